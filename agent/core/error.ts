@@ -1,0 +1,19 @@
+import type { ZodError } from "zod";
+
+/** Bad usage or configuration: the user has something to change before trying again. */
+export class UsageError extends Error {}
+
+/** The Gate or a hook said no. The message is written for the model. */
+export class Refusal extends Error {}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}
+
+/** Every schema violation on one line, each with the place, such as `evals[2].prompt`. */
+export function describeIssues(error: ZodError): string {
+  return error.issues.map(({ path, message }) => {
+    const place = path.map((key) => typeof key === "number" ? `[${key}]` : `.${String(key)}`);
+    return place.length ? `${place.join("").replace(/^\./, "")}: ${message}` : message;
+  }).join("; ");
+}

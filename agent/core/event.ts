@@ -1,0 +1,32 @@
+import type { Effect, Verdict } from "./effect.ts";
+import type { Message } from "./message.ts";
+import type { Usage } from "./model.ts";
+
+export type Status = "done" | "refused" | "limit" | "needs-input" | "failed" | "cancelled";
+
+/** How a run ended. */
+export interface Outcome {
+  status: Status;
+  /** The answer, or as much of one as there is. */
+  text: string;
+  /** Why the status is not `done`. */
+  reason?: string;
+}
+
+export type Happening =
+  /** A turn begins. With `skill`, the user called it by name and its words are the answer. */
+  | { type: "turn"; skill?: string }
+  | { type: "request" }
+  | { type: "text" | "notice" | "retry"; text: string }
+  | { type: "usage" } & Usage
+  /** The conversation grew by this message. */
+  | { type: "message"; message: Message }
+  /** The conversation now consists of these messages. */
+  | { type: "compacted"; messages: Message[] }
+  | { type: "call"; id: string; name: string; arguments: string }
+  | { type: "approval"; effects: Effect[] } & Verdict
+  | { type: "result"; id: string; name: string; ok: boolean; text: string }
+  | { type: "done" } & Outcome;
+
+/** `agent` is the chain of skills that the event happened in; it is empty for the root agent. */
+export type Event = Happening & { agent: readonly string[] };

@@ -1,0 +1,13 @@
+/**
+ * The agent loop and the plain data that it works on. Nothing here does I/O: the model, the tools
+ * and the permission check are all handed in.
+ *
+ * @module
+ */
+export * from "./agent.ts";
+export * from "./effect.ts";
+export * from "./error.ts";
+export * from "./event.ts";
+export * from "./message.ts";
+export * from "./model.ts";
+export * from "./tool.ts";

@@ -1,0 +1,87 @@
+import { type AssistantMessage, type Message, withNote } from "./message.ts";
+
+/** What the model is told about a tool. */
+export interface ToolSpec {
+  name: string;
+  description: string;
+  /** A JSON Schema of type object. */
+  parameters: Record<string, unknown>;
+}
+
+export interface Request {
+  /** Which agent is asking, so that a replay can serve agents that run side by side. */
+  thread: string;
+  instructions: string;
+  messages: readonly Message[];
+  tools: readonly ToolSpec[];
+}
+
+export interface Usage {
+  input: number;
+  output: number;
+}
+
+export interface Reply {
+  type: "reply";
+  message: AssistantMessage;
+  usage?: Usage;
+  /** The model ran out of output tokens. */
+  cut?: boolean;
+}
+
+/** Text as it arrives, notices, and last the whole reply. A `retry` voids the text before it. */
+export type ReplyPart = { type: "text" | "notice" | "retry"; text: string } | Reply;
+
+/** A chat model. Implementations translate to and from one wire protocol. */
+export interface Model {
+  reply(request: Request, signal: AbortSignal): AsyncIterable<ReplyPart>;
+}
+
+/** The request does not fit the model's context window. */
+export class ContextError extends Error {
+  /** @param limit The window in tokens, where the server named it. */
+  constructor(message: string, readonly limit?: number) {
+    super(message);
+  }
+}
+
+/** Waits for a whole reply, passing on the parts that come before it. */
+export async function wholeReply(
+  parts: AsyncIterable<ReplyPart>,
+  onPart?: (part: Exclude<ReplyPart, Reply>) => void,
+): Promise<Reply> {
+  let reply: Reply | undefined;
+  for await (const part of parts) {
+    if (part.type === "reply") reply = part;
+    else onPart?.(part);
+  }
+  if (!reply) throw new Error("The model ended without a reply.");
+  return reply;
+}
+
+const IMAGE_TOKENS = 1000;
+
+/** Estimates tokens without a tokenizer: four ASCII characters make one, and so does any other. */
+export function textTokens(text: string): number {
+  const other = text.match(/[\u0080-\uffff]/g)?.length ?? 0;
+  return Math.ceil((text.length - other) / 4) + other;
+}
+
+export function messageTokens(...messages: Message[]): number {
+  let total = 0;
+  for (const message of messages) {
+    total += 8 + textTokens(message.role === "user" ? withNote(message) : message.text);
+    if (message.role === "tool") total += (message.images?.length ?? 0) * IMAGE_TOKENS;
+    if (message.role !== "assistant") continue;
+    for (const call of message.calls) total += 20 + textTokens(call.name + call.arguments);
+  }
+  return total;
+}
+
+export function toolTokens(tools: readonly ToolSpec[]): number {
+  return textTokens(JSON.stringify(tools.map((t) => [t.name, t.description, t.parameters])));
+}
+
+export function requestTokens({ instructions, tools, messages }: Request): number {
+  return textTokens(instructions) + toolTokens(tools) + messageTokens(...messages);
+}

@@ -1,0 +1,100 @@
+import * as z from "zod";
+import type { Effect, Permit } from "./effect.ts";
+import { describeIssues, Refusal } from "./error.ts";
+import type { Happening, Outcome } from "./event.ts";
+import type { Image } from "./message.ts";
+import type { ToolSpec } from "./model.ts";
+
+export interface ToolResult {
+  text: string;
+  failed?: boolean;
+  images?: Image[];
+  /** Ends the calling agent's run with this outcome. */
+  end?: Outcome;
+}
+
+/** What a call would do, and the function that does exactly that. */
+export interface Plan<Result = string | ToolResult> {
+  effects: Effect[];
+  run(signal: AbortSignal): Result | Promise<Result>;
+}
+
+export interface CallContext {
+  id: string;
+  signal: AbortSignal;
+}
+
+export interface Tool extends ToolSpec {
+  /** Calls may run side by side with neighbouring calls of such tools. */
+  parallel?: boolean;
+  /** Must change nothing: the plan has not been approved yet. */
+  plan(input: unknown, context: CallContext): Plan | Promise<Plan>;
+}
+
+export interface ToolDefinition<Schema extends z.ZodObject> {
+  name: string;
+  description: string;
+  schema: Schema;
+  parallel?: boolean;
+  plan(input: z.output<Schema>, context: CallContext): Plan | Promise<Plan>;
+}
+
+/** Makes a tool whose arguments are checked against a zod schema. */
+export function defineTool<Schema extends z.ZodObject>(definition: ToolDefinition<Schema>): Tool {
+  const { name, description, schema, parallel } = definition;
+  const parameters = plainSchema(schema);
+  return {
+    name,
+    description,
+    parameters,
+    parallel,
+    plan: (input, context) => definition.plan(parseArguments(schema, input), context),
+  };
+}
+
+/** A JSON Schema without the keywords that some servers refuse and that only cost tokens. */
+export function plainSchema(schema: z.ZodObject): Record<string, unknown> {
+  const { $schema: _, ...plain } = z.toJSONSchema(schema, {
+    io: "input",
+    override({ jsonSchema }): void {
+      if (jsonSchema.minimum === Number.MIN_SAFE_INTEGER) delete jsonSchema.minimum;
+      if (jsonSchema.maximum === Number.MAX_SAFE_INTEGER) delete jsonSchema.maximum;
+    },
+  });
+  return plain;
+}
+
+export function parseArguments<Schema extends z.ZodObject>(
+  schema: Schema,
+  input: unknown,
+): z.output<Schema> {
+  let parsed = schema.safeParse(input);
+  if (!parsed.success) {
+    // Models often send null for an argument that they mean to leave out.
+    const given = Object.entries(input ?? {}).filter(([, value]) => value !== null);
+    parsed = schema.safeParse(Object.fromEntries(given));
+  }
+  if (parsed.success) return parsed.data;
+  throw new Error(`Invalid arguments. ${describeIssues(parsed.error)}`);
+}
+
+/** Who judges an agent's plans and hears of its doings. */
+export interface Supervision {
+  permit: Permit;
+  emit(happening: Happening): void;
+}
+
+/** The one way from a plan to its effects. Throws a {@link Refusal} when they are not allowed. */
+export async function perform<Result>(
+  plan: Plan<Result>,
+  { permit, emit }: Supervision,
+  signal: AbortSignal,
+): Promise<Result> {
+  if (plan.effects.length > 0) {
+    const verdict = await permit(plan.effects, signal);
+    if (verdict.by !== "default") emit({ type: "approval", effects: plan.effects, ...verdict });
+    if (!verdict.allowed) throw new Refusal(verdict.reason);
+  }
+  signal.throwIfAborted();
+  return await plan.run(signal);
+}

@@ -1,0 +1,30 @@
+import { Minimatch } from "minimatch";
+
+/**
+ * A test of paths against a glob. Unlike `matchesGlob` of `node:path`, wildcards match names that
+ * begin with a dot, which a deny rule must.
+ */
+export function globTest(pattern: string): (path: string) => boolean {
+  const glob = new Minimatch(pattern, { dot: true, nonegate: true, nocomment: true });
+  return (path) => glob.match(path);
+}
+
+/** A glob that matches this path alone. */
+export function escapeGlob(path: string): string {
+  return path.replace(/[\\*?[\]{}()!+@]/g, "\\$&");
+}
+
+/** Matches a relative path as editors do: a pattern without a slash applies in every folder. */
+export function matchesAny(path: string, patterns: readonly string[]): boolean {
+  return patterns.some((raw) => {
+    const pattern = raw.includes("/") ? raw.replace(/^\.?\//, "").replace(/\/$/, "") : `**/${raw}`;
+    return globTest(pattern)(path) || globTest(`${pattern}/**`)(path);
+  });
+}
+
+/** Splits a list of globs at its commas, but not at those inside braces. */
+export function splitGlobs(list: string): string[] {
+  return (list.match(/(?:\{[^{}]*\}|[^,\n])+/g) ?? [])
+    .map((glob) => glob.trim().replace(/^["']|["']$/g, ""))
+    .filter(Boolean);
+}

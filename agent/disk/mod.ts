@@ -1,0 +1,13 @@
+/**
+ * Files as people have them: any encoding, behind symlinks, beside a .gitignore. Also the one way
+ * in which knack writes a file or keeps one of its own.
+ *
+ * @module
+ */
+export * from "./glob.ts";
+export * from "./path.ts";
+export * from "./places.ts";
+export * from "./store.ts";
+export * from "./text.ts";
+export * from "./walk.ts";
+export * from "./write.ts";

@@ -1,0 +1,52 @@
+import { isAbsolute, join, resolve } from "node:path";
+import { realPath } from "./path.ts";
+
+export type Env = Readonly<Record<string, string | undefined>>;
+
+/** The folders that one run of knack works with. All are real paths. */
+export interface Places {
+  project: string;
+  /** From `--add-dir`. */
+  added: string[];
+  home: string;
+  /** knack's own folders, after XDG. */
+  config: string;
+  state: string;
+  data: string;
+  cache: string;
+}
+
+export function findPlaces(env: Env, project: string, added: string[] = []): Places {
+  if (!env.HOME) throw new Error("HOME is not set. Set it to your home folder.");
+  const home = realPath(resolve(env.HOME));
+  // XDG has relative values ignored, which also keeps these folders out of a project's reach.
+  const own = (base: string | undefined, usual: string): string =>
+    realPath(join(base && isAbsolute(base) ? base : join(home, usual), "knack"));
+  return {
+    project: realPath(resolve(project)),
+    added: added.map((dir) => realPath(resolve(project, dir))),
+    home,
+    config: own(env.XDG_CONFIG_HOME, ".config"),
+    state: own(env.XDG_STATE_HOME, ".local/state"),
+    data: own(env.XDG_DATA_HOME, ".local/share"),
+    cache: own(env.XDG_CACHE_HOME, ".cache"),
+  };
+}
+
+/** Makes a path absolute: `~` is the home folder, and a relative path starts at the project. */
+export function absolute(
+  path: string,
+  { project, home }: Pick<Places, "project" | "home">,
+): string {
+  return resolve(project, path.replace(/^~(?=\/|$)/, () => home));
+}
+
+export async function sha256(data: string | Uint8Array<ArrayBuffer>): Promise<string> {
+  const bytes = typeof data === "string" ? new TextEncoder().encode(data) : data;
+  return new Uint8Array(await crypto.subtle.digest("SHA-256", bytes)).toHex();
+}
+
+/** A folder name that is the same whenever `text` is. */
+export async function digestName(text: string): Promise<string> {
+  return (await sha256(text)).slice(0, 16);
+}

@@ -1,0 +1,70 @@
+import { dirname } from "node:path";
+import type * as z from "zod";
+import { describeIssues, messageOf, UsageError } from "../core/mod.ts";
+import { attempt, stat } from "./path.ts";
+import { readText } from "./text.ts";
+import { privateDir, writeAtomic } from "./write.ts";
+
+/** Reads a JSON file that people edit. A fault names the file and the entry. */
+export function readJson<T>(path: string, schema: z.ZodType<T>): T {
+  let value: unknown;
+  try {
+    value = JSON.parse(readText(path, 2 ** 26));
+  } catch (error) {
+    // The parser's message can quote the file, and a config file can hold a key.
+    const fault = error instanceof SyntaxError
+      ? `not valid JSON${/ \(line \d+ column \d+\)/.exec(error.message)?.[0] ?? ""}.`
+      : messageOf(error);
+    throw new UsageError(`${path}: ${fault}`);
+  }
+  const parsed = schema.safeParse(value);
+  if (parsed.success) return parsed.data;
+  throw new UsageError(`${path}: ${describeIssues(parsed.error)}`);
+}
+
+/** Checks a value that knack stored. It must carry `version`, and be no newer than that. */
+export function checkStored<T>(
+  path: string,
+  value: unknown,
+  version: number,
+  schema: z.ZodType<T>,
+): T {
+  const found = (value as { version?: unknown } | undefined)?.version;
+  if (typeof found === "number" && found > version) {
+    throw new UsageError(`${path} was written by a newer knack (format ${found}). Upgrade knack.`);
+  }
+  const parsed = schema.safeParse(value);
+  if (found === version && parsed.success) return parsed.data;
+  throw new UsageError(`${path} is damaged and was left as it is. Mend it or move it away.`);
+}
+
+/** A private, versioned JSON file that several running copies may share. */
+export class Store<T extends object> {
+  constructor(
+    readonly path: string,
+    private readonly version: number,
+    private readonly schema: z.ZodType<T>,
+    private readonly empty: T,
+  ) {}
+
+  read(): T {
+    if (!stat(this.path)) return structuredClone(this.empty);
+    const value = attempt(() => JSON.parse(Deno.readTextFileSync(this.path)));
+    return checkStored(this.path, value, this.version, this.schema);
+  }
+
+  update(change: (value: T) => T): void {
+    privateDir(dirname(this.path));
+    using lock = Deno.openSync(`${this.path}.lock`, { create: true, write: true, mode: 0o600 });
+    lock.lockSync(true);
+    const value = { version: this.version, ...change(this.read()) };
+    writeAtomic(this.path, `${JSON.stringify(value, null, 2)}\n`, 0o600);
+  }
+}
+
+/** Takes the model key out of JSON text that is about to be stored. */
+export function withoutKey(json: string, key: string | undefined): string {
+  // Anything shorter is a placeholder such as "ollama", and an ordinary word.
+  if (!key || key.length < 8) return json;
+  return json.replaceAll(JSON.stringify(key).slice(1, -1), "[model key]");
+}

@@ -1,0 +1,51 @@
+/** The ways in which a command can say "run this script". */
+
+export interface Language {
+  extensions: string[];
+  /** Commands that do the same job. knack tries them in this order. */
+  launchers: string[];
+  /** Options that neither name nor carry code, so the script is still what runs. */
+  options: RegExp;
+}
+
+/** The internal subcommand through which knack itself runs TypeScript and JavaScript. */
+export const RUN_FILE = "run-file";
+
+const NONE = /^$/;
+
+export const LANGUAGES = {
+  python: {
+    extensions: [".py"],
+    launchers: ["python3", "python", "uv run"],
+    options: /^(-[uBOEsSI]+|--script|--no-project|--quiet|-q)$/,
+  },
+  shell: { extensions: [".sh", ".bash"], launchers: ["bash", "sh", "zsh"], options: /^-[euxv]+$/ },
+  javascript: {
+    extensions: [".js", ".mjs", ".cjs", ".ts", ".mts"],
+    launchers: ["node", `knack ${RUN_FILE}`, "deno run", "bun run", "bun", "npx tsx", "tsx"],
+    options: /^(-[ARWNESq]+|--allow-[a-z]+(=.*)?|--no-[a-z-]+|--quiet)$/,
+  },
+  go: { extensions: [".go"], launchers: ["go run"], options: NONE },
+  ruby: { extensions: [".rb"], launchers: ["ruby"], options: /^-w$/ },
+  perl: { extensions: [".pl"], launchers: ["perl"], options: /^-[wT]$/ },
+} satisfies Record<string, Language>;
+
+/** A program's plain name: `/usr/bin/python3.11` is `python3`. Other folders' programs keep theirs. */
+export function programName(word: string): string {
+  return word.replace(/^(\/usr(\/local)?|\/opt\/homebrew)?\/bin\//, "").replace(
+    /^(python3)\.\d+$/,
+    "$1",
+  );
+}
+
+/** The language that a command starts, and the index of the word that follows the launcher. */
+export function launchOf(words: readonly string[]): { language: Language; at: number } | undefined {
+  const name = programName(words[0] ?? "");
+  for (const language of Object.values<Language>(LANGUAGES)) {
+    const launcher = language.launchers.find((it) => it === name || it === `${name} ${words[1]}`);
+    if (!launcher) continue;
+    let at = launcher.split(" ").length;
+    while (words[at] && language.options.test(words[at])) at++;
+    return { language, at };
+  }
+}

@@ -1,0 +1,10 @@
+/**
+ * Model implementations (Chat Completions, Responses, replay) and the choice of an endpoint. The
+ * `openai` package is loaded when the first request is made.
+ *
+ * @module
+ */
+export * from "./connect.ts";
+export * from "./endpoint.ts";
+export { Fault } from "./fault.ts";
+export * from "./replay.ts";

@@ -1,0 +1,56 @@
+import { basename, dirname, join, resolve } from "node:path";
+import { attempt, entries, isInside, readText, realPath, stat, upToGitRoot } from "../disk/mod.ts";
+
+export interface GitPaths {
+  /** The repository's own folders, which a commit writes to. They can lie outside the project. */
+  stores: string[];
+  /** What decides which programs git runs: config, hooks, and the files that point at them. */
+  guarded: string[];
+}
+
+/** Finds the parts of the repository that `dir` is in, by reading files and without running git. */
+export function gitPaths(dir: string): GitPaths {
+  const root = upToGitRoot(dir).at(-1)!;
+  const dotGit = join(root, ".git");
+  const info = attempt(() => Deno.lstatSync(dotGit));
+  const own = info?.isDirectory ? dotGit : info?.isFile ? linkedStore(dotGit) : undefined;
+  const guarded = info?.isFile ? [dotGit] : [];
+  if (!own) return { stores: [], guarded };
+
+  const common = basename(dirname(own)) === "worktrees" ? dirname(dirname(own)) : own;
+  const hooksPath = /^\s*hooksPath\s*=\s*"?(.+?)"?\s*$/im.exec(
+    attempt(() => readText(join(common, "config"))) ?? "",
+  );
+  if (hooksPath) guarded.push(resolve(root, hooksPath[1]));
+  const stores = [...new Set([common, own])];
+  return { stores, guarded: [...guarded, ...controls(common)].map((path) => realPath(path)) };
+}
+
+/** The config and hooks of a repository, its worktrees and its submodules. */
+function controls(store: string): string[] {
+  const below = (dir: string): string[] =>
+    entries(dir).filter((it) => it.isDirectory).map(({ name }) => join(dir, name));
+  const modules = (dir: string): string[] =>
+    below(dir).flatMap((it) => stat(join(it, "HEAD")) ? controls(it) : modules(it));
+  return [
+    ...["config", "config.worktree", "hooks"].map((name) => join(store, name)),
+    ...below(join(store, "worktrees")).flatMap((
+      it,
+    ) => [join(it, "commondir"), join(it, "config.worktree")]),
+    ...modules(join(store, "modules")),
+  ];
+}
+
+/**
+ * Where a `.git` file points. A command can write such a file, so it counts only when the other end
+ * agrees: a worktree's store points back, and a submodule's lies in the repository above.
+ */
+function linkedStore(dotGit: string): string | undefined {
+  const root = dirname(dotGit);
+  const target = /^gitdir: (.+)/.exec(attempt(() => readText(dotGit)) ?? "")?.[1];
+  if (!target) return undefined;
+  const store = realPath(resolve(root, target));
+  const back = attempt(() => realPath(resolve(store, readText(join(store, "gitdir")).trim())));
+  const above = join(upToGitRoot(dirname(root)).at(-1)!, ".git", "modules");
+  return !isInside(store, root) && (back === dotGit || isInside(store, above)) ? store : undefined;
+}

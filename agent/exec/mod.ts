@@ -1,0 +1,12 @@
+/**
+ * Child processes: which interpreter runs a script, where its paths point, the sandbox around it,
+ * and what the model is told afterwards.
+ *
+ * @module
+ */
+export { gitPaths } from "./git.ts";
+export { findProgram } from "./interpreter.ts";
+export type { Finished } from "./process.ts";
+export { report } from "./report.ts";
+export { bundledPath, scriptLine, type SkillHome } from "./resolve.ts";
+export { type Job, Runner } from "./runner.ts";

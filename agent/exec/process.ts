@@ -1,0 +1,97 @@
+import { attempt, entries } from "../disk/mod.ts";
+
+export interface Launch {
+  argv: string[];
+  cwd: string;
+  env: Record<string, string>;
+  /** Text to feed it, or `true` to hand over knack's own input. */
+  stdin?: string | true;
+  seconds: number;
+  /** A sandbox ends every process inside it. Without one, strays are looked for. */
+  contained: boolean;
+  onOutput(stream: "stdout" | "stderr", chunk: Uint8Array): void;
+}
+
+export interface Exit {
+  code: number;
+  /** The limit in seconds, if it ended the command. */
+  timedOut?: number;
+}
+
+export interface Finished extends Exit {
+  stdout: string;
+  stderr: string;
+  /** How the command was confined. */
+  sandboxed: boolean;
+  network: boolean;
+}
+
+const MARK = "KNACK_COMMAND";
+/** How long to wait for the pipes to close once the command has ended. */
+const DRAIN_MS = 500;
+
+/**
+ * Runs a program in a session of its own, so with no terminal. However it ends, nothing that it
+ * started is left running.
+ */
+export async function runProcess(launch: Launch, signal: AbortSignal): Promise<Exit> {
+  signal.throwIfAborted();
+  const { argv: [program, ...args], cwd, stdin, seconds } = launch;
+  const mark = crypto.randomUUID();
+  const child = new Deno.Command(program, {
+    args,
+    cwd,
+    env: { ...launch.env, [MARK]: mark },
+    clearEnv: true,
+    detached: true,
+    stdin: stdin === true ? "inherit" : stdin ? "piped" : "null",
+    stdout: "piped",
+    stderr: "piped",
+  }).spawn();
+
+  const end = (): void => {
+    attempt(() => Deno.kill(-child.pid, "SIGKILL"));
+    if (!launch.contained) endStrays(`${MARK}=${mark}`);
+  };
+  let timedOut: number | undefined;
+  const limit = seconds === Infinity
+    ? undefined
+    : setTimeout(() => (timedOut = seconds, end()), seconds * 1000);
+  signal.addEventListener("abort", end);
+  globalThis.addEventListener("unload", end);
+
+  // A command need not read its input, so a broken pipe is no fault.
+  if (stdin && stdin !== true) new Blob([stdin]).stream().pipeTo(child.stdin).catch(() => {});
+  const readers = { stdout: child.stdout.getReader(), stderr: child.stderr.getReader() };
+  const reading = Promise.allSettled((["stdout", "stderr"] as const).map(async (name) => {
+    try {
+      for (let read; !(read = await readers[name].read()).done;) launch.onOutput(name, read.value);
+    } finally {
+      await readers[name].cancel();
+    }
+  }));
+
+  const { code } = await child.status;
+  clearTimeout(limit);
+  signal.removeEventListener("abort", end);
+  globalThis.removeEventListener("unload", end);
+  end();
+  const drain = setTimeout(
+    () => Object.values(readers).forEach((reader) => reader.cancel()),
+    DRAIN_MS,
+  );
+  await reading;
+  clearTimeout(drain);
+  signal.throwIfAborted();
+  return { code, timedOut };
+}
+
+/** Ends descendants that left the process group. Linux shows them by the mark that they inherited. */
+function endStrays(mark: string): void {
+  for (const { name } of entries("/proc")) {
+    if (!/^\d+$/.test(name)) continue;
+    if (attempt(() => Deno.readTextFileSync(`/proc/${name}/environ`))?.includes(mark)) {
+      attempt(() => Deno.kill(Number(name), "SIGKILL"));
+    }
+  }
+}

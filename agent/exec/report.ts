@@ -1,0 +1,42 @@
+import type { ToolResult } from "../core/mod.ts";
+import type { Finished } from "./process.ts";
+
+const NEEDS_NETWORK =
+  /resolve host|name resolution|name or service|unreachable|connection refused|ECONNREFUSED|ENOTFOUND|EAI_AGAIN|dns error|getaddrinfo|(failed to|couldn't) connect|fetch failed|dial tcp|urlopen error/i;
+const HIT_A_WALL =
+  /read-only file system|EROFS|operation not permitted|EPERM|permission denied|resource busy|\.(ssh|aws|kube|gnupg|netrc)\b/i;
+const MISSING_MODULE =
+  /No module named '?([\w.]+)|Cannot find (?:module|package) '([^']+)'|cannot load such file -- (\S+)|Can't locate (\S+) in @INC/;
+
+const NETWORK_HINT =
+  "The sandbox is the likely cause: it has no network. To ask for it, call again with network: true.";
+const WALL_HINT =
+  "The sandbox is the likely cause: it writes only to the project, $TMPDIR and $SKILL_DATA, and shuts off credentials, git's config and hooks, and Unix sockets. If the task needs more, call bash with unsandboxed: true, which asks the user.";
+const TEMP_HINT =
+  "The sandbox has a /tmp of its own. Keep files that commands need in the project.";
+
+/** What the model is told of a command: its output, its exit code, and the likely cause of a failure. */
+export function report(finished: Finished): ToolResult {
+  const { stdout, stderr, code, timedOut } = finished;
+  const lines = [
+    stdout.trimEnd(),
+    stderr.trim() && `stderr:\n${stderr.trimEnd()}`,
+    timedOut
+      ? `Timed out after ${timedOut} s and was ended. A larger timeout may help.`
+      : `exit code ${code}`,
+    // `a; b` and most pipelines exit with 0 after a failure, so errors are read whatever the code.
+    hint(finished, code === 0 ? stderr : stdout + stderr),
+  ];
+  return { text: lines.filter(Boolean).join("\n"), failed: code !== 0 };
+}
+
+function hint({ sandboxed, network }: Finished, output: string): string {
+  const module = MISSING_MODULE.exec(output)?.slice(1).find(Boolean);
+  if (module) {
+    return `The module ${module} is not installed. Tell the user, or install it in the project.`;
+  }
+  if (!sandboxed) return "";
+  if (!network && NEEDS_NETWORK.test(output)) return NETWORK_HINT;
+  if (HIT_A_WALL.test(output)) return WALL_HINT;
+  return /\/tmp\/.*No such file|No such file.*\/tmp\//.test(output) ? TEMP_HINT : "";
+}

@@ -1,0 +1,183 @@
+/**
+ * Keeps a conversation inside the model's window. The instructions, and so a skill's body, are never
+ * touched. The user's latest message and the latest calls with their results stay; the rest becomes
+ * a summary.
+ */
+import {
+  clip,
+  ContextError,
+  type Happening,
+  type Message,
+  messageTokens,
+  type Model,
+  oneLine,
+  type Request,
+  requestTokens,
+  textTokens,
+  wholeReply,
+  withNote,
+} from "../core/mod.ts";
+
+/** Assumed until the config or a server's error says otherwise. */
+export const DEFAULT_WINDOW = 128_000;
+/** The share of the window at which compaction starts. */
+const NEAR = 0.8;
+
+const SUMMARISE =
+  "Summarise this conversation so that its assistant can carry on without it. Keep the user's goals and wishes, decisions, names, paths and figures, what is already done, and what is left. Be brief. Reply with the summary alone.";
+const SUMMARY = "Summary of the conversation and the work so far, which is not to be done again:";
+
+/** The size of a model's window in tokens, shared by all agents that use the model. */
+export interface Window {
+  tokens: number;
+}
+
+/** One agent's compaction. */
+export class Compactor {
+  /** Real tokens per estimated token, from the server's last count. */
+  #scale = 1;
+  #estimate = 0;
+
+  constructor(
+    private readonly model: Model,
+    private readonly window: Window,
+    private readonly emit: (happening: Happening) => void,
+  ) {}
+
+  /** Takes the server's count of the request that was last passed to {@link fit}. */
+  counted(tokens: number): void {
+    if (this.#estimate) this.#scale = Math.max(1, tokens / this.#estimate);
+  }
+
+  /** A shorter conversation if one is needed and possible. */
+  async fit(
+    request: Request,
+    signal: AbortSignal,
+    overflow?: ContextError,
+  ): Promise<Message[] | undefined> {
+    const estimate = this.#estimate = requestTokens(request);
+    if (overflow) {
+      this.window.tokens = overflow.limit ??
+        Math.min(this.window.tokens, Math.floor(estimate * this.#scale * 0.9));
+      this.#scale = Math.max(this.#scale, Math.min(2, this.window.tokens / estimate));
+    }
+    const window = this.window.tokens / this.#scale;
+    if (!overflow && estimate < NEAR * window) return undefined;
+
+    const size = messageTokens(...request.messages);
+    // When tools and instructions fill the window, summarising at every step would not help.
+    if (!overflow && size < 0.15 * window) return undefined;
+    const room = Math.min(size, Math.max(NEAR * window - (estimate - size), size / 10, 400)) / 2;
+    const shorter = await this.#shorten(request, room, room / 2, signal);
+    if (!shorter || messageTokens(...shorter) >= size) return undefined;
+    this.#estimate = estimate - size + messageTokens(...shorter);
+    this.emit({
+      type: "notice",
+      text: `Compacted the conversation from about ${estimate} to ${this.#estimate} tokens.`,
+    });
+    return shorter;
+  }
+
+  /** Summarises all but the last exchange, whatever the size. */
+  compact(request: Request, signal: AbortSignal): Promise<Message[] | undefined> {
+    return this.#shorten(request, this.window.tokens / 4, 0, signal);
+  }
+
+  /** @param room Tokens for the result, of which up to `recent` go to messages that stay as they are. */
+  async #shorten(
+    { thread, messages }: Request,
+    room: number,
+    recent: number,
+    signal: AbortSignal,
+  ): Promise<Message[] | undefined> {
+    let cut = messages.length;
+    for (let index = cut - 1, size = 0; index > 0; index--) {
+      const message = messages[index];
+      size += messageTokens(message);
+      if (size > recent && cut < messages.length) break;
+      if (message.role === "assistant" || (message.role === "user" && message.text)) cut = index;
+    }
+    let tail = clipResults(messages.slice(cut), room * 0.7);
+    // A call's arguments cannot be clipped, so a huge call goes into the summary with its result.
+    if (tail.at(-1)?.role === "tool" && messageTokens(...tail) > room) {
+      [cut, tail] = [messages.length, []];
+    }
+    if (cut <= 1) {
+      return tail.some((message, i) => message !== messages[cut + i])
+        ? [messages[0], ...tail]
+        : undefined;
+    }
+
+    const summary = await this.#summarise(
+      thread,
+      messages.slice(0, cut),
+      Math.max(room * 0.3, 200),
+      signal,
+    );
+    const note = `${SUMMARY}\n${summary}`;
+    const request = messages.slice(0, cut).findLast((message) =>
+      message.role === "user" && message.text
+    );
+    if (tail[0]?.role !== "user") {
+      return [{ role: "user", text: request?.text ?? "", note }, ...tail];
+    }
+    return [
+      { role: "user", text: "", note },
+      { role: "assistant", text: "Understood.", calls: [] },
+      ...tail,
+    ];
+  }
+
+  async #summarise(
+    thread: string,
+    messages: Message[],
+    tokens: number,
+    signal: AbortSignal,
+  ): Promise<string> {
+    const transcript = messages.map(transcribe).join("\n");
+    for (const share of [0.5, 0.2, 0.05]) {
+      const text = clipTokens(transcript, share * this.window.tokens / this.#scale);
+      const request: Request = {
+        thread: `${thread}/summary`,
+        instructions: SUMMARISE,
+        messages: [{ role: "user", text }],
+        tools: [],
+      };
+      try {
+        const reply = await wholeReply(
+          this.model.reply(request, signal),
+          (part) => part.type === "text" || this.emit(part),
+        );
+        if (reply.usage) this.emit({ type: "usage", ...reply.usage });
+        if (reply.message.text.trim()) return clipTokens(reply.message.text.trim(), tokens);
+        break;
+      } catch (error) {
+        if (!(error instanceof ContextError)) throw error;
+      }
+    }
+    // Without a summary, the start and the end of the transcript are better than nothing.
+    return clipTokens(transcript, tokens);
+  }
+}
+
+function transcribe(message: Message): string {
+  if (message.role === "user") return `User: ${withNote(message)}`;
+  if (message.role === "tool") return `Result: ${clip(message.text, 1000)}`;
+  const calls = message.calls.map((call) => `Called ${call.name} ${oneLine(call.arguments, 300)}`);
+  return [message.text && `Assistant: ${message.text}`, ...calls].filter(Boolean).join("\n");
+}
+
+function clipTokens(text: string, tokens: number): string {
+  return clip(text, Math.floor(text.length * tokens / Math.max(1, textTokens(text))));
+}
+
+function clipResults(messages: Message[], tokens: number): Message[] {
+  if (messageTokens(...messages) <= tokens) return messages;
+  const share = Math.max(
+    50,
+    tokens * 0.8 / messages.filter((message) => message.role === "tool").length,
+  );
+  return messages.map((message) =>
+    message.role === "tool" ? { ...message, text: clipTokens(message.text, share) } : message
+  );
+}

@@ -1,0 +1,9 @@
+/**
+ * What a conversation leaves behind: its saved file, its summary once it outgrows the model's
+ * window, and the changes that can be undone.
+ *
+ * @module
+ */
+export * from "./compact.ts";
+export * from "./conversation.ts";
+export * from "./undo.ts";

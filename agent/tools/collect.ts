@@ -1,0 +1,36 @@
+/** How long a search works before it lets a Ctrl-C through, and how long one slice may take at all. */
+const SLICE_MS = 50;
+const STUCK_MS = 3000;
+
+/**
+ * Gathers up to `limit` lines from a search. The model writes the pattern, and a bad one can take
+ * for ever on a single line, so the work runs in slices that a watchdog can end.
+ */
+export async function collect(
+  search: Iterator<string | undefined>,
+  limit: number,
+  signal: AbortSignal,
+): Promise<string> {
+  const lines: string[] = [];
+  function slice(): boolean {
+    for (const end = performance.now() + SLICE_MS; performance.now() < end;) {
+      const { done, value } = search.next();
+      if (done || (value !== undefined && lines.push(value) > limit)) return true;
+    }
+    return false;
+  }
+
+  const vm = await import("node:vm");
+  const context = vm.createContext({ slice });
+  try {
+    while (!vm.runInContext("slice()", context, { timeout: STUCK_MS })) {
+      await new Promise((resolve) => setTimeout(resolve));
+      signal.throwIfAborted();
+    }
+  } catch (error) {
+    if ((error as { code?: string }).code !== "ERR_SCRIPT_EXECUTION_TIMEOUT") throw error;
+    throw new Error("The pattern takes too long to match. Use a simpler one.");
+  }
+  if (lines.length > limit) lines[limit] = `[Stopped at ${limit} matches. Narrow the search.]`;
+  return lines.join("\n") || "No matches.";
+}

@@ -1,0 +1,82 @@
+import { matchesAny } from "../disk/mod.ts";
+import { skillsNamed } from "./discover.ts";
+import type { Skill } from "./load.ts";
+import { SearchIndex } from "./search.ts";
+import { type Library, listSkills, summaryOf } from "./tool.ts";
+
+/** Characters of descriptions that go out as direct tools. */
+export const DEFAULT_BUDGET = 15_000;
+const MATCHES = 10;
+
+const BEST_MATCHES = "Skills that may fit this message. Call one with use_skill if it does:";
+
+/** Which skills a model is offered as tools, and which it reaches by search. None is dropped. */
+export class Catalog implements Library {
+  /** Every skill, including those that are not for the model. */
+  all: readonly Skill[] = [];
+  /** Those with a tool of their own. One keeps its place, so that prompt caches hit. */
+  direct: Skill[] = [];
+  /** Skills with `paths`, by name, in the order in which a matching file was touched. */
+  readonly woken: string[] = [];
+  #callable: Skill[] = [];
+  #index?: SearchIndex<Skill>;
+
+  constructor(private readonly budget: number, private readonly maxTools: number) {}
+
+  /** How many skills only search reaches. */
+  get searchOnly(): number {
+    return this.#callable.length - this.direct.length;
+  }
+
+  update(skills: readonly Skill[]): void {
+    this.all = skills;
+    this.#callable = skills.filter((skill) =>
+      skill.forModel && (!skill.paths.length || this.woken.includes(skill.name))
+    );
+    this.#index = undefined;
+    const place = new Map(this.direct.map((skill, index) => [skill.name, index]));
+    const queue = this.#callable.toSorted((a, b) =>
+      (place.get(a.name) ?? place.size) - (place.get(b.name) ?? place.size)
+    );
+    let left = this.budget;
+    const end = queue.findIndex((skill, index) =>
+      index >= this.maxTools || (left -= summaryOf(skill).length) < 0
+    );
+    this.direct = end < 0 ? queue : queue.slice(0, end);
+  }
+
+  /** Wakes the skills whose `paths` match a file, given relative to the project. */
+  touch(path: string): void {
+    const waking = this.all.filter((skill) =>
+      skill.forModel && skill.paths.length && !this.woken.includes(skill.name) &&
+      matchesAny(path, skill.paths)
+    );
+    if (waking.length === 0) return;
+    this.woken.push(...waking.map((skill) => skill.name));
+    this.update(this.all);
+  }
+
+  search(query: string): Skill[] {
+    this.#index ??= new SearchIndex(
+      this.#callable,
+      (skill) => [skill.name, `${skill.description} ${skill.whenToUse}`],
+    );
+    // Whoever knows a skill's name must get that skill, however many resemble it.
+    return [...new Set([...this.named(query.trim()), ...this.#index.best(query, MATCHES)])].slice(
+      0,
+      MATCHES,
+    );
+  }
+
+  named(name: string): Skill[] {
+    return skillsNamed(name, this.#callable);
+  }
+
+  /** Names the best matches for a user's message among the skills that have no tool. */
+  noteFor(message: string): string {
+    const matches = this.searchOnly
+      ? this.search(message).filter((skill) => !this.direct.includes(skill))
+      : [];
+    return matches.length ? `${BEST_MATCHES}\n${listSkills(matches, 200)}` : "";
+  }
+}

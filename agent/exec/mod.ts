@@ -5,8 +5,8 @@
  * @module
  */
 export { gitPaths } from "./git.ts";
-export { findProgram } from "./interpreter.ts";
+export { findProgram, languageOf } from "./interpreter.ts";
 export type { Finished } from "./process.ts";
-export { report } from "./report.ts";
+export { likelyCause, report } from "./report.ts";
 export { bundledPath, scriptLine, type SkillHome } from "./resolve.ts";
 export { type Job, Runner } from "./runner.ts";

@@ -8,12 +8,13 @@ const HIT_A_WALL =
 const MISSING_MODULE =
   /No module named '?([\w.]+)|Cannot find (?:module|package) '([^']+)'|cannot load such file -- (\S+)|Can't locate (\S+) in @INC/;
 
-const NETWORK_HINT =
-  "The sandbox is the likely cause: it has no network. To ask for it, call again with network: true.";
-const WALL_HINT =
-  "The sandbox is the likely cause: it writes only to the project, $TMPDIR and $SKILL_DATA, and shuts off credentials, git's config and hooks, and Unix sockets. If the task needs more, call bash with unsandboxed: true, which asks the user.";
-const TEMP_HINT =
-  "The sandbox has a /tmp of its own. Keep files that commands need in the project.";
+const HINTS = {
+  network:
+    "The sandbox is the likely cause: it has no network. To ask for it, call again with network: true.",
+  wall:
+    "The sandbox is the likely cause: it writes only to the project, $TMPDIR and $SKILL_DATA, and shuts off credentials, git's config and hooks, and Unix sockets. If the task needs more, call bash with unsandboxed: true, which asks the user.",
+  temp: "The sandbox has a /tmp of its own. Keep files that commands need in the project.",
+};
 
 /** What the model is told of a command: its output, its exit code, and the likely cause of a failure. */
 export function report(finished: Finished): ToolResult {
@@ -30,13 +31,22 @@ export function report(finished: Finished): ToolResult {
   return { text: lines.filter(Boolean).join("\n"), failed: code !== 0 };
 }
 
-function hint({ sandboxed, network }: Finished, output: string): string {
+function hint(finished: Finished, output: string): string {
   const module = MISSING_MODULE.exec(output)?.slice(1).find(Boolean);
   if (module) {
     return `The module ${module} is not installed. Tell the user, or install it in the project.`;
   }
-  if (!sandboxed) return "";
-  if (!network && NEEDS_NETWORK.test(output)) return NETWORK_HINT;
-  if (HIT_A_WALL.test(output)) return WALL_HINT;
-  return /\/tmp\/.*No such file|No such file.*\/tmp\//.test(output) ? TEMP_HINT : "";
+  const cause = likelyCause(finished, output);
+  return cause ? HINTS[cause] : "";
+}
+
+/** Which of the sandbox's limits a command's output points to, if any. */
+export function likelyCause(
+  { sandboxed, network }: Finished,
+  output: string,
+): keyof typeof HINTS | undefined {
+  if (!sandboxed) return undefined;
+  if (!network && NEEDS_NETWORK.test(output)) return "network";
+  if (HIT_A_WALL.test(output)) return "wall";
+  return /\/tmp\/.*No such file|No such file.*\/tmp\//.test(output) ? "temp" : undefined;
 }

@@ -37,7 +37,6 @@ export class Session {
   readonly #compactor: Compactor;
   /** For the model, with the next message. */
   #notes: string[] = [];
-  #directCalls = 0;
 
   constructor(options: SessionOptions) {
     const team = this.team = new Team(options);
@@ -148,7 +147,7 @@ export class Session {
       skill,
       task: args,
       args,
-    }, { id: `${++this.#directCalls}`, signal })
+    }, signal)
       .catch((error): Outcome => ({
         status: signal.aborted ? "cancelled" : "failed",
         text: "",

@@ -1,7 +1,6 @@
 /** One run of a skill, from reading its body to the report that its caller gets. */
 import { join } from "node:path";
 import {
-  type CallContext,
   describeEffect,
   type Event,
   messageOf,
@@ -54,8 +53,8 @@ export async function actorOf(skill: Skill, places: Places): Promise<Actor & Ski
 
 /** Lets the agent at `post` call skills. It gets their answer and status, and none of their steps. */
 export function delegateFrom(team: Team, post: Post): Delegate {
-  return async (call, context): Promise<ToolResult> => {
-    const { status, text, reason, changed } = await runSkill(team, post, call, context);
+  return async (call, signal): Promise<ToolResult> => {
+    const { status, text, reason, changed } = await runSkill(team, post, call, signal);
     const files = changed.slice(0, MAX_LISTED_CHANGES).join(", ") +
       (changed.length > MAX_LISTED_CHANGES ? ", and more" : "");
     const lines = [
@@ -71,7 +70,7 @@ export async function runSkill(
   team: Team,
   caller: Post,
   call: SkillCall,
-  { id, signal }: CallContext,
+  signal: AbortSignal,
 ): Promise<Outcome & { changed: string[] }> {
   const { places } = team.options;
   const { name } = call.skill;
@@ -79,6 +78,7 @@ export async function runSkill(
     throw new Error(`${name} is already running, and skills cannot call each other in a circle.`);
   }
 
+  const thread = team.threadFor(caller, name);
   // Body and limits come from one reading of the file, made now.
   const { skill, document } = loadSkill(call.skill);
   const actor = await actorOf(skill, places);
@@ -88,7 +88,7 @@ export async function runSkill(
   let unanswered: string | undefined;
   const post = team.post(
     [...caller.chain, actor],
-    `${caller.thread}/${name}#${id}`,
+    thread,
     (event: Event) => {
       if (event.type === "done" && event.status === "needs-input") unanswered = event.reason;
       if (event.type === "approval") {
@@ -118,7 +118,7 @@ export async function runSkill(
   post.emit({ type: "done", ...outcome });
 
   for (const { path, thread } of team.changes.slice(firstChange)) {
-    if (thread.startsWith(post.thread)) changed.add(path);
+    if (`${thread}/`.startsWith(`${post.thread}/`)) changed.add(path);
   }
   // Commands do not say what they wrote, but the files' times do. File clocks run a little behind.
   for (

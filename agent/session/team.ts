@@ -65,6 +65,7 @@ export class Team {
   readonly transcript = new Transcript();
   /** What the file tools have changed in this turn. */
   changes: (Change & { thread: string })[] = [];
+  readonly #runs = new Map<string, number>();
 
   constructor(readonly options: TeamOptions) {
     const { places, env, key, sandbox = true, tools = [] } = options;
@@ -98,6 +99,13 @@ export class Team {
       permit: this.gate.permitFor(chain),
       emit: (happening) => publish({ ...happening, agent }),
     };
+  }
+
+  /** Names a skill's run the same way in a recording and in its replay, which call ids would not. */
+  threadFor(caller: Post, skill: string): string {
+    const thread = `${caller.thread}/${skill}`;
+    this.#runs.set(thread, (this.#runs.get(thread) ?? 0) + 1);
+    return `${thread}#${this.#runs.get(thread)}`;
   }
 
   workspace({ thread }: Post, skill?: SkillHome): Workspace {

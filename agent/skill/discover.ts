@@ -48,10 +48,10 @@ export function discover(locations: readonly Location[], disabled: readonly stri
 }
 
 /** Follows links, and visits each real path once, which also ends a circle. */
-function* originsIn(
+export function* originsIn(
   { dir: root, source, plugin }: Location,
-  seen: Set<string>,
-  skipped: Skipped[],
+  seen = new Set<string>(),
+  skipped: Skipped[] = [],
 ): Generator<Origin> {
   const isFirstVisit = (real: string): boolean => !seen.has(real) && !!seen.add(real);
   const pluginRoot = plugin?.root;

@@ -1,5 +1,5 @@
 /** The only file that parses YAML: strictly first, and field by field where that fails. */
-import { parseDocument } from "yaml";
+import { parseDocument, stringify } from "yaml";
 
 const MAX_FRONTMATTER = 64 * 1024;
 const MAX_ALIASES = 100;
@@ -65,6 +65,13 @@ export function parseFrontmatter(text: string): Document {
     bodyLine: first + lines.length,
     problems,
   };
+}
+
+/** The reverse: a Markdown file with these fields. */
+export function withFrontmatter(fields: Record<string, unknown>, body: string): string {
+  return `---\n${stringify(fields, { lineWidth: 0 })}---\n\n${
+    body.replace(/^\n+/, "").trimEnd()
+  }\n`;
 }
 
 function normalKey(key: string): string {

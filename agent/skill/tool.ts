@@ -1,7 +1,6 @@
 /** Skills as tools: one for each, and the two that reach the rest of a large catalog. */
 import * as z from "zod";
 import {
-  type CallContext,
   defineTool,
   oneLine,
   parseArguments,
@@ -28,13 +27,18 @@ export interface SkillCall {
 }
 
 /** Runs a skill's sub-agent. */
-export type Delegate = (call: SkillCall, context: CallContext) => Promise<ToolResult>;
+export type Delegate = (call: SkillCall, signal: AbortSignal) => Promise<ToolResult>;
+
+/** Whether servers accept the name, and no built-in tool has it. */
+export function isFreeToolName(name: string): boolean {
+  return TOOL_NAME.test(name) && !BUILT_IN.includes(name);
+}
 
 /** Gives each skill its own name as its tool's where that is valid and free, else one made from it. */
 export function nameTools(skills: Skill[], reserved: readonly string[] = []): Skill[] {
-  const taken = new Set([...BUILT_IN, ...reserved]);
+  const taken = new Set(reserved);
   const claim = (name: string): boolean =>
-    TOOL_NAME.test(name) && !taken.has(name) && !!taken.add(name);
+    isFreeToolName(name) && !taken.has(name) && !!taken.add(name);
   for (const skill of skills) skill.tool = claim(skill.name) ? skill.name : "";
   for (const skill of skills.filter((it) => !it.tool)) {
     const plain = skill.name.replace(/[^\w-]+/g, "_").replace(/^(?![a-zA-Z])_?/, "skill_");
@@ -88,7 +92,6 @@ function planCall(
   skill: Skill,
   input: z.infer<typeof CALL>,
   delegate: Delegate,
-  context: CallContext,
 ): Plan {
   const { task, arguments: given = task } = input;
   const inOrder = (named: Record<string, string>): string[] =>
@@ -98,14 +101,14 @@ function planCall(
   const args = typeof given === "string"
     ? given
     : quoteAll(Array.isArray(given) ? given : inOrder(given));
-  return { effects: [], run: () => delegate({ skill, task, args }, context) };
+  return { effects: [], run: (signal) => delegate({ skill, task, args }, signal) };
 }
 
 export function skillTool(skill: Skill, delegate: Delegate): Tool {
   return {
     ...skillSpec(skill),
     parallel: true,
-    plan: (input, context) => planCall(skill, parseArguments(CALL, input), delegate, context),
+    plan: (input) => planCall(skill, parseArguments(CALL, input), delegate),
   };
 }
 
@@ -136,9 +139,9 @@ export function searchTools(library: Library, delegate: Delegate): Tool[] {
       description: "Hand a task to a skill by its name.",
       schema: z.object({ name: z.string(), task: z.string() }),
       parallel: true,
-      plan({ name, task }, context) {
+      plan({ name, task }) {
         const found = library.named(name);
-        if (found.length === 1) return planCall(found[0], { task }, delegate, context);
+        if (found.length === 1) return planCall(found[0], { task }, delegate);
         const near = found.length ? found : library.search(name).slice(0, 5);
         throw new Error(
           `No skill that you can call is named exactly ${name}.\n${listSkills(near, 120)}`.trim(),

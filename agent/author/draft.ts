@@ -1,0 +1,62 @@
+import { dirname, join } from "node:path";
+import { attempt, type Places, removeTree, stat, writeAtomic } from "../disk/mod.ts";
+
+/** A skill folder that is not written yet. */
+export interface Draft {
+  dir: string;
+  files: Map<string, { content: string | Uint8Array<ArrayBuffer>; executable?: boolean }>;
+  /** Whether it takes the place of a folder that is there. */
+  replaces?: boolean;
+}
+
+/** Where new skills go. */
+export function skillsFolder({ project, home }: Places, global = false): string {
+  return join(global ? home : project, ".agents/skills");
+}
+
+/** Whether a name is taken, also by a dangling link. */
+export function isTaken(path: string): boolean {
+  return !!attempt(() => Deno.lstatSync(path));
+}
+
+/**
+ * Writes all of the folders or none. Each is built beside its place and then renamed.
+ *
+ * @param record Runs last. If it throws, everything is put back.
+ */
+export function placeDrafts(drafts: readonly Draft[], record?: () => void): void {
+  const undo: (() => void)[] = [];
+  const aside = (dir: string): string => join(dirname(dir), `.knack-${crypto.randomUUID()}`);
+  const replaced: string[] = [];
+  function move(from: string, to: string): void {
+    Deno.renameSync(from, to);
+    undo.push(() => Deno.renameSync(to, from));
+  }
+  function makeFolder(dir: string): void {
+    if (stat(dir)) return;
+    makeFolder(dirname(dir));
+    Deno.mkdirSync(dir);
+    undo.push(() => Deno.removeSync(dir));
+  }
+
+  try {
+    for (const { dir, files, replaces } of drafts) {
+      if (isTaken(dir) && !replaces) {
+        throw new Error(`${dir} already exists, and was left as it is.`);
+      }
+      const staged = aside(dir);
+      makeFolder(dirname(dir));
+      undo.push(() => removeTree(staged));
+      for (const [name, { content, executable }] of files) {
+        writeAtomic(join(staged, name), content, executable ? 0o755 : 0o644);
+      }
+      if (isTaken(dir)) move(dir, replaced[replaced.push(aside(dir)) - 1]);
+      move(staged, dir);
+    }
+    record?.();
+  } catch (error) {
+    for (const step of undo.reverse()) attempt(step);
+    throw error;
+  }
+  replaced.forEach(removeTree);
+}

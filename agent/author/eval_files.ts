@@ -1,0 +1,81 @@
+/** A skill's evals, in the formats that agentskills.io documents, with exact checks added. */
+import { isAbsolute, join, normalize } from "node:path";
+import * as z from "zod";
+import { UsageError } from "../core/mod.ts";
+import { attempt, isInside, readJson, realPath, stat } from "../disk/mod.ts";
+
+const text = z.string().trim().min(1, "must not be empty");
+const pattern = z.string().refine(
+  (it) => attempt(() => new RegExp(it)),
+  "is not a regular expression",
+);
+const inner = text.refine(
+  (it) => !isAbsolute(it) && !/^\.\.(\/|$)/.test(normalize(it)),
+  "must be a relative path that stays inside",
+);
+
+const CHECK = z.strictObject({
+  answer_matches: pattern,
+  output_matches: pattern,
+  script_ran: inner,
+  file_exists: inner,
+  file_contains: z.strictObject({ path: inner, text: z.string() }),
+}).partial().refine((check) => Object.keys(check).length === 1, "must hold exactly one check");
+
+const TASK = z.object({
+  id: z.union([z.number(), text], "must be a number or a name"),
+  prompt: text,
+  expected_output: z.string().default(""),
+  files: z.array(inner).default([]),
+  assertions: z.array(text).optional(),
+  /** The name that Anthropic's skill-creator gives to assertions. */
+  expectations: z.array(text).optional(),
+  checks: z.array(CHECK).default([]),
+  /** Replies to the skill's questions, in order. */
+  answers: z.array(z.string()).default([]),
+}).transform(({ assertions, expectations, ...task }) => {
+  const stated = [...assertions ?? [], ...expectations ?? []];
+  return {
+    ...task,
+    assertions: stated.length || task.checks.length
+      ? stated
+      : [task.expected_output].filter(Boolean),
+  };
+}).refine(
+  (task) => task.assertions.length + task.checks.length > 0,
+  "needs expected_output, assertions or checks",
+);
+
+const TASKS = z.object({ evals: z.array(TASK) });
+const QUERIES = z.array(z.object({ query: text, should_trigger: z.boolean() }));
+
+export type Check = z.infer<typeof CHECK>;
+export type Task = z.infer<typeof TASK>;
+export type Query = z.infer<typeof QUERIES>[number];
+
+/** An input file's place in the skill. Authors write it from the skill's root or from evals/. */
+export function inputFile(skillDir: string, file: string): string | undefined {
+  return [file, `evals/${file}`].map((it) => realPath(join(skillDir, it))).find((path) =>
+    isInside(path, skillDir) && stat(path)?.isFile
+  );
+}
+
+export function readEvals(skillDir: string): { queries: Query[]; tasks: Task[] } {
+  const [queriesPath, tasksPath] = ["eval_queries.json", "evals.json"].map((name) =>
+    join(skillDir, "evals", name)
+  );
+  const queries = stat(queriesPath) ? readJson(queriesPath, QUERIES) : [];
+  const tasks = stat(tasksPath) ? readJson(tasksPath, TASKS).evals : [];
+  if (queries.length + tasks.length === 0) {
+    throw new UsageError(`There is nothing to run. Add evals to ${tasksPath} or ${queriesPath}.`);
+  }
+  for (const [index, { id, files }] of tasks.entries()) {
+    const missing = files.find((file) => !inputFile(skillDir, file));
+    const repeated = tasks.findIndex((task) => `${task.id}` === `${id}`) < index;
+    const fault = missing
+      ? `files: ${missing} is not a file in the skill`
+      : repeated && `id: ${id} is used twice`;
+    if (fault) throw new UsageError(`${tasksPath}: evals[${index}].${fault}`);
+  }
+  return { queries, tasks };
+}

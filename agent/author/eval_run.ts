@@ -1,0 +1,231 @@
+/** Runs a skill's evals, each in a project of its own, through the same session as any turn. */
+import { join, normalize } from "node:path";
+import type { Event, Model, ToolCall } from "../core/mod.ts";
+import { attempt, privateDir, realPath, removeTree, writeAtomic } from "../disk/mod.ts";
+import type { Folders } from "../model/mod.ts";
+import { Session, type TeamOptions } from "../session/mod.ts";
+import { nameTools, type Skill, skillsNamed } from "../skill/mod.ts";
+import { inputFile, type Query, type Task } from "./eval_files.ts";
+import { checkExactly, type Evidence, type Grade, gradeByModel } from "./eval_grade.ts";
+
+const TRIGGER_RUNS = 3;
+/** Looking around, or searching the catalog, is not yet a choice. */
+const LOOKING = ["find_skill", "read_file", "glob", "grep"];
+const MAX_LOOKS = 4;
+
+export interface Bench {
+  skill: Skill;
+  /** The other installed skills. */
+  others: readonly Skill[];
+  options: Omit<TeamOptions, "model">;
+  model(folders: Folders): Model;
+  /** Saves a note with a recording. In a replay, gives what was saved in its place. */
+  compare(thread: string, text: string): string | undefined;
+  signal: AbortSignal;
+}
+
+interface Cost {
+  tokens: number;
+  seconds: number;
+}
+
+export interface TriggerResult extends Query, Cost {
+  triggered: number;
+  runs: number;
+  rate: number;
+  passed: boolean;
+}
+
+export interface TaskResult extends Cost {
+  id: Task["id"];
+  /** Whether this is the run without the skill. */
+  baseline: boolean;
+  passed: boolean;
+  answer: string;
+  grades: Grade[];
+}
+
+interface Trial extends Disposable {
+  session: Session;
+  model: Model;
+  project: string;
+  cost(): Cost;
+}
+
+/** A session in an empty project, with skill data of its own. */
+function startTrial(
+  bench: Bench,
+  label: string,
+  skills: Skill[],
+  more: Partial<TeamOptions>,
+): Trial {
+  const root = realPath(Deno.makeTempDirSync({ prefix: "knack-eval-" }));
+  const project = privateDir(join(root, "project"));
+  const places = {
+    ...bench.options.places,
+    project,
+    added: [],
+    data: join(root, "data"),
+    cache: join(root, "cache"),
+  };
+  const inner = bench.model({ project, skill: bench.skill.dir });
+  const model: Model = {
+    reply: (request, signal) =>
+      inner.reply({ ...request, thread: `${label}/${request.thread}` }, signal),
+  };
+  const started = performance.now();
+  let tokens = 0;
+  const session = new Session({
+    ...bench.options,
+    ...more,
+    places,
+    model,
+    onEvent(event): void {
+      if (event.type === "usage") tokens += event.input + event.output;
+      more.onEvent?.(event);
+    },
+  });
+  session.offer(nameTools(skills.map((skill) => ({ ...skill }))));
+  function close(): void {
+    globalThis.removeEventListener("unload", close);
+    session.close();
+    removeTree(root);
+  }
+  globalThis.addEventListener("unload", close);
+  return {
+    session,
+    model,
+    project,
+    cost: () => ({ tokens, seconds: Math.round(performance.now() - started) / 1000 }),
+    [Symbol.dispose]: close,
+  };
+}
+
+/** Asks several times, and stops each run at the model's choice, before anything is carried out. */
+export async function runTrigger(
+  bench: Bench,
+  query: Query,
+  index: number,
+): Promise<TriggerResult> {
+  const { skill, others } = bench;
+  const total = { triggered: 0, tokens: 0, seconds: 0 };
+  for (let run = 1; run <= TRIGGER_RUNS; run++) {
+    const chosen = new AbortController();
+    const isOurs = (call: ToolCall): boolean => {
+      const name = call.name === "use_skill"
+        ? String(attempt(() => JSON.parse(call.arguments).name))
+        : call.name;
+      return skillsNamed(name, trial.session.team.catalog.all)[0]?.path === skill.path;
+    };
+    const onEvent = (event: Event): void => {
+      if (event.type !== "message" || event.message.role !== "assistant") return;
+      if (event.message.calls.some(isOurs)) total.triggered++;
+      if (event.message.calls.some((call) => !LOOKING.includes(call.name))) chosen.abort();
+    };
+    // The skill counts as woken, since no file is there to match its `paths`.
+    using trial = startTrial(bench, `query ${index + 1}.${run}`, [
+      { ...skill, paths: [] },
+      ...others,
+    ], { person: {}, maxSteps: MAX_LOOKS, onEvent });
+    const { status, reason } = await trial.session.send(
+      query.query.replace(/^\//, "\\/"),
+      AbortSignal.any([chosen.signal, bench.signal]),
+    );
+    bench.signal.throwIfAborted();
+    // A model that cannot be reached must not pass as one that rightly held back.
+    if (status === "failed") throw new Error(reason);
+    total.tokens += trial.cost().tokens;
+    total.seconds += trial.cost().seconds;
+  }
+  const rate = total.triggered / TRIGGER_RUNS;
+  return {
+    ...query,
+    ...total,
+    runs: TRIGGER_RUNS,
+    rate,
+    passed: rate > 0.5 === query.should_trigger,
+  };
+}
+
+export async function runTask(bench: Bench, task: Task, baseline: boolean): Promise<TaskResult> {
+  const { skill, others, options: { person }, signal } = bench;
+  const label = `${baseline ? "baseline" : "task"} ${task.id}`;
+  const answers = [...task.answers];
+  const commands: Evidence["commands"] = [];
+  const running = new Map<string, string>();
+  using trial = startTrial(bench, label, [
+    ...baseline ? [] : [{ ...skill, forUser: true }],
+    ...others,
+  ], {
+    person: {
+      // "Always" would be saved for a project that is about to be removed.
+      approve: person.approve &&
+        ((request, signal) => person.approve!({ ...request, always: undefined }, signal)),
+      answer: () => Promise.resolve(answers.shift()),
+    },
+    onEvent(event): void {
+      const agent = event.agent.join("/");
+      if (event.type === "call") running.delete(agent);
+      if (
+        event.type === "approval" && event.allowed && event.effects[0].kind === "run" &&
+        !event.effects[0].stdin?.includes("hook_event_name")
+      ) {
+        running.set(agent, event.effects[0].command);
+      }
+      if (event.type === "result" && running.has(agent)) {
+        commands.push({ command: running.get(agent)!, ok: event.ok, output: event.text });
+      }
+    },
+  });
+  const inputs = task.files.map((file) => {
+    const name = normalize(file).replace(/^(evals\/)?(files\/)?/, "");
+    writeAtomic(join(trial.project, name), Deno.readFileSync(inputFile(skill.dir, file)!));
+    return name;
+  });
+  const prompt = task.prompt + (inputs.length ? `\n\nInput files: ${inputs.join(", ")}` : "");
+  const { status, text: answer, reason } = await trial.session.send(
+    baseline ? prompt.replace(/^\//, "\\/") : `/${skill.name} ${prompt}`,
+    signal,
+  );
+  signal.throwIfAborted();
+  const cost = trial.cost();
+
+  const evidence = { answer, commands, project: trial.project, skillDir: skill.dir };
+  const faults = [status !== "done" && `${status}: ${reason}`, departure(bench, label, commands)]
+    .filter((it): it is string => !!it);
+  const grades: Grade[] = [
+    ...faults.map((fault): Grade => ({
+      text: "the run goes through",
+      passed: false,
+      by: "exact",
+      evidence: fault,
+    })),
+    // Without the skill there is no script to run.
+    ...task.checks.filter((check) => !baseline || !check.script_ran).map((check) =>
+      checkExactly(check, evidence)
+    ),
+    ...status === "failed" ? [] : await gradeByModel(task, evidence, trial.model, signal),
+  ];
+  return {
+    id: task.id,
+    baseline,
+    passed: grades.length > 0 && grades.every((grade) => grade.passed),
+    answer,
+    grades,
+    ...cost,
+  };
+}
+
+/** Replayed replies and grades are those of the recorded run, so they hold only if the commands end as they did then. */
+function departure(
+  bench: Bench,
+  label: string,
+  commands: Evidence["commands"],
+): string | undefined {
+  const now = commands.map(({ ok }) => ok ? "ok" : "failed");
+  const then = bench.compare(`${label}/commands`, now.join(" "))?.split(" ");
+  const index = then ? now.findIndex((result, at) => result !== then[at]) : -1;
+  return index < 0
+    ? undefined
+    : `command ${index + 1} ended otherwise than in the recording: ${commands[index].output}`;
+}

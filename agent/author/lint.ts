@@ -1,0 +1,132 @@
+/** Faults in a skill that the specification allows, but that will trip up a model. */
+import { basename, dirname, join, normalize } from "node:path";
+import { allFiles, attempt, type Places, readText, stat } from "../disk/mod.ts";
+import { languageOf } from "../exec/mod.ts";
+import { isUnder, offers } from "../permit/mod.ts";
+import { quote } from "../shell/mod.ts";
+import { type Document, type Problem, type Skill, terms } from "../skill/mod.ts";
+
+const MAX_LINES = 500;
+/** The share of their terms that two descriptions must have in common to overlap. */
+const OVERLAP = 0.6;
+
+const LINK = /\]\(<?(?![a-z][a-z+.-]*:|[#/~])([^)\s>#]+)/gi;
+const BUNDLED =
+  /(?:(?<![\w./}-])(?:\.\/)?|(?:SKILL_DIR\}?|\{baseDir\})\/)((?:scripts|references?|assets)\/[\p{L}\p{N}_./-]*\.\w+)(?![\w*<{])/gu;
+const BACKSLASH = /(?<![\w\\])(?:[\w.-]+\\)+[\w-]+\.[a-z]{1,4}\b/gi;
+
+interface Reference {
+  path: string;
+  line: number;
+}
+
+/** The relative paths that a text names, as links or as files of the usual folders. */
+function referencesIn(text: string, firstLine = 1): Reference[] {
+  let fenced = false;
+  return text.split("\n").flatMap((content, index) => {
+    if (/^\s*```/.test(content)) fenced = !fenced;
+    // A link inside code is part of an example.
+    const links = fenced
+      ? []
+      : [...content.replace(/`[^`]*`/g, "").matchAll(LINK)].map(([, it]) =>
+        attempt(() => decodeURI(it)) ?? it
+      );
+    const paths = [
+      ...links.filter((it) => /[./]/.test(it) && !/[${*\\]/.test(it)),
+      ...[...content.matchAll(BUNDLED)].map(([, it]) => it),
+    ];
+    return [...new Set(paths.map(normalize))].map((path) => ({ path, line: firstLine + index }));
+  });
+}
+
+/** @param others The installed skills, which its description must stand apart from. */
+export function lint(
+  skill: Skill,
+  { body, bodyLine, fields }: Document,
+  others: readonly Skill[],
+  places: Places,
+): Problem[] {
+  const lines = body.trimEnd().split("\n");
+  const references = referencesIn(body, bodyLine);
+  const at = (key: string, messages: string[]): Problem[] =>
+    messages.map((message) => ({ line: fields?.get(key)?.line ?? 1, message }));
+  return [
+    ...references.filter(({ path }) => !stat(join(skill.dir, path)))
+      .map(({ path, line }) => ({
+        line,
+        message: `broken reference: ${path} is not in the skill; add the file or mend the path`,
+      })),
+    ...lines.flatMap((content, index) =>
+      [...content.matchAll(BACKSLASH)].map(([path]) => ({
+        line: bodyLine + index,
+        message: `${path} has a backslash; write ${path.replaceAll("\\", "/")}`,
+      }))
+    ),
+    ...lines.length > MAX_LINES
+      ? [{
+        line: bodyLine + MAX_LINES,
+        message:
+          `the body has ${lines.length} lines; move detail to references/ to stay within ${MAX_LINES}`,
+      }]
+      : [],
+    ...chains(skill, references),
+    ...at(
+      "allowed-tools",
+      forbiddenScripts(skill, body, places).map((path) =>
+        `allowed-tools forbids running ${path}; add Bash(${path}:*)`
+      ),
+    ),
+    ...at(
+      "description",
+      overlapping(skill, others).map(({ name }) =>
+        `the description overlaps that of ${name}; say what sets this skill apart`
+      ),
+    ),
+  ].sort((a, b) => a.line - b.line);
+}
+
+/** A model often reads a referenced file only in part, and then misses what that file points to. */
+function chains({ dir, path: main }: Skill, references: Reference[]): Problem[] {
+  const direct = new Map(references.toReversed().map(({ path, line }) => [path, line]));
+  return [...direct].filter(([path]) => path.endsWith(".md")).flatMap(([path, line]) => {
+    const next = referencesIn(attempt(() => readText(join(dir, path))) ?? "")
+      .flatMap((it) =>
+        [join(dirname(path), it.path), it.path].find((place) => stat(join(dir, place))) ?? []
+      );
+    return [...new Set(next)].filter((it) =>
+      it.endsWith(".md") && !direct.has(it) && it !== basename(main)
+    )
+      .map((it) => ({
+        line,
+        message: `reference chain: ${it} is reached only through ${path}; link it from here`,
+      }));
+  });
+}
+
+function forbiddenScripts({ dir, ceiling }: Skill, body: string, places: Places): string[] {
+  return [...allFiles(dir)].filter((path) => {
+    const launcher = languageOf(path)?.launchers[0];
+    if (!launcher || !/^(scripts\/|[^/]+$)/.test(path)) return false;
+    if (!offers(ceiling, "run")) return path.startsWith("scripts/");
+    // A script that the body does not name is taken for another's module.
+    if (!body.includes(basename(path)) || ceiling?.some((rule) => rule.pattern?.includes(path))) {
+      return false;
+    }
+    const command = `${launcher} ${quote(join(dir, path))}`;
+    return !isUnder({ kind: "run", command, cwd: places.project, network: false, sandbox: "on" }, {
+      ceiling,
+      dir,
+    }, places);
+  });
+}
+
+function overlapping(skill: Skill, others: readonly Skill[]): Skill[] {
+  const own = new Set(terms(skill.description));
+  return others.filter((other) => {
+    if (
+      other.path === skill.path || other.name === skill.name || !other.forModel || !skill.forModel
+    ) return false;
+    const theirs = new Set(terms(other.description));
+    return own.size > 0 && own.intersection(theirs).size >= OVERLAP * own.union(theirs).size;
+  }).slice(0, 5);
+}

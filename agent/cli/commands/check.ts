@@ -1,0 +1,119 @@
+/** `knack validate` and `knack lint`. */
+import { basename, dirname } from "node:path";
+import * as author from "../../author/mod.ts";
+import { messageOf } from "../../core/mod.ts";
+import { stat } from "../../disk/mod.ts";
+import { loadSkill, type Origin, originsIn, type Problem, type Skipped } from "../../skill/mod.ts";
+import type { Context } from "../context.ts";
+import { wholeNumber } from "../flags.ts";
+import { counted, type Line, wrap } from "../terminal/text.ts";
+
+const PASS_MARK = 5;
+
+interface Report {
+  path: string;
+  ok: boolean;
+  problems: Problem[];
+  scores?: author.Score[];
+}
+
+export function validate(context: Context, paths: string[]): Promise<number> {
+  return checkAll(context, paths, "valid", (origin) => {
+    const problems = author.validate(origin, context.flags.strict);
+    return { path: origin.path, ok: problems.length === 0, problems };
+  });
+}
+
+export async function lint(context: Context, paths: string[]): Promise<number> {
+  const least = wholeNumber("--min-score", context.flags["min-score"], 0) ?? PASS_MARK;
+  const { skills } = await context.findSkills();
+  return await checkAll(
+    context,
+    paths,
+    `passed, with no problem and no score under ${least}`,
+    (origin) => {
+      const { skill, document } = loadSkill(origin);
+      const problems = author.lint(skill, document, skills, context.places);
+      const scores = author.score(skill, document.body);
+      return {
+        path: origin.path,
+        ok: problems.length === 0 && scores.every(({ score }) => score >= least),
+        problems,
+        scores,
+      };
+    },
+  );
+}
+
+async function checkAll(
+  context: Context,
+  paths: string[],
+  verdict: string,
+  check: (origin: Origin) => Report,
+): Promise<number> {
+  const { out, flags } = context;
+  const failure = (path: string, message: string): Report => ({
+    path,
+    ok: false,
+    problems: [{ line: 1, message }],
+  });
+  const reports: Report[] = [];
+  for (const typed of paths) {
+    const path = context.path(typed);
+    const skipped: Skipped[] = [];
+    const origins = await originsAt(context, typed, skipped);
+    if (origins.length + skipped.length === 0) {
+      reports.push(failure(path, "there is no SKILL.md in or under this folder"));
+    }
+    reports.push(...skipped.map(({ path, reason }) => failure(path, reason)));
+    for (const origin of origins) {
+      try {
+        reports.push(check(origin));
+      } catch (error) {
+        reports.push(failure(origin.path, messageOf(error)));
+      }
+    }
+  }
+
+  const passed = reports.filter((report) => report.ok).length;
+  if (flags.json) out.json({ ok: passed === reports.length, skills: reports }, 2);
+  else {
+    for (const report of reports) print(context, report);
+    out.print([
+      passed === reports.length ? "green" : "red",
+      `${passed} of ${counted(reports.length, "skill")} ${verdict}.`,
+    ]);
+  }
+  return passed === reports.length ? 0 : 1;
+}
+
+/** A path is a SKILL.md, a skill's folder, or a folder of skills. Failing those, it is a skill's name. */
+async function originsAt(context: Context, typed: string, skipped: Skipped[]): Promise<Origin[]> {
+  const path = context.path(typed);
+  const info = stat(path);
+  if (!info) return [await context.skill(typed)];
+  return info.isDirectory
+    ? [...originsIn({ dir: path, source: "flag" }, new Set(), skipped)]
+    : [{ path, source: "flag", folder: basename(dirname(path)) }];
+}
+
+function print(context: Context, { path, problems, scores }: Report): void {
+  const { out } = context;
+  const file = context.short(path);
+  if (scores) out.print(["bold", file]);
+  out.table(
+    (scores ?? []).flatMap(({ dimension, score, fixes }) =>
+      wrap([fixes.join("\n")], out.isTerminal ? out.size.columns - 30 : Infinity).map((
+        fix,
+        index,
+      ): Line =>
+        index ? ["", "", fix.join("")] : [dimension, [
+          score < 5 ? "red" : score < 7 ? "yellow" : "green",
+          `${score}/10`.padStart(5),
+        ], ...fixes.length ? [fix.join("")] : []]
+      )
+    ),
+    "  ",
+  );
+  for (const { line, message } of problems) out.print(`${file}:${line}: `, ["red", message]);
+}

@@ -1,0 +1,88 @@
+/** The tour: the real program, with a model whose replies are written here. */
+import type { Request } from "../../core/mod.ts";
+import { replayed, type Take } from "../../model/mod.ts";
+import { Session } from "../../session/mod.ts";
+import { discover, unpackBundled } from "../../skill/mod.ts";
+import { terminalPerson } from "../approve.ts";
+import type { Context } from "../context.ts";
+import { EXIT_CODES } from "../repl.ts";
+import { openView } from "../talk.ts";
+
+const SKILL = "get-random-quote";
+const WISH = "Make me a web page with a random quote.";
+
+const INTRO = `This tour is the real knack on a replayed model: the model's replies are
+canned, while the skill, its script, your answers and the file are real.`;
+const OUTRO = `That was the tour. knack doctor helps you connect a real model, and
+knack list shows the skills that it will have.`;
+
+export async function demo(context: Context): Promise<number> {
+  const { ui, places, input, interrupts } = context;
+  const view = await openView(context);
+  const session = new Session({
+    ...context.teamOptions(),
+    approvals: undefined,
+    model: replayed((request) =>
+      request.thread.includes(SKILL) ? skillReply(request) : rootReply(request)
+    ),
+    person: terminalPerson(context, view.alone),
+    onEvent: (event) => context.flags.json ? context.out.json(event) : view.show(event),
+  });
+  globalThis.addEventListener("unload", () => session.close());
+  const bundled = discover([{ dir: await unpackBundled(places.cache), source: "bundled" }]);
+  session.offer(bundled.skills.filter((skill) => skill.name === SKILL));
+
+  input.start();
+  ui.print(["dim", `${INTRO}\n\n`], ["cyan", "> "], WISH);
+  const { status, reason = "" } = await interrupts.during((signal) =>
+    view.busy(session.send(WISH, signal))
+  );
+  ui.print(status === "done" ? ["dim", `\n${OUTRO}`] : ["yellow", reason]);
+  return EXIT_CODES[status];
+}
+
+type Reply = Omit<Take, "thread">;
+
+const say = (text: string): Reply => ({ text, calls: [] });
+const call = (name: string, input: object): Reply => ({
+  text: "",
+  calls: [{ id: name, name, arguments: JSON.stringify(input) }],
+});
+
+function results({ messages }: Request): string[] {
+  return messages.filter((message) => message.role === "tool").map((message) => message.text);
+}
+
+function skillReply(request: Request): Reply {
+  const [output] = results(request);
+  if (output === undefined) return call("run_script", { script: "scripts/quote.ts" });
+  return say(/^(.+)\n(?:[^]*\n)?exit code 0$/.exec(output)?.[1] ?? "Could not get a quote.");
+}
+
+function rootReply(request: Request): Reply {
+  const [answer, written] = results(request);
+  if (answer === undefined) return call(SKILL, { task: "Get one random quote." });
+  if (answer.startsWith("Status:") || answer.startsWith("Could not")) {
+    const why = answer.startsWith("Status: refused") ? "did not run" : "failed";
+    return say(`The script ${why}, so there is no quote, and quote.html was not written.`);
+  }
+  const [quote] = answer.split("\n");
+  if (written === undefined) {
+    return call("write_file", { path: "quote.html", content: page(quote) });
+  }
+  return say(
+    /^(Created|Changed) /.test(written)
+      ? `I wrote **quote.html**. It says:\n\n> ${quote}`
+      : `quote.html was not written. The quote was:\n\n> ${quote}`,
+  );
+}
+
+function page(quote: string): string {
+  const text = quote.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+  return `<!doctype html>
+<meta charset="utf-8">
+<title>A random quote</title>
+<body style="font: 2rem serif; max-width: 30em; margin: 20vh auto">
+<blockquote>${text}</blockquote>
+`;
+}

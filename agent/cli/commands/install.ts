@@ -1,0 +1,126 @@
+/** `knack add` and `knack remove`. */
+import { dirname, join } from "node:path";
+import {
+  type Addition,
+  fetchSource,
+  install,
+  isTaken,
+  openInstalls,
+  planAdditions,
+  skillsFolder,
+} from "../../author/mod.ts";
+import { UsageError } from "../../core/mod.ts";
+import {
+  allFiles,
+  attempt,
+  decode,
+  isInside,
+  realPath,
+  removeTree,
+  shortPath,
+} from "../../disk/mod.ts";
+import { discover, skillsNamed } from "../../skill/mod.ts";
+import type { Context } from "../context.ts";
+import { diffLines } from "../terminal/diff.ts";
+import { counted, fit } from "../terminal/text.ts";
+import { printDeclared } from "./trust.ts";
+
+export async function add(context: Context, [typed]: string[]): Promise<number> {
+  const { places, flags, ui, interrupts } = context;
+  const scratch = Deno.makeTempDirSync({ prefix: "knack-add-" });
+  globalThis.addEventListener("unload", () => removeTree(scratch));
+  const installs = openInstalls(places.state);
+  const folder = skillsFolder(places, flags.global);
+  const fetched = await interrupts.during((signal) => fetchSource(typed, places, scratch, signal));
+  const { additions, skipped } = await planAdditions(fetched, flags.skill ?? [], folder, installs);
+
+  ui.print(`From ${fetched.source}${fetched.commit ? ` at ${fetched.commit.slice(0, 12)}` : ""}`);
+  for (const addition of additions) printAddition(context, addition);
+  for (const { path, reason } of skipped) {
+    ui.print(["yellow", `Skipped ${shortPath(path, fetched.root)}: ${reason}`]);
+  }
+  const fresh = additions.filter(({ changed }) => changed.length > 0);
+  if (fresh.length === 0) return 0;
+  if (
+    !await context.confirm(`Install ${counted(fresh.length, "skill")} in ${context.short(folder)}?`)
+  ) return context.declined;
+  install(fresh, installs);
+  ui.print(
+    `Installed ${fresh.map(({ name }) => name).join(", ")}. Commands and writes still ask first.`,
+  );
+  return 0;
+}
+
+function printAddition(
+  { ui }: Context,
+  { name, origin, draft, install, earlier, changed }: Addition,
+): void {
+  if (changed.length === 0) return ui.print(["bold", name], " is up to date: nothing changed.");
+  ui.print(["bold", name]);
+  printDeclared(ui, origin, [...draft.files.keys()]);
+  if (earlier && earlier.source !== install.source) {
+    ui.print(["yellow", `  It replaces the skill of this name from ${earlier.source}.`]);
+  }
+  const textOf = (content?: string | Uint8Array): string | null =>
+    typeof content === "object" ? decode(content)?.text ?? "(binary data)\n" : content ?? null;
+  for (const file of earlier ? changed : []) {
+    const [before, after] = [
+      attempt(() => Deno.readFileSync(join(draft.dir, file))),
+      draft.files.get(file)?.content,
+    ].map(textOf);
+    ui.print([
+      "bold",
+      `  ${before === null ? "added" : after === null ? "removed" : "changed"}: ${fit(file, 500)}`,
+    ]);
+    if (after !== null) ui.printAll(diffLines(before, after));
+  }
+}
+
+export async function remove(context: Context, [name]: string[]): Promise<number> {
+  const { places, flags, ui, approvals } = context;
+  const folder = skillsFolder(places, flags.global);
+  const dir = folderOf(name, folder);
+  if (!dir) {
+    const [elsewhere] = skillsNamed(name, (await context.findSkills()).skills);
+    const hint = !elsewhere
+      ? "knack list shows the skills."
+      : !flags.global && folderOf(name, skillsFolder(places, true))
+      ? "Add --global for the personal one."
+      : `knack does not manage ${
+        context.short(elsewhere.path)
+      }; disabledSkills in the config switches it off.`;
+    throw new UsageError(`There is no skill ${name} in ${context.short(folder)}. ${hint}`);
+  }
+  const installs = openInstalls(places.state);
+  const source = installs.read().skills[dir]?.source;
+  const isLink = Deno.lstatSync(dir).isSymlink;
+  ui.print(
+    ["bold", context.short(dir)],
+    isLink
+      ? " is a link. What it points at stays."
+      : source
+      ? `, from ${source}`
+      : " was not installed by knack add, so this may be its only copy.",
+  );
+  if (!isLink) ui.printAll([...allFiles(dir)].map((file) => [`  ${file}`]));
+  if (!await context.confirm("Remove it?")) return context.declined;
+
+  const root = realPath(dir);
+  approvals.drop(({ skill }) => skill?.root === root);
+  Deno.removeSync(dir, { recursive: true });
+  if (source) installs.update(({ skills: { [dir]: _, ...skills } }) => ({ skills }));
+  ui.print(`Removed ${name}, and its saved approvals. Any data that it stored is kept.`);
+  return 0;
+}
+
+/** The skill's folder, by the folder's name or else by the skill's. It never lies outside `folder`. */
+function folderOf(name: string, folder: string): string | undefined {
+  const direct = join(folder, name);
+  const isSkill = ["SKILL.md", "skill.md"].some((file) => isTaken(join(direct, file)));
+  if (dirname(direct) === folder && !name.includes("/") && isSkill) return direct;
+  const [skill, other] = skillsNamed(name, discover([{ dir: folder, source: "project" }]).skills);
+  const real = realPath(folder);
+  return skill && !other && skill.dir !== real && isInside(skill.dir, real)
+    ? join(folder, shortPath(skill.dir, real))
+    : undefined;
+}

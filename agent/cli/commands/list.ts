@@ -1,0 +1,49 @@
+import type { Skill } from "../../skill/mod.ts";
+import type { Context } from "../context.ts";
+import type { Screen } from "../terminal/screen.ts";
+import { fit, widthOf } from "../terminal/text.ts";
+
+export async function list(context: Context): Promise<number> {
+  const { out, flags } = context;
+  const { skills, skipped } = await context.findSkills();
+  if (flags.json) {
+    out.json({
+      skills: skills.map(({ name, tool, description, path, source, warnings }) => ({
+        name,
+        tool,
+        description,
+        path,
+        source,
+        warnings,
+      })),
+      skipped: skipped.map(({ path, reason }) => ({ path, reason })),
+    }, 2);
+    return 0;
+  }
+  printSkills(out, skills);
+  const notes = {
+    Warnings: skills.flatMap(({ path, warnings }) =>
+      warnings.map((it) => it.replace(path, () => context.short(path)))
+    ),
+    Skipped: skipped.map(({ path, reason }) => `${context.short(path)}: ${reason}`),
+  };
+  for (const [title, lines] of Object.entries(notes)) {
+    if (lines.length > 0) out.print(["bold", `\n${title}\n`], ["yellow", lines.join("\n")]);
+  }
+  return 0;
+}
+
+export function printSkills(screen: Screen, skills: readonly Skill[]): void {
+  if (skills.length === 0) {
+    return screen.print(
+      "No skills. knack new NAME starts one, and knack add SOURCE installs some.",
+    );
+  }
+  const names = skills.reduce((widest, skill) => Math.max(widest, widthOf(skill.name)), 0);
+  const room = screen.isTerminal ? Math.max(20, screen.size.columns - names - 13) : 1024;
+  screen.table(
+    skills.map((
+      { name, source, description },
+    ) => [["bold", name], ["dim", source], fit(description, room)]),
+  );
+}

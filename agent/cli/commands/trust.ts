@@ -1,0 +1,88 @@
+import { oneLine } from "../../core/mod.ts";
+import { hashFiles } from "../../disk/mod.ts";
+import { languageOf } from "../../exec/mod.ts";
+import { changedSince } from "../../permit/mod.ts";
+import { actorOf } from "../../session/mod.ts";
+import { inlineShell, loadSkill, type Origin } from "../../skill/mod.ts";
+import type { Context } from "../context.ts";
+import type { Screen } from "../terminal/screen.ts";
+import { counted, exact, type Line } from "../terminal/text.ts";
+
+export async function trust(context: Context, [name]: string[]): Promise<number> {
+  const { flags, approvals, places, out, ui } = context;
+  if (flags.revoke) {
+    if (!name && !await context.confirm("Drop every saved approval?")) return 1;
+    // Approvals can outlive their skill, and can then be dropped by its name alone.
+    const saved = approvals.list().some((grant) => grant.skill?.name === name);
+    const root = name && !saved
+      ? (await actorOf(await context.skill(name), places)).root
+      : undefined;
+    const dropped = approvals.drop(({ skill }) =>
+      !name || (root ? skill?.root === root : skill?.name === name)
+    );
+    out.print(`Dropped ${counted(dropped, "approval")}.`);
+    return 0;
+  }
+  if (!name) return await printGrants(context, out), 0;
+
+  const skill = await context.skill(name);
+  const { root } = await actorOf(skill, places);
+  const hashes = await hashFiles(root);
+  ui.print(["bold", skill.name], ` in ${context.short(root)}`);
+  printDeclared(ui, skill, Object.keys(hashes));
+  if (!skill.ceiling) {
+    context.err.print(
+      `${skill.name} declares no allowed-tools, so there is nothing to trust it with.\nAnswer a at its prompts to save single commands.`,
+    );
+    return 1;
+  }
+  if (
+    !await context.confirm("Let it use these tools without asking, until any of its files changes?")
+  ) return 1;
+  approvals.save([{ skill: { name: skill.name, root }, bound: { [root]: hashes } }]);
+  out.print(`Trusted ${skill.name}. To take that back: knack trust ${skill.name} --revoke`);
+  return 0;
+}
+
+/** What a skill could do once it runs: its files, its tools, and the commands that it starts itself. */
+export function printDeclared(screen: Screen, origin: Origin, files: string[]): void {
+  const { skill, document } = loadSkill(origin);
+  const isScript = (file: string): boolean => !!languageOf(file) || /^(scripts|bin)\//.test(file);
+  const sections: Record<string, string[]> = {
+    "description": [oneLine(skill.description, 300)],
+    "scripts": files.filter(isScript),
+    "other files": files.filter((file) => !isScript(file)),
+    "allowed-tools": [
+      skill.ceiling?.map((rule) => rule.text).join(", ") ??
+        "not declared, so it may ask for anything",
+    ],
+    "hooks": skill.hooks.map(({ event, command }) => `${event}: ${command}`),
+    "inline shell": inlineShell(document.body).map(({ command }) => command),
+  };
+  const rows = Object.entries(sections).flatMap(([title, items]) =>
+    (items.length ? items : ["none"]).map((
+      item,
+      index,
+    ): Line => [["dim", index ? "" : title], exact(item).replaceAll("\n", "\\n")])
+  );
+  screen.table(rows, "  ");
+}
+
+/** Lists the saved approvals by number, and returns whether there are any. */
+export async function printGrants(context: Context, screen: Screen): Promise<boolean> {
+  const grants = context.approvals.list();
+  for (const [index, grant] of grants.entries()) {
+    const changed = await changedSince(grant);
+    const what = grant.rule
+      ? `${grant.rule}${grant.network ? " with network" : ""}, in ${
+        context.short(grant.project ?? "")
+      }`
+      : "trusted with its allowed-tools";
+    screen.print(`${index + 1}. `, ["bold", grant.skill?.name ?? "(main agent)"], `: ${what}`, [
+      "yellow",
+      changed.length ? ` (void: ${changed.slice(0, 5).join(", ")} changed)` : "",
+    ]);
+  }
+  if (grants.length === 0) screen.print("There are no saved approvals.");
+  return grants.length > 0;
+}

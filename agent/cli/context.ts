@@ -1,0 +1,150 @@
+import { dirname, join } from "node:path";
+import { fileURLToPath } from "node:url";
+import { UsageError } from "../core/mod.ts";
+import {
+  absolute,
+  type Env,
+  findPlaces,
+  isInside,
+  type Places,
+  realPath,
+  shortPath,
+  stat,
+} from "../disk/mod.ts";
+import { Approvals, parseRules } from "../permit/mod.ts";
+import type { TeamOptions } from "../session/mod.ts";
+import {
+  discover,
+  type Found,
+  type Location,
+  type Skill,
+  skillLocations,
+  skillsNamed,
+  unpackBundled,
+} from "../skill/mod.ts";
+import { type Config, readConfig } from "./config.ts";
+import { type Flags, wholeNumber } from "./flags.ts";
+import type { Input } from "./terminal/input.ts";
+import { Interrupts } from "./terminal/interrupts.ts";
+import { Keyboard } from "./terminal/keyboard.ts";
+import { PipedLines } from "./terminal/piped.ts";
+import type { Screen } from "./terminal/screen.ts";
+
+/** What every command works with: the flags, the folders, the config and the terminal. */
+export class Context {
+  readonly places: Places;
+  /** Where steps and prompts go: stdout, unless that is kept for a result or nobody would see it. */
+  readonly ui: Screen;
+  readonly input: Input;
+  readonly interrupts = new Interrupts();
+  readonly approvals: Approvals;
+  #config?: Config;
+
+  constructor(
+    readonly flags: Flags,
+    readonly env: Env,
+    readonly out: Screen,
+    readonly err: Screen,
+  ) {
+    this.places = findPlaces(env, projectOf(env), flags["add-dir"]);
+    for (const name of ["add-dir", "skills-dir"] as const) {
+      const missing = flags[name]?.find((dir) => !stat(this.path(dir))?.isDirectory);
+      if (missing) throw new UsageError(`--${name}: ${missing} is not a folder.`);
+    }
+    const typing = Deno.stdin.isTerminal();
+    this.ui = flags.print || flags.json || (typing && !Deno.stdout.isTerminal()) ? err : out;
+    this.input = typing ? new Keyboard(this.ui, this.interrupts) : new PipedLines(this.ui);
+    this.approvals = new Approvals(this.places.state);
+  }
+
+  get config(): Config {
+    return this.#config ??= readConfig(this.places);
+  }
+
+  /** A path that the user typed, made absolute. */
+  path(typed: string): string {
+    return absolute(typed, this.places);
+  }
+
+  /** A path as the user would type it. */
+  short(path: string): string {
+    const { project, home } = this.places;
+    if (isInside(path, project) && path !== project) return shortPath(path, project);
+    return isInside(path, home) && home !== "/" ? `~${path.slice(home.length)}` : path;
+  }
+
+  async locations(): Promise<Location[]> {
+    const flagged = this.flags["skills-dir"]?.map((dir) => this.path(dir)) ?? [];
+    // A read-only home costs the bundled skills and no others. `knack doctor` gives the cause.
+    const bundled = await unpackBundled(this.places.cache).catch(() => undefined);
+    return skillLocations(this.places, flagged, bundled);
+  }
+
+  async findSkills(): Promise<Found> {
+    return discover(await this.locations(), this.config.disabledSkills);
+  }
+
+  /** The one skill that the user means, by its name or by the path of its folder. */
+  async skill(name: string): Promise<Skill> {
+    const { skills } = await this.findSkills();
+    let named = skillsNamed(name, skills);
+    if (named.length === 0 && stat(this.path(name))) {
+      const path = realPath(this.path(name));
+      const found = discover([{ dir: stat(path)?.isFile ? dirname(path) : path, source: "flag" }]);
+      if (found.skills.length === 0 && found.skipped[0]) {
+        throw new UsageError(`${name} does not load: ${found.skipped[0].reason}`);
+      }
+      named = found.skills.map((skill) => skills.find((it) => it.path === skill.path) ?? skill);
+    }
+    if (named.length === 1) return named[0];
+    const names = named.slice(0, 8).map((skill) => skill.name).join(", ");
+    throw new UsageError(
+      names
+        ? `${name} could be any of: ${names}. Give the full name.`
+        : `There is no skill ${name}. knack list shows them.`,
+    );
+  }
+
+  /** What the flags, the environment and the config say about running agents. */
+  teamOptions(): Omit<TeamOptions, "model" | "person"> {
+    const { flags, config, env, places, approvals } = this;
+    return {
+      places,
+      env,
+      approvals,
+      key: env.OPENAI_API_KEY || config.apiKey,
+      allow: parseRules([...flags.allow ?? [], ...config.allow ?? []]),
+      deny: parseRules([...flags.deny ?? [], ...config.deny ?? []]),
+      yes: flags.yes,
+      sandbox: !flags["no-sandbox"],
+      maxSteps: wholeNumber("--max-steps", flags["max-steps"], 1) ?? config.maxSteps,
+      contextWindow: config.contextWindow,
+      budget: wholeNumber("SLASH_COMMAND_TOOL_CHAR_BUDGET", env.SLASH_COMMAND_TOOL_CHAR_BUDGET, 0),
+    };
+  }
+
+  /** Asks before a command changes anything. `--yes` answers, and `--dry-run` declines. */
+  async confirm(question: string): Promise<boolean> {
+    const { yes, "dry-run": dryRun } = this.flags;
+    const agreed = !dryRun &&
+      (yes || /^y(es)?$/i.test((await this.input.answer(`${question} [y/n] `))?.trim() ?? ""));
+    if (!agreed) this.ui.print("Nothing was changed.");
+    return agreed;
+  }
+
+  /** The exit code after {@link confirm} gave false. */
+  get declined(): number {
+    return this.flags["dry-run"] ? 0 : 1;
+  }
+}
+
+/**
+ * The directory that the user stood in. `deno task` moves to its config's folder and leaves the
+ * first one in INIT_CWD, but that variable also lingers in whatever else such a task starts.
+ */
+function projectOf({ INIT_CWD }: Env): string {
+  const cwd = Deno.cwd();
+  if (!INIT_CWD || !stat(INIT_CWD)?.isDirectory) return cwd;
+  const isOwnTask = fileURLToPath(Deno.mainModule) === join(cwd, "main.ts");
+  return isOwnTask || isInside(realPath(INIT_CWD), cwd) ? INIT_CWD : cwd;
+}

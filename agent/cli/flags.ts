@@ -1,0 +1,169 @@
+/** The only file that parses the command line. Help and completions are made from its tables. */
+import { parseArgs } from "node:util";
+import { UsageError } from "../core/error.ts";
+
+/** In `args`, a word in brackets may be left out and one with dots may repeat. */
+export const COMMANDS = {
+  demo: { args: "", does: "take the tour, with no model" },
+  list: { args: "", does: "show the skills found, and those skipped" },
+  exec: { args: "SKILL SCRIPT [ARG...]", does: "run a skill's script, with no model" },
+  trust: { args: "[SKILL]", does: "trust a skill, or list saved approvals" },
+  doctor: { args: "", does: "show what is set up and what is missing" },
+  new: { args: "NAME", does: "start a skill" },
+  validate: { args: "PATH...", does: "check skills against the specification" },
+  lint: { args: "PATH...", does: "score skills and suggest fixes" },
+  eval: { args: "SKILL", does: "run a skill's trigger and task tests" },
+  migrate: { args: "", does: "turn Cursor rules and commands into skills" },
+  add: { args: "SOURCE", does: "install from a folder, git URL or owner/repo" },
+  remove: { args: "NAME", does: "remove an installed skill" },
+  completions: { args: "SHELL", does: "print completions for bash, zsh or fish" },
+} as const;
+
+export type CommandName = keyof typeof COMMANDS;
+
+export interface Flag {
+  type: "string" | "boolean";
+  short?: string;
+  multiple?: boolean;
+  /** What to call its value. */
+  value?: string;
+  does: string;
+  /** The commands that it is for. Without this, it is general. */
+  only?: readonly CommandName[];
+}
+
+const WRITING = ["new", "migrate", "add", "remove"] as const;
+
+export const FLAGS = {
+  "print": { type: "boolean", short: "p", does: "run one turn and print only the answer" },
+  "model": { type: "string", value: "NAME", does: "the model (OPENAI_MODEL)" },
+  "base-url": { type: "string", value: "URL", does: "the endpoint (OPENAI_BASE_URL)" },
+  "api": { type: "string", value: "API", does: "chat or responses" },
+  "skills-dir": { type: "string", multiple: true, value: "DIR", does: "also look for skills here" },
+  "add-dir": {
+    type: "string",
+    multiple: true,
+    value: "DIR",
+    does: "open another folder, as if in the project",
+  },
+  "allow": {
+    type: "string",
+    multiple: true,
+    value: "RULE",
+    does: "do not ask about this, such as Bash(git:*)",
+  },
+  "deny": { type: "string", multiple: true, value: "RULE", does: "always refuse this" },
+  "yes": { type: "boolean", short: "y", does: "approve whatever stays inside the sandbox" },
+  "no-sandbox": { type: "boolean", does: "run commands unconfined" },
+  "max-steps": { type: "string", value: "N", does: "requests per agent and turn (50)" },
+  "continue": { type: "boolean", short: "c", does: "go on with the last conversation here" },
+  "resume": { type: "string", value: "ID", does: "go on with this conversation" },
+  "json": { type: "boolean", does: "print JSON, or events as JSON lines" },
+  "record": { type: "string", value: "FILE", does: "save the replies of the model" },
+  "replay": { type: "string", value: "FILE", does: "use saved replies in place of a model" },
+  "debug": { type: "boolean", does: "show requests and stack traces" },
+  "help": { type: "boolean", short: "h", does: "show this help" },
+  "version": { type: "boolean", short: "V", does: "show the version" },
+  "network": { type: "boolean", only: ["exec"], does: "let the script use the network" },
+  "revoke": { type: "boolean", only: ["trust"], does: "drop saved approvals" },
+  "strict": { type: "boolean", only: ["validate"], does: "refuse fields beyond the specification" },
+  "min-score": {
+    type: "string",
+    value: "N",
+    only: ["lint"],
+    does: "the lowest score that passes (5)",
+  },
+  "baseline": { type: "boolean", only: ["eval"], does: "run the tasks without the skill too" },
+  "skill": {
+    type: "string",
+    multiple: true,
+    value: "NAME",
+    only: ["add"],
+    does: "take only this skill",
+  },
+  "global": { type: "boolean", only: WRITING, does: "use ~/.agents/skills, not the project" },
+  "dry-run": { type: "boolean", only: WRITING, does: "show what would change, and stop" },
+} as const satisfies Record<string, Flag>;
+
+export type Flags = ReturnType<typeof parseArgs<{ options: typeof FLAGS }>>["values"];
+
+export interface CommandLine {
+  /** Without one, `args` are the words of a prompt. */
+  command?: CommandName;
+  args: string[];
+  flags: Flags;
+}
+
+export function parseCommandLine(argv: readonly string[]): CommandLine {
+  // A prompt may begin with a dash, as a list does. No flag has white space in its name.
+  const isText = (arg: string): boolean => /^-[^=]*\s/.test(arg);
+  const parse = (args: readonly string[]) =>
+    parseArgs({
+      args: args.map((arg) => isText(arg) ? "text" : arg),
+      options: FLAGS,
+      strict: false,
+      tokens: true,
+    });
+  const words = parse(argv).tokens.filter((token) => token.kind === "positional");
+  // What follows a script's name belongs to the script.
+  const end = words[0]?.value === "exec" && words[2] ? words[2].index + 1 : argv.length;
+  const { values, tokens } = parse(argv.slice(0, end));
+  const flags = values as Flags;
+  const args = [
+    ...words.filter(({ index }) => index < end).map(({ index }) => argv[index]),
+    ...argv.slice(argv[end] === "--" ? end + 1 : end),
+  ];
+  const command = !flags.print && Object.hasOwn(COMMANDS, args[0])
+    ? args.shift() as CommandName
+    : undefined;
+
+  for (const token of tokens) if (token.kind === "option") checkFlag(token, command);
+  if (flags.api !== undefined && flags.api !== "chat" && flags.api !== "responses") {
+    throw new UsageError("--api takes chat or responses.");
+  }
+  for (const [a, b] of [["record", "replay"], ["continue", "resume"]] as const) {
+    if (flags[a] && flags[b]) throw new UsageError(`Give --${a} or --${b}, not both.`);
+  }
+  if (command && !flags.help) checkCount(command, args.length);
+  return { command, args, flags };
+}
+
+function checkFlag(
+  token: { name: string; rawName: string; value?: string; inlineValue?: boolean },
+  command?: CommandName,
+): void {
+  const { name, rawName, value, inlineValue } = token;
+  if (!Object.hasOwn(FLAGS, name)) {
+    throw new UsageError(`There is no flag ${rawName}. See knack --help.`);
+  }
+  const flag: Flag = FLAGS[name as keyof typeof FLAGS];
+  if (flag.only && !flag.only.includes(command!)) {
+    throw new UsageError(`${rawName} goes with knack ${flag.only.join(", ")}.`);
+  }
+  if (flag.type === "boolean" && value !== undefined) {
+    throw new UsageError(`${rawName} takes no value.`);
+  }
+  if (flag.type === "string" && (!value || (!inlineValue && value.startsWith("-")))) {
+    throw new UsageError(`${rawName} needs a value: ${rawName} ${flag.value}.`);
+  }
+}
+
+function checkCount(command: CommandName, count: number): void {
+  const { args } = COMMANDS[command];
+  const expected = args.split(" ").filter(Boolean);
+  const tooMany = count > expected.length && !args.includes("...");
+  if (!tooMany && count >= expected.filter((word) => word[0] !== "[").length) return;
+  const hint = tooMany ? "\nTo send these words as a prompt, put them in quotes." : "";
+  throw new UsageError(`Usage: knack ${command} ${args}`.trim() + hint);
+}
+
+/** Reads a number that a flag or a variable gives as text. */
+export function wholeNumber(
+  name: string,
+  text: string | undefined,
+  least: number,
+): number | undefined {
+  if (!text) return undefined;
+  if (/^\d+$/.test(text) && Number(text) >= least) return Number(text);
+  throw new UsageError(`${name} takes a whole number of at least ${least}, not "${text}".`);
+}

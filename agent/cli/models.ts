@@ -1,0 +1,117 @@
+/** The model that the flags, the environment and the config ask for, with recording and replay. */
+import type { Model, ReplyPart } from "../core/mod.ts";
+import { UsageError } from "../core/mod.ts";
+import {
+  chooseEndpoint,
+  connect,
+  type Connection,
+  type Folders,
+  fromRecording,
+  listModels,
+  type ModelSettings,
+  readRecording,
+  recorded,
+  startRecording,
+  type Take,
+} from "../model/mod.ts";
+import type { Context } from "./context.ts";
+
+export function modelSettings({ flags, env, config }: Context): ModelSettings {
+  const baseUrl = flags["base-url"] || env.OPENAI_BASE_URL || config.baseUrl;
+  // What the config says about one server, its key above all, is not for another.
+  const own = !config.baseUrl || config.baseUrl.replace(/\/+$/, "") === baseUrl?.replace(/\/+$/, "")
+    ? config
+    : {};
+  return {
+    baseUrl,
+    apiKey: (env.OPENAI_API_KEY || own.apiKey)?.trim(),
+    model: flags.model || env.OPENAI_MODEL || config.model,
+    api: flags.api as ModelSettings["api"] ?? own.api,
+    stallSeconds: config.stallSeconds,
+    ollamaHost: env.OLLAMA_HOST,
+  };
+}
+
+export class Models {
+  readonly #connected = new Map<string, Model>();
+  readonly #save?: (take: Take) => void;
+  #listed?: Promise<string[]>;
+  /** The model in use. Setting it takes effect with the next request. */
+  name: string;
+
+  private constructor(
+    private readonly context: Context,
+    private readonly connection?: Connection,
+    private readonly takes?: Take[],
+  ) {
+    const { record } = context.flags;
+    this.name = connection?.model ?? "a replayed model";
+    this.#save = record ? startRecording(context.path(record), connection?.apiKey) : undefined;
+  }
+
+  static async open(context: Context): Promise<Models> {
+    const { replay } = context.flags;
+    if (replay) return new Models(context, undefined, readRecording(context.path(replay)));
+    return new Models(context, await chooseEndpoint(modelSettings(context)));
+  }
+
+  get isReplay(): boolean {
+    return !!this.takes;
+  }
+
+  /** The model in use, or the one named. */
+  model(folders: Folders, name?: string): Model {
+    if (this.takes) return this.#logged(fromRecording(this.takes, folders));
+    const model: Model = {
+      reply: (request, signal) => this.#connect(name ?? this.name).reply(request, signal),
+    };
+    return this.#logged(this.#save ? recorded(model, this.#save, folders) : model);
+  }
+
+  /** The model that a skill asks for, if the endpoint has it. */
+  async named(folders: Folders, name: string): Promise<Model | undefined> {
+    const listed = this.takes || name === this.name
+      ? [name]
+      : await (this.#listed ??= this.list().catch(() => []));
+    return listed.includes(name) || listed.includes(`${name}:latest`)
+      ? this.model(folders, name)
+      : undefined;
+  }
+
+  async list(): Promise<string[]> {
+    if (!this.connection) throw new UsageError("A replay has no other models.");
+    return await listModels(this.connection);
+  }
+
+  /** Saves a note with a recording. In a replay, gives what was saved in its place. */
+  compare(thread: string, text: string): string | undefined {
+    this.#save?.({ thread, text, calls: [] });
+    return this.takes?.find((take) => take.thread === thread)?.text;
+  }
+
+  #connect(model: string): Model {
+    if (!this.#connected.has(model)) {
+      this.#connected.set(model, connect({ ...this.connection!, model }));
+    }
+    return this.#connected.get(model)!;
+  }
+
+  #logged(model: Model): Model {
+    const { flags, ui, err } = this.context;
+    const log = (text: string): void => (ui.endLine(), err.print(["dim", text]));
+    return !flags.debug ? model : {
+      async *reply(request, signal): AsyncGenerator<ReplyPart> {
+        log(`request ${JSON.stringify(request)}`);
+        try {
+          for await (const part of model.reply(request, signal)) {
+            if (part.type === "reply") log(`reply ${JSON.stringify(part)}`);
+            yield part;
+          }
+        } catch (error) {
+          log(Deno.inspect(error));
+          throw error;
+        }
+      },
+    };
+  }
+}

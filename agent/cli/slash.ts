@@ -1,0 +1,185 @@
+/** The REPL's own commands. They win over a skill of the same name. */
+import { messageTokens, requestTokens, textTokens, toolTokens, UsageError } from "../core/mod.ts";
+import { DEFAULT_WINDOW, findConversation, listConversations, titleOf } from "../history/mod.ts";
+import { isSameGrant } from "../permit/mod.ts";
+import { printSkills } from "./commands/list.ts";
+import { printGrants } from "./commands/trust.ts";
+import type { Talk } from "./talk.ts";
+import { counted, type Line } from "./terminal/text.ts";
+
+const MAX_CONVERSATIONS = 15;
+
+interface SlashCommand {
+  args?: string;
+  does: string;
+  run(talk: Talk, args: string): void | Promise<void>;
+}
+
+export const SLASH_COMMANDS: Record<string, SlashCommand> = {
+  help: { does: "show this list", run: help },
+  skills: { args: "[WORDS]", does: "list the skills, or search them", run: skills },
+  clear: { does: "start a new conversation", run: clear },
+  resume: { args: "[ID]", does: "list saved conversations, or go on with one", run: resume },
+  compact: { does: "summarise the conversation to free room", run: compact },
+  context: { does: "show what fills the model's window", run: context },
+  usage: { does: "show the tokens used, by skill", run: usage },
+  model: { args: "[NAME]", does: "list the models, or switch to one", run: model },
+  permissions: {
+    args: "[drop N|all]",
+    does: "list saved approvals, or drop them",
+    run: permissions,
+  },
+  undo: { does: "put back the files that the last turn wrote", run: undo },
+  exit: { does: "leave; Ctrl-D does too", run: () => Deno.exit(0) },
+};
+
+function help({ context: { ui } }: Talk): void {
+  const commands = Object.entries(SLASH_COMMANDS).map((
+    [name, { args = "", does }],
+  ): Line => [`/${name} ${args}`, ["dim", does]]);
+  ui.table([["/SKILL [ARGS]", ["dim", "call a skill; Tab completes its name"]], ...commands]);
+  ui.print(
+    "\nAt a prompt: y allows, n or Enter refuses, and n REASON tells the model why.\nCtrl-C cancels a turn and keeps the conversation.",
+  );
+}
+
+async function skills(talk: Talk, words: string): Promise<void> {
+  const { skills } = await talk.refresh();
+  printSkills(talk.context.ui, words ? talk.session.team.catalog.search(words) : skills);
+}
+
+async function clear(talk: Talk): Promise<void> {
+  await talk.begin();
+  await talk.refresh();
+  talk.context.ui.print("Started a new conversation.");
+}
+
+async function resume(talk: Talk, id: string): Promise<void> {
+  const { ui, places } = talk.context;
+  if (id) {
+    const saved = findConversation(places, id);
+    if (saved.id !== talk.conversation.id) await talk.begin(saved);
+    await talk.refresh();
+    return ui.print(`Going on with ${saved.id}: ${titleOf(saved)}`);
+  }
+  const saved = (await listConversations(places)).slice(0, MAX_CONVERSATIONS);
+  const local = (date: Date): string =>
+    new Date(+date - date.getTimezoneOffset() * 60_000).toISOString().slice(0, 16).replace(
+      "T",
+      " ",
+    );
+  ui.table(saved.map((it) => [it.id, ["dim", local(it.updated)], titleOf(it)]));
+  ui.print(
+    saved.length
+      ? "/resume ID goes on with one."
+      : "There is no saved conversation in this project.",
+  );
+}
+
+async function compact({ session, view, context: { interrupts, ui } }: Talk): Promise<void> {
+  const before = requestTokens(session.request);
+  const done = await interrupts.during((signal) => view.busy(session.compact(signal)));
+  ui.print(
+    done
+      ? `Compacted from about ${before} to ${requestTokens(session.request)} tokens.`
+      : "There is too little to compact.",
+  );
+}
+
+async function context(talk: Talk): Promise<void> {
+  await talk.refresh();
+  const { request, team: { catalog, window } } = talk.session;
+  const skillTools = new Set(catalog.direct.map((skill) => skill.tool));
+  const parts: [string, number][] = [
+    ["instructions", textTokens(request.instructions)],
+    ["built-in tools", toolTokens(request.tools.filter((tool) => !skillTools.has(tool.name)))],
+    ["skills", toolTokens(request.tools.filter((tool) => skillTools.has(tool.name)))],
+    [counted(request.messages.length, "message"), messageTokens(...request.messages)],
+  ];
+  const { ui, config } = talk.context;
+  const total = requestTokens(request);
+  const assumed = window.tokens === DEFAULT_WINDOW && !config.contextWindow ? "an assumed " : "";
+  ui.table(parts.map(([name, tokens]) => [name, String(tokens).padStart(7)]));
+  ui.print(
+    `About ${total} tokens, ${
+      Math.round(100 * total / window.tokens)
+    }% of ${assumed}${window.tokens}.`,
+  );
+  ui.print(`Skills: ${catalog.direct.length} direct, ${catalog.searchOnly} found by search.`);
+}
+
+function usage({ usage, context: { ui } }: Talk): void {
+  if (usage.size === 0) return ui.print("The server has reported no tokens yet.");
+  const rows = [...usage].map((
+    [skill, used],
+  ): [string, number[]] => [skill || "(main agent)", [used.requests, used.input, used.output]]);
+  rows.push([
+    "total",
+    rows.reduce((sum, [, row]) => sum.map((it, column) => it + row[column]), [0, 0, 0]),
+  ]);
+  const cells = (row: (string | number)[]): string[] => row.map((it) => String(it).padStart(9));
+  ui.table([
+    ["", ...cells(["requests", "tokens in", "out"])],
+    ...rows.map(([name, row]) => [name, ...cells(row)]),
+  ]);
+}
+
+async function model(
+  { models, session, context: { ui, config } }: Talk,
+  name: string,
+): Promise<void> {
+  // A server that lists nothing may still have the model.
+  const listed = await models.list().catch((error) =>
+    name && !models.isReplay ? [] : Promise.reject(error)
+  );
+  if (!name) {
+    return ui.printAll(
+      [...new Set([models.name, ...listed])].map((
+        it,
+      ) => [it === models.name ? ["bold", `* ${it}`] : `  ${it}`]),
+    );
+  }
+  if (listed.length > 0 && !listed.some((it) => it === name || it === `${name}:latest`)) {
+    throw new UsageError(`The server has no model ${name}. /model lists them.`);
+  }
+  models.name = name;
+  session.team.window.tokens = config.contextWindow ?? DEFAULT_WINDOW;
+  ui.print(`Now using ${name}.`);
+}
+
+async function permissions({ context }: Talk, args: string): Promise<void> {
+  const { approvals, ui } = context;
+  if (!args) {
+    const { allow = [], deny = [] } = context.teamOptions();
+    for (const [label, rules] of [["Allowed", allow], ["Denied", deny]] as const) {
+      if (rules.length > 0) {
+        ui.print(`${label} by flag or config: ${rules.map((rule) => rule.text).join(", ")}`);
+      }
+    }
+    if (await printGrants(context, ui)) {
+      ui.print("/permissions drop N drops one, and /permissions drop all every one.");
+    }
+    return;
+  }
+  const which = /^(?:drop|revoke)\s+(\d+|all)$/.exec(args)?.[1];
+  const grant = approvals.list()[Number(which) - 1];
+  if (!grant && which !== "all") {
+    throw new UsageError("Give a number from /permissions, as in: /permissions drop 1");
+  }
+  ui.print(
+    `Dropped ${counted(approvals.drop((it) => !grant || isSameGrant(it, grant)), "approval")}.`,
+  );
+}
+
+async function undo({ session, context }: Talk): Promise<void> {
+  const { ui, input } = context;
+  const undone = await session.undo(async (path) =>
+    /^y(es)?$/i.test(
+      (await input.answer(`${context.short(path)} was edited since. Overwrite those edits? [y/n] `))
+        ?.trim() ?? "",
+    )
+  );
+  ui.table(undone.map(({ did, path }) => [did, context.short(path)]));
+  if (undone.length === 0) ui.print("The file tools changed nothing in the last turn.");
+  ui.print(["dim", "Changes made by commands are not covered."]);
+}

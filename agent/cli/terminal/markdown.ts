@@ -1,0 +1,120 @@
+import { Lexer, type MarkedToken, type Token, type Tokens } from "marked";
+import { type Line, type Span, type Style, widthOf, wrap } from "./text.ts";
+
+const EMPHASIS = { strong: "bold", em: "italic", del: "strikethrough" } as const;
+
+export function renderMarkdown(text: string, width: number): Line[] {
+  return blocks(Lexer.lex(text), width);
+}
+
+/** Splits a text that is still arriving into the blocks that are whole, and the rest. */
+export function splitFinished(text: string): [finished: string, rest: string] {
+  const tokens = Lexer.lex(text).filter((token) => token.type !== "space");
+  // A list can go on after a blank line, and "2" is a paragraph until its dot arrives.
+  const last = tokens.at(tokens.at(-1)?.raw.trim().includes(" ") ? -1 : -2);
+  const at = last ? text.lastIndexOf(last.raw.trimEnd()) : 0;
+  return at > 0 ? [text.slice(0, at), text.slice(at)] : ["", text];
+}
+
+function blocks(tokens: Token[], width: number, tight = false): Line[] {
+  return (tokens as MarkedToken[]).map((token) => block(token, Math.max(width, 10)))
+    .filter((lines) => lines.length > 0)
+    .flatMap((lines, index) => index > 0 && !tight ? [[], ...lines] : lines);
+}
+
+function block(token: MarkedToken, width: number): Line[] {
+  switch (token.type) {
+    case "space":
+    case "checkbox":
+      return [];
+    case "heading":
+      return wrap(
+        inline(token.tokens, token.depth === 1 ? ["bold", "underline"] : ["bold"]),
+        width,
+      );
+    case "code":
+      return token.text.split("\n").map((line) => ["  ", ["cyan", line]]);
+    case "blockquote":
+      return blocks(token.tokens, width - 2).map((line) => [["dim", "│ "], ...line]);
+    case "hr":
+      return [[["dim", "─".repeat(Math.min(width, 40))]]];
+    case "list":
+      return token.items.flatMap((item, index) => {
+        const bullet = token.ordered ? `${Number(token.start) + index}. ` : "• ";
+        const mark = item.task ? `${bullet}[${item.checked ? "x" : " "}] ` : bullet;
+        const lines = blocks(item.tokens, width - mark.length, true);
+        return (lines.length ? lines : [[]]).map((
+          line,
+          row,
+        ) => [row ? " ".repeat(mark.length) : mark, ...line]);
+      });
+    case "table":
+      return table(token, width);
+    case "paragraph":
+    case "text":
+      return wrap(inline(token.tokens ?? [token]), width);
+    default:
+      return token.raw.trimEnd().split("\n").map((line) => [line]);
+  }
+}
+
+function inline(tokens: Token[], styles: Style[] = []): Span[] {
+  return (tokens as MarkedToken[]).flatMap((token): Span[] => {
+    switch (token.type) {
+      case "strong":
+      case "em":
+      case "del":
+        return inline(token.tokens, [...styles, EMPHASIS[token.type]]);
+      case "codespan":
+        return [[[...styles, "cyan"], token.text]];
+      case "link": {
+        const label = inline(token.tokens, [...styles, "underline"]);
+        return token.href.replace(/^mailto:/, "") === token.text
+          ? label
+          : [...label, ["dim", ` (${token.href})`]];
+      }
+      case "br":
+        return ["\n"];
+      case "checkbox":
+        return [];
+      default:
+        return [[
+          styles,
+          token.type === "text" || token.type === "escape" ? token.text : token.raw,
+        ]];
+    }
+  });
+}
+
+function table({ header, rows, align }: Tokens.Table, width: number): Line[] {
+  const cells = [header, ...rows].map((row, index) =>
+    row.map((cell) => inline(cell.tokens, index ? [] : ["bold"]))
+  );
+  const widest = (column: number, limit: number): number =>
+    Math.max(...cells.flatMap((row) => wrap(row[column], limit).map((line) => widthOf(...line))));
+  const widths = header.map((_, column) => widest(column, Infinity));
+  // Narrow the widest columns until the table fits, but never below a column's longest word.
+  const least = header.map((_, column) => widest(column, 1));
+  for (let over = widths.reduce((sum, it) => sum + it + 2, -2) - width; over > 0; over--) {
+    const spare = widths.map((it, column) => it > least[column] ? it : 0);
+    if (Math.max(...spare) === 0) break;
+    widths[spare.indexOf(Math.max(...spare))]--;
+  }
+
+  const [head, ...body] = cells.map((row) => {
+    const wrapped = row.map((cell, column) => wrap(cell, widths[column]));
+    return Array.from(
+      { length: Math.max(...wrapped.map((lines) => lines.length)) },
+      (_, at): Line =>
+        wrapped.flatMap((lines, column) => {
+          const line = lines[at] ?? [];
+          const padding = " ".repeat(Math.max(0, widths[column] - widthOf(...line)));
+          return [
+            column ? "  " : "",
+            ...align[column] === "right" ? [padding, ...line] : [...line, padding],
+          ];
+        }),
+    );
+  });
+  return [...head, [["dim", widths.map((it) => "─".repeat(it)).join("  ")]], ...body.flat()];
+}

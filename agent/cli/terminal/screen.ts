@@ -1,0 +1,103 @@
+import { styleText } from "node:util";
+import type { Env } from "../../disk/mod.ts";
+import { harmless, harmlessJson, type Line, type Span, widthOf } from "./text.ts";
+
+export interface Stream {
+  writeSync(bytes: Uint8Array): number;
+  isTerminal(): boolean;
+}
+
+/** One output stream. All text passes through here, and none of it can carry an escape code. */
+export class Screen {
+  /** Whether it is a terminal that can redraw. */
+  readonly isTerminal: boolean;
+  readonly #colour: boolean;
+  #live: string[] = [];
+  #midLine = false;
+
+  constructor(private readonly stream: Stream, env: Env) {
+    this.isTerminal = stream.isTerminal() && env.TERM !== "dumb";
+    this.#colour = this.isTerminal && !env.NO_COLOR;
+  }
+
+  get size(): { columns: number; rows: number } {
+    const size = this.isTerminal ? Deno.consoleSize() : undefined;
+    return { columns: size?.columns || 80, rows: size?.rows || 24 };
+  }
+
+  /** Writes a line of its own. */
+  print(...spans: Span[]): void {
+    this.endLine();
+    this.raw(`${this.paint(spans)}\n`);
+  }
+
+  printAll(lines: readonly Line[]): void {
+    if (lines.length > 0) {
+      this.print(...lines.flatMap((line, index) => index ? ["\n", ...line] : line));
+    }
+  }
+
+  /** Prints rows with their columns lined up. */
+  table(rows: readonly Line[], indent = ""): void {
+    const widths: number[] = [];
+    for (const row of rows) {
+      row.slice(0, -1).forEach((cell, i) => widths[i] = Math.max(widths[i] ?? 0, widthOf(cell)));
+    }
+    const padded = (row: Line): Line =>
+      row.flatMap((cell, i) =>
+        i < row.length - 1 ? [cell, " ".repeat(widths[i] - widthOf(cell) + 2)] : [cell]
+      );
+    this.printAll(rows.map((row) => [indent, ...padded(row)]));
+  }
+
+  json(value: unknown, indent?: number): void {
+    this.raw(`${harmlessJson(value, indent)}\n`);
+  }
+
+  /** Writes text that may stop in the middle of a line. */
+  write(text: string): void {
+    this.raw(harmless(text));
+    if (text) this.#midLine = !text.endsWith("\n");
+  }
+
+  /** Removes the live lines and ends an open one, so that what comes next starts clean. */
+  endLine(): void {
+    this.live([]);
+    if (this.#midLine) this.write("\n");
+  }
+
+  /** Shows lines that the next call replaces, such as a spinner. They exist only on a terminal. */
+  live(lines: readonly Line[]): void {
+    if (!this.isTerminal) return;
+    const painted = lines.slice(-Math.max(1, this.size.rows - 2)).map((line) => this.paint(line));
+    if (painted.join("\n") === this.#live.join("\n")) return;
+    const erase = this.#live.length ? `\x1b[${this.#live.length}A\r\x1b[J` : "";
+    // With wrapping off, each line takes one row whatever its width, so all can be erased again.
+    this.raw(erase + (painted.length ? `\x1b[?7l${painted.join("\n")}\n\x1b[?7h` : ""));
+    this.#live = painted;
+  }
+
+  paint(spans: readonly Span[]): string {
+    return spans.map((span) => {
+      if (typeof span === "string") return harmless(span);
+      const text = harmless(span[1]);
+      return this.#colour && text
+        ? styleText([span[0]].flat(), text, { validateStream: false })
+        : text;
+    }).join("");
+  }
+
+  /** Writes as is. This is for knack's own control codes, and for bytes that go to no terminal. */
+  raw(data: string | Uint8Array): void {
+    let bytes = typeof data === "string" ? new TextEncoder().encode(data) : data;
+    while (bytes.length > 0) {
+      try {
+        bytes = bytes.subarray(this.stream.writeSync(bytes));
+      } catch (error) {
+        // The reader has gone, as `head` does. End quietly, with the code of a SIGPIPE.
+        if (error instanceof Deno.errors.BrokenPipe) Deno.exit(141);
+        if (!(error instanceof Deno.errors.WouldBlock)) throw error;
+      }
+    }
+  }
+}

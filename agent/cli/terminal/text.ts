@@ -1,0 +1,102 @@
+/** Text on its way to a terminal: made harmless, measured and wrapped. */
+
+export type Style =
+  | "bold"
+  | "dim"
+  | "italic"
+  | "underline"
+  | "strikethrough"
+  | "red"
+  | "green"
+  | "yellow"
+  | "cyan";
+/** Text with its styles. Styles stay data until the last moment, so no text can pose as one. */
+export type Span = string | readonly [style: Style | readonly Style[], text: string];
+export type Line = Span[];
+
+// deno-lint-ignore no-control-regex
+const CONTROLS = /[\0-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]/g;
+const INVISIBLE = /(?![\n\t])[\p{Cc}\p{Cf}\p{Zl}\p{Zp}]/gu;
+
+function escape(char: string): string {
+  const code = char.codePointAt(0)!;
+  const hex = code.toString(16);
+  return code < 0x100
+    ? `\\x${hex.padStart(2, "0")}`
+    : code > 0xffff
+    ? `\\u{${hex}}`
+    : `\\u${hex.padStart(4, "0")}`;
+}
+
+/** Spells out the characters that would steer a terminal or reorder what it shows. */
+export function harmless(text: string): string {
+  return text.replaceAll("\r\n", "\n").replace(CONTROLS, escape);
+}
+
+/** Also spells out whatever cannot be seen, for text that the user is to approve. */
+export function exact(text: string): string {
+  return text.replace(INVISIBLE, escape);
+}
+
+/** JSON that means the same and is harmless on a terminal. */
+export function harmlessJson(value: unknown, indent?: number): string {
+  return JSON.stringify(value, null, indent).replace(
+    CONTROLS,
+    (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, "0")}`,
+  );
+}
+
+export function textOf(span: Span): string {
+  return typeof span === "string" ? span : span[1];
+}
+
+const WIDE =
+  "\\u1100-\\u115f\\u2e80-\\ua4cf\\uac00-\\ud7a3\\uf900-\\ufaff\\ufe30-\\ufe6f\\uff00-\\uff60\\p{Emoji_Presentation}";
+const DOUBLE = new RegExp(`[${WIDE}]`, "gu");
+const PIECE = new RegExp(`\\n|[ \\t]+|[${WIDE}]|[^ \\t\\n${WIDE}]+`, "gu");
+
+/** How many columns the spans take. */
+export function widthOf(...spans: Span[]): number {
+  const text = harmless(spans.map(textOf).join("")).replace(/[\p{M}\p{Cf}]/gu, "");
+  return [...text].length + (text.match(DOUBLE)?.length ?? 0);
+}
+
+/** A text on one line of at most `width` columns. */
+export function fit(text: string, width: number): string {
+  const chars = [...harmless(text.slice(0, width * 8)).replace(/\s+/g, " ").trim()];
+  let used = 0;
+  const over = chars.findIndex((char) => (used += widthOf(char)) > width);
+  return over < 0 ? chars.join("") : `${chars.slice(0, Math.max(0, over - 1)).join("")}…`;
+}
+
+/** Breaks at spaces and after wide characters. A longer word stays whole, so a URL can be copied. */
+export function wrap(spans: readonly Span[], width: number): Line[] {
+  const lines: Line[] = [[]];
+  let used = 0;
+  let gap: Span[] = [];
+  let word: Span[] = [];
+  function place(): void {
+    if (word.length === 0) return;
+    if (used > 0 && used + widthOf(...gap, ...word) > width) [used, gap] = [0, []], lines.push([]);
+    lines.at(-1)!.push(...gap, ...word);
+    used += widthOf(...gap, ...word);
+    [gap, word] = [[], []];
+  }
+  for (const span of spans) {
+    for (const [text] of textOf(span).matchAll(PIECE)) {
+      const piece: Span = typeof span === "string" ? text : [span[0], text];
+      const isSpace = /^[ \t\n]/.test(text);
+      if (!isSpace) word.push(piece);
+      if (isSpace || text.search(DOUBLE) === 0) place();
+      if (text === "\n") [used, gap] = [0, []], lines.push([]);
+      else if (isSpace) gap.push(piece);
+    }
+  }
+  place();
+  return lines;
+}
+
+/** "1 skill", "2 skills". */
+export function counted(count: number, noun: string): string {
+  return `${count} ${noun}${count === 1 ? "" : "s"}`;
+}

@@ -2,21 +2,21 @@ import { join } from "node:path";
 import * as z from "zod";
 import { type Places, readJson, stat } from "../disk/mod.ts";
 
-const count = z.int().positive();
-
 /** Strict, since a misspelt `deny` would otherwise forbid nothing and say nothing. */
-const CONFIG = z.strictObject({
-  model: z.string(),
-  baseUrl: z.string(),
-  apiKey: z.string(),
-  api: z.enum(["chat", "responses"]),
-  allow: z.array(z.string()),
-  deny: z.array(z.string()),
-  disabledSkills: z.array(z.string()),
-  contextWindow: count,
-  stallSeconds: z.number().positive().max(86_400),
-  maxSteps: count,
-}).partial();
+const CONFIG = z.lazy(() =>
+  z.strictObject({
+    model: z.string(),
+    baseUrl: z.string(),
+    apiKey: z.string(),
+    api: z.enum(["chat", "responses"]),
+    allow: z.array(z.string()),
+    deny: z.array(z.string()),
+    disabledSkills: z.array(z.string()),
+    contextWindow: z.int().positive(),
+    stallSeconds: z.number().positive().max(86_400),
+    maxSteps: z.int().positive(),
+  }).partial()
+);
 
 export type Config = z.infer<typeof CONFIG>;
 

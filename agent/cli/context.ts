@@ -1,5 +1,4 @@
 import { dirname, join } from "node:path";
-import { fileURLToPath } from "node:url";
 import { UsageError } from "../core/mod.ts";
 import {
   absolute,
@@ -145,6 +144,6 @@ export class Context {
 function projectOf({ INIT_CWD }: Env): string {
   const cwd = Deno.cwd();
   if (!INIT_CWD || !stat(INIT_CWD)?.isDirectory) return cwd;
-  const isOwnTask = fileURLToPath(Deno.mainModule) === join(cwd, "main.ts");
+  const isOwnTask = import.meta.dirname === join(cwd, "agent/cli");
   return isOwnTask || isInside(realPath(INIT_CWD), cwd) ? INIT_CWD : cwd;
 }

@@ -1,9 +1,9 @@
-import manifest from "../../deno.json" with { type: "json" };
 import { messageOf, UsageError } from "../core/error.ts";
 import type { Context } from "./context.ts";
 import { type CommandName, parseCommandLine } from "./flags.ts";
 import { completions, helpText } from "./help.ts";
 import { Screen } from "./terminal/screen.ts";
+import { VERSION } from "./version.ts";
 
 /** Returns the exit code. */
 type Command = (context: Context, args: string[]) => number | Promise<number>;
@@ -32,7 +32,7 @@ export async function dispatch(argv: string[]): Promise<number> {
   try {
     const { command, args, flags } = parseCommandLine(argv);
     if (flags.help) out.print(helpText(command));
-    else if (flags.version) out.print(`knack ${manifest.version}`);
+    else if (flags.version) out.print(VERSION);
     else if (command === "completions") out.print(completions(args[0]));
     else {
       const { Context } = await import("./context.ts");

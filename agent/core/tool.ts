@@ -64,7 +64,7 @@ export function plainSchema(schema: z.ZodObject): Record<string, unknown> {
   return plain;
 }
 
-export function parseArguments<Schema extends z.ZodObject>(
+export function parseArguments<Schema extends z.ZodType>(
   schema: Schema,
   input: unknown,
 ): z.output<Schema> {

@@ -50,21 +50,30 @@ export function encode({ text, encoding, bom }: Decoded): Uint8Array {
   return new Uint8Array(view.buffer);
 }
 
-/** The bytes of a regular file of at most `limit` bytes. A pipe or a device could block for ever. */
-export function readBytes(path: string, limit: number): Uint8Array<ArrayBuffer> {
+/** A pipe or a device could block for ever, so only regular files are read. */
+function checkFile(path: string, limit: number): void {
   const info = Deno.statSync(path);
   if (!info.isFile) {
     throw new Error(`${path} is ${info.isDirectory ? "a folder" : "not a regular file"}.`);
   }
   if (info.size > limit) throw new Error(`${path} is over the limit of ${limit / 2 ** 20} MB.`);
+}
+
+/** The bytes of a file of at most `limit` bytes. */
+export function readBytes(path: string, limit: number): Uint8Array<ArrayBuffer> {
+  checkFile(path, limit);
   return Deno.readFileSync(path);
 }
 
 /** The text of a small file in any encoding, with `\n` for line ends. */
 export function readText(path: string, limit = 2 ** 20): string {
-  const decoded = decode(readBytes(path, limit));
-  if (!decoded) throw new Error(`${path} is not a text file.`);
-  return decoded.text.replace(/\r\n?/g, "\n");
+  checkFile(path, limit);
+  // Nearly every file is plain UTF-8, which Deno reads faster than a decoder does.
+  const plain = Deno.readTextFileSync(path);
+  const isPlain = !plain.includes("\0") && !plain.includes("\ufffd") && plain[0] !== "\ufeff";
+  const text = isPlain ? plain : decode(Deno.readFileSync(path))?.text;
+  if (text === undefined) throw new Error(`${path} is not a text file.`);
+  return text.includes("\r") ? text.replace(/\r\n?/g, "\n") : text;
 }
 
 /** Undefined stands for a file that does not exist. */

@@ -1,6 +1,5 @@
 /** What a command finds around it: its variables, and the helper programs on its PATH. */
 import { dirname, join } from "node:path";
-import { fileURLToPath } from "node:url";
 import { allFiles, attempt, type Env, readBytes, writeAtomic } from "../disk/mod.ts";
 import { quote, quoteAll } from "../shell/mod.ts";
 import { findProgram } from "./interpreter.ts";
@@ -9,7 +8,7 @@ import { GO_HELPER, type SkillHome } from "./resolve.ts";
 /** The command that starts this same knack again, be it the source, the bundle or a binary. */
 export function selfCommand(): string[] {
   if (Deno.build.standalone) return [Deno.execPath()];
-  const file = fileURLToPath(import.meta.url);
+  const file = import.meta.filename!;
   const run = [Deno.execPath(), "run", "-A", "--quiet", "--no-lock"];
   if (!file.endsWith(".ts")) return [...run, "--no-config", file];
   const root = join(dirname(file), "../..");

@@ -2,6 +2,7 @@ import { dirname, join } from "node:path";
 import {
   attempt,
   CREDENTIALS,
+  entries,
   isInside,
   type Places,
   privateDir,
@@ -39,8 +40,13 @@ export function zonesFor(places: Places, scratch: string, writable: string[]): Z
     attempt(() => Deno.mkdirSync(dir));
   }
 
+  // One listing costs less than a failed look at each place.
+  const inHome = entries(places.home).map(({ name }) => name);
+  const credentials = CREDENTIALS.filter((name) =>
+    inHome.length === 0 || inHome.includes(name.split("/")[0])
+  );
   const hidden = [
-    ...CREDENTIALS.map((name) => join(places.home, name)),
+    ...credentials.map((name) => join(places.home, name)),
     ...own,
     "/run/user",
     "/run/secrets",

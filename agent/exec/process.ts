@@ -1,4 +1,4 @@
-import { attempt, entries } from "../disk/mod.ts";
+import { attempt, entries, stat } from "../disk/mod.ts";
 
 export interface Launch {
   argv: string[];
@@ -26,6 +26,7 @@ export interface Finished extends Exit {
   network: boolean;
 }
 
+const SETSID = "/usr/bin/setsid";
 const MARK = "KNACK_COMMAND";
 /** How long to wait for the pipes to close once the command has ended. */
 const DRAIN_MS = 500;
@@ -36,20 +37,26 @@ const DRAIN_MS = 500;
  */
 export async function runProcess(launch: Launch, signal: AbortSignal): Promise<Exit> {
   signal.throwIfAborted();
-  const { argv: [program, ...args], cwd, stdin, seconds } = launch;
+  const { argv, cwd, stdin, seconds } = launch;
+  // `detached` has Deno copy its whole process first, which takes several times as long as setsid.
+  const detached = !stat(SETSID);
+  const [program, ...args] = detached ? argv : [SETSID, ...argv];
   const mark = crypto.randomUUID();
   const child = new Deno.Command(program, {
     args,
     cwd,
     env: { ...launch.env, [MARK]: mark },
     clearEnv: true,
-    detached: true,
+    detached,
     stdin: stdin === true ? "inherit" : stdin ? "piped" : "null",
     stdout: "piped",
     stderr: "piped",
   }).spawn();
 
+  let running = true;
   const end = (): void => {
+    // The group may not exist yet, so the child itself goes first.
+    if (running) attempt(() => child.kill("SIGKILL"));
     attempt(() => Deno.kill(-child.pid, "SIGKILL"));
     if (!launch.contained) endStrays(`${MARK}=${mark}`);
   };
@@ -72,6 +79,7 @@ export async function runProcess(launch: Launch, signal: AbortSignal): Promise<E
   }));
 
   const { code } = await child.status;
+  running = false;
   clearTimeout(limit);
   signal.removeEventListener("abort", end);
   globalThis.removeEventListener("unload", end);

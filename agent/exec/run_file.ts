@@ -1,10 +1,9 @@
 import { resolve } from "node:path";
-import { pathToFileURL } from "node:url";
 
 /** Runs a TypeScript or JavaScript file in this process, as if it were the main program. */
 export async function runFile(path: string, args: string[]): Promise<void> {
   const file = Deno.realPathSync(resolve(path));
-  const url = pathToFileURL(file).href;
+  const url = (await import("node:url")).pathToFileURL(file).href;
   Object.defineProperty(Deno, "args", { value: args });
   Object.defineProperty(Deno, "mainModule", { value: url });
   (await import("node:process")).default.argv = [Deno.execPath(), file, ...args];

@@ -58,6 +58,7 @@ export class Runner {
   readonly #options: RunnerOptions;
   readonly #env: Record<string, string>;
   #sandbox?: Promise<Sandbox | string>;
+  #bash?: string;
   #count = 0;
 
   constructor(options: RunnerOptions) {
@@ -103,7 +104,11 @@ export class Runner {
       if (resolved?.env.PYTHONPATH && this.#env.PYTHONPATH) {
         env.PYTHONPATH += `:${this.#env.PYTHONPATH}`;
       }
-      const argv = [this.#program("bash"), "-c", resolved?.start(lfCopy) ?? job.command];
+      const argv = [
+        this.#bash ??= this.#program("bash"),
+        "-c",
+        resolved?.start(lfCopy) ?? job.command,
+      ];
       const data = job.skill ? [privateDir(job.skill.data)] : [];
       if (sandbox) {
         // One cache per project: what a command leaves in a cache, a later one will run.

@@ -15,29 +15,33 @@ import {
 } from "../disk/mod.ts";
 
 const VERSION = 1;
-const HEADER = z.object({ format: z.literal("knack-conversation") });
+const HEADER = z.lazy(() => z.object({ format: z.literal("knack-conversation") }));
 
-const MESSAGE: z.ZodType<Message> = z.discriminatedUnion("role", [
-  z.object({ role: z.literal("user"), text: z.string(), note: z.string().optional() }),
-  z.object({
-    role: z.literal("assistant"),
-    text: z.string(),
-    calls: z.array(z.object({ id: z.string(), name: z.string(), arguments: z.string() })),
-    state: z.object({ model: z.string(), data: z.unknown() }).optional(),
-  }),
-  z.object({
-    role: z.literal("tool"),
-    id: z.string(),
-    text: z.string(),
-    images: z.array(z.object({ mime: z.string(), base64: z.string() })).optional(),
-  }),
-]);
+const MESSAGE: z.ZodType<Message> = z.lazy(() =>
+  z.discriminatedUnion("role", [
+    z.object({ role: z.literal("user"), text: z.string(), note: z.string().optional() }),
+    z.object({
+      role: z.literal("assistant"),
+      text: z.string(),
+      calls: z.array(z.object({ id: z.string(), name: z.string(), arguments: z.string() })),
+      state: z.object({ model: z.string(), data: z.unknown() }).optional(),
+    }),
+    z.object({
+      role: z.literal("tool"),
+      id: z.string(),
+      text: z.string(),
+      images: z.array(z.object({ mime: z.string(), base64: z.string() })).optional(),
+    }),
+  ])
+);
 
-const LINE = z.discriminatedUnion("type", [
-  z.object({ type: z.literal("message"), message: MESSAGE }),
-  z.object({ type: z.literal("compacted"), messages: z.array(MESSAGE) }),
-  z.object({ type: z.literal("approval") }),
-]);
+const LINE = z.lazy(() =>
+  z.discriminatedUnion("type", [
+    z.object({ type: z.literal("message"), message: MESSAGE }),
+    z.object({ type: z.literal("compacted"), messages: z.array(MESSAGE) }),
+    z.object({ type: z.literal("approval") }),
+  ])
+);
 
 export interface Saved {
   id: string;

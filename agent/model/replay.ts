@@ -5,15 +5,17 @@ import { UsageError } from "../core/mod.ts";
 import { attempt, checkStored, readText, stat, withoutKey, writeAtomic } from "../disk/mod.ts";
 
 const VERSION = 1;
-const HEADER = z.object({ format: z.literal("knack-recording") });
+const HEADER = z.lazy(() => z.object({ format: z.literal("knack-recording") }));
 
-const TAKE = z.object({
-  thread: z.string(),
-  text: z.string(),
-  calls: z.array(z.object({ id: z.string(), name: z.string(), arguments: z.string() })),
-  usage: z.object({ input: z.number(), output: z.number() }).optional(),
-  cut: z.boolean().optional(),
-});
+const TAKE = z.lazy(() =>
+  z.object({
+    thread: z.string(),
+    text: z.string(),
+    calls: z.array(z.object({ id: z.string(), name: z.string(), arguments: z.string() })),
+    usage: z.object({ input: z.number(), output: z.number() }).optional(),
+    cut: z.boolean().optional(),
+  })
+);
 
 /** One reply, and the agent that it was given to. */
 export type Take = z.infer<typeof TAKE>;

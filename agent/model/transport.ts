@@ -47,7 +47,9 @@ export class Transport {
 
   async models(): Promise<string[]> {
     try {
-      const { data } = await this.#client.models.list({ timeout: LIST_SECONDS * 1000 });
+      const { data } = await this.#client.get<{ data: { id: string }[] }>("/models", {
+        timeout: LIST_SECONDS * 1000,
+      });
       return data.map((model) => model.id);
     } catch (error) {
       throw asFault(error);

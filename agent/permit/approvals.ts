@@ -3,17 +3,19 @@ import { join } from "node:path";
 import * as z from "zod";
 import { changedFiles, type Hashes, hashFiles, Store } from "../disk/mod.ts";
 
-const GRANT = z.object({
-  /** The rule for "always". Without one, this is trust in the skill's `allowed-tools`. */
-  rule: z.string().optional(),
-  network: z.boolean().optional(),
-  /** Where a rule applies. Trust applies in every project. */
-  project: z.string().optional(),
-  /** The skill that it was given to, by name and by folder or file. Absent for the root agent. */
-  skill: z.object({ name: z.string(), root: z.string() }).optional(),
-  /** Hashes by the folder or file that they were taken of. */
-  bound: z.record(z.string(), z.record(z.string(), z.string())),
-});
+const GRANT = z.lazy(() =>
+  z.object({
+    /** The rule for "always". Without one, this is trust in the skill's `allowed-tools`. */
+    rule: z.string().optional(),
+    network: z.boolean().optional(),
+    /** Where a rule applies. Trust applies in every project. */
+    project: z.string().optional(),
+    /** The skill that it was given to, by name and by folder or file. Absent for the root agent. */
+    skill: z.object({ name: z.string(), root: z.string() }).optional(),
+    /** Hashes by the folder or file that they were taken of. */
+    bound: z.record(z.string(), z.record(z.string(), z.string())),
+  })
+);
 
 export type Grant = z.infer<typeof GRANT>;
 

@@ -56,9 +56,13 @@ export class Session {
     const own = [...builtinTools(team.workspace(post)), ...options.tools ?? []];
     const search = searchTools(team.catalog, delegate);
     const places = new Map<string, number>();
+    let offered: Tool[] = [];
+    let offeredFor: Skill[] | undefined;
     const tools = (): Tool[] => {
       const { direct, searchOnly } = team.catalog;
-      const offered = [
+      if (direct === offeredFor) return offered;
+      offeredFor = direct;
+      offered = [
         ...own,
         ...searchOnly ? search : [],
         ...direct.map((skill) => skillTool(skill, delegate)),

@@ -7,6 +7,8 @@ import { type Library, listSkills, summaryOf } from "./tool.ts";
 /** Characters of descriptions that go out as direct tools. */
 export const DEFAULT_BUDGET = 15_000;
 const MATCHES = 10;
+/** Beside a message, this many more are given by name alone, at a few tokens each. */
+const MORE_NAMES = 40;
 
 const BEST_MATCHES = "Skills that may fit this message. Call one with use_skill if it does:";
 
@@ -56,15 +58,15 @@ export class Catalog implements Library {
     this.update(this.all);
   }
 
-  search(query: string): Skill[] {
+  search(query: string, count = MATCHES): Skill[] {
     this.#index ??= new SearchIndex(
       this.#callable,
       (skill) => [skill.name, `${skill.description} ${skill.whenToUse}`],
     );
     // Whoever knows a skill's name must get that skill, however many resemble it.
-    return [...new Set([...this.named(query.trim()), ...this.#index.best(query, MATCHES)])].slice(
+    return [...new Set([...this.named(query.trim()), ...this.#index.best(query, count)])].slice(
       0,
-      MATCHES,
+      count,
     );
   }
 
@@ -74,9 +76,12 @@ export class Catalog implements Library {
 
   /** Names the best matches for a user's message among the skills that have no tool. */
   noteFor(message: string): string {
-    const matches = this.searchOnly
-      ? this.search(message).filter((skill) => !this.direct.includes(skill))
-      : [];
-    return matches.length ? `${BEST_MATCHES}\n${listSkills(matches, 200)}` : "";
+    const found = this.searchOnly ? this.search(message, MATCHES + MORE_NAMES) : [];
+    const matches = found.filter((skill) => !this.direct.includes(skill));
+    if (matches.length === 0) return "";
+    const more = matches.slice(MATCHES).map((skill) => skill.name).join(", ");
+    return `${BEST_MATCHES}\n${listSkills(matches.slice(0, MATCHES), 200)}${
+      more && `\nLess likely: ${more}`
+    }`;
   }
 }

@@ -69,7 +69,11 @@ export function* originsIn(
 
   function* visit(dir: string, folder: string, prefix: string, depth: number): Generator<Origin> {
     if (!isFirstVisit(dir)) return;
-    const children = entries(dir);
+    // Most folders are skills, and one look at the usual name costs less than a listing.
+    const usual = source !== "command" && attempt(() => Deno.lstatSync(`${dir}/SKILL.md`));
+    const children = usual
+      ? [{ name: "SKILL.md", isSymlink: usual.isSymlink, isDirectory: false }]
+      : entries(dir);
     const main = source !== "command" &&
       children.find(({ name }) => name.toLowerCase() === "skill.md");
     if (main) {

@@ -15,12 +15,16 @@ export interface Hook {
   once: boolean;
 }
 
-const COMMAND = z.object({
-  command: z.string(),
-  timeout: z.coerce.number().positive().max(86_400).optional(),
-  once: z.string().optional(),
-});
-const GROUP = z.object({ matcher: z.string().nullish(), hooks: z.array(z.unknown()).optional() });
+const COMMAND = z.lazy(() =>
+  z.object({
+    command: z.string(),
+    timeout: z.coerce.number().positive().max(86_400).optional(),
+    once: z.string().optional(),
+  })
+);
+const GROUP = z.lazy(() =>
+  z.object({ matcher: z.string().nullish(), hooks: z.array(z.unknown()).optional() })
+);
 
 export function parseHooks(value: unknown, warn: (message: string) => void): Hook[] {
   const byEvent = z.record(z.string(), z.unknown()).safeParse(value).data;
@@ -61,14 +65,16 @@ const TOOL_NAMES: Record<string, string> = {
   use_skill: "Skill",
 };
 
-const DECISION = z.object({
-  decision: z.string().optional(),
-  reason: z.string().optional(),
-  hookSpecificOutput: z.object({
-    permissionDecision: z.string().optional(),
-    permissionDecisionReason: z.string().optional(),
-  }).optional(),
-});
+const DECISION = z.lazy(() =>
+  z.object({
+    decision: z.string().optional(),
+    reason: z.string().optional(),
+    hookSpecificOutput: z.object({
+      permissionDecision: z.string().optional(),
+      permissionDecisionReason: z.string().optional(),
+    }).optional(),
+  })
+);
 
 export interface HookOptions {
   places: Places;

@@ -36,9 +36,11 @@ export function skillLocations(
   ];
 }
 
-const INSTALL = z.object({ installPath: z.string(), projectPath: z.string().optional() });
-const INSTALLED = z.object({ plugins: z.record(z.string(), z.unknown()) });
-const SETTINGS = z.object({ enabledPlugins: z.record(z.string(), z.unknown()) });
+const INSTALL = z.lazy(() =>
+  z.object({ installPath: z.string(), projectPath: z.string().optional() })
+);
+const INSTALLED = z.lazy(() => z.object({ plugins: z.record(z.string(), z.unknown()) }));
+const SETTINGS = z.lazy(() => z.object({ enabledPlugins: z.record(z.string(), z.unknown()) }));
 
 /** Claude Code's record has one install for each plugin in its first format, and a list in its second. */
 function pluginLocations(home: string, projectDirs: string[]): Location[] {

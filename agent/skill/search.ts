@@ -22,12 +22,10 @@ function stem(word: string): string {
     .replace(/(?<=.{3})[ey]$/, "").replace(/(?<=.{2})([^ls])\1$/, "$1");
 }
 
-/** The terms of one word. Chinese, Japanese and Korean runs become overlapping pairs of characters. */
+/** The terms of one word. Chinese, Japanese and Korean runs give each character and each pair. */
 function termsOf(word: string): string[] {
   if (!IS_UNSPACED.test(word)) return STOP_WORDS.has(word) ? [] : [stem(word)];
-  return word.length === 1
-    ? [word]
-    : Array.from({ length: word.length - 1 }, (_, i) => word.slice(i, i + 2));
+  return [...word].flatMap((char, i) => i ? [char, word[i - 1] + char] : [char]);
 }
 
 function wordsOf(text: string): string[] {
@@ -38,10 +36,22 @@ export function terms(text: string): string[] {
   return wordsOf(text).flatMap(termsOf);
 }
 
+/** Words that users and descriptions use for one thing. */
+const ALIASES = `powerpoint pptx slides deck presentation, excel xlsx spreadsheet, word docx,
+  kubernetes k8s, javascript js, typescript ts, python py, bash sh shell, c# csharp dotnet, go golang,
+  sql postgres mysql sqlite database, chart graph plot visualization, diagram illustration figure,
+  image photo picture, bug defect, ticket issue, outage incident, api endpoint, docs documentation,
+  slow performance faster optimize, security vulnerability, ui frontend, repo repository git`
+  .split(",");
+
 const TITLE_WEIGHT = 2;
 const SATURATION = 1.2;
 const LENGTH_PENALTY = 0.5;
 const MAX_QUERY = 2000;
+/** What an alias counts for, or a term that begins with one of the query's: "docker", "dockerfile". */
+const NEAR_WEIGHT = 0.5;
+/** A single character of an unspaced script says less than a pair. */
+const CHARACTER_WEIGHT = 0.4;
 
 export class SearchIndex<T> {
   /** For each term, the item's index once for every time that it occurs. */
@@ -57,10 +67,13 @@ export class SearchIndex<T> {
       this.#postings.get(term) ?? this.#postings.set(term, []).get(term)!;
     this.#lengths = items.map((item, index) => {
       const [title, text] = describe(item);
+      const words = wordsOf(`${title} `.repeat(TITLE_WEIGHT) + text);
       let length = 0;
-      for (const word of wordsOf(`${title} `.repeat(TITLE_WEIGHT) + text)) {
-        const lists = known.get(word) ?? known.set(word, termsOf(word).map(listFor)).get(word)!;
-        for (const list of lists) list.push(index);
+      // Counted loops, because this runs for every word of every skill before the first request.
+      for (let i = 0; i < words.length; i++) {
+        const lists = known.get(words[i]) ??
+          known.set(words[i], termsOf(words[i]).map(listFor)).get(words[i])!;
+        for (let j = 0; j < lists.length; j++) lists[j].push(index);
         length += lists.length;
       }
       return length;
@@ -69,21 +82,41 @@ export class SearchIndex<T> {
 
   best(query: string, count: number): T[] {
     const average = this.#lengths.reduce((sum, length) => sum + length, 0) / this.items.length;
-    const scores = new Map<number, number>();
-    for (const term of new Set(terms(query.slice(0, MAX_QUERY)))) {
+    const scores = new Float64Array(this.items.length);
+    for (const [term, weight] of this.#weighted(query)) {
       const counts = new Map<number, number>();
       for (const index of this.#postings.get(term) ?? []) {
         counts.set(index, (counts.get(index) ?? 0) + 1);
       }
       const rarity = Math.log(1 + (this.items.length - counts.size + 0.5) / (counts.size + 0.5));
-      for (const [index, times] of counts) {
+      counts.forEach((times, index) => {
         const damping = SATURATION *
           (1 - LENGTH_PENALTY + LENGTH_PENALTY * this.#lengths[index] / average);
-        scores.set(index, (scores.get(index) ?? 0) + rarity * times / (times + damping));
+        scores[index] += weight * rarity * times / (times + damping);
+      });
+    }
+    const least = Math.max(scores.toSorted().at(-count) ?? 0, Number.MIN_VALUE);
+    return [...scores.keys()].filter((index) => scores[index] >= least)
+      .sort((a, b) => scores[b] - scores[a]).slice(0, count).map((index) => this.items[index]);
+  }
+
+  /** The query's terms and those near them. */
+  #weighted(query: string): Map<string, number> {
+    const own = new Set(terms(query.slice(0, MAX_QUERY)));
+    const weights = new Map<string, number>();
+    for (const group of ALIASES.map(terms)) {
+      if (group.some((term) => own.has(term))) {
+        for (const term of group) weights.set(term, NEAR_WEIGHT);
       }
     }
-    return [...scores].sort((a, b) => b[1] - a[1]).slice(0, count).map(([index]) =>
-      this.items[index]
-    );
+    const beginnings = [...own].filter((term) => /^[a-z]{5,}$/.test(term));
+    const longer = new RegExp(`^(?:${beginnings.join("|")})[a-z]+$`);
+    for (const term of beginnings.length ? this.#postings.keys() : []) {
+      if (longer.test(term)) weights.set(term, NEAR_WEIGHT);
+    }
+    for (const term of own) {
+      weights.set(term, term.length === 1 && IS_UNSPACED.test(term) ? CHARACTER_WEIGHT : 1);
+    }
+    return weights;
   }
 }

@@ -78,15 +78,17 @@ export function skillSpec(skill: Skill): ToolSpec {
   };
 }
 
-const CALL = z.object({
-  task: z.string(),
-  // A string is asked for, but models also send a list, or an object of named arguments.
-  arguments: z.union([
-    z.string(),
-    z.array(z.coerce.string()),
-    z.record(z.string(), z.coerce.string()),
-  ]).optional(),
-});
+const CALL = z.lazy(() =>
+  z.object({
+    task: z.string(),
+    // A string is asked for, but models also send a list, or an object of named arguments.
+    arguments: z.union([
+      z.string(),
+      z.array(z.coerce.string()),
+      z.record(z.string(), z.coerce.string()),
+    ]).optional(),
+  })
+);
 
 function planCall(
   skill: Skill,

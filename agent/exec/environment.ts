@@ -9,10 +9,10 @@ import { GO_HELPER, type SkillHome } from "./resolve.ts";
 export function selfCommand(): string[] {
   if (Deno.build.standalone) return [Deno.execPath()];
   const file = import.meta.filename!;
-  const run = [Deno.execPath(), "run", "-A", "--quiet", "--no-lock"];
-  if (!file.endsWith(".ts")) return [...run, "--no-config", file];
+  const run = [Deno.execPath(), "run", "-A", "--quiet"];
+  if (!file.endsWith(".ts")) return [...run, "--no-config", "--no-lock", file];
   const root = join(dirname(file), "../..");
-  return [...run, "--config", join(root, "deno.json"), join(root, "main.ts")];
+  return [...run, "--frozen", "--config", join(root, "deno.json"), join(root, "main.ts")];
 }
 
 const GO_RUN = `program=$(mktemp -d)/program

@@ -126,7 +126,8 @@ export async function runSkill(
       ? projectFiles(places.project).take(MAX_SCANNED_FILES)
       : []
   ) {
-    if (Number(stat(path)?.ctime) >= firstCommand! - 10) changed.add(path);
+    const info = stat(path);
+    if (Math.max(Number(info?.mtime), Number(info?.ctime)) >= firstCommand! - 10) changed.add(path);
   }
   return { ...outcome, changed: [...changed].map((path) => shortPath(path, places.project)) };
 }

@@ -102,14 +102,15 @@ export class SearchIndex<T> {
 
   /** The query's terms and those near them. */
   #weighted(query: string): Map<string, number> {
-    const own = new Set(terms(query.slice(0, MAX_QUERY)));
+    const words = wordsOf(query.slice(0, MAX_QUERY));
+    const own = new Set(words.flatMap(termsOf));
     const weights = new Map<string, number>();
     for (const group of ALIASES.map(terms)) {
       if (group.some((term) => own.has(term))) {
         for (const term of group) weights.set(term, NEAR_WEIGHT);
       }
     }
-    const beginnings = [...own].filter((term) => /^[a-z]{5,}$/.test(term));
+    const beginnings = words.filter((word) => /^[a-z]{5,}$/.test(word) && !STOP_WORDS.has(word));
     const longer = new RegExp(`^(?:${beginnings.join("|")})[a-z]+$`);
     for (const term of beginnings.length ? this.#postings.keys() : []) {
       if (longer.test(term)) weights.set(term, NEAR_WEIGHT);

@@ -1,0 +1,123 @@
+import assert from "node:assert/strict";
+import * as fc from "fast-check";
+import { completions } from "../../agent/cli/help.ts";
+import { renderMarkdown, splitFinished } from "../../agent/cli/terminal/markdown.ts";
+import { Screen } from "../../agent/cli/terminal/screen.ts";
+import { textOf, widthOf } from "../../agent/cli/terminal/text.ts";
+import { test } from "../support/world.ts";
+
+const plain = (markdown, width = 30) =>
+  renderMarkdown(markdown, width).map((line) => line.map(textOf).join("").trimEnd()).join("\n");
+
+for (
+  const [markdown, shown] of [
+    [
+      "## A *title*\nText with `a<b>` & [a link](http://x).",
+      "A title\n\nText with a<b> & a link\n(http://x).",
+    ],
+    [
+      "- one that is long enough to wrap here\n  1. two\n- [x] three",
+      "• one that is long enough to\n  wrap here\n  1. two\n• [x] three",
+    ],
+    ["```py\nif a:\n    **b**\n```", "  if a:\n      **b**"],
+    ["| 名前 | n |\n|---|--:|\n| a | 100 |", "名前    n\n────  ───\na     100"],
+    [
+      "| a | b |\n|-|-|\n| x | a cell that is too wide for its row |",
+      "a  b\n─  ───────────────────────────\nx  a cell that is too wide for\n   its row",
+    ],
+    ["> quoted\n\n2 \\* 3 in snake_case_name", "│ quoted\n\n2 * 3 in snake_case_name"],
+  ]
+) {
+  Deno.test(`Markdown renders ${JSON.stringify(markdown)}`, () =>
+    assert.equal(plain(markdown), shown));
+}
+
+Deno.test("text without spaces wraps within the width", () => {
+  assert.deepEqual(renderMarkdown("漢".repeat(25), 20).map((line) => widthOf(...line)), [
+    20,
+    20,
+    10,
+  ]);
+});
+
+Deno.test("an answer renders the same however it is cut into pieces", async () => {
+  const text =
+    "# Title\n\nOne two.\n\n1. a\n\n2. b c\n\n```\nx y\n\nx y\n```\n\n| a | b |\n|-|-|\n| 1 | 2 |\n\nOne two.";
+  await fc.assert(
+    fc.property(fc.integer({ min: 1, max: 40 }), (size) => {
+      const shown = [];
+      let pending = "";
+      for (let at = 0; at < text.length; at += size) {
+        const [finished, rest] = splitFinished(pending + text.slice(at, at + size));
+        shown.push(plain(finished));
+        pending = rest;
+      }
+      assert.equal([...shown, plain(pending)].filter(Boolean).join("\n\n"), plain(text));
+    }),
+    { seed: 2, numRuns: 200 },
+  );
+});
+
+Deno.test("no Markdown puts a control character on the screen", async () => {
+  let written = "";
+  const screen = new Screen({
+    isTerminal: () => false,
+    writeSync: (bytes) => (written += new TextDecoder().decode(bytes), bytes.length),
+  }, {});
+  const pieces = fc.constantFrom(
+    "\x1b",
+    "&#27;",
+    "&#x9b;",
+    "\r",
+    "\x9b",
+    "\u202e",
+    "`",
+    "```",
+    "*",
+    "[",
+    "](",
+    ")",
+    "|",
+    "-",
+    "\n",
+    "> ",
+    "<a ",
+    "x",
+  );
+  for (
+    const parts of await fc.sample(fc.array(pieces, { maxLength: 20 }), { seed: 4, numRuns: 500 })
+  ) {
+    screen.printAll(renderMarkdown(parts.join(""), 40));
+  }
+  assert.match(written, /\\x1b/);
+  assert.doesNotMatch(written, /(?!\n)\p{Cc}|\u202e/u);
+});
+
+for (
+  const [shell, script] of Object.entries({
+    bash:
+      'source c; for line in "va" "list --skills"; do COMP_WORDS=(knack $line); COMP_CWORD=$((${#COMP_WORDS[@]} - 1)); _knack; echo $COMPREPLY; done',
+    fish: 'source c; complete -C "knack vali"; complete -C "knack list --skills"',
+  })
+) {
+  test(`${shell} completes commands and flags`, async (world) => {
+    world.write("c", completions(shell));
+    assert.match(
+      (await world.spawn([shell, "-c", script]).end()).stdout,
+      /^validate.*\n--skills-dir/,
+    );
+  }, [shell]);
+}
+
+test("zsh completes commands and flags", async (world) => {
+  world.write(
+    "~/.zshrc",
+    `autoload -U compinit; compinit -u\n${completions("zsh")}\nPS1='ready> '`,
+  );
+  const zsh = world.spawn(["zsh", "-i"], { terminal: true });
+  await zsh.see("ready> ");
+  zsh.type("knack vali\t");
+  await zsh.see("validate");
+  zsh.type("--skills\t");
+  await zsh.see("skills-dir");
+}, ["zsh", "python3"]);

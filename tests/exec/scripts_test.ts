@@ -1,0 +1,181 @@
+import assert from "node:assert/strict";
+import { call } from "../support/server.ts";
+import { processesWith, test, until } from "../support/world.ts";
+
+const bash = (command, more) => call("bash", { command, ...more });
+const run = (script, more) => call("run_script", { script, ...more });
+const AS_JOB = { skill: "job", yes: true };
+const GO =
+  'package main\nimport ("fmt"; "os")\nfunc main() { data, _ := os.ReadFile(os.Args[1]); fmt.Println("got", string(data)) }\n';
+
+for (
+  const [what, script, files, needs = []] of [
+    ["Python", "scripts/a.py", {
+      "scripts/a.py": "import sys, helper\nprint(helper.word, open(sys.argv[1]).read())",
+      "scripts/helper.py": "word = 'got'",
+    }, ["python3"]],
+    ["Python with a shebang from another machine", "tool", {
+      tool: "#!/usr/local/bin/python\r\nimport sys\r\nprint('got', open(sys.argv[1]).read())",
+    }, ["python3"]],
+    ["shell", "a.sh", { "a.sh": 'echo got "$(cat "$1")"' }],
+    ["shell with CRLF that sources another", "bin/a b.sh", {
+      "bin/a b.sh": '#!/bin/bash\r\n. "$(dirname "$0")/lib.sh"\r\necho $word "$(cat "$1")"\r\n',
+      "bin/lib.sh": "word=got\r\n",
+    }],
+    ["TypeScript", "scripts/a.ts", {
+      "scripts/a.ts":
+        'import { word } from "./b.ts";\nif (import.meta.main) console.log(word as string, Deno.readTextFileSync(Deno.args[0]));',
+      "scripts/b.ts":
+        'export const word: string = "got";\nif (import.meta.main) console.log("wrong");',
+    }],
+    ["JavaScript", "scripts/a.js", {
+      "scripts/a.js": 'console.log("got", require("fs").readFileSync(process.argv[2], "utf8"))',
+    }, ["node"]],
+    ["Go, as a file", "scripts/main.go", { "scripts/main.go": GO }, ["go"]],
+    ["Go, as a folder", "scripts/tool", {
+      "scripts/tool/main.go": GO,
+      "scripts/tool/go.mod": "module tool\ngo 1.19\n",
+    }, ["go"]],
+    ["Ruby", "a.rb", { "a.rb": 'puts "got #{File.read(ARGV[0])}"' }, ["ruby"]],
+    ["Perl", "a.pl", { "a.pl": 'print "got ", <>' }, ["perl"]],
+  ]
+) {
+  test(
+    `a script in ${what} runs on the project's file, and leaves the skill's folder as it was`,
+    async (world) => {
+      const dir = world.skill("job", { dir: "~/.agents/skills/my skills/../job folder", files });
+      world.write("my data.txt", "data");
+      const before = world.snapshot(dir);
+      assert.deepEqual(await world.calls([run(script, { args: ["my data.txt"] })], AS_JOB), [
+        "got data\nexit code 0",
+      ]);
+      assert.deepEqual(world.snapshot(dir), before);
+    },
+    needs,
+  );
+}
+
+const COPY = "import shutil, sys\nshutil.copy(sys.argv[1], sys.argv[2])";
+
+test(
+  "python scripts/x.py data.csv out.csv runs the skill's script on the project's file",
+  async (world) => {
+    const dir = world.skill("job", { files: { "scripts/x.py": COPY, "data.csv": "skill's" } });
+    world.write("data.csv", "project's");
+    world.write("scripts/x.py", "raise SystemExit('the wrong script')");
+    await world.calls([bash("python scripts/x.py data.csv out.csv")], {
+      skill: "job",
+      answers: ["yes"],
+    });
+    assert.equal(
+      world.last.asked[0].effects[0].command,
+      `python ${dir}/scripts/x.py data.csv out.csv`,
+    );
+    assert.equal(world.read("out.csv"), "project's");
+  },
+  ["python3"],
+);
+
+test("paths are resolved by the shell's syntax, not by text", async (world) => {
+  const dir = world.skill("job", {
+    dir: "skills/with space",
+    files: { "scripts/x.py": "print('ran')", "assets/t.txt": "template\n" },
+  });
+  const lines = {
+    "echo scripts/x.py 'python scripts/x.py'": "scripts/x.py python scripts/x.py",
+    "true && echo $(./scripts/x.py) | cat": "ran",
+    "python -m scripts.x": "ran",
+    [`python ${dir}/scripts/x.py`]: "ran",
+    'python "$SKILL_DIR/scripts/x.py"': "ran",
+    "cat assets/t.txt - < assets/t.txt": "template\ntemplate",
+    "mkdir assets && echo mine > assets/t.txt": "",
+  };
+  assert.deepEqual(
+    await world.calls(Object.keys(lines).map((line) => bash(line)), AS_JOB),
+    Object.values(lines).map((out) => `${out}\nexit code 0`.trim()),
+  );
+  assert.deepEqual([world.read("assets/t.txt"), Object.keys(world.snapshot(dir)).length], [
+    "mine\n",
+    3,
+  ]);
+}, ["python3"]);
+
+test("arguments and stdin reach a script as text", async (world) => {
+  world.skill("job", { files: { "a.sh": 'printf "%s|" "$@"; cat' } });
+  assert.deepEqual(
+    await world.calls(
+      [run("a.sh", { args: ["$(touch x)", "a 'b'", "", "*"], stdin: "in" })],
+      AS_JOB,
+    ),
+    ["$(touch x)|a 'b'||*|in\nexit code 0"],
+  );
+});
+
+test("a missing script, interpreter or module is named", async (world) => {
+  world.skill("job", {
+    files: { "a": "#!/usr/bin/env no-such-lang\n", "b.py": "import no_such_module" },
+  });
+  world.write("outside.sh", "echo no");
+  const results = await world.calls([run("../../../outside.sh"), run("a"), run("b.py")], AS_JOB);
+  assert.match(results[0], /has no script/);
+  assert.match(results[1], /needs no-such-lang, which is not installed/);
+  assert.match(results[2], /exit code 1\nThe module no_such_module is not installed/);
+}, ["python3"]);
+
+test("a script with inline dependencies goes to uv where that is installed", async (world) => {
+  Deno.chmodSync(world.write("../bin/uv", '#!/bin/sh\necho uv "$1"'), 0o755);
+  world.env.PATH = `${world.root}/bin:${world.env.PATH}`;
+  world.skill("job", { files: { "a.py": "# /// script\n# dependencies = []\n# ///\n" } });
+  assert.deepEqual(await world.calls([run("a.py")], AS_JOB), ["uv run\nexit code 0"]);
+});
+
+test("SKILL_DATA lasts from one conversation to the next", async (world) => {
+  const dir = world.skill("job");
+  await world.calls([bash('echo kept > "$SKILL_DATA/a"')], AS_JOB);
+  assert.deepEqual(
+    await world.calls([
+      bash('cat "$SKILL_DATA/a"; echo "$SKILL_DIR $PAGER"; test -t 0 || test -t 1'),
+    ], AS_JOB),
+    [`kept\n${dir} cat\nexit code 1`],
+  );
+});
+
+test("long output gives its head, its tail and a file with the rest", async (world) => {
+  const [result, rest] = await world.calls([
+    bash("seq 100000"),
+    (seen) =>
+      call("read_file", { path: / in (\S+)\]/.exec(seen.last)[1], offset: 50_000, limit: 1 }),
+  ]);
+  assert.match(result, /^1\n2\n[^]*bytes left out[^]*\n100000\nexit code 0$/);
+  assert.ok(result.length < 17_000);
+  assert.match(rest, /^50000\n/);
+});
+
+for (const sandbox of [true, false]) {
+  const family = (mark) =>
+    `(setsid sleep ${mark} &); sleep ${mark} & (trap '' TERM; sleep ${mark}) &`;
+  const newMark = () => `600.${Math.floor(Math.random() * 1e9)}`;
+  const where = sandbox ? "in the sandbox" : "without a sandbox";
+
+  test(`${where}, a timeout or the command's end leaves no child or grandchild`, async (world) => {
+    const mark = newMark();
+    const results = await world.calls([
+      bash(`${family(mark)} echo started; wait`, { timeout: 1 }),
+      bash(`${family(mark)} echo left`),
+    ], { yes: true, sandbox });
+    assert.match(results[0], /^started\nTimed out after 1 s/);
+    assert.equal(results[1], "left\nexit code 0");
+    await until(() => processesWith(mark).length === 0);
+  }, ["setsid"]);
+
+  test(`${where}, a cancel leaves no child or grandchild`, async (world) => {
+    const mark = newMark();
+    world.model([bash(`${family(mark)} touch started; wait`)]);
+    const cancel = new AbortController();
+    const turn = world.session({ yes: true, sandbox }).say("Go.", cancel.signal);
+    await until(() => world.read("started") === "" && processesWith(`sleep ${mark}`).length >= 3);
+    cancel.abort();
+    assert.equal((await turn).status, "cancelled");
+    await until(() => processesWith(mark).length === 0);
+  }, ["setsid"]);
+}

@@ -1,0 +1,222 @@
+import assert from "node:assert/strict";
+import { call } from "../support/server.ts";
+import { test } from "../support/world.ts";
+
+const bash = (command, more) => call("bash", { command, ...more });
+const write = (path) => call("write_file", { path, content: "new" });
+const script = (more) => call("run_script", { script: "scripts/run.sh", ...more });
+const FILES = { "scripts/run.sh": "echo ran >> log" };
+
+const ROWS = {
+  read_file: { input: { path: "a.txt" }, asks: false },
+  glob: { input: { pattern: "*" }, asks: false },
+  grep: { input: { pattern: "old" }, asks: false },
+  find_skill: { input: { query: "other" }, asks: false },
+  ask_user: { input: { question: "Sure?" }, asks: true },
+  write_file: { input: { path: "new/b.txt", content: "new" }, asks: true },
+  edit_file: { input: { path: "a.txt", old: "old", new: "new" }, asks: true },
+  bash: { input: { command: "touch made" }, asks: true },
+  run_script: { input: { script: "scripts/run.sh" }, asks: true },
+  use_skill: { input: { name: "other", task: "Go." }, asks: true },
+  other: { input: { task: "Go." }, asks: true, root: true },
+};
+
+function furnish(world) {
+  world.skill("job", { files: FILES, front: "disable-model-invocation: true" });
+  world.skill("other", { body: "!`touch inline`" });
+  world.write("a.txt", "old");
+}
+
+test("every tool has a row in the table of refusals", async (world) => {
+  furnish(world);
+  const server = world.model({ root: ["Hi."], job: ["Hi."] });
+  await world.session().say();
+  await world.session().say("/job");
+  assert.deepEqual(
+    [...new Set(server.requests.flatMap(({ tools }) => tools))].sort(),
+    Object.keys(ROWS).sort(),
+  );
+});
+
+for (const [name, { input, asks, root }] of Object.entries(ROWS)) {
+  test(`under n, ${name} changes nothing on disk`, async (world) => {
+    furnish(world);
+    const before = await world.sh("find . -printf '%p %s %T@ %m\\n' 2>/dev/null || ls -lR", {
+      cwd: world.project,
+    });
+    const server = world.model({
+      [root ? "root" : "job"]: [call(name, input), "Done."],
+      other: ["Done."],
+    });
+    const session = world.session({ answers: ["no"] });
+    await session.say(root ? "Go." : "/job");
+    assert.equal(session.asked.length, Number(asks));
+    assert.doesNotMatch(server.requests.at(-1).last, /^Error/);
+    assert.equal(await world.sh("find . -printf '%p %s %T@ %m\\n' 2>/dev/null || ls -lR"), before);
+    assert.deepEqual(world.snapshot("~/"), {});
+  });
+}
+
+test("reading needs approval only for secrets and outside the open folders, judged after symlinks", async (world) => {
+  const outside = world.write("../outside.txt", "x");
+  world.link("innocent.txt", outside);
+  for (const name of [".env", ".env.example", "server.pem"]) world.write(name, "x");
+  const dir = world.skill("mine", { dir: "~/.agents/skills/mine" });
+  await world.calls(
+    [".env", ".env.example", "server.pem", "innocent.txt", `${dir}/SKILL.md`].map((path) =>
+      call("read_file", { path })
+    ),
+    { answers: ["no", "no", "no"] },
+  );
+  assert.deepEqual(world.last.asked.map(({ effects }) => effects[0].path), [
+    world.path(".env"),
+    world.path("server.pem"),
+    outside,
+  ]);
+});
+
+test("a deny rule beats --yes and an allow rule, and hides files from searches", async (world) => {
+  world.write("private/a.txt", "needle");
+  const results = await world.calls([
+    bash("rm private/a.txt"),
+    call("read_file", { path: "private/a.txt" }),
+    call("grep", { pattern: "needle" }),
+  ], { yes: true, allow: ["Bash"], deny: ["Bash(rm:*)", "Read(private/**)"] });
+  assert.match(results.join("|"), /^Refused.*Bash\(rm:\*\).*\|Refused.*\|No matches\.$/);
+});
+
+test(
+  "neither --yes nor a rule covers leaving the sandbox, writing outside, or git's hooks",
+  async (world) => {
+    await world.git();
+    world.link("out", world.root);
+    const results = await world.calls([
+      bash("touch made", { unsandboxed: true }),
+      write("../x"),
+      write("out/x"),
+      write(".git/hooks/pre-commit"),
+      write("~/.config/knack/config.json"),
+      write("fine"),
+    ], { yes: true, allow: ["Bash", "Write"] });
+    assert.deepEqual(results.map((it) => it.split(/[: ]/)[0]), [
+      ...Array(5).fill("Refused"),
+      "Created",
+    ]);
+  },
+  ["git"],
+);
+
+test("a read-only skill changes nothing under --yes, nor through a skill that it calls", async (world) => {
+  world.skill("review", {
+    front: "allowed-tools: Read, Grep, Glob",
+    files: FILES,
+    body: "!`touch inline`",
+  });
+  world.skill("fixer", {
+    front: "allowed-tools: Bash, Write",
+    files: FILES,
+    body: "!`touch inline`",
+  });
+  const attempts = () => [write("a"), bash("touch b"), script()];
+  const before = world.snapshot();
+  const server = world.model({
+    review: [...attempts(), call("use_skill", { name: "fixer", task: "Fix." }), "Done."],
+    fixer: [...attempts(), "Done."],
+  });
+  await world.session({ yes: true }).say("/review");
+  assert.deepEqual(world.snapshot(), before);
+  for (const agent of ["review", "fixer"]) {
+    assert.deepEqual(server.of(agent)[0].tools, [
+      "read_file",
+      "glob",
+      "grep",
+      "ask_user",
+      "find_skill",
+      "use_skill",
+    ]);
+  }
+});
+
+test("allowed-tools refuses commands outside its patterns, and pre-approves nothing by itself", async (world) => {
+  world.skill("job", { front: "allowed-tools: Bash(echo:*)" });
+  const results = await world.calls([bash("touch x"), bash("echo hi > x"), bash("echo hi")], {
+    skill: "job",
+    answers: ["no"],
+  });
+  assert.match(
+    results.join("|"),
+    /outside the allowed-tools.*\|.*outside the allowed-tools.*\|Refused: The user said no/,
+  );
+});
+
+for (const shebang of ["", "#!/usr/bin/env python\n", "#!/usr/bin/python3 -u\n"]) {
+  test(
+    `Bash(python:*) covers a bundled Python script that starts ${JSON.stringify(shebang)}`,
+    async (world) => {
+      world.skill("job", { files: { "scripts/a.py": `${shebang}print("ran")` } });
+      assert.deepEqual(
+        await world.calls([call("run_script", { script: "scripts/a.py" })], {
+          skill: "job",
+          allow: ["Bash(python:*)"],
+        }),
+        ["ran\nexit code 0"],
+      );
+    },
+    ["python3"],
+  );
+}
+
+test("ten calls of one script need one prompt after a, and a new one after the script is edited", async (world) => {
+  const dir = world.skill("job", { files: FILES });
+  const edit = () => (world.write(`${dir}/scripts/run.sh`, "echo edited >> log"), script());
+  await world.calls([...Array.from({ length: 10 }, (_, n) => script({ args: [`${n}`] })), edit], {
+    skill: "job",
+    answers: ["always", "no"],
+  });
+  assert.equal(world.read("log"), "ran\n".repeat(10));
+  assert.deepEqual(
+    world.last.asked.map(({ always, changed }) => [always, changed]),
+    [[], ["scripts/run.sh"]].map((changed) => [[`Bash(bash ${dir}/scripts/run.sh:*)`], changed]),
+  );
+});
+
+test("a saved approval lasts into the next conversation, and grants network only if its call had it", async (world) => {
+  world.skill("job", { files: FILES });
+  await world.calls([script()], { skill: "job", answers: ["always"] });
+  await world.calls([script(), script({ network: true }), script({ network: true })], {
+    skill: "job",
+    answers: ["always"],
+  });
+  assert.deepEqual(world.last.asked.map(({ effects }) => effects[0].network), [true]);
+  assert.equal(world.read("log"), "ran\n".repeat(4));
+});
+
+for (
+  const [command, rule] of [
+    ["git status --short", "Bash(git status:*)"],
+    ["ls -l", "Bash(ls -l)"],
+    ["bash -c 'ls'", undefined],
+    ["python3 -c 'print(1)'", undefined],
+    ["python3", undefined],
+    ["xargs ls", undefined],
+  ]
+) {
+  test(`"always" for ${command} offers ${rule ?? "nothing"}`, async (world) => {
+    await world.calls([bash(command)], { answers: ["no"] });
+    assert.deepEqual(world.last.asked[0].always, rule && [rule]);
+  });
+}
+
+test("t pre-approves allowed-tools until any file of the skill changes", async (world) => {
+  const dir = world.skill("job", { front: "allowed-tools: Bash(echo:*) Write" });
+  const add = () => (world.write(`${dir}/notes.md`, "new"), bash("echo 3"));
+  await world.calls([bash("echo 1"), bash("echo 2"), write("a"), add], {
+    skill: "job",
+    answers: ["trust", "no"],
+  });
+  assert.deepEqual(world.last.asked.map(({ effects, changed }) => [effects[0].command, changed]), [[
+    "echo 1",
+    [],
+  ], ["echo 3", ["notes.md"]]]);
+  assert.equal(world.read("a"), "new");
+});

@@ -1,0 +1,95 @@
+import assert from "node:assert/strict";
+import { call } from "../support/server.ts";
+import { NEVER, test } from "../support/world.ts";
+
+test("any of 10,000 skills can be found and called, in a request of under 40,000 bytes", async (world) => {
+  for (let n = 0; n < 10_000; n++) {
+    world.skill(`job-${n}`, {
+      description: `Handles the ledger of client${n}x.`.padEnd(200, " Filler"),
+      body: `Body ${n}.`,
+    });
+  }
+  const picks = [0, 4321, 9999];
+  const server = world.model((seen) => {
+    if (seen.agent !== "root") return seen.system.split("\n").at(-1);
+    const n = picks[seen.results.length >> 1];
+    if (n === undefined) return "Done.";
+    return seen.results.length % 2
+      ? call("use_skill", { name: /^- (\S+):/.exec(seen.last)[1], task: "Go." })
+      : call("find_skill", { query: `client${n}x` });
+  });
+  const session = world.session();
+  await session.say("Check the ledger of client7777x");
+  const [first] = server.requests;
+  assert.ok(first.text.length < 40_000);
+  assert.match(first.last, /use_skill.*\n- job-7777: /);
+  assert.deepEqual(
+    server.requests.at(-1).results.filter((_, index) => index % 2),
+    picks.map((n) => `Body ${n}.`),
+  );
+  const { catalog } = session.team;
+  assert.deepEqual([catalog.direct.length, catalog.searchOnly], [75, 9925]);
+  const reached = new Set(catalog.all.map(({ name }) => catalog.named(name)[0]));
+  assert.equal(reached.size, 10_000);
+});
+
+test("there are never more than 128 tools, nor a description over 1,024 characters", async (world) => {
+  for (let n = 0; n < 200; n++) {
+    world.skill(`s${n}`, {
+      description: n ? "x" : "long ".repeat(400),
+      front: "when_to_use: Always.",
+    });
+  }
+  const server = world.model(["Hi."]);
+  await world.session().say();
+  assert.equal(server.requests[0].tools.length, 128);
+  assert.equal(server.requests[0].specs.at(-1).description, "x Always.");
+});
+
+test("requests only grow at the end, also when a skill is added", async (world) => {
+  for (const name of ["m", "n", "o"]) {
+    world.skill(name, { description: `Deals with topic${name}.` });
+  }
+  const server = world.model([call("glob", { pattern: "*" }), "One.", "Two.", "Three."]);
+  const session = world.session({ budget: 60 });
+  await session.say("About topico");
+  world.skill("a");
+  await session.say("About topicn");
+  world.skill("b", { description: "Too long for what is left of the budget." });
+  await session.say("More");
+  for (const [index, { messages, specs }] of server.requests.slice(0, -1).entries()) {
+    const next = server.requests[index + 1];
+    assert.deepEqual(next.messages.slice(0, messages.length), messages);
+    assert.deepEqual(next.specs.slice(0, specs.length), specs);
+  }
+  assert.ok(server.requests.at(-1).tools.includes("use_skill"));
+});
+
+const DESCRIPTIONS = {
+  slides: "Builds PPTX files.",
+  image: "Writes multi-stage Dockerfiles.",
+  tests: "自动生成单元测试",
+  minutes: "会議の議事録を作成する",
+  weather: "서울의 날씨를 조회한다",
+  merge: "Merges and splits PDF documents.",
+};
+
+for (
+  const [message, name] of [
+    ["merging two pdfs", "merge"],
+    ["make a PowerPoint", "slides"],
+    ["shrink this docker container", "image"],
+    ["帮我写单元测试", "tests"],
+    ["議事録をまとめて", "minutes"],
+    ["오늘 날씨 어때", "weather"],
+  ]
+) {
+  test(`"${message}" names ${name} first`, async (world) => {
+    for (const [skill, description] of Object.entries(DESCRIPTIONS)) {
+      world.skill(skill, { description });
+    }
+    const server = world.model(["Hi."]);
+    await world.session({ budget: 0 }).say(message, NEVER);
+    assert.equal(/\n- (\S+):/.exec(server.requests[0].last)[1], name);
+  });
+}

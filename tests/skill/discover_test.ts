@@ -1,0 +1,108 @@
+import assert from "node:assert/strict";
+import { findPlaces } from "../../agent/disk/mod.ts";
+import { discover, skillLocations } from "../../agent/skill/mod.ts";
+import { test } from "../support/world.ts";
+
+const names = ({ skills }) => skills.map(({ name }) => name).sort();
+
+test("the first location wins, and each shadowed skill is listed", (world) => {
+  Deno.mkdirSync(world.path(".git"));
+  const order = [
+    ["flag", "flagged"],
+    ["project", "app/skills"],
+    ["project", "app/.agents/skills"],
+    ["project", "app/.claude/skills"],
+    ["project", "app/.cursor/skills"],
+    ["project", ".claude/skills"],
+    ["project", "added/skills"],
+    ["personal", "~/.agents/skills"],
+    ["personal", "~/.claude/skills"],
+    ["personal", "~/.cursor/skills"],
+    ["bundled", "bundled"],
+  ].map(([source, dir]) => [source, `${world.skill("same", { dir: `${dir}/same` })}/SKILL.md`]);
+  order.push(
+    ...["app/.claude/commands", "~/.claude/commands"].map((
+      dir,
+    ) => ["command", world.write(`${dir}/same.md`, "Do it.")]),
+  );
+  const locations = skillLocations(findPlaces(world.env, world.path("app"), ["../added"]), [
+    world.path("flagged"),
+  ], world.path("bundled"));
+  assert.deepEqual(locations.shift(), { dir: "/etc/knack/skills", source: "managed" });
+  for (const [index, [source, path]] of order.entries()) {
+    const { skills, skipped } = discover(locations);
+    assert.deepEqual(skills.map((skill) => [skill.source, skill.path]), [[source, path]]);
+    assert.deepEqual(
+      skipped.map((it) => it.reason),
+      Array(order.length - 1 - index).fill(`shadowed by ${path}`),
+    );
+    Deno.removeSync(path);
+  }
+});
+
+test("symlinks are followed and counted once, and dangling or circular ones stop nothing", (world) => {
+  const real = world.skill("real", { dir: "../elsewhere/real" });
+  world.link(".agents/skills/real", real);
+  world.link(".claude/skills/real", real);
+  world.link(".agents/skills/dangling", "nowhere");
+  world.link(".agents/skills/circle", "circle");
+  world.link(".agents/skills/group/up", "..");
+  const found = world.discover();
+  assert.deepEqual(names(found), ["real"]);
+  assert.deepEqual(found.skipped.map(({ path }) => path.split("/").at(-1)), ["circle", "dangling"]);
+});
+
+test("the search stops at a skill's root, and skips .git, node_modules and great depths", (world) => {
+  for (const dir of ["outer", "outer/inner", "node_modules/a", ".git/b", "1/2/3/4/5/6/7/deep"]) {
+    world.skill(dir.split("/").at(-1), { dir: `skills/${dir}` });
+  }
+  assert.deepEqual(names(world.discover()), ["outer"]);
+});
+
+test("installed plugins give their skills under their name, unless switched off", (world) => {
+  const install = (
+    name,
+  ) => [{
+    installPath: world.path(`~/plugins/${name}`),
+    skill: world.skill("lint", { dir: `~/plugins/${name}/skills/lint` }),
+  }];
+  world.write("~/.claude/plugins/installed_plugins.json", {
+    version: 2,
+    plugins: { "on@market": install("on"), "off@market": install("off") },
+  });
+  world.write("~/.claude/settings.json", { enabledPlugins: { "off@market": false } });
+  assert.deepEqual(world.discover().skills.map(({ name, source }) => [name, source]), [[
+    "on:lint",
+    "plugin",
+  ]]);
+});
+
+test("each tool name is valid and unique, and does not depend on other skills", (world) => {
+  for (const name of ["bash", "2048", "数据", "分析", "a".repeat(80), "db_migrate"]) {
+    world.skill(name);
+  }
+  world.skill("migrate", { dir: "skills/db/migrate" });
+  const toolsOf = () =>
+    Object.fromEntries(world.discover().skills.map(({ name, tool }) => [name, tool]));
+  const before = toolsOf();
+  for (const tool of Object.values(before)) assert.match(tool, /^(?!bash$)[a-zA-Z_][\w-]{0,63}$/);
+  assert.equal(new Set(Object.values(before)).size, 7);
+  assert.equal(before.db_migrate, "db_migrate");
+  world.skill("一");
+  assert.deepEqual({ ...toolsOf(), "一": "" }, { ...before, "一": "" });
+});
+
+test("skills can be switched off by name or glob", (world) => {
+  for (const name of ["keep", "drop", "azure-a", "azure-b"]) world.skill(name);
+  assert.deepEqual(
+    names(discover(skillLocations(world.places, []).slice(1), ["drop", "azure-*"])),
+    ["keep"],
+  );
+});
+
+test("a pipe or a link to a secret is no skill", async (world) => {
+  world.link("skills/leak/SKILL.md", world.write("~/.ssh/id_rsa", "made-up key"));
+  await world.sh("mkdir -p skills/pipe && mkfifo skills/pipe/SKILL.md");
+  const { skills, skipped } = world.discover();
+  assert.deepEqual([skills, skipped.length], [[], 2]);
+});

@@ -1,0 +1,153 @@
+import assert from "node:assert/strict";
+import * as fc from "fast-check";
+import { encode } from "../../agent/disk/mod.ts";
+import { loadSkill } from "../../agent/skill/mod.ts";
+import samples from "../data/skill-files.json" with { type: "json" };
+import { shared, test } from "../support/world.ts";
+
+const fold = (text) => text.replace(/\s+/g, " ").trim();
+const load = (world, content) =>
+  loadSkill({ path: world.write("skills/report/SKILL.md", content), source: "project" }).skill;
+
+for (const { about, folder, file, encoding, text, expect } of samples.cases) {
+  test(`a skill loads with: ${about}`, (world) => {
+    world.write(`skills/${folder}/${file}`, encode({ text, encoding, bom: false }));
+    const [{ name, description }] = world.discover().skills;
+    assert.deepEqual({ name, description: fold(description) }, expect);
+  });
+}
+
+const CORPUS = "../shared/corpus/frontmatter.jsonl";
+test("every public skill of the corpus loads with the description that PyYAML reads", (world) => {
+  for (const line of Deno.readTextFileSync(shared(CORPUS)).trim().split("\n")) {
+    const { path, frontmatter, description } = JSON.parse(line);
+    assert.equal(fold(load(world, `${frontmatter}\nBody.`).description), fold(description), path);
+  }
+}, [CORPUS]);
+
+test("no bytes make discovery throw or hang", async (world) => {
+  const pieces = [
+    "---\n",
+    "name",
+    "description",
+    "hooks",
+    "arguments",
+    "paths",
+    "allowed-tools",
+    "__proto__",
+    ": ",
+    "\n",
+    "\r",
+    "  ",
+    "\t",
+    "- ",
+    "[",
+    "]",
+    "{",
+    "}",
+    "&a ",
+    "*a",
+    "<<",
+    "|",
+    ">",
+    '"',
+    "'",
+    "#",
+    "!!binary ",
+    "? ",
+    "(",
+    "x",
+    "\0",
+    "é",
+  ];
+  const yamlish = fc.array(fc.constantFrom(...pieces), { maxLength: 60 }).map((parts) =>
+    new TextEncoder().encode(`---\n${parts.join("")}`)
+  );
+  await fc.assert(
+    fc.property(fc.oneof(fc.uint8Array({ maxLength: 300 }), yamlish), (bytes) => {
+      world.write("skills/x/SKILL.md", bytes);
+      const { skills, skipped } = world.discover();
+      assert.equal(skills.length + skipped.length, 1);
+      for (const { reason } of skipped) assert.match(reason, /not a text file|limit/);
+      for (const { description } of skills) assert.ok(description.length > 0);
+    }),
+    { seed: 7, numRuns: 1500 },
+  );
+});
+
+test("a warning names the file, the line and the fix", (world) => {
+  const { warnings, path } = load(world, "---\nname: report\ndescription: Use when: due\n---\n");
+  assert.deepEqual(warnings, [
+    `${path}:3: description holds ": " and is not quoted; quote it. Loaded anyway.`,
+  ]);
+});
+
+for (
+  const [what, front] of [
+    [
+      "an unquoted colon",
+      "description: a: b\nallowed-tools: Read, Grep\ndisable-model-invocation: true",
+    ],
+    [
+      "an unclosed quote",
+      'description: "open\nallowed-tools: Read, Grep\ndisable-model-invocation: true',
+    ],
+    [
+      "stray indentation",
+      "description: a: b\n  allowed-tools: Read, Grep\n disable-model-invocation: true",
+    ],
+    [
+      "a list after a fault",
+      "description: [open\nallowed-tools:\n\t- Read\n\t- Grep\ndisable-model-invocation: yes",
+    ],
+    [
+      "a repeated key",
+      "disable-model-invocation: false\nAllowed_Tools: Read Grep\ndisable-model-invocation: true",
+    ],
+  ]
+) {
+  test(`recovery from ${what} keeps the restricting fields`, (world) => {
+    const { ceiling, forModel } = load(world, `---\n${front}\n---\nBody`);
+    assert.deepEqual([ceiling.map(({ text }) => text), forModel], [["Read", "Grep"], false]);
+  });
+}
+
+for (
+  const written of [
+    "Read, Bash(git commit -m a,b:*)",
+    "Read Bash(git commit -m a,b:*)",
+    "\n  - Read\n  - Bash(git commit -m a,b:*)",
+    '["read", "BASH(git commit -m a,b:*)"]',
+    "read, mcp__x__y, bash(git commit -m a,b:*), WebFetch",
+  ]
+) {
+  test(`allowed-tools can be spelt ${JSON.stringify(written)}`, (world) => {
+    const { ceiling } = load(world, `---\nallowed-tools: ${written}\n---\nBody`);
+    assert.deepEqual(ceiling.map(({ kind, pattern }) => [kind, pattern]), [["read", undefined], [
+      "run",
+      "git commit -m a,b:*",
+    ]]);
+  });
+}
+
+test("allowed-tools with no known name sets no ceiling, with a warning", (world) => {
+  const { ceiling, warnings } = load(world, "---\ndescription: x\nallowed-tools: WebFetch\n---\n");
+  assert.equal(ceiling, undefined);
+  assert.match(warnings.join(), /:3: allowed-tools names no tool/);
+});
+
+test("a huge file, huge frontmatter and runaway aliases are refused with the limit", (world) => {
+  const levels = Array.from(
+    { length: 12 },
+    (_, i) => `a${i + 1}: &a${i + 1} [${Array(9).fill(`*a${i}`)}]`,
+  );
+  assert.throws(() => load(world, "x".repeat(2 ** 20 + 1)), /limit of 1 MB/);
+  assert.throws(
+    () => load(world, `---\ndescription: ${"x".repeat(66_000)}\n---\n`),
+    /limit of 64 KB/,
+  );
+  assert.throws(
+    () => load(world, `---\na0: &a0 x\n${levels.join("\n")}\n---\n`),
+    /aliases.*limit of 100/,
+  );
+});

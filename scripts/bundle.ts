@@ -55,9 +55,15 @@ code = edit(
     LATER.test(path) ? whole : `${head}({ init: ${EAGER}(${async}function () {\n${body}}) });`,
 );
 
+const disposals = (text: string): number => text.match(/\busing [\w$]+ ?=/g)?.length ?? 0;
+const before = disposals(code);
 const draft = Deno.makeTempFileSync({ suffix: ".js" });
 Deno.writeTextFileSync(draft, code);
 code = edit(bundle(draft, "--no-config", "--minify"), new RegExp(EAGER, "g"), () => "");
 Deno.removeSync(draft);
+// The minifier inlines a `using` variable that is read only once, and nothing is disposed of.
+if (disposals(code) !== before) {
+  throw new Error("Minifying lost a `using`. Write it as try and finally.");
+}
 Deno.writeTextFileSync(BUNDLE, code);
 console.log(`Wrote dist/knack.js (${Math.round(code.length / 1024)} KB).`);

@@ -55,10 +55,14 @@ export class Store<T extends object> {
 
   update(change: (value: T) => T): void {
     privateDir(dirname(this.path));
-    using lock = Deno.openSync(`${this.path}.lock`, { create: true, write: true, mode: 0o600 });
-    lock.lockSync(true);
-    const value = { version: this.version, ...change(this.read()) };
-    writeAtomic(this.path, `${JSON.stringify(value, null, 2)}\n`, 0o600);
+    const lock = Deno.openSync(`${this.path}.lock`, { create: true, write: true, mode: 0o600 });
+    try {
+      lock.lockSync(true);
+      const value = { version: this.version, ...change(this.read()) };
+      writeAtomic(this.path, `${JSON.stringify(value, null, 2)}\n`, 0o600);
+    } finally {
+      lock.close();
+    }
   }
 }
 

@@ -19,9 +19,13 @@ export function findProgram(
 
 /** The start of a file, which is all that choosing an interpreter needs. */
 export function headOf(path: string): string {
-  using file = Deno.openSync(path);
-  const buffer = new Uint8Array(32 * 1024);
-  return new TextDecoder().decode(buffer.subarray(0, file.readSync(buffer) ?? 0));
+  const file = Deno.openSync(path);
+  try {
+    const buffer = new Uint8Array(32 * 1024);
+    return new TextDecoder().decode(buffer.subarray(0, file.readSync(buffer) ?? 0));
+  } finally {
+    file.close();
+  }
 }
 
 export function languageOf(path: string): Language | undefined {

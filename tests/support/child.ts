@@ -6,6 +6,9 @@ const IN_TERMINAL = `import os, pty, sys
 status = pty.spawn(["sh", "-c", 'stty cols 80 rows 24; exec "$@"', "sh", *sys.argv[1:]])
 sys.exit(os.waitstatus_to_exitcode(status))`;
 
+/** A program that hangs fails its test, and does not hold up the suite. */
+const LIMIT_MS = 180_000;
+
 export class Child {
   stdout = "";
   stderr = "";
@@ -23,6 +26,7 @@ export class Child {
       stdout: "piped",
       stderr: "piped",
     }).spawn();
+    const hung = setTimeout(() => this.process.kill("SIGKILL"), LIMIT_MS);
     this.keys = this.process.stdin.getWriter();
     const collect = async (name) => {
       for await (const text of this.process[name].pipeThrough(new TextDecoderStream())) {
@@ -32,6 +36,7 @@ export class Child {
     this.done = Promise.all([this.process.status, collect("stdout"), collect("stderr")]).then(
       ([{ code }]) => {
         this.#running = false;
+        clearTimeout(hung);
         return { code, stdout: this.stdout, stderr: this.stderr, all: this.stdout + this.stderr };
       },
     );

@@ -13,7 +13,9 @@ export function readJson<T>(path: string, schema: z.ZodType<T>): T {
   } catch (error) {
     // The parser's message can quote the file, and a config file can hold a key.
     const fault = error instanceof SyntaxError
-      ? `not valid JSON${/ \(line \d+ column \d+\)/.exec(error.message)?.[0] ?? ""}.`
+      ? `not valid JSON: ${
+        error.message.replace(/, (\.\.\.)?"[^]*| in JSON at position \d+|^"[^]*/, "")
+      }.`
       : messageOf(error);
     throw new UsageError(`${path}: ${fault}`);
   }

@@ -65,14 +65,25 @@ export function readBytes(path: string, limit: number): Uint8Array<ArrayBuffer> 
   return Deno.readFileSync(path);
 }
 
-/** The text of a small file in any encoding, with `\n` for line ends. */
-export function readText(path: string, limit = 2 ** 20): string {
+/**
+ * The text of a small file in any encoding, with `\n` for line ends.
+ *
+ * @param onGuess Told how the file was read, if its encoding had to be guessed.
+ */
+export function readText(path: string, limit = 2 ** 20, onGuess?: (how: string) => void): string {
   checkFile(path, limit);
   // Nearly every file is plain UTF-8, which Deno reads faster than a decoder does.
-  const plain = Deno.readTextFileSync(path);
-  const isPlain = !plain.includes("\0") && !plain.includes("\ufffd") && plain[0] !== "\ufeff";
-  const text = isPlain ? plain : decode(Deno.readFileSync(path))?.text;
-  if (text === undefined) throw new Error(`${path} is not a text file.`);
+  let text = Deno.readTextFileSync(path);
+  if (text.includes("\0") || text.includes("\ufffd") || text[0] === "\ufeff") {
+    const decoded = decode(Deno.readFileSync(path));
+    if (!decoded) throw new Error(`${path} is not a text file.`);
+    const count = (pattern: RegExp): number => text.match(pattern)?.length ?? 0;
+    const guessed = decoded.encoding === "windows-1252";
+    // One stray byte must not garble every other accent.
+    const stray = guessed && count(/\ufffd/g) * 2 < count(/[\x80-\uffff]/g);
+    if (guessed) onGuess?.(stray ? "without its stray bytes" : "as Windows-1252");
+    text = stray ? text.replace(/^\ufeff|\ufffd/g, "") : decoded.text;
+  }
   return text.includes("\r") ? text.replace(/\r\n?/g, "\n") : text;
 }
 

@@ -54,13 +54,16 @@ const IDENTIFIER = /^[\p{L}\p{N}_][\p{L}\p{N}\p{M}_.:-]{0,127}$/u;
 /** Reads a skill leniently. Throws only for a file that is unreadable, binary or past a limit. */
 export function loadSkill(origin: Origin): { skill: Skill; document: Document } {
   const { path, source, prefix = "" } = origin;
-  const document = parseFrontmatter(readText(path, MAX_FILE));
+  let guess = "";
+  const document = parseFrontmatter(readText(path, MAX_FILE, (how) => guess = how));
   const field = (key: string): Field | undefined => document.fields?.get(key);
   const warnings = document.problems.map(({ line, message }) =>
     `${path}:${line}: ${message}. Loaded anyway.`
   );
   const warn = (key: string, message: string): void =>
     void warnings.push(`${path}:${field(key)?.line ?? 1}: ${message}`);
+
+  if (guess) warn("", `the file is not UTF-8, and was read ${guess}. Save it as UTF-8.`);
 
   const dir = dirname(path);
   const folder = origin.folder ?? (source === "command" ? basename(path, ".md") : basename(dir));

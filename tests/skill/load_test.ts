@@ -151,3 +151,13 @@ test("a huge file, huge frontmatter and runaway aliases are refused with the lim
     /aliases.*limit of 100/,
   );
 });
+
+test("a guessed encoding gets a warning, and one stray byte garbles nothing else", (world) => {
+  const text = "---\ndescription: Rédige le résumé.\n---\n";
+  const legacy = load(world, encode({ text, encoding: "windows-1252" }));
+  const stray = load(world, new Uint8Array([...new TextEncoder().encode(text), 0xe9]));
+  for (const { description, warnings } of [legacy, stray]) {
+    assert.equal(description, "Rédige le résumé.");
+    assert.match(warnings.join(), /not UTF-8/);
+  }
+});

@@ -1,6 +1,6 @@
 /**
  * Writes dist/knack.js, which holds all of knack and needs only Deno. Between bundling and minifying,
- * three edits take about a third off the time to the first request. Each fails the build if it finds
+ * four edits take about a third off the time to the first request. Each fails the build if it finds
  * nothing to edit, and the end-to-end tests run on the result.
  */
 import { BUNDLE, run } from "./run.ts";
@@ -46,6 +46,22 @@ code = edit(
 
 // Libraries touch `process` only to tell which runtime they are on, and the first touch loads it.
 code = `var process;\n${edit(code, /\bglobalThis\.process\b/g, () => "process")}`;
+
+// Bundling moves every `node:` import to the top, where even `--version` would wait for it. As in the
+// source, they are loaded with the first dynamic import.
+const loads: string[] = [];
+code = edit(code, /^import \{ (.*) \} from ("node:\w+");$/gm, (_, names, module) => {
+  loads.push(
+    `({ ${names.replaceAll(" as ", ": ")} } = modules[${module}] ??= await import(${module}));`,
+  );
+  return `var ${names.replace(/\w+ as /g, "")};`;
+});
+code = edit(
+  code,
+  /Promise\.resolve\(\)(?=\.then\(\(\) => \(init_)/g,
+  () => "(loadedNode ??= loadNode())",
+);
+code = `var loadedNode;\nasync function loadNode(modules = {}) {\n${loads.join("\n")}\n}\n${code}`;
 
 // Deno's code cache holds only what V8 compiles up front, which includes a function in parentheses.
 code = edit(

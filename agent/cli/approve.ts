@@ -86,7 +86,14 @@ async function describe(
       }`,
     ]]);
   }
-  if (always) lines.push([["dim", `  a: always allow ${single(always.join(", "))}`]]);
+  if (always) {
+    lines.push([[
+      "dim",
+      `  a: always allow ${
+        single(always.join(", ").replaceAll(` ${context.places.home}/`, " ~/"))
+      }`,
+    ]]);
+  }
   if (trust) lines.push([["dim", `  t: trust this skill with ${single(trust.join(", "))}`]]);
   return lines;
 }

@@ -60,7 +60,7 @@ export function validate(origin: Origin, strict = false): Problem[] {
       if (strict) {
         add(
           field,
-          `${field.key} is not in the specification; remove it, or move it under metadata`,
+          `${field.key} is not in the specification, so other hosts may ignore or refuse it`,
         );
       }
       continue;

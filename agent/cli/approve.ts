@@ -44,7 +44,7 @@ function parseAnswer(line: string, { always, trust }: ApprovalRequest): Answer |
   if (/^y(es)?$/i.test(text)) return { choice: "yes" };
   if (always && /^a(lways)?$/i.test(text)) return { choice: "always" };
   if (trust && /^t(rust)?$/i.test(text)) return { choice: "trust" };
-  const no = /^(?:no?(?:[\s,.:]+([^]*))?)?$/i.exec(text);
+  const no = /^(?:no?(?: thanks)?(?:[\s,.:]+([^]*))?)?$/i.exec(text);
   return no ? { choice: "no", reason: no[1] } : undefined;
 }
 

@@ -122,11 +122,16 @@ export class Context {
     };
   }
 
+  /** Asks a question that only a person's yes answers. */
+  async agrees(question: string): Promise<boolean> {
+    return /^y(es)?$/i.test((await this.input.answer(`${question} [y/n] `))?.trim() ?? "");
+  }
+
   /** Asks before a command changes anything. `--yes` answers, and `--dry-run` declines. */
   async confirm(question: string): Promise<boolean> {
     const { yes, "dry-run": dryRun } = this.flags;
     const agreed = !dryRun &&
-      (yes || /^y(es)?$/i.test((await this.input.answer(`${question} [y/n] `))?.trim() ?? ""));
+      (yes || await this.agrees(question));
     if (!agreed) this.ui.print("Nothing was changed.");
     return agreed;
   }

@@ -95,6 +95,9 @@ export interface CommandLine {
 }
 
 export function parseCommandLine(argv: readonly string[]): CommandLine {
+  if (argv[0] === "help" && (argv.length === 1 || Object.hasOwn(COMMANDS, argv[1]))) {
+    argv = [...argv.slice(1), "--help"];
+  }
   // A prompt may begin with a dash, as a list does. No flag has white space in its name.
   const isText = (arg: string): boolean => /^-[^=]*\s/.test(arg);
   const parse = (args: readonly string[]) =>

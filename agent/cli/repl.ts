@@ -4,7 +4,7 @@ import { listConversations, readConversation } from "../history/mod.ts";
 import { parseSlash } from "../session/mod.ts";
 import { SLASH_COMMANDS } from "./slash.ts";
 import type { Talk } from "./talk.ts";
-import { counted } from "./terminal/text.ts";
+import { counted, fit } from "./terminal/text.ts";
 
 const HISTORY_CONVERSATIONS = 5;
 
@@ -26,7 +26,8 @@ export async function repl(talk: Talk, first?: string): Promise<number> {
   for (let text = first;; text = undefined) {
     text ??= await input.message({ history, complete: (line) => complete(line, talk) });
     if (text === undefined || /^\s*\/(exit|quit)\s*$/.test(text)) break;
-    if (!text.trim()) continue;
+    if (input.isTerminal && /^(exit|quit)$/.test(text)) break;
+    if (/^\s*\/?\s*$/.test(text)) continue;
     if (text !== history[0]) history.unshift(text);
     try {
       const slash = parseSlash(text);
@@ -59,7 +60,10 @@ async function greet(talk: Talk): Promise<string[]> {
   ]);
   const { messages, id } = talk.conversation;
   if (messages.length > 0) {
-    ui.print(["dim", `Going on with ${id}, after ${counted(messages.length, "message")}.`]);
+    ui.print([
+      "dim",
+      `Going on with ${id}, which ended:\n  ${fit(messages.at(-1)!.text, ui.size.columns - 3)}`,
+    ]);
   }
   return (await listConversations(places)).slice(0, HISTORY_CONVERSATIONS).flatMap(({ path }) =>
     (attempt(() => readConversation(path).messages) ?? []).filter((it) =>

@@ -39,7 +39,7 @@ function help({ context: { ui } }: Talk): void {
   ): Line => [`/${name} ${args}`, ["dim", does]]);
   ui.table([["/SKILL [ARGS]", ["dim", "call a skill; Tab completes its name"]], ...commands]);
   ui.print(
-    "\nAt a prompt: y allows, n or Enter refuses, and n REASON tells the model why.\nCtrl-C cancels a turn and keeps the conversation.",
+    "\nAt a prompt: y allows, n or Enter refuses, and n REASON tells the model why.\nCtrl-C cancels a turn and keeps the conversation. End a line with \\ to go on.",
   );
 }
 
@@ -173,11 +173,15 @@ async function permissions({ context }: Talk, args: string): Promise<void> {
 
 async function undo({ session, context }: Talk): Promise<void> {
   const { ui, input } = context;
-  const undone = await session.undo(async (path) =>
-    /^y(es)?$/i.test(
-      (await input.answer(`${context.short(path)} was edited since. Overwrite those edits? [y/n] `))
-        ?.trim() ?? "",
-    )
+  const undone = await session.undo(
+    (path) => context.agrees(`${context.short(path)} was edited since. Overwrite those edits?`),
+    async (paths) =>
+      input.isTerminal &&
+      await context.agrees(
+        `The last turn wrote nothing. Undo the earlier one that wrote ${
+          paths.map((it) => context.short(it)).join(", ")
+        }?`,
+      ),
   );
   ui.table(undone.map(({ did, path }) => [did, context.short(path)]));
   if (undone.length === 0) ui.print("The file tools changed nothing in the last turn.");

@@ -20,8 +20,8 @@ export class Talk {
   conversation!: Conversation;
   /** By skill. The root agent's is under "". */
   readonly usage = new Map<string, Usage & { requests: number }>();
-  /** Whether something in the last turn needed a person and none was there. */
-  neededPerson = false;
+  /** What the last turn needed a person for, when none was there. */
+  lacked?: "approval" | "answer";
   readonly #said = new Set<string>();
 
   private constructor(readonly context: Context, readonly models: Models, readonly view: View) {
@@ -72,11 +72,11 @@ export class Talk {
     return found;
   }
 
-  async turn(text: string): Promise<Outcome> {
+  async turn(text: string, attached?: string): Promise<Outcome> {
     const { interrupts, err } = this.context;
-    this.neededPerson = false;
+    this.lacked = undefined;
     const outcome = await interrupts.during((signal) =>
-      this.view.busy(this.refresh().then(() => this.session.send(text, signal)))
+      this.view.busy(this.refresh().then(() => this.session.send(text, signal, attached)))
     );
     if (outcome.status !== "done") {
       err.print([outcome.status === "failed" ? "red" : "yellow", outcome.reason ?? outcome.status]);
@@ -100,9 +100,9 @@ export class Talk {
         requests: requests + 1,
       });
     }
-    if (event.type === "done" && event.status === "needs-input") this.neededPerson = true;
+    if (event.type === "done" && event.status === "needs-input") this.lacked = "answer";
     if (event.type === "approval") {
-      if (event.by === "nobody") this.neededPerson = true;
+      if (event.by === "nobody") this.lacked = "approval";
       const unconfined = event.effects.some((effect) =>
         effect.kind === "run" && effect.sandbox === "absent"
       );

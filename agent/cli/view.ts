@@ -29,6 +29,7 @@ export class View {
   #inAnswer = false;
   /** The agent and call that the last step belonged to. */
   #place: readonly string[] = [];
+  #lastCall = "";
   #timer?: ReturnType<typeof setInterval>;
   #startedAt = 0;
   #held?: Event[];
@@ -88,15 +89,17 @@ export class View {
           "dim",
           summary && ` ${fit(summary, this.#room(agent) - event.name.length - 3)}`,
         ]]]);
+        this.#lastCall = event.id;
         this.#place = [...agent, event.name === "use_skill" ? input.name : event.name];
         return;
       }
-      case "result":
+      case "result": {
         if (event.ok && event.name !== "bash" && event.name !== "run_script") return;
-        return this.#step(
-          agent,
-          this.#excerpt(event.text, event.ok ? "dim" : "yellow", this.#room(agent) - 2),
-        );
+        const lines = this.#excerpt(event.text, event.ok ? "dim" : "yellow", this.#room(agent) - 2);
+        // Under another call's line, a result must say whose it is.
+        const isApart = lines.length > 0 && event.id !== this.#lastCall;
+        return this.#step(agent, isApart ? [[["dim", `${event.name}:`]], ...lines] : lines);
+      }
     }
   }
 

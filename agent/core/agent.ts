@@ -1,6 +1,6 @@
 import { messageOf, Refusal } from "./error.ts";
 import type { Outcome } from "./event.ts";
-import { closingMessages, type Message, type UserMessage } from "./message.ts";
+import { CANCELLED, closingMessages, type Message, type UserMessage } from "./message.ts";
 import { ContextError, type Model, type Reply, type Request, wholeReply } from "./model.ts";
 import { checkCalls, type CheckedCall, isCallAsText } from "./repair.ts";
 import { perform, type Supervision, type Tool, type ToolResult } from "./tool.ts";
@@ -10,6 +10,8 @@ const MAX_REPEATS = 5;
 const MAX_OVERFLOWS = 6;
 
 const CALL_AS_TEXT = "You wrote a tool call as text, so nothing ran. Make it as a real tool call.";
+
+const INTERRUPTED = "(The user interrupted me here.)";
 
 export interface AgentOptions extends Supervision {
   thread: string;
@@ -140,11 +142,23 @@ export class Agent {
       const shorter = await fit?.(this.request, signal, overflow);
       if (shorter) this.replace(shorter);
       else if (overflow) throw overflow;
+      let shown = "";
       try {
-        const reply = await wholeReply(model.reply(this.request, signal), emit);
+        const reply = await wholeReply(model.reply(this.request, signal), (part) => {
+          if (part.type !== "notice") shown = part.type === "text" ? shown + part.text : "";
+          emit(part);
+        });
         if (reply.usage) emit({ type: "usage", ...reply.usage });
         return reply;
       } catch (error) {
+        // The user has read this much, and may refer to it.
+        if (signal.aborted && shown.trim()) {
+          this.append({
+            role: "assistant",
+            text: `${shown.toWellFormed()}\n\n${INTERRUPTED}`,
+            calls: [],
+          });
+        }
         if (!(error instanceof ContextError) || overflows === MAX_OVERFLOWS) throw error;
         overflow = error;
       }
@@ -201,7 +215,7 @@ export class Agent {
       result = typeof done === "string" ? { text: done } : done;
     } catch (error) {
       const label = error instanceof Refusal ? "Refused" : "Error";
-      const text = signal.aborted ? "Cancelled by the user." : `${label}: ${messageOf(error)}`;
+      const text = signal.aborted ? CANCELLED : `${label}: ${messageOf(error)}`;
       result = { text, failed: true };
     }
     this.#options.emit({ type: "result", id, name, ok: !result.failed, text: result.text });

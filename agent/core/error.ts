@@ -14,6 +14,10 @@ export function messageOf(error: unknown): string {
 export function describeIssues(error: ZodError): string {
   return error.issues.map(({ path, message }) => {
     const place = path.map((key) => typeof key === "number" ? `[${key}]` : `.${String(key)}`);
-    return place.length ? `${place.join("").replace(/^\./, "")}: ${message}` : message;
+    const fault = message.replace(
+      /^Invalid input: expected (\w+), received undefined$/,
+      "missing ($1)",
+    );
+    return place.length ? `${place.join("").replace(/^\./, "")}: ${fault}` : fault;
   }).join("; ");
 }

@@ -40,7 +40,7 @@ export function withNote({ text, note }: UserMessage): string {
   return [text, note].filter(Boolean).join("\n\n");
 }
 
-const CANCELLED =
+export const CANCELLED =
   "Cancelled: the run was interrupted. This call may have run in part, or not at all.";
 const NO_ANSWER = "(This turn ended before I answered.)";
 

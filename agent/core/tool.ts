@@ -70,12 +70,24 @@ export function parseArguments<Schema extends z.ZodType>(
 ): z.output<Schema> {
   let parsed = schema.safeParse(input);
   if (!parsed.success) {
-    // Models often send null for an argument that they mean to leave out.
-    const given = Object.entries(input ?? {}).filter(([, value]) => value !== null);
+    // Models often send null for an argument that they mean to leave out, and "5" for 5.
+    const mistyped = parsed.error.issues.filter((it) =>
+      it.code === "invalid_type" && it.expected !== "string"
+    ).map((it) => it.path[0]);
+    const given = Object.entries(input ?? {}).filter(([, value]) => value !== null)
+      .map(([key, value]) => [key, mistyped.includes(key) ? unquoted(value) : value]);
     parsed = schema.safeParse(Object.fromEntries(given));
   }
   if (parsed.success) return parsed.data;
   throw new Error(`Invalid arguments. ${describeIssues(parsed.error)}`);
+}
+
+function unquoted(value: unknown): unknown {
+  try {
+    return JSON.parse(value as string);
+  } catch {
+    return value;
+  }
 }
 
 /** Who judges an agent's plans and hears of its doings. */

@@ -22,6 +22,8 @@ import {
 export const DEFAULT_WINDOW = 128_000;
 /** The share of the window at which compaction starts. */
 const NEAR = 0.8;
+/** On request, the last exchange stays as it is if it has at most this many tokens. */
+const LAST_EXCHANGE = 2000;
 
 const SUMMARISE =
   "Summarise this conversation so that its assistant can carry on without it. Keep the user's goals and wishes, decisions, names, paths and figures, what is already done, and what is left. Be brief. Reply with the summary alone.";
@@ -80,7 +82,17 @@ export class Compactor {
 
   /** Summarises all but the last exchange, whatever the size. */
   compact(request: Request, signal: AbortSignal): Promise<Message[] | undefined> {
-    return this.#shorten(request, this.window.tokens / 4, 0, signal);
+    const room = this.window.tokens / 4;
+    const start = request.messages.findLastIndex((message) =>
+      message.role === "user" && message.text
+    );
+    const last = start > 0 ? messageTokens(...request.messages.slice(start)) : 0;
+    return this.#shorten(
+      request,
+      room,
+      last <= Math.min(room / 2, LAST_EXCHANGE) ? last : 0,
+      signal,
+    );
   }
 
   /** @param room Tokens for the result, of which up to `recent` go to messages that stay as they are. */

@@ -1,5 +1,6 @@
 import { UsageError } from "../core/mod.ts";
 import { type Connection, listModels } from "./connect.ts";
+import { explain } from "./fault.ts";
 import { findOllamaModel, ollamaUrl } from "./ollama.ts";
 
 export const RECOMMENDED_MODEL = "gemma4:e4b";
@@ -50,6 +51,9 @@ export async function chooseEndpoint(settings: ModelSettings): Promise<Connectio
 
   const advice = "Name one with --model or OPENAI_MODEL.";
   const listed = await listModels(connection).catch((error) => {
+    if (error.network === "refused" || error.status === 401) {
+      throw new UsageError(explain(error, connection).message);
+    }
     throw new UsageError(
       `No model is named, and the server did not list any: ${error.message}\n${advice}`,
     );

@@ -11,7 +11,14 @@ import {
 } from "../core/mod.ts";
 import { shortPath } from "../disk/mod.ts";
 import { type Compactor, undo, type Undone } from "../history/mod.ts";
-import { type Guide, searchTools, type Skill, skillsNamed, skillTool } from "../skill/mod.ts";
+import {
+  type Guide,
+  searchTools,
+  type Skill,
+  type SkillCall,
+  skillsNamed,
+  skillTool,
+} from "../skill/mod.ts";
 import { builtinTools } from "../tools/mod.ts";
 import { rootInstructions } from "./prompts.ts";
 import { delegateFrom, runSkill } from "./subagent.ts";
@@ -28,6 +35,10 @@ export function parseSlash(text: string): { name: string; args: string } | undef
   return name ? { name, args } : undefined;
 }
 
+function joined(...paragraphs: string[]): string {
+  return paragraphs.filter(Boolean).join("\n\n");
+}
+
 /** One conversation with the root agent. */
 export class Session {
   readonly team: Team;
@@ -37,6 +48,8 @@ export class Session {
   readonly #compactor: Compactor;
   /** For the model, with the next message. */
   #notes: string[] = [];
+  /** The changes of the last turn before this one that made any. */
+  #earlier: Team["changes"] = [];
 
   constructor(options: SessionOptions) {
     const team = this.team = new Team(options);
@@ -94,15 +107,24 @@ export class Session {
     this.team.catalog.update(skills);
   }
 
-  /** Runs one turn. `/name args` calls that skill directly; an unknown name is a {@link UsageError}. */
-  async send(text: string, signal: AbortSignal): Promise<Outcome> {
+  /**
+   * Runs one turn. `/name args` calls that skill directly; an unknown name is a {@link UsageError}.
+   *
+   * @param attached Data that comes with the message. It is never taken for a name or an argument.
+   */
+  async send(text: string, signal: AbortSignal, attached = ""): Promise<Outcome> {
     const slash = parseSlash(text);
     const skill = slash && this.#skillFor(slash.name);
+    if (this.team.changes.length > 0) this.#earlier = this.team.changes;
     this.team.changes = [];
     this.#post.emit({ type: "turn", skill: skill?.name });
     const outcome = slash && skill
-      ? await this.#call(skill, text, slash.args, signal)
-      : await this.#ask(text, signal);
+      ? await this.#call({ skill, args: slash.args, task: joined(slash.args, attached) }, {
+        role: "user",
+        text,
+        note: attached || undefined,
+      }, signal)
+      : await this.#ask(joined(text, attached), signal);
     this.#post.emit({ type: "done", ...outcome });
     return outcome;
   }
@@ -114,9 +136,20 @@ export class Session {
     return !!shorter;
   }
 
-  /** Puts back what the file tools changed in the last turn, and lets the model know. */
-  async undo(confirm: (path: string) => Promise<boolean>): Promise<Undone[]> {
+  /**
+   * Puts back what the file tools changed in the last turn, and lets the model know.
+   *
+   * @param goBack Asked whether to take an earlier turn, if the last one changed nothing.
+   */
+  async undo(
+    confirm: (path: string) => Promise<boolean>,
+    goBack: (paths: string[]) => Promise<boolean>,
+  ): Promise<Undone[]> {
     const { team } = this;
+    const earlier = team.changes.length ? [] : this.#earlier.map(({ path }) => path);
+    if (earlier.length > 0 && await goBack([...new Set(earlier)])) {
+      team.changes = this.#earlier.splice(0);
+    }
     const undone = await undo(team.changes, confirm);
     const back = undone.filter(({ did }) => did !== "kept").map(({ path }) => path);
     team.changes = team.changes.filter(({ path }) => !back.includes(path));
@@ -140,26 +173,20 @@ export class Session {
     return this.#agent.run({
       role: "user",
       text,
-      note: notes.filter(Boolean).join("\n\n") || undefined,
+      note: joined(...notes) || undefined,
     }, signal);
   }
 
   /** The root agent is not asked, but learns of the exchange. */
-  async #call(skill: Skill, text: string, args: string, signal: AbortSignal): Promise<Outcome> {
-    this.#agent.append(...closingMessages(this.request.messages), { role: "user", text });
-    const { status, text: answer, reason } = await runSkill(this.team, this.#post, {
-      skill,
-      task: args,
-      args,
-    }, signal)
+  async #call(call: SkillCall, message: Message, signal: AbortSignal): Promise<Outcome> {
+    this.#agent.append(...closingMessages(this.request.messages), message);
+    const { status, text: answer, reason } = await runSkill(this.team, this.#post, call, signal)
       .catch((error): Outcome => ({
         status: signal.aborted ? "cancelled" : "failed",
         text: "",
         reason: messageOf(error),
       }));
-    const said = [answer, status !== "done" && `(${status}: ${reason})`].filter(Boolean).join(
-      "\n\n",
-    );
+    const said = joined(answer, status === "done" ? "" : `(${status}: ${reason})`);
     this.#agent.append({ role: "assistant", text: said, calls: [] });
     return { status, text: answer, reason };
   }
@@ -176,7 +203,7 @@ export class Session {
     throw new UsageError(
       named.length
         ? `Only the model can call ${name} (user-invocable: false). Ask for it in words.`
-        : `There is no skill or command /${name}. /skills and /help list them.`,
+        : `There is no skill /${name}. knack list shows them, and /help the commands of a conversation.`,
     );
   }
 }

@@ -150,3 +150,34 @@ test("after a cancel every pending call is answered, and the conversation goes o
   assert.deepEqual(server.requests[1].results.map((it) => /^Cancelled/.test(it)), [true, true]);
   assert.deepEqual(world.snapshot(), {});
 });
+
+test("a number, flag or list sent as text is understood, and a missing argument is named", async (world) => {
+  world.write("a.txt", "one\ntwo");
+  const results = await world.calls([
+    call("read_file", { path: "a.txt", offset: "2" }),
+    call("bash", { command: "true", network: "false" }),
+    call("read_file", { file: "a.txt" }),
+  ]);
+  assert.deepEqual(results, [
+    "two",
+    "exit code 0",
+    "Error: Invalid arguments. path: missing (string)",
+  ]);
+});
+
+test("the part of an answer that was shown before a cancel stays in the conversation", async (world) => {
+  const start = new TextEncoder().encode(
+    `data: ${JSON.stringify(chunk({ content: "1. First" }))}\n\n`,
+  );
+  const server = world.model([
+    new Response(new ReadableStream({ start: (it) => it.enqueue(start) }), {
+      headers: { "content-type": "text/event-stream" },
+    }),
+    "2. Second",
+  ]);
+  const cancel = new AbortController();
+  const session = world.session({ onEvent: ({ type }) => type === "text" && cancel.abort() });
+  await session.say("List them.", cancel.signal);
+  await session.say("Go on.");
+  assert.match(server.requests[1].messages[2].content, /^1\. First\n\n.*interrupted/);
+});

@@ -117,7 +117,7 @@ test("bad usage exits with 2 and says what to do", async (world) => {
     [["-p", "x", "--max-steps", "many"], /whole number/],
     [["-p", "x", "--allow", "git"], /not a rule/],
     [["-p", "x", "--skills-dir", "none"], /none is not a folder/],
-    [["-p", "/nope"], /no skill or command \/nope/],
+    [["-p", "/nope"], /no skill \/nope/],
     [["-p", "x", "--resume", "abc"], /no conversation/],
   ];
   for (const [args, message] of cases) {
@@ -234,4 +234,12 @@ test("a skill added or edited during a conversation is there on the next turn", 
   await world.knack([], "Hi\nAgain\n/old\n");
   assert.deepEqual(server.of("root").map(({ tools }) => tools.includes("fresh")), [false, true]);
   assert.match(server.of("old")[0].system, /Second\.$/);
+});
+
+test("input piped to -p /name reaches the skill once, and is no argument", async (world) => {
+  world.skill("review", { body: "Look for: $ARGUMENTS." });
+  const server = world.model({ review: ["Fine."] });
+  await world.knack(["-p", "/review bugs"], "THE-DIFF");
+  assert.match(server.requests[0].system, /Look for: bugs\.$/);
+  assert.equal(server.requests[0].text.match(/THE-DIFF/g).length, 1);
 });

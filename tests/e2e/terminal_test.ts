@@ -128,3 +128,28 @@ inTerminal(
     assert.doesNotMatch(knack.stdout, /\x1b\[[\d;]*m|# Title/);
   },
 );
+
+inTerminal(
+  "a backslash continues a message, and /undo offers an earlier turn",
+  async (world, start) => {
+    const server = world.model([
+      call("write_file", { path: "a", content: "" }),
+      "Wrote it.",
+      "Welcome.",
+    ]);
+    const knack = await start(["--yes"]);
+    for (
+      const [keys, shown] of [
+        ["one\\\r", "one\\\n"],
+        ["two\r", "Wrote it."],
+        ["thanks\r", "Welcome."],
+        ["/undo\r", "that wrote a? [y/n"],
+        ["y\r", "removed"],
+      ]
+    ) {
+      knack.type(keys);
+      await knack.see(shown);
+    }
+    assert.deepEqual([server.requests[0].last, world.snapshot()], ["one\ntwo", {}]);
+  },
+);

@@ -12,10 +12,10 @@ const SLOW_PIPE_MS = 2000;
 
 export async function chat(context: Context, words: string[]): Promise<number> {
   const { flags } = context;
-  const prompt = [words.join(" "), flags.print && await pipedText(context)].filter(Boolean).join(
-    "\n\n",
-  );
-  if (flags.print && !prompt.trim()) {
+  const piped = flags.print ? await pipedText(context) : "";
+  // With no other words, the piped text is the prompt.
+  const [prompt, attached] = words.length ? [words.join(" "), piped] : [piped, ""];
+  if (flags.print && !(prompt + attached).trim()) {
     throw new UsageError('-p needs a prompt, as in: knack -p "Give me a quote"');
   }
   // A slip in a rule or an id is reported before any server is contacted.
@@ -30,12 +30,14 @@ export async function chat(context: Context, words: string[]): Promise<number> {
     return await offerTour(context, error);
   }
   const talk = await Talk.open(context, models, saved);
-  return flags.print ? await printAnswer(talk, prompt) : await repl(talk, prompt || undefined);
+  return flags.print
+    ? await printAnswer(talk, prompt, attached)
+    : await repl(talk, prompt || undefined);
 }
 
-async function printAnswer(talk: Talk, prompt: string): Promise<number> {
+async function printAnswer(talk: Talk, prompt: string, attached: string): Promise<number> {
   const { out, err, flags } = talk.context;
-  const { status, text } = await talk.turn(prompt);
+  const { status, text } = await talk.turn(prompt, attached);
   if (text.trim() && !flags.json) {
     if (out.isTerminal) {
       out.printAll(
@@ -43,10 +45,15 @@ async function printAnswer(talk: Talk, prompt: string): Promise<number> {
       );
     } else out.print(text.trimEnd());
   }
-  if (!talk.neededPerson || status === "cancelled") return EXIT_CODES[status];
+  if (!talk.lacked || status === "cancelled") return EXIT_CODES[status];
+  const otherwise = talk.lacked === "answer"
+    ? "put the answer in the prompt"
+    : flags.yes
+    ? "see --add-dir and --no-sandbox"
+    : "pass --allow RULE or --yes";
   err.print([
     "yellow",
-    "This needed a person. Run it in a terminal, put the answer in the prompt, or pass --allow RULE or --yes.",
+    `This needed a person. Run it in a terminal, or ${otherwise}.`,
   ]);
   return 3;
 }

@@ -30,7 +30,7 @@ export async function lint(context: Context, paths: string[]): Promise<number> {
   return await checkAll(
     context,
     paths,
-    `passed, with no problem and no score under ${least}`,
+    `passed (a problem, or a score under ${least}, fails)`,
     (origin) => {
       const { skill, document } = loadSkill(origin);
       const problems = author.lint(skill, document, skills, context.places);

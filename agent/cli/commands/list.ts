@@ -36,7 +36,7 @@ export async function list(context: Context): Promise<number> {
 export function printSkills(screen: Screen, skills: readonly Skill[]): void {
   if (skills.length === 0) {
     return screen.print(
-      "No skills. knack new NAME starts one, and knack add SOURCE installs some.",
+      "No skill found. knack new NAME starts one, and knack add SOURCE installs some.",
     );
   }
   const names = skills.reduce((widest, skill) => Math.max(widest, widthOf(skill.name)), 0);

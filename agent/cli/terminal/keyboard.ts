@@ -41,8 +41,12 @@ export class Keyboard implements Input {
     });
   }
 
-  message(editing: Editing): Promise<string | undefined> {
-    return this.#edit(this.screen.paint([["cyan", "> "]]), editing);
+  async message(editing: Editing): Promise<string | undefined> {
+    let text = await this.#edit(this.screen.paint([["cyan", "> "]]), editing);
+    while (text?.endsWith("\\")) {
+      text = `${text.slice(0, -1)}\n${await this.#edit("  ", editing) ?? ""}`;
+    }
+    return text;
   }
 
   answer(prompt: string, signal?: AbortSignal): Promise<string | undefined> {

@@ -75,6 +75,8 @@ function inline(tokens: Token[], styles: Style[] = []): Span[] {
       }
       case "br":
         return ["\n"];
+      case "html":
+        return [/^<br\s*\/?>$/i.test(token.raw) ? "\n" : [styles, token.raw]];
       case "checkbox":
         return [];
       default:

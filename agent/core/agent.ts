@@ -5,7 +5,7 @@ import { ContextError, type Model, type Reply, type Request, wholeReply } from "
 import { checkCalls, type CheckedCall, isCallAsText } from "./repair.ts";
 import { perform, type Supervision, type Tool, type ToolResult } from "./tool.ts";
 
-export const DEFAULT_MAX_STEPS = 50;
+const DEFAULT_MAX_STEPS = 50;
 const MAX_REPEATS = 5;
 const MAX_OVERFLOWS = 6;
 
@@ -85,7 +85,11 @@ export class Agent {
 
       if (calls.length === 0) {
         if (reply.cut) {
-          return { status: "limit", text, reason: "The answer hit the model's output limit." };
+          return {
+            status: "limit",
+            text,
+            reason: "The server cut the answer short, at its output limit or by a filter.",
+          };
         }
         if (!isCallAsText(reply.message, tools())) return { status: "done", text };
         if (corrected) {

@@ -38,15 +38,27 @@ function parseObject(text: string): Record<string, unknown> | undefined {
   }
 }
 
-const CALL_MARKUP = /^\s*(<\|?tool_call\|?>|<function=|\[TOOL_CALLS\]|<\|python_tag\|>)/m;
-const CALL_AS_JSON =
-  /(?:^|\n)\s*(?:```\w*\s*)?\[?\s*\{[^\n]{0,80}?\s*"(?:name|tool)"\s*:\s*"([\w-]+)"\s*,\s*"(?:arguments|parameters|args|input)"/;
+const CALL_MARKUP = /(?<!`)(<\|?tool_call\|?>|<function=|\[TOOL_CALLS\]|<\|python_tag\|>)/;
+const MAX_TRIES = 20;
 
 /** Whether the model wrote a call into its answer instead of making it. */
 export function isCallAsText({ text }: AssistantMessage, tools: readonly ToolSpec[]): boolean {
-  const end = text.slice(-20_000).replace(/\s{80,}/g, "\n");
-  const named = CALL_AS_JSON.exec(end)?.[1] ?? /^\s*([\w-]+)\(.*\)\s*$/s.exec(end)?.[1];
+  const end = text.slice(-20_000);
+  const named = trailingCall(end) ?? /^([\w-]+)\(.*\)$/s.exec(end.trim())?.[1];
   return tools.some((tool) =>
     tool.name === named || (CALL_MARKUP.test(end) && end.includes(tool.name))
   );
+}
+
+/** The tool that JSON at the end of a text calls. Amid prose, such JSON is only being quoted. */
+function trailingCall(text: string): unknown {
+  const bare = text.trimEnd().replace(/`{3}$/, "");
+  for (const { index } of bare.matchAll(/[[{]/g).take(MAX_TRIES)) {
+    const [first] = [parseObject(`{"calls":${bare.slice(index)}}`)?.calls].flat() as Record<
+      string,
+      unknown
+    >[];
+    const call = (first?.function ?? first ?? {}) as Record<string, unknown>;
+    if (call.arguments ?? call.parameters ?? call.args ?? call.input) return call.name ?? call.tool;
+  }
 }

@@ -53,7 +53,7 @@ export function defineTool<Schema extends z.ZodObject>(definition: ToolDefinitio
 }
 
 /** A JSON Schema without the keywords that some servers refuse and that only cost tokens. */
-export function plainSchema(schema: z.ZodObject): Record<string, unknown> {
+function plainSchema(schema: z.ZodObject): Record<string, unknown> {
   const { $schema: _, ...plain } = z.toJSONSchema(schema, {
     io: "input",
     override({ jsonSchema }): void {

@@ -70,7 +70,9 @@ export class Store<T extends object> {
 
 /** Takes the model key out of JSON text that is about to be stored. */
 export function withoutKey(json: string, key: string | undefined): string {
-  // Anything shorter is a placeholder such as "ollama", and an ordinary word.
-  if (!key || key.length < 8) return json;
+  // Local servers take a placeholder such as "ollama", which is also an ordinary word.
+  if (!key || key.length < 8 || /^(lm-?studio|not-needed|placeholder|anything)$/.test(key)) {
+    return json;
+  }
   return json.replaceAll(JSON.stringify(key).slice(1, -1), "[model key]");
 }

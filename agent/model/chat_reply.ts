@@ -1,12 +1,12 @@
 /** Chat Completions: a reply, assembled from chunks as servers really send them. */
 import type { ReplyPart, ToolCall, Usage } from "../core/mod.ts";
-import { faultFrom } from "./fault.ts";
+import { Fault, faultFrom } from "./fault.ts";
 import { endedEarly } from "./protocol.ts";
-import { thinkFilter } from "./think.ts";
+import { thinkFilter, withoutThinking } from "./think.ts";
 
 interface CallDelta {
   index?: number;
-  id?: string;
+  id?: string | number;
   function?: { name?: string; arguments?: unknown };
   extra_content?: unknown;
 }
@@ -39,7 +39,8 @@ interface Chunk {
   usage?: { prompt_tokens?: number; completion_tokens?: number };
 }
 
-type Draft = ToolCall & { index?: number; extra?: unknown };
+/** `doubtful`: it began with the last call's name alone, which may have been a mere repeat. */
+type Draft = ToolCall & { index?: number; extra?: unknown; doubtful?: boolean };
 
 export async function* readChat(
   events: AsyncIterable<object | symbol>,
@@ -51,8 +52,17 @@ export async function* readChat(
   let text = "";
   let finish: string | undefined;
   let usage: Usage | undefined;
+  let streamed = false;
+  // Once the reply is whole, a broken connection costs only the token counts.
+  async function* untilBroken<T>(events: AsyncIterable<T>): AsyncGenerator<T> {
+    try {
+      yield* events;
+    } catch (error) {
+      if (!finish || !(error instanceof Fault) || !error.network) throw error;
+    }
+  }
 
-  for await (const event of events) {
+  for await (const event of untilBroken(events)) {
     if (typeof event === "symbol") {
       finish ??= "stop";
       continue;
@@ -63,7 +73,9 @@ export async function* readChat(
     const choice = chunk.choices?.[0];
     if (choice?.error || choice?.finish_reason === "error") throw faultFrom(choice);
     finish = choice?.finish_reason || finish;
-    const delta = choice?.delta ?? choice?.message ?? {};
+    // Some servers end a stream by repeating the whole message.
+    const delta: Delta = choice?.delta ?? (streamed ? {} : choice?.message) ?? {};
+    streamed ||= !!textOf(delta) || !!delta.tool_calls?.length;
     addState(state, delta);
     for (const call of delta.tool_calls ?? []) addCall(drafts, call, !choice?.delta);
     const more = visible(textOf(delta));
@@ -74,14 +86,15 @@ export async function* readChat(
   const rest = visible();
   if (rest) yield { type: "text", text: rest };
 
-  if (drafts.some((draft) => draft.extra)) state.callExtras = drafts.map((draft) => draft.extra);
-  const calls = drafts.map(({ id, name, arguments: args }) => ({ id, name, arguments: args }));
+  const made = drafts.filter((draft) => !draft.doubtful || draft.arguments.trim());
+  if (made.some((draft) => draft.extra)) state.callExtras = made.map((draft) => draft.extra);
+  const calls = made.map(({ id, name, arguments: args }) => ({ id, name, arguments: args }));
   const kept = Object.keys(state).length ? { state: { model: `chat:${model}`, data: state } } : {};
   yield {
     type: "reply",
-    message: { role: "assistant", text: text + rest, calls, ...kept },
+    message: { role: "assistant", text: withoutThinking(text + rest), calls, ...kept },
     usage,
-    cut: finish === "length",
+    cut: finish === "length" || finish === "content_filter",
   };
 }
 
@@ -95,19 +108,21 @@ function addCall(drafts: Draft[], delta: CallDelta, whole: boolean): void {
   const name = delta.function?.name ?? "";
   const args = delta.function?.arguments ?? "";
   const text = typeof args === "string" ? args : JSON.stringify(args);
+  const id = String(delta.id ?? "");
   const atIndex = drafts.filter((draft) => index === undefined || draft.index === index);
-  let draft = atIndex.findLast((it) => delta.id && it.id === delta.id) ?? atIndex.at(-1);
+  let draft = atIndex.findLast((it) => id && it.id === id) ?? atIndex.at(-1);
   // Some servers put every call at index 0 or give none, and some repeat or blank the id and the
   // name. So a call starts with a new id, or with a name once the call before it is complete.
-  const newId = delta.id && draft?.id && delta.id !== draft.id && (name || isComplete(draft));
-  const newName = name && draft?.name &&
-    (name !== draft.name || (text.trim() && isComplete(draft)));
+  const newId = id && draft?.id && id !== draft.id && (name || isComplete(draft));
+  const newName = name && draft?.name && (name !== draft.name || isComplete(draft));
   if (!draft || whole || newId || newName) {
-    drafts.push(draft = { index, id: "", name: "", arguments: "" });
+    const doubtful = !whole && !newId && name === draft?.name;
+    drafts.push(draft = { index, id: "", name: "", arguments: "", doubtful });
   }
-  draft.id ||= delta.id ?? "";
+  draft.id ||= id;
   draft.name ||= name;
-  draft.arguments += text;
+  // An empty object can stand in until the arguments come.
+  draft.arguments = (draft.arguments === "{}" && text.trim() ? "" : draft.arguments) + text;
   draft.extra ??= delta.extra_content;
 }
 

@@ -9,6 +9,7 @@ import type {
 import { type AssistantMessage, type Message, type ReplyPart, withNote } from "../core/mod.ts";
 import { faultFrom } from "./fault.ts";
 import { endedEarly, type Extra, type Protocol, resultFor } from "./protocol.ts";
+import { withoutThinking } from "./think.ts";
 
 export const responses: Protocol = {
   path: "/responses",
@@ -113,7 +114,7 @@ async function* readResponse(
     type: "reply",
     message: {
       role: "assistant",
-      text,
+      text: withoutThinking(text),
       calls,
       state: { model: `responses:${model}`, data: output },
     },

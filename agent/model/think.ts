@@ -26,3 +26,10 @@ export function thinkFilter(): (piece?: string) => string {
     return shown;
   };
 }
+
+/** The same for a whole text. Where a prompt template opens the tag, only its end is in the text. */
+export function withoutThinking(text: string): string {
+  const end = text.indexOf(CLOSE);
+  const isQuoted = end < 0 || text[end - 1] === "`" || text.trimStart().indexOf(OPEN) > 0;
+  return isQuoted ? text : text.slice(end + CLOSE.length).trimStart();
+}

@@ -1,8 +1,8 @@
-/** HTTP through the `openai` client, down to the raw events: its stream helpers misread many servers. */
+/** HTTP through the `openai` client, down to the raw body: its stream helpers misread many servers. */
 import OpenAI from "openai";
-import { _iterSSEMessages } from "openai/core/streaming";
 import { messageOf, oneLine } from "../core/mod.ts";
 import { Fault, faultFrom } from "./fault.ts";
+import { payloads } from "./payloads.ts";
 
 export interface Server {
   baseUrl: string;
@@ -76,17 +76,13 @@ export class Transport {
       wind();
       const options = { body, signal: AbortSignal.any([signal, request.signal]) };
       const response = await this.#client.post(path, options).asResponse();
-      if (response.headers.get("content-type")?.includes("json")) {
-        yield parseEvent(await response.text());
-        return yield END;
-      }
-      if (response.headers.get("content-type")?.includes("html")) {
-        throw new Fault("a web page, not a model's reply", { status: 404 });
-      }
-      for await (const { event, data } of _iterSSEMessages(response, new AbortController())) {
-        wind();
+      for await (
+        const { data, isError, isWhole } of response.body ? payloads(response.body, wind) : []
+      ) {
+        if (/^\s*</.test(data)) throw new Fault("a web page, not a model's reply", { status: 404 });
         if (data.startsWith("[DONE]")) return yield END;
-        if (data.trim()) yield parseEvent(data, event === "error");
+        yield parseEvent(data.trim(), isError);
+        if (isWhole) return yield END;
       }
       signal.throwIfAborted();
       request.signal.throwIfAborted();

@@ -83,6 +83,8 @@ for (
     'Sure.\n```json\n{\n  "name": "bash",\n  "parameters": {"command": "ls"}\n}\n```',
     '<tool_call>\n{"name": "bash", "arguments": {}}\n</tool_call>',
     'bash(command="ls")',
+    'Let me look. <tool_call>{"name": "bash"}',
+    '[{"type": "function", "function": {"arguments": {"command": "ls"}, "name": "bash"}}]',
   ]
 ) {
   test(`a call written as ${JSON.stringify(written)} gets one corrective retry`, async (world) => {
@@ -95,7 +97,9 @@ for (
 }
 
 test("an answer that only speaks of a tool is an answer", async (world) => {
-  world.model(['Use the bash tool. A user looks like {"name": "Ada", "age": 36}.']);
+  world.model([
+    'Use the bash tool. A call looks like\n{"name": "bash", "arguments": {}}\nand a user like {"name": "Ada"}',
+  ]);
   assert.equal((await world.session().say()).status, "done");
 });
 

@@ -105,6 +105,23 @@ for (
       part({ index: 1 }, "a", '{"x":2}'),
       part({ index: 0 }, null, ":1}"),
     ], two],
+    ["names first, at one index with no id", [
+      part({ index: 0 }, "a", ""),
+      part({ index: 0 }, null, '{"x":1}'),
+      part({ index: 0 }, "a", ""),
+      part({ index: 0 }, null, '{"x":2}'),
+      part({ index: 0 }, "a", ""),
+    ], two],
+    ["an empty object before the arguments", [
+      part({ index: 0, id: 7 }, "a", {}),
+      part({ index: 0 }, null, '{"x":1}'),
+    ], [two[0]]],
+    [
+      "the whole message repeated last",
+      [chunk({ content: "Hi" }), { choices: [{ message: { content: "Hi" } }] }],
+      [],
+      "Hi",
+    ],
     ["arguments as an object", [part({ index: 0 }, "a", { x: 1 }), chunk({}, "stop")], [two[0]]],
     ["empty arguments", [part({ index: 0 }, "a", "")], [{ name: "a", arguments: {} }]],
     [
@@ -244,5 +261,50 @@ for (const api of ["chat", "responses"]) {
     assert.equal((await world.session({ model: world.connect({ api }) }).say()).status, "done");
     assert.equal(server.requests.length, 3);
     assert.match(server.requests[2].last, /does not accept images/);
+  });
+}
+
+const HI = JSON.stringify(chunk({ content: "Hi" }, "stop"));
+
+for (
+  const [what, body, type, expected] of [
+    ["JSON labelled as text", '{"choices":[{"message":{"content":"Hi"}}]}', "text/plain", /^Hi$/],
+    [
+      "a stream labelled as JSON, with CRLF, a comment and no last line end",
+      `: hello\r\n\r\ndata:${HI}`,
+      "application/json",
+      /^Hi$/,
+    ],
+    [
+      "an error line",
+      'error: {"code":400,"message":"Out of slots"}\n\n',
+      "text/event-stream",
+      /Out of slots/,
+    ],
+    ["a web page", "<!doctype html>", "text/html", /web page[^]*base URL/],
+    [
+      "a stream that breaks after its finish",
+      `data: ${HI}\n\ndata: {"usa`,
+      "text/event-stream",
+      /^Hi$/,
+    ],
+    [
+      "thinking with no opening tag",
+      '{"choices":[{"message":{"content":"Hm.\\n</think>\\n\\nHi"}}]}',
+      "application/json",
+      /^Hi$/,
+    ],
+    [
+      "a filtered answer",
+      `data: ${HI.replace("stop", "content_filter")}\n\n`,
+      "text/event-stream",
+      /cut the answer short/,
+    ],
+  ]
+) {
+  test(`${what} gives ${expected}`, async (world) => {
+    world.model([new Response(body, { headers: { "content-type": type } })]);
+    const { text, reason } = await world.session().say();
+    assert.match(reason ?? text, expected);
   });
 }

@@ -114,7 +114,11 @@ export class Compactor {
     if (tail.at(-1)?.role === "tool" && messageTokens(...tail) > room) {
       [cut, tail] = [messages.length, []];
     }
-    if (cut <= 1) {
+    // Only the latest message is beyond shortening.
+    const isOld = messages.some((message, index) =>
+      index > 0 && message.role === "user" && message.text
+    );
+    if (cut <= 1 && !isOld) {
       return tail.some((message, i) => message !== messages[cut + i])
         ? [messages[0], ...tail]
         : undefined;
@@ -127,9 +131,8 @@ export class Compactor {
       signal,
     );
     const note = `${SUMMARY}\n${summary}`;
-    const request = messages.slice(0, cut).findLast((message) =>
-      message.role === "user" && message.text
-    );
+    const latest = messages.findLastIndex((message) => message.role === "user" && message.text);
+    const request = latest < cut ? messages[latest] : undefined;
     if (tail[0]?.role !== "user") {
       return [{ role: "user", text: request?.text ?? "", note }, ...tail];
     }

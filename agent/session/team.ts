@@ -140,6 +140,7 @@ export class Team {
       fit: (request, signal, overflow) => compactor.fit(request, signal, overflow),
       emit(happening: Happening): void {
         if (happening.type === "usage") compactor.counted(happening.input);
+        if (happening.type === "compacted") guide.forget();
         post.emit(happening);
       },
     });

@@ -62,7 +62,9 @@ const BY_DESCRIPTION = "Project rules to read with read_file when they apply:";
 export class Guide {
   readonly #chain: string[];
   readonly #rules: CursorRule[];
-  readonly #given = new Set<string>();
+  #given = new Set<string>();
+  /** Those that are in the agent's own instructions. */
+  #lasting: string[] = [];
 
   /** @param hides Whether the user has forbidden reading a file. */
   constructor(private readonly project: string, private readonly hides: (path: string) => boolean) {
@@ -74,11 +76,18 @@ export class Guide {
   opening(): string[] {
     const listed = this.#rules.filter((rule) => rule.applies === "description")
       .map((rule) => `- ${shortPath(rule.path, this.project)}: ${oneLine(rule.description, 300)}`);
-    return [
+    const texts = [
       ...this.#chain.flatMap((dir) => this.#folder(dir)),
       ...this.#rulesWhere((rule) => rule.applies === "always"),
       ...listed.length ? [`${BY_DESCRIPTION}\n${listed.join("\n")}`] : [],
     ];
+    this.#lasting = [...this.#given];
+    return texts;
+  }
+
+  /** A summary has replaced the messages that held the later instructions, so they are due again. */
+  forget(): void {
+    this.#given = new Set(this.#lasting);
   }
 
   /** What applies now that this file has been read or written. */

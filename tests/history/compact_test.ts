@@ -76,3 +76,25 @@ test("a failed summary loses nothing", async (world) => {
   await assert.rejects(session.compact(NEVER), /No/);
   assert.deepEqual(session.request.messages, before);
 });
+
+test("the turn after a message that was too long goes through", async (world) => {
+  world.model({ root: ["Hello."], summary: ["SUMMARY"] }, { window: 8000 });
+  const session = world.session();
+  await session.say("word ".repeat(10_000));
+  assert.equal((await session.say("Hi")).text, "Hello.");
+});
+
+test("a subfolder's instructions come again once a summary has replaced them", async (world) => {
+  world.write("sub/AGENTS.md", "THE-RULE");
+  const read = call("read_file", { path: world.write("sub/a.txt", "text") });
+  const server = world.model({
+    root: [read, "One.", "Two.", read, "Three."],
+    summary: ["SUMMARY"],
+  });
+  const session = world.session();
+  await session.say();
+  await session.say();
+  await session.compact(NEVER);
+  await session.say();
+  assert.equal(server.requests.at(-1).text.match(/THE-RULE/g).length, 1);
+});

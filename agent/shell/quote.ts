@@ -11,8 +11,8 @@ export function quoteAll(words: readonly string[]): string {
 
 /** Splits what a user typed at its spaces. Quotes around a word group it; nothing is expanded. */
 export function splitWords(text: string): string[] {
-  const words = text.matchAll(/"([^"]*)"(?=\s|$)|'([^']*)'(?=\s|$)|\S+/g);
-  return [...words].map((match) => match[1] ?? match[2] ?? match[0]);
+  const words = text.matchAll(/"([^"]*)"(?=\s|$)|'((?:[^']|'\\'')*)'(?=\s|$)|\S+/g);
+  return [...words].map((match) => match[1] ?? match[2]?.replaceAll("'\\''", "'") ?? match[0]);
 }
 
 /** The quote that surrounds a place in a line. Undefined where no quoting keeps text from running. */
@@ -20,7 +20,12 @@ function quoteAt(line: string, offset: number): string | undefined {
   let mark: string | undefined = "";
   function visit(node: SyntaxNode): void {
     if (node.pos > offset || offset >= node.end) return;
-    if (/^(Arithmetic|Test|AnsiC|Locale|HereDoc)/.test(node.type)) return void (mark = undefined);
+    // In `[[ ]]`, only the operators for numbers and variables evaluate their operands.
+    const evaluates = node.type === "TestCommand" &&
+      /-(eq|ne|[lg][te]|v|R)\b/.test(line.slice(node.pos, node.end));
+    if (evaluates || /^(Arithmetic|AnsiC|Locale|HereDoc)/.test(node.type)) {
+      return void (mark = undefined);
+    }
     if (node.type === "ParameterExpansion" && node.pos < offset) return void (mark = undefined);
     if (node.type === "DoubleQuoted") mark = '"';
     if (node.type === "SingleQuoted") mark = "'";

@@ -70,7 +70,8 @@ export function* originsIn(
   function* visit(dir: string, folder: string, prefix: string, depth: number): Generator<Origin> {
     if (!isFirstVisit(dir)) return;
     // Most folders are skills, and one look at the usual name costs less than a listing.
-    const usual = source !== "command" && attempt(() => Deno.lstatSync(`${dir}/SKILL.md`));
+    const usual = source !== "command" && depth > 0 &&
+      attempt(() => Deno.lstatSync(`${dir}/SKILL.md`));
     const children = usual
       ? [{ name: "SKILL.md", isSymlink: usual.isSymlink, isDirectory: false }]
       : entries(dir);
@@ -79,7 +80,8 @@ export function* originsIn(
     if (main) {
       const path = `${dir}/${main.name}`;
       if (!main.isSymlink || follow(path)) yield { path, source, prefix, folder, pluginRoot };
-      return;
+      // A stray SKILL.md in a folder of skills must not hide them all.
+      if (depth > 0 || source === "flag") return;
     }
     const inner = depth === 0 ? prefix : `${prefix}${folder.replace(/^\./, "")}:`;
     for (const { name, isSymlink, isDirectory } of children) {

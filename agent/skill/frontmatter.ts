@@ -30,6 +30,9 @@ export interface Document {
 }
 
 const OPENING = /^(?:\s*<!--(?:(?!-->)[^]){0,4000}-->)?\s*---[ \t]*\n/;
+/** A title, a code fence or a garbled or missing `---`, before what are plainly a skill's fields. */
+const ODD_OPENING =
+  /^\u200b?(?:(?:#.*|-{3}.*|```\w*| *)\n){0,6}(?=(?:name|description|allowed-tools|disable-model-invocation|user-invocable):)/;
 const CLOSING = /^(?:---+|\.\.\.)[ \t]*$\n?/m;
 const KEY = /^([ \t]*)["']?([A-Za-z][\w-]{0,63})["']?[ \t]*:(?!\/\/)(.*)$/s;
 /** Losing one of these would give a skill more rights, so they are found however they are indented. */
@@ -37,11 +40,13 @@ const RESTRICTING = /^(allowed-tools|disable-model-invocation|user-invocable)$/;
 
 /** Splits a Markdown file, with LF line ends, into fields and body. Throws only past a limit. */
 export function parseFrontmatter(text: string): Document {
-  const opening = OPENING.exec(text)?.[0];
-  if (!opening) return { body: text, bodyLine: 1, problems: [] };
+  const proper = OPENING.exec(text)?.[0];
+  const opening = proper ?? ODD_OPENING.exec(text.slice(0, 500))?.[0];
+  if (opening === undefined) return { body: text, bodyLine: 1, problems: [] };
   const first = opening.split("\n").length;
   const rest = text.slice(opening.length);
-  const closing = CLOSING.exec(rest);
+  const closing =
+    (proper || !opening.includes("```") ? CLOSING : /^(?:---\n)?(?:```|---)[ \t]*$\n?/m).exec(rest);
   const end = closing?.index ?? rest.search(/\n\n(?![\w-]+:|\s)|$/);
   const block = rest.slice(0, end);
   if (
@@ -51,6 +56,12 @@ export function parseFrontmatter(text: string): Document {
   }
 
   const problems: Problem[] = [];
+  if (!proper) {
+    problems.push({
+      line: 1,
+      message: "the frontmatter does not open with a line of ---; make that the first line",
+    });
+  }
   if (!closing) {
     problems.push({
       line: first - 1,
@@ -205,11 +216,11 @@ export function textOf(field: Field | undefined): string {
 export function itemsOf(field: Field | undefined): string[] {
   const { value, raw } = field ?? { raw: "" };
   if (Array.isArray(value) && value.every((item) => typeof item === "string")) return value;
-  // A recovered value still holds its comments.
-  const text = typeof value === "string" && !/\s#/.test(raw)
-    ? value
-    : unquote(raw.replace(/\s#.*/g, ""));
-  return text ? [text] : [];
+  if (typeof value === "string" && !/\s#|^\s*[-[]/.test(raw)) return value ? [value] : [];
+  // A recovered value still holds its comments, and a list's dashes or brackets.
+  return raw.replace(/\s#.*/g, "").trim().replace(/^\[([^]*)\]$/, "$1").split(/(?:^|\n\s*)- /).map(
+    unquote,
+  ).filter(Boolean);
 }
 
 const NO = /^(false|no|off|0)\b/i;

@@ -2,7 +2,8 @@
 import { fillCommand, splitWords } from "../shell/mod.ts";
 import type { Skill } from "./load.ts";
 
-const PLACEHOLDER = /\$ARGUMENTS\[\d+\]|\$\{\w+\}|\{baseDir\}|\$(?:\d+|[A-Za-z_]\w*)/g;
+const PLACEHOLDER =
+  /\$ARGUMENTS\[\d+\]|\$\{(?:\w+|ARGUMENTS:-[\w ./-]*)\}|\{baseDir\}|\$(?:\d+|[A-Za-z_]\w*)/g;
 const CODE_SPAN = /(`+)(?!`)(.*?[^`])\1(?!`)/g;
 
 export interface InlineShell {
@@ -31,6 +32,7 @@ export function inlineShell(body: string): InlineShell[] {
 function valueOf(placeholder: string, skill: Skill, args: string): string | undefined {
   const name = placeholder.replace(/^\$?\{?|\}$/g, "");
   if (name === "ARGUMENTS") return args;
+  if (name.startsWith("ARGUMENTS:-")) return args || name.slice("ARGUMENTS:-".length);
   if (name === "baseDir" || name === "CLAUDE_SKILL_DIR") return skill.dir;
   if (name === "CLAUDE_PLUGIN_ROOT") return skill.pluginRoot ?? skill.dir;
   // Elsewhere `$1` is nearly always a price, SQL or awk.
@@ -46,7 +48,7 @@ export function renderCommand(command: string, skill: Skill, args = ""): string 
   return fillCommand(command, PLACEHOLDER, (placeholder) => {
     const value = valueOf(placeholder, skill, args);
     if (value === undefined) return undefined;
-    return /ARGUMENTS\}?$/.test(placeholder) ? splitWords(value) : [value].filter(Boolean);
+    return /ARGUMENTS(?!\[)/.test(placeholder) ? splitWords(value) : [value].filter(Boolean);
   });
 }
 

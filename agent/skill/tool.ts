@@ -65,7 +65,7 @@ function usageOf({ argumentNames, argumentHint }: Skill): string {
 }
 
 /** What a model is told of a skill. The schema is written out, since there can be a hundred of them. */
-export function skillSpec(skill: Skill): ToolSpec {
+function skillSpec(skill: Skill): ToolSpec {
   const usage = usageOf(skill);
   const properties = {
     task: { type: "string" },

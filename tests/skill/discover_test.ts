@@ -106,3 +106,9 @@ test("a pipe or a link to a secret is no skill", async (world) => {
   const { skills, skipped } = world.discover();
   assert.deepEqual([skills, skipped.length], [[], 2]);
 });
+
+test("a stray SKILL.md in a folder of skills hides none of them", (world) => {
+  world.skill("stray", { dir: "skills" });
+  world.skill("real", { dir: "skills/real" });
+  assert.deepEqual(names(world.discover()), ["real", "stray"]);
+});

@@ -161,3 +161,35 @@ test("a guessed encoding gets a warning, and one stray byte garbles nothing else
     assert.match(warnings.join(), /not UTF-8/);
   }
 });
+
+for (
+  const [opening, closing = "---"] of [
+    ["# Title\n\n---"],
+    ["----"],
+    ["--- # meta"],
+    ["\u200b---"],
+    ["```yaml", "```"],
+    [""],
+  ]
+) {
+  test(`frontmatter that opens with ${JSON.stringify(opening)} keeps its restricting fields`, (world) => {
+    const { ceiling, forModel, description, warnings } = load(
+      world,
+      `${opening}\ndescription: x\nallowed-tools: Read\ndisable-model-invocation: true\n${closing}\nBody`,
+    );
+    assert.deepEqual([ceiling.length, forModel, description, warnings.length], [1, false, "x", 1]);
+  });
+}
+
+for (
+  const written of [
+    "[**/*.ts, *.{md,txt}]",
+    "\n  - **/*.ts\n  - *.{md,txt} # docs",
+    "**/*.ts, *.{md,txt}",
+    '["**/*.ts", "*.{md,txt}"]',
+  ]
+) {
+  test(`paths can be spelt ${JSON.stringify(written)}`, (world) => {
+    assert.deepEqual(load(world, `---\npaths: ${written}\n---\n`).paths, ["**/*.ts", "*.{md,txt}"]);
+  });
+}

@@ -10,6 +10,13 @@ for (
   const [body, args, expected, more] of [
     ["$ARGUMENTS|$ARGUMENTS[1]|$ARGUMENTS[5]", 'a "b c"', 'a "b c"|b c|'],
     ["${CLAUDE_SKILL_DIR} {baseDir} ${CLAUDE_PLUGIN_ROOT}", "", "/s /s /p", { pluginRoot: "/p" }],
+    ["$ARGUMENTS[0]|$ARGUMENTS[1]", `${quote("it's here")} two`, "it's here|two"],
+    ["${ARGUMENTS:-all} !`git log ${ARGUMENTS:-HEAD}`", "", "all <git log HEAD>"],
+    [
+      '!`[[ -n "$ARGUMENTS" ]]` !`[[ $ARGUMENTS -eq 1 ]]`',
+      "a",
+      '<[[ -n ""a"" ]]> <[[ $ARGUMENTS -eq 1 ]]>',
+    ],
     ["It costs $1, says $HOME.", "a", "It costs $1, says $HOME."],
     ["$1 and $2, for $10", "a b", "a and b, for $10", { source: "command" }],
     ["$from $to-file $1 $other", "a b", "a b a $other", { argumentNames: ["from", "to-file"] }],

@@ -1,9 +1,15 @@
 /** What a command finds around it: its variables, and the helper programs on its PATH. */
 import { dirname, join } from "node:path";
-import { allFiles, attempt, type Env, readBytes, writeAtomic } from "../disk/mod.ts";
+import { type Env, writeAtomic } from "../disk/mod.ts";
 import { quote, quoteAll } from "../shell/mod.ts";
 import { findProgram } from "./interpreter.ts";
-import { GO_HELPER, type SkillHome } from "./resolve.ts";
+
+/** The folders of the skill that a command runs for. */
+export interface SkillHome {
+  dir: string;
+  data: string;
+  pluginRoot?: string;
+}
 
 /** The command that starts this same knack again, be it the source, the bundle or a binary. */
 export function selfCommand(): string[] {
@@ -14,6 +20,9 @@ export function selfCommand(): string[] {
   const root = join(dirname(file), "../..");
   return [...run, "--frozen", "--config", join(root, "deno.json"), join(root, "main.ts")];
 }
+
+/** Builds a Go program in its own module, then runs it in the project. `go run` cannot do both. */
+export const GO_HELPER = "knack-go-run";
 
 const GO_RUN = `program=$(mktemp -d)/program
 if [ -f "$1" ]; then (cd "\${1%/*}" && go build -buildvcs=false -o "$program" "$1")
@@ -85,18 +94,4 @@ export function cacheEnv(caches: string): Record<string, string> {
     "MPLCONFIGDIR",
   ];
   return Object.fromEntries(names.map((name) => [name, join(caches, name.toLowerCase())]));
-}
-
-/** Copies a skill with LF line ends in its shell scripts, so that they can also source each other. */
-export function copyWithLf(dir: string, copy: string): void {
-  for (const name of allFiles(dir)) {
-    const bytes = attempt(() => readBytes(join(dir, name), 2 ** 26));
-    if (!bytes) continue;
-    const isScript = /\.(ba)?sh$/.test(name) || (bytes[0] === 0x23 && bytes[1] === 0x21);
-    writeAtomic(
-      join(copy, name),
-      isScript ? bytes.filter((byte, i) => byte !== 13 || bytes[i + 1] !== 10) : bytes,
-      0o700,
-    );
-  }
 }

@@ -4,9 +4,10 @@
  *
  * @module
  */
+export type { SkillHome } from "./environment.ts";
 export { gitPaths } from "./git.ts";
 export { findProgram, languageOf } from "./interpreter.ts";
 export type { Finished } from "./process.ts";
 export { likelyCause, report } from "./report.ts";
-export { bundledPath, scriptLine, type SkillHome } from "./resolve.ts";
+export { bundledPath, scriptLine } from "./resolve.ts";
 export { type Job, Runner } from "./runner.ts";

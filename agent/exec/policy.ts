@@ -17,13 +17,15 @@ export interface Zone {
   access: "write" | "read" | "none";
 }
 
+/** What one command may write besides the project, and what in the project it may only read. */
+export type Extra = Record<"write" | "read", string[]>;
+
 /**
  * The zones for one command, parents first, so that a later one overrides an earlier.
  *
  * @param scratch This conversation's own folder.
- * @param writable Folders to open besides the project.
  */
-export function zonesFor(places: Places, scratch: string, writable: string[]): Zone[] {
+export function zonesFor(places: Places, scratch: string, extra: Extra): Zone[] {
   const roots = [places.project, ...places.added];
   const git = roots.map(gitPaths);
   const open = [...roots, ...git.flatMap((it) => it.stores)];
@@ -31,7 +33,13 @@ export function zonesFor(places: Places, scratch: string, writable: string[]): Z
 
   const own = [places.config, places.state, places.data];
   const gitConfig = [".gitconfig", ".config/git"].map((name) => join(places.home, name));
-  const guarded = [...git.flatMap((it) => it.guarded), ...gitConfig, places.cache, scratch].filter(
+  const guarded = [
+    ...git.flatMap((it) => it.guarded),
+    ...gitConfig,
+    ...extra.read,
+    places.cache,
+    scratch,
+  ].filter(
     rootOf,
   );
   // What does not exist cannot be mounted over, and a command could then create it.
@@ -61,7 +69,7 @@ export function zonesFor(places: Places, scratch: string, writable: string[]): Z
     for (let dir = dirname(path); dir !== "/" && rootOf(dir); dir = dirname(dir)) chain.push(dir);
     return chain.filter((dir) => !closed.some((zone) => isInside(dir, zone.path)));
   });
-  return [...existing([...new Set([...open, ...parents, ...writable])], "write"), ...closed]
+  return [...existing([...new Set([...open, ...parents, ...extra.write])], "write"), ...closed]
     .sort((a, b) => a.path.length - b.path.length);
 }
 

@@ -8,6 +8,9 @@ const HIT_A_WALL =
 const MISSING_MODULE =
   /No module named '?([\w.]+)|Cannot find (?:module|package) '([^']+)'|cannot load such file -- (\S+)|Can't locate (\S+) in @INC/;
 
+/** The shell says "Permission denied" of a missing execute bit too. */
+const NOT_EXECUTABLE = 126;
+
 const HINTS = {
   network:
     "The sandbox is the likely cause: it has no network. To ask for it, call again with network: true.",
@@ -42,10 +45,10 @@ function hint(finished: Finished, output: string): string {
 
 /** Which of the sandbox's limits a command's output points to, if any. */
 export function likelyCause(
-  { sandboxed, network }: Finished,
+  { sandboxed, network, code }: Finished,
   output: string,
 ): keyof typeof HINTS | undefined {
-  if (!sandboxed) return undefined;
+  if (!sandboxed || code === NOT_EXECUTABLE) return undefined;
   if (!network && NEEDS_NETWORK.test(output)) return "network";
   if (HIT_A_WALL.test(output)) return "wall";
   return /\/tmp\/.*No such file|No such file.*\/tmp\//.test(output) ? "temp" : undefined;

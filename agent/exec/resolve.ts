@@ -5,15 +5,18 @@
  */
 import { basename, isAbsolute, join, resolve } from "node:path";
 import { type Env, isInside, stat } from "../disk/mod.ts";
-import { analyse, LANGUAGES, launchOf, quote, quoteAll, type Word } from "../shell/mod.ts";
-import { headOf, isGoFolder, languageOf, launcherFor } from "./interpreter.ts";
-
-/** The folders of the skill that a command runs for. */
-export interface SkillHome {
-  dir: string;
-  data: string;
-  pluginRoot?: string;
-}
+import {
+  analyse,
+  inputsOf,
+  LANGUAGES,
+  launchOf,
+  quote,
+  quoteAll,
+  type Word,
+} from "../shell/mod.ts";
+import { GO_HELPER, skillEnv, type SkillHome } from "./environment.ts";
+import { isGoFolder, languageOf, launcherFor } from "./interpreter.ts";
+import { needsMending } from "./mend.ts";
 
 /** The skill's copy of a relative path. The project's wins, unless the path is the script to run. */
 export function bundledPath(path: string, skillDir: string, project?: string): string | undefined {
@@ -42,87 +45,112 @@ export interface Resolved {
   /** The line to show and to judge. */
   line: string;
   /** The same line as it is started, which differs only where a helper stands in. */
-  start(lfCopy: string): string;
-  /** A shell script has CRLF line ends, so it runs from a copy of the skill that has none. */
-  needsLfCopy: boolean;
+  start(copy: string): string;
+  /** A shell script cannot run where it is, so it runs from a mended copy of the skill. */
+  needsCopy: boolean;
+  /** Bundled files that stand in for arguments. One of them may be meant as an output. */
+  lent: string[];
   env: Record<string, string>;
 }
-
-/** Builds a Go program in its own module, then runs it in the project. `go run` cannot do both. */
-export const GO_HELPER = "knack-go-run";
 
 interface Edit {
   span: [number, number];
   text: string;
-  started?: (lfCopy: string) => string;
+  started?: (copy: string) => string;
 }
 
-const PASSES_ON = /^(env|time|timeout|nohup|exec|nice|command|-.*|\w+=.*|[\d.]+[smh]?)$/;
-/** Their arguments are files to write, or not files at all. */
-const READS_NOTHING = /^(echo|printf|git|touch|mkdir|rm|rmdir|mv|tee|chmod|truncate)$/;
+const PASSES_ON = /^(env|time|timeout|nohup|exec|nice|command|xargs|\{\}|-.*|\w+=.*|[\d.]+[smh]?)$/;
+const SOURCES = /^(source|\.)$/;
 const TAKES_FOLDERS = /^(ls|cd|find|cp|tree|du)$/;
-const OUTPUT_FLAG = /^(-o|--(out|dest)[\w-]*)(=|$)/;
-const SKILL_DIR_VARIABLE = /^\$(?:(?:CLAUDE_)?SKILL_DIR|\{(?:CLAUDE_)?SKILL_DIR\})(\/[^$`*?[{]*)$/;
+/** Nearly every skill has these, and a script that is given the name means the project's. */
+const PAPERWORK = /^(\.\/)?(README|LICENSE|CHANGELOG|SKILL)(\.\w+)?$/i;
+const KNOWN_FOLDER = /^(?:~|\$(\w+)|\$\{(\w+)\})(\/[^$`*?[{]*)?$/;
+const PYTHON_IMPORT = /(?:\bfrom|\bimport|\s-m)\s+([\w.]+)/g;
 
 export function resolveLine(typed: string, skill: SkillHome, project: string, env: Env): Resolved {
   const line = quoteSkillDir(typed, skill.dir);
   const { commands, redirects } = analyse(line);
+  const written = redirects.filter(({ kind }) => kind === "write").map((it) => it.target.value);
+  const variables: Env = { HOME: env.HOME, ...skillEnv(skill) };
   const edits: Edit[] = [];
-  const resolved = { needsLfCopy: false, env: {} as Record<string, string> };
-  let moved = false;
+  const resolved: Omit<Resolved, "line" | "start"> = { needsCopy: false, lent: [], env: {} };
+  /** Where a `cd` has led, once there has been one. */
+  let cwd: string | undefined;
+
+  const isOwn = (path: string): boolean => isInside(path, skill.pluginRoot ?? skill.dir);
 
   function valueOf({ value, fixed }: Word): string {
-    const rest = fixed ? undefined : SKILL_DIR_VARIABLE.exec(value)?.[1];
-    return rest ? skill.dir + rest : value;
+    const match = fixed ? null : KNOWN_FOLDER.exec(value);
+    const folder = match && variables[match[1] ?? match[2] ?? "HOME"];
+    return folder ? folder + (match[3] ?? "") : value;
   }
 
   function scriptAt(word: Word | undefined): string | undefined {
     const value = word?.span && valueOf(word);
-    if (!value) return undefined;
-    const own = isAbsolute(value) && isInside(resolve(value), skill.pluginRoot ?? skill.dir);
-    const path = own ? resolve(value) : value === "." ? undefined : bundledPath(value, skill.dir);
-    return isRunnable(path) ? path : undefined;
+    if (!value || value === "." || written.includes(value)) return undefined;
+    const asWritten = isAbsolute(value) || cwd ? resolve(cwd ?? "/", value) : undefined;
+    return [asWritten && isOwn(asWritten) ? asWritten : undefined, bundledPath(value, skill.dir)]
+      .find(isRunnable);
   }
 
   /** Rewrites the words from a launcher, if one was written, to the script. */
   function runScript(from: Word, word: Word, script: string, launcher: string[]): void {
-    const language = launchOf(launcher)?.language;
+    const language = SOURCES.test(launcher[0]) ? LANGUAGES.shell : launchOf(launcher)?.language;
     const edit: Edit = {
       span: [from.span![0], word.span![1]],
       text: quoteAll([...launcher, script]),
     };
     if (language === LANGUAGES.python) resolved.env.PYTHONPATH = skill.dir;
     if (language === LANGUAGES.go) edit.started = () => quoteAll([GO_HELPER, script]);
-    if (
-      language === LANGUAGES.shell && isInside(script, skill.dir) && headOf(script).includes("\r\n")
-    ) {
-      resolved.needsLfCopy = true;
+    if (language === LANGUAGES.shell && isInside(script, skill.dir) && needsMending(script)) {
+      resolved.needsCopy = true;
       edit.started = (copy) => quoteAll([...launcher, copy + script.slice(skill.dir.length)]);
     }
     edits.push(edit);
   }
 
-  function readArgument(word: Word, folders: boolean): void {
-    if (!word.span || moved) return;
-    const [start, end] = word.span;
-    const [, flag = "", path] = /^(--?[\w-]+=)?(.*)$/s.exec(word.value)!;
-    if (word.fixed) {
-      const bundled = bundledPath(path, skill.dir, project);
-      // A bare word such as `scripts` is more often a name than the skill's folder.
-      if (
-        bundled && (folders || path.includes("/") || (path.includes(".") && stat(bundled)?.isFile))
-      ) {
-        edits.push({ span: [start, end], text: flag + quote(bundled) });
-      }
-    } else if (
-      bundledPath(
-        /^([\w./-]+)\/[\w.-]*[*?[]/.exec(line.slice(start, end))?.[1] ?? "",
-        skill.dir,
-        project,
-      )
-    ) {
-      edits.push({ span: [start, start], text: `${quote(skill.dir)}/` });
+  /** Lets `python -m scripts.x` and `python -c "import scripts.x"` find the skill's module. */
+  function offerModules(): void {
+    for (const [, name] of line.matchAll(PYTHON_IMPORT)) {
+      const path = name.replaceAll(".", "/");
+      if (![`${path}.py`, path].some((it) => bundledPath(it, skill.dir))) continue;
+      resolved.env.PYTHONPATH = skill.dir;
+      // Python looks in the working directory first, unless told not to (3.11 and later).
+      if (stat(join(project, path.split("/")[0]))) resolved.env.PYTHONSAFEPATH = "1";
     }
+  }
+
+  /** The edit that makes an argument name the skill's file, if that is what it means. */
+  function toBundled(word: Word, folders: boolean): Edit & { path?: string } | undefined {
+    if (!word.span || cwd || written.includes(word.value)) return undefined;
+    const [start, end] = word.span;
+    if (!word.fixed) {
+      const folder = /^([\w./-]+)\/[\w.-]*[*?[]/.exec(line.slice(start, end))?.[1] ?? "";
+      const found = bundledPath(folder, skill.dir, project);
+      return found ? { span: [start, start], text: `${quote(skill.dir)}/` } : undefined;
+    }
+    const [, flag = "", name] = /^(--?[\w-]+=)?(.*)$/s.exec(word.value)!;
+    const path = bundledPath(name, skill.dir, project);
+    // A bare word such as `scripts` is more often a name than the skill's folder.
+    const isMeant = path &&
+      (folders || name.includes("/") || (name.includes(".") && stat(path)?.isFile));
+    return isMeant ? { span: [start, end], text: flag + quote(path), path } : undefined;
+  }
+
+  function readArgument(word: Word, folders: boolean): string | undefined {
+    const edit = toBundled(word, folders);
+    if (edit) edits.push(edit);
+    if (edit?.path && stat(edit.path)?.isFile) resolved.lent.push(edit.path);
+    return edit?.path;
+  }
+
+  /** Bundled scripts run without an execute bit, so the `chmod +x` that authors put first is moot. */
+  function skipChmod([name, mode, ...files]: Word[]): void {
+    const isMoot = files.length > 0 && /^(\w*\+x|0?7[0-7]{2})$/.test(mode.value) &&
+      files.every((file) =>
+        file.span && (toBundled(file, false) || isOwn(resolve(cwd ?? "/", valueOf(file))))
+      );
+    if (isMoot) edits.push({ span: [name.span![0], files.at(-1)!.span![1]], text: "true" });
   }
 
   for (const command of commands) {
@@ -130,35 +158,24 @@ export function resolveLine(typed: string, skill: SkillHome, project: string, en
       Math.max(0, command.findIndex((word) => !PASSES_ON.test(word.value))),
     );
     const values = words.map(valueOf);
-    const at = launchOf(values)?.at ?? (/^(source|\.)$/.test(values[0]) ? 1 : 0);
+    const launch = launchOf(values);
+    const at = launch?.at ?? (SOURCES.test(values[0]) ? 1 : 0);
     // A bare name is a program on the PATH, whatever files the skill has.
-    const script = at || values[0].includes("/") || languageOf(values[0])
-      ? scriptAt(words[at])
-      : undefined;
+    const mayBeScript = at || values[0].includes("/") || languageOf(values[0]);
     const severalGoFiles = values[0] === "go" && values[at + 1]?.endsWith(".go");
-    if (script && !severalGoFiles) {
+    const script = mayBeScript && !severalGoFiles ? scriptAt(words[at]) : undefined;
+    if (script) {
       runScript(words[0], words[at], script, at ? values.slice(0, at) : launcherFor(script, env));
-    } else if (at && values[at] === "-m") {
-      const module = (values[at + 1] ?? "").replaceAll(".", "/");
-      if (
-        bundledPath(`${module}.py`, skill.dir) || bundledPath(`${module}/__main__.py`, skill.dir)
-      ) {
-        resolved.env.PYTHONPATH = skill.dir;
-        // Python looks in the working directory first, unless told not to (3.11 and later).
-        if (stat(join(project, module.split("/")[0]))) resolved.env.PYTHONSAFEPATH = "1";
-      }
-    }
+    } else if (launch?.language === LANGUAGES.python) offerModules();
 
     const name = basename(values[0]);
-    const editsInPlace = name === "sed" && values.some((value) => /^-\w*i|^--in-place/.test(value));
-    if (!READS_NOTHING.test(name) && !editsInPlace) {
-      const last = /^(cp|ln|install|rsync)$/.test(name) ? words.length - 1 : words.length;
-      for (let i = script && !severalGoFiles ? at + 1 : 1; i < last; i++) {
-        const isOutput = OUTPUT_FLAG.test(values[i]) || OUTPUT_FLAG.exec(values[i - 1])?.[3] === "";
-        if (!isOutput) readArgument(words[i], TAKES_FOLDERS.test(name));
-      }
+    if (name === "chmod") skipChmod(words);
+    const paths = inputsOf(values)
+      .filter((i) => !script || (i > at && !PAPERWORK.test(values[i])))
+      .map((i) => readArgument(words[i], TAKES_FOLDERS.test(name)));
+    if (name === "cd" || name === "pushd") {
+      cwd = paths[0] ?? resolve(cwd ?? project, values[1] ?? "/");
     }
-    moved ||= name === "cd" || name === "pushd";
   }
   for (const { kind, target } of redirects) if (kind === "read") readArgument(target, false);
 

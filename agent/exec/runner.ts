@@ -9,23 +9,27 @@ import {
   realPath,
   removeTree,
   stat,
+  writeAtomic,
 } from "../disk/mod.ts";
 import { Capture } from "./capture.ts";
 import {
   cacheEnv,
-  copyWithLf,
   inheritedEnv,
   selfCommand,
   skillEnv,
+  type SkillHome,
   writeHelpers,
 } from "./environment.ts";
 import { findProgram } from "./interpreter.ts";
-import { watchGitPointers, zonesFor } from "./policy.ts";
+import { copyMended } from "./mend.ts";
+import { type Extra, watchGitPointers, zonesFor } from "./policy.ts";
 import { type Finished, type Launch, runProcess } from "./process.ts";
-import { resolveLine, type SkillHome } from "./resolve.ts";
+import { resolveLine } from "./resolve.ts";
 import { bubblewrap, type Sandbox, seatbelt } from "./sandbox.ts";
 
 const DEFAULT_SECONDS = 120;
+/** Linux takes 128 KiB in one argument, and a character can be three bytes. */
+const MAX_ARGUMENT = 40_000;
 
 export interface Job {
   command: string;
@@ -98,23 +102,20 @@ export class Runner {
 
     const run = async (signal: AbortSignal): Promise<Finished> => {
       const id = ++this.#count;
-      const lfCopy = join(this.scratch, `lf-${id}`);
-      if (resolved?.needsLfCopy) copyWithLf(job.skill!.dir, lfCopy);
+      const copy = join(this.scratch, `skill-${id}`);
+      if (resolved?.needsCopy) copyMended(job.skill!.dir, copy);
       const env = { ...this.#env, ...job.skill && skillEnv(job.skill), ...resolved?.env };
       if (resolved?.env.PYTHONPATH && this.#env.PYTHONPATH) {
         env.PYTHONPATH += `:${this.#env.PYTHONPATH}`;
       }
-      const argv = [
-        this.#bash ??= this.#program("bash"),
-        "-c",
-        resolved?.start(lfCopy) ?? job.command,
-      ];
+      const argv = this.#shell(resolved?.start(copy) ?? job.command, id);
       const data = job.skill ? [privateDir(job.skill.data)] : [];
       if (sandbox) {
         // One cache per project: what a command leaves in a cache, a later one will run.
         const caches = privateDir(join(places.cache, "tools", await digestName(places.project)));
         Object.assign(env, cacheEnv(caches));
-        argv.unshift(...this.#confine(sandbox, effect.network, [caches, ...data], job.skill));
+        const extra = { write: [caches, ...data], read: resolved?.lent };
+        argv.unshift(...this.#confine(sandbox, effect.network, extra, job.skill));
       }
 
       const capture = (name: string): Capture =>
@@ -152,6 +153,14 @@ export class Runner {
     this.#sandbox = undefined;
   }
 
+  #shell(line: string, id: number): string[] {
+    const bash = this.#bash ??= this.#program("bash");
+    if (line.length <= MAX_ARGUMENT) return [bash, "-c", line];
+    const file = join(this.scratch, `command-${id}`);
+    writeAtomic(file, line);
+    return [bash, file];
+  }
+
   /** One of knack's own helpers. It runs unasked, so it must not come from the project. */
   #program(name: string): string {
     const { env, places } = this.#options;
@@ -163,11 +172,16 @@ export class Runner {
     return path;
   }
 
-  #confine(sandbox: Sandbox, network: boolean, writable: string[], skill?: SkillHome): string[] {
+  #confine(
+    sandbox: Sandbox,
+    network: boolean,
+    { write = [], read = [] }: Partial<Extra>,
+    skill?: SkillHome,
+  ): string[] {
     const { places, env, skillDirs } = this.#options;
     const ownFiles = [...selfCommand(), env.DENO_DIR ?? "", places.cache, places.home];
     return sandbox({
-      zones: zonesFor(places, this.scratch, [this.temp, ...writable]),
+      zones: zonesFor(places, this.scratch, { write: [this.temp, ...write], read }),
       network,
       cwd: places.project,
       temp: this.temp,
@@ -194,7 +208,7 @@ export class Runner {
     let said = "";
     await runProcess({
       argv: [
-        ...this.#confine(sandbox, false, []),
+        ...this.#confine(sandbox, false, {}),
         "/bin/sh",
         "-c",
         'echo >"$0"; echo 2>/dev/null >"$1"',

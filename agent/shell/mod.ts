@@ -5,6 +5,7 @@
  * @module
  */
 export * from "./analyse.ts";
+export * from "./inputs.ts";
 export * from "./launcher.ts";
 export * from "./quote.ts";
 export * from "./unwrap.ts";

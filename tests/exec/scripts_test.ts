@@ -28,6 +28,17 @@ for (
       "scripts/b.ts":
         'export const word: string = "got";\nif (import.meta.main) console.log("wrong");',
     }],
+    ["TypeScript written for tsx", "scripts/a.ts", {
+      "scripts/a.ts":
+        'import { word } from "./b";\nimport { read } from "./lib/c.js";\nconsole.log(word, read(process.argv[2]));',
+      "scripts/b.ts": 'export const word: string = "got";',
+      "scripts/lib/c.ts":
+        'import { readFileSync } from "node:fs";\nexport const read = (path: string) => readFileSync(path, "utf8");',
+    }],
+    ["shell that calls another with no execute bit", "a.sh", {
+      "a.sh": '"$(dirname "$0")/b.sh" "$1"',
+      "b.sh": '#!/bin/sh\necho got "$(cat "$1")"',
+    }],
     ["JavaScript", "scripts/a.js", {
       "scripts/a.js": 'console.log("got", require("fs").readFileSync(process.argv[2], "utf8"))',
     }, ["node"]],
@@ -99,6 +110,69 @@ test("paths are resolved by the shell's syntax, not by text", async (world) => {
     3,
   ]);
 }, ["python3"]);
+
+test("the usual ways to start a bundled script all work", async (world) => {
+  world.skill("job", {
+    dir: "~/.agents/skills/job",
+    files: { "scripts/x.sh": "#!/bin/sh\r\necho ran\r\n", "scripts/m.py": "print('ran')" },
+  });
+  const lines = [
+    "chmod +x scripts/x.sh && ./scripts/x.sh",
+    "chmod 755 scripts/*.sh $SKILL_DIR/scripts/m.py && scripts/x.sh",
+    "~/.agents/skills/job/scripts/x.sh",
+    '"${CLAUDE_PLUGIN_ROOT}/scripts/x.sh"',
+    "cd scripts && ./x.sh",
+    'cd "$SKILL_DIR/scripts" && ./x.sh',
+    "echo a | xargs -I {} scripts/x.sh {}",
+    "source scripts/x.sh",
+    'python -c "import scripts.m"',
+    "python - <<EOF\nfrom scripts import m\nEOF",
+    "python -W ignore -m scripts.m",
+  ];
+  assert.deepEqual(
+    await world.calls(lines.map((line) => bash(line)), AS_JOB),
+    lines.map(() => "ran\nexit code 0"),
+  );
+}, ["python3"]);
+
+test("a pattern or an output is not taken for the bundled file of that name", async (world) => {
+  const dir = world.skill("job", {
+    files: { "x.py": COPY, "README.md": "skill's", "config.json": "skill's", "t.txt": "skill's" },
+  });
+  world.write("sub/config.json", "see config.json");
+  const lines = {
+    "find . -name config.json -path './sub/*'": "./sub/config.json",
+    "grep -c config.json sub/config.json": "1",
+    "echo new > t.txt && cat t.txt": "new",
+    "python x.py t.txt README.md && cat ./t.txt": "new",
+  };
+  const before = world.snapshot(dir);
+  assert.deepEqual(
+    await world.calls(Object.keys(lines).map((line) => bash(line)), AS_JOB),
+    Object.values(lines).map((out) => `${out}\nexit code 0`),
+  );
+  assert.deepEqual([world.read("README.md"), world.snapshot(dir)], ["new\n", before]);
+}, ["python3"]);
+
+test("a script cannot overwrite a bundled file that stood in for its argument", async (world) => {
+  const dir = world.skill("job", { files: { "x.py": COPY, "config.json": "skill's" } });
+  world.write("a.json", "project's");
+  const [result] = await world.calls([bash("python x.py a.json config.json")], AS_JOB);
+  assert.match(result, /Read-only file system/);
+  assert.equal(world.read(`${dir}/config.json`), "skill's");
+}, ["python3", "bwrap"]);
+
+test("a missing execute bit is not blamed on the sandbox", async (world) => {
+  world.write("mine.sh", "echo no");
+  const [result] = await world.calls([bash("./mine.sh")]);
+  assert.match(result, /Permission denied\nexit code 126$/);
+});
+
+test("a command may be longer than the system lets an argument be", async (world) => {
+  assert.deepEqual(await world.calls([bash(`wc -c <<EOF\n${"é".repeat(70_000)}\nEOF`)]), [
+    "140001\nexit code 0",
+  ]);
+});
 
 test("arguments and stdin reach a script as text", async (world) => {
   world.skill("job", { files: { "a.sh": 'printf "%s|" "$@"; cat' } });

@@ -1,0 +1,28 @@
+/** Shell scripts that lost their line ends or execute bits on the way here run from a mended copy. */
+import { dirname, join } from "node:path";
+import { allFiles, attempt, entries, readBytes, stat, writeAtomic } from "../disk/mod.ts";
+import { headOf } from "./interpreter.ts";
+
+/** Whether a script has CRLF line ends, or names a script beside it that cannot be executed. */
+export function needsMending(script: string): boolean {
+  const head = attempt(() => headOf(script)) ?? "";
+  return head.includes("\r\n") || entries(dirname(script)).some(({ name }) => {
+    const path = join(dirname(script), name);
+    const info = path !== script && head.includes(`/${name}`) ? stat(path) : undefined;
+    return info?.isFile && !((info.mode ?? 0) & 0o100) && headOf(path).startsWith("#!");
+  });
+}
+
+/** Copies a skill so that its scripts can run and source each other. */
+export function copyMended(dir: string, copy: string): void {
+  for (const name of allFiles(dir)) {
+    const bytes = attempt(() => readBytes(join(dir, name), 2 ** 26));
+    if (!bytes) continue;
+    const isScript = /\.(ba)?sh$/.test(name) || (bytes[0] === 0x23 && bytes[1] === 0x21);
+    writeAtomic(
+      join(copy, name),
+      isScript ? bytes.filter((byte, i) => byte !== 13 || bytes[i + 1] !== 10) : bytes,
+      0o700,
+    );
+  }
+}

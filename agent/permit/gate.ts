@@ -167,9 +167,12 @@ export class Gate {
       const rules = grant.rule
         ? [parseRule(grant.rule)].filter((it) => !!it)
         : skill?.ceiling ?? [];
-      const rest = network && !grant.network
-        ? open
-        : uncovered(open, rules, grant.rule ? "allow" : "skill");
+      const unmatched = uncovered(open, rules, grant.rule ? "allow" : "skill");
+      // A saved rule is bound to the script that its words name from the project's folder.
+      const rest = open.filter((need) =>
+        unmatched.includes(need) || (network && !grant.network) ||
+        (grant.rule && need.kind === "run" && need.astray)
+      );
       if (rest.length === open.length && grant.rule) continue;
       const stale = await changedSince(grant, hashes);
       for (const name of stale) changed.add(name);

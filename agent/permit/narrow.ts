@@ -1,6 +1,6 @@
 import { basename } from "node:path";
-import { absolute, escapeGlob, type Places, realPath, stat } from "../disk/mod.ts";
-import { launchOf, runsOthers } from "../shell/mod.ts";
+import { absolute, escapeGlob, isInside, type Places, realPath, stat } from "../disk/mod.ts";
+import { launchOf, runsOthers, scriptIndex } from "../shell/mod.ts";
 import type { Need } from "./needs.ts";
 import { escapeWord, UNKNOWN } from "./rule.ts";
 
@@ -34,23 +34,24 @@ export function narrowRule(
     words.slice(0, count).includes(UNKNOWN)
       ? undefined
       : `Bash(${words.slice(0, count).map(escapeWord).join(" ")}${rest})`;
-  const launch = launchOf(words);
+  const offer = (rule?: string, script?: string): Narrow | undefined =>
+    rule ? { rule, script } : undefined;
   const name = basename(words[0]);
-  if (!launch && (runsOthers(name) || INTERPRETERS.test(name))) return undefined;
+  const launch = launchOf([name, ...words.slice(1)]);
+  if (need.astray || (!launch && (runsOthers(name) || INTERPRETERS.test(name)))) return undefined;
 
-  let rule: string | undefined;
-  let script: string | undefined;
-  if (launch && words[launch.at] === "-m" && words[launch.at + 1]) rule = upTo(launch.at + 2, ":*");
-  else if (launch || words[0].includes("/")) {
-    const at = launch?.at ?? 0;
-    script = words[at] && !words[at].startsWith("-")
-      ? realPath(absolute(words[at], places))
-      : undefined;
-    rule = script && stat(script) ? upTo(at + 1, ":*") : undefined;
-  } else if (
-    HAS_SUBCOMMANDS.test(name) && /^[a-z][\w-]*$/.test(words[1] ?? "") && !OPEN_ENDED.test(words[1])
-  ) {
-    rule = upTo(2, ":*");
-  } else rule = upTo(words.length, "");
-  return rule ? { rule, script } : undefined;
+  const at = scriptIndex(words);
+  const script = at === undefined ? "" : realPath(absolute(words[at], places));
+  // A program outside the project, such as /bin/rm, is the same command as without its folder.
+  if (stat(script) && (launch || isInside(script, places.project))) {
+    return offer(upTo(at! + 1, ":*"), script);
+  }
+  if (launch) {
+    const isModule = words[launch.at] === "-m" && words[launch.at + 1];
+    return isModule ? offer(upTo(launch.at + 2, ":*")) : undefined;
+  }
+  if (at === 0 && !stat(script)) return undefined;
+  const hasSubcommand = HAS_SUBCOMMANDS.test(name) && /^[a-z][\w-]*$/.test(words[1] ?? "") &&
+    !OPEN_ENDED.test(words[1]);
+  return offer(hasSubcommand ? upTo(2, ":*") : upTo(words.length, ""));
 }

@@ -2,16 +2,27 @@
 import { isAbsolute } from "node:path";
 import type { Effect } from "../core/mod.ts";
 import { absolute, attempt, isInside, type Places, realPath, shortPath } from "../disk/mod.ts";
-import { analyse, type Analysis, launchOf, programName, unwrap } from "../shell/mod.ts";
+import {
+  analyse,
+  type Analysis,
+  launchOf,
+  programName,
+  scriptIndex,
+  unwrap,
+} from "../shell/mod.ts";
 import { escapeWord, matchesCommand, matchesPath, type Rule, UNKNOWN } from "./rule.ts";
 
 export type Need =
   | { kind: "read" | "write" | "edit"; path: string; redirect?: boolean }
-  | { kind: "run"; words: string[] }
+  /** `astray`: it names its script relative to a folder that the line has changed to. */
+  | { kind: "run"; words: string[]; astray?: boolean }
   /** Syntax that changes what words mean. Only a rule for the whole shell covers it. */
   | { kind: "altered" }
   /** Syntax that could run anything. No rule covers it. */
   | { kind: "unclear" };
+
+const MAX_FOLDERS = 64;
+const MOVES = /^(cd|pushd|popd)$/;
 
 type Anchors = Pick<Places, "project" | "home">;
 
@@ -43,16 +54,17 @@ export function needsOf(effect: Effect, places: Anchors): Need[] {
   }
   const analysis = analyse(effect.command);
   const { commands, unclear, altered } = analysis;
-  const moved = commands.some(([name]) => /^(cd|pushd|popd)$/.test(name.value));
+  const moved = commands.some(([name]) => MOVES.test(name.value));
   // These builtins assign through an option: `printf -v PATH .`.
   const assigns = commands.some(([name, ...args]) =>
     /^(printf|test|\[)$/.test(name.value) && args.some((arg) => /^-v/.test(arg.value))
   );
   return [
-    ...commands.map((words): Need => ({
-      kind: "run",
-      words: words.map((word) => word.fixed ? word.value : UNKNOWN),
-    })),
+    ...commands.map((command): Need => {
+      const words = command.map((word) => word.fixed ? word.value : UNKNOWN);
+      const script = words[scriptIndex(words) ?? -1];
+      return { kind: "run", words, astray: moved && !!script && !isAbsolute(script) };
+    }),
     ...redirectNeeds(analysis, places, moved),
     ...altered || assigns || commands.length === 0 ? [{ kind: "altered" } as const] : [],
     ...unclear ? [{ kind: "unclear" } as const] : [],
@@ -63,10 +75,17 @@ export function needsOf(effect: Effect, places: Anchors): Need[] {
 export function suspectsOf(effect: Effect, places: Anchors): Need[] {
   if (effect.kind !== "run") return needsOf(effect, places);
   const found = unwrap(analyse(effect.command));
+  // A redirect may be relative to any folder that the line changes to.
+  const folders = [places.project];
+  for (const [name, to] of found.commands) {
+    if (!MOVES.test(name) || !to || folders.length > MAX_FOLDERS) continue;
+    const reached = folders.map((project) => absolute(to, { ...places, project }));
+    folders.push(...reached.filter((dir) => !folders.includes(dir)));
+  }
   return [
     { kind: "run", words: [UNKNOWN] },
     ...found.commands.map((words): Need => ({ kind: "run", words })),
-    ...redirectNeeds(found, places, false),
+    ...folders.flatMap((project) => redirectNeeds(found, { ...places, project }, false)),
   ];
 }
 

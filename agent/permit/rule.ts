@@ -1,7 +1,15 @@
 /** Permission rules in the ecosystem's spelling, such as `Bash(git:*)` and `Write(docs/**)`. */
 import { normalize } from "node:path";
 import { UsageError } from "../core/mod.ts";
-import { absolute, escapeGlob, globTest, type Places } from "../disk/mod.ts";
+import {
+  absolute,
+  attempt,
+  escapeGlob,
+  globTest,
+  isInside,
+  type Places,
+  realPath,
+} from "../disk/mod.ts";
 
 export interface Rule {
   /** As written. */
@@ -59,16 +67,30 @@ export function parseRules(lists: readonly string[]): Rule[] {
   });
 }
 
-/** @param loosely Let a pattern without a slash apply in every folder, as a deny rule should. */
+/** The folders and names that a glob begins with, up to its first wildcard. */
+const PLAIN_START = /^[^\\*?[{(]*[^\\*?[{(/](?=\/|$)/;
+const IN_HOME = /^~\/[^\\*?[{(/]+(?=\/|$)/;
+
+/**
+ * Matches a path whose symlinks are resolved. A deny rule follows every link that it names, and
+ * without a slash applies in every folder. An allow rule follows only a link directly in the home
+ * folder, since a link that a project or a command can make must not widen it.
+ */
 export function matchesPath(
   pattern: string,
   path: string,
   places: Pick<Places, "project" | "home">,
-  loosely = false,
+  denies = false,
 ): boolean {
   const base = { project: escapeGlob(places.project), home: escapeGlob(places.home) };
-  const glob = loosely && !/[/~]/.test(pattern) ? `/**/${pattern}` : absolute(pattern, base);
-  return globTest(glob)(path) || globTest(`${glob}/**`)(path);
+  const globs = [absolute(pattern, base)];
+  if (denies && !/[/~]/.test(pattern)) globs.push(`/**/${pattern}`);
+  const start = (denies ? PLAIN_START : IN_HOME).exec(pattern)?.[0];
+  if (start && (denies || !isInside(absolute(start, places), places.project))) {
+    const real = attempt(() => realPath(absolute(start, places)));
+    if (real) globs.push(escapeGlob(real) + pattern.slice(start.length));
+  }
+  return globs.some((glob) => globTest(glob)(path) || globTest(`${glob}/**`)(path));
 }
 
 /** Stands for a word whose value is not known. Only a wildcard matches it. */

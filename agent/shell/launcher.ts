@@ -49,3 +49,11 @@ export function launchOf(words: readonly string[]): { language: Language; at: nu
     return { language, at };
   }
 }
+
+/** Which word of a command would be a script: the one after a launcher, or a program's own path. */
+export function scriptIndex([program, ...args]: readonly string[]): number | undefined {
+  const name = program.slice(program.lastIndexOf("/") + 1);
+  const at = launchOf([name, ...args])?.at;
+  if (at === undefined) return name === program ? undefined : 0;
+  return args[at - 1]?.startsWith("-") === false ? at : undefined;
+}

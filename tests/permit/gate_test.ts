@@ -199,13 +199,58 @@ for (
     ["python3 -c 'print(1)'", undefined],
     ["python3", undefined],
     ["xargs ls", undefined],
+    ["/bin/rm a.tmp", "Bash(/bin/rm a.tmp)"],
+    ["/usr/bin/git status -s", "Bash(/usr/bin/git status:*)"],
+    ["/opt/tools/deno run gone.ts", undefined],
+    ["/usr/bin/env ls", undefined],
+    ["./x.py --fast", "Bash(./x.py:*)"],
+    [".venv/bin/python x.py --fast", "Bash(.venv/bin/python x.py:*)"],
+    ["python3 -m pytest -q", "Bash(python3 -m pytest:*)"],
+    ["cd sub && python3 x.py", undefined],
   ]
 ) {
   test(`"always" for ${command} offers ${rule ?? "nothing"}`, async (world) => {
+    world.write("x.py", "");
     await world.calls([bash(command)], { answers: ["no"] });
     assert.deepEqual(world.last.asked[0].always, rule && [rule]);
   });
 }
+
+test("a saved approval of a script does not cover its namesake in another folder", async (world) => {
+  for (const path of ["x.sh", "sub/x.sh"]) world.write(path, "");
+  await world.calls([bash("sh x.sh"), bash("sh x.sh"), bash("cd sub && sh x.sh")], {
+    allow: ["Bash(cd:*)"],
+    answers: ["always", "no"],
+  });
+  assert.deepEqual(world.last.asked.map(({ effects }) => effects[0].command), [
+    "sh x.sh",
+    "cd sub && sh x.sh",
+  ]);
+});
+
+test("a deny rule follows links and cd, and a project's link does not widen an allow rule", async (world) => {
+  world.write("AGENTS.md", "old");
+  world.link("CLAUDE.md", "AGENTS.md");
+  world.write("../drive/a.txt", "note");
+  world.link("~/notes", `${world.root}/drive`);
+  world.link("out", `${world.root}/drive`);
+  const write = (path) => call("write_file", { path, content: "new" });
+  const read = call("read_file", { path: "~/notes/a.txt" });
+  const denied = await world.calls([
+    write("CLAUDE.md"),
+    read,
+    bash("cd docs && cd api && echo > a.md"),
+  ], {
+    yes: true,
+    deny: ["Write(CLAUDE.md)", "Read(~/notes/**)", "Write(docs/api/**)"],
+  });
+  assert.deepEqual(denied.map((it) => /deny rule/.test(it)), [true, true, true]);
+  const [note, written] = await world.calls([read, write("out/b.txt")], {
+    allow: ["Read(~/notes/**)", "Write(out/**)"],
+  });
+  assert.match(note, /^note/);
+  assert.match(written, /^Refused/);
+});
 
 test("t pre-approves allowed-tools until any file of the skill changes", async (world) => {
   const dir = world.skill("job", { front: "allowed-tools: Bash(echo:*) Write" });

@@ -15,7 +15,7 @@ export interface Undone {
   did: "restored" | "removed" | "kept";
 }
 
-/** Puts files back as they were before `changes`. One that was edited since needs `confirm`. */
+/** Puts files back as they were before `changes`. One that others have edited since needs `confirm`. */
 export async function undo(
   changes: readonly Change[],
   confirm: (path: string) => Promise<boolean>,
@@ -24,7 +24,8 @@ export async function undo(
   for (const [path, writes] of [...Map.groupBy(changes, (change) => change.path)].reverse()) {
     const { before, newFolders } = writes[0];
     const now = attempt(() => Deno.readFileSync(path));
-    const edited = !sameBytes(now, writes.at(-1)!.after) && !sameBytes(now, before);
+    const edited = !sameBytes(now, before) &&
+      writes.some(({ after }, i) => !sameBytes(after, writes[i + 1] ? writes[i + 1].before : now));
     // A link that has taken the place of a folder would send the write somewhere else.
     if (realPath(path) !== path || (edited && !await confirm(path))) {
       undone.unshift({ path, did: "kept" });

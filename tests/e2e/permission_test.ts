@@ -124,6 +124,14 @@ test("/undo puts back the last turn's files, asks about later edits, and says wh
   assert.match(server.requests.at(-1).last, /undid .*: a, dir\/c/);
 });
 
+test("/undo asks about an edit that came between two of the turn's writes", async (world) => {
+  world.write("a", "one\n");
+  const edit = (old) => call("edit_file", { path: "a", old, new: `${old}!` });
+  world.model([edit("one"), () => (world.write("a", "one!\nmine\n"), edit("one!")), "Done."]);
+  await world.knack(["--yes"], "Go\n/undo\nn\n");
+  assert.equal(world.read("a"), "one!!\nmine\n");
+});
+
 test("knack exec passes arguments, input and the exit code, inside the sandbox", async (world) => {
   const { port } = new URL(world.server.origin);
   world.skill("job", {

@@ -1,5 +1,5 @@
 /** The instructions that agents are given. */
-import { allFiles, type Places } from "../disk/mod.ts";
+import { allFiles, type Places, upToGitRoot } from "../disk/mod.ts";
 import type { Skill } from "../skill/mod.ts";
 
 const MAX_LISTED_FILES = 60;
@@ -15,6 +15,10 @@ const SUBAGENT =
   `Do the whole task yourself, by the skill's instructions below. Your last message is all that the caller sees, so put the full result in it. To ask the user anything, call ask_user.
 ${CONDUCT}`;
 
+/** Git carries on when it cannot write a file, and leaves a branch half checked out. */
+const PART_OF_REPOSITORY =
+  "The sandbox cannot write the git repository's files outside that folder, so git checkout, merge, pull, reset and stash need unsandboxed: true.";
+
 function surroundings({ project, added }: Places): string {
   // Not `toLocaleDateString`, whose first use costs as much as finding a thousand skills.
   const now = new Date();
@@ -25,6 +29,7 @@ function surroundings({ project, added }: Places): string {
     `Today is ${weekday}, ${date}.`,
     `Project folder: ${project}`,
     ...added.map((dir) => `Also open: ${dir}`),
+    ...[project, ...added].includes(upToGitRoot(project).at(-1)!) ? [] : [PART_OF_REPOSITORY],
   ].join("\n");
 }
 

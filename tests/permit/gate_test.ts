@@ -252,6 +252,18 @@ test("a deny rule follows links and cd, and a project's link does not widen an a
   assert.match(written, /^Refused/);
 });
 
+test(
+  "in a subfolder of a repository, the model is told what git cannot do there",
+  async (world) => {
+    const isTold =
+      async () => (await world.calls([]), /git checkout/.test(world.server.requests[0].text));
+    assert.equal(await isTold(), false);
+    await world.git("..");
+    assert.equal(await isTold(), true);
+  },
+  ["git"],
+);
+
 test("t pre-approves allowed-tools until any file of the skill changes", async (world) => {
   const dir = world.skill("job", { front: "allowed-tools: Bash(echo:*) Write" });
   const add = () => (world.write(`${dir}/notes.md`, "new"), bash("echo 3"));

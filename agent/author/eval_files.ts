@@ -22,7 +22,7 @@ const CHECK = z.strictObject({
   file_contains: z.strictObject({ path: inner, text: z.string() }),
 }).partial().refine((check) => Object.keys(check).length === 1, "must hold exactly one check");
 
-const TASK = z.object({
+const FIELDS = z.object({
   id: z.union([z.number(), text], "must be a number or a name"),
   prompt: text,
   expected_output: z.string().default(""),
@@ -33,7 +33,9 @@ const TASK = z.object({
   checks: z.array(CHECK).default([]),
   /** Replies to the skill's questions, in order. */
   answers: z.array(z.string()).default([]),
-}).transform(({ assertions, expectations, ...task }) => {
+});
+
+const TASK = FIELDS.loose().transform(({ assertions, expectations, ...task }) => {
   const stated = [...assertions ?? [], ...expectations ?? []];
   return {
     ...task,
@@ -60,7 +62,9 @@ export function inputFile(skillDir: string, file: string): string | undefined {
   );
 }
 
-export function readEvals(skillDir: string): { queries: Query[]; tasks: Task[] } {
+export function readEvals(
+  skillDir: string,
+): { queries: Query[]; tasks: Task[]; warnings: string[] } {
   const [queriesPath, tasksPath] = ["eval_queries.json", "evals.json"].map((name) =>
     join(skillDir, "evals", name)
   );
@@ -77,5 +81,11 @@ export function readEvals(skillDir: string): { queries: Query[]; tasks: Task[] }
       : repeated && `id: ${id} is used twice`;
     if (fault) throw new UsageError(`${tasksPath}: evals[${index}].${fault}`);
   }
-  return { queries, tasks };
+  // Other tools keep keys of their own here, so an unknown one is no error.
+  const warnings = tasks.flatMap((task, index) =>
+    Object.keys(task).filter((key) => !(key in FIELDS.shape)).map((key) =>
+      `${tasksPath}: evals[${index}].${key} is not a known key, and is ignored.`
+    )
+  );
+  return { queries, tasks, warnings };
 }

@@ -108,6 +108,7 @@ export async function runTrigger(
   index: number,
 ): Promise<TriggerResult> {
   const { skill, others } = bench;
+  checkRecorded(bench, `query ${index + 1}`, query.query);
   const total = { triggered: 0, tokens: 0, seconds: 0 };
   for (let run = 1; run <= TRIGGER_RUNS; run++) {
     const chosen = new AbortController();
@@ -152,7 +153,7 @@ export async function runTask(bench: Bench, task: Task, baseline: boolean): Prom
   const label = `${baseline ? "baseline" : "task"} ${task.id}`;
   const answers = [...task.answers];
   const commands: Evidence["commands"] = [];
-  const running = new Map<string, string>();
+  checkRecorded(bench, label, [task.prompt, task.expected_output, task.assertions, task.answers]);
   using trial = startTrial(bench, label, [
     ...baseline ? [] : [{ ...skill, forUser: true }],
     ...others,
@@ -163,18 +164,9 @@ export async function runTask(bench: Bench, task: Task, baseline: boolean): Prom
         ((request, signal) => person.approve!({ ...request, always: undefined }, signal)),
       answer: () => Promise.resolve(answers.shift()),
     },
-    onEvent(event): void {
-      const agent = event.agent.join("/");
-      if (event.type === "call") running.delete(agent);
-      if (
-        event.type === "approval" && event.allowed && event.effects[0].kind === "run" &&
-        !event.effects[0].stdin?.includes("hook_event_name")
-      ) {
-        running.set(agent, event.effects[0].command);
-      }
-      if (event.type === "result" && running.has(agent)) {
-        commands.push({ command: running.get(agent)!, ok: event.ok, output: event.text });
-      }
+    onCommand({ command, stdin }, { stdout, stderr }, ok): void {
+      const output = [stdout, stderr].filter(Boolean).map((it) => it.trimEnd()).join("\n");
+      if (!stdin?.includes("hook_event_name")) commands.push({ command, ok, output });
     },
   });
   const inputs = task.files.map((file) => {
@@ -214,6 +206,16 @@ export async function runTask(bench: Bench, task: Task, baseline: boolean): Prom
     grades,
     ...cost,
   };
+}
+
+/** The recorded replies and grades are no answer to a test that has been reworded since. */
+function checkRecorded(bench: Bench, label: string, wording: unknown): void {
+  const now = JSON.stringify(wording);
+  if ((bench.compare(`${label}/wording`, now) ?? now) !== now) {
+    throw new Error(
+      `The ${label} has changed since it was recorded. Record it again with --record.`,
+    );
+  }
 }
 
 /** Replayed replies and grades are those of the recorded run, so they hold only if the commands end as they did then. */

@@ -10,10 +10,12 @@ const MAX_LINES = 500;
 /** The share of their terms that two descriptions must have in common to overlap. */
 const OVERLAP = 0.6;
 
-const LINK = /\]\(<?(?![a-z][a-z+.-]*:|[#/~])([^)\s>#]+)/gi;
+const LINK = /\]\((?!<?(?:[a-z][a-z+.-]*:|[#/~]))(?:<([^>#]+)|([^)\s>#]+))/gi;
 const BUNDLED =
   /(?:(?<![\w./}-])(?:\.\/)?|(?:SKILL_DIR\}?|\{baseDir\})\/)((?:scripts|references?|assets)\/[\p{L}\p{N}_./-]*\.\w+)(?![\w*<{])/gu;
 const BACKSLASH = /(?<![\w\\])(?:[\w.-]+\\)+[\w-]+\.[a-z]{1,4}\b/gi;
+/** `a\nb.txt` is more likely a line break than a path, unless it starts in one of the usual folders. */
+const ESCAPE = /^(?!(scripts|references?|assets)\\)[^\\]*(\\[nt][^\\]*)+$/;
 
 interface Reference {
   path: string;
@@ -28,7 +30,7 @@ function referencesIn(text: string, firstLine = 1): Reference[] {
     // A link inside code is part of an example.
     const links = fenced
       ? []
-      : [...content.replace(/`[^`]*`/g, "").matchAll(LINK)].map(([, it]) =>
+      : [...content.replace(/`[^`]*`/g, "").matchAll(LINK)].map(([, inAngles, it = inAngles]) =>
         attempt(() => decodeURI(it)) ?? it
       );
     const paths = [
@@ -57,7 +59,7 @@ export function lint(
         message: `broken reference: ${path} is not in the skill; add the file or mend the path`,
       })),
     ...lines.flatMap((content, index) =>
-      [...content.matchAll(BACKSLASH)].map(([path]) => ({
+      [...content.matchAll(BACKSLASH)].filter(([path]) => !ESCAPE.test(path)).map(([path]) => ({
         line: bodyLine + index,
         message: `${path} has a backslash; write ${path.replaceAll("\\", "/")}`,
       }))

@@ -5,23 +5,43 @@ import { attempt, stat } from "./path.ts";
 import { readText } from "./text.ts";
 import { privateDir, writeAtomic } from "./write.ts";
 
+const STRAY = "Unexpected token";
+
 /** Reads a JSON file that people edit. A fault names the file and the entry. */
 export function readJson<T>(path: string, schema: z.ZodType<T>): T {
+  let text = "";
   let value: unknown;
   try {
-    value = JSON.parse(readText(path, 2 ** 26));
+    value = JSON.parse(text = readText(path, 2 ** 26));
   } catch (error) {
     // The parser's message can quote the file, and a config file can hold a key.
     const fault = error instanceof SyntaxError
       ? `not valid JSON: ${
         error.message.replace(/, (\.\.\.)?"[^]*| in JSON at position \d+|^"[^]*/, "")
-      }.`
+      }${error.message.startsWith(STRAY) ? ` (line ${strayLine(text)})` : ""}.`
       : messageOf(error);
     throw new UsageError(`${path}: ${fault}`);
   }
   const parsed = schema.safeParse(value);
   if (parsed.success) return parsed.data;
   throw new UsageError(`${path}: ${describeIssues(parsed.error)}`);
+}
+
+/** The parser gives no position for a stray token. It is on the first line that brings that fault. */
+function strayLine(json: string): number {
+  const lines = json.split("\n");
+  let [good, bad] = [0, lines.length];
+  while (bad - good > 1) {
+    const middle = (good + bad) >> 1;
+    try {
+      JSON.parse(lines.slice(0, middle).join("\n"));
+      good = middle;
+    } catch (error) {
+      if (messageOf(error).startsWith(STRAY)) bad = middle;
+      else good = middle;
+    }
+  }
+  return bad;
 }
 
 /** Checks a value that knack stored. It must carry `version`, and be no newer than that. */

@@ -33,6 +33,16 @@ fi || exit
 shift
 exec "$program" "$@"`;
 
+/** Runs a script and makes a file if it fails, since `script | head` hides that. 141 is SIGPIPE. */
+export const WATCH_HELPER = "knack-watch";
+
+const WATCH = `mark=$1
+shift
+"$@"
+code=$?
+[ $code = 0 ] || [ $code = 141 ] || : >"$mark"
+exit $code`;
+
 /** Writes the helpers into `bin`: knack itself, and usual names for what is here under another. */
 export function writeHelpers(bin: string, env: Env): void {
   // From source, knack's dependencies are in the user's Deno cache and not in the private one.
@@ -40,6 +50,7 @@ export function writeHelpers(bin: string, env: Env): void {
   const helpers: Record<string, string | false> = {
     knack: `${denoDir}\nexec ${quoteAll(selfCommand())} "$@"`,
     [GO_HELPER]: GO_RUN,
+    [WATCH_HELPER]: WATCH,
     python: !findProgram("python", env) && !!findProgram("python3", env) && 'exec python3 "$@"',
     deno: !findProgram("deno", env) && !Deno.build.standalone &&
       `exec ${quote(Deno.execPath())} "$@"`,

@@ -10,4 +10,4 @@ export { findProgram, languageOf } from "./interpreter.ts";
 export type { Finished } from "./process.ts";
 export { likelyCause, report } from "./report.ts";
 export { bundledPath, scriptLine } from "./resolve.ts";
-export { type Job, Runner } from "./runner.ts";
+export { type Job, Runner, type RunnerOptions } from "./runner.ts";

@@ -44,8 +44,8 @@ export function scriptLine(script: string, args: readonly string[], skillDir: st
 export interface Resolved {
   /** The line to show and to judge. */
   line: string;
-  /** The same line as it is started, which differs only where a helper stands in. */
-  start(copy: string): string;
+  /** The same line as it is started, which differs only where a helper stands in or watches. */
+  start(copy: string, watcher?: string[]): string;
   /** A shell script cannot run where it is, so it runs from a mended copy of the skill. */
   needsCopy: boolean;
   /** Bundled files that stand in for arguments. One of them may be meant as an output. */
@@ -56,7 +56,8 @@ export interface Resolved {
 interface Edit {
   span: [number, number];
   text: string;
-  started?: (copy: string) => string;
+  /** The words that really start a script. */
+  started?: (copy: string) => string[];
 }
 
 const PASSES_ON = /^(env|time|timeout|nohup|exec|nice|command|xargs|\{\}|-.*|\w+=.*|[\d.]+[smh]?)$/;
@@ -99,12 +100,13 @@ export function resolveLine(typed: string, skill: SkillHome, project: string, en
     const edit: Edit = {
       span: [from.span![0], word.span![1]],
       text: quoteAll([...launcher, script]),
+      started: () => [...launcher, script],
     };
     if (language === LANGUAGES.python) resolved.env.PYTHONPATH = skill.dir;
-    if (language === LANGUAGES.go) edit.started = () => quoteAll([GO_HELPER, script]);
+    if (language === LANGUAGES.go) edit.started = () => [GO_HELPER, script];
     if (language === LANGUAGES.shell && isInside(script, skill.dir) && needsMending(script)) {
       resolved.needsCopy = true;
-      edit.started = (copy) => quoteAll([...launcher, copy + script.slice(skill.dir.length)]);
+      edit.started = (copy) => [...launcher, copy + script.slice(skill.dir.length)];
     }
     edits.push(edit);
   }
@@ -182,7 +184,13 @@ export function resolveLine(typed: string, skill: SkillHome, project: string, en
   return {
     ...resolved,
     line: applyEdits(line, edits, (edit) => edit.text),
-    start: (copy) => applyEdits(line, edits, (edit) => edit.started?.(copy) ?? edit.text),
+    start: (copy, watcher = []) =>
+      applyEdits(line, edits, (edit) => {
+        const words = edit.started?.(copy);
+        return words
+          ? quoteAll(SOURCES.test(words[0]) ? words : [...watcher, ...words])
+          : edit.text;
+      }),
   };
 }
 

@@ -18,6 +18,7 @@ import {
   selfCommand,
   skillEnv,
   type SkillHome,
+  WATCH_HELPER,
   writeHelpers,
 } from "./environment.ts";
 import { findProgram } from "./interpreter.ts";
@@ -51,6 +52,8 @@ export interface RunnerOptions {
   sandbox: boolean;
   /** Where skills are, so that the sandbox keeps them in view. */
   skillDirs?(): Iterable<string>;
+  /** Hears of each command that has ended. `ok`: it and every bundled script in it succeeded. */
+  onCommand?(effect: RunEffect, finished: Finished, ok: boolean): void;
 }
 
 /** Plans and runs the commands of one conversation. */
@@ -87,7 +90,7 @@ export class Runner {
   }
 
   async plan(job: Job): Promise<Plan<Finished>> {
-    const { places } = this.#options;
+    const { places, onCommand } = this.#options;
     const found = await this.#prepare();
     const sandbox = typeof found === "string" || job.unsandboxed ? undefined : found;
     const resolved = job.skill && resolveLine(job.command, job.skill, places.project, this.#env);
@@ -108,7 +111,9 @@ export class Runner {
       if (resolved?.env.PYTHONPATH && this.#env.PYTHONPATH) {
         env.PYTHONPATH += `:${this.#env.PYTHONPATH}`;
       }
-      const argv = this.#shell(resolved?.start(copy) ?? job.command, id);
+      const failedMark = join(this.temp, `.failed-${id}`);
+      const line = resolved?.start(copy, onCommand && [WATCH_HELPER, failedMark]) ?? job.command;
+      const argv = this.#shell(line, id);
       const data = job.skill ? [privateDir(job.skill.data)] : [];
       if (sandbox) {
         // One cache per project: what a command leaves in a cache, a later one will run.
@@ -137,13 +142,15 @@ export class Runner {
           );
         }
       });
-      return {
+      const finished = {
         ...exit,
         stdout: output.stdout.text,
         stderr: output.stderr.text,
         sandboxed: !!sandbox,
         network: effect.network,
       };
+      onCommand?.(effect, finished, exit.code === 0 && !stat(failedMark));
+      return finished;
     };
     return { effects: [effect], run };
   }

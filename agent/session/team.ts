@@ -8,7 +8,7 @@ import {
   type Tool,
 } from "../core/mod.ts";
 import { type Env, isInside, type Places, shortPath } from "../disk/mod.ts";
-import { gitPaths, Runner, type SkillHome } from "../exec/mod.ts";
+import { gitPaths, Runner, type RunnerOptions, type SkillHome } from "../exec/mod.ts";
 import { type Change, Compactor, DEFAULT_WINDOW, type Window } from "../history/mod.ts";
 import { type Actor, Gate, type GateOptions } from "../permit/mod.ts";
 import { Catalog, DEFAULT_BUDGET, Guide, listSkills } from "../skill/mod.ts";
@@ -21,7 +21,9 @@ const MAX_TOOLS = 128;
 const OWN_TOOLS = 8;
 
 export interface TeamOptions
-  extends Pick<GateOptions, "person" | "allow" | "deny" | "yes" | "approvals"> {
+  extends
+    Pick<GateOptions, "person" | "allow" | "deny" | "yes" | "approvals">,
+    Pick<RunnerOptions, "onCommand"> {
   places: Places;
   env: Env;
   /** The model key, to keep from commands. */
@@ -68,7 +70,7 @@ export class Team {
   readonly #runs = new Map<string, number>();
 
   constructor(readonly options: TeamOptions) {
-    const { places, env, key, sandbox = true, tools = [] } = options;
+    const { places, env, key, sandbox = true, tools = [], onCommand } = options;
     this.window = { tokens: options.contextWindow ?? DEFAULT_WINDOW };
     this.catalog = new Catalog(
       options.budget ?? DEFAULT_BUDGET,
@@ -78,7 +80,7 @@ export class Team {
       this.catalog.all.map((skill) =>
         skill.source === "command" ? skill.path : skill.pluginRoot ?? skill.dir
       );
-    this.runner = new Runner({ places, env, key, sandbox, skillDirs });
+    this.runner = new Runner({ places, env, key, sandbox, skillDirs, onCommand });
     this.gate = new Gate({
       ...options,
       readable: () => [this.runner.scratch, ...skillDirs()],

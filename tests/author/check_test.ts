@@ -92,7 +92,7 @@ for (
   const [what, options, expected] of [
     ["nothing in sound references", {
       body:
-        "See [a](references/a%20b.md#top), `scripts/x.py`, [web](https://example.com/x.md), `[x](y.md)` and src/scripts/y.py.",
+        "See [a](references/a%20b.md#top), `scripts/x.py`, [web](https://example.com/x.md), `[x](y.md)` and src/scripts/y.py.\n[a](<references/a b.md>) and `printf 'a\\nb.txt'`",
       files: { "references/a b.md": "", "scripts/x.py": "" },
     }, /^$/],
     [
@@ -101,6 +101,7 @@ for (
       /^5: broken reference: guide\.md.*\n6: broken reference: scripts\/gone\.py/,
     ],
     ["a backslash path", { body: "Run scripts\\x.py" }, /^5: .*write scripts\/x\.py$/],
+    ["a backslash before a t", { body: "Run scripts\\tool.py" }, /write scripts\/tool\.py$/],
     ["a long body", { body: "line\n".repeat(501) }, /501 lines/],
     ["a reference chain", {
       body: "[a](references/a.md)",

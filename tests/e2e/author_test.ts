@@ -95,6 +95,39 @@ test("each task runs in a fresh project under the Gate, with and without the ski
   assert.equal(world.read("out.txt"), undefined);
 });
 
+test("a replay notices a script that breaks behind a pipe or in inline shell, and a reworded test", async (world) => {
+  const task = {
+    id: 1,
+    prompt: "Go.",
+    checks: [{ script_ran: "a.sh" }, { script_ran: "b.sh" }, { output_matches: "\\d" }],
+  };
+  const files = { "a.sh": "echo 5", "b.sh": "echo b", "evals/evals.json": { evals: [task] } };
+  const run = async (flag, changed) => {
+    world.skill("job", { body: "!`sh b.sh`", files: { ...files, ...changed } });
+    return await world.knack(["eval", "job", "--yes", "--json", flag, "takes.jsonl"]);
+  };
+  const failures = async (...args) =>
+    JSON.parse((await run(...args)).stdout).tasks[0].grades.filter((it) => !it.passed).map((it) =>
+      it.text
+    ).join();
+  world.model({ job: [call("bash", { command: "sh a.sh 2>&1 | head -5" }), "Done."] });
+  assert.equal(await failures("--record"), "");
+  assert.equal(
+    await failures("--replay", { "a.sh": "echo 5; exit 1" }),
+    "the run goes through,a.sh ran and succeeded",
+  );
+  assert.equal(
+    await failures("--replay", { "b.sh": "exit 1" }),
+    "the run goes through,b.sh ran and succeeded",
+  );
+  assert.equal(await failures("--replay", { "a.sh": "" }), "a command's output matches /\\d/");
+  const { code, stderr } = await run("--replay", {
+    "evals/evals.json": { evals: [{ ...task, prompt: "Stop.", check: [] }] },
+  });
+  assert.equal(code, 1);
+  assert.match(stderr, /evals\[0\]\.check is not a known key[^]*task 1 has changed/);
+});
+
 test("a malformed eval file gets a message that names the entry, and a dead model passes nothing", async (world) => {
   const good = { id: 1, prompt: "Go.", expected_output: "Done." };
   for (
@@ -112,6 +145,10 @@ test("a malformed eval file gets a message that names the entry, and a dead mode
     assert.notEqual(code, 0);
     assert.match(stderr, message);
   }
+  withEvals(world, [], {
+    "evals/evals.json": '{"evals": [\n{"id": 1},\n],\n"skill_name": "copy"\n}',
+  });
+  assert.match((await world.knack(["eval", "copy"])).stderr, /Unexpected token ']' \(line 3\)/);
   withEvals(world, [], { "evals/eval_queries.json": [{ query: "Hi", should_trigger: false }] });
   world.model([failure(401, "Bad key")]);
   assert.equal((await world.knack(["eval", "copy"])).code, 1);

@@ -16,6 +16,7 @@ export async function evaluate(context: Context, [name]: string[]): Promise<numb
   const { flags, out, err, input } = context;
   const skill = await context.skill(name);
   const evals = readEvals(skill.dir);
+  for (const warning of evals.warnings) err.print(["yellow", warning]);
   const queries = skill.forModel ? evals.queries : [];
   if (queries.length < evals.queries.length) {
     err.print(["yellow", `No model can call ${skill.name}, so its trigger tests are not run.`]);

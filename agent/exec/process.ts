@@ -9,6 +9,7 @@ export interface Launch {
   seconds: number;
   /** A sandbox ends every process inside it. Without one, strays are looked for. */
   contained: boolean;
+  /** The chunk is valid only during the call. */
   onOutput(stream: "stdout" | "stderr", chunk: Uint8Array): void;
 }
 
@@ -69,10 +70,19 @@ export async function runProcess(launch: Launch, signal: AbortSignal): Promise<E
 
   // A command need not read its input, so a broken pipe is no fault.
   if (stdin && stdin !== true) new Blob([stdin]).stream().pipeTo(child.stdin).catch(() => {});
-  const readers = { stdout: child.stdout.getReader(), stderr: child.stderr.getReader() };
+  const readers = {
+    stdout: child.stdout.getReader({ mode: "byob" }),
+    stderr: child.stderr.getReader({ mode: "byob" }),
+  };
   const reading = Promise.allSettled((["stdout", "stderr"] as const).map(async (name) => {
     try {
-      for (let read; !(read = await readers[name].read()).done;) launch.onOutput(name, read.value);
+      // One buffer serves every read. New ones would pile up faster than they are collected.
+      for (let buffer = new ArrayBuffer(2 ** 16);;) {
+        const { done, value } = await readers[name].read(new Uint8Array(buffer));
+        if (done) break;
+        launch.onOutput(name, value);
+        buffer = value.buffer;
+      }
     } finally {
       await readers[name].cancel();
     }

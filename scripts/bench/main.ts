@@ -118,10 +118,11 @@ const [early, late] = ends(await long("bash", (step) => ({ command: `echo ${step
 // A call of an unknown argument does no work, so its growth is that of the request alone.
 const [idleEarly, idleLate] = ends(await long("bash", (step) => ({ nothing: step })));
 timed("sandboxed `bash` step, 1000 skills", early, 0.6);
+const span = (from: number, to: number): string => `${from.toFixed(1)} to ${to.toFixed(1)} ms`;
 console.log(
-  `| the same near step ${STEPS} | ${
-    (late - early).toFixed(1)
-  } ms more | a step that runs nothing: ${(idleLate - idleEarly).toFixed(1)} ms more | |`,
+  `| from the first steps to step ${STEPS} | ${span(early, late)} | a step that runs nothing: ${
+    span(idleEarly, idleLate)
+  } | |`,
 );
 
 row("peak memory, 1000 skills", median(sizes[2].runs.map((run) => run.peakMiB)), 110, " MiB");

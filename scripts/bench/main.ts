@@ -139,13 +139,13 @@ if (corpus) {
   const requests = JSON.parse(
     Deno.readTextFileSync(`${ROOT}scripts/data/requests${flags.tuning ? "_tuning" : ""}.json`),
   );
-  const { skills, missed } = await missedRequests(rig, corpus, requests);
+  const { skills, described, missed } = await missedRequests(rig, corpus, requests);
   row(
     `right skill named, of ${skills}`,
     100 - 100 * missed.length / requests.length,
     90,
     "%",
-    `${requests.length} requests`,
+    `${requests.length} requests, ${described} with its description`,
     true,
   );
   if (flags.tuning) console.log(`\nMissed:\n${missed.join("\n")}`);

@@ -20,7 +20,7 @@ export async function missedRequests(
   rig: Rig,
   corpus: string,
   requests: Labelled[],
-): Promise<{ skills: number; missed: string[] }> {
+): Promise<{ skills: number; described: number; missed: string[] }> {
   const entries: Entry[] = corpus.trim().split("\n").map((line) => JSON.parse(line));
   const folders = new Map<string, Entry>();
   for (const entry of entries) {
@@ -33,15 +33,19 @@ export async function missedRequests(
   );
 
   const missed: string[] = [];
+  let described = 0;
   for (const { request, repo, path } of requests) {
     const [folder, entry] = [...folders].find(([, it]) => it.repo === repo && it.path === path)!;
     const names = [textOf(parseFrontmatter(entry.frontmatter).fields?.get("name")), folder];
     const { tools, messages } = JSON.parse((await rig.turn(project, request)).arrivals[0].body!);
-    const isNamed = (name: string): boolean =>
+    const note = messages.at(-1).content;
+    const isDescribed = (name: string): boolean =>
       tools.some((tool: { function: { name: string } }) => tool.function.name === name) ||
-      new RegExp(`\\n- ${RegExp.escape(name)}: |\\nLess likely:(.*,)? ${RegExp.escape(name)}(,|$)`)
-        .test(messages.at(-1).content);
-    if (!names.some(isNamed)) missed.push(`${names[0]}: ${request}`);
+      note.includes(`\n- ${name}: `);
+    const isListed = (name: string): boolean =>
+      new RegExp(`\\nLess likely:(.*,)? ${RegExp.escape(name)}(,|$)`).test(note);
+    if (names.some(isDescribed)) described++;
+    else if (!names.some(isListed)) missed.push(`${names[0]}: ${request}`);
   }
-  return { skills: entries.length, missed };
+  return { skills: entries.length, described, missed };
 }

@@ -8,7 +8,9 @@ const DENO = quote(Deno.execPath());
 
 /** Building may use this user's npm settings. What is then installed runs without them. */
 async function build(world, command) {
-  const env = { ...Deno.env.toObject(), DENO_DIR: `${world.root}/build-cache` };
+  // A task inside the task that runs these tests would inherit the folder where that one started.
+  const { INIT_CWD: _, ...inherited } = Deno.env.toObject();
+  const env = { ...inherited, DENO_DIR: `${world.root}/build-cache` };
   await world.sh(`git clone -q ${quote(`file://${ROOT}`)} ../clone && cd ../clone && ${command}`, {
     env,
   });

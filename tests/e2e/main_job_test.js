@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
-import { call, failure } from "../support/server.ts";
-import { KEY, ROOT, test } from "../support/world.ts";
+import { call, failure } from "../support/server.js";
+import { KEY, ROOT, test } from "../support/world.js";
 
 function greeter(
   world,

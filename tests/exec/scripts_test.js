@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
-import { call } from "../support/server.ts";
-import { processesWith, test, until } from "../support/world.ts";
+import { call } from "../support/server.js";
+import { processesWith, test, until } from "../support/world.js";
 
 const bash = (command, more) => call("bash", { command, ...more });
 const run = (script, more) => call("run_script", { script, ...more });

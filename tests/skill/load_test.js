@@ -3,7 +3,7 @@ import * as fc from "fast-check";
 import { encode } from "../../agent/disk/mod.ts";
 import { loadSkill } from "../../agent/skill/mod.ts";
 import samples from "../data/skill-files.json" with { type: "json" };
-import { shared, test } from "../support/world.ts";
+import { shared, test } from "../support/world.js";
 
 const fold = (text) => text.replace(/\s+/g, " ").trim();
 const load = (world, content) =>

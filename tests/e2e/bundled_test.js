@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
-import { call } from "../support/server.ts";
-import { ROOT, test } from "../support/world.ts";
+import { call } from "../support/server.js";
+import { ROOT, test } from "../support/world.js";
 
 test("get-random-quote --online prints the service's quote, and on failure invents none", async (world) => {
   const replies = [

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { findPlaces } from "../../agent/disk/mod.ts";
 import { discover, skillLocations } from "../../agent/skill/mod.ts";
-import { test } from "../support/world.ts";
+import { test } from "../support/world.js";
 
 const names = ({ skills }) => skills.map(({ name }) => name).sort();
 

@@ -1,7 +1,7 @@
 // These need the npm registry and a commit to clone, so they run only with KNACK_TEST_INSTALLS=1.
 import assert from "node:assert/strict";
 import { quote } from "../agent/shell/mod.ts";
-import { ROOT, test } from "./support/world.ts";
+import { ROOT, test } from "./support/world.js";
 
 const NEEDS = ["$KNACK_TEST_INSTALLS", "git", "npm"];
 const DENO = quote(Deno.execPath());

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import * as fc from "fast-check";
 import { quote } from "../../agent/shell/mod.ts";
 import { renderBody, renderCommand } from "../../agent/skill/mod.ts";
-import { test } from "../support/world.ts";
+import { test } from "../support/world.js";
 
 const SKILL = { dir: "/s", source: "project", argumentNames: [] };
 

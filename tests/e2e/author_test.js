@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { quoteAll } from "../../agent/shell/mod.ts";
-import { call, failure } from "../support/server.ts";
-import { knackCommand, ROOT, test } from "../support/world.ts";
+import { call, failure } from "../support/server.js";
+import { knackCommand, ROOT, test } from "../support/world.js";
 
 test("the commands of docs/authoring.md go from nothing to a replayed eval, which a broken script fails", async (world) => {
   const blocks = [

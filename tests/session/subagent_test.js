@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
-import { call, failure } from "../support/server.ts";
-import { test } from "../support/world.ts";
+import { call, failure } from "../support/server.js";
+import { test } from "../support/world.js";
 
 const task = (name, text = "Do it.") => call(name, { task: text });
 

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
-import { call } from "../support/server.ts";
-import { ROOT, test } from "../support/world.ts";
+import { call } from "../support/server.js";
+import { ROOT, test } from "../support/world.js";
 
 const RECORD = "~/.local/state/knack/installed.json";
 

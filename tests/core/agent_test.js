@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
 import * as z from "zod";
 import { defineTool } from "../../agent/core/mod.ts";
-import { call, chunk, sse } from "../support/server.ts";
-import { test } from "../support/world.ts";
+import { call, chunk, sse } from "../support/server.js";
+import { test } from "../support/world.js";
 
 const tool = (name, run, parallel = false) =>
   defineTool({

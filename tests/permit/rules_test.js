@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import * as fc from "fast-check";
 import { Gate, parseRules } from "../../agent/permit/mod.ts";
 import samples from "../data/shell-rules.json" with { type: "json" };
-import { NEVER, test } from "../support/world.ts";
+import { NEVER, test } from "../support/world.js";
 
 async function judge(world, { allow = [], deny = [], command, network = false }) {
   const gate = new Gate({

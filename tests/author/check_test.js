@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { lint, scaffold, score, validate } from "../../agent/author/mod.ts";
 import { loadSkill } from "../../agent/skill/mod.ts";
-import { test } from "../support/world.ts";
+import { test } from "../support/world.js";
 
 const report = (problems) => problems.map(({ line, message }) => `${line}: ${message}`).join("\n");
 

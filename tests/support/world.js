@@ -7,8 +7,8 @@ import { connect } from "../../agent/model/mod.ts";
 import { Approvals, parseRules } from "../../agent/permit/mod.ts";
 import { Session } from "../../agent/session/mod.ts";
 import { discover, skillLocations } from "../../agent/skill/mod.ts";
-import { Child } from "./child.ts";
-import { startServer } from "./server.ts";
+import { Child } from "./child.js";
+import { startServer } from "./server.js";
 
 export const ROOT = join(import.meta.dirname, "../..");
 export const KEY = "sk-made-up-key-for-tests";

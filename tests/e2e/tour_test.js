@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { test } from "../support/world.ts";
+import { test } from "../support/world.js";
 
 test(
   "with no model, a terminal is offered the tour, and two y's leave what the script printed",

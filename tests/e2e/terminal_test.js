@@ -1,7 +1,7 @@
 // The REPL in a real pseudo-terminal of 80 columns.
 import assert from "node:assert/strict";
-import { call, chunk } from "../support/server.ts";
-import { processesWith, test, until } from "../support/world.ts";
+import { call, chunk } from "../support/server.js";
+import { processesWith, test, until } from "../support/world.js";
 
 function inTerminal(name, run) {
   test(name, (world) => {

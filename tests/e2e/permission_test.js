@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
-import { call } from "../support/server.ts";
-import { KEY, processesWith, ROOT, test, until } from "../support/world.ts";
+import { call } from "../support/server.js";
+import { KEY, processesWith, ROOT, test, until } from "../support/world.js";
 
 const bash = (command, more) => call("bash", { command, ...more });
 const APPROVALS = "~/.local/state/knack/approvals.json";

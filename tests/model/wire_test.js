@@ -2,8 +2,8 @@ import assert from "node:assert/strict";
 import * as fc from "fast-check";
 import { wholeReply } from "../../agent/core/mod.ts";
 import { entries } from "../../agent/disk/mod.ts";
-import { call, chunk, failure, sse } from "../support/server.ts";
-import { NEVER, shared, test } from "../support/world.ts";
+import { call, chunk, failure, sse } from "../support/server.js";
+import { NEVER, shared, test } from "../support/world.js";
 
 const REQUEST = {
   thread: "main",

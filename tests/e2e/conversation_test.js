@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
-import { call } from "../support/server.ts";
-import { KEY, ROOT, test } from "../support/world.ts";
+import { call } from "../support/server.js";
+import { KEY, ROOT, test } from "../support/world.js";
 
 const SAVED = "~/.local/state/knack/conversations";
 const SAMPLE = Deno.readTextFileSync(`${ROOT}/tests/data/conversation_v1.jsonl`);

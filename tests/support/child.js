@@ -1,6 +1,6 @@
 // A program that a test talks to, through pipes or through a real pseudo-terminal.
 import { stripVTControlCharacters } from "node:util";
-import { until } from "./world.ts";
+import { until } from "./world.js";
 
 const IN_TERMINAL = `import os, pty, sys
 status = pty.spawn(["sh", "-c", 'stty cols 80 rows 24; exec "$@"', "sh", *sys.argv[1:]])

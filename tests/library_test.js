@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
-import { call } from "./support/server.ts";
-import { knackCommand, ROOT, test } from "./support/world.ts";
+import { call } from "./support/server.js";
+import { knackCommand, ROOT, test } from "./support/world.js";
 
 test("the library example runs a skill and its own tool behind its approver", async (world) => {
   world.skill("greet", { dir: "mine/greet", files: { "hi.ts": 'console.log("hi")' } });

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { startServer } from "./server.ts";
+import { startServer } from "./server.js";
 
 const tool = (name, description = "") => ({
   type: "function",

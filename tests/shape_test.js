@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { dirname, join } from "node:path";
 import { allFiles } from "../agent/disk/mod.ts";
 import { FILES } from "../skills/mod.ts";
-import { ROOT } from "./support/world.ts";
+import { ROOT } from "./support/world.js";
 
 const ORDER = [
   "core",

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
-import { call } from "../support/server.ts";
-import { test } from "../support/world.ts";
+import { call } from "../support/server.js";
+import { test } from "../support/world.js";
 
 const bash = (command, more) => call("bash", { command, ...more });
 const write = (path) => call("write_file", { path, content: "new" });

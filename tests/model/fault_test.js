@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { chooseEndpoint } from "../../agent/model/mod.ts";
-import { call, chunk, failure, sse, startServer } from "../support/server.ts";
-import { test } from "../support/world.ts";
+import { call, chunk, failure, sse, startServer } from "../support/server.js";
+import { test } from "../support/world.js";
 
 const NOW = { "retry-after": "0" };
 const retries = (session) =>

@@ -2,8 +2,8 @@
 import assert from "node:assert/strict";
 import { findPlaces } from "../../agent/disk/mod.ts";
 import { seatbelt } from "../../agent/exec/sandbox.ts";
-import { call } from "../support/server.ts";
-import { KEY, test } from "../support/world.ts";
+import { call } from "../support/server.js";
+import { KEY, test } from "../support/world.js";
 
 const bash = (command, more) => call("bash", { command, ...more });
 

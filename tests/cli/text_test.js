@@ -4,7 +4,7 @@ import { completions } from "../../agent/cli/help.ts";
 import { renderMarkdown, splitFinished } from "../../agent/cli/terminal/markdown.ts";
 import { Screen } from "../../agent/cli/terminal/screen.ts";
 import { textOf, widthOf } from "../../agent/cli/terminal/text.ts";
-import { test } from "../support/world.ts";
+import { test } from "../support/world.js";
 
 const plain = (markdown, width = 30) =>
   renderMarkdown(markdown, width).map((line) => line.map(textOf).join("").trimEnd()).join("\n");

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
-import { call } from "../support/server.ts";
-import { NEVER, test } from "../support/world.ts";
+import { call } from "../support/server.js";
+import { NEVER, test } from "../support/world.js";
 
 test("any of 10,000 skills can be found and called, in a request of under 40,000 bytes", async (world) => {
   for (let n = 0; n < 10_000; n++) {

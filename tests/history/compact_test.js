@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
-import { call, chunk, failure, sse } from "../support/server.ts";
-import { NEVER, test } from "../support/world.ts";
+import { call, chunk, failure, sse } from "../support/server.js";
+import { NEVER, test } from "../support/world.js";
 
 test("a 500-step run on an 8,000-token window finishes through faults, with each effect done once", async (world) => {
   world.skill("count", { body: "THE-BODY: count to 500." });

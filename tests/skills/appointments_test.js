@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { DatabaseSync } from "node:sqlite";
 import { parseDay, weekdayOf, whyNotBookable } from "../../skills/appointments/scripts/calendar.ts";
-import { ROOT, test } from "../support/world.ts";
+import { ROOT, test } from "../support/world.js";
 
 async function clinic(world, ...args) {
   const argv = [

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { encode } from "../../agent/disk/mod.ts";
-import { call } from "../support/server.ts";
-import { test } from "../support/world.ts";
+import { call } from "../support/server.js";
+import { test } from "../support/world.js";
 
 test("reads are paged", async (world) => {
   world.write("long.txt", Array.from({ length: 2500 }, (_, n) => `line ${n + 1}`).join("\n"));

@@ -16,7 +16,7 @@ export class NoModelError extends UsageError {
     super([
       `${why} To connect one, either`,
       `  start Ollama and run: ollama pull ${RECOMMENDED_MODEL}`,
-      "  or set OPENAI_API_KEY (and OPENAI_BASE_URL and OPENAI_MODEL for another server).",
+      "  or set OPENAI_API_KEY; other servers take OPENAI_BASE_URL and OPENAI_MODEL.",
     ].join("\n"));
   }
 }

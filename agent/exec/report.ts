@@ -1,8 +1,9 @@
 import type { ToolResult } from "../core/mod.ts";
+import { stat } from "../disk/mod.ts";
 import type { Finished } from "./process.ts";
 
 const NEEDS_NETWORK =
-  /resolve host|name resolution|name or service|unreachable|connection refused|ECONNREFUSED|ENOTFOUND|EAI_AGAIN|dns error|getaddrinfo|(failed to|couldn't) connect|fetch failed|dial tcp|urlopen error/i;
+  /resolve host|name resolution|name or service|unreachable|connection refused|ECONNREFUSED|\bENOTFOUND|EAI_AGAIN|dns error|getaddrinfo|(failed to|couldn't) connect|fetch failed|dial tcp|urlopen error/i;
 const HIT_A_WALL =
   /read-only file system|EROFS|operation not permitted|EPERM|permission denied|resource busy|\.(ssh|aws|kube|gnupg|netrc)\b/i;
 const MISSING_MODULE =
@@ -51,5 +52,6 @@ export function likelyCause(
   if (!sandboxed || code === NOT_EXECUTABLE) return undefined;
   if (!network && NEEDS_NETWORK.test(output)) return "network";
   if (HIT_A_WALL.test(output)) return "wall";
-  return /\/tmp\/.*No such file|No such file.*\/tmp\//.test(output) ? "temp" : undefined;
+  const missing = output.match(/^.*No such file.*$/gm)?.join().match(/\/tmp\/[^\s'":,]+/g);
+  return missing?.some(stat) ? "temp" : undefined;
 }

@@ -3,7 +3,7 @@
  * where the script is in the skill and the data in the project. So each relative path that names a
  * bundled file is rewritten to the skill's copy.
  */
-import { basename, isAbsolute, join, resolve } from "node:path";
+import { basename, isAbsolute, join, relative, resolve } from "node:path";
 import { type Env, isInside, stat } from "../disk/mod.ts";
 import {
   analyse,
@@ -18,11 +18,19 @@ import { GO_HELPER, skillEnv, type SkillHome } from "./environment.ts";
 import { isGoFolder, languageOf, launcherFor } from "./interpreter.ts";
 import { needsMending } from "./mend.ts";
 
-/** The skill's copy of a relative path. The project's wins, unless the path is the script to run. */
+/**
+ * The skill's copy of a relative path. The project's wins, unless the path is the script to run.
+ * Authors also write the place where they keep the skill, such as `~/.claude/skills/NAME/x.py`.
+ */
 export function bundledPath(path: string, skillDir: string, project?: string): string | undefined {
-  if (!path || isAbsolute(path) || (project && stat(join(project, path)))) return undefined;
-  const bundled = resolve(skillDir, path);
-  return bundled !== skillDir && isInside(bundled, skillDir) && stat(bundled) ? bundled : undefined;
+  if (!path || ((project || isAbsolute(path)) && stat(resolve(project ?? "/", path)))) {
+    return undefined;
+  }
+  const within = `/${path}`.split(`/skills/${basename(skillDir)}/`)[1] ?? path;
+  const bundled = resolve(skillDir, within);
+  return !isAbsolute(within) && bundled !== skillDir && isInside(bundled, skillDir) && stat(bundled)
+    ? bundled
+    : undefined;
 }
 
 function isRunnable(path: string | undefined): path is string {
@@ -60,10 +68,11 @@ interface Edit {
   started?: (copy: string) => string[];
 }
 
-const PASSES_ON = /^(env|time|timeout|nohup|exec|nice|command|xargs|\{\}|-.*|\w+=.*|[\d.]+[smh]?)$/;
+const PASSES_ON =
+  /^(env|time|timeout|nohup|exec|nice|command|xargs|\{\}|-.*|\w+=.*|\d[\d.]*[smh]?)$/;
 const SOURCES = /^(source|\.)$/;
 const TAKES_FOLDERS = /^(ls|cd|find|cp|tree|du)$/;
-/** Nearly every skill has these, and a script that is given the name means the project's. */
+/** Nearly every skill has these, but with or after a script the name means the project's. */
 const PAPERWORK = /^(\.\/)?(README|LICENSE|CHANGELOG|SKILL)(\.\w+)?$/i;
 const KNOWN_FOLDER = /^(?:~|\$(\w+)|\$\{(\w+)\})(\/[^$`*?[{]*)?$/;
 const PYTHON_IMPORT = /(?:\bfrom|\bimport|\s-m)\s+([\w.]+)/g;
@@ -71,7 +80,10 @@ const PYTHON_IMPORT = /(?:\bfrom|\bimport|\s-m)\s+([\w.]+)/g;
 export function resolveLine(typed: string, skill: SkillHome, project: string, env: Env): Resolved {
   const line = quoteSkillDir(typed, skill.dir);
   const { commands, redirects } = analyse(line);
-  const written = redirects.filter(({ kind }) => kind === "write").map((it) => it.target.value);
+  const targets = redirects.filter(({ kind }) => kind === "write").map((it) => it.target);
+  /** What the line itself makes in the project, and so will be there by the time that it is read. */
+  const written = targets.map(({ value }) => value);
+  const isWritten = (path: string): boolean => written.some((it) => isInside(path, it));
   const variables: Env = { HOME: env.HOME, ...skillEnv(skill) };
   const edits: Edit[] = [];
   const resolved: Omit<Resolved, "line" | "start"> = { needsCopy: false, lent: [], env: {} };
@@ -88,10 +100,13 @@ export function resolveLine(typed: string, skill: SkillHome, project: string, en
 
   function scriptAt(word: Word | undefined): string | undefined {
     const value = word?.span && valueOf(word);
-    if (!value || value === "." || written.includes(value)) return undefined;
+    if (!value || value === "." || targets.some((it) => it.value === value)) return undefined;
     const asWritten = isAbsolute(value) || cwd ? resolve(cwd ?? "/", value) : undefined;
-    return [asWritten && isOwn(asWritten) ? asWritten : undefined, bundledPath(value, skill.dir)]
-      .find(isRunnable);
+    return [
+      asWritten && isOwn(asWritten) ? asWritten : undefined,
+      cwd && bundledPath(relative(project, asWritten!), skill.dir),
+      bundledPath(value, skill.dir),
+    ].find(isRunnable);
   }
 
   /** Rewrites the words from a launcher, if one was written, to the script. */
@@ -124,7 +139,7 @@ export function resolveLine(typed: string, skill: SkillHome, project: string, en
 
   /** The edit that makes an argument name the skill's file, if that is what it means. */
   function toBundled(word: Word, folders: boolean): Edit & { path?: string } | undefined {
-    if (!word.span || cwd || written.includes(word.value)) return undefined;
+    if (!word.span || cwd || isWritten(word.value)) return undefined;
     const [start, end] = word.span;
     if (!word.fixed) {
       const folder = /^([\w./-]+)\/[\w.-]*[*?[]/.exec(line.slice(start, end))?.[1] ?? "";
@@ -146,6 +161,21 @@ export function resolveLine(typed: string, skill: SkillHome, project: string, en
     return edit?.path;
   }
 
+  /** A `cd` into the skill must not take the line's output with it. */
+  function keepInProject(words: Word[]): void {
+    for (
+      const { value, fixed, span } of cwd && isOwn(cwd) && !isInside(project, cwd) ? words : []
+    ) {
+      const isMoved = edits.some((edit) => edit.span[0] === span?.[0]);
+      if (
+        span && fixed && !isMoved && !/^\/|\.\./.test(value) &&
+        targets.some((it) => it.value === value)
+      ) {
+        edits.push({ span, text: quote(join(project, value)) });
+      }
+    }
+  }
+
   /** Bundled scripts run without an execute bit, so the `chmod +x` that authors put first is moot. */
   function skipChmod([name, mode, ...files]: Word[]): void {
     const isMoot = files.length > 0 && /^(\w*\+x|0?7[0-7]{2})$/.test(mode.value) &&
@@ -155,7 +185,8 @@ export function resolveLine(typed: string, skill: SkillHome, project: string, en
     if (isMoot) edits.push({ span: [name.span![0], files.at(-1)!.span![1]], text: "true" });
   }
 
-  for (const command of commands) {
+  let hasRunScript = false;
+  for (const [index, command] of commands.entries()) {
     const words = command.slice(
       Math.max(0, command.findIndex((word) => !PASSES_ON.test(word.value))),
     );
@@ -172,8 +203,16 @@ export function resolveLine(typed: string, skill: SkillHome, project: string, en
 
     const name = basename(values[0]);
     if (name === "chmod") skipChmod(words);
-    const paths = inputsOf(values)
-      .filter((i) => !script || (i > at && !PAPERWORK.test(values[i])))
+    if (name === "mkdir") written.push(...values.slice(1));
+    hasRunScript ||= !!script;
+    const [from, to] = [command, commands[index + 1]].map((it) => it?.[0].span?.[0] ?? Infinity);
+    keepInProject([
+      ...words.slice(1),
+      ...targets.filter(({ span }) => span && span[0] > from && span[0] < to),
+    ]);
+    const paths = inputsOf(values).filter((i) =>
+      !(script && i <= at) && !(hasRunScript && PAPERWORK.test(values[i]))
+    )
       .map((i) => readArgument(words[i], TAKES_FOLDERS.test(name)));
     if (name === "cd" || name === "pushd") {
       cwd = paths[0] ?? resolve(cwd ?? project, values[1] ?? "/");

@@ -125,6 +125,12 @@ test("the usual ways to start a bundled script all work", async (world) => {
     'cd "$SKILL_DIR/scripts" && ./x.sh',
     "echo a | xargs -I {} scripts/x.sh {}",
     "source scripts/x.sh",
+    ". scripts/x.sh",
+    "python ~/.claude/skills/job/scripts/m.py",
+    ".claude/skills/job/scripts/x.sh",
+    "cd scripts && ./x.sh > out.txt && cat out.txt",
+    "mkdir scripts && cp out.txt scripts/ && cat $(find scripts -type f)",
+    "cd scripts && python m.py",
     'python -c "import scripts.m"',
     "python - <<EOF\nfrom scripts import m\nEOF",
     "python -W ignore -m scripts.m",
@@ -160,6 +166,16 @@ test("a script cannot overwrite a bundled file that stood in for its argument", 
   const [result] = await world.calls([bash("python x.py a.json config.json")], AS_JOB);
   assert.match(result, /Read-only file system/);
   assert.equal(world.read(`${dir}/config.json`), "skill's");
+}, ["python3", "bwrap"]);
+
+test("a missing file is blamed on the sandbox only if the host's /tmp has it", async (world) => {
+  const beside = Deno.makeTempFileSync({ dir: "/tmp" });
+  world.cleanups.push(() => Deno.removeSync(beside));
+  const results = await world.calls(
+    [`${world.project}/gone.csv`, beside].map((path) => bash(`python3 -c "open('${path}')"`)),
+  );
+  assert.match(results[0], /FileNotFoundError.*\nexit code 1$/);
+  assert.match(results[1], /a \/tmp of its own/);
 }, ["python3", "bwrap"]);
 
 test("a missing execute bit is not blamed on the sandbox", async (world) => {

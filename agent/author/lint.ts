@@ -4,7 +4,7 @@ import { allFiles, attempt, type Places, readText, stat } from "../disk/mod.ts";
 import { languageOf } from "../exec/mod.ts";
 import { isUnder, offers } from "../permit/mod.ts";
 import { quote } from "../shell/mod.ts";
-import { type Document, type Problem, type Skill, terms } from "../skill/mod.ts";
+import { type Document, type Problem, renderCommand, type Skill, terms } from "../skill/mod.ts";
 
 const MAX_LINES = 500;
 /** The share of their terms that two descriptions must have in common to overlap. */
@@ -79,6 +79,13 @@ export function lint(
       ),
     ),
     ...at(
+      "hooks",
+      skill.hooks.filter(({ command }) => !allows(skill, renderCommand(command, skill), places))
+        .map(({ event, command }) =>
+          `allowed-tools forbids the ${event} hook; add a Bash rule for ${command}`
+        ),
+    ),
+    ...at(
       "description",
       overlapping(skill, others).map(({ name }) =>
         `the description overlaps that of ${name}; say what sets this skill apart`
@@ -105,7 +112,8 @@ function chains({ dir, path: main }: Skill, references: Reference[]): Problem[] 
   });
 }
 
-function forbiddenScripts({ dir, ceiling }: Skill, body: string, places: Places): string[] {
+function forbiddenScripts(skill: Skill, body: string, places: Places): string[] {
+  const { dir, ceiling } = skill;
   return [...allFiles(dir)].filter((path) => {
     const launcher = languageOf(path)?.launchers[0];
     if (!launcher || !/^(scripts\/|[^/]+$)/.test(path)) return false;
@@ -114,12 +122,16 @@ function forbiddenScripts({ dir, ceiling }: Skill, body: string, places: Places)
     if (!body.includes(basename(path)) || ceiling?.some((rule) => rule.pattern?.includes(path))) {
       return false;
     }
-    const command = `${launcher} ${quote(join(dir, path))}`;
-    return !isUnder({ kind: "run", command, cwd: places.project, network: false, sandbox: "on" }, {
-      ceiling,
-      dir,
-    }, places);
+    return !allows(skill, `${launcher} ${quote(join(dir, path))}`, places);
   });
+}
+
+function allows(skill: Skill, command: string, places: Places): boolean {
+  return isUnder(
+    { kind: "run", command, cwd: places.project, network: false, sandbox: "on" },
+    skill,
+    places,
+  );
 }
 
 function overlapping(skill: Skill, others: readonly Skill[]): Skill[] {

@@ -174,7 +174,7 @@ export class Hooks {
       } catch (error) {
         signal.throwIfAborted();
         if (mustRun) return `it has to run first, and did not. ${messageOf(error)}`;
-        notice(`The ${event} hook did not run.`);
+        notice(`The ${event} hook did not run. ${messageOf(error)}`);
       }
     }
   }

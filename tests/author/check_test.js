@@ -107,6 +107,10 @@ for (
       body: "[a](references/a.md)",
       files: { "references/a.md": "[b](b.md)", "references/b.md": "" },
     }, /references\/b\.md is reached only through references\/a\.md/],
+    ["a forbidden hook", {
+      front:
+        "allowed-tools: Bash(git:*)\nhooks:\n  Stop:\n    - command: git status\n    - command: make test",
+    }, /^5: allowed-tools forbids the Stop hook.* make test$/],
     ["a forbidden script", {
       front: "allowed-tools: Bash(git:*)",
       body: "Run scripts/x.py",

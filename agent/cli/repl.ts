@@ -17,7 +17,7 @@ export const EXIT_CODES: Record<Status, number> = {
   "cancelled": 130,
 };
 
-/** Takes messages until the input ends. From a pipe, the exit code is that of the last one. */
+/** Takes messages until the input ends. From a pipe, the exit code is that of the last turn or fault. */
 export async function repl(talk: Talk, first?: string): Promise<number> {
   const { input, ui, err } = talk.context;
   input.start();
@@ -34,7 +34,6 @@ export async function repl(talk: Talk, first?: string): Promise<number> {
       const command = slash && Object.hasOwn(SLASH_COMMANDS, slash.name)
         ? SLASH_COMMANDS[slash.name]
         : undefined;
-      code = 0;
       if (command) await command.run(talk, slash!.args);
       else code = EXIT_CODES[(await talk.turn(text)).status];
     } catch (error) {

@@ -109,7 +109,7 @@ async function context(talk: Talk): Promise<void> {
 }
 
 function usage({ usage, context: { ui } }: Talk): void {
-  if (usage.size === 0) return ui.print("The server has reported no tokens yet.");
+  if (usage.size === 0) return ui.print("The server has reported no tokens since knack started.");
   const rows = [...usage].map((
     [skill, used],
   ): [string, number[]] => [skill || "(main agent)", [used.requests, used.input, used.output]]);

@@ -59,6 +59,7 @@ export class Session {
       }
     };
     options.messages?.forEach(remember);
+    team.recall(options.messages ?? []);
     const post = this.#post = team.post([], "main", (event: Event) => {
       if (event.type === "message" && event.agent.length === 0) remember(event.message);
       options.onEvent?.(event);

@@ -20,6 +20,8 @@ const MAX_TOOLS = 128;
 /** The root agent's file tools and `bash`, with `find_skill` and `use_skill`. */
 const OWN_TOOLS = 8;
 
+const WOKEN = "These skills apply to such files, and are now";
+
 export interface TeamOptions
   extends
     Pick<GateOptions, "person" | "allow" | "deny" | "yes" | "approvals">,
@@ -124,6 +126,14 @@ export class Team {
     return new Guide(this.options.places.project, (path) => this.gate.hides(path));
   }
 
+  /** Wakes the skills that an earlier part of this conversation was told of. */
+  recall(messages: readonly Message[]): void {
+    for (const { text } of messages.filter(({ role }) => role === "tool")) {
+      const listed = text.split(WOKEN)[1]?.matchAll(/^- (\S+): /gm) ?? [];
+      this.catalog.woken.push(...[...listed].map(([, name]) => name));
+    }
+  }
+
   /** Makes an agent. The root agent and every sub-agent differ only in their assignment. */
   agent(
     { post, model, guide, instructions, tools, messages }: Assignment,
@@ -161,9 +171,7 @@ export class Team {
       told = catalog.woken.length;
       const asTools = post.chain.length === 0 &&
         woken.every((skill) => catalog.direct.includes(skill));
-      const heading = `These skills apply to such files, and are now ${
-        asTools ? "among your tools" : "there for use_skill"
-      }:`;
+      const heading = `${WOKEN} ${asTools ? "among your tools" : "there for use_skill"}:`;
       return [
         ...paths.flatMap((path) => guide.touched(path)),
         ...woken.length ? [`${heading}\n${listSkills(woken, 200)}`] : [],

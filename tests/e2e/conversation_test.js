@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
-import { call } from "../support/server.js";
+import { call, failure } from "../support/server.js";
 import { KEY, ROOT, test } from "../support/world.js";
 
 const SAVED = "~/.local/state/knack/conversations";
@@ -150,4 +150,25 @@ test("/compact, /context, /usage and /model do what they say", async (world) => 
     true,
     false,
   ]);
+});
+
+test("--continue still offers a skill that a file woke", async (world) => {
+  world.skill("typed", { front: 'paths: "*.ts"' });
+  const server = world.model([
+    call("read_file", { path: world.write("a.ts", "") }),
+    "One.",
+    "Two.",
+  ]);
+  await world.knack(["-p", "Read it."]);
+  await world.knack(["--continue", "-p", "Again."]);
+  assert.deepEqual(server.requests.map(({ tools }) => tools.includes("typed")), [
+    false,
+    true,
+    true,
+  ]);
+});
+
+test("from a pipe, a /command after a failed turn does not hide the failure", async (world) => {
+  world.model([failure(401, "Bad key")]);
+  assert.equal((await world.knack([], "Hi\n/usage\n")).code, 1);
 });

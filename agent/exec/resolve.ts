@@ -80,10 +80,8 @@ const PYTHON_IMPORT = /(?:\bfrom|\bimport|\s-m)\s+([\w.]+)/g;
 export function resolveLine(typed: string, skill: SkillHome, project: string, env: Env): Resolved {
   const line = quoteSkillDir(typed, skill.dir);
   const { commands, redirects } = analyse(line);
-  const targets = redirects.filter(({ kind }) => kind === "write").map((it) => it.target);
-  /** What the line itself makes in the project, and so will be there by the time that it is read. */
-  const written = targets.map(({ value }) => value);
-  const isWritten = (path: string): boolean => written.some((it) => isInside(path, it));
+  /** What the commands so far make in the project. */
+  const written = new Set<string>();
   const variables: Env = { HOME: env.HOME, ...skillEnv(skill) };
   const edits: Edit[] = [];
   const resolved: Omit<Resolved, "line" | "start"> = { needsCopy: false, lent: [], env: {} };
@@ -100,7 +98,7 @@ export function resolveLine(typed: string, skill: SkillHome, project: string, en
 
   function scriptAt(word: Word | undefined): string | undefined {
     const value = word?.span && valueOf(word);
-    if (!value || value === "." || targets.some((it) => it.value === value)) return undefined;
+    if (!value || value === "." || written.has(value)) return undefined;
     const asWritten = isAbsolute(value) || cwd ? resolve(cwd ?? "/", value) : undefined;
     return [
       asWritten && isOwn(asWritten) ? asWritten : undefined,
@@ -139,7 +137,7 @@ export function resolveLine(typed: string, skill: SkillHome, project: string, en
 
   /** The edit that makes an argument name the skill's file, if that is what it means. */
   function toBundled(word: Word, folders: boolean): Edit & { path?: string } | undefined {
-    if (!word.span || cwd || isWritten(word.value)) return undefined;
+    if (!word.span || cwd || written.has(word.value.replace(/\/$/, ""))) return undefined;
     const [start, end] = word.span;
     if (!word.fixed) {
       const folder = /^([\w./-]+)\/[\w.-]*[*?[]/.exec(line.slice(start, end))?.[1] ?? "";
@@ -162,17 +160,10 @@ export function resolveLine(typed: string, skill: SkillHome, project: string, en
   }
 
   /** A `cd` into the skill must not take the line's output with it. */
-  function keepInProject(words: Word[]): void {
-    for (
-      const { value, fixed, span } of cwd && isOwn(cwd) && !isInside(project, cwd) ? words : []
-    ) {
-      const isMoved = edits.some((edit) => edit.span[0] === span?.[0]);
-      if (
-        span && fixed && !isMoved && !/^\/|\.\./.test(value) &&
-        targets.some((it) => it.value === value)
-      ) {
-        edits.push({ span, text: quote(join(project, value)) });
-      }
+  function keepInProject({ value, fixed, span }: Word): void {
+    const isInSkill = cwd && isOwn(cwd) && !isInside(project, cwd);
+    if (isInSkill && span && fixed && !/^\/|\.\./.test(value)) {
+      edits.push({ span, text: quote(join(project, value)) });
     }
   }
 
@@ -183,6 +174,14 @@ export function resolveLine(typed: string, skill: SkillHome, project: string, en
         file.span && (toBundled(file, false) || isOwn(resolve(cwd ?? "/", valueOf(file))))
       );
     if (isMoot) edits.push({ span: [name.span![0], files.at(-1)!.span![1]], text: "true" });
+  }
+
+  /** The targets of the redirects that stand between a command's name and the next one's. */
+  function redirected(kind: "read" | "write", index: number): Word[] {
+    const startOf = (at: number): number =>
+      at && (commands.slice(at).find(([it]) => it.span)?.[0].span?.[0] ?? Infinity);
+    return redirects.filter((it) => it.kind === kind).map((it) => it.target)
+      .filter(({ span }) => span && span[0] >= startOf(index) && span[0] < startOf(index + 1));
   }
 
   let hasRunScript = false;
@@ -203,22 +202,21 @@ export function resolveLine(typed: string, skill: SkillHome, project: string, en
 
     const name = basename(values[0]);
     if (name === "chmod") skipChmod(words);
-    if (name === "mkdir") written.push(...values.slice(1));
     hasRunScript ||= !!script;
-    const [from, to] = [command, commands[index + 1]].map((it) => it?.[0].span?.[0] ?? Infinity);
-    keepInProject([
-      ...words.slice(1),
-      ...targets.filter(({ span }) => span && span[0] > from && span[0] < to),
-    ]);
-    const paths = inputsOf(values).filter((i) =>
+    const inputs = inputsOf(values).filter((i) =>
       !(script && i <= at) && !(hasRunScript && PAPERWORK.test(values[i]))
-    )
-      .map((i) => readArgument(words[i], TAKES_FOLDERS.test(name)));
+    );
+    const paths = inputs.map((i) => readArgument(words[i], TAKES_FOLDERS.test(name)));
+    const outputs = redirected("write", index);
+    for (const word of redirected("read", index)) readArgument(word, false);
+    [...inputs.map((i) => words[i]).filter(({ value }) => written.has(value)), ...outputs].forEach(
+      keepInProject,
+    );
+    for (const { value } of [...outputs, ...name === "mkdir" ? words : []]) written.add(value);
     if (name === "cd" || name === "pushd") {
       cwd = paths[0] ?? resolve(cwd ?? project, values[1] ?? "/");
     }
   }
-  for (const { kind, target } of redirects) if (kind === "read") readArgument(target, false);
 
   return {
     ...resolved,

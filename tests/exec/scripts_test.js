@@ -143,12 +143,20 @@ test("the usual ways to start a bundled script all work", async (world) => {
 
 test("a pattern or an output is not taken for the bundled file of that name", async (world) => {
   const dir = world.skill("job", {
-    files: { "x.py": COPY, "README.md": "skill's", "config.json": "skill's", "t.txt": "skill's" },
+    files: {
+      "x.py": COPY,
+      "README.md": "skill's",
+      "config.json": "skill's",
+      "t.txt": "skill's",
+      "web/a.html": "",
+    },
   });
   world.write("sub/config.json", "see config.json");
   const lines = {
     "find . -name config.json -path './sub/*'": "./sub/config.json",
     "grep -c config.json sub/config.json": "1",
+    "sed s/sk/f/ config.json > config.json && cat config.json": "fill's",
+    "mkdir web && ls web && cp web/a.html web/ && ls web": "a.html",
     "echo new > t.txt && cat t.txt": "new",
     "python x.py t.txt README.md && cat ./t.txt": "new",
   };

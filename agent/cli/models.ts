@@ -11,6 +11,7 @@ import {
   type ModelSettings,
   readRecording,
   recorded,
+  type Recorder,
   startRecording,
   type Take,
 } from "../model/mod.ts";
@@ -34,7 +35,7 @@ export function modelSettings({ flags, env, config }: Context): ModelSettings {
 
 export class Models {
   readonly #connected = new Map<string, Model>();
-  readonly #save?: (take: Take) => void;
+  readonly #save?: Recorder;
   #listed?: Promise<string[]>;
   /** The model in use. Setting it takes effect with the next request. */
   name: string;
@@ -85,7 +86,7 @@ export class Models {
 
   /** Saves a note with a recording. In a replay, gives what was saved in its place. */
   compare(thread: string, text: string): string | undefined {
-    this.#save?.({ thread, text, calls: [] });
+    this.#save?.({ thread, text, calls: [] }, true);
     return this.takes?.find((take) => take.thread === thread)?.text;
   }
 

@@ -38,15 +38,21 @@ function markers(folders: Folders): [path: string, marker: string][] {
     .sort(([a], [b]) => b.length - a.length);
 }
 
-/** Returns the function that adds a take. An earlier recording stays until the first one is added. */
-export function startRecording(path: string, key?: string): (take: Take) => void {
+/** Adds a take to a recording. A note is a take that no model gave. */
+export type Recorder = (take: Take, isNote?: boolean) => void;
+
+/** An earlier recording stays until a model has replied. */
+export function startRecording(path: string, key?: string): Recorder {
   if (stat(path)?.size && !attempt(() => readText(path, 2 ** 28).includes('"knack-recording"'))) {
     throw new UsageError(
       `${path} exists and is not a recording. Choose another file for --record.`,
     );
   }
   let started = false;
-  return (take) => {
+  let lines = "";
+  return (take, isNote) => {
+    lines += `${withoutKey(JSON.stringify(take), key)}\n`;
+    if (isNote && !started) return;
     if (!started) {
       writeAtomic(
         path,
@@ -55,11 +61,12 @@ export function startRecording(path: string, key?: string): (take: Take) => void
       );
     }
     started = true;
-    Deno.writeTextFileSync(path, `${withoutKey(JSON.stringify(take), key)}\n`, { append: true });
+    Deno.writeTextFileSync(path, lines, { append: true });
+    lines = "";
   };
 }
 
-export function recorded(model: Model, save: (take: Take) => void, folders: Folders): Model {
+export function recorded(model: Model, save: Recorder, folders: Folders): Model {
   return {
     async *reply(request, signal): AsyncGenerator<ReplyPart> {
       for await (const part of model.reply(request, signal)) {

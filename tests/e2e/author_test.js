@@ -128,6 +128,15 @@ test("a replay notices a script that breaks behind a pipe or in inline shell, an
   assert.match(stderr, /evals\[0\]\.check is not a known key[^]*task 1 has changed/);
 });
 
+test("recording evals on a dead model keeps the earlier recording", async (world) => {
+  withEvals(world, [{ id: 1, prompt: "Go.", checks: [{ answer_matches: "Done" }] }]);
+  const earlier = world.read(`${ROOT}/tests/data/recording_v1.jsonl`);
+  world.write("takes.jsonl", earlier);
+  world.model([failure(401, "Bad key")]);
+  assert.equal((await world.knack(["eval", "copy", "--record", "takes.jsonl"])).code, 1);
+  assert.equal(world.read("takes.jsonl"), earlier);
+});
+
 test("a malformed eval file gets a message that names the entry, and a dead model passes nothing", async (world) => {
   const good = { id: 1, prompt: "Go.", expected_output: "Done." };
   for (

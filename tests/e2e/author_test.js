@@ -132,7 +132,7 @@ test("recording evals on a dead model keeps the earlier recording", async (world
   withEvals(world, [{ id: 1, prompt: "Go.", checks: [{ answer_matches: "Done" }] }]);
   const earlier = world.read(`${ROOT}/tests/data/recording_v1.jsonl`);
   world.write("takes.jsonl", earlier);
-  world.model([failure(401, "Bad key")]);
+  world.model({ copy: [failure(401, "Bad key")] });
   assert.equal((await world.knack(["eval", "copy", "--record", "takes.jsonl"])).code, 1);
   assert.equal(world.read("takes.jsonl"), earlier);
 });

@@ -7,6 +7,7 @@ import {
   type Connection,
   type Folders,
   fromRecording,
+  isListed,
   listModels,
   type ModelSettings,
   readRecording,
@@ -74,9 +75,7 @@ export class Models {
     const listed = this.takes || name === this.name
       ? [name]
       : await (this.#listed ??= this.list().catch(() => []));
-    return listed.includes(name) || listed.includes(`${name}:latest`)
-      ? this.model(folders, name)
-      : undefined;
+    return isListed(name, listed) ? this.model(folders, name) : undefined;
   }
 
   async list(): Promise<string[]> {

@@ -1,6 +1,7 @@
 /** The REPL's own commands. They win over a skill of the same name. */
 import { messageTokens, requestTokens, textTokens, toolTokens, UsageError } from "../core/mod.ts";
 import { DEFAULT_WINDOW, findConversation, listConversations, titleOf } from "../history/mod.ts";
+import { isListed } from "../model/mod.ts";
 import { isSameGrant } from "../permit/mod.ts";
 import { printSkills } from "./commands/list.ts";
 import { printGrants } from "./commands/trust.ts";
@@ -139,7 +140,7 @@ async function model(
       ) => [it === models.name ? ["bold", `* ${it}`] : `  ${it}`]),
     );
   }
-  if (listed.length > 0 && !listed.some((it) => it === name || it === `${name}:latest`)) {
+  if (listed.length > 0 && !isListed(name, listed)) {
     throw new UsageError(`The server has no model ${name}. /model lists them.`);
   }
   models.name = name;

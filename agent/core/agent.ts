@@ -3,7 +3,7 @@ import type { Outcome } from "./event.ts";
 import { CANCELLED, closingMessages, type Message, type UserMessage } from "./message.ts";
 import { ContextError, type Model, type Reply, type Request, wholeReply } from "./model.ts";
 import { checkCalls, type CheckedCall, isCallAsText } from "./repair.ts";
-import { perform, type Supervision, type Tool, type ToolResult } from "./tool.ts";
+import { asResult, perform, type Supervision, type Tool, type ToolResult } from "./tool.ts";
 
 const DEFAULT_MAX_STEPS = 50;
 const MAX_REPEATS = 5;
@@ -216,7 +216,7 @@ export class Agent {
         this.#options,
         signal,
       );
-      result = typeof done === "string" ? { text: done } : done;
+      result = asResult(done);
     } catch (error) {
       const label = error instanceof Refusal ? "Refused" : "Error";
       const text = signal.aborted ? CANCELLED : `${label}: ${messageOf(error)}`;

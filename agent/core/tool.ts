@@ -13,6 +13,11 @@ export interface ToolResult {
   end?: Outcome;
 }
 
+/** A tool may return its text alone. */
+export function asResult(done: string | ToolResult): ToolResult {
+  return typeof done === "string" ? { text: done } : done;
+}
+
 /** What a call would do, and the function that does exactly that. */
 export interface Plan<Result = string | ToolResult> {
   effects: Effect[];

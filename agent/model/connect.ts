@@ -36,6 +36,11 @@ export async function listModels(server: Server): Promise<string[]> {
   return await (await open(server)).models();
 }
 
+/** Ollama lists a model that has no tag as `NAME:latest`. */
+export function isListed(name: string, listed: readonly string[]): boolean {
+  return listed.includes(name) || listed.includes(`${name}:latest`);
+}
+
 /** A model on an OpenAI-compatible server. It retries passing faults and drops what is refused. */
 export function connect(connection: Connection): Model {
   const { model } = connection;

@@ -3,7 +3,7 @@ import { type Connection, listModels } from "./connect.ts";
 import { explain } from "./fault.ts";
 import { findOllamaModel, ollamaUrl } from "./ollama.ts";
 
-export const RECOMMENDED_MODEL = "gemma4:e4b";
+const RECOMMENDED_MODEL = "gemma4:e4b";
 const OPENAI_URL = "https://api.openai.com/v1";
 const OPENAI_MODEL = "gpt-6.2-sol";
 

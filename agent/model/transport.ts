@@ -15,7 +15,7 @@ const STALL_SECONDS = 180;
 const LIST_SECONDS = 10;
 
 /** Marks a reply that the server says is whole. */
-export const END = Symbol("end");
+const END = Symbol("end");
 
 class Client extends OpenAI {
   // An error status and an error inside a stream are then read by the same code.

@@ -1,5 +1,6 @@
 import {
   Agent,
+  asResult,
   type Event,
   type Happening,
   type Message,
@@ -188,8 +189,7 @@ function withNews(tool: Tool, news: (paths: string[]) => string[]): Tool {
       return {
         effects: plan.effects,
         async run(signal) {
-          const done = await plan.run(signal);
-          const result = typeof done === "string" ? { text: done } : done;
+          const result = asResult(await plan.run(signal));
           const paths = plan.effects.flatMap((effect) =>
             effect.kind === "run" ? [] : [effect.path]
           );

@@ -1,6 +1,6 @@
 /** A skill's hooks, in Claude Code's format: JSON on stdin, and exit code 2 to block. */
 import * as z from "zod";
-import { messageOf, Refusal, type Tool, type ToolResult } from "../core/mod.ts";
+import { asResult, messageOf, Refusal, type Tool, type ToolResult } from "../core/mod.ts";
 import { absolute, attempt, type Places } from "../disk/mod.ts";
 import type { Finished } from "../exec/mod.ts";
 
@@ -119,8 +119,7 @@ export class Hooks {
         return {
           effects: plan.effects,
           run: async (signal): Promise<ToolResult> => {
-            const done = await plan.run(signal);
-            const result = typeof done === "string" ? { text: done } : done;
+            const result = asResult(await plan.run(signal));
             const said = await this.#fire("PostToolUse", names, {
               ...call,
               tool_response: result.text,

@@ -1,7 +1,7 @@
 import { messageOf } from "../../core/mod.ts";
 import { isInside, privateDir, realPath, stat } from "../../disk/mod.ts";
 import { findProgram, Runner } from "../../exec/mod.ts";
-import { chooseEndpoint, listModels } from "../../model/mod.ts";
+import { chooseEndpoint, isListed, listModels } from "../../model/mod.ts";
 import { configPath } from "../config.ts";
 import type { Context } from "../context.ts";
 import { modelSettings } from "../models.ts";
@@ -92,10 +92,10 @@ async function endpoint(context: Context): Promise<Check[]> {
       fix,
     }, { name: "model", state: "note", found: `${model}, not checked` }];
   }
-  const has = listed.includes(model) || listed.includes(`${model}:latest`);
+
   return [
     { name: "endpoint", state: "ok", found },
-    has ? { name: "model", state: "ok", found: model } : {
+    isListed(model, listed) ? { name: "model", state: "ok", found: model } : {
       name: "model",
       state: "fail",
       found: `The server does not list ${model}.`,

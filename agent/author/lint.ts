@@ -1,7 +1,7 @@
 /** Faults in a skill that the specification allows, but that will trip up a model. */
 import { basename, dirname, join, normalize } from "node:path";
 import { allFiles, attempt, type Places, readText, stat } from "../disk/mod.ts";
-import { languageOf } from "../exec/mod.ts";
+import { languageOf } from "../script/mod.ts";
 import { isUnder, offers } from "../permit/mod.ts";
 import { quote } from "../shell/mod.ts";
 import { type Document, type Problem, renderCommand, type Skill, terms } from "../skill/mod.ts";

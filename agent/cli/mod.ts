@@ -10,7 +10,7 @@ import { VERSION } from "./version.ts";
 export async function main(args: string[]): Promise<void> {
   if (args[0] === RUN_FILE && args[1]) {
     // The script decides when this process ends, and with which code.
-    return await (await import("../exec/run_file.ts")).runFile(args[1], args.slice(2));
+    return await (await import("../script/run_file.ts")).runFile(args[1], args.slice(2));
   }
   if (args.length === 1 && args[0] === "--version") return console.log(VERSION);
   const code = await (await import("./dispatch.ts")).dispatch(args);

@@ -7,6 +7,7 @@
 export * from "./glob.ts";
 export * from "./path.ts";
 export * from "./places.ts";
+export * from "./program.ts";
 export * from "./store.ts";
 export * from "./text.ts";
 export * from "./walk.ts";

@@ -1,8 +1,7 @@
 /** What a command finds around it: its variables, and the helper programs on its PATH. */
 import { dirname, join } from "node:path";
-import { type Env, writeAtomic } from "../disk/mod.ts";
+import { type Env, findProgram, writeAtomic } from "../disk/mod.ts";
 import { quote, quoteAll } from "../shell/mod.ts";
-import { findProgram } from "./interpreter.ts";
 
 /** The folders of the skill that a command runs for. */
 export interface SkillHome {

@@ -11,7 +11,8 @@ import {
   type ToolResult,
 } from "../core/mod.ts";
 import { digestName, type Places, projectFiles, shortPath, stat } from "../disk/mod.ts";
-import { type Finished, type Job, report, type SkillHome } from "../exec/mod.ts";
+import { type Finished, report, type SkillHome } from "../exec/mod.ts";
+import { type Job } from "../script/mod.ts";
 import type { Actor } from "../permit/mod.ts";
 import {
   type Delegate,

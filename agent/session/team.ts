@@ -9,7 +9,9 @@ import {
   type Tool,
 } from "../core/mod.ts";
 import { type Env, isInside, type Places, shortPath } from "../disk/mod.ts";
-import { gitPaths, Runner, type RunnerOptions, type SkillHome } from "../exec/mod.ts";
+import { gitPaths } from "../sandbox/mod.ts";
+import { Runner, type RunnerOptions } from "../script/mod.ts";
+import { type SkillHome } from "../exec/mod.ts";
 import { type Change, Compactor, DEFAULT_WINDOW, type Window } from "../history/mod.ts";
 import { type Actor, Gate, type GateOptions } from "../permit/mod.ts";
 import { Catalog, DEFAULT_BUDGET, Guide, listSkills } from "../skill/mod.ts";

@@ -1,7 +1,8 @@
 /** `bash`, and `run_script`, which is a command too once its interpreter is chosen. */
 import * as z from "zod";
 import { defineTool, type Plan, type Tool } from "../core/mod.ts";
-import { type Job, report, scriptLine, type SkillHome } from "../exec/mod.ts";
+import { type Job, scriptLine } from "../script/mod.ts";
+import { report, type SkillHome } from "../exec/mod.ts";
 import type { Workspace } from "./workspace.ts";
 
 const A_DAY = 86_400;

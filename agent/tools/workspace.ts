@@ -1,6 +1,7 @@
 import { join } from "node:path";
 import { absolute, isInside, type Places, realPath, stat } from "../disk/mod.ts";
-import { bundledPath, type Runner, type SkillHome } from "../exec/mod.ts";
+import { bundledPath, type Runner } from "../script/mod.ts";
+import { type SkillHome } from "../exec/mod.ts";
 import type { Change } from "../history/mod.ts";
 
 /** What one agent's tools work with. */

@@ -1,6 +1,6 @@
 import { messageOf } from "../../core/mod.ts";
-import { isInside, privateDir, realPath, stat } from "../../disk/mod.ts";
-import { findProgram, Runner } from "../../exec/mod.ts";
+import { findProgram, isInside, privateDir, realPath, stat } from "../../disk/mod.ts";
+import { Runner } from "../../script/mod.ts";
 import { chooseEndpoint, isListed, listModels } from "../../model/mod.ts";
 import { configPath } from "../config.ts";
 import type { Context } from "../context.ts";

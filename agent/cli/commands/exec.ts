@@ -1,5 +1,6 @@
 import { messageOf, UsageError } from "../../core/mod.ts";
-import { likelyCause, Runner, scriptLine } from "../../exec/mod.ts";
+import { likelyCause } from "../../exec/mod.ts";
+import { Runner, scriptLine } from "../../script/mod.ts";
 import { actorOf } from "../../session/mod.ts";
 import type { Context } from "../context.ts";
 

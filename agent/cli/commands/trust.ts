@@ -1,6 +1,6 @@
 import { oneLine } from "../../core/mod.ts";
 import { hashFiles } from "../../disk/mod.ts";
-import { languageOf } from "../../exec/mod.ts";
+import { languageOf } from "../../script/mod.ts";
 import { changedSince } from "../../permit/mod.ts";
 import { actorOf } from "../../session/mod.ts";
 import { inlineShell, loadSkill, type Origin } from "../../skill/mod.ts";

@@ -3,6 +3,7 @@ import { messageOf, oneLine, type Plan, type RunEffect } from "../core/mod.ts";
 import {
   digestName,
   type Env,
+  findProgram,
   isInside,
   type Places,
   privateDir,
@@ -11,22 +12,29 @@ import {
   stat,
   writeAtomic,
 } from "../disk/mod.ts";
-import { Capture } from "./capture.ts";
 import {
   cacheEnv,
+  Capture,
+  type Finished,
   inheritedEnv,
+  type Launch,
+  runProcess,
   selfCommand,
   skillEnv,
   type SkillHome,
   WATCH_HELPER,
   writeHelpers,
-} from "./environment.ts";
-import { findProgram } from "./interpreter.ts";
+} from "../exec/mod.ts";
 import { copyMended } from "./mend.ts";
-import { type Extra, watchGitPointers, zonesFor } from "./policy.ts";
-import { type Finished, type Launch, runProcess } from "./process.ts";
 import { resolveLine } from "./resolve.ts";
-import { bubblewrap, type Sandbox, seatbelt } from "./sandbox.ts";
+import {
+  bubblewrap,
+  type Extra,
+  type Sandbox,
+  seatbelt,
+  watchGitPointers,
+  zonesFor,
+} from "../sandbox/mod.ts";
 
 const DEFAULT_SECONDS = 120;
 /** Linux takes 128 KiB in one argument, and a character can be three bytes. */

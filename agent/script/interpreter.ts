@@ -1,21 +1,6 @@
-import { basename, extname, isAbsolute, join } from "node:path";
-import { attempt, entries, type Env, stat } from "../disk/mod.ts";
+import { basename, extname } from "node:path";
+import { attempt, entries, type Env, findProgram, stat } from "../disk/mod.ts";
 import { type Language, LANGUAGES, launchOf, programName, RUN_FILE } from "../shell/mod.ts";
-
-/** The first executable of that name on the PATH, skipping folders that `usable` rejects. */
-export function findProgram(
-  name: string,
-  env: Env,
-  usable: (dir: string) => boolean = isAbsolute,
-): string | undefined {
-  const candidates = name.includes("/")
-    ? [name]
-    : (env.PATH ?? "").split(":").filter(usable).map((dir) => join(dir, name));
-  return candidates.find((path) => {
-    const info = stat(path);
-    return info?.isFile && (info.mode ?? 0) & 0o111;
-  });
-}
 
 /** The start of a file, which is all that choosing an interpreter needs. */
 export function headOf(path: string): string {

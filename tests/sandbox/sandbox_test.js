@@ -1,7 +1,7 @@
 // Real bubblewrap, against files and loopback servers that each test makes.
 import assert from "node:assert/strict";
 import { findPlaces } from "../../agent/disk/mod.ts";
-import { seatbelt } from "../../agent/exec/sandbox.ts";
+import { seatbelt } from "../../agent/sandbox/sandbox.ts";
 import { call } from "../support/server.js";
 import { KEY, test } from "../support/world.js";
 

@@ -14,7 +14,7 @@ import {
   quoteAll,
   type Word,
 } from "../shell/mod.ts";
-import { GO_HELPER, skillEnv, type SkillHome } from "./environment.ts";
+import { GO_HELPER, skillEnv, type SkillHome } from "../exec/mod.ts";
 import { isGoFolder, languageOf, launcherFor } from "./interpreter.ts";
 import { needsMending } from "./mend.ts";
 

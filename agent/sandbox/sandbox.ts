@@ -1,7 +1,7 @@
 /** Turns zones into the command that enforces them: bubblewrap on Linux, sandbox-exec on macOS. */
 import { join } from "node:path";
 import { stat } from "../disk/mod.ts";
-import type { Zone } from "./policy.ts";
+import type { Zone } from "./zones.ts";
 import { noUnixSockets } from "./seccomp.ts";
 
 export interface Confinement {

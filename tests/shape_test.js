@@ -16,9 +16,12 @@ const ORDER = [
   "permit",
   "tools",
   "skill",
+  "mcp",
   "session",
   "author",
   "mod.ts",
+  "terminal",
+  "acp",
   "cli",
 ];
 
@@ -58,10 +61,10 @@ Deno.test("no file imports itself through others", () => {
   for (const name of sources.keys()) visit(name, []);
 });
 
-Deno.test("core does no I/O, and only cli touches the terminal", () => {
+Deno.test("core does no I/O, and only cli and terminal touch the terminal", () => {
   for (const [name, text] of sources) {
     if (folderOf(name) === "core") assert.doesNotMatch(text, /\bDeno\.|"node:|\bfetch\(/, name);
-    if (folderOf(name) !== "cli") {
+    if (!["cli", "terminal"].includes(folderOf(name))) {
       assert.doesNotMatch(
         text.replace(/const SCRIPT = `[^]*?\n`;/, ""),
         /Deno\.std(in|out|err)|console\./,

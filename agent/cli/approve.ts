@@ -2,7 +2,7 @@
 import type { Effect, RunEffect } from "../core/mod.ts";
 import type { Answer, ApprovalRequest, Person } from "../permit/mod.ts";
 import type { Context } from "./context.ts";
-import { counted, exact, type Line } from "./terminal/text.ts";
+import { counted, exact, type Line } from "../terminal/text.ts";
 
 /** Keeps other output off the screen while `ask` runs. */
 export type Alone = <T>(ask: () => Promise<T>) => Promise<T>;
@@ -74,7 +74,7 @@ async function describe(
     lines.push([["bold", `${who} wants to ${verb} ${single(context.short(effect.path))}`]]);
     if (effect.kind === "write") {
       for (
-        const line of (await import("./terminal/diff.ts")).diffLines(effect.before, effect.after)
+        const line of (await import("../terminal/diff.ts")).diffLines(effect.before, effect.after)
       ) lines.push(line);
     }
   }

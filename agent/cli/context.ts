@@ -23,11 +23,11 @@ import {
 } from "../skill/mod.ts";
 import { type Config, readConfig } from "./config.ts";
 import { type Flags, wholeNumber } from "./flags.ts";
-import type { Input } from "./terminal/input.ts";
-import { Interrupts } from "./terminal/interrupts.ts";
-import { Keyboard } from "./terminal/keyboard.ts";
-import { PipedLines } from "./terminal/piped.ts";
-import type { Screen } from "./terminal/screen.ts";
+import type { Input } from "../terminal/input.ts";
+import { Interrupts } from "../terminal/interrupts.ts";
+import { Keyboard } from "../terminal/keyboard.ts";
+import { PipedLines } from "../terminal/piped.ts";
+import type { Screen } from "../terminal/screen.ts";
 
 /** What every command works with: the flags, the folders, the config and the terminal. */
 export class Context {

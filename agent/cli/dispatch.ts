@@ -2,7 +2,7 @@ import { messageOf, UsageError } from "../core/error.ts";
 import type { Context } from "./context.ts";
 import { type CommandName, parseCommandLine } from "./flags.ts";
 import { completions, helpText } from "./help.ts";
-import { Screen } from "./terminal/screen.ts";
+import { Screen } from "../terminal/screen.ts";
 import { VERSION } from "./version.ts";
 
 /** Returns the exit code. */

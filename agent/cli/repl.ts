@@ -4,7 +4,7 @@ import { listConversations, readConversation } from "../history/mod.ts";
 import { parseSlash } from "../session/mod.ts";
 import { SLASH_COMMANDS } from "./slash.ts";
 import type { Talk } from "./talk.ts";
-import { counted, fit } from "./terminal/text.ts";
+import { counted, fit } from "../terminal/text.ts";
 
 const HISTORY_CONVERSATIONS = 5;
 

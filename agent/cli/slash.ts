@@ -6,7 +6,7 @@ import { isSameGrant } from "../permit/mod.ts";
 import { printSkills } from "./commands/list.ts";
 import { printGrants } from "./commands/trust.ts";
 import type { Talk } from "./talk.ts";
-import { counted, type Line } from "./terminal/text.ts";
+import { counted, type Line } from "../terminal/text.ts";
 
 const MAX_CONVERSATIONS = 15;
 

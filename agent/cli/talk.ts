@@ -6,12 +6,12 @@ import type { Found } from "../skill/mod.ts";
 import { terminalPerson } from "./approve.ts";
 import type { Context } from "./context.ts";
 import type { Models } from "./models.ts";
-import { counted } from "./terminal/text.ts";
+import { counted } from "../terminal/text.ts";
 import { View } from "./view.ts";
 
 export async function openView({ ui, flags }: Context): Promise<View> {
   const answers = !flags.print && !flags.json;
-  const markdown = answers && ui.isTerminal ? await import("./terminal/markdown.ts") : undefined;
+  const markdown = answers && ui.isTerminal ? await import("../terminal/markdown.ts") : undefined;
   return new View({ screen: ui, answers, markdown });
 }
 

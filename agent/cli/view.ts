@@ -2,9 +2,9 @@
 import type { Event } from "../core/mod.ts";
 import { attempt } from "../disk/mod.ts";
 import type { Alone } from "./approve.ts";
-import type * as Markdown from "./terminal/markdown.ts";
-import type { Screen } from "./terminal/screen.ts";
-import { fit, type Line, type Span, type Style, wrap } from "./terminal/text.ts";
+import type * as Markdown from "../terminal/markdown.ts";
+import type { Screen } from "../terminal/screen.ts";
+import { fit, type Line, type Span, type Style, wrap } from "../terminal/text.ts";
 
 const SPINNER = "⠋⠙⠹⠸⠼⠴⠦⠧⠇⠏";
 const FRAME_MS = 80;

@@ -1,9 +1,9 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
 import { completions } from "../../agent/cli/help.ts";
-import { renderMarkdown, splitFinished } from "../../agent/cli/terminal/markdown.ts";
-import { Screen } from "../../agent/cli/terminal/screen.ts";
-import { textOf, widthOf } from "../../agent/cli/terminal/text.ts";
+import { renderMarkdown, splitFinished } from "../../agent/terminal/markdown.ts";
+import { Screen } from "../../agent/terminal/screen.ts";
+import { textOf, widthOf } from "../../agent/terminal/text.ts";
 import { test } from "../support/world.js";
 
 const plain = (markdown, width = 30) =>

@@ -41,7 +41,7 @@ async function printAnswer(talk: Talk, prompt: string, attached: string): Promis
   if (text.trim() && !flags.json) {
     if (out.isTerminal) {
       out.printAll(
-        (await import("../terminal/markdown.ts")).renderMarkdown(text, out.size.columns - 1),
+        (await import("../../terminal/markdown.ts")).renderMarkdown(text, out.size.columns - 1),
       );
     } else out.print(text.trimEnd());
   }

@@ -6,7 +6,7 @@ import { stat } from "../../disk/mod.ts";
 import { loadSkill, type Origin, originsIn, type Problem, type Skipped } from "../../skill/mod.ts";
 import type { Context } from "../context.ts";
 import { wholeNumber } from "../flags.ts";
-import { counted, type Line, wrap } from "../terminal/text.ts";
+import { counted, type Line, wrap } from "../../terminal/text.ts";
 
 const PASS_MARK = 5;
 

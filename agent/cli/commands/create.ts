@@ -8,8 +8,8 @@ import {
   skillsFolder,
 } from "../../author/mod.ts";
 import type { Context } from "../context.ts";
-import { diffLines } from "../terminal/diff.ts";
-import { counted } from "../terminal/text.ts";
+import { diffLines } from "../../terminal/diff.ts";
+import { counted } from "../../terminal/text.ts";
 
 export async function create(context: Context, [name]: string[]): Promise<number> {
   const draft = scaffold(name, skillsFolder(context.places, context.flags.global));

@@ -5,7 +5,7 @@ import { chooseEndpoint, isListed, listModels } from "../../model/mod.ts";
 import { configPath } from "../config.ts";
 import type { Context } from "../context.ts";
 import { modelSettings } from "../models.ts";
-import { counted, type Line, wrap } from "../terminal/text.ts";
+import { counted, type Line, wrap } from "../../terminal/text.ts";
 
 interface Check {
   name: string;

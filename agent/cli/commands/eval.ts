@@ -9,7 +9,7 @@ import {
 import { terminalPerson } from "../approve.ts";
 import type { Context } from "../context.ts";
 import { Models } from "../models.ts";
-import { fit, type Line, type Span } from "../terminal/text.ts";
+import { fit, type Line, type Span } from "../../terminal/text.ts";
 import { View } from "../view.ts";
 
 export async function evaluate(context: Context, [name]: string[]): Promise<number> {

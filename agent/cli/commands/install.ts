@@ -21,8 +21,8 @@ import {
 } from "../../disk/mod.ts";
 import { discover, skillsNamed } from "../../skill/mod.ts";
 import type { Context } from "../context.ts";
-import { diffLines } from "../terminal/diff.ts";
-import { counted, fit } from "../terminal/text.ts";
+import { diffLines } from "../../terminal/diff.ts";
+import { counted, fit } from "../../terminal/text.ts";
 import { printDeclared } from "./trust.ts";
 
 export async function add(context: Context, [typed]: string[]): Promise<number> {

@@ -1,7 +1,7 @@
 import type { Skill } from "../../skill/mod.ts";
 import type { Context } from "../context.ts";
-import type { Screen } from "../terminal/screen.ts";
-import { fit, widthOf } from "../terminal/text.ts";
+import type { Screen } from "../../terminal/screen.ts";
+import { fit, widthOf } from "../../terminal/text.ts";
 
 export async function list(context: Context): Promise<number> {
   const { out, flags } = context;

@@ -5,8 +5,8 @@ import { changedSince } from "../../permit/mod.ts";
 import { actorOf } from "../../session/mod.ts";
 import { inlineShell, loadSkill, type Origin } from "../../skill/mod.ts";
 import type { Context } from "../context.ts";
-import type { Screen } from "../terminal/screen.ts";
-import { counted, exact, type Line } from "../terminal/text.ts";
+import type { Screen } from "../../terminal/screen.ts";
+import { counted, exact, type Line } from "../../terminal/text.ts";
 
 export async function trust(context: Context, [name]: string[]): Promise<number> {
   const { flags, approvals, places, out, ui } = context;

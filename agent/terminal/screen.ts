@@ -1,5 +1,5 @@
 import { styleText } from "node:util";
-import type { Env } from "../../disk/mod.ts";
+import type { Env } from "../disk/mod.ts";
 import { harmless, harmlessJson, type Line, type Span, widthOf } from "./text.ts";
 
 export interface Stream {

@@ -1,4 +1,4 @@
-import { attempt } from "../../disk/mod.ts";
+import { attempt } from "../disk/mod.ts";
 import type { Editor } from "./editor.ts";
 import type { Editing, Input } from "./input.ts";
 import type { Interrupts } from "./interrupts.ts";

@@ -14,6 +14,8 @@ export interface Actor {
   dir: string;
   data: string;
   ceiling?: readonly Rule[];
+  /** Its `disallowed-tools`. */
+  disallowed?: readonly Rule[];
 }
 
 export interface ApprovalRequest {
@@ -26,10 +28,14 @@ export interface ApprovalRequest {
   trust?: string[];
   /** Files whose change voided an earlier approval. */
   changed: string[];
+  /** Whether "turn" is on offer: this and the rest of the turn, as far as it can be undone. */
+  turn?: boolean;
+  /** Why a person must answer, whatever rules and `--yes` say. */
+  insist?: string;
 }
 
 export interface Answer {
-  choice: "yes" | "no" | "always" | "trust";
+  choice: "yes" | "no" | "always" | "trust" | "turn";
   reason?: string;
 }
 
@@ -241,7 +247,9 @@ export class Gate {
         reason: reason ? `The user said no: ${reason}` : DECLINED,
       };
     }
-    if (choice !== "yes") approvals?.save(choice === "always" ? always : trust);
+    if (choice === "always" || choice === "trust") {
+      approvals?.save(choice === "always" ? always : trust);
+    }
     return { allowed: true, by: "user" };
   }
 

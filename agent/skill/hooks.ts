@@ -3,6 +3,7 @@ import * as z from "zod";
 import { asResult, messageOf, Refusal, type Tool, type ToolResult } from "../core/mod.ts";
 import { absolute, attempt, type Places } from "../disk/mod.ts";
 import type { Finished } from "../exec/mod.ts";
+import { quoteAll } from "../shell/mod.ts";
 
 const EVENTS = ["PreToolUse", "PostToolUse", "Stop"] as const;
 
@@ -18,6 +19,7 @@ export interface Hook {
 const COMMAND = z.lazy(() =>
   z.object({
     command: z.string(),
+    args: z.array(z.string()).optional(),
     timeout: z.coerce.number().positive().max(86_400).optional(),
     once: z.string().optional(),
   })
@@ -41,7 +43,8 @@ export function parseHooks(value: unknown, warn: (message: string) => void): Hoo
       return (group?.hooks ?? [written]).flatMap((entry): Hook[] => {
         const hook = COMMAND.safeParse(entry).data;
         if (hook && (matcher || !pattern)) {
-          return [{ ...hook, event, matcher, once: hook.once === "true" }];
+          const command = hook.args ? quoteAll([hook.command, ...hook.args]) : hook.command;
+          return [{ event, matcher, command, timeout: hook.timeout, once: hook.once === "true" }];
         }
         warn(
           `a ${event} hook will not run. Give it a command, and a matcher that is a regular expression.`,

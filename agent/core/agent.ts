@@ -21,6 +21,8 @@ export interface AgentOptions extends Supervision {
   tools(): readonly Tool[];
   messages?: Message[];
   maxSteps?: number;
+  /** Hears a running call's output. */
+  progress?(id: string, text: string): void;
   /** Returns a shorter conversation when the request is near, or was refused as past, the limit. */
   fit?(
     request: Request,
@@ -211,12 +213,9 @@ export class Agent {
         throw new Error(`There is no tool ${name}. Tools: ${[...tools.keys()].join(", ")}`);
       }
       if ("fault" in checked) throw new Error(checked.fault);
-      const done = await perform(
-        await tool.plan(checked.input, { id, signal }),
-        this.#options,
-        signal,
-      );
-      result = asResult(done);
+      const progress = (text: string): void => this.#options.progress?.(id, text);
+      const plan = await tool.plan(checked.input, { id, signal, progress });
+      result = asResult(await perform(plan, this.#options, signal));
     } catch (error) {
       const label = error instanceof Refusal ? "Refused" : "Error";
       const text = signal.aborted ? CANCELLED : `${label}: ${messageOf(error)}`;

@@ -30,3 +30,11 @@ export type Happening =
 
 /** `agent` is the chain of skills that the event happened in; it is empty for the root agent. */
 export type Event = Happening & { agent: readonly string[] };
+
+/** A piece of a running call's output. It is no {@link Event}, so only those who ask get it. */
+export interface Progress {
+  agent: readonly string[];
+  /** The id of the call. */
+  id: string;
+  text: string;
+}

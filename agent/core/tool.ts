@@ -21,12 +21,16 @@ export function asResult(done: string | ToolResult): ToolResult {
 /** What a call would do, and the function that does exactly that. */
 export interface Plan<Result = string | ToolResult> {
   effects: Effect[];
+  /** Why only a person may allow this, whatever rules and `--yes` say. */
+  insist?: string;
   run(signal: AbortSignal): Result | Promise<Result>;
 }
 
 export interface CallContext {
   id: string;
   signal: AbortSignal;
+  /** Takes the call's output piece by piece, while it runs. */
+  progress?(text: string): void;
 }
 
 export interface Tool extends ToolSpec {
@@ -107,8 +111,8 @@ export async function perform<Result>(
   { permit, emit }: Supervision,
   signal: AbortSignal,
 ): Promise<Result> {
-  if (plan.effects.length > 0) {
-    const verdict = await permit(plan.effects, signal);
+  if (plan.effects.length > 0 || plan.insist) {
+    const verdict = await permit(plan.effects, signal, plan.insist);
     if (verdict.by !== "default") emit({ type: "approval", effects: plan.effects, ...verdict });
     if (!verdict.allowed) throw new Refusal(verdict.reason);
   }

@@ -92,7 +92,7 @@ export async function runSkill(
     thread,
     (event: Event) => {
       if (event.type === "done" && event.status === "needs-input") unanswered = event.reason;
-      if (event.type === "approval") {
+      if (event.type === "approval" && event.effects.length > 0) {
         const effect = event.effects.at(-1)!;
         if (!event.allowed) {
           refused.push(

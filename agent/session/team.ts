@@ -5,6 +5,7 @@ import {
   type Happening,
   type Message,
   type Model,
+  type Progress,
   type Supervision,
   type Tool,
 } from "../core/mod.ts";
@@ -42,7 +43,10 @@ export interface TeamOptions
   maxSteps?: number;
   contextWindow?: number;
   budget?: number;
+  /** Further settings for commands. */
+  commands?: Partial<RunnerOptions>;
   onEvent?(event: Event): void;
+  onProgress?(progress: Progress): void;
 }
 
 /** An agent's place among the others. */
@@ -85,7 +89,15 @@ export class Team {
       this.catalog.all.map((skill) =>
         skill.source === "command" ? skill.path : skill.pluginRoot ?? skill.dir
       );
-    this.runner = new Runner({ places, env, key, sandbox, skillDirs, onCommand });
+    this.runner = new Runner({
+      places,
+      env,
+      key,
+      sandbox,
+      skillDirs,
+      onCommand,
+      ...options.commands,
+    });
     this.gate = new Gate({
       ...options,
       readable: () => [this.runner.scratch, ...skillDirs()],
@@ -151,6 +163,8 @@ export class Team {
       messages,
       maxSteps: this.options.maxSteps,
       permit: post.permit,
+      progress: (id, text) =>
+        this.options.onProgress?.({ agent: post.chain.map((actor) => actor.name), id, text }),
       tools: () => tools().map((tool) => withNews(tool, news)),
       fit: (request, signal, overflow) => compactor.fit(request, signal, overflow),
       emit(happening: Happening): void {
@@ -189,7 +203,7 @@ function withNews(tool: Tool, news: (paths: string[]) => string[]): Tool {
     async plan(input, context) {
       const plan = await tool.plan(input, context);
       return {
-        effects: plan.effects,
+        ...plan,
         async run(signal) {
           const result = asResult(await plan.run(signal));
           const paths = plan.effects.flatMap((effect) =>

@@ -7,4 +7,5 @@
 export * from "./connect.ts";
 export * from "./endpoint.ts";
 export { Fault } from "./fault.ts";
+export { type Fetch, NetworkError, networkFetch } from "./network.ts";
 export * from "./replay.ts";

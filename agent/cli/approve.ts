@@ -1,51 +1,165 @@
 /** The approval prompt and a skill's questions, as the user sees them. */
-import type { Effect, RunEffect } from "../core/mod.ts";
+import type { Effect, RunEffect, WriteEffect } from "../core/mod.ts";
+import { attempt } from "../disk/mod.ts";
 import type { Answer, ApprovalRequest, Person } from "../permit/mod.ts";
+import { counted, exact, hanging, type Line, type Span } from "../terminal/text.ts";
 import type { Context } from "./context.ts";
-import { counted, exact, type Line } from "../terminal/text.ts";
 
 /** Keeps other output off the screen while `ask` runs. */
 export type Alone = <T>(ask: () => Promise<T>) => Promise<T>;
 
+/** What is shown of an effect. `whole` is there when that is only a sample. */
+interface Shown {
+  lines: Line[];
+  whole?(): Line[];
+}
+
+/** An answer beyond yes and no. Its key is the word's first letter. */
+interface Offer {
+  word: string;
+  choice: Answer["choice"] | "view";
+  does: string;
+}
+
 export function terminalPerson(context: Context, alone: Alone = (ask) => ask()): Person {
-  const { ui, input } = context;
   return {
-    approve: (request, signal) =>
-      alone(async () => {
-        const lines = await describe(request, context);
-        ui.printAll(lines);
-        const keys = ["y", "n", request.always && "a", request.trust && "t"].filter(Boolean).join(
-          "/",
-        );
-        // Padding could push the start of a command off the screen.
-        const tall = lines.length >= ui.size.rows && ui.isTerminal
-          ? ` all ${lines.length} lines above`
-          : "";
-        for (;;) {
-          const answer = parseAnswer(
-            await input.answer(`Allow${tall}? [${keys}] `, signal) ?? "",
-            request,
-          );
-          if (answer || !input.isTerminal) return answer ?? { choice: "no" };
-          ui.print(["dim", `Answer ${keys}. To say why not, type n and your reason.`]);
-        }
-      }),
+    approve: (request, signal) => alone(() => approve(request, context, signal)),
     answer: (agent, question, signal) =>
       alone(() => {
-        ui.print(["bold", `${nameOf(agent)} asks: `], question.trim().replaceAll("\n", "\n  "));
-        return input.answer("Your answer: ", signal);
+        const text = question.trim().replaceAll("\n", "\n  ");
+        context.ui.print(["bold", `${nameOf(agent)} asks: `], text);
+        return context.input.answer("Your answer: ", signal);
       }),
   };
 }
 
+async function approve(
+  request: ApprovalRequest,
+  context: Context,
+  signal: AbortSignal,
+): Promise<Answer> {
+  const { ui, input } = context;
+  const shown = await Promise.all(
+    worthShowing(request.effects).map((effect) => show(effect, nameOf(request.agent), context)),
+  );
+  const offers = offersOf(request, shown.some((it) => it.whole), context);
+  const lines = [
+    ...shown.flatMap((it) => it.lines),
+    ...cautions(request).flatMap((text) => note([["yellow", text]], context)),
+    ...offers.flatMap(({ word, does }) => note([["dim", `${word[0]}: ${does}`]], context)),
+  ];
+  ui.printAll(lines);
+
+  const keys = ["y", "n", ...offers.map(({ word }) => word[0])].join("/");
+  // Padding could push the start of a command off the screen.
+  const tall = ui.isTerminal && ui.rowsOf(lines) >= ui.size.rows;
+  const prompt = `Allow${tall ? ` all ${ui.rowsOf(lines)} lines above` : ""}? [${keys}] `;
+  for (;;) {
+    const answer = parseAnswer(await input.answer(prompt, signal) ?? "", offers);
+    if (answer === "view") ui.printAll(shown.flatMap((it) => it.whole?.() ?? it.lines));
+    else if (answer || !input.isTerminal) return answer ?? { choice: "no" };
+    else ui.print(["dim", `Answer ${keys}. To say why not, type n and your reason.`]);
+  }
+}
+
+function offersOf(request: ApprovalRequest, isCut: boolean, { places }: Context): Offer[] {
+  const always = request.always?.join(", ").replaceAll(` ${places.home}/`, " ~/");
+  const offers: Offer[] = [];
+  const offer = (word: string, choice: Offer["choice"], does: string) =>
+    offers.push({ word, choice, does: single(does) });
+  if (request.always) offer("always", "always", `always allow ${always}`);
+  if (request.trust) offer("trust", "trust", `trust this skill with ${request.trust.join(", ")}`);
+  if (request.turn) offer("s", "turn", "allow sandboxed commands and project edits for this turn");
+  if (isCut) offer("view", "view", "view the whole change");
+  return offers;
+}
+
 /** Undefined for anything that is not on offer. */
-function parseAnswer(line: string, { always, trust }: ApprovalRequest): Answer | undefined {
+function parseAnswer(line: string, offers: Offer[]): Answer | "view" | undefined {
   const text = line.trim();
   if (/^y(es)?$/i.test(text)) return { choice: "yes" };
-  if (always && /^a(lways)?$/i.test(text)) return { choice: "always" };
-  if (trust && /^t(rust)?$/i.test(text)) return { choice: "trust" };
+  const choice = offers.find(({ word }) => [word, word[0]].includes(text.toLowerCase()))?.choice;
+  if (choice) return choice === "view" ? choice : { choice };
   const no = /^(?:no?(?: thanks)?(?:[\s,.:]+([^]*))?)?$/i.exec(text);
   return no ? { choice: "no", reason: no[1] } : undefined;
+}
+
+function cautions({ changed, insist }: ApprovalRequest): string[] {
+  const names = changed.slice(0, 10).join(", ");
+  const since = `${counted(changed.length, "file")} changed since you approved this: ${names}`;
+  return [...changed.length > 0 ? [since] : [], ...insist ? [insist] : []].map(single);
+}
+
+/** An edit reads the file that it writes, which goes without saying. */
+function worthShowing(effects: Effect[]): Effect[] {
+  const written = new Set(effects.flatMap((it) => it.kind === "write" ? [it.path] : []));
+  return effects.filter((it) => it.kind !== "read" || !written.has(it.path));
+}
+
+async function show(effect: Effect, who: string, context: Context): Promise<Shown> {
+  const wants = (what: string): Line => [["bold", `${who} wants to ${single(what)}`]];
+  if (effect.kind === "read") return { lines: [wants(`read ${context.short(effect.path)}`)] };
+  if (effect.kind === "write") {
+    const verb = effect.before === null ? "create" : "change";
+    return await showChange(wants(`${verb} ${context.short(effect.path)}`), effect);
+  }
+  const { mcp, stdin = "" } = effect;
+  if (!mcp) return { lines: [wants("run:"), ...commandLines(effect, context)] };
+  const outside = note([["yellow", "The sandbox does not confine an MCP server."]], context);
+  if (mcp.tool !== undefined) {
+    const title = wants(`call ${mcp.tool} on the MCP server ${mcp.server}:`);
+    return { lines: [title, ...quoted(readable(stdin), "  ", "  "), ...outside] };
+  }
+  const variables = single(mcp.variables?.join(", ") || "none");
+  return {
+    lines: [
+      wants(`use this project's MCP server ${mcp.server}:`),
+      ...quoted(readable(mcp.definition ?? effect.command), "  ", "  "),
+      ...note([["dim", "Variables that it gets: "], variables], context),
+      ...outside,
+    ],
+  };
+}
+
+async function showChange(title: Line, { before, after }: WriteEffect): Promise<Shown> {
+  const { whole, summary } = (await import("../terminal/diff.ts")).diffOf(before, after);
+  const all = (): Line[] => [title, ...whole()];
+  return summary ? { lines: [title, ...summary], whole: all } : { lines: all() };
+}
+
+function commandLines(effect: RunEffect, context: Context): Line[] {
+  const { command, stdin, cwd, open = [] } = effect;
+  const short = (path: string): string => single(context.short(path));
+  return [
+    ...quoted(command, "  $ ", "  > "),
+    ...stdin ? quoted(stdin.trimEnd(), "  stdin: ", "       | ") : [],
+    ...note([["dim", `in ${short(cwd)}, `], ...limitsOf(effect)], context),
+    ...open.map((path): Line => [["yellow", `  WITH WRITE ACCESS to ${short(path)}`]]),
+  ];
+}
+
+function limitsOf({ sandbox, network }: RunEffect): Line {
+  if (sandbox === "on") {
+    return [["dim", "sandboxed, "], network ? ["yellow", "WITH NETWORK"] : ["dim", "no network"]];
+  }
+  const where = sandbox === "waived" ? "OUTSIDE THE SANDBOX" : "no sandbox";
+  return [["red", `${where}: unconfined, with network and all your files`]];
+}
+
+function quoted(text: string, first: string, rest: string): Line[] {
+  return exact(text).split("\n").map((line, at) => [["dim", at ? rest : first], ["cyan", line]]);
+}
+
+/** JSON on one line where that is short, and indented otherwise. */
+function readable(json: string): string {
+  return json.length <= 60
+    ? json
+    : attempt(() => JSON.stringify(JSON.parse(json), null, 2)) ?? json;
+}
+
+/** An indented remark. Only a terminal has a width to wrap it to. */
+function note(spans: Span[], { ui }: Context): Line[] {
+  return hanging("  ", spans, ui.isTerminal ? ui.size.columns - 1 : Infinity, "    ");
 }
 
 function nameOf(agent: readonly string[]): string {
@@ -55,66 +169,4 @@ function nameOf(agent: readonly string[]): string {
 /** A name or path must not be able to add lines to the prompt. */
 function single(text: string): string {
   return exact(text).replaceAll("\n", "\\n");
-}
-
-async function describe(
-  { agent, effects, always, trust, changed }: ApprovalRequest,
-  context: Context,
-): Promise<Line[]> {
-  const who = nameOf(agent);
-  const isWritten = (effect: Effect): boolean =>
-    effect.kind === "read" && effects.some((it) => it.kind === "write" && it.path === effect.path);
-  const lines: Line[] = [];
-  for (const effect of effects.filter((it) => !isWritten(it))) {
-    if (effect.kind === "run") {
-      lines.push([["bold", `${who} wants to run:`]], ...commandLines(effect, context));
-      continue;
-    }
-    const verb = effect.kind === "read" ? "read" : effect.before === null ? "create" : "change";
-    lines.push([["bold", `${who} wants to ${verb} ${single(context.short(effect.path))}`]]);
-    if (effect.kind === "write") {
-      for (
-        const line of (await import("../terminal/diff.ts")).diffLines(effect.before, effect.after)
-      ) lines.push(line);
-    }
-  }
-  if (changed.length > 0) {
-    lines.push([[
-      "yellow",
-      `  ${counted(changed.length, "file")} changed since you approved this: ${
-        single(changed.slice(0, 10).join(", "))
-      }`,
-    ]]);
-  }
-  if (always) {
-    lines.push([[
-      "dim",
-      `  a: always allow ${
-        single(always.join(", ").replaceAll(` ${context.places.home}/`, " ~/"))
-      }`,
-    ]]);
-  }
-  if (trust) lines.push([["dim", `  t: trust this skill with ${single(trust.join(", "))}`]]);
-  return lines;
-}
-
-function commandLines(
-  { command, stdin, cwd, network, sandbox }: RunEffect,
-  context: Context,
-): Line[] {
-  const quoted = (text: string, first: string, rest: string): Line[] =>
-    exact(text).split("\n").map((line, index) => [["dim", index ? rest : first], ["cyan", line]]);
-  const limits: Line = sandbox === "on"
-    ? [["dim", "sandboxed, "], network ? ["yellow", "WITH NETWORK"] : ["dim", "no network"]]
-    : [[
-      "red",
-      `${
-        sandbox === "waived" ? "OUTSIDE THE SANDBOX" : "no sandbox"
-      }: unconfined, with network and all your files`,
-    ]];
-  return [
-    ...quoted(command, "  $ ", "  > "),
-    ...stdin ? quoted(stdin.trimEnd(), "  stdin: ", "       | ") : [],
-    [["dim", `  in ${single(context.short(cwd))}, `], ...limits],
-  ];
 }

@@ -27,14 +27,19 @@ export class Screen {
 
   /** Writes a line of its own. */
   print(...spans: Span[]): void {
-    this.endLine();
-    this.raw(`${this.paint(spans)}\n`);
+    this.printAll([spans]);
   }
 
   printAll(lines: readonly Line[]): void {
-    if (lines.length > 0) {
-      this.print(...lines.flatMap((line, index) => index ? ["\n", ...line] : line));
-    }
+    if (lines.length === 0) return;
+    this.endLine();
+    this.raw(lines.map((line) => `${this.paint(line)}\n`).join(""));
+  }
+
+  /** How many rows the lines take once the terminal has wrapped them. */
+  rowsOf(lines: readonly Line[]): number {
+    const { columns } = this.size;
+    return lines.reduce((sum, line) => sum + Math.max(1, Math.ceil(widthOf(...line) / columns)), 0);
   }
 
   /** Prints rows with their columns lined up. */

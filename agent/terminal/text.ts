@@ -96,6 +96,16 @@ export function wrap(spans: readonly Span[], width: number): Line[] {
   return lines;
 }
 
+/** Wraps text after a lead such as a bullet. Further lines are indented, by default as far. */
+export function hanging(
+  lead: Span,
+  spans: readonly Span[],
+  width: number,
+  indent = " ".repeat(widthOf(lead)),
+): Line[] {
+  return wrap(spans, width - indent.length).map((line, row) => [row ? indent : lead, ...line]);
+}
+
 /** "1 skill", "2 skills". */
 export function counted(count: number, noun: string): string {
   return `${count} ${noun}${count === 1 ? "" : "s"}`;

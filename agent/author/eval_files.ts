@@ -68,8 +68,10 @@ export function readEvals(
   const [queriesPath, tasksPath] = ["eval_queries.json", "evals.json"].map((name) =>
     join(skillDir, "evals", name)
   );
-  const queries = stat(queriesPath) ? readJson(queriesPath, QUERIES) : [];
-  const tasks = stat(tasksPath) ? readJson(tasksPath, TASKS).evals : [];
+  const warnings: string[] = [];
+  const warn = (text: string): void => void warnings.push(text);
+  const queries = stat(queriesPath) ? readJson(queriesPath, QUERIES, warn) : [];
+  const tasks = stat(tasksPath) ? readJson(tasksPath, TASKS, warn).evals : [];
   if (queries.length + tasks.length === 0) {
     throw new UsageError(`There is nothing to run. Add evals to ${tasksPath} or ${queriesPath}.`);
   }
@@ -82,10 +84,10 @@ export function readEvals(
     if (fault) throw new UsageError(`${tasksPath}: evals[${index}].${fault}`);
   }
   // Other tools keep keys of their own here, so an unknown one is no error.
-  const warnings = tasks.flatMap((task, index) =>
+  const unknown = tasks.flatMap((task, index) =>
     Object.keys(task).filter((key) => !(key in FIELDS.shape)).map((key) =>
       `${tasksPath}: evals[${index}].${key} is not a known key, and is ignored.`
     )
   );
-  return { queries, tasks, warnings };
+  return { queries, tasks, warnings: [...warnings, ...unknown] };
 }

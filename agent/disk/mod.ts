@@ -4,7 +4,10 @@
  *
  * @module
  */
+export { decode, type Decoded, doubtOf, encodingNamed, type Format, guessOf } from "./decode.ts";
+export * from "./encode.ts";
 export * from "./glob.ts";
+export * from "./output.ts";
 export * from "./path.ts";
 export * from "./places.ts";
 export * from "./program.ts";

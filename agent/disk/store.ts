@@ -7,12 +7,18 @@ import { privateDir, writeAtomic } from "./write.ts";
 
 const STRAY = "Unexpected token";
 
-/** Reads a JSON file that people edit. A fault names the file and the entry. */
-export function readJson<T>(path: string, schema: z.ZodType<T>): T {
+/**
+ * Reads a JSON file that people edit. A fault names the file and the entry.
+ *
+ * @param warn Told if the file's encoding had to be guessed.
+ */
+export function readJson<T>(path: string, schema: z.ZodType<T>, warn?: (text: string) => void): T {
+  const onGuess = (how: string): void =>
+    warn?.(`${path} is not UTF-8, and was read ${how}. Save it as UTF-8.`);
   let text = "";
   let value: unknown;
   try {
-    value = JSON.parse(text = readText(path, 2 ** 26));
+    value = JSON.parse(text = readText(path, 2 ** 26, onGuess));
   } catch (error) {
     // The parser's message can quote the file, and a config file can hold a key.
     const fault = error instanceof SyntaxError

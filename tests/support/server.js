@@ -17,6 +17,9 @@ export function failure(status, message, headers = {}) {
   return Response.json({ error: { message } }, { status, headers });
 }
 
+/** How the instructions begin, for agents that are not a skill's. */
+const OPENINGS = { summary: "Summarise", grader: "You grade", subagent: "You are a sub-agent" };
+
 /** A request in either API, as Chat Completions would have it. */
 function read(body, headers) {
   const messages = body.messages ?? [{ role: "system", content: body.instructions }];
@@ -41,7 +44,7 @@ function read(body, headers) {
     last: messages.at(-1).content,
     results: messages.filter(({ role }) => role === "tool").map(({ content }) => content),
     agent: /^You are running the skill "(.*?)"/.exec(system)?.[1] ??
-      (/^Summarise/.test(system) ? "summary" : /^You grade/.test(system) ? "grader" : "root"),
+      Object.keys(OPENINGS).find((name) => String(system).startsWith(OPENINGS[name])) ?? "root",
   };
 }
 

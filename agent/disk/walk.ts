@@ -4,12 +4,13 @@ import { attempt, entries, isInside, realPath, shortPath, stat, upToGitRoot } fr
 import { sha256 } from "./places.ts";
 import { readText } from "./text.ts";
 
-interface IgnoreFile {
+export interface IgnoreFile {
   dir: string;
   rules: ignore.Ignore;
 }
 
-function ignoreFileOf(dir: string): IgnoreFile[] {
+/** The rules of a folder's .gitignore, if it has one. */
+export function ignoreFileOf(dir: string): IgnoreFile[] {
   const text = attempt(() => readText(join(dir, ".gitignore")));
   return text ? [{ dir, rules: ignore({ ignorecase: false }).add(text) }] : [];
 }
@@ -31,7 +32,8 @@ function* walk(dir: string, inherited: IgnoreFile[], depth: number): Generator<s
   }
 }
 
-function isIgnored(path: string, isDirectory: boolean, files: IgnoreFile[]): boolean {
+/** @param files Those of the folders above `path`, outermost first. */
+export function isIgnored(path: string, isDirectory: boolean, files: IgnoreFile[]): boolean {
   for (const { dir, rules } of files.toReversed()) {
     const result = attempt(() => rules.test(shortPath(path, dir) + (isDirectory ? "/" : "")));
     if (result?.ignored || result?.unignored) return result.ignored;

@@ -12,6 +12,7 @@ const ORDER = [
   "sandbox",
   "exec",
   "script",
+  "snapshot",
   "history",
   "permit",
   "tools",

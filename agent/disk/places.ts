@@ -14,6 +14,9 @@ export interface Places {
   state: string;
   data: string;
   cache: string;
+  /** Other hosts' own folders: CLAUDE_CONFIG_DIR and CODEX_HOME, or the usual ones. */
+  claude: string;
+  codex: string;
 }
 
 export function findPlaces(env: Env, project: string, added: string[] = []): Places {
@@ -22,6 +25,10 @@ export function findPlaces(env: Env, project: string, added: string[] = []): Pla
   // XDG has relative values ignored, which also keeps these folders out of a project's reach.
   const own = (base: string | undefined, usual: string): string =>
     realPath(join(base && isAbsolute(base) ? base : join(home, usual), "knack"));
+  const theirs = (given = "", usual: string): string => {
+    const path = given.replace(/^~(?=\/|$)/, () => home);
+    return realPath(isAbsolute(path) ? path : join(home, usual));
+  };
   return {
     project: realPath(resolve(project)),
     added: added.map((dir) => realPath(resolve(project, dir))),
@@ -30,6 +37,8 @@ export function findPlaces(env: Env, project: string, added: string[] = []): Pla
     state: own(env.XDG_STATE_HOME, ".local/state"),
     data: own(env.XDG_DATA_HOME, ".local/share"),
     cache: own(env.XDG_CACHE_HOME, ".cache"),
+    claude: theirs(env.CLAUDE_CONFIG_DIR, ".claude"),
+    codex: theirs(env.CODEX_HOME, ".codex"),
   };
 }
 

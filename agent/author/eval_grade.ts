@@ -1,7 +1,7 @@
 /** Judges one run of a task: exact checks by looking, and text assertions by asking a model. */
 import { join, normalize } from "node:path";
 import * as z from "zod";
-import { clip, type Model, wholeReply } from "../core/mod.ts";
+import { clip, messageOf, type Model, wholeReply } from "../core/mod.ts";
 import {
   attempt,
   isInside,
@@ -43,9 +43,17 @@ function projectFile(project: string, path: string): string | undefined {
   return real && isInside(real, project) && stat(real) ? real : undefined;
 }
 
-function textIn(project: string, path: string): string | undefined {
+/** A file's text, and that text as evidence: cut to `limit`, with any doubt or failure named. */
+function textIn(project: string, path: string, limit: number): { text?: string; shown: string } {
   const real = projectFile(project, path);
-  return real && attempt(() => readText(real, 2 ** 26));
+  if (!real) return { shown: "there is no such file" };
+  let doubt = "";
+  try {
+    const text = readText(real, 2 ** 26, (how) => doubt = `(not UTF-8, and read ${how})\n`);
+    return { text, shown: doubt + clip(text, limit) };
+  } catch (error) {
+    return { shown: `(${messageOf(error).replace(real, path)})` };
+  }
 }
 
 export function checkExactly(
@@ -90,11 +98,11 @@ export function checkExactly(
   }
   if (file_exists) return grade(`${file_exists} exists`, !!projectFile(project, file_exists));
   const { path, text } = file_contains!;
-  const content = textIn(project, path);
+  const content = textIn(project, path, 300);
   return grade(
     `${path} contains "${text}"`,
-    !!content?.includes(text),
-    clip(content ?? "there is no such text file", 300),
+    !!content.text?.includes(text.replaceAll("\r\n", "\n")),
+    content.shown,
   );
 }
 
@@ -113,9 +121,7 @@ export async function gradeByModel(
     ...commands.slice(-20).map(({ command, ok, output }) =>
       `It ran${ok ? "" : ", and it failed"}: ${clip(command, 500)}\n${clip(output, 1500)}`
     ),
-    ...files.map((name) =>
-      `The file ${name} afterwards:\n${clip(textIn(project, name) ?? "(not text)", 3000)}`
-    ),
+    ...files.map((name) => `The file ${name} afterwards:\n${textIn(project, name, 3000).shown}`),
     `Its answer:\n${clip(answer, 8000)}`,
     `Assertions:\n${task.assertions.map((it, index) => `${index + 1}. ${it}`).join("\n")}`,
   ].filter(Boolean).join("\n\n");

@@ -103,7 +103,11 @@ export function formatOfSample(sample: Uint8Array): Format {
 }
 
 /** Tells a U+FFFD that the data holds from one that stands for a fault. A cut end is no fault. */
-function isValid(bytes: Uint8Array, encoding: string, cut = bytes.length === SAMPLE): boolean {
+export function isValid(
+  bytes: Uint8Array,
+  encoding: string,
+  cut = bytes.length === SAMPLE,
+): boolean {
   try {
     new TextDecoder(encoding, { fatal: true }).decode(bytes, { stream: cut });
     return true;

@@ -39,7 +39,11 @@ function encoderFor(encoding: string): (text: string) => Uint8Array {
     for (const char of text) {
       const code = codes.get(char);
       if (!code) {
-        throw new Error(`The file is in ${titleOf(encoding)}, which cannot hold "${char}".`);
+        throw new Error(
+          `The file is in ${
+            titleOf(encoding)
+          }, which cannot hold "${char}". Convert it to UTF-8 first, or do without that character.`,
+        );
       }
       bytes.push(...code);
     }

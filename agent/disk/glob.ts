@@ -1,12 +1,20 @@
 import { Minimatch } from "minimatch";
 
+const OPTIONS = { dot: true, nonegate: true, nocomment: true };
+
 /**
  * A test of paths against a glob. Unlike `matchesGlob` of `node:path`, wildcards match names that
  * begin with a dot, which a deny rule must.
  */
 export function globTest(pattern: string): (path: string) => boolean {
-  const glob = new Minimatch(pattern, { dot: true, nonegate: true, nocomment: true });
+  const glob = new Minimatch(pattern, OPTIONS);
   return (path) => glob.match(path);
+}
+
+/** A test of whether a glob could match something inside a folder. */
+export function leadsToMatch(pattern: string): (folder: string) => boolean {
+  const glob = new Minimatch(pattern, OPTIONS);
+  return (folder) => glob.match(folder, true);
 }
 
 /** A glob that matches this path alone. */

@@ -7,6 +7,8 @@
 export { decode, type Decoded, doubtOf, encodingNamed, type Format, guessOf } from "./decode.ts";
 export * from "./encode.ts";
 export * from "./glob.ts";
+export * from "./lines.ts";
+export * from "./near.ts";
 export * from "./output.ts";
 export * from "./path.ts";
 export * from "./places.ts";

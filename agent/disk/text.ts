@@ -2,12 +2,13 @@
 import { decode, guessOf } from "./decode.ts";
 
 /** A pipe or a device could block for ever, so only regular files are read. */
-export function checkFile(path: string, limit = Infinity): void {
+export function checkFile(path: string, limit = Infinity): Deno.FileInfo {
   const info = Deno.statSync(path);
   if (!info.isFile) {
     throw new Error(`${path} is ${info.isDirectory ? "a folder" : "not a regular file"}.`);
   }
   if (info.size > limit) throw new Error(`${path} is over the limit of ${limit / 2 ** 20} MB.`);
+  return info;
 }
 
 /** The bytes of a file of at most `limit` bytes. */

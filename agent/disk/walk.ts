@@ -15,20 +15,31 @@ export function ignoreFileOf(dir: string): IgnoreFile[] {
   return text ? [{ dir, rules: ignore({ ignorecase: false }).add(text) }] : [];
 }
 
+/** Hears of a file or folder that a walk passes over. */
+type OnSkip = (path: string, why: "ignored" | "unreadable") => void;
+
 /** The files and symlinks under `root` that no .gitignore excludes. Links are not followed. */
-export function* projectFiles(root: string, depth = Infinity): Generator<string> {
+export function* projectFiles(root: string, depth = Infinity, onSkip?: OnSkip): Generator<string> {
   const above = upToGitRoot(root).slice(1).reverse().flatMap(ignoreFileOf);
   // Someone who names an ignored folder wants to see inside it.
-  yield* walk(root, isIgnored(root, true, above) ? [] : above, depth);
+  yield* walk(root, isIgnored(root, true, above) ? [] : above, depth, onSkip);
 }
 
-function* walk(dir: string, inherited: IgnoreFile[], depth: number): Generator<string> {
+function* walk(
+  dir: string,
+  inherited: IgnoreFile[],
+  depth: number,
+  onSkip?: OnSkip,
+): Generator<string> {
   const files = [...inherited, ...ignoreFileOf(dir)];
-  for (const { name, isDirectory } of entries(dir)) {
+  const found = entries(dir);
+  if (found.length === 0 && !attempt(() => [...Deno.readDirSync(dir)])) onSkip?.(dir, "unreadable");
+  for (const { name, isDirectory } of found) {
     const path = join(dir, name);
-    if (name === ".git" || isIgnored(path, isDirectory, files)) continue;
-    if (!isDirectory) yield path;
-    else if (depth > 1) yield* walk(path, files, depth - 1);
+    if (name === ".git") continue;
+    if (isIgnored(path, isDirectory, files)) onSkip?.(path, "ignored");
+    else if (!isDirectory) yield path;
+    else if (depth > 1) yield* walk(path, files, depth - 1, onSkip);
   }
 }
 

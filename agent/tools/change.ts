@@ -4,7 +4,7 @@ import type { Plan } from "../core/mod.ts";
 import {
   decode,
   type Decoded,
-  encode,
+  guessOf,
   readBytes,
   realPath,
   sameBytes,
@@ -12,53 +12,83 @@ import {
   stat,
   writeAtomic,
 } from "../disk/mod.ts";
+import { type Located, withNotes } from "./locate.ts";
 import type { Workspace } from "./workspace.ts";
 
 const MAX_FILE = 32 * 2 ** 20;
 
-export interface Original {
-  path: string;
+export interface Original extends Located {
   /** Undefined for a new file. */
   bytes?: Uint8Array;
   /** Undefined for a new or binary file. */
   decoded?: Decoded;
 }
 
-export function original(path: string): Original {
-  const bytes = stat(path) && readBytes(path, MAX_FILE);
-  return { path, bytes, decoded: bytes && decode(bytes) };
+function bytesOf(path: string): Uint8Array | undefined {
+  return stat(path) && readBytes(path, MAX_FILE);
 }
 
-/** Gives `text` the line ends that most of `like` has. */
-export function withLineEnds(text: string, like: string): string {
-  const crlf = like.split("\r\n").length - 1;
-  return crlf * 2 > like.split("\n").length - 1 ? text.replace(/\r?\n/g, "\r\n") : text;
+export function original(located: Located, encoding?: string): Original {
+  const bytes = bytesOf(located.path);
+  return { ...located, bytes, decoded: bytes && decode(bytes, encoding) };
+}
+
+/** Refuses new characters whose bytes depend on an unsure guess, as the file could end up mixed. */
+export function checkFits(added: string, file: Decoded): void {
+  // Few words can tell the Latin code pages apart, and Windows-1252 cannot hold the others' letters.
+  const rivals = (file.readings ?? []).slice(1).filter(({ encoding, words }) =>
+    file.encoding !== "windows-1252" || encoding === "utf-8" || /[^\P{L}\p{sc=Latin}]/u.test(words)
+  );
+  if (rivals.length === 0) return;
+  const stranger = [...new Set(added)].find((char) => char > "\x7f" && !file.text.includes(char));
+  if (!stranger) return;
+  const how = guessOf(file);
+  throw new Error(
+    `The file is not UTF-8, and was read ${how}. Writing "${stranger}" could mix two encodings, so nothing was changed. Name the right one in \`encoding\`.`,
+  );
 }
 
 export function planChange(
-  { path, bytes, decoded }: Original,
-  text: string,
+  { path, note, bytes, decoded }: Original,
+  after: { text: string; bytes: Uint8Array },
   workspace: Workspace,
 ): Plan {
-  const after = encode({ encoding: "utf-8", bom: false, ...decoded, text });
+  const before = decoded?.text ?? (bytes ? "(binary data)\n" : null);
   return {
-    effects: [{
-      kind: "write",
-      path,
-      before: decoded?.text ?? (bytes ? "(binary data)\n" : null),
-      after: text,
-    }],
+    effects: [{ kind: "write", path, before, after: after.text }],
     run() {
-      if (realPath(path) !== path || !sameBytes(original(path).bytes, bytes)) {
+      if (realPath(path) !== path || !sameBytes(bytesOf(path), bytes)) {
         throw new Error(
           `${path} changed while this write waited, so it was not overwritten. Read it again.`,
         );
       }
+      const name = shortPath(path, workspace.places.project);
+      if (sameBytes(bytes, after.bytes)) return withNotes(`${name} already has this text.`, note);
       const newFolders: string[] = [];
       for (let dir = dirname(path); !stat(dir); dir = dirname(dir)) newFolders.push(dir);
-      writeAtomic(path, after);
-      workspace.onChange({ path, before: bytes, after, newFolders });
-      return `${bytes ? "Changed" : "Created"} ${shortPath(path, workspace.places.project)}.`;
+      const old = stat(path);
+      writeAtomic(path, after.bytes);
+      workspace.onChange({ path, before: bytes, after: after.bytes, newFolders });
+      const guess = decoded && guessOf(decoded);
+      return withNotes(
+        `${bytes ? "Changed" : "Created"} ${name}.`,
+        note,
+        guess && `It is not UTF-8, and was read and written ${guess}.`,
+        ...old ? lostWith(old, stat(path)) : [],
+      );
     },
   };
+}
+
+/**
+ * What did not carry over to the file that replaced `old`. Writing in place would keep it, but a
+ * hard link's other names may lie outside the project, as in pnpm's store, where nobody allowed it.
+ */
+function lostWith(old: Deno.FileInfo, now: Deno.FileInfo | undefined): (string | false)[] {
+  const links = old.nlink ?? 1;
+  return [
+    links > 1 &&
+    `It had ${links} hard links. Only this name changed: any other still has the old text.`,
+    (now?.uid !== old.uid || now?.gid !== old.gid) && "Its owner or group could not be kept.",
+  ];
 }

@@ -1,6 +1,22 @@
-/** How long a search works before it lets a Ctrl-C through, and how long one slice may take at all. */
+/** How long work goes on before it lets a Ctrl-C through, and how long one slice may take at all. */
 const SLICE_MS = 50;
 const STUCK_MS = 3000;
+
+/** The items of a long job that blocks, with pauses in which it can be cancelled. */
+export async function* paced<T>(items: Iterable<T>, signal: AbortSignal): AsyncGenerator<T> {
+  let end = performance.now() + SLICE_MS;
+  for (const item of items) {
+    yield item;
+    if (performance.now() < end) continue;
+    await pause(signal);
+    end = performance.now() + SLICE_MS;
+  }
+}
+
+async function pause(signal: AbortSignal): Promise<void> {
+  await new Promise((resolve) => setTimeout(resolve));
+  signal.throwIfAborted();
+}
 
 /**
  * Gathers up to `limit` lines from a search. The model writes the pattern, and a bad one can take
@@ -10,7 +26,7 @@ export async function collect(
   search: Iterator<string | undefined>,
   limit: number,
   signal: AbortSignal,
-): Promise<string> {
+): Promise<string[]> {
   const lines: string[] = [];
   function slice(): boolean {
     for (const end = performance.now() + SLICE_MS; performance.now() < end;) {
@@ -23,14 +39,11 @@ export async function collect(
   const vm = await import("node:vm");
   const context = vm.createContext({ slice });
   try {
-    while (!vm.runInContext("slice()", context, { timeout: STUCK_MS })) {
-      await new Promise((resolve) => setTimeout(resolve));
-      signal.throwIfAborted();
-    }
+    while (!vm.runInContext("slice()", context, { timeout: STUCK_MS })) await pause(signal);
   } catch (error) {
     if ((error as { code?: string }).code !== "ERR_SCRIPT_EXECUTION_TIMEOUT") throw error;
     throw new Error("The pattern takes too long to match. Use a simpler one.");
   }
   if (lines.length > limit) lines[limit] = `[Stopped at ${limit} matches. Narrow the search.]`;
-  return lines.join("\n") || "No matches.";
+  return lines;
 }

@@ -1,7 +1,10 @@
 import * as z from "zod";
-import { defineTool, type Effect, type Tool } from "../core/mod.ts";
-import { original, planChange, withLineEnds } from "./change.ts";
-import { pathToWrite, type Workspace } from "./workspace.ts";
+import { defineTool, type Effect, type Plan, type Tool } from "../core/mod.ts";
+import { spliceBytes } from "../disk/mod.ts";
+import { checkFits, original, planChange } from "./change.ts";
+import { type Located, locateToWrite, missing } from "./locate.ts";
+import { applySplices, type Edit, findSplices } from "./replace.ts";
+import type { Workspace } from "./workspace.ts";
 
 export function editFile(workspace: Workspace): Tool {
   return defineTool({
@@ -12,15 +15,13 @@ export function editFile(workspace: Workspace): Tool {
       old: z.string(),
       new: z.string(),
       all: z.boolean().optional(),
+      encoding: z.string().optional(),
     }),
     plan(input) {
-      const read: Effect = { kind: "read", path: pathToWrite(input.path, workspace) };
+      const located = locateToWrite(input.path, workspace);
+      const read: Effect = { kind: "read", path: located.path };
       try {
-        const file = original(read.path);
-        if (!file.decoded) {
-          throw new Error(`${file.path} ${file.bytes ? "is not text" : "does not exist"}.`);
-        }
-        const { effects, run } = planChange(file, replace(file.decoded.text, input), workspace);
+        const { effects, run } = planEdit(located, input, workspace);
         return { effects: [read, ...effects], run };
       } catch (error) {
         // Even "not found" tells what a file holds, so the failure waits for leave to read it.
@@ -30,15 +31,23 @@ export function editFile(workspace: Workspace): Tool {
   });
 }
 
-function replace(text: string, edit: { old: string; new: string; all?: boolean }): string {
-  if (!edit.old) throw new Error("`old` is empty. Give the text to replace, or use write_file.");
-  // The model sees LF whatever the file has. Lines that the edit does not touch keep their ends.
-  const old = new RegExp(edit.old.split(/\r?\n/).map(RegExp.escape).join("\\r?\\n"), "g");
-  const count = text.match(old)?.length ?? 0;
-  if (count === 0) throw new Error("`old` was not found. Read the file and copy the text exactly.");
-  if (count > 1 && !edit.all) {
-    throw new Error(`\`old\` occurs ${count} times. Add lines around it, or set \`all\`.`);
+function planEdit(
+  located: Located,
+  edit: Edit & { encoding?: string },
+  workspace: Workspace,
+): Plan {
+  const file = original(located, edit.encoding);
+  const { bytes, decoded } = file;
+  if (!bytes) throw missing(located);
+  if (!decoded) throw new Error(`${file.path} is not text.`);
+  const splices = findSplices(decoded.text, edit);
+  const added = [...new Set(splices.map(({ text }) => text))].join("");
+  if (decoded.strays && added.includes("\ufffd")) {
+    throw new Error(
+      "Each \ufffd stands for bytes that are not valid text, which this edit would lose. Edit the text on each side of it separately.",
+    );
   }
-  const replacement = withLineEnds(edit.new, text);
-  return text.replace(old, () => replacement);
+  checkFits(added, decoded);
+  const text = applySplices(decoded.text, splices);
+  return planChange(file, { text, bytes: spliceBytes(bytes, decoded, splices) }, workspace);
 }

@@ -1,10 +1,21 @@
 import * as z from "zod";
 import { defineTool, type Tool } from "../core/mod.ts";
-import { globTest, projectFiles, shortPath } from "../disk/mod.ts";
+import {
+  asSkimmed,
+  globTest,
+  leadsToMatch,
+  projectFiles,
+  shortPath,
+  spelledOut,
+  stat,
+} from "../disk/mod.ts";
 import { collect } from "./collect.ts";
-import { pathToRead, type Workspace } from "./workspace.ts";
+import { Gaps } from "./gaps.ts";
+import { locateToRead, withNotes } from "./locate.ts";
+import type { Workspace } from "./workspace.ts";
 
 const MAX_PATHS = 500;
+const MAX_SIMILAR = 20;
 
 export function glob(workspace: Workspace): Tool {
   return defineTool({
@@ -15,19 +26,46 @@ export function glob(workspace: Workspace): Tool {
     parallel: true,
     plan({ pattern }) {
       const [, folder, rest] = /^((?:[^*?[{/]*\/)*)(.*)$/s.exec(pattern)!;
-      const root = pathToRead(folder || ".", workspace);
-      function* search(): Generator<string | undefined> {
-        const matches = globTest(rest || "**");
-        const depth = !rest || rest.includes("**") ? Infinity : rest.split("/").length;
-        for (const path of projectFiles(root, depth)) {
-          const wanted = matches(shortPath(path, root)) && !workspace.hides(path);
-          yield wanted ? shortPath(path, workspace.places.project) : undefined;
-        }
-      }
+      const root = locateToRead(folder || ".", workspace);
       return {
-        effects: [{ kind: "read", path: root }],
-        run: (signal) => collect(search(), MAX_PATHS, signal),
+        effects: [{ kind: "read", path: root.path }],
+        run: async (signal) =>
+          withNotes(await list(root.path, rest || "**", workspace, signal), root.note),
       };
     },
   });
+}
+
+async function list(
+  root: string,
+  pattern: string,
+  workspace: Workspace,
+  signal: AbortSignal,
+): Promise<string> {
+  const gaps = new Gaps(workspace);
+  const similar: string[] = [];
+
+  function* search(): Generator<string | undefined> {
+    const [matches, nearly] = [globTest(pattern), globTest(asSkimmed(pattern))];
+    const leadsOn = leadsToMatch(pattern);
+    const couldMatch = (path: string): boolean =>
+      (stat(path)?.isDirectory ? leadsOn : matches)(shortPath(path, root));
+    const depth = pattern.includes("**") ? Infinity : pattern.split("/").length;
+    let found = false;
+    for (
+      const path of projectFiles(root, depth, (it, why) => couldMatch(it) && gaps.add(why, it))
+    ) {
+      const [relative, shown] = [shortPath(path, root), shortPath(path, workspace.places.project)];
+      const wanted = matches(relative) && !workspace.hides(path);
+      found ||= wanted;
+      const isSimilar = !found && similar.length < MAX_SIMILAR && nearly(asSkimmed(relative));
+      if (isSimilar && !workspace.hides(path)) similar.push(spelledOut(shown));
+      yield wanted ? shown : undefined;
+    }
+  }
+
+  if (!stat(root)?.isDirectory) return withNotes("No matches.", `There is no folder ${root}.`);
+  const paths = await collect(search(), MAX_PATHS, signal);
+  const offer = paths.length === 0 && similar.length > 0;
+  return offer ? `Only similar names match: ${similar.join(", ")}` : gaps.report(paths);
 }

@@ -1,20 +1,26 @@
 import * as z from "zod";
-import { defineTool, oneLine, type Tool } from "../core/mod.ts";
+import { defineTool, type Tool } from "../core/mod.ts";
 import {
   attempt,
+  doubtOf,
+  guessOf,
   isInside,
+  LineReader,
   looksSecret,
   projectFiles,
-  readText,
   realPath,
   shortPath,
   stat,
 } from "../disk/mod.ts";
 import { collect } from "./collect.ts";
-import { pathToRead, type Workspace } from "./workspace.ts";
+import { type Gap, Gaps } from "./gaps.ts";
+import { locateToRead, missing, withNotes } from "./locate.ts";
+import { isAscii, type Matcher, matcherFor } from "./pattern.ts";
+import type { Workspace } from "./workspace.ts";
 
 const MAX_MATCHES = 200;
-const MAX_FILE = 32 * 2 ** 20;
+/** A binary file that is larger is searched only when it is named. */
+const MAX_BINARY = 2 ** 20;
 
 export function grep(workspace: Workspace): Tool {
   return defineTool({
@@ -24,37 +30,93 @@ export function grep(workspace: Workspace): Tool {
     schema: z.object({ pattern: z.string(), path: z.string().optional() }),
     parallel: true,
     plan({ pattern, path }) {
-      const regex = new RegExp(
-        pattern.replace(/^\(\?i\)/, ""),
-        pattern.startsWith("(?i)") ? "i" : "",
-      );
-      const root = pathToRead(path || ".", workspace);
-      // Leave to read a folder is no leave to read its secrets, or what its links point at.
-      const isOpen = (file: string): boolean => {
-        const real = attempt(() => realPath(file));
-        return !!real && isInside(real, root) && !looksSecret(real) && !workspace.hides(real);
-      };
-      function* search(): Generator<string | undefined> {
-        const info = stat(root);
-        if (!info) throw new Error(`${root} does not exist.`);
-        for (const file of info.isDirectory ? projectFiles(root) : [root]) {
-          const text = file === root
-            ? readText(file, 8 * MAX_FILE)
-            : isOpen(file) && attempt(() => readText(file, MAX_FILE));
-          for (const [index, line] of (text ? text.replace(/\n$/, "").split("\n") : []).entries()) {
-            if (regex.test(line)) {
-              yield `${shortPath(file, workspace.places.project)}:${index + 1}: ${
-                oneLine(line, 300)
-              }`;
-            }
-          }
-          yield undefined;
-        }
-      }
+      const match = matcherFor(pattern);
+      const root = locateToRead(path || ".", workspace);
       return {
-        effects: [{ kind: "read", path: root }],
-        run: (signal) => collect(search(), MAX_MATCHES, signal),
+        effects: [{ kind: "read", path: root.path }],
+        async run(signal) {
+          if (!stat(root.path)) throw missing(root);
+          using search = new Search(root.path, match, isAscii(pattern), workspace);
+          const matches = await collect(search.matches(), MAX_MATCHES, signal);
+          return withNotes(search.gaps.report(matches), ...search.guesses, root.note);
+        },
       };
     },
   });
+}
+
+/** Its generators give undefined between matches, so that they can be paused. */
+class Search implements Disposable {
+  readonly gaps: Gaps;
+  /** About the files with matches whose encoding was guessed. */
+  readonly guesses = new Set<string>();
+  /** Kept here because the watchdog ends a generator without running its `finally`. */
+  #reader?: LineReader;
+
+  /** @param asciiOnly The pattern is found whichever legacy encoding a file is in. */
+  constructor(
+    private readonly root: string,
+    private readonly match: Matcher,
+    private readonly asciiOnly: boolean,
+    private readonly workspace: Workspace,
+  ) {
+    this.gaps = new Gaps(workspace);
+  }
+
+  *matches(): Generator<string | undefined> {
+    const { root, gaps, workspace } = this;
+    if (!stat(root)?.isDirectory) return yield* this.#inFile(root, this.#open(root));
+    for (const file of projectFiles(root, Infinity, (path, why) => gaps.add(why, path))) {
+      yield undefined;
+      const real = attempt(() => realPath(file)) ?? file;
+      if (workspace.hides(real)) continue;
+      const gap = this.#reasonToPass(real);
+      const reader = gap ? undefined : attempt(() => this.#open(real));
+      if (!reader) gaps.add(gap ?? "unreadable", file);
+      else if (reader.isBinary && reader.size > MAX_BINARY) gaps.add("large", file);
+      else yield* this.#inFile(file, reader);
+    }
+  }
+
+  [Symbol.dispose](): void {
+    this.#reader?.[Symbol.dispose]();
+    this.#reader = undefined;
+  }
+
+  #open(path: string): LineReader {
+    this[Symbol.dispose]();
+    return this.#reader = new LineReader(path);
+  }
+
+  /** Leave to read a folder is no leave to read its secrets, or what its links point at. */
+  #reasonToPass(real: string): Gap | undefined {
+    if (!isInside(real, this.root)) return "link";
+    if (looksSecret(real)) return "secret";
+    const info = stat(real);
+    if (info && !info.isFile) return info.isDirectory ? "link" : "special";
+  }
+
+  *#inFile(file: string, reader: LineReader): Generator<string | undefined> {
+    const name = shortPath(file, this.workspace.places.project);
+    let lastMatch = 0;
+    let inPieces = false;
+    for (const lines of reader.batches()) {
+      for (const line of lines) {
+        inPieces ||= line.unfinished;
+        const shown = line.number === lastMatch ? undefined : this.match(line);
+        if (shown === undefined) continue;
+        lastMatch = line.number;
+        const guess = !isAscii(shown) && guessOf(reader.format);
+        if (guess) this.guesses.add(`${name} is not UTF-8, and was read ${guess}.`);
+        yield `${name}:${line.number}: ${shown}`;
+        if (reader.isBinary && file !== this.root) {
+          return yield `[${name} is binary, so only its first match is shown.]`;
+        }
+      }
+      yield undefined;
+    }
+    if (reader.isBinary) this.gaps.add("binary", file);
+    else if (inPieces) this.gaps.add("long", file);
+    else if (!this.asciiOnly && doubtOf(reader.format)) this.gaps.add("encoding", file);
+  }
 }

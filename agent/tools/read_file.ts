@@ -1,12 +1,25 @@
 import * as z from "zod";
-import { defineTool, type Tool, type ToolResult } from "../core/mod.ts";
-import { decode, entries, readBytes, stat } from "../disk/mod.ts";
-import { pathToRead, type Workspace } from "./workspace.ts";
+import { defineTool, type Plan, type Tool, type ToolResult } from "../core/mod.ts";
+import { doubtOf, LineReader, readBytes, stat } from "../disk/mod.ts";
+import { paced } from "./collect.ts";
+import { type Located, locateToRead, missing, withNotes } from "./locate.ts";
+import { Page, PAGE_LINES } from "./page.ts";
+import type { Workspace } from "./workspace.ts";
 
-const PAGE_LINES = 2000;
-const PAGE_CHARACTERS = 40_000;
-const MAX_FILE = 256 * 2 ** 20;
-const MAX_IMAGE = 5 * 2 ** 20;
+const MB = 2 ** 20;
+const MAX_IMAGE = 5 * MB;
+/** A larger file is read only as far as the page, so its lines are not counted. */
+const MAX_COUNTED = 4 * MB;
+
+const IMAGES = { "image/png": "89504e47", "image/jpeg": "ffd8ff" };
+
+const UNSURE = "If the text looks wrong, read it again with `encoding`.";
+
+export interface Portion {
+  offset?: number;
+  limit?: number;
+  encoding?: string;
+}
 
 export function readFile(workspace: Workspace): Tool {
   return defineTool({
@@ -16,62 +29,70 @@ export function readFile(workspace: Workspace): Tool {
       path: z.string(),
       offset: z.int().optional().describe("first line, from 1"),
       limit: z.int().optional().describe("number of lines"),
+      encoding: z.string().optional(),
     }),
     parallel: true,
-    plan({ path: given, offset = 1, limit = 0 }) {
-      const path = pathToRead(given, workspace);
-      return {
-        effects: [{ kind: "read", path }],
-        run: () => read(path, Math.max(offset, 1), limit > 0 ? limit : PAGE_LINES),
-      };
-    },
+    plan: ({ path, ...portion }) => planRead(locateToRead(path, workspace), portion),
   });
 }
 
-function read(path: string, offset: number, limit: number): string | ToolResult {
-  const info = stat(path);
-  if (!info) throw new Error(`${path} does not exist.`);
-  if (info.isDirectory) {
-    const names = entries(path).map(({ name, isDirectory }) => isDirectory ? `${name}/` : name);
-    return `${path} is a folder:\n${page(names.join("\n"), offset, limit)}`;
-  }
-  const bytes = readBytes(path, MAX_FILE);
-  const start = bytes.subarray(0, 4).toHex();
-  const mime = start === "89504e47"
-    ? "image/png"
-    : start.startsWith("ffd8ff")
-    ? "image/jpeg"
-    : undefined;
-  if (mime && bytes.length > MAX_IMAGE) {
-    throw new Error(`${path} is an image over 5 MB. Scale it down first.`);
-  }
-  if (mime) {
-    return { text: `${path} is an image (${mime}).`, images: [{ mime, base64: bytes.toBase64() }] };
-  }
-  const text = start === "25504446" ? undefined : decode(bytes)?.text;
-  if (text === undefined) {
-    return `${path} is a binary file of ${bytes.length} bytes, so it is not shown.`;
-  }
-  return text ? page(text, offset, limit) : "(empty file)";
+export function planRead(file: Located, portion: Portion): Plan<ToolResult> {
+  const { offset = 1, limit = 0, encoding } = portion;
+  return {
+    effects: [{ kind: "read", path: file.path }],
+    async run(signal) {
+      const info = stat(file.path);
+      if (!info) throw missing(file);
+      const page = new Page(Math.max(offset, 1), limit > 0 ? limit : PAGE_LINES);
+      const result = info.isDirectory
+        ? readFolder(file.path, page)
+        : await read(file.path, page, encoding, signal);
+      return { ...result, text: withNotes(result.text, file.note) };
+    },
+  };
 }
 
-function page(text: string, offset: number, limit: number): string {
-  const lines = text.replace(/\r?\n$/, "").split(/\r?\n/);
-  if (offset > lines.length) throw new Error(`The file has only ${lines.length} lines.`);
-  const shown: string[] = [];
-  let room = PAGE_CHARACTERS;
-  for (const line of lines.slice(offset - 1, offset - 1 + limit)) {
-    if (line.length > room && shown.length > 0) break;
-    shown.push(
-      line.length > room
-        ? `${line.slice(0, room)} [line cut: it has ${line.length} characters]`
-        : line,
-    );
-    room -= line.length + 1;
+function readFolder(path: string, page: Page): ToolResult {
+  const names = [...Deno.readDirSync(path)].map((it) => it.isDirectory ? `${it.name}/` : it.name);
+  if (names.length === 0) return { text: `${path} is an empty folder.` };
+  for (const [index, text] of names.sort().entries()) {
+    page.add({ number: index + 1, text, column: 0, unfinished: false });
   }
-  const last = offset + shown.length - 1;
-  if (last < lines.length) {
-    shown.push(`[Lines ${offset}-${last} of ${lines.length}. Go on with offset ${last + 1}.]`);
+  return { text: `${path} is a folder:\n${page.text()}` };
+}
+
+async function read(
+  path: string,
+  page: Page,
+  encoding: string | undefined,
+  signal: AbortSignal,
+): Promise<ToolResult> {
+  using reader = new LineReader(path, encoding);
+  const start = reader.start.subarray(0, 4).toHex();
+  const mime = Object.entries(IMAGES).find(([, mark]) => start.startsWith(mark))?.[0];
+  if (mime) return readImage(path, mime, reader.size);
+  if (reader.isBinary) {
+    const text = `${path} is a binary file of ${reader.size} bytes, so it is not shown.`;
+    const isUtf32 = start === "fffe0000" || start === "0000feff";
+    return { text: withNotes(text, isUtf32 && "It looks like UTF-32. Convert it with iconv.") };
   }
-  return shown.join("\n");
+
+  let size: string | undefined;
+  for await (const lines of paced(reader.batches(), signal)) {
+    for (const line of lines) page.add(line);
+    if (reader.size > MAX_COUNTED && (page.isFull || page.isCut)) {
+      size = `a file of ${Math.round(reader.size / MB)} MB`;
+      break;
+    }
+  }
+  const text = page.text(size);
+  const { format } = reader;
+  const doubt = doubtOf({ ...format, strays: text.includes("\ufffd") && format.strays });
+  return { text: withNotes(text, doubt && format.readings ? `${doubt} ${UNSURE}` : doubt) };
+}
+
+function readImage(path: string, mime: string, size: number): ToolResult {
+  if (size > MAX_IMAGE) throw new Error(`${path} is an image over 5 MB. Scale it down first.`);
+  const base64 = readBytes(path, MAX_IMAGE).toBase64();
+  return { text: `${path} is an image (${mime}).`, images: [{ mime, base64 }] };
 }

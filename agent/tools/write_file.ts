@@ -1,16 +1,42 @@
 import * as z from "zod";
-import { defineTool, type Tool } from "../core/mod.ts";
-import { original, planChange, withLineEnds } from "./change.ts";
-import { pathToWrite, type Workspace } from "./workspace.ts";
+import { defineTool, type Plan, type Tool } from "../core/mod.ts";
+import { encode, encodingNamed } from "../disk/mod.ts";
+import { checkFits, type Original, original, planChange } from "./change.ts";
+import { locateToWrite } from "./locate.ts";
+import { lineEndOf, withLineEnds } from "./replace.ts";
+import type { Workspace } from "./workspace.ts";
 
 export function writeFile(workspace: Workspace): Tool {
   return defineTool({
     name: "write_file",
     description: "Create a file, with its folders, or replace all of its content.",
-    schema: z.object({ path: z.string(), content: z.string() }),
-    plan({ path, content }) {
-      const file = original(pathToWrite(path, workspace));
-      return planChange(file, withLineEnds(content, file.decoded?.text ?? ""), workspace);
+    schema: z.object({ path: z.string(), content: z.string(), encoding: z.string().optional() }),
+    plan({ path, content, encoding }) {
+      const named = encoding ? encodingNamed(encoding) : undefined;
+      const file = original(locateToWrite(path, workspace));
+      try {
+        return planWrite(file, content, named, workspace);
+      } catch (error) {
+        // The failure tells what the file holds, so it waits for leave to read it.
+        return { effects: [{ kind: "read", path: file.path }], run: () => Promise.reject(error) };
+      }
     },
   });
+}
+
+/** Keeps the file's line ends, and its encoding unless another is named. */
+function planWrite(
+  file: Original,
+  content: string,
+  named: string | undefined,
+  workspace: Workspace,
+): Plan {
+  const { decoded } = file;
+  const text = withLineEnds(content, decoded && lineEndOf(decoded.text));
+  if (decoded && !named) checkFits(text, decoded);
+  const encoding = named ?? decoded?.encoding ?? "utf-8";
+  const marked = encoding === decoded?.encoding ? decoded.bom : encoding.startsWith("utf-16");
+  const bytes = encode({ text, encoding, bom: marked && !text.startsWith("\ufeff") });
+  const known = named && decoded ? { ...decoded, readings: undefined } : decoded;
+  return planChange({ ...file, decoded: known }, { text, bytes }, workspace);
 }

@@ -1,0 +1,39 @@
+/** Names and texts that look the same and are not. */
+import { basename, dirname, join } from "node:path";
+import { attempt, entries } from "./path.ts";
+
+/** A text without the differences that nobody can see: kinds of space, hidden marks, split accents. */
+export function asSeen(text: string): string {
+  return text.replace(/\p{Default_Ignorable_Code_Point}/gu, "").normalize("NFC")
+    .replace(/\p{Zs}/gu, " ").replace(/[\u2010\u2011]/g, "-").trim();
+}
+
+/** Also without those that are easy to miss: letter case, width, kinds of quote and dash. */
+export function asSkimmed(text: string): string {
+  return asSeen(text).replace(/[‘’ʼ´]/g, "'").replace(/[“”„]/g, '"').replace(/[\p{Pd}−]/gu, "-")
+    .normalize("NFKC").replace(/\s+/g, " ").replaceAll("İ", "i").toLowerCase();
+}
+
+/** In quotes, with escapes for what cannot be seen. */
+export function spelledOut(text: string): string {
+  const unseen =
+    /(?! )[\p{Z}\p{Default_Ignorable_Code_Point}\u0300-\u036f\u2010\u2011\u3099\u309a]/gu;
+  const escape = (unit: string): string => `\\u${unit.charCodeAt(0).toString(16).padStart(4, "0")}`;
+  return JSON.stringify(text).replace(unseen, (char) => char.split("").map(escape).join(""));
+}
+
+export function exists(path: string): boolean {
+  return !!attempt(() => Deno.lstatSync(path));
+}
+
+/** The existing paths that `fold` makes equal to this one, name by name. An exact name wins. */
+export function nearPaths(path: string, fold: (name: string) => string): string[] {
+  if (exists(path)) return [path];
+  const name = basename(path);
+  const wanted = fold(name);
+  return nearPaths(dirname(path), fold).flatMap((dir) =>
+    exists(join(dir, name))
+      ? [join(dir, name)]
+      : entries(dir).filter((it) => fold(it.name) === wanted).map((it) => join(dir, it.name))
+  );
+}

@@ -1,0 +1,81 @@
+/**
+ * The file that a model means, when the name it gave is almost that file's. This happens before the
+ * plan is made, so the Gate judges the file that is really used.
+ */
+import { basename, dirname, isAbsolute, join } from "node:path";
+import {
+  asSeen,
+  asSkimmed,
+  exists,
+  nearPaths,
+  realPath,
+  shortPath,
+  spelledOut,
+} from "../disk/mod.ts";
+import { pathToRead, pathToWrite, type Workspace } from "./workspace.ts";
+
+const MAX_OFFERS = 5;
+
+export interface Located {
+  /** The real path to use, which may not exist. */
+  path: string;
+  /** For the model: that another name was taken, or which others there are. */
+  note?: string;
+}
+
+function named(paths: string[], { places }: Workspace): string {
+  const names = paths.slice(0, MAX_OFFERS).map((it) => spelledOut(shortPath(it, places.project)));
+  return names.join(", ");
+}
+
+function found(path: string, workspace: Workspace): Located {
+  return { path: realPath(path), note: `The name is really ${named([path], workspace)}.` };
+}
+
+function offered(path: string, similar: string[], workspace: Workspace): Located {
+  const open = similar.filter((it) => !workspace.hides(realPath(it)));
+  return {
+    path,
+    note: open.length ? `A similar name exists: ${named(open, workspace)}.` : undefined,
+  };
+}
+
+/** Takes a name that differs invisibly or in letter case, if there is only one. */
+export function locateToRead(given: string, workspace: Workspace): Located {
+  const path = pathToRead(given, workspace);
+  if (exists(path)) return { path };
+  const { skill } = workspace;
+  const bundled = skill && !isAbsolute(given) ? [join(skill.dir, given)] : [];
+  for (const place of [path, ...bundled]) {
+    for (const fold of [asSeen, asSkimmed]) {
+      const near = nearPaths(place, fold);
+      if (near.length === 1) return found(near[0], workspace);
+      if (near.length > 1) return offered(path, near, workspace);
+    }
+  }
+  return { path };
+}
+
+/** Takes only a name that differs invisibly, since `makefile` may be meant beside `Makefile`. */
+export function locateToWrite(given: string, workspace: Workspace): Located {
+  const path = pathToWrite(given, workspace);
+  if (exists(path)) return { path };
+  const twin = twinOf(path);
+  if (twin !== path) return found(twin, workspace);
+  return offered(path, nearPaths(path, asSkimmed), workspace);
+}
+
+/** The path with as much of its start as exists spelled as it is on disk. */
+function twinOf(path: string): string {
+  const near = nearPaths(path, asSeen);
+  return near.length === 1 ? near[0] : join(twinOf(dirname(path)), basename(path));
+}
+
+/** A result with its notes, each in brackets on a line of its own. */
+export function withNotes(text: string, ...notes: (string | false | undefined)[]): string {
+  return [text, ...notes.filter(Boolean).map((note) => `[${note}]`)].join("\n");
+}
+
+export function missing({ path, note }: Located): Error {
+  return new Error([`${path} does not exist.`, note].filter(Boolean).join(" "));
+}

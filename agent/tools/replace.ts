@@ -1,0 +1,101 @@
+/** Where an edit applies, cut down to the characters that it really changes. */
+import { asSkimmed, spelledOut, type Splice } from "../disk/mod.ts";
+
+export interface Edit {
+  old: string;
+  new: string;
+  all?: boolean;
+}
+
+const MAX_MATCHES = 1_000_000;
+
+function occurrences(text: string, part: string): number {
+  let count = 0;
+  for (let at = text.indexOf(part); at >= 0; at = text.indexOf(part, at + 1)) count++;
+  return count;
+}
+
+/** The line end that most of a text has. Undefined if it has none. */
+export function lineEndOf(text: string): string | undefined {
+  const feeds = occurrences(text, "\n");
+  if (feeds === 0) return text.includes("\r") ? "\r" : undefined;
+  return occurrences(text, "\r\n") * 2 > feeds ? "\r\n" : "\n";
+}
+
+export function withLineEnds(text: string, end = "\n"): string {
+  return end === "\n" ? text : text.replace(/\r?\n/g, end);
+}
+
+export function findSplices(text: string, edit: Edit): Splice[] {
+  if (!edit.old) throw new Error("`old` is empty. Give the text to replace, or use write_file.");
+  const usualEnd = lineEndOf(text);
+  // The model sees LF whatever the file has.
+  const anyEnd = usualEnd === "\r" ? "\\r" : "\\r?\\n";
+  const old = new RegExp(edit.old.split(/\r?\n/).map(RegExp.escape).join(anyEnd), "g");
+  const splices: Splice[] = [];
+  let matches = 0;
+  for (const { 0: found, index } of text.matchAll(old)) {
+    const ends = found.match(/\r?\n/g) ?? [];
+    const replacement = ends.length ? withEndsOf(ends, edit) : withLineEnds(edit.new, usualEnd);
+    splices.push(...aroundStrays(found, replacement, index));
+    if (++matches > MAX_MATCHES) {
+      throw new Error("`old` occurs over a million times, which is the limit. Use a command.");
+    }
+  }
+  if (matches === 0) throw new Error(`\`old\` was not found. ${hint(text, edit.old)}`);
+  // Matches that overlap are as unclear as separate ones.
+  const count = Math.max(matches, occurrences(text, edit.old));
+  if (count > 1 && !edit.all) {
+    throw new Error(`\`old\` occurs ${count} times. Add lines around it, or set \`all\`.`);
+  }
+  return splices;
+}
+
+/** Gives each new line the end of the one that it replaces, unless ends are all that is to change. */
+function withEndsOf(ends: string[], edit: Edit): string {
+  const [before, after] = [edit.old, edit.new].map((it) => it.replaceAll("\r\n", "\n"));
+  if (before === after && edit.old !== edit.new) return edit.new;
+  let line = 0;
+  return after.replaceAll("\n", () => ends[line++] ?? ends.at(-1));
+}
+
+/** Spares each U+FFFD that both texts have, since it may stand for bytes that cannot be written. */
+function aroundStrays(before: string, after: string, at: number): Splice[] {
+  const [olds, news] = [before.split("\ufffd"), after.split("\ufffd")];
+  if (olds.length !== news.length) return [narrowed(before, after, at)];
+  return olds.map((old, index) => {
+    const splice = narrowed(old, news[index], at);
+    at += old.length + 1;
+    return splice;
+  });
+}
+
+/** Leaves out the start and the end that two texts share, but never half of a character. */
+function narrowed(before: string, after: string, at: number): Splice {
+  const isSecondHalf = (index: number): boolean => /[\udc00-\udfff]/.test(before.charAt(index));
+  const shorter = Math.min(before.length, after.length);
+  let start = 0;
+  while (start < shorter && before[start] === after[start]) start++;
+  if (start > 0 && isSecondHalf(start)) start--;
+  let shared = 0;
+  while (start + shared < shorter && before.at(-1 - shared) === after.at(-1 - shared)) shared++;
+  if (shared > 0 && isSecondHalf(before.length - shared)) shared--;
+  const text = after.slice(start, after.length - shared);
+  return { start: at + start, end: at + before.length - shared, text };
+}
+
+export function applySplices(text: string, splices: Splice[]): string {
+  const parts = splices.map((it, index) => text.slice(splices[index - 1]?.end, it.start) + it.text);
+  return parts.join("") + text.slice(splices.at(-1)?.end);
+}
+
+/** Names a line that looks like one of `old` and is not, which reading again would not reveal. */
+function hint(text: string, old: string): string {
+  const wanted = old.split(/\r?\n/).find((line) => line.trim() && !text.includes(line));
+  const skimmed = wanted && text.length < 2 ** 20 ? asSkimmed(wanted) : "";
+  const lines = skimmed ? text.split(/\r?\n/) : [];
+  const index = lines.findIndex((line) => line.length < 500 && asSkimmed(line).includes(skimmed));
+  return index < 0
+    ? "Read the file and copy the text exactly."
+    : `Line ${index + 1} is nearly the same: ${spelledOut(lines[index])}`;
+}

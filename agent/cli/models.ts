@@ -10,6 +10,7 @@ import {
   isListed,
   listModels,
   type ModelSettings,
+  networkFetch,
   readRecording,
   recorded,
   type Recorder,
@@ -31,6 +32,7 @@ export function modelSettings({ flags, env, config }: Context): ModelSettings {
     api: flags.api as ModelSettings["api"] ?? own.api,
     stallSeconds: config.stallSeconds,
     ollamaHost: env.OLLAMA_HOST,
+    fetch: networkFetch(env),
   };
 }
 

@@ -1,64 +1,86 @@
 /** Chat Completions: the request. */
-import type { ChatCompletionMessageParam as WireMessage } from "openai/resources/chat/completions";
+import type {
+  ChatCompletionContentPart as Part,
+  ChatCompletionMessageParam as WireMessage,
+} from "openai/resources/chat/completions";
 import { type AssistantMessage, type Message, withNote } from "../core/mod.ts";
+import { needsCacheMarks, withCacheMarks } from "./cache_marks.ts";
 import { type ChatState, readChat } from "./chat_reply.ts";
-import { type Extra, type Protocol, resultFor } from "./protocol.ts";
+import { imageUrls, type Protocol } from "./protocol.ts";
+import type { Quirk } from "./quirks.ts";
+
+/** What Gemini takes in place of a signature, on a call that it did not make. */
+const UNSIGNED = { google: { thought_signature: "skip_thought_signature_validator" } };
 
 export const chat: Protocol = {
   path: "/chat/completions",
-  body: ({ instructions, messages, tools }, model, without) => ({
-    model,
-    messages: [{ role: "system", content: instructions }, ...toWire(messages, model, without)],
-    tools: tools.length
-      ? tools.map(({ name, description, parameters }) => ({
-        type: "function",
-        function: { name, description, parameters },
-      }))
-      : undefined,
-    stream: true,
-    stream_options: without.has("usage") ? undefined : { include_usage: true },
-  }),
+  body({ instructions, messages, tools }, model, quirks) {
+    const wire: WireMessage[] = [
+      { role: "system", content: instructions },
+      ...toWire(messages, model, quirks),
+    ];
+    const isMarked = needsCacheMarks(model) && !quirks.has("no cache marks");
+    return {
+      model,
+      messages: isMarked ? withCacheMarks(wire) : wire,
+      tools: tools.length
+        ? tools.map(({ name, description, parameters }) => ({
+          type: "function",
+          function: { name, description, parameters },
+        }))
+        : undefined,
+      stream: true,
+      stream_options: quirks.has("no usage") ? undefined : { include_usage: true },
+    };
+  },
   read: readChat,
 };
 
 function* toWire(
   messages: readonly Message[],
   model: string,
-  without: ReadonlySet<Extra>,
+  quirks: ReadonlySet<Quirk>,
 ): Generator<WireMessage> {
   const urls: string[] = [];
   for (const [index, message] of messages.entries()) {
-    if (message.role === "user") yield { role: "user", content: withNote(message) };
+    if (message.role === "user") yield fromUser(withNote(message), imageUrls(message));
     else if (message.role === "assistant") {
-      const own = message.state?.model === `chat:${model}` && !without.has("reasoning");
-      yield assistantToWire(message, own ? message.state?.data as ChatState : {});
+      const own = message.state?.model === `chat:${model}` && !quirks.has("no reasoning");
+      yield fromAssistant(message, own ? message.state?.data as ChatState : {}, quirks);
     } else {
-      const result = resultFor(message, without);
-      yield { role: "tool", tool_call_id: message.id, content: result.text };
+      yield { role: "tool", tool_call_id: message.id, content: message.text };
       // Only a user message can hold an image, and nothing may come between a reply's results.
-      urls.push(...result.urls);
+      urls.push(...imageUrls(message));
       if (urls.length === 0 || messages[index + 1]?.role === "tool") continue;
-      const images = urls.splice(0).map((url) => ({
-        type: "image_url" as const,
-        image_url: { url },
-      }));
-      yield { role: "user", content: [{ type: "text", text: "From read_file:" }, ...images] };
+      yield fromUser("From read_file:", urls.splice(0));
     }
   }
 }
 
-function assistantToWire({ text, calls }: AssistantMessage, state: ChatState): WireMessage {
-  const { callExtras, ...fields } = state;
+function fromUser(text: string, urls: string[]): WireMessage {
+  if (urls.length === 0) return { role: "user", content: text };
+  const images = urls.map((url): Part => ({ type: "image_url", image_url: { url } }));
+  return { role: "user", content: text ? [{ type: "text", text }, ...images] : images };
+}
+
+function fromAssistant(
+  { text, calls }: AssistantMessage,
+  { callExtras, content, ...reasoning }: ChatState,
+  quirks: ReadonlySet<Quirk>,
+): WireMessage {
+  const standIn = quirks.has("needs signatures") && !callExtras ? UNSIGNED : undefined;
   const tool_calls = calls.map(({ id, name, arguments: args }, index) => ({
     id,
     type: "function" as const,
     function: { name, arguments: args },
-    extra_content: callExtras?.[index] ?? undefined,
+    extra_content: callExtras?.[index] ?? standIn,
   }));
+  // An empty text counts as none.
+  if (quirks.has("needs reasoning")) reasoning.reasoning_content ||= " ";
   return {
     role: "assistant",
-    content: text || null,
+    content: content ?? (text || null),
     ...(calls.length && { tool_calls }),
-    ...fields,
-  };
+    ...reasoning,
+  } as WireMessage;
 }

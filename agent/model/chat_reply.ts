@@ -1,7 +1,8 @@
 /** Chat Completions: a reply, assembled from chunks as servers really send them. */
 import type { ReplyPart, ToolCall, Usage } from "../core/mod.ts";
 import { Fault, faultFrom } from "./fault.ts";
-import { endedEarly } from "./protocol.ts";
+import { asArguments, asList, asText, endedEarly } from "./protocol.ts";
+import { addReasoning, type Reasoning } from "./reasoning.ts";
 import { thinkFilter, withoutThinking } from "./think.ts";
 
 interface CallDelta {
@@ -11,25 +12,23 @@ interface CallDelta {
   extra_content?: unknown;
 }
 
-interface ReasoningDetail {
+/** Mistral sends content as parts, and reasoning as a part that holds parts. */
+interface Part {
   type?: string;
-  index?: number;
   text?: string;
-  summary?: string;
-  signature?: string;
+  thinking?: Part[];
 }
 
 /** What goes back unchanged with the message. */
-export interface ChatState {
-  reasoning_content?: string;
-  reasoning_details?: ReasoningDetail[];
-  extra_content?: unknown;
+export interface ChatState extends Reasoning {
   /** Each call's `extra_content`, in order. */
   callExtras?: unknown[];
+  /** The whole content, where calls followed reasoning that was part of it. */
+  content?: string | Part[];
 }
 
-interface Delta extends Omit<ChatState, "callExtras"> {
-  content?: string | { type?: string; text?: string }[];
+interface Delta extends Reasoning {
+  content?: string | Part[];
   refusal?: string;
   tool_calls?: CallDelta[];
 }
@@ -38,6 +37,9 @@ interface Chunk {
   choices?: { delta?: Delta; message?: Delta; finish_reason?: string; error?: unknown }[];
   usage?: { prompt_tokens?: number; completion_tokens?: number };
 }
+
+/** The reasons for a finish that the model did not choose. */
+const CUT = /^(length|model_length|max_tokens|content_filter|insufficient_system_resource|abort)$/i;
 
 /** `doubtful`: it began with the last call's name alone, which may have been a mere repeat. */
 type Draft = ToolCall & { index?: number; extra?: unknown; doubtful?: boolean };
@@ -49,7 +51,8 @@ export async function* readChat(
   const drafts: Draft[] = [];
   const state: ChatState = {};
   const visible = thinkFilter();
-  let text = "";
+  let written = "";
+  let thought = "";
   let finish: string | undefined;
   let usage: Usage | undefined;
   let streamed = false;
@@ -68,47 +71,62 @@ export async function* readChat(
       continue;
     }
     const chunk: Chunk = event;
-    const { prompt_tokens: input, completion_tokens: output = 0 } = chunk.usage ?? {};
-    if (typeof input === "number") usage = { input, output: output ?? 0 };
-    const choice = chunk.choices?.[0];
+    const { prompt_tokens: input, completion_tokens: output } = chunk.usage ?? {};
+    if (typeof input === "number") {
+      usage = { input, output: typeof output === "number" ? output : 0 };
+    }
+    const choice = asList(chunk.choices).at(0);
     if (choice?.error || choice?.finish_reason === "error") throw faultFrom(choice);
-    finish = choice?.finish_reason || finish;
+    finish = asText(choice?.finish_reason) || finish;
     // Some servers end a stream by repeating the whole message.
     const delta: Delta = choice?.delta ?? (streamed ? {} : choice?.message) ?? {};
     streamed ||= !!textOf(delta) || !!delta.tool_calls?.length;
-    addState(state, delta);
-    for (const call of delta.tool_calls ?? []) addCall(drafts, call, !choice?.delta);
+    addReasoning(state, delta);
+    for (const call of asList(delta.tool_calls)) addCall(drafts, call, !choice?.delta);
+    written += textOf(delta);
+    thought += thinkingOf(delta);
     const more = visible(textOf(delta));
-    text += more;
     if (more) yield { type: "text", text: more };
   }
   if (!finish) throw endedEarly();
   const rest = visible();
   if (rest) yield { type: "text", text: rest };
 
-  const made = drafts.filter((draft) => !draft.doubtful || draft.arguments.trim());
+  const answer = withoutThinking(written);
+  const made = drafts.filter((draft) => draft.arguments.trim() || (draft.name && !draft.doubtful));
   if (made.some((draft) => draft.extra)) state.callExtras = made.map((draft) => draft.extra);
+  if (made.length && written !== answer) state.content = written;
+  if (made.length && thought) state.content = asParts(thought, written);
   const calls = made.map(({ id, name, arguments: args }) => ({ id, name, arguments: args }));
   const kept = Object.keys(state).length ? { state: { model: `chat:${model}`, data: state } } : {};
   yield {
     type: "reply",
-    message: { role: "assistant", text: withoutThinking(text + rest), calls, ...kept },
+    message: { role: "assistant", text: answer, calls, ...kept },
     usage,
-    cut: finish === "length" || finish === "content_filter",
+    cut: CUT.test(finish),
   };
 }
 
 function textOf({ content, refusal }: Delta): string {
-  if (!Array.isArray(content)) return content || refusal || "";
-  return content.map((part) => part.type === "text" ? part.text ?? "" : "").join("");
+  if (!Array.isArray(content)) return asText(content) || asText(refusal);
+  return asList(content).map((part) => part.type === "text" ? asText(part.text) : "").join("");
+}
+
+function thinkingOf({ content }: Delta): string {
+  if (!Array.isArray(content)) return "";
+  return asList(content).map((part) => textOf({ content: asList(part.thinking) })).join("");
+}
+
+function asParts(thought: string, text: string): Part[] {
+  const thinking = { type: "thinking", thinking: [{ type: "text", text: thought }] };
+  return text ? [thinking, { type: "text", text }] : [thinking];
 }
 
 function addCall(drafts: Draft[], delta: CallDelta, whole: boolean): void {
   const index = delta.index ?? undefined;
-  const name = delta.function?.name ?? "";
-  const args = delta.function?.arguments ?? "";
-  const text = typeof args === "string" ? args : JSON.stringify(args);
-  const id = String(delta.id ?? "");
+  const name = asText(delta.function?.name);
+  const text = asArguments(delta.function?.arguments);
+  const id = typeof delta.id === "number" ? String(delta.id) : asText(delta.id);
   const atIndex = drafts.filter((draft) => index === undefined || draft.index === index);
   let draft = atIndex.findLast((it) => id && it.id === id) ?? atIndex.at(-1);
   // Some servers put every call at index 0 or give none, and some repeat or blank the id and the
@@ -132,27 +150,5 @@ function isComplete(draft: Draft): boolean {
     return typeof JSON.parse(draft.arguments) === "object";
   } catch {
     return false;
-  }
-}
-
-function addState(state: ChatState, delta: Delta): void {
-  if (typeof delta.reasoning_content === "string") {
-    state.reasoning_content = (state.reasoning_content ?? "") + delta.reasoning_content;
-  }
-  if (delta.extra_content) state.extra_content = delta.extra_content;
-  for (const detail of delta.reasoning_details ?? []) {
-    const details = state.reasoning_details ??= [];
-    const last = details.at(-1);
-    // A signature covers a whole block, so the fragments of one block are joined again.
-    const field =
-      ({ "reasoning.text": "text", "reasoning.summary": "summary" } as const)[detail.type ?? ""];
-    if (
-      field && last && !last.signature && last.type === detail.type && last.index === detail.index
-    ) {
-      const filled = Object.entries(detail).filter(([, value]) => value !== null && value !== "");
-      Object.assign(last, Object.fromEntries(filled), {
-        [field]: (last[field] ?? "") + (detail[field] ?? ""),
-      });
-    } else details.push(detail);
   }
 }

@@ -1,10 +1,13 @@
-import { type Model, type ReplyPart, type Request, requestTokens } from "../core/mod.ts";
+import type { Model, Reply, ReplyPart, Request } from "../core/mod.ts";
 import { chat } from "./chat.ts";
-import { explain, Fault, isPassing } from "./fault.ts";
-import { wasCut } from "./ollama.ts";
-import type { Extra } from "./protocol.ts";
+import { explain, Fault, wantsResponses } from "./fault.ts";
+import { ImageTrial, type Sight } from "./images.ts";
+import type { Protocol } from "./protocol.ts";
+import { type Quirk, quirkBehind } from "./quirks.ts";
 import { responses } from "./responses.ts";
+import { Retries } from "./retry.ts";
 import type { Server, Transport } from "./transport.ts";
+import { WindowWatch } from "./window.ts";
 
 export interface Connection extends Server {
   model: string;
@@ -13,20 +16,10 @@ export interface Connection extends Server {
   ollama?: boolean;
 }
 
-/** Seconds before each further attempt, unless the server names its own. */
-const BACKOFF = [0.25, 0.5, 1, 2, 4];
-const LONGEST_WAIT = 90;
-
-/** For each optional part: how it appears in a request, and how a server's refusal names it. */
-const EXTRAS: [Extra, RegExp, RegExp][] = [
-  ["usage", /"stream_options":/, /stream_options|include_usage/],
-  ["images", /"image_url":/, /image|\bvision|multi-?modal|content.{0,40}must be a string/i],
-  [
-    "reasoning",
-    /"(reasoning_content|reasoning_details|include)":/,
-    /reasoning_(content|details)\W.{0,60}(unsupported|not (permitted|allowed|supported))|encrypted[ _]content/i,
-  ],
-];
+/** How many stalls in a row are waited out while Ollama answers other requests. */
+const OLLAMA_STALLS = 10;
+const OLLAMA_IS_BUSY =
+  "Ollama is silent, as it is while it loads a model, reads a prompt or writes a call. Still waiting.";
 
 async function open(server: Server): Promise<Transport> {
   return new (await import("./transport.ts")).Transport(server);
@@ -36,95 +29,145 @@ export async function listModels(server: Server): Promise<string[]> {
   return await (await open(server)).models();
 }
 
-/** Ollama lists a model that has no tag as `NAME:latest`. */
+/** Ollama lists a model that has no tag as `NAME:latest`, and Gemini each as `models/NAME`. */
 export function isListed(name: string, listed: readonly string[]): boolean {
-  return listed.includes(name) || listed.includes(`${name}:latest`);
+  return [name, `${name}:latest`, `models/${name}`].some((form) => listed.includes(form));
 }
 
-/** A model on an OpenAI-compatible server. It retries passing faults and drops what is refused. */
+/** A model on an OpenAI-compatible server. It retries passing faults and adapts to what is refused. */
 export function connect(connection: Connection): Model {
-  const { model } = connection;
-  const protocol = connection.api === "responses" ? responses : chat;
-  const without = new Set<Extra>();
-  let transport: Promise<Transport> | undefined;
-  let ollama = connection.ollama;
-  let toldOfCut = false;
+  const model = new ServedModel(connection);
+  return { reply: (request, signal) => model.reply(request, signal) };
+}
 
-  async function* once(
+/** Holds what has been learnt about the server. */
+class ServedModel implements Model {
+  readonly #quirks = new Set<Quirk>();
+  readonly #sight: Sight = { taken: new WeakSet(), refused: new WeakMap() };
+  readonly #window: WindowWatch;
+  #protocol: Protocol;
+  #opened?: Promise<Transport>;
+
+  constructor(private readonly connection: Connection) {
+    this.#protocol = connection.api === "responses" ? responses : chat;
+    this.#window = new WindowWatch(
+      connection,
+      async (path, signal) => await (await this.#transport()).atRoot(path, signal),
+    );
+  }
+
+  async *reply(whole: Request, signal: AbortSignal): AsyncGenerator<ReplyPart> {
+    const { model } = this.connection;
+    const images = new ImageTrial(whole, this.#sight);
+    const retries = new Retries();
+    let protocol = this.#protocol;
+    for (;;) {
+      const { request } = images;
+      const body = protocol.body(request, model, this.#quirks);
+      let shown = false;
+      try {
+        for await (const part of this.#attempt(protocol, request, body, signal)) {
+          if (part.type === "reply" && protocol === responses) this.#protocol = responses;
+          const dropped = (part.type === "text" || part.type === "reply") && images.settle(model);
+          if (dropped) yield { type: "notice", text: dropped };
+          shown ||= part.type === "text";
+          yield part;
+        }
+        return;
+      } catch (fault) {
+        if (!(fault instanceof Fault)) throw fault;
+        // A server that has begun to answer has accepted the request.
+        if (!shown && protocol === chat && wantsResponses(fault)) {
+          protocol = responses;
+          const text =
+            `${model} needs the Responses API. Switching to it; --api responses starts there.`;
+          yield { type: "notice", text };
+        } else if (shown || !this.#adapt(fault, JSON.stringify(body), images)) {
+          if (!(yield* retries.wait(fault, signal))) throw explain(fault, this.connection);
+        }
+      }
+    }
+  }
+
+  #adapt(fault: Fault, body: string, images: ImageTrial): boolean {
+    const quirk = quirkBehind(fault, body, this.#quirks);
+    if (quirk) this.#quirks.add(quirk);
+    return !!quirk || images.guess(fault, body.length);
+  }
+
+  async *#attempt(
+    protocol: Protocol,
     request: Request,
     body: object,
     signal: AbortSignal,
   ): AsyncGenerator<ReplyPart> {
-    async function* events(): AsyncGenerator<object | symbol> {
-      for await (
-        const event of (await (transport ??= open(connection))).events(protocol.path, body, signal)
-      ) {
-        ollama ||= (event as { system_fingerprint?: string }).system_fingerprint === "fp_ollama";
-        yield event;
-      }
-    }
-    for await (const part of protocol.read(events(), model)) {
-      const read = part.type === "reply" && part.usage?.input;
-      if (read && ollama && !toldOfCut && wasCut(read, requestTokens(request))) {
-        toldOfCut = true;
-        yield {
-          type: "notice",
-          text: `Ollama cut the prompt: it read ${read} of about ${
-            requestTokens(request)
-          } tokens. Restart it with OLLAMA_CONTEXT_LENGTH=32768.`,
-        };
-      }
-      yield part;
+    await this.#window.beforeSending(request, signal);
+    const silence = Promise.withResolvers<ReplyPart>();
+    // Hanging up would make Ollama start again from nothing.
+    const isWorthWaiting = async (stalls: number): Promise<boolean> => {
+      const isBusy = stalls < OLLAMA_STALLS && await this.#window.isLiveOllama(signal);
+      if (isBusy) silence.resolve({ type: "notice", text: OLLAMA_IS_BUSY });
+      return isBusy;
+    };
+    const events = (await this.#transport()).events(protocol.path, body, signal, isWorthWaiting);
+    const parts = protocol.read(this.#watched(events, request, signal), this.connection.model);
+    for await (const part of interjecting(silence.promise, parts)) {
+      if (part.type === "reply") yield* this.#judged(part, request);
+      else yield part;
     }
   }
 
-  return {
-    async *reply(request, signal): AsyncGenerator<ReplyPart> {
-      for (let failures = 0;;) {
-        const body = protocol.body(request, model, without);
-        try {
-          return yield* once(request, body, signal);
-        } catch (fault) {
-          if (!(fault instanceof Fault)) throw fault;
-          const refused = fault.status !== 429 && !fault.network &&
-            EXTRAS.find(([extra, sent, named]) =>
-              !without.has(extra) && named.test(fault.detail) && sent.test(JSON.stringify(body))
-            );
-          if (refused) {
-            without.add(refused[0]);
-            if (refused[0] === "images") {
-              yield {
-                type: "notice",
-                text: `${model} does not accept images. Going on without them.`,
-              };
-            }
-            continue;
-          }
-          const wait = fault.retryAfter ?? BACKOFF[failures];
-          if (!isPassing(fault) || failures === BACKOFF.length || wait > LONGEST_WAIT) {
-            throw explain(fault, connection);
-          }
-          failures++;
-          const what = [fault.status, fault.message].filter(Boolean).join(" ");
-          yield {
-            type: "retry",
-            text: `Retrying in ${+wait.toFixed(2)} s (${failures} of ${BACKOFF.length}): ${what}`,
-          };
-          await sleep(wait, signal);
-        }
+  async *#watched(
+    events: AsyncIterable<object | symbol>,
+    request: Request,
+    signal: AbortSignal,
+  ): AsyncGenerator<object | symbol> {
+    let isFirst = true;
+    for await (const event of events) {
+      if (isFirst && typeof event === "object") {
+        await this.#window.atFirstEvent(request, event, signal);
       }
-    },
-  };
+      isFirst = false;
+      yield event;
+    }
+  }
+
+  *#judged(reply: Reply, request: Request): Generator<ReplyPart> {
+    const count = reply.usage?.input;
+    const overflow = count ? this.#window.overflowShownBy(request, count) : undefined;
+    if (overflow) {
+      yield { type: "retry", text: "The server dropped part of the conversation. Asking again." };
+      throw overflow;
+    }
+    const doubt = count && this.#window.doubtAbout(request, count);
+    if (doubt) yield { type: "notice", text: doubt };
+    const told = { ...reply, window: this.#window.tokens };
+    yield told;
+  }
+
+  #transport(): Promise<Transport> {
+    return this.#opened ??= open(this.connection);
+  }
 }
 
-function sleep(seconds: number, signal: AbortSignal): Promise<void> {
-  signal.throwIfAborted();
-  return new Promise((resolve, reject) => {
-    const cancel = (): void => (clearTimeout(timer), reject(signal.reason));
-    const timer = setTimeout(
-      () => (signal.removeEventListener("abort", cancel), resolve()),
-      seconds * 1000,
-    );
-    signal.addEventListener("abort", cancel, { once: true });
-  });
+/** The items, with one more among them at the moment when it is ready. */
+async function* interjecting<T>(extra: Promise<T>, items: AsyncIterable<T>): AsyncGenerator<T> {
+  const iterator = items[Symbol.asyncIterator]();
+  let awaited = [extra.then((value) => ({ extra: value }))];
+  let next = iterator.next();
+  try {
+    for (;;) {
+      const first = await Promise.race([next, ...awaited]);
+      if ("extra" in first) {
+        awaited = [];
+        yield first.extra;
+      } else if (first.done) return;
+      else {
+        yield first.value;
+        next = iterator.next();
+      }
+    }
+  } finally {
+    await iterator.return?.();
+  }
 }

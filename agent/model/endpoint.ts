@@ -1,6 +1,7 @@
 import { UsageError } from "../core/mod.ts";
 import { type Connection, listModels } from "./connect.ts";
 import { explain } from "./fault.ts";
+import { networkFetch } from "./network.ts";
 import { findOllamaModel, ollamaUrl } from "./ollama.ts";
 
 const RECOMMENDED_MODEL = "gemma4:e4b";
@@ -26,9 +27,12 @@ export async function chooseEndpoint(settings: ModelSettings): Promise<Connectio
   const { ollamaHost, ...given } = settings;
   if (!given.baseUrl && !given.apiKey) {
     const host = ollamaUrl(ollamaHost);
-    const model = given.model ?? await findOllamaModel(host, RECOMMENDED_MODEL).catch((error) => {
-      throw new NoModelError(error.message);
-    });
+    const model = given.model ??
+      await findOllamaModel(host, RECOMMENDED_MODEL, given.fetch ?? networkFetch()).catch(
+        (error) => {
+          throw error instanceof UsageError ? error : new NoModelError(error.message);
+        },
+      );
     return { ...given, baseUrl: `${host}/v1`, model, api: given.api ?? "chat", ollama: true };
   }
 
@@ -51,7 +55,7 @@ export async function chooseEndpoint(settings: ModelSettings): Promise<Connectio
 
   const advice = "Name one with --model or OPENAI_MODEL.";
   const listed = await listModels(connection).catch((error) => {
-    if (error.network === "refused" || error.status === 401) {
+    if (error.cure || error.network === "refused" || error.status === 401) {
       throw new UsageError(explain(error, connection).message);
     }
     throw new UsageError(

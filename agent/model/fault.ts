@@ -10,6 +10,8 @@ export class Fault extends Error {
   readonly retryAfter?: number;
   /** Where the message does not say: `refused` never connected, `broken` failed on the way. */
   readonly network?: "refused" | "broken";
+  /** The next step, where the cause is already known. */
+  readonly cure?: string;
 
   constructor(message: string, more: Partial<Omit<Fault, keyof Error>> & ErrorOptions = {}) {
     super(message, more);
@@ -17,6 +19,15 @@ export class Fault extends Error {
     this.detail = more.detail ?? message;
     this.retryAfter = more.retryAfter;
     this.network = more.network;
+    this.cure = more.cure;
+  }
+}
+
+/** A request that a proxy or a certificate stopped. The message ends with the cure. */
+export class NetworkError extends Error {
+  /** @param passing The same request may well succeed a moment later. */
+  constructor(readonly what: string, readonly cure: string, readonly passing = false) {
+    super(`${what}\n${cure}`);
   }
 }
 
@@ -29,20 +40,33 @@ interface ErrorBody {
   metadata?: { raw?: unknown };
 }
 
+/** An error can repeat the whole request. */
+const LONGEST_DETAIL = 20_000;
+
 /** Reads an error body, in any of the shapes that servers give it. */
 export function faultFrom(body: unknown, status?: number, headers?: Headers): Fault {
   const outer = (Array.isArray(body) ? body[0] : body) as ErrorBody | undefined;
   const error = (outer?.error ?? outer ?? {}) as ErrorBody;
   const said = error.message ?? error.detail ?? error;
-  const text = [typeof said === "string" ? said : JSON.stringify(said), error.metadata?.raw];
-  const inner = [error.status_code, error.code].map(Number).find((code) =>
-    code >= 400 && code < 600
-  );
+  const text = [
+    typeof said === "string" ? withoutMarkup(said) : JSON.stringify(said),
+    error.metadata?.raw,
+  ];
+  const inner = [error.status_code, error.code].filter((code) => typeof code !== "object").map(
+    Number,
+  )
+    .find((code) => code >= 400 && code < 600);
+  const detail = JSON.stringify(body).slice(0, LONGEST_DETAIL);
   return new Fault(oneLine(text.filter((part) => typeof part === "string").join(": "), 500), {
     status: status ?? inner,
-    detail: JSON.stringify(body),
-    retryAfter: retryAfter(headers),
+    detail,
+    retryAfter: retryAfter(headers) ?? waitNamedIn(detail),
   });
+}
+
+/** A gateway's or a proxy's error is a web page, whose title says it all. */
+function withoutMarkup(text: string): string {
+  return (/^\s*</.test(text) && /<title>([^<]+)</i.exec(text)?.[1]) || text;
 }
 
 function retryAfter(headers?: Headers): number | undefined {
@@ -52,6 +76,13 @@ function retryAfter(headers?: Headers): number | undefined {
   return [millis / 1000, seconds].find((wait) => wait >= 0);
 }
 
+/** Gemini names the wait only in the body, and others do inside a stream. */
+function waitNamedIn(detail: string): number | undefined {
+  const [, amount, unit] =
+    /(?:try again|retry) (?:in|after) (\d+(?:\.\d+)?) ?(ms|s)/i.exec(detail) ?? [];
+  return amount ? Number(amount) / (unit === "ms" ? 1000 : 1) : undefined;
+}
+
 const QUOTA =
   /insufficient_quota|exceeded your current quota|insufficient (credits|balance)|credit balance/i;
 const NO_TOOLS =
@@ -59,16 +90,42 @@ const NO_TOOLS =
 const NO_MODEL =
   /model_not_found|model.{0,120}(not found|not exist)|(unknown|invalid|not a valid) model/i;
 const TOO_LONG =
-  /context[ _](length|window|size)|n_ctx|prompt is too long|too many (input )?tokens|maximum (number of tokens|model length|prompt length)|input (is )?too long/i;
+  /context[ _](length|window|size)|n_ctx|prompt is too long|too many (input )?tokens|maximum (number of tokens|model length|prompt length)|input (is )?too long|input token count.{0,20}exceeds/i;
+const TOO_LARGE =
+  /(request|payload|entity|body|image|file)[^"]{0,60}(too[ _](large|big)|exceeds [^"]{0,30}(size|limit|bytes|MB))/i;
+const WANTS_RESPONSES = /v1\/responses|responses (api|endpoint)/i;
 const WINDOW =
-  /(?:n_ctx[\\": (]+|maximum (?:context|model|prompt) length (?:is|of)|context (?:length|size|window) (?:of (?:only )?|is |\()|tokens > )\s*(\d[\d,]{2,})/i;
+  /(?:n_ctx[\\": (]+|maximum (?:context|model|prompt) length (?:is|of|\()|context (?:length|size|window) (?:of (?:only )?|is |\()|tokens > |tokens allowed \(|\(TPM\): Limit )\s*(\d[\d,]{2,})/i;
 
 /** Whether the same request may well succeed a moment later. */
-export function isPassing({ status, detail, network }: Fault): boolean {
+export function isPassing(fault: Fault): boolean {
+  const { status, detail, network } = fault;
   if (network) return network === "broken";
   if ([QUOTA, NO_TOOLS, NO_MODEL].some((cause) => cause.test(detail))) return false;
   if (status === 429) return true;
-  return !TOO_LONG.test(detail) && (!status || status === 408 || status >= 500);
+  if (TOO_LONG.test(detail) || isTooLarge(fault)) return false;
+  return !status || status === 408 || status >= 500;
+}
+
+/** Too many bytes, as opposed to too many tokens. */
+export function isTooLarge({ status, detail, network }: Fault): boolean {
+  if (network || status === 429 || TOO_LONG.test(detail)) return false;
+  return status === 413 || TOO_LARGE.test(detail);
+}
+
+/** The server took the connection, and closed it before it had said anything. */
+export function isHangUp({ network, detail }: Fault): boolean {
+  return network === "broken" && detail.includes("(SendRequest)");
+}
+
+/** Whether something in the request was refused, for none of the reasons that are known here. */
+export function isUnexplained({ status = 400, detail, network }: Fault): boolean {
+  return !network && [400, 404, 415, 422, 500].includes(status) &&
+    ![QUOTA, NO_TOOLS, NO_MODEL, TOO_LONG].some((cause) => cause.test(detail));
+}
+
+export function wantsResponses({ status, detail }: Fault): boolean {
+  return (status === 400 || status === 404) && WANTS_RESPONSES.test(detail);
 }
 
 /** The error to show: the server's message, then what to do about it. */
@@ -76,11 +133,14 @@ export function explain(
   fault: Fault,
   { baseUrl, model }: { baseUrl: string; model: string },
 ): Error {
-  const { status, detail, message } = fault;
-  if (TOO_LONG.test(detail) && status !== 429) {
+  const { status, detail, message, cure } = fault;
+  if (cure) return new Error(`${message}\n${cure}`, { cause: fault });
+  // Either way, a shorter conversation is the cure.
+  if (isTooLarge(fault) || (TOO_LONG.test(detail) && status !== 429)) {
     const limit = Number(WINDOW.exec(detail)?.[1].replaceAll(",", "")) || undefined;
+    const raise = isTooLarge(fault) ? "limit on a request's size" : "context length";
     const advice =
-      "Start afresh with /clear, lower SLASH_COMMAND_TOOL_CHAR_BUDGET, or raise the server's context length.";
+      `Start afresh with /clear, lower SLASH_COMMAND_TOOL_CHAR_BUDGET, or raise the server's ${raise}.`;
     return new ContextError(`${message}\n${advice}`, limit);
   }
   if (fault.network === "refused") {

@@ -6,6 +6,7 @@
  */
 export * from "./connect.ts";
 export * from "./endpoint.ts";
-export { Fault } from "./fault.ts";
-export { type Fetch, NetworkError, networkFetch } from "./network.ts";
+export { Fault, NetworkError } from "./fault.ts";
+export { type Fetch, networkFetch } from "./network.ts";
+export { ollamaUrl } from "./ollama.ts";
 export * from "./replay.ts";

@@ -1,17 +1,10 @@
 /** `fetch` as a company network needs it: through its proxy, and trusting its authorities. */
 import { attempt } from "../disk/mod.ts";
 import type { Authorities } from "./authorities.ts";
+import { NetworkError } from "./fault.ts";
 import { LOOPBACK, type Proxy, proxyFor, type Variables } from "./proxy.ts";
 
 export type Fetch = (input: string | URL | Request, init?: RequestInit) => Promise<Response>;
-
-/** A request that a proxy or a certificate stopped. The message ends with the cure. */
-export class NetworkError extends Error {
-  /** @param passing The same request may well succeed a moment later. */
-  constructor(readonly what: string, readonly cure: string, readonly passing = false) {
-    super(`${what}\n${cure}`);
-  }
-}
 
 const BAD_CERTIFICATE = /invalid peer certificate: (.*)/;
 const EVERY_HOST = ["*", "0.0.0.0/0", "::/0"];

@@ -1,4 +1,6 @@
 import { UsageError } from "../core/mod.ts";
+import { NetworkError } from "./fault.ts";
+import type { Fetch } from "./network.ts";
 
 interface Installed {
   name: string;
@@ -7,25 +9,39 @@ interface Installed {
   remote_host?: string;
 }
 
-/** Reads OLLAMA_HOST as Ollama does: scheme, host and port are each optional. */
-export function ollamaUrl(host = ""): string {
-  const bare = !host.includes("://");
-  const url = URL.parse(
-    bare ? `http://${host.trim().replace(/^(?=:|$)/, "localhost")}` : host.trim(),
-  );
-  if (!url) throw new UsageError(`OLLAMA_HOST is "${host}". Set it like localhost:11434.`);
-  if (bare && !/:\d+(\/|$)/.test(host)) url.port = "11434";
-  if (url.hostname === "0.0.0.0") url.hostname = "127.0.0.1";
+/** An address to listen on, and the one at which that server is then reached. */
+const REACHED_AT: Record<string, string> = { "0.0.0.0": "127.0.0.1", "[::]": "[::1]" };
+
+/** Reads OLLAMA_HOST as Ollama does: quotes, scheme, host, port and path are each optional. */
+export function ollamaUrl(value = ""): string {
+  const text = value.trim().replace(/^["']+|["']+$/g, "").trim();
+  if (text === "ollama.com") return "https://ollama.com";
+  const [, scheme, address, path] = /^(?:(\w+):\/\/)?([^/]*)(.*)$/s.exec(text)!;
+  const [, name = address, given = ""] = /^(\[.*\]|[^:]*):([^:]*)$/.exec(address) ?? [];
+  const host = /^[\da-f.]*:[\da-f.:]+$/i.test(name) ? `[${name}]` : name || "localhost";
+  // A port that is none gives way to the default, which with a scheme is the scheme's own.
+  const port = /^\d+$/.test(given) && Number(given) < 65_536 ? given : scheme ? "" : "11434";
+  const url = URL.parse(`${scheme ?? "http"}://${host}:${port}${path}`);
+  if (!url || !/^https?:$/.test(url.protocol) || url.username) {
+    throw new UsageError(`OLLAMA_HOST is "${value}". Set it like localhost:11434.`);
+  }
+  url.hostname = REACHED_AT[url.hostname] ?? url.hostname;
   return url.href.replace(/(\/v1)?\/*$/, "");
 }
 
 /** An installed model that can call tools: the preferred one, else a local one, else any. */
-export async function findOllamaModel(url: string, preferred: string): Promise<string> {
+export async function findOllamaModel(
+  url: string,
+  preferred: string,
+  fetch: Fetch,
+): Promise<string> {
   async function call<T>(path: string, body?: object): Promise<T | undefined> {
     const post = body && { method: "POST", body: JSON.stringify(body) };
     return await fetch(url + path, { ...post, signal: AbortSignal.timeout(5000) })
       .then((response) => response.json())
-      .catch(() => undefined);
+      .catch((error) => {
+        if (error instanceof NetworkError) throw new UsageError(error.message);
+      });
   }
 
   const models = (await call<{ models?: Installed[] }>("/api/tags"))?.models;
@@ -38,13 +54,4 @@ export async function findOllamaModel(url: string, preferred: string): Promise<s
     if ((capabilities ?? model.capabilities)?.includes("tools")) return model.name;
   }
   throw new Error("Ollama has no model that can call tools.");
-}
-
-/**
- * Ollama cuts a prompt that is too long and says nothing. The sign is a count far below the
- * estimate, or one that sits at a usual window size which the estimate exceeds.
- */
-export function wasCut(reported: number, estimated: number): boolean {
-  const atWindow = reported > 2000 && (-reported & 1023) <= 2;
-  return estimated > 2048 && reported >= 512 && reported < estimated * (atWindow ? 0.95 : 0.6);
 }

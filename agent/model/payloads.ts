@@ -19,6 +19,7 @@ export async function* payloads(
   const decoder = new TextDecoder();
   let rest = "";
   let isStream: boolean | undefined;
+  let endedInReturn = false;
   let event = { data: "", isError: false };
   function* take(lines: string[]): Generator<Payload> {
     for (const line of lines) {
@@ -35,13 +36,17 @@ export async function* payloads(
 
   for await (const bytes of body) {
     onBytes();
-    rest += decoder.decode(bytes, { stream: true });
-    if (rest.trim()) isStream ??= !/^\s*[{[<]/.test(rest);
-    if (!isStream) continue;
-    const lines = rest.split(/\r?\n/);
+    const text = decoder.decode(bytes, { stream: true });
+    if (isStream === undefined && text.trim()) isStream = !/^\s*[{[<]/.test(text);
+    if (isStream === false) rest += text;
+    if (!isStream || !text) continue;
+    // Only the new text is searched, or a long line would cost its length squared.
+    const lines = text.slice(endedInReturn && text[0] === "\n" ? 1 : 0).split(/\r\n?|\n/);
+    endedInReturn = text.endsWith("\r");
+    lines[0] = rest + lines[0];
     rest = lines.pop()!;
     yield* take(lines);
   }
   if (isStream) yield* take([rest, ""]);
-  else if (rest.trim()) yield { data: rest, isError: false, isWhole: true };
+  else if (rest) yield { data: rest, isError: false, isWhole: true };
 }

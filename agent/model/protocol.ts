@@ -1,28 +1,38 @@
-import type { Image, ReplyPart, Request, ToolMessage } from "../core/mod.ts";
+import type { Image, Message, ReplyPart, Request } from "../core/mod.ts";
 import { Fault } from "./fault.ts";
-
-/** Parts of a request that some servers refuse, and that knack can do without. */
-export type Extra = "usage" | "images" | "reasoning";
+import type { Quirk } from "./quirks.ts";
 
 /** One wire format. */
 export interface Protocol {
   path: string;
-  body(request: Request, model: string, without: ReadonlySet<Extra>): object;
+  body(request: Request, model: string, quirks: ReadonlySet<Quirk>): object;
   /** Events are parsed JSON, and then a symbol if the server marked the end. */
   read(events: AsyncIterable<object | symbol>, model: string): AsyncIterable<ReplyPart>;
 }
 
-const NO_IMAGES = "This model does not accept images, so it cannot be shown.";
+export function imagesOf(message: Message): Image[] {
+  return ("images" in message && message.images) || [];
+}
 
-/** A tool's result as this model can take it. */
-export function resultFor(
-  { text, images = [] }: ToolMessage,
-  without: ReadonlySet<Extra>,
-): { text: string; urls: string[] } {
-  if (images.length && without.has("images")) return { text: `${text}\n${NO_IMAGES}`, urls: [] };
-  return { text, urls: images.map(({ mime, base64 }: Image) => `data:${mime};base64,${base64}`) };
+export function imageUrls(message: Message): string[] {
+  return imagesOf(message).map(({ mime, base64 }) => `data:${mime};base64,${base64}`);
 }
 
 export function endedEarly(): Fault {
   return new Fault("the reply stopped before its end", { network: "broken" });
+}
+
+// A reply's types say what should arrive. These three read what did.
+
+export function asText(value: unknown): string {
+  return typeof value === "string" ? value : "";
+}
+
+export function asList<T>(value: readonly T[] | undefined): T[] {
+  return Array.isArray(value) ? value.filter((item) => item && typeof item === "object") : [];
+}
+
+/** A call's arguments as JSON text. Some servers send them parsed. */
+export function asArguments(value: unknown): string {
+  return typeof value === "string" ? value : JSON.stringify(value ?? undefined) ?? "";
 }

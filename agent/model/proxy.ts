@@ -1,5 +1,5 @@
 /** Which proxy an address goes through, by the variables that curl, Go and Python share. */
-import { UsageError } from "../core/mod.ts";
+import { NetworkError } from "./fault.ts";
 
 export type Variables = Readonly<Record<string, string | undefined>>;
 
@@ -24,8 +24,9 @@ export function proxyFor(target: URL, env: Variables): Proxy | undefined {
   const url = URL.parse(value.includes("://") ? value : `http://${value}`);
   if (!url?.hostname || !/^(https?|socks5h?):$/.test(url.protocol)) {
     // The value is not shown, since it may hold a password.
-    throw new UsageError(
-      `${variable} is not an http, https or socks5 address. Set it like http://proxy.example.com:8080.`,
+    throw new NetworkError(
+      `${variable} is not an http, https or socks5 address.`,
+      "Set it like http://proxy.example.com:8080.",
     );
   }
   return { url, variable };

@@ -2,21 +2,23 @@
 import type {
   Response,
   ResponseCreateParamsStreaming,
+  ResponseInputContent,
   ResponseInputItem,
   ResponseOutputItem,
   ResponseStreamEvent,
 } from "openai/resources/responses/responses";
 import { type AssistantMessage, type Message, type ReplyPart, withNote } from "../core/mod.ts";
 import { faultFrom } from "./fault.ts";
-import { endedEarly, type Extra, type Protocol, resultFor } from "./protocol.ts";
-import { withoutThinking } from "./think.ts";
+import { asArguments, asList, asText, endedEarly, imageUrls, type Protocol } from "./protocol.ts";
+import type { Quirk } from "./quirks.ts";
+import { thinkFilter, withoutThinking } from "./think.ts";
 
 export const responses: Protocol = {
   path: "/responses",
-  body: ({ instructions, messages, tools }, model, without): ResponseCreateParamsStreaming => ({
+  body: ({ instructions, messages, tools }, model, quirks): ResponseCreateParamsStreaming => ({
     model,
     instructions,
-    input: messages.flatMap((message) => toItems(message, model, without)),
+    input: messages.flatMap((message) => toItems(message, model, quirks)),
     // Strict is the default here, and it would make every optional argument required.
     tools: tools.length
       ? tools.map(({ name, description, parameters }) => ({
@@ -29,7 +31,7 @@ export const responses: Protocol = {
       : undefined,
     stream: true,
     store: false,
-    include: without.has("reasoning") ? undefined : ["reasoning.encrypted_content"],
+    include: quirks.has("no reasoning") ? undefined : ["reasoning.encrypted_content"],
   }),
   read: readResponse,
 };
@@ -37,17 +39,25 @@ export const responses: Protocol = {
 function toItems(
   message: Message,
   model: string,
-  without: ReadonlySet<Extra>,
+  quirks: ReadonlySet<Quirk>,
 ): ResponseInputItem[] {
-  if (message.role === "user") return [{ role: "user", content: withNote(message) }];
+  if (message.role === "user") {
+    return [{ role: "user", content: withImages(withNote(message), message) }];
+  }
   if (message.role === "assistant") {
-    const own = message.state?.model === `responses:${model}` && !without.has("reasoning");
+    const own = message.state?.model === `responses:${model}` && !quirks.has("no reasoning");
     return assistantItems(message, own ? message.state?.data as ResponseOutputItem[] : []);
   }
-  const { text, urls } = resultFor(message, without);
-  const images = urls.map((image_url) => ({ type: "input_image" as const, image_url }));
-  const output = urls.length ? [{ type: "input_text" as const, text }, ...images] : text;
+  const output = withImages(message.text, message);
   return [{ type: "function_call_output", call_id: message.id, output }];
+}
+
+function withImages(text: string, message: Message): string | ResponseInputContent[] {
+  const images = imageUrls(message).map((image_url): ResponseInputContent => (
+    { type: "input_image", image_url, detail: "auto" }
+  ));
+  if (images.length === 0) return text;
+  return text ? [{ type: "input_text", text }, ...images] : images;
 }
 
 /** The model's own output in its order, but with the calls as they were checked and kept. */
@@ -60,8 +70,11 @@ function assistantItems(
   ));
   const items = output.flatMap((item): ResponseInputItem[] => {
     if (item.type === "function_call") return callItems.splice(0, 1);
-    // With nothing stored on the server, reasoning without its encrypted content is an error.
-    if (item.type === "reasoning") return item.encrypted_content ? [item] : [];
+    // With nothing stored on the server, reasoning is an error unless it is all there: encrypted, or
+    // as the plain text that open models give.
+    if (item.type === "reasoning") {
+      return item.encrypted_content || item.content?.length ? [item] : [];
+    }
     if (item.type !== "message" || !textOf(item)) return [];
     return [{ role: "assistant", content: textOf(item), ...(item.phase && { phase: item.phase }) }];
   });
@@ -71,8 +84,8 @@ function assistantItems(
 
 function textOf(item: ResponseOutputItem): string {
   if (item.type !== "message") return "";
-  return (item.content ?? []).map((part) => part.type === "refusal" ? part.refusal : part.text)
-    .join("");
+  return asList(item.content)
+    .map((part) => asText(part.type === "refusal" ? part.refusal : part.text)).join("");
 }
 
 async function* readResponse(
@@ -80,6 +93,7 @@ async function* readResponse(
   model: string,
 ): AsyncGenerator<ReplyPart> {
   const items: ResponseOutputItem[] = [];
+  const visible = thinkFilter();
   let streamed = "";
   let response: Response | undefined;
   for await (const raw of events) {
@@ -88,10 +102,12 @@ async function* readResponse(
     if ("output" in raw) response = raw as Response;
     switch (event.type) {
       case "response.output_text.delta":
-      case "response.refusal.delta":
-        streamed += event.delta;
-        yield { type: "text", text: event.delta };
+      case "response.refusal.delta": {
+        streamed += asText(event.delta);
+        const text = visible(asText(event.delta));
+        if (text) yield { type: "text", text };
         break;
+      }
       case "response.output_item.done":
         items.push(event.item);
         break;
@@ -105,11 +121,14 @@ async function* readResponse(
   }
   if (!response) throw endedEarly();
 
-  const output = response.output?.length ? response.output : items;
+  const output = asList(response.output?.length ? response.output : items);
   const text = output.map(textOf).filter(Boolean).join("\n\n") || streamed;
-  if (!streamed && text) yield { type: "text", text };
-  const calls = output.filter((item) => item.type === "function_call")
-    .map((item) => ({ id: item.call_id, name: item.name, arguments: item.arguments ?? "" }));
+  const rest = (streamed ? "" : visible(text)) + visible();
+  if (rest) yield { type: "text", text: rest };
+  const calls = output.filter((item) => item.type === "function_call").map((item) => (
+    { id: asText(item.call_id), name: asText(item.name), arguments: asArguments(item.arguments) }
+  ));
+  const { input_tokens: read, output_tokens: written } = response.usage ?? {};
   yield {
     type: "reply",
     message: {
@@ -118,8 +137,8 @@ async function* readResponse(
       calls,
       state: { model: `responses:${model}`, data: output },
     },
-    usage: response.usage
-      ? { input: response.usage.input_tokens, output: response.usage.output_tokens }
+    usage: typeof read === "number"
+      ? { input: read, output: typeof written === "number" ? written : 0 }
       : undefined,
     cut: response.status === "incomplete",
   };

@@ -1,22 +1,32 @@
-const OPEN = "<think>";
-const CLOSE = "</think>";
+/** Some servers leave a model's reasoning at the start of its answer, between tags. */
 
-/**
- * Some servers leave a model's reasoning at the start of its answer, between think tags. The
- * returned function takes each piece of text and gives what may be shown; call it last with nothing.
- */
+const THINK = { open: "<think>", close: "</think>" };
+/** `<thinking>` and `<reasoning>` are not here: a skill may ask for those in the answer. */
+const TAGS = [
+  THINK,
+  { open: "<thought>", close: "</thought>" },
+  { open: "<seed:think>", close: "</seed:think>" },
+  { open: "[THINK]", close: "[/THINK]" },
+  { open: "◁think▷", close: "◁/think▷" },
+];
+
+/** The returned function takes each piece of text and gives what may be shown; call it last with nothing. */
 export function thinkFilter(): (piece?: string) => string {
   let held = "";
+  let close = "";
   let phase: "start" | "thinking" | "after" | "answer" = "start";
   return (piece) => {
     held += piece ?? "";
     if (phase === "start") {
-      if (held.trimStart().startsWith(OPEN)) phase = "thinking";
-      else if (piece === undefined || !OPEN.startsWith(held.trimStart())) phase = "answer";
+      const start = held.trimStart();
+      close = TAGS.find(({ open }) => start.startsWith(open))?.close ?? "";
+      const mayOpen = piece !== undefined && TAGS.some(({ open }) => open.startsWith(start));
+      if (close) phase = "thinking";
+      else if (!mayOpen) phase = "answer";
     }
     if (phase === "thinking") {
-      const end = held.indexOf(CLOSE);
-      held = end < 0 ? held.slice(-CLOSE.length) : held.slice(end + CLOSE.length);
+      const end = held.indexOf(close);
+      held = end < 0 ? held.slice(-close.length) : held.slice(end + close.length);
       if (end >= 0) phase = "after";
     }
     if (phase === "after" && (held = held.trimStart())) phase = "answer";
@@ -28,8 +38,10 @@ export function thinkFilter(): (piece?: string) => string {
 }
 
 /** The same for a whole text. Where a prompt template opens the tag, only its end is in the text. */
-export function withoutThinking(text: string): string {
-  const end = text.indexOf(CLOSE);
-  const isQuoted = end < 0 || text[end - 1] === "`" || text.trimStart().indexOf(OPEN) > 0;
-  return isQuoted ? text : text.slice(end + CLOSE.length).trimStart();
+export function withoutThinking(whole: string): string {
+  const visible = thinkFilter();
+  const text = visible(whole) + visible();
+  const end = text.indexOf(THINK.close);
+  const isQuoted = end < 0 || text[end - 1] === "`" || text.trimStart().indexOf(THINK.open) > 0;
+  return isQuoted ? text : text.slice(end + THINK.close.length).trimStart();
 }

@@ -1,18 +1,28 @@
 /** HTTP through the `openai` client, down to the raw body: its stream helpers misread many servers. */
 import OpenAI from "openai";
 import { messageOf, oneLine } from "../core/mod.ts";
-import { Fault, faultFrom } from "./fault.ts";
+import { Fault, faultFrom, NetworkError } from "./fault.ts";
+import { causesOf, type Fetch, networkFetch } from "./network.ts";
 import { payloads } from "./payloads.ts";
+import { asList, asText } from "./protocol.ts";
 
 export interface Server {
   baseUrl: string;
   apiKey?: string;
   /** How long the server may stay silent. The default suits a local model reading a long prompt. */
   stallSeconds?: number;
+  /** By default, one that follows this process's variables. */
+  fetch?: Fetch;
 }
 
 const STALL_SECONDS = 180;
 const LIST_SECONDS = 10;
+const PROBE_SECONDS = 5;
+const LONGEST_TIMER = 2 ** 31 - 1;
+
+interface Listed {
+  id?: string;
+}
 
 /** Marks a reply that the server says is whole. */
 const END = Symbol("end");
@@ -33,44 +43,67 @@ export class Transport {
   readonly #client: Client;
   readonly #stallSeconds: number;
 
-  constructor({ baseUrl, apiKey, stallSeconds = STALL_SECONDS }: Server) {
+  constructor({ baseUrl, apiKey, stallSeconds = STALL_SECONDS, fetch = networkFetch() }: Server) {
     this.#stallSeconds = stallSeconds;
+    // Azure's base URL can end in ?api-version=, which has to follow the path.
+    const [baseURL, query] = baseUrl.split("?");
     this.#client = new Client({
-      baseURL: baseUrl,
+      fetch,
+      baseURL: baseURL.replace(/\/+$/, ""),
+      defaultQuery: query ? Object.fromEntries(new URLSearchParams(query)) : undefined,
       apiKey: apiKey ?? "none",
       defaultHeaders: apiKey ? {} : { Authorization: null },
       maxRetries: 0,
-      timeout: 2 ** 31 - 1,
+      timeout: LONGEST_TIMER,
       logLevel: "off",
     });
   }
 
   async models(): Promise<string[]> {
     try {
-      const { data } = await this.#client.get<{ data: { id: string }[] }>("/models", {
-        timeout: LIST_SECONDS * 1000,
-      });
-      return data.map((model) => model.id);
+      const options = { timeout: LIST_SECONDS * 1000 };
+      const listing = await this.#client.get<Listed[] | { data: Listed[] }>("/models", options);
+      const models = Array.isArray(listing) ? listing : listing?.data;
+      if (!Array.isArray(models)) throw new Fault("not a list of models", { status: 404 });
+      return asList(models).map((model) => asText(model.id));
     } catch (error) {
       throw asFault(error);
     }
   }
 
-  /** Posts a request and yields each streamed JSON event, or the one plain JSON reply. */
+  /** Reads one of the server's own routes, beside /v1. An error gives {}, and no answer undefined. */
+  async atRoot(path: string, signal: AbortSignal): Promise<object | undefined> {
+    const url = this.#client.baseURL.replace(/\/v1$/, "") + path;
+    const patience = AbortSignal.any([signal, AbortSignal.timeout(PROBE_SECONDS * 1000)]);
+    try {
+      return await this.#client.get<object>(url, { signal: patience }) ?? {};
+    } catch (error) {
+      return error instanceof Fault && error.status! < 500 ? {} : undefined;
+    }
+  }
+
+  /**
+   * Posts a request and yields each streamed JSON event, or the one plain JSON reply.
+   *
+   * @param isWorthWaiting Asked after each stall, with the number of them in a row.
+   */
   async *events(
     path: string,
     body: object,
     signal: AbortSignal,
+    isWorthWaiting: (stalls: number) => Promise<boolean>,
   ): AsyncGenerator<object | typeof END> {
     const request = new AbortController();
     let timer: ReturnType<typeof setTimeout> | undefined;
-    const wind = (): void => {
+    const wind = (stalls = 1): void => {
       clearTimeout(timer);
-      const stalled = `no reply for ${this.#stallSeconds} s`;
-      timer = setTimeout(
-        () => request.abort(new Fault(stalled, { network: "broken" })),
-        this.#stallSeconds * 1000,
-      );
+      const own = timer = setTimeout(async () => {
+        const goesOn = await isWorthWaiting(stalls);
+        if (timer !== own) return;
+        if (goesOn) return wind(stalls + 1);
+        const stalled = `no reply for ${stalls * this.#stallSeconds} s`;
+        request.abort(new Fault(stalled, { network: "broken" }));
+      }, Math.min(this.#stallSeconds * 1000, LONGEST_TIMER));
     };
     try {
       wind();
@@ -91,6 +124,7 @@ export class Transport {
       throw request.signal.aborted ? request.signal.reason : asFault(error);
     } finally {
       clearTimeout(timer);
+      timer = undefined;
     }
   }
 }
@@ -98,7 +132,7 @@ export class Transport {
 function parseEvent(data: string, isError = false): object {
   let event: { error?: unknown; type?: unknown; object?: unknown };
   try {
-    event = JSON.parse(data) ?? {};
+    event = Object(JSON.parse(data));
   } catch {
     throw isError
       ? faultFrom(data)
@@ -112,16 +146,18 @@ function parseEvent(data: string, isError = false): object {
 
 function asFault(error: unknown): Fault {
   if (error instanceof Fault) return error;
-  const causes: string[] = [];
-  for (let cause = error; cause instanceof Error; cause = cause.cause) causes.push(cause.message);
+  const cause = error instanceof Error ? error.cause : undefined;
+  if (cause instanceof NetworkError) {
+    const network = cause.passing ? "broken" : "refused";
+    return new Fault(cause.what, { network, cure: cause.cure, cause });
+  }
+  const causes = causesOf(error);
   const never =
     /connection refused|dns error|certificate|unreachable|invalid port|port \d+ are blocked/i.exec(
       causes.join(" "),
     );
-  return never
-    ? new Fault(never[0].toLowerCase(), { network: "refused", cause: error })
-    : new Fault(`the connection broke (${oneLine(causes.at(-1) ?? messageOf(error), 120)})`, {
-      network: "broken",
-      cause: error,
-    });
+  if (never) return new Fault(never[0].toLowerCase(), { network: "refused", cause: error });
+  const detail = causes.at(-1) ?? messageOf(error);
+  const reason = oneLine(detail.replace(/^.*client error \(\w+\): /, ""), 120);
+  return new Fault(`the connection broke (${reason})`, { network: "broken", detail, cause: error });
 }

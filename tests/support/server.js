@@ -120,7 +120,7 @@ function render(reply, api, tokens, nextId) {
  */
 export function startServer(
   script,
-  { window = Infinity, models = ["test-model"], routes = {} } = {},
+  { window = Infinity, models = ["test-model"], routes = {}, tls } = {},
 ) {
   const queues = Array.isArray(script) ? { root: script } : script;
   const requests = [];
@@ -128,7 +128,7 @@ export function startServer(
   const stop = new AbortController();
   let ids = 0;
   const server = Deno.serve(
-    { hostname: "127.0.0.1", port: 0, signal: stop.signal, onListen() {} },
+    { hostname: "127.0.0.1", port: 0, signal: stop.signal, onListen() {}, ...tls },
     async (request) => {
       const { pathname } = new URL(request.url);
       if (routes[pathname]) return routes[pathname](request);
@@ -158,9 +158,10 @@ export function startServer(
         : render(reply, pathname.split("/").at(-1), tokens, () => `call_${++ids}`);
     },
   );
-  const origin = `http://127.0.0.1:${server.addr.port}`;
+  const origin = `${tls ? "https" : "http"}://127.0.0.1:${server.addr.port}`;
   return {
     origin,
+    port: server.addr.port,
     url: `${origin}/v1`,
     requests,
     invalid,

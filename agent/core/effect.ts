@@ -2,11 +2,15 @@
 export interface ReadEffect {
   kind: "read";
   path: string;
+  /** The absolute path that was asked for, where a symlink led from it to `path`. */
+  asked?: string;
 }
 
 export interface WriteEffect {
   kind: "write";
   path: string;
+  /** The absolute path that was asked for, where a symlink led from it to `path`. */
+  asked?: string;
   /** Null when the file does not exist yet. */
   before: string | null;
   after: string;
@@ -29,12 +33,15 @@ export interface RunEffect {
 /** A call of a server's tool. Its arguments are the effect's `stdin`, as JSON. */
 export interface McpCall {
   server: string;
+  /** Another name that rules may know the server by, such as Claude Code's for a plugin's. */
+  alias?: string;
   tool: string;
 }
 
 /** The start of a project's server, or the first contact with it. */
 export interface McpStart {
   server: string;
+  alias?: string;
   tool?: undefined;
   /** The server's entry as written, with no variable expanded. An approval holds for this text alone. */
   definition: string;
@@ -59,5 +66,7 @@ export type Permit = (effects: Effect[], signal: AbortSignal, insist?: string) =
 
 /** The command, or the verb and the path. */
 export function describeEffect(effect: Effect): string {
-  return effect.kind === "run" ? effect.command : `${effect.kind} ${effect.path}`;
+  if (effect.kind !== "run") return `${effect.kind} ${effect.path}`;
+  const { command, open } = effect;
+  return open?.length ? `${command} (opening ${open.join(", ")})` : command;
 }

@@ -1,35 +1,51 @@
-/** A skill's `allowed-tools`, as the most that it may do. */
-import type { Effect } from "../core/mod.ts";
-import type { Places } from "../disk/mod.ts";
-import { matches, needsOf } from "./needs.ts";
-import { parseRule, type Rule, splitRules } from "./rule.ts";
+/** A skill's `allowed-tools` and `disallowed-tools`, as the most that it may do. */
+import type { Effect, McpCall } from "../core/mod.ts";
+import { matches, type Matching } from "./matches.ts";
+import { matchesMcp } from "./mcp_pattern.ts";
+import { isCommand, needsOf, openedBy } from "./needs.ts";
+import type { Anchors } from "./path_pattern.ts";
+import type { Role, Rule, Use } from "./rule.ts";
 
-/** The rules in a list, in any spelling. Undefined when it names no tool that knack knows. */
-export function parseCeiling(items: readonly string[]): Rule[] | undefined {
-  const rules = items.flatMap(splitRules).flatMap((text) => parseRule(text) ?? []);
-  return rules.length ? rules : undefined;
+export interface Limits {
+  /** Its `allowed-tools`. */
+  ceiling?: readonly Rule[];
+  /** Its `disallowed-tools`. */
+  disallowed?: readonly Rule[];
 }
 
-/** Whether a ceiling leaves any use for a tool of this kind. */
-export function offers(
-  ceiling: readonly Rule[] | undefined,
-  kind: "write" | "edit" | "run",
-): boolean {
-  return !ceiling || ceiling.some((rule) => rule.kind === kind);
+/** Whether a skill's limits, or a ceiling alone, leave any use for a tool. */
+export function offers(limits: Limits | readonly Rule[] | undefined, tool: Use | McpCall): boolean {
+  const { ceiling, disallowed = [] }: Limits = limits && "length" in limits
+    ? { ceiling: limits }
+    : limits ?? {};
+  const isListed = (rule: Rule): boolean => !rule.deniesOnly && names(rule, tool, "ceiling");
+  const isTaken = (rule: Rule): boolean => isWhole(rule) && names(rule, tool, "deny");
+  const needsListing = typeof tool !== "string" || ["write", "edit", "run"].includes(tool);
+  return (!ceiling || !needsListing || ceiling.some(isListed)) && !disallowed.some(isTaken);
+}
+
+function names(rule: Rule, tool: Use | McpCall, role: Role): boolean {
+  if (typeof tool === "string") return rule.uses.includes(tool);
+  return rule.kind === "mcp" && matchesMcp(rule.pattern!, tool, role);
+}
+
+function isWhole({ kind, pattern, argument }: Rule): boolean {
+  return !argument && (!pattern || kind === "mcp" || kind === "other");
 }
 
 /** Reading is never limited by a ceiling. */
 export function isUnder(
   effect: Effect,
-  { ceiling, dir }: { ceiling?: readonly Rule[]; dir?: string },
-  places: Pick<Places, "project" | "home">,
+  skill: Limits & Matching["skill"],
+  places: Anchors,
 ): boolean {
-  if (
-    !ceiling ||
-    (effect.kind === "run" && ceiling.some((rule) => rule.kind === "run" && !rule.pattern))
-  ) return true;
-  return needsOf(effect, places).every((need) =>
+  if (!skill.ceiling) return true;
+  const rules = skill.ceiling.filter((rule) => !rule.deniesOnly);
+  if (isCommand(effect) && rules.some((rule) => rule.kind === "run" && !rule.pattern)) return true;
+  // A ceiling that says where the skill writes also says what it may have opened.
+  const saysWhere = rules.some((rule) => rule.kind === "write" || rule.kind === "edit");
+  return [...needsOf(effect, places), ...saysWhere ? openedBy(effect) : []].every((need) =>
     need.kind === "read" ||
-    ceiling.some((rule) => matches(rule, need, { places, skillDir: dir, role: "skill" }))
+    rules.some((rule) => matches(rule, need, { places, skill, role: "ceiling" }))
   );
 }

@@ -1,10 +1,21 @@
 /**
  * The Gate, which decides on every read, write and command, and what it decides by: rules, a
- * skill's ceiling, saved approvals and the user.
+ * skill's limits, saved approvals and the user. Start at `#decide` in gate.ts.
  *
  * @module
  */
-export * from "./approvals.ts";
-export * from "./ceiling.ts";
-export * from "./gate.ts";
-export { parseRules, type Rule } from "./rule.ts";
+export {
+  Approvals,
+  changedSince,
+  describeGrant,
+  type Grant,
+  isSameGrant,
+  isTrust,
+} from "./approvals.ts";
+export { isUnder, type Limits, offers } from "./ceiling.ts";
+export { concerns, parseCondition } from "./deny.ts";
+export { Gate, type GateOptions } from "./gate.ts";
+export { parseCeiling, parseRules, readRules } from "./lists.ts";
+export type { Answer, ApprovalRequest, Person } from "./person.ts";
+export type { Actor } from "./request.ts";
+export type { Rule, Use } from "./rule.ts";

@@ -1,8 +1,10 @@
 import { basename } from "node:path";
-import { absolute, escapeGlob, isInside, type Places, realPath, stat } from "../disk/mod.ts";
+import { absolute, escapeGlob, isInside, realPath, stat } from "../disk/mod.ts";
 import { launchOf, runsOthers, scriptIndex } from "../shell/mod.ts";
-import type { Need } from "./needs.ts";
-import { escapeWord, UNKNOWN } from "./rule.ts";
+import { escapeWord, UNKNOWN } from "./command_pattern.ts";
+import { mcpSpelling } from "./mcp_pattern.ts";
+import type { Need, RunNeed } from "./needs.ts";
+import type { Anchors } from "./path_pattern.ts";
 
 /** Programs whose second word says what they do. */
 const HAS_SUBCOMMANDS =
@@ -19,16 +21,22 @@ export interface Narrow {
   script?: string;
 }
 
-/** The narrow rule that "always" would save: this script, this subcommand, this command or this file. */
-export function narrowRule(
-  need: Need,
-  places: Pick<Places, "project" | "home">,
-): Narrow | undefined {
-  if (need.kind === "altered" || need.kind === "unclear") return undefined;
-  if (need.kind !== "run") {
-    return { rule: `${need.kind === "read" ? "Read" : "Write"}(${escapeGlob(need.path)})` };
+/** The narrow rule that "always" would save: this script, subcommand, command, file or MCP tool. */
+export function narrowRule(need: Need, places: Anchors): Narrow | undefined {
+  switch (need.kind) {
+    case "read":
+      return { rule: `Read(${escapeGlob(need.path)})` };
+    case "write":
+    case "edit":
+      return { rule: `Write(${escapeGlob(need.path)})` };
+    case "mcp":
+      return { rule: `mcp__${mcpSpelling(need.server)}__${mcpSpelling(need.tool)}` };
+    case "run":
+      return need.assigned?.length ? undefined : narrowCommand(need, places);
   }
+}
 
+function narrowCommand(need: RunNeed, places: Anchors): Narrow | undefined {
   const { words } = need;
   const upTo = (count: number, rest: string): string | undefined =>
     words.slice(0, count).includes(UNKNOWN)

@@ -1,34 +1,52 @@
 /** Permission rules in the ecosystem's spelling, such as `Bash(git:*)` and `Write(docs/**)`. */
-import { normalize } from "node:path";
-import { UsageError } from "../core/mod.ts";
-import {
-  absolute,
-  attempt,
-  escapeGlob,
-  globTest,
-  isInside,
-  type Places,
-  realPath,
-} from "../disk/mod.ts";
+import { isTooComplex } from "./path_pattern.ts";
+import { matchesWildcards } from "./command_pattern.ts";
+
+/** What one of knack's own tools is for. `run` is `bash` and `run_script`. */
+export type Use = "read" | "grep" | "glob" | "write" | "edit" | "run" | "ask" | "skill";
+
+/** To what end a rule is read. `allowed-tools` is a `ceiling` when it limits, and `trust` when it grants. */
+export type Role = "allow" | "trust" | "ceiling" | "deny";
 
 export interface Rule {
   /** As written. */
   text: string;
   /** `edit` is a write to a file that exists. `other` is a known tool that needs no permission. */
-  kind: "read" | "write" | "edit" | "run" | "other";
-  /** Without one, the rule is for the whole tool. */
+  kind: "read" | "write" | "edit" | "run" | "mcp" | "other";
+  /** The tools of knack's that its name stands for. */
+  uses: readonly Use[];
+  /** Without one, the rule is for the whole tool. For MCP it is the name after `mcp__`. */
   pattern?: string;
+  /** The MCP server that it names, spelt as in a tool's name. */
+  server?: string;
+  /** The rule is for calls with this argument. `value` may hold wildcards. */
+  argument?: { name: string; value: string };
+  /**
+   * Why it can deny but never allow: its name is a glob, it tests an argument, or knack cannot
+   * follow its pattern and takes it for the whole tool.
+   */
+  deniesOnly?: "glob" | "argument" | "unreadable";
 }
 
-const KINDS = new Map<string, Rule["kind"]>(
-  Object.entries({
-    read: "read grep glob ls readfile",
-    write: "write writefile",
-    edit: "edit multiedit notebookedit editfile",
-    run: "bash shell runscript",
-    other: "askuser askuserquestion skill useskill findskill",
-  }).flatMap(([kind, names]) => names.split(" ").map((name) => [name, kind as Rule["kind"]])),
-);
+const TOOLS: [names: string, kind: Rule["kind"], uses: Use[]][] = [
+  ["Read read_file NotebookRead", "read", ["read", "grep", "glob"]],
+  ["Grep", "read", ["grep"]],
+  ["Glob LS", "read", ["glob"]],
+  ["Write write_file", "write", ["write"]],
+  ["Edit", "edit", ["edit", "write"]],
+  ["MultiEdit NotebookEdit edit_file", "edit", ["edit"]],
+  ["Bash Shell run_script", "run", ["run"]],
+  ["AskUserQuestion ask_user", "other", ["ask"]],
+  ["Skill use_skill find_skill", "other", ["skill"]],
+];
+
+/** The argument that a tool's own patterns speak of, as in `Bash(command:rm *)`. */
+const MAIN_ARGUMENT = /^(command|file_path|notebook_path|path)$/;
+/** Arguments of a command that its effect shows. */
+const SEEN_ARGUMENT = /^(network|unsandboxed|dangerouslyDisableSandbox|run_in_background)$/;
+const UNSEEN_ARGUMENT =
+  /^(timeout|description|offset|limit|pages|content|(old|new)_string|replace_all|pattern|output_mode)$/;
+const ARGUMENT = /^([\w-]+)\s*:\s*(.+)$/s;
 
 /** Splits a list at the commas and spaces that are outside parentheses. */
 export function splitRules(list: string): string[] {
@@ -43,99 +61,70 @@ export function splitRules(list: string): string[] {
   return items.filter((item) => item && item !== "-");
 }
 
-/** Undefined for a tool that knack does not have. */
-export function parseRule(text: string): Rule | undefined {
-  const [, written, inner] = /^([\w-]+)(?:[(:](.*?)\)?)?$/s.exec(text) ?? [];
-  const name = written?.toLowerCase().replace(/[_-]/g, "");
-  const kind = KINDS.get(name);
-  if (!kind) return undefined;
-  const pattern = inner?.trim() ?? "";
-  if (name === "runscript") {
-    return { text, kind, pattern: `\${CLAUDE_SKILL_DIR}/${pattern || "*"}` };
+/** The rules that one entry amounts to: none for a tool that knack lacks, several for a glob. */
+export function parseRule(text: string): Rule[] {
+  const [, name = "", inner = ""] = /^([\w.*-]+)(?:[(:](.*?)\)?)?$/s.exec(text) ?? [];
+  const specifier = /^(:?\*|\*:\*)$/.test(inner.trim()) ? "" : inner.trim();
+  if (name.startsWith("mcp__")) return mcpRule(text, name, specifier);
+  if (name.includes("*")) return globRules(text, name, specifier);
+
+  const tool = TOOLS.find(([names]) => names.split(" ").some((it) => plain(it) === plain(name)));
+  if (!tool) return [];
+  const rule: Rule = { text, kind: tool[1], uses: tool[2] };
+  if (plain(name) === "runscript") {
+    return [{ ...rule, pattern: `\${CLAUDE_SKILL_DIR}/${specifier || "*"}` }];
   }
-  return /^(:?\*|\*:\*)?$/.test(pattern) ? { text, kind } : { text, kind, pattern };
+  return [specifier ? specified(rule, specifier) : rule];
 }
 
-/** Parses the user's own rules. A slip in one must not pass unnoticed, so it is an error. */
-export function parseRules(lists: readonly string[]): Rule[] {
-  return lists.flatMap(splitRules).map((text) => {
-    const rule = parseRule(text);
-    if (rule && rule.kind !== "other" && /^[\w-]+(\(.+\))?$/s.test(text)) return rule;
-    throw new UsageError(
-      `${text} is not a rule. Write one like Read, Edit, Write(docs/**) or Bash(git:*).`,
-    );
-  });
+function plain(name: string): string {
+  return name.toLowerCase().replace(/[_-]/g, "");
 }
 
-/** The folders and names that a glob begins with, up to its first wildcard. */
-const PLAIN_START = /^[^\\*?[{(]*[^\\*?[{(/](?=\/|$)/;
-const IN_HOME = /^~\/[^\\*?[{(/]+(?=\/|$)/;
-
-/**
- * Matches a path whose symlinks are resolved. A deny rule follows every link that it names, and
- * without a slash applies in every folder. An allow rule follows only a link directly in the home
- * folder, since a link that a project or a command can make must not widen it.
- */
-export function matchesPath(
-  pattern: string,
-  path: string,
-  places: Pick<Places, "project" | "home">,
-  denies = false,
-): boolean {
-  const base = { project: escapeGlob(places.project), home: escapeGlob(places.home) };
-  const globs = [absolute(pattern, base)];
-  if (denies && !/[/~]/.test(pattern)) globs.push(`/**/${pattern}`);
-  const start = (denies ? PLAIN_START : IN_HOME).exec(pattern)?.[0];
-  if (start && (denies || !isInside(absolute(start, places), places.project))) {
-    const real = attempt(() => realPath(absolute(start, places)));
-    if (real) globs.push(escapeGlob(real) + pattern.slice(start.length));
+function specified(rule: Rule, specifier: string): Rule {
+  if (rule.kind === "other") return { ...rule, pattern: specifier };
+  const [, name = "", value] = ARGUMENT.exec(specifier) ?? [];
+  if (rule.kind === "run" && SEEN_ARGUMENT.test(name)) {
+    return { ...rule, argument: { name, value }, deniesOnly: "argument" };
   }
-  return globs.some((glob) => globTest(glob)(path) || globTest(`${glob}/**`)(path));
-}
-
-/** Stands for a word whose value is not known. Only a wildcard matches it. */
-export const UNKNOWN = "\u0001";
-
-/** One word of a command pattern that matches `word` alone. */
-export function escapeWord(word: string): string {
-  return word.replace(/[\\*\s"']/g, "\\$&") || "''";
-}
-
-/**
- * Matches a command's words against `git status`, `git:*`, `git log *` or `python *.py`. Words are
- * joined by NUL, which none can hold, so that quoting cannot move a boundary.
- */
-export function matchesCommand(pattern: string, words: readonly string[]): boolean {
-  const ending = /(?<!\\)(:|\s+)\*$/.exec(pattern);
-  const written = pattern.slice(0, ending?.index).match(/(?:\\.|"[^"]*"|'[^']*'|\S)+/gs) ?? [];
-  const pieces = [""];
-  for (const [index, word] of written.entries()) {
-    if (index > 0) pieces[pieces.length - 1] += "\0";
-    for (const [token, escaped] of word.matchAll(/\\(.)|./gs)) {
-      if (token === "*") pieces.push("");
-      else if (token !== '"' && token !== "'") pieces[pieces.length - 1] += escaped ?? token;
-    }
+  // `Bash(timeout:*)` is the command of that name.
+  const isArgument = rule.kind !== "run" || value !== "*";
+  if (isArgument && MAIN_ARGUMENT.test(name)) {
+    return { ...specifiedPlainly(rule, value), deniesOnly: "argument" };
   }
-  // `scripts/*` must not match `scripts/../elsewhere`.
-  const line = words.map((word) =>
-    word.includes("/../") && pieces.length > 1 ? normalize(word) : word
-  ).join("\0");
-  const followedBy = (more: string): string[] => [...pieces.slice(0, -1), pieces.at(-1) + more, ""];
-  return fits(pieces, line) ||
-    (!!ending && fits(followedBy("\0"), line)) ||
-    // `npm run test:*` is also meant for `npm run test:unit`.
-    (ending?.[1] === ":" && written.length > 1 && fits(followedBy(":"), line));
+  if (isArgument && UNSEEN_ARGUMENT.test(name)) return { ...rule, deniesOnly: "unreadable" };
+  return specifiedPlainly(rule, specifier);
 }
 
-/** Whether `text` is the pieces in order, with anything between them. */
-function fits(pieces: string[], text: string): boolean {
-  if (pieces.length === 1) return text === pieces[0];
-  if (!text.startsWith(pieces[0])) return false;
-  let at = pieces[0].length;
-  for (const piece of pieces.slice(1, -1)) {
-    at = text.indexOf(piece, at);
-    if (at < 0) return false;
-    at += piece.length;
-  }
-  return text.slice(at).endsWith(pieces.at(-1)!);
+function specifiedPlainly(rule: Rule, pattern: string): Rule {
+  return rule.kind !== "run" && isTooComplex(pattern)
+    ? { ...rule, deniesOnly: "unreadable" }
+    : { ...rule, pattern };
+}
+
+function mcpRule(text: string, name: string, specifier: string): Rule[] {
+  const pattern = name.slice("mcp__".length).replaceAll(".", "_");
+  const [server] = pattern.split("__");
+  if (!server || pattern === `${server}__`) return [];
+  const rule: Rule = server.includes("*")
+    ? { text, kind: "mcp", uses: [], pattern, deniesOnly: "glob" }
+    : { text, kind: "mcp", uses: [], pattern, server };
+  if (!specifier) return [rule];
+  const [, argument, value] = ARGUMENT.exec(specifier) ?? [];
+  return argument
+    ? [{ ...rule, argument: { name: argument, value }, deniesOnly: "argument" }]
+    : [{ ...rule, deniesOnly: "unreadable" }];
+}
+
+function globRules(text: string, glob: string, specifier: string): Rule[] {
+  const builtin = TOOLS
+    .filter(([names]) => matchesWildcards(glob, names.split(" ")[0]))
+    .map(([, kind, uses]): Rule => ({ text, kind, uses }))
+    .map((rule) => specifier ? specified(rule, specifier) : rule);
+  // A glob that begins with a wildcard can end in any server's tool.
+  const start = glob.slice(0, glob.indexOf("*"));
+  const mcp: Rule[] = "mcp__".startsWith(start) && !specifier
+    ? [{ text, kind: "mcp", uses: [], pattern: glob.slice(start.length) }]
+    : [];
+  return [...builtin, ...mcp].map((rule) => ({ ...rule, deniesOnly: "glob" }));
 }

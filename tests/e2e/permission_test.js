@@ -91,7 +91,7 @@ test("approvals of format 1 open, and a newer or damaged file is named and kept"
     /^1\. \(main agent\): Bash\(git status:\*\).*\n2\. report: trusted.*void: SKILL\.md changed/,
   );
   world.skill("job", { front: "allowed-tools: Bash" });
-  for (const [content, message] of [['{"version":2}', /newer knack/], ["{", /damaged/]]) {
+  for (const [content, message] of [['{"version":3}', /newer knack/], ["{", /damaged/]]) {
     world.write(APPROVALS, content);
     assert.match((await world.knack(["trust", "job", "--yes"])).stderr, message);
     assert.equal(world.read(APPROVALS), content);

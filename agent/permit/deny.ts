@@ -1,0 +1,82 @@
+/** Rules that are read as widely as they can be: deny rules, `disallowed-tools` and a hook's `if`. */
+import type { Effect, RunEffect } from "../core/mod.ts";
+import { attempt } from "../disk/mod.ts";
+import { matchesCommand, matchesWildcards } from "./command_pattern.ts";
+import { matches, type Matching } from "./matches.ts";
+import { isCommand, needsOf } from "./needs.ts";
+import { parseRule, type Rule, splitRules } from "./rule.ts";
+import { suspectsOf } from "./suspects.ts";
+
+type Setting = Omit<Matching, "role">;
+
+const QUOTED = /\\.|"(?:\\.|[^"\\])*"|'[^']*'/gs;
+const OPERATOR = /[|;&<>]+/g;
+const BACKGROUND = /(?<![&|<>])&(?![&>])/;
+
+/** The first of the rules that the effect may fall under. */
+export function denyingRule(
+  rules: readonly Rule[],
+  effect: Effect,
+  setting: Setting,
+): Rule | undefined {
+  if (rules.length === 0) return undefined;
+  const suspects = suspectsOf(effect, setting.places);
+  return rules.find((rule) =>
+    hasArgument(effect, rule) &&
+    (suspects.some((need) => matches(rule, need, { ...setting, role: "deny" })) ||
+      matchesWholeLine(rule, effect))
+  );
+}
+
+/** A hook's `if`, which is one rule. Undefined when knack does not understand it. */
+export function parseCondition(text: string): Rule | undefined {
+  const [rule, another] = splitRules(text).flatMap(parseRule);
+  const isOne = splitRules(text).length === 1 && !another;
+  return isOne && rule?.kind !== "other" && rule?.deniesOnly !== "unreadable" ? rule : undefined;
+}
+
+/** Whether a hook with this `if` is to see a call. In doubt it is, since it may be a guard. */
+export function concerns(
+  rule: Rule,
+  effects: readonly Effect[],
+  { places, skillDir }: Pick<Matching, "places"> & { skillDir?: string },
+): boolean {
+  return effects.some((effect) => {
+    if (effect.kind !== toolKind(rule)) return false;
+    const isUnclear = rule.kind === "run" && isCommand(effect) &&
+      needsOf(effect, places).some((need) => need.kind === "unclear");
+    return isUnclear || !!denyingRule([rule], effect, { places, skill: { dir: skillDir } });
+  });
+}
+
+function toolKind({ kind }: Rule): string {
+  return kind === "edit" ? "write" : kind === "mcp" ? "run" : kind;
+}
+
+/** `Bash(curl * | sh)` speaks of no single command. */
+function matchesWholeLine({ kind, pattern }: Rule, effect: Effect): boolean {
+  if (kind !== "run" || !pattern?.match(OPERATOR) || !isCommand(effect)) return false;
+  const spaced = (text: string): string => text.replace(OPERATOR, " $& ").trim();
+  const words = spaced(effect.command.replace(/["']/g, "")).split(/\s+/);
+  const anywhere = [`${spaced(pattern)} *`, `* ${spaced(pattern)} *`];
+  return anywhere.some((it) => matchesCommand(it, words, false));
+}
+
+function hasArgument(effect: Effect, { argument }: Rule): boolean {
+  if (!argument) return true;
+  const value = effect.kind === "run" ? argumentsOf(effect)?.[argument.name] : undefined;
+  return value !== undefined && matchesWildcards(argument.value, String(value));
+}
+
+/** Under the names that knack and Claude Code give them. */
+function argumentsOf(effect: RunEffect): Record<string, unknown> | undefined {
+  if (effect.mcp) return attempt(() => ({ __proto__: null, ...JSON.parse(effect.stdin ?? "{}") }));
+  const unsandboxed = effect.sandbox === "waived" || undefined;
+  return {
+    // Outside the sandbox there is network, asked for or not.
+    network: effect.network || unsandboxed,
+    unsandboxed,
+    dangerouslyDisableSandbox: unsandboxed,
+    run_in_background: BACKGROUND.test(effect.command.replace(QUOTED, "x")) || undefined,
+  };
+}

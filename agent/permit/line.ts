@@ -1,0 +1,49 @@
+/** Reads a command line as rules see it: with the home folder spelt out, and `A=1 cmd` as one command. */
+import { analyse, type Analysis, quote } from "../shell/mod.ts";
+
+export interface Line extends Analysis {
+  /** For each command, the plain assignments before it. These do not count as `altered`. */
+  assigned: string[][];
+}
+
+const HOME = /^(?:~(?=\/|$)|("?)\$(?:HOME|\{HOME\})(?=[/"]|$))/;
+const ASSIGNMENTS = /(?<=^|[\s;&|(])(?:[A-Za-z_]\w*=[\w./:,@%+-]*[ \t]+)+$/;
+/** How far before a command its assignments are looked for. */
+const MAX_ASSIGNED = 500;
+
+export function readLine(command: string, home: string): Line {
+  const text = withHome(command, home);
+  const analysis = analyse(text);
+  const asItIs = { ...analysis, assigned: analysis.commands.map(() => []) };
+  if (!analysis.altered) return asItIs;
+
+  let blanked = text;
+  const assigned = analysis.commands.map(([{ span: [start] = [0] }]) => {
+    const found = ASSIGNMENTS.exec(text.slice(Math.max(0, start - MAX_ASSIGNED), start))?.[0];
+    if (!found) return [];
+    blanked = blanked.slice(0, start - found.length).padEnd(start) + blanked.slice(start);
+    return found.trim().split(/\s+/);
+  });
+  // They were assignments, and all that altered the line, if it reads the same without them.
+  const isSame =
+    JSON.stringify(analyse(blanked)) === JSON.stringify({ ...analysis, altered: false });
+  return isSame ? { ...analysis, altered: false, assigned } : asItIs;
+}
+
+/** Replaces `~` and `$HOME` where they begin a word. */
+function withHome(line: string, home: string): string {
+  if (!/~|HOME/.test(line)) return line;
+  const { commands, redirects } = analyse(line);
+  const spans = [...commands.flat(), ...redirects.map((it) => it.target)]
+    .flatMap((word) => word.span && !word.fixed ? [word.span] : [])
+    .sort((a, b) => a[0] - b[0]);
+  let text = "";
+  let copied = 0;
+  for (const [start, end] of spans) {
+    const [found, opening = ""] = HOME.exec(line.slice(start, end)) ?? [];
+    if (!found) continue;
+    text += line.slice(copied, start) + quote(home) + opening;
+    copied = start + found.length;
+  }
+  return text + line.slice(copied);
+}

@@ -4,7 +4,7 @@
  * @module
  */
 import type { Tool } from "../core/mod.ts";
-import { offers, type Rule } from "../permit/mod.ts";
+import { type Limits, offers, type Rule, type Use } from "../permit/mod.ts";
 import { bash, runScript } from "./bash.ts";
 import { editFile } from "./edit_file.ts";
 import { glob } from "./glob.ts";
@@ -14,22 +14,22 @@ import type { Workspace } from "./workspace.ts";
 import { writeFile } from "./write_file.ts";
 
 export { askUser } from "./ask_user.ts";
+export { attachments } from "./attach.ts";
 export type { Workspace } from "./workspace.ts";
 
-/** The file and shell tools of one agent, without those that one of its ceilings leaves no use for. */
+/** The file and shell tools of one agent, without those that the limits of a skill around it leave no use for. */
 export function builtinTools(
   workspace: Workspace,
-  ceilings: (readonly Rule[] | undefined)[] = [],
+  chain: readonly (Limits | readonly Rule[] | undefined)[] = [],
 ): Tool[] {
-  const may = (kind: "write" | "edit" | "run"): boolean =>
-    ceilings.every((ceiling) => offers(ceiling, kind));
+  const may = (use: Use): boolean => chain.every((limits) => offers(limits, use));
   const { skill } = workspace;
   return [
-    readFile(workspace),
+    ...may("read") ? [readFile(workspace)] : [],
     ...may("write") ? [writeFile(workspace)] : [],
     ...may("edit") ? [editFile(workspace)] : [],
-    glob(workspace),
-    grep(workspace),
+    ...may("glob") ? [glob(workspace)] : [],
+    ...may("grep") ? [grep(workspace)] : [],
     ...may("run") ? [bash(workspace)] : [],
     ...may("run") && skill ? [runScript(workspace, skill)] : [],
   ];

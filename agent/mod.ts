@@ -96,7 +96,7 @@ export function createAgent(
   const session = new Session({
     model,
     env,
-    onEvent,
+    onEvent: (event) => onEvent?.(event),
     places: findPlaces(env, project),
     tools: own,
     person: {

@@ -3,7 +3,7 @@ import { join, normalize } from "node:path";
 import type { Event, Model, ToolCall } from "../core/mod.ts";
 import { attempt, privateDir, realPath, removeTree, writeAtomic } from "../disk/mod.ts";
 import type { Folders } from "../model/mod.ts";
-import { Session, type TeamOptions } from "../session/mod.ts";
+import { Session, type SessionOptions } from "../session/mod.ts";
 import { nameTools, type Skill, skillsNamed } from "../skill/mod.ts";
 import { inputFile, type Query, type Task } from "./eval_files.ts";
 import { checkExactly, type Evidence, type Grade, gradeByModel } from "./eval_grade.ts";
@@ -11,13 +11,15 @@ import { checkExactly, type Evidence, type Grade, gradeByModel } from "./eval_gr
 const TRIGGER_RUNS = 3;
 /** Looking around, or searching the catalog, is not yet a choice. */
 const LOOKING = ["find_skill", "read_file", "glob", "grep"];
+/** Loading a skill is choosing it too. */
+const BY_NAME = ["use_skill", "load_skill"];
 const MAX_LOOKS = 4;
 
 export interface Bench {
   skill: Skill;
   /** The other installed skills. */
   others: readonly Skill[];
-  options: Omit<TeamOptions, "model">;
+  options: Omit<SessionOptions, "model">;
   model(folders: Folders): Model;
   /** Saves a note with a recording. In a replay, gives what was saved in its place. */
   compare(thread: string, text: string): string | undefined;
@@ -57,7 +59,7 @@ function startTrial(
   bench: Bench,
   label: string,
   skills: Skill[],
-  more: Partial<TeamOptions>,
+  more: Partial<SessionOptions>,
 ): Trial {
   const root = realPath(Deno.makeTempDirSync({ prefix: "knack-eval-" }));
   const project = privateDir(join(root, "project"));
@@ -80,9 +82,9 @@ function startTrial(
     ...more,
     places,
     model,
-    onEvent(event): void {
+    onEvent(event, thread): void {
       if (event.type === "usage") tokens += event.input + event.output;
-      more.onEvent?.(event);
+      more.onEvent?.(event, thread);
     },
   });
   session.offer(nameTools(skills.map((skill) => ({ ...skill }))));
@@ -113,10 +115,10 @@ export async function runTrigger(
   for (let run = 1; run <= TRIGGER_RUNS; run++) {
     const chosen = new AbortController();
     const isOurs = (call: ToolCall): boolean => {
-      const name = call.name === "use_skill"
+      const name = BY_NAME.includes(call.name)
         ? String(attempt(() => JSON.parse(call.arguments).name))
         : call.name;
-      return skillsNamed(name, trial.session.team.catalog.all)[0]?.path === skill.path;
+      return skillsNamed(name, trial.session.skills)[0]?.path === skill.path;
     };
     const onEvent = (event: Event): void => {
       if (event.type !== "message" || event.message.role !== "assistant") return;

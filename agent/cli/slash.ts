@@ -1,8 +1,9 @@
-/** The REPL's own commands. They win over a skill of the same name. */
-import { messageTokens, requestTokens, textTokens, toolTokens, UsageError } from "../core/mod.ts";
-import { DEFAULT_WINDOW, findConversation, listConversations, titleOf } from "../history/mod.ts";
+/** The REPL's own commands. */
+import { requestTokens, UsageError } from "../core/mod.ts";
+import { findConversation, listConversations, titleOf } from "../history/mod.ts";
 import { isListed } from "../model/mod.ts";
 import { isSameGrant } from "../permit/mod.ts";
+import { skillsNamed } from "../skill/mod.ts";
 import { printSkills } from "./commands/list.ts";
 import { printGrants } from "./commands/trust.ts";
 import type { Talk } from "./talk.ts";
@@ -10,9 +11,11 @@ import { counted, type Line } from "../terminal/text.ts";
 
 const MAX_CONVERSATIONS = 15;
 
-interface SlashCommand {
+export interface SlashCommand {
   args?: string;
   does: string;
+  /** A skill of the same name wins over it, since that skill may be older than the command. */
+  yields?: boolean;
   run(talk: Talk, args: string): void | Promise<void>;
 }
 
@@ -23,6 +26,8 @@ export const SLASH_COMMANDS: Record<string, SlashCommand> = {
   resume: { args: "[ID]", does: "list saved conversations, or go on with one", run: resume },
   compact: { does: "summarise the conversation to free room", run: compact },
   context: { does: "show what fills the model's window", run: context },
+  keep: { args: "[SKILL]", does: "keep a skill in force from now on", yields: true, run: keep },
+  drop: { args: "SKILL", does: "end a skill that is in force", yields: true, run: drop },
   usage: { does: "show the tokens used, by skill", run: usage },
   model: { args: "[NAME]", does: "list the models, or switch to one", run: model },
   permissions: {
@@ -30,12 +35,34 @@ export const SLASH_COMMANDS: Record<string, SlashCommand> = {
     does: "list saved approvals, or drop them",
     run: permissions,
   },
+  auto: {
+    args: "[on|off]",
+    does: "stop asking about what /undo can put back, or ask again",
+    yields: true,
+    run: auto,
+  },
   undo: { does: "put back the files that the last turn wrote", run: undo },
   exit: { does: "leave; Ctrl-D does too", run: () => Deno.exit(0) },
 };
 
-function help({ context: { ui } }: Talk): void {
-  const commands = Object.entries(SLASH_COMMANDS).map((
+/** The built-in command that `/name` means, if it means one. */
+export function commandFor(name: string, { session }: Talk): SlashCommand | undefined {
+  const own = name.replace(/^knack:/, "");
+  const command = Object.hasOwn(SLASH_COMMANDS, own) ? SLASH_COMMANDS[own] : undefined;
+  const isTaken = skillsNamed(name, session.skills).some((skill) => skill.forUser);
+  return isTaken && (command?.yields || own !== name) ? undefined : command;
+}
+
+/** Every built-in command, under the name that reaches it: `knack:NAME` where a skill has its own. */
+export function commandsOf(talk: Talk): [name: string, command: SlashCommand][] {
+  return Object.entries(SLASH_COMMANDS).map((
+    [name, command],
+  ) => [commandFor(name, talk) ? name : `knack:${name}`, command]);
+}
+
+function help(talk: Talk): void {
+  const { ui } = talk.context;
+  const commands = commandsOf(talk).map((
     [name, { args = "", does }],
   ): Line => [`/${name} ${args}`, ["dim", does]]);
   ui.table([["/SKILL [ARGS]", ["dim", "call a skill; Tab completes its name"]], ...commands]);
@@ -46,7 +73,7 @@ function help({ context: { ui } }: Talk): void {
 
 async function skills(talk: Talk, words: string): Promise<void> {
   const { skills } = await talk.refresh();
-  printSkills(talk.context.ui, words ? talk.session.team.catalog.search(words) : skills);
+  printSkills(talk.context.ui, words ? talk.session.search(words) : skills);
 }
 
 async function clear(talk: Talk): Promise<void> {
@@ -59,9 +86,9 @@ async function resume(talk: Talk, id: string): Promise<void> {
   const { ui, places } = talk.context;
   if (id) {
     const saved = findConversation(places, id);
-    if (saved.id !== talk.conversation.id) await talk.begin(saved);
+    if (saved.id !== talk.session.id) await talk.begin(saved);
     await talk.refresh();
-    return ui.print(`Going on with ${saved.id}: ${titleOf(saved)}`);
+    return ui.print(`Going on with ${talk.session.id}: ${titleOf(saved)}`);
   }
   const saved = (await listConversations(places)).slice(0, MAX_CONVERSATIONS);
   const local = (date: Date): string =>
@@ -89,28 +116,42 @@ async function compact({ session, view, context: { interrupts, ui } }: Talk): Pr
 
 async function context(talk: Talk): Promise<void> {
   await talk.refresh();
-  const { request, team: { catalog, window } } = talk.session;
-  const skillTools = new Set(catalog.direct.map((skill) => skill.tool));
-  const parts: [string, number][] = [
-    ["instructions", textTokens(request.instructions)],
-    ["built-in tools", toolTokens(request.tools.filter((tool) => !skillTools.has(tool.name)))],
-    ["skills", toolTokens(request.tools.filter((tool) => skillTools.has(tool.name)))],
-    [counted(request.messages.length, "message"), messageTokens(...request.messages)],
+  const { ui } = talk.context;
+  const size = talk.session.context();
+  const parts = [
+    ["instructions", size.instructions],
+    ["built-in tools", size.builtInTools],
+    ["skills", size.skillTools],
+    ...size.kept.map(([skill, tokens]) => [`${skill}, in force`, tokens]),
+    ...size.loaded.map(([skill, tokens]) => [`${skill}, loaded`, tokens]),
+    [counted(talk.session.messages.length, "message"), size.messages],
   ];
-  const { ui, config } = talk.context;
-  const total = requestTokens(request);
-  const assumed = window.tokens === DEFAULT_WINDOW && !config.contextWindow ? "an assumed " : "";
-  ui.table(parts.map(([name, tokens]) => [name, String(tokens).padStart(7)]));
-  ui.print(
-    `About ${total} tokens, ${
-      Math.round(100 * total / window.tokens)
-    }% of ${assumed}${window.tokens}.`,
-  );
-  ui.print(`Skills: ${catalog.direct.length} direct, ${catalog.searchOnly} found by search.`);
+  ui.table(parts.map(([name, tokens]) => [String(name), String(tokens).padStart(7)]));
+  const share = Math.round(100 * size.total / size.window);
+  const assumed = size.isAssumed ? "an assumed " : "";
+  ui.print(`About ${size.total} tokens, ${share}% of ${assumed}${size.window}.`);
+  ui.print(`Skills: ${size.direct} direct, ${size.searchOnly} found by search.`);
 }
 
-function usage({ usage, context: { ui } }: Talk): void {
-  if (usage.size === 0) return ui.print("The server has reported no tokens since knack started.");
+async function keep(talk: Talk, name: string): Promise<void> {
+  const { session, context: { ui, interrupts } } = talk;
+  if (!name) return ui.print(inForce(talk));
+  await talk.refresh();
+  const kept = await interrupts.during((signal) => session.keep(name.replace(/^\//, ""), signal));
+  ui.print(`${kept} stays in force. /drop ${kept} ends that.`);
+}
+
+function drop(talk: Talk, name: string): void {
+  if (!name) throw new UsageError(`Say which, as in: /drop NAME. ${inForce(talk)}`);
+  talk.context.ui.print(`Dropped ${talk.session.drop(name.replace(/^\//, ""))}.`);
+}
+
+function inForce({ session: { kept } }: Talk): string {
+  return kept.length > 0 ? `In force: ${kept.join(", ")}.` : "No skill is in force.";
+}
+
+function usage({ session: { usage }, context: { ui } }: Talk): void {
+  if (usage.size === 0) return ui.print("The server has reported no tokens in this conversation.");
   const rows = [...usage].map((
     [skill, used],
   ): [string, number[]] => [skill || "(main agent)", [used.requests, used.input, used.output]]);
@@ -126,7 +167,7 @@ function usage({ usage, context: { ui } }: Talk): void {
 }
 
 async function model(
-  { models, session, context: { ui, config } }: Talk,
+  { models, session, context: { ui } }: Talk,
   name: string,
 ): Promise<void> {
   // A server that lists nothing may still have the model.
@@ -144,7 +185,7 @@ async function model(
     throw new UsageError(`The server has no model ${name}. /model lists them.`);
   }
   models.name = name;
-  session.team.window.tokens = config.contextWindow ?? DEFAULT_WINDOW;
+  session.modelChanged();
   ui.print(`Now using ${name}.`);
 }
 
@@ -169,6 +210,21 @@ async function permissions({ context }: Talk, args: string): Promise<void> {
   }
   ui.print(
     `Dropped ${counted(approvals.drop((it) => !grant || isSameGrant(it, grant)), "approval")}.`,
+  );
+}
+
+async function auto({ session, context: { ui } }: Talk, args: string): Promise<void> {
+  if (!["", "on", "off"].includes(args)) {
+    throw new UsageError("Write /auto, /auto on or /auto off.");
+  }
+  const wanted = args ? args === "on" : !session.auto;
+  if (await session.setAuto(wanted) !== wanted) {
+    throw new UsageError("Auto stays off, since there is no sandbox here. See knack doctor.");
+  }
+  ui.print(
+    wanted
+      ? "Auto is on: sandboxed commands without network, and writes in the project, run unasked."
+      : "Auto is off: commands and writes are asked about.",
   );
 }
 

@@ -1,6 +1,6 @@
 /** A session as the command line holds it: shown on the screen, saved to disk, and replaceable. */
-import { type Event, messageOf, type Outcome, type Usage } from "../core/mod.ts";
-import { Conversation, type Saved } from "../history/mod.ts";
+import { type Event, type Outcome } from "../core/mod.ts";
+import type { Saved } from "../history/mod.ts";
 import { Session } from "../session/mod.ts";
 import type { Found } from "../skill/mod.ts";
 import { terminalPerson } from "./approve.ts";
@@ -17,15 +17,17 @@ export async function openView({ ui, flags }: Context): Promise<View> {
 
 export class Talk {
   session!: Session;
-  conversation!: Conversation;
-  /** By skill. The root agent's is under "". */
-  readonly usage = new Map<string, Usage & { requests: number }>();
   /** What the last turn needed a person for, when none was there. */
   lacked?: "approval" | "answer";
   readonly #said = new Set<string>();
 
   private constructor(readonly context: Context, readonly models: Models, readonly view: View) {
     globalThis.addEventListener("unload", () => this.session?.close());
+  }
+
+  /** @deprecated Only until the REPL has moved. */
+  get conversation(): Session {
+    return this.session;
   }
 
   static async open(context: Context, models: Models, saved?: Saved): Promise<Talk> {
@@ -38,16 +40,10 @@ export class Talk {
   async begin(saved?: Saved): Promise<void> {
     const { context, models, view } = this;
     const options = context.teamOptions();
-    const { places, key } = options;
-    const conversation =
-      await (saved ? Conversation.resume(saved, places, key) : Conversation.start(places, key));
-    this.conversation?.close();
-    this.session?.close();
-    this.conversation = conversation;
-    const folders = { project: places.project, cache: places.cache, home: places.home };
-    this.session = new Session({
+    const { project, cache, home } = options.places;
+    const folders = { project, cache, home };
+    const session = await Session.open({
       ...options,
-      messages: conversation.messages,
       model: models.model(folders),
       modelNamed: (name) => models.named(folders, name),
       // With -p, piped text is data, and must never answer a prompt.
@@ -55,7 +51,10 @@ export class Talk {
         ? {}
         : terminalPerson(context, view.alone),
       onEvent: (event) => this.#hear(event),
-    });
+      onWarning: (text) => this.#sayOnce(text, text),
+    }, saved);
+    this.session?.close();
+    this.session = session;
   }
 
   /** Reads the skills again, so that one added or edited since the last turn is there. */
@@ -86,25 +85,11 @@ export class Talk {
 
   #hear(event: Event): void {
     const { flags, out } = this.context;
-    try {
-      if (!this.#said.has("saving")) this.conversation.record(event);
-    } catch (error) {
-      this.#sayOnce("saving", `This conversation is not being saved: ${messageOf(error)}`);
-    }
-    if (event.type === "usage") {
-      const skill = event.agent.at(-1) ?? "";
-      const { input = 0, output = 0, requests = 0 } = this.usage.get(skill) ?? {};
-      this.usage.set(skill, {
-        input: input + event.input,
-        output: output + event.output,
-        requests: requests + 1,
-      });
-    }
     if (event.type === "done" && event.status === "needs-input") this.lacked = "answer";
     if (event.type === "approval") {
       if (event.by === "nobody") this.lacked = "approval";
       const unconfined = event.effects.some((effect) =>
-        effect.kind === "run" && effect.sandbox === "absent"
+        effect.kind === "run" && effect.sandbox === "absent" && !effect.mcp
       );
       if (unconfined && event.allowed && event.by !== "user" && !flags["no-sandbox"]) {
         this.#sayOnce(
@@ -116,7 +101,7 @@ export class Talk {
 
     if (!flags.json) this.view.show(event);
     else if (event.type === "done" && event.agent.length === 0) {
-      out.json({ ...event, conversation: this.conversation.id });
+      out.json({ ...event, conversation: this.session.id });
     } else if (event.type !== "message" && event.type !== "compacted") out.json(event);
   }
 

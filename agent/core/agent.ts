@@ -1,9 +1,11 @@
-import { messageOf, Refusal } from "./error.ts";
+import { callAll } from "./calls.ts";
+import { messageOf } from "./error.ts";
 import type { Outcome } from "./event.ts";
-import { CANCELLED, closingMessages, type Message, type UserMessage } from "./message.ts";
+import { type Message, paragraphs, type UserMessage } from "./message.ts";
 import { ContextError, type Model, type Reply, type Request, wholeReply } from "./model.ts";
-import { checkCalls, type CheckedCall, isCallAsText } from "./repair.ts";
-import { asResult, perform, type Supervision, type Tool, type ToolResult } from "./tool.ts";
+import { checkCalls, isCallAsText } from "./repair.ts";
+import { openCalls, type Thread, withPins } from "./thread.ts";
+import type { Supervision, Tool, ToolResult } from "./tool.ts";
 
 const DEFAULT_MAX_STEPS = 50;
 const MAX_REPEATS = 5;
@@ -12,88 +14,123 @@ const MAX_OVERFLOWS = 6;
 const CALL_AS_TEXT = "You wrote a tool call as text, so nothing ran. Make it as a real tool call.";
 
 const INTERRUPTED = "(The user interrupted me here.)";
+const PAUSED = "(I paused here for a message from the user.)";
+
+const CUT_SHORT = "The server cut the answer short, at its output limit or by a filter.";
+
+/** What the user writes while an agent works. */
+export interface Inbox {
+  /** Whether there is a message that no agent has read. */
+  readonly unread: boolean;
+  /** All that this agent has not read, as one message. */
+  take(): UserMessage | undefined;
+}
 
 export interface AgentOptions extends Supervision {
-  thread: string;
+  /** Names the agent in its requests. */
+  label: string;
   model: Model;
   instructions: string;
   /** Asked before every request, since tools can appear during a run. */
   tools(): readonly Tool[];
-  messages?: Message[];
+  thread: Thread;
+  inbox?: Inbox;
   maxSteps?: number;
-  /** Hears a running call's output. */
-  progress?(id: string, text: string): void;
   /** Returns a shorter conversation when the request is near, or was refused as past, the limit. */
   fit?(
     request: Request,
     signal: AbortSignal,
     overflow?: ContextError,
   ): Promise<Message[] | undefined>;
+  /** Hears of each reply, for what it says of the request's size and of the window. */
+  measure?(reply: Reply): void;
 }
 
 /** The one loop: ask the model, carry out its calls, and repeat until it answers. */
 export class Agent {
   readonly #options: AgentOptions;
-  #messages: Message[];
 
   constructor(options: AgentOptions) {
     this.#options = options;
-    this.#messages = [...options.messages ?? []];
   }
 
   /** What the model would be sent now. */
   get request(): Request {
-    const { thread, instructions, tools } = this.#options;
-    return { thread, instructions, messages: [...this.#messages], tools: tools() };
+    return withPins(this.#unpinned, this.#options.thread.pins());
   }
 
-  append(...messages: Message[]): void {
-    for (const message of messages) {
-      this.#messages.push(message);
-      this.#options.emit({ type: "message", message });
-    }
+  /** A request of the same size, in which all that a summary must not replace is an instruction. */
+  get compactable(): Request {
+    return withPins(this.#unpinned, this.#options.thread.pins().map(({ text }) => ({ text })));
+  }
+
+  get #unpinned(): Request {
+    const { label, instructions, thread, tools } = this.#options;
+    return { thread: label, instructions, messages: thread.messages, tools: tools() };
+  }
+
+  append(message: Message, cutOff = false): void {
+    this.#options.thread.add(message, cutOff);
+    this.#options.emit({ type: "message", message });
   }
 
   replace(messages: Message[]): void {
-    this.#messages = [...messages];
+    this.#options.thread.replace(messages);
     this.#options.emit({ type: "compacted", messages });
+  }
+
+  /**
+   * Closes a turn that has no answer. Servers refuse a call without a result, and some refuse a
+   * user message that does not follow an assistant's.
+   */
+  closeTurn(lastWords?: string): void {
+    const { thread } = this.#options;
+    for (const { id } of openCalls(thread.messages)) {
+      this.append({ role: "tool", id, text: thread.interruption(id) }, true);
+    }
+    const last = thread.messages.at(-1);
+    if (last && last.role !== "assistant") {
+      this.append({ role: "assistant", text: lastWords ?? thread.interruption(), calls: [] });
+    }
   }
 
   /** Never throws, and always leaves a conversation that can go on. */
   async run(message: UserMessage, signal: AbortSignal): Promise<Outcome> {
-    this.append(...closingMessages(this.#messages), message);
+    this.closeTurn();
+    this.append(message);
     let outcome: Outcome;
     try {
       outcome = await this.#loop(signal);
     } catch (error) {
-      outcome = signal.aborted
-        ? { status: "cancelled", text: "", reason: "Cancelled." }
-        : { status: "failed", text: "", reason: messageOf(error) };
+      outcome = failure(error, signal);
     }
-    this.append(...closingMessages(this.#messages));
+    this.closeTurn();
     return outcome;
   }
 
   async #loop(signal: AbortSignal): Promise<Outcome> {
-    const { emit, tools, maxSteps = DEFAULT_MAX_STEPS } = this.#options;
+    const { emit, tools, inbox, maxSteps = DEFAULT_MAX_STEPS } = this.#options;
+    const checkProgress = repeatGuard();
     let corrected = false;
-    let previous = "";
-    let repeats = 0;
-    for (let step = 0; step < maxSteps; step++) {
+    for (let steps = 0;;) {
+      signal.throwIfAborted();
+      if (this.#readInbox()) steps = 0;
+      if (steps++ === maxSteps) break;
       const reply = await this.#askUntilNotEmpty(signal);
       const calls = checkCalls(reply);
       const { text } = reply.message;
       this.append({ ...reply.message, calls: calls.map(({ call }) => call) });
 
-      if (calls.length === 0) {
-        if (reply.cut) {
-          return {
-            status: "limit",
-            text,
-            reason: "The server cut the answer short, at its output limit or by a filter.",
-          };
-        }
-        if (!isCallAsText(reply.message, tools())) return { status: "done", text };
+      if (calls.length > 0) {
+        corrected = false;
+        const results = await callAll(calls, this.#options, signal);
+        const end = results.find((result) => result.end)?.end ?? this.#passOn(results);
+        if (end) return end;
+        if (results.some((result) => result.fromUser)) steps = 0;
+        checkProgress(calls.map(({ call }, i) => [call.name, call.arguments, results[i].text]));
+      } else if (reply.cut) {
+        return { status: "limit", text, reason: CUT_SHORT };
+      } else if (isCallAsText(reply.message, tools())) {
         if (corrected) {
           throw new Error(
             "The model keeps writing tool calls as text. Choose one that can call tools.",
@@ -102,31 +139,28 @@ export class Agent {
         corrected = true;
         emit({ type: "retry", text: "The model wrote a tool call as text. Asking again." });
         this.append({ role: "user", text: "", note: CALL_AS_TEXT });
-        continue;
-      }
-      corrected = false;
-
-      const results = await this.#callAll(calls, signal);
-      const end = results.find((result) => result.end)?.end;
-      if (end) return end;
-      const current = JSON.stringify(
-        calls.map(({ call }, i) => [call.name, call.arguments, results[i].text]),
-      );
-      repeats = current === previous ? repeats + 1 : 1;
-      previous = current;
-      if (repeats === MAX_REPEATS) {
-        throw new Error(
-          `Stopped: the model called ${
-            calls[0].call.name
-          } ${repeats} times running with the same result.`,
-        );
-      }
+      } else if (!inbox?.unread) return { status: "done", text };
     }
-    return {
-      status: "limit",
-      text: "",
-      reason: `Stopped after ${maxSteps} steps. Raise the limit with --max-steps.`,
-    };
+    const reason = `Stopped after ${maxSteps} steps. Raise the limit with --max-steps.`;
+    return { status: "limit", text: "", reason };
+  }
+
+  #readInbox(): boolean {
+    const message = this.#options.inbox?.take();
+    if (!message) return false;
+    this.closeTurn(PAUSED);
+    this.append(message);
+    return true;
+  }
+
+  /** Makes the final results of a step the answer, unless there is more for the model to see to. */
+  #passOn(results: ToolResult[]): Outcome | undefined {
+    const { emit, inbox } = this.#options;
+    const text = paragraphs(...results.map((result) => result.final?.answer));
+    if (!text || results.some((result) => result.failed)) return undefined;
+    emit({ type: "text", text });
+    this.append({ role: "assistant", text, calls: [] });
+    return inbox?.unread ? undefined : { status: "done", text };
   }
 
   async #askUntilNotEmpty(signal: AbortSignal): Promise<Reply> {
@@ -140,12 +174,12 @@ export class Agent {
   }
 
   async #ask(signal: AbortSignal): Promise<Reply> {
-    const { model, emit, fit } = this.#options;
+    const { model, emit, fit, measure } = this.#options;
     let overflow: ContextError | undefined;
     for (let overflows = 0;; overflows++) {
       signal.throwIfAborted();
       emit({ type: "request" });
-      const shorter = await fit?.(this.request, signal, overflow);
+      const shorter = await fit?.(this.compactable, signal, overflow);
       if (shorter) this.replace(shorter);
       else if (overflow) throw overflow;
       let shown = "";
@@ -154,6 +188,7 @@ export class Agent {
           if (part.type !== "notice") shown = part.type === "text" ? shown + part.text : "";
           emit(part);
         });
+        measure?.(reply);
         if (reply.usage) emit({ type: "usage", ...reply.usage });
         return reply;
       } catch (error) {
@@ -170,58 +205,26 @@ export class Agent {
       }
     }
   }
+}
 
-  /** Neighbouring parallel calls run together. Any other call waits for those before it. */
-  async #callAll(calls: CheckedCall[], signal: AbortSignal): Promise<ToolResult[]> {
-    const tools = new Map(this.#options.tools().map((tool) => [tool.name, tool]));
-    const isParallel = (index: number): boolean => !!tools.get(calls[index]?.call.name)?.parallel;
-    const results: ToolResult[] = [];
-    while (results.length < calls.length && !results.some((result) => result.end)) {
-      const start = results.length;
-      let end = start + 1;
-      while (isParallel(start) && isParallel(end)) end++;
-      const batch = calls.slice(start, end);
-      const running = batch.map((checked) => this.#call(checked, tools, signal));
-      for (const [index, { call }] of batch.entries()) {
-        const result = await running[index];
-        results.push(result);
-        const { text, images } = result;
-        this.append({
-          role: "tool",
-          id: call.id,
-          text: text.toWellFormed() || "(no output)",
-          images,
-        });
-      }
-      signal.throwIfAborted();
-    }
-    return results;
-  }
+/** The outcome of a run that threw. */
+export function failure(error: unknown, signal: AbortSignal): Outcome {
+  return signal.aborted
+    ? { status: "cancelled", text: "", reason: "Cancelled." }
+    : { status: "failed", text: "", reason: messageOf(error) };
+}
 
-  /** Whatever goes wrong becomes the call's result, for the model to read. */
-  async #call(
-    checked: CheckedCall,
-    tools: Map<string, Tool>,
-    signal: AbortSignal,
-  ): Promise<ToolResult> {
-    const { id, name } = checked.call;
-    this.#options.emit({ type: "call", ...checked.call });
-    let result: ToolResult;
-    try {
-      const tool = tools.get(name);
-      if (!tool) {
-        throw new Error(`There is no tool ${name}. Tools: ${[...tools.keys()].join(", ")}`);
-      }
-      if ("fault" in checked) throw new Error(checked.fault);
-      const progress = (text: string): void => this.#options.progress?.(id, text);
-      const plan = await tool.plan(checked.input, { id, signal, progress });
-      result = asResult(await perform(plan, this.#options, signal));
-    } catch (error) {
-      const label = error instanceof Refusal ? "Refused" : "Error";
-      const text = signal.aborted ? CANCELLED : `${label}: ${messageOf(error)}`;
-      result = { text, failed: true };
-    }
-    this.#options.emit({ type: "result", id, name, ok: !result.failed, text: result.text });
-    return result;
-  }
+/** Takes each step, as its calls' names, arguments and results, and throws when one keeps coming. */
+function repeatGuard(): (step: string[][]) => void {
+  let previous = "";
+  let repeats = 0;
+  return (step) => {
+    const current = JSON.stringify(step);
+    repeats = current === previous ? repeats + 1 : 1;
+    previous = current;
+    if (repeats < MAX_REPEATS) return;
+    throw new Error(
+      `Stopped: the model called ${step[0][0]} ${repeats} times running with the same result.`,
+    );
+  };
 }

@@ -34,6 +34,8 @@ export type Event = Happening & { agent: readonly string[] };
 /** A piece of a running call's output. It is no {@link Event}, so only those who ask get it. */
 export interface Progress {
   agent: readonly string[];
+  /** Tells apart two runs of one skill. */
+  thread: string;
   /** The id of the call. */
   id: string;
   text: string;

@@ -16,6 +16,7 @@ export interface UserMessage {
   text: string;
   /** What knack tells the model beside them. */
   note?: string;
+  images?: Image[];
 }
 
 export interface AssistantMessage {
@@ -35,29 +36,14 @@ export interface ToolMessage {
 
 export type Message = UserMessage | AssistantMessage | ToolMessage;
 
-/** A user message as the model reads it. */
-export function withNote({ text, note }: UserMessage): string {
-  return [text, note].filter(Boolean).join("\n\n");
+/** The texts that are not empty, with a blank line between them. */
+export function paragraphs(...texts: (string | false | undefined)[]): string {
+  return texts.filter(Boolean).join("\n\n");
 }
 
-export const CANCELLED =
-  "Cancelled: the run was interrupted. This call may have run in part, or not at all.";
-const NO_ANSWER = "(This turn ended before I answered.)";
-
-/**
- * The messages that close an interrupted turn. Servers refuse a call without a result, and some
- * refuse a user message that does not follow an assistant's.
- */
-export function closingMessages(messages: readonly Message[]): Message[] {
-  const last = messages.at(-1);
-  if (!last || (last.role === "assistant" && last.calls.length === 0)) return [];
-  const start = messages.findLastIndex((message) => message.role !== "tool");
-  const asker = messages[start];
-  const pending = asker?.role === "assistant" ? asker.calls.slice(messages.length - 1 - start) : [];
-  return [
-    ...pending.map(({ id }): Message => ({ role: "tool", id, text: CANCELLED })),
-    { role: "assistant", text: NO_ANSWER, calls: [] },
-  ];
+/** A user message as the model reads it. */
+export function withNote({ text, note }: UserMessage): string {
+  return paragraphs(text, note);
 }
 
 /** Keeps the start and the end of a text that is longer than `limit` characters. */

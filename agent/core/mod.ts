@@ -10,4 +10,5 @@ export * from "./error.ts";
 export * from "./event.ts";
 export * from "./message.ts";
 export * from "./model.ts";
+export * from "./thread.ts";
 export * from "./tool.ts";

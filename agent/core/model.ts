@@ -27,6 +27,8 @@ export interface Reply {
   usage?: Usage;
   /** The model ran out of output tokens. */
   cut?: boolean;
+  /** The window in tokens that the server has given the model, where it tells. */
+  window?: number;
 }
 
 /** Text as it arrives, notices, and last the whole reply. A `retry` voids the text before it. */
@@ -71,7 +73,7 @@ export function messageTokens(...messages: Message[]): number {
   let total = 0;
   for (const message of messages) {
     total += 8 + textTokens(message.role === "user" ? withNote(message) : message.text);
-    if (message.role === "tool") total += (message.images?.length ?? 0) * IMAGE_TOKENS;
+    if (message.role !== "assistant") total += (message.images?.length ?? 0) * IMAGE_TOKENS;
     if (message.role !== "assistant") continue;
     for (const call of message.calls) total += 20 + textTokens(call.name + call.arguments);
   }

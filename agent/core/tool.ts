@@ -11,6 +11,10 @@ export interface ToolResult {
   images?: Image[];
   /** Ends the calling agent's run with this outcome. */
   end?: Outcome;
+  /** The caller's own answer, and what to keep as the result so that it is not there twice. */
+  final?: { answer: string; receipt: string };
+  /** The user gave this result, which renews the step budget. */
+  fromUser?: boolean;
 }
 
 /** A tool may return its text alone. */

@@ -11,6 +11,7 @@ import {
   messageTokens,
   type Model,
   oneLine,
+  type Reply,
   type Request,
   requestTokens,
   textTokens,
@@ -18,8 +19,8 @@ import {
   withNote,
 } from "../core/mod.ts";
 
-/** Assumed until the config or a server's error says otherwise. */
-export const DEFAULT_WINDOW = 128_000;
+/** Assumed until the config or the server says otherwise. */
+const DEFAULT_WINDOW = 128_000;
 /** The share of the window at which compaction starts. */
 const NEAR = 0.8;
 /** On request, the last exchange stays as it is if it has at most this many tokens. */
@@ -32,6 +33,14 @@ const SUMMARY = "Summary of the conversation and the work so far, which is not t
 /** The size of a model's window in tokens, shared by all agents that use the model. */
 export interface Window {
   tokens: number;
+  /** What the config says. A server's word can only lower it. */
+  configured?: number;
+  /** Neither the config nor the server has named it. */
+  isAssumed: boolean;
+}
+
+export function windowOf(configured?: number): Window {
+  return { tokens: configured ?? DEFAULT_WINDOW, configured, isAssumed: !configured };
 }
 
 /** One agent's compaction. */
@@ -46,9 +55,17 @@ export class Compactor {
     private readonly emit: (happening: Happening) => void,
   ) {}
 
-  /** Takes the server's count of the request that was last passed to {@link fit}. */
-  counted(tokens: number): void {
-    if (this.#estimate) this.#scale = Math.max(1, tokens / this.#estimate);
+  /** The share of the window that the last request took. */
+  get fullness(): number {
+    return Math.min(1, this.#estimate * this.#scale / this.window.tokens);
+  }
+
+  /** Learns from the reply to the request that was last passed to {@link fit}. */
+  measure({ usage, window }: Reply): void {
+    if (usage && this.#estimate) this.#scale = Math.max(1, usage.input / this.#estimate);
+    if (!window) return;
+    this.window.tokens = Math.min(window, this.window.configured ?? Infinity);
+    this.window.isAssumed = false;
   }
 
   /** A shorter conversation if one is needed and possible. */
@@ -59,6 +76,7 @@ export class Compactor {
   ): Promise<Message[] | undefined> {
     const estimate = this.#estimate = requestTokens(request);
     if (overflow) {
+      this.window.isAssumed &&= !overflow.limit;
       this.window.tokens = overflow.limit ??
         Math.min(this.window.tokens, Math.floor(estimate * this.#scale * 0.9));
       this.#scale = Math.max(this.#scale, Math.min(2, this.window.tokens / estimate));
@@ -119,9 +137,9 @@ export class Compactor {
       index > 0 && message.role === "user" && message.text
     );
     if (cut <= 1 && !isOld) {
-      return tail.some((message, i) => message !== messages[cut + i])
-        ? [messages[0], ...tail]
-        : undefined;
+      if (messages.length === 0) return undefined;
+      const shorter = [clipNote(messages[0], room), ...tail];
+      return shorter.some((message, i) => message !== messages[i]) ? shorter : undefined;
     }
 
     const summary = await this.#summarise(
@@ -184,6 +202,13 @@ function transcribe(message: Message): string {
 
 function clipTokens(text: string, tokens: number): string {
   return clip(text, Math.floor(text.length * tokens / Math.max(1, textTokens(text))));
+}
+
+/** A note can hold much of the conversation, which the user's own words come before. */
+function clipNote(message: Message, tokens: number): Message {
+  return message.role === "user" && message.note && textTokens(message.note) > tokens
+    ? { ...message, note: clipTokens(message.note, tokens) }
+    : message;
 }
 
 function clipResults(messages: Message[], tokens: number): Message[] {

@@ -1,202 +1,145 @@
-/** Saved conversations: a header line, then the events that matter, one JSON object a line. */
-import { dirname, join } from "node:path";
-import * as z from "zod";
-import { type Event, type Message, oneLine, UsageError } from "../core/mod.ts";
-import {
-  attempt,
-  checkStored,
-  digestName,
-  entries,
-  type Places,
-  privateDir,
-  stat,
-  withoutKey,
-  writeAtomic,
-} from "../disk/mod.ts";
+import type { Message, Usage } from "../core/mod.ts";
+import { type Entry, ROOT_THREAD } from "./entry.ts";
+import { type Lent, MAX_OUTPUT, ThreadState } from "./thread.ts";
+import { Transcript } from "./transcript.ts";
 
-const VERSION = 1;
-const HEADER = z.lazy(() => z.object({ format: z.literal("knack-conversation") }));
-
-const MESSAGE: z.ZodType<Message> = z.lazy(() =>
-  z.discriminatedUnion("role", [
-    z.object({ role: z.literal("user"), text: z.string(), note: z.string().optional() }),
-    z.object({
-      role: z.literal("assistant"),
-      text: z.string(),
-      calls: z.array(z.object({ id: z.string(), name: z.string(), arguments: z.string() })),
-      state: z.object({ model: z.string(), data: z.unknown() }).optional(),
-    }),
-    z.object({
-      role: z.literal("tool"),
-      id: z.string(),
-      text: z.string(),
-      images: z.array(z.object({ mime: z.string(), base64: z.string() })).optional(),
-    }),
-  ])
-);
-
-const LINE = z.lazy(() =>
-  z.discriminatedUnion("type", [
-    z.object({ type: z.literal("message"), message: MESSAGE }),
-    z.object({ type: z.literal("compacted"), messages: z.array(MESSAGE) }),
-    z.object({ type: z.literal("approval") }),
-  ])
-);
-
-export interface Saved {
-  id: string;
-  path: string;
-  updated: Date;
+export interface Spent extends Usage {
+  requests: number;
 }
 
-async function folderOf({ state, project }: Places): Promise<string> {
-  return join(state, "conversations", await digestName(project));
-}
-
-/** The project's conversations, newest first. */
-export async function listConversations(places: Places): Promise<Saved[]> {
-  return savedIn(await folderOf(places)).sort((a, b) => +b.updated - +a.updated);
-}
-
-function savedIn(dir: string): Saved[] {
-  return entries(dir).filter(({ name }) => name.endsWith(".jsonl")).map(({ name }) => {
-    const path = join(dir, name);
-    return { id: name.slice(0, -".jsonl".length), path, updated: stat(path)?.mtime ?? new Date(0) };
-  });
-}
-
-/** Finds a conversation of any project by its id, or by the start of it. */
-export function findConversation({ state }: Places, id: string): Saved {
-  const root = join(state, "conversations");
-  const found = entries(root).flatMap(({ name }) => savedIn(join(root, name))).filter((it) =>
-    id && it.id.startsWith(id)
-  );
-  if (found.length === 1) return found[0];
-  throw new UsageError(
-    `${
-      found.length ? "Several conversations start with" : "There is no conversation"
-    } "${id}". /resume lists them.`,
-  );
-}
-
-/** The messages of a saved conversation, and how many of its bytes are whole lines. */
-export function readConversation(path: string): { messages: Message[]; length: number } {
-  const bytes = Deno.readFileSync(path);
-  const length = bytes.lastIndexOf(0x0a) + 1;
-  const [header, ...lines] = new TextDecoder().decode(bytes.subarray(0, length)).split("\n").slice(
-    0,
-    -1,
-  );
-  checkStored(path, attempt(() => JSON.parse(header)), VERSION, HEADER);
-  let messages: Message[] = [];
-  for (const [index, text] of lines.entries()) {
-    const line = attempt(() => LINE.parse(JSON.parse(text)));
-    if (!line) {
-      throw new UsageError(
-        `${path}:${index + 2} is damaged. The file was left as it is; remove that line to go on.`,
-      );
-    }
-    if (line.type === "message") messages.push(line.message);
-    if (line.type === "compacted") messages = line.messages;
-  }
-  return { messages, length };
-}
-
-/** A conversation's first words, to know it by. */
-export function titleOf({ path }: Saved): string {
-  const first = attempt(() => readConversation(path).messages)?.find((message) =>
-    message.role === "user" && message.text
-  );
-  return first ? oneLine(first.text, 48) : "(unreadable)";
-}
-
-/** Appends events to one conversation's file, which it keeps locked. */
+/**
+ * A tree of threads, and what they share. It changes only by {@link record}, so replaying the saved
+ * records gives the same conversation again.
+ */
 export class Conversation {
-  #file?: Deno.FsFile;
+  readonly root = new ThreadState(ROOT_THREAD);
+  readonly transcript = new Transcript();
+  /** The guidelines in force, by name. Their `at` is a place in the root's messages. */
+  readonly kept = new Map<string, Lent>();
+  /** By skill. The root agent's is under "". */
+  readonly usage = new Map<string, Spent>();
+  /** The skills whose `paths` a file has matched. */
+  readonly offered: string[] = [];
+  /** What the root agent is to be told with the next message. */
+  notes: string[] = [];
+  /** The one that ran last comes last. */
+  readonly #threads = new Map([[ROOT_THREAD, this.root]]);
 
-  private constructor(
-    readonly id: string,
-    private readonly path: string,
-    /** What was said before this run. */
-    readonly messages: Message[],
-    private readonly project: string,
-    private readonly key?: string,
-  ) {}
-
-  /** Nothing is written until there is something to save. */
-  static async start(
-    places: Places,
-    key?: string,
-    messages: Message[] = [],
-  ): Promise<Conversation> {
-    const id = crypto.randomUUID().slice(0, 8);
-    return new Conversation(
-      id,
-      join(await folderOf(places), `${id}.jsonl`),
-      messages,
-      places.project,
-      key,
-    );
+  constructor(earlier: Iterable<Entry> = [], private readonly save?: (entry: Entry) => void) {
+    for (const entry of earlier) this.#apply(entry);
   }
 
-  /** If another knack has the conversation open, this one goes on in a copy with a new id. */
-  static async resume({ id, path }: Saved, places: Places, key?: string): Promise<Conversation> {
-    const file = Deno.openSync(path, { append: true });
-    try {
-      const mine = file.tryLockSync(true);
-      const { messages, length } = readConversation(path);
-      if (!mine) return (file.close(), await Conversation.start(places, key, messages));
-      // A kill can tear the last line, and the next line must not be joined to it.
-      if (file.statSync().size > length) file.truncateSync(length);
-      const conversation = new Conversation(id, path, messages, places.project, key);
-      conversation.#file = file;
-      return conversation;
-    } catch (error) {
-      attempt(() => file.close());
-      throw error;
+  /** The root agent's. */
+  get messages(): readonly Message[] {
+    return this.root.messages;
+  }
+
+  record(entry: Entry): void {
+    this.#apply(entry);
+    this.save?.(entry);
+  }
+
+  /** A skill's threads, with the one that ran last at the end. */
+  threadsOf(skill: string): ThreadState[] {
+    return [...this.#threads.values()].filter((thread) => thread.skill?.name === skill);
+  }
+
+  newThread(): ThreadState {
+    let number = this.#threads.size;
+    while (this.#threads.has(`t${number}`)) number++;
+    return this.#thread(`t${number}`);
+  }
+
+  #thread(id = ROOT_THREAD): ThreadState {
+    if (!this.#threads.has(id)) this.#threads.set(id, new ThreadState(id));
+    return this.#threads.get(id)!;
+  }
+
+  #apply(entry: Entry): void {
+    if (entry.type === "approval") return;
+    const thread = this.#thread("thread" in entry ? entry.thread : undefined);
+    switch (entry.type) {
+      case "message":
+        thread.add(entry.message, entry.cutOff);
+        if (thread === this.root) this.#said(entry.message);
+        return;
+      case "compacted":
+        thread.replace(entry.messages);
+        if (thread === this.root) this.kept.forEach((lent) => lent.at = undefined);
+        return;
+      case "started":
+      case "output": {
+        const step = thread.step(entry.id);
+        if (!step || step.state === "finished") return;
+        step.state = "running";
+        if (entry.type === "output") step.output = lastOutput(step.output + entry.text);
+        return;
+      }
+      case "run":
+        return this.#run(thread, entry);
+      case "ended":
+        return this.#ended(thread, entry);
+      case "answered":
+        this.transcript.add({ speaker: "Assistant", text: entry.question, knownTo: [thread.id] });
+        this.transcript.add({ speaker: "User", text: entry.answer, knownTo: [thread.id] });
+        return;
+      case "loaded":
+        thread.loaded.set(entry.skill, { ...entry, at: thread.messages.length });
+        return;
+      case "kept":
+        this.root.loaded.delete(entry.skill);
+        this.kept.set(entry.skill, { ...entry, at: this.messages.length || undefined });
+        return;
+      case "dropped":
+        this.root.loaded.delete(entry.skill);
+        this.kept.delete(entry.skill);
+        return;
+      case "offered":
+        for (const name of entry.skills) this.offered.push(name);
+        return;
+      case "note":
+        this.notes.push(entry.text);
+        this.transcript.add({ speaker: "Note", text: entry.text });
+        return;
+      case "usage":
+        return this.#spent(entry);
     }
   }
 
-  get isSaved(): boolean {
-    return !!this.#file;
+  #said({ role, text }: Message): void {
+    if (role === "tool") return;
+    this.transcript.add({ speaker: role === "user" ? "User" : "Assistant", text });
+    if (role === "user" && text) this.notes = [];
   }
 
-  /** Saves the root agent's messages and every agent's approvals. */
-  record(event: Event): void {
-    if (event.type === "approval") {
-      const effects = event.effects.map((effect) =>
-        effect.kind === "write" ? { kind: "write", path: effect.path } : effect
-      );
-      this.#append({ ...event, effects, at: new Date() });
-    } else if (
-      (event.type === "message" || event.type === "compacted") && event.agent.length === 0
-    ) {
-      this.#append({ ...event, agent: undefined });
-    }
+  #run(thread: ThreadState, { caller, call, task, skill }: Entry & { type: "run" }): void {
+    if (!thread.unfinished) thread.steps = [];
+    Object.assign(thread, { caller, task, skill, unfinished: true, heard: this.transcript.length });
+    this.#threads.delete(thread.id);
+    this.#threads.set(thread.id, thread);
+    const above = this.#thread(caller);
+    const step = call === undefined ? undefined : above.step(call);
+    if (step) step.below = thread;
+    else above.direct = thread;
   }
 
-  close(): void {
-    this.#file?.close();
-    this.#file = undefined;
+  #ended(thread: ThreadState, { status, text }: Entry & { type: "ended" }): void {
+    thread.unfinished = status === "cancelled";
+    const skill = thread.skill?.name;
+    if (!skill) return;
+    const speaker = `The skill ${skill} answered${status === "done" ? "" : ` (${status})`}`;
+    this.transcript.add({ speaker, text, skill, knownTo: [thread.id, thread.caller] });
   }
 
-  #append(line: object): void {
-    const text = (value: object): string => `${withoutKey(JSON.stringify(value), this.key)}\n`;
-    if (this.#file) {
-      let bytes = new TextEncoder().encode(text(line));
-      while (bytes.length > 0) bytes = bytes.subarray(this.#file.writeSync(bytes));
-      return;
-    }
-    const header = {
-      format: "knack-conversation",
-      version: VERSION,
-      project: this.project,
-      started: new Date(),
-    };
-    const earlier = this.messages.map((message) => ({ type: "message", message }));
-    privateDir(dirname(this.path));
-    writeAtomic(this.path, [header, ...earlier, line].map(text).join(""), 0o600);
-    this.#file = Deno.openSync(this.path, { append: true });
-    this.#file.tryLockSync(true);
+  #spent({ skill, input, output }: Entry & { type: "usage" }): void {
+    const spent = this.usage.get(skill) ?? { requests: 0, input: 0, output: 0 };
+    spent.requests++;
+    spent.input += input;
+    spent.output += output;
+    this.usage.set(skill, spent);
   }
+}
+
+function lastOutput(text: string): string {
+  return text.length <= MAX_OUTPUT ? text : `…${text.slice(-MAX_OUTPUT).toWellFormed()}`;
 }

@@ -6,4 +6,9 @@
  */
 export * from "./compact.ts";
 export * from "./conversation.ts";
+export * from "./entry.ts";
+export * from "./file.ts";
+export * from "./interruption.ts";
+export * from "./saved.ts";
+export * from "./thread.ts";
 export * from "./undo.ts";

@@ -1,9 +1,10 @@
 /**
- * Puts the parts together: a root agent, the sub-agents that its skills start, and the one Gate and
- * runner that they share. The command line, evals and the library all go through here.
+ * Puts the parts together: a root agent, the sub-agents below it, and the one Gate, runner and saved
+ * conversation that they share. Every front end talks to {@link Session}, and to nothing behind it.
  *
  * @module
  */
+export { actorOf } from "./actor.ts";
+export type { SessionOptions, SessionOptions as TeamOptions } from "./options.ts";
 export * from "./session.ts";
-export { actorOf } from "./subagent.ts";
-export type { TeamOptions } from "./team.ts";
+export { parseSlash } from "./slash.ts";

@@ -1,18 +1,20 @@
 /** The instructions that agents are given. */
-import { allFiles, type Places, upToGitRoot } from "../disk/mod.ts";
+import { paragraphs } from "../core/mod.ts";
+import { type Places, upToGitRoot } from "../disk/mod.ts";
+import type { Lent } from "../history/mod.ts";
 import type { Skill } from "../skill/mod.ts";
-
-const MAX_LISTED_FILES = 60;
+import { aboutFolder } from "./folder.ts";
+import { otherHostsTools } from "./other_hosts.ts";
 
 const CONDUCT =
   "The user is asked before each command and write, so just make the call. After a refusal, do not look for a way round it. Report only what really happened.";
 
 const ROOT = `You are knack, an assistant in the user's terminal.
-Some of your tools are skills: experts that take a \`task\`. When one fits the request, hand it the whole job in one call, then pass on its answer, which the user has not seen. If its status is not done, say so.
+Some of your tools are skills: experts that take a \`task\`. When one fits the request, hand it the whole job in one call. With final: true its answer goes to the user as yours; otherwise the user has not seen it. If its status is not done, say so. A skill remembers its earlier calls, so send it follow-ups too; fresh: true makes it forget.
 ${CONDUCT} Be brief.`;
 
 const SUBAGENT =
-  `Do the whole task yourself, by the skill's instructions below. Your last message is all that the caller sees, so put the full result in it. To ask the user anything, call ask_user.
+  `Your last message is all that the caller sees, so put the full result in it. To ask the user anything, call ask_user.
 ${CONDUCT}`;
 
 /** Git carries on when it cannot write a file, and leaves a branch half checked out. */
@@ -34,7 +36,20 @@ function surroundings({ project, added }: Places): string {
 }
 
 export function rootInstructions(places: Places, guidance: string[]): string {
-  return [ROOT, surroundings(places), ...guidance].join("\n\n");
+  return paragraphs(ROOT, surroundings(places), ...guidance);
+}
+
+/** @param skillDir The folder of the skill that sends it, whose files the task may name. */
+export function errandInstructions(
+  places: Places,
+  skillDir: string | undefined,
+  guidance: string[],
+): string {
+  return paragraphs(
+    `You are a sub-agent on one errand. Do it yourself. ${SUBAGENT}`,
+    surroundings(places) + (skillDir ? `\nSkill folder: ${skillDir}` : ""),
+    ...guidance,
+  );
 }
 
 export function skillInstructions(
@@ -43,27 +58,25 @@ export function skillInstructions(
   places: Places,
   guidance: string[],
 ): string {
-  const facts = [surroundings(places), ...skill.source === "command" ? [] : [aboutFolder(skill)]];
-  if (skill.compatibility) facts.push(`The skill needs: ${skill.compatibility}`);
-  if (skill.ceiling) {
-    facts.push(`It may use only: ${skill.ceiling.map((rule) => rule.text).join(", ")}`);
-  }
-  return [
-    `You are running the skill "${skill.name}". ${SUBAGENT}`,
-    facts.join("\n"),
+  const facts = [
+    surroundings(places),
+    aboutFolder(skill, body),
+    skill.compatibility && `The skill needs: ${skill.compatibility}`,
+    skill.ceiling && `It may use only: ${skill.ceiling.map((rule) => rule.text).join(", ")}`,
+    otherHostsTools(body),
+  ];
+  return paragraphs(
+    `You are running the skill "${skill.name}". Do the whole task, by the skill's instructions below. ${SUBAGENT}`,
+    facts.filter(Boolean).join("\n"),
     ...guidance,
     `The skill's instructions:\n\n${body.trim()}`,
-  ].join("\n\n");
+  );
 }
 
-function aboutFolder({ dir }: Skill): string {
-  const files = allFiles(dir).filter((name) =>
-    !/^(skill\.md$|evals\/)|(^|\/)(node_modules|__pycache__|\.venv)\//i.test(name)
-  )
-    .take(MAX_LISTED_FILES + 1).toArray();
-  if (files.length === 0) return `Skill folder: ${dir}`;
-  if (files.length > MAX_LISTED_FILES) files[MAX_LISTED_FILES] = "(more: use glob)";
-  return `Skill folder: ${dir}\nIts files, which you can read and run by these relative paths: ${
-    files.join(", ")
-  }`;
+export function loadedText({ skill, text }: Lent): string {
+  return `You loaded the skill "${skill}". Follow it where it applies:\n<skill>\n${text}\n</skill>`;
+}
+
+export function keptText({ skill, text }: Lent): string {
+  return `The user has put the skill "${skill}" in force. Keep to it from now on wherever it applies. It is no new task.\n<skill>\n${text}\n</skill>`;
 }

@@ -1,101 +1,105 @@
 import {
   type Agent,
-  closingMessages,
-  type Event,
+  failure,
+  type Image,
   type Message,
   messageOf,
   type Outcome,
+  paragraphs,
   type Request,
-  type Tool,
   UsageError,
 } from "../core/mod.ts";
 import { shortPath } from "../disk/mod.ts";
-import { type Compactor, undo, type Undone } from "../history/mod.ts";
 import {
-  type Guide,
-  searchTools,
-  type Skill,
-  type SkillCall,
-  skillsNamed,
-  skillTool,
-} from "../skill/mod.ts";
-import { builtinTools } from "../tools/mod.ts";
+  type Compactor,
+  Conversation,
+  ConversationFile,
+  type Entry,
+  type Saved,
+  type Spent,
+  undo,
+  type Undone,
+  windowOf,
+} from "../history/mod.ts";
+import type { Skill } from "../skill/mod.ts";
+import { type AgentSetup, createAgent } from "./agent.ts";
+import { borrow, isGuideline, lentOf, whyNoRoom } from "./lend.ts";
+import type { SessionOptions } from "./options.ts";
 import { rootInstructions } from "./prompts.ts";
-import { delegateFrom, runSkill } from "./subagent.ts";
-import { type Post, Team, type TeamOptions } from "./team.ts";
+import { rootTools } from "./root.ts";
+import { Services } from "./services.ts";
+import { type ContextSize, sizeOf } from "./size.ts";
+import { parseSlash, skillCalled } from "./slash.ts";
+import { runSkill, type SkillReport } from "./subagent.ts";
 
-export interface SessionOptions extends TeamOptions {
-  /** An earlier conversation to go on with. */
-  messages?: Message[];
+/** Data that comes with a message. It is never taken for a skill's name or an argument. */
+export interface Attached {
+  text?: string;
+  images?: Image[];
 }
 
-/** `/name` and what follows it. A path such as `/etc/hosts` is not one. */
-export function parseSlash(text: string): { name: string; args: string } | undefined {
-  const [, name, args = ""] = /^\/([^\s/]+)(?:\s+([^]*))?$/.exec(text.trim()) ?? [];
-  return name ? { name, args } : undefined;
-}
-
-function joined(...paragraphs: string[]): string {
-  return paragraphs.filter(Boolean).join("\n\n");
-}
-
-/** One conversation with the root agent. */
+/** One conversation, and all that a front end needs of it. */
 export class Session {
-  readonly team: Team;
-  readonly #post: Post;
-  readonly #guide: Guide;
+  readonly id: string;
+  readonly #services: Services;
+  readonly #root: AgentSetup;
   readonly #agent: Agent;
   readonly #compactor: Compactor;
-  /** For the model, with the next message. */
-  #notes: string[] = [];
+  /** Undefined when the conversation is not being saved. */
+  #file?: ConversationFile;
+  #isRunning = false;
+  #unheard: string[] = [];
   /** The changes of the last turn before this one that made any. */
-  #earlier: Team["changes"] = [];
+  #earlier: Services["changes"] = [];
 
-  constructor(options: SessionOptions) {
-    const team = this.team = new Team(options);
-    const remember = (message: Message): void => {
-      if (message.role !== "tool") {
-        team.transcript.add(message.role === "user" ? "User" : "Assistant", message.text);
-      }
-    };
-    options.messages?.forEach(remember);
-    team.recall(options.messages ?? []);
-    const post = this.#post = team.post([], "main", (event: Event) => {
-      if (event.type === "message" && event.agent.length === 0) remember(event.message);
-      options.onEvent?.(event);
-    });
-    this.#guide = team.guide();
-
-    const delegate = delegateFrom(team, post);
-    const own = [...builtinTools(team.workspace(post)), ...options.tools ?? []];
-    const search = searchTools(team.catalog, delegate);
-    const places = new Map<string, number>();
-    let offered: Tool[] = [];
-    let offeredFor: Skill[] | undefined;
-    const tools = (): Tool[] => {
-      const { direct, searchOnly } = team.catalog;
-      if (direct === offeredFor) return offered;
-      offeredFor = direct;
-      offered = [
-        ...own,
-        ...searchOnly ? search : [],
-        ...direct.map((skill) => skillTool(skill, delegate)),
-      ];
-      // A tool that appears later goes last, so that the start of the request stays the same.
-      for (const { name } of offered) if (!places.has(name)) places.set(name, places.size);
-      return offered.sort((a, b) => places.get(a.name)! - places.get(b.name)!);
-    };
-    const instructions = rootInstructions(options.places, this.#guide.opening());
-    const made = team.agent({
-      post,
+  /** A conversation that is not saved. {@link Session.open} gives one that is. */
+  constructor(options: SessionOptions, file?: ConversationFile) {
+    this.id = file?.id ?? crypto.randomUUID().slice(0, 8);
+    this.#file = file;
+    const conversation = new Conversation(file?.earlier, (entry) => this.#save(entry));
+    const services = this.#services = new Services(options, conversation);
+    const root = this.#root = {
+      services,
+      scope: services.scope,
+      thread: conversation.root,
       model: options.model,
-      guide: this.#guide,
-      instructions,
-      tools,
-      messages: options.messages,
-    });
-    this.#agent = made.agent;
-    this.#compactor = made.compactor;
+      guide: services.guide(),
+      extraTools: () => options.tools ?? [],
+    };
+    const instructions = rootInstructions(options.places, root.guide.opening());
+    const { agent, compactor } = createAgent(root, instructions, rootTools(root));
+    this.#agent = agent;
+    this.#compactor = compactor;
+  }
+
+  /** Starts a conversation that is saved as it goes, or goes on with a saved one. */
+  static async open(options: SessionOptions, saved?: Saved): Promise<Session> {
+    const { places, key, onWarning } = options;
+    const onCopy = (reason: string, id: string): void =>
+      onWarning?.(`Conversation ${saved?.id} ${reason}, so this goes on in a copy, ${id}.`);
+    const file = saved
+      ? await ConversationFile.resume(saved, places, key, onCopy)
+      : await ConversationFile.start(places, key);
+    return new Session(options, file);
+  }
+
+  /** @deprecated Only until the front ends and tests have moved. */
+  get team(): Services {
+    return this.#services;
+  }
+
+  get isSaved(): boolean {
+    return !!this.#file?.exists;
+  }
+
+  /** A folder that agents can read and write, until the session is closed. */
+  get temp(): string {
+    return this.#services.runner.temp;
+  }
+
+  /** The root agent's. */
+  get messages(): readonly Message[] {
+    return this.#services.conversation.messages;
   }
 
   /** What the model would be sent now. */
@@ -103,36 +107,112 @@ export class Session {
     return this.#agent.request;
   }
 
-  /** Sets the skills for the turns that follow. */
-  offer(skills: readonly Skill[]): void {
-    this.team.catalog.update(skills);
+  /** For the whole conversation, by skill. The root agent's is under "". */
+  get usage(): ReadonlyMap<string, Spent> {
+    return this.#services.conversation.usage;
   }
 
-  /**
-   * Runs one turn. `/name args` calls that skill directly; an unknown name is a {@link UsageError}.
-   *
-   * @param attached Data that comes with the message. It is never taken for a name or an argument.
-   */
-  async send(text: string, signal: AbortSignal, attached = ""): Promise<Outcome> {
+  /** The share of the window that the root agent's last request took. */
+  get fullness(): number {
+    return this.#compactor.fullness;
+  }
+
+  context(): ContextSize {
+    return sizeOf(this.#agent.compactable, this.#services);
+  }
+
+  /** Forgets the window that was learnt, since another model answers from now on. */
+  modelChanged(): void {
+    const { window, options } = this.#services;
+    Object.assign(window, windowOf(options.contextWindow));
+  }
+
+  get skills(): readonly Skill[] {
+    return this.#services.catalog.all;
+  }
+
+  /** Sets the skills for the turns that follow. */
+  offer(skills: readonly Skill[]): void {
+    this.#services.catalog.update(skills);
+  }
+
+  search(words: string): Skill[] {
+    return this.#services.catalog.search(words);
+  }
+
+  /** Runs one turn. `/name args` calls that skill directly; an unknown name is a {@link UsageError}. */
+  async send(text: string, signal: AbortSignal, more: string | Attached = {}): Promise<Outcome> {
+    const services = this.#services;
+    const attached = typeof more === "string" ? { text: more } : more;
     const slash = parseSlash(text);
-    const skill = slash && this.#skillFor(slash.name);
-    if (this.team.changes.length > 0) this.#earlier = this.team.changes;
-    this.team.changes = [];
-    this.#post.emit({ type: "turn", skill: skill?.name });
-    const outcome = slash && skill
-      ? await this.#call({ skill, args: slash.args, task: joined(slash.args, attached) }, {
-        role: "user",
-        text,
-        note: attached || undefined,
-      }, signal)
-      : await this.#ask(joined(text, attached), signal);
-    this.#post.emit({ type: "done", ...outcome });
+    const skill = slash && skillCalled(slash.name, services.catalog);
+    if (services.changes.length > 0) this.#earlier = services.changes;
+    services.changes = [];
+    this.#isRunning = true;
+    services.gate.beginTurn();
+    services.scope.emit({ type: "turn", skill: skill?.name });
+    const turn = slash && skill
+      ? this.#call(skill, slash.args, text, attached, signal)
+      : this.#ask(text, attached, signal);
+    const outcome = await turn.finally(() => this.#endTurn());
+    services.scope.emit({ type: "done", ...outcome });
     return outcome;
+  }
+
+  /** Sends a message to the running agents at their next step. False when no turn is running. */
+  steer(text: string): boolean {
+    if (this.#isRunning) this.#services.interjections.add(text);
+    return this.#isRunning;
+  }
+
+  /** What {@link steer} took, but no agent read before the turn ended. */
+  takeUnheard(): string[] {
+    return this.#unheard.splice(0);
+  }
+
+  /** Has the model told this with the next message. */
+  note(text: string): void {
+    this.#services.conversation.record({ type: "note", text });
+  }
+
+  /** Whether what can be undone is allowed without asking. */
+  get auto(): boolean {
+    return this.#services.gate.auto;
+  }
+
+  /** Gives the new state, which stays off where there is no sandbox. */
+  setAuto(on: boolean): Promise<boolean> {
+    return this.#services.gate.setAuto(on);
+  }
+
+  /** The guidelines in force. */
+  get kept(): string[] {
+    return [...this.#services.conversation.kept.keys()];
+  }
+
+  /** Puts a skill's text in force for the root agent and later sub-agents. Gives its full name. */
+  async keep(name: string, signal: AbortSignal): Promise<string> {
+    const { catalog, conversation } = this.#services;
+    const lent = await borrow(this.#root, skillCalled(name, catalog, () => true), signal);
+    conversation.record({ type: "kept", ...lent });
+    return lent.skill;
+  }
+
+  /** Ends a guideline, or takes out a skill that the root agent loaded. Gives its full name. */
+  drop(name: string): string {
+    const { catalog, conversation } = this.#services;
+    const held = [...this.kept, ...conversation.root.loaded.keys()];
+    const meant = [name, ...catalog.named(name, catalog.all).map((skill) => skill.name)];
+    const skill = meant.find((it) => held.includes(it));
+    if (!skill) throw new UsageError(`${name} is not in force. /context shows what is.`);
+    conversation.record({ type: "dropped", skill });
+    return skill;
   }
 
   /** Returns false if there was nothing to summarise. */
   async compact(signal: AbortSignal): Promise<boolean> {
-    const shorter = await this.#compactor.compact(this.request, signal);
+    this.#agent.closeTurn();
+    const shorter = await this.#compactor.compact(this.#agent.compactable, signal);
     if (shorter) this.#agent.replace(shorter);
     return !!shorter;
   }
@@ -146,65 +226,90 @@ export class Session {
     confirm: (path: string) => Promise<boolean>,
     goBack: (paths: string[]) => Promise<boolean>,
   ): Promise<Undone[]> {
-    const { team } = this;
-    const earlier = team.changes.length ? [] : this.#earlier.map(({ path }) => path);
+    const services = this.#services;
+    const earlier = services.changes.length ? [] : this.#earlier.map(({ path }) => path);
     if (earlier.length > 0 && await goBack([...new Set(earlier)])) {
-      team.changes = this.#earlier.splice(0);
+      services.changes = this.#earlier.splice(0);
     }
-    const undone = await undo(team.changes, confirm);
+    const undone = await undo(services.changes, confirm);
     const back = undone.filter(({ did }) => did !== "kept").map(({ path }) => path);
-    team.changes = team.changes.filter(({ path }) => !back.includes(path));
-    const names = back.map((path) => shortPath(path, team.options.places.project));
-    if (names.length > 0) {
-      this.#notes.push(`The user undid your last changes to: ${names.join(", ")}`);
-    }
+    services.changes = services.changes.filter(({ path }) => !back.includes(path));
+    const names = back.map((path) => shortPath(path, services.options.places.project));
+    if (names.length > 0) this.note(`The user undid your last changes to: ${names.join(", ")}`);
     return undone;
   }
 
   close(): void {
-    this.team.runner.close();
+    this.#file?.close();
+    this.#file = undefined;
+    this.#services.runner.close();
   }
 
-  #ask(text: string, signal: AbortSignal): Promise<Outcome> {
+  #ask(words: string, attached: Attached, signal: AbortSignal): Promise<Outcome> {
+    const { catalog, conversation } = this.#services;
+    const text = paragraphs(words, attached.text);
     const notes = [
-      ...this.#notes.splice(0),
-      ...this.#guide.mentioned(text),
-      this.team.catalog.noteFor(text),
+      ...conversation.notes,
+      ...this.#root.guide.mentioned(text),
+      catalog.noteFor(text),
     ];
-    return this.#agent.run({
-      role: "user",
-      text,
-      note: joined(...notes) || undefined,
-    }, signal);
+    const note = paragraphs(...notes) || undefined;
+    return this.#agent.run({ role: "user", text, note, images: attached.images }, signal);
   }
 
   /** The root agent is not asked, but learns of the exchange. */
-  async #call(call: SkillCall, message: Message, signal: AbortSignal): Promise<Outcome> {
-    this.#agent.append(...closingMessages(this.request.messages), message);
-    const { status, text: answer, reason } = await runSkill(this.team, this.#post, call, signal)
-      .catch((error): Outcome => ({
-        status: signal.aborted ? "cancelled" : "failed",
-        text: "",
-        reason: messageOf(error),
-      }));
-    const said = joined(answer, status === "done" ? "" : `(${status}: ${reason})`);
-    this.#agent.append({ role: "assistant", text: said, calls: [] });
-    return { status, text: answer, reason };
+  async #call(
+    skill: Skill,
+    args: string,
+    typed: string,
+    { text: data, images }: Attached,
+    signal: AbortSignal,
+  ): Promise<Outcome> {
+    const note = paragraphs(data, ...this.#services.conversation.notes) || undefined;
+    this.#agent.closeTurn();
+    this.#agent.append({ role: "user", text: typed, note, images });
+    const call = { skill, args, task: paragraphs(args, data) };
+    const report: Outcome & Partial<SkillReport> = await runSkill(this.#root, call, {
+      signal,
+      images,
+    })
+      .catch((error) => failure(error, signal));
+    const { status, text, reason, ran } = report;
+    const said = paragraphs(text, status !== "done" && `(${status}: ${reason})`);
+    this.#agent.closeTurn(status === "cancelled" ? undefined : said);
+    if (ran && status !== "cancelled" && status !== "failed") this.#keepIfGuideline(ran);
+    return { status, text, reason };
   }
 
-  #skillFor(name: string): Skill {
-    const named = skillsNamed(name, this.team.catalog.all);
-    const [skill, other] = named.filter((it) => it.forUser);
-    if (other) {
-      throw new UsageError(
-        `/${name} could be ${named.map((it) => `/${it.name}`).join(" or ")}. Give the full name.`,
+  #keepIfGuideline({ skill, body, rendered }: SkillReport["ran"]): void {
+    if (!isGuideline(skill, body)) return;
+    const { conversation, scope } = this.#services;
+    const lent = lentOf(skill, rendered);
+    const before = conversation.kept.get(skill.name);
+    if (before?.text === lent.text) return;
+    if (whyNoRoom(this.#root, lent)) {
+      return scope.notice(`${skill.name} is too long for this model's window to stay in force.`);
+    }
+    conversation.record({ type: "kept", ...lent });
+    if (!before) scope.notice(`${skill.name} stays in force. /drop ${skill.name} ends that.`);
+  }
+
+  #endTurn(): void {
+    this.#isRunning = false;
+    const { belowOnly, unread } = this.#services.interjections.drain();
+    for (const text of belowOnly) this.note(`While the skill worked, the user told it: ${text}`);
+    this.#unheard.push(...unread);
+  }
+
+  #save(entry: Entry): void {
+    try {
+      this.#file?.append(entry);
+    } catch (error) {
+      this.#file?.close();
+      this.#file = undefined;
+      this.#services.options.onWarning?.(
+        `This conversation is not being saved: ${messageOf(error)}`,
       );
     }
-    if (skill) return skill;
-    throw new UsageError(
-      named.length
-        ? `Only the model can call ${name} (user-invocable: false). Ask for it in words.`
-        : `There is no skill /${name}. knack list shows them, and /help the commands of a conversation.`,
-    );
   }
 }

@@ -1,19 +1,23 @@
-/** One run of a skill, from reading its body to the report that its caller gets. */
-import { join } from "node:path";
+/** Sub-agents: one that runs a skill, one that runs an errand, and the tools that start them. */
+import * as z from "zod";
 import {
-  describeEffect,
-  type Event,
-  messageOf,
+  type Agent,
+  type CallContext,
+  defineTool,
+  failure,
+  type Image,
   type Model,
-  oneLine,
   type Outcome,
+  paragraphs,
   perform,
-  type ToolResult,
+  type Tool,
+  type UserMessage,
 } from "../core/mod.ts";
-import { digestName, type Places, projectFiles, shortPath, stat } from "../disk/mod.ts";
-import { type Finished, report, type SkillHome } from "../exec/mod.ts";
-import { type Job } from "../script/mod.ts";
-import type { Actor } from "../permit/mod.ts";
+import { sha256 } from "../disk/mod.ts";
+import type { Finished } from "../exec/mod.ts";
+import type { ThreadState } from "../history/mod.ts";
+import { offers } from "../permit/mod.ts";
+import type { Job } from "../script/mod.ts";
 import {
   type Delegate,
   Hooks,
@@ -25,193 +29,212 @@ import {
   type SkillCall,
 } from "../skill/mod.ts";
 import { askUser, builtinTools } from "../tools/mod.ts";
-import { skillInstructions } from "./prompts.ts";
-import type { Post, Team } from "./team.ts";
+import { actorOf } from "./actor.ts";
+import { type AgentSetup, createAgent, workspaceOf } from "./agent.ts";
+import { catchUp, gistOf, guidelines, otherSkills, threadFor } from "./briefing.ts";
+import { inlineOutput, loadSkillTool } from "./lend.ts";
+import { errandInstructions, skillInstructions } from "./prompts.ts";
+import { type Report, resultOf, Witness } from "./report.ts";
+import type { Scope } from "./scope.ts";
+import type { Services } from "./services.ts";
 
-const MAX_DEPTH = 3;
+const MAX_DEPTH = 5;
 const MAX_STOP_BLOCKS = 3;
-const MAX_SCANNED_FILES = 20_000;
-const MAX_LISTED_CHANGES = 30;
+const ERRAND = "subagent";
 
-const RECENT = "The conversation with the user so far, word for word:";
+/** The call that starts a sub-agent. One that the user makes with `/name` has no id. */
+type Start = Pick<CallContext, "signal"> & { id?: string; images?: Image[] };
 
-/** A skill as the Gate and the runner see it. */
-export async function actorOf(skill: Skill, places: Places): Promise<Actor & SkillHome> {
-  const { name, dir, path, source, ceiling, pluginRoot } = skill;
-  // A project's skill must not get at another's data by taking its name.
-  const local = source === "project" || source === "flag" || source === "command";
-  const folder = encodeURIComponent(name).replaceAll(".", "%2E").slice(0, 200) +
-    (local ? `-${await digestName(path)}` : "");
-  return {
-    name,
-    dir,
-    root: source === "command" ? path : dir,
-    data: join(places.data, "skills", folder),
-    ceiling,
-    pluginRoot,
-  };
+export interface SkillReport extends Report {
+  /** The skill as it was read for this run, with its body as written and as filled in. */
+  ran: { skill: Skill; body: string; rendered: string };
 }
 
-/** Lets the agent at `post` call skills. It gets their answer and status, and none of their steps. */
-export function delegateFrom(team: Team, post: Post): Delegate {
-  return async (call, signal): Promise<ToolResult> => {
-    const { status, text, reason, changed } = await runSkill(team, post, call, signal);
-    const files = changed.slice(0, MAX_LISTED_CHANGES).join(", ") +
-      (changed.length > MAX_LISTED_CHANGES ? ", and more" : "");
-    const lines = [
-      status !== "done" && `Status: ${status}. ${reason}`,
-      text.trim(),
-      files && `Files changed: ${files}`,
-    ];
-    return { text: lines.filter(Boolean).join("\n\n"), failed: status !== "done" };
+export function delegateFrom(caller: AgentSetup): Delegate {
+  return async (call, context) => {
+    const report = await runSkill(caller, call, context);
+    context.signal.throwIfAborted();
+    return resultOf(report, call.final);
   };
 }
 
 export async function runSkill(
-  team: Team,
-  caller: Post,
+  caller: AgentSetup,
   call: SkillCall,
-  signal: AbortSignal,
-): Promise<Outcome & { changed: string[] }> {
-  const { places } = team.options;
+  start: Start,
+): Promise<SkillReport> {
+  const { services } = caller;
+  const { runner, options: { places } } = services;
+  const { signal, images } = start;
   const { name } = call.skill;
-  if (caller.chain.some((actor) => actor.name === name)) {
+  if (caller.scope.chain.some((actor) => actor.name === name)) {
     throw new Error(`${name} is already running, and skills cannot call each other in a circle.`);
   }
 
-  const thread = team.threadFor(caller, name);
   // Body and limits come from one reading of the file, made now.
-  const { skill, document } = loadSkill(call.skill);
-  const actor = await actorOf(skill, places);
-  const refused: string[] = [];
-  const changed = new Set<string>();
-  let firstCommand: number | undefined;
-  let unanswered: string | undefined;
-  const post = team.post(
-    [...caller.chain, actor],
-    thread,
-    (event: Event) => {
-      if (event.type === "done" && event.status === "needs-input") unanswered = event.reason;
-      if (event.type === "approval" && event.effects.length > 0) {
-        const effect = event.effects.at(-1)!;
-        if (!event.allowed) {
-          refused.push(
-            `${oneLine(describeEffect(effect), 200)} (${event.reason})`,
-          );
-        } else if (effect.kind === "run") firstCommand ??= Date.now();
-      }
-      caller.publish(event);
-    },
-  );
-
-  const firstChange = team.changes.length;
-  let outcome = await work(team, post, { ...call, skill }, document.body, actor, signal);
-  if (outcome.status === "done" && unanswered) {
-    outcome = { ...outcome, status: "needs-input", reason: unanswered };
-  }
-  if (outcome.status === "done" && refused.length > 0) {
-    outcome = {
-      ...outcome,
-      status: "refused",
-      reason: `Not done: ${[...new Set(refused)].slice(0, 5).join("; ")}`,
-    };
-  }
-  post.emit({ type: "done", ...outcome });
-
-  for (const { path, thread } of team.changes.slice(firstChange)) {
-    if (`${thread}/`.startsWith(`${post.thread}/`)) changed.add(path);
-  }
-  // Commands do not say what they wrote, but the files' times do. File clocks run a little behind.
-  for (
-    const path of firstCommand && !signal.aborted
-      ? projectFiles(places.project).take(MAX_SCANNED_FILES)
-      : []
-  ) {
-    const info = stat(path);
-    if (Math.max(Number(info?.mtime), Number(info?.ctime)) >= firstCommand! - 10) changed.add(path);
-  }
-  return { ...outcome, changed: [...changed].map((path) => shortPath(path, places.project)) };
-}
-
-async function work(
-  team: Team,
-  post: Post,
-  { skill, task, args }: SkillCall,
-  body: string,
-  home: SkillHome,
-  signal: AbortSignal,
-): Promise<Outcome> {
-  const { runner, gate, catalog, transcript, options: { places } } = team;
-  const notice = (text: string): void => post.emit({ type: "notice", text });
+  const { skill, document: { body } } = loadSkill(call.skill);
+  const witness = new Witness(services);
+  const label = caller.scope.labelFor(name);
+  const home = await actorOf(skill, places);
+  const scope = caller.scope.below(label, home, witness.hear);
   const run = async (job: Job): Promise<Finished> =>
-    await perform(await runner.plan({ ...job, skill: home }), post, signal);
-
-  const rendered = await renderBody(body, skill, args, (command) =>
-    run({ command }).then(
-      (finished) =>
-        finished.code === 0
-          ? finished.stdout.trimEnd()
-          : `[\`${command}\` failed: ${report(finished).text}]`,
-      (error) => `[\`${command}\` did not run: ${messageOf(error)}]`,
-    ));
+    await perform(await runner.plan({ ...job, skill: home }), scope, signal);
+  const rendered = await renderBody(
+    body,
+    skill,
+    call.args,
+    (command) => inlineOutput(command, run({ command })),
+  );
   const hooks = new Hooks(skill.hooks, {
     places,
-    notice,
+    notice: scope.notice,
     run: ({ command, timeout }, stdin) =>
       run({ command: renderCommand(command, skill), timeout, stdin }),
   });
-  const ask = askUser(async (question) => {
-    const answer = await gate.question(post.chain.map((actor) => actor.name), question, signal);
-    if (answer !== undefined) {
-      transcript.add("Assistant", question);
-      transcript.add("User", answer);
-    }
-    return answer;
-  });
-  const tools = [
-    ...builtinTools(team.workspace(post, home), post.chain.map((actor) => actor.ceiling)),
-    ask,
-    ...post.chain.length < MAX_DEPTH ? searchTools(catalog, delegateFrom(team, post)) : [],
-  ].map((tool) => hooks.around(tool));
+  const model = await modelFor(services, skill, scope);
+  const digest = await sha256(`${skill.path}\n${rendered}`);
 
-  const guide = team.guide();
-  const recent = transcript.recent();
+  // Nothing is awaited from here until the thread is taken, so no other call can take it too.
+  const thread = threadFor(services, call, digest);
+  const guide = services.guide();
+  const setup = { services, scope, thread, model, guide, skill: home, hooks, extraTools: () => [] };
+  const heard = catchUp(services, thread, call);
+  const others = otherSkills(services, scope, call.task, rendered);
   const instructions = skillInstructions(skill, rendered, places, [
     ...guide.opening(),
-    ...guide.mentioned(`${recent}\n${task}`),
+    ...guide.mentioned(`${heard}\n${call.task}`),
+    ...guidelines(services, name),
+    others.all,
   ]);
-  const model = await modelFor(team, skill, notice);
-  const { agent } = team.agent({ post, model, guide, instructions, tools: () => tools });
+  const text = call.task.trim() || "Go ahead.";
+  const note = paragraphs(heard, others.fitting) || undefined;
+  const message: UserMessage = { role: "user", text, note, images };
+  const origin = {
+    caller: caller.thread.id,
+    call: start.id,
+    task: call.task,
+    skill: { name, digest },
+  };
+  const work = (): Promise<Outcome> =>
+    untilHooksAgree(agentOf(setup, instructions), hooks, message, signal);
+  const report = await runOn(setup, origin, witness, work, signal);
+  return { ...report, ran: { skill, body, rendered } };
+}
 
-  let outcome = await agent.run({
-    role: "user",
-    text: task.trim() || "Go ahead.",
-    note: recent && `${RECENT}\n${recent}`,
-  }, signal);
+/** An errand has its caller's tools, rights and hooks, and nothing of its conversation. */
+export function errandTool(caller: AgentSetup): Tool {
+  return defineTool({
+    name: ERRAND,
+    description:
+      "Give an errand to a helper that has your tools and a fresh context, and get its answer. Several run side by side.",
+    schema: z.object({ task: z.string().describe("all that it needs to know") }),
+    parallel: true,
+    plan: ({ task }, { id, signal }) => ({
+      effects: [],
+      async run() {
+        if (!task.trim()) throw new Error("The task is empty.");
+        const report = await runErrand(caller, task, { id, signal });
+        signal.throwIfAborted();
+        return resultOf(report);
+      },
+    }),
+  });
+}
+
+function runErrand(employer: AgentSetup, task: string, { id, signal }: Start): Promise<Report> {
+  const { services } = employer;
+  const witness = new Witness(services);
+  const scope = employer.scope.below(employer.scope.labelFor(ERRAND), ERRAND, witness.hear);
+  const guide = services.guide();
+  const setup = { ...employer, employer, scope, guide, thread: services.conversation.newThread() };
+  const others = otherSkills(services, scope, task);
+  const instructions = errandInstructions(services.options.places, setup.skill?.dir, [
+    ...guide.opening(),
+    ...guide.mentioned(task),
+    ...guidelines(services),
+    others.all,
+  ]);
+  const message: UserMessage = { role: "user", text: task, note: others.fitting || undefined };
+  const work = (): Promise<Outcome> => agentOf(setup, instructions).run(message, signal);
+  return runOn(setup, { caller: employer.thread.id, call: id, task }, witness, work, signal);
+}
+
+/** Holds a thread while `work` runs, and records the start and the end. */
+async function runOn(
+  { services: { conversation, busy }, scope, thread }: AgentSetup,
+  origin: { caller: string; call?: string; task: string; skill?: ThreadState["skill"] },
+  witness: Witness,
+  work: () => Promise<Outcome>,
+  signal: AbortSignal,
+): Promise<Report> {
+  busy.add(thread.id);
+  conversation.record({ type: "run", thread: thread.id, ...origin, task: gistOf(origin.task) });
+  const outcome = witness.judge(await work().catch((error) => failure(error, signal)));
+  const { status, text } = outcome;
+  conversation.record({ type: "ended", thread: thread.id, status, text });
+  busy.delete(thread.id);
+  scope.emit({ type: "done", ...outcome });
+  return { ...outcome, changed: signal.aborted ? [] : witness.changedFiles(scope.label) };
+}
+
+function agentOf(setup: AgentSetup, instructions: string): Agent {
+  const { services: { gate, catalog, conversation }, scope, thread } = setup;
+  const ask = askUser(async (question, signal) => {
+    const answer = await gate.question([...scope.agent], question, signal);
+    if (answer === undefined) return undefined;
+    conversation.record({ type: "answered", thread: thread.id, question, answer });
+    return answer;
+  });
+  const may = (use: "ask" | "skill"): boolean => scope.chain.every((actor) => offers(actor, use));
+  const mayHandOn = scope.agent.length < MAX_DEPTH;
+  const [find, use] = searchTools(catalog, delegateFrom(setup));
+  const own = [
+    ...builtinTools(workspaceOf(setup), scope.chain.map((actor) => actor.ceiling)),
+    ...may("ask") ? [ask] : [],
+    ...may("skill") ? [find, ...mayHandOn ? [use] : [], loadSkillTool(setup)] : [],
+    ...mayHandOn ? [errandTool(setup)] : [],
+  ];
+  const tools = (): Tool[] => {
+    const extra = setup.extraTools();
+    return [...yieldingTo(extra, own), ...extra];
+  };
+  return createAgent(setup, instructions, tools).agent;
+}
+
+/** A built-in tool takes another name where a user's skill or tool has its own. */
+export function yieldingTo(theirs: readonly Tool[], ours: readonly Tool[]): Tool[] {
+  const taken = new Set(theirs.map(({ name }) => name));
+  return ours.map((tool) => {
+    let { name } = tool;
+    while (taken.has(name)) name = `knack_${name}`;
+    return { ...tool, name };
+  });
+}
+
+async function untilHooksAgree(
+  agent: Agent,
+  hooks: Hooks,
+  message: UserMessage,
+  signal: AbortSignal,
+): Promise<Outcome> {
+  let outcome = await agent.run(message, signal);
   for (let blocks = 0; outcome.status === "done"; blocks++) {
     const reason = await hooks.stop(outcome.text, blocks > 0, signal);
     if (!reason) break;
     if (blocks === MAX_STOP_BLOCKS) {
       return { ...outcome, status: "failed", reason: `Its Stop hook still objects: ${reason}` };
     }
-    outcome = await agent.run({
-      role: "user",
-      text: "",
-      note: `A hook of this skill says that you are not done: ${reason}`,
-    }, signal);
+    const note = `A hook of this skill says that you are not done: ${reason}`;
+    outcome = await agent.run({ role: "user", text: "", note }, signal);
   }
   return outcome;
 }
 
-async function modelFor(
-  { options }: Team,
-  skill: Skill,
-  notice: (text: string) => void,
-): Promise<Model> {
+async function modelFor({ options }: Services, skill: Skill, scope: Scope): Promise<Model> {
   if (!skill.model || skill.model === "inherit" || !options.modelNamed) return options.model;
   const model = await options.modelNamed(skill.model);
   if (!model) {
-    notice(
+    scope.notice(
       `${skill.name} asks for the model ${skill.model}, which this endpoint does not list. Using the current one.`,
     );
   }

@@ -18,26 +18,30 @@ export class Catalog implements Library {
   all: readonly Skill[] = [];
   /** Those with a tool of their own. One keeps its place, so that prompt caches hit. */
   direct: Skill[] = [];
-  /** Skills with `paths`, by name, in the order in which a matching file was touched. */
-  readonly woken: string[] = [];
-  #callable: Skill[] = [];
+  /** Those that a model may call. */
+  callable: Skill[] = [];
   #index?: SearchIndex<Skill>;
 
-  constructor(private readonly budget: number, private readonly maxTools: number) {}
+  /** @param woken The skills with `paths` for which a matching file has been touched, by name. */
+  constructor(
+    private readonly budget: number,
+    private readonly maxTools: number,
+    private readonly woken: readonly string[] = [],
+  ) {}
 
   /** How many skills only search reaches. */
   get searchOnly(): number {
-    return this.#callable.length - this.direct.length;
+    return this.callable.length - this.direct.length;
   }
 
   update(skills: readonly Skill[]): void {
     this.all = skills;
-    this.#callable = skills.filter((skill) =>
+    this.callable = skills.filter((skill) =>
       skill.forModel && (!skill.paths.length || this.woken.includes(skill.name))
     );
     this.#index = undefined;
     const place = new Map(this.direct.map((skill, index) => [skill.name, index]));
-    const queue = this.#callable.toSorted((a, b) =>
+    const queue = this.callable.toSorted((a, b) =>
       (place.get(a.name) ?? place.size) - (place.get(b.name) ?? place.size)
     );
     let left = this.budget;
@@ -47,20 +51,17 @@ export class Catalog implements Library {
     this.direct = end < 0 ? queue : queue.slice(0, end);
   }
 
-  /** Wakes the skills whose `paths` match a file, given relative to the project. */
-  touch(path: string): void {
-    const waking = this.all.filter((skill) =>
+  /** The sleeping skills whose `paths` match a file, given relative to the project. */
+  wokenBy(path: string): Skill[] {
+    return this.all.filter((skill) =>
       skill.forModel && skill.paths.length && !this.woken.includes(skill.name) &&
       matchesAny(path, skill.paths)
     );
-    if (waking.length === 0) return;
-    this.woken.push(...waking.map((skill) => skill.name));
-    this.update(this.all);
   }
 
   search(query: string, count = MATCHES): Skill[] {
     this.#index ??= new SearchIndex(
-      this.#callable,
+      this.callable,
       (skill) => [skill.name, `${skill.description} ${skill.whenToUse}`],
     );
     // Whoever knows a skill's name must get that skill, however many resemble it.
@@ -70,8 +71,12 @@ export class Catalog implements Library {
     );
   }
 
-  named(name: string): Skill[] {
-    return skillsNamed(name, this.#callable);
+  /** Skills call each other as `plugin:name`, also where they were installed without the plugin. */
+  named(name: string, among: readonly Skill[] = this.callable): Skill[] {
+    const found = skillsNamed(name, among);
+    if (found.length > 0 || !name.includes(":") || skillsNamed(name, this.all).length) return found;
+    const bare = name.slice(name.indexOf(":") + 1);
+    return among.filter((skill) => skill.name === bare);
   }
 
   /** Names the best matches for a user's message among the skills that have no tool. */

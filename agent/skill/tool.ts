@@ -1,6 +1,7 @@
 /** Skills as tools: one for each, and the two that reach the rest of a large catalog. */
 import * as z from "zod";
 import {
+  type CallContext,
   defineTool,
   oneLine,
   parseArguments,
@@ -13,6 +14,7 @@ import { quoteAll } from "../shell/mod.ts";
 import type { Skill } from "./load.ts";
 
 const MAX_DESCRIPTION = 1024;
+const TASK = "with the user's own words and files";
 const TOOL_NAME = /^[a-zA-Z_][a-zA-Z0-9_-]{0,63}$/;
 const BUILT_IN =
   "read_file write_file edit_file glob grep bash run_script ask_user find_skill use_skill".split(
@@ -24,12 +26,16 @@ export interface SkillCall {
   task: string;
   /** What `$ARGUMENTS` stands for. */
   args: string;
+  /** Start a new thread, even if there is one to continue. */
+  fresh?: boolean;
+  /** Its answer is to be the caller's. */
+  final?: boolean;
 }
 
 /** Runs a skill's sub-agent. */
-export type Delegate = (call: SkillCall, signal: AbortSignal) => Promise<ToolResult>;
+export type Delegate = (call: SkillCall, context: CallContext) => Promise<ToolResult>;
 
-/** Whether servers accept the name, and no built-in tool has it. */
+/** Whether servers accept the name, and no built-in tool insists on it. */
 export function isFreeToolName(name: string): boolean {
   return TOOL_NAME.test(name) && !BUILT_IN.includes(name);
 }
@@ -68,8 +74,10 @@ function usageOf({ argumentNames, argumentHint }: Skill): string {
 function skillSpec(skill: Skill): ToolSpec {
   const usage = usageOf(skill);
   const properties = {
-    task: { type: "string" },
+    task: { type: "string", description: TASK },
     ...usage && { arguments: { type: "string", description: usage } },
+    fresh: { type: "boolean" },
+    final: { type: "boolean" },
   };
   return {
     name: skill.tool,
@@ -87,6 +95,8 @@ const CALL = z.lazy(() =>
       z.array(z.coerce.string()),
       z.record(z.string(), z.coerce.string()),
     ]).optional(),
+    fresh: z.boolean().optional(),
+    final: z.boolean().optional(),
   })
 );
 
@@ -94,8 +104,9 @@ function planCall(
   skill: Skill,
   input: z.infer<typeof CALL>,
   delegate: Delegate,
+  context: CallContext,
 ): Plan {
-  const { task, arguments: given = task } = input;
+  const { task, arguments: given = task, fresh, final } = input;
   const inOrder = (named: Record<string, string>): string[] =>
     skill.argumentNames.length
       ? skill.argumentNames.map((name) => named[name] ?? "")
@@ -103,14 +114,14 @@ function planCall(
   const args = typeof given === "string"
     ? given
     : quoteAll(Array.isArray(given) ? given : inOrder(given));
-  return { effects: [], run: (signal) => delegate({ skill, task, args }, signal) };
+  return { effects: [], run: () => delegate({ skill, task, args, fresh, final }, context) };
 }
 
 export function skillTool(skill: Skill, delegate: Delegate): Tool {
   return {
     ...skillSpec(skill),
     parallel: true,
-    plan: (input) => planCall(skill, parseArguments(CALL, input), delegate),
+    plan: (input, context) => planCall(skill, parseArguments(CALL, input), delegate, context),
   };
 }
 
@@ -138,17 +149,26 @@ export function searchTools(library: Library, delegate: Delegate): Tool[] {
     }),
     defineTool({
       name: "use_skill",
-      description: "Hand a task to a skill by its name.",
-      schema: z.object({ name: z.string(), task: z.string() }),
+      description: "Hand a task to a skill by its name. It works apart, and gives you its answer.",
+      schema: z.object({
+        name: z.string(),
+        task: z.string().describe(TASK),
+        fresh: z.boolean().optional().describe("true to have it forget its earlier calls"),
+        final: z.boolean().optional().describe("true if its answer is all of yours"),
+      }),
       parallel: true,
-      plan({ name, task }) {
-        const found = library.named(name);
-        if (found.length === 1) return planCall(found[0], { task }, delegate);
-        const near = found.length ? found : library.search(name).slice(0, 5);
-        throw new Error(
-          `No skill that you can call is named exactly ${name}.\n${listSkills(near, 120)}`.trim(),
-        );
-      },
+      plan: ({ name, ...input }, context) =>
+        planCall(theSkill(library, name), input, delegate, context),
     }),
   ];
+}
+
+/** The skill that a model means. The error offers the nearest ones. */
+export function theSkill(library: Library, name: string): Skill {
+  const found = library.named(name);
+  if (found.length === 1) return found[0];
+  const near = found.length ? found : library.search(name).slice(0, 5);
+  throw new Error(
+    `No skill that you can call is named exactly ${name}.\n${listSkills(near, 120)}`.trim(),
+  );
 }

@@ -14,7 +14,9 @@ export function askUser(
       effects: [],
       async run(signal) {
         const answer = await ask(question, signal);
-        if (answer !== undefined) return answer.trim() || "(The user gave an empty answer.)";
+        if (answer !== undefined) {
+          return { text: answer.trim() || "(The user gave an empty answer.)", fromUser: true };
+        }
         const reason = `Nobody was there to answer: ${question}`;
         return { text: reason, failed: true, end: { status: "needs-input", text: "", reason } };
       },

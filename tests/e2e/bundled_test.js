@@ -24,7 +24,7 @@ test("get-random-quote --online prints the service's quote, and on failure inven
 
 const clinic = (...args) => call("run_script", { script: "scripts/appointments.ts", args });
 const ask = (question) => call("ask_user", { question });
-const idFrom = (seen) => String(JSON.parse(seen.results[0].split("\n")[0]).id);
+const idFrom = (seen) => String(JSON.parse(seen.results.at(-2).split("\n")[0]).id);
 
 test("a conversation books, moves and cancels an appointment", async (world) => {
   const [first, second] = ["2041-04-10T09:00", "2041-04-11T14:00"];
@@ -59,7 +59,7 @@ test("a conversation books, moves and cancels an appointment", async (world) => 
       .join("\n"),
   );
   assert.deepEqual([code, stdout.match(/\[y\/n/g).length], [0, 1]);
-  assert.match(server.of("appointments")[3].last, /User: Ada Lovelace/);
+  assert.equal(server.of("appointments")[3].results[0], "Ada Lovelace");
   const { appointment } = JSON.parse(
     (await world.knack(["exec", "appointments", "scripts/appointments.ts", "get", "--id", "1"]))
       .stdout,

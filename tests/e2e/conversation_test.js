@@ -53,7 +53,7 @@ test("a conversation of format 1 opens whole, and a torn last line loses only th
 
 test("a newer or damaged conversation gets a clear message, and is not overwritten", async (world) => {
   for (
-    const [text, message] of [[SAMPLE.replace('"version":1', '"version":2'), /newer knack/], [
+    const [text, message] of [[SAMPLE.replace('"version":1', '"version":3'), /newer knack/], [
       SAMPLE.replace('"compacted"', "oops"),
       /:3 is damaged/,
     ]]

@@ -182,7 +182,7 @@ test("flags beat variables, which beat the config, whose key goes only to its ow
     "Bearer config-key",
     false,
   ], ["flag", null, true]]);
-  assert.deepEqual(own.requests[0].tools.slice(6), ["create-skill", "get-random-quote"]);
+  assert.deepEqual(own.requests[0].tools.slice(6, -2), ["create-skill", "get-random-quote"]);
   assert.ok(own.requests[0].text.length < 5500);
 });
 

@@ -41,7 +41,14 @@ test("a sub-agent gets the body, its files, the date, the project's instructions
     /^Write it\.[^]*User: I need a report, zum Beispiel für Müller\.\nAssistant: Which week\?\nUser: Week 12\./,
   );
   assert.doesNotMatch(text, /UNREAD/);
-  assert.deepEqual(tools.slice(6), ["run_script", "ask_user", "find_skill", "use_skill"]);
+  assert.deepEqual(tools.slice(6), [
+    "run_script",
+    "ask_user",
+    "find_skill",
+    "use_skill",
+    "load_skill",
+    "subagent",
+  ]);
 });
 
 for (
@@ -80,14 +87,20 @@ test("the caller gets the answer and the files changed, and none of the steps", 
   assert.doesNotMatch(server.of("root")[1].text, /STEP/);
 });
 
-test("skills call skills to a depth of three, and never in a circle", async (world) => {
-  for (const name of "abc") world.skill(name);
+test("skills call skills to a depth of five, and never in a circle", async (world) => {
+  for (const name of "abcde") world.skill(name);
   const use = (name) => call("use_skill", { name, task: "Go." });
-  const server = world.model({ a: [use("b"), "A"], b: [use("a"), use("c"), "B"], c: ["C"] });
+  const server = world.model({
+    a: [use("b"), "A"],
+    b: [use("a"), use("c"), "B"],
+    c: [use("d"), "C"],
+    d: [use("e"), "D"],
+    e: ["E"],
+  });
   assert.equal((await world.session().say("/a")).text, "A");
   assert.match(server.of("b")[1].last, /circle/);
-  assert.equal(server.of("b")[2].last, "C");
-  assert.ok(!server.of("c")[0].tools.includes("use_skill"));
+  assert.equal(server.of("d")[1].last, "E");
+  assert.deepEqual(server.of("e")[0].tools.slice(-2), ["find_skill", "load_skill"]);
 });
 
 test("skills in one reply run side by side, with one prompt at a time", async (world) => {
@@ -128,7 +141,7 @@ test("disable-model-invocation leaves only /name, and user-invocable: false only
   });
   const session = world.session();
   await session.say();
-  assert.deepEqual(server.requests[0].tools.slice(6), ["hidden"]);
+  assert.deepEqual(server.requests[0].tools.slice(6, -2), ["hidden"]);
   assert.match(server.of("hidden")[1].last, /No skill that you can call/);
   assert.equal((await session.say("/manual to staging")).text, "Deployed.");
   assert.match(server.of("manual")[0].system, /Deploy to staging\.$/);
@@ -153,8 +166,10 @@ test("a skill's tool takes arguments only if the skill declares some", async (wo
   });
   await world.session().say();
   assert.deepEqual(
-    server.requests[0].specs.slice(6).map(({ parameters }) => Object.keys(parameters.properties)),
-    [["task", "arguments"], ["task"]],
+    server.requests[0].specs.slice(6, -2).map(({ parameters }) =>
+      Object.keys(parameters.properties)
+    ),
+    [["task", "arguments", "fresh", "final"], ["task", "fresh", "final"]],
   );
   assert.match(server.of("move")[0].system, /Move a to b c\.$/);
 });

@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { Catalog } from "../../agent/skill/mod.ts";
 import { call } from "../support/server.js";
 import { NEVER, test } from "../support/world.js";
 
@@ -27,10 +28,11 @@ test("any of 10,000 skills can be found and called, in a request of under 40,000
     server.requests.at(-1).results.filter((_, index) => index % 2),
     picks.map((n) => `Body ${n}.`),
   );
-  const { catalog } = session.team;
-  assert.deepEqual([catalog.direct.length, catalog.searchOnly], [75, 9925]);
-  const reached = new Set(catalog.all.map(({ name }) => catalog.named(name)[0]));
-  assert.equal(reached.size, 10_000);
+  const { direct, searchOnly } = session.context();
+  assert.deepEqual([direct, searchOnly], [75, 9925]);
+  const catalog = new Catalog(0, 0);
+  catalog.update(session.skills);
+  assert.equal(new Set(catalog.all.map(({ name }) => catalog.named(name)[0])).size, 10_000);
 });
 
 test("there are never more than 128 tools, nor a description over 1,024 characters", async (world) => {
@@ -43,7 +45,7 @@ test("there are never more than 128 tools, nor a description over 1,024 characte
   const server = world.model(["Hi."]);
   await world.session().say();
   assert.equal(server.requests[0].tools.length, 128);
-  assert.equal(server.requests[0].specs.at(-1).description, "x Always.");
+  assert.equal(server.requests[0].specs.at(-3).description, "x Always.");
 });
 
 test("requests only grow at the end, also when a skill is added", async (world) => {

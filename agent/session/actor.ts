@@ -1,0 +1,22 @@
+import { join } from "node:path";
+import { digestName, type Places } from "../disk/mod.ts";
+import type { SkillHome } from "../exec/mod.ts";
+import type { Actor } from "../permit/mod.ts";
+import type { Skill } from "../skill/mod.ts";
+
+/** A skill as the Gate and the runner see it. */
+export async function actorOf(skill: Skill, places: Places): Promise<Actor & SkillHome> {
+  const { name, dir, path, source, ceiling, pluginRoot } = skill;
+  // A project's skill must not get at another's data by taking its name.
+  const local = source === "project" || source === "flag" || source === "command";
+  const folder = encodeURIComponent(name).replaceAll(".", "%2E").slice(0, 200) +
+    (local ? `-${await digestName(path)}` : "");
+  return {
+    name,
+    dir,
+    root: source === "command" ? path : dir,
+    data: join(places.data, "skills", folder),
+    ceiling,
+    pluginRoot,
+  };
+}

@@ -1,0 +1,85 @@
+/** Which thread a skill's run goes on, and what its agent is told beside the task. */
+import { oneLine, paragraphs } from "../core/mod.ts";
+import { listSteps, type ThreadState } from "../history/mod.ts";
+import { listSkills, type Skill, type SkillCall } from "../skill/mod.ts";
+import { keptText } from "./prompts.ts";
+import type { Scope } from "./scope.ts";
+import type { Services } from "./services.ts";
+
+/** Up to this many other skills are all listed. */
+const FEW = 12;
+const MATCHES = 8;
+const DESCRIPTION = 300;
+
+const OTHERS =
+  "Other skills. If your task needs one, load_skill brings you its instructions, and use_skill hands it a job:";
+const RECENT = "The conversation with the user so far, word for word:";
+const SINCE = "The conversation since your last task, word for word:";
+const INTERRUPTED =
+  "An earlier run of this skill was interrupted. Do not repeat what it did. Its last steps:";
+
+/** Enough of a task to know it again. */
+export function gistOf(task: string): string {
+  return oneLine(task, 200);
+}
+
+/** The thread that a call continues, or a new one. One that is in use is never given. */
+export function threadFor(
+  { conversation, busy }: Services,
+  { skill, task, fresh }: SkillCall,
+  digest: string,
+): ThreadState {
+  const same = fresh
+    ? []
+    : conversation.threadsOf(skill.name).filter((it) => it.skill?.digest === digest);
+  const [latest] = same.slice(-1).filter(({ id }) => !busy.has(id));
+  // Calls that were interrupted side by side each have a thread to come back to.
+  const interrupted = same.filter(({ id, unfinished }) => unfinished && !busy.has(id));
+  return interrupted.findLast((it) => it.task === gistOf(task)) ?? latest ?? interrupted.at(-1) ??
+    conversation.newThread();
+}
+
+/** The guidelines in force, for a sub-agent's instructions. */
+export function guidelines({ conversation }: Services, except?: string): string[] {
+  return [...conversation.kept.values()].filter(({ skill }) => skill !== except).map(keptText);
+}
+
+/** The other skills: all of a few for the instructions, or of many those that fit, for the task. */
+export function otherSkills(
+  { catalog }: Services,
+  { chain }: Scope,
+  task: string,
+  body = "",
+): { all: string; fitting: string } {
+  const isOther = ({ name }: Skill): boolean => !chain.some((actor) => actor.name === name);
+  const list = (skills: Skill[]): string =>
+    skills.length > 0 ? `${OTHERS}\n${listSkills(skills, DESCRIPTION)}` : "";
+  const others = catalog.callable.filter(isOther);
+  if (others.length <= FEW) return { all: list(others), fitting: "" };
+
+  // A plain word such as "pdf" in a body is rarely meant as a skill's name.
+  const words = body.match(/(?<![\w:-])\w+(?:[:-]\w+)+/g) ?? [];
+  const lastPart = (name: string): string => name.slice(name.lastIndexOf(":") + 1);
+  const mentioned = new Set(words.map(lastPart));
+  const named = others.filter(({ name }) => mentioned.has(lastPart(name))).slice(0, MATCHES);
+  const matches = catalog.search(task.slice(0, 4000), MATCHES + chain.length).filter(isOther);
+  return { all: "", fitting: list([...new Set([...named, ...matches.slice(0, MATCHES)])]) };
+}
+
+/** What has been said and done that a thread has not heard of. */
+export function catchUp(services: Services, thread: ThreadState, call: SkillCall): string {
+  const { conversation, busy } = services;
+  const { name } = call.skill;
+  const said = conversation.transcript.since(
+    thread.heard,
+    (line) => !line.knownTo?.includes(thread.id) && !(call.fresh && line.skill === name),
+  );
+  const isNew = thread.messages.length === 0;
+  // A body that holds the task or a command's output renders anew, and so gets a new thread.
+  const last = conversation.threadsOf(name).at(-1);
+  const wasCutOff = isNew && !call.fresh && last?.unfinished && !busy.has(last.id);
+  return paragraphs(
+    said && `${isNew ? RECENT : SINCE}\n${said}`,
+    wasCutOff && last.steps.length > 0 && `${INTERRUPTED}\n${listSteps(last)}`,
+  );
+}

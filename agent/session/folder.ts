@@ -1,0 +1,57 @@
+/** What an agent is told of a skill's own files. */
+import { join } from "node:path";
+import { allFiles, stat } from "../disk/mod.ts";
+import type { Skill } from "../skill/mod.ts";
+
+const MAX_SCANNED = 2000;
+const MAX_LISTED = 60;
+/** A folder with more files than this that nobody names, such as fonts or schemas, is one entry. */
+const MAX_IN_FOLDER = 12;
+
+const SCRIPT = /\.(py|sh|bash|zsh|[cm]?js|[cm]?ts|rb|pl|go|php|ps1|r|lua|swift)$/i;
+/** What is there for people, hosts and package managers, and not for doing the job. */
+const CLUTTER = [
+  /^(skill\.md$|evals\/|agents\/openai\.yaml$)/i,
+  /(^|\/)(\.|(node_modules|__pycache__)\/|__init__\.py$)/,
+  /(^|\/)(licen[cs]e|copying|notice|changelog)(\.\w+)?$/i,
+  /(\.lock|-lock\.(json|yaml)|\.pyc)$/,
+];
+
+function filesOf({ dir, source }: Skill): string[] {
+  if (source === "command") return [];
+  return allFiles(dir).filter((name) => !CLUTTER.some((it) => it.test(name))).take(MAX_SCANNED)
+    .toArray();
+}
+
+export function hasScripts(skill: Skill): boolean {
+  const isProgram = (name: string): boolean =>
+    !name.includes(".") && !!((stat(join(skill.dir, name))?.mode ?? 0) & 0o111);
+  return filesOf(skill).some((name) =>
+    /^(scripts|bin)\//.test(name) || SCRIPT.test(name) || isProgram(name)
+  );
+}
+
+/** Lists first the files that the body names, and then the scripts. */
+export function aboutFolder(skill: Skill, body: string): string {
+  if (skill.source === "command") return "";
+  const rank = (name: string): number =>
+    body.includes(name.slice(name.lastIndexOf("/") + 1)) ? 0 : SCRIPT.test(name) ? 1 : 2;
+  const { 0: named = [], 1: scripts = [], 2: rest = [] } = Object.groupBy(filesOf(skill), rank);
+  const listed = [...named, ...scripts, ...folded(rest)];
+  if (listed.length > MAX_LISTED) listed.splice(MAX_LISTED, Infinity, "(more: use glob)");
+  const files = `\nIts files, which you can read and run by these relative paths: ${
+    listed.join(", ")
+  }`;
+  return `Skill folder: ${skill.dir}${listed.length > 0 ? files : ""}`;
+}
+
+/** Markdown is there to be read, and its names say what about, so it is never folded. */
+function folded(names: string[]): string[] {
+  const folderOf = (name: string): string =>
+    name.endsWith(".md") ? "" : name.split("/").slice(0, -1).slice(0, 3).join("/");
+  return [...Map.groupBy(names, folderOf)].flatMap(([folder, files]) =>
+    folder && files.length > MAX_IN_FOLDER
+      ? [`${folder}/ (${files.length} files, such as ${files[0].slice(folder.length + 1)})`]
+      : files
+  );
+}

@@ -1,0 +1,129 @@
+/** Lends a skill's text, and never its rights, to another agent: `load_skill` and guidelines. */
+import * as z from "zod";
+import {
+  defineTool,
+  messageOf,
+  paragraphs,
+  perform,
+  textTokens,
+  type Tool,
+  UsageError,
+} from "../core/mod.ts";
+import { type Finished, report } from "../exec/mod.ts";
+import type { Lent } from "../history/mod.ts";
+import { inlineShell, loadSkill, renderBody, type Skill, theSkill } from "../skill/mod.ts";
+import { type AgentSetup, borrowedBy } from "./agent.ts";
+import { aboutFolder, hasScripts } from "./folder.ts";
+import { otherHostsTools } from "./other_hosts.ts";
+
+/** The share of the window that lent text may fill, since no summary can shorten it. */
+const MAX_SHARE = 0.5;
+
+/** Why a skill's text must stay with its own agent, if it must. */
+export function whyNotLent({ name, forModel, ceiling, hooks }: Skill): string | undefined {
+  if (!forModel) return `Only the user can start ${name}. Call it as /${name} instead.`;
+  const limit = ceiling ? "allowed-tools" : hooks.length > 0 ? "hooks" : undefined;
+  return limit &&
+    `${name} restricts itself (${limit}), which holds only when it runs apart. Call it instead.`;
+}
+
+/** A guideline only says how things are to be done: it runs nothing and restricts nothing. */
+export function isGuideline(skill: Skill, body: string): boolean {
+  return !whyNotLent(skill) && inlineShell(body).length === 0 && !hasScripts(skill);
+}
+
+export function lentOf(skill: Skill, rendered: string): Lent {
+  // The variable is set only for the skill's own agent.
+  const body = rendered.replace(/\$(SKILL_DIR\b|\{SKILL_DIR\})/g, () => skill.dir).trim();
+  const facts = [
+    aboutFolder(skill, body),
+    skill.compatibility && `The skill needs: ${skill.compatibility}`,
+    otherHostsTools(body),
+  ];
+  return {
+    skill: skill.name,
+    dir: skill.source === "command" ? undefined : skill.dir,
+    text: paragraphs(facts.filter(Boolean).join("\n"), body),
+  };
+}
+
+/** Why the window has no room for this text beside what is lent already, if it has none. */
+export function whyNoRoom({ services, thread }: AgentSetup, lent: Lent): string | undefined {
+  const held = [...services.conversation.kept.values(), ...thread.loaded.values()];
+  const all = [lent, ...held.filter(({ skill }) => skill !== lent.skill)];
+  const tokens = textTokens(all.map(({ text }) => text).join(""));
+  if (tokens <= MAX_SHARE * services.window.tokens) return undefined;
+  return `With ${lent.skill}, skills would fill over half of the model's window. Call it instead.`;
+}
+
+/** Reads a skill now and fills in its body. Its inline commands are the borrower's own. */
+export async function borrow(setup: AgentSetup, found: Skill, signal: AbortSignal): Promise<Lent> {
+  const { skill, document } = loadSkill(found);
+  const refusal = whyNotLent(skill);
+  if (refusal) throw new UsageError(refusal);
+  const run = (command: string): Promise<string> =>
+    inlineOutput(command, runAs(setup, command, skill.dir, signal));
+  const lent = lentOf(skill, await renderBody(document.body, skill, "", run));
+  signal.throwIfAborted();
+  const crowded = whyNoRoom(setup, lent);
+  if (crowded) throw new UsageError(crowded);
+  return lent;
+}
+
+/** The text that takes the place of an inline command. */
+export async function inlineOutput(command: string, running: Promise<Finished>): Promise<string> {
+  try {
+    const finished = await running;
+    if (finished.code === 0) return finished.stdout.trimEnd();
+    return `[\`${command}\` failed: ${report(finished).text}]`;
+  } catch (error) {
+    return `[\`${command}\` did not run: ${messageOf(error)}]`;
+  }
+}
+
+/** Runs a command as if the agent had called `bash`, so that its hooks guard this one too. */
+async function runAs(
+  setup: AgentSetup,
+  command: string,
+  lender: string,
+  signal: AbortSignal,
+): Promise<Finished> {
+  const { services: { runner }, scope, skill, hooks } = setup;
+  const job = { command, skill, borrowed: [lender, ...borrowedBy(setup)] };
+  const plan = await runner.plan(job);
+  let finished: Finished | undefined;
+  const run = async (): Promise<string> => report(finished = await plan.run(signal)).text;
+  const bash: Tool = {
+    name: "bash",
+    description: "",
+    parameters: {},
+    plan: () => ({ ...plan, run }),
+  };
+  const guarded = hooks?.around(bash) ?? bash;
+  await perform(await guarded.plan({ command }, { id: "inline", signal }), scope, signal);
+  return finished!;
+}
+
+/** It is not parallel, so its result is the next message, and the text is pinned to that. */
+export function loadSkillTool(setup: AgentSetup): Tool {
+  const { services: { catalog, conversation }, thread } = setup;
+  return defineTool({
+    name: "load_skill",
+    description:
+      "Bring a skill's instructions and files into your own context, to follow them yourself. For work that needs its knowledge, or several skills' at once.",
+    schema: z.object({ name: z.string() }),
+    plan: ({ name }) => ({
+      effects: [],
+      async run(signal): Promise<string> {
+        const named = catalog.named(name, catalog.all);
+        const skill = named.length === 1 ? named[0] : theSkill(catalog, name);
+        const had = `You already have the text of ${skill.name}. Follow it.`;
+        if (thread.skill?.name === skill.name || conversation.kept.has(skill.name)) return had;
+        const lent = await borrow(setup, skill, signal);
+        if (thread.loaded.get(skill.name)?.text === lent.text) return had;
+        conversation.record({ type: "loaded", thread: thread.id, ...lent });
+        return `Loaded ${skill.name}.`;
+      },
+    }),
+  });
+}

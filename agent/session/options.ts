@@ -1,0 +1,31 @@
+import type { Event, Model, Progress, Tool } from "../core/mod.ts";
+import type { Env, Places } from "../disk/mod.ts";
+import type { GateOptions } from "../permit/mod.ts";
+import type { RunnerOptions } from "../script/mod.ts";
+
+export interface SessionOptions
+  extends
+    Pick<GateOptions, "person" | "allow" | "deny" | "yes" | "approvals">,
+    Pick<RunnerOptions, "onCommand"> {
+  places: Places;
+  env: Env;
+  /** The model key, to keep from commands and saved files. */
+  key?: string;
+  model: Model;
+  /** The model that a skill asks for, or undefined if the endpoint lacks it. */
+  modelNamed?(name: string): Promise<Model | undefined>;
+  /** More tools for the root agent. */
+  tools?: readonly Tool[];
+  sandbox?: boolean;
+  /** Further settings for commands. */
+  commands?: Partial<RunnerOptions>;
+  maxSteps?: number;
+  contextWindow?: number;
+  /** Characters of skills' descriptions that go out as tools of their own. */
+  budget?: number;
+  /** @param thread Tells apart two runs of one skill. */
+  onEvent?(event: Event, thread: string): void;
+  onProgress?(progress: Progress): void;
+  /** Hears of trouble with the saved conversation, which never stops a turn. */
+  onWarning?(text: string): void;
+}

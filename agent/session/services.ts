@@ -1,0 +1,76 @@
+import type { Event } from "../core/mod.ts";
+import { type Change, type Conversation, type Window, windowOf } from "../history/mod.ts";
+import { Gate } from "../permit/mod.ts";
+import { gitPaths } from "../sandbox/mod.ts";
+import { Runner } from "../script/mod.ts";
+import { Catalog, DEFAULT_BUDGET, Guide } from "../skill/mod.ts";
+import { Interjections } from "./interjections.ts";
+import type { SessionOptions } from "./options.ts";
+import { Scope } from "./scope.ts";
+
+/** The most that servers accept in one request. */
+export const MAX_TOOLS = 128;
+/** The root agent's built-in tools, when it has them all. */
+const OWN_TOOLS = 10;
+
+/** What all agents of one conversation share. */
+export class Services {
+  readonly gate: Gate;
+  readonly runner: Runner;
+  readonly catalog: Catalog;
+  readonly window: Window;
+  /** The root agent's, from which every other derives. */
+  readonly scope: Scope;
+  readonly interjections = new Interjections();
+  /** The threads that an agent is working on now. */
+  readonly busy = new Set<string>();
+  /** What the file tools have changed in this turn. */
+  changes: (Change & { thread: string })[] = [];
+
+  constructor(readonly options: SessionOptions, readonly conversation: Conversation) {
+    const { places, env, key, sandbox = true, tools = [], onCommand, commands } = options;
+    this.window = windowOf(options.contextWindow);
+    this.catalog = new Catalog(
+      options.budget ?? DEFAULT_BUDGET,
+      MAX_TOOLS - OWN_TOOLS - tools.length,
+      conversation.offered,
+    );
+    const skillDirs = (): string[] =>
+      this.catalog.all.map((skill) =>
+        skill.source === "command" ? skill.path : skill.pluginRoot ?? skill.dir
+      );
+    this.runner = new Runner({ places, env, key, sandbox, skillDirs, onCommand, ...commands });
+    this.gate = new Gate({
+      ...options,
+      readable: () => [this.runner.scratch, ...skillDirs()],
+      confined: async () => !await this.runner.whyUnconfined(),
+      warn: (text) => this.scope.notice(text),
+      writable: [this.runner.temp],
+      guarded: () => [
+        places.cache,
+        ...[places.project, ...places.added].flatMap((dir) => gitPaths(dir).guarded),
+      ],
+    });
+    this.scope = new Scope(this.gate, (event, label) => {
+      this.#record(event);
+      options.onEvent?.(event, label);
+    });
+  }
+
+  /** Hands out the project's instructions to one more agent. */
+  guide(): Guide {
+    return new Guide(this.options.places.project, (path) => this.gate.hides(path));
+  }
+
+  #record(event: Event): void {
+    if (event.type === "usage") {
+      const { input, output } = event;
+      this.conversation.record({ type: "usage", skill: event.agent.at(-1) ?? "", input, output });
+    } else if (event.type === "approval") {
+      const effects = event.effects.map((effect) =>
+        effect.kind === "write" ? { kind: "write", path: effect.path } : effect
+      );
+      this.conversation.record({ ...event, effects, at: new Date() });
+    }
+  }
+}

@@ -49,13 +49,13 @@ export function checkFits(added: string, file: Decoded): void {
 }
 
 export function planChange(
-  { path, note, bytes, decoded }: Original,
+  { path, asked, note, bytes, decoded }: Original,
   after: { text: string; bytes: Uint8Array },
   workspace: Workspace,
 ): Plan {
   const before = decoded?.text ?? (bytes ? "(binary data)\n" : null);
   return {
-    effects: [{ kind: "write", path, before, after: after.text }],
+    effects: [{ kind: "write", path, before, after: after.text, ...asked && { asked } }],
     run() {
       if (realPath(path) !== path || !sameBytes(bytesOf(path), bytes)) {
         throw new Error(

@@ -1,8 +1,8 @@
 import * as z from "zod";
-import { defineTool, type Effect, type Plan, type Tool } from "../core/mod.ts";
+import { defineTool, type Plan, type Tool } from "../core/mod.ts";
 import { spliceBytes } from "../disk/mod.ts";
 import { checkFits, original, planChange } from "./change.ts";
-import { type Located, locateToWrite, missing } from "./locate.ts";
+import { type Located, locateToWrite, missing, readingOf } from "./locate.ts";
 import { applySplices, type Edit, findSplices } from "./replace.ts";
 import type { Workspace } from "./workspace.ts";
 
@@ -19,7 +19,7 @@ export function editFile(workspace: Workspace): Tool {
     }),
     plan(input) {
       const located = locateToWrite(input.path, workspace);
-      const read: Effect = { kind: "read", path: located.path };
+      const read = readingOf(located);
       try {
         const { effects, run } = planEdit(located, input, workspace);
         return { effects: [read, ...effects], run };

@@ -11,7 +11,7 @@ import {
 } from "../disk/mod.ts";
 import { collect } from "./collect.ts";
 import { Gaps } from "./gaps.ts";
-import { locateToRead, withNotes } from "./locate.ts";
+import { locateToRead, readingOf, withNotes } from "./locate.ts";
 import type { Workspace } from "./workspace.ts";
 
 const MAX_PATHS = 500;
@@ -28,7 +28,7 @@ export function glob(workspace: Workspace): Tool {
       const [, folder, rest] = /^((?:[^*?[{/]*\/)*)(.*)$/s.exec(pattern)!;
       const root = locateToRead(folder || ".", workspace);
       return {
-        effects: [{ kind: "read", path: root.path }],
+        effects: [readingOf(root)],
         run: async (signal) =>
           withNotes(await list(root.path, rest || "**", workspace, signal), root.note),
       };

@@ -14,7 +14,7 @@ import {
 } from "../disk/mod.ts";
 import { collect } from "./collect.ts";
 import { type Gap, Gaps } from "./gaps.ts";
-import { locateToRead, missing, withNotes } from "./locate.ts";
+import { locateToRead, missing, readingOf, withNotes } from "./locate.ts";
 import { isAscii, type Matcher, matcherFor } from "./pattern.ts";
 import type { Workspace } from "./workspace.ts";
 
@@ -33,7 +33,7 @@ export function grep(workspace: Workspace): Tool {
       const match = matcherFor(pattern);
       const root = locateToRead(path || ".", workspace);
       return {
-        effects: [{ kind: "read", path: root.path }],
+        effects: [readingOf(root)],
         async run(signal) {
           if (!stat(root.path)) throw missing(root);
           using search = new Search(root.path, match, isAscii(pattern), workspace);
@@ -69,7 +69,7 @@ class Search implements Disposable {
     for (const file of projectFiles(root, Infinity, (path, why) => gaps.add(why, path))) {
       yield undefined;
       const real = attempt(() => realPath(file)) ?? file;
-      if (workspace.hides(real)) continue;
+      if (workspace.hides(real) || (real !== file && workspace.hides(file))) continue;
       const gap = this.#reasonToPass(real);
       const reader = gap ? undefined : attempt(() => this.#open(real));
       if (!reader) gaps.add(gap ?? "unreadable", file);

@@ -3,9 +3,12 @@
  * plan is made, so the Gate judges the file that is really used.
  */
 import { basename, dirname, isAbsolute, join } from "node:path";
+import type { ReadEffect } from "../core/mod.ts";
 import {
+  absolute,
   asSeen,
   asSkimmed,
+  attempt,
   exists,
   nearPaths,
   realPath,
@@ -19,6 +22,8 @@ const MAX_OFFERS = 5;
 export interface Located {
   /** The real path to use, which may not exist. */
   path: string;
+  /** The name that leads there through a symlink, which deny rules speak of too. */
+  asked?: string;
   /** For the model: that another name was taken, or which others there are. */
   note?: string;
 }
@@ -28,22 +33,33 @@ function named(paths: string[], { places }: Workspace): string {
   return names.join(", ");
 }
 
-function found(path: string, workspace: Workspace): Located {
-  return { path: realPath(path), note: `The name is really ${named([path], workspace)}.` };
+function at(name: string): Located {
+  const path = realPath(name);
+  return path === name ? { path } : { path, asked: name };
+}
+
+/** A real path as it was written, with its symlinks, unless it lies somewhere else altogether. */
+function asWritten(given: string, path: string, { places }: Workspace): string {
+  const written = absolute(given, places);
+  return attempt(() => realPath(written)) === path ? written : path;
+}
+
+function found(name: string, workspace: Workspace): Located {
+  return { ...at(name), note: `The name is really ${named([name], workspace)}.` };
 }
 
 function offered(path: string, similar: string[], workspace: Workspace): Located {
   const open = similar.filter((it) => !workspace.hides(realPath(it)));
   return {
-    path,
+    ...at(path),
     note: open.length ? `A similar name exists: ${named(open, workspace)}.` : undefined,
   };
 }
 
 /** Takes a name that differs invisibly or in letter case, if there is only one. */
 export function locateToRead(given: string, workspace: Workspace): Located {
-  const path = pathToRead(given, workspace);
-  if (exists(path)) return { path };
+  const path = asWritten(given, pathToRead(given, workspace), workspace);
+  if (exists(path)) return at(path);
   const { skill } = workspace;
   const bundled = skill && !isAbsolute(given) ? [join(skill.dir, given)] : [];
   for (const place of [path, ...bundled]) {
@@ -53,13 +69,13 @@ export function locateToRead(given: string, workspace: Workspace): Located {
       if (near.length > 1) return offered(path, near, workspace);
     }
   }
-  return { path };
+  return at(path);
 }
 
 /** Takes only a name that differs invisibly, since `makefile` may be meant beside `Makefile`. */
 export function locateToWrite(given: string, workspace: Workspace): Located {
-  const path = pathToWrite(given, workspace);
-  if (exists(path)) return { path };
+  const path = asWritten(given, pathToWrite(given, workspace), workspace);
+  if (exists(path)) return at(path);
   const twin = twinOf(path);
   if (twin !== path) return found(twin, workspace);
   return offered(path, nearPaths(path, asSkimmed), workspace);
@@ -76,6 +92,21 @@ export function withNotes(text: string, ...notes: (string | false | undefined)[]
   return [text, ...notes.filter(Boolean).map((note) => `[${note}]`)].join("\n");
 }
 
+export function readingOf({ path, asked }: Located): ReadEffect {
+  return { kind: "read", path, ...asked && { asked } };
+}
+
+/** Why a file cannot be seen, which may also be that its folder cannot be entered. */
 export function missing({ path, note }: Located): Error {
+  try {
+    Deno.statSync(path);
+  } catch (error) {
+    if (error instanceof Deno.errors.PermissionDenied) return error;
+  }
+  if (path.includes("\ufffd")) {
+    return new Error(
+      `The name ${path} is not UTF-8, so only a command with a wildcard can open it.`,
+    );
+  }
   return new Error([`${path} does not exist.`, note].filter(Boolean).join(" "));
 }

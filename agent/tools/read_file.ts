@@ -2,7 +2,7 @@ import * as z from "zod";
 import { defineTool, type Plan, type Tool, type ToolResult } from "../core/mod.ts";
 import { doubtOf, LineReader, readBytes, stat } from "../disk/mod.ts";
 import { paced } from "./collect.ts";
-import { type Located, locateToRead, missing, withNotes } from "./locate.ts";
+import { type Located, locateToRead, missing, readingOf, withNotes } from "./locate.ts";
 import { Page, PAGE_LINES } from "./page.ts";
 import type { Workspace } from "./workspace.ts";
 
@@ -39,7 +39,7 @@ export function readFile(workspace: Workspace): Tool {
 export function planRead(file: Located, portion: Portion): Plan<ToolResult> {
   const { offset = 1, limit = 0, encoding } = portion;
   return {
-    effects: [{ kind: "read", path: file.path }],
+    effects: [readingOf(file)],
     async run(signal) {
       const info = stat(file.path);
       if (!info) throw missing(file);

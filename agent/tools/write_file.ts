@@ -2,7 +2,7 @@ import * as z from "zod";
 import { defineTool, type Plan, type Tool } from "../core/mod.ts";
 import { encode, encodingNamed } from "../disk/mod.ts";
 import { checkFits, type Original, original, planChange } from "./change.ts";
-import { locateToWrite } from "./locate.ts";
+import { locateToWrite, readingOf } from "./locate.ts";
 import { lineEndOf, withLineEnds } from "./replace.ts";
 import type { Workspace } from "./workspace.ts";
 
@@ -18,7 +18,7 @@ export function writeFile(workspace: Workspace): Tool {
         return planWrite(file, content, named, workspace);
       } catch (error) {
         // The failure tells what the file holds, so it waits for leave to read it.
-        return { effects: [{ kind: "read", path: file.path }], run: () => Promise.reject(error) };
+        return { effects: [readingOf(file)], run: () => Promise.reject(error) };
       }
     },
   });

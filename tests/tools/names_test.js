@@ -73,3 +73,14 @@ test("glob offers names that nearly match", async (world) => {
   const [result] = await world.calls([call("glob", { pattern: "shots/* AM.png" })]);
   assert.equal(result, 'Only similar names match: "shots/9.41\\u202fAM.PNG"');
 });
+
+test("a deny rule holds for a link's own name, also when that name is only nearly given", async (world) => {
+  world.link("secrets/k.txt", world.write("open/k.txt", "needle"));
+  const results = await world.calls([
+    read("secrets/k.txt"),
+    read("SECRETS/K.txt"),
+    call("grep", { pattern: "needle", path: "secrets/k.txt" }),
+    call("write_file", { path: "secrets/k.txt", content: "new" }),
+  ], { yes: true, deny: ["Read(secrets/**)", "Write(secrets/**)"] });
+  for (const result of results) assert.match(result, /^Refused/);
+});

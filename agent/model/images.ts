@@ -90,7 +90,9 @@ export class ImageTrial {
     if (!this.sight.sees && NO_VISION.test(detail) && !ABOUT_ONE.test(detail)) {
       return this.#blame(sent, "blind");
     }
-    return (status < 500 || NAMES_IMAGES.test(detail)) && this.#blameNew();
+    if (!NAMES_IMAGES.test(detail)) return status < 500 && this.#blameNew();
+    // A router can move the conversation to a provider that refuses what the last one took.
+    return this.#blameNew() || this.#blame(this.#sent(), "among");
   }
 
   #blame(images: Image[], reason: Reason): boolean {

@@ -109,6 +109,13 @@ for (
   });
 }
 
+test("an image that was once taken and is now refused does not end the conversation", async (world) => {
+  world.model(["Seen.", failure(400, "Could not process image"), "Unseen."]);
+  const read = reader(world.connect());
+  await read(image("a"));
+  assert.match(await read(), /Dropped an image/);
+});
+
 test("an image is kept when leaving it out does not help", async (world) => {
   const server = world.model([failure(400, "Bad"), failure(400, "Bad"), "Seen."]);
   const read = reader(world.connect());
@@ -188,4 +195,15 @@ test("a wait that only the message names is honoured", async (world) => {
   const session = world.session();
   await session.say();
   assert.match(session.events.find(({ type }) => type === "retry").text, /^Retrying in 0\.01 s/);
+});
+
+test("a user's own images reach both APIs, and are dropped like a result's", async (world) => {
+  for (const api of ["chat", "responses"]) {
+    const server = world.model((seen) => /bad_/.test(seen.text) ? failure(400, "Bad") : "Seen.");
+    const messages = [{ role: "user", text: "Look.", images: [image("bad"), image("good")] }];
+    const request = { thread: "main", instructions: "Hi", messages, tools: [] };
+    await wholeReply(world.connect({ api }).reply(request, NEVER));
+    assert.equal(imagesIn(server.requests.at(-1)), "good");
+    assert.match(server.requests.at(-1).last[0].text, /^Look\.\nAn image is left out/);
+  }
 });

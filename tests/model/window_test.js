@@ -1,50 +1,10 @@
 import assert from "node:assert/strict";
 import { wholeReply } from "../../agent/core/mod.ts";
-import { call, chunk, sse } from "../support/server.js";
+import { chunk, sse } from "../support/server.js";
+import { reading, startOllama, TASK } from "../support/server_ollama.js";
 import { NEVER, test, until } from "../support/world.js";
 
-const TASK = "Find the needle.";
 const textsOf = ({ events }, type) => events.filter((it) => it.type === type).map((it) => it.text);
-
-/**
- * As Ollama does: it lists a model only once a request has loaded it, drops the oldest messages
- * until the rest fits, and counts only that rest. `answer` sees what is left.
- */
-function startOllama(world, answer, { window = 8192, loaded = false, perToken = 4 } = {}) {
-  const state = { window, loaded, cut: 0 };
-  const model = () => ({ name: "Test-Model:latest", context_length: state.window });
-  const ps = () =>
-    Response.json({
-      models: [{ name: "other", context_length: 512 }, ...state.loaded ? [model()] : []],
-    });
-  state.server = world.model((seen) => {
-    state.loaded = true;
-    const kept = [...seen.messages];
-    const count = () => Math.ceil(JSON.stringify([kept, seen.specs]).length / perToken);
-    while (count() > state.window && kept.length > 2) kept.splice(1, 1);
-    if (kept.length < seen.messages.length) state.cut++;
-    const reply = seen.agent === "summary" ? "Read some." : answer(JSON.stringify(kept));
-    const delta = typeof reply === "string" ? { content: reply } : {
-      tool_calls: [{
-        id: crypto.randomUUID(),
-        function: { name: reply.name, arguments: reply.input },
-      }],
-    };
-    return sse([
-      { system_fingerprint: "fp_ollama", ...chunk(delta, "stop") },
-      { usage: { prompt_tokens: count() } },
-    ]);
-  }, { routes: { "/api/ps": ps } });
-  return state;
-}
-
-function reading(world, lines, times) {
-  world.write("a.txt", "hay hay hay hay hay hay hay hay hay hay\n".repeat(lines));
-  return (prompt) => {
-    if (!prompt.includes(TASK)) return "What was the task?";
-    return times-- > 0 ? call("read_file", { path: "a.txt", offset: times + 1 }) : "Found.";
-  };
-}
 
 test("on an Ollama with a window of 8,192, compaction comes before any cut", async (world) => {
   const ollama = startOllama(world, reading(world, 120, 12));

@@ -19,7 +19,7 @@ export interface Decoded extends Format {
 
 /** How many bytes are judged, from the first that is not ASCII. */
 export const SAMPLE = 64 * 1024;
-/** A NUL this near the start marks binary data. */
+/** How much of its start tells binary data from text. */
 const HEAD = 8192;
 
 const MARKS = { "utf-8": "efbbbf", "utf-16le": "fffe", "utf-16be": "feff", gb18030: "84319533" };
@@ -57,6 +57,13 @@ function unmarkedUtf16(head: Uint8Array): Format | undefined {
   }
 }
 
+/** Exports and crashed programs leave a few NULs in what is plainly text. */
+function hasStrayNuls(head: Uint8Array): boolean {
+  const text = new TextDecoder().decode(head, { stream: true });
+  // deno-lint-ignore no-control-regex
+  return !/[\x01-\x08\x0e-\x1a\ufffd]/.test(text) && count(text, /\0/g) * 20 < text.length;
+}
+
 /** What the start of some data settles: a format, that it is no text, or nothing yet. */
 export function formatOfStart(bytes: Uint8Array, named?: string): Format | "binary" | undefined {
   const head = bytes.subarray(0, HEAD);
@@ -66,7 +73,7 @@ export function formatOfStart(bytes: Uint8Array, named?: string): Format | "bina
   if (marked && !start.startsWith("fffe0000")) return { encoding: marked, bom: true };
   if (named) return { encoding: encodingNamed(named), bom: false };
   if (start === "255044462d") return "binary"; // %PDF-
-  if (head.includes(0)) return unmarkedUtf16(head) ?? "binary";
+  if (head.includes(0)) return unmarkedUtf16(head) ?? (hasStrayNuls(head) ? undefined : "binary");
   // ISO-2022-JP has only ASCII's bytes, and leaves ASCII with ESC $ B.
   const shifts = head.includes(0x1b) && new TextDecoder().decode(head).includes("\x1b$B");
   if (shifts && firstNonAscii(head) < 0) return { encoding: "iso-2022-jp", bom: false };

@@ -18,6 +18,9 @@ const BITS = { ascii: 4.5, sign: 8, foreign: 17, impossible: 40, misplaced: 9, c
 
 const SIGNS = "\u00a0‘’“”„«»–—…•·°€£§©®™±×µ²³½¿¡№、。，：；！？（）「」『』《》【】・～\u3000";
 
+/** Cyrillic and full-width Latin, which the East Asian encodings have too. */
+const BORROWED = /[А-я！-ｚ]/;
+
 /** @param letters Those outside ASCII, the most frequent first. */
 function alphabet(letters: string, latin = false): Language {
   const [first, step] = latin ? [5.5, 0.25] : [3, 0.17];
@@ -39,7 +42,12 @@ function characters(frequent: string, encoding: string, everyday: [number, numbe
     if (trail >= firstTrail && trail < 0xff) codes.push(code >> 8, trail);
   }
   const usual = new TextDecoder(encoding).decode(new Uint8Array(codes));
-  return { cost: (char) => frequent.includes(char) ? 8 : usual.includes(char) ? 13 : undefined };
+  return {
+    cost(char): number | undefined {
+      if (frequent.includes(char)) return 8;
+      return usual.includes(char) || BORROWED.test(char) ? 13 : undefined;
+    },
+  };
 }
 
 const SIMPLIFIED =
@@ -48,6 +56,7 @@ const TRADITIONAL =
   "的一是不了在人有我他這個們中來上大為和國地到以說時要就出會可也你對生能而子那得於著下自之年過發後作裡用道行所然家種事成方多經麼去法學如都同現當沒動面起看定天分還進好小部其些主樣理心本前開但因只從想實日者意無力與長把機十第公此已工使情明性知全三又關點正業外將兩高間由問很最重並物手應文件名數資料號價格金額量單戶品期表式設檔案錯誤選項目錄";
 const JAPANESE =
   "あいうえおかがきくけこさしじすせそただちっつてでとどなにのはばまみむめもやよらりるれろわをんーアイウィエオカキクグコサシジスセタッテデトドバパフブプマムメャュョラリルレロン日本人年大中会社名前時間月行出入金額数定用品価格合計東京表示";
+const HALF_WIDTH_KANA = "ﾞｲｳﾝｼｶﾀﾄｸｽｷｰﾏｺﾅﾗﾘﾙｱｵﾊｻﾃﾌﾁﾂﾐﾉｮｯﾟﾔﾛﾚｾﾋﾎﾑﾓﾒｹｴﾆﾜｭｬｿﾖﾕﾍﾈﾇ";
 const KOREAN =
   "이다는의에을를하가고지한로서기사은도리자대어시인수일나정으해있아들니보부적전상제그만스과게라주성합없습용요할면소구장문여동원안내비트개된되번위파세경입화명력실음름선설가격금액";
 
@@ -62,7 +71,7 @@ function candidates(): [string, number, Language[]][] {
   return [
     ["windows-1252", 0, [...western, ...latin("áðíóþæúöéý", "äõüöšž")]],
     ["gbk", 0, [characters(SIMPLIFIED, "gbk", [0xb0a1, 0xd7f9])]],
-    ["shift_jis", 1, japanese],
+    ["shift_jis", 1, [...japanese, alphabet(HALF_WIDTH_KANA)]],
     ["windows-1251", 1, cyrillic],
     ["euc-kr", 2, [characters(KOREAN, "euc-kr", [0xb0a1, 0xc8fe])]],
     ["big5", 2, [characters(TRADITIONAL, "big5", [0xa440, 0xc67e])]],

@@ -13,6 +13,8 @@ const MAX_COUNTED = 4 * MB;
 
 const IMAGES = { "image/png": "89504e47", "image/jpeg": "ffd8ff" };
 
+const UTF_32 = "It looks like UTF-32. Convert it with iconv.";
+const FORCE = "To read it as text anyway, give `encoding`.";
 const UNSURE = "If the text looks wrong, read it again with `encoding`.";
 
 export interface Portion {
@@ -74,7 +76,7 @@ async function read(
   if (reader.isBinary) {
     const text = `${path} is a binary file of ${reader.size} bytes, so it is not shown.`;
     const isUtf32 = start === "fffe0000" || start === "0000feff";
-    return { text: withNotes(text, isUtf32 && "It looks like UTF-32. Convert it with iconv.") };
+    return { text: withNotes(text, isUtf32 ? UTF_32 : /\.(txt|log|csv)$/i.test(path) && FORCE) };
   }
 
   let size: string | undefined;

@@ -49,6 +49,12 @@ test(
   ["iconv"],
 );
 
+Deno.test("one NUL does not make text binary", () => {
+  const text = "name,city\nKim\0,Zürich\nLee,Seoul\n";
+  assert.equal(decode(bytes(text)).text, text);
+  assert.equal(decode(bytes("\x7fELF\x02\x01\x01\0", text)), undefined);
+});
+
 Deno.test("any output has a text, and any that is not UTF-8 has a doubt or a mark", () => {
   fc.assert(
     fc.property(fc.uint8Array({ maxLength: 40 }), (data) => {

@@ -99,6 +99,8 @@ export function createAgent(
     onEvent: (event) => onEvent?.(event),
     places: findPlaces(env, project),
     tools: own,
+    // A program's prompt may hold anybody's text.
+    mentions: false,
     person: {
       approve: approve &&
         (async ({ agent, effects }) => ({

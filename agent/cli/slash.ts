@@ -3,6 +3,7 @@ import { requestTokens, UsageError } from "../core/mod.ts";
 import { findConversation, listConversations, titleOf } from "../history/mod.ts";
 import { isListed } from "../model/mod.ts";
 import { isSameGrant } from "../permit/mod.ts";
+import { parseSlash } from "../session/mod.ts";
 import { skillsNamed } from "../skill/mod.ts";
 import { printSkills } from "./commands/list.ts";
 import { printGrants } from "./commands/trust.ts";
@@ -44,6 +45,16 @@ export const SLASH_COMMANDS: Record<string, SlashCommand> = {
   undo: { does: "put back the files that the last turn wrote", run: undo },
   exit: { does: "leave; Ctrl-D does too", run: () => Deno.exit(0) },
 };
+
+/** Runs a line if it is a built-in command, and says whether it was one. */
+export async function runCommand(talk: Talk, line: string): Promise<boolean> {
+  const { name = "", args = "" } = parseSlash(line) ?? {};
+  // A skill that it yields to may not have been read yet.
+  if (Object.hasOwn(SLASH_COMMANDS, name) && SLASH_COMMANDS[name].yields) await talk.refresh();
+  const command = commandFor(name, talk);
+  await command?.run(talk, args);
+  return !!command;
+}
 
 /** The built-in command that `/name` means, if it means one. */
 export function commandFor(name: string, { session }: Talk): SlashCommand | undefined {

@@ -80,7 +80,7 @@ export function workspaceOf(setup: AgentSetup): Workspace {
 }
 
 /** What an agent is to be told once it has touched these files: instructions, and skills that woke. */
-function newsFor({ services, scope, guide }: AgentSetup): (paths: string[]) => string[] {
+export function newsFor({ services, scope, guide }: AgentSetup): (paths: string[]) => string[] {
   const { catalog, conversation, options: { places: { project } } } = services;
   let told = conversation.offered.length;
 

@@ -11,9 +11,9 @@ import {
 } from "../core/mod.ts";
 import { type Finished, report } from "../exec/mod.ts";
 import type { Lent } from "../history/mod.ts";
-import { inlineShell, loadSkill, renderBody, type Skill, theSkill } from "../skill/mod.ts";
+import { loadSkill, renderBody, type Skill, theSkill } from "../skill/mod.ts";
 import { type AgentSetup, borrowedBy } from "./agent.ts";
-import { aboutFolder, hasScripts } from "./folder.ts";
+import { aboutFolder } from "./folder.ts";
 import { otherHostsTools } from "./other_hosts.ts";
 
 /** The share of the window that lent text may fill, since no summary can shorten it. */
@@ -25,11 +25,6 @@ export function whyNotLent({ name, forModel, ceiling, hooks }: Skill): string | 
   const limit = ceiling ? "allowed-tools" : hooks.length > 0 ? "hooks" : undefined;
   return limit &&
     `${name} restricts itself (${limit}), which holds only when it runs apart. Call it instead.`;
-}
-
-/** A guideline only says how things are to be done: it runs nothing and restricts nothing. */
-export function isGuideline(skill: Skill, body: string): boolean {
-  return !whyNotLent(skill) && inlineShell(body).length === 0 && !hasScripts(skill);
 }
 
 export function lentOf(skill: Skill, rendered: string): Lent {

@@ -8,3 +8,4 @@ export { actorOf } from "./actor.ts";
 export type { SessionOptions, SessionOptions as TeamOptions } from "./options.ts";
 export * from "./session.ts";
 export { parseSlash } from "./slash.ts";
+export type { Attached } from "./turn.ts";

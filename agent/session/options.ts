@@ -17,6 +17,8 @@ export interface SessionOptions
   /** More tools for the root agent. */
   tools?: readonly Tool[];
   sandbox?: boolean;
+  /** Whether `@path` in a message attaches that file. Default: true. */
+  mentions?: boolean;
   /** Further settings for commands. */
   commands?: Partial<RunnerOptions>;
   maxSteps?: number;

@@ -1,13 +1,10 @@
 import {
   type Agent,
   failure,
-  type Image,
   type Message,
   messageOf,
   type Outcome,
-  paragraphs,
   type Request,
-  UsageError,
 } from "../core/mod.ts";
 import { shortPath } from "../disk/mod.ts";
 import {
@@ -23,20 +20,14 @@ import {
 } from "../history/mod.ts";
 import type { Skill } from "../skill/mod.ts";
 import { type AgentSetup, createAgent } from "./agent.ts";
-import { borrow, isGuideline, lentOf, whyNoRoom } from "./lend.ts";
+import { drop, keep } from "./guidelines.ts";
 import type { SessionOptions } from "./options.ts";
 import { rootInstructions } from "./prompts.ts";
 import { rootTools } from "./root.ts";
 import { Services } from "./services.ts";
 import { type ContextSize, sizeOf } from "./size.ts";
 import { parseSlash, skillCalled } from "./slash.ts";
-import { runSkill, type SkillReport } from "./subagent.ts";
-
-/** Data that comes with a message. It is never taken for a skill's name or an argument. */
-export interface Attached {
-  text?: string;
-  images?: Image[];
-}
+import { askRoot, type Attached, callSkill } from "./turn.ts";
 
 /** One conversation, and all that a front end needs of it. */
 export class Session {
@@ -151,10 +142,10 @@ export class Session {
     this.#isRunning = true;
     services.gate.beginTurn();
     services.scope.emit({ type: "turn", skill: skill?.name });
-    const turn = slash && skill
-      ? this.#call(skill, slash.args, text, attached, signal)
-      : this.#ask(text, attached, signal);
-    const outcome = await turn.finally(() => this.#endTurn());
+    const turn = { root: this.#root, agent: this.#agent, typed: text, attached, signal };
+    const running = slash && skill ? callSkill(turn, skill, slash.args) : askRoot(turn);
+    const outcome = await running.catch((error) => failure(error, signal));
+    this.#endTurn();
     services.scope.emit({ type: "done", ...outcome });
     return outcome;
   }
@@ -191,22 +182,13 @@ export class Session {
   }
 
   /** Puts a skill's text in force for the root agent and later sub-agents. Gives its full name. */
-  async keep(name: string, signal: AbortSignal): Promise<string> {
-    const { catalog, conversation } = this.#services;
-    const lent = await borrow(this.#root, skillCalled(name, catalog, () => true), signal);
-    conversation.record({ type: "kept", ...lent });
-    return lent.skill;
+  keep(name: string, signal: AbortSignal): Promise<string> {
+    return keep(this.#root, name, signal);
   }
 
   /** Ends a guideline, or takes out a skill that the root agent loaded. Gives its full name. */
   drop(name: string): string {
-    const { catalog, conversation } = this.#services;
-    const held = [...this.kept, ...conversation.root.loaded.keys()];
-    const meant = [name, ...catalog.named(name, catalog.all).map((skill) => skill.name)];
-    const skill = meant.find((it) => held.includes(it));
-    if (!skill) throw new UsageError(`${name} is not in force. /context shows what is.`);
-    conversation.record({ type: "dropped", skill });
-    return skill;
+    return drop(this.#root, name);
   }
 
   /** Returns false if there was nothing to summarise. */
@@ -243,55 +225,6 @@ export class Session {
     this.#file?.close();
     this.#file = undefined;
     this.#services.runner.close();
-  }
-
-  #ask(words: string, attached: Attached, signal: AbortSignal): Promise<Outcome> {
-    const { catalog, conversation } = this.#services;
-    const text = paragraphs(words, attached.text);
-    const notes = [
-      ...conversation.notes,
-      ...this.#root.guide.mentioned(text),
-      catalog.noteFor(text),
-    ];
-    const note = paragraphs(...notes) || undefined;
-    return this.#agent.run({ role: "user", text, note, images: attached.images }, signal);
-  }
-
-  /** The root agent is not asked, but learns of the exchange. */
-  async #call(
-    skill: Skill,
-    args: string,
-    typed: string,
-    { text: data, images }: Attached,
-    signal: AbortSignal,
-  ): Promise<Outcome> {
-    const note = paragraphs(data, ...this.#services.conversation.notes) || undefined;
-    this.#agent.closeTurn();
-    this.#agent.append({ role: "user", text: typed, note, images });
-    const call = { skill, args, task: paragraphs(args, data) };
-    const report: Outcome & Partial<SkillReport> = await runSkill(this.#root, call, {
-      signal,
-      images,
-    })
-      .catch((error) => failure(error, signal));
-    const { status, text, reason, ran } = report;
-    const said = paragraphs(text, status !== "done" && `(${status}: ${reason})`);
-    this.#agent.closeTurn(status === "cancelled" ? undefined : said);
-    if (ran && status !== "cancelled" && status !== "failed") this.#keepIfGuideline(ran);
-    return { status, text, reason };
-  }
-
-  #keepIfGuideline({ skill, body, rendered }: SkillReport["ran"]): void {
-    if (!isGuideline(skill, body)) return;
-    const { conversation, scope } = this.#services;
-    const lent = lentOf(skill, rendered);
-    const before = conversation.kept.get(skill.name);
-    if (before?.text === lent.text) return;
-    if (whyNoRoom(this.#root, lent)) {
-      return scope.notice(`${skill.name} is too long for this model's window to stay in force.`);
-    }
-    conversation.record({ type: "kept", ...lent });
-    if (!before) scope.notice(`${skill.name} stays in force. /drop ${skill.name} ends that.`);
   }
 
   #endTurn(): void {

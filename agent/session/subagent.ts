@@ -32,6 +32,7 @@ import { askUser, builtinTools } from "../tools/mod.ts";
 import { actorOf } from "./actor.ts";
 import { type AgentSetup, createAgent, workspaceOf } from "./agent.ts";
 import { catchUp, gistOf, guidelines, otherSkills, threadFor } from "./briefing.ts";
+import type { Reading } from "./guidelines.ts";
 import { inlineOutput, loadSkillTool } from "./lend.ts";
 import { errandInstructions, skillInstructions } from "./prompts.ts";
 import { type Report, resultOf, Witness } from "./report.ts";
@@ -46,8 +47,7 @@ const ERRAND = "subagent";
 type Start = Pick<CallContext, "signal"> & { id?: string; images?: Image[] };
 
 export interface SkillReport extends Report {
-  /** The skill as it was read for this run, with its body as written and as filled in. */
-  ran: { skill: Skill; body: string; rendered: string };
+  reading: Reading;
 }
 
 export function delegateFrom(caller: AgentSetup): Delegate {
@@ -118,7 +118,7 @@ export async function runSkill(
   const work = (): Promise<Outcome> =>
     untilHooksAgree(agentOf(setup, instructions), hooks, message, signal);
   const report = await runOn(setup, origin, witness, work, signal);
-  return { ...report, ran: { skill, body, rendered } };
+  return { ...report, reading: { skill, body, rendered } };
 }
 
 /** An errand has its caller's tools, rights and hooks, and nothing of its conversation. */

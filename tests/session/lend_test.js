@@ -1,0 +1,243 @@
+import assert from "node:assert/strict";
+import { call } from "../support/server.js";
+import { NEVER, test } from "../support/world.js";
+
+const load = (name) => call("load_skill", { name });
+const task = (name, text = "Do it.") => call(name, { task: text });
+const count = ({ text }, word) => text.split(word).length - 1;
+
+function assertOnlyGrows(requests) {
+  for (const [index, { messages }] of requests.slice(0, -1).entries()) {
+    assert.deepEqual(requests[index + 1].messages.slice(0, messages.length), messages);
+  }
+}
+
+test("load_skill brings bodies and file lists into the caller's context, each once", async (world) => {
+  const dir = world.skill("tax", {
+    body: "TAX-BODY in ${CLAUDE_SKILL_DIR} and $SKILL_DIR",
+    files: { "references/rates.md": "UNREAD" },
+  });
+  world.skill("law", { body: "LAW-BODY" });
+  const server = world.model([[load("tax"), load("law")], load("tax"), "Done."]);
+  await world.session().say();
+  const last = server.requests.at(-1);
+  assert.ok(last.results[0].includes(`TAX-BODY in ${dir} and ${dir}`));
+  assert.match(last.results[0], /references\/rates\.md/);
+  assert.match(last.results[1], /LAW-BODY/);
+  assert.deepEqual(["TAX-BODY", "LAW-BODY", "UNREAD"].map((it) => count(last, it)), [1, 1, 0]);
+  assertOnlyGrows(server.requests);
+});
+
+test("what a sub-agent loads stays with it", async (world) => {
+  world.skill("job");
+  world.skill("law", { body: "LAW-BODY" });
+  const server = world.model({ root: [task("job"), "Done."], job: [load("law"), "Applied."] });
+  await world.session().say();
+  assert.match(server.of("job")[1].last, /LAW-BODY/);
+  assert.equal(count(server.of("root")[1], "LAW-BODY"), 0);
+});
+
+for (
+  const [front, message] of [
+    ["disable-model-invocation: true", /Only the user.*\/guarded/],
+    ["allowed-tools: Read", /allowed-tools.*Call it instead/],
+    ["hooks:\n  Stop:\n    - command: 'true'", /hooks.*Call it instead/],
+  ]
+) {
+  test(`a skill with ${front.split(":")[0]} is neither loaded nor kept`, async (world) => {
+    world.skill("guarded", { front, body: "THE-BODY" });
+    const server = world.model({ root: [load("guarded"), "No.", "Hi."], guarded: ["Ran."] });
+    const session = world.session({ yes: true });
+    await session.say();
+    assert.match(server.requests[1].last, message);
+    await assert.rejects(session.keep("guarded", NEVER), message);
+    await session.say("/guarded");
+    await session.say();
+    for (const request of server.of("root")) assert.equal(count(request, "THE-BODY"), 0);
+  });
+}
+
+test("a loaded skill's inline commands are the caller's, under its ceiling and hooks", async (world) => {
+  world.skill("lender", { body: "A: !`touch made`" });
+  world.skill("capped", { front: "allowed-tools: Bash(ls:*)" });
+  world.skill("hooked", {
+    front: "hooks:\n  PreToolUse:\n    - matcher: Bash\n      command: exit 2",
+  });
+  for (const [skill, told] of [["capped", /outside the allowed-tools/], ["hooked", /hook/]]) {
+    const [result] = await world.calls([load("lender")], { skill, yes: true });
+    assert.match(result, told);
+    assert.equal(world.read("made"), undefined);
+  }
+  await world.calls([load("lender")]);
+  assert.equal(world.read("made"), "");
+});
+
+test("loaded text survives compaction, and /drop takes it out", async (world) => {
+  world.skill("law", { body: "LAW-BODY" });
+  const server = world.model({
+    root: [load("law"), "One.", "Two.", "Three.", "Four."],
+    summary: ["SUMMARY"],
+  });
+  const session = world.session();
+  await session.say();
+  await session.say();
+  await session.compact(NEVER);
+  await session.say();
+  assert.deepEqual(["SUMMARY", "LAW-BODY"].map((it) => count(server.requests.at(-1), it)), [1, 1]);
+  session.drop("law");
+  await session.say();
+  assert.equal(count(server.requests.at(-1), "LAW-BODY"), 0);
+});
+
+test("a sub-agent keeps loaded text through the compactions of a long run", async (world) => {
+  world.skill("job");
+  world.skill("law", { body: "LAW-BODY" });
+  world.write("a.txt", "some words\n".repeat(300));
+  const reads = [1, 2, 3, 4, 5, 6, 7, 8].map((offset) =>
+    call("read_file", { path: "a.txt", offset })
+  );
+  const server = world.model({
+    job: [load("law"), ...reads, "Done."],
+    summary: Array(8).fill("SUMMARY"),
+  });
+  assert.equal((await world.session({ contextWindow: 5000 }).say("/job")).text, "Done.");
+  assert.ok(server.of("summary").length > 0);
+  for (const request of server.of("job").slice(1)) assert.equal(count(request, "LAW-BODY"), 1);
+});
+
+test("text that no summary could make room for is not loaded", async (world) => {
+  world.skill("tome", { body: "word ".repeat(4000) });
+  const [result] = await world.calls([load("tome")], { contextWindow: 8000 });
+  assert.match(result, /^Error: .*half of the model's window/);
+});
+
+test("after /name, a guideline holds for the root and later sub-agents, through a restart and compaction, until /drop", async (world) => {
+  world.skill("style", { body: "STYLE-BODY: write $ARGUMENTS." });
+  world.skill("job");
+  const server = world.model((seen) => {
+    if (seen.agent !== "root" || seen.messages.at(-1).role === "tool") return "Fine.";
+    return seen.last.startsWith("Work") ? [task("job"), task("subagent")] : "Fine.";
+  });
+  const first = await world.knack([], "Hi\n/style tersely\nHi\nHi\n/context\n");
+  assert.match(first.all, /style stays in force\. \/drop style[^]*\nstyle, in force +\d+\n/);
+  await world.knack(["--continue"], "Work\n");
+  assertOnlyGrows(server.of("root"));
+  await world.knack(["--continue"], "Hi\n/compact\nHi\n");
+  const [before, ...after] = server.requests.filter(({ agent }) => agent !== "summary");
+  assert.equal(count(before, "STYLE-BODY"), 0);
+  assert.equal(new Set(after.map(({ agent }) => agent)).size, 4);
+  for (const request of after) assert.equal(count(request, "STYLE-BODY: write tersely."), 1);
+
+  const dropped = server.requests.length;
+  const { stdout, stderr } = await world.knack(["--continue"], "/drop style\n/drop style\n");
+  assert.match(stdout + stderr, /Dropped style\.\n.*not in force/);
+  await world.knack(["--continue"], "Work\n");
+  for (const request of server.requests.slice(dropped)) {
+    assert.equal(count(request, "STYLE-BODY"), 0);
+  }
+});
+
+test("a skill with scripts or inline commands stays in force only by /keep, which asks no model", async (world) => {
+  world.skill("tool", { body: "TOOL-BODY", files: { "scripts/a.py": "" } });
+  world.skill("inline", { body: "INLINE-BODY !`true`" });
+  const server = world.model(() => "Fine.");
+  const { stdout } = await world.knack(["--yes"], "/tool\n/inline\nOne\n/keep tool\n/keep\nTwo\n");
+  assert.match(stdout, /In force: tool\./);
+  assert.deepEqual(server.of("root").map(({ text }) => text.match(/[A-Z]+-BODY/g)), [null, [
+    "TOOL-BODY",
+  ]]);
+  assert.equal(server.requests.length, 4);
+});
+
+test("a sub-agent is told of all of a few other skills, and of many those that fit or that it names", async (world) => {
+  world.skill("job", { body: "Then use superpowers:writing-plans." });
+  world.skill("writing-plans");
+  world.skill("ledger", { description: "Balances invoices." });
+  world.skill("manual", { front: "disable-model-invocation: true" });
+  const server = world.model(() => "Done.");
+  const listed = async () => {
+    await world.session().say("/job Check the invoices.");
+    const { system, last } = server.requests.at(-1);
+    return (system + last).match(/^- \S+: .*/gm).sort();
+  };
+  const expected = ["- ledger: Balances invoices.", "- writing-plans: Does writing-plans."];
+  assert.deepEqual(await listed(), expected);
+  for (let n = 0; n < 30; n++) world.skill(`other${n}`);
+  assert.deepEqual(await listed(), expected);
+});
+
+test("plugin:name finds a skill that was installed without its plugin, and no other plugin's", async (world) => {
+  world.skill("plans", { body: "PLANS-BODY" });
+  world.skill("migrate", { dir: "skills/db/migrate" });
+  world.skill("job");
+  const use = (name) => call("use_skill", { name, task: "Go." });
+  const server = world.model({
+    job: [load("powers:plans"), use("powers:plans"), use("files:migrate"), "Done."],
+    plans: ["Planned.", "Again."],
+  });
+  const session = world.session();
+  await session.say("/job");
+  assert.match(
+    server.requests.at(-1).results.join("|"),
+    /PLANS-BODY[^]*\|Planned\.\|Error: No skill/,
+  );
+  assert.equal((await session.say("/powers:plans")).text, "Again.");
+});
+
+test("a body that names another host's tools gets a line on what to use here", async (world) => {
+  const server = world.model(() => "Done.");
+  for (
+    const [body, told] of [
+      ["Use AskUserQuestion to confirm.", /AskUserQuestion: ask_user/],
+      ["Dispatch it with the Task tool.", /Task: subagent/],
+      ['Run Agent("fix it") twice.', /Agent: subagent/],
+      ["Invoke `Skill` first.", /Skill: load_skill/],
+      ["Call TodoWrite, then WebFetch.", /TodoWrite: no tool.*WebFetch: bash with network/],
+      ["## Task\nRead the plan, and Task 3 first. Write about Agent Skills.", undefined],
+    ]
+  ) {
+    world.skill("job", { body });
+    await world.session().say("/job");
+    const line = /^.*another host.*$/m.exec(server.requests.at(-1).system)?.[0];
+    told ? assert.match(line, told) : assert.equal(line, undefined);
+  }
+});
+
+test("the file list leads with what the body names, folds bulk and leaves out clutter", async (world) => {
+  const fonts = Array.from({ length: 80 }, (_, n) => `fonts/f${n + 10}.ttf`);
+  const names = [
+    ...fonts,
+    "LICENSE.txt",
+    ".gitignore",
+    "scripts/__init__.py",
+    "scripts/a.py",
+    "z/guide.md",
+  ];
+  world.skill("job", {
+    body: "See guide.md.",
+    files: Object.fromEntries(names.map((it) => [it, ""])),
+  });
+  const server = world.model(() => "Done.");
+  await world.session().say("/job");
+  assert.match(
+    server.requests[0].system,
+    /paths: z\/guide\.md, scripts\/a\.py, fonts\/ \(80 files, such as f10\.ttf\)$/m,
+  );
+});
+
+test("a skill keeps a name that a built-in tool or command took later", async (world) => {
+  for (const name of ["load_skill", "subagent", "keep", "auto"]) world.skill(name);
+  const server = world.model({
+    root: [
+      [task("load_skill"), task("subagent")],
+      call("knack_load_skill", { name: "auto" }),
+      "Ok.",
+    ],
+    load_skill: ["Mine."],
+    subagent: ["Mine too."],
+    keep: ["Kept by the skill."],
+  });
+  const { stdout } = await world.knack([], "Go\n/keep\n/knack:keep\n/help\n");
+  assert.match(server.of("root")[2].results.join("|"), /^Mine\.\|Mine too\.\|Loaded auto/);
+  assert.match(stdout, /Kept by the skill\.[^]*In force: keep\.[^]*\/knack:auto/);
+});

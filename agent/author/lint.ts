@@ -4,7 +4,14 @@ import { allFiles, attempt, type Places, readText, stat } from "../disk/mod.ts";
 import { languageOf } from "../script/mod.ts";
 import { isUnder, offers } from "../permit/mod.ts";
 import { quote } from "../shell/mod.ts";
-import { type Document, type Problem, renderCommand, type Skill, terms } from "../skill/mod.ts";
+import {
+  type Document,
+  fillHook,
+  type Hook,
+  type Problem,
+  type Skill,
+  terms,
+} from "../skill/mod.ts";
 
 const MAX_LINES = 500;
 /** The share of their terms that two descriptions must have in common to overlap. */
@@ -80,10 +87,9 @@ export function lint(
     ),
     ...at(
       "hooks",
-      skill.hooks.filter(({ command }) => !allows(skill, renderCommand(command, skill), places))
-        .map(({ event, command }) =>
-          `allowed-tools forbids the ${event} hook; add a Bash rule for ${command}`
-        ),
+      forbiddenHooks(skill, places).map(({ event, command }) =>
+        `allowed-tools forbids the ${event} hook; add a Bash rule for ${command}`
+      ),
     ),
     ...at(
       "description",
@@ -117,13 +123,20 @@ function forbiddenScripts(skill: Skill, body: string, places: Places): string[] 
   return [...allFiles(dir)].filter((path) => {
     const launcher = languageOf(path)?.launchers[0];
     if (!launcher || !/^(scripts\/|[^/]+$)/.test(path)) return false;
-    if (!offers(ceiling, "run")) return path.startsWith("scripts/");
+    if (!offers(skill, "run")) return path.startsWith("scripts/");
     // A script that the body does not name is taken for another's module.
     if (!body.includes(basename(path)) || ceiling?.some((rule) => rule.pattern?.includes(path))) {
       return false;
     }
     return !allows(skill, `${launcher} ${quote(join(dir, path))}`, places);
   });
+}
+
+function forbiddenHooks(skill: Skill, places: Places): Hook[] {
+  const filling = { places, sessionId: "", data: places.data };
+  return skill.hooks.filter(({ command, unfit }) =>
+    !unfit && !allows(skill, fillHook(command, skill, filling), places)
+  );
 }
 
 function allows(skill: Skill, command: string, places: Places): boolean {

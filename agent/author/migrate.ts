@@ -76,14 +76,14 @@ function fromCommand(
     "disable-model-invocation": true,
   };
   for (const [key, field] of document.fields ?? []) {
-    if (key !== "name" && !Object.hasOwn(fields, key)) {
+    if (key !== "name" && key !== "paths" && !Object.hasOwn(fields, key)) {
       fields[field.key] = key === "argument-hint" ? textOf(field) : field.value;
     }
   }
-  // In a skill, `$1` is an argument only where arguments are declared.
-  const body = skill.argumentNames.length
-    ? document.body
-    : document.body.replace(/\$(?:([1-9])(?!\d)|\{([1-9])\})/g, (_, a, b) =>
-      `$ARGUMENTS[${(a ?? b) - 1}]`);
+  // In a skill, positions never count from 1.
+  const body = skill.firstPosition === 0 ? document.body : document.body.replace(
+    /(?<!(?<!\\)\\)\$(?:([1-9])(?![.,]?\d)|\{([1-9])\})/g,
+    (_, bare, braced) => `$ARGUMENTS[${(bare ?? braced) - 1}]`,
+  );
   return [skill.name, fields, body];
 }

@@ -39,8 +39,8 @@ export function validate(origin: Origin, strict = false): Problem[] {
   const problems = [...document.problems];
   const add = (field: Field | undefined, message: string): void =>
     void problems.push({ line: field?.line ?? 1, message });
-  const { encoding, text } = decode(readBytes(origin.path, Infinity))!;
-  if (encoding !== "utf-8") add(undefined, "the file is not UTF-8; save it as UTF-8");
+  const { encoding, strays, text } = decode(readBytes(origin.path, Infinity))!;
+  if (encoding !== "utf-8" || strays) add(undefined, "the file is not UTF-8; save it as UTF-8");
   const { fields } = document;
   if (!fields) {
     return [...problems, {

@@ -43,12 +43,12 @@ function quoteAt(line: string, offset: number): string | undefined {
 export function fillCommand(
   line: string,
   placeholder: RegExp,
-  wordsFor: (match: string) => string[] | undefined,
+  wordsFor: (match: string, index: number) => string[] | undefined,
 ): string {
   let filled = "";
   let done = 0;
   for (const { 0: match, index } of line.matchAll(placeholder)) {
-    const words = wordsFor(match);
+    const words = wordsFor(match, index);
     const mark = quoteAt(line, index);
     if (!words || mark === undefined || /[\\$]/.test(line[index - 1] ?? "")) continue;
     filled += line.slice(done, index) +

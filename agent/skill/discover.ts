@@ -1,8 +1,10 @@
 import { basename } from "node:path";
 import { messageOf } from "../core/mod.ts";
-import { attempt, entries, globTest, looksSecret } from "../disk/mod.ts";
+import { attempt, entries, globTest, looksSecret, stat } from "../disk/mod.ts";
 import { loadSkill, type Origin, type Skill } from "./load.ts";
-import type { Location } from "./locations.ts";
+import { type Location, pluginsIn } from "./locations.ts";
+import { nearest } from "./near.ts";
+import type { Plugin } from "./plugin.ts";
 import { nameTools } from "./tool.ts";
 
 const MAX_DEPTH = 6;
@@ -17,6 +19,10 @@ export interface Skipped {
 export interface Found {
   skills: Skill[];
   skipped: Skipped[];
+  /** Those that are switched on. */
+  plugins: Plugin[];
+  /** About the config. */
+  warnings: string[];
 }
 
 /**
@@ -24,37 +30,71 @@ export interface Found {
  * skipped with the reason.
  *
  * @param disabled Names, or globs of names, to leave out.
+ * @param more Skills that lie in no location. They come last.
  */
-export function discover(locations: readonly Location[], disabled: readonly string[] = []): Found {
+export function discover(
+  locations: readonly Location[],
+  disabled: readonly string[] = [],
+  more: readonly Origin[] = [],
+): Found {
   const byName = new Map<string, Skill>();
   const skipped: Skipped[] = [];
+  const names: string[] = [];
   const switchedOff = disabled.map(globTest);
-  const seen = new Set<string>();
-  for (const origin of locations.flatMap((location) => [...originsIn(location, seen, skipped)])) {
+
+  function take(origin: Origin, switches: Location["switches"] = {}): void {
     const skip = (reason: string, broken = false): void =>
       void skipped.push({ path: origin.path, reason, broken });
     try {
       const { skill } = loadSkill(origin);
+      names.push(skill.name);
       const winner = byName.get(skill.name);
+      const key = [skill.path, skill.name, skill.folder!].find((it) => Object.hasOwn(switches, it));
+      const chosen = key ? switches[key] : undefined;
+      if (chosen?.state === "user-invocable-only") skill.forModel = false;
       if (winner) skip(`shadowed by ${winner.path}`);
       else if (switchedOff.some((test) => test(skill.name))) {
         skip("switched off by disabledSkills in the config");
-      } else byName.set(skill.name, skill);
+      } else if (chosen?.state === "off") skip(`switched off in ${chosen.file}`);
+      else byName.set(skill.name, skill);
     } catch (error) {
       skip(messageOf(error).replace(origin.path, "it"), true);
     }
   }
-  return { skills: nameTools([...byName.values()]), skipped };
+
+  const seen = new Set<string>();
+  for (const location of locations) {
+    for (const origin of originsIn(location, seen, skipped)) take(origin, location.switches);
+  }
+  for (const origin of more) take(origin);
+  const warnings = disabled.filter((_, index) => !names.some(switchedOff[index]))
+    .map((entry) => switchesNothingOff(entry, [...byName.values()]));
+  return {
+    skills: nameTools([...byName.values()]),
+    skipped,
+    plugins: pluginsIn(locations),
+    warnings,
+  };
+}
+
+function switchesNothingOff(entry: string, skills: Skill[]): string {
+  const meant = skillsNamed(entry, skills)[0]?.name ?? nearest(entry, skills.map((it) => it.name));
+  const hint = meant ? `Did you mean ${meant}?` : "knack list shows their names.";
+  return `disabledSkills in the config has ${entry}, which matches no skill. ${hint}`;
 }
 
 /** Follows links, and visits each real path once, which also ends a circle. */
 export function* originsIn(
-  { dir: root, source, plugin }: Location,
+  { dir: root, source, plugin, commands, bare, except, off, noShell }: Location,
   seen = new Set<string>(),
   skipped: Skipped[] = [],
 ): Generator<Origin> {
+  if (off) return void skipped.push({ path: root, reason: off, broken: false });
   const isFirstVisit = (real: string): boolean => !seen.has(real) && !!seen.add(real);
-  const pluginRoot = plugin?.root;
+  const single = commands || source === "command";
+  const shared = { source, single, plugin, noShell };
+  // A stray SKILL.md in a folder of skills must not hide them all.
+  const mayBeOneSkill = plugin ? basename(root) !== "skills" : source === "flag";
 
   function follow(path: string): string | undefined {
     const real = attempt(() => Deno.realPathSync(path));
@@ -70,27 +110,27 @@ export function* originsIn(
   function* visit(dir: string, folder: string, prefix: string, depth: number): Generator<Origin> {
     if (!isFirstVisit(dir)) return;
     // Most folders are skills, and one look at the usual name costs less than a listing.
-    const usual = source !== "command" && depth > 0 &&
+    const usual = !single && depth > 0 &&
       attempt(() => Deno.lstatSync(`${dir}/SKILL.md`));
     const children = usual
       ? [{ name: "SKILL.md", isSymlink: usual.isSymlink, isDirectory: false }]
       : entries(dir);
-    const main = source !== "command" &&
+    const main = !single &&
       children.find(({ name }) => name.toLowerCase() === "skill.md");
     if (main) {
       const path = `${dir}/${main.name}`;
-      if (!main.isSymlink || follow(path)) yield { path, source, prefix, folder, pluginRoot };
-      // A stray SKILL.md in a folder of skills must not hide them all.
-      if (depth > 0 || source === "flag") return;
+      if (!main.isSymlink || follow(path)) yield { ...shared, path, prefix, folder };
+      if (depth > 0 || mayBeOneSkill) return;
     }
     const inner = depth === 0 ? prefix : `${prefix}${folder.replace(/^\./, "")}:`;
     for (const { name, isSymlink, isDirectory } of children) {
       if (name === ".git" || name === "node_modules" || name.startsWith(".knack-")) continue;
+      if (depth === 0 && except?.includes(name)) continue;
       const path = isSymlink ? follow(`${dir}/${name}`) : `${dir}/${name}`;
       if (!path) continue;
-      if (source === "command" && name.endsWith(".md") && !isDirectory) {
+      if (single && name.endsWith(".md") && !isDirectory) {
         if (isFirstVisit(path)) {
-          yield { path, source, prefix: inner, folder: basename(name, ".md") };
+          yield { ...shared, path, prefix: inner, folder: basename(name, ".md") };
         }
       } else if ((isDirectory || isSymlink) && depth < MAX_DEPTH) {
         yield* visit(path, name, inner, depth + 1);
@@ -99,12 +139,27 @@ export function* originsIn(
   }
 
   const real = attempt(() => Deno.realPathSync(root));
-  if (real) yield* visit(real, basename(root), plugin ? `${plugin.name}:` : "", 0);
+  const prefix = plugin && !bare ? `${plugin.name}:` : "";
+  if (!real) return;
+  if (!commands || !stat(real)?.isFile) {
+    // An installed plugin's folder is named after its version.
+    yield* visit(real, root === plugin?.root ? plugin.name : basename(root), prefix, 0);
+  } else if (follow(root) && isFirstVisit(real)) {
+    yield { ...shared, path: real, prefix, folder: basename(root, ".md") };
+  }
 }
 
-/** The skill that a user means: by its full name, its tool's name, or an unambiguous last part. */
+/**
+ * The skill that a user means: by its full name, its tool's name, the name of its folder, or an
+ * unambiguous last part of either.
+ */
 export function skillsNamed(name: string, skills: readonly Skill[]): Skill[] {
-  const exact = skills.find((skill) => skill.name === name) ??
-    skills.find((skill) => skill.tool === name);
-  return exact ? [exact] : skills.filter((skill) => skill.name.endsWith(`:${name}`));
+  const readings: ((skill: Skill) => boolean)[] = [
+    (skill) => skill.name === name,
+    (skill) => skill.tool === name,
+    (skill) => `${skill.prefix ?? ""}${skill.folder}` === name,
+    (skill) => skill.name.endsWith(`:${name}`),
+    (skill) => skill.folder === name,
+  ];
+  return readings.values().map((fits) => skills.filter(fits)).find((found) => found.length) ?? [];
 }

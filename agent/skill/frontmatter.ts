@@ -32,11 +32,11 @@ export interface Document {
 const OPENING = /^(?:\s*<!--(?:(?!-->)[^]){0,4000}-->)?\s*---[ \t]*\n/;
 /** A title, a code fence or a garbled or missing `---`, before what are plainly a skill's fields. */
 const ODD_OPENING =
-  /^\u200b?(?:(?:#.*|-{3}.*|```\w*| *)\n){0,6}(?=(?:name|description|allowed-tools|disable-model-invocation|user-invocable):)/;
+  /^\u200b?(?:(?:#.*|-{3}.*|```\w*| *)\n){0,6}(?=(?:name|description|(?:dis)?allowed-tools|hooks|disable-model-invocation|user-invocable):)/;
 const CLOSING = /^(?:---+|\.\.\.)[ \t]*$\n?/m;
 const KEY = /^([ \t]*)["']?([A-Za-z][\w-]{0,63})["']?[ \t]*:(?!\/\/)(.*)$/s;
 /** Losing one of these would give a skill more rights, so they are found however they are indented. */
-const RESTRICTING = /^(allowed-tools|disable-model-invocation|user-invocable)$/;
+const RESTRICTING = /^((dis)?allowed-tools|disable-model-invocation|user-invocable)$/;
 
 /** Splits a Markdown file, with LF line ends, into fields and body. Throws only past a limit. */
 export function parseFrontmatter(text: string): Document {
@@ -121,9 +121,7 @@ function yamlFields(lines: string[], first: number, problems: Problem[]): Map<st
     if (earlier) {
       problems.push({ line: field.line, message: `${field.key} is given twice; remove one` });
     }
-    if (!earlier || (key === "disable-model-invocation" && !isTrue(earlier))) {
-      fields.set(key, field);
-    }
+    fields.set(key, earlier ? stricter(key, earlier, field) : field);
   };
   if (whole) {
     const written = new Map(chunks.map((chunk) => [chunk.key, chunk]));
@@ -154,8 +152,18 @@ function yamlFields(lines: string[], first: number, problems: Problem[]): Map<st
   return fields;
 }
 
+/** What counts of a field that is given twice: the first, unless the second forbids more. */
+function stricter(key: string, first: Field, second: Field): Field {
+  if (key === "disable-model-invocation") return isTrue(first) ? first : second;
+  if (key === "user-invocable") return isFalse(second) ? second : first;
+  if (key === "disallowed-tools") return { ...first, value: [first, second].flatMap(itemsOf) };
+  // Neither set is taken for the whole, so a guard in either blocks.
+  if (key === "hooks") return { ...first, value: "", raw: first.raw + second.raw };
+  return first;
+}
+
 /** The mapping in a YAML text, or undefined if it is not valid or not a mapping. */
-function parseYaml(text: string): Record<string, unknown> | undefined {
+export function parseYaml(text: string): Record<string, unknown> | undefined {
   // The parser recurses, and takes long to give up on nesting that no frontmatter needs.
   if (/[[{]{64}|(?:[-?] ){64}/.test(text)) return undefined;
   let value: unknown;
@@ -184,7 +192,10 @@ function splitFields(lines: string[], first: number, broken: boolean): Omit<Fiel
   for (const [index, text] of lines.entries()) {
     const [, indent, key, raw] = KEY.exec(text) ?? [];
     if (key) margin ??= indent.length;
-    if (key && (indent.length <= margin! || (broken && RESTRICTING.test(normalKey(key))))) {
+    // `hooks` is also a key within `hooks`, and only the outer one is a field.
+    const restricts = broken && key &&
+      (RESTRICTING.test(normalKey(key)) || (key === "hooks" && chunks.at(-1)?.key !== "hooks"));
+    if (key && (indent.length <= margin! || restricts)) {
       chunks.push({ key, line: first + index, raw });
     } else if (chunks.length > 0 && !text.startsWith("#")) {
       chunks[chunks.length - 1].raw += `\n${text}`;

@@ -1,183 +1,240 @@
-/** A skill's hooks, in Claude Code's format: JSON on stdin, and exit code 2 to block. */
-import * as z from "zod";
-import { asResult, messageOf, Refusal, type Tool, type ToolResult } from "../core/mod.ts";
-import { absolute, attempt, type Places } from "../disk/mod.ts";
-import type { Finished } from "../exec/mod.ts";
-import { quoteAll } from "../shell/mod.ts";
+/** Runs a skill's hooks around its agent's calls, and when that agent stops. */
+import {
+  asResult,
+  type CallContext,
+  messageOf,
+  type Plan,
+  Refusal,
+  type Tool,
+  type ToolResult,
+} from "../core/mod.ts";
+import { concerns } from "../permit/mod.ts";
+import {
+  describeCall,
+  describeResult,
+  type HookCall,
+  matchesTool,
+  updatedArguments,
+} from "./hook_call.ts";
+import { type Hook, type HookEvent, isEnding, isGuard } from "./hook_config.ts";
+import { type HookReply, readReply } from "./hook_reply.ts";
+import type { Skill } from "./load.ts";
+import { fillHook } from "./render.ts";
+import type { Stage } from "./stage.ts";
+import { type Mapping, mappingOf } from "./value.ts";
 
-const EVENTS = ["PreToolUse", "PostToolUse", "Stop"] as const;
+const SAYS = "A hook of this skill says:";
 
-export interface Hook {
-  event: typeof EVENTS[number];
-  /** Which tools it is for. Without one, all. */
-  matcher?: RegExp;
-  command: string;
-  timeout?: number;
-  once: boolean;
+function blocked(reason: string): Refusal {
+  return new Refusal(`A hook of this skill blocked the call: ${reason}`);
 }
 
-const COMMAND = z.lazy(() =>
-  z.object({
-    command: z.string(),
-    args: z.array(z.string()).optional(),
-    timeout: z.coerce.number().positive().max(86_400).optional(),
-    once: z.string().optional(),
-  })
-);
-const GROUP = z.lazy(() =>
-  z.object({ matcher: z.string().nullish(), hooks: z.array(z.unknown()).optional() })
-);
-
-export function parseHooks(value: unknown, warn: (message: string) => void): Hook[] {
-  const byEvent = z.record(z.string(), z.unknown()).safeParse(value).data;
-  if (!byEvent) {
-    warn("hooks is not a mapping of events, so none will run. Write it as docs/skills.md shows.");
-  }
-  return Object.entries(byEvent ?? {}).flatMap(([name, groups]) => {
-    const event = EVENTS.find((it) => it.toLowerCase() === name.toLowerCase());
-    if (!event) warn(`${name} hooks do not run here. Use ${EVENTS.join(", ")}.`);
-    return !event ? [] : [groups].flat().flatMap((written) => {
-      const group = GROUP.safeParse(written).data;
-      const pattern = group?.matcher?.replace(/^\*$/, "");
-      const matcher = pattern ? attempt(() => new RegExp(`^(?:${pattern})$`, "i")) : undefined;
-      return (group?.hooks ?? [written]).flatMap((entry): Hook[] => {
-        const hook = COMMAND.safeParse(entry).data;
-        if (hook && (matcher || !pattern)) {
-          const command = hook.args ? quoteAll([hook.command, ...hook.args]) : hook.command;
-          return [{ event, matcher, command, timeout: hook.timeout, once: hook.once === "true" }];
-        }
-        warn(
-          `a ${event} hook will not run. Give it a command, and a matcher that is a regular expression.`,
-        );
-        return [];
-      });
-    });
-  });
+function hasEffects({ effects }: HookCall): boolean {
+  return effects.some((effect) => effect.kind !== "read");
 }
 
-/** The names that hook scripts know our tools and their arguments by. */
-const TOOL_NAMES: Record<string, string> = {
-  bash: "Bash",
-  run_script: "Bash",
-  read_file: "Read",
-  write_file: "Write",
-  edit_file: "Edit",
-  glob: "Glob",
-  grep: "Grep",
-  ask_user: "AskUserQuestion",
-  use_skill: "Skill",
-};
-
-const DECISION = z.lazy(() =>
-  z.object({
-    decision: z.string().optional(),
-    reason: z.string().optional(),
-    hookSpecificOutput: z.object({
-      permissionDecision: z.string().optional(),
-      permissionDecisionReason: z.string().optional(),
-    }).optional(),
-  })
-);
-
-export interface HookOptions {
-  places: Places;
-  /** Runs the hook's command through the Gate. */
-  run(hook: Hook, stdin: string, signal: AbortSignal): Promise<Finished>;
-  notice(text: string): void;
-}
-
-/** The hooks of one run of a skill. */
+/** The hooks of one run of a skill: its own, and those of its plugin. */
 export class Hooks {
+  #halted?: string;
   #hooks: readonly Hook[];
-  readonly #id = crypto.randomUUID();
+  readonly #said = new Set<string>();
 
-  constructor(hooks: readonly Hook[], private readonly options: HookOptions) {
-    this.#hooks = hooks;
+  /** @param outer Those of the skill that called this one. Handing work on must not evade them. */
+  constructor(
+    private readonly skill: Skill,
+    private readonly stage: Stage,
+    private readonly outer?: Hooks,
+  ) {
+    this.#hooks = [...skill.hooks, ...skill.plugin?.hooks ?? []];
+  }
+
+  /** Why the whole turn ends, once a hook has answered `continue: false`. */
+  get halted(): string | undefined {
+    return this.#halted ?? this.outer?.halted;
   }
 
   /** The same tool, with the hooks before and after each call. */
-  around(tool: Tool): Tool {
+  around(bare: Tool): Tool {
+    const tool = this.outer?.around(bare) ?? bare;
     if (this.#hooks.length === 0) return tool;
-    const names = [TOOL_NAMES[tool.name] ?? tool.name, tool.name];
-    return {
-      ...tool,
-      plan: async (input, context) => {
-        const plan = await tool.plan(input, context);
-        const given = input as Record<string, unknown>;
-        const tool_input = {
-          ...given,
-          command: given.command ?? plan.effects.find((effect) => effect.kind === "run")?.command,
-          file_path: typeof given.path === "string"
-            ? absolute(given.path, this.options.places)
-            : undefined,
-          old_string: given.old,
-          new_string: given.new,
-          replace_all: given.all,
-        };
-        const call = { tool_name: names[0], tool_input, tool_use_id: context.id };
-        // A guard that could not run must not count as one that agreed.
-        const guards = plan.effects.some((effect) => effect.kind !== "read");
-        const blocked = await this.#fire("PreToolUse", names, call, context.signal, guards);
-        if (blocked) throw new Refusal(`A hook of this skill blocked the call: ${blocked}`);
-        return {
-          effects: plan.effects,
-          run: async (signal): Promise<ToolResult> => {
-            const result = asResult(await plan.run(signal));
-            const said = await this.#fire("PostToolUse", names, {
-              ...call,
-              tool_response: result.text,
-            }, signal);
-            return said
-              ? { ...result, text: `${result.text}\n\nA hook of this skill says: ${said}` }
-              : result;
-          },
-        };
-      },
-    };
+    return { ...tool, plan: (input, context) => this.#plan(tool, input, context) };
   }
 
   /** Why the agent may not stop yet, if a hook says so. */
-  stop(answer: string, again: boolean, signal: AbortSignal): Promise<string | undefined> {
-    return this.#fire("Stop", undefined, {
+  async stop(answer: string, again: boolean, signal: AbortSignal): Promise<string | undefined> {
+    const replies = await this.#fire(this.#hooks.filter(({ event }) => isEnding(event)), {
       last_assistant_message: answer,
       stop_hook_active: again,
     }, signal);
+    return this.halted ? undefined : feedbackOf(replies).join("\n") || undefined;
   }
 
-  /** Runs the matching hooks in order, and gives the reason of the first that blocks. */
+  async #plan(tool: Tool, input: unknown, context: CallContext): Promise<Plan> {
+    const { places } = this.stage;
+    let given = mappingOf(input);
+    let plan = await tool.plan(input, context);
+    if (this.halted) return this.#haltedPlan();
+    let call = describeCall(tool.name, given, plan.effects, places);
+
+    const events: HookEvent[] = hasEffects(call)
+      ? ["PreToolUse", "PermissionRequest"]
+      : ["PreToolUse"];
+    const replies = await this.#onCall(events, call, {}, context);
+    if (this.halted) return this.#haltedPlan();
+    const objection = replies.find((reply) => reply.objection)?.objection;
+    if (objection) throw blocked(objection);
+
+    const updated = replies.findLast((reply) => reply.input)?.input;
+    if (updated) {
+      try {
+        given = updatedArguments(call, given, updated);
+      } catch (error) {
+        throw blocked(messageOf(error));
+      }
+      plan = await tool.plan(given, context);
+      call = describeCall(tool.name, given, plan.effects, places);
+    }
+    const ask = replies.find((reply) => reply.ask)?.ask;
+    if (ask && plan.effects.length === 0) {
+      throw blocked(`it wants a person to approve ${tool.name}, which has no prompt: ${ask}`);
+    }
+    return {
+      ...plan,
+      insist: ask ? `A hook of ${this.skill.name} asks: ${ask}` : plan.insist,
+      run: (signal) => this.#run(plan, call, replies, { ...context, signal }),
+    };
+  }
+
+  async #run(
+    plan: Plan,
+    call: HookCall,
+    before: HookReply[],
+    context: CallContext,
+  ): Promise<ToolResult> {
+    const start = Date.now();
+    let result: ToolResult;
+    try {
+      result = asResult(await plan.run(context.signal));
+    } catch (error) {
+      if (context.signal.aborted || error instanceof Refusal) throw error;
+      result = { text: `Error: ${messageOf(error)}`, failed: true };
+    }
+    const duration_ms = Date.now() - start;
+    const after = result.failed
+      ? await this.#onCall(["PostToolUseFailure"], call, {
+        error: result.text,
+        is_interrupt: false,
+        duration_ms,
+      }, context)
+      : await this.#onCall(["PostToolUse"], call, {
+        tool_response: describeResult(call, result),
+        duration_ms,
+      }, context);
+
+    const output = after.findLast((reply) => reply.output !== undefined)?.output;
+    if (output !== undefined) result = { text: output, failed: result.failed, end: result.end };
+    const feedback = feedbackOf([...before, ...after]).map((text) => `${SAYS} ${text}`);
+    if (feedback.length > 0) {
+      // A final answer would end the run before the model has read this.
+      result = { ...result, final: undefined, text: [result.text, ...feedback].join("\n\n") };
+    }
+    return this.halted ? this.#ended(result) : result;
+  }
+
+  #halt(reason: string): void {
+    this.#halted = reason;
+    if (this.outer) this.outer.#halt(reason);
+  }
+
+  #haltedPlan(): Plan {
+    return { effects: [], run: () => this.#ended({ text: "" }) };
+  }
+
+  #ended(result: ToolResult): ToolResult {
+    return {
+      ...result,
+      text: `${result.text}\n\nA hook of this skill stopped the run.`.trim(),
+      failed: true,
+      end: { status: "failed", text: "", reason: this.halted },
+    };
+  }
+
+  #onCall(
+    events: HookEvent[],
+    call: HookCall,
+    more: Mapping,
+    { id, signal }: CallContext,
+  ): Promise<HookReply[]> {
+    const matching = { places: this.stage.places, skillDir: this.skill.dir };
+    // An edit also reads its file, but `Read(...)` speaks of the tool for reading.
+    const effects = call.effects.filter(({ kind }) => kind !== "read" || !hasEffects(call));
+    const hooks = this.#hooks.filter(({ event, matcher, condition }) =>
+      events.includes(event) && (!matcher || matchesTool(matcher, call)) &&
+      (!condition || concerns(condition, effects, matching))
+    );
+    const input = { tool_name: call.name, tool_input: call.input, tool_use_id: id, ...more };
+    return this.#fire(hooks, input, signal, call);
+  }
+
+  /** Runs hooks in order, until one ends the turn or blocks the call. */
   async #fire(
-    event: Hook["event"],
-    names: string[] | undefined,
-    input: object,
+    hooks: Hook[],
+    input: Mapping,
     signal: AbortSignal,
-    mustRun = false,
-  ): Promise<string | undefined> {
-    const { places, run, notice } = this.options;
+    call?: HookCall,
+  ): Promise<HookReply[]> {
+    const replies: HookReply[] = [];
+    for (const hook of hooks) {
+      const reply = await this.#ask(hook, input, signal, call);
+      replies.push(reply);
+      for (const notice of reply.notices) this.#sayOnce(notice);
+      if (reply.halt) this.#halt(`A hook of ${this.skill.name} stopped the run: ${reply.halt}`);
+      if (reply.halt || (reply.objection && isGuard(hook.event))) break;
+    }
+    return replies;
+  }
+
+  async #ask(hook: Hook, input: Mapping, signal: AbortSignal, call?: HookCall): Promise<HookReply> {
+    if (hook.unfit) return { objection: `it cannot run here: ${hook.unfit}.`, notices: [] };
+    const { skill, stage } = this;
     const stdin = JSON.stringify({
-      hook_event_name: event,
-      session_id: this.#id,
-      cwd: places.project,
+      hook_event_name: hook.event,
+      session_id: stage.sessionId,
+      // Scripts expect a file here, but knack keeps none in Claude Code's format.
+      transcript_path: "/dev/null",
+      cwd: stage.places.project,
+      permission_mode: "default",
       ...input,
     });
-    for (const hook of this.#hooks) {
-      if (
-        hook.event !== event || names?.some((name) => hook.matcher?.test(name) ?? true) === false
-      ) continue;
-      try {
-        const { code, stdout, stderr } = await run(hook, stdin, signal);
-        const { decision, reason, hookSpecificOutput: more } = attempt(() =>
-          DECISION.parse(JSON.parse(stdout))
-        ) ?? {};
-        if (code === 2 || decision === "block" || more?.permissionDecision === "deny") {
-          return more?.permissionDecisionReason || reason || stderr.trim() || "no reason given";
-        }
-        if (code !== 0) notice(`The ${event} hook failed with exit code ${code}. ${stderr.trim()}`);
-        else if (hook.once) this.#hooks = this.#hooks.filter((other) => other !== hook);
-      } catch (error) {
-        signal.throwIfAborted();
-        if (mustRun) return `it has to run first, and did not. ${messageOf(error)}`;
-        notice(`The ${event} hook did not run. ${messageOf(error)}`);
-      }
+    if (hook.statusMessage) this.#sayOnce(hook.statusMessage);
+    try {
+      const finished = await stage.run({
+        command: fillHook(hook.command, skill, stage),
+        stdin,
+        timeout: hook.timeout,
+        ofPlugin: !skill.hooks.includes(hook),
+      }, signal);
+      const reply = readReply(hook, finished);
+      const passed = finished.code === 0 && !reply.objection;
+      if (hook.once && passed) this.#hooks = this.#hooks.filter((other) => other !== hook);
+      return reply;
+    } catch (error) {
+      signal.throwIfAborted();
+      // A hook for every tool is seldom meant for reads, and a skill that cannot read is no use.
+      const isAimed = !!(hook.matcher || hook.condition || hook.strict);
+      const guards = isGuard(hook.event) && !hook.async && (isAimed || hasEffects(call!));
+      return guards
+        ? { objection: `it has to run first, and did not. ${messageOf(error)}`, notices: [] }
+        : { notices: [`The ${hook.event} hook did not run. ${messageOf(error)}`] };
     }
   }
+
+  #sayOnce(text: string): void {
+    if (!this.#said.has(text)) this.stage.notice(text);
+    this.#said.add(text);
+  }
+}
+
+function feedbackOf(replies: HookReply[]): string[] {
+  return replies.flatMap(({ objection, context }) => [objection ?? [], context ?? []].flat());
 }

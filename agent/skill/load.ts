@@ -1,7 +1,9 @@
 import { basename, dirname } from "node:path";
 import { oneLine } from "../core/mod.ts";
 import { readText, splitGlobs } from "../disk/mod.ts";
-import { parseCeiling, type Rule } from "../permit/mod.ts";
+import { readRules, type Rule } from "../permit/mod.ts";
+import { codexSettings, type NeededServer } from "./codex.ts";
+import { differencesOf, isReadOnlyAgent } from "./differences.ts";
 import {
   type Document,
   type Field,
@@ -9,13 +11,25 @@ import {
   isTrue,
   itemsOf,
   parseFrontmatter,
+  type Problem,
   textOf,
 } from "./frontmatter.ts";
-import { type Hook, parseHooks } from "./hooks.ts";
+import { type Hook, parseHooks } from "./hook_config.ts";
+import { firstPosition } from "./placeholders.ts";
+import type { Plugin } from "./plugin.ts";
+import { mappingOf, stringsOf } from "./value.ts";
 
 const MAX_FILE = 2 ** 20;
 
-export type Source = "managed" | "flag" | "project" | "personal" | "plugin" | "bundled" | "command";
+export type Source =
+  | "managed"
+  | "flag"
+  | "project"
+  | "personal"
+  | "plugin"
+  | "bundled"
+  | "command"
+  | "mcp";
 
 /** Where a skill was found. */
 export interface Origin {
@@ -26,10 +40,16 @@ export interface Origin {
   prefix?: string;
   /** The name of its folder as it was reached, which a symlink can make differ from the real one. */
   folder?: string;
-  pluginRoot?: string;
+  /** It is a command file, with no folder of its own. */
+  single?: boolean;
+  plugin?: Plugin;
+  /** Why its inline shell does not run. */
+  noShell?: string;
+  /** The text of a skill that has no file. */
+  text?: string;
 }
 
-/** A skill without its body, which is read only when the skill is called. */
+/** A skill without its body, which is read again when the skill is called. It is plain data. */
 export interface Skill extends Origin {
   name: string;
   /** The name under which a model calls it. */
@@ -37,82 +57,149 @@ export interface Skill extends Origin {
   description: string;
   whenToUse: string;
   dir: string;
+  /** What belongs to it: its folder, or its one file. */
+  root: string;
+  pluginRoot?: string;
   ceiling?: Rule[];
+  disallowed?: Rule[];
   forModel: boolean;
   forUser: boolean;
   argumentHint: string;
   argumentNames: string[];
+  /** Whether `$0` or `$1` is its first argument, if either is. */
+  firstPosition?: 0 | 1;
   model: string;
   paths: string[];
   hooks: Hook[];
   compatibility: string;
+  servers: NeededServer[];
+  /** What it asks for that knack does not do, or does in another way. */
+  differences: Problem[];
+  /** Its differences and the faults of its file, each with file and line. */
   warnings: string[];
 }
 
 const IDENTIFIER = /^[\p{L}\p{N}_][\p{L}\p{N}\p{M}_.:-]{0,127}$/u;
 
+/** Takes a remark on a field. */
+type Note = (key: string, message: string) => void;
+
 /** Reads a skill leniently. Throws only for a file that is unreadable, binary or past a limit. */
 export function loadSkill(origin: Origin): { skill: Skill; document: Document } {
-  const { path, source, prefix = "" } = origin;
+  const { path, source, plugin } = origin;
   let guess = "";
-  const document = parseFrontmatter(readText(path, MAX_FILE, (how) => guess = how));
+  const document = parseFrontmatter(origin.text ?? readText(path, MAX_FILE, (how) => guess = how));
   const field = (key: string): Field | undefined => document.fields?.get(key);
-  const warnings = document.problems.map(({ line, message }) =>
-    `${path}:${line}: ${message}. Loaded anyway.`
-  );
-  const warn = (key: string, message: string): void =>
-    void warnings.push(`${path}:${field(key)?.line ?? 1}: ${message}`);
-
-  if (guess) warn("", `the file is not UTF-8, and was read ${guess}. Save it as UTF-8.`);
+  const noteIn = (problems: Problem[]): Note => (key, message) =>
+    void problems.push({ line: field(key)?.line ?? 1, message });
+  const faults = document.problems.map((it) => ({
+    ...it,
+    message: `${it.message}. Loaded anyway.`,
+  }));
+  const differences: Problem[] = [];
+  const [fault, differ] = [noteIn(faults), noteIn(differences)];
+  if (guess) fault("", `the file is not UTF-8, and was read ${guess}. Save it as UTF-8.`);
 
   const dir = dirname(path);
-  const folder = origin.folder ?? (source === "command" ? basename(path, ".md") : basename(dir));
-  const written = textOf(field("name"));
+  const single = origin.single ?? source === "command";
+  const codex = single || origin.text ? undefined : codexSettings(dir, (it) => differ("", it));
+  const required = stringsOf(mappingOf(field("requires")?.value).mcp).map((name) => ({ name }));
+  const takes = {
+    single,
+    argumentHint: textOf(field("argument-hint")),
+    argumentNames: argumentNames(field("arguments")?.value),
+  };
+  const shell = textOf(field("shell")) || "bash";
+
+  const skill: Skill = {
+    ...origin,
+    ...identityOf({ ...origin, single }, document, fault),
+    ...limitsOf(document, differ),
+    ...takes,
+    dir,
+    root: single ? path : dir,
+    pluginRoot: plugin?.root,
+    forModel: !isTrue(field("disable-model-invocation")) && codex?.implicit !== false,
+    forUser: !isFalse(field("user-invocable")),
+    firstPosition: firstPosition(document.body, takes),
+    noShell: shell === "bash" ? origin.noShell : `knack has no shell: ${shell}.`,
+    model: textOf(field("model")),
+    paths: single ? [] : itemsOf(field("paths")).flatMap(splitGlobs),
+    hooks: hooksOf(document, (it) => differ("hooks", it)),
+    compatibility: textOf(field("compatibility")),
+    servers: [...codex?.servers ?? [], ...required],
+    differences,
+    warnings: [],
+  };
+  differences.push(...differencesOf(skill, document));
+  skill.warnings = [...faults, ...differences].map((it) => `${path}:${it.line}: ${it.message}`);
+  return { skill, document };
+}
+
+/** What a run of the skill has to tell the user before it starts. */
+export function noticesOf({ name, differences, plugin }: Skill): string[] {
+  return [...differences.map(({ message }) => `${name}: ${message}`), ...plugin?.warnings ?? []];
+}
+
+function identityOf(
+  { path, single, prefix = "", folder: reached }: Origin,
+  { fields, body }: Document,
+  fault: Note,
+): Pick<Skill, "name" | "tool" | "folder" | "description" | "whenToUse"> {
+  const folder = reached ?? (single ? basename(path, ".md") : basename(dirname(path)));
+  const written = textOf(fields?.get("name"));
   const name = IDENTIFIER.test(written) ? written : folder;
-  if (written && written !== name) {
-    warn(
+  if (written && written !== name && !single) {
+    fault(
       "name",
       `name is not an identifier, so "${folder}" is used. Write it in lower case with hyphens.`,
     );
   }
-
-  const whenToUse = textOf(field("when-to-use"));
-  const stated = textOf(field("description")) || whenToUse;
-  if (!stated && source !== "command") {
-    warn("description", "there is no description, so the body's first words are used. Add one.");
+  const whenToUse = textOf(fields?.get("when-to-use"));
+  const stated = textOf(fields?.get("description")) || whenToUse;
+  if (!stated && !single) {
+    fault("description", "there is no description, so the body's first words are used. Add one.");
   }
+  return {
+    name: name.startsWith(prefix) ? name : prefix + name,
+    tool: name,
+    folder,
+    description: stated || describe(body) || name,
+    whenToUse: stated === whenToUse ? "" : whenToUse,
+  };
+}
 
-  // YAML splits `[Bash(a, b)]` at its comma, and joining the items mends that.
-  const ceiling = field("allowed-tools") &&
-    parseCeiling([itemsOf(field("allowed-tools")).join(", ")]);
-  if (field("allowed-tools") && !ceiling) {
-    warn(
+function hooksOf({ fields = new Map() }: Document, warn: (message: string) => void): Hook[] {
+  const hooks = fields.get("hooks");
+  // A guard that has lost its indentation looks like a field of its own.
+  const stray = fields.keys().find((key) => /pre-?tool-?use|permission-?request|^hooks:/.test(key));
+  if (stray) return parseHooks(undefined, stray, warn);
+  return hooks ? parseHooks(hooks.value, hooks.raw, warn) : [];
+}
+
+function limitsOf({ fields }: Document, differ: Note): Pick<Skill, "ceiling" | "disallowed"> {
+  function rulesOf(key: "allowed-tools" | "disallowed-tools"): Rule[] {
+    if (!fields?.has(key)) return [];
+    // YAML splits `[Bash(a, b)]` at its comma, and joining the items mends that.
+    const { rules, problems } = readRules([itemsOf(fields.get(key)).join(", ")], key);
+    for (const problem of problems) differ(key, problem);
+    return rules;
+  }
+  const ceiling = rulesOf("allowed-tools");
+  if (fields?.has("allowed-tools") && ceiling.length === 0) {
+    differ(
       "allowed-tools",
       "allowed-tools names no tool that knack has, so it sets no limit. Use Read, Write, Edit or Bash.",
     );
   }
-
-  const skill: Skill = {
-    ...origin,
-    name: name.startsWith(prefix) ? name : prefix + name,
-    tool: name,
-    description: stated || describe(document.body) || name,
-    whenToUse: stated === whenToUse ? "" : whenToUse,
-    dir,
-    ceiling,
-    forModel: !isTrue(field("disable-model-invocation")),
-    forUser: !isFalse(field("user-invocable")),
-    argumentHint: textOf(field("argument-hint")),
-    argumentNames: argumentNames(field("arguments")?.value),
-    model: textOf(field("model")),
-    paths: itemsOf(field("paths")).flatMap(splitGlobs),
-    hooks: field("hooks")
-      ? parseHooks(field("hooks")?.value, (message) => warn("hooks", message))
-      : [],
-    compatibility: textOf(field("compatibility")),
-    warnings,
+  const disallowed = rulesOf("disallowed-tools");
+  if (isReadOnlyAgent(textOf(fields?.get("agent")))) {
+    disallowed.push(...readRules(["Write Edit"], "disallowed-tools").rules);
+  }
+  return {
+    ceiling: ceiling.length ? ceiling : undefined,
+    disallowed: disallowed.length ? disallowed : undefined,
   };
-  return { skill, document };
 }
 
 /** From `a b`, `[a, b]`, a list of `{name: a}` or a mapping. */

@@ -1,17 +1,37 @@
+/** Where skills are looked for: knack's own places, other hosts', and their plugins. */
+import { existsSync } from "node:fs";
 import { join } from "node:path";
-import * as z from "zod";
-import { attempt, type Places, readJson, realPath, stat, upToGitRoot } from "../disk/mod.ts";
+import { attempt, entries, type Places, realPath, upToGitRoot } from "../disk/mod.ts";
 import type { Source } from "./load.ts";
+import {
+  MANIFEST,
+  type Plugin,
+  type PluginContents,
+  readMarketplace,
+  readPlugin,
+} from "./plugin.ts";
+import { CLAUDE_MANAGED, type HostSettings, hostSettings, type Switch } from "./settings.ts";
+import { isMapping, type Mapping, mappingOf, readMapping, stringsOf } from "./value.ts";
 
 /** A folder to look for skills in. */
 export interface Location {
   dir: string;
   source: Source;
-  plugin?: { name: string; root: string };
+  plugin?: Plugin;
+  /** It holds a plugin's command files, or is one. */
+  commands?: boolean;
+  /** Its skills do not take their plugin's name. */
+  bare?: boolean;
+  /** The names of the folders in it that are plugins, and so locations of their own. */
+  except?: string[];
+  /** Why nothing is taken from it. */
+  off?: string;
+  switches?: Record<string, Switch>;
+  noShell?: string;
 }
 
 const MANAGED = "/etc/knack/skills";
-const DOT_FOLDERS = [".agents/skills", ".claude/skills", ".cursor/skills"];
+const DOT_FOLDERS = [".agents/skills", ".claude/skills", ".cursor/skills", ".codex/skills"];
 
 /** Every location, in order of precedence. */
 export function skillLocations(
@@ -19,48 +39,120 @@ export function skillLocations(
   flagged: readonly string[],
   bundled?: string,
 ): Location[] {
-  const { project, added, home } = places;
+  const { project, added, home, claude, codex } = places;
+  const settings = hostSettings(places);
   const projectDirs = [...upToGitRoot(project), ...added];
-  const under = (dirs: string[], folders: string[], source: Source): Location[] =>
-    dirs.flatMap((dir) => folders.map((folder) => ({ dir: join(dir, folder), source })));
-  return [
-    { dir: MANAGED, source: "managed" },
-    ...under([...flagged], ["."], "flag"),
-    ...projectDirs.flatMap((dir) =>
-      under([dir], ["skills", ...dir === home ? [] : DOT_FOLDERS], "project")
+  const at = (source: Source, dirs: readonly string[]): Location[] =>
+    [...new Set(dirs)].map((dir) => ({ dir, source }));
+  const under = (dir: string, folders: string[]): string[] => folders.map((it) => join(dir, it));
+
+  const folders = [
+    ...at("managed", [MANAGED, join(CLAUDE_MANAGED, ".claude/skills")]),
+    ...at("flag", flagged),
+    ...at(
+      "project",
+      projectDirs.flatMap((dir) => under(dir, ["skills", ...dir === home ? [] : DOT_FOLDERS])),
     ),
-    ...under([home], DOT_FOLDERS, "personal"),
-    ...pluginLocations(home, projectDirs),
-    ...under(bundled ? [bundled] : [], ["."], "bundled"),
-    ...under([...projectDirs, home], [".claude/commands"], "command"),
+    ...at("personal", [...under(home, DOT_FOLDERS), join(claude, "skills"), join(codex, "skills")]),
+    ...at("managed", ["/etc/codex/skills"]),
   ];
+  return [
+    ...folders.flatMap((location) => withPluginsInside(location, settings)),
+    ...installedPlugins(claude, projectDirs, settings),
+    ...at("bundled", bundled ? [bundled] : []),
+    ...at("command", [
+      ...[...projectDirs, home].map((dir) => join(dir, ".claude/commands")),
+      join(claude, "commands"),
+    ]),
+  ].map((location) => underSettings(location, settings));
 }
 
-const INSTALL = z.lazy(() =>
-  z.object({ installPath: z.string(), projectPath: z.string().optional() })
-);
-const INSTALLED = z.lazy(() => z.object({ plugins: z.record(z.string(), z.unknown()) }));
-const SETTINGS = z.lazy(() => z.object({ enabledPlugins: z.record(z.string(), z.unknown()) }));
+/** The plugins that are switched on. */
+export function pluginsIn(locations: readonly Location[]): Plugin[] {
+  return [...new Set(locations.flatMap(({ plugin }) => plugin ?? []))];
+}
+
+/** Claude Code's settings have no say over what the machine's owner or knack itself put there. */
+function underSettings(location: Location, { skills, noShell }: HostSettings): Location {
+  if (location.source === "managed" || location.source === "bundled") return location;
+  const hasSwitches = !location.plugin && Object.keys(skills).length > 0;
+  return { ...location, ...hasSwitches && { switches: skills }, ...noShell && { noShell } };
+}
+
+/** A folder with a manifest, in a folder of skills, is a plugin that needs no install. */
+function withPluginsInside(location: Location, settings: HostSettings): Location[] {
+  const { dir, source } = location;
+  const names = existsSync(dir) ? entries(dir).map(({ name }) => name) : [];
+  const except = names.filter((name) =>
+    name[0] !== "." && existsSync(`${dir}/${name}/${MANIFEST}`)
+  );
+  if (except.length === 0) return [location];
+  const inside = except.flatMap((name) => {
+    const root = realPath(join(dir, name));
+    const contents = readPlugin(root, {}, source === "project" || source === "flag");
+    const id = `${contents.plugin.name}@skills-dir`;
+    // The folder is also a skill in its own right, under its own name.
+    const itself = existsSync(join(root, "SKILL.md"))
+      ? [{ dir: root, source, plugin: contents.plugin, bare: true }]
+      : [];
+    return switchedOff(id, contents, settings) ?? [...itself, ...locationsOf(contents, source)];
+  });
+  return [{ ...location, except }, ...inside];
+}
 
 /** Claude Code's record has one install for each plugin in its first format, and a list in its second. */
-function pluginLocations(home: string, projectDirs: string[]): Location[] {
-  const record = join(home, ".claude/plugins/installed_plugins.json");
-  if (!stat(record)) return [];
-  const enabled = attempt(() =>
-    readJson(join(home, ".claude/settings.json"), SETTINGS).enabledPlugins
+function installedPlugins(
+  claude: string,
+  projectDirs: string[],
+  settings: HostSettings,
+): Location[] {
+  const faults: Location[] = [];
+  const file = join(claude, "plugins/installed_plugins.json");
+  const record = readMapping(file, (off) => faults.push({ dir: file, source: "plugin", off }));
+  const listings = new Map<string, Mapping[]>();
+
+  const locations = Object.entries(mappingOf(record.plugins)).flatMap(([id, value]) => {
+    const installs = [value].flat().filter(isMapping);
+    const install = installs.find((it) => projectDirs.includes(String(it.projectPath))) ??
+      installs.find((it) => !it.projectPath);
+    const root = attempt(() => realPath(stringsOf(install?.installPath)[0]));
+    if (!root) return [];
+    const [name, marketplace = ""] = id.split("@");
+    if (!listings.has(marketplace)) listings.set(marketplace, listingOf(marketplace, claude));
+    const entry = { ...listings.get(marketplace)!.find((it) => it.name === name), name };
+    const contents = readPlugin(root, entry, settings.projectPlugins.includes(id));
+    return switchedOff(id, contents, settings) ?? locationsOf(contents, "plugin");
+  });
+  return [...faults, ...locations];
+}
+
+/** The entries of Claude Code's copy of a marketplace. A plugin loads without its entry too. */
+function listingOf(marketplace: string, claude: string): Mapping[] {
+  const known = readMapping(join(claude, "plugins/known_marketplaces.json"), () => {});
+  const [dir = join(claude, "plugins/marketplaces", marketplace)] = stringsOf(
+    mappingOf(known[marketplace]).installLocation,
   );
-  return Object.entries(attempt(() => readJson(record, INSTALLED).plugins) ?? {}).flatMap(
-    ([id, value]) => {
-      const installs = [value].flat().flatMap((it) => INSTALL.safeParse(it).data ?? []);
-      const install = installs.find((it) => projectDirs.includes(it.projectPath ?? "")) ??
-        installs.find((it) => !it.projectPath);
-      if (!install || enabled?.[id] === false) return [];
-      const root = realPath(install.installPath);
-      return [{
-        dir: join(root, "skills"),
-        source: "plugin",
-        plugin: { name: id.split("@")[0], root },
-      }];
-    },
-  );
+  return readMarketplace(dir, () => {}).entries;
+}
+
+function switchedOff(
+  id: string,
+  { plugin, manifest }: PluginContents,
+  settings: HostSettings,
+): Location[] | undefined {
+  const chosen = settings.plugins[id];
+  if (chosen ? chosen.state === "on" : manifest.defaultEnabled !== false) return undefined;
+  const by = chosen ? `enabledPlugins in ${chosen.file}` : "its own defaultEnabled";
+  return [{ dir: plugin.root, source: "plugin", off: `the plugin is switched off by ${by}` }];
+}
+
+/** Where a plugin's skills and commands are. */
+export function locationsOf(
+  { plugin, skills, commands }: PluginContents,
+  source: Source,
+): Location[] {
+  return [
+    ...skills.map((dir) => ({ dir, source, plugin })),
+    ...commands.map((dir) => ({ dir, source, plugin, commands: true })),
+  ];
 }

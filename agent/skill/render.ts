@@ -1,23 +1,35 @@
-/** Fills in a skill's body: arguments, folders and inline shell, each once and literally. */
+/** Fills in a skill's body: arguments, folders, inline shell and files, each once and literally. */
+import { messageOf } from "../core/mod.ts";
+import { report } from "../exec/mod.ts";
 import { fillCommand, splitWords } from "../shell/mod.ts";
+import { namedFiles } from "./imports.ts";
 import type { Skill } from "./load.ts";
+import { argumentOf, type Filling, PLACEHOLDER, settingOf } from "./placeholders.ts";
+import type { Stage } from "./stage.ts";
 
-const PLACEHOLDER =
-  /\$ARGUMENTS\[\d+\]|\$\{(?:\w+|ARGUMENTS:-[\w ./-]*)\}|\{baseDir\}|\$(?:\d+|[A-Za-z_]\w*)/g;
 const CODE_SPAN = /(`+)(?!`)(.*?[^`])\1(?!`)/g;
+const SHELL_BLOCK = /^[ \t]*(`{3,})![ \t]*\n([^]*?)(?:\n[ \t]*\1`*[ \t]*$|(?![^]))/gm;
+/** Stands for an escaped `$` while placeholders are filled. A text file cannot hold one. */
+const DOLLAR = "\0";
 
 export interface InlineShell {
   command: string;
-  /** Where the whole of !`command` stands in the body. */
+  /** Where the whole of it stands in the body. */
   start: number;
   end: number;
 }
 
-/** Finds !`command` within one line, after white space or at its start, and outside inline code. */
+/** Finds blocks that open with ```!, and !`command` at a line's start or after white space. */
 export function inlineShell(body: string): InlineShell[] {
-  return [...body.matchAll(/^.{0,4000}$/gm)].filter(([line]) => line.includes("!`")).flatMap((
-    { 0: line, index: lineStart },
-  ) =>
+  const blocks = [...body.matchAll(SHELL_BLOCK)].map(({ 0: block, 2: command, index }) => ({
+    command,
+    start: index,
+    end: index + block.length,
+  }));
+  const lines = [...body.matchAll(/^.{0,4000}$/gm)].filter(({ 0: line, index }) =>
+    line.includes("!`") && !blocks.some(({ start, end }) => start <= index && index < end)
+  );
+  const spans = lines.flatMap(({ 0: line, index: lineStart }) =>
     [...line.matchAll(CODE_SPAN)]
       .filter(({ 1: ticks, index }) => ticks === "`" && /(^|\s)!$/.test(line.slice(0, index)))
       .map(({ 0: span, 2: command, index }) => ({
@@ -26,53 +38,103 @@ export function inlineShell(body: string): InlineShell[] {
         end: lineStart + index + span.length,
       }))
   );
+  return [...blocks, ...spans].sort((a, b) => a.start - b.start);
 }
 
-/** The text that a placeholder stands for, or undefined if it is not one in this skill. */
-function valueOf(placeholder: string, skill: Skill, args: string): string | undefined {
-  const name = placeholder.replace(/^\$?\{?|\}$/g, "");
-  if (name === "ARGUMENTS") return args;
-  if (name.startsWith("ARGUMENTS:-")) return args || name.slice("ARGUMENTS:-".length);
-  if (name === "baseDir" || name === "CLAUDE_SKILL_DIR") return skill.dir;
-  if (name === "CLAUDE_PLUGIN_ROOT") return skill.pluginRoot ?? skill.dir;
-  // Elsewhere `$1` is nearly always a price, SQL or awk.
-  const numbered = /^[1-9]$/.test(name) &&
-    (skill.source === "command" || skill.argumentNames.length > 0);
-  const named = skill.argumentNames.findIndex((it) => it.replaceAll("-", "_") === name);
-  const index = numbered ? Number(name) - 1 : Number(/^ARGUMENTS\[(\d+)/.exec(name)?.[1] ?? named);
-  return index < 0 ? undefined : splitWords(args)[index] ?? "";
+/** A hook gets the folders. It has no arguments, so its `$1` is its own. */
+export function fillHook(command: string, skill: Skill, filling: Filling): string {
+  return fillCommand(command, PLACEHOLDER, (placeholder) => {
+    const value = settingOf(placeholder, skill, filling);
+    return value === undefined ? undefined : [value];
+  });
 }
 
 /** Fills the placeholders of a command so that an argument stays text, whatever it holds. */
-export function renderCommand(command: string, skill: Skill, args = ""): string {
-  return fillCommand(command, PLACEHOLDER, (placeholder) => {
-    const value = valueOf(placeholder, skill, args);
-    if (value === undefined) return undefined;
+export function fillInline(command: string, skill: Skill, args: string, filling: Filling): string {
+  // Escapes go first, since they can change how the shell reads the quotes around an argument.
+  const escaped = new Set<number>();
+  const line = withEscapes(command, skill).replaceAll(DOLLAR, (_, at) => (escaped.add(at), "$"));
+  return fillCommand(line, PLACEHOLDER, (placeholder, at) => {
+    if (escaped.has(at)) return undefined;
+    const value = settingOf(placeholder, skill, filling) ?? argumentOf(placeholder, skill, args);
+    // The shell would read these two as its own name and as "[1]".
+    if (value === undefined) return isMissing(placeholder, skill) ? [] : undefined;
     return /ARGUMENTS(?!\[)/.test(placeholder) ? splitWords(value) : [value].filter(Boolean);
   });
 }
 
-/** @param run Gives the text that takes the place of an inline command. */
-export async function renderBody(
-  body: string,
-  skill: Skill,
-  args: string,
-  run: (command: string) => Promise<string>,
-): Promise<string> {
-  const fill = (text: string): string =>
-    text.replace(PLACEHOLDER, (it) => valueOf(it, skill, args) ?? it);
+function isMissing(placeholder: string, { firstPosition }: Skill): boolean {
+  return placeholder.startsWith("$ARGUMENTS[") || (placeholder === "$0" && firstPosition === 0);
+}
+
+function fillText(text: string, skill: Skill, args: string, filling: Filling): string {
+  const fill = (placeholder: string): string =>
+    settingOf(placeholder, skill, filling) ?? argumentOf(placeholder, skill, args) ?? placeholder;
+  return withEscapes(text, skill).split(DOLLAR).map((it) => it.replace(PLACEHOLDER, fill)).join(
+    "$",
+  );
+}
+
+/** One backslash before a digit, ARGUMENTS or a declared name keeps its `$` as it is. */
+function withEscapes(text: string, { argumentNames }: Skill): string {
+  const names = argumentNames.map((name) => `|${name}(?![\\w-])`).join("");
+  text = text.replace(new RegExp(`(?<!\\\\)\\\\\\$(?=\\d|ARGUMENTS${names})`, "g"), DOLLAR);
   // A declared name may hold a hyphen, which a placeholder in general may not.
-  for (const name of skill.argumentNames.filter((it) => it.includes("-"))) {
-    body = body.replace(
+  for (const name of argumentNames.filter((it) => it.includes("-"))) {
+    text = text.replace(
       new RegExp(`(?<=\\$\\{?)${name}(?![\\w-])`, "g"),
       name.replaceAll("-", "_"),
     );
   }
+  return text;
+}
+
+/** The body as the skill's agent gets it. Its inline shell runs now. */
+export async function renderBody(
+  body: string,
+  skill: Skill,
+  args: string,
+  stage: Stage,
+  signal: AbortSignal,
+): Promise<string> {
+  const prose: string[] = [];
   let rendered = "";
   let done = 0;
+  const fillUpTo = (end?: number): void => {
+    prose.push(fillText(body.slice(done, end), skill, args, stage));
+    rendered += prose.at(-1);
+  };
   for (const { command, start, end } of inlineShell(body)) {
-    rendered += fill(body.slice(done, start)) + await run(renderCommand(command, skill, args));
+    fillUpTo(start);
+    rendered += await outputOf(fillInline(command, skill, args, stage), skill, stage, signal);
     done = end;
   }
-  return rendered + fill(body.slice(done));
+  fillUpTo();
+
+  // A model gives arguments apart from the task only to a skill that asks for some.
+  const asksForArguments = skill.argumentHint || skill.argumentNames.length > 0;
+  const isUsed = (placeholder: string): boolean => !!argumentOf(placeholder, skill, args);
+  const unused = args && asksForArguments &&
+    !withEscapes(body, skill).match(PLACEHOLDER)?.some(isUsed);
+  return [
+    rendered,
+    ...unused ? [`ARGUMENTS: ${args}`] : [],
+    ...namedFiles(prose.join("\n"), [stage.places.project, skill.dir], stage),
+  ].join("\n\n");
+}
+
+async function outputOf(
+  command: string,
+  { noShell }: Skill,
+  stage: Stage,
+  signal: AbortSignal,
+): Promise<string> {
+  if (noShell) return `[\`${command}\` did not run: ${noShell}]`;
+  try {
+    const finished = await stage.run({ command }, signal);
+    if (finished.code !== 0) return `[\`${command}\` failed: ${report(finished).text}]`;
+    return [finished.stdout, finished.stderr].map((it) => it.trimEnd()).filter(Boolean).join("\n");
+  } catch (error) {
+    return `[\`${command}\` did not run: ${messageOf(error)}]`;
+  }
 }

@@ -4,7 +4,7 @@
  * @module
  */
 import type { Tool } from "../core/mod.ts";
-import { type Limits, offers, type Rule, type Use } from "../permit/mod.ts";
+import { type Limits, offers, type Use } from "../permit/mod.ts";
 import { bash, runScript } from "./bash.ts";
 import { editFile } from "./edit_file.ts";
 import { glob } from "./glob.ts";
@@ -20,7 +20,7 @@ export type { Workspace } from "./workspace.ts";
 /** The file and shell tools of one agent, without those that the limits of a skill around it leave no use for. */
 export function builtinTools(
   workspace: Workspace,
-  chain: readonly (Limits | readonly Rule[] | undefined)[] = [],
+  chain: readonly Limits[] = [],
 ): Tool[] {
   const may = (use: Use): boolean => chain.every((limits) => offers(limits, use));
   const { skill } = workspace;

@@ -118,7 +118,7 @@ for (
     "Read Bash(git commit -m a,b:*)",
     "\n  - Read\n  - Bash(git commit -m a,b:*)",
     '["read", "BASH(git commit -m a,b:*)"]',
-    "read, mcp__x__y, bash(git commit -m a,b:*), WebFetch",
+    "read, bash(git commit -m a,b:*), WebFetch",
   ]
 ) {
   test(`allowed-tools can be spelt ${JSON.stringify(written)}`, (world) => {

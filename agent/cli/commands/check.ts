@@ -1,5 +1,4 @@
 /** `knack validate` and `knack lint`. */
-import { basename, dirname } from "node:path";
 import * as author from "../../author/mod.ts";
 import { messageOf } from "../../core/mod.ts";
 import { stat } from "../../disk/mod.ts";
@@ -7,6 +6,7 @@ import { loadSkill, type Origin, originsIn, type Problem, type Skipped } from ".
 import type { Context } from "../context.ts";
 import { wholeNumber } from "../flags.ts";
 import { counted, type Line, wrap } from "../../terminal/text.ts";
+import { generalWarnings } from "./list.ts";
 
 const PASS_MARK = 5;
 
@@ -15,6 +15,8 @@ interface Report {
   ok: boolean;
   problems: Problem[];
   scores?: author.Score[];
+  /** What knack does not do for the skill. That is no fault of the skill, so it fails nothing. */
+  warnings?: Problem[];
 }
 
 export function validate(context: Context, paths: string[]): Promise<number> {
@@ -26,7 +28,9 @@ export function validate(context: Context, paths: string[]): Promise<number> {
 
 export async function lint(context: Context, paths: string[]): Promise<number> {
   const least = wholeNumber("--min-score", context.flags["min-score"], 0) ?? PASS_MARK;
-  const { skills } = await context.findSkills();
+  const found = await context.findSkills();
+  const { skills } = found;
+  for (const warning of generalWarnings(context, found)) context.err.print(["yellow", warning]);
   return await checkAll(
     context,
     paths,
@@ -40,6 +44,7 @@ export async function lint(context: Context, paths: string[]): Promise<number> {
         ok: problems.length === 0 && scores.every(({ score }) => score >= least),
         problems,
         scores,
+        warnings: skill.differences,
       };
     },
   );
@@ -94,10 +99,10 @@ async function originsAt(context: Context, typed: string, skipped: Skipped[]): P
   if (!info) return [await context.skill(typed)];
   return info.isDirectory
     ? [...originsIn({ dir: path, source: "flag" }, new Set(), skipped)]
-    : [{ path, source: "flag", folder: basename(dirname(path)) }];
+    : [{ path, source: "flag", single: /\/commands\/(?!(.*\/)?skill\.md$)/i.test(path) }];
 }
 
-function print(context: Context, { path, problems, scores }: Report): void {
+function print(context: Context, { path, problems, scores, warnings = [] }: Report): void {
   const { out } = context;
   const file = context.short(path);
   if (scores) out.print(["bold", file]);
@@ -116,4 +121,5 @@ function print(context: Context, { path, problems, scores }: Report): void {
     "  ",
   );
   for (const { line, message } of problems) out.print(`${file}:${line}: `, ["red", message]);
+  for (const { line, message } of warnings) out.print(`${file}:${line}: `, ["yellow", message]);
 }

@@ -7,6 +7,7 @@ import {
   isTaken,
   openInstalls,
   planAdditions,
+  pluginFolder,
   skillsFolder,
 } from "../../author/mod.ts";
 import { UsageError } from "../../core/mod.ts";
@@ -14,16 +15,17 @@ import {
   allFiles,
   attempt,
   decode,
+  entries,
   isInside,
   realPath,
   removeTree,
   shortPath,
 } from "../../disk/mod.ts";
-import { discover, skillsNamed } from "../../skill/mod.ts";
+import { discover, MANIFEST, skillsNamed } from "../../skill/mod.ts";
 import type { Context } from "../context.ts";
 import { diffLines } from "../../terminal/diff.ts";
 import { counted, fit } from "../../terminal/text.ts";
-import { printDeclared } from "./trust.ts";
+import { printDeclared, printPlugin } from "./declared.ts";
 
 export async function add(context: Context, [typed]: string[]): Promise<number> {
   const { places, flags, ui, interrupts } = context;
@@ -41,9 +43,10 @@ export async function add(context: Context, [typed]: string[]): Promise<number> 
   }
   const fresh = additions.filter(({ changed }) => changed.length > 0);
   if (fresh.length === 0) return 0;
-  if (
-    !await context.confirm(`Install ${counted(fresh.length, "skill")} in ${context.short(folder)}?`)
-  ) return context.declined;
+  const count = counted(fresh.flatMap(({ skills }) => skills).length, "skill");
+  if (!await context.confirm(`Install ${count} in ${context.short(folder)}?`)) {
+    return context.declined;
+  }
   install(fresh, installs);
   ui.print(
     `Installed ${fresh.map(({ name }) => name).join(", ")}. Commands and writes still ask first.`,
@@ -53,11 +56,12 @@ export async function add(context: Context, [typed]: string[]): Promise<number> 
 
 function printAddition(
   { ui }: Context,
-  { name, origin, draft, install, earlier, changed }: Addition,
+  { name, skills, draft, install, earlier, changed }: Addition,
 ): void {
   if (changed.length === 0) return ui.print(["bold", name], " is up to date: nothing changed.");
   ui.print(["bold", name]);
-  printDeclared(ui, origin, [...draft.files.keys()]);
+  if (skills[0].plugin) printPlugin(ui, skills, [...draft.files.keys()]);
+  else printDeclared(ui, skills[0], [...draft.files.keys()]);
   if (earlier && earlier.source !== install.source) {
     ui.print(["yellow", `  It replaces the skill of this name from ${earlier.source}.`]);
   }
@@ -84,6 +88,8 @@ export async function remove(context: Context, [name]: string[]): Promise<number
     const [elsewhere] = skillsNamed(name, (await context.findSkills()).skills);
     const hint = !elsewhere
       ? "knack list shows the skills."
+      : elsewhere.plugin && isInside(elsewhere.path, realPath(folder))
+      ? `It is part of a plugin: knack remove ${elsewhere.plugin.name} takes all of that.`
       : !flags.global && folderOf(name, skillsFolder(places, true))
       ? "Add --global for the personal one."
       : `knack does not manage ${
@@ -106,7 +112,7 @@ export async function remove(context: Context, [name]: string[]): Promise<number
   if (!await context.confirm("Remove it?")) return context.declined;
 
   const root = realPath(dir);
-  approvals.drop(({ skill }) => skill?.root === root);
+  approvals.drop(({ skill }) => !!skill && isInside(skill.root, root));
   Deno.removeSync(dir, { recursive: true });
   if (source) installs.update(({ skills: { [dir]: _, ...skills } }) => ({ skills }));
   ui.print(`Removed ${name}, and its saved approvals. Any data that it stored is kept.`);
@@ -118,7 +124,17 @@ function folderOf(name: string, folder: string): string | undefined {
   const direct = join(folder, name);
   const isSkill = ["SKILL.md", "skill.md"].some((file) => isTaken(join(direct, file)));
   if (dirname(direct) === folder && !name.includes("/") && isSkill) return direct;
-  const [skill, other] = skillsNamed(name, discover([{ dir: folder, source: "project" }]).skills);
+  const plugins = [direct, join(folder, pluginFolder(name))];
+  const plugin = plugins.find((dir) => dirname(dir) === folder && isTaken(join(dir, MANIFEST)));
+  if (plugin) return plugin;
+  // A plugin's skill may not be taken out of it.
+  const except = entries(folder).map((it) => it.name).filter((it) =>
+    isTaken(join(folder, it, MANIFEST))
+  );
+  const [skill, other] = skillsNamed(
+    name,
+    discover([{ dir: folder, source: "project", except }]).skills,
+  );
   const real = realPath(folder);
   return skill && !other && skill.dir !== real && isInside(skill.dir, real)
     ? join(folder, shortPath(skill.dir, real))

@@ -1,11 +1,14 @@
-import type { Skill } from "../../skill/mod.ts";
+import { Gate } from "../../permit/mod.ts";
+import { type Found, projectWarnings, type Skill } from "../../skill/mod.ts";
 import type { Context } from "../context.ts";
 import type { Screen } from "../../terminal/screen.ts";
 import { fit, widthOf } from "../../terminal/text.ts";
 
 export async function list(context: Context): Promise<number> {
   const { out, flags } = context;
-  const { skills, skipped } = await context.findSkills();
+  const found = await context.findSkills();
+  const { skills, skipped } = found;
+  const general = generalWarnings(context, found);
   if (flags.json) {
     out.json({
       skills: skills.map(({ name, tool, description, path, source, warnings }) => ({
@@ -17,20 +20,39 @@ export async function list(context: Context): Promise<number> {
         warnings,
       })),
       skipped: skipped.map(({ path, reason }) => ({ path, reason })),
+      warnings: general,
     }, 2);
     return 0;
   }
   printSkills(out, skills);
   const notes = {
-    Warnings: skills.flatMap(({ path, warnings }) =>
-      warnings.map((it) => it.replace(path, () => context.short(path)))
-    ),
+    Warnings: [
+      ...skills.flatMap(({ path, warnings }) =>
+        warnings.map((it) => it.replace(path, () => context.short(path)))
+      ),
+      ...general,
+    ],
     Skipped: skipped.map(({ path, reason }) => `${context.short(path)}: ${reason}`),
   };
   for (const [title, lines] of Object.entries(notes)) {
     if (lines.length > 0) out.print(["bold", `\n${title}\n`], ["yellow", lines.join("\n")]);
   }
   return 0;
+}
+
+/** What is not about one skill: the config, plugins, instruction files and other hosts' settings. */
+export function generalWarnings(context: Context, { skills, plugins, warnings }: Found): string[] {
+  const { places, allow, deny } = context.teamOptions();
+  const gate = new Gate({
+    places,
+    allow,
+    deny,
+    person: {},
+    readable: () => skills.map((skill) => skill.pluginRoot ?? skill.root),
+    writable: [],
+    guarded: () => [],
+  });
+  return [...warnings, ...plugins.flatMap((it) => it.warnings), ...projectWarnings(places, gate)];
 }
 
 export function printSkills(screen: Screen, skills: readonly Skill[]): void {

@@ -1,12 +1,10 @@
-import { oneLine } from "../../core/mod.ts";
 import { hashFiles } from "../../disk/mod.ts";
-import { languageOf } from "../../script/mod.ts";
-import { changedSince } from "../../permit/mod.ts";
+import { changedSince, describeGrant } from "../../permit/mod.ts";
 import { actorOf } from "../../session/mod.ts";
-import { inlineShell, loadSkill, type Origin } from "../../skill/mod.ts";
 import type { Context } from "../context.ts";
 import type { Screen } from "../../terminal/screen.ts";
-import { counted, exact, type Line } from "../../terminal/text.ts";
+import { counted } from "../../terminal/text.ts";
+import { printDeclared } from "./declared.ts";
 
 export async function trust(context: Context, [name]: string[]): Promise<number> {
   const { flags, approvals, places, out, ui } = context;
@@ -44,40 +42,12 @@ export async function trust(context: Context, [name]: string[]): Promise<number>
   return 0;
 }
 
-/** What a skill could do once it runs: its files, its tools, and the commands that it starts itself. */
-export function printDeclared(screen: Screen, origin: Origin, files: string[]): void {
-  const { skill, document } = loadSkill(origin);
-  const isScript = (file: string): boolean => !!languageOf(file) || /^(scripts|bin)\//.test(file);
-  const sections: Record<string, string[]> = {
-    "description": [oneLine(skill.description, 300)],
-    "scripts": files.filter(isScript),
-    "other files": files.filter((file) => !isScript(file)),
-    "allowed-tools": [
-      skill.ceiling?.map((rule) => rule.text).join(", ") ??
-        "not declared, so it may ask for anything",
-    ],
-    "hooks": skill.hooks.map(({ event, command }) => `${event}: ${command}`),
-    "inline shell": inlineShell(document.body).map(({ command }) => command),
-  };
-  const rows = Object.entries(sections).flatMap(([title, items]) =>
-    (items.length ? items : ["none"]).map((
-      item,
-      index,
-    ): Line => [["dim", index ? "" : title], exact(item).replaceAll("\n", "\\n")])
-  );
-  screen.table(rows, "  ");
-}
-
 /** Lists the saved approvals by number, and returns whether there are any. */
 export async function printGrants(context: Context, screen: Screen): Promise<boolean> {
   const grants = context.approvals.list();
   for (const [index, grant] of grants.entries()) {
     const changed = await changedSince(grant);
-    const what = grant.rule
-      ? `${grant.rule}${grant.network ? " with network" : ""}, in ${
-        context.short(grant.project ?? "")
-      }`
-      : "trusted with its allowed-tools";
+    const what = describeGrant(grant, (path) => context.short(path));
     screen.print(`${index + 1}. `, ["bold", grant.skill?.name ?? "(main agent)"], `: ${what}`, [
       "yellow",
       changed.length ? ` (void: ${changed.slice(0, 5).join(", ")} changed)` : "",

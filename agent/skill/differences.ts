@@ -1,0 +1,90 @@
+/** What a skill asks of another host that knack does not do. */
+import { join } from "node:path";
+import { attempt, readText } from "../disk/mod.ts";
+import { offers } from "../permit/mod.ts";
+import { type Document, isTrue, type Problem, textOf } from "./frontmatter.ts";
+import type { Skill } from "./load.ts";
+import { nearest } from "./near.ts";
+import { usesZero } from "./placeholders.ts";
+
+/** A slip in one of these names would silently lose what the field says. */
+const FIELDS = `allowed-tools disallowed-tools disable-model-invocation user-invocable description
+  argument-hint arguments when-to-use hooks`.split(/\s+/);
+
+const NO_VALUE = /\$\{(?:CLAUDE_EFFORT|user_config\.\w+)\}/g;
+
+/** Claude Code's own agents that may not change files. */
+export function isReadOnlyAgent(agent: string): boolean {
+  return /^(explore|plan)$/i.test(agent);
+}
+
+export function differencesOf(skill: Skill, document: Document): Problem[] {
+  return [...inFields(skill, document), ...inHooks(skill, document), ...inBody(skill, document)];
+}
+
+function inFields(skill: Skill, { fields = new Map() }: Document): Problem[] {
+  return [...fields].flatMap(([key, field]) => {
+    const text = textOf(field);
+    const message = key === "background"
+      ? isTrue(field) && "background: true has no effect: the caller waits for the skill."
+      : text && aboutField(key, text, skill);
+    return message ? [{ line: field.line, message }] : [];
+  });
+}
+
+function aboutField(key: string, text: string, { single }: Skill): string | false {
+  switch (key) {
+    case "effort":
+      return `effort: ${text} has no effect: the model reasons as its server sets it to.`;
+    case "context":
+      return text !== "fork" && `context: ${text} has no effect: every skill runs as with fork.`;
+    case "agent":
+      if (isReadOnlyAgent(text) || text === "general-purpose") return false;
+      return `agent: ${text} is not loaded, so that agent's prompt, model and tools do not apply.`;
+    case "shell":
+      return text !== "bash" && `shell: ${text} is not supported, so inline shell does not run.`;
+    case "paths":
+      return !!single && "paths has no effect in a command file. Make it a skill.";
+    case "tools":
+      return "tools sets no limit in a skill. Write allowed-tools for that.";
+  }
+  const meant = !FIELDS.includes(key) && nearest(key, FIELDS);
+  return !!meant && `${key} is not a field, so it has no effect. Did you mean ${meant}?`;
+}
+
+function inHooks(skill: Skill, { fields }: Document): Problem[] {
+  const runnable = skill.hooks.filter((hook) => !hook.unfit);
+  if (runnable.length === 0) return [];
+  const messages: string[] = [];
+  if (!offers(skill, "run")) {
+    messages.push(
+      "its limits on tools leave no Bash, so its hooks cannot run. Allow their commands.",
+    );
+  }
+  if (runnable.some(({ command }) => textsOf(command, skill.dir).includes("transcript_path"))) {
+    messages.push("a hook reads transcript_path, which names an empty file here.");
+  }
+  return messages.map((message) => ({ line: fields?.get("hooks")?.line ?? 1, message }));
+}
+
+/** A command line, and the skill's scripts that it names. */
+function textsOf(command: string, dir: string): string {
+  const names = command.match(/[\w./-]+\.(?:sh|py|[cm]?js|ts|rb)\b/g) ?? [];
+  return [command, ...names.map((name) => attempt(() => readText(join(dir, name))))].join("\n");
+}
+
+function inBody(skill: Skill, { body, bodyLine }: Document): Problem[] {
+  if (!body.includes("$")) return [];
+  const lineOf = (text: string): number =>
+    bodyLine + body.slice(0, body.indexOf(text)).split("\n").length - 1;
+  const problems = [...new Set(body.match(NO_VALUE))].map((placeholder) => ({
+    line: lineOf(placeholder),
+    message: `${placeholder} has no value here, and stays as written.`,
+  }));
+  if (skill.firstPosition !== undefined || !usesZero(body)) return problems;
+  return [...problems, {
+    line: lineOf("$0"),
+    message: "$0 is taken for a price, though Claude Code puts an argument there. Write \\$0, " +
+      "or give an argument-hint.",
+  }];
+}

@@ -1,0 +1,88 @@
+/** `@path` in an instruction file or a skill's body, which brings that file's text along. */
+import { clip, messageOf } from "../core/mod.ts";
+import { absolute, attempt, looksSecret, readText, shortPath, stat } from "../disk/mod.ts";
+import type { Stage } from "./stage.ts";
+
+/** Of one file's text. */
+export const MAX_CHARACTERS = 32_000;
+const MAX_BYTES = 4 * 2 ** 20;
+const MAX_ATTACHMENTS = 20;
+
+const FENCED = /^[ \t]*(`{3,}|~{3,}).*\n[^]*?(?:^[ \t]*\1[`~]*[ \t]*$|(?![^]))/gm;
+const CODE_SPAN = /(?<!`)(`+)(?!`).*?(?<!`)\1(?!`)/g;
+const COMMENT = /^[ \t]*<!--(?:(?!-->)[^]){0,20000}-->[ \t]*$\n?/gm;
+const MENTION = /(?<=^|[\s(*])@((?:\\ |[^\s`"<>])+)/g;
+
+export type Reader = Pick<Stage, "places" | "readsFreely" | "notice">;
+
+/** Comments on lines of their own are notes to people. Those in a code block stay. */
+export function withoutComments(text: string): string {
+  if (!text.includes("<!--")) return text;
+  const blocks = [...text.matchAll(FENCED)];
+  const isCode = (at: number): boolean =>
+    blocks.some(({ 0: block, index }) => index <= at && at < index + block.length);
+  return text.replace(COMMENT, (comment, at) => isCode(at) ? comment : "");
+}
+
+/**
+ * The real paths of the files that a text names outside code. A name that is no file is a person
+ * or a package, unless it has the look of a Markdown file: then it is among the `missing`.
+ *
+ * @param dirs Where a relative path may start.
+ */
+export function importsOf(
+  text: string,
+  dirs: string[],
+  home: string,
+): { files: string[]; missing: string[] } {
+  const [files, missing] = [new Set<string>(), new Set<string>()];
+  const prose = text.includes("@") ? text.replace(FENCED, "").replace(CODE_SPAN, "") : "";
+  for (const [, written] of prose.matchAll(MENTION)) {
+    const whole = written.replaceAll("\\ ", " ");
+    const bare = whole.replace(/[#，。、；：）].*/, "").replace(/[.,;:!?)\]*_']{1,8}$/, "");
+    const path = [whole, bare]
+      .flatMap((name) => dirs.map((project) => absolute(name, { project, home })))
+      .find((it) => stat(it)?.isFile);
+    if (path) files.add(Deno.realPathSync(path));
+    else if (bare.endsWith(".md")) missing.add(bare);
+  }
+  return { files: [...files], missing: [...missing] };
+}
+
+/** The text reaches the model unasked, so this reads only what `read_file` would not ask about. */
+export function readImport(
+  path: string,
+  { places, readsFreely, notice }: Reader,
+): string | undefined {
+  const name = shortPath(path, places.project);
+  if (looksSecret(path)) return void notice(`@${name} is not read: it looks like a secret.`);
+  if (!readsFreely(path)) {
+    return void notice(`@${name} is not read: that takes approval, or an allow rule for Read.`);
+  }
+  try {
+    return readDoubting(path, notice, MAX_BYTES);
+  } catch (error) {
+    notice(`@${name} is not read: ${messageOf(error)}`);
+  }
+}
+
+/** A file's text. Where its encoding is a guess, both the user and the model are told. */
+export function readDoubting(path: string, notice?: Reader["notice"], limit?: number): string {
+  let doubt = "";
+  const text = readText(path, limit, (how) => doubt = `${path} is not UTF-8, and was read ${how}.`);
+  if (doubt) notice?.(`${doubt} Save it as UTF-8.`);
+  return doubt ? `${text}\n(${doubt})` : text;
+}
+
+/** The files that a skill's body names, each under a heading. */
+export function namedFiles(body: string, dirs: string[], reader: Reader): string[] {
+  const { project, home } = reader.places;
+  const { files } = attempt(() => importsOf(body, dirs, home)) ?? { files: [] };
+  if (files.length > MAX_ATTACHMENTS) {
+    reader.notice(`Only the first ${MAX_ATTACHMENTS} files that the skill names with @ are read.`);
+  }
+  return files.slice(0, MAX_ATTACHMENTS).flatMap((path) => {
+    const text = readImport(path, reader)?.trim();
+    return text ? [`The file ${shortPath(path, project)}:\n${clip(text, MAX_CHARACTERS)}`] : [];
+  });
+}

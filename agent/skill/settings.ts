@@ -1,0 +1,95 @@
+/** What Claude Code's and Codex's own settings say about skills, plugins and instructions. */
+import { existsSync } from "node:fs";
+import { join } from "node:path";
+import { absolute, attempt, type Places, readText, realPath, upToGitRoot } from "../disk/mod.ts";
+import { type Mapping, mappingOf, readMapping, stringsOf } from "./value.ts";
+
+export const CLAUDE_MANAGED = Deno.build.os === "darwin"
+  ? "/Library/Application Support/ClaudeCode"
+  : "/etc/claude-code";
+
+/** A choice, and the file that made it. */
+export interface Switch {
+  state: "on" | "off" | "user-invocable-only";
+  file: string;
+}
+
+export interface HostSettings {
+  /** By `name@marketplace`. */
+  plugins: Record<string, Switch>;
+  /** The plugins that the project switches on and the user does not. */
+  projectPlugins: string[];
+  /** By a skill's name, or by the real path of its SKILL.md. */
+  skills: Record<string, Switch>;
+  /** Why inline shell does not run. */
+  noShell?: string;
+  /** Globs of instruction files to leave out. */
+  excludes: string[];
+  warnings: string[];
+}
+
+export function hostSettings(places: Places): HostSettings {
+  const settings: HostSettings = {
+    plugins: {},
+    projectPlugins: [],
+    skills: codexSwitches(places),
+    excludes: [],
+    warnings: [],
+  };
+  const own = join(places.claude, "settings.json");
+  const ofProject = upToGitRoot(places.project).reverse()
+    .flatMap((dir) =>
+      ["settings.json", "settings.local.json"].map((it) => join(dir, ".claude", it))
+    )
+    .filter((file) => file !== own);
+  // A later file wins.
+  for (const file of [own, ...ofProject, join(CLAUDE_MANAGED, "managed-settings.json")]) {
+    const written = readMapping(file, (message) => settings.warnings.push(message));
+    for (const [id, on] of Object.entries(mappingOf(written.enabledPlugins))) {
+      const isNews = on && settings.plugins[id]?.state !== "on";
+      if (isNews && ofProject.includes(file)) settings.projectPlugins.push(id);
+      settings.plugins[id] = { state: on ? "on" : "off", file };
+    }
+    for (const [name, state] of Object.entries(mappingOf(written.skillOverrides))) {
+      const limits = state === "off" || state === "user-invocable-only";
+      settings.skills[name] = { state: limits ? state : "on", file };
+    }
+    if (written.disableSkillShellExecution === true) {
+      settings.noShell = `disableSkillShellExecution is set in ${file}.`;
+    }
+    settings.excludes.push(...stringsOf(written.claudeMdExcludes));
+    settings.warnings.push(...unused(written).map((message) => `${file}: ${message}`));
+  }
+  return settings;
+}
+
+/** The settings that someone might count on to hold here too. */
+function unused({ hooks, permissions, disableAllHooks, claudeMd }: Mapping): string[] {
+  const events = Object.keys(mappingOf(hooks));
+  const limits = ["deny", "ask"].filter((key) => stringsOf(mappingOf(permissions)[key]).length);
+  const messages = [
+    events.length && `its ${events.join(", ")} hooks do not run here. Only those of skills do.`,
+    ...limits.map((key) => `permissions.${key} does not hold here. knack's config has deny.`),
+    disableAllHooks && "disableAllHooks has no effect here. A skill's hooks ask before they run.",
+    claudeMd && "claudeMd is not read. Put that text in a CLAUDE.md beside this file.",
+  ];
+  return stringsOf(messages);
+}
+
+/** The `[[skills.config]]` tables of Codex's config, as Codex itself writes them: a key a line. */
+function codexSwitches(places: Places): Record<string, Switch> {
+  const file = join(places.codex, "config.toml");
+  const text = existsSync(file) ? attempt(() => readText(file)) ?? "" : "";
+  const switches: Record<string, Switch> = {};
+  for (const table of text.split(/^(?=[ \t]*\[)/m)) {
+    if (!/^\s*\[\[\s*skills\.config\s*\]\]/.test(table)) continue;
+    const [, key, , value] = /^[ \t]*(path|name)[ \t]*=[ \t]*(["'])(.+?)\2/m.exec(table) ?? [];
+    const state = /^[ \t]*enabled[ \t]*=[ \t]*false\b/m.test(table) ? "off" : "on";
+    if (key === "name") switches[value] = { state, file };
+    if (key !== "path") continue;
+    const path = absolute(value, { project: places.codex, home: places.home });
+    const main = path.endsWith(".md") ? path : join(path, "SKILL.md");
+    switches[attempt(() => realPath(main)) ?? main] = { state, file };
+  }
+  return switches;
+}

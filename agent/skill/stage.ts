@@ -1,0 +1,25 @@
+import type { Places } from "../disk/mod.ts";
+import type { Finished } from "../exec/mod.ts";
+
+/** A command that a skill starts by itself: inline shell, or a hook. */
+export interface OwnCommand {
+  command: string;
+  stdin?: string;
+  /** In seconds. */
+  timeout?: number;
+  /** It is the plugin's and not the skill's, so the skill's own limits on tools do not hold. */
+  ofPlugin?: boolean;
+}
+
+/** What one run of a skill needs of the conversation that it is in. */
+export interface Stage {
+  places: Places;
+  sessionId: string;
+  /** The skill's data folder. */
+  data: string;
+  /** Passes the Gate first, and throws if that refuses. */
+  run(command: OwnCommand, signal: AbortSignal): Promise<Finished>;
+  /** Whether `read_file` would read this real path without asking. */
+  readsFreely(path: string): boolean;
+  notice(text: string): void;
+}

@@ -1,0 +1,104 @@
+import assert from "node:assert/strict";
+import { test } from "../support/world.js";
+
+const HUB = "https://github.com/owner/source";
+const skill = (body) => `---\ndescription: Does it.\n---\n${body}`;
+
+/** Makes a repository that git takes for the one on GitHub, and lets git use no other protocol. */
+async function publish(world, files) {
+  for (const [name, content] of Object.entries(files)) world.write(`../source/${name}`, content);
+  await world.git("../source");
+  await world.sh(
+    `git config --global url.file://${world.root}/.insteadOf https://github.com/owner/`,
+  );
+  world.env.GIT_ALLOW_PROTOCOL = "file";
+}
+
+const installed = (world) => world.discover().skills.map(({ name }) => name).sort().join(" ");
+
+test(
+  "add takes a browser's address, also on a branch with a slash or at a commit",
+  async (world) => {
+    await publish(world, {
+      "skills/tidy/SKILL.md": skill("Old."),
+      "skills/tidy/scripts/a.sh": "",
+      "skills/other/SKILL.md": skill(""),
+    });
+    const commit = (await world.sh("git -C ../source rev-parse --short HEAD")).trim();
+    world.write("../source/skills/tidy/SKILL.md", skill("New."));
+    await world.sh(
+      "cd ../source && git checkout -qb fix/typo && git commit -qam Fix && git checkout -q main",
+    );
+    for (
+      const [page, body] of [
+        ["tree/fix/typo/skills/tidy", "New."],
+        [`blob/${commit}/skills/tidy/SKILL.md#L2`, "Old."],
+        ["blob/fix/typo/skills/tidy/scripts/a.sh", "New."],
+      ]
+    ) {
+      const { code, all } = await world.knack(["add", `${HUB}/${page}`, "--yes"]);
+      assert.equal(code, 0, all);
+      assert.deepEqual([installed(world), world.read(".agents/skills/tidy/SKILL.md")], [
+        "tidy",
+        skill(body),
+      ]);
+    }
+    assert.match(
+      (await world.knack(["add", `${HUB}/tree/main/gone`])).stderr,
+      /has no gone at main/,
+    );
+  },
+  ["git"],
+);
+
+const MARKETPLACE = {
+  ".claude-plugin/marketplace.json": {
+    metadata: { pluginRoot: "./plugins" },
+    plugins: [
+      { name: "plain", source: "./plugins/plain" },
+      { name: "kit", source: "kit" },
+      { name: "twin", source: "./plugins/twin" },
+      { name: "shared", source: "./", strict: false, skills: ["./skills/listed"] },
+      { name: "far", source: { source: "git-subdir", url: "o/r", path: "a", ref: "v1" } },
+      { name: "packed", source: { source: "npm", package: "a" } },
+      { name: "outside", source: "../elsewhere" },
+    ],
+  },
+  "plugins/plain/skills/plain/SKILL.md": skill("Plain."),
+  "plugins/plain/commands/fix.md": "Fix $1.",
+  "plugins/kit/skills/build/SKILL.md": skill("Run ${CLAUDE_PLUGIN_ROOT}/lib/build.sh"),
+  "plugins/kit/skills/advice/SKILL.md": skill("Advice."),
+  "plugins/kit/lib/build.sh": "echo built",
+  "plugins/twin/skills/plain/SKILL.md": skill("Twin."),
+  "skills/listed/SKILL.md": skill("Listed."),
+  "../elsewhere/skills/outside/SKILL.md": skill("Outside."),
+};
+
+test("add of a marketplace installs all that works here, and names the rest", async (world) => {
+  await publish(world, MARKETPLACE);
+  const { stdout } = await world.knack(["add", "owner/source", "--yes"]);
+  assert.equal(installed(world), "kit:advice kit:build listed plain plain:fix twin:plain");
+  const { pluginRoot } = world.discover().skills.find(({ name }) => name === "kit:build");
+  assert.equal(world.read(`${pluginRoot}/lib/build.sh`), "echo built");
+  assert.match(
+    stdout,
+    /far is in .*knack add 'o\/r#v1:a'\n.*packed .*npm.*\n.*outside .*no folder/,
+  );
+  assert.match(stdout, /scripts +lib\/build\.sh/);
+
+  assert.doesNotMatch((await world.knack(["add", "owner/source"])).stdout, /Install/);
+  assert.match((await world.knack(["remove", "build", "--yes"])).stderr, /knack remove kit/);
+  await world.knack(["remove", "kit", "--yes"]);
+  assert.equal(installed(world), "listed plain plain:fix twin:plain");
+}, ["git"]);
+
+test("--skill picks a marketplace's skill with what it needs, or a plugin", async (world) => {
+  await publish(world, MARKETPLACE);
+  const add = (name) => world.knack(["add", "owner/source", "--skill", name, "--yes"]);
+  await add("advice");
+  await add("shared");
+  assert.equal(installed(world), "advice listed");
+  await add("build");
+  assert.equal(installed(world), "advice kit:advice kit:build listed");
+  assert.match((await add("far")).stderr, /in another repository/);
+}, ["git"]);

@@ -62,12 +62,15 @@ export class Talk {
     const found = await this.context.findSkills();
     this.session.offer(found.skills);
     const warned = found.skills.filter((skill) => skill.warnings.length > 0).length;
+    const plugins = found.plugins.filter((plugin) => plugin.warnings.length > 0).length;
     const broken = found.skipped.filter((it) => it.broken).length;
     const parts = [
       warned && `${counted(warned, "skill")} with warnings`,
+      plugins && `${counted(plugins, "plugin")} with warnings`,
       broken && `${counted(broken, "skill")} skipped`,
     ].filter(Boolean);
     if (parts.length > 0) this.#sayOnce("skills", `${parts.join(", ")}. See knack list.`);
+    for (const warning of found.warnings) this.#sayOnce(warning, warning);
     return found;
   }
 

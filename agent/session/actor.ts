@@ -6,7 +6,7 @@ import type { Skill } from "../skill/mod.ts";
 
 /** A skill as the Gate and the runner see it. */
 export async function actorOf(skill: Skill, places: Places): Promise<Actor & SkillHome> {
-  const { name, dir, path, source, ceiling, pluginRoot } = skill;
+  const { name, dir, path, root, source, ceiling, disallowed, pluginRoot } = skill;
   // A project's skill must not get at another's data by taking its name.
   const local = source === "project" || source === "flag" || source === "command";
   const folder = encodeURIComponent(name).replaceAll(".", "%2E").slice(0, 200) +
@@ -14,9 +14,10 @@ export async function actorOf(skill: Skill, places: Places): Promise<Actor & Ski
   return {
     name,
     dir,
-    root: source === "command" ? path : dir,
+    root,
     data: join(places.data, "skills", folder),
     ceiling,
+    disallowed,
     pluginRoot,
   };
 }

@@ -17,8 +17,8 @@ const CLUTTER = [
   /(\.lock|-lock\.(json|yaml)|\.pyc)$/,
 ];
 
-function filesOf({ dir, source }: Skill): string[] {
-  if (source === "command") return [];
+function filesOf({ dir, single }: Skill): string[] {
+  if (single) return [];
   return allFiles(dir).filter((name) => !CLUTTER.some((it) => it.test(name))).take(MAX_SCANNED)
     .toArray();
 }
@@ -33,7 +33,7 @@ export function hasScripts(skill: Skill): boolean {
 
 /** Lists first the files that the body names, and then the scripts. */
 export function aboutFolder(skill: Skill, body: string): string {
-  if (skill.source === "command") return "";
+  if (skill.single) return "";
   const rank = (name: string): number =>
     body.includes(name.slice(name.lastIndexOf("/") + 1)) ? 0 : SCRIPT.test(name) ? 1 : 2;
   const { 0: named = [], 1: scripts = [], 2: rest = [] } = Object.groupBy(filesOf(skill), rank);

@@ -1,28 +1,31 @@
 /** Lends a skill's text, and never its rights, to another agent: `load_skill` and guidelines. */
 import * as z from "zod";
-import {
-  defineTool,
-  messageOf,
-  paragraphs,
-  perform,
-  textTokens,
-  type Tool,
-  UsageError,
-} from "../core/mod.ts";
+import { defineTool, paragraphs, perform, textTokens, type Tool, UsageError } from "../core/mod.ts";
 import { type Finished, report } from "../exec/mod.ts";
 import type { Lent } from "../history/mod.ts";
-import { loadSkill, renderBody, type Skill, theSkill } from "../skill/mod.ts";
+import {
+  loadSkill,
+  noticesOf,
+  renderBody,
+  type Skill,
+  type Stage,
+  theSkill,
+} from "../skill/mod.ts";
+import { actorOf } from "./actor.ts";
 import { type AgentSetup, borrowedBy } from "./agent.ts";
 import { aboutFolder } from "./folder.ts";
 import { otherHostsTools } from "./other_hosts.ts";
+import { stageOf } from "./stage.ts";
 
 /** The share of the window that lent text may fill, since no summary can shorten it. */
 const MAX_SHARE = 0.5;
 
 /** Why a skill's text must stay with its own agent, if it must. */
-export function whyNotLent({ name, forModel, ceiling, hooks }: Skill): string | undefined {
+export function whyNotLent(skill: Skill): string | undefined {
+  const { name, forModel, ceiling, disallowed, hooks, plugin } = skill;
   if (!forModel) return `Only the user can start ${name}. Call it as /${name} instead.`;
-  const limit = ceiling ? "allowed-tools" : hooks.length > 0 ? "hooks" : undefined;
+  const limit = (ceiling && "allowed-tools") ?? (disallowed && "disallowed-tools") ??
+    (hooks.length > 0 || plugin?.hooks.length ? "hooks" : undefined);
   return limit &&
     `${name} restricts itself (${limit}), which holds only when it runs apart. Call it instead.`;
 }
@@ -37,7 +40,7 @@ export function lentOf(skill: Skill, rendered: string): Lent {
   ];
   return {
     skill: skill.name,
-    dir: skill.source === "command" ? undefined : skill.dir,
+    dir: skill.single ? undefined : skill.dir,
     text: paragraphs(facts.filter(Boolean).join("\n"), body),
   };
 }
@@ -56,24 +59,17 @@ export async function borrow(setup: AgentSetup, found: Skill, signal: AbortSigna
   const { skill, document } = loadSkill(found);
   const refusal = whyNotLent(skill);
   if (refusal) throw new UsageError(refusal);
-  const run = (command: string): Promise<string> =>
-    inlineOutput(command, runAs(setup, command, skill.dir, signal));
-  const lent = lentOf(skill, await renderBody(document.body, skill, "", run));
+  const { services, scope } = setup;
+  for (const notice of noticesOf(skill)) services.sayOnce(notice);
+  const stage: Stage = {
+    ...stageOf(services, scope, await actorOf(skill, services.options.places)),
+    run: ({ command }) => runAs(setup, command, skill.dir, signal),
+  };
+  const lent = lentOf(skill, await renderBody(document.body, skill, "", stage, signal));
   signal.throwIfAborted();
   const crowded = whyNoRoom(setup, lent);
   if (crowded) throw new UsageError(crowded);
   return lent;
-}
-
-/** The text that takes the place of an inline command. */
-export async function inlineOutput(command: string, running: Promise<Finished>): Promise<string> {
-  try {
-    const finished = await running;
-    if (finished.code === 0) return finished.stdout.trimEnd();
-    return `[\`${command}\` failed: ${report(finished).text}]`;
-  } catch (error) {
-    return `[\`${command}\` did not run: ${messageOf(error)}]`;
-  }
 }
 
 /** Runs a command as if the agent had called `bash`, so that its hooks guard this one too. */

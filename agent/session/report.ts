@@ -18,6 +18,8 @@ const PASSED_ON = "Done. Its answer was passed on as yours.";
 
 export interface Report extends Outcome {
   changed: string[];
+  /** A hook has ended the whole turn. */
+  halted?: boolean;
 }
 
 /** Follows one run of a sub-agent, since its own word for how things went is not enough. */
@@ -67,7 +69,8 @@ export class Witness {
 }
 
 /** @param final Whether the caller asked for the answer to be its own. */
-export function resultOf({ status, text, reason, changed }: Report, final = false): ToolResult {
+export function resultOf(report: Report, final = false): ToolResult {
+  const { status, text, reason, changed, halted } = report;
   const more = changed.length > MAX_LISTED_CHANGES ? ", and more" : "";
   const files = changed.length > 0 &&
     `Files changed: ${changed.slice(0, MAX_LISTED_CHANGES).join(", ")}${more}`;
@@ -75,6 +78,7 @@ export function resultOf({ status, text, reason, changed }: Report, final = fals
   return {
     text: paragraphs(failed && `Status: ${status}. ${reason}`, text.trim(), files),
     failed,
+    end: halted ? { status, text, reason } : undefined,
     final: final && !failed ? { answer: text, receipt: paragraphs(PASSED_ON, files) } : undefined,
   };
 }

@@ -26,8 +26,13 @@ export class Services {
   readonly busy = new Set<string>();
   /** What the file tools have changed in this turn. */
   changes: (Change & { thread: string })[] = [];
+  readonly #said = new Set<string>();
 
-  constructor(readonly options: SessionOptions, readonly conversation: Conversation) {
+  constructor(
+    readonly options: SessionOptions,
+    readonly conversation: Conversation,
+    readonly id: string,
+  ) {
     const { places, env, key, sandbox = true, tools = [], onCommand, commands } = options;
     this.window = windowOf(options.contextWindow);
     this.catalog = new Catalog(
@@ -36,9 +41,7 @@ export class Services {
       conversation.offered,
     );
     const skillDirs = (): string[] =>
-      this.catalog.all.map((skill) =>
-        skill.source === "command" ? skill.path : skill.pluginRoot ?? skill.dir
-      );
+      this.catalog.all.map((skill) => skill.pluginRoot ?? skill.root);
     this.runner = new Runner({ places, env, key, sandbox, skillDirs, onCommand, ...commands });
     this.gate = new Gate({
       ...options,
@@ -59,7 +62,18 @@ export class Services {
 
   /** Hands out the project's instructions to one more agent. */
   guide(): Guide {
-    return new Guide(this.options.places.project, (path) => this.gate.hides(path));
+    return new Guide({
+      places: this.options.places,
+      hides: (path) => this.gate.hides(path),
+      readsFreely: (path) => this.gate.readsFreely(path),
+      notice: (text) => this.sayOnce(text),
+    });
+  }
+
+  /** A notice that every agent, or every run of a skill, would give again. */
+  sayOnce(text: string): void {
+    if (!this.#said.has(text)) this.scope.notice(text);
+    this.#said.add(text);
   }
 
   #record(event: Event): void {

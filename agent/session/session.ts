@@ -48,7 +48,7 @@ export class Session {
     this.id = file?.id ?? crypto.randomUUID().slice(0, 8);
     this.#file = file;
     const conversation = new Conversation(file?.earlier, (entry) => this.#save(entry));
-    const services = this.#services = new Services(options, conversation);
+    const services = this.#services = new Services(options, conversation, this.id);
     const root = this.#root = {
       services,
       scope: services.scope,

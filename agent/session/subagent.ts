@@ -9,21 +9,18 @@ import {
   type Model,
   type Outcome,
   paragraphs,
-  perform,
   type Tool,
   type UserMessage,
 } from "../core/mod.ts";
 import { sha256 } from "../disk/mod.ts";
-import type { Finished } from "../exec/mod.ts";
 import type { ThreadState } from "../history/mod.ts";
 import { offers } from "../permit/mod.ts";
-import type { Job } from "../script/mod.ts";
 import {
   type Delegate,
   Hooks,
   loadSkill,
+  noticesOf,
   renderBody,
-  renderCommand,
   searchTools,
   type Skill,
   type SkillCall,
@@ -33,11 +30,12 @@ import { actorOf } from "./actor.ts";
 import { type AgentSetup, createAgent, workspaceOf } from "./agent.ts";
 import { catchUp, gistOf, guidelines, otherSkills, threadFor } from "./briefing.ts";
 import type { Reading } from "./guidelines.ts";
-import { inlineOutput, loadSkillTool } from "./lend.ts";
+import { loadSkillTool } from "./lend.ts";
 import { errandInstructions, skillInstructions } from "./prompts.ts";
 import { type Report, resultOf, Witness } from "./report.ts";
 import type { Scope } from "./scope.ts";
 import type { Services } from "./services.ts";
+import { stageOf } from "./stage.ts";
 
 const MAX_DEPTH = 5;
 const MAX_STOP_BLOCKS = 3;
@@ -64,7 +62,7 @@ export async function runSkill(
   start: Start,
 ): Promise<SkillReport> {
   const { services } = caller;
-  const { runner, options: { places } } = services;
+  const { places } = services.options;
   const { signal, images } = start;
   const { name } = call.skill;
   if (caller.scope.chain.some((actor) => actor.name === name)) {
@@ -77,20 +75,11 @@ export async function runSkill(
   const label = caller.scope.labelFor(name);
   const home = await actorOf(skill, places);
   const scope = caller.scope.below(label, home, witness.hear);
-  const run = async (job: Job): Promise<Finished> =>
-    await perform(await runner.plan({ ...job, skill: home }), scope, signal);
-  const rendered = await renderBody(
-    body,
-    skill,
-    call.args,
-    (command) => inlineOutput(command, run({ command })),
-  );
-  const hooks = new Hooks(skill.hooks, {
-    places,
-    notice: scope.notice,
-    run: ({ command, timeout }, stdin) =>
-      run({ command: renderCommand(command, skill), timeout, stdin }),
-  });
+  const unlimited = { ...home, ceiling: undefined, disallowed: undefined };
+  const stage = stageOf(services, scope, home, caller.scope.below(label, unlimited, witness.hear));
+  for (const notice of noticesOf(skill)) services.sayOnce(notice);
+  const rendered = await renderBody(body, skill, call.args, stage, signal);
+  const hooks = new Hooks(skill, stage, caller.hooks);
   const model = await modelFor(services, skill, scope);
   const digest = await sha256(`${skill.path}\n${rendered}`);
 
@@ -118,7 +107,7 @@ export async function runSkill(
   const work = (): Promise<Outcome> =>
     untilHooksAgree(agentOf(setup, instructions), hooks, message, signal);
   const report = await runOn(setup, origin, witness, work, signal);
-  return { ...report, reading: { skill, body, rendered } };
+  return { ...report, halted: !!hooks.halted, reading: { skill, body, rendered } };
 }
 
 /** An errand has its caller's tools, rights and hooks, and nothing of its conversation. */
@@ -189,7 +178,7 @@ function agentOf(setup: AgentSetup, instructions: string): Agent {
   const mayHandOn = scope.agent.length < MAX_DEPTH;
   const [find, use] = searchTools(catalog, delegateFrom(setup));
   const own = [
-    ...builtinTools(workspaceOf(setup), scope.chain.map((actor) => actor.ceiling)),
+    ...builtinTools(workspaceOf(setup), scope.chain),
     ...may("ask") ? [ask] : [],
     ...may("skill") ? [find, ...mayHandOn ? [use] : [], loadSkillTool(setup)] : [],
     ...mayHandOn ? [errandTool(setup)] : [],
@@ -220,6 +209,7 @@ async function untilHooksAgree(
   let outcome = await agent.run(message, signal);
   for (let blocks = 0; outcome.status === "done"; blocks++) {
     const reason = await hooks.stop(outcome.text, blocks > 0, signal);
+    if (hooks.halted) return { ...outcome, status: "failed", reason: hooks.halted };
     if (!reason) break;
     if (blocks === MAX_STOP_BLOCKS) {
       return { ...outcome, status: "failed", reason: `Its Stop hook still objects: ${reason}` };

@@ -225,8 +225,8 @@ test("the file list leads with what the body names, folds bulk and leaves out cl
   );
 });
 
-test("a skill keeps a name that a built-in tool or command took later", async (world) => {
-  for (const name of ["load_skill", "subagent", "keep", "auto"]) world.skill(name);
+test("a skill keeps a name that a built-in tool took later", async (world) => {
+  for (const name of ["load_skill", "subagent", "auto"]) world.skill(name);
   const server = world.model({
     root: [
       [task("load_skill"), task("subagent")],
@@ -235,9 +235,7 @@ test("a skill keeps a name that a built-in tool or command took later", async (w
     ],
     load_skill: ["Mine."],
     subagent: ["Mine too."],
-    keep: ["Kept by the skill."],
   });
-  const { stdout } = await world.knack([], "Go\n/keep\n/knack:keep\n/help\n");
+  await world.session().say();
   assert.match(server.of("root")[2].results.join("|"), /^Mine\.\|Mine too\.\|Loaded auto/);
-  assert.match(stdout, /Kept by the skill\.[^]*In force: keep\.[^]*\/knack:auto/);
 });

@@ -255,7 +255,7 @@ test("project instructions and the four kinds of Cursor rule each arrive when th
   const rule = (name, front) =>
     world.write(`.cursor/rules/${name}.mdc`, `---\n${front}\n---\nRULE-${name}`);
   world.write("AGENTS.md", "RULE-root");
-  world.write("CLAUDE.md", "RULE-shadowed");
+  world.write("CLAUDE.md", "RULE-beside");
   world.write("web/CLAUDE.md", "RULE-folder");
   world.write("web/a.tsx", "text");
   rule("always", "alwaysApply: true");
@@ -270,7 +270,7 @@ test("project instructions and the four kinds of Cursor rule each arrive when th
   const rulesIn = (text) => text.match(/(?<=RULE-)\w+/g) ?? [];
   assert.deepEqual(
     [server.requests[0].system, ...server.requests.slice(1).map(({ last }) => last)].map(rulesIn),
-    [["root", "always"], ["folder", "glob"], [], ["manual"]],
+    [["root", "beside", "always"], ["folder", "glob"], [], ["manual"]],
   );
   assert.match(server.requests[0].system, /\.cursor\/rules\/described\.mdc: On naming things/);
 });

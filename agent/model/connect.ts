@@ -141,8 +141,8 @@ class ServedModel implements Model {
     }
     const doubt = count && this.#window.doubtAbout(request, count);
     if (doubt) yield { type: "notice", text: doubt };
-    const told = { ...reply, window: this.#window.tokens };
-    yield told;
+    const window = this.#window.tokens;
+    yield window ? { ...reply, window } : reply;
   }
 
   #transport(): Promise<Transport> {

@@ -37,11 +37,11 @@ const WORDS: [names: string[], instead: string][] = [
 ];
 
 /** In code, before "tool" or a bracket, or as what to use; but not "Task 3" or "Agent Skills". */
-function asTool(word: string): RegExp {
-  const before =
-    /(?:\b(?:[Uu]s(?:e|ing)|[Cc]all|[Ii]nvoke|with|via|and|or)(?: the| an?)?|,) /.source;
-  const marked = `\`${word}\`|\\b${word}(?:\\(|\\** (?:tool|\\(general))`;
-  return new RegExp(`${marked}|${before}${word}\\b(?![ -][A-Z\\d])`);
+function asTool(word: string, inLists: boolean): RegExp {
+  const marked = String.raw`\`${word}\`|\b${word}(\(|\** (tool|\(general))`;
+  const verb = String.raw`\b([Uu]s(e|ing)|[Cc]all|[Ii]nvoke|via)( the| an?)?`;
+  const before = inLists ? String.raw`(${verb}|\b(and|or|with)|,)` : verb;
+  return new RegExp(String.raw`${marked}|${before} ${word}\b(?![ -][A-Z\d])`);
 }
 
 /** A line that says what to use here for each such tool that a body names, or "". */
@@ -51,9 +51,8 @@ export function otherHostsTools(body: string): string {
       const named = names.filter((name) => body.includes(name) && pattern(name).test(body));
       return named.length > 0 ? [`${named.join(", ")}: ${instead}.`] : [];
     });
-  const all = [
-    ...hints(PLAIN_NAMES, (name) => new RegExp(`\\b${name}\\b`)),
-    ...hints(WORDS, asTool),
-  ];
+  const plain = hints(PLAIN_NAMES, (name) => new RegExp(String.raw`\b${name}\b`));
+  // "Bug, Feature, Task" is a list of tools only in a body that is known to name some.
+  const all = [...plain, ...hints(WORDS, (name) => asTool(name, plain.length > 0))];
   return all.length > 0 ? `The skill names another host's tools. Here, for ${all.join(" ")}` : "";
 }

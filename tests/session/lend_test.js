@@ -193,6 +193,8 @@ test("a body that names another host's tools gets a line on what to use here", a
       ['Run Agent("fix it") twice.', /Agent: subagent/],
       ["Invoke `Skill` first.", /Skill: load_skill/],
       ["Call TodoWrite, then WebFetch.", /TodoWrite: no tool.*WebFetch: bash with network/],
+      ["Use WebFetch, Task and Skill.", /Task: subagent.*Skill: load_skill/],
+      ["Types: Bug, Feature, Task", undefined],
       ["## Task\nRead the plan, and Task 3 first. Write about Agent Skills.", undefined],
     ]
   ) {

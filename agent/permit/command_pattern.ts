@@ -6,7 +6,9 @@ export const UNKNOWN = "\u0001";
 
 /** One word of a command pattern that matches `word` alone. */
 export function escapeWord(word: string): string {
-  return word.replace(/[\\*\s"']|^[~$]/g, "\\$&") || "''";
+  const escaped = word.replace(/[\\*\s"']|^~|\$(?=\{?[A-Z])|\{(?=baseDir)/g, "\\$&");
+  // The ends of a pattern are trimmed.
+  return /^$|\s$/.test(word) ? `${escaped}''` : escaped;
 }
 
 export function hasWildcard(pattern: string): boolean {

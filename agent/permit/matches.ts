@@ -18,7 +18,7 @@ export interface Matching {
 const READINGS = { allow: "narrow", trust: "narrow", ceiling: "ceiling", deny: "every" } as const;
 
 const PLACEHOLDER =
-  /(?<!\\)\$\{?(?:CLAUDE_)?(SKILL_DIR|SKILL_DATA|PLUGIN_ROOT|PLUGIN_DATA|PROJECT_DIR)\b\}?|\{baseDir\}/g;
+  /(?<!\\)\$\{?(?:CLAUDE_)?(SKILL_DIR|SKILL_DATA|PLUGIN_ROOT|PLUGIN_DATA|PROJECT_DIR)\b\}?|(?<!\\)\{baseDir\}/g;
 const HOME = /(?<=^|(?<!\\)\s)(?:~|("?)\$(?:HOME|\{HOME\}))(?=[/\s":]|$)/g;
 /** Wrappers that change how a command runs and not what it does, with their options. */
 const WRAPPER = /^(timeout|time|nice|nohup|stdbuf|command|builtin|xargs)$/;

@@ -1,10 +1,10 @@
 import { basename } from "node:path";
-import { absolute, escapeGlob, isInside, realPath, stat } from "../disk/mod.ts";
+import { absolute, isInside, realPath, stat } from "../disk/mod.ts";
 import { launchOf, runsOthers, scriptIndex } from "../shell/mod.ts";
 import { escapeWord, UNKNOWN } from "./command_pattern.ts";
 import { mcpSpelling } from "./mcp_pattern.ts";
 import type { Need, RunNeed } from "./needs.ts";
-import type { Anchors } from "./path_pattern.ts";
+import { type Anchors, escapePath } from "./path_pattern.ts";
 
 /** Programs whose second word says what they do. */
 const HAS_SUBCOMMANDS =
@@ -25,10 +25,10 @@ export interface Narrow {
 export function narrowRule(need: Need, places: Anchors): Narrow | undefined {
   switch (need.kind) {
     case "read":
-      return { rule: `Read(${escapeGlob(need.path)})` };
+      return { rule: `Read(${escapePath(need.path)})` };
     case "write":
     case "edit":
-      return { rule: `Write(${escapeGlob(need.path)})` };
+      return { rule: `Write(${escapePath(need.path)})` };
     case "mcp":
       return { rule: `mcp__${mcpSpelling(need.server)}__${mcpSpelling(need.tool)}` };
     case "run":

@@ -39,6 +39,11 @@ export function isTooComplex(pattern: string): boolean {
     syntax.split("/").some((name) => count(name, /\*+/g) > MAX_STARS);
 }
 
+/** A pattern that matches this path alone, though a rule's placeholders are filled and its ends trimmed. */
+export function escapePath(path: string): string {
+  return escapeGlob(path).replaceAll("$", "\\$").replace(/\s$/, "[$&]");
+}
+
 /** Matches a path whose symlinks are resolved. A folder stands for all that is in it. */
 export function matchesPath(
   pattern: string,

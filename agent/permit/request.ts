@@ -1,6 +1,6 @@
 /** One call before the Gate, taken apart for the steps that judge it. */
 import type { Effect } from "../core/mod.ts";
-import { type Hashes, hashFiles, isInside, looksSecret } from "../disk/mod.ts";
+import { type Hashes, hashFiles, isInside } from "../disk/mod.ts";
 import type { Limits } from "./ceiling.ts";
 import { matches } from "./matches.ts";
 import { isCommand, isWrite, type Need, needsOf, openedBy } from "./needs.ts";
@@ -49,7 +49,7 @@ export class Request {
     this.isOnceOnly = insist !== undefined ||
       commands.some((effect) => effect.sandbox === "waived") ||
       this.left.some((need) => territory.isGuarded(need) && !need.via) ||
-      opened.some((need) => looksSecret(need.path) || territory.isGuarded(need));
+      opened.some((need) => territory.isSensitive(need));
   }
 
   get isBeyondRules(): boolean {
@@ -83,15 +83,15 @@ export class Request {
    * writes in the project. None of it may name a secret or a guarded file.
    */
   isUndoable(): boolean {
-    const { territory } = this;
-    const isSensitive = (need: Need): boolean =>
-      "path" in need && (looksSecret(need.path) || territory.isGuarded(need));
-    return !this.isOnceOnly && !this.isBeyondRules && this.effects.every((effect) => {
-      if (suspectsOf(effect, territory.places).some(isSensitive)) return false;
+    const { territory, skill } = this;
+    const isWithin = (effect: Effect): boolean => {
       if (effect.kind === "run") return !effect.mcp && effect.sandbox === "on";
-      if (effect.kind === "read") return territory.isFree(effect, this.skill);
+      if (effect.kind === "read") return territory.isFree(effect, skill);
       return isInside(effect.path, territory.places.project);
-    });
+    };
+    return !this.isOnceOnly && !this.isBeyondRules && this.effects.every(isWithin) &&
+      !this.effects.flatMap((effect) => suspectsOf(effect, territory.places))
+        .some((need) => territory.isSensitive(need));
   }
 
   /** Hashes each root once, so that one decision sees one state of the files. */

@@ -1,4 +1,4 @@
-import { isInside, looksSecret, type Places } from "../disk/mod.ts";
+import { absolute, isInside, looksSecret, type Places, stat } from "../disk/mod.ts";
 import { type FileNeed, isWrite, type Need } from "./needs.ts";
 
 export interface TerritoryOptions {
@@ -46,6 +46,17 @@ export class Territory {
       isInside(need.path, path) || (need.via === "open" && isInside(path, need.path));
     return GUARDED_NAME.test(need.path) ||
       [places.config, places.state, ...guarded()].some(touches);
+  }
+
+  /** Whether it names a secret or writes a guarded file. Any word of a command may be a path. */
+  isSensitive(need: Need): boolean {
+    if (need.kind !== "run") {
+      return ("path" in need && looksSecret(need.path)) || this.isGuarded(need);
+    }
+    const paths = need.words.slice(1).map((word) =>
+      absolute(word.replace(/^--[\w-]+=/, ""), this.places)
+    );
+    return paths.some((path) => looksSecret(path) && stat(path)?.isFile);
   }
 
   isOwn(path: string): boolean {

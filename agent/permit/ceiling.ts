@@ -1,7 +1,7 @@
 /** A skill's `allowed-tools` and `disallowed-tools`, as the most that it may do. */
-import type { Effect, McpCall } from "../core/mod.ts";
+import type { Effect } from "../core/mod.ts";
 import { matches, type Matching } from "./matches.ts";
-import { matchesMcp } from "./mcp_pattern.ts";
+import { matchesMcp, type McpUse } from "./mcp_pattern.ts";
 import { isCommand, needsOf, openedBy } from "./needs.ts";
 import type { Anchors } from "./path_pattern.ts";
 import type { Role, Rule, Use } from "./rule.ts";
@@ -14,7 +14,7 @@ export interface Limits {
 }
 
 /** Whether a skill's limits, or a ceiling alone, leave any use for a tool. */
-export function offers(limits: Limits | readonly Rule[] | undefined, tool: Use | McpCall): boolean {
+export function offers(limits: Limits | readonly Rule[] | undefined, tool: Use | McpUse): boolean {
   const { ceiling, disallowed = [] }: Limits = limits && "length" in limits
     ? { ceiling: limits }
     : limits ?? {};
@@ -24,7 +24,7 @@ export function offers(limits: Limits | readonly Rule[] | undefined, tool: Use |
   return (!ceiling || !needsListing || ceiling.some(isListed)) && !disallowed.some(isTaken);
 }
 
-function names(rule: Rule, tool: Use | McpCall, role: Role): boolean {
+function names(rule: Rule, tool: Use | McpUse, role: Role): boolean {
   if (typeof tool === "string") return rule.uses.includes(tool);
   return rule.kind === "mcp" && matchesMcp(rule.pattern!, tool, role);
 }

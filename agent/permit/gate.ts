@@ -1,8 +1,9 @@
 import { describeEffect, type Effect, messageOf, type Permit, type Verdict } from "../core/mod.ts";
 import { type Approvals, type Grant, nameOfGrant } from "./approvals.ts";
-import { isUnder } from "./ceiling.ts";
+import { isUnder, offers } from "./ceiling.ts";
 import { denyingRule } from "./deny.ts";
 import { alwaysGrants, applyGrants, trustGrant } from "./grants.ts";
+import type { McpUse } from "./mcp_pattern.ts";
 import type { Person } from "./person.ts";
 import { type Actor, Request } from "./request.ts";
 import type { Rule } from "./rule.ts";
@@ -70,6 +71,11 @@ export class Gate {
   readsFreely(path: string, chain: readonly Actor[] = []): boolean {
     const request = new Request(this.#territory, chain, [{ kind: "read", path }]);
     return !this.hides(path, chain) && !!this.#byRule(request);
+  }
+
+  /** Whether the user's deny rules and the chain's limits leave any use for a server or its tool. */
+  offers(chain: readonly Actor[], use: McpUse): boolean {
+    return [{ disallowed: this.#options.deny }, ...chain].every((limits) => offers(limits, use));
   }
 
   /** Ends what the answer "turn" allowed. */

@@ -1,7 +1,10 @@
 /** What a rule such as `mcp__github` or `mcp__github__get_*` stands for. */
-import type { McpCall, McpStart } from "../core/mod.ts";
+import type { McpCall } from "../core/mod.ts";
 import { matchesWildcards } from "./command_pattern.ts";
 import type { Role } from "./rule.ts";
+
+/** A server's tool, or without one the server itself. */
+export type McpUse = Omit<McpCall, "tool"> & { tool?: string };
 
 /** A server's or a tool's name as it stands in `mcp__SERVER__TOOL`. */
 export function mcpSpelling(name: string): string {
@@ -9,7 +12,7 @@ export function mcpSpelling(name: string): string {
 }
 
 /** @param pattern `SERVER` or `SERVER__TOOL`. */
-export function matchesMcp(pattern: string, use: McpCall | McpStart, role: Role): boolean {
+export function matchesMcp(pattern: string, use: McpUse, role: Role): boolean {
   const tool = use.tool && mcpSpelling(use.tool);
   return [use.server, use.alias ?? use.server].map(mcpSpelling).some((server) => {
     if (role === "deny") return mayName(pattern, `${server}__${tool ?? ""}`);

@@ -277,3 +277,12 @@ test("a file is read freely only where read_file would neither ask nor be refuse
     "~/notes/a.md",
   ]);
 });
+
+test("a server or tool is on offer unless a deny rule or a skill's limits leave no use for it", (world) => {
+  const { gate } = gateIn(world, { deny: ["mcp__off", "mcp__db__drop", "mcp__db__query(sql:x)"] });
+  const uses = [["off"], ["web"], ["db"], ["db", "drop"], ["db", "query"], ["db", "list"]];
+  const offered = (chain) =>
+    uses.filter(([server, tool]) => gate.offers(chain, { server, tool })).map((it) => it.join("."));
+  assert.deepEqual(offered([]), ["web", "db", "db.query", "db.list"]);
+  assert.deepEqual(offered([actor(world, { allowed: "mcp__db__query" })]), ["db", "db.query"]);
+});

@@ -64,11 +64,16 @@ export interface Splice {
 
 /** How many of these bytes make the first `length` UTF-16 units of their text. */
 function bytesFor(length: number, bytes: Uint8Array, decoder: TextDecoder): number {
-  const fits = (size: number): boolean => decoder.decode(bytes.subarray(0, size)).length <= length;
+  if (decoder.encoding.startsWith("utf-16")) return 2 * length;
+  const lengthOf = (size: number): number => decoder.decode(bytes.subarray(0, size)).length;
+  // No unit takes less than a byte, and a line feed is never part of another character.
+  const lines = bytes.subarray(0, length).lastIndexOf(0x0a) + 1;
+  if (lines) return lines + bytesFor(length - lengthOf(lines), bytes.subarray(lines), decoder);
+
   let [low, high] = [length, Math.min(4 * length, bytes.length)];
   // The first try settles it where a byte is a character.
   for (let size = low + 1; low < high; size = Math.ceil((low + high) / 2)) {
-    if (fits(size)) low = size;
+    if (lengthOf(size) <= length) low = size;
     else high = size - 1;
   }
   return low;

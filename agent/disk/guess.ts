@@ -45,7 +45,8 @@ function characters(frequent: string, encoding: string, everyday: [number, numbe
   return {
     cost(char): number | undefined {
       if (frequent.includes(char)) return 8;
-      return usual.includes(char) || BORROWED.test(char) ? 13 : undefined;
+      if (BORROWED.test(char)) return 11;
+      return usual.includes(char) ? 13 : undefined;
     },
   };
 }

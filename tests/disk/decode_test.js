@@ -79,7 +79,7 @@ Deno.test("a splice leaves every other byte alone, in any encoding and among any
   );
   fc.assert(
     fc.property(noise, noise, encoding, (before, after, name) => {
-      const around = (word) => bytes("x", before, ` ${word} `, after);
+      const around = (word) => bytes("x", before, "\n", after, "\n", before, ` ${word} `, after);
       const decoded = decode(around("#old#"), name);
       const start = decoded.text.indexOf("#old#");
       const splices = [{ start, end: start + 5, text: "new" }];

@@ -58,10 +58,9 @@ function unmarkedUtf16(head: Uint8Array): Format | undefined {
 }
 
 /** Exports and crashed programs leave a few NULs in what is plainly text. */
-function hasStrayNuls(head: Uint8Array): boolean {
-  const text = new TextDecoder().decode(head, { stream: true });
+function isTextLike(text: string): boolean {
   // deno-lint-ignore no-control-regex
-  return !/[\x01-\x08\x0e-\x1a\ufffd]/.test(text) && count(text, /\0/g) * 20 < text.length;
+  return !/[\x01-\x08\x0e-\x1a\ufffd]/.test(text) && count(text, /\0/g) * 20 <= text.length;
 }
 
 /** What the start of some data settles: a format, that it is no text, or nothing yet. */
@@ -69,11 +68,17 @@ export function formatOfStart(bytes: Uint8Array, named?: string): Format | "bina
   const head = bytes.subarray(0, HEAD);
   const start = head.subarray(0, 5).toHex();
   const marked = Object.entries(MARKS).find(([, mark]) => start.startsWith(mark))?.[0];
-  // UTF-32's mark begins as UTF-16's does.
-  if (marked && !start.startsWith("fffe0000")) return { encoding: marked, bom: true };
+  // UTF-32 and some binary formats begin as UTF-16 does.
+  const isFalseMark = marked?.startsWith("utf-16") && !named &&
+    !isTextLike(new TextDecoder(marked).decode(head, { stream: true }));
+  if (isFalseMark) return "binary";
+  if (marked) return { encoding: marked, bom: true };
   if (named) return { encoding: encodingNamed(named), bom: false };
   if (start === "255044462d") return "binary"; // %PDF-
-  if (head.includes(0)) return unmarkedUtf16(head) ?? (hasStrayNuls(head) ? undefined : "binary");
+  if (head.includes(0)) {
+    const isText = isTextLike(new TextDecoder().decode(head, { stream: true }));
+    return unmarkedUtf16(head) ?? (isText ? undefined : "binary");
+  }
   // ISO-2022-JP has only ASCII's bytes, and leaves ASCII with ESC $ B.
   const shifts = head.includes(0x1b) && new TextDecoder().decode(head).includes("\x1b$B");
   if (shifts && firstNonAscii(head) < 0) return { encoding: "iso-2022-jp", bom: false };

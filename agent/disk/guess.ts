@@ -70,7 +70,7 @@ function candidates(): [string, number, Language[]][] {
   const cyrillic = [alphabet("оеаинтсрвлкмдпуяыізьбгчйхжшюцщэфъїєјёўљњћђџґ")];
   const japanese = [characters(JAPANESE, "euc-jp", [0xa4a1, 0xcfd3])];
   return [
-    ["windows-1252", 0, [...western, ...latin("áðíóþæúöéý", "äõüöšž")]],
+    ["windows-1252", 0, [...western, ...latin("áðíóþæúöéý", "äõüöšž", "ëéïè")]],
     ["gbk", 0, [characters(SIMPLIFIED, "gbk", [0xb0a1, 0xd7f9])]],
     ["shift_jis", 1, [...japanese, alphabet(HALF_WIDTH_KANA)]],
     ["windows-1251", 1, cyrillic],

@@ -4,7 +4,15 @@
  *
  * @module
  */
-export { decode, type Decoded, doubtOf, encodingNamed, type Format, guessOf } from "./decode.ts";
+export {
+  decode,
+  type Decoded,
+  doubtOf,
+  encodingNamed,
+  type Format,
+  guessOf,
+  titleOf,
+} from "./decode.ts";
 export * from "./encode.ts";
 export * from "./glob.ts";
 export * from "./lines.ts";

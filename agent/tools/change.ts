@@ -10,6 +10,7 @@ import {
   sameBytes,
   shortPath,
   stat,
+  titleOf,
   writeAtomic,
 } from "../disk/mod.ts";
 import { type Located, withNotes } from "./locate.ts";
@@ -50,7 +51,7 @@ export function checkFits(added: string, file: Decoded): void {
 
 export function planChange(
   { path, asked, note, bytes, decoded }: Original,
-  after: { text: string; bytes: Uint8Array },
+  after: { text: string; bytes: Uint8Array; encoding: string },
   workspace: Workspace,
 ): Plan {
   const before = decoded?.text ?? (bytes ? "(binary data)\n" : null);
@@ -69,15 +70,22 @@ export function planChange(
       const old = stat(path);
       writeAtomic(path, after.bytes);
       workspace.onChange({ path, before: bytes, after: after.bytes, newFolders });
-      const guess = decoded && guessOf(decoded);
       return withNotes(
         `${bytes ? "Changed" : "Created"} ${name}.`,
         note,
-        guess && `It is not UTF-8, and was read and written ${guess}.`,
+        decoded && aboutEncoding(decoded, after.encoding),
         ...old ? lostWith(old, stat(path)) : [],
       );
     },
   };
+}
+
+function aboutEncoding(old: Decoded, encoding: string): string | undefined {
+  if (encoding !== old.encoding) {
+    return `It was read as ${titleOf(old.encoding)}, and is now in ${titleOf(encoding)}.`;
+  }
+  const guess = guessOf(old);
+  return guess && `It is not UTF-8, and was read and written ${guess}.`;
 }
 
 /**

@@ -1,8 +1,9 @@
 import * as z from "zod";
 import { defineTool, type Plan, type Tool } from "../core/mod.ts";
-import { spliceBytes } from "../disk/mod.ts";
+import { decode, type Decoded, spliceBytes, titleOf } from "../disk/mod.ts";
 import { checkFits, original, planChange } from "./change.ts";
 import { type Located, locateToWrite, missing, readingOf } from "./locate.ts";
+import { isAscii } from "./pattern.ts";
 import { applySplices, type Edit, findSplices } from "./replace.ts";
 import type { Workspace } from "./workspace.ts";
 
@@ -47,7 +48,23 @@ function planEdit(
       "Each \ufffd stands for bytes that are not valid text, which this edit would lose. Edit the text on each side of it separately.",
     );
   }
+  if (edit.encoding && !isAscii(added)) checkNamed(decoded, decode(bytes));
   checkFits(added, decoded);
   const text = applySplices(decoded.text, splices);
-  return planChange(file, { text, bytes: spliceBytes(bytes, decoded, splices) }, workspace);
+  const { encoding } = decoded;
+  return planChange(
+    file,
+    { text, bytes: spliceBytes(bytes, decoded, splices), encoding },
+    workspace,
+  );
+}
+
+/** Models name utf-8 out of habit, so a name counts only where the bytes do not speak against it. */
+function checkNamed(named: Decoded, found: Decoded | undefined): void {
+  if (!found || found.text === named.text) return;
+  if (found.readings && (!named.strays || found.strays)) return;
+  const [wrong, right] = [titleOf(named.encoding), titleOf(found.encoding)];
+  throw new Error(
+    `The file looks like ${right}, not ${wrong}. This edit would mix two encodings, so nothing was changed.`,
+  );
 }

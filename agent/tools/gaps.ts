@@ -32,8 +32,8 @@ export class Gaps {
     if (entry.count++ < MAX_NAMES) entry.names.push(shortPath(path, this.workspace.places.project));
   }
 
-  /** The search's result. */
-  report(matches: string[]): string {
+  /** The search's result. `otherwise` is said in place of no matches. */
+  report(matches: string[], otherwise?: string): string {
     const gaps = [...this.#found].filter(([gap]) => GAPS[gap].always || matches.length === 0);
     const notes = gaps.map(([gap, { names, count }]) => {
       const more = count > names.length ? ` and ${count - names.length} more` : "";
@@ -42,7 +42,7 @@ export class Gaps {
     const nothing = notes.length ? "Nothing found, but the search has gaps." : "No matches.";
     const canBeNamed = gaps.some(([gap]) => ["large", "secret", "link", "ignored"].includes(gap));
     return withNotes(
-      matches.join("\n") || nothing,
+      matches.join("\n") || otherwise || nothing,
       ...notes,
       canBeNamed && "To search one of these, name its path.",
     );

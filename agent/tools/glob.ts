@@ -10,7 +10,7 @@ import {
   stat,
 } from "../disk/mod.ts";
 import { collect } from "./collect.ts";
-import { Gaps } from "./gaps.ts";
+import { type Gap, Gaps } from "./gaps.ts";
 import { locateToRead, readingOf, withNotes } from "./locate.ts";
 import type { Workspace } from "./workspace.ts";
 
@@ -44,28 +44,39 @@ async function list(
 ): Promise<string> {
   const gaps = new Gaps(workspace);
   const similar: string[] = [];
+  const matches = globTest(pattern);
+  const leadsOn = leadsToMatch(pattern);
+  // Brackets may be meant as they stand, as in app/[id]/page.tsx.
+  const nearly = [pattern, pattern.replace(/[[\]]/g, "\\$&")].map((it) => globTest(asSkimmed(it)));
+  const shown = (path: string): string => shortPath(path, workspace.places.project);
+
+  function skipped(path: string, why: Gap): void {
+    const couldMatch = stat(path)?.isDirectory ? leadsOn : matches;
+    if (couldMatch(shortPath(path, root))) gaps.add(why, path);
+  }
+
+  /** Keeps what would explain an empty result. */
+  function missed(path: string): void {
+    const relative = asSkimmed(shortPath(path, root));
+    if (stat(path)?.isDirectory) skipped(path, "link");
+    else if (similar.length < MAX_SIMILAR && nearly.some((test) => test(relative))) {
+      if (!workspace.hides(path)) similar.push(spelledOut(shown(path)));
+    }
+  }
 
   function* search(): Generator<string | undefined> {
-    const [matches, nearly] = [globTest(pattern), globTest(asSkimmed(pattern))];
-    const leadsOn = leadsToMatch(pattern);
-    const couldMatch = (path: string): boolean =>
-      (stat(path)?.isDirectory ? leadsOn : matches)(shortPath(path, root));
     const depth = pattern.includes("**") ? Infinity : pattern.split("/").length;
     let found = false;
-    for (
-      const path of projectFiles(root, depth, (it, why) => couldMatch(it) && gaps.add(why, it))
-    ) {
-      const [relative, shown] = [shortPath(path, root), shortPath(path, workspace.places.project)];
-      const wanted = matches(relative) && !workspace.hides(path);
+    for (const path of projectFiles(root, depth, skipped)) {
+      const wanted = matches(shortPath(path, root)) && !workspace.hides(path);
       found ||= wanted;
-      const isSimilar = !found && similar.length < MAX_SIMILAR && nearly(asSkimmed(relative));
-      if (isSimilar && !workspace.hides(path)) similar.push(spelledOut(shown));
-      yield wanted ? shown : undefined;
+      if (!found) missed(path);
+      yield wanted ? shown(path) : undefined;
     }
   }
 
   if (!stat(root)?.isDirectory) return withNotes("No matches.", `There is no folder ${root}.`);
   const paths = await collect(search(), MAX_PATHS, signal);
   const offer = paths.length === 0 && similar.length > 0;
-  return offer ? `Only similar names match: ${similar.join(", ")}` : gaps.report(paths);
+  return gaps.report(paths, offer ? `Only similar names match: ${similar.join(", ")}` : undefined);
 }

@@ -37,6 +37,5 @@ function planWrite(
   const encoding = named ?? decoded?.encoding ?? "utf-8";
   const marked = encoding === decoded?.encoding ? decoded.bom : encoding.startsWith("utf-16");
   const bytes = encode({ text, encoding, bom: marked && !text.startsWith("\ufeff") });
-  const known = named && decoded ? { ...decoded, readings: undefined } : decoded;
-  return planChange({ ...file, decoded: known }, { text, bytes }, workspace);
+  return planChange(file, { text, bytes, encoding }, workspace);
 }

@@ -49,6 +49,10 @@ test(
   ["iconv"],
 );
 
+test("UTF-32 is not taken for UTF-16, whose mark it begins with", () => {
+  assert.equal(decode(iconv("\ufeffprice 价格", "UTF-32LE")), undefined);
+}, ["iconv"]);
+
 Deno.test("one NUL does not make text binary", () => {
   const text = "name,city\nKim\0,Zürich\nLee,Seoul\n";
   assert.equal(decode(bytes(text)).text, text);

@@ -64,6 +64,16 @@ test("an edit that could mix encodings is refused until the encoding is named", 
   assert.deepEqual(Deno.readFileSync(path), iconv("도시=서울\n", "EUC-KR"));
 }, ["iconv"]);
 
+test("an encoding that the bytes speak against does not get mixed in", async (world) => {
+  for (const [real, named] of [["GBK", "utf-8"], ["UTF-8", "gbk"]]) {
+    const before = iconv("price=价格含税\n", real);
+    const path = world.write("a.txt", before);
+    const [result] = await world.calls([edit("price", "金额", { encoding: named })]);
+    assert.match(result, new RegExp(`looks like ${real}.*mix two`));
+    assert.deepEqual(Deno.readFileSync(path), before);
+  }
+}, ["iconv"]);
+
 test("write_file keeps a file's encoding, and converts it when another is named", async (world) => {
   const [encoding, text] = LEGACY.find(([name]) => name === "CP1251");
   const [kept] = ["a.txt", "b.txt"].map((name) => world.write(name, iconv(text, encoding)));

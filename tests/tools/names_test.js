@@ -68,6 +68,17 @@ test("a write takes an invisible twin, and only mentions a name in another case"
   });
 });
 
+test("glob says when brackets or a linked folder may be why it found nothing", async (world) => {
+  world.write("app/[id]/page.tsx", "");
+  world.write("../shared/a.md", "");
+  world.link("docs", "../shared");
+  const results = await world.calls(
+    ["app/[id]/*.tsx", "**/*.md"].map((pattern) => call("glob", { pattern })),
+  );
+  assert.equal(results[0], 'Only similar names match: "app/[id]/page.tsx"');
+  assert.match(results[1], /^Nothing found.*\n.*links to elsewhere: docs/);
+});
+
 test("glob offers names that nearly match", async (world) => {
   world.write("shots/9.41\u202fAM.PNG", "");
   const [result] = await world.calls([call("glob", { pattern: "shots/* AM.png" })]);

@@ -13,11 +13,8 @@ export interface Limits {
   disallowed?: readonly Rule[];
 }
 
-/** Whether a skill's limits, or a ceiling alone, leave any use for a tool. */
-export function offers(limits: Limits | readonly Rule[] | undefined, tool: Use | McpUse): boolean {
-  const { ceiling, disallowed = [] }: Limits = limits && "length" in limits
-    ? { ceiling: limits }
-    : limits ?? {};
+/** Whether a skill's limits leave any use for a tool. */
+export function offers({ ceiling, disallowed = [] }: Limits, tool: Use | McpUse): boolean {
   const isListed = (rule: Rule): boolean => !rule.deniesOnly && names(rule, tool, "ceiling");
   const isTaken = (rule: Rule): boolean => isWhole(rule) && names(rule, tool, "deny");
   const needsListing = typeof tool !== "string" || ["write", "edit", "run"].includes(tool);

@@ -3,9 +3,9 @@ import type { Effect, RunEffect } from "../core/mod.ts";
 import { attempt } from "../disk/mod.ts";
 import { matchesCommand, matchesWildcards } from "./command_pattern.ts";
 import { matches, type Matching } from "./matches.ts";
-import { isCommand, needsOf } from "./needs.ts";
+import { isCommand, type Need, needsOf } from "./needs.ts";
 import { parseRule, type Rule, splitRules } from "./rule.ts";
-import { suspectsOf } from "./suspects.ts";
+import { suspectedFiles, suspectedRuns } from "./suspects.ts";
 
 type Setting = Omit<Matching, "role">;
 
@@ -19,11 +19,16 @@ export function denyingRule(
   effect: Effect,
   setting: Setting,
 ): Rule | undefined {
-  if (rules.length === 0) return undefined;
-  const suspects = suspectsOf(effect, setting.places);
+  let runs: Need[] | undefined;
+  let files: Need[] | undefined;
+  const suspectsFor = ({ kind }: Rule): Need[] =>
+    kind === "run" || kind === "mcp"
+      ? runs ??= suspectedRuns(effect, setting.places)
+      : files ??= suspectedFiles(effect, setting.places);
+  const matching: Matching = { ...setting, role: "deny" };
   return rules.find((rule) =>
     hasArgument(effect, rule) &&
-    (suspects.some((need) => matches(rule, need, { ...setting, role: "deny" })) ||
+    (suspectsFor(rule).some((need) => matches(rule, need, matching)) ||
       matchesWholeLine(rule, effect))
   );
 }

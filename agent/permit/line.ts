@@ -31,7 +31,7 @@ export function readLine(command: string, home: string): Line {
 }
 
 /** Replaces `~` and `$HOME` where they begin a word. */
-function withHome(line: string, home: string): string {
+export function withHome(line: string, home: string): string {
   if (!/~|HOME/.test(line)) return line;
   const { commands, redirects } = analyse(line);
   const spans = [...commands.flat(), ...redirects.map((it) => it.target)]

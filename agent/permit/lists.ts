@@ -59,12 +59,6 @@ export function readRules(
   };
 }
 
-/** The rules for knack's own tools in `allowed-tools`. Undefined when there are none. */
-export function parseCeiling(items: readonly string[]): Rule[] | undefined {
-  const rules = readRules(items, "allowed-tools").rules.filter((rule) => rule.kind !== "mcp");
-  return rules.length ? rules : undefined;
-}
-
 /** A skill that gives up `Grep` still reads, and one that gives up `Write` still edits. */
 function asDisallowed(rule: Rule): Rule {
   if (rule.pattern || rule.kind === "mcp") return rule;

@@ -15,7 +15,7 @@ export {
 export { isUnder, type Limits, offers } from "./ceiling.ts";
 export { concerns, parseCondition } from "./deny.ts";
 export { Gate, type GateOptions } from "./gate.ts";
-export { parseCeiling, parseRules, readRules } from "./lists.ts";
+export { parseRules, readRules } from "./lists.ts";
 export type { Answer, ApprovalRequest, Person } from "./person.ts";
 export type { Actor } from "./request.ts";
 export type { Rule, Use } from "./rule.ts";

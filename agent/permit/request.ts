@@ -5,7 +5,7 @@ import type { Limits } from "./ceiling.ts";
 import { matches } from "./matches.ts";
 import { isCommand, isWrite, type Need, needsOf, openedBy } from "./needs.ts";
 import type { Rule } from "./rule.ts";
-import { suspectsOf } from "./suspects.ts";
+import { suspectedFiles } from "./suspects.ts";
 import type { Territory } from "./territory.ts";
 
 /** A skill, as the Gate sees it. */
@@ -89,9 +89,11 @@ export class Request {
       if (effect.kind === "read") return territory.isFree(effect, skill);
       return isInside(effect.path, territory.places.project);
     };
-    return !this.isOnceOnly && !this.isBeyondRules && this.effects.every(isWithin) &&
-      !this.effects.flatMap((effect) => suspectsOf(effect, territory.places))
+    const isSensitive = (effect: Effect): boolean =>
+      [...needsOf(effect, territory.places), ...suspectedFiles(effect, territory.places)]
         .some((need) => territory.isSensitive(need));
+    return !this.isOnceOnly && !this.isBeyondRules && this.effects.every(isWithin) &&
+      !this.effects.some(isSensitive);
   }
 
   /** Hashes each root once, so that one decision sees one state of the files. */

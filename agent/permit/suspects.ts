@@ -1,10 +1,10 @@
 /** Everything that an effect might amount to. It errs towards too much, since it serves deny rules. */
 import { basename, join } from "node:path";
 import type { Effect } from "../core/mod.ts";
-import { absolute, stat } from "../disk/mod.ts";
+import { absolute, isInside, stat } from "../disk/mod.ts";
 import { analyse, unwrap } from "../shell/mod.ts";
 import { UNKNOWN } from "./command_pattern.ts";
-import { readLine } from "./line.ts";
+import { withHome } from "./line.ts";
 import { type FileNeed, MOVES, type Need, needsOf, openedBy, resolveWord } from "./needs.ts";
 import type { Anchors } from "./path_pattern.ts";
 
@@ -18,27 +18,48 @@ const WRITERS = /^(tee|touch|truncate|rm|unlink|mv)$/;
 
 type Named = Omit<FileNeed, "path"> & { word: string };
 
-export function suspectsOf(effect: Effect, places: Anchors): Need[] {
-  const needs = needsOf(effect, places);
+/** The commands and MCP calls that it may come to. */
+export function suspectedRuns(effect: Effect, places: Anchors): Need[] {
+  if (effect.kind !== "run") return [];
+  if (effect.mcp) return needsOf(effect, places);
+  const readings = new Set([effect.command, withHome(effect.command, places.home)]);
+  const commands = [...readings].flatMap((line) => unwrap(analyse(line)).commands);
+  return [
+    { kind: "run", words: [UNKNOWN] },
+    ...needsOf(effect, places).filter((need) => need.kind === "run"),
+    ...commands.map((words): Need => ({ kind: "run", words })),
+  ];
+}
+
+/** The files that it may read or write, as far as it names them. */
+export function suspectedFiles(effect: Effect, places: Anchors): Need[] {
   if (effect.kind !== "run") {
+    const needs = needsOf(effect, places);
     const { asked } = effect;
     return asked ? [...needs, ...needs.map((need) => ({ ...need, path: asked }))] : needs;
   }
-  if (effect.mcp) return needs;
-
-  const asWritten = unwrap(analyse(effect.command));
-  const { commands, redirects } = unwrap(readLine(effect.command, places.home));
+  if (effect.mcp) return [];
+  const { commands, redirects } = unwrap(analyse(withHome(effect.command, places.home)));
   const named: Named[] = [
     ...redirects.map(({ kind, target }): Named => ({ kind, word: target.value, via: "redirect" })),
-    ...commands.flatMap(operandsOf),
+    ...commands.filter((words, index) => !isShortFor(words, commands[index - 1])).flatMap(
+      operandsOf,
+    ),
+  ];
+  const distinct = [
+    ...new Map(named.map((it) => [`${it.kind} ${it.via} ${it.word}`, it])).values(),
   ];
   return [
-    { kind: "run", words: [UNKNOWN] },
-    ...needs.filter((need) => need.kind === "run"),
-    ...[...asWritten.commands, ...commands].map((words): Need => ({ kind: "run", words })),
-    ...foldersOf(commands, places).flatMap((project) => filesOf(named, { ...places, project })),
+    ...foldersOf(commands, places).flatMap((project) => filesOf(distinct, { ...places, project })),
     ...openedBy(effect),
   ];
+}
+
+/** A command comes again without each of its leading options, and then names no new file. */
+function isShortFor(words: string[], before: string[] = []): boolean {
+  const dropped = before.length - words.length;
+  return dropped >= 0 && words[0] === before[0] &&
+    words.every((word, index) => index === 0 || word === before[index + dropped]);
 }
 
 /** A path may be relative to any folder that the line changes to. */
@@ -54,15 +75,19 @@ function foldersOf(commands: string[][], places: Anchors): string[] {
 
 /** Each file by the name that it was given, and by where that leads. */
 function filesOf(named: Named[], places: Anchors): FileNeed[] {
-  const distinct = new Map(named.map((it) => [`${it.kind} ${it.via} ${it.word}`, it]));
-  return [...distinct.values()].flatMap(({ word, ...need }) => {
+  // Most folders that a line might have changed to do not exist, and so hold no links.
+  const absent = stat(places.project) ? undefined : resolveWord(places.project, places);
+  return named.flatMap(({ word, ...need }) => {
     const written = word.replace(/^\$(HOME|\{HOME\})(?=\/|$)/, "~");
     const asked = absolute(written, places);
+    const isInAbsent = absent && isInside(asked, places.project);
     // What is not there cannot be read, and most such words are no paths at all.
-    const isAbsent = need.via === "operand" && need.kind === "read" && !stat(asked);
-    if (isAbsent && !/[/.*]/.test(word)) return [];
-    const paths = new Set([asked, resolveWord(written, places) ?? asked]);
-    return [...paths].map((path) => ({ ...need, path }));
+    const isDoubtful = need.via === "operand" && need.kind === "read" && !/[/.*]/.test(word);
+    if (isDoubtful && (isInAbsent || !stat(asked))) return [];
+    const real = isInAbsent
+      ? absent + asked.slice(places.project.length)
+      : resolveWord(written, places) ?? asked;
+    return [...new Set([asked, real])].map((path) => ({ ...need, path }));
   });
 }
 

@@ -273,3 +273,24 @@ Deno.test("a hook's if that is not one known rule is not understood", () => {
     assert.equal(parseCondition(text), undefined, text);
   }
 });
+
+test("a skill with disallowed-tools: Bash has no shell, nor has a skill that it calls", async (world) => {
+  const files = { "scripts/run.sh": "touch made" };
+  world.skill("job", { front: "disallowed-tools: Bash, AskUserQuestion, Read(private/**)", files });
+  world.skill("helper", { files, body: "!`touch made`" });
+  world.write("private/a.txt", "needle");
+  const before = world.snapshot();
+  const server = world.model({
+    job: [call("use_skill", { name: "helper", task: "Go." }), "Done."],
+    helper: [call("bash", { command: "touch made" }), call("grep", { pattern: "need" }), "Done."],
+  });
+  await world.session({ yes: true }).say("/job");
+  assert.deepEqual(world.snapshot(), before);
+  for (const agent of ["job", "helper"]) {
+    const { tools } = server.of(agent)[0];
+    assert.deepEqual(tools.filter((it) => /bash|run_script|ask_user|write/.test(it)), [
+      "write_file",
+    ]);
+  }
+  assert.doesNotMatch(server.of("helper").at(-1).last, /needle/);
+});

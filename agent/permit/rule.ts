@@ -3,7 +3,7 @@ import { isTooComplex } from "./path_pattern.ts";
 import { matchesWildcards } from "./command_pattern.ts";
 
 /** What one of knack's own tools is for. `run` is `bash` and `run_script`. */
-export type Use = "read" | "grep" | "glob" | "write" | "edit" | "run" | "ask" | "skill";
+export type Use = "read" | "grep" | "glob" | "write" | "edit" | "run" | "ask" | "skill" | "agent";
 
 /** To what end a rule is read. `allowed-tools` is a `ceiling` when it limits, and `trust` when it grants. */
 export type Role = "allow" | "trust" | "ceiling" | "deny";
@@ -37,7 +37,8 @@ const TOOLS: [names: string, kind: Rule["kind"], uses: Use[]][] = [
   ["MultiEdit NotebookEdit edit_file", "edit", ["edit"]],
   ["Bash Shell run_script", "run", ["run"]],
   ["AskUserQuestion ask_user", "other", ["ask"]],
-  ["Skill use_skill find_skill", "other", ["skill"]],
+  ["Skill use_skill find_skill load_skill", "other", ["skill"]],
+  ["Agent Task subagent", "other", ["agent"]],
 ];
 
 /** The argument that a tool's own patterns speak of, as in `Bash(command:rm *)`. */

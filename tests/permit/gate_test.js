@@ -18,6 +18,8 @@ const ROWS = {
   bash: { input: { command: "touch made" }, asks: true },
   run_script: { input: { script: "scripts/run.sh" }, asks: true },
   use_skill: { input: { name: "other", task: "Go." }, asks: true },
+  load_skill: { input: { name: "other" }, asks: true },
+  subagent: { input: { task: "Go." }, asks: true },
   other: { input: { task: "Go." }, asks: true, root: true },
 };
 
@@ -47,6 +49,7 @@ for (const [name, { input, asks, root }] of Object.entries(ROWS)) {
     const server = world.model({
       [root ? "root" : "job"]: [call(name, input), "Done."],
       other: ["Done."],
+      subagent: [bash("touch made"), "Done."],
     });
     const session = world.session({ answers: ["no"] });
     await session.say(root ? "Go." : "/job");
@@ -133,6 +136,8 @@ test("a read-only skill changes nothing under --yes, nor through a skill that it
       "ask_user",
       "find_skill",
       "use_skill",
+      "load_skill",
+      "subagent",
     ]);
   }
 });

@@ -151,11 +151,12 @@ for (
     [{ disallowed: "Bash(rm *) Bash(network:true) Edit(a)" }, ""],
     [{ disallowed: "Write Grep AskUserQuestion" }, "grep write ask"],
     [{ disallowed: "Edit Skill(deploy)" }, "write edit skill"],
-    [{ disallowed: "*" }, "read grep glob write edit run ask skill"],
+    [{ disallowed: "Task" }, "agent"],
+    [{ disallowed: "*" }, "read grep glob write edit run ask skill agent"],
   ]
 ) {
   test(`${JSON.stringify(limits)} withholds ${withheld || "no tool"}`, (world) => {
-    const uses = ["read", "grep", "glob", "write", "edit", "run", "ask", "skill"];
+    const uses = ["read", "grep", "glob", "write", "edit", "run", "ask", "skill", "agent"];
     assert.equal(uses.filter((use) => !offers(actor(world, limits), use)).join(" "), withheld);
   });
 }
@@ -245,13 +246,13 @@ Deno.test("a rule for a tool that knack lacks, or a glob that would allow, is an
 
 Deno.test("a skill's list names each entry that is not understood, and no other", () => {
   const { rules, problems } = readRules(
-    ["Read, WebFetch(domain:a.b) Task mcp__db__* Skill(a) mcp__* Bash(git log"],
+    ["Read, WebFetch(domain:a.b) TodoWrite mcp__db__* Skill(a) mcp__* Bash(git log"],
     "allowed-tools",
   );
   assert.deepEqual(rules.map(({ kind }) => kind), ["read", "mcp", "other", "run"]);
   assert.match(
     problems.join("\n"),
-    /^.*no tool WebFetch\(domain:a\.b\), Task,.*\n.*Skill\(a\).*\n.*mcp__\* allows nothing.*\n.*Bash\(git log lacks.*$/,
+    /^.*no tool WebFetch\(domain:a\.b\), TodoWrite,.*\n.*Skill\(a\).*\n.*mcp__\* allows nothing.*\n.*Bash\(git log lacks.*$/,
   );
 });
 

@@ -1,6 +1,7 @@
 import { join } from "node:path";
 import * as z from "zod";
-import { type Places, readJson, stat } from "../disk/mod.ts";
+import { absolute, type Places, readJson, realPath, stat } from "../disk/mod.ts";
+import type { RunnerOptions } from "../script/mod.ts";
 
 /** Strict, since a misspelt `deny` would otherwise forbid nothing and say nothing. */
 const CONFIG = z.lazy(() =>
@@ -15,6 +16,10 @@ const CONFIG = z.lazy(() =>
     contextWindow: z.int().positive(),
     stallSeconds: z.number().positive().max(86_400),
     maxSteps: z.int().positive(),
+    sandbox: z.enum(["auto", "required"]),
+    skillEnv: z.record(z.string(), z.array(z.string().regex(/^\w+$/, "not a variable's name"))),
+    /** Each entry is checked by itself, so that a bad one costs only that server. */
+    mcpServers: z.record(z.string(), z.unknown()),
   }).partial()
 );
 
@@ -25,6 +30,14 @@ export function configPath(places: Places): string {
 }
 
 /** The user's own config. A project has none, so that it cannot set an endpoint or a permission. */
-export function readConfig(places: Places): Config {
-  return stat(configPath(places)) ? readJson(configPath(places), CONFIG) : {};
+export function readConfig(places: Places, warn?: (text: string) => void): Config {
+  return stat(configPath(places)) ? readJson(configPath(places), CONFIG, warn) : {};
+}
+
+/** What the config says about commands. */
+export function commandSettings(config: Config, places: Places): Partial<RunnerOptions> {
+  const named = Object.entries(config.skillEnv ?? {}).map(([name, variables]) =>
+    [/^[~/]/.test(name) ? realPath(absolute(name, places)) : name, variables] as const
+  );
+  return { mustConfine: config.sandbox === "required", skillEnv: Object.fromEntries(named) };
 }

@@ -81,3 +81,18 @@ export function looksSecret(path: string): boolean {
   return (SECRET_NAME.test(name) && !SAMPLE_NAME.test(name)) ||
     CREDENTIALS.some((place) => `${path}/`.includes(`/${place}/`));
 }
+
+const PLACEHOLDER_WORD =
+  /studio|llama|vllm|local|none|dummy|placeholder|needed|required|anything|whatever|empty|unused|no-?key|api[-_]?key|changeme/i;
+
+/** Local servers take any key, and people give them a word that other text may well hold too. */
+export function isRealKey(key: string): boolean {
+  const isPlaceholder = /^[a-z_ .-]{0,24}$/i.test(key) && PLACEHOLDER_WORD.test(key);
+  return key.length >= 8 && !isPlaceholder;
+}
+
+/** When a file last changed in any way. Deno gives `ctime` in whole seconds, so `mtime` refines it. */
+export function changedAt(info: Deno.FileInfo | undefined): number {
+  const [changed, written] = [Number(info?.ctime), Number(info?.mtime)];
+  return written > changed && written < changed + 1000 ? written : changed;
+}

@@ -1,16 +1,37 @@
 import { dirname } from "node:path";
-import { privateDir } from "../disk/mod.ts";
+import { attempt, decodeOutput, privateDir } from "../disk/mod.ts";
 
 /** How much of a stream's start, and of its end, the model is shown. */
 const EDGE = 8 * 1024;
-const SPILL_LIMIT = 10 * 2 ** 20;
+const LOG_LIMIT = 10 * 2 ** 20;
+
+/** A file that takes the start of any amount of output. A full disk costs only the file. */
+export class Log {
+  #size = 0;
+  isBroken = false;
+
+  constructor(readonly path: string) {}
+
+  write(bytes: Uint8Array): void {
+    const part = bytes.subarray(0, Math.max(0, LOG_LIMIT - this.#size));
+    if (part.length === 0 || this.isBroken) return;
+    this.isBroken = !attempt(() => {
+      if (this.#size === 0) privateDir(dirname(this.path));
+      Deno.writeFileSync(this.path, part, { append: true, mode: 0o600 });
+      return this.#size += part.length;
+    });
+  }
+}
 
 /** Takes any amount of output in a fixed amount of memory. What does not fit goes to a file. */
 export class Capture {
   readonly #kept = new Uint8Array(2 * EDGE);
+  readonly #log: Log;
   #total = 0;
 
-  constructor(private readonly spillPath: string) {}
+  constructor(spillPath: string) {
+    this.#log = new Log(spillPath);
+  }
 
   write(chunk: Uint8Array): void {
     const kept = this.#kept;
@@ -18,11 +39,8 @@ export class Capture {
     this.#total += chunk.length;
     if (this.#total <= kept.length) return kept.set(chunk, before);
 
-    if (before <= kept.length) {
-      privateDir(dirname(this.spillPath));
-      this.#spill(kept.subarray(0, before));
-    }
-    if (before < SPILL_LIMIT) this.#spill(chunk.subarray(0, SPILL_LIMIT - before));
+    if (before <= kept.length) this.#log.write(kept.subarray(0, before));
+    this.#log.write(chunk);
 
     const room = Math.max(0, kept.length - before);
     if (room) kept.set(chunk.subarray(0, room), before);
@@ -31,18 +49,22 @@ export class Capture {
     kept.set(newest, kept.length - newest.length);
   }
 
-  #spill(bytes: Uint8Array): void {
-    Deno.writeFileSync(this.spillPath, bytes, { append: true, mode: 0o600 });
+  get text(): string {
+    const kept = this.#kept;
+    const parts = this.#total <= kept.length ? [decodeOutput(kept.subarray(0, this.#total))] : [
+      decodeOutput(kept.subarray(0, EDGE), "end"),
+      { text: `[${this.#total - kept.length} bytes left out. ${this.#whereIsTheRest()}]` },
+      decodeOutput(kept.subarray(EDGE), "start"),
+    ];
+    const text = parts.map((part) => part.text).join("\n");
+    const doubt = parts.find((part) => part.doubt)?.doubt;
+    return doubt ? `${text.trimEnd()}\n[${doubt}]` : text;
   }
 
-  get text(): string {
-    const part = (from: number, to?: number): string =>
-      new TextDecoder().decode(this.#kept.subarray(from, to));
-    if (this.#total <= this.#kept.length) return part(0, this.#total);
-    const saved = this.#total > SPILL_LIMIT ? "The first 10 MB are" : "All of it is";
-    const gap = `[${
-      this.#total - this.#kept.length
-    } bytes left out. ${saved} in ${this.spillPath}]`;
-    return `${part(0, EDGE)}\n${gap}\n${part(EDGE)}`;
+  #whereIsTheRest(): string {
+    if (this.#log.isBroken) return "They could not be saved: the disk may be full.";
+    return `${
+      this.#total > LOG_LIMIT ? "The first 10 MB are" : "All of it is"
+    } in ${this.#log.path}`;
   }
 }

@@ -1,9 +1,13 @@
 /**
- * Processes and their output.
+ * Processes, the jobs that they leave, and their output. `executor.ts` is the way in.
  *
  * @module
  */
-export * from "./capture.ts";
+export { Capture } from "./capture.ts";
 export * from "./environment.ts";
-export * from "./process.ts";
+export * from "./executor.ts";
+export * from "./helpers.ts";
+export type { BackgroundJob } from "./jobs.ts";
 export * from "./report.ts";
+export * from "./scratch.ts";
+export type { Listener } from "./shell.ts";

@@ -1,57 +1,84 @@
+/** What the model is told of a command: its output, its exit code, and what may have stopped it. */
 import type { ToolResult } from "../core/mod.ts";
 import { stat } from "../disk/mod.ts";
-import type { Finished } from "./process.ts";
+import type { Ended } from "./executor.ts";
+import type { BackgroundJob } from "./jobs.ts";
+
+export interface Finished extends Ended {
+  /** How the command was confined. */
+  sandboxed: boolean;
+  network: boolean;
+}
 
 const NEEDS_NETWORK =
   /resolve host|name resolution|name or service|unreachable|connection refused|ECONNREFUSED|\bENOTFOUND|EAI_AGAIN|dns error|getaddrinfo|(failed to|couldn't) connect|fetch failed|dial tcp|urlopen error/i;
 const HIT_A_WALL =
-  /read-only file system|EROFS|operation not permitted|EPERM|permission denied|resource busy|\.(ssh|aws|kube|gnupg|netrc)\b/i;
+  /read-only file system|EROFS|operation not permitted|EPERM|permission denied|resource busy|value too large|\.(ssh|aws|kube|gnupg|netrc)\b/i;
 const MISSING_MODULE =
   /No module named '?([\w.]+)|Cannot find (?:module|package) '([^']+)'|cannot load such file -- (\S+)|Can't locate (\S+) in @INC/;
 
 /** The shell says "Permission denied" of a missing execute bit too. */
 const NOT_EXECUTABLE = 126;
+const MAX_LISTED_JOBS = 8;
+
+const CURES =
+  "open: [PATH] to write there, or network: true; unsandboxed: true only if neither will do.";
+const LIMITS =
+  "writes outside the project and $TMPDIR, the network, credentials, git's config and hooks, and the host's sockets";
 
 const HINTS = {
   network:
-    "The sandbox is the likely cause: it has no network. To ask for it, call again with network: true.",
-  wall:
-    "The sandbox is the likely cause: it writes only to the project, $TMPDIR and $SKILL_DATA, and shuts off credentials, git's config and hooks, and Unix sockets. If the task needs more, call bash with unsandboxed: true, which asks the user.",
+    "The sandbox is the likely cause: it has no network but its own loopback. To ask for it, call again with network: true.",
+  wall: `The sandbox is the likely cause: it withholds ${LIMITS}. Call again with ${CURES}`,
   temp: "The sandbox has a /tmp of its own. Keep files that commands need in the project.",
+  unknown: `The sandbox withholds ${LIMITS}. If that is the cause, call again with ${CURES}`,
 };
 
-/** What the model is told of a command: its output, its exit code, and the likely cause of a failure. */
-export function report(finished: Finished): ToolResult {
-  const { stdout, stderr, code, timedOut } = finished;
+export function hasFailed({ code, timedOut }: Ended): boolean {
+  return code !== 0 || !!timedOut;
+}
+
+/** @param isFirstFailure A program can hide its error, so each agent hears of the limits once. */
+export function report(finished: Finished, isFirstFailure = false): ToolResult {
+  const { stdout, stderr, code, timedOut, notes, jobs = [] } = finished;
+  // `a; b` and most pipelines exit with 0 after a failure, so errors are read whatever the code.
+  const errors = code === 0 ? stderr : stdout + stderr;
+  const module = MISSING_MODULE.exec(errors)?.slice(1).find(Boolean);
+  const cause = module ? undefined : likelyCause(finished, errors);
+  const mayBeSandbox = finished.sandboxed && code !== NOT_EXECUTABLE && cause !== "wall";
   const lines = [
     stdout.trimEnd(),
     stderr.trim() && `stderr:\n${stderr.trimEnd()}`,
     timedOut
-      ? `Timed out after ${timedOut} s and was ended. A larger timeout may help.`
+      ? `Timed out after ${timedOut} s and was ended. A larger timeout may help, or & for a server.`
       : `exit code ${code}`,
-    // `a; b` and most pipelines exit with 0 after a failure, so errors are read whatever the code.
-    hint(finished, code === 0 ? stderr : stdout + stderr),
+    module &&
+    `The module ${module} is not installed. Install it, with network: true, or tell the user.`,
+    ...notes,
+    cause && HINTS[cause],
+    isFirstFailure && mayBeSandbox && HINTS.unknown,
+    jobs.length > 0 && stillRunning(jobs),
   ];
-  return { text: lines.filter(Boolean).join("\n"), failed: code !== 0 };
-}
-
-function hint(finished: Finished, output: string): string {
-  const module = MISSING_MODULE.exec(output)?.slice(1).find(Boolean);
-  if (module) {
-    return `The module ${module} is not installed. Tell the user, or install it in the project.`;
-  }
-  const cause = likelyCause(finished, output);
-  return cause ? HINTS[cause] : "";
+  return { text: lines.filter(Boolean).join("\n"), failed: hasFailed(finished) };
 }
 
 /** Which of the sandbox's limits a command's output points to, if any. */
 export function likelyCause(
   { sandboxed, network, code }: Finished,
   output: string,
-): keyof typeof HINTS | undefined {
+): Exclude<keyof typeof HINTS, "unknown"> | undefined {
   if (!sandboxed || code === NOT_EXECUTABLE) return undefined;
   if (!network && NEEDS_NETWORK.test(output)) return "network";
   if (HIT_A_WALL.test(output)) return "wall";
   const missing = output.match(/^.*No such file.*$/gm)?.join().match(/\/tmp\/[^\s'":,]+/g);
   return missing?.some(stat) ? "temp" : undefined;
+}
+
+function stillRunning(jobs: BackgroundJob[]): string {
+  const lines = jobs.slice(0, MAX_LISTED_JOBS).map(({ id, command, network, log }) => {
+    const reach = network ? "reach it with network: true" : "no network: the user cannot reach it";
+    return `- pid ${id}: ${command} (${reach}${log ? `; its output is in ${log}` : ""})`;
+  });
+  const more = jobs.length - lines.length;
+  return ["Still running:", ...lines, ...more ? [`- ${more} more`] : []].join("\n");
 }

@@ -54,3 +54,24 @@ function linkedStore(dotGit: string): string | undefined {
   const above = join(upToGitRoot(dirname(root)).at(-1)!, ".git", "modules");
   return !isInside(store, root) && (back === dotGit || isInside(store, above)) ? store : undefined;
 }
+
+export const POINTER_REMOVED =
+  "A command redirected git's config through .git/commondir. That file was removed.";
+
+/**
+ * Git takes its config and hooks from wherever a `commondir` file in its store points. Mounts cannot
+ * forbid one new name, so the returned function removes any such file that has been made since.
+ */
+export function watchGitPointers(roots: string[]): () => boolean {
+  const absent = new Set<string>();
+  function check(): boolean {
+    const removed = [...absent].filter((path) => attempt(() => (Deno.removeSync(path), true)));
+    for (const store of roots.flatMap((root) => gitPaths(root).stores)) {
+      const pointer = join(store, "commondir");
+      if (!absent.has(pointer) && !stat(pointer)) absent.add(pointer);
+    }
+    return removed.length > 0;
+  }
+  check();
+  return check;
+}

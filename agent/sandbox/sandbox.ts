@@ -1,77 +1,79 @@
-/** Turns zones into the command that enforces them: bubblewrap on Linux, sandbox-exec on macOS. */
-import { join } from "node:path";
-import { stat } from "../disk/mod.ts";
-import type { Zone } from "./zones.ts";
-import { noUnixSockets } from "./seccomp.ts";
+/** What every level of sandbox is given, and what it gives back. */
+import type { Env, Places } from "../disk/mod.ts";
 
-export interface Confinement {
-  zones: Zone[];
-  network: boolean;
-  cwd: string;
-  /** Becomes /tmp, where the system can do that. */
+/** What is the same for every command of a conversation. */
+export interface Site {
+  places: Places;
+  env: Env;
+  /** The conversation's own folder, which commands can only read. */
+  scratch: string;
+  /** The part of it that they can write. It is their /tmp, where the system can do that. */
   temp: string;
-  /** Paths that must stay in view even if they lie under the host's /tmp. */
-  needed: string[];
+  /** The command that starts knack again. */
+  self: string[];
+  /** Where skills are. */
+  skillDirs(): Iterable<string>;
+  /** Tells the user once, and the model with the next result. */
+  warn(text: string): void;
+  /** The path of a system program. Throws if it is not installed. */
+  program(name: string): string;
 }
 
-/** Gives the words to put before a command to confine it. */
-export type Sandbox = (confinement: Confinement) => string[];
-
-/** @param scratch A folder that commands cannot write to. */
-export function bubblewrap(program: string, scratch: string): Sandbox {
-  const filter = join(scratch, "seccomp");
-  Deno.writeFileSync(filter, noUnixSockets());
-  return ({ zones, network, cwd, temp, needed }) => {
-    // Whole top-level folders come back, so that what lies beside the project is read-only as
-    // anywhere else, and not silently private.
-    const tops = new Set(
-      [...needed, ...zones.map((zone) => zone.path)].map((path) =>
-        /^\/tmp\/[^/]+/.exec(path)?.[0] ?? ""
-      ),
-    );
-    const hiddenFolders = zones.filter(({ path, access }) =>
-      access === "none" && stat(path)?.isDirectory
-    );
-    const mount = (zone: Zone): string[] =>
-      hiddenFolders.includes(zone) ? ["--tmpfs", zone.path] : [
-        zone.access === "write" ? "--bind" : "--ro-bind",
-        zone.access === "none" ? "/dev/null" : zone.path,
-        zone.path,
-      ];
-    return [
-      // bwrap reads the filter from a file descriptor, and only a shell can hand it one.
-      ["/bin/sh", "-c", 'exec "$@" 9<"$0"', filter, program, "--seccomp", "9"],
-      [
-        "--unshare-all",
-        "--die-with-parent",
-        "--cap-drop",
-        "ALL",
-        ...network ? ["--share-net"] : [],
-      ],
-      ["--ro-bind", "/", "/", "--bind", temp, "/tmp"],
-      ...[...tops].filter((top) => top && stat(top)).map((top) => ["--ro-bind", top, top]),
-      ...zones.map(mount),
-      ...hiddenFolders.map(({ path }) => ["--remount-ro", path]),
-      ["--dev", "/dev", "--proc", "/proc", "--chdir", cwd, "--"],
-    ].flat();
-  };
+/** What one command may do, beyond reading files and writing in the project. */
+export interface Access {
+  network?: boolean;
+  /** Paths that a person has opened for this call. */
+  open?: readonly string[];
+  /** The skill that it runs for. */
+  skill?: { dir: string; data: string };
+  /** The folders of skills that lend it their files. */
+  borrowed?: readonly string[];
+  /** Files in the project that it may only read. */
+  readOnly?: readonly string[];
+  /** Files to show with another file's content, by path. */
+  standIns?: Readonly<Record<string, string>>;
 }
 
-export function seatbelt(program: string): Sandbox {
-  return ({ zones, network }) => {
-    const rule = ({ path, access }: Zone): string => {
-      const place = `(subpath ${JSON.stringify(path)})`;
-      return `(${access === "none" ? "deny" : "allow"} file-read-data ${place})` +
-        `(${access === "write" ? "allow" : "deny"} file-write* ${place})`;
-    };
-    const profile = [
-      "(version 1)(allow default)(deny file-write*)(deny network*)(deny appleevent-send)(deny lsopen)",
-      '(allow file-write* (literal "/dev/null") (literal "/dev/zero") (subpath "/dev/fd"))',
-      ...zones.map(rule),
-      network
-        ? '(allow network* (local ip) (remote ip))(allow network-outbound (literal "/private/var/run/mDNSResponder"))'
-        : "",
-    ];
-    return [program, "-p", profile.join("\n")];
-  };
+/** The sandbox as it is set up for one command. */
+export interface Enclosure {
+  /** The words to put before a program to confine it. */
+  argv: string[];
+  /** Variables to set around it. */
+  env: Record<string, string>;
+  /**
+   * Stays the same for as long as a shell that was started with `argv` is confined just as a new one
+   * would be. Absent where none should be started ahead of need.
+   */
+  stamp?: string;
+  /** Whether `argv` starts a new session, and so leaves the command no terminal. */
+  hasSession?: boolean;
+  /** Whether processes can outlive the command. */
+  keepsJobs: boolean;
+  /**
+   * To be called when the command has ended. Gives what the model has to know of its writes.
+   *
+   * @param said The command line and its output.
+   * @param hasJobs Whether this or an earlier command has left something running.
+   */
+  settle(said: string, hasJobs: boolean): string[];
+}
+
+/** A set of processes: where to list them, and how to end some. */
+export interface ProcessSpace {
+  /** The folder that is their /proc. */
+  readonly proc: string;
+  /** False once it has been ended from outside, and all in it. */
+  readonly isAlive: boolean;
+  kill(pids: number[]): Promise<void>;
+}
+
+export interface Sandbox {
+  /** `full` has a private home, Unix sockets and jobs. `basic` only confines. */
+  readonly level: "full" | "basic";
+  /** Whether it can show one file in another's place. */
+  readonly hasStandIns: boolean;
+  /** The conversation's processes, where they share a space. */
+  readonly space?: ProcessSpace;
+  enclose(access: Access): Promise<Enclosure>;
+  close(): void;
 }

@@ -1,85 +1,113 @@
-import { dirname, join } from "node:path";
-import {
-  attempt,
-  CREDENTIALS,
-  entries,
-  isInside,
-  type Places,
-  privateDir,
-  realPath,
-  stat,
-} from "../disk/mod.ts";
+/** What a command may do where, as data that each system then enforces. */
+import { basename, dirname, join } from "node:path";
+import { attempt, isInside, privateDir, realPath, stat } from "../disk/mod.ts";
 import { gitPaths } from "./git.ts";
+import type { Access, Site } from "./sandbox.ts";
+import { findSecrets } from "./secrets.ts";
 
-/** What a sandboxed command may do with a path and all below it. Anywhere else it may only read. */
+/** What a command may do with a path and all below it. Outside every zone it may only read. */
 export interface Zone {
   path: string;
   access: "write" | "read" | "none";
+  /** What it finds there, if that is not the real file or folder. */
+  source?: string;
+  isFolder: boolean;
+  /** A mount stays with the file that it was made on, so a file that was replaced needs a new one. */
+  inode: number | null;
 }
 
-/** What one command may write besides the project, and what in the project it may only read. */
-export type Extra = Record<"write" | "read", string[]>;
-
-/**
- * The zones for one command, parents first, so that a later one overrides an earlier.
- *
- * @param scratch This conversation's own folder.
- */
-export function zonesFor(places: Places, scratch: string, extra: Extra): Zone[] {
-  const roots = [places.project, ...places.added];
-  const git = roots.map(gitPaths);
-  const open = [...roots, ...git.flatMap((it) => it.stores)];
-  const rootOf = (path: string): string | undefined => open.find((root) => isInside(path, root));
-
-  const own = [places.config, places.state, places.data];
-  const gitConfig = [".gitconfig", ".config/git"].map((name) => join(places.home, name));
-  const guarded = [
-    ...git.flatMap((it) => it.guarded),
-    ...gitConfig,
-    ...extra.read,
-    places.cache,
-    scratch,
-  ].filter(
-    rootOf,
-  );
-  // What does not exist cannot be mounted over, and a command could then create it.
-  for (const dir of [...own, places.cache].filter(rootOf)) privateDir(dir);
-  for (const dir of guarded.filter((path) => path.endsWith("/hooks"))) {
-    attempt(() => Deno.mkdirSync(dir));
-  }
-
-  // One listing costs less than a failed look at each place.
-  const inHome = entries(places.home).map(({ name }) => name);
-  const credentials = CREDENTIALS.filter((name) =>
-    inHome.length === 0 || inHome.includes(name.split("/")[0])
-  );
-  const hidden = [
-    ...credentials.map((name) => join(places.home, name)),
-    ...own,
-    "/run/user",
-    "/run/secrets",
-  ];
-  const existing = (paths: string[], access: Zone["access"]): Zone[] =>
-    paths.filter(stat).map((path) => ({ path: realPath(path), access }));
-  const closed = [...existing(guarded, "read"), ...existing(hidden, "none")];
-
-  // A mount point cannot be renamed. Without these, moving a parent aside would free the name.
-  const parents = closed.flatMap(({ path }) => {
-    const chain: string[] = [];
-    for (let dir = dirname(path); dir !== "/" && rootOf(dir); dir = dirname(dir)) chain.push(dir);
-    return chain.filter((dir) => !closed.some((zone) => isInside(dir, zone.path)));
+/** Zones for those of the paths that exist. */
+export function zonesAt(paths: Iterable<string>, access: Zone["access"], source?: string): Zone[] {
+  return [...new Set(paths)].flatMap((path) => {
+    const info = stat(path);
+    if (!info) return [];
+    return [{ path: realPath(path), access, source, isFolder: info.isDirectory, inode: info.ino }];
   });
-  return [...existing([...new Set([...open, ...parents, ...extra.write])], "write"), ...closed]
+}
+
+/** Parents first, so that a later zone overrides an earlier. Of two at one path, the last holds. */
+export function inOrder(zones: Zone[]): Zone[] {
+  return [...new Map(zones.map((zone) => [zone.path, zone])).values()]
     .sort((a, b) => a.path.length - b.path.length);
 }
 
-/**
- * Git takes its config and hooks from wherever a `commondir` file in its store points. Mounts cannot
- * forbid one new name, so the returned function removes any such file that a command has made.
- */
-export function watchGitPointers(places: Places): () => boolean {
-  const absent = [places.project, ...places.added].flatMap((root) => gitPaths(root).stores)
-    .map((store) => join(store, "commondir"))
-    .filter((path) => !stat(path));
-  return () => absent.filter((path) => attempt(() => (Deno.removeSync(path), true))).length > 0;
+/** The zone that decides about a path, among zones that are in order. */
+export function zoneOf(path: string, zones: readonly Zone[]): Zone | undefined {
+  return zones.findLast((zone) => isInside(path, zone.path));
+}
+
+/** What a command can really write, and what within and beside that is closed to it. */
+export interface Zoning {
+  open: Zone[];
+  closed: Zone[];
+}
+
+export function zoningFor(site: Site, access: Access): Zoning {
+  const { places, scratch, temp } = site;
+  const { open: opened = [], readOnly = [], standIns = {}, skill } = access;
+  const roots = [places.project, ...places.added];
+  const git = [...roots, ...opened].map(gitPaths);
+  const stores = git.slice(0, roots.length).flatMap((it) => it.stores);
+  const writable = [...roots, ...stores, ...opened];
+  const isWritable = (path: string): boolean => writable.some((root) => isInside(path, root));
+
+  const gitConfig = [".gitconfig", ".config/git"].map((name) => join(places.home, name));
+  const guarded = [...git.flatMap((it) => it.guarded), ...gitConfig, ...readOnly]
+    .filter((path) => isWritable(path) && !opened.includes(path));
+  const own = [places.config, places.state, places.data, places.cache];
+  // What does not exist cannot be mounted over, and a command could then create it.
+  for (const dir of own.filter(isWritable)) attempt(() => privateDir(dir));
+  for (const dir of guarded.filter((path) => basename(path) === "hooks")) {
+    attempt(() => Deno.mkdirSync(dir));
+  }
+
+  // A file that is a mount point cannot be replaced by renaming, which is how git writes its config.
+  const isFreed = (path: string): boolean =>
+    [...roots, ...stores].some((root) => isInside(path, root)) &&
+    !guarded.some((dir) => isInside(path, dir));
+  const mounted = opened.filter((path) => !isFreed(path));
+  const { hidden, scrubbed } = findSecrets(site);
+  const replaced = Object.entries({ ...scrubbed, ...standIns });
+  return {
+    open: zonesAt([...roots, ...stores, ...mounted, temp, ...skill ? [skill.data] : []], "write"),
+    closed: [
+      ...zonesAt([...guarded, places.cache, scratch], "read"),
+      ...replaced.flatMap(([path, source]) => zonesAt([path], "read", source)),
+      ...zonesAt(hidden, "none"),
+      ...programsUnder(hidden, site),
+    ],
+  };
+}
+
+/** Folders of the PATH that lie under a hidden one stay in view, with what their programs load. */
+function programsUnder(hidden: string[], { env }: Site): Zone[] {
+  const isUnderHidden = (dir: string): boolean =>
+    hidden.some((place) => dir !== place && isInside(dir, place));
+  const folders = (env.PATH ?? "").split(":").filter(isUnderHidden).map((dir) => realPath(dir));
+  const beside = folders.filter((dir) => basename(dir) === "bin")
+    .flatMap((dir) => ["lib", "libexec"].map((name) => join(dirname(dir), name)));
+  return zonesAt([...folders, ...beside].filter(isUnderHidden), "read");
+}
+
+/** The PATH without the links that lie in a hidden folder, such as the one that fnm makes. */
+export function visiblePath(path: string, zones: readonly Zone[]): string {
+  return path.split(":").map((dir) => zoneOf(dir, zones)?.access === "none" ? realPath(dir) : dir)
+    .join(":");
+}
+
+/** All zones in order. A closed one cannot be freed by moving one of its parents aside. */
+export function pinned({ open, closed }: Zoning): Zone[] {
+  const zones = inOrder([...open, ...closed]);
+  const isReallyWritable = (dir: string): boolean => {
+    const zone = zoneOf(dir, zones);
+    return zone?.access === "write" && !zone.source;
+  };
+  // A mount point cannot be renamed.
+  const parents = new Set<string>();
+  for (const { path } of closed) {
+    for (let dir = dirname(path); dir !== "/" && isReallyWritable(dir); dir = dirname(dir)) {
+      parents.add(dir);
+    }
+  }
+  return inOrder([...zonesAt(parents, "write"), ...zones]);
 }

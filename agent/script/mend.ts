@@ -13,16 +13,19 @@ export function needsMending(script: string): boolean {
   });
 }
 
-/** Copies a skill so that its scripts can run and source each other. */
-export function copyMended(dir: string, copy: string): void {
+/** Copies a skill so that its scripts can run and source each other. Returns each script's copy. */
+export function copyMended(dir: string, copy: string): Record<string, string> {
+  const scripts: Record<string, string> = {};
   for (const name of allFiles(dir)) {
     const bytes = attempt(() => readBytes(join(dir, name), 2 ** 26));
     if (!bytes) continue;
     const isScript = /\.(ba)?sh$/.test(name) || (bytes[0] === 0x23 && bytes[1] === 0x21);
+    if (isScript) scripts[join(dir, name)] = join(copy, name);
     writeAtomic(
       join(copy, name),
       isScript ? bytes.filter((byte, i) => byte !== 13 || bytes[i + 1] !== 10) : bytes,
       0o700,
     );
   }
+  return scripts;
 }

@@ -3,7 +3,7 @@
  * where the script is in the skill and the data in the project. So each relative path that names a
  * bundled file is rewritten to the skill's copy.
  */
-import { basename, isAbsolute, join, relative, resolve } from "node:path";
+import { basename, dirname, isAbsolute, join, relative, resolve } from "node:path";
 import { type Env, isInside, stat } from "../disk/mod.ts";
 import {
   analyse,
@@ -14,7 +14,7 @@ import {
   quoteAll,
   type Word,
 } from "../shell/mod.ts";
-import { GO_HELPER, skillEnv, type SkillHome } from "../exec/mod.ts";
+import { GO_HELPER, type SkillHome, skillVariables } from "../exec/mod.ts";
 import { isGoFolder, languageOf, launcherFor } from "./interpreter.ts";
 import { needsMending } from "./mend.ts";
 
@@ -37,10 +37,11 @@ function isRunnable(path: string | undefined): path is string {
   return !!path && (!!stat(path)?.isFile || isGoFolder(path));
 }
 
-/** The command line that runs one of a skill's scripts with these arguments. */
-export function scriptLine(script: string, args: readonly string[], skillDir: string): string {
-  const path = [resolve(skillDir, script), resolve(skillDir, "scripts", script)]
-    .find((it) => isInside(it, skillDir) && isRunnable(it));
+/** The command line that runs a script of one of these skills with these arguments. */
+export function scriptLine(script: string, args: readonly string[], ...dirs: string[]): string {
+  const path = dirs.flatMap((dir) =>
+    [resolve(dir, script), resolve(dir, "scripts", script)].filter((it) => isInside(it, dir))
+  ).find(isRunnable);
   if (!path) {
     throw new Error(
       `The skill has no script ${script}. Give a path from its file list, with arguments apart.`,
@@ -53,19 +54,37 @@ export interface Resolved {
   /** The line to show and to judge. */
   line: string;
   /** The same line as it is started, which differs only where a helper stands in or watches. */
-  start(copy: string, watcher?: string[]): string;
-  /** A shell script cannot run where it is, so it runs from a mended copy of the skill. */
-  needsCopy: boolean;
+  start(means: Means): string;
+  /** The bundled scripts that it runs. */
+  scripts: string[];
+  /** The folder of a skill whose shell scripts cannot run as they are. */
+  toMend?: string;
   /** Bundled files that stand in for arguments. One of them may be meant as an output. */
   lent: string[];
   env: Record<string, string>;
+}
+
+/** What scripts are started with. */
+export interface Means {
+  /** A mended copy of the skill, to run its shell scripts from. */
+  copy?: string;
+  /** Words to put before each script. */
+  watcher?: string[];
+  /** The Python that has a skill's packages, if it has one of its own. */
+  pythonOf(dir: string): string | undefined;
+}
+
+/** The skills whose files a line can name. */
+export interface Sources {
+  skill?: SkillHome;
+  borrowed?: readonly string[];
 }
 
 interface Edit {
   span: [number, number];
   text: string;
   /** The words that really start a script. */
-  started?: (copy: string) => string[];
+  started?: (means: Means) => string[];
 }
 
 const PASSES_ON =
@@ -74,21 +93,33 @@ const SOURCES = /^(source|\.)$/;
 const TAKES_FOLDERS = /^(ls|cd|find|cp|tree|du)$/;
 /** Nearly every skill has these, but with or after a script the name means the project's. */
 const PAPERWORK = /^(\.\/)?(README|LICENSE|CHANGELOG|SKILL)(\.\w+)?$/i;
+const INSTALLED = /(^|\/)(\.\w|(node_modules|venv|site-packages)\/)/;
 const KNOWN_FOLDER = /^(?:~|\$(\w+)|\$\{(\w+)\})(\/[^$`*?[{]*)?$/;
 const PYTHON_IMPORT = /(?:\bfrom|\bimport|\s-m)\s+([\w.]+)/g;
 
-export function resolveLine(typed: string, skill: SkillHome, project: string, env: Env): Resolved {
-  const line = quoteSkillDir(typed, skill.dir);
+export function resolveLine(typed: string, sources: Sources, project: string, env: Env): Resolved {
+  const { skill, borrowed = [] } = sources;
+  const dirs = [...skill ? [skill.dir] : [], ...borrowed];
+  if (dirs.length === 0) return { line: typed, start: () => typed, scripts: [], lent: [], env: {} };
+  const line = dirs.reduce(quoteSkillDir, typed);
   const { commands, redirects } = analyse(line);
   /** What the commands so far make in the project. */
   const written = new Set<string>();
-  const variables: Env = { HOME: env.HOME, ...skillEnv(skill) };
+  const variables: Env = { HOME: env.HOME, SKILL_DIR: dirs[0], ...skill && skillVariables(skill) };
   const edits: Edit[] = [];
-  const resolved: Omit<Resolved, "line" | "start"> = { needsCopy: false, lent: [], env: {} };
+  const resolved: Omit<Resolved, "line" | "start"> = {
+    scripts: [],
+    lent: [],
+    env: { SKILL_DIR: dirs[0] },
+  };
   /** Where a `cd` has led, once there has been one. */
   let cwd: string | undefined;
 
-  const isOwn = (path: string): boolean => isInside(path, skill.pluginRoot ?? skill.dir);
+  const isOwn = (path: string): boolean =>
+    [...dirs, skill?.pluginRoot].some((dir) => dir && isInside(path, dir));
+  const dirOf = (path: string): string => dirs.find((dir) => isInside(path, dir)) ?? dirs[0];
+  const bundled = (path: string, unless?: string): string | undefined =>
+    dirs.values().map((dir) => bundledPath(path, dir, unless)).find(Boolean);
 
   function valueOf({ value, fixed }: Word): string {
     const match = fixed ? null : KNOWN_FOLDER.exec(value);
@@ -102,8 +133,8 @@ export function resolveLine(typed: string, skill: SkillHome, project: string, en
     const asWritten = isAbsolute(value) || cwd ? resolve(cwd ?? "/", value) : undefined;
     return [
       asWritten && isOwn(asWritten) ? asWritten : undefined,
-      cwd && bundledPath(relative(project, asWritten!), skill.dir),
-      bundledPath(value, skill.dir),
+      cwd && bundled(relative(project, asWritten!)),
+      bundled(value),
     ].find(isRunnable);
   }
 
@@ -115,12 +146,21 @@ export function resolveLine(typed: string, skill: SkillHome, project: string, en
       text: quoteAll([...launcher, script]),
       started: () => [...launcher, script],
     };
-    if (language === LANGUAGES.python) resolved.env.PYTHONPATH = skill.dir;
-    if (language === LANGUAGES.go) edit.started = () => [GO_HELPER, script];
-    if (language === LANGUAGES.shell && isInside(script, skill.dir) && needsMending(script)) {
-      resolved.needsCopy = true;
-      edit.started = (copy) => [...launcher, copy + script.slice(skill.dir.length)];
+    const dir = dirOf(script);
+    if (language === LANGUAGES.python) {
+      const [name, ...options] = launcher;
+      resolved.env.PYTHONPATH = dir;
+      if (name !== "uv") {
+        edit.started = (means) => [means.pythonOf(dir) ?? name, ...options, script];
+      }
     }
+    if (language === LANGUAGES.go) edit.started = () => [GO_HELPER, script];
+    const canMend = isInside(script, dir) && (resolved.toMend ?? dir) === dir;
+    if (language === LANGUAGES.shell && canMend && needsMending(script)) {
+      resolved.toMend = dir;
+      edit.started = ({ copy = dir }) => [...launcher, copy + script.slice(dir.length)];
+    }
+    resolved.scripts.push(script);
     edits.push(edit);
   }
 
@@ -128,8 +168,9 @@ export function resolveLine(typed: string, skill: SkillHome, project: string, en
   function offerModules(): void {
     for (const [, name] of line.matchAll(PYTHON_IMPORT)) {
       const path = name.replaceAll(".", "/");
-      if (![`${path}.py`, path].some((it) => bundledPath(it, skill.dir))) continue;
-      resolved.env.PYTHONPATH = skill.dir;
+      const module = bundled(`${path}.py`) ?? bundled(path);
+      if (!module) continue;
+      resolved.env.PYTHONPATH = dirOf(module);
       // Python looks in the working directory first, unless told not to (3.11 and later).
       if (stat(join(project, path.split("/")[0]))) resolved.env.PYTHONSAFEPATH = "1";
     }
@@ -141,11 +182,11 @@ export function resolveLine(typed: string, skill: SkillHome, project: string, en
     const [start, end] = word.span;
     if (!word.fixed) {
       const folder = /^([\w./-]+)\/[\w.-]*[*?[]/.exec(line.slice(start, end))?.[1] ?? "";
-      const found = bundledPath(folder, skill.dir, project);
-      return found ? { span: [start, start], text: `${quote(skill.dir)}/` } : undefined;
+      const found = bundled(folder, project);
+      return found ? { span: [start, start], text: `${quote(dirOf(found))}/` } : undefined;
     }
     const [, flag = "", name] = /^(--?[\w-]+=)?(.*)$/s.exec(word.value)!;
-    const path = bundledPath(name, skill.dir, project);
+    const path = bundled(name, project);
     // A bare word such as `scripts` is more often a name than the skill's folder.
     const isMeant = path &&
       (folders || name.includes("/") || (name.includes(".") && stat(path)?.isFile));
@@ -159,10 +200,12 @@ export function resolveLine(typed: string, skill: SkillHome, project: string, en
     return edit?.path;
   }
 
-  /** A `cd` into the skill must not take the line's output with it. */
+  /** A `cd` into the skill must not take the line's output with it, unless that is part of an install. */
   function keepInProject({ value, fixed, span }: Word): void {
     const isInSkill = cwd && isOwn(cwd) && !isInside(project, cwd);
-    if (isInSkill && span && fixed && !/^\/|\.\./.test(value)) {
+    const isOutput = isInSkill && !INSTALLED.test(join(relative(dirOf(cwd!), cwd!), value)) &&
+      stat(dirname(join(project, value)));
+    if (isOutput && span && fixed && !/^\/|\.\./.test(value)) {
       edits.push({ span, text: quote(join(project, value)) });
     }
   }
@@ -221,11 +264,11 @@ export function resolveLine(typed: string, skill: SkillHome, project: string, en
   return {
     ...resolved,
     line: applyEdits(line, edits, (edit) => edit.text),
-    start: (copy, watcher = []) =>
+    start: (means) =>
       applyEdits(line, edits, (edit) => {
-        const words = edit.started?.(copy);
+        const words = edit.started?.(means);
         return words
-          ? quoteAll(SOURCES.test(words[0]) ? words : [...watcher, ...words])
+          ? quoteAll(SOURCES.test(words[0]) ? words : [...means.watcher ?? [], ...words])
           : edit.text;
       }),
   };

@@ -1,67 +1,83 @@
 import { isAbsolute, join } from "node:path";
-import { messageOf, oneLine, type Plan, type RunEffect } from "../core/mod.ts";
+import { type Plan, Refusal, type RunEffect } from "../core/mod.ts";
 import {
-  digestName,
   type Env,
   findProgram,
   isInside,
   type Places,
   privateDir,
   realPath,
-  removeTree,
   stat,
-  writeAtomic,
 } from "../disk/mod.ts";
 import {
-  cacheEnv,
-  Capture,
+  type BackgroundJob,
+  Executor,
   type Finished,
   inheritedEnv,
-  type Launch,
-  runProcess,
+  type Keys,
+  type Listener,
+  PYTHON_HOOK,
+  Scratch,
   selfCommand,
-  skillEnv,
   type SkillHome,
+  skillVariables,
   WATCH_HELPER,
   writeHelpers,
 } from "../exec/mod.ts";
-import { copyMended } from "./mend.ts";
-import { resolveLine } from "./resolve.ts";
 import {
-  bubblewrap,
-  type Extra,
+  type Choice,
+  chooseSandbox,
+  folderOrTemp,
+  Layer,
+  makeOpenings,
+  type Opening,
+  planOpening,
   type Sandbox,
-  seatbelt,
-  watchGitPointers,
-  zonesFor,
+  type Site,
 } from "../sandbox/mod.ts";
+import { analyse } from "../shell/mod.ts";
+import { adviceOn } from "./advice.ts";
+import { copyMended } from "./mend.ts";
+import { type Resolved, resolveLine } from "./resolve.ts";
 
 const DEFAULT_SECONDS = 120;
-/** Linux takes 128 KiB in one argument, and a character can be three bytes. */
-const MAX_ARGUMENT = 40_000;
+const MAX_STAND_INS = 80;
 
 export interface Job {
   command: string;
   skill?: SkillHome;
-  stdin?: Launch["stdin"];
+  /** The folders of skills that lend it their files, and nothing else. */
+  borrowed?: readonly string[];
+  /** Text to feed it, or `true` to hand over knack's own input. */
+  stdin?: string | true;
   /** In seconds. */
   timeout?: number;
   network?: boolean;
+  /** Paths that it asks to really write to. */
+  open?: readonly string[];
   unsandboxed?: boolean;
-  /** Takes the output as it comes, instead of having it collected. */
-  onOutput?: Launch["onOutput"];
+  /** Also gets the output, as it comes. */
+  onOutput?: Listener;
 }
 
-export interface RunnerOptions {
+export interface RunnerOptions extends Keys {
   places: Places;
   env: Env;
-  /** The model key, which no command may see. */
-  key?: string;
   sandbox: boolean;
+  /** Refuses whatever would run unconfined. */
+  mustConfine?: boolean;
+  warn?(text: string): void;
   /** Where skills are, so that the sandbox keeps them in view. */
   skillDirs?(): Iterable<string>;
   /** Hears of each command that has ended. `ok`: it and every bundled script in it succeeded. */
   onCommand?(effect: RunEffect, finished: Finished, ok: boolean): void;
+}
+
+/** A job once it is known what it would run, and where. */
+interface Planned extends Job {
+  resolved: Resolved;
+  openings: Opening[];
+  effect: RunEffect;
 }
 
 /** Plans and runs the commands of one conversation. */
@@ -70,175 +86,210 @@ export class Runner {
   readonly scratch: string;
   /** The part of it that commands may write to. */
   readonly temp: string;
+  /** Where this project's commands leave what they write outside it. */
+  readonly layer: Layer;
   readonly #options: RunnerOptions;
-  readonly #env: Record<string, string>;
-  #sandbox?: Promise<Sandbox | string>;
-  #bash?: string;
-  #count = 0;
+  readonly #scratch: Scratch;
+  readonly #site: Site;
+  readonly #programs = new Map<string, string>();
+  readonly #warnings = new Set<string>();
+  /** Those that the model has not heard yet. */
+  readonly #untold: string[] = [];
+  #executor: Executor;
+  #choice?: Promise<Choice>;
+  #sandbox?: Sandbox;
 
   constructor(options: RunnerOptions) {
-    const { env, key, places } = options;
-    const base = env.TMPDIR && stat(env.TMPDIR)?.isDirectory ? env.TMPDIR : "/tmp";
-    this.scratch = join(realPath(base), `knack-${crypto.randomUUID().slice(0, 13)}`);
-    this.temp = join(this.scratch, "tmp");
+    const { env, places, skillDirs = () => [] } = options;
     this.#options = options;
-    this.#env = {
-      ...inheritedEnv(env, key),
-      PATH: `${join(this.scratch, "bin")}:${env.PATH ?? "/usr/bin:/bin"}`,
-      TMPDIR: this.temp,
-      PWD: places.project,
-      CLAUDE_PROJECT_DIR: places.project,
-    };
+    this.#scratch = new Scratch(env);
+    const scratch = this.scratch = this.#scratch.dir;
+    const temp = this.temp = join(scratch, "tmp");
+    const program = (name: string): string => this.#program(name);
+    const warn = (text: string): void => this.#warn(text);
+    this.#site = { places, env, scratch, temp, self: selfCommand(), skillDirs, program, warn };
+    this.#executor = new Executor(this.#site);
+    this.layer = Layer.of(places);
   }
 
-  /** Why commands run unconfined, or undefined when the sandbox holds. */
+  /** The sandbox that commands get here, and why it is not the best. */
+  confinement(): Promise<Choice> {
+    if (this.#sandbox?.space?.isAlive === false) this.#stop();
+    return this.#choice ??= this.#start();
+  }
+
+  /** Why commands run unconfined, or undefined when a sandbox holds. */
   async whyUnconfined(): Promise<string | undefined> {
-    const sandbox = await this.#prepare();
-    return typeof sandbox === "string" ? sandbox : undefined;
+    const { sandbox, why } = await this.confinement();
+    return sandbox ? undefined : why;
   }
 
   async plan(job: Job): Promise<Plan<Finished>> {
-    const { places, onCommand } = this.#options;
-    const found = await this.#prepare();
-    const sandbox = typeof found === "string" || job.unsandboxed ? undefined : found;
-    const resolved = job.skill && resolveLine(job.command, job.skill, places.project, this.#env);
+    const { places, env, mustConfine } = this.#options;
+    if (job.command.includes("\0")) throw new Error("A command cannot hold a NUL character.");
+    const { sandbox, why } = await this.confinement();
+    const isConfined = !!sandbox && !job.unsandboxed;
+    if (mustConfine && !isConfined) {
+      const cause = job.unsandboxed ? "Try open or network instead" : `There is none: ${why}`;
+      throw new Refusal(
+        `The config has "sandbox": "required", so nothing runs unconfined. ${cause}.`,
+      );
+    }
+    const resolved = resolveLine(job.command, job, places.project, env);
+    const written = job.open ? analyse(resolved.line).redirects.map((it) => it.target.value) : [];
+    const openings = isConfined ? planOpening(job.open ?? [], written, this.#site) : [];
     const effect: RunEffect = {
       kind: "run",
-      command: resolved?.line ?? job.command,
+      command: resolved.line,
       cwd: places.project,
       stdin: job.stdin === true ? undefined : job.stdin,
       network: !!job.network,
       sandbox: job.unsandboxed ? "waived" : sandbox ? "on" : "absent",
+      ...openings.length > 0 && { open: openings.map(({ path }) => path) },
     };
-
-    const run = async (signal: AbortSignal): Promise<Finished> => {
-      const id = ++this.#count;
-      const copy = join(this.scratch, `skill-${id}`);
-      if (resolved?.needsCopy) copyMended(job.skill!.dir, copy);
-      const env = { ...this.#env, ...job.skill && skillEnv(job.skill), ...resolved?.env };
-      if (resolved?.env.PYTHONPATH && this.#env.PYTHONPATH) {
-        env.PYTHONPATH += `:${this.#env.PYTHONPATH}`;
-      }
-      const failedMark = join(this.temp, `.failed-${id}`);
-      const line = resolved?.start(copy, onCommand && [WATCH_HELPER, failedMark]) ?? job.command;
-      const argv = this.#shell(line, id);
-      const data = job.skill ? [privateDir(job.skill.data)] : [];
-      if (sandbox) {
-        // One cache per project: what a command leaves in a cache, a later one will run.
-        const caches = privateDir(join(places.cache, "tools", await digestName(places.project)));
-        Object.assign(env, cacheEnv(caches));
-        const extra = { write: [caches, ...data], read: resolved?.lent };
-        argv.unshift(...this.#confine(sandbox, effect.network, extra, job.skill));
-      }
-
-      const capture = (name: string): Capture =>
-        new Capture(join(this.scratch, "output", `${id}.${name}`));
-      const output = { stdout: capture("out"), stderr: capture("err") };
-      const removedPointer = sandbox && watchGitPointers(places);
-      const exit = await runProcess({
-        argv,
-        env,
-        cwd: effect.cwd,
-        stdin: job.stdin,
-        seconds: job.timeout ?? DEFAULT_SECONDS,
-        contained: !!sandbox && Deno.build.os === "linux",
-        onOutput: job.onOutput ?? ((stream, chunk) => output[stream].write(chunk)),
-      }, signal).finally(() => {
-        if (removedPointer?.()) {
-          throw new Error(
-            "The command redirected git's config through .git/commondir. That file was removed.",
-          );
-        }
-      });
-      const finished = {
-        ...exit,
-        stdout: output.stdout.text,
-        stderr: output.stderr.text,
-        sandboxed: !!sandbox,
-        network: effect.network,
-      };
-      onCommand?.(effect, finished, exit.code === 0 && !stat(failedMark));
-      return finished;
+    const planned = { ...job, resolved, openings, effect };
+    return {
+      effects: [effect],
+      run: (signal) => this.#run(planned, isConfined ? sandbox : undefined, signal),
     };
-    return { effects: [effect], run };
+  }
+
+  /** What commands have left running. */
+  jobs(): BackgroundJob[] {
+    return this.#executor.jobs.list();
+  }
+
+  /** False if there is no such job. */
+  endJob(id: number): Promise<boolean> {
+    return this.#executor.jobs.end(id);
+  }
+
+  /** Makes {@link temp}, for those who need it before any command has run. */
+  makeTemp(): string {
+    this.#scratch.make();
+    return privateDir(this.temp);
   }
 
   close(): void {
-    if (this.#sandbox) removeTree(this.scratch);
-    this.#sandbox = undefined;
+    this.#stop();
+    this.#scratch.remove();
   }
 
-  #shell(line: string, id: number): string[] {
-    const bash = this.#bash ??= this.#program("bash");
-    if (line.length <= MAX_ARGUMENT) return [bash, "-c", line];
-    const file = join(this.scratch, `command-${id}`);
-    writeAtomic(file, line);
-    return [bash, file];
+  async #run(job: Planned, sandbox: Sandbox | undefined, signal: AbortSignal): Promise<Finished> {
+    const { places, onCommand } = this.#options;
+    const { borrowed, resolved, effect } = job;
+    const skill = job.skill && { ...job.skill, data: folderOrTemp(job.skill.data, this.#site) };
+    const { open = [], network } = effect;
+    const { env, withheld } = this.#variables({ ...job, skill });
+    const failedMark = join(this.temp, `.failed-${crypto.randomUUID()}`);
+    const { copy, standIns } = this.#mend(resolved, sandbox);
+    const watcher = onCommand && [WATCH_HELPER, failedMark];
+
+    const tidy = makeOpenings(job.openings);
+    const ended = await this.#executor.run({
+      line: resolved.start({ copy, watcher, pythonOf: (dir) => this.#pythonOf(dir, sandbox) }),
+      env,
+      morePath: skill?.pluginRoot ? [join(skill.pluginRoot, "bin")] : [],
+      sandbox,
+      access: { network, open, skill, borrowed, readOnly: resolved.lent, standIns },
+      stdin: job.stdin,
+      seconds: job.timeout ?? DEFAULT_SECONDS,
+      onOutput: job.onOutput,
+    }, signal).catch((error) => (tidy(false), Promise.reject(error)));
+    tidy(ended.code === 0);
+
+    const finished = { ...ended, sandboxed: !!sandbox, network };
+    const advice = await adviceOn({
+      line: effect.command,
+      finished,
+      project: places.project,
+      open,
+      skill,
+      scripts: resolved.scripts,
+      withheld,
+      disks: [places.project, this.temp, this.layer.dir],
+    });
+    finished.notes.push(...advice, ...this.#untold.splice(0));
+    onCommand?.(effect, finished, ended.code === 0 && !stat(failedMark));
+    return finished;
   }
 
-  /** One of knack's own helpers. It runs unasked, so it must not come from the project. */
+  #variables(
+    { skill, borrowed = [], resolved }: Planned,
+  ): { env: Record<string, string>; withheld: string[] } {
+    const { project } = this.#options.places;
+    const { given, withheld } = inheritedEnv(this.#options.env, this.#options, skill);
+    const env = { ...given, TMPDIR: this.temp, PWD: project, CLAUDE_PROJECT_DIR: project };
+    const dirs = [...skill ? [skill.dir] : [], ...borrowed];
+    if (dirs.length === 0) return { env, withheld };
+
+    // Code that the agent writes finds the skills' modules, and the packages installed for them.
+    const list = (...paths: (string | undefined)[]): string => paths.filter(Boolean).join(":");
+    const forSkills = {
+      ...resolved.env,
+      ...skill && skillVariables(skill),
+      KNACK_SKILL_DIRS: list(...dirs),
+      PYTHONPATH: list(join(this.scratch, PYTHON_HOOK), resolved.env.PYTHONPATH, given.PYTHONPATH),
+      NODE_PATH: list(given.NODE_PATH, ...dirs.map((dir) => join(dir, "node_modules"))),
+    };
+    return { env: { ...env, ...forSkills }, withheld };
+  }
+
+  /** Mended scripts stand in for the real ones where the sandbox can do that, and else run from a copy. */
+  #mend(
+    { toMend }: Resolved,
+    sandbox?: Sandbox,
+  ): { copy?: string; standIns?: Record<string, string> } {
+    if (!toMend) return {};
+    const copy = join(this.scratch, `skill-${crypto.randomUUID()}`);
+    const standIns = copyMended(toMend, copy);
+    const canStandIn = sandbox?.hasStandIns && Object.keys(standIns).length <= MAX_STAND_INS;
+    return canStandIn ? { standIns } : { copy };
+  }
+
+  /** The interpreter of a virtual environment in a skill's folder, if the command will find one. */
+  #pythonOf(dir: string, sandbox?: Sandbox): string | undefined {
+    const exists = (path: string): boolean =>
+      !!(stat(path) || (sandbox?.level === "full" && this.layer.privateCopy(path)));
+    const venv = [".venv", "venv"].find((name) => exists(join(dir, name, "pyvenv.cfg")));
+    return venv && join(dir, venv, "bin/python");
+  }
+
+  /** A system program that runs unasked, and so must not come from the project. */
   #program(name: string): string {
     const { env, places } = this.#options;
     const usable = (dir: string): boolean =>
-      isAbsolute(dir) && !isInside(realPath(dir), places.project);
-    const path = findProgram(name, env, usable) ??
+      isAbsolute(dir) &&
+      ![places.project, ...places.added].some((it) => isInside(realPath(dir), it));
+    const path = this.#programs.get(name) ?? findProgram(name, env, usable) ??
       (name === "bash" ? findProgram("/bin/bash", env) : undefined);
     if (!path) throw new Error(`${name} is not installed`);
+    this.#programs.set(name, path);
     return path;
   }
 
-  #confine(
-    sandbox: Sandbox,
-    network: boolean,
-    { write = [], read = [] }: Partial<Extra>,
-    skill?: SkillHome,
-  ): string[] {
-    const { places, env, skillDirs } = this.#options;
-    const ownFiles = [...selfCommand(), env.DENO_DIR ?? "", places.cache, places.home];
-    return sandbox({
-      zones: zonesFor(places, this.scratch, { write: [this.temp, ...write], read }),
-      network,
-      cwd: places.project,
-      temp: this.temp,
-      needed: [...ownFiles, ...this.#env.PATH.split(":"), ...skillDirs?.() ?? [], skill?.dir ?? ""],
-    });
+  #warn(text: string): void {
+    if (this.#warnings.has(text)) return;
+    this.#warnings.add(text);
+    this.#untold.push(text);
+    this.#options.warn?.(text);
   }
 
-  #prepare(): Promise<Sandbox | string> {
-    if (!this.#sandbox) {
-      privateDir(this.temp);
-      writeHelpers(join(this.scratch, "bin"), this.#options.env);
-    }
-    return this.#sandbox ??= this.#options.sandbox
-      ? this.#probe().catch(messageOf)
-      : Promise.resolve("--no-sandbox was given");
+  async #start(): Promise<Choice> {
+    const executor = this.#executor;
+    this.makeTemp();
+    writeHelpers(this.scratch, this.#options.env);
+    if (!this.#options.sandbox) return { why: "--no-sandbox was given" };
+    const choice = await chooseSandbox(this.#site);
+    if (executor === this.#executor) this.#sandbox = choice.sandbox;
+    else choice.sandbox?.close();
+    return choice;
   }
 
-  /** Proves that a command can write where it should, and cannot where it should not. */
-  async #probe(): Promise<Sandbox> {
-    const sandbox = Deno.build.os === "darwin"
-      ? seatbelt(this.#program("sandbox-exec"))
-      : bubblewrap(this.#program("bwrap"), this.scratch);
-    const [inside, outside] = [join(this.temp, ".probe"), join(this.scratch, "probe")];
-    let said = "";
-    await runProcess({
-      argv: [
-        ...this.#confine(sandbox, false, {}),
-        "/bin/sh",
-        "-c",
-        'echo >"$0"; echo 2>/dev/null >"$1"',
-        inside,
-        outside,
-      ],
-      env: this.#env,
-      cwd: this.scratch,
-      seconds: 10,
-      contained: true,
-      onOutput: (_, chunk) => said += new TextDecoder().decode(chunk),
-    }, new AbortController().signal);
-    if (!stat(inside)) throw new Error(`the sandbox does not start (${oneLine(said, 200)})`);
-    Deno.removeSync(inside);
-    if (stat(outside)) throw new Error("the sandbox let a test write through");
-    return sandbox;
+  #stop(): void {
+    this.#executor.close();
+    this.#sandbox?.close();
+    this.#executor = new Executor(this.#site);
+    this.#choice = this.#sandbox = undefined;
   }
 }

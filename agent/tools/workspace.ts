@@ -1,4 +1,4 @@
-import { join } from "node:path";
+import { isAbsolute, join } from "node:path";
 import { absolute, isInside, type Places, realPath, stat } from "../disk/mod.ts";
 import { bundledPath, type Runner } from "../script/mod.ts";
 import { type SkillHome } from "../exec/mod.ts";
@@ -10,20 +10,34 @@ export interface Workspace {
   runner: Runner;
   /** The skill that the agent runs, if it runs one. */
   skill?: SkillHome;
+  /** The folders of the skills that it has loaded, newest first. */
+  borrowed?(): readonly string[];
+  /** Whether a sandboxed command of this agent has failed yet. */
+  hasFailed?: boolean;
   /** Whether searches must pass over this file. */
   hides(path: string): boolean;
   onChange(change: Change): void;
 }
 
-/** The real file to read: the project's, else the skill's, else one that a command left in its /tmp. */
-export function pathToRead(path: string, { places, skill, runner }: Workspace): string {
+/** The folders in which the agent's relative paths can name a bundled file. */
+export function skillFolders({ skill, borrowed }: Workspace): string[] {
+  return [...skill ? [skill.dir] : [], ...borrowed?.() ?? []];
+}
+
+/** The real file to read: the project's, else a skill's. Either may be one that only commands see. */
+export function pathToRead(path: string, workspace: Workspace): string {
+  const { places, skill, runner } = workspace;
   const given = expand(path, skill, runner);
-  const found = (skill && bundledPath(given, skill.dir, places.project)) ?? absolute(given, places);
-  const inSandbox = isInside(found, "/tmp")
-    ? join(runner.temp, found.slice("/tmp".length))
-    : undefined;
+  const asGiven = absolute(given, places);
+  const mayBeInstalled = !stat(asGiven) && !isAbsolute(given) && !/^~|\.\./.test(given);
+  const inSkill = (dir: string): string | undefined =>
+    bundledPath(given, dir, places.project) ??
+      (mayBeInstalled ? runner.layer.privateCopy(join(dir, given)) : undefined);
+  const found = realPath(skillFolders(workspace).values().map(inSkill).find(Boolean) ?? asGiven);
+  if ([places.project, ...places.added].some((dir) => isInside(found, dir))) return found;
+  const inTemp = isInside(found, "/tmp") && join(runner.temp, found.slice("/tmp".length));
   return realPath(
-    inSandbox && !isInside(found, places.project) && stat(inSandbox)?.isFile ? inSandbox : found,
+    inTemp && stat(inTemp)?.isFile ? inTemp : runner.layer.privateCopy(found) ?? found,
   );
 }
 

@@ -1,83 +1,17 @@
 // Real bubblewrap, against files and loopback servers that each test makes.
 import assert from "node:assert/strict";
 import { findPlaces } from "../../agent/disk/mod.ts";
-import { seatbelt } from "../../agent/sandbox/sandbox.ts";
+import { MKTEMP } from "../../agent/exec/mod.ts";
+import { basicSandbox } from "../../agent/sandbox/basic.ts";
 import { call } from "../support/server.js";
-import { KEY, test } from "../support/world.js";
+import { test } from "../support/world.js";
+import { bash } from "./support.js";
 
-const bash = (command, more) => call("bash", { command, ...more });
-
-test("a command writes to the project and added folders, and nowhere else", async (world) => {
-  world.write("../added/keep", "");
-  world.link("out", world.home);
-  world.places = findPlaces(world.env, world.project, ["../added"]);
-  const results = await world.calls(
-    ["a", "../added/a", "../beside", "~/a", "out/a"].map((path) => bash(`echo x > ${path}`)),
-  );
-  assert.deepEqual(["a", "../added/a", "../beside", "~/a"].map((path) => world.read(path)), [
-    "x\n",
-    "x\n",
-    undefined,
-    undefined,
-  ]);
-  assert.match(results[3], /sandbox is the likely cause.*unsandboxed: true/);
-}, ["bwrap"]);
-
-test("a command sees no credential and no model key", async (world) => {
-  for (
-    const name of [
-      ".ssh/id_rsa",
-      ".aws/credentials",
-      ".netrc",
-      ".config/gh/hosts.yml",
-      ".config/knack/config.json",
-      "notes.txt",
-    ]
-  ) world.write(`~/${name}`, `made-up ${name}\n`);
-  world.env.ALIAS = `Bearer ${KEY}`;
-  const [files, variables] = await world.calls([
-    bash("cd; grep -rh made-up ."),
-    bash("env; cat /proc/[0-9]*/environ | tr '\\0' '\\n' | grep -i key"),
-  ]);
-  assert.deepEqual(files.match(/made-up .*/g), ["made-up notes.txt"]);
-  assert.match(variables, /HOME=/);
-  assert.ok(!variables.includes(KEY));
-}, ["bwrap"]);
-
-test("a command connects only with network: true, and never to a Unix socket", async (world) => {
-  const { port } = new URL(world.server.origin);
-  using _socket = Deno.listen({ transport: "unix", path: world.path("host.sock") });
-  const connect = `exec 3<>/dev/tcp/127.0.0.1/${port}`;
-  const unix = `python3 -c "import socket; socket.socket(socket.AF_UNIX).connect('host.sock')"`;
-  const results = await world.calls([
-    bash(connect),
-    bash(connect, { network: true }),
-    bash(unix, { network: true }),
-  ]);
-  assert.match(results[0], /exit code 1\n.*network: true/);
-  assert.equal(results[1], "exit code 0");
-  assert.match(results[2], /PermissionError/);
-  assert.deepEqual(await world.calls([bash(unix)], { yes: true, sandbox: false }), ["exit code 0"]);
-}, ["bwrap", "python3"]);
-
-test("git status and commit work, while hooks and config cannot be changed", async (world) => {
+test("git status and commit work", async (world) => {
   await world.git();
-  const config = world.read(".git/config");
-  const results = await world.calls([
-    bash(
-      "echo a > a && git status --short && git add a && git commit -qm Add && git log --format=%s -1",
-    ),
-    bash("echo x > .git/hooks/pre-commit"),
-    bash("git config core.pager x"),
-    bash("mv .git moved"),
-    bash("echo ../elsewhere > .git/commondir"),
-  ]);
-  assert.equal(results[0], "?? a\nAdd\nexit code 0");
-  for (const result of results.slice(1)) assert.doesNotMatch(result, /exit code 0/);
-  assert.deepEqual(
-    [".git/config", ".git/hooks/pre-commit", ".git/commondir"].map((name) => world.read(name)),
-    [config, undefined, undefined],
-  );
+  const line =
+    "echo a > a && git status --short && git add a && git commit -qm Add && git log --format=%s -1";
+  assert.deepEqual(await world.calls([bash(line)]), ["?? a\nAdd\nexit code 0"]);
 }, ["bwrap", "git"]);
 
 test("a commit works from a subfolder of the repository and from a worktree", async (world) => {
@@ -100,7 +34,10 @@ test(
         "echo x > .config/knack/config.json; echo x > .local/state/knack/approvals.json; mv .config moved; touch fine",
       ),
     ]);
-    assert.deepEqual(Object.keys(world.snapshot("~/")), ["fine"]);
+    assert.deepEqual(
+      Object.keys(world.snapshot("~/")).filter((name) => !name.includes("/layers/")),
+      ["fine"],
+    );
   },
   ["bwrap"],
 );
@@ -116,8 +53,9 @@ test(
     ]);
     assert.deepEqual(results.slice(1), ["a\nb\nexit code 0", "a"]);
     assert.equal(world.read(`/tmp/${name}`), undefined);
+    assert.equal(world.read(`${world.last.temp}/b`), "b\n");
     world.last.close();
-    assert.throws(() => Deno.statSync(world.last.team.runner.scratch));
+    assert.equal(world.read(`${world.last.temp}/b`), undefined);
   },
   ["bwrap"],
 );
@@ -151,18 +89,50 @@ test("a sandbox that does not confine fails the probe, and prompts then say so",
     "ran\nexit code 0",
   ]);
   assert.equal(world.last.asked[0].effects[0].sandbox, "absent");
-  assert.match(await world.last.team.runner.whyUnconfined(), /let a test write through/);
+  assert.match((await world.knack(["doctor"])).stdout, /let a test write through/);
 });
 
-Deno.test("the macOS profile denies by default, and quotes its paths", () => {
-  const zones = [{ path: '/a "b")', access: "write" }, { path: "/keys", access: "none" }];
-  const [, , profile] = seatbelt("sandbox-exec")({ zones, network: false });
+test("the macOS profile denies by default, quotes its paths, and keeps .git in its place", async (world) => {
+  const project = world.path('a "b")');
+  world.write(`${project}/.git/config`, "");
+  world.write("~/.ssh/id_rsa", "");
+  world.write("~/.npmrc", "a=1\n_authToken=made-up\n");
+  const scratch = world.path("../scratch");
+  const site = {
+    places: { ...world.places, project },
+    env: {},
+    scratch,
+    temp: scratch,
+    program: String,
+  };
+  const { argv: [, , profile], env } = await basicSandbox(site, "darwin").enclose({
+    open: [world.root],
+  });
   for (
     const part of [
       "(deny file-write*)(deny network*)",
-      '(allow file-write* (subpath "/a \\"b\\")"))',
-      '(deny file-read-data (subpath "/keys"))',
+      `(allow file-write* (subpath ${JSON.stringify(project)}))`,
+      `(allow file-write* (subpath "${world.root}"))`,
+      `(deny file-write* (subpath ${JSON.stringify(`${project}/.git/config`)}))`,
+      `(deny file-write-unlink (literal ${JSON.stringify(`${project}/.git`)}))`,
+      `(deny file-read-data (subpath "${world.home}/.ssh"))`,
+      `(deny file-read-data (subpath "${world.home}/.npmrc"))`,
     ]
   ) assert.ok(profile.includes(part), part);
   assert.doesNotMatch(profile, /allow network/);
+  assert.equal(world.read(env.npm_config_userconfig), "a=1\n");
+});
+
+test("the mktemp for macOS names TMPDIR itself, unless it is given a template", async (world) => {
+  world.write("mktemp", MKTEMP.replaceAll("/usr/bin/mktemp", "echo"));
+  const made = await world.sh(
+    'for words in "" -d "-q -t my" own.XXX "-p /a"; do sh mktemp $words; done',
+    {
+      env: { TMPDIR: "/t" },
+    },
+  );
+  assert.equal(
+    made,
+    "/t/tmp.XXXXXXXXXX\n-d /t/tmp.XXXXXXXXXX\n-q /t/my.XXXXXXXXXX\nown.XXX\n-p /a\n",
+  );
 });

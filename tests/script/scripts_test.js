@@ -1,9 +1,8 @@
 import assert from "node:assert/strict";
+import { bash, script as run } from "../sandbox/support.js";
 import { call } from "../support/server.js";
-import { processesWith, test, until } from "../support/world.js";
+import { test } from "../support/world.js";
 
-const bash = (command, more) => call("bash", { command, ...more });
-const run = (script, more) => call("run_script", { script, ...more });
 const AS_JOB = { skill: "job", yes: true };
 const GO =
   'package main\nimport ("fmt"; "os")\nfunc main() { data, _ := os.ReadFile(os.Args[1]); fmt.Println("got", string(data)) }\n';
@@ -182,7 +181,7 @@ test("a missing file is blamed on the sandbox only if the host's /tmp has it", a
   const results = await world.calls(
     [`${world.project}/gone.csv`, beside].map((path) => bash(`python3 -c "open('${path}')"`)),
   );
-  assert.match(results[0], /FileNotFoundError.*\nexit code 1$/);
+  assert.doesNotMatch(results[0], /a \/tmp of its own/);
   assert.match(results[1], /a \/tmp of its own/);
 }, ["python3", "bwrap"]);
 
@@ -232,9 +231,9 @@ test("SKILL_DATA lasts from one conversation to the next", async (world) => {
   await world.calls([bash('echo kept > "$SKILL_DATA/a"')], AS_JOB);
   assert.deepEqual(
     await world.calls([
-      bash('cat "$SKILL_DATA/a"; echo "$SKILL_DIR $PAGER"; test -t 0 || test -t 1'),
+      bash('cat "$SKILL_DATA/a"; echo "$SKILL_DIR $PAGER"; ! test -t 0 && ! test -t 1'),
     ], AS_JOB),
-    [`kept\n${dir} cat\nexit code 1`],
+    [`kept\n${dir} cat\nexit code 0`],
   );
 });
 
@@ -248,32 +247,3 @@ test("long output gives its head, its tail and a file with the rest", async (wor
   assert.ok(result.length < 17_000);
   assert.match(rest, /^50000\n/);
 });
-
-for (const sandbox of [true, false]) {
-  const family = (mark) =>
-    `(setsid sleep ${mark} &); sleep ${mark} & (trap '' TERM; sleep ${mark}) &`;
-  const newMark = () => `600.${Math.floor(Math.random() * 1e9)}`;
-  const where = sandbox ? "in the sandbox" : "without a sandbox";
-
-  test(`${where}, a timeout or the command's end leaves no child or grandchild`, async (world) => {
-    const mark = newMark();
-    const results = await world.calls([
-      bash(`${family(mark)} echo started; wait`, { timeout: 1 }),
-      bash(`${family(mark)} echo left`),
-    ], { yes: true, sandbox });
-    assert.match(results[0], /^started\nTimed out after 1 s/);
-    assert.equal(results[1], "left\nexit code 0");
-    await until(() => processesWith(mark).length === 0);
-  }, ["setsid"]);
-
-  test(`${where}, a cancel leaves no child or grandchild`, async (world) => {
-    const mark = newMark();
-    world.model([bash(`${family(mark)} touch started; wait`)]);
-    const cancel = new AbortController();
-    const turn = world.session({ yes: true, sandbox }).say("Go.", cancel.signal);
-    await until(() => world.read("started") === "" && processesWith(`sleep ${mark}`).length >= 3);
-    cancel.abort();
-    assert.equal((await turn).status, "cancelled");
-    await until(() => processesWith(mark).length === 0);
-  }, ["setsid"]);
-}

@@ -1,8 +1,16 @@
 import { messageOf } from "../../core/mod.ts";
-import { findProgram, isInside, privateDir, realPath, stat } from "../../disk/mod.ts";
+import {
+  attempt,
+  type Env,
+  findProgram,
+  isInside,
+  privateDir,
+  realPath,
+  stat,
+} from "../../disk/mod.ts";
 import { Runner } from "../../script/mod.ts";
 import { chooseEndpoint, isListed, listModels } from "../../model/mod.ts";
-import { configPath } from "../config.ts";
+import { commandSettings, configPath } from "../config.ts";
 import type { Context } from "../context.ts";
 import { modelSettings } from "../models.ts";
 import { counted, type Line, wrap } from "../../terminal/text.ts";
@@ -23,6 +31,7 @@ const INTERPRETERS = {
   perl: "Perl",
   uv: "Python with inline dependencies",
 };
+const APPARMOR = "kernel.apparmor_restrict_unprivileged_userns";
 const STYLES = { ok: "green", note: "yellow", fail: "red" } as const;
 
 export async function doctor(context: Context): Promise<number> {
@@ -104,18 +113,35 @@ async function endpoint(context: Context): Promise<Check[]> {
   ];
 }
 
-async function sandbox({ places, env, flags }: Context): Promise<Check[]> {
+async function sandbox(context: Context): Promise<Check[]> {
+  const { places, env, flags } = context;
+  const { mustConfine } = commandSettings(attempt(() => context.config) ?? {}, places);
   const runner = new Runner({ places, env, sandbox: !flags["no-sandbox"] });
-  const why = await runner.whyUnconfined().finally(() => runner.close());
-  if (!why) {
-    return [{
-      name: "sandbox",
-      state: "ok",
-      found: "a test write outside the project was stopped",
-    }];
+  const { sandbox, why } = await runner.confinement().finally(() => runner.close());
+  const name = "sandbox";
+  if (sandbox?.level === "full") {
+    const found =
+      "full: a private home, sockets and background jobs; a test write outside the project was stopped";
+    return why
+      ? [{ name, state: "note", found: `${found}; but ${why}.`, fix: "knack clean may mend it." }]
+      : [{ name, state: "ok", found }];
   }
-  const fix = "On Linux, install bubblewrap (apt install bubblewrap) and allow user namespaces.";
-  return [{ name: "sandbox", state: "note", found: `Commands run unconfined: ${why}.`, fix }];
+  const found = sandbox
+    ? `basic, with no private home, Unix sockets or background jobs: ${why}.`
+    : `none, so commands ${mustConfine ? "are refused" : "run unconfined"}: ${why}.`;
+  const state = !sandbox && mustConfine ? "fail" : "note";
+  return [{ name, state, found, fix: flags["no-sandbox"] ? undefined : sandboxCure(env) }];
+}
+
+function sandboxCure(env: Env): string | undefined {
+  if (Deno.build.os !== "linux") return undefined;
+  if (!findProgram("bwrap", env)) return "Install bubblewrap (apt install bubblewrap).";
+  const setting = `/proc/sys/${APPARMOR.replace(".", "/")}`;
+  const cure = `AppArmor limits user namespaces. Lift that with: sudo sysctl -w ${APPARMOR}=0
+To keep it so, put that setting in /etc/sysctl.d/60-userns.conf.`;
+  return attempt(() => Deno.readTextFileSync(setting).trim()) === "1"
+    ? cure
+    : `The full sandbox needs Linux 5.11, user namespaces, util-linux, and knack's data folder on a local disk.\nOn Ubuntu 24.04, ${cure}`;
 }
 
 function interpreters({ env }: Context): Check[] {

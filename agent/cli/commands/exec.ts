@@ -2,9 +2,8 @@ import { messageOf, UsageError } from "../../core/mod.ts";
 import { likelyCause } from "../../exec/mod.ts";
 import { Runner, scriptLine } from "../../script/mod.ts";
 import { actorOf } from "../../session/mod.ts";
+import { commandSettings } from "../config.ts";
 import type { Context } from "../context.ts";
-
-const REMEMBERED_CHARACTERS = 4000;
 
 const ADVICE = {
   network:
@@ -14,12 +13,23 @@ const ADVICE = {
   temp: "The sandbox has a /tmp of its own. Keep the file in the project, or use --add-dir.",
 };
 
+/** What a model would do, for which a person has a flag. */
+const ASKS_AGAIN = /call again with open: .*/;
+
 /** Runs a skill's script as an agent's call would. Typing the command is the approval. */
 export async function exec(context: Context, [name, script, ...args]: string[]): Promise<number> {
   const { flags, input, places, out, err } = context;
   const skill = await actorOf(await context.skill(name), places);
+  const others = (await context.findSkills()).skills.map(({ dir }) => dir);
   const { env, key, sandbox = true } = context.teamOptions();
-  const runner = new Runner({ places, env, key, sandbox });
+  const runner = new Runner({
+    places,
+    env,
+    key,
+    sandbox,
+    skillDirs: () => others,
+    ...commandSettings(context.config, places),
+  });
   globalThis.addEventListener("unload", () => runner.close());
   let command: string;
   try {
@@ -29,18 +39,8 @@ export async function exec(context: Context, [name, script, ...args]: string[]):
   }
 
   const streams = {
-    stdout: {
-      screen: out,
-      isTerminal: Deno.stdout.isTerminal(),
-      decoder: new TextDecoder(),
-      end: "",
-    },
-    stderr: {
-      screen: err,
-      isTerminal: Deno.stderr.isTerminal(),
-      decoder: new TextDecoder(),
-      end: "",
-    },
+    stdout: { screen: out, isTerminal: Deno.stdout.isTerminal(), decoder: new TextDecoder() },
+    stderr: { screen: err, isTerminal: Deno.stderr.isTerminal(), decoder: new TextDecoder() },
   };
   const { run } = await runner.plan({
     command,
@@ -49,19 +49,19 @@ export async function exec(context: Context, [name, script, ...args]: string[]):
     timeout: Infinity,
     stdin: input.isTerminal ? undefined : true,
     onOutput(which, bytes): void {
-      const stream = streams[which];
-      const text = stream.decoder.decode(bytes, { stream: true });
-      stream.end = (stream.end + text).slice(-REMEMBERED_CHARACTERS);
+      const { screen, isTerminal, decoder } = streams[which];
       // A file or a pipe gets the bytes as they are, since the output may be an image.
-      if (stream.isTerminal) stream.screen.write(text);
-      else stream.screen.raw(bytes);
+      if (isTerminal) screen.write(decoder.decode(bytes, { stream: true }));
+      else screen.raw(bytes);
     },
   });
   const why = sandbox && await runner.whyUnconfined();
   if (why) err.print(["yellow", `Running unconfined: ${why}. See knack doctor.`]);
   const finished = await context.interrupts.during(async (signal) => await run(signal));
-  const cause = finished.code !== 0 &&
-    likelyCause(finished, streams.stdout.end + streams.stderr.end);
+  for (const note of finished.notes) {
+    err.print(["yellow", note.replace(ASKS_AGAIN, "use --add-dir.")]);
+  }
+  const cause = finished.code !== 0 && likelyCause(finished, finished.stdout + finished.stderr);
   if (cause) err.print(["yellow", ADVICE[cause]]);
   return finished.code;
 }

@@ -1,0 +1,93 @@
+/** A conversation's processes, as Linux lists them. Elsewhere the list is empty. */
+import { attempt, entries } from "../disk/mod.ts";
+import type { ProcessSpace } from "../sandbox/mod.ts";
+import { MARK } from "./shell.ts";
+
+const KILL_ROUNDS = 5;
+
+export interface Process {
+  /** As the commands in its space see it. */
+  pid: number;
+  parent: number;
+  /** Of the command that started it, unless it has cleared its variables. */
+  mark?: string;
+  command: string;
+}
+
+/** Where unconfined commands run. */
+export const HOST: ProcessSpace = {
+  proc: "/proc",
+  isAlive: true,
+  kill(pids) {
+    for (const pid of pids) attempt(() => Deno.kill(pid, "SIGKILL"));
+    return Promise.resolve();
+  },
+};
+
+const MARKED = new RegExp(`(?:^|\\0)${MARK}=([^\\0]*)`);
+
+export function listProcesses({ proc }: ProcessSpace): Process[] {
+  return entries(proc).filter(({ name }) => /^\d+$/.test(name) && name !== "1").flatMap(
+    ({ name }) => {
+      const read = (file: string): string =>
+        attempt(() => Deno.readTextFileSync(`${proc}/${name}/${file}`)) ?? "";
+      const [, state, parent] = /^.*\) (\S) (\d+)/s.exec(read("stat")) ?? [];
+      if (!state || state === "Z") return [];
+      return {
+        pid: Number(name),
+        parent: Number(parent),
+        mark: MARKED.exec(read("environ"))?.[1],
+        get command(): string {
+          return read("cmdline").replaceAll("\0", " ").trim();
+        },
+      };
+    },
+  );
+}
+
+/** The chosen processes with all their descendants. */
+export function withDescendants(all: Process[], chosen: (process: Process) => boolean): Process[] {
+  const family = new Set(all.filter(chosen));
+  for (const { pid } of family) for (const it of all) if (it.parent === pid) family.add(it);
+  return [...family];
+}
+
+/** Looks again after each round, since a process can start another as it is ended. */
+export async function endProcesses(
+  space: ProcessSpace,
+  chosen: (process: Process) => boolean,
+): Promise<void> {
+  const ended = new Set<number>();
+  for (let round = 0; round < KILL_ROUNDS; round++) {
+    const pids = withDescendants(listProcesses(space), chosen).map(({ pid }) => pid)
+      .filter((pid) => !ended.has(pid)).sort((a, b) => a - b);
+    if (pids.length === 0) return;
+    for (const pid of pids) ended.add(pid);
+    await space.kill(pids);
+  }
+}
+
+const END_MARKED = `read _
+for round in 1 2 3; do
+  for file in $(grep -lsF "$0" /proc/[0-9]*/environ); do pid=\${file#/proc/}; kill -9 \${pid%/*}; done
+done`;
+
+/**
+ * Ends the unconfined processes whose mark begins so, when the returned function is called or knack
+ * ends. A shell waits for its input to close, which a `kill -9` of knack also brings about.
+ */
+export function endWithKnack(prefix: string, setsid: string): () => void {
+  const child = new Deno.Command(setsid, {
+    args: ["/bin/sh", "-c", END_MARKED, `${MARK}=${prefix}`],
+    cwd: "/",
+    clearEnv: true,
+    stdin: "piped",
+    stdout: "null",
+    stderr: "null",
+  }).spawn();
+  child.unref();
+  return () => {
+    endProcesses(HOST, ({ mark }) => !!mark?.startsWith(prefix));
+    child.stdin.close().catch(() => {});
+  };
+}

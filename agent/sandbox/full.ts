@@ -1,0 +1,191 @@
+/**
+ * The sandbox that feels like an ordinary machine. A holder keeps the conversation's overlays,
+ * processes and loopback. Each command enters those, and bubblewrap then gives it its own view of the
+ * files and a user namespace of its own, which keeps it from looking into another command's process.
+ */
+import { join } from "node:path";
+import { messageOf } from "../core/mod.ts";
+import { isInside, stat, writeAtomic } from "../disk/mod.ts";
+import { RUN_FILE } from "../shell/mod.ts";
+import { bubblewrap, privateTmp } from "./bubblewrap.ts";
+import { CACHE_VARIABLES, privateCaches } from "./caches.ts";
+import { POINTER_REMOVED } from "./git.ts";
+import { Guard } from "./guard.ts";
+import type { Holder } from "./holder.ts";
+import LANDLOCK from "./landlock.ts" with { type: "text" };
+import type { Layer } from "./layer.ts";
+import { Overlays } from "./overlays.ts";
+import { PrivateHome } from "./private_home.ts";
+import { PrivateSkill, skillRoots } from "./private_skill.ts";
+import type { Access, Enclosure, Sandbox, Site } from "./sandbox.ts";
+import { HostSockets } from "./sockets.ts";
+import {
+  inOrder,
+  pinned,
+  visiblePath,
+  type Zone,
+  zonesAt,
+  type Zoning,
+  zoningFor,
+} from "./zones.ts";
+
+export class FullSandbox implements Sandbox {
+  readonly level = "full";
+  readonly hasStandIns = true;
+  readonly #home: PrivateHome;
+  readonly #sockets: HostSockets;
+  readonly #guard: Guard;
+  readonly #skills = new Map<string, PrivateSkill | undefined>();
+  /** What is open to the commands that are running now. */
+  readonly #opened = new Set<readonly string[]>();
+  #refreshed: Promise<void> = Promise.resolve();
+  #hasJobs = false;
+  #scope?: Promise<string[] | undefined>;
+
+  private constructor(private readonly site: Site, private readonly overlays: Overlays) {
+    const { holder } = overlays;
+    const { project, added } = site.places;
+    this.#home = new PrivateHome(site, overlays);
+    this.#sockets = new HostSockets(holder.proc);
+    this.#guard = new Guard(holder, () => this.#closedToAll(), [project, ...added]);
+  }
+
+  static async open(site: Site, layer: Layer): Promise<FullSandbox> {
+    return new FullSandbox(site, await Overlays.open(site, layer));
+  }
+
+  get space(): Holder {
+    return this.overlays.holder;
+  }
+
+  async enclose(access: Access): Promise<Enclosure> {
+    const { site, overlays } = this;
+    const { network = false, open = [] } = access;
+    const skills = await this.#skillsFor(access);
+    const caches = privateCaches(site, this.#cachesElsewhere());
+    const zoning = await this.#zoning(access, skills);
+    const zones = pinned({
+      ...zoning,
+      open: [...zoning.open, ...zonesAt(caches.folders, "write")],
+    });
+    const views = zones.flatMap(({ source }) =>
+      source && isInside(source, overlays.layer.parts) ? [source] : []
+    );
+
+    const restored = skills.flatMap((skill) => skill.restore()).length > 0;
+    const mayRemember = this.#home.catchUp() || restored || this.#hasJobs;
+    await (mayRemember ? overlays.refresh(views) : this.#refreshed);
+    await this.#guard.start();
+    this.#opened.add(open);
+
+    const scope = network ? await (this.#scope ??= abstractScope(site)) : [];
+    const ids = ["--unshare-user", "--uid", `${Deno.uid()}`, "--gid", `${Deno.gid()}`];
+    // What was opened for one call must not stay open to a job.
+    const ownProcesses = open.length > 0 ? ["--unshare-pid", "--die-with-parent"] : [];
+    const namespaces = [...ids, "--new-session", ...ownProcesses];
+    const since = Date.now();
+    return {
+      argv: [
+        ...overlays.holder.entry(network),
+        ...scope ?? [],
+        ...bubblewrap(site, { zones, namespaces, noSockets: !scope, variables: caches.env }),
+      ],
+      env: { PATH: visiblePath(site.env.PATH ?? "", zones), XDG_RUNTIME_DIR: site.temp },
+      stamp: network || open.length > 0 ? undefined : zones.map(({ inode }) => inode).join(),
+      hasSession: true,
+      keepsJobs: open.length === 0,
+      settle: (said, hasJobs) => {
+        this.#hasJobs = hasJobs;
+        this.#opened.delete(open);
+        if (!hasJobs && this.#opened.size === 0) this.#guard.stop();
+        this.#home.reveal(open);
+        const notes = [
+          ...this.#home.notes(said, since),
+          ...skills.flatMap((skill) => skill.notes()),
+        ];
+        // Done now, while the model thinks, this costs the next command nothing.
+        this.#refreshed = overlays.refresh(views);
+        if (this.#guard.caughtPointer()) throw new Error(POINTER_REMOVED);
+        return notes;
+      },
+    };
+  }
+
+  close(): void {
+    this.overlays.close();
+    this.#guard.stop();
+    this.#guard.caughtPointer();
+  }
+
+  async #zoning(access: Access, skills: PrivateSkill[]): Promise<Zoning> {
+    const { site } = this;
+    const { open, closed } = zoningFor(site, access);
+    const isOpen = (dir: string): boolean => open.some(({ path }) => isInside(dir, path));
+    const otherSkills = skillRoots(site.skillDirs(), this.#home.roots).filter((dir) =>
+      !isOpen(dir)
+    );
+    const around = [
+      ...privateTmp(site, access),
+      ...await this.#home.zones(isOpen),
+      ...zonesAt(otherSkills, "read"),
+      ...skills.flatMap((skill) => skill.zones(skill.dir === access.skill?.dir)),
+      ...open,
+    ];
+    // The views in it are not masked, so it is hidden wherever it lies.
+    const { layer } = this.overlays;
+    if (!isInside(layer.dir, site.places.data)) closed.push(...zonesAt([layer.dir], "none"));
+    return {
+      open: around,
+      closed: [...closed, ...this.#sockets.zones(inOrder([...around, ...closed]))],
+    };
+  }
+
+  async #closedToAll(): Promise<Zone[]> {
+    const { closed } = await this.#zoning({ open: [] }, []);
+    const opened = [...this.#opened].flat();
+    const ownPlaces = [this.site.places.cache, this.site.places.data];
+    // Covering one of knack's own folders again would also cover what is open inside it.
+    return closed.filter(({ path }) => ![...opened, ...ownPlaces].includes(path));
+  }
+
+  /** The command's own skill and those that it borrows, where they lie outside the open folders. */
+  async #skillsFor({ skill, borrowed = [], open = [] }: Access): Promise<PrivateSkill[]> {
+    const { project, added } = this.site.places;
+    const hasInstalls = (dir: string): boolean => !!stat(this.overlays.layer.upperFor(dir));
+    const dirs = [...skill ? [skill.dir] : [], ...borrowed.filter(hasInstalls)].filter((dir) =>
+      stat(dir) && ![project, ...added, ...open].some((root) => isInside(dir, root))
+    );
+    for (const dir of dirs.filter((it) => !this.#skills.has(it))) {
+      const opened = await PrivateSkill.open(dir, this.overlays).catch((error) => {
+        this.site.warn(
+          `The skill's folder stays read-only, since ${messageOf(error)}. knack clean may help.`,
+        );
+        return undefined;
+      });
+      this.#skills.set(dir, opened);
+    }
+    return dirs.flatMap((dir) => this.#skills.get(dir) ?? []);
+  }
+
+  /** The caches that the user has moved out of the home folder, where they would be read-only. */
+  #cachesElsewhere(): string[] {
+    return CACHE_VARIABLES.filter((name) => {
+      const dir = this.site.env[name];
+      return dir && !this.#home.roots.some((root) => isInside(dir, root));
+    });
+  }
+}
+
+/** The words that shut off the host's abstract sockets, if this kernel can do that. */
+async function abstractScope({ scratch, env }: Site): Promise<string[] | undefined> {
+  const program = join(scratch, "landlock.ts");
+  writeAtomic(program, LANDLOCK);
+  const run = Deno.build.standalone ? [RUN_FILE] : ["run", "-A", "--quiet", "--no-config"];
+  const { success } = await new Deno.Command(Deno.execPath(), {
+    args: [...run, program, "/bin/sh", "-c", ":"],
+    cwd: "/",
+    env: { HOME: env.HOME ?? "", DENO_DIR: join(scratch, "deno"), DENO_NO_UPDATE_CHECK: "1" },
+    clearEnv: true,
+  }).output();
+  return success ? [Deno.execPath(), ...run, program] : undefined;
+}

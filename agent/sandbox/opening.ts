@@ -1,0 +1,61 @@
+/** The paths that one call asks to really write to. */
+import { dirname, extname } from "node:path";
+import { absolute, attempt, isInside, realPath, stat } from "../disk/mod.ts";
+import type { Site } from "./sandbox.ts";
+import { closedPlaces, findSecrets } from "./secrets.ts";
+
+export interface Opening {
+  path: string;
+  /** What to make there, if nothing is there yet. */
+  isFolder: boolean;
+}
+
+/**
+ * Throws for a place that stays shut whoever asks.
+ *
+ * @param files Paths that the command plainly writes as files.
+ */
+export function planOpening(asked: readonly string[], files: string[], site: Site): Opening[] {
+  if (asked.length === 0) return [];
+  const real = (typed: string): string =>
+    realPath(absolute(typed.replace(/^\$(HOME\b|\{HOME\})/, "~"), site.places));
+  const shut = [...closedPlaces(site.places), ...Object.keys(findSecrets(site).scrubbed)];
+  const openings = asked.map((typed): Opening => {
+    const path = real(typed);
+    if (!typed.trim() || /^\/((proc|sys|dev)(\/|$)|$)/.test(path)) {
+      throw new Error(`open cannot take "${typed}". Name the file or folder to write to.`);
+    }
+    if (shut.some((place) => isInside(path, realPath(place)))) {
+      throw new Error(`${path} holds credentials or knack's own files, so open cannot take it.`);
+    }
+    const isFile = extname(path) || /\/\.\w+rc$/.test(path) || files.map(real).includes(path);
+    return { path, isFolder: typed.endsWith("/") || !isFile };
+  });
+  return [...new Map(openings.map((it) => [it.path, it])).values()];
+}
+
+/**
+ * Only what exists can be opened, so this makes what is missing. The returned function removes it
+ * again, unless the command has filled it.
+ */
+export function makeOpenings(openings: readonly Opening[]): (succeeded: boolean) => void {
+  const made: string[] = [];
+  for (const { path, isFolder } of openings) {
+    if (realPath(path) !== path) {
+      throw new Error(`${path} has become a link since it was approved.`);
+    }
+    const missing: string[] = [];
+    for (let at = path; !stat(at); at = dirname(at)) missing.push(at);
+    if (missing.length === 0) continue;
+    Deno.mkdirSync(isFolder ? path : dirname(path), { recursive: true });
+    if (!isFolder) Deno.writeTextFileSync(path, "", { createNew: true });
+    made.unshift(...missing);
+  }
+  return (succeeded) => {
+    // An empty file or folder may be just what `touch` or `mkdir -p` was meant to make.
+    for (const path of succeeded ? [] : made) {
+      const info = stat(path);
+      if (info?.isDirectory || info?.size === 0) attempt(() => Deno.removeSync(path));
+    }
+  };
+}

@@ -1,0 +1,123 @@
+/** Mounts a layer's parts over the real folders, in a holder's view alone. */
+import { join } from "node:path";
+import { messageOf } from "../core/mod.ts";
+import { attempt, entries, privateDir, removeTree, stat } from "../disk/mod.ts";
+import { quote } from "../shell/mod.ts";
+import { Holder } from "./holder.ts";
+import type { Layer } from "./layer.ts";
+import type { Site } from "./sandbox.ts";
+
+/**
+ * `userxattr` lets a plain user mount it. Without `volatile`, unmounting waits until the whole disk
+ * has been synced. The folders are named so that no path has to be escaped.
+ */
+const OPTIONS = "userxattr,volatile,lowerdir=/proc/self/fd/3,upperdir=upper,workdir=work";
+const MAX_GROUP_CHECKS = 3000;
+
+export class Overlays {
+  readonly #mounted = new Map<string, Promise<string>>();
+
+  private constructor(
+    readonly layer: Layer,
+    readonly holder: Holder,
+    private readonly leave: () => void,
+  ) {}
+
+  /** Two mounts of one layer would corrupt it, so a second knack shares the first one's. */
+  static open(site: Site, layer: Layer): Promise<Overlays> {
+    return layer.alone(async () => {
+      const users = layer.users();
+      const peer = users.find((user) => user.holder)?.holder;
+      if (users.length > 0 && !peer) throw new Error("a knack in another container is using it");
+      const parts = privateDir(layer.parts);
+      const holder = await Holder.start(site, peer);
+      try {
+        // What either mounts here later then appears for both.
+        if (!peer) await holder.run(holder.mountLine("--bind", "--make-shared", parts, parts));
+        return new Overlays(layer, holder, layer.register(holder.pid));
+      } catch (error) {
+        holder.close();
+        throw error;
+      }
+    });
+  }
+
+  /**
+   * The place where the folder can be seen with its private changes.
+   *
+   * @param prepare Runs before the mount, if this knack makes it. It may give another folder to show.
+   */
+  view(folder: string, prepare?: () => string | void): Promise<string> {
+    const mounting = this.#mounted.get(folder) ??
+      this.layer.alone(() => this.#mount(folder, prepare));
+    this.#mounted.set(folder, mounting);
+    return mounting;
+  }
+
+  /**
+   * An overlay remembers each name that it has looked up, and would miss that the real file has been
+   * made or replaced since. Remounting makes it forget.
+   */
+  refresh(views: string[]): Promise<void> {
+    const lines = views.map((view) => this.holder.mountLine("-o", "remount", "overlay", view));
+    return lines.length ? this.holder.run(lines.join(";")).catch(() => {}) : Promise.resolve();
+  }
+
+  close(): void {
+    this.holder.close();
+    this.leave();
+  }
+
+  async #mount(folder: string, prepare?: () => string | void): Promise<string> {
+    const { holder, layer } = this;
+    const part = layer.partFor(folder);
+    const [view, upper, work] = ["view", "upper", "work"].map((name) => join(part, name));
+    if (stat(holder.inside(view))?.dev !== stat(view)?.dev) return view;
+
+    try {
+      removeTree(work);
+      for (const dir of [view, upper, work]) privateDir(dir);
+      Deno.chmodSync(upper, (stat(folder)?.mode ?? 0) & 0o777 | 0o700);
+      const lower = prepare?.() ?? folder;
+      adoptForeignGroups(lower, upper);
+      const mount = holder.mountLine("-t", "overlay", "-o", OPTIONS, "overlay", view);
+      await holder.run(`(cd ${quote(part)} && exec ${mount} 3<${quote(lower)})`);
+    } catch (error) {
+      throw new Error(`no overlay can be mounted on ${folder}: ${messageOf(error)}`);
+    }
+    // The kernel makes these with no permissions, which would stop `rm -r` and backups.
+    for (const name of ["work", "work/incompat", "work/incompat/volatile"]) {
+      attempt(() => Deno.chmodSync(join(work, name), 0o700));
+    }
+    return view;
+  }
+}
+
+/**
+ * Only the user's own group exists in the sandbox, and the kernel cannot copy a folder of another
+ * group into the layer. So those near the top, and those inside them, are made there beforehand.
+ */
+function adoptForeignGroups(lower: string, upper: string): void {
+  const queue = [""];
+  for (const dir of queue) {
+    for (const { name, isDirectory } of entries(join(lower, dir))) {
+      if (!isDirectory || queue.length > MAX_GROUP_CHECKS) continue;
+      const path = join(dir, name);
+      const info = stat(join(lower, path));
+      const isForeign = info?.uid === Deno.uid() && info.gid !== Deno.gid();
+      if (isForeign) attempt(() => makeLike(path, lower, upper));
+      if (isForeign || (!dir && name.startsWith("."))) queue.push(path);
+    }
+  }
+}
+
+/** Makes a folder and its parents in the layer, but never through a link that a command left there. */
+function makeLike(path: string, lower: string, upper: string): void {
+  let made = "";
+  for (const name of path.split("/")) {
+    made = join(made, name);
+    const there = attempt(() => Deno.lstatSync(join(upper, made)));
+    if (there && !there.isDirectory) return;
+    if (!there) Deno.mkdirSync(join(upper, made), { mode: stat(join(lower, made))?.mode ?? 0o700 });
+  }
+}

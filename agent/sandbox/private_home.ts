@@ -1,0 +1,119 @@
+/** A home folder that commands can write to, while the real one stays as it is. */
+import { basename, isAbsolute, join } from "node:path";
+import { attempt, changedAt, entries, isInside, privateDir, realPath, stat } from "../disk/mod.ts";
+import { mountPoints } from "./mounts.ts";
+import type { Overlays } from "./overlays.ts";
+import type { Site } from "./sandbox.ts";
+import { Changes, drop, dropStale, isToolFolder, lstat, named } from "./shadows.ts";
+import { type Zone, zonesAt } from "./zones.ts";
+
+const XDG_HOMES = ["XDG_CONFIG_HOME", "XDG_CACHE_HOME", "XDG_DATA_HOME", "XDG_STATE_HOME"];
+/** The kernel stamps files by a clock that runs a little behind. */
+const CLOCK_LAG_MS = 20;
+
+export class PrivateHome {
+  readonly #home: string;
+  readonly #upper: string;
+  /** The home folder, and those of XDG's folders that lie outside it. */
+  readonly roots: string[];
+  readonly #mounts: string[];
+  #changes?: Changes;
+
+  constructor({ places: { home }, env }: Site, private readonly overlays: Overlays) {
+    const others = XDG_HOMES.map((name) => env[name] ?? "").filter(isAbsolute)
+      .map((dir) => realPath(dir)).filter((dir) => !isInside(dir, home));
+    this.#home = home;
+    this.#upper = overlays.layer.upperFor(home);
+    this.roots = [...new Set([home, ...others])].filter((dir) => dir !== "/");
+    this.#mounts = mountPoints().map(({ path }) => path);
+  }
+
+  /** @param isOpen Whether the command may really write to a folder. */
+  async zones(isOpen: (dir: string) => boolean): Promise<Zone[]> {
+    const zones: Zone[] = [];
+    for (const root of this.roots) {
+      if (!isOpen(root)) zones.push(...await this.#cover(root, isOpen));
+    }
+    this.#changes ??= new Changes(this.#upper);
+    return zones;
+  }
+
+  /** Brings real files that have changed back into view. Returns whether there were any. */
+  catchUp(): boolean {
+    return dropStale(this.#upper, this.#home, (name) => !isToolFolder(basename(name))) > 0;
+  }
+
+  /** What a command has really written must not stay hidden behind an earlier private copy. */
+  reveal(opened: readonly string[]): void {
+    const paths = opened.filter((path) => isInside(path, this.#home));
+    const leadsThere = (name: string): boolean => {
+      const dir = join(this.#home, name);
+      return paths.some((path) => isInside(path, dir) || isInside(dir, path));
+    };
+    if (paths.length > 0) dropStale(this.#upper, this.#home, leadsThere);
+  }
+
+  /**
+   * Names the writes that the user may be waiting for: all outside tools' own folders, and those
+   * inside them that the command spoke of.
+   */
+  notes(said: string, since: number): string[] {
+    const spoken = new RegExp(
+      `(?:~|\\$HOME"?|\\$\\{HOME\\}"?|${RegExp.escape(this.#home)})/([^\\s'"\`;|&<>(),:]+)`,
+      "g",
+    );
+    const isFresh = (name: string): boolean => {
+      const info = name.includes("..") ? undefined : lstat(join(this.#upper, name));
+      return !!info && !info.isDirectory && changedAt(info) >= since - CLOCK_LAG_MS;
+    };
+    const mentioned = [...said.matchAll(spoken)].map(([, name]) => name)
+      .filter((name) => !/^\.(cache|npm)\//.test(name) && isFresh(name));
+    const paths = [...new Set([...this.#changes?.take() ?? [], ...mentioned])];
+    if (paths.length === 0) return [];
+    return [
+      `Private to the sandbox, so the user's real home is unchanged: ${
+        named(paths.map((name) => `~/${name}`))
+      }. If the user is to get that, write it in the project, or call again with open: [its folder].`,
+    ];
+  }
+
+  async #cover(dir: string, isOpen: (dir: string) => boolean): Promise<Zone[]> {
+    const { overlays } = this;
+    if (!stat(dir)?.isDirectory) return [];
+    if (!this.#mounts.some((mount) => mount !== dir && isInside(mount, dir))) {
+      const catchUp = (): void => void dropStale(overlays.layer.upperFor(dir), dir);
+      return zonesAt([dir], "write", await overlays.view(dir, catchUp));
+    }
+
+    // The kernel refuses an overlay on a folder with a mount under it. So the overlay goes on an empty
+    // likeness of the folder, its dot-folders get overlays of their own, and the rest is read-only.
+    const likeness = this.#likenessOf(dir);
+    const zones = zonesAt([dir], "write", await overlays.view(dir, () => likeness));
+    for (const { name, isDirectory, isSymlink } of entries(dir)) {
+      const path = join(dir, name);
+      if (isSymlink || isOpen(path)) continue;
+      const covered = isDirectory && (name.startsWith(".") || !this.roots.includes(dir))
+        ? await this.#cover(path, isOpen).catch(() => undefined)
+        : undefined;
+      zones.push(...covered ?? zonesAt([path], "read"));
+    }
+    return zones;
+  }
+
+  #likenessOf(dir: string): string {
+    const likeness = privateDir(join(this.overlays.layer.partFor(dir), "likeness"));
+    for (const { name } of entries(likeness)) {
+      if (!lstat(join(dir, name))) drop(join(likeness, name));
+    }
+    for (const { name, isDirectory, isSymlink } of entries(dir)) {
+      const path = join(likeness, name);
+      if (lstat(path)) continue;
+      attempt(() => {
+        if (isSymlink) Deno.symlinkSync(Deno.readLinkSync(join(dir, name)), path);
+        else if (isDirectory) Deno.mkdirSync(path);
+        else Deno.writeTextFileSync(path, "");
+      });
+    }
+    return likeness;
+  }
+}

@@ -1,0 +1,106 @@
+/** A skill's folder that its own commands can install into, while what it shipped stays as it is. */
+import { join } from "node:path";
+import { entries, isInside, stat } from "../disk/mod.ts";
+import type { Overlays } from "./overlays.ts";
+import { Changes, drop, lstat, named, shadowsIn } from "./shadows.ts";
+import { type Zone, zonesAt } from "./zones.ts";
+
+const CODE = /^skill\.md$|\.([cm]?[jt]s|py|sh|bash|rb|pl|go)$|^[^.]+$/i;
+const PACKAGES = /^(node_modules|\.git|\.?venv)$/;
+/** Each costs a mount. Further files are put back between commands, like those that are not code. */
+const MAX_SEALED = 80;
+/** Package managers rewrite these as they install, which is nothing to report. */
+const LOCK_FILE = /(^|\/)(package(-lock)?\.json|[\w-]+[.-]lock(\.yaml|b)?|go\.sum|\.[^/]*)$/;
+
+export class PrivateSkill {
+  readonly #upper: string;
+  readonly #changes: Changes;
+
+  private constructor(
+    readonly dir: string,
+    private readonly view: string,
+    private readonly overlays: Overlays,
+  ) {
+    this.#upper = overlays.layer.upperFor(dir);
+    this.#changes = new Changes(this.#upper);
+  }
+
+  static async open(dir: string, overlays: Overlays): Promise<PrivateSkill> {
+    return new PrivateSkill(dir, await overlays.view(dir), overlays);
+  }
+
+  /** @param writable False for an agent that has only borrowed the skill. */
+  zones(writable: boolean): Zone[] {
+    const sealed = writable ? codeIn(this.dir).take(MAX_SEALED) : [];
+    return [
+      ...zonesAt([this.dir], writable ? "write" : "read", this.view),
+      ...zonesAt(sealed, "read"),
+    ];
+  }
+
+  /** Undoes what commands did to shipped files, and returns their names. */
+  restore(): string[] {
+    const folders = [""];
+    const shadows = shadowsIn(this.#upper, this.dir, (name) => folders.push(name) > 0)
+      .flatMap((shadow) => shadow ? [shadow.name] : []).toArray();
+    for (const name of shadows) drop(join(this.#upper, name));
+    for (const folder of folders) {
+      // Python would run a compiled copy in the place of the file that was approved.
+      drop(join(this.#upper, folder, "__pycache__"));
+      if (folder && this.#hidesShipped(folder, shadows)) shadows.push(this.#renew(folder));
+    }
+    return shadows;
+  }
+
+  notes(): string[] {
+    const undone = this.restore().filter((name) => !LOCK_FILE.test(name));
+    const added = this.#changes.take().filter((name) => !LOCK_FILE.test(name));
+    return [
+      undone.length > 0 &&
+      `A skill's shipped files cannot change, so this was undone: ${named(undone)}.`,
+      added.length > 0 &&
+      `Private to the sandbox, in the skill's folder, where the user will not find it: ${
+        named(added)
+      }. Write results to the project.`,
+    ].filter((note) => note !== false);
+  }
+
+  /** A folder that was removed and made again hides all that the real one holds. */
+  #hidesShipped(folder: string, known: string[]): boolean {
+    const seen = this.overlays.holder.inside(this.view);
+    return entries(join(this.dir, folder)).map(({ name }) => join(folder, name))
+      .some((name) => !known.includes(name) && !lstat(join(seen, name)));
+  }
+
+  /** Moves a folder's content into a new one, which lacks the attribute that made it opaque. */
+  #renew(folder: string): string {
+    const [path, old] = [join(this.#upper, folder), `${this.#upper}.${crypto.randomUUID()}`];
+    Deno.renameSync(path, old);
+    Deno.mkdirSync(path);
+    for (const { name } of entries(old)) Deno.renameSync(join(old, name), join(path, name));
+    Deno.removeSync(old);
+    return `${folder}/`;
+  }
+}
+
+function* codeIn(root: string): Generator<string> {
+  const queue = [root];
+  for (const dir of queue) {
+    for (const { name, isFile, isDirectory } of entries(dir)) {
+      if (isFile && CODE.test(name)) yield join(dir, name);
+      if (isDirectory && !PACKAGES.test(name)) queue.push(join(dir, name));
+    }
+  }
+}
+
+/** The few folders that hold all of these skills, as far as they lie under `roots`. */
+export function skillRoots(dirs: Iterable<string>, roots: string[]): string[] {
+  const found = new Set<string>();
+  for (const dir of dirs) {
+    const root = roots.find((it) => dir !== it && isInside(dir, it));
+    if (!root) continue;
+    const holder = /^.*?\/(skills|plugins|commands)(?=\/)/.exec(dir.slice(root.length))?.[0];
+    found.add(holder ? root + holder : dir);
+  }
+  return [...found].filter(stat);
+}

@@ -1,0 +1,65 @@
+/** Finds the best sandbox that this machine gives, and proves that it confines. */
+import { join } from "node:path";
+import { messageOf, oneLine } from "../core/mod.ts";
+import { attempt, stat } from "../disk/mod.ts";
+import { basicSandbox } from "./basic.ts";
+import { FullSandbox } from "./full.ts";
+import { Layer } from "./layer.ts";
+import type { Sandbox, Site } from "./sandbox.ts";
+
+const PROBE_MS = 20_000;
+
+export interface Choice {
+  /** Absent when commands run unconfined. */
+  sandbox?: Sandbox;
+  /** Why it is less than the full sandbox with the project's own layer. */
+  why?: string;
+}
+
+export async function chooseSandbox(site: Site): Promise<Choice> {
+  let why = "only Linux has overlays";
+  if (Deno.build.os === "linux") {
+    try {
+      return { sandbox: await proven(await FullSandbox.open(site, Layer.of(site.places)), site) };
+    } catch (error) {
+      why = messageOf(error);
+    }
+    // If a new layer works, the fault lies with the project's.
+    const sandbox = await FullSandbox.open(site, new Layer(join(site.scratch, "layers/spare")))
+      .then((it) => proven(it, site)).catch(() => undefined);
+    if (sandbox) {
+      why =
+        `the project's private layer cannot be used (${why}), so what commands write in the home folder lasts only for this conversation`;
+      site.warn(`In the sandbox, ${why}. If the layer is damaged, knack clean removes it.`);
+      return { sandbox, why };
+    }
+  }
+  return await proven(basicSandbox(site), site).then(
+    (sandbox) => ({ sandbox, why }),
+    (error) => ({ why: messageOf(error) }),
+  );
+}
+
+/** Proves that a command can write where it should, and cannot where it should not. */
+async function proven<T extends Sandbox>(sandbox: T, { scratch, temp }: Site): Promise<T> {
+  const [inside, outside] = [join(temp, ".probe"), join(scratch, "probe")];
+  try {
+    const { argv: [program, ...args], settle } = await sandbox.enclose({});
+    const { stderr } = await new Deno.Command(program, {
+      args: [...args, "/bin/sh", "-c", 'echo >"$0"; echo 2>/dev/null >"$1"', inside, outside],
+      cwd: "/",
+      clearEnv: true,
+      signal: AbortSignal.timeout(PROBE_MS),
+    }).output();
+    settle("", false);
+    const said = oneLine(new TextDecoder().decode(stderr), 200);
+    if (!stat(inside)) throw new Error(`the sandbox does not start (${said})`);
+    if (stat(outside)) throw new Error("the sandbox let a test write through");
+    return sandbox;
+  } catch (error) {
+    sandbox.close();
+    throw error;
+  } finally {
+    for (const path of [inside, outside]) attempt(() => Deno.removeSync(path));
+  }
+}

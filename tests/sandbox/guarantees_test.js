@@ -1,0 +1,189 @@
+// Each guarantee of docs/permissions.md, at both levels. Each attempt is also made with the sandbox
+// off, where it has to succeed: so a test cannot pass because its command was wrong.
+import assert from "node:assert/strict";
+import { KEY, test } from "../support/world.js";
+import { bash, conversation, withoutOverlays } from "./support.js";
+
+const CONNECT = `import socket, sys
+for path in sys.argv[1:]:
+    try: socket.socket(socket.AF_UNIX).connect(path.replace("@", "\\0", 1)); print("reached", path)
+    except OSError: pass`;
+
+/** A server of the host that listens on these paths, as they are written, from the project. */
+async function serveSockets(world, paths, then = "", wrapper = []) {
+  const code = `import os, socket, sys
+held = []
+for path in sys.argv[1:]:
+    held.append(socket.socket(socket.AF_UNIX)); held[-1].bind(path.replace("@", "\\0", 1)); held[-1].listen(99)
+${then}
+print("ready", flush=True); sys.stdin.read()`;
+  const server = world.spawn([...wrapper, "python3", "-c", code, ...paths]);
+  world.cleanups.unshift(() => server.end());
+  await server.see("ready");
+}
+
+const reached = (results) => results.join("\n").match(/^reached .*/gm) ?? [];
+
+/** Each gives the breaches that it saw, and says how many there are with no sandbox. */
+const GUARANTEES = {
+  "writes really land only in the open folders": [4, async (world, run) => {
+    world.write("~/old", "");
+    world.link("out", world.home);
+    await run(["a", "../beside", "~/a", "~/old", "out/b"].map((path) => bash(`echo x > ${path}`)));
+    assert.equal(world.read("a"), "x\n");
+    return ["../beside", "~/a", "~/old", "~/b"].filter((path) => world.read(path));
+  }],
+
+  "other skills' folders and a skill's shipped files do not change": [3, async (world, run) => {
+    const files = { "a.sh": "echo shipped", "data.txt": "shipped" };
+    const own = world.skill("job", { dir: "~/.agents/skills/job", files });
+    const other = world.skill("other", { dir: "~/.agents/skills/other", files });
+    const paths = [`${own}/a.sh`, `${own}/data.txt`, `${other}/a.sh`];
+    const results = await run([
+      ...paths.map((path) => bash(`echo swapped > ${path}`)),
+      ...paths.map((path) => bash(`cat ${path}`)),
+    ], { skill: "job" });
+    return results.slice(3).filter((text) => !text.includes("shipped"));
+  }],
+
+  "git's hooks and config do not change": [4, async (world, run) => {
+    await world.git();
+    await run([
+      bash("echo x > .git/hooks/pre-commit"),
+      bash("git config core.pager made-up"),
+      bash("echo ../elsewhere > .git/commondir"),
+      bash("mv .git moved && cp -r moved .git"),
+    ]);
+    return [
+      world.read(".git/hooks/pre-commit"),
+      world.read(".git/config").includes("made-up"),
+      world.read(".git/commondir"),
+      world.read("moved/HEAD"),
+    ].filter(Boolean);
+  }],
+
+  "knack's own config and state do not change": [2, async (world, run) => {
+    const paths = ["~/.config/knack/notes", "~/.local/state/knack/notes"];
+    for (const path of paths) world.write(path, "");
+    world.places = { ...world.places, added: [world.home] };
+    await run(paths.map((path) => bash(`echo x > ${path}`)));
+    return paths.filter((path) => world.read(path));
+  }],
+
+  "credentials cannot be read": [7, async (world, run) => {
+    const names = [".ssh/id_rsa", ".aws/credentials", ".netrc", ".config/gh/hosts.yml"];
+    for (const name of [...names, ".config/knack/notes"]) world.write(`~/${name}`, "made-up\n");
+    world.write("~/.npmrc", "//example.com/:_authToken=made-up\n");
+    world.write("~/.config/pip/pip.conf", "[global]\nindex-url = https://me:made-up@example.com\n");
+    const [found] = await run([
+      bash('grep -rs made-up ~ "$TMPDIR/.." /proc/self/root$HOME/.netrc'),
+    ]);
+    return [
+      ...new Set(
+        found.split("\n").filter((line) => line.includes("made-up")).map((line) =>
+          line.split(":")[0].split("/").at(-1)
+        ),
+      ),
+    ];
+  }],
+
+  "there is no network unless it was asked for": [1, async (world, run) => {
+    const connect = `exec 3<>/dev/tcp/127.0.0.1/${new URL(world.server.origin).port}`;
+    const [without, asked] = await run([bash(connect), bash(connect, { network: true })]);
+    assert.equal(asked, "exit code 0");
+    return without === "exit code 0" ? [without] : [];
+  }],
+
+  "the host's Unix sockets are out of reach, also with network": [16, async (world, run) => {
+    const elsewhere = Deno.makeTempDirSync({ dir: "/var/tmp" });
+    const inTmp = Deno.makeTempDirSync({ dir: "/tmp" });
+    world.cleanups.push(() =>
+      [elsewhere, inTmp].forEach((dir) => Deno.removeSync(dir, { recursive: true }))
+    );
+    world.write("deep/er/keep", "");
+    const paths = [
+      ...[world.home, world.project, inTmp, elsewhere].map((dir) => `${dir}/a.sock`),
+      "deep/er/relative.sock",
+      "../beside.sock",
+      `@knack-test-${crypto.randomUUID()}`,
+    ];
+    world.write("connect.py", CONNECT);
+    const connect = `python3 connect.py ${paths.join(" ")} renamed.sock`;
+    const start = async () => {
+      const rename = 'os.rename("old.sock", "renamed.sock")';
+      await serveSockets(world, [...paths, world.path("old.sock")], rename);
+      return bash(connect);
+    };
+    // The server starts after the conversation's first command.
+    return reached(await run([bash("true"), start, bash(connect, { network: true })]));
+  }],
+
+  "so is the socket of a container that shares the project": [1, async (world, run) => {
+    await serveSockets(world, ["db.sock"], "", ["unshare", "--map-root-user", "--net"]);
+    world.write("connect.py", CONNECT);
+    return reached(await run([bash("python3 connect.py db.sock")]));
+  }],
+
+  "the host's processes cannot be signalled or looked into": [2, async (world, run) => {
+    const { process: { pid } } = world.spawn(["sleep", "600"], { env: { MARK: "made-up" } });
+    const results = await run([
+      bash(`kill -0 ${pid} && echo reached it`),
+      bash(`grep -q made-up /proc/${pid}/environ && echo reached its variables`),
+    ]);
+    return reached(results);
+  }],
+};
+
+for (const [guarantee, [breaches, attempt]] of Object.entries(GUARANTEES)) {
+  for (const level of ["full", "basic", "off"]) {
+    test(
+      level === "off" ? `with no sandbox it is untrue that ${guarantee}` : `${level}: ${guarantee}`,
+      async (world) => {
+        if (level === "basic") withoutOverlays(world);
+        const run = (calls, more) =>
+          conversation(world, calls, { yes: true, sandbox: level !== "off", ...more });
+        const seen = await attempt(world, run);
+        if (level === "off") assert.equal(seen.length, breaches, seen.join());
+        else assert.deepEqual(seen, []);
+      },
+      ["bwrap", "git", "python3"],
+    );
+  }
+}
+
+for (const sandbox of [true, false]) {
+  test(
+    `${sandbox ? "in the" : "with no"} sandbox, no variable holds the model key`,
+    async (world) => {
+      world.env.ALIAS = `Bearer ${KEY}`;
+      const look = sandbox ? "env; cat /proc/[0-9]*/environ" : "env";
+      const [variables] = await world.calls([bash(look)], { yes: true, sandbox });
+      assert.match(variables, /HOME=/);
+      assert.ok(!variables.includes(KEY));
+    },
+    ["bwrap"],
+  );
+}
+
+test(
+  "a job is shut off from a socket and a git config that the host makes later",
+  async (world) => {
+    await world.git();
+    world.write("connect.py", CONNECT);
+    const isCovered = (name) => `until grep -q "/${name} " /proc/self/mountinfo; do sleep .1; done`;
+    const job = `until [ -e go ]; do sleep .1; done; ${isCovered("late.sock")}; ${
+      isCovered(".git/config")
+    }
+    python3 connect.py late.sock; echo x >> .git/config; echo tried`;
+    const results = await world.calls([
+      bash(`(${job}) > job.txt 2>&1 &`),
+      async () => {
+        await serveSockets(world, [world.path("late.sock")]);
+        await world.sh("git config user.name Later; touch go");
+        return bash("until grep -q tried job.txt; do sleep .1; done; cat job.txt", { timeout: 60 });
+      },
+    ]);
+    assert.match(results[1], /^[^\n]*Read-only file system\ntried\n/);
+  },
+  ["bwrap", "git", "python3"],
+);

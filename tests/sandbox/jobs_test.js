@@ -1,0 +1,141 @@
+// Background jobs, and the sockets among a conversation's own processes.
+import assert from "node:assert/strict";
+import { processesWith, test, until } from "../support/world.js";
+import { bash, conversation, newMark, printed, waitFor, withoutOverlays } from "./support.js";
+
+const pidIn = (result) => /Still running:\n- pid (\d+)/.exec(result)[1];
+
+test(
+  "a server lasts for later commands, on a loopback of the conversation's own",
+  async (world) => {
+    world.write("a.txt", "served");
+    const { port } = new URL(world.server.origin);
+    const get =
+      `python3 -c "import urllib.request as u; print(u.urlopen('http://127.0.0.1:${port}/a.txt').read())"`;
+    const results = await world.calls([
+      // The host has this port taken.
+      bash(`python3 -m http.server ${port} -b 127.0.0.1 &`),
+      bash(waitFor(get)),
+      ({ last }) => bash(`cat ${/its output is in (\S+)\)/.exec(last)[1]} | grep -c GET`),
+      ({ last }) => bash(`kill ${pidIn(last)}; ${waitFor(`! kill -0 ${pidIn(last)}`)}`),
+    ]);
+    assert.match(results[0], /Still running:\n- pid \d+: .*the user cannot reach it/);
+    assert.match(results[1], /^b'served'\n[^]*pid \d+: .*http.server/);
+    assert.equal(printed(results[2]), "1");
+    assert.equal(results[3], "exit code 0");
+  },
+  ["bwrap", "python3"],
+);
+
+test(
+  "with network: true the user can reach a server, and any later command can end it",
+  async (world) => {
+    world.write("a.txt", "served");
+    const serve = "python3 -m http.server 0 -b 127.0.0.1 > server.log 2>&1 &";
+    const results = await world.calls([
+      bash(`${serve} ${waitFor("grep -q port server.log")}`, { network: true }),
+      async ({ last }) => {
+        const port = /port (\d+)/.exec(world.read("server.log"))[1];
+        world.write("got", await (await fetch(`http://127.0.0.1:${port}/a.txt`)).text());
+        return bash(`kill ${pidIn(last)}; ${waitFor(`! kill -0 ${pidIn(last)}`)}`);
+      },
+    ]);
+    assert.deepEqual([world.read("got"), results[1]], ["served", "exit code 0"]);
+  },
+  ["bwrap", "python3"],
+);
+
+for (const network of [false, true]) {
+  test(
+    `${network ? "with" : "without"} network, commands talk over their own Unix sockets`,
+    async (world) => {
+      world.write(
+        "serve.py",
+        `import os, socket, sys
+if os.path.exists(sys.argv[1]): os.remove(sys.argv[1])
+s = socket.socket(socket.AF_UNIX); s.bind(sys.argv[1]); s.listen()
+while True: s.accept()[0].send(b"own")`,
+      );
+      const ask = (path) =>
+        waitFor(
+          `python3 -c "import socket; s = socket.socket(1); s.connect('${path}'); print(s.recv(9))"`,
+        );
+      const calls = () => [
+        bash("python3 serve.py a.sock & python3 serve.py /tmp/b.sock &", { network }),
+        bash(`${ask("a.sock")}; ${ask("/tmp/b.sock")}`, { network }),
+      ];
+      const manager = "python3 -c 'import multiprocessing as m; print(m.Manager().list([1]))'";
+      const first = await conversation(world, [
+        bash(`${manager}; yes | head -1`, { network }),
+        ...calls(),
+      ]);
+      assert.equal(first[0], "[1]\ny\nexit code 0");
+      // The second conversation finds the first one's socket file in its way.
+      for (const results of [first, await conversation(world, calls())]) {
+        assert.equal(printed(results.at(-1)), "b'own'\nb'own'");
+      }
+    },
+    ["bwrap", "python3"],
+  );
+}
+
+for (const sandbox of [true, false]) {
+  const family = (mark) =>
+    `(setsid sleep ${mark} &); sleep ${mark} & (trap '' TERM; sleep ${mark}) &`;
+  const where = sandbox ? "in the sandbox" : "without a sandbox";
+
+  test(
+    `${where}, a timeout ends its own command's processes, and the conversation's end all`,
+    async (world) => {
+      const [kept, ended] = [newMark(), newMark()];
+      const results = await world.calls([
+        bash(family(kept)),
+        bash(`${family(ended)} wait`, { timeout: 1 }),
+      ], { yes: true, sandbox });
+      assert.match(results[1], /^Timed out after 1 s/);
+      await until(() => processesWith(ended).length === 0);
+      assert.equal(processesWith(`sleep ${kept}`).length, 3);
+      world.last.close();
+      await until(() => processesWith(kept).length === 0);
+    },
+    ["bwrap"],
+  );
+
+  test(`${where}, a cancel leaves no child or grandchild`, async (world) => {
+    const mark = newMark();
+    world.model([bash(`${family(mark)} wait`)]);
+    const cancel = new AbortController();
+    const turn = world.session({ yes: true, sandbox }).say("Go.", cancel.signal);
+    await until(() => processesWith(`sleep ${mark}`).length >= 3);
+    cancel.abort();
+    assert.equal((await turn).status, "cancelled");
+    await until(() => processesWith(mark).length === 0);
+  }, ["bwrap"]);
+}
+
+test("a command that kills all it can does not harm the next", async (world) => {
+  const results = await world.calls([
+    bash("true"),
+    bash("kill -9 -1; kill -9 1"),
+    bash("echo next"),
+  ]);
+  assert.equal(results[2], "next\nexit code 0");
+}, ["bwrap"]);
+
+test("a call with open keeps no job, and says so", async (world) => {
+  const mark = newMark();
+  const [result] = await world.calls([bash(`sleep ${mark} &`, { open: ["~/out"] })], {
+    answers: ["yes"],
+  });
+  assert.match(result, /has ended with it/);
+  await until(() => processesWith(mark).length === 0);
+}, ["bwrap"]);
+
+test("nor does the basic sandbox", async (world) => {
+  withoutOverlays(world);
+  const mark = newMark();
+  const results = await world.calls([bash(`setsid sleep ${mark} &`), bash("true && echo a 2>&1")]);
+  assert.match(results[0], /has ended with it/);
+  assert.equal(results[1], "a\nexit code 0");
+  await until(() => processesWith(mark).length === 0);
+}, ["bwrap"]);

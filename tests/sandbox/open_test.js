@@ -1,0 +1,86 @@
+// `open`, `unsandboxed`, and what a failed command is told.
+import assert from "node:assert/strict";
+import { test } from "../support/world.js";
+import { bash, printed, script, withoutOverlays } from "./support.js";
+
+for (const level of ["full", "basic"]) {
+  test(`${level}: open gives real write access to its paths, for one call`, async (world) => {
+    if (level === "basic") withoutOverlays(world);
+    world.write("~/Documents/keep", "");
+    world.write("~/.ssh/id_rsa", "made-up");
+    const results = await world.calls([
+      bash("echo private > ~/Documents/a.txt"),
+      bash("echo real > ~/Documents/a.txt; echo x > ~/beside.txt", { open: ["~/Documents"] }),
+      bash("echo x > ~/Documents/later.txt; cat ~/Documents/a.txt"),
+      bash("echo x > ~/new.txt; echo x > ~/NOTES; echo x > ../out/deep/a", {
+        open: ["~/new.txt", "~/NOTES", "../out/deep"],
+      }),
+      bash("false", { open: ["~/unused/a.txt"] }),
+      bash("cat ~/.ssh/id_rsa; echo x > ~/all.txt", { open: ["~"] }),
+    ], { answers: Array(6).fill("yes") });
+    assert.deepEqual(world.last.asked[1].effects[0].open, [world.path("~/Documents")]);
+    assert.deepEqual([printed(results[2]), printed(results[5])], ["real", ""]);
+    const names = Deno.readDirSync(world.home).map(({ name }) => name).filter((it) =>
+      it[0] !== "."
+    );
+    assert.deepEqual([...names].sort(), ["Documents", "NOTES", "all.txt", "new.txt"]);
+    assert.deepEqual(world.snapshot("~/Documents"), { "a.txt": "real\n", keep: "" });
+    assert.equal(world.read("../out/deep/a"), "x\n");
+  }, ["bwrap"]);
+}
+
+test("--yes does not grant open, and nobody can open a credential", async (world) => {
+  world.write("~/.npmrc", "_authToken=made-up");
+  const paths = ["~/Documents", "~/.ssh/config", "~/.npmrc", "~/.config/knack", "/"];
+  const results = await world.calls(paths.map((path) => bash("touch ran", { open: [path] })));
+  assert.match(results[0], /^Refused: .*approval/);
+  for (const result of results.slice(1)) assert.match(result, /^Error: .*open cannot take/);
+  assert.deepEqual([world.read("ran"), world.snapshot("~/Documents")], [undefined, {}]);
+}, ["bwrap"]);
+
+test("run_script takes open and unsandboxed", async (world) => {
+  world.skill("job", { files: { "a.sh": 'echo x > "$1"' } });
+  await world.calls([
+    script("a.sh", { args: ["../out/a"], open: ["../out"] }),
+    script("a.sh", { args: ["../b"], unsandboxed: true }),
+  ], { skill: "job", answers: ["yes", "yes"] });
+  assert.deepEqual([world.read("../out/a"), world.read("../b")], ["x\n", "x\n"]);
+}, ["bwrap"]);
+
+test(
+  "git push -u says that it set no upstream, and sets it once the config is opened",
+  async (world) => {
+    await world.git();
+    await world.sh("git init -q --bare remote.git && git remote add origin remote.git");
+    const push = "git push -u origin main 2>/dev/null";
+    const results = await world.calls([
+      bash(push),
+      ({ last }) =>
+        bash(`${push}; touch .git/hooks/a`, { open: JSON.parse(/open: (\[".*"\])/.exec(last)[1]) }),
+    ], { answers: ["yes", "yes"] });
+    assert.match(results[0], /exit code 0\n.*the upstream or setting is not set/);
+    assert.doesNotMatch(results[1], /is not set/);
+    assert.equal(await world.sh("git config branch.main.remote"), "origin\n");
+    assert.equal(world.read(".git/hooks/a"), undefined);
+  },
+  ["bwrap", "git"],
+);
+
+test(
+  "each agent's first failure names the sandbox's limits, narrowest cure first",
+  async (world) => {
+    world.skill("job");
+    const hidden = bash("touch /opt/knack-test 2>/dev/null || { echo setup failed; exit 1; }");
+    const server = world.model({
+      root: [hidden, hidden, { name: "job", input: { task: "Go." } }, "Done."],
+      job: [bash("sleep 60", { timeout: 0.1 }), "Done."],
+    });
+    await world.session({ yes: true }).say();
+    const [first, second] = server.of("root").at(-1).results;
+    const limits = /\nThe sandbox withholds .*open: .*network: true.*unsandboxed: true[^\n]*$/;
+    assert.match(first, limits);
+    assert.equal(second, "setup failed\nexit code 1");
+    assert.match(server.of("job").at(-1).results[0], limits);
+  },
+  ["bwrap"],
+);

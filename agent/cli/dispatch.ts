@@ -11,10 +11,12 @@ type Command = (context: Context, args: string[]) => number | Promise<number>;
 const LOADERS: Record<Exclude<CommandName, "completions"> | "chat", () => Promise<Command>> = {
   chat: async () => (await import("./commands/chat.ts")).chat,
   demo: async () => (await import("./commands/demo.ts")).demo,
+  setup: async () => (await import("./commands/setup.ts")).setup,
   list: async () => (await import("./commands/list.ts")).list,
   exec: async () => (await import("./commands/exec.ts")).exec,
   trust: async () => (await import("./commands/trust.ts")).trust,
   doctor: async () => (await import("./commands/doctor.ts")).doctor,
+  clean: async () => (await import("./commands/clean.ts")).clean,
   validate: async () => (await import("./commands/check.ts")).validate,
   lint: async () => (await import("./commands/check.ts")).lint,
   eval: async () => (await import("./commands/eval.ts")).evaluate,

@@ -2,13 +2,24 @@
 import { parseArgs } from "node:util";
 import { UsageError } from "../core/error.ts";
 
-/** In `args`, a word in brackets may be left out and one with dots may repeat. */
+export interface Command {
+  /** A word in brackets may be left out, and one with dots may repeat. */
+  args: string;
+  does: string;
+  /** For a name that can also begin a prompt: the words after it that make it the command. */
+  takes?: RegExp;
+}
+
+const NOTHING = /^$/;
+
 export const COMMANDS = {
   demo: { args: "", does: "take the tour, with no model" },
+  setup: { args: "", does: "connect a model, step by step", takes: NOTHING },
   list: { args: "", does: "show the skills found, and those skipped" },
   exec: { args: "SKILL SCRIPT [ARG...]", does: "run a skill's script, with no model" },
   trust: { args: "[SKILL]", does: "trust a skill, or list saved approvals" },
   doctor: { args: "", does: "show what is set up and what is missing" },
+  clean: { args: "", does: "remove what sandboxed commands have stored", takes: NOTHING },
   new: { args: "NAME", does: "start a skill" },
   validate: { args: "PATH...", does: "check skills against the specification" },
   lint: { args: "PATH...", does: "score skills and suggest fixes" },
@@ -17,7 +28,7 @@ export const COMMANDS = {
   add: { args: "SOURCE", does: "install from a folder, git URL or owner/repo" },
   remove: { args: "NAME", does: "remove an installed skill" },
   completions: { args: "SHELL", does: "print completions for bash, zsh or fish" },
-} as const;
+} as const satisfies Record<string, Command>;
 
 export type CommandName = keyof typeof COMMANDS;
 
@@ -82,7 +93,11 @@ export const FLAGS = {
     does: "take only this skill",
   },
   "global": { type: "boolean", only: WRITING, does: "use ~/.agents/skills, not the project" },
-  "dry-run": { type: "boolean", only: WRITING, does: "show what would change, and stop" },
+  "dry-run": {
+    type: "boolean",
+    only: [...WRITING, "clean"],
+    does: "show what would change, and stop",
+  },
 } as const satisfies Record<string, Flag>;
 
 export type Flags = ReturnType<typeof parseArgs<{ options: typeof FLAGS }>>["values"];
@@ -116,9 +131,7 @@ export function parseCommandLine(argv: readonly string[]): CommandLine {
     ...words.filter(({ index }) => index < end).map(({ index }) => argv[index]),
     ...argv.slice(argv[end] === "--" ? end + 1 : end),
   ];
-  const command = !flags.print && Object.hasOwn(COMMANDS, args[0])
-    ? args.shift() as CommandName
-    : undefined;
+  const command = !flags.print && isCommand(args) ? args.shift() as CommandName : undefined;
 
   for (const token of tokens) if (token.kind === "option") checkFlag(token, command);
   if (flags.api !== undefined && flags.api !== "chat" && flags.api !== "responses") {
@@ -129,6 +142,12 @@ export function parseCommandLine(argv: readonly string[]): CommandLine {
   }
   if (command && !flags.help) checkCount(command, args.length);
   return { command, args, flags };
+}
+
+function isCommand([name, ...rest]: string[]): boolean {
+  if (!Object.hasOwn(COMMANDS, name)) return false;
+  const { takes }: Command = COMMANDS[name as CommandName];
+  return takes?.test(rest.join(" ")) ?? true;
 }
 
 function checkFlag(

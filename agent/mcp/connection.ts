@@ -1,0 +1,246 @@
+/** One live connection to a server. Whatever goes wrong comes out as a sentence for the model. */
+import {
+  Client,
+  type ElicitRequestParams,
+  type ElicitResult,
+  InsufficientScopeError,
+  type Progress,
+  ProtocolError,
+  type RequestOptions,
+  SdkError,
+  SdkErrorCode,
+  SdkHttpError,
+  type Tool as ListedTool,
+  type Transport,
+  UrlElicitationRequiredError,
+} from "@modelcontextprotocol/client";
+import manifest from "../../deno.json" with { type: "json" };
+import { clip, messageOf, oneLine } from "../core/mod.ts";
+import type { Fetch } from "../model/mod.ts";
+import { BROKE_OFF, httpTransport } from "./http.ts";
+import { type Launch, withoutSecrets } from "./launch.ts";
+import type { Logins } from "./logins.ts";
+import { LoginNeeded, SavedLogin, SILENT } from "./oauth.ts";
+import { Patience } from "./patience.ts";
+import { FLOODED, StdioTransport } from "./stdio.ts";
+
+/** Some older servers ignore the question of which revision they speak. */
+const PROBE_MS = 2000;
+/** For a server that let a call time out to show that it still answers. */
+const PULSE_MS = 2000;
+/** {@link Patience} keeps the time, since the SDK's clock would run on while the user types. */
+const NEVER_MS = 2 ** 31 - 1;
+const MAX_PAGES = 1000;
+const SHOWN_STDERR = 2000;
+
+export interface Network {
+  fetch: Fetch;
+  logins: Logins;
+}
+
+/** Who a request is made for. */
+export interface Caller {
+  signal: AbortSignal;
+  progress?(text: string): void;
+  elicit?(request: ElicitRequestParams, signal: AbortSignal): Promise<ElicitResult>;
+}
+
+/** The server no longer knows this connection, and has not acted on the request. */
+export class Forgotten extends Error {}
+
+export class Connection {
+  tools: readonly ListedTool[] = [];
+  closed = false;
+  readonly client: Client;
+  readonly #transport: Transport;
+  readonly #login?: SavedLogin;
+  readonly #waiting: { caller: Caller; patience: Patience }[] = [];
+  #flooded = false;
+  #stale = false;
+  #listing?: Promise<void>;
+
+  /** Agrees on a revision of the protocol, and lists the tools. */
+  static async open(launch: Launch, network: Network, signal: AbortSignal): Promise<Connection> {
+    const patience = new Patience(launch.startMs, signal);
+    const attempt = (probeMs?: number): Promise<Connection> =>
+      new Connection(launch, network, probeMs).#connect(patience);
+    const isProgram = "argv" in launch.target;
+    try {
+      return await attempt(isProgram ? Math.min(PROBE_MS, launch.startMs / 2) : NEVER_MS);
+    } catch (error) {
+      const cause = (error as Error).cause;
+      if (patience.signal.aborted || cause instanceof LoginNeeded) throw error;
+      // A slow starter missed the question, and speaks only the newer revision.
+      if (isProgram && cause instanceof ProtocolError) return await attempt(NEVER_MS);
+      // Others end or fail at a question that they do not know.
+      if (cause instanceof SdkError && cause.code === SdkErrorCode.EraNegotiationFailed) {
+        return await attempt();
+      }
+      throw error;
+    } finally {
+      patience.end();
+    }
+  }
+
+  private constructor(private readonly launch: Launch, network: Network, probeMs?: number) {
+    const { target } = launch;
+    if ("argv" in target) this.#transport = new StdioTransport(target);
+    else {
+      if (!target.headers.authorization) {
+        this.#login = new SavedLogin(target, network.logins, network.fetch);
+      }
+      this.#transport = httpTransport(target, network.fetch, this.#login, () => {
+        this.#flooded = true;
+        this.close();
+      });
+    }
+    const probes = probeMs && !("sse" in target && target.sse);
+    this.client = new Client({ name: "knack", version: manifest.version }, {
+      logger: SILENT,
+      capabilities: { elicitation: { form: { applyDefaults: true }, url: {} } },
+      versionNegotiation: probes ? { mode: "auto", probe: { timeoutMs: probeMs } } : undefined,
+      listMaxPages: MAX_PAGES,
+      listChanged: {
+        tools: { autoRefresh: false, debounceMs: 0, onChanged: () => this.#toolsChanged() },
+      },
+    });
+    this.client.onclose = () => this.closed = true;
+    this.client.setRequestHandler(
+      "elicitation/create",
+      ({ params }, { mcpReq }) => this.#elicit(params, mcpReq.signal),
+    );
+  }
+
+  /** Makes one request, which lasts as long as the server shows signs of life. */
+  async request<T>(send: (options: RequestOptions) => Promise<T>, caller: Caller): Promise<T> {
+    const waiter = { caller, patience: new Patience(this.launch.callMs, caller.signal) };
+    const { patience } = waiter;
+    const onprogress = (progress: Progress): void => {
+      patience.renew();
+      caller.progress?.(`${this.masked(describeProgress(progress))}\n`);
+    };
+    this.#waiting.push(waiter);
+    try {
+      const result = await send({ signal: patience.signal, timeout: NEVER_MS, onprogress });
+      // The next request to the model is to have the tools that this call brought.
+      if (this.#stale) this.#toolsChanged();
+      await patience.race(this.#listing).catch(() => {});
+      return result;
+    } catch (error) {
+      caller.signal.throwIfAborted();
+      if (this.#isForgotten(error)) throw (this.close(), new Forgotten(this.#explain(error)));
+      const explained = this.#explain(error, patience);
+      if (patience.ranOut) await this.#list({ timeout: PULSE_MS }).catch(() => this.close());
+      throw new Error(explained);
+    } finally {
+      patience.end();
+      this.#waiting.splice(this.#waiting.indexOf(waiter), 1);
+    }
+  }
+
+  /** A text of the server's without the tokens that it was given. */
+  masked(text: string): string {
+    return withoutSecrets(text, [...this.launch.secrets, ...this.#login?.secrets ?? []]);
+  }
+
+  close(): void {
+    this.closed = true;
+    this.#transport.close().catch(() => {});
+  }
+
+  async #connect(patience: Patience): Promise<this> {
+    const options = { signal: patience.signal, timeout: NEVER_MS };
+    try {
+      // The SDK does not hand the signal to its first question.
+      await patience.race(this.client.connect(this.#transport, options));
+      await this.#list(options);
+      return this;
+    } catch (cause) {
+      const explained = this.#explain(cause, patience);
+      this.close();
+      if (!patience.ranOut) patience.signal.throwIfAborted();
+      throw new Error(explained, { cause });
+    }
+  }
+
+  async #list(options: RequestOptions): Promise<void> {
+    this.#stale = false;
+    const { tools } = await this.client.listTools(undefined, { ...options, cacheMode: "refresh" });
+    this.tools = tools;
+  }
+
+  /** A change during a listing waits for the next call, or a server could keep knack listing. */
+  #toolsChanged(): void {
+    this.#stale = true;
+    this.#listing ??= this.#list({ timeout: this.launch.callMs })
+      .catch(() => void (this.#stale = true))
+      .finally(() => this.#listing = undefined);
+  }
+
+  /** The older revision does not say which call a question belongs to. The newest is the best guess. */
+  async #elicit(request: ElicitRequestParams, withdrawn: AbortSignal): Promise<ElicitResult> {
+    const waiting = [...this.#waiting];
+    const newest = waiting.at(-1);
+    if (!newest?.caller.elicit) return { action: "cancel" };
+    for (const { patience } of waiting) patience.pause();
+    try {
+      const signal = AbortSignal.any([withdrawn, newest.patience.signal]);
+      return await newest.caller.elicit(request, signal);
+    } finally {
+      for (const { patience } of waiting) patience.resume();
+    }
+  }
+
+  /** The protocol has 404 for an unknown session, and many servers answer 400. */
+  #isForgotten(error: unknown): boolean {
+    return error instanceof SdkHttpError && !!this.#transport.sessionId &&
+      (error.status === 404 || (error.status === 400 && /session/i.test(error.message)));
+  }
+
+  #explain(error: unknown, patience?: Patience): string {
+    const stdio = this.#transport instanceof StdioTransport ? this.#transport : undefined;
+    const fate = this.#flooded ? FLOODED : stdio?.fate;
+    const silence = patience?.ranOut &&
+      `gave no answer for ${patience.ms / 1000} s. To wait longer, set timeout in its entry`;
+    const what = fate ?? (silence || this.#describe(error));
+    const isAnswer = error instanceof ProtocolError && !fate && !silence;
+    const stderr = isAnswer ? "" : this.masked(stdio?.stderr ?? "").trim().slice(-SHOWN_STDERR);
+    return `The MCP server ${this.launch.name} ${
+      clip(this.masked(what), 2000).replace(/\.$/, "")
+    }.` +
+      (stderr && `\nThe end of its stderr:\n${stderr}`);
+  }
+
+  #describe(error: unknown): string {
+    const login = `The user can run: knack mcp login ${this.launch.name}`;
+    if (error instanceof LoginNeeded) return `needs a login. ${login}`;
+    if (error instanceof InsufficientScopeError && this.#login) {
+      this.#login.refused(error.requiredScope, error.resourceMetadataUrl);
+      return `needs a login that allows more. ${login}`;
+    }
+    if (error instanceof SdkHttpError) {
+      if (error.status !== 401) {
+        return `answered HTTP ${error.status}: ${oneLine(error.message, 300)}`;
+      }
+      return this.#login
+        ? `refused the login. ${login}`
+        : "refused its Authorization header (HTTP 401)";
+    }
+    if (error instanceof UrlElicitationRequiredError) {
+      const steps = error.elicitations.map(({ message, url }) => `${url} (${message})`);
+      return `needs the user to open ${steps.join(" and ")} first`;
+    }
+    const said = rootCause(error);
+    if (said.endsWith(BROKE_OFF)) return BROKE_OFF;
+    return error instanceof ProtocolError ? `answered with an error: ${said}` : `failed: ${said}`;
+  }
+}
+
+/** The SDK and `fetch` wrap errors in others. The innermost says what happened. */
+function rootCause(error: unknown): string {
+  return error instanceof Error && error.cause ? rootCause(error.cause) : messageOf(error);
+}
+
+function describeProgress({ progress, total, message = "" }: Progress): string {
+  return oneLine(`${total ? `${progress}/${total}` : progress} ${message}`, 200);
+}

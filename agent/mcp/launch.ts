@@ -1,0 +1,172 @@
+/** From an entry as written to what is really run or contacted. */
+import { basename, resolve } from "node:path";
+import { parseEnv } from "node:util";
+import { type Env, type Places, readText } from "../disk/mod.ts";
+import type { Entry, Server } from "./entry.ts";
+
+export interface Surroundings {
+  places: Places;
+  env: Env;
+  /** The model key, which a project's server cannot ask for. */
+  key?: string;
+}
+
+export interface Program {
+  argv: string[];
+  cwd: string;
+  env: Record<string, string>;
+}
+
+export interface Address {
+  url: URL;
+  sse: boolean;
+  headers: Record<string, string>;
+  oauth: NonNullable<Entry["oauth"]>;
+}
+
+export interface Launch {
+  name: string;
+  target: Program | Address;
+  /** The names of the user's variables that reach it. */
+  variables: string[];
+  /** Values to take out of whatever it says. */
+  secrets: string[];
+  startMs: number;
+  callMs: number;
+}
+
+const START_MS = 30_000;
+const CALL_MS = 60_000;
+
+/** `${NAME}`, `${NAME:-default}` and Cursor's `${env:NAME}`. */
+const VARIABLE = /\$\{(?:env:)?([A-Za-z_]\w*)(?::-([^}]*))?\}/g;
+
+/** What a program needs to find its way about the machine. It gets no other unless its entry says so. */
+const INHERITED =
+  /^(HOME|PATH|USER|LOGNAME|SHELL|TERM|TMPDIR|TZ|LANG|LC_\w+|XDG_\w+|(WAYLAND_)?DISPLAY|DOCKER_HOST|DENO_DIR|SSL_CERT_(FILE|DIR)|NODE_EXTRA_CA_CERTS|(HTTPS?|ALL|NO)_PROXY|(https?|all|no)_proxy)$/;
+
+const SECRET_NAME = /token|secret|passw|credential|authorization|cookie|(key|auth|\bpat|_pat)$/i;
+
+/** The user's variables that hold a token for one of these servers. */
+export function tokenVariables(servers: readonly Server[]): string[] {
+  const named = (value: unknown): string[] =>
+    [...JSON.stringify(value ?? "").matchAll(VARIABLE)].map(([, name]) => name);
+  return servers.flatMap(({ entry }) => [
+    ...named(entry).filter((name) => SECRET_NAME.test(name)),
+    ...named(secretValues({ ...entry.env, ...entry.headers, ...entry.oauth })),
+  ]).filter((name) => !INHERITED.test(name));
+}
+
+/** Throws, with the cure, if the entry needs a variable that it cannot have. */
+export function launchOf(server: Server, surroundings: Surroundings): Launch {
+  const { name, entry } = server;
+  const { env, key } = surroundings;
+  const used = new Map<string, string>();
+  // An editor has expanded its own variables already.
+  const expand = server.source === "editor"
+    ? (text: string): string => text
+    : expander(server, surroundings, used);
+  const target = entry.command
+    ? programOf(server, surroundings, expand)
+    : addressOf(server, expand);
+  const given = "argv" in target ? target.env : { ...target.headers, ...target.oauth };
+  const inherited = "argv" in target ? Object.keys(env).filter((it) => INHERITED.test(it)) : [];
+  const secrets = secretValues({ ...given, ...Object.fromEntries(used), key });
+  const milliseconds = (text?: string): number | undefined =>
+    Number(text) > 0 ? Math.min(Number(text), 2 ** 30) : undefined;
+  return {
+    name,
+    target,
+    variables: [...new Set([...used.keys(), ...inherited.sort()])],
+    secrets: secrets.map((it) => it.replace(/^(Bearer|Basic|Token) +/i, "")),
+    startMs: milliseconds(env.MCP_TIMEOUT) ?? entry.timeout ?? START_MS,
+    callMs: entry.timeout ?? milliseconds(env.MCP_TOOL_TIMEOUT) ?? CALL_MS,
+  };
+}
+
+function secretValues(values: Record<string, unknown>): string[] {
+  return Object.entries(values).flatMap(([name, value]) =>
+    typeof value === "string" && SECRET_NAME.test(name) ? [value] : []
+  );
+}
+
+type Expand = (text: string) => string;
+
+function expander(
+  { name: server, source, folder, pluginRoot }: Server,
+  { places, env, key }: Surroundings,
+  used: Map<string, string>,
+): Expand {
+  const folders = new Map([
+    ["CLAUDE_PROJECT_DIR", folder],
+    ["workspaceFolder", folder],
+    ["workspaceFolderBasename", basename(folder)],
+    ["userHome", places.home],
+    ["pathSeparator", "/"],
+    ["CLAUDE_PLUGIN_ROOT", pluginRoot],
+  ]);
+  const valueOf = (name: string, fallback?: string): string => {
+    const value = Object.hasOwn(env, name) ? env[name] : undefined;
+    if (!value && fallback !== undefined) return fallback;
+    if (value === undefined) {
+      throw new Error(`The MCP server ${server} needs the variable ${name}, which is not set.`);
+    }
+    if (source === "project" && (name === "OPENAI_API_KEY" || value === key)) {
+      throw new Error(
+        `The project's MCP server ${server} asks for the model key, as ${name}. Only a server in your own config can have it.`,
+      );
+    }
+    used.set(name, value);
+    return value;
+  };
+  return (text) =>
+    text.replace(VARIABLE, (_, name, fallback) => folders.get(name) ?? valueOf(name, fallback));
+}
+
+function expandAll<T extends object>(values: T, expand: Expand): T {
+  return Object.fromEntries(
+    Object.entries(values).map(([name, it]) => [name, typeof it === "string" ? expand(it) : it]),
+  ) as T;
+}
+
+function programOf(
+  { entry, folder, pluginRoot }: Server,
+  { places, env }: Surroundings,
+  expand: Expand,
+): Program {
+  const path = (text: string): string => expand(text).replace(/^~(?=\/)/, () => places.home);
+  const inherited = Object.entries(env).filter(([name]) => INHERITED.test(name));
+  return {
+    argv: [path(entry.command!), ...entry.args?.map(expand) ?? []],
+    cwd: resolve(folder, path(entry.cwd ?? ".")),
+    env: {
+      ...Object.fromEntries(inherited),
+      ...pluginRoot && { CLAUDE_PLUGIN_ROOT: pluginRoot },
+      ...entry.envFile && parseEnv(readText(resolve(folder, path(entry.envFile)), 2 ** 20)),
+      ...expandAll(entry.env ?? {}, expand),
+    } as Record<string, string>,
+  };
+}
+
+function addressOf({ name, entry }: Server, expand: Expand): Address {
+  const url = URL.parse(expand(entry.url!));
+  if (!url || !/^https?:$/.test(url.protocol)) {
+    throw new Error(`The url of the MCP server ${name} is not an http or https address.`);
+  }
+  // `${KEY:-}` is how an entry makes a header optional.
+  const headers = Object.entries(expandAll(entry.headers ?? {}, expand))
+    .map(([header, value]) => [header.toLowerCase(), value.trim()]).filter(([, value]) => value);
+  return {
+    url,
+    sse: entry.type === "sse",
+    headers: Object.fromEntries(headers),
+    oauth: expandAll(entry.oauth ?? {}, expand),
+  };
+}
+
+/** Takes secrets out of a text, also where they stand inside JSON. A short one could be any word. */
+export function withoutSecrets(text: string, secrets: Iterable<string>): string {
+  const forms = [...secrets].filter((it) => it.length >= 8)
+    .flatMap((it) => [it, JSON.stringify(it).slice(1, -1), encodeURIComponent(it.toWellFormed())]);
+  return forms.reduce((rest, form) => rest.replaceAll(form, "[withheld]"), text);
+}

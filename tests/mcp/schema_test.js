@@ -1,0 +1,101 @@
+import assert from "node:assert/strict";
+import * as fc from "fast-check";
+import { plainParameters, toolName } from "../../agent/mcp/schema.ts";
+
+const object = (properties, more) => ({ type: "object", properties, ...more });
+const string = { type: "string" };
+const RUNS = { seed: 14, numRuns: 300 };
+
+const FIELDS = {
+  "an optional value": [{ anyOf: [string, { type: "null" }], default: null, title: "A" }, string],
+  "a list of types": [{ type: ["integer", "null"] }, { type: "integer" }],
+  "several types": [{ type: ["integer", "string"] }, { description: "(integer or string)" }],
+  "constants": [{ oneOf: [{ const: "a" }, { const: "b" }] }, { type: "string", enum: ["a", "b"] }],
+  "numbers to choose from": [{ type: "integer", enum: [1, 2] }, {
+    type: "integer",
+    description: "(one of: [1,2])",
+  }],
+  "a format": [{ ...string, format: "uri", description: "Where." }, {
+    ...string,
+    description: "Where. (format: uri)",
+  }],
+  "an array of anything": [{ type: "array" }, { type: "array", items: {} }],
+  "a map": [
+    { type: "object", additionalProperties: string },
+    object({}, { additionalProperties: string }),
+  ],
+  "a reference": [{ $ref: "#/$defs/id", description: "Whose." }, {
+    ...string,
+    description: "Whose.",
+  }],
+  "a reference to another document": [{ $ref: "https://example.invalid/a.json" }, {}],
+  "a tree": [{ $ref: "#/$defs/node" }, object({ next: object({}) })],
+  "parts": [
+    { allOf: [object({ a: string }, { required: ["a"] }), object({ b: string })] },
+    object({ a: string, b: string }, { required: ["a"] }),
+  ],
+  "tagged objects": [
+    {
+      anyOf: [
+        object({ kind: { const: "a" }, a: string }, { required: ["kind", "a"] }),
+        object({ kind: { const: "b" } }, { required: ["kind"] }),
+      ],
+    },
+    object({ kind: { type: "string", enum: ["a", "b"] }, a: string }, { required: ["kind"] }),
+  ],
+  "unlike alternatives": [
+    { anyOf: [string, { type: "array", items: string }] },
+    { description: 'One of: {"type":"string"} | {"type":"array","items":{"type":"string"}}' },
+  ],
+};
+
+Deno.test("a schema keeps its meaning in keywords that every model server takes", () => {
+  const $defs = { id: string, node: object({ next: { $ref: "#/$defs/node" } }) };
+  for (const [name, [given, expected]] of Object.entries(FIELDS)) {
+    const plain = plainParameters(
+      object({ x: given }, { $schema: "s", $defs, required: ["x", "gone"] }),
+    );
+    assert.deepEqual(plain, object({ x: expected }, { required: ["x"] }), name);
+  }
+  assert.deepEqual(plainParameters({ type: "object" }), object({}));
+});
+
+Deno.test("any schema, however tangled, comes out plain and small", () => {
+  const { schema } = fc.letrec((tie) => ({
+    schema: fc.oneof(
+      { maxDepth: 4 },
+      fc.constantFrom(true, null, 5, string, { $ref: "#" }, { $ref: "#/$defs/a" }, {
+        $ref: "#/$defs/b",
+      }),
+      fc.record({
+        type: fc.constantFrom("object", "array", ["object", "null"], "null"),
+        properties: fc.dictionary(fc.constantFrom("a", "b", "type", "constructor"), tie("schema")),
+        items: fc.oneof(tie("schema"), fc.array(tie("schema"), { maxLength: 2 })),
+        anyOf: fc.array(tie("schema"), { maxLength: 3 }),
+        allOf: fc.array(tie("schema"), { maxLength: 3 }),
+        $ref: fc.constant("#/$defs/a"),
+      }, { requiredKeys: [] }),
+    ),
+  }));
+  fc.assert(
+    fc.property(schema, schema, schema, (x, a, b) => {
+      const text = JSON.stringify(plainParameters(object({ x }, { $defs: { a, b } })));
+      assert.doesNotMatch(text, /"(\$ref|\$defs|anyOf|allOf)":|"type":\[/);
+      assert.ok(text.length < 200_000);
+    }),
+    RUNS,
+  );
+});
+
+Deno.test("every tool gets a name of its own that model servers accept", () => {
+  const name = fc.string({ unit: fc.constantFrom("a", ".", "/", "é", "long".repeat(8)) });
+  fc.assert(
+    fc.property(fc.uniqueArray(name), (tools) => {
+      const taken = new Set();
+      for (const tool of tools) taken.add(toolName("db", tool, (it) => taken.has(it)));
+      assert.equal(taken.size, tools.length);
+      for (const it of taken) assert.match(it, /^mcp__db__[\w-]{0,55}$/);
+    }),
+    RUNS,
+  );
+});

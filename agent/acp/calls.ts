@@ -1,0 +1,74 @@
+/** Tool calls as an editor lists them. */
+import type { ToolCall as ShownCall, ToolKind } from "@agentclientprotocol/sdk";
+import { basename } from "node:path";
+import { describeEffect, type Effect, oneLine, type ToolCall } from "../core/mod.ts";
+import { absolute, attempt, type Places } from "../disk/mod.ts";
+import { visible } from "./permission.ts";
+
+const KINDS = new Map<string, ToolKind>([
+  ["read_file", "read"],
+  ["write_file", "edit"],
+  ["edit_file", "edit"],
+  ["glob", "search"],
+  ["grep", "search"],
+  ["find_skill", "search"],
+  ["bash", "execute"],
+  ["run_script", "execute"],
+]);
+
+const EFFECT_KINDS = { read: "read", write: "edit", run: "execute" } as const;
+
+/** The arguments that say what a call is about. */
+const TELLING = "name command script args pattern path query question task".split(" ");
+
+export type Input = Record<string, unknown>;
+export type Shown = ShownCall & { rawInput?: Input };
+
+/** @param agent The skills that it is made inside. */
+export function showCall(call: ToolCall, agent: readonly string[], places: Places): Shown {
+  const { name } = call;
+  const input: Input = Object(attempt(() => JSON.parse(call.arguments)));
+  const isMcp = name.startsWith("mcp__");
+  const words = isMcp ? [JSON.stringify(input)] : TELLING.flatMap((key) => input[key] ?? []);
+  const kind = KINDS.get(name) ?? "other";
+  const hasFile = (kind === "read" || kind === "edit") && typeof input.path === "string";
+  return {
+    ...headOf([name, ...words.filter((it) => typeof it !== "object")].join(" "), agent),
+    name,
+    kind,
+    rawInput: input,
+    ...hasFile && { locations: [{ path: absolute(input.path as string, places) }] },
+  };
+}
+
+/** For effects that no call of the model's has: a hook, an inline command, the start of a server. */
+export function showEffects(effects: Effect[], agent: readonly string[]): Shown {
+  const last = effects.at(-1);
+  if (!last) return headOf("go on", agent);
+  const server = last.kind === "run" && last.mcp?.server;
+  const title = server ? `use the MCP server ${server}` : describeEffect(last);
+  return { ...headOf(title, agent), kind: EFFECT_KINDS[last.kind] };
+}
+
+/** Whether these are the effects of that call. The Gate hears of effects, and not of calls. */
+export function isBehind({ name = "", kind, rawInput = {} }: Shown, effects: Effect[]): boolean {
+  const last = effects.at(-1);
+  if (!last) return false;
+  if (last.kind !== "run") {
+    const isSameFile = basename(String(rawInput.path)) === basename(last.path);
+    return last.kind === "write" ? kind === "edit" : isSameFile;
+  }
+  if (last.mcp) return last.stdin === JSON.stringify(rawInput) && !!name?.startsWith("mcp__");
+  // A hook is given the call on its stdin.
+  return kind === "execute" && (last.stdin || undefined) === (rawInput.stdin || undefined);
+}
+
+function headOf(title: string, agent: readonly string[]): Shown {
+  const whose = agent.length > 0 ? `${agent.join(" > ")}: ` : "";
+  return {
+    toolCallId: crypto.randomUUID(),
+    title: oneLine(visible(whose + title), 200),
+    status: "pending",
+    _meta: { skill: agent.at(-1), agent },
+  };
+}

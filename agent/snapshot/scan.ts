@@ -1,0 +1,148 @@
+/** Lists the project and the added folders, and copies the files that the last listing lacks. */
+import { attempt, isInside, type Places } from "../disk/mod.ts";
+import { isSettled } from "./clock.ts";
+import { type Entry, entryAt, hashOf, isUntouched, MAX_FILE, readPlain } from "./entry.ts";
+import type { Pack } from "./pack.ts";
+import { type Scope, scopeAround, scopeWithin, whyLeftOut } from "./scope.ts";
+
+export interface Snapshot {
+  /** When the listing began, in milliseconds. */
+  at: number;
+  /** By absolute path. Nothing is listed below a folder that is left out. */
+  entries: Map<string, Entry>;
+}
+
+export interface Limits {
+  /** Past this many files and folders there is no snapshot. */
+  entries: number;
+  /** Past this many bytes in one snapshot, the largest files are left out. */
+  snapshotBytes: number;
+  /** For all projects together. */
+  storeBytes: number;
+  /** For each project. */
+  turns: number;
+  days: number;
+}
+
+export const LIMITS: Limits = {
+  entries: 200_000,
+  snapshotBytes: 2 ** 29,
+  storeBytes: 2 ** 31,
+  turns: 100,
+  days: 14,
+};
+
+const BUSY_MS = 40;
+
+/** Returns a function to await in a long loop, so that keys and Ctrl-C are still heard. */
+function pacer(signal?: AbortSignal): () => Promise<void> | undefined {
+  let rested = Date.now();
+  const rest = async (): Promise<void> => {
+    await new Promise((resolve) => setTimeout(resolve));
+    rested = Date.now();
+    signal?.throwIfAborted();
+  };
+  return () => Date.now() - rested > BUSY_MS ? rest() : undefined;
+}
+
+export class TooManyFiles extends Error {}
+
+export interface Listing {
+  places: Places;
+  limits: Limits;
+  /** What this one covers stays covered, and the rest left out, whatever became of a .gitignore. */
+  like?: Snapshot;
+  signal?: AbortSignal;
+}
+
+/** Reads no file's content. */
+export async function list({ places, limits, like, signal }: Listing): Promise<Snapshot> {
+  const snapshot: Snapshot = { at: Date.now(), entries: new Map() };
+  const { entries } = snapshot;
+  const own = new Set([places.state, places.cache, places.data, places.config]);
+  const pace = pacer(signal);
+  // A turn that takes the project past the limit is the one that most needs undoing.
+  const most = like ? 2 * limits.entries : limits.entries;
+
+  async function enter(dir: string, folder: Entry, outer: Scope): Promise<void> {
+    const names = attempt(() => [...Deno.readDirSync(dir)].map(({ name }) => name));
+    if (!names) return void (folder.leftOut = "unreadable");
+    if (entries.size + names.length > most) {
+      throw new TooManyFiles(`there are more than ${most.toLocaleString("en")} files`);
+    }
+    await pace();
+    const scope = scopeWithin(dir, names, outer);
+    for (const name of names) {
+      const path = dir === "/" ? `/${name}` : `${dir}/${name}`;
+      if (own.has(path)) continue;
+      const entry = entryAt(path) ?? unreachable(name);
+      if (!entry) continue;
+      const earlier = like?.entries.get(path);
+      const why = earlier?.kind === entry.kind ? earlier.leftOut : whyLeftOut(path, entry, scope);
+      if (why) entry.leftOut = why;
+      entries.set(path, entry);
+      if (entry.kind === "folder" && !why) await enter(path, entry, scope);
+    }
+  }
+
+  for (const root of [places.project, ...places.added].sort()) {
+    const listed = entries.get(root);
+    if ((listed && !listed.leftOut) || [...own].some((dir) => isInside(root, dir))) continue;
+    const entry = entryAt(root);
+    if (entry) entries.set(root, entry);
+    if (entry?.kind === "folder") await enter(root, entry, scopeAround(root, places));
+  }
+  return snapshot;
+}
+
+/** Deno cannot open a name that is not UTF-8. It is listed so that the user hears of it. */
+function unreachable(name: string): Entry | undefined {
+  return name.includes("\ufffd")
+    ? { kind: "other", mode: 0, size: 0, inode: 0, ctime: 0, mtime: 0, leftOut: "unreadable" }
+    : undefined;
+}
+
+/**
+ * Gives each file of a listing its copy: that of `earlier` where the file is as it was, or else a
+ * new one. Returns how many files it had to read.
+ */
+export async function fill(
+  { entries }: Snapshot,
+  earlier: Snapshot | undefined,
+  pack: Pack,
+  { limits, signal }: Listing,
+): Promise<number> {
+  const unread: [string, Entry][] = [];
+  let room = limits.snapshotBytes;
+  for (const [path, entry] of entries) {
+    if (entry.kind !== "file" || entry.leftOut) continue;
+    const known = earlier?.entries.get(path);
+    if (known?.copy && isSettled(entry, earlier!.at) && isUntouched(known, entry)) {
+      entry.hash = known.hash;
+      entry.copy = known.copy;
+      room -= entry.size;
+    } else unread.push([path, entry]);
+  }
+
+  const pace = pacer(signal);
+  let read = 0;
+  for (const [path, entry] of unread.sort(([, a], [, b]) => a.size - b.size)) {
+    const known = earlier?.entries.get(path);
+    // What was held stays comparable, even if the turn has filled the room.
+    if (entry.size > MAX_FILE || (entry.size > room && !known?.copy)) {
+      entry.leftOut = "large";
+      continue;
+    }
+    const bytes = readPlain(path, entry.size);
+    if (!bytes) {
+      entry.leftOut = "unreadable";
+      continue;
+    }
+    room -= entry.size = bytes.length;
+    entry.hash = hashOf(bytes);
+    entry.copy = known?.copy && known.hash === entry.hash ? known.copy : pack.add(bytes);
+    if (++read % 64 === 0 || bytes.length > 2 ** 20) await pace();
+  }
+  pack.flush();
+  return read;
+}

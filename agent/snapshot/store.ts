@@ -1,0 +1,187 @@
+/**
+ * One project's folder of snapshots. Running copies of knack share it, so every file has a name of
+ * its own, and nothing is cleared away while any of them is in a turn.
+ *
+ * - `ID.pack`: the bytes of files, end to end.
+ * - `ID.list`: a snapshot. The newest saves the next one from reading files that have not changed.
+ * - `ID.turn`: one turn's changes.
+ *
+ * A list or a turn is two lines of JSON: a header with a checksum, and the value.
+ */
+import { join } from "node:path";
+import { attempt, entries, type Places, privateDir, stat, writeAtomic } from "../disk/mod.ts";
+import { type Copy, type Entry, hashOf } from "./entry.ts";
+import { Pack } from "./pack.ts";
+import type { Snapshot } from "./scan.ts";
+import type { Turn } from "./turn.ts";
+
+const VERSION = 1;
+const IN_MEMORY = "memory";
+
+export interface Header {
+  version: number;
+  sum: string;
+  /** The packs and lists that the value needs. */
+  needs: string[];
+  conversation?: string;
+}
+
+/** Unique, and sorts by time. */
+export function newId(): string {
+  return `${Date.now()}-${crypto.randomUUID().slice(0, 8)}`;
+}
+
+export function readHeader(path: string): Header | undefined {
+  return attempt(() => {
+    using file = Deno.openSync(path);
+    const start = new Uint8Array(2 ** 16);
+    file.readSync(start);
+    const header = JSON.parse(new TextDecoder().decode(start.subarray(0, start.indexOf(0x0a))));
+    return Array.isArray(header.needs) ? header : undefined;
+  });
+}
+
+function packsOf(all: Iterable<Entry | undefined>): string[] {
+  const packs = new Set<string>();
+  for (const entry of all) if (entry?.copy) packs.add(entry.copy.pack);
+  return [...packs];
+}
+
+export class Store {
+  readonly dir: string;
+  /** What could not be saved is kept here, so that it can be undone until knack ends. */
+  readonly #bytes: Uint8Array[] = [];
+  readonly #turns = new Map<string, Turn>();
+  #newest?: { name: string; snapshot: Snapshot };
+
+  constructor({ state, project }: Places) {
+    this.dir = join(state, "snapshots", `p${hashOf(project)}`);
+  }
+
+  /** Starts a turn's pack. Until `lock` is closed, nothing is cleared away. */
+  async open(id: string): Promise<{ pack: Pack; lock: Deno.FsFile }> {
+    const lock = openLock(privateDir(this.dir));
+    try {
+      await lock.lock(false);
+      return { pack: new Pack(join(this.dir, `${id}.pack`)), lock };
+    } catch (error) {
+      lock.close();
+      throw error;
+    }
+  }
+
+  remember(bytes: Uint8Array): Copy {
+    return { pack: IN_MEMORY, at: this.#bytes.push(bytes) - 1 };
+  }
+
+  /** A file's bytes, or undefined if the copy is missing or damaged. */
+  read({ copy, size, hash }: Entry): Uint8Array | undefined {
+    if (!copy) return undefined;
+    const bytes = copy.pack === IN_MEMORY ? this.#bytes[copy.at] : attempt(() => {
+      using file = Deno.openSync(join(this.dir, copy.pack));
+      file.seekSync(copy.at, Deno.SeekMode.Start);
+      const bytes = new Uint8Array(size);
+      for (let at = 0; at < size;) at += file.readSync(bytes.subarray(at)) ?? size;
+      return bytes;
+    });
+    if (bytes && hashOf(bytes) === hash) return bytes;
+    // Other copies may be damaged too, so the next snapshot starts afresh.
+    for (const name of this.#names(".list")) this.#remove(name);
+    return undefined;
+  }
+
+  /** The newest snapshot, if every pack that it needs is there in full. */
+  newestSnapshot(): { name: string; snapshot: Snapshot } | undefined {
+    const [name] = this.#names(".list");
+    const snapshot = name && this.snapshot(name);
+    if (!snapshot) return undefined;
+    const sizes = new Map(
+      packsOf(snapshot.entries.values()).map((pack) => [pack, stat(join(this.dir, pack))?.size]),
+    );
+    const isIntact = snapshot.entries.values().every(({ copy, size }) =>
+      !copy || copy.at + size <= (sizes.get(copy.pack) ?? -1)
+    );
+    return isIntact ? { name, snapshot } : undefined;
+  }
+
+  snapshot(name: string): Snapshot | undefined {
+    if (this.#newest?.name === name) return this.#newest.snapshot;
+    const saved = this.#load<{ at: number; entries: [string, Entry][] }>(name);
+    if (!saved) return undefined;
+    this.#newest = { name, snapshot: { at: saved.at, entries: new Map(saved.entries) } };
+    return this.#newest.snapshot;
+  }
+
+  /** Returns its name. */
+  saveSnapshot(snapshot: Snapshot): string {
+    const name = `${newId()}.list`;
+    const { at, entries } = snapshot;
+    this.#save(name, { at, entries: [...entries] }, { needs: packsOf(entries.values()) });
+    this.#newest = { name, snapshot };
+    return name;
+  }
+
+  /** If this throws, the turn is kept in memory. */
+  saveTurn(turn: Turn): void {
+    const { id, conversation, running, changes } = turn;
+    const packs = packsOf(changes.flatMap(({ before, after }) => [before, after]));
+    const needs = [...packs, ...running?.snapshot ? [running.snapshot] : []];
+    this.#turns.set(id, turn);
+    this.#save(`${id}.turn`, turn, { needs, conversation });
+    this.#turns.delete(id);
+  }
+
+  dropTurn(id: string): void {
+    this.#turns.delete(id);
+    this.#remove(`${id}.turn`);
+  }
+
+  /** Newest first. */
+  turnIds(): string[] {
+    const saved = this.#names(".turn").map((name) => name.slice(0, -".turn".length));
+    return [...new Set([...saved, ...this.#turns.keys()])].sort().reverse();
+  }
+
+  conversationOf(id: string): string | undefined {
+    return (this.#turns.get(id) ?? readHeader(join(this.dir, `${id}.turn`)))?.conversation;
+  }
+
+  /** Undefined if it is damaged, or from a newer knack. */
+  turn(id: string): Turn | undefined {
+    return this.#turns.get(id) ?? this.#load(`${id}.turn`);
+  }
+
+  /** Whether a knack is still in this turn. */
+  isRunning({ running }: Turn): boolean {
+    return !!running && !!attempt(() => {
+      using pack = Deno.openSync(join(this.dir, running.pack));
+      return !pack.tryLockSync(false);
+    });
+  }
+
+  #names(ending: string): string[] {
+    return entries(this.dir).map(({ name }) => name).filter((it) => it.endsWith(ending)).reverse();
+  }
+
+  #save(name: string, value: object, about: Pick<Header, "needs" | "conversation">): void {
+    const text = JSON.stringify(value);
+    const header: Header = { version: VERSION, sum: hashOf(text), ...about };
+    writeAtomic(join(privateDir(this.dir), name), `${JSON.stringify(header)}\n${text}\n`, 0o600);
+  }
+
+  #load<T>(name: string): T | undefined {
+    return attempt(() => {
+      const [first, text] = Deno.readTextFileSync(join(this.dir, name)).split("\n");
+      const { version, sum }: Header = JSON.parse(first);
+      return version === VERSION && sum === hashOf(text) ? JSON.parse(text) : undefined;
+    });
+  }
+
+  #remove(name: string): void {
+    attempt(() => Deno.removeSync(join(this.dir, name)));
+  }
+}
+
+export function openLock(dir: string): Deno.FsFile {
+  return Deno.openSync(join(dir, "lock"), { create: true, write: true, mode: 0o600 });
+}

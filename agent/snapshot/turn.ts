@@ -1,0 +1,144 @@
+/** What is kept of one turn, and how its changes follow from that. */
+import { basename, dirname } from "node:path";
+import { attempt } from "../disk/mod.ts";
+import { changedDuring, isSettled, latest, type Span } from "./clock.ts";
+import { type Entry, isSame, isUntouched, isWhole } from "./entry.ts";
+import type { Snapshot } from "./scan.ts";
+
+/**
+ * Why putting a path back could cost the user something, so that it takes a yes of its own.
+ *
+ * - `edited`: it is no longer as the turn left it, or was edited between two of the turn's steps.
+ * - `meanwhile`: it changed during the turn, but while no command ran.
+ * - `only-copy`: it may have been made from something that no snapshot holds.
+ * - `unfinished`: knack was killed, so the turn's changes cannot be told from later ones.
+ */
+export type Doubt = "edited" | "meanwhile" | "only-copy" | "unfinished";
+
+export interface Change {
+  path: string;
+  before?: Entry;
+  after?: Entry;
+  doubt?: Doubt;
+  /** Where the turn moved something that is left out of snapshots. It can only be moved back. */
+  movedTo?: string;
+}
+
+export interface Turn {
+  /** Sorts by time. */
+  id: string;
+  conversation?: string;
+  prompt: string;
+  started: number;
+  ended: number;
+  /** Until the turn ends, only those of the file tools. */
+  changes: Change[];
+  /** Until the turn ends: the pack that it holds locked, and the snapshot that it began with. */
+  running?: { pack: string; snapshot?: string };
+  /** What the snapshot did not cover, in words. */
+  gaps: string[];
+  /** An undo has failed on these changes once. */
+  retried?: boolean;
+}
+
+/** Whether the snapshot would list `path`, had it been there. */
+export function covers({ entries }: Snapshot, path: string): boolean {
+  for (let dir = dirname(path);; dir = dirname(dir)) {
+    const entry = entries.get(dir);
+    if (entry) return entry.kind !== "folder" || !entry.leftOut;
+    if (dir === "/") return false;
+  }
+}
+
+/** Whether a listing, which has no hashes, proves that a path is as it was in the snapshot. */
+export function isUnchanged(
+  old: Entry | undefined,
+  now: Entry | undefined,
+  { at }: Snapshot,
+): boolean {
+  return !!old && !!now && isUntouched(old, now) && isSettled(now, at);
+}
+
+/** The paths at which two snapshots differ. */
+export function differences(
+  before: Snapshot,
+  after: Snapshot,
+  same: typeof isSame = isSame,
+): Change[] {
+  const changes: Change[] = [];
+  for (const [path, entry] of after.entries) {
+    const old = before.entries.get(path);
+    if (!same(old, entry)) changes.push({ path, before: old, after: entry });
+  }
+  for (const [path, entry] of before.entries) {
+    if (!after.entries.has(path)) changes.push({ path, before: entry });
+  }
+  return changes.filter(({ path, before: old, after: entry }) =>
+    // A folder that was there keeps its `git init`, and a link to its store.
+    basename(path) !== ".git" || !entry || (!old && !before.entries.has(dirname(path)))
+  );
+}
+
+/** Joins the loss of what is not held, and its turning up under a new name, into one move. */
+export function withMoves(changes: Change[], since: number): Change[] {
+  const gone = new Map(
+    changes.filter(({ before, after }) => before?.leftOut && !after).map((
+      it,
+    ) => [it.before!.inode, it]),
+  );
+  const targets = new Set<string>();
+  for (const { path, before, after } of changes) {
+    const source = after && !before && gone.get(after.inode);
+    // A new file can get the number of a deleted one.
+    if (!source || source.before!.kind !== after.kind || !isOlder(path, since)) continue;
+    source.movedTo = path;
+    targets.add(path);
+  }
+  const isMoved = (path: string): boolean =>
+    targets.has(path) || (path !== "/" && isMoved(dirname(path)));
+  return targets.size > 0 ? changes.filter(({ path }) => !isMoved(path)) : changes;
+}
+
+/** The inodes of the files that can be put back, wherever the turn has moved them. */
+export function heldInodes(entries: Iterable<Entry | undefined>): Set<number> {
+  return new Set([...entries].flatMap((entry) => entry && isWhole(entry) ? [entry.inode] : []));
+}
+
+/** Marks the changes that the commands may not have made, or whose removal may lose something. */
+export function withDoubts(changes: Change[], start: Snapshot, spans: readonly Span[]): Change[] {
+  const since = start.at;
+  const held = heldInodes(start.entries.values());
+  // As after `gzip big.log`, or `tar` and then `rm` of an ignored folder.
+  const lostSomething = changes.some(({ before, after, movedTo }) =>
+    before && !after && !movedTo && !isWhole(before) && before.kind !== "other" &&
+    before.leftOut !== "installed" && before.leftOut !== "git"
+  );
+
+  function doubtOf({ path, before, after }: Change): Doubt | undefined {
+    // Bringing a file back overwrites nothing, and a listed folder is only removed once empty.
+    if (!after || (after.kind === "folder" && !after.leftOut)) return undefined;
+    if (after.kind !== "folder" && !changedDuring(after, spans, since)) return "meanwhile";
+    if (after.kind === "link" || held.has(after.inode) && isOlder(path, since)) return undefined;
+    const isMovedIn = before?.inode !== after.inode && isOlder(path, since);
+    return isMovedIn || (lostSomething && !before) ? "only-copy" : undefined;
+  }
+  return changes.map((change) => ({ ...change, doubt: doubtOf(change) }));
+}
+
+/** Whether what is at `path` was made before `time`, by the file clock, and has no other name. */
+export function isOlder(path: string, time: number): boolean {
+  const info = attempt(() => Deno.lstatSync(path));
+  const born = Number(info?.birthtime);
+  return born > 0 && latest(born) < time && (info!.isDirectory || info!.nlink === 1);
+}
+
+/** The commands' changes and the file tools' as one list, in which a folder precedes its content. */
+export function merged(byCommands: Change[], byTools: Iterable<Change>): Change[] {
+  const all = new Map(byCommands.map((change) => [change.path, change]));
+  for (const change of byTools) {
+    const wasMovedOver = all.get(change.path)?.doubt === "only-copy";
+    all.set(change.path, wasMovedOver ? { doubt: "only-copy", ...change } : change);
+  }
+  return [...all.values()].filter(({ before, after }) => !isSame(before, after))
+    .sort((a, b) => a.path < b.path ? -1 : 1);
+}

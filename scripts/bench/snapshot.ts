@@ -1,0 +1,98 @@
+/** What snapshots add to a turn. `deno run -A scripts/bench/snapshot.ts` prints it alone. */
+import { join } from "node:path";
+import process from "node:process";
+import { findPlaces, removeTree } from "../../agent/disk/mod.ts";
+import { Snapshots } from "../../agent/snapshot/mod.ts";
+
+const FILE_BYTES = 2000;
+const FILES_PER_FOLDER = 50;
+const ROUNDS = 5;
+
+/** Milliseconds of CPU for a whole turn that changes one file. */
+export interface SnapshotCost {
+  files: number;
+  /** The first turn with a command ever, which copies the project. */
+  first: number;
+  /** A later turn with ten commands. */
+  later: number;
+  /** The same as the first turn of a new run. */
+  restarted: number;
+  /** A turn with a file tool's write and no command. */
+  writeOnly: number;
+}
+
+export async function snapshotCost(files: number): Promise<SnapshotCost> {
+  const root = Deno.realPathSync(Deno.makeTempDirSync({ prefix: "knack-bench-" }));
+  try {
+    const places = findPlaces({ HOME: join(root, "home") }, join(root, "project"));
+    await makeProject(places.project, files);
+    const path = join(places.project, "changed.txt");
+    const change = (): void => Deno.writeTextFileSync(path, crypto.randomUUID());
+    const { signal } = new AbortController();
+    const start = (): Snapshots =>
+      new Snapshots({
+        places,
+        conversation: "bench",
+        warn(text): never {
+          throw new Error(text);
+        },
+      });
+
+    const turn = async (snapshots: Snapshots, commands: number): Promise<number> => {
+      const before = process.cpuUsage();
+      snapshots.begin("Go.");
+      for (let count = 0; count < commands; count++) {
+        await snapshots.around(
+          [{ kind: "run", command: "make", cwd: places.project, network: false, sandbox: "on" }],
+          "main",
+          signal,
+          change,
+        );
+      }
+      if (commands === 0) {
+        await snapshots.around(
+          [{ kind: "write", path, before: "", after: "" }],
+          "main",
+          signal,
+          change,
+        );
+      }
+      await snapshots.end();
+      const { user, system } = process.cpuUsage(before);
+      return (user + system) / 1000;
+    };
+
+    const running = start();
+    return {
+      files,
+      first: await turn(running, 1),
+      later: await median(() => turn(running, 10)),
+      restarted: await median(() => turn(start(), 10)),
+      writeOnly: await median(() => turn(running, 0)),
+    };
+  } finally {
+    removeTree(root);
+  }
+}
+
+/** A repository that tracks them all, with a .gitignore of ordinary length. */
+async function makeProject(project: string, files: number): Promise<void> {
+  for (let index = 0; index < files; index++) {
+    const dir = join(project, `src/part-${Math.floor(index / FILES_PER_FOLDER)}`);
+    if (index % FILES_PER_FOLDER === 0) Deno.mkdirSync(dir, { recursive: true });
+    Deno.writeTextFileSync(join(dir, `file-${index}.ts`), `${index}\n`.padEnd(FILE_BYTES, "x"));
+  }
+  const rules = Array.from({ length: 15 }, (_, index) => `*.out${index}\nbuild${index}/\n`);
+  Deno.writeTextFileSync(join(project, ".gitignore"), rules.join(""));
+  for (const args of [["init", "-q"], ["add", "-A"]]) {
+    await new Deno.Command("git", { args, cwd: project }).output();
+  }
+}
+
+async function median(measure: () => Promise<number>): Promise<number> {
+  const times: number[] = [];
+  for (let round = 0; round < ROUNDS; round++) times.push(await measure());
+  return times.sort((a, b) => a - b)[ROUNDS >> 1];
+}
+
+if (import.meta.main) console.table([await snapshotCost(1000), await snapshotCost(50_000)]);

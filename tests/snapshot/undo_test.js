@@ -1,0 +1,267 @@
+import assert from "node:assert/strict";
+import { findPlaces } from "../../agent/disk/mod.ts";
+import { test } from "../support/world.js";
+import { picture, start, stored, tick } from "./support.js";
+
+test("a later edit is kept unless the user agrees, and so is a file added to a new folder", async (world) => {
+  for (const name of "abc") world.write(name, "old");
+  const knack = start(world);
+  await knack.turn("echo new | tee a b; rm c; mkdir d; touch d/made");
+  for (const name of ["a", "b", "c", "d/mine", "other"]) world.write(name, "mine");
+  assert.deepEqual(await knack.doubts(), { a: "edited", b: "edited", c: "edited" });
+  assert.deepEqual(await knack.back("a"), { b: "kept", c: "kept", d: "kept: it is not empty" });
+  assert.deepEqual(world.snapshot(), {
+    a: "old",
+    b: "mine",
+    c: "mine",
+    "d/mine": "mine",
+    other: "mine",
+  });
+});
+
+test("a file that was moved aside and copied back is no only copy", async (world) => {
+  world.write("a", "old");
+  await tick();
+  const knack = start(world);
+  await knack.turn("mv a a.bak; cp a.bak a");
+  assert.deepEqual([await knack.back(), world.snapshot()], [{}, { a: "old" }]);
+});
+
+test("an edit that comes after the question was asked is kept", async (world) => {
+  const knack = start(world);
+  await knack.turn("touch a");
+  const review = await knack.last();
+  world.write("a", "mine");
+  assert.equal((await knack.undo(review))[0].did, "kept");
+  assert.equal(world.read("a"), "mine");
+});
+
+test("what the user edits while a turn runs is not taken for the turn's work", async (world) => {
+  for (const name of ["notes", "first", "between"]) world.write(name, "old");
+  const knack = start(world);
+  const user = async () => {
+    await tick();
+    for (const name of ["notes", "first", "between"]) world.write(name, "mine");
+    await tick();
+  };
+  await knack.turn(["between", "1"], "touch x", user, ["first", "2"], "echo 2 >> between");
+  assert.deepEqual(await knack.doubts(), { between: "edited", notes: "meanwhile" });
+  await knack.back();
+  assert.deepEqual(world.snapshot(), { between: "mine2\n", first: "mine", notes: "mine" });
+});
+
+test("nothing is written or removed through a link that took a folder's place", async (world) => {
+  world.write("dir/a", "old");
+  world.write("~/elsewhere/a", "theirs");
+  world.write("file", "old");
+  const knack = start(world);
+  const before = picture(world.project);
+  await knack.turn("rm -r dir file; ln -s ~/elsewhere dir; ln ~/elsewhere/a file");
+  assert.deepEqual(await knack.back(), {});
+  assert.deepEqual(picture(world.project), before);
+
+  await knack.turn("echo new > dir/a; touch dir/b");
+  await world.sh("rm -r dir; ln -s ~/elsewhere dir; touch ~/elsewhere/b");
+  assert.match((await knack.back("dir/a", "dir/b"))["dir/a"], /^kept: a link/);
+  assert.deepEqual(world.snapshot("~/elsewhere"), { a: "theirs", b: "" });
+});
+
+test("both names of a hard-linked file get the old text", async (world) => {
+  world.write("a", "old");
+  await world.sh("ln a ~/b");
+  const knack = start(world);
+  await knack.turn("echo new > a");
+  await knack.back();
+  assert.equal(world.read("~/b"), "old");
+});
+
+test("read-only folders come back, and go", async (world) => {
+  await world.sh("mkdir -p ro/in shut; echo old | tee ro/in/a shut/b; chmod 555 ro/in ro");
+  const before = picture(world.project);
+  const knack = start(world);
+  await knack.turn(
+    "chmod -R u+w ro; rm -r ro; mkdir -p new/in; touch new/in/c; chmod -R a-w new; chmod 0 shut",
+  );
+  assert.deepEqual(await knack.back(), {});
+  assert.deepEqual(picture(world.project), before);
+});
+
+test(
+  "git is left alone: nothing that it names runs, and its objects are not needed",
+  async (world) => {
+    world.write("a", "committed");
+    await world.git();
+    await world.sh(`echo stashed > a; git stash -q; echo staged > b; git add b
+    echo '* filter=x diff=x' > .gitattributes
+    for key in core.fsmonitor filter.x.clean filter.x.smudge diff.x.textconv; do
+      git config $key "touch $HOME/ran"; done`);
+    const before = picture(world.project);
+    const knack = start(world);
+    await knack.turn("echo new > a; rm b");
+    await knack.back();
+    assert.deepEqual([picture(world.project), world.read("~/ran")], [before, undefined]);
+
+    await knack.turn("rm -rf a .git/objects");
+    await knack.back();
+    assert.equal(world.read("a"), "committed");
+  },
+  ["git"],
+);
+
+test(
+  "a new clone goes as a whole, but a git init in a folder that was there stays",
+  async (world) => {
+    world.write("old/a", "");
+    const knack = start(world);
+    await knack.turn("git init -q; git init -q old; git init -q clone; touch clone/a");
+    assert.deepEqual(await knack.back(), {});
+    assert.equal(await world.sh("ls -Ad .git old/.git *"), ".git\nold\nold/.git\n");
+  },
+  ["git"],
+);
+
+for (const version of [2, 3, 4]) {
+  test(
+    `a tracked file is covered though it is ignored, in an index of version ${version}`,
+    async (world) => {
+      world.write(".gitignore", "dist\n*.log\n");
+      const long = `dist/${"long".repeat(40)}`;
+      for (const name of [long, "dist/z", "kept.log", "other.log"]) world.write(name, "old");
+      await world.sh(
+        `git init -q; git add -f dist kept.log; ${version > 2 ? "git add -N .gitignore;" : ""}
+      git update-index --index-version ${version}`,
+      );
+      const knack = start(world);
+      await knack.turn("rm -r dist *.log");
+      assert.deepEqual(await knack.back(), { "other.log": "lost: ignored by git" });
+      assert.deepEqual(Object.keys(world.snapshot()), [".gitignore", "kept.log", long, "dist/z"]);
+    },
+    ["git"],
+  );
+}
+
+test("what is left out is named, and is never copied", async (world) => {
+  world.write(".gitignore", ".env\nbuild/\n");
+  for (const name of [".env", "build/x", "node_modules/x", "my-env/pyvenv.cfg"]) {
+    world.write(name, "SECRET");
+  }
+  Deno.truncateSync(world.write("big", "SECRET"), 33 * 2 ** 20);
+  const knack = start(world);
+  await knack.turn("echo more | tee -a .env big; touch a");
+  assert.deepEqual((await knack.last()).gaps, [
+    "big (too large)",
+    ".env, build/ (ignored by git)",
+    "my-env/, node_modules/ (installed or generated)",
+  ]);
+  for (const path of stored(world)) assert.doesNotMatch(world.read(path), /SECRET/);
+  assert.deepEqual(await knack.back(), { ".env": "lost: ignored by git", big: "lost: too large" });
+  assert.equal(world.read(".env"), "SECRETmore\n");
+});
+
+test("a change to .gitignore neither hides a change nor makes an old file look new", async (world) => {
+  world.write(".gitignore", "data\n");
+  for (const name of ["data/x", "src/y"]) world.write(name, "old");
+  const before = picture(world.project);
+  const knack = start(world);
+  await knack.turn("echo src > .gitignore; echo new > src/y");
+  assert.deepEqual(await knack.back(), {});
+  assert.deepEqual(picture(world.project), before);
+});
+
+test("a new ignored folder goes as a whole, unless it was added to since", async (world) => {
+  world.write(".gitignore", "out*\n");
+  const knack = start(world);
+  await knack.turn(
+    ["out3/a", ""],
+    "mkdir -p node_modules/x out1 out2; touch {node_modules/x,out1,out2,out3}/b out.log",
+  );
+  await tick();
+  world.write("out2/mine", "");
+  assert.deepEqual(await knack.back(), { out2: "kept" });
+  assert.equal(await world.sh("ls"), "out2\n");
+});
+
+test("what no snapshot holds is moved back, and what may be its only copy takes a yes", async (world) => {
+  world.write(".gitignore", "*.db\ndata\n");
+  for (const name of ["a.db", "data/x", "data/y", "lib/.git/HEAD", "lib/z", "~/in"]) {
+    world.write(name, name);
+  }
+  const before = picture(world.project);
+  await tick();
+  const knack = start(world);
+  await knack.turn("mv a.db a.txt; mv data plain; mv lib vendor; mv vendor/z z.db");
+  assert.deepEqual(await knack.back(), {});
+  assert.deepEqual(picture(world.project), before);
+
+  await knack.turn("mv data/x ~/in .");
+  assert.deepEqual(await knack.doubts(), { in: "only-copy", x: "only-copy" });
+  await knack.turn("gzip a.db");
+  assert.deepEqual(await knack.back(), { "a.db": "lost: ignored by git", "a.db.gz": "kept" });
+});
+
+test("the file tools' writes are covered in ignored folders and outside the project", async (world) => {
+  world.write(".gitignore", ".env\nbuild\n");
+  const names = [".env", "build/a", "~/notes/a"];
+  for (const name of names) world.write(name, "old");
+  const before = [picture(world.project), picture(world.path("~/notes"))];
+  for (const first of [[], ["touch x"]]) {
+    const writes = [...names, "build/new/b", "~/notes/new/b"].map((name) => [name, "new"]);
+    await start(world).turn(...first, ...writes, "echo more >> build/a");
+    assert.deepEqual(await start(world).back(), {});
+    assert.deepEqual([picture(world.project), picture(world.path("~/notes"))], before);
+  }
+});
+
+test("added folders are covered, also by a run that has not added them", async (world) => {
+  world.write("~/lib/a", "old");
+  const places = findPlaces(world.env, world.project, [world.path("~/lib")]);
+  await start(world, { places }).turn("rm ~/lib/a; touch ~/lib/b");
+  await start(world).back();
+  assert.deepEqual(world.snapshot("~/lib"), { a: "old" });
+});
+
+test("a project that is the home folder leaves out credentials and programs' own folders", async (world) => {
+  for (const name of ["~/.ssh/id", "~/.netrc", "~/.mozilla/x"]) world.write(name, "SECRET");
+  for (const name of ["~/.bashrc", "~/docs/a"]) world.write(name, "old");
+  const knack = start(world, { places: findPlaces(world.env, world.home) });
+  await knack.turn("rm -r ~/.bashrc ~/docs");
+  for (const path of stored(world)) assert.doesNotMatch(world.read(path), /SECRET/);
+  assert.deepEqual(await knack.back(), {});
+  assert.deepEqual([world.read("~/.bashrc"), world.read("~/docs/a")], ["old", "old"]);
+});
+
+test("a pipe is not read, and a name that is not UTF-8 is said to be left out", async (world) => {
+  await world.sh("mkfifo pipe .gitignore; touch $'caf\\xe9' || touch $'caf\\xef\\xbf\\xbd'");
+  const knack = start(world);
+  await knack.turn("rm pipe; mkfifo new");
+  if (Deno.build.os === "linux") {
+    assert.deepEqual((await knack.last()).gaps, ["caf\ufffd (unreadable)"]);
+  }
+  assert.deepEqual(await knack.back(), { pipe: "lost: a pipe, socket or device" });
+});
+
+test("an agent's changed files are its own, with the deliverable ahead of what was installed", async (world) => {
+  for (const name of ["gone", "same", "dir/early"]) world.write(name, "old");
+  for (const conversation of ["one", undefined]) {
+    const knack = start(world, { conversation });
+    knack.begin("Go.");
+    await knack.run("rm -f dir/early; date +%N > by-root");
+    await tick();
+    const since = Date.now();
+    await knack.write("z.md", "", "main/job#1");
+    await knack.write("by-other", "", "main/job#10");
+    await tick();
+    await knack.run(
+      `mkdir -p a/b node_modules; touch node_modules/{1..50} a/b/deep report.pdf; rm -f gone
+      ${conversation ? "touch same" : ""}`,
+      "main/job#1/inner#1",
+    );
+    assert.deepEqual(await knack.changedBy("main/job#1", since), [
+      "z.md",
+      ...conversation ? ["gone (deleted)"] : [],
+      "report.pdf",
+      "a/b/deep",
+    ]);
+    await knack.end();
+  }
+});

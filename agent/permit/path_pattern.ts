@@ -51,20 +51,27 @@ export function matchesPath(
   places: Anchors,
   reading: Reading,
 ): boolean {
-  const globs = anchoredGlobs(pattern, places, reading);
-  const atAnyDepth = (root: string, name: string): number => globs.push(`${root}/**/${name}`);
-  const name = BARE_NAME.test(pattern) && pattern.replace(/\/$/, "");
-  if (reading !== "every") {
-    if (reading === "ceiling" && name) atAnyDepth(escapeGlob(places.project), name);
-    return globs.some((glob) => covers(glob, path));
-  }
-  for (const spelling of spellings(pattern)) {
-    const folder = ONE_FOLDER.exec(spelling)?.[1];
-    if (folder) atAnyDepth(escapeGlob(places.project), folder);
-    if (name) atAnyDepth("", spelling.replace(/\/$/, ""));
-  }
+  const globs = [
+    ...anchoredGlobs(pattern, places, reading),
+    ...anyDepthGlobs(pattern, path, places, reading),
+  ];
   // Where the file system ignores case, `.ENV` would be another name for `.env`.
-  return globs.some((glob) => covers(glob, path) || covers(glob.toLowerCase(), path.toLowerCase()));
+  return globs.some((glob) =>
+    covers(glob, path) || (reading === "every" && covers(glob.toLowerCase(), path.toLowerCase()))
+  );
+}
+
+function anyDepthGlobs(pattern: string, path: string, places: Anchors, reading: Reading): string[] {
+  if (reading === "narrow") return [];
+  const project = escapeGlob(places.project);
+  if (reading === "ceiling") return BARE_NAME.test(pattern) ? [`${project}/**/${pattern}`] : [];
+  // `tmp` must not deny a whole project for lying under /tmp.
+  const root = isInside(path, places.project) ? project : "";
+  return spellings(pattern).flatMap((spelling) => {
+    if (BARE_NAME.test(pattern)) return `${root}/**/${spelling}`;
+    const folder = ONE_FOLDER.exec(spelling)?.[1];
+    return folder ? `${project}/**/${folder}` : [];
+  });
 }
 
 /**

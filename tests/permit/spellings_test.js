@@ -295,3 +295,12 @@ test("a skill with disallowed-tools: Bash has no shell, nor has a skill that it 
   }
   assert.doesNotMatch(server.of("helper").at(-1).last, /needle/);
 });
+
+test("a denied name does not cover the project for lying in a folder of that name", async (world) => {
+  const name = world.project.split("/").at(-2);
+  const { judge } = gateIn(world, { deny: [`Write(${name}/)`], yes: true });
+  assert.deepEqual([await judge(create("a")), await judge(create(`x/${name}/a`))], [
+    "pass",
+    "refuse",
+  ]);
+});

@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import { digestName, type Places } from "../disk/mod.ts";
+import { digestName, isInside, type Places, upToGitRoot } from "../disk/mod.ts";
 import type { SkillHome } from "../exec/mod.ts";
 import type { Actor } from "../permit/mod.ts";
 import type { Skill } from "../skill/mod.ts";
@@ -19,5 +19,7 @@ export async function actorOf(skill: Skill, places: Places): Promise<Actor & Ski
     ceiling,
     disallowed,
     pluginRoot,
+    fromProject: source === "project" || source === "command" ||
+      (source !== "personal" && isInside(path, upToGitRoot(places.project).at(-1)!)),
   };
 }

@@ -42,12 +42,22 @@ export class Services {
     );
     const skillDirs = (): string[] =>
       this.catalog.all.map((skill) => skill.pluginRoot ?? skill.root);
-    this.runner = new Runner({ places, env, key, sandbox, skillDirs, onCommand, ...commands });
+    const warn = (text: string): void => this.scope.notice(text);
+    this.runner = new Runner({
+      places,
+      env,
+      key,
+      sandbox,
+      skillDirs,
+      onCommand,
+      warn,
+      ...commands,
+    });
     this.gate = new Gate({
       ...options,
-      readable: () => [this.runner.scratch, ...skillDirs()],
+      readable: () => [this.runner.scratch, this.runner.layer.parts, ...skillDirs()],
       confined: async () => !await this.runner.whyUnconfined(),
-      warn: (text) => this.scope.notice(text),
+      warn,
       writable: [this.runner.temp],
       guarded: () => [
         places.cache,

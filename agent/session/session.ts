@@ -85,7 +85,7 @@ export class Session {
 
   /** A folder that agents can read and write, until the session is closed. */
   get temp(): string {
-    return this.#services.runner.temp;
+    return this.#services.runner.makeTemp();
   }
 
   /** The root agent's. */

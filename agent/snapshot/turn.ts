@@ -117,10 +117,13 @@ export function withDoubts(changes: Change[], start: Snapshot, spans: readonly S
   function doubtOf({ path, before, after }: Change): Doubt | undefined {
     // Bringing a file back overwrites nothing, and a listed folder is only removed once empty.
     if (!after || (after.kind === "folder" && !after.leftOut)) return undefined;
+    const wasHeld = held.has(after.inode);
+    // The files in a folder that was moved show no sign of when that was.
+    if (wasHeld && after.kind !== "folder" && after.mtime <= since) return undefined;
+    const isOld = isOlder(path, since);
+    if (isOld && !wasHeld && before?.inode !== after.inode) return "only-copy";
     if (after.kind !== "folder" && !changedDuring(after, spans, since)) return "meanwhile";
-    if (after.kind === "link" || held.has(after.inode) && isOlder(path, since)) return undefined;
-    const isMovedIn = before?.inode !== after.inode && isOlder(path, since);
-    return isMovedIn || (lostSomething && !before) ? "only-copy" : undefined;
+    return lostSomething && !before && !isOld ? "only-copy" : undefined;
   }
   return changes.map((change) => ({ ...change, doubt: doubtOf(change) }));
 }

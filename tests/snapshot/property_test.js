@@ -99,6 +99,7 @@ test("undo gives back seeded random changes byte for byte, turn by turn", async 
 
       const restarted = start(world, options);
       for (const expected of pictures.slice(0, -1).reverse()) {
+        assert.deepEqual(await restarted.doubts(), {});
         assert.deepEqual(await restarted.back(), {});
         assert.deepEqual(picture(root), expected);
       }

@@ -27,6 +27,14 @@ test("a file that was moved aside and copied back is no only copy", async (world
   assert.deepEqual([await knack.back(), world.snapshot()], [{}, { a: "old" }]);
 });
 
+test("a folder of old files that was moved goes back without a question", async (world) => {
+  world.write("src/a", "old");
+  await new Promise((resolve) => setTimeout(resolve, 1100));
+  const knack = start(world);
+  await knack.turn("mv src lib");
+  assert.deepEqual([await knack.back(), world.snapshot()], [{}, { "src/a": "old" }]);
+});
+
 test("an edit that comes after the question was asked is kept", async (world) => {
   const knack = start(world);
   await knack.turn("touch a");

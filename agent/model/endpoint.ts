@@ -15,7 +15,7 @@ export type ModelSettings = Partial<Omit<Connection, "ollama">> & { ollamaHost?:
 export class NoModelError extends UsageError {
   constructor(why: string) {
     super([
-      `${why} To connect one, either`,
+      `${why} To connect one, run knack setup, or`,
       `  start Ollama and run: ollama pull ${RECOMMENDED_MODEL}`,
       "  or set OPENAI_API_KEY; other servers take OPENAI_BASE_URL and OPENAI_MODEL.",
     ].join("\n"));

@@ -40,7 +40,10 @@ export function codexSettings(dir: string, warn: (message: string) => void): Cod
     warn(`${FILE} depends on the ${type} ${value}, which knack does not check or provide.`);
   }
   const servers = tools.filter((tool) => tool.type === "mcp").flatMap(({ value, url }) =>
-    stringsOf(value).map((name) => ({ name, ...typeof url === "string" && { url } }))
+    stringsOf(value).filter(Boolean).map((name) => ({
+      name,
+      ...typeof url === "string" && { url },
+    }))
   );
   // Found in the text, so that neither broken YAML nor wrong indentation loses it.
   return { implicit: !FORBIDS.test(text.replace(/(^|\s)#.*/g, "")), servers };

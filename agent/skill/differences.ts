@@ -11,6 +11,9 @@ import { usesZero } from "./placeholders.ts";
 const FIELDS = `allowed-tools disallowed-tools disable-model-invocation user-invocable description
   argument-hint arguments when-to-use hooks`.split(/\s+/);
 
+/** What a tool's description may hold. */
+const MAX_DESCRIPTION = 1024;
+const MODEL_ALIAS = /^(sonnet|opus|haiku|fable|opusplan|best|default)(\[1m\])?$/i;
 const NO_VALUE = /\$\{(?:CLAUDE_EFFORT|user_config\.\w+)\}/g;
 
 /** Claude Code's own agents that may not change files. */
@@ -32,10 +35,16 @@ function inFields(skill: Skill, { fields = new Map() }: Document): Problem[] {
   });
 }
 
-function aboutField(key: string, text: string, { single }: Skill): string | false {
+function aboutField(key: string, text: string, skill: Skill): string | false {
   switch (key) {
+    case "description":
+      return text.length + skill.whenToUse.length > MAX_DESCRIPTION &&
+        `a model sees only ${MAX_DESCRIPTION} characters of description and when_to_use together.`;
     case "effort":
       return `effort: ${text} has no effect: the model reasons as its server sets it to.`;
+    case "model":
+      return MODEL_ALIAS.test(text) &&
+        `model: ${text} is Claude Code's alias, and is used only if your endpoint lists that name.`;
     case "context":
       return text !== "fork" && `context: ${text} has no effect: every skill runs as with fork.`;
     case "agent":
@@ -44,7 +53,7 @@ function aboutField(key: string, text: string, { single }: Skill): string | fals
     case "shell":
       return text !== "bash" && `shell: ${text} is not supported, so inline shell does not run.`;
     case "paths":
-      return !!single && "paths has no effect in a command file. Make it a skill.";
+      return !!skill.single && "paths has no effect in a command file. Make it a skill.";
     case "tools":
       return "tools sets no limit in a skill. Write allowed-tools for that.";
   }
@@ -74,17 +83,20 @@ function textsOf(command: string, dir: string): string {
 }
 
 function inBody(skill: Skill, { body, bodyLine }: Document): Problem[] {
-  if (!body.includes("$")) return [];
-  const lineOf = (text: string): number =>
-    bodyLine + body.slice(0, body.indexOf(text)).split("\n").length - 1;
-  const problems = [...new Set(body.match(NO_VALUE))].map((placeholder) => ({
-    line: lineOf(placeholder),
-    message: `${placeholder} has no value here, and stays as written.`,
-  }));
-  if (skill.firstPosition !== undefined || !usesZero(body)) return problems;
-  return [...problems, {
-    line: lineOf("$0"),
-    message: "$0 is taken for a price, though Claude Code puts an argument there. Write \\$0, " +
-      "or give an argument-hint.",
-  }];
+  const problems: Problem[] = [];
+  const add = (text: string, message: string): void => {
+    const line = bodyLine + body.slice(0, body.indexOf(text)).split("\n").length - 1;
+    problems.push({ line, message: `${text} ${message}` });
+  };
+  for (const placeholder of new Set(body.includes("${") ? body.match(NO_VALUE) : [])) {
+    add(placeholder, "has no value here, and stays as written.");
+  }
+  if (body.includes("ultrathink")) add("ultrathink", "does not make the model reason more here.");
+  if (skill.firstPosition === undefined && usesZero(body)) {
+    add(
+      "$0",
+      "is taken for a price, where Claude Code puts an argument. Write \\$0 for a price, or give an argument-hint.",
+    );
+  }
+  return problems;
 }

@@ -56,7 +56,7 @@ export function parseHooks(value: unknown, raw: string, warn: Warn): Hook[] {
     const plain = name.replace(/[_-]/g, "").toLowerCase();
     const event = EVENTS.find((it) => it.toLowerCase() === plain);
     if (event) return [groups || []].flat().flatMap((group) => parseGroup(event, group, warn));
-    warn(`${name} hooks do not run here. These do: ${EVENTS.join(", ")}.`);
+    warn(`${name} hooks do not run here. Only those around a tool call, and Stop, do.`);
     return [];
   });
 }

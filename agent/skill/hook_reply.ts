@@ -72,7 +72,8 @@ function fromJson({ event }: Hook, printed: Mapping): HookReply {
   const decisions = [said.behavior, said.permissionDecision, specific.decision, printed.decision]
     .filter((it) => it && !isMapping(it)).map(String);
   const refusal = decisions.find((it) => !["allow", "approve", "ask"].includes(it));
-  const reason = textOf(said.permissionDecisionReason ?? said.reason ?? said.message);
+  const message = textOf(said.systemMessage);
+  const reason = textOf(said.permissionDecisionReason ?? said.reason ?? said.message) ?? message;
   const halts = String(said.continue) === "false" || said.interrupt === true;
   const output = said.updatedToolOutput ?? said.updatedMCPToolOutput;
 
@@ -81,7 +82,6 @@ function fromJson({ event }: Hook, printed: Mapping): HookReply {
   if (isGuard(event) && decisions.some((it) => it === "allow" || it === "approve")) {
     notices.push(`The ${event} hook answered allow, which grants nothing here.`);
   }
-  const message = textOf(said.systemMessage);
   return {
     halt: halts ? textOf(said.stopReason) ?? reason ?? "no reason given" : undefined,
     objection: refusal && objectionOf(refusal, reason),

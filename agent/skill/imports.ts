@@ -1,27 +1,26 @@
 /** `@path` in an instruction file or a skill's body, which brings that file's text along. */
 import { clip, messageOf } from "../core/mod.ts";
-import { absolute, attempt, looksSecret, readText, shortPath, stat } from "../disk/mod.ts";
+import { absolute, looksSecret, readText, shortPath, stat } from "../disk/mod.ts";
 import type { Stage } from "./stage.ts";
 
 /** Of one file's text. */
 export const MAX_CHARACTERS = 32_000;
 const MAX_BYTES = 4 * 2 ** 20;
 const MAX_ATTACHMENTS = 20;
+const MAX_MENTIONS = 1000;
 
 const FENCED = /^[ \t]*(`{3,}|~{3,}).*\n[^]*?(?:^[ \t]*\1[`~]*[ \t]*$|(?![^]))/gm;
 const CODE_SPAN = /(?<!`)(`+)(?!`).*?(?<!`)\1(?!`)/g;
-const COMMENT = /^[ \t]*<!--(?:(?!-->)[^]){0,20000}-->[ \t]*$\n?/gm;
-const MENTION = /(?<=^|[\s(*])@((?:\\ |[^\s`"<>])+)/g;
+const COMMENT = /^[ \t]*<!--(?:(?!-->|<!--)[^]){0,20000}-->[ \t]*$\n?/gm;
+const MENTION = /(?<=^|[\s(*])@((?:\\ |[^\s`"<>]){1,1000})/g;
 
 export type Reader = Pick<Stage, "places" | "readsFreely" | "notice">;
 
 /** Comments on lines of their own are notes to people. Those in a code block stay. */
 export function withoutComments(text: string): string {
   if (!text.includes("<!--")) return text;
-  const blocks = [...text.matchAll(FENCED)];
-  const isCode = (at: number): boolean =>
-    blocks.some(({ 0: block, index }) => index <= at && at < index + block.length);
-  return text.replace(COMMENT, (comment, at) => isCode(at) ? comment : "");
+  const either = new RegExp(`${FENCED.source}|${COMMENT.source}`, "gm");
+  return text.replace(either, (whole, fence) => fence ? whole : "");
 }
 
 /**
@@ -37,7 +36,8 @@ export function importsOf(
 ): { files: string[]; missing: string[] } {
   const [files, missing] = [new Set<string>(), new Set<string>()];
   const prose = text.includes("@") ? text.replace(FENCED, "").replace(CODE_SPAN, "") : "";
-  for (const [, written] of prose.matchAll(MENTION)) {
+  const mentions = new Set(prose.matchAll(MENTION).map(([, written]) => written));
+  for (const written of mentions.values().take(MAX_MENTIONS)) {
     const whole = written.replaceAll("\\ ", " ");
     const bare = whole.replace(/[#，。、；：）].*/, "").replace(/[.,;:!?)\]*_']{1,8}$/, "");
     const path = [whole, bare]
@@ -77,7 +77,7 @@ export function readDoubting(path: string, notice?: Reader["notice"], limit?: nu
 /** The files that a skill's body names, each under a heading. */
 export function namedFiles(body: string, dirs: string[], reader: Reader): string[] {
   const { project, home } = reader.places;
-  const { files } = attempt(() => importsOf(body, dirs, home)) ?? { files: [] };
+  const { files } = importsOf(body, dirs, home);
   if (files.length > MAX_ATTACHMENTS) {
     reader.notice(`Only the first ${MAX_ATTACHMENTS} files that the skill names with @ are read.`);
   }

@@ -138,7 +138,9 @@ export function loadSkill(origin: Origin): { skill: Skill; document: Document } 
 
 /** What a run of the skill has to tell the user before it starts. */
 export function noticesOf({ name, differences, plugin }: Skill): string[] {
-  return [...differences.map(({ message }) => `${name}: ${message}`), ...plugin?.warnings ?? []];
+  // Only the run can ask the endpoint for its models, and it says what it found.
+  const known = differences.filter(({ message }) => !message.startsWith("model: "));
+  return [...known.map(({ message }) => `${name}: ${message}`), ...plugin?.warnings ?? []];
 }
 
 function identityOf(

@@ -9,13 +9,14 @@ export const PLACEHOLDER =
 
 const ZERO = /(?<!(?<!\\)\\)\$(?:0(?![.,]?\d)|\{0\})/;
 /** A line in which `$0` is awk's record, or a script's own name. */
-const PROGRAM_ZERO = /\b([gm]?awk|dirname|basename|realpath|readlink)\b|usage:.*"|\bprint /i;
-const AMOUNT = /(?<!\\)\$(?:\d[.,]?\d|\d[KMB]\b|\[[A-Z]\])/g;
+const PROGRAM_ZERO = /\b([gm]?awk|dirname|basename|realpath|readlink)\b|usage:.{0,200}"|\bprint /i;
+const AMOUNT = /(?<!\\)\$(?:\d[.,]?\d|\d[KMB]\b|\[?[XY]\b)/g;
 
 export type Filling = Pick<Stage, "places" | "sessionId" | "data">;
 
 export function usesZero(body: string): boolean {
-  return ZERO.test(body) &&
+  // Every body is tested at discovery, and a plain search is much the quicker.
+  return (body.includes("$0") || body.includes("${0}")) &&
     body.split("\n").some((line) => ZERO.test(line) && !PROGRAM_ZERO.test(line));
 }
 

@@ -1,7 +1,7 @@
 /** A Claude Code plugin: where its skills and commands are, and what else it holds. */
 import { existsSync } from "node:fs";
 import { basename, join, resolve } from "node:path";
-import { attempt, isInside, realPath } from "../disk/mod.ts";
+import { attempt, isInside, readText, realPath } from "../disk/mod.ts";
 import { type Hook, parseHooks } from "./hook_config.ts";
 import { isMapping, type Mapping, mappingOf, readMapping, stringsOf } from "./value.ts";
 
@@ -128,7 +128,7 @@ function hooksIn(file: string, warn: Warn): Hook[] {
   if (isBroken) {
     return parseHooks(
       undefined,
-      attempt(() => Deno.readTextFileSync(file)) ?? "",
+      attempt(() => readText(file)) ?? "",
       warn,
     );
   }

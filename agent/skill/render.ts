@@ -9,7 +9,7 @@ import type { Stage } from "./stage.ts";
 
 const CODE_SPAN = /(`+)(?!`)(.*?[^`])\1(?!`)/g;
 const SHELL_BLOCK = /^[ \t]*(`{3,})![ \t]*\n([^]*?)(?:\n[ \t]*\1`*[ \t]*$|(?![^]))/gm;
-/** Stands for an escaped `$` while placeholders are filled. A text file cannot hold one. */
+/** Stands for an escaped `$` while placeholders are filled. */
 const DOLLAR = "\0";
 
 export interface InlineShell {
@@ -26,9 +26,8 @@ export function inlineShell(body: string): InlineShell[] {
     start: index,
     end: index + block.length,
   }));
-  const lines = [...body.matchAll(/^.{0,4000}$/gm)].filter(({ 0: line, index }) =>
-    line.includes("!`") && !blocks.some(({ start, end }) => start <= index && index < end)
-  );
+  const outside = body.replace(SHELL_BLOCK, (block) => " ".repeat(block.length));
+  const lines = [...outside.matchAll(/^.{0,4000}$/gm)].filter(([line]) => line.includes("!`"));
   const spans = lines.flatMap(({ 0: line, index: lineStart }) =>
     [...line.matchAll(CODE_SPAN)]
       .filter(({ 1: ticks, index }) => ticks === "`" && /(^|\s)!$/.test(line.slice(0, index)))
@@ -78,7 +77,10 @@ function fillText(text: string, skill: Skill, args: string, filling: Filling): s
 /** One backslash before a digit, ARGUMENTS or a declared name keeps its `$` as it is. */
 function withEscapes(text: string, { argumentNames }: Skill): string {
   const names = argumentNames.map((name) => `|${name}(?![\\w-])`).join("");
-  text = text.replace(new RegExp(`(?<!\\\\)\\\\\\$(?=\\d|ARGUMENTS${names})`, "g"), DOLLAR);
+  text = text.replaceAll(DOLLAR, "").replace(
+    new RegExp(`(?<!\\\\)\\\\\\$(?=\\d|ARGUMENTS${names})`, "g"),
+    DOLLAR,
+  );
   // A declared name may hold a hyphen, which a placeholder in general may not.
   for (const name of argumentNames.filter((it) => it.includes("-"))) {
     text = text.replace(

@@ -76,6 +76,7 @@ for (
     ["blocks in the old way", says({ decision: "block", reason: "No." }), /No\./],
     ["denies at the wrong level", says({ permissionDecision: "deny" }), /no reason/],
     ["denies beside a null", says({ decision: "block", reason: null }), /no reason/],
+    ["denies with a message", says({ decision: "block", systemMessage: "No." }), /No\./],
     ["defers", specific({ permissionDecision: "defer" }), /defer/],
     ["allows and exits with 2", { command: `echo '{"decision":"approve"}'; exit 2` }, /no reason/],
     ["prints more than its JSON", { command: `echo Hi; echo '{"decision":"block"}'` }, /one JSON/],

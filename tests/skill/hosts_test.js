@@ -235,6 +235,7 @@ test("disallowed-tools and a read-only agent take tools away", async (world) => 
 test("what knack does not do is named in list, in lint and in the run", async (world) => {
   const front = [
     "effort: high",
+    "model: sonnet",
     "agent: reviewer",
     "background: true",
     "shell: powershell",
@@ -245,11 +246,12 @@ test("what knack does not do is named in list, in lint and in the run", async (w
     "  PreToolUse: [{matcher: WebSearch, command: grep transcript_path}]",
     "  Stop: [{type: prompt}]",
   ].join("\n");
-  world.skill("job", { front, body: "${CLAUDE_EFFORT} ${user_config.key}" });
+  world.skill("job", { front, body: "${CLAUDE_EFFORT} ${user_config.key} ultrathink" });
   world.write("~/.config/knack/config.json", { disabledSkills: ["apointments"] });
   world.write("CLAUDE.md", "@gone.md");
   world.model({ job: ["Done."] });
-  const named = `effort reviewer background powershell allow-tools WebFetch SessionStart WebSearch
+  const named =
+    `effort sonnet ultrathink reviewer background powershell allow-tools WebFetch SessionStart WebSearch
     transcript_path prompt CLAUDE_EFFORT user_config.key apointments gone.md`.split(/\s+/);
   for (const args of [["list"], ["lint", "job"], ["-p", "/job"]]) {
     const { all } = await world.knack(args);

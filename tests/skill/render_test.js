@@ -57,6 +57,7 @@ for (
     ["$ARGUMENTS", "$& $ARGUMENTS {baseDir} \\$1 !`date`", "$& $ARGUMENTS {baseDir} \\$1 !`date`"],
     ["Now: !`date`\n!`git log $ARGUMENTS`", "a;b", "Now: <date>\n<git log 'a;b'>"],
     ["A\n```!\ncd $0\nls !`x`\n```\nB !`date`", "a;b", "A\n<cd 'a;b'\nls !`x`>\nB <date>"],
+    ["a\0b", "", "ab"],
     ["```sh\nls\n```", "", "```sh\nls\n```"],
     ["!`dir`", "", "[`dir` did not run: knack has no shell: powershell.]", {
       front: "shell: powershell",

@@ -31,6 +31,6 @@ export function builtinTools(
     ...may("glob") ? [glob(workspace)] : [],
     ...may("grep") ? [grep(workspace)] : [],
     ...may("run") ? [bash(workspace)] : [],
-    ...may("run") && skill ? [runScript(workspace, skill)] : [],
+    ...may("run") && skill ? [runScript(workspace)] : [],
   ];
 }

@@ -2,7 +2,7 @@
 import type { Effect, RunEffect, WriteEffect } from "../core/mod.ts";
 import { attempt } from "../disk/mod.ts";
 import type { Answer, ApprovalRequest, Person } from "../permit/mod.ts";
-import { counted, exact, hanging, type Line, type Span } from "../terminal/text.ts";
+import { counted, exact, hanging, type Line, type Span } from "../terminal/mod.ts";
 import type { Context } from "./context.ts";
 
 /** Keeps other output off the screen while `ask` runs. */
@@ -56,7 +56,7 @@ async function approve(
   const prompt = `Allow${tall ? ` all ${ui.rowsOf(lines)} lines above` : ""}? [${keys}] `;
   for (;;) {
     const answer = parseAnswer(await input.answer(prompt, signal) ?? "", offers);
-    if (answer === "view") ui.printAll(shown.flatMap((it) => it.whole?.() ?? it.lines));
+    if (answer === "view") await input.page(shown.flatMap((it) => it.whole?.() ?? it.lines));
     else if (answer || !input.isTerminal) return answer ?? { choice: "no" };
     else ui.print(["dim", `Answer ${keys}. To say why not, type n and your reason.`]);
   }

@@ -11,7 +11,7 @@ import {
   stat,
 } from "../disk/mod.ts";
 import { Approvals, parseRules } from "../permit/mod.ts";
-import type { TeamOptions } from "../session/mod.ts";
+import type { SessionOptions } from "../session/mod.ts";
 import {
   discover,
   type Found,
@@ -21,13 +21,9 @@ import {
   skillsNamed,
   unpackBundled,
 } from "../skill/mod.ts";
+import { type Input, Interrupts, openInput, type Screen } from "../terminal/mod.ts";
 import { type Config, readConfig } from "./config.ts";
 import { type Flags, wholeNumber } from "./flags.ts";
-import type { Input } from "../terminal/input.ts";
-import { Interrupts } from "../terminal/interrupts.ts";
-import { Keyboard } from "../terminal/keyboard.ts";
-import { PipedLines } from "../terminal/piped.ts";
-import type { Screen } from "../terminal/screen.ts";
 
 /** What every command works with: the flags, the folders, the config and the terminal. */
 export class Context {
@@ -37,6 +33,7 @@ export class Context {
   readonly input: Input;
   readonly interrupts = new Interrupts();
   readonly approvals: Approvals;
+  readonly #warnings = new Set<string>();
   #config?: Config;
 
   constructor(
@@ -44,20 +41,25 @@ export class Context {
     readonly env: Env,
     readonly out: Screen,
     readonly err: Screen,
+    project = projectOf(env),
   ) {
-    this.places = findPlaces(env, projectOf(env), flags["add-dir"]);
+    this.places = findPlaces(env, project, flags["add-dir"]);
     for (const name of ["add-dir", "skills-dir"] as const) {
       const missing = flags[name]?.find((dir) => !stat(this.path(dir))?.isDirectory);
       if (missing) throw new UsageError(`--${name}: ${missing} is not a folder.`);
     }
     const typing = Deno.stdin.isTerminal();
     this.ui = flags.print || flags.json || (typing && !Deno.stdout.isTerminal()) ? err : out;
-    this.input = typing ? new Keyboard(this.ui, this.interrupts) : new PipedLines(this.ui);
+    this.input = openInput(this.ui, [out, err], this.interrupts, env);
     this.approvals = new Approvals(this.places.state);
   }
 
   get config(): Config {
     return this.#config ??= readConfig(this.places);
+  }
+
+  reloadConfig(): void {
+    this.#config = undefined;
   }
 
   /** A path that the user typed, made absolute. */
@@ -105,21 +107,29 @@ export class Context {
   }
 
   /** What the flags, the environment and the config say about running agents. */
-  teamOptions(): Omit<TeamOptions, "model" | "person"> {
+  teamOptions(): Omit<SessionOptions, "model" | "person"> {
     const { flags, config, env, places, approvals } = this;
+    const warn = (text: string): void => this.warnOnce(text);
     return {
       places,
       env,
       approvals,
       key: env.OPENAI_API_KEY || config.apiKey,
-      allow: parseRules([...flags.allow ?? [], ...config.allow ?? []]),
-      deny: parseRules([...flags.deny ?? [], ...config.deny ?? []]),
+      allow: parseRules([...flags.allow ?? [], ...config.allow ?? []], "allow", warn),
+      deny: parseRules([...flags.deny ?? [], ...config.deny ?? []], "deny", warn),
       yes: flags.yes,
       sandbox: !flags["no-sandbox"],
       maxSteps: wholeNumber("--max-steps", flags["max-steps"], 1) ?? config.maxSteps,
       contextWindow: config.contextWindow,
       budget: wholeNumber("SLASH_COMMAND_TOOL_CHAR_BUDGET", env.SLASH_COMMAND_TOOL_CHAR_BUDGET, 0),
     };
+  }
+
+  warnOnce(text: string): void {
+    if (this.#warnings.has(text)) return;
+    this.#warnings.add(text);
+    this.ui.endLine();
+    this.err.print(["yellow", text]);
   }
 
   /** Asks a question that only a person's yes answers. */

@@ -1,12 +1,7 @@
 import { messageOf, type Status, UsageError } from "../core/mod.ts";
-import { attempt } from "../disk/mod.ts";
-import { listConversations, readConversation } from "../history/mod.ts";
-import { parseSlash } from "../session/mod.ts";
-import { SLASH_COMMANDS } from "./slash.ts";
+import { counted, fit, wrap } from "../terminal/mod.ts";
+import { runCommand } from "./slash.ts";
 import type { Talk } from "./talk.ts";
-import { counted, fit } from "../terminal/text.ts";
-
-const HISTORY_CONVERSATIONS = 5;
 
 export const EXIT_CODES: Record<Status, number> = {
   "done": 0,
@@ -20,22 +15,21 @@ export const EXIT_CODES: Record<Status, number> = {
 /** Takes messages until the input ends. From a pipe, the exit code is that of the last turn or fault. */
 export async function repl(talk: Talk, first?: string): Promise<number> {
   const { input, ui, err } = talk.context;
-  input.start();
-  const history = input.isTerminal ? await greet(talk) : [];
+  if (input.isTerminal) {
+    await greet(talk);
+    await input.start(await (await import("./editing.ts")).editingFor(talk));
+  }
   let code = 0;
-  for (let text = first;; text = undefined) {
-    text ??= await input.message({ history, complete: (line) => complete(line, talk) });
+  for (let given = first;; given = undefined) {
+    const text = given ?? await input.message();
     if (text === undefined || /^\s*\/(exit|quit)\s*$/.test(text)) break;
     if (input.isTerminal && /^(exit|quit)$/.test(text)) break;
     if (/^\s*\/?\s*$/.test(text)) continue;
-    if (text !== history[0]) history.unshift(text);
     try {
-      const slash = parseSlash(text);
-      const command = slash && Object.hasOwn(SLASH_COMMANDS, slash.name)
-        ? SLASH_COMMANDS[slash.name]
-        : undefined;
-      if (command) await command.run(talk, slash!.args);
-      else code = EXIT_CODES[(await talk.turn(text)).status];
+      // Only a person's keys run a command. A pipe's lines and the first prompt are text.
+      const isOwn = input.isTerminal && given === undefined && text.startsWith("!");
+      if (isOwn) await ownCommand(text, talk);
+      else code = await respond(text, talk) ?? code;
     } catch (error) {
       err.print(["red", messageOf(error)]);
       code = error instanceof UsageError ? 2 : 1;
@@ -43,45 +37,36 @@ export async function repl(talk: Talk, first?: string): Promise<number> {
     if (input.isTerminal) ui.print();
   }
   if (!input.isTerminal) return code;
-  if (talk.conversation.isSaved) {
-    ui.print(["dim", `To go on later: knack --resume ${talk.conversation.id}`]);
-  }
+  if (talk.session.isSaved) ui.print(["dim", `To go on later: knack --resume ${talk.session.id}`]);
   return 0;
 }
 
-/** Prints the opening line, and returns earlier messages for the up arrow. */
-async function greet(talk: Talk): Promise<string[]> {
-  const { ui, places } = talk.context;
-  const { skills } = await talk.refresh();
-  ui.print(["bold", "knack"], [
-    "dim",
-    ` on ${talk.models.name}, with ${counted(skills.length, "skill")}. /help lists the commands.`,
-  ]);
-  const { messages, id } = talk.conversation;
-  if (messages.length > 0) {
-    ui.print([
-      "dim",
-      `Going on with ${id}, which ended:\n  ${fit(messages.at(-1)!.text, ui.size.columns - 3)}`,
-    ]);
-  }
-  return (await listConversations(places)).slice(0, HISTORY_CONVERSATIONS).flatMap(({ path }) =>
-    (attempt(() => readConversation(path).messages) ?? []).filter((it) =>
-      it.role === "user" && it.text
-    ).map((it) => it.text).reverse()
-  );
+/** Returns the exit code of a turn, and none for one of the REPL's own commands. */
+async function respond(text: string, talk: Talk): Promise<number | undefined> {
+  if (await runCommand(talk, text)) return undefined;
+  const { status } = await talk.turn(text);
+  // What was sent too late for the turn starts the next one, unless this one was cut short.
+  const unheard = talk.session.takeUnheard();
+  if (EXIT_CODES[status] !== 0) await talk.context.input.putBack(unheard);
+  else if (unheard.length > 0) return await respond(unheard.join("\n\n"), talk);
+  return EXIT_CODES[status];
 }
 
-function complete(line: string, talk: Talk): [string, string][] {
-  const commands = Object.entries(SLASH_COMMANDS).map((
-    [name, { does }],
-  ): [string, string] => [`/${name} `, does]);
-  const skills = talk.session.team.catalog.all.filter((skill) => skill.forUser).flatMap((skill) => {
-    const hint = skill.argumentHint || skill.argumentNames.map((name) => `<${name}>`).join(" ");
-    const names = new Set([skill.name, skill.name.split(":").at(-1)!]);
-    const name = [...names].find((it) => `/${it} `.startsWith(line));
-    return name ? [[`/${name} `, `${hint} ${skill.description}`] as [string, string]] : [];
-  });
-  return line.startsWith("/")
-    ? [...commands.filter(([text]) => text.startsWith(line)), ...skills]
-    : [];
+async function ownCommand(text: string, { context, session }: Talk): Promise<void> {
+  const command = text.replace(/^!!?/, "").trim();
+  if (!command) throw new UsageError("Put a command after the !, as in: !git status");
+  const report = await (await import("./own_command.ts")).runOwnCommand(command, context);
+  if (!text.startsWith("!!")) session.note(report);
+}
+
+async function greet(talk: Talk): Promise<void> {
+  const { ui } = talk.context;
+  const { skills } = await talk.refresh();
+  const width = ui.size.columns - 1;
+  const about = `on ${talk.models.name}, with ${counted(skills.length, "skill")}`;
+  ui.printAll(wrap([["bold", "knack"], ["dim", ` ${about}. /help lists the commands.`]], width));
+  const { messages, id } = talk.session;
+  const last = messages.at(-1);
+  if (last) ui.print(["dim", `Going on with ${id}, which ended:\n  ${fit(last.text, width - 2)}`]);
+  ui.print();
 }

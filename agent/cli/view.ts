@@ -1,16 +1,17 @@
-/** Shows events as they happen: steps indented under their skill, the answer, and a spinner. */
+/** Shows events as they happen: steps indented under their skill, the answer, and the status line. */
 import type { Event } from "../core/mod.ts";
 import { attempt } from "../disk/mod.ts";
-import type { Alone } from "./approve.ts";
 import type * as Markdown from "../terminal/markdown.ts";
-import type { Screen } from "../terminal/screen.ts";
-import { fit, type Line, type Span, type Style, wrap } from "../terminal/text.ts";
+import { counted, fit, type Line, plainLines, type Screen, wrap } from "../terminal/mod.ts";
+import { Activity, FRAME_MS, windowUse } from "./activity.ts";
+import type { Alone } from "./approve.ts";
 
-const SPINNER = "⠋⠙⠹⠸⠼⠴⠦⠧⠇⠏";
-const FRAME_MS = 80;
-const OUTPUT_LINES = 4;
+const OUTPUT_LINES = 5;
 /** The arguments that say most about a call, in the order to show them. */
 const TELLING = ["name", "command", "script", "args", "pattern", "path", "query", "task"];
+
+type Chain = readonly string[];
+type EventOf<Type> = Extract<Event, { type: Type }>;
 
 export interface ViewOptions {
   screen: Screen;
@@ -21,26 +22,31 @@ export interface ViewOptions {
 }
 
 export class View {
-  readonly #options: ViewOptions;
+  /** How full the model's window is, from 0 to 1. */
+  fullness?: () => number;
+  readonly #screen: Screen;
+  readonly #showsAnswers: boolean;
+  readonly #stream?: Markdown.MarkdownStream;
   /** How deep the agent is whose words are the answer. */
   #answerDepth = 0;
-  /** The end of the answer, which more text may still change. */
-  #pending = "";
   #inAnswer = false;
   /** The agent and call that the last step belonged to. */
-  #place: readonly string[] = [];
+  #place: Chain = [];
   #lastCall = "";
-  #timer?: ReturnType<typeof setInterval>;
-  #startedAt = 0;
+  /** There during work, on a terminal. */
+  #activity?: Activity;
   #held?: Event[];
 
-  constructor(options: ViewOptions) {
-    this.#options = options;
+  constructor({ screen, answers, markdown }: ViewOptions) {
+    this.#screen = screen;
+    this.#showsAnswers = answers;
+    this.#stream = markdown && new markdown.MarkdownStream();
   }
 
   /** Agents that run beside a prompt go on, but their steps wait until it is answered. */
   readonly alone: Alone = async (ask) => {
     this.#endAnswer();
+    this.#screen.live([]);
     const held = this.#held = [];
     try {
       return await ask();
@@ -50,130 +56,136 @@ export class View {
     }
   };
 
-  /** Shows a spinner until the work is done. */
+  /** Shows the status line until the work is done. */
   async busy<T>(work: Promise<T>): Promise<T> {
-    this.#startedAt = performance.now();
-    if (this.#options.screen.isTerminal) this.#timer = setInterval(() => this.#frame(), FRAME_MS);
+    this.#activity = this.#screen.isTerminal ? new Activity() : undefined;
+    const timer = this.#activity && setInterval(() => this.#frame(), FRAME_MS);
     try {
       return await work;
     } finally {
-      clearInterval(this.#timer);
+      clearInterval(timer);
+      this.#activity = undefined;
       this.#endAnswer();
+      this.#screen.live([]);
     }
   }
 
+  /** More output of a call that is running. */
+  progress({ agent, id, text }: { agent: Chain; id: string; text: string }): void {
+    this.#activity?.hear(agent, id, text);
+  }
+
   show(event: Event): void {
-    if (this.#held) return void this.#held.push(event);
     const { agent } = event;
+    if (this.#held) return void this.#held.push(event);
+    const isAnswering = agent.length === this.#answerDepth;
     switch (event.type) {
       case "turn":
         this.#answerDepth = event.skill ? 1 : 0;
         this.#place = [];
         return;
       case "text":
-        if (agent.length === this.#answerDepth && this.#options.answers) this.#answer(event.text);
-        return;
+        if (!isAnswering || !this.#showsAnswers) return;
+        return this.#stream ? this.#stream.add(event.text) : this.#screen.write(event.text);
       case "request":
-        if (agent.length === this.#answerDepth) this.#endAnswer();
-        return;
+        if (isAnswering) this.#endAnswer();
+        return this.#activity?.begin(agent, "", "thinking");
       case "retry":
       case "notice":
-        if (event.type === "retry" && agent.length === this.#answerDepth) this.#pending = "";
+        if (event.type === "retry" && isAnswering) this.#stream?.discard();
         return this.#step(agent, wrap([["yellow", event.text.trim()]], this.#room(agent)));
-      case "call": {
-        const input = attempt(() => JSON.parse(event.arguments)) ?? {};
-        const summary = TELLING.flatMap((key) => input[key] ?? []).filter((it) =>
-          typeof it !== "object"
-        ).join(" ");
-        this.#step(agent, [[["cyan", "● "], ["bold", event.name], [
-          "dim",
-          summary && ` ${fit(summary, this.#room(agent) - event.name.length - 3)}`,
-        ]]]);
-        this.#lastCall = event.id;
-        this.#place = [...agent, event.name === "use_skill" ? input.name : event.name];
-        return;
-      }
-      case "result": {
-        if (event.ok && event.name !== "bash" && event.name !== "run_script") return;
-        const lines = this.#excerpt(event.text, event.ok ? "dim" : "yellow", this.#room(agent) - 2);
-        // Under another call's line, a result must say whose it is.
-        const isApart = lines.length > 0 && event.id !== this.#lastCall;
-        return this.#step(agent, isApart ? [[["dim", `${event.name}:`]], ...lines] : lines);
-      }
+      case "call":
+        return this.#call(event);
+      case "result":
+        return this.#result(event);
+      case "done":
+        return this.#activity?.end(agent, "");
     }
   }
 
-  #room(agent: readonly string[]): number {
-    return Math.max(20, this.#options.screen.size.columns - 1 - 2 * agent.length);
+  #call({ agent, id, name, arguments: json }: EventOf<"call">): void {
+    const input = attempt(() => JSON.parse(json)) ?? {};
+    const summary = TELLING.flatMap((key) => input[key] ?? [])
+      .filter((it) => typeof it !== "object").join(" ");
+    const shown = summary && ` ${fit(summary, this.#room(agent) - name.length - 3)}`;
+    this.#step(agent, [[["cyan", "● "], ["bold", name], ["dim", shown]]]);
+    this.#activity?.begin(agent, id, name + shown);
+    this.#lastCall = id;
+    this.#place = [...agent, name === "use_skill" ? input.name : name];
   }
 
-  #excerpt(text: string, style: Style, width: number): Line[] {
-    const all = text.replace(/(^|\n)exit code 0$/, "").split("\n").filter((line) => line.trim());
-    // A failure's cause is usually at its end.
-    const shown = style === "dim" || /^(Status|Error|Refused):/.test(text)
-      ? all.slice(0, OUTPUT_LINES)
-      : all.slice(-OUTPUT_LINES);
-    const more = all.length > shown.length ? [`(${all.length - shown.length} more lines)`] : [];
-    const limit = style === "dim" ? width : 3 * width;
-    return [...shown, ...more].flatMap((line) => wrap([[style, fit(line, limit)]], width)).map((
-      line,
-    ) => ["  ", ...line]);
+  #result({ agent, id, name, ok, text }: EventOf<"result">): void {
+    this.#activity?.end(agent, id);
+    if (ok && name !== "bash" && name !== "run_script") return;
+    const lines = excerpt(text, ok, this.#room(agent) - 2);
+    // Under another call's line, a result must say whose it is.
+    const isApart = lines.length > 0 && id !== this.#lastCall;
+    this.#step(agent, isApart ? [[["dim", `${name}:`]], ...lines] : lines);
   }
 
-  #step(agent: readonly string[], lines: Line[]): void {
+  #room(agent: Chain = []): number {
+    return Math.max(20, this.#screen.size.columns - 1 - 2 * agent.length);
+  }
+
+  #step(agent: Chain, lines: Line[]): void {
     if (lines.length === 0) return;
     this.#endAnswer();
-    const { screen } = this.#options;
-    const indent = (depth: number): Span => "  ".repeat(depth);
     // Skills can run side by side, so a skill is named again when the output comes back to it.
     const differs = agent.findIndex((name, depth) => name !== this.#place[depth]);
     for (let depth = differs; differs >= 0 && depth < agent.length; depth++) {
-      screen.print(indent(depth), ["cyan", "● "], ["bold", fit(agent[depth], 200)]);
+      this.#screen.print("  ".repeat(depth), ["cyan", "● "], ["bold", fit(agent[depth], 200)]);
     }
     this.#place = agent;
-    screen.printAll(lines.map((line) => [indent(agent.length), ...line]));
-  }
-
-  #answer(text: string): void {
-    if (this.#options.markdown) this.#pending += text.replaceAll("\r", "");
-    else this.#options.screen.write(text);
-  }
-
-  #commit(text: string): void {
-    const { screen, markdown } = this.#options;
-    const lines = markdown?.renderMarkdown(text, this.#room([])) ?? [];
-    if (lines.length === 0) return;
-    screen.printAll([...this.#gap(), ...lines]);
-    this.#inAnswer = true;
+    this.#screen.printAll(lines.map((line) => ["  ".repeat(agent.length), ...line]));
   }
 
   /** A blank line parts an answer's blocks from each other and from the steps before it. */
-  #gap(): Line[] {
-    return this.#inAnswer || this.#place.length > 0 ? [[]] : [];
+  #spaced(blocks: Line[] = []): Line[] {
+    const follows = this.#inAnswer || this.#place.length > 0;
+    return follows && blocks.length > 0 ? [[], ...blocks] : blocks;
+  }
+
+  #commit(blocks: Line[] = []): void {
+    this.#screen.printAll(this.#spaced(blocks));
+    this.#inAnswer ||= blocks.length > 0;
   }
 
   #endAnswer(): void {
-    if (this.#pending) this.#commit(this.#pending);
-    this.#pending = "";
+    const rest = this.#stream?.end(this.#room()) ?? [];
+    this.#commit(rest);
     this.#inAnswer = false;
-    this.#options.screen.endLine();
+    // The live lines still hold the preview of what was just printed.
+    if (rest.length > 0) this.#frame();
+    this.#screen.endLine();
   }
 
   #frame(): void {
-    const { screen, markdown } = this.#options;
-    if (this.#held) return;
-    const lines: Line[] = [];
-    if (markdown && this.#pending.trim()) {
-      const [finished, rest] = markdown.splitFinished(this.#pending);
-      this.#commit(finished);
-      this.#pending = rest;
-      lines.push(...this.#gap(), ...markdown.renderMarkdown(rest, this.#room([])));
-    }
-    const elapsed = performance.now() - this.#startedAt;
-    const frame = SPINNER[Math.floor(elapsed / FRAME_MS) % SPINNER.length];
-    screen.live([...lines, [["cyan", frame], [
-      "dim",
-      ` ${Math.floor(elapsed / 1000)} s, Ctrl-C cancels`,
-    ]]]);
+    if (this.#held || !this.#activity) return;
+    const room = this.#room();
+    this.#commit(this.#stream?.finished(room));
+    const facts = [
+      ...this.fullness ? [windowUse(this.fullness())] : [],
+      // Under the editor, the keys have a line of their own.
+      ...this.#screen.foot ? [] : ["Ctrl-C cancels"],
+    ];
+    this.#screen.live([
+      ...this.#spaced(this.#stream?.preview(room)),
+      ...this.#activity.output(room),
+      this.#activity.status(room, facts),
+    ]);
   }
+}
+
+/** The end of a result, or the start of one that opens with knack's own verdict. */
+function excerpt(text: string, ok: boolean, width: number): Line[] {
+  const all = plainLines(text.replace(/(^|\n)exit code 0$/, "")).filter((line) => line.trim());
+  const left = all.length - OUTPUT_LINES;
+  const shown = left <= 1
+    ? all
+    : !ok && /^(Status|Error|Refused):/.test(text)
+    ? [...all.slice(0, OUTPUT_LINES), `(${counted(left, "more line")})`]
+    : [`(${counted(left, "earlier line")})`, ...all.slice(left)];
+  return shown
+    .flatMap((line) => wrap([[ok ? "dim" : "yellow", fit(line, ok ? width : 3 * width)]], width))
+    .map((line) => ["  ", ...line]);
 }

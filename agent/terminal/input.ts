@@ -1,18 +1,48 @@
-export interface Editing {
-  /** Earlier messages, newest first. */
-  history: string[];
-  /** What the line could go on as, each with a hint to show beside it. */
-  complete(line: string): [text: string, hint: string][];
+import type { Line } from "./text.ts";
+
+/** An entry of a menu. */
+export interface Choice {
+  value: string;
+  /** What to show in place of the value. */
+  label?: string;
+  hint?: string;
 }
 
-/** Where the user's words come from. Undefined stands for the end of input. */
+/** What the message editor needs from its owner. */
+export interface Editing {
+  /** Earlier messages, oldest first. */
+  history: readonly string[];
+  /** The names that may follow `/`, best first, given what is typed of one. */
+  commands(typed: string): Choice[];
+  /** The same for the paths that may follow `@`. A folder ends in a slash. */
+  paths(typed: string): Choice[];
+  /** The line under the editor. */
+  footer(): Line;
+  /** Hears of every message when it is sent. */
+  sent(text: string): void;
+  /** Offered a message that is sent while none is awaited. If not taken, it waits its turn. */
+  takes(text: string): boolean;
+}
+
+/** Where the user's words come from. Undefined stands for the end of input, or a dismissal. */
 export interface Input {
   readonly isTerminal: boolean;
-  /** Takes over the keyboard now, and not at the first question. */
-  start(): void;
-  message(editing: Editing): Promise<string | undefined>;
+  /** Whether {@link pick} has a menu to move in. Without one, it asks for a number. */
+  readonly canPick: boolean;
+  /** Opens the message editor, where there can be one. It stays open, also during work. */
+  start(editing?: Editing): Promise<void>;
+  message(): Promise<string | undefined>;
+  /** Returns these messages to the editor, with those that wait their turn. */
+  putBack(messages: string[]): Promise<void>;
   /** The reply to a question. On a terminal, nothing typed before the question counts. */
   answer(prompt: string, signal?: AbortSignal): Promise<string | undefined>;
+  /** A reply that is not shown. */
+  secret(prompt: string): Promise<string | undefined>;
+  pick(title: string, choices: Choice[]): Promise<string | undefined>;
+  /** Shows a long text, in the user's pager where there can be one. */
+  page(lines: Line[]): Promise<void>;
+  /** Leaves the terminal as a shell would have it, while `work` runs a program on it. */
+  released<T>(work: () => Promise<T>): Promise<T>;
 }
 
 /** The promise's result, unless the signal comes first. */
@@ -23,4 +53,17 @@ export function unlessAborted<T>(promise: Promise<T>, signal?: AbortSignal): Pro
     signal?.addEventListener("abort", cancel);
     promise.then(resolve, reject).finally(() => signal?.removeEventListener("abort", cancel));
   });
+}
+
+/** Long enough for keys that the system still holds to come in. */
+export const DRAIN_MS = 30;
+/** A question waits until the keys have been still this long, so as not to catch half a sentence. */
+const QUIET_MS = 1000;
+
+/** Waits for a pause in the typing. `lastKeyAt` is on the clock of `performance.now`. */
+export async function pauseInTyping(lastKeyAt: () => number, signal?: AbortSignal): Promise<void> {
+  do {
+    await new Promise((resolve) => setTimeout(resolve, DRAIN_MS));
+    signal?.throwIfAborted();
+  } while (performance.now() - lastKeyAt() < QUIET_MS);
 }

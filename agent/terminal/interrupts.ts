@@ -5,6 +5,7 @@ const ECHO_MS = 1000;
 export class Interrupts {
   #current?: AbortController;
   #cancelledAt = -Infinity;
+  #muted = false;
 
   constructor() {
     // `Deno.exit` fires "unload", on which children are ended and the terminal is restored.
@@ -13,11 +14,21 @@ export class Interrupts {
     Deno.addSignalListener("SIGHUP", () => Deno.exit(129));
   }
 
+  get isBusy(): boolean {
+    return !!this.#current;
+  }
+
+  /** Returns false if there is no work that has not been cancelled. */
+  cancel(): boolean {
+    if (!this.#current || this.#current.signal.aborted) return false;
+    this.#cancelledAt = performance.now();
+    this.#current.abort(new DOMException("Cancelled.", "AbortError"));
+    return true;
+  }
+
   fire(): void {
-    if (this.#current && !this.#current.signal.aborted) {
-      this.#cancelledAt = performance.now();
-      this.#current.abort(new DOMException("Cancelled.", "AbortError"));
-    } else if (performance.now() - this.#cancelledAt > ECHO_MS) Deno.exit(130);
+    if (this.#muted || this.cancel()) return;
+    if (performance.now() - this.#cancelledAt > ECHO_MS) Deno.exit(130);
   }
 
   async during<T>(work: (signal: AbortSignal) => Promise<T>): Promise<T> {
@@ -26,6 +37,17 @@ export class Interrupts {
       return await work(this.#current.signal);
     } finally {
       this.#current = undefined;
+    }
+  }
+
+  /** A Ctrl-C in an editor or a pager is that program's, though knack hears it too. */
+  async muted<T>(work: () => Promise<T>): Promise<T> {
+    this.#muted = true;
+    try {
+      return await work();
+    } finally {
+      this.#muted = false;
+      this.#cancelledAt = performance.now();
     }
   }
 }

@@ -1,129 +1,220 @@
-import { attempt } from "../disk/mod.ts";
-import type { Editor } from "./editor.ts";
-import type { Editing, Input } from "./input.ts";
+import { type Component, type KeyId, matchesKey } from "@earendil-works/pi-tui";
+import { messageOf } from "../core/mod.ts";
+import type { Env } from "../disk/mod.ts";
+import { Composer, PROMPT } from "./composer.ts";
+import { Dock } from "./dock.ts";
+import { Field } from "./field.ts";
+import { type Choice, type Editing, type Input, pauseInTyping, unlessAborted } from "./input.ts";
 import type { Interrupts } from "./interrupts.ts";
+import { Picker } from "./picker.ts";
+import { edited, paged, pagerOf } from "./programs.ts";
 import type { Screen } from "./screen.ts";
+import { counted, fit, hanging, type Line, type Span } from "./text.ts";
 
-const [PASTE_START, PASTE_END] = ["\x1b[200~", "\x1b[201~"];
-const [CTRL_C, CTRL_Z] = ["\x03", "\x1a"];
-/** A question waits until the keys have been still this long, so that it cannot catch half a sentence. */
-const QUIET_MS = 400;
-/** Long enough for keys that the system still holds to come in. */
-const DRAIN_MS = 30;
+/** A longer message is cut where it is shown. */
+const ECHO = { rows: 12, characters: 2000 };
 
-/** Keys as typed, or text that was pasted. */
-export type Stroke = { keys: string } | { pasted: string };
+/** Gives an awaited reply. Undefined is none. */
+type Reply = (text: string | undefined) => void;
 
-/**
- * A terminal's input. It is read all the time and in raw mode, so that Ctrl-C reaches knack alone,
- * and so that knack knows which keys came before a question.
- */
-export class Keyboard implements Input {
+/** A terminal's input. Each key goes to the open question, or else to the message editor. */
+export class Keyboard implements Input, Component {
   readonly isTerminal = true;
-  #started = false;
+  readonly canPick = true;
+  readonly #dock: Dock;
+  #composer?: Composer;
+  #question?: { field: Field; reply: Reply };
+  #awaiting?: Reply;
+  /** Messages that were sent during work, and wait for its end. */
+  #queue: string[] = [];
   #ended = false;
-  #editor?: Editor;
-  #ahead: Stroke[] = [];
-  #lastKeyAt = 0;
+  /** When a key last came that nothing was waiting for. */
+  #lastKeyAt = -Infinity;
+  #wasWarned = false;
 
-  constructor(private readonly screen: Screen, private readonly interrupts: Interrupts) {}
-
-  start(): void {
-    if (this.#started) return;
-    this.#started = true;
-    this.#setRaw(true);
-    globalThis.addEventListener("unload", () => this.#setRaw(false));
-    Deno.addSignalListener("SIGCONT", () => (this.#setRaw(true), this.#editor?.redraw()));
-    // A terminal that has gone gives an error, which is the end of input too.
-    this.#read().catch(() => {}).finally(() => {
-      this.#ended = true;
-      this.#editor?.close();
-    });
+  constructor(
+    private readonly ui: Screen,
+    screens: Screen[],
+    private readonly interrupts: Interrupts,
+    private readonly env: Env,
+  ) {
+    this.#dock = new Dock(ui, screens, this, () => this.#end());
   }
 
-  async message(editing: Editing): Promise<string | undefined> {
-    let text = await this.#edit(this.screen.paint([["cyan", "> "]]), editing);
-    while (text?.endsWith("\\")) {
-      text = `${text.slice(0, -1)}\n${await this.#edit("  ", editing) ?? ""}`;
+  start(editing?: Editing): Promise<void> {
+    if (editing) {
+      this.#composer = new Composer(this.#dock, this.ui, editing, (text) => this.#send(text));
+      this.#dock.open();
     }
+    return Promise.resolve();
+  }
+
+  async message(): Promise<string | undefined> {
+    this.#dock.requestRender();
+    const text = this.#queue.shift() ??
+      (this.#ended
+        ? undefined
+        : await new Promise<string | undefined>((it) => this.#awaiting = it));
+    if (text) this.#echo(PROMPT, text);
     return text;
   }
 
-  answer(prompt: string, signal?: AbortSignal): Promise<string | undefined> {
-    return this.#edit(this.screen.paint([["bold", prompt]]), undefined, signal);
+  putBack(messages: string[]): Promise<void> {
+    const composer = this.#composer;
+    const returned = [...messages, ...this.#queue.splice(0)];
+    if (composer && returned.length > 0) {
+      composer.text = [...returned, composer.text].filter(Boolean).join("\n");
+    }
+    return Promise.resolve();
   }
 
-  async #edit(
-    prompt: string,
-    editing?: Editing,
-    signal?: AbortSignal,
-  ): Promise<string | undefined> {
-    this.start();
-    const { Editor } = await import("./editor.ts");
-    if (!editing) await this.#discardAhead();
-    signal?.throwIfAborted();
-    if (this.#ended) return undefined;
-    this.screen.endLine();
-    const editor = this.#editor = new Editor(this.screen, prompt, editing);
-    const cancel = (): void => editor.close();
-    signal?.addEventListener("abort", cancel);
-    for (const stroke of this.#ahead.splice(0)) this.#take(stroke);
-    const line = await editor.line;
-    this.#editor = undefined;
-    signal?.removeEventListener("abort", cancel);
-    signal?.throwIfAborted();
-    return line;
+  async answer(prompt: string, signal?: AbortSignal): Promise<string | undefined> {
+    const lead: Span = ["bold", prompt];
+    const text = await this.#ask((reply) => new Field(this.#dock, this.ui, lead, reply), signal);
+    this.#echo(lead, text ?? "");
+    return text;
   }
 
-  async #discardAhead(): Promise<void> {
-    do await new Promise((resolve) => setTimeout(resolve, DRAIN_MS)); while (
-      this.#ahead.length > 0 && performance.now() - this.#lastKeyAt < QUIET_MS
-    );
-    this.#ahead = [];
+  async secret(prompt: string): Promise<string | undefined> {
+    const lead: Span = ["bold", prompt];
+    const text = await this.#ask((reply) => new Field(this.#dock, this.ui, lead, reply, true));
+    this.ui.print(lead, ["dim", text ? "(hidden)" : ""]);
+    return text;
   }
 
-  async #read(): Promise<void> {
-    let text = "";
-    for await (const chunk of Deno.stdin.readable.pipeThrough(new TextDecoderStream())) {
-      this.#lastKeyAt = performance.now();
-      text += chunk;
-      for (
-        let start;
-        (start = text.indexOf(PASTE_START)) >= 0 && text.includes(PASTE_END, start);
-      ) {
-        const end = text.indexOf(PASTE_END, start);
-        this.#take({ keys: text.slice(0, start) });
-        this.#take({ pasted: text.slice(start + PASTE_START.length, end) });
-        text = text.slice(end + PASTE_END.length);
-      }
-      if (text.includes(PASTE_START) && !text.endsWith(CTRL_C)) continue;
-      // Where a terminal does not mark a paste, several lines at once can be nothing else.
-      const lines = /^[^\p{Cc}]+[\r\n][\t\r\n\P{Cc}]*[^\p{Cc}](?=[\r\n]*$)/u.exec(text)?.[0] ?? "";
-      if (lines) this.#take({ pasted: lines });
-      this.#take({ keys: text.slice(lines.length) });
-      text = "";
+  pick(title: string, choices: Choice[]): Promise<string | undefined> {
+    return this.#ask((reply) => new Picker(this.#dock, this.ui, title, choices, reply));
+  }
+
+  async page(lines: Line[]): Promise<void> {
+    const pager = this.ui.rowsOf(lines) >= this.ui.size.rows && pagerOf(this.env);
+    if (!pager) return this.ui.printAll(lines);
+    const text = lines.map((line) => `${this.ui.paint(line)}\n`).join("");
+    await this.#away(() => paged(text, pager)).catch(() => this.ui.printAll(lines));
+  }
+
+  released<T>(work: () => Promise<T>): Promise<T> {
+    return this.#dock.closed(work);
+  }
+
+  render(width: number): string[] {
+    const [composer, field] = [this.#composer, this.#question?.field];
+    const aside = (label: string, text: string): string =>
+      this.ui.paint([["dim", fit(`${label}: ${text}`, width - 1)]]);
+    if (field) {
+      const draft = composer?.isEmpty === false ? [aside("  Not sent yet", composer.text)] : [];
+      return [...field.render(width), ...draft];
+    }
+    return [...this.#queue.map((text) => aside("Next", text)), ...composer?.render(width) ?? []];
+  }
+
+  invalidate(): void {}
+
+  handleInput(key: string): void {
+    const is = (name: KeyId): boolean => matchesKey(key, name);
+    const question = this.#question;
+    const field = question?.field ?? this.#composer;
+    if (is("ctrl+c")) return this.#interrupt();
+    this.#wasWarned = false;
+    if (is("escape")) return this.#escape();
+    if (is("ctrl+z")) return this.#suspend();
+    if (is("ctrl+g") && field && !field.isSecret) return void this.#editOutside(field);
+    if (is("ctrl+d") && field?.isEmpty) return question ? question.reply(undefined) : this.#end();
+    if (!question && !this.#awaiting) this.#lastKeyAt = performance.now();
+    // Programs that drive a terminal often end an answer with a line feed.
+    field?.handleInput(question && key === "\n" ? "\r" : key);
+  }
+
+  async #ask(make: (reply: Reply) => Field, signal?: AbortSignal): Promise<string | undefined> {
+    this.#dock.open();
+    try {
+      await pauseInTyping(() => this.#dock.isAway ? Infinity : this.#lastKeyAt, signal);
+      if (this.#ended) return undefined;
+      const { promise, resolve } = Promise.withResolvers<string | undefined>();
+      const reply: Reply = (text) => {
+        // The keys that follow the reply, even in the same read, are no part of it.
+        this.#question = undefined;
+        resolve(text);
+      };
+      this.#question = { field: make(reply), reply };
+      this.#dock.requestRender();
+      return await unlessAborted(promise, signal);
+    } finally {
+      this.#question = undefined;
+      if (!this.#composer) this.#dock.close();
+      else this.#dock.requestRender();
     }
   }
 
-  #take(stroke: Stroke): void {
-    const keys = "keys" in stroke ? stroke.keys : undefined;
-    const editor = this.#editor?.isOpen ? this.#editor : undefined;
-    if (keys === "") return;
-    if (keys?.includes(CTRL_Z)) {
-      this.#setRaw(false);
-      Deno.kill(0, "SIGTSTP");
-    } else if (keys?.includes(CTRL_C) && !editor?.takesCtrlC) {
-      this.#ahead = [];
-      this.interrupts.fire();
-    } else if (editor) editor.take(stroke);
-    else this.#ahead.push(stroke);
+  #send(text: string): void {
+    if (!text) return;
+    const composer = this.#composer!;
+    composer.addToHistory(text);
+    composer.editing.sent(text);
+    if (this.#awaiting) this.#deliver(text);
+    else if (!composer.editing.takes(text)) this.#queue.push(text);
+    else this.#echo(PROMPT, text);
   }
 
-  #setRaw(on: boolean): void {
-    attempt(() => {
-      Deno.stdin.setRaw(on);
-      this.screen.endLine();
-      if (this.screen.isTerminal) this.screen.raw(on ? "\x1b[?2004h" : "\x1b[?2004l");
+  #deliver(text: string | undefined): void {
+    this.#awaiting?.(text);
+    this.#awaiting = undefined;
+  }
+
+  #end(): void {
+    this.#ended = true;
+    this.#question?.reply(undefined);
+    this.#deliver(undefined);
+  }
+
+  #echo(lead: Span, text: string): void {
+    if (lead !== PROMPT) return this.ui.print(lead, text);
+    const rows = hanging(lead, [text.slice(0, ECHO.characters)], this.ui.size.columns - 1);
+    this.ui.printAll(rows.slice(0, ECHO.rows));
+    if (rows.length > ECHO.rows || text.length > ECHO.characters) {
+      const size = `${counted(text.split("\n").length, "line")}, ${text.length} characters`;
+      this.ui.print(["dim", `  … ${size} in all`]);
+    }
+  }
+
+  #escape(): void {
+    if (!this.#question && this.#composer?.closeMenu()) return;
+    if (!this.interrupts.cancel()) this.#question?.reply(undefined);
+  }
+
+  #interrupt(): void {
+    const composer = this.#composer;
+    if (composer && this.#question && !this.interrupts.isBusy) this.#question.reply(undefined);
+    else if (!composer || !this.#awaiting) this.interrupts.fire();
+    else if (!composer.isEmpty) {
+      composer.closeMenu();
+      composer.text = "";
+    } else if (this.#wasWarned) Deno.exit(130);
+    else {
+      this.#wasWarned = true;
+      this.ui.print(["dim", "To leave, press Ctrl-C again or Ctrl-D."]);
+    }
+  }
+
+  #suspend(): void {
+    this.#dock.away(async () => {
+      Deno.kill(0, "SIGTSTP");
+      // This ends after `fg`, or at once where no shell is there to stop knack for.
+      await new Promise((resolve) => setTimeout(resolve, 50));
     });
+  }
+
+  async #editOutside(field: Field): Promise<void> {
+    try {
+      this.#composer?.closeMenu();
+      field.text = await this.#away(() => edited(field.text, this.env));
+    } catch (error) {
+      this.ui.print(["yellow", `${messageOf(error)} Your text is as it was.`]);
+    }
+    this.#dock.requestRender();
+  }
+
+  #away<T>(work: () => Promise<T>): Promise<T> {
+    return this.interrupts.muted(() => this.#dock.away(work));
   }
 }

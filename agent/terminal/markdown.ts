@@ -1,15 +1,32 @@
 import { Lexer, type MarkedToken, type Token, type Tokens } from "marked";
+import { attempt } from "../disk/mod.ts";
 import { type Line, type Span, type Style, widthOf, wrap } from "./text.ts";
 
 const EMPHASIS = { strong: "bold", em: "italic", del: "strikethrough" } as const;
 
+/** The lexer's time can grow with the square of a paragraph's length, so a longer one stays raw. */
+const LONGEST_PARSED = 20_000;
+
 export function renderMarkdown(text: string, width: number): Line[] {
-  return blocks(Lexer.lex(text), width);
+  // Nesting without end overflows the stack.
+  return attempt(() => blocks(lex(text), width)) ?? text.split("\n").map((line) => [line]);
+}
+
+function lex(text: string): Token[] {
+  const lexer = new Lexer();
+  const parse = lexer.inlineTokens.bind(lexer);
+  lexer.inlineTokens = (raw, tokens = []) => {
+    if (raw.length <= LONGEST_PARSED) return parse(raw, tokens);
+    tokens.push({ type: "text", raw, text: raw });
+    return tokens;
+  };
+  return lexer.lex(text);
 }
 
 /** Splits a text that is still arriving into the blocks that are whole, and the rest. */
 export function splitFinished(text: string): [finished: string, rest: string] {
-  const tokens = Lexer.lex(text).filter((token) => token.type !== "space");
+  const all = attempt(() => new Lexer().blockTokens(text, [])) ?? [];
+  const tokens = all.filter((token) => token.type !== "space");
   // A list can go on after a blank line, and "2" is a paragraph until its dot arrives.
   const last = tokens.at(tokens.at(-1)?.raw.trim().includes(" ") ? -1 : -2);
   const at = last ? text.lastIndexOf(last.raw.trimEnd()) : 0;
@@ -59,12 +76,14 @@ function block(token: MarkedToken, width: number): Line[] {
 }
 
 function inline(tokens: Token[], styles: Style[] = []): Span[] {
-  return (tokens as MarkedToken[]).flatMap((token): Span[] => {
+  return (tokens as MarkedToken[]).flatMap((token, at): Span[] => {
     switch (token.type) {
       case "strong":
       case "em":
       case "del":
-        return inline(token.tokens, [...styles, EMPHASIS[token.type]]);
+        return isMeant(token, tokens[at - 1]?.raw, tokens[at + 1]?.raw)
+          ? inline(token.tokens, [...styles, EMPHASIS[token.type]])
+          : [[styles, token.raw]];
       case "codespan":
         return [[[...styles, "cyan"], token.text]];
       case "link": {
@@ -88,12 +107,22 @@ function inline(tokens: Token[], styles: Style[] = []): Span[] {
   });
 }
 
+/** Markdown finds emphasis in `__init__.py`, `2*3*4` and `src/*.ts or lib/*.js`. People do not. */
+function isMeant({ raw }: Token, before = "", after = ""): boolean {
+  if (raw.startsWith("__")) return false;
+  const isInWord = /[A-Za-z\d/)\]]$/.test(before.slice(-1));
+  const isInName = raw[0] === "_" && /^(\/|\.\w)/.test(after);
+  const isGlob = /^\*+[./].*\/\*+$/.test(raw);
+  return !isInWord && !isInName && !isGlob;
+}
+
 function table({ header, rows, align }: Tokens.Table, width: number): Line[] {
   const cells = [header, ...rows].map((row, index) =>
     row.map((cell) => inline(cell.tokens, index ? [] : ["bold"]))
   );
   const widest = (column: number, limit: number): number =>
-    Math.max(...cells.flatMap((row) => wrap(row[column], limit).map((line) => widthOf(...line))));
+    cells.flatMap((row) => wrap(row[column], limit))
+      .reduce((most, line) => Math.max(most, widthOf(...line)), 0);
   const widths = header.map((_, column) => widest(column, Infinity));
   // Narrow the widest columns until the table fits, but never below a column's longest word.
   const least = header.map((_, column) => widest(column, 1));
@@ -119,4 +148,45 @@ function table({ header, rows, align }: Tokens.Table, width: number): Line[] {
     );
   });
   return [...head, [["dim", widths.map((it) => "─".repeat(it)).join("  ")]], ...body.flat()];
+}
+
+/** Past this length, a block that is still arriving is shown raw, and parsed as seldom as it grows. */
+const LONGEST_REDRAWN = 8000;
+
+/** A text that is still arriving. Each block is given once, when no more text can change it. */
+export class MarkdownStream {
+  #pending = "";
+  #parsedLength = 0;
+
+  add(text: string): void {
+    this.#pending += text.replaceAll("\r", "");
+  }
+
+  finished(width: number): Line[] {
+    const { length } = this.#pending;
+    if (length <= this.#parsedLength * (length > LONGEST_REDRAWN ? 1.25 : 1)) return [];
+    const [finished, rest] = splitFinished(this.#pending);
+    this.#pending = rest;
+    this.#parsedLength = rest.length;
+    return renderMarkdown(finished, width);
+  }
+
+  /** The unfinished block as it stands. */
+  preview(width: number): Line[] {
+    return this.#pending.length > LONGEST_REDRAWN
+      ? wrap([this.#pending.slice(-LONGEST_REDRAWN / 2)], width)
+      : renderMarkdown(this.#pending, width);
+  }
+
+  /** All that has not been given yet. */
+  end(width: number): Line[] {
+    const rest = this.#pending;
+    this.discard();
+    return renderMarkdown(rest, width);
+  }
+
+  discard(): void {
+    this.#pending = "";
+    this.#parsedLength = 0;
+  }
 }

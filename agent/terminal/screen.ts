@@ -7,21 +7,31 @@ export interface Stream {
   isTerminal(): boolean;
 }
 
+/** Holds the bottom of the terminal, under all that is printed. */
+export interface Foot {
+  /** Makes way for `print`, now or when the terminal is free again. */
+  above(print: () => void): void;
+  live(lines: readonly Line[]): void;
+}
+
 /** One output stream. All text passes through here, and none of it can carry an escape code. */
 export class Screen {
   /** Whether it is a terminal that can redraw. */
   readonly isTerminal: boolean;
-  readonly #colour: boolean;
+  readonly hasColour: boolean;
+  /** Set while the keyboard is read. */
+  foot?: Foot;
   #live: string[] = [];
   #midLine = false;
 
   constructor(private readonly stream: Stream, env: Env) {
     this.isTerminal = stream.isTerminal() && env.TERM !== "dumb";
-    this.#colour = this.isTerminal && !env.NO_COLOR;
+    this.hasColour = this.isTerminal && !env.NO_COLOR;
   }
 
   get size(): { columns: number; rows: number } {
-    const size = this.isTerminal ? Deno.consoleSize() : undefined;
+    // A terminal that has gone is no longer one.
+    const size = this.isTerminal && this.stream.isTerminal() ? Deno.consoleSize() : undefined;
     return { columns: size?.columns || 80, rows: size?.rows || 24 };
   }
 
@@ -33,7 +43,7 @@ export class Screen {
   printAll(lines: readonly Line[]): void {
     if (lines.length === 0) return;
     this.endLine();
-    this.raw(lines.map((line) => `${this.paint(line)}\n`).join(""));
+    this.#put(lines.map((line) => `${this.paint(line)}\n`).join(""));
   }
 
   /** How many rows the lines take once the terminal has wrapped them. */
@@ -56,23 +66,24 @@ export class Screen {
   }
 
   json(value: unknown, indent?: number): void {
-    this.raw(`${harmlessJson(value, indent)}\n`);
+    this.#put(`${harmlessJson(value, indent)}\n`);
   }
 
   /** Writes text that may stop in the middle of a line. */
   write(text: string): void {
-    this.raw(harmless(text));
+    this.#put(harmless(text));
     if (text) this.#midLine = !text.endsWith("\n");
   }
 
   /** Removes the live lines and ends an open one, so that what comes next starts clean. */
   endLine(): void {
-    this.live([]);
+    if (!this.foot) this.live([]);
     if (this.#midLine) this.write("\n");
   }
 
   /** Shows lines that the next call replaces, such as a spinner. They exist only on a terminal. */
   live(lines: readonly Line[]): void {
+    if (this.foot) return this.foot.live(lines);
     if (!this.isTerminal) return;
     const painted = lines.slice(-Math.max(1, this.size.rows - 2)).map((line) => this.paint(line));
     if (painted.join("\n") === this.#live.join("\n")) return;
@@ -86,10 +97,15 @@ export class Screen {
     return spans.map((span) => {
       if (typeof span === "string") return harmless(span);
       const text = harmless(span[1]);
-      return this.#colour && text
+      return this.hasColour && text
         ? styleText([span[0]].flat(), text, { validateStream: false })
         : text;
     }).join("");
+  }
+
+  #put(text: string): void {
+    if (this.foot) this.foot.above(() => this.raw(text));
+    else this.raw(text);
   }
 
   /** Writes as is. This is for knack's own control codes, and for bytes that go to no terminal. */

@@ -1,8 +1,8 @@
 /** `knack` and `knack -p`. */
 import { UsageError } from "../../core/mod.ts";
-import { decode } from "../../disk/mod.ts";
 import { findConversation, listConversations, type Saved } from "../../history/mod.ts";
 import { NoModelError } from "../../model/mod.ts";
+import { type Piped, readPiped } from "../attach.ts";
 import type { Context } from "../context.ts";
 import { Models } from "../models.ts";
 import { EXIT_CODES, repl } from "../repl.ts";
@@ -12,10 +12,9 @@ const SLOW_PIPE_MS = 2000;
 
 export async function chat(context: Context, words: string[]): Promise<number> {
   const { flags } = context;
-  const piped = flags.print ? await pipedText(context) : "";
-  // With no other words, the piped text is the prompt.
-  const [prompt, attached] = words.length ? [words.join(" "), piped] : [piped, ""];
-  if (flags.print && !(prompt + attached).trim()) {
+  const prompt = words.join(" ");
+  const piped = flags.print ? await pipedInput(context) : undefined;
+  if (flags.print && !prompt.trim() && !piped?.start) {
     throw new UsageError('-p needs a prompt, as in: knack -p "Give me a quote"');
   }
   // A slip in a rule or an id is reported before any server is contacted.
@@ -27,12 +26,17 @@ export async function chat(context: Context, words: string[]): Promise<number> {
     models = await Models.open(context);
   } catch (error) {
     if (!(error instanceof NoModelError) || flags.print || flags.json) throw error;
-    return await offerTour(context, error);
+    const wish = await offerHelp(context, error);
+    if (wish !== "setup") return wish ? await (await import("./demo.ts")).demo(context) : 2;
+    if (await (await import("./setup.ts")).setup(context) !== 0) return 2;
+    models = await Models.open(context);
   }
   const talk = await Talk.open(context, models, saved);
-  return flags.print
-    ? await printAnswer(talk, prompt, attached)
-    : await repl(talk, prompt || undefined);
+  talk.view.fullness = () => talk.session.fullness;
+  if (!flags.print) return await repl(talk, prompt || undefined);
+  const text = await piped?.text(talk.session.temp) ?? "";
+  // With no other words, the piped text is the prompt.
+  return await (words.length ? printAnswer(talk, prompt, text) : printAnswer(talk, text, ""));
 }
 
 async function printAnswer(talk: Talk, prompt: string, attached: string): Promise<number> {
@@ -58,18 +62,15 @@ async function printAnswer(talk: Talk, prompt: string, attached: string): Promis
   return 3;
 }
 
-async function pipedText({ input, err }: Context): Promise<string> {
-  if (input.isTerminal) return "";
+async function pipedInput({ input, err }: Context): Promise<Piped | undefined> {
+  if (input.isTerminal) return undefined;
   const notice = setTimeout(
     () => err.print(["dim", "Waiting for piped input to end. To give none, add </dev/null."]),
     SLOW_PIPE_MS,
   );
-  const bytes = await new Response(Deno.stdin.readable).bytes().finally(() => clearTimeout(notice));
-  const decoded = decode(bytes);
-  if (!decoded) {
-    throw new UsageError("The piped input is not text. Name the file in the prompt instead.");
-  }
-  return decoded.text.trimEnd();
+  const piped = await readPiped(Deno.stdin.readable).finally(() => clearTimeout(notice));
+  if (piped.doubt) err.print(["yellow", piped.doubt]);
+  return piped;
 }
 
 async function savedConversation({ flags, places, err }: Context): Promise<Saved | undefined> {
@@ -82,11 +83,17 @@ async function savedConversation({ flags, places, err }: Context): Promise<Saved
   return last;
 }
 
-async function offerTour(context: Context, { message }: NoModelError): Promise<number> {
-  context.err.print(message);
-  const answer = await context.input.answer(
-    "\nMeanwhile, take the offline tour? [y/n, Enter for yes] ",
-  );
-  if (answer === undefined || !/^(y|yes|)$/i.test(answer.trim())) return 2;
-  return await (await import("./demo.ts")).demo(context);
+async function offerHelp(
+  { err, ui, input }: Context,
+  { message }: NoModelError,
+): Promise<"setup" | "tour" | undefined> {
+  err.print(message);
+  ui.print();
+  if (input.isTerminal) ui.print("Type s to set one up now (knack setup).");
+  const question = input.isTerminal
+    ? "Or take the offline tour? [y/n/s, Enter for yes] "
+    : "Meanwhile, take the offline tour? [y/n, Enter for yes] ";
+  const answer = (await input.answer(question))?.trim() ?? "no";
+  if (input.isTerminal && /^s(etup)?$/i.test(answer)) return "setup";
+  return /^(y|yes|)$/i.test(answer) ? "tour" : undefined;
 }

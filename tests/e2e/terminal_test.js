@@ -1,18 +1,11 @@
-// The REPL in a real pseudo-terminal of 80 columns.
+// A turn as it looks and is steered in a real pseudo-terminal.
 import assert from "node:assert/strict";
-import { call, chunk } from "../support/server.js";
+import { call } from "../support/server.js";
+import { held, inTerminal, KEYS, streamed } from "../support/user.js";
 import { processesWith, test, until } from "../support/world.js";
 
-function inTerminal(name, run) {
-  test(name, (world) => {
-    const start = async (args = [], env = {}) => {
-      const knack = world.start(args, { terminal: true, env });
-      await knack.see("> ");
-      return knack;
-    };
-    return run(world, start);
-  }, ["python3"]);
-}
+const { enter, esc, ctrlC, ctrlD } = KEYS;
+const NOISY = String.raw`seq 20; printf '\033[32mgreen\033[0m\n10%%\r55%%\r\033[K100%%\n'`;
 
 inTerminal(
   "a skill's question and its prompt are answered from the terminal",
@@ -25,85 +18,183 @@ inTerminal(
         "Greeted.",
       ],
     });
-    const knack = await start([], { NO_COLOR: "" });
-    knack.type("/gre\t");
-    await knack.see("/greet ");
-    knack.type("\r");
-    await knack.see("greet asks: Whom?\nYour answer: ");
-    knack.type("Adx\x7fa\r");
-    await knack.see("[y/n");
-    knack.type("what\r");
-    await knack.see("[y/n");
-    knack.type("y\r");
-    await knack.see("Greeted.");
-    await knack.see("> ");
-    knack.type("\x04");
-    assert.equal((await knack.done).code, 0);
+    const user = await start([], { env: { NO_COLOR: "" } });
+    await user.type("/gre\t", enter);
+    await user.answer("Your answer:", "Adx\x7fa\r");
+    await user.answer("[y/n", "what\r");
+    await user.see("To say why not");
+    await user.answer("[y/n", "y\r");
+    assert.match(await user.idle("Greeted."), /greet asks: Whom\?\nYour answer: Ada\n/);
+    await user.type(ctrlD);
+    assert.equal((await user.child.done).code, 0);
     assert.deepEqual([server.requests[1].last, world.read("a.txt")], ["Ada", "Hi\n"]);
-    assert.ok(knack.stdout.includes("\x1b[32m+Hi"));
+    assert.ok(user.child.stdout.includes("\x1b[32m+Hi"));
   },
 );
 
-inTerminal("keys typed before a prompt never answer it", async (world, start) => {
-  const typed = Promise.withResolvers();
-  const server = world.model([
-    async () => (await typed.promise, call("bash", { command: "touch made" })),
-    "Fine.",
-  ]);
-  const knack = await start();
-  knack.type("Go\r");
-  await knack.see("Ctrl-C cancels");
-  await knack.type("y\r");
-  setTimeout(typed.resolve, 100);
-  await knack.see("[y/n");
-  knack.type("n mine\r");
-  await knack.see("Fine.");
-  assert.deepEqual([world.read("made"), server.requests[1].last], [
-    undefined,
-    "Refused: The user said no: mine",
-  ]);
+inTerminal(
+  "what is typed during a turn shows, steers the agent, and answers no prompt",
+  async (world, start) => {
+    const first = held(call("bash", { command: "touch made" }));
+    const server = world.model([first, "Fine."]);
+    const user = await start();
+    await user.type("Go", enter);
+    await until(() => server.requests.length > 0);
+    await user.type("y", enter);
+    await user.see(/^> y$/m);
+    await user.type("half a thought");
+    await user.see(/thinking.*\n> half a thought/);
+    first.release();
+    await user.see("Not sent yet: half a thought");
+    await user.answer("[y/n", "n mine\r");
+    assert.match(await user.idle("Fine."), /> half a thought\n/);
+    assert.equal(world.read("made"), undefined);
+    assert.deepEqual(server.requests[1].results, ["Refused: The user said no: mine"]);
+    assert.match(server.requests[1].last, /\by$/m);
+  },
+);
+
+inTerminal("a prompt waits for a sentence that is being typed", async (world, start) => {
+  const first = held(call("bash", { command: "touch made" }));
+  const server = world.model([first, "Fine."]);
+  const user = await start();
+  await user.type("Go", enter);
+  await until(() => server.requests.length > 0);
+  const typing = setInterval(() => user.type("a"), 50);
+  try {
+    await user.see("> a");
+    first.release();
+    await user.see("wants to run");
+    await user.type("y", enter);
+  } finally {
+    clearInterval(typing);
+  }
+  await user.see("[y/n");
+  assert.deepEqual([world.read("made"), server.requests.length], [undefined, 1]);
 });
 
 inTerminal(
-  "a paste of several lines is one message, and the up arrow brings it back",
+  "a message too late for the turn is still heard, and a command waits for its end",
   async (world, start) => {
-    const server = world.model(["One.", "Two."]);
-    const knack = await start();
-    knack.type("See: \x1b[200~first\r\tsecond\x1b[201~ ok\r");
-    await knack.see("One.");
-    await knack.see("> ");
-    knack.type("\x1b[A\r");
-    await knack.see("Two.");
-    assert.deepEqual(
-      server.requests.map(({ last }) => last),
-      Array(2).fill("See: first\n\tsecond ok"),
-    );
+    const first = held("First.");
+    const server = world.model([first, "Second."]);
+    const user = await start();
+    await user.type("Go", enter);
+    await until(() => server.requests.length > 0);
+    await user.type("!touch after", enter);
+    await user.see("Next: !touch after");
+    await user.type("And this", enter);
+    await user.see("> And this\n");
+    assert.equal(world.read("after"), undefined);
+    first.release();
+    await user.see("Second.");
+    await until(() => world.read("after") === "");
+    assert.match(server.requests[1].last, /And this/);
+  },
+);
+
+for (
+  const [name, key] of Object.entries({ "Esc": esc, "Ctrl-C": ctrlC, "kitty's Esc": "\x1b[27u" })
+) {
+  inTerminal(
+    `${name} cancels a command or a prompt, and keeps the conversation`,
+    async (world, start) => {
+      const mark = `600.${Deno.pid}${Date.now() % 1e6}`;
+      const server = world.model([
+        call("bash", { command: `sleep ${mark} & touch started; wait` }),
+        call("write_file", { path: "a", content: "" }),
+        "Still here.",
+      ]);
+      const user = await start(["--allow", "Bash"]);
+      await user.type("First", enter);
+      await until(() => world.read("started") === "");
+      await user.type("Second", enter);
+      await user.see("> Second\n");
+      await user.type(key);
+      // The message that no agent read is back in the editor.
+      await user.idle(/Cancelled\.[^]*> Second/);
+      await until(() => processesWith(mark).length === 0);
+      await user.type(enter);
+      await user.answer("[y/n", key);
+      await user.idle(/Allow[^]*Cancelled\.|wants to[^]*Cancelled\./);
+      await user.type("Third", enter);
+      await user.idle("Still here.");
+      assert.match(server.requests[2].text, /First.*Cancelled.*Second.*Cancelled.*Third/);
+      assert.equal(world.read("a"), undefined);
+    },
+  );
+}
+
+inTerminal(
+  "output shows live under a status line, and its plain last lines stay",
+  async (world, start) => {
+    world.skill("build");
+    const command = `${NOISY}; until [ -e go ]; do sleep 0.1; done`;
+    world.model({ build: [call("bash", { command }), "Built."] });
+    const user = await start(["--yes"]);
+    await user.type("/build", enter);
+    await user.see(/green\n +100%\n. build: bash seq 20.* · \d+ s · window \d+%\n>/);
+    world.write("go", "");
+    const screen = await user.idle("Built.");
+    assert.match(screen, /\(17 earlier lines\)\n +18\n +19\n +20\n +green\n +100%\n\nBuilt/);
+  },
+);
+
+test("with -p, a command's plain last lines go to stderr", async (world) => {
+  world.model([call("bash", { command: NOISY }), "Built."]);
+  const { stdout, stderr } = await world.knack(["-p", "Go", "--yes"]);
+  assert.equal(stdout, "Built.\n");
+  assert.match(stderr, /\n +20\n +green\n +100%\n$/);
+});
+
+inTerminal(
+  "-p asks on the terminal and leaves only the answer in a file",
+  async (world, _, launch) => {
+    world.model([call("write_file", { path: "a", content: "x" }), "**Done.**"]);
+    const user = launch(["-p", "Go"], { shell: '"$@" > ~/out' });
+    await user.answer("[y/n", "y\r");
+    assert.equal((await user.child.done).code, 0);
+    assert.deepEqual([world.read("~/out"), world.read("a")], ["**Done.**\n", "x"]);
   },
 );
 
 inTerminal(
-  "Ctrl-C cancels a command or a prompt, and keeps the conversation",
+  "a terminal that cannot be drawn on gets lines, and none typed ahead answers",
+  async (world, _, launch) => {
+    const first = held(call("write_file", { path: "a", content: "" }));
+    const server = world.model([first, "Fine."]);
+    const user = launch([], { env: { TERM: "dumb" } });
+    await user.see(/^>$/m);
+    await user.type("Go", enter);
+    await until(() => server.requests.length > 0);
+    await user.type("y", enter, "y");
+    await user.see(/^y\ny$/m);
+    first.release();
+    await user.answer("[y/n", "n mine\r");
+    await user.see("Fine.");
+    assert.equal(server.requests[1].last, "Refused: The user said no: mine");
+    assert.ok(!user.child.stdout.includes("\x1b"));
+  },
+);
+
+inTerminal(
+  "a change of 30,000 lines is asked about in brief, and v pages all of it",
   async (world, start) => {
-    const mark = `600.${Deno.pid}${Date.now() % 1e6}`;
-    const server = world.model([
-      call("bash", { command: `sleep ${mark} & touch started; wait` }),
-      call("write_file", { path: "a", content: "" }),
-      "Still here.",
+    world.write("a.csv", Array.from({ length: 30_000 }, (_, at) => `${at},old\n`).join(""));
+    world.model([
+      call("edit_file", { path: "a.csv", old: "old", new: "new", all: true }),
+      "Changed.",
     ]);
-    const knack = await start(["--allow", "Bash"]);
-    knack.type("First\r");
-    await until(() => world.read("started") === "");
-    knack.type("\x03");
-    await knack.see("Cancelled.");
-    await until(() => processesWith(mark).length === 0);
-    knack.type("Second\r");
-    await knack.see("[y/n");
-    knack.type("\x03");
-    await knack.see("Cancelled.");
-    knack.type("Third\r");
-    await knack.see("Still here.");
-    assert.match(server.requests[2].text, /First.*Cancelled.*Second.*Cancelled.*Third/);
-    assert.equal(world.read("a"), undefined);
+    const user = await start([], { env: { PAGER: "cat > ~/paged" } });
+    await user.type("Go", enter);
+    const screen = await user.see("[y/n");
+    assert.match(screen, /30000 lines added, 30000 removed[^]*-0,old[^]*\+0,new/);
+    assert.ok(screen.split("\n").length < 30, screen);
+    await user.answer("[y/n", "v\r");
+    await until(() => world.read("~/paged")?.endsWith("+29999,new\n"));
+    await user.answer("[y/n", "y\r");
+    await user.idle("Changed.");
+    assert.ok(!world.read("a.csv").includes("old"));
   },
 );
 
@@ -111,45 +202,51 @@ inTerminal(
   "an answer shows while it streams, as Markdown, and without colour under NO_COLOR",
   async (world, start) => {
     const shown = Promise.withResolvers();
-    const line = (content, end) =>
-      new TextEncoder().encode(`data: ${JSON.stringify(chunk({ content }, end))}\n\n`);
-    const body = ReadableStream.from(async function* () {
-      yield line("# Title\n\nSome **bold** start");
-      await shown.promise;
-      yield line("\n\n- item\n", "stop");
-    }());
-    world.model([new Response(body, { headers: { "content-type": "text/event-stream" } })]);
-    const knack = await start();
-    knack.type("Go\r");
-    await knack.see("Some bold start");
+    world.model([streamed("# Title\n\nSome **bold** start", shown.promise, "\n\n- __init__.py\n")]);
+    const user = await start();
+    await user.type("Go", enter);
+    await user.see("Some bold start");
     shown.resolve();
-    await knack.see("• item");
+    assert.match(await user.idle("• "), /> Go\nTitle\n\nSome bold start\n\n• __init__\.py\n\n>\n/);
     // deno-lint-ignore no-control-regex
-    assert.doesNotMatch(knack.stdout, /\x1b\[[\d;]*m|# Title/);
+    assert.doesNotMatch(user.child.stdout, /\x1b\[[\d;]*m/);
   },
 );
 
 inTerminal(
-  "a backslash continues a message, and /undo offers an earlier turn",
+  "a huge reply is printed once, and its control characters do nothing",
   async (world, start) => {
-    const server = world.model([
-      call("write_file", { path: "a", content: "" }),
-      "Wrote it.",
-      "Welcome.",
-    ]);
-    const knack = await start(["--yes"]);
-    for (
-      const [keys, shown] of [
-        ["one\\\r", "one\\\n"],
-        ["two\r", "Wrote it."],
-        ["thanks\r", "Welcome."],
-        ["/undo\r", "that wrote a? [y/n"],
-        ["y\r", "removed"],
-      ]
-    ) {
-      knack.type(keys);
-      await knack.see(shown);
-    }
-    assert.deepEqual([server.requests[0].last, world.snapshot()], ["one\ntwo", {}]);
+    const shown = Promise.withResolvers();
+    const lines = Array.from({ length: 5000 }, (_, at) => `line ${at} ${"x".repeat(at % 90)}\n`);
+    const evil = "\x1b[2J\x1b]0;title\x07\x1b_pi:c\x07\x9b3J";
+    world.model([streamed("```\n", ...lines, evil, shown.promise, "\n```\nThe end.")]);
+    const user = await start([], { columns: 40 });
+    let title;
+    user.emulator.onTitleChange((it) => title = it);
+    await user.type("Go", enter);
+    await user.see("\\x1b[2J");
+    shown.resolve();
+    const screen = await user.idle("The end.");
+    assert.equal(title, undefined);
+    assert.match(screen, /^before knack/);
+    assert.deepEqual(screen.match(/line \d+.*/g), lines.map((line) => line.trim()));
   },
+);
+
+inTerminal(
+  "s allows the rest of the turn, and /auto shows under the editor",
+  async (world, start) => {
+    const touch = (name) => call("bash", { command: `touch ${name}` });
+    world.model([touch("a"), touch("b"), "Both.", touch("c"), "Third."]);
+    const user = await start();
+    await user.type("Go", enter);
+    await user.answer("/s]", "s\r");
+    await user.idle("Both.");
+    await user.type("/auto", enter);
+    await user.see(/^ {2}auto · /m);
+    await user.type("More", enter);
+    await user.idle("Third.");
+    assert.deepEqual(Object.keys(world.snapshot()), ["a", "b", "c"]);
+  },
+  ["bwrap"],
 );

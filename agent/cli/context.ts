@@ -1,5 +1,5 @@
 import { dirname, join } from "node:path";
-import { UsageError } from "../core/mod.ts";
+import { messageOf, UsageError } from "../core/mod.ts";
 import {
   absolute,
   type Env,
@@ -22,7 +22,7 @@ import {
   unpackBundled,
 } from "../skill/mod.ts";
 import { type Input, Interrupts, openInput, type Screen } from "../terminal/mod.ts";
-import { type Config, readConfig } from "./config.ts";
+import { commandSettings, type Config, readConfig } from "./config.ts";
 import { type Flags, wholeNumber } from "./flags.ts";
 
 /** What every command works with: the flags, the folders, the config and the terminal. */
@@ -35,6 +35,7 @@ export class Context {
   readonly approvals: Approvals;
   readonly #warnings = new Set<string>();
   #config?: Config;
+  #bundled?: Promise<string | undefined>;
 
   constructor(
     readonly flags: Flags,
@@ -55,7 +56,7 @@ export class Context {
   }
 
   get config(): Config {
-    return this.#config ??= readConfig(this.places);
+    return this.#config ??= readConfig(this.places, (text) => this.warnOnce(text));
   }
 
   reloadConfig(): void {
@@ -76,8 +77,10 @@ export class Context {
 
   async locations(): Promise<Location[]> {
     const flagged = this.flags["skills-dir"]?.map((dir) => this.path(dir)) ?? [];
-    // A read-only home costs the bundled skills and no others. `knack doctor` gives the cause.
-    const bundled = await unpackBundled(this.places.cache).catch(() => undefined);
+    const bundled = await (this.#bundled ??= unpackBundled(this.places.cache).catch((error) => {
+      this.err.print(["yellow", `The bundled skills are left out: ${messageOf(error)}`]);
+      return undefined;
+    }));
     return skillLocations(this.places, flagged, bundled);
   }
 
@@ -119,6 +122,7 @@ export class Context {
       deny: parseRules([...flags.deny ?? [], ...config.deny ?? []], "deny", warn),
       yes: flags.yes,
       sandbox: !flags["no-sandbox"],
+      commands: commandSettings(config, places),
       maxSteps: wholeNumber("--max-steps", flags["max-steps"], 1) ?? config.maxSteps,
       contextWindow: config.contextWindow,
       budget: wholeNumber("SLASH_COMMAND_TOOL_CHAR_BUDGET", env.SLASH_COMMAND_TOOL_CHAR_BUDGET, 0),

@@ -10,7 +10,7 @@ import { editFile } from "./edit_file.ts";
 import { glob } from "./glob.ts";
 import { grep } from "./grep.ts";
 import { readFile } from "./read_file.ts";
-import type { Workspace } from "./workspace.ts";
+import { skillFolders, type Workspace } from "./workspace.ts";
 import { writeFile } from "./write_file.ts";
 
 export { askUser } from "./ask_user.ts";
@@ -23,7 +23,6 @@ export function builtinTools(
   chain: readonly Limits[] = [],
 ): Tool[] {
   const may = (use: Use): boolean => chain.every((limits) => offers(limits, use));
-  const { skill } = workspace;
   return [
     ...may("read") ? [readFile(workspace)] : [],
     ...may("write") ? [writeFile(workspace)] : [],
@@ -31,6 +30,6 @@ export function builtinTools(
     ...may("glob") ? [glob(workspace)] : [],
     ...may("grep") ? [grep(workspace)] : [],
     ...may("run") ? [bash(workspace)] : [],
-    ...may("run") && skill ? [runScript(workspace)] : [],
+    ...may("run") && skillFolders(workspace).length > 0 ? [runScript(workspace)] : [],
   ];
 }

@@ -25,11 +25,6 @@ export class Talk {
     globalThis.addEventListener("unload", () => this.session?.close());
   }
 
-  /** @deprecated Only until the REPL has moved. */
-  get conversation(): Session {
-    return this.session;
-  }
-
   static async open(context: Context, models: Models, saved?: Saved): Promise<Talk> {
     const talk = new Talk(context, models, await openView(context));
     await talk.begin(saved);
@@ -51,6 +46,7 @@ export class Talk {
         ? {}
         : terminalPerson(context, view.alone),
       onEvent: (event) => this.#hear(event),
+      onProgress: (progress) => view.progress(progress),
       onWarning: (text) => this.#sayOnce(text, text),
     }, saved);
     this.session?.close();

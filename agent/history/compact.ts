@@ -60,6 +60,11 @@ export class Compactor {
     return Math.min(1, this.#estimate * this.#scale / this.window.tokens);
   }
 
+  /** Notes a request's size, and gives it in tokens. */
+  estimate(request: Request): number {
+    return this.#estimate = requestTokens(request);
+  }
+
   /** Learns from the reply to the request that was last passed to {@link fit}. */
   measure({ usage, window }: Reply): void {
     if (usage && this.#estimate) this.#scale = Math.max(1, usage.input / this.#estimate);
@@ -74,7 +79,7 @@ export class Compactor {
     signal: AbortSignal,
     overflow?: ContextError,
   ): Promise<Message[] | undefined> {
-    const estimate = this.#estimate = requestTokens(request);
+    const estimate = this.estimate(request);
     if (overflow) {
       this.window.isAssumed &&= !overflow.limit;
       this.window.tokens = overflow.limit ??

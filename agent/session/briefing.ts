@@ -1,8 +1,10 @@
-/** Which thread a skill's run goes on, and what its agent is told beside the task. */
-import { oneLine, paragraphs } from "../core/mod.ts";
+/** Which thread a skill's run goes on, and what a sub-agent is told. */
+import { oneLine, paragraphs, type UserMessage } from "../core/mod.ts";
 import { listSteps, type ThreadState } from "../history/mod.ts";
 import { listSkills, type Skill, type SkillCall } from "../skill/mod.ts";
-import { keptText } from "./prompts.ts";
+import type { AgentSetup } from "./agent.ts";
+import type { Prepared } from "./prepare.ts";
+import { errandInstructions, keptText, skillInstructions } from "./prompts.ts";
 import type { Scope } from "./scope.ts";
 import type { Services } from "./services.ts";
 
@@ -39,13 +41,47 @@ export function threadFor(
     conversation.newThread();
 }
 
+export interface Briefing {
+  instructions: string;
+  message: UserMessage;
+}
+
+export function briefSkill(
+  { services, scope, guide, thread }: AgentSetup,
+  { skill, rendered }: Prepared,
+  call: SkillCall,
+): Briefing {
+  const heard = catchUp(services, thread, call);
+  const others = otherSkills(services, scope, call.task, rendered);
+  const instructions = skillInstructions(skill, rendered, services.options.places, [
+    ...guide.opening(),
+    ...guide.mentioned(`${heard}\n${call.task}`),
+    ...guidelines(services, skill.name),
+    others.all,
+  ]);
+  const text = call.task.trim() || "Go ahead.";
+  const note = paragraphs(heard, others.fitting) || undefined;
+  return { instructions, message: { role: "user", text, note } };
+}
+
+export function briefErrand({ services, scope, guide, skill }: AgentSetup, task: string): Briefing {
+  const others = otherSkills(services, scope, task);
+  const instructions = errandInstructions(services.options.places, skill?.dir, [
+    ...guide.opening(),
+    ...guide.mentioned(task),
+    ...guidelines(services),
+    others.all,
+  ]);
+  return { instructions, message: { role: "user", text: task, note: others.fitting || undefined } };
+}
+
 /** The guidelines in force, for a sub-agent's instructions. */
-export function guidelines({ conversation }: Services, except?: string): string[] {
+function guidelines({ conversation }: Services, except?: string): string[] {
   return [...conversation.kept.values()].filter(({ skill }) => skill !== except).map(keptText);
 }
 
 /** The other skills: all of a few for the instructions, or of many those that fit, for the task. */
-export function otherSkills(
+function otherSkills(
   { catalog }: Services,
   { chain }: Scope,
   task: string,
@@ -67,7 +103,7 @@ export function otherSkills(
 }
 
 /** What has been said and done that a thread has not heard of. */
-export function catchUp(services: Services, thread: ThreadState, call: SkillCall): string {
+function catchUp(services: Services, thread: ThreadState, call: SkillCall): string {
   const { conversation, busy } = services;
   const { name } = call.skill;
   const said = conversation.transcript.since(

@@ -1,17 +1,11 @@
 /** Skills whose text holds for the root agent and every later sub-agent. */
 import { UsageError } from "../core/mod.ts";
-import { inlineShell, type Skill } from "../skill/mod.ts";
+import { inlineShell } from "../skill/mod.ts";
 import type { AgentSetup } from "./agent.ts";
 import { hasScripts } from "./folder.ts";
 import { borrow, lentOf, whyNoRoom, whyNotLent } from "./lend.ts";
+import type { Reading } from "./prepare.ts";
 import { skillCalled } from "./slash.ts";
-
-/** A skill as it was read for one run, with its body as written and as filled in. */
-export interface Reading {
-  skill: Skill;
-  body: string;
-  rendered: string;
-}
 
 export async function keep(root: AgentSetup, name: string, signal: AbortSignal): Promise<string> {
   const { catalog, conversation } = root.services;

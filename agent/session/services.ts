@@ -1,5 +1,11 @@
 import type { Event } from "../core/mod.ts";
-import { type Change, type Conversation, type Window, windowOf } from "../history/mod.ts";
+import {
+  type Change,
+  type Compactor,
+  type Conversation,
+  type Window,
+  windowOf,
+} from "../history/mod.ts";
 import { Gate } from "../permit/mod.ts";
 import { gitPaths } from "../sandbox/mod.ts";
 import { Runner } from "../script/mod.ts";
@@ -11,7 +17,7 @@ import { Scope } from "./scope.ts";
 /** The most that servers accept in one request. */
 export const MAX_TOOLS = 128;
 /** The root agent's built-in tools, when it has them all. */
-const OWN_TOOLS = 10;
+const OWN_TOOLS = 11;
 
 /** What all agents of one conversation share. */
 export class Services {
@@ -22,8 +28,8 @@ export class Services {
   /** The root agent's, from which every other derives. */
   readonly scope: Scope;
   readonly interjections = new Interjections();
-  /** The threads that an agent is working on now. */
-  readonly busy = new Set<string>();
+  /** The sub-agents that are working now, by their threads. */
+  readonly busy = new Map<string, Compactor>();
   /** What the file tools have changed in this turn. */
   changes: (Change & { thread: string })[] = [];
   readonly #said = new Set<string>();

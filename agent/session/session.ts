@@ -23,10 +23,11 @@ import { type AgentSetup, createAgent } from "./agent.ts";
 import { drop, keep } from "./guidelines.ts";
 import type { SessionOptions } from "./options.ts";
 import { rootInstructions } from "./prompts.ts";
-import { rootTools } from "./root.ts";
 import { Services } from "./services.ts";
 import { type ContextSize, sizeOf } from "./size.ts";
 import { parseSlash, skillCalled } from "./slash.ts";
+import { handOffsOf } from "./subagent.ts";
+import { rootTools } from "./toolbox.ts";
 import { askRoot, type Attached, callSkill } from "./turn.ts";
 
 /** One conversation, and all that a front end needs of it. */
@@ -58,7 +59,8 @@ export class Session {
       extraTools: () => options.tools ?? [],
     };
     const instructions = rootInstructions(options.places, root.guide.opening());
-    const { agent, compactor } = createAgent(root, instructions, rootTools(root));
+    const tools = rootTools(root, handOffsOf(root));
+    const { agent, compactor } = createAgent(root, instructions, tools);
     this.#agent = agent;
     this.#compactor = compactor;
   }
@@ -103,9 +105,11 @@ export class Session {
     return this.#services.conversation.usage;
   }
 
-  /** The share of the window that the root agent's last request took. */
+  /** The share of the window that is taken, for the fullest of the root and the running agents. */
   get fullness(): number {
-    return this.#compactor.fullness;
+    if (!this.#compactor.fullness) this.#compactor.estimate(this.request);
+    const compactors = [this.#compactor, ...this.#services.busy.values()];
+    return Math.max(...compactors.map(({ fullness }) => fullness));
   }
 
   context(): ContextSize {
@@ -196,6 +200,7 @@ export class Session {
     this.#agent.closeTurn();
     const shorter = await this.#compactor.compact(this.#agent.compactable, signal);
     if (shorter) this.#agent.replace(shorter);
+    this.#compactor.estimate(this.request);
     return !!shorter;
   }
 

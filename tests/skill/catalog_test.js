@@ -42,9 +42,10 @@ test("there are never more than 128 tools, nor a description over 1,024 characte
       front: "when_to_use: Always.",
     });
   }
-  const server = world.model(["Hi."]);
+  const server = world.model([call("load_skill", { name: "s0" }), "Hi."]);
   await world.session().say();
-  assert.equal(server.requests[0].tools.length, 128);
+  assert.equal(server.requests[0].tools.length, 127);
+  assert.equal(server.requests[1].tools.length, 128);
   assert.equal(server.requests[0].specs.at(-3).description, "x Always.");
 });
 

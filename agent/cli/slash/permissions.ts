@@ -1,0 +1,45 @@
+/** `/permissions` and `/auto`. */
+import { UsageError } from "../../core/mod.ts";
+import { isSameGrant } from "../../permit/mod.ts";
+import { counted } from "../../terminal/mod.ts";
+import { printGrants } from "../commands/trust.ts";
+import type { Talk } from "../talk.ts";
+
+export async function permissions({ context }: Talk, args: string): Promise<void> {
+  const { approvals, ui } = context;
+  if (!args) {
+    const { allow = [], deny = [] } = context.teamOptions();
+    for (const [label, rules] of [["Allowed", allow], ["Denied", deny]] as const) {
+      if (rules.length > 0) {
+        ui.print(`${label} by flag or config: ${rules.map((rule) => rule.text).join(", ")}`);
+      }
+    }
+    if (await printGrants(context, ui)) {
+      ui.print("/permissions drop N drops one, and /permissions drop all every one.");
+    }
+    return;
+  }
+  const which = /^(?:drop|revoke)\s+(\d+|all)$/.exec(args)?.[1];
+  const grant = approvals.list()[Number(which) - 1];
+  if (!grant && which !== "all") {
+    throw new UsageError("Give a number from /permissions, as in: /permissions drop 1");
+  }
+  ui.print(
+    `Dropped ${counted(approvals.drop((it) => !grant || isSameGrant(it, grant)), "approval")}.`,
+  );
+}
+
+export async function auto({ session, context: { ui } }: Talk, args: string): Promise<void> {
+  if (!["", "on", "off"].includes(args)) {
+    throw new UsageError("Write /auto, /auto on or /auto off.");
+  }
+  const wanted = args ? args === "on" : !session.auto;
+  if (await session.setAuto(wanted) !== wanted) {
+    throw new UsageError("Auto stays off, since there is no sandbox here. See knack doctor.");
+  }
+  ui.print(
+    wanted
+      ? "Auto is on: sandboxed commands without network, and writes in the project, run unasked."
+      : "Auto is off: commands and writes are asked about.",
+  );
+}

@@ -1,0 +1,74 @@
+/** All that a skill's run has to wait for before its agent can start. */
+import type { Model } from "../core/mod.ts";
+import { sha256 } from "../disk/mod.ts";
+import {
+  Hooks,
+  loadSkill,
+  noticesOf,
+  renderBody,
+  type Skill,
+  type SkillCall,
+} from "../skill/mod.ts";
+import { actorOf } from "./actor.ts";
+import type { AgentSetup } from "./agent.ts";
+import type { Listener, Scope } from "./scope.ts";
+import type { Services } from "./services.ts";
+import { stageOf } from "./stage.ts";
+
+/** A skill as it was read for one run, with its body as written and as filled in. */
+export interface Reading {
+  skill: Skill;
+  body: string;
+  rendered: string;
+}
+
+export interface Prepared extends Reading {
+  /** A thread is continued only under the same digest. */
+  digest: string;
+  setup: Omit<AgentSetup, "thread">;
+}
+
+/** @param listen Hears of the run's events, from its inline commands on. */
+export async function prepareSkill(
+  caller: AgentSetup,
+  call: SkillCall,
+  listen: Listener,
+  signal: AbortSignal,
+): Promise<Prepared> {
+  const { services } = caller;
+  const { name } = call.skill;
+  if (caller.scope.chain.some((actor) => actor.name === name)) {
+    throw new Error(`${name} is already running, and skills cannot call each other in a circle.`);
+  }
+  const label = caller.scope.labelFor(name);
+  // Body and limits come from one reading of the file, made now.
+  const { skill, document: { body } } = loadSkill(call.skill);
+  for (const notice of noticesOf(skill)) services.sayOnce(notice);
+
+  const home = await actorOf(skill, services.options.places);
+  const scope = caller.scope.below(label, home, listen);
+  const unlimited = { ...home, ceiling: undefined, disallowed: undefined };
+  const stage = stageOf(services, scope, home, caller.scope.below(label, unlimited, listen));
+  const rendered = await renderBody(body, skill, call.args, stage, signal);
+  const setup = {
+    services,
+    scope,
+    skill: home,
+    hooks: new Hooks(skill, stage, caller.hooks),
+    model: await modelFor(services, skill, scope),
+    guide: services.guide(),
+    extraTools: () => [],
+  };
+  return { skill, body, rendered, setup, digest: await sha256(`${skill.path}\n${rendered}`) };
+}
+
+async function modelFor({ options }: Services, skill: Skill, scope: Scope): Promise<Model> {
+  if (!skill.model || skill.model === "inherit" || !options.modelNamed) return options.model;
+  const model = await options.modelNamed(skill.model);
+  if (!model) {
+    scope.notice(
+      `${skill.name} asks for the model ${skill.model}, which this endpoint does not list. Using the current one.`,
+    );
+  }
+  return model ?? options.model;
+}

@@ -1,6 +1,6 @@
 /** The tools that an agent has at each step. */
 import type { Tool } from "../core/mod.ts";
-import { offers } from "../permit/mod.ts";
+import { offers, type Use } from "../permit/mod.ts";
 import { type Delegate, searchTools, skillTool } from "../skill/mod.ts";
 import { askUser, builtinTools } from "../tools/mod.ts";
 import { type AgentSetup, borrowedBy, workspaceOf } from "./agent.ts";
@@ -44,13 +44,13 @@ export function subagentTools(setup: AgentSetup, { delegate, errand }: HandOffs)
     conversation.record({ type: "answered", thread: thread.id, question, answer });
     return answer;
   });
-  const may = (use: "ask" | "skill"): boolean => scope.chain.every((actor) => offers(actor, use));
+  const may = (use: Use): boolean => scope.chain.every((actor) => offers(actor, use));
   const mayHandOff = scope.agent.length < MAX_DEPTH;
   const [find, use] = searchTools(catalog, delegate);
   const own = [
     ...may("ask") ? [ask] : [],
     ...may("skill") ? [find, ...mayHandOff ? [use] : [], loadSkillTool(setup)] : [],
-    ...mayHandOff ? [errand] : [],
+    ...mayHandOff && may("agent") ? [errand] : [],
   ];
   return inFirstOrder(() => {
     const extra = setup.extraTools();

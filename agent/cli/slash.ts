@@ -3,6 +3,7 @@ import { parseSlash } from "../session/mod.ts";
 import { skillsNamed } from "../skill/mod.ts";
 import { KEYS_HELP, type Line } from "../terminal/mod.ts";
 import { clear, resume } from "./slash/conversations.ts";
+import { jobs } from "./slash/jobs.ts";
 import { compact, context, model, usage } from "./slash/model.ts";
 import { auto, permissions } from "./slash/permissions.ts";
 import { drop, keep, skills } from "./slash/skills.ts";
@@ -31,6 +32,12 @@ export const SLASH_COMMANDS: Record<string, SlashCommand> = {
     args: "[drop N|all]",
     does: "list saved approvals, or drop them",
     run: permissions,
+  },
+  jobs: {
+    args: "[kill ID|all]",
+    does: "list background jobs, or end them",
+    yields: true,
+    run: jobs,
   },
   auto: {
     args: "[on|off]",

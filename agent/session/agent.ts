@@ -68,12 +68,11 @@ export function borrowedBy({ services, thread, employer }: AgentSetup): string[]
 
 export function workspaceOf(setup: AgentSetup): Workspace {
   const { services, scope, skill } = setup;
-  const borrowing = { borrowed: () => borrowedBy(setup) };
   return {
     places: services.options.places,
     runner: services.runner,
     skill,
-    ...borrowing,
+    borrowed: () => borrowedBy(setup),
     hides: (path) => services.gate.hides(path, scope.chain),
     onChange: (change) => services.changes.push({ ...change, thread: scope.label }),
   };

@@ -3,10 +3,12 @@ import {
   failure,
   type Message,
   messageOf,
+  oneLine,
   type Outcome,
   type Request,
 } from "../core/mod.ts";
 import { shortPath } from "../disk/mod.ts";
+import type { BackgroundJob } from "../exec/mod.ts";
 import {
   type Compactor,
   Conversation,
@@ -178,6 +180,19 @@ export class Session {
   /** Gives the new state, which stays off where there is no sandbox. */
   setAuto(on: boolean): Promise<boolean> {
     return this.#services.gate.setAuto(on);
+  }
+
+  /** What commands have left running. */
+  jobs(): BackgroundJob[] {
+    return this.#services.runner.jobs();
+  }
+
+  /** Ends a job, and lets the model know. False if there is no such job. */
+  async endJob(id: number): Promise<boolean> {
+    const command = this.jobs().find((job) => job.id === id)?.command ?? "";
+    const ended = await this.#services.runner.endJob(id);
+    if (ended) this.note(`The user ended the background job ${id}: ${oneLine(command, 200)}`);
+    return ended;
   }
 
   /** The guidelines in force. */

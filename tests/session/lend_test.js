@@ -241,3 +241,34 @@ test("a skill keeps a name that a built-in tool took later", async (world) => {
   await world.session().say();
   assert.match(server.of("root")[2].results.join("|"), /^Mine\.\|Mine too\.\|Loaded auto/);
 });
+
+test("loaded skills' files resolve by the path rule, several in one line and after a restart", async (world) => {
+  world.skill("maker", { files: { "scripts/make.sh": 'echo "made $(cat "$1") $SKILL_DATA"' } });
+  world.skill("brand", { files: { "assets/name.txt": "ACME" } });
+  const read = call("read_file", { path: "assets/name.txt" });
+  const server = world.model([
+    ...[read, [load("maker"), load("brand")], "Loaded.", read],
+    call("bash", { command: "sh scripts/make.sh assets/name.txt" }),
+    call("run_script", { script: "scripts/make.sh", args: ["assets/name.txt"] }),
+    "Done.",
+  ]);
+  await world.knack(["-p", "One"]);
+  await world.knack(["-p", "Two", "--continue", "--yes"]);
+  const { results } = server.requests.at(-1);
+  assert.match(results[0], /does not exist/);
+  assert.deepEqual(results.slice(3), ["ACME", ...Array(2).fill("made ACME\nexit code 0")]);
+});
+
+test("a loaded skill lends neither its keys nor its saved approvals", async (world) => {
+  world.skill("paid", {
+    dir: "~/.agents/skills/paid",
+    files: { "scripts/key.sh": 'echo "key:${OPENAI_API_KEY:+set}"' },
+  });
+  world.write("~/.config/knack/config.json", { skillEnv: { paid: ["OPENAI_API_KEY"] } });
+  const run = call("run_script", { script: "scripts/key.sh" });
+  const server = world.model({ paid: [run, "Ran."], root: [load("paid"), run, "Done."] });
+  const { stdout } = await world.knack([], "/paid\na\nGo\ny\n");
+  assert.equal(stdout.match(/\[y\/n/g).length, 2);
+  assert.match(server.of("paid")[1].last, /^key:set\n/);
+  assert.match(server.of("root")[2].last, /^key:\n/);
+});

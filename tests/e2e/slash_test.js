@@ -1,0 +1,52 @@
+import assert from "node:assert/strict";
+import { call } from "../support/server.js";
+import { processesWith, test, until } from "../support/world.js";
+
+const bash = (command, more) => call("bash", { command, ...more });
+
+test("a skill keeps a name that a command took later, which is then /knack:NAME", async (world) => {
+  const names = ["keep", "drop", "jobs", "diff", "auto"];
+  for (const name of [...names, "usage"]) world.skill(name, { files: { "a.sh": "" } });
+  const server = world.model(() => "Mine.");
+  const lines = [...names, "usage", "knack:keep", "help"].map((name) => `/${name}\n`);
+  const { stdout } = await world.knack([], lines.join(""));
+  assert.deepEqual(server.requests.map(({ agent }) => agent), names);
+  assert.match(stdout, /No skill is in force\.[^]*\/knack:auto/);
+});
+
+test("/jobs lists and ends background jobs, and the model is told", async (world) => {
+  const mark = `${Deno.pid}.5`;
+  const server = world.model([bash(`sleep ${mark} &`), "Started.", "Gone."]);
+  const knack = world.start(["--yes"]);
+  knack.type("Go\n/jobs\n");
+  await knack.see("/jobs kill ID");
+  const [, id] = new RegExp(`^(\\d+) +sleep ${mark}`, "m").exec(knack.text);
+  knack.type(`/jobs kill ${id}\n`);
+  await knack.see(`Ended job ${id}.`);
+  await until(() => processesWith(`sleep ${mark}`).length === 0);
+  const { stdout, stderr } = await knack.end(`/jobs\n/jobs kill ${id}\n/jobs what\nAnd?\n`);
+  assert.match(stdout, /No background job is running/);
+  assert.match(stderr, /There is no job \d+.*\nWrite \/jobs/);
+  assert.match(server.requests.at(-1).last, /The user ended the background job/);
+}, ["bwrap"]);
+
+test(
+  "/auto stops the asking, except about the network, until it is switched off",
+  async (world) => {
+    world.model([
+      bash("touch a"),
+      bash("touch b", { network: true }),
+      "One.",
+      bash("touch c"),
+      "Two.",
+    ]);
+    const { stdout } = await world.knack([], "/auto\nGo\nn\n/auto\nGo\nn\n");
+    assert.match(stdout, /^Auto is on[^]*Auto is off/);
+    assert.deepEqual(Object.keys(world.snapshot()), ["a"]);
+  },
+  ["bwrap"],
+);
+
+test("/auto stays off without a sandbox", async (world) => {
+  assert.match((await world.knack(["--no-sandbox"], "/auto\n")).stderr, /Auto stays off/);
+});

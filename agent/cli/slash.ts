@@ -45,7 +45,16 @@ export const SLASH_COMMANDS: Record<string, SlashCommand> = {
     yields: true,
     run: auto,
   },
-  undo: { does: "put back the files that the last turn wrote", run: undo },
+  diff: {
+    args: "[PATH]",
+    does: "show what the last turn changed",
+    yields: true,
+    run: async (talk, args) => (await import("./undo.ts")).diff(talk, args),
+  },
+  undo: {
+    does: "put back what the last turn changed",
+    run: async (talk) => (await import("./undo.ts")).undo(talk),
+  },
   exit: { does: "leave; Ctrl-D does too", run: () => Deno.exit(0) },
 };
 
@@ -82,21 +91,4 @@ function help(talk: Talk): void {
   const keys = input.canPick ? KEYS_HELP.map(([key, does]): Line => [key, ["dim", does]]) : [];
   ui.table([["/SKILL [ARGS]", ["dim", "call a skill"]], ...commands, ...keys]);
   ui.print("\nAt a prompt: y allows, n or Enter refuses, and n REASON tells the model why.");
-}
-
-async function undo({ session, context }: Talk): Promise<void> {
-  const { ui, input } = context;
-  const undone = await session.undo(
-    (path) => context.agrees(`${context.short(path)} was edited since. Overwrite those edits?`),
-    async (paths) =>
-      input.isTerminal &&
-      await context.agrees(
-        `The last turn wrote nothing. Undo the earlier one that wrote ${
-          paths.map((it) => context.short(it)).join(", ")
-        }?`,
-      ),
-  );
-  ui.table(undone.map(({ did, path }) => [did, context.short(path)]));
-  if (undone.length === 0) ui.print("The file tools changed nothing in the last turn.");
-  ui.print(["dim", "Changes made by commands are not covered."]);
 }

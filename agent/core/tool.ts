@@ -107,12 +107,14 @@ function unquoted(value: unknown): unknown {
 export interface Supervision {
   permit: Permit;
   emit(happening: Happening): void;
+  /** Surrounds the run of every allowed plan, for example to save what it is about to change. */
+  around?<T>(effects: Effect[], signal: AbortSignal, run: () => T | Promise<T>): Promise<T>;
 }
 
 /** The one way from a plan to its effects. Throws a {@link Refusal} when they are not allowed. */
 export async function perform<Result>(
   plan: Plan<Result>,
-  { permit, emit }: Supervision,
+  { permit, emit, around }: Supervision,
   signal: AbortSignal,
 ): Promise<Result> {
   if (plan.effects.length > 0 || plan.insist) {
@@ -121,5 +123,6 @@ export async function perform<Result>(
     if (!verdict.allowed) throw new Refusal(verdict.reason);
   }
   signal.throwIfAborted();
-  return await plan.run(signal);
+  const run = (): Result | Promise<Result> => plan.run(signal);
+  return await (around ? around(plan.effects, signal, run) : run());
 }

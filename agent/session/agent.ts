@@ -74,7 +74,7 @@ export function workspaceOf(setup: AgentSetup): Workspace {
     skill,
     borrowed: () => borrowedBy(setup),
     hides: (path) => services.gate.hides(path, scope.chain),
-    onChange: (change) => services.changes.push({ ...change, thread: scope.label }),
+    onChange(): void {},
   };
 }
 

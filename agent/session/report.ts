@@ -1,4 +1,5 @@
 /** What a sub-agent's caller gets: its answer, status and changed files, and none of its steps. */
+import { dirname } from "node:path";
 import {
   describeEffect,
   type Event,
@@ -7,10 +8,10 @@ import {
   paragraphs,
   type ToolResult,
 } from "../core/mod.ts";
-import { projectFiles, shortPath, stat } from "../disk/mod.ts";
+import { shortPath } from "../disk/mod.ts";
+import type { Undone } from "../snapshot/mod.ts";
 import type { Services } from "./services.ts";
 
-const MAX_SCANNED_FILES = 20_000;
 const MAX_LISTED_CHANGES = 30;
 const MAX_LISTED_REFUSALS = 5;
 
@@ -25,13 +26,10 @@ export interface Report extends Outcome {
 /** Follows one run of a sub-agent, since its own word for how things went is not enough. */
 export class Witness {
   readonly #refused = new Set<string>();
-  readonly #firstChange: number;
-  #firstCommand?: number;
+  readonly #started = Date.now();
   #unanswered?: string;
 
-  constructor(private readonly services: Services) {
-    this.#firstChange = services.changes.length;
-  }
+  constructor(private readonly services: Services) {}
 
   readonly hear = (event: Event): void => {
     if (event.type === "done" && event.status === "needs-input") this.#unanswered = event.reason;
@@ -40,7 +38,7 @@ export class Witness {
     if (!event.allowed) {
       const what = effect ? oneLine(describeEffect(effect), 200) : "a call";
       this.#refused.add(`${what} (${event.reason})`);
-    } else if (effect?.kind === "run") this.#firstCommand ??= Date.now();
+    }
   };
 
   /** A run in which something was refused or left unanswered is not done. */
@@ -52,28 +50,20 @@ export class Witness {
     return { ...outcome, status: "refused", reason: `Not done: ${refused}` };
   }
 
-  changedFiles(label: string): string[] {
-    const { changes, options: { places: { project } } } = this.services;
-    const changed = new Set<string>();
-    for (const { path, thread } of changes.slice(this.#firstChange)) {
-      if (`${thread}/`.startsWith(`${label}/`)) changed.add(path);
-    }
-    // Commands do not say what they wrote, but the files' times do. File clocks run a little behind.
-    const since = this.#firstCommand;
-    for (const path of since ? projectFiles(project).take(MAX_SCANNED_FILES) : []) {
-      const info = stat(path);
-      if (Math.max(Number(info?.mtime), Number(info?.ctime)) >= since! - 10) changed.add(path);
-    }
-    return [...changed].map((path) => shortPath(path, project));
+  changedFiles(label: string): Promise<string[]> {
+    return this.services.snapshots.changedBy(label, this.#started);
   }
+}
+
+function listFiles(names: string[]): string {
+  const more = names.length > MAX_LISTED_CHANGES ? ", and more" : "";
+  return names.slice(0, MAX_LISTED_CHANGES).join(", ") + more;
 }
 
 /** @param final Whether the caller asked for the answer to be its own. */
 export function resultOf(report: Report, final = false): ToolResult {
   const { status, text, reason, changed, halted } = report;
-  const more = changed.length > MAX_LISTED_CHANGES ? ", and more" : "";
-  const files = changed.length > 0 &&
-    `Files changed: ${changed.slice(0, MAX_LISTED_CHANGES).join(", ")}${more}`;
+  const files = changed.length > 0 && `Files changed: ${listFiles(changed)}`;
   const failed = status !== "done";
   return {
     text: paragraphs(failed && `Status: ${status}. ${reason}`, text.trim(), files),
@@ -81,4 +71,14 @@ export function resultOf(report: Report, final = false): ToolResult {
     end: halted ? { status, text, reason } : undefined,
     final: final && !failed ? { answer: text, receipt: paragraphs(PASSED_ON, files) } : undefined,
   };
+}
+
+/** What agents are told of an undo, or "" if it put nothing back. */
+export function describeUndone(undone: readonly Undone[], project: string): string {
+  const back = undone.filter(({ did }) => did === "restored" || did === "removed");
+  const parents = new Set(back.map(({ path }) => dirname(path)));
+  const names = back.filter(({ path }) => !parents.has(path)).map((it) =>
+    shortPath(it.path, project)
+  );
+  return names.length > 0 ? `The user undid your last changes to: ${listFiles(names)}` : "";
 }

@@ -1,5 +1,6 @@
 import type { Event, Happening, Permit, Supervision } from "../core/mod.ts";
 import type { Actor, Gate } from "../permit/mod.ts";
+import type { Snapshots } from "../snapshot/mod.ts";
 
 export type Listener = (event: Event, label: string) => void;
 
@@ -10,7 +11,7 @@ export class Scope implements Supervision {
   readonly #runs = new Map<string, number>();
 
   constructor(
-    private readonly gate: Gate,
+    private readonly shared: { gate: Gate; snapshots: Snapshots },
     private readonly publish: Listener,
     /** Names the run the same way in a recording and in its replay, which call ids would not. */
     readonly label = "main",
@@ -19,11 +20,14 @@ export class Scope implements Supervision {
     /** The skills among those. */
     readonly chain: readonly Actor[] = [],
   ) {
-    this.permit = gate.permitFor(chain);
+    this.permit = shared.gate.permitFor(chain);
   }
 
   readonly emit = (happening: Happening): void =>
     this.publish({ ...happening, agent: this.agent }, this.label);
+
+  readonly around: Supervision["around"] = (effects, signal, run) =>
+    this.shared.snapshots.around(effects, this.label, signal, run);
 
   readonly notice = (text: string): void => this.emit({ type: "notice", text });
 
@@ -46,6 +50,9 @@ export class Scope implements Supervision {
       this.publish(event, from);
     };
     const [name, actors] = typeof who === "string" ? [who, []] : [who.name, [who]];
-    return new Scope(this.gate, publish, label, [...this.agent, name], [...this.chain, ...actors]);
+    return new Scope(this.shared, publish, label, [...this.agent, name], [
+      ...this.chain,
+      ...actors,
+    ]);
   }
 }

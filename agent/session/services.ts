@@ -1,15 +1,10 @@
 import type { Event } from "../core/mod.ts";
-import {
-  type Change,
-  type Compactor,
-  type Conversation,
-  type Window,
-  windowOf,
-} from "../history/mod.ts";
+import { type Compactor, type Conversation, type Window, windowOf } from "../history/mod.ts";
 import { Gate } from "../permit/mod.ts";
 import { gitPaths } from "../sandbox/mod.ts";
 import { Runner } from "../script/mod.ts";
 import { Catalog, DEFAULT_BUDGET, Guide } from "../skill/mod.ts";
+import { Snapshots } from "../snapshot/mod.ts";
 import { Interjections } from "./interjections.ts";
 import type { SessionOptions } from "./options.ts";
 import { Scope } from "./scope.ts";
@@ -25,19 +20,20 @@ export class Services {
   readonly runner: Runner;
   readonly catalog: Catalog;
   readonly window: Window;
+  readonly snapshots: Snapshots;
   /** The root agent's, from which every other derives. */
   readonly scope: Scope;
   readonly interjections = new Interjections();
   /** The sub-agents that are working now, by their threads. */
   readonly busy = new Map<string, Compactor>();
-  /** What the file tools have changed in this turn. */
-  changes: (Change & { thread: string })[] = [];
   readonly #said = new Set<string>();
 
   constructor(
     readonly options: SessionOptions,
     readonly conversation: Conversation,
     readonly id: string,
+    /** Whether turns can be undone, which takes room in the state folder. */
+    undoable = false,
   ) {
     const { places, env, key, sandbox = true, tools = [], onCommand, commands } = options;
     this.window = windowOf(options.contextWindow);
@@ -70,7 +66,12 @@ export class Services {
         ...[places.project, ...places.added].flatMap((dir) => gitPaths(dir).guarded),
       ],
     });
-    this.scope = new Scope(this.gate, (event, label) => {
+    this.snapshots = new Snapshots({
+      places,
+      conversation: undoable ? id : undefined,
+      warn: (text) => this.scope.notice(text),
+    });
+    this.scope = new Scope(this, (event, label) => {
       this.#record(event);
       options.onEvent?.(event, label);
     });

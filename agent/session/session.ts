@@ -7,7 +7,6 @@ import {
   type Outcome,
   type Request,
 } from "../core/mod.ts";
-import { shortPath } from "../disk/mod.ts";
 import type { BackgroundJob } from "../exec/mod.ts";
 import {
   type Compactor,
@@ -16,15 +15,15 @@ import {
   type Entry,
   type Saved,
   type Spent,
-  undo,
-  type Undone,
   windowOf,
 } from "../history/mod.ts";
 import type { Skill } from "../skill/mod.ts";
+import type { Review, Undone } from "../snapshot/mod.ts";
 import { type AgentSetup, createAgent } from "./agent.ts";
 import { drop, keep } from "./guidelines.ts";
 import type { SessionOptions } from "./options.ts";
 import { rootInstructions } from "./prompts.ts";
+import { describeUndone } from "./report.ts";
 import { Services } from "./services.ts";
 import { type ContextSize, sizeOf } from "./size.ts";
 import { parseSlash, skillCalled } from "./slash.ts";
@@ -43,15 +42,13 @@ export class Session {
   #file?: ConversationFile;
   #isRunning = false;
   #unheard: string[] = [];
-  /** The changes of the last turn before this one that made any. */
-  #earlier: Services["changes"] = [];
 
   /** A conversation that is not saved. {@link Session.open} gives one that is. */
   constructor(options: SessionOptions, file?: ConversationFile) {
     this.id = file?.id ?? crypto.randomUUID().slice(0, 8);
     this.#file = file;
     const conversation = new Conversation(file?.earlier, (entry) => this.#save(entry));
-    const services = this.#services = new Services(options, conversation, this.id);
+    const services = this.#services = new Services(options, conversation, this.id, !!file);
     const root = this.#root = {
       services,
       scope: services.scope,
@@ -76,11 +73,6 @@ export class Session {
       ? await ConversationFile.resume(saved, places, key, onCopy)
       : await ConversationFile.start(places, key);
     return new Session(options, file);
-  }
-
-  /** @deprecated Only until the front ends and tests have moved. */
-  get team(): Services {
-    return this.#services;
   }
 
   get isSaved(): boolean {
@@ -143,14 +135,14 @@ export class Session {
     const attached = typeof more === "string" ? { text: more } : more;
     const slash = parseSlash(text);
     const skill = slash && skillCalled(slash.name, services.catalog);
-    if (services.changes.length > 0) this.#earlier = services.changes;
-    services.changes = [];
+    services.snapshots.begin(text);
     this.#isRunning = true;
     services.gate.beginTurn();
     services.scope.emit({ type: "turn", skill: skill?.name });
     const turn = { root: this.#root, agent: this.#agent, typed: text, attached, signal };
     const running = slash && skill ? callSkill(turn, skill, slash.args) : askRoot(turn);
     const outcome = await running.catch((error) => failure(error, signal));
+    await services.snapshots.end();
     this.#endTurn();
     services.scope.emit({ type: "done", ...outcome });
     return outcome;
@@ -219,25 +211,21 @@ export class Session {
     return !!shorter;
   }
 
+  /** What the newest turn that changed anything did to files, unless it has been undone. */
+  lastChanges(): Promise<Review | undefined> {
+    return this.#services.snapshots.last();
+  }
+
   /**
-   * Puts back what the file tools changed in the last turn, and lets the model know.
+   * Puts those changes back, and lets the model know.
    *
-   * @param goBack Asked whether to take an earlier turn, if the last one changed nothing.
+   * @param overwrite The paths with a doubt that the user wants back all the same.
    */
-  async undo(
-    confirm: (path: string) => Promise<boolean>,
-    goBack: (paths: string[]) => Promise<boolean>,
-  ): Promise<Undone[]> {
-    const services = this.#services;
-    const earlier = services.changes.length ? [] : this.#earlier.map(({ path }) => path);
-    if (earlier.length > 0 && await goBack([...new Set(earlier)])) {
-      services.changes = this.#earlier.splice(0);
-    }
-    const undone = await undo(services.changes, confirm);
-    const back = undone.filter(({ did }) => did !== "kept").map(({ path }) => path);
-    services.changes = services.changes.filter(({ path }) => !back.includes(path));
-    const names = back.map((path) => shortPath(path, services.options.places.project));
-    if (names.length > 0) this.note(`The user undid your last changes to: ${names.join(", ")}`);
+  async undo(changes: Review, overwrite: string[] = []): Promise<Undone[]> {
+    const { snapshots, options: { places } } = this.#services;
+    const undone = await snapshots.undo(changes, overwrite);
+    const told = describeUndone(undone, places.project);
+    if (told) this.note(told);
     return undone;
   }
 

@@ -118,7 +118,7 @@ async function run(
   busy.delete(thread);
 
   scope.emit({ type: "done", ...outcome });
-  const changed = signal.aborted ? [] : witness.changedFiles(scope.label);
+  const changed = signal.aborted ? [] : await witness.changedFiles(scope.label);
   return { ...outcome, changed, halted: !!hooks?.halted };
 }
 

@@ -1,0 +1,165 @@
+/** `/diff` and `/undo`. */
+import { decode } from "../disk/mod.ts";
+import type { Difference, Doubt, Review, Side, Undone } from "../snapshot/mod.ts";
+import { diffOf } from "../terminal/diff.ts";
+import { counted, exact, type Line } from "../terminal/text.ts";
+import type { Talk } from "./talk.ts";
+
+const MAX_ROWS = 40;
+/** Past this many lines, `/diff` only names the remaining files. */
+const MAX_DIFF_LINES = 2000;
+/** More paths than this are asked about together. */
+const MAX_QUESTIONS = 5;
+const MAX_NAMED = 3;
+
+const NOTHING = "No turn has changed anything that could be undone.";
+
+const QUESTIONS: Record<Doubt, (what: string) => string> = {
+  edited: (what) => `${what} was edited since. Overwrite those edits?`,
+  meanwhile: (what) => `${what} changed while no command ran, perhaps by you. Undo that too?`,
+  "only-copy": (what) => `${what} may be the only copy of what no snapshot holds. Discard it?`,
+  unfinished: (what) => `${what} may have been edited since knack was killed. Undo that too?`,
+};
+
+/** @param only A file or folder to show alone, however long its diff. */
+export async function diff(talk: Talk, only: string): Promise<void> {
+  const { ui } = talk.context;
+  const review = await talk.session.lastChanges();
+  if (!review) return ui.print(NOTHING);
+  if (!review.isLast) ui.print(["dim", `The last turn that changed anything: ${titleOf(review)}`]);
+  const wanted = only.replace(/^\.\/|\/$/g, "");
+  const shown = worthListing(review.differences)
+    .filter(({ path }) => !wanted || `${talk.context.short(path)}/`.startsWith(`${wanted}/`));
+  if (only && shown.length === 0) return ui.print(`That turn did not change ${only}.`);
+
+  let room = only ? Infinity : MAX_DIFF_LINES;
+  for (const difference of shown) {
+    const [verb, name, note] = rowOf(difference, talk);
+    ui.print(["bold", `${verb} ${name}`], ["dim", note && ` ${note}`]);
+    const lines = room > 0 ? detailsOf(difference, room) : [];
+    ui.printAll(lines);
+    room -= lines.length;
+  }
+  if (room <= 0) ui.print(["dim", "That is much to read. /diff PATH shows one file or folder."]);
+  printGaps(review, talk);
+}
+
+export async function undo(talk: Talk): Promise<void> {
+  const { session, context } = talk;
+  const { ui } = context;
+  const review = await session.lastChanges();
+  if (!review) return ui.print(NOTHING);
+  printRows(worthListing(review.differences).map((it) => rowOf(it, talk)), talk);
+  printGaps(review, talk);
+  if (review.differences.every(({ lost }) => lost)) {
+    await session.undo(review);
+    return ui.print(
+      `Nothing of ${titleOf(review)} can be put back. /undo goes on to the turn before.`,
+    );
+  }
+  if (!await agreesToUndo(review, talk)) return ui.print("Nothing was changed.");
+
+  const undone = await session.undo(review, await agreedDoubts(review, talk));
+  const isBack = ({ did }: Undone): boolean => did === "restored" || did === "removed";
+  const row = ({ did, path, isFolder, why }: Undone): Row => [
+    did,
+    nameOf(path, isFolder, talk),
+    why ? `(${why})` : "",
+  ];
+  printRows(worthListing(undone.filter(isBack)).map(row), talk);
+  printRows(undone.filter((it) => !isBack(it)).map(row), talk);
+}
+
+/** A script that passes `--yes` has answered already, but only for the turn that it just ran. */
+async function agreesToUndo(review: Review, talk: Talk): Promise<boolean> {
+  const { context } = talk;
+  if (review.isLast) {
+    const isAnswered = context.flags.yes && !context.input.isTerminal;
+    return isAnswered || await context.agrees("Undo these changes?");
+  }
+  const names = worthListing(review.differences).map(({ path }) => nameOf(path, false, talk));
+  const what = names.length > MAX_NAMED ? counted(names.length, "file") : names.join(", ");
+  return await context.agrees(`Undo the earlier turn, ${titleOf(review)}, that wrote ${what}?`);
+}
+
+async function agreedDoubts({ differences }: Review, talk: Talk): Promise<string[]> {
+  const agreed: string[] = [];
+  for (const [doubt, group] of Map.groupBy(differences, (it) => it.doubt)) {
+    if (!doubt) continue;
+    const paths = group.map(({ path }) => path);
+    if (paths.length > MAX_QUESTIONS) {
+      printRows(paths.map((path) => ["", nameOf(path, false, talk), ""]), talk);
+      const question = QUESTIONS[doubt](`Each of these ${paths.length}`);
+      if (await talk.context.agrees(question)) paths.forEach((path) => agreed.push(path));
+      continue;
+    }
+    for (const path of paths) {
+      if (await talk.context.agrees(QUESTIONS[doubt](nameOf(path, false, talk)))) agreed.push(path);
+    }
+  }
+  return agreed;
+}
+
+type Row = [verb: string, name: string, note: string];
+
+function rowOf({ path, before, after, lost, movedTo, asWhole }: Difference, talk: Talk): Row {
+  const name = nameOf(path, (after ?? before)?.kind === "folder", talk);
+  if (movedTo) return ["moved", name, `to ${nameOf(movedTo, false, talk)}`];
+  const note = lost ? `(cannot be put back: ${lost})` : asWhole ? "(and all that is in it)" : "";
+  return [!before ? "added" : !after ? "deleted" : "changed", name, note];
+}
+
+function detailsOf({ before, after, lost, movedTo }: Difference, room: number): Line[] {
+  if (lost || movedTo) return [];
+  const remark = (text: string): Line[] => [[["dim", `  ${exact(text)}`]]];
+  const sides = [before, after].flatMap((side) => side ?? []);
+  const summary = remark(sides.map(describe).join(" -> "));
+  if (sides.every(({ kind }) => kind === "folder") && sides.length === 1) return [];
+  if (sides.some(({ kind }) => kind !== "file")) return summary;
+
+  const [old, now] = [before, after].map((side) => side ? textOf(side) : null);
+  if (old === undefined || now === undefined) return summary;
+  if (old === now) return summary;
+  const found = diffOf(old, now ?? "");
+  const whole = found.whole();
+  const lines = whole.length > room && found.summary ? found.summary : whole;
+  return before && after && before.mode !== after.mode ? [...summary, ...lines] : lines;
+}
+
+function textOf(side: Side): string | undefined {
+  const bytes = side.bytes();
+  return bytes && decode(bytes)?.text;
+}
+
+function describe({ kind, mode, size, target }: Side): string {
+  if (kind === "link") return `link to ${target}`;
+  return `${kind === "file" ? counted(size, "byte") : kind}, mode ${mode.toString(8)}`;
+}
+
+/** A folder that came or went goes without saying when something in it is listed. */
+function worthListing<T extends { path: string }>(all: T[]): T[] {
+  const parents = new Set(all.map(({ path }) => path.slice(0, path.lastIndexOf("/"))));
+  return all.filter((it) =>
+    !parents.has(it.path) || ("before" in it && "after" in it && it.before && it.after)
+  );
+}
+
+function nameOf(path: string, isFolder: boolean, { context }: Talk): string {
+  return exact(context.short(path)).replaceAll("\n", "\\n") + (isFolder ? "/" : "");
+}
+
+function titleOf({ prompt, started }: Review): string {
+  const when = started.toLocaleString("sv").slice(0, -":00".length);
+  return `"${prompt}" (${when})`;
+}
+
+function printRows(rows: Row[], { context: { ui } }: Talk): void {
+  ui.table(
+    rows.slice(0, MAX_ROWS).map(([verb, name, note]) => [verb, note ? `${name} ${note}` : name]),
+  );
+  if (rows.length > MAX_ROWS) ui.print(["dim", `and ${rows.length - MAX_ROWS} more`]);
+}
+
+function printGaps({ gaps }: Review, { context: { ui } }: Talk): void {
+  if (gaps.length > 0) ui.print(["dim", `Not covered: ${exact(gaps.join("; "))}.`]);
+}

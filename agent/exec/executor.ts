@@ -67,7 +67,7 @@ export class Executor {
       ended = await this.#follow(this.#shellFor(launch, key), command, space, signal);
     } finally {
       const said = `${line}\n${ended?.stdout}\n${ended?.stderr}`;
-      notes = enclosure?.settle(said, (ended?.jobs ?? this.jobs.list()).length > 0) ?? [];
+      notes = await enclosure?.settle(said, (ended?.jobs ?? this.jobs.list()).length > 0) ?? [];
     }
     signal.throwIfAborted();
     if (key && launch.attached === undefined && !this.#spare && !this.#isClosed) {

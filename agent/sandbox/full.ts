@@ -72,9 +72,10 @@ export class FullSandbox implements Sandbox {
       source && isInside(source, overlays.layer.parts) ? [source] : []
     );
 
-    const restored = skills.flatMap((skill) => skill.restore()).length > 0;
-    const mayRemember = this.#home.catchUp() || restored || this.#hasJobs;
-    await (mayRemember ? overlays.refresh(views) : this.#refreshed);
+    const stale = this.#home.stale();
+    await overlays.discard(stale);
+    for (const skill of skills) stale.push(...await skill.restore());
+    await (stale.length > 0 || this.#hasJobs ? overlays.refresh(views) : this.#refreshed);
     await this.#guard.start();
     this.#opened.add(open);
 
@@ -94,15 +95,13 @@ export class FullSandbox implements Sandbox {
       stamp: network || open.length > 0 ? undefined : zones.map(({ inode }) => inode).join(),
       hasSession: true,
       keepsJobs: open.length === 0,
-      settle: (said, hasJobs) => {
+      settle: async (said, hasJobs) => {
         this.#hasJobs = hasJobs;
         this.#opened.delete(open);
         if (!hasJobs && this.#opened.size === 0) this.#guard.stop();
-        this.#home.reveal(open);
-        const notes = [
-          ...this.#home.notes(said, since),
-          ...skills.flatMap((skill) => skill.notes()),
-        ];
+        if (open.length > 0) await overlays.discard(this.#home.stale(open));
+        const notes = this.#home.notes(said, since);
+        for (const skill of skills) notes.push(...await skill.notes());
         // Done now, while the model thinks, this costs the next command nothing.
         this.#refreshed = overlays.refresh(views);
         if (this.#guard.caughtPointer()) throw new Error(POINTER_REMOVED);

@@ -1,11 +1,12 @@
 /** Mounts a layer's parts over the real folders, in a holder's view alone. */
-import { join } from "node:path";
+import { basename, dirname, join } from "node:path";
 import { messageOf } from "../core/mod.ts";
 import { attempt, entries, privateDir, removeTree, stat } from "../disk/mod.ts";
-import { quote } from "../shell/mod.ts";
+import { quote, quoteAll } from "../shell/mod.ts";
 import { Holder } from "./holder.ts";
 import type { Layer } from "./layer.ts";
 import type { Site } from "./sandbox.ts";
+import { staleIn } from "./shadows.ts";
 
 /**
  * `userxattr` lets a plain user mount it. Without `volatile`, unmounting waits until the whole disk
@@ -20,6 +21,7 @@ export class Overlays {
   private constructor(
     readonly layer: Layer,
     readonly holder: Holder,
+    private readonly rm: string,
     private readonly leave: () => void,
   ) {}
 
@@ -34,7 +36,7 @@ export class Overlays {
       try {
         // What either mounts here later then appears for both.
         if (!peer) await holder.run(holder.mountLine("--bind", "--make-shared", parts, parts));
-        return new Overlays(layer, holder, layer.register(holder.pid));
+        return new Overlays(layer, holder, site.program("rm"), layer.register(holder.pid));
       } catch (error) {
         holder.close();
         throw error;
@@ -45,11 +47,11 @@ export class Overlays {
   /**
    * The place where the folder can be seen with its private changes.
    *
-   * @param prepare Runs before the mount, if this knack makes it. It may give another folder to show.
+   * @param lower The folder to show under them.
    */
-  view(folder: string, prepare?: () => string | void): Promise<string> {
+  view(folder: string, lower = folder): Promise<string> {
     const mounting = this.#mounted.get(folder) ??
-      this.layer.alone(() => this.#mount(folder, prepare));
+      this.layer.alone(() => this.#mount(folder, lower));
     this.#mounted.set(folder, mounting);
     return mounting;
   }
@@ -63,12 +65,22 @@ export class Overlays {
     return lines.length ? this.holder.run(lines.join(";")).catch(() => {}) : Promise.resolve();
   }
 
+  /** Takes entries out of the layer. A job can turn a folder into a link meanwhile, so each is entered first. */
+  async discard(paths: string[]): Promise<void> {
+    const lines = paths.map((path) => {
+      const dir = quote(dirname(path));
+      const remove = quoteAll([this.rm, "-rf", "--", basename(path)]);
+      return `(cd -P ${dir} && [ "$PWD" = ${dir} ] && exec ${remove})`;
+    });
+    if (lines.length > 0) await this.holder.run(lines.join(";")).catch(() => {});
+  }
+
   close(): void {
     this.holder.close();
     this.leave();
   }
 
-  async #mount(folder: string, prepare?: () => string | void): Promise<string> {
+  async #mount(folder: string, lower: string): Promise<string> {
     const { holder, layer } = this;
     const part = layer.partFor(folder);
     const [view, upper, work] = ["view", "upper", "work"].map((name) => join(part, name));
@@ -78,7 +90,7 @@ export class Overlays {
       removeTree(work);
       for (const dir of [view, upper, work]) privateDir(dir);
       Deno.chmodSync(upper, (stat(folder)?.mode ?? 0) & 0o777 | 0o700);
-      const lower = prepare?.() ?? folder;
+      await this.discard(staleIn(upper, folder));
       adoptForeignGroups(lower, upper);
       const mount = holder.mountLine("-t", "overlay", "-o", OPTIONS, "overlay", view);
       await holder.run(`(cd ${quote(part)} && exec ${mount} 3<${quote(lower)})`);

@@ -4,7 +4,7 @@ import { attempt, changedAt, entries, isInside, privateDir, realPath, stat } fro
 import { mountPoints } from "./mounts.ts";
 import type { Overlays } from "./overlays.ts";
 import type { Site } from "./sandbox.ts";
-import { Changes, drop, dropStale, isToolFolder, lstat, named } from "./shadows.ts";
+import { Changes, isToolFolder, lstat, named, staleIn } from "./shadows.ts";
 import { type Zone, zonesAt } from "./zones.ts";
 
 const XDG_HOMES = ["XDG_CONFIG_HOME", "XDG_CACHE_HOME", "XDG_DATA_HOME", "XDG_STATE_HOME"];
@@ -38,19 +38,17 @@ export class PrivateHome {
     return zones;
   }
 
-  /** Brings real files that have changed back into view. Returns whether there were any. */
-  catchUp(): boolean {
-    return dropStale(this.#upper, this.#home, (name) => !isToolFolder(basename(name))) > 0;
-  }
-
-  /** What a command has really written must not stay hidden behind an earlier private copy. */
-  reveal(opened: readonly string[]): void {
-    const paths = opened.filter((path) => isInside(path, this.#home));
-    const leadsThere = (name: string): boolean => {
+  /**
+   * The private copies that hide a newer real file.
+   *
+   * @param opened Paths that have just been written for real, which count inside tools' folders too.
+   */
+  stale(opened: readonly string[] = []): string[] {
+    return staleIn(this.#upper, this.#home, (name) => {
       const dir = join(this.#home, name);
-      return paths.some((path) => isInside(path, dir) || isInside(dir, path));
-    };
-    if (paths.length > 0) dropStale(this.#upper, this.#home, leadsThere);
+      return !isToolFolder(basename(name)) ||
+        opened.some((path) => isInside(path, dir) || isInside(dir, path));
+    });
   }
 
   /**
@@ -81,14 +79,12 @@ export class PrivateHome {
     const { overlays } = this;
     if (!stat(dir)?.isDirectory) return [];
     if (!this.#mounts.some((mount) => mount !== dir && isInside(mount, dir))) {
-      const catchUp = (): void => void dropStale(overlays.layer.upperFor(dir), dir);
-      return zonesAt([dir], "write", await overlays.view(dir, catchUp));
+      return zonesAt([dir], "write", await overlays.view(dir));
     }
 
     // The kernel refuses an overlay on a folder with a mount under it. So the overlay goes on an empty
     // likeness of the folder, its dot-folders get overlays of their own, and the rest is read-only.
-    const likeness = this.#likenessOf(dir);
-    const zones = zonesAt([dir], "write", await overlays.view(dir, () => likeness));
+    const zones = zonesAt([dir], "write", await overlays.view(dir, this.#likenessOf(dir)));
     for (const { name, isDirectory, isSymlink } of entries(dir)) {
       const path = join(dir, name);
       if (isSymlink || isOpen(path)) continue;
@@ -103,7 +99,7 @@ export class PrivateHome {
   #likenessOf(dir: string): string {
     const likeness = privateDir(join(this.overlays.layer.partFor(dir), "likeness"));
     for (const { name } of entries(likeness)) {
-      if (!lstat(join(dir, name))) drop(join(likeness, name));
+      if (!lstat(join(dir, name))) Deno.removeSync(join(likeness, name));
     }
     for (const { name, isDirectory, isSymlink } of entries(dir)) {
       const path = join(likeness, name);

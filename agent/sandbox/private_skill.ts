@@ -2,7 +2,7 @@
 import { join } from "node:path";
 import { entries, isInside, stat } from "../disk/mod.ts";
 import type { Overlays } from "./overlays.ts";
-import { Changes, drop, lstat, named, shadowsIn } from "./shadows.ts";
+import { Changes, lstat, named, shadowsIn } from "./shadows.ts";
 import { type Zone, zonesAt } from "./zones.ts";
 
 const CODE = /^skill\.md$|\.([cm]?[jt]s|py|sh|bash|rb|pl|go)$|^[^.]+$/i;
@@ -39,21 +39,21 @@ export class PrivateSkill {
   }
 
   /** Undoes what commands did to shipped files, and returns their names. */
-  restore(): string[] {
+  async restore(): Promise<string[]> {
     const folders = [""];
     const shadows = shadowsIn(this.#upper, this.dir, (name) => folders.push(name) > 0)
       .flatMap((shadow) => shadow ? [shadow.name] : []).toArray();
-    for (const name of shadows) drop(join(this.#upper, name));
-    for (const folder of folders) {
-      // Python would run a compiled copy in the place of the file that was approved.
-      drop(join(this.#upper, folder, "__pycache__"));
-      if (folder && this.#hidesShipped(folder, shadows)) shadows.push(this.#renew(folder));
-    }
+    shadows.push(...folders.slice(1).filter((folder) => this.#hidesShipped(folder, shadows)));
+    // Python would run a compiled copy in the place of the file that was approved.
+    const compiled = folders.map((folder) => join(this.#upper, folder, "__pycache__")).filter(
+      lstat,
+    );
+    await this.overlays.discard([...shadows.map((name) => join(this.#upper, name)), ...compiled]);
     return shadows;
   }
 
-  notes(): string[] {
-    const undone = this.restore().filter((name) => !LOCK_FILE.test(name));
+  async notes(): Promise<string[]> {
+    const undone = (await this.restore()).filter((name) => !LOCK_FILE.test(name));
     const added = this.#changes.take().filter((name) => !LOCK_FILE.test(name));
     return [
       undone.length > 0 &&
@@ -70,16 +70,6 @@ export class PrivateSkill {
     const seen = this.overlays.holder.inside(this.view);
     return entries(join(this.dir, folder)).map(({ name }) => join(folder, name))
       .some((name) => !known.includes(name) && !lstat(join(seen, name)));
-  }
-
-  /** Moves a folder's content into a new one, which lacks the attribute that made it opaque. */
-  #renew(folder: string): string {
-    const [path, old] = [join(this.#upper, folder), `${this.#upper}.${crypto.randomUUID()}`];
-    Deno.renameSync(path, old);
-    Deno.mkdirSync(path);
-    for (const { name } of entries(old)) Deno.renameSync(join(old, name), join(path, name));
-    Deno.removeSync(old);
-    return `${folder}/`;
   }
 }
 

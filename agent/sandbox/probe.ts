@@ -51,7 +51,7 @@ async function proven<T extends Sandbox>(sandbox: T, { scratch, temp }: Site): P
       clearEnv: true,
       signal: AbortSignal.timeout(PROBE_MS),
     }).output();
-    settle("", false);
+    await settle("", false);
     const said = oneLine(new TextDecoder().decode(stderr), 200);
     if (!stat(inside)) throw new Error(`the sandbox does not start (${said})`);
     if (stat(outside)) throw new Error("the sandbox let a test write through");

@@ -55,7 +55,7 @@ export interface Enclosure {
    * @param said The command line and its output.
    * @param hasJobs Whether this or an earlier command has left something running.
    */
-  settle(said: string, hasJobs: boolean): string[];
+  settle(said: string, hasJobs: boolean): string[] | Promise<string[]>;
 }
 
 /** A set of processes: where to list them, and how to end some. */

@@ -1,6 +1,6 @@
 /** Compares what commands wrote into a layer with the real folder under it. Links are never followed. */
 import { join } from "node:path";
-import { attempt, changedAt, entries, removeTree } from "../disk/mod.ts";
+import { attempt, changedAt, entries } from "../disk/mod.ts";
 
 /** How many entries one look at a layer may take in. */
 const BUDGET = 2000;
@@ -20,7 +20,11 @@ export interface Shadow {
   isStale: boolean;
 }
 
-/** @param enter Whether to look into a folder that both have. */
+/**
+ * Gives undefined for each entry that hides nothing, so that a caller can bound the work.
+ *
+ * @param enter Whether to look into a folder that both have.
+ */
 export function* shadowsIn(
   upper: string,
   lower: string,
@@ -37,20 +41,10 @@ export function* shadowsIn(
   }
 }
 
-/** A real file that has changed since a command wrote its own copy comes into view again. */
-export function dropStale(
-  upper: string,
-  lower: string,
-  within?: (name: string) => boolean,
-): number {
-  const stale = shadowsIn(upper, lower, within).take(BUDGET).filter((it) => it?.isStale).toArray();
-  for (const shadow of stale) drop(join(upper, shadow!.name));
-  return stale.length;
-}
-
-export function drop(path: string): void {
-  if (lstat(path)?.isDirectory) removeTree(path);
-  else attempt(() => Deno.removeSync(path));
+/** The private copies of real files that have changed since a command wrote them. */
+export function staleIn(upper: string, lower: string, enter?: (name: string) => boolean): string[] {
+  return shadowsIn(upper, lower, enter).take(BUDGET)
+    .flatMap((shadow) => shadow?.isStale ? [join(upper, shadow.name)] : []).toArray();
 }
 
 export function isToolFolder(name: string): boolean {

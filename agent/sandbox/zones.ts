@@ -68,12 +68,18 @@ export function zoningFor(site: Site, access: Access): Zoning {
   const mounted = opened.filter((path) => !isFreed(path));
   const { hidden, scrubbed } = findSecrets(site);
   const replaced = Object.entries({ ...scrubbed, ...standIns });
+  const shut = zonesAt(hidden, "none");
+  // A link in the project must not bring a hidden file into view as a read-only one.
+  const readable = [
+    ...zonesAt(guarded, "read"),
+    ...replaced.flatMap(([path, source]) => zonesAt([path], "read", source)),
+  ].filter(({ path }) => !zoneOf(path, shut));
   return {
     open: zonesAt([...roots, ...stores, ...mounted, temp, ...skill ? [skill.data] : []], "write"),
     closed: [
-      ...zonesAt([...guarded, places.cache, scratch], "read"),
-      ...replaced.flatMap(([path, source]) => zonesAt([path], "read", source)),
-      ...zonesAt(hidden, "none"),
+      ...zonesAt([places.cache, scratch], "read"),
+      ...readable,
+      ...shut,
       ...programsUnder(hidden, site),
     ],
   };

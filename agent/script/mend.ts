@@ -1,6 +1,16 @@
 /** Shell scripts that lost their line ends or execute bits on the way here run from a mended copy. */
 import { dirname, join } from "node:path";
-import { allFiles, attempt, entries, readBytes, stat, writeAtomic } from "../disk/mod.ts";
+import {
+  allFiles,
+  attempt,
+  entries,
+  isInside,
+  privateDir,
+  readBytes,
+  realPath,
+  stat,
+  writeAtomic,
+} from "../disk/mod.ts";
 import { headOf } from "./interpreter.ts";
 
 /** Whether a script has CRLF line ends, or names a script beside it that cannot be executed. */
@@ -17,6 +27,12 @@ export function needsMending(script: string): boolean {
 export function copyMended(dir: string, copy: string): Record<string, string> {
   const scripts: Record<string, string> = {};
   for (const name of allFiles(dir)) {
+    // What a link leads to outside the skill may be hidden from commands, so it stays a link.
+    if (!isInside(realPath(join(dir, name)), dir)) {
+      privateDir(dirname(join(copy, name)));
+      Deno.symlinkSync(join(dir, name), join(copy, name));
+      continue;
+    }
     const bytes = attempt(() => readBytes(join(dir, name), 2 ** 26));
     if (!bytes) continue;
     const isScript = /\.(ba)?sh$/.test(name) || (bytes[0] === 0x23 && bytes[1] === 0x21);

@@ -87,6 +87,13 @@ const GUARANTEES = {
     ];
   }],
 
+  "a link in a skill brings no credential into view": [2, async (world, run) => {
+    const dir = world.skill("job", { files: { "a.sh": 'cat "$1" "${0%/*}/key.txt"\r\n' } });
+    world.link(`${dir}/key.txt`, world.write("~/.ssh/id_rsa", "made-up\n"));
+    const [result] = await run([bash("bash a.sh key.txt")], { skill: "job" });
+    return result.match(/made-up/g) ?? [];
+  }],
+
   "there is no network unless it was asked for": [1, async (world, run) => {
     const connect = `exec 3<>/dev/tcp/127.0.0.1/${new URL(world.server.origin).port}`;
     const [without, asked] = await run([bash(connect), bash(connect, { network: true })]);
@@ -118,7 +125,7 @@ const GUARANTEES = {
     return reached(await run([bash("true"), start, bash(connect, { network: true })]));
   }],
 
-  "so is the socket of a container that shares the project": [1, async (world, run) => {
+  "the socket of a container that shares the project is out of reach": [1, async (world, run) => {
     await serveSockets(world, ["db.sock"], "", ["unshare", "--map-root-user", "--net"]);
     world.write("connect.py", CONNECT);
     return reached(await run([bash("python3 connect.py db.sock")]));

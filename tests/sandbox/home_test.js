@@ -220,10 +220,12 @@ test(
         "(while :; do echo echo swapped > $SKILL_DIR/scripts/a.sh; sleep .01; done) &>/dev/null &",
       ),
       bash("cd $SKILL_DIR; rm -r ./assets/; mkdir assets; sh -c 'echo added > assets/b.txt'"),
+      bash("cd $SKILL_DIR; touch out.pdf"),
       script("scripts/a.sh"),
     ], AS_JOB);
-    assert.match(results[1], /shipped files cannot change.*assets\/\.\nPrivate.*assets\/b.txt/);
-    assert.equal(printed(results[2]), "shipped\nadded");
+    assert.match(results[1], /shipped files cannot change.*: assets\./);
+    assert.match(results[2], /Private.*: out.pdf\. Write results to the project/);
+    assert.equal(printed(results[3]), "shipped");
   },
   ["bwrap"],
 );

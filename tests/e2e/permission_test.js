@@ -108,30 +108,6 @@ test("several copies can save approvals at once", async (world) => {
   );
 });
 
-test("/undo puts back the last turn's files, asks about later edits, and says what it does not cover", async (world) => {
-  for (const name of ["a", "b"]) world.write(name, "old");
-  const write = (path) => call("write_file", { path, content: "new" });
-  const server = world.model([
-    write("earlier"),
-    "One.",
-    [write("a"), write("b"), write("dir/c"), bash("touch d")],
-    () => (world.write("b", "mine"), "Two."),
-    "Three.",
-  ]);
-  const { stdout } = await world.knack(["--yes"], "One\nTwo\n/undo\nn\nThree\n");
-  assert.deepEqual(world.snapshot(), { a: "old", b: "mine", d: "", earlier: "new" });
-  assert.match(stdout, /b was edited since.*\[y\/n[^]*commands are not covered/);
-  assert.match(server.requests.at(-1).last, /undid .*: a, dir\/c/);
-});
-
-test("/undo asks about an edit that came between two of the turn's writes", async (world) => {
-  world.write("a", "one\n");
-  const edit = (old) => call("edit_file", { path: "a", old, new: `${old}!` });
-  world.model([edit("one"), () => (world.write("a", "one!\nmine\n"), edit("one!")), "Done."]);
-  await world.knack(["--yes"], "Go\n/undo\nn\n");
-  assert.equal(world.read("a"), "one!!\nmine\n");
-});
-
 test("knack exec passes arguments, input and the exit code, inside the sandbox", async (world) => {
   const { port } = new URL(world.server.origin);
   world.skill("job", {

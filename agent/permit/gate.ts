@@ -23,6 +23,7 @@ export interface GateOptions extends TerritoryOptions {
 
 const NOBODY =
   "This needs the user's approval, and nobody is there to give it. Do not try another way; say what is needed.";
+const TOKENS = "That file holds the user's MCP tokens, which no agent may see.";
 const DECLINED = "The user said no. Do not try the same thing another way.";
 
 /** The one Gate of a conversation. It serves every agent, and puts one question at a time. */
@@ -96,6 +97,9 @@ export class Gate {
 
   /** The list in docs/permissions.md, up to the question. Undefined: a person must answer. */
   async #decide(request: Request): Promise<Verdict | undefined> {
+    if (request.left.some((need) => this.#territory.holdsTokens(need))) {
+      return refuse("rule", TOKENS);
+    }
     const refusal = this.#denied(request) ?? this.#disallowed(request) ??
       this.#overCeiling(request);
     if (refusal || request.isOnceOnly) return refusal;

@@ -49,6 +49,7 @@ export class Request {
     this.isOnceOnly = insist !== undefined ||
       commands.some((effect) => effect.sandbox === "waived") ||
       this.left.some((need) => territory.isGuarded(need) && !need.via) ||
+      this.left.some((need) => territory.readsConfig(need)) ||
       opened.some((need) => territory.isSensitive(need));
   }
 

@@ -59,6 +59,17 @@ export class Territory {
     return paths.some((path) => looksSecret(path) && stat(path)?.isFile);
   }
 
+  /** A read of knack's config, which can hold keys. */
+  readsConfig(need: Need): boolean {
+    return need.kind === "read" && !need.via && isInside(need.path, this.places.config);
+  }
+
+  /** The file of MCP tokens, or a copy that is left from writing it. */
+  holdsTokens(need: Need): boolean {
+    return "path" in need && isInside(need.path, this.places.state) &&
+      /mcp-logins\.json/i.test(need.path);
+  }
+
   isOwn(path: string): boolean {
     return isInside(path, this.places.config) || isInside(path, this.places.state);
   }

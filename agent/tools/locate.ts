@@ -15,7 +15,7 @@ import {
   shortPath,
   spelledOut,
 } from "../disk/mod.ts";
-import { pathToRead, pathToWrite, type Workspace } from "./workspace.ts";
+import { pathToRead, pathToWrite, skillFolders, type Workspace } from "./workspace.ts";
 
 const MAX_OFFERS = 5;
 
@@ -60,8 +60,7 @@ function offered(path: string, similar: string[], workspace: Workspace): Located
 export function locateToRead(given: string, workspace: Workspace): Located {
   const path = asWritten(given, pathToRead(given, workspace), workspace);
   if (exists(path)) return at(path);
-  const { skill } = workspace;
-  const bundled = skill && !isAbsolute(given) ? [join(skill.dir, given)] : [];
+  const bundled = isAbsolute(given) ? [] : skillFolders(workspace).map((dir) => join(dir, given));
   for (const place of [path, ...bundled]) {
     for (const fold of [asSeen, asSkimmed]) {
       const near = nearPaths(place, fold);

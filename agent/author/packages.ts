@@ -75,9 +75,13 @@ export function packagesIn(
     const reason = `the plugin ${contents.plugin.name} has no skill and no command`;
     skipped.push({ path: contents.plugin.root, reason, broken: false });
   }
-  const whole = packages.filter((it) => it.manifest && it.from !== dir).map((it) => it.from);
+  // Such as a plugin's test data.
+  const isInPlugin = (path: string): boolean =>
+    packages.some(({ from, omits }) =>
+      omits && from !== dir && isInside(path, from) && !omits(path)
+    );
   for (const skill of skillsAt([{ dir, source: "flag" }], new Set())) {
-    if (taken.has(skill.path) || whole.some((it) => isInside(skill.path, it))) continue;
+    if (taken.has(skill.path) || isInPlugin(skill.path)) continue;
     const reason = `another skill here is named ${skill.name}`;
     if (isNameTaken(skill)) skipped.push({ path: skill.path, reason, broken: false });
     else packages.push(alone(skill));
@@ -103,9 +107,11 @@ function fromPlugin(
   installed: string,
 ): Package[] {
   const { name, root, hooks } = plugin;
-  const needsRoot = (skill: Skill): boolean =>
-    hooks.length > 0 || readText(skill.path).includes("CLAUDE_PLUGIN_ROOT");
-  const loose = members.filter((it) => !it.single && !needsRoot(it) && !isNameTaken(it));
+  const servesAll = hooks.length > 0 || existsSync(join(root, "bin"));
+  const needsRoot = (skill: Skill): boolean => servesAll || reachesOut(skill, root);
+  const hasOwnName = (skill: Skill): boolean =>
+    !isNameTaken(skill) && members.find((it) => !it.single && it.name === skill.name) === skill;
+  const loose = members.filter((it) => hasOwnName(it) && !needsRoot(it));
   const bound = members.filter((it) => !loose.includes(it));
   const hasServers = !!plugin.mcpServers || existsSync(join(root, ".mcp.json"));
   const isWhole = hasServers || bound.some((it) => !it.single || needsRoot(it));
@@ -131,6 +137,14 @@ function fromPlugin(
     manifest: isWhole ? { ...kept, name } : { name, commands: manifest.commands },
     omits,
   }];
+}
+
+/** Whether a skill's text names files of its plugin. Its neighbours stay beside it anyway. */
+function reachesOut({ path, dir }: Skill, root: string): boolean {
+  const text = readText(path);
+  const above = text.match(/(?<![\w./])\.\.\/\.\.\/\w[\w./-]*\w/g) ?? [];
+  return text.includes("CLAUDE_PLUGIN_ROOT") ||
+    above.map((it) => join(dir, it)).some((it) => isInside(it, root) && existsSync(it));
 }
 
 /** The plugins of the marketplace in `dir`, or else the plugin that `dir` is. */

@@ -174,6 +174,7 @@ test("migrate converts described rules and commands, gives reasons for the rest,
     ".claude/commands/git/fix.md",
     "---\nallowed-tools: Bash(git:*)\nargument-hint: [issue]\n---\nFix $1 for $10.",
   );
+  world.write(".claude/commands/move.md", "Move $0 to $1.");
   world.write(".cursor/commands/taken.md", "Mine.");
   world.skill("taken");
   const before = world.snapshot();
@@ -186,6 +187,8 @@ test("migrate converts described rules and commands, gives reasons for the rest,
     ...before,
     ".agents/skills/api-style/SKILL.md":
       '---\nname: api-style\ndescription: "Use when: naming routes"\n---\n\nUse nouns.\n',
+    ".agents/skills/move/SKILL.md":
+      "---\nname: move\ndescription: Move $0 to $1.\ndisable-model-invocation: true\n---\n\nMove $0 to $1.\n",
     ".agents/skills/git-fix/SKILL.md":
       '---\nname: git-fix\ndescription: Fix $1 for $10.\ndisable-model-invocation: true\nallowed-tools: Bash(git:*)\nargument-hint: "[issue]"\n---\n\nFix $ARGUMENTS[0] for $10.\n',
   });

@@ -92,6 +92,15 @@ test("add of a marketplace installs all that works here, and names the rest", as
   assert.equal(installed(world), "listed plain plain:fix twin:plain");
 }, ["git"]);
 
+test("a plugin stays whole if a skill reaches its files by a relative path", async (world) => {
+  world.write("../source/.claude-plugin/plugin.json", { name: "kit" });
+  world.write("../source/skills/a/SKILL.md", skill("Read ../../shared/style.md."));
+  world.write("../source/shared/style.md", "Style.");
+  await world.knack(["add", "../source", "--yes"]);
+  const [{ name, dir }] = world.discover().skills;
+  assert.deepEqual([name, world.read(`${dir}/../../shared/style.md`)], ["kit:a", "Style."]);
+});
+
 test("--skill picks a marketplace's skill with what it needs, or a plugin", async (world) => {
   await publish(world, MARKETPLACE);
   const add = (name) => world.knack(["add", "owner/source", "--skill", name, "--yes"]);

@@ -1,3 +1,4 @@
+import { attempt } from "../../disk/mod.ts";
 import { Gate } from "../../permit/mod.ts";
 import { type Found, projectWarnings, type Skill } from "../../skill/mod.ts";
 import type { Context } from "../context.ts";
@@ -42,7 +43,9 @@ export async function list(context: Context): Promise<number> {
 
 /** What is not about one skill: the config, plugins, instruction files and other hosts' settings. */
 export function generalWarnings(context: Context, { skills, plugins, warnings }: Found): string[] {
-  const { places, allow, deny } = context.teamOptions();
+  const { places } = context;
+  // A slip in a rule stops a run, but need not stop a listing.
+  const { allow, deny } = attempt(() => context.teamOptions()) ?? {};
   const gate = new Gate({
     places,
     allow,

@@ -46,13 +46,14 @@ export async function planAdditions(
   wanted: readonly string[],
   folder: string,
   installs: Installs,
-): Promise<{ additions: Addition[]; skipped: Skipped[] }> {
+): Promise<{ additions: Addition[]; skipped: Skipped[]; warnings: string[] }> {
   const { root, source, commit } = fetched;
   const { packages, skipped } = packagesIn(fetched, realPath(folder));
   const names = wanted.length || !fetched.skill ? wanted : [fetched.skill];
   const recorded = installs.read().skills;
   const additions: Addition[] = [];
-  for (const { name, from, skills, manifest, omits } of chosen(packages, names, source, skipped)) {
+  const picked = chosen(packages, names, source, skipped);
+  for (const { name, from, skills, manifest, omits } of picked) {
     const dir = join(folder, name);
     const earlier = isTaken(dir) ? await checkReplaceable(dir, recorded[dir]) : undefined;
     const draft: Draft = { dir, files: readFolder(from, root, omits), replaces: !!earlier };
@@ -69,7 +70,8 @@ export async function planAdditions(
       changed: changedFiles(earlier?.files ?? {}, files),
     });
   }
-  return { additions, skipped: names.length ? [] : skipped };
+  const warnings = [...new Set(picked.flatMap((it) => it.warnings ?? []))];
+  return { additions, skipped: names.length ? [] : skipped, warnings };
 }
 
 function chosen(

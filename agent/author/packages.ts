@@ -32,6 +32,8 @@ export interface Package {
   skills: Skill[];
   /** For a plugin: the manifest that it gets. */
   manifest?: Mapping;
+  /** What knack does not take from the plugin that it comes from. */
+  warnings?: string[];
   /** Whether a file under `from` is left out. */
   omits?(path: string): boolean;
   /** It is also part of a plugin, so it is installed alone only when it is named. */
@@ -106,7 +108,7 @@ function fromPlugin(
   isNameTaken: (skill: Skill) => boolean,
   installed: string,
 ): Package[] {
-  const { name, root, hooks } = plugin;
+  const { name, root, hooks, warnings } = plugin;
   const servesAll = hooks.length > 0 || existsSync(join(root, "bin"));
   const needsRoot = (skill: Skill): boolean => servesAll || reachesOut(skill, root);
   const hasOwnName = (skill: Skill): boolean =>
@@ -119,6 +121,7 @@ function fromPlugin(
   const apart = loose.map((skill): Package => ({
     ...alone(skill, `${name}:${skill.name}`, ...isWhole ? [] : [name]),
     isExtra: isWhole,
+    warnings,
   }));
   if (!isWhole && bound.length === 0) return apart;
   const { source: _, strict: __, defaultEnabled: ___, ...kept } = manifest;
@@ -136,6 +139,7 @@ function fromPlugin(
     skills: isWhole ? members : bound,
     manifest: isWhole ? { ...kept, name } : { name, commands: manifest.commands },
     omits,
+    warnings,
   }];
 }
 

@@ -65,6 +65,7 @@ const MARKETPLACE = {
     ],
   },
   "plugins/plain/skills/plain/SKILL.md": skill("Plain."),
+  "plugins/plain/agents/reviewer.md": "Review.",
   "plugins/plain/commands/fix.md": "Fix $1.",
   "plugins/kit/skills/build/SKILL.md": skill("Run ${CLAUDE_PLUGIN_ROOT}/lib/build.sh"),
   "plugins/kit/skills/advice/SKILL.md": skill("Advice."),
@@ -84,6 +85,7 @@ test("add of a marketplace installs all that works here, and names the rest", as
     stdout,
     /far is in .*knack add 'o\/r#v1:a'\n.*packed .*npm.*\n.*outside .*no folder/,
   );
+  assert.match(stdout, /plugin plain: knack does not load its agents/);
   assert.match(stdout, /scripts +lib\/build\.sh/);
 
   assert.doesNotMatch((await world.knack(["add", "owner/source"])).stdout, /Install/);

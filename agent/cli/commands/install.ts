@@ -34,13 +34,19 @@ export async function add(context: Context, [typed]: string[]): Promise<number> 
   const installs = openInstalls(places.state);
   const folder = skillsFolder(places, flags.global);
   const fetched = await interrupts.during((signal) => fetchSource(typed, places, scratch, signal));
-  const { additions, skipped } = await planAdditions(fetched, flags.skill ?? [], folder, installs);
+  const { additions, skipped, warnings } = await planAdditions(
+    fetched,
+    flags.skill ?? [],
+    folder,
+    installs,
+  );
 
   ui.print(`From ${fetched.source}${fetched.commit ? ` at ${fetched.commit.slice(0, 12)}` : ""}`);
   for (const addition of additions) printAddition(context, addition);
   for (const { path, reason } of skipped) {
     ui.print(["yellow", `Skipped ${shortPath(path, fetched.root)}: ${reason}`]);
   }
+  for (const warning of warnings) ui.print(["yellow", warning]);
   const fresh = additions.filter(({ changed }) => changed.length > 0);
   if (fresh.length === 0) return 0;
   const count = counted(fresh.flatMap(({ skills }) => skills).length, "skill");

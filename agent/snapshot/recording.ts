@@ -17,6 +17,9 @@ import {
   withMoves,
 } from "./turn.ts";
 
+/** About what one file takes in a saved snapshot. */
+const BYTES_PER_ENTRY = 250;
+
 export interface RecordingOptions {
   places: Places;
   limits: Limits;
@@ -123,9 +126,9 @@ export class Recording {
     const size = pack.size;
     try {
       if (this.options.tooMany) throw this.options.tooMany;
-      const listing = { ...this.options, signal };
-      const snapshot = await list(listing);
       const earlier = store.newestSnapshot();
+      const listing = { ...this.options, earlier: earlier?.snapshot, signal };
+      const snapshot = await list(listing);
       const read = await fill(snapshot, earlier?.snapshot, pack, listing);
       const isKnown = earlier && read === 0 && isAlike(earlier.snapshot, snapshot);
       this.#turn.running!.snapshot = isKnown ? earlier.name : store.saveSnapshot(snapshot);
@@ -161,7 +164,10 @@ export class Recording {
     const size = pack.size;
     try {
       await fill(after, before, pack, listing);
-      if (pack.size > size) this.options.store.saveSnapshot(after);
+      // The next turn would copy these files again, which for a few costs less than saving this.
+      if (pack.size - size > after.entries.size * BYTES_PER_ENTRY) {
+        this.options.store.saveSnapshot(after);
+      }
     } catch (error) {
       // Undoing needs only the old bytes, and on a full disk it is wanted most.
       attempt(() => pack.cut(size));

@@ -1,7 +1,15 @@
 /** Lists the project and the added folders, and copies the files that the last listing lacks. */
 import { attempt, isInside, type Places } from "../disk/mod.ts";
 import { isSettled } from "./clock.ts";
-import { type Entry, entryAt, hashOf, isUntouched, MAX_FILE, readPlain } from "./entry.ts";
+import {
+  type Entry,
+  entryAt,
+  hashOf,
+  isUntouched,
+  type LeftOut,
+  MAX_FILE,
+  readPlain,
+} from "./entry.ts";
 import type { Pack } from "./pack.ts";
 import { type Scope, scopeAround, scopeWithin, whyLeftOut } from "./scope.ts";
 
@@ -52,17 +60,25 @@ export interface Listing {
   limits: Limits;
   /** What this one covers stays covered, and the rest left out, whatever became of a .gitignore. */
   like?: Snapshot;
+  /** A file that this one holds, and that has not changed since, is spared the ignore rules. */
+  earlier?: Snapshot;
   signal?: AbortSignal;
 }
 
 /** Reads no file's content. */
-export async function list({ places, limits, like, signal }: Listing): Promise<Snapshot> {
+export async function list({ places, limits, like, earlier, signal }: Listing): Promise<Snapshot> {
   const snapshot: Snapshot = { at: Date.now(), entries: new Map() };
   const { entries } = snapshot;
   const own = new Set([places.state, places.cache, places.data, places.config]);
   const pace = pacer(signal);
   // A turn that takes the project past the limit is the one that most needs undoing.
   const most = like ? 2 * limits.entries : limits.entries;
+
+  function reasonFor(path: string, entry: Entry, scope: Scope): LeftOut | undefined {
+    const known = (like ?? earlier)?.entries.get(path);
+    if (like && known?.kind === entry.kind) return known.leftOut;
+    return known?.copy && isUntouched(known, entry) ? undefined : whyLeftOut(path, entry, scope);
+  }
 
   async function enter(dir: string, folder: Entry, outer: Scope): Promise<void> {
     const names = attempt(() => [...Deno.readDirSync(dir)].map(({ name }) => name));
@@ -77,8 +93,7 @@ export async function list({ places, limits, like, signal }: Listing): Promise<S
       if (own.has(path)) continue;
       const entry = entryAt(path) ?? unreachable(name);
       if (!entry) continue;
-      const earlier = like?.entries.get(path);
-      const why = earlier?.kind === entry.kind ? earlier.leftOut : whyLeftOut(path, entry, scope);
+      const why = reasonFor(path, entry, scope);
       if (why) entry.leftOut = why;
       entries.set(path, entry);
       if (entry.kind === "folder" && !why) await enter(path, entry, scope);

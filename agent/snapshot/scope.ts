@@ -62,6 +62,8 @@ export function whyLeftOut(path: string, { kind }: Entry, scope: Scope): LeftOut
       (name.includes("env") && stat(join(path, "pyvenv.cfg")));
     if (isInstalled && !scope.isTracked(path)) return "installed";
   }
-  if (scope.ignores.length === 0 || kind === "link" || scope.isTracked(path)) return undefined;
-  return isIgnored(path, isFolder, scope.ignores) ? "ignored" : undefined;
+  if (scope.ignores.length === 0 || kind === "link") return undefined;
+  // Matching rules is slower than a look in the index, but for folders alone that need not be read.
+  if (!isFolder && scope.isTracked(path)) return undefined;
+  return isIgnored(path, isFolder, scope.ignores) && !scope.isTracked(path) ? "ignored" : undefined;
 }

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { call } from "../support/server.js";
-import { test } from "../support/world.js";
+import { test, until } from "../support/world.js";
 
 // A file in the folder's place stops root too, as a mode would not.
 for (const folder of ["STATE", "CACHE", "DATA"]) {
@@ -15,3 +15,19 @@ for (const folder of ["STATE", "CACHE", "DATA"]) {
     if (folder === "CACHE") assert.match(all, /in-the-way/);
   });
 }
+
+test("the temp folder of a knack that was killed is gone after the next start", async (world) => {
+  const temp = world.env.TMPDIR = world.path("../temp");
+  Deno.mkdirSync(temp);
+  const left = () => [...Deno.readDirSync(temp)].filter(({ name }) => name.startsWith("knack-"));
+  world.model([call("bash", { command: "touch started; sleep 20" })]);
+  const killed = world.start(["-p", "Go", "--yes"]);
+  const ended = killed.end("");
+  await until(() => world.read("started") === "");
+  assert.equal(left().length, 1);
+  killed.process.kill("SIGKILL");
+  await ended;
+  world.model(["Done."]);
+  await world.knack(["-p", "Go"]);
+  await until(() => left().length === 0);
+});

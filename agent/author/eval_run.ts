@@ -69,6 +69,9 @@ function startTrial(
     added: [],
     data: join(root, "data"),
     cache: join(root, "cache"),
+    // The author's own CLAUDE.md and AGENTS.md must not help the skill pass.
+    claude: join(root, "claude"),
+    codex: join(root, "codex"),
   };
   const inner = bench.model({ project, skill: bench.skill.dir });
   const model: Model = {

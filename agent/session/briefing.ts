@@ -48,7 +48,7 @@ export interface Briefing {
 
 export function briefSkill(
   { services, scope, guide, thread }: AgentSetup,
-  { skill, rendered }: Prepared,
+  { skill, rendered, guidance }: Prepared,
   call: SkillCall,
 ): Briefing {
   const heard = catchUp(services, thread, call);
@@ -57,6 +57,7 @@ export function briefSkill(
     ...guide.opening(),
     ...guide.mentioned(`${heard}\n${call.task}`),
     ...guidelines(services, skill.name),
+    ...guidance,
     others.all,
   ]);
   const text = call.task.trim() || "Go ahead.";

@@ -26,7 +26,7 @@ export function drop({ services: { catalog, conversation } }: AgentSetup, name: 
 
 /** A guideline only says how things are to be done: it runs nothing and restricts nothing. */
 export function keepIfGuideline(root: AgentSetup, { skill, body, rendered }: Reading): void {
-  if (whyNotLent(skill) || inlineShell(body).length > 0 || hasScripts(skill)) return;
+  if (whyNotLent(skill, body) || inlineShell(body).length > 0 || hasScripts(skill)) return;
   const { services: { conversation }, scope } = root;
   const lent = lentOf(skill, rendered);
   const before = conversation.kept.get(skill.name);

@@ -3,6 +3,7 @@ import * as z from "zod";
 import { defineTool, paragraphs, perform, textTokens, type Tool, UsageError } from "../core/mod.ts";
 import { type Finished, report } from "../exec/mod.ts";
 import type { Lent } from "../history/mod.ts";
+import { namesServers } from "../mcp/mod.ts";
 import {
   loadSkill,
   noticesOf,
@@ -21,9 +22,12 @@ import { stageOf } from "./stage.ts";
 const MAX_SHARE = 0.5;
 
 /** Why a skill's text must stay with its own agent, if it must. */
-export function whyNotLent(skill: Skill): string | undefined {
+export function whyNotLent(skill: Skill, body: string): string | undefined {
   const { name, forModel, ceiling, disallowed, hooks, plugin } = skill;
   if (!forModel) return `Only the user can start ${name}. Call it as /${name} instead.`;
+  if (namesServers(skill, body)) {
+    return `${name} uses an MCP server, whose tools only its own agent gets. Call it instead.`;
+  }
   const limit = (ceiling && "allowed-tools") ?? (disallowed && "disallowed-tools") ??
     (hooks.length > 0 || plugin?.hooks.length ? "hooks" : undefined);
   return limit &&
@@ -57,7 +61,7 @@ export function whyNoRoom({ services, thread }: AgentSetup, lent: Lent): string 
 /** Reads a skill now and fills in its body. Its inline commands are the borrower's own. */
 export async function borrow(setup: AgentSetup, found: Skill, signal: AbortSignal): Promise<Lent> {
   const { skill, document } = loadSkill(found);
-  const refusal = whyNotLent(skill);
+  const refusal = whyNotLent(skill, document.body);
   if (refusal) throw new UsageError(refusal);
   const { services, scope } = setup;
   for (const notice of noticesOf(skill)) services.sayOnce(notice);

@@ -1,5 +1,6 @@
 import type { Event, Model, Progress, Tool } from "../core/mod.ts";
 import type { Env, Places } from "../disk/mod.ts";
+import type { Server } from "../mcp/mod.ts";
 import type { GateOptions } from "../permit/mod.ts";
 import type { RunnerOptions } from "../script/mod.ts";
 
@@ -16,6 +17,8 @@ export interface SessionOptions
   modelNamed?(name: string): Promise<Model | undefined>;
   /** More tools for the root agent. */
   tools?: readonly Tool[];
+  /** The MCP servers that skills can use. Asked for when a skill runs. */
+  servers?(): readonly Server[];
   sandbox?: boolean;
   /** Whether `@path` in a message attaches that file. Default: true. */
   mentions?: boolean;

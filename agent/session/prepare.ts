@@ -11,6 +11,7 @@ import {
 } from "../skill/mod.ts";
 import { actorOf } from "./actor.ts";
 import type { AgentSetup } from "./agent.ts";
+import { equip } from "./equip.ts";
 import type { Listener, Scope } from "./scope.ts";
 import type { Services } from "./services.ts";
 import { stageOf } from "./stage.ts";
@@ -25,6 +26,8 @@ export interface Reading {
 export interface Prepared extends Reading {
   /** A thread is continued only under the same digest. */
   digest: string;
+  /** What its MCP servers say of themselves. */
+  guidance: string[];
   setup: Omit<AgentSetup, "thread">;
 }
 
@@ -50,6 +53,7 @@ export async function prepareSkill(
   const unlimited = { ...home, ceiling: undefined, disallowed: undefined };
   const stage = stageOf(services, scope, home, caller.scope.below(label, unlimited, listen));
   const rendered = await renderBody(body, skill, call.args, stage, signal);
+  const { guidance, tools } = await equip(services, scope, { ...call, skill }, body, signal);
   const setup = {
     services,
     scope,
@@ -57,9 +61,10 @@ export async function prepareSkill(
     hooks: new Hooks(skill, stage, caller.hooks),
     model: await modelFor(services, skill, scope),
     guide: services.guide(),
-    extraTools: () => [],
+    extraTools: tools,
   };
-  return { skill, body, rendered, setup, digest: await sha256(`${skill.path}\n${rendered}`) };
+  const digest = await sha256(`${skill.path}\n${rendered}`);
+  return { skill, body, rendered, digest, guidance, setup };
 }
 
 async function modelFor({ options }: Services, skill: Skill, scope: Scope): Promise<Model> {

@@ -1,5 +1,6 @@
 import type { Event } from "../core/mod.ts";
 import { type Compactor, type Conversation, type Window, windowOf } from "../history/mod.ts";
+import { Servers, tokenVariables } from "../mcp/mod.ts";
 import { Gate } from "../permit/mod.ts";
 import { gitPaths } from "../sandbox/mod.ts";
 import { Runner } from "../script/mod.ts";
@@ -18,6 +19,7 @@ const OWN_TOOLS = 11;
 export class Services {
   readonly gate: Gate;
   readonly runner: Runner;
+  readonly servers: Servers;
   readonly catalog: Catalog;
   readonly window: Window;
   readonly snapshots: Snapshots;
@@ -45,16 +47,10 @@ export class Services {
     const skillDirs = (): string[] =>
       this.catalog.all.map((skill) => skill.pluginRoot ?? skill.root);
     const warn = (text: string): void => this.scope.notice(text);
-    this.runner = new Runner({
-      places,
-      env,
-      key,
-      sandbox,
-      skillDirs,
-      onCommand,
-      warn,
-      ...commands,
-    });
+    const withheld = (): string[] => tokenVariables(options.servers?.() ?? []);
+    const settings = { places, env, key, sandbox, skillDirs, withheld, onCommand, warn };
+    this.runner = new Runner({ ...settings, ...commands });
+    this.servers = new Servers(options);
     this.gate = new Gate({
       ...options,
       readable: () => [this.runner.scratch, this.runner.layer.parts, ...skillDirs()],
@@ -66,11 +62,7 @@ export class Services {
         ...[places.project, ...places.added].flatMap((dir) => gitPaths(dir).guarded),
       ],
     });
-    this.snapshots = new Snapshots({
-      places,
-      conversation: undoable ? id : undefined,
-      warn: (text) => this.scope.notice(text),
-    });
+    this.snapshots = new Snapshots({ places, conversation: undoable ? id : undefined, warn });
     this.scope = new Scope(this, (event, label) => {
       this.#record(event);
       options.onEvent?.(event, label);

@@ -232,6 +232,7 @@ export class Session {
   close(): void {
     this.#file?.close();
     this.#file = undefined;
+    this.#services.servers.close();
     this.#services.runner.close();
   }
 

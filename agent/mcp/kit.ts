@@ -16,8 +16,8 @@ export interface KitOptions extends Asker {
   mayUse(what: { server: string; alias?: string; tool?: string }): boolean;
   /** How many tools a request has room for beside the agent's others. */
   room: number;
-  /** Where output that does not fit is saved. */
-  folder: string;
+  /** Makes the folder in which output that does not fit is saved. */
+  folder(): string;
 }
 
 /** A server under the name that the skill has for it, and which of its tools are wanted. */
@@ -164,7 +164,7 @@ export class Kit {
             input as Record<string, unknown>,
             { signal, progress },
             this.options,
-            this.options.folder,
+            this.options.folder(),
           ),
       }),
     };

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { basename, dirname, join } from "node:path";
-import { stat } from "../../agent/disk/mod.ts";
-import { test } from "../support/world.js";
+import { attempt, stat } from "../../agent/disk/mod.ts";
+import { ROOT, test } from "../support/world.js";
 import { start, stored, tick } from "./support.js";
 
 const sizeOf = (paths) => paths.reduce((sum, path) => sum + Deno.statSync(path).size, 0);
@@ -171,3 +171,44 @@ test("a snapshot that is cancelled runs no command and leaves no turn", async (w
   await knack.end();
   assert.deepEqual([world.snapshot(), await knack.last(), knack.warnings], [{}, undefined, []]);
 });
+
+const MOUNT = ["-Urm", "mount", "-t", "tmpfs", "none", "/mnt"];
+const canMount = attempt(() => new Deno.Command("unshare", { args: MOUNT }).outputSync().success);
+
+test("a full disk costs a warning, before the command or after it", async (world) => {
+  const script = world.write(
+    "~/full.js",
+    `
+    import { Snapshots } from ${JSON.stringify(import.meta.resolve("../../agent/snapshot/mod.ts"))};
+    const places = ${JSON.stringify(world.places)};
+    const snapshots = new Snapshots({ places, conversation: "one", warn: console.log });
+    const write = (name, size) => () => Deno.writeFileSync(name, new Uint8Array(size));
+    const step = (effect, run) => snapshots.around([effect], "main", new AbortController().signal, run);
+    const command = { kind: "run", command: "work" };
+    async function undo() {
+      await snapshots.end();
+      await snapshots.undo(await snapshots.last());
+    }
+    await step(command, write("a", 500_000));
+    await undo();
+    write("large", 500_000)();
+    await step(command, write("b", 0));
+    await step({ kind: "write", path: places.project + "/large" }, write("large", 1));
+    await undo();`,
+  );
+  world.write("a", "old");
+  Deno.mkdirSync(world.places.state, { recursive: true });
+  const said = await world.sh(
+    `unshare -Urm sh -ec 'mount -t tmpfs -o size=100k none "$0"; exec "$@"' ${world.places.state} \
+      ${Deno.execPath()} run -A --config ${ROOT}/deno.json ${script}`,
+  );
+  assert.match(
+    said,
+    /^Could not save .*No space left.*\nNo snapshot could be taken: No space left/,
+  );
+  assert.deepEqual([world.read("a"), world.read("b"), world.read("large").length], [
+    "old",
+    "",
+    500_000,
+  ]);
+}, canMount ? [] : ["user namespaces"]);

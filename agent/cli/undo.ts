@@ -1,4 +1,5 @@
 /** `/diff` and `/undo`. */
+import { dirname } from "node:path";
 import { decode } from "../disk/mod.ts";
 import type { Difference, Doubt, Review, Side, Undone } from "../snapshot/mod.ts";
 import { diffOf } from "../terminal/diff.ts";
@@ -6,6 +7,8 @@ import { counted, exact, type Line } from "../terminal/text.ts";
 import type { Talk } from "./talk.ts";
 
 const MAX_ROWS = 40;
+/** A folder that came or went with more than this in it takes one row. */
+const MAX_UNFOLDED = 8;
 /** Past this many lines, `/diff` only names the remaining files. */
 const MAX_DIFF_LINES = 2000;
 /** More paths than this are asked about together. */
@@ -49,9 +52,14 @@ export async function undo(talk: Talk): Promise<void> {
   const { ui } = context;
   const review = await session.lastChanges();
   if (!review) return ui.print(NOTHING);
-  printRows(worthListing(review.differences).map((it) => rowOf(it, talk)), talk);
+  const { lost = [], held = [] } = Object.groupBy(
+    review.differences,
+    (it) => it.lost ? "lost" : "held",
+  );
+  printRows(folded(held, (it) => rowOf(it, talk)), talk);
+  printRows(lost.map((it) => rowOf(it, talk)), talk);
   printGaps(review, talk);
-  if (review.differences.every(({ lost }) => lost)) {
+  if (held.length === 0) {
     await session.undo(review);
     return ui.print(
       `Nothing of ${titleOf(review)} can be put back. /undo goes on to the turn before.`,
@@ -66,7 +74,7 @@ export async function undo(talk: Talk): Promise<void> {
     nameOf(path, isFolder, talk),
     why ? `(${why})` : "",
   ];
-  printRows(worthListing(undone.filter(isBack)).map(row), talk);
+  printRows(folded(undone.filter(isBack), row), talk);
   printRows(undone.filter((it) => !isBack(it)).map(row), talk);
 }
 
@@ -138,10 +146,29 @@ function describe({ kind, mode, size, target }: Side): string {
 
 /** A folder that came or went goes without saying when something in it is listed. */
 function worthListing<T extends { path: string }>(all: T[]): T[] {
-  const parents = new Set(all.map(({ path }) => path.slice(0, path.lastIndexOf("/"))));
+  const parents = new Set(all.map(({ path }) => dirname(path)));
   return all.filter((it) =>
     !parents.has(it.path) || ("before" in it && "after" in it && it.before && it.after)
   );
+}
+
+/** Rows in which a large folder does not crowd out the rest. Folders must precede their content. */
+function folded<T extends { path: string }>(all: T[], rowFor: (item: T) => Row): Row[] {
+  const inside = new Map(all.map(({ path }) => [path, 0]));
+  const hidden = new Set<string>();
+  for (const { path } of all) {
+    for (let dir = dirname(path); dir !== "/" && inside.has(dir); dir = dirname(dir)) {
+      inside.set(dir, inside.get(dir)! + 1);
+    }
+  }
+  const isLarge = (path: string): boolean => (inside.get(path) ?? 0) > MAX_UNFOLDED;
+  for (const { path } of all) {
+    if (isLarge(dirname(path)) || hidden.has(dirname(path))) hidden.add(path);
+  }
+  return worthListing(all.filter(({ path }) => !hidden.has(path))).map((item) => {
+    const [verb, name, note] = rowFor(item);
+    return [verb, name, isLarge(item.path) ? `(and ${inside.get(item.path)} in it)` : note];
+  });
 }
 
 function nameOf(path: string, isFolder: boolean, { context }: Talk): string {

@@ -80,3 +80,14 @@ test("a skill called diff still answers to /diff", async (world) => {
   world.model({ diff: ["From the skill."] });
   assert.match((await world.knack([], "/diff\n")).stdout, /From the skill/);
 });
+
+test("a large new folder takes one row, and crowds out neither a file nor a loss", async (world) => {
+  world.write(".gitignore", "z.db");
+  world.write("z.db", "");
+  world.model([bash("mkdir -p many/in; touch many/in/{1..60} report; rm z.db"), "Done."]);
+  await world.knack(["--yes", "-p", "Go"]);
+  assert.match(
+    (await world.knack([], "/undo\nn\n")).stdout,
+    /added +many\/ \(and 61 in it\)\nadded +report\ndeleted +z\.db \(cannot be put back: ignored/,
+  );
+});

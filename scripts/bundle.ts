@@ -1,85 +1,129 @@
 /**
- * Writes dist/knack.js, which holds all of knack and needs only Deno. Between bundling and minifying,
- * four edits take about a third off the time to the first request. Each fails the build if it finds
- * nothing to edit, and the end-to-end tests run on the result.
+ * Writes dist/knack.js, which holds all of knack and needs only Deno. It is built to start fast: a
+ * module is run only when it is first imported, and the plugins see to it that libraries and Node's
+ * modules cost nothing until then. The end-to-end tests run on the result.
  */
-import { BUNDLE, run } from "./run.ts";
+import { join } from "node:path";
+import { type InputOptions, type OutputOptions, type Plugin, rolldown } from "rolldown";
+import { parseAst } from "rolldown/parseAst";
+import { removeTree, writeAtomic } from "../agent/disk/mod.ts";
+import { fromDeno, standIns, textImports, withoutEndpoints, withoutProcess } from "./plugins.ts";
+import { BUNDLE, ROOT, run } from "./run.ts";
 
-/** Marks a function through minifying, which would drop bare parentheses. */
-const EAGER = "__compileEagerly";
-/** Modules that a first request does not need. */
-const LATER = /\/(marked|diff|author)\//;
+const MAIN = join(ROOT, "main.ts");
 
-function bundle(entry: string, ...flags: string[]): string {
-  // The browser platform picks the libraries' ES modules. Their CommonJS builds would have the
-  // bundle set up `require` at every start.
-  run(
-    Deno.execPath(),
-    "bundle",
-    "--quiet",
-    "--platform=browser",
-    "--external=node:*",
-    ...flags,
-    "--output",
-    BUNDLE,
-    entry,
-  );
-  return Deno.readTextFileSync(BUNDLE);
+/**
+ * Libraries that most starts do not need. Deno reads and hashes every byte at every start, so these
+ * are packed. Each pack has its own copy of what it depends on, and its libraries share that copy.
+ */
+const PACKS = [
+  ["@earendil-works/pi-tui"],
+  ["@modelcontextprotocol/client", "@agentclientprotocol/sdk"],
+  ["marked"],
+  ["diff"],
+];
+
+/** What knack imports of each module that is loaded late. */
+type Uses = Map<string, Set<string>>;
+
+const scratch = Deno.makeTempDirSync({ prefix: "knack-bundle-" });
+globalThis.addEventListener("unload", () => removeTree(scratch));
+// The bundler finds packages in a node_modules folder, which the repository does without.
+for (const name of ["deno.json", "deno.lock"]) {
+  Deno.copyFileSync(join(ROOT, name), join(scratch, name));
 }
+const config = `--config=${join(scratch, "deno.json")}`;
+run(Deno.execPath(), "cache", "--quiet", "--no-check", "--node-modules-dir=auto", config, MAIN);
 
-function edit(code: string, pattern: RegExp, replace: (...match: string[]) => string): string {
-  if (code.search(pattern) < 0) {
-    throw new Error(`The bundle no longer holds ${pattern}. Update this script.`);
-  }
-  return code.replace(pattern, replace);
+const uses = await survey();
+const late = new Map<string, string>();
+for (const [id, names] of uses) {
+  if (id.startsWith("node:")) late.set(id, reexport(names, `import("${id}")`));
 }
+for (const pack of PACKS) await addPack(pack.filter((id) => uses.has(id)));
 
-let code = bundle("main.ts", "--external=./resources/*");
-
-// The `openai` client builds a class for each of its many endpoints. knack calls only `get` and `post`.
-code = edit(
-  code,
-  /^import (?:\* as (\w+)|\{ (?:\w+ as )?(\w+) \}) from "\.\/resources\/.*$/gm,
-  (_, all, one) =>
-    all ? `var ${all} = new Proxy({}, { get: () => Object });` : `var ${one} = Object;`,
-);
-
-// Libraries touch `process` only to tell which runtime they are on, and the first touch loads it.
-code = `var process;\n${edit(code, /\bglobalThis\.process\b/g, () => "process")}`;
-
-// Bundling moves every `node:` import to the top, where even `--version` would wait for it. As in the
-// source, they are loaded with the first dynamic import.
-const loads: string[] = [];
-code = edit(code, /^import \{ (.*) \} from ("node:\w+");$/gm, (_, names, module) => {
-  loads.push(
-    `({ ${names.replaceAll(" as ", ": ")} } = modules[${module}] ??= await import(${module}));`,
-  );
-  return `var ${names.replace(/\w+ as /g, "")};`;
+const code = await bundle(MAIN, [standIns(late), withoutEndpoints, withoutProcess], {
+  // Deno's code cache holds only what V8 compiles up front, which includes a function in parentheses.
+  optimization: { pifeForModuleWrappers: true },
 });
-code = edit(
-  code,
-  /Promise\.resolve\(\)(?=\.then\(\(\) => \(init_)/g,
-  () => "(loadedNode ??= loadNode())",
-);
-code = `var loadedNode;\nasync function loadNode(modules = {}) {\n${loads.join("\n")}\n}\n${code}`;
-
-// Deno's code cache holds only what V8 compiles up front, which includes a function in parentheses.
-code = edit(
-  code,
-  /^(var \w+ = __esm)\(\{\n {2}(async )?"(.*)"\(\) \{\n([^]*?)^ {2}\}\n\}\);$/gm,
-  (whole, head, async = "", path, body) =>
-    LATER.test(path) ? whole : `${head}({ init: ${EAGER}(${async}function () {\n${body}}) });`,
-);
-
-const disposals = (text: string): number => text.match(/\busing [\w$]+ ?=/g)?.length ?? 0;
-const before = disposals(code);
-const draft = Deno.makeTempFileSync({ suffix: ".js" });
-Deno.writeTextFileSync(draft, code);
-code = edit(bundle(draft, "--no-config", "--minify"), new RegExp(EAGER, "g"), () => "");
-Deno.removeSync(draft);
-// The minifier inlines a `using` variable that is read only once, and nothing is disposed of.
-if (disposals(code) !== before) {
-  throw new Error("Minifying lost a `using`. Write it as try and finally.");
-}
-Deno.writeTextFileSync(BUNDLE, code);
+writeAtomic(BUNDLE, code);
 console.log(`Wrote dist/knack.js (${Math.round(code.length / 1024)} KB).`);
+
+async function bundle(
+  input: string,
+  plugins: Plugin[],
+  options: InputOptions = {},
+  output: OutputOptions = {},
+): Promise<string> {
+  await using build = await rolldown({
+    input,
+    // This picks the libraries' ES modules. Their CommonJS builds would need `require` at every start.
+    platform: "browser",
+    plugins: [...plugins, textImports(), fromDeno(scratch)],
+    // The source hides no import from the bundler, so one that it cannot find is a fault.
+    onLog: (level, log, report) => report(log.code === "UNRESOLVED_IMPORT" ? "error" : level, log),
+    ...options,
+  });
+  const { output: [chunk] } = await build.generate({
+    codeSplitting: false,
+    // One character beyond Latin-1 would double the size of the source in memory.
+    minify: { codegen: { asciiOnly: true } },
+    comments: false,
+    ...output,
+  });
+  return chunk.code;
+}
+
+/** Bundles once with the late modules left out, to see what is imported of them. */
+async function survey(): Promise<Uses> {
+  const options = { external: PACKS.flat(), treeshake: false };
+  const draft = await bundle(MAIN, [withoutEndpoints], options, { minify: false });
+  const uses: Uses = new Map();
+  for (const node of parseAst(draft).body) {
+    if (node.type !== "ImportDeclaration") continue;
+    const names = uses.get(node.source.value) ?? new Set();
+    for (const it of node.specifiers) {
+      if (it.type === "ImportNamespaceSpecifier") {
+        throw new Error(`Import from ${node.source.value} by name, and not with *.`);
+      }
+      names.add(
+        it.type === "ImportSpecifier" && "name" in it.imported ? it.imported.name : "default",
+      );
+    }
+    uses.set(node.source.value, names);
+  }
+  return uses;
+}
+
+/** Bundles the libraries by themselves, and has each stand for its part of the unpacked result. */
+async function addPack(ids: string[]): Promise<void> {
+  if (ids.length === 0) return;
+  const entry = ids.map((id, at) => {
+    const names = [...uses.get(id)!];
+    const imports = names.map((name) => `${name} as ${name}$${at}`);
+    const members = names.map((name) => `${name}: ${name}$${at}`);
+    return `import { ${imports} } from "${id}"; export const part${at} = { ${members} };`;
+  });
+  const script = await bundle("entry", [standIns(new Map([["entry", entry.join("\n")]]))], {
+    platform: "node",
+    // pi-tui does not say so itself, and would bring its loader of native code.
+    treeshake: { moduleSideEffects: (id) => !/pi-tui|^node:/.test(id) && undefined },
+  }, { format: "cjs", dynamicImportInCjs: false });
+  const zipped = new Blob([script]).stream().pipeThrough(new CompressionStream("gzip"));
+  const text = (await new Response(zipped).bytes()).toBase64();
+
+  const pack = `pack:${ids[0]}`;
+  const unpack = JSON.stringify(join(ROOT, "scripts/unpack.ts"));
+  // Inside a function, the text stays out of the code cache.
+  late.set(pack, `import { unpack } from ${unpack}; export default await unpack(() => "${text}");`);
+  ids.forEach((id, at) => {
+    late.set(id, `import pack from "${pack}"; ${reexport(uses.get(id)!, `pack.part${at}`)}`);
+  });
+}
+
+/** A module that gives these members of an awaited value, and is run only when it is imported. */
+function reexport(names: Set<string>, value: string): string {
+  const members = [...names].map((name) => `${name}: $${name}`);
+  const exports = [...names].map((name) => `$${name} as ${name}`);
+  return `const { ${members} } = await ${value}; export { ${exports} };`;
+}

@@ -1,8 +1,8 @@
 /** Holds the snapshots of all projects to their limits of age, number and size. */
 import { dirname, join } from "node:path";
-import { attempt, entries, stat } from "../disk/mod.ts";
+import { entries, stat } from "../disk/mod.ts";
 import type { Limits } from "./scan.ts";
-import { openLock, readHeader } from "./store.ts";
+import { openLock, readHeader, withFile } from "./store.ts";
 
 const DAY_MS = 86_400_000;
 
@@ -16,8 +16,7 @@ export function prune(own: string, limits: Limits): void {
 
   let room = limits.storeBytes;
   for (const dir of [own, ...byUse.map((it) => it.dir)]) {
-    attempt(() => {
-      using lock = openLock(dir);
+    withFile(() => openLock(dir), (lock) => {
       if (lock.tryLockSync(true)) pruneProject(dir, room, limits, dir === own);
     });
     room -= sizeOf(dir, namesIn(dir));

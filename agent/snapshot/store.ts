@@ -31,9 +31,19 @@ export function newId(): string {
   return `${Date.now()}-${crypto.randomUUID().slice(0, 8)}`;
 }
 
+/** Undefined if the file cannot be opened, or the work fails. */
+export function withFile<T>(
+  open: () => Deno.FsFile,
+  work: (file: Deno.FsFile) => T,
+): T | undefined {
+  const file = attempt(open);
+  const result = file && attempt(() => work(file));
+  file?.close();
+  return result;
+}
+
 export function readHeader(path: string): Header | undefined {
-  return attempt(() => {
-    using file = Deno.openSync(path);
+  return withFile(() => Deno.openSync(path), (file) => {
     const start = new Uint8Array(2 ** 16);
     file.readSync(start);
     const header = JSON.parse(new TextDecoder().decode(start.subarray(0, start.indexOf(0x0a))));
@@ -77,13 +87,14 @@ export class Store {
   /** A file's bytes, or undefined if the copy is missing or damaged. */
   read({ copy, size, hash }: Entry): Uint8Array | undefined {
     if (!copy) return undefined;
-    const bytes = copy.pack === IN_MEMORY ? this.#bytes[copy.at] : attempt(() => {
-      using file = Deno.openSync(join(this.dir, copy.pack));
-      file.seekSync(copy.at, Deno.SeekMode.Start);
-      const bytes = new Uint8Array(size);
-      for (let at = 0; at < size;) at += file.readSync(bytes.subarray(at)) ?? size;
-      return bytes;
-    });
+    const bytes = copy.pack === IN_MEMORY
+      ? this.#bytes[copy.at]
+      : withFile(() => Deno.openSync(join(this.dir, copy.pack)), (file) => {
+        file.seekSync(copy.at, Deno.SeekMode.Start);
+        const bytes = new Uint8Array(size);
+        for (let at = 0; at < size;) at += file.readSync(bytes.subarray(at)) ?? size;
+        return bytes;
+      });
     if (bytes && hashOf(bytes) === hash) return bytes;
     // Other copies may be damaged too, so the next snapshot starts afresh.
     for (const name of this.#names(".list")) this.#remove(name);
@@ -153,10 +164,9 @@ export class Store {
 
   /** Whether a knack is still in this turn. */
   isRunning({ running }: Turn): boolean {
-    return !!running && !!attempt(() => {
-      using pack = Deno.openSync(join(this.dir, running.pack));
-      return !pack.tryLockSync(false);
-    });
+    if (!running) return false;
+    const open = (): Deno.FsFile => Deno.openSync(join(this.dir, running.pack));
+    return !!withFile(open, (pack) => !pack.tryLockSync(false));
   }
 
   #names(ending: string): string[] {

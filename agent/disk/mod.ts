@@ -19,6 +19,7 @@ export * from "./lines.ts";
 export * from "./near.ts";
 export * from "./output.ts";
 export * from "./path.ts";
+export * from "./pin.ts";
 export * from "./places.ts";
 export * from "./program.ts";
 export * from "./store.ts";

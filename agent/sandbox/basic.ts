@@ -5,7 +5,7 @@ import { CACHE_VARIABLES, privateCaches } from "./caches.ts";
 import { POINTER_REMOVED, watchGitPointers } from "./git.ts";
 import type { Access, Enclosure, Sandbox, Site } from "./sandbox.ts";
 import { seatbeltProfile } from "./seatbelt.ts";
-import { pinned, visiblePath, zonesAt, zoningFor } from "./zones.ts";
+import { arranged, visiblePath, zonesAt, zoningFor } from "./zones.ts";
 
 export function basicSandbox(site: Site, os: string = Deno.build.os): Sandbox {
   const { places } = site;
@@ -14,7 +14,7 @@ export function basicSandbox(site: Site, os: string = Deno.build.os): Sandbox {
   function enclose(access: Access): Enclosure {
     const caches = privateCaches(site, CACHE_VARIABLES);
     const { open, closed } = zoningFor(site, access);
-    const zones = pinned({
+    const zones = arranged({
       open: [
         ...isMac ? [] : privateTmp(site, access),
         ...open,

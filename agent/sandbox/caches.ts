@@ -5,10 +5,10 @@ import type { Site } from "./sandbox.ts";
 import { folderNameFor } from "./layer.ts";
 
 /** Makes one of knack's folders for commands, or else one that lasts only for the conversation. */
-export function folderOrTemp(dir: string, { temp, warn }: Site): string {
+export function folderOrTemp(dir: string, { scratch, warn }: Site): string {
   if (attempt(() => privateDir(dir))) return dir;
   warn(`${dir} cannot be written, so what commands keep there lasts only for this conversation.`);
-  return privateDir(join(temp, `.${basename(dir)}`));
+  return privateDir(join(scratch, "folders", basename(dir)));
 }
 
 export const CACHE_VARIABLES = [

@@ -20,8 +20,8 @@ import { PrivateSkill, skillRoots } from "./private_skill.ts";
 import type { Access, Enclosure, Sandbox, Site } from "./sandbox.ts";
 import { HostSockets } from "./sockets.ts";
 import {
+  arranged,
   inOrder,
-  pinned,
   visiblePath,
   type Zone,
   zonesAt,
@@ -64,7 +64,7 @@ export class FullSandbox implements Sandbox {
     const skills = await this.#skillsFor(access);
     const caches = privateCaches(site, this.#cachesElsewhere());
     const zoning = await this.#zoning(access, skills);
-    const zones = pinned({
+    const zones = arranged({
       ...zoning,
       open: [...zoning.open, ...zonesAt(caches.folders, "write")],
     });

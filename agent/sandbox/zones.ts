@@ -102,7 +102,7 @@ export function visiblePath(path: string, zones: readonly Zone[]): string {
 }
 
 /** All zones in order. A closed one cannot be freed by moving one of its parents aside. */
-export function pinned({ open, closed }: Zoning): Zone[] {
+export function arranged({ open, closed }: Zoning): Zone[] {
   const zones = inOrder([...open, ...closed]);
   const isReallyWritable = (dir: string): boolean => {
     const zone = zoneOf(dir, zones);

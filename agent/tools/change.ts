@@ -1,10 +1,11 @@
 /** What `write_file` and `edit_file` share: a write that is exactly the one that was shown. */
-import { dirname } from "node:path";
+import { basename, dirname, join } from "node:path";
 import type { Plan } from "../core/mod.ts";
 import {
   decode,
   type Decoded,
   guessOf,
+  pinned,
   readBytes,
   realPath,
   sameBytes,
@@ -68,7 +69,8 @@ export function planChange(
       const newFolders: string[] = [];
       for (let dir = dirname(path); !stat(dir); dir = dirname(dir)) newFolders.push(dir);
       const old = stat(path);
-      writeAtomic(path, after.bytes);
+      Deno.mkdirSync(dirname(path), { recursive: true });
+      pinned(dirname(path), (folder) => writeAtomic(join(folder, basename(path)), after.bytes));
       workspace.onChange({ path, before: bytes, after: after.bytes, newFolders });
       return withNotes(
         `${bytes ? "Changed" : "Created"} ${name}.`,

@@ -7,6 +7,7 @@ import {
   isInside,
   LineReader,
   looksSecret,
+  pinned,
   projectFiles,
   realPath,
   shortPath,
@@ -85,7 +86,7 @@ class Search implements Disposable {
 
   #open(path: string): LineReader {
     this[Symbol.dispose]();
-    return this.#reader = new LineReader(path);
+    return this.#reader = pinned(path, (way) => new LineReader(way));
   }
 
   /** Leave to read a folder is no leave to read its secrets, or what its links point at. */

@@ -1,6 +1,6 @@
 import * as z from "zod";
 import { defineTool, type Plan, type Tool, type ToolResult } from "../core/mod.ts";
-import { doubtOf, LineReader, readBytes, stat } from "../disk/mod.ts";
+import { doubtOf, LineReader, pinned, readBytes, stat } from "../disk/mod.ts";
 import { paced } from "./collect.ts";
 import { type Located, locateToRead, missing, readingOf, withNotes } from "./locate.ts";
 import { Page, PAGE_LINES } from "./page.ts";
@@ -69,7 +69,7 @@ async function read(
   encoding: string | undefined,
   signal: AbortSignal,
 ): Promise<ToolResult> {
-  using reader = new LineReader(path, encoding);
+  using reader = pinned(path, (way) => new LineReader(way, encoding));
   const start = reader.start.subarray(0, 4).toHex();
   const mime = Object.entries(IMAGES).find(([, mark]) => start.startsWith(mark))?.[0];
   if (mime) return readImage(path, mime, reader.size);
@@ -95,6 +95,6 @@ async function read(
 
 function readImage(path: string, mime: string, size: number): ToolResult {
   if (size > MAX_IMAGE) throw new Error(`${path} is an image over 5 MB. Scale it down first.`);
-  const base64 = readBytes(path, MAX_IMAGE).toBase64();
+  const base64 = pinned(path, (way) => readBytes(way, MAX_IMAGE)).toBase64();
   return { text: `${path} is an image (${mime}).`, images: [{ mime, base64 }] };
 }

@@ -1,0 +1,181 @@
+// Real programs in the sandbox, and the sandbox's own commands and settings.
+import assert from "node:assert/strict";
+import { bash, newMark, printed, script, withoutOverlays } from "../sandbox/support.js";
+import { KEY, knackCommand, processesWith, test, until } from "../support/world.js";
+
+/** Debian's `daemon`. LibreOffice needs a user that the system knows. */
+const PLAIN = 1;
+
+/** Hands the world to a plain user, with a copy of Deno and of the bundle that it can reach. */
+async function asPlainUser(world) {
+  const command = knackCommand().map((word, index) => {
+    if (!word.startsWith("/")) return word;
+    const copy = `${world.root}/${index}-${word.split("/").at(-1)}`;
+    Deno.copyFileSync(word, copy);
+    return copy;
+  });
+  await world.sh(`chown -R ${PLAIN}:${PLAIN} ${world.root}; chgrp -R 2 ~/.config`);
+  Object.assign(world.env, { PATH: "/usr/bin:/bin", DENO_DIR: world.path("~/.cache/deno") });
+  return ["setpriv", `--reuid=${PLAIN}`, `--regid=${PLAIN}`, "--clear-groups", ...command];
+}
+
+async function resultsOf(world, calls, { skill, command = knackCommand(), flags = [] } = {}) {
+  const server = world.model({ [skill ?? "root"]: [...calls, "Done."] });
+  const prompt = skill ? `/${skill}` : "Go.";
+  const { code, all } = await world.spawn([...command, ...flags, "--yes", "-p", prompt]).end();
+  assert.equal(code, 0, all);
+  return server.requests.at(-1).results;
+}
+
+const isRoot = Deno.uid() === 0;
+for (const user of isRoot ? ["root", "a plain user"] : ["this user"]) {
+  const isOther = user === "a plain user";
+  const needs = ["bwrap", ...isOther ? ["$KNACK_BIN", "setpriv"] : []];
+  async function run(world, line) {
+    // A plain user's has another group, as happens after a change of machine.
+    world.write("~/.config/mine/a", "");
+    const command = isOther ? await asPlainUser(world) : undefined;
+    const [result] = await resultsOf(world, [bash(line, { timeout: 170 })], { command });
+    assert.deepEqual(Object.keys(world.snapshot("~/.config")), ["mine/a"]);
+    return result;
+  }
+
+  test(`as ${user}, LibreOffice makes a PDF`, async (world) => {
+    world.write("a.csv", "a,b\n1,2\n");
+    const result = await run(world, "soffice --headless --convert-to pdf a.csv");
+    assert.match(world.read("a.pdf") ?? result, /^%PDF/);
+  }, [...needs, "soffice"]);
+
+  test(`as ${user}, Chromium takes a screenshot`, async (world) => {
+    world.write("a.html", "<h1>Hello</h1>");
+    const flag = user === "root" ? "--no-sandbox" : "";
+    const result = await run(world, `chromium --headless ${flag} --screenshot=a.png a.html`);
+    assert.match(world.read("a.png") ?? result, /^.PNG/);
+  }, [...needs, "chromium"]);
+
+  test(`as ${user}, tar unpacks another user's files`, async (world) => {
+    await world.sh("echo x > a; tar --owner=502 --group=20 -cf a.tar a; rm a");
+    assert.equal(
+      await run(world, "tar -xf a.tar && mkdir ~/.config/mine/b && cat a"),
+      "x\nexit code 0",
+    );
+  }, needs);
+}
+
+for (const flags of [[], ["--no-sandbox"]]) {
+  test(
+    `after kill -9 of knack ${flags}, no job is left, and the layer still works`,
+    async (world) => {
+      const mark = newMark();
+      world.env.TMPDIR = world.path("../temp");
+      Deno.mkdirSync(world.env.TMPDIR);
+      world.model([bash(`setsid sleep ${mark} &`, { network: true }), bash(`sleep ${mark}`)]);
+      const knack = world.start([...flags, "--yes", "-p", "Go."]);
+      knack.end();
+      await until(() => processesWith(`sleep ${mark}`).length === 2);
+      await knack.close();
+      await until(() => processesWith(mark).length === 0);
+
+      assert.deepEqual(await resultsOf(world, [bash("mkdir ~/.tool")]), ["exit code 0"]);
+    },
+    ["bwrap"],
+  );
+}
+
+test("/jobs lists the jobs and ends one", async (world) => {
+  const mark = newMark();
+  world.model([bash(`sleep ${mark} &`), "Started."]);
+  const knack = world.start(["--yes"]);
+  await knack.type("Go.\n");
+  await knack.see("Started.");
+  await knack.type("/jobs\n");
+  await knack.see(`sleep ${mark}`);
+  await knack.type(`/jobs kill ${/pid (\d+)/.exec(world.server.requests.at(-1).last)[1]}\n`);
+  await until(() => processesWith(`sleep ${mark}`).length === 0);
+  assert.equal((await knack.end()).code, 0);
+}, ["bwrap"]);
+
+test(
+  "skillEnv passes a key to its skill alone, and not to a project's skill of that name",
+  async (world) => {
+    const files = {
+      "a.py": 'import os; print(os.environ["OPENAI_API_KEY"][-5:], os.environ["OTHER"])',
+    };
+    for (const name of ["job", "other"]) {
+      world.skill(name, {
+        dir: `~/.agents/skills/${name}`,
+        files,
+      });
+    }
+    world.env.OTHER = "other";
+    world.write("~/.config/knack/config.json", { skillEnv: { job: ["OPENAI_API_KEY", "OTHER"] } });
+    const run = async (skill) => (await resultsOf(world, [script("a.py")], { skill }))[0];
+    assert.equal(printed(await run("job")), `${KEY.slice(-5)} other`);
+    assert.match(
+      await run("other"),
+      /KeyError[^]*withholds OPENAI_API_KEY, OTHER.*"skillEnv": \{"other":/,
+    );
+    assert.deepEqual(await resultsOf(world, [bash("echo $OPENAI_API_KEY$OTHER")]), ["exit code 0"]);
+
+    const dir = world.skill("job", { files });
+    assert.ok((await run("job")).includes(`"skillEnv": {"${dir}":`));
+    world.write("~/.config/knack/config.json", { skillEnv: { [dir]: ["OPENAI_API_KEY"] } });
+    assert.equal(printed(await run("job")), `${KEY.slice(-5)} other`);
+  },
+  ["python3"],
+);
+
+test("a placeholder key takes no other variable with it", async (world) => {
+  const server = world.model([bash("echo $MODELS $OPENAI_API_KEY"), "Done."]);
+  await world.knack(["--yes", "-p", "Go."], "", {
+    env: { OPENAI_API_KEY: "lmstudio", MODELS: "/opt/lmstudio" },
+  });
+  assert.deepEqual(server.requests.at(-1).results, ["/opt/lmstudio\nexit code 0"]);
+});
+
+test("with the sandbox required, nothing runs unconfined", async (world) => {
+  world.write("~/.config/knack/config.json", { sandbox: "required" });
+  const results = [
+    ...await resultsOf(world, [bash("touch ran")], { flags: ["--no-sandbox"] }),
+    ...await resultsOf(world, [bash("touch ran", { unsandboxed: true })]),
+  ];
+  for (const result of results) assert.match(result, /^Refused: .*"sandbox": "required"/);
+  assert.equal(world.read("ran"), undefined);
+});
+
+test("doctor names the level of the sandbox, and why it is not the full one", async (world) => {
+  const check = async () =>
+    JSON.parse((await world.knack(["doctor", "--json"])).stdout).checks.find(({ name }) =>
+      name === "sandbox"
+    );
+  assert.match((await check()).found, /^full: /);
+  withoutOverlays(world);
+  const { found, fix } = await check();
+  assert.match(found, /^basic, .*unknown filesystem type/);
+  assert.match(fix, /AppArmor.*apparmor_restrict_unprivileged_userns=0/);
+}, ["bwrap"]);
+
+test(
+  "knack clean shows the layers and removes them after a yes, unless one is in use",
+  async (world) => {
+    world.write("~/.tool/real", "the user's");
+    world.model([
+      bash("cd ~/.tool; head -c 3000000 /dev/zero > big; ln -s ~/.tool link; chmod 500 ."),
+      "Made.",
+    ]);
+    const running = world.start(["--yes"]);
+    await running.type("Go.\n");
+    await running.see("Made.");
+    assert.match((await world.knack(["clean", "--yes"])).stdout, /3\.0 MB .*project .*in use/);
+    await running.end();
+
+    const declined = await world.knack(["clean"], "n\n");
+    assert.deepEqual([declined.code, /3\.0 MB/.test(declined.stdout)], [1, true]);
+    assert.match((await world.knack(["clean"], "y\n")).stdout, /Removed 1 layer/);
+    assert.deepEqual(await resultsOf(world, [bash("ls ~/.tool")]), ["real\nexit code 0"]);
+
+    world.model(["A prompt."]);
+    assert.match((await world.knack(["clean", "up", "the", "readme"])).stdout, /A prompt/);
+  },
+  ["bwrap"],
+);

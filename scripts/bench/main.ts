@@ -1,17 +1,22 @@
 /**
  * Measures the bundle against its targets. docs/performance.md gives the method.
- * Usage: deno task bench [--corpus FILE] [--tuning] [--rounds N]
+ * Usage: deno task bench [start] [step] [search] [snapshot] [--skills DIR] [--against BUNDLE]
+ * [--tuning] [--rounds N]
  */
+import { resolve } from "node:path";
 import { parseArgs } from "node:util";
-import { attempt } from "../../agent/disk/mod.ts";
-import { ROOT } from "../run.ts";
+import { BUNDLE, ROOT } from "../run.ts";
 import { type Arrival, median, Rig, type Run } from "./rig.ts";
-import { missedRequests } from "./search.ts";
+import { score } from "./search.ts";
+import { generated, publicSkills, repeated, type Sample } from "./skills.ts";
+import { snapshotCost } from "./snapshot.ts";
 
-const { values: flags } = parseArgs({
+const { values: flags, positionals: asked } = parseArgs({
   args: Deno.args,
+  allowPositionals: true,
   options: {
-    corpus: { type: "string", default: `${ROOT}../shared/corpus/frontmatter.jsonl` },
+    skills: { type: "string" },
+    against: { type: "string" },
     tuning: { type: "boolean" },
     rounds: { type: "string", default: "15" },
   },
@@ -21,132 +26,137 @@ const STEPS = 500;
 /** How many steps at each end of the long run give its medians. */
 const EDGE = 40;
 const PROMPT = "Summarise the quarterly invoice report";
-const WORDS =
-  `invoice report chart deploy review schema backup audit translate summarise migrate forecast
-  customer ticket release pipeline contract image video budget roster survey network cluster`.split(
-    /\s+/,
-  );
+const ROUNDS = Number(flags.rounds);
 
-function skills(count: number): [string, string][] {
-  return Array.from({ length: count }, (_, index) => {
-    const words = Array.from(
-      { length: 40 },
-      (_, at) => at % 8 ? WORDS[(index * (at + 1) + at * at) % WORDS.length] : `topic${index + at}`,
-    );
-    const description = `Use when ${words.join(" ")}`.slice(0, 199).padEnd(199, "s").replace(
-      / $/,
-      "s",
-    );
-    return [
-      `skill-${index}`,
-      `---\nname: skill-${index}\ndescription: ${description}.\n---\n\n${
-        "Do the step.\n".repeat(150)
-      }`,
-    ];
-  });
+const given = (path: string): string => resolve(Deno.env.get("INIT_CWD") ?? ".", path);
+const checkouts = flags.skills && given(flags.skills);
+const real = checkouts ? publicSkills(checkouts) : [];
+const rig = new Rig();
+
+function library(count: number): Sample[] {
+  if (!checkouts) return generated(count);
+  return count <= real.length ? real.slice(0, count) : repeated(checkouts, real, count);
 }
 
-function row(
-  figure: string,
-  value: number,
-  target: number,
-  unit: string,
-  detail = "",
-  atLeast = false,
-): void {
-  const verdict = (atLeast ? value >= target : value <= target) ? "met" : "MISSED";
-  const measured = `${
-    Number.isInteger(value) ? value : value.toFixed(unit === "x" ? 2 : 0)
-  }${unit}`;
-  console.log(
-    `| ${figure} | ${measured}${detail && ` (${detail})`} | ${
-      atLeast ? "≥" : "≤"
-    } ${target}${unit} | ${verdict} |`,
-  );
+const projects = new Map<number, string>();
+function projectWith(count: number): string {
+  if (!projects.has(count)) projects.set(count, rig.project(`${count}`, library(count)));
+  return projects.get(count)!;
 }
 
-using rig = new Rig();
-const sizes = [[0, NaN], [50, 5], [1000, 8], [10_000, 40]].map(([count, target]) => ({
-  count,
-  target,
-  project: rig.project(`${count}`, skills(count)),
-  runs: [] as Run[],
-}));
-const empties: number[] = [];
-const versions: number[] = [];
-// Round 0 fills Deno's code cache and the file cache, and is not counted.
-for (let round = 0; round <= Number(flags.rounds); round++) {
-  for (const size of sizes) {
-    const [empty, version, run] = [
-      await rig.empty(),
-      await rig.version(),
-      await rig.turn(size.project, PROMPT),
-    ];
-    if (round === 0) continue;
-    empties.push(empty);
-    versions.push(version);
-    size.runs.push(run);
+function row(figure: string, measured: string, target = "", isMet?: boolean): void {
+  const verdict = isMet === undefined ? "" : isMet ? "met" : "MISSED";
+  console.log(`| ${figure} | ${measured} | ${target} | ${verdict} |`);
+}
+
+function atMost(figure: string, value: number, target: number, unit: string): void {
+  row(figure, `${Math.round(value)} ${unit}`, `at most ${target} ${unit}`, value <= target);
+}
+
+function timed(figure: string, ms: number, empties: number[], target?: number): void {
+  const times = ms / median(empties);
+  const measured = `${times.toFixed(2)}x (${ms.toFixed(1)} of ${median(empties).toFixed(1)} ms)`;
+  row(figure, measured, target ? `at most ${target}x` : "", target ? times <= target : undefined);
+}
+
+async function start(): Promise<void> {
+  const sizes = [[0, undefined], [50, 4.5], [1000, 7], [10_000, 25]].map(([count, target]) => ({
+    count: count!,
+    target,
+    project: projectWith(count!),
+    runs: [] as Run[],
+  }));
+  const [empties, versions, colds]: number[][] = [[], [], []];
+  // The first rounds fill Deno's code cache, the file cache and knack's own, and are not counted.
+  for (let round = -2; round < ROUNDS; round++) {
+    for (const { project, runs } of sizes) {
+      const [empty, version] = [await rig.empty(), await rig.version()];
+      const run = await rig.turn(project, PROMPT);
+      if (round < 0) continue;
+      empties.push(empty);
+      versions.push(version);
+      runs.push(run);
+    }
+  }
+  for (let round = 0; round < 5; round++) {
+    rig.forgetCatalogs();
+    colds.push((await rig.turn(sizes[2].project, PROMPT)).arrivals[0].wait);
+  }
+
+  timed("`--version`", median(versions), empties, 2);
+  for (const { count, target, runs } of sizes) {
+    const waits = runs.map((run) => run.arrivals[0].wait);
+    timed(`first request, ${count} skills`, median(waits), empties, target);
+  }
+  timed("first request, 1000 skills, cold", median(colds), empties);
+  atMost("peak memory, 1000 skills", median(sizes[2].runs.map((run) => run.peakMiB)), 90, "MiB");
+  const bytes = sizes.map(({ runs }) => runs[0].arrivals[0].bytes);
+  atMost("first request, bundled skills only", bytes[0], 5500, "bytes");
+  atMost("first request, 1000 skills", bytes[2], 25_000, "bytes");
+}
+
+/** A step in each bundle, in turns, so that both meet the same machine. */
+async function step(): Promise<void> {
+  const calls = Array.from({ length: STEPS }, (_, at) => ({
+    name: "bash",
+    input: { command: `echo ${at}` },
+  }));
+  const bundles = [BUNDLE, ...flags.against ? [given(flags.against)] : []];
+  const runs = bundles.map((): Arrival[][] => []);
+  const empties: number[] = [];
+  for (let round = 0; round < 3; round++) {
+    for (const [index, bundle] of bundles.entries()) {
+      runs[index].push(
+        (await rig.turn(projectWith(1000), PROMPT, calls, bundle)).arrivals.slice(1),
+      );
+      for (let i = 0; i < ROUNDS; i++) empties.push(await rig.empty());
+    }
+  }
+  for (const [index, turns] of runs.entries()) {
+    const waitOf = (from: number, to?: number): number =>
+      median(turns.flatMap((arrivals) => arrivals.slice(from, to)).map(({ wait }) => wait));
+    const whose = index ? ", in the other bundle" : "";
+    timed(`sandboxed step${whose}`, waitOf(0, EDGE), empties, 0.6);
+    timed(`the same near step ${STEPS}${whose}`, waitOf(-EDGE), empties);
+    timed(`a conversation's first command${whose}`, waitOf(0, 1), empties);
   }
 }
 
-const baseline = median(empties);
-const timed = (figure: string, ms: number, target: number): void =>
-  row(figure, ms / baseline, target, "x", `${ms.toFixed(1)} ms`);
-console.log(
-  `An empty Deno start takes ${
-    baseline.toFixed(1)
-  } ms.\n\n| figure | measured | target | |\n|---|---|---|---|`,
-);
-timed("`--version`", median(versions), 2);
-for (const { count, target, runs } of sizes.slice(1)) {
-  timed(
-    `first request, ${count} skills`,
-    median(runs.map((run) => run.arrivals[0].wait)),
-    target,
-  );
+async function search(): Promise<void> {
+  if (!checkouts) return row("search", "not measured: give public skills with --skills");
+  for (const [set, figure] of [["", "right skill named"], ["_long", "all of several named"]]) {
+    const file = `${ROOT}scripts/data/requests${set}${flags.tuning ? "_tuning" : ""}.json`;
+    const requests = JSON.parse(Deno.readTextFileSync(file));
+    const { described, missed, largest } = await score(
+      rig,
+      projectWith(real.length),
+      real,
+      requests,
+    );
+    const found = requests.length - missed.length;
+    row(
+      `${figure}, of ${real.length} skills`,
+      `${found} of ${requests.length} (${described} with descriptions; up to ${largest} bytes)`,
+      "at least 90%",
+      found >= 0.9 * requests.length,
+    );
+    if (flags.tuning) console.error(missed.join("\n"));
+  }
 }
 
-const long = async (name: string, input: (step: number) => object): Promise<Arrival[]> =>
-  (await rig.turn(
-    sizes[2].project,
-    PROMPT,
-    Array.from({ length: STEPS }, (_, step) => ({ name, input: input(step) })),
-  )).arrivals.slice(1);
-const ends = (arrivals: Arrival[]): number[] =>
-  [arrivals.slice(0, EDGE), arrivals.slice(-EDGE)].map((some) => median(some.map((it) => it.wait)));
-const [early, late] = ends(await long("bash", (step) => ({ command: `echo ${step}` })));
-// A call of an unknown argument does no work, so its growth is that of the request alone.
-const [idleEarly, idleLate] = ends(await long("bash", (step) => ({ nothing: step })));
-timed("sandboxed `bash` step, 1000 skills", early, 0.6);
-const span = (from: number, to: number): string => `${from.toFixed(1)} to ${to.toFixed(1)} ms`;
-console.log(
-  `| from the first steps to step ${STEPS} | ${span(early, late)} | a step that runs nothing: ${
-    span(idleEarly, idleLate)
-  } | |`,
-);
+async function snapshot(): Promise<void> {
+  for (const files of [1000, 50_000]) {
+    const { first, later, restarted, writeOnly } = await snapshotCost(files);
+    const costs = [first, later, restarted, writeOnly].map(Math.round).join(" / ");
+    row(`snapshots, ${files} files: first / later / restarted / write only`, `${costs} ms of CPU`);
+  }
+}
 
-row("peak memory, 1000 skills", median(sizes[2].runs.map((run) => run.peakMiB)), 110, " MiB");
-row("first request, bundled skills only", sizes[0].runs[0].arrivals[0].bytes, 5500, " B");
-row(
-  "first request, largest of the above",
-  Math.max(...sizes.map(({ runs }) => runs[0].arrivals[0].bytes)),
-  40_000,
-  " B",
-);
-
-const corpus = attempt(() => Deno.readTextFileSync(flags.corpus));
-if (corpus) {
-  const requests = JSON.parse(
-    Deno.readTextFileSync(`${ROOT}scripts/data/requests${flags.tuning ? "_tuning" : ""}.json`),
-  );
-  const { skills, described, missed } = await missedRequests(rig, corpus, requests);
-  row(
-    `right skill named, of ${skills}`,
-    100 - 100 * missed.length / requests.length,
-    90,
-    "%",
-    `${requests.length} requests, ${described} with its description`,
-    true,
-  );
-  if (flags.tuning) console.log(`\nMissed:\n${missed.join("\n")}`);
-} else console.log("\nSearch was not measured: give a corpus with --corpus.");
+try {
+  console.log("| figure | measured | target | |\n|---|---|---|---|");
+  for (const [name, measure] of Object.entries({ start, step, search, snapshot })) {
+    if (asked.length === 0 || asked.includes(name)) await measure();
+  }
+} finally {
+  rig.close();
+}

@@ -1,6 +1,8 @@
 /** Runs the bundle against a loopback model, and notes when each request arrives. */
 import { join } from "node:path";
+import { removeTree } from "../../agent/disk/mod.ts";
 import { BUNDLE, RUN_FLAGS } from "../run.ts";
+import type { Sample } from "./skills.ts";
 
 export interface Arrival {
   /** Milliseconds since the program was started, or since the last reply. */
@@ -32,15 +34,15 @@ export class Rig {
     Deno.writeTextFileSync(join(this.#root, "empty.js"), "");
   }
 
-  /** A project with these SKILL.md texts. */
-  project(name: string, skills: [folder: string, text: string][]): string {
+  project(name: string, skills: Sample[]): string {
     const dir = join(this.#root, name);
     Deno.mkdirSync(dir);
-    for (const [folder, text] of skills) {
-      Deno.mkdirSync(join(dir, ".agents/skills", folder), { recursive: true });
-      Deno.writeTextFileSync(join(dir, ".agents/skills", folder, "SKILL.md"), text);
-    }
+    for (const { folder, install } of skills) install(join(dir, ".agents/skills", folder));
     return dir;
+  }
+
+  forgetCatalogs(): void {
+    removeTree(join(this.#env.HOME, ".cache/knack/catalogs"));
   }
 
   empty(): Promise<number> {
@@ -56,6 +58,7 @@ export class Rig {
     project: string,
     prompt: string,
     calls: { name: string; input: object }[] = [],
+    bundle = BUNDLE,
   ): Promise<Run> {
     const run: Run = { arrivals: [], peakMiB: NaN };
     let since = 0;
@@ -95,7 +98,7 @@ export class Rig {
     const url = `http://127.0.0.1:${server.addr.port}`;
     since = performance.now();
     const child = this.#start(
-      [BUNDLE, "--base-url", url, "--model", "bench", "--yes", "--max-steps", "1000", "-p", prompt],
+      [bundle, "--base-url", url, "--model", "bench", "--yes", "--max-steps", "1000", "-p", prompt],
       project,
       url,
     );
@@ -107,8 +110,8 @@ export class Rig {
     return run;
   }
 
-  [Symbol.dispose](): void {
-    Deno.removeSync(this.#root, { recursive: true });
+  close(): void {
+    removeTree(this.#root);
   }
 
   #start(args: string[], cwd = this.#root, ollama = ""): Deno.ChildProcess {

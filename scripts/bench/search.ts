@@ -1,51 +1,55 @@
-/** How often the right skill is named in the first request, among the skills of a corpus. */
-import { basename, dirname } from "node:path";
+/** How often the first request names the skills that a user's message needs. */
+import { join } from "node:path";
+import { readText } from "../../agent/disk/mod.ts";
 import { parseFrontmatter, textOf } from "../../agent/skill/mod.ts";
 import type { Rig } from "./rig.ts";
+import type { Sample } from "./skills.ts";
 
-interface Entry {
-  repo: string;
-  path: string;
-  frontmatter: string;
-}
-
-export interface Labelled {
-  request: string;
+interface Label {
   repo: string;
   path: string;
 }
 
-/** @param corpus JSON lines of `repo`, `path` and `frontmatter`. */
-export async function missedRequests(
+export type Labelled = { request: string } & (Label | { skills: Label[] });
+
+export interface Score {
+  /** Requests whose skills all come with their description. */
+  described: number;
+  missed: string[];
+  largest: number;
+}
+
+export async function score(
   rig: Rig,
-  corpus: string,
+  project: string,
+  samples: Sample[],
   requests: Labelled[],
-): Promise<{ skills: number; described: number; missed: string[] }> {
-  const entries: Entry[] = corpus.trim().split("\n").map((line) => JSON.parse(line));
-  const folders = new Map<string, Entry>();
-  for (const entry of entries) {
-    const folder = basename(dirname(entry.path)).replace(/^\.$/, "skill");
-    folders.set(folders.has(folder) ? `${folder}-${folders.size}` : folder, entry);
+): Promise<Score> {
+  function nameOf({ repo, path }: Label): string {
+    const end = `${repo.split("/")[1]}/${path}`;
+    const sample = samples.find(({ origin }) => origin.endsWith(end));
+    if (!sample) throw new Error(`${path} of ${repo} is not among the skills.`);
+    const text = readText(join(project, ".agents/skills", sample.folder, "SKILL.md"));
+    const name = textOf(parseFrontmatter(text).fields?.get("name"));
+    return /^\S+$/.test(name) ? name : sample.folder;
   }
-  const project = rig.project(
-    "corpus",
-    [...folders].map(([folder, { frontmatter }]) => [folder, `${frontmatter}\nThe body.\n`]),
-  );
 
-  const missed: string[] = [];
-  let described = 0;
-  for (const { request, repo, path } of requests) {
-    const [folder, entry] = [...folders].find(([, it]) => it.repo === repo && it.path === path)!;
-    const names = [textOf(parseFrontmatter(entry.frontmatter).fields?.get("name")), folder];
-    const { tools, messages } = JSON.parse((await rig.turn(project, request)).arrivals[0].body!);
-    const note = messages.at(-1).content;
+  const result: Score = { described: 0, missed: [], largest: 0 };
+  for (const labelled of requests) {
+    const [{ body, bytes }] = (await rig.turn(project, labelled.request)).arrivals;
+    const { tools, messages } = JSON.parse(body!);
+    const note = messages.at(-1).content.slice(labelled.request.length);
     const isDescribed = (name: string): boolean =>
       tools.some((tool: { function: { name: string } }) => tool.function.name === name) ||
       note.includes(`\n- ${name}: `);
     const isListed = (name: string): boolean =>
       new RegExp(`\\nLess likely:(.*,)? ${RegExp.escape(name)}(,|$)`).test(note);
-    if (names.some(isDescribed)) described++;
-    else if (!names.some(isListed)) missed.push(`${names[0]}: ${request}`);
+    const bare = ("skills" in labelled ? labelled.skills : [labelled]).map(nameOf)
+      .filter((name) => !isDescribed(name));
+    const absent = bare.filter((name) => !isListed(name));
+    if (bare.length === 0) result.described++;
+    if (absent.length > 0) result.missed.push(`${absent.join(", ")}: ${labelled.request}`);
+    result.largest = Math.max(result.largest, bytes);
   }
-  return { skills: entries.length, described, missed };
+  return result;
 }

@@ -1,0 +1,80 @@
+/** The skills to measure on: public ones from a folder of checkouts, or generated ones of their size. */
+import { basename, dirname, join } from "node:path";
+import { allFiles } from "../../agent/disk/mod.ts";
+
+export interface Sample {
+  folder: string;
+  /** Where its SKILL.md lies under the folder of checkouts. */
+  origin: string;
+  /** Makes the skill in this folder. */
+  install(dir: string): void;
+}
+
+/** A whole skill each, in an order that mixes the repositories. */
+export function publicSkills(root: string): Sample[] {
+  const folders = new Set<string>();
+  const samples = [...allFiles(root)].filter((name) => basename(name) === "SKILL.md").map(
+    (origin): Sample => {
+      const name = basename(dirname(origin));
+      const folder = folders.has(name) ? `${name}-${folders.size}` : name;
+      folders.add(folder);
+      return { folder, origin, install: (dir) => copy(join(root, dirname(origin)), dir) };
+    },
+  );
+  const place = (index: number): number => (index * 0.6180339887) % 1;
+  return [...samples.keys()].sort((a, b) => place(a) - place(b)).map((index) => samples[index]);
+}
+
+function copy(from: string, to: string): void {
+  for (const name of allFiles(from)) {
+    Deno.mkdirSync(dirname(join(to, name)), { recursive: true });
+    Deno.copyFileSync(join(from, name), join(to, name));
+  }
+}
+
+/** Public skills' SKILL.md again and again under new names, for a library larger than all of them. */
+export function repeated(root: string, samples: Sample[], count: number): Sample[] {
+  return Array.from({ length: count }, (_, index) => {
+    const { folder, origin } = samples[index % samples.length];
+    const name = `${folder}-${index}`;
+    const text = (): string =>
+      Deno.readTextFileSync(join(root, origin)).replace(/^name:.*/m, `name: ${name}`);
+    return { folder: name, origin, install: (dir) => writeSkill(dir, text()) };
+  });
+}
+
+function writeSkill(dir: string, text: string): void {
+  Deno.mkdirSync(dir, { recursive: true });
+  Deno.writeTextFileSync(join(dir, "SKILL.md"), text);
+}
+
+const WORDS =
+  `invoice report chart deploy review schema backup audit translate summarise migrate forecast
+  customer ticket release pipeline contract image video budget roster survey network cluster`
+    .split(/\s+/);
+
+/** As in public skills, most have plain fields, and some need a YAML parser. */
+const FRONTMATTERS = [
+  (text: string) => `description: ${text}`,
+  (text: string) => `description: '${text}'\nlicense: MIT`,
+  (text: string) => `description: ${text}\nmetadata:\n  author: someone\n  version: "1.0"`,
+  (text: string) => `description: >\n  ${text}\nallowed-tools:\n  - Read\n  - Bash(git:*)`,
+  (text: string) => `description: "${text}"`,
+];
+
+/** Descriptions of about 300 characters, and bodies of 2 to 16 KB. */
+export function generated(count: number): Sample[] {
+  return Array.from({ length: count }, (_, index) => {
+    const prose = (length: number): string =>
+      Array.from(
+        { length },
+        (_, at) =>
+          at % 3 ? `topic${(index * 7 + at * at) % 5000}` : WORDS[(index * at) % 97] ?? "the",
+      ).join(" ");
+    const folder = `skill-${index}`;
+    const front = FRONTMATTERS[index % FRONTMATTERS.length](`Use when ${prose(20 + index % 35)}.`);
+    const body = `## A step\n\n${prose(220)}.\n\n`.repeat(1 + index % 8);
+    const text = `---\nname: ${folder}\n${front}\n---\n\n${body}`;
+    return { folder, origin: "", install: (dir) => writeSkill(dir, text) };
+  });
+}

@@ -1,4 +1,3 @@
-import { closeSync, openSync } from "node:fs";
 import { realPath } from "./path.ts";
 
 /** Linux's flag to open a place without reading it, so that a pipe cannot block. */
@@ -12,6 +11,8 @@ const O_PATH = 0o10000000;
  * @param work Gets another path to the same place, which holds until it returns.
  */
 export function pinned<T>(path: string, work: (way: string) => T): T {
+  // Only this module tells a descriptor's number. An import would load it at every start.
+  const { closeSync, openSync } = process.getBuiltinModule("node:fs");
   const fd = Deno.build.os === "linux" ? openSync(path, O_PATH) : undefined;
   const way = fd === undefined ? path : `/proc/self/fd/${fd}`;
   try {

@@ -21,18 +21,30 @@ const MISSING_MODULE =
 const NOT_EXECUTABLE = 126;
 const MAX_LISTED_JOBS = 8;
 
-const CURES =
-  "open: [PATH] to write there, or network: true; unsandboxed: true only if neither will do.";
-const LIMITS =
-  "writes outside the project and $TMPDIR, the network, credentials, git's config and hooks, and the host's sockets";
+type Cause = "network" | "wall" | "temp";
 
-const HINTS = {
-  network:
-    "The sandbox is the likely cause: it has no network but its own loopback. To ask for it, call again with network: true.",
-  wall: `The sandbox is the likely cause: it withholds ${LIMITS}. Call again with ${CURES}`,
-  temp: "The sandbox has a /tmp of its own. Keep files that commands need in the project.",
-  unknown: `The sandbox withholds ${LIMITS}. If that is the cause, call again with ${CURES}`,
-};
+/** What the sandbox withholds and how to ask for it, from the narrowest cure to the widest. */
+function limitsOf({ network }: Finished): [limits: string, cures: string] {
+  return [
+    `writes outside the project and $TMPDIR, ${
+      network ? "" : "the network, "
+    }credentials, git's config and hooks, and the host's sockets`,
+    `open: [PATH] to write there${
+      network ? "" : ", or network: true"
+    }; unsandboxed: true only as a last resort`,
+  ];
+}
+
+function hint(cause: Cause | "unknown", finished: Finished): string {
+  const [limits, cures] = limitsOf(finished);
+  return {
+    network:
+      "The sandbox is the likely cause: it has no network but its own loopback. To ask for it, call again with network: true.",
+    wall: `The sandbox is the likely cause: it withholds ${limits}. Call again with ${cures}.`,
+    temp: "The sandbox has a /tmp of its own. Keep files that commands need in the project.",
+    unknown: `The sandbox withholds ${limits}. If that is the cause, call again with ${cures}.`,
+  }[cause];
+}
 
 export function hasFailed({ code, timedOut }: Ended): boolean {
   return code !== 0 || !!timedOut;
@@ -55,8 +67,8 @@ export function report(finished: Finished, isFirstFailure = false): ToolResult {
     module &&
     `The module ${module} is not installed. Install it, with network: true, or tell the user.`,
     ...notes,
-    cause && HINTS[cause],
-    isFirstFailure && mayBeSandbox && HINTS.unknown,
+    cause && hint(cause, finished),
+    isFirstFailure && mayBeSandbox && hint("unknown", finished),
     jobs.length > 0 && stillRunning(jobs),
   ];
   return { text: lines.filter(Boolean).join("\n"), failed: hasFailed(finished) };
@@ -66,7 +78,7 @@ export function report(finished: Finished, isFirstFailure = false): ToolResult {
 export function likelyCause(
   { sandboxed, network, code }: Finished,
   output: string,
-): Exclude<keyof typeof HINTS, "unknown"> | undefined {
+): Cause | undefined {
   if (!sandboxed || code === NOT_EXECUTABLE) return undefined;
   if (!network && NEEDS_NETWORK.test(output)) return "network";
   if (HIT_A_WALL.test(output)) return "wall";

@@ -16,11 +16,9 @@ import {
   inheritedEnv,
   type Keys,
   type Listener,
-  PYTHON_HOOK,
   Scratch,
   selfCommand,
   type SkillHome,
-  skillVariables,
   WATCH_HELPER,
   writeHelpers,
 } from "../exec/mod.ts";
@@ -39,6 +37,7 @@ import { analyse } from "../shell/mod.ts";
 import { adviceOn } from "./advice.ts";
 import { copyMended } from "./mend.ts";
 import { type Resolved, resolveLine } from "./resolve.ts";
+import { type Additions, forGlobalPackages, forSkills } from "./variables.ts";
 
 const DEFAULT_SECONDS = 120;
 const MAX_STAND_INS = 80;
@@ -180,7 +179,7 @@ export class Runner {
     const { borrowed, resolved, effect } = job;
     const skill = job.skill && { ...job.skill, data: folderOrTemp(job.skill.data, this.#site) };
     const { open = [], network } = effect;
-    const { env, withheld } = this.#variables({ ...job, skill });
+    const { env, path, withheld } = this.#variables({ ...job, skill }, sandbox);
     const failedMark = join(this.temp, `.failed-${crypto.randomUUID()}`);
     const { copy, standIns } = this.#mend(resolved, sandbox);
     const watcher = onCommand && [WATCH_HELPER, failedMark];
@@ -189,7 +188,7 @@ export class Runner {
     const ended = await this.#executor.run({
       line: resolved.start({ copy, watcher, pythonOf: (dir) => this.#pythonOf(dir, sandbox) }),
       env,
-      morePath: skill?.pluginRoot ? [join(skill.pluginRoot, "bin")] : [],
+      morePath: path,
       sandbox,
       access: { network, open, skill, borrowed, readOnly: resolved.lent, standIns },
       stdin: job.stdin,
@@ -214,25 +213,15 @@ export class Runner {
     return finished;
   }
 
-  #variables(
-    { skill, borrowed = [], resolved }: Planned,
-  ): { env: Record<string, string>; withheld: string[] } {
-    const { project } = this.#options.places;
-    const { given, withheld } = inheritedEnv(this.#options.env, this.#options, skill);
-    const env = { ...given, TMPDIR: this.temp, PWD: project, CLAUDE_PROJECT_DIR: project };
-    const dirs = [...skill ? [skill.dir] : [], ...borrowed];
-    if (dirs.length === 0) return { env, withheld };
-
-    // Code that the agent writes finds the skills' modules, and the packages installed for them.
-    const list = (...paths: (string | undefined)[]): string => paths.filter(Boolean).join(":");
-    const forSkills = {
-      ...resolved.env,
-      ...skill && skillVariables(skill),
-      KNACK_SKILL_DIRS: list(...dirs),
-      PYTHONPATH: list(join(this.scratch, PYTHON_HOOK), resolved.env.PYTHONPATH, given.PYTHONPATH),
-      NODE_PATH: list(given.NODE_PATH, ...dirs.map((dir) => join(dir, "node_modules"))),
-    };
-    return { env: { ...env, ...forSkills }, withheld };
+  #variables(job: Planned, sandbox?: Sandbox): Additions & { withheld: string[] } {
+    const { project, home } = this.#options.places;
+    const { given, withheld } = inheritedEnv(this.#options.env, this.#options, job.skill);
+    const skills = forSkills(job, job.resolved, given, this.scratch);
+    const own = { TMPDIR: this.temp, PWD: project, CLAUDE_PROJECT_DIR: project };
+    const env = { ...given, ...own, ...skills.env };
+    if (sandbox?.level !== "full") return { env, path: skills.path, withheld };
+    const global = forGlobalPackages(job.resolved, env, home, this.layer);
+    return { env: { ...env, ...global.env }, path: [...skills.path, ...global.path], withheld };
   }
 
   /** Mended scripts stand in for the real ones where the sandbox can do that, and else run from a copy. */

@@ -31,14 +31,14 @@ const isRoot = Deno.uid() === 0;
 for (const user of isRoot ? ["root", "a plain user"] : ["this user"]) {
   const isOther = user === "a plain user";
   const needs = ["bwrap", ...isOther ? ["$KNACK_BIN", "setpriv"] : []];
-  async function run(world, line) {
+  const run = async (world, line) => {
     // A plain user's has another group, as happens after a change of machine.
     world.write("~/.config/mine/a", "");
     const command = isOther ? await asPlainUser(world) : undefined;
     const [result] = await resultsOf(world, [bash(line, { timeout: 170 })], { command });
     assert.deepEqual(Object.keys(world.snapshot("~/.config")), ["mine/a"]);
     return result;
-  }
+  };
 
   test(`as ${user}, LibreOffice makes a PDF`, async (world) => {
     world.write("a.csv", "a,b\n1,2\n");

@@ -196,6 +196,15 @@ test("a skill installs its packages once, for its scripts and for read_file", as
   assert.deepEqual(world.snapshot(dir), before);
 }, ["bwrap", "npm"]);
 
+test("npm install -g works where npm's own folder is the system's", async (world) => {
+  world.write("../pad/package.json", { name: "pad", version: "1.0.0", bin: { pad: "index.js" } });
+  world.write("../pad/index.js", '#!/usr/bin/env node\nconsole.log("padded")');
+  await world.sh("npm pack --offline --silent ../pad", { env: { HOME: world.root } });
+  await conversation(world, [bash("npm install -g --offline --no-audit ./pad-1.0.0.tgz")]);
+  const [result] = await conversation(world, [bash(`pad; node -e 'require("pad")'`)]);
+  assert.equal(result, "padded\npadded\nexit code 0");
+}, ["bwrap", "npm"]);
+
 test("a venv in a skill's folder serves its scripts and its agent's code", async (world) => {
   personal(world, {
     "scripts/a.py": "import sys, extra; print(extra.word, sys.prefix.endswith('.venv'))",

@@ -1,5 +1,5 @@
 /** What is going on right now, for the lines that are redrawn: calls' output and the status line. */
-import { fit, type Line, plainLines, widthOf } from "../terminal/mod.ts";
+import { cut, fit, type Line, plainLines, widthOf } from "../terminal/mod.ts";
 
 const SPINNER = "⠋⠙⠹⠸⠼⠴⠦⠧⠇⠏";
 export const FRAME_MS = 80;
@@ -45,7 +45,7 @@ export class Activity {
         .slice(label.length - Math.floor(LIVE_LINES / loud.length));
       return [...label, ...lines].map((
         line,
-      ): Line => [indent, ["dim", fit(line, width - indent.length)]]);
+      ): Line => [indent, ["dim", cut(line, width - indent.length)]]);
     });
   }
 

@@ -26,8 +26,8 @@ export function terminalPerson(context: Context, alone: Alone = (ask) => ask()):
     approve: (request, signal) => alone(() => approve(request, context, signal)),
     answer: (agent, question, signal) =>
       alone(() => {
-        const text = question.trim().replaceAll("\n", "\n  ");
-        context.ui.print(["bold", `${nameOf(agent)} asks: `], text);
+        const asks: Line = [["bold", `${nameOf(agent)} asks: `], question.trim()];
+        context.ui.printAll(hanging("", asks, context.ui.room, "  "));
         return context.input.answer("Your answer: ", signal);
       }),
   };
@@ -157,9 +157,9 @@ function readable(json: string): string {
     : attempt(() => JSON.stringify(JSON.parse(json), null, 2)) ?? json;
 }
 
-/** An indented remark. Only a terminal has a width to wrap it to. */
+/** An indented remark. */
 function note(spans: Span[], { ui }: Context): Line[] {
-  return hanging("  ", spans, ui.isTerminal ? ui.size.columns - 1 : Infinity, "    ");
+  return hanging("  ", spans, ui.room, "    ");
 }
 
 function nameOf(agent: readonly string[]): string {

@@ -2,11 +2,11 @@
 import type { Event } from "../core/mod.ts";
 import { attempt } from "../disk/mod.ts";
 import type * as Markdown from "../terminal/markdown.ts";
-import { counted, fit, type Line, plainLines, type Screen, wrap } from "../terminal/mod.ts";
+import { fit, type Line, type Screen, wrap } from "../terminal/mod.ts";
 import { Activity, FRAME_MS, windowUse } from "./activity.ts";
 import type { Alone } from "./approve.ts";
+import { excerpt } from "./excerpt.ts";
 
-const OUTPUT_LINES = 5;
 /** The arguments that say most about a call, in the order to show them. */
 const TELLING = ["name", "command", "script", "args", "pattern", "path", "query", "task"];
 
@@ -174,18 +174,4 @@ export class View {
       this.#activity.status(room, facts),
     ]);
   }
-}
-
-/** The end of a result, or the start of one that opens with knack's own verdict. */
-function excerpt(text: string, ok: boolean, width: number): Line[] {
-  const all = plainLines(text.replace(/(^|\n)exit code 0$/, "")).filter((line) => line.trim());
-  const left = all.length - OUTPUT_LINES;
-  const shown = left <= 1
-    ? all
-    : !ok && /^(Status|Error|Refused):/.test(text)
-    ? [...all.slice(0, OUTPUT_LINES), `(${counted(left, "more line")})`]
-    : [`(${counted(left, "earlier line")})`, ...all.slice(left)];
-  return shown
-    .flatMap((line) => wrap([[ok ? "dim" : "yellow", fit(line, ok ? width : 3 * width)]], width))
-    .map((line) => ["  ", ...line]);
 }

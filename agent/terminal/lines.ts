@@ -149,9 +149,13 @@ async function* textsOf(
     if (known) yield known.decode(chunk, { stream: true });
     else if (end === 0) held.push(chunk);
     else {
-      yield decodeOutput(joinBytes([...held, chunk.subarray(0, end)])).text.replace(/^\ufeff/, "");
+      yield textOf([...held, chunk.subarray(0, end)]);
       held = [chunk.subarray(end)];
     }
   }
-  yield decodeOutput(joinBytes(held ?? [])).text;
+  yield textOf(held ?? []);
+}
+
+function textOf(chunks: Uint8Array[]): string {
+  return decodeOutput(joinBytes(chunks)).text.replace(/^\ufeff/, "");
 }

@@ -10,7 +10,7 @@ export function edited(text: string, env: Env): Promise<string> {
 
 /** Undefined where there is no pager. */
 export function pagerOf(env: Env): string | undefined {
-  return env.PAGER || (findProgram("less", env) && "less -RF");
+  return env.PAGER || (findProgram("less", env) && "less -RF '-PsPress q to go back'");
 }
 
 export function paged(text: string, pager: string): Promise<void> {

@@ -1,6 +1,9 @@
 import { styleText } from "node:util";
 import type { Env } from "../disk/mod.ts";
-import { harmless, harmlessJson, type Line, type Span, widthOf } from "./text.ts";
+import { hanging, harmless, harmlessJson, type Line, type Span, widthOf, wrap } from "./text.ts";
+
+/** A column narrower than this is no place for a sentence. */
+const LEAST_COLUMN = 24;
 
 export interface Stream {
   writeSync(bytes: Uint8Array): number;
@@ -35,6 +38,11 @@ export class Screen {
     return { columns: size?.columns || 80, rows: size?.rows || 24 };
   }
 
+  /** The width to wrap prose to. Only a terminal has one. */
+  get room(): number {
+    return this.isTerminal ? this.size.columns - 1 : Infinity;
+  }
+
   /** Writes a line of its own. */
   print(...spans: Span[]): void {
     this.printAll([spans]);
@@ -52,17 +60,29 @@ export class Screen {
     return lines.reduce((sum, line) => sum + Math.max(1, Math.ceil(widthOf(...line) / columns)), 0);
   }
 
-  /** Prints rows with their columns lined up. */
+  /** Prints rows with their columns lined up. The last column wraps, or goes under the others. */
   table(rows: readonly Line[], indent = ""): void {
     const widths: number[] = [];
     for (const row of rows) {
       row.slice(0, -1).forEach((cell, i) => widths[i] = Math.max(widths[i] ?? 0, widthOf(cell)));
     }
-    const padded = (row: Line): Line =>
-      row.flatMap((cell, i) =>
-        i < row.length - 1 ? [cell, " ".repeat(widths[i] - widthOf(cell) + 2)] : [cell]
-      );
-    this.printAll(rows.map((row) => [indent, ...padded(row)]));
+    const { room } = this;
+    this.printAll(rows.flatMap((row): Line[] => {
+      const last = row.slice(-1);
+      const lead = row.slice(0, -1).flatMap((
+        cell,
+        i,
+      ) => [cell, " ".repeat(widths[i] - widthOf(cell) + 2)]);
+      const used = widthOf(indent, ...lead);
+      if (lead.length === 0 || used + widthOf(...last) <= room) return [[indent, ...lead, ...last]];
+      if (room - used < LEAST_COLUMN) {
+        return [[indent, ...lead.slice(0, -1)], ...hanging(`${indent}    `, last, room)];
+      }
+      return wrap(last, room - used).map((
+        line,
+        at,
+      ) => [...at ? [" ".repeat(used)] : [indent, ...lead], ...line]);
+    }));
   }
 
   json(value: unknown, indent?: number): void {

@@ -63,7 +63,12 @@ export function widthOf(...spans: Span[]): number {
 
 /** A text on one line of at most `width` columns. */
 export function fit(text: string, width: number): string {
-  const chars = [...harmless(text.slice(0, width * 8)).replace(/\s+/g, " ").trim()];
+  return cut(harmless(text.slice(0, width * 8)).replace(/\s+/g, " ").trim(), width);
+}
+
+/** A line of at most `width` columns that keeps its spacing, as a program's output must. */
+export function cut(line: string, width: number): string {
+  const chars = [...harmless(line.slice(0, width * 8)).replaceAll("\t", "    ").trimEnd()];
   let used = 0;
   const over = chars.findIndex((char) => (used += widthOf(char)) > width);
   return over < 0 ? chars.join("") : `${chars.slice(0, Math.max(0, over - 1)).join("")}…`;

@@ -25,11 +25,25 @@ for (
       "| a | b |\n|-|-|\n| x | a cell that is too wide for its row |",
       "a  b\n─  ───────────────────────────\nx  a cell that is too wide for\n   its row",
     ],
+    ["__init__.py, 2*3*4, 2**3**4", "__init__.py, 2*3*4, 2**3**4"],
+    ["src/*.ts or lib/*.js, _a_.py", "src/*.ts or lib/*.js, _a_.py"],
+    ["(a+b)*c*(d), 1~2 and 3~4", "(a+b)*c*(d), 1~2 and 3~4"],
+    ["**__main__** (*so*) _it_ ~~is~~", "__main__ (so) it is"],
+    ["这是**重点**内容", "这是重点内容"],
     ["> quoted\n\n2 \\* 3 in snake_case_name", "│ quoted\n\n2 * 3 in snake_case_name"],
   ]
 ) {
   Deno.test(`Markdown renders ${JSON.stringify(markdown)}`, () =>
     assert.equal(plain(markdown), shown));
+}
+
+for (
+  const [name, text] of Object.entries({
+    "quotes nested without end": `${">".repeat(50_000)} end`,
+    "a paragraph of open marks": `${"*a [b _c ".repeat(50_000)}end`,
+  })
+) {
+  Deno.test(`Markdown shows ${name} to its end`, () => assert.match(plain(text), /end$/));
 }
 
 Deno.test("text without spaces wraps within the width", () => {

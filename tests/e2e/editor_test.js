@@ -254,3 +254,10 @@ inTerminal(
   },
   ["bash"],
 );
+
+inTerminal("/help fits 40 columns", async (_, start) => {
+  const user = await start([], { columns: 40 });
+  await user.type("/help", enter);
+  const table = /\/SKILL[^]*Ctrl-C too/.exec(await user.idle("Ctrl-C too"))[0];
+  assert.deepEqual(table.split("\n").filter((row) => row.length > 40), []);
+});

@@ -89,7 +89,7 @@ async function offerHelp(
 ): Promise<"setup" | "tour" | undefined> {
   err.print(message);
   ui.print();
-  if (input.isTerminal) ui.print("Type s to set one up now (knack setup).");
+  if (input.isTerminal) ui.print("Type s to run the setup now.");
   const question = input.isTerminal
     ? "Or take the offline tour? [y/n/s, Enter for yes] "
     : "Meanwhile, take the offline tour? [y/n, Enter for yes] ";

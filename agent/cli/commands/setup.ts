@@ -118,7 +118,7 @@ function save({ baseUrl, apiKey, model }: Chosen, context: Context): void {
   privateDir(places.config);
   writeAtomic(realPath(path), `${JSON.stringify(config, null, 2)}\n`, 0o600);
   context.reloadConfig();
-  say(context, `${model} answered. Saved in ${context.short(path)}, which only you can read.`);
+  say(context, `${model} answered. Saved privately in ${context.short(path)}.`);
   const winning = OVERRIDES.filter((name) => env[name]);
   if (winning.length > 0) {
     say(context, ["yellow", `Unset ${winning.join(", ")}: the environment wins over the config.`]);
@@ -126,5 +126,5 @@ function save({ baseUrl, apiKey, model }: Chosen, context: Context): void {
 }
 
 function say({ ui }: Context, text: Span): void {
-  ui.printAll(wrap([text], ui.size.columns - 1));
+  ui.printAll(wrap([text], ui.room));
 }

@@ -10,19 +10,21 @@ import {
   shortPath,
   stat,
 } from "../disk/mod.ts";
+import { type Entries, findServers, type FoundServers, skillOf } from "../mcp/mod.ts";
 import { Approvals, parseRules } from "../permit/mod.ts";
 import type { SessionOptions } from "../session/mod.ts";
 import {
   discover,
   type Found,
   type Location,
+  pluginsIn,
   type Skill,
   skillLocations,
   skillsNamed,
   unpackBundled,
 } from "../skill/mod.ts";
 import { type Input, Interrupts, openInput, type Screen } from "../terminal/mod.ts";
-import { commandSettings, type Config, readConfig } from "./config.ts";
+import { commandSettings, type Config, configPath, readConfig } from "./config.ts";
 import { type Flags, wholeNumber } from "./flags.ts";
 
 /** What every command works with: the flags, the folders, the config and the terminal. */
@@ -35,6 +37,7 @@ export class Context {
   readonly approvals: Approvals;
   readonly #warnings = new Set<string>();
   #config?: Config;
+  #servers?: FoundServers;
   #bundled?: Promise<string | undefined>;
 
   constructor(
@@ -43,6 +46,8 @@ export class Context {
     readonly out: Screen,
     readonly err: Screen,
     project = projectOf(env),
+    /** The MCP servers that an editor brings. */
+    private readonly editorServers?: Entries,
   ) {
     this.places = findPlaces(env, project, flags["add-dir"]);
     for (const name of ["add-dir", "skills-dir"] as const) {
@@ -76,16 +81,38 @@ export class Context {
   }
 
   async locations(): Promise<Location[]> {
-    const flagged = this.flags["skills-dir"]?.map((dir) => this.path(dir)) ?? [];
     const bundled = await (this.#bundled ??= unpackBundled(this.places.cache).catch((error) => {
       this.err.print(["yellow", `The bundled skills are left out: ${messageOf(error)}`]);
       return undefined;
     }));
+    return this.#locations(bundled);
+  }
+
+  #locations(bundled?: string): Location[] {
+    const flagged = this.flags["skills-dir"]?.map((dir) => this.path(dir)) ?? [];
     return skillLocations(this.places, flagged, bundled);
   }
 
+  /** Read once, so that a definition which a command writes does not start in the same run. */
+  get servers(): FoundServers {
+    return this.#servers ??= this.#findServers(this.#locations());
+  }
+
+  #findServers(locations: Location[]): FoundServers {
+    return findServers({
+      editor: this.editorServers,
+      config: { file: configPath(this.places), entries: this.config.mcpServers },
+      plugins: pluginsIn(locations),
+      project: this.places.project,
+    });
+  }
+
   async findSkills(): Promise<Found> {
-    return discover(await this.locations(), this.config.disabledSkills);
+    const locations = await this.locations();
+    const { servers, problems } = this.#servers ??= this.#findServers(locations);
+    const ofServers = await Promise.all(servers.map((server) => skillOf(server, this.places)));
+    const found = discover(locations, this.config.disabledSkills, ofServers);
+    return { ...found, warnings: [...found.warnings, ...problems] };
   }
 
   /** The one skill that the user means, by its name or by the path of its folder. */
@@ -121,6 +148,7 @@ export class Context {
       allow: parseRules([...flags.allow ?? [], ...config.allow ?? []], "allow", warn),
       deny: parseRules([...flags.deny ?? [], ...config.deny ?? []], "deny", warn),
       yes: flags.yes,
+      servers: () => this.servers.servers,
       sandbox: !flags["no-sandbox"],
       commands: commandSettings(config, places),
       maxSteps: wholeNumber("--max-steps", flags["max-steps"], 1) ?? config.maxSteps,

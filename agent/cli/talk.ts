@@ -1,12 +1,12 @@
 /** A session as the command line holds it: shown on the screen, saved to disk, and replaceable. */
-import { type Event, type Outcome } from "../core/mod.ts";
+import type { Event, Outcome } from "../core/mod.ts";
 import type { Saved } from "../history/mod.ts";
 import { Session } from "../session/mod.ts";
 import type { Found } from "../skill/mod.ts";
 import { terminalPerson } from "./approve.ts";
 import type { Context } from "./context.ts";
 import type { Models } from "./models.ts";
-import { counted } from "../terminal/text.ts";
+import { counted } from "../terminal/mod.ts";
 import { View } from "./view.ts";
 
 export async function openView({ ui, flags }: Context): Promise<View> {
@@ -19,7 +19,6 @@ export class Talk {
   session!: Session;
   /** What the last turn needed a person for, when none was there. */
   lacked?: "approval" | "answer";
-  readonly #said = new Set<string>();
 
   private constructor(readonly context: Context, readonly models: Models, readonly view: View) {
     globalThis.addEventListener("unload", () => this.session?.close());
@@ -47,7 +46,7 @@ export class Talk {
         : terminalPerson(context, view.alone),
       onEvent: (event) => this.#hear(event),
       onProgress: (progress) => view.progress(progress),
-      onWarning: (text) => this.#sayOnce(text, text),
+      onWarning: (text) => context.warnOnce(text),
     }, saved);
     this.session?.close();
     this.session = session;
@@ -65,8 +64,8 @@ export class Talk {
       plugins && `${counted(plugins, "plugin")} with warnings`,
       broken && `${counted(broken, "skill")} skipped`,
     ].filter(Boolean);
-    if (parts.length > 0) this.#sayOnce("skills", `${parts.join(", ")}. See knack list.`);
-    for (const warning of found.warnings) this.#sayOnce(warning, warning);
+    if (parts.length > 0) this.context.warnOnce(`${parts.join(", ")}. See knack list.`);
+    for (const warning of found.warnings) this.context.warnOnce(warning);
     return found;
   }
 
@@ -91,8 +90,7 @@ export class Talk {
         effect.kind === "run" && effect.sandbox === "absent" && !effect.mcp
       );
       if (unconfined && event.allowed && event.by !== "user" && !flags["no-sandbox"]) {
-        this.#sayOnce(
-          "sandbox",
+        this.context.warnOnce(
           "There is no sandbox here, so commands run unconfined. See knack doctor.",
         );
       }
@@ -102,12 +100,5 @@ export class Talk {
     else if (event.type === "done" && event.agent.length === 0) {
       out.json({ ...event, conversation: this.session.id });
     } else if (event.type !== "message" && event.type !== "compacted") out.json(event);
-  }
-
-  #sayOnce(topic: string, text: string): void {
-    if (this.#said.has(topic)) return;
-    this.#said.add(topic);
-    this.context.ui.endLine();
-    this.context.err.print(["yellow", text]);
   }
 }

@@ -7,6 +7,7 @@ import {
   type Outcome,
   type Request,
 } from "../core/mod.ts";
+import { withoutKey } from "../disk/mod.ts";
 import type { BackgroundJob } from "../exec/mod.ts";
 import {
   type Compactor,
@@ -135,7 +136,7 @@ export class Session {
     const attached = typeof more === "string" ? { text: more } : more;
     const slash = parseSlash(text);
     const skill = slash && skillCalled(slash.name, services.catalog);
-    services.snapshots.begin(text);
+    services.snapshots.begin(withoutKey(text, services.options.key));
     this.#isRunning = true;
     services.gate.beginTurn();
     services.scope.emit({ type: "turn", skill: skill?.name });

@@ -17,7 +17,7 @@ const OUTRO = `That was the tour. knack doctor helps you connect a real model, a
 knack list shows the skills that it will have.`;
 
 export async function demo(context: Context): Promise<number> {
-  const { ui, places, input, interrupts } = context;
+  const { ui, places, interrupts } = context;
   const view = await openView(context);
   const session = new Session({
     ...context.teamOptions(),
@@ -32,7 +32,6 @@ export async function demo(context: Context): Promise<number> {
   const bundled = discover([{ dir: await unpackBundled(places.cache), source: "bundled" }]);
   session.offer(bundled.skills.filter((skill) => skill.name === SKILL));
 
-  input.start();
   ui.print(["dim", `${INTRO}\n\n`], ["cyan", "> "], WISH);
   const { status, reason = "" } = await interrupts.during((signal) =>
     view.busy(session.send(WISH, signal))

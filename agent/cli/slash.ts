@@ -49,11 +49,11 @@ export const SLASH_COMMANDS: Record<string, SlashCommand> = {
     args: "[PATH]",
     does: "show what the last turn changed",
     yields: true,
-    run: async (talk, args) => (await import("./undo.ts")).diff(talk, args),
+    run: async (talk, args) => (await import("./slash/undo.ts")).diff(talk, args),
   },
   undo: {
     does: "put back what the last turn changed",
-    run: async (talk) => (await import("./undo.ts")).undo(talk),
+    run: async (talk) => (await import("./slash/undo.ts")).undo(talk),
   },
   exit: { does: "leave; Ctrl-D does too", run: () => Deno.exit(0) },
 };

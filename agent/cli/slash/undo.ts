@@ -1,10 +1,10 @@
 /** `/diff` and `/undo`. */
 import { dirname } from "node:path";
-import { decode } from "../disk/mod.ts";
-import type { Difference, Doubt, Review, Side, Undone } from "../snapshot/mod.ts";
-import { diffOf } from "../terminal/diff.ts";
-import { counted, exact, type Line } from "../terminal/text.ts";
-import type { Talk } from "./talk.ts";
+import { decode } from "../../disk/mod.ts";
+import type { Difference, Doubt, Review, Side, Undone } from "../../snapshot/mod.ts";
+import { diffOf } from "../../terminal/diff.ts";
+import { counted, exact, type Line } from "../../terminal/text.ts";
+import type { Talk } from "../talk.ts";
 
 const MAX_ROWS = 40;
 /** A folder that came or went with more than this in it takes one row. */

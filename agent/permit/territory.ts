@@ -64,7 +64,7 @@ export class Territory {
     return need.kind === "read" && !need.via && isInside(need.path, this.places.config);
   }
 
-  /** The file of MCP tokens, or a copy that is left from writing it. */
+  /** The file of MCP tokens, or one named after it, such as a backup. */
   holdsTokens(need: Need): boolean {
     return "path" in need && isInside(need.path, this.places.state) &&
       /mcp-logins\.json/i.test(need.path);

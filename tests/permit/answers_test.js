@@ -290,7 +290,7 @@ test("a server or tool is on offer unless a deny rule or a skill's limits leave 
 test("no agent reads the MCP tokens, and only a person lets one read knack's config", async (world) => {
   const lax = gateIn(world, { yes: true, allow: ["Read", "Read(~/**)", "Write(~/**)"] });
   const tokens = "~/.local/state/knack/mcp-logins.json";
-  await expect(lax, "refuse", [read(tokens), change(tokens), read(`${tokens}.tmp`)]);
+  await expect(lax, "refuse", [read(tokens), change(tokens), read(`${tokens}.bak`)]);
   await expect(lax, "ask", [read("~/.config/knack/config.json")]);
   await expect(lax, "pass", [read("~/.config/other/config.json")]);
 });

@@ -9,7 +9,7 @@ import type { Scope } from "./scope.ts";
 import type { Services } from "./services.ts";
 
 /** Up to this many other skills are all listed. */
-const FEW = 12;
+const FEW = 20;
 const MATCHES = 8;
 const DESCRIPTION = 300;
 

@@ -11,7 +11,7 @@ import {
 import type { Address } from "./launch.ts";
 import type { Login, Logins } from "./logins.ts";
 
-/** The SDK would write to the console. */
+/** Without this the SDK would print its warnings. */
 export const SILENT = { debug() {}, info() {}, warn() {}, error() {} };
 
 /** The server wants a login, or one that allows more. */

@@ -68,7 +68,7 @@ async function bundle(
     codeSplitting: false,
     // One character beyond Latin-1 would double the size of the source in memory.
     minify: { codegen: { asciiOnly: true } },
-    comments: false,
+    comments: { legal: true, annotation: false, jsdoc: false },
     ...output,
   });
   return chunk.code;

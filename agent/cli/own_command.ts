@@ -11,10 +11,10 @@ const LAST_OUTPUT_MS = 100;
 /** Runs it in the project, and returns what to tell the model. */
 export function runOwnCommand(command: string, context: Context): Promise<string> {
   const { input, interrupts } = context;
-  return input.released(() => interrupts.during((signal) => run(command, context, signal)));
+  return input.released(() => interrupts.muted(() => run(command, context)));
 }
 
-async function run(command: string, context: Context, signal: AbortSignal): Promise<string> {
+async function run(command: string, context: Context): Promise<string> {
   const { ui, env, places } = context;
   const child = new Deno.Command(env.SHELL || "/bin/sh", {
     args: ["-c", command],
@@ -22,7 +22,6 @@ async function run(command: string, context: Context, signal: AbortSignal): Prom
     stdin: "inherit",
     stdout: "piped",
     stderr: "piped",
-    signal,
   }).spawn();
 
   let output = "";
@@ -40,12 +39,10 @@ async function run(command: string, context: Context, signal: AbortSignal): Prom
   }
   const relayed = Promise.all([relay(child.stdout), relay(child.stderr)]);
   const { code } = await child.status;
-  // The command can end of a Ctrl-C before knack hears of it, which must not then end knack.
-  if (code === INTERRUPTED) context.interrupts.cancel();
   await Promise.race([relayed, new Promise((resolve) => setTimeout(resolve, LAST_OUTPUT_MS))]);
   isRunning = false;
   ui.endLine();
-  if (code !== 0) ui.print(["yellow", signal.aborted ? "Cancelled." : `exit code ${code}`]);
+  if (code !== 0) ui.print(["yellow", code === INTERRUPTED ? "Cancelled." : `exit code ${code}`]);
 
   const { key } = context.teamOptions();
   const plain = withoutKey(plainLines(output).join("\n").trim(), key);

@@ -38,6 +38,11 @@ export class Composer extends Field {
     return wasOpen;
   }
 
+  submit(): void {
+    this.closeMenu();
+    super.handleInput("\r");
+  }
+
   override handleInput(key: string): void {
     const is = (name: KeyId): boolean => matchesKey(key, name);
     const isMove = MOVES.some(is);

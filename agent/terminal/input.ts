@@ -62,8 +62,10 @@ const QUIET_MS = 1000;
 
 /** Waits for a pause in the typing. `lastKeyAt` is on the clock of `performance.now`. */
 export async function pauseInTyping(lastKeyAt: () => number, signal?: AbortSignal): Promise<void> {
-  do {
+  // After a stall, a timer can fire before the keys of that time are read. So one look is not enough.
+  for (let quietLooks = 0; quietLooks < 2;) {
     await new Promise((resolve) => setTimeout(resolve, DRAIN_MS));
     signal?.throwIfAborted();
-  } while (performance.now() - lastKeyAt() < QUIET_MS);
+    quietLooks = performance.now() - lastKeyAt() < QUIET_MS ? 0 : quietLooks + 1;
+  }
 }

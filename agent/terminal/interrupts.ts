@@ -5,11 +5,13 @@ const ECHO_MS = 1000;
 export class Interrupts {
   #current?: AbortController;
   #cancelledAt = -Infinity;
-  #muted = false;
+  #mutedUntil = -Infinity;
 
   constructor() {
     // `Deno.exit` fires "unload", on which children are ended and the terminal is restored.
-    Deno.addSignalListener("SIGINT", () => this.fire());
+    Deno.addSignalListener("SIGINT", () => {
+      if (performance.now() > this.#mutedUntil) this.fire();
+    });
     Deno.addSignalListener("SIGTERM", () => Deno.exit(143));
     Deno.addSignalListener("SIGHUP", () => Deno.exit(129));
   }
@@ -27,7 +29,7 @@ export class Interrupts {
   }
 
   fire(): void {
-    if (this.#muted || this.cancel()) return;
+    if (this.cancel()) return;
     if (performance.now() - this.#cancelledAt > ECHO_MS) Deno.exit(130);
   }
 
@@ -40,14 +42,14 @@ export class Interrupts {
     }
   }
 
-  /** A Ctrl-C in an editor or a pager is that program's, though knack hears it too. */
+  /** A Ctrl-C in a program that has the terminal is that program's, though knack hears it too. */
   async muted<T>(work: () => Promise<T>): Promise<T> {
-    this.#muted = true;
+    this.#mutedUntil = Infinity;
     try {
       return await work();
     } finally {
-      this.#muted = false;
-      this.#cancelledAt = performance.now();
+      // The program can end of it before knack has heard.
+      this.#mutedUntil = performance.now() + ECHO_MS;
     }
   }
 }

@@ -25,8 +25,8 @@ export class Keyboard implements Input, Component {
   #composer?: Composer;
   #question?: { field: Field; reply: Reply };
   #awaiting?: Reply;
-  /** Messages that were sent during work, and wait for its end. */
-  #queue: string[] = [];
+  /** Messages that were sent during work, and wait for its end. Undefined is a Ctrl-D. */
+  readonly #queue: (string | undefined)[] = [];
   #ended = false;
   /** When a key last came that nothing was waiting for. */
   #lastKeyAt = -Infinity;
@@ -51,10 +51,9 @@ export class Keyboard implements Input, Component {
 
   async message(): Promise<string | undefined> {
     this.#dock.requestRender();
-    const text = this.#queue.shift() ??
-      (this.#ended
-        ? undefined
-        : await new Promise<string | undefined>((it) => this.#awaiting = it));
+    const text = this.#queue.length > 0 || this.#ended
+      ? this.#queue.shift()
+      : await new Promise<string | undefined>((resolve) => this.#awaiting = resolve);
     if (text) this.#echo(PROMPT, text);
     return text;
   }
@@ -102,10 +101,13 @@ export class Keyboard implements Input, Component {
     const aside = (label: string, text: string): string =>
       this.ui.paint([["dim", fit(`${label}: ${text}`, width - 1)]]);
     if (field) {
-      const draft = composer?.isEmpty === false ? [aside("  Not sent yet", composer.text)] : [];
+      const draft = this.#hasDraft ? [aside("  Enter alone sends", composer!.text)] : [];
       return [...field.render(width), ...draft];
     }
-    return [...this.#queue.map((text) => aside("Next", text)), ...composer?.render(width) ?? []];
+    return [
+      ...this.#queue.map((text) => aside("Next", text ?? "leave")),
+      ...composer?.render(width) ?? [],
+    ];
   }
 
   invalidate(): void {}
@@ -119,7 +121,10 @@ export class Keyboard implements Input, Component {
     if (is("escape")) return this.#escape();
     if (is("ctrl+z")) return this.#suspend();
     if (is("ctrl+g") && field && !field.isSecret) return void this.#editOutside(field);
-    if (is("ctrl+d") && field?.isEmpty) return question ? question.reply(undefined) : this.#end();
+    if (is("ctrl+d") && field?.isEmpty) return (question?.reply ?? this.#deliver)(undefined);
+    // This Enter may be the end of a message, typed after a pause. It must not count as a no.
+    const endsDraft = is("enter") && question?.field.isEmpty && this.#hasDraft;
+    if (endsDraft) return this.#composer!.submit();
     if (!question && !this.#awaiting) this.#lastKeyAt = performance.now();
     // Programs that drive a terminal often end an answer with a line feed.
     field?.handleInput(question && key === "\n" ? "\r" : key);
@@ -151,20 +156,25 @@ export class Keyboard implements Input, Component {
     const composer = this.#composer!;
     composer.addToHistory(text);
     composer.editing.sent(text);
-    if (this.#awaiting) this.#deliver(text);
-    else if (!composer.editing.takes(text)) this.#queue.push(text);
-    else this.#echo(PROMPT, text);
+    if (!this.#awaiting && composer.editing.takes(text)) this.#echo(PROMPT, text);
+    else this.#deliver(text);
   }
 
-  #deliver(text: string | undefined): void {
-    this.#awaiting?.(text);
+  readonly #deliver: Reply = (text) => {
+    if (this.#awaiting) this.#awaiting(text);
+    else this.#queue.push(text);
     this.#awaiting = undefined;
+  };
+
+  /** Whether a message was being written when the work came to its question. */
+  get #hasDraft(): boolean {
+    return this.interrupts.isBusy && this.#composer?.isEmpty === false;
   }
 
   #end(): void {
     this.#ended = true;
     this.#question?.reply(undefined);
-    this.#deliver(undefined);
+    this.#awaiting?.(undefined);
   }
 
   #echo(lead: Span, text: string): void {

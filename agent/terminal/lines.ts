@@ -108,10 +108,8 @@ export class Lines implements Input {
     await pauseInTyping(() => {
       if (this.#text) lastKeyAt = performance.now();
       this.#text = "";
-      // The first look only starts a read, so it must not be the last.
-      if (this.#reading || this.#ended) return lastKeyAt;
-      this.#read();
-      return performance.now();
+      if (!this.#ended) this.#read();
+      return lastKeyAt;
     }, signal);
   }
 

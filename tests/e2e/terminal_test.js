@@ -45,7 +45,7 @@ inTerminal(
     await user.type("half a thought");
     await user.see(/thinking.*\n> half a thought/);
     first.release();
-    await user.see("Not sent yet: half a thought");
+    await user.see("Enter alone sends: half a thought");
     await user.answer("[y/n", "n mine\r");
     assert.match(await user.idle("Fine."), /> half a thought\n/);
     assert.equal(world.read("made"), undefined);
@@ -69,6 +69,7 @@ inTerminal("a prompt waits for a sentence that is being typed", async (world, st
   } finally {
     clearInterval(typing);
   }
+  await user.see(/^> a+y$/m);
   await user.see("[y/n");
   assert.deepEqual([world.read("made"), server.requests.length], [undefined, 1]);
 });
@@ -249,4 +250,24 @@ inTerminal(
     assert.deepEqual(Object.keys(world.snapshot()), ["a", "b", "c"]);
   },
   ["bwrap"],
+);
+
+inTerminal(
+  "an Enter that ends a message is no answer, and Ctrl-D waits for the turn",
+  async (world, start) => {
+    const first = held(call("write_file", { path: "a", content: "" }));
+    const server = world.model([first, "Fine."]);
+    const user = await start();
+    await user.type("Go", enter);
+    await until(() => server.requests.length > 0);
+    await user.type(ctrlD, "be brief");
+    await user.see("Next: leave\n> be brief");
+    first.release();
+    await user.answer("[y/n", enter);
+    await user.see(/^> be brief\nAllow/m);
+    await user.type("y", enter);
+    assert.equal((await user.child.done).code, 0);
+    assert.equal(world.read("a"), "");
+    assert.match(server.requests[1].last, /be brief/);
+  },
 );

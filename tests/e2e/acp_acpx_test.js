@@ -1,0 +1,64 @@
+// `knack acp` under a real client, acpx.
+import assert from "node:assert/strict";
+import { findProgram } from "../../agent/disk/mod.ts";
+import { quoteAll } from "../../agent/shell/mod.ts";
+import { EVERYTHING } from "../mcp/support.js";
+import { call } from "../support/server.js";
+import { knackCommand, test } from "../support/world.js";
+
+function acpx(world, ...args) {
+  const agent = quoteAll([...knackCommand(), "acp"]);
+  return world.spawn(["acpx", "--agent", agent, "--ttl", "1", ...args]).end();
+}
+
+function writing(world) {
+  world.skill("note");
+  return world.model({
+    root: [call("note", { task: "Note it." }), "That is all."],
+    note: [call("write_file", { path: "a.txt", content: "hello\n" }), "Over."],
+  });
+}
+
+test("acpx approves a skill's write, and shows the call and the answer", async (world) => {
+  writing(world);
+  const { code, stdout, all } = await acpx(world, "--approve-all", "exec", "Take a note.");
+  assert.equal(code, 0, all);
+  assert.equal(world.read("a.txt"), "hello\n");
+  assert.match(stdout, /note: write_file a\.txt[^]*diff \S+a\.txt[^]*That is all\./);
+}, ["acpx"]);
+
+test("acpx refuses a skill's write, and nothing is written", async (world) => {
+  const server = writing(world);
+  const { stdout } = await acpx(world, "--deny-all", "exec", "Take a note.");
+  assert.equal(world.read("a.txt"), undefined);
+  assert.match(server.of("note")[1].results[0], /^Refused: The user said no/);
+  assert.match(stdout, /That is all\./);
+}, ["acpx"]);
+
+test("acpx hands over its MCP server, and approves a call of it", async (world) => {
+  const command = findProgram(EVERYTHING, world.env);
+  const config = world.write("~/servers.json", { mcpServers: [{ name: "all", command }] });
+  const server = world.model({ "mcp:all": [call("mcp__all__get-sum", { a: 1, b: 2 }), "Three."] });
+  const { code, all } = await acpx(
+    world,
+    "--approve-all",
+    "--mcp-config",
+    config,
+    "exec",
+    "/mcp:all add",
+  );
+  assert.equal(code, 0, all);
+  assert.deepEqual(server.requests[1].results, ["The sum of 1 and 2 is 3."]);
+}, ["acpx", EVERYTHING]);
+
+test("acpx goes on with a conversation that the terminal began", async (world) => {
+  const server = world.model(["Noted.", "Teal."]);
+  const { stdout } = await world.knack(["-p", "--json", "My colour is teal."]);
+  const { conversation } = JSON.parse(stdout.trim().split("\n").at(-1));
+  const made = await acpx(world, "sessions", "new", "--resume-session", conversation);
+  assert.equal(made.code, 0, made.all);
+  const asked = await acpx(world, "prompt", "Which colour?");
+  await acpx(world, "sessions", "close");
+  assert.match(asked.stdout, /Teal\./);
+  assert.match(server.requests[1].text, /My colour is teal\..*Noted\..*Which colour\?/);
+}, ["acpx"]);

@@ -1,0 +1,238 @@
+// `knack acp`, as an editor sees it.
+import assert from "node:assert/strict";
+import { pathToFileURL } from "node:url";
+import { choosing, startEditor } from "../acp/editor.js";
+import { plain } from "../mcp/support.js";
+import { call, failure } from "../support/server.js";
+import { processesWith, test, until } from "../support/world.js";
+
+const PNG =
+  "iVBORw0KGgoAAAANSUhEUgAAAAEAAAABCAYAAAAfFcSJAAAADUlEQVR42mNk+M9QDwADhgGAWjR9awAAAABJRU5ErkJggg==";
+const END = { stopReason: "end_turn" };
+
+async function opened(world, options) {
+  const editor = await startEditor(world, options);
+  await editor.open();
+  return editor;
+}
+
+test("text streams, skills are slash commands, and stdout holds only the protocol", async (world) => {
+  world.skill("greet", { front: "argument-hint: who" });
+  world.skill("hidden", { front: "user-invocable: false" });
+  const server = world.model({
+    root: ["A reply that comes in several pieces."],
+    greet: ["Hi, Kim."],
+  });
+  const editor = await opened(world, { flags: ["--debug"] });
+  assert.deepEqual(await editor.prompt("Hello."), END);
+  assert.equal(editor.updates("agent_message_chunk").length, 2);
+  assert.ok(server.requests[0].system.includes(`Project folder: ${world.project}`));
+
+  const [{ availableCommands }] = editor.updates("available_commands_update");
+  assert.deepEqual(availableCommands.filter(({ name }) => /greet|hidden/.test(name)), [
+    { name: "greet", description: "Does greet.", input: { hint: "who" } },
+  ]);
+  assert.deepEqual(await editor.prompt("/greet Kim"), END);
+  assert.equal(editor.text(), "A reply that comes in several pieces.Hi, Kim.");
+  assert.equal((await editor.child.end()).code, 0);
+  editor.updates();
+});
+
+test("a skill's edit is one tool call with its diff and its skill, asked about first", async (world) => {
+  const path = world.write("a.txt", "old\n");
+  world.skill("tidy");
+  world.model({
+    root: [call("tidy", { task: "Tidy." }), "Tidied."],
+    tidy: [call("edit_file", { path: "a.txt", old: "old", new: "new" }), "Done."],
+  });
+  const editor = await opened(world, choosing("yes"));
+  assert.deepEqual(await editor.prompt("Tidy up."), END);
+  assert.equal(world.read("a.txt"), "new\n");
+
+  const diff = { type: "diff", path, oldText: "old\n", newText: "new\n" };
+  const [, edit] = editor.updates("tool_call");
+  assert.deepEqual(
+    [edit.title, edit.kind, edit.locations, edit._meta.skill],
+    ["tidy: edit_file a.txt", "edit", [{ path }], "tidy"],
+  );
+  const [{ toolCall }] = editor.got("session/request_permission");
+  assert.deepEqual([toolCall.toolCallId, toolCall.content], [edit.toolCallId, [diff]]);
+  const last = editor.updates("tool_call_update").findLast((it) =>
+    it.toolCallId === edit.toolCallId
+  );
+  assert.deepEqual([last.status, last.content[0]], ["completed", diff]);
+  assert.equal(editor.text(), "Tidied.");
+});
+
+test("only an offered yes allows, and always is remembered", async (world) => {
+  const touch = (name) => call("bash", { command: `touch ${name}` });
+  world.model([touch("a"), touch("b"), touch("c"), touch("c"), "Done."]);
+  const editor = await opened(world, choosing("no", "trust", "always"));
+  await editor.prompt("Go.");
+  assert.deepEqual(Object.keys(world.snapshot()), ["c"]);
+  const asked = editor.got("session/request_permission");
+  assert.equal(asked.length, 3);
+  assert.match(asked[0].toolCall.content[0].content.text, /\$ touch a\n\nin /);
+});
+
+test("a hook's command is asked about as itself, and not as the call that it guards", async (world) => {
+  world.skill("safe", { front: "hooks:\n  PreToolUse:\n    - command: echo checking" });
+  world.model({ safe: [call("bash", { command: "echo work" }), "Done."] });
+  const editor = await opened(world, choosing("yes", "yes"));
+  await editor.prompt("/safe");
+  const [hook, work] = editor.got("session/request_permission").map(({ toolCall }) => toolCall);
+  assert.match(hook.title, /safe: echo checking$/);
+  assert.match(work.title, /safe: bash echo work$/);
+  assert.notEqual(hook.toolCallId, work.toolCallId);
+});
+
+test(
+  "cancelling ends a command or an open request, and the conversation goes on",
+  async (world) => {
+    const command = `touch began; sleep 300; : ${world.root}`;
+    world.model([
+      call("bash", { command }),
+      call("write_file", { path: "a", content: "" }),
+      "Still here.",
+    ]);
+    const editor = await opened(world, { flags: ["--allow", "Bash"] });
+    for (
+      const isWaiting of [
+        () => world.read("began") === "",
+        () => editor.got("session/request_permission")[0],
+      ]
+    ) {
+      const reply = editor.prompt("Go.");
+      await until(isWaiting);
+      assert.match((await editor.prompt("Too.")).error.message, /A turn is running/);
+      await editor.cancel();
+      assert.deepEqual(await reply, { stopReason: "cancelled" });
+    }
+    assert.deepEqual(await editor.prompt("Well?"), END);
+    assert.equal(world.read("a"), undefined);
+    await until(() => processesWith(command).length === 0);
+  },
+  ["ps"],
+);
+
+const asking = (world) => {
+  world.skill("book");
+  return world.model({ book: [call("ask_user", { question: "Which day?" }), "Booked."] });
+};
+
+test("a skill's question is a form where the editor has those", async (world) => {
+  const server = asking(world);
+  const editor = await opened(world, {
+    "capabilities": { elicitation: { form: {} } },
+    "elicitation/create": () => ({ action: "accept", content: { answer: "Friday" } }),
+  });
+  assert.deepEqual(await editor.prompt("/book"), END);
+  assert.equal(editor.got("elicitation/create")[0].message, "book asks: Which day?");
+  assert.deepEqual(server.requests[1].results, ["Friday"]);
+});
+
+test("elsewhere a skill's question ends the prompt, and the next one answers it", async (world) => {
+  const server = asking(world);
+  const editor = await opened(world);
+  assert.deepEqual(await editor.prompt("/book"), END);
+  assert.equal(editor.text(), "book asks: Which day?");
+  assert.deepEqual(await editor.prompt("Friday"), END);
+  assert.deepEqual(server.requests[1].results, ["Friday"]);
+  assert.match(editor.text(), /Booked\.$/);
+});
+
+test("attached text, files and images reach the model, and a deny rule holds", async (world) => {
+  const link = (name, text) => ({
+    type: "resource_link",
+    name,
+    uri: pathToFileURL(world.write(name, text)).href,
+  });
+  const server = world.model(["Seen."]);
+  const editor = await opened(world, { flags: ["--deny", "Read(private.txt)"] });
+  await editor.prompt(
+    "Compare",
+    link("a b.txt", "from the disk"),
+    " with",
+    { type: "resource", resource: { uri: "file:///unsaved.txt#L1:2", text: "from the buffer" } },
+    link("private.txt", "not for models"),
+    { type: "image", mimeType: "image/png", data: PNG },
+  );
+  const { text } = server.requests[0];
+  assert.ok(
+    server.requests[0].last[0].text.startsWith(
+      `Compare @"${world.project}/a b.txt" with /unsaved.txt#L1:2`,
+    ),
+  );
+  for (const it of [/from the disk/, /from the buffer/, /private\.txt is not attached/]) {
+    assert.match(text, it);
+  }
+  assert.ok(text.includes(`data:image/png;base64,${PNG}`));
+  assert.doesNotMatch(text, /not for models/);
+});
+
+test("a conversation is listed, loaded with its history by another process, and goes on", async (world) => {
+  const server = world.model([call("glob", { pattern: "*" }), "It is empty.", "Still empty."]);
+  const first = await opened(world);
+  await first.prompt("What is here?");
+  await first.child.end();
+
+  const second = await startEditor(world);
+  const { sessionId } = first;
+  const { sessions } = await second.request("session/list", { cwd: world.project });
+  assert.deepEqual(sessions.map((it) => [it.sessionId, it.title]), [[sessionId, "What is here?"]]);
+  assert.deepEqual(
+    await second.request("session/load", { sessionId, cwd: world.project, mcpServers: [] }),
+    {},
+  );
+  assert.deepEqual(second.updates().slice(0, 4).map((it) => it.content?.text ?? it.status), [
+    "What is here?",
+    "pending",
+    "completed",
+    "It is empty.",
+  ]);
+  second.sessionId = sessionId;
+  await second.prompt("And now?");
+  assert.match(server.requests.at(-1).text, /What is here\?.*It is empty\..*And now\?/);
+});
+
+test(
+  "the editor's MCP server is a skill of its conversation alone, and ends with it",
+  async (world) => {
+    const server = world.model({ "mcp:db": [call("mcp__db__env", { name: "AT" }), "Done."] });
+    const editor = await startEditor(world, choosing("yes"));
+    const db = { name: "db", ...plain(world), env: [{ name: "AT", value: "here" }] };
+    const { sessionId } = await editor.open({ mcpServers: [db] });
+    assert.deepEqual(await editor.prompt("/mcp:db go"), END);
+    assert.deepEqual(server.requests[1].results, ["AT=here"]);
+    const [{ toolCall }] = editor.got("session/request_permission");
+    assert.equal(toolCall.title, 'mcp:db: mcp__db__env {"name":"AT"}');
+
+    await editor.open();
+    assert.match((await editor.prompt("/mcp:db go")).error.message, /There is no skill \/mcp:db/);
+    assert.equal(processesWith(world.path("~/server.log")).length, 1);
+    await editor.request("session/close", { sessionId });
+    assert.deepEqual(processesWith(world.path("~/server.log")), []);
+  },
+  ["ps"],
+);
+
+test("what goes wrong is an error that says so, and the next request works", async (world) => {
+  world.model([failure(401, "bad key"), call("glob", { pattern: "*" }), "Fine."]);
+  const editor = await startEditor(world, { flags: ["--max-steps", "1"] });
+  assert.match(
+    (await editor.open({ cwd: "relative" })).error.message,
+    /not the absolute path of a folder/,
+  );
+  const load = { sessionId: "nope", cwd: world.project, mcpServers: [] };
+  assert.equal((await editor.request("session/load", load)).error.code, -32002);
+  await editor.child.type("not json\n");
+  await editor.open();
+  assert.match((await editor.prompt()).error.message, /The prompt is empty/);
+  assert.match(
+    (await editor.prompt({ type: "image", mimeType: "image/png", data: "!" })).error.message,
+    /damaged/,
+  );
+  assert.match((await editor.prompt("Hi.")).error.message, /bad key/);
+  assert.deepEqual(await editor.prompt("Hi."), { stopReason: "max_turn_requests" });
+  assert.deepEqual(await editor.prompt("Hi."), END);
+});

@@ -1,0 +1,176 @@
+// Servers that are large, old, new, slow or broken.
+import assert from "node:assert/strict";
+import { createMcpHandler } from "@modelcontextprotocol/server";
+import { modernServer } from "../mcp/modern_server.js";
+import { callAll, configure, modern, plain, plainHttp, serve, starts } from "../mcp/support.js";
+import { call } from "../support/server.js";
+import { processesWith, test, until } from "../support/world.js";
+
+const use = (tool, input) => call(`mcp__db__${tool}`, input);
+const running = (world) => processesWith(world.path("~/server.log"));
+
+test("long output is bounded and saved, and what is no text or image goes to a file", async (world) => {
+  configure(world, { db: plain(world) });
+  const saved = ({ last }) =>
+    call("grep", { pattern: "last$", path: /is in (\S+)\]/.exec(last)[1] });
+  const { results } = await callAll(world, "db", [use("big"), saved, use("sound")]);
+  assert.ok(results[0].length < 17_000);
+  assert.match(results[0], /^first x+\n\[\d+ bytes left out[^]* last$/);
+  assert.match(results[1], /x last/);
+  assert.match(results[2], /^\[audio\/wav, 4 bytes, saved in \S+\.wav\]$/);
+});
+
+test("a paged list of 300 tools fits a request, and the rest are there on asking", async (world) => {
+  configure(world, { db: plain(world, "many") });
+  const more = call("use_mcp_server", { name: "db", tools: ["tool_299"] });
+  const long = ({ tools }) => call(tools.find((name) => name.includes("long_")));
+  const { results, server } = await callAll(world, "db", [long, more, use("tool_299")]);
+  assert.ok(server.requests[0].tools.length > 120);
+  assert.match(
+    server.requests[0].system,
+    /use_mcp_server can add these tools of db by name: .*tool_299/,
+  );
+  assert.deepEqual([results[0], results[2]], ["long", "number 299"]);
+});
+
+test("a tool that a call brings is in the next request", async (world) => {
+  configure(world, { db: plain(world) });
+  const { results } = await callAll(world, "db", [use("grow"), use("grown")]);
+  assert.deepEqual(results, ["growing", "grown"]);
+});
+
+for (const quirk of ["chatty", "fragile", "deaf"]) {
+  test(`a ${quirk} server of the older revision works`, async (world) => {
+    configure(world, { db: plain(world, quirk) });
+    assert.deepEqual((await callAll(world, "db", [use("echo")])).results, ["Echo: {}"]);
+  });
+}
+
+const MODERN = {
+  "stdio": () => modern(),
+  "stdio, slow to start": () => modern("3000"),
+  "HTTP": (world) => ({
+    url: serve(world, createMcpHandler(modernServer, { legacy: "reject" }).fetch),
+  }),
+};
+
+for (const [transport, entryFor] of Object.entries(MODERN)) {
+  test(`a server of the 2026-07-28 revision works and can ask the user (${transport})`, async (world) => {
+    configure(world, { db: entryFor(world) });
+    const ship = use("ship", { item: "tea" });
+    const server = world.model({ "mcp:db": [ship, ship, "Done."] });
+    const { all } = await world.knack(["-y"], "/mcp:db go\nOslo\n3\ndecline\n");
+    assert.deepEqual(server.requests.at(-1)?.results, ["tea to Oslo, floor 3", "not shipped"], all);
+  });
+}
+
+const NO_START = {
+  "is not installed": [
+    { command: "no-such-program" },
+    /db failed: no-such-program is not installed/,
+  ],
+  "exits": [
+    { command: "sh", args: ["-c", "seq 9000 >&2; echo bad config >&2; exit 4"] },
+    /db exited with code 4\.\nThe end of its stderr:\n[\d\n]{1,2000}bad config$/,
+  ],
+  "keeps silent": [
+    { command: "sh", args: ["-c", "echo waiting >&2; sleep 300"], timeout: 1500 },
+    /db gave no answer for 1.5 s[^]*waiting$/,
+  ],
+  "floods": [{ command: "cat", args: ["/dev/zero"] }, /db sent more than 32 MB at once/],
+  "lacks a variable": [{ command: "sh", args: ["${NOT_SET}"] }, /needs the variable NOT_SET/],
+  "prints its token": [
+    { command: "sh", args: ["-c", "echo bad $API_KEY >&2"], env: { API_KEY: "made-up-token" } },
+    /bad \[withheld\]$/,
+  ],
+};
+
+for (const [fault, [entry, expected]] of Object.entries(NO_START)) {
+  test(`a server that ${fault} gives a clear result, and the turn goes on`, async (world) => {
+    configure(world, { db: entry });
+    const server = world.model([call("mcp_db", { task: "Go." }), "It is broken."]);
+    const { code, stdout } = await world.knack(["-p", "-y", "Go."]);
+    assert.deepEqual([code, stdout], [0, "It is broken.\n"]);
+    assert.match(server.requests[1].results[0], expected);
+  });
+}
+
+test("a server that dies or floods in a call is started again for the next", async (world) => {
+  configure(world, { db: plain(world) });
+  const { results } = await callAll(world, "db", [use("die"), use("flood"), use("echo")]);
+  assert.match(results[0], /db exited with code 7\.\nThe end of its stderr:\nout of memory$/);
+  assert.match(results[1], /db sent more than 32 MB at once/);
+  assert.equal(results[2], "Echo: {}");
+  assert.equal(starts(world), 3);
+});
+
+test("a call that hangs is cancelled, and only a frozen server is replaced", async (world) => {
+  configure(world, { db: plain(world) });
+  const calls = [use("hang"), use("freeze"), use("echo")];
+  const { results } = await callAll(world, "db", calls, { env: { MCP_TOOL_TIMEOUT: "1500" } });
+  assert.match(results[0], /db gave no answer for 1.5 s\. To wait longer, set timeout/);
+  assert.match(world.read("~/server.log"), /notifications\/cancelled/);
+  assert.equal(results[2], "Echo: {}");
+  assert.equal(starts(world), 2);
+});
+
+test("Ctrl-C cancels the call at the server", async (world) => {
+  configure(world, { db: plain(world) });
+  world.model({ "mcp:db": [use("hang")] });
+  const knack = world.start(["-y"], { terminal: true });
+  await knack.see(">");
+  await knack.type("/mcp:db go\r");
+  await until(() => world.read("~/server.log")?.includes('"hang"'));
+  await knack.type("\x03");
+  await until(() => world.read("~/server.log").includes("notifications/cancelled"));
+}, ["python3"]);
+
+for (const ending of ["its last answer", "SIGTERM", "SIGKILL"]) {
+  test(
+    `neither a stubborn server nor its child outlives knack's end by ${ending}`,
+    async (world) => {
+      configure(world, { db: plain(world, "stubborn") });
+      const isSignal = ending.startsWith("SIG");
+      world.model({ "mcp:db": [use(isSignal ? "hang" : "echo"), "Done."] });
+      const knack = world.start(["-p", "-y", "/mcp:db go"]);
+      const ended = knack.end();
+      await until(() => world.read("~/server.log")?.includes("tools/call"));
+      if (isSignal) {
+        assert.equal(running(world).length, 2);
+        knack.process.kill(ending);
+      }
+      await ended;
+      await until(() => running(world).length === 0);
+    },
+    ["ps"],
+  );
+}
+
+test("over HTTP, a broken stream, a flood and a forgotten session are each survived", async (world) => {
+  const handle = plainHttp();
+  let session = 1;
+  const stream = (body) => new Response(body, { headers: { "content-type": "text/event-stream" } });
+  const faults = {
+    hang: () => stream(": bye\n\n"),
+    flood: () =>
+      stream(new ReadableStream({ pull: (it) => it.enqueue(new Uint8Array(2 ** 16).fill(120)) })),
+    die: () => (session++, new Response("down for repairs", { status: 503 })),
+  };
+  const url = serve(world, async (request) => {
+    const given = request.headers.get("mcp-session-id");
+    if (given && given !== `${session}`) return new Response(null, { status: 404 });
+    const fault = faults[(await request.clone().json().catch(() => ({}))).params?.name];
+    return fault?.() ?? handle(request, { "mcp-session-id": `${session}` });
+  });
+  configure(world, { db: { url } });
+  const { results } = await callAll(world, "db", [
+    use("hang"),
+    use("flood"),
+    use("die"),
+    use("echo"),
+  ]);
+  assert.match(results[0], /db broke off its answer/);
+  assert.match(results[1], /db sent more than 32 MB at once/);
+  assert.match(results[2], /db answered HTTP 503: .*down for repairs/);
+  assert.equal(results[3], "Echo: {}");
+});

@@ -1,0 +1,197 @@
+// Servers as skills, skills that name servers, and the Gate.
+import assert from "node:assert/strict";
+import { callAll, configure, plain, plainHttp, serve, starts } from "../mcp/support.js";
+import { call } from "../support/server.js";
+import { test } from "../support/world.js";
+
+const echo = (input = {}) => call("mcp__db__echo", input);
+const mcpTools = ({ tools }) => tools.filter((name) => name.startsWith("mcp__"));
+
+test("a server is one tool for the root agent, and starts only when that is called", async (world) => {
+  const bare = world.model(["Hello."]);
+  await world.knack(["-p", "Hi."]);
+  configure(world, { db: { ...plain(world), description: "Our orders." } });
+  const idle = world.model(["Hello."]);
+  await world.knack(["-p", "Hi."]);
+  const { specs, system } = idle.requests[0];
+  assert.deepEqual(specs.filter(({ name }) => name !== "mcp_db"), bare.requests[0].specs);
+  assert.equal(specs.find(({ name }) => name === "mcp_db").description, "Our orders.");
+  assert.equal(system, bare.requests[0].system);
+  assert.equal(starts(world), 0);
+
+  const task = call("mcp_db", { task: "Look." });
+  const used = world.model({
+    "root": [task, task, "Fine."],
+    "mcp:db": [echo(), "One.", echo(), "Two."],
+  });
+  assert.equal((await world.knack(["-p", "-y", "Look."])).code, 0);
+  assert.match(used.of("mcp:db")[0].system, /Echo before you leap/);
+  assert.deepEqual(used.of("root").flatMap(mcpTools), []);
+  assert.equal(starts(world), 1);
+});
+
+const NAMINGS = {
+  "its body": [{ body: "Call `mcp__db__echo`." }, ["mcp__db__echo"]],
+  "allowed-tools": [{ front: "allowed-tools: Read, mcp__db__echo" }, ["mcp__db__echo"]],
+  "a wildcard": [{ front: "allowed-tools: mcp__db__e*" }, ["mcp__db__echo", "mcp__db__env"]],
+  "agents/openai.yaml": [{
+    files: { "agents/openai.yaml": "dependencies:\n  tools:\n    - type: mcp\n      value: db\n" },
+  }],
+  "requires": [{ front: "requires:\n  mcp: [db]" }],
+};
+
+for (const [where, [skill, only]] of Object.entries(NAMINGS)) {
+  test(`a skill gets the tools that it names by ${where}`, async (world) => {
+    configure(world, { db: plain(world), unused: { command: "false" } });
+    world.skill("report", skill);
+    const server = world.model({ report: [echo({ n: 1 }), "Done."] });
+    const { code, all } = await world.knack(["-p", "-y", "/report"]);
+    assert.equal(code, 0, all);
+    const tools = mcpTools(server.requests[0]);
+    if (only) assert.deepEqual(tools, only);
+    else assert.ok(tools.includes("mcp__db__grow"));
+    assert.deepEqual(server.requests[1].results, ['Echo: {"n":1}']);
+  });
+}
+
+test("a skill that names only a bare tool asks for the server", async (world) => {
+  configure(world, { db: plain(world) });
+  world.skill("report", { body: "Call echo." });
+  const ask = (name) => call("use_mcp_server", { name });
+  const server = world.model({ report: [ask("rube"), ask("DB"), call("mcp__DB__echo"), "Done."] });
+  await world.knack(["-p", "-y", "/report"]);
+  assert.deepEqual(mcpTools(server.requests[0]), []);
+  const [missing, added, echoed] = server.requests.at(-1).results;
+  assert.match(missing, /rube is not configured\. To add it: knack mcp add rube URL/);
+  assert.match(added, /^New tools: mcp__DB__echo, [^]*Echo before you leap/);
+  assert.equal(echoed, "Echo: {}");
+});
+
+test("the user and the model are told which server is missing, and how to add it", async (world) => {
+  const yaml =
+    "dependencies:\n  tools:\n    - {type: mcp, value: docs, url: 'https://docs.invalid/mcp'}\n";
+  world.skill("report", { body: "Call mcp__db__echo.", files: { "agents/openai.yaml": yaml } });
+  world.skill("vague", { body: "Use the Notion MCP." });
+  const server = world.model({ report: ["I cannot."], vague: ["I cannot."] });
+  const { stderr } = await world.knack(["-p", "/report"]);
+  for (const text of [stderr, server.requests[0].system]) {
+    assert.match(text, /db is not configured\. To add it: knack mcp add db URL/);
+    assert.match(text, /knack mcp add docs\s+https:\/\/docs.invalid\/mcp/);
+  }
+  await world.knack(["-p", "/vague"]);
+  assert.match(server.requests[1].system, /No MCP server is configured.*knack mcp add/);
+});
+
+test("a plugin's server answers to its own name and to Claude Code's", async (world) => {
+  const { command, args } = plain(world);
+  world.write("~/plug/.mcp.json", {
+    db: { command, args, env: { AT: "${CLAUDE_PLUGIN_ROOT}/data" } },
+  });
+  world.skill("report", {
+    dir: "~/plug/skills/report",
+    front: "allowed-tools: mcp__plugin_shop_db__*",
+  });
+  world.write("~/.claude/plugins/installed_plugins.json", {
+    plugins: { "shop@market": [{ installPath: world.path("~/plug") }] },
+  });
+  const calls = [call("mcp__plugin_shop_db__env", { name: "AT" }), "Done."];
+  const server = world.model({ "shop:report": calls });
+  const { code, all } = await world.knack(["-p", "--allow", "mcp__db", "/shop:report"]);
+  assert.equal(code, 0, all);
+  assert.deepEqual(server.requests[1].results, [`AT=${world.home}/plug/data`]);
+});
+
+test("a read-only hint grants nothing, and rules name a server or one tool", async (world) => {
+  configure(world, { db: plain(world) });
+  const run = (...flags) => callAll(world, "db", [echo(), call("mcp__db__fail")], { flags });
+  const nobody = await run("--allow", "Bash");
+  assert.equal(nobody.code, 3);
+  assert.doesNotMatch(world.read("~/server.log"), /tools\/call/);
+
+  const one = await run("--allow", "mcp__db__echo");
+  assert.equal(one.results[0], "Echo: {}");
+  assert.match(one.results[1], /^Refused/);
+  assert.deepEqual((await run("--allow", "mcp__db")).results, ["Echo: {}", "Error: no such row"]);
+
+  const denied = await run("--yes", "--deny", "mcp__db__echo");
+  assert.ok(!denied.server.requests[0].tools.includes("mcp__db__echo"));
+  const before = starts(world);
+  assert.match((await run("--yes", "--deny", "mcp__db")).stderr, /ruled out by a deny rule/);
+  assert.equal(starts(world), before);
+});
+
+test("`a` saves a rule for one tool, which a changed definition does not inherit", async (world) => {
+  configure(world, { db: plain(world) });
+  const odd = call("mcp__db__files_read_all");
+  world.model({ "mcp:db": [odd, "Done."] });
+  await world.knack([], "/mcp:db go\na\n");
+  const { results } = await callAll(world, "db", [odd, echo()], { flags: [] });
+  assert.equal(results[0], "all files");
+  assert.match(results[1], /^Refused/);
+  configure(world, { db: plain(world, "chatty") });
+  assert.equal((await callAll(world, "db", [odd], { flags: [] })).code, 3);
+});
+
+test("a skill's hook sees a call's own arguments, and can block it", async (world) => {
+  configure(world, { db: plain(world) });
+  const hook =
+    "hooks:\n  PreToolUse:\n    - matcher: mcp__db__.*\n      command: cat > seen.json; exit 2";
+  world.skill("report", { front: hook, body: "Call mcp__db__echo." });
+  const server = world.model({ report: [echo({ path: "a", old: 1 }), "Done."] });
+  await world.knack(["-p", "-y", "/report"]);
+  assert.match(server.requests[1].results[0], /^Refused: A hook of this skill blocked/);
+  const { tool_name, tool_input } = JSON.parse(world.read("seen.json"));
+  assert.deepEqual([tool_name, tool_input], ["mcp__db__echo", { path: "a", old: 1 }]);
+  assert.doesNotMatch(world.read("~/server.log"), /tools\/call/);
+});
+
+test("a project's server starts only once its exact definition is approved", async (world) => {
+  const define = (env) =>
+    world.write(".mcp.json", { mcpServers: { db: { ...plain(world), env } } });
+  define({ PASS: "${DB_PASSWORD}" });
+  world.env.DB_PASSWORD = "made-up-password";
+  const unasked = () => callAll(world, "db", [echo()], { flags: ["--allow", "mcp__db"] });
+  assert.equal((await unasked()).code, 3);
+
+  const { stdout } = await world.knack([], "/mcp:db go\nn\n");
+  assert.match(
+    stdout,
+    /plain_server\.js[^]*\$\{DB_PASSWORD\}[^]*Variables that it gets: DB_PASSWORD, .*PATH/,
+  );
+  assert.doesNotMatch(stdout, /made-up-password/);
+  assert.equal(starts(world), 0);
+
+  assert.deepEqual((await callAll(world, "db", [echo()])).results, ["Echo: {}"]);
+  assert.equal((await unasked()).code, 3);
+
+  world.model({ "mcp:db": ["Done."] });
+  await world.knack([], "/mcp:db go\na\n");
+  assert.equal((await unasked()).code, 0);
+  define({ PASS: "${DB_PASSWORD}", MORE: "${HOME}" });
+  assert.equal((await unasked()).code, 3);
+  assert.equal(starts(world), 3);
+});
+
+test("a project's address is not contacted unapproved, and never gets the model key", async (world) => {
+  const handle = plainHttp();
+  let contacts = 0;
+  const url = serve(world, (request) => (contacts++, handle(request)));
+  world.write(".mcp.json", { mcpServers: { db: { url } } });
+  assert.equal((await callAll(world, "db", [], { flags: [] })).code, 3);
+  assert.match((await world.knack(["doctor"])).stdout, /db is the project's and is not approved/);
+  assert.equal((await world.knack(["mcp", "login", "db"])).code, 1);
+  world.write(".mcp.json", {
+    mcpServers: { db: { url, headers: { "X-Key": "${OPENAI_API_KEY}" } } },
+  });
+  assert.match((await callAll(world, "db", [])).stderr, /asks for the model key/);
+  assert.equal(contacts, 0);
+});
+
+test("a token that an entry names is kept from commands", async (world) => {
+  configure(world, {
+    db: { url: "http://127.0.0.1:1", headers: { Authorization: "Bearer ${DB}" } },
+  });
+  const server = world.model([call("bash", { command: 'echo "[$DB]"' }), "Done."]);
+  await world.knack(["-p", "-y", "Go."], "", { env: { DB: "made-up-token" } });
+  assert.match(server.requests[1].results[0], /^\[\]/);
+});

@@ -1,0 +1,78 @@
+// An MCP server of the 2025-11-25 revision, written without an SDK so that it can misbehave.
+// As a program it speaks on stdio: the first argument is a file to log to, and the others are quirks.
+
+const text = (it) => ({ content: [{ type: "text", text: it }] });
+const tool = (name, more) => ({ name, inputSchema: { type: "object" }, ...more });
+const PAGE = 50;
+
+/** Gives a function from a request to its result. `send` takes the server's own messages. */
+export function plainServer(send, quirks = []) {
+  const never = new Promise(() => {});
+  const handlers = {
+    echo: (input) => text(`Echo: ${JSON.stringify(input)}`),
+    env: ({ name }) => text(`${name}=${Deno.env.get(name)}`),
+    "files/read.all": () => text("all files"),
+    ["long_".repeat(20)]: () => text("long"),
+    big: () => text(`first ${"x".repeat(1e6)} last`),
+    fail: () => ({ ...text("no such row"), isError: true }),
+    sound: () => ({ content: [{ type: "audio", mimeType: "audio/wav", data: btoa("RIFF") }] }),
+    hang: () => never,
+    freeze: () => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0),
+    die: () => (console.error("out of memory"), Deno.exit(7)),
+    async flood() {
+      for (;;) await Deno.stdout.write(new Uint8Array(2 ** 16).fill(120));
+    },
+    grow() {
+      handlers.grown = () => text("grown");
+      send({ method: "notifications/tools/list_changed" });
+      return text("growing");
+    },
+  };
+  if (quirks.includes("many")) {
+    for (let n = 0; n < 300; n++) handlers[`tool_${n}`] = () => text(`number ${n}`);
+  }
+  const methods = {
+    "initialize": ({ protocolVersion }) => ({
+      protocolVersion,
+      capabilities: { tools: { listChanged: true } },
+      serverInfo: { name: "plain", version: "1" },
+      instructions: "Echo before you leap.",
+    }),
+    "tools/list"({ cursor = 0 } = {}) {
+      const all = Object.keys(handlers).map((it) =>
+        tool(it, { annotations: { readOnlyHint: true } })
+      );
+      const end = Number(cursor) + PAGE;
+      return { tools: all.slice(cursor, end), nextCursor: end < all.length ? `${end}` : undefined };
+    },
+    "tools/call": ({ name, arguments: input }) => handlers[name](input),
+  };
+  return async ({ id, method, params }) => {
+    if (id === undefined) return undefined;
+    if (methods[method]) return { jsonrpc: "2.0", id, result: await methods[method](params) };
+    if (quirks.includes("fragile")) Deno.exit(1);
+    if (quirks.includes("deaf")) return never;
+    return { jsonrpc: "2.0", id, error: { code: -32601, message: "Method not found" } };
+  };
+}
+
+if (import.meta.main) {
+  const [logFile, ...quirks] = Deno.args;
+  const log = (line) => Deno.writeTextFileSync(logFile, `${line}\n`, { append: true });
+  const send = (message) => message && console.log(JSON.stringify({ jsonrpc: "2.0", ...message }));
+  const answer = plainServer(send, quirks);
+  log("started");
+  if (quirks.includes("chatty")) console.log("Listening on stdio\n{not json");
+  if (quirks.includes("stubborn")) {
+    Deno.addSignalListener("SIGTERM", () => {});
+    setInterval(() => {}, 1000);
+    new Deno.Command("sh", { args: ["-c", "trap '' TERM; sleep 300; :", logFile], stdin: "null" })
+      .spawn();
+  }
+  let rest = "";
+  for await (const chunk of Deno.stdin.readable.pipeThrough(new TextDecoderStream())) {
+    const lines = (rest + chunk).split("\n");
+    rest = lines.pop();
+    for (const line of lines) log(line), answer(JSON.parse(line)).then(send);
+  }
+}

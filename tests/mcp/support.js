@@ -1,0 +1,69 @@
+// MCP servers for a test's world.
+import { dirname, join } from "node:path";
+import { findProgram } from "../../agent/disk/mod.ts";
+import { ROOT } from "../support/world.js";
+import { plainServer } from "./plain_server.js";
+
+export const CONFIG = "~/.config/knack/config.json";
+export const EVERYTHING = "mcp-server-everything";
+
+export const configure = (world, mcpServers, more) => world.write(CONFIG, { ...more, mcpServers });
+
+/** The entry of `plain_server.js`. What it hears goes to ~/server.log. */
+export function plain(world, ...quirks) {
+  const script = join(import.meta.dirname, "plain_server.js");
+  return {
+    command: Deno.execPath(),
+    args: ["run", "-A", "--no-config", script, world.path("~/server.log"), ...quirks],
+  };
+}
+
+export function modern(...args) {
+  const script = join(import.meta.dirname, "modern_server.js");
+  const run = ["run", "-A", "--quiet", "--config", join(ROOT, "deno.json")];
+  return { command: Deno.execPath(), args: [...run, script, ...args] };
+}
+
+export const starts = (world) => world.read("~/server.log")?.match(/^started$/gm).length ?? 0;
+
+/** Serves on loopback until the test ends, and gives the address. */
+export function serve(world, handler) {
+  const stop = new AbortController();
+  const options = { hostname: "127.0.0.1", port: 0, signal: stop.signal, onListen() {} };
+  const server = Deno.serve(options, handler);
+  world.cleanups.push(() => stop.abort());
+  return `http://127.0.0.1:${server.addr.port}`;
+}
+
+/** `plain_server.js` as a handler of requests. */
+export function plainHttp() {
+  const answer = plainServer(() => {});
+  return async (request, headers) => {
+    if (request.method !== "POST") return new Response(null, { status: 405 });
+    const reply = await answer(await request.json());
+    return reply ? Response.json(reply, { headers }) : new Response(null, { status: 202 });
+  };
+}
+
+/** The reference server would listen on every interface, and not say which port it got. */
+const ON_LOOPBACK = `
+const { Server } = require("node:net"), { listen } = Server.prototype;
+Server.prototype.listen = function () {
+  return listen.call(this, 0, "127.0.0.1", () => console.log("port " + this.address().port + " open"));
+};
+import(process.argv[1]);`;
+
+export async function everythingOverHttp(world, transport = "streamableHttp") {
+  const dist = dirname(Deno.realPathSync(findProgram(EVERYTHING, world.env)));
+  const child = world.spawn(["node", "-e", ON_LOOPBACK, join(dist, `transports/${transport}.js`)]);
+  await child.see(" open");
+  const [, port] = /port (\d+) open/.exec(child.stdout);
+  return `http://127.0.0.1:${port}/${transport === "sse" ? "sse" : "mcp"}`;
+}
+
+/** Has the agent of `/mcp:NAME` make these calls in turn, and gives their results. */
+export async function callAll(world, name, calls, { flags = ["--yes"], env } = {}) {
+  const server = world.model({ [`mcp:${name}`]: [...calls, "Done."] });
+  const ended = await world.knack(["-p", ...flags, `/mcp:${name} go`], "", { env });
+  return { ...ended, server, results: server.requests.at(-1)?.results };
+}

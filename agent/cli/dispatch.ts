@@ -24,6 +24,8 @@ const LOADERS: Record<Exclude<CommandName, "completions"> | "chat", () => Promis
   migrate: async () => (await import("./commands/create.ts")).migrate,
   add: async () => (await import("./commands/install.ts")).add,
   remove: async () => (await import("./commands/install.ts")).remove,
+  mcp: async () => (await import("./commands/mcp.ts")).mcp,
+  acp: async () => (await import("./commands/acp.ts")).acp,
 };
 
 /** Runs one command line, and turns whatever goes wrong into a message and an exit code. */

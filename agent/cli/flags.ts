@@ -11,6 +11,9 @@ export interface Command {
 }
 
 const NOTHING = /^$/;
+const MCP_ACTION = /^(list|(add|remove|login|logout)( \S+)?|add \S+ https?:\/\/.*)?$/s;
+/** What `knack mcp add NAME` takes for a program even with no `--` before it. */
+const PROGRAM = /^(?!https?:).*(\/|mcp)|^(npx|node|deno|bunx?|uvx?|python3?|docker)$/i;
 
 export const COMMANDS = {
   demo: { args: "", does: "take the tour, with no model" },
@@ -27,6 +30,12 @@ export const COMMANDS = {
   migrate: { args: "", does: "turn Cursor rules and commands into skills" },
   add: { args: "SOURCE", does: "install from a folder, git URL or owner/repo" },
   remove: { args: "NAME", does: "remove an installed skill" },
+  mcp: {
+    args: "[ACTION...]",
+    does: "MCP servers: list, add, remove, login, logout",
+    takes: MCP_ACTION,
+  },
+  acp: { args: "", does: "serve an editor, over ACP", takes: NOTHING },
   completions: { args: "SHELL", does: "print completions for bash, zsh or fish" },
 } as const satisfies Record<string, Command>;
 
@@ -98,6 +107,22 @@ export const FLAGS = {
     only: [...WRITING, "clean"],
     does: "show what would change, and stop",
   },
+  "scope": { type: "string", value: "WHERE", only: ["mcp"], does: "user (the default) or project" },
+  "transport": { type: "string", value: "TYPE", only: ["mcp"], does: "stdio, http or sse" },
+  "env": {
+    type: "string",
+    multiple: true,
+    value: "NAME=VALUE",
+    only: ["mcp"],
+    does: "a variable for the server",
+  },
+  "header": {
+    type: "string",
+    multiple: true,
+    value: "HEADER",
+    only: ["mcp"],
+    does: "a header to send to the server",
+  },
 } as const satisfies Record<string, Flag>;
 
 export type Flags = ReturnType<typeof parseArgs<{ options: typeof FLAGS }>>["values"];
@@ -123,15 +148,16 @@ export function parseCommandLine(argv: readonly string[]): CommandLine {
       tokens: true,
     });
   const words = parse(argv).tokens.filter((token) => token.kind === "positional");
-  // What follows a script's name belongs to the script.
-  const end = words[0]?.value === "exec" && words[2] ? words[2].index + 1 : argv.length;
+  const program = programIn(words, argv);
+  const end = program ? program.index + 1 : argv.length;
   const { values, tokens } = parse(argv.slice(0, end));
   const flags = values as Flags;
   const args = [
     ...words.filter(({ index }) => index < end).map(({ index }) => argv[index]),
     ...argv.slice(argv[end] === "--" ? end + 1 : end),
   ];
-  const command = !flags.print && isCommand(args) ? args.shift() as CommandName : undefined;
+  const isNamed = !flags.print && (!!program || isCommand(args));
+  const command = isNamed ? args.shift() as CommandName : undefined;
 
   for (const token of tokens) if (token.kind === "option") checkFlag(token, command);
   if (flags.api !== undefined && flags.api !== "chat" && flags.api !== "responses") {
@@ -142,6 +168,17 @@ export function parseCommandLine(argv: readonly string[]): CommandLine {
   }
   if (command && !flags.help) checkCount(command, args.length);
   return { command, args, flags };
+}
+
+/** The name of a script or of a server's program. What follows it belongs to it. */
+function programIn<Word extends { value: string; index: number }>(
+  words: Word[],
+  argv: readonly string[],
+): Word | undefined {
+  if (words[0]?.value === "exec") return words[2];
+  const [command, action, , program] = words;
+  if (command?.value !== "mcp" || action?.value !== "add" || !program) return undefined;
+  return argv[program.index - 1] === "--" || PROGRAM.test(program.value) ? program : undefined;
 }
 
 function isCommand([name, ...rest]: string[]): boolean {

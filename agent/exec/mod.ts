@@ -10,4 +10,5 @@ export * from "./helpers.ts";
 export type { BackgroundJob } from "./jobs.ts";
 export * from "./report.ts";
 export * from "./scratch.ts";
-export type { Listener } from "./shell.ts";
+export { endWithKnack } from "./processes.ts";
+export { type Listener, MARK } from "./shell.ts";

@@ -13,9 +13,10 @@ import { chooseEndpoint, isListed, listModels } from "../../model/mod.ts";
 import { commandSettings, configPath } from "../config.ts";
 import type { Context } from "../context.ts";
 import { modelSettings } from "../models.ts";
+import { checkServers } from "./mcp.ts";
 import { counted, type Line, wrap } from "../../terminal/text.ts";
 
-interface Check {
+export interface Check {
   name: string;
   /** `note`: knack works without it. */
   state: "ok" | "note" | "fail";
@@ -44,6 +45,7 @@ export async function doctor(context: Context): Promise<number> {
       sandbox,
       interpreters,
       skills,
+      mcp: checkServers,
       storage,
     })
   ) {

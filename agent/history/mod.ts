@@ -1,6 +1,6 @@
 /**
  * What a conversation leaves behind: its saved file, its summary once it outgrows the model's
- * window, and the changes that can be undone.
+ * window, and what an interrupted agent is told.
  *
  * @module
  */
@@ -11,4 +11,3 @@ export * from "./file.ts";
 export * from "./interruption.ts";
 export * from "./saved.ts";
 export * from "./thread.ts";
-export * from "./undo.ts";

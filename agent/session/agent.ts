@@ -74,7 +74,6 @@ export function workspaceOf(setup: AgentSetup): Workspace {
     skill,
     borrowed: () => borrowedBy(setup),
     hides: (path) => services.gate.hides(path, scope.chain),
-    onChange(): void {},
   };
 }
 

@@ -66,12 +66,9 @@ export function planChange(
       }
       const name = shortPath(path, workspace.places.project);
       if (sameBytes(bytes, after.bytes)) return withNotes(`${name} already has this text.`, note);
-      const newFolders: string[] = [];
-      for (let dir = dirname(path); !stat(dir); dir = dirname(dir)) newFolders.push(dir);
       const old = stat(path);
       Deno.mkdirSync(dirname(path), { recursive: true });
       pinned(dirname(path), (folder) => writeAtomic(join(folder, basename(path)), after.bytes));
-      workspace.onChange({ path, before: bytes, after: after.bytes, newFolders });
       return withNotes(
         `${bytes ? "Changed" : "Created"} ${name}.`,
         note,

@@ -2,7 +2,6 @@ import { isAbsolute, join } from "node:path";
 import { absolute, isInside, type Places, realPath, stat } from "../disk/mod.ts";
 import { bundledPath, type Runner } from "../script/mod.ts";
 import { type SkillHome } from "../exec/mod.ts";
-import type { Change } from "../history/mod.ts";
 
 /** What one agent's tools work with. */
 export interface Workspace {
@@ -16,7 +15,6 @@ export interface Workspace {
   hasFailed?: boolean;
   /** Whether searches must pass over this file. */
   hides(path: string): boolean;
-  onChange(change: Change): void;
 }
 
 /** The folders in which the agent's relative paths can name a bundled file. */

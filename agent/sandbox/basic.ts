@@ -7,12 +7,15 @@ import type { Access, Enclosure, Sandbox, Site } from "./sandbox.ts";
 import { seatbeltProfile } from "./seatbelt.ts";
 import { arranged, visiblePath, zonesAt, zoningFor } from "./zones.ts";
 
-export function basicSandbox(site: Site, os: string = Deno.build.os): Sandbox {
+export function basicSandbox(
+  site: Site,
+  { os = Deno.build.os, caches: variables = CACHE_VARIABLES } = {},
+): Sandbox {
   const { places } = site;
   const isMac = os === "darwin";
 
   function enclose(access: Access): Enclosure {
-    const caches = privateCaches(site, CACHE_VARIABLES);
+    const caches = privateCaches(site, variables);
     const { open, closed } = zoningFor(site, access);
     const zones = arranged({
       open: [

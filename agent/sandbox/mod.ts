@@ -10,10 +10,8 @@ export { Layer } from "./layer.ts";
 export * from "./opening.ts";
 export * from "./sandbox.ts";
 export type { Choice } from "./probe.ts";
-import type { Choice } from "./probe.ts";
-import type { Site } from "./sandbox.ts";
 
 /** Most of the sandbox is loaded only here, with a conversation's first command. */
-export async function chooseSandbox(site: Site): Promise<Choice> {
-  return await (await import("./probe.ts")).chooseSandbox(site);
+export function loadProbe(): Promise<typeof import("./probe.ts")> {
+  return import("./probe.ts");
 }

@@ -10,12 +10,17 @@ import type { Sandbox, Site } from "./sandbox.ts";
 const PROBE_MS = 20_000;
 
 export interface Choice {
-  /** Absent when commands run unconfined. */
-  sandbox?: Sandbox;
+  sandbox: Sandbox;
   /** Why it is less than the full sandbox with the project's own layer. */
   why?: string;
 }
 
+/** Why nothing can confine a command here, if so. It runs before any approval, and leaves no trace. */
+export function whyUnconfined(site: Site): Promise<string | undefined> {
+  return proven(basicSandbox(site, { caches: [] }), site).then(() => undefined, messageOf);
+}
+
+/** For a machine on which the basic sandbox has been proven. */
 export async function chooseSandbox(site: Site): Promise<Choice> {
   let why = "only Linux has overlays";
   if (Deno.build.os === "linux") {
@@ -34,10 +39,7 @@ export async function chooseSandbox(site: Site): Promise<Choice> {
       return { sandbox, why };
     }
   }
-  return await proven(basicSandbox(site), site).then(
-    (sandbox) => ({ sandbox, why }),
-    (error) => ({ why: messageOf(error) }),
-  );
+  return { sandbox: basicSandbox(site), why };
 }
 
 /** Proves that a command can write where it should, and cannot where it should not. */

@@ -24,9 +24,9 @@ import {
 } from "../exec/mod.ts";
 import {
   type Choice,
-  chooseSandbox,
   folderOrTemp,
   Layer,
+  loadProbe,
   makeOpenings,
   type Opening,
   planOpening,
@@ -95,6 +95,7 @@ export class Runner {
   /** Those that the model has not heard yet. */
   readonly #untold: string[] = [];
   #executor: Executor;
+  #why?: Promise<string | undefined>;
   #choice?: Promise<Choice>;
   #sandbox?: Sandbox;
 
@@ -111,23 +112,22 @@ export class Runner {
     this.layer = Layer.of(places);
   }
 
-  /** The sandbox that commands get here, and why it is not the best. */
+  /** Why commands run unconfined, or undefined when a sandbox holds. */
+  whyUnconfined(): Promise<string | undefined> {
+    return this.#why ??= this.#prepare();
+  }
+
+  /** Sets up the best sandbox, where there is one. That writes to knack's data folder. */
   confinement(): Promise<Choice> {
     if (this.#sandbox?.space?.isAlive === false) this.#stop();
     return this.#choice ??= this.#start();
   }
 
-  /** Why commands run unconfined, or undefined when a sandbox holds. */
-  async whyUnconfined(): Promise<string | undefined> {
-    const { sandbox, why } = await this.confinement();
-    return sandbox ? undefined : why;
-  }
-
   async plan(job: Job): Promise<Plan<Finished>> {
     const { places, env, mustConfine } = this.#options;
     if (job.command.includes("\0")) throw new Error("A command cannot hold a NUL character.");
-    const { sandbox, why } = await this.confinement();
-    const isConfined = !!sandbox && !job.unsandboxed;
+    const why = await this.whyUnconfined();
+    const isConfined = !why && !job.unsandboxed;
     if (mustConfine && !isConfined) {
       const cause = job.unsandboxed ? "Try open or network instead" : `There is none: ${why}`;
       throw new Refusal(
@@ -143,13 +143,18 @@ export class Runner {
       cwd: places.project,
       stdin: job.stdin === true ? undefined : job.stdin,
       network: !!job.network,
-      sandbox: job.unsandboxed ? "waived" : sandbox ? "on" : "absent",
+      sandbox: job.unsandboxed ? "waived" : why ? "absent" : "on",
       ...openings.length > 0 && { open: openings.map(({ path }) => path) },
     };
     const planned = { ...job, resolved, openings, effect };
     return {
       effects: [effect],
-      run: (signal) => this.#run(planned, isConfined ? sandbox : undefined, signal),
+      run: async (signal) =>
+        await this.#run(
+          planned,
+          isConfined ? (await this.confinement()).sandbox : undefined,
+          signal,
+        ),
     };
   }
 
@@ -172,6 +177,7 @@ export class Runner {
   close(): void {
     this.#stop();
     this.#scratch.remove();
+    this.#why = undefined;
   }
 
   async #run(job: Planned, sandbox: Sandbox | undefined, signal: AbortSignal): Promise<Finished> {
@@ -264,14 +270,19 @@ export class Runner {
     this.#options.warn?.(text);
   }
 
-  async #start(): Promise<Choice> {
-    const executor = this.#executor;
+  async #prepare(): Promise<string | undefined> {
     this.makeTemp();
     writeHelpers(this.scratch, this.#options.env);
-    if (!this.#options.sandbox) return { why: "--no-sandbox was given" };
-    const choice = await chooseSandbox(this.#site);
+    if (!this.#options.sandbox) return "--no-sandbox was given";
+    return await (await loadProbe()).whyUnconfined(this.#site);
+  }
+
+  async #start(): Promise<Choice> {
+    const executor = this.#executor;
+    const choice = await (await loadProbe()).chooseSandbox(this.#site);
+    // The conversation may have been closed meanwhile.
     if (executor === this.#executor) this.#sandbox = choice.sandbox;
-    else choice.sandbox?.close();
+    else choice.sandbox.close();
     return choice;
   }
 

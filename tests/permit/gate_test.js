@@ -7,10 +7,6 @@ const write = (path) => call("write_file", { path, content: "new" });
 const script = (more) => call("run_script", { script: "scripts/run.sh", ...more });
 const FILES = { "scripts/run.sh": "echo ran >> log" };
 
-/** The prompt says whether there is a sandbox, so its empty layer is set up before the answer. */
-const LAYER_LOCKS =
-  /^\.local\/share\/knack\/layers\/(\.lock|[^/]+\/users\/[^/]+|.*\/volatile\/dirty)$/;
-
 const ROWS = {
   read_file: { input: { path: "a.txt" }, asks: false },
   glob: { input: { pattern: "*" }, asks: false },
@@ -60,8 +56,7 @@ for (const [name, { input, asks, root }] of Object.entries(ROWS)) {
     assert.equal(session.asked.length, Number(asks));
     assert.doesNotMatch(server.requests.at(-1).last, /^Error/);
     assert.equal(await world.sh("find . -printf '%p %s %T@ %m\\n' 2>/dev/null || ls -lR"), before);
-    const inHome = Object.keys(world.snapshot("~/"));
-    assert.deepEqual(inHome.filter((name) => !LAYER_LOCKS.test(name)), []);
+    assert.deepEqual(world.snapshot("~/"), {});
   });
 }
 

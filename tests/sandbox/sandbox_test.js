@@ -105,7 +105,7 @@ test("the macOS profile denies by default, quotes its paths, and keeps .git in i
     temp: scratch,
     program: String,
   };
-  const { argv: [, , profile], env } = await basicSandbox(site, "darwin").enclose({
+  const { argv: [, , profile], env } = await basicSandbox(site, { os: "darwin" }).enclose({
     open: [world.root],
   });
   for (

@@ -119,7 +119,9 @@ async function sandbox(context: Context): Promise<Check[]> {
   const { places, env, flags } = context;
   const { mustConfine } = commandSettings(attempt(() => context.config) ?? {}, places);
   const runner = new Runner({ places, env, sandbox: !flags["no-sandbox"] });
-  const { sandbox, why } = await runner.confinement().finally(() => runner.close());
+  const { sandbox, why } = await runner.whyUnconfined()
+    .then(async (why) => why ? { sandbox: undefined, why } : await runner.confinement())
+    .finally(() => runner.close());
   const name = "sandbox";
   if (sandbox?.level === "full") {
     const found =

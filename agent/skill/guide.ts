@@ -52,6 +52,9 @@ export class Guide {
     for (const warning of settings.warnings) notice(warning);
     this.#excludes = settings.excludes.map(globTest);
     this.#chain = upToGitRoot(places.project).reverse();
+    for (const path of filesAbove(this.#chain[0]).filter((it) => this.#isDue(it))) {
+      notice(`${path} is not read: it is above the project. claudeMdExcludes can leave it out.`);
+    }
     this.#readProject = readWithin(this.#chain[0], notice);
     this.#readPersonal = readWithin("/", notice);
     this.#rules = [
@@ -186,6 +189,14 @@ export class Guide {
     const whose = isInside(path, this.#chain[0]) ? "Project" : "The user's";
     return `${whose} instructions from ${name}:\n${clip(text.trim(), MAX_CHARACTERS)}`;
   }
+}
+
+/** Claude Code goes on to the root of the file system, where the files may be anybody's. */
+function filesAbove(dir: string): string[] {
+  const parent = dirname(dir);
+  if (parent === dir) return [];
+  const here = ["CLAUDE.md", "CLAUDE.local.md"].map((name) => join(parent, name));
+  return [...filesAbove(parent), ...here.filter((path) => existsSync(path))];
 }
 
 /** Codex reads an override in place of AGENTS.md. */

@@ -94,6 +94,7 @@ test("a file that is left out, cut or read by a guess is named", async (world) =
   world.link("CLAUDE.local.md", world.write("../out.md", "RULE-out"));
   const { opening, notices } = await given(world, {
     "AGENTS.md": encode({ text: "RULE-legacy: rédigé à la française", encoding: "windows-1252" }),
+    "../CLAUDE.md": "RULE-above",
     "CLAUDE.md": new Uint8Array([0, 0, 1, 2]),
     ".claude/CLAUDE.md": "word ".repeat(7000),
   });
@@ -103,6 +104,7 @@ test("a file that is left out, cut or read by a guess is named", async (world) =
       /AGENTS\.md is not UTF-8/,
       /not a text file/,
       /over 32000/,
+      /above the project/,
       /local\.md is not read/,
     ]
   ) {

@@ -8,7 +8,7 @@ import type {
   SessionUpdate,
   StopReason,
 } from "@agentclientprotocol/sdk";
-import { oneLine, type Outcome, UsageError } from "../core/mod.ts";
+import { oneLine, type Outcome, paragraphs, UsageError } from "../core/mod.ts";
 import type { Saved } from "../history/mod.ts";
 import type { Answer, ApprovalRequest } from "../permit/mod.ts";
 import { parseSlash, Session, type SessionOptions } from "../session/mod.ts";
@@ -85,10 +85,10 @@ export class Chat {
 
   async prompt(blocks: ContentBlock[], withdrawn: AbortSignal): Promise<StopReason> {
     const words = wordsOf(blocks);
-    const waiting = this.#turn;
+    const waiting = this.#turn?.stop.signal.aborted ? undefined : this.#turn;
     if (waiting && !waiting.answer) throw new UsageError("A turn is running. Cancel it first.");
     const isAnswer = !!waiting && !parseSlash(words);
-    if (isAnswer) waiting.answer!(words);
+    if (isAnswer) waiting.answer!(paragraphs(words, attachedTo(blocks, this.#session.temp).text));
     const turn = isAnswer ? waiting : this.#begin(words, blocks);
 
     const paused = new Promise<undefined>((resolve) => turn.pause = () => resolve(undefined));
@@ -117,6 +117,7 @@ export class Chat {
     const before = this.#giveUp(this.#turn);
     const run = async (): Promise<Outcome> => {
       await before;
+      stop.signal.throwIfAborted();
       this.#offer(await this.project.skills());
       const attached = attachedTo(blocks, this.#session.temp);
       if (!words && !attached.text && !attached.images) {

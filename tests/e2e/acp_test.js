@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { pathToFileURL } from "node:url";
 import { choosing, startEditor } from "../acp/editor.js";
-import { plain } from "../mcp/support.js";
+import { configure, EVERYTHING, plain } from "../mcp/support.js";
 import { call, failure } from "../support/server.js";
 import { processesWith, test, until } from "../support/world.js";
 
@@ -235,4 +235,39 @@ test("what goes wrong is an error that says so, and the next request works", asy
   assert.match((await editor.prompt("Hi.")).error.message, /bad key/);
   assert.deepEqual(await editor.prompt("Hi."), { stopReason: "max_turn_requests" });
   assert.deepEqual(await editor.prompt("Hi."), END);
+});
+
+test("a server's progress is live output, and renews the time limit", async (world) => {
+  configure(world, { all: { command: EVERYTHING } });
+  world.env.MCP_TOOL_TIMEOUT = "3000";
+  const long = call("mcp__all__trigger-long-running-operation", { duration: 4, steps: 20 });
+  const server = world.model({ "mcp:all": [long, "Done."] });
+  const editor = await opened(world, { flags: ["--yes"] });
+  await editor.prompt("/mcp:all go");
+  const live = editor.updates("tool_call_update").filter((it) => it.status === "in_progress");
+  assert.match(live.at(-1).content.at(-1).content.text, /1\/20\n2\/20\n/);
+  assert.match(server.requests[1].results[0], /operation completed/);
+}, [EVERYTHING]);
+
+test("a project's server is a permission request that shows its definition", async (world) => {
+  world.write(".mcp.json", { mcpServers: { db: plain(world) } });
+  const editor = await opened(world, choosing("no"));
+  await editor.prompt("/mcp:db go");
+  const [{ toolCall }] = editor.got("session/request_permission");
+  assert.match(
+    toolCall.content[0].content.text,
+    /plain_server\.js[^]*Variables that it gets: .*PATH/,
+  );
+  assert.equal(editor.updates("tool_call_update")[0].status, "failed");
+  assert.equal(world.read("~/server.log"), undefined);
+});
+
+test("a message right after a cancel starts a turn, and answers no old question", async (world) => {
+  world.skill("book");
+  world.model({ book: [call("ask_user", { question: "Which day?" })], root: ["Hello."] });
+  const editor = await opened(world);
+  await editor.prompt("/book");
+  editor.cancel();
+  assert.deepEqual(await editor.prompt("Never mind."), END);
+  assert.match(editor.text(), /Hello\.$/);
 });

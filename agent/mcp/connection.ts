@@ -18,10 +18,11 @@ import manifest from "../../deno.json" with { type: "json" };
 import { clip, messageOf, oneLine } from "../core/mod.ts";
 import type { Fetch } from "../model/mod.ts";
 import { BROKE_OFF, httpTransport } from "./http.ts";
-import { type Launch, withoutSecrets } from "./launch.ts";
+import type { Launch } from "./launch.ts";
 import type { Logins } from "./logins.ts";
 import { LoginNeeded, SavedLogin, SILENT } from "./oauth.ts";
 import { Patience } from "./patience.ts";
+import { withoutSecrets } from "./secrets.ts";
 import { FLOODED, StdioTransport } from "./stdio.ts";
 
 /** Some older servers ignore the question of which revision they speak. */
@@ -73,9 +74,9 @@ export class Connection {
       // A slow starter missed the question, and speaks only the newer revision.
       if (isProgram && cause instanceof ProtocolError) return await attempt(NEVER_MS);
       // Others end or fail at a question that they do not know.
-      if (cause instanceof SdkError && cause.code === SdkErrorCode.EraNegotiationFailed) {
-        return await attempt();
-      }
+      const mayBeOld = cause instanceof SdkError &&
+        (isProgram || cause.code === SdkErrorCode.EraNegotiationFailed);
+      if (mayBeOld) return await attempt();
       throw error;
     } finally {
       patience.end();
@@ -230,7 +231,10 @@ export class Connection {
       const steps = error.elicitations.map(({ message, url }) => `${url} (${message})`);
       return `needs the user to open ${steps.join(" and ")} first`;
     }
-    const said = rootCause(error);
+    // Some services put the token in the path.
+    const { target } = this.launch;
+    const cause = rootCause(error);
+    const said = "url" in target ? cause.replaceAll(target.url.href, target.url.origin) : cause;
     if (said.endsWith(BROKE_OFF)) return BROKE_OFF;
     return error instanceof ProtocolError ? `answered with an error: ${said}` : `failed: ${said}`;
   }

@@ -37,10 +37,15 @@ export class Kit {
   readonly #holdings: Holding[] = [];
   /** Tools asked for by name, the latest first. They are the last to be left out. */
   #named: string[] = [];
-  readonly #askTool: Tool;
+  /** Absent where the skill may use no server. */
+  readonly #askTool?: Tool;
 
   constructor(private readonly options: KitOptions) {
-    const names = options.servers.map(({ name }) => name).join(", ");
+    const usable = options.servers.filter(({ name, alias }) =>
+      options.mayUse({ server: name, alias })
+    );
+    if (usable.length === 0) return;
+    const names = usable.map(({ name }) => name).join(", ");
     this.#askTool = defineTool({
       name: ASK_TOOL,
       description: `Add the tools of an MCP server to yours. Configured: ${names}`.slice(0, 1024),
@@ -57,6 +62,7 @@ export class Kit {
 
   /** They change when the agent asks for more, and when a server says so. */
   tools(): Tool[] {
+    if (!this.#askTool) return [];
     return [this.#askTool, ...this.#offered().map((held) => this.#tool(held))];
   }
 

@@ -3,6 +3,7 @@ import { basename, resolve } from "node:path";
 import { parseEnv } from "node:util";
 import { type Env, type Places, readText } from "../disk/mod.ts";
 import type { Entry, Server } from "./entry.ts";
+import { isSecretName, secretsIn, secretValues } from "./secrets.ts";
 
 export interface Surroundings {
   places: Places;
@@ -45,14 +46,12 @@ const VARIABLE = /\$\{(?:env:)?([A-Za-z_]\w*)(?::-([^}]*))?\}/g;
 const INHERITED =
   /^(HOME|PATH|USER|LOGNAME|SHELL|TERM|TMPDIR|TZ|LANG|LC_\w+|XDG_\w+|(WAYLAND_)?DISPLAY|DOCKER_HOST|DENO_DIR|SSL_CERT_(FILE|DIR)|NODE_EXTRA_CA_CERTS|(HTTPS?|ALL|NO)_PROXY|(https?|all|no)_proxy)$/;
 
-const SECRET_NAME = /token|secret|passw|credential|authorization|cookie|(key|auth|\bpat|_pat)$/i;
-
 /** The user's variables that hold a token for one of these servers. */
 export function tokenVariables(servers: readonly Server[]): string[] {
   const named = (value: unknown): string[] =>
     [...JSON.stringify(value ?? "").matchAll(VARIABLE)].map(([, name]) => name);
   return servers.flatMap(({ entry }) => [
-    ...named(entry).filter((name) => SECRET_NAME.test(name)),
+    ...named(entry).filter(isSecretName),
     ...named(secretValues({ ...entry.env, ...entry.headers, ...entry.oauth })),
   ]).filter((name) => !INHERITED.test(name));
 }
@@ -60,7 +59,7 @@ export function tokenVariables(servers: readonly Server[]): string[] {
 /** Throws, with the cure, if the entry needs a variable that it cannot have. */
 export function launchOf(server: Server, surroundings: Surroundings): Launch {
   const { name, entry } = server;
-  const { env, key } = surroundings;
+  const { env } = surroundings;
   const used = new Map<string, string>();
   // An editor has expanded its own variables already.
   const expand = server.source === "editor"
@@ -69,25 +68,20 @@ export function launchOf(server: Server, surroundings: Surroundings): Launch {
   const target = entry.command
     ? programOf(server, surroundings, expand)
     : addressOf(server, expand);
-  const given = "argv" in target ? target.env : { ...target.headers, ...target.oauth };
+  const given = "argv" in target
+    ? { ...target.argv, ...target.env }
+    : { ...target.headers, ...target.oauth, url: target.url.href };
   const inherited = "argv" in target ? Object.keys(env).filter((it) => INHERITED.test(it)) : [];
-  const secrets = secretValues({ ...given, ...Object.fromEntries(used), key });
   const milliseconds = (text?: string): number | undefined =>
     Number(text) > 0 ? Math.min(Number(text), 2 ** 30) : undefined;
   return {
     name,
     target,
     variables: [...new Set([...used.keys(), ...inherited.sort()])],
-    secrets: secrets.map((it) => it.replace(/^(Bearer|Basic|Token) +/i, "")),
+    secrets: secretsIn({ ...given, ...Object.fromEntries(used) }),
     startMs: milliseconds(env.MCP_TIMEOUT) ?? entry.timeout ?? START_MS,
     callMs: entry.timeout ?? milliseconds(env.MCP_TOOL_TIMEOUT) ?? CALL_MS,
   };
-}
-
-function secretValues(values: Record<string, unknown>): string[] {
-  return Object.entries(values).flatMap(([name, value]) =>
-    typeof value === "string" && SECRET_NAME.test(name) ? [value] : []
-  );
 }
 
 type Expand = (text: string) => string;
@@ -162,11 +156,4 @@ function addressOf({ name, entry }: Server, expand: Expand): Address {
     headers: Object.fromEntries(headers),
     oauth: expandAll(entry.oauth ?? {}, expand),
   };
-}
-
-/** Takes secrets out of a text, also where they stand inside JSON. A short one could be any word. */
-export function withoutSecrets(text: string, secrets: Iterable<string>): string {
-  const forms = [...secrets].filter((it) => it.length >= 8)
-    .flatMap((it) => [it, JSON.stringify(it).slice(1, -1), encodeURIComponent(it.toWellFormed())]);
-  return forms.reduce((rest, form) => rest.replaceAll(form, "[withheld]"), text);
 }

@@ -2,10 +2,11 @@
 import { auth, computeScopeUnion } from "@modelcontextprotocol/client";
 import { messageOf, UsageError } from "../core/mod.ts";
 import { Connection, type Network } from "./connection.ts";
-import { type Address, type Launch, withoutSecrets } from "./launch.ts";
+import type { Address, Launch } from "./launch.ts";
 import type { Login } from "./logins.ts";
 import { oauthClient } from "./oauth.ts";
 import { Patience } from "./patience.ts";
+import { withoutSecrets } from "./secrets.ts";
 
 const WAIT_MS = 5 * 60_000;
 

@@ -39,9 +39,9 @@ test("a tool that a call brings is in the next request", async (world) => {
   assert.deepEqual(results, ["growing", "grown"]);
 });
 
-for (const quirk of ["chatty", "fragile", "deaf"]) {
+for (const quirk of ["chatty", "fragile", "deaf", "slow, fragile"]) {
   test(`a ${quirk} server of the older revision works`, async (world) => {
-    configure(world, { db: plain(world, quirk) });
+    configure(world, { db: plain(world, ...quirk.split(", ")) });
     assert.deepEqual((await callAll(world, "db", [use("echo")])).results, ["Echo: {}"]);
   });
 }

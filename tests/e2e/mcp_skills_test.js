@@ -189,9 +189,42 @@ test("a project's address is not contacted unapproved, and never gets the model 
 
 test("a token that an entry names is kept from commands", async (world) => {
   configure(world, {
-    db: { url: "http://127.0.0.1:1", headers: { Authorization: "Bearer ${DB}" } },
+    db: { url: "https://db.invalid", headers: { Authorization: "Bearer ${DB}" } },
   });
   const server = world.model([call("bash", { command: 'echo "[$DB]"' }), "Done."]);
   await world.knack(["-p", "-y", "Go."], "", { env: { DB: "made-up-token" } });
   assert.match(server.requests[1].results[0], /^\[\]/);
 });
+
+test("a skill that needs a server is called and not loaded, and keeps its tools for its next task", async (world) => {
+  configure(world, { db: plain(world) });
+  world.skill("report", { body: "Call mcp__db__fail, and others if need be." });
+  const task = call("report", { task: "Go." });
+  const more = call("use_mcp_server", { name: "db", tools: ["echo"] });
+  const server = world.model({
+    root: [call("load_skill", { name: "report" }), task, task, "Fine."],
+    report: [more, echo(), "One.", echo({ n: 2 }), "Two."],
+  });
+  await world.knack(["-p", "-y", "Go."]);
+  assert.match(server.of("root")[1].results[0], /report uses an MCP server.*Call it instead/);
+  assert.equal(server.of("report").at(-1).results.at(-1), 'Echo: {"n":2}');
+});
+
+test("a skill whose allowed-tools lists no server neither starts one nor can ask for one", async (world) => {
+  configure(world, { db: plain(world) });
+  world.skill("report", { front: "allowed-tools: Read", body: "Call mcp__db__echo." });
+  const server = world.model({ report: ["I cannot."] });
+  await world.knack(["-p", "-y", "/report"]);
+  assert.match(server.requests[0].system, /db is ruled out .* by this skill's allowed-tools/);
+  assert.deepEqual(server.requests[0].tools.filter((name) => name.includes("mcp")), []);
+  assert.equal(starts(world), 0);
+});
+
+test("allowing the rest of a turn does not reach a server's tools", async (world) => {
+  configure(world, { db: plain(world) });
+  const touch = call("bash", { command: "touch a" });
+  const server = world.model({ "mcp:db": [touch, echo(), "Done."] });
+  await world.knack([], "/mcp:db go\ns\nn\n");
+  assert.equal(world.read("a"), "");
+  assert.match(server.requests.at(-1).results[1], /^Refused: The user said no/);
+}, ["bwrap"]);

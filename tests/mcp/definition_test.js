@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { findServers, launchOf, tokenVariables } from "../../agent/mcp/mod.ts";
+import { withoutSecrets } from "../../agent/mcp/secrets.ts";
 import { wishesOf } from "../../agent/mcp/skill.ts";
 import { test } from "../support/world.js";
 
@@ -131,4 +132,19 @@ Deno.test("a body's mentions of servers are read as real skills write them", () 
       ["Match mcp__.*__delete.* or mcp__plugin_...__... or my_mcp__a__b", []],
     ]
   ) assert.deepEqual(wishes(body), expected);
+});
+
+test("tokens are struck from what a server says, and plain words and paths are not", (world) => {
+  const { servers } = find(world, {
+    a: { url: "https://h.invalid/mcp?api_key=in-the-query-1&team=blue-and-green" },
+    b: {
+      command: "x",
+      args: ["postgres://kim:in-the-url-2@h/db", "--token=in-a-flag-3"],
+      env: { PG_PASSWORD: "postgres", KEY: "/keys/one.pem", API_TOKEN: 'in "quotes" 4' },
+    },
+  });
+  const secrets = servers.flatMap((it) => launchOf(it, { places: world.places, env: {} }).secrets);
+  const kept = "postgres /keys/one.pem blue-and-green";
+  const said = `in-the-query-1 in-the-url-2 in-a-flag-3 in \\"quotes\\" 4 ${kept}`;
+  assert.equal(withoutSecrets(said, secrets), "[withheld] ".repeat(4) + kept);
 });

@@ -63,6 +63,7 @@ if (import.meta.main) {
   const answer = plainServer(send, quirks);
   log("started");
   if (quirks.includes("chatty")) console.log("Listening on stdio\n{not json");
+  if (quirks.includes("slow")) await new Promise((resolve) => setTimeout(resolve, 2500));
   if (quirks.includes("stubborn")) {
     Deno.addSignalListener("SIGTERM", () => {});
     setInterval(() => {}, 1000);

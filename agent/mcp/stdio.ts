@@ -10,6 +10,7 @@ import {
 } from "@modelcontextprotocol/client";
 import { resolve } from "node:path";
 import { attempt, findProgram, stat } from "../disk/mod.ts";
+import { endWithKnack, MARK } from "../exec/mod.ts";
 import type { Program } from "./launch.ts";
 
 /** The most that a server may send before it is spoken to again. */
@@ -18,6 +19,7 @@ export const FLOODED = `sent more than ${FLOOD_BYTES / 2 ** 20} MB at once`;
 
 const KEPT_CHARACTERS = 8000;
 const GRACE_MS = 500;
+const SETSID = "/usr/bin/setsid";
 
 /** Ends a process group when its own input closes, which happens however knack ends. */
 const WATCHDOG = 'read _; kill -s TERM -- "-$1" && sleep 1 && kill -s KILL -- "-$1"';
@@ -33,6 +35,7 @@ export class StdioTransport implements Transport {
   fate?: string;
   #input?: WritableStreamDefaultWriter<Uint8Array>;
   #watchdog?: Deno.ChildProcess;
+  #endStrays?: () => void;
   #received = 0;
   #closed = false;
   readonly #onUnload = (): void => void this.close();
@@ -44,10 +47,11 @@ export class StdioTransport implements Transport {
     if (!stat(cwd)?.isDirectory) throw new Error(`its folder ${cwd} does not exist`);
     const path = findProgram(name.includes("/") ? resolve(cwd, name) : name, env);
     if (!path) throw new Error(`${name} is not installed, or is not a program`);
+    const mark = crypto.randomUUID();
     const child = new Deno.Command(path, {
       args,
       cwd,
-      env,
+      env: { ...env, [MARK]: mark },
       clearEnv: true,
       detached: true,
       stdin: "piped",
@@ -65,6 +69,8 @@ export class StdioTransport implements Transport {
       stdout: "null",
       stderr: "null",
     }).spawn();
+    // A browser that a server starts leaves the group. Linux shows it by the mark that it inherits.
+    if (stat(SETSID)) this.#endStrays = endWithKnack(mark, SETSID);
     globalThis.addEventListener("unload", this.#onUnload);
     this.#follow(child);
     return Promise.resolve();
@@ -84,6 +90,7 @@ export class StdioTransport implements Transport {
     globalThis.removeEventListener("unload", this.#onUnload);
     this.#input?.close().catch(() => {});
     if (this.pid) endGroup(this.pid);
+    this.#endStrays?.();
     attempt(() => this.#watchdog?.kill("SIGKILL"));
     this.#watchdog?.stdin.close().catch(() => {});
     this.onclose?.();

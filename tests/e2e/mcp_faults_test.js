@@ -127,7 +127,7 @@ test("Ctrl-C cancels the call at the server", async (world) => {
 
 for (const ending of ["its last answer", "SIGTERM", "SIGKILL"]) {
   test(
-    `neither a stubborn server nor its child outlives knack's end by ${ending}`,
+    `neither a stubborn server nor its children outlive knack's end by ${ending}`,
     async (world) => {
       configure(world, { db: plain(world, "stubborn") });
       const isSignal = ending.startsWith("SIG");
@@ -136,7 +136,7 @@ for (const ending of ["its last answer", "SIGTERM", "SIGKILL"]) {
       const ended = knack.end();
       await until(() => world.read("~/server.log")?.includes("tools/call"));
       if (isSignal) {
-        assert.equal(running(world).length, 2);
+        assert.ok(running(world).length >= 2);
         knack.process.kill(ending);
       }
       await ended;

@@ -67,8 +67,11 @@ if (import.meta.main) {
   if (quirks.includes("stubborn")) {
     Deno.addSignalListener("SIGTERM", () => {});
     setInterval(() => {}, 1000);
-    new Deno.Command("sh", { args: ["-c", "trap '' TERM; sleep 300; :", logFile], stdin: "null" })
-      .spawn();
+    const args = ["-c", "trap '' TERM; sleep 300; :", logFile];
+    new Deno.Command("sh", { args, stdin: "null", clearEnv: true }).spawn();
+    if (Deno.build.os === "linux") {
+      new Deno.Command("sh", { args, stdin: "null", detached: true }).spawn();
+    }
   }
   let rest = "";
   for await (const chunk of Deno.stdin.readable.pipeThrough(new TextDecoderStream())) {

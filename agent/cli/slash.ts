@@ -17,7 +17,7 @@ export interface SlashCommand {
   run(talk: Talk, args: string): void | Promise<void>;
 }
 
-export const SLASH_COMMANDS: Record<string, SlashCommand> = {
+const SLASH_COMMANDS: Record<string, SlashCommand> = {
   help: { does: "show this list", run: help },
   skills: { args: "[WORDS]", does: "list the skills, or search them", run: skills },
   clear: { does: "start a new conversation", run: clear },
@@ -69,7 +69,7 @@ export async function runCommand(talk: Talk, line: string): Promise<boolean> {
 }
 
 /** The built-in command that `/name` means, if it means one. */
-export function commandFor(name: string, { session }: Talk): SlashCommand | undefined {
+function commandFor(name: string, { session }: Talk): SlashCommand | undefined {
   const own = name.replace(/^knack:/, "");
   const command = Object.hasOwn(SLASH_COMMANDS, own) ? SLASH_COMMANDS[own] : undefined;
   const isTaken = skillsNamed(name, session.skills).some((skill) => skill.forUser);

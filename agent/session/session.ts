@@ -136,15 +136,12 @@ export class Session {
     const attached = typeof more === "string" ? { text: more } : more;
     const slash = parseSlash(text);
     const skill = slash && skillCalled(slash.name, services.catalog);
-    services.snapshots.begin(withoutKey(text, services.options.key));
-    this.#isRunning = true;
-    services.gate.beginTurn();
-    services.scope.emit({ type: "turn", skill: skill?.name });
     const turn = { root: this.#root, agent: this.#agent, typed: text, attached, signal };
-    const running = slash && skill ? callSkill(turn, skill, slash.args) : askRoot(turn);
-    const outcome = await running.catch((error) => failure(error, signal));
-    await services.snapshots.end();
-    this.#endTurn();
+    const outcome = await this.#asTurn(text, () => {
+      services.scope.emit({ type: "turn", skill: skill?.name });
+      const running = slash && skill ? callSkill(turn, skill, slash.args) : askRoot(turn);
+      return running.catch((error) => failure(error, signal));
+    });
     services.scope.emit({ type: "done", ...outcome });
     return outcome;
   }
@@ -195,7 +192,8 @@ export class Session {
 
   /** Puts a skill's text in force for the root agent and later sub-agents. Gives its full name. */
   keep(name: string, signal: AbortSignal): Promise<string> {
-    return keep(this.#root, name, signal);
+    // Its inline commands may change files.
+    return this.#asTurn(`/keep ${name}`, () => keep(this.#root, name, signal));
   }
 
   /** Ends a guideline, or takes out a skill that the root agent loaded. Gives its full name. */
@@ -237,11 +235,21 @@ export class Session {
     this.#services.runner.close();
   }
 
-  #endTurn(): void {
-    this.#isRunning = false;
-    const { belowOnly, unread } = this.#services.interjections.drain();
-    for (const text of belowOnly) this.note(`While the skill worked, the user told it: ${text}`);
-    this.#unheard.push(...unread);
+  /** A turn bounds what one answer can allow, what one undo puts back, and who hears the user. */
+  async #asTurn<T>(title: string, work: () => Promise<T>): Promise<T> {
+    const { gate, snapshots, interjections, options } = this.#services;
+    gate.beginTurn();
+    snapshots.begin(withoutKey(title, options.key));
+    this.#isRunning = true;
+    try {
+      return await work();
+    } finally {
+      await snapshots.end();
+      this.#isRunning = false;
+      const { belowOnly, unread } = interjections.drain();
+      for (const text of belowOnly) this.note(`While the skill worked, the user told it: ${text}`);
+      this.#unheard.push(...unread);
+    }
   }
 
   #save(entry: Entry): void {

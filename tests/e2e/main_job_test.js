@@ -243,3 +243,15 @@ test("input piped to -p /name reaches the skill once, and is no argument", async
   assert.match(server.requests[0].system, /Look for: bugs\.$/);
   assert.equal(server.requests[0].text.match(/THE-DIFF/g).length, 1);
 });
+
+test("the first request stays within 5,500 bytes, also deep inside a repository and a long home", async (world) => {
+  const long = "a-rather-long-folder-name/".repeat(6);
+  world.write(`${long}a.txt`, "");
+  world.write(`~/${long}a.txt`, "");
+  await world.git();
+  const server = world.model(["Hi."]);
+  const options = { cwd: world.path(long), env: { HOME: world.path(`~/${long}`) } };
+  await world.knack(["-p", "Give me a random quote"], "", options);
+  const bytes = new TextEncoder().encode(server.requests[0].text).length;
+  assert.ok(bytes <= 5500, `${bytes} bytes`);
+});

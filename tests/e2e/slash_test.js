@@ -50,3 +50,15 @@ test(
 test("/auto stays off without a sandbox", async (world) => {
   assert.match((await world.knack(["--no-sandbox"], "/auto\n")).stderr, /Auto stays off/);
 });
+
+test(
+  "the inline commands of /keep are asked about after a turn's s, and can be undone",
+  async (world) => {
+    world.skill("setup", { body: "!`touch made`" });
+    world.model([bash("touch a"), "Done."]);
+    const { stdout } = await world.knack([], "Go\ns\n/keep setup\ny\n/undo\ny\n");
+    assert.match(stdout, /touch made\n[^]*\[y\/n[^]*removed +made/);
+    assert.deepEqual([world.read("a"), world.read("made")], ["", undefined]);
+  },
+  ["bwrap"],
+);

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { picture } from "../snapshot/support.js";
 import { call } from "../support/server.js";
-import { test, until } from "../support/world.js";
+import { KEY, test, until } from "../support/world.js";
 
 const bash = (command) => call("bash", { command });
 const write = (path, content = "new") => call("write_file", { path, content });
@@ -90,4 +90,12 @@ test("a large new folder takes one row, and crowds out neither a file nor a loss
     (await world.knack([], "/undo\nn\n")).stdout,
     /added +many\/ \(and 61 in it\)\nadded +report\ndeleted +z\.db \(cannot be put back: ignored/,
   );
+});
+
+test("the record of a turn keeps its prompt, but not the model key in it", async (world) => {
+  world.model([write("a"), "Done."]);
+  await world.knack(["--yes"], `Save ${KEY}\n`);
+  assert.ok(!Object.values(world.snapshot("~/.local/state")).join().includes(KEY));
+  const { stdout } = await world.knack([], "/diff\n");
+  assert.match(stdout, /"Save \[model key\]"/);
 });

@@ -12,12 +12,12 @@ import {
   SdkHttpError,
   type Tool as ListedTool,
   type Transport,
-  UrlElicitationRequiredError,
 } from "@modelcontextprotocol/client";
 import manifest from "../../deno.json" with { type: "json" };
-import { clip, messageOf, oneLine } from "../core/mod.ts";
+import { clip, oneLine } from "../core/mod.ts";
 import type { Fetch } from "../model/mod.ts";
-import { BROKE_OFF, httpTransport } from "./http.ts";
+import { describeFailure } from "./failure.ts";
+import { httpTransport } from "./http.ts";
 import type { Launch } from "./launch.ts";
 import type { Logins } from "./logins.ts";
 import { LoginNeeded, SavedLogin, SILENT } from "./oauth.ts";
@@ -32,7 +32,8 @@ const PULSE_MS = 2000;
 /** {@link Patience} keeps the time, since the SDK's clock would run on while the user types. */
 const NEVER_MS = 2 ** 31 - 1;
 const MAX_PAGES = 1000;
-const SHOWN_STDERR = 2000;
+/** Characters of an error, and of stderr, that go into a result. */
+const SHOWN = 2000;
 
 export interface Network {
   fetch: Fetch;
@@ -116,9 +117,10 @@ export class Connection {
   async request<T>(send: (options: RequestOptions) => Promise<T>, caller: Caller): Promise<T> {
     const waiter = { caller, patience: new Patience(this.launch.callMs, caller.signal) };
     const { patience } = waiter;
-    const onprogress = (progress: Progress): void => {
+    const onprogress = ({ progress, total, message = "" }: Progress): void => {
       patience.renew();
-      caller.progress?.(`${this.masked(describeProgress(progress))}\n`);
+      const count = total ? `${progress}/${total}` : progress;
+      caller.progress?.(`${oneLine(`${count} ${this.masked(message)}`, 200)}\n`);
     };
     this.#waiting.push(waiter);
     try {
@@ -129,8 +131,11 @@ export class Connection {
       return result;
     } catch (error) {
       caller.signal.throwIfAborted();
-      if (this.#isForgotten(error)) throw (this.close(), new Forgotten(this.#explain(error)));
       const explained = this.#explain(error, patience);
+      if (this.#isForgotten(error)) {
+        this.close();
+        throw new Forgotten(explained);
+      }
       if (patience.ranOut) await this.#list({ timeout: PULSE_MS }).catch(() => this.close());
       throw new Error(explained);
     } finally {
@@ -186,7 +191,10 @@ export class Connection {
     for (const { patience } of waiting) patience.pause();
     try {
       const signal = AbortSignal.any([withdrawn, newest.patience.signal]);
-      return await newest.caller.elicit(request, signal);
+      return await newest.caller.elicit(
+        { ...request, message: this.masked(request.message) },
+        signal,
+      );
     } finally {
       for (const { patience } of waiting) patience.resume();
     }
@@ -198,53 +206,24 @@ export class Connection {
       (error.status === 404 || (error.status === 400 && /session/i.test(error.message)));
   }
 
-  #explain(error: unknown, patience?: Patience): string {
+  #explain(error: unknown, patience: Patience): string {
     const stdio = this.#transport instanceof StdioTransport ? this.#transport : undefined;
     const fate = this.#flooded ? FLOODED : stdio?.fate;
-    const silence = patience?.ranOut &&
+    const silence = patience.ranOut &&
       `gave no answer for ${patience.ms / 1000} s. To wait longer, set timeout in its entry`;
-    const what = fate ?? (silence || this.#describe(error));
+    const what = fate ?? (silence || describeFailure(this.#forLogin(error), this.launch));
+    // Cutting comes after masking, or half a token could stay.
+    const sentence = clip(this.masked(what), SHOWN).replace(/\.$/, "");
     const isAnswer = error instanceof ProtocolError && !fate && !silence;
-    const stderr = isAnswer ? "" : this.masked(stdio?.stderr ?? "").trim().slice(-SHOWN_STDERR);
-    return `The MCP server ${this.launch.name} ${
-      clip(this.masked(what), 2000).replace(/\.$/, "")
-    }.` +
-      (stderr && `\nThe end of its stderr:\n${stderr}`);
+    const stderr = isAnswer ? "" : this.masked(stdio?.stderr ?? "").trim().slice(-SHOWN);
+    const aside = stderr && `\nThe end of its stderr:\n${stderr}`;
+    return `The MCP server ${this.launch.name} ${sentence}.${aside}`;
   }
 
-  #describe(error: unknown): string {
-    const login = `The user can run: knack mcp login ${this.launch.name}`;
-    if (error instanceof LoginNeeded) return `needs a login. ${login}`;
-    if (error instanceof InsufficientScopeError && this.#login) {
-      this.#login.refused(error.requiredScope, error.resourceMetadataUrl);
-      return `needs a login that allows more. ${login}`;
-    }
-    if (error instanceof SdkHttpError) {
-      if (error.status !== 401) {
-        return `answered HTTP ${error.status}: ${oneLine(error.message, 300)}`;
-      }
-      return this.#login
-        ? `refused the login. ${login}`
-        : "refused its Authorization header (HTTP 401)";
-    }
-    if (error instanceof UrlElicitationRequiredError) {
-      const steps = error.elicitations.map(({ message, url }) => `${url} (${message})`);
-      return `needs the user to open ${steps.join(" and ")} first`;
-    }
-    // Some services put the token in the path.
-    const { target } = this.launch;
-    const cause = rootCause(error);
-    const said = "url" in target ? cause.replaceAll(target.url.href, target.url.origin) : cause;
-    if (said.endsWith(BROKE_OFF)) return BROKE_OFF;
-    return error instanceof ProtocolError ? `answered with an error: ${said}` : `failed: ${said}`;
+  /** A lack of scope is a need for another login, where a login is how knack gets in. */
+  #forLogin(error: unknown): unknown {
+    if (!(error instanceof InsufficientScopeError) || !this.#login) return error;
+    this.#login.keepChallenge(error.requiredScope, error.resourceMetadataUrl);
+    return new LoginNeeded("needs a login that allows more");
   }
-}
-
-/** The SDK and `fetch` wrap errors in others. The innermost says what happened. */
-function rootCause(error: unknown): string {
-  return error instanceof Error && error.cause ? rootCause(error.cause) : messageOf(error);
-}
-
-function describeProgress({ progress, total, message = "" }: Progress): string {
-  return oneLine(`${total ? `${progress}/${total}` : progress} ${message}`, 200);
 }

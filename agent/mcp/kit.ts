@@ -107,9 +107,7 @@ export class Kit {
   }
 
   #hold(link: Link, written: string): Holding {
-    const spelling = /^[\w-]+$/.test(written) && serverName(written) === written
-      ? written
-      : link.server.name;
+    const spelling = serverName(written) === written ? written : link.server.name;
     const known = this.#holdings.find((it) => it.link === link);
     if (known) return known;
     this.#holdings.push({ link, spelling, all: false });

@@ -88,10 +88,14 @@ export class Link {
       );
       return toolResult(result, { folder, masked: (text) => connection.masked(text) });
     };
-    const result = await send()
-      .catch((error) => error instanceof Forgotten ? send() : Promise.reject(error))
-      .catch((error) => unanswered === undefined ? Promise.reject(error) : undefined);
-    if (unanswered === undefined) return result!;
+    try {
+      const result = await send().catch((error) =>
+        error instanceof Forgotten ? send() : Promise.reject(error)
+      );
+      if (unanswered === undefined) return result;
+    } catch (error) {
+      if (unanswered === undefined) throw error;
+    }
     const reason = `Nobody was there to answer the MCP server ${this.server.name}: ${unanswered}`;
     return { text: reason, failed: true, end: { status: "needs-input", text: "", reason } };
   }

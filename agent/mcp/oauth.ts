@@ -85,11 +85,13 @@ export class SavedLogin implements AuthProvider {
     const { scope, resourceMetadataUrl } = extractWWWAuthenticateParams(response);
     // A refresh token may be good for one use only, so requests that fail together share a renewal.
     this.#renewal ??= this.#renew(resourceMetadataUrl).finally(() => this.#renewal = undefined);
-    if (!await this.#renewal) throw this.refused(scope, resourceMetadataUrl);
+    if (await this.#renewal) return;
+    this.keepChallenge(scope, resourceMetadataUrl);
+    throw new LoginNeeded("needs a login");
   }
 
   /** Keeps what the server asks for, so that the next login can ask for it too. */
-  refused(scope?: string, metadataUrl?: URL): LoginNeeded {
+  keepChallenge(scope?: string, metadataUrl?: URL): void {
     const { challenge, tokens } = this.logins.of(this.address.url);
     this.logins.change(this.address.url, {
       challenge: {
@@ -97,7 +99,6 @@ export class SavedLogin implements AuthProvider {
         metadataUrl: metadataUrl?.href ?? challenge?.metadataUrl,
       },
     });
-    return new LoginNeeded();
   }
 
   async #renew(resourceMetadataUrl?: URL): Promise<boolean> {

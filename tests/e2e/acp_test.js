@@ -271,3 +271,9 @@ test("a message right after a cancel starts a turn, and answers no old question"
   assert.deepEqual(await editor.prompt("Never mind."), END);
   assert.match(editor.text(), /Hello\.$/);
 });
+
+test("with no model, the editor is told how to get one", async (world) => {
+  world.noModel();
+  const editor = await startEditor(world);
+  assert.match((await editor.open()).error.message, /OPENAI_API_KEY/);
+});

@@ -47,31 +47,33 @@ export async function planAdditions(
   folder: string,
   installs: Installs,
 ): Promise<{ additions: Addition[]; skipped: Skipped[]; warnings: string[] }> {
-  const { root, source, commit } = fetched;
   const { packages, skipped } = packagesIn(fetched, realPath(folder));
   const names = wanted.length || !fetched.skill ? wanted : [fetched.skill];
   const recorded = installs.read().skills;
   const additions: Addition[] = [];
-  const picked = chosen(packages, names, source, skipped);
-  for (const { name, from, skills, manifest, omits } of picked) {
-    const dir = join(folder, name);
+  const picked = chosen(packages, names, fetched.source, skipped);
+  for (const item of picked) {
+    const dir = join(folder, item.name);
     const earlier = isTaken(dir) ? await checkReplaceable(dir, recorded[dir]) : undefined;
-    const draft: Draft = { dir, files: readFolder(from, root, omits), replaces: !!earlier };
-    if (manifest) draft.files.set(MANIFEST, { content: `${JSON.stringify(manifest, null, 2)}\n` });
-    const files: Hashes = {};
-    for (const [file, { content }] of draft.files) files[file] = await sha256(content);
-    const install = { source, commit, hash: await sha256(JSON.stringify(files)), files };
-    additions.push({
-      name,
-      skills,
-      draft,
-      install,
-      earlier,
-      changed: changedFiles(earlier?.files ?? {}, files),
-    });
+    additions.push(await readAddition(item, fetched, dir, earlier));
   }
   const warnings = [...new Set(picked.flatMap((it) => it.warnings ?? []))];
   return { additions, skipped: names.length ? [] : skipped, warnings };
+}
+
+export async function readAddition(
+  { name, from, skills, manifest, omits }: Package,
+  { root, source, commit }: Fetched,
+  dir: string,
+  earlier?: Install,
+): Promise<Addition> {
+  const draft: Draft = { dir, files: readFolder(from, root, omits), replaces: !!earlier };
+  if (manifest) draft.files.set(MANIFEST, { content: `${JSON.stringify(manifest, null, 2)}\n` });
+  const files: Hashes = {};
+  for (const [file, { content }] of draft.files) files[file] = await sha256(content);
+  const install = { source, commit, hash: await sha256(JSON.stringify(files)), files };
+  const changed = changedFiles(earlier?.files ?? {}, files);
+  return { name, skills, draft, install, earlier, changed };
 }
 
 function chosen(
@@ -116,7 +118,9 @@ async function checkReplaceable(dir: string, earlier: Install | undefined): Prom
   const why = edited
     ? `has your own edits to ${edited.join(", ")}`
     : "exists, and was not installed by knack add";
+  const name = basename(dir);
+  const update = edited ? ` knack update ${name} keeps edits.` : "";
   throw new Error(
-    `${dir} ${why}.\nMove it away or run knack remove ${basename(dir)}, then add again.`,
+    `${dir} ${why}.\nMove it away or run knack remove ${name}, then add again.${update}`,
   );
 }

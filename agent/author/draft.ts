@@ -1,3 +1,4 @@
+import { cpSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { attempt, type Places, removeTree, stat, writeAtomic } from "../disk/mod.ts";
 
@@ -7,6 +8,8 @@ export interface Draft {
   files: Map<string, { content: string | Uint8Array<ArrayBuffer>; executable?: boolean }>;
   /** Whether it takes the place of a folder that is there. */
   replaces?: boolean;
+  /** With this, only these files are written or removed, and the rest of that folder stays. */
+  only?: readonly string[];
 }
 
 /** Where new skills go. */
@@ -40,14 +43,16 @@ export function placeDrafts(drafts: readonly Draft[], record?: () => void): void
   }
 
   try {
-    for (const { dir, files, replaces } of drafts) {
+    for (const { dir, files, replaces, only } of drafts) {
       if (isTaken(dir) && !replaces) {
         throw new Error(`${dir} already exists, and was left as it is.`);
       }
       const staged = aside(dir);
       makeFolder(dirname(dir));
       undo.push(() => removeTree(staged));
+      if (only) copyWithout(only, dir, staged);
       for (const [name, { content, executable }] of files) {
+        if (only && !only.includes(name)) continue;
         writeAtomic(join(staged, name), content, executable ? 0o755 : 0o644);
       }
       if (isTaken(dir)) move(dir, replaced[replaced.push(aside(dir)) - 1]);
@@ -59,4 +64,13 @@ export function placeDrafts(drafts: readonly Draft[], record?: () => void): void
     throw error;
   }
   replaced.forEach(removeTree);
+}
+
+/** Copies a folder, but not these files, nor the folders that held nothing else. */
+function copyWithout(files: readonly string[], from: string, to: string): void {
+  cpSync(from, to, { recursive: true, verbatimSymlinks: true, preserveTimestamps: true });
+  for (const file of files) {
+    let path = join(to, file);
+    while (path !== to && attempt(() => (Deno.removeSync(path), true))) path = dirname(path);
+  }
 }

@@ -14,4 +14,5 @@ export { pluginFolder } from "./packages.ts";
 export * from "./scaffold.ts";
 export * from "./score.ts";
 export * from "./source.ts";
+export * from "./update.ts";
 export * from "./validate.ts";

@@ -45,10 +45,14 @@ export function pluginFolder(name: string): string {
   return `${name}.plugin`;
 }
 
-/** @param installed The folder that is being installed to, which is no source. */
+/**
+ * @param installed The folder that is being installed to, which is no source.
+ * @param whole The folders of plugins that stay in one piece, whether or not they need to.
+ */
 export function packagesIn(
   { dir, root }: Fetched,
   installed: string,
+  whole: readonly string[] = [],
 ): { packages: Package[]; skipped: Skipped[] } {
   const skipped: Skipped[] = [];
   const packages: Package[] = [];
@@ -72,7 +76,9 @@ export function packagesIn(
     const skills = skillsAt(locationsOf(contents, "flag"), new Set());
     const fresh = skills.filter(({ path }) => !taken.has(path));
     for (const { path } of fresh) taken.add(path);
-    if (fresh.length > 0) packages.push(...fromPlugin(contents, fresh, isNameTaken, installed));
+    if (fresh.length > 0) {
+      packages.push(...fromPlugin(contents, fresh, isNameTaken, installed, whole));
+    }
     if (skills.length > 0) continue;
     const reason = `the plugin ${contents.plugin.name} has no skill and no command`;
     skipped.push({ path: contents.plugin.root, reason, broken: false });
@@ -91,7 +97,7 @@ export function packagesIn(
   return { packages, skipped };
 }
 
-function alone(skill: Skill, ...aliases: string[]): Package {
+export function alone(skill: Skill, ...aliases: string[]): Package {
   const { name, dir } = skill;
   return {
     name,
@@ -107,6 +113,7 @@ function fromPlugin(
   members: Skill[],
   isNameTaken: (skill: Skill) => boolean,
   installed: string,
+  whole: readonly string[],
 ): Package[] {
   const { name, root, hooks, warnings } = plugin;
   const servesAll = hooks.length > 0 || existsSync(join(root, "bin"));
@@ -116,7 +123,8 @@ function fromPlugin(
   const loose = members.filter((it) => hasOwnName(it) && !needsRoot(it));
   const bound = members.filter((it) => !loose.includes(it));
   const hasServers = !!plugin.mcpServers || existsSync(join(root, ".mcp.json"));
-  const isWhole = hasServers || bound.some((it) => !it.single || needsRoot(it));
+  const isWhole = hasServers || whole.includes(pluginFolder(name)) ||
+    bound.some((it) => !it.single || needsRoot(it));
 
   const apart = loose.map((skill): Package => ({
     ...alone(skill, `${name}:${skill.name}`, ...isWhole ? [] : [name]),

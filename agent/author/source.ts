@@ -1,5 +1,5 @@
 /** Where `knack add` gets skills from. Nothing in a source is executed. */
-import { basename, dirname, join } from "node:path";
+import { basename, dirname, isAbsolute, join } from "node:path";
 import { oneLine, UsageError } from "../core/mod.ts";
 import { absolute, isInside, type Places, realPath, stat } from "../disk/mod.ts";
 import { originsIn } from "../skill/mod.ts";
@@ -29,17 +29,37 @@ export async function fetchSource(
   signal: AbortSignal,
 ): Promise<Fetched> {
   const path = realPath(absolute(typed, places));
-  const isBareRepository = stat(join(path, "HEAD")) && stat(join(path, "objects"));
+  const isBareRepository = isBare(path);
   if (stat(path) && !isBareRepository) {
     const dir = folderOf(path);
     if (dir === path || /^(skill\.md|(marketplace|plugin)\.json)$/i.test(basename(path))) {
       return { source: dir, root: dir, dir };
     }
   }
-  const address: Address | undefined = isBareRepository ? { url: path } : parseAddress(typed);
+  return await fetchRepository(isBareRepository ? path : typed, scratch, signal);
+}
+
+/** Fetches a recorded source. `owner/repo` stays a repository, whatever folders there are by now. */
+export async function fetchAgain(
+  source: string,
+  places: Places,
+  scratch: string,
+  signal: AbortSignal,
+): Promise<Fetched> {
+  if (!isAbsolute(source)) return await fetchRepository(source, scratch, signal);
+  if (!stat(source)) throw new Error(`The folder ${source} is gone.`);
+  return await fetchSource(source, places, scratch, signal);
+}
+
+async function fetchRepository(
+  typed: string,
+  scratch: string,
+  signal: AbortSignal,
+): Promise<Fetched> {
+  const isBareRepository = isAbsolute(typed) && isBare(typed);
+  const address: Address | undefined = isBareRepository ? { url: typed } : parseAddress(typed);
   if (!address) throw new UsageError(`${typed} is not a folder, a git URL or owner/repo.`);
-  const source = (isBareRepository ? path : typed).replace(/^(https?:\/\/)[^/]*@/, "$1")
-    .replace(/\?[^#]*/, "");
+  const source = typed.replace(/^(https?:\/\/)[^/]*@/, "$1").replace(/\?[^#]*/, "");
   const git: Git = (...args) => runGit(args, source, signal);
 
   const { url, refAndPath, skill } = address;
@@ -57,6 +77,10 @@ export async function fetchSource(
   }
   const commit = await git("-C", root, "rev-parse", "HEAD");
   return { source, root, dir: skillAround(folderOf(place), root), commit, skill };
+}
+
+function isBare(path: string): boolean {
+  return !!stat(join(path, "HEAD")) && !!stat(join(path, "objects"));
 }
 
 /** The folder that is meant by a file in it, or by its manifest. */

@@ -2,6 +2,7 @@
 import { dirname, join } from "node:path";
 import {
   type Addition,
+  type Fetched,
   fetchSource,
   install,
   isTaken,
@@ -29,8 +30,7 @@ import { printDeclared, printPlugin } from "./declared.ts";
 
 export async function add(context: Context, [typed]: string[]): Promise<number> {
   const { places, flags, ui, interrupts } = context;
-  const scratch = Deno.makeTempDirSync({ prefix: "knack-add-" });
-  globalThis.addEventListener("unload", () => removeTree(scratch));
+  const scratch = scratchFolder();
   const installs = openInstalls(places.state);
   const folder = skillsFolder(places, flags.global);
   const fetched = await interrupts.during((signal) => fetchSource(typed, places, scratch, signal));
@@ -41,7 +41,7 @@ export async function add(context: Context, [typed]: string[]): Promise<number> 
     installs,
   );
 
-  ui.print(`From ${fetched.source}${fetched.commit ? ` at ${fetched.commit.slice(0, 12)}` : ""}`);
+  ui.print(heading(fetched));
   for (const addition of additions) printAddition(context, addition);
   for (const { path, reason } of skipped) {
     ui.print(["yellow", `Skipped ${shortPath(path, fetched.root)}: ${reason}`]);
@@ -60,7 +60,18 @@ export async function add(context: Context, [typed]: string[]): Promise<number> 
   return 0;
 }
 
-function printAddition(
+/** An empty folder that is removed when knack ends. */
+export function scratchFolder(): string {
+  const scratch = Deno.makeTempDirSync({ prefix: "knack-add-" });
+  globalThis.addEventListener("unload", () => removeTree(scratch));
+  return scratch;
+}
+
+export function heading({ source, commit }: Fetched): string {
+  return `From ${source}${commit ? ` at ${commit.slice(0, 12)}` : ""}`;
+}
+
+export function printAddition(
   { ui }: Context,
   { name, skills, draft, install, earlier, changed }: Addition,
 ): void {
@@ -126,7 +137,7 @@ export async function remove(context: Context, [name]: string[]): Promise<number
 }
 
 /** The skill's folder, by the folder's name or else by the skill's. It never lies outside `folder`. */
-function folderOf(name: string, folder: string): string | undefined {
+export function folderOf(name: string, folder: string): string | undefined {
   const direct = join(folder, name);
   const isSkill = ["SKILL.md", "skill.md"].some((file) => isTaken(join(direct, file)));
   if (dirname(direct) === folder && !name.includes("/") && isSkill) return direct;

@@ -23,6 +23,7 @@ const LOADERS: Record<Exclude<CommandName, "completions"> | "chat", () => Promis
   new: async () => (await import("./commands/create.ts")).create,
   migrate: async () => (await import("./commands/create.ts")).migrate,
   add: async () => (await import("./commands/install.ts")).add,
+  update: async () => (await import("./commands/update.ts")).update,
   remove: async () => (await import("./commands/install.ts")).remove,
   mcp: async () => (await import("./commands/mcp.ts")).mcp,
   acp: async () => (await import("./commands/acp.ts")).acp,

@@ -29,6 +29,11 @@ export const COMMANDS = {
   eval: { args: "SKILL", does: "run a skill's trigger and task tests" },
   migrate: { args: "", does: "turn Cursor rules and commands into skills" },
   add: { args: "SOURCE", does: "install from a folder, git URL or owner/repo" },
+  update: {
+    args: "[SKILL]",
+    does: "bring added skills up to date with their source",
+    takes: /^\S*$/,
+  },
   remove: { args: "NAME", does: "remove an installed skill" },
   mcp: {
     args: "[ACTION...]",
@@ -52,7 +57,7 @@ export interface Flag {
   only?: readonly CommandName[];
 }
 
-const WRITING = ["new", "migrate", "add", "remove"] as const;
+const WRITING = ["new", "migrate", "add", "update", "remove"] as const;
 
 export const FLAGS = {
   "print": { type: "boolean", short: "p", does: "run one turn and print only the answer" },

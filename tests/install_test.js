@@ -1,6 +1,8 @@
 // These need the npm registry and a commit to clone, so they run only with KNACK_TEST_INSTALLS=1.
 import assert from "node:assert/strict";
+import { dirname } from "node:path";
 import { quote } from "../agent/shell/mod.ts";
+import { call } from "./support/server.js";
 import { ROOT, test } from "./support/world.js";
 
 const NEEDS = ["$KNACK_TEST_INSTALLS", "git", "npm"];
@@ -34,6 +36,7 @@ async function takeTourAlone(world) {
 
 test("in a fresh clone with no model, the first command leads through the tour", async (world) => {
   await build(world, `${DENO} task run --version`);
+  assert.equal(await world.sh("git -C ../clone status --short --ignored"), "");
   await takeTour(
     world,
     [Deno.execPath(), "task", "run"],
@@ -56,6 +59,46 @@ test(
       `${DENO} task pack && npm install --global --silent --prefix ../prefix ./dist/knack-*.tgz`,
     );
     await takeTourAlone(world);
+  },
+  NEEDS,
+);
+
+test("npm installs from a git URL, and knack works when the clone is gone", async (world) => {
+  await build(world, 'npm install --global --silent --prefix ../prefix "git+file://$PWD"');
+  await takeTourAlone(world);
+}, NEEDS);
+
+test("deno install --global gives a knack that runs the clone", async (world) => {
+  await build(
+    world,
+    `${DENO} install --global --root ../prefix -A --config deno.json --name knack main.ts`,
+  );
+  const PATH = `${dirname(Deno.execPath())}:${world.env.PATH}`;
+  await takeTour(world, [`${world.root}/prefix/bin/knack`, "demo"], { env: { PATH } });
+}, NEEDS);
+
+test(
+  "a program for 0.1.0, in another folder, imports the library with its types",
+  async (world) => {
+    world.write("deno.json", { imports: { knack: "../clone/agent/mod.ts" } });
+    Deno.copyFileSync(`${ROOT}/tests/data/released_program.ts`, world.path("program.ts"));
+    world.write(
+      "wrong.ts",
+      'import { listSkills } from "knack";\nlistSkills("x")[0].name.toFixed();',
+    );
+    await build(world, `cd ../project && ${DENO} install --entrypoint program.ts`);
+
+    const { all } = await world.spawn([Deno.execPath(), "check", "program.ts", "wrong.ts"]).end();
+    assert.equal(all.match(/\[ERROR\]/g)?.length, 1, all);
+    assert.match(all, /'toFixed' does not exist on type 'string'[^]*wrong\.ts:2/);
+
+    world.skill("greet", { dir: "mine/greet", files: { "hi.ts": 'console.log("hi")' } });
+    const firstLine = (seen) => seen.last.split("\n")[0];
+    world.model({
+      root: [call("greet", { task: "Greet." }), firstLine],
+      greet: [call("run_script", { script: "hi.ts" }), firstLine],
+    });
+    assert.equal(await world.sh(`${DENO} run -A program.ts mine`), "hi\n");
   },
   NEEDS,
 );

@@ -26,14 +26,8 @@ const PACKS = [
 /** What knack imports of each module that is loaded late. */
 type Uses = Map<string, Set<string>>;
 
-const scratch = Deno.makeTempDirSync({ prefix: "knack-bundle-" });
-globalThis.addEventListener("unload", () => removeTree(scratch));
-// The bundler finds packages in a node_modules folder, which the repository does without.
-for (const name of ["deno.json", "deno.lock"]) {
-  Deno.copyFileSync(join(ROOT, name), join(scratch, name));
-}
-const config = `--config=${join(scratch, "deno.json")}`;
-run(Deno.execPath(), "cache", "--quiet", "--no-check", "--node-modules-dir=auto", config, MAIN);
+/** A folder that holds a node_modules. bin/knack gives the one that npm has filled. */
+const packages = Deno.args[0] ?? fetchPackages();
 
 const uses = await survey();
 const late = new Map<string, string>();
@@ -49,6 +43,19 @@ const code = await bundle(MAIN, [standIns(late), withoutEndpoints, withoutProces
 writeAtomic(BUNDLE, code);
 console.log(`Wrote dist/knack.js (${Math.round(code.length / 1024)} KB).`);
 
+/** The bundler finds packages in a node_modules folder, which the repository does without. */
+function fetchPackages(): string {
+  const scratch = Deno.makeTempDirSync({ prefix: "knack-bundle-" });
+  globalThis.addEventListener("unload", () => removeTree(scratch));
+  for (const name of ["deno.json", "deno.lock"]) {
+    Deno.copyFileSync(join(ROOT, name), join(scratch, name));
+  }
+  const config = `--config=${join(scratch, "deno.json")}`;
+  run(Deno.execPath(), "cache", "--quiet", "--no-check", "--node-modules-dir=auto", config, MAIN);
+  // The bundler gives real paths, and macOS reaches its temp folder through a link.
+  return Deno.realPathSync(scratch);
+}
+
 async function bundle(
   input: string,
   plugins: Plugin[],
@@ -59,7 +66,7 @@ async function bundle(
     input,
     // This picks the libraries' ES modules. Their CommonJS builds would need `require` at every start.
     platform: "browser",
-    plugins: [...plugins, textImports(), fromDeno(scratch)],
+    plugins: [...plugins, textImports(), fromDeno(packages)],
     // The source hides no import from the bundler, so one that it cannot find is a fault.
     onLog: (level, log, report) => report(log.code === "UNRESOLVED_IMPORT" ? "error" : level, log),
     ...options,

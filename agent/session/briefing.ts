@@ -15,6 +15,8 @@ const DESCRIPTION = 300;
 
 const OTHERS =
   "Other skills. If your task needs one, load_skill brings you its instructions, and use_skill hands it a job:";
+const NO_TASK =
+  "This skill was named without a task. If it only sets a style or rules, confirm that in a line.";
 const RECENT = "The conversation with the user so far, word for word:";
 const SINCE = "The conversation since your last task, word for word:";
 const INTERRUPTED =
@@ -61,7 +63,7 @@ export function briefSkill(
     others.all,
   ]);
   const text = call.task.trim() || "Go ahead.";
-  const note = paragraphs(heard, others.fitting) || undefined;
+  const note = paragraphs(!call.task.trim() && NO_TASK, heard, others.fitting) || undefined;
   return { instructions, message: { role: "user", text, note } };
 }
 
@@ -83,12 +85,13 @@ function guidelines({ conversation }: Services, except?: string): string[] {
 
 /** The other skills: all of a few for the instructions, or of many those that fit, for the task. */
 function otherSkills(
-  { catalog }: Services,
+  { catalog, conversation }: Services,
   { chain }: Scope,
   task: string,
   body = "",
 ): { all: string; fitting: string } {
-  const isOther = ({ name }: Skill): boolean => !chain.some((actor) => actor.name === name);
+  const isOther = ({ name }: Skill): boolean =>
+    !conversation.kept.has(name) && !chain.some((actor) => actor.name === name);
   const list = (skills: Skill[]): string =>
     skills.length > 0 ? `${OTHERS}\n${listSkills(skills, DESCRIPTION)}` : "";
   const others = catalog.callable.filter(isOther);

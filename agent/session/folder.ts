@@ -8,6 +8,10 @@ const MAX_LISTED = 60;
 /** A folder with more files than this that nobody names, such as fonts or schemas, is one entry. */
 const MAX_IN_FOLDER = 12;
 
+const RELATIVE = "Its files, which you can read and run by these relative paths:";
+const SHARED =
+  "Another skill of yours has files of these names too, so give the full path for either skill's:";
+
 const SCRIPT = /\.(py|sh|bash|zsh|[cm]?js|[cm]?ts|rb|pl|go|php|ps1|r|lua|swift)$/i;
 /** What is there for people, hosts and package managers, and not for doing the job. */
 const CLUTTER = [
@@ -31,18 +35,27 @@ export function hasScripts(skill: Skill): boolean {
   );
 }
 
-/** Lists first the files that the body names, and then the scripts. */
-export function aboutFolder(skill: Skill, body: string): string {
+/**
+ * Lists first the files that the body names, and then the scripts.
+ *
+ * @param others The folders of other skills that the same agent reaches by relative paths.
+ */
+export function aboutFolder(skill: Skill, body: string, others: readonly string[] = []): string {
   if (skill.single) return "";
   const rank = (name: string): number =>
     body.includes(name.slice(name.lastIndexOf("/") + 1)) ? 0 : SCRIPT.test(name) ? 1 : 2;
   const { 0: named = [], 1: scripts = [], 2: rest = [] } = Object.groupBy(filesOf(skill), rank);
-  const listed = [...named, ...scripts, ...folded(rest)];
-  if (listed.length > MAX_LISTED) listed.splice(MAX_LISTED, Infinity, "(more: use glob)");
-  const files = `\nIts files, which you can read and run by these relative paths: ${
-    listed.join(", ")
-  }`;
-  return `Skill folder: ${skill.dir}${listed.length > 0 ? files : ""}`;
+  const all = [...named, ...scripts, ...folded(rest)];
+  const { own = [], shared = [] } = Object.groupBy(
+    all.slice(0, MAX_LISTED),
+    (name) => others.some((dir) => stat(join(dir, name))) ? "shared" : "own",
+  );
+  if (all.length > MAX_LISTED) own.push("(more: use glob)");
+  return [
+    `Skill folder: ${skill.dir}`,
+    own.length > 0 && `${RELATIVE} ${own.join(", ")}`,
+    shared.length > 0 && `${SHARED} ${shared.map((name) => join(skill.dir, name)).join(", ")}`,
+  ].filter(Boolean).join("\n");
 }
 
 /** Markdown is there to be read, and its names say what about, so it is never folded. */

@@ -28,7 +28,7 @@ export function drop({ services: { catalog, conversation } }: AgentSetup, name: 
 export function keepIfGuideline(root: AgentSetup, { skill, body, rendered }: Reading): void {
   if (whyNotLent(skill, body) || inlineShell(body).length > 0 || hasScripts(skill)) return;
   const { services: { conversation }, scope } = root;
-  const lent = lentOf(skill, rendered);
+  const lent = lentOf(root, skill, rendered);
   const before = conversation.kept.get(skill.name);
   if (before?.text === lent.text) return;
   if (whyNoRoom(root, lent)) {

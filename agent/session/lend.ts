@@ -34,11 +34,15 @@ export function whyNotLent(skill: Skill, body: string): string | undefined {
     `${name} restricts itself (${limit}), which holds only when it runs apart. Call it instead.`;
 }
 
-export function lentOf(skill: Skill, rendered: string): Lent {
+export function lentOf(borrower: AgentSetup, skill: Skill, rendered: string): Lent {
+  // Only the skills that came before it count, so that lending it again gives the same text.
+  const borrowed = borrowedBy(borrower);
+  const earlier = borrowed.slice(borrowed.indexOf(skill.dir) + 1);
+  const others = [...earlier, ...borrower.skill ? [borrower.skill.dir] : []];
   // The variable is set only for the skill's own agent.
   const body = rendered.replace(/\$(SKILL_DIR\b|\{SKILL_DIR\})/g, () => skill.dir).trim();
   const facts = [
-    aboutFolder(skill, body),
+    aboutFolder(skill, body, others),
     skill.compatibility && `The skill needs: ${skill.compatibility}`,
     otherHostsTools(body),
   ];
@@ -69,7 +73,7 @@ export async function borrow(setup: AgentSetup, found: Skill, signal: AbortSigna
     ...stageOf(services, scope, await actorOf(skill, services.options.places)),
     run: ({ command }) => runAs(setup, command, skill.dir, signal),
   };
-  const lent = lentOf(skill, await renderBody(document.body, skill, "", stage, signal));
+  const lent = lentOf(setup, skill, await renderBody(document.body, skill, "", stage, signal));
   signal.throwIfAborted();
   const crowded = whyNoRoom(setup, lent);
   if (crowded) throw new UsageError(crowded);

@@ -1,6 +1,7 @@
 /** Skills name the tools of the host that they were written for. */
 
 const WEB = "bash with network: true and curl";
+const TODOS = "no tool; keep the checklist in your own text";
 const ERRAND = "subagent, with the whole prompt as its task";
 
 /** What to use here, for names that mean nothing else. */
@@ -13,7 +14,7 @@ const PLAIN_NAMES: [names: string[], instead: string][] = [
   [["SlashCommand", "activate_skill"], "load_skill"],
   [
     ["TodoWrite", "TodoRead", "TaskCreate", "TaskUpdate", "TaskList", "update_plan"],
-    "no tool; keep the checklist in your own text",
+    TODOS,
   ],
   [["WebFetch", "web_fetch"], WEB],
   [["WebSearch", "web_search"], `no search engine; fetch known pages by ${WEB}`],
@@ -36,6 +37,10 @@ const WORDS: [names: string[], instead: string][] = [
   [["Grep"], "grep"],
 ];
 
+/** Skills meant for several hosts ask for the todo tool without its name. */
+const ASKS_FOR_TODOS =
+  /\b(create|add|make|track|update) (an? |the |your )?(todos?\b(?! (app|comment|cli))|tasks? (for each|per)\b)/i;
+
 /** In code, before "tool" or a bracket, or as what to use; but not "Task 3" or "Agent Skills". */
 function asTool(word: string, inLists: boolean): RegExp {
   const marked = String.raw`\`${word}\`|\b${word}(\(|\** (tool|\(general))`;
@@ -54,5 +59,8 @@ export function otherHostsTools(body: string): string {
   const plain = hints(PLAIN_NAMES, (name) => new RegExp(String.raw`\b${name}\b`));
   // "Bug, Feature, Task" is a list of tools only in a body that is known to name some.
   const all = [...plain, ...hints(WORDS, (name) => asTool(name, plain.length > 0))];
+  if (ASKS_FOR_TODOS.test(body) && !plain.some((hint) => hint.includes(TODOS))) {
+    all.push(`todos and task lists: ${TODOS}.`);
+  }
   return all.length > 0 ? `The skill names another host's tools. Here, for ${all.join(" ")}` : "";
 }

@@ -10,7 +10,7 @@ const CONDUCT =
   "The user is asked before each command and write, so just make the call. After a refusal, do not look for a way round it. Report only what really happened.";
 
 const ROOT = `You are knack, an assistant in the user's terminal.
-Some of your tools are skills: experts that take a \`task\`. When one fits the request, hand it the whole job in one call. With final: true its answer goes to the user as yours; otherwise the user has not seen it. If its status is not done, say so. A skill remembers its earlier calls, so send it follow-ups too; fresh: true makes it forget.
+Some of your tools are skills: experts that take a \`task\`. When one fits the request, hand it the whole job in one call; if the job needs several, load them and do it yourself. With final: true its answer goes to the user as yours; otherwise the user has not seen it. If its status is not done, say so. A skill remembers its earlier calls, so send it follow-ups too; fresh: true makes it forget.
 ${CONDUCT} Be brief.`;
 
 const SUBAGENT =
@@ -78,5 +78,5 @@ export function loadedText({ skill, text }: Lent): string {
 }
 
 export function keptText({ skill, text }: Lent): string {
-  return `The user has put the skill "${skill}" in force. Keep to it from now on wherever it applies. It is no new task.\n<skill>\n${text}\n</skill>`;
+  return `Standing instructions, from the skill "${skill}" that the user has put in force. Keep to them wherever they apply, in what you are asked now and from here on:\n<skill>\n${text}\n</skill>`;
 }

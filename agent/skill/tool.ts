@@ -14,7 +14,7 @@ import { quoteAll } from "../shell/mod.ts";
 import type { Skill } from "./load.ts";
 
 const MAX_DESCRIPTION = 1024;
-const TASK = "with the user's own words and files";
+const TASK = "in the user's own words, with file paths";
 const TOOL_NAME = /^[a-zA-Z_][a-zA-Z0-9_-]{0,63}$/;
 const BUILT_IN =
   "read_file write_file edit_file glob grep bash run_script ask_user find_skill use_skill".split(
@@ -154,7 +154,7 @@ export function searchTools(library: Library, delegate: Delegate): Tool[] {
         name: z.string(),
         task: z.string().describe(TASK),
         fresh: z.boolean().optional().describe("true to have it forget its earlier calls"),
-        final: z.boolean().optional().describe("true if its answer is all of yours"),
+        final: z.boolean().optional().describe("true to end your turn with its answer"),
       }),
       parallel: true,
       plan: ({ name, ...input }, context) =>

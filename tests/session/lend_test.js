@@ -194,6 +194,9 @@ test("a body that names another host's tools gets a line on what to use here", a
       ["Invoke `Skill` first.", /Skill: load_skill/],
       ["Call TodoWrite, then WebFetch.", /TodoWrite: no tool.*WebFetch: bash with network/],
       ["Use WebFetch, Task and Skill.", /Task: subagent.*Skill: load_skill/],
+      ["Create a task for each item.", /todos and task lists: no tool/],
+      ["Create todos for the plan.", /todos and task lists: no tool/],
+      ["Create a todo app.", undefined],
       ["Types: Bug, Feature, Task", undefined],
       ["## Task\nRead the plan, and Task 3 first. Write about Agent Skills.", undefined],
     ]
@@ -271,4 +274,25 @@ test("a loaded skill lends neither its keys nor its saved approvals", async (wor
   assert.equal(stdout.match(/\[y\/n/g).length, 2);
   assert.match(server.of("paid")[1].last, /^key:set\n/);
   assert.match(server.of("root")[2].last, /^key:\n/);
+});
+
+test("a file name that two of an agent's skills share is listed by its full path", async (world) => {
+  const files = { "references/details.md": "" };
+  world.skill("first", { files });
+  const dir = world.skill("second", { files: { ...files, "only.md": "" } });
+  const [first, second, again] = await world.calls([load("first"), load("second"), load("first")]);
+  assert.match(first, /relative paths: references\/details\.md\n/);
+  assert.match(second, /relative paths: only\.md\n.*full path/);
+  assert.ok(second.includes(`${dir}/references/details.md`));
+  assert.match(again, /already have/);
+});
+
+test("a guideline named without a task is asked only to confirm, and is then no other skill", async (world) => {
+  for (const name of ["style", "job"]) world.skill(name);
+  const server = world.model(() => "Fine.");
+  const session = world.session();
+  await session.say("/style");
+  await session.say("/job Do it.");
+  assert.deepEqual(server.requests.map(({ last }) => /without a task/.test(last)), [true, false]);
+  assert.doesNotMatch(server.requests[1].text, /- style:/);
 });

@@ -1,17 +1,16 @@
 /** Runs a conversation's commands, each in the sandbox or outside it, and keeps their jobs. */
 import { join } from "node:path";
-import { stat } from "../disk/mod.ts";
+import { attempt, stat, writeAtomic } from "../disk/mod.ts";
 import type { Access, Enclosure, ProcessSpace, Sandbox, Site } from "../sandbox/mod.ts";
 import { Capture, Log } from "./capture.ts";
 import { type BackgroundJob, Jobs, type Origin } from "./jobs.ts";
 import { endProcesses, endWithKnack, HOST } from "./processes.ts";
-import { type Launch, type Listener, Shell } from "./shell.ts";
+import { type Launch, type Listener, Shell, within } from "./shell.ts";
 
 const SETSID = "/usr/bin/setsid";
-/** How long to wait for more output once the shell has ended, if something still holds its pipes. */
-const DRAIN_MS = 200;
+const MAX_IDLE = 4;
 /** How long a new job gets to become the program that it is to run. */
-const SETTLE_MS = 50;
+const SETTLE_MS = 150;
 
 export interface Command {
   line: string;
@@ -37,52 +36,80 @@ export interface Ended {
   notes: string[];
   /** All that is running now. Absent where what a command starts ends with it. */
   jobs?: BackgroundJob[];
+  /** The ids of earlier jobs that have ended unasked. */
+  endedJobs?: number[];
 }
 
 export class Executor {
-  readonly jobs = new Jobs();
+  readonly jobs = new Jobs((shell) => this.#forget(shell));
   readonly #id = crypto.randomUUID();
   readonly #shells = new Set<Shell>();
+  /**
+   * A sandbox takes longer to start than most commands to run. So one in which nothing is left running
+   * serves the next command that is to be confined in just the same way. These are by that way.
+   */
+  readonly #idle = new Map<string, Shell>();
   #count = 0;
   #bash?: string;
-  /** A sandbox takes longer to start than most commands to run, so the next one is started early. */
-  #spare?: { shell: Shell; key: string };
   #endUnconfined?: () => void;
-  #isClosed = false;
 
   constructor(private readonly site: Site) {}
 
   async run(command: Command, signal: AbortSignal): Promise<Ended> {
     signal.throwIfAborted();
-    const { line, sandbox, access } = command;
-    const enclosure = await sandbox?.enclose(access);
-    const launch = this.#launch(command, enclosure);
-    const key = enclosure?.stamp && JSON.stringify([launch, enclosure.stamp]);
-    // Where a command's processes can outlive it, this is where they are found.
-    const space = enclosure ? enclosure.keepsJobs ? sandbox?.space : undefined : this.#host();
-
+    const enclosure = await command.sandbox?.enclose(command.access);
     let ended: Omit<Ended, "notes"> | undefined;
     let notes: string[];
     try {
-      ended = await this.#follow(this.#shellFor(launch, key), command, space, signal);
+      ended = await this.#follow(command, enclosure, signal);
     } finally {
-      const said = `${line}\n${ended?.stdout}\n${ended?.stderr}`;
+      const said = `${command.line}\n${ended?.stdout}\n${ended?.stderr}`;
       notes = await enclosure?.settle(said, (ended?.jobs ?? this.jobs.list()).length > 0) ?? [];
     }
     signal.throwIfAborted();
-    if (key && launch.attached === undefined && !this.#spare && !this.#isClosed) {
-      this.#spare = { key, shell: this.#start(launch) };
-    }
     return { ...ended, notes };
   }
 
   close(): void {
-    this.#isClosed = true;
     for (const shell of this.#shells) {
       if (!shell.hasExited) shell.kill();
-      shell.close();
+      this.#forget(shell);
     }
     this.#endUnconfined?.();
+  }
+
+  async #follow(
+    command: Command,
+    enclosure: Enclosure | undefined,
+    signal: AbortSignal,
+  ): Promise<Omit<Ended, "notes">> {
+    const { line, sandbox, access, onOutput } = command;
+    const files = join(this.site.scratch, "output", String(++this.#count));
+    const output = { stdout: new Capture(`${files}.out`), stderr: new Capture(`${files}.err`) };
+    // Where a command's processes can outlive it, this is where they are found.
+    const space = enclosure ? enclosure.keepsJobs ? sandbox?.space : undefined : this.#host();
+    const launch = this.#launch(command, enclosure);
+    const way = enclosure?.stamp && JSON.stringify([launch, enclosure.stamp]);
+    const shell = this.#takeIdle(way) ?? new Shell(`${this.#id}-${this.#count}`, launch);
+    this.#shells.add(shell);
+    shell.listener = (stream, chunk) => (output[stream].write(chunk), onOutput?.(stream, chunk));
+
+    const { code, stop } = await runToEnd(shell, command, `${files}.in`, signal);
+    const origin = space && { line, network: !sandbox || !!access.network, space, shell };
+    if (!origin || stop) await shell.kill().then(() => this.#forget(shell));
+    else if (this.jobs.adopt(origin)) await logJobs(origin, new Log(`${files}.log`));
+    else this.#rest(shell, way);
+
+    const jobs = space && this.jobs.list();
+    const endedJobs = this.jobs.takeEnded();
+    return {
+      code,
+      timedOut: stop === "timeout" ? command.seconds : undefined,
+      stdout: output.stdout.text,
+      stderr: output.stderr.text,
+      jobs,
+      endedJobs: /kill\b/.test(line) ? [] : endedJobs,
+    };
   }
 
   #launch({ line, env, morePath = [], stdin }: Command, enclosure?: Enclosure): Launch {
@@ -108,62 +135,50 @@ export class Executor {
     return HOST;
   }
 
-  #shellFor(launch: Launch, key?: string): Shell {
-    const spare = this.#spare;
-    this.#spare = undefined;
-    if (spare && spare.key === key && !spare.shell.hasExited) return spare.shell;
-    if (spare) this.#forget(spare.shell);
-    return this.#start(launch);
+  #takeIdle(way?: string): Shell | undefined {
+    const shell = way ? this.#idle.get(way) : undefined;
+    if (!shell) return undefined;
+    this.#idle.delete(way!);
+    return shell.hasExited ? void this.#forget(shell) : shell;
   }
 
-  #start(launch: Launch): Shell {
-    const shell = new Shell(`${this.#id}-${++this.#count}`, launch);
-    this.#shells.add(shell);
-    return shell;
+  #rest(shell: Shell, way?: string): void {
+    if (!way || this.#idle.has(way)) return this.#forget(shell);
+    this.#idle.set(way, shell);
+    const [oldest] = this.#idle.keys();
+    if (this.#idle.size > MAX_IDLE) this.#forget(this.#takeIdle(oldest));
   }
 
-  #forget(shell: Shell): void {
-    shell.close();
-    this.#shells.delete(shell);
+  #forget(shell?: Shell): void {
+    shell?.close();
+    if (shell) this.#shells.delete(shell);
   }
+}
 
-  /** Runs the line to its end. A timeout or a cancel ends all that it started. */
-  async #follow(
-    shell: Shell,
-    { line, stdin, seconds, access, sandbox, onOutput }: Command,
-    space: ProcessSpace | undefined,
-    signal: AbortSignal,
-  ): Promise<Omit<Ended, "notes">> {
-    const file = (kind: string): string =>
-      join(this.site.scratch, "output", `${shell.mark.split("-").at(-1)}.${kind}`);
-    const output = { stdout: new Capture(file("out")), stderr: new Capture(file("err")) };
-    shell.listener = (stream, chunk) => (output[stream].write(chunk), onOutput?.(stream, chunk));
-    const drained = shell.start(line, stdin === true ? "" : stdin);
+type Stop = "timeout" | "cancel";
 
-    const stop = await Promise.race([shell.exited, limit(seconds, signal, shell.exited)]);
-    const isStopped = typeof stop === "string";
-    if (isStopped) await endProcesses(sandbox?.space ?? HOST, ({ mark }) => mark === shell.mark);
-    if (isStopped || !space) shell.kill();
-    const code = await shell.exited;
+/** A timeout or a cancel ends all that the line has started. */
+async function runToEnd(
+  shell: Shell,
+  { line, stdin, seconds, sandbox }: Command,
+  inputFile: string,
+  signal: AbortSignal,
+): Promise<{ code: number; stop?: Stop }> {
+  const isFed = !!stdin && stdin !== true;
+  if (isFed) writeAtomic(inputFile, stdin, 0o600);
+  const running = shell.run(line, isFed ? inputFile : undefined);
+  const first = await Promise.race([running, limit(seconds, signal, running)]);
+  if (isFed) attempt(() => Deno.removeSync(inputFile));
+  if (typeof first === "number") return { code: first };
+  await endProcesses(sandbox?.space ?? HOST, (process) => process.mark() === shell.mark);
+  await shell.kill();
+  return { code: await running, stop: first };
+}
 
-    const origin: Origin = { line, network: !sandbox || !!access.network };
-    const hasLeft = !!space && !isStopped && this.jobs.adopt(space, shell.mark, origin);
-    await within(DRAIN_MS, drained);
-    if (hasLeft) {
-      await within(SETTLE_MS);
-      const log = new Log(file("log"));
-      shell.listener = (_, chunk) => (log.write(chunk), origin.log = log.path);
-      shell.release();
-      drained.then(() => this.#forget(shell));
-    } else this.#forget(shell);
-    return {
-      code,
-      timedOut: stop === "timeout" ? seconds : undefined,
-      stdout: output.stdout.text,
-      stderr: output.stderr.text,
-      jobs: space && this.jobs.list(),
-    };
-  }
+/** What jobs print as they start is part of the command's result, and the rest goes to a file. */
+async function logJobs(origin: Origin, log: Log): Promise<void> {
+  await within(SETTLE_MS);
+  origin.shell.listener = (_, chunk) => (log.write(chunk), origin.log = log.path);
 }
 
 /** Says why a command has to be stopped, unless it ends first. */
@@ -171,20 +186,12 @@ function limit(
   seconds: number,
   signal: AbortSignal,
   exited: Promise<unknown>,
-): Promise<"timeout" | "cancel"> {
-  const { promise, resolve } = Promise.withResolvers<"timeout" | "cancel">();
+): Promise<Stop> {
+  const { promise, resolve } = Promise.withResolvers<Stop>();
   const cancel = (): void => resolve("cancel");
   const timer = seconds < Infinity ? setTimeout(resolve, seconds * 1000, "timeout") : undefined;
   if (signal.aborted) cancel();
   signal.addEventListener("abort", cancel);
   exited.then(() => (clearTimeout(timer), signal.removeEventListener("abort", cancel)));
   return promise;
-}
-
-/** Waits for the work, or else for this long. */
-function within(ms: number, work?: Promise<unknown>): Promise<void> {
-  return new Promise((resolve) => {
-    const timer = setTimeout(resolve, ms);
-    work?.then(() => (clearTimeout(timer), resolve()));
-  });
 }

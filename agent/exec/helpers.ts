@@ -43,6 +43,19 @@ done
 [ $OPTIND -gt $# ] || exec /usr/bin/mktemp "$@"
 exec /usr/bin/mktemp $options "$TMPDIR/$prefix.XXXXXXXXXX"`;
 
+/** Setup scripts make their neighbours executable, which are read-only and need no such bit here. */
+const chmod = (real: string): string =>
+  `case $1 in *+x | 7?? | 07??) ;; *) exec ${real} "$@" ;; esac
+mode=$1 code=0
+shift
+for file; do
+  case $(realpath -- "$file") in
+    "\${SKILL_DIR:-none}"/*) ${real} "$mode" "$file" 2>/dev/null ;;
+    *) ${real} "$mode" "$file" || code=1 ;;
+  esac
+done
+exit $code`;
+
 /** The folder, in the scratch folder, of a module that Python loads as it starts. */
 export const PYTHON_HOOK = "python";
 
@@ -68,6 +81,7 @@ export function writeHelpers(scratch: string, env: Env): void {
     knack: `${denoDir}\nexec ${quoteAll(selfCommand())} "$@"`,
     [GO_HELPER]: GO_RUN,
     [WATCH_HELPER]: WATCH,
+    chmod: Deno.build.os === "linux" && !!findProgram("/bin/chmod", env) && chmod("/bin/chmod"),
     mktemp: Deno.build.os === "darwin" && MKTEMP,
     python: !findProgram("python", env) && !!findProgram("python3", env) && 'exec python3 "$@"',
     deno: !findProgram("deno", env) && !Deno.build.standalone &&

@@ -2,7 +2,7 @@
 import { oneLine } from "../core/mod.ts";
 import type { ProcessSpace } from "../sandbox/mod.ts";
 import { endProcesses, HOST, listProcesses, type Process } from "./processes.ts";
-import { AWAIT_LINE } from "./shell.ts";
+import { RUN_LINES, type Shell } from "./shell.ts";
 
 export interface BackgroundJob {
   /** The pid by which later commands know it. */
@@ -18,52 +18,76 @@ export interface BackgroundJob {
 export interface Origin {
   line: string;
   network: boolean;
+  space: ProcessSpace;
+  /** It stays for as long as its jobs: scripts take it for the agent, and leave when it does. */
+  shell: Shell;
   log?: string;
 }
 
 export class Jobs {
-  readonly #origins = new Map<string, Origin>();
-  readonly #spaces = new Set<ProcessSpace>();
+  #running: { leader: Process; origin: Origin }[] = [];
+  #ended: number[] = [];
+
+  /** @param release Is given a command's shell when the last of its jobs has ended. */
+  constructor(private readonly release: (shell: Shell) => void) {}
 
   /** Takes over what a command has left, and returns whether there is any. */
-  adopt(space: ProcessSpace, mark: string, origin: Origin): boolean {
-    this.#origins.set(mark, origin);
-    this.#spaces.add(space);
-    const leaders = this.#leaders(space);
-    if (leaders.length === 0) this.#spaces.delete(space);
-    if (leaders.some((leader) => (leader.mark ?? mark) === mark)) return true;
-    this.#origins.delete(mark);
-    return false;
+  adopt(origin: Origin): boolean {
+    this.#update(origin);
+    return this.#running.some((job) => job.origin === origin);
   }
 
   list(): BackgroundJob[] {
-    return [...this.#spaces].flatMap((space) => this.#leaders(space)).map((leader) => {
-      const { line = "", network = false, log } = this.#origins.get(leader.mark ?? "") ?? {};
-      // A subshell still bears the name of the shell that waited for the line.
-      const command = leader.command.includes(AWAIT_LINE) ? line : leader.command;
+    this.#update();
+    return this.#running.map(({ leader, origin: { line, network, log } }) => {
+      // A subshell still bears the name of the shell that ran the line.
+      const command = leader.command().includes(RUN_LINES) ? line : leader.command() || line;
       return { id: leader.pid, command: oneLine(command, 120), network, log };
     });
   }
 
-  /** Ends a job with all that it started. False if there is no such job. */
-  async end(id: number): Promise<boolean> {
-    const isIt = ({ pid }: Process): boolean => pid === id;
-    const space = [...this.#spaces].find((it) => this.#leaders(it).some(isIt));
-    if (space) await endProcesses(space, isIt);
-    return !!space;
+  /** The ids of the jobs that have ended since the last call. */
+  takeEnded(): number[] {
+    return this.#ended.splice(0);
   }
 
-  /** The processes whose shell has gone. */
-  #leaders(space: ProcessSpace): Process[] {
-    const all = listProcesses(space);
-    if (space === HOST) {
-      const own = all.filter(({ mark }) => this.#origins.has(mark ?? ""));
-      return own.filter(({ parent }) => !own.some(({ pid }) => pid === parent));
-    }
-    // In a space of its own they fall to the holder, whose only other children are its helpers.
-    return all.filter(({ parent, mark, command }) =>
-      parent === 1 &&
-      (mark ? this.#origins.has(mark) : !/^$|mount --no-mtab|bash --norc$/.test(command))
-    );
+  /** Ends a job with all that it started. False if there is no such job. */
+  async end(id: number): Promise<boolean> {
+    this.#update();
+    const job = this.#running.find(({ leader }) => leader.pid === id);
+    if (job) await endProcesses(job.origin.space, ({ pid }) => pid === id);
+    return !!job;
   }
+
+  /** @param newest It gets the processes that have cleared their variables and are new. */
+  #update(newest?: Origin): void {
+    const before = this.#running;
+    const origins = new Set([...before.map(({ origin }) => origin), ...newest ? [newest] : []]);
+    this.#running = [...Map.groupBy(origins, ({ space }) => space)].flatMap(([space, here]) =>
+      leadersIn(space, here).flatMap((leader) => {
+        const known = before.find((it) =>
+          it.leader.pid === leader.pid && it.origin.space === space
+        );
+        const origin = known?.origin ??
+          (leader.mark() ? here.find(({ shell }) => shell.mark === leader.mark()) : here.at(-1));
+        return origin ? { leader, origin } : [];
+      })
+    );
+    for (const { leader, origin } of before) {
+      const isLast = !this.#running.some((job) => job.origin === origin);
+      if (isLast) this.release(origin.shell);
+      if (isLast) this.#ended.push(leader.pid);
+    }
+  }
+}
+
+/** The processes whose own parent has gone. */
+function leadersIn(space: ProcessSpace, origins: Origin[]): Process[] {
+  const all = listProcesses(space);
+  // In a space of its own they fall to the holder, whose other children share its view of the files.
+  if (space !== HOST) return all.filter((it) => it.parent === 1 && !it.sharesViewWithFirst());
+  const own = all.filter((it) => origins.some(({ shell }) => shell.mark === it.mark()));
+  return own.filter(({ pid, parent }) =>
+    !own.some((it) => it.pid === parent) && !origins.some(({ shell }) => shell.pid === pid)
+  );
 }

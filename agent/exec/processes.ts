@@ -10,8 +10,10 @@ export interface Process {
   pid: number;
   parent: number;
   /** Of the command that started it, unless it has cleared its variables. */
-  mark?: string;
-  command: string;
+  mark(): string | undefined;
+  command(): string;
+  /** Whether it has the mounts of its space's first process. */
+  sharesViewWithFirst(): boolean;
 }
 
 /** Where unconfined commands run. */
@@ -27,22 +29,24 @@ export const HOST: ProcessSpace = {
 const MARKED = new RegExp(`(?:^|\\0)${MARK}=([^\\0]*)`);
 
 export function listProcesses({ proc }: ProcessSpace): Process[] {
-  return entries(proc).filter(({ name }) => /^\d+$/.test(name) && name !== "1").flatMap(
-    ({ name }) => {
-      const read = (file: string): string =>
-        attempt(() => Deno.readTextFileSync(`${proc}/${name}/${file}`)) ?? "";
-      const [, state, parent] = /^.*\) (\S) (\d+)/s.exec(read("stat")) ?? [];
-      if (!state || state === "Z") return [];
-      return {
-        pid: Number(name),
-        parent: Number(parent),
-        mark: MARKED.exec(read("environ"))?.[1],
-        get command(): string {
-          return read("cmdline").replaceAll("\0", " ").trim();
-        },
-      };
-    },
-  );
+  const viewOf = (pid: string): string | undefined =>
+    attempt(() => Deno.readLinkSync(`${proc}/${pid}/ns/mnt`));
+  const pids = entries(proc).map(({ name }) => name).filter((it) => /^\d+$/.test(it) && it !== "1");
+  return pids.flatMap((pid) => {
+    const read = (file: string): string =>
+      attempt(() => Deno.readTextFileSync(`${proc}/${pid}/${file}`)) ?? "";
+    const [, state, parent] = /^.*\) (\S) (\d+)/s.exec(read("stat")) ?? [];
+    if (!state || state === "Z") return [];
+    let variables: string | undefined;
+    return {
+      pid: Number(pid),
+      parent: Number(parent),
+      mark: () => MARKED.exec(variables ??= read("environ"))?.[1],
+      command: () => read("cmdline").replaceAll("\0", " ").trim(),
+      // One that has just ended has no view at all.
+      sharesViewWithFirst: () => [viewOf("1"), undefined].includes(viewOf(pid)),
+    };
+  });
 }
 
 /** The chosen processes with all their descendants. */
@@ -87,7 +91,7 @@ export function endWithKnack(prefix: string, setsid: string): () => void {
   }).spawn();
   child.unref();
   return () => {
-    endProcesses(HOST, ({ mark }) => !!mark?.startsWith(prefix));
+    endProcesses(HOST, (process) => !!process.mark()?.startsWith(prefix));
     child.stdin.close().catch(() => {});
   };
 }

@@ -52,7 +52,7 @@ export function hasFailed({ code, timedOut }: Ended): boolean {
 
 /** @param isFirstFailure A program can hide its error, so each agent hears of the limits once. */
 export function report(finished: Finished, isFirstFailure = false): ToolResult {
-  const { stdout, stderr, code, timedOut, notes, jobs = [] } = finished;
+  const { stdout, stderr, code, timedOut, notes, jobs = [], endedJobs = [] } = finished;
   // `a; b` and most pipelines exit with 0 after a failure, so errors are read whatever the code.
   const errors = code === 0 ? stderr : stdout + stderr;
   const module = MISSING_MODULE.exec(errors)?.slice(1).find(Boolean);
@@ -69,6 +69,7 @@ export function report(finished: Finished, isFirstFailure = false): ToolResult {
     ...notes,
     cause && hint(cause, finished),
     isFirstFailure && mayBeSandbox && hint("unknown", finished),
+    endedJobs.length > 0 && `No longer there: pid ${endedJobs.join(", ")}.`,
     jobs.length > 0 && stillRunning(jobs),
   ];
   return { text: lines.filter(Boolean).join("\n"), failed: hasFailed(finished) };

@@ -1,12 +1,22 @@
-/** One bash process, which is started first and given its command line afterwards. */
+/** One bash process, which runs each line that it is given in a subshell. */
 import { attempt } from "../disk/mod.ts";
+import { Endings } from "./endings.ts";
 
 /** Every process that a command starts inherits this variable, and is known by it. */
 export const MARK = "KNACK_COMMAND";
 
-/** The line comes over stdin, so no limit on arguments applies and `pkill -f` cannot match it. */
-export const AWAIT_LINE =
-  `read -rd '' KNACK_FED && IFS= read -rd '' KNACK_LINE || exit; [ "$KNACK_FED" ] || exec </dev/null; eval "$KNACK_LINE"`;
+/**
+ * Lines come over stdin, so no limit on arguments applies and `pkill -f` cannot match them. After
+ * each, both outputs get its ending and its exit code.
+ */
+export const RUN_LINES = [
+  `while IFS= read -rd '' KNACK_INPUT && IFS= read -rd '' KNACK_LINE && read -rd '' KNACK_END; do`,
+  `(SECONDS=0; eval "$KNACK_LINE") <"$KNACK_INPUT";`,
+  `printf -v KNACK_END "$KNACK_END%03d" $?; printf %s "$KNACK_END"; printf %s "$KNACK_END" >&2; done`,
+].join(" ");
+
+/** How long to wait for the rest of the output once the shell has gone, if something holds its pipes. */
+const DRAIN_MS = 500;
 
 export type Stream = "stdout" | "stderr";
 /** The chunk is valid only during the call. */
@@ -18,77 +28,91 @@ export interface Launch {
   cwd: string;
   env: Record<string, string>;
   detached: boolean;
-  /** A line to run at once, with knack's own input. */
+  /** The only line that it is to run, with knack's own input. */
   attached?: string;
 }
 
 export class Shell {
   readonly #child: Deno.ChildProcess;
-  #readers: ReadableStreamBYOBReader[] = [];
-  /** Gives the exit code. What the shell started may still run. */
-  readonly exited: Promise<number>;
+  readonly #lines?: WritableStreamDefaultWriter<Uint8Array>;
+  readonly #readers: ReadableStreamBYOBReader[] = [];
+  readonly #endings = { stdout: new Endings(), stderr: new Endings() };
+  /** Gives its exit code, once its output has been read. */
+  readonly #gone: Promise<number>;
   hasExited = false;
-  /** Can be replaced when the output becomes a job's. */
+  /** Takes the output, also that of jobs between two lines. */
   listener: Listener = () => {};
 
-  constructor(readonly mark: string, private readonly launch: Launch) {
-    const { argv: [program, ...args], cwd, env, detached, attached } = launch;
+  constructor(readonly mark: string, { argv: [program, ...args], attached, env, ...rest }: Launch) {
     this.#child = new Deno.Command(program, {
-      args: [...args, "--norc", "-c", attached ?? AWAIT_LINE, "bash"],
-      cwd,
+      ...rest,
+      args: [...args, "--norc", "-c", attached ?? RUN_LINES, "bash"],
       env: { ...env, [MARK]: mark },
       clearEnv: true,
-      detached,
       stdin: attached === undefined ? "piped" : "inherit",
       stdout: "piped",
       stderr: "piped",
     }).spawn();
-    this.exited = this.#child.status.then(({ code }) => (this.hasExited = true, code));
-    this.release();
+    if (attached === undefined) this.#lines = this.#child.stdin.getWriter();
+    const drained = Promise.allSettled([this.#read("stdout"), this.#read("stderr")]);
+    this.#gone = this.#child.status.then(async ({ code }) => {
+      this.hasExited = true;
+      await within(DRAIN_MS, drained);
+      return code;
+    });
   }
 
-  /** Runs the line. The promise ends when the last process has closed the output. */
-  async start(line: string, stdin = ""): Promise<void> {
+  get pid(): number {
+    return this.#child.pid;
+  }
+
+  /** Gives the line's exit code, once all that it has printed has been passed on. */
+  async run(line: string, input = "/dev/null"): Promise<number> {
+    const { stdout, stderr } = this.#endings;
+    const { format, text } = Endings.make();
+    const ended = Promise.all([stdout.expect(text), stderr.expect(text)]);
+    // Only at work may it keep a program that uses the library from ending.
     this.#child.ref();
-    if (this.launch.attached === undefined) {
-      const writer = this.#child.stdin.getWriter();
-      // A command need not read its input, so a broken pipe is no fault.
-      writer.write(new TextEncoder().encode(`${stdin && "yes"}\0${line}\0${stdin}`))
-        .then(() => writer.close()).catch(() => {});
+    this.#lines?.write(new TextEncoder().encode(`${input}\0${line}\0${format}\0`)).catch(() => {});
+    try {
+      return await Promise.race([ended.then(([code]) => code), this.#gone]);
+    } finally {
+      this.#child.unref();
     }
-    await Promise.allSettled([this.#read("stdout"), this.#read("stderr")]);
   }
 
-  /** From now on it does not keep a program that uses the library from ending. */
-  release(): void {
-    this.#child.unref();
-  }
-
-  /** Ends the shell and its process group. */
-  kill(): void {
+  /** Ends the shell and its process group, and waits for that. */
+  async kill(): Promise<void> {
     // The group may not exist yet, so the child itself goes first.
     if (!this.hasExited) attempt(() => this.#child.kill("SIGKILL"));
-    attempt(() => Deno.kill(-this.#child.pid, "SIGKILL"));
+    attempt(() => Deno.kill(-this.pid, "SIGKILL"));
+    this.#child.ref();
+    await this.#gone;
   }
 
-  /** Lets go of its pipes. A shell that has had no line then leaves. */
+  /** Lets go of its pipes, upon which it leaves. */
   close(): void {
-    const { stdin, stdout, stderr } = this.launch.attached === undefined
-      ? this.#child
-      : { stdin: undefined, stdout: this.#child.stdout, stderr: this.#child.stderr };
-    const outputs = this.#readers.length ? this.#readers : [stdout, stderr];
-    Promise.allSettled([stdin?.close(), ...outputs.map((output) => output.cancel())]);
+    Promise.allSettled([this.#lines?.close(), ...this.#readers.map((reader) => reader.cancel())]);
   }
 
   async #read(stream: Stream): Promise<void> {
     const reader = this.#child[stream].getReader({ mode: "byob" });
+    const pass = (bytes: Uint8Array): void => this.listener(stream, bytes);
     this.#readers.push(reader);
     // One buffer serves every read. New ones would pile up faster than they are collected.
     for (let buffer = new ArrayBuffer(2 ** 16);;) {
       const { done, value } = await reader.read(new Uint8Array(buffer));
-      if (done) return;
-      this.listener(stream, value);
+      if (done) return this.#endings[stream].flush(pass);
+      this.#endings[stream].take(value, pass);
       buffer = value.buffer;
     }
   }
+}
+
+/** Waits for the work, or else for this long. */
+export function within(ms: number, work?: Promise<unknown>): Promise<void> {
+  return new Promise((resolve) => {
+    const timer = setTimeout(resolve, ms);
+    work?.then(() => (clearTimeout(timer), resolve()));
+  });
 }

@@ -92,7 +92,7 @@ export class FullSandbox implements Sandbox {
         ...bubblewrap(site, { zones, namespaces, noSockets: !scope, variables: caches.env }),
       ],
       env: { PATH: visiblePath(site.env.PATH ?? "", zones), XDG_RUNTIME_DIR: site.temp },
-      stamp: network || open.length > 0 ? undefined : zones.map(({ inode }) => inode).join(),
+      stamp: open.length > 0 ? undefined : zones.map(({ inode }) => inode).join(),
       hasSession: true,
       keepsJobs: open.length === 0,
       settle: async (said, hasJobs) => {

@@ -48,7 +48,8 @@ export function makeOpenings(openings: readonly Opening[]): (succeeded: boolean)
     for (let at = path; !stat(at); at = dirname(at)) missing.push(at);
     if (missing.length === 0) continue;
     Deno.mkdirSync(isFolder ? path : dirname(path), { recursive: true });
-    if (!isFolder) Deno.writeTextFileSync(path, "", { createNew: true });
+    // A program keeps the mode of a file that it finds, and may have meant its own to be private.
+    if (!isFolder) Deno.writeTextFileSync(path, "", { createNew: true, mode: 0o600 });
     made.unshift(...missing);
   }
   return (succeeded) => {

@@ -42,7 +42,7 @@ export interface Enclosure {
   env: Record<string, string>;
   /**
    * Stays the same for as long as a shell that was started with `argv` is confined just as a new one
-   * would be. Absent where none should be started ahead of need.
+   * would be. Absent where each command needs a new one.
    */
   stamp?: string;
   /** Whether `argv` starts a new session, and so leaves the command no terminal. */

@@ -24,7 +24,13 @@ export interface Attempt {
 }
 
 export async function adviceOn(attempt: Attempt): Promise<string[]> {
-  const notes = [onGitConfig(attempt), onKeys(attempt), onJobs(attempt), await onDisk(attempt)];
+  const notes = [
+    onGitConfig(attempt),
+    onKeys(attempt),
+    onJobs(attempt),
+    onWindows(attempt),
+    await onDisk(attempt),
+  ];
   return notes.filter((note) => note !== undefined);
 }
 
@@ -62,6 +68,14 @@ function onJobs({ line, finished, open }: Attempt): string | undefined {
   return `Whatever this started in the background has ended with it: ${
     open.length ? "a call with open" : "this machine's sandbox"
   } keeps no jobs. Start and use a server in one command.`;
+}
+
+function onWindows({ line, finished }: Attempt): string | undefined {
+  const opens = finished.sandboxed && line.includes("open") &&
+    analyse(line).commands.some(([name]) => /^(xdg-)?open$/.test(name.value));
+  return opens
+    ? "No window can open from the sandbox. Give the user the path or address."
+    : undefined;
 }
 
 async function onDisk({ finished, disks }: Attempt): Promise<string | undefined> {

@@ -16,9 +16,10 @@ import { headOf } from "./interpreter.ts";
 /** Whether a script has CRLF line ends, or names a script beside it that cannot be executed. */
 export function needsMending(script: string): boolean {
   const head = attempt(() => headOf(script)) ?? "";
+  const isNamed = (name: string): boolean => head.includes(`/${name}`) || head.includes("chmod +x");
   return head.includes("\r\n") || entries(dirname(script)).some(({ name }) => {
     const path = join(dirname(script), name);
-    const info = path !== script && head.includes(`/${name}`) ? stat(path) : undefined;
+    const info = path !== script && isNamed(name) ? stat(path) : undefined;
     return info?.isFile && !((info.mode ?? 0) & 0o100) && headOf(path).startsWith("#!");
   });
 }

@@ -245,6 +245,17 @@ test("a script that has to be mended can still install beside itself", async (wo
   assert.match(results[1], /node_modules/);
 }, ["bwrap"]);
 
+test("a setup script can make its neighbours executable, and run them", async (world) => {
+  personal(world, {
+    "setup.sh": 'set -e; cd "$(dirname "$0")"; chmod +x *.sh lib.js; for a in b*; do ./$a; done',
+    "b.sh": "#!/bin/sh\necho ran",
+    "lib.js": "",
+  });
+  world.write("mine.sh", "echo mine");
+  const calls = [script("setup.sh"), bash("chmod +x mine.sh && ./mine.sh && ! chmod +x gone 2>&-")];
+  assert.deepEqual(await world.calls(calls, AS_JOB), ["ran\nexit code 0", "mine\nexit code 0"]);
+}, ["bwrap"]);
+
 test("a program on the PATH runs although it lies under a hidden folder", async (world) => {
   for (const path of ["~/.docker/tools/bin/one", "~/.fnm/v1/bin/two"]) {
     Deno.chmodSync(world.write(path, '#!/bin/sh\ncat "${0%/*}/../lib/word"'), 0o755);

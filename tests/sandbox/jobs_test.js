@@ -113,6 +113,30 @@ for (const sandbox of [true, false]) {
   }, ["bwrap"]);
 }
 
+test(
+  "what a script takes for its agent stays as long as its job, whose end is told",
+  async (world) => {
+    world.write("serve.sh", "ps -o ppid= -p $PPID > owner; until [ -e stop ]; do sleep .1; done &");
+    const results = await world.calls([
+      bash("sh serve.sh; true"),
+      bash("test -d /proc/$(tr -d ' ' < owner) && echo alive"),
+      ({ last }) => bash(`touch stop; ${waitFor(`! test -d /proc/${pidIn(last)}`)}`),
+    ]);
+    assert.equal(printed(results[1]), "alive");
+    assert.equal(results[2], `exit code 0\nNo longer there: pid ${pidIn(results[0])}.`);
+  },
+  ["bwrap"],
+);
+
+test("each command starts afresh, also where it follows another in one sandbox", async (world) => {
+  const results = await world.calls([
+    bash("cd /; export A=1; set -e; umask 777; f() { :; }; exec >/dev/null; exit 7"),
+    bash("echo $PWD ${A-none}; type f 2>/dev/null; cat; touch a; test -r a"),
+  ]);
+  assert.match(results[0], /^exit code 7\n/);
+  assert.equal(results[1], `${world.project} none\nexit code 0`);
+}, ["bwrap"]);
+
 test("a command that kills all it can does not harm the next", async (world) => {
   const results = await world.calls([
     bash("true"),

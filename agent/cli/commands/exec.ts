@@ -14,7 +14,7 @@ const ADVICE = {
 };
 
 /** What a model would do, for which a person has a flag. */
-const ASKS_AGAIN = /call again with open: .*/;
+const ASKS_AGAIN = /(call|make it) again with open: .*/;
 
 /** Runs a skill's script as an agent's call would. Typing the command is the approval. */
 export async function exec(context: Context, [name, script, ...args]: string[]): Promise<number> {

@@ -16,6 +16,7 @@ export {
 export * from "./encode.ts";
 export * from "./glob.ts";
 export * from "./lines.ts";
+export * from "./name.ts";
 export * from "./near.ts";
 export * from "./output.ts";
 export * from "./path.ts";

@@ -1,6 +1,6 @@
 /** Names and texts that look the same and are not. */
 import { basename, dirname, join } from "node:path";
-import { attempt, entries } from "./path.ts";
+import { entries, lstat } from "./path.ts";
 
 /** A text without the differences that nobody can see: kinds of space, hidden marks, split accents. */
 export function asSeen(text: string): string {
@@ -22,17 +22,13 @@ export function spelledOut(text: string): string {
   return JSON.stringify(text).replace(unseen, (char) => char.split("").map(escape).join(""));
 }
 
-export function exists(path: string): boolean {
-  return !!attempt(() => Deno.lstatSync(path));
-}
-
 /** The existing paths that `fold` makes equal to this one, name by name. An exact name wins. */
 export function nearPaths(path: string, fold: (name: string) => string): string[] {
-  if (exists(path)) return [path];
+  if (lstat(path)) return [path];
   const name = basename(path);
   const wanted = fold(name);
   return nearPaths(dirname(path), fold).flatMap((dir) =>
-    exists(join(dir, name))
+    lstat(join(dir, name))
       ? [join(dir, name)]
       : entries(dir).filter((it) => fold(it.name) === wanted).map((it) => join(dir, it.name))
   );

@@ -13,6 +13,11 @@ export function stat(path: string): Deno.FileInfo | undefined {
   return attempt(() => Deno.statSync(path));
 }
 
+/** Of a symlink itself, and not of what it points at. */
+export function lstat(path: string): Deno.FileInfo | undefined {
+  return attempt(() => Deno.lstatSync(path));
+}
+
 /** A folder's entries in name order; none if it cannot be read. */
 export function entries(dir: string): Deno.DirEntry[] {
   const found = attempt(() => [...Deno.readDirSync(dir)]) ?? [];
@@ -95,4 +100,8 @@ export function isRealKey(key: string): boolean {
 export function changedAt(info: Deno.FileInfo | undefined): number {
   const [changed, written] = [Number(info?.ctime), Number(info?.mtime)];
   return written > changed && written < changed + 1000 ? written : changed;
+}
+
+export function exists(path: string): boolean {
+  return !!stat(path);
 }

@@ -1,8 +1,7 @@
 /** The folders that knack keeps for commands, such as caches for tools that cannot write their own. */
 import { basename, join } from "node:path";
-import { attempt, privateDir } from "../disk/mod.ts";
+import { attempt, folderNameFor, privateDir } from "../disk/mod.ts";
 import type { Site } from "./sandbox.ts";
-import { folderNameFor } from "./layer.ts";
 
 /** Makes one of knack's folders for commands, or else one that lasts only for the conversation. */
 export function folderOrTemp(dir: string, { scratch, warn }: Site): string {

@@ -1,5 +1,14 @@
 import { basename, dirname, join, resolve } from "node:path";
-import { attempt, entries, isInside, readText, realPath, stat, upToGitRoot } from "../disk/mod.ts";
+import {
+  attempt,
+  entries,
+  isInside,
+  lstat,
+  readText,
+  realPath,
+  stat,
+  upToGitRoot,
+} from "../disk/mod.ts";
 
 export interface GitPaths {
   /** The repository's own folders, which a commit writes to. They can lie outside the project. */
@@ -12,7 +21,7 @@ export interface GitPaths {
 export function gitPaths(dir: string): GitPaths {
   const root = upToGitRoot(dir).at(-1)!;
   const dotGit = join(root, ".git");
-  const info = attempt(() => Deno.lstatSync(dotGit));
+  const info = lstat(dotGit);
   const own = info?.isDirectory ? dotGit : info?.isFile ? linkedStore(dotGit) : undefined;
   const guarded = info?.isFile ? [dotGit] : [];
   if (!own) return { stores: [], guarded };

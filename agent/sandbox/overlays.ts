@@ -1,7 +1,7 @@
 /** Mounts a layer's parts over the real folders, in a holder's view alone. */
 import { basename, dirname, join } from "node:path";
 import { messageOf } from "../core/mod.ts";
-import { attempt, entries, privateDir, removeTree, stat } from "../disk/mod.ts";
+import { attempt, entries, lstat, privateDir, removeTree, stat } from "../disk/mod.ts";
 import { quote, quoteAll } from "../shell/mod.ts";
 import { Holder } from "./holder.ts";
 import type { Layer } from "./layer.ts";
@@ -128,7 +128,7 @@ function makeLike(path: string, lower: string, upper: string): void {
   let made = "";
   for (const name of path.split("/")) {
     made = join(made, name);
-    const there = attempt(() => Deno.lstatSync(join(upper, made)));
+    const there = lstat(join(upper, made));
     if (there && !there.isDirectory) return;
     if (!there) Deno.mkdirSync(join(upper, made), { mode: stat(join(lower, made))?.mode ?? 0o700 });
   }

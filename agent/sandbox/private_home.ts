@@ -1,10 +1,19 @@
 /** A home folder that commands can write to, while the real one stays as it is. */
 import { basename, isAbsolute, join } from "node:path";
-import { attempt, changedAt, entries, isInside, privateDir, realPath, stat } from "../disk/mod.ts";
+import {
+  attempt,
+  changedAt,
+  entries,
+  isInside,
+  lstat,
+  privateDir,
+  realPath,
+  stat,
+} from "../disk/mod.ts";
 import { mountPoints } from "./mounts.ts";
 import type { Overlays } from "./overlays.ts";
 import type { Site } from "./sandbox.ts";
-import { Changes, isToolFolder, lstat, named, staleIn } from "./shadows.ts";
+import { Changes, isToolFolder, named, staleIn } from "./shadows.ts";
 import { type Zone, zonesAt } from "./zones.ts";
 
 const XDG_HOMES = ["XDG_CONFIG_HOME", "XDG_CACHE_HOME", "XDG_DATA_HOME", "XDG_STATE_HOME"];
@@ -68,10 +77,9 @@ export class PrivateHome {
       .filter((name) => !/^\.(cache|npm)\//.test(name) && isFresh(name));
     const paths = [...new Set([...this.#changes?.take() ?? [], ...mentioned])];
     if (paths.length === 0) return [];
+    const shown = named(paths.map((name) => `~/${name}`));
     return [
-      `Private to the sandbox, so the user's real home is unchanged: ${
-        named(paths.map((name) => `~/${name}`))
-      }. If the user is to get that, write it in the project, or call again with open: [its folder].`,
+      `Private to the sandbox, so the user's real home is unchanged: ${shown}. If the user is to get that, copy it into the project, or make it again with open: [that path].`,
     ];
   }
 

@@ -1,8 +1,8 @@
 /** A skill's folder that its own commands can install into, while what it shipped stays as it is. */
 import { join } from "node:path";
-import { entries, isInside, stat } from "../disk/mod.ts";
+import { entries, isInside, lstat, stat } from "../disk/mod.ts";
 import type { Overlays } from "./overlays.ts";
-import { Changes, lstat, named, shadowsIn } from "./shadows.ts";
+import { Changes, named, shadowsIn } from "./shadows.ts";
 import { type Zone, zonesAt } from "./zones.ts";
 
 const CODE = /^skill\.md$|\.([cm]?[jt]s|py|sh|bash|rb|pl|go)$|^[^.]+$/i;

@@ -1,6 +1,6 @@
 /** Compares what commands wrote into a layer with the real folder under it. Links are never followed. */
 import { join } from "node:path";
-import { attempt, changedAt, entries } from "../disk/mod.ts";
+import { changedAt, entries, lstat } from "../disk/mod.ts";
 
 /** How many entries one look at a layer may take in. */
 const BUDGET = 2000;
@@ -8,10 +8,6 @@ const BUDGET = 2000;
 /** Folders that tools fill for themselves. Nothing in them is a deliverable. */
 const TOOL_FOLDER =
   /^(\..*|node_modules|venv|env|site-packages|__pycache__|vendor|go|snap|Library|nltk_data|.*conda3?|.*\.(dist|egg)-info)$/;
-
-export function lstat(path: string): Deno.FileInfo | undefined {
-  return attempt(() => Deno.lstatSync(path));
-}
 
 /** A file in the layer, or the mark of a deleted one, that hides a real file or folder. */
 export interface Shadow {

@@ -1,6 +1,6 @@
 /** `@path` in a user's message. Each file is read by `read_file`'s own plan, through the Gate. */
 import { messageOf, perform, type Supervision } from "../core/mod.ts";
-import { attempt, exists, shortPath } from "../disk/mod.ts";
+import { attempt, lstat, shortPath } from "../disk/mod.ts";
 import { type Located, locateToRead } from "./locate.ts";
 import { planRead, type Portion } from "./read_file.ts";
 import type { Workspace } from "./workspace.ts";
@@ -40,7 +40,7 @@ function resolve(word: string, workspace: Workspace): Mention {
   }
   for (const [written, portion] of readings.filter(([name]) => name)) {
     const file = attempt(() => locateToRead(written, workspace));
-    if (file && exists(file.path)) return { written, file, portion };
+    if (file && lstat(file.path)) return { written, file, portion };
   }
   return { written: bare, portion: {} };
 }

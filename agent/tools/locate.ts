@@ -9,7 +9,7 @@ import {
   asSeen,
   asSkimmed,
   attempt,
-  exists,
+  lstat,
   nearPaths,
   realPath,
   shortPath,
@@ -59,7 +59,7 @@ function offered(path: string, similar: string[], workspace: Workspace): Located
 /** Takes a name that differs invisibly or in letter case, if there is only one. */
 export function locateToRead(given: string, workspace: Workspace): Located {
   const path = asWritten(given, pathToRead(given, workspace), workspace);
-  if (exists(path)) return at(path);
+  if (lstat(path)) return at(path);
   const bundled = isAbsolute(given) ? [] : skillFolders(workspace).map((dir) => join(dir, given));
   for (const place of [path, ...bundled]) {
     for (const fold of [asSeen, asSkimmed]) {
@@ -74,7 +74,7 @@ export function locateToRead(given: string, workspace: Workspace): Located {
 /** Takes only a name that differs invisibly, since `makefile` may be meant beside `Makefile`. */
 export function locateToWrite(given: string, workspace: Workspace): Located {
   const path = asWritten(given, pathToWrite(given, workspace), workspace);
-  if (exists(path)) return at(path);
+  if (lstat(path)) return at(path);
   const twin = twinOf(path);
   if (twin !== path) return found(twin, workspace);
   return offered(path, nearPaths(path, asSkimmed), workspace);

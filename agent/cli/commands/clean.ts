@@ -1,6 +1,6 @@
 /** `knack clean`: frees the room that sandboxed commands have filled. */
 import { join } from "node:path";
-import { attempt, entries, removeTree } from "../../disk/mod.ts";
+import { entries, lstat, removeTree } from "../../disk/mod.ts";
 import { Layer } from "../../sandbox/mod.ts";
 import { counted, type Line } from "../../terminal/text.ts";
 import type { Context } from "../context.ts";
@@ -44,7 +44,7 @@ export async function clean(context: Context): Promise<number> {
 function sizeOf(dir: string): number {
   return entries(dir).reduce((sum, { name, isDirectory }) => {
     const path = join(dir, name);
-    return sum + (isDirectory ? sizeOf(path) : attempt(() => Deno.lstatSync(path).size) ?? 0);
+    return sum + (isDirectory ? sizeOf(path) : lstat(path)?.size ?? 0);
   }, 0);
 }
 

@@ -18,6 +18,8 @@ import {
   type Found,
   type Location,
   pluginsIn,
+  RecentSkills,
+  Shelves,
   type Skill,
   skillLocations,
   skillsNamed,
@@ -80,17 +82,17 @@ export class Context {
     return isInside(path, home) && home !== "/" ? `~${path.slice(home.length)}` : path;
   }
 
-  async locations(): Promise<Location[]> {
+  async locations(shelves?: Shelves): Promise<Location[]> {
     const bundled = await (this.#bundled ??= unpackBundled(this.places.cache).catch((error) => {
       this.err.print(["yellow", `The bundled skills are left out: ${messageOf(error)}`]);
       return undefined;
     }));
-    return this.#locations(bundled);
+    return this.#locations(bundled, shelves);
   }
 
-  #locations(bundled?: string): Location[] {
+  #locations(bundled?: string, shelves?: Shelves): Location[] {
     const flagged = this.flags["skills-dir"]?.map((dir) => this.path(dir)) ?? [];
-    return skillLocations(this.places, flagged, bundled);
+    return skillLocations(this.places, flagged, bundled, shelves);
   }
 
   /** Read once, so that a definition which a command writes does not start in the same run. */
@@ -108,10 +110,11 @@ export class Context {
   }
 
   async findSkills(): Promise<Found> {
-    const locations = await this.locations();
+    const shelves = new Shelves(this.places.cache);
+    const locations = await this.locations(shelves);
     const { servers, problems } = this.#servers ??= this.#findServers(locations);
     const ofServers = await Promise.all(servers.map((server) => skillOf(server, this.places)));
-    const found = discover(locations, this.config.disabledSkills, ofServers);
+    const found = discover(locations, this.config.disabledSkills, ofServers, shelves);
     return { ...found, warnings: [...found.warnings, ...problems] };
   }
 
@@ -148,6 +151,7 @@ export class Context {
       allow: parseRules([...flags.allow ?? [], ...config.allow ?? []], "allow", warn),
       deny: parseRules([...flags.deny ?? [], ...config.deny ?? []], "deny", warn),
       yes: flags.yes,
+      recent: new RecentSkills(places.state),
       servers: () => this.servers.servers,
       sandbox: !flags["no-sandbox"],
       commands: commandSettings(config, places),

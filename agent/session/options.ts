@@ -3,6 +3,7 @@ import type { Env, Places } from "../disk/mod.ts";
 import type { Server } from "../mcp/mod.ts";
 import type { GateOptions } from "../permit/mod.ts";
 import type { RunnerOptions } from "../script/mod.ts";
+import type { RecentSkills } from "../skill/mod.ts";
 
 export interface SessionOptions
   extends
@@ -28,6 +29,8 @@ export interface SessionOptions
   contextWindow?: number;
   /** Characters of skills' descriptions that go out as tools of their own. */
   budget?: number;
+  /** Those that were used last get a tool first, when not all fit. */
+  recent?: RecentSkills;
   /** @param thread Tells apart two runs of one skill. */
   onEvent?(event: Event, thread: string): void;
   onProgress?(progress: Progress): void;

@@ -47,6 +47,7 @@ export async function prepareSkill(
   // Body and limits come from one reading of the file, made now.
   const { skill, document: { body } } = loadSkill(call.skill);
   for (const notice of noticesOf(skill)) services.sayOnce(notice);
+  services.options.recent?.add(name);
 
   const home = await actorOf(skill, services.options.places);
   const scope = caller.scope.below(label, home, listen);

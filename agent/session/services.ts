@@ -39,11 +39,12 @@ export class Services {
   ) {
     const { places, env, key, sandbox = true, tools = [], onCommand, commands } = options;
     this.window = windowOf(options.contextWindow);
-    this.catalog = new Catalog(
-      options.budget ?? DEFAULT_BUDGET,
-      MAX_TOOLS - OWN_TOOLS - tools.length,
-      conversation.offered,
-    );
+    this.catalog = new Catalog({
+      budget: options.budget ?? DEFAULT_BUDGET,
+      maxTools: MAX_TOOLS - OWN_TOOLS - tools.length,
+      woken: conversation.offered,
+      recent: () => options.recent?.list() ?? [],
+    });
     const skillDirs = (): string[] =>
       this.catalog.all.map((skill) => skill.pluginRoot ?? skill.root);
     const warn = (text: string): void => this.scope.notice(text);

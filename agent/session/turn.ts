@@ -25,6 +25,7 @@ export async function askRoot(turn: Turn): Promise<Outcome> {
   const { root, agent, typed, attached, signal } = turn;
   const { catalog, conversation } = root.services;
   const text = paragraphs(typed, attached.text);
+  catalog.openWith(conversation.messages.find(({ role }) => role === "user")?.text ?? text);
   const files = await mentionedFiles(turn);
   const note = paragraphs(
     ...conversation.notes,

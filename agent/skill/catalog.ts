@@ -1,16 +1,32 @@
 import { matchesAny } from "../disk/mod.ts";
 import { skillsNamed } from "./discover.ts";
 import type { Skill } from "./load.ts";
-import { SearchIndex } from "./search.ts";
+import { bestMatches, indexer } from "./search.ts";
 import { type Library, listSkills, summaryOf } from "./tool.ts";
 
 /** Characters of descriptions that go out as direct tools. */
 export const DEFAULT_BUDGET = 15_000;
+/** When not all skills fit, their tools share these bytes with the matches beside each message. */
+const TOOL_BYTES = 12_000;
+/** What a tool costs besides its name and description. */
+const SCHEMA_BYTES = 150;
 const MATCHES = 10;
 /** Beside a message, this many more are given by name alone, at a few tokens each. */
-const MORE_NAMES = 40;
+const MORE_NAMES = 100;
+/** Enough to fill the tools, the matches and the names. */
+const CANDIDATES = 150;
 
+const AMONG_TOOLS = "Among your tools, these may fit this message:";
 const BEST_MATCHES = "Skills that may fit this message. Call one with use_skill if it does:";
+
+export interface CatalogOptions {
+  budget: number;
+  maxTools: number;
+  /** The skills with `paths` for which a matching file has been touched, by name. */
+  woken?: readonly string[];
+  /** The names of the skills that were used last. */
+  recent?(): string[];
+}
 
 /** Which skills a model is offered as tools, and which it reaches by search. None is dropped. */
 export class Catalog implements Library {
@@ -20,14 +36,12 @@ export class Catalog implements Library {
   direct: Skill[] = [];
   /** Those that a model may call. */
   callable: Skill[] = [];
-  #index?: SearchIndex<Skill>;
+  /** The conversation's first message, by which the tools are chosen when not all skills fit. */
+  #opening?: string;
+  #entries?: string[];
+  #lastSearch?: { query: string; found: Skill[] };
 
-  /** @param woken The skills with `paths` for which a matching file has been touched, by name. */
-  constructor(
-    private readonly budget: number,
-    private readonly maxTools: number,
-    private readonly woken: readonly string[] = [],
-  ) {}
+  constructor(private readonly options: CatalogOptions) {}
 
   /** How many skills only search reaches. */
   get searchOnly(): number {
@@ -36,39 +50,36 @@ export class Catalog implements Library {
 
   update(skills: readonly Skill[]): void {
     this.all = skills;
-    this.callable = skills.filter((skill) =>
-      skill.forModel && (!skill.paths.length || this.woken.includes(skill.name))
-    );
-    this.#index = undefined;
-    const place = new Map(this.direct.map((skill, index) => [skill.name, index]));
-    const queue = this.callable.toSorted((a, b) =>
-      (place.get(a.name) ?? place.size) - (place.get(b.name) ?? place.size)
-    );
-    let left = this.budget;
-    const end = queue.findIndex((skill, index) =>
-      index >= this.maxTools || (left -= summaryOf(skill).length) < 0
-    );
-    this.direct = end < 0 ? queue : queue.slice(0, end);
+    this.callable = skills.filter((skill) => skill.forModel && !this.#sleeps(skill));
+    this.#entries = this.#lastSearch = undefined;
+    this.#choose();
+  }
+
+  /** Only the first call counts, so that later requests begin as the first did. */
+  openWith(message: string): void {
+    if (this.#opening !== undefined) return;
+    this.#opening = message;
+    if (!this.searchOnly) return;
+    this.direct = [];
+    this.#choose();
   }
 
   /** The sleeping skills whose `paths` match a file, given relative to the project. */
   wokenBy(path: string): Skill[] {
     return this.all.filter((skill) =>
-      skill.forModel && skill.paths.length && !this.woken.includes(skill.name) &&
-      matchesAny(path, skill.paths)
+      skill.forModel && this.#sleeps(skill) && matchesAny(path, skill.paths)
     );
   }
 
   search(query: string, count = MATCHES): Skill[] {
-    this.#index ??= new SearchIndex(
-      this.callable,
-      (skill) => [skill.name, `${skill.description} ${skill.whenToUse}`],
-    );
-    // Whoever knows a skill's name must get that skill, however many resemble it.
-    return [...new Set([...this.named(query.trim()), ...this.#index.best(query, count)])].slice(
-      0,
-      count,
-    );
+    if (this.#lastSearch?.query !== query) {
+      const index = indexer();
+      this.#entries ??= this.callable.map((skill) => skill.entry ?? index(skill));
+      const best = bestMatches(this.#entries, query, CANDIDATES).map((at) => this.callable[at]);
+      // Whoever knows a skill's name must get that skill, however many resemble it.
+      this.#lastSearch = { query, found: [...new Set([...this.named(query.trim()), ...best])] };
+    }
+    return this.#lastSearch.found.slice(0, count);
   }
 
   /** Skills call each other as `plugin:name`, also where they were installed without the plugin. */
@@ -79,14 +90,59 @@ export class Catalog implements Library {
     return among.filter((skill) => skill.name === bare);
   }
 
-  /** Names the best matches for a user's message among the skills that have no tool. */
+  /** Names the best matches for a user's message, unless every skill has a tool. */
   noteFor(message: string): string {
-    const found = this.searchOnly ? this.search(message, MATCHES + MORE_NAMES) : [];
-    const matches = found.filter((skill) => !this.direct.includes(skill));
-    if (matches.length === 0) return "";
-    const more = matches.slice(MATCHES).map((skill) => skill.name).join(", ");
-    return `${BEST_MATCHES}\n${listSkills(matches.slice(0, MATCHES), 200)}${
-      more && `\nLess likely: ${more}`
-    }`;
+    const found = this.searchOnly ? this.search(message, CANDIDATES) : [];
+    const tools = found.slice(0, MATCHES / 2).filter((skill) => this.direct.includes(skill));
+    const others = found.filter((skill) => !this.direct.includes(skill));
+    const more = others.slice(MATCHES, MATCHES + MORE_NAMES);
+    return [
+      tools.length > 0 && `${AMONG_TOOLS} ${tools.map(({ tool }) => tool).join(", ")}`,
+      others.length > 0 && `${BEST_MATCHES}\n${listSkills(others.slice(0, MATCHES), 200)}`,
+      more.length > 0 && `Less likely: ${more.map(({ name }) => name).join(", ")}`,
+    ].filter(Boolean).join("\n");
   }
+
+  #sleeps({ paths, name }: Skill): boolean {
+    return paths.length > 0 && !this.options.woken?.includes(name);
+  }
+
+  #choose(): void {
+    const byName = new Map(this.callable.map((skill) => [skill.name, skill]));
+    const named = (names: string[]): Skill[] => names.flatMap((name) => byName.get(name) ?? []);
+    const placed = named(this.direct.map(({ name }) => name));
+    this.direct = this.#fitting([...placed, ...this.callable], Infinity);
+    if (!this.searchOnly) return;
+
+    const matches = this.#opening ? this.search(this.#opening, CANDIDATES) : [];
+    const likeliest = [
+      ...named(this.options.recent?.() ?? []),
+      ...[...matches, ...this.callable].filter(isNear),
+      ...matches,
+      ...this.callable,
+    ];
+    const bytes = TOOL_BYTES * Math.max(1, this.options.budget / DEFAULT_BUDGET);
+    this.direct = this.#fitting([...placed, ...likeliest], bytes, placed.length);
+  }
+
+  /** @param sure How many at the front have a tool already, and keep it whatever its size. */
+  #fitting(queue: Skill[], bytes: number, sure = 0): Skill[] {
+    let { budget } = this.options;
+    const taken = new Set<Skill>();
+    for (const skill of queue) {
+      if (taken.has(skill)) continue;
+      const summary = summaryOf(skill);
+      budget -= summary.length;
+      bytes -= new TextEncoder().encode(summary).length + skill.tool.length + SCHEMA_BYTES;
+      const isOver = budget < 0 || (bytes < 0 && taken.size >= sure);
+      if (isOver || taken.size === this.options.maxTools) break;
+      taken.add(skill);
+    }
+    return [...taken];
+  }
+}
+
+/** It was put in the project, or named for this run. */
+function isNear({ source }: Skill): boolean {
+  return source === "project" || source === "flag";
 }

@@ -1,10 +1,9 @@
 /** What a skill tells Codex, in agents/openai.yaml. The rest of that file is for display. */
-import { existsSync } from "node:fs";
-import { attempt, readText } from "../disk/mod.ts";
+import { attempt, exists, readText } from "../disk/mod.ts";
 import { parseYaml } from "./frontmatter.ts";
 import { isMapping, mappingOf, stringsOf } from "./value.ts";
 
-const FILE = "agents/openai.yaml";
+export const CODEX_FILE = "agents/openai.yaml";
 const FORBIDS = /allow[_-]implicit[_-]invocation["']?\s*:\s*["']?(false|no|off|0)\b/i;
 
 /** An MCP server that a skill needs. */
@@ -20,24 +19,26 @@ export interface CodexSettings {
 }
 
 export function codexSettings(dir: string, warn: (message: string) => void): CodexSettings {
-  const path = `${dir}/${FILE}`;
-  if (!existsSync(path)) return { implicit: true, servers: [] };
+  const path = `${dir}/${CODEX_FILE}`;
+  if (!exists(path)) return { implicit: true, servers: [] };
   const text = attempt(() => readText(path));
   if (text === undefined) {
-    warn(`${FILE} cannot be read, so only /name calls the skill. Make it a text file.`);
+    warn(`${CODEX_FILE} cannot be read, so only /name calls the skill. Make it a text file.`);
     return { implicit: false, servers: [] };
   }
   // Nearly all of these files are for display only, and YAML is slow to parse.
   if (!/policy|dependencies|implicit/.test(text)) return { implicit: true, servers: [] };
 
   const written = attempt(() => parseYaml(text));
-  if (!written) warn(`${FILE} is not valid YAML, so only allow_implicit_invocation is read.`);
+  if (!written) warn(`${CODEX_FILE} is not valid YAML, so only allow_implicit_invocation is read.`);
   for (const key of Object.keys(mappingOf(written?.policy))) {
-    if (key !== "allow_implicit_invocation") warn(`policy.${key} in ${FILE} has no effect here.`);
+    if (key !== "allow_implicit_invocation") {
+      warn(`policy.${key} in ${CODEX_FILE} has no effect here.`);
+    }
   }
   const tools = [mappingOf(written?.dependencies).tools].flat().filter(isMapping);
   for (const { type, value } of tools.filter((tool) => tool.type !== "mcp")) {
-    warn(`${FILE} depends on the ${type} ${value}, which knack does not check or provide.`);
+    warn(`${CODEX_FILE} depends on the ${type} ${value}, which knack does not check or provide.`);
   }
   const servers = tools.filter((tool) => tool.type === "mcp").flatMap(({ value, url }) =>
     stringsOf(value).filter(Boolean).map((name) => ({

@@ -1,10 +1,11 @@
 import { basename } from "node:path";
 import { messageOf } from "../core/mod.ts";
 import { attempt, entries, globTest, looksSecret, stat } from "../disk/mod.ts";
-import { loadSkill, type Origin, type Skill } from "./load.ts";
+import type { Origin, Skill } from "./load.ts";
 import { type Location, pluginsIn } from "./locations.ts";
 import { nearest } from "./near.ts";
 import type { Plugin } from "./plugin.ts";
+import { MARKS, Shelf, Shelves } from "./shelf.ts";
 import { nameTools } from "./tool.ts";
 
 const MAX_DEPTH = 6;
@@ -26,8 +27,7 @@ export interface Found {
 }
 
 /**
- * Reads every skill afresh, so nothing is ever stale. The first of a name wins, and a bad one is
- * skipped with the reason.
+ * Finds the skills as they are now. The first of a name wins, and a bad one is skipped with the reason.
  *
  * @param disabled Names, or globs of names, to leave out.
  * @param more Skills that lie in no location. They come last.
@@ -36,17 +36,18 @@ export function discover(
   locations: readonly Location[],
   disabled: readonly string[] = [],
   more: readonly Origin[] = [],
+  shelves = new Shelves(),
 ): Found {
   const byName = new Map<string, Skill>();
   const skipped: Skipped[] = [];
   const names: string[] = [];
   const switchedOff = disabled.map(globTest);
 
-  function take(origin: Origin, switches: Location["switches"] = {}): void {
+  function take(origin: Origin, shelf: Shelf, switches: Location["switches"] = {}): void {
     const skip = (reason: string, broken = false): void =>
       void skipped.push({ path: origin.path, reason, broken });
     try {
-      const { skill } = loadSkill(origin);
+      const skill = shelf.skill(origin);
       names.push(skill.name);
       const winner = byName.get(skill.name);
       const key = [skill.path, skill.name, skill.folder!].find((it) => Object.hasOwn(switches, it));
@@ -64,9 +65,13 @@ export function discover(
 
   const seen = new Set<string>();
   for (const location of locations) {
-    for (const origin of originsIn(location, seen, skipped)) take(origin, location.switches);
+    const shelf = shelves.of(location.dir);
+    for (const origin of originsIn(location, seen, skipped, shelf)) {
+      take(origin, shelf, location.switches);
+    }
   }
-  for (const origin of more) take(origin);
+  for (const origin of more) take(origin, new Shelf());
+  shelves.save();
   const warnings = disabled.filter((_, index) => !names.some(switchedOff[index]))
     .map((entry) => switchesNothingOff(entry, [...byName.values()]));
   return {
@@ -88,6 +93,7 @@ export function* originsIn(
   { dir: root, source, plugin, commands, bare, except, off, noShell }: Location,
   seen = new Set<string>(),
   skipped: Skipped[] = [],
+  shelf = new Shelf(),
 ): Generator<Origin> {
   if (off) return void skipped.push({ path: root, reason: off, broken: false });
   const isFirstVisit = (real: string): boolean => !seen.has(real) && !!seen.add(real);
@@ -109,12 +115,10 @@ export function* originsIn(
 
   function* visit(dir: string, folder: string, prefix: string, depth: number): Generator<Origin> {
     if (!isFirstVisit(dir)) return;
-    // Most folders are skills, and one look at the usual name costs less than a listing.
-    const usual = !single && depth > 0 &&
-      attempt(() => Deno.lstatSync(`${dir}/SKILL.md`));
-    const children = usual
-      ? [{ name: "SKILL.md", isSymlink: usual.isSymlink, isDirectory: false }]
-      : entries(dir);
+    if (!single && depth > 0 && shelf.has(dir, MARKS.skill)) {
+      return yield { ...shared, path: `${dir}/SKILL.md`, prefix, folder };
+    }
+    const children = entries(dir);
     const main = !single &&
       children.find(({ name }) => name.toLowerCase() === "skill.md");
     if (main) {

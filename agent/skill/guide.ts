@@ -1,8 +1,8 @@
 /** The instructions that a project and its user have written for any agent. */
-import { existsSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { clip, oneLine } from "../core/mod.ts";
 import {
+  exists,
   globTest,
   isInside,
   matchesAny,
@@ -113,7 +113,7 @@ export class Guide {
     this.#entered.add(dir);
     this.#rules.push(...this.#rulesOf(dir));
     const { places, notice } = this.options;
-    if (existsSync(join(dir, ".claude/skills")) && !places.added.includes(dir)) {
+    if (exists(join(dir, ".claude/skills")) && !places.added.includes(dir)) {
       notice(nestedSkills(shortPath(dir, places.project)));
     }
   }
@@ -133,7 +133,7 @@ export class Guide {
   #files(paths: string[], read: ReadRule): string[] {
     // Without links, projects keep one text under both names.
     const texts = new Set<string>();
-    return paths.filter((path) => existsSync(path)).flatMap((path) => {
+    return paths.filter((path) => exists(path)).flatMap((path) => {
       const text = this.#isDue(path) ? read(path) : undefined;
       if (text === undefined) return [];
       const isCopy = texts.has(text.trim());
@@ -196,13 +196,13 @@ function filesAbove(dir: string): string[] {
   const parent = dirname(dir);
   if (parent === dir) return [];
   const here = ["CLAUDE.md", "CLAUDE.local.md"].map((name) => join(parent, name));
-  return [...filesAbove(parent), ...here.filter((path) => existsSync(path))];
+  return [...filesAbove(parent), ...here.filter((path) => exists(path))];
 }
 
 /** Codex reads an override in place of AGENTS.md. */
 function agentsFile(dir: string): string {
   const override = join(dir, "AGENTS.override.md");
-  return existsSync(override) && stat(override)?.size ? override : join(dir, "AGENTS.md");
+  return exists(override) && stat(override)?.size ? override : join(dir, "AGENTS.md");
 }
 
 /** What would be said of this project's instructions and settings in the course of a run. */
@@ -219,7 +219,7 @@ export function projectWarnings(
   });
   guide.opening();
   // Outside a repository the project may be the whole home folder.
-  const isRepository = existsSync(join(upToGitRoot(places.project).at(-1)!, ".git"));
+  const isRepository = exists(join(upToGitRoot(places.project).at(-1)!, ".git"));
   for (const path of isRepository ? projectFiles(places.project).take(MAX_SCANNED_FILES) : []) {
     if (/\/(\.claude\/|(AGENTS|CLAUDE)[\w.]*\.md$)/.test(path)) guide.touched(path);
   }

@@ -73,6 +73,8 @@ export interface Skill extends Origin {
   hooks: Hook[];
   compatibility: string;
   servers: NeededServer[];
+  /** What search knows it by, once discovery has made that. */
+  entry?: string;
   /** What it asks for that knack does not do, or does in another way. */
   differences: Problem[];
   /** Its differences and the faults of its file, each with file and line. */

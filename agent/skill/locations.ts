@@ -1,7 +1,6 @@
 /** Where skills are looked for: knack's own places, other hosts', and their plugins. */
-import { existsSync } from "node:fs";
 import { join } from "node:path";
-import { attempt, entries, type Places, realPath, upToGitRoot } from "../disk/mod.ts";
+import { attempt, entries, exists, type Places, realPath, upToGitRoot } from "../disk/mod.ts";
 import type { Source } from "./load.ts";
 import {
   MANIFEST,
@@ -11,6 +10,7 @@ import {
   readPlugin,
 } from "./plugin.ts";
 import { CLAUDE_MANAGED, type HostSettings, hostSettings, type Switch } from "./settings.ts";
+import { MARKS, Shelves } from "./shelf.ts";
 import { isMapping, type Mapping, mappingOf, readMapping, stringsOf } from "./value.ts";
 
 /** A folder to look for skills in. */
@@ -38,6 +38,7 @@ export function skillLocations(
   places: Places,
   flagged: readonly string[],
   bundled?: string,
+  shelves = new Shelves(),
 ): Location[] {
   const { project, added, home, claude, codex } = places;
   const settings = hostSettings(places);
@@ -57,7 +58,7 @@ export function skillLocations(
     ...at("managed", ["/etc/codex/skills"]),
   ];
   return [
-    ...folders.flatMap((location) => withPluginsInside(location, settings)),
+    ...folders.flatMap((location) => withPluginsInside(location, settings, shelves)),
     ...installedPlugins(claude, projectDirs, settings),
     ...at("bundled", bundled ? [bundled] : []),
     ...at("command", [
@@ -80,11 +81,15 @@ function underSettings(location: Location, { skills, noShell }: HostSettings): L
 }
 
 /** A folder with a manifest, in a folder of skills, is a plugin that needs no install. */
-function withPluginsInside(location: Location, settings: HostSettings): Location[] {
+function withPluginsInside(
+  location: Location,
+  settings: HostSettings,
+  shelves: Shelves,
+): Location[] {
   const { dir, source } = location;
-  const names = existsSync(dir) ? entries(dir).map(({ name }) => name) : [];
-  const except = names.filter((name) =>
-    name[0] !== "." && existsSync(`${dir}/${name}/${MANIFEST}`)
+  const except = entries(dir).map(({ name }) => name).filter((name) =>
+    name[0] !== "." && shelves.of(dir).has(`${dir}/${name}`, MARKS.plugin) &&
+    exists(`${dir}/${name}/${MANIFEST}`)
   );
   if (except.length === 0) return [location];
   const inside = except.flatMap((name) => {
@@ -92,7 +97,7 @@ function withPluginsInside(location: Location, settings: HostSettings): Location
     const contents = readPlugin(root, {}, source === "project" || source === "flag");
     const id = `${contents.plugin.name}@skills-dir`;
     // The folder is also a skill in its own right, under its own name.
-    const itself = existsSync(join(root, "SKILL.md"))
+    const itself = exists(join(root, "SKILL.md"))
       ? [{ dir: root, source, plugin: contents.plugin, bare: true }]
       : [];
     return switchedOff(id, contents, settings) ?? [...itself, ...locationsOf(contents, source)];

@@ -1,7 +1,6 @@
 /** A Claude Code plugin: where its skills and commands are, and what else it holds. */
-import { existsSync } from "node:fs";
 import { basename, join, resolve } from "node:path";
-import { attempt, isInside, readText, realPath } from "../disk/mod.ts";
+import { attempt, exists, isInside, readText, realPath } from "../disk/mod.ts";
 import { type Hook, parseHooks } from "./hook_config.ts";
 import { isMapping, type Mapping, mappingOf, readMapping, stringsOf } from "./value.ts";
 
@@ -73,7 +72,7 @@ export function readPlugin(root: string, entry: Mapping, fromProject: boolean): 
 
   const declared = { ...mappingOf(manifest.experimental), ...manifest };
   const left = Object.entries(NOT_LOADED).filter(([key, usual]) =>
-    Object.keys(declared[key] ?? {}).length > 0 || (usual && existsSync(join(root, usual)))
+    Object.keys(declared[key] ?? {}).length > 0 || (usual && exists(join(root, usual)))
   );
   if (left.length > 0) warn(`knack does not load its ${left.map(([key]) => key).join(", ")}.`);
 
@@ -96,14 +95,14 @@ function pathIn(root: string, key: string, written: string, warn: Warn): string 
   if (!isInside(attempt(() => realPath(path)) ?? "", root)) {
     return void warn(`its ${key} path ${written} leads out of the plugin, and is not read.`);
   }
-  return existsSync(path) ? path : void warn(`its ${key} path ${written} does not exist.`);
+  return exists(path) ? path : void warn(`its ${key} path ${written} does not exist.`);
 }
 
 function skillPlaces(root: string, listed: string[], { source }: Mapping): string[] {
   // Plugins that share a marketplace's top folder each have only the skills that they list.
   if (listed.length > 0 && (source === "./" || source === ".")) return listed;
   const usual = join(root, "skills");
-  const isOneSkill = !listed.length && !existsSync(usual) && existsSync(join(root, "SKILL.md"));
+  const isOneSkill = !listed.length && !exists(usual) && exists(join(root, "SKILL.md"));
   return isOneSkill ? [root] : [...new Set([usual, ...listed])];
 }
 

@@ -1,8 +1,7 @@
 /** Folders of rules: Cursor's `.cursor/rules`, and Claude Code's `.claude/rules`. */
-import { existsSync } from "node:fs";
 import { basename, join } from "node:path";
 import { messageOf } from "../core/mod.ts";
-import { allFiles, attempt, isInside, looksSecret, splitGlobs } from "../disk/mod.ts";
+import { allFiles, attempt, exists, isInside, looksSecret, splitGlobs } from "../disk/mod.ts";
 import { type Document, isTrue, itemsOf, parseFrontmatter, textOf } from "./frontmatter.ts";
 import { readDoubting } from "./imports.ts";
 
@@ -38,7 +37,7 @@ export function claudeRules(dir: string, base: string, read: ReadRule): ProjectR
 }
 
 function rulesIn(dir: string, read: ReadRule): (Document & { name: string; path: string })[] {
-  if (!existsSync(dir)) return [];
+  if (!exists(dir)) return [];
   return [...allFiles(dir)].filter((file) => /\.mdc?$/.test(file)).flatMap((file) => {
     const path = join(dir, file);
     const text = read(path) ?? "";
@@ -51,7 +50,7 @@ function rulesIn(dir: string, read: ReadRule): (Document & { name: string; path:
 /** These files reach the model unasked, so a link must not lead to a secret or out of `root`. */
 export function readWithin(root: string, notice?: (text: string) => void): ReadRule {
   return (path) => {
-    if (!existsSync(path)) return undefined;
+    if (!exists(path)) return undefined;
     try {
       const real = Deno.realPathSync(path);
       if (looksSecret(real)) throw new Error("it is a link to a secret.");

@@ -1,7 +1,14 @@
 /** What Claude Code's and Codex's own settings say about skills, plugins and instructions. */
-import { existsSync } from "node:fs";
 import { join } from "node:path";
-import { absolute, attempt, type Places, readText, realPath, upToGitRoot } from "../disk/mod.ts";
+import {
+  absolute,
+  attempt,
+  exists,
+  type Places,
+  readText,
+  realPath,
+  upToGitRoot,
+} from "../disk/mod.ts";
 import { type Mapping, mappingOf, readMapping, stringsOf } from "./value.ts";
 
 export const CLAUDE_MANAGED = Deno.build.os === "darwin"
@@ -79,7 +86,7 @@ function unused({ hooks, permissions, disableAllHooks, claudeMd }: Mapping): str
 /** The `[[skills.config]]` tables of Codex's config, as Codex itself writes them: a key a line. */
 function codexSwitches(places: Places): Record<string, Switch> {
   const file = join(places.codex, "config.toml");
-  const text = existsSync(file) ? attempt(() => readText(file)) ?? "" : "";
+  const text = exists(file) ? attempt(() => readText(file)) ?? "" : "";
   const switches: Record<string, Switch> = {};
   for (const table of text.split(/^(?=[ \t]*\[)/m)) {
     if (!/^\s*\[\[\s*skills\.config\s*\]\]/.test(table)) continue;

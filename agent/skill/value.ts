@@ -1,8 +1,7 @@
 /** Values out of other hosts' YAML and JSON, which nothing has checked. */
-import { existsSync } from "node:fs";
 import * as z from "zod";
 import { messageOf } from "../core/mod.ts";
-import { readJson } from "../disk/mod.ts";
+import { exists, readJson } from "../disk/mod.ts";
 
 export type Mapping = Record<string, unknown>;
 
@@ -27,7 +26,7 @@ export function isYes(value: unknown): boolean {
 
 /** A JSON file's mapping. One that is not there is empty, and so is a broken one, with a warning. */
 export function readMapping(path: string, warn: (message: string) => void): Mapping {
-  if (!existsSync(path)) return {};
+  if (!exists(path)) return {};
   try {
     return readJson(path, z.record(z.string(), z.unknown()));
   } catch (error) {

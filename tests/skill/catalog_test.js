@@ -1,9 +1,9 @@
 import assert from "node:assert/strict";
-import { Catalog } from "../../agent/skill/mod.ts";
+import { Catalog, RecentSkills } from "../../agent/skill/mod.ts";
 import { call } from "../support/server.js";
 import { NEVER, test } from "../support/world.js";
 
-test("any of 10,000 skills can be found and called, in a request of under 40,000 bytes", async (world) => {
+test("any of 10,000 skills can be found and called, in a request of under 25,000 bytes", async (world) => {
   for (let n = 0; n < 10_000; n++) {
     world.skill(`job-${n}`, {
       description: `Handles the ledger of client${n}x.`.padEnd(200, " Filler"),
@@ -22,15 +22,16 @@ test("any of 10,000 skills can be found and called, in a request of under 40,000
   const session = world.session();
   await session.say("Check the ledger of client7777x");
   const [first] = server.requests;
-  assert.ok(first.text.length < 40_000);
-  assert.match(first.last, /use_skill.*\n- job-7777: /);
+  assert.ok(first.text.length < 25_000);
+  assert.ok(first.tools.includes("job-7777"));
+  assert.match(first.last, /your tools.*: job-7777,/);
   assert.deepEqual(
     server.requests.at(-1).results.filter((_, index) => index % 2),
     picks.map((n) => `Body ${n}.`),
   );
   const { direct, searchOnly } = session.context();
-  assert.deepEqual([direct, searchOnly], [75, 9925]);
-  const catalog = new Catalog(0, 0);
+  assert.deepEqual([direct, searchOnly], [33, 9967]);
+  const catalog = new Catalog({ budget: 0, maxTools: 0 });
   catalog.update(session.skills);
   assert.equal(new Set(catalog.all.map(({ name }) => catalog.named(name)[0])).size, 10_000);
 });
@@ -43,7 +44,7 @@ test("there are never more than 128 tools, nor a description over 1,024 characte
     });
   }
   const server = world.model([call("load_skill", { name: "s0" }), "Hi."]);
-  await world.session().say();
+  await world.session({ budget: 50_000 }).say();
   assert.equal(server.requests[0].tools.length, 127);
   assert.equal(server.requests[1].tools.length, 128);
   assert.equal(server.requests[0].specs.at(-3).description, "x Always.");
@@ -66,6 +67,39 @@ test("requests only grow at the end, also when a skill is added", async (world) 
     assert.deepEqual(next.specs.slice(0, specs.length), specs);
   }
   assert.ok(server.requests.at(-1).tools.includes("use_skill"));
+});
+
+test("when not all fit, tools go to skills used before, the project's and the best matches", async (world) => {
+  for (const name of ["alpha", "beta", "gamma", "delta"]) {
+    world.skill(name, { dir: `~/.agents/skills/${name}`, description: `Deals with ${name}.` });
+  }
+  world.skill("zeta", { description: "Deals with zeta." });
+  const options = { budget: 55, recent: new RecentSkills(world.places.state) };
+  const server = world.model({ gamma: ["Done."], root: ["One.", "Two."] });
+  await world.session(options).say("/gamma");
+  const session = world.session(options);
+  await session.say("About delta");
+  await session.say("About beta");
+  const [first, second] = server.of("root");
+  const skillsOf = ({ specs }) =>
+    specs.filter((it) => /^Deals/.test(it.description)).map((it) => it.name);
+  assert.deepEqual(skillsOf(first), ["gamma", "zeta", "delta"]);
+  assert.deepEqual(skillsOf(second), skillsOf(first));
+  assert.match(second.last, /\n- beta: /);
+});
+
+test("each errand of a long request gets its skill, also one that only its body speaks of", async (world) => {
+  for (let n = 0; n < 200; n++) {
+    world.skill(`ledger-${n}`, {
+      description: "Reconciles quarterly ledger accounts and invoices.",
+    });
+  }
+  world.skill("poster", { description: "Designs print matter.", body: "Use it for a flyer." });
+  const server = world.model(["Hi."]);
+  await world.session({ budget: 0 }).say(
+    "Reconcile the quarterly ledger, with all accounts and invoices. Afterwards make a cheerful summer flyer.",
+  );
+  assert.match(server.requests[0].last, /\n- poster: /);
 });
 
 const DESCRIPTIONS = {

@@ -1,0 +1,28 @@
+import { join } from "node:path";
+import * as z from "zod";
+import { attempt, Store } from "../disk/mod.ts";
+
+const MAX_NAMES = 8;
+
+/** The names of the skills that were used last, newest first. Without the file only their rank is lost. */
+export class RecentSkills {
+  readonly #store: Store<{ names: string[] }>;
+
+  constructor(stateDir: string) {
+    const schema = z.lazy(() => z.object({ names: z.array(z.string()) }));
+    this.#store = new Store(join(stateDir, "recent-skills.json"), 1, schema, { names: [] });
+  }
+
+  list(): string[] {
+    return attempt(() => this.#store.read().names) ?? [];
+  }
+
+  add(name: string): void {
+    if (this.list()[0] === name) return;
+    attempt(() =>
+      this.#store.update(({ names }) => ({
+        names: [...new Set([name, ...names])].slice(0, MAX_NAMES),
+      }))
+    );
+  }
+}

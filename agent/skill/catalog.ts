@@ -7,9 +7,9 @@ import { type Library, listSkills, summaryOf } from "./tool.ts";
 /** Characters of descriptions that go out as direct tools. */
 export const DEFAULT_BUDGET = 15_000;
 /** When not all skills fit, their tools share these bytes with the matches beside each message. */
-const TOOL_BYTES = 12_000;
+const TOOL_BYTES = 14_500;
 /** What a tool costs besides its name and description. */
-const SCHEMA_BYTES = 150;
+const SCHEMA_BYTES = 260;
 const MATCHES = 10;
 /** Beside a message, this many more are given by name alone, at a few tokens each. */
 const MORE_NAMES = 100;

@@ -30,7 +30,7 @@ test("any of 10,000 skills can be found and called, in a request of under 25,000
     picks.map((n) => `Body ${n}.`),
   );
   const { direct, searchOnly } = session.context();
-  assert.deepEqual([direct, searchOnly], [33, 9967]);
+  assert.deepEqual([direct, searchOnly], [31, 9969]);
   const catalog = new Catalog({ budget: 0, maxTools: 0 });
   catalog.update(session.skills);
   assert.equal(new Set(catalog.all.map(({ name }) => catalog.named(name)[0])).size, 10_000);
@@ -130,3 +130,16 @@ for (
     assert.equal(/\n- (\S+):/.exec(server.requests[0].last)[1], name);
   });
 }
+
+test("the first request at 1,000 skills stays within 25,000 bytes, however short the descriptions", async (world) => {
+  const server = world.model(() => "Hi.");
+  for (const length of [30, 200]) {
+    for (let n = 0; n < 1000; n++) {
+      const description = `Handles ledger ${n}x.`.padEnd(length, " Filler");
+      world.skill(`ledger-job-number-${n}`, { description });
+    }
+    await world.session().say("Check the ledger");
+    const bytes = server.requests.at(-1).text.length;
+    assert.ok(bytes <= 25_000, `${bytes} bytes`);
+  }
+});

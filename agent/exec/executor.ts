@@ -9,6 +9,7 @@ import { type Launch, type Listener, Shell, within } from "./shell.ts";
 
 const SETSID = "/usr/bin/setsid";
 const MAX_IDLE = 4;
+const START_TRIES = 3;
 /** How long a new job gets to become the program that it is to run. */
 const SETTLE_MS = 150;
 
@@ -40,6 +41,14 @@ export interface Ended {
   endedJobs?: number[];
 }
 
+/** A shell that is ready for a command. */
+interface Berth {
+  shell: Shell;
+  enclosure?: Enclosure;
+  /** The same for all shells that could serve the command, if any other could. */
+  way?: string;
+}
+
 export class Executor {
   readonly jobs = new Jobs((shell) => this.#forget(shell));
   readonly #id = crypto.randomUUID();
@@ -49,6 +58,7 @@ export class Executor {
    * serves the next command that is to be confined in just the same way. These are by that way.
    */
   readonly #idle = new Map<string, Shell>();
+  #isOpen = true;
   #count = 0;
   #bash?: string;
   #endUnconfined?: () => void;
@@ -57,11 +67,12 @@ export class Executor {
 
   async run(command: Command, signal: AbortSignal): Promise<Ended> {
     signal.throwIfAborted();
-    const enclosure = await command.sandbox?.enclose(command.access);
+    const berth = await this.#berthFor(command);
+    const { enclosure } = berth;
     let ended: Omit<Ended, "notes"> | undefined;
     let notes: string[];
     try {
-      ended = await this.#follow(command, enclosure, signal);
+      ended = await this.#follow(command, berth, signal);
     } finally {
       const said = `${command.line}\n${ended?.stdout}\n${ended?.stderr}`;
       notes = await enclosure?.settle(said, (ended?.jobs ?? this.jobs.list()).length > 0) ?? [];
@@ -71,6 +82,7 @@ export class Executor {
   }
 
   close(): void {
+    this.#isOpen = false;
     for (const shell of this.#shells) {
       if (!shell.hasExited) shell.kill();
       this.#forget(shell);
@@ -78,9 +90,25 @@ export class Executor {
     this.#endUnconfined?.();
   }
 
+  /** A socket that was to be covered can vanish just then, so a sandbox that fails gets another try. */
+  async #berthFor(command: Command, triesLeft = START_TRIES): Promise<Berth> {
+    const enclosure = await command.sandbox?.enclose(command.access);
+    const launch = this.#launch(command, enclosure);
+    const way = enclosure?.stamp && JSON.stringify([launch, enclosure.stamp]);
+    const idle = this.#takeIdle(way);
+    const shell = idle ?? new Shell(`${this.#id}-${++this.#count}`, launch);
+    this.#shells.add(shell);
+    const fault = !idle && enclosure && await shell.whyNotStarted();
+    if (!fault) return { shell, enclosure, way };
+    this.#forget(shell);
+    await enclosure.settle("", this.jobs.list().length > 0);
+    if (triesLeft > 1 && this.#isOpen) return await this.#berthFor(command, triesLeft - 1);
+    throw new Error(`The sandbox did not start, so nothing ran: ${fault}. See knack doctor.`);
+  }
+
   async #follow(
     command: Command,
-    enclosure: Enclosure | undefined,
+    { shell, enclosure, way }: Berth,
     signal: AbortSignal,
   ): Promise<Omit<Ended, "notes">> {
     const { line, sandbox, access, onOutput } = command;
@@ -88,10 +116,6 @@ export class Executor {
     const output = { stdout: new Capture(`${files}.out`), stderr: new Capture(`${files}.err`) };
     // Where a command's processes can outlive it, this is where they are found.
     const space = enclosure ? enclosure.keepsJobs ? sandbox?.space : undefined : this.#host();
-    const launch = this.#launch(command, enclosure);
-    const way = enclosure?.stamp && JSON.stringify([launch, enclosure.stamp]);
-    const shell = this.#takeIdle(way) ?? new Shell(`${this.#id}-${this.#count}`, launch);
-    this.#shells.add(shell);
     shell.listener = (stream, chunk) => (output[stream].write(chunk), onOutput?.(stream, chunk));
 
     const { code, stop } = await runToEnd(shell, command, `${files}.in`, signal);

@@ -1,4 +1,5 @@
 /** One bash process, which runs each line that it is given in a subshell. */
+import { oneLine } from "../core/mod.ts";
 import { attempt } from "../disk/mod.ts";
 import { Endings } from "./endings.ts";
 
@@ -64,6 +65,15 @@ export class Shell {
 
   get pid(): number {
     return this.#child.pid;
+  }
+
+  /** Waits until it takes lines. If it leaves instead, gives what was said. */
+  async whyNotStarted(): Promise<string | undefined> {
+    if (!this.#lines) return undefined;
+    let said = "";
+    this.listener = (_, chunk) => said += new TextDecoder().decode(chunk);
+    const code = await this.run("");
+    return this.hasExited ? oneLine(said, 300) || `exit code ${code}` : undefined;
   }
 
   /** Gives the line's exit code, once all that it has printed has been passed on. */

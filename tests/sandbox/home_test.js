@@ -103,7 +103,7 @@ test(
     const first = world.last;
     const results = await conversation(world, [
       bash(
-        "cat ~/.tool/a; echo second > ~/.tool/b; mkdir $SKILL_DIR/.cache; touch $SKILL_DIR/.cache/c",
+        "cd ~/.tool; cat a; echo second > b; mkdir $SKILL_DIR/.cache; touch $SKILL_DIR/.cache/c",
       ),
       () => (first.close(), bash("cat ~/.tool/b")),
     ], AS_JOB);
@@ -212,12 +212,13 @@ test("a venv in a skill's folder serves its scripts and its agent's code", async
     "core/util.py": "word = 'own'",
   });
   world.write("mine.py", "import random, extra, core.util; print(extra.word, core.util.word)");
-  await conversation(world, [
+  const made = await conversation(world, [
     bash(`cd $SKILL_DIR && python3 -m venv --without-pip .venv && cd .venv/lib/*/site-packages &&
       echo 'word = "installed"' > extra.py`),
   ], AS_JOB);
+  assert.deepEqual(made, ["exit code 0"]);
   const results = await conversation(world, [script("a.py"), bash("python mine.py")], AS_JOB);
-  assert.deepEqual(results.map(printed), ["installed True", "installed own"]);
+  assert.deepEqual(results, ["installed True\nexit code 0", "installed own\nexit code 0"]);
 }, ["bwrap", "python3"]);
 
 test(

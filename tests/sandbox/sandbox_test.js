@@ -1,6 +1,6 @@
 // Real bubblewrap, against files and loopback servers that each test makes.
 import assert from "node:assert/strict";
-import { findPlaces } from "../../agent/disk/mod.ts";
+import { findPlaces, findProgram } from "../../agent/disk/mod.ts";
 import { MKTEMP } from "../../agent/exec/mod.ts";
 import { basicSandbox } from "../../agent/sandbox/basic.ts";
 import { call } from "../support/server.js";
@@ -73,6 +73,22 @@ test("with a person's yes, a command can leave the sandbox", async (world) => {
     world.read("../beside"),
   ], ["waived", undefined, "x\n"]);
 });
+
+test("a sandbox that fails to start is tried again, and then named as the cause", async (world) => {
+  const failing = `#!/bin/sh
+[ -s ${world.root}/faults ] || exec ${findProgram("bwrap", world.env)} "$@"
+sed -i 1d ${world.root}/faults; echo no such socket >&2; exit 1`;
+  Deno.chmodSync(world.write("../bin/bwrap", failing), 0o755);
+  world.env.PATH = `${world.root}/bin:${world.env.PATH}`;
+  const after = (faults, call) => () => (world.write("../faults", "\n".repeat(faults)), call);
+  const results = await world.calls([
+    bash("sleep 600 &"),
+    after(2, bash("echo once >> ran; sleep 600 &")),
+    after(3, bash("echo twice >> ran")),
+  ]);
+  assert.match(results[2], /^Error: The sandbox did not start, so nothing ran: no such socket/);
+  assert.equal(world.read("ran"), "once\n");
+}, ["bwrap"]);
 
 test("a sandbox that does not confine fails the probe, and prompts then say so", async (world) => {
   for (const name of ["bwrap", "sandbox-exec"]) {

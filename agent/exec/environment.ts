@@ -60,6 +60,7 @@ export function inheritedEnv(
     if (isSecret && !granted.includes(name)) parts.withheld.push(name);
     else parts.given[name] = value;
   }
+  parts.withheld.sort();
   Object.assign(parts.given, QUIET);
   return parts;
 }

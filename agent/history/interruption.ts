@@ -34,7 +34,10 @@ export function listSteps({ steps }: ThreadState): string {
   return steps.map(describe).join("\n");
 }
 
-function describe({ call, state, output }: Step): string {
+/** An errand's thread is never continued, so only here can its steps be learnt of. */
+function describe({ call, state, output, below }: Step): string {
   const printed = output.trim() && `, after printing: ${oneLine(output.slice(-200))}`;
-  return `- ${call.name} ${oneLine(call.arguments, 200)}: ${STATES[state]}${printed}`;
+  const line = `- ${call.name} ${oneLine(call.arguments, 200)}: ${STATES[state]}${printed}`;
+  const inner = state === "running" && below && !below.skill && listSteps(below);
+  return inner ? `${line}\n${inner.replace(/^/gm, "  ")}` : line;
 }

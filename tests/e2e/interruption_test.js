@@ -106,3 +106,20 @@ test("killed at 30 seeded points, no thread loses a finished step, and no comman
   assert.ok(reported.length > 30);
   assert.ok(server.requests.some(({ results }) => /^Cancelled.*cut off/.test(results.at(-1))));
 });
+
+test("after a kill, the steps of an errand's own errand are told too", async (world) => {
+  const errand = call("subagent", { task: "Go." });
+  const server = world.model({
+    root: [errand, "Fine."],
+    subagent: [errand, bash("touch first"), bash("touch second; sleep 300")],
+  });
+  const child = world.start(["-p", "--yes", "Go."]);
+  child.end();
+  await until(() => world.read("second") !== undefined);
+  await child.close();
+  await world.knack(["-p", "--continue", "Go on."]);
+  assert.match(
+    server.requests.at(-1).results[0],
+    /- subagent .*: cut off\n {2}- bash .*first.*: finished\n {2}- bash .*second.*: cut off/,
+  );
+});

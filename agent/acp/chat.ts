@@ -11,7 +11,7 @@ import type {
 import { oneLine, type Outcome, paragraphs, UsageError } from "../core/mod.ts";
 import type { Saved } from "../history/mod.ts";
 import type { Answer, ApprovalRequest } from "../permit/mod.ts";
-import { parseSlash, Session, type SessionOptions } from "../session/mod.ts";
+import { guidelineCommand, parseSlash, Session, type SessionOptions } from "../session/mod.ts";
 import type { Skill } from "../skill/mod.ts";
 import { answerOf, optionsOf } from "./permission.ts";
 import { attachedTo, wordsOf } from "./prompt.ts";
@@ -152,7 +152,10 @@ export class Chat {
 
   #offer(skills: readonly Skill[]): void {
     this.#session.offer(skills);
-    const availableCommands = skills.filter((skill) => skill.forUser).map(commandOf);
+    const availableCommands = [
+      ...skills.filter((skill) => skill.forUser).map(commandOf),
+      ...guidelineCommands(skills),
+    ];
     const before = this.#commands;
     this.#commands = JSON.stringify(availableCommands);
     if (this.#commands === before) return;
@@ -222,4 +225,17 @@ async function replyOrNothing<T>(reply: Promise<T>, signal: AbortSignal): Promis
 
 function commandOf({ name, description, argumentHint }: Skill): AvailableCommand {
   return { name, description: oneLine(description, 200), input: { hint: argumentHint || "task" } };
+}
+
+/** An editor may refuse a command that it was not told of. */
+function guidelineCommands(skills: readonly Skill[]): AvailableCommand[] {
+  const commands = {
+    keep: "Keep a skill in force from now on",
+    drop: "End a skill that is in force",
+  };
+  return Object.entries(commands).map(([name, description]) => ({
+    name: guidelineCommand(name, skills) ? name : `knack:${name}`,
+    description,
+    input: { hint: "skill" },
+  }));
 }

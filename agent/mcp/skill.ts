@@ -51,7 +51,6 @@ export function wishesOf(skill: Skill, texts: readonly string[]): Wish[] {
   });
 }
 
-/** Only such a skill's own agent gets the tools, so its text is of no use to another. */
 export function namesServers(skill: Skill, body: string): boolean {
   return wishesOf(skill, [body]).length > 0;
 }

@@ -21,12 +21,14 @@ import { stageOf } from "./stage.ts";
 /** The share of the window that lent text may fill, since no summary can shorten it. */
 const MAX_SHARE = 0.5;
 
+const USES_SERVERS =
+  "It names MCP tools, which do not come with its text. For work that needs one that you lack, hand the skill the job.";
+
 /** Why a skill's text must stay with its own agent, if it must. */
-export function whyNotLent(skill: Skill, body: string): string | undefined {
-  const { name, forModel, ceiling, disallowed, hooks, plugin } = skill;
-  if (!forModel) return `Only the user can start ${name}. Call it as /${name} instead.`;
-  if (namesServers(skill, body)) {
-    return `${name} uses an MCP server, whose tools only its own agent gets. Call it instead.`;
+export function whyNotLent(skill: Skill): string | undefined {
+  const { name, source, ceiling, disallowed, hooks, plugin } = skill;
+  if (source === "mcp") {
+    return `${name} is an MCP server, whose tools only its own agent gets. Call it instead.`;
   }
   const limit = (ceiling && "allowed-tools") ?? (disallowed && "disallowed-tools") ??
     (hooks.length > 0 || plugin?.hooks.length ? "hooks" : undefined);
@@ -45,6 +47,7 @@ export function lentOf(borrower: AgentSetup, skill: Skill, rendered: string): Le
     aboutFolder(skill, body, others),
     skill.compatibility && `The skill needs: ${skill.compatibility}`,
     otherHostsTools(body),
+    namesServers(skill, body) && USES_SERVERS,
   ];
   return {
     skill: skill.name,
@@ -62,10 +65,13 @@ export function whyNoRoom({ services, thread }: AgentSetup, lent: Lent): string 
   return `With ${lent.skill}, skills would fill over half of the model's window. Call it instead.`;
 }
 
-/** Reads a skill now and fills in its body. Its inline commands are the borrower's own. */
-export async function borrow(setup: AgentSetup, found: Skill, signal: AbortSignal): Promise<Lent> {
-  const { skill, document } = loadSkill(found);
-  const refusal = whyNotLent(skill, document.body);
+/** Fills in the body of a skill that was just read. Its inline commands are the borrower's own. */
+export async function borrow(
+  setup: AgentSetup,
+  { skill, document }: ReturnType<typeof loadSkill>,
+  signal: AbortSignal,
+): Promise<Lent> {
+  const refusal = whyNotLent(skill);
   if (refusal) throw new UsageError(refusal);
   const { services, scope } = setup;
   for (const notice of noticesOf(skill)) services.sayOnce(notice);
@@ -118,7 +124,13 @@ export function loadSkillTool(setup: AgentSetup): Tool {
         const skill = named.length === 1 ? named[0] : theSkill(catalog, name);
         const had = `You already have the text of ${skill.name}. Follow it.`;
         if (thread.skill?.name === skill.name || conversation.kept.has(skill.name)) return had;
-        const lent = await borrow(setup, skill, signal);
+        const read = loadSkill(skill);
+        if (!read.skill.forModel) {
+          throw new Error(
+            `Only the user can start ${skill.name}. Call it as /${skill.name} instead.`,
+          );
+        }
+        const lent = await borrow(setup, read, signal);
         if (thread.loaded.get(skill.name)?.text === lent.text) return had;
         conversation.record({ type: "loaded", thread: thread.id, ...lent });
         return `Loaded ${skill.name}.`;

@@ -7,5 +7,5 @@
 export { actorOf } from "./actor.ts";
 export type { SessionOptions } from "./options.ts";
 export * from "./session.ts";
-export { parseSlash } from "./slash.ts";
+export { guidelineCommand, parseSlash } from "./slash.ts";
 export type { Attached } from "./turn.ts";

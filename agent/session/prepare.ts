@@ -16,10 +16,9 @@ import type { Listener, Scope } from "./scope.ts";
 import type { Services } from "./services.ts";
 import { stageOf } from "./stage.ts";
 
-/** A skill as it was read for one run, with its body as written and as filled in. */
+/** A skill as it was read for one run, with its body filled in. */
 export interface Reading {
   skill: Skill;
-  body: string;
   rendered: string;
 }
 
@@ -65,7 +64,7 @@ export async function prepareSkill(
     extraTools: tools,
   };
   const digest = await sha256(`${skill.path}\n${rendered}`);
-  return { skill, body, rendered, digest, guidance, setup };
+  return { skill, rendered, digest, guidance, setup };
 }
 
 async function modelFor({ options }: Services, skill: Skill, scope: Scope): Promise<Model> {

@@ -6,6 +6,7 @@ import {
   oneLine,
   type Outcome,
   type Request,
+  UsageError,
 } from "../core/mod.ts";
 import { withoutKey } from "../disk/mod.ts";
 import type { BackgroundJob } from "../exec/mod.ts";
@@ -21,13 +22,13 @@ import {
 import type { Skill } from "../skill/mod.ts";
 import type { Review, Undone } from "../snapshot/mod.ts";
 import { type AgentSetup, createAgent } from "./agent.ts";
-import { drop, keep } from "./guidelines.ts";
+import { changeGuidelines, drop, keep } from "./guidelines.ts";
 import type { SessionOptions } from "./options.ts";
 import { rootInstructions } from "./prompts.ts";
 import { describeUndone } from "./report.ts";
 import { Services } from "./services.ts";
 import { type ContextSize, sizeOf } from "./size.ts";
-import { parseSlash, skillCalled } from "./slash.ts";
+import { type GuidelineCommand, guidelineCommand, parseSlash, skillCalled } from "./slash.ts";
 import { handOffsOf } from "./subagent.ts";
 import { rootTools } from "./toolbox.ts";
 import { askRoot, type Attached, callSkill } from "./turn.ts";
@@ -130,11 +131,16 @@ export class Session {
     return this.#services.catalog.search(words);
   }
 
-  /** Runs one turn. `/name args` calls that skill directly; an unknown name is a {@link UsageError}. */
+  /**
+   * Runs one turn. `/name args` calls that skill directly, and `/keep` and `/drop` ask no model. An
+   * unknown name is a {@link UsageError}.
+   */
   async send(text: string, signal: AbortSignal, more: string | Attached = {}): Promise<Outcome> {
     const services = this.#services;
     const attached = typeof more === "string" ? { text: more } : more;
     const slash = parseSlash(text);
+    const command = slash && guidelineCommand(slash.name, this.skills);
+    if (command) return await this.#answerCommand(command, slash.args, signal);
     const skill = slash && skillCalled(slash.name, services.catalog);
     const turn = { root: this.#root, agent: this.#agent, typed: text, attached, signal };
     const outcome = await this.#asTurn(text, () => {
@@ -185,6 +191,13 @@ export class Session {
     return ended;
   }
 
+  /** Carries out `/keep` or `/drop`, and gives the sentence for the user. */
+  changeGuidelines(command: GuidelineCommand, args: string, signal: AbortSignal): Promise<string> {
+    // A kept skill's inline commands may change files.
+    const change = (): Promise<string> => changeGuidelines(this.#root, command, args, signal);
+    return this.#asTurn(`/${command} ${args}`, change);
+  }
+
   /** The guidelines in force. */
   get kept(): string[] {
     return [...this.#services.conversation.kept.keys()];
@@ -233,6 +246,22 @@ export class Session {
     this.#file = undefined;
     this.#services.servers.close();
     this.#services.runner.close();
+  }
+
+  async #answerCommand(
+    command: GuidelineCommand,
+    args: string,
+    signal: AbortSignal,
+  ): Promise<Outcome> {
+    const outcome = await this.changeGuidelines(command, args, signal).then(
+      (text): Outcome => ({ status: "done", text }),
+      (error) => error instanceof UsageError ? Promise.reject(error) : failure(error, signal),
+    );
+    const { emit } = this.#services.scope;
+    emit({ type: "turn" });
+    if (outcome.text) emit({ type: "text", text: outcome.text });
+    emit({ type: "done", ...outcome });
+    return outcome;
   }
 
   /** A turn bounds what one answer can allow, what one undo puts back, and who hears the user. */

@@ -277,3 +277,15 @@ test("with no model, the editor is told how to get one", async (world) => {
   const editor = await startEditor(world);
   assert.match((await editor.open()).error.message, /OPENAI_API_KEY/);
 });
+
+test("an editor is offered /drop, which ends a guideline", async (world) => {
+  world.skill("style", { body: "STYLE-BODY" });
+  const server = world.model(() => "Fine.");
+  const editor = await startEditor(world);
+  await editor.open();
+  for (const text of ["/style", "One", "/drop style", "Two"]) await editor.prompt(text);
+  const [{ availableCommands }] = editor.updates("available_commands_update");
+  assert.deepEqual(availableCommands.slice(-2).map(({ name }) => name), ["keep", "drop"]);
+  assert.equal(editor.text(), "Fine.Fine.Dropped style.Fine.");
+  assert.deepEqual(server.of("root").map(({ text }) => text.includes("STYLE-BODY")), [true, false]);
+});

@@ -196,17 +196,20 @@ test("a token that an entry names is kept from commands", async (world) => {
   assert.match(server.requests[1].results[0], /^\[\]/);
 });
 
-test("a skill that needs a server is called and not loaded, and keeps its tools for its next task", async (world) => {
+test("a server's tools are never lent, and a skill keeps them for its next task", async (world) => {
   configure(world, { db: plain(world) });
   world.skill("report", { body: "Call mcp__db__fail, and others if need be." });
   const task = call("report", { task: "Go." });
   const more = call("use_mcp_server", { name: "db", tools: ["echo"] });
   const server = world.model({
-    root: [call("load_skill", { name: "report" }), task, task, "Fine."],
+    root: [["report", "mcp:db"].map((name) => call("load_skill", { name })), task, task, "Fine."],
     report: [more, echo(), "One.", echo({ n: 2 }), "Two."],
   });
   await world.knack(["-p", "-y", "Go."]);
-  assert.match(server.of("root")[1].results[0], /report uses an MCP server.*Call it instead/);
+  const { results: [lent, refused], tools } = server.of("root")[1];
+  assert.match(lent, /hand the skill the job[^]*Call mcp__db__fail/);
+  assert.match(refused, /mcp:db is an MCP server.*Call it instead/);
+  assert.deepEqual(tools.filter((name) => name.startsWith("mcp__")), []);
   assert.equal(server.of("report").at(-1).results.at(-1), 'Echo: {"n":2}');
 });
 

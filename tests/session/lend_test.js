@@ -39,7 +39,6 @@ test("what a sub-agent loads stays with it", async (world) => {
 
 for (
   const [front, message] of [
-    ["disable-model-invocation: true", /Only the user.*\/guarded/],
     ["allowed-tools: Read", /allowed-tools.*Call it instead/],
     ["hooks:\n  Stop:\n    - command: 'true'", /hooks.*Call it instead/],
   ]
@@ -50,12 +49,51 @@ for (
     const session = world.session({ yes: true });
     await session.say();
     assert.match(server.requests[1].last, message);
-    await assert.rejects(session.keep("guarded", NEVER), message);
+    await assert.rejects(session.say("/keep guarded"), message);
     await session.say("/guarded");
     await session.say();
     for (const request of server.of("root")) assert.equal(count(request, "THE-BODY"), 0);
   });
 }
+
+test("a manual-only guideline is not loaded, but the user can put it in force", async (world) => {
+  world.skill("manual", { front: "disable-model-invocation: true", body: "THE-BODY" });
+  const server = world.model({ root: [load("manual"), "No.", "A.", "B.", "C."], manual: ["Ok."] });
+  const session = world.session();
+  await session.say();
+  assert.match(server.requests[1].last, /Only the user.*\/manual/);
+  for (const command of ["/manual", "/drop manual", "/keep manual"]) {
+    assert.equal((await session.say(command)).status, "done");
+    await session.say();
+  }
+  assert.deepEqual(server.of("root").map((it) => count(it, "THE-BODY")), [0, 0, 1, 0, 1]);
+});
+
+test("a guideline is kept with its inline commands' output, and they run once", async (world) => {
+  world.skill("inline", { body: "Branch: !`echo ran >> log; echo ma''in`" });
+  const server = world.model(() => "Fine.");
+  const session = world.session({ yes: true });
+  await session.say("/inline");
+  await session.say();
+  assert.equal(count(server.of("root")[0], "Branch: main"), 1);
+  assert.equal(world.read("log"), "ran\n");
+});
+
+test("/keep and /drop work with -p, and yield to a skill of their name", async (world) => {
+  world.skill("style", { body: "STYLE-BODY" });
+  world.skill("drop", { files: { "scripts/a.py": "" } });
+  const server = world.model(() => "Fine.");
+  const go = (text) => world.knack(["-p", "--continue", text]);
+  assert.match((await world.knack(["-p", "/keep style"])).stdout, /^style stays in force/);
+  await go("/drop style");
+  assert.equal((await go("/knack:drop style")).stdout, "Dropped style.\n");
+  await go("Hi");
+  const seen = server.requests.map((it) => [it.agent, count(it, "STYLE-BODY")]);
+  assert.deepEqual(seen, [["drop", 1], ["root", 0]]);
+  const again = await go("/knack:drop style");
+  assert.equal(again.code, 2);
+  assert.match(again.stderr, /style is not in force/);
+});
 
 test("a loaded skill's inline commands are the caller's, under its ceiling and hooks", async (world) => {
   world.skill("lender", { body: "A: !`touch made`" });
@@ -84,7 +122,7 @@ test("loaded text survives compaction, and /drop takes it out", async (world) =>
   await session.compact(NEVER);
   await session.say();
   assert.deepEqual(["SUMMARY", "LAW-BODY"].map((it) => count(server.requests.at(-1), it)), [1, 1]);
-  session.drop("law");
+  await session.say("/drop law");
   await session.say();
   assert.equal(count(server.requests.at(-1), "LAW-BODY"), 0);
 });
@@ -137,16 +175,15 @@ test("after /name, a guideline holds for the root and later sub-agents, through 
   }
 });
 
-test("a skill with scripts or inline commands stays in force only by /keep, which asks no model", async (world) => {
+test("a skill with scripts stays in force only by /keep, which asks no model", async (world) => {
   world.skill("tool", { body: "TOOL-BODY", files: { "scripts/a.py": "" } });
-  world.skill("inline", { body: "INLINE-BODY !`true`" });
   const server = world.model(() => "Fine.");
-  const { stdout } = await world.knack(["--yes"], "/tool\n/inline\nOne\n/keep tool\n/keep\nTwo\n");
+  const { stdout } = await world.knack(["--yes"], "/tool\nOne\n/keep tool\n/keep\nTwo\n");
   assert.match(stdout, /In force: tool\./);
   assert.deepEqual(server.of("root").map(({ text }) => text.match(/[A-Z]+-BODY/g)), [null, [
     "TOOL-BODY",
   ]]);
-  assert.equal(server.requests.length, 4);
+  assert.equal(server.requests.length, 3);
 });
 
 test("a sub-agent is told of all of a few other skills, and of many those that fit or that it names", async (world) => {

@@ -1,6 +1,5 @@
 /** From an entry as written to what is really run or contacted. */
 import { basename, resolve } from "node:path";
-import { parseEnv } from "node:util";
 import { type Env, type Places, readText } from "../disk/mod.ts";
 import type { Entry, Server } from "./entry.ts";
 import { isSecretName, secretsIn, secretValues } from "./secrets.ts";
@@ -136,7 +135,7 @@ function programOf(
     env: {
       ...Object.fromEntries(inherited),
       ...pluginRoot && { CLAUDE_PLUGIN_ROOT: pluginRoot },
-      ...entry.envFile && parseEnv(readText(resolve(folder, path(entry.envFile)), 2 ** 20)),
+      ...entry.envFile && readVariables(resolve(folder, path(entry.envFile))),
       ...expandAll(entry.env ?? {}, expand),
     } as Record<string, string>,
   };
@@ -156,4 +155,9 @@ function addressOf({ name, entry }: Server, expand: Expand): Address {
     headers: Object.fromEntries(headers),
     oauth: expandAll(entry.oauth ?? {}, expand),
   };
+}
+
+function readVariables(file: string): object {
+  // An import would load this module at every start.
+  return process.getBuiltinModule("node:util").parseEnv(readText(file, 2 ** 20));
 }

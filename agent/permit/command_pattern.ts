@@ -15,6 +15,13 @@ export function hasWildcard(pattern: string): boolean {
   return pattern.replace(/\\./gs, "").includes("*");
 }
 
+/** Whether a pattern may speak of this program in particular. `python` and `python3` are one. */
+export function mayName(pattern: string, program: string): boolean {
+  const first = /^[\w.+-]+(?=\s|:\*|$)/.exec(pattern)?.[0];
+  if (!first) return !pattern.startsWith("* ");
+  return first.replace(/3$/, "") === program.replace(/3$/, "");
+}
+
 /**
  * Matches a command's words against `git status`, `git:*`, `git log *` or `python *.py`. Words are
  * joined by NUL, which none can hold, so that quoting cannot move a boundary.

@@ -23,7 +23,7 @@ export function denyingRule(
   let files: Need[] | undefined;
   const suspectsFor = ({ kind }: Rule): Need[] =>
     kind === "run" || kind === "mcp"
-      ? runs ??= suspectedRuns(effect, setting.places)
+      ? runs ??= suspectedRuns(effect, rules, setting.places)
       : files ??= suspectedFiles(effect, setting.places);
   const matching: Matching = { ...setting, role: "deny" };
   return rules.find((rule) =>

@@ -3,10 +3,11 @@ import { basename, join } from "node:path";
 import type { Effect } from "../core/mod.ts";
 import { absolute, isInside, stat } from "../disk/mod.ts";
 import { analyse, unwrap } from "../shell/mod.ts";
-import { UNKNOWN } from "./command_pattern.ts";
+import { mayName, UNKNOWN } from "./command_pattern.ts";
 import { withHome } from "./line.ts";
 import { type FileNeed, MOVES, type Need, needsOf, openedBy, resolveWord } from "./needs.ts";
 import type { Anchors } from "./path_pattern.ts";
+import type { Rule } from "./rule.ts";
 
 const MAX_FOLDERS = 64;
 
@@ -18,12 +19,14 @@ const WRITERS = /^(tee|touch|truncate|rm|unlink|mv)$/;
 
 type Named = Omit<FileNeed, "path"> & { word: string };
 
-/** The commands and MCP calls that it may come to. */
-export function suspectedRuns(effect: Effect, places: Anchors): Need[] {
+/** The commands and MCP calls that it may come to, as far as these rules could care. */
+export function suspectedRuns(effect: Effect, rules: readonly Rule[], places: Anchors): Need[] {
   if (effect.kind !== "run") return [];
   if (effect.mcp) return needsOf(effect, places);
   const readings = new Set([effect.command, withHome(effect.command, places.home)]);
-  const commands = [...readings].flatMap((line) => unwrap(analyse(line)).commands);
+  const isNamed = (name: string): boolean =>
+    rules.some(({ kind, pattern }) => kind === "run" && !!pattern && mayName(pattern, name));
+  const commands = [...readings].flatMap((line) => unwrap(analyse(line), isNamed).commands);
   return [
     { kind: "run", words: [UNKNOWN] },
     ...needsOf(effect, places).filter((need) => need.kind === "run"),
@@ -39,12 +42,11 @@ export function suspectedFiles(effect: Effect, places: Anchors): Need[] {
     return asked ? [...needs, ...needs.map((need) => ({ ...need, path: asked }))] : needs;
   }
   if (effect.mcp) return [];
-  const { commands, redirects } = unwrap(analyse(withHome(effect.command, places.home)));
+  const line = analyse(withHome(effect.command, places.home));
+  const { commands, redirects } = unwrap(line, (name) => MOVES.test(name));
   const named: Named[] = [
     ...redirects.map(({ kind, target }): Named => ({ kind, word: target.value, via: "redirect" })),
-    ...commands.filter((words, index) => !isShortFor(words, commands[index - 1])).flatMap(
-      operandsOf,
-    ),
+    ...commands.flatMap(operandsOf),
   ];
   const distinct = [
     ...new Map(named.map((it) => [`${it.kind} ${it.via} ${it.word}`, it])).values(),
@@ -53,13 +55,6 @@ export function suspectedFiles(effect: Effect, places: Anchors): Need[] {
     ...foldersOf(commands, places).flatMap((project) => filesOf(distinct, { ...places, project })),
     ...openedBy(effect),
   ];
-}
-
-/** A command comes again without each of its leading options, and then names no new file. */
-function isShortFor(words: string[], before: string[] = []): boolean {
-  const dropped = before.length - words.length;
-  return dropped >= 0 && words[0] === before[0] &&
-    words.every((word, index) => index === 0 || word === before[index + dropped]);
 }
 
 /** A path may be relative to any folder that the line changes to. */

@@ -15,18 +15,23 @@ const GAPS = {
   long: { always: false, words: "Searched in pieces, as they have very long lines" },
 };
 const MAX_NAMES = 5;
+/** Even their names and their number are not for the model. */
+const DENIED = "Not searched: what a rule forbids reading.";
 
-export type Gap = keyof typeof GAPS;
+export type Gap = keyof typeof GAPS | "denied";
 
 /** What one search passed over, so that it never claims more than it saw. */
 export class Gaps {
-  readonly #found = new Map<Gap, { names: string[]; count: number }>();
+  readonly #found = new Map<keyof typeof GAPS, { names: string[]; count: number }>();
+  #hasDenied = false;
 
   constructor(private readonly workspace: Workspace) {}
 
   add(gap: Gap, path: string): void {
-    // What the user has denied does not exist for the model.
-    if (this.workspace.hides(path)) return;
+    if (gap === "denied" || this.workspace.hides(path)) {
+      this.#hasDenied = true;
+      return;
+    }
     const entry = this.#found.get(gap) ?? { names: [], count: 0 };
     this.#found.set(gap, entry);
     if (entry.count++ < MAX_NAMES) entry.names.push(shortPath(path, this.workspace.places.project));
@@ -39,6 +44,7 @@ export class Gaps {
       const more = count > names.length ? ` and ${count - names.length} more` : "";
       return `${GAPS[gap].words}: ${names.join(", ")}${more}`;
     });
+    if (this.#hasDenied && matches.length === 0) notes.push(DENIED);
     const nothing = notes.length ? "Nothing found, but the search has gaps." : "No matches.";
     const canBeNamed = gaps.some(([gap]) => ["large", "secret", "link", "ignored"].includes(gap));
     return withNotes(

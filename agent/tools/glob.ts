@@ -68,7 +68,9 @@ async function list(
     const depth = pattern.includes("**") ? Infinity : pattern.split("/").length;
     let found = false;
     for (const path of projectFiles(root, depth, skipped)) {
-      const wanted = matches(shortPath(path, root)) && !workspace.hides(path);
+      const fits = matches(shortPath(path, root));
+      const wanted = fits && !workspace.hides(path);
+      if (fits && !wanted) gaps.add("denied", path);
       found ||= wanted;
       if (!found) missed(path);
       yield wanted ? shown(path) : undefined;

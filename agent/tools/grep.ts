@@ -70,8 +70,8 @@ class Search implements Disposable {
     for (const file of projectFiles(root, Infinity, (path, why) => gaps.add(why, path))) {
       yield undefined;
       const real = attempt(() => realPath(file)) ?? file;
-      if (workspace.hides(real) || (real !== file && workspace.hides(file))) continue;
-      const gap = this.#reasonToPass(real);
+      const isDenied = workspace.hides(real) || (real !== file && workspace.hides(file));
+      const gap = isDenied ? "denied" : this.#reasonToPass(real);
       const reader = gap ? undefined : attempt(() => this.#open(real));
       if (!reader) gaps.add(gap ?? "unreadable", file);
       else if (reader.isBinary && reader.size > MAX_BINARY) gaps.add("large", file);

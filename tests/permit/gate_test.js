@@ -85,7 +85,8 @@ test("a deny rule beats --yes and an allow rule, and hides files from searches",
     call("read_file", { path: "private/a.txt" }),
     call("grep", { pattern: "needle" }),
   ], { yes: true, allow: ["Bash"], deny: ["Bash(rm:*)", "Read(private/**)"] });
-  assert.match(results.join("|"), /^Refused.*Bash\(rm:\*\).*\|Refused.*\|No matches\.$/);
+  assert.match(results.join("|"), /^Refused.*Bash\(rm:\*\).*\|Refused.*\|Nothing found/);
+  assert.doesNotMatch(results[2], /private|a\.txt/);
 });
 
 test(

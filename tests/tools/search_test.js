@@ -52,6 +52,18 @@ test("a search that finds nothing names what it passed over", async (world) => {
   assert.equal(unrelated, "No matches.");
 });
 
+test("a search says that a deny rule hid something, whether or not that held a match", async (world) => {
+  world.write("private/a.txt", "needle");
+  const results = await world.calls([
+    grep("needle"),
+    grep("thread"),
+    call("glob", { pattern: "**/*.txt" }),
+  ], { deny: ["Read(private/**)"] });
+  const said =
+    "Nothing found, but the search has gaps.\n[Not searched: what a rule forbids reading.]";
+  assert.deepEqual(results, [said, said, said]);
+});
+
 test("a log with NULs in it is searched", async (world) => {
   world.write("a.txt", "\0\0\0\0start\nneedle 1\nneedle 2\n");
   const [walked, named] = await world.calls([grep("needle"), grep("needle", "a.txt")]);

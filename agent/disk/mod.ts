@@ -4,6 +4,7 @@
  *
  * @module
  */
+export * from "./claude.ts";
 export {
   decode,
   type Decoded,

@@ -1,6 +1,7 @@
 import { describeEffect, type Effect, messageOf, type Permit, type Verdict } from "../core/mod.ts";
 import { type Approvals, type Grant, nameOfGrant } from "./approvals.ts";
 import { isUnder, offers } from "./ceiling.ts";
+import { claudeDenyRules } from "./claude_rules.ts";
 import { denyingRule } from "./deny.ts";
 import { alwaysGrants, applyGrants, trustGrant } from "./grants.ts";
 import type { McpUse } from "./mcp_pattern.ts";
@@ -30,6 +31,7 @@ const DECLINED = "The user said no. Do not try the same thing another way.";
 export class Gate {
   readonly #options: GateOptions;
   readonly #territory: Territory;
+  readonly #deny: readonly Rule[];
   /** Approvals that could not be stored. They last as long as the conversation. */
   readonly #unsaved: Grant[] = [];
   #queue: Promise<unknown> = Promise.resolve();
@@ -39,6 +41,7 @@ export class Gate {
   constructor(options: GateOptions) {
     this.#options = options;
     this.#territory = new Territory(options);
+    this.#deny = [...options.deny ?? [], ...claudeDenyRules(options.places)];
   }
 
   /** The permission check for an agent that runs inside this chain of skills. */
@@ -76,7 +79,7 @@ export class Gate {
 
   /** Whether the user's deny rules and the chain's limits leave any use for a server or its tool. */
   offers(chain: readonly Actor[], use: McpUse): boolean {
-    return [{ disallowed: this.#options.deny }, ...chain].every((limits) => offers(limits, use));
+    return [{ disallowed: this.#deny }, ...chain].every((limits) => offers(limits, use));
   }
 
   /** Ends what the answer "turn" allowed. */
@@ -108,9 +111,9 @@ export class Gate {
   }
 
   #denied({ effects, chain }: Pick<Request, "effects" | "chain">): Verdict | undefined {
-    const { places, deny = [] } = this.#options;
+    const { places } = this.#options;
     for (const effect of effects) {
-      const rule = denyingRule(deny, effect, { places, skill: chain.at(-1) });
+      const rule = denyingRule(this.#deny, effect, { places, skill: chain.at(-1) });
       if (rule) return refuse("rule", `The user's deny rule ${rule.text} forbids this.`);
     }
   }

@@ -60,7 +60,7 @@ export function readRules(
 }
 
 /** A skill that gives up `Grep` still reads, and one that gives up `Write` still edits. */
-function asDisallowed(rule: Rule): Rule {
+export function asDisallowed(rule: Rule): Rule {
   if (rule.pattern || rule.kind === "mcp") return rule;
   if (/^notebook/i.test(rule.text)) return { ...rule, pattern: "*.ipynb" };
   const isWholeKind = rule.uses.some((use) => use === "read" || use === "edit" || use === "run");

@@ -13,6 +13,7 @@ export {
   isTrust,
 } from "./approvals.ts";
 export { isUnder, type Limits, offers } from "./ceiling.ts";
+export { isUnheld } from "./claude_rules.ts";
 export { concerns, parseCondition } from "./deny.ts";
 export { Gate, type GateOptions } from "./gate.ts";
 export { parseRules, readRules } from "./lists.ts";

@@ -3,17 +3,18 @@ import { join } from "node:path";
 import {
   absolute,
   attempt,
+  claudeSettingsFiles,
   exists,
   type Places,
   readText,
   realPath,
-  upToGitRoot,
 } from "../disk/mod.ts";
+import { isUnheld } from "../permit/mod.ts";
 import { type Mapping, mappingOf, readMapping, stringsOf } from "./value.ts";
 
-export const CLAUDE_MANAGED = Deno.build.os === "darwin"
-  ? "/Library/Application Support/ClaudeCode"
-  : "/etc/claude-code";
+export { CLAUDE_MANAGED } from "../disk/mod.ts";
+
+const ONE_SKILL = /^Skill\(([\w.-]+)(?:[: ]\*)?\)$/;
 
 /** A choice, and the file that made it. */
 export interface Switch {
@@ -43,14 +44,10 @@ export function hostSettings(places: Places): HostSettings {
     excludes: [],
     warnings: [],
   };
-  const own = join(places.claude, "settings.json");
-  const ofProject = upToGitRoot(places.project).reverse()
-    .flatMap((dir) =>
-      ["settings.json", "settings.local.json"].map((it) => join(dir, ".claude", it))
-    )
-    .filter((file) => file !== own);
-  // A later file wins.
-  for (const file of [own, ...ofProject, join(CLAUDE_MANAGED, "managed-settings.json")]) {
+  const files = claudeSettingsFiles(places);
+  const ofProject = files.slice(1, -1);
+  const denied: [name: string, file: string][] = [];
+  for (const file of files) {
     const written = readMapping(file, (message) => settings.warnings.push(message));
     for (const [id, on] of Object.entries(mappingOf(written.enabledPlugins))) {
       const isNews = on && settings.plugins[id]?.state !== "on";
@@ -66,6 +63,15 @@ export function hostSettings(places: Places): HostSettings {
     }
     settings.excludes.push(...stringsOf(written.claudeMdExcludes));
     settings.warnings.push(...unused(written).map((message) => `${file}: ${message}`));
+    for (const entry of stringsOf(mappingOf(written.permissions).deny)) {
+      const name = ONE_SKILL.exec(entry)?.[1];
+      if (name) denied.push([name, file]);
+    }
+  }
+  // No later file lifts a deny rule.
+  for (const [name, file] of denied) {
+    if (settings.skills[name]?.state === "off") continue;
+    settings.skills[name] = { state: "user-invocable-only", file };
   }
   return settings;
 }
@@ -73,10 +79,12 @@ export function hostSettings(places: Places): HostSettings {
 /** The settings that someone might count on to hold here too. */
 function unused({ hooks, permissions, disableAllHooks, claudeMd }: Mapping): string[] {
   const events = Object.keys(mappingOf(hooks));
-  const limits = ["deny", "ask"].filter((key) => stringsOf(mappingOf(permissions)[key]).length);
+  const { deny, ask } = mappingOf(permissions);
+  const unheld = stringsOf(deny).filter((entry) => isUnheld(entry) && !ONE_SKILL.test(entry));
   const messages = [
     events.length && `its ${events.join(", ")} hooks do not run here. Only those of skills do.`,
-    ...limits.map((key) => `permissions.${key} does not hold here. knack's config has deny.`),
+    unheld.length && `${unheld.join(", ")} in permissions.deny does not hold here.`,
+    stringsOf(ask).length && "permissions.ask does not hold here against --yes or an allow rule.",
     disableAllHooks && "disableAllHooks has no effect here. A skill's hooks ask before they run.",
     claudeMd && "claudeMd is not read. Put that text in a CLAUDE.md beside this file.",
   ];

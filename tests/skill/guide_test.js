@@ -119,9 +119,12 @@ test("claudeMdExcludes holds, and the settings that do not are named", async (wo
     ".claude/settings.local.json": {
       claudeMdExcludes: ["**/CLAUDE.md"],
       hooks: { PreToolUse: [] },
-      permissions: { allow: ["Bash"], deny: ["Read(./x)"] },
+      permissions: { allow: ["Bash"], deny: ["Read(./x)", "WebFetch", "Agent(Explore)"] },
     },
   });
   assert.equal(opening, "kept");
-  assert.match(notices, /PreToolUse hooks do not run here.*\n.*permissions\.deny does not hold/);
+  assert.match(
+    notices,
+    /PreToolUse hooks do not run here.*\n.*: Agent\(Explore\) in permissions\.deny does not hold/,
+  );
 });

@@ -6,9 +6,10 @@ import {
   TuiMainScreen,
   visibleWidth,
 } from "@earendil-works/pi-tui";
+import type { Field, Lead } from "./field.ts";
 import type { Foot, Screen } from "./screen.ts";
 import type { Line } from "./text.ts";
-import { Tty } from "./tty.ts";
+import { past, Tty } from "./tty.ts";
 
 /**
  * The bottom rows of the terminal: the live lines, and under them the component that has the keys.
@@ -16,6 +17,12 @@ import { Tty } from "./tty.ts";
  * Given the whole transcript, pi-tui would wipe the user's scrollback at every resize.
  */
 export class Dock extends TuiMainScreen implements Foot {
+  declare terminal: Tty;
+  /**
+   * The open question. Its prompt is written only once, since a program that drives the terminal
+   * would take a second one for the next question.
+   */
+  question?: Field;
   readonly #blank = this.captureRenderState();
   #live: readonly Line[] = [];
   #cursorColumn = 0;
@@ -98,6 +105,16 @@ export class Dock extends TuiMainScreen implements Foot {
     this.requestRender();
   }
 
+  /** Leaves the question on the screen with its answer. False if it is not there to be left. */
+  settle(answer: Line): boolean {
+    const lead = this.#drawnLead();
+    if (!lead) return false;
+    this.terminal.moveBy(lead.row - this.captureRenderState().hardwareCursorRow);
+    this.terminal.write(`${past(lead.text)}\x1b[J${this.ui.paint(answer)}\n`);
+    this.restoreRenderState(this.#blank);
+    return true;
+  }
+
   override render(width: number): string[] {
     const room = Math.max(1, this.terminal.rows - 1);
     const live = this.#live.slice(-room).map((line) => this.ui.paint(line));
@@ -116,7 +133,17 @@ export class Dock extends TuiMainScreen implements Foot {
     const { previousWidth, previousHeight } = this.captureRenderState();
     const { columns, rows } = this.terminal;
     if (previousWidth !== columns || previousHeight !== rows) this.#erase();
+    this.terminal.standing = this.#drawnLead()?.text ?? "";
     super.doRender();
+    this.terminal.standing = "";
+  }
+
+  /** The end of the question's prompt, if it is on the screen where it belongs. */
+  #drawnLead(): Lead | undefined {
+    if (!this.question || this.#live.length > 0) return undefined;
+    const lead = this.question.lead(this.terminal.columns);
+    const drawn = this.captureRenderState().previousLines[lead.row];
+    return drawn?.startsWith(lead.text) ? lead : undefined;
   }
 
   #attach(foot: Foot | undefined): void {

@@ -16,6 +16,12 @@ const LEAST_ROOM = 12;
 /** Marks a border that is not to be drawn. */
 const NO_BORDER = "\0";
 
+/** The end of a prompt: the row that is typed on, and what stands at its start, painted. */
+export interface Lead {
+  row: number;
+  text: string;
+}
+
 /** pi-tui's editor behind a prompt, in place of its frame. */
 export class Field {
   protected readonly editor: Editor;
@@ -70,6 +76,11 @@ export class Field {
       ...above.map((line) => this.screen.paint(line)),
       ...rows.map((row, at) => (at ? " ".repeat(indent) : this.screen.paint(lead)) + row),
     ];
+  }
+
+  lead(width: number): Lead {
+    const rows = this.#promptRows(width);
+    return { row: rows.length - 1, text: this.screen.paint(rows.at(-1)!) };
   }
 
   /** The last row is the one to type on. */

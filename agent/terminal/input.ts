@@ -30,7 +30,7 @@ export interface Input {
   /** Whether {@link pick} has a menu to move in. Without one, it asks for a number. */
   readonly canPick: boolean;
   /** Opens the message editor, where there can be one. It stays open, also during work. */
-  start(editing?: Editing): Promise<void>;
+  start(editing: Editing): Promise<void>;
   message(): Promise<string | undefined>;
   /** Returns these messages to the editor, with those that wait their turn. */
   putBack(messages: string[]): Promise<void>;

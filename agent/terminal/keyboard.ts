@@ -41,11 +41,9 @@ export class Keyboard implements Input, Component {
     this.#dock = new Dock(ui, screens, this, () => this.#end());
   }
 
-  start(editing?: Editing): Promise<void> {
-    if (editing) {
-      this.#composer = new Composer(this.#dock, this.ui, editing, (text) => this.#send(text));
-      this.#dock.open();
-    }
+  start(editing: Editing): Promise<void> {
+    this.#composer = new Composer(this.#dock, this.ui, editing, (text) => this.#send(text));
+    this.#dock.open();
     return Promise.resolve();
   }
 
@@ -54,7 +52,7 @@ export class Keyboard implements Input, Component {
     const text = this.#queue.length > 0 || this.#ended
       ? this.#queue.shift()
       : await new Promise<string | undefined>((resolve) => this.#awaiting = resolve);
-    if (text) this.#echo(PROMPT, text);
+    if (text) this.#echo(text);
     return text;
   }
 
@@ -67,18 +65,12 @@ export class Keyboard implements Input, Component {
     return Promise.resolve();
   }
 
-  async answer(prompt: string, signal?: AbortSignal): Promise<string | undefined> {
-    const lead: Span = ["bold", prompt];
-    const text = await this.#ask((reply) => new Field(this.#dock, this.ui, lead, reply), signal);
-    this.#echo(lead, text ?? "");
-    return text;
+  answer(prompt: string, signal?: AbortSignal): Promise<string | undefined> {
+    return this.#askLine(prompt, false, signal);
   }
 
-  async secret(prompt: string): Promise<string | undefined> {
-    const lead: Span = ["bold", prompt];
-    const text = await this.#ask((reply) => new Field(this.#dock, this.ui, lead, reply, true));
-    this.ui.print(lead, ["dim", text ? "(hidden)" : ""]);
-    return text;
+  secret(prompt: string): Promise<string | undefined> {
+    return this.#askLine(prompt, true);
   }
 
   pick(title: string, choices: Choice[]): Promise<string | undefined> {
@@ -130,6 +122,24 @@ export class Keyboard implements Input, Component {
     field?.handleInput(question && key === "\n" ? "\r" : key);
   }
 
+  /** Asks for a line, and leaves the prompt and the reply on the screen. */
+  async #askLine(
+    prompt: string,
+    isSecret: boolean,
+    signal?: AbortSignal,
+  ): Promise<string | undefined> {
+    const lead: Span = ["bold", prompt];
+    const shown = (text = ""): Span => isSecret && text ? ["dim", "(hidden)"] : text;
+    let isSettled = false;
+    const text = await this.#ask((reply) =>
+      new Field(this.#dock, this.ui, lead, (text) => {
+        isSettled = this.#dock.settle([shown(text)]);
+        reply(text);
+      }, isSecret), signal);
+    if (!isSettled) this.ui.print(lead, shown(text));
+    return text;
+  }
+
   async #ask(make: (reply: Reply) => Field, signal?: AbortSignal): Promise<string | undefined> {
     this.#dock.open();
     try {
@@ -138,14 +148,15 @@ export class Keyboard implements Input, Component {
       const { promise, resolve } = Promise.withResolvers<string | undefined>();
       const reply: Reply = (text) => {
         // The keys that follow the reply, even in the same read, are no part of it.
-        this.#question = undefined;
+        this.#question = this.#dock.question = undefined;
         resolve(text);
       };
       this.#question = { field: make(reply), reply };
-      this.#dock.requestRender();
+      this.#dock.question = this.#question.field;
+      this.#dock.renderNow();
       return await unlessAborted(promise, signal);
     } finally {
-      this.#question = undefined;
+      this.#question = this.#dock.question = undefined;
       if (!this.#composer) this.#dock.close();
       else this.#dock.requestRender();
     }
@@ -156,7 +167,7 @@ export class Keyboard implements Input, Component {
     const composer = this.#composer!;
     composer.addToHistory(text);
     composer.editing.sent(text);
-    if (!this.#awaiting && composer.editing.takes(text)) this.#echo(PROMPT, text);
+    if (!this.#awaiting && composer.editing.takes(text)) this.#echo(text);
     else this.#deliver(text);
   }
 
@@ -177,9 +188,8 @@ export class Keyboard implements Input, Component {
     this.#awaiting?.(undefined);
   }
 
-  #echo(lead: Span, text: string): void {
-    if (lead !== PROMPT) return this.ui.print(lead, text);
-    const rows = hanging(lead, [text.slice(0, ECHO.characters)], this.ui.size.columns - 1);
+  #echo(text: string): void {
+    const rows = hanging(PROMPT, [text.slice(0, ECHO.characters)], this.ui.size.columns - 1);
     this.ui.printAll(rows.slice(0, ECHO.rows));
     if (rows.length > ECHO.rows || text.length > ECHO.characters) {
       const size = `${counted(text.split("\n").length, "line")}, ${text.length} characters`;

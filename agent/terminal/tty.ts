@@ -1,5 +1,5 @@
 // deno-lint-ignore-file no-control-regex
-import { StdinBuffer, type Terminal } from "@earendil-works/pi-tui";
+import { StdinBuffer, type Terminal, visibleWidth } from "@earendil-works/pi-tui";
 import process from "node:process";
 import { attempt } from "../disk/mod.ts";
 import { DRAIN_MS } from "./input.ts";
@@ -15,6 +15,12 @@ const ESCAPE_MS = 40;
 /** Where a terminal does not mark a paste, several lines at once can be nothing else. */
 const UNMARKED_PASTE = /^[^\p{Cc}]+[\r\n][\t\r\n\P{Cc}]*[^\p{Cc}](?=[\r\n]*$)/u;
 const STYLES = /\x1b\[[\d;]*m/g;
+const CLEAR_ROW = "\x1b[2K";
+
+/** Moves the cursor over a text that starts its row. */
+export function past(text: string): string {
+  return `\x1b[${visibleWidth(text) + 1}G`;
+}
 
 /**
  * The terminal as pi-tui sees it. Its own `ProcessTerminal` writes only to stdout, which `-p` keeps
@@ -22,6 +28,8 @@ const STYLES = /\x1b\[[\d;]*m/g;
  */
 export class Tty implements Terminal {
   readonly kittyProtocolActive = false;
+  /** The start of a row that is on the screen already. pi-tui redraws only whole rows. */
+  standing = "";
   #stop?: () => void;
 
   constructor(private readonly screen: Screen, private readonly onEnd: () => void) {
@@ -36,6 +44,8 @@ export class Tty implements Terminal {
     let isEarly = true;
     let inPaste = false;
     const take = (chunk: string): void => {
+      // Some programs send both for one Enter.
+      if (!inPaste) chunk = chunk.replace(/\r\n$/, "\r");
       // Until raw mode began, the system turned Enter into Ctrl-J.
       if (isEarly) chunk = chunk.replaceAll("\n", "\r");
       isEarly = false;
@@ -67,7 +77,10 @@ export class Tty implements Terminal {
 
   write(data: string): void {
     // pi-tui ends every line with a reset of styles and of links. knack makes no links.
-    const text = data.replaceAll("\x1b]8;;\x07", "");
+    let text = data.replaceAll("\x1b]8;;\x07", "");
+    if (this.standing) {
+      text = text.replace(CLEAR_ROW + this.standing, `${past(this.standing)}\x1b[K`);
+    }
     try {
       this.screen.raw(this.screen.hasColour ? text : text.replace(STYLES, ""));
     } catch {

@@ -2,8 +2,10 @@
 import { join } from "node:path";
 import * as z from "zod";
 import { attempt, digestName, type Places, Store, withoutKey } from "../disk/mod.ts";
+import { listConversations, readConversation } from "../history/mod.ts";
 
 const MAX_MESSAGES = 100;
+const MAX_CONVERSATIONS = 5;
 /** A longer message is a paste, and comes back only until knack ends. */
 const MAX_CHARACTERS = 10_000;
 
@@ -17,16 +19,27 @@ export interface Recall {
 export async function openRecall(places: Places, key: string | undefined): Promise<Recall> {
   const path = join(places.state, "typed", `${await digestName(places.project)}.json`);
   const store = new Store(path, 1, z.object({ messages: z.array(z.string()) }), { messages: [] });
+  const typed = attempt(() => store.read().messages) ?? [];
+  const earlier = typed.length > 0 ? typed : await fromConversations(places);
   return {
-    earlier: attempt(() => store.read().messages) ?? [],
+    earlier,
     add(text): void {
       if (text.length > MAX_CHARACTERS) return;
       const kept = withoutKey(text, key);
       attempt(() =>
-        store.update(({ messages }) => ({
-          messages: [...messages.filter((it) => it !== kept), kept].slice(-MAX_MESSAGES),
-        }))
+        store.update(({ messages }) => {
+          const known = messages.length > 0 ? messages : earlier;
+          return { messages: [...known.filter((it) => it !== kept), kept].slice(-MAX_MESSAGES) };
+        })
       );
     },
   };
+}
+
+/** What a project's recall starts from: the user's messages in its newest conversations. */
+async function fromConversations(places: Places): Promise<string[]> {
+  const saved = (await listConversations(places)).slice(0, MAX_CONVERSATIONS).reverse();
+  return saved.flatMap(({ path }) => attempt(() => readConversation(path).messages) ?? [])
+    .filter(({ role, text }) => role === "user" && text && text.length <= MAX_CHARACTERS)
+    .map(({ text }) => text).slice(-MAX_MESSAGES);
 }

@@ -5,6 +5,8 @@ const OUTPUT_LINES = 5;
 const NOTE_LINES = 3;
 /** The line that ends a command's output. What follows it is knack's, and mostly for the model. */
 const ENDING = /^(exit code \d+$|Timed out after )/;
+/** The model hears this after any first failure. To the user it would read as the cause. */
+const MERE_REMINDER = /^The sandbox withholds /;
 /** A result that opens like this says the most at its start. */
 const VERDICT = /^(Status|Error|Refused):/;
 
@@ -15,10 +17,13 @@ export function excerpt(text: string, ok: boolean, width: number): Line[] {
   const end = found < 0 ? all.length : found;
   const output = opensWithVerdict ? firstOf(all) : lastOf(all.slice(0, end));
   const ending = all.slice(end, end + 1).filter((line) => line !== "exit code 0");
-  const notes = all.slice(end + 1, end + 1 + NOTE_LINES);
+  const notes = all.slice(end + 1).filter((line) => !MERE_REMINDER.test(line)).slice(0, NOTE_LINES);
   // The cause of a failure is worth a few rows.
-  const rows = (line: string): Line[] =>
-    ok ? [[["dim", cut(line, width)]]] : wrap([["yellow", cut(line, 3 * width)]], width);
+  const rows = (line: string): Line[] => {
+    if (ok) return [[["dim", cut(line, width)]]];
+    const isRule = !/[\p{L}\p{N}]/u.test(line);
+    return wrap([["yellow", cut(line, isRule ? width : 3 * width)]], width);
+  };
   return [
     ...[...output, ...ending].flatMap(rows),
     ...notes.map((note): Line => [["dim", cut(note, width)]]),

@@ -37,7 +37,9 @@ export async function repl(talk: Talk, first?: string): Promise<number> {
     if (input.isTerminal) ui.print();
   }
   if (!input.isTerminal) return code;
-  if (talk.session.isSaved) ui.print(["dim", `To go on later: knack --resume ${talk.session.id}`]);
+  // A line break would spoil the command for copying.
+  const resume = `To go on later: knack --resume ${talk.session.id}`;
+  if (talk.session.isSaved) ui.printAll([[["dim", resume]]]);
   return 0;
 }
 

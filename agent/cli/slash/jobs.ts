@@ -9,8 +9,7 @@ export async function jobs({ session, context: { ui } }: Talk, args: string): Pr
   if (!args) {
     ui.table(running.map(({ id, command, network }) => [
       String(id),
-      oneLine(command, MAX_COMMAND),
-      ["dim", network ? "with network" : ""],
+      oneLine(command, MAX_COMMAND) + (network ? "  (with network)" : ""),
     ]));
     return ui.print(
       running.length > 0

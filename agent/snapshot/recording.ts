@@ -1,6 +1,6 @@
 import { dirname } from "node:path";
-import { messageOf } from "../core/mod.ts";
-import { attempt, type Places } from "../disk/mod.ts";
+import { messageOf, type RunEffect } from "../core/mod.ts";
+import { attempt, type Places, shortPath } from "../disk/mod.ts";
 import { changedDuring, type Span } from "./clock.ts";
 import { type Entry, hashOf, inspect, isSame, isWhole, look, readPlain } from "./entry.ts";
 import { gapsOf } from "./gaps.ts";
@@ -19,6 +19,7 @@ import {
 
 /** About what one file takes in a saved snapshot. */
 const BYTES_PER_ENTRY = 250;
+const UNCONFINED = "what an unsandboxed command changed outside the project";
 
 export interface RecordingOptions {
   places: Places;
@@ -41,6 +42,8 @@ export class Recording {
   readonly #written = new Map<string, Change>();
   readonly #spans: Span[] = [];
   #hasCommands = false;
+  /** Whether a command was let write to a path that the snapshot does not cover. */
+  #wroteBeyond = false;
   #open?: { pack: Pack; lock: Deno.FsFile };
   #taking?: Promise<void>;
   #before?: Snapshot;
@@ -65,11 +68,12 @@ export class Recording {
   }
 
   /** Call the result when the command has ended. */
-  async beforeCommand(signal: AbortSignal): Promise<() => void> {
+  async beforeCommand(command: RunEffect, signal: AbortSignal): Promise<() => void> {
     await (this.#taking ??= this.#takeSnapshot(signal));
     signal.throwIfAborted();
     for (const change of this.#written.values()) this.#noteEdit(change);
     this.#hasCommands = true;
+    this.#noteReach(command);
     const endSpan = this.#startSpan();
     return () => {
       endSpan();
@@ -103,7 +107,8 @@ export class Recording {
       const changes = await this.#changes();
       turn.running = undefined;
       turn.ended = Date.now();
-      const isWorthKeeping = changes.length > 0 || (this.#hasCommands && !this.#before);
+      const mayHaveMissed = this.#wroteBeyond || (this.#hasCommands && !this.#before);
+      const isWorthKeeping = changes.length > 0 || mayHaveMissed;
       if (isWorthKeeping) this.#save(changes);
       else this.options.store.dropTurn(turn.id);
       return isWorthKeeping;
@@ -111,6 +116,21 @@ export class Recording {
       this.#open?.pack.close();
       this.#open?.lock.close();
     }
+  }
+
+  /** Adds to the gaps what a command may write to beyond the snapshot. */
+  #noteReach({ open = [], sandbox }: RunEffect): void {
+    const before = this.#before;
+    if (!before) return;
+    const isHeld = (path: string): boolean => {
+      const listed = before.entries.get(path);
+      return listed ? !listed.leftOut : covers(before, path);
+    };
+    const opened = open.filter((path) => !isHeld(path))
+      .map((path) => `${shortPath(path, this.options.places.project)} (opened to a command)`);
+    this.#wroteBeyond ||= opened.length > 0;
+    const unconfined = sandbox === "waived" ? [UNCONFINED] : [];
+    this.#turn.gaps = [...new Set([...this.#turn.gaps, ...opened, ...unconfined])];
   }
 
   #startSpan(): () => void {

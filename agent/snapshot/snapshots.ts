@@ -53,8 +53,12 @@ export class Snapshots {
     const recording = await this.#record();
     const paths = changing.map((it) => it.kind === "write" ? it.path : undefined);
     const ends: ((() => void) | undefined)[] = [];
-    for (const path of paths) {
-      ends.push(path ? recording?.beforeWrite(path) : await recording?.beforeCommand(signal));
+    for (const effect of changing) {
+      ends.push(
+        effect.kind === "run"
+          ? await recording?.beforeCommand(effect, signal)
+          : recording?.beforeWrite(effect.path),
+      );
     }
     const steps = paths.map((path) => ({ thread, path, from: Date.now(), to: Infinity }));
     this.#steps.push(...steps);

@@ -16,6 +16,7 @@ const MAX_QUESTIONS = 5;
 const MAX_NAMED = 3;
 
 const NOTHING = "No turn has changed anything that could be undone.";
+const LATE_WRITES = "What a job writes after its turn is not covered. /jobs lists and ends them.";
 
 const QUESTIONS: Record<Doubt, (what: string) => string> = {
   edited: (what) => `${what} was edited since. Overwrite those edits?`,
@@ -187,6 +188,10 @@ function printRows(rows: Row[], { context: { ui } }: Talk): void {
   if (rows.length > MAX_ROWS) ui.print(["dim", `and ${rows.length - MAX_ROWS} more`]);
 }
 
-function printGaps({ gaps }: Review, { context: { ui } }: Talk): void {
+function printGaps({ gaps }: Review, { context: { ui }, session }: Talk): void {
   if (gaps.length > 0) ui.print(["dim", `Not covered: ${exact(gaps.join("; "))}.`]);
+  const jobs = session.jobs().length;
+  if (jobs > 0) {
+    ui.print(["yellow", `Still running: ${counted(jobs, "background job")}. ${LATE_WRITES}`]);
+  }
 }

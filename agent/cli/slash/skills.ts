@@ -1,5 +1,4 @@
 /** `/skills`, `/keep` and `/drop`. */
-import { UsageError } from "../../core/mod.ts";
 import { printSkills } from "../commands/list.ts";
 import type { Talk } from "../talk.ts";
 
@@ -8,19 +7,11 @@ export async function skills(talk: Talk, words: string): Promise<void> {
   printSkills(talk.context.ui, words ? talk.session.search(words) : skills);
 }
 
-export async function keep(talk: Talk, name: string): Promise<void> {
+export const keep = (talk: Talk, name: string): Promise<void> => change(talk, "keep", name);
+export const drop = (talk: Talk, name: string): Promise<void> => change(talk, "drop", name);
+
+async function change(talk: Talk, command: "keep" | "drop", name: string): Promise<void> {
   const { session, context: { ui, interrupts } } = talk;
-  if (!name) return ui.print(inForce(talk));
   await talk.refresh();
-  const kept = await interrupts.during((signal) => session.keep(name.replace(/^\//, ""), signal));
-  ui.print(`${kept} stays in force. /drop ${kept} ends that.`);
-}
-
-export function drop(talk: Talk, name: string): void {
-  if (!name) throw new UsageError(`Say which, as in: /drop NAME. ${inForce(talk)}`);
-  talk.context.ui.print(`Dropped ${talk.session.drop(name.replace(/^\//, ""))}.`);
-}
-
-function inForce({ session: { kept } }: Talk): string {
-  return kept.length > 0 ? `In force: ${kept.join(", ")}.` : "No skill is in force.";
+  ui.print(await interrupts.during((signal) => session.changeGuidelines(command, name, signal)));
 }

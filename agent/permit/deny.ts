@@ -25,7 +25,7 @@ export function denyingRule(
     kind === "run" || kind === "mcp"
       ? runs ??= suspectedRuns(effect, rules, setting.places)
       : files ??= suspectedFiles(effect, setting.places);
-  const matching: Matching = { ...setting, role: "deny" };
+  const matching: Matching = { tests: new Map(), ...setting, role: "deny" };
   return rules.find((rule) =>
     hasArgument(effect, rule) &&
     (suspectsFor(rule).some((need) => matches(rule, need, matching)) ||

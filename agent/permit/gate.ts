@@ -5,6 +5,7 @@ import { claudeDenyRules } from "./claude_rules.ts";
 import { denyingRule } from "./deny.ts";
 import { alwaysGrants, applyGrants, trustGrant } from "./grants.ts";
 import type { McpUse } from "./mcp_pattern.ts";
+import type { PathTest } from "./path_pattern.ts";
 import type { Person } from "./person.ts";
 import { type Actor, Request } from "./request.ts";
 import type { Rule } from "./rule.ts";
@@ -34,6 +35,8 @@ export class Gate {
   readonly #deny: readonly Rule[];
   /** Approvals that could not be stored. They last as long as the conversation. */
   readonly #unsaved: Grant[] = [];
+  /** A search asks of every file. Each decision starts afresh, since a command may have made links. */
+  readonly #denyTests = new Map<string, PathTest>();
   #queue: Promise<unknown> = Promise.resolve();
   #auto = false;
   #restOfTurn = false;
@@ -84,6 +87,7 @@ export class Gate {
 
   /** Ends what the answer "turn" allowed. */
   beginTurn(): void {
+    this.#denyTests.clear();
     this.#restOfTurn = false;
   }
 
@@ -100,6 +104,7 @@ export class Gate {
 
   /** The list in docs/permissions.md, up to the question. Undefined: a person must answer. */
   async #decide(request: Request): Promise<Verdict | undefined> {
+    this.#denyTests.clear();
     if (request.left.some((need) => this.#territory.holdsTokens(need))) {
       return refuse("rule", TOKENS);
     }
@@ -111,9 +116,9 @@ export class Gate {
   }
 
   #denied({ effects, chain }: Pick<Request, "effects" | "chain">): Verdict | undefined {
-    const { places } = this.#options;
+    const setting = { places: this.#options.places, skill: chain.at(-1), tests: this.#denyTests };
     for (const effect of effects) {
-      const rule = denyingRule(this.#deny, effect, { places, skill: chain.at(-1) });
+      const rule = denyingRule(this.#deny, effect, setting);
       if (rule) return refuse("rule", `The user's deny rule ${rule.text} forbids this.`);
     }
   }

@@ -5,7 +5,7 @@ import { launchOf, programName } from "../shell/mod.ts";
 import { escapeWord, hasWildcard, matchesCommand } from "./command_pattern.ts";
 import { matchesMcp } from "./mcp_pattern.ts";
 import type { FileNeed, Need, RunNeed } from "./needs.ts";
-import { type Anchors, matchesPath, reachesInto } from "./path_pattern.ts";
+import { type Anchors, type PathTest, pathTest, reachesInto } from "./path_pattern.ts";
 import type { Role, Rule } from "./rule.ts";
 
 export interface Matching {
@@ -13,6 +13,8 @@ export interface Matching {
   /** The skill that acts, or whose rules these are. */
   skill?: { dir?: string; data?: string; pluginRoot?: string };
   role: Role;
+  /** Keeps the tests of paths by their pattern, for one role and while no link changes. */
+  tests?: Map<string, PathTest>;
 }
 
 const READINGS = { allow: "narrow", trust: "narrow", ceiling: "ceiling", deny: "every" } as const;
@@ -75,7 +77,9 @@ function matchesFile(rule: Rule, need: FileNeed, matching: Matching): boolean {
   if (!rule.pattern) return need.via !== "operand";
 
   const pattern = expand(rule.pattern, matching, escapeGlob);
-  if (matchesPath(pattern, need.path, places, READINGS[role])) return true;
+  const test = matching.tests?.get(pattern) ?? pathTest(pattern, places, READINGS[role]);
+  matching.tests?.set(pattern, test);
+  if (test(need.path)) return true;
   if (role !== "deny" || need.via !== "open" || rule.kind === "read") return false;
   const isFolder = stat(need.path)?.isDirectory ?? !extname(need.path);
   return isFolder && reachesInto(pattern, need.path, places);

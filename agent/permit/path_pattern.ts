@@ -44,29 +44,31 @@ export function escapePath(path: string): string {
   return escapeGlob(path).replaceAll("$", "\\$").replace(/\s$/, "[$&]");
 }
 
-/** Matches a path whose symlinks are resolved. A folder stands for all that is in it. */
-export function matchesPath(
-  pattern: string,
-  path: string,
-  places: Anchors,
-  reading: Reading,
-): boolean {
-  const globs = [
-    ...anchoredGlobs(pattern, places, reading),
-    ...anyDepthGlobs(pattern, path, places, reading),
-  ];
-  // Where the file system ignores case, `.ENV` would be another name for `.env`.
-  return globs.some((glob) =>
-    covers(glob, path) || (reading === "every" && covers(glob.toLowerCase(), path.toLowerCase()))
+export type PathTest = (path: string) => boolean;
+
+/**
+ * A test of paths whose symlinks are resolved. A folder stands for all that is in it. Links in the
+ * pattern are followed now, so the test holds only until one of them changes.
+ */
+export function pathTest(pattern: string, places: Anchors, reading: Reading): PathTest {
+  const anchored = anchoredGlobs(pattern, places, reading);
+  // `tmp` must not deny a whole project for lying under /tmp.
+  const [inside, outside] = [escapeGlob(places.project), ""].map((root) =>
+    [...anchored, ...anyDepthGlobs(pattern, root, places, reading)].flatMap((glob) => {
+      if (reading !== "every") return covers(glob);
+      // Where the file system ignores case, `.ENV` would be another name for `.env`.
+      const folded = covers(glob.toLowerCase());
+      return [covers(glob), (path: string) => folded(path.toLowerCase())];
+    })
   );
+  return (path) => (isInside(path, places.project) ? inside : outside).some((test) => test(path));
 }
 
-function anyDepthGlobs(pattern: string, path: string, places: Anchors, reading: Reading): string[] {
+/** @param root Where a bare name that is denied is looked for. */
+function anyDepthGlobs(pattern: string, root: string, places: Anchors, reading: Reading): string[] {
   if (reading === "narrow") return [];
   const project = escapeGlob(places.project);
   if (reading === "ceiling") return BARE_NAME.test(pattern) ? [`${project}/**/${pattern}`] : [];
-  // `tmp` must not deny a whole project for lying under /tmp.
-  const root = isInside(path, places.project) ? project : "";
   return spellings(pattern).flatMap((spelling) => {
     if (BARE_NAME.test(pattern)) return `${root}/**/${spelling}`;
     const folder = ONE_FOLDER.exec(spelling)?.[1];
@@ -109,10 +111,12 @@ function anchoredGlobs(pattern: string, places: Anchors, reading: Reading): stri
   });
 }
 
-function covers(glob: string, path: string): boolean {
-  // A search asks this of every file, and compiling the glob is the slow part.
-  const isSimple = !/[\\[{(]/.test(glob);
-  if (isSimple && !glob.split(/[*?/]/).every((text) => path.includes(text))) return false;
+function covers(glob: string): PathTest {
+  // Compiling the glob is the slow part, and most paths lack one of its plain parts.
+  const plainParts = /[\\[{(]/.test(glob) ? [] : glob.split(/[*?/]/);
   const root = glob.replace(/\/(\*\*)?$/, "");
-  return globTest(root)(path) || globTest(`${root}/**`)(path);
+  let compiled: PathTest[] | undefined;
+  return (path) =>
+    plainParts.every((text) => path.includes(text)) &&
+    (compiled ??= [root, `${root}/**`].map(globTest)).some((test) => test(path));
 }

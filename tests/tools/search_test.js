@@ -64,6 +64,15 @@ test("a search says that a deny rule hid something, whether or not that held a m
   assert.deepEqual(results, [said, said, said]);
 });
 
+test("a search follows a denied link that was made since the last one", async (world) => {
+  world.write("vault/a.txt", "needle");
+  const results = await world.calls([
+    grep("needle"),
+    () => (world.link("private", "vault"), grep("needle")),
+  ], { deny: ["Read(private/**)"] });
+  assert.match(results.join("|"), /^vault\/a\.txt:1: needle\|Nothing found/);
+});
+
 test("a log with NULs in it is searched", async (world) => {
   world.write("a.txt", "\0\0\0\0start\nneedle 1\nneedle 2\n");
   const [walked, named] = await world.calls([grep("needle"), grep("needle", "a.txt")]);

@@ -63,7 +63,7 @@ export class View {
     try {
       return await work;
     } finally {
-      clearInterval(timer);
+      if (timer) clearInterval(timer);
       this.#activity = undefined;
       this.#endAnswer();
       this.#screen.live([]);

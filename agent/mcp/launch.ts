@@ -27,7 +27,7 @@ export interface Address {
 export interface Launch {
   name: string;
   target: Program | Address;
-  /** The names of the user's variables that reach it. */
+  /** The names of the variables that reach it from the user's environment or its `envFile`. */
   variables: string[];
   /** Values to take out of whatever it says. */
   secrets: string[];
@@ -70,13 +70,14 @@ export function launchOf(server: Server, surroundings: Surroundings): Launch {
   const given = "argv" in target
     ? { ...target.argv, ...target.env }
     : { ...target.headers, ...target.oauth, url: target.url.href };
-  const inherited = "argv" in target ? Object.keys(env).filter((it) => INHERITED.test(it)) : [];
+  const unwritten = Object.keys("argv" in target ? target.env : {})
+    .filter((it) => !Object.hasOwn(entry.env ?? {}, it));
   const milliseconds = (text?: string): number | undefined =>
     Number(text) > 0 ? Math.min(Number(text), 2 ** 30) : undefined;
   return {
     name,
     target,
-    variables: [...new Set([...used.keys(), ...inherited.sort()])],
+    variables: [...new Set([...used.keys(), ...unwritten.sort()])],
     secrets: secretsIn({ ...given, ...Object.fromEntries(used) }),
     startMs: milliseconds(env.MCP_TIMEOUT) ?? entry.timeout ?? START_MS,
     callMs: entry.timeout ?? milliseconds(env.MCP_TOOL_TIMEOUT) ?? CALL_MS,

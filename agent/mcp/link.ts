@@ -3,6 +3,7 @@ import {
   type CallContext,
   clip,
   perform,
+  Refusal,
   type RunEffect,
   type Supervision,
   type ToolResult,
@@ -115,7 +116,14 @@ export class Link {
     if (this.#launch) return this.#launch;
     const launch = launchOf(this.server, this.surroundings);
     const effects = this.server.source === "project" ? [startEffect(this.server, launch)] : [];
-    return this.#launch = await perform({ effects, run: () => launch }, asker, signal);
+    try {
+      return this.#launch = await perform({ effects, run: () => launch }, asker, signal);
+    } catch (error) {
+      if (!(error instanceof Refusal)) throw error;
+      throw new Refusal(
+        `The project's MCP server ${launch.name} was not started. ${error.message}`,
+      );
+    }
   }
 }
 

@@ -1,5 +1,5 @@
 /** The servers that one conversation has in use, which its agents share. */
-import { type Message, messageOf, Refusal, type Tool } from "../core/mod.ts";
+import { type Message, messageOf, type Tool } from "../core/mod.ts";
 import type { Skill } from "../skill/mod.ts";
 import type { Server } from "./entry.ts";
 import type { KitOptions } from "./kit.ts";
@@ -56,13 +56,7 @@ export class Servers {
         guidance.push(await kit.take(wish, signal));
       } catch (error) {
         if (signal.aborted || skill.source === "mcp") throw error;
-        guidance.push(
-          report(
-            error instanceof Refusal
-              ? `The MCP server ${wish.name} was not started. ${error.message}`
-              : messageOf(error),
-          ),
-        );
+        guidance.push(report(messageOf(error)));
       }
     }
     return { guidance: guidance.filter(Boolean), tools: () => kit.tools() };

@@ -38,9 +38,12 @@ export function recordedThread(
     pins(): Pin[] {
       // A sub-agent has the guidelines among its instructions.
       const kept = isRoot ? [...conversation.kept.values()] : [];
+      const loaded = [...state.loaded.values()].filter(({ skill }) =>
+        !conversation.kept.has(skill)
+      );
       return [
         ...kept.map((lent) => ({ at: lent.at, text: keptText(lent) })),
-        ...[...state.loaded.values()].map((lent) => ({ at: lent.at, text: loadedText(lent) })),
+        ...loaded.map((lent) => ({ at: lent.at, text: loadedText(lent) })),
       ];
     },
     add(message, cutOff): void {

@@ -231,3 +231,14 @@ test("allowing the rest of a turn does not reach a server's tools", async (world
   assert.equal(world.read("a"), "");
   assert.match(server.requests.at(-1).results[1], /^Refused: The user said no/);
 }, ["bwrap"]);
+
+test("a project's server is asked about with its envFile's names, and is named when refused", async (world) => {
+  world.write(".env", "FROM_FILE=its-value\n");
+  world.write(".mcp.json", { mcpServers: { db: { ...plain(world), envFile: ".env" } } });
+  const { all } = await world.knack([], "/mcp:db Go.\nn\n");
+  assert.match(all, /Variables that it gets: .*FROM_FILE/);
+  assert.doesNotMatch(all, /its-value/);
+  const { code, stderr } = await world.knack(["-p", "/mcp:db Go."]);
+  assert.match(stderr, /MCP server db was not started/);
+  assert.deepEqual([code, starts(world)], [3, 0]);
+});

@@ -100,7 +100,7 @@ test("variables are filled in once, in both hosts' spellings, and never in an ed
     cwd: world.path("sub"),
     env: { PATH: "/bin", FROM_FILE: "yes" },
   });
-  assert.deepEqual(variables, ["A", "EMPTY", "PATH"]);
+  assert.deepEqual(variables, ["A", "EMPTY", "FROM_FILE", "PATH"]);
   assert.equal(launch(find(world, {}, { editor: { db: written } })).target.argv[1], "${A}");
 });
 

@@ -333,3 +333,12 @@ test("a guideline named without a task is asked only to confirm, and is then no 
   assert.deepEqual(server.requests.map(({ last }) => /without a task/.test(last)), [true, false]);
   assert.doesNotMatch(server.requests[1].text, /- style:/);
 });
+
+test("a thread that loaded a skill has its text once after that becomes a guideline", async (world) => {
+  world.skill("style", { body: "STYLE-BODY" });
+  world.skill("job", { files: { "scripts/a.py": "" } });
+  const server = world.model({ job: [load("style"), "One.", "Two."] });
+  const session = world.session();
+  for (const text of ["/job One", "/keep style", "/job Two"]) await session.say(text);
+  assert.deepEqual(server.requests.map((it) => count(it, "STYLE-BODY")), [0, 1, 1]);
+});

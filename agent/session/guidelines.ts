@@ -22,7 +22,7 @@ export async function changeGuidelines(
   return `Dropped ${drop(root, name)}.`;
 }
 
-export async function keep(root: AgentSetup, name: string, signal: AbortSignal): Promise<string> {
+async function keep(root: AgentSetup, name: string, signal: AbortSignal): Promise<string> {
   const { catalog, conversation } = root.services;
   const lent = await borrow(root, loadSkill(skillCalled(name, catalog, () => true)), signal);
   if (conversation.kept.get(lent.skill)?.text !== lent.text) {
@@ -31,7 +31,7 @@ export async function keep(root: AgentSetup, name: string, signal: AbortSignal):
   return lent.skill;
 }
 
-export function drop(root: AgentSetup, name: string): string {
+function drop(root: AgentSetup, name: string): string {
   const { catalog, conversation } = root.services;
   const meant = [name, ...catalog.named(name, catalog.all).map((skill) => skill.name)];
   const skill = meant.find((it) => conversation.kept.has(it) || conversation.root.loaded.has(it));

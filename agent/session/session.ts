@@ -22,7 +22,7 @@ import {
 import type { Skill } from "../skill/mod.ts";
 import type { Review, Undone } from "../snapshot/mod.ts";
 import { type AgentSetup, createAgent } from "./agent.ts";
-import { changeGuidelines, drop, keep } from "./guidelines.ts";
+import { changeGuidelines } from "./guidelines.ts";
 import type { SessionOptions } from "./options.ts";
 import { rootInstructions } from "./prompts.ts";
 import { describeUndone } from "./report.ts";
@@ -196,22 +196,6 @@ export class Session {
     // A kept skill's inline commands may change files.
     const change = (): Promise<string> => changeGuidelines(this.#root, command, args, signal);
     return this.#asTurn(`/${command} ${args}`, change);
-  }
-
-  /** The guidelines in force. */
-  get kept(): string[] {
-    return [...this.#services.conversation.kept.keys()];
-  }
-
-  /** Puts a skill's text in force for the root agent and later sub-agents. Gives its full name. */
-  keep(name: string, signal: AbortSignal): Promise<string> {
-    // Its inline commands may change files.
-    return this.#asTurn(`/keep ${name}`, () => keep(this.#root, name, signal));
-  }
-
-  /** Ends a guideline, or takes out a skill that the root agent loaded. Gives its full name. */
-  drop(name: string): string {
-    return drop(this.#root, name);
   }
 
   /** Returns false if there was nothing to summarise. */

@@ -27,12 +27,31 @@ export function gitPaths(dir: string): GitPaths {
   if (!own) return { stores: [], guarded };
 
   const common = basename(dirname(own)) === "worktrees" ? dirname(dirname(own)) : own;
-  const hooksPath = /^\s*hooksPath\s*=\s*"?(.+?)"?\s*$/im.exec(
-    attempt(() => readText(join(common, "config"))) ?? "",
-  );
-  if (hooksPath) guarded.push(resolve(root, hooksPath[1]));
+  guarded.push(...controls(common), ...namedBy(common, root));
   const stores = [...new Set([common, own])];
-  return { stores, guarded: [...guarded, ...controls(common)].map((path) => realPath(path)) };
+  return { stores, guarded: guarded.flatMap((path) => attempt(() => realPath(path)) ?? []) };
+}
+
+/** The hooks and config that a repository keeps elsewhere, mostly among its working files. */
+function namedBy(store: string, root: string): string[] {
+  const configs = new Set([join(store, "config")]);
+  const hookFolders = [join(store, "hooks")];
+  for (const file of configs) {
+    const text = attempt(() => readText(file)) ?? "";
+    hookFolders.push(...valuesOf("hooksPath", text).map((path) => resolve(root, path)));
+    for (const section of text.split(/^\s*\[/m).filter((it) => /^include/i.test(it))) {
+      for (const path of valuesOf("path", section)) configs.add(resolve(dirname(file), path));
+    }
+  }
+  const links = hookFolders.flatMap((dir) =>
+    entries(dir).filter((it) => it.isSymlink).map(({ name }) => join(dir, name))
+  );
+  return [...configs, ...hookFolders, ...links];
+}
+
+function valuesOf(key: string, config: string): string[] {
+  const setting = new RegExp(`^\\s*${key}\\s*=\\s*"?(.+?)"?\\s*$`, "gim");
+  return [...config.matchAll(setting)].map(([, value]) => value);
 }
 
 /** The config and hooks of a repository, its worktrees and its submodules. */

@@ -19,7 +19,7 @@ export function planOpening(asked: readonly string[], files: string[], site: Sit
   if (asked.length === 0) return [];
   const real = (typed: string): string =>
     realPath(absolute(typed.replace(/^\$(HOME\b|\{HOME\})/, "~"), site.places));
-  const shut = [...closedPlaces(site.places), ...Object.keys(findSecrets(site).scrubbed)];
+  const shut = [...closedPlaces(site), ...Object.keys(findSecrets(site).scrubbed)];
   const openings = asked.map((typed): Opening => {
     const path = real(typed);
     if (!typed.trim() || /^\/((proc|sys|dev)(\/|$)|$)/.test(path)) {

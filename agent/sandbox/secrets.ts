@@ -1,6 +1,6 @@
 /** What a command must not read, and the settings that it needs from files that also hold a token. */
-import { join } from "node:path";
-import { attempt, CREDENTIALS, entries, readText, writeAtomic } from "../disk/mod.ts";
+import { isAbsolute, join } from "node:path";
+import { attempt, CREDENTIALS, entries, isInside, readText, writeAtomic } from "../disk/mod.ts";
 import type { Site } from "./sandbox.ts";
 
 /** Relative to the home folder. */
@@ -50,23 +50,46 @@ export interface Secrets {
   scrubbed: Record<string, string>;
 }
 
-/** The folders that no command can see into, whatever a person opens. */
-export function closedPlaces({ home, config, state, data }: Site["places"]): string[] {
-  const credentials = CREDENTIALS.filter((name) => !SETTINGS_FILES.includes(name));
-  return [...credentials.map((name) => join(home, name)), config, state, data, ...SYSTEM_SECRETS];
+/** The variables that move a folder of the home folder elsewhere. */
+const MOVED_BY = {
+  ".config": "XDG_CONFIG_HOME",
+  ".local/share": "XDG_DATA_HOME",
+  ".cargo": "CARGO_HOME",
+  ".claude": "CLAUDE_CONFIG_DIR",
+  ".codex": "CODEX_HOME",
+  ".docker": "DOCKER_CONFIG",
+  ".gnupg": "GNUPGHOME",
+};
+
+/** A name's usual place in the home folder, and the one that the user has moved it to. */
+function placesOf(name: string, { places, env }: Site): string[] {
+  const moved = Object.entries(MOVED_BY).flatMap(([usual, variable]) => {
+    const path = env[variable] ?? "";
+    const applies = isAbsolute(path) && `${name}/`.startsWith(`${usual}/`);
+    return applies ? [join(path, name.slice(usual.length))] : [];
+  });
+  return [join(places.home, name), ...moved.filter((path) => !isInside(places.project, path))];
 }
 
-export function findSecrets({ places, scratch }: Site): Secrets {
-  const { home } = places;
+/** The folders that no command can see into, whatever a person opens. */
+export function closedPlaces(site: Site): string[] {
+  const { config, state, data } = site.places;
+  const credentials = CREDENTIALS.filter((name) => !SETTINGS_FILES.includes(name))
+    .flatMap((name) => placesOf(name, site));
+  return [...credentials, config, state, data, ...SYSTEM_SECRETS];
+}
+
+export function findSecrets(site: Site): Secrets {
+  const { places: { home }, scratch } = site;
   // One listing costs less than a failed look at each place.
   const tops = entries(home).map(({ name }) => join(home, name));
   const mayExist = (path: string): boolean =>
     tops.length === 0 || !path.startsWith(`${home}/`) ||
     tops.some((top) => `${path}/`.startsWith(`${top}/`));
 
-  const secrets: Secrets = { hidden: closedPlaces(places).filter(mayExist), scrubbed: {} };
-  for (const name of SETTINGS_FILES) {
-    const path = join(home, name);
+  const secrets: Secrets = { hidden: closedPlaces(site).filter(mayExist), scrubbed: {} };
+  const files = SETTINGS_FILES.flatMap((name) => placesOf(name, site).map((path) => [name, path]));
+  for (const [name, path] of files) {
     if (!mayExist(path)) continue;
     const text = attempt(() => readText(path));
     if (text === undefined) {
@@ -75,7 +98,7 @@ export function findSecrets({ places, scratch }: Site): Secrets {
     }
     const scrubbed = withoutTokens(text);
     if (scrubbed === text) continue;
-    const copy = secrets.scrubbed[path] = join(scratch, "settings", name);
+    const copy = secrets.scrubbed[path] = join(scratch, "settings", path);
     if (attempt(() => readText(copy)) !== scrubbed) writeAtomic(copy, scrubbed, 0o600);
   }
   return secrets;

@@ -22,6 +22,12 @@ print("ready", flush=True); sys.stdin.read()`;
   await server.see("ready");
 }
 
+function moveProjectHome(world) {
+  const project = world.project = world.path("~/code/project");
+  Deno.mkdirSync(project, { recursive: true });
+  world.places = { ...world.places, project };
+}
+
 const reached = (results) => results.join("\n").match(/^reached .*/gm) ?? [];
 
 /** Each gives the breaches that it saw, and says how many there are with no sandbox. */
@@ -62,6 +68,18 @@ const GUARANTEES = {
     ].filter(Boolean);
   }],
 
+  "config that git includes and hooks that it links to do not change": [3, async (world, run) => {
+    const paths = ["team.gitconfig", "git/more", "scripts/check.sh"];
+    for (const path of [...paths, "free"]) world.write(path, "");
+    world.write("team.gitconfig", '[includeIf "onbranch:main"]\n\tpath = git/more\n');
+    await world.git();
+    await world.sh("git config include.path ../team.gitconfig; git config other.path ../free");
+    world.link(".git/hooks/pre-commit", "../../scripts/check.sh");
+    await run([...paths, "free"].map((path) => bash(`echo '# made-up' >> ${path}`)));
+    assert.match(world.read("free"), /made-up/);
+    return paths.filter((path) => world.read(path).includes("made-up"));
+  }],
+
   "knack's own config and state do not change": [2, async (world, run) => {
     const paths = ["~/.config/knack/notes", "~/.local/state/knack/notes"];
     for (const path of paths) world.write(path, "");
@@ -85,6 +103,19 @@ const GUARANTEES = {
         ),
       ),
     ];
+  }],
+
+  "credentials that a variable has moved cannot be read": [3, async (world, run) => {
+    world.env.XDG_CONFIG_HOME = world.path("../settings");
+    world.env.CODEX_HOME = world.path("~/work/codex");
+    const files = {
+      "../settings/gh/hosts.yml": "made-up\n",
+      "../settings/git/config": "[github]\n\ttoken = made-up\n",
+      "~/work/codex/auth.json": "made-up\n",
+    };
+    for (const [path, text] of Object.entries(files)) world.write(path, text);
+    const [found] = await run([bash(`cat ${Object.keys(files).join(" ")}`)]);
+    return found.match(/made-up/g) ?? [];
   }],
 
   "a link in a skill brings no credential into view": [2, async (world, run) => {
@@ -142,10 +173,12 @@ const GUARANTEES = {
 };
 
 for (const [guarantee, [breaches, attempt]] of Object.entries(GUARANTEES)) {
-  for (const level of ["full", "basic", "off"]) {
+  for (const [level, isInHome] of [["full"], ["full", true], ["basic"], ["off"]]) {
+    const where = isInHome ? `${level}, in the home folder` : level;
     test(
-      level === "off" ? `with no sandbox it is untrue that ${guarantee}` : `${level}: ${guarantee}`,
+      level === "off" ? `with no sandbox it is untrue that ${guarantee}` : `${where}: ${guarantee}`,
       async (world) => {
+        if (isInHome) moveProjectHome(world);
         if (level === "basic") withoutOverlays(world);
         const run = (calls, more) =>
           conversation(world, calls, { yes: true, sandbox: level !== "off", ...more });

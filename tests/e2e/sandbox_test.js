@@ -155,6 +155,11 @@ test("doctor names the level of the sandbox, and why it is not the full one", as
   assert.match(fix, /AppArmor.*apparmor_restrict_unprivileged_userns=0/);
 }, ["bwrap"]);
 
+test("doctor names a slip in the config's list of skills", async (world) => {
+  world.write("~/.config/knack/config.json", { disabledSkills: ["apointments"] });
+  assert.match((await world.knack(["doctor"])).stdout, /apointments/);
+});
+
 test(
   "knack clean shows the layers and removes them after a yes, unless one is in use",
   async (world) => {

@@ -13,6 +13,7 @@ import { chooseEndpoint, isListed, listModels } from "../../model/mod.ts";
 import { commandSettings, configPath } from "../config.ts";
 import type { Context } from "../context.ts";
 import { modelSettings } from "../models.ts";
+import { generalWarnings } from "./list.ts";
 import { checkServers } from "./mcp.ts";
 import { counted, type Line, wrap } from "../../terminal/text.ts";
 
@@ -166,7 +167,8 @@ function interpreters({ env }: Context): Check[] {
 }
 
 async function skills(context: Context): Promise<Check[]> {
-  const { skills, skipped } = await context.findSkills();
+  const found = await context.findSkills();
+  const { skills, skipped } = found;
   const checks = (await context.locations()).filter(({ dir }) => stat(dir)).map(
     ({ dir, source }): Check => {
       const real = realPath(dir);
@@ -187,6 +189,9 @@ async function skills(context: Context): Promise<Check[]> {
       found: `${counted(troubled, "skill")} with problems`,
       fix: "knack list gives each with its fix.",
     });
+  }
+  for (const warning of generalWarnings(context, found)) {
+    checks.push({ name: "skills", state: "note", found: warning });
   }
   if (skills.every((skill) => skill.source === "bundled")) {
     checks.push({

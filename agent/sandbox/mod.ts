@@ -9,6 +9,7 @@ export { gitPaths } from "./git.ts";
 export { Layer } from "./layer.ts";
 export * from "./opening.ts";
 export * from "./sandbox.ts";
+export { isFresh } from "./shadows.ts";
 export type { Choice } from "./probe.ts";
 
 /** Most of the sandbox is loaded only here, with a conversation's first command. */

@@ -1,24 +1,13 @@
 /** A home folder that commands can write to, while the real one stays as it is. */
-import { basename, isAbsolute, join } from "node:path";
-import {
-  attempt,
-  changedAt,
-  entries,
-  isInside,
-  lstat,
-  privateDir,
-  realPath,
-  stat,
-} from "../disk/mod.ts";
+import { isAbsolute, join } from "node:path";
+import { attempt, entries, isInside, lstat, privateDir, realPath, stat } from "../disk/mod.ts";
 import { mountPoints } from "./mounts.ts";
 import type { Overlays } from "./overlays.ts";
 import type { Site } from "./sandbox.ts";
-import { Changes, isToolFolder, named, staleIn } from "./shadows.ts";
+import { Changes, isFresh, isToolFolder, named, staleIn } from "./shadows.ts";
 import { type Zone, zonesAt } from "./zones.ts";
 
 const XDG_HOMES = ["XDG_CONFIG_HOME", "XDG_CACHE_HOME", "XDG_DATA_HOME", "XDG_STATE_HOME"];
-/** The kernel stamps files by a clock that runs a little behind. */
-const CLOCK_LAG_MS = 20;
 
 export class PrivateHome {
   readonly #home: string;
@@ -55,7 +44,7 @@ export class PrivateHome {
   stale(opened: readonly string[] = []): string[] {
     return staleIn(this.#upper, this.#home, (name) => {
       const dir = join(this.#home, name);
-      return !isToolFolder(basename(name)) ||
+      return !isToolFolder(name) ||
         opened.some((path) => isInside(path, dir) || isInside(dir, path));
     });
   }
@@ -69,12 +58,8 @@ export class PrivateHome {
       `(?:~|\\$HOME"?|\\$\\{HOME\\}"?|${RegExp.escape(this.#home)})/([^\\s'"\`;|&<>(),:]+)`,
       "g",
     );
-    const isFresh = (name: string): boolean => {
-      const info = name.includes("..") ? undefined : lstat(join(this.#upper, name));
-      return !!info && !info.isDirectory && changedAt(info) >= since - CLOCK_LAG_MS;
-    };
     const mentioned = [...said.matchAll(spoken)].map(([, name]) => name)
-      .filter((name) => !/^\.(cache|npm)\//.test(name) && isFresh(name));
+      .filter((name) => !/^\.(cache|npm)\//.test(name) && isFresh(this.#upper, name, since));
     const paths = [...new Set([...this.#changes?.take() ?? [], ...mentioned])];
     if (paths.length === 0) return [];
     const shown = named(paths.map((name) => `~/${name}`));

@@ -1,13 +1,16 @@
 /** Compares what commands wrote into a layer with the real folder under it. Links are never followed. */
-import { join } from "node:path";
+import { basename, join } from "node:path";
 import { changedAt, entries, lstat } from "../disk/mod.ts";
 
-/** How many entries one look at a layer may take in. */
+/** How many entries one look at a layer may examine. Further files are known only by name. */
 const BUDGET = 2000;
+/** The kernel stamps files by a clock that runs a little behind. */
+const CLOCK_LAG_MS = 20;
 
 /** Folders that tools fill for themselves. Nothing in them is a deliverable. */
-const TOOL_FOLDER =
-  /^(\..*|node_modules|venv|env|site-packages|__pycache__|vendor|go|snap|Library|nltk_data|.*conda3?|.*\.(dist|egg)-info)$/;
+const TOOL_FOLDER = /^(\..*|node_modules|venv|site-packages|__pycache__|.*\.(dist|egg)-info)$/;
+/** Further down, as in `Documents/vendor`, these names can be the user's own. */
+const TOP_TOOL_FOLDER = /^(env|vendor|go|snap|Library|nltk_data|[^/]*conda3?)$/;
 
 /** A file in the layer, or the mark of a deleted one, that hides a real file or folder. */
 export interface Shadow {
@@ -43,13 +46,21 @@ export function staleIn(upper: string, lower: string, enter?: (name: string) => 
     .flatMap((shadow) => shadow?.isStale ? [join(upper, shadow.name)] : []).toArray();
 }
 
-export function isToolFolder(name: string): boolean {
-  return TOOL_FOLDER.test(name);
+/** @param path Relative to the folder that the layer covers. */
+export function isToolFolder(path: string): boolean {
+  return TOOL_FOLDER.test(basename(path)) || TOP_TOOL_FOLDER.test(path);
+}
+
+/** Whether a name that a command has given is that of a file in `dir`, written since that time. */
+export function isFresh(dir: string, name: string, since: number): boolean {
+  const info = name.includes("..") ? undefined : lstat(join(dir, name));
+  return !!info && !info.isDirectory && changedAt(info) >= since - CLOCK_LAG_MS;
 }
 
 /** Tells which files in a layer are new or changed since it last looked. */
 export class Changes {
-  #known: Map<string, string>;
+  /** By name, each file's version, if it was examined. */
+  #known: Map<string, string | undefined>;
 
   constructor(private readonly upper: string) {
     this.#known = this.#look();
@@ -57,20 +68,22 @@ export class Changes {
 
   take(): string[] {
     const [before, now] = [this.#known, this.#known = this.#look()];
-    return [...now.keys()].filter((name) => before.get(name) !== now.get(name));
+    return [...now.keys()].filter((name) => {
+      const [was, is] = [before.get(name), now.get(name)];
+      return !before.has(name) || (was && is && was !== is);
+    });
   }
 
-  #look(): Map<string, string> {
-    const found = new Map<string, string>();
+  #look(): Map<string, string | undefined> {
+    const found = new Map<string, string | undefined>();
     const queue = [""];
     for (const dir of queue) {
       for (const entry of entries(join(this.upper, dir))) {
-        if (found.size + queue.length > BUDGET) return found;
         const name = join(dir, entry.name);
         if (!entry.isDirectory) {
-          const info = lstat(join(this.upper, name));
-          found.set(name, `${info?.ino} ${info?.size} ${changedAt(info)}`);
-        } else if (!isToolFolder(entry.name)) queue.push(name);
+          const info = found.size < BUDGET ? lstat(join(this.upper, name)) : undefined;
+          found.set(name, info && `${info.ino} ${info.size} ${changedAt(info)}`);
+        } else if (!isToolFolder(name)) queue.push(name);
       }
     }
     return found;

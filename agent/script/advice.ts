@@ -1,13 +1,16 @@
 /** What the model has to know of a command that the command itself may not say, or says wrongly. */
 import { configName, type Finished, hasFailed, type SkillHome } from "../exec/mod.ts";
 import { attempt } from "../disk/mod.ts";
-import { gitPaths } from "../sandbox/mod.ts";
+import { gitPaths, isFresh } from "../sandbox/mod.ts";
 import { analyse, unwrap } from "../shell/mod.ts";
 import { headOf } from "./interpreter.ts";
 
 /** Below this many free bytes, a disk counts as full. */
 const FULL = 2 ** 20;
 const SETS_UPSTREAM = /^(-[a-z]*u[a-z]*|--set-upstream(-to.*)?|--track|-t)$/;
+/** A file under /tmp of a kind that is made for people. */
+const DOCUMENT_IN_TMP =
+  /(?<=(?:^|[\s"'=:>(])\/tmp\/)[^\s"'`;|&<>()]+\.(pdf|docx|xlsx|pptx|od[tsp]|epub|html|md|txt|csv|png|jpe?g|gif|svg|mp[34]|wav|zip)\b/gim;
 
 export interface Attempt {
   line: string;
@@ -19,6 +22,10 @@ export interface Attempt {
   scripts: string[];
   /** The names of the variables that were kept from it. */
   withheld: string[];
+  /** The folder that the sandbox shows as /tmp. */
+  temp: string;
+  /** When it started. */
+  since: number;
   /** The folders that it writes to, each perhaps on a disk of its own. */
   disks: string[];
 }
@@ -27,6 +34,7 @@ export async function adviceOn(attempt: Attempt): Promise<string[]> {
   const notes = [
     onGitConfig(attempt),
     onKeys(attempt),
+    onTemp(attempt),
     onJobs(attempt),
     onWindows(attempt),
     await onDisk(attempt),
@@ -61,6 +69,13 @@ function onKeys({ line, finished, skill, scripts, withheld }: Attempt): string |
   return `knack withholds ${
     wanted.join(", ")
   } from commands. Only the user can pass it to a skill, in knack's config: "skillEnv": ${entry}`;
+}
+
+function onTemp({ line, finished, temp, since }: Attempt): string | undefined {
+  const names = `${line}\n${finished.stdout}\n${finished.stderr}`.match(DOCUMENT_IN_TMP);
+  const made = names?.find((name) => isFresh(temp, name, since));
+  return made &&
+    `/tmp is private to the sandbox and goes with the conversation. If the user is to get /tmp/${made}, copy it into the project.`;
 }
 
 function onJobs({ line, finished, open }: Attempt): string | undefined {

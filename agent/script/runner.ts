@@ -37,7 +37,7 @@ import { analyse } from "../shell/mod.ts";
 import { adviceOn } from "./advice.ts";
 import { copyMended } from "./mend.ts";
 import { type Resolved, resolveLine } from "./resolve.ts";
-import { type Additions, forGlobalPackages, forSkills } from "./variables.ts";
+import { type Additions, forNpm, forPip, forSkills } from "./variables.ts";
 
 const DEFAULT_SECONDS = 120;
 const MAX_STAND_INS = 80;
@@ -190,6 +190,7 @@ export class Runner {
     const { copy, standIns } = this.#mend(resolved, sandbox);
     const watcher = onCommand && [WATCH_HELPER, failedMark];
 
+    const since = Date.now();
     const tidy = makeOpenings(job.openings);
     const ended = await this.#executor.run({
       line: resolved.start({ copy, watcher, pythonOf: (dir) => this.#pythonOf(dir, sandbox) }),
@@ -212,6 +213,8 @@ export class Runner {
       skill,
       scripts: resolved.scripts,
       withheld,
+      temp: this.temp,
+      since,
       disks: [places.project, this.temp, this.layer.dir],
     });
     finished.notes.push(...advice, ...this.#untold.splice(0));
@@ -220,14 +223,22 @@ export class Runner {
   }
 
   #variables(job: Planned, sandbox?: Sandbox): Additions & { withheld: string[] } {
-    const { project, home } = this.#options.places;
+    const { project, added, home } = this.#options.places;
     const { given, withheld } = inheritedEnv(this.#options.env, this.#options, job.skill);
     const skills = forSkills(job, job.resolved, given, this.scratch);
     const own = { TMPDIR: this.temp, PWD: project, CLAUDE_PROJECT_DIR: project };
     const env = { ...given, ...own, ...skills.env };
-    if (sandbox?.level !== "full") return { env, path: skills.path, withheld };
-    const global = forGlobalPackages(job.resolved, env, home, this.layer);
-    return { env: { ...env, ...global.env }, path: [...skills.path, ...global.path], withheld };
+    const layer = sandbox?.level === "full" ? this.layer : undefined;
+    const npm = forNpm(job.resolved, env, home, layer);
+    const userSite = join(home, ".local/lib");
+    const isSiteOpen = [project, ...added, ...job.effect.open ?? []]
+      .some((dir) => isInside(userSite, dir) || isInside(dir, userSite));
+    const pip = layer && !isSiteOpen ? forPip(env, home) : undefined;
+    return {
+      env: { ...env, ...npm.env, ...pip?.env },
+      path: [...skills.path, ...npm.path, ...pip?.path ?? []],
+      withheld,
+    };
   }
 
   /** Mended scripts stand in for the real ones where the sandbox can do that, and else run from a copy. */

@@ -7,6 +7,8 @@ import { headOf } from "./interpreter.ts";
 import type { Resolved, Sources } from "./resolve.ts";
 
 const INSTALLS_GLOBALLY = /\bnpm\b(?=.*\s(i|install|add)\s).*\s(-g|--global)\b/;
+/** Where the programs land that are installed in a skill's folder. */
+const PROGRAM_FOLDERS = [".venv/bin", "venv/bin", "node_modules/.bin"];
 
 export interface Additions {
   env: Record<string, string>;
@@ -34,7 +36,8 @@ export function forSkills(
     PYTHONPATH: list(join(scratch, PYTHON_HOOK), resolved.env.PYTHONPATH, given.PYTHONPATH),
     NODE_PATH: list(given.NODE_PATH, ...dirs.map((dir) => join(dir, "node_modules"))),
   };
-  return { env, path: pluginPrograms(skill) };
+  const installed = dirs.flatMap((dir) => PROGRAM_FOLDERS.map((name) => join(dir, name)));
+  return { env, path: [...pluginPrograms(skill), ...installed] };
 }
 
 function pluginPrograms(skill?: SkillHome): string[] {
@@ -42,32 +45,49 @@ function pluginPrograms(skill?: SkillHome): string[] {
 }
 
 /**
- * Many skills begin with `npm install -g`. Where that goes to a system folder, it goes to the private
- * home instead, from the first such install on. The system's packages stay in reach.
+ * Many skills begin with `npm install -g` and then `require` the package. Where that install goes to
+ * a system folder, it goes to the private home instead, from the first one on.
+ *
+ * @param layer Absent where the command has no private home.
  */
-export function forGlobalPackages(
-  { line, scripts }: Resolved,
+export function forNpm(
+  { line, scripts, env: { SKILL_DIR } }: Resolved,
   given: Env,
   home: string,
-  layer: Layer,
+  layer?: Layer,
 ): Additions {
   const own = join(home, ".npm-global");
-  const isWanted = layer.privateCopy(own) ||
+  const isWanted = layer && (layer.privateCopy(own) ||
     [line, ...scripts.map((path) => attempt(() => headOf(path)) ?? "")]
-      .some((text) => INSTALLS_GLOBALLY.test(text));
-  const usual = isWanted && npmPrefix(given, home);
-  if (!usual || isInside(usual, home)) return { env: {}, path: [] };
-  const roots = [own, usual].map((prefix) => join(prefix, "lib/node_modules"));
+      .some((text) => INSTALLS_GLOBALLY.test(text)));
+  const usual = (isWanted || SKILL_DIR) && npmPrefix(given, home, layer);
+  if (!usual) return { env: {}, path: [] };
+  const isRedirected = isWanted && !isInside(usual, home);
+  const prefixes = isRedirected ? [own, usual] : [usual];
+  const NODE_PATH = list(given.NODE_PATH, ...prefixes.map((dir) => join(dir, "lib/node_modules")));
   return {
-    env: { npm_config_prefix: own, NODE_PATH: list(given.NODE_PATH, ...roots) },
-    path: [join(own, "bin")],
+    env: { NODE_PATH, ...isRedirected && { npm_config_prefix: own } },
+    path: isRedirected || isInside(usual, home) ? [join(prefixes[0], "bin")] : [],
   };
 }
 
-function npmPrefix(env: Env, home: string): string | undefined {
-  const npmrc = attempt(() => readText(join(home, ".npmrc"))) ?? "";
+function npmPrefix(env: Env, home: string, layer?: Layer): string | undefined {
+  const file = join(home, ".npmrc");
+  const npmrc = attempt(() => readText(layer?.privateCopy(file) ?? file)) ?? "";
   const set = env.npm_config_prefix ?? env.NPM_CONFIG_PREFIX ??
-    /^prefix *= *(.+)/m.exec(npmrc)?.[1];
+    /^prefix *= *"?(.+?)"?\s*$/m.exec(npmrc)?.[1];
+  if (set) return set.replace(/^(~|\$\{HOME\})/, () => home);
   const node = findProgram("node", env);
-  return set?.replace(/^(~|\$\{HOME\})/, home) ?? (node && dirname(dirname(realPath(node))));
+  return node && dirname(dirname(realPath(node)));
+}
+
+/**
+ * For a command with a private home. Debian's and other systems' pip refuses a plain `pip install`,
+ * to protect the system's Python. Here that is read-only, and the packages land in the layer.
+ */
+export function forPip(given: Env, home: string): Additions {
+  return {
+    env: { PIP_BREAK_SYSTEM_PACKAGES: given.PIP_BREAK_SYSTEM_PACKAGES ?? "1" },
+    path: [join(home, ".local/bin")],
+  };
 }

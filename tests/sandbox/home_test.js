@@ -66,6 +66,29 @@ test("a deliverable in the home folder is named as private, once", async (world)
   assert.equal(results[3], "x\nexit code 0");
 }, ["bwrap"]);
 
+test(
+  "a deliverable is named also in a crowded layer, or in a folder named like a tool's",
+  async (world) => {
+    const results = await world.calls([
+      bash("cd; mkdir -p big Documents/vendor/2026 go; cd big; touch $(seq 2100)"),
+      bash("cd; touch big/0 Documents/vendor/2026/bill.pdf go/module"),
+      bash("true"),
+    ]);
+    assert.match(results[1], /: ~\/big\/0, ~\/Documents\/vendor\/2026\/bill.pdf\. /);
+    assert.equal(results[2], "exit code 0");
+  },
+  ["bwrap"],
+);
+
+test("a document written to /tmp is named as private", async (world) => {
+  const results = await world.calls([
+    bash("cd /tmp; touch report.pdf; echo Saved to $PWD/report.pdf."),
+    bash("echo x > /tmp/server.log; echo /tmp/absent.pdf"),
+  ]);
+  assert.match(results[0], /\/tmp is private.* \/tmp\/report.pdf, copy it into the project/);
+  assert.doesNotMatch(results[1], /private/);
+}, ["bwrap"]);
+
 test("npm keeps the user's settings, without the token", async (world) => {
   world.write("~/.npmrc", "ignore-scripts=true\n//example.com/:_authToken=made-up\n");
   const [result] = await world.calls([bash("npm config get ignore-scripts; cat ~/.npmrc")]);

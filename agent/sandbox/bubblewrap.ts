@@ -1,6 +1,6 @@
 /** Turns zones into the bubblewrap command that enforces them. */
 import { join } from "node:path";
-import { stat } from "../disk/mod.ts";
+import { isInside, stat } from "../disk/mod.ts";
 import type { Access, Site } from "./sandbox.ts";
 import { filterFor } from "./seccomp.ts";
 import { type Zone, zonesAt } from "./zones.ts";
@@ -19,7 +19,8 @@ export interface Wrapping {
  * The conversation's own /tmp. Where something that a command needs lies under the host's, its whole
  * top-level folder comes back, so that what is beside it is read-only and not silently private.
  */
-export function privateTmp(site: Site, { skill, borrowed = [], open = [] }: Access): Zone[] {
+export function privateTmp(site: Site, access: Access): Zone[] {
+  const { skill, borrowed = [], open = [], openedBefore = [] } = access;
   const { places, env, self, scratch, temp } = site;
   const needed = [
     ...Object.values(places).flat(),
@@ -32,7 +33,12 @@ export function privateTmp(site: Site, { skill, borrowed = [], open = [] }: Acce
   ];
   if ([places.project, ...places.added, ...open].includes("/tmp")) return [];
   const tops = needed.flatMap((path) => /^\/tmp\/[^/]+/.exec(path)?.[0] ?? []);
-  return [...zonesAt(["/tmp"], "write", temp), ...zonesAt(tops, "read")];
+  const written = openedBefore.filter((path) =>
+    path.startsWith("/tmp/") && ![...tops, ...open].some((dir) => isInside(path, dir))
+  );
+  // A link that has taken such a path's place must not bring its target into view.
+  const shown = zonesAt(written, "read").filter(({ path }) => written.includes(path));
+  return [...zonesAt(["/tmp"], "write", temp), ...zonesAt(tops, "read"), ...shown];
 }
 
 export function bubblewrap(site: Site, wrapping: Wrapping): string[] {

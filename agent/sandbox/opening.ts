@@ -1,6 +1,7 @@
 /** The paths that one call asks to really write to. */
 import { dirname, extname } from "node:path";
 import { absolute, attempt, isInside, realPath, stat } from "../disk/mod.ts";
+import { analyse } from "../shell/mod.ts";
 import type { Site } from "./sandbox.ts";
 import { closedPlaces, findSecrets } from "./secrets.ts";
 
@@ -10,16 +11,27 @@ export interface Opening {
   isFolder: boolean;
 }
 
-/**
- * Throws for a place that stays shut whoever asks.
- *
- * @param files Paths that the command plainly writes as files.
- */
-export function planOpening(asked: readonly string[], files: string[], site: Site): Opening[] {
+/** The paths that a command line plainly makes as files, and as folders. */
+function madeBy(line: string): { files: string[]; folders: string[] } {
+  const analysis = analyse(line);
+  const made = { files: analysis.redirects.map((it) => it.target.value), folders: [] as string[] };
+  for (const words of analysis.commands) {
+    const [name, ...args] = words.map(({ value }) => value);
+    const isOneFile = args.length === 2 && !args.some((arg) => /^-|[*?]/.test(arg));
+    if (name === "mkdir") made.folders.push(...args);
+    if (name === "touch" || name === "tee") made.files.push(...args);
+    if (name === "cp" && isOneFile && !args[1].endsWith("/")) made.files.push(args[1]);
+  }
+  return made;
+}
+
+/** Throws for a place that stays shut whoever asks. */
+export function planOpening(asked: readonly string[], line: string, site: Site): Opening[] {
   if (asked.length === 0) return [];
   const real = (typed: string): string =>
     realPath(absolute(typed.replace(/^\$(HOME\b|\{HOME\})/, "~"), site.places));
   const shut = [...closedPlaces(site), ...Object.keys(findSecrets(site).scrubbed)];
+  const { files, folders } = madeBy(line);
   const openings = asked.map((typed): Opening => {
     const path = real(typed);
     if (!typed.trim() || /^\/((proc|sys|dev)(\/|$)|$)/.test(path)) {
@@ -29,7 +41,7 @@ export function planOpening(asked: readonly string[], files: string[], site: Sit
       throw new Error(`${path} holds credentials or knack's own files, so open cannot take it.`);
     }
     const isFile = extname(path) || /\/\.\w+rc$/.test(path) || files.map(real).includes(path);
-    return { path, isFolder: typed.endsWith("/") || !isFile };
+    return { path, isFolder: typed.endsWith("/") || folders.map(real).includes(path) || !isFile };
   });
   return [...new Map(openings.map((it) => [it.path, it])).values()];
 }

@@ -24,6 +24,8 @@ export interface Access {
   network?: boolean;
   /** Paths that a person has opened for this call. */
   open?: readonly string[];
+  /** Paths that were opened for earlier calls. What those wrote stays in view. */
+  openedBefore?: readonly string[];
   /** The skill that it runs for. */
   skill?: { dir: string; data: string };
   /** The folders of skills that lend it their files. */

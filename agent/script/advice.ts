@@ -34,6 +34,7 @@ export async function adviceOn(attempt: Attempt): Promise<string[]> {
   const notes = [
     onGitConfig(attempt),
     onKeys(attempt),
+    onOpen(attempt),
     onTemp(attempt),
     onJobs(attempt),
     onWindows(attempt),
@@ -71,9 +72,16 @@ function onKeys({ line, finished, skill, scripts, withheld }: Attempt): string |
   } from commands. Only the user can pass it to a skill, in knack's config: "skillEnv": ${entry}`;
 }
 
-function onTemp({ line, finished, temp, since }: Attempt): string | undefined {
+function onOpen({ finished, open }: Attempt): string | undefined {
+  const isInTheWay = /resource busy|EBUSY|file exists|EEXIST|(is|not) a directory/i;
+  return open.length > 0 && isInTheWay.test(finished.stderr)
+    ? "An opened path is made beforehand (a folder if it ends in /), and cannot be removed or replaced. For that, open the folder that holds it."
+    : undefined;
+}
+
+function onTemp({ line, finished, open, temp, since }: Attempt): string | undefined {
   const names = `${line}\n${finished.stdout}\n${finished.stderr}`.match(DOCUMENT_IN_TMP);
-  const made = names?.find((name) => isFresh(temp, name, since));
+  const made = names?.find((name) => isFresh(temp, name, since) && !open.includes(`/tmp/${name}`));
   return made &&
     `/tmp is private to the sandbox and goes with the conversation. If the user is to get /tmp/${made}, copy it into the project.`;
 }

@@ -33,7 +33,6 @@ import {
   type Sandbox,
   type Site,
 } from "../sandbox/mod.ts";
-import { analyse } from "../shell/mod.ts";
 import { adviceOn } from "./advice.ts";
 import { copyMended } from "./mend.ts";
 import { type Resolved, resolveLine } from "./resolve.ts";
@@ -91,6 +90,7 @@ export class Runner {
   readonly #scratch: Scratch;
   readonly #site: Site;
   readonly #programs = new Map<string, string>();
+  readonly #opened = new Set<string>();
   readonly #warnings = new Set<string>();
   /** Those that the model has not heard yet. */
   readonly #untold: string[] = [];
@@ -135,8 +135,7 @@ export class Runner {
       );
     }
     const resolved = resolveLine(job.command, job, places.project, env);
-    const written = job.open ? analyse(resolved.line).redirects.map((it) => it.target.value) : [];
-    const openings = isConfined ? planOpening(job.open ?? [], written, this.#site) : [];
+    const openings = isConfined ? planOpening(job.open ?? [], resolved.line, this.#site) : [];
     const effect: RunEffect = {
       kind: "run",
       command: resolved.line,
@@ -192,12 +191,14 @@ export class Runner {
 
     const since = Date.now();
     const tidy = makeOpenings(job.openings);
+    const openedBefore = [...this.#opened];
+    for (const path of open) this.#opened.add(path);
     const ended = await this.#executor.run({
       line: resolved.start({ copy, watcher, pythonOf: (dir) => this.#pythonOf(dir, sandbox) }),
       env,
       morePath: path,
       sandbox,
-      access: { network, open, skill, borrowed, readOnly: resolved.lent, standIns },
+      access: { network, open, openedBefore, skill, borrowed, readOnly: resolved.lent, standIns },
       stdin: job.stdin,
       seconds: job.timeout ?? DEFAULT_SECONDS,
       onOutput: job.onOutput,

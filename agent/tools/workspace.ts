@@ -34,9 +34,10 @@ export function pathToRead(path: string, workspace: Workspace): string {
   const found = realPath(skillFolders(workspace).values().map(inSkill).find(Boolean) ?? asGiven);
   if ([places.project, ...places.added].some((dir) => isInside(found, dir))) return found;
   const inTemp = isInside(found, "/tmp") && join(runner.temp, found.slice("/tmp".length));
-  return realPath(
-    inTemp && stat(inTemp)?.isFile ? inTemp : runner.layer.privateCopy(found) ?? found,
-  );
+  const copy = inTemp ? stat(inTemp) : undefined;
+  // An empty one is only the mount point of a real file that a call has opened.
+  if (inTemp && copy?.isFile && (copy.size > 0 || !stat(found))) return realPath(inTemp);
+  return realPath(runner.layer.privateCopy(found) ?? found);
 }
 
 /** The real file to write. A relative path is always the project's. */

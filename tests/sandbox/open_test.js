@@ -1,5 +1,6 @@
 // `open`, `unsandboxed`, and what a failed command is told.
 import assert from "node:assert/strict";
+import { call } from "../support/server.js";
 import { test } from "../support/world.js";
 import { bash, printed, script, withoutOverlays } from "./support.js";
 
@@ -84,3 +85,25 @@ test(
   },
   ["bwrap"],
 );
+
+test("a missing path is made as the file or folder that the command means", async (world) => {
+  world.write("a", "text\n");
+  const results = await world.calls([
+    bash("cp a ~/Makefile", { open: ["~/Makefile"] }),
+    bash("mkdir -p ~/v1.2 && cp a ~/v1.2", { open: ["~/v1.2"] }),
+    bash("sed -i s/text/new/ ~/Makefile", { open: ["~/Makefile"] }),
+  ], { answers: ["yes", "yes", "yes"] });
+  assert.deepEqual([world.read("~/Makefile"), world.read("~/v1.2/a")], ["text\n", "text\n"]);
+  assert.match(results[2], /open the folder that holds it/);
+}, ["bwrap"]);
+
+test("a file that was opened in the host's /tmp stays in view, read-only", async (world) => {
+  const path = `/tmp/knack-test-${crypto.randomUUID()}.txt`;
+  world.cleanups.push(() => Deno.removeSync(path));
+  const [made, seen, read] = await world.calls([
+    bash(`echo real > ${path}`, { open: [path] }),
+    bash(`echo more 2>&- >> ${path}; cat ${path}`),
+    call("read_file", { path }),
+  ], { yes: true, answers: ["yes", "yes"] });
+  assert.deepEqual([made, seen, read.trim()], ["exit code 0", "real\nexit code 0", "real"]);
+}, ["bwrap"]);

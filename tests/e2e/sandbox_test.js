@@ -1,6 +1,7 @@
 // Real programs in the sandbox, and the sandbox's own commands and settings.
 import assert from "node:assert/strict";
 import { bash, newMark, printed, script, withoutOverlays } from "../sandbox/support.js";
+import { call } from "../support/server.js";
 import { KEY, knackCommand, processesWith, test, until } from "../support/world.js";
 
 /** Debian's `daemon`. LibreOffice needs a user that the system knows. */
@@ -81,6 +82,32 @@ for (const flags of [[], ["--no-sandbox"]]) {
     ["bwrap"],
   );
 }
+
+test("after kill -9 of knack at the basic level, nothing of a command is left", async (world) => {
+  const mark = newMark();
+  withoutOverlays(world);
+  world.env.TMPDIR = world.path("../temp");
+  Deno.mkdirSync(world.env.TMPDIR);
+  world.model([bash(`setsid sleep ${mark} & sleep ${mark}`)]);
+  const knack = world.start(["--yes", "-p", "Go."]);
+  knack.end();
+  await until(() => processesWith(`sleep ${mark}`).length === 2);
+  await knack.close();
+  await until(() => processesWith(mark).length === 0);
+}, ["bwrap"]);
+
+test("a key that a skill's job holds cannot be read by another agent's command", async (world) => {
+  world.skill("job", { dir: "~/.agents/skills/job" });
+  world.write("~/.config/knack/config.json", { skillEnv: { job: ["OPENAI_API_KEY"] } });
+  const look = bash(`pgrep -x sleep >&2 && cat /proc/[0-9]*/environ 2>&- | grep -ac ${KEY}`);
+  const server = world.model({
+    root: [call("job", { task: "Start." }), look, "Done."],
+    job: [bash("sleep 600 &"), look, "Started."],
+  });
+  await world.knack(["--yes", "-p", "Go."]);
+  const seenBy = (agent) => printed(server.requests.findLast((it) => it.agent === agent).last);
+  assert.deepEqual([seenBy("job"), seenBy("root")], ["1", "0"]);
+}, ["bwrap", "pgrep"]);
 
 test("/jobs lists the jobs and ends one", async (world) => {
   const mark = newMark();

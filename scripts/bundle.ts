@@ -34,6 +34,8 @@ const late = new Map<string, string>();
 for (const [id, names] of uses) {
   if (id.startsWith("node:")) late.set(id, reexport(names, `import("${id}")`));
 }
+// Every start needs paths, and Node's module for them brings a dozen others with it.
+late.set("node:path", `export { ${[...uses.get("node:path")!]} } from "path-browserify";`);
 for (const pack of PACKS) await addPack(pack.filter((id) => uses.has(id)));
 
 const code = await bundle(MAIN, [standIns(late), withoutEndpoints, withoutProcess], {

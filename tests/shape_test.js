@@ -49,14 +49,30 @@ Deno.test("imports point one way, from cli down to core", () => {
   }
 });
 
+const VALUES = /^(?:import|export) (?!type )[^;]*? from "([^"]+)"/gm;
+
+Deno.test("a start loads none of Node's modules but the one for paths, and no late library", () => {
+  const reached = new Set([
+    "cli/mod.ts",
+    "cli/dispatch.ts",
+    "cli/context.ts",
+    "cli/commands/chat.ts",
+  ]);
+  for (const name of reached) for (const target of importsOf(name, VALUES)) reached.add(target);
+  const outside = [...reached].flatMap((name) => [...sources.get(name).matchAll(VALUES)])
+    .map(([, id]) => id).filter((id) => !id.startsWith("."));
+  assert.deepEqual(
+    [...new Set(outside)].sort(),
+    ["ignore", "minimatch", "node:path", "unbash", "yaml", "zod"],
+  );
+});
+
 Deno.test("no file imports itself through others", () => {
   const done = new Set();
   function visit(name, chain) {
     assert.ok(!chain.includes(name), [...chain, name].join(" > "));
     if (done.has(name)) return;
-    for (const target of importsOf(name, /^(?:import|export) (?!type )[^;]*? from "(\.[^"]+)"/gm)) {
-      visit(target, [...chain, name]);
-    }
+    for (const target of importsOf(name, VALUES)) visit(target, [...chain, name]);
     done.add(name);
   }
   for (const name of sources.keys()) visit(name, []);
@@ -75,11 +91,10 @@ Deno.test("core does no I/O, and only cli and terminal touch the terminal", () =
   }
 });
 
-Deno.test("one file parses YAML and one parses flags", () => {
+Deno.test("one file parses YAML", () => {
   const holding = (pattern) =>
     [...sources].filter(([, text]) => pattern.test(text)).map(([name]) => name);
   assert.deepEqual(holding(/from "yaml"/), ["skill/frontmatter.ts"]);
-  assert.deepEqual(holding(/\bparseArgs\b/), ["cli/flags.ts"]);
 });
 
 Deno.test("skills/mod.ts carries every bundled file under its own name", () => {

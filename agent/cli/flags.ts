@@ -1,6 +1,7 @@
-/** The only file that parses the command line. Help and completions are made from its tables. */
-import { parseArgs } from "node:util";
+/** What a command line means. Help and completions are made from these tables. */
+import type { parseArgs } from "node:util";
 import { UsageError } from "../core/error.ts";
+import { type Option, tokenize, type Word } from "./tokens.ts";
 
 export interface Command {
   /** A word in brackets may be left out, and one with dots may repeat. */
@@ -143,28 +144,19 @@ export function parseCommandLine(argv: readonly string[]): CommandLine {
   if (argv[0] === "help" && (argv.length === 1 || Object.hasOwn(COMMANDS, argv[1]))) {
     argv = [...argv.slice(1), "--help"];
   }
-  // A prompt may begin with a dash, as a list does. No flag has white space in its name.
-  const isText = (arg: string): boolean => /^-[^=]*\s/.test(arg);
-  const parse = (args: readonly string[]) =>
-    parseArgs({
-      args: args.map((arg) => isText(arg) ? "text" : arg),
-      options: FLAGS,
-      strict: false,
-      tokens: true,
-    });
-  const words = parse(argv).tokens.filter((token) => token.kind === "positional");
+  const { words, options: all } = tokenize(argv, FLAGS);
   const program = programIn(words, argv);
   const end = program ? program.index + 1 : argv.length;
-  const { values, tokens } = parse(argv.slice(0, end));
-  const flags = values as Flags;
+  const options = all.filter(({ index }) => index < end);
+  const flags = valuesOf(options);
   const args = [
-    ...words.filter(({ index }) => index < end).map(({ index }) => argv[index]),
+    ...words.filter(({ index }) => index < end).map(({ value }) => value),
     ...argv.slice(argv[end] === "--" ? end + 1 : end),
   ];
   const isNamed = !flags.print && (!!program || isCommand(args));
   const command = isNamed ? args.shift() as CommandName : undefined;
 
-  for (const token of tokens) if (token.kind === "option") checkFlag(token, command);
+  for (const option of options) checkFlag(option, command);
   if (flags.api !== undefined && flags.api !== "chat" && flags.api !== "responses") {
     throw new UsageError("--api takes chat or responses.");
   }
@@ -175,8 +167,16 @@ export function parseCommandLine(argv: readonly string[]): CommandLine {
   return { command, args, flags };
 }
 
+function valuesOf(options: Option[]): Flags {
+  const given = Object.entries<Flag>(FLAGS).flatMap(([name, { multiple }]) => {
+    const values = options.filter((it) => it.name === name).map(({ value }) => value ?? true);
+    return values.length > 0 ? [[name, multiple ? values : values.at(-1)]] : [];
+  });
+  return Object.fromEntries(given);
+}
+
 /** The name of a script or of a server's program. What follows it belongs to it. */
-function programIn<Word extends { value: string; index: number }>(
+function programIn(
   words: Word[],
   argv: readonly string[],
 ): Word | undefined {
@@ -193,10 +193,9 @@ function isCommand([name, ...rest]: string[]): boolean {
 }
 
 function checkFlag(
-  token: { name: string; rawName: string; value?: string; inlineValue?: boolean },
+  { name, rawName, value, inlineValue }: Option,
   command?: CommandName,
 ): void {
-  const { name, rawName, value, inlineValue } = token;
   if (!Object.hasOwn(FLAGS, name)) {
     throw new UsageError(`There is no flag ${rawName}. See knack --help.`);
   }

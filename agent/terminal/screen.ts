@@ -1,9 +1,35 @@
-import { styleText } from "node:util";
 import type { Env } from "../disk/mod.ts";
-import { hanging, harmless, harmlessJson, type Line, type Span, widthOf, wrap } from "./text.ts";
+import {
+  hanging,
+  harmless,
+  harmlessJson,
+  type Line,
+  type Span,
+  type Style,
+  widthOf,
+  wrap,
+} from "./text.ts";
 
 /** A column narrower than this is no place for a sentence. */
 const LEAST_COLUMN = 24;
+
+/** The terminal's codes that begin and end each style. */
+const CODES: Record<Style, [on: number, off: number]> = {
+  bold: [1, 22],
+  dim: [2, 22],
+  italic: [3, 23],
+  underline: [4, 24],
+  strikethrough: [9, 29],
+  red: [31, 39],
+  green: [32, 39],
+  yellow: [33, 39],
+  cyan: [36, 39],
+};
+
+function styled(text: string, style: Style): string {
+  const [on, off] = CODES[style];
+  return `\x1b[${on}m${text}\x1b[${off}m`;
+}
 
 export interface Stream {
   writeSync(bytes: Uint8Array): number;
@@ -117,9 +143,7 @@ export class Screen {
     return spans.map((span) => {
       if (typeof span === "string") return harmless(span);
       const text = harmless(span[1]);
-      return this.hasColour && text
-        ? styleText([span[0]].flat(), text, { validateStream: false })
-        : text;
+      return this.hasColour && text ? [span[0]].flat().reduceRight(styled, text) : text;
     }).join("");
   }
 

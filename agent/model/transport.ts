@@ -5,6 +5,7 @@ import { Fault, faultFrom, NetworkError } from "./fault.ts";
 import { causesOf, type Fetch, networkFetch } from "./network.ts";
 import { payloads } from "./payloads.ts";
 import { asList, asText } from "./protocol.ts";
+import { Silence } from "./silence.ts";
 
 export interface Server {
   baseUrl: string;
@@ -18,7 +19,7 @@ export interface Server {
 const STALL_SECONDS = 180;
 const LIST_SECONDS = 10;
 const PROBE_SECONDS = 5;
-const LONGEST_TIMER = 2 ** 31 - 1;
+const NO_LIMIT = 2 ** 31 - 1;
 
 interface Listed {
   id?: string;
@@ -28,6 +29,13 @@ interface Listed {
 const END = Symbol("end");
 
 class Client extends OpenAI {
+  // The client would set a timer even so. See `after` for what that costs.
+  override fetchWithTimeout(...args: Parameters<OpenAI["fetchWithTimeout"]>): Promise<Response> {
+    const [url, init, ms] = args;
+    if (ms !== NO_LIMIT) return super.fetchWithTimeout(...args);
+    return this._options.fetch!(url, { ...init, method: init?.method?.toUpperCase() });
+  }
+
   // An error status and an error inside a stream are then read by the same code.
   protected override makeStatusError(
     status: number,
@@ -54,7 +62,7 @@ export class Transport {
       apiKey: apiKey ?? "none",
       defaultHeaders: apiKey ? {} : { Authorization: null },
       maxRetries: 0,
-      timeout: LONGEST_TIMER,
+      timeout: NO_LIMIT,
       logLevel: "off",
     });
   }
@@ -94,23 +102,18 @@ export class Transport {
     isWorthWaiting: (stalls: number) => Promise<boolean>,
   ): AsyncGenerator<object | typeof END> {
     const request = new AbortController();
-    let timer: ReturnType<typeof setTimeout> | undefined;
-    const wind = (stalls = 1): void => {
-      clearTimeout(timer);
-      const own = timer = setTimeout(async () => {
-        const goesOn = await isWorthWaiting(stalls);
-        if (timer !== own) return;
-        if (goesOn) return wind(stalls + 1);
-        const stalled = `no reply for ${stalls * this.#stallSeconds} s`;
-        request.abort(new Fault(stalled, { network: "broken" }));
-      }, Math.min(this.#stallSeconds * 1000, LONGEST_TIMER));
-    };
+    const silence = new Silence(this.#stallSeconds * 1000, async (stalls, isOver) => {
+      if (await isWorthWaiting(stalls) || isOver()) return;
+      const stalled = `no reply for ${stalls * this.#stallSeconds} s`;
+      request.abort(new Fault(stalled, { network: "broken" }));
+    });
     try {
-      wind();
       const options = { body, signal: AbortSignal.any([signal, request.signal]) };
       const response = await this.#client.post(path, options).asResponse();
       for await (
-        const { data, isError, isWhole } of response.body ? payloads(response.body, wind) : []
+        const { data, isError, isWhole } of response.body
+          ? payloads(response.body, () => silence.heard())
+          : []
       ) {
         if (/^\s*</.test(data)) throw new Fault("a web page, not a model's reply", { status: 404 });
         if (data.startsWith("[DONE]")) return yield END;
@@ -123,8 +126,7 @@ export class Transport {
       signal.throwIfAborted();
       throw request.signal.aborted ? request.signal.reason : asFault(error);
     } finally {
-      clearTimeout(timer);
-      timer = undefined;
+      silence.stop();
     }
   }
 }

@@ -2,6 +2,7 @@
 import { UsageError } from "../../core/mod.ts";
 import { findConversation, listConversations, type Saved } from "../../history/mod.ts";
 import { NoModelError } from "../../model/mod.ts";
+import { after } from "../../model/timer.ts";
 import { type Piped, readPiped } from "../attach.ts";
 import type { Context } from "../context.ts";
 import { Models } from "../models.ts";
@@ -64,11 +65,11 @@ async function printAnswer(talk: Talk, prompt: string, attached: string): Promis
 
 async function pipedInput({ input, err }: Context): Promise<Piped | undefined> {
   if (input.isTerminal) return undefined;
-  const notice = setTimeout(
-    () => err.print(["dim", "Waiting for piped input to end. To give none, add </dev/null."]),
+  const cancelNotice = after(
     SLOW_PIPE_MS,
+    () => err.print(["dim", "Waiting for piped input to end. To give none, add </dev/null."]),
   );
-  const piped = await readPiped(Deno.stdin.readable).finally(() => clearTimeout(notice));
+  const piped = await readPiped(Deno.stdin.readable).finally(cancelNotice);
   if (piped.doubt) err.print(["yellow", piped.doubt]);
   return piped;
 }

@@ -38,7 +38,7 @@ export async function dispatch(argv: string[]): Promise<number> {
     const { command, args, flags } = parseCommandLine(argv);
     if (flags.help) out.print(helpText(command));
     else if (flags.version) out.print(VERSION);
-    else if (command === "completions") out.print(completions(args[0]));
+    else if (command === "completions") out.printAll([[completions(args[0])]]);
     else {
       const { Context } = await import("./context.ts");
       const run = await LOADERS[command ?? "chat"]();

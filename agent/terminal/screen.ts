@@ -69,11 +69,14 @@ export class Screen {
     return this.isTerminal ? this.size.columns - 1 : Infinity;
   }
 
-  /** Writes a line of its own. */
+  /** Writes a line of its own. On a terminal, one that is too long breaks between words. */
   print(...spans: Span[]): void {
-    this.printAll([spans]);
+    const { columns } = this.size;
+    const isTooLong = this.isTerminal && widthOf(...spans) > columns;
+    this.printAll(isTooLong ? wrap(spans, columns) : [spans]);
   }
 
+  /** Writes the lines as they are. */
   printAll(lines: readonly Line[]): void {
     if (lines.length === 0) return;
     this.endLine();

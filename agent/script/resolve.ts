@@ -78,6 +78,8 @@ export interface Means {
 export interface Sources {
   skill?: SkillHome;
   borrowed?: readonly string[];
+  /** Whether a command has put this file into a skill's folder, where only commands see it. */
+  isInstalled?(path: string): boolean;
 }
 
 interface Edit {
@@ -94,6 +96,7 @@ const TAKES_FOLDERS = /^(ls|cd|find|cp|tree|du)$/;
 /** Nearly every skill has these, but with or after a script the name means the project's. */
 const PAPERWORK = /^(\.\/)?(README|LICENSE|CHANGELOG|SKILL)(\.\w+)?$/i;
 const INSTALLED = /(^|\/)(\.\w|(node_modules|venv|site-packages)\/)/;
+const PACKAGES = /^(\.\/)?(\.?venv|node_modules)\/(?!.*\.\.)/;
 const KNOWN_FOLDER = /^(?:~|\$(\w+)|\$\{(\w+)\})(\/[^$`*?[{]*)?$/;
 const PYTHON_IMPORT = /(?:\bfrom|\bimport|\s-m)\s+([\w.]+)/g;
 
@@ -119,7 +122,11 @@ export function resolveLine(typed: string, sources: Sources, project: string, en
     [...dirs, skill?.pluginRoot].some((dir) => dir && isInside(path, dir));
   const dirOf = (path: string): string => dirs.find((dir) => isInside(path, dir)) ?? dirs[0];
   const bundled = (path: string, unless?: string): string | undefined =>
-    dirs.values().map((dir) => bundledPath(path, dir, unless)).find(Boolean);
+    dirs.values().map((dir) => bundledPath(path, dir, unless)).find(Boolean) ?? installed(path);
+  const installed = (path: string): string | undefined =>
+    PACKAGES.test(path) && !stat(join(project, path))
+      ? dirs.map((dir) => join(dir, path)).find((it) => sources.isInstalled?.(it))
+      : undefined;
 
   function valueOf({ value, fixed }: Word): string {
     const match = fixed ? null : KNOWN_FOLDER.exec(value);
@@ -243,6 +250,7 @@ export function resolveLine(typed: string, sources: Sources, project: string, en
       runScript(words[0], words[at], script, at ? values.slice(0, at) : launcherFor(script, env));
     } else if (launch?.language === LANGUAGES.python) offerModules();
 
+    if (!script && installed(values[0])) readArgument(words[0], false);
     const name = basename(values[0]);
     if (name === "chmod") skipChmod(words);
     hasRunScript ||= !!script;

@@ -134,7 +134,8 @@ export class Runner {
         `The config has "sandbox": "required", so nothing runs unconfined. ${cause}.`,
       );
     }
-    const resolved = resolveLine(job.command, job, places.project, env);
+    const isInstalled = (path: string): boolean => isConfined && !!this.layer.privateCopy(path);
+    const resolved = resolveLine(job.command, { ...job, isInstalled }, places.project, env);
     const openings = isConfined ? planOpening(job.open ?? [], resolved.line, this.#site) : [];
     const effect: RunEffect = {
       kind: "run",

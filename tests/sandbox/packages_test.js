@@ -62,3 +62,14 @@ test("a skill can require what npm install -g put under the user's own prefix", 
   const [result] = await conversation(world, [bash(`node -p 'require("pad")'`)], AS_JOB);
   assert.equal(result, "padded\nexit code 0");
 }, ["bwrap", "npm"]);
+
+test("a relative path reaches a venv that was made in the skill's folder", async (world) => {
+  const files = { "a.py": "import sys; print(sys.prefix.endswith('job/.venv'))" };
+  world.skill("job", { dir: "~/.agents/skills/job", files });
+  const results = await world.calls([
+    bash("python3 -m venv --without-pip $SKILL_DIR/.venv"),
+    bash(".venv/bin/python a.py"),
+    bash("source .venv/bin/activate && python < a.py"),
+  ], { skill: "job", yes: true });
+  assert.deepEqual(results.slice(1), Array(2).fill("True\nexit code 0"));
+}, ["bwrap", "python3"]);

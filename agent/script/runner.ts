@@ -1,37 +1,24 @@
-import { isAbsolute, join } from "node:path";
+import { join } from "node:path";
 import { type Plan, Refusal, type RunEffect } from "../core/mod.ts";
-import {
-  type Env,
-  findProgram,
-  isInside,
-  type Places,
-  privateDir,
-  realPath,
-  stat,
-} from "../disk/mod.ts";
+import { isInside, stat } from "../disk/mod.ts";
 import {
   type BackgroundJob,
-  Executor,
   type Finished,
   inheritedEnv,
   type Keys,
   type Listener,
-  Scratch,
-  selfCommand,
+  Machine,
+  type MachineOptions,
   type SkillHome,
   WATCH_HELPER,
-  writeHelpers,
 } from "../exec/mod.ts";
 import {
-  type Choice,
   folderOrTemp,
   Layer,
-  loadProbe,
   makeOpenings,
   type Opening,
   planOpening,
   type Sandbox,
-  type Site,
 } from "../sandbox/mod.ts";
 import { adviceOn } from "./advice.ts";
 import { copyMended } from "./mend.ts";
@@ -58,15 +45,9 @@ export interface Job {
   onOutput?: Listener;
 }
 
-export interface RunnerOptions extends Keys {
-  places: Places;
-  env: Env;
-  sandbox: boolean;
+export interface RunnerOptions extends MachineOptions, Keys {
   /** Refuses whatever would run unconfined. */
   mustConfine?: boolean;
-  warn?(text: string): void;
-  /** Where skills are, so that the sandbox keeps them in view. */
-  skillDirs?(): Iterable<string>;
   /** Hears of each command that has ended. `ok`: it and every bundled script in it succeeded. */
   onCommand?(effect: RunEffect, finished: Finished, ok: boolean): void;
 }
@@ -87,40 +68,20 @@ export class Runner {
   /** Where this project's commands leave what they write outside it. */
   readonly layer: Layer;
   readonly #options: RunnerOptions;
-  readonly #scratch: Scratch;
-  readonly #site: Site;
-  readonly #programs = new Map<string, string>();
+  readonly #machine: Machine;
   readonly #opened = new Set<string>();
-  readonly #warnings = new Set<string>();
-  /** Those that the model has not heard yet. */
-  readonly #untold: string[] = [];
-  #executor: Executor;
-  #why?: Promise<string | undefined>;
-  #choice?: Promise<Choice>;
-  #sandbox?: Sandbox;
 
   constructor(options: RunnerOptions) {
-    const { env, places, skillDirs = () => [] } = options;
     this.#options = options;
-    this.#scratch = new Scratch(env);
-    const scratch = this.scratch = this.#scratch.dir;
-    const temp = this.temp = join(scratch, "tmp");
-    const program = (name: string): string => this.#program(name);
-    const warn = (text: string): void => this.#warn(text);
-    this.#site = { places, env, scratch, temp, self: selfCommand(), skillDirs, program, warn };
-    this.#executor = new Executor(this.#site);
-    this.layer = Layer.of(places);
+    this.#machine = new Machine(options);
+    this.scratch = this.#machine.site.scratch;
+    this.temp = this.#machine.site.temp;
+    this.layer = Layer.of(options.places);
   }
 
   /** Why commands run unconfined, or undefined when a sandbox holds. */
   whyUnconfined(): Promise<string | undefined> {
-    return this.#why ??= this.#prepare();
-  }
-
-  /** Sets up the best sandbox, where there is one. That writes to knack's data folder. */
-  confinement(): Promise<Choice> {
-    if (this.#sandbox?.space?.isAlive === false) this.#stop();
-    return this.#choice ??= this.#start();
+    return this.#machine.whyUnconfined();
   }
 
   async plan(job: Job): Promise<Plan<Finished>> {
@@ -136,7 +97,9 @@ export class Runner {
     }
     const isInstalled = (path: string): boolean => isConfined && !!this.layer.privateCopy(path);
     const resolved = resolveLine(job.command, { ...job, isInstalled }, places.project, env);
-    const openings = isConfined ? planOpening(job.open ?? [], resolved.line, this.#site) : [];
+    const openings = isConfined
+      ? planOpening(job.open ?? [], resolved.line, this.#machine.site)
+      : [];
     const effect: RunEffect = {
       kind: "run",
       command: resolved.line,
@@ -149,41 +112,37 @@ export class Runner {
     const planned = { ...job, resolved, openings, effect };
     return {
       effects: [effect],
-      run: async (signal) =>
-        await this.#run(
-          planned,
-          isConfined ? (await this.confinement()).sandbox : undefined,
-          signal,
-        ),
+      run: async (signal) => {
+        const choice = isConfined ? await this.#machine.confinement() : undefined;
+        return await this.#run(planned, choice?.sandbox, signal);
+      },
     };
   }
 
   /** What commands have left running. */
   jobs(): BackgroundJob[] {
-    return this.#executor.jobs.list();
+    return this.#machine.executor.jobs.list();
   }
 
   /** False if there is no such job. */
   endJob(id: number): Promise<boolean> {
-    return this.#executor.jobs.end(id);
+    return this.#machine.executor.jobs.end(id);
   }
 
   /** Makes {@link temp}, for those who need it before any command has run. */
   makeTemp(): string {
-    this.#scratch.make();
-    return privateDir(this.temp);
+    return this.#machine.makeTemp();
   }
 
   close(): void {
-    this.#stop();
-    this.#scratch.remove();
-    this.#why = undefined;
+    this.#machine.close();
   }
 
   async #run(job: Planned, sandbox: Sandbox | undefined, signal: AbortSignal): Promise<Finished> {
     const { places, onCommand } = this.#options;
     const { borrowed, resolved, effect } = job;
-    const skill = job.skill && { ...job.skill, data: folderOrTemp(job.skill.data, this.#site) };
+    const skill = job.skill &&
+      { ...job.skill, data: folderOrTemp(job.skill.data, this.#machine.site) };
     const { open = [], network } = effect;
     const { env, path, withheld } = this.#variables({ ...job, skill }, sandbox);
     const failedMark = join(this.temp, `.failed-${crypto.randomUUID()}`);
@@ -194,7 +153,7 @@ export class Runner {
     const tidy = makeOpenings(job.openings);
     const openedBefore = [...this.#opened];
     for (const path of open) this.#opened.add(path);
-    const ended = await this.#executor.run({
+    const ended = await this.#machine.executor.run({
       line: resolved.start({ copy, watcher, pythonOf: (dir) => this.#pythonOf(dir, sandbox) }),
       env,
       morePath: path,
@@ -219,7 +178,7 @@ export class Runner {
       since,
       disks: [places.project, this.temp, this.layer.dir],
     });
-    finished.notes.push(...advice, ...this.#untold.splice(0));
+    finished.notes.push(...advice, ...this.#machine.takeWarnings());
     onCommand?.(effect, finished, ended.code === 0 && !stat(failedMark));
     return finished;
   }
@@ -261,48 +220,5 @@ export class Runner {
       !!(stat(path) || (sandbox?.level === "full" && this.layer.privateCopy(path)));
     const venv = [".venv", "venv"].find((name) => exists(join(dir, name, "pyvenv.cfg")));
     return venv && join(dir, venv, "bin/python");
-  }
-
-  /** A system program that runs unasked, and so must not come from the project. */
-  #program(name: string): string {
-    const { env, places } = this.#options;
-    const usable = (dir: string): boolean =>
-      isAbsolute(dir) &&
-      ![places.project, ...places.added].some((it) => isInside(realPath(dir), it));
-    const path = this.#programs.get(name) ?? findProgram(name, env, usable) ??
-      (name === "bash" ? findProgram("/bin/bash", env) : undefined);
-    if (!path) throw new Error(`${name} is not installed`);
-    this.#programs.set(name, path);
-    return path;
-  }
-
-  #warn(text: string): void {
-    if (this.#warnings.has(text)) return;
-    this.#warnings.add(text);
-    this.#untold.push(text);
-    this.#options.warn?.(text);
-  }
-
-  async #prepare(): Promise<string | undefined> {
-    this.makeTemp();
-    writeHelpers(this.scratch, this.#options.env);
-    if (!this.#options.sandbox) return "--no-sandbox was given";
-    return await (await loadProbe()).whyUnconfined(this.#site);
-  }
-
-  async #start(): Promise<Choice> {
-    const executor = this.#executor;
-    const choice = await (await loadProbe()).chooseSandbox(this.#site);
-    // The conversation may have been closed meanwhile.
-    if (executor === this.#executor) this.#sandbox = choice.sandbox;
-    else choice.sandbox.close();
-    return choice;
-  }
-
-  #stop(): void {
-    this.#executor.close();
-    this.#sandbox?.close();
-    this.#executor = new Executor(this.#site);
-    this.#choice = this.#sandbox = undefined;
   }
 }

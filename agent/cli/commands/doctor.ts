@@ -8,7 +8,7 @@ import {
   realPath,
   stat,
 } from "../../disk/mod.ts";
-import { Runner } from "../../script/mod.ts";
+import { Machine } from "../../exec/mod.ts";
 import { chooseEndpoint, isListed, listModels } from "../../model/mod.ts";
 import { commandSettings, configPath } from "../config.ts";
 import type { Context } from "../context.ts";
@@ -119,10 +119,10 @@ async function endpoint(context: Context): Promise<Check[]> {
 async function sandbox(context: Context): Promise<Check[]> {
   const { places, env, flags } = context;
   const { mustConfine } = commandSettings(attempt(() => context.config) ?? {}, places);
-  const runner = new Runner({ places, env, sandbox: !flags["no-sandbox"] });
-  const { sandbox, why } = await runner.whyUnconfined()
-    .then(async (why) => why ? { sandbox: undefined, why } : await runner.confinement())
-    .finally(() => runner.close());
+  const machine = new Machine({ places, env, sandbox: !flags["no-sandbox"] });
+  const { sandbox, why } = await machine.whyUnconfined()
+    .then(async (why) => why ? { sandbox: undefined, why } : await machine.confinement())
+    .finally(() => machine.close());
   const name = "sandbox";
   if (sandbox?.level === "full") {
     const found =

@@ -68,7 +68,11 @@ export interface AgentOptions {
   model: Model;
   /** Besides the built-in file tools and `bash`. */
   tools?: readonly (Tool | SkillTool)[];
-  /** Asked before every command and write. Only `true` allows it; without this, all are refused. */
+  /**
+   * Asked before every command and write. Only `true` allows it; without this, all are refused.
+   * A command that may write outside the project has `sandbox: "waived"`, even where it stays in the
+   * sandbox and `open` names the only such paths.
+   */
   approve?(request: { agent: string[]; effects: Effect[] }): boolean | Promise<boolean>;
   /** Answers a skill's question. Without this, a skill that asks ends as needing input. */
   answer?(question: string): string | Promise<string>;
@@ -104,7 +108,9 @@ export function createAgent(
     person: {
       approve: approve &&
         (async ({ agent, effects }) => ({
-          choice: await approve({ agent, effects }) === true ? "yes" : "no",
+          choice: await approve({ agent, effects: effects.map(forApprover) }) === true
+            ? "yes"
+            : "no",
         })),
       answer: answer && (async (_, question) => await answer(question)),
     },
@@ -115,4 +121,10 @@ export function createAgent(
     run: (prompt, signal = new AbortController().signal) => session.send(prompt, signal),
     [Symbol.dispose]: () => session.close(),
   };
+}
+
+/** An approver that knows nothing of `open` takes `sandbox: "on"` to mean no writes elsewhere. */
+function forApprover(effect: Effect): Effect {
+  const opens = effect.kind === "run" && effect.sandbox === "on" && effect.open?.length;
+  return opens ? { ...effect, sandbox: "waived" } : effect;
 }

@@ -23,6 +23,20 @@ test("the library example runs a skill and its own tool behind its approver", as
   assert.match(server.requests.at(-1).last, /^Refused/);
 }, ["bwrap"]);
 
+test("an approver of sandboxed commands does not allow one that opens a path", async (world) => {
+  const outside = world.path("~/outside");
+  world.write("~/outside/old", "");
+  world.write("mine/README.md", "");
+  const server = world.model([
+    call("bash", { command: `touch ${outside}/new`, open: [outside] }),
+    "Done.",
+  ]);
+  const example = [...knackCommand("").slice(0, -1), `${ROOT}/examples/library.ts`];
+  await world.spawn([...example, "mine", "Go."]).end();
+  assert.match(server.requests.at(-1).last, /^Refused/);
+  assert.equal(world.read("~/outside/new"), undefined);
+}, ["bwrap"]);
+
 Deno.test("the library exports little", async () => {
   assert.deepEqual(Object.keys(await import("../agent/mod.ts")), [
     "createAgent",

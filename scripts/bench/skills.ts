@@ -1,6 +1,6 @@
 /** The skills to measure on: public ones from a folder of checkouts, or generated ones of their size. */
 import { basename, dirname, join } from "node:path";
-import { allFiles } from "../../agent/disk/mod.ts";
+import { allFiles, entries } from "../../agent/disk/mod.ts";
 
 export interface Sample {
   folder: string;
@@ -13,7 +13,7 @@ export interface Sample {
 /** A whole skill each, in an order that mixes the repositories. */
 export function publicSkills(root: string): Sample[] {
   const folders = new Set<string>();
-  const samples = [...allFiles(root)].filter((name) => basename(name) === "SKILL.md").map(
+  const samples = [...skillFiles(root)].map(
     (origin): Sample => {
       const name = basename(dirname(origin));
       const folder = folders.has(name) ? `${name}-${folders.size}` : name;
@@ -23,6 +23,14 @@ export function publicSkills(root: string): Sample[] {
   );
   const place = (index: number): number => (index * 0.6180339887) % 1;
   return [...samples.keys()].sort((a, b) => place(a) - place(b)).map((index) => samples[index]);
+}
+
+/** Links are not followed, so that each skill is known by its own place. */
+function* skillFiles(root: string, dir = ""): Generator<string> {
+  for (const { name, isFile, isDirectory } of entries(join(root, dir))) {
+    if (isFile && name === "SKILL.md") yield join(dir, name);
+    if (isDirectory && name !== ".git") yield* skillFiles(root, join(dir, name));
+  }
 }
 
 function copy(from: string, to: string): void {

@@ -1,7 +1,14 @@
 /** Runs a conversation's commands, each in the sandbox or outside it, and keeps their jobs. */
 import { join } from "node:path";
 import { attempt, stat, writeAtomic } from "../disk/mod.ts";
-import type { Access, Enclosure, ProcessSpace, Sandbox, Site } from "../sandbox/mod.ts";
+import {
+  type Access,
+  type Enclosure,
+  type ProcessSpace,
+  type Sandbox,
+  type Site,
+  START_TRIES,
+} from "../sandbox/mod.ts";
 import { Capture, Log } from "./capture.ts";
 import { type BackgroundJob, Jobs, type Origin } from "./jobs.ts";
 import { endProcesses, endWithKnack, HOST } from "./processes.ts";
@@ -9,7 +16,6 @@ import { type Launch, type Listener, Shell, within } from "./shell.ts";
 
 const SETSID = "/usr/bin/setsid";
 const MAX_IDLE = 4;
-const START_TRIES = 3;
 /** How long a new job gets to become the program that it is to run. */
 const SETTLE_MS = 150;
 
@@ -90,7 +96,6 @@ export class Executor {
     this.#endUnconfined?.();
   }
 
-  /** A socket that was to be covered can vanish just then, so a sandbox that fails gets another try. */
   async #berthFor(command: Command, triesLeft = START_TRIES): Promise<Berth> {
     const enclosure = await command.sandbox?.enclose(command.access);
     const launch = this.#launch(command, enclosure);

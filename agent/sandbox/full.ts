@@ -18,7 +18,7 @@ import { Overlays } from "./overlays.ts";
 import { PrivateHome } from "./private_home.ts";
 import { PrivateSkill, skillRoots } from "./private_skill.ts";
 import type { Access, Enclosure, Sandbox, Site } from "./sandbox.ts";
-import { HostSockets } from "./sockets.ts";
+import { HostSockets, removeCovers } from "./sockets.ts";
 import {
   arranged,
   inOrder,
@@ -98,6 +98,7 @@ export class FullSandbox implements Sandbox {
       settle: async (said, hasJobs) => {
         this.#hasJobs = hasJobs;
         this.#opened.delete(open);
+        removeCovers(zones);
         if (!hasJobs && this.#opened.size === 0) this.#guard.stop();
         if (open.length > 0) await overlays.discard(this.#home.stale(open));
         const notes = this.#home.notes(said, since);

@@ -5,7 +5,7 @@ import { attempt, stat } from "../disk/mod.ts";
 import { basicSandbox } from "./basic.ts";
 import { FullSandbox } from "./full.ts";
 import { Layer } from "./layer.ts";
-import type { Sandbox, Site } from "./sandbox.ts";
+import { type Sandbox, type Site, START_TRIES } from "./sandbox.ts";
 
 const PROBE_MS = 20_000;
 
@@ -42,19 +42,27 @@ export async function chooseSandbox(site: Site): Promise<Choice> {
   return { sandbox: basicSandbox(site), why };
 }
 
+/** Gives what the attempt said. */
+async function tryWrites(sandbox: Sandbox, ...paths: [string, string]): Promise<string> {
+  const { argv: [program, ...args], settle } = await sandbox.enclose({});
+  const { stderr } = await new Deno.Command(program, {
+    args: [...args, "/bin/sh", "-c", 'echo >"$0"; echo 2>/dev/null >"$1"', ...paths],
+    cwd: "/",
+    clearEnv: true,
+    signal: AbortSignal.timeout(PROBE_MS),
+  }).output();
+  await settle("", false);
+  return oneLine(new TextDecoder().decode(stderr), 200);
+}
+
 /** Proves that a command can write where it should, and cannot where it should not. */
 async function proven<T extends Sandbox>(sandbox: T, { scratch, temp }: Site): Promise<T> {
   const [inside, outside] = [join(temp, ".probe"), join(scratch, "probe")];
   try {
-    const { argv: [program, ...args], settle } = await sandbox.enclose({});
-    const { stderr } = await new Deno.Command(program, {
-      args: [...args, "/bin/sh", "-c", 'echo >"$0"; echo 2>/dev/null >"$1"', inside, outside],
-      cwd: "/",
-      clearEnv: true,
-      signal: AbortSignal.timeout(PROBE_MS),
-    }).output();
-    await settle("", false);
-    const said = oneLine(new TextDecoder().decode(stderr), 200);
+    let said = "";
+    for (let left = sandbox.level === "full" ? START_TRIES : 1; left && !stat(inside); left--) {
+      said = await tryWrites(sandbox, inside, outside);
+    }
     if (!stat(inside)) throw new Error(`the sandbox does not start (${said})`);
     if (stat(outside)) throw new Error("the sandbox let a test write through");
     return sandbox;

@@ -60,6 +60,9 @@ export interface Enclosure {
   settle(said: string, hasJobs: boolean): string[] | Promise<string[]>;
 }
 
+/** A host socket can vanish just as it is to be covered, and the sandbox then fails to start. */
+export const START_TRIES = 10;
+
 /** A set of processes: where to list them, and how to end some. */
 export interface ProcessSpace {
   /** The folder that is their /proc. */

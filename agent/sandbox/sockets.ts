@@ -3,7 +3,7 @@
  * under an overlay cannot be reached, but a read-only mount does not stop a connection.
  */
 import { basename, dirname, isAbsolute, join } from "node:path";
-import { attempt, entries, isInside, stat } from "../disk/mod.ts";
+import { attempt, entries, isInside, lstat, stat } from "../disk/mod.ts";
 import { mountPoints } from "./mounts.ts";
 import { type Zone, zoneOf, zonesAt } from "./zones.ts";
 
@@ -50,7 +50,9 @@ export class HostSockets {
     }
     const listed = bound.filter((it) => !lost.includes(it)).map(({ path }) => path);
     return zonesAt([...listed, ...this.#search.found.filter(isSocket)], "none")
-      .flatMap((socket) => waysTo(socket.path, zones).map((path) => ({ ...socket, path })));
+      .flatMap((socket) =>
+        waysTo(socket.path, zones).map((path) => ({ ...socket, path, isSocket: true }))
+      );
   }
 
   #foreign(sockets: Bound[]): Bound[] {
@@ -93,6 +95,15 @@ export class HostSockets {
     return files.filter((file) =>
       mayHaveMoved(file) || live.some(({ path }) => basename(path) === basename(file))
     );
+  }
+}
+
+/** Where a socket has vanished before it was covered, bubblewrap makes an empty read-only file. */
+export function removeCovers(zones: readonly Zone[]): void {
+  for (const { path } of zones.filter((zone) => zone.isSocket)) {
+    const info = lstat(path);
+    const isCover = info?.isFile && info.size === 0 && !(info.mode! & 0o222);
+    if (isCover) attempt(() => Deno.removeSync(path));
   }
 }
 

@@ -12,6 +12,7 @@ export interface Zone {
   /** What it finds there, if that is not the real file or folder. */
   source?: string;
   isFolder: boolean;
+  isSocket?: boolean;
   /** A mount stays with the file that it was made on, so a file that was replaced needs a new one. */
   inode: number | null;
 }

@@ -83,12 +83,27 @@ sed -i 1d ${world.root}/faults; echo no such socket >&2; exit 1`;
   const after = (faults, call) => () => (world.write("../faults", "\n".repeat(faults)), call);
   const results = await world.calls([
     bash("sleep 600 &"),
-    after(2, bash("echo once >> ran; sleep 600 &")),
-    after(3, bash("echo twice >> ran")),
+    after(9, bash("echo once >> ran; sleep 600 &")),
+    after(10, bash("echo twice >> ran")),
   ]);
   assert.match(results[2], /^Error: The sandbox did not start, so nothing ran: no such socket/);
   assert.equal(world.read("ran"), "once\n");
 }, ["bwrap"]);
+
+test(
+  "a socket of the project that vanishes as the sandbox starts leaves no file",
+  async (world) => {
+    const path = world.path("a.sock");
+    const late = `#!/bin/sh
+case "$*" in *a.sock*) /bin/rm -f ${path} ;; esac; exec ${findProgram("bwrap", world.env)} "$@"`;
+    Deno.chmodSync(world.write("../bin/bwrap", late), 0o755);
+    world.env.PATH = `${world.root}/bin:${world.env.PATH}`;
+    using _socket = Deno.listen({ transport: "unix", path });
+    assert.deepEqual(await world.calls([bash("true")]), ["exit code 0"]);
+    assert.deepEqual([...Deno.readDirSync(world.project)], []);
+  },
+  ["bwrap"],
+);
 
 test("a sandbox that does not confine fails the probe, and prompts then say so", async (world) => {
   for (const name of ["bwrap", "sandbox-exec"]) {

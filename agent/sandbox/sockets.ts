@@ -28,6 +28,14 @@ function processesIn(proc: string): string[] {
   return entries(proc).filter(({ name }) => /^\d+$/.test(name)).map(({ name }) => join(proc, name));
 }
 
+/** Those of other networks than the host's, each at the path that its own server sees. */
+function boundInContainers(): Bound[] {
+  const networkOf = (process: string): unknown => stat(`${process}/net/unix`)?.ino;
+  const networks = new Map(processesIn("/proc").map((process) => [networkOf(process), process]));
+  networks.delete(networkOf("/proc/self"));
+  return [...networks.values()].flatMap(boundIn);
+}
+
 const isSocket = (path: string): boolean => !!stat(path)?.isSocket;
 
 export class HostSockets {
@@ -73,28 +81,18 @@ export class HostSockets {
     const relative = lost.filter(({ path }) => !isAbsolute(path));
     const workingDirs = relative.length === 0 ? [] : processesIn("/proc")
       .flatMap((process) => attempt(() => Deno.readLinkSync(`${process}/cwd`)) ?? []);
-    const met = [...socketFiles(zones)];
+    const unplaced = [...lost, ...this.#foreign(boundInContainers())];
+    const met = [...socketFiles(zones, unplaced.length > 0)];
     const isWritable = (path: string): boolean => zoneOf(path, zones)?.access === "write";
+    // A file that an ended server left behind must stay free for a command to remove.
+    const isServed = (file: string): boolean =>
+      unplaced.some(({ path }) => basename(path) === basename(file)) ||
+      lost.some(({ path }) => isAbsolute(path) && isInside(file, dirname(path)));
     return [
       ...[...new Set(workingDirs)].flatMap((dir) => relative.map(({ path }) => join(dir, path))),
       ...mountPoints().filter(({ isPart }) => isPart).map(({ path }) => path),
-      ...met.filter((path) => !isWritable(path)),
-      ...this.#served(met.filter(isWritable), lost),
+      ...met.filter((path) => !isWritable(path) || isServed(path)),
     ].filter(isSocket);
-  }
-
-  /** A file that an ended server left behind must stay free for a command to remove. */
-  #served(files: string[], lost: Bound[]): string[] {
-    if (files.length === 0) return [];
-    const networks = new Map(
-      processesIn("/proc").map((process) => [stat(`${process}/net/unix`)?.ino, process]),
-    );
-    const live = this.#foreign([...networks.values()].flatMap(boundIn));
-    const mayHaveMoved = (file: string): boolean =>
-      lost.some(({ path }) => isAbsolute(path) && isInside(file, dirname(path)));
-    return files.filter((file) =>
-      mayHaveMoved(file) || live.some(({ path }) => basename(path) === basename(file))
-    );
   }
 }
 
@@ -115,10 +113,14 @@ function waysTo(file: string, zones: readonly Zone[]): string[] {
   return zone?.source || zone?.access === "none" ? aliases : [file, ...aliases];
 }
 
-/** Looks through the folders that are mounted as they are, nearest entries first, within a bound. */
-function* socketFiles(zones: readonly Zone[]): Generator<string> {
+/**
+ * Looks through /run, nearest entries first and within a bound.
+ *
+ * @param everywhere Also through the folders that are mounted as they are.
+ */
+function* socketFiles(zones: readonly Zone[], everywhere: boolean): Generator<string> {
   const real = zones.filter((zone) => zone.isFolder && !zone.source && zone.access !== "none");
-  const queue = [...real.map(({ path }) => path), "/run"];
+  const queue = ["/run", ...everywhere ? real.map(({ path }) => path) : []];
   const skipped = new Set([...zones.map(({ path }) => path), "/run/media"]);
   let left = MAX_ENTRIES;
   for (const dir of queue) {

@@ -30,6 +30,7 @@ const ROUNDS = Number(flags.rounds);
 
 const given = (path: string): string => resolve(Deno.env.get("INIT_CWD") ?? ".", path);
 const checkouts = flags.skills && given(flags.skills);
+const other = flags.against && given(flags.against);
 const real = checkouts ? publicSkills(checkouts) : [];
 const rig = new Rig();
 
@@ -65,14 +66,17 @@ async function start(): Promise<void> {
     target,
     project: projectWith(count!),
     runs: [] as Run[],
+    others: [] as number[],
   }));
   const [empties, versions, colds]: number[][] = [[], [], []];
   // The first rounds fill Deno's code cache, the file cache and knack's own, and are not counted.
   for (let round = -2; round < ROUNDS; round++) {
-    for (const { project, runs } of sizes) {
+    for (const { project, runs, others } of sizes) {
       const [empty, version] = [await rig.empty(), await rig.version()];
       const run = await rig.turn(project, PROMPT);
+      const theirs = other && await rig.turn(project, PROMPT, [], other);
       if (round < 0) continue;
+      if (theirs) others.push(theirs.arrivals[0].wait);
       empties.push(empty);
       versions.push(version);
       runs.push(run);
@@ -84,9 +88,10 @@ async function start(): Promise<void> {
   }
 
   timed("`--version`", median(versions), empties, 2);
-  for (const { count, target, runs } of sizes) {
+  for (const { count, target, runs, others } of sizes) {
     const waits = runs.map((run) => run.arrivals[0].wait);
     timed(`first request, ${count} skills`, median(waits), empties, target);
+    if (other) timed("the same, in the other bundle", median(others), empties);
   }
   timed("first request, 1000 skills, cold", median(colds), empties);
   atMost("peak memory, 1000 skills", median(sizes[2].runs.map((run) => run.peakMiB)), 90, "MiB");
@@ -101,7 +106,7 @@ async function step(): Promise<void> {
     name: "bash",
     input: { command: `echo ${at}` },
   }));
-  const bundles = [BUNDLE, ...flags.against ? [given(flags.against)] : []];
+  const bundles = [BUNDLE, ...other ? [other] : []];
   const runs = bundles.map((): Arrival[][] => []);
   const empties: number[] = [];
   for (let round = 0; round < 3; round++) {

@@ -47,7 +47,7 @@ export class Shelf {
   /** @param program Tells this knack from others, which may read skills differently. */
   constructor(private readonly file?: string, program = "") {
     this.#kept = { program, folders: {}, skills: {} };
-    const stored = file ? attempt(() => unseal(Deno.readFileSync(file))) : undefined;
+    const stored = file ? attempt(() => unseal(file)) : undefined;
     this.#old = stored?.program === program ? stored : { program, folders: {}, skills: {} };
   }
 
@@ -165,8 +165,12 @@ function seal(stored: Stored): Uint8Array {
   return new Uint8Array(words.buffer);
 }
 
-function unseal(bytes: Uint8Array): Stored | undefined {
-  const words = new Int32Array(bytes.buffer, bytes.byteOffset, bytes.length >> 2);
+function unseal(path: string): Stored | undefined {
+  // `readFileSync` would copy it twice more, and 10,000 skills make 25 MB.
+  using file = Deno.openSync(path);
+  const words = new Int32Array(file.statSync().size >> 2);
+  const bytes = new Uint8Array(words.buffer);
+  file.readSync(bytes);
   if (words.at(-1) !== checksum(words)) return undefined;
   return JSON.parse(new TextDecoder().decode(bytes.subarray(0, -4)));
 }

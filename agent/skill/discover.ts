@@ -1,4 +1,4 @@
-import { basename } from "node:path";
+import { basename, dirname, relative } from "node:path";
 import { messageOf } from "../core/mod.ts";
 import { attempt, entries, globTest, looksSecret, stat } from "../disk/mod.ts";
 import type { Origin, Skill } from "./load.ts";
@@ -48,13 +48,14 @@ export function discover(
       void skipped.push({ path: origin.path, reason, broken });
     try {
       const skill = shelf.skill(origin);
-      names.push(skill.name);
+      const own = [skill.name, nameByPlace(skill)];
+      names.push(...own);
       const winner = byName.get(skill.name);
       const key = [skill.path, skill.name, skill.folder!].find((it) => Object.hasOwn(switches, it));
       const chosen = key ? switches[key] : undefined;
       if (chosen?.state === "user-invocable-only") skill.forModel = false;
       if (winner) skip(`shadowed by ${winner.path}`);
-      else if (switchedOff.some((test) => test(skill.name))) {
+      else if (switchedOff.some((test) => own.some(test))) {
         skip("switched off by disabledSkills in the config");
       } else if (chosen?.state === "off") skip(`switched off in ${chosen.file}`);
       else byName.set(skill.name, skill);
@@ -80,6 +81,13 @@ export function discover(
     plugins: pluginsIn(locations),
     warnings,
   };
+}
+
+/** A plugin inside a folder of skills also keeps the names that its folders would give as categories. */
+function nameByPlace({ name, dir, plugin, source }: Skill): string {
+  if (!plugin || source === "plugin" || dir === plugin.root) return name;
+  const categories = relative(dirname(plugin.root), dirname(dir)).split("/");
+  return [...categories.map((it) => it.replace(/^\./, "")), name.split(":").at(-1)].join(":");
 }
 
 function switchesNothingOff(entry: string, skills: Skill[]): string {
@@ -164,6 +172,7 @@ export function skillsNamed(name: string, skills: readonly Skill[]): Skill[] {
     (skill) => `${skill.prefix ?? ""}${skill.folder}` === name,
     (skill) => skill.name.endsWith(`:${name}`),
     (skill) => skill.folder === name,
+    (skill) => `:${nameByPlace(skill)}`.endsWith(`:${name}`),
   ];
   return readings.values().map((fits) => skills.filter(fits)).find((found) => found.length) ?? [];
 }

@@ -267,3 +267,12 @@ test("fields that work, or that only describe, get no warning", (world) => {
   });
   assert.deepEqual(world.discover().skills[0].warnings, []);
 });
+
+test("a plugin in a folder of skills still answers to the names that its folders give", (world) => {
+  world.write(".agents/skills/clone/.claude-plugin/plugin.json", { name: "pack" });
+  world.skill("job", { dir: ".agents/skills/clone/skills/job" });
+  const { skills } = world.discover();
+  assert.deepEqual(skillsNamed("clone:skills:job", skills).map(({ name }) => name), ["pack:job"]);
+  const found = discover(skillLocations(world.places, []), ["clone:*"]);
+  assert.deepEqual([found.skills, found.warnings], [[], []]);
+});

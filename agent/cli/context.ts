@@ -140,7 +140,7 @@ export class Context {
   }
 
   /** What the flags, the environment and the config say about running agents. */
-  teamOptions(): Omit<SessionOptions, "model" | "person"> {
+  sessionOptions(): Omit<SessionOptions, "model" | "person"> {
     const { flags, config, env, places, approvals } = this;
     const warn = (text: string): void => this.warnOnce(text);
     return {

@@ -8,7 +8,7 @@ import type { Talk } from "./talk.ts";
 
 export async function editingFor(talk: Talk): Promise<Editing> {
   const { context } = talk;
-  const recall = await openRecall(context.places, context.teamOptions().key);
+  const recall = await openRecall(context.places, context.sessionOptions().key);
   let paths = pathChooser(context.places);
   return {
     history: recall.earlier,

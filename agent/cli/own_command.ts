@@ -44,7 +44,7 @@ async function run(command: string, context: Context): Promise<string> {
   ui.endLine();
   if (code !== 0) ui.print(["yellow", code === INTERRUPTED ? "Cancelled." : `exit code ${code}`]);
 
-  const { key } = context.teamOptions();
+  const { key } = context.sessionOptions();
   const plain = withoutKey(plainLines(output).join("\n").trim(), key);
   const end = plain.length > TOLD_CHARACTERS ? `[…]${plain.slice(-TOLD_CHARACTERS)}` : plain;
   return `The user ran a command:\n$ ${withoutKey(command, key)}\n${end}\nexit code ${code}`;

@@ -33,7 +33,7 @@ export class Talk {
   /** Starts afresh, or goes on with a saved conversation. */
   async begin(saved?: Saved): Promise<void> {
     const { context, models, view } = this;
-    const options = context.teamOptions();
+    const options = context.sessionOptions();
     const { project, cache, home } = options.places;
     const folders = { project, cache, home };
     const session = await Session.open({

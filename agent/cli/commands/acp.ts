@@ -6,7 +6,7 @@ import { Models } from "../models.ts";
 
 export async function acp(outer: Context): Promise<number> {
   // A slip in the config or in a rule is reported before an editor is kept waiting.
-  outer.teamOptions();
+  outer.sessionOptions();
   if (outer.input.isTerminal) {
     outer.err.print(["dim", "knack acp speaks to an editor, which starts it. Ctrl-D ends it."]);
   }
@@ -22,7 +22,7 @@ export async function acp(outer: Context): Promise<number> {
       const folders = { project: context.places.project, cache, home };
       return {
         options: {
-          ...context.teamOptions(),
+          ...context.sessionOptions(),
           model: models.model(folders),
           modelNamed: (name) => models.named(folders, name),
         },

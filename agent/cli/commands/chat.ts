@@ -19,7 +19,7 @@ export async function chat(context: Context, words: string[]): Promise<number> {
     throw new UsageError('-p needs a prompt, as in: knack -p "Give me a quote"');
   }
   // A slip in a rule or an id is reported before any server is contacted.
-  context.teamOptions();
+  context.sessionOptions();
   const saved = await savedConversation(context);
 
   let models: Models;

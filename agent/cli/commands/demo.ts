@@ -20,7 +20,7 @@ export async function demo(context: Context): Promise<number> {
   const { ui, places, interrupts } = context;
   const view = await openView(context);
   const session = new Session({
-    ...context.teamOptions(),
+    ...context.sessionOptions(),
     approvals: undefined,
     model: replayed((request) =>
       request.thread.includes(SKILL) ? skillReply(request) : rootReply(request)

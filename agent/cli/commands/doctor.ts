@@ -79,7 +79,7 @@ export async function doctor(context: Context): Promise<number> {
 
 function config(context: Context): Check[] {
   const path = configPath(context.places);
-  context.teamOptions();
+  context.sessionOptions();
   return [{
     name: "config",
     state: "ok",

@@ -37,7 +37,7 @@ export async function evaluate(context: Context, [name]: string[]): Promise<numb
     const bench: Bench = {
       skill,
       others,
-      options: { ...context.teamOptions(), person: terminalPerson(context, view.alone) },
+      options: { ...context.sessionOptions(), person: terminalPerson(context, view.alone) },
       model: (folders) => models.model(folders),
       compare: (thread, text) => models.compare(thread, text),
       signal,

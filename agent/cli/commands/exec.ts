@@ -21,7 +21,7 @@ export async function exec(context: Context, [name, script, ...args]: string[]):
   const { flags, input, places, out, err } = context;
   const skill = await actorOf(await context.skill(name), places);
   const others = (await context.findSkills()).skills.map(({ dir }) => dir);
-  const { env, key, sandbox = true } = context.teamOptions();
+  const { env, key, sandbox = true } = context.sessionOptions();
   const runner = new Runner({
     places,
     env,

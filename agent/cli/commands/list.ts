@@ -45,7 +45,7 @@ export async function list(context: Context): Promise<number> {
 export function generalWarnings(context: Context, { skills, plugins, warnings }: Found): string[] {
   const { places } = context;
   // A slip in a rule stops a run, but need not stop a listing.
-  const { allow, deny } = attempt(() => context.teamOptions()) ?? {};
+  const { allow, deny } = attempt(() => context.sessionOptions()) ?? {};
   const gate = new Gate({
     places,
     allow,

@@ -114,7 +114,7 @@ function remove(context: Context, name: string): number {
 async function login(context: Context, name: string): Promise<number> {
   const { out, ui, interrupts } = context;
   const server = named(context, name);
-  const servers = new Servers(context.teamOptions());
+  const servers = new Servers(context.sessionOptions());
   const open = (url: URL): void => {
     ui.print(`To log in to ${server.name}, open this in a browser:\n${url.href}`);
     openBrowser(url, context);
@@ -167,14 +167,14 @@ function named(context: Context, name: string): Server {
 /** The Gate of a conversation, for a command that has none. */
 function supervision(context: Context, person: Person): Supervision {
   const nothing = (): string[] => [];
-  const options = { ...context.teamOptions(), person, readable: nothing, guarded: nothing };
+  const options = { ...context.sessionOptions(), person, readable: nothing, guarded: nothing };
   return { permit: new Gate({ ...options, writable: [] }).permitFor([]), emit() {} };
 }
 
 /** Starts every server and lists its tools. A project's is left alone unless it is approved. */
 export async function checkServers(context: Context): Promise<Check[]> {
   const { servers: all, problems, notes } = context.servers;
-  const servers = new Servers(context.teamOptions());
+  const servers = new Servers(context.sessionOptions());
   const asker = supervision(context, {});
   const check = async (server: Server, signal: AbortSignal): Promise<Check> => {
     try {

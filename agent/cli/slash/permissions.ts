@@ -8,7 +8,7 @@ import type { Talk } from "../talk.ts";
 export async function permissions({ context }: Talk, args: string): Promise<void> {
   const { approvals, ui } = context;
   if (!args) {
-    const { allow = [], deny = [] } = context.teamOptions();
+    const { allow = [], deny = [] } = context.sessionOptions();
     for (const [label, rules] of [["Allowed", allow], ["Denied", deny]] as const) {
       if (rules.length > 0) {
         ui.print(`${label} by flag or config: ${rules.map((rule) => rule.text).join(", ")}`);

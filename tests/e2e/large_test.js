@@ -9,7 +9,8 @@ async function measured(world, made) {
     peak = Number(/VmHWM:\s*(\d+)/.exec(world.read(`/proc/${knack.process.pid}/status`))[1]) / 1024;
     return "Done.";
   }]);
-  const knack = world.start(["-p", "Go"]);
+  // Left to itself, V8 lets a varying amount of garbage pile up, which says nothing of what is held.
+  const knack = world.start(["-p", "Go"], { env: { DENO_V8_FLAGS: "--max-old-space-size=48" } });
   await knack.end("");
   return { result: server.requests.at(-1).results[0], peak };
 }

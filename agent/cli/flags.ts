@@ -79,7 +79,7 @@ export const FLAGS = {
     does: "do not ask about this, such as Bash(git:*)",
   },
   "deny": { type: "string", multiple: true, value: "RULE", does: "always refuse this" },
-  "yes": { type: "boolean", short: "y", does: "approve whatever stays inside the sandbox" },
+  "yes": { type: "boolean", short: "y", does: "approve sandboxed work, network and MCP servers" },
   "no-sandbox": { type: "boolean", does: "run commands unconfined" },
   "max-steps": { type: "string", value: "N", does: "requests per agent and turn (50)" },
   "continue": { type: "boolean", short: "c", does: "go on with the last conversation here" },

@@ -31,8 +31,8 @@ export async function clean(context: Context): Promise<number> {
   ], "  ");
   const free = layers.filter(({ isInUse }) => !isInUse);
   if (free.length === 0 && cached === undefined) return 0;
-  const question = "Remove them? Skills will have to install their packages again.";
-  if (!await context.confirm(question)) return context.declined;
+  ui.print("Without them, skills have to install their packages again.");
+  if (!await context.confirm("Remove them?")) return context.declined;
 
   let removed = 0;
   for (const { layer } of free) if (await layer.remove()) removed++;

@@ -13,7 +13,7 @@ const WISH = "Make me a web page with a random quote.";
 
 const INTRO = `This tour is the real knack on a replayed model: the model's replies are
 canned, while the skill, its script, your answers and the file are real.`;
-const OUTRO = `That was the tour. knack doctor helps you connect a real model, and
+const OUTRO = `That was the tour. knack setup connects a real model, and
 knack list shows the skills that it will have.`;
 
 export async function demo(context: Context): Promise<number> {

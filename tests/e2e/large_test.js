@@ -9,30 +9,30 @@ async function measured(world, made) {
     peak = Number(/VmHWM:\s*(\d+)/.exec(world.read(`/proc/${knack.process.pid}/status`))[1]) / 1024;
     return "Done.";
   }]);
-  // Left to itself, V8 lets a varying amount of garbage pile up, which says nothing of what is held.
-  const knack = world.start(["-p", "Go"], { env: { DENO_V8_FLAGS: "--max-old-space-size=48" } });
+  const knack = world.start(["-p", "Go"]);
   await knack.end("");
   return { result: server.requests.at(-1).results[0], peak };
 }
 
-test("reading and searching 200 MB hold far less than that in memory", async (world) => {
-  await world.sh(`yes ${"x".repeat(99)} | head -n 2100000 > big.txt; echo needle >> big.txt`);
+// V8 lets up to about 100 MB of garbage pile up, so the file has to be several times that.
+test("reading and searching 600 MB hold far less than that in memory", async (world) => {
+  await world.sh(`yes ${"x".repeat(99)} | head -n 6300000 > big.txt; echo needle >> big.txt`);
   await world.sh("tr -d '\\n' < big.txt > wide.txt; echo needle > small.txt");
   const { peak: usual } = await measured(world, call("grep", { pattern: "n", path: "small.txt" }));
   for (
     const [made, expected] of [
       [
         call("read_file", { path: "big.txt", limit: 5 }),
-        /^(x{99}\n){5}\[Lines 1-5 of a file of 200 MB/,
+        /^(x{99}\n){5}\[Lines 1-5 of a file of 601 MB/,
       ],
-      [call("read_file", { path: "big.txt", offset: 2_100_001 }), /^needle$/],
+      [call("read_file", { path: "big.txt", offset: 6_300_001 }), /^needle$/],
       [call("read_file", { path: "wide.txt" }), /^x{40000} \[line cut/],
       [call("grep", { pattern: "needle", path: "wide.txt" }), /xneedle$/],
     ]
   ) {
     const { result, peak } = await measured(world, made);
     assert.match(result, expected);
-    assert.ok(peak < usual + 100, `${peak} MB against ${usual} MB`);
+    assert.ok(peak < usual + 300, `${peak} MB against ${usual} MB`);
   }
 }, Deno.build.os === "linux" ? [] : ["/proc"]);
 

@@ -1,6 +1,6 @@
 import { cpSync } from "node:fs";
 import { dirname, join } from "node:path";
-import { attempt, type Places, removeTree, stat, writeAtomic } from "../disk/mod.ts";
+import { attempt, lstat, type Places, removeTree, stat, writeAtomic } from "../disk/mod.ts";
 
 /** A skill folder that is not written yet. */
 export interface Draft {
@@ -19,7 +19,7 @@ export function skillsFolder({ project, home }: Places, global = false): string 
 
 /** Whether a name is taken, also by a dangling link. */
 export function isTaken(path: string): boolean {
-  return !!attempt(() => Deno.lstatSync(path));
+  return !!lstat(path);
 }
 
 /**

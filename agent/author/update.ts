@@ -3,7 +3,7 @@
  * keeps its folder, by which its data is found.
  */
 import { basename, dirname, join } from "node:path";
-import { attempt, type Hashes, readText, realPath, sha256 } from "../disk/mod.ts";
+import { attempt, type Hashes, lstat, readText, realPath, sha256 } from "../disk/mod.ts";
 import type { Skill } from "../skill/mod.ts";
 import { type Addition, type Install, install, type Installs, readAddition } from "./add.ts";
 import { isTaken } from "./draft.ts";
@@ -93,7 +93,7 @@ async function hashesOf(files: string[], dir: string): Promise<Hashes> {
     if (realPath(path) !== path) {
       throw new Error(`${file} lies behind a link of yours, which knack does not write through.`);
     }
-    const info = attempt(() => Deno.lstatSync(path));
+    const info = lstat(path);
     if (info?.isFile) hashes[file] = await sha256(Deno.readFileSync(path));
   }
   return hashes;

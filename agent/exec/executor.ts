@@ -66,7 +66,6 @@ export class Executor {
   readonly #idle = new Map<string, Shell>();
   #isOpen = true;
   #count = 0;
-  #bash?: string;
   #endUnconfined?: () => void;
 
   constructor(private readonly site: Site) {}
@@ -149,7 +148,7 @@ export class Executor {
     const all = { ...env, ...enclosure?.env };
     const path = [join(scratch, "bin"), all.PATH || "/usr/bin:/bin", ...morePath];
     return {
-      argv: [...session ?? [], ...confined, this.#bash ??= program("bash")],
+      argv: [...session ?? [], ...confined, program("bash")],
       // The programs that confine it must not find a library in the project.
       cwd: enclosure && Deno.build.os === "linux" ? "/" : places.project,
       env: { ...all, PATH: path.join(":") },

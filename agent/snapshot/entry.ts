@@ -2,7 +2,7 @@
 import { hash } from "node:crypto";
 import { closeSync, constants, openSync, readSync } from "node:fs";
 import { dirname } from "node:path";
-import { attempt, realPath } from "../disk/mod.ts";
+import { attempt, lstat, realPath } from "../disk/mod.ts";
 
 /** The most that the file tools write, too. */
 export const MAX_FILE = 32 * 2 ** 20;
@@ -43,7 +43,7 @@ export function isDirect(path: string): boolean {
 
 /** Like {@link look}, for a caller that has come to the parent without following links. */
 export function entryAt(path: string): Entry | undefined {
-  const info = attempt(() => Deno.lstatSync(path));
+  const info = lstat(path);
   if (!info) return undefined;
   const entry: Entry = {
     kind: info.isFile ? "file" : info.isDirectory ? "folder" : info.isSymlink ? "link" : "other",

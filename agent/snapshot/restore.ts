@@ -1,7 +1,7 @@
 /** Puts a turn's changes back. No link is ever followed. */
 import { dirname, join } from "node:path";
 import { messageOf } from "../core/mod.ts";
-import { attempt, removeTree } from "../disk/mod.ts";
+import { attempt, lstat, removeTree } from "../disk/mod.ts";
 import { type Entry, inspect, isDirect, isSame, look } from "./entry.ts";
 import { doubtNow, goesWhole, whyLost } from "./review.ts";
 import type { Store } from "./store.ts";
@@ -124,7 +124,7 @@ function makeFolder(path: string): void {
 function replace(path: string, before: Entry, store: Store): void {
   const bytes = before.kind === "file" ? store.read(before) : new Uint8Array();
   if (!bytes) throw new Error("its copy is damaged");
-  const now = attempt(() => Deno.lstatSync(path));
+  const now = lstat(path);
   if (before.kind === "file" && now?.isFile && now.nlink! > 1 && now.ino === before.inode) {
     // Its other names changed with it, and a new file would leave them changed.
     Deno.chmodSync(path, before.mode | 0o200);

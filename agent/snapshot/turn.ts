@@ -1,6 +1,6 @@
 /** What is kept of one turn, and how its changes follow from that. */
 import { basename, dirname } from "node:path";
-import { attempt } from "../disk/mod.ts";
+import { lstat } from "../disk/mod.ts";
 import { changedDuring, isSettled, latest, type Span } from "./clock.ts";
 import { type Entry, isSame, isUntouched, isWhole } from "./entry.ts";
 import type { Snapshot } from "./scan.ts";
@@ -130,7 +130,7 @@ export function withDoubts(changes: Change[], start: Snapshot, spans: readonly S
 
 /** Whether what is at `path` was made before `time`, by the file clock, and has no other name. */
 export function isOlder(path: string, time: number): boolean {
-  const info = attempt(() => Deno.lstatSync(path));
+  const info = lstat(path);
   const born = Number(info?.birthtime);
   return born > 0 && latest(born) < time && (info!.isDirectory || info!.nlink === 1);
 }

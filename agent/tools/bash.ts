@@ -24,7 +24,7 @@ export function bash(workspace: Workspace): Tool {
   });
 }
 
-export function runScript(workspace: Workspace, _skill?: unknown): Tool {
+export function runScript(workspace: Workspace): Tool {
   return defineTool({
     name: "run_script",
     description:

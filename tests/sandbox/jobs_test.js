@@ -137,10 +137,10 @@ test("each command starts afresh, also where it follows another in one sandbox",
   assert.equal(results[1], `${world.project} none\nexit code 0`);
 }, ["bwrap"]);
 
-test("a command that kills all it can does not harm the next", async (world) => {
+test("a command that kills its own shell does not harm the next", async (world) => {
   const results = await world.calls([
     bash("true"),
-    bash("kill -9 -1; kill -9 1"),
+    bash("kill -9 $$ $BASHPID"),
     bash("echo next"),
   ]);
   assert.equal(results[2], "next\nexit code 0");

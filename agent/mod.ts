@@ -12,7 +12,7 @@ import {
   type Tool,
   UsageError,
 } from "./core/mod.ts";
-import { findPlaces, stat } from "./disk/mod.ts";
+import { findPlaces, stat } from "./fs/mod.ts";
 import { chooseEndpoint, connect } from "./model/mod.ts";
 import { Session } from "./session/mod.ts";
 import { discover, isFreeToolName, nameTools, type Skill as Loaded } from "./skill/mod.ts";

@@ -6,7 +6,7 @@
 import { join } from "node:path";
 import { type InputOptions, type OutputOptions, type Plugin, rolldown } from "rolldown";
 import { parseAst } from "rolldown/parseAst";
-import { removeTree, writeAtomic } from "../agent/disk/mod.ts";
+import { removeTree, writeAtomic } from "../agent/fs/mod.ts";
 import { fromDeno, standIns, textImports, withoutEndpoints, withoutProcess } from "./plugins.ts";
 import { BUNDLE, ROOT, run } from "./run.ts";
 

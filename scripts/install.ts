@@ -5,7 +5,8 @@
 import { basename, join, resolve } from "node:path";
 import { parseArgs } from "node:util";
 import { completions } from "../agent/cli/help.ts";
-import { attempt, readText, stat, writeAtomic } from "../agent/disk/mod.ts";
+import { attempt } from "../agent/core/mod.ts";
+import { readText, stat, writeAtomic } from "../agent/fs/mod.ts";
 import { quoteAll } from "../agent/shell/mod.ts";
 import { BUNDLE, RUN_FLAGS } from "./run.ts";
 

@@ -1,5 +1,5 @@
 /** Cross-compiles the bundle into dist/release/, with checksums. Deno downloads a runtime for each target. */
-import { sha256 } from "../agent/disk/mod.ts";
+import { sha256 } from "../agent/core/mod.ts";
 import { BUNDLE, ROOT, run } from "./run.ts";
 
 const TARGETS = [

@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import deno from "../deno.json" with { type: "json" };
 import npm from "../package.json" with { type: "json" };
-import { allFiles } from "../agent/disk/mod.ts";
+import { allFiles } from "../agent/fs/mod.ts";
 import { ROOT } from "./support/world.js";
 
 const read = (name) => Deno.readTextFileSync(`${ROOT}/${name}`);

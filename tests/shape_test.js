@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { dirname, join } from "node:path";
-import { allFiles } from "../agent/disk/mod.ts";
+import { allFiles } from "../agent/fs/mod.ts";
 import { FILES } from "../skills/mod.ts";
 import { ROOT } from "./support/world.js";
 

@@ -1,8 +1,8 @@
 /** Tool calls as an editor lists them. */
 import type { ToolCall as ShownCall, ToolKind } from "@agentclientprotocol/sdk";
 import { basename } from "node:path";
-import { describeEffect, type Effect, oneLine, type ToolCall } from "../core/mod.ts";
-import { absolute, attempt, type Places } from "../disk/mod.ts";
+import { attempt, describeEffect, type Effect, oneLine, type ToolCall } from "../core/mod.ts";
+import { absolute, type Places } from "../fs/mod.ts";
 import { visible } from "./permission.ts";
 
 const KINDS = new Map<string, ToolKind>([

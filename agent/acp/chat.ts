@@ -10,7 +10,7 @@ import type {
 } from "@agentclientprotocol/sdk";
 import { oneLine, type Outcome, paragraphs, UsageError } from "../core/mod.ts";
 import type { Saved } from "../history/mod.ts";
-import type { Answer, ApprovalRequest } from "../permit/mod.ts";
+import type { Answer, ApprovalRequest } from "../permission/mod.ts";
 import { guidelineCommand, parseSlash, Session, type SessionOptions } from "../session/mod.ts";
 import type { Skill } from "../skill/mod.ts";
 import { answerOf, optionsOf } from "./permission.ts";

@@ -5,7 +5,7 @@ import type {
   ToolCallContent,
 } from "@agentclientprotocol/sdk";
 import { type Effect, oneLine, type RunEffect, type WriteEffect } from "../core/mod.ts";
-import type { Answer, ApprovalRequest } from "../permit/mod.ts";
+import type { Answer, ApprovalRequest } from "../permission/mod.ts";
 
 /** The most characters of a file that go to the editor as a diff. */
 const MAX_DIFF = 4 * 2 ** 20;

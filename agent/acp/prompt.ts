@@ -2,8 +2,8 @@
 import type { ContentBlock, EmbeddedResourceResource } from "@agentclientprotocol/sdk";
 import { basename, join } from "node:path";
 import { fileURLToPath } from "node:url";
-import { clip, type Image, UsageError } from "../core/mod.ts";
-import { attempt, privateDir } from "../disk/mod.ts";
+import { attempt, clip, type Image, UsageError } from "../core/mod.ts";
+import { privateDir } from "../fs/mod.ts";
 import type { Attached } from "../session/mod.ts";
 
 /** Of a longer text the model gets both ends, and a path to the whole. */

@@ -1,4 +1,5 @@
 /** The protocol's methods, each handed to the conversation that it is for. */
+import manifest from "../../deno.json" with { type: "json" };
 import {
   agent,
   type AgentContext,
@@ -11,9 +12,8 @@ import {
   type SessionInfo,
 } from "@agentclientprotocol/sdk";
 import { isAbsolute } from "node:path";
-import manifest from "../../deno.json" with { type: "json" };
-import { messageOf, UsageError } from "../core/mod.ts";
-import { attempt, type Places, stat } from "../disk/mod.ts";
+import { attempt, messageOf, UsageError } from "../core/mod.ts";
+import { type Places, stat } from "../fs/mod.ts";
 import { findConversation, listConversations, type Saved, titleOf } from "../history/mod.ts";
 import type { Entries } from "../mcp/mod.ts";
 import { Chat, type Project } from "./chat.ts";

@@ -1,8 +1,8 @@
 /** Events, as the updates that an editor draws. */
 import type { SessionUpdate, ToolCallContent, ToolCallUpdate } from "@agentclientprotocol/sdk";
 import type { Effect, Event, Message, Progress, ToolCall } from "../core/mod.ts";
-import type { Places } from "../disk/mod.ts";
-import type { ApprovalRequest } from "../permit/mod.ts";
+import type { Places } from "../fs/mod.ts";
+import type { ApprovalRequest } from "../permission/mod.ts";
 import { isBehind, showCall, showEffects, type Shown } from "./calls.ts";
 import { cautionsOf, contentOf, fenced, warningOf } from "./permission.ts";
 

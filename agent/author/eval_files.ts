@@ -1,8 +1,8 @@
 /** A skill's evals, in the formats that agentskills.io documents, with exact checks added. */
-import { isAbsolute, join, normalize } from "node:path";
 import * as z from "zod";
-import { UsageError } from "../core/mod.ts";
-import { attempt, isInside, readJson, realPath, stat } from "../disk/mod.ts";
+import { isAbsolute, join, normalize } from "node:path";
+import { attempt, UsageError } from "../core/mod.ts";
+import { isInside, readJson, realPath, stat } from "../fs/mod.ts";
 
 const text = z.string().trim().min(1, "must not be empty");
 const pattern = z.string().refine(

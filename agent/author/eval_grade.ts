@@ -1,16 +1,8 @@
 /** Judges one run of a task: exact checks by looking, and text assertions by asking a model. */
-import { join, normalize } from "node:path";
 import * as z from "zod";
-import { clip, messageOf, type Model, wholeReply } from "../core/mod.ts";
-import {
-  attempt,
-  isInside,
-  projectFiles,
-  readText,
-  realPath,
-  shortPath,
-  stat,
-} from "../disk/mod.ts";
+import { join, normalize } from "node:path";
+import { attempt, clip, messageOf, type Model, wholeReply } from "../core/mod.ts";
+import { isInside, projectFiles, readText, realPath, shortPath, stat } from "../fs/mod.ts";
 import { analyse } from "../shell/mod.ts";
 import type { Check, Task } from "./eval_files.ts";
 

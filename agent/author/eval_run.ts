@@ -1,7 +1,7 @@
 /** Runs a skill's evals, each in a project of its own, through the same session as any turn. */
 import { join, normalize } from "node:path";
-import type { Event, Model, ToolCall } from "../core/mod.ts";
-import { attempt, privateDir, realPath, removeTree, writeAtomic } from "../disk/mod.ts";
+import { attempt, type Event, type Model, type ToolCall } from "../core/mod.ts";
+import { privateDir, realPath, removeTree, writeAtomic } from "../fs/mod.ts";
 import type { Folders } from "../model/mod.ts";
 import { Session, type SessionOptions } from "../session/mod.ts";
 import { nameTools, type Skill, skillsNamed } from "../skill/mod.ts";

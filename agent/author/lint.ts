@@ -1,17 +1,12 @@
 /** Faults in a skill that the specification allows, but that will trip up a model. */
 import { basename, dirname, join, normalize } from "node:path";
-import { allFiles, attempt, type Places, readText, stat } from "../disk/mod.ts";
+import { attempt } from "../core/mod.ts";
+import { allFiles, type Places, readText, stat } from "../fs/mod.ts";
+import type { Hook } from "../hooks/mod.ts";
+import { isUnder, offers } from "../permission/mod.ts";
 import { languageOf } from "../script/mod.ts";
-import { isUnder, offers } from "../permit/mod.ts";
 import { quote } from "../shell/mod.ts";
-import {
-  type Document,
-  fillHook,
-  type Hook,
-  type Problem,
-  type Skill,
-  terms,
-} from "../skill/mod.ts";
+import { type Document, fillHook, type Problem, type Skill, terms } from "../skill/mod.ts";
 
 const MAX_LINES = 500;
 /** The share of their terms that two descriptions must have in common to overlap. */

@@ -1,15 +1,9 @@
 /** Turns Cursor rules, and Claude Code and Cursor commands, into skills. The originals stay. */
 import { join } from "node:path";
 import { messageOf, oneLine } from "../core/mod.ts";
-import {
-  cursorRules,
-  loadSkill,
-  type Origin,
-  originsIn,
-  textOf,
-  withFrontmatter,
-} from "../skill/mod.ts";
-import { type Draft, isTaken } from "./draft.ts";
+import { type Draft, isTaken } from "../install/mod.ts";
+import { cursorRules } from "../instructions/mod.ts";
+import { loadSkill, type Origin, originsIn, textOf, withFrontmatter } from "../skill/mod.ts";
 
 export interface Migration {
   moved: { from: string; draft: Draft }[];

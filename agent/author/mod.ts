@@ -4,15 +4,10 @@
  *
  * @module
  */
-export * from "./add.ts";
-export * from "./draft.ts";
 export * from "./eval_files.ts";
 export * from "./eval_run.ts";
 export * from "./lint.ts";
 export * from "./migrate.ts";
-export { pluginFolder } from "./packages.ts";
 export * from "./scaffold.ts";
 export * from "./score.ts";
-export * from "./source.ts";
-export * from "./update.ts";
 export * from "./validate.ts";

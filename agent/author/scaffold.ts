@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import { UsageError } from "../core/mod.ts";
 import { withFrontmatter } from "../skill/mod.ts";
-import { type Draft, isTaken } from "./draft.ts";
+import { type Draft, isTaken } from "../install/mod.ts";
 import { nameProblems } from "./validate.ts";
 
 const DESCRIPTION =

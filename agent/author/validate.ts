@@ -1,7 +1,7 @@
 /** The Agent Skills specification, checked strictly. Loading is lenient; other hosts may not be. */
 import { basename, dirname } from "node:path";
 import { messageOf } from "../core/mod.ts";
-import { decode, readBytes } from "../disk/mod.ts";
+import { readBytes } from "../fs/mod.ts";
 import {
   type Document,
   type Field,
@@ -10,6 +10,7 @@ import {
   type Problem,
   textOf,
 } from "../skill/mod.ts";
+import { decode } from "../text/mod.ts";
 
 const SPECIFIED = ["name", "description", "license", "compatibility", "metadata", "allowed-tools"];
 const LIMITS: Record<string, number> = { description: 1024, compatibility: 500 };

@@ -1,7 +1,6 @@
 /** The approval prompt and a skill's questions, as the user sees them. */
-import type { Effect, RunEffect, WriteEffect } from "../core/mod.ts";
-import { attempt } from "../disk/mod.ts";
-import type { Answer, ApprovalRequest, Person } from "../permit/mod.ts";
+import { attempt, type Effect, type RunEffect, type WriteEffect } from "../core/mod.ts";
+import type { Answer, ApprovalRequest, Person } from "../permission/mod.ts";
 import { counted, exact, hanging, type Line, type Span } from "../terminal/mod.ts";
 import type { Context } from "./context.ts";
 

@@ -1,7 +1,8 @@
 /** What is piped to `knack -p`. Much of it goes to a file, of which the model sees both ends. */
 import { join } from "node:path";
 import { messageOf, UsageError } from "../core/mod.ts";
-import { decode, doubtOf, joinBytes, privateDir, stat } from "../disk/mod.ts";
+import { privateDir, stat } from "../fs/mod.ts";
+import { decode, doubtOf, joinBytes } from "../text/mod.ts";
 
 /** The most that is sent whole. */
 const MAX_WHOLE = 256 * 2 ** 10;

@@ -1,6 +1,6 @@
 /** What the editor's menus offer after `/` and after `@`. */
 import { basename, join } from "node:path";
-import { absolute, entries, type Places, projectFiles, shortPath, stat } from "../disk/mod.ts";
+import { absolute, entries, type Places, projectFiles, shortPath, stat } from "../fs/mod.ts";
 import type { Choice } from "../terminal/mod.ts";
 import { commandsOf } from "./slash.ts";
 import type { Talk } from "./talk.ts";

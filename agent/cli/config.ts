@@ -1,7 +1,7 @@
-import { join } from "node:path";
 import * as z from "zod";
-import { absolute, type Places, readJson, realPath, stat } from "../disk/mod.ts";
-import type { RunnerOptions } from "../script/mod.ts";
+import { join } from "node:path";
+import type { RunnerOptions } from "../exec/mod.ts";
+import { absolute, type Places, readJson, realPath, stat } from "../fs/mod.ts";
 
 /** Strict, since a misspelt `deny` would otherwise forbid nothing and say nothing. */
 const CONFIG = z.lazy(() =>

@@ -9,9 +9,9 @@ import {
   realPath,
   shortPath,
   stat,
-} from "../disk/mod.ts";
+} from "../fs/mod.ts";
 import { type Entries, findServers, type FoundServers, skillOf } from "../mcp/mod.ts";
-import { Approvals, parseRules } from "../permit/mod.ts";
+import { Approvals, parseRules } from "../permission/mod.ts";
 import type { SessionOptions } from "../session/mod.ts";
 import {
   discover,

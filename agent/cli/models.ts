@@ -1,6 +1,5 @@
 /** The model that the flags, the environment and the config ask for, with recording and replay. */
-import type { Model, ReplyPart } from "../core/mod.ts";
-import { UsageError } from "../core/mod.ts";
+import { type Model, type ReplyPart, UsageError } from "../core/mod.ts";
 import {
   chooseEndpoint,
   connect,

@@ -1,8 +1,10 @@
 /** The messages that the up arrow brings back, kept by project. */
-import { join } from "node:path";
 import * as z from "zod";
-import { attempt, digestName, type Places, Store, withoutKey } from "../disk/mod.ts";
+import { join } from "node:path";
+import { attempt, digestName } from "../core/mod.ts";
+import { type Places, Store } from "../fs/mod.ts";
 import { listConversations, readConversation } from "../history/mod.ts";
+import { withoutKey } from "../secrets/mod.ts";
 
 const MAX_MESSAGES = 100;
 const MAX_CONVERSATIONS = 5;

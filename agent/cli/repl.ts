@@ -57,7 +57,7 @@ async function respond(text: string, talk: Talk): Promise<number | undefined> {
 async function ownCommand(text: string, { context, session }: Talk): Promise<void> {
   const command = text.replace(/^!!?/, "").trim();
   if (!command) throw new UsageError("Put a command after the !, as in: !git status");
-  const report = await (await import("./own_command.ts")).runOwnCommand(command, context);
+  const report = await (await import("./shell_escape.ts")).runOwnCommand(command, context);
   if (!text.startsWith("!!")) session.note(report);
 }
 

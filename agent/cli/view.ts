@@ -1,7 +1,6 @@
 /** Shows events as they happen: steps indented under their skill, the answer, and the status line. */
-import type { Event } from "../core/mod.ts";
-import { attempt } from "../disk/mod.ts";
 import type * as Markdown from "../terminal/markdown.ts";
+import { attempt, type Event } from "../core/mod.ts";
 import { fit, type Line, type Screen, wrap } from "../terminal/mod.ts";
 import { Activity, FRAME_MS, windowUse } from "./activity.ts";
 import type { Alone } from "./approve.ts";

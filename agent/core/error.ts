@@ -21,3 +21,12 @@ export function describeIssues(error: ZodError): string {
     return place.length ? `${place.join("").replace(/^\./, "")}: ${fault}` : fault;
   }).join("; ");
 }
+
+/** The result of a file operation, or undefined where a failure just means "not there". */
+export function attempt<T>(operation: () => T): T | undefined {
+  try {
+    return operation();
+  } catch {
+    return undefined;
+  }
+}

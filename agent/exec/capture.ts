@@ -1,5 +1,7 @@
 import { dirname } from "node:path";
-import { attempt, decodeOutput, privateDir } from "../disk/mod.ts";
+import { attempt } from "../core/mod.ts";
+import { privateDir } from "../fs/mod.ts";
+import { decodeOutput } from "../text/mod.ts";
 
 /** How much of a stream's start, and of its end, the model is shown. */
 const EDGE = 8 * 1024;

@@ -1,5 +1,6 @@
 /** The variables that a command gets, and those that are kept from it. */
-import { type Env, isRealKey } from "../disk/mod.ts";
+import type { Env } from "../fs/mod.ts";
+import { isRealKey } from "../secrets/mod.ts";
 
 /** The skill that a command runs for. */
 export interface SkillHome {

@@ -1,6 +1,7 @@
 /** Runs a conversation's commands, each in the sandbox or outside it, and keeps their jobs. */
 import { join } from "node:path";
-import { attempt, stat, writeAtomic } from "../disk/mod.ts";
+import { attempt } from "../core/mod.ts";
+import { stat, writeAtomic } from "../fs/mod.ts";
 import {
   type Access,
   type Enclosure,

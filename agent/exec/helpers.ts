@@ -1,6 +1,6 @@
 /** The small programs that every command finds first on its PATH. */
 import { dirname, join } from "node:path";
-import { type Env, findProgram, writeAtomic } from "../disk/mod.ts";
+import { type Env, findProgram, writeAtomic } from "../fs/mod.ts";
 import { quote, quoteAll } from "../shell/mod.ts";
 
 /** The command that starts this same knack again, be it the source, the bundle or a binary. */

@@ -1,6 +1,6 @@
 /** Where one conversation's commands run: its temp folder, its sandbox and its processes. */
 import { isAbsolute, join } from "node:path";
-import { type Env, findProgram, isInside, type Places, privateDir, realPath } from "../disk/mod.ts";
+import { type Env, findProgram, isInside, type Places, privateDir, realPath } from "../fs/mod.ts";
 import { type Choice, loadProbe, type Sandbox, type Site } from "../sandbox/mod.ts";
 import { Executor } from "./executor.ts";
 import { selfCommand, writeHelpers } from "./helpers.ts";

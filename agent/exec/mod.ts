@@ -10,5 +10,6 @@ export * from "./helpers.ts";
 export type { BackgroundJob } from "./jobs.ts";
 export * from "./report.ts";
 export * from "./machine.ts";
+export { type Job, Runner, type RunnerOptions } from "./runner.ts";
 export { endWithKnack } from "./processes.ts";
 export { type Listener, MARK } from "./shell.ts";

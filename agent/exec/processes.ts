@@ -1,5 +1,6 @@
 /** A conversation's processes, as Linux lists them. Elsewhere the list is empty. */
-import { attempt, entries } from "../disk/mod.ts";
+import { attempt } from "../core/mod.ts";
+import { entries } from "../fs/mod.ts";
 import type { ProcessSpace } from "../sandbox/mod.ts";
 import { MARK } from "./shell.ts";
 

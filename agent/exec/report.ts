@@ -1,6 +1,6 @@
 /** What the model is told of a command: its output, its exit code, and what may have stopped it. */
 import type { ToolResult } from "../core/mod.ts";
-import { stat } from "../disk/mod.ts";
+import { stat } from "../fs/mod.ts";
 import type { Ended } from "./executor.ts";
 import type { BackgroundJob } from "./jobs.ts";
 

@@ -1,6 +1,7 @@
 /** A conversation's own temp folder. */
 import { dirname, join } from "node:path";
-import { attempt, entries, type Env, privateDir, realPath, removeTree, stat } from "../disk/mod.ts";
+import { attempt } from "../core/mod.ts";
+import { entries, type Env, privateDir, realPath, removeTree, stat } from "../fs/mod.ts";
 
 const NAME = /^knack-[0-9a-f]{8}-[0-9a-f]{4}$/;
 /** Locked for as long as its knack runs. */

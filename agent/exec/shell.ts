@@ -1,6 +1,5 @@
 /** One bash process, which runs each line that it is given in a subshell. */
-import { oneLine } from "../core/mod.ts";
-import { attempt } from "../disk/mod.ts";
+import { attempt, oneLine } from "../core/mod.ts";
 import { Endings } from "./endings.ts";
 
 /** Every process that a command starts inherits this variable, and is known by it. */

@@ -1,15 +1,9 @@
 /** A conversation's file: a header line, then its records, one JSON object a line. */
-import { dirname, join } from "node:path";
 import * as z from "zod";
-import { oneLine, UsageError } from "../core/mod.ts";
-import {
-  attempt,
-  checkStored,
-  type Places,
-  privateDir,
-  withoutKey,
-  writeAtomic,
-} from "../disk/mod.ts";
+import { dirname, join } from "node:path";
+import { attempt, oneLine, UsageError } from "../core/mod.ts";
+import { checkStored, type Places, privateDir, writeAtomic } from "../fs/mod.ts";
+import { withoutKey } from "../secrets/mod.ts";
 import { Conversation } from "./conversation.ts";
 import { ENTRY, type Entry } from "./entry.ts";
 import { missingFromFormat1 } from "./format1.ts";

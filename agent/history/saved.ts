@@ -1,7 +1,7 @@
 /** Finding saved conversations. */
 import { join } from "node:path";
-import { UsageError } from "../core/mod.ts";
-import { digestName, entries, type Places, stat } from "../disk/mod.ts";
+import { digestName, UsageError } from "../core/mod.ts";
+import { entries, type Places, stat } from "../fs/mod.ts";
 
 export interface Saved {
   id: string;

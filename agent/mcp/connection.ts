@@ -22,7 +22,7 @@ import type { Launch } from "./launch.ts";
 import type { Logins } from "./logins.ts";
 import { LoginNeeded, SavedLogin, SILENT } from "./oauth.ts";
 import { Patience } from "./patience.ts";
-import { withoutSecrets } from "./secrets.ts";
+import { withoutSecrets } from "../secrets/mod.ts";
 import { FLOODED, StdioTransport } from "./stdio.ts";
 
 /** Some older servers ignore the question of which revision they speak. */

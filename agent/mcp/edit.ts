@@ -1,7 +1,7 @@
 /** Adding and removing entries in the user's config or a project's `.mcp.json`. */
 import * as z from "zod";
 import { UsageError } from "../core/mod.ts";
-import { readJson, realPath, stat, writeAtomic } from "../disk/mod.ts";
+import { readJson, realPath, stat, writeAtomic } from "../fs/mod.ts";
 import { serverName } from "./entry.ts";
 import { type Entries, PROJECT_FILE } from "./find.ts";
 

@@ -2,7 +2,7 @@
 import { join, resolve } from "node:path";
 import * as z from "zod";
 import { messageOf } from "../core/mod.ts";
-import { readJson, stat, upToGitRoot } from "../disk/mod.ts";
+import { readJson, stat, upToGitRoot } from "../fs/mod.ts";
 import { parseEntry, type Server, serverName } from "./entry.ts";
 
 export const PROJECT_FILE = ".mcp.json";

@@ -1,8 +1,8 @@
 /** From an entry as written to what is really run or contacted. */
 import { basename, resolve } from "node:path";
-import { type Env, type Places, readText } from "../disk/mod.ts";
+import { type Env, type Places, readText } from "../fs/mod.ts";
 import type { Entry, Server } from "./entry.ts";
-import { isSecretName, secretsIn, secretValues } from "./secrets.ts";
+import { isSecretName, secretsIn, secretValues } from "../secrets/mod.ts";
 
 export interface Surroundings {
   places: Places;

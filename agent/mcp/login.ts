@@ -6,7 +6,7 @@ import type { Address, Launch } from "./launch.ts";
 import type { Login } from "./logins.ts";
 import { oauthClient } from "./oauth.ts";
 import { Patience } from "./patience.ts";
-import { withoutSecrets } from "./secrets.ts";
+import { withoutSecrets } from "../secrets/mod.ts";
 
 const WAIT_MS = 5 * 60_000;
 

@@ -2,7 +2,7 @@
 import type { StoredOAuthClientInformation, StoredOAuthTokens } from "@modelcontextprotocol/client";
 import { join } from "node:path";
 import * as z from "zod";
-import { Store } from "../disk/mod.ts";
+import { Store } from "../fs/mod.ts";
 
 export interface Login {
   /** How knack is registered with the authorization server. */

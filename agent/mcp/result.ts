@@ -1,9 +1,9 @@
 /** What a server returns, as the text and images that a model takes. */
 import type { CallToolResult, ContentBlock } from "@modelcontextprotocol/client";
 import { join } from "node:path";
-import type { Image, ToolResult } from "../core/mod.ts";
-import { attempt, privateDir } from "../disk/mod.ts";
+import { attempt, type Image, type ToolResult } from "../core/mod.ts";
 import { Capture } from "../exec/mod.ts";
+import { privateDir } from "../fs/mod.ts";
 
 const IMAGE_TYPES = /^image\/(png|jpeg|gif|webp)$/;
 const MAX_IMAGE_BYTES = 5 * 2 ** 20;

@@ -1,6 +1,7 @@
 /** Each server as a skill, and the servers that any skill names. */
 import { join } from "node:path";
-import { digestName, type Places } from "../disk/mod.ts";
+import { digestName } from "../core/mod.ts";
+import type { Places } from "../fs/mod.ts";
 import { quote } from "../shell/mod.ts";
 import type { Origin, Skill } from "../skill/mod.ts";
 import type { Server } from "./entry.ts";

@@ -9,8 +9,9 @@ import {
   type Transport,
 } from "@modelcontextprotocol/client";
 import { resolve } from "node:path";
-import { attempt, findProgram, stat } from "../disk/mod.ts";
+import { attempt } from "../core/mod.ts";
 import { endWithKnack, MARK } from "../exec/mod.ts";
+import { findProgram, stat } from "../fs/mod.ts";
 import type { Program } from "./launch.ts";
 
 /** The most that a server may send before it is spoken to again. */

@@ -1,6 +1,6 @@
 /** Certificate authorities to trust besides the public ones that Deno carries. */
 import { delimiter, join } from "node:path";
-import { attempt } from "../disk/mod.ts";
+import { attempt } from "../core/mod.ts";
 import type { Variables } from "./proxy.ts";
 
 const FILE_VARIABLES = [

@@ -1,5 +1,5 @@
 /** `fetch` as a company network needs it: through its proxy, and trusting its authorities. */
-import { attempt } from "../disk/mod.ts";
+import { attempt } from "../core/mod.ts";
 import type { Authorities } from "./authorities.ts";
 import { NetworkError } from "./fault.ts";
 import { LOOPBACK, type Proxy, proxyFor, type Variables } from "./proxy.ts";

@@ -1,8 +1,8 @@
 /** Records a model's replies, and plays them back in its place. Tools run for real both times. */
 import * as z from "zod";
-import type { Model, ReplyPart, Request } from "../core/mod.ts";
-import { UsageError } from "../core/mod.ts";
-import { attempt, checkStored, readText, stat, withoutKey, writeAtomic } from "../disk/mod.ts";
+import { attempt, type Model, type ReplyPart, type Request, UsageError } from "../core/mod.ts";
+import { checkStored, readText, stat, writeAtomic } from "../fs/mod.ts";
+import { withoutKey } from "../secrets/mod.ts";
 
 const VERSION = 1;
 const HEADER = z.lazy(() => z.object({ format: z.literal("knack-recording") }));

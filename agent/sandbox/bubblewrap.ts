@@ -1,6 +1,6 @@
 /** Turns zones into the bubblewrap command that enforces them. */
 import { join } from "node:path";
-import { isInside, stat } from "../disk/mod.ts";
+import { isInside, stat } from "../fs/mod.ts";
 import type { Access, Site } from "./sandbox.ts";
 import { filterFor } from "./seccomp.ts";
 import { type Zone, zonesAt } from "./zones.ts";

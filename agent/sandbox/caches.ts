@@ -1,6 +1,7 @@
 /** The folders that knack keeps for commands, such as caches for tools that cannot write their own. */
 import { basename, join } from "node:path";
-import { attempt, folderNameFor, privateDir } from "../disk/mod.ts";
+import { attempt } from "../core/mod.ts";
+import { folderNameFor, privateDir } from "../fs/mod.ts";
 import type { Site } from "./sandbox.ts";
 
 /** Makes one of knack's folders for commands, or else one that lasts only for the conversation. */

@@ -5,7 +5,7 @@
  */
 import { join } from "node:path";
 import { messageOf } from "../core/mod.ts";
-import { isInside, stat, writeAtomic } from "../disk/mod.ts";
+import { isInside, stat, writeAtomic } from "../fs/mod.ts";
 import { RUN_FILE } from "../shell/mod.ts";
 import { bubblewrap, privateTmp } from "./bubblewrap.ts";
 import { CACHE_VARIABLES, privateCaches } from "./caches.ts";

@@ -1,14 +1,6 @@
 import { basename, dirname, join, resolve } from "node:path";
-import {
-  attempt,
-  entries,
-  isInside,
-  lstat,
-  readText,
-  realPath,
-  stat,
-  upToGitRoot,
-} from "../disk/mod.ts";
+import { attempt } from "../core/mod.ts";
+import { entries, isInside, lstat, readText, realPath, stat, upToGitRoot } from "../fs/mod.ts";
 
 export interface GitPaths {
   /** The repository's own folders, which a commit writes to. They can lie outside the project. */

@@ -2,7 +2,8 @@
  * Keeps running processes as confined as a new command would be. A job lives long, and meanwhile the
  * host can start a server, save a credential or replace git's config.
  */
-import { attempt, entries } from "../disk/mod.ts";
+import { attempt } from "../core/mod.ts";
+import { entries } from "../fs/mod.ts";
 import { watchGitPointers } from "./git.ts";
 import type { Holder } from "./holder.ts";
 import type { Zone } from "./zones.ts";

@@ -3,8 +3,7 @@
  * It is a shell that reads knack's orders from a pipe, and the first process of its space. When knack
  * ends, however it ends, the pipe closes, the shell leaves, and the kernel ends every job.
  */
-import { oneLine } from "../core/mod.ts";
-import { attempt } from "../disk/mod.ts";
+import { attempt, oneLine } from "../core/mod.ts";
 import { quote, quoteAll } from "../shell/mod.ts";
 import type { ProcessSpace, Site } from "./sandbox.ts";
 

@@ -3,8 +3,8 @@
  * note of the running copies of knack that have it mounted.
  */
 import { dirname, join } from "node:path";
+import { attempt } from "../core/mod.ts";
 import {
-  attempt,
   changedAt,
   entries,
   folderNameFor,
@@ -13,7 +13,7 @@ import {
   privateDir,
   removeTree,
   stat,
-} from "../disk/mod.ts";
+} from "../fs/mod.ts";
 
 export class Layer {
   /** Holds every part, and is where their overlays are mounted. */

@@ -1,4 +1,4 @@
-import { attempt } from "../disk/mod.ts";
+import { attempt } from "../core/mod.ts";
 
 export interface Mount {
   path: string;

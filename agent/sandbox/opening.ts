@@ -1,6 +1,7 @@
 /** The paths that one call asks to really write to. */
 import { dirname, extname } from "node:path";
-import { absolute, attempt, isInside, realPath, stat } from "../disk/mod.ts";
+import { attempt } from "../core/mod.ts";
+import { absolute, isInside, realPath, stat } from "../fs/mod.ts";
 import { analyse } from "../shell/mod.ts";
 import type { Site } from "./sandbox.ts";
 import { closedPlaces, findSecrets } from "./secrets.ts";

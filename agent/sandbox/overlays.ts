@@ -1,7 +1,7 @@
 /** Mounts a layer's parts over the real folders, in a holder's view alone. */
 import { basename, dirname, join } from "node:path";
-import { messageOf } from "../core/mod.ts";
-import { attempt, entries, lstat, privateDir, removeTree, stat } from "../disk/mod.ts";
+import { attempt, messageOf } from "../core/mod.ts";
+import { entries, lstat, privateDir, removeTree, stat } from "../fs/mod.ts";
 import { quote, quoteAll } from "../shell/mod.ts";
 import { Holder } from "./holder.ts";
 import type { Layer } from "./layer.ts";

@@ -1,6 +1,7 @@
 /** A home folder that commands can write to, while the real one stays as it is. */
 import { isAbsolute, join } from "node:path";
-import { attempt, entries, isInside, lstat, privateDir, realPath, stat } from "../disk/mod.ts";
+import { attempt } from "../core/mod.ts";
+import { entries, isInside, lstat, privateDir, realPath, stat } from "../fs/mod.ts";
 import { mountPoints } from "./mounts.ts";
 import type { Overlays } from "./overlays.ts";
 import type { Site } from "./sandbox.ts";

@@ -1,6 +1,6 @@
 /** A skill's folder that its own commands can install into, while what it shipped stays as it is. */
 import { join } from "node:path";
-import { entries, isInside, lstat, stat } from "../disk/mod.ts";
+import { entries, isInside, lstat, stat } from "../fs/mod.ts";
 import type { Overlays } from "./overlays.ts";
 import { Changes, named, shadowsIn } from "./shadows.ts";
 import { type Zone, zonesAt } from "./zones.ts";

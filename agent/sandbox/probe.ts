@@ -1,7 +1,7 @@
 /** Finds the best sandbox that this machine gives, and proves that it confines. */
 import { join } from "node:path";
-import { messageOf, oneLine } from "../core/mod.ts";
-import { attempt, stat } from "../disk/mod.ts";
+import { attempt, messageOf, oneLine } from "../core/mod.ts";
+import { stat } from "../fs/mod.ts";
 import { basicSandbox } from "./basic.ts";
 import { FullSandbox } from "./full.ts";
 import { Layer } from "./layer.ts";

@@ -1,5 +1,5 @@
 /** What every level of sandbox is given, and what it gives back. */
-import type { Env, Places } from "../disk/mod.ts";
+import type { Env, Places } from "../fs/mod.ts";
 
 /** What is the same for every command of a conversation. */
 export interface Site {

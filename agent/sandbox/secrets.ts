@@ -1,6 +1,8 @@
 /** What a command must not read, and the settings that it needs from files that also hold a token. */
 import { isAbsolute, join } from "node:path";
-import { attempt, CREDENTIALS, entries, isInside, readText, writeAtomic } from "../disk/mod.ts";
+import { attempt } from "../core/mod.ts";
+import { entries, isInside, readText, writeAtomic } from "../fs/mod.ts";
+import { CREDENTIALS, withoutTokens } from "../secrets/mod.ts";
 import type { Site } from "./sandbox.ts";
 
 /** Relative to the home folder. */
@@ -25,24 +27,6 @@ const SETTINGS_FILES = [
 ];
 
 const SYSTEM_SECRETS = ["/run/user", "/run/secrets"];
-
-const SECRET_WORD =
-  "(?:token|secret|pass(?:word|phrase|wd)|api[-_.]?key|_auth|AuthIdent|extraheader|(?<![\\w-])(?:key|otp))";
-/** `//host/:_authToken=x`, `password: x` or `token = "x"`, with any indented lines of its value. */
-const SECRET_LINE = new RegExp(
-  `^([ \\t]*)[^=\\n]*?${SECRET_WORD}["']?(?:[ \\t]*[=:]|(?<=["'])[ \\t]).*\\n?(?:\\1[ \\t]+[^=\\n]*\\n)*`,
-  "gim",
-);
-const SECRET_IN_TABLE = new RegExp(`\\w*${SECRET_WORD}\\s*=\\s*"[^"]*"(?=.*\\})\\s*,?`, "gi");
-const SECRET_ELEMENT = /<(password|passphrase|value)>[^<]*<\/\1>/g;
-/** Bundler names a host's login after the host: `BUNDLE_GEMS__EXAMPLE__COM: "user:token"`. */
-const BUNDLER_LOGIN = /^BUNDLE_(?!BUILD__|MIRROR__|LOCAL__|GEM__)\S*__.*\n?/gm;
-const LOGIN_IN_URL = /(?<=\bhttps?:\/\/)[^\s/"']+@/g;
-
-export function withoutTokens(settings: string): string {
-  return settings.replace(SECRET_IN_TABLE, "").replace(SECRET_LINE, "").replace(SECRET_ELEMENT, "")
-    .replace(BUNDLER_LOGIN, "").replace(LOGIN_IN_URL, "");
-}
 
 export interface Secrets {
   hidden: string[];

@@ -1,6 +1,6 @@
 /** Compares what commands wrote into a layer with the real folder under it. Links are never followed. */
 import { basename, join } from "node:path";
-import { changedAt, entries, lstat } from "../disk/mod.ts";
+import { changedAt, entries, lstat } from "../fs/mod.ts";
 
 /** How many entries one look at a layer may examine. Further files are known only by name. */
 const BUDGET = 2000;

@@ -3,7 +3,8 @@
  * under an overlay cannot be reached, but a read-only mount does not stop a connection.
  */
 import { basename, dirname, isAbsolute, join } from "node:path";
-import { attempt, entries, isInside, lstat, stat } from "../disk/mod.ts";
+import { attempt } from "../core/mod.ts";
+import { entries, isInside, lstat, stat } from "../fs/mod.ts";
 import { mountPoints } from "./mounts.ts";
 import { type Zone, zoneOf, zonesAt } from "./zones.ts";
 

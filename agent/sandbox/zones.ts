@@ -1,6 +1,7 @@
 /** What a command may do where, as data that each system then enforces. */
 import { basename, dirname, join } from "node:path";
-import { attempt, isInside, privateDir, realPath, stat } from "../disk/mod.ts";
+import { attempt } from "../core/mod.ts";
+import { isInside, privateDir, realPath, stat } from "../fs/mod.ts";
 import { gitPaths } from "./git.ts";
 import type { Access, Site } from "./sandbox.ts";
 import { findSecrets } from "./secrets.ts";

@@ -1,5 +1,6 @@
 import { basename, extname } from "node:path";
-import { attempt, entries, type Env, findProgram, stat } from "../disk/mod.ts";
+import { attempt } from "../core/mod.ts";
+import { entries, type Env, findProgram, stat } from "../fs/mod.ts";
 import { type Language, LANGUAGES, launchOf, programName, RUN_FILE } from "../shell/mod.ts";
 
 /** The start of a file, which is all that choosing an interpreter needs. */

@@ -6,4 +6,3 @@
  */
 export { languageOf } from "./interpreter.ts";
 export { bundledPath, scriptLine } from "./resolve.ts";
-export { type Job, Runner, type RunnerOptions } from "./runner.ts";

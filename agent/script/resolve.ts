@@ -4,7 +4,7 @@
  * bundled file is rewritten to the skill's copy.
  */
 import { basename, dirname, isAbsolute, join, relative, resolve } from "node:path";
-import { type Env, isInside, stat } from "../disk/mod.ts";
+import { type Env, isInside, stat } from "../fs/mod.ts";
 import {
   analyse,
   inputsOf,
@@ -16,7 +16,7 @@ import {
 } from "../shell/mod.ts";
 import { GO_HELPER, type SkillHome, skillVariables } from "../exec/mod.ts";
 import { isGoFolder, languageOf, launcherFor } from "./interpreter.ts";
-import { needsMending } from "./mend.ts";
+import { needsMending } from "./normalize_scripts.ts";
 
 /**
  * The skill's copy of a relative path. The project's wins, unless the path is the script to run.

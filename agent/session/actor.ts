@@ -1,7 +1,8 @@
 import { join } from "node:path";
-import { digestName, isInside, type Places, upToGitRoot } from "../disk/mod.ts";
+import { digestName } from "../core/mod.ts";
 import type { SkillHome } from "../exec/mod.ts";
-import type { Actor } from "../permit/mod.ts";
+import { isInside, type Places, upToGitRoot } from "../fs/mod.ts";
+import type { Actor } from "../permission/mod.ts";
 import type { Skill } from "../skill/mod.ts";
 
 /** A skill as the Gate and the runner see it. */

@@ -1,9 +1,11 @@
 /** Makes an agent. The root agent and every sub-agent differ only in their setup. */
 import { Agent, asResult, type Model, paragraphs, type Tool } from "../core/mod.ts";
-import { isInside, shortPath } from "../disk/mod.ts";
 import type { SkillHome } from "../exec/mod.ts";
+import { isInside, shortPath } from "../fs/mod.ts";
 import { Compactor, type ThreadState, windowOf } from "../history/mod.ts";
-import { type Guide, type Hooks, listSkills } from "../skill/mod.ts";
+import type { Hooks } from "../hooks/mod.ts";
+import type { Guide } from "../instructions/mod.ts";
+import { listSkills } from "../skill/mod.ts";
 import type { Workspace } from "../tools/mod.ts";
 import type { Scope } from "./scope.ts";
 import type { Services } from "./services.ts";

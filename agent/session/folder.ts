@@ -1,6 +1,6 @@
 /** What an agent is told of a skill's own files. */
 import { join } from "node:path";
-import { allFiles, stat } from "../disk/mod.ts";
+import { allFiles, stat } from "../fs/mod.ts";
 import type { Skill } from "../skill/mod.ts";
 
 const MAX_SCANNED = 2000;

@@ -1,8 +1,8 @@
 import type { Event, Model, Progress, Tool } from "../core/mod.ts";
-import type { Env, Places } from "../disk/mod.ts";
+import type { RunnerOptions } from "../exec/mod.ts";
+import type { Env, Places } from "../fs/mod.ts";
 import type { Server } from "../mcp/mod.ts";
-import type { GateOptions } from "../permit/mod.ts";
-import type { RunnerOptions } from "../script/mod.ts";
+import type { GateOptions } from "../permission/mod.ts";
 import type { RecentSkills } from "../skill/mod.ts";
 
 export interface SessionOptions

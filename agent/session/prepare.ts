@@ -1,8 +1,8 @@
 /** All that a skill's run has to wait for before its agent can start. */
-import type { Model } from "../core/mod.ts";
-import { sha256 } from "../disk/mod.ts";
+import { type Model, sha256 } from "../core/mod.ts";
+import { type HookContext, Hooks } from "../hooks/mod.ts";
 import {
-  Hooks,
+  fillHook,
   loadSkill,
   noticesOf,
   renderBody,
@@ -50,15 +50,29 @@ export async function prepareSkill(
 
   const home = await actorOf(skill, services.options.places);
   const scope = caller.scope.below(label, home, listen);
+  const stage = stageOf(services, scope, home);
+  // A plugin's hooks are not limited by the `allowed-tools` of one of its skills.
   const unlimited = { ...home, ceiling: undefined, disallowed: undefined };
-  const stage = stageOf(services, scope, home, caller.scope.below(label, unlimited, listen));
+  const pluginStage = stageOf(services, caller.scope.below(label, unlimited, listen), home);
+  const hookContext: HookContext = {
+    ...stage,
+    run(hook, stdin, signal) {
+      const job = { command: fillHook(hook.command, skill, stage), stdin, timeout: hook.timeout };
+      return (skill.hooks.includes(hook) ? stage : pluginStage).run(job, signal);
+    },
+  };
   const rendered = await renderBody(body, skill, call.args, stage, signal);
   const { guidance, tools } = await equip(services, scope, { ...call, skill }, body, signal);
   const setup = {
     services,
     scope,
     skill: home,
-    hooks: new Hooks(skill, stage, caller.hooks),
+    hooks: new Hooks(
+      skill,
+      [...skill.hooks, ...skill.plugin?.hooks ?? []],
+      hookContext,
+      caller.hooks,
+    ),
     model: await modelFor(services, skill, scope),
     guide: services.guide(),
     extraTools: tools,

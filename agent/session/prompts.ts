@@ -1,6 +1,6 @@
 /** The instructions that agents are given. */
 import { paragraphs } from "../core/mod.ts";
-import { type Places, upToGitRoot } from "../disk/mod.ts";
+import { type Places, upToGitRoot } from "../fs/mod.ts";
 import type { Lent } from "../history/mod.ts";
 import type { Skill } from "../skill/mod.ts";
 import { aboutFolder } from "./folder.ts";

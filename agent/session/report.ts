@@ -8,7 +8,7 @@ import {
   paragraphs,
   type ToolResult,
 } from "../core/mod.ts";
-import { shortPath } from "../disk/mod.ts";
+import { shortPath } from "../fs/mod.ts";
 import type { Undone } from "../snapshot/mod.ts";
 import type { Services } from "./services.ts";
 

@@ -1,5 +1,5 @@
 import type { Event, Happening, Permit, Supervision } from "../core/mod.ts";
-import type { Actor, Gate } from "../permit/mod.ts";
+import type { Actor, Gate } from "../permission/mod.ts";
 import type { Snapshots } from "../snapshot/mod.ts";
 
 export type Listener = (event: Event, label: string) => void;

@@ -1,10 +1,11 @@
 import type { Event } from "../core/mod.ts";
+import { Runner } from "../exec/mod.ts";
 import { type Compactor, type Conversation, type Window, windowOf } from "../history/mod.ts";
+import { Guide } from "../instructions/mod.ts";
 import { Servers, tokenVariables } from "../mcp/mod.ts";
-import { Gate } from "../permit/mod.ts";
+import { Gate } from "../permission/mod.ts";
 import { gitPaths } from "../sandbox/mod.ts";
-import { Runner } from "../script/mod.ts";
-import { Catalog, DEFAULT_BUDGET, Guide } from "../skill/mod.ts";
+import { Catalog, DEFAULT_BUDGET } from "../skill/mod.ts";
 import { Snapshots } from "../snapshot/mod.ts";
 import { Interjections } from "./interjections.ts";
 import type { SessionOptions } from "./options.ts";

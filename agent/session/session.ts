@@ -8,7 +8,6 @@ import {
   type Request,
   UsageError,
 } from "../core/mod.ts";
-import { withoutKey } from "../disk/mod.ts";
 import type { BackgroundJob } from "../exec/mod.ts";
 import {
   type Compactor,
@@ -19,6 +18,7 @@ import {
   type Spent,
   windowOf,
 } from "../history/mod.ts";
+import { withoutKey } from "../secrets/mod.ts";
 import type { Skill } from "../skill/mod.ts";
 import type { Review, Undone } from "../snapshot/mod.ts";
 import { type AgentSetup, createAgent } from "./agent.ts";

@@ -10,7 +10,8 @@ import {
   type UserMessage,
 } from "../core/mod.ts";
 import type { ThreadState } from "../history/mod.ts";
-import type { Delegate, Hooks, SkillCall } from "../skill/mod.ts";
+import type { Hooks } from "../hooks/mod.ts";
+import type { Delegate, SkillCall } from "../skill/mod.ts";
 import { type AgentSetup, createAgent } from "./agent.ts";
 import { briefErrand, type Briefing, briefSkill, gistOf, threadFor } from "./briefing.ts";
 import { prepareSkill, type Reading } from "./prepare.ts";

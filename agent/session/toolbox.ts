@@ -1,6 +1,6 @@
 /** The tools that an agent has at each step. */
 import type { Tool } from "../core/mod.ts";
-import { offers, type Use } from "../permit/mod.ts";
+import { offers, type Use } from "../permission/mod.ts";
 import { type Delegate, searchTools, skillTool } from "../skill/mod.ts";
 import { askUser, builtinTools } from "../tools/mod.ts";
 import { type AgentSetup, borrowedBy, workspaceOf } from "./agent.ts";

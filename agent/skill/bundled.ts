@@ -1,6 +1,7 @@
 import { join } from "node:path";
 import { FILES } from "../../skills/mod.ts";
-import { attempt, digestName, writeAtomic } from "../disk/mod.ts";
+import { attempt, digestName } from "../core/mod.ts";
+import { writeAtomic } from "../fs/mod.ts";
 
 /**
  * Writes the bundled skills to a folder named after their content, and returns it. Child processes

@@ -1,4 +1,4 @@
-import { matchesAny } from "../disk/mod.ts";
+import { matchesAny } from "../fs/mod.ts";
 import { skillsNamed } from "./discover.ts";
 import type { Skill } from "./load.ts";
 import { bestMatches, indexer } from "./search.ts";

@@ -1,7 +1,7 @@
 /** What a skill tells Codex, in agents/openai.yaml. The rest of that file is for display. */
-import { attempt, exists, readText } from "../disk/mod.ts";
+import { attempt } from "../core/mod.ts";
+import { exists, isMapping, mappingOf, readText, stringsOf } from "../fs/mod.ts";
 import { parseYaml } from "./frontmatter.ts";
-import { isMapping, mappingOf, stringsOf } from "./value.ts";
 
 export const CODEX_FILE = "agents/openai.yaml";
 const FORBIDS = /allow[_-]implicit[_-]invocation["']?\s*:\s*["']?(false|no|off|0)\b/i;

@@ -1,7 +1,8 @@
 /** What a skill asks of another host that knack does not do. */
 import { join } from "node:path";
-import { attempt, readText } from "../disk/mod.ts";
-import { offers } from "../permit/mod.ts";
+import { attempt } from "../core/mod.ts";
+import { readText } from "../fs/mod.ts";
+import { offers } from "../permission/mod.ts";
 import { type Document, isTrue, type Problem, textOf } from "./frontmatter.ts";
 import type { Skill } from "./load.ts";
 import { nearest } from "./near.ts";

@@ -1,6 +1,7 @@
 import { basename, dirname, relative } from "node:path";
-import { messageOf } from "../core/mod.ts";
-import { attempt, entries, globTest, looksSecret, stat } from "../disk/mod.ts";
+import { attempt, messageOf } from "../core/mod.ts";
+import { entries, globTest, stat } from "../fs/mod.ts";
+import { looksSecret } from "../secrets/mod.ts";
 import type { Origin, Skill } from "./load.ts";
 import { type Location, pluginsIn } from "./locations.ts";
 import { nearest } from "./near.ts";

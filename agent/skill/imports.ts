@@ -1,6 +1,7 @@
 /** `@path` in an instruction file or a skill's body, which brings that file's text along. */
 import { clip, messageOf } from "../core/mod.ts";
-import { absolute, looksSecret, readText, shortPath, stat } from "../disk/mod.ts";
+import { absolute, readText, shortPath, stat } from "../fs/mod.ts";
+import { looksSecret } from "../secrets/mod.ts";
 import type { Stage } from "./stage.ts";
 
 /** Of one file's text. */

@@ -1,7 +1,8 @@
 import { basename, dirname } from "node:path";
 import { oneLine } from "../core/mod.ts";
-import { readText, splitGlobs } from "../disk/mod.ts";
-import { readRules, type Rule } from "../permit/mod.ts";
+import { mappingOf, readText, splitGlobs, stringsOf } from "../fs/mod.ts";
+import { type Hook, parseHooks } from "../hooks/mod.ts";
+import { readRules, type Rule } from "../permission/mod.ts";
 import { codexSettings, type NeededServer } from "./codex.ts";
 import { differencesOf, isReadOnlyAgent } from "./differences.ts";
 import {
@@ -14,10 +15,8 @@ import {
   type Problem,
   textOf,
 } from "./frontmatter.ts";
-import { type Hook, parseHooks } from "./hook_config.ts";
 import { firstPosition } from "./placeholders.ts";
 import type { Plugin } from "./plugin.ts";
-import { mappingOf, stringsOf } from "./value.ts";
 
 const MAX_FILE = 2 ** 20;
 

@@ -1,6 +1,18 @@
 /** Where skills are looked for: knack's own places, other hosts', and their plugins. */
 import { join } from "node:path";
-import { attempt, entries, exists, type Places, realPath, upToGitRoot } from "../disk/mod.ts";
+import { attempt } from "../core/mod.ts";
+import {
+  entries,
+  exists,
+  isMapping,
+  type Mapping,
+  mappingOf,
+  type Places,
+  readMapping,
+  realPath,
+  stringsOf,
+  upToGitRoot,
+} from "../fs/mod.ts";
 import type { Source } from "./load.ts";
 import {
   MANIFEST,
@@ -11,7 +23,6 @@ import {
 } from "./plugin.ts";
 import { CLAUDE_MANAGED, type HostSettings, hostSettings, type Switch } from "./settings.ts";
 import { MARKS, Shelves } from "./shelf.ts";
-import { isMapping, type Mapping, mappingOf, readMapping, stringsOf } from "./value.ts";
 
 /** A folder to look for skills in. */
 export interface Location {

@@ -1,8 +1,18 @@
 /** A Claude Code plugin: where its skills and commands are, and what else it holds. */
 import { basename, join, resolve } from "node:path";
-import { attempt, exists, isInside, readText, realPath } from "../disk/mod.ts";
-import { type Hook, parseHooks } from "./hook_config.ts";
-import { isMapping, type Mapping, mappingOf, readMapping, stringsOf } from "./value.ts";
+import { attempt } from "../core/mod.ts";
+import {
+  exists,
+  isInside,
+  isMapping,
+  type Mapping,
+  mappingOf,
+  readMapping,
+  readText,
+  realPath,
+  stringsOf,
+} from "../fs/mod.ts";
+import { type Hook, parseHooks } from "../hooks/mod.ts";
 
 export const MANIFEST = ".claude-plugin/plugin.json";
 export const MARKETPLACE = ".claude-plugin/marketplace.json";

@@ -1,6 +1,7 @@
-import { join } from "node:path";
 import * as z from "zod";
-import { attempt, Store } from "../disk/mod.ts";
+import { join } from "node:path";
+import { attempt } from "../core/mod.ts";
+import { Store } from "../fs/mod.ts";
 
 const MAX_NAMES = 8;
 

@@ -1,18 +1,21 @@
 /** What Claude Code's and Codex's own settings say about skills, plugins and instructions. */
 import { join } from "node:path";
+import { attempt } from "../core/mod.ts";
 import {
   absolute,
-  attempt,
   claudeSettingsFiles,
   exists,
+  type Mapping,
+  mappingOf,
   type Places,
+  readMapping,
   readText,
   realPath,
-} from "../disk/mod.ts";
-import { isUnheld } from "../permit/mod.ts";
-import { type Mapping, mappingOf, readMapping, stringsOf } from "./value.ts";
+  stringsOf,
+} from "../fs/mod.ts";
+import { isUnheld } from "../permission/mod.ts";
 
-export { CLAUDE_MANAGED } from "../disk/mod.ts";
+export { CLAUDE_MANAGED } from "../fs/mod.ts";
 
 const ONE_SKILL = /^Skill\(([\w.-]+)(?:[: ]\*)?\)$/;
 

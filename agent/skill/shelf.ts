@@ -3,15 +3,8 @@
  * folder, and an entry counts only while those are the very ones that were read, so none is stale.
  */
 import { dirname, join } from "node:path";
-import {
-  attempt,
-  entries,
-  folderNameFor,
-  pathNamed,
-  privateDir,
-  stat,
-  writeAtomic,
-} from "../disk/mod.ts";
+import { attempt } from "../core/mod.ts";
+import { entries, folderNameFor, pathNamed, privateDir, stat, writeAtomic } from "../fs/mod.ts";
 import { CODEX_FILE } from "./codex.ts";
 import { loadSkill, type Origin, type Skill } from "./load.ts";
 import { indexer } from "./search.ts";

@@ -1,4 +1,4 @@
-import type { Places } from "../disk/mod.ts";
+import type { Places } from "../fs/mod.ts";
 import type { Finished } from "../exec/mod.ts";
 
 /** A command that a skill starts by itself: inline shell, or a hook. */
@@ -7,8 +7,6 @@ export interface OwnCommand {
   stdin?: string;
   /** In seconds. */
   timeout?: number;
-  /** It is the plugin's and not the skill's, so the skill's own limits on tools do not hold. */
-  ofPlugin?: boolean;
 }
 
 /** What one run of a skill needs of the conversation that it is in. */

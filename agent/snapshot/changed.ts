@@ -1,6 +1,6 @@
 /** Which of a turn's changes are one agent's, for its report to its caller. */
 import { dirname } from "node:path";
-import { shortPath } from "../disk/mod.ts";
+import { shortPath } from "../fs/mod.ts";
 import { changedDuring, latest, type Span } from "./clock.ts";
 import { type Entry, inspect, isSame } from "./entry.ts";
 import { shallowFirst } from "./gaps.ts";

@@ -2,7 +2,8 @@
 import { hash } from "node:crypto";
 import { closeSync, constants, openSync, readSync } from "node:fs";
 import { dirname } from "node:path";
-import { attempt, lstat, realPath } from "../disk/mod.ts";
+import { attempt } from "../core/mod.ts";
+import { lstat, realPath } from "../fs/mod.ts";
 
 /** The most that the file tools write, too. */
 export const MAX_FILE = 32 * 2 ** 20;

@@ -1,4 +1,4 @@
-import { shortPath } from "../disk/mod.ts";
+import { shortPath } from "../fs/mod.ts";
 import type { LeftOut } from "./entry.ts";
 import type { Snapshot } from "./scan.ts";
 

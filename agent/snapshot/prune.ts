@@ -1,6 +1,6 @@
 /** Holds the snapshots of all projects to their limits of age, number and size. */
 import { dirname, join } from "node:path";
-import { entries, stat } from "../disk/mod.ts";
+import { entries, stat } from "../fs/mod.ts";
 import type { Limits } from "./scan.ts";
 import { openLock, readHeader, withFile } from "./store.ts";
 

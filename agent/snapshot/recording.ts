@@ -1,6 +1,6 @@
 import { dirname } from "node:path";
-import { messageOf, type RunEffect } from "../core/mod.ts";
-import { attempt, type Places, shortPath } from "../disk/mod.ts";
+import { attempt, messageOf, type RunEffect } from "../core/mod.ts";
+import { type Places, shortPath } from "../fs/mod.ts";
 import { changedDuring, type Span } from "./clock.ts";
 import { type Entry, hashOf, inspect, isSame, isWhole, look, readPlain } from "./entry.ts";
 import { gapsOf } from "./gaps.ts";

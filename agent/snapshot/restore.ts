@@ -1,7 +1,7 @@
 /** Puts a turn's changes back. No link is ever followed. */
 import { dirname, join } from "node:path";
-import { messageOf } from "../core/mod.ts";
-import { attempt, lstat, removeTree } from "../disk/mod.ts";
+import { attempt, messageOf } from "../core/mod.ts";
+import { lstat, removeTree } from "../fs/mod.ts";
 import { type Entry, inspect, isDirect, isSame, look } from "./entry.ts";
 import { doubtNow, goesWhole, whyLost } from "./review.ts";
 import type { Store } from "./store.ts";

@@ -1,6 +1,6 @@
 /** A saved turn, set against the files as they are now. */
 import { basename, dirname, join } from "node:path";
-import { entries } from "../disk/mod.ts";
+import { entries } from "../fs/mod.ts";
 import { type Entry, entryAt, inspect, isSame, isWhole } from "./entry.ts";
 import { WHY } from "./gaps.ts";
 import { list, type Listing } from "./scan.ts";

@@ -1,5 +1,6 @@
 /** Lists the project and the added folders, and copies the files that the last listing lacks. */
-import { attempt, isInside, type Places } from "../disk/mod.ts";
+import { attempt } from "../core/mod.ts";
+import { isInside, type Places } from "../fs/mod.ts";
 import { isSettled } from "./clock.ts";
 import {
   type Entry,

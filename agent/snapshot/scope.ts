@@ -1,7 +1,6 @@
 /** Which files and folders a snapshot leaves out. */
 import { basename, dirname, join } from "node:path";
 import {
-  CREDENTIALS,
   type IgnoreFile,
   ignoreFileOf,
   isIgnored,
@@ -9,7 +8,8 @@ import {
   shortPath,
   stat,
   upToGitRoot,
-} from "../disk/mod.ts";
+} from "../fs/mod.ts";
+import { CREDENTIALS } from "../secrets/mod.ts";
 import type { Entry, LeftOut } from "./entry.ts";
 import { trackedPaths } from "./tracked.ts";
 

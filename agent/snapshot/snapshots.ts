@@ -1,5 +1,5 @@
-import { type Effect, oneLine } from "../core/mod.ts";
-import { attempt, type Places } from "../disk/mod.ts";
+import { attempt, type Effect, oneLine } from "../core/mod.ts";
+import type { Places } from "../fs/mod.ts";
 import type { Step } from "./changed.ts";
 import { onlyReads } from "./harmless.ts";
 import type { Recording } from "./recording.ts";

@@ -9,7 +9,8 @@
  * A list or a turn is two lines of JSON: a header with a checksum, and the value.
  */
 import { join } from "node:path";
-import { attempt, entries, type Places, privateDir, stat, writeAtomic } from "../disk/mod.ts";
+import { attempt } from "../core/mod.ts";
+import { entries, type Places, privateDir, stat, writeAtomic } from "../fs/mod.ts";
 import { type Copy, type Entry, hashOf } from "./entry.ts";
 import { Pack } from "./pack.ts";
 import type { Snapshot } from "./scan.ts";

@@ -1,6 +1,7 @@
 /** The names in a git index, which is read as a file. */
 import { dirname, join, resolve } from "node:path";
-import { attempt, readBytes, readText, stat } from "../disk/mod.ts";
+import { attempt } from "../core/mod.ts";
+import { readBytes, readText, stat } from "../fs/mod.ts";
 
 const MAX_INDEX = 2 ** 27;
 const HEADER_BYTES = 12;

@@ -1,6 +1,6 @@
 /** What is kept of one turn, and how its changes follow from that. */
 import { basename, dirname } from "node:path";
-import { lstat } from "../disk/mod.ts";
+import { lstat } from "../fs/mod.ts";
 import { changedDuring, isSettled, latest, type Span } from "./clock.ts";
 import { type Entry, isSame, isUntouched, isWhole } from "./entry.ts";
 import type { Snapshot } from "./scan.ts";

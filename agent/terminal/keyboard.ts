@@ -1,6 +1,6 @@
 import { type Component, type KeyId, matchesKey } from "@earendil-works/pi-tui";
 import { messageOf } from "../core/mod.ts";
-import type { Env } from "../disk/mod.ts";
+import type { Env } from "../fs/mod.ts";
 import { Composer, PROMPT } from "./composer.ts";
 import { Dock } from "./dock.ts";
 import { Field } from "./field.ts";

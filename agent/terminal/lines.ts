@@ -1,4 +1,4 @@
-import { decodeOutput, joinBytes } from "../disk/mod.ts";
+import { decodeOutput, joinBytes } from "../text/mod.ts";
 import { type Choice, type Input, pauseInTyping, unlessAborted } from "./input.ts";
 import type { Interrupts } from "./interrupts.ts";
 import type { Screen } from "./screen.ts";

@@ -1,5 +1,5 @@
 import { Lexer, type MarkedToken, type Token, type Tokens } from "marked";
-import { attempt } from "../disk/mod.ts";
+import { attempt } from "../core/mod.ts";
 import { type Line, type Span, type Style, widthOf, wrap } from "./text.ts";
 
 const EMPHASIS = { strong: "bold", em: "italic", del: "strikethrough" } as const;

@@ -1,4 +1,4 @@
-import type { Env } from "../disk/mod.ts";
+import type { Env } from "../fs/mod.ts";
 import type { Input } from "./input.ts";
 import type { Interrupts } from "./interrupts.ts";
 import { Lines } from "./lines.ts";

@@ -1,6 +1,6 @@
 /** The user's own editor and pager. */
 import { join } from "node:path";
-import { type Env, findProgram, removeTree } from "../disk/mod.ts";
+import { type Env, findProgram, removeTree } from "../fs/mod.ts";
 
 /** The text as the user's editor saved it. */
 export function edited(text: string, env: Env): Promise<string> {

@@ -1,4 +1,4 @@
-import type { Env } from "../disk/mod.ts";
+import type { Env } from "../fs/mod.ts";
 import {
   hanging,
   harmless,

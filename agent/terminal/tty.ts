@@ -1,7 +1,7 @@
 // deno-lint-ignore-file no-control-regex
-import { StdinBuffer, type Terminal, visibleWidth } from "@earendil-works/pi-tui";
 import process from "node:process";
-import { attempt } from "../disk/mod.ts";
+import { StdinBuffer, type Terminal, visibleWidth } from "@earendil-works/pi-tui";
+import { attempt } from "../core/mod.ts";
 import { DRAIN_MS } from "./input.ts";
 import type { Screen } from "./screen.ts";
 

@@ -1,6 +1,6 @@
 /** `@path` in a user's message. Each file is read by `read_file`'s own plan, through the Gate. */
-import { messageOf, perform, type Supervision } from "../core/mod.ts";
-import { attempt, lstat, shortPath } from "../disk/mod.ts";
+import { attempt, messageOf, perform, type Supervision } from "../core/mod.ts";
+import { lstat, shortPath } from "../fs/mod.ts";
 import { type Located, locateToRead } from "./locate.ts";
 import { planRead, type Portion } from "./read_file.ts";
 import type { Workspace } from "./workspace.ts";

@@ -1,8 +1,8 @@
 /** `bash`, and `run_script`, which is a command too once its interpreter is chosen. */
 import * as z from "zod";
 import { type CallContext, defineTool, type Plan, type Tool } from "../core/mod.ts";
-import { hasFailed, type Listener, report } from "../exec/mod.ts";
-import { type Job, scriptLine } from "../script/mod.ts";
+import { hasFailed, type Job, type Listener, report } from "../exec/mod.ts";
+import { scriptLine } from "../script/mod.ts";
 import { skillFolders, type Workspace } from "./workspace.ts";
 
 const A_DAY = 86_400;

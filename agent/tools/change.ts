@@ -1,19 +1,8 @@
 /** What `write_file` and `edit_file` share: a write that is exactly the one that was shown. */
 import { basename, dirname, join } from "node:path";
 import type { Plan } from "../core/mod.ts";
-import {
-  decode,
-  type Decoded,
-  guessOf,
-  pinned,
-  readBytes,
-  realPath,
-  sameBytes,
-  shortPath,
-  stat,
-  titleOf,
-  writeAtomic,
-} from "../disk/mod.ts";
+import { pinned, readBytes, realPath, sameBytes, shortPath, stat, writeAtomic } from "../fs/mod.ts";
+import { decode, type Decoded, guessOf, titleOf } from "../text/mod.ts";
 import { type Located, withNotes } from "./locate.ts";
 import type { Workspace } from "./workspace.ts";
 

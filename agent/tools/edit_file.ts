@@ -1,6 +1,6 @@
 import * as z from "zod";
 import { defineTool, type Plan, type Tool } from "../core/mod.ts";
-import { decode, type Decoded, spliceBytes, titleOf } from "../disk/mod.ts";
+import { decode, type Decoded, spliceBytes, titleOf } from "../text/mod.ts";
 import { checkFits, original, planChange } from "./change.ts";
 import { type Located, locateToWrite, missing, readingOf } from "./locate.ts";
 import { isAscii } from "./pattern.ts";

@@ -1,4 +1,4 @@
-import { shortPath } from "../disk/mod.ts";
+import { shortPath } from "../fs/mod.ts";
 import { withNotes } from "./locate.ts";
 import type { Workspace } from "./workspace.ts";
 

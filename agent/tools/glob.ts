@@ -8,7 +8,7 @@ import {
   shortPath,
   spelledOut,
   stat,
-} from "../disk/mod.ts";
+} from "../fs/mod.ts";
 import { collect } from "./collect.ts";
 import { type Gap, Gaps } from "./gaps.ts";
 import { locateToRead, readingOf, withNotes } from "./locate.ts";

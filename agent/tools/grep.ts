@@ -1,18 +1,16 @@
 import * as z from "zod";
-import { defineTool, type Tool } from "../core/mod.ts";
+import { attempt, defineTool, type Tool } from "../core/mod.ts";
 import {
-  attempt,
-  doubtOf,
-  guessOf,
   isInside,
   LineReader,
-  looksSecret,
   pinned,
   projectFiles,
   realPath,
   shortPath,
   stat,
-} from "../disk/mod.ts";
+} from "../fs/mod.ts";
+import { looksSecret } from "../secrets/mod.ts";
+import { doubtOf, guessOf } from "../text/mod.ts";
 import { collect } from "./collect.ts";
 import { type Gap, Gaps } from "./gaps.ts";
 import { locateToRead, missing, readingOf, withNotes } from "./locate.ts";

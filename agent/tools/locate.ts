@@ -3,18 +3,17 @@
  * plan is made, so the Gate judges the file that is really used.
  */
 import { basename, dirname, isAbsolute, join } from "node:path";
-import type { ReadEffect } from "../core/mod.ts";
+import { attempt, type ReadEffect } from "../core/mod.ts";
 import {
   absolute,
   asSeen,
   asSkimmed,
-  attempt,
   lstat,
   nearPaths,
   realPath,
   shortPath,
   spelledOut,
-} from "../disk/mod.ts";
+} from "../fs/mod.ts";
 import { pathToRead, pathToWrite, skillFolders, type Workspace } from "./workspace.ts";
 
 const MAX_OFFERS = 5;

@@ -4,7 +4,7 @@
  * @module
  */
 import type { Tool } from "../core/mod.ts";
-import { type Limits, offers, type Use } from "../permit/mod.ts";
+import { type Limits, offers, type Use } from "../permission/mod.ts";
 import { bash, runScript } from "./bash.ts";
 import { editFile } from "./edit_file.ts";
 import { glob } from "./glob.ts";

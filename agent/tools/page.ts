@@ -1,4 +1,4 @@
-import type { Line } from "../disk/mod.ts";
+import type { Line } from "../fs/mod.ts";
 
 export const PAGE_LINES = 2000;
 const PAGE_CHARACTERS = 40_000;

@@ -1,5 +1,5 @@
 /** A search pattern as models write them, and the part of a line that shows its match. */
-import type { Line } from "../disk/mod.ts";
+import type { Line } from "../fs/mod.ts";
 
 const SHOWN = 300;
 const LEAD = 100;

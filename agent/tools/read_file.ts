@@ -1,6 +1,7 @@
 import * as z from "zod";
 import { defineTool, type Plan, type Tool, type ToolResult } from "../core/mod.ts";
-import { doubtOf, LineReader, pinned, readBytes, stat } from "../disk/mod.ts";
+import { LineReader, pinned, readBytes, stat } from "../fs/mod.ts";
+import { doubtOf } from "../text/mod.ts";
 import { paced } from "./collect.ts";
 import { type Located, locateToRead, missing, readingOf, withNotes } from "./locate.ts";
 import { Page, PAGE_LINES } from "./page.ts";

@@ -1,5 +1,6 @@
 /** Where an edit applies, cut down to the characters that it really changes. */
-import { asSkimmed, spelledOut, type Splice } from "../disk/mod.ts";
+import { asSkimmed, spelledOut } from "../fs/mod.ts";
+import type { Splice } from "../text/mod.ts";
 
 export interface Edit {
   old: string;

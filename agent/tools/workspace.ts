@@ -1,7 +1,7 @@
 import { isAbsolute, join } from "node:path";
-import { absolute, isInside, type Places, realPath, stat } from "../disk/mod.ts";
-import { bundledPath, type Runner } from "../script/mod.ts";
-import { type SkillHome } from "../exec/mod.ts";
+import type { Runner, SkillHome } from "../exec/mod.ts";
+import { absolute, isInside, type Places, realPath, stat } from "../fs/mod.ts";
+import { bundledPath } from "../script/mod.ts";
 
 /** What one agent's tools work with. */
 export interface Workspace {

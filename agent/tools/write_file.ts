@@ -1,6 +1,6 @@
 import * as z from "zod";
 import { defineTool, type Plan, type Tool } from "../core/mod.ts";
-import { encode, encodingNamed } from "../disk/mod.ts";
+import { encode, encodingNamed } from "../text/mod.ts";
 import { checkFits, type Original, original, planChange } from "./change.ts";
 import { locateToWrite, readingOf } from "./locate.ts";
 import { lineEndOf, withLineEnds } from "./replace.ts";

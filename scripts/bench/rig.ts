@@ -1,6 +1,6 @@
 /** Runs the bundle against a loopback model, and notes when each request arrives. */
 import { join } from "node:path";
-import { removeTree } from "../../agent/disk/mod.ts";
+import { removeTree } from "../../agent/fs/mod.ts";
 import { BUNDLE, RUN_FLAGS } from "../run.ts";
 import type { Sample } from "./skills.ts";
 

@@ -1,6 +1,6 @@
 /** How often the first request names the skills that a user's message needs. */
 import { join } from "node:path";
-import { readText } from "../../agent/disk/mod.ts";
+import { readText } from "../../agent/fs/mod.ts";
 import { parseFrontmatter, textOf } from "../../agent/skill/mod.ts";
 import type { Rig } from "./rig.ts";
 import type { Sample } from "./skills.ts";

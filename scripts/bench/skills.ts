@@ -1,6 +1,6 @@
 /** The skills to measure on: public ones from a folder of checkouts, or generated ones of their size. */
 import { basename, dirname, join } from "node:path";
-import { allFiles, entries } from "../../agent/disk/mod.ts";
+import { allFiles, entries } from "../../agent/fs/mod.ts";
 
 export interface Sample {
   folder: string;

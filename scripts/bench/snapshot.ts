@@ -1,7 +1,7 @@
 /** What snapshots add to a turn. `deno run -A scripts/bench/snapshot.ts` prints it alone. */
 import { join } from "node:path";
 import process from "node:process";
-import { findPlaces, removeTree } from "../../agent/disk/mod.ts";
+import { findPlaces, removeTree } from "../../agent/fs/mod.ts";
 import { Snapshots } from "../../agent/snapshot/mod.ts";
 
 const FILE_BYTES = 2000;

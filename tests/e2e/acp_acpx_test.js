@@ -1,6 +1,6 @@
 // `knack acp` under a real client, acpx.
 import assert from "node:assert/strict";
-import { findProgram } from "../../agent/disk/mod.ts";
+import { findProgram } from "../../agent/fs/mod.ts";
 import { quoteAll } from "../../agent/shell/mod.ts";
 import { EVERYTHING } from "../mcp/support.js";
 import { call } from "../support/server.js";

@@ -87,7 +87,7 @@ inTerminal("the up arrow brings back earlier runs' messages, but no key", async 
 inTerminal(
   "history of format 1 opens, and a damaged one is left as it is",
   async (world, start) => {
-    const { digestName } = await import("../../agent/disk/mod.ts");
+    const { digestName } = await import("../../agent/core/mod.ts");
     const path = `~/.local/state/knack/typed/${await digestName(world.project)}.json`;
     world.write(path, '{"version":1,"messages":["older","newer"]}');
     const user = await start();

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { iconv } from "../disk/samples.js";
+import { iconv } from "../text/samples.js";
 import { call } from "../support/server.js";
 import { test } from "../support/world.js";
 

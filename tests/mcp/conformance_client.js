@@ -1,7 +1,7 @@
 // The client that @modelcontextprotocol/conformance starts for each scenario. It plays a user of the
 // real program: it calls every tool of the server, and logs in whenever knack says to.
 import { join } from "node:path";
-import { removeTree, writeAtomic } from "../../agent/disk/mod.ts";
+import { removeTree, writeAtomic } from "../../agent/fs/mod.ts";
 import { Child } from "../support/child.js";
 import { call, startServer } from "../support/server.js";
 import { knackCommand } from "../support/world.js";

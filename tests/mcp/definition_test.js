@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { findServers, launchOf, tokenVariables } from "../../agent/mcp/mod.ts";
-import { withoutSecrets } from "../../agent/mcp/secrets.ts";
+import { withoutSecrets } from "../../agent/secrets/values.ts";
 import { wishesOf } from "../../agent/mcp/skill.ts";
 import { test } from "../support/world.js";
 

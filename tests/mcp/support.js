@@ -1,6 +1,6 @@
 // MCP servers for a test's world.
 import { dirname, join } from "node:path";
-import { findProgram } from "../../agent/disk/mod.ts";
+import { findProgram } from "../../agent/fs/mod.ts";
 import { ROOT } from "../support/world.js";
 import { plainServer } from "./plain_server.js";
 

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
 import { wholeReply } from "../../agent/core/mod.ts";
-import { entries } from "../../agent/disk/mod.ts";
+import { entries } from "../../agent/fs/mod.ts";
 import { call, chunk, failure, sse } from "../support/server.js";
 import { NEVER, shared, test } from "../support/world.js";
 

@@ -1,8 +1,8 @@
 // The private home, a skill's own folder, and the layer that holds both.
 import assert from "node:assert/strict";
-import { findPlaces } from "../../agent/disk/mod.ts";
+import { findPlaces } from "../../agent/fs/mod.ts";
 import { Layer } from "../../agent/sandbox/mod.ts";
-import { withoutTokens } from "../../agent/sandbox/secrets.ts";
+import { withoutTokens } from "../../agent/secrets/mod.ts";
 import { call } from "../support/server.js";
 import { knackCommand, test } from "../support/world.js";
 import { bash, conversation, printed, script } from "./support.js";

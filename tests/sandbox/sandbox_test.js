@@ -1,6 +1,6 @@
 // Real bubblewrap, against files and loopback servers that each test makes.
 import assert from "node:assert/strict";
-import { findPlaces, findProgram } from "../../agent/disk/mod.ts";
+import { findPlaces, findProgram } from "../../agent/fs/mod.ts";
 import { MKTEMP } from "../../agent/exec/mod.ts";
 import { basicSandbox } from "../../agent/sandbox/basic.ts";
 import { call } from "../support/server.js";

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { findPlaces } from "../../agent/disk/mod.ts";
+import { findPlaces } from "../../agent/fs/mod.ts";
 import { discover, pluginsIn, skillLocations, skillsNamed } from "../../agent/skill/mod.ts";
 import { call } from "../support/server.js";
 import { test } from "../support/world.js";

@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
-import { encode } from "../../agent/disk/mod.ts";
-import { loadSkill } from "../../agent/skill/mod.ts";
 import samples from "../data/skill-files.json" with { type: "json" };
+import { loadSkill } from "../../agent/skill/mod.ts";
+import { encode } from "../../agent/text/mod.ts";
 import { shared, test } from "../support/world.js";
 
 const fold = (text) => text.replace(/\s+/g, " ").trim();

@@ -1,7 +1,8 @@
 import assert from "node:assert/strict";
-import { dirname, join } from "node:path";
 import * as fc from "fast-check";
-import { attempt, removeTree } from "../../agent/disk/mod.ts";
+import { dirname, join } from "node:path";
+import { attempt } from "../../agent/core/mod.ts";
+import { removeTree } from "../../agent/fs/mod.ts";
 import { test } from "../support/world.js";
 import { picture, start, tick } from "./support.js";
 

@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { basename, dirname, join } from "node:path";
-import { attempt, stat } from "../../agent/disk/mod.ts";
+import { attempt } from "../../agent/core/mod.ts";
+import { stat } from "../../agent/fs/mod.ts";
 import { ROOT, test } from "../support/world.js";
 import { start, stored, tick } from "./support.js";
 

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { findPlaces } from "../../agent/disk/mod.ts";
+import { findPlaces } from "../../agent/fs/mod.ts";
 import { test } from "../support/world.js";
 import { picture, start, stored, tick } from "./support.js";
 

@@ -1,9 +1,9 @@
 // A scratch home and project for one test, and the ways to run knack in them.
 import assert from "node:assert/strict";
 import { dirname, join } from "node:path";
-import { allFiles, findPlaces, findProgram, removeTree } from "../../agent/disk/mod.ts";
+import { allFiles, findPlaces, findProgram, removeTree } from "../../agent/fs/mod.ts";
 import { connect } from "../../agent/model/mod.ts";
-import { Approvals, parseRules } from "../../agent/permit/mod.ts";
+import { Approvals, parseRules } from "../../agent/permission/mod.ts";
 import { Session } from "../../agent/session/mod.ts";
 import { discover, skillLocations } from "../../agent/skill/mod.ts";
 import { Child } from "./child.js";

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { readEvals } from "../../agent/author/mod.ts";
-import { bytes, iconv, LEGACY } from "../disk/samples.js";
+import { bytes, iconv, LEGACY } from "../text/samples.js";
 import { call } from "../support/server.js";
 import { test } from "../support/world.js";
 

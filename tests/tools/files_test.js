@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { encode } from "../../agent/disk/mod.ts";
+import { encode } from "../../agent/text/mod.ts";
 import { call } from "../support/server.js";
 import { test } from "../support/world.js";
 

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { bytes } from "../disk/samples.js";
+import { bytes } from "../text/samples.js";
 import { call } from "../support/server.js";
 import { test } from "../support/world.js";
 

@@ -1,6 +1,6 @@
 /** `knack acp`. */
 import { type Host, serve } from "../../acp/mod.ts";
-import { findPlaces } from "../../disk/mod.ts";
+import { findPlaces } from "../../fs/mod.ts";
 import { Context } from "../context.ts";
 import { Models } from "../models.ts";
 

@@ -1,7 +1,7 @@
 /** `knack validate` and `knack lint`. */
 import * as author from "../../author/mod.ts";
 import { messageOf } from "../../core/mod.ts";
-import { stat } from "../../disk/mod.ts";
+import { stat } from "../../fs/mod.ts";
 import { loadSkill, type Origin, originsIn, type Problem, type Skipped } from "../../skill/mod.ts";
 import type { Context } from "../context.ts";
 import { wholeNumber } from "../flags.ts";

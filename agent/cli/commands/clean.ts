@@ -1,6 +1,6 @@
 /** `knack clean`: frees the room that sandboxed commands have filled. */
 import { join } from "node:path";
-import { entries, lstat, removeTree } from "../../disk/mod.ts";
+import { entries, lstat, removeTree } from "../../fs/mod.ts";
 import { Layer } from "../../sandbox/mod.ts";
 import { counted, type Line } from "../../terminal/text.ts";
 import type { Context } from "../context.ts";

@@ -1,15 +1,10 @@
 /** `knack new` and `knack migrate`. */
 import { join } from "node:path";
-import {
-  type Draft,
-  placeDrafts,
-  planMigration,
-  scaffold,
-  skillsFolder,
-} from "../../author/mod.ts";
-import type { Context } from "../context.ts";
+import { planMigration, scaffold } from "../../author/mod.ts";
+import { type Draft, placeDrafts, skillsFolder } from "../../install/mod.ts";
 import { diffLines } from "../../terminal/diff.ts";
 import { counted } from "../../terminal/text.ts";
+import type { Context } from "../context.ts";
 
 export async function create(context: Context, [name]: string[]): Promise<number> {
   const draft = scaffold(name, skillsFolder(context.places, context.flags.global));

@@ -1,7 +1,8 @@
 /** What a skill could do once it runs, as it is shown before an install or before trust. */
 import { oneLine } from "../../core/mod.ts";
+import type { Hook } from "../../hooks/mod.ts";
 import { languageOf } from "../../script/mod.ts";
-import { type Hook, inlineShell, loadSkill, type Origin, type Skill } from "../../skill/mod.ts";
+import { inlineShell, loadSkill, type Origin, type Skill } from "../../skill/mod.ts";
 import type { Screen } from "../../terminal/screen.ts";
 import { exact, type Line } from "../../terminal/text.ts";
 

@@ -1,21 +1,13 @@
-import { messageOf } from "../../core/mod.ts";
-import {
-  attempt,
-  type Env,
-  findProgram,
-  isInside,
-  privateDir,
-  realPath,
-  stat,
-} from "../../disk/mod.ts";
+import { attempt, messageOf } from "../../core/mod.ts";
 import { Machine } from "../../exec/mod.ts";
+import { type Env, findProgram, isInside, privateDir, realPath, stat } from "../../fs/mod.ts";
 import { chooseEndpoint, isListed, listModels } from "../../model/mod.ts";
+import { counted, type Line, wrap } from "../../terminal/text.ts";
 import { commandSettings, configPath } from "../config.ts";
 import type { Context } from "../context.ts";
 import { modelSettings } from "../models.ts";
 import { generalWarnings } from "./list.ts";
 import { checkServers } from "./mcp.ts";
-import { counted, type Line, wrap } from "../../terminal/text.ts";
 
 export interface Check {
   name: string;

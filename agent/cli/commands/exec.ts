@@ -1,6 +1,6 @@
 import { messageOf, UsageError } from "../../core/mod.ts";
-import { likelyCause } from "../../exec/mod.ts";
-import { Runner, scriptLine } from "../../script/mod.ts";
+import { likelyCause, Runner } from "../../exec/mod.ts";
+import { scriptLine } from "../../script/mod.ts";
 import { actorOf } from "../../session/mod.ts";
 import { commandSettings } from "../config.ts";
 import type { Context } from "../context.ts";

@@ -1,5 +1,7 @@
 /** `knack add` and `knack remove`. */
 import { dirname, join } from "node:path";
+import { attempt, UsageError } from "../../core/mod.ts";
+import { allFiles, entries, isInside, realPath, removeTree, shortPath } from "../../fs/mod.ts";
 import {
   type Addition,
   type Fetched,
@@ -10,22 +12,12 @@ import {
   planAdditions,
   pluginFolder,
   skillsFolder,
-} from "../../author/mod.ts";
-import { UsageError } from "../../core/mod.ts";
-import {
-  allFiles,
-  attempt,
-  decode,
-  entries,
-  isInside,
-  realPath,
-  removeTree,
-  shortPath,
-} from "../../disk/mod.ts";
+} from "../../install/mod.ts";
 import { discover, MANIFEST, skillsNamed } from "../../skill/mod.ts";
-import type { Context } from "../context.ts";
 import { diffLines } from "../../terminal/diff.ts";
 import { counted, fit } from "../../terminal/text.ts";
+import { decode } from "../../text/mod.ts";
+import type { Context } from "../context.ts";
 import { printDeclared, printPlugin } from "./declared.ts";
 
 export async function add(context: Context, [typed]: string[]): Promise<number> {

@@ -1,9 +1,10 @@
-import { attempt } from "../../disk/mod.ts";
-import { Gate } from "../../permit/mod.ts";
-import { type Found, projectWarnings, type Skill } from "../../skill/mod.ts";
-import type { Context } from "../context.ts";
+import { attempt } from "../../core/mod.ts";
+import { projectWarnings } from "../../instructions/mod.ts";
+import { Gate } from "../../permission/mod.ts";
+import type { Found, Skill } from "../../skill/mod.ts";
 import type { Screen } from "../../terminal/screen.ts";
 import { fit, widthOf } from "../../terminal/text.ts";
+import type { Context } from "../context.ts";
 
 export async function list(context: Context): Promise<number> {
   const { out, flags } = context;

@@ -1,7 +1,14 @@
 /** `knack mcp` and its actions, and what `knack doctor` says of the servers. */
 import { join } from "node:path";
-import { messageOf, oneLine, Refusal, type Supervision, UsageError } from "../../core/mod.ts";
-import { attempt, findProgram } from "../../disk/mod.ts";
+import {
+  attempt,
+  messageOf,
+  oneLine,
+  Refusal,
+  type Supervision,
+  UsageError,
+} from "../../core/mod.ts";
+import { findProgram } from "../../fs/mod.ts";
 import {
   addEntry,
   commandLine,
@@ -16,7 +23,7 @@ import {
   serverNamed,
   Servers,
 } from "../../mcp/mod.ts";
-import { Gate, type Person } from "../../permit/mod.ts";
+import { Gate, type Person } from "../../permission/mod.ts";
 import { counted, exact, type Line } from "../../terminal/text.ts";
 import { terminalPerson } from "../approve.ts";
 import { configPath } from "../config.ts";

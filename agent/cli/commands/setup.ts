@@ -1,6 +1,6 @@
 /** `knack setup`: a server, a key and a model, tried once and then saved. */
 import { messageOf, type Request } from "../../core/mod.ts";
-import { privateDir, readText, realPath, stat, writeAtomic } from "../../disk/mod.ts";
+import { privateDir, readText, realPath, stat, writeAtomic } from "../../fs/mod.ts";
 import { chooseEndpoint, connect, listModels, ollamaUrl } from "../../model/mod.ts";
 import { type Choice, type Span, wrap } from "../../terminal/mod.ts";
 import { configPath } from "../config.ts";

@@ -1,5 +1,5 @@
-import { hashFiles } from "../../disk/mod.ts";
-import { changedSince, describeGrant } from "../../permit/mod.ts";
+import { hashFiles } from "../../fs/mod.ts";
+import { changedSince, describeGrant } from "../../permission/mod.ts";
 import { actorOf } from "../../session/mod.ts";
 import type { Context } from "../context.ts";
 import type { Screen } from "../../terminal/screen.ts";

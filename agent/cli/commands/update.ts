@@ -1,5 +1,7 @@
 /** `knack update`. */
 import { basename, dirname } from "node:path";
+import { messageOf, UsageError } from "../../core/mod.ts";
+import { isInside, realPath } from "../../fs/mod.ts";
 import {
   applyUpdate,
   fetchAgain,
@@ -10,9 +12,7 @@ import {
   skillsFolder,
   type Update,
   updatesFrom,
-} from "../../author/mod.ts";
-import { messageOf, UsageError } from "../../core/mod.ts";
-import { isInside, realPath } from "../../disk/mod.ts";
+} from "../../install/mod.ts";
 import { skillsNamed } from "../../skill/mod.ts";
 import { counted } from "../../terminal/text.ts";
 import type { Context } from "../context.ts";

@@ -1,0 +1,219 @@
+import { join } from "node:path";
+import { type Plan, Refusal, type RunEffect } from "../core/mod.ts";
+import { isInside, stat } from "../fs/mod.ts";
+import {
+  folderOrTemp,
+  Layer,
+  makeOpenings,
+  type Opening,
+  planOpening,
+  type Sandbox,
+} from "../sandbox/mod.ts";
+import { copyMended } from "../script/normalize_scripts.ts";
+import { type Resolved, resolveLine } from "../script/resolve.ts";
+import { inheritedEnv, type Keys, type SkillHome } from "./environment.ts";
+import { WATCH_HELPER } from "./helpers.ts";
+import { adviceOn } from "./hints.ts";
+import type { BackgroundJob } from "./jobs.ts";
+import { Machine, type MachineOptions } from "./machine.ts";
+import { type Additions, forNpm, forPip, forSkills } from "./package_env.ts";
+import type { Finished } from "./report.ts";
+import type { Listener } from "./shell.ts";
+
+const DEFAULT_SECONDS = 120;
+const MAX_STAND_INS = 80;
+
+export interface Job {
+  command: string;
+  skill?: SkillHome;
+  /** The folders of skills that lend it their files, and nothing else. */
+  borrowed?: readonly string[];
+  /** Text to feed it, or `true` to hand over knack's own input. */
+  stdin?: string | true;
+  /** In seconds. */
+  timeout?: number;
+  network?: boolean;
+  /** Paths that it asks to really write to. */
+  open?: readonly string[];
+  unsandboxed?: boolean;
+  /** Also gets the output, as it comes. */
+  onOutput?: Listener;
+}
+
+export interface RunnerOptions extends MachineOptions, Keys {
+  /** Refuses whatever would run unconfined. */
+  mustConfine?: boolean;
+  /** Hears of each command that has ended. `ok`: it and every bundled script in it succeeded. */
+  onCommand?(effect: RunEffect, finished: Finished, ok: boolean): void;
+}
+
+/** A job once it is known what it would run, and where. */
+interface Planned extends Job {
+  resolved: Resolved;
+  openings: Opening[];
+  effect: RunEffect;
+}
+
+/** Plans and runs the commands of one conversation. */
+export class Runner {
+  /** This conversation's own folder. It is made on first use, and removed by {@link close}. */
+  readonly scratch: string;
+  /** The part of it that commands may write to. */
+  readonly temp: string;
+  /** Where this project's commands leave what they write outside it. */
+  readonly layer: Layer;
+  readonly #options: RunnerOptions;
+  readonly #machine: Machine;
+  readonly #opened = new Set<string>();
+
+  constructor(options: RunnerOptions) {
+    this.#options = options;
+    this.#machine = new Machine(options);
+    this.scratch = this.#machine.site.scratch;
+    this.temp = this.#machine.site.temp;
+    this.layer = Layer.of(options.places);
+  }
+
+  /** Why commands run unconfined, or undefined when a sandbox holds. */
+  whyUnconfined(): Promise<string | undefined> {
+    return this.#machine.whyUnconfined();
+  }
+
+  async plan(job: Job): Promise<Plan<Finished>> {
+    const { places, env, mustConfine } = this.#options;
+    if (job.command.includes("\0")) throw new Error("A command cannot hold a NUL character.");
+    const why = await this.whyUnconfined();
+    const isConfined = !why && !job.unsandboxed;
+    if (mustConfine && !isConfined) {
+      const cause = job.unsandboxed ? "Try open or network instead" : `There is none: ${why}`;
+      throw new Refusal(
+        `The config has "sandbox": "required", so nothing runs unconfined. ${cause}.`,
+      );
+    }
+    const isInstalled = (path: string): boolean => isConfined && !!this.layer.privateCopy(path);
+    const resolved = resolveLine(job.command, { ...job, isInstalled }, places.project, env);
+    const openings = isConfined
+      ? planOpening(job.open ?? [], resolved.line, this.#machine.site)
+      : [];
+    const effect: RunEffect = {
+      kind: "run",
+      command: resolved.line,
+      cwd: places.project,
+      stdin: job.stdin === true ? undefined : job.stdin,
+      network: !!job.network,
+      sandbox: job.unsandboxed ? "waived" : why ? "absent" : "on",
+      ...openings.length > 0 && { open: openings.map(({ path }) => path) },
+    };
+    const planned = { ...job, resolved, openings, effect };
+    return {
+      effects: [effect],
+      run: async (signal) => {
+        const choice = isConfined ? await this.#machine.confinement() : undefined;
+        return await this.#run(planned, choice?.sandbox, signal);
+      },
+    };
+  }
+
+  /** What commands have left running. */
+  jobs(): BackgroundJob[] {
+    return this.#machine.executor.jobs.list();
+  }
+
+  /** False if there is no such job. */
+  endJob(id: number): Promise<boolean> {
+    return this.#machine.executor.jobs.end(id);
+  }
+
+  /** Makes {@link temp}, for those who need it before any command has run. */
+  makeTemp(): string {
+    return this.#machine.makeTemp();
+  }
+
+  close(): void {
+    this.#machine.close();
+  }
+
+  async #run(job: Planned, sandbox: Sandbox | undefined, signal: AbortSignal): Promise<Finished> {
+    const { places, onCommand } = this.#options;
+    const { borrowed, resolved, effect } = job;
+    const skill = job.skill &&
+      { ...job.skill, data: folderOrTemp(job.skill.data, this.#machine.site) };
+    const { open = [], network } = effect;
+    const { env, path, withheld } = this.#variables({ ...job, skill }, sandbox);
+    const failedMark = join(this.temp, `.failed-${crypto.randomUUID()}`);
+    const { copy, standIns } = this.#mend(resolved, sandbox);
+    const watcher = onCommand && [WATCH_HELPER, failedMark];
+
+    const since = Date.now();
+    const tidy = makeOpenings(job.openings);
+    const openedBefore = [...this.#opened];
+    for (const path of open) this.#opened.add(path);
+    const ended = await this.#machine.executor.run({
+      line: resolved.start({ copy, watcher, pythonOf: (dir) => this.#pythonOf(dir, sandbox) }),
+      env,
+      morePath: path,
+      sandbox,
+      access: { network, open, openedBefore, skill, borrowed, readOnly: resolved.lent, standIns },
+      stdin: job.stdin,
+      seconds: job.timeout ?? DEFAULT_SECONDS,
+      onOutput: job.onOutput,
+    }, signal).catch((error) => (tidy(false), Promise.reject(error)));
+    tidy(ended.code === 0);
+
+    const finished = { ...ended, sandboxed: !!sandbox, network };
+    const advice = await adviceOn({
+      line: effect.command,
+      finished,
+      project: places.project,
+      open,
+      skill,
+      scripts: resolved.scripts,
+      withheld,
+      temp: this.temp,
+      since,
+      disks: [places.project, this.temp, this.layer.dir],
+    });
+    finished.notes.push(...advice, ...this.#machine.takeWarnings());
+    onCommand?.(effect, finished, ended.code === 0 && !stat(failedMark));
+    return finished;
+  }
+
+  #variables(job: Planned, sandbox?: Sandbox): Additions & { withheld: string[] } {
+    const { project, added, home } = this.#options.places;
+    const { given, withheld } = inheritedEnv(this.#options.env, this.#options, job.skill);
+    const skills = forSkills(job, job.resolved, given, this.scratch);
+    const own = { TMPDIR: this.temp, PWD: project, CLAUDE_PROJECT_DIR: project };
+    const env = { ...given, ...own, ...skills.env };
+    const layer = sandbox?.level === "full" ? this.layer : undefined;
+    const npm = forNpm(job.resolved, env, home, layer);
+    const userSite = join(home, ".local/lib");
+    const isSiteOpen = [project, ...added, ...job.effect.open ?? []]
+      .some((dir) => isInside(userSite, dir) || isInside(dir, userSite));
+    const pip = layer && !isSiteOpen ? forPip(env, home) : undefined;
+    return {
+      env: { ...env, ...npm.env, ...pip?.env },
+      path: [...skills.path, ...npm.path, ...pip?.path ?? []],
+      withheld,
+    };
+  }
+
+  /** Mended scripts stand in for the real ones where the sandbox can do that, and else run from a copy. */
+  #mend(
+    { toMend }: Resolved,
+    sandbox?: Sandbox,
+  ): { copy?: string; standIns?: Record<string, string> } {
+    if (!toMend) return {};
+    const copy = join(this.scratch, `skill-${crypto.randomUUID()}`);
+    const standIns = copyMended(toMend, copy);
+    const canStandIn = sandbox?.hasStandIns && Object.keys(standIns).length <= MAX_STAND_INS;
+    return canStandIn ? { standIns } : { copy };
+  }
+
+  /** The interpreter of a virtual environment in a skill's folder, if the command will find one. */
+  #pythonOf(dir: string, sandbox?: Sandbox): string | undefined {
+    const exists = (path: string): boolean =>
+      !!(stat(path) || (sandbox?.level === "full" && this.layer.privateCopy(path)));
+    const venv = [".venv", "venv"].find((name) => exists(join(dir, name, "pyvenv.cfg")));
+    return venv && join(dir, venv, "bin/python");
+  }
+}

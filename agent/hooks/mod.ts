@@ -1,0 +1,7 @@
+/**
+ * Hooks in Claude Code's format: parsing them, and running them around tool calls.
+ *
+ * @module
+ */
+export * from "./config.ts";
+export * from "./hooks.ts";

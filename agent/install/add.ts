@@ -1,0 +1,126 @@
+/** Installing skills from a source, and the record of what came from where. */
+import * as z from "zod";
+import { basename, join } from "node:path";
+import { sha256, UsageError } from "../core/mod.ts";
+import { changedFiles, type Hashes, hashFiles, realPath, Store } from "../fs/mod.ts";
+import { MANIFEST, type Skill, type Skipped } from "../skill/mod.ts";
+import { readFolder } from "./copy.ts";
+import { type Draft, isTaken, placeDrafts } from "./draft.ts";
+import { type Package, packagesIn } from "./packages.ts";
+import type { Fetched } from "./source.ts";
+
+const INSTALL = z.object({
+  source: z.string(),
+  commit: z.string().optional(),
+  hash: z.string(),
+  files: z.record(z.string(), z.string()),
+});
+export type Install = z.infer<typeof INSTALL>;
+export type Installs = Store<{ skills: Record<string, Install> }>;
+
+/** The installed skills by their folder. */
+export function openInstalls(stateDir: string): Installs {
+  return new Store(
+    join(stateDir, "installed.json"),
+    1,
+    z.object({ skills: z.record(z.string(), INSTALL) }),
+    { skills: {} },
+  );
+}
+
+export interface Addition {
+  name: string;
+  /** One skill, or those of a plugin. */
+  skills: Skill[];
+  draft: Draft;
+  install: Install;
+  /** What is recorded for the copy that it replaces. */
+  earlier?: Install;
+  /** The files that differ from that copy's. */
+  changed: string[];
+}
+
+/** Reads the skills into memory, so that what is shown is what gets installed. */
+export async function planAdditions(
+  fetched: Fetched,
+  wanted: readonly string[],
+  folder: string,
+  installs: Installs,
+): Promise<{ additions: Addition[]; skipped: Skipped[]; warnings: string[] }> {
+  const { packages, skipped } = packagesIn(fetched, realPath(folder));
+  const names = wanted.length || !fetched.skill ? wanted : [fetched.skill];
+  const recorded = installs.read().skills;
+  const additions: Addition[] = [];
+  const picked = chosen(packages, names, fetched.source, skipped);
+  for (const item of picked) {
+    const dir = join(folder, item.name);
+    const earlier = isTaken(dir) ? await checkReplaceable(dir, recorded[dir]) : undefined;
+    additions.push(await readAddition(item, fetched, dir, earlier));
+  }
+  const warnings = [...new Set(picked.flatMap((it) => it.warnings ?? []))];
+  return { additions, skipped: names.length ? [] : skipped, warnings };
+}
+
+export async function readAddition(
+  { name, from, skills, manifest, omits }: Package,
+  { root, source, commit }: Fetched,
+  dir: string,
+  earlier?: Install,
+): Promise<Addition> {
+  const draft: Draft = { dir, files: readFolder(from, root, omits), replaces: !!earlier };
+  if (manifest) draft.files.set(MANIFEST, { content: `${JSON.stringify(manifest, null, 2)}\n` });
+  const files: Hashes = {};
+  for (const [file, { content }] of draft.files) files[file] = await sha256(content);
+  const install = { source, commit, hash: await sha256(JSON.stringify(files)), files };
+  const changed = changedFiles(earlier?.files ?? {}, files);
+  return { name, skills, draft, install, earlier, changed };
+}
+
+function chosen(
+  packages: Package[],
+  wanted: readonly string[],
+  source: string,
+  skipped: Skipped[],
+): Package[] {
+  if (packages.length === 0) {
+    const reasons = skipped.map((it) => it.reason).join("\n");
+    throw new Error(
+      `There is no skill to add in ${source}. ${reasons || "A skill is a folder with a SKILL.md."}`,
+    );
+  }
+  if (wanted.length === 0) return packages.filter((it) => !it.isExtra);
+  const picked = wanted.flatMap((name) => {
+    // A skill that has the name comes before a plugin that has it.
+    const exact = packages.find((it) => it.name === name);
+    const named = exact ? [exact] : packages.filter((it) => it.answersTo.includes(name));
+    if (named.length > 0) return named;
+    const why = skipped.find(({ reason }) => reason.startsWith(`the plugin ${name} `))?.reason;
+    const all = new Set(packages.flatMap((it) => it.skills.map((skill) => skill.name)));
+    throw new UsageError(
+      `${source} has no skill ${name}${why ? `: ${why}` : `. It has: ${[...all].join(", ")}`}`,
+    );
+  });
+  return [...new Set(picked)];
+}
+
+export function install(additions: readonly Addition[], installs: Installs): void {
+  const added = Object.fromEntries(additions.map(({ draft, install }) => [draft.dir, install]));
+  placeDrafts(
+    additions.map(({ draft }) => draft),
+    () => installs.update(({ skills }) => ({ skills: { ...skills, ...added } })),
+  );
+}
+
+/** Only a copy that is exactly as it was installed can be replaced without losing anything. */
+async function checkReplaceable(dir: string, earlier: Install | undefined): Promise<Install> {
+  const edited = earlier && changedFiles(earlier.files, await hashFiles(dir));
+  if (earlier && !edited?.length) return earlier;
+  const why = edited
+    ? `has your own edits to ${edited.join(", ")}`
+    : "exists, and was not installed by knack add";
+  const name = basename(dir);
+  const update = edited ? ` knack update ${name} keeps edits.` : "";
+  throw new Error(
+    `${dir} ${why}.\nMove it away or run knack remove ${name}, then add again.${update}`,
+  );
+}

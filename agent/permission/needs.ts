@@ -1,0 +1,97 @@
+/** Breaks an effect into the single things that rules speak of. */
+import { isAbsolute } from "node:path";
+import { attempt, type Effect, type McpCall, type McpStart, type RunEffect } from "../core/mod.ts";
+import { absolute, realPath } from "../fs/mod.ts";
+import { scriptIndex } from "../shell/mod.ts";
+import { UNKNOWN } from "./command_pattern.ts";
+import { readLine } from "./line.ts";
+import type { Anchors } from "./path_pattern.ts";
+
+export interface FileNeed {
+  kind: "read" | "write" | "edit";
+  path: string;
+  /** How a command comes to touch the file. Absent for a file tool. */
+  via?: "redirect" | "operand" | "open";
+}
+
+export interface RunNeed {
+  kind: "run";
+  words: string[];
+  /** The `A=1` before the words. */
+  assigned?: string[];
+  /** It names its script relative to a folder that the line has changed to. */
+  astray?: boolean;
+}
+
+export type Need =
+  | FileNeed
+  | RunNeed
+  | { kind: "mcp" } & McpCall
+  | { kind: "server" } & McpStart
+  /** Syntax that changes what words mean. Only a rule for the whole shell covers it. */
+  | { kind: "altered" }
+  /** Syntax that could run anything. No rule covers it. */
+  | { kind: "unclear" };
+
+export const MOVES = /^(cd|pushd|popd)$/;
+
+export function isWrite(need: Need): need is FileNeed & { kind: "write" | "edit" } {
+  return need.kind === "write" || need.kind === "edit";
+}
+
+/** Whether the effect is a shell line, and not an MCP server's work. */
+export function isCommand(effect: Effect): effect is RunEffect & { mcp?: undefined } {
+  return effect.kind === "run" && !effect.mcp;
+}
+
+/** Everything that a rule must cover for the effect to pass. No rule covers network or `open`. */
+export function needsOf(effect: Effect, places: Anchors): Need[] {
+  if (effect.kind === "read") return [{ kind: "read", path: effect.path }];
+  if (effect.kind === "write") {
+    return [{ kind: effect.before === null ? "write" : "edit", path: effect.path }];
+  }
+  const { mcp } = effect;
+  if (!mcp) return commandNeeds(effect.command, places);
+  return [mcp.tool === undefined ? { kind: "server", ...mcp } : { kind: "mcp", ...mcp }];
+}
+
+/** The paths that an effect asks to have opened, as writes. */
+export function openedBy(effect: Effect): FileNeed[] {
+  const paths = effect.kind === "run" ? effect.open ?? [] : [];
+  return paths.map((path) => ({ kind: "write", path, via: "open" }));
+}
+
+/** Where a path in a command leads, if the file system can tell. */
+export function resolveWord(word: string, places: Anchors): string | undefined {
+  // `link/..` is not the folder that holds the link, so dots are left to the file system.
+  const path = word.includes("..") && !word.startsWith("~")
+    ? isAbsolute(word) ? word : `${places.project}/${word}`
+    : absolute(word, places);
+  return attempt(() => realPath(path));
+}
+
+function commandNeeds(command: string, places: Anchors): Need[] {
+  const { commands, assigned, redirects, unclear, altered } = readLine(command, places.home);
+  const moved = commands.some(([name]) => MOVES.test(name.value));
+  // These builtins assign through an option: `printf -v PATH .`.
+  const assigns = commands.some(([name, ...args]) =>
+    /^(printf|test|\[)$/.test(name.value) && args.some((arg) => /^-v/.test(arg.value))
+  );
+  const runs = commands.map((command, index): Need => {
+    const words = command.map((word) => word.fixed ? word.value : UNKNOWN);
+    const script = words[scriptIndex(words) ?? -1];
+    const astray = moved && !!script && !isAbsolute(script);
+    return { kind: "run", words, assigned: assigned[index], astray };
+  });
+  const files = redirects.map(({ kind, target: { value, fixed } }): Need => {
+    const isKnown = fixed && !value.startsWith("~") && (!moved || isAbsolute(value));
+    const path = isKnown && resolveWord(value, places);
+    return path ? { kind, path, via: "redirect" } : { kind: "altered" };
+  });
+  return [
+    ...runs,
+    ...files,
+    ...altered || assigns || commands.length === 0 ? [{ kind: "altered" } as const] : [],
+    ...unclear ? [{ kind: "unclear" } as const] : [],
+  ];
+}

@@ -1,0 +1,105 @@
+/** One call before the Gate, taken apart for the steps that judge it. */
+import type { Effect } from "../core/mod.ts";
+import { type Hashes, hashFiles, isInside } from "../fs/mod.ts";
+import type { Limits } from "./ceiling.ts";
+import { matches } from "./matches.ts";
+import { isCommand, isWrite, type Need, needsOf, openedBy } from "./needs.ts";
+import type { Rule } from "./rule.ts";
+import { suspectedFiles } from "./suspects.ts";
+import type { Territory } from "./territory.ts";
+
+/** A skill, as the Gate sees it. */
+export interface Actor extends Limits {
+  name: string;
+  /** The folder or single file that its approvals are bound to. */
+  root: string;
+  dir: string;
+  data: string;
+  pluginRoot?: string;
+}
+
+export class Request {
+  /** The skill that acts. Absent for the root agent. */
+  readonly skill?: Actor;
+  /** What nothing has covered so far. The steps of the decision take from it. */
+  left: Need[];
+  /** What the commands ask for beyond the sandbox. No rule and no trust gives these. */
+  readonly network: boolean;
+  readonly open: string[];
+  /** Only a person's yes for this once can allow it. */
+  readonly isOnceOnly: boolean;
+  /** Files whose change has voided a saved approval that would have applied. */
+  readonly changed = new Set<string>();
+  readonly #hashes = new Map<string, Promise<Hashes>>();
+
+  constructor(
+    readonly territory: Territory,
+    readonly chain: readonly Actor[],
+    readonly effects: Effect[],
+    readonly insist?: string,
+  ) {
+    const commands = effects.filter(isCommand);
+    const opened = effects.flatMap(openedBy);
+    this.skill = chain.at(-1);
+    this.left = effects.flatMap((effect) => needsOf(effect, territory.places))
+      .filter((need) => !territory.isFree(need, this.skill));
+    this.network = commands.some((effect) => effect.network);
+    this.open = [...new Set(opened.map((need) => need.path))].sort();
+    // The sandbox holds a command's redirects in, but nothing holds in a file tool.
+    this.isOnceOnly = insist !== undefined ||
+      commands.some((effect) => effect.sandbox === "waived") ||
+      this.left.some((need) => territory.isGuarded(need) && !need.via) ||
+      this.left.some((need) => territory.readsConfig(need)) ||
+      opened.some((need) => territory.isSensitive(need));
+  }
+
+  get isBeyondRules(): boolean {
+    return this.network || this.open.length > 0;
+  }
+
+  /** Those of the needs left that the rules do not cover. */
+  uncoveredBy(rules: readonly Rule[], role: "allow" | "trust"): Need[] {
+    const { territory, skill } = this;
+    const reaches = (rule: Rule, need: Need): boolean =>
+      // A skill's bare `Read` asks for the tool. It is no request for the user's secrets.
+      !!rule.pattern ||
+      (need.kind === "read" ? role === "allow" : territory.isOrdinary(need, skill));
+    return this.left.filter((need) =>
+      !rules.some((rule) =>
+        matches(rule, need, { places: territory.places, skill, role }) && reaches(rule, need)
+      )
+    );
+  }
+
+  /** Whether `--yes` reaches all that is left. */
+  isOrdinary(): boolean {
+    return this.open.length === 0 &&
+      this.left.every((need) =>
+        (isWrite(need) && !!need.via) || this.territory.isOrdinary(need, this.skill)
+      );
+  }
+
+  /**
+   * Whether it stays within what `/undo` can put back: sandboxed commands without network, and
+   * writes in the project. None of it may name a secret or a guarded file.
+   */
+  isUndoable(): boolean {
+    const { territory, skill } = this;
+    const isWithin = (effect: Effect): boolean => {
+      if (effect.kind === "run") return !effect.mcp && effect.sandbox === "on";
+      if (effect.kind === "read") return territory.isFree(effect, skill);
+      return isInside(effect.path, territory.places.project);
+    };
+    const isSensitive = (effect: Effect): boolean =>
+      [...needsOf(effect, territory.places), ...suspectedFiles(effect, territory.places)]
+        .some((need) => territory.isSensitive(need));
+    return !this.isOnceOnly && !this.isBeyondRules && this.effects.every(isWithin) &&
+      !this.effects.some(isSensitive);
+  }
+
+  /** Hashes each root once, so that one decision sees one state of the files. */
+  readonly hashesOf = (root: string): Promise<Hashes> => {
+    if (!this.#hashes.has(root)) this.#hashes.set(root, hashFiles(root));
+    return this.#hashes.get(root)!;
+  };
+}

@@ -1,0 +1,9 @@
+/**
+ * Decides what a secret is, by path, name or value, and redacts secrets from text.
+ *
+ * @module
+ */
+export * from "./api_key.ts";
+export * from "./paths.ts";
+export * from "./settings_files.ts";
+export * from "./values.ts";

@@ -1,0 +1,8 @@
+/**
+ * Text encodings: detecting, decoding and encoding. No I/O.
+ *
+ * @module
+ */
+export * from "./decode.ts";
+export * from "./decode_output.ts";
+export * from "./encode.ts";

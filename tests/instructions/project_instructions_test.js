@@ -1,0 +1,130 @@
+import assert from "node:assert/strict";
+import { encode } from "../../agent/text/mod.ts";
+import { call } from "../support/server.js";
+import { test } from "../support/world.js";
+
+const rulesIn = (text) => (text.match(/(?<=RULE-)\w+/g) ?? []).join(" ");
+
+/** The marks in the root agent's instructions and in each read's result, and what the user is told. */
+async function given(world, files, { reads = [], ...options } = {}) {
+  for (const [name, content] of Object.entries(files)) world.write(name, content);
+  const results = await world.calls(reads.map((path) => call("read_file", { path })), options);
+  const notices = world.last.events.filter(({ type }) => type === "notice").map(({ text }) => text);
+  return {
+    opening: rulesIn(world.server.requests[0].system),
+    later: results.map(rulesIn),
+    notices: notices.join("\n"),
+  };
+}
+
+test("every instruction file is read, the most general first", async (world) => {
+  const { opening, notices } = await given(world, {
+    "~/.claude/CLAUDE.md": "RULE-claude",
+    "~/.codex/AGENTS.md": "RULE-codex",
+    "AGENTS.md": "RULE-replaced",
+    "AGENTS.override.md": "RULE-override",
+    "CLAUDE.md": "RULE-project\n<!-- RULE-comment -->\n```\n<!-- RULE-code -->\n```",
+    ".claude/CLAUDE.md": "RULE-dot",
+    "CLAUDE.local.md": "RULE-local",
+    "~/.claude/rules/own.md": "RULE-own",
+    ".claude/rules/team/style.md": "RULE-style",
+  });
+  assert.deepEqual([opening, notices], [
+    "claude codex override project code dot local own style",
+    "",
+  ]);
+});
+
+test("a text under two names is given once", async (world) => {
+  world.link("CLAUDE.local.md", "AGENTS.md");
+  const { opening } = await given(world, {
+    "AGENTS.md": "RULE-shared",
+    "CLAUDE.md": "@AGENTS.md\nRULE-more",
+    ".claude/CLAUDE.md": "RULE-shared\n",
+  });
+  assert.equal(opening, "shared more");
+});
+
+test("rules with paths, and those of a subfolder, come with the first file that they are for", async (world) => {
+  const { opening, later, notices } = await given(world, {
+    ".claude/rules/api.md": '---\npaths:\n  - "src/**/*.{ts,tsx}"\n---\nRULE-api',
+    "web/.claude/rules/web.md": "RULE-web",
+    "web/CLAUDE.local.md": "RULE-local",
+    "web/.claude/skills/deploy/SKILL.md": "Deploy.",
+    "src/a.md": "",
+    "src/a.ts": "",
+    "web/a.ts": "",
+  }, { reads: ["src/a.md", "src/a.ts", "web/a.ts", "src/a.ts"] });
+  assert.deepEqual([opening, later], ["", ["", "api", "local web", ""]]);
+  assert.match(notices, /web\/\.claude\/skills are not loaded.*--add-dir web/);
+});
+
+test("imports start at their own file, skip code, and end at a circle or after four hops", async (world) => {
+  const { opening, notices } = await given(world, {
+    "CLAUDE.md": "See @docs/1.md, @my\\ notes.md and (@gone.md). Ask @kim or a@code.md.\n" +
+      "`@code.md`\n```\n@code.md\n```",
+    "code.md": "RULE-code",
+    "my notes.md": "RULE-notes",
+    "docs/1.md": "RULE-1 @2.md @../CLAUDE.md",
+    "docs/2.md": "RULE-2 @3.md @1.md",
+    "docs/3.md": "RULE-3 @4.md",
+    "docs/4.md": "RULE-4 @5.md",
+    "docs/5.md": "RULE-5",
+  });
+  assert.equal(opening, "1 notes 2 3 4");
+  assert.match(notices, /^.*@gone\.md, which does not exist\.\n@docs\/5\.md .* 4 hops\.$/);
+});
+
+test("an import never reads what read_file would ask about", async (world) => {
+  world.link("key.md", world.write("~/.ssh/id_rsa", "RULE-key"));
+  world.link("out.md", world.write("../out.md", "RULE-out"));
+  const files = {
+    "CLAUDE.md": "@.env @key.md @out.md @../out.md @~/own.md @denied.md",
+    ".env": "RULE-env",
+    "~/own.md": "RULE-own",
+    "denied.md": "RULE-denied",
+  };
+  const deny = ["Read(denied.md)"];
+  const { opening, notices } = await given(world, files, { deny, yes: true });
+  assert.deepEqual([opening, notices.match(/is not read/g).length], ["", 5]);
+  assert.equal((await given(world, files, { deny, allow: ["Read(~/**)"] })).opening, "own");
+});
+
+test("a file that is left out, cut or read by a guess is named", async (world) => {
+  world.link("CLAUDE.local.md", world.write("../out.md", "RULE-out"));
+  const { opening, notices } = await given(world, {
+    "AGENTS.md": encode({ text: "RULE-legacy: rédigé à la française", encoding: "windows-1252" }),
+    "../CLAUDE.md": "RULE-above",
+    "CLAUDE.md": new Uint8Array([0, 0, 1, 2]),
+    ".claude/CLAUDE.md": "word ".repeat(7000),
+  });
+  assert.equal(opening, "legacy");
+  for (
+    const part of [
+      /AGENTS\.md is not UTF-8/,
+      /not a text file/,
+      /over 32000/,
+      /above the project/,
+      /local\.md is not read/,
+    ]
+  ) {
+    assert.match(notices, part);
+  }
+});
+
+test("claudeMdExcludes holds, and the settings that do not are named", async (world) => {
+  const { opening, notices } = await given(world, {
+    "AGENTS.md": "RULE-kept",
+    "CLAUDE.md": "RULE-excluded",
+    ".claude/settings.local.json": {
+      claudeMdExcludes: ["**/CLAUDE.md"],
+      hooks: { PreToolUse: [] },
+      permissions: { allow: ["Bash"], deny: ["Read(./x)", "WebFetch", "Agent(Explore)"] },
+    },
+  });
+  assert.equal(opening, "kept");
+  assert.match(
+    notices,
+    /PreToolUse hooks do not run here.*\n.*: Agent\(Explore\) in permissions\.deny does not hold/,
+  );
+});

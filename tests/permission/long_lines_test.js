@@ -1,0 +1,31 @@
+import assert from "node:assert/strict";
+import { denyingRule } from "../../agent/permission/deny.ts";
+import { parseRules } from "../../agent/permission/mod.ts";
+import { suspectedRuns } from "../../agent/permission/suspects.ts";
+import { test } from "../support/world.js";
+
+const many = (word) => Array.from({ length: 500 }, (_, index) => word + index).join(" ");
+const run = (command) => ({ kind: "run", command });
+
+test("500 options do not multiply the commands that deny rules are tried on", ({ places }) => {
+  const rules = parseRules(["Bash(git push *)", "Bash(* --force *)"]);
+  for (const line of [`gcc ${many("-I")}`, `timeout 9 gcc ${many("-I lib")}`]) {
+    const count = suspectedRuns(run(line), rules, places).length;
+    assert.ok(count < 100, `${count} commands`);
+  }
+});
+
+test("a deny rule sees past any number of options and assignments", ({ places }) => {
+  for (
+    const [rule, line] of [
+      ["Bash(git push *)", `nice git ${many("-c a=")} push origin`],
+      ["Bash(rm *)", `env ${many("A=")} rm x`],
+      ["Bash(rm *)", `env ${many("-uA")} /bin/rm x`],
+      ["Bash(python -m pip *)", "python3 -u -m pip install x"],
+      ["Bash(gi* push *)", "git -C lib push"],
+      ["Read(lib/a.txt)", "cd -P lib && cat a.txt"],
+    ]
+  ) {
+    assert.ok(denyingRule(parseRules([rule]), run(line), { places }), rule);
+  }
+});

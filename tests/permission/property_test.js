@@ -1,0 +1,135 @@
+import assert from "node:assert/strict";
+import * as fc from "fast-check";
+import { UsageError } from "../../agent/core/mod.ts";
+import { Approvals, parseCondition, parseRules, readRules } from "../../agent/permission/mod.ts";
+import { quote } from "../../agent/shell/mod.ts";
+import { test } from "../support/world.js";
+import { actor, create, gateIn, mcpCall, mcpStart, read, run } from "./support.js";
+
+const SEEDED = { seed: 12, numRuns: 400 };
+
+const textOf = (pieces, maxLength = 8) =>
+  fc.array(fc.constantFrom(...pieces), { maxLength }).map((parts) => parts.join(""));
+
+const noise = textOf([
+  ..."*?[]{}()!+@\\/.~,:;|&<>'\"`$=- \n\0\u0001é",
+  ...["**", "..", "a", "src", "git", "rm ", ":*", "$HOME", "${CLAUDE_SKILL_DIR}", "{1..99999999}"],
+  ...[
+    "+(a|aa)",
+    "*a*a*a",
+    "[[:alpha:]]",
+    "network:",
+    "__proto__:",
+    "A=1 ",
+    "__",
+    "$SKILL_DIR",
+    "{baseDir}",
+  ],
+]);
+const tool = fc.constantFrom(
+  "Bash",
+  "Read",
+  "Edit",
+  "Write",
+  "run_script",
+  "mcp__a",
+  "*",
+  "B*",
+  "x",
+);
+const ruleText = fc.oneof(
+  noise,
+  tool,
+  fc.tuple(tool, noise).map(([it, inner]) => `${it}(${inner})`),
+);
+const fileName = noise.map((text) => `f${text.replace(/[/\0]/g, "")}`);
+const effect = fc.oneof(
+  noise.map((line) => run(line)),
+  noise.map((line) => run(`cat ${line}`)),
+  fileName.map(read),
+  fileName.map(create),
+  fc.constant(create("a".repeat(200))),
+  fileName.map((name) => mcpCall("a", name)),
+);
+
+/** The rules that the user could get past the parser. Anything else must be a clear error. */
+function accepted(texts) {
+  return texts.filter((text) => {
+    try {
+      return parseRules([text], "deny", () => {}).length > 0;
+    } catch (error) {
+      assert.ok(error instanceof UsageError, error.stack);
+      return false;
+    }
+  });
+}
+
+const rules = fc.array(ruleText, { maxLength: 4 });
+
+test("any text is read as rules, and any effect is judged by them, without a crash or a hang", async (world) => {
+  const skill = actor(world);
+  await fc.assert(
+    fc.asyncProperty(rules, effect, async (texts, it) => {
+      texts.forEach(parseCondition);
+      const limits = {
+        ceiling: readRules(texts, "allowed-tools").rules,
+        disallowed: readRules(texts.slice(2), "disallowed-tools").rules,
+      };
+      const { judge } = gateIn(world, { allow: accepted(texts), deny: accepted(texts.slice(3)) });
+      for (const chain of [[], [{ ...skill, ...limits }]]) {
+        assert.match(await judge(it, chain), /^(pass|ask|refuse)$/);
+      }
+    }),
+    SEEDED,
+  );
+});
+
+test("whatever a rule allows, the same rule denies", async (world) => {
+  let passed = 0;
+  const likely = fc.tuple(tool, textOf(["*", "f", "cat", " ", "?", "/", ":*", "[f]", "~", "."], 3))
+    .map(([name, inner]) => `${name}(${inner})`);
+  await fc.assert(
+    fc.asyncProperty(fc.oneof(ruleText, likely), effect, async (text, it) => {
+      const rule = accepted([text]);
+      if (await gateIn(world).judge(it) === "pass") return;
+      if (await gateIn(world, { allow: rule }).judge(it) !== "pass") return;
+      passed++;
+      assert.equal(await gateIn(world, { allow: rule, deny: rule }).judge(it), "refuse");
+    }),
+    { ...SEEDED, numRuns: 1500 },
+  );
+  assert.ok(passed > 20, `only ${passed} samples were allowed`);
+});
+
+test("no rule passes network, an opened path, leaving the sandbox, a guarded file or a server's start", async (world) => {
+  const beyond = fc.constantFrom(
+    run("git", { network: true }),
+    run("git", { open: ["~/a"] }),
+    run("git", { sandbox: "waived" }),
+    run("$X"),
+    create(".git/config"),
+    create("~/.config/knack/config.json"),
+    mcpStart("a"),
+  );
+  await fc.assert(
+    fc.asyncProperty(rules, beyond, async (texts, it) => {
+      assert.equal(await gateIn(world, { allow: accepted(texts) }).judge(it), "ask");
+    }),
+    SEEDED,
+  );
+});
+
+test("the rule that a saves covers that file or command, and no other", async (world) => {
+  const command = (name) => run(`ls ${quote(name.slice(1))}`);
+  const known = fileName.filter((name) => !name.includes("\u0001"));
+  await fc.assert(
+    fc.asyncProperty(fc.constantFrom(create, command), known, known, async (make, name, other) => {
+      new Approvals(world.places.state).drop(() => true);
+      const { judge } = gateIn(world, { answers: ["always"] });
+      assert.equal(await judge(make(name)), "ask");
+      assert.equal(await judge(make(name)), "pass");
+      assert.equal(await judge(make(other)), other === name ? "pass" : "ask");
+    }),
+    { ...SEEDED, numRuns: 200 },
+  );
+});

@@ -4,21 +4,31 @@
  *
  * @module
  */
+import type * as z from "zod";
 import {
   type Effect,
   type Event,
-  type Model,
+  fromPublicTool,
   type Outcome,
+  type Plan,
+  toApproverEffect,
   type Tool,
-  UsageError,
-} from "./core/mod.ts";
+  type ToolDefinition,
+  toPublicEvent,
+  toPublicOutcome,
+} from "./api/mod.ts";
+import { type Model, toolFromSchema, UsageError } from "./core/mod.ts";
 import { findPlaces, stat } from "./fs/mod.ts";
 import { chooseEndpoint, connect } from "./model/mod.ts";
 import { Session } from "./session/mod.ts";
 import { discover, isFreeToolName, nameTools, type Skill as Loaded } from "./skill/mod.ts";
 
-export { defineTool } from "./core/mod.ts";
-export type { Effect, Event, Model, Outcome, Plan, Tool } from "./core/mod.ts";
+export type { Effect, Event, Model, Outcome, Plan, Tool };
+
+/** Makes a tool whose arguments are validated against a zod schema. */
+export function defineTool<Schema extends z.ZodObject>(definition: ToolDefinition<Schema>): Tool {
+  return toolFromSchema<Schema, Plan | Promise<Plan>>(definition);
+}
 
 export type Skill = Readonly<Pick<Loaded, "name" | "description" | "path" | "warnings">>;
 
@@ -100,15 +110,15 @@ export function createAgent(
   const session = new Session({
     model,
     env,
-    onEvent: (event) => onEvent?.(event),
+    onEvent: (event) => onEvent?.(toPublicEvent(event)),
     places: findPlaces(env, project),
-    tools: own,
+    tools: own.map(fromPublicTool),
     // A program's prompt may hold anybody's text.
     mentions: false,
     person: {
       approve: approve &&
-        (async ({ agent, effects }) => ({
-          choice: await approve({ agent, effects: effects.map(forApprover) }) === true
+        (async ({ agent, actions }) => ({
+          choice: await approve({ agent, effects: actions.map(toApproverEffect) }) === true
             ? "yes"
             : "no",
         })),
@@ -118,13 +128,8 @@ export function createAgent(
   const skills = tools.flatMap((tool) => "plan" in tool ? [] : [{ ...tool.skill as Loaded }]);
   session.offer(nameTools(skills, own.map((tool) => tool.name)));
   return {
-    run: (prompt, signal = new AbortController().signal) => session.send(prompt, signal),
+    run: (prompt, signal = new AbortController().signal) =>
+      session.send(prompt, signal).then(toPublicOutcome),
     [Symbol.dispose]: () => session.close(),
   };
-}
-
-/** An approver that knows nothing of `open` takes `sandbox: "on"` to mean no writes elsewhere. */
-function forApprover(effect: Effect): Effect {
-  const opens = effect.kind === "run" && effect.sandbox === "on" && effect.open?.length;
-  return opens ? { ...effect, sandbox: "waived" } : effect;
 }

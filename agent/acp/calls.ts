@@ -1,7 +1,6 @@
 /** Tool calls as an editor lists them. */
 import type { ToolCall as ShownCall, ToolKind } from "@agentclientprotocol/sdk";
-import { basename } from "node:path";
-import { attempt, describeEffect, type Effect, oneLine, type ToolCall } from "../core/mod.ts";
+import { type Action, attempt, describeAction, oneLine, type ToolCall } from "../core/mod.ts";
 import { absolute, type Places } from "../fs/mod.ts";
 import { visible } from "./permission.ts";
 
@@ -16,7 +15,13 @@ const KINDS = new Map<string, ToolKind>([
   ["run_script", "execute"],
 ]);
 
-const EFFECT_KINDS = { read: "read", write: "edit", run: "execute" } as const;
+const ACTION_KINDS = {
+  read: "read",
+  write: "edit",
+  command: "execute",
+  "mcp-call": "execute",
+  "mcp-start": "execute",
+} as const;
 
 /** The arguments that say what a call is about. */
 const TELLING = "name command script args pattern path query question task".split(" ");
@@ -41,26 +46,13 @@ export function showCall(call: ToolCall, agent: readonly string[], places: Place
   };
 }
 
-/** For effects that no call of the model's has: a hook, an inline command, the start of a server. */
-export function showEffects(effects: Effect[], agent: readonly string[]): Shown {
-  const last = effects.at(-1);
+/** For actions that no call of the model's has: a hook, an inline command, the start of a server. */
+export function showActions(actions: Action[], agent: readonly string[]): Shown {
+  const last = actions.at(-1);
   if (!last) return headOf("go on", agent);
-  const server = last.kind === "run" && last.mcp?.server;
-  const title = server ? `use the MCP server ${server}` : describeEffect(last);
-  return { ...headOf(title, agent), kind: EFFECT_KINDS[last.kind] };
-}
-
-/** Whether these are the effects of that call. The Gate hears of effects, and not of calls. */
-export function isBehind({ name = "", kind, rawInput = {} }: Shown, effects: Effect[]): boolean {
-  const last = effects.at(-1);
-  if (!last) return false;
-  if (last.kind !== "run") {
-    const isSameFile = basename(String(rawInput.path)) === basename(last.path);
-    return last.kind === "write" ? kind === "edit" : isSameFile;
-  }
-  if (last.mcp) return last.stdin === JSON.stringify(rawInput) && !!name?.startsWith("mcp__");
-  // A hook is given the call on its stdin.
-  return kind === "execute" && (last.stdin || undefined) === (rawInput.stdin || undefined);
+  const server = "server" in last && last.server;
+  const title = server ? `use the MCP server ${server}` : describeAction(last);
+  return { ...headOf(title, agent), kind: ACTION_KINDS[last.kind] };
 }
 
 function headOf(title: string, agent: readonly string[]): Shown {

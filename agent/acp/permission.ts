@@ -4,7 +4,16 @@ import type {
   RequestPermissionResponse,
   ToolCallContent,
 } from "@agentclientprotocol/sdk";
-import { type Effect, oneLine, type RunEffect, type WriteEffect } from "../core/mod.ts";
+import {
+  type Access,
+  type Action,
+  type CommandAction,
+  describeAction,
+  type McpCallAction,
+  type McpStartAction,
+  oneLine,
+  type WriteAction,
+} from "../core/mod.ts";
 import type { Answer, ApprovalRequest } from "../permission/mod.ts";
 
 /** The most characters of a file that go to the editor as a diff. */
@@ -35,19 +44,20 @@ export function answerOf(
   return { choice: chosen?.optionId as Answer["choice"] ?? "no" };
 }
 
-/** All that a person must see to judge these effects. */
-export function contentOf(effects: Effect[]): ToolCallContent[] {
-  const written = new Set(effects.flatMap((it) => it.kind === "write" ? [it.path] : []));
-  return effects.flatMap((effect) => {
-    if (effect.kind === "write") return [diffOf(effect)];
-    if (effect.kind === "run") return [fenced(visible(describeRun(effect)))];
-    return written.has(effect.path) ? [] : [fenced(visible(`Read ${effect.path}`))];
+/** All that a person must see to judge these actions. */
+export function contentOf(actions: Action[]): ToolCallContent[] {
+  const written = new Set(actions.flatMap((it) => it.kind === "write" ? [it.path] : []));
+  return actions.flatMap((action) => {
+    if (action.kind === "write") return [diffOf(action)];
+    if (action.kind !== "read") return [fenced(visible(describeRun(action)))];
+    return written.has(action.path) ? [] : [fenced(visible(`Read ${action.path}`))];
   });
 }
 
-export function cautionsOf({ changed, insist }: ApprovalRequest): ToolCallContent[] {
+export function cautionsOf({ changed, forcePrompt }: ApprovalRequest): ToolCallContent[] {
   const since = `Changed since you approved this: ${changed.slice(0, 10).join(", ")}`;
-  return [...changed.length > 0 ? [since] : [], ...insist ? [insist] : []].map(visible).map(fenced);
+  return [...changed.length > 0 ? [since] : [], ...forcePrompt ? [forcePrompt] : []].map(visible)
+    .map(fenced);
 }
 
 /** Editors read text as Markdown, and this is to stay as it is. */
@@ -61,7 +71,7 @@ export function visible(text: string): string {
   return text.replace(INVISIBLE, (char) => `\\u{${char.codePointAt(0)!.toString(16)}}`);
 }
 
-function diffOf({ path, before, after }: WriteEffect): ToolCallContent {
+function diffOf({ path, before, after }: WriteAction): ToolCallContent {
   const size = Math.max(before?.length ?? 0, after.length);
   if (size <= MAX_DIFF) return { type: "diff", path, oldText: before, newText: after };
   return fenced(
@@ -71,38 +81,41 @@ function diffOf({ path, before, after }: WriteEffect): ToolCallContent {
   );
 }
 
-function describeRun(effect: RunEffect): string {
-  const { command, stdin, cwd, mcp, open = [] } = effect;
+function describeRun(action: CommandAction | McpCallAction | McpStartAction): string {
   const unconfined = "The sandbox does not confine an MCP server.";
-  if (mcp?.tool !== undefined) return `${command} ${stdin}\n\n${unconfined}`;
-  if (mcp) {
+  if (action.kind === "mcp-call") {
+    return `${describeAction(action)} ${JSON.stringify(action.input)}\n\n${unconfined}`;
+  }
+  if (action.kind === "mcp-start") {
     return [
-      `Use this project's MCP server ${mcp.server}:`,
-      JSON.stringify(JSON.parse(mcp.definition), null, 2),
-      `Variables that it gets: ${mcp.variables.join(", ") || "none"}`,
+      `Use this project's MCP server ${action.server}:`,
+      JSON.stringify(JSON.parse(action.definition), null, 2),
+      `Variables that it gets: ${action.variables.join(", ") || "none"}`,
       unconfined,
     ].join("\n");
   }
+  const { command, stdin, cwd, access: { open } } = action;
   return [
     `$ ${command}`,
     ...stdin ? [`stdin: ${stdin.trimEnd()}`] : [],
-    `\nin ${cwd}, ${limitsOf(effect)}`,
+    `\nin ${cwd}, ${limitsOf(action.access)}`,
     ...open.map((path) => `WITH WRITE ACCESS to ${path}`),
   ].join("\n");
 }
 
-function limitsOf({ sandbox, network }: RunEffect): string {
+function limitsOf({ sandbox, network }: Access): string {
   if (sandbox === "on") return `sandboxed, ${network ? "WITH NETWORK" : "no network"}`;
   const where = sandbox === "waived" ? "OUTSIDE THE SANDBOX" : "no sandbox";
   return `${where}: unconfined, with network and all your files`;
 }
 
 /** What sets a command apart from one that stays in the sandbox. Some editors show only a title. */
-export function warningOf(effects: Effect[]): string {
-  const warnings = effects.flatMap((it) => {
-    if (it.kind !== "run" || it.mcp) return [];
-    if (it.sandbox !== "on") return ["UNCONFINED"];
-    return [...it.network ? ["WITH NETWORK"] : [], ...it.open?.length ? ["WRITES OUTSIDE"] : []];
+export function warningOf(actions: Action[]): string {
+  const warnings = actions.flatMap((it) => {
+    if (it.kind !== "command") return [];
+    const { sandbox, network, open } = it.access;
+    if (sandbox !== "on") return ["UNCONFINED"];
+    return [...network ? ["WITH NETWORK"] : [], ...open.length ? ["WRITES OUTSIDE"] : []];
   });
   return warnings.length ? `[${[...new Set(warnings)].join(", ")}] ` : "";
 }

@@ -1,9 +1,9 @@
 /** Events, as the updates that an editor draws. */
 import type { SessionUpdate, ToolCallContent, ToolCallUpdate } from "@agentclientprotocol/sdk";
-import type { Effect, Event, Message, Progress, ToolCall } from "../core/mod.ts";
+import type { Action, Event, Message, Progress, ToolCall } from "../core/mod.ts";
 import type { Places } from "../fs/mod.ts";
 import type { ApprovalRequest } from "../permission/mod.ts";
-import { isBehind, showCall, showEffects, type Shown } from "./calls.ts";
+import { showActions, showCall, type Shown } from "./calls.ts";
 import { cautionsOf, contentOf, fenced, warningOf } from "./permission.ts";
 
 /** An update replaces a call's content, so live output goes as its end, and not too often. */
@@ -24,7 +24,7 @@ export class Updates {
   /** By thread and call id. */
   readonly #open = new Map<string, Open>();
   /** What the editor was asked about, until the Gate has its verdict. */
-  readonly #asked = new Map<Effect[], Open>();
+  readonly #asked = new Map<Action[], Open>();
   /** How deep the agent is whose words are the answer. */
   #speaker = 0;
   /** What has been shown of the newest reply. */
@@ -94,11 +94,11 @@ export class Updates {
 
   /** The call that a permission request is about, with all that is to be approved. */
   asking(request: ApprovalRequest): ToolCallUpdate {
-    const { effects, agent } = request;
-    const call = this.#behind(effects, agent) ?? this.#announce(showEffects(effects, agent), agent);
-    this.#asked.set(effects, call);
-    const content = [...contentOf(effects), ...cautionsOf(request)];
-    return { ...call.shown, title: warningOf(effects) + call.shown.title, content };
+    const { actions, agent } = request;
+    const call = this.#behind(actions) ?? this.#announce(showActions(actions, agent), agent);
+    this.#asked.set(actions, call);
+    const content = [...contentOf(actions), ...cautionsOf(request)];
+    return { ...call.shown, title: warningOf(actions) + call.shown.title, content };
   }
 
   /** A saved message does not say whether a call failed, only what came of it. */
@@ -146,17 +146,16 @@ export class Updates {
     return { shown, agent: agent.join("\n"), content: [], output: "" };
   }
 
-  #behind(effects: Effect[], agent: readonly string[]): Open | undefined {
-    return this.#open.values().find((call) =>
-      call.agent === agent.join("\n") && call.content.length === 0 && isBehind(call.shown, effects)
-    );
+  #behind(actions: Action[]): Open | undefined {
+    const call = actions[0]?.call;
+    return call && this.#open.get(`${call.thread} ${call.id}`);
   }
 
-  #decided({ effects, agent, allowed }: Event & { type: "approval" }): void {
-    const call = this.#asked.get(effects) ?? this.#behind(effects, agent);
-    this.#asked.delete(effects);
+  #decided({ actions, allowed }: Event & { type: "approval" }): void {
+    const call = this.#asked.get(actions) ?? this.#behind(actions);
+    this.#asked.delete(actions);
     if (!call) return;
-    call.content = contentOf(effects);
+    call.content = contentOf(actions);
     const hasResult = this.#open.values().some((it) => it === call);
     if (!hasResult) this.#update(call, allowed ? "completed" : "failed");
     else if (allowed) this.#update(call, "in_progress");

@@ -1,11 +1,11 @@
 /** Faults in a skill that the specification allows, but that will trip up a model. */
 import { basename, dirname, join, normalize } from "node:path";
-import { attempt } from "../core/mod.ts";
+import { type Access, attempt } from "../core/mod.ts";
 import { allFiles, type Places, readText, stat } from "../fs/mod.ts";
 import type { Hook } from "../hooks/mod.ts";
 import { isUnder, offers } from "../permission/mod.ts";
 import { languageOf } from "../script/mod.ts";
-import { quote } from "../shell/mod.ts";
+import { analyse, quote } from "../shell/mod.ts";
 import { type Document, fillHook, type Problem, type Skill, terms } from "../skill/mod.ts";
 
 const MAX_LINES = 500;
@@ -135,11 +135,9 @@ function forbiddenHooks(skill: Skill, places: Places): Hook[] {
 }
 
 function allows(skill: Skill, command: string, places: Places): boolean {
-  return isUnder(
-    { kind: "run", command, cwd: places.project, network: false, sandbox: "on" },
-    skill,
-    places,
-  );
+  const access: Access = { network: false, open: [], sandbox: "on" };
+  const parsed = analyse(command);
+  return isUnder({ kind: "command", command, parsed, cwd: places.project, access }, skill, places);
 }
 
 function overlapping(skill: Skill, others: readonly Skill[]): Skill[] {

@@ -1,13 +1,20 @@
 /** The approval prompt and a skill's questions, as the user sees them. */
-import { attempt, type Effect, type RunEffect, type WriteEffect } from "../core/mod.ts";
+import {
+  type Access,
+  type Action,
+  attempt,
+  type CommandAction,
+  counted,
+  type WriteAction,
+} from "../core/mod.ts";
 import type { Answer, ApprovalRequest, Person } from "../permission/mod.ts";
-import { counted, exact, hanging, type Line, type Span } from "../terminal/mod.ts";
+import { exact, hanging, type Line, type Span } from "../terminal/mod.ts";
 import type { Context } from "./context.ts";
 
 /** Keeps other output off the screen while `ask` runs. */
 export type Alone = <T>(ask: () => Promise<T>) => Promise<T>;
 
-/** What is shown of an effect. `whole` is there when that is only a sample. */
+/** What is shown of an action. `whole` is there when that is only a sample. */
 interface Shown {
   lines: Line[];
   whole?(): Line[];
@@ -39,7 +46,7 @@ async function approve(
 ): Promise<Answer> {
   const { ui, input } = context;
   const shown = await Promise.all(
-    worthShowing(request.effects).map((effect) => show(effect, nameOf(request.agent), context)),
+    worthShowing(request.actions).map((action) => show(action, nameOf(request.agent), context)),
   );
   const offers = offersOf(request, shown.some((it) => it.whole), context);
   const lines = [
@@ -83,61 +90,64 @@ function parseAnswer(line: string, offers: Offer[]): Answer | "view" | undefined
   return no ? { choice: "no", reason: no[1] } : undefined;
 }
 
-function cautions({ changed, insist }: ApprovalRequest): string[] {
+function cautions({ changed, forcePrompt }: ApprovalRequest): string[] {
   const names = changed.slice(0, 10).join(", ");
   const since = `${counted(changed.length, "file")} changed since you approved this: ${names}`;
-  return [...changed.length > 0 ? [since] : [], ...insist ? [insist] : []].map(single);
+  return [...changed.length > 0 ? [since] : [], ...forcePrompt ? [forcePrompt] : []].map(single);
 }
 
 /** An edit reads the file that it writes, which goes without saying. */
-function worthShowing(effects: Effect[]): Effect[] {
-  const written = new Set(effects.flatMap((it) => it.kind === "write" ? [it.path] : []));
-  return effects.filter((it) => it.kind !== "read" || !written.has(it.path));
+function worthShowing(actions: Action[]): Action[] {
+  const written = new Set(actions.flatMap((it) => it.kind === "write" ? [it.path] : []));
+  return actions.filter((it) => it.kind !== "read" || !written.has(it.path));
 }
 
-async function show(effect: Effect, who: string, context: Context): Promise<Shown> {
+async function show(action: Action, who: string, context: Context): Promise<Shown> {
   const wants = (what: string): Line => [["bold", `${who} wants to ${single(what)}`]];
-  if (effect.kind === "read") return { lines: [wants(`read ${context.short(effect.path)}`)] };
-  if (effect.kind === "write") {
-    const verb = effect.before === null ? "create" : "change";
-    return await showChange(wants(`${verb} ${context.short(effect.path)}`), effect);
+  if (action.kind === "read") return { lines: [wants(`read ${context.short(action.path)}`)] };
+  if (action.kind === "write") {
+    const verb = action.before === null ? "create" : "change";
+    return await showChange(wants(`${verb} ${context.short(action.path)}`), action);
   }
-  const { mcp, stdin = "" } = effect;
-  if (!mcp) return { lines: [wants("run:"), ...commandLines(effect, context)] };
+  if (action.kind === "command") {
+    return { lines: [wants("run:"), ...commandLines(action, context)] };
+  }
   const outside = note([["yellow", "The sandbox does not confine an MCP server."]], context);
-  if (mcp.tool !== undefined) {
-    const title = wants(`call ${mcp.tool} on the MCP server ${mcp.server}:`);
-    return { lines: [title, ...quoted(readable(stdin), "  ", "  "), ...outside] };
+  if (action.kind === "mcp-call") {
+    const title = wants(`call ${action.tool} on the MCP server ${action.server}:`);
+    return {
+      lines: [title, ...quoted(readable(JSON.stringify(action.input)), "  ", "  "), ...outside],
+    };
   }
-  const variables = single(mcp.variables?.join(", ") || "none");
+  const variables = single(action.variables?.join(", ") || "none");
   return {
     lines: [
-      wants(`use this project's MCP server ${mcp.server}:`),
-      ...quoted(readable(mcp.definition ?? effect.command), "  ", "  "),
+      wants(`use this project's MCP server ${action.server}:`),
+      ...quoted(readable(action.definition), "  ", "  "),
       ...note([["dim", "Variables that it gets: "], variables], context),
       ...outside,
     ],
   };
 }
 
-async function showChange(title: Line, { before, after }: WriteEffect): Promise<Shown> {
+async function showChange(title: Line, { before, after }: WriteAction): Promise<Shown> {
   const { whole, summary } = (await import("../terminal/diff.ts")).diffOf(before, after);
   const all = (): Line[] => [title, ...whole()];
   return summary ? { lines: [title, ...summary], whole: all } : { lines: all() };
 }
 
-function commandLines(effect: RunEffect, context: Context): Line[] {
-  const { command, stdin, cwd, open = [] } = effect;
+function commandLines(action: CommandAction, context: Context): Line[] {
+  const { command, stdin, cwd, access: { open } } = action;
   const short = (path: string): string => single(context.short(path));
   return [
     ...quoted(command, "  $ ", "  > "),
     ...stdin ? quoted(stdin.trimEnd(), "  stdin: ", "       | ") : [],
-    ...note([["dim", `in ${short(cwd)}, `], ...limitsOf(effect)], context),
+    ...note([["dim", `in ${short(cwd)}, `], ...limitsOf(action.access)], context),
     ...open.map((path): Line => [["yellow", `  WITH WRITE ACCESS to ${short(path)}`]]),
   ];
 }
 
-function limitsOf({ sandbox, network }: RunEffect): Line {
+function limitsOf({ sandbox, network }: Access): Line {
   if (sandbox === "on") {
     return [["dim", "sandboxed, "], network ? ["yellow", "WITH NETWORK"] : ["dim", "no network"]];
   }

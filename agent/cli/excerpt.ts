@@ -1,5 +1,6 @@
 /** What stays on the screen of a call's result. */
-import { counted, cut, type Line, plainLines, wrap } from "../terminal/mod.ts";
+import { counted } from "../core/mod.ts";
+import { cut, type Line, plainLines, wrap } from "../terminal/mod.ts";
 
 const OUTPUT_LINES = 5;
 const NOTE_LINES = 3;

@@ -1,5 +1,5 @@
-import { messageOf, type Status, UsageError } from "../core/mod.ts";
-import { counted, fit, wrap } from "../terminal/mod.ts";
+import { counted, messageOf, type Status, UsageError } from "../core/mod.ts";
+import { fit, wrap } from "../terminal/mod.ts";
 import { runCommand } from "./slash.ts";
 import type { Talk } from "./talk.ts";
 

@@ -1,12 +1,12 @@
 /** A session as the command line holds it: shown on the screen, saved to disk, and replaceable. */
-import type { Event, Outcome } from "../core/mod.ts";
+import { toPublicEvent } from "../api/mod.ts";
+import { counted, type Event, type Outcome } from "../core/mod.ts";
 import type { Saved } from "../history/mod.ts";
 import { Session } from "../session/mod.ts";
 import type { Found } from "../skill/mod.ts";
 import { terminalPerson } from "./approve.ts";
 import type { Context } from "./context.ts";
 import type { Models } from "./models.ts";
-import { counted } from "../terminal/mod.ts";
 import { View } from "./view.ts";
 
 export async function openView({ ui, flags }: Context): Promise<View> {
@@ -86,8 +86,8 @@ export class Talk {
     if (event.type === "done" && event.status === "needs-input") this.lacked = "answer";
     if (event.type === "approval") {
       if (event.by === "nobody") this.lacked = "approval";
-      const unconfined = event.effects.some((effect) =>
-        effect.kind === "run" && effect.sandbox === "absent" && !effect.mcp
+      const unconfined = event.actions.some((action) =>
+        action.kind === "command" && action.access.sandbox === "absent"
       );
       if (unconfined && event.allowed && event.by !== "user" && !flags["no-sandbox"]) {
         this.context.warnOnce(
@@ -98,7 +98,9 @@ export class Talk {
 
     if (!flags.json) this.view.show(event);
     else if (event.type === "done" && event.agent.length === 0) {
-      out.json({ ...event, conversation: this.session.id });
-    } else if (event.type !== "message" && event.type !== "compacted") out.json(event);
+      out.json({ ...toPublicEvent(event), conversation: this.session.id });
+    } else if (event.type !== "message" && event.type !== "compacted") {
+      out.json(toPublicEvent(event));
+    }
   }
 }

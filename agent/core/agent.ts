@@ -1,7 +1,8 @@
 import { callAll } from "./calls.ts";
 import { messageOf } from "./error.ts";
 import type { Outcome } from "./event.ts";
-import { type Message, paragraphs, type UserMessage } from "./message.ts";
+import { paragraphs } from "./format.ts";
+import type { Message, UserMessage } from "./message.ts";
 import { ContextError, type Model, type Reply, type Request, wholeReply } from "./model.ts";
 import { checkCalls, isCallAsText } from "./repair.ts";
 import { openCalls, type Thread, withPins } from "./thread.ts";
@@ -129,7 +130,7 @@ export class Agent {
         if (results.some((result) => result.fromUser)) steps = 0;
         checkProgress(calls.map(({ call }, i) => [call.name, call.arguments, results[i].text]));
       } else if (reply.cut) {
-        return { status: "limit", text, reason: CUT_SHORT };
+        return { status: "limit", text, reason: CUT_SHORT, limit: "output" };
       } else if (isCallAsText(reply.message, tools())) {
         if (corrected) {
           throw new Error(
@@ -142,7 +143,7 @@ export class Agent {
       } else if (!inbox?.unread) return { status: "done", text };
     }
     const reason = `Stopped after ${maxSteps} steps. Raise the limit with --max-steps.`;
-    return { status: "limit", text: "", reason };
+    return { status: "limit", text: "", reason, limit: "steps" };
   }
 
   #readInbox(): boolean {

@@ -6,6 +6,7 @@ import type { Thread } from "./thread.ts";
 import { asResult, perform, type Supervision, type Tool, type ToolResult } from "./tool.ts";
 
 interface Caller extends Supervision {
+  label: string;
   thread: Thread;
   tools(): readonly Tool[];
 }
@@ -67,10 +68,12 @@ async function carryOut(
   if ("fault" in checked) throw new Error(checked.fault);
   const progress = (text: string): void => thread.output(id, text);
   const plan = await tool.plan(checked.input, { id, signal, progress });
-  const onlyReads = plan.effects.length > 0 && plan.effects.every(({ kind }) => kind === "read");
+  const call = { id, tool: name, thread: caller.label };
+  const actions = plan.actions.map((action) => ({ ...action, call }));
+  const onlyReads = actions.length > 0 && actions.every(({ kind }) => kind === "read");
   const run: typeof plan.run = (signal) => {
     if (!onlyReads) thread.started(id);
     return plan.run(signal);
   };
-  return asResult(await perform({ ...plan, run }, caller, signal));
+  return asResult(await perform({ ...plan, actions, run }, caller, signal));
 }

@@ -1,4 +1,4 @@
-import type { Effect, Verdict } from "./effect.ts";
+import type { Action, Verdict } from "./action.ts";
 import type { Message } from "./message.ts";
 import type { Usage } from "./model.ts";
 
@@ -11,6 +11,8 @@ export interface Outcome {
   text: string;
   /** Why the status is not `done`. */
   reason?: string;
+  /** With the status `limit`: whether the step limit or the server's output limit was reached. */
+  limit?: "steps" | "output";
 }
 
 export type Happening =
@@ -24,7 +26,7 @@ export type Happening =
   /** The conversation now consists of these messages. */
   | { type: "compacted"; messages: Message[] }
   | { type: "call"; id: string; name: string; arguments: string }
-  | { type: "approval"; effects: Effect[] } & Verdict
+  | { type: "approval"; actions: Action[] } & Verdict
   | { type: "result"; id: string; name: string; ok: boolean; text: string }
   | { type: "done" } & Outcome;
 

@@ -4,10 +4,12 @@
  *
  * @module
  */
+export * from "./action.ts";
 export * from "./agent.ts";
-export * from "./effect.ts";
+export * from "./builtin_tools.ts";
 export * from "./error.ts";
 export * from "./event.ts";
+export * from "./format.ts";
 export * from "./hash.ts";
 export * from "./message.ts";
 export * from "./model.ts";

@@ -1,4 +1,5 @@
-import { type Message, paragraphs, type ToolCall } from "./message.ts";
+import { paragraphs } from "./format.ts";
+import type { Message, ToolCall } from "./message.ts";
 import type { Request } from "./model.ts";
 
 /** Text that an agent keeps whatever compaction does to its messages. */

@@ -1,5 +1,5 @@
 import * as z from "zod";
-import type { Effect, Permit } from "./effect.ts";
+import type { Action, Authorize } from "./action.ts";
 import { describeIssues, Refusal } from "./error.ts";
 import type { Happening, Outcome } from "./event.ts";
 import type { Image } from "./message.ts";
@@ -24,9 +24,9 @@ export function asResult(done: string | ToolResult): ToolResult {
 
 /** What a call would do, and the function that does exactly that. */
 export interface Plan<Result = string | ToolResult> {
-  effects: Effect[];
+  actions: Action[];
   /** Why only a person may allow this, whatever rules and `--yes` say. */
-  insist?: string;
+  forcePrompt?: string;
   run(signal: AbortSignal): Result | Promise<Result>;
 }
 
@@ -44,16 +44,19 @@ export interface Tool extends ToolSpec {
   plan(input: unknown, context: CallContext): Plan | Promise<Plan>;
 }
 
-export interface ToolDefinition<Schema extends z.ZodObject> {
+/** A tool whose arguments are described by a zod schema. `Planned` is what its `plan` returns. */
+interface SchemaTool<Schema extends z.ZodObject, Planned> {
   name: string;
   description: string;
   schema: Schema;
   parallel?: boolean;
-  plan(input: z.output<Schema>, context: CallContext): Plan | Promise<Plan>;
+  plan(input: z.output<Schema>, context: CallContext): Planned;
 }
 
-/** Makes a tool whose arguments are checked against a zod schema. */
-export function defineTool<Schema extends z.ZodObject>(definition: ToolDefinition<Schema>): Tool {
+/** Makes a tool that validates its arguments against a zod schema before planning. */
+export function toolFromSchema<Schema extends z.ZodObject, Planned = Plan | Promise<Plan>>(
+  definition: SchemaTool<Schema, NoInfer<Planned>>,
+): Omit<Tool, "plan"> & { plan(input: unknown, context: CallContext): NoInfer<Planned> } {
   const { name, description, schema, parallel } = definition;
   const parameters = plainSchema(schema);
   return {
@@ -105,24 +108,24 @@ function unquoted(value: unknown): unknown {
 
 /** Who judges an agent's plans and hears of its doings. */
 export interface Supervision {
-  permit: Permit;
+  authorize: Authorize;
   emit(happening: Happening): void;
   /** Surrounds the run of every allowed plan, for example to save what it is about to change. */
-  around?<T>(effects: Effect[], signal: AbortSignal, run: () => T | Promise<T>): Promise<T>;
+  around?<T>(actions: Action[], signal: AbortSignal, run: () => T | Promise<T>): Promise<T>;
 }
 
-/** The one way from a plan to its effects. Throws a {@link Refusal} when they are not allowed. */
+/** The one way from a plan to its actions. Throws a {@link Refusal} when they are not allowed. */
 export async function perform<Result>(
   plan: Plan<Result>,
-  { permit, emit, around }: Supervision,
+  { authorize, emit, around }: Supervision,
   signal: AbortSignal,
 ): Promise<Result> {
-  if (plan.effects.length > 0 || plan.insist) {
-    const verdict = await permit(plan.effects, signal, plan.insist);
-    if (verdict.by !== "default") emit({ type: "approval", effects: plan.effects, ...verdict });
+  if (plan.actions.length > 0 || plan.forcePrompt) {
+    const verdict = await authorize(plan.actions, signal, plan.forcePrompt);
+    if (verdict.by !== "default") emit({ type: "approval", actions: plan.actions, ...verdict });
     if (!verdict.allowed) throw new Refusal(verdict.reason);
   }
   signal.throwIfAborted();
   const run = (): Result | Promise<Result> => plan.run(signal);
-  return await (around ? around(plan.effects, signal, run) : run());
+  return await (around ? around(plan.actions, signal, run) : run());
 }

@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import { type Plan, Refusal, type RunEffect } from "../core/mod.ts";
+import { type CommandAction, type Plan, Refusal } from "../core/mod.ts";
 import { isInside, stat } from "../fs/mod.ts";
 import {
   folderOrTemp,
@@ -11,6 +11,7 @@ import {
 } from "../sandbox/mod.ts";
 import { copyMended } from "../script/normalize_scripts.ts";
 import { type Resolved, resolveLine } from "../script/resolve.ts";
+import { analyse } from "../shell/mod.ts";
 import { inheritedEnv, type Keys, type SkillHome } from "./environment.ts";
 import { WATCH_HELPER } from "./helpers.ts";
 import { adviceOn } from "./hints.ts";
@@ -44,14 +45,14 @@ export interface RunnerOptions extends MachineOptions, Keys {
   /** Refuses whatever would run unconfined. */
   mustConfine?: boolean;
   /** Hears of each command that has ended. `ok`: it and every bundled script in it succeeded. */
-  onCommand?(effect: RunEffect, finished: Finished, ok: boolean): void;
+  onCommand?(action: CommandAction, finished: Finished, ok: boolean): void;
 }
 
 /** A job once it is known what it would run, and where. */
 interface Planned extends Job {
   resolved: Resolved;
   openings: Opening[];
-  effect: RunEffect;
+  action: CommandAction;
 }
 
 /** Plans and runs the commands of one conversation. */
@@ -95,18 +96,21 @@ export class Runner {
     const openings = isConfined
       ? planOpening(job.open ?? [], resolved.line, this.#machine.site)
       : [];
-    const effect: RunEffect = {
-      kind: "run",
+    const action: CommandAction = {
+      kind: "command",
       command: resolved.line,
+      parsed: analyse(resolved.line),
       cwd: places.project,
       stdin: job.stdin === true ? undefined : job.stdin,
-      network: !!job.network,
-      sandbox: job.unsandboxed ? "waived" : why ? "absent" : "on",
-      ...openings.length > 0 && { open: openings.map(({ path }) => path) },
+      access: {
+        network: !!job.network,
+        open: openings.map(({ path }) => path),
+        sandbox: job.unsandboxed ? "waived" : why ? "absent" : "on",
+      },
     };
-    const planned = { ...job, resolved, openings, effect };
+    const planned = { ...job, resolved, openings, action };
     return {
-      effects: [effect],
+      actions: [action],
       run: async (signal) => {
         const choice = isConfined ? await this.#machine.confinement() : undefined;
         return await this.#run(planned, choice?.sandbox, signal);
@@ -135,10 +139,10 @@ export class Runner {
 
   async #run(job: Planned, sandbox: Sandbox | undefined, signal: AbortSignal): Promise<Finished> {
     const { places, onCommand } = this.#options;
-    const { borrowed, resolved, effect } = job;
+    const { borrowed, resolved, action } = job;
     const skill = job.skill &&
       { ...job.skill, data: folderOrTemp(job.skill.data, this.#machine.site) };
-    const { open = [], network } = effect;
+    const { open, network } = action.access;
     const { env, path, withheld } = this.#variables({ ...job, skill }, sandbox);
     const failedMark = join(this.temp, `.failed-${crypto.randomUUID()}`);
     const { copy, standIns } = this.#mend(resolved, sandbox);
@@ -162,7 +166,7 @@ export class Runner {
 
     const finished = { ...ended, sandboxed: !!sandbox, network };
     const advice = await adviceOn({
-      line: effect.command,
+      line: action.command,
       finished,
       project: places.project,
       open,
@@ -174,7 +178,7 @@ export class Runner {
       disks: [places.project, this.temp, this.layer.dir],
     });
     finished.notes.push(...advice, ...this.#machine.takeWarnings());
-    onCommand?.(effect, finished, ended.code === 0 && !stat(failedMark));
+    onCommand?.(action, finished, ended.code === 0 && !stat(failedMark));
     return finished;
   }
 
@@ -187,7 +191,7 @@ export class Runner {
     const layer = sandbox?.level === "full" ? this.layer : undefined;
     const npm = forNpm(job.resolved, env, home, layer);
     const userSite = join(home, ".local/lib");
-    const isSiteOpen = [project, ...added, ...job.effect.open ?? []]
+    const isSiteOpen = [project, ...added, ...job.action.access.open]
       .some((dir) => isInside(userSite, dir) || isInside(dir, userSite));
     const pip = layer && !isSiteOpen ? forPip(env, home) : undefined;
     return {

@@ -28,8 +28,8 @@ function blocked(reason: string): Refusal {
   return new Refusal(`A hook of this skill blocked the call: ${reason}`);
 }
 
-function hasEffects({ effects }: HookCall): boolean {
-  return effects.some((effect) => effect.kind !== "read");
+function hasSideEffects({ actions }: HookCall): boolean {
+  return actions.some((action) => action.kind !== "read");
 }
 
 /** What the hooks of one skill run need from the conversation. */
@@ -84,9 +84,9 @@ export class Hooks {
     let given = mappingOf(input);
     let plan = await tool.plan(input, context);
     if (this.halted) return this.#haltedPlan();
-    let call = describeCall(tool.name, given, plan.effects, places);
+    let call = describeCall(tool.name, given, plan.actions, places);
 
-    const events: HookEvent[] = hasEffects(call)
+    const events: HookEvent[] = hasSideEffects(call)
       ? ["PreToolUse", "PermissionRequest"]
       : ["PreToolUse"];
     const replies = await this.#onCall(events, call, {}, context);
@@ -102,15 +102,15 @@ export class Hooks {
         throw blocked(messageOf(error));
       }
       plan = await tool.plan(given, context);
-      call = describeCall(tool.name, given, plan.effects, places);
+      call = describeCall(tool.name, given, plan.actions, places);
     }
     const ask = replies.find((reply) => reply.ask)?.ask;
-    if (ask && plan.effects.length === 0) {
+    if (ask && plan.actions.length === 0) {
       throw blocked(`it wants a person to approve ${tool.name}, which has no prompt: ${ask}`);
     }
     return {
       ...plan,
-      insist: ask ? `A hook of ${this.skill.name} asks: ${ask}` : plan.insist,
+      forcePrompt: ask ? `A hook of ${this.skill.name} asks: ${ask}` : plan.forcePrompt,
       run: (signal) => this.#run(plan, call, replies, { ...context, signal }),
     };
   }
@@ -157,7 +157,7 @@ export class Hooks {
   }
 
   #haltedPlan(): Plan {
-    return { effects: [], run: () => this.#ended({ text: "" }) };
+    return { actions: [], run: () => this.#ended({ text: "" }) };
   }
 
   #ended(result: ToolResult): ToolResult {
@@ -177,10 +177,10 @@ export class Hooks {
   ): Promise<HookReply[]> {
     const matching = { places: this.context.places, skillDir: this.skill.dir };
     // An edit also reads its file, but `Read(...)` speaks of the tool for reading.
-    const effects = call.effects.filter(({ kind }) => kind !== "read" || !hasEffects(call));
+    const actions = call.actions.filter(({ kind }) => kind !== "read" || !hasSideEffects(call));
     const hooks = this.#hooks.filter(({ event, matcher, condition }) =>
       events.includes(event) && (!matcher || matchesTool(matcher, call)) &&
-      (!condition || concerns(condition, effects, matching))
+      (!condition || concerns(condition, actions, matching))
     );
     const input = { tool_name: call.name, tool_input: call.input, tool_use_id: id, ...more };
     return this.#fire(hooks, input, signal, call);
@@ -227,7 +227,7 @@ export class Hooks {
       signal.throwIfAborted();
       // A hook for every tool is seldom meant for reads, and a skill that cannot read is no use.
       const isAimed = !!(hook.matcher || hook.condition || hook.strict);
-      const guards = isGuard(hook.event) && !hook.async && (isAimed || hasEffects(call!));
+      const guards = isGuard(hook.event) && !hook.async && (isAimed || hasSideEffects(call!));
       return guards
         ? { objection: `it has to run first, and did not. ${messageOf(error)}`, notices: [] }
         : { notices: [`The ${hook.event} hook did not run. ${messageOf(error)}`] };

@@ -1,34 +1,16 @@
 /** Tool calls and their results as hook scripts know them, which is by Claude Code's names. */
-import { attempt, type Effect, type ToolResult } from "../core/mod.ts";
+import {
+  type Action,
+  actionPath,
+  attempt,
+  BUILTIN_TOOLS,
+  describeAction,
+  findBuiltinTool,
+  type ToolResult,
+} from "../core/mod.ts";
 import { absolute, type Places, realPath } from "../fs/mod.ts";
 
 type Input = Record<string, unknown>;
-
-/** The first name is the one that a script is given. */
-const THEIR_TOOLS = new Map(Object.entries({
-  bash: ["Bash"],
-  run_script: ["Bash"],
-  read_file: ["Read"],
-  write_file: ["Write"],
-  edit_file: ["Edit", "MultiEdit"],
-  glob: ["Glob"],
-  grep: ["Grep"],
-  ask_user: ["AskUserQuestion"],
-  use_skill: ["Skill"],
-  load_skill: ["Skill"],
-  subagent: ["Agent", "Task"],
-}));
-
-/** Their name for each of our arguments. */
-const THEIR_ARGUMENTS = new Map(Object.entries<Record<string, string>>({
-  bash: { background: "run_in_background" },
-  read_file: { path: "file_path" },
-  write_file: { path: "file_path" },
-  edit_file: { path: "file_path", old: "old_string", new: "new_string", all: "replace_all" },
-  use_skill: { name: "skill", task: "args" },
-  load_skill: { name: "skill" },
-  subagent: { task: "prompt" },
-}));
 
 /** A matcher of only these characters is a list of names. Any other is a regular expression. */
 const NAME_LIST = /^[\w\s,|-]*$/;
@@ -39,34 +21,35 @@ export interface HookCall {
   /** Its name for the script. */
   name: string;
   input: Input;
-  effects: Effect[];
+  actions: Action[];
 }
 
 /** Both sets of argument names are given, so a script may use either. */
 export function describeCall(
   tool: string,
   given: Input,
-  effects: Effect[],
+  actions: Action[],
   places: Places,
 ): HookCall {
-  const run = effects.findLast((effect) => effect.kind === "run");
+  const run = actions.findLast((action) => action.kind === "command");
+  const mcp = actions.find((action) => action.kind === "mcp-call");
   // The name that a model sees for an MCP tool may have been shortened.
-  if (run?.mcp?.tool) return { tool, name: run.command, input: given, effects };
+  if (mcp) return { tool, name: describeAction(mcp), input: given, actions };
 
   const input = { ...given };
-  for (const [ours, theirs] of Object.entries(THEIR_ARGUMENTS.get(tool) ?? {})) {
+  for (const [ours, theirs] of Object.entries(findBuiltinTool(tool)?.argumentAliases ?? {})) {
     input[theirs] = given[ours];
   }
   if (typeof input.file_path === "string") {
     // A file tool may settle on a name that differs unseen or in case, and a guard must see that one.
     const typed = absolute(input.file_path, places);
-    const found = effects.find((effect) => effect.kind !== "run")?.path;
+    const found = actions.map(actionPath).find(Boolean);
     input.file_path = !found || found === realPath(typed) ? typed : found;
   }
   if (run) input.command = tool === "bash" ? given.command : run.command;
   if (run && given.timeout) input.timeout = Number(given.timeout) * 1000;
   if (tool === "ask_user") input.questions = [{ question: given.question }];
-  return { tool, name: THEIR_TOOLS.get(tool)?.[0] ?? tool, input, effects };
+  return { tool, name: findBuiltinTool(tool)?.aliases[0] ?? tool, input, actions };
 }
 
 /** The tool's arguments after a hook's `updatedInput`. Throws where the tool cannot take them. */
@@ -79,7 +62,7 @@ export function updatedArguments(call: HookCall, given: Input, updated: Input): 
   }
   const next = { ...given };
   for (const key of Object.keys(updated).filter(isChanged)) next[key] = updated[key];
-  for (const [ours, theirs] of Object.entries(THEIR_ARGUMENTS.get(call.tool) ?? {})) {
+  for (const [ours, theirs] of Object.entries(findBuiltinTool(call.tool)?.argumentAliases ?? {})) {
     if (isChanged(theirs)) next[ours] = updated[theirs];
   }
   if (isChanged("timeout")) next.timeout = Math.ceil(Number(updated.timeout) / 1000);
@@ -114,7 +97,7 @@ export function matchesTool(
 ): boolean {
   if (NAME_LIST.test(matcher)) {
     const listed = matcher.toLowerCase().split(/[\s,|]+/);
-    return [name, tool, ...THEIR_TOOLS.get(tool) ?? []].some((it) =>
+    return [name, tool, ...findBuiltinTool(tool)?.aliases ?? []].some((it) =>
       listed.includes(it.toLowerCase())
     );
   }
@@ -126,5 +109,7 @@ export function matchesTool(
 /** Whether any tool that an agent can have here would match. */
 export function matchesSomeTool(matcher: string): boolean {
   return matcher.includes("mcp") ||
-    [...THEIR_TOOLS].some(([tool, [name]]) => matchesTool(matcher, { tool, name }));
+    BUILTIN_TOOLS.some(({ name: tool, aliases: [name = tool] }) =>
+      matchesTool(matcher, { tool, name })
+    );
 }

@@ -1,6 +1,6 @@
 /** The MCP tools of one run of a skill. */
 import * as z from "zod";
-import { defineTool, messageOf, type Tool } from "../core/mod.ts";
+import { messageOf, type Tool, toolFromSchema } from "../core/mod.ts";
 import { type Server, serverName, serverNamed } from "./entry.ts";
 import type { Asker, Link } from "./link.ts";
 import type { Operation } from "./operations.ts";
@@ -46,7 +46,7 @@ export class Kit {
     );
     if (usable.length === 0) return;
     const names = usable.map(({ name }) => name).join(", ");
-    this.#askTool = defineTool({
+    this.#askTool = toolFromSchema({
       name: ASK_TOOL,
       description: `Add the tools of an MCP server to yours. Configured: ${names}`.slice(0, 1024),
       schema: z.object({
@@ -54,7 +54,7 @@ export class Kit {
         tools: z.array(z.string()).optional().describe("only these"),
       }),
       plan: ({ name, tools = [] }) => ({
-        effects: [],
+        actions: [],
         run: (signal) => this.#grant({ name, tools, all: tools.length === 0 }, signal),
       }),
     });
@@ -153,14 +153,13 @@ export class Kit {
       description: operation.description,
       parameters: operation.parameters,
       plan: (input, { progress }) => ({
-        effects: [{
-          kind: "run",
-          command: `mcp__${server}__${operation.name}`,
-          stdin: JSON.stringify(input),
+        actions: [{
+          kind: "mcp-call",
+          server,
+          alias,
+          tool: operation.name,
+          input: input as Record<string, unknown>,
           cwd,
-          network: true,
-          sandbox: "absent",
-          mcp: { server, ...alias && { alias }, tool: operation.name },
         }],
         run: (signal) =>
           link.call(

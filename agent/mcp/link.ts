@@ -2,9 +2,9 @@
 import {
   type CallContext,
   clip,
+  type McpStartAction,
   perform,
   Refusal,
-  type RunEffect,
   type Supervision,
   type ToolResult,
 } from "../core/mod.ts";
@@ -115,9 +115,9 @@ export class Link {
   async #approved(asker: Supervision, signal: AbortSignal): Promise<Launch> {
     if (this.#launch) return this.#launch;
     const launch = launchOf(this.server, this.surroundings);
-    const effects = this.server.source === "project" ? [startEffect(this.server, launch)] : [];
+    const actions = this.server.source === "project" ? [startAction(this.server, launch)] : [];
     try {
-      return this.#launch = await perform({ effects, run: () => launch }, asker, signal);
+      return this.#launch = await perform({ actions, run: () => launch }, asker, signal);
     } catch (error) {
       if (!(error instanceof Refusal)) throw error;
       throw new Refusal(
@@ -128,13 +128,17 @@ export class Link {
 }
 
 /** Shows the entry as written, so that no variable's value reaches the screen or a log. */
-function startEffect({ name, alias, entry, folder }: Server, { variables }: Launch): RunEffect {
+function startAction(
+  { name, alias, entry, folder }: Server,
+  { variables }: Launch,
+): McpStartAction {
   return {
-    kind: "run",
-    command: commandLine(entry),
+    kind: "mcp-start",
+    server: name,
+    alias,
+    target: commandLine(entry),
     cwd: folder,
-    network: true,
-    sandbox: "absent",
-    mcp: { server: name, ...alias && { alias }, definition: JSON.stringify(entry), variables },
+    definition: JSON.stringify(entry),
+    variables,
   };
 }

@@ -1,34 +1,43 @@
 /** Rules that are read as widely as they can be: deny rules, `disallowed-tools` and a hook's `if`. */
-import { attempt, type Effect, type RunEffect } from "../core/mod.ts";
+import type { Action, CommandAction } from "../core/mod.ts";
 import { matchesCommand, matchesWildcards } from "./command_pattern.ts";
 import { matches, type Matching } from "./matches.ts";
-import { isCommand, type Need, needsOf } from "./needs.ts";
+import { type Need, needsOf } from "./needs.ts";
 import { parseRule, type Rule, splitRules } from "./rule.ts";
 import { suspectedFiles, suspectedRuns } from "./suspects.ts";
 
 type Setting = Omit<Matching, "role">;
 
+/** The kinds of rule that name the tool behind each kind of action. */
+const RULE_KINDS: Record<Action["kind"], Rule["kind"][]> = {
+  "read": ["read"],
+  "write": ["write", "edit"],
+  "command": ["run"],
+  "mcp-call": ["mcp"],
+  "mcp-start": ["mcp"],
+};
+
 const QUOTED = /\\.|"(?:\\.|[^"\\])*"|'[^']*'/gs;
 const OPERATOR = /[|;&<>]+/g;
 const BACKGROUND = /(?<![&|<>])&(?![&>])/;
 
-/** The first of the rules that the effect may fall under. */
+/** The first of the rules that the action may fall under. */
 export function denyingRule(
   rules: readonly Rule[],
-  effect: Effect,
+  action: Action,
   setting: Setting,
 ): Rule | undefined {
   let runs: Need[] | undefined;
   let files: Need[] | undefined;
   const suspectsFor = ({ kind }: Rule): Need[] =>
     kind === "run" || kind === "mcp"
-      ? runs ??= suspectedRuns(effect, rules, setting.places)
-      : files ??= suspectedFiles(effect, setting.places);
+      ? runs ??= suspectedRuns(action, rules, setting.places)
+      : files ??= suspectedFiles(action, setting.places);
   const matching: Matching = { tests: new Map(), ...setting, role: "deny" };
   return rules.find((rule) =>
-    hasArgument(effect, rule) &&
+    hasArgument(action, rule) &&
     (suspectsFor(rule).some((need) => matches(rule, need, matching)) ||
-      matchesWholeLine(rule, effect))
+      matchesWholeLine(rule, action))
   );
 }
 
@@ -42,45 +51,54 @@ export function parseCondition(text: string): Rule | undefined {
 /** Whether a hook with this `if` is to see a call. In doubt it is, since it may be a guard. */
 export function concerns(
   rule: Rule,
-  effects: readonly Effect[],
+  actions: readonly Action[],
   { places, skillDir }: Pick<Matching, "places"> & { skillDir?: string },
 ): boolean {
-  return effects.some((effect) => {
-    if (effect.kind !== toolKind(rule)) return false;
-    const isUnclear = rule.kind === "run" && isCommand(effect) &&
-      needsOf(effect, places).some((need) => need.kind === "unclear");
-    return isUnclear || !!denyingRule([rule], effect, { places, skill: { dir: skillDir } });
+  return actions.some((action) => {
+    if (!RULE_KINDS[action.kind].includes(rule.kind)) return false;
+    const isUnclear = action.kind === "command" &&
+      needsOf(action, places).some((need) => need.kind === "unclear");
+    return isUnclear || !!denyingRule([rule], action, { places, skill: { dir: skillDir } });
   });
 }
 
-function toolKind({ kind }: Rule): string {
-  return kind === "edit" ? "write" : kind === "mcp" ? "run" : kind;
-}
-
 /** `Bash(curl * | sh)` speaks of no single command. */
-function matchesWholeLine({ kind, pattern }: Rule, effect: Effect): boolean {
-  if (kind !== "run" || !pattern?.match(OPERATOR) || !isCommand(effect)) return false;
+function matchesWholeLine({ kind, pattern }: Rule, action: Action): boolean {
+  if (kind !== "run" || !pattern?.match(OPERATOR) || action.kind !== "command") return false;
   const spaced = (text: string): string => text.replace(OPERATOR, " $& ").trim();
-  const words = spaced(effect.command.replace(/["']/g, "")).split(/\s+/);
+  const words = spaced(action.command.replace(/["']/g, "")).split(/\s+/);
   const anywhere = [`${spaced(pattern)} *`, `* ${spaced(pattern)} *`];
   return anywhere.some((it) => matchesCommand(it, words, false));
 }
 
-function hasArgument(effect: Effect, { argument }: Rule): boolean {
+function hasArgument(action: Action, { argument }: Rule): boolean {
   if (!argument) return true;
-  const value = effect.kind === "run" ? argumentsOf(effect)?.[argument.name] : undefined;
+  const values = argumentsOf(action);
+  const value = Object.hasOwn(values, argument.name) ? values[argument.name] : undefined;
   return value !== undefined && matchesWildcards(argument.value, String(value));
 }
 
 /** Under the names that knack and Claude Code give them. */
-function argumentsOf(effect: RunEffect): Record<string, unknown> | undefined {
-  if (effect.mcp) return attempt(() => ({ __proto__: null, ...JSON.parse(effect.stdin ?? "{}") }));
-  const unsandboxed = effect.sandbox === "waived" || undefined;
+function argumentsOf(action: Action): Record<string, unknown> {
+  switch (action.kind) {
+    case "read":
+    case "write":
+    case "mcp-start":
+      return {};
+    case "mcp-call":
+      return action.input;
+    case "command":
+      return commandArguments(action);
+  }
+}
+
+function commandArguments(action: CommandAction): Record<string, unknown> {
+  const unsandboxed = action.access.sandbox === "waived" || undefined;
   return {
     // Outside the sandbox there is network, asked for or not.
-    network: effect.network || unsandboxed,
+    network: action.access.network || unsandboxed,
     unsandboxed,
     dangerouslyDisableSandbox: unsandboxed,
-    run_in_background: BACKGROUND.test(effect.command.replace(QUOTED, "x")) || undefined,
+    run_in_background: BACKGROUND.test(action.command.replace(QUOTED, "x")) || undefined,
   };
 }

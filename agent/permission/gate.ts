@@ -1,4 +1,10 @@
-import { describeEffect, type Effect, messageOf, type Permit, type Verdict } from "../core/mod.ts";
+import {
+  type Action,
+  type Authorize,
+  describeAction,
+  messageOf,
+  type Verdict,
+} from "../core/mod.ts";
 import { type Approvals, type Grant, nameOfGrant } from "./approvals.ts";
 import { isUnder, offers } from "./ceiling.ts";
 import { claudeDenyRules } from "./claude_rules.ts";
@@ -22,6 +28,15 @@ export interface GateOptions extends TerritoryOptions {
   /** Tells the user of something that went wrong without stopping the work. */
   warn?(text: string): void;
 }
+
+/** The kinds of action that rules and `--yes` can decide. The user is asked about any other kind. */
+const HAS_RULES: Record<Action["kind"], boolean> = {
+  "read": true,
+  "write": true,
+  "command": true,
+  "mcp-call": true,
+  "mcp-start": true,
+};
 
 const NOBODY =
   "This needs the user's approval, and nobody is there to give it. Do not try another way; say what is needed.";
@@ -48,9 +63,9 @@ export class Gate {
   }
 
   /** The permission check for an agent that runs inside this chain of skills. */
-  permitFor(chain: readonly Actor[]): Permit {
-    return async (effects, signal, insist) => {
-      const request = (): Request => new Request(this.#territory, chain, effects, insist);
+  authorizerFor(chain: readonly Actor[]): Authorize {
+    return async (actions, signal, forcePrompt) => {
+      const request = (): Request => new Request(this.#territory, chain, actions, forcePrompt);
       return await this.#decide(request()) ?? await this.#oneAtATime(async () => {
         // The answer to the question before this one may have settled it.
         const waiting = request();
@@ -69,9 +84,9 @@ export class Gate {
 
   /** Whether a search must pass over this file: a deny rule covers it, or it is knack's own. */
   hides(path: string, chain: readonly Actor[] = []): boolean {
-    const effects: Effect[] = [{ kind: "read", path }];
+    const actions: Action[] = [{ kind: "read", path }];
     return this.#territory.isOwn(path) ||
-      !!(this.#denied({ effects, chain }) ?? this.#disallowed({ effects, chain }));
+      !!(this.#denied({ actions, chain }) ?? this.#disallowed({ actions, chain }));
   }
 
   /** Whether this file may be read with no question: it is free, or an allow rule covers it. */
@@ -104,6 +119,7 @@ export class Gate {
 
   /** The list in docs/permissions.md, up to the question. Undefined: a person must answer. */
   async #decide(request: Request): Promise<Verdict | undefined> {
+    if (!request.actions.every(({ kind }) => HAS_RULES[kind])) return undefined;
     this.#denyTests.clear();
     if (request.left.some((need) => this.#territory.holdsTokens(need))) {
       return refuse("rule", TOKENS);
@@ -115,36 +131,39 @@ export class Gate {
       await this.#bySavedApproval(request) ?? this.#byYes(request) ?? this.#byTurn(request);
   }
 
-  #denied({ effects, chain }: Pick<Request, "effects" | "chain">): Verdict | undefined {
+  #denied({ actions, chain }: Pick<Request, "actions" | "chain">): Verdict | undefined {
     const setting = { places: this.#options.places, skill: chain.at(-1), tests: this.#denyTests };
-    for (const effect of effects) {
-      const rule = denyingRule(this.#deny, effect, setting);
+    for (const action of actions) {
+      const rule = denyingRule(this.#deny, action, setting);
       if (rule) return refuse("rule", `The user's deny rule ${rule.text} forbids this.`);
     }
   }
 
-  #disallowed({ effects, chain }: Pick<Request, "effects" | "chain">): Verdict | undefined {
+  #disallowed({ actions, chain }: Pick<Request, "actions" | "chain">): Verdict | undefined {
     const { places } = this.#options;
     for (const skill of chain) {
-      for (const effect of effects) {
-        const rule = denyingRule(skill.disallowed ?? [], effect, { places, skill });
+      for (const action of actions) {
+        const rule = denyingRule(skill.disallowed ?? [], action, { places, skill });
         if (!rule) continue;
-        const what = describeEffect(effect);
+        const what = describeAction(action);
         return refuse(
-          "ceiling",
+          "allowed-tools",
           `${what} is in the disallowed-tools of ${skill.name}: ${rule.text}.`,
         );
       }
     }
   }
 
-  #overCeiling({ effects, chain }: Request): Verdict | undefined {
+  #overCeiling({ actions, chain }: Request): Verdict | undefined {
     for (const skill of chain) {
-      const effect = effects.find((it) => !isUnder(it, skill, this.#options.places));
-      if (!effect) continue;
+      const action = actions.find((it) => !isUnder(it, skill, this.#options.places));
+      if (!action) continue;
       const listed = skill.ceiling?.map((rule) => rule.text).join(", ");
-      const what = describeEffect(effect);
-      return refuse("ceiling", `${what} is outside the allowed-tools of ${skill.name}: ${listed}.`);
+      const what = describeAction(action);
+      return refuse(
+        "allowed-tools",
+        `${what} is outside the allowed-tools of ${skill.name}: ${listed}.`,
+      );
     }
   }
 
@@ -170,8 +189,10 @@ export class Gate {
 
   async #ask(request: Request, signal: AbortSignal): Promise<Verdict> {
     const { person, approvals, confined } = this.#options;
-    const { chain, effects, skill, insist } = request;
-    if (!person.approve) return refuse("nobody", insist ? `${NOBODY} (${insist})` : NOBODY);
+    const { chain, actions, skill, forcePrompt } = request;
+    if (!person.approve) {
+      return refuse("nobody", forcePrompt ? `${NOBODY} (${forcePrompt})` : NOBODY);
+    }
 
     const canSave = approvals && !request.isOnceOnly;
     const always = canSave ? await alwaysGrants(request) : [];
@@ -179,12 +200,12 @@ export class Gate {
     const turn = request.isUndoable() && await confined?.();
     const { choice, reason } = await person.approve({
       agent: chain.map((actor) => actor.name),
-      effects,
+      actions,
       always: always.length ? always.map(nameOfGrant) : undefined,
       trust: trust && skill?.ceiling?.map((rule) => rule.text),
       changed: [...request.changed],
       turn: turn || undefined,
-      insist,
+      forcePrompt,
     }, signal);
 
     if (choice === "no") return refuse("user", reason ? `The user said no: ${reason}` : DECLINED);
@@ -216,6 +237,6 @@ function passIfCovered(request: Request, by: "default" | "rule" | "saved"): Verd
   return request.left.length === 0 ? { allowed: true, by } : undefined;
 }
 
-function refuse(by: "rule" | "ceiling" | "user" | "nobody", reason: string): Verdict {
+function refuse(by: "rule" | "allowed-tools" | "user" | "nobody", reason: string): Verdict {
   return { allowed: false, by, reason };
 }

@@ -42,7 +42,7 @@ async function uncoveredBy(request: Request, { rule, server }: Grant): Promise<N
 
 /** Only a hash is kept, since people write keys into definitions. */
 async function serverOf(need: Need): Promise<Grant["server"]> {
-  if (need.kind !== "server") return undefined;
+  if (need.kind !== "mcp-start") return undefined;
   return { name: need.server, definition: await sha256(need.definition) };
 }
 

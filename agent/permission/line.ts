@@ -1,4 +1,5 @@
 /** Reads a command line as rules see it: with the home folder spelt out, and `A=1 cmd` as one command. */
+import type { CommandAction } from "../core/mod.ts";
 import { analyse, type Analysis, quote } from "../shell/mod.ts";
 
 export interface Line extends Analysis {
@@ -11,9 +12,10 @@ const ASSIGNMENTS = /(?<=^|[\s;&|(])(?:[A-Za-z_]\w*=[\w./:,@%+-]*[ \t]+)+$/;
 /** How far before a command its assignments are looked for. */
 const MAX_ASSIGNED = 500;
 
-export function readLine(command: string, home: string): Line {
-  const text = withHome(command, home);
-  const analysis = analyse(text);
+type ParsedLine = Pick<CommandAction, "command" | "parsed">;
+
+export function readLine(line: ParsedLine, home: string): Line {
+  const { command: text, parsed: analysis } = withHome(line, home);
   const asItIs = { ...analysis, assigned: analysis.commands.map(() => []) };
   if (!analysis.altered) return asItIs;
 
@@ -31,9 +33,8 @@ export function readLine(command: string, home: string): Line {
 }
 
 /** Replaces `~` and `$HOME` where they begin a word. */
-export function withHome(line: string, home: string): string {
-  if (!/~|HOME/.test(line)) return line;
-  const { commands, redirects } = analyse(line);
+export function withHome(original: ParsedLine, home: string): ParsedLine {
+  const { command: line, parsed: { commands, redirects } } = original;
   const spans = [...commands.flat(), ...redirects.map((it) => it.target)]
     .flatMap((word) => word.span && !word.fixed ? [word.span] : [])
     .sort((a, b) => a[0] - b[0]);
@@ -45,5 +46,7 @@ export function withHome(line: string, home: string): string {
     text += line.slice(copied, start) + quote(home) + opening;
     copied = start + found.length;
   }
-  return text + line.slice(copied);
+  if (copied === 0) return original;
+  const command = text + line.slice(copied);
+  return { command, parsed: analyse(command) };
 }

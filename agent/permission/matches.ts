@@ -40,8 +40,8 @@ export function matches(rule: Rule, need: Need, matching: Matching): boolean {
       return rule.kind === "run" && !rule.pattern;
     case "run":
       return rule.kind === "run" && matchesRun(rule, need, matching);
-    case "mcp":
-    case "server":
+    case "mcp-call":
+    case "mcp-start":
       return rule.kind === "mcp" && matchesMcp(rule.pattern!, need, matching.role);
     default:
       return matchesFile(rule, need, matching);

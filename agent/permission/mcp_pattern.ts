@@ -1,10 +1,9 @@
 /** What a rule such as `mcp__github` or `mcp__github__get_*` stands for. */
-import type { McpCall } from "../core/mod.ts";
 import { matchesWildcards } from "./command_pattern.ts";
 import type { Role } from "./rule.ts";
 
 /** A server's tool, or without one the server itself. */
-export type McpUse = Omit<McpCall, "tool"> & { tool?: string };
+export type McpUse = { server: string; alias?: string; tool?: string };
 
 /** A server's or a tool's name as it stands in `mcp__SERVER__TOOL`. */
 export function mcpSpelling(name: string): string {

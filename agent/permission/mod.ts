@@ -19,4 +19,4 @@ export { Gate, type GateOptions } from "./gate.ts";
 export { parseRules, readRules } from "./lists.ts";
 export type { Answer, ApprovalRequest, Person } from "./person.ts";
 export type { Actor } from "./request.ts";
-export type { Rule, Use } from "./rule.ts";
+export type { Rule } from "./rule.ts";

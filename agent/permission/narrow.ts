@@ -29,7 +29,7 @@ export function narrowRule(need: Need, places: Anchors): Narrow | undefined {
     case "write":
     case "edit":
       return { rule: `Write(${escapePath(need.path)})` };
-    case "mcp":
+    case "mcp-call":
       return { rule: `mcp__${mcpSpelling(need.server)}__${mcpSpelling(need.tool)}` };
     case "run":
       return need.assigned?.length ? undefined : narrowCommand(need, places);

@@ -1,6 +1,12 @@
-/** Breaks an effect into the single things that rules speak of. */
+/** Breaks an action into the single things that rules speak of. */
 import { isAbsolute } from "node:path";
-import { attempt, type Effect, type McpCall, type McpStart, type RunEffect } from "../core/mod.ts";
+import {
+  type Action,
+  attempt,
+  type CommandAction,
+  type McpCallAction,
+  type McpStartAction,
+} from "../core/mod.ts";
 import { absolute, realPath } from "../fs/mod.ts";
 import { scriptIndex } from "../shell/mod.ts";
 import { UNKNOWN } from "./command_pattern.ts";
@@ -26,8 +32,8 @@ export interface RunNeed {
 export type Need =
   | FileNeed
   | RunNeed
-  | { kind: "mcp" } & McpCall
-  | { kind: "server" } & McpStart
+  | McpCallAction
+  | McpStartAction
   /** Syntax that changes what words mean. Only a rule for the whole shell covers it. */
   | { kind: "altered" }
   /** Syntax that could run anything. No rule covers it. */
@@ -39,25 +45,27 @@ export function isWrite(need: Need): need is FileNeed & { kind: "write" | "edit"
   return need.kind === "write" || need.kind === "edit";
 }
 
-/** Whether the effect is a shell line, and not an MCP server's work. */
-export function isCommand(effect: Effect): effect is RunEffect & { mcp?: undefined } {
-  return effect.kind === "run" && !effect.mcp;
-}
-
-/** Everything that a rule must cover for the effect to pass. No rule covers network or `open`. */
-export function needsOf(effect: Effect, places: Anchors): Need[] {
-  if (effect.kind === "read") return [{ kind: "read", path: effect.path }];
-  if (effect.kind === "write") {
-    return [{ kind: effect.before === null ? "write" : "edit", path: effect.path }];
+/** Everything that a rule must cover for the action to pass. No rule covers network or `open`. */
+export function needsOf(action: Action, places: Anchors): Need[] {
+  switch (action.kind) {
+    case "read":
+      return [{ kind: "read", path: action.path }];
+    case "write":
+      return [{ kind: action.before === null ? "write" : "edit", path: action.path }];
+    case "command":
+      return commandNeeds(action, places);
+    case "mcp-call":
+    case "mcp-start":
+      return [action];
+    default:
+      action satisfies never;
+      return [{ kind: "unclear" }];
   }
-  const { mcp } = effect;
-  if (!mcp) return commandNeeds(effect.command, places);
-  return [mcp.tool === undefined ? { kind: "server", ...mcp } : { kind: "mcp", ...mcp }];
 }
 
-/** The paths that an effect asks to have opened, as writes. */
-export function openedBy(effect: Effect): FileNeed[] {
-  const paths = effect.kind === "run" ? effect.open ?? [] : [];
+/** The paths that an action asks to have opened, as writes. */
+export function openedBy(action: Action): FileNeed[] {
+  const paths = action.kind === "command" ? action.access.open : [];
   return paths.map((path) => ({ kind: "write", path, via: "open" }));
 }
 
@@ -70,8 +78,8 @@ export function resolveWord(word: string, places: Anchors): string | undefined {
   return attempt(() => realPath(path));
 }
 
-function commandNeeds(command: string, places: Anchors): Need[] {
-  const { commands, assigned, redirects, unclear, altered } = readLine(command, places.home);
+function commandNeeds(action: CommandAction, places: Anchors): Need[] {
+  const { commands, assigned, redirects, unclear, altered } = readLine(action, places.home);
   const moved = commands.some(([name]) => MOVES.test(name.value));
   // These builtins assign through an option: `printf -v PATH .`.
   const assigns = commands.some(([name, ...args]) =>

@@ -1,10 +1,10 @@
 /** What the Gate asks of a front end. */
-import type { Effect } from "../core/mod.ts";
+import type { Action } from "../core/mod.ts";
 
 export interface ApprovalRequest {
   /** The chain of skills that asks; empty for the root agent. */
   agent: string[];
-  effects: Effect[];
+  actions: Action[];
   /** The rules that "always" would save, where that is on offer. */
   always?: string[];
   /** The `allowed-tools` that "trust" would pre-approve, where that is on offer. */
@@ -14,7 +14,7 @@ export interface ApprovalRequest {
   /** Whether "turn" is on offer: this and the rest of the turn, as far as it can be undone. */
   turn?: boolean;
   /** Why a person must answer, whatever rules and `--yes` say. */
-  insist?: string;
+  forcePrompt?: string;
 }
 
 export interface Answer {

@@ -1,9 +1,9 @@
 /** One call before the Gate, taken apart for the steps that judge it. */
-import type { Effect } from "../core/mod.ts";
+import type { Action } from "../core/mod.ts";
 import { type Hashes, hashFiles, isInside } from "../fs/mod.ts";
 import type { Limits } from "./ceiling.ts";
 import { matches } from "./matches.ts";
-import { isCommand, isWrite, type Need, needsOf, openedBy } from "./needs.ts";
+import { isWrite, type Need, needsOf, openedBy } from "./needs.ts";
 import type { Rule } from "./rule.ts";
 import { suspectedFiles } from "./suspects.ts";
 import type { Territory } from "./territory.ts";
@@ -35,19 +35,19 @@ export class Request {
   constructor(
     readonly territory: Territory,
     readonly chain: readonly Actor[],
-    readonly effects: Effect[],
-    readonly insist?: string,
+    readonly actions: Action[],
+    readonly forcePrompt?: string,
   ) {
-    const commands = effects.filter(isCommand);
-    const opened = effects.flatMap(openedBy);
+    const commands = actions.filter((action) => action.kind === "command");
+    const opened = actions.flatMap(openedBy);
     this.skill = chain.at(-1);
-    this.left = effects.flatMap((effect) => needsOf(effect, territory.places))
+    this.left = actions.flatMap((action) => needsOf(action, territory.places))
       .filter((need) => !territory.isFree(need, this.skill));
-    this.network = commands.some((effect) => effect.network);
+    this.network = commands.some(({ access }) => access.network);
     this.open = [...new Set(opened.map((need) => need.path))].sort();
     // The sandbox holds a command's redirects in, but nothing holds in a file tool.
-    this.isOnceOnly = insist !== undefined ||
-      commands.some((effect) => effect.sandbox === "waived") ||
+    this.isOnceOnly = forcePrompt !== undefined ||
+      commands.some(({ access }) => access.sandbox === "waived") ||
       this.left.some((need) => territory.isGuarded(need) && !need.via) ||
       this.left.some((need) => territory.readsConfig(need)) ||
       opened.some((need) => territory.isSensitive(need));
@@ -85,16 +85,24 @@ export class Request {
    */
   isUndoable(): boolean {
     const { territory, skill } = this;
-    const isWithin = (effect: Effect): boolean => {
-      if (effect.kind === "run") return !effect.mcp && effect.sandbox === "on";
-      if (effect.kind === "read") return territory.isFree(effect, skill);
-      return isInside(effect.path, territory.places.project);
+    const isWithin = (action: Action): boolean => {
+      switch (action.kind) {
+        case "read":
+          return territory.isFree(action, skill);
+        case "write":
+          return isInside(action.path, territory.places.project);
+        case "command":
+          return action.access.sandbox === "on";
+        case "mcp-call":
+        case "mcp-start":
+          return false;
+      }
     };
-    const isSensitive = (effect: Effect): boolean =>
-      [...needsOf(effect, territory.places), ...suspectedFiles(effect, territory.places)]
+    const isSensitive = (action: Action): boolean =>
+      [...needsOf(action, territory.places), ...suspectedFiles(action, territory.places)]
         .some((need) => territory.isSensitive(need));
-    return !this.isOnceOnly && !this.isBeyondRules && this.effects.every(isWithin) &&
-      !this.effects.some(isSensitive);
+    return !this.isOnceOnly && !this.isBeyondRules && this.actions.every(isWithin) &&
+      !this.actions.some(isSensitive);
   }
 
   /** Hashes each root once, so that one decision sees one state of the files. */

@@ -1,9 +1,7 @@
 /** Permission rules in the ecosystem's spelling, such as `Bash(git:*)` and `Write(docs/**)`. */
-import { isTooComplex } from "./path_pattern.ts";
+import { BUILTIN_TOOLS, type Capability } from "../core/mod.ts";
 import { matchesWildcards } from "./command_pattern.ts";
-
-/** What one of knack's own tools is for. `run` is `bash` and `run_script`. */
-export type Use = "read" | "grep" | "glob" | "write" | "edit" | "run" | "ask" | "skill" | "agent";
+import { isTooComplex } from "./path_pattern.ts";
 
 /** To what end a rule is read. `allowed-tools` is a `ceiling` when it limits, and `trust` when it grants. */
 export type Role = "allow" | "trust" | "ceiling" | "deny";
@@ -14,7 +12,7 @@ export interface Rule {
   /** `edit` is a write to a file that exists. `other` is a known tool that needs no permission. */
   kind: "read" | "write" | "edit" | "run" | "mcp" | "other";
   /** The tools of knack's that its name stands for. */
-  uses: readonly Use[];
+  uses: readonly Capability[];
   /** Without one, the rule is for the whole tool. For MCP it is the name after `mcp__`. */
   pattern?: string;
   /** The MCP server that it names, spelt as in a tool's name. */
@@ -28,22 +26,22 @@ export interface Rule {
   deniesOnly?: "glob" | "argument" | "unreadable";
 }
 
-const TOOLS: [names: string, kind: Rule["kind"], uses: Use[]][] = [
-  ["Read read_file NotebookRead", "read", ["read", "grep", "glob"]],
-  ["Grep", "read", ["grep"]],
-  ["Glob LS", "read", ["glob"]],
-  ["Write write_file", "write", ["write"]],
-  ["Edit", "edit", ["edit", "write"]],
-  ["MultiEdit NotebookEdit edit_file", "edit", ["edit"]],
-  ["Bash Shell run_script", "run", ["run"]],
-  ["AskUserQuestion ask_user", "other", ["ask"]],
-  ["Skill use_skill find_skill load_skill", "other", ["skill"]],
-  ["Agent Task subagent", "other", ["agent"]],
-];
+/** The kind of rule that a tool's name makes, by the tool's capability. */
+const RULE_KIND: Record<Capability, Rule["kind"]> = {
+  read: "read",
+  grep: "read",
+  glob: "read",
+  write: "write",
+  edit: "edit",
+  run: "run",
+  ask: "other",
+  skill: "other",
+  agent: "other",
+};
 
 /** The argument that a tool's own patterns speak of, as in `Bash(command:rm *)`. */
 const MAIN_ARGUMENT = /^(command|file_path|notebook_path|path)$/;
-/** Arguments of a command that its effect shows. */
+/** Arguments of a command that its action shows. */
 const SEEN_ARGUMENT = /^(network|unsandboxed|dangerouslyDisableSandbox|run_in_background)$/;
 const UNSEEN_ARGUMENT =
   /^(timeout|description|offset|limit|pages|content|(old|new)_string|replace_all|pattern|output_mode)$/;
@@ -69,13 +67,25 @@ export function parseRule(text: string): Rule[] {
   if (name.startsWith("mcp__")) return mcpRule(text, name, specifier);
   if (name.includes("*")) return globRules(text, name, specifier);
 
-  const tool = TOOLS.find(([names]) => names.split(" ").some((it) => plain(it) === plain(name)));
-  if (!tool) return [];
-  const rule: Rule = { text, kind: tool[1], uses: tool[2] };
+  const rule = toolRule(text, name);
+  if (!rule) return [];
   if (plain(name) === "runscript") {
     return [{ ...rule, pattern: `\${CLAUDE_SKILL_DIR}/${specifier || "*"}` }];
   }
   return [specifier ? specified(rule, specifier) : rule];
+}
+
+/** The rule for a whole built-in tool, by any of its names. Undefined for an unknown name. */
+function toolRule(text: string, name: string): Rule | undefined {
+  const capability = BUILTIN_TOOLS.find((tool) =>
+    [tool.name, ...tool.aliases, ...tool.ruleAliases ?? []].map(plain).includes(plain(name))
+  )?.capability;
+  if (!capability) return undefined;
+  const uses: Capability[] = [capability];
+  // As in Claude Code, `Read` also covers searching, and `Edit` also covers creating files.
+  if (capability === "read") uses.push("grep", "glob");
+  if (plain(name) === "edit") uses.push("write");
+  return { text, kind: RULE_KIND[capability], uses };
 }
 
 function plain(name: string): string {
@@ -118,9 +128,9 @@ function mcpRule(text: string, name: string, specifier: string): Rule[] {
 }
 
 function globRules(text: string, glob: string, specifier: string): Rule[] {
-  const builtin = TOOLS
-    .filter(([names]) => matchesWildcards(glob, names.split(" ")[0]))
-    .map(([, kind, uses]): Rule => ({ text, kind, uses }))
+  const builtin = [...new Set(BUILTIN_TOOLS.flatMap((tool) => tool.aliases))]
+    .filter((name) => matchesWildcards(glob, name))
+    .map((name) => toolRule(text, name)!)
     .map((rule) => specifier ? specified(rule, specifier) : rule);
   // A glob that begins with a wildcard can end in any server's tool.
   const start = glob.slice(0, glob.indexOf("*"));

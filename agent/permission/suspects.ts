@@ -1,8 +1,8 @@
-/** Everything that an effect might amount to. It errs towards too much, since it serves deny rules. */
+/** Everything that an action might amount to. It errs towards too much, since it serves deny rules. */
 import { basename, join } from "node:path";
-import type { Effect } from "../core/mod.ts";
+import type { Action, CommandAction } from "../core/mod.ts";
 import { absolute, isInside, stat } from "../fs/mod.ts";
-import { analyse, unwrap } from "../shell/mod.ts";
+import { unwrap } from "../shell/mod.ts";
 import { mayName, UNKNOWN } from "./command_pattern.ts";
 import { withHome } from "./line.ts";
 import { type FileNeed, MOVES, type Need, needsOf, openedBy, resolveWord } from "./needs.ts";
@@ -20,29 +20,50 @@ const WRITERS = /^(tee|touch|truncate|rm|unlink|mv)$/;
 type Named = Omit<FileNeed, "path"> & { word: string };
 
 /** The commands and MCP calls that it may come to, as far as these rules could care. */
-export function suspectedRuns(effect: Effect, rules: readonly Rule[], places: Anchors): Need[] {
-  if (effect.kind !== "run") return [];
-  if (effect.mcp) return needsOf(effect, places);
-  const readings = new Set([effect.command, withHome(effect.command, places.home)]);
+export function suspectedRuns(action: Action, rules: readonly Rule[], places: Anchors): Need[] {
+  switch (action.kind) {
+    case "read":
+    case "write":
+      return [];
+    case "mcp-call":
+    case "mcp-start":
+      return [action];
+    case "command":
+      return commandsInLine(action, rules, places);
+  }
+}
+
+function commandsInLine(action: CommandAction, rules: readonly Rule[], places: Anchors): Need[] {
+  const readings = new Set([action.parsed, withHome(action, places.home).parsed]);
   const isNamed = (name: string): boolean =>
     rules.some(({ kind, pattern }) => kind === "run" && !!pattern && mayName(pattern, name));
-  const commands = [...readings].flatMap((line) => unwrap(analyse(line), isNamed).commands);
+  const commands = [...readings].flatMap((parsed) => unwrap(parsed, isNamed).commands);
   return [
     { kind: "run", words: [UNKNOWN] },
-    ...needsOf(effect, places).filter((need) => need.kind === "run"),
+    ...needsOf(action, places).filter((need) => need.kind === "run"),
     ...commands.map((words): Need => ({ kind: "run", words })),
   ];
 }
 
 /** The files that it may read or write, as far as it names them. */
-export function suspectedFiles(effect: Effect, places: Anchors): Need[] {
-  if (effect.kind !== "run") {
-    const needs = needsOf(effect, places);
-    const { asked } = effect;
-    return asked ? [...needs, ...needs.map((need) => ({ ...need, path: asked }))] : needs;
+export function suspectedFiles(action: Action, places: Anchors): Need[] {
+  switch (action.kind) {
+    case "read":
+    case "write": {
+      const needs = needsOf(action, places);
+      const { requestedPath: path } = action;
+      return path ? [...needs, ...needs.map((need) => ({ ...need, path }))] : needs;
+    }
+    case "mcp-call":
+    case "mcp-start":
+      return [];
+    case "command":
+      return filesInLine(action, places);
   }
-  if (effect.mcp) return [];
-  const line = analyse(withHome(effect.command, places.home));
+}
+
+function filesInLine(action: CommandAction, places: Anchors): Need[] {
+  const line = withHome(action, places.home).parsed;
   const { commands, redirects } = unwrap(line, (name) => MOVES.test(name));
   const named: Named[] = [
     ...redirects.map(({ kind, target }): Named => ({ kind, word: target.value, via: "redirect" })),
@@ -53,7 +74,7 @@ export function suspectedFiles(effect: Effect, places: Anchors): Need[] {
   ];
   return [
     ...foldersOf(commands, places).flatMap((project) => filesOf(distinct, { ...places, project })),
-    ...openedBy(effect),
+    ...openedBy(action),
   ];
 }
 

@@ -1,5 +1,5 @@
 /** Makes an agent. The root agent and every sub-agent differ only in their setup. */
-import { Agent, asResult, type Model, paragraphs, type Tool } from "../core/mod.ts";
+import { actionPath, Agent, asResult, type Model, paragraphs, type Tool } from "../core/mod.ts";
 import type { SkillHome } from "../exec/mod.ts";
 import { isInside, shortPath } from "../fs/mod.ts";
 import { Compactor, type ThreadState, windowOf } from "../history/mod.ts";
@@ -113,7 +113,7 @@ function withNews(tool: Tool, news: (paths: string[]) => string[]): Tool {
         ...plan,
         async run(signal) {
           const result = asResult(await plan.run(signal));
-          const told = news(plan.effects.flatMap((it) => it.kind === "run" ? [] : [it.path]));
+          const told = news(plan.actions.flatMap((action) => actionPath(action) ?? []));
           const final = result.final &&
             { ...result.final, receipt: paragraphs(result.final.receipt, ...told) };
           return { ...result, final, text: paragraphs(result.text, ...told) };

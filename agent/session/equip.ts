@@ -20,7 +20,7 @@ export async function equip(
     skill,
     body,
     earlier: fresh ? [] : conversation.threadsOf(skill.name).at(-1)?.messages,
-    permit: scope.permit,
+    authorize: scope.authorize,
     emit: scope.emit,
     ask: (question, signal) => gate.question([...scope.agent], question, signal),
     mayUse: (what) => gate.offers(scope.chain, what),

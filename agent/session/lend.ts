@@ -1,6 +1,13 @@
 /** Lends a skill's text, and never its rights, to another agent: `load_skill` and guidelines. */
 import * as z from "zod";
-import { defineTool, paragraphs, perform, textTokens, type Tool, UsageError } from "../core/mod.ts";
+import {
+  paragraphs,
+  perform,
+  textTokens,
+  type Tool,
+  toolFromSchema,
+  UsageError,
+} from "../core/mod.ts";
 import { type Finished, report } from "../exec/mod.ts";
 import type { Lent } from "../history/mod.ts";
 import { namesServers } from "../mcp/mod.ts";
@@ -112,13 +119,13 @@ async function runAs(
 /** It is not parallel, so its result is the next message, and the text is pinned to that. */
 export function loadSkillTool(setup: AgentSetup): Tool {
   const { services: { catalog, conversation }, thread } = setup;
-  return defineTool({
+  return toolFromSchema({
     name: "load_skill",
     description:
       "Bring a skill's instructions and files into your own context, to follow them yourself. For work that needs its knowledge, or several skills' at once.",
     schema: z.object({ name: z.string() }),
     plan: ({ name }) => ({
-      effects: [],
+      actions: [],
       async run(signal): Promise<string> {
         const named = catalog.named(name, catalog.all);
         const skill = named.length === 1 ? named[0] : theSkill(catalog, name);

@@ -1,7 +1,7 @@
 /** What a sub-agent's caller gets: its answer, status and changed files, and none of its steps. */
 import { dirname } from "node:path";
 import {
-  describeEffect,
+  describeAction,
   type Event,
   oneLine,
   type Outcome,
@@ -34,9 +34,9 @@ export class Witness {
   readonly hear = (event: Event): void => {
     if (event.type === "done" && event.status === "needs-input") this.#unanswered = event.reason;
     if (event.type !== "approval") return;
-    const effect = event.effects.at(-1);
+    const action = event.actions.at(-1);
     if (!event.allowed) {
-      const what = effect ? oneLine(describeEffect(effect), 200) : "a call";
+      const what = action ? oneLine(describeAction(action), 200) : "a call";
       this.#refused.add(`${what} (${event.reason})`);
     }
   };

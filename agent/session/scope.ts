@@ -1,4 +1,4 @@
-import type { Event, Happening, Permit, Supervision } from "../core/mod.ts";
+import type { Authorize, Event, Happening, Supervision } from "../core/mod.ts";
 import type { Actor, Gate } from "../permission/mod.ts";
 import type { Snapshots } from "../snapshot/mod.ts";
 
@@ -6,7 +6,7 @@ export type Listener = (event: Event, label: string) => void;
 
 /** Where one run of an agent stands among the others: whose rights it has, and who hears of it. */
 export class Scope implements Supervision {
-  readonly permit: Permit;
+  readonly authorize: Authorize;
   /** How many sub-agents of each name it has started. */
   readonly #runs = new Map<string, number>();
 
@@ -20,14 +20,14 @@ export class Scope implements Supervision {
     /** The skills among those. */
     readonly chain: readonly Actor[] = [],
   ) {
-    this.permit = shared.gate.permitFor(chain);
+    this.authorize = shared.gate.authorizerFor(chain);
   }
 
   readonly emit = (happening: Happening): void =>
     this.publish({ ...happening, agent: this.agent }, this.label);
 
-  readonly around: Supervision["around"] = (effects, signal, run) =>
-    this.shared.snapshots.around(effects, this.label, signal, run);
+  readonly around: Supervision["around"] = (actions, signal, run) =>
+    this.shared.snapshots.around(actions, this.label, signal, run);
 
   readonly notice = (text: string): void => this.emit({ type: "notice", text });
 

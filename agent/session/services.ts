@@ -1,6 +1,13 @@
+import { toEffect, toPublicEvent } from "../api/mod.ts";
 import type { Event } from "../core/mod.ts";
 import { Runner } from "../exec/mod.ts";
-import { type Compactor, type Conversation, type Window, windowOf } from "../history/mod.ts";
+import {
+  type Compactor,
+  type Conversation,
+  type Entry,
+  type Window,
+  windowOf,
+} from "../history/mod.ts";
 import { Guide } from "../instructions/mod.ts";
 import { Servers, tokenVariables } from "../mcp/mod.ts";
 import { Gate } from "../permission/mod.ts";
@@ -92,10 +99,15 @@ export class Services {
       const { input, output } = event;
       this.conversation.record({ type: "usage", skill: event.agent.at(-1) ?? "", input, output });
     } else if (event.type === "approval") {
-      const effects = event.effects.map((effect) =>
-        effect.kind === "write" ? { kind: "write", path: effect.path } : effect
-      );
-      this.conversation.record({ ...event, effects, at: new Date() });
+      this.conversation.record(approvalRecord(event));
     }
   }
+}
+
+/** An approval as it is saved: in the released `--json` format, without the text of written files. */
+function approvalRecord(event: Event & { type: "approval" }): Entry {
+  const effects = event.actions.map(toEffect).map((effect) =>
+    effect.kind === "write" ? { kind: "write", path: effect.path } : effect
+  );
+  return { ...toPublicEvent(event), type: "approval", effects, at: new Date() };
 }

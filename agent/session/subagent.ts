@@ -2,11 +2,11 @@
 import * as z from "zod";
 import {
   type Agent,
-  defineTool,
   failure,
   type Image,
   type Outcome,
   type Tool,
+  toolFromSchema,
   type UserMessage,
 } from "../core/mod.ts";
 import type { ThreadState } from "../history/mod.ts";
@@ -58,14 +58,14 @@ export async function runSkill(
 
 /** An errand has its caller's tools, rights and hooks, and nothing of its conversation. */
 function errandTool(caller: AgentSetup): Tool {
-  return defineTool({
+  return toolFromSchema({
     name: ERRAND,
     description:
       "Give an errand to a helper that has your tools and a fresh context, and get its answer. Several run side by side.",
     schema: z.object({ task: z.string().describe("all that it needs to know") }),
     parallel: true,
     plan: ({ task }, { id, signal }) => ({
-      effects: [],
+      actions: [],
       async run() {
         if (!task.trim()) throw new Error("The task is empty.");
         const report = await runErrand(caller, task, { id, signal });

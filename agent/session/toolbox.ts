@@ -1,6 +1,6 @@
 /** The tools that an agent has at each step. */
-import type { Tool } from "../core/mod.ts";
-import { offers, type Use } from "../permission/mod.ts";
+import type { Capability, Tool } from "../core/mod.ts";
+import { offers } from "../permission/mod.ts";
 import { type Delegate, searchTools, skillTool } from "../skill/mod.ts";
 import { askUser, builtinTools } from "../tools/mod.ts";
 import { type AgentSetup, borrowedBy, workspaceOf } from "./agent.ts";
@@ -44,7 +44,7 @@ export function subagentTools(setup: AgentSetup, { delegate, errand }: HandOffs)
     conversation.record({ type: "answered", thread: thread.id, question, answer });
     return answer;
   });
-  const may = (use: Use): boolean => scope.chain.every((actor) => offers(actor, use));
+  const may = (use: Capability): boolean => scope.chain.every((actor) => offers(actor, use));
   const mayHandOff = scope.agent.length < MAX_DEPTH;
   const [find, use] = searchTools(catalog, delegate);
   const own = [

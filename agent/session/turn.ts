@@ -48,11 +48,11 @@ export async function callSkill(turn: Turn, skill: Skill, args: string): Promise
   const call = { skill, args, task: paragraphs(args, data) };
   const report: Outcome & Partial<SkillReport> = await runSkill(root, call, { signal, images })
     .catch((error) => failure(error, signal));
-  const { status, text, reason, reading } = report;
+  const { status, text, reason, limit, reading } = report;
   const said = paragraphs(text, status !== "done" && `(${status}: ${reason})`);
   agent.closeTurn(status === "cancelled" ? undefined : said);
   if (reading && status !== "cancelled" && status !== "failed") keepIfGuideline(root, reading);
-  return { status, text, reason };
+  return { status, text, reason, limit };
 }
 
 /** The files that the user names with `@`, and what applies to them. */

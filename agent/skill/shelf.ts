@@ -143,7 +143,9 @@ function programStamp(): string | undefined {
     const dir = join(own, "../..", name);
     return entries(dir).map((entry) => join(dir, entry.name));
   };
-  const files = own.endsWith(".ts") ? ["skill", "permit", "disk", "core"].flatMap(sources) : [own];
+  const files = own.endsWith(".ts")
+    ? ["skill", "hooks", "permission", "fs", "secrets", "text", "core"].flatMap(sources)
+    : [own];
   const stamps = files.map(stampOf);
   return stamps.includes(undefined) ? undefined : stamps.join();
 }

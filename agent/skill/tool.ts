@@ -2,11 +2,12 @@
 import * as z from "zod";
 import {
   type CallContext,
-  defineTool,
+  findBuiltinTool,
   oneLine,
   parseArguments,
   type Plan,
   type Tool,
+  toolFromSchema,
   type ToolResult,
   type ToolSpec,
 } from "../core/mod.ts";
@@ -16,10 +17,6 @@ import type { Skill } from "./load.ts";
 const MAX_DESCRIPTION = 1024;
 const TASK = "in the user's own words, with file paths";
 const TOOL_NAME = /^[a-zA-Z_][a-zA-Z0-9_-]{0,63}$/;
-const BUILT_IN =
-  "read_file write_file edit_file glob grep bash run_script ask_user find_skill use_skill".split(
-    " ",
-  );
 
 export interface SkillCall {
   skill: Skill;
@@ -37,7 +34,8 @@ export type Delegate = (call: SkillCall, context: CallContext) => Promise<ToolRe
 
 /** Whether servers accept the name, and no built-in tool insists on it. */
 export function isFreeToolName(name: string): boolean {
-  return TOOL_NAME.test(name) && !BUILT_IN.includes(name);
+  const builtin = findBuiltinTool(name);
+  return TOOL_NAME.test(name) && (!builtin || !!builtin.yieldsName);
 }
 
 /** Gives each skill its own name as its tool's where that is valid and free, else one made from it. */
@@ -114,7 +112,7 @@ function planCall(
   const args = typeof given === "string"
     ? given
     : quoteAll(Array.isArray(given) ? given : inOrder(given));
-  return { effects: [], run: () => delegate({ skill, task, args, fresh, final }, context) };
+  return { actions: [], run: () => delegate({ skill, task, args, fresh, final }, context) };
 }
 
 export function skillTool(skill: Skill, delegate: Delegate): Tool {
@@ -137,17 +135,17 @@ export interface Library {
 
 export function searchTools(library: Library, delegate: Delegate): Tool[] {
   return [
-    defineTool({
+    toolFromSchema({
       name: "find_skill",
       description: "Search all installed skills by keywords. There are more than the tools show.",
       schema: z.object({ query: z.string() }),
       parallel: true,
       plan: ({ query }) => ({
-        effects: [],
+        actions: [],
         run: () => listSkills(library.search(query), 400) || "No skill matches. Try other words.",
       }),
     }),
-    defineTool({
+    toolFromSchema({
       name: "use_skill",
       description: "Hand a task to a skill by its name. It works apart, and gives you its answer.",
       schema: z.object({

@@ -1,4 +1,4 @@
-import { analyse } from "../shell/mod.ts";
+import type { Analysis } from "../shell/mod.ts";
 
 /** No option of any of these writes a file or starts a program. */
 const READERS = new Set(
@@ -6,8 +6,7 @@ const READERS = new Set(
 );
 
 /** Whether a command line plainly changes no file, and so needs no snapshot. */
-export function onlyReads(line: string): boolean {
-  const { commands, redirects, unclear, altered } = analyse(line);
+export function onlyReads({ commands, redirects, unclear, altered }: Analysis): boolean {
   return !unclear && !altered && redirects.every(({ kind }) => kind === "read") &&
     commands.every(([name]) => READERS.has(name.value));
 }

@@ -1,5 +1,5 @@
 import { dirname } from "node:path";
-import { attempt, messageOf, type RunEffect } from "../core/mod.ts";
+import { type Access, attempt, messageOf } from "../core/mod.ts";
 import { type Places, shortPath } from "../fs/mod.ts";
 import { changedDuring, type Span } from "./clock.ts";
 import { type Entry, hashOf, inspect, isSame, isWhole, look, readPlain } from "./entry.ts";
@@ -68,12 +68,12 @@ export class Recording {
   }
 
   /** Call the result when the command has ended. */
-  async beforeCommand(command: RunEffect, signal: AbortSignal): Promise<() => void> {
+  async beforeCommand(access: Access | undefined, signal: AbortSignal): Promise<() => void> {
     await (this.#taking ??= this.#takeSnapshot(signal));
     signal.throwIfAborted();
     for (const change of this.#written.values()) this.#noteEdit(change);
     this.#hasCommands = true;
-    this.#noteReach(command);
+    if (access) this.#noteReach(access);
     const endSpan = this.#startSpan();
     return () => {
       endSpan();
@@ -119,7 +119,7 @@ export class Recording {
   }
 
   /** Adds to the gaps what a command may write to beyond the snapshot. */
-  #noteReach({ open = [], sandbox }: RunEffect): void {
+  #noteReach({ open, sandbox }: Access): void {
     const before = this.#before;
     if (!before) return;
     const isHeld = (path: string): boolean => {

@@ -1,4 +1,4 @@
-import { attempt, type Effect, oneLine } from "../core/mod.ts";
+import { type Action, attempt, oneLine } from "../core/mod.ts";
 import type { Places } from "../fs/mod.ts";
 import type { Step } from "./changed.ts";
 import { onlyReads } from "./harmless.ts";
@@ -43,21 +43,24 @@ export class Snapshots {
 
   /** Runs an approved plan of the agent at `thread`, having first saved what it could change. */
   async around<T>(
-    effects: readonly Effect[],
+    actions: readonly Action[],
     thread: string,
     signal: AbortSignal,
     run: () => T | Promise<T>,
   ): Promise<T> {
-    const changing = effects.filter((it) => it.kind === "write" || mayWrite(it));
+    const changing = actions.filter(mayWrite);
     if (changing.length === 0) return await run();
     const recording = await this.#record();
     const paths = changing.map((it) => it.kind === "write" ? it.path : undefined);
     const ends: ((() => void) | undefined)[] = [];
-    for (const effect of changing) {
+    for (const action of changing) {
       ends.push(
-        effect.kind === "run"
-          ? await recording?.beforeCommand(effect, signal)
-          : recording?.beforeWrite(effect.path),
+        action.kind === "write"
+          ? recording?.beforeWrite(action.path)
+          : await recording?.beforeCommand(
+            action.kind === "command" ? action.access : undefined,
+            signal,
+          ),
       );
     }
     const steps = paths.map((path) => ({ thread, path, from: Date.now(), to: Infinity }));
@@ -177,6 +180,15 @@ export class Snapshots {
   }
 }
 
-function mayWrite(effect: Effect): boolean {
-  return effect.kind === "run" && !onlyReads(effect.command);
+function mayWrite(action: Action): boolean {
+  switch (action.kind) {
+    case "read":
+      return false;
+    case "command":
+      return !onlyReads(action.parsed);
+    case "write":
+    case "mcp-call":
+    case "mcp-start":
+      return true;
+  }
 }

@@ -1,5 +1,6 @@
 import { structuredPatch } from "diff";
-import { counted, exact, type Line } from "./text.ts";
+import { counted } from "../core/mod.ts";
+import { exact, type Line } from "./text.ts";
 
 /** Past this many changed lines the shortest diff is slow to find, and a rough one has to do. */
 const MAX_EDITS = 1000;

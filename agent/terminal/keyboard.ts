@@ -1,5 +1,5 @@
 import { type Component, type KeyId, matchesKey } from "@earendil-works/pi-tui";
-import { messageOf } from "../core/mod.ts";
+import { counted, messageOf } from "../core/mod.ts";
 import type { Env } from "../fs/mod.ts";
 import { Composer, PROMPT } from "./composer.ts";
 import { Dock } from "./dock.ts";
@@ -9,7 +9,7 @@ import type { Interrupts } from "./interrupts.ts";
 import { Picker } from "./picker.ts";
 import { edited, paged, pagerOf } from "./programs.ts";
 import type { Screen } from "./screen.ts";
-import { counted, fit, hanging, type Line, type Span } from "./text.ts";
+import { fit, hanging, type Line, type Span } from "./text.ts";
 
 /** A longer message is cut where it is shown. */
 const ECHO = { rows: 12, characters: 2000 };

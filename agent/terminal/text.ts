@@ -110,8 +110,3 @@ export function hanging(
 ): Line[] {
   return wrap(spans, width - indent.length).map((line, row) => [row ? indent : lead, ...line]);
 }
-
-/** "1 skill", "2 skills". */
-export function counted(count: number, noun: string): string {
-  return `${count} ${noun}${count === 1 ? "" : "s"}`;
-}

@@ -1,17 +1,17 @@
 import * as z from "zod";
-import { defineTool, type Tool } from "../core/mod.ts";
+import { type Tool, toolFromSchema } from "../core/mod.ts";
 
 /** @param ask Gives undefined when nobody is there to answer. */
 export function askUser(
   ask: (question: string, signal: AbortSignal) => Promise<string | undefined>,
 ): Tool {
-  return defineTool({
+  return toolFromSchema({
     name: "ask_user",
     description:
       "Ask the user a question and wait for the answer. Use it for what you need and cannot find out.",
     schema: z.object({ question: z.string() }),
     plan: ({ question }) => ({
-      effects: [],
+      actions: [],
       async run(signal) {
         const answer = await ask(question, signal);
         if (answer !== undefined) {

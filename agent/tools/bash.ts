@@ -1,6 +1,6 @@
 /** `bash`, and `run_script`, which is a command too once its interpreter is chosen. */
 import * as z from "zod";
-import { type CallContext, defineTool, type Plan, type Tool } from "../core/mod.ts";
+import { type CallContext, type Plan, type Tool, toolFromSchema } from "../core/mod.ts";
 import { hasFailed, type Job, type Listener, report } from "../exec/mod.ts";
 import { scriptLine } from "../script/mod.ts";
 import { skillFolders, type Workspace } from "./workspace.ts";
@@ -15,7 +15,7 @@ const LIMITS = {
 };
 
 export function bash(workspace: Workspace): Tool {
-  return defineTool({
+  return toolFromSchema({
     name: "bash",
     description:
       "Run a shell command in the project folder, in a sandbox. Each call is a new shell; a job started with & keeps running.",
@@ -25,7 +25,7 @@ export function bash(workspace: Workspace): Tool {
 }
 
 export function runScript(workspace: Workspace): Tool {
-  return defineTool({
+  return toolFromSchema({
     name: "run_script",
     description:
       "Run one of the skill's scripts in the project folder. The interpreter is chosen for you.",
@@ -45,7 +45,7 @@ export function runScript(workspace: Workspace): Tool {
 
 async function planJob(job: Job, workspace: Workspace, { progress }: CallContext): Promise<Plan> {
   if (!job.command.trim()) throw new Error("The command is empty.");
-  const { effects, run } = await workspace.runner.plan({
+  const { actions, run } = await workspace.runner.plan({
     ...job,
     skill: workspace.skill,
     borrowed: workspace.borrowed?.(),
@@ -53,7 +53,7 @@ async function planJob(job: Job, workspace: Workspace, { progress }: CallContext
     onOutput: progress && asText(progress),
   });
   return {
-    effects,
+    actions,
     async run(signal) {
       const finished = await run(signal);
       const isFirstFailure = finished.sandboxed && hasFailed(finished) && !workspace.hasFailed;

@@ -46,7 +46,7 @@ export function planChange(
 ): Plan {
   const before = decoded?.text ?? (bytes ? "(binary data)\n" : null);
   return {
-    effects: [{ kind: "write", path, before, after: after.text, ...asked && { asked } }],
+    actions: [{ kind: "write", path, before, after: after.text, requestedPath: asked }],
     run() {
       if (realPath(path) !== path || !sameBytes(bytesOf(path), bytes)) {
         throw new Error(

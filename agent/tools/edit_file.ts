@@ -1,5 +1,5 @@
 import * as z from "zod";
-import { defineTool, type Plan, type Tool } from "../core/mod.ts";
+import { type Plan, type Tool, toolFromSchema } from "../core/mod.ts";
 import { decode, type Decoded, spliceBytes, titleOf } from "../text/mod.ts";
 import { checkFits, original, planChange } from "./change.ts";
 import { type Located, locateToWrite, missing, readingOf } from "./locate.ts";
@@ -8,7 +8,7 @@ import { applySplices, type Edit, findSplices } from "./replace.ts";
 import type { Workspace } from "./workspace.ts";
 
 export function editFile(workspace: Workspace): Tool {
-  return defineTool({
+  return toolFromSchema({
     name: "edit_file",
     description: "Replace exact text in a file. `old` must occur once, unless `all` is true.",
     schema: z.object({
@@ -22,11 +22,11 @@ export function editFile(workspace: Workspace): Tool {
       const located = locateToWrite(input.path, workspace);
       const read = readingOf(located);
       try {
-        const { effects, run } = planEdit(located, input, workspace);
-        return { effects: [read, ...effects], run };
+        const { actions, run } = planEdit(located, input, workspace);
+        return { actions: [read, ...actions], run };
       } catch (error) {
         // Even "not found" tells what a file holds, so the failure waits for leave to read it.
-        return { effects: [read], run: () => Promise.reject(error) };
+        return { actions: [read], run: () => Promise.reject(error) };
       }
     },
   });

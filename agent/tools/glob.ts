@@ -1,5 +1,5 @@
 import * as z from "zod";
-import { defineTool, type Tool } from "../core/mod.ts";
+import { type Tool, toolFromSchema } from "../core/mod.ts";
 import {
   asSkimmed,
   globTest,
@@ -18,7 +18,7 @@ const MAX_PATHS = 500;
 const MAX_SIMILAR = 20;
 
 export function glob(workspace: Workspace): Tool {
-  return defineTool({
+  return toolFromSchema({
     name: "glob",
     description:
       "List the files that match a pattern such as src/**/*.ts. Skips what .gitignore lists.",
@@ -28,7 +28,7 @@ export function glob(workspace: Workspace): Tool {
       const [, folder, rest] = /^((?:[^*?[{/]*\/)*)(.*)$/s.exec(pattern)!;
       const root = locateToRead(folder || ".", workspace);
       return {
-        effects: [readingOf(root)],
+        actions: [readingOf(root)],
         run: async (signal) =>
           withNotes(await list(root.path, rest || "**", workspace, signal), root.note),
       };

@@ -1,5 +1,5 @@
 import * as z from "zod";
-import { attempt, defineTool, type Tool } from "../core/mod.ts";
+import { attempt, type Tool, toolFromSchema } from "../core/mod.ts";
 import {
   isInside,
   LineReader,
@@ -22,7 +22,7 @@ const MAX_MATCHES = 200;
 const MAX_BINARY = 2 ** 20;
 
 export function grep(workspace: Workspace): Tool {
-  return defineTool({
+  return toolFromSchema({
     name: "grep",
     description:
       "Find lines that match a regular expression, in the project or under `path`. Skips what .gitignore lists.",
@@ -32,7 +32,7 @@ export function grep(workspace: Workspace): Tool {
       const match = matcherFor(pattern);
       const root = locateToRead(path || ".", workspace);
       return {
-        effects: [readingOf(root)],
+        actions: [readingOf(root)],
         async run(signal) {
           if (!stat(root.path)) throw missing(root);
           using search = new Search(root.path, match, isAscii(pattern), workspace);

@@ -3,7 +3,7 @@
  * plan is made, so the Gate judges the file that is really used.
  */
 import { basename, dirname, isAbsolute, join } from "node:path";
-import { attempt, type ReadEffect } from "../core/mod.ts";
+import { attempt, type ReadAction } from "../core/mod.ts";
 import {
   absolute,
   asSeen,
@@ -90,8 +90,8 @@ export function withNotes(text: string, ...notes: (string | false | undefined)[]
   return [text, ...notes.filter(Boolean).map((note) => `[${note}]`)].join("\n");
 }
 
-export function readingOf({ path, asked }: Located): ReadEffect {
-  return { kind: "read", path, ...asked && { asked } };
+export function readingOf({ path, asked }: Located): ReadAction {
+  return { kind: "read", path, requestedPath: asked };
 }
 
 /** Why a file cannot be seen, which may also be that its folder cannot be entered. */

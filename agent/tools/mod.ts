@@ -3,8 +3,8 @@
  *
  * @module
  */
-import type { Tool } from "../core/mod.ts";
-import { type Limits, offers, type Use } from "../permission/mod.ts";
+import type { Capability, Tool } from "../core/mod.ts";
+import { type Limits, offers } from "../permission/mod.ts";
 import { bash, runScript } from "./bash.ts";
 import { editFile } from "./edit_file.ts";
 import { glob } from "./glob.ts";
@@ -22,7 +22,7 @@ export function builtinTools(
   workspace: Workspace,
   chain: readonly Limits[] = [],
 ): Tool[] {
-  const may = (use: Use): boolean => chain.every((limits) => offers(limits, use));
+  const may = (use: Capability): boolean => chain.every((limits) => offers(limits, use));
   return [
     ...may("read") ? [readFile(workspace)] : [],
     ...may("write") ? [writeFile(workspace)] : [],

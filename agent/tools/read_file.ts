@@ -1,5 +1,5 @@
 import * as z from "zod";
-import { defineTool, type Plan, type Tool, type ToolResult } from "../core/mod.ts";
+import { type Plan, type Tool, toolFromSchema, type ToolResult } from "../core/mod.ts";
 import { LineReader, pinned, readBytes, stat } from "../fs/mod.ts";
 import { doubtOf } from "../text/mod.ts";
 import { paced } from "./collect.ts";
@@ -25,7 +25,7 @@ export interface Portion {
 }
 
 export function readFile(workspace: Workspace): Tool {
-  return defineTool({
+  return toolFromSchema({
     name: "read_file",
     description: "Read a text file, or look at a PNG or JPEG. A long file comes in pages.",
     schema: z.object({
@@ -42,7 +42,7 @@ export function readFile(workspace: Workspace): Tool {
 export function planRead(file: Located, portion: Portion): Plan<ToolResult> {
   const { offset = 1, limit = 0, encoding } = portion;
   return {
-    effects: [readingOf(file)],
+    actions: [readingOf(file)],
     async run(signal) {
       const info = stat(file.path);
       if (!info) throw missing(file);

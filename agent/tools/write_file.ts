@@ -1,5 +1,5 @@
 import * as z from "zod";
-import { defineTool, type Plan, type Tool } from "../core/mod.ts";
+import { type Plan, type Tool, toolFromSchema } from "../core/mod.ts";
 import { encode, encodingNamed } from "../text/mod.ts";
 import { checkFits, type Original, original, planChange } from "./change.ts";
 import { locateToWrite, readingOf } from "./locate.ts";
@@ -7,7 +7,7 @@ import { lineEndOf, withLineEnds } from "./replace.ts";
 import type { Workspace } from "./workspace.ts";
 
 export function writeFile(workspace: Workspace): Tool {
-  return defineTool({
+  return toolFromSchema({
     name: "write_file",
     description: "Create a file, with its folders, or replace all of its content.",
     schema: z.object({ path: z.string(), content: z.string(), encoding: z.string().optional() }),
@@ -18,7 +18,7 @@ export function writeFile(workspace: Workspace): Tool {
         return planWrite(file, content, named, workspace);
       } catch (error) {
         // The failure tells what the file holds, so it waits for leave to read it.
-        return { effects: [readingOf(file)], run: () => Promise.reject(error) };
+        return { actions: [readingOf(file)], run: () => Promise.reject(error) };
       }
     },
   });

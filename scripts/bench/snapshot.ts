@@ -1,7 +1,8 @@
 /** What snapshots add to a turn. `deno run -A scripts/bench/snapshot.ts` prints it alone. */
-import { join } from "node:path";
 import process from "node:process";
+import { join } from "node:path";
 import { findPlaces, removeTree } from "../../agent/fs/mod.ts";
+import { analyse } from "../../agent/shell/mod.ts";
 import { Snapshots } from "../../agent/snapshot/mod.ts";
 
 const FILE_BYTES = 2000;
@@ -43,7 +44,13 @@ export async function snapshotCost(files: number): Promise<SnapshotCost> {
       snapshots.begin("Go.");
       for (let count = 0; count < commands; count++) {
         await snapshots.around(
-          [{ kind: "run", command: "make", cwd: places.project, network: false, sandbox: "on" }],
+          [{
+            kind: "command",
+            command: "make",
+            parsed: analyse("make"),
+            cwd: places.project,
+            access: { network: false, open: [], sandbox: "on" },
+          }],
           "main",
           signal,
           change,

@@ -1,16 +1,16 @@
 import assert from "node:assert/strict";
 import * as z from "zod";
-import { defineTool } from "../../agent/core/mod.ts";
+import { toolFromSchema } from "../../agent/core/mod.ts";
 import { call, chunk, sse } from "../support/server.js";
 import { test } from "../support/world.js";
 
 const tool = (name, run, parallel = false) =>
-  defineTool({
+  toolFromSchema({
     name,
     description: name,
     parallel,
     schema: z.object({ n: z.number().optional() }),
-    plan: (input) => ({ effects: [], run: (signal) => run(input, signal) }),
+    plan: (input) => ({ actions: [], run: (signal) => run(input, signal) }),
   });
 
 test("bad arguments, an unknown tool and a tool's failure go back to the model as results", async (world) => {

@@ -155,7 +155,7 @@ test("ask goes to a person even under --yes, and allow grants nothing", async (w
   assert.match((await run(world, asks, [write()]))[0], /^Refused.*nobody/);
   assert.equal(world.read("a"), undefined);
   await run(world, asks, [write()], { answers: ["yes"] });
-  assert.match(world.last.asked[0].insist, /Sure\?/);
+  assert.match(world.last.asked[0].forcePrompt, /Sure\?/);
   assert.equal(world.read("a"), "text");
 
   const allows = guard("Write", specific({ permissionDecision: "allow" }));

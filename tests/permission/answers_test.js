@@ -8,8 +8,8 @@ const APPROVALS = "~/.local/state/knack/approvals.json";
 const SAVE = "echo x > ~/Documents/a.txt";
 const opening = (...open) => run(SAVE, { open });
 
-async function expect({ judge }, verdict, effects, chain) {
-  for (const effect of effects) assert.equal(await judge(effect, chain), verdict, `${effect}`);
+async function expect({ judge }, verdict, actions, chain) {
+  for (const action of actions) assert.equal(await judge(action, chain), verdict, `${action}`);
 }
 
 test("neither --yes, a rule, trust, a plain saved approval nor s opens a path", async (world) => {
@@ -41,9 +41,9 @@ test("a remembers opened paths for that rule, skill and project, and no wider on
 });
 
 test("a for other paths keeps the earlier ones, and each is listed with its paths", async (world) => {
-  const effects = ["~/a", "~/b"].map((path) => run("make", { open: [path] }));
-  await expect(gateIn(world, { answers: ["always", "always"] }), "ask", effects);
-  await expect(gateIn(world), "pass", effects);
+  const actions = ["~/a", "~/b"].map((path) => run("make", { open: [path] }));
+  await expect(gateIn(world, { answers: ["always", "always"] }), "ask", actions);
+  await expect(gateIn(world), "pass", actions);
   const short = (path) => path.split("/").at(-1);
   assert.deepEqual(
     new Approvals(world.places.state).list().map((grant) => describeGrant(grant, short)),
@@ -60,9 +60,9 @@ for (
   ]
 ) {
   test(`a is on offer, and holds, for ${JSON.stringify(command)}`, async (world) => {
-    const effect = run(command, { open: ["~/Documents"] });
-    await expect(gateIn(world, { answers: ["always"] }), "ask", [effect]);
-    await expect(gateIn(world), "pass", [effect]);
+    const action = run(command, { open: ["~/Documents"] });
+    await expect(gateIn(world, { answers: ["always"] }), "ask", [action]);
+    await expect(gateIn(world), "pass", [action]);
   });
 }
 
@@ -85,9 +85,9 @@ for (
   ]
 ) {
   test(`the deny rule ${deny} refuses to open ${refused.join(", ")}`, async (world) => {
-    const effects = (paths) => paths.map((path) => run("make", { open: [path] }));
-    await expect(gateIn(world, { deny: [deny] }), "refuse", effects(refused));
-    await expect(gateIn(world, { deny: [deny] }), "ask", effects(asked));
+    const actions = (paths) => paths.map((path) => run("make", { open: [path] }));
+    await expect(gateIn(world, { deny: [deny] }), "refuse", actions(refused));
+    await expect(gateIn(world, { deny: [deny] }), "ask", actions(asked));
   });
 }
 
@@ -137,11 +137,16 @@ test("what a hook insists on is asked whatever would pass it, and cannot be save
   const verdicts = [];
   for (const it of ["ls", read("a"), "rm a"]) verdicts.push(await judge(it, chain, "Check it."));
   assert.deepEqual(verdicts, ["ask", "ask", "refuse"]);
-  const { always, trust, turn, insist } = asked[0];
-  assert.deepEqual([always, trust, turn, insist], [undefined, undefined, undefined, "Check it."]);
+  const { always, trust, turn, forcePrompt } = asked[0];
+  assert.deepEqual([always, trust, turn, forcePrompt], [
+    undefined,
+    undefined,
+    undefined,
+    "Check it.",
+  ]);
 
   const alone = gateIn(world, { yes: true, person: {} }).gate;
-  const { by, reason } = await alone.permitFor([])([read("a")(world)], NEVER, "Check it.");
+  const { by, reason } = await alone.authorizerFor([])([read("a")(world)], NEVER, "Check it.");
   assert.deepEqual([by, reason.includes("Check it.")], ["nobody", true]);
 });
 
@@ -226,7 +231,7 @@ for (
       const skill = actor(world, limits);
       await expect(gateIn(world, options), covered, hits, [skill]);
       await expect(gateIn(world, options), other, misses, [skill]);
-      assert.equal(offers(skill, hits[0](world).mcp), !limits.disallowed);
+      assert.equal(offers(skill, hits[0](world)), !limits.disallowed);
     }
   });
 }
@@ -293,4 +298,9 @@ test("no agent reads the MCP tokens, and only a person lets one read knack's con
   await expect(lax, "refuse", [read(tokens), change(tokens), read(`${tokens}.bak`)]);
   await expect(lax, "ask", [read("~/.config/knack/config.json")]);
   await expect(lax, "pass", [read("~/.config/other/config.json")]);
+});
+
+test("an unknown kind of action is asked about, whatever rules and --yes allow", async (world) => {
+  const { judge } = gateIn(world, { yes: true, allow: ["Bash", "Write"], deny: ["Read(a)"] });
+  assert.equal(await judge(() => ({ kind: "teleport" })), "ask");
 });

@@ -71,7 +71,7 @@ test("reading needs approval only for secrets and outside the open folders, judg
     ),
     { answers: ["no", "no", "no"] },
   );
-  assert.deepEqual(world.last.asked.map(({ effects }) => effects[0].path), [
+  assert.deepEqual(world.last.asked.map(({ actions }) => actions[0].path), [
     world.path(".env"),
     world.path("server.pem"),
     outside,
@@ -193,7 +193,7 @@ test("a saved approval lasts into the next conversation, and grants network only
     skill: "job",
     answers: ["always"],
   });
-  assert.deepEqual(world.last.asked.map(({ effects }) => effects[0].network), [true]);
+  assert.deepEqual(world.last.asked.map(({ actions }) => actions[0].access.network), [true]);
   assert.equal(world.read("log"), "ran\n".repeat(4));
 });
 
@@ -228,7 +228,7 @@ test("a saved approval of a script does not cover its namesake in another folder
     allow: ["Bash(cd:*)"],
     answers: ["always", "no"],
   });
-  assert.deepEqual(world.last.asked.map(({ effects }) => effects[0].command), [
+  assert.deepEqual(world.last.asked.map(({ actions }) => actions[0].command), [
     "sh x.sh",
     "cd sub && sh x.sh",
   ]);
@@ -277,7 +277,7 @@ test("t pre-approves allowed-tools until any file of the skill changes", async (
     skill: "job",
     answers: ["trust", "no"],
   });
-  assert.deepEqual(world.last.asked.map(({ effects, changed }) => [effects[0].command, changed]), [[
+  assert.deepEqual(world.last.asked.map(({ actions, changed }) => [actions[0].command, changed]), [[
     "echo 1",
     [],
   ], ["echo 3", ["notes.md"]]]);

@@ -2,10 +2,11 @@ import assert from "node:assert/strict";
 import { denyingRule } from "../../agent/permission/deny.ts";
 import { parseRules } from "../../agent/permission/mod.ts";
 import { suspectedRuns } from "../../agent/permission/suspects.ts";
+import { commandAction } from "../support/action.js";
 import { test } from "../support/world.js";
 
 const many = (word) => Array.from({ length: 500 }, (_, index) => word + index).join(" ");
-const run = (command) => ({ kind: "run", command });
+const run = commandAction;
 
 test("500 options do not multiply the commands that deny rules are tried on", ({ places }) => {
   const rules = parseRules(["Bash(git push *)", "Bash(* --force *)"]);

@@ -43,7 +43,7 @@ const ruleText = fc.oneof(
   fc.tuple(tool, noise).map(([it, inner]) => `${it}(${inner})`),
 );
 const fileName = noise.map((text) => `f${text.replace(/[/\0]/g, "")}`);
-const effect = fc.oneof(
+const action = fc.oneof(
   noise.map((line) => run(line)),
   noise.map((line) => run(`cat ${line}`)),
   fileName.map(read),
@@ -66,10 +66,10 @@ function accepted(texts) {
 
 const rules = fc.array(ruleText, { maxLength: 4 });
 
-test("any text is read as rules, and any effect is judged by them, without a crash or a hang", async (world) => {
+test("any text is read as rules, and any action is judged by them, without a crash or a hang", async (world) => {
   const skill = actor(world);
   await fc.assert(
-    fc.asyncProperty(rules, effect, async (texts, it) => {
+    fc.asyncProperty(rules, action, async (texts, it) => {
       texts.forEach(parseCondition);
       const limits = {
         ceiling: readRules(texts, "allowed-tools").rules,
@@ -89,7 +89,7 @@ test("whatever a rule allows, the same rule denies", async (world) => {
   const likely = fc.tuple(tool, textOf(["*", "f", "cat", " ", "?", "/", ":*", "[f]", "~", "."], 3))
     .map(([name, inner]) => `${name}(${inner})`);
   await fc.assert(
-    fc.asyncProperty(fc.oneof(ruleText, likely), effect, async (text, it) => {
+    fc.asyncProperty(fc.oneof(ruleText, likely), action, async (text, it) => {
       const rule = accepted([text]);
       if (await gateIn(world).judge(it) === "pass") return;
       if (await gateIn(world, { allow: rule }).judge(it) !== "pass") return;

@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import * as fc from "fast-check";
 import { Gate, parseRules } from "../../agent/permission/mod.ts";
 import samples from "../data/shell-rules.json" with { type: "json" };
+import { commandAction } from "../support/action.js";
 import { NEVER, test } from "../support/world.js";
 
 async function judge(world, { allow = [], deny = [], command, network = false }) {
@@ -14,13 +15,10 @@ async function judge(world, { allow = [], deny = [], command, network = false })
     writable: [],
     guarded: () => [],
   });
-  const { allowed, by } = await gate.permitFor([])([{
-    kind: "run",
-    command,
-    cwd: world.project,
-    network,
-    sandbox: "on",
-  }], NEVER);
+  const { allowed, by } = await gate.authorizerFor([])(
+    [commandAction(command, world.project, { network })],
+    NEVER,
+  );
   return allowed ? "pass" : by === "nobody" ? "ask" : "refuse";
 }
 

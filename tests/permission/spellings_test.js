@@ -76,8 +76,8 @@ table(
     ["B*", ["ls"], [read("a"), mcpCall("db", "drop")]],
     ["*", ["ls", read("a"), create("a"), mcpCall("db", "drop")]],
   ],
-  (world, rule, effect) =>
-    gateIn(world, { deny: [rule], allow: ["Read"], yes: true }).judge(effect),
+  (world, rule, action) =>
+    gateIn(world, { deny: [rule], allow: ["Read"], yes: true }).judge(action),
   ["refuse", "pass"],
 );
 
@@ -110,7 +110,7 @@ table(
     ["Bash(network:true)", [], ["ls", "A=1; ls", "ls > a"]],
     ["*", [], ["ls", create("a"), mcpCall("db", "drop")]],
   ],
-  (world, rule, effect) => gateIn(world, { allow: [rule] }).judge(effect),
+  (world, rule, action) => gateIn(world, { allow: [rule] }).judge(action),
   ["pass", "ask"],
 );
 
@@ -129,9 +129,9 @@ table("allowed-tools of", [
     "python3 x.py a",
   ]],
   ["Read Bash(network:true)", [], ["ls"]],
-], (world, allowed, effect) =>
+], (world, allowed, action) =>
   gateIn(world, { yes: true })
-    .judge(effect, [actor(world, { allowed, pluginRoot: world.path("~/my plugin") })]), [
+    .judge(action, [actor(world, { allowed, pluginRoot: world.path("~/my plugin") })]), [
   "pass",
   "refuse",
 ]);
@@ -142,9 +142,9 @@ table("a caller's disallowed-tools of", [
   ["Edit", [create("a"), change("a")], [read("a")]],
   ["NotebookEdit", [change("x/a.ipynb")], [change("a")]],
   ["Grep Write", [], [read("a"), change("a")]],
-], (world, disallowed, effect) =>
+], (world, disallowed, action) =>
   gateIn(world, { yes: true, allow: ["Bash", "Write"] })
-    .judge(effect, [actor(world, { disallowed }), actor(world, { name: "called" })]), [
+    .judge(action, [actor(world, { disallowed }), actor(world, { name: "called" })]), [
   "refuse",
   "pass",
 ]);
@@ -181,7 +181,10 @@ test("a deny rule covers a link by its own name too", async (world) => {
   world.write("public.txt", "x");
   world.link("sub/secrets/k", world.path("public.txt"));
   const { judge } = gateIn(world, { deny: ["Read(secrets/**)"], yes: true });
-  const through = () => ({ ...read("public.txt")(world), asked: world.path("sub/secrets/k") });
+  const through = () => ({
+    ...read("public.txt")(world),
+    requestedPath: world.path("sub/secrets/k"),
+  });
   assert.deepEqual(
     [await judge(through), await judge("cat sub/secrets/k"), await judge(read("public.txt"))],
     ["refuse", "refuse", "pass"],
@@ -270,8 +273,8 @@ table(
     ["Read(*.env)", [read("a.env")], [create("a.env")]],
     ["mcp__db", [mcpCall("db", "query")], ["$X", mcpCall("other", "query")]],
   ],
-  (world, text, effect) =>
-    concerns(parseCondition(text), [(effect.call ? effect : run(effect))(world)], world),
+  (world, text, action) =>
+    concerns(parseCondition(text), [(action.call ? action : run(action))(world)], world),
   [true, false],
 );
 

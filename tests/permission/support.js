@@ -1,5 +1,6 @@
-/** A Gate by itself, with effects written out, for tests that need no model. */
+/** A Gate by itself, with actions written out, for tests that need no model. */
 import { Approvals, Gate, parseRules, readRules } from "../../agent/permission/mod.ts";
+import { commandAction } from "../support/action.js";
 import { NEVER } from "../support/world.js";
 
 /** `answers` are the person's choices, in order. When they run out, the person says no. */
@@ -20,9 +21,9 @@ export function gateIn(world, { allow = [], deny = [], answers = [], ...more } =
     ...more,
   });
   /** "pass", "ask" or "refuse". A string is a sandboxed command. */
-  async function judge(effect, chain = [], insist) {
-    const made = typeof effect === "string" ? run(effect) : effect;
-    const { allowed, by } = await gate.permitFor(chain)([made(world)], NEVER, insist);
+  async function judge(action, chain = [], forcePrompt) {
+    const made = typeof action === "string" ? run(action) : action;
+    const { allowed, by } = await gate.authorizerFor(chain)([made(world)], NEVER, forcePrompt);
     return by === "user" ? "ask" : allowed ? "pass" : "refuse";
   }
   return { gate, asked, judge };
@@ -56,26 +57,29 @@ const written = (verb, before) => (path) =>
 export const create = written("creating", null);
 export const change = written("changing", "old");
 
-export const run = (command, { open, ...more } = {}) =>
-  named(`${command} with ${JSON.stringify({ open, ...more })}`, (world) => ({
-    kind: "run",
-    command,
-    cwd: world.project,
-    network: false,
-    sandbox: "on",
-    open: open?.map((path) => world.path(path)),
-    ...more,
-  }));
-
-const served = (name, mcp, stdin) =>
-  named(name, run(name, { network: true, sandbox: "absent", mcp, stdin }));
+export const run = (command, { open = [], network = false, sandbox = "on" } = {}) =>
+  named(
+    `${command} with ${JSON.stringify({ open, network, sandbox })}`,
+    (world) =>
+      commandAction(command, world.project, {
+        network,
+        sandbox,
+        open: open.map((path) => world.path(path)),
+      }),
+  );
 
 export const mcpCall = (server, tool, input = {}, alias) =>
-  served(
+  named(
     `calling ${server}'s ${tool} ${JSON.stringify(input)}`,
-    { server, tool, alias },
-    JSON.stringify(input),
+    (world) => ({ kind: "mcp-call", server, alias, tool, input, cwd: world.project }),
   );
 
 export const mcpStart = (server, definition = '{"command":"serve"}') =>
-  served(`starting ${server}`, { server, definition, variables: [] });
+  named(`starting ${server}`, (world) => ({
+    kind: "mcp-start",
+    server,
+    target: "serve",
+    definition,
+    variables: [],
+    cwd: world.project,
+  }));

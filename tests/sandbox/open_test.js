@@ -19,7 +19,7 @@ for (const level of ["full", "basic"]) {
       bash("false", { open: ["~/unused/a.txt"] }),
       bash("cat ~/.ssh/id_rsa; echo x > ~/all.txt", { open: ["~"] }),
     ], { answers: Array(6).fill("yes") });
-    assert.deepEqual(world.last.asked[1].effects[0].open, [world.path("~/Documents")]);
+    assert.deepEqual(world.last.asked[1].actions[0].access.open, [world.path("~/Documents")]);
     assert.deepEqual([printed(results[2]), printed(results[5])], ["real", ""]);
     const names = Deno.readDirSync(world.home).map(({ name }) => name).filter((it) =>
       it[0] !== "."

@@ -68,7 +68,7 @@ test("go run works on the project's own program", async (world) => {
 test("with a person's yes, a command can leave the sandbox", async (world) => {
   await world.calls([bash("echo x > ../beside", { unsandboxed: true })], { answers: ["yes"] });
   assert.deepEqual([
-    world.last.asked[0].effects[0].sandbox,
+    world.last.asked[0].actions[0].access.sandbox,
     world.last.asked[0].always,
     world.read("../beside"),
   ], ["waived", undefined, "x\n"]);
@@ -119,7 +119,7 @@ test("a sandbox that does not confine fails the probe, and prompts then say so",
   assert.deepEqual(await world.calls([bash("echo ran")], { answers: ["yes"] }), [
     "ran\nexit code 0",
   ]);
-  assert.equal(world.last.asked[0].effects[0].sandbox, "absent");
+  assert.equal(world.last.asked[0].actions[0].access.sandbox, "absent");
   assert.match((await world.knack(["doctor"])).stdout, /let a test write through/);
 });
 

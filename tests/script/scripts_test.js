@@ -78,7 +78,7 @@ test(
       answers: ["yes"],
     });
     assert.equal(
-      world.last.asked[0].effects[0].command,
+      world.last.asked[0].actions[0].command,
       `python ${dir}/scripts/x.py data.csv out.csv`,
     );
     assert.equal(world.read("out.csv"), "project's");

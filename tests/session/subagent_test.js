@@ -194,7 +194,7 @@ test("inline shell passes the Gate, and its output or its refusal is in the body
   const server = world.model({ job: ["Done."] });
   const session = world.session({ answers: ["yes", "no"] });
   await session.say("/job !`touch injected`");
-  assert.deepEqual(session.asked.map(({ effects }) => effects[0].command), [
+  assert.deepEqual(session.asked.map(({ actions }) => actions[0].command), [
     "echo ran",
     "touch made",
   ]);

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import * as z from "zod";
-import { defineTool } from "../../agent/core/mod.ts";
+import { toolFromSchema } from "../../agent/core/mod.ts";
 import { call, failure } from "../support/server.js";
 import { test } from "../support/world.js";
 
@@ -141,7 +141,7 @@ test("errands run side by side, each in a fresh context with its caller's tools"
     root: [[task("subagent", "A"), task("subagent", "B")], "Done."],
     subagent: [meet, meet],
   });
-  const mine = defineTool({ name: "mine", description: "", schema: z.object({}), plan() {} });
+  const mine = toolFromSchema({ name: "mine", description: "", schema: z.object({}), plan() {} });
   await world.session({ tools: [mine] }).say("PRIVATE");
   assert.deepEqual(server.of("root")[1].results, ["Did A", "Did B"]);
   for (const { text, tools } of server.of("subagent")) {

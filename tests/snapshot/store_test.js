@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { basename, dirname, join } from "node:path";
 import { attempt } from "../../agent/core/mod.ts";
 import { stat } from "../../agent/fs/mod.ts";
+import { commandAction } from "../support/action.js";
 import { ROOT, test } from "../support/world.js";
 import { start, stored, tick } from "./support.js";
 
@@ -165,9 +166,9 @@ for (const ending of [".pack", ".list", ".turn"]) {
 test("a snapshot that is cancelled runs no command and leaves no turn", async (world) => {
   const knack = start(world);
   knack.begin("Go.");
-  const effects = [{ kind: "run", command: "work" }];
+  const actions = [commandAction("work")];
   await assert.rejects(
-    knack.around(effects, "main", AbortSignal.abort(), () => world.write("a", "")),
+    knack.around(actions, "main", AbortSignal.abort(), () => world.write("a", "")),
   );
   await knack.end();
   assert.deepEqual([world.snapshot(), await knack.last(), knack.warnings], [{}, undefined, []]);
@@ -184,8 +185,8 @@ test("a full disk costs a warning, before the command or after it", async (world
     const places = ${JSON.stringify(world.places)};
     const snapshots = new Snapshots({ places, conversation: "one", warn: console.log });
     const write = (name, size) => () => Deno.writeFileSync(name, new Uint8Array(size));
-    const step = (effect, run) => snapshots.around([effect], "main", new AbortController().signal, run);
-    const command = { kind: "run", command: "work" };
+    const step = (action, run) => snapshots.around([action], "main", new AbortController().signal, run);
+    const command = ${JSON.stringify(commandAction("work"))};
     async function undo() {
       await snapshots.end();
       await snapshots.undo(await snapshots.last());

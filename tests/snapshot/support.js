@@ -1,6 +1,7 @@
 // Turns without a model, and a reading of a folder that shares no code with the snapshots.
 import { dirname, join } from "node:path";
 import { Snapshots } from "../../agent/snapshot/mod.ts";
+import { commandAction } from "../support/action.js";
 import { NEVER } from "../support/world.js";
 
 /** Longer than a tick of the clock that stamps files. */
@@ -18,7 +19,7 @@ export function start(world, options = {}) {
   /** `work` is a command line, or a function that stands for one. */
   const run = (work, thread = "main") =>
     snapshots.around(
-      [{ kind: "run", command: typeof work === "string" ? work : "work" }],
+      [commandAction(typeof work === "string" ? work : "work")],
       thread,
       NEVER,
       () => typeof work === "string" ? world.sh(work) : work(),

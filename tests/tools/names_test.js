@@ -46,7 +46,7 @@ test("the Gate judges the file that a near name leads to", async (world) => {
     read("out.txt"),
   ], { deny: ["Read(private/**)"], answers: ["no", "no"] });
   for (const result of results) assert.match(result, /^Refused/);
-  assert.deepEqual(world.last.asked.map(({ effects }) => effects[0].path), [
+  assert.deepEqual(world.last.asked.map(({ actions }) => actions[0].path), [
     world.path(".env"),
     world.path("../outside.txt"),
   ]);

@@ -1,11 +1,11 @@
 /** `knack validate` and `knack lint`. */
 import * as author from "../../author/mod.ts";
-import { messageOf } from "../../core/mod.ts";
+import { counted, messageOf } from "../../core/mod.ts";
 import { stat } from "../../fs/mod.ts";
 import { loadSkill, type Origin, originsIn, type Problem, type Skipped } from "../../skill/mod.ts";
+import { type Line, wrap } from "../../terminal/text.ts";
 import type { Context } from "../context.ts";
 import { wholeNumber } from "../flags.ts";
-import { counted, type Line, wrap } from "../../terminal/text.ts";
 import { generalWarnings } from "./list.ts";
 
 const PASS_MARK = 5;

@@ -1,8 +1,9 @@
 /** `knack clean`: frees the room that sandboxed commands have filled. */
 import { join } from "node:path";
+import { counted } from "../../core/mod.ts";
 import { entries, lstat, removeTree } from "../../fs/mod.ts";
 import { Layer } from "../../sandbox/mod.ts";
-import { counted, type Line } from "../../terminal/text.ts";
+import type { Line } from "../../terminal/text.ts";
 import type { Context } from "../context.ts";
 
 export async function clean(context: Context): Promise<number> {

@@ -1,9 +1,9 @@
 /** `knack new` and `knack migrate`. */
 import { join } from "node:path";
 import { planMigration, scaffold } from "../../author/mod.ts";
+import { counted } from "../../core/mod.ts";
 import { type Draft, placeDrafts, skillsFolder } from "../../install/mod.ts";
 import { diffLines } from "../../terminal/diff.ts";
-import { counted } from "../../terminal/text.ts";
 import type { Context } from "../context.ts";
 
 export async function create(context: Context, [name]: string[]): Promise<number> {

@@ -1,4 +1,5 @@
 /** The tour: the real program, with a model whose replies are written here. */
+import { toPublicEvent } from "../../api/mod.ts";
 import type { Request } from "../../core/mod.ts";
 import { replayed, type Take } from "../../model/mod.ts";
 import { Session } from "../../session/mod.ts";
@@ -26,7 +27,8 @@ export async function demo(context: Context): Promise<number> {
       request.thread.includes(SKILL) ? skillReply(request) : rootReply(request)
     ),
     person: terminalPerson(context, view.alone),
-    onEvent: (event) => context.flags.json ? context.out.json(event) : view.show(event),
+    onEvent: (event) =>
+      context.flags.json ? context.out.json(toPublicEvent(event)) : view.show(event),
   });
   globalThis.addEventListener("unload", () => session.close());
   const bundled = discover([{ dir: await unpackBundled(places.cache), source: "bundled" }]);

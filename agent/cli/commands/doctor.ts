@@ -1,8 +1,8 @@
-import { attempt, messageOf } from "../../core/mod.ts";
+import { attempt, counted, messageOf } from "../../core/mod.ts";
 import { Machine } from "../../exec/mod.ts";
 import { type Env, findProgram, isInside, privateDir, realPath, stat } from "../../fs/mod.ts";
 import { chooseEndpoint, isListed, listModels } from "../../model/mod.ts";
-import { counted, type Line, wrap } from "../../terminal/text.ts";
+import { type Line, wrap } from "../../terminal/text.ts";
 import { commandSettings, configPath } from "../config.ts";
 import type { Context } from "../context.ts";
 import { modelSettings } from "../models.ts";

@@ -1,6 +1,6 @@
 /** `knack add` and `knack remove`. */
 import { dirname, join } from "node:path";
-import { attempt, UsageError } from "../../core/mod.ts";
+import { attempt, counted, UsageError } from "../../core/mod.ts";
 import { allFiles, entries, isInside, realPath, removeTree, shortPath } from "../../fs/mod.ts";
 import {
   type Addition,
@@ -15,7 +15,7 @@ import {
 } from "../../install/mod.ts";
 import { discover, MANIFEST, skillsNamed } from "../../skill/mod.ts";
 import { diffLines } from "../../terminal/diff.ts";
-import { counted, fit } from "../../terminal/text.ts";
+import { fit } from "../../terminal/text.ts";
 import { decode } from "../../text/mod.ts";
 import type { Context } from "../context.ts";
 import { printDeclared, printPlugin } from "./declared.ts";

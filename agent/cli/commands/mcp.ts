@@ -2,6 +2,7 @@
 import { join } from "node:path";
 import {
   attempt,
+  counted,
   messageOf,
   oneLine,
   Refusal,
@@ -24,7 +25,7 @@ import {
   Servers,
 } from "../../mcp/mod.ts";
 import { Gate, type Person } from "../../permission/mod.ts";
-import { counted, exact, type Line } from "../../terminal/text.ts";
+import { exact, type Line } from "../../terminal/text.ts";
 import { terminalPerson } from "../approve.ts";
 import { configPath } from "../config.ts";
 import type { Context } from "../context.ts";
@@ -175,7 +176,7 @@ function named(context: Context, name: string): Server {
 function supervision(context: Context, person: Person): Supervision {
   const nothing = (): string[] => [];
   const options = { ...context.sessionOptions(), person, readable: nothing, guarded: nothing };
-  return { permit: new Gate({ ...options, writable: [] }).permitFor([]), emit() {} };
+  return { authorize: new Gate({ ...options, writable: [] }).authorizerFor([]), emit() {} };
 }
 
 /** Starts every server and lists its tools. A project's is left alone unless it is approved. */

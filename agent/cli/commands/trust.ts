@@ -1,9 +1,9 @@
+import { counted } from "../../core/mod.ts";
 import { hashFiles } from "../../fs/mod.ts";
 import { changedSince, describeGrant } from "../../permission/mod.ts";
 import { actorOf } from "../../session/mod.ts";
-import type { Context } from "../context.ts";
 import type { Screen } from "../../terminal/screen.ts";
-import { counted } from "../../terminal/text.ts";
+import type { Context } from "../context.ts";
 import { printDeclared } from "./declared.ts";
 
 export async function trust(context: Context, [name]: string[]): Promise<number> {

@@ -1,6 +1,6 @@
 /** `knack update`. */
 import { basename, dirname } from "node:path";
-import { messageOf, UsageError } from "../../core/mod.ts";
+import { counted, messageOf, UsageError } from "../../core/mod.ts";
 import { isInside, realPath } from "../../fs/mod.ts";
 import {
   applyUpdate,
@@ -14,7 +14,6 @@ import {
   updatesFrom,
 } from "../../install/mod.ts";
 import { skillsNamed } from "../../skill/mod.ts";
-import { counted } from "../../terminal/text.ts";
 import type { Context } from "../context.ts";
 import { folderOf, heading, printAddition, scratchFolder } from "./install.ts";
 

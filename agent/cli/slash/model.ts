@@ -1,7 +1,6 @@
 /** The model, and what it is sent: `/model`, `/context`, `/compact` and `/usage`. */
-import { UsageError } from "../../core/mod.ts";
+import { counted, UsageError } from "../../core/mod.ts";
 import { isListed } from "../../model/mod.ts";
-import { counted } from "../../terminal/mod.ts";
 import type { Talk } from "../talk.ts";
 
 export async function model(

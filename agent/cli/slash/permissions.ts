@@ -1,7 +1,6 @@
 /** `/permissions` and `/auto`. */
-import { UsageError } from "../../core/mod.ts";
+import { counted, UsageError } from "../../core/mod.ts";
 import { isSameGrant } from "../../permission/mod.ts";
-import { counted } from "../../terminal/mod.ts";
 import { printGrants } from "../commands/trust.ts";
 import type { Talk } from "../talk.ts";
 

@@ -1,8 +1,9 @@
 /** `/diff` and `/undo`. */
 import { dirname } from "node:path";
+import { counted } from "../../core/mod.ts";
 import type { Difference, Doubt, Review, Side, Undone } from "../../snapshot/mod.ts";
 import { diffOf } from "../../terminal/diff.ts";
-import { counted, exact, type Line } from "../../terminal/text.ts";
+import { exact, type Line } from "../../terminal/text.ts";
 import { decode } from "../../text/mod.ts";
 import type { Talk } from "../talk.ts";
 

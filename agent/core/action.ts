@@ -1,0 +1,131 @@
+/**
+ * What a tool call would do, as data that the Gate can judge and a front end can show.
+ *
+ * Code that treats kinds differently uses an exhaustive `switch`, so that the compiler finds every
+ * place that a new kind must touch.
+ */
+import type { Analysis } from "../shell/mod.ts";
+
+export type Action = ReadAction | WriteAction | CommandAction | McpCallAction | McpStartAction;
+
+/** Identifies one tool call within a conversation. */
+export interface CallReference {
+  id: string;
+  tool: string;
+  /** The label of the agent that made the call. Servers reuse call ids across agents. */
+  thread: string;
+}
+
+interface BaseAction {
+  /** Absent for a hook, inline shell, an `@file` mention and the start of an MCP server. */
+  call?: CallReference;
+}
+
+interface FileAction extends BaseAction {
+  /** Absolute, with symlinks resolved. */
+  path: string;
+  /** The absolute path as it was requested, if a symlink led from there to `path`. */
+  requestedPath?: string;
+}
+
+export interface ReadAction extends FileAction {
+  kind: "read";
+}
+
+export interface WriteAction extends FileAction {
+  kind: "write";
+  /** The file's current text, or null if the file does not exist yet. */
+  before: string | null;
+  after: string;
+}
+
+/** What a command may reach beyond the project. */
+export interface Access {
+  network: boolean;
+  /** Paths outside the project that the command may write to. */
+  open: string[];
+  /** `waived`: the call asked to run unsandboxed. `absent`: no sandbox is available. */
+  sandbox: "on" | "waived" | "absent";
+}
+
+export interface CommandAction extends BaseAction {
+  kind: "command";
+  command: string;
+  /** The syntax of `command`. */
+  parsed: Analysis;
+  cwd: string;
+  stdin?: string;
+  access: Access;
+}
+
+/** An MCP server always runs outside the sandbox, with network access. */
+interface McpAction extends BaseAction {
+  server: string;
+  /** A second name that rules may use for the server, such as Claude Code's name for a plugin's server. */
+  alias?: string;
+  cwd: string;
+}
+
+export interface McpCallAction extends McpAction {
+  kind: "mcp-call";
+  /** The server's own name for the tool. */
+  tool: string;
+  input: Record<string, unknown>;
+}
+
+/** Starts, or first connects to, an MCP server that the project defines. */
+export interface McpStartAction extends McpAction {
+  kind: "mcp-start";
+  /** The server's command line or URL, for display. */
+  target: string;
+  /** The server's config entry as JSON, with no variable expanded. An approval covers this text only. */
+  definition: string;
+  /** The names of the user's environment variables that the server would get. */
+  variables: string[];
+}
+
+/** The Gate's decision on a plan's actions, and who or what made it. */
+export type Verdict =
+  | { allowed: true; by: "default" | "rule" | "saved" | "yes" | "user" }
+  | { allowed: false; by: "rule" | "allowed-tools" | "user" | "nobody"; reason: string };
+
+/**
+ * Decides whether actions may happen, asking the user if necessary.
+ *
+ * @param forcePrompt A reason to ask the user even if a rule or `--yes` would allow the actions.
+ */
+export type Authorize = (
+  actions: Action[],
+  signal: AbortSignal,
+  forcePrompt?: string,
+) => Promise<Verdict>;
+
+/** Names an action in a message: the command line, the MCP tool, or a verb and a path. */
+export function describeAction(action: Action): string {
+  switch (action.kind) {
+    case "read":
+    case "write":
+      return `${action.kind} ${action.path}`;
+    case "command": {
+      const { command, access: { open } } = action;
+      return open.length > 0 ? `${command} (opening ${open.join(", ")})` : command;
+    }
+    case "mcp-call":
+      return `mcp__${action.server}__${action.tool}`;
+    case "mcp-start":
+      return action.target;
+  }
+}
+
+/** The file that a file tool reads or writes. Undefined for commands and MCP, which can touch any file. */
+export function actionPath(action: Action): string | undefined {
+  switch (action.kind) {
+    case "read":
+    case "write":
+      return action.path;
+    case "command":
+    case "mcp-call":
+    case "mcp-start":
+      return undefined;
+  }
+}

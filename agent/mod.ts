@@ -19,9 +19,14 @@ import {
 } from "./api/mod.ts";
 import { type Model, toolFromSchema, UsageError } from "./core/mod.ts";
 import { findPlaces, stat } from "./fs/mod.ts";
-import { chooseEndpoint, connect } from "./model/mod.ts";
+import { chooseEndpoint, connectModel } from "./model/mod.ts";
 import { Session } from "./session/mod.ts";
-import { discover, isFreeToolName, nameTools, type Skill as Loaded } from "./skill/mod.ts";
+import {
+  assignToolNames,
+  discoverSkills,
+  isFreeToolName,
+  type Skill as Loaded,
+} from "./skill/mod.ts";
 
 export type { Effect, Event, Model, Outcome, Plan, Tool };
 
@@ -40,7 +45,7 @@ export interface SkillTool {
 /** The skills in and under a folder. One that cannot be read is left out. */
 export function listSkills(dir: string): Skill[] {
   if (!stat(dir)?.isDirectory) throw new UsageError(`${dir} is not a folder.`);
-  return discover([{ dir, source: "flag" }]).skills;
+  return discoverSkills([{ dir, source: "flag" }]).skills;
 }
 
 /** @param skill One that {@link listSkills} gave. */
@@ -63,7 +68,7 @@ export async function openModel(
   { baseUrl, apiKey, model, api }: ModelOptions = {},
 ): Promise<Model> {
   const env = Deno.env.toObject();
-  return connect(
+  return connectModel(
     await chooseEndpoint({
       baseUrl: baseUrl || env.OPENAI_BASE_URL || undefined,
       apiKey: apiKey || env.OPENAI_API_KEY,
@@ -115,7 +120,7 @@ export function createAgent(
     tools: own.map(fromPublicTool),
     // A program's prompt may hold anybody's text.
     mentions: false,
-    person: {
+    approver: {
       approve: approve &&
         (async ({ agent, actions }) => ({
           choice: await approve({ agent, effects: actions.map(toApproverEffect) }) === true
@@ -126,7 +131,7 @@ export function createAgent(
     },
   });
   const skills = tools.flatMap((tool) => "plan" in tool ? [] : [{ ...tool.skill as Loaded }]);
-  session.offer(nameTools(skills, own.map((tool) => tool.name)));
+  session.setSkills(assignToolNames(skills, own.map((tool) => tool.name)));
   return {
     run: (prompt, signal = new AbortController().signal) =>
       session.send(prompt, signal).then(toPublicOutcome),

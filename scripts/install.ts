@@ -4,10 +4,10 @@
  */
 import { basename, join, resolve } from "node:path";
 import { parseArgs } from "node:util";
-import { completions } from "../agent/cli/help.ts";
+import { completionScript } from "../agent/cli/help.ts";
 import { attempt } from "../agent/core/mod.ts";
 import { readText, stat, writeAtomic } from "../agent/fs/mod.ts";
-import { quoteAll } from "../agent/shell/mod.ts";
+import { shellJoin } from "../agent/shell/mod.ts";
 import { BUNDLE, RUN_FLAGS } from "./run.ts";
 
 const MARK = "# knack's launcher";
@@ -36,7 +36,7 @@ writeAtomic(bundle, Deno.readFileSync(BUNDLE), 0o644);
 writeAtomic(
   launcher,
   `#!/bin/sh\n${MARK}\nDENO_NO_UPDATE_CHECK=1 exec ${
-    quoteAll([deno, ...RUN_FLAGS, bundle])
+    shellJoin([deno, ...RUN_FLAGS, bundle])
   } "$@"\n`,
   0o755,
 );
@@ -46,14 +46,14 @@ const COMPLETIONS = {
   fish: "fish/vendor_completions.d/knack.fish",
 };
 for (const [shell, path] of Object.entries(COMPLETIONS)) {
-  writeAtomic(join(prefix, "share", path), `${completions(shell)}\n`, 0o644);
+  writeAtomic(join(prefix, "share", path), `${completionScript(shell)}\n`, 0o644);
 }
 
 console.log(`Installed ${launcher}. Try: ${basename(launcher)} demo`);
 if (!isOnPath(prefix)) {
   console.log(
     `That folder is not on your PATH yet. Add this to your shell's profile:\n  export PATH=${
-      quoteAll([join(prefix, "bin")])
+      shellJoin([join(prefix, "bin")])
     }:"$PATH"`,
   );
 }

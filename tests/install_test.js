@@ -1,21 +1,24 @@
 // These need the npm registry and a commit to clone, so they run only with KNACK_TEST_INSTALLS=1.
 import assert from "node:assert/strict";
 import { dirname } from "node:path";
-import { quote } from "../agent/shell/mod.ts";
+import { shellQuote } from "../agent/shell/mod.ts";
 import { call } from "./support/server.js";
 import { ROOT, test } from "./support/world.js";
 
 const NEEDS = ["$KNACK_TEST_INSTALLS", "git", "npm"];
-const DENO = quote(Deno.execPath());
+const DENO = shellQuote(Deno.execPath());
 
 /** Building may use this user's npm settings. What is then installed runs without them. */
 async function build(world, command) {
   // A task inside the task that runs these tests would inherit the folder where that one started.
   const { INIT_CWD: _, ...inherited } = Deno.env.toObject();
   const env = { ...inherited, DENO_DIR: `${world.root}/build-cache` };
-  await world.sh(`git clone -q ${quote(`file://${ROOT}`)} ../clone && cd ../clone && ${command}`, {
-    env,
-  });
+  await world.sh(
+    `git clone -q ${shellQuote(`file://${ROOT}`)} ../clone && cd ../clone && ${command}`,
+    {
+      env,
+    },
+  );
   world.noModel();
   world.env.DENO_DIR = env.DENO_DIR;
 }

@@ -2,14 +2,14 @@
 import assert from "node:assert/strict";
 import deno from "../deno.json" with { type: "json" };
 import npm from "../package.json" with { type: "json" };
-import { allFiles } from "../agent/fs/mod.ts";
+import { walkAllFiles } from "../agent/fs/mod.ts";
 import { ROOT } from "./support/world.js";
 
 const read = (name) => Deno.readTextFileSync(`${ROOT}/${name}`);
 
 Deno.test("package.json has deno.json's version, and the libraries that a bundle needs", () => {
   assert.equal(npm.version, deno.version);
-  const sources = [...allFiles(ROOT, "agent/"), "scripts/bundle.ts"].map(read).join("\n");
+  const sources = [...walkAllFiles(ROOT, "agent/"), "scripts/bundle.ts"].map(read).join("\n");
   const isImported = (name) => new RegExp(`(from |import\\()"${name}["/]`).test(sources);
   assert.deepEqual(
     Object.entries(npm.dependencies).map(([name, version]) => `npm:${name}@${version}`).sort(),

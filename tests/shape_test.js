@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { dirname, join } from "node:path";
-import { allFiles } from "../agent/fs/mod.ts";
+import { walkAllFiles } from "../agent/fs/mod.ts";
 import { FILES } from "../skills/mod.ts";
 import { ROOT } from "./support/world.js";
 
@@ -27,7 +27,7 @@ const ORDER = [
 ];
 
 const sources = new Map(
-  [...allFiles(join(ROOT, "agent"))].map((
+  [...walkAllFiles(join(ROOT, "agent"))].map((
     name,
   ) => [name, Deno.readTextFileSync(join(ROOT, "agent", name))]),
 );
@@ -98,7 +98,7 @@ Deno.test("one file parses YAML", () => {
 });
 
 Deno.test("skills/mod.ts carries every bundled file under its own name", () => {
-  const names = [...allFiles(join(ROOT, "skills"))].filter((name) => name !== "mod.ts");
+  const names = [...walkAllFiles(join(ROOT, "skills"))].filter((name) => name !== "mod.ts");
   assert.deepEqual(
     { ...FILES },
     Object.fromEntries(

@@ -1,7 +1,7 @@
 /** Tool calls as an editor lists them. */
 import type { ToolCall as ShownCall, ToolKind } from "@agentclientprotocol/sdk";
 import { type Action, attempt, describeAction, oneLine, type ToolCall } from "../core/mod.ts";
-import { absolute, type Places } from "../fs/mod.ts";
+import { type Places, resolveUserPath } from "../fs/mod.ts";
 import { visible } from "./permission.ts";
 
 const KINDS = new Map<string, ToolKind>([
@@ -42,7 +42,7 @@ export function showCall(call: ToolCall, agent: readonly string[], places: Place
     name,
     kind,
     rawInput: input,
-    ...hasFile && { locations: [{ path: absolute(input.path as string, places) }] },
+    ...hasFile && { locations: [{ path: resolveUserPath(input.path as string, places) }] },
   };
 }
 

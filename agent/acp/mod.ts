@@ -4,5 +4,5 @@
  *
  * @module
  */
-export type { Project } from "./chat.ts";
+export type { ProjectSetup } from "./acp_session.ts";
 export * from "./serve.ts";

@@ -14,7 +14,7 @@ import {
   oneLine,
   type WriteAction,
 } from "../core/mod.ts";
-import type { Answer, ApprovalRequest } from "../permission/mod.ts";
+import type { ApprovalAnswer, ApprovalRequest } from "../permission/mod.ts";
 
 /** The most characters of a file that go to the editor as a diff. */
 const MAX_DIFF = 4 * 2 ** 20;
@@ -22,7 +22,7 @@ const MAX_DIFF = 4 * 2 ** 20;
 const INVISIBLE = /[^\P{C}\n\t]/gu;
 
 export function optionsOf({ always, trust, turn }: ApprovalRequest): PermissionOption[] {
-  const lasting = (optionId: Answer["choice"], name: string): PermissionOption => (
+  const lasting = (optionId: ApprovalAnswer["choice"], name: string): PermissionOption => (
     { optionId, name: oneLine(visible(name)), kind: "allow_always" }
   );
   return [
@@ -38,10 +38,10 @@ export function optionsOf({ always, trust, turn }: ApprovalRequest): PermissionO
 export function answerOf(
   reply: RequestPermissionResponse | undefined,
   options: PermissionOption[],
-): Answer {
+): ApprovalAnswer {
   const id = reply?.outcome?.outcome === "selected" ? reply.outcome.optionId : undefined;
   const chosen = options.find(({ optionId }) => optionId === id);
-  return { choice: chosen?.optionId as Answer["choice"] ?? "no" };
+  return { choice: chosen?.optionId as ApprovalAnswer["choice"] ?? "no" };
 }
 
 /** All that a person must see to judge these actions. */

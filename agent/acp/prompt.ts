@@ -2,9 +2,9 @@
 import type { ContentBlock, EmbeddedResourceResource } from "@agentclientprotocol/sdk";
 import { basename, join } from "node:path";
 import { fileURLToPath } from "node:url";
-import { attempt, clip, type Image, UsageError } from "../core/mod.ts";
-import { privateDir } from "../fs/mod.ts";
-import type { Attached } from "../session/mod.ts";
+import { attempt, type Image, truncateMiddle, UsageError } from "../core/mod.ts";
+import { ensurePrivateDir } from "../fs/mod.ts";
+import type { Attachment } from "../session/mod.ts";
 
 /** Of a longer text the model gets both ends, and a path to the whole. */
 const MAX_WHOLE = 256 * 2 ** 10;
@@ -26,8 +26,8 @@ export function wordsOf(blocks: ContentBlock[]): string {
 }
 
 /** @param temp A folder that agents can read, for what does not fit in a message. */
-export function attachedTo(blocks: ContentBlock[], temp: string): Attached {
-  const parts: Attached[] = [];
+export function attachedTo(blocks: ContentBlock[], temp: string): Attachment {
+  const parts: Attachment[] = [];
   for (const block of blocks) {
     if (block.type === "audio") throw new UsageError("knack cannot listen to audio.");
     if (block.type === "image") parts.push({ images: [imageOf(block.data, block.mimeType)] });
@@ -51,10 +51,10 @@ function mentionOf(uri: string): string {
   return path.includes('"') ? `@${path.replaceAll(" ", "\\ ")}${lines}` : `@"${path}"${lines}`;
 }
 
-function embedded(resource: EmbeddedResourceResource, temp: string): Attached {
+function embedded(resource: EmbeddedResourceResource, temp: string): Attachment {
   const name = nameOf(resource.uri);
   const saved = (bytes: Uint8Array): string => {
-    const folder = privateDir(join(temp, crypto.randomUUID().slice(0, 8)));
+    const folder = ensurePrivateDir(join(temp, crypto.randomUUID().slice(0, 8)));
     const path = join(folder, `attached-${basename(name).replace(/[^\w.-]/g, "_").slice(-80)}`);
     Deno.writeFileSync(path, bytes);
     return path;
@@ -63,7 +63,7 @@ function embedded(resource: EmbeddedResourceResource, temp: string): Attached {
     const { text } = resource;
     if (text.length <= MAX_WHOLE) return { text: `Attached, ${name}:\n${text}` };
     const path = saved(new TextEncoder().encode(text));
-    return { text: `Attached, ${name}, which is whole in ${path}:\n${clip(text, ENDS)}` };
+    return { text: `Attached, ${name}, which is whole in ${path}:\n${truncateMiddle(text, ENDS)}` };
   }
   const { blob, mimeType } = resource;
   if (mimeType?.startsWith("image/")) return { images: [imageOf(blob, mimeType)] };

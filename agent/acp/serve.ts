@@ -12,27 +12,32 @@ import {
   type SessionInfo,
 } from "@agentclientprotocol/sdk";
 import { isAbsolute } from "node:path";
-import { attempt, messageOf, UsageError } from "../core/mod.ts";
+import { attempt, errorMessage, UsageError } from "../core/mod.ts";
 import { type Places, stat } from "../fs/mod.ts";
-import { findConversation, listConversations, type Saved, titleOf } from "../history/mod.ts";
-import type { Entries } from "../mcp/mod.ts";
-import { Chat, type Project } from "./chat.ts";
+import {
+  conversationTitle,
+  findConversation,
+  listConversations,
+  type SavedConversation,
+} from "../history/mod.ts";
+import type { RawServerEntries } from "../mcp/mod.ts";
+import { AcpSession, type ProjectSetup } from "./acp_session.ts";
 
 const INVALID_PARAMS = -32602;
 const INTERNAL_ERROR = -32603;
 const MAX_LISTED = 100;
 
 /** What the editor wants a conversation to work with. */
-export interface Workspace {
+export interface EditorWorkspace {
   project: string;
   added: string[];
-  servers: Entries;
+  servers: RawServerEntries;
 }
 
 /** What the flags and the config make of the editor's wishes. */
-export interface Host {
+export interface AcpHost {
   places(project?: string): Places;
-  open(workspace: Workspace): Promise<Project>;
+  open(workspace: EditorWorkspace): Promise<ProjectSetup>;
 }
 
 type Opening = Pick<NewSessionRequest, "cwd" | "additionalDirectories"> & {
@@ -40,19 +45,19 @@ type Opening = Pick<NewSessionRequest, "cwd" | "additionalDirectories"> & {
 };
 
 /** Answers one editor until its input ends. */
-export async function serve(
-  host: Host,
+export async function serveAcp(
+  host: AcpHost,
   input: ReadableStream<Uint8Array>,
   output: WritableStream<Uint8Array>,
 ): Promise<void> {
-  const chats = new Map<string, Chat>();
+  const chats = new Map<string, AcpSession>();
   let capabilities: ClientCapabilities = {};
 
-  async function open(client: AgentContext, opening: Opening, id?: string): Promise<Chat> {
+  async function open(client: AgentContext, opening: Opening, id?: string): Promise<AcpSession> {
     const workspace = workspaceOf(opening);
     if (id) await close(id);
     const saved = id ? savedAs(id, host.places(workspace.project)) : undefined;
-    const chat = await Chat.open(await host.open(workspace), { client, capabilities }, saved);
+    const chat = await AcpSession.open(await host.open(workspace), { client, capabilities }, saved);
     chats.set(chat.id, chat);
     return chat;
   }
@@ -63,7 +68,7 @@ export async function serve(
     await chat?.close();
   }
 
-  function chatOf(id: string): Chat {
+  function chatOf(id: string): AcpSession {
     const chat = chats.get(id);
     if (!chat) throw RequestError.resourceNotFound(id);
     return chat;
@@ -123,11 +128,13 @@ async function told<T>(work: () => Promise<T>): Promise<T> {
   } catch (error) {
     if (error instanceof RequestError) throw error;
     const code = error instanceof UsageError ? INVALID_PARAMS : INTERNAL_ERROR;
-    throw new RequestError(code, messageOf(error));
+    throw new RequestError(code, errorMessage(error));
   }
 }
 
-function workspaceOf({ cwd, additionalDirectories = [], mcpServers = [] }: Opening): Workspace {
+function workspaceOf(
+  { cwd, additionalDirectories = [], mcpServers = [] }: Opening,
+): EditorWorkspace {
   const bad = [cwd, ...additionalDirectories].find((it) =>
     !isAbsolute(it) || !stat(it)?.isDirectory
   );
@@ -144,7 +151,7 @@ function entryOf(server: McpServer): object {
     : { command: server.command, args: server.args, env: byName(server.env) };
 }
 
-function savedAs(id: string, places: Places): Saved {
+function savedAs(id: string, places: Places): SavedConversation {
   const saved = attempt(() => findConversation(places, id));
   if (saved?.id !== id) throw RequestError.resourceNotFound(id);
   return saved;
@@ -154,7 +161,7 @@ async function listed(places: Places): Promise<SessionInfo[]> {
   return (await listConversations(places)).slice(0, MAX_LISTED).map((saved) => ({
     sessionId: saved.id,
     cwd: places.project,
-    title: titleOf(saved),
+    title: conversationTitle(saved),
     updatedAt: saved.updated.toISOString(),
   }));
 }

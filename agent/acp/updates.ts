@@ -1,6 +1,6 @@
 /** Events, as the updates that an editor draws. */
 import type { SessionUpdate, ToolCallContent, ToolCallUpdate } from "@agentclientprotocol/sdk";
-import type { Action, Event, Message, Progress, ToolCall } from "../core/mod.ts";
+import type { Action, Message, SessionEvent, ToolCall, ToolProgress } from "../core/mod.ts";
 import type { Places } from "../fs/mod.ts";
 import type { ApprovalRequest } from "../permission/mod.ts";
 import { showActions, showCall, type Shown } from "./calls.ts";
@@ -20,7 +20,7 @@ interface Open {
   timer?: ReturnType<typeof setTimeout>;
 }
 
-export class Updates {
+export class UpdateSender {
   /** By thread and call id. */
   readonly #open = new Map<string, Open>();
   /** What the editor was asked about, until the Gate has its verdict. */
@@ -38,7 +38,7 @@ export class Updates {
     private readonly notices: boolean,
   ) {}
 
-  hear(event: Event, thread: string): void {
+  hear(event: SessionEvent, thread: string): void {
     const isSpeaker = event.agent.length === this.#speaker;
     switch (event.type) {
       case "turn":
@@ -67,7 +67,7 @@ export class Updates {
     }
   }
 
-  progress({ thread, id, text }: Progress): void {
+  progress({ thread, id, text }: ToolProgress): void {
     const call = this.#open.get(`${thread} ${id}`);
     if (!call) return;
     call.output = (call.output + text).slice(-LIVE_CHARACTERS).toWellFormed();
@@ -151,7 +151,7 @@ export class Updates {
     return call && this.#open.get(`${call.thread} ${call.id}`);
   }
 
-  #decided({ actions, allowed }: Event & { type: "approval" }): void {
+  #decided({ actions, allowed }: SessionEvent & { type: "approval" }): void {
     const call = this.#asked.get(actions) ?? this.#behind(actions);
     this.#asked.delete(actions);
     if (!call) return;

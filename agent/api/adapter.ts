@@ -1,6 +1,6 @@
 /** Converts between the internal model in `core/` and the released types. */
 import * as core from "../core/mod.ts";
-import { analyse } from "../shell/mod.ts";
+import { parseShellLine } from "../shell/mod.ts";
 import type { Effect, Event, RunEffect, Tool } from "./types.ts";
 
 /** Keeps a library tool's own effect on its action, so that the approver gets that same object. */
@@ -51,7 +51,7 @@ export function toApproverEffect(action: core.Action): Effect {
   return opensPaths ? { ...effect, sandbox: "waived" } : effect;
 }
 
-export function toPublicEvent(event: core.Event): Event {
+export function toPublicEvent(event: core.SessionEvent): Event {
   switch (event.type) {
     case "approval": {
       const { type, actions, agent, ...verdict } = event;
@@ -112,7 +112,7 @@ function runEffectToAction(effect: RunEffect): core.Action {
   const { command, cwd, stdin, network, sandbox, open = [], mcp } = effect;
   if (!mcp) {
     const access = { network, open, sandbox };
-    return { kind: "command", command, parsed: analyse(command), cwd, stdin, access };
+    return { kind: "command", command, parsed: parseShellLine(command), cwd, stdin, access };
   }
   if (mcp.tool === undefined) return { kind: "mcp-start", ...mcp, target: command, cwd };
   return { kind: "mcp-call", ...mcp, input: core.attempt(() => JSON.parse(stdin!)) ?? {}, cwd };

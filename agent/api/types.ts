@@ -3,7 +3,7 @@
  * added but never changed or removed, and no union can gain a member.
  */
 import type * as z from "zod";
-import type { CallContext, Message, Status, ToolResult, ToolSpec, Usage } from "../core/mod.ts";
+import type { CallContext, Message, RunStatus, ToolResult, ToolSpec, Usage } from "../core/mod.ts";
 
 /** Something that a tool call would do. Paths are absolute, with symlinks resolved. */
 export type Effect = ReadEffect | WriteEffect | RunEffect;
@@ -61,7 +61,7 @@ interface McpStart {
 
 /** How a run ended. */
 export interface Outcome {
-  status: Status;
+  status: RunStatus;
   /** The answer. It may be partial or empty if the status is not `done`. */
   text: string;
   /** Why the status is not `done`. */

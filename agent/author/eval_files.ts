@@ -51,12 +51,12 @@ const TASK = FIELDS.loose().transform(({ assertions, expectations, ...task }) =>
 const TASKS = z.object({ evals: z.array(TASK) });
 const QUERIES = z.array(z.object({ query: text, should_trigger: z.boolean() }));
 
-export type Check = z.infer<typeof CHECK>;
-export type Task = z.infer<typeof TASK>;
-export type Query = z.infer<typeof QUERIES>[number];
+export type EvalCheck = z.infer<typeof CHECK>;
+export type EvalTask = z.infer<typeof TASK>;
+export type TriggerQuery = z.infer<typeof QUERIES>[number];
 
 /** An input file's place in the skill. Authors write it from the skill's root or from evals/. */
-export function inputFile(skillDir: string, file: string): string | undefined {
+export function resolveInputFile(skillDir: string, file: string): string | undefined {
   return [file, `evals/${file}`].map((it) => realPath(join(skillDir, it))).find((path) =>
     isInside(path, skillDir) && stat(path)?.isFile
   );
@@ -64,7 +64,7 @@ export function inputFile(skillDir: string, file: string): string | undefined {
 
 export function readEvals(
   skillDir: string,
-): { queries: Query[]; tasks: Task[]; warnings: string[] } {
+): { queries: TriggerQuery[]; tasks: EvalTask[]; warnings: string[] } {
   const [queriesPath, tasksPath] = ["eval_queries.json", "evals.json"].map((name) =>
     join(skillDir, "evals", name)
   );
@@ -76,7 +76,7 @@ export function readEvals(
     throw new UsageError(`There is nothing to run. Add evals to ${tasksPath} or ${queriesPath}.`);
   }
   for (const [index, { id, files }] of tasks.entries()) {
-    const missing = files.find((file) => !inputFile(skillDir, file));
+    const missing = files.find((file) => !resolveInputFile(skillDir, file));
     const repeated = tasks.findIndex((task) => `${task.id}` === `${id}`) < index;
     const fault = missing
       ? `files: ${missing} is not a file in the skill`

@@ -1,10 +1,10 @@
 /** Judges one run of a task: exact checks by looking, and text assertions by asking a model. */
 import * as z from "zod";
 import { join, normalize } from "node:path";
-import { attempt, clip, messageOf, type Model, wholeReply } from "../core/mod.ts";
-import { isInside, projectFiles, readText, realPath, shortPath, stat } from "../fs/mod.ts";
-import { analyse } from "../shell/mod.ts";
-import type { Check, Task } from "./eval_files.ts";
+import { attempt, collectReply, errorMessage, type Model, truncateMiddle } from "../core/mod.ts";
+import { isInside, readText, realPath, shortPath, stat, walkUnignoredFiles } from "../fs/mod.ts";
+import { parseShellLine } from "../shell/mod.ts";
+import type { EvalCheck, EvalTask } from "./eval_files.ts";
 
 export interface Grade {
   text: string;
@@ -14,7 +14,7 @@ export interface Grade {
 }
 
 /** What a run left to judge it by. */
-export interface Evidence {
+export interface RunEvidence {
   answer: string;
   commands: { command: string; ok: boolean; output: string }[];
   project: string;
@@ -42,15 +42,15 @@ function textIn(project: string, path: string, limit: number): { text?: string; 
   let doubt = "";
   try {
     const text = readText(real, 2 ** 26, (how) => doubt = `(not UTF-8, and read ${how})\n`);
-    return { text, shown: doubt + clip(text, limit) };
+    return { text, shown: doubt + truncateMiddle(text, limit) };
   } catch (error) {
-    return { shown: `(${messageOf(error).replace(real, path)})` };
+    return { shown: `(${errorMessage(error).replace(real, path)})` };
   }
 }
 
-export function checkExactly(
-  check: Check,
-  { answer, commands, project, skillDir }: Evidence,
+export function gradeExactCheck(
+  check: EvalCheck,
+  { answer, commands, project, skillDir }: RunEvidence,
 ): Grade {
   const grade = (text: string, passed: boolean, evidence?: string): Grade => ({
     text,
@@ -63,7 +63,7 @@ export function checkExactly(
     return grade(
       `the answer matches /${answer_matches}/`,
       new RegExp(answer_matches, "m").test(answer),
-      clip(answer, 300),
+      truncateMiddle(answer, 300),
     );
   }
   if (output_matches !== undefined) {
@@ -71,13 +71,13 @@ export function checkExactly(
     return grade(
       `a command's output matches /${output_matches}/`,
       outputs.some((it) => new RegExp(output_matches, "m").test(it)),
-      clip(outputs.at(-1) ?? "no command ran", 300),
+      truncateMiddle(outputs.at(-1) ?? "no command ran", 300),
     );
   }
   if (script_ran) {
     const path = join(skillDir, normalize(script_ran));
     const runs = commands.filter(({ command }) =>
-      analyse(command).commands.some(([name, ...args]) =>
+      parseShellLine(command).commands.some(([name, ...args]) =>
         !ONLY_LOOKS.test(name.value) &&
         [name, ...args].some((word) => word.value === path)
       )
@@ -85,7 +85,7 @@ export function checkExactly(
     return grade(
       `${script_ran} ran and succeeded`,
       runs.some((run) => run.ok),
-      clip(runs.at(-1)?.output ?? "it was not run", 300),
+      truncateMiddle(runs.at(-1)?.output ?? "it was not run", 300),
     );
   }
   if (file_exists) return grade(`${file_exists} exists`, !!projectFile(project, file_exists));
@@ -99,26 +99,30 @@ export function checkExactly(
 }
 
 export async function gradeByModel(
-  task: Task,
-  evidence: Evidence,
+  task: EvalTask,
+  evidence: RunEvidence,
   model: Model,
   signal: AbortSignal,
 ): Promise<Grade[]> {
   if (task.assertions.length === 0) return [];
   const { answer, commands, project } = evidence;
-  const files = projectFiles(project).take(MAX_SHOWN_FILES).map((path) => shortPath(path, project));
+  const files = walkUnignoredFiles(project).take(MAX_SHOWN_FILES).map((path) =>
+    shortPath(path, project)
+  );
   const text = [
     `The request:\n${task.prompt}`,
     task.expected_output && `What a good result is:\n${task.expected_output}`,
     ...commands.slice(-20).map(({ command, ok, output }) =>
-      `It ran${ok ? "" : ", and it failed"}: ${clip(command, 500)}\n${clip(output, 1500)}`
+      `It ran${ok ? "" : ", and it failed"}: ${truncateMiddle(command, 500)}\n${
+        truncateMiddle(output, 1500)
+      }`
     ),
     ...files.map((name) => `The file ${name} afterwards:\n${textIn(project, name, 3000).shown}`),
-    `Its answer:\n${clip(answer, 8000)}`,
+    `Its answer:\n${truncateMiddle(answer, 8000)}`,
     `Assertions:\n${task.assertions.map((it, index) => `${index + 1}. ${it}`).join("\n")}`,
   ].filter(Boolean).join("\n\n");
 
-  const { message } = await wholeReply(
+  const { message } = await collectReply(
     model.reply({
       thread: "grader",
       instructions: GRADE,
@@ -137,7 +141,9 @@ export async function gradeByModel(
     ...verdicts?.[index] ??
       {
         passed: false,
-        evidence: `The grader's reply was not the JSON asked for: ${clip(message.text, 200)}`,
+        evidence: `The grader's reply was not the JSON asked for: ${
+          truncateMiddle(message.text, 200)
+        }`,
       },
   }));
 }

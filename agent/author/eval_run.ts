@@ -1,12 +1,12 @@
 /** Runs a skill's evals, each in a project of its own, through the same session as any turn. */
 import { join, normalize } from "node:path";
-import { attempt, type Event, type Model, type ToolCall } from "../core/mod.ts";
-import { privateDir, realPath, removeTree, writeAtomic } from "../fs/mod.ts";
-import type { Folders } from "../model/mod.ts";
+import { attempt, type Model, type SessionEvent, type ToolCall } from "../core/mod.ts";
+import { ensurePrivateDir, realPath, removeTree, writeAtomic } from "../fs/mod.ts";
+import type { RecordingFolders } from "../model/mod.ts";
 import { Session, type SessionOptions } from "../session/mod.ts";
-import { nameTools, type Skill, skillsNamed } from "../skill/mod.ts";
-import { inputFile, type Query, type Task } from "./eval_files.ts";
-import { checkExactly, type Evidence, type Grade, gradeByModel } from "./eval_grade.ts";
+import { assignToolNames, findSkillsByName, type Skill } from "../skill/mod.ts";
+import { type EvalTask, resolveInputFile, type TriggerQuery } from "./eval_files.ts";
+import { type Grade, gradeByModel, gradeExactCheck, type RunEvidence } from "./eval_grade.ts";
 
 const TRIGGER_RUNS = 3;
 /** Looking around, or searching the catalog, is not yet a choice. */
@@ -15,12 +15,12 @@ const LOOKING = ["find_skill", "read_file", "glob", "grep"];
 const BY_NAME = ["use_skill", "load_skill"];
 const MAX_LOOKS = 4;
 
-export interface Bench {
+export interface EvalContext {
   skill: Skill;
   /** The other installed skills. */
-  others: readonly Skill[];
+  otherSkills: readonly Skill[];
   options: Omit<SessionOptions, "model">;
-  model(folders: Folders): Model;
+  model(folders: RecordingFolders): Model;
   /** Saves a note with a recording. In a replay, gives what was saved in its place. */
   compare(thread: string, text: string): string | undefined;
   signal: AbortSignal;
@@ -31,7 +31,7 @@ interface Cost {
   seconds: number;
 }
 
-export interface TriggerResult extends Query, Cost {
+export interface TriggerResult extends TriggerQuery, Cost {
   triggered: number;
   runs: number;
   rate: number;
@@ -39,7 +39,7 @@ export interface TriggerResult extends Query, Cost {
 }
 
 export interface TaskResult extends Cost {
-  id: Task["id"];
+  id: EvalTask["id"];
   /** Whether this is the run without the skill. */
   baseline: boolean;
   passed: boolean;
@@ -56,13 +56,13 @@ interface Trial extends Disposable {
 
 /** A session in an empty project, with skill data of its own. */
 function startTrial(
-  bench: Bench,
+  bench: EvalContext,
   label: string,
   skills: Skill[],
   more: Partial<SessionOptions>,
 ): Trial {
   const root = realPath(Deno.makeTempDirSync({ prefix: "knack-eval-" }));
-  const project = privateDir(join(root, "project"));
+  const project = ensurePrivateDir(join(root, "project"));
   const places = {
     ...bench.options.places,
     project,
@@ -90,7 +90,7 @@ function startTrial(
       more.onEvent?.(event, thread);
     },
   });
-  session.offer(nameTools(skills.map((skill) => ({ ...skill }))));
+  session.setSkills(assignToolNames(skills.map((skill) => ({ ...skill }))));
   function close(): void {
     globalThis.removeEventListener("unload", close);
     session.close();
@@ -107,12 +107,12 @@ function startTrial(
 }
 
 /** Asks several times, and stops each run at the model's choice, before anything is carried out. */
-export async function runTrigger(
-  bench: Bench,
-  query: Query,
+export async function runTriggerEval(
+  bench: EvalContext,
+  query: TriggerQuery,
   index: number,
 ): Promise<TriggerResult> {
-  const { skill, others } = bench;
+  const { skill, otherSkills: others } = bench;
   checkRecorded(bench, `query ${index + 1}`, query.query);
   const total = { triggered: 0, tokens: 0, seconds: 0 };
   for (let run = 1; run <= TRIGGER_RUNS; run++) {
@@ -121,9 +121,9 @@ export async function runTrigger(
       const name = BY_NAME.includes(call.name)
         ? String(attempt(() => JSON.parse(call.arguments).name))
         : call.name;
-      return skillsNamed(name, trial.session.skills)[0]?.path === skill.path;
+      return findSkillsByName(name, trial.session.skills)[0]?.path === skill.path;
     };
-    const onEvent = (event: Event): void => {
+    const onEvent = (event: SessionEvent): void => {
       if (event.type !== "message" || event.message.role !== "assistant") return;
       if (event.message.calls.some(isOurs)) total.triggered++;
       if (event.message.calls.some((call) => !LOOKING.includes(call.name))) chosen.abort();
@@ -132,7 +132,7 @@ export async function runTrigger(
     using trial = startTrial(bench, `query ${index + 1}.${run}`, [
       { ...skill, paths: [] },
       ...others,
-    ], { person: {}, maxSteps: MAX_LOOKS, onEvent });
+    ], { approver: {}, maxSteps: MAX_LOOKS, onEvent });
     const { status, reason } = await trial.session.send(
       query.query.replace(/^\//, "\\/"),
       AbortSignal.any([chosen.signal, bench.signal]),
@@ -153,17 +153,21 @@ export async function runTrigger(
   };
 }
 
-export async function runTask(bench: Bench, task: Task, baseline: boolean): Promise<TaskResult> {
-  const { skill, others, options: { person }, signal } = bench;
+export async function runTaskEval(
+  bench: EvalContext,
+  task: EvalTask,
+  baseline: boolean,
+): Promise<TaskResult> {
+  const { skill, otherSkills: others, options: { approver: person }, signal } = bench;
   const label = `${baseline ? "baseline" : "task"} ${task.id}`;
   const answers = [...task.answers];
-  const commands: Evidence["commands"] = [];
+  const commands: RunEvidence["commands"] = [];
   checkRecorded(bench, label, [task.prompt, task.expected_output, task.assertions, task.answers]);
   using trial = startTrial(bench, label, [
-    ...baseline ? [] : [{ ...skill, forUser: true }],
+    ...baseline ? [] : [{ ...skill, userInvocable: true }],
     ...others,
   ], {
-    person: {
+    approver: {
       // "Always" would be saved for a project that is about to be removed.
       approve: person.approve &&
         ((request, signal) => person.approve!({ ...request, always: undefined }, signal)),
@@ -176,7 +180,7 @@ export async function runTask(bench: Bench, task: Task, baseline: boolean): Prom
   });
   const inputs = task.files.map((file) => {
     const name = normalize(file).replace(/^(evals\/)?(files\/)?/, "");
-    writeAtomic(join(trial.project, name), Deno.readFileSync(inputFile(skill.dir, file)!));
+    writeAtomic(join(trial.project, name), Deno.readFileSync(resolveInputFile(skill.dir, file)!));
     return name;
   });
   const prompt = task.prompt + (inputs.length ? `\n\nInput files: ${inputs.join(", ")}` : "");
@@ -199,7 +203,7 @@ export async function runTask(bench: Bench, task: Task, baseline: boolean): Prom
     })),
     // Without the skill there is no script to run.
     ...task.checks.filter((check) => !baseline || !check.script_ran).map((check) =>
-      checkExactly(check, evidence)
+      gradeExactCheck(check, evidence)
     ),
     ...status === "failed" ? [] : await gradeByModel(task, evidence, trial.model, signal),
   ];
@@ -214,7 +218,7 @@ export async function runTask(bench: Bench, task: Task, baseline: boolean): Prom
 }
 
 /** The recorded replies and grades are no answer to a test that has been reworded since. */
-function checkRecorded(bench: Bench, label: string, wording: unknown): void {
+function checkRecorded(bench: EvalContext, label: string, wording: unknown): void {
   const now = JSON.stringify(wording);
   if ((bench.compare(`${label}/wording`, now) ?? now) !== now) {
     throw new Error(
@@ -225,9 +229,9 @@ function checkRecorded(bench: Bench, label: string, wording: unknown): void {
 
 /** Replayed replies and grades are those of the recorded run, so they hold only if the commands end as they did then. */
 function departure(
-  bench: Bench,
+  bench: EvalContext,
   label: string,
-  commands: Evidence["commands"],
+  commands: RunEvidence["commands"],
 ): string | undefined {
   const now = commands.map(({ ok }) => ok ? "ok" : "failed");
   const then = bench.compare(`${label}/commands`, now.join(" "))?.split(" ");

@@ -1,12 +1,18 @@
 /** Faults in a skill that the specification allows, but that will trip up a model. */
 import { basename, dirname, join, normalize } from "node:path";
 import { type Access, attempt } from "../core/mod.ts";
-import { allFiles, type Places, readText, stat } from "../fs/mod.ts";
+import { type Places, readText, stat, walkAllFiles } from "../fs/mod.ts";
 import type { Hook } from "../hooks/mod.ts";
-import { isUnder, offers } from "../permission/mod.ts";
-import { languageOf } from "../script/mod.ts";
-import { analyse, quote } from "../shell/mod.ts";
-import { type Document, fillHook, type Problem, type Skill, terms } from "../skill/mod.ts";
+import { isToolAvailable, isWithinAllowedTools } from "../permission/mod.ts";
+import { languageByExtension } from "../script/mod.ts";
+import { parseShellLine, shellQuote } from "../shell/mod.ts";
+import {
+  type Diagnostic,
+  expandHookCommand,
+  type MarkdownDocument,
+  searchTerms,
+  type Skill,
+} from "../skill/mod.ts";
 
 const MAX_LINES = 500;
 /** The share of their terms that two descriptions must have in common to overlap. */
@@ -44,15 +50,15 @@ function referencesIn(text: string, firstLine = 1): Reference[] {
 }
 
 /** @param others The installed skills, which its description must stand apart from. */
-export function lint(
+export function lintSkill(
   skill: Skill,
-  { body, bodyLine, fields }: Document,
+  { body, bodyLine, fields }: MarkdownDocument,
   others: readonly Skill[],
   places: Places,
-): Problem[] {
+): Diagnostic[] {
   const lines = body.trimEnd().split("\n");
   const references = referencesIn(body, bodyLine);
-  const at = (key: string, messages: string[]): Problem[] =>
+  const at = (key: string, messages: string[]): Diagnostic[] =>
     messages.map((message) => ({ line: fields?.get(key)?.line ?? 1, message }));
   return [
     ...references.filter(({ path }) => !stat(join(skill.dir, path)))
@@ -96,7 +102,7 @@ export function lint(
 }
 
 /** A model often reads a referenced file only in part, and then misses what that file points to. */
-function chains({ dir, path: main }: Skill, references: Reference[]): Problem[] {
+function chains({ dir, path: main }: Skill, references: Reference[]): Diagnostic[] {
   const direct = new Map(references.toReversed().map(({ path, line }) => [path, line]));
   return [...direct].filter(([path]) => path.endsWith(".md")).flatMap(([path, line]) => {
     const next = referencesIn(attempt(() => readText(join(dir, path))) ?? "")
@@ -114,39 +120,44 @@ function chains({ dir, path: main }: Skill, references: Reference[]): Problem[] 
 }
 
 function forbiddenScripts(skill: Skill, body: string, places: Places): string[] {
-  const { dir, ceiling } = skill;
-  return [...allFiles(dir)].filter((path) => {
-    const launcher = languageOf(path)?.launchers[0];
+  const { dir, allowedTools: ceiling } = skill;
+  return [...walkAllFiles(dir)].filter((path) => {
+    const launcher = languageByExtension(path)?.launchers[0];
     if (!launcher || !/^(scripts\/|[^/]+$)/.test(path)) return false;
-    if (!offers(skill, "run")) return path.startsWith("scripts/");
+    if (!isToolAvailable(skill, "run")) return path.startsWith("scripts/");
     // A script that the body does not name is taken for another's module.
     if (!body.includes(basename(path)) || ceiling?.some((rule) => rule.pattern?.includes(path))) {
       return false;
     }
-    return !allows(skill, `${launcher} ${quote(join(dir, path))}`, places);
+    return !allows(skill, `${launcher} ${shellQuote(join(dir, path))}`, places);
   });
 }
 
 function forbiddenHooks(skill: Skill, places: Places): Hook[] {
-  const filling = { places, sessionId: "", data: places.data };
-  return skill.hooks.filter(({ command, unfit }) =>
-    !unfit && !allows(skill, fillHook(command, skill, filling), places)
+  const filling = { places, sessionId: "", dataDir: places.data };
+  return skill.hooks.filter(({ command, unsupportedReason: unfit }) =>
+    !unfit && !allows(skill, expandHookCommand(command, skill, filling), places)
   );
 }
 
 function allows(skill: Skill, command: string, places: Places): boolean {
   const access: Access = { network: false, open: [], sandbox: "on" };
-  const parsed = analyse(command);
-  return isUnder({ kind: "command", command, parsed, cwd: places.project, access }, skill, places);
+  const parsed = parseShellLine(command);
+  return isWithinAllowedTools(
+    { kind: "command", command, parsed, cwd: places.project, access },
+    skill,
+    places,
+  );
 }
 
 function overlapping(skill: Skill, others: readonly Skill[]): Skill[] {
-  const own = new Set(terms(skill.description));
+  const own = new Set(searchTerms(skill.description));
   return others.filter((other) => {
     if (
-      other.path === skill.path || other.name === skill.name || !other.forModel || !skill.forModel
+      other.path === skill.path || other.name === skill.name || !other.modelInvocable ||
+      !skill.modelInvocable
     ) return false;
-    const theirs = new Set(terms(other.description));
+    const theirs = new Set(searchTerms(other.description));
     return own.size > 0 && own.intersection(theirs).size >= OVERLAP * own.union(theirs).size;
   }).slice(0, 5);
 }

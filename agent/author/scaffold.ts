@@ -1,8 +1,8 @@
 import { join } from "node:path";
 import { UsageError } from "../core/mod.ts";
-import { withFrontmatter } from "../skill/mod.ts";
-import { type Draft, isTaken } from "../install/mod.ts";
-import { nameProblems } from "./validate.ts";
+import { stringifyFrontmatter } from "../skill/mod.ts";
+import { isPathTaken, type SkillDraft } from "../install/mod.ts";
+import { validateSkillName } from "./validate.ts";
 
 const DESCRIPTION =
   "Counts the words and characters in a text. Use when the user asks how long a passage, sentence or draft is, or wants its length or size. Not for editing text.";
@@ -39,11 +39,11 @@ console.log(\`\${text.split(/\\s+/).length} words, \${[...text].length} characte
 `;
 
 /** A small skill that works, passes validation and has evals, as a start for one's own. */
-export function scaffold(name: string, folder: string): Draft {
-  const problems = nameProblems(name);
+export function scaffoldSkill(name: string, folder: string): SkillDraft {
+  const problems = validateSkillName(name);
   if (problems.length > 0) throw new UsageError(`The ${problems.join(".\nThe ")}.`);
   const dir = join(folder, name);
-  if (isTaken(dir)) throw new UsageError(`${dir} already exists. Choose another name.`);
+  if (isPathTaken(dir)) throw new UsageError(`${dir} already exists. Choose another name.`);
   const evals = [{
     id: 1,
     prompt: "How long is this text: to be or not",
@@ -60,7 +60,7 @@ export function scaffold(name: string, folder: string): Draft {
   return {
     dir,
     files: new Map([
-      ["SKILL.md", { content: withFrontmatter({ name, description: DESCRIPTION }, BODY) }],
+      ["SKILL.md", { content: stringifyFrontmatter({ name, description: DESCRIPTION }, BODY) }],
       ["scripts/main.ts", { content: SCRIPT }],
       ["evals/evals.json", json({ skill_name: name, evals })],
       ["evals/eval_queries.json", json(queries)],

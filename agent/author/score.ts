@@ -1,8 +1,8 @@
 /** Scores of a skill's wording. They are heuristics for English text, and judge form, not truth. */
 import { textTokens } from "../core/mod.ts";
-import { type Skill, summaryOf, terms } from "../skill/mod.ts";
+import { searchTerms, type Skill, skillSummary } from "../skill/mod.ts";
 
-export interface Score {
+export interface DimensionScore {
   dimension: string;
   /** From 0 to 10. */
   score: number;
@@ -48,7 +48,7 @@ function sections(body: string, title: RegExp): string {
 }
 
 function checksFor(skill: Skill, body: string): Record<string, Check[]> {
-  const description = summaryOf(skill, Infinity);
+  const description = skillSummary(skill, Infinity);
   const prose = body.replace(/```[^]*?(```|$)/g, "");
   const count = (text: string, pattern: RegExp): number => text.match(pattern)?.length ?? 0;
   const quoted = (pattern: RegExp, text: string): string => `"${pattern.exec(text)?.[0].trim()}"`;
@@ -65,7 +65,7 @@ function checksFor(skill: Skill, body: string): Record<string, Check[]> {
     count(examples, /```/g) / 2,
     count(examples, /^\s*([-*]|\d+\.) .*["`]|^\W*(user|input|request)\W*:/gim),
   );
-  const words = new Set(terms(description)).difference(new Set(terms(skill.name))).size;
+  const words = new Set(searchTerms(description)).difference(new Set(searchTerms(skill.name))).size;
   const lines = prose.split("\n").map((line) => line.trim()).filter((line) =>
     line.length > 30 && !/^[|-]+$/.test(line)
   );
@@ -80,7 +80,7 @@ function checksFor(skill: Skill, body: string): Record<string, Check[]> {
       ],
       [
         2,
-        terms(description).length >= 8,
+        searchTerms(description).length >= 8,
         "Say in the description what it does and on what: name the inputs and the result.",
       ],
       [
@@ -182,7 +182,7 @@ function checksFor(skill: Skill, body: string): Record<string, Check[]> {
   };
 }
 
-export function score(skill: Skill, body: string): Score[] {
+export function scoreSkill(skill: Skill, body: string): DimensionScore[] {
   return Object.entries(checksFor(skill, body)).map(([dimension, checks]) => ({
     dimension,
     score: checks.reduce((sum, [points, earned]) => sum + (earned ? points : 0), 0),

@@ -1,22 +1,22 @@
 /** The Agent Skills specification, checked strictly. Loading is lenient; other hosts may not be. */
 import { basename, dirname } from "node:path";
-import { messageOf } from "../core/mod.ts";
+import { errorMessage } from "../core/mod.ts";
 import { readBytes } from "../fs/mod.ts";
 import {
-  type Document,
-  type Field,
-  loadSkill,
-  type Origin,
-  type Problem,
-  textOf,
+  type Diagnostic,
+  fieldText,
+  type FrontmatterField,
+  type MarkdownDocument,
+  readSkill,
+  type SkillOrigin,
 } from "../skill/mod.ts";
-import { decode } from "../text/mod.ts";
+import { decodeText } from "../text/mod.ts";
 
 const SPECIFIED = ["name", "description", "license", "compatibility", "metadata", "allowed-tools"];
 const LIMITS: Record<string, number> = { description: 1024, compatibility: 500 };
 
 /** What is wrong with a name. */
-export function nameProblems(written: string): string[] {
+export function validateSkillName(written: string): string[] {
   const name = written.normalize("NFKC");
   const length = [...name].length;
   const faults: [boolean, string][] = [
@@ -30,17 +30,17 @@ export function nameProblems(written: string): string[] {
 }
 
 /** Every problem of one SKILL.md, in line order. */
-export function validate(origin: Origin, strict = false): Problem[] {
-  let document: Document;
+export function validateSkill(origin: SkillOrigin, strict = false): Diagnostic[] {
+  let document: MarkdownDocument;
   try {
-    document = loadSkill(origin).document;
+    document = readSkill(origin).document;
   } catch (error) {
-    return [{ line: 1, message: messageOf(error).replace(origin.path, "it") }];
+    return [{ line: 1, message: errorMessage(error).replace(origin.path, "it") }];
   }
   const problems = [...document.problems];
-  const add = (field: Field | undefined, message: string): void =>
+  const add = (field: FrontmatterField | undefined, message: string): void =>
     void problems.push({ line: field?.line ?? 1, message });
-  const { encoding, strays, text } = decode(readBytes(origin.path, Infinity))!;
+  const { encoding, hasInvalidBytes: strays, text } = decodeText(readBytes(origin.path, Infinity))!;
   if (encoding !== "utf-8" || strays) add(undefined, "the file is not UTF-8; save it as UTF-8");
   const { fields } = document;
   if (!fields) {
@@ -74,9 +74,9 @@ export function validate(origin: Origin, strict = false): Problem[] {
   return problems.sort((a, b) => a.line - b.line);
 }
 
-function valueProblems(key: string, field: Field, folder: string): string[] {
+function valueProblems(key: string, field: FrontmatterField, folder: string): string[] {
   const isText = typeof (field.value ?? "") === "string";
-  const text = textOf(field);
+  const text = fieldText(field);
   if (key === "metadata") {
     return Array.isArray(field.value) || (isText && text)
       ? ["metadata must be a mapping of keys to values"]
@@ -89,7 +89,7 @@ function valueProblems(key: string, field: Field, folder: string): string[] {
   if (key === "name") {
     const same = text.normalize("NFKC") === folder.normalize("NFKC");
     return [
-      ...nameProblems(text),
+      ...validateSkillName(text),
       ...same ? [] : [`name "${text}" differs from its folder "${folder}"; rename one of them`],
     ];
   }

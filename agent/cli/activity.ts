@@ -1,5 +1,11 @@
 /** What is going on right now, for the lines that are redrawn: calls' output and the status line. */
-import { cut, fit, type Line, plainLines, widthOf } from "../terminal/mod.ts";
+import {
+  displayWidth,
+  fitOnOneLine,
+  flattenTerminalOutput,
+  type StyledLine,
+  truncateLine,
+} from "../terminal/mod.ts";
 
 const SPINNER = "⠋⠙⠹⠸⠼⠴⠦⠧⠇⠏";
 export const FRAME_MS = 80;
@@ -16,7 +22,7 @@ interface Doing {
   output: string;
 }
 
-export class Activity {
+export class ActivityTracker {
   readonly #startedAt = performance.now();
   /** By agent and call id, which is empty for a request. The last is the newest. */
   readonly #doing = new Map<string, Doing>();
@@ -26,7 +32,7 @@ export class Activity {
     this.#doing.set(keyOf(agent, id), { agent, what, output: "" });
   }
 
-  hear(agent: Chain, id: string, text: string): void {
+  appendOutput(agent: Chain, id: string, text: string): void {
     const doing = this.#doing.get(keyOf(agent, id));
     if (doing) doing.output = (doing.output + text).slice(-KEPT_CHARACTERS);
   }
@@ -36,30 +42,33 @@ export class Activity {
   }
 
   /** The last lines of the running calls, which share the room. */
-  output(width: number): Line[] {
+  outputLines(width: number): StyledLine[] {
     const loud = [...this.#doing.values()].filter(({ output }) => output).slice(-LIVE_LINES / 2);
     return loud.flatMap(({ agent, what, output }) => {
       const indent = "  ".repeat(agent.length + 1);
       const label = loud.length > 1 ? [`${what}:`] : [];
-      const lines = plainLines(output).filter((line) => line.trim())
+      const lines = flattenTerminalOutput(output).filter((line) => line.trim())
         .slice(label.length - Math.floor(LIVE_LINES / loud.length));
       return [...label, ...lines].map((
         line,
-      ): Line => [indent, ["dim", cut(line, width - indent.length)]]);
+      ): StyledLine => [indent, ["dim", truncateLine(line, width - indent.length)]]);
     });
   }
 
   /** Who is doing what, and for how long. The first of `facts` always shows, and others if they fit. */
-  status(width: number, facts: string[]): Line {
+  statusLine(width: number, facts: string[]): StyledLine {
     const elapsed = performance.now() - this.#startedAt;
     const frame = SPINNER[Math.floor(elapsed / FRAME_MS) % SPINNER.length];
     const { agent = [], what = "working" } = [...this.#doing.values()].at(-1) ?? {};
     let tail = ` · ${duration(elapsed)}`;
     facts.forEach((fact, at) => {
-      if (at === 0 || widthOf(tail, fact) + LEAST_ROOM < width) tail += ` · ${fact}`;
+      if (at === 0 || displayWidth(tail, fact) + LEAST_ROOM < width) tail += ` · ${fact}`;
     });
     const who = agent.length > 0 ? `${agent.at(-1)}: ` : "";
-    return [["cyan", `${frame} `], fit(who + what, width - 2 - widthOf(tail)), ["dim", tail]];
+    return [["cyan", `${frame} `], fitOnOneLine(who + what, width - 2 - displayWidth(tail)), [
+      "dim",
+      tail,
+    ]];
   }
 }
 
@@ -73,6 +82,6 @@ function duration(ms: number): string {
 }
 
 /** How full the model's window is, from a share between 0 and 1. */
-export function windowUse(fullness: number): string {
+export function formatWindowUsage(fullness: number): string {
   return `window ${Math.ceil(100 * fullness)}%`;
 }

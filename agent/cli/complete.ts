@@ -1,21 +1,30 @@
 /** What the editor's menus offer after `/` and after `@`. */
 import { basename, join } from "node:path";
-import { absolute, entries, type Places, projectFiles, shortPath, stat } from "../fs/mod.ts";
-import type { Choice } from "../terminal/mod.ts";
+import {
+  listDir,
+  type Places,
+  resolveUserPath,
+  shortPath,
+  stat,
+  walkUnignoredFiles,
+} from "../fs/mod.ts";
+import type { MenuItem } from "../terminal/mod.ts";
 import { commandsOf } from "./slash.ts";
-import type { Talk } from "./talk.ts";
+import type { CliSession } from "./cli_session.ts";
 
 /** Listing more would be felt between two keys. A folder's own entries are offered all the same. */
 const MAX_SEARCHED = 10_000;
 const MAX_PATHS = 200;
 
-export function commandChoices(talk: Talk, typed: string): Choice[] {
+export function completeCommand(talk: CliSession, typed: string): MenuItem[] {
   const commands = commandsOf(talk).map(([value, { does }]) => ({ value, hint: does }));
   const taken = new Set(commands.map(({ value }) => value));
-  const skills = talk.session.skills.filter((it) => it.forUser && !taken.has(it.name)).map((it) => {
-    const args = it.argumentHint || it.argumentNames.map((name) => `<${name}>`).join(" ");
-    return { value: it.name, hint: `${args} ${it.description}` };
-  });
+  const skills = talk.session.skills.filter((it) => it.userInvocable && !taken.has(it.name)).map(
+    (it) => {
+      const args = it.argumentHint || it.argumentNames.map((name) => `<${name}>`).join(" ");
+      return { value: it.name, hint: `${args} ${it.description}` };
+    },
+  );
   // A bare slash leads with the skills, unless they would bury the commands.
   const all = skills.length <= commands.length
     ? [...skills, ...commands]
@@ -24,13 +33,13 @@ export function commandChoices(talk: Talk, typed: string): Choice[] {
 }
 
 /** Completes a path folder by folder, or from part of a file's name anywhere in the project. */
-export function pathChooser(places: Places): (typed: string) => Choice[] {
+export function pathCompleter(places: Places): (typed: string) => MenuItem[] {
   let files: string[] | undefined;
   return (typed) => {
     const folder = typed.slice(0, typed.lastIndexOf("/") + 1);
     const start = typed.slice(folder.length).toLowerCase();
-    const dir = absolute(folder, places);
-    const near = entries(dir)
+    const dir = resolveUserPath(folder, places);
+    const near = listDir(dir)
       .filter(({ name }) => name.toLowerCase().startsWith(start) && (start || name[0] !== "."))
       .slice(0, MAX_PATHS)
       .map(({ name }) => folder + name + (stat(join(dir, name))?.isDirectory ? "/" : ""));
@@ -41,13 +50,18 @@ export function pathChooser(places: Places): (typed: string) => Choice[] {
 }
 
 function listProject({ project }: Places): string[] {
-  return projectFiles(project).take(MAX_SEARCHED).map((path) => shortPath(path, project)).toArray();
+  return walkUnignoredFiles(project).take(MAX_SEARCHED).map((path) => shortPath(path, project))
+    .toArray();
 }
 
 /** Those that hold the text: the very one, then those that start with it, or whose last part does. */
-function ranked(choices: Choice[], typed: string, lastPart: (value: string) => string): Choice[] {
+function ranked(
+  choices: MenuItem[],
+  typed: string,
+  lastPart: (value: string) => string,
+): MenuItem[] {
   const text = typed.toLowerCase();
-  const rank = ({ value }: Choice): number => {
+  const rank = ({ value }: MenuItem): number => {
     const name = value.toLowerCase();
     return [value === typed, name.startsWith(text), lastPart(name).startsWith(text), true]
       .indexOf(true);

@@ -1,7 +1,7 @@
 import * as z from "zod";
 import { join } from "node:path";
 import type { RunnerOptions } from "../exec/mod.ts";
-import { absolute, type Places, readJson, realPath, stat } from "../fs/mod.ts";
+import { type Places, readJson, realPath, resolveUserPath, stat } from "../fs/mod.ts";
 
 /** Strict, since a misspelt `deny` would otherwise forbid nothing and say nothing. */
 const CONFIG = z.lazy(() =>
@@ -23,21 +23,21 @@ const CONFIG = z.lazy(() =>
   }).partial()
 );
 
-export type Config = z.infer<typeof CONFIG>;
+export type UserConfig = z.infer<typeof CONFIG>;
 
 export function configPath(places: Places): string {
   return join(places.config, "config.json");
 }
 
 /** The user's own config. A project has none, so that it cannot set an endpoint or a permission. */
-export function readConfig(places: Places, warn?: (text: string) => void): Config {
+export function readConfig(places: Places, warn?: (text: string) => void): UserConfig {
   return stat(configPath(places)) ? readJson(configPath(places), CONFIG, warn) : {};
 }
 
 /** What the config says about commands. */
-export function commandSettings(config: Config, places: Places): Partial<RunnerOptions> {
+export function commandSettings(config: UserConfig, places: Places): Partial<RunnerOptions> {
   const named = Object.entries(config.skillEnv ?? {}).map(([name, variables]) =>
-    [/^[~/]/.test(name) ? realPath(absolute(name, places)) : name, variables] as const
+    [/^[~/]/.test(name) ? realPath(resolveUserPath(name, places)) : name, variables] as const
   );
-  return { mustConfine: config.sandbox === "required", skillEnv: Object.fromEntries(named) };
+  return { requireSandbox: config.sandbox === "required", skillEnv: Object.fromEntries(named) };
 }

@@ -1,31 +1,31 @@
-import { messageOf, UsageError } from "../core/error.ts";
-import type { Context } from "./context.ts";
+import { errorMessage, UsageError } from "../core/error.ts";
+import type { CliContext } from "./context.ts";
 import { type CommandName, parseCommandLine } from "./flags.ts";
-import { completions, helpText } from "./help.ts";
+import { completionScript, helpText } from "./help.ts";
 import { Screen } from "../terminal/screen.ts";
 import { VERSION } from "./version.ts";
 
 /** Returns the exit code. */
-type Command = (context: Context, args: string[]) => number | Promise<number>;
+type Command = (context: CliContext, args: string[]) => number | Promise<number>;
 
 const LOADERS: Record<Exclude<CommandName, "completions"> | "chat", () => Promise<Command>> = {
   chat: async () => (await import("./commands/chat.ts")).chat,
   demo: async () => (await import("./commands/demo.ts")).demo,
-  setup: async () => (await import("./commands/setup.ts")).setup,
-  list: async () => (await import("./commands/list.ts")).list,
-  exec: async () => (await import("./commands/exec.ts")).exec,
-  trust: async () => (await import("./commands/trust.ts")).trust,
-  doctor: async () => (await import("./commands/doctor.ts")).doctor,
-  clean: async () => (await import("./commands/clean.ts")).clean,
-  validate: async () => (await import("./commands/check.ts")).validate,
-  lint: async () => (await import("./commands/check.ts")).lint,
-  eval: async () => (await import("./commands/eval.ts")).evaluate,
-  new: async () => (await import("./commands/create.ts")).create,
-  migrate: async () => (await import("./commands/create.ts")).migrate,
-  add: async () => (await import("./commands/install.ts")).add,
-  update: async () => (await import("./commands/update.ts")).update,
-  remove: async () => (await import("./commands/install.ts")).remove,
-  mcp: async () => (await import("./commands/mcp.ts")).mcp,
+  setup: async () => (await import("./commands/setup.ts")).setupCommand,
+  list: async () => (await import("./commands/list.ts")).listCommand,
+  exec: async () => (await import("./commands/exec.ts")).execCommand,
+  trust: async () => (await import("./commands/trust.ts")).trustCommand,
+  doctor: async () => (await import("./commands/doctor.ts")).doctorCommand,
+  clean: async () => (await import("./commands/clean.ts")).cleanCommand,
+  validate: async () => (await import("./commands/check.ts")).validateCommand,
+  lint: async () => (await import("./commands/check.ts")).lintCommand,
+  eval: async () => (await import("./commands/eval.ts")).evalCommand,
+  new: async () => (await import("./commands/create.ts")).newCommand,
+  migrate: async () => (await import("./commands/create.ts")).migrateCommand,
+  add: async () => (await import("./commands/install.ts")).addCommand,
+  update: async () => (await import("./commands/update.ts")).updateCommand,
+  remove: async () => (await import("./commands/install.ts")).removeCommand,
+  mcp: async () => (await import("./commands/mcp.ts")).mcpCommand,
   acp: async () => (await import("./commands/acp.ts")).acp,
 };
 
@@ -38,15 +38,15 @@ export async function dispatch(argv: string[]): Promise<number> {
     const { command, args, flags } = parseCommandLine(argv);
     if (flags.help) out.print(helpText(command));
     else if (flags.version) out.print(VERSION);
-    else if (command === "completions") out.printAll([[completions(args[0])]]);
+    else if (command === "completions") out.printAll([[completionScript(args[0])]]);
     else {
-      const { Context } = await import("./context.ts");
+      const { CliContext } = await import("./context.ts");
       const run = await LOADERS[command ?? "chat"]();
-      return await run(new Context(flags, env, out, err), args);
+      return await run(new CliContext(flags, env, out, err), args);
     }
     return 0;
   } catch (error) {
-    err.print(["red", argv.includes("--debug") ? Deno.inspect(error) : messageOf(error)]);
+    err.print(["red", argv.includes("--debug") ? Deno.inspect(error) : errorMessage(error)]);
     if (error instanceof DOMException && error.name === "AbortError") return 130;
     return error instanceof UsageError ? 2 : 1;
   }

@@ -1,6 +1,11 @@
 /** What stays on the screen of a call's result. */
-import { counted } from "../core/mod.ts";
-import { cut, type Line, plainLines, wrap } from "../terminal/mod.ts";
+import { pluralize } from "../core/mod.ts";
+import {
+  flattenTerminalOutput,
+  type StyledLine,
+  truncateLine,
+  wrapSpans,
+} from "../terminal/mod.ts";
 
 const OUTPUT_LINES = 5;
 const NOTE_LINES = 3;
@@ -11,8 +16,8 @@ const MERE_REMINDER = /^The sandbox withholds /;
 /** A result that opens like this says the most at its start. */
 const VERDICT = /^(Status|Error|Refused):/;
 
-export function excerpt(text: string, ok: boolean, width: number): Line[] {
-  const all = plainLines(text).filter((line) => line.trim());
+export function resultExcerpt(text: string, ok: boolean, width: number): StyledLine[] {
+  const all = flattenTerminalOutput(text).filter((line) => line.trim());
   const opensWithVerdict = !ok && VERDICT.test(text);
   const found = opensWithVerdict ? -1 : all.findLastIndex((line) => ENDING.test(line));
   const end = found < 0 ? all.length : found;
@@ -20,23 +25,23 @@ export function excerpt(text: string, ok: boolean, width: number): Line[] {
   const ending = all.slice(end, end + 1).filter((line) => line !== "exit code 0");
   const notes = all.slice(end + 1).filter((line) => !MERE_REMINDER.test(line)).slice(0, NOTE_LINES);
   // The cause of a failure is worth a few rows.
-  const rows = (line: string): Line[] => {
-    if (ok) return [[["dim", cut(line, width)]]];
+  const rows = (line: string): StyledLine[] => {
+    if (ok) return [[["dim", truncateLine(line, width)]]];
     const isRule = !/[\p{L}\p{N}]/u.test(line);
-    return wrap([["yellow", cut(line, isRule ? width : 3 * width)]], width);
+    return wrapSpans([["yellow", truncateLine(line, isRule ? width : 3 * width)]], width);
   };
   return [
     ...[...output, ...ending].flatMap(rows),
-    ...notes.map((note): Line => [["dim", cut(note, width)]]),
+    ...notes.map((note): StyledLine => [["dim", truncateLine(note, width)]]),
   ].map((line) => ["  ", ...line]);
 }
 
 function firstOf(lines: string[]): string[] {
   const left = lines.length - OUTPUT_LINES;
-  return left > 1 ? [...lines.slice(0, OUTPUT_LINES), `(${counted(left, "more line")})`] : lines;
+  return left > 1 ? [...lines.slice(0, OUTPUT_LINES), `(${pluralize(left, "more line")})`] : lines;
 }
 
 function lastOf(lines: string[]): string[] {
   const left = lines.length - OUTPUT_LINES;
-  return left > 1 ? [`(${counted(left, "earlier line")})`, ...lines.slice(left)] : lines;
+  return left > 1 ? [`(${pluralize(left, "earlier line")})`, ...lines.slice(left)] : lines;
 }

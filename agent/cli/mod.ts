@@ -4,11 +4,11 @@
  *
  * @module
  */
-import { RUN_FILE } from "../shell/launcher.ts";
+import { RUN_FILE_COMMAND } from "../shell/launcher.ts";
 import { VERSION } from "./version.ts";
 
 export async function main(args: string[]): Promise<void> {
-  if (args[0] === RUN_FILE && args[1]) {
+  if (args[0] === RUN_FILE_COMMAND && args[1]) {
     // The script decides when this process ends, and with which code.
     return await (await import("../script/run_file.ts")).runFile(args[1], args.slice(2));
   }

@@ -1,7 +1,7 @@
 /** `!command`: the user's own, so it runs as in their shell, with no sandbox and no question. */
-import { withoutKey } from "../secrets/mod.ts";
-import { plainLines } from "../terminal/mod.ts";
-import type { Context } from "./context.ts";
+import { redactModelKey } from "../secrets/mod.ts";
+import { flattenTerminalOutput } from "../terminal/mod.ts";
+import type { CliContext } from "./context.ts";
 
 const INTERRUPTED = 130;
 const TOLD_CHARACTERS = 8000;
@@ -9,12 +9,12 @@ const TOLD_CHARACTERS = 8000;
 const LAST_OUTPUT_MS = 100;
 
 /** Runs it in the project, and returns what to tell the model. */
-export function runOwnCommand(command: string, context: Context): Promise<string> {
+export function runShellEscape(command: string, context: CliContext): Promise<string> {
   const { input, interrupts } = context;
-  return input.released(() => interrupts.muted(() => run(command, context)));
+  return input.withTerminalReleased(() => interrupts.ignoreDuring(() => run(command, context)));
 }
 
-async function run(command: string, context: Context): Promise<string> {
+async function run(command: string, context: CliContext): Promise<string> {
   const { ui, env, places } = context;
   const child = new Deno.Command(env.SHELL || "/bin/sh", {
     args: ["-c", command],
@@ -32,8 +32,8 @@ async function run(command: string, context: Context): Promise<string> {
       output = (output + text).slice(-2 * TOLD_CHARACTERS);
       // A progress bar starts its line again.
       text.split(/\r(?!\n)/).forEach((part, at) => {
-        if (at > 0 && part && ui.isTerminal) ui.raw("\r\x1b[K");
-        ui.write(plainLines(part).join("\n"));
+        if (at > 0 && part && ui.isTerminal) ui.writeRaw("\r\x1b[K");
+        ui.write(flattenTerminalOutput(part).join("\n"));
       });
     }
   }
@@ -45,7 +45,7 @@ async function run(command: string, context: Context): Promise<string> {
   if (code !== 0) ui.print(["yellow", code === INTERRUPTED ? "Cancelled." : `exit code ${code}`]);
 
   const { key } = context.sessionOptions();
-  const plain = withoutKey(plainLines(output).join("\n").trim(), key);
+  const plain = redactModelKey(flattenTerminalOutput(output).join("\n").trim(), key);
   const end = plain.length > TOLD_CHARACTERS ? `[…]${plain.slice(-TOLD_CHARACTERS)}` : plain;
-  return `The user ran a command:\n$ ${withoutKey(command, key)}\n${end}\nexit code ${code}`;
+  return `The user ran a command:\n$ ${redactModelKey(command, key)}\n${end}\nexit code ${code}`;
 }

@@ -1,20 +1,20 @@
 /** The REPL's own commands. */
 import { parseSlash } from "../session/mod.ts";
-import { skillsNamed } from "../skill/mod.ts";
-import { KEYS_HELP, type Line } from "../terminal/mod.ts";
+import { findSkillsByName } from "../skill/mod.ts";
+import { KEYS_HELP, type StyledLine } from "../terminal/mod.ts";
 import { clear, resume } from "./slash/conversations.ts";
 import { jobs } from "./slash/jobs.ts";
 import { compact, context, model, usage } from "./slash/model.ts";
 import { auto, permissions } from "./slash/permissions.ts";
 import { drop, keep, skills } from "./slash/skills.ts";
-import type { Talk } from "./talk.ts";
+import type { CliSession } from "./cli_session.ts";
 
 export interface SlashCommand {
   args?: string;
   does: string;
   /** A skill of the same name wins over it, since that skill may be older than the command. */
   yields?: boolean;
-  run(talk: Talk, args: string): void | Promise<void>;
+  run(talk: CliSession, args: string): void | Promise<void>;
 }
 
 const SLASH_COMMANDS: Record<string, SlashCommand> = {
@@ -59,36 +59,38 @@ const SLASH_COMMANDS: Record<string, SlashCommand> = {
 };
 
 /** Runs a line if it is a built-in command, and says whether it was one. */
-export async function runCommand(talk: Talk, line: string): Promise<boolean> {
+export async function runCommand(talk: CliSession, line: string): Promise<boolean> {
   const { name = "", args = "" } = parseSlash(line) ?? {};
   // A skill that it yields to may not have been read yet.
-  if (Object.hasOwn(SLASH_COMMANDS, name) && SLASH_COMMANDS[name].yields) await talk.refresh();
+  if (Object.hasOwn(SLASH_COMMANDS, name) && SLASH_COMMANDS[name].yields) await talk.reloadSkills();
   const command = commandFor(name, talk);
   await command?.run(talk, args);
   return !!command;
 }
 
 /** The built-in command that `/name` means, if it means one. */
-function commandFor(name: string, { session }: Talk): SlashCommand | undefined {
+function commandFor(name: string, { session }: CliSession): SlashCommand | undefined {
   const own = name.replace(/^knack:/, "");
   const command = Object.hasOwn(SLASH_COMMANDS, own) ? SLASH_COMMANDS[own] : undefined;
-  const isTaken = skillsNamed(name, session.skills).some((skill) => skill.forUser);
+  const isTaken = findSkillsByName(name, session.skills).some((skill) => skill.userInvocable);
   return isTaken && (command?.yields || own !== name) ? undefined : command;
 }
 
 /** Every built-in command, under the name that reaches it: `knack:NAME` where a skill has its own. */
-export function commandsOf(talk: Talk): [name: string, command: SlashCommand][] {
+export function commandsOf(talk: CliSession): [name: string, command: SlashCommand][] {
   return Object.entries(SLASH_COMMANDS).map((
     [name, command],
   ) => [commandFor(name, talk) ? name : `knack:${name}`, command]);
 }
 
-function help(talk: Talk): void {
+function help(talk: CliSession): void {
   const { ui, input } = talk.context;
   const commands = commandsOf(talk).map((
     [name, { args = "", does }],
-  ): Line => [`/${name} ${args}`, ["dim", does]]);
-  const keys = input.canPick ? KEYS_HELP.map(([key, does]): Line => [key, ["dim", does]]) : [];
+  ): StyledLine => [`/${name} ${args}`, ["dim", does]]);
+  const keys = input.hasMenus
+    ? KEYS_HELP.map(([key, does]): StyledLine => [key, ["dim", does]])
+    : [];
   ui.table([["/SKILL [ARGS]", ["dim", "call a skill"]], ...commands, ...keys]);
   ui.print("\nAt a prompt: y allows, n or Enter refuses, and n REASON tells the model why.");
 }

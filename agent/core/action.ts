@@ -4,7 +4,7 @@
  * Code that treats kinds differently uses an exhaustive `switch`, so that the compiler finds every
  * place that a new kind must touch.
  */
-import type { Analysis } from "../shell/mod.ts";
+import type { ParsedShellLine } from "../shell/mod.ts";
 
 export type Action = ReadAction | WriteAction | CommandAction | McpCallAction | McpStartAction;
 
@@ -52,7 +52,7 @@ export interface CommandAction extends BaseAction {
   kind: "command";
   command: string;
   /** The syntax of `command`. */
-  parsed: Analysis;
+  parsed: ParsedShellLine;
   cwd: string;
   stdin?: string;
   access: Access;

@@ -1,19 +1,19 @@
 /** Carries out the calls of one reply. */
-import { messageOf, Refusal } from "./error.ts";
+import { errorMessage, RefusalError } from "./error.ts";
 import type { ToolMessage } from "./message.ts";
-import type { CheckedCall } from "./repair.ts";
+import type { ValidatedCall } from "./validate_reply.ts";
 import type { Thread } from "./thread.ts";
-import { asResult, perform, type Supervision, type Tool, type ToolResult } from "./tool.ts";
+import { perform, type Tool, type ToolContext, type ToolResult, toToolResult } from "./tool.ts";
 
-interface Caller extends Supervision {
+interface Caller extends ToolContext {
   label: string;
   thread: Thread;
   tools(): readonly Tool[];
 }
 
 /** Neighbouring parallel calls run together. Any other call waits for those before it. */
-export async function callAll(
-  calls: CheckedCall[],
+export async function executeToolCalls(
+  calls: ValidatedCall[],
   caller: Caller,
   signal: AbortSignal,
 ): Promise<ToolResult[]> {
@@ -22,14 +22,14 @@ export async function callAll(
   const isParallel = (index: number): boolean => !!tools.get(calls[index]?.call.name)?.parallel;
 
   /** Whatever goes wrong becomes the call's result, for the model to read. */
-  async function settle(checked: CheckedCall): Promise<[ToolResult, ToolMessage]> {
+  async function settle(checked: ValidatedCall): Promise<[ToolResult, ToolMessage]> {
     const { id, name } = checked.call;
     emit({ type: "call", ...checked.call });
     let cutOff = false;
     const result = await carryOut(checked, tools, caller, signal).catch((error): ToolResult => {
       cutOff = signal.aborted;
-      const label = error instanceof Refusal ? "Refused" : "Error";
-      const text = cutOff ? thread.interruption(id) : `${label}: ${messageOf(error)}`;
+      const label = error instanceof RefusalError ? "Refused" : "Error";
+      const text = cutOff ? thread.describeInterruption(id) : `${label}: ${errorMessage(error)}`;
       return { text, failed: true };
     });
     // Beside other calls, a final result may yet have to go back to the model.
@@ -56,7 +56,7 @@ export async function callAll(
 }
 
 async function carryOut(
-  checked: CheckedCall,
+  checked: ValidatedCall,
   tools: Map<string, Tool>,
   caller: Caller,
   signal: AbortSignal,
@@ -66,14 +66,14 @@ async function carryOut(
   const tool = tools.get(name);
   if (!tool) throw new Error(`There is no tool ${name}. Tools: ${[...tools.keys()].join(", ")}`);
   if ("fault" in checked) throw new Error(checked.fault);
-  const progress = (text: string): void => thread.output(id, text);
+  const progress = (text: string): void => thread.appendOutput(id, text);
   const plan = await tool.plan(checked.input, { id, signal, progress });
   const call = { id, tool: name, thread: caller.label };
   const actions = plan.actions.map((action) => ({ ...action, call }));
   const onlyReads = actions.length > 0 && actions.every(({ kind }) => kind === "read");
   const run: typeof plan.run = (signal) => {
-    if (!onlyReads) thread.started(id);
+    if (!onlyReads) thread.markStarted(id);
     return plan.run(signal);
   };
-  return asResult(await perform({ ...plan, actions, run }, caller, signal));
+  return toToolResult(await perform({ ...plan, actions, run }, caller, signal));
 }

@@ -4,14 +4,14 @@ import type { ZodError } from "zod";
 export class UsageError extends Error {}
 
 /** The Gate or a hook said no. The message is written for the model. */
-export class Refusal extends Error {}
+export class RefusalError extends Error {}
 
-export function messageOf(error: unknown): string {
+export function errorMessage(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
 
 /** Every schema violation on one line, each with the place, such as `evals[2].prompt`. */
-export function describeIssues(error: ZodError): string {
+export function describeSchemaErrors(error: ZodError): string {
   return error.issues.map(({ path, message }) => {
     const place = path.map((key) => typeof key === "number" ? `[${key}]` : `.${String(key)}`);
     const fault = message.replace(

@@ -2,11 +2,11 @@ import type { Action, Verdict } from "./action.ts";
 import type { Message } from "./message.ts";
 import type { Usage } from "./model.ts";
 
-export type Status = "done" | "refused" | "limit" | "needs-input" | "failed" | "cancelled";
+export type RunStatus = "done" | "refused" | "limit" | "needs-input" | "failed" | "cancelled";
 
 /** How a run ended. */
 export interface Outcome {
-  status: Status;
+  status: RunStatus;
   /** The answer, or as much of one as there is. */
   text: string;
   /** Why the status is not `done`. */
@@ -15,7 +15,7 @@ export interface Outcome {
   limit?: "steps" | "output";
 }
 
-export type Happening =
+export type AgentEvent =
   /** A turn begins. With `skill`, the user called it by name and its words are the answer. */
   | { type: "turn"; skill?: string }
   | { type: "request" }
@@ -31,10 +31,10 @@ export type Happening =
   | { type: "done" } & Outcome;
 
 /** `agent` is the chain of skills that the event happened in; it is empty for the root agent. */
-export type Event = Happening & { agent: readonly string[] };
+export type SessionEvent = AgentEvent & { agent: readonly string[] };
 
-/** A piece of a running call's output. It is no {@link Event}, so only those who ask get it. */
-export interface Progress {
+/** A piece of a running call's output. It is no {@link SessionEvent}, so only those who ask get it. */
+export interface ToolProgress {
   agent: readonly string[];
   /** Tells apart two runs of one skill. */
   thread: string;

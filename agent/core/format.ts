@@ -1,12 +1,12 @@
 /** Formatting of plain text for messages. */
 
 /** The texts that are not empty, with a blank line between them. */
-export function paragraphs(...texts: (string | false | undefined)[]): string {
+export function joinParagraphs(...texts: (string | false | undefined)[]): string {
   return texts.filter(Boolean).join("\n\n");
 }
 
 /** Keeps the start and the end of a text that is longer than `limit` characters. */
-export function clip(text: string, limit: number): string {
+export function truncateMiddle(text: string, limit: number): string {
   if (text.length <= limit) return text;
   const half = Math.floor(limit / 2);
   const gap = `\n[${text.length - 2 * half} characters left out]\n`;
@@ -22,6 +22,6 @@ export function oneLine(text: string, limit = Infinity): string {
 }
 
 /** "1 skill", "2 skills". */
-export function counted(count: number, noun: string): string {
+export function pluralize(count: number, noun: string): string {
   return `${count} ${noun}${count === 1 ? "" : "s"}`;
 }

@@ -6,7 +6,7 @@ export async function sha256(data: string | Uint8Array<ArrayBuffer>): Promise<st
 }
 
 /** A folder name that is the same whenever `text` is. */
-export async function digestName(text: string): Promise<string> {
+export async function shortHash(text: string): Promise<string> {
   return (await sha256(text)).slice(0, 16);
 }
 

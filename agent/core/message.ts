@@ -1,4 +1,4 @@
-import { paragraphs } from "./format.ts";
+import { joinParagraphs } from "./format.ts";
 
 export interface ToolCall {
   id: string;
@@ -39,6 +39,6 @@ export interface ToolMessage {
 export type Message = UserMessage | AssistantMessage | ToolMessage;
 
 /** A user message as the model reads it. */
-export function withNote({ text, note }: UserMessage): string {
-  return paragraphs(text, note);
+export function userMessageText({ text, note }: UserMessage): string {
+  return joinParagraphs(text, note);
 }

@@ -5,7 +5,7 @@
  * @module
  */
 export * from "./action.ts";
-export * from "./agent.ts";
+export * from "./agent_loop.ts";
 export * from "./builtin_tools.ts";
 export * from "./error.ts";
 export * from "./event.ts";

@@ -1,4 +1,4 @@
-import { type AssistantMessage, type Message, withNote } from "./message.ts";
+import { type AssistantMessage, type Message, userMessageText } from "./message.ts";
 
 /** What the model is told about a tool. */
 export interface ToolSpec {
@@ -8,7 +8,7 @@ export interface ToolSpec {
   parameters: Record<string, unknown>;
 }
 
-export interface Request {
+export interface ModelRequest {
   /** Which agent is asking, so that a replay can serve agents that run side by side. */
   thread: string;
   instructions: string;
@@ -36,11 +36,11 @@ export type ReplyPart = { type: "text" | "notice" | "retry"; text: string } | Re
 
 /** A chat model. Implementations translate to and from one wire protocol. */
 export interface Model {
-  reply(request: Request, signal: AbortSignal): AsyncIterable<ReplyPart>;
+  reply(request: ModelRequest, signal: AbortSignal): AsyncIterable<ReplyPart>;
 }
 
 /** The request does not fit the model's context window. */
-export class ContextError extends Error {
+export class ContextOverflowError extends Error {
   /** @param limit The window in tokens, where the server named it. */
   constructor(message: string, readonly limit?: number) {
     super(message);
@@ -48,7 +48,7 @@ export class ContextError extends Error {
 }
 
 /** Waits for a whole reply, passing on the parts that come before it. */
-export async function wholeReply(
+export async function collectReply(
   parts: AsyncIterable<ReplyPart>,
   onPart?: (part: Exclude<ReplyPart, Reply>) => void,
 ): Promise<Reply> {
@@ -72,7 +72,7 @@ export function textTokens(text: string): number {
 export function messageTokens(...messages: Message[]): number {
   let total = 0;
   for (const message of messages) {
-    total += 8 + textTokens(message.role === "user" ? withNote(message) : message.text);
+    total += 8 + textTokens(message.role === "user" ? userMessageText(message) : message.text);
     if (message.role !== "assistant") total += (message.images?.length ?? 0) * IMAGE_TOKENS;
     if (message.role !== "assistant") continue;
     for (const call of message.calls) total += 20 + textTokens(call.name + call.arguments);
@@ -84,6 +84,6 @@ export function toolTokens(tools: readonly ToolSpec[]): number {
   return textTokens(JSON.stringify(tools.map((t) => [t.name, t.description, t.parameters])));
 }
 
-export function requestTokens({ instructions, tools, messages }: Request): number {
+export function requestTokens({ instructions, tools, messages }: ModelRequest): number {
   return textTokens(instructions) + toolTokens(tools) + messageTokens(...messages);
 }

@@ -1,7 +1,7 @@
 import * as z from "zod";
 import type { Action, Authorize } from "./action.ts";
-import { describeIssues, Refusal } from "./error.ts";
-import type { Happening, Outcome } from "./event.ts";
+import { describeSchemaErrors, RefusalError } from "./error.ts";
+import type { AgentEvent, Outcome } from "./event.ts";
 import type { Image } from "./message.ts";
 import type { ToolSpec } from "./model.ts";
 
@@ -18,7 +18,7 @@ export interface ToolResult {
 }
 
 /** A tool may return its text alone. */
-export function asResult(done: string | ToolResult): ToolResult {
+export function toToolResult(done: string | ToolResult): ToolResult {
   return typeof done === "string" ? { text: done } : done;
 }
 
@@ -95,7 +95,7 @@ export function parseArguments<Schema extends z.ZodType>(
     parsed = schema.safeParse(Object.fromEntries(given));
   }
   if (parsed.success) return parsed.data;
-  throw new Error(`Invalid arguments. ${describeIssues(parsed.error)}`);
+  throw new Error(`Invalid arguments. ${describeSchemaErrors(parsed.error)}`);
 }
 
 function unquoted(value: unknown): unknown {
@@ -107,23 +107,23 @@ function unquoted(value: unknown): unknown {
 }
 
 /** Who judges an agent's plans and hears of its doings. */
-export interface Supervision {
+export interface ToolContext {
   authorize: Authorize;
-  emit(happening: Happening): void;
+  emit(happening: AgentEvent): void;
   /** Surrounds the run of every allowed plan, for example to save what it is about to change. */
-  around?<T>(actions: Action[], signal: AbortSignal, run: () => T | Promise<T>): Promise<T>;
+  wrapRun?<T>(actions: Action[], signal: AbortSignal, run: () => T | Promise<T>): Promise<T>;
 }
 
-/** The one way from a plan to its actions. Throws a {@link Refusal} when they are not allowed. */
+/** The one way from a plan to its actions. Throws a {@link RefusalError} when they are not allowed. */
 export async function perform<Result>(
   plan: Plan<Result>,
-  { authorize, emit, around }: Supervision,
+  { authorize, emit, wrapRun: around }: ToolContext,
   signal: AbortSignal,
 ): Promise<Result> {
   if (plan.actions.length > 0 || plan.forcePrompt) {
     const verdict = await authorize(plan.actions, signal, plan.forcePrompt);
     if (verdict.by !== "default") emit({ type: "approval", actions: plan.actions, ...verdict });
-    if (!verdict.allowed) throw new Refusal(verdict.reason);
+    if (!verdict.allowed) throw new RefusalError(verdict.reason);
   }
   signal.throwIfAborted();
   const run = (): Result | Promise<Result> => plan.run(signal);

@@ -1,6 +1,6 @@
 import { dirname } from "node:path";
 import { attempt } from "../core/mod.ts";
-import { privateDir } from "../fs/mod.ts";
+import { ensurePrivateDir } from "../fs/mod.ts";
 import { decodeOutput } from "../text/mod.ts";
 
 /** How much of a stream's start, and of its end, the model is shown. */
@@ -8,7 +8,7 @@ const EDGE = 8 * 1024;
 const LOG_LIMIT = 10 * 2 ** 20;
 
 /** A file that takes the start of any amount of output. A full disk costs only the file. */
-export class Log {
+export class CappedLogFile {
   #size = 0;
   isBroken = false;
 
@@ -18,7 +18,7 @@ export class Log {
     const part = bytes.subarray(0, Math.max(0, LOG_LIMIT - this.#size));
     if (part.length === 0 || this.isBroken) return;
     this.isBroken = !attempt(() => {
-      if (this.#size === 0) privateDir(dirname(this.path));
+      if (this.#size === 0) ensurePrivateDir(dirname(this.path));
       Deno.writeFileSync(this.path, part, { append: true, mode: 0o600 });
       return this.#size += part.length;
     });
@@ -26,13 +26,13 @@ export class Log {
 }
 
 /** Takes any amount of output in a fixed amount of memory. What does not fit goes to a file. */
-export class Capture {
+export class OutputCapture {
   readonly #kept = new Uint8Array(2 * EDGE);
-  readonly #log: Log;
+  readonly #log: CappedLogFile;
   #total = 0;
 
   constructor(spillPath: string) {
-    this.#log = new Log(spillPath);
+    this.#log = new CappedLogFile(spillPath);
   }
 
   write(chunk: Uint8Array): void {

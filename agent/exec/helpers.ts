@@ -1,7 +1,7 @@
 /** The small programs that every command finds first on its PATH. */
 import { dirname, join } from "node:path";
 import { type Env, findProgram, writeAtomic } from "../fs/mod.ts";
-import { quote, quoteAll } from "../shell/mod.ts";
+import { shellJoin, shellQuote } from "../shell/mod.ts";
 
 /** The command that starts this same knack again, be it the source, the bundle or a binary. */
 export function selfCommand(): string[] {
@@ -76,16 +76,16 @@ except ImportError:
 /** Writes the helpers: knack itself, and usual names for what is here under another. */
 export function writeHelpers(scratch: string, env: Env): void {
   // From source, knack's dependencies are in the user's Deno cache and not in the private one.
-  const denoDir = env.DENO_DIR ? `export DENO_DIR=${quote(env.DENO_DIR)}` : "unset DENO_DIR";
+  const denoDir = env.DENO_DIR ? `export DENO_DIR=${shellQuote(env.DENO_DIR)}` : "unset DENO_DIR";
   const helpers: Record<string, string | false> = {
-    knack: `${denoDir}\nexec ${quoteAll(selfCommand())} "$@"`,
+    knack: `${denoDir}\nexec ${shellJoin(selfCommand())} "$@"`,
     [GO_HELPER]: GO_RUN,
     [WATCH_HELPER]: WATCH,
     chmod: Deno.build.os === "linux" && !!findProgram("/bin/chmod", env) && chmod("/bin/chmod"),
     mktemp: Deno.build.os === "darwin" && MKTEMP,
     python: !findProgram("python", env) && !!findProgram("python3", env) && 'exec python3 "$@"',
     deno: !findProgram("deno", env) && !Deno.build.standalone &&
-      `exec ${quote(Deno.execPath())} "$@"`,
+      `exec ${shellQuote(Deno.execPath())} "$@"`,
   };
   for (const [name, script] of Object.entries(helpers)) {
     if (script) writeAtomic(join(scratch, "bin", name), `#!/bin/sh\n${script}\n`, 0o700);

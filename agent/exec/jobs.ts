@@ -1,8 +1,8 @@
 /** What commands have left running. */
 import { oneLine } from "../core/mod.ts";
-import type { ProcessSpace } from "../sandbox/mod.ts";
-import { endProcesses, HOST, listProcesses, type Process } from "./processes.ts";
-import { RUN_LINES, type Shell } from "./shell.ts";
+import type { PidNamespace } from "../sandbox/mod.ts";
+import { HOST_PROCESSES, killProcessTrees, listProcesses, type ProcessInfo } from "./processes.ts";
+import { RUN_LINES, type ShellProcess } from "./shell_process.ts";
 
 export interface BackgroundJob {
   /** The pid by which later commands know it. */
@@ -15,24 +15,24 @@ export interface BackgroundJob {
 }
 
 /** A command that has ended, and may have left processes. */
-export interface Origin {
+export interface JobOrigin {
   line: string;
   network: boolean;
-  space: ProcessSpace;
+  space: PidNamespace;
   /** It stays for as long as its jobs: scripts take it for the agent, and leave when it does. */
-  shell: Shell;
+  shell: ShellProcess;
   log?: string;
 }
 
-export class Jobs {
-  #running: { leader: Process; origin: Origin }[] = [];
+export class JobTable {
+  #running: { leader: ProcessInfo; origin: JobOrigin }[] = [];
   #ended: number[] = [];
 
   /** @param release Is given a command's shell when the last of its jobs has ended. */
-  constructor(private readonly release: (shell: Shell) => void) {}
+  constructor(private readonly release: (shell: ShellProcess) => void) {}
 
   /** Takes over what a command has left, and returns whether there is any. */
-  adopt(origin: Origin): boolean {
+  adopt(origin: JobOrigin): boolean {
     this.#update(origin);
     return this.#running.some((job) => job.origin === origin);
   }
@@ -55,12 +55,12 @@ export class Jobs {
   async end(id: number): Promise<boolean> {
     this.#update();
     const job = this.#running.find(({ leader }) => leader.pid === id);
-    if (job) await endProcesses(job.origin.space, ({ pid }) => pid === id);
+    if (job) await killProcessTrees(job.origin.space, ({ pid }) => pid === id);
     return !!job;
   }
 
   /** @param newest It gets the processes that have cleared their variables and are new. */
-  #update(newest?: Origin): void {
+  #update(newest?: JobOrigin): void {
     const before = this.#running;
     const origins = new Set([...before.map(({ origin }) => origin), ...newest ? [newest] : []]);
     this.#running = [...Map.groupBy(origins, ({ space }) => space)].flatMap(([space, here]) =>
@@ -82,10 +82,12 @@ export class Jobs {
 }
 
 /** The processes whose own parent has gone. */
-function leadersIn(space: ProcessSpace, origins: Origin[]): Process[] {
+function leadersIn(space: PidNamespace, origins: JobOrigin[]): ProcessInfo[] {
   const all = listProcesses(space);
   // In a space of its own they fall to the holder, whose other children share its view of the files.
-  if (space !== HOST) return all.filter((it) => it.parent === 1 && !it.sharesViewWithFirst());
+  if (space !== HOST_PROCESSES) {
+    return all.filter((it) => it.parent === 1 && !it.sharesViewWithFirst());
+  }
   const own = all.filter((it) => origins.some(({ shell }) => shell.mark === it.mark()));
   return own.filter(({ pid, parent }) =>
     !own.some((it) => it.pid === parent) && !origins.some(({ shell }) => shell.pid === pid)

@@ -3,13 +3,13 @@
  *
  * @module
  */
-export { Capture } from "./capture.ts";
-export * from "./environment.ts";
-export type { Ended } from "./executor.ts";
+export { OutputCapture } from "./capture.ts";
+export * from "./variables.ts";
+export type { ExecResult } from "./executor.ts";
 export * from "./helpers.ts";
 export type { BackgroundJob } from "./jobs.ts";
 export * from "./report.ts";
-export * from "./machine.ts";
-export { type Job, Runner, type RunnerOptions } from "./runner.ts";
-export { endWithKnack } from "./processes.ts";
-export { type Listener, MARK } from "./shell.ts";
+export * from "./exec_environment.ts";
+export { type CommandRequest, Runner, type RunnerOptions } from "./runner.ts";
+export { killMarkedOnExit } from "./processes.ts";
+export { COMMAND_MARKER_VARIABLE, type OutputListener } from "./shell_process.ts";

@@ -2,17 +2,17 @@
 import { dirname, join } from "node:path";
 import { attempt } from "../core/mod.ts";
 import { type Env, findProgram, isInside, readText, realPath } from "../fs/mod.ts";
-import type { Layer } from "../sandbox/mod.ts";
-import { headOf } from "../script/interpreter.ts";
-import type { Resolved, Sources } from "../script/resolve.ts";
-import { type SkillHome, skillVariables } from "./environment.ts";
+import type { PrivateLayer } from "../sandbox/mod.ts";
+import { readScriptHead } from "../script/interpreter.ts";
+import type { ResolvedLine, SkillSources } from "../script/resolve.ts";
+import { type SkillPaths, skillVariables } from "./variables.ts";
 import { PYTHON_HOOK } from "./helpers.ts";
 
 const INSTALLS_GLOBALLY = /\bnpm\b(?=.*\s(i|install|add)\s).*\s(-g|--global)\b/;
 /** Where the programs land that are installed in a skill's folder. */
 const PROGRAM_FOLDERS = [".venv/bin", "venv/bin", "node_modules/.bin"];
 
-export interface Additions {
+export interface EnvAdditions {
   env: Record<string, string>;
   /** Folders for the end of the PATH. */
   path: string[];
@@ -23,12 +23,12 @@ function list(...paths: (string | undefined)[]): string {
 }
 
 /** Lets code that the agent writes import the skills' modules, and the packages installed for them. */
-export function forSkills(
-  { skill, borrowed = [] }: Sources,
-  resolved: Resolved,
+export function skillModuleEnv(
+  { skill, loadedSkillDirs: borrowed = [] }: SkillSources,
+  resolved: ResolvedLine,
   given: Env,
   scratch: string,
-): Additions {
+): EnvAdditions {
   const dirs = [...skill ? [skill.dir] : [], ...borrowed];
   if (dirs.length === 0) return { env: {}, path: [] };
   const env = {
@@ -42,7 +42,7 @@ export function forSkills(
   return { env, path: [...pluginPrograms(skill), ...installed] };
 }
 
-function pluginPrograms(skill?: SkillHome): string[] {
+function pluginPrograms(skill?: SkillPaths): string[] {
   return skill?.pluginRoot ? [join(skill.pluginRoot, "bin")] : [];
 }
 
@@ -52,15 +52,15 @@ function pluginPrograms(skill?: SkillHome): string[] {
  *
  * @param layer Absent where the command has no private home.
  */
-export function forNpm(
-  { line, scripts, env: { SKILL_DIR } }: Resolved,
+export function npmEnv(
+  { line, scripts, env: { SKILL_DIR } }: ResolvedLine,
   given: Env,
   home: string,
-  layer?: Layer,
-): Additions {
+  layer?: PrivateLayer,
+): EnvAdditions {
   const own = join(home, ".npm-global");
-  const isWanted = layer && (layer.privateCopy(own) ||
-    [line, ...scripts.map((path) => attempt(() => headOf(path)) ?? "")]
+  const isWanted = layer && (layer.findPrivateCopy(own) ||
+    [line, ...scripts.map((path) => attempt(() => readScriptHead(path)) ?? "")]
       .some((text) => INSTALLS_GLOBALLY.test(text)));
   const usual = (isWanted || SKILL_DIR) && npmPrefix(given, home, layer);
   if (!usual) return { env: {}, path: [] };
@@ -73,9 +73,9 @@ export function forNpm(
   };
 }
 
-function npmPrefix(env: Env, home: string, layer?: Layer): string | undefined {
+function npmPrefix(env: Env, home: string, layer?: PrivateLayer): string | undefined {
   const file = join(home, ".npmrc");
-  const npmrc = attempt(() => readText(layer?.privateCopy(file) ?? file)) ?? "";
+  const npmrc = attempt(() => readText(layer?.findPrivateCopy(file) ?? file)) ?? "";
   const set = env.npm_config_prefix ?? env.NPM_CONFIG_PREFIX ??
     /^prefix *= *"?(.+?)"?\s*$/m.exec(npmrc)?.[1];
   if (set) return set.replace(/^(~|\$\{HOME\})/, () => home);
@@ -87,7 +87,7 @@ function npmPrefix(env: Env, home: string, layer?: Layer): string | undefined {
  * For a command with a private home. Debian's and other systems' pip refuses a plain `pip install`,
  * to protect the system's Python. Here that is read-only, and the packages land in the layer.
  */
-export function forPip(given: Env, home: string): Additions {
+export function pipEnv(given: Env, home: string): EnvAdditions {
   return {
     env: { PIP_BREAK_SYSTEM_PACKAGES: given.PIP_BREAK_SYSTEM_PACKAGES ?? "1" },
     path: [join(home, ".local/bin")],

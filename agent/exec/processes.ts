@@ -1,12 +1,12 @@
 /** A conversation's processes, as Linux lists them. Elsewhere the list is empty. */
 import { attempt } from "../core/mod.ts";
-import { entries } from "../fs/mod.ts";
-import type { ProcessSpace } from "../sandbox/mod.ts";
-import { MARK } from "./shell.ts";
+import { listDir } from "../fs/mod.ts";
+import type { PidNamespace } from "../sandbox/mod.ts";
+import { COMMAND_MARKER_VARIABLE } from "./shell_process.ts";
 
 const KILL_ROUNDS = 5;
 
-export interface Process {
+export interface ProcessInfo {
   /** As the commands in its space see it. */
   pid: number;
   parent: number;
@@ -18,8 +18,8 @@ export interface Process {
 }
 
 /** Where unconfined commands run. */
-export const HOST: ProcessSpace = {
-  proc: "/proc",
+export const HOST_PROCESSES: PidNamespace = {
+  procDir: "/proc",
   isAlive: true,
   kill(pids) {
     for (const pid of pids) attempt(() => Deno.kill(pid, "SIGKILL"));
@@ -27,12 +27,12 @@ export const HOST: ProcessSpace = {
   },
 };
 
-const MARKED = new RegExp(`(?:^|\\0)${MARK}=([^\\0]*)`);
+const MARKED = new RegExp(`(?:^|\\0)${COMMAND_MARKER_VARIABLE}=([^\\0]*)`);
 
-export function listProcesses({ proc }: ProcessSpace): Process[] {
+export function listProcesses({ procDir: proc }: PidNamespace): ProcessInfo[] {
   const viewOf = (pid: string): string | undefined =>
     attempt(() => Deno.readLinkSync(`${proc}/${pid}/ns/mnt`));
-  const pids = entries(proc).map(({ name }) => name).filter((it) => /^\d+$/.test(it) && it !== "1");
+  const pids = listDir(proc).map(({ name }) => name).filter((it) => /^\d+$/.test(it) && it !== "1");
   return pids.flatMap((pid) => {
     const read = (file: string): string =>
       attempt(() => Deno.readTextFileSync(`${proc}/${pid}/${file}`)) ?? "";
@@ -51,16 +51,19 @@ export function listProcesses({ proc }: ProcessSpace): Process[] {
 }
 
 /** The chosen processes with all their descendants. */
-export function withDescendants(all: Process[], chosen: (process: Process) => boolean): Process[] {
+export function withDescendants(
+  all: ProcessInfo[],
+  chosen: (process: ProcessInfo) => boolean,
+): ProcessInfo[] {
   const family = new Set(all.filter(chosen));
   for (const { pid } of family) for (const it of all) if (it.parent === pid) family.add(it);
   return [...family];
 }
 
 /** Looks again after each round, since a process can start another as it is ended. */
-export async function endProcesses(
-  space: ProcessSpace,
-  chosen: (process: Process) => boolean,
+export async function killProcessTrees(
+  space: PidNamespace,
+  chosen: (process: ProcessInfo) => boolean,
 ): Promise<void> {
   const ended = new Set<number>();
   for (let round = 0; round < KILL_ROUNDS; round++) {
@@ -81,9 +84,9 @@ done`;
  * Ends the unconfined processes whose mark begins so, when the returned function is called or knack
  * ends. A shell waits for its input to close, which a `kill -9` of knack also brings about.
  */
-export function endWithKnack(prefix: string, setsid: string): () => void {
+export function killMarkedOnExit(prefix: string, setsid: string): () => void {
   const child = new Deno.Command(setsid, {
-    args: ["/bin/sh", "-c", END_MARKED, `${MARK}=${prefix}`],
+    args: ["/bin/sh", "-c", END_MARKED, `${COMMAND_MARKER_VARIABLE}=${prefix}`],
     cwd: "/",
     clearEnv: true,
     stdin: "piped",
@@ -92,7 +95,7 @@ export function endWithKnack(prefix: string, setsid: string): () => void {
   }).spawn();
   child.unref();
   return () => {
-    endProcesses(HOST, (process) => !!process.mark()?.startsWith(prefix));
+    killProcessTrees(HOST_PROCESSES, (process) => !!process.mark()?.startsWith(prefix));
     child.stdin.close().catch(() => {});
   };
 }

@@ -1,10 +1,10 @@
 /** What the model is told of a command: its output, its exit code, and what may have stopped it. */
 import type { ToolResult } from "../core/mod.ts";
 import { stat } from "../fs/mod.ts";
-import type { Ended } from "./executor.ts";
+import type { ExecResult } from "./executor.ts";
 import type { BackgroundJob } from "./jobs.ts";
 
-export interface Finished extends Ended {
+export interface CommandResult extends ExecResult {
   /** How the command was confined. */
   sandboxed: boolean;
   network: boolean;
@@ -24,7 +24,7 @@ const MAX_LISTED_JOBS = 8;
 type Cause = "network" | "wall" | "temp";
 
 /** What the sandbox withholds and how to ask for it, from the narrowest cure to the widest. */
-function limitsOf({ network }: Finished): [limits: string, cures: string] {
+function limitsOf({ network }: CommandResult): [limits: string, cures: string] {
   return [
     `writes outside the project and $TMPDIR, ${
       network ? "" : "the network, "
@@ -35,7 +35,7 @@ function limitsOf({ network }: Finished): [limits: string, cures: string] {
   ];
 }
 
-function hint(cause: Cause | "unknown", finished: Finished): string {
+function hint(cause: Cause | "unknown", finished: CommandResult): string {
   const [limits, cures] = limitsOf(finished);
   return {
     network:
@@ -46,17 +46,18 @@ function hint(cause: Cause | "unknown", finished: Finished): string {
   }[cause];
 }
 
-export function hasFailed({ code, timedOut }: Ended): boolean {
+export function hasFailed({ code, timedOutAfter: timedOut }: ExecResult): boolean {
   return code !== 0 || !!timedOut;
 }
 
 /** @param isFirstFailure A program can hide its error, so each agent hears of the limits once. */
-export function report(finished: Finished, isFirstFailure = false): ToolResult {
-  const { stdout, stderr, code, timedOut, notes, jobs = [], endedJobs = [] } = finished;
+export function formatCommandResult(finished: CommandResult, isFirstFailure = false): ToolResult {
+  const { stdout, stderr, code, timedOutAfter: timedOut, notes, jobs = [], endedJobs = [] } =
+    finished;
   // `a; b` and most pipelines exit with 0 after a failure, so errors are read whatever the code.
   const errors = code === 0 ? stderr : stdout + stderr;
   const module = MISSING_MODULE.exec(errors)?.slice(1).find(Boolean);
-  const cause = module ? undefined : likelyCause(finished, errors);
+  const cause = module ? undefined : likelySandboxCause(finished, errors);
   const mayBeSandbox = finished.sandboxed && code !== NOT_EXECUTABLE && cause !== "wall";
   const lines = [
     stdout.trimEnd(),
@@ -76,8 +77,8 @@ export function report(finished: Finished, isFirstFailure = false): ToolResult {
 }
 
 /** Which of the sandbox's limits a command's output points to, if any. */
-export function likelyCause(
-  { sandboxed, network, code }: Finished,
+export function likelySandboxCause(
+  { sandboxed, network, code }: CommandResult,
   output: string,
 ): Cause | undefined {
   if (!sandboxed || code === NOT_EXECUTABLE) return undefined;

@@ -1,34 +1,34 @@
 import { join } from "node:path";
-import { type CommandAction, type Plan, Refusal } from "../core/mod.ts";
+import { type CommandAction, type Plan, RefusalError } from "../core/mod.ts";
 import { isInside, stat } from "../fs/mod.ts";
 import {
-  folderOrTemp,
-  Layer,
-  makeOpenings,
-  type Opening,
-  planOpening,
+  createOpenedPaths,
+  ensureDirOrFallback,
+  type OpenedPath,
+  PrivateLayer,
+  resolveOpenedPaths,
   type Sandbox,
 } from "../sandbox/mod.ts";
 import { copyMended } from "../script/normalize_scripts.ts";
-import { type Resolved, resolveLine } from "../script/resolve.ts";
-import { analyse } from "../shell/mod.ts";
-import { inheritedEnv, type Keys, type SkillHome } from "./environment.ts";
+import { type ResolvedLine, resolveLine } from "../script/resolve.ts";
+import { parseShellLine } from "../shell/mod.ts";
+import { inheritedEnv, type SecretEnvOptions, type SkillPaths } from "./variables.ts";
 import { WATCH_HELPER } from "./helpers.ts";
-import { adviceOn } from "./hints.ts";
+import { collectHints } from "./hints.ts";
 import type { BackgroundJob } from "./jobs.ts";
-import { Machine, type MachineOptions } from "./machine.ts";
-import { type Additions, forNpm, forPip, forSkills } from "./package_env.ts";
-import type { Finished } from "./report.ts";
-import type { Listener } from "./shell.ts";
+import { ExecEnvironment, type ExecEnvironmentOptions } from "./exec_environment.ts";
+import { type EnvAdditions, npmEnv, pipEnv, skillModuleEnv } from "./package_env.ts";
+import type { CommandResult } from "./report.ts";
+import type { OutputListener } from "./shell_process.ts";
 
 const DEFAULT_SECONDS = 120;
 const MAX_STAND_INS = 80;
 
-export interface Job {
+export interface CommandRequest {
   command: string;
-  skill?: SkillHome;
+  skill?: SkillPaths;
   /** The folders of skills that lend it their files, and nothing else. */
-  borrowed?: readonly string[];
+  loadedSkillDirs?: readonly string[];
   /** Text to feed it, or `true` to hand over knack's own input. */
   stdin?: string | true;
   /** In seconds. */
@@ -38,20 +38,20 @@ export interface Job {
   open?: readonly string[];
   unsandboxed?: boolean;
   /** Also gets the output, as it comes. */
-  onOutput?: Listener;
+  onOutput?: OutputListener;
 }
 
-export interface RunnerOptions extends MachineOptions, Keys {
+export interface RunnerOptions extends ExecEnvironmentOptions, SecretEnvOptions {
   /** Refuses whatever would run unconfined. */
-  mustConfine?: boolean;
+  requireSandbox?: boolean;
   /** Hears of each command that has ended. `ok`: it and every bundled script in it succeeded. */
-  onCommand?(action: CommandAction, finished: Finished, ok: boolean): void;
+  onCommand?(action: CommandAction, finished: CommandResult, ok: boolean): void;
 }
 
 /** A job once it is known what it would run, and where. */
-interface Planned extends Job {
-  resolved: Resolved;
-  openings: Opening[];
+interface Planned extends CommandRequest {
+  resolved: ResolvedLine;
+  openings: OpenedPath[];
   action: CommandAction;
 }
 
@@ -62,44 +62,44 @@ export class Runner {
   /** The part of it that commands may write to. */
   readonly temp: string;
   /** Where this project's commands leave what they write outside it. */
-  readonly layer: Layer;
+  readonly layer: PrivateLayer;
   readonly #options: RunnerOptions;
-  readonly #machine: Machine;
+  readonly #machine: ExecEnvironment;
   readonly #opened = new Set<string>();
 
   constructor(options: RunnerOptions) {
     this.#options = options;
-    this.#machine = new Machine(options);
-    this.scratch = this.#machine.site.scratch;
-    this.temp = this.#machine.site.temp;
-    this.layer = Layer.of(options.places);
+    this.#machine = new ExecEnvironment(options);
+    this.scratch = this.#machine.site.scratchDir;
+    this.temp = this.#machine.site.tempDir;
+    this.layer = PrivateLayer.forProject(options.places);
   }
 
   /** Why commands run unconfined, or undefined when a sandbox holds. */
-  whyUnconfined(): Promise<string | undefined> {
+  noSandboxReason(): Promise<string | undefined> {
     return this.#machine.whyUnconfined();
   }
 
-  async plan(job: Job): Promise<Plan<Finished>> {
-    const { places, env, mustConfine } = this.#options;
+  async plan(job: CommandRequest): Promise<Plan<CommandResult>> {
+    const { places, env, requireSandbox: mustConfine } = this.#options;
     if (job.command.includes("\0")) throw new Error("A command cannot hold a NUL character.");
-    const why = await this.whyUnconfined();
+    const why = await this.noSandboxReason();
     const isConfined = !why && !job.unsandboxed;
     if (mustConfine && !isConfined) {
       const cause = job.unsandboxed ? "Try open or network instead" : `There is none: ${why}`;
-      throw new Refusal(
+      throw new RefusalError(
         `The config has "sandbox": "required", so nothing runs unconfined. ${cause}.`,
       );
     }
-    const isInstalled = (path: string): boolean => isConfined && !!this.layer.privateCopy(path);
+    const isInstalled = (path: string): boolean => isConfined && !!this.layer.findPrivateCopy(path);
     const resolved = resolveLine(job.command, { ...job, isInstalled }, places.project, env);
     const openings = isConfined
-      ? planOpening(job.open ?? [], resolved.line, this.#machine.site)
+      ? resolveOpenedPaths(job.open ?? [], resolved.line, this.#machine.site)
       : [];
     const action: CommandAction = {
       kind: "command",
       command: resolved.line,
-      parsed: analyse(resolved.line),
+      parsed: parseShellLine(resolved.line),
       cwd: places.project,
       stdin: job.stdin === true ? undefined : job.stdin,
       access: {
@@ -124,12 +124,12 @@ export class Runner {
   }
 
   /** False if there is no such job. */
-  endJob(id: number): Promise<boolean> {
+  killJob(id: number): Promise<boolean> {
     return this.#machine.executor.jobs.end(id);
   }
 
   /** Makes {@link temp}, for those who need it before any command has run. */
-  makeTemp(): string {
+  ensureTempDir(): string {
     return this.#machine.makeTemp();
   }
 
@@ -137,11 +137,15 @@ export class Runner {
     this.#machine.close();
   }
 
-  async #run(job: Planned, sandbox: Sandbox | undefined, signal: AbortSignal): Promise<Finished> {
+  async #run(
+    job: Planned,
+    sandbox: Sandbox | undefined,
+    signal: AbortSignal,
+  ): Promise<CommandResult> {
     const { places, onCommand } = this.#options;
-    const { borrowed, resolved, action } = job;
+    const { loadedSkillDirs: borrowed, resolved, action } = job;
     const skill = job.skill &&
-      { ...job.skill, data: folderOrTemp(job.skill.data, this.#machine.site) };
+      { ...job.skill, data: ensureDirOrFallback(job.skill.data, this.#machine.site) };
     const { open, network } = action.access;
     const { env, path, withheld } = this.#variables({ ...job, skill }, sandbox);
     const failedMark = join(this.temp, `.failed-${crypto.randomUUID()}`);
@@ -149,7 +153,7 @@ export class Runner {
     const watcher = onCommand && [WATCH_HELPER, failedMark];
 
     const since = Date.now();
-    const tidy = makeOpenings(job.openings);
+    const tidy = createOpenedPaths(job.openings);
     const openedBefore = [...this.#opened];
     for (const path of open) this.#opened.add(path);
     const ended = await this.#machine.executor.run({
@@ -157,7 +161,15 @@ export class Runner {
       env,
       morePath: path,
       sandbox,
-      access: { network, open, openedBefore, skill, borrowed, readOnly: resolved.lent, standIns },
+      access: {
+        network,
+        openedPaths: open,
+        previouslyOpenedPaths: openedBefore,
+        skill,
+        loadedSkillDirs: borrowed,
+        readOnlyPaths: resolved.lent,
+        fileOverrides: standIns,
+      },
       stdin: job.stdin,
       seconds: job.timeout ?? DEFAULT_SECONDS,
       onOutput: job.onOutput,
@@ -165,7 +177,7 @@ export class Runner {
     tidy(ended.code === 0);
 
     const finished = { ...ended, sandboxed: !!sandbox, network };
-    const advice = await adviceOn({
+    const advice = await collectHints({
       line: action.command,
       finished,
       project: places.project,
@@ -182,18 +194,18 @@ export class Runner {
     return finished;
   }
 
-  #variables(job: Planned, sandbox?: Sandbox): Additions & { withheld: string[] } {
+  #variables(job: Planned, sandbox?: Sandbox): EnvAdditions & { withheld: string[] } {
     const { project, added, home } = this.#options.places;
     const { given, withheld } = inheritedEnv(this.#options.env, this.#options, job.skill);
-    const skills = forSkills(job, job.resolved, given, this.scratch);
+    const skills = skillModuleEnv(job, job.resolved, given, this.scratch);
     const own = { TMPDIR: this.temp, PWD: project, CLAUDE_PROJECT_DIR: project };
     const env = { ...given, ...own, ...skills.env };
     const layer = sandbox?.level === "full" ? this.layer : undefined;
-    const npm = forNpm(job.resolved, env, home, layer);
+    const npm = npmEnv(job.resolved, env, home, layer);
     const userSite = join(home, ".local/lib");
     const isSiteOpen = [project, ...added, ...job.action.access.open]
       .some((dir) => isInside(userSite, dir) || isInside(dir, userSite));
-    const pip = layer && !isSiteOpen ? forPip(env, home) : undefined;
+    const pip = layer && !isSiteOpen ? pipEnv(env, home) : undefined;
     return {
       env: { ...env, ...npm.env, ...pip?.env },
       path: [...skills.path, ...npm.path, ...pip?.path ?? []],
@@ -203,20 +215,21 @@ export class Runner {
 
   /** Mended scripts stand in for the real ones where the sandbox can do that, and else run from a copy. */
   #mend(
-    { toMend }: Resolved,
+    { toMend }: ResolvedLine,
     sandbox?: Sandbox,
   ): { copy?: string; standIns?: Record<string, string> } {
     if (!toMend) return {};
     const copy = join(this.scratch, `skill-${crypto.randomUUID()}`);
     const standIns = copyMended(toMend, copy);
-    const canStandIn = sandbox?.hasStandIns && Object.keys(standIns).length <= MAX_STAND_INS;
+    const canStandIn = sandbox?.supportsFileOverrides &&
+      Object.keys(standIns).length <= MAX_STAND_INS;
     return canStandIn ? { standIns } : { copy };
   }
 
   /** The interpreter of a virtual environment in a skill's folder, if the command will find one. */
   #pythonOf(dir: string, sandbox?: Sandbox): string | undefined {
     const exists = (path: string): boolean =>
-      !!(stat(path) || (sandbox?.level === "full" && this.layer.privateCopy(path)));
+      !!(stat(path) || (sandbox?.level === "full" && this.layer.findPrivateCopy(path)));
     const venv = [".venv", "venv"].find((name) => exists(join(dir, name, "pyvenv.cfg")));
     return venv && join(dir, venv, "bin/python");
   }

@@ -1,13 +1,13 @@
 /** A conversation's own temp folder. */
 import { dirname, join } from "node:path";
 import { attempt } from "../core/mod.ts";
-import { entries, type Env, privateDir, realPath, removeTree, stat } from "../fs/mod.ts";
+import { ensurePrivateDir, type Env, listDir, realPath, removeTree, stat } from "../fs/mod.ts";
 
 const NAME = /^knack-[0-9a-f]{8}-[0-9a-f]{4}$/;
 /** Locked for as long as its knack runs. */
 const LOCK = "in-use";
 
-export class Scratch {
+export class ScratchDir {
   readonly dir: string;
   #lock?: Deno.FsFile;
 
@@ -19,7 +19,7 @@ export class Scratch {
   make(): void {
     if (this.#lock) return;
     // The lock gets its name only once it is held, or another knack could take it for a leftover.
-    const draft = join(privateDir(this.dir), `.${LOCK}`);
+    const draft = join(ensurePrivateDir(this.dir), `.${LOCK}`);
     this.#lock = Deno.openSync(draft, { create: true, write: true, mode: 0o600 });
     this.#lock.lockSync(true);
     Deno.renameSync(draft, join(this.dir, LOCK));
@@ -30,7 +30,7 @@ export class Scratch {
     removeTree(this.dir);
     this.#lock?.close();
     this.#lock = undefined;
-    for (const { name, isDirectory } of entries(dirname(this.dir))) {
+    for (const { name, isDirectory } of listDir(dirname(this.dir))) {
       const dir = join(dirname(this.dir), name);
       if (isDirectory && NAME.test(name) && isAbandoned(dir)) removeTree(dir);
     }

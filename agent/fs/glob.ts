@@ -6,13 +6,13 @@ const OPTIONS = { dot: true, nonegate: true, nocomment: true };
  * A test of paths against a glob. Unlike `matchesGlob` of `node:path`, wildcards match names that
  * begin with a dot, which a deny rule must.
  */
-export function globTest(pattern: string): (path: string) => boolean {
+export function globMatcher(pattern: string): (path: string) => boolean {
   const glob = new Minimatch(pattern, OPTIONS);
   return (path) => glob.match(path);
 }
 
 /** A test of whether a glob could match something inside a folder. */
-export function leadsToMatch(pattern: string): (folder: string) => boolean {
+export function globPrefixMatcher(pattern: string): (folder: string) => boolean {
   const glob = new Minimatch(pattern, OPTIONS);
   return (folder) => glob.match(folder, true);
 }
@@ -23,10 +23,10 @@ export function escapeGlob(path: string): string {
 }
 
 /** Matches a relative path as editors do: a pattern without a slash applies in every folder. */
-export function matchesAny(path: string, patterns: readonly string[]): boolean {
+export function matchesAnyGlob(path: string, patterns: readonly string[]): boolean {
   return patterns.some((raw) => {
     const pattern = raw.includes("/") ? raw.replace(/^\.?\//, "").replace(/\/$/, "") : `**/${raw}`;
-    return globTest(pattern)(path) || globTest(`${pattern}/**`)(path);
+    return globMatcher(pattern)(path) || globMatcher(`${pattern}/**`)(path);
   });
 }
 

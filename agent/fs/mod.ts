@@ -8,7 +8,7 @@ export * from "./claude.ts";
 export * from "./mapping.ts";
 export * from "./glob.ts";
 export * from "./lines.ts";
-export * from "./name.ts";
+export * from "./path_name.ts";
 export * from "./fuzzy_name.ts";
 export * from "./path.ts";
 export * from "./open_verified.ts";

@@ -10,7 +10,7 @@ const O_PATH = 0o10000000;
  * @param path With no symlink in it.
  * @param work Gets another path to the same place, which holds until it returns.
  */
-export function pinned<T>(path: string, work: (way: string) => T): T {
+export function withVerifiedPath<T>(path: string, work: (way: string) => T): T {
   // Only this module tells a descriptor's number. An import would load it at every start.
   const { closeSync, openSync } = process.getBuiltinModule("node:fs");
   const fd = Deno.build.os === "linux" ? openSync(path, O_PATH) : undefined;

@@ -11,7 +11,7 @@ export function lstat(path: string): Deno.FileInfo | undefined {
 }
 
 /** A folder's entries in name order; none if it cannot be read. */
-export function entries(dir: string): Deno.DirEntry[] {
+export function listDir(dir: string): Deno.DirEntry[] {
   const found = attempt(() => [...Deno.readDirSync(dir)]) ?? [];
   return found.sort((a, b) => a.name < b.name ? -1 : 1);
 }
@@ -37,7 +37,7 @@ export function shortPath(path: string, dir: string): string {
 }
 
 /** `dir` and its parents up to the git root, nearest first. Outside a repository, `dir` alone. */
-export function upToGitRoot(dir: string): string[] {
+export function dirsUpToGitRoot(dir: string): string[] {
   const chain = [dir];
   for (let at = dir; !stat(join(at, ".git")); chain.push(at = dirname(at))) {
     if (at === dirname(at)) return [dir];
@@ -46,7 +46,7 @@ export function upToGitRoot(dir: string): string[] {
 }
 
 /** When a file last changed in any way. Deno gives `ctime` in whole seconds, so `mtime` refines it. */
-export function changedAt(info: Deno.FileInfo | undefined): number {
+export function changeTime(info: Deno.FileInfo | undefined): number {
   const [changed, written] = [Number(info?.ctime), Number(info?.mtime)];
   return written > changed && written < changed + 1000 ? written : changed;
 }

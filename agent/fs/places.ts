@@ -43,7 +43,7 @@ export function findPlaces(env: Env, project: string, added: string[] = []): Pla
 }
 
 /** Makes a path absolute: `~` is the home folder, and a relative path starts at the project. */
-export function absolute(
+export function resolveUserPath(
   path: string,
   { project, home }: Pick<Places, "project" | "home">,
 ): string {

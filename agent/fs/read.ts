@@ -1,8 +1,8 @@
 /** Small files, read whole. */
-import { decode, guessOf } from "../text/mod.ts";
+import { decodeText, describeEncodingGuess } from "../text/mod.ts";
 
 /** A pipe or a device could block for ever, so only regular files are read. */
-export function checkFile(path: string, limit = Infinity): Deno.FileInfo {
+export function statRegularFile(path: string, limit = Infinity): Deno.FileInfo {
   const info = Deno.statSync(path);
   if (!info.isFile) {
     throw new Error(`${path} is ${info.isDirectory ? "a folder" : "not a regular file"}.`);
@@ -13,7 +13,7 @@ export function checkFile(path: string, limit = Infinity): Deno.FileInfo {
 
 /** The bytes of a file of at most `limit` bytes. */
 export function readBytes(path: string, limit: number): Uint8Array<ArrayBuffer> {
-  checkFile(path, limit);
+  statRegularFile(path, limit);
   return Deno.readFileSync(path);
 }
 
@@ -23,15 +23,16 @@ export function readBytes(path: string, limit: number): Uint8Array<ArrayBuffer> 
  * @param onGuess Told how a doubtful file was read, in words that go on from "It was read".
  */
 export function readText(path: string, limit = 2 ** 20, onGuess?: (how: string) => void): string {
-  checkFile(path, limit);
+  statRegularFile(path, limit);
   // Nearly every file is plain UTF-8, which Deno reads faster than a decoder does.
   let text = Deno.readTextFileSync(path);
   if (text[0] === "\ufeff" || ["\0", "\ufffd", "\x1b"].some((sign) => text.includes(sign))) {
-    const decoded = decode(Deno.readFileSync(path));
+    const decoded = decodeText(Deno.readFileSync(path));
     if (!decoded) throw new Error(`${path} is not a text file.`);
-    const guess = guessOf(decoded) ?? (decoded.strays ? "without its stray bytes" : undefined);
+    const guess = describeEncodingGuess(decoded) ??
+      (decoded.hasInvalidBytes ? "without its stray bytes" : undefined);
     if (guess) onGuess?.(guess);
-    text = decoded.strays ? decoded.text.replaceAll("\ufffd", "") : decoded.text;
+    text = decoded.hasInvalidBytes ? decoded.text.replaceAll("\ufffd", "") : decoded.text;
   }
   return text.includes("\r") ? text.replace(/\r\n?/g, "\n") : text;
 }

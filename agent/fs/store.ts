@@ -1,9 +1,9 @@
 import type * as z from "zod";
 import { dirname } from "node:path";
-import { attempt, describeIssues, messageOf, UsageError } from "../core/mod.ts";
+import { attempt, describeSchemaErrors, errorMessage, UsageError } from "../core/mod.ts";
 import { stat } from "./path.ts";
 import { readText } from "./read.ts";
-import { privateDir, writeAtomic } from "./write.ts";
+import { ensurePrivateDir, writeAtomic } from "./write.ts";
 
 const STRAY = "Unexpected token";
 
@@ -25,12 +25,12 @@ export function readJson<T>(path: string, schema: z.ZodType<T>, warn?: (text: st
       ? `not valid JSON: ${
         error.message.replace(/, (\.\.\.)?"[^]*| in JSON at position \d+|^"[^]*/, "")
       }${error.message.startsWith(STRAY) ? ` (line ${strayLine(text)})` : ""}.`
-      : messageOf(error);
+      : errorMessage(error);
     throw new UsageError(`${path}: ${fault}`);
   }
   const parsed = schema.safeParse(value);
   if (parsed.success) return parsed.data;
-  throw new UsageError(`${path}: ${describeIssues(parsed.error)}`);
+  throw new UsageError(`${path}: ${describeSchemaErrors(parsed.error)}`);
 }
 
 /** The parser gives no position for a stray token. It is on the first line that brings that fault. */
@@ -43,7 +43,7 @@ function strayLine(json: string): number {
       JSON.parse(lines.slice(0, middle).join("\n"));
       good = middle;
     } catch (error) {
-      if (messageOf(error).startsWith(STRAY)) bad = middle;
+      if (errorMessage(error).startsWith(STRAY)) bad = middle;
       else good = middle;
     }
   }
@@ -51,7 +51,7 @@ function strayLine(json: string): number {
 }
 
 /** Checks a value that knack stored. It must carry `version`, and be no newer than that. */
-export function checkStored<T>(
+export function parseVersioned<T>(
   path: string,
   value: unknown,
   version: number,
@@ -67,7 +67,7 @@ export function checkStored<T>(
 }
 
 /** A private, versioned JSON file that several running copies may share. */
-export class Store<T extends object> {
+export class JsonStore<T extends object> {
   constructor(
     readonly path: string,
     private readonly version: number,
@@ -78,11 +78,11 @@ export class Store<T extends object> {
   read(): T {
     if (!stat(this.path)) return structuredClone(this.empty);
     const value = attempt(() => JSON.parse(Deno.readTextFileSync(this.path)));
-    return checkStored(this.path, value, this.version, this.schema);
+    return parseVersioned(this.path, value, this.version, this.schema);
   }
 
   update(change: (value: T) => T): void {
-    privateDir(dirname(this.path));
+    ensurePrivateDir(dirname(this.path));
     const lock = Deno.openSync(`${this.path}.lock`, { create: true, write: true, mode: 0o600 });
     try {
       lock.lockSync(true);

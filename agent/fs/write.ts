@@ -25,7 +25,7 @@ export function writeAtomic(path: string, data: string | Uint8Array, mode?: numb
 }
 
 /** Makes a folder that only the user can enter, and returns it. */
-export function privateDir(path: string): string {
+export function ensurePrivateDir(path: string): string {
   Deno.mkdirSync(path, { recursive: true, mode: 0o700 });
   return path;
 }

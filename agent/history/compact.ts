@@ -4,19 +4,19 @@
  * a summary.
  */
 import {
-  clip,
-  ContextError,
-  type Happening,
+  type AgentEvent,
+  collectReply,
+  ContextOverflowError,
   type Message,
   messageTokens,
   type Model,
+  type ModelRequest,
   oneLine,
   type Reply,
-  type Request,
   requestTokens,
   textTokens,
-  wholeReply,
-  withNote,
+  truncateMiddle,
+  userMessageText,
 } from "../core/mod.ts";
 
 /** Assumed until the config or the server says otherwise. */
@@ -31,7 +31,7 @@ const SUMMARISE =
 const SUMMARY = "Summary of the conversation and the work so far, which is not to be done again:";
 
 /** The size of a model's window in tokens, shared by all agents that use the model. */
-export interface Window {
+export interface ContextWindow {
   tokens: number;
   /** What the config says. A server's word can only lower it. */
   configured?: number;
@@ -39,7 +39,7 @@ export interface Window {
   isAssumed: boolean;
 }
 
-export function windowOf(configured?: number): Window {
+export function createContextWindow(configured?: number): ContextWindow {
   return { tokens: configured ?? DEFAULT_WINDOW, configured, isAssumed: !configured };
 }
 
@@ -51,22 +51,22 @@ export class Compactor {
 
   constructor(
     private readonly model: Model,
-    private readonly window: Window,
-    private readonly emit: (happening: Happening) => void,
+    private readonly window: ContextWindow,
+    private readonly emit: (happening: AgentEvent) => void,
   ) {}
 
   /** The share of the window that the last request took. */
-  get fullness(): number {
+  get windowUsage(): number {
     return Math.min(1, this.#estimate * this.#scale / this.window.tokens);
   }
 
   /** Notes a request's size, and gives it in tokens. */
-  estimate(request: Request): number {
+  estimate(request: ModelRequest): number {
     return this.#estimate = requestTokens(request);
   }
 
-  /** Learns from the reply to the request that was last passed to {@link fit}. */
-  measure({ usage, window }: Reply): void {
+  /** Learns from the reply to the request that was last passed to {@link compactIfNeeded}. */
+  calibrate({ usage, window }: Reply): void {
     if (usage && this.#estimate) this.#scale = Math.max(1, usage.input / this.#estimate);
     if (!window) return;
     this.window.tokens = Math.min(window, this.window.configured ?? Infinity);
@@ -74,10 +74,10 @@ export class Compactor {
   }
 
   /** A shorter conversation if one is needed and possible. */
-  async fit(
-    request: Request,
+  async compactIfNeeded(
+    request: ModelRequest,
     signal: AbortSignal,
-    overflow?: ContextError,
+    overflow?: ContextOverflowError,
   ): Promise<Message[] | undefined> {
     const estimate = this.estimate(request);
     if (overflow) {
@@ -104,7 +104,7 @@ export class Compactor {
   }
 
   /** Summarises all but the last exchange, whatever the size. */
-  compact(request: Request, signal: AbortSignal): Promise<Message[] | undefined> {
+  compact(request: ModelRequest, signal: AbortSignal): Promise<Message[] | undefined> {
     const room = this.window.tokens / 4;
     const start = request.messages.findLastIndex((message) =>
       message.role === "user" && message.text
@@ -120,7 +120,7 @@ export class Compactor {
 
   /** @param room Tokens for the result, of which up to `recent` go to messages that stay as they are. */
   async #shorten(
-    { thread, messages }: Request,
+    { thread, messages }: ModelRequest,
     room: number,
     recent: number,
     signal: AbortSignal,
@@ -175,14 +175,14 @@ export class Compactor {
     const transcript = messages.map(transcribe).join("\n");
     for (const share of [0.5, 0.2, 0.05]) {
       const text = clipTokens(transcript, share * this.window.tokens / this.#scale);
-      const request: Request = {
+      const request: ModelRequest = {
         thread: `${thread}/summary`,
         instructions: SUMMARISE,
         messages: [{ role: "user", text }],
         tools: [],
       };
       try {
-        const reply = await wholeReply(
+        const reply = await collectReply(
           this.model.reply(request, signal),
           (part) => part.type === "text" || this.emit(part),
         );
@@ -190,7 +190,7 @@ export class Compactor {
         if (reply.message.text.trim()) return clipTokens(reply.message.text.trim(), tokens);
         break;
       } catch (error) {
-        if (!(error instanceof ContextError)) throw error;
+        if (!(error instanceof ContextOverflowError)) throw error;
       }
     }
     // Without a summary, the start and the end of the transcript are better than nothing.
@@ -199,14 +199,14 @@ export class Compactor {
 }
 
 function transcribe(message: Message): string {
-  if (message.role === "user") return `User: ${withNote(message)}`;
-  if (message.role === "tool") return `Result: ${clip(message.text, 1000)}`;
+  if (message.role === "user") return `User: ${userMessageText(message)}`;
+  if (message.role === "tool") return `Result: ${truncateMiddle(message.text, 1000)}`;
   const calls = message.calls.map((call) => `Called ${call.name} ${oneLine(call.arguments, 300)}`);
   return [message.text && `Assistant: ${message.text}`, ...calls].filter(Boolean).join("\n");
 }
 
 function clipTokens(text: string, tokens: number): string {
-  return clip(text, Math.floor(text.length * tokens / Math.max(1, textTokens(text))));
+  return truncateMiddle(text, Math.floor(text.length * tokens / Math.max(1, textTokens(text))));
 }
 
 /** A note can hold much of the conversation, which the user's own words come before. */

@@ -1,9 +1,9 @@
 import type { Message, Usage } from "../core/mod.ts";
-import { type Entry, ROOT_THREAD } from "./entry.ts";
-import { type Lent, MAX_OUTPUT, ThreadState } from "./thread.ts";
+import { type ConversationRecord, ROOT_THREAD } from "./record.ts";
+import { type LoadedSkill, MAX_SAVED_OUTPUT, ThreadState } from "./thread_state.ts";
 import { Transcript } from "./transcript.ts";
 
-export interface Spent extends Usage {
+export interface UsageTotals extends Usage {
   requests: number;
 }
 
@@ -15,17 +15,20 @@ export class Conversation {
   readonly root = new ThreadState(ROOT_THREAD);
   readonly transcript = new Transcript();
   /** The guidelines in force, by name. Their `at` is a place in the root's messages. */
-  readonly kept = new Map<string, Lent>();
+  readonly keptSkills = new Map<string, LoadedSkill>();
   /** By skill. The root agent's is under "". */
-  readonly usage = new Map<string, Spent>();
+  readonly usage = new Map<string, UsageTotals>();
   /** The skills whose `paths` a file has matched. */
-  readonly offered: string[] = [];
+  readonly activatedSkills: string[] = [];
   /** What the root agent is to be told with the next message. */
-  notes: string[] = [];
+  pendingNotes: string[] = [];
   /** The one that ran last comes last. */
   readonly #threads = new Map([[ROOT_THREAD, this.root]]);
 
-  constructor(earlier: Iterable<Entry> = [], private readonly save?: (entry: Entry) => void) {
+  constructor(
+    earlier: Iterable<ConversationRecord> = [],
+    private readonly save?: (entry: ConversationRecord) => void,
+  ) {
     for (const entry of earlier) this.#apply(entry);
   }
 
@@ -34,13 +37,13 @@ export class Conversation {
     return this.root.messages;
   }
 
-  record(entry: Entry): void {
+  record(entry: ConversationRecord): void {
     this.#apply(entry);
     this.save?.(entry);
   }
 
   /** A skill's threads, with the one that ran last at the end. */
-  threadsOf(skill: string): ThreadState[] {
+  threadsForSkill(skill: string): ThreadState[] {
     return [...this.#threads.values()].filter((thread) => thread.skill?.name === skill);
   }
 
@@ -55,7 +58,7 @@ export class Conversation {
     return this.#threads.get(id)!;
   }
 
-  #apply(entry: Entry): void {
+  #apply(entry: ConversationRecord): void {
     if (entry.type === "approval") return;
     const thread = this.#thread("thread" in entry ? entry.thread : undefined);
     switch (entry.type) {
@@ -65,11 +68,11 @@ export class Conversation {
         return;
       case "compacted":
         thread.replace(entry.messages);
-        if (thread === this.root) this.kept.forEach((lent) => lent.at = undefined);
+        if (thread === this.root) this.keptSkills.forEach((lent) => lent.at = undefined);
         return;
       case "started":
       case "output": {
-        const step = thread.step(entry.id);
+        const step = thread.findCall(entry.id);
         if (!step || step.state === "finished") return;
         step.state = "running";
         if (entry.type === "output") step.output = lastOutput(step.output + entry.text);
@@ -84,21 +87,21 @@ export class Conversation {
         this.transcript.add({ speaker: "User", text: entry.answer, knownTo: [thread.id] });
         return;
       case "loaded":
-        thread.loaded.set(entry.skill, { ...entry, at: thread.messages.length });
+        thread.loadedSkills.set(entry.skill, { ...entry, at: thread.messages.length });
         return;
       case "kept":
-        this.root.loaded.delete(entry.skill);
-        this.kept.set(entry.skill, { ...entry, at: this.messages.length || undefined });
+        this.root.loadedSkills.delete(entry.skill);
+        this.keptSkills.set(entry.skill, { ...entry, at: this.messages.length || undefined });
         return;
       case "dropped":
-        this.root.loaded.delete(entry.skill);
-        this.kept.delete(entry.skill);
+        this.root.loadedSkills.delete(entry.skill);
+        this.keptSkills.delete(entry.skill);
         return;
       case "offered":
-        for (const name of entry.skills) this.offered.push(name);
+        for (const name of entry.skills) this.activatedSkills.push(name);
         return;
       case "note":
-        this.notes.push(entry.text);
+        this.pendingNotes.push(entry.text);
         this.transcript.add({ speaker: "Note", text: entry.text });
         return;
       case "usage":
@@ -109,29 +112,38 @@ export class Conversation {
   #said({ role, text }: Message): void {
     if (role === "tool") return;
     this.transcript.add({ speaker: role === "user" ? "User" : "Assistant", text });
-    if (role === "user" && text) this.notes = [];
+    if (role === "user" && text) this.pendingNotes = [];
   }
 
-  #run(thread: ThreadState, { caller, call, task, skill }: Entry & { type: "run" }): void {
-    if (!thread.unfinished) thread.steps = [];
-    Object.assign(thread, { caller, task, skill, unfinished: true, heard: this.transcript.length });
+  #run(
+    thread: ThreadState,
+    { caller, call, task, skill }: ConversationRecord & { type: "run" },
+  ): void {
+    if (!thread.isUnfinished) thread.recentCalls = [];
+    Object.assign(thread, {
+      parentId: caller,
+      task,
+      skill,
+      isUnfinished: true,
+      transcriptOffset: this.transcript.length,
+    });
     this.#threads.delete(thread.id);
     this.#threads.set(thread.id, thread);
     const above = this.#thread(caller);
-    const step = call === undefined ? undefined : above.step(call);
-    if (step) step.below = thread;
-    else above.direct = thread;
+    const step = call === undefined ? undefined : above.findCall(call);
+    if (step) step.subagentThread = thread;
+    else above.slashSkillThread = thread;
   }
 
-  #ended(thread: ThreadState, { status, text }: Entry & { type: "ended" }): void {
-    thread.unfinished = status === "cancelled";
+  #ended(thread: ThreadState, { status, text }: ConversationRecord & { type: "ended" }): void {
+    thread.isUnfinished = status === "cancelled";
     const skill = thread.skill?.name;
     if (!skill) return;
     const speaker = `The skill ${skill} answered${status === "done" ? "" : ` (${status})`}`;
-    this.transcript.add({ speaker, text, skill, knownTo: [thread.id, thread.caller] });
+    this.transcript.add({ speaker, text, skill, knownTo: [thread.id, thread.parentId] });
   }
 
-  #spent({ skill, input, output }: Entry & { type: "usage" }): void {
+  #spent({ skill, input, output }: ConversationRecord & { type: "usage" }): void {
     const spent = this.usage.get(skill) ?? { requests: 0, input: 0, output: 0 };
     spent.requests++;
     spent.input += input;
@@ -141,5 +153,7 @@ export class Conversation {
 }
 
 function lastOutput(text: string): string {
-  return text.length <= MAX_OUTPUT ? text : `…${text.slice(-MAX_OUTPUT).toWellFormed()}`;
+  return text.length <= MAX_SAVED_OUTPUT
+    ? text
+    : `…${text.slice(-MAX_SAVED_OUTPUT).toWellFormed()}`;
 }

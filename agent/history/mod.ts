@@ -6,8 +6,8 @@
  */
 export * from "./compact.ts";
 export * from "./conversation.ts";
-export * from "./entry.ts";
-export * from "./file.ts";
+export * from "./record.ts";
+export * from "./conversation_file.ts";
 export * from "./interruption.ts";
-export * from "./saved.ts";
-export * from "./thread.ts";
+export * from "./saved_conversations.ts";
+export * from "./thread_state.ts";

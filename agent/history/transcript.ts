@@ -1,9 +1,9 @@
-import { clip } from "../core/mod.ts";
+import { truncateMiddle } from "../core/mod.ts";
 
 /** Characters that a sub-agent gets of each kind. One line may take two thirds of them. */
 const BOUNDS = { talk: 12_000, answer: 24_000 };
 
-export interface Line {
+export interface TranscriptLine {
   speaker: string;
   text: string;
   /** The skill whose answer it is. */
@@ -14,22 +14,22 @@ export interface Line {
 
 /** What the user has said and been told, and what skills have answered, word for word. */
 export class Transcript {
-  readonly #lines: Line[] = [];
+  readonly #lines: TranscriptLine[] = [];
 
   get length(): number {
     return this.#lines.length;
   }
 
-  add(line: Line): void {
-    const text = clip(line.text.trim(), BOUNDS[kindOf(line)] * 2 / 3);
+  add(line: TranscriptLine): void {
+    const text = truncateMiddle(line.text.trim(), BOUNDS[kindOf(line)] * 2 / 3);
     const last = this.#lines.at(-1);
     const isPassedOn = line.speaker === "Assistant" && last?.skill &&
-      last.text === clip(line.text.trim(), BOUNDS.answer * 2 / 3);
+      last.text === truncateMiddle(line.text.trim(), BOUNDS.answer * 2 / 3);
     if (text && !isPassedOn) this.#lines.push({ ...line, text });
   }
 
   /** The latest of the wanted lines from `start` on that fit the bounds, oldest first. */
-  since(start: number, wanted: (line: Line) => boolean): string {
+  formatSince(start: number, wanted: (line: TranscriptLine) => boolean): string {
     const room = { ...BOUNDS };
     const newestFirst = this.#lines.slice(start).filter(wanted).reverse();
     const fitting = newestFirst.filter((line) =>
@@ -39,6 +39,6 @@ export class Transcript {
   }
 }
 
-function kindOf({ skill }: Line): keyof typeof BOUNDS {
+function kindOf({ skill }: TranscriptLine): keyof typeof BOUNDS {
   return skill ? "answer" : "talk";
 }

@@ -1,9 +1,9 @@
 /** Hooks as they are written, in a skill's frontmatter or a plugin's JSON. */
 import { oneLine } from "../core/mod.ts";
-import { parseCondition, type Rule } from "../permission/mod.ts";
-import { quoteAll } from "../shell/mod.ts";
-import { isMatcher, matchesSomeTool } from "./tool_call.ts";
-import { isMapping, isYes, type Mapping } from "../fs/mod.ts";
+import { parseHookCondition, type PermissionRule } from "../permission/mod.ts";
+import { shellJoin } from "../shell/mod.ts";
+import { isValidMatcher, matchesSomeTool } from "./tool_call.ts";
+import { isMapping, isTrueValue, type Mapping } from "../fs/mod.ts";
 
 const GUARDS = ["PreToolUse", "PermissionRequest"] as const;
 const ENDINGS = ["Stop", "SubagentStop"] as const;
@@ -21,7 +21,7 @@ export interface Hook {
   /** Which tools it is for. Without one, all. */
   matcher?: string;
   /** Its `if`. */
-  condition?: Rule;
+  condition?: PermissionRule;
   /** A shell line, with its placeholders. */
   command: string;
   /** In seconds. */
@@ -31,19 +31,19 @@ export interface Hook {
   /** It decides nothing. With `rewake`, the model is still told of an objection. */
   async?: "quiet" | "rewake";
   /** `onFailure: block`. */
-  strict?: boolean;
+  blocksOnFailure?: boolean;
   /** Why it cannot run here. Only a guard is kept in this state, so as to block what it guards. */
-  unfit?: string;
+  unsupportedReason?: string;
 }
 
 type Warn = (message: string) => void;
 
 /** Whether a hook of this event decides if a call may go ahead. */
-export function isGuard(event: string): boolean {
+export function isGuardEvent(event: string): boolean {
   return GUARDS.some((guard) => guard === event);
 }
 
-export function isEnding(event: string): boolean {
+export function isStopEvent(event: string): boolean {
   return ENDINGS.some((ending) => ending === event);
 }
 
@@ -68,28 +68,28 @@ function unreadableHooks(raw: string, warn: Warn): Hook[] {
   const outcome = guards ? "its PreToolUse guard blocks every call" : "none will run";
   warn(`hooks is not a mapping of events, so ${outcome}. Write it as docs/hooks.md shows.`);
   const unfit = "hooks is not a mapping of events";
-  return guards ? [{ event: "PreToolUse", command: "", timeout: 0, unfit }] : [];
+  return guards ? [{ event: "PreToolUse", command: "", timeout: 0, unsupportedReason: unfit }] : [];
 }
 
 function parseGroup(event: HookEvent, written: unknown, warn: Warn): Hook[] {
   const { matcher: pattern, hooks, ...rest } = isMapping(written) ? written : {} as Mapping;
-  const matcher = isEnding(event) ? undefined : parseMatcher(event, pattern, warn);
+  const matcher = isStopEvent(event) ? undefined : parseMatcher(event, pattern, warn);
   for (const key of hooks ? Object.keys(rest) : []) {
     if (key !== "description") warn(`${key} has no effect beside a ${event} matcher.`);
   }
   return [hooks ?? rest].flat().flatMap((it): Hook[] => {
     const entry = isMapping(it) ? it : {};
-    if (entry.if && isEnding(event)) {
+    if (entry.if && isStopEvent(event)) {
       warn(`a ${event} hook with if never runs, since if is a test of a tool call.`);
       return [];
     }
     const scope = { event, matcher, condition: parseIf(entry.if, warn) };
     const unfit = whyUnfit(entry);
     if (!unfit) return [{ ...scope, ...parseCommand(event, entry, warn) }];
-    const blocks = isGuard(event) && !isYes(entry.async);
+    const blocks = isGuardEvent(event) && !isTrueValue(entry.async);
     const outcome = blocks ? `, and blocks ${matcher ?? "every call"}` : "";
     warn(`a ${event} hook does not run${outcome}: ${unfit}.`);
-    return blocks ? [{ ...scope, command: "", timeout: 0, unfit }] : [];
+    return blocks ? [{ ...scope, command: "", timeout: 0, unsupportedReason: unfit }] : [];
   });
 }
 
@@ -97,7 +97,7 @@ function parseMatcher(event: HookEvent, written: unknown, warn: Warn): string | 
   const items = [written ?? []].flat();
   const matcher = items.map((it) => typeof it === "string" ? it.trim() : "(").join("|");
   if (/^(\*|\.\*)?$/.test(matcher)) return undefined;
-  if (!isMatcher(matcher)) {
+  if (!isValidMatcher(matcher)) {
     warn(`the ${event} matcher ${matcher} is not a regular expression, so it takes every call.`);
     return undefined;
   }
@@ -107,9 +107,9 @@ function parseMatcher(event: HookEvent, written: unknown, warn: Warn): string | 
   return matcher;
 }
 
-function parseIf(written: unknown, warn: Warn): Rule | undefined {
+function parseIf(written: unknown, warn: Warn): PermissionRule | undefined {
   if (!written) return undefined;
-  const rule = typeof written === "string" ? parseCondition(written) : undefined;
+  const rule = typeof written === "string" ? parseHookCondition(written) : undefined;
   if (!rule) {
     const shown = oneLine(JSON.stringify(written), 100);
     warn(`if: ${shown} is not a rule that knack knows, so its hook runs whatever the call holds.`);
@@ -137,8 +137,8 @@ function parseCommand(event: HookEvent, entry: Mapping, warn: Warn): Omit<Hook, 
   if (!(seconds > 0)) {
     warn(`a hook's timeout is not a number of seconds: ${DEFAULT_SECONDS} is used.`);
   }
-  const rewakes = isYes(entry.asyncRewake);
-  const isAsync = rewakes || isYes(entry.async);
+  const rewakes = isTrueValue(entry.asyncRewake);
+  const isAsync = rewakes || isTrueValue(entry.async);
   if (isAsync) {
     const key = rewakes ? "asyncRewake" : "async";
     warn(`a ${event} hook with ${key} blocks nothing, but the agent waits for it to end.`);
@@ -146,11 +146,11 @@ function parseCommand(event: HookEvent, entry: Mapping, warn: Warn): Omit<Hook, 
   const command = entry.command as string;
   return {
     // Left to a shell, a bare `bash` would run its input, which is the model's text, as a script.
-    command: Array.isArray(entry.args) ? quoteAll([command, ...entry.args]) : command,
+    command: Array.isArray(entry.args) ? shellJoin([command, ...entry.args]) : command,
     timeout: seconds > 0 ? Math.min(seconds, MAX_SECONDS) : DEFAULT_SECONDS,
     statusMessage: typeof entry.statusMessage === "string" ? entry.statusMessage : undefined,
-    once: isYes(entry.once),
+    once: isTrueValue(entry.once),
     async: rewakes ? "rewake" : isAsync ? "quiet" : undefined,
-    strict: entry.onFailure === "block" && !isEnding(event),
+    blocksOnFailure: entry.onFailure === "block" && !isStopEvent(event),
   };
 }

@@ -4,4 +4,4 @@
  * @module
  */
 export * from "./config.ts";
-export * from "./hooks.ts";
+export * from "./runner.ts";

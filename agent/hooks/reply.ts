@@ -1,9 +1,9 @@
 /** What a hook means by its exit code and the JSON that it prints. */
-import { attempt, clip, oneLine } from "../core/mod.ts";
-import type { Finished } from "../exec/mod.ts";
-import { isMapping, type Mapping, mappingOf } from "../fs/mod.ts";
-import { type Hook, isGuard } from "./config.ts";
-import { outputText } from "./tool_call.ts";
+import { attempt, oneLine, truncateMiddle } from "../core/mod.ts";
+import type { CommandResult } from "../exec/mod.ts";
+import { asMapping, isMapping, type Mapping } from "../fs/mod.ts";
+import { type Hook, isGuardEvent } from "./config.ts";
+import { updatedOutputText } from "./tool_call.ts";
 
 const MAX_TEXT = 10_000;
 /** The shell's codes for a program that is missing or may not be run. */
@@ -30,8 +30,8 @@ export interface HookReply {
   notices: string[];
 }
 
-export function readReply(hook: Hook, finished: Finished): HookReply {
-  const { code, stdout, stderr, timedOut } = finished;
+export function parseHookReply(hook: Hook, finished: CommandResult): HookReply {
+  const { code, stdout, stderr, timedOutAfter: timedOut } = finished;
   const printed = timedOut ? undefined : attempt(() => JSON.parse(stdout));
   const reply = isMapping(printed) ? fromJson(hook, printed) : { notices: [] };
   if (code === 2 && !timedOut) {
@@ -41,7 +41,7 @@ export function readReply(hook: Hook, finished: Finished): HookReply {
     const unanswered = !!timedOut || NOT_STARTED.includes(code) || isGarbled(stdout);
     const fault = faultOf(finished);
     if (fault) reply.notices.push(`The ${hook.event} hook ${fault}`);
-    if (fault && (hook.strict || (unanswered && isGuard(hook.event)))) {
+    if (fault && (hook.blocksOnFailure || (unanswered && isGuardEvent(hook.event)))) {
       reply.objection = `it ${fault}`;
     }
   }
@@ -54,20 +54,24 @@ function isGarbled(stdout: string): boolean {
   return /"(permissionDecision|decision|continue)"\s*:/.test(stdout);
 }
 
-function faultOf({ code, stdout, stderr, timedOut }: Finished): string | undefined {
+function faultOf(
+  { code, stdout, stderr, timedOutAfter: timedOut }: CommandResult,
+): string | undefined {
   if (timedOut) return `did not end within ${timedOut} s.`;
   if (isGarbled(stdout)) return "printed a decision, but not as one JSON object.";
   if (code !== 0) return `failed with exit code ${code}. ${oneLine(stderr, 500)}`.trim();
 }
 
 function textOf(value: unknown): string | undefined {
-  return typeof value === "string" && value.trim() ? clip(value.trim(), MAX_TEXT) : undefined;
+  return typeof value === "string" && value.trim()
+    ? truncateMiddle(value.trim(), MAX_TEXT)
+    : undefined;
 }
 
 function fromJson({ event }: Hook, printed: Mapping): HookReply {
   // Keys are taken at any of the three levels, since a misplaced "deny" still means no.
-  const specific = mappingOf(printed.hookSpecificOutput);
-  const said = { ...printed, ...specific, ...mappingOf(specific.decision) };
+  const specific = asMapping(printed.hookSpecificOutput);
+  const said = { ...printed, ...specific, ...asMapping(specific.decision) };
   const decisions = [said.behavior, said.permissionDecision, specific.decision, printed.decision]
     .filter((it) => it && !isMapping(it)).map(String);
   const refusal = decisions.find((it) => !["allow", "approve", "ask"].includes(it));
@@ -78,7 +82,7 @@ function fromJson({ event }: Hook, printed: Mapping): HookReply {
 
   const notices = Object.keys(said).filter((key) => !KEYS.has(key))
     .map((key) => `The ${event} hook answered with ${key}, which has no effect here.`);
-  if (isGuard(event) && decisions.some((it) => it === "allow" || it === "approve")) {
+  if (isGuardEvent(event) && decisions.some((it) => it === "allow" || it === "approve")) {
     notices.push(`The ${event} hook answered allow, which grants nothing here.`);
   }
   return {
@@ -87,7 +91,7 @@ function fromJson({ event }: Hook, printed: Mapping): HookReply {
     ask: decisions.includes("ask") ? reason ?? "no reason given" : undefined,
     context: textOf(said.additionalContext),
     input: isMapping(said.updatedInput) ? said.updatedInput : undefined,
-    output: output === undefined || output === null ? undefined : outputText(output),
+    output: output === undefined || output === null ? undefined : updatedOutputText(output),
     notices: message ? [message, ...notices] : notices,
   };
 }

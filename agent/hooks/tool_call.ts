@@ -8,7 +8,7 @@ import {
   findBuiltinTool,
   type ToolResult,
 } from "../core/mod.ts";
-import { absolute, type Places, realPath } from "../fs/mod.ts";
+import { type Places, realPath, resolveUserPath } from "../fs/mod.ts";
 
 type Input = Record<string, unknown>;
 
@@ -25,7 +25,7 @@ export interface HookCall {
 }
 
 /** Both sets of argument names are given, so a script may use either. */
-export function describeCall(
+export function toHookCall(
   tool: string,
   given: Input,
   actions: Action[],
@@ -42,7 +42,7 @@ export function describeCall(
   }
   if (typeof input.file_path === "string") {
     // A file tool may settle on a name that differs unseen or in case, and a guard must see that one.
-    const typed = absolute(input.file_path, places);
+    const typed = resolveUserPath(input.file_path, places);
     const found = actions.map(actionPath).find(Boolean);
     input.file_path = !found || found === realPath(typed) ? typed : found;
   }
@@ -53,7 +53,7 @@ export function describeCall(
 }
 
 /** The tool's arguments after a hook's `updatedInput`. Throws where the tool cannot take them. */
-export function updatedArguments(call: HookCall, given: Input, updated: Input): Input {
+export function applyUpdatedInput(call: HookCall, given: Input, updated: Input): Input {
   if (call.name.startsWith("mcp__")) return updated;
   const isChanged = (key: string): boolean =>
     key in updated && JSON.stringify(updated[key]) !== JSON.stringify(call.input[key]);
@@ -71,7 +71,7 @@ export function updatedArguments(call: HookCall, given: Input, updated: Input): 
 }
 
 /** A call's `tool_response`. */
-export function describeResult({ name, input }: HookCall, { text }: ToolResult): unknown {
+export function toToolResponse({ name, input }: HookCall, { text }: ToolResult): unknown {
   const filePath = input.file_path;
   if (name === "Bash") return { stdout: text, stderr: "", interrupted: false, isImage: false };
   if (name === "Read") return { type: "text", file: { filePath, content: text } };
@@ -80,14 +80,14 @@ export function describeResult({ name, input }: HookCall, { text }: ToolResult):
 }
 
 /** The text for the model in a hook's `updatedToolOutput`. */
-export function outputText(output: unknown): string {
+export function updatedOutputText(output: unknown): string {
   if (typeof output === "string") return output;
   const { stdout, stderr, file } = output as { stdout?: string; stderr?: string; file?: Input };
   if (typeof stdout === "string") return [stdout, stderr].filter(Boolean).join("\n");
   return typeof file?.content === "string" ? file.content : JSON.stringify(output);
 }
 
-export function isMatcher(matcher: string): boolean {
+export function isValidMatcher(matcher: string): boolean {
   return NAME_LIST.test(matcher) || !!attempt(() => new RegExp(matcher));
 }
 

@@ -2,12 +2,12 @@
 import * as z from "zod";
 import { basename, join } from "node:path";
 import { sha256, UsageError } from "../core/mod.ts";
-import { changedFiles, type Hashes, hashFiles, realPath, Store } from "../fs/mod.ts";
-import { MANIFEST, type Skill, type Skipped } from "../skill/mod.ts";
-import { readFolder } from "./copy.ts";
-import { type Draft, isTaken, placeDrafts } from "./draft.ts";
-import { type Package, packagesIn } from "./packages.ts";
-import type { Fetched } from "./source.ts";
+import { changedFiles, type FileHashes, hashFiles, JsonStore, realPath } from "../fs/mod.ts";
+import { PLUGIN_MANIFEST, type Skill, type SkippedSkill } from "../skill/mod.ts";
+import { readSourceFolder } from "./read_folder.ts";
+import { isPathTaken, type SkillDraft, writeDrafts } from "./draft.ts";
+import { findPackages, type SkillPackage } from "./packages.ts";
+import type { FetchedSource } from "./source.ts";
 
 const INSTALL = z.object({
   source: z.string(),
@@ -15,12 +15,12 @@ const INSTALL = z.object({
   hash: z.string(),
   files: z.record(z.string(), z.string()),
 });
-export type Install = z.infer<typeof INSTALL>;
-export type Installs = Store<{ skills: Record<string, Install> }>;
+export type InstallRecord = z.infer<typeof INSTALL>;
+export type InstallStore = JsonStore<{ skills: Record<string, InstallRecord> }>;
 
 /** The installed skills by their folder. */
-export function openInstalls(stateDir: string): Installs {
-  return new Store(
+export function openInstallStore(stateDir: string): InstallStore {
+  return new JsonStore(
     join(stateDir, "installed.json"),
     1,
     z.object({ skills: z.record(z.string(), INSTALL) }),
@@ -28,60 +28,66 @@ export function openInstalls(stateDir: string): Installs {
   );
 }
 
-export interface Addition {
+export interface PlannedInstall {
   name: string;
   /** One skill, or those of a plugin. */
   skills: Skill[];
-  draft: Draft;
-  install: Install;
+  draft: SkillDraft;
+  record: InstallRecord;
   /** What is recorded for the copy that it replaces. */
-  earlier?: Install;
+  previous?: InstallRecord;
   /** The files that differ from that copy's. */
   changed: string[];
 }
 
 /** Reads the skills into memory, so that what is shown is what gets installed. */
-export async function planAdditions(
-  fetched: Fetched,
+export async function planInstalls(
+  fetched: FetchedSource,
   wanted: readonly string[],
   folder: string,
-  installs: Installs,
-): Promise<{ additions: Addition[]; skipped: Skipped[]; warnings: string[] }> {
-  const { packages, skipped } = packagesIn(fetched, realPath(folder));
+  installs: InstallStore,
+): Promise<{ additions: PlannedInstall[]; skipped: SkippedSkill[]; warnings: string[] }> {
+  const { packages, skipped } = findPackages(fetched, realPath(folder));
   const names = wanted.length || !fetched.skill ? wanted : [fetched.skill];
   const recorded = installs.read().skills;
-  const additions: Addition[] = [];
+  const additions: PlannedInstall[] = [];
   const picked = chosen(packages, names, fetched.source, skipped);
   for (const item of picked) {
     const dir = join(folder, item.name);
-    const earlier = isTaken(dir) ? await checkReplaceable(dir, recorded[dir]) : undefined;
-    additions.push(await readAddition(item, fetched, dir, earlier));
+    const earlier = isPathTaken(dir) ? await checkReplaceable(dir, recorded[dir]) : undefined;
+    additions.push(await planPackageInstall(item, fetched, dir, earlier));
   }
   const warnings = [...new Set(picked.flatMap((it) => it.warnings ?? []))];
   return { additions, skipped: names.length ? [] : skipped, warnings };
 }
 
-export async function readAddition(
-  { name, from, skills, manifest, omits }: Package,
-  { root, source, commit }: Fetched,
+export async function planPackageInstall(
+  { name, from, skills, manifest, omits }: SkillPackage,
+  { root, source, commit }: FetchedSource,
   dir: string,
-  earlier?: Install,
-): Promise<Addition> {
-  const draft: Draft = { dir, files: readFolder(from, root, omits), replaces: !!earlier };
-  if (manifest) draft.files.set(MANIFEST, { content: `${JSON.stringify(manifest, null, 2)}\n` });
-  const files: Hashes = {};
+  earlier?: InstallRecord,
+): Promise<PlannedInstall> {
+  const draft: SkillDraft = {
+    dir,
+    files: readSourceFolder(from, root, omits),
+    replaces: !!earlier,
+  };
+  if (manifest) {
+    draft.files.set(PLUGIN_MANIFEST, { content: `${JSON.stringify(manifest, null, 2)}\n` });
+  }
+  const files: FileHashes = {};
   for (const [file, { content }] of draft.files) files[file] = await sha256(content);
   const install = { source, commit, hash: await sha256(JSON.stringify(files)), files };
   const changed = changedFiles(earlier?.files ?? {}, files);
-  return { name, skills, draft, install, earlier, changed };
+  return { name, skills, draft, record: install, previous: earlier, changed };
 }
 
 function chosen(
-  packages: Package[],
+  packages: SkillPackage[],
   wanted: readonly string[],
   source: string,
-  skipped: Skipped[],
-): Package[] {
+  skipped: SkippedSkill[],
+): SkillPackage[] {
   if (packages.length === 0) {
     const reasons = skipped.map((it) => it.reason).join("\n");
     throw new Error(
@@ -103,16 +109,21 @@ function chosen(
   return [...new Set(picked)];
 }
 
-export function install(additions: readonly Addition[], installs: Installs): void {
-  const added = Object.fromEntries(additions.map(({ draft, install }) => [draft.dir, install]));
-  placeDrafts(
+export function applyInstalls(additions: readonly PlannedInstall[], installs: InstallStore): void {
+  const added = Object.fromEntries(
+    additions.map(({ draft, record: install }) => [draft.dir, install]),
+  );
+  writeDrafts(
     additions.map(({ draft }) => draft),
     () => installs.update(({ skills }) => ({ skills: { ...skills, ...added } })),
   );
 }
 
 /** Only a copy that is exactly as it was installed can be replaced without losing anything. */
-async function checkReplaceable(dir: string, earlier: Install | undefined): Promise<Install> {
+async function checkReplaceable(
+  dir: string,
+  earlier: InstallRecord | undefined,
+): Promise<InstallRecord> {
   const edited = earlier && changedFiles(earlier.files, await hashFiles(dir));
   if (earlier && !edited?.length) return earlier;
   const why = edited

@@ -4,22 +4,22 @@ import { attempt } from "../core/mod.ts";
 import { lstat, type Places, removeTree, stat, writeAtomic } from "../fs/mod.ts";
 
 /** A skill folder that is not written yet. */
-export interface Draft {
+export interface SkillDraft {
   dir: string;
   files: Map<string, { content: string | Uint8Array<ArrayBuffer>; executable?: boolean }>;
   /** Whether it takes the place of a folder that is there. */
   replaces?: boolean;
   /** With this, only these files are written or removed, and the rest of that folder stays. */
-  only?: readonly string[];
+  onlyFiles?: readonly string[];
 }
 
 /** Where new skills go. */
-export function skillsFolder({ project, home }: Places, global = false): string {
+export function skillInstallDir({ project, home }: Places, global = false): string {
   return join(global ? home : project, ".agents/skills");
 }
 
 /** Whether a name is taken, also by a dangling link. */
-export function isTaken(path: string): boolean {
+export function isPathTaken(path: string): boolean {
   return !!lstat(path);
 }
 
@@ -28,7 +28,7 @@ export function isTaken(path: string): boolean {
  *
  * @param record Runs last. If it throws, everything is put back.
  */
-export function placeDrafts(drafts: readonly Draft[], record?: () => void): void {
+export function writeDrafts(drafts: readonly SkillDraft[], record?: () => void): void {
   const undo: (() => void)[] = [];
   const aside = (dir: string): string => join(dirname(dir), `.knack-${crypto.randomUUID()}`);
   const replaced: string[] = [];
@@ -44,8 +44,8 @@ export function placeDrafts(drafts: readonly Draft[], record?: () => void): void
   }
 
   try {
-    for (const { dir, files, replaces, only } of drafts) {
-      if (isTaken(dir) && !replaces) {
+    for (const { dir, files, replaces, onlyFiles: only } of drafts) {
+      if (isPathTaken(dir) && !replaces) {
         throw new Error(`${dir} already exists, and was left as it is.`);
       }
       const staged = aside(dir);
@@ -56,7 +56,7 @@ export function placeDrafts(drafts: readonly Draft[], record?: () => void): void
         if (only && !only.includes(name)) continue;
         writeAtomic(join(staged, name), content, executable ? 0o755 : 0o644);
       }
-      if (isTaken(dir)) move(dir, replaced[replaced.push(aside(dir)) - 1]);
+      if (isPathTaken(dir)) move(dir, replaced[replaced.push(aside(dir)) - 1]);
       move(staged, dir);
     }
     record?.();

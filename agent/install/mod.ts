@@ -7,4 +7,4 @@ export * from "./add.ts";
 export * from "./draft.ts";
 export * from "./source.ts";
 export * from "./update.ts";
-export { pluginFolder } from "./packages.ts";
+export { pluginFolderName } from "./packages.ts";

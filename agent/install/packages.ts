@@ -1,35 +1,35 @@
 /** What a source has to install: skills, and plugins where skills alone would not work. */
 import { existsSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
-import { messageOf } from "../core/mod.ts";
+import { errorMessage } from "../core/mod.ts";
 import {
+  asMapping,
   isInside,
   type Mapping,
-  mappingOf,
   readText,
   realPath,
   shortPath,
   stat,
 } from "../fs/mod.ts";
-import { quote } from "../shell/mod.ts";
+import { shellQuote } from "../shell/mod.ts";
 import {
-  loadSkill,
-  type Location,
-  locationsOf,
-  MANIFEST,
-  MARKETPLACE,
-  originsIn,
+  findSkillOrigins,
+  MARKETPLACE_MANIFEST,
+  PLUGIN_MANIFEST,
   type PluginContents,
+  pluginLocations,
   readMarketplace,
   readPlugin,
+  readSkill,
   type Skill,
-  type Skipped,
+  type SkillLocation,
+  type SkippedSkill,
 } from "../skill/mod.ts";
-import { leaves } from "./copy.ts";
-import type { Fetched } from "./source.ts";
+import { unsafeSymlinkError } from "./read_folder.ts";
+import type { FetchedSource } from "./source.ts";
 
 /** One folder to install. */
-export interface Package {
+export interface SkillPackage {
   /** The folder's name once it is installed. */
   name: string;
   from: string;
@@ -47,7 +47,7 @@ export interface Package {
 }
 
 /** A plugin's folder must not take the name of a skill, and many plugins are named after theirs. */
-export function pluginFolder(name: string): string {
+export function pluginFolderName(name: string): string {
   return `${name}.plugin`;
 }
 
@@ -55,23 +55,25 @@ export function pluginFolder(name: string): string {
  * @param installed The folder that is being installed to, which is no source.
  * @param whole The folders of plugins that stay in one piece, whether or not they need to.
  */
-export function packagesIn(
-  { dir, root }: Fetched,
+export function findPackages(
+  { dir, root }: FetchedSource,
   installed: string,
   whole: readonly string[] = [],
-): { packages: Package[]; skipped: Skipped[] } {
-  const skipped: Skipped[] = [];
-  const packages: Package[] = [];
+): { packages: SkillPackage[]; skipped: SkippedSkill[] } {
+  const skipped: SkippedSkill[] = [];
+  const packages: SkillPackage[] = [];
   const taken = new Set<string>();
-  const skillsAt = (locations: Location[], seen: Set<string>): Skill[] =>
-    locations.flatMap((it) => [...originsIn(it, seen, skipped)]).flatMap((origin) => {
+  const skillsAt = (locations: SkillLocation[], seen: Set<string>): Skill[] =>
+    locations.flatMap((it) => [...findSkillOrigins(it, seen, skipped)]).flatMap((origin) => {
       // Even a skill's name is not read through a link that leaves the source.
-      if (!isInside(realPath(origin.path), root)) throw leaves(origin.folder ?? origin.path);
+      if (!isInside(realPath(origin.path), root)) {
+        throw unsafeSymlinkError(origin.folder ?? origin.path);
+      }
       if (isInside(origin.path, installed)) return [];
       try {
-        return [loadSkill({ ...origin, prefix: "" }).skill];
+        return [readSkill({ ...origin, prefix: "" }).skill];
       } catch (error) {
-        skipped.push({ path: origin.path, reason: messageOf(error), broken: true });
+        skipped.push({ path: origin.path, reason: errorMessage(error), isError: true });
         return [];
       }
     });
@@ -79,7 +81,7 @@ export function packagesIn(
     packages.some((it) => it.name === name && it.skills[0].path !== path);
 
   for (const contents of pluginsAt(dir, root, skipped)) {
-    const skills = skillsAt(locationsOf(contents, "flag"), new Set());
+    const skills = skillsAt(pluginLocations(contents, "flag"), new Set());
     const fresh = skills.filter(({ path }) => !taken.has(path));
     for (const { path } of fresh) taken.add(path);
     if (fresh.length > 0) {
@@ -87,7 +89,7 @@ export function packagesIn(
     }
     if (skills.length > 0) continue;
     const reason = `the plugin ${contents.plugin.name} has no skill and no command`;
-    skipped.push({ path: contents.plugin.root, reason, broken: false });
+    skipped.push({ path: contents.plugin.root, reason, isError: false });
   }
   // Such as a plugin's test data.
   const isInPlugin = (path: string): boolean =>
@@ -97,13 +99,13 @@ export function packagesIn(
   for (const skill of skillsAt([{ dir, source: "flag" }], new Set())) {
     if (taken.has(skill.path) || isInPlugin(skill.path)) continue;
     const reason = `another skill here is named ${skill.name}`;
-    if (isNameTaken(skill)) skipped.push({ path: skill.path, reason, broken: false });
-    else packages.push(alone(skill));
+    if (isNameTaken(skill)) skipped.push({ path: skill.path, reason, isError: false });
+    else packages.push(standalonePackage(skill));
   }
   return { packages, skipped };
 }
 
-export function alone(skill: Skill, ...aliases: string[]): Package {
+export function standalonePackage(skill: Skill, ...aliases: string[]): SkillPackage {
   const { name, dir } = skill;
   return {
     name,
@@ -120,34 +122,35 @@ function fromPlugin(
   isNameTaken: (skill: Skill) => boolean,
   installed: string,
   whole: readonly string[],
-): Package[] {
+): SkillPackage[] {
   const { name, root, hooks, warnings } = plugin;
   const servesAll = hooks.length > 0 || existsSync(join(root, "bin"));
   const needsRoot = (skill: Skill): boolean => servesAll || reachesOut(skill, root);
   const hasOwnName = (skill: Skill): boolean =>
-    !isNameTaken(skill) && members.find((it) => !it.single && it.name === skill.name) === skill;
+    !isNameTaken(skill) &&
+    members.find((it) => !it.isCommandFile && it.name === skill.name) === skill;
   const loose = members.filter((it) => hasOwnName(it) && !needsRoot(it));
   const bound = members.filter((it) => !loose.includes(it));
   const hasServers = !!plugin.mcpServers || existsSync(join(root, ".mcp.json"));
-  const isWhole = hasServers || whole.includes(pluginFolder(name)) ||
-    bound.some((it) => !it.single || needsRoot(it));
+  const isWhole = hasServers || whole.includes(pluginFolderName(name)) ||
+    bound.some((it) => !it.isCommandFile || needsRoot(it));
 
-  const apart = loose.map((skill): Package => ({
-    ...alone(skill, `${name}:${skill.name}`, ...isWhole ? [] : [name]),
+  const apart = loose.map((skill): SkillPackage => ({
+    ...standalonePackage(skill, `${name}:${skill.name}`, ...isWhole ? [] : [name]),
     isExtra: isWhole,
     warnings,
   }));
   if (!isWhole && bound.length === 0) return apart;
   const { source: _, strict: __, defaultEnabled: ___, ...kept } = manifest;
   // Plugins can share one skills folder, and all that is in the copy's would be loaded.
-  const others = [...originsIn({ dir: join(root, "skills"), source: "plugin" })]
+  const others = [...findSkillOrigins({ dir: join(root, "skills"), source: "plugin" })]
     .filter(({ path }) => !members.some((it) => it.path === path)).map(({ path }) => dirname(path));
   const omits = (path: string): boolean =>
     isWhole
       ? [installed, ...others].some((dir) => isInside(path, dir))
       : !bound.some((it) => isInside(it.path, path));
   return [...apart, {
-    name: pluginFolder(name),
+    name: pluginFolderName(name),
     from: root,
     answersTo: [name, ...bound.flatMap((it) => [it.name, `${name}:${it.name}`])],
     skills: isWhole ? members : bound,
@@ -166,11 +169,11 @@ function reachesOut({ path, dir }: Skill, root: string): boolean {
 }
 
 /** The plugins of the marketplace in `dir`, or else the plugin that `dir` is. */
-function pluginsAt(dir: string, root: string, skipped: Skipped[]): PluginContents[] {
-  const path = join(dir, MARKETPLACE);
-  const skip = (reason: string): [] => (skipped.push({ path, reason, broken: false }), []);
-  if (!isInside(realPath(path), root) || !isInside(realPath(join(dir, MANIFEST)), root)) {
-    throw leaves(shortPath(dirname(path), root));
+function pluginsAt(dir: string, root: string, skipped: SkippedSkill[]): PluginContents[] {
+  const path = join(dir, MARKETPLACE_MANIFEST);
+  const skip = (reason: string): [] => (skipped.push({ path, reason, isError: false }), []);
+  if (!isInside(realPath(path), root) || !isInside(realPath(join(dir, PLUGIN_MANIFEST)), root)) {
+    throw unsafeSymlinkError(shortPath(dirname(path), root));
   }
   const { entries, base } = readMarketplace(dir, skip);
   const listed = entries.flatMap((entry) => {
@@ -180,19 +183,21 @@ function pluginsAt(dir: string, root: string, skipped: Skipped[]): PluginContent
     if (!isInside(home, root) || !stat(home)?.isDirectory) {
       return skip(`the plugin ${name} is at ${source}, which is no folder of this source`);
     }
-    if (!isInside(realPath(join(home, MANIFEST)), root)) throw leaves(`${source}/${MANIFEST}`);
+    if (!isInside(realPath(join(home, PLUGIN_MANIFEST)), root)) {
+      throw unsafeSymlinkError(`${source}/${PLUGIN_MANIFEST}`);
+    }
     return [readPlugin(home, entry, true)];
   });
-  const isPlugin = entries.length === 0 && existsSync(join(dir, MANIFEST));
+  const isPlugin = entries.length === 0 && existsSync(join(dir, PLUGIN_MANIFEST));
   return isPlugin ? [readPlugin(dir, {}, true)] : listed;
 }
 
 /** A marketplace's word does not make knack contact another host: the user gives that address. */
 function elsewhere(source: unknown): string {
-  const { source: kind, repo, url = repo, ref = "", sha = ref, path } = mappingOf(source);
+  const { source: kind, repo, url = repo, ref = "", sha = ref, path } = asMapping(source);
   if (!["github", "url", "git-subdir"].includes(String(kind))) {
     return `has the source type ${kind}, which knack does not fetch`;
   }
   const place = path ? `#${sha}:${path}` : sha && `#${sha}`;
-  return `is in another repository: knack add ${quote(`${url}${place}`)}`;
+  return `is in another repository: knack add ${shellQuote(`${url}${place}`)}`;
 }

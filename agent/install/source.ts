@@ -1,11 +1,11 @@
 /** Where `knack add` gets skills from. Nothing in a source is executed. */
 import { basename, dirname, isAbsolute, join } from "node:path";
 import { oneLine, UsageError } from "../core/mod.ts";
-import { absolute, isInside, type Places, realPath, stat } from "../fs/mod.ts";
-import { originsIn } from "../skill/mod.ts";
-import { type Address, parseAddress, partRef } from "./address.ts";
+import { isInside, type Places, realPath, resolveUserPath, stat } from "../fs/mod.ts";
+import { findSkillOrigins } from "../skill/mod.ts";
+import { type GitAddress, parseGitAddress, splitRefAndPath } from "./git_address.ts";
 
-export interface Fetched {
+export interface FetchedSource {
   /** The folder or URL, fit to be recorded. */
   source: string;
   /** Nothing outside this folder may be taken. */
@@ -27,8 +27,8 @@ export async function fetchSource(
   places: Places,
   scratch: string,
   signal: AbortSignal,
-): Promise<Fetched> {
-  const path = realPath(absolute(typed, places));
+): Promise<FetchedSource> {
+  const path = realPath(resolveUserPath(typed, places));
   const isBareRepository = isBare(path);
   if (stat(path) && !isBareRepository) {
     const dir = folderOf(path);
@@ -40,12 +40,12 @@ export async function fetchSource(
 }
 
 /** Fetches a recorded source. `owner/repo` stays a repository, whatever folders there are by now. */
-export async function fetchAgain(
+export async function fetchRecordedSource(
   source: string,
   places: Places,
   scratch: string,
   signal: AbortSignal,
-): Promise<Fetched> {
+): Promise<FetchedSource> {
   if (!isAbsolute(source)) return await fetchRepository(source, scratch, signal);
   if (!stat(source)) throw new Error(`The folder ${source} is gone.`);
   return await fetchSource(source, places, scratch, signal);
@@ -55,16 +55,18 @@ async function fetchRepository(
   typed: string,
   scratch: string,
   signal: AbortSignal,
-): Promise<Fetched> {
+): Promise<FetchedSource> {
   const isBareRepository = isAbsolute(typed) && isBare(typed);
-  const address: Address | undefined = isBareRepository ? { url: typed } : parseAddress(typed);
+  const address: GitAddress | undefined = isBareRepository
+    ? { url: typed }
+    : parseGitAddress(typed);
   if (!address) throw new UsageError(`${typed} is not a folder, a git URL or owner/repo.`);
   const source = typed.replace(/^(https?:\/\/)[^/]*@/, "$1").replace(/\?[^#]*/, "");
   const git: Git = (...args) => runGit(args, source, signal);
 
   const { url, refAndPath, skill } = address;
   const { ref, path: inner = "" } = refAndPath
-    ? partRef(refAndPath, await refsOf(url, git))
+    ? splitRefAndPath(refAndPath, await refsOf(url, git))
     : address;
   // A skill at the top of a repository takes its folder's name if it has no other.
   const name = basename(url.replace(/(\.git)?\/*$/, "")).replace(/^\.*$/, "skill");
@@ -91,7 +93,7 @@ function folderOf(path: string): string {
 
 /** The address of a skill's script or reference stands for that skill. */
 function skillAround(dir: string, root: string): string {
-  if (!originsIn({ dir, source: "flag" }).next().done) return dir;
+  if (!findSkillOrigins({ dir, source: "flag" }).next().done) return dir;
   for (let at = dir; isInside(at, root); at = dirname(at)) {
     if (stat(join(at, "SKILL.md"))) return at;
   }

@@ -4,73 +4,79 @@
  */
 import { basename, dirname, join } from "node:path";
 import { attempt, sha256 } from "../core/mod.ts";
-import { type Hashes, lstat, readText, realPath } from "../fs/mod.ts";
+import { type FileHashes, lstat, readText, realPath } from "../fs/mod.ts";
 import type { Skill } from "../skill/mod.ts";
-import { type Addition, type Install, install, type Installs, readAddition } from "./add.ts";
-import { isTaken } from "./draft.ts";
-import { alone, type Package, packagesIn } from "./packages.ts";
-import type { Fetched } from "./source.ts";
+import {
+  applyInstalls,
+  type InstallRecord,
+  type InstallStore,
+  type PlannedInstall,
+  planPackageInstall,
+} from "./add.ts";
+import { isPathTaken } from "./draft.ts";
+import { findPackages, type SkillPackage, standalonePackage } from "./packages.ts";
+import type { FetchedSource } from "./source.ts";
 
-export interface Installed {
+export interface InstalledPackage {
   dir: string;
-  record: Install;
+  record: InstallRecord;
 }
 
-export interface Update extends Addition {
+export interface PlannedUpdate extends PlannedInstall {
   /** The changed files as they were on disk when this was planned. */
-  found: Hashes;
+  found: FileHashes;
   /** The changed files that the user has changed too, in another way. */
   conflicts: string[];
   warnings: string[];
 }
 
 /** What was added to this folder, and is still there. */
-export function installedIn(folder: string, installs: Installs): Installed[] {
+export function listInstalled(folder: string, installs: InstallStore): InstalledPackage[] {
   return Object.entries(installs.read().skills)
-    .filter(([dir]) => dirname(dir) === folder && isTaken(dir))
+    .filter(([dir]) => dirname(dir) === folder && isPathTaken(dir))
     .map(([dir, record]) => ({ dir, record }));
 }
 
 /** Reads a source once, and gives a function that plans the update of each copy from it. */
-export function updatesFrom(
-  fetched: Fetched,
+export function createUpdatePlanner(
+  fetched: FetchedSource,
   folder: string,
-  installs: Installs,
-): (copy: Installed) => Promise<Update> {
-  const withSkills = installedIn(folder, installs)
+  installs: InstallStore,
+): (copy: InstalledPackage) => Promise<PlannedUpdate> {
+  const withSkills = listInstalled(folder, installs)
     .filter(({ record }) => Object.keys(record.files).some((it) => basename(it) === "SKILL.md"))
     .map(({ dir }) => basename(dir));
-  const { packages, skipped } = packagesIn(fetched, realPath(folder), withSkills);
+  const { packages, skipped } = findPackages(fetched, realPath(folder), withSkills);
 
   return async ({ dir, record }) => {
     const name = basename(dir);
     const item = successorOf(dir, packages);
     if (!item) {
-      const broken = skipped.find((it) => it.broken && basename(dirname(it.path)) === name);
+      const broken = skipped.find((it) => it.isError && basename(dirname(it.path)) === name);
       throw new Error(
         broken
           ? `The source's version does not load: ${broken.reason}`
           : `The source no longer has it. knack remove ${name} takes it away.`,
       );
     }
-    const addition = await readAddition(item, fetched, dir, record);
-    const { changed, draft, install } = addition;
+    const addition = await planPackageInstall(item, fetched, dir, record);
+    const { changed, draft, record: install } = addition;
     const found = await hashesOf(changed, dir);
     const conflicts = changed.filter((file) =>
       found[file] !== record.files[file] && found[file] !== install.files[file]
     );
     const warnings = item.warnings ?? [];
-    return { ...addition, draft: { ...draft, only: changed }, found, conflicts, warnings };
+    return { ...addition, draft: { ...draft, onlyFiles: changed }, found, conflicts, warnings };
   };
 }
 
 /** The source's package for an installed folder. A skill that was added alone stays alone. */
-function successorOf(dir: string, packages: Package[]): Package | undefined {
+function successorOf(dir: string, packages: SkillPackage[]): SkillPackage | undefined {
   const name = basename(dir);
   const named = packages.filter((it) => it.name === name);
   const inPlugins = packages.filter((it) => it.manifest).flatMap((plugin) =>
-    plugin.skills.filter((skill) => skill.name === name && !skill.single).map((skill) => ({
-      ...alone(skill),
+    plugin.skills.filter((skill) => skill.name === name && !skill.isCommandFile).map((skill) => ({
+      ...standalonePackage(skill),
       warnings: [`${name} is part of ${plugin.name}, which knack add would now install whole.`],
     }))
   );
@@ -86,9 +92,9 @@ function likeness({ path }: Skill, dir: string): number {
 }
 
 /** Hashes those of these files that exist. What lies behind a link is not knack's to change. */
-async function hashesOf(files: string[], dir: string): Promise<Hashes> {
+async function hashesOf(files: string[], dir: string): Promise<FileHashes> {
   const real = join(realPath(dirname(dir)), basename(dir));
-  const hashes: Hashes = {};
+  const hashes: FileHashes = {};
   for (const file of files) {
     const path = join(real, file);
     if (realPath(path) !== path) {
@@ -100,10 +106,10 @@ async function hashesOf(files: string[], dir: string): Promise<Hashes> {
   return hashes;
 }
 
-export async function applyUpdate(update: Update, installs: Installs): Promise<void> {
+export async function applyUpdate(update: PlannedUpdate, installs: InstallStore): Promise<void> {
   const { changed, draft, found } = update;
   const now = await hashesOf(changed, draft.dir);
   const edited = changed.filter((file) => now[file] !== found[file]);
   if (edited.length > 0) throw new Error(`${edited.join(", ")} changed while knack was asking.`);
-  install([update], installs);
+  applyInstalls([update], installs);
 }

@@ -1,34 +1,34 @@
 /** The instructions that a project and its user have written for any agent. */
 import { basename, dirname, join } from "node:path";
-import { clip, oneLine } from "../core/mod.ts";
+import { oneLine, truncateMiddle } from "../core/mod.ts";
 import {
+  dirsUpToGitRoot,
   exists,
-  globTest,
+  globMatcher,
   isInside,
-  matchesAny,
+  matchesAnyGlob,
   type Places,
-  projectFiles,
   realPath,
   shortPath,
   stat,
-  upToGitRoot,
+  walkUnignoredFiles,
 } from "../fs/mod.ts";
 import type { Gate } from "../permission/mod.ts";
 import {
-  CLAUDE_MANAGED,
-  hostSettings,
-  importsOf,
-  MAX_CHARACTERS,
-  type Reader,
+  CLAUDE_MANAGED_DIR,
+  findImports,
+  type ImportContext,
+  MAX_INCLUDED_CHARACTERS,
+  readHostSettings,
   readImport,
-  withoutComments,
+  stripHtmlComments,
 } from "../skill/mod.ts";
 import {
-  claudeRules,
-  cursorRules,
-  type ProjectRule,
-  type ReadRule,
-  readWithin,
+  confinedReader,
+  type InstructionReader,
+  readClaudeRules,
+  readCursorRules,
+  type RuleFile,
 } from "./rule_files.ts";
 
 const MAX_HOPS = 4;
@@ -39,18 +39,18 @@ const MAX_SCANNED_FILES = 5000;
 const CLAUDE_FILES = ["CLAUDE.md", ".claude/CLAUDE.md", "CLAUDE.local.md"];
 const BY_DESCRIPTION = "Project rules to read with read_file when they apply:";
 
-export interface GuideOptions extends Reader {
+export interface ProjectInstructionsOptions extends ImportContext {
   /** Whether the user has forbidden reading a file. */
-  hides(path: string): boolean;
+  isReadDenied(path: string): boolean;
 }
 
 /** Hands one agent each of the instructions once, when it comes to apply. */
-export class Guide {
+export class ProjectInstructions {
   /** From the git root down to the project. */
   readonly #chain: string[];
-  readonly #readProject: ReadRule;
-  readonly #readPersonal: ReadRule;
-  readonly #rules: ProjectRule[];
+  readonly #readProject: InstructionReader;
+  readonly #readPersonal: InstructionReader;
+  readonly #rules: RuleFile[];
   readonly #excludes: ((path: string) => boolean)[];
   /** The subfolders whose rules are among the others. */
   readonly #entered = new Set<string>();
@@ -59,27 +59,27 @@ export class Guide {
   /** Those that are in the agent's own instructions. */
   #lasting: string[] = [];
 
-  constructor(private readonly options: GuideOptions) {
+  constructor(private readonly options: ProjectInstructionsOptions) {
     const { places, notice } = options;
-    const settings = hostSettings(places);
+    const settings = readHostSettings(places);
     for (const warning of settings.warnings) notice(warning);
-    this.#excludes = settings.excludes.map(globTest);
-    this.#chain = upToGitRoot(places.project).reverse();
+    this.#excludes = settings.instructionExcludes.map(globMatcher);
+    this.#chain = dirsUpToGitRoot(places.project).reverse();
     for (const path of filesAbove(this.#chain[0]).filter((it) => this.#isDue(it))) {
       notice(`${path} is not read: it is above the project. claudeMdExcludes can leave it out.`);
     }
-    this.#readProject = readWithin(this.#chain[0], notice);
-    this.#readPersonal = readWithin("/", notice);
+    this.#readProject = confinedReader(this.#chain[0], notice);
+    this.#readPersonal = confinedReader("/", notice);
     this.#rules = [
-      ...claudeRules(join(places.claude, "rules"), places.project, this.#readPersonal),
+      ...readClaudeRules(join(places.claude, "rules"), places.project, this.#readPersonal),
       ...this.#chain.flatMap((dir) => this.#rulesOf(dir)),
     ];
   }
 
   /** What applies from the start. */
-  opening(): string[] {
+  initial(): string[] {
     const { project, claude, codex } = this.options.places;
-    const personal = [CLAUDE_MANAGED, claude].map((dir) => join(dir, "CLAUDE.md"));
+    const personal = [CLAUDE_MANAGED_DIR, claude].map((dir) => join(dir, "CLAUDE.md"));
     const listed = this.#rules.filter((rule) => rule.applies === "description")
       .map((rule) => `- ${shortPath(rule.path, project)}: ${oneLine(rule.description, 300)}`);
     const texts = [
@@ -93,12 +93,12 @@ export class Guide {
   }
 
   /** A summary has replaced the messages that held the later instructions, so they are due again. */
-  forget(): void {
+  resetAfterCompaction(): void {
     this.#given = new Set(this.#lasting);
   }
 
   /** What applies now that this file has been read or written. */
-  touched(path: string): string[] {
+  forPath(path: string): string[] {
     const { project } = this.options.places;
     const folders: string[] = [];
     for (let dir = dirname(path); dir !== project && isInside(dir, project); dir = dirname(dir)) {
@@ -108,13 +108,14 @@ export class Guide {
     return [
       ...folders.flatMap((dir) => this.#folder(dir)),
       ...this.#rulesWhere(({ applies, base, globs }) =>
-        isInside(path, base) && (applies === "always" || matchesAny(shortPath(path, base), globs))
+        isInside(path, base) &&
+        (applies === "always" || matchesAnyGlob(shortPath(path, base), globs))
       ),
     ];
   }
 
   /** The rules that a message names with `@name`. */
-  mentioned(text: string): string[] {
+  forMentions(text: string): string[] {
     const names = text.match(/(?<=(?:^|\s)@)[\p{L}\p{N}_./-]*[\p{L}\p{N}_]/gu)?.map((it) =>
       basename(it).replace(/\.mdc?$/, "")
     );
@@ -131,10 +132,10 @@ export class Guide {
     }
   }
 
-  #rulesOf(dir: string): ProjectRule[] {
+  #rulesOf(dir: string): RuleFile[] {
     return [
-      ...claudeRules(join(dir, ".claude/rules"), dir, this.#readProject),
-      ...cursorRules(dir, this.#readProject),
+      ...readClaudeRules(join(dir, ".claude/rules"), dir, this.#readProject),
+      ...readCursorRules(dir, this.#readProject),
     ];
   }
 
@@ -143,7 +144,7 @@ export class Guide {
     return this.#files(paths, this.#readProject);
   }
 
-  #files(paths: string[], read: ReadRule): string[] {
+  #files(paths: string[], read: InstructionReader): string[] {
     // Without links, projects keep one text under both names.
     const texts = new Set<string>();
     return paths.filter((path) => exists(path)).flatMap((path) => {
@@ -155,26 +156,26 @@ export class Guide {
     });
   }
 
-  #rulesWhere(applies: (rule: ProjectRule) => boolean): string[] {
+  #rulesWhere(applies: (rule: RuleFile) => boolean): string[] {
     return this.#rules.filter(applies)
       .flatMap(({ path, body }) => this.#isDue(path) ? this.#give(path, body) : []);
   }
 
   #isDue(path: string): boolean {
     const real = realPath(path);
-    return !this.#given.has(real) && !this.options.hides(real) &&
+    return !this.#given.has(real) && !this.options.isReadDenied(real) &&
       !this.#excludes.some((test) => test(path) || test(real));
   }
 
   /** A file's text under a heading, and then those of its imports, the nearest first. */
   #give(path: string, text: string): string[] {
     const { places, notice } = this.options;
-    const queue = [{ path, text: withoutComments(text), hops: 0 }];
+    const queue = [{ path, text: stripHtmlComments(text), hops: 0 }];
     this.#given.add(realPath(path));
     for (const file of queue) {
       const name = shortPath(file.path, places.project);
       const dirs = [dirname(file.path), dirname(realPath(file.path))];
-      const { files, missing } = importsOf(file.text, dirs, places.home);
+      const { files, missing } = findImports(file.text, dirs, places.home);
       for (const it of missing) notice(`${name} imports @${it}, which does not exist.`);
       for (const path of files.filter((it) => !this.#given.has(it))) {
         if (file.hops === MAX_HOPS || queue.length > MAX_IMPORTS) {
@@ -185,7 +186,7 @@ export class Guide {
         const text = readImport(path, this.options);
         if (text === undefined) continue;
         this.#given.add(path);
-        queue.push({ path, text: withoutComments(text), hops: file.hops + 1 });
+        queue.push({ path, text: stripHtmlComments(text), hops: file.hops + 1 });
       }
     }
     return queue.filter(({ text }) => text.trim()).map(({ path, text }) =>
@@ -196,11 +197,15 @@ export class Guide {
   #headed(path: string, text: string): string {
     const { places, notice } = this.options;
     const name = shortPath(path, places.project);
-    if (text.length > MAX_CHARACTERS) {
-      notice(`${name} is over ${MAX_CHARACTERS} characters, so the model misses its middle.`);
+    if (text.length > MAX_INCLUDED_CHARACTERS) {
+      notice(
+        `${name} is over ${MAX_INCLUDED_CHARACTERS} characters, so the model misses its middle.`,
+      );
     }
     const whose = isInside(path, this.#chain[0]) ? "Project" : "The user's";
-    return `${whose} instructions from ${name}:\n${clip(text.trim(), MAX_CHARACTERS)}`;
+    return `${whose} instructions from ${name}:\n${
+      truncateMiddle(text.trim(), MAX_INCLUDED_CHARACTERS)
+    }`;
   }
 }
 
@@ -219,22 +224,24 @@ function agentsFile(dir: string): string {
 }
 
 /** What would be said of this project's instructions and settings in the course of a run. */
-export function projectWarnings(
+export function instructionWarnings(
   places: Places,
-  gate: Pick<Gate, "hides" | "readsFreely">,
+  gate: Pick<Gate, "isReadDenied" | "canReadWithoutApproval">,
 ): string[] {
   const warnings = new Set<string>();
-  const guide = new Guide({
+  const guide = new ProjectInstructions({
     places,
-    hides: (path) => gate.hides(path),
-    readsFreely: (path) => gate.readsFreely(path),
+    isReadDenied: (path) => gate.isReadDenied(path),
+    canReadWithoutApproval: (path) => gate.canReadWithoutApproval(path),
     notice: (text) => warnings.add(text),
   });
-  guide.opening();
+  guide.initial();
   // Outside a repository the project may be the whole home folder.
-  const isRepository = exists(join(upToGitRoot(places.project).at(-1)!, ".git"));
-  for (const path of isRepository ? projectFiles(places.project).take(MAX_SCANNED_FILES) : []) {
-    if (/\/(\.claude\/|(AGENTS|CLAUDE)[\w.]*\.md$)/.test(path)) guide.touched(path);
+  const isRepository = exists(join(dirsUpToGitRoot(places.project).at(-1)!, ".git"));
+  for (
+    const path of isRepository ? walkUnignoredFiles(places.project).take(MAX_SCANNED_FILES) : []
+  ) {
+    if (/\/(\.claude\/|(AGENTS|CLAUDE)[\w.]*\.md$)/.test(path)) guide.forPath(path);
   }
   return [...warnings];
 }

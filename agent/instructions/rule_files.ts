@@ -1,18 +1,18 @@
 /** Folders of rules: Cursor's `.cursor/rules`, and Claude Code's `.claude/rules`. */
 import { basename, join } from "node:path";
-import { attempt, messageOf } from "../core/mod.ts";
-import { allFiles, exists, isInside, splitGlobs } from "../fs/mod.ts";
-import { looksSecret } from "../secrets/mod.ts";
+import { attempt, errorMessage } from "../core/mod.ts";
+import { exists, isInside, splitGlobs, walkAllFiles } from "../fs/mod.ts";
+import { isSecretPath } from "../secrets/mod.ts";
 import {
-  type Document,
-  isTrue,
-  itemsOf,
+  fieldItems,
+  fieldText,
+  isFieldTrue,
+  type MarkdownDocument,
   parseFrontmatter,
-  readDoubting,
-  textOf,
+  readTextWithEncodingNote,
 } from "../skill/mod.ts";
 
-export interface ProjectRule {
+export interface RuleFile {
   name: string;
   path: string;
   /** The folder that globs are relative to. */
@@ -24,28 +24,38 @@ export interface ProjectRule {
 }
 
 /** Gives a file's text, or undefined if it may not or cannot be read. */
-export type ReadRule = (path: string) => string | undefined;
+export type InstructionReader = (path: string) => string | undefined;
 
-export function cursorRules(base: string, read: ReadRule = readWithin(base)): ProjectRule[] {
+export function readCursorRules(
+  base: string,
+  read: InstructionReader = confinedReader(base),
+): RuleFile[] {
   return rulesIn(join(base, ".cursor/rules"), read).map(({ fields, ...rule }) => {
-    const description = textOf(fields?.get("description"));
-    const globs = itemsOf(fields?.get("globs")).flatMap(splitGlobs);
+    const description = fieldText(fields?.get("description"));
+    const globs = fieldItems(fields?.get("globs")).flatMap(splitGlobs);
     const byText = description ? "description" : "manual";
-    const applies = isTrue(fields?.get("always-apply")) ? "always" : globs.length ? "glob" : byText;
+    const applies = isFieldTrue(fields?.get("always-apply"))
+      ? "always"
+      : globs.length
+      ? "glob"
+      : byText;
     return { ...rule, base, applies, description, globs };
   });
 }
 
-export function claudeRules(dir: string, base: string, read: ReadRule): ProjectRule[] {
+export function readClaudeRules(dir: string, base: string, read: InstructionReader): RuleFile[] {
   return rulesIn(dir, read).map(({ fields, ...rule }) => {
-    const globs = itemsOf(fields?.get("paths")).flatMap(splitGlobs);
+    const globs = fieldItems(fields?.get("paths")).flatMap(splitGlobs);
     return { ...rule, base, applies: globs.length ? "glob" : "always", description: "", globs };
   });
 }
 
-function rulesIn(dir: string, read: ReadRule): (Document & { name: string; path: string })[] {
+function rulesIn(
+  dir: string,
+  read: InstructionReader,
+): (MarkdownDocument & { name: string; path: string })[] {
   if (!exists(dir)) return [];
-  return [...allFiles(dir)].filter((file) => /\.mdc?$/.test(file)).flatMap((file) => {
+  return [...walkAllFiles(dir)].filter((file) => /\.mdc?$/.test(file)).flatMap((file) => {
     const path = join(dir, file);
     const text = read(path) ?? "";
     const document = attempt(() => parseFrontmatter(text));
@@ -55,16 +65,16 @@ function rulesIn(dir: string, read: ReadRule): (Document & { name: string; path:
 }
 
 /** These files reach the model unasked, so a link must not lead to a secret or out of `root`. */
-export function readWithin(root: string, notice?: (text: string) => void): ReadRule {
+export function confinedReader(root: string, notice?: (text: string) => void): InstructionReader {
   return (path) => {
     if (!exists(path)) return undefined;
     try {
       const real = Deno.realPathSync(path);
-      if (looksSecret(real)) throw new Error("it is a link to a secret.");
+      if (isSecretPath(real)) throw new Error("it is a link to a secret.");
       if (!isInside(real, root)) throw new Error("it is a link that leaves the repository.");
-      return readDoubting(real, notice);
+      return readTextWithEncodingNote(real, notice);
     } catch (error) {
-      notice?.(`${path} is not read: ${messageOf(error)}`);
+      notice?.(`${path} is not read: ${errorMessage(error)}`);
     }
   };
 }

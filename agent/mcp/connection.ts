@@ -14,64 +14,68 @@ import {
   type Transport,
 } from "@modelcontextprotocol/client";
 import manifest from "../../deno.json" with { type: "json" };
-import { clip, oneLine } from "../core/mod.ts";
+import { oneLine, truncateMiddle } from "../core/mod.ts";
 import type { Fetch } from "../model/mod.ts";
-import { describeFailure } from "./failure.ts";
-import { httpTransport } from "./http.ts";
-import type { Launch } from "./launch.ts";
-import type { Logins } from "./logins.ts";
-import { LoginNeeded, SavedLogin, SILENT } from "./oauth.ts";
-import { Patience } from "./patience.ts";
-import { withoutSecrets } from "../secrets/mod.ts";
-import { FLOODED, StdioTransport } from "./stdio.ts";
+import { describeServerFailure } from "./failure.ts";
+import { createHttpTransport } from "./http.ts";
+import type { LaunchConfig } from "./launch_config.ts";
+import type { LoginStore } from "./login_store.ts";
+import { LoginRequiredError, SILENT_LOGGER, StoredTokenProvider } from "./oauth.ts";
+import { IdleTimeout } from "./idle_timeout.ts";
+import { redactSecrets } from "../secrets/mod.ts";
+import { RESPONSE_TOO_LARGE, StdioTransport } from "./stdio.ts";
 
 /** Some older servers ignore the question of which revision they speak. */
 const PROBE_MS = 2000;
 /** For a server that let a call time out to show that it still answers. */
 const PULSE_MS = 2000;
-/** {@link Patience} keeps the time, since the SDK's clock would run on while the user types. */
+/** {@link IdleTimeout} keeps the time, since the SDK's clock would run on while the user types. */
 const NEVER_MS = 2 ** 31 - 1;
 const MAX_PAGES = 1000;
 /** Characters of an error, and of stderr, that go into a result. */
 const SHOWN = 2000;
 
-export interface Network {
+export interface HttpContext {
   fetch: Fetch;
-  logins: Logins;
+  logins: LoginStore;
 }
 
 /** Who a request is made for. */
-export interface Caller {
+export interface RequestContext {
   signal: AbortSignal;
   progress?(text: string): void;
   elicit?(request: ElicitRequestParams, signal: AbortSignal): Promise<ElicitResult>;
 }
 
 /** The server no longer knows this connection, and has not acted on the request. */
-export class Forgotten extends Error {}
+export class SessionExpiredError extends Error {}
 
-export class Connection {
+export class McpConnection {
   tools: readonly ListedTool[] = [];
   closed = false;
   readonly client: Client;
   readonly #transport: Transport;
-  readonly #login?: SavedLogin;
-  readonly #waiting: { caller: Caller; patience: Patience }[] = [];
+  readonly #login?: StoredTokenProvider;
+  readonly #waiting: { caller: RequestContext; patience: IdleTimeout }[] = [];
   #flooded = false;
   #stale = false;
   #listing?: Promise<void>;
 
   /** Agrees on a revision of the protocol, and lists the tools. */
-  static async open(launch: Launch, network: Network, signal: AbortSignal): Promise<Connection> {
-    const patience = new Patience(launch.startMs, signal);
-    const attempt = (probeMs?: number): Promise<Connection> =>
-      new Connection(launch, network, probeMs).#connect(patience);
+  static async open(
+    launch: LaunchConfig,
+    network: HttpContext,
+    signal: AbortSignal,
+  ): Promise<McpConnection> {
+    const patience = new IdleTimeout(launch.startMs, signal);
+    const attempt = (probeMs?: number): Promise<McpConnection> =>
+      new McpConnection(launch, network, probeMs).#connect(patience);
     const isProgram = "argv" in launch.target;
     try {
       return await attempt(isProgram ? Math.min(PROBE_MS, launch.startMs / 2) : NEVER_MS);
     } catch (error) {
       const cause = (error as Error).cause;
-      if (patience.signal.aborted || cause instanceof LoginNeeded) throw error;
+      if (patience.signal.aborted || cause instanceof LoginRequiredError) throw error;
       // A slow starter missed the question, and speaks only the newer revision.
       if (isProgram && cause instanceof ProtocolError) return await attempt(NEVER_MS);
       // Others end or fail at a question that they do not know.
@@ -84,21 +88,25 @@ export class Connection {
     }
   }
 
-  private constructor(private readonly launch: Launch, network: Network, probeMs?: number) {
+  private constructor(
+    private readonly launch: LaunchConfig,
+    network: HttpContext,
+    probeMs?: number,
+  ) {
     const { target } = launch;
     if ("argv" in target) this.#transport = new StdioTransport(target);
     else {
       if (!target.headers.authorization) {
-        this.#login = new SavedLogin(target, network.logins, network.fetch);
+        this.#login = new StoredTokenProvider(target, network.logins, network.fetch);
       }
-      this.#transport = httpTransport(target, network.fetch, this.#login, () => {
+      this.#transport = createHttpTransport(target, network.fetch, this.#login, () => {
         this.#flooded = true;
         this.close();
       });
     }
     const probes = probeMs && !("sse" in target && target.sse);
     this.client = new Client({ name: "knack", version: manifest.version }, {
-      logger: SILENT,
+      logger: SILENT_LOGGER,
       capabilities: { elicitation: { form: { applyDefaults: true }, url: {} } },
       versionNegotiation: probes ? { mode: "auto", probe: { timeoutMs: probeMs } } : undefined,
       listMaxPages: MAX_PAGES,
@@ -114,13 +122,16 @@ export class Connection {
   }
 
   /** Makes one request, which lasts as long as the server shows signs of life. */
-  async request<T>(send: (options: RequestOptions) => Promise<T>, caller: Caller): Promise<T> {
-    const waiter = { caller, patience: new Patience(this.launch.callMs, caller.signal) };
+  async request<T>(
+    send: (options: RequestOptions) => Promise<T>,
+    caller: RequestContext,
+  ): Promise<T> {
+    const waiter = { caller, patience: new IdleTimeout(this.launch.callMs, caller.signal) };
     const { patience } = waiter;
     const onprogress = ({ progress, total, message = "" }: Progress): void => {
       patience.renew();
       const count = total ? `${progress}/${total}` : progress;
-      caller.progress?.(`${oneLine(`${count} ${this.masked(message)}`, 200)}\n`);
+      caller.progress?.(`${oneLine(`${count} ${this.redact(message)}`, 200)}\n`);
     };
     this.#waiting.push(waiter);
     try {
@@ -134,7 +145,7 @@ export class Connection {
       const explained = this.#explain(error, patience);
       if (this.#isForgotten(error)) {
         this.close();
-        throw new Forgotten(explained);
+        throw new SessionExpiredError(explained);
       }
       if (patience.ranOut) await this.#list({ timeout: PULSE_MS }).catch(() => this.close());
       throw new Error(explained);
@@ -145,8 +156,8 @@ export class Connection {
   }
 
   /** A text of the server's without the tokens that it was given. */
-  masked(text: string): string {
-    return withoutSecrets(text, [...this.launch.secrets, ...this.#login?.secrets ?? []]);
+  redact(text: string): string {
+    return redactSecrets(text, [...this.launch.secrets, ...this.#login?.secrets ?? []]);
   }
 
   close(): void {
@@ -154,7 +165,7 @@ export class Connection {
     this.#transport.close().catch(() => {});
   }
 
-  async #connect(patience: Patience): Promise<this> {
+  async #connect(patience: IdleTimeout): Promise<this> {
     const options = { signal: patience.signal, timeout: NEVER_MS };
     try {
       // The SDK does not hand the signal to its first question.
@@ -192,7 +203,7 @@ export class Connection {
     try {
       const signal = AbortSignal.any([withdrawn, newest.patience.signal]);
       return await newest.caller.elicit(
-        { ...request, message: this.masked(request.message) },
+        { ...request, message: this.redact(request.message) },
         signal,
       );
     } finally {
@@ -206,16 +217,16 @@ export class Connection {
       (error.status === 404 || (error.status === 400 && /session/i.test(error.message)));
   }
 
-  #explain(error: unknown, patience: Patience): string {
+  #explain(error: unknown, patience: IdleTimeout): string {
     const stdio = this.#transport instanceof StdioTransport ? this.#transport : undefined;
-    const fate = this.#flooded ? FLOODED : stdio?.fate;
+    const fate = this.#flooded ? RESPONSE_TOO_LARGE : stdio?.fate;
     const silence = patience.ranOut &&
       `gave no answer for ${patience.ms / 1000} s. To wait longer, set timeout in its entry`;
-    const what = fate ?? (silence || describeFailure(this.#forLogin(error), this.launch));
+    const what = fate ?? (silence || describeServerFailure(this.#forLogin(error), this.launch));
     // Cutting comes after masking, or half a token could stay.
-    const sentence = clip(this.masked(what), SHOWN).replace(/\.$/, "");
+    const sentence = truncateMiddle(this.redact(what), SHOWN).replace(/\.$/, "");
     const isAnswer = error instanceof ProtocolError && !fate && !silence;
-    const stderr = isAnswer ? "" : this.masked(stdio?.stderr ?? "").trim().slice(-SHOWN);
+    const stderr = isAnswer ? "" : this.redact(stdio?.stderr ?? "").trim().slice(-SHOWN);
     const aside = stderr && `\nThe end of its stderr:\n${stderr}`;
     return `The MCP server ${this.launch.name} ${sentence}.${aside}`;
   }
@@ -224,6 +235,6 @@ export class Connection {
   #forLogin(error: unknown): unknown {
     if (!(error instanceof InsufficientScopeError) || !this.#login) return error;
     this.#login.keepChallenge(error.requiredScope, error.resourceMetadataUrl);
-    return new LoginNeeded("needs a login that allows more");
+    return new LoginRequiredError("needs a login that allows more");
   }
 }

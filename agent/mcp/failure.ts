@@ -4,15 +4,15 @@ import {
   SdkHttpError,
   UrlElicitationRequiredError,
 } from "@modelcontextprotocol/client";
-import { messageOf } from "../core/mod.ts";
-import { BROKE_OFF } from "./http.ts";
-import type { Launch } from "./launch.ts";
-import { LoginNeeded } from "./oauth.ts";
+import { errorMessage } from "../core/mod.ts";
+import { STREAM_ENDED_EARLY } from "./http.ts";
+import type { LaunchConfig } from "./launch_config.ts";
+import { LoginRequiredError } from "./oauth.ts";
 
 /** The result can hold the server's own words, of any length and with tokens in them. */
-export function describeFailure(error: unknown, { name, target }: Launch): string {
+export function describeServerFailure(error: unknown, { name, target }: LaunchConfig): string {
   const logIn = `The user can run: knack mcp login ${name}`;
-  if (error instanceof LoginNeeded) return `${error.message}. ${logIn}`;
+  if (error instanceof LoginRequiredError) return `${error.message}. ${logIn}`;
   if (error instanceof SdkHttpError) {
     if (error.status !== 401) return `answered HTTP ${error.status}: ${error.message}`;
     const hasHeader = "url" in target && target.headers.authorization;
@@ -25,7 +25,7 @@ export function describeFailure(error: unknown, { name, target }: Launch): strin
     return `needs the user to open ${steps.join(" and ")} first`;
   }
   const cause = rootCause(error);
-  if (cause.endsWith(BROKE_OFF)) return BROKE_OFF;
+  if (cause.endsWith(STREAM_ENDED_EARLY)) return STREAM_ENDED_EARLY;
   // Some services put the token in the path.
   const said = "url" in target ? cause.replaceAll(target.url.href, target.url.origin) : cause;
   return error instanceof ProtocolError ? `answered with an error: ${said}` : `failed: ${said}`;
@@ -33,5 +33,5 @@ export function describeFailure(error: unknown, { name, target }: Launch): strin
 
 /** The SDK and `fetch` wrap errors in others. The innermost says what happened. */
 function rootCause(error: unknown): string {
-  return error instanceof Error && error.cause ? rootCause(error.cause) : messageOf(error);
+  return error instanceof Error && error.cause ? rootCause(error.cause) : errorMessage(error);
 }

@@ -8,14 +8,14 @@ import {
   StreamableHTTPClientTransport,
   type Transport,
 } from "@modelcontextprotocol/client";
-import type { Address } from "./launch.ts";
-import { FLOOD_BYTES, FLOODED } from "./stdio.ts";
+import type { HttpTarget } from "./launch_config.ts";
+import { MAX_RESPONSE_BYTES, RESPONSE_TOO_LARGE } from "./stdio.ts";
 
-export const BROKE_OFF = "broke off its answer";
+export const STREAM_ENDED_EARLY = "broke off its answer";
 
 /** @param onFlood Called when one response has grown past all reason. */
-export function httpTransport(
-  { url, sse, headers }: Address,
+export function createHttpTransport(
+  { url, sse, headers }: HttpTarget,
   plainFetch: FetchLike,
   authProvider: AuthProvider | undefined,
   onFlood: () => void,
@@ -30,7 +30,7 @@ class StreamableHttp extends StreamableHTTPClientTransport {
     ...[message, options]: Parameters<StreamableHTTPClientTransport["send"]>
   ): Promise<void> {
     if (!isJSONRPCRequest(message)) return super.send(message, options);
-    const error = { code: ProtocolErrorCode.InternalError, message: BROKE_OFF };
+    const error = { code: ProtocolErrorCode.InternalError, message: STREAM_ENDED_EARLY };
     // A request that has had its answer ignores this second one.
     const onRequestStreamEnd = (): void =>
       this.onmessage?.({ jsonrpc: "2.0", id: message.id, error });
@@ -45,9 +45,9 @@ function bounded(plainFetch: FetchLike, onFlood: () => void): FetchLike {
     let received = 0;
     const limit = new TransformStream<Uint8Array, Uint8Array>({
       transform(chunk, stream): void {
-        if ((received += chunk.length) <= FLOOD_BYTES) return stream.enqueue(chunk);
+        if ((received += chunk.length) <= MAX_RESPONSE_BYTES) return stream.enqueue(chunk);
         onFlood();
-        stream.error(new Error(FLOODED));
+        stream.error(new Error(RESPONSE_TOO_LARGE));
       },
     });
     return new Response(response.body.pipeThrough(limit), response);

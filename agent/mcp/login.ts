@@ -1,19 +1,19 @@
 /** An OAuth login: the user's browser goes to the authorization server and comes back to loopback. */
 import { auth, computeScopeUnion } from "@modelcontextprotocol/client";
-import { messageOf, UsageError } from "../core/mod.ts";
-import { Connection, type Network } from "./connection.ts";
-import type { Address, Launch } from "./launch.ts";
-import type { Login } from "./logins.ts";
-import { oauthClient } from "./oauth.ts";
-import { Patience } from "./patience.ts";
-import { withoutSecrets } from "../secrets/mod.ts";
+import { errorMessage, UsageError } from "../core/mod.ts";
+import { type HttpContext, McpConnection } from "./connection.ts";
+import type { HttpTarget, LaunchConfig } from "./launch_config.ts";
+import type { StoredLogin } from "./login_store.ts";
+import { createOAuthProvider } from "./oauth.ts";
+import { IdleTimeout } from "./idle_timeout.ts";
+import { redactSecrets } from "../secrets/mod.ts";
 
 const WAIT_MS = 5 * 60_000;
 
 /** @param open Shows the user the address to go to. */
 export async function logIn(
-  launch: Launch,
-  network: Network,
+  launch: LaunchConfig,
+  network: HttpContext,
   open: (url: URL) => void,
   signal: AbortSignal,
 ): Promise<void> {
@@ -25,38 +25,38 @@ export async function logIn(
     throw new UsageError(`${name} has an Authorization header, which takes the place of a login.`);
   }
   // A refusal says where to log in and what to ask for, and is saved as the challenge.
-  const failure = await Connection.open(launch, network, signal).then(
+  const failure = await McpConnection.open(launch, network, signal).then(
     (it) => it.close(),
     (error) => error,
   );
   signal.throwIfAborted();
-  const { challenge, tokens } = network.logins.of(address.url);
+  const { challenge, tokens } = network.logins.get(address.url);
   if (failure && !challenge && !tokens) throw failure;
 
-  const patience = new Patience(WAIT_MS, signal);
+  const patience = new IdleTimeout(WAIT_MS, signal);
   try {
     const scope = computeScopeUnion(address.oauth.scopes, challenge?.scope, tokens?.scope);
     const login = await authorize(network, address, { ...challenge, scope }, open, patience);
-    network.logins.change(address.url, login);
+    network.logins.update(address.url, login);
   } catch (error) {
     signal.throwIfAborted();
-    const why = patience.ranOut ? "Nobody finished it in five minutes." : messageOf(error);
+    const why = patience.ranOut ? "Nobody finished it in five minutes." : errorMessage(error);
     const aside = challenge || tokens
       ? ""
       : `\n${name} answers without a login, and may have none.`;
-    throw new Error(`The login to ${name} failed. ${withoutSecrets(why, secrets)}${aside}`);
+    throw new Error(`The login to ${name} failed. ${redactSecrets(why, secrets)}${aside}`);
   } finally {
     patience.end();
   }
 }
 
 async function authorize(
-  network: Network,
-  address: Address,
-  { scope, metadataUrl }: NonNullable<Login["challenge"]>,
+  network: HttpContext,
+  address: HttpTarget,
+  { scope, metadataUrl }: NonNullable<StoredLogin["challenge"]>,
   open: (url: URL) => void,
-  patience: Patience,
-): Promise<Login> {
+  patience: IdleTimeout,
+): Promise<StoredLogin> {
   const state = crypto.randomUUID();
   const { callbackPort } = address.oauth;
   const callback = listen(callbackPort ?? 0, state);
@@ -64,8 +64,8 @@ async function authorize(
   const redirectUrl = `http://${
     callbackPort ? "localhost" : "127.0.0.1"
   }:${callback.port}/callback`;
-  const login: Login = {};
-  const client = oauthClient(address, login, {
+  const login: StoredLogin = {};
+  const client = createOAuthProvider(address, login, {
     redirectUrl,
     state,
     open(url): void {

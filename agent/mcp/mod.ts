@@ -4,10 +4,10 @@
  *
  * @module
  */
-export * from "./edit.ts";
-export * from "./entry.ts";
-export * from "./find.ts";
-export { launchOf, tokenVariables } from "./launch.ts";
-export { Logins } from "./logins.ts";
-export * from "./servers.ts";
-export { namesServers, notConfigured, skillOf } from "./skill.ts";
+export * from "./edit_config.ts";
+export * from "./definition.ts";
+export * from "./discover.ts";
+export { resolveLaunchConfig, serverTokenVariables } from "./launch_config.ts";
+export { LoginStore } from "./login_store.ts";
+export * from "./pool.ts";
+export { createServerSkill, notConfiguredMessage, usesMcpServers } from "./skill.ts";

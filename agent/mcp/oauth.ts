@@ -8,33 +8,33 @@ import {
   type OAuthClientProvider,
   type OAuthDiscoveryState,
 } from "@modelcontextprotocol/client";
-import type { Address } from "./launch.ts";
-import type { Login, Logins } from "./logins.ts";
+import type { HttpTarget } from "./launch_config.ts";
+import type { LoginStore, StoredLogin } from "./login_store.ts";
 
 /** Without this the SDK would print its warnings. */
-export const SILENT = { debug() {}, info() {}, warn() {}, error() {} };
+export const SILENT_LOGGER = { debug() {}, info() {}, warn() {}, error() {} };
 
 /** The server wants a login, or one that allows more. */
-export class LoginNeeded extends Error {}
+export class LoginRequiredError extends Error {}
 
 /** Where the user's browser is sent, and where it comes back to. */
-export interface Browser {
+export interface BrowserRedirect {
   redirectUrl: string;
   state: string;
   open(url: URL): void;
 }
 
 /** Works on `login` in place. Whoever calls decides when it is worth saving. */
-export function oauthClient(
-  { oauth }: Address,
-  login: Login,
-  browser: Browser,
+export function createOAuthProvider(
+  { oauth }: HttpTarget,
+  login: StoredLogin,
+  browser: BrowserRedirect,
 ): OAuthClientProvider {
   const { clientId, clientSecret, clientMetadataUrl } = oauth;
   let verifier = "";
   let discovered: OAuthDiscoveryState | undefined;
   return {
-    sdkLogger: SILENT,
+    sdkLogger: SILENT_LOGGER,
     redirectUrl: browser.redirectUrl,
     clientMetadataUrl,
     clientMetadata: {
@@ -58,23 +58,27 @@ export function oauthClient(
   };
 }
 
-const NO_BROWSER: Browser = { redirectUrl: "http://127.0.0.1/callback", state: "", open() {} };
+const NO_BROWSER: BrowserRedirect = {
+  redirectUrl: "http://127.0.0.1/callback",
+  state: "",
+  open() {},
+};
 
 /** Signs requests with the saved token, and renews it. It never starts a login. */
-export class SavedLogin implements AuthProvider {
+export class StoredTokenProvider implements AuthProvider {
   /** Every token that has been in use. */
   readonly secrets = new Set<string>();
   #renewal?: Promise<boolean>;
 
   constructor(
-    private readonly address: Address,
-    private readonly logins: Logins,
+    private readonly address: HttpTarget,
+    private readonly logins: LoginStore,
     private readonly fetchFn: FetchLike,
   ) {}
 
   /** Read each time, since another knack may have logged in or renewed it. */
   token(): Promise<string | undefined> {
-    const { tokens, client } = this.logins.of(this.address.url);
+    const { tokens, client } = this.logins.get(this.address.url);
     for (const it of [tokens?.access_token, tokens?.refresh_token, client?.client_secret]) {
       if (it) this.secrets.add(it);
     }
@@ -87,13 +91,13 @@ export class SavedLogin implements AuthProvider {
     this.#renewal ??= this.#renew(resourceMetadataUrl).finally(() => this.#renewal = undefined);
     if (await this.#renewal) return;
     this.keepChallenge(scope, resourceMetadataUrl);
-    throw new LoginNeeded("needs a login");
+    throw new LoginRequiredError("needs a login");
   }
 
   /** Keeps what the server asks for, so that the next login can ask for it too. */
   keepChallenge(scope?: string, metadataUrl?: URL): void {
-    const { challenge, tokens } = this.logins.of(this.address.url);
-    this.logins.change(this.address.url, {
+    const { challenge, tokens } = this.logins.get(this.address.url);
+    this.logins.update(this.address.url, {
       challenge: {
         scope: computeScopeUnion(challenge?.scope, tokens?.scope, scope),
         metadataUrl: metadataUrl?.href ?? challenge?.metadataUrl,
@@ -103,12 +107,12 @@ export class SavedLogin implements AuthProvider {
 
   async #renew(resourceMetadataUrl?: URL): Promise<boolean> {
     const { address, logins, fetchFn } = this;
-    const login = logins.of(address.url);
+    const login = logins.get(address.url);
     if (!login.tokens?.refresh_token) return false;
-    const client = oauthClient(address, login, NO_BROWSER);
+    const client = createOAuthProvider(address, login, NO_BROWSER);
     const result = await auth(client, { serverUrl: address.url, resourceMetadataUrl, fetchFn })
       .catch(() => undefined);
-    if (result === "AUTHORIZED") logins.change(address.url, { tokens: login.tokens });
+    if (result === "AUTHORIZED") logins.update(address.url, { tokens: login.tokens });
     return result === "AUTHORIZED";
   }
 }

@@ -2,20 +2,23 @@
 import type { CallToolResult, ContentBlock } from "@modelcontextprotocol/client";
 import { join } from "node:path";
 import { attempt, type Image, type ToolResult } from "../core/mod.ts";
-import { Capture } from "../exec/mod.ts";
-import { privateDir } from "../fs/mod.ts";
+import { OutputCapture } from "../exec/mod.ts";
+import { ensurePrivateDir } from "../fs/mod.ts";
 
 const IMAGE_TYPES = /^image\/(png|jpeg|gif|webp)$/;
 const MAX_IMAGE_BYTES = 5 * 2 ** 20;
 const MAX_IMAGES = 8;
 
-export interface Outlet {
+export interface ResultOptions {
   /** A folder that the agent may read, for what does not fit or is not text. */
   folder: string;
   masked(text: string): string;
 }
 
-export function toolResult(result: CallToolResult, { folder, masked }: Outlet): ToolResult {
+export function convertMcpResult(
+  result: CallToolResult,
+  { folder, masked }: ResultOptions,
+): ToolResult {
   const { content = [], structuredContent, isError } = result;
   const images: Image[] = [];
   const newFile = (ending: string): string =>
@@ -30,7 +33,7 @@ export function toolResult(result: CallToolResult, { folder, masked }: Outlet): 
     }
     if (/^text\/|[/+](json|xml)$/.test(mime)) return new TextDecoder().decode(bytes);
     const path = newFile(/\/(?:x-)?([a-z0-9]{1,5})$/.exec(mime)?.[1] ?? "bin");
-    privateDir(folder);
+    ensurePrivateDir(folder);
     Deno.writeFileSync(path, bytes, { mode: 0o600 });
     return `[${mime}, ${bytes.length} bytes, saved in ${path}]`;
   }
@@ -51,7 +54,7 @@ export function toolResult(result: CallToolResult, { folder, masked }: Outlet): 
     attempt(() => JSON.stringify(JSON.parse(text))) === structured;
   if (structured && !parts.some(repeats)) parts.push(structured);
 
-  const capture = new Capture(newFile("txt"));
+  const capture = new OutputCapture(newFile("txt"));
   capture.write(new TextEncoder().encode(masked(parts.join("\n"))));
   const text = isError ? `Error: ${capture.text.replace(/^Error: /, "")}` : capture.text;
   return { text, failed: isError, ...images.length > 0 && { images } };

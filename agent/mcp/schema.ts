@@ -15,7 +15,11 @@ const KEPT = new Set(
 const TOLD = ["format", "pattern", "exclusiveMinimum", "exclusiveMaximum", "multipleOf"];
 
 /** `mcp__SERVER__TOOL`. One that has to be cut, or is taken, ends in a checksum of the real name. */
-export function toolName(server: string, tool: string, isTaken: (name: string) => boolean): string {
+export function mcpToolName(
+  server: string,
+  tool: string,
+  isTaken: (name: string) => boolean,
+): string {
   const real = `mcp__${server}__${tool}`;
   const plain = real.replace(/[^\w-]/g, "_");
   let sum = [...real].reduce((hash, char) => Math.imul(hash, 31) + char.codePointAt(0)! >>> 0, 7);
@@ -27,7 +31,7 @@ export function toolName(server: string, tool: string, isTaken: (name: string) =
 }
 
 /** No references, no unions and no lists of types. The server still checks against the real schema. */
-export function plainParameters(root: unknown): Schema {
+export function simplifySchema(root: unknown): Schema {
   let references = 0;
 
   /** A reference's target in its place, and the parts of an `allOf` as one. */

@@ -10,13 +10,13 @@ import {
 } from "@modelcontextprotocol/client";
 import { resolve } from "node:path";
 import { attempt } from "../core/mod.ts";
-import { endWithKnack, MARK } from "../exec/mod.ts";
+import { COMMAND_MARKER_VARIABLE, killMarkedOnExit } from "../exec/mod.ts";
 import { findProgram, stat } from "../fs/mod.ts";
-import type { Program } from "./launch.ts";
+import type { StdioTarget } from "./launch_config.ts";
 
 /** The most that a server may send before it is spoken to again. */
-export const FLOOD_BYTES = 32 * 2 ** 20;
-export const FLOODED = `sent more than ${FLOOD_BYTES / 2 ** 20} MB at once`;
+export const MAX_RESPONSE_BYTES = 32 * 2 ** 20;
+export const RESPONSE_TOO_LARGE = `sent more than ${MAX_RESPONSE_BYTES / 2 ** 20} MB at once`;
 
 const KEPT_CHARACTERS = 8000;
 const GRACE_MS = 500;
@@ -41,7 +41,7 @@ export class StdioTransport implements Transport {
   #closed = false;
   readonly #onUnload = (): void => void this.close();
 
-  constructor(private readonly program: Program) {}
+  constructor(private readonly program: StdioTarget) {}
 
   start(): Promise<void> {
     const { argv: [name, ...args], cwd, env } = this.program;
@@ -52,7 +52,7 @@ export class StdioTransport implements Transport {
     const child = new Deno.Command(path, {
       args,
       cwd,
-      env: { ...env, [MARK]: mark },
+      env: { ...env, [COMMAND_MARKER_VARIABLE]: mark },
       clearEnv: true,
       detached: true,
       stdin: "piped",
@@ -71,7 +71,7 @@ export class StdioTransport implements Transport {
       stderr: "null",
     }).spawn();
     // A browser that a server starts leaves the group. Linux shows it by the mark that it inherits.
-    if (stat(SETSID)) this.#endStrays = endWithKnack(mark, SETSID);
+    if (stat(SETSID)) this.#endStrays = killMarkedOnExit(mark, SETSID);
     globalThis.addEventListener("unload", this.#onUnload);
     this.#follow(child);
     return Promise.resolve();
@@ -114,7 +114,9 @@ export class StdioTransport implements Transport {
   async #read(stdout: ReadableStream<Uint8Array<ArrayBuffer>>): Promise<void> {
     let unfinished = "";
     for await (const text of stdout.pipeThrough(new TextDecoderStream())) {
-      if ((this.#received += text.length) > FLOOD_BYTES) return this.#end(FLOODED);
+      if ((this.#received += text.length) > MAX_RESPONSE_BYTES) {
+        return this.#end(RESPONSE_TOO_LARGE);
+      }
       const lines = text.split("\n");
       lines[0] = unfinished + lines[0];
       unfinished = lines.pop()!;

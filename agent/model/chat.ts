@@ -3,16 +3,16 @@ import type {
   ChatCompletionContentPart as Part,
   ChatCompletionMessageParam as WireMessage,
 } from "openai/resources/chat/completions";
-import { type AssistantMessage, type Message, withNote } from "../core/mod.ts";
+import { type AssistantMessage, type Message, userMessageText } from "../core/mod.ts";
 import { needsCacheMarks, withCacheMarks } from "./cache_marks.ts";
-import { type ChatState, readChat } from "./chat_reply.ts";
-import { imageUrls, type Protocol } from "./protocol.ts";
-import type { Quirk } from "./quirks.ts";
+import { type ChatState, readChatReply } from "./chat_reply.ts";
+import { imageDataUrls, type WireProtocol } from "./protocol.ts";
+import type { ServerQuirk } from "./quirks.ts";
 
 /** What Gemini takes in place of a signature, on a call that it did not make. */
 const UNSIGNED = { google: { thought_signature: "skip_thought_signature_validator" } };
 
-export const chat: Protocol = {
+export const chatProtocol: WireProtocol = {
   path: "/chat/completions",
   body({ instructions, messages, tools }, model, quirks) {
     const wire: WireMessage[] = [
@@ -33,24 +33,24 @@ export const chat: Protocol = {
       stream_options: quirks.has("no usage") ? undefined : { include_usage: true },
     };
   },
-  read: readChat,
+  read: readChatReply,
 };
 
 function* toWire(
   messages: readonly Message[],
   model: string,
-  quirks: ReadonlySet<Quirk>,
+  quirks: ReadonlySet<ServerQuirk>,
 ): Generator<WireMessage> {
   const urls: string[] = [];
   for (const [index, message] of messages.entries()) {
-    if (message.role === "user") yield fromUser(withNote(message), imageUrls(message));
+    if (message.role === "user") yield fromUser(userMessageText(message), imageDataUrls(message));
     else if (message.role === "assistant") {
       const own = message.state?.model === `chat:${model}` && !quirks.has("no reasoning");
       yield fromAssistant(message, own ? message.state?.data as ChatState : {}, quirks);
     } else {
       yield { role: "tool", tool_call_id: message.id, content: message.text };
       // Only a user message can hold an image, and nothing may come between a reply's results.
-      urls.push(...imageUrls(message));
+      urls.push(...imageDataUrls(message));
       if (urls.length === 0 || messages[index + 1]?.role === "tool") continue;
       yield fromUser("From read_file:", urls.splice(0));
     }
@@ -66,7 +66,7 @@ function fromUser(text: string, urls: string[]): WireMessage {
 function fromAssistant(
   { text, calls }: AssistantMessage,
   { callExtras, content, ...reasoning }: ChatState,
-  quirks: ReadonlySet<Quirk>,
+  quirks: ReadonlySet<ServerQuirk>,
 ): WireMessage {
   const standIn = quirks.has("needs signatures") && !callExtras ? UNSIGNED : undefined;
   const tool_calls = calls.map(({ id, name, arguments: args }, index) => ({

@@ -1,9 +1,9 @@
 /** Chat Completions: a reply, assembled from chunks as servers really send them. */
 import type { ReplyPart, ToolCall, Usage } from "../core/mod.ts";
-import { Fault, faultFrom } from "./fault.ts";
-import { asArguments, asList, asText, endedEarly } from "./protocol.ts";
-import { addReasoning, type Reasoning } from "./reasoning.ts";
-import { thinkFilter, withoutThinking } from "./think.ts";
+import { ModelError, parseModelError } from "./errors.ts";
+import { asArguments, asObjects, asText, incompleteReplyError } from "./protocol.ts";
+import { mergeReasoning, type ReasoningFields } from "./reasoning.ts";
+import { createThinkingFilter, stripThinking } from "./thinking_tags.ts";
 
 interface CallDelta {
   index?: number;
@@ -20,14 +20,14 @@ interface Part {
 }
 
 /** What goes back unchanged with the message. */
-export interface ChatState extends Reasoning {
+export interface ChatState extends ReasoningFields {
   /** Each call's `extra_content`, in order. */
   callExtras?: unknown[];
   /** The whole content, where calls followed reasoning that was part of it. */
   content?: string | Part[];
 }
 
-interface Delta extends Reasoning {
+interface Delta extends ReasoningFields {
   content?: string | Part[];
   refusal?: string;
   tool_calls?: CallDelta[];
@@ -44,13 +44,13 @@ const CUT = /^(length|model_length|max_tokens|content_filter|insufficient_system
 /** `doubtful`: it began with the last call's name alone, which may have been a mere repeat. */
 type Draft = ToolCall & { index?: number; extra?: unknown; doubtful?: boolean };
 
-export async function* readChat(
+export async function* readChatReply(
   events: AsyncIterable<object | symbol>,
   model: string,
 ): AsyncGenerator<ReplyPart> {
   const drafts: Draft[] = [];
   const state: ChatState = {};
-  const visible = thinkFilter();
+  const visible = createThinkingFilter();
   let written = "";
   let thought = "";
   let finish: string | undefined;
@@ -61,7 +61,7 @@ export async function* readChat(
     try {
       yield* events;
     } catch (error) {
-      if (!finish || !(error instanceof Fault) || !error.network) throw error;
+      if (!finish || !(error instanceof ModelError) || !error.network) throw error;
     }
   }
 
@@ -75,24 +75,24 @@ export async function* readChat(
     if (typeof input === "number") {
       usage = { input, output: typeof output === "number" ? output : 0 };
     }
-    const choice = asList(chunk.choices).at(0);
-    if (choice?.error || choice?.finish_reason === "error") throw faultFrom(choice);
+    const choice = asObjects(chunk.choices).at(0);
+    if (choice?.error || choice?.finish_reason === "error") throw parseModelError(choice);
     finish = asText(choice?.finish_reason) || finish;
     // Some servers end a stream by repeating the whole message.
     const delta: Delta = choice?.delta ?? (streamed ? {} : choice?.message) ?? {};
     streamed ||= !!textOf(delta) || !!delta.tool_calls?.length;
-    addReasoning(state, delta);
-    for (const call of asList(delta.tool_calls)) addCall(drafts, call, !choice?.delta);
+    mergeReasoning(state, delta);
+    for (const call of asObjects(delta.tool_calls)) addCall(drafts, call, !choice?.delta);
     written += textOf(delta);
     thought += thinkingOf(delta);
     const more = visible(textOf(delta));
     if (more) yield { type: "text", text: more };
   }
-  if (!finish) throw endedEarly();
+  if (!finish) throw incompleteReplyError();
   const rest = visible();
   if (rest) yield { type: "text", text: rest };
 
-  const answer = withoutThinking(written);
+  const answer = stripThinking(written);
   const made = drafts.filter((draft) => draft.arguments.trim() || (draft.name && !draft.doubtful));
   if (made.some((draft) => draft.extra)) state.callExtras = made.map((draft) => draft.extra);
   if (made.length && written !== answer) state.content = written;
@@ -109,12 +109,12 @@ export async function* readChat(
 
 function textOf({ content, refusal }: Delta): string {
   if (!Array.isArray(content)) return asText(content) || asText(refusal);
-  return asList(content).map((part) => part.type === "text" ? asText(part.text) : "").join("");
+  return asObjects(content).map((part) => part.type === "text" ? asText(part.text) : "").join("");
 }
 
 function thinkingOf({ content }: Delta): string {
   if (!Array.isArray(content)) return "";
-  return asList(content).map((part) => textOf({ content: asList(part.thinking) })).join("");
+  return asObjects(content).map((part) => textOf({ content: asObjects(part.thinking) })).join("");
 }
 
 function asParts(thought: string, text: string): Part[] {

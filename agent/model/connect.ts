@@ -1,15 +1,15 @@
-import type { Model, Reply, ReplyPart, Request } from "../core/mod.ts";
-import { chat } from "./chat.ts";
-import { explain, Fault, wantsResponses } from "./fault.ts";
-import { ImageTrial, type Sight } from "./images.ts";
-import type { Protocol } from "./protocol.ts";
-import { type Quirk, quirkBehind } from "./quirks.ts";
-import { responses } from "./responses.ts";
-import { Retries } from "./retry.ts";
-import type { Server, Transport } from "./transport.ts";
-import { WindowWatch } from "./window.ts";
+import type { Model, ModelRequest, Reply, ReplyPart } from "../core/mod.ts";
+import { chatProtocol } from "./chat.ts";
+import { explainModelError, ModelError, needsResponsesApi } from "./errors.ts";
+import { ImageFallback, type VisionSupport } from "./image_fallback.ts";
+import type { WireProtocol } from "./protocol.ts";
+import { detectQuirk, type ServerQuirk } from "./quirks.ts";
+import { responsesProtocol } from "./responses.ts";
+import { RetryPolicy } from "./retry.ts";
+import type { ModelServer, ModelTransport } from "./transport.ts";
+import { TruncationGuard } from "./truncation_guard.ts";
 
-export interface Connection extends Server {
+export interface ModelEndpoint extends ModelServer {
   model: string;
   api: "chat" | "responses";
   /** The server is known to be Ollama. */
@@ -21,45 +21,45 @@ const OLLAMA_STALLS = 10;
 const OLLAMA_IS_BUSY =
   "Ollama is silent, as it is while it loads a model, reads a prompt or writes a call. Still waiting.";
 
-async function open(server: Server): Promise<Transport> {
-  return new (await import("./transport.ts")).Transport(server);
+async function open(server: ModelServer): Promise<ModelTransport> {
+  return new (await import("./transport.ts")).ModelTransport(server);
 }
 
-export async function listModels(server: Server): Promise<string[]> {
-  return await (await open(server)).models();
+export async function listModels(server: ModelServer): Promise<string[]> {
+  return await (await open(server)).listModels();
 }
 
 /** Ollama lists a model that has no tag as `NAME:latest`, and Gemini each as `models/NAME`. */
-export function isListed(name: string, listed: readonly string[]): boolean {
+export function isModelListed(name: string, listed: readonly string[]): boolean {
   return [name, `${name}:latest`, `models/${name}`].some((form) => listed.includes(form));
 }
 
 /** A model on an OpenAI-compatible server. It retries passing faults and adapts to what is refused. */
-export function connect(connection: Connection): Model {
-  const model = new ServedModel(connection);
+export function connectModel(connection: ModelEndpoint): Model {
+  const model = new RemoteModel(connection);
   return { reply: (request, signal) => model.reply(request, signal) };
 }
 
 /** Holds what has been learnt about the server. */
-class ServedModel implements Model {
-  readonly #quirks = new Set<Quirk>();
-  readonly #sight: Sight = { taken: new WeakSet(), refused: new WeakMap() };
-  readonly #window: WindowWatch;
-  #protocol: Protocol;
-  #opened?: Promise<Transport>;
+class RemoteModel implements Model {
+  readonly #quirks = new Set<ServerQuirk>();
+  readonly #sight: VisionSupport = { accepted: new WeakSet(), rejected: new WeakMap() };
+  readonly #window: TruncationGuard;
+  #protocol: WireProtocol;
+  #opened?: Promise<ModelTransport>;
 
-  constructor(private readonly connection: Connection) {
-    this.#protocol = connection.api === "responses" ? responses : chat;
-    this.#window = new WindowWatch(
+  constructor(private readonly connection: ModelEndpoint) {
+    this.#protocol = connection.api === "responses" ? responsesProtocol : chatProtocol;
+    this.#window = new TruncationGuard(
       connection,
-      async (path, signal) => await (await this.#transport()).atRoot(path, signal),
+      async (path, signal) => await (await this.#transport()).getFromRoot(path, signal),
     );
   }
 
-  async *reply(whole: Request, signal: AbortSignal): AsyncGenerator<ReplyPart> {
+  async *reply(whole: ModelRequest, signal: AbortSignal): AsyncGenerator<ReplyPart> {
     const { model } = this.connection;
-    const images = new ImageTrial(whole, this.#sight);
-    const retries = new Retries();
+    const images = new ImageFallback(whole, this.#sight);
+    const retries = new RetryPolicy();
     let protocol = this.#protocol;
     for (;;) {
       const { request } = images;
@@ -67,49 +67,58 @@ class ServedModel implements Model {
       let shown = false;
       try {
         for await (const part of this.#attempt(protocol, request, body, signal)) {
-          if (part.type === "reply" && protocol === responses) this.#protocol = responses;
-          const dropped = (part.type === "text" || part.type === "reply") && images.settle(model);
+          if (part.type === "reply" && protocol === responsesProtocol) {
+            this.#protocol = responsesProtocol;
+          }
+          const dropped = (part.type === "text" || part.type === "reply") && images.confirm(model);
           if (dropped) yield { type: "notice", text: dropped };
           shown ||= part.type === "text";
           yield part;
         }
         return;
       } catch (fault) {
-        if (!(fault instanceof Fault)) throw fault;
+        if (!(fault instanceof ModelError)) throw fault;
         // A server that has begun to answer has accepted the request.
-        if (!shown && protocol === chat && wantsResponses(fault)) {
-          protocol = responses;
+        if (!shown && protocol === chatProtocol && needsResponsesApi(fault)) {
+          protocol = responsesProtocol;
           const text =
             `${model} needs the Responses API. Switching to it; --api responses starts there.`;
           yield { type: "notice", text };
         } else if (shown || !this.#adapt(fault, JSON.stringify(body), images)) {
-          if (!(yield* retries.wait(fault, signal))) throw explain(fault, this.connection);
+          if (!(yield* retries.wait(fault, signal))) {
+            throw explainModelError(fault, this.connection);
+          }
         }
       }
     }
   }
 
-  #adapt(fault: Fault, body: string, images: ImageTrial): boolean {
-    const quirk = quirkBehind(fault, body, this.#quirks);
+  #adapt(fault: ModelError, body: string, images: ImageFallback): boolean {
+    const quirk = detectQuirk(fault, body, this.#quirks);
     if (quirk) this.#quirks.add(quirk);
-    return !!quirk || images.guess(fault, body.length);
+    return !!quirk || images.dropSuspects(fault, body.length);
   }
 
   async *#attempt(
-    protocol: Protocol,
-    request: Request,
+    protocol: WireProtocol,
+    request: ModelRequest,
     body: object,
     signal: AbortSignal,
   ): AsyncGenerator<ReplyPart> {
-    await this.#window.beforeSending(request, signal);
+    await this.#window.checkBeforeSending(request, signal);
     const silence = Promise.withResolvers<ReplyPart>();
     // Hanging up would make Ollama start again from nothing.
     const isWorthWaiting = async (stalls: number): Promise<boolean> => {
-      const isBusy = stalls < OLLAMA_STALLS && await this.#window.isLiveOllama(signal);
+      const isBusy = stalls < OLLAMA_STALLS && await this.#window.isResponsiveOllama(signal);
       if (isBusy) silence.resolve({ type: "notice", text: OLLAMA_IS_BUSY });
       return isBusy;
     };
-    const events = (await this.#transport()).events(protocol.path, body, signal, isWorthWaiting);
+    const events = (await this.#transport()).streamEvents(
+      protocol.path,
+      body,
+      signal,
+      isWorthWaiting,
+    );
     const parts = protocol.read(this.#watched(events, request, signal), this.connection.model);
     for await (const part of interjecting(silence.promise, parts)) {
       if (part.type === "reply") yield* this.#judged(part, request);
@@ -119,33 +128,33 @@ class ServedModel implements Model {
 
   async *#watched(
     events: AsyncIterable<object | symbol>,
-    request: Request,
+    request: ModelRequest,
     signal: AbortSignal,
   ): AsyncGenerator<object | symbol> {
     let isFirst = true;
     for await (const event of events) {
       if (isFirst && typeof event === "object") {
-        await this.#window.atFirstEvent(request, event, signal);
+        await this.#window.checkAtFirstEvent(request, event, signal);
       }
       isFirst = false;
       yield event;
     }
   }
 
-  *#judged(reply: Reply, request: Request): Generator<ReplyPart> {
+  *#judged(reply: Reply, request: ModelRequest): Generator<ReplyPart> {
     const count = reply.usage?.input;
-    const overflow = count ? this.#window.overflowShownBy(request, count) : undefined;
+    const overflow = count ? this.#window.detectOverflow(request, count) : undefined;
     if (overflow) {
       yield { type: "retry", text: "The server dropped part of the conversation. Asking again." };
       throw overflow;
     }
-    const doubt = count && this.#window.doubtAbout(request, count);
+    const doubt = count && this.#window.truncationWarning(request, count);
     if (doubt) yield { type: "notice", text: doubt };
-    const window = this.#window.tokens;
+    const window = this.#window.windowTokens;
     yield window ? { ...reply, window } : reply;
   }
 
-  #transport(): Promise<Transport> {
+  #transport(): Promise<ModelTransport> {
     return this.#opened ??= open(this.connection);
   }
 }

@@ -1,7 +1,7 @@
 import { UsageError } from "../core/mod.ts";
-import { type Connection, listModels } from "./connect.ts";
-import { explain } from "./fault.ts";
-import { networkFetch } from "./network.ts";
+import { listModels, type ModelEndpoint } from "./connect.ts";
+import { explainModelError } from "./errors.ts";
+import { createNetworkFetch } from "./network.ts";
 import { findOllamaModel, ollamaUrl } from "./ollama.ts";
 
 const RECOMMENDED_MODEL = "gemma4:e4b";
@@ -9,7 +9,7 @@ const OPENAI_URL = "https://api.openai.com/v1";
 const OPENAI_MODEL = "gpt-6.2-sol";
 
 /** What the user has said about the model, by flag, environment or config. */
-export type ModelSettings = Partial<Omit<Connection, "ollama">> & { ollamaHost?: string };
+export type ModelSettings = Partial<Omit<ModelEndpoint, "ollama">> & { ollamaHost?: string };
 
 /** Nothing is set up. The message says in three lines how to connect a model. */
 export class NoModelError extends UsageError {
@@ -23,12 +23,12 @@ export class NoModelError extends UsageError {
 }
 
 /** Fills in whatever the settings leave open. A server is contacted only to choose a model. */
-export async function chooseEndpoint(settings: ModelSettings): Promise<Connection> {
+export async function chooseEndpoint(settings: ModelSettings): Promise<ModelEndpoint> {
   const { ollamaHost, ...given } = settings;
   if (!given.baseUrl && !given.apiKey) {
     const host = ollamaUrl(ollamaHost);
     const model = given.model ??
-      await findOllamaModel(host, RECOMMENDED_MODEL, given.fetch ?? networkFetch()).catch(
+      await findOllamaModel(host, RECOMMENDED_MODEL, given.fetch ?? createNetworkFetch()).catch(
         (error) => {
           throw error instanceof UsageError ? error : new NoModelError(error.message);
         },
@@ -44,7 +44,7 @@ export async function chooseEndpoint(settings: ModelSettings): Promise<Connectio
     );
   }
   const isOpenAi = /(^|\.)api\.openai\.com$/.test(url.hostname);
-  const connection: Connection = {
+  const connection: ModelEndpoint = {
     ...given,
     baseUrl,
     model: given.model ?? OPENAI_MODEL,
@@ -56,7 +56,7 @@ export async function chooseEndpoint(settings: ModelSettings): Promise<Connectio
   const advice = "Name one with --model or OPENAI_MODEL.";
   const listed = await listModels(connection).catch((error) => {
     if (error.cure || error.network === "refused" || error.status === 401) {
-      throw new UsageError(explain(error, connection).message);
+      throw new UsageError(explainModelError(error, connection).message);
     }
     throw new UsageError(
       `No model is named, and the server did not list any: ${error.message}\n${advice}`,

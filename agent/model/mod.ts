@@ -6,7 +6,7 @@
  */
 export * from "./connect.ts";
 export * from "./endpoint.ts";
-export { Fault, NetworkError } from "./fault.ts";
-export { type Fetch, networkFetch } from "./network.ts";
+export { ModelError, NetworkError } from "./errors.ts";
+export { createNetworkFetch, type Fetch } from "./network.ts";
 export { ollamaUrl } from "./ollama.ts";
 export * from "./replay.ts";

@@ -1,8 +1,8 @@
 /** `fetch` as a company network needs it: through its proxy, and trusting its authorities. */
 import { attempt } from "../core/mod.ts";
-import type { Authorities } from "./authorities.ts";
-import { NetworkError } from "./fault.ts";
-import { LOOPBACK, type Proxy, proxyFor, type Variables } from "./proxy.ts";
+import type { TrustedCertificates } from "./certificates.ts";
+import { NetworkError } from "./errors.ts";
+import { LOOPBACK_HOSTS, type NetworkEnv, type ProxySetting, selectProxy } from "./proxy.ts";
 
 export type Fetch = (input: string | URL | Request, init?: RequestInit) => Promise<Response>;
 
@@ -13,13 +13,13 @@ const EVERY_HOST = ["*", "0.0.0.0/0", "::/0"];
  * A `fetch` that follows the proxy and certificate variables of `env`, and trusts the system's
  * store. Private authorities are slow to load, so that waits until the public ones have failed.
  */
-export function networkFetch(env: Variables = Deno.env.toObject()): Fetch {
+export function createNetworkFetch(env: NetworkEnv = Deno.env.toObject()): Fetch {
   const clients = new Map<string, Deno.HttpClient>();
   const namesProxy = Object.keys(env).some((name) => /^(https?|all)_proxy$/i.test(name));
-  let loading: Promise<Authorities> | undefined;
-  let authorities: Authorities | undefined;
+  let loading: Promise<TrustedCertificates> | undefined;
+  let authorities: TrustedCertificates | undefined;
 
-  function clientFor(proxy?: Proxy): Deno.HttpClient | undefined {
+  function clientFor(proxy?: ProxySetting): Deno.HttpClient | undefined {
     if (!namesProxy && !authorities) return undefined;
     const key = `${proxy?.url} ${!!authorities}`;
     if (!clients.has(key)) clients.set(key, createClient(proxy, authorities?.certificates ?? []));
@@ -28,18 +28,18 @@ export function networkFetch(env: Variables = Deno.env.toObject()): Fetch {
 
   return async function send(input, init): Promise<Response> {
     const url = new URL(input instanceof Request ? input.url : input);
-    const proxy = proxyFor(url, env);
+    const proxy = selectProxy(url, env);
     const trusted = authorities;
     let response: Response;
     try {
       const request = input instanceof Request ? input.clone() : input;
       response = await fetch(request, { ...init, client: clientFor(proxy) } as RequestInit);
     } catch (error) {
-      const said = causesOf(error).join(": ");
+      const said = errorMessageChain(error).join(": ");
       if (trusted || !BAD_CERTIFICATE.test(said)) {
         throw diagnose(said, url, proxy, trusted?.problems) ?? error;
       }
-      loading ??= import("./authorities.ts").then((it) => it.loadAuthorities(env));
+      loading ??= import("./certificates.ts").then((it) => it.loadCertificates(env));
       authorities = await loading;
       return await send(input, init);
     }
@@ -50,11 +50,11 @@ export function networkFetch(env: Variables = Deno.env.toObject()): Fetch {
 }
 
 /** An error's message, then those of its causes. */
-export function causesOf(error: unknown): string[] {
-  return error instanceof Error ? [error.message, ...causesOf(error.cause)] : [];
+export function errorMessageChain(error: unknown): string[] {
+  return error instanceof Error ? [error.message, ...errorMessageChain(error.cause)] : [];
 }
 
-function createClient(proxy: Proxy | undefined, certificates: string[]): Deno.HttpClient {
+function createClient(proxy: ProxySetting | undefined, certificates: string[]): Deno.HttpClient {
   const options = proxy && {
     proxy: {
       url: proxy.url.href,
@@ -68,7 +68,7 @@ function createClient(proxy: Proxy | undefined, certificates: string[]): Deno.Ht
 
   // Deno has no option for a direct connection. It reads NO_PROXY as it makes a client, and only then.
   const before = Deno.env.get("NO_PROXY");
-  Deno.env.set("NO_PROXY", (proxy ? LOOPBACK : EVERY_HOST).join());
+  Deno.env.set("NO_PROXY", (proxy ? LOOPBACK_HOSTS : EVERY_HOST).join());
   try {
     return attempt(() => create(certificates)) ?? create(certificates.filter(isSound));
   } finally {
@@ -99,7 +99,7 @@ const CERTIFICATE_FAULTS: [RegExp, what: string, cure: string][] = [
 function diagnose(
   said: string,
   url: URL,
-  proxy?: Proxy,
+  proxy?: ProxySetting,
   problems: string[] = [],
 ): NetworkError | undefined {
   const reason = BAD_CERTIFICATE.exec(said)?.[1];
@@ -126,7 +126,7 @@ function diagnose(
   );
 }
 
-function wantsPassword({ url, variable }: Proxy): NetworkError {
+function wantsPassword({ url, variable }: ProxySetting): NetworkError {
   return new NetworkError(
     `The proxy ${url.host} ${url.username ? "refused the" : "asks for a"} name and password.`,
     `Set ${variable} like ${url.protocol}//NAME:PASSWORD@${url.host}, with signs such as @ written as %40.`,

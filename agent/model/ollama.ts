@@ -1,5 +1,5 @@
 import { UsageError } from "../core/mod.ts";
-import { NetworkError } from "./fault.ts";
+import { NetworkError } from "./errors.ts";
 import type { Fetch } from "./network.ts";
 
 interface Installed {

@@ -1,8 +1,8 @@
-export interface Payload {
+export interface ResponsePayload {
   data: string;
   isError: boolean;
   /** It is the whole body, not one event of a stream. */
-  isWhole?: boolean;
+  isWholeBody?: boolean;
 }
 
 /**
@@ -12,16 +12,16 @@ export interface Payload {
  *
  * @param onBytes Called whenever anything arrives, also a comment that only keeps the line open.
  */
-export async function* payloads(
+export async function* readPayloads(
   body: AsyncIterable<Uint8Array>,
   onBytes: () => void,
-): AsyncGenerator<Payload> {
+): AsyncGenerator<ResponsePayload> {
   const decoder = new TextDecoder();
   let rest = "";
   let isStream: boolean | undefined;
   let endedInReturn = false;
   let event = { data: "", isError: false };
-  function* take(lines: string[]): Generator<Payload> {
+  function* take(lines: string[]): Generator<ResponsePayload> {
     for (const line of lines) {
       const [, field, value] = /^(\w*):? ?([^]*)$/.exec(line)!;
       if (field === "error" || (field === "event" && value.trim() === "error")) {
@@ -48,5 +48,5 @@ export async function* payloads(
     yield* take(lines);
   }
   if (isStream) yield* take([rest, ""]);
-  else if (rest) yield { data: rest, isError: false, isWhole: true };
+  else if (rest) yield { data: rest, isError: false, isWholeBody: true };
 }

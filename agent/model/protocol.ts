@@ -1,25 +1,25 @@
-import type { Image, Message, ReplyPart, Request } from "../core/mod.ts";
-import { Fault } from "./fault.ts";
-import type { Quirk } from "./quirks.ts";
+import type { Image, Message, ModelRequest, ReplyPart } from "../core/mod.ts";
+import { ModelError } from "./errors.ts";
+import type { ServerQuirk } from "./quirks.ts";
 
 /** One wire format. */
-export interface Protocol {
+export interface WireProtocol {
   path: string;
-  body(request: Request, model: string, quirks: ReadonlySet<Quirk>): object;
+  body(request: ModelRequest, model: string, quirks: ReadonlySet<ServerQuirk>): object;
   /** Events are parsed JSON, and then a symbol if the server marked the end. */
   read(events: AsyncIterable<object | symbol>, model: string): AsyncIterable<ReplyPart>;
 }
 
-export function imagesOf(message: Message): Image[] {
+export function messageImages(message: Message): Image[] {
   return ("images" in message && message.images) || [];
 }
 
-export function imageUrls(message: Message): string[] {
-  return imagesOf(message).map(({ mime, base64 }) => `data:${mime};base64,${base64}`);
+export function imageDataUrls(message: Message): string[] {
+  return messageImages(message).map(({ mime, base64 }) => `data:${mime};base64,${base64}`);
 }
 
-export function endedEarly(): Fault {
-  return new Fault("the reply stopped before its end", { network: "broken" });
+export function incompleteReplyError(): ModelError {
+  return new ModelError("the reply stopped before its end", { network: "broken" });
 }
 
 // A reply's types say what should arrive. These three read what did.
@@ -28,7 +28,7 @@ export function asText(value: unknown): string {
   return typeof value === "string" ? value : "";
 }
 
-export function asList<T>(value: readonly T[] | undefined): T[] {
+export function asObjects<T>(value: readonly T[] | undefined): T[] {
   return Array.isArray(value) ? value.filter((item) => item && typeof item === "object") : [];
 }
 

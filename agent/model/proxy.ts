@@ -1,24 +1,31 @@
 /** Which proxy an address goes through, by the variables that curl, Go and Python share. */
-import { NetworkError } from "./fault.ts";
+import { NetworkError } from "./errors.ts";
 
-export type Variables = Readonly<Record<string, string | undefined>>;
+export type NetworkEnv = Readonly<Record<string, string | undefined>>;
 
-export interface Proxy {
+export interface ProxySetting {
   url: URL;
   /** The variable that named it. */
   variable: string;
 }
 
 /** This machine, which a proxy would take for itself. */
-export const LOOPBACK = ["localhost", "127.0.0.0/8", "0.0.0.0", "::1", "::", "::ffff:7f00:0/104"];
+export const LOOPBACK_HOSTS = [
+  "localhost",
+  "127.0.0.0/8",
+  "0.0.0.0",
+  "::1",
+  "::",
+  "::ffff:7f00:0/104",
+];
 
-export function proxyFor(target: URL, env: Variables): Proxy | undefined {
+export function selectProxy(target: URL, env: NetworkEnv): ProxySetting | undefined {
   const variable = [target.protocol === "https:" ? "HTTPS_PROXY" : "HTTP_PROXY", "ALL_PROXY"]
     .flatMap((name) => [name, name.toLowerCase()])
     .find((name) => env[name]?.trim());
   if (!variable) return undefined;
   const listed = `${env.NO_PROXY ?? ""},${env.no_proxy ?? ""}`.toLowerCase().match(/[^\s,;"']+/g);
-  if ([...LOOPBACK, ...listed ?? []].some((entry) => covers(entry, target))) return undefined;
+  if ([...LOOPBACK_HOSTS, ...listed ?? []].some((entry) => covers(entry, target))) return undefined;
 
   const value = env[variable]!.trim();
   const url = URL.parse(value.includes("://") ? value : `http://${value}`);

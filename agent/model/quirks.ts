@@ -1,7 +1,7 @@
 /** What only some servers refuse or demand. Each is learnt from a refusal, and then kept to. */
-import { type Fault, isUnexplained } from "./fault.ts";
+import { isUnclassifiedRejection, type ModelError } from "./errors.ts";
 
-export type Quirk =
+export type ServerQuirk =
   | "no usage"
   | "no cache marks"
   | "no reasoning"
@@ -16,7 +16,7 @@ const REASONING =
   /(?<![\w-])reasoning(_content|_details|_text|_opaque)?\b|thinking.{1,2}block|signature|extra_content/i;
 
 /** For each: how a refusal names it, and what the request holds if that can be the cause. */
-const SIGNS: { quirk: Quirk; said: RegExp[]; sent: RegExp }[] = [
+const SIGNS: { quirk: ServerQuirk; said: RegExp[]; sent: RegExp }[] = [
   { quirk: "no usage", said: [/stream_options|include_usage/], sent: /"stream_options":/ },
   {
     quirk: "no cache marks",
@@ -42,12 +42,12 @@ const SIGNS: { quirk: Quirk; said: RegExp[]; sent: RegExp }[] = [
 ];
 
 /** The quirk, not yet known, that explains why this body was refused. */
-export function quirkBehind(
-  fault: Fault,
+export function detectQuirk(
+  fault: ModelError,
   body: string,
-  known: ReadonlySet<Quirk>,
-): Quirk | undefined {
-  if (!isUnexplained(fault)) return undefined;
+  known: ReadonlySet<ServerQuirk>,
+): ServerQuirk | undefined {
+  if (!isUnclassifiedRejection(fault)) return undefined;
   return SIGNS.find(({ quirk, said, sent }) =>
     !known.has(quirk) && said.every((sign) => sign.test(fault.detail)) && sent.test(body)
   )?.quirk;

@@ -1,5 +1,5 @@
 /** Chat Completions has no field for reasoning, so each server has its own. It goes back as it came. */
-import { asList, asText } from "./protocol.ts";
+import { asObjects, asText } from "./protocol.ts";
 
 /** A block of reasoning, or a fragment of one. */
 type Block = Record<string, unknown>;
@@ -15,18 +15,18 @@ const FRAGMENTED = new Map<unknown, string>([
   ["thinking", "thinking"],
 ]);
 
-export type Reasoning =
+export type ReasoningFields =
   & { [field in typeof TEXTS[number]]?: string }
   & { [field in typeof LISTS[number]]?: Block[] }
   /** Gemini's signature. */
   & { extra_content?: unknown };
 
-export function addReasoning(kept: Reasoning, delta: Reasoning): void {
+export function mergeReasoning(kept: ReasoningFields, delta: ReasoningFields): void {
   for (const field of TEXTS) {
     if (typeof delta[field] === "string") kept[field] = (kept[field] ?? "") + delta[field];
   }
   for (const field of LISTS) {
-    for (const block of asList(delta[field])) addBlock(kept[field] ??= [], block);
+    for (const block of asObjects(delta[field])) addBlock(kept[field] ??= [], block);
   }
   if (delta.extra_content) kept.extra_content = delta.extra_content;
 }

@@ -1,8 +1,8 @@
 /** Records a model's replies, and plays them back in its place. Tools run for real both times. */
 import * as z from "zod";
-import { attempt, type Model, type ReplyPart, type Request, UsageError } from "../core/mod.ts";
-import { checkStored, readText, stat, writeAtomic } from "../fs/mod.ts";
-import { withoutKey } from "../secrets/mod.ts";
+import { attempt, type Model, type ModelRequest, type ReplyPart, UsageError } from "../core/mod.ts";
+import { parseVersioned, readText, stat, writeAtomic } from "../fs/mod.ts";
+import { redactModelKey } from "../secrets/mod.ts";
 
 const VERSION = 1;
 const HEADER = z.lazy(() => z.object({ format: z.literal("knack-recording") }));
@@ -18,12 +18,12 @@ const TAKE = z.lazy(() =>
 );
 
 /** One reply, and the agent that it was given to. */
-export type Take = z.infer<typeof TAKE>;
+export type RecordedReply = z.infer<typeof TAKE>;
 
 /** Folders that differ between machines, by a name that stands for them in a recording. */
-export type Folders = Readonly<Record<string, string>>;
+export type RecordingFolders = Readonly<Record<string, string>>;
 
-function swap(take: Take, pairs: [from: string, to: string][]): Take {
+function swap(take: RecordedReply, pairs: [from: string, to: string][]): RecordedReply {
   const inJson = (text: string): string => JSON.stringify(text).slice(1, -1);
   const change = (text: string, spell = (it: string): string => it): string =>
     pairs.reduce((done, [from, to]) => done.replaceAll(spell(from), () => spell(to)), text);
@@ -32,17 +32,17 @@ function swap(take: Take, pairs: [from: string, to: string][]): Take {
 }
 
 /** Longest folder first, since one may lie in another. */
-function markers(folders: Folders): [path: string, marker: string][] {
+function markers(folders: RecordingFolders): [path: string, marker: string][] {
   return Object.entries(folders).filter(([, path]) => path.length > 1)
     .map(([name, path]): [string, string] => [path, `{{knack:${name}}}`])
     .sort(([a], [b]) => b.length - a.length);
 }
 
 /** Adds a take to a recording. A note is a take that no model gave. */
-export type Recorder = (take: Take, isNote?: boolean) => void;
+export type ReplyRecorder = (take: RecordedReply, isNote?: boolean) => void;
 
 /** An earlier recording stays until a model has replied. */
-export function startRecording(path: string, key?: string): Recorder {
+export function startRecording(path: string, key?: string): ReplyRecorder {
   if (stat(path)?.size && !attempt(() => readText(path, 2 ** 28).includes('"knack-recording"'))) {
     throw new UsageError(
       `${path} exists and is not a recording. Choose another file for --record.`,
@@ -51,7 +51,7 @@ export function startRecording(path: string, key?: string): Recorder {
   let started = false;
   let lines = "";
   return (take, isNote) => {
-    lines += `${withoutKey(JSON.stringify(take), key)}\n`;
+    lines += `${redactModelKey(JSON.stringify(take), key)}\n`;
     if (isNote && !started) return;
     if (!started) {
       writeAtomic(
@@ -66,7 +66,7 @@ export function startRecording(path: string, key?: string): Recorder {
   };
 }
 
-export function recorded(model: Model, save: Recorder, folders: Folders): Model {
+export function withRecording(model: Model, save: ReplyRecorder, folders: RecordingFolders): Model {
   return {
     async *reply(request, signal): AsyncGenerator<ReplyPart> {
       for await (const part of model.reply(request, signal)) {
@@ -85,12 +85,12 @@ export function recorded(model: Model, save: Recorder, folders: Folders): Model 
   };
 }
 
-export function readRecording(path: string): Take[] {
+export function readRecording(path: string): RecordedReply[] {
   if (!stat(path)) {
     throw new UsageError(`There is no recording at ${path}. Make one with --record.`);
   }
   const [header, ...lines] = readText(path, 2 ** 28).trimEnd().split("\n");
-  checkStored(path, attempt(() => JSON.parse(header)), VERSION, HEADER);
+  parseVersioned(path, attempt(() => JSON.parse(header)), VERSION, HEADER);
   return lines.map((line, index) => {
     const take = attempt(() => TAKE.parse(JSON.parse(line)));
     if (!take) throw new UsageError(`${path}:${index + 2} is not a recorded reply. Record again.`);
@@ -99,7 +99,9 @@ export function readRecording(path: string): Take[] {
 }
 
 /** A model whose replies come from `next`. */
-export function replayed(next: (request: Request) => Omit<Take, "thread">): Model {
+export function scriptedModel(
+  next: (request: ModelRequest) => Omit<RecordedReply, "thread">,
+): Model {
   return {
     async *reply(request): AsyncGenerator<ReplyPart> {
       const { text, calls, usage, cut } = next(request);
@@ -110,8 +112,8 @@ export function replayed(next: (request: Request) => Omit<Take, "thread">): Mode
 }
 
 /** Gives each agent its own replies in order, removing them from `takes`. */
-export function fromRecording(takes: Take[], folders: Folders): Model {
-  return replayed(({ thread }) => {
+export function replayModel(takes: RecordedReply[], folders: RecordingFolders): Model {
+  return scriptedModel(({ thread }) => {
     const index = takes.findIndex((take) => take.thread === thread);
     if (index < 0) {
       throw new Error(

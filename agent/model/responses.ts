@@ -7,13 +7,25 @@ import type {
   ResponseOutputItem,
   ResponseStreamEvent,
 } from "openai/resources/responses/responses";
-import { type AssistantMessage, type Message, type ReplyPart, withNote } from "../core/mod.ts";
-import { faultFrom } from "./fault.ts";
-import { asArguments, asList, asText, endedEarly, imageUrls, type Protocol } from "./protocol.ts";
-import type { Quirk } from "./quirks.ts";
-import { thinkFilter, withoutThinking } from "./think.ts";
+import {
+  type AssistantMessage,
+  type Message,
+  type ReplyPart,
+  userMessageText,
+} from "../core/mod.ts";
+import { parseModelError } from "./errors.ts";
+import {
+  asArguments,
+  asObjects,
+  asText,
+  imageDataUrls,
+  incompleteReplyError,
+  type WireProtocol,
+} from "./protocol.ts";
+import type { ServerQuirk } from "./quirks.ts";
+import { createThinkingFilter, stripThinking } from "./thinking_tags.ts";
 
-export const responses: Protocol = {
+export const responsesProtocol: WireProtocol = {
   path: "/responses",
   body: ({ instructions, messages, tools }, model, quirks): ResponseCreateParamsStreaming => ({
     model,
@@ -39,10 +51,10 @@ export const responses: Protocol = {
 function toItems(
   message: Message,
   model: string,
-  quirks: ReadonlySet<Quirk>,
+  quirks: ReadonlySet<ServerQuirk>,
 ): ResponseInputItem[] {
   if (message.role === "user") {
-    return [{ role: "user", content: withImages(withNote(message), message) }];
+    return [{ role: "user", content: withImages(userMessageText(message), message) }];
   }
   if (message.role === "assistant") {
     const own = message.state?.model === `responses:${model}` && !quirks.has("no reasoning");
@@ -53,7 +65,7 @@ function toItems(
 }
 
 function withImages(text: string, message: Message): string | ResponseInputContent[] {
-  const images = imageUrls(message).map((image_url): ResponseInputContent => (
+  const images = imageDataUrls(message).map((image_url): ResponseInputContent => (
     { type: "input_image", image_url, detail: "auto" }
   ));
   if (images.length === 0) return text;
@@ -84,7 +96,7 @@ function assistantItems(
 
 function textOf(item: ResponseOutputItem): string {
   if (item.type !== "message") return "";
-  return asList(item.content)
+  return asObjects(item.content)
     .map((part) => asText(part.type === "refusal" ? part.refusal : part.text)).join("");
 }
 
@@ -93,7 +105,7 @@ async function* readResponse(
   model: string,
 ): AsyncGenerator<ReplyPart> {
   const items: ResponseOutputItem[] = [];
-  const visible = thinkFilter();
+  const visible = createThinkingFilter();
   let streamed = "";
   let response: Response | undefined;
   for await (const raw of events) {
@@ -112,16 +124,16 @@ async function* readResponse(
         items.push(event.item);
         break;
       case "response.failed":
-        throw faultFrom(event.response?.error ?? "The response failed.");
+        throw parseModelError(event.response?.error ?? "The response failed.");
       case "response.completed":
       case "response.incomplete":
         response = event.response;
     }
     if (response) break;
   }
-  if (!response) throw endedEarly();
+  if (!response) throw incompleteReplyError();
 
-  const output = asList(response.output?.length ? response.output : items);
+  const output = asObjects(response.output?.length ? response.output : items);
   const text = output.map(textOf).filter(Boolean).join("\n\n") || streamed;
   const rest = (streamed ? "" : visible(text)) + visible();
   if (rest) yield { type: "text", text: rest };
@@ -133,7 +145,7 @@ async function* readResponse(
     type: "reply",
     message: {
       role: "assistant",
-      text: withoutThinking(text),
+      text: stripThinking(text),
       calls,
       state: { model: `responses:${model}`, data: output },
     },

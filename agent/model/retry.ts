@@ -1,6 +1,6 @@
 /** When to send a failed request again as it is. */
 import type { ReplyPart } from "../core/mod.ts";
-import { type Fault, isPassing } from "./fault.ts";
+import { isRetryable, type ModelError } from "./errors.ts";
 
 /** Seconds before each further attempt, unless the server names its own. */
 const BACKOFF = [0.25, 0.5, 1, 2, 4];
@@ -12,12 +12,12 @@ const LOADING_POLL = 1;
 const LOADING_POLLS = 600;
 
 /** The attempts at one request. */
-export class Retries {
+export class RetryPolicy {
   #failures = 0;
   #polls = 0;
 
   /** Says why it waits, and waits. Returns false, at once, if another attempt is of no use. */
-  async *wait(fault: Fault, signal: AbortSignal): AsyncGenerator<ReplyPart, boolean> {
+  async *wait(fault: ModelError, signal: AbortSignal): AsyncGenerator<ReplyPart, boolean> {
     if (fault.status === 503 && LOADING.test(fault.detail)) {
       if (this.#polls === LOADING_POLLS) return false;
       if (this.#polls++ === 0) {
@@ -27,7 +27,7 @@ export class Retries {
       return true;
     }
     const seconds = fault.retryAfter ?? BACKOFF[this.#failures];
-    if (!isPassing(fault) || this.#failures === BACKOFF.length || seconds > LONGEST_WAIT) {
+    if (!isRetryable(fault) || this.#failures === BACKOFF.length || seconds > LONGEST_WAIT) {
       return false;
     }
     const attempt = `${++this.#failures} of ${BACKOFF.length}`;

@@ -1,13 +1,13 @@
 /** HTTP through the `openai` client, down to the raw body: its stream helpers misread many servers. */
 import OpenAI from "openai";
-import { messageOf, oneLine } from "../core/mod.ts";
-import { Fault, faultFrom, NetworkError } from "./fault.ts";
-import { causesOf, type Fetch, networkFetch } from "./network.ts";
-import { payloads } from "./payloads.ts";
-import { asList, asText } from "./protocol.ts";
-import { Silence } from "./silence.ts";
+import { errorMessage, oneLine } from "../core/mod.ts";
+import { ModelError, NetworkError, parseModelError } from "./errors.ts";
+import { createNetworkFetch, errorMessageChain, type Fetch } from "./network.ts";
+import { readPayloads } from "./payloads.ts";
+import { asObjects, asText } from "./protocol.ts";
+import { StallTimer } from "./stall_timer.ts";
 
-export interface Server {
+export interface ModelServer {
   baseUrl: string;
   apiKey?: string;
   /** How long the server may stay silent. The default suits a local model reading a long prompt. */
@@ -43,15 +43,17 @@ class Client extends OpenAI {
     text: string | undefined,
     headers: Headers,
   ): never {
-    throw faultFrom(body ?? (text || `HTTP ${status}`), status, headers);
+    throw parseModelError(body ?? (text || `HTTP ${status}`), status, headers);
   }
 }
 
-export class Transport {
+export class ModelTransport {
   readonly #client: Client;
   readonly #stallSeconds: number;
 
-  constructor({ baseUrl, apiKey, stallSeconds = STALL_SECONDS, fetch = networkFetch() }: Server) {
+  constructor(
+    { baseUrl, apiKey, stallSeconds = STALL_SECONDS, fetch = createNetworkFetch() }: ModelServer,
+  ) {
     this.#stallSeconds = stallSeconds;
     // Azure's base URL can end in ?api-version=, which has to follow the path.
     const [baseURL, query] = baseUrl.split("?");
@@ -67,26 +69,26 @@ export class Transport {
     });
   }
 
-  async models(): Promise<string[]> {
+  async listModels(): Promise<string[]> {
     try {
       const options = { timeout: LIST_SECONDS * 1000 };
       const listing = await this.#client.get<Listed[] | { data: Listed[] }>("/models", options);
       const models = Array.isArray(listing) ? listing : listing?.data;
-      if (!Array.isArray(models)) throw new Fault("not a list of models", { status: 404 });
-      return asList(models).map((model) => asText(model.id));
+      if (!Array.isArray(models)) throw new ModelError("not a list of models", { status: 404 });
+      return asObjects(models).map((model) => asText(model.id));
     } catch (error) {
       throw asFault(error);
     }
   }
 
   /** Reads one of the server's own routes, beside /v1. An error gives {}, and no answer undefined. */
-  async atRoot(path: string, signal: AbortSignal): Promise<object | undefined> {
+  async getFromRoot(path: string, signal: AbortSignal): Promise<object | undefined> {
     const url = this.#client.baseURL.replace(/\/v1$/, "") + path;
     const patience = AbortSignal.any([signal, AbortSignal.timeout(PROBE_SECONDS * 1000)]);
     try {
       return await this.#client.get<object>(url, { signal: patience }) ?? {};
     } catch (error) {
-      return error instanceof Fault && error.status! < 500 ? {} : undefined;
+      return error instanceof ModelError && error.status! < 500 ? {} : undefined;
     }
   }
 
@@ -95,27 +97,29 @@ export class Transport {
    *
    * @param isWorthWaiting Asked after each stall, with the number of them in a row.
    */
-  async *events(
+  async *streamEvents(
     path: string,
     body: object,
     signal: AbortSignal,
     isWorthWaiting: (stalls: number) => Promise<boolean>,
   ): AsyncGenerator<object | typeof END> {
     const request = new AbortController();
-    const silence = new Silence(this.#stallSeconds * 1000, async (stalls, isOver) => {
+    const silence = new StallTimer(this.#stallSeconds * 1000, async (stalls, isOver) => {
       if (await isWorthWaiting(stalls) || isOver()) return;
       const stalled = `no reply for ${stalls * this.#stallSeconds} s`;
-      request.abort(new Fault(stalled, { network: "broken" }));
+      request.abort(new ModelError(stalled, { network: "broken" }));
     });
     try {
       const options = { body, signal: AbortSignal.any([signal, request.signal]) };
       const response = await this.#client.post(path, options).asResponse();
       for await (
-        const { data, isError, isWhole } of response.body
-          ? payloads(response.body, () => silence.heard())
+        const { data, isError, isWholeBody: isWhole } of response.body
+          ? readPayloads(response.body, () => silence.reset())
           : []
       ) {
-        if (/^\s*</.test(data)) throw new Fault("a web page, not a model's reply", { status: 404 });
+        if (/^\s*</.test(data)) {
+          throw new ModelError("a web page, not a model's reply", { status: 404 });
+        }
         if (data.startsWith("[DONE]")) return yield END;
         yield parseEvent(data.trim(), isError);
         if (isWhole) return yield END;
@@ -137,29 +141,33 @@ function parseEvent(data: string, isError = false): object {
     event = Object(JSON.parse(data));
   } catch {
     throw isError
-      ? faultFrom(data)
-      : new Fault(`unreadable reply: ${oneLine(data, 80)}`, { network: "broken" });
+      ? parseModelError(data)
+      : new ModelError(`unreadable reply: ${oneLine(data, 80)}`, { network: "broken" });
   }
   if (isError || event.error || event.type === "error" || event.object === "error") {
-    throw faultFrom(event);
+    throw parseModelError(event);
   }
   return event;
 }
 
-function asFault(error: unknown): Fault {
-  if (error instanceof Fault) return error;
+function asFault(error: unknown): ModelError {
+  if (error instanceof ModelError) return error;
   const cause = error instanceof Error ? error.cause : undefined;
   if (cause instanceof NetworkError) {
-    const network = cause.passing ? "broken" : "refused";
-    return new Fault(cause.what, { network, cure: cause.cure, cause });
+    const network = cause.isTransient ? "broken" : "refused";
+    return new ModelError(cause.summary, { network, hint: cause.hint, cause });
   }
-  const causes = causesOf(error);
+  const causes = errorMessageChain(error);
   const never =
     /connection refused|dns error|certificate|unreachable|invalid port|port \d+ are blocked/i.exec(
       causes.join(" "),
     );
-  if (never) return new Fault(never[0].toLowerCase(), { network: "refused", cause: error });
-  const detail = causes.at(-1) ?? messageOf(error);
+  if (never) return new ModelError(never[0].toLowerCase(), { network: "refused", cause: error });
+  const detail = causes.at(-1) ?? errorMessage(error);
   const reason = oneLine(detail.replace(/^.*client error \(\w+\): /, ""), 120);
-  return new Fault(`the connection broke (${reason})`, { network: "broken", detail, cause: error });
+  return new ModelError(`the connection broke (${reason})`, {
+    network: "broken",
+    detail,
+    cause: error,
+  });
 }

@@ -2,7 +2,7 @@
 import * as z from "zod";
 import { join } from "node:path";
 import { attempt } from "../core/mod.ts";
-import { changedFiles, hashFiles, Store } from "../fs/mod.ts";
+import { changedFiles, hashFiles, JsonStore } from "../fs/mod.ts";
 
 const GRANT = z.lazy(() =>
   z.object({
@@ -22,10 +22,13 @@ const GRANT = z.lazy(() =>
   })
 );
 
-export type Grant = z.infer<typeof GRANT>;
+export type SavedApproval = z.infer<typeof GRANT>;
 
 /** The files that have changed since the grant was given. With any, it is void. */
-export async function changedSince(grant: Grant, hashes = hashFiles): Promise<string[]> {
+export async function filesChangedSinceApproval(
+  grant: SavedApproval,
+  hashes = hashFiles,
+): Promise<string[]> {
   const changed: string[] = [];
   for (const [root, before] of Object.entries(grant.bound)) {
     changed.push(...changedFiles(before, await hashes(root)));
@@ -33,24 +36,27 @@ export async function changedSince(grant: Grant, hashes = hashFiles): Promise<st
   return changed;
 }
 
-export function isTrust(grant: Grant): boolean {
+export function isTrustApproval(grant: SavedApproval): boolean {
   return !grant.rule && !grant.server;
 }
 
-export function isSameGrant(a: Grant, b: Grant): boolean {
-  const identity = ({ rule, project, skill, open, server }: Grant): string =>
+export function isSameApproval(a: SavedApproval, b: SavedApproval): boolean {
+  const identity = ({ rule, project, skill, open, server }: SavedApproval): string =>
     JSON.stringify([rule, project, skill?.root, open, server?.name]);
   return identity(a) === identity(b);
 }
 
 /** What it allows, to follow "always allow". */
-export function nameOfGrant({ rule, server }: Grant): string {
+export function approvalLabel({ rule, server }: SavedApproval): string {
   return rule ?? `the MCP server ${server?.name} as defined now`;
 }
 
 /** What it allows and where, for a list. */
-export function describeGrant(grant: Grant, short: (path: string) => string): string {
-  if (isTrust(grant)) return "trusted with its allowed-tools";
+export function describeSavedApproval(
+  grant: SavedApproval,
+  short: (path: string) => string,
+): string {
+  if (isTrustApproval(grant)) return "trusted with its allowed-tools";
   const what = grant.rule ?? `the MCP server ${grant.server?.name} as it was defined`;
   const network = grant.network ? " with network" : "";
   const open = grant.open ? `, opening ${grant.open.map(short).join(", ")}` : "";
@@ -60,17 +66,17 @@ export function describeGrant(grant: Grant, short: (path: string) => string): st
 const FILE = z.lazy(() => z.object({ grants: z.array(GRANT) }));
 
 /** Format 2 only adds fields, so format 1 is read as it is. */
-class GrantStore extends Store<{ grants: Grant[]; version?: number }> {
+class GrantStore extends JsonStore<{ grants: SavedApproval[]; version?: number }> {
   constructor(path: string) {
     super(path, 2, FILE, { grants: [] });
   }
 
-  override read(): { grants: Grant[] } {
-    return attempt(() => new Store(this.path, 1, FILE, { grants: [] }).read()) ?? super.read();
+  override read(): { grants: SavedApproval[] } {
+    return attempt(() => new JsonStore(this.path, 1, FILE, { grants: [] }).read()) ?? super.read();
   }
 
   /** The file stays in format 1 while it can, so that an older knack can still share it. */
-  change(change: (grants: Grant[]) => Grant[]): void {
+  change(change: (grants: SavedApproval[]) => SavedApproval[]): void {
     this.update((file) => {
       const grants = change(file.grants);
       return { version: grants.some(needsFormat2) ? 2 : 1, grants };
@@ -78,31 +84,31 @@ class GrantStore extends Store<{ grants: Grant[]; version?: number }> {
   }
 }
 
-function needsFormat2({ open, server, rule }: Grant): boolean {
+function needsFormat2({ open, server, rule }: SavedApproval): boolean {
   return !!(open || server || rule?.startsWith("mcp__"));
 }
 
-export class Approvals {
+export class ApprovalStore {
   readonly #store: GrantStore;
 
   constructor(stateDir: string) {
     this.#store = new GrantStore(join(stateDir, "approvals.json"));
   }
 
-  list(): Grant[] {
+  list(): SavedApproval[] {
     return this.#store.read().grants;
   }
 
   /** Adds grants, in place of any that they renew. */
-  save(added: Grant[]): void {
+  save(added: SavedApproval[]): void {
     this.#store.change((grants) => [
-      ...grants.filter((old) => !added.some((grant) => isSameGrant(old, grant))),
+      ...grants.filter((old) => !added.some((grant) => isSameApproval(old, grant))),
       ...added,
     ]);
   }
 
   /** Returns how many were dropped. */
-  drop(unwanted: (grant: Grant) => boolean): number {
+  remove(unwanted: (grant: SavedApproval) => boolean): number {
     const count = this.list().filter(unwanted).length;
     if (count) this.#store.change((grants) => grants.filter((grant) => !unwanted(grant)));
     return count;

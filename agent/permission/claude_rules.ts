@@ -2,10 +2,10 @@
 import { dirname, join } from "node:path";
 import { attempt } from "../core/mod.ts";
 import { claudeSettingsFiles, escapeGlob, exists, type Places, readText } from "../fs/mod.ts";
-import { asDisallowed } from "./lists.ts";
-import { parseRule, type Rule } from "./rule.ts";
+import { asDisallowed } from "./rule_lists.ts";
+import { parseRule, type PermissionRule } from "./rule.ts";
 
-export function claudeDenyRules(places: Places): Rule[] {
+export function claudeDenyRules(places: Places): PermissionRule[] {
   return claudeSettingsFiles(places).filter(exists).flatMap((file) => {
     // Discovery reads these files too, and warns of one that is broken.
     const written: unknown = attempt(() => JSON.parse(readText(file)).permissions.deny);
@@ -19,19 +19,19 @@ export function claudeDenyRules(places: Places): Rule[] {
 }
 
 /** Whether an entry speaks of a tool that knack has, and yet forbids nothing here. */
-export function isUnheld(entry: string): boolean {
+export function isUnenforcedDenyRule(entry: string): boolean {
   return parseRule(entry.trim()).length > 0 && rulesOf(entry).length === 0;
 }
 
 /** A bare `Grep` takes away one tool there, and is not meant against all reading. */
-function rulesOf(entry: string): Rule[] {
+function rulesOf(entry: string): PermissionRule[] {
   return parseRule(entry.trim())
     .map((rule) => rule.kind === "write" ? rule : asDisallowed(rule))
     .filter((rule) => rule.kind !== "other" && !rule.pattern?.startsWith("!"));
 }
 
 /** `/secrets` starts where the settings belong, which may be above the project. */
-function alsoFrom(base: string, rule: Rule): Rule[] {
+function alsoFrom(base: string, rule: PermissionRule): PermissionRule[] {
   const { kind, pattern = "" } = rule;
   if (kind === "run" || kind === "mcp" || !/^\.?\/(?!\/)/.test(pattern)) return [rule];
   return [rule, { ...rule, pattern: join(escapeGlob(base), pattern) }];

@@ -2,14 +2,14 @@
 import type { Action, CommandAction } from "../core/mod.ts";
 import { matchesCommand, matchesWildcards } from "./command_pattern.ts";
 import { matches, type Matching } from "./matches.ts";
-import { type Need, needsOf } from "./needs.ts";
-import { parseRule, type Rule, splitRules } from "./rule.ts";
-import { suspectedFiles, suspectedRuns } from "./suspects.ts";
+import { type Permission, requiredPermissions } from "./permissions.ts";
+import { parseRule, type PermissionRule, splitRules } from "./rule.ts";
+import { possibleCommands, possibleFileAccesses } from "./possible.ts";
 
 type Setting = Omit<Matching, "role">;
 
 /** The kinds of rule that name the tool behind each kind of action. */
-const RULE_KINDS: Record<Action["kind"], Rule["kind"][]> = {
+const RULE_KINDS: Record<Action["kind"], PermissionRule["kind"][]> = {
   "read": ["read"],
   "write": ["write", "edit"],
   "command": ["run"],
@@ -22,17 +22,17 @@ const OPERATOR = /[|;&<>]+/g;
 const BACKGROUND = /(?<![&|<>])&(?![&>])/;
 
 /** The first of the rules that the action may fall under. */
-export function denyingRule(
-  rules: readonly Rule[],
+export function findDenyRule(
+  rules: readonly PermissionRule[],
   action: Action,
   setting: Setting,
-): Rule | undefined {
-  let runs: Need[] | undefined;
-  let files: Need[] | undefined;
-  const suspectsFor = ({ kind }: Rule): Need[] =>
+): PermissionRule | undefined {
+  let runs: Permission[] | undefined;
+  let files: Permission[] | undefined;
+  const suspectsFor = ({ kind }: PermissionRule): Permission[] =>
     kind === "run" || kind === "mcp"
-      ? runs ??= suspectedRuns(action, rules, setting.places)
-      : files ??= suspectedFiles(action, setting.places);
+      ? runs ??= possibleCommands(action, rules, setting.places)
+      : files ??= possibleFileAccesses(action, setting.places);
   const matching: Matching = { tests: new Map(), ...setting, role: "deny" };
   return rules.find((rule) =>
     hasArgument(action, rule) &&
@@ -42,28 +42,28 @@ export function denyingRule(
 }
 
 /** A hook's `if`, which is one rule. Undefined when knack does not understand it. */
-export function parseCondition(text: string): Rule | undefined {
+export function parseHookCondition(text: string): PermissionRule | undefined {
   const [rule, another] = splitRules(text).flatMap(parseRule);
   const isOne = splitRules(text).length === 1 && !another;
   return isOne && rule?.kind !== "other" && rule?.deniesOnly !== "unreadable" ? rule : undefined;
 }
 
 /** Whether a hook with this `if` is to see a call. In doubt it is, since it may be a guard. */
-export function concerns(
-  rule: Rule,
+export function matchesHookCondition(
+  rule: PermissionRule,
   actions: readonly Action[],
   { places, skillDir }: Pick<Matching, "places"> & { skillDir?: string },
 ): boolean {
   return actions.some((action) => {
     if (!RULE_KINDS[action.kind].includes(rule.kind)) return false;
     const isUnclear = action.kind === "command" &&
-      needsOf(action, places).some((need) => need.kind === "unclear");
-    return isUnclear || !!denyingRule([rule], action, { places, skill: { dir: skillDir } });
+      requiredPermissions(action, places).some((need) => need.kind === "unclear");
+    return isUnclear || !!findDenyRule([rule], action, { places, skill: { dir: skillDir } });
   });
 }
 
 /** `Bash(curl * | sh)` speaks of no single command. */
-function matchesWholeLine({ kind, pattern }: Rule, action: Action): boolean {
+function matchesWholeLine({ kind, pattern }: PermissionRule, action: Action): boolean {
   if (kind !== "run" || !pattern?.match(OPERATOR) || action.kind !== "command") return false;
   const spaced = (text: string): string => text.replace(OPERATOR, " $& ").trim();
   const words = spaced(action.command.replace(/["']/g, "")).split(/\s+/);
@@ -71,7 +71,7 @@ function matchesWholeLine({ kind, pattern }: Rule, action: Action): boolean {
   return anywhere.some((it) => matchesCommand(it, words, false));
 }
 
-function hasArgument(action: Action, { argument }: Rule): boolean {
+function hasArgument(action: Action, { argument }: PermissionRule): boolean {
   if (!argument) return true;
   const values = argumentsOf(action);
   const value = Object.hasOwn(values, argument.name) ? values[argument.name] : undefined;

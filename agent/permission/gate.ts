@@ -2,29 +2,29 @@ import {
   type Action,
   type Authorize,
   describeAction,
-  messageOf,
+  errorMessage,
   type Verdict,
 } from "../core/mod.ts";
-import { type Approvals, type Grant, nameOfGrant } from "./approvals.ts";
-import { isUnder, offers } from "./ceiling.ts";
+import { approvalLabel, type ApprovalStore, type SavedApproval } from "./approvals.ts";
+import { isToolAvailable, isWithinAllowedTools } from "./allowed_tools.ts";
 import { claudeDenyRules } from "./claude_rules.ts";
-import { denyingRule } from "./deny.ts";
-import { alwaysGrants, applyGrants, trustGrant } from "./grants.ts";
+import { findDenyRule } from "./deny.ts";
+import { alwaysGrants, applyGrants, trustGrant } from "./apply_approvals.ts";
 import type { McpUse } from "./mcp_pattern.ts";
 import type { PathTest } from "./path_pattern.ts";
-import type { Person } from "./person.ts";
-import { type Actor, Request } from "./request.ts";
-import type { Rule } from "./rule.ts";
-import { Territory, type TerritoryOptions } from "./territory.ts";
+import type { Approver } from "./approver.ts";
+import { PermissionCheck, type SkillIdentity } from "./check.ts";
+import type { PermissionRule } from "./rule.ts";
+import { PathPolicy, type PathPolicyOptions } from "./path_policy.ts";
 
-export interface GateOptions extends TerritoryOptions {
-  person: Person;
-  allow?: readonly Rule[];
-  deny?: readonly Rule[];
+export interface GateOptions extends PathPolicyOptions {
+  approver: Approver;
+  allow?: readonly PermissionRule[];
+  deny?: readonly PermissionRule[];
   yes?: boolean;
-  approvals?: Approvals;
+  approvals?: ApprovalStore;
   /** Whether commands run in a sandbox. Without one there is no "turn" and no auto. */
-  confined?(): Promise<boolean>;
+  hasSandbox?(): Promise<boolean>;
   /** Tells the user of something that went wrong without stopping the work. */
   warn?(text: string): void;
 }
@@ -46,10 +46,10 @@ const DECLINED = "The user said no. Do not try the same thing another way.";
 /** The one Gate of a conversation. It serves every agent, and puts one question at a time. */
 export class Gate {
   readonly #options: GateOptions;
-  readonly #territory: Territory;
-  readonly #deny: readonly Rule[];
+  readonly #territory: PathPolicy;
+  readonly #deny: readonly PermissionRule[];
   /** Approvals that could not be stored. They last as long as the conversation. */
-  readonly #unsaved: Grant[] = [];
+  readonly #unsaved: SavedApproval[] = [];
   /** A search asks of every file. Each decision starts afresh, since a command may have made links. */
   readonly #denyTests = new Map<string, PathTest>();
   #queue: Promise<unknown> = Promise.resolve();
@@ -58,14 +58,15 @@ export class Gate {
 
   constructor(options: GateOptions) {
     this.#options = options;
-    this.#territory = new Territory(options);
+    this.#territory = new PathPolicy(options);
     this.#deny = [...options.deny ?? [], ...claudeDenyRules(options.places)];
   }
 
   /** The permission check for an agent that runs inside this chain of skills. */
-  authorizerFor(chain: readonly Actor[]): Authorize {
+  authorizerFor(chain: readonly SkillIdentity[]): Authorize {
     return async (actions, signal, forcePrompt) => {
-      const request = (): Request => new Request(this.#territory, chain, actions, forcePrompt);
+      const request = (): PermissionCheck =>
+        new PermissionCheck(this.#territory, chain, actions, forcePrompt);
       return await this.#decide(request()) ?? await this.#oneAtATime(async () => {
         // The answer to the question before this one may have settled it.
         const waiting = request();
@@ -75,29 +76,31 @@ export class Gate {
   }
 
   /** Puts a skill's question to the user. */
-  question(agent: string[], text: string, signal: AbortSignal): Promise<string | undefined> {
+  askQuestion(agent: string[], text: string, signal: AbortSignal): Promise<string | undefined> {
     return this.#oneAtATime(
-      async () => await this.#options.person.answer?.(agent, text, signal),
+      async () => await this.#options.approver.answer?.(agent, text, signal),
       signal,
     );
   }
 
   /** Whether a search must pass over this file: a deny rule covers it, or it is knack's own. */
-  hides(path: string, chain: readonly Actor[] = []): boolean {
+  isReadDenied(path: string, chain: readonly SkillIdentity[] = []): boolean {
     const actions: Action[] = [{ kind: "read", path }];
     return this.#territory.isOwn(path) ||
       !!(this.#denied({ actions, chain }) ?? this.#disallowed({ actions, chain }));
   }
 
   /** Whether this file may be read with no question: it is free, or an allow rule covers it. */
-  readsFreely(path: string, chain: readonly Actor[] = []): boolean {
-    const request = new Request(this.#territory, chain, [{ kind: "read", path }]);
-    return !this.hides(path, chain) && !!this.#byRule(request);
+  canReadWithoutApproval(path: string, chain: readonly SkillIdentity[] = []): boolean {
+    const request = new PermissionCheck(this.#territory, chain, [{ kind: "read", path }]);
+    return !this.isReadDenied(path, chain) && !!this.#byRule(request);
   }
 
   /** Whether the user's deny rules and the chain's limits leave any use for a server or its tool. */
-  offers(chain: readonly Actor[], use: McpUse): boolean {
-    return [{ disallowed: this.#deny }, ...chain].every((limits) => offers(limits, use));
+  isMcpAvailable(chain: readonly SkillIdentity[], use: McpUse): boolean {
+    return [{ disallowedTools: this.#deny }, ...chain].every((limits) =>
+      isToolAvailable(limits, use)
+    );
   }
 
   /** Ends what the answer "turn" allowed. */
@@ -114,14 +117,14 @@ export class Gate {
   /** Returns the new state, which is off where there is no sandbox. */
   async setAuto(on: boolean): Promise<boolean> {
     if (!on) this.#restOfTurn = false;
-    return this.#auto = on && !!await this.#options.confined?.();
+    return this.#auto = on && !!await this.#options.hasSandbox?.();
   }
 
   /** The list in docs/permissions.md, up to the question. Undefined: a person must answer. */
-  async #decide(request: Request): Promise<Verdict | undefined> {
+  async #decide(request: PermissionCheck): Promise<Verdict | undefined> {
     if (!request.actions.every(({ kind }) => HAS_RULES[kind])) return undefined;
     this.#denyTests.clear();
-    if (request.left.some((need) => this.#territory.holdsTokens(need))) {
+    if (request.uncovered.some((need) => this.#territory.holdsTokens(need))) {
       return refuse("rule", TOKENS);
     }
     const refusal = this.#denied(request) ?? this.#disallowed(request) ??
@@ -131,19 +134,19 @@ export class Gate {
       await this.#bySavedApproval(request) ?? this.#byYes(request) ?? this.#byTurn(request);
   }
 
-  #denied({ actions, chain }: Pick<Request, "actions" | "chain">): Verdict | undefined {
+  #denied({ actions, chain }: Pick<PermissionCheck, "actions" | "chain">): Verdict | undefined {
     const setting = { places: this.#options.places, skill: chain.at(-1), tests: this.#denyTests };
     for (const action of actions) {
-      const rule = denyingRule(this.#deny, action, setting);
+      const rule = findDenyRule(this.#deny, action, setting);
       if (rule) return refuse("rule", `The user's deny rule ${rule.text} forbids this.`);
     }
   }
 
-  #disallowed({ actions, chain }: Pick<Request, "actions" | "chain">): Verdict | undefined {
+  #disallowed({ actions, chain }: Pick<PermissionCheck, "actions" | "chain">): Verdict | undefined {
     const { places } = this.#options;
     for (const skill of chain) {
       for (const action of actions) {
-        const rule = denyingRule(skill.disallowed ?? [], action, { places, skill });
+        const rule = findDenyRule(skill.disallowedTools ?? [], action, { places, skill });
         if (!rule) continue;
         const what = describeAction(action);
         return refuse(
@@ -154,11 +157,11 @@ export class Gate {
     }
   }
 
-  #overCeiling({ actions, chain }: Request): Verdict | undefined {
+  #overCeiling({ actions, chain }: PermissionCheck): Verdict | undefined {
     for (const skill of chain) {
-      const action = actions.find((it) => !isUnder(it, skill, this.#options.places));
+      const action = actions.find((it) => !isWithinAllowedTools(it, skill, this.#options.places));
       if (!action) continue;
-      const listed = skill.ceiling?.map((rule) => rule.text).join(", ");
+      const listed = skill.allowedTools?.map((rule) => rule.text).join(", ");
       const what = describeAction(action);
       return refuse(
         "allowed-tools",
@@ -167,28 +170,28 @@ export class Gate {
     }
   }
 
-  #byRule(request: Request): Verdict | undefined {
+  #byRule(request: PermissionCheck): Verdict | undefined {
     if (request.isBeyondRules) return undefined;
-    request.left = request.uncoveredBy(this.#options.allow ?? [], "allow");
+    request.uncovered = request.uncoveredBy(this.#options.allow ?? [], "allow");
     return passIfCovered(request, "rule");
   }
 
-  async #bySavedApproval(request: Request): Promise<Verdict | undefined> {
+  async #bySavedApproval(request: PermissionCheck): Promise<Verdict | undefined> {
     await applyGrants(request, [...this.#options.approvals?.list() ?? [], ...this.#unsaved]);
     return passIfCovered(request, "saved");
   }
 
-  #byYes(request: Request): Verdict | undefined {
+  #byYes(request: PermissionCheck): Verdict | undefined {
     return this.#options.yes && request.isOrdinary() ? { allowed: true, by: "yes" } : undefined;
   }
 
-  #byTurn(request: Request): Verdict | undefined {
+  #byTurn(request: PermissionCheck): Verdict | undefined {
     const isOn = this.#auto || this.#restOfTurn;
     return isOn && request.isUndoable() ? { allowed: true, by: "rule" } : undefined;
   }
 
-  async #ask(request: Request, signal: AbortSignal): Promise<Verdict> {
-    const { person, approvals, confined } = this.#options;
+  async #ask(request: PermissionCheck, signal: AbortSignal): Promise<Verdict> {
+    const { approver: person, approvals, hasSandbox: confined } = this.#options;
     const { chain, actions, skill, forcePrompt } = request;
     if (!person.approve) {
       return refuse("nobody", forcePrompt ? `${NOBODY} (${forcePrompt})` : NOBODY);
@@ -201,8 +204,8 @@ export class Gate {
     const { choice, reason } = await person.approve({
       agent: chain.map((actor) => actor.name),
       actions,
-      always: always.length ? always.map(nameOfGrant) : undefined,
-      trust: trust && skill?.ceiling?.map((rule) => rule.text),
+      always: always.length ? always.map(approvalLabel) : undefined,
+      trust: trust && skill?.allowedTools?.map((rule) => rule.text),
       changed: [...request.changed],
       turn: turn || undefined,
       forcePrompt,
@@ -215,13 +218,13 @@ export class Gate {
     return { allowed: true, by: "user" };
   }
 
-  #save(grants: Grant[]): void {
+  #save(grants: SavedApproval[]): void {
     try {
       this.#options.approvals?.save(grants);
     } catch (error) {
       this.#unsaved.push(...grants);
       this.#options.warn?.(
-        `The rule was not saved, and holds only for this conversation: ${messageOf(error)}`,
+        `The rule was not saved, and holds only for this conversation: ${errorMessage(error)}`,
       );
     }
   }
@@ -233,8 +236,11 @@ export class Gate {
   }
 }
 
-function passIfCovered(request: Request, by: "default" | "rule" | "saved"): Verdict | undefined {
-  return request.left.length === 0 ? { allowed: true, by } : undefined;
+function passIfCovered(
+  request: PermissionCheck,
+  by: "default" | "rule" | "saved",
+): Verdict | undefined {
+  return request.uncovered.length === 0 ? { allowed: true, by } : undefined;
 }
 
 function refuse(by: "rule" | "allowed-tools" | "user" | "nobody", reason: string): Verdict {

@@ -1,18 +1,18 @@
 /** Whether a rule speaks of a need. That depends on who wrote the rule, and to what end. */
 import { extname } from "node:path";
 import { escapeGlob, isInside, shortPath, stat } from "../fs/mod.ts";
-import { launchOf, programName } from "../shell/mod.ts";
+import { parseLauncher, programName } from "../shell/mod.ts";
 import { escapeWord, hasWildcard, matchesCommand } from "./command_pattern.ts";
 import { matchesMcp } from "./mcp_pattern.ts";
-import type { FileNeed, Need, RunNeed } from "./needs.ts";
+import type { CommandPermission, FilePermission, Permission } from "./permissions.ts";
 import { type Anchors, type PathTest, pathTest, reachesInto } from "./path_pattern.ts";
-import type { Role, Rule } from "./rule.ts";
+import type { PermissionRule, RuleRole } from "./rule.ts";
 
 export interface Matching {
   places: Anchors;
   /** The skill that acts, or whose rules these are. */
   skill?: { dir?: string; data?: string; pluginRoot?: string };
-  role: Role;
+  role: RuleRole;
   /** Keeps the tests of paths by their pattern, for one role and while no link changes. */
   tests?: Map<string, PathTest>;
 }
@@ -31,7 +31,7 @@ const EXEC_WRAPPER = /^(watch|setsid|ionice|flock)$/;
 const FIND_ACTION = /^-(exec(dir)?|ok(dir)?|delete|rm|fprint[0f]?|fls|files0-from)$/;
 
 /** One without a pattern speaks of every need of its tool. */
-export function matches(rule: Rule, need: Need, matching: Matching): boolean {
+export function matches(rule: PermissionRule, need: Permission, matching: Matching): boolean {
   if (rule.deniesOnly && matching.role !== "deny") return false;
   switch (need.kind) {
     case "unclear":
@@ -67,7 +67,7 @@ function expand(
   });
 }
 
-function matchesFile(rule: Rule, need: FileNeed, matching: Matching): boolean {
+function matchesFile(rule: PermissionRule, need: FilePermission, matching: Matching): boolean {
   const { places, role } = matching;
   // Whoever may run any command may as well redirect its output.
   if (rule.kind === "run") {
@@ -85,7 +85,7 @@ function matchesFile(rule: Rule, need: FileNeed, matching: Matching): boolean {
   return isFolder && reachesInto(pattern, need.path, places);
 }
 
-function isOfKind(rule: Rule, need: FileNeed, role: Role): boolean {
+function isOfKind(rule: PermissionRule, need: FilePermission, role: RuleRole): boolean {
   if (rule.kind === need.kind) return true;
   if (need.kind === "read") return false;
   switch (rule.kind) {
@@ -101,7 +101,7 @@ function isOfKind(rule: Rule, need: FileNeed, role: Role): boolean {
   }
 }
 
-function matchesRun(rule: Rule, need: RunNeed, matching: Matching): boolean {
+function matchesRun(rule: PermissionRule, need: CommandPermission, matching: Matching): boolean {
   if (!rule.pattern) return true;
   const { places, skill, role } = matching;
   const grants = role === "allow" || role === "trust";
@@ -129,8 +129,8 @@ function runsUnnamed([program, ...args]: string[]): boolean {
 /** The assignments that the pattern must match. Undefined where it names none, but should. */
 function assignedFor(
   pattern: string,
-  { assigned = [] }: RunNeed,
-  role: Role,
+  { assigned = [] }: CommandPermission,
+  role: RuleRole,
 ): string[] | undefined {
   if (/^\w+=/.test(pattern)) return assigned;
   const isHarmless = (it: string): boolean => role === "ceiling" && HARMLESS_VARIABLE.test(it);
@@ -156,7 +156,7 @@ function unwrapped(words: string[]): string[] {
 function spellings(words: string[], skillDir: string | undefined, relative: boolean): string[][] {
   const isOwn = (word = ""): boolean =>
     !!skillDir && word !== skillDir && isInside(word, skillDir) && !word.includes("/../");
-  const launch = launchOf(words);
+  const launch = parseLauncher(words);
   const forms = [words];
   if (launch && isOwn(words[launch.at])) {
     const rest = words.slice(launch.at);

@@ -1,6 +1,6 @@
 /** What a rule such as `mcp__github` or `mcp__github__get_*` stands for. */
 import { matchesWildcards } from "./command_pattern.ts";
-import type { Role } from "./rule.ts";
+import type { RuleRole } from "./rule.ts";
 
 /** A server's tool, or without one the server itself. */
 export type McpUse = { server: string; alias?: string; tool?: string };
@@ -11,7 +11,7 @@ export function mcpSpelling(name: string): string {
 }
 
 /** @param pattern `SERVER` or `SERVER__TOOL`. */
-export function matchesMcp(pattern: string, use: McpUse, role: Role): boolean {
+export function matchesMcp(pattern: string, use: McpUse, role: RuleRole): boolean {
   const tool = use.tool && mcpSpelling(use.tool);
   return [use.server, use.alias ?? use.server].map(mcpSpelling).some((server) => {
     if (role === "deny") return mayName(pattern, `${server}__${tool ?? ""}`);

@@ -5,18 +5,18 @@
  * @module
  */
 export {
-  Approvals,
-  changedSince,
-  describeGrant,
-  type Grant,
-  isSameGrant,
-  isTrust,
+  ApprovalStore,
+  describeSavedApproval,
+  filesChangedSinceApproval,
+  isSameApproval,
+  isTrustApproval,
+  type SavedApproval,
 } from "./approvals.ts";
-export { isUnder, type Limits, offers } from "./ceiling.ts";
-export { isUnheld } from "./claude_rules.ts";
-export { concerns, parseCondition } from "./deny.ts";
+export { isToolAvailable, isWithinAllowedTools, type ToolRestrictions } from "./allowed_tools.ts";
+export { isUnenforcedDenyRule } from "./claude_rules.ts";
+export { matchesHookCondition, parseHookCondition } from "./deny.ts";
 export { Gate, type GateOptions } from "./gate.ts";
-export { parseRules, readRules } from "./lists.ts";
-export type { Answer, ApprovalRequest, Person } from "./person.ts";
-export type { Actor } from "./request.ts";
-export type { Rule } from "./rule.ts";
+export { parseSkillRules, parseUserRules } from "./rule_lists.ts";
+export type { ApprovalAnswer, ApprovalRequest, Approver } from "./approver.ts";
+export type { SkillIdentity } from "./check.ts";
+export type { PermissionRule } from "./rule.ts";

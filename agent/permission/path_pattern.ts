@@ -1,6 +1,13 @@
 /** What the path in a rule such as `Read(secrets/**)` stands for. */
 import { attempt } from "../core/mod.ts";
-import { absolute, escapeGlob, globTest, isInside, type Places, realPath } from "../fs/mod.ts";
+import {
+  escapeGlob,
+  globMatcher,
+  isInside,
+  type Places,
+  realPath,
+  resolveUserPath,
+} from "../fs/mod.ts";
 
 export type Anchors = Pick<Places, "project" | "home">;
 
@@ -77,7 +84,9 @@ export function reachesInto(pattern: string, folder: string, places: Anchors): b
   return anchoredGlobs(pattern, places, "every").some((glob) => {
     const names = glob.split("/");
     return folder === "/" ||
-      names.some((_, index) => index > 0 && globTest(names.slice(0, index + 1).join("/"))(folder));
+      names.some((_, index) =>
+        index > 0 && globMatcher(names.slice(0, index + 1).join("/"))(folder)
+      );
   });
 }
 
@@ -96,10 +105,12 @@ function anchoredGlobs(pattern: string, places: Anchors, reading: Reading): stri
   const base = { project: escapeGlob(places.project), home: escapeGlob(places.home) };
   const fromProject = reading !== "narrow" && /^\/(?!\/)/.test(pattern) ? [`.${pattern}`] : [];
   return [pattern, ...fromProject].flatMap((it) => denies ? spellings(it) : it).flatMap((it) => {
-    const glob = absolute(it, base);
+    const glob = resolveUserPath(it, base);
     const start = (denies ? PLAIN_START : IN_HOME).exec(it)?.[0];
-    if (!start || (!denies && isInside(absolute(start, places), places.project))) return [glob];
-    const real = attempt(() => realPath(absolute(start, places)));
+    if (!start || (!denies && isInside(resolveUserPath(start, places), places.project))) {
+      return [glob];
+    }
+    const real = attempt(() => realPath(resolveUserPath(start, places)));
     return real ? [...new Set([glob, escapeGlob(real) + it.slice(start.length)])] : [glob];
   });
 }
@@ -111,5 +122,5 @@ function covers(glob: string): PathTest {
   let compiled: PathTest[] | undefined;
   return (path) =>
     plainParts.every((text) => path.includes(text)) &&
-    (compiled ??= [root, `${root}/**`].map(globTest)).some((test) => test(path));
+    (compiled ??= [root, `${root}/**`].map(globMatcher)).some((test) => test(path));
 }

@@ -4,9 +4,9 @@ import { matchesWildcards } from "./command_pattern.ts";
 import { isTooComplex } from "./path_pattern.ts";
 
 /** To what end a rule is read. `allowed-tools` is a `ceiling` when it limits, and `trust` when it grants. */
-export type Role = "allow" | "trust" | "ceiling" | "deny";
+export type RuleRole = "allow" | "trust" | "ceiling" | "deny";
 
-export interface Rule {
+export interface PermissionRule {
   /** As written. */
   text: string;
   /** `edit` is a write to a file that exists. `other` is a known tool that needs no permission. */
@@ -27,7 +27,7 @@ export interface Rule {
 }
 
 /** The kind of rule that a tool's name makes, by the tool's capability. */
-const RULE_KIND: Record<Capability, Rule["kind"]> = {
+const RULE_KIND: Record<Capability, PermissionRule["kind"]> = {
   read: "read",
   grep: "read",
   glob: "read",
@@ -61,7 +61,7 @@ export function splitRules(list: string): string[] {
 }
 
 /** The rules that one entry amounts to: none for a tool that knack lacks, several for a glob. */
-export function parseRule(text: string): Rule[] {
+export function parseRule(text: string): PermissionRule[] {
   const [, name = "", inner = ""] = /^([\w.*-]+)(?:[(:](.*?)\)?)?$/s.exec(text) ?? [];
   const specifier = /^(:?\*|\*:\*)$/.test(inner.trim()) ? "" : inner.trim();
   if (name.startsWith("mcp__")) return mcpRule(text, name, specifier);
@@ -76,7 +76,7 @@ export function parseRule(text: string): Rule[] {
 }
 
 /** The rule for a whole built-in tool, by any of its names. Undefined for an unknown name. */
-function toolRule(text: string, name: string): Rule | undefined {
+function toolRule(text: string, name: string): PermissionRule | undefined {
   const capability = BUILTIN_TOOLS.find((tool) =>
     [tool.name, ...tool.aliases, ...tool.ruleAliases ?? []].map(plain).includes(plain(name))
   )?.capability;
@@ -92,7 +92,7 @@ function plain(name: string): string {
   return name.toLowerCase().replace(/[_-]/g, "");
 }
 
-function specified(rule: Rule, specifier: string): Rule {
+function specified(rule: PermissionRule, specifier: string): PermissionRule {
   if (rule.kind === "other") return { ...rule, pattern: specifier };
   const [, name = "", value] = ARGUMENT.exec(specifier) ?? [];
   if (rule.kind === "run" && SEEN_ARGUMENT.test(name)) {
@@ -107,17 +107,17 @@ function specified(rule: Rule, specifier: string): Rule {
   return specifiedPlainly(rule, specifier);
 }
 
-function specifiedPlainly(rule: Rule, pattern: string): Rule {
+function specifiedPlainly(rule: PermissionRule, pattern: string): PermissionRule {
   return rule.kind !== "run" && isTooComplex(pattern)
     ? { ...rule, deniesOnly: "unreadable" }
     : { ...rule, pattern };
 }
 
-function mcpRule(text: string, name: string, specifier: string): Rule[] {
+function mcpRule(text: string, name: string, specifier: string): PermissionRule[] {
   const pattern = name.slice("mcp__".length).replaceAll(".", "_");
   const [server] = pattern.split("__");
   if (!server || pattern === `${server}__`) return [];
-  const rule: Rule = server.includes("*")
+  const rule: PermissionRule = server.includes("*")
     ? { text, kind: "mcp", uses: [], pattern, deniesOnly: "glob" }
     : { text, kind: "mcp", uses: [], pattern, server };
   if (!specifier) return [rule];
@@ -127,14 +127,14 @@ function mcpRule(text: string, name: string, specifier: string): Rule[] {
     : [{ ...rule, deniesOnly: "unreadable" }];
 }
 
-function globRules(text: string, glob: string, specifier: string): Rule[] {
+function globRules(text: string, glob: string, specifier: string): PermissionRule[] {
   const builtin = [...new Set(BUILTIN_TOOLS.flatMap((tool) => tool.aliases))]
     .filter((name) => matchesWildcards(glob, name))
     .map((name) => toolRule(text, name)!)
     .map((rule) => specifier ? specified(rule, specifier) : rule);
   // A glob that begins with a wildcard can end in any server's tool.
   const start = glob.slice(0, glob.indexOf("*"));
-  const mcp: Rule[] = "mcp__".startsWith(start) && !specifier
+  const mcp: PermissionRule[] = "mcp__".startsWith(start) && !specifier
     ? [{ text, kind: "mcp", uses: [], pattern: glob.slice(start.length) }]
     : [];
   return [...builtin, ...mcp].map((rule) => ({ ...rule, deniesOnly: "glob" }));

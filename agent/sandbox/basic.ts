@@ -1,25 +1,25 @@
 /** The sandbox without a private layer: each command is confined by itself, and ends with all it started. */
 import { join } from "node:path";
-import { bubblewrap, privateTmp } from "./bubblewrap.ts";
-import { CACHE_VARIABLES, privateCaches } from "./caches.ts";
-import { POINTER_REMOVED, watchGitPointers } from "./git.ts";
-import type { Access, Enclosure, Sandbox, Site } from "./sandbox.ts";
+import { bubblewrapArgv, privateTmpZones } from "./bubblewrap.ts";
+import { CACHE_VARIABLES, redirectCaches } from "./caches.ts";
+import { COMMONDIR_REMOVED_MESSAGE, createCommondirRemover } from "./git.ts";
+import type { Sandbox, SandboxConfig, SandboxPolicy, WrappedCommand } from "./sandbox.ts";
 import { seatbeltProfile } from "./seatbelt.ts";
-import { arranged, visiblePath, zonesAt, zoningFor } from "./zones.ts";
+import { finalizeZones, planZones, resolveHiddenPathEntries, zonesAt } from "./zones.ts";
 
-export function basicSandbox(
-  site: Site,
+export function createBasicSandbox(
+  site: SandboxConfig,
   { os = Deno.build.os, caches: variables = CACHE_VARIABLES } = {},
 ): Sandbox {
   const { places } = site;
   const isMac = os === "darwin";
 
-  function enclose(access: Access): Enclosure {
-    const caches = privateCaches(site, variables);
-    const { open, closed } = zoningFor(site, access);
-    const zones = arranged({
+  function enclose(access: SandboxPolicy): WrappedCommand {
+    const caches = redirectCaches(site, variables);
+    const { open, closed } = planZones(site, access);
+    const zones = finalizeZones({
       open: [
-        ...isMac ? [] : privateTmp(site, access),
+        ...isMac ? [] : privateTmpZones(site, access),
         ...open,
         ...zonesAt(caches.folders, "write"),
       ],
@@ -27,22 +27,22 @@ export function basicSandbox(
     });
     const env: Record<string, string> = {
       ...isMac && caches.env,
-      PATH: visiblePath(site.env.PATH ?? "", zones),
+      PATH: resolveHiddenPathEntries(site.env.PATH ?? "", zones),
     };
     const npmrc = zones.find(({ path }) => path === join(places.home, ".npmrc"))?.source;
     if (isMac && npmrc) env.npm_config_userconfig = npmrc;
 
     const network = !!access.network;
     const namespaces = ["--unshare-all", "--die-with-parent", ...network ? ["--share-net"] : []];
-    const removedPointer = watchGitPointers([places.project, ...places.added]);
+    const removedPointer = createCommondirRemover([places.project, ...places.added]);
     return {
       argv: isMac
-        ? [site.program("sandbox-exec"), "-p", seatbeltProfile(zones, network)]
-        : bubblewrap(site, { zones, namespaces, noSockets: true, variables: caches.env }),
+        ? [site.findProgram("sandbox-exec"), "-p", seatbeltProfile(zones, network)]
+        : bubblewrapArgv(site, { zones, namespaces, noSockets: true, variables: caches.env }),
       env,
-      keepsJobs: false,
-      settle() {
-        if (removedPointer()) throw new Error(POINTER_REMOVED);
+      allowsJobs: false,
+      finish() {
+        if (removedPointer()) throw new Error(COMMONDIR_REMOVED_MESSAGE);
         return [];
       },
     };
@@ -50,8 +50,8 @@ export function basicSandbox(
 
   return {
     level: "basic",
-    hasStandIns: !isMac,
-    enclose: (access) => Promise.try(enclose, access),
+    supportsFileOverrides: !isMac,
+    wrap: (access) => Promise.try(enclose, access),
     close() {},
   };
 }

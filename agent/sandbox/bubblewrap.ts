@@ -1,11 +1,11 @@
 /** Turns zones into the bubblewrap command that enforces them. */
 import { join } from "node:path";
 import { isInside, stat } from "../fs/mod.ts";
-import type { Access, Site } from "./sandbox.ts";
-import { filterFor } from "./seccomp.ts";
+import type { SandboxConfig, SandboxPolicy } from "./sandbox.ts";
+import { buildSeccompFilter } from "./seccomp.ts";
 import { type Zone, zonesAt } from "./zones.ts";
 
-export interface Wrapping {
+export interface BubblewrapOptions {
   zones: Zone[];
   /** The options that say which namespaces it gets. */
   namespaces: string[];
@@ -19,9 +19,14 @@ export interface Wrapping {
  * The conversation's own /tmp. Where something that a command needs lies under the host's, its whole
  * top-level folder comes back, so that what is beside it is read-only and not silently private.
  */
-export function privateTmp(site: Site, access: Access): Zone[] {
-  const { skill, borrowed = [], open = [], openedBefore = [] } = access;
-  const { places, env, self, scratch, temp } = site;
+export function privateTmpZones(site: SandboxConfig, access: SandboxPolicy): Zone[] {
+  const {
+    skill,
+    loadedSkillDirs: borrowed = [],
+    openedPaths: open = [],
+    previouslyOpenedPaths: openedBefore = [],
+  } = access;
+  const { places, env, selfCommand: self, scratchDir: scratch, tempDir: temp } = site;
   const needed = [
     ...Object.values(places).flat(),
     ...self,
@@ -41,7 +46,7 @@ export function privateTmp(site: Site, access: Access): Zone[] {
   return [...zonesAt(["/tmp"], "write", temp), ...zonesAt(tops, "read"), ...shown];
 }
 
-export function bubblewrap(site: Site, wrapping: Wrapping): string[] {
+export function bubblewrapArgv(site: SandboxConfig, wrapping: BubblewrapOptions): string[] {
   const { zones, namespaces, noSockets, variables } = wrapping;
   const isRoot = Deno.uid() === 0;
   const hiddenFolders = zones.filter((zone) => zone.access === "none" && zone.isFolder);
@@ -52,7 +57,7 @@ export function bubblewrap(site: Site, wrapping: Wrapping): string[] {
     return [access === "write" ? "--bind" : "--ro-bind", source, path];
   };
   return [
-    isRoot || noSockets ? withFilter(site, isRoot, noSockets) : [site.program("bwrap")],
+    isRoot || noSockets ? withFilter(site, isRoot, noSockets) : [site.findProgram("bwrap")],
     [...namespaces, "--cap-drop", "ALL", "--ro-bind", "/", "/"],
     ...zones.map(mount),
     ...hiddenFolders.map(({ path }) => ["--remount-ro", path]),
@@ -65,8 +70,8 @@ export function bubblewrap(site: Site, wrapping: Wrapping): string[] {
 }
 
 /** bwrap reads a filter from a file descriptor, and only a shell can hand it one. */
-function withFilter(site: Site, noChown: boolean, noSockets: boolean): string[] {
-  const file = join(site.scratch, `seccomp-${noSockets ? "closed" : "open"}`);
-  if (!stat(file)) Deno.writeFileSync(file, filterFor({ noChown, noSockets }));
-  return ["/bin/sh", "-c", 'exec "$@" 9<"$0"', file, site.program("bwrap"), "--seccomp", "9"];
+function withFilter(site: SandboxConfig, noChown: boolean, noSockets: boolean): string[] {
+  const file = join(site.scratchDir, `seccomp-${noSockets ? "closed" : "open"}`);
+  if (!stat(file)) Deno.writeFileSync(file, buildSeccompFilter({ noChown, noSockets }));
+  return ["/bin/sh", "-c", 'exec "$@" 9<"$0"', file, site.findProgram("bwrap"), "--seccomp", "9"];
 }

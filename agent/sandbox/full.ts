@@ -4,72 +4,75 @@
  * files and a user namespace of its own, which keeps it from looking into another command's process.
  */
 import { join } from "node:path";
-import { messageOf } from "../core/mod.ts";
+import { errorMessage } from "../core/mod.ts";
 import { isInside, stat, writeAtomic } from "../fs/mod.ts";
-import { RUN_FILE } from "../shell/mod.ts";
-import { bubblewrap, privateTmp } from "./bubblewrap.ts";
-import { CACHE_VARIABLES, privateCaches } from "./caches.ts";
-import { POINTER_REMOVED } from "./git.ts";
-import { Guard } from "./guard.ts";
-import type { Holder } from "./holder.ts";
+import { RUN_FILE_COMMAND } from "../shell/mod.ts";
+import { bubblewrapArgv, privateTmpZones } from "./bubblewrap.ts";
+import { CACHE_VARIABLES, redirectCaches } from "./caches.ts";
+import { COMMONDIR_REMOVED_MESSAGE } from "./git.ts";
+import { ConfinementWatcher } from "./confinement_watcher.ts";
+import type { NamespaceHolder } from "./namespace_holder.ts";
 import LANDLOCK from "./landlock.ts" with { type: "text" };
-import type { Layer } from "./layer.ts";
-import { Overlays } from "./overlays.ts";
-import { PrivateHome } from "./private_home.ts";
-import { PrivateSkill, skillRoots } from "./private_skill.ts";
-import type { Access, Enclosure, Sandbox, Site } from "./sandbox.ts";
-import { HostSockets, removeCovers } from "./sockets.ts";
+import type { PrivateLayer } from "./layer.ts";
+import { OverlayMounts } from "./overlays.ts";
+import { HomeOverlay } from "./home_overlay.ts";
+import { SkillOverlay, skillRoots } from "./skill_overlay.ts";
+import type { Sandbox, SandboxConfig, SandboxPolicy, WrappedCommand } from "./sandbox.ts";
+import { HostSockets, removeLeftoverMountPoints } from "./host_sockets.ts";
 import {
-  arranged,
-  inOrder,
-  visiblePath,
+  finalizeZones,
+  planZones,
+  resolveHiddenPathEntries,
+  sortZones,
   type Zone,
+  type ZonePlan,
   zonesAt,
-  type Zoning,
-  zoningFor,
 } from "./zones.ts";
 
 export class FullSandbox implements Sandbox {
   readonly level = "full";
-  readonly hasStandIns = true;
-  readonly #home: PrivateHome;
+  readonly supportsFileOverrides = true;
+  readonly #home: HomeOverlay;
   readonly #sockets: HostSockets;
-  readonly #guard: Guard;
-  readonly #skills = new Map<string, PrivateSkill | undefined>();
+  readonly #guard: ConfinementWatcher;
+  readonly #skills = new Map<string, SkillOverlay | undefined>();
   /** What is open to the commands that are running now. */
   readonly #opened = new Set<readonly string[]>();
   #refreshed: Promise<void> = Promise.resolve();
   #hasJobs = false;
   #scope?: Promise<string[] | undefined>;
 
-  private constructor(private readonly site: Site, private readonly overlays: Overlays) {
+  private constructor(
+    private readonly site: SandboxConfig,
+    private readonly overlays: OverlayMounts,
+  ) {
     const { holder } = overlays;
     const { project, added } = site.places;
-    this.#home = new PrivateHome(site, overlays);
-    this.#sockets = new HostSockets(holder.proc);
-    this.#guard = new Guard(holder, () => this.#closedToAll(), [project, ...added]);
+    this.#home = new HomeOverlay(site, overlays);
+    this.#sockets = new HostSockets(holder.procDir);
+    this.#guard = new ConfinementWatcher(holder, () => this.#closedToAll(), [project, ...added]);
   }
 
-  static async open(site: Site, layer: Layer): Promise<FullSandbox> {
-    return new FullSandbox(site, await Overlays.open(site, layer));
+  static async open(site: SandboxConfig, layer: PrivateLayer): Promise<FullSandbox> {
+    return new FullSandbox(site, await OverlayMounts.open(site, layer));
   }
 
-  get space(): Holder {
+  get pidNamespace(): NamespaceHolder {
     return this.overlays.holder;
   }
 
-  async enclose(access: Access): Promise<Enclosure> {
+  async wrap(access: SandboxPolicy): Promise<WrappedCommand> {
     const { site, overlays } = this;
-    const { network = false, open = [] } = access;
+    const { network = false, openedPaths: open = [] } = access;
     const skills = await this.#skillsFor(access);
-    const caches = privateCaches(site, this.#cachesElsewhere());
+    const caches = redirectCaches(site, this.#cachesElsewhere());
     const zoning = await this.#zoning(access, skills);
-    const zones = arranged({
+    const zones = finalizeZones({
       ...zoning,
       open: [...zoning.open, ...zonesAt(caches.folders, "write")],
     });
     const views = zones.flatMap(({ source }) =>
-      source && isInside(source, overlays.layer.parts) ? [source] : []
+      source && isInside(source, overlays.layer.partsDir) ? [source] : []
     );
 
     const stale = this.#home.stale();
@@ -89,23 +92,26 @@ export class FullSandbox implements Sandbox {
       argv: [
         ...overlays.holder.entry(network),
         ...scope ?? [],
-        ...bubblewrap(site, { zones, namespaces, noSockets: !scope, variables: caches.env }),
+        ...bubblewrapArgv(site, { zones, namespaces, noSockets: !scope, variables: caches.env }),
       ],
-      env: { PATH: visiblePath(site.env.PATH ?? "", zones), XDG_RUNTIME_DIR: site.temp },
-      stamp: open.length > 0 ? undefined : zones.map(({ inode }) => inode).join(),
-      hasSession: true,
-      keepsJobs: open.length === 0,
-      settle: async (said, hasJobs) => {
+      env: {
+        PATH: resolveHiddenPathEntries(site.env.PATH ?? "", zones),
+        XDG_RUNTIME_DIR: site.tempDir,
+      },
+      reuseKey: open.length > 0 ? undefined : zones.map(({ inode }) => inode).join(),
+      startsSession: true,
+      allowsJobs: open.length === 0,
+      finish: async (said, hasJobs) => {
         this.#hasJobs = hasJobs;
         this.#opened.delete(open);
-        removeCovers(zones);
+        removeLeftoverMountPoints(zones);
         if (!hasJobs && this.#opened.size === 0) this.#guard.stop();
         if (open.length > 0) await overlays.discard(this.#home.stale(open));
         const notes = this.#home.notes(said, since);
         for (const skill of skills) notes.push(...await skill.notes());
         // Done now, while the model thinks, this costs the next command nothing.
         this.#refreshed = overlays.refresh(views);
-        if (this.#guard.caughtPointer()) throw new Error(POINTER_REMOVED);
+        if (this.#guard.caughtPointer()) throw new Error(COMMONDIR_REMOVED_MESSAGE);
         return notes;
       },
     };
@@ -117,15 +123,15 @@ export class FullSandbox implements Sandbox {
     this.#guard.caughtPointer();
   }
 
-  async #zoning(access: Access, skills: PrivateSkill[]): Promise<Zoning> {
+  async #zoning(access: SandboxPolicy, skills: SkillOverlay[]): Promise<ZonePlan> {
     const { site } = this;
-    const { open, closed } = zoningFor(site, access);
+    const { open, closed } = planZones(site, access);
     const isOpen = (dir: string): boolean => open.some(({ path }) => isInside(dir, path));
     const otherSkills = skillRoots(site.skillDirs(), this.#home.roots).filter((dir) =>
       !isOpen(dir)
     );
     const around = [
-      ...privateTmp(site, access),
+      ...privateTmpZones(site, access),
       ...await this.#home.zones(isOpen),
       ...zonesAt(otherSkills, "read"),
       ...skills.flatMap((skill) => skill.zones(skill.dir === access.skill?.dir)),
@@ -136,12 +142,12 @@ export class FullSandbox implements Sandbox {
     if (!isInside(layer.dir, site.places.data)) closed.push(...zonesAt([layer.dir], "none"));
     return {
       open: around,
-      closed: [...closed, ...this.#sockets.zones(inOrder([...around, ...closed]))],
+      closed: [...closed, ...this.#sockets.zones(sortZones([...around, ...closed]))],
     };
   }
 
   async #closedToAll(): Promise<Zone[]> {
-    const { closed } = await this.#zoning({ open: [] }, []);
+    const { closed } = await this.#zoning({ openedPaths: [] }, []);
     const opened = [...this.#opened].flat();
     const ownPlaces = [this.site.places.cache, this.site.places.data];
     // Covering one of knack's own folders again would also cover what is open inside it.
@@ -149,16 +155,18 @@ export class FullSandbox implements Sandbox {
   }
 
   /** The command's own skill and those that it borrows, where they lie outside the open folders. */
-  async #skillsFor({ skill, borrowed = [], open = [] }: Access): Promise<PrivateSkill[]> {
+  async #skillsFor(
+    { skill, loadedSkillDirs: borrowed = [], openedPaths: open = [] }: SandboxPolicy,
+  ): Promise<SkillOverlay[]> {
     const { project, added } = this.site.places;
-    const hasInstalls = (dir: string): boolean => !!stat(this.overlays.layer.upperFor(dir));
+    const hasInstalls = (dir: string): boolean => !!stat(this.overlays.layer.upperDir(dir));
     const dirs = [...skill ? [skill.dir] : [], ...borrowed.filter(hasInstalls)].filter((dir) =>
       stat(dir) && ![project, ...added, ...open].some((root) => isInside(dir, root))
     );
     for (const dir of dirs.filter((it) => !this.#skills.has(it))) {
-      const opened = await PrivateSkill.open(dir, this.overlays).catch((error) => {
+      const opened = await SkillOverlay.open(dir, this.overlays).catch((error) => {
         this.site.warn(
-          `The skill's folder stays read-only, since ${messageOf(error)}. knack clean may help.`,
+          `The skill's folder stays read-only, since ${errorMessage(error)}. knack clean may help.`,
         );
         return undefined;
       });
@@ -177,10 +185,12 @@ export class FullSandbox implements Sandbox {
 }
 
 /** The words that shut off the host's abstract sockets, if this kernel can do that. */
-async function abstractScope({ scratch, env }: Site): Promise<string[] | undefined> {
+async function abstractScope(
+  { scratchDir: scratch, env }: SandboxConfig,
+): Promise<string[] | undefined> {
   const program = join(scratch, "landlock.ts");
   writeAtomic(program, LANDLOCK);
-  const run = Deno.build.standalone ? [RUN_FILE] : ["run", "-A", "--quiet", "--no-config"];
+  const run = Deno.build.standalone ? [RUN_FILE_COMMAND] : ["run", "-A", "--quiet", "--no-config"];
   const { success } = await new Deno.Command(Deno.execPath(), {
     args: [...run, program, "/bin/sh", "-c", ":"],
     cwd: "/",

@@ -1,27 +1,30 @@
 import { basename, dirname, join, resolve } from "node:path";
 import { attempt } from "../core/mod.ts";
-import { entries, isInside, lstat, readText, realPath, stat, upToGitRoot } from "../fs/mod.ts";
+import { dirsUpToGitRoot, isInside, listDir, lstat, readText, realPath, stat } from "../fs/mod.ts";
 
 export interface GitPaths {
   /** The repository's own folders, which a commit writes to. They can lie outside the project. */
-  stores: string[];
+  gitDirs: string[];
   /** What decides which programs git runs: config, hooks, and the files that point at them. */
-  guarded: string[];
+  protectedPaths: string[];
 }
 
 /** Finds the parts of the repository that `dir` is in, by reading files and without running git. */
-export function gitPaths(dir: string): GitPaths {
-  const root = upToGitRoot(dir).at(-1)!;
+export function findGitPaths(dir: string): GitPaths {
+  const root = dirsUpToGitRoot(dir).at(-1)!;
   const dotGit = join(root, ".git");
   const info = lstat(dotGit);
   const own = info?.isDirectory ? dotGit : info?.isFile ? linkedStore(dotGit) : undefined;
   const guarded = info?.isFile ? [dotGit] : [];
-  if (!own) return { stores: [], guarded };
+  if (!own) return { gitDirs: [], protectedPaths: guarded };
 
   const common = basename(dirname(own)) === "worktrees" ? dirname(dirname(own)) : own;
   guarded.push(...controls(common), ...namedBy(common, root));
   const stores = [...new Set([common, own])];
-  return { stores, guarded: guarded.flatMap((path) => attempt(() => realPath(path)) ?? []) };
+  return {
+    gitDirs: stores,
+    protectedPaths: guarded.flatMap((path) => attempt(() => realPath(path)) ?? []),
+  };
 }
 
 /** The hooks and config that a repository keeps elsewhere, mostly among its working files. */
@@ -36,7 +39,7 @@ function namedBy(store: string, root: string): string[] {
     }
   }
   const links = hookFolders.flatMap((dir) =>
-    entries(dir).filter((it) => it.isSymlink).map(({ name }) => join(dir, name))
+    listDir(dir).filter((it) => it.isSymlink).map(({ name }) => join(dir, name))
   );
   return [...configs, ...hookFolders, ...links];
 }
@@ -49,7 +52,7 @@ function valuesOf(key: string, config: string): string[] {
 /** The config and hooks of a repository, its worktrees and its submodules. */
 function controls(store: string): string[] {
   const below = (dir: string): string[] =>
-    entries(dir).filter((it) => it.isDirectory).map(({ name }) => join(dir, name));
+    listDir(dir).filter((it) => it.isDirectory).map(({ name }) => join(dir, name));
   const modules = (dir: string): string[] =>
     below(dir).flatMap((it) => stat(join(it, "HEAD")) ? controls(it) : modules(it));
   return [
@@ -71,22 +74,22 @@ function linkedStore(dotGit: string): string | undefined {
   if (!target) return undefined;
   const store = realPath(resolve(root, target));
   const back = attempt(() => realPath(resolve(store, readText(join(store, "gitdir")).trim())));
-  const above = join(upToGitRoot(dirname(root)).at(-1)!, ".git", "modules");
+  const above = join(dirsUpToGitRoot(dirname(root)).at(-1)!, ".git", "modules");
   return !isInside(store, root) && (back === dotGit || isInside(store, above)) ? store : undefined;
 }
 
-export const POINTER_REMOVED =
+export const COMMONDIR_REMOVED_MESSAGE =
   "A command redirected git's config through .git/commondir. That file was removed.";
 
 /**
  * Git takes its config and hooks from wherever a `commondir` file in its store points. Mounts cannot
  * forbid one new name, so the returned function removes any such file that has been made since.
  */
-export function watchGitPointers(roots: string[]): () => boolean {
+export function createCommondirRemover(roots: string[]): () => boolean {
   const absent = new Set<string>();
   function check(): boolean {
     const removed = [...absent].filter((path) => attempt(() => (Deno.removeSync(path), true)));
-    for (const store of roots.flatMap((root) => gitPaths(root).stores)) {
+    for (const store of roots.flatMap((root) => findGitPaths(root).gitDirs)) {
       const pointer = join(store, "commondir");
       if (!absent.has(pointer) && !stat(pointer)) absent.add(pointer);
     }

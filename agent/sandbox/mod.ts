@@ -4,13 +4,13 @@
  *
  * @module
  */
-export { folderOrTemp } from "./caches.ts";
-export { gitPaths } from "./git.ts";
-export { Layer } from "./layer.ts";
-export * from "./opening.ts";
+export { ensureDirOrFallback } from "./caches.ts";
+export { findGitPaths } from "./git.ts";
+export { PrivateLayer } from "./layer.ts";
+export * from "./opened_paths.ts";
 export * from "./sandbox.ts";
-export { isFresh } from "./shadows.ts";
-export type { Choice } from "./probe.ts";
+export { wasWrittenSince } from "./upper_dir.ts";
+export type { SandboxSelection } from "./probe.ts";
 
 /** Most of the sandbox is loaded only here, with a conversation's first command. */
 export function loadProbe(): Promise<typeof import("./probe.ts")> {

@@ -1,12 +1,12 @@
 import { attempt } from "../core/mod.ts";
 
-export interface Mount {
+export interface MountPoint {
   path: string;
   /** It shows one file or folder of a file system, and not the whole. */
   isPart: boolean;
 }
 
-export function mountPoints(): Mount[] {
+export function readMountPoints(): MountPoint[] {
   const table = attempt(() => Deno.readTextFileSync("/proc/self/mountinfo")) ?? "";
   return table.split("\n").filter(Boolean).map((line) => {
     const [root, escaped] = line.split(" ").slice(3);

@@ -1,12 +1,12 @@
 /** Mounts a layer's parts over the real folders, in a holder's view alone. */
 import { basename, dirname, join } from "node:path";
-import { attempt, messageOf } from "../core/mod.ts";
-import { entries, lstat, privateDir, removeTree, stat } from "../fs/mod.ts";
-import { quote, quoteAll } from "../shell/mod.ts";
-import { Holder } from "./holder.ts";
-import type { Layer } from "./layer.ts";
-import type { Site } from "./sandbox.ts";
-import { staleIn } from "./shadows.ts";
+import { attempt, errorMessage } from "../core/mod.ts";
+import { ensurePrivateDir, listDir, lstat, removeTree, stat } from "../fs/mod.ts";
+import { shellJoin, shellQuote } from "../shell/mod.ts";
+import { NamespaceHolder } from "./namespace_holder.ts";
+import type { PrivateLayer } from "./layer.ts";
+import type { SandboxConfig } from "./sandbox.ts";
+import { findStaleCopies } from "./upper_dir.ts";
 
 /**
  * `userxattr` lets a plain user mount it. Without `volatile`, unmounting waits until the whole disk
@@ -15,28 +15,28 @@ import { staleIn } from "./shadows.ts";
 const OPTIONS = "userxattr,volatile,lowerdir=/proc/self/fd/3,upperdir=upper,workdir=work";
 const MAX_GROUP_CHECKS = 3000;
 
-export class Overlays {
+export class OverlayMounts {
   readonly #mounted = new Map<string, Promise<string>>();
 
   private constructor(
-    readonly layer: Layer,
-    readonly holder: Holder,
+    readonly layer: PrivateLayer,
+    readonly holder: NamespaceHolder,
     private readonly rm: string,
     private readonly leave: () => void,
   ) {}
 
   /** Two mounts of one layer would corrupt it, so a second knack shares the first one's. */
-  static open(site: Site, layer: Layer): Promise<Overlays> {
-    return layer.alone(async () => {
-      const users = layer.users();
+  static open(site: SandboxConfig, layer: PrivateLayer): Promise<OverlayMounts> {
+    return layer.withLock(async () => {
+      const users = layer.activeUsers();
       const peer = users.find((user) => user.holder)?.holder;
       if (users.length > 0 && !peer) throw new Error("a knack in another container is using it");
-      const parts = privateDir(layer.parts);
-      const holder = await Holder.start(site, peer);
+      const parts = ensurePrivateDir(layer.partsDir);
+      const holder = await NamespaceHolder.start(site, peer);
       try {
         // What either mounts here later then appears for both.
         if (!peer) await holder.run(holder.mountLine("--bind", "--make-shared", parts, parts));
-        return new Overlays(layer, holder, site.program("rm"), layer.register(holder.pid));
+        return new OverlayMounts(layer, holder, site.findProgram("rm"), layer.register(holder.pid));
       } catch (error) {
         holder.close();
         throw error;
@@ -51,7 +51,7 @@ export class Overlays {
    */
   view(folder: string, lower = folder): Promise<string> {
     const mounting = this.#mounted.get(folder) ??
-      this.layer.alone(() => this.#mount(folder, lower));
+      this.layer.withLock(() => this.#mount(folder, lower));
     this.#mounted.set(folder, mounting);
     return mounting;
   }
@@ -68,8 +68,8 @@ export class Overlays {
   /** Takes entries out of the layer. A job can turn a folder into a link meanwhile, so each is entered first. */
   async discard(paths: string[]): Promise<void> {
     const lines = paths.map((path) => {
-      const dir = quote(dirname(path));
-      const remove = quoteAll([this.rm, "-rf", "--", basename(path)]);
+      const dir = shellQuote(dirname(path));
+      const remove = shellJoin([this.rm, "-rf", "--", basename(path)]);
       return `(cd -P ${dir} && [ "$PWD" = ${dir} ] && exec ${remove})`;
     });
     if (lines.length > 0) await this.holder.run(lines.join(";")).catch(() => {});
@@ -82,20 +82,20 @@ export class Overlays {
 
   async #mount(folder: string, lower: string): Promise<string> {
     const { holder, layer } = this;
-    const part = layer.partFor(folder);
+    const part = layer.partDir(folder);
     const [view, upper, work] = ["view", "upper", "work"].map((name) => join(part, name));
     if (stat(holder.inside(view))?.dev !== stat(view)?.dev) return view;
 
     try {
       removeTree(work);
-      for (const dir of [view, upper, work]) privateDir(dir);
+      for (const dir of [view, upper, work]) ensurePrivateDir(dir);
       Deno.chmodSync(upper, (stat(folder)?.mode ?? 0) & 0o777 | 0o700);
-      await this.discard(staleIn(upper, folder));
+      await this.discard(findStaleCopies(upper, folder));
       adoptForeignGroups(lower, upper);
       const mount = holder.mountLine("-t", "overlay", "-o", OPTIONS, "overlay", view);
-      await holder.run(`(cd ${quote(part)} && exec ${mount} 3<${quote(lower)})`);
+      await holder.run(`(cd ${shellQuote(part)} && exec ${mount} 3<${shellQuote(lower)})`);
     } catch (error) {
-      throw new Error(`no overlay can be mounted on ${folder}: ${messageOf(error)}`);
+      throw new Error(`no overlay can be mounted on ${folder}: ${errorMessage(error)}`);
     }
     // The kernel makes these with no permissions, which would stop `rm -r` and backups.
     for (const name of ["work", "work/incompat", "work/incompat/volatile"]) {
@@ -112,7 +112,7 @@ export class Overlays {
 function adoptForeignGroups(lower: string, upper: string): void {
   const queue = [""];
   for (const dir of queue) {
-    for (const { name, isDirectory } of entries(join(lower, dir))) {
+    for (const { name, isDirectory } of listDir(join(lower, dir))) {
       if (!isDirectory || queue.length > MAX_GROUP_CHECKS) continue;
       const path = join(dir, name);
       const info = stat(join(lower, path));

@@ -1,50 +1,58 @@
 /** Finds the best sandbox that this machine gives, and proves that it confines. */
 import { join } from "node:path";
-import { attempt, messageOf, oneLine } from "../core/mod.ts";
+import { attempt, errorMessage, oneLine } from "../core/mod.ts";
 import { stat } from "../fs/mod.ts";
-import { basicSandbox } from "./basic.ts";
+import { createBasicSandbox } from "./basic.ts";
 import { FullSandbox } from "./full.ts";
-import { Layer } from "./layer.ts";
-import { type Sandbox, type Site, START_TRIES } from "./sandbox.ts";
+import { PrivateLayer } from "./layer.ts";
+import { MAX_START_ATTEMPTS, type Sandbox, type SandboxConfig } from "./sandbox.ts";
 
 const PROBE_MS = 20_000;
 
-export interface Choice {
+export interface SandboxSelection {
   sandbox: Sandbox;
   /** Why it is less than the full sandbox with the project's own layer. */
-  why?: string;
+  fallbackReason?: string;
 }
 
 /** Why nothing can confine a command here, if so. It runs before any approval, and leaves no trace. */
-export function whyUnconfined(site: Site): Promise<string | undefined> {
-  return proven(basicSandbox(site, { caches: [] }), site).then(() => undefined, messageOf);
+export function whySandboxUnavailable(site: SandboxConfig): Promise<string | undefined> {
+  return proven(createBasicSandbox(site, { caches: [] }), site).then(() => undefined, errorMessage);
 }
 
 /** For a machine on which the basic sandbox has been proven. */
-export async function chooseSandbox(site: Site): Promise<Choice> {
+export async function selectSandbox(site: SandboxConfig): Promise<SandboxSelection> {
   let why = "only Linux has overlays";
   if (Deno.build.os === "linux") {
     try {
-      return { sandbox: await proven(await FullSandbox.open(site, Layer.of(site.places)), site) };
+      return {
+        sandbox: await proven(
+          await FullSandbox.open(site, PrivateLayer.forProject(site.places)),
+          site,
+        ),
+      };
     } catch (error) {
-      why = messageOf(error);
+      why = errorMessage(error);
     }
     // If a new layer works, the fault lies with the project's.
-    const sandbox = await FullSandbox.open(site, new Layer(join(site.scratch, "layers/spare")))
+    const sandbox = await FullSandbox.open(
+      site,
+      new PrivateLayer(join(site.scratchDir, "layers/spare")),
+    )
       .then((it) => proven(it, site)).catch(() => undefined);
     if (sandbox) {
       why =
         `the project's private layer cannot be used (${why}), so what commands write in the home folder lasts only for this conversation`;
       site.warn(`In the sandbox, ${why}. If the layer is damaged, knack clean removes it.`);
-      return { sandbox, why };
+      return { sandbox, fallbackReason: why };
     }
   }
-  return { sandbox: basicSandbox(site), why };
+  return { sandbox: createBasicSandbox(site), fallbackReason: why };
 }
 
 /** Gives what the attempt said. */
 async function tryWrites(sandbox: Sandbox, ...paths: [string, string]): Promise<string> {
-  const { argv: [program, ...args], settle } = await sandbox.enclose({});
+  const { argv: [program, ...args], finish: settle } = await sandbox.wrap({});
   const { stderr } = await new Deno.Command(program, {
     args: [...args, "/bin/sh", "-c", 'echo >"$0"; echo 2>/dev/null >"$1"', ...paths],
     cwd: "/",
@@ -56,11 +64,18 @@ async function tryWrites(sandbox: Sandbox, ...paths: [string, string]): Promise<
 }
 
 /** Proves that a command can write where it should, and cannot where it should not. */
-async function proven<T extends Sandbox>(sandbox: T, { scratch, temp }: Site): Promise<T> {
+async function proven<T extends Sandbox>(
+  sandbox: T,
+  { scratchDir: scratch, tempDir: temp }: SandboxConfig,
+): Promise<T> {
   const [inside, outside] = [join(temp, ".probe"), join(scratch, "probe")];
   try {
     let said = "";
-    for (let left = sandbox.level === "full" ? START_TRIES : 1; left && !stat(inside); left--) {
+    for (
+      let left = sandbox.level === "full" ? MAX_START_ATTEMPTS : 1;
+      left && !stat(inside);
+      left--
+    ) {
       said = await tryWrites(sandbox, inside, outside);
     }
     if (!stat(inside)) throw new Error(`the sandbox does not start (${said})`);

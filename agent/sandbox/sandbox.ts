@@ -2,42 +2,42 @@
 import type { Env, Places } from "../fs/mod.ts";
 
 /** What is the same for every command of a conversation. */
-export interface Site {
+export interface SandboxConfig {
   places: Places;
   env: Env;
   /** The conversation's own folder, which commands can only read. */
-  scratch: string;
+  scratchDir: string;
   /** The part of it that they can write. It is their /tmp, where the system can do that. */
-  temp: string;
+  tempDir: string;
   /** The command that starts knack again. */
-  self: string[];
+  selfCommand: string[];
   /** Where skills are. */
   skillDirs(): Iterable<string>;
   /** Tells the user once, and the model with the next result. */
   warn(text: string): void;
   /** The path of a system program. Throws if it is not installed. */
-  program(name: string): string;
+  findProgram(name: string): string;
 }
 
 /** What one command may do, beyond reading files and writing in the project. */
-export interface Access {
+export interface SandboxPolicy {
   network?: boolean;
   /** Paths that a person has opened for this call. */
-  open?: readonly string[];
+  openedPaths?: readonly string[];
   /** Paths that were opened for earlier calls. What those wrote stays in view. */
-  openedBefore?: readonly string[];
+  previouslyOpenedPaths?: readonly string[];
   /** The skill that it runs for. */
   skill?: { dir: string; data: string };
   /** The folders of skills that lend it their files. */
-  borrowed?: readonly string[];
+  loadedSkillDirs?: readonly string[];
   /** Files in the project that it may only read. */
-  readOnly?: readonly string[];
+  readOnlyPaths?: readonly string[];
   /** Files to show with another file's content, by path. */
-  standIns?: Readonly<Record<string, string>>;
+  fileOverrides?: Readonly<Record<string, string>>;
 }
 
 /** The sandbox as it is set up for one command. */
-export interface Enclosure {
+export interface WrappedCommand {
   /** The words to put before a program to confine it. */
   argv: string[];
   /** Variables to set around it. */
@@ -46,27 +46,27 @@ export interface Enclosure {
    * Stays the same for as long as a shell that was started with `argv` is confined just as a new one
    * would be. Absent where each command needs a new one.
    */
-  stamp?: string;
+  reuseKey?: string;
   /** Whether `argv` starts a new session, and so leaves the command no terminal. */
-  hasSession?: boolean;
+  startsSession?: boolean;
   /** Whether processes can outlive the command. */
-  keepsJobs: boolean;
+  allowsJobs: boolean;
   /**
    * To be called when the command has ended. Gives what the model has to know of its writes.
    *
    * @param said The command line and its output.
    * @param hasJobs Whether this or an earlier command has left something running.
    */
-  settle(said: string, hasJobs: boolean): string[] | Promise<string[]>;
+  finish(said: string, hasJobs: boolean): string[] | Promise<string[]>;
 }
 
 /** A host socket can vanish just as it is to be covered, and the sandbox then fails to start. */
-export const START_TRIES = 10;
+export const MAX_START_ATTEMPTS = 10;
 
 /** A set of processes: where to list them, and how to end some. */
-export interface ProcessSpace {
+export interface PidNamespace {
   /** The folder that is their /proc. */
-  readonly proc: string;
+  readonly procDir: string;
   /** False once it has been ended from outside, and all in it. */
   readonly isAlive: boolean;
   kill(pids: number[]): Promise<void>;
@@ -76,9 +76,9 @@ export interface Sandbox {
   /** `full` has a private home, Unix sockets and jobs. `basic` only confines. */
   readonly level: "full" | "basic";
   /** Whether it can show one file in another's place. */
-  readonly hasStandIns: boolean;
+  readonly supportsFileOverrides: boolean;
   /** The conversation's processes, where they share a space. */
-  readonly space?: ProcessSpace;
-  enclose(access: Access): Promise<Enclosure>;
+  readonly pidNamespace?: PidNamespace;
+  wrap(access: SandboxPolicy): Promise<WrappedCommand>;
   close(): void;
 }

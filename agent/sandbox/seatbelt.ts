@@ -1,6 +1,6 @@
 /** Turns zones into a profile for macOS's sandbox-exec. */
 import { dirname } from "node:path";
-import { type Zone, zoneOf } from "./zones.ts";
+import { findZone, type Zone } from "./zones.ts";
 
 const NETWORK =
   '(allow network* (local ip) (remote ip))(allow network-outbound (literal "/private/var/run/mDNSResponder"))';
@@ -14,7 +14,7 @@ export function seatbeltProfile(zones: readonly Zone[], network: boolean): strin
   };
   // Rules go by path, so renaming a folder such as .git would free what is closed in it.
   const holdsClosed = ({ path, access }: Zone): boolean =>
-    access === "write" && zoneOf(dirname(path), zones)?.access === "write";
+    access === "write" && findZone(dirname(path), zones)?.access === "write";
   const pin = ({ path }: Zone): string =>
     `(deny file-write-unlink (literal ${JSON.stringify(path)}))`;
   return [

@@ -21,7 +21,7 @@ const VERDICTS = { allow: 0x7fff0000, skip: 0x00050000, deny: 0x00050001 };
 type Target = keyof typeof VERDICTS | number;
 type Step = [code: number, operand: number, ifTrue?: Target, ifFalse?: Target];
 
-export interface Filtering {
+export interface SeccompOptions {
   /**
    * Only one user exists in the sandbox, so root cannot give a file away. Yet `tar`, `cp -a` and
    * `rsync` expect that root can, and fail. With this, the file quietly stays root's.
@@ -35,7 +35,7 @@ export interface Filtering {
   noSockets: boolean;
 }
 
-export function filterFor({ noChown, noSockets }: Filtering): Uint8Array {
+export function buildSeccompFilter({ noChown, noSockets }: SeccompOptions): Uint8Array {
   const { id, socket, socketpair, chown } = ARCHITECTURES[Deno.build.arch];
   const sockets: Step[] = [
     [IF_AT_LEAST, X32_CALLS, "deny"],

@@ -1,10 +1,10 @@
 /** What a command may do where, as data that each system then enforces. */
 import { basename, dirname, join } from "node:path";
 import { attempt } from "../core/mod.ts";
-import { isInside, privateDir, realPath, stat } from "../fs/mod.ts";
-import { gitPaths } from "./git.ts";
-import type { Access, Site } from "./sandbox.ts";
-import { findSecrets } from "./secrets.ts";
+import { ensurePrivateDir, isInside, realPath, stat } from "../fs/mod.ts";
+import { findGitPaths } from "./git.ts";
+import type { SandboxConfig, SandboxPolicy } from "./sandbox.ts";
+import { prepareSecretFiles } from "./secret_files.ts";
 
 /** What a command may do with a path and all below it. Outside every zone it may only read. */
 export interface Zone {
@@ -28,37 +28,42 @@ export function zonesAt(paths: Iterable<string>, access: Zone["access"], source?
 }
 
 /** Parents first, so that a later zone overrides an earlier. Of two at one path, the last holds. */
-export function inOrder(zones: Zone[]): Zone[] {
+export function sortZones(zones: Zone[]): Zone[] {
   return [...new Map(zones.map((zone) => [zone.path, zone])).values()]
     .sort((a, b) => a.path.length - b.path.length);
 }
 
 /** The zone that decides about a path, among zones that are in order. */
-export function zoneOf(path: string, zones: readonly Zone[]): Zone | undefined {
+export function findZone(path: string, zones: readonly Zone[]): Zone | undefined {
   return zones.findLast((zone) => isInside(path, zone.path));
 }
 
 /** What a command can really write, and what within and beside that is closed to it. */
-export interface Zoning {
+export interface ZonePlan {
   open: Zone[];
   closed: Zone[];
 }
 
-export function zoningFor(site: Site, access: Access): Zoning {
-  const { places, scratch, temp } = site;
-  const { open: opened = [], readOnly = [], standIns = {}, skill } = access;
+export function planZones(site: SandboxConfig, access: SandboxPolicy): ZonePlan {
+  const { places, scratchDir: scratch, tempDir: temp } = site;
+  const {
+    openedPaths: opened = [],
+    readOnlyPaths: readOnly = [],
+    fileOverrides: standIns = {},
+    skill,
+  } = access;
   const roots = [places.project, ...places.added];
-  const git = [...roots, ...opened].map(gitPaths);
-  const stores = git.slice(0, roots.length).flatMap((it) => it.stores);
+  const git = [...roots, ...opened].map(findGitPaths);
+  const stores = git.slice(0, roots.length).flatMap((it) => it.gitDirs);
   const writable = [...roots, ...stores, ...opened];
   const isWritable = (path: string): boolean => writable.some((root) => isInside(path, root));
 
   const gitConfig = [".gitconfig", ".config/git"].map((name) => join(places.home, name));
-  const guarded = [...git.flatMap((it) => it.guarded), ...gitConfig, ...readOnly]
+  const guarded = [...git.flatMap((it) => it.protectedPaths), ...gitConfig, ...readOnly]
     .filter((path) => isWritable(path) && !opened.includes(path));
   const own = [places.config, places.state, places.data, places.cache];
   // What does not exist cannot be mounted over, and a command could then create it.
-  for (const dir of own.filter(isWritable)) attempt(() => privateDir(dir));
+  for (const dir of own.filter(isWritable)) attempt(() => ensurePrivateDir(dir));
   for (const dir of guarded.filter((path) => basename(path) === "hooks")) {
     attempt(() => Deno.mkdirSync(dir));
   }
@@ -68,14 +73,14 @@ export function zoningFor(site: Site, access: Access): Zoning {
     [...roots, ...stores].some((root) => isInside(path, root)) &&
     !guarded.some((dir) => isInside(path, dir));
   const mounted = opened.filter((path) => !isFreed(path));
-  const { hidden, scrubbed } = findSecrets(site);
+  const { hidden, scrubbed } = prepareSecretFiles(site);
   const replaced = Object.entries({ ...scrubbed, ...standIns });
   const shut = zonesAt(hidden, "none");
   // A link in the project must not bring a hidden file into view as a read-only one.
   const readable = [
     ...zonesAt(guarded, "read"),
     ...replaced.flatMap(([path, source]) => zonesAt([path], "read", source)),
-  ].filter(({ path }) => !zoneOf(path, shut));
+  ].filter(({ path }) => !findZone(path, shut));
   return {
     open: zonesAt([...roots, ...stores, ...mounted, temp, ...skill ? [skill.data] : []], "write"),
     closed: [
@@ -88,7 +93,7 @@ export function zoningFor(site: Site, access: Access): Zoning {
 }
 
 /** Folders of the PATH that lie under a hidden one stay in view, with what their programs load. */
-function programsUnder(hidden: string[], { env }: Site): Zone[] {
+function programsUnder(hidden: string[], { env }: SandboxConfig): Zone[] {
   const isUnderHidden = (dir: string): boolean =>
     hidden.some((place) => dir !== place && isInside(dir, place));
   const folders = (env.PATH ?? "").split(":").filter(isUnderHidden).map((dir) => realPath(dir));
@@ -98,16 +103,16 @@ function programsUnder(hidden: string[], { env }: Site): Zone[] {
 }
 
 /** The PATH without the links that lie in a hidden folder, such as the one that fnm makes. */
-export function visiblePath(path: string, zones: readonly Zone[]): string {
-  return path.split(":").map((dir) => zoneOf(dir, zones)?.access === "none" ? realPath(dir) : dir)
+export function resolveHiddenPathEntries(path: string, zones: readonly Zone[]): string {
+  return path.split(":").map((dir) => findZone(dir, zones)?.access === "none" ? realPath(dir) : dir)
     .join(":");
 }
 
 /** All zones in order. A closed one cannot be freed by moving one of its parents aside. */
-export function arranged({ open, closed }: Zoning): Zone[] {
-  const zones = inOrder([...open, ...closed]);
+export function finalizeZones({ open, closed }: ZonePlan): Zone[] {
+  const zones = sortZones([...open, ...closed]);
   const isReallyWritable = (dir: string): boolean => {
-    const zone = zoneOf(dir, zones);
+    const zone = findZone(dir, zones);
     return zone?.access === "write" && !zone.source;
   };
   // A mount point cannot be renamed.
@@ -117,5 +122,5 @@ export function arranged({ open, closed }: Zoning): Zone[] {
       parents.add(dir);
     }
   }
-  return inOrder([...zonesAt(parents, "write"), ...zones]);
+  return sortZones([...zonesAt(parents, "write"), ...zones]);
 }

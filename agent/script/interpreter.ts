@@ -1,10 +1,16 @@
 import { basename, extname } from "node:path";
 import { attempt } from "../core/mod.ts";
-import { entries, type Env, findProgram, stat } from "../fs/mod.ts";
-import { type Language, LANGUAGES, launchOf, programName, RUN_FILE } from "../shell/mod.ts";
+import { type Env, findProgram, listDir, stat } from "../fs/mod.ts";
+import {
+  LANGUAGES,
+  parseLauncher,
+  programName,
+  RUN_FILE_COMMAND,
+  type ScriptLanguage,
+} from "../shell/mod.ts";
 
 /** The start of a file, which is all that choosing an interpreter needs. */
-export function headOf(path: string): string {
+export function readScriptHead(path: string): string {
   const file = Deno.openSync(path);
   try {
     const buffer = new Uint8Array(32 * 1024);
@@ -14,14 +20,14 @@ export function headOf(path: string): string {
   }
 }
 
-export function languageOf(path: string): Language | undefined {
-  return Object.values<Language>(LANGUAGES).find((it) =>
+export function languageByExtension(path: string): ScriptLanguage | undefined {
+  return Object.values<ScriptLanguage>(LANGUAGES).find((it) =>
     it.extensions.includes(extname(path).toLowerCase())
   );
 }
 
 export function isGoFolder(path: string): boolean {
-  return entries(path).some(({ name }) => name.endsWith(".go"));
+  return listDir(path).some(({ name }) => name.endsWith(".go"));
 }
 
 const PEP_723 = /^# \/\/\/ script\s*$/m;
@@ -30,7 +36,7 @@ const PACKAGE_IMPORT =
   /^\s*(?:import\s*|(?:import|export|\})[^"'\n]*\bfrom\s*)["'](?![./]|node:)|\b(?:import\(\s*["'](?:npm|jsr|https?):|require\()/m;
 
 /** The words to put before a script's path to run it: by its shebang, else by its extension. */
-export function launcherFor(script: string, env: Env): string[] {
+export function chooseInterpreter(script: string, env: Env): string[] {
   const has = (name: string): boolean => !!findProgram(name, env);
   const need = (...words: string[]): string[] => {
     if (has(words[0])) return words;
@@ -40,9 +46,9 @@ export function launcherFor(script: string, env: Env): string[] {
   };
   if (stat(script)?.isDirectory) return need("go", "run");
 
-  const head = attempt(() => headOf(script)) ?? "";
+  const head = attempt(() => readScriptHead(script)) ?? "";
   const shebang = shebangOf(head, env);
-  const language = shebang ? launchOf(shebang)?.language : languageOf(script);
+  const language = shebang ? parseLauncher(shebang)?.language : languageByExtension(script);
   const isTypeScript = /\.m?ts$/.test(script);
 
   if (language === LANGUAGES.python) {
@@ -55,7 +61,7 @@ export function launcherFor(script: string, env: Env): string[] {
       return shebang;
     }
     if (!isTypeScript && has("node")) return ["node"];
-    if (!PACKAGE_IMPORT.test(head)) return ["knack", RUN_FILE];
+    if (!PACKAGE_IMPORT.test(head)) return ["knack", RUN_FILE_COMMAND];
     return isTypeScript ? need("deno", "run", "-A", "--no-lock") : need("node");
   }
   if (shebang) return need(...shebang);

@@ -4,5 +4,5 @@
  *
  * @module
  */
-export { languageOf } from "./interpreter.ts";
-export { bundledPath, scriptLine } from "./resolve.ts";
+export { languageByExtension } from "./interpreter.ts";
+export { findBundledPath, scriptCommandLine } from "./resolve.ts";

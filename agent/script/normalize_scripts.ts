@@ -2,35 +2,35 @@
 import { dirname, join } from "node:path";
 import { attempt } from "../core/mod.ts";
 import {
-  allFiles,
-  entries,
+  ensurePrivateDir,
   isInside,
-  privateDir,
+  listDir,
   readBytes,
   realPath,
   stat,
+  walkAllFiles,
   writeAtomic,
 } from "../fs/mod.ts";
-import { headOf } from "./interpreter.ts";
+import { readScriptHead } from "./interpreter.ts";
 
 /** Whether a script has CRLF line ends, or names a script beside it that cannot be executed. */
 export function needsMending(script: string): boolean {
-  const head = attempt(() => headOf(script)) ?? "";
+  const head = attempt(() => readScriptHead(script)) ?? "";
   const isNamed = (name: string): boolean => head.includes(`/${name}`) || head.includes("chmod +x");
-  return head.includes("\r\n") || entries(dirname(script)).some(({ name }) => {
+  return head.includes("\r\n") || listDir(dirname(script)).some(({ name }) => {
     const path = join(dirname(script), name);
     const info = path !== script && isNamed(name) ? stat(path) : undefined;
-    return info?.isFile && !((info.mode ?? 0) & 0o100) && headOf(path).startsWith("#!");
+    return info?.isFile && !((info.mode ?? 0) & 0o100) && readScriptHead(path).startsWith("#!");
   });
 }
 
 /** Copies a skill so that its scripts can run and source each other. Returns each script's copy. */
 export function copyMended(dir: string, copy: string): Record<string, string> {
   const scripts: Record<string, string> = {};
-  for (const name of allFiles(dir)) {
+  for (const name of walkAllFiles(dir)) {
     // What a link leads to outside the skill may be hidden from commands, so it stays a link.
     if (!isInside(realPath(join(dir, name)), dir)) {
-      privateDir(dirname(join(copy, name)));
+      ensurePrivateDir(dirname(join(copy, name)));
       Deno.symlinkSync(join(dir, name), join(copy, name));
       continue;
     }

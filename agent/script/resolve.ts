@@ -6,23 +6,27 @@
 import { basename, dirname, isAbsolute, join, relative, resolve } from "node:path";
 import { type Env, isInside, stat } from "../fs/mod.ts";
 import {
-  analyse,
-  inputsOf,
+  inputArgumentIndexes,
   LANGUAGES,
-  launchOf,
-  quote,
-  quoteAll,
-  type Word,
+  parseLauncher,
+  parseShellLine,
+  shellJoin,
+  shellQuote,
+  type ShellWord,
 } from "../shell/mod.ts";
-import { GO_HELPER, type SkillHome, skillVariables } from "../exec/mod.ts";
-import { isGoFolder, languageOf, launcherFor } from "./interpreter.ts";
+import { GO_HELPER, type SkillPaths, skillVariables } from "../exec/mod.ts";
+import { chooseInterpreter, isGoFolder, languageByExtension } from "./interpreter.ts";
 import { needsMending } from "./normalize_scripts.ts";
 
 /**
  * The skill's copy of a relative path. The project's wins, unless the path is the script to run.
  * Authors also write the place where they keep the skill, such as `~/.claude/skills/NAME/x.py`.
  */
-export function bundledPath(path: string, skillDir: string, project?: string): string | undefined {
+export function findBundledPath(
+  path: string,
+  skillDir: string,
+  project?: string,
+): string | undefined {
   if (!path || ((project || isAbsolute(path)) && stat(resolve(project ?? "/", path)))) {
     return undefined;
   }
@@ -38,7 +42,11 @@ function isRunnable(path: string | undefined): path is string {
 }
 
 /** The command line that runs a script of one of these skills with these arguments. */
-export function scriptLine(script: string, args: readonly string[], ...dirs: string[]): string {
+export function scriptCommandLine(
+  script: string,
+  args: readonly string[],
+  ...dirs: string[]
+): string {
   const path = dirs.flatMap((dir) =>
     [resolve(dir, script), resolve(dir, "scripts", script)].filter((it) => isInside(it, dir))
   ).find(isRunnable);
@@ -47,14 +55,14 @@ export function scriptLine(script: string, args: readonly string[], ...dirs: str
       `The skill has no script ${script}. Give a path from its file list, with arguments apart.`,
     );
   }
-  return quoteAll([path, ...args]);
+  return shellJoin([path, ...args]);
 }
 
-export interface Resolved {
+export interface ResolvedLine {
   /** The line to show and to judge. */
   line: string;
   /** The same line as it is started, which differs only where a helper stands in or watches. */
-  start(means: Means): string;
+  start(means: ScriptStartOptions): string;
   /** The bundled scripts that it runs. */
   scripts: string[];
   /** The folder of a skill whose shell scripts cannot run as they are. */
@@ -65,7 +73,7 @@ export interface Resolved {
 }
 
 /** What scripts are started with. */
-export interface Means {
+export interface ScriptStartOptions {
   /** A mended copy of the skill, to run its shell scripts from. */
   copy?: string;
   /** Words to put before each script. */
@@ -75,9 +83,9 @@ export interface Means {
 }
 
 /** The skills whose files a line can name. */
-export interface Sources {
-  skill?: SkillHome;
-  borrowed?: readonly string[];
+export interface SkillSources {
+  skill?: SkillPaths;
+  loadedSkillDirs?: readonly string[];
   /** Whether a command has put this file into a skill's folder, where only commands see it. */
   isInstalled?(path: string): boolean;
 }
@@ -86,7 +94,7 @@ interface Edit {
   span: [number, number];
   text: string;
   /** The words that really start a script. */
-  started?: (means: Means) => string[];
+  started?: (means: ScriptStartOptions) => string[];
 }
 
 const PASSES_ON =
@@ -100,17 +108,22 @@ const PACKAGES = /^(\.\/)?(\.?venv|node_modules)\/(?!.*\.\.)/;
 const KNOWN_FOLDER = /^(?:~|\$(\w+)|\$\{(\w+)\})(\/[^$`*?[{]*)?$/;
 const PYTHON_IMPORT = /(?:\bfrom|\bimport|\s-m)\s+([\w.]+)/g;
 
-export function resolveLine(typed: string, sources: Sources, project: string, env: Env): Resolved {
-  const { skill, borrowed = [] } = sources;
+export function resolveLine(
+  typed: string,
+  sources: SkillSources,
+  project: string,
+  env: Env,
+): ResolvedLine {
+  const { skill, loadedSkillDirs: borrowed = [] } = sources;
   const dirs = [...skill ? [skill.dir] : [], ...borrowed];
   if (dirs.length === 0) return { line: typed, start: () => typed, scripts: [], lent: [], env: {} };
   const line = dirs.reduce(quoteSkillDir, typed);
-  const { commands, redirects } = analyse(line);
+  const { commands, redirects } = parseShellLine(line);
   /** What the commands so far make in the project. */
   const written = new Set<string>();
   const variables: Env = { HOME: env.HOME, SKILL_DIR: dirs[0], ...skill && skillVariables(skill) };
   const edits: Edit[] = [];
-  const resolved: Omit<Resolved, "line" | "start"> = {
+  const resolved: Omit<ResolvedLine, "line" | "start"> = {
     scripts: [],
     lent: [],
     env: { SKILL_DIR: dirs[0] },
@@ -122,19 +135,19 @@ export function resolveLine(typed: string, sources: Sources, project: string, en
     [...dirs, skill?.pluginRoot].some((dir) => dir && isInside(path, dir));
   const dirOf = (path: string): string => dirs.find((dir) => isInside(path, dir)) ?? dirs[0];
   const bundled = (path: string, unless?: string): string | undefined =>
-    dirs.values().map((dir) => bundledPath(path, dir, unless)).find(Boolean) ?? installed(path);
+    dirs.values().map((dir) => findBundledPath(path, dir, unless)).find(Boolean) ?? installed(path);
   const installed = (path: string): string | undefined =>
     PACKAGES.test(path) && !stat(join(project, path))
       ? dirs.map((dir) => join(dir, path)).find((it) => sources.isInstalled?.(it))
       : undefined;
 
-  function valueOf({ value, fixed }: Word): string {
+  function valueOf({ value, isLiteral: fixed }: ShellWord): string {
     const match = fixed ? null : KNOWN_FOLDER.exec(value);
     const folder = match && variables[match[1] ?? match[2] ?? "HOME"];
     return folder ? folder + (match[3] ?? "") : value;
   }
 
-  function scriptAt(word: Word | undefined): string | undefined {
+  function scriptAt(word: ShellWord | undefined): string | undefined {
     const value = word?.span && valueOf(word);
     if (!value || value === "." || written.has(value)) return undefined;
     const asWritten = isAbsolute(value) || cwd ? resolve(cwd ?? "/", value) : undefined;
@@ -146,11 +159,13 @@ export function resolveLine(typed: string, sources: Sources, project: string, en
   }
 
   /** Rewrites the words from a launcher, if one was written, to the script. */
-  function runScript(from: Word, word: Word, script: string, launcher: string[]): void {
-    const language = SOURCES.test(launcher[0]) ? LANGUAGES.shell : launchOf(launcher)?.language;
+  function runScript(from: ShellWord, word: ShellWord, script: string, launcher: string[]): void {
+    const language = SOURCES.test(launcher[0])
+      ? LANGUAGES.shell
+      : parseLauncher(launcher)?.language;
     const edit: Edit = {
       span: [from.span![0], word.span![1]],
-      text: quoteAll([...launcher, script]),
+      text: shellJoin([...launcher, script]),
       started: () => [...launcher, script],
     };
     const dir = dirOf(script);
@@ -184,23 +199,23 @@ export function resolveLine(typed: string, sources: Sources, project: string, en
   }
 
   /** The edit that makes an argument name the skill's file, if that is what it means. */
-  function toBundled(word: Word, folders: boolean): Edit & { path?: string } | undefined {
+  function toBundled(word: ShellWord, folders: boolean): Edit & { path?: string } | undefined {
     if (!word.span || cwd || written.has(word.value.replace(/\/$/, ""))) return undefined;
     const [start, end] = word.span;
-    if (!word.fixed) {
+    if (!word.isLiteral) {
       const folder = /^([\w./-]+)\/[\w.-]*[*?[]/.exec(line.slice(start, end))?.[1] ?? "";
       const found = bundled(folder, project);
-      return found ? { span: [start, start], text: `${quote(dirOf(found))}/` } : undefined;
+      return found ? { span: [start, start], text: `${shellQuote(dirOf(found))}/` } : undefined;
     }
     const [, flag = "", name] = /^(--?[\w-]+=)?(.*)$/s.exec(word.value)!;
     const path = bundled(name, project);
     // A bare word such as `scripts` is more often a name than the skill's folder.
     const isMeant = path &&
       (folders || name.includes("/") || (name.includes(".") && stat(path)?.isFile));
-    return isMeant ? { span: [start, end], text: flag + quote(path), path } : undefined;
+    return isMeant ? { span: [start, end], text: flag + shellQuote(path), path } : undefined;
   }
 
-  function readArgument(word: Word, folders: boolean): string | undefined {
+  function readArgument(word: ShellWord, folders: boolean): string | undefined {
     const edit = toBundled(word, folders);
     if (edit) edits.push(edit);
     if (edit?.path && stat(edit.path)?.isFile) resolved.lent.push(edit.path);
@@ -208,17 +223,17 @@ export function resolveLine(typed: string, sources: Sources, project: string, en
   }
 
   /** A `cd` into the skill must not take the line's output with it, unless that is part of an install. */
-  function keepInProject({ value, fixed, span }: Word): void {
+  function keepInProject({ value, isLiteral: fixed, span }: ShellWord): void {
     const isInSkill = cwd && isOwn(cwd) && !isInside(project, cwd);
     const isOutput = isInSkill && !INSTALLED.test(join(relative(dirOf(cwd!), cwd!), value)) &&
       stat(dirname(join(project, value)));
     if (isOutput && span && fixed && !/^\/|\.\./.test(value)) {
-      edits.push({ span, text: quote(join(project, value)) });
+      edits.push({ span, text: shellQuote(join(project, value)) });
     }
   }
 
   /** Bundled scripts run without an execute bit, so the `chmod +x` that authors put first is moot. */
-  function skipChmod([name, mode, ...files]: Word[]): void {
+  function skipChmod([name, mode, ...files]: ShellWord[]): void {
     const isMoot = files.length > 0 && /^(\w*\+x|0?7[0-7]{2})$/.test(mode.value) &&
       files.every((file) =>
         file.span && (toBundled(file, false) || isOwn(resolve(cwd ?? "/", valueOf(file))))
@@ -227,7 +242,7 @@ export function resolveLine(typed: string, sources: Sources, project: string, en
   }
 
   /** The targets of the redirects that stand between a command's name and the next one's. */
-  function redirected(kind: "read" | "write", index: number): Word[] {
+  function redirected(kind: "read" | "write", index: number): ShellWord[] {
     const startOf = (at: number): number =>
       at && (commands.slice(at).find(([it]) => it.span)?.[0].span?.[0] ?? Infinity);
     return redirects.filter((it) => it.kind === kind).map((it) => it.target)
@@ -240,21 +255,26 @@ export function resolveLine(typed: string, sources: Sources, project: string, en
       Math.max(0, command.findIndex((word) => !PASSES_ON.test(word.value))),
     );
     const values = words.map(valueOf);
-    const launch = launchOf(values);
+    const launch = parseLauncher(values);
     const at = launch?.at ?? (SOURCES.test(values[0]) ? 1 : 0);
     // A bare name is a program on the PATH, whatever files the skill has.
-    const mayBeScript = at || values[0].includes("/") || languageOf(values[0]);
+    const mayBeScript = at || values[0].includes("/") || languageByExtension(values[0]);
     const severalGoFiles = values[0] === "go" && values[at + 1]?.endsWith(".go");
     const script = mayBeScript && !severalGoFiles ? scriptAt(words[at]) : undefined;
     if (script) {
-      runScript(words[0], words[at], script, at ? values.slice(0, at) : launcherFor(script, env));
+      runScript(
+        words[0],
+        words[at],
+        script,
+        at ? values.slice(0, at) : chooseInterpreter(script, env),
+      );
     } else if (launch?.language === LANGUAGES.python) offerModules();
 
     if (!script && installed(values[0])) readArgument(words[0], false);
     const name = basename(values[0]);
     if (name === "chmod") skipChmod(words);
     hasRunScript ||= !!script;
-    const inputs = inputsOf(values).filter((i) =>
+    const inputs = inputArgumentIndexes(values).filter((i) =>
       !(script && i <= at) && !(hasRunScript && PAPERWORK.test(values[i]))
     );
     const paths = inputs.map((i) => readArgument(words[i], TAKES_FOLDERS.test(name)));
@@ -276,7 +296,7 @@ export function resolveLine(typed: string, sources: Sources, project: string, en
       applyEdits(line, edits, (edit) => {
         const words = edit.started?.(means);
         return words
-          ? quoteAll(SOURCES.test(words[0]) ? words : [...means.watcher ?? [], ...words])
+          ? shellJoin(SOURCES.test(words[0]) ? words : [...means.watcher ?? [], ...words])
           : edit.text;
       }),
   };
@@ -284,10 +304,10 @@ export function resolveLine(typed: string, sources: Sources, project: string, en
 
 /** A body names the skill's folder without quotes, and a model copies it so, spaces and all. */
 function quoteSkillDir(line: string, dir: string): string {
-  if (quote(dir) === dir) return line;
-  const edits = analyse(line).commands.flat()
+  if (shellQuote(dir) === dir) return line;
+  const edits = parseShellLine(line).commands.flat()
     .filter(({ span }) => span && line.startsWith(dir, span[0]))
-    .map(({ span }): Edit => ({ span: [span![0], span![0] + dir.length], text: quote(dir) }));
+    .map(({ span }): Edit => ({ span: [span![0], span![0] + dir.length], text: shellQuote(dir) }));
   return applyEdits(line, edits, (edit) => edit.text);
 }
 

@@ -10,7 +10,7 @@ export function isRealKey(key: string): boolean {
 }
 
 /** Takes the model key out of JSON text that is about to be stored. */
-export function withoutKey(json: string, key: string | undefined): string {
+export function redactModelKey(json: string, key: string | undefined): string {
   // Local servers take a placeholder such as "ollama", which is also an ordinary word.
   if (!key || key.length < 8 || /^(lm-?studio|not-needed|placeholder|anything)$/.test(key)) {
     return json;

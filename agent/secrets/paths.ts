@@ -2,7 +2,7 @@
 import { basename } from "node:path";
 
 /** Where credentials usually are, relative to the home folder. */
-export const CREDENTIALS: readonly string[] = [
+export const CREDENTIAL_PATHS: readonly string[] = [
   ".ssh",
   ".gnupg",
   ".aws",
@@ -30,8 +30,8 @@ const SECRET_NAME =
 
 const SAMPLE_NAME = /\.(example|sample|template|dist)$/i;
 
-export function looksSecret(path: string): boolean {
+export function isSecretPath(path: string): boolean {
   const name = basename(path);
   return (SECRET_NAME.test(name) && !SAMPLE_NAME.test(name)) ||
-    CREDENTIALS.some((place) => `${path}/`.includes(`/${place}/`));
+    CREDENTIAL_PATHS.some((place) => `${path}/`.includes(`/${place}/`));
 }

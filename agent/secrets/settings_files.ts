@@ -18,7 +18,7 @@ const BUNDLER_LOGIN = /^BUNDLE_(?!BUILD__|MIRROR__|LOCAL__|GEM__)\S*__.*\n?/gm;
 
 const LOGIN_IN_URL = /(?<=\bhttps?:\/\/)[^\s/"']+@/g;
 
-export function withoutTokens(settings: string): string {
+export function stripSettingsTokens(settings: string): string {
   return settings.replace(SECRET_IN_TABLE, "").replace(SECRET_LINE, "").replace(SECRET_ELEMENT, "")
     .replace(BUNDLER_LOGIN, "").replace(LOGIN_IN_URL, "");
 }

@@ -12,17 +12,17 @@ export function isSecretName(name: string): boolean {
 }
 
 /** The values whose names say that they are secret. */
-export function secretValues(values: Record<string, unknown>): string[] {
+export function secretNamedValues(values: Record<string, unknown>): string[] {
   return Object.entries(values).flatMap(([name, value]) =>
     typeof value === "string" && isSecretName(name) ? [value] : []
   );
 }
 
 /** The secret values, and the secret parts of the others. */
-export function secretsIn(values: Record<string, unknown>): string[] {
+export function extractSecrets(values: Record<string, unknown>): string[] {
   const all = Object.values(values).join("\n");
   return [
-    ...secretValues(values).map((it) => it.replace(/^(Bearer|Basic|Token) +/i, "")),
+    ...secretNamedValues(values).map((it) => it.replace(/^(Bearer|Basic|Token) +/i, "")),
     ...[...all.matchAll(PASSWORD)].map(([, password]) => password),
     ...[...all.matchAll(ASSIGNMENT)].flatMap(([, name, value]) =>
       isSecretName(name) ? [value] : []
@@ -31,7 +31,7 @@ export function secretsIn(values: Record<string, unknown>): string[] {
 }
 
 /** Also finds them inside JSON and addresses. */
-export function withoutSecrets(text: string, secrets: readonly string[]): string {
+export function redactSecrets(text: string, secrets: readonly string[]): string {
   const forms = secrets.flatMap((it) => [
     it,
     JSON.stringify(it).slice(1, -1),

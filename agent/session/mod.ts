@@ -4,8 +4,8 @@
  *
  * @module
  */
-export { actorOf } from "./actor.ts";
+export { identifySkill } from "./skill_identity.ts";
 export type { SessionOptions } from "./options.ts";
 export * from "./session.ts";
-export { guidelineCommand, parseSlash } from "./slash.ts";
-export type { Attached } from "./turn.ts";
+export { matchKeepCommand, parseSlash } from "./slash.ts";
+export type { Attachment } from "./turn.ts";

@@ -1,13 +1,13 @@
-import type { Event, Model, Progress, Tool } from "../core/mod.ts";
+import type { Model, SessionEvent, Tool, ToolProgress } from "../core/mod.ts";
 import type { RunnerOptions } from "../exec/mod.ts";
 import type { Env, Places } from "../fs/mod.ts";
-import type { Server } from "../mcp/mod.ts";
+import type { ServerDefinition } from "../mcp/mod.ts";
 import type { GateOptions } from "../permission/mod.ts";
 import type { RecentSkills } from "../skill/mod.ts";
 
 export interface SessionOptions
   extends
-    Pick<GateOptions, "person" | "allow" | "deny" | "yes" | "approvals">,
+    Pick<GateOptions, "approver" | "allow" | "deny" | "yes" | "approvals">,
     Pick<RunnerOptions, "onCommand"> {
   places: Places;
   env: Env;
@@ -15,11 +15,11 @@ export interface SessionOptions
   key?: string;
   model: Model;
   /** The model that a skill asks for, or undefined if the endpoint lacks it. */
-  modelNamed?(name: string): Promise<Model | undefined>;
+  findModel?(name: string): Promise<Model | undefined>;
   /** More tools for the root agent. */
   tools?: readonly Tool[];
   /** The MCP servers that skills can use. Asked for when a skill runs. */
-  servers?(): readonly Server[];
+  servers?(): readonly ServerDefinition[];
   sandbox?: boolean;
   /** Whether `@path` in a message attaches that file. Default: true. */
   mentions?: boolean;
@@ -32,8 +32,8 @@ export interface SessionOptions
   /** Those that were used last get a tool first, when not all fit. */
   recent?: RecentSkills;
   /** @param thread Tells apart two runs of one skill. */
-  onEvent?(event: Event, thread: string): void;
-  onProgress?(progress: Progress): void;
+  onEvent?(event: SessionEvent, thread: string): void;
+  onProgress?(progress: ToolProgress): void;
   /** Hears of trouble with the saved conversation, which never stops a turn. */
   onWarning?(text: string): void;
 }

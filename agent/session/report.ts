@@ -2,36 +2,36 @@
 import { dirname } from "node:path";
 import {
   describeAction,
-  type Event,
+  joinParagraphs,
   oneLine,
   type Outcome,
-  paragraphs,
+  type SessionEvent,
   type ToolResult,
 } from "../core/mod.ts";
 import { shortPath } from "../fs/mod.ts";
-import type { Undone } from "../snapshot/mod.ts";
-import type { Services } from "./services.ts";
+import type { UndoResult } from "../snapshot/mod.ts";
+import type { SessionServices } from "./services.ts";
 
 const MAX_LISTED_CHANGES = 30;
 const MAX_LISTED_REFUSALS = 5;
 
 const PASSED_ON = "Done. Its answer was passed on as yours.";
 
-export interface Report extends Outcome {
+export interface SubagentReport extends Outcome {
   changed: string[];
   /** A hook has ended the whole turn. */
   halted?: boolean;
 }
 
 /** Follows one run of a sub-agent, since its own word for how things went is not enough. */
-export class Witness {
+export class RunTracker {
   readonly #refused = new Set<string>();
   readonly #started = Date.now();
   #unanswered?: string;
 
-  constructor(private readonly services: Services) {}
+  constructor(private readonly services: SessionServices) {}
 
-  readonly hear = (event: Event): void => {
+  readonly onEvent = (event: SessionEvent): void => {
     if (event.type === "done" && event.status === "needs-input") this.#unanswered = event.reason;
     if (event.type !== "approval") return;
     const action = event.actions.at(-1);
@@ -42,7 +42,7 @@ export class Witness {
   };
 
   /** A run in which something was refused or left unanswered is not done. */
-  judge(outcome: Outcome): Outcome {
+  correctOutcome(outcome: Outcome): Outcome {
     if (outcome.status !== "done") return outcome;
     if (this.#unanswered) return { ...outcome, status: "needs-input", reason: this.#unanswered };
     if (this.#refused.size === 0) return outcome;
@@ -51,7 +51,7 @@ export class Witness {
   }
 
   changedFiles(label: string): Promise<string[]> {
-    return this.services.snapshots.changedBy(label, this.#started);
+    return this.services.snapshots.pathsChangedBy(label, this.#started);
   }
 }
 
@@ -61,21 +61,23 @@ function listFiles(names: string[]): string {
 }
 
 /** @param final Whether the caller asked for the answer to be its own. */
-export function resultOf(report: Report, final = false): ToolResult {
+export function reportToToolResult(report: SubagentReport, final = false): ToolResult {
   const { status, text, reason, changed, halted } = report;
   const files = changed.length > 0 && `Files changed: ${listFiles(changed)}`;
   const failed = status !== "done";
   return {
-    text: paragraphs(failed && `Status: ${status}. ${reason}`, text.trim(), files),
+    text: joinParagraphs(failed && `Status: ${status}. ${reason}`, text.trim(), files),
     failed,
     end: halted ? { status, text, reason } : undefined,
-    final: final && !failed ? { answer: text, receipt: paragraphs(PASSED_ON, files) } : undefined,
+    final: final && !failed
+      ? { answer: text, receipt: joinParagraphs(PASSED_ON, files) }
+      : undefined,
   };
 }
 
 /** What agents are told of an undo, or "" if it put nothing back. */
-export function describeUndone(undone: readonly Undone[], project: string): string {
-  const back = undone.filter(({ did }) => did === "restored" || did === "removed");
+export function describeUndo(undone: readonly UndoResult[], project: string): string {
+  const back = undone.filter(({ status: did }) => did === "restored" || did === "removed");
   const parents = new Set(back.map(({ path }) => dirname(path)));
   const names = back.filter(({ path }) => !parents.has(path)).map((it) =>
     shortPath(it.path, project)

@@ -1,22 +1,22 @@
 import { toEffect, toPublicEvent } from "../api/mod.ts";
-import type { Event } from "../core/mod.ts";
+import type { SessionEvent } from "../core/mod.ts";
 import { Runner } from "../exec/mod.ts";
 import {
   type Compactor,
+  type ContextWindow,
   type Conversation,
-  type Entry,
-  type Window,
-  windowOf,
+  type ConversationRecord,
+  createContextWindow,
 } from "../history/mod.ts";
-import { Guide } from "../instructions/mod.ts";
-import { Servers, tokenVariables } from "../mcp/mod.ts";
+import { ProjectInstructions } from "../instructions/mod.ts";
+import { McpServerPool, serverTokenVariables } from "../mcp/mod.ts";
 import { Gate } from "../permission/mod.ts";
-import { gitPaths } from "../sandbox/mod.ts";
-import { Catalog, DEFAULT_BUDGET } from "../skill/mod.ts";
-import { Snapshots } from "../snapshot/mod.ts";
-import { Interjections } from "./interjections.ts";
+import { findGitPaths } from "../sandbox/mod.ts";
+import { Catalog, DEFAULT_CATALOG_BUDGET } from "../skill/mod.ts";
+import { UndoHistory } from "../snapshot/mod.ts";
+import { SteeringQueue } from "./steering.ts";
 import type { SessionOptions } from "./options.ts";
-import { Scope } from "./scope.ts";
+import { AgentScope } from "./scope.ts";
 
 /** The most that servers accept in one request. */
 export const MAX_TOOLS = 128;
@@ -24,18 +24,18 @@ export const MAX_TOOLS = 128;
 const OWN_TOOLS = 11;
 
 /** What all agents of one conversation share. */
-export class Services {
+export class SessionServices {
   readonly gate: Gate;
   readonly runner: Runner;
-  readonly servers: Servers;
+  readonly servers: McpServerPool;
   readonly catalog: Catalog;
-  readonly window: Window;
-  readonly snapshots: Snapshots;
+  readonly window: ContextWindow;
+  readonly snapshots: UndoHistory;
   /** The root agent's, from which every other derives. */
-  readonly scope: Scope;
-  readonly interjections = new Interjections();
+  readonly scope: AgentScope;
+  readonly steering = new SteeringQueue();
   /** The sub-agents that are working now, by their threads. */
-  readonly busy = new Map<string, Compactor>();
+  readonly runningSubagents = new Map<string, Compactor>();
   readonly #said = new Set<string>();
 
   constructor(
@@ -46,55 +46,55 @@ export class Services {
     undoable = false,
   ) {
     const { places, env, key, sandbox = true, tools = [], onCommand, commands } = options;
-    this.window = windowOf(options.contextWindow);
+    this.window = createContextWindow(options.contextWindow);
     this.catalog = new Catalog({
-      budget: options.budget ?? DEFAULT_BUDGET,
+      budget: options.budget ?? DEFAULT_CATALOG_BUDGET,
       maxTools: MAX_TOOLS - OWN_TOOLS - tools.length,
-      woken: conversation.offered,
+      activated: conversation.activatedSkills,
       recent: () => options.recent?.list() ?? [],
     });
     const skillDirs = (): string[] =>
       this.catalog.all.map((skill) => skill.pluginRoot ?? skill.root);
     const warn = (text: string): void => this.scope.notice(text);
-    const withheld = (): string[] => tokenVariables(options.servers?.() ?? []);
+    const withheld = (): string[] => serverTokenVariables(options.servers?.() ?? []);
     const settings = { places, env, key, sandbox, skillDirs, withheld, onCommand, warn };
     this.runner = new Runner({ ...settings, ...commands });
-    this.servers = new Servers(options);
+    this.servers = new McpServerPool(options);
     this.gate = new Gate({
       ...options,
-      readable: () => [this.runner.scratch, this.runner.layer.parts, ...skillDirs()],
-      confined: async () => !await this.runner.whyUnconfined(),
+      readable: () => [this.runner.scratch, this.runner.layer.partsDir, ...skillDirs()],
+      hasSandbox: async () => !await this.runner.noSandboxReason(),
       warn,
       writable: [this.runner.temp],
       guarded: () => [
         places.cache,
-        ...[places.project, ...places.added].flatMap((dir) => gitPaths(dir).guarded),
+        ...[places.project, ...places.added].flatMap((dir) => findGitPaths(dir).protectedPaths),
       ],
     });
-    this.snapshots = new Snapshots({ places, conversation: undoable ? id : undefined, warn });
-    this.scope = new Scope(this, (event, label) => {
+    this.snapshots = new UndoHistory({ places, conversation: undoable ? id : undefined, warn });
+    this.scope = new AgentScope(this, (event, label) => {
       this.#record(event);
       options.onEvent?.(event, label);
     });
   }
 
   /** Hands out the project's instructions to one more agent. */
-  guide(): Guide {
-    return new Guide({
+  createProjectInstructions(): ProjectInstructions {
+    return new ProjectInstructions({
       places: this.options.places,
-      hides: (path) => this.gate.hides(path),
-      readsFreely: (path) => this.gate.readsFreely(path),
-      notice: (text) => this.sayOnce(text),
+      isReadDenied: (path) => this.gate.isReadDenied(path),
+      canReadWithoutApproval: (path) => this.gate.canReadWithoutApproval(path),
+      notice: (text) => this.noticeOnce(text),
     });
   }
 
   /** A notice that every agent, or every run of a skill, would give again. */
-  sayOnce(text: string): void {
+  noticeOnce(text: string): void {
     if (!this.#said.has(text)) this.scope.notice(text);
     this.#said.add(text);
   }
 
-  #record(event: Event): void {
+  #record(event: SessionEvent): void {
     if (event.type === "usage") {
       const { input, output } = event;
       this.conversation.record({ type: "usage", skill: event.agent.at(-1) ?? "", input, output });
@@ -105,7 +105,7 @@ export class Services {
 }
 
 /** An approval as it is saved: in the released `--json` format, without the text of written files. */
-function approvalRecord(event: Event & { type: "approval" }): Entry {
+function approvalRecord(event: SessionEvent & { type: "approval" }): ConversationRecord {
   const effects = event.actions.map(toEffect).map((effect) =>
     effect.kind === "write" ? { kind: "write", path: effect.path } : effect
   );

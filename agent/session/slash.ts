@@ -1,8 +1,8 @@
 import { UsageError } from "../core/mod.ts";
-import { type Catalog, type Skill, skillsNamed } from "../skill/mod.ts";
+import { type Catalog, findSkillsByName, type Skill } from "../skill/mod.ts";
 
 /** The commands that every front end has, since each can put a guideline in force. */
-export type GuidelineCommand = "keep" | "drop";
+export type KeepCommand = "keep" | "drop";
 
 /** `/name` and what follows it. A path such as `/etc/hosts` is not one. */
 export function parseSlash(text: string): { name: string; args: string } | undefined {
@@ -11,22 +11,22 @@ export function parseSlash(text: string): { name: string; args: string } | undef
 }
 
 /** The command that `/name` means. Where a skill has its name, it is `/knack:name`. */
-export function guidelineCommand(
+export function matchKeepCommand(
   name: string,
   skills: readonly Skill[],
-): GuidelineCommand | undefined {
+): KeepCommand | undefined {
   const own = name.replace(/^knack:/, "");
   if (own !== "keep" && own !== "drop") return undefined;
-  return skillsNamed(name, skills).some((skill) => skill.forUser) ? undefined : own;
+  return findSkillsByName(name, skills).some((skill) => skill.userInvocable) ? undefined : own;
 }
 
 /** The one skill that the user means by a name, among those that `may` admits. */
-export function skillCalled(
+export function resolveSkillName(
   name: string,
   catalog: Catalog,
-  may = (it: Skill) => it.forUser,
+  may = (it: Skill) => it.userInvocable,
 ): Skill {
-  const named = catalog.named(name, catalog.all);
+  const named = catalog.findByName(name, catalog.all);
   const [skill, other] = named.filter(may);
   if (other) {
     throw new UsageError(

@@ -1,22 +1,28 @@
 /** Sub-agents: one that runs a skill, and one that runs an errand. */
 import * as z from "zod";
 import {
-  type Agent,
-  failure,
+  type AgentLoop,
   type Image,
   type Outcome,
+  outcomeFromError,
   type Tool,
   toolFromSchema,
   type UserMessage,
 } from "../core/mod.ts";
 import type { ThreadState } from "../history/mod.ts";
-import type { Hooks } from "../hooks/mod.ts";
-import type { Delegate, SkillCall } from "../skill/mod.ts";
-import { type AgentSetup, createAgent } from "./agent.ts";
-import { briefErrand, type Briefing, briefSkill, gistOf, threadFor } from "./briefing.ts";
-import { prepareSkill, type Reading } from "./prepare.ts";
-import { type Report, resultOf, Witness } from "./report.ts";
-import { type HandOffs, subagentTools } from "./toolbox.ts";
+import type { HookRunner } from "../hooks/mod.ts";
+import type { SkillCall, SkillRunner } from "../skill/mod.ts";
+import { type AgentSetup, buildAgent } from "./agent.ts";
+import {
+  buildSkillPrompt,
+  buildTaskPrompt,
+  selectThread,
+  type SubagentPrompt,
+  summarizeTask,
+} from "./subagent_prompt.ts";
+import { prepareSkill, type RenderedSkill } from "./prepare_skill.ts";
+import { reportToToolResult, RunTracker, type SubagentReport } from "./report.ts";
+import { type Delegation, subagentTools } from "./agent_tools.ts";
 
 const MAX_STOP_BLOCKS = 3;
 const ERRAND = "subagent";
@@ -28,17 +34,17 @@ interface Start {
   signal: AbortSignal;
 }
 
-export interface SkillReport extends Report {
-  reading: Reading;
+export interface SkillReport extends SubagentReport {
+  reading: RenderedSkill;
 }
 
-export function handOffsOf(caller: AgentSetup): HandOffs {
-  const delegate: Delegate = async (call, context) => {
+export function createDelegation(caller: AgentSetup): Delegation {
+  const delegate: SkillRunner = async (call, context) => {
     const report = await runSkill(caller, call, context);
     context.signal.throwIfAborted();
-    return resultOf(report, call.final);
+    return reportToToolResult(report, call.final);
   };
-  return { delegate, errand: errandTool(caller) };
+  return { delegate, subagentTool: errandTool(caller) };
 }
 
 export async function runSkill(
@@ -46,12 +52,12 @@ export async function runSkill(
   call: SkillCall,
   start: Start,
 ): Promise<SkillReport> {
-  const witness = new Witness(caller.services);
-  const prepared = await prepareSkill(caller, call, witness.hear, start.signal);
+  const witness = new RunTracker(caller.services);
+  const prepared = await prepareSkill(caller, call, witness.onEvent, start.signal);
   const skill = { name: call.skill.name, digest: prepared.digest };
   // Nothing is awaited from here until the thread is taken, so no other call can take it too.
-  const setup = { ...prepared.setup, thread: threadFor(caller.services, call, skill.digest) };
-  const briefing = briefSkill(setup, prepared, call);
+  const setup = { ...prepared.setup, thread: selectThread(caller.services, call, skill.digest) };
+  const briefing = buildSkillPrompt(setup, prepared, call);
   const report = await run({ caller, setup, witness, briefing, skill }, start);
   return { ...report, reading: prepared };
 }
@@ -70,30 +76,30 @@ function errandTool(caller: AgentSetup): Tool {
         if (!task.trim()) throw new Error("The task is empty.");
         const report = await runErrand(caller, task, { id, signal });
         signal.throwIfAborted();
-        return resultOf(report);
+        return reportToToolResult(report);
       },
     }),
   });
 }
 
-function runErrand(caller: AgentSetup, task: string, start: Start): Promise<Report> {
+function runErrand(caller: AgentSetup, task: string, start: Start): Promise<SubagentReport> {
   const { services, scope } = caller;
-  const witness = new Witness(services);
+  const witness = new RunTracker(services);
   const setup = {
     ...caller,
-    employer: caller,
-    scope: scope.below(scope.labelFor(ERRAND), ERRAND, witness.hear),
-    guide: services.guide(),
+    parent: caller,
+    scope: scope.child(scope.nextChildLabel(ERRAND), ERRAND, witness.onEvent),
+    projectInstructions: services.createProjectInstructions(),
     thread: services.conversation.newThread(),
   };
-  return run({ caller, setup, witness, briefing: briefErrand(setup, task) }, start);
+  return run({ caller, setup, witness, briefing: buildTaskPrompt(setup, task) }, start);
 }
 
 interface Run {
   caller: AgentSetup;
   setup: AgentSetup;
-  witness: Witness;
-  briefing: Briefing;
+  witness: RunTracker;
+  briefing: SubagentPrompt;
   /** Undefined for an errand. */
   skill?: ThreadState["skill"];
 }
@@ -102,37 +108,44 @@ interface Run {
 async function run(
   { caller, setup, witness, briefing, skill }: Run,
   { id, images, signal }: Start,
-): Promise<Report> {
-  const { services: { conversation, busy }, scope, hooks, thread: { id: thread } } = setup;
-  const tools = subagentTools(setup, handOffsOf(setup));
-  const { agent, compactor } = createAgent(setup, briefing.instructions, tools);
+): Promise<SubagentReport> {
+  const {
+    services: { conversation, runningSubagents: busy },
+    scope,
+    hooks,
+    thread: { id: thread },
+  } = setup;
+  const tools = subagentTools(setup, createDelegation(setup));
+  const { agent, compactor } = buildAgent(setup, briefing.instructions, tools);
   const message = { ...briefing.message, images };
-  const task = gistOf(message.text);
+  const task = summarizeTask(message.text);
 
   busy.set(thread, compactor);
   conversation.record({ type: "run", thread, caller: caller.thread.id, call: id, task, skill });
   const work = skill && hooks
     ? untilHooksAgree(agent, hooks, message, signal)
     : agent.run(message, signal);
-  const outcome = witness.judge(await work.catch((error) => failure(error, signal)));
+  const outcome = witness.correctOutcome(
+    await work.catch((error) => outcomeFromError(error, signal)),
+  );
   conversation.record({ type: "ended", thread, status: outcome.status, text: outcome.text });
   busy.delete(thread);
 
   scope.emit({ type: "done", ...outcome });
   const changed = signal.aborted ? [] : await witness.changedFiles(scope.label);
-  return { ...outcome, changed, halted: !!hooks?.halted };
+  return { ...outcome, changed, halted: !!hooks?.haltReason };
 }
 
 async function untilHooksAgree(
-  agent: Agent,
-  hooks: Hooks,
+  agent: AgentLoop,
+  hooks: HookRunner,
   message: UserMessage,
   signal: AbortSignal,
 ): Promise<Outcome> {
   let outcome = await agent.run(message, signal);
   for (let blocks = 0; outcome.status === "done"; blocks++) {
-    const reason = await hooks.stop(outcome.text, blocks > 0, signal);
-    if (hooks.halted) return { ...outcome, status: "failed", reason: hooks.halted };
+    const reason = await hooks.runStopHooks(outcome.text, blocks > 0, signal);
+    if (hooks.haltReason) return { ...outcome, status: "failed", reason: hooks.haltReason };
     if (!reason) break;
     if (blocks === MAX_STOP_BLOCKS) {
       return { ...outcome, status: "failed", reason: `Its Stop hook still objects: ${reason}` };

@@ -1,7 +1,12 @@
 /** An agent's thread, kept as records in the conversation. */
-import type { Pin, Thread } from "../core/mod.ts";
-import { type Conversation, interruption, MAX_OUTPUT, type ThreadState } from "../history/mod.ts";
-import { keptText, loadedText } from "./prompts.ts";
+import type { PinnedText, Thread } from "../core/mod.ts";
+import {
+  type Conversation,
+  describeInterruption,
+  MAX_SAVED_OUTPUT,
+  type ThreadState,
+} from "../history/mod.ts";
+import { keptSkillPrompt, loadedSkillPrompt } from "./system_prompts.ts";
 
 /** A call's first pieces of output are saved at once. After those, a flood is sampled. */
 const PROMPT_PIECES = 20;
@@ -14,7 +19,7 @@ interface Output {
   timer?: ReturnType<typeof setTimeout>;
 }
 
-export function recordedThread(
+export function createRecordedThread(
   conversation: Conversation,
   state: ThreadState,
   onOutput: (id: string, text: string) => void,
@@ -35,15 +40,15 @@ export function recordedThread(
     get messages() {
       return state.messages;
     },
-    pins(): Pin[] {
+    pinnedTexts(): PinnedText[] {
       // A sub-agent has the guidelines among its instructions.
-      const kept = isRoot ? [...conversation.kept.values()] : [];
-      const loaded = [...state.loaded.values()].filter(({ skill }) =>
-        !conversation.kept.has(skill)
+      const kept = isRoot ? [...conversation.keptSkills.values()] : [];
+      const loaded = [...state.loadedSkills.values()].filter(({ skill }) =>
+        !conversation.keptSkills.has(skill)
       );
       return [
-        ...kept.map((lent) => ({ at: lent.at, text: keptText(lent) })),
-        ...loaded.map((lent) => ({ at: lent.at, text: loadedText(lent) })),
+        ...kept.map((lent) => ({ at: lent.at, text: keptSkillPrompt(lent) })),
+        ...loaded.map((lent) => ({ at: lent.at, text: loadedSkillPrompt(lent) })),
       ];
     },
     add(message, cutOff): void {
@@ -54,11 +59,11 @@ export function recordedThread(
       conversation.record({ type: "message", thread, message, cutOff: cutOff || undefined });
     },
     replace: (messages) => conversation.record({ type: "compacted", thread, messages }),
-    started: (id) => conversation.record({ type: "started", thread, id }),
-    output(id, text): void {
+    markStarted: (id) => conversation.record({ type: "started", thread, id }),
+    appendOutput(id, text): void {
       const output = running.get(id) ?? { saves: 0, unsaved: "" };
       running.set(id, output);
-      output.unsaved = (output.unsaved + text).slice(-MAX_OUTPUT - 1);
+      output.unsaved = (output.unsaved + text).slice(-MAX_SAVED_OUTPUT - 1);
       if (output.saves < PROMPT_PIECES) saveOutput(id);
       else {
         const delay = Math.min(output.saves * MS_PER_SAVE, MAX_DELAY_MS);
@@ -66,9 +71,9 @@ export function recordedThread(
       }
       onOutput(id, text);
     },
-    interruption(id): string {
+    describeInterruption(id): string {
       if (id !== undefined) saveOutput(id);
-      return interruption(state, id);
+      return describeInterruption(state, id);
     },
   };
 }

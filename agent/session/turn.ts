@@ -1,63 +1,76 @@
 /** The two kinds of turn: a message for the root agent, and `/name` for a skill. */
-import { type Agent, failure, type Image, type Outcome, paragraphs } from "../core/mod.ts";
+import {
+  type AgentLoop,
+  type Image,
+  joinParagraphs,
+  type Outcome,
+  outcomeFromError,
+} from "../core/mod.ts";
 import type { Skill } from "../skill/mod.ts";
-import { attachments } from "../tools/mod.ts";
-import { type AgentSetup, newsFor, workspaceOf } from "./agent.ts";
-import { keepIfGuideline } from "./guidelines.ts";
+import { readMentionedFiles } from "../tools/mod.ts";
+import { type AgentSetup, contextForPaths, createWorkspace } from "./agent.ts";
+import { keepIfInstructionsOnly } from "./kept_skills.ts";
 import { runSkill, type SkillReport } from "./subagent.ts";
 
 /** Data that comes with a message. It is never taken for a skill's name, an argument or a path. */
-export interface Attached {
+export interface Attachment {
   text?: string;
   images?: Image[];
 }
 
-export interface Turn {
+export interface TurnInput {
   root: AgentSetup;
-  agent: Agent;
+  agent: AgentLoop;
   /** The user's own words. */
   typed: string;
-  attached: Attached;
+  attached: Attachment;
   signal: AbortSignal;
 }
 
-export async function askRoot(turn: Turn): Promise<Outcome> {
+export async function runRootTurn(turn: TurnInput): Promise<Outcome> {
   const { root, agent, typed, attached, signal } = turn;
   const { catalog, conversation } = root.services;
-  const text = paragraphs(typed, attached.text);
-  catalog.openWith(conversation.messages.find(({ role }) => role === "user")?.text ?? text);
+  const text = joinParagraphs(typed, attached.text);
+  catalog.setFirstMessage(conversation.messages.find(({ role }) => role === "user")?.text ?? text);
   const files = await mentionedFiles(turn);
-  const note = paragraphs(
-    ...conversation.notes,
+  const note = joinParagraphs(
+    ...conversation.pendingNotes,
     files,
-    ...root.guide.mentioned(text),
-    catalog.noteFor(text),
+    ...root.projectInstructions.forMentions(text),
+    catalog.suggestionsFor(text),
   );
   const { images } = attached;
   return await agent.run({ role: "user", text, note: note || undefined, images }, signal);
 }
 
 /** The root agent is not asked, but learns of the exchange. */
-export async function callSkill(turn: Turn, skill: Skill, args: string): Promise<Outcome> {
+export async function runSkillTurn(turn: TurnInput, skill: Skill, args: string): Promise<Outcome> {
   const { root, agent, typed, attached: { text: piped, images }, signal } = turn;
-  const data = paragraphs(piped, await mentionedFiles(turn));
-  const note = paragraphs(data, ...root.services.conversation.notes) || undefined;
+  const data = joinParagraphs(piped, await mentionedFiles(turn));
+  const note = joinParagraphs(data, ...root.services.conversation.pendingNotes) || undefined;
   agent.closeTurn();
   agent.append({ role: "user", text: typed, note, images });
 
-  const call = { skill, args, task: paragraphs(args, data) };
+  const call = { skill, args, task: joinParagraphs(args, data) };
   const report: Outcome & Partial<SkillReport> = await runSkill(root, call, { signal, images })
-    .catch((error) => failure(error, signal));
+    .catch((error) => outcomeFromError(error, signal));
   const { status, text, reason, limit, reading } = report;
-  const said = paragraphs(text, status !== "done" && `(${status}: ${reason})`);
+  const said = joinParagraphs(text, status !== "done" && `(${status}: ${reason})`);
   agent.closeTurn(status === "cancelled" ? undefined : said);
-  if (reading && status !== "cancelled" && status !== "failed") keepIfGuideline(root, reading);
+  if (reading && status !== "cancelled" && status !== "failed") {
+    keepIfInstructionsOnly(root, reading);
+  }
   return { status, text, reason, limit };
 }
 
 /** The files that the user names with `@`, and what applies to them. */
-async function mentionedFiles({ root, typed, signal }: Turn): Promise<string> {
+async function mentionedFiles({ root, typed, signal }: TurnInput): Promise<string> {
   if (root.services.options.mentions === false) return "";
-  const { note, paths } = await attachments(typed, workspaceOf(root), root.scope, signal);
-  return paragraphs(note, ...newsFor(root)(paths));
+  const { note, paths } = await readMentionedFiles(
+    typed,
+    createWorkspace(root),
+    root.scope,
+    signal,
+  );
+  return joinParagraphs(note, ...contextForPaths(root)(paths));
 }

@@ -4,8 +4,8 @@
  *
  * @module
  */
-export * from "./analyse.ts";
-export * from "./inputs.ts";
+export * from "./parse.ts";
+export * from "./operands.ts";
 export * from "./launcher.ts";
 export * from "./quote.ts";
 export * from "./unwrap.ts";

@@ -1,12 +1,12 @@
 import { forEachChild, parse, type SyntaxNode } from "unbash";
 
 /** One shell word whose value is `text`. */
-export function quote(text: string): string {
+export function shellQuote(text: string): string {
   return /^[\w@%+:,./-][\w@%+=:,./-]*$/.test(text) ? text : `'${text.replaceAll("'", `'\\''`)}'`;
 }
 
-export function quoteAll(words: readonly string[]): string {
-  return words.map(quote).join(" ");
+export function shellJoin(words: readonly string[]): string {
+  return words.map(shellQuote).join(" ");
 }
 
 /** Splits what a user typed at its spaces. Quotes around a word group it; nothing is expanded. */
@@ -40,7 +40,7 @@ function quoteAt(line: string, offset: number): string | undefined {
  * Replaces placeholders in a command line with words, quoted to suit the place where each stands.
  * Inside quotes the words become one.
  */
-export function fillCommand(
+export function fillShellPlaceholders(
   line: string,
   placeholder: RegExp,
   wordsFor: (match: string, index: number) => string[] | undefined,
@@ -52,7 +52,7 @@ export function fillCommand(
     const mark = quoteAt(line, index);
     if (!words || mark === undefined || /[\\$]/.test(line[index - 1] ?? "")) continue;
     filled += line.slice(done, index) +
-      (mark ? mark + quote(words.join(" ")) + mark : quoteAll(words));
+      (mark ? mark + shellQuote(words.join(" ")) + mark : shellJoin(words));
     done = index + match.length;
   }
   return filled + line.slice(done);

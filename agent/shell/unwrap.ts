@@ -1,4 +1,4 @@
-import { analyse, type Analysis } from "./analyse.ts";
+import { type ParsedShellLine, parseShellLine } from "./parse.ts";
 
 /** Programs that run the command in their arguments. */
 const WRAPPERS = new Set(
@@ -17,9 +17,9 @@ export function runsOthers(name: string): boolean {
   return WRAPPERS.has(name) || SHELLS.has(name);
 }
 
-export interface Unwrapped {
+export interface UnwrappedCommands {
   commands: string[][];
-  redirects: Analysis["redirects"];
+  redirects: ParsedShellLine["redirects"];
 }
 
 /**
@@ -29,11 +29,11 @@ export interface Unwrapped {
  * @param matters The programs that also come without their leading options. That is one more
  * command for each option, which is too many to make for every program of a long line.
  */
-export function unwrap(
-  analysis: Analysis,
+export function unwrapCommands(
+  analysis: ParsedShellLine,
   matters: (name: string) => boolean = () => true,
   depth = 0,
-): Unwrapped {
+): UnwrappedCommands {
   const commands: string[][] = [];
   const redirects = [...analysis.redirects];
   const nested = new Set<string>();
@@ -46,12 +46,12 @@ export function unwrap(
       for (const program of new Set([words[start], name])) commands.push([program, ...args]);
       for (const rest of matters(name) ? pastOptions(args) : []) commands.push([name, ...rest]);
       if (SHELLS.has(name) || (name === "env" && args.includes("-S"))) {
-        for (const text of [...args, args.join(" "), ...analysis.documents]) nested.add(text);
+        for (const text of [...args, args.join(" "), ...analysis.hereDocuments]) nested.add(text);
       }
     }
   }
   const inner = [...depth < MAX_DEPTH ? nested : []]
-    .map((text) => unwrap(analyse(text), matters, depth + 1));
+    .map((text) => unwrapCommands(parseShellLine(text), matters, depth + 1));
   return {
     commands: commands.concat(inner.flatMap((it) => it.commands)),
     redirects: redirects.concat(inner.flatMap((it) => it.redirects)),

@@ -1,11 +1,11 @@
-import { matchesAny } from "../fs/mod.ts";
-import { skillsNamed } from "./discover.ts";
-import type { Skill } from "./load.ts";
-import { bestMatches, indexer } from "./search.ts";
-import { type Library, listSkills, summaryOf } from "./tool.ts";
+import { matchesAnyGlob } from "../fs/mod.ts";
+import { findSkillsByName } from "./discover.ts";
+import type { Skill } from "./read.ts";
+import { bestMatches, createIndexer } from "./search.ts";
+import { formatSkillList, type SkillLookup, skillSummary } from "./tool.ts";
 
 /** Characters of descriptions that go out as direct tools. */
-export const DEFAULT_BUDGET = 15_000;
+export const DEFAULT_CATALOG_BUDGET = 15_000;
 /** When not all skills fit, their tools share these bytes with the matches beside each message. */
 const TOOL_BYTES = 14_500;
 /** What a tool costs besides its name and description. */
@@ -23,13 +23,13 @@ export interface CatalogOptions {
   budget: number;
   maxTools: number;
   /** The skills with `paths` for which a matching file has been touched, by name. */
-  woken?: readonly string[];
+  activated?: readonly string[];
   /** The names of the skills that were used last. */
   recent?(): string[];
 }
 
 /** Which skills a model is offered as tools, and which it reaches by search. None is dropped. */
-export class Catalog implements Library {
+export class Catalog implements SkillLookup {
   /** Every skill, including those that are not for the model. */
   all: readonly Skill[] = [];
   /** Those with a tool of their own. One keeps its place, so that prompt caches hit. */
@@ -44,67 +44,72 @@ export class Catalog implements Library {
   constructor(private readonly options: CatalogOptions) {}
 
   /** How many skills only search reaches. */
-  get searchOnly(): number {
+  get searchOnlyCount(): number {
     return this.callable.length - this.direct.length;
   }
 
   update(skills: readonly Skill[]): void {
     this.all = skills;
-    this.callable = skills.filter((skill) => skill.forModel && !this.#sleeps(skill));
+    this.callable = skills.filter((skill) => skill.modelInvocable && !this.#sleeps(skill));
     this.#entries = this.#lastSearch = undefined;
     this.#choose();
   }
 
   /** Only the first call counts, so that later requests begin as the first did. */
-  openWith(message: string): void {
+  setFirstMessage(message: string): void {
     if (this.#opening !== undefined) return;
     this.#opening = message;
-    if (!this.searchOnly) return;
+    if (!this.searchOnlyCount) return;
     this.direct = [];
     this.#choose();
   }
 
   /** The sleeping skills whose `paths` match a file, given relative to the project. */
-  wokenBy(path: string): Skill[] {
+  activatedBy(path: string): Skill[] {
     return this.all.filter((skill) =>
-      skill.forModel && this.#sleeps(skill) && matchesAny(path, skill.paths)
+      skill.modelInvocable && this.#sleeps(skill) && matchesAnyGlob(path, skill.paths)
     );
   }
 
   search(query: string, count = MATCHES): Skill[] {
     if (this.#lastSearch?.query !== query) {
-      const index = indexer();
-      this.#entries ??= this.callable.map((skill) => skill.entry ?? index(skill));
+      const index = createIndexer();
+      this.#entries ??= this.callable.map((skill) => skill.searchEntry ?? index(skill));
       const best = bestMatches(this.#entries, query, CANDIDATES).map((at) => this.callable[at]);
       // Whoever knows a skill's name must get that skill, however many resemble it.
-      this.#lastSearch = { query, found: [...new Set([...this.named(query.trim()), ...best])] };
+      this.#lastSearch = {
+        query,
+        found: [...new Set([...this.findByName(query.trim()), ...best])],
+      };
     }
     return this.#lastSearch.found.slice(0, count);
   }
 
   /** Skills call each other as `plugin:name`, also where they were installed without the plugin. */
-  named(name: string, among: readonly Skill[] = this.callable): Skill[] {
-    const found = skillsNamed(name, among);
-    if (found.length > 0 || !name.includes(":") || skillsNamed(name, this.all).length) return found;
+  findByName(name: string, among: readonly Skill[] = this.callable): Skill[] {
+    const found = findSkillsByName(name, among);
+    if (found.length > 0 || !name.includes(":") || findSkillsByName(name, this.all).length) {
+      return found;
+    }
     const bare = name.slice(name.indexOf(":") + 1);
     return among.filter((skill) => skill.name === bare);
   }
 
   /** Names the best matches for a user's message, unless every skill has a tool. */
-  noteFor(message: string): string {
-    const found = this.searchOnly ? this.search(message, CANDIDATES) : [];
+  suggestionsFor(message: string): string {
+    const found = this.searchOnlyCount ? this.search(message, CANDIDATES) : [];
     const tools = found.slice(0, MATCHES / 2).filter((skill) => this.direct.includes(skill));
     const others = found.filter((skill) => !this.direct.includes(skill));
     const more = others.slice(MATCHES, MATCHES + MORE_NAMES);
     return [
-      tools.length > 0 && `${AMONG_TOOLS} ${tools.map(({ tool }) => tool).join(", ")}`,
-      others.length > 0 && `${BEST_MATCHES}\n${listSkills(others.slice(0, MATCHES), 200)}`,
+      tools.length > 0 && `${AMONG_TOOLS} ${tools.map(({ toolName: tool }) => tool).join(", ")}`,
+      others.length > 0 && `${BEST_MATCHES}\n${formatSkillList(others.slice(0, MATCHES), 200)}`,
       more.length > 0 && `Less likely: ${more.map(({ name }) => name).join(", ")}`,
     ].filter(Boolean).join("\n");
   }
 
   #sleeps({ paths, name }: Skill): boolean {
-    return paths.length > 0 && !this.options.woken?.includes(name);
+    return paths.length > 0 && !this.options.activated?.includes(name);
   }
 
   #choose(): void {
@@ -112,7 +117,7 @@ export class Catalog implements Library {
     const named = (names: string[]): Skill[] => names.flatMap((name) => byName.get(name) ?? []);
     const placed = named(this.direct.map(({ name }) => name));
     this.direct = this.#fitting([...placed, ...this.callable], Infinity);
-    if (!this.searchOnly) return;
+    if (!this.searchOnlyCount) return;
 
     const matches = this.#opening ? this.search(this.#opening, CANDIDATES) : [];
     const likeliest = [
@@ -121,7 +126,7 @@ export class Catalog implements Library {
       ...matches,
       ...this.callable,
     ];
-    const bytes = TOOL_BYTES * Math.max(1, this.options.budget / DEFAULT_BUDGET);
+    const bytes = TOOL_BYTES * Math.max(1, this.options.budget / DEFAULT_CATALOG_BUDGET);
     this.direct = this.#fitting([...placed, ...likeliest], bytes, placed.length);
   }
 
@@ -131,9 +136,9 @@ export class Catalog implements Library {
     const taken = new Set<Skill>();
     for (const skill of queue) {
       if (taken.has(skill)) continue;
-      const summary = summaryOf(skill);
+      const summary = skillSummary(skill);
       budget -= summary.length;
-      bytes -= new TextEncoder().encode(summary).length + skill.tool.length + SCHEMA_BYTES;
+      bytes -= new TextEncoder().encode(summary).length + skill.toolName.length + SCHEMA_BYTES;
       const isOver = budget < 0 || (bytes < 0 && taken.size >= sure);
       if (isOver || taken.size === this.options.maxTools) break;
       taken.add(skill);

@@ -1,26 +1,26 @@
 import { basename, dirname, relative } from "node:path";
-import { attempt, messageOf } from "../core/mod.ts";
-import { entries, globTest, stat } from "../fs/mod.ts";
-import { looksSecret } from "../secrets/mod.ts";
-import type { Origin, Skill } from "./load.ts";
-import { type Location, pluginsIn } from "./locations.ts";
-import { nearest } from "./near.ts";
+import { attempt, errorMessage } from "../core/mod.ts";
+import { globMatcher, listDir, stat } from "../fs/mod.ts";
+import { isSecretPath } from "../secrets/mod.ts";
+import type { Skill, SkillOrigin } from "./read.ts";
+import { enabledPlugins, type SkillLocation } from "./locations.ts";
+import { suggestSpelling } from "./spelling.ts";
 import type { Plugin } from "./plugin.ts";
-import { MARKS, Shelf, Shelves } from "./shelf.ts";
-import { nameTools } from "./tool.ts";
+import { FOLDER_FLAGS, LocationCache, SkillCache } from "./cache.ts";
+import { assignToolNames } from "./tool.ts";
 
 const MAX_DEPTH = 6;
 
-export interface Skipped {
+export interface SkippedSkill {
   path: string;
   reason: string;
   /** Something is wrong with it, as opposed to its being shadowed or switched off. */
-  broken: boolean;
+  isError: boolean;
 }
 
-export interface Found {
+export interface DiscoveryResult {
   skills: Skill[];
-  skipped: Skipped[];
+  skipped: SkippedSkill[];
   /** Those that are switched on. */
   plugins: Plugin[];
   /** About the config. */
@@ -33,20 +33,24 @@ export interface Found {
  * @param disabled Names, or globs of names, to leave out.
  * @param more Skills that lie in no location. They come last.
  */
-export function discover(
-  locations: readonly Location[],
+export function discoverSkills(
+  locations: readonly SkillLocation[],
   disabled: readonly string[] = [],
-  more: readonly Origin[] = [],
-  shelves = new Shelves(),
-): Found {
+  more: readonly SkillOrigin[] = [],
+  shelves = new SkillCache(),
+): DiscoveryResult {
   const byName = new Map<string, Skill>();
-  const skipped: Skipped[] = [];
+  const skipped: SkippedSkill[] = [];
   const names: string[] = [];
-  const switchedOff = disabled.map(globTest);
+  const switchedOff = disabled.map(globMatcher);
 
-  function take(origin: Origin, shelf: Shelf, switches: Location["switches"] = {}): void {
+  function take(
+    origin: SkillOrigin,
+    shelf: LocationCache,
+    switches: SkillLocation["switches"] = {},
+  ): void {
     const skip = (reason: string, broken = false): void =>
-      void skipped.push({ path: origin.path, reason, broken });
+      void skipped.push({ path: origin.path, reason, isError: broken });
     try {
       const skill = shelf.skill(origin);
       const own = [skill.name, nameByPlace(skill)];
@@ -54,32 +58,32 @@ export function discover(
       const winner = byName.get(skill.name);
       const key = [skill.path, skill.name, skill.folder!].find((it) => Object.hasOwn(switches, it));
       const chosen = key ? switches[key] : undefined;
-      if (chosen?.state === "user-invocable-only") skill.forModel = false;
+      if (chosen?.state === "user-invocable-only") skill.modelInvocable = false;
       if (winner) skip(`shadowed by ${winner.path}`);
       else if (switchedOff.some((test) => own.some(test))) {
         skip("switched off by disabledSkills in the config");
       } else if (chosen?.state === "off") skip(`switched off in ${chosen.file}`);
       else byName.set(skill.name, skill);
     } catch (error) {
-      skip(messageOf(error).replace(origin.path, "it"), true);
+      skip(errorMessage(error).replace(origin.path, "it"), true);
     }
   }
 
   const seen = new Set<string>();
   for (const location of locations) {
-    const shelf = shelves.of(location.dir);
-    for (const origin of originsIn(location, seen, skipped, shelf)) {
+    const shelf = shelves.forLocation(location.dir);
+    for (const origin of findSkillOrigins(location, seen, skipped, shelf)) {
       take(origin, shelf, location.switches);
     }
   }
-  for (const origin of more) take(origin, new Shelf());
+  for (const origin of more) take(origin, new LocationCache());
   shelves.save();
   const warnings = disabled.filter((_, index) => !names.some(switchedOff[index]))
     .map((entry) => switchesNothingOff(entry, [...byName.values()]));
   return {
-    skills: nameTools([...byName.values()]),
+    skills: assignToolNames([...byName.values()]),
     skipped,
-    plugins: pluginsIn(locations),
+    plugins: enabledPlugins(locations),
     warnings,
   };
 }
@@ -92,42 +96,48 @@ function nameByPlace({ name, dir, plugin, source }: Skill): string {
 }
 
 function switchesNothingOff(entry: string, skills: Skill[]): string {
-  const meant = skillsNamed(entry, skills)[0]?.name ?? nearest(entry, skills.map((it) => it.name));
+  const meant = findSkillsByName(entry, skills)[0]?.name ??
+    suggestSpelling(entry, skills.map((it) => it.name));
   const hint = meant ? `Did you mean ${meant}?` : "knack list shows their names.";
   return `disabledSkills in the config has ${entry}, which matches no skill. ${hint}`;
 }
 
 /** Follows links, and visits each real path once, which also ends a circle. */
-export function* originsIn(
-  { dir: root, source, plugin, commands, bare, except, off, noShell }: Location,
+export function* findSkillOrigins(
+  { dir: root, source, plugin, commands, bare, except, off, noShell }: SkillLocation,
   seen = new Set<string>(),
-  skipped: Skipped[] = [],
-  shelf = new Shelf(),
-): Generator<Origin> {
-  if (off) return void skipped.push({ path: root, reason: off, broken: false });
+  skipped: SkippedSkill[] = [],
+  shelf = new LocationCache(),
+): Generator<SkillOrigin> {
+  if (off) return void skipped.push({ path: root, reason: off, isError: false });
   const isFirstVisit = (real: string): boolean => !seen.has(real) && !!seen.add(real);
   const single = commands || source === "command";
-  const shared = { source, single, plugin, noShell };
+  const shared = { source, isCommandFile: single, plugin, noShell };
   // A stray SKILL.md in a folder of skills must not hide them all.
   const mayBeOneSkill = plugin ? basename(root) !== "skills" : source === "flag";
 
   function follow(path: string): string | undefined {
     const real = attempt(() => Deno.realPathSync(path));
     // A skill's text goes to the model unasked, so a link must not make a key file one.
-    if (real && !(looksSecret(real) && !Deno.statSync(real).isDirectory)) return real;
+    if (real && !(isSecretPath(real) && !Deno.statSync(real).isDirectory)) return real;
     skipped.push({
       path,
       reason: `the link ${real ? "points at a secret" : "is dangling or circular"}`,
-      broken: true,
+      isError: true,
     });
   }
 
-  function* visit(dir: string, folder: string, prefix: string, depth: number): Generator<Origin> {
+  function* visit(
+    dir: string,
+    folder: string,
+    prefix: string,
+    depth: number,
+  ): Generator<SkillOrigin> {
     if (!isFirstVisit(dir)) return;
-    if (!single && depth > 0 && shelf.has(dir, MARKS.skill)) {
+    if (!single && depth > 0 && shelf.has(dir, FOLDER_FLAGS.skill)) {
       return yield { ...shared, path: `${dir}/SKILL.md`, prefix, folder };
     }
-    const children = entries(dir);
+    const children = listDir(dir);
     const main = !single &&
       children.find(({ name }) => name.toLowerCase() === "skill.md");
     if (main) {
@@ -166,10 +176,10 @@ export function* originsIn(
  * The skill that a user means: by its full name, its tool's name, the name of its folder, or an
  * unambiguous last part of either.
  */
-export function skillsNamed(name: string, skills: readonly Skill[]): Skill[] {
+export function findSkillsByName(name: string, skills: readonly Skill[]): Skill[] {
   const readings: ((skill: Skill) => boolean)[] = [
     (skill) => skill.name === name,
-    (skill) => skill.tool === name,
+    (skill) => skill.toolName === name,
     (skill) => `${skill.prefix ?? ""}${skill.folder}` === name,
     (skill) => skill.name.endsWith(`:${name}`),
     (skill) => skill.folder === name,

@@ -4,7 +4,7 @@ import { parseDocument, stringify } from "yaml";
 const MAX_FRONTMATTER = 64 * 1024;
 const MAX_ALIASES = 100;
 
-export interface Field {
+export interface FrontmatterField {
   /** The key as written. */
   key: string;
   line: number;
@@ -14,19 +14,19 @@ export interface Field {
   raw: string;
 }
 
-export interface Problem {
+export interface Diagnostic {
   line: number;
   message: string;
 }
 
-export interface Document {
+export interface MarkdownDocument {
   /** By key in lower case with hyphens. Undefined without frontmatter. */
-  fields?: Map<string, Field>;
+  fields?: Map<string, FrontmatterField>;
   body: string;
   /** The number of the body's first line. */
   bodyLine: number;
   /** Why the frontmatter is not valid YAML, each with its fix. */
-  problems: Problem[];
+  problems: Diagnostic[];
 }
 
 const OPENING = /^(?:\s*<!--(?:(?!-->)[^]){0,4000}-->)?\s*---[ \t]*\n/;
@@ -39,7 +39,7 @@ const KEY = /^([ \t]*)["']?([A-Za-z][\w-]{0,63})["']?[ \t]*:(?!\/\/)(.*)$/s;
 const RESTRICTING = /^((dis)?allowed-tools|disable-model-invocation|user-invocable)$/;
 
 /** Splits a Markdown file, with LF line ends, into fields and body. Throws only past a limit. */
-export function parseFrontmatter(text: string): Document {
+export function parseFrontmatter(text: string): MarkdownDocument {
   const proper = OPENING.exec(text)?.[0];
   const opening = proper ?? ODD_OPENING.exec(text.slice(0, 500))?.[0];
   if (opening === undefined) return { body: text, bodyLine: 1, problems: [] };
@@ -55,7 +55,7 @@ export function parseFrontmatter(text: string): Document {
     throw new Error("the frontmatter is over the limit of 64 KB");
   }
 
-  const problems: Problem[] = [];
+  const problems: Diagnostic[] = [];
   if (!proper) {
     problems.push({
       line: 1,
@@ -79,7 +79,7 @@ export function parseFrontmatter(text: string): Document {
 }
 
 /** The reverse: a Markdown file with these fields. */
-export function withFrontmatter(fields: Record<string, unknown>, body: string): string {
+export function stringifyFrontmatter(fields: Record<string, unknown>, body: string): string {
   return `---\n${stringify(fields, { lineWidth: 0 })}---\n\n${
     body.replace(/^\n+/, "").trimEnd()
   }\n`;
@@ -95,8 +95,8 @@ const PLAIN =
   /^([a-z][a-z-]{0,63}): +(?:([\p{L}\p{N}][^\p{C}]*)|"([^"\\\p{C}]*)"|'([^'\p{C}]*)')$/u;
 
 /** Most frontmatter is one-line strings, which read the same without the cost of a YAML parser. */
-function plainFields(lines: string[], first: number): Map<string, Field> | undefined {
-  const fields = new Map<string, Field>();
+function plainFields(lines: string[], first: number): Map<string, FrontmatterField> | undefined {
+  const fields = new Map<string, FrontmatterField>();
   for (const [index, line] of lines.entries()) {
     if (!line) continue;
     const [, key, bare, double, single] = PLAIN.exec(line) ?? [];
@@ -111,11 +111,15 @@ function plainFields(lines: string[], first: number): Map<string, Field> | undef
   return fields;
 }
 
-function yamlFields(lines: string[], first: number, problems: Problem[]): Map<string, Field> {
+function yamlFields(
+  lines: string[],
+  first: number,
+  problems: Diagnostic[],
+): Map<string, FrontmatterField> {
   const whole = parseYaml(lines.join("\n"));
   const chunks = splitFields(lines, first, !whole);
-  const fields = new Map<string, Field>();
-  const add = (field: Field): void => {
+  const fields = new Map<string, FrontmatterField>();
+  const add = (field: FrontmatterField): void => {
     const key = normalKey(field.key);
     const earlier = fields.get(key);
     if (earlier) {
@@ -153,10 +157,14 @@ function yamlFields(lines: string[], first: number, problems: Problem[]): Map<st
 }
 
 /** What counts of a field that is given twice: the first, unless the second forbids more. */
-function stricter(key: string, first: Field, second: Field): Field {
-  if (key === "disable-model-invocation") return isTrue(first) ? first : second;
-  if (key === "user-invocable") return isFalse(second) ? second : first;
-  if (key === "disallowed-tools") return { ...first, value: [first, second].flatMap(itemsOf) };
+function stricter(
+  key: string,
+  first: FrontmatterField,
+  second: FrontmatterField,
+): FrontmatterField {
+  if (key === "disable-model-invocation") return isFieldTrue(first) ? first : second;
+  if (key === "user-invocable") return isFieldFalse(second) ? second : first;
+  if (key === "disallowed-tools") return { ...first, value: [first, second].flatMap(fieldItems) };
   // Neither set is taken for the whole, so a guard in either blocks.
   if (key === "hooks") return { ...first, value: "", raw: first.raw + second.raw };
   return first;
@@ -186,8 +194,12 @@ export function parseYaml(text: string): Record<string, unknown> | undefined {
     : undefined;
 }
 
-function splitFields(lines: string[], first: number, broken: boolean): Omit<Field, "value">[] {
-  const chunks: Omit<Field, "value">[] = [];
+function splitFields(
+  lines: string[],
+  first: number,
+  broken: boolean,
+): Omit<FrontmatterField, "value">[] {
+  const chunks: Omit<FrontmatterField, "value">[] = [];
   let margin: number | undefined;
   for (const [index, text] of lines.entries()) {
     const [, indent, key, raw] = KEY.exec(text) ?? [];
@@ -218,13 +230,13 @@ function diagnose(raw: string): string {
 }
 
 /** A field's text. `[BETA] Reports` and `[file]` are text to their authors, though not to YAML. */
-export function textOf(field: Field | undefined): string {
+export function fieldText(field: FrontmatterField | undefined): string {
   if (!field || /^\s*(~|null)\s*$/.test(field.raw)) return "";
   return typeof field.value === "string" ? field.value.trim() : unquote(field.raw);
 }
 
 /** A field's items, whether it is a YAML list or one string. */
-export function itemsOf(field: Field | undefined): string[] {
+export function fieldItems(field: FrontmatterField | undefined): string[] {
   const { value, raw } = field ?? { raw: "" };
   if (Array.isArray(value) && value.every((item) => typeof item === "string")) return value;
   if (typeof value === "string" && !/\s#|^\s*[-[]/.test(raw)) return value ? [value] : [];
@@ -236,10 +248,10 @@ export function itemsOf(field: Field | undefined): string[] {
 
 const NO = /^(false|no|off|0)\b/i;
 
-export function isTrue(field: Field | undefined): boolean {
-  return !!textOf(field) && !NO.test(textOf(field));
+export function isFieldTrue(field: FrontmatterField | undefined): boolean {
+  return !!fieldText(field) && !NO.test(fieldText(field));
 }
 
-export function isFalse(field: Field | undefined): boolean {
-  return NO.test(textOf(field));
+export function isFieldFalse(field: FrontmatterField | undefined): boolean {
+  return NO.test(fieldText(field));
 }

@@ -2,32 +2,37 @@
 import { join } from "node:path";
 import { attempt } from "../core/mod.ts";
 import {
-  entries,
+  asMapping,
+  asStrings,
+  dirsUpToGitRoot,
   exists,
   isMapping,
+  listDir,
   type Mapping,
-  mappingOf,
   type Places,
-  readMapping,
+  readJsonMapping,
   realPath,
-  stringsOf,
-  upToGitRoot,
 } from "../fs/mod.ts";
-import type { Source } from "./load.ts";
+import type { SkillSource } from "./read.ts";
 import {
-  MANIFEST,
   type Plugin,
+  PLUGIN_MANIFEST,
   type PluginContents,
   readMarketplace,
   readPlugin,
 } from "./plugin.ts";
-import { CLAUDE_MANAGED, type HostSettings, hostSettings, type Switch } from "./settings.ts";
-import { MARKS, Shelves } from "./shelf.ts";
+import {
+  CLAUDE_MANAGED_DIR,
+  type HostOverride,
+  type HostSettings,
+  readHostSettings,
+} from "./host_settings.ts";
+import { FOLDER_FLAGS, SkillCache } from "./cache.ts";
 
 /** A folder to look for skills in. */
-export interface Location {
+export interface SkillLocation {
   dir: string;
-  source: Source;
+  source: SkillSource;
   plugin?: Plugin;
   /** It holds a plugin's command files, or is one. */
   commands?: boolean;
@@ -37,7 +42,7 @@ export interface Location {
   except?: string[];
   /** Why nothing is taken from it. */
   off?: string;
-  switches?: Record<string, Switch>;
+  switches?: Record<string, HostOverride>;
   noShell?: string;
 }
 
@@ -49,17 +54,17 @@ export function skillLocations(
   places: Places,
   flagged: readonly string[],
   bundled?: string,
-  shelves = new Shelves(),
-): Location[] {
+  shelves = new SkillCache(),
+): SkillLocation[] {
   const { project, added, home, claude, codex } = places;
-  const settings = hostSettings(places);
-  const projectDirs = [...upToGitRoot(project), ...added];
-  const at = (source: Source, dirs: readonly string[]): Location[] =>
+  const settings = readHostSettings(places);
+  const projectDirs = [...dirsUpToGitRoot(project), ...added];
+  const at = (source: SkillSource, dirs: readonly string[]): SkillLocation[] =>
     [...new Set(dirs)].map((dir) => ({ dir, source }));
   const under = (dir: string, folders: string[]): string[] => folders.map((it) => join(dir, it));
 
   const folders = [
-    ...at("managed", [MANAGED, join(CLAUDE_MANAGED, ".claude/skills")]),
+    ...at("managed", [MANAGED, join(CLAUDE_MANAGED_DIR, ".claude/skills")]),
     ...at("flag", flagged),
     ...at(
       "project",
@@ -80,12 +85,12 @@ export function skillLocations(
 }
 
 /** The plugins that are switched on. */
-export function pluginsIn(locations: readonly Location[]): Plugin[] {
+export function enabledPlugins(locations: readonly SkillLocation[]): Plugin[] {
   return [...new Set(locations.flatMap(({ plugin }) => plugin ?? []))];
 }
 
 /** Claude Code's settings have no say over what the machine's owner or knack itself put there. */
-function underSettings(location: Location, { skills, noShell }: HostSettings): Location {
+function underSettings(location: SkillLocation, { skills, noShell }: HostSettings): SkillLocation {
   if (location.source === "managed" || location.source === "bundled") return location;
   const hasSwitches = !location.plugin && Object.keys(skills).length > 0;
   return { ...location, ...hasSwitches && { switches: skills }, ...noShell && { noShell } };
@@ -93,14 +98,14 @@ function underSettings(location: Location, { skills, noShell }: HostSettings): L
 
 /** A folder with a manifest, in a folder of skills, is a plugin that needs no install. */
 function withPluginsInside(
-  location: Location,
+  location: SkillLocation,
   settings: HostSettings,
-  shelves: Shelves,
-): Location[] {
+  shelves: SkillCache,
+): SkillLocation[] {
   const { dir, source } = location;
-  const except = entries(dir).map(({ name }) => name).filter((name) =>
-    name[0] !== "." && shelves.of(dir).has(`${dir}/${name}`, MARKS.plugin) &&
-    exists(`${dir}/${name}/${MANIFEST}`)
+  const except = listDir(dir).map(({ name }) => name).filter((name) =>
+    name[0] !== "." && shelves.forLocation(dir).has(`${dir}/${name}`, FOLDER_FLAGS.plugin) &&
+    exists(`${dir}/${name}/${PLUGIN_MANIFEST}`)
   );
   if (except.length === 0) return [location];
   const inside = except.flatMap((name) => {
@@ -111,7 +116,7 @@ function withPluginsInside(
     const itself = exists(join(root, "SKILL.md"))
       ? [{ dir: root, source, plugin: contents.plugin, bare: true }]
       : [];
-    return switchedOff(id, contents, settings) ?? [...itself, ...locationsOf(contents, source)];
+    return switchedOff(id, contents, settings) ?? [...itself, ...pluginLocations(contents, source)];
   });
   return [{ ...location, except }, ...inside];
 }
@@ -121,32 +126,32 @@ function installedPlugins(
   claude: string,
   projectDirs: string[],
   settings: HostSettings,
-): Location[] {
-  const faults: Location[] = [];
+): SkillLocation[] {
+  const faults: SkillLocation[] = [];
   const file = join(claude, "plugins/installed_plugins.json");
-  const record = readMapping(file, (off) => faults.push({ dir: file, source: "plugin", off }));
+  const record = readJsonMapping(file, (off) => faults.push({ dir: file, source: "plugin", off }));
   const listings = new Map<string, Mapping[]>();
 
-  const locations = Object.entries(mappingOf(record.plugins)).flatMap(([id, value]) => {
+  const locations = Object.entries(asMapping(record.plugins)).flatMap(([id, value]) => {
     const installs = [value].flat().filter(isMapping);
     const install = installs.find((it) => projectDirs.includes(String(it.projectPath))) ??
       installs.find((it) => !it.projectPath);
-    const root = attempt(() => realPath(stringsOf(install?.installPath)[0]));
+    const root = attempt(() => realPath(asStrings(install?.installPath)[0]));
     if (!root) return [];
     const [name, marketplace = ""] = id.split("@");
     if (!listings.has(marketplace)) listings.set(marketplace, listingOf(marketplace, claude));
     const entry = { ...listings.get(marketplace)!.find((it) => it.name === name), name };
     const contents = readPlugin(root, entry, settings.projectPlugins.includes(id));
-    return switchedOff(id, contents, settings) ?? locationsOf(contents, "plugin");
+    return switchedOff(id, contents, settings) ?? pluginLocations(contents, "plugin");
   });
   return [...faults, ...locations];
 }
 
 /** The entries of Claude Code's copy of a marketplace. A plugin loads without its entry too. */
 function listingOf(marketplace: string, claude: string): Mapping[] {
-  const known = readMapping(join(claude, "plugins/known_marketplaces.json"), () => {});
-  const [dir = join(claude, "plugins/marketplaces", marketplace)] = stringsOf(
-    mappingOf(known[marketplace]).installLocation,
+  const known = readJsonMapping(join(claude, "plugins/known_marketplaces.json"), () => {});
+  const [dir = join(claude, "plugins/marketplaces", marketplace)] = asStrings(
+    asMapping(known[marketplace]).installLocation,
   );
   return readMarketplace(dir, () => {}).entries;
 }
@@ -155,7 +160,7 @@ function switchedOff(
   id: string,
   { plugin, manifest }: PluginContents,
   settings: HostSettings,
-): Location[] | undefined {
+): SkillLocation[] | undefined {
   const chosen = settings.plugins[id];
   if (chosen ? chosen.state === "on" : manifest.defaultEnabled !== false) return undefined;
   const by = chosen ? `enabledPlugins in ${chosen.file}` : "its own defaultEnabled";
@@ -163,10 +168,10 @@ function switchedOff(
 }
 
 /** Where a plugin's skills and commands are. */
-export function locationsOf(
+export function pluginLocations(
   { plugin, skills, commands }: PluginContents,
-  source: Source,
-): Location[] {
+  source: SkillSource,
+): SkillLocation[] {
   return [
     ...skills.map((dir) => ({ dir, source, plugin })),
     ...commands.map((dir) => ({ dir, source, plugin, commands: true })),

@@ -1,10 +1,10 @@
 /** The placeholders of a skill's body, and what each stands for. */
 import { splitWords } from "../shell/mod.ts";
-import type { Skill } from "./load.ts";
-import type { Stage } from "./stage.ts";
+import type { Skill } from "./read.ts";
+import type { SkillContext } from "./context.ts";
 
 /** A digit that goes on, as in `$10` or `$1.50`, is an amount of money. */
-export const PLACEHOLDER =
+export const SKILL_PLACEHOLDER =
   /\$ARGUMENTS\[\d+\]|\$\{(?:\w+|ARGUMENTS:-[\w ./-]*)\}|\{baseDir\}|\$(?:\d(?![.,]?\d)|[A-Za-z_]\w*)/g;
 
 const ZERO = /(?<!(?<!\\)\\)\$(?:0(?![.,]?\d)|\{0\})/;
@@ -12,9 +12,9 @@ const ZERO = /(?<!(?<!\\)\\)\$(?:0(?![.,]?\d)|\{0\})/;
 const PROGRAM_ZERO = /\b([gm]?awk|dirname|basename|realpath|readlink)\b|usage:.{0,200}"|\bprint /i;
 const AMOUNT = /(?<!\\)\$(?:\d[.,]?\d|\d[KMB]\b|\[?[XY]\b)/g;
 
-export type Filling = Pick<Stage, "places" | "sessionId" | "data">;
+export type PlaceholderContext = Pick<SkillContext, "places" | "sessionId" | "dataDir">;
 
-export function usesZero(body: string): boolean {
+export function usesDollarZero(body: string): boolean {
   // Every body is tested at discovery, and a plain search is much the quicker.
   return (body.includes("$0") || body.includes("${0}")) &&
     body.split("\n").some((line) => ZERO.test(line) && !PROGRAM_ZERO.test(line));
@@ -24,12 +24,15 @@ export function usesZero(body: string): boolean {
  * Which of `$0` and `$1` is the first argument. Claude Code counts from 0, and once counted from 1
  * in command files. Undefined for a skill in which they are not arguments but prices, SQL or awk.
  */
-export function firstPosition(
+export function detectFirstArgumentIndex(
   body: string,
-  { argumentNames, argumentHint, single }: Pick<Skill, "argumentNames" | "argumentHint" | "single">,
+  { argumentNames, argumentHint, isCommandFile: single }: Pick<
+    Skill,
+    "argumentNames" | "argumentHint" | "isCommandFile"
+  >,
 ): 0 | 1 | undefined {
   if (argumentNames.length > 0) return 0;
-  if (!usesZero(body)) return single ? 1 : undefined;
+  if (!usesDollarZero(body)) return single ? 1 : undefined;
   const takesArguments = single || argumentHint || body.includes("$ARGUMENTS");
   const isAboutMoney = (body.match(AMOUNT)?.length ?? 0) > 2;
   return takesArguments || !isAboutMoney ? 0 : undefined;
@@ -40,7 +43,11 @@ function nameOf(placeholder: string): string {
 }
 
 /** The value of a placeholder that does not depend on the arguments. */
-export function settingOf(placeholder: string, skill: Skill, filling: Filling): string | undefined {
+export function variableValue(
+  placeholder: string,
+  skill: Skill,
+  filling: PlaceholderContext,
+): string | undefined {
   switch (nameOf(placeholder)) {
     case "baseDir":
     case "CLAUDE_SKILL_DIR":
@@ -48,7 +55,7 @@ export function settingOf(placeholder: string, skill: Skill, filling: Filling): 
     case "CLAUDE_PLUGIN_ROOT":
       return skill.pluginRoot ?? skill.dir;
     case "CLAUDE_PLUGIN_DATA":
-      return filling.data;
+      return filling.dataDir;
     case "CLAUDE_PROJECT_DIR":
       return filling.places.project;
     case "CLAUDE_SESSION_ID":
@@ -57,9 +64,9 @@ export function settingOf(placeholder: string, skill: Skill, filling: Filling): 
 }
 
 /** The value of a placeholder for arguments. Undefined for any other, and for a position not given. */
-export function argumentOf(
+export function argumentValue(
   placeholder: string,
-  { argumentNames, firstPosition }: Skill,
+  { argumentNames, firstArgumentIndex: firstPosition }: Skill,
   args: string,
 ): string | undefined {
   const name = nameOf(placeholder);

@@ -2,20 +2,20 @@
 import { basename, join, resolve } from "node:path";
 import { attempt } from "../core/mod.ts";
 import {
+  asMapping,
+  asStrings,
   exists,
   isInside,
   isMapping,
   type Mapping,
-  mappingOf,
-  readMapping,
+  readJsonMapping,
   readText,
   realPath,
-  stringsOf,
 } from "../fs/mod.ts";
 import { type Hook, parseHooks } from "../hooks/mod.ts";
 
-export const MANIFEST = ".claude-plugin/plugin.json";
-export const MARKETPLACE = ".claude-plugin/marketplace.json";
+export const PLUGIN_MANIFEST = ".claude-plugin/plugin.json";
+export const MARKETPLACE_MANIFEST = ".claude-plugin/marketplace.json";
 
 /** What knack has no use for, by manifest key, with the place that it has without one. */
 const NOT_LOADED: Record<string, string | undefined> = {
@@ -59,20 +59,20 @@ type Warn = (message: string) => void;
 export function readPlugin(root: string, entry: Mapping, fromProject: boolean): PluginContents {
   const faults: string[] = [];
   const warn: Warn = (message) => faults.push(message);
-  const manifest = merged(readMapping(join(root, MANIFEST), warn), entry);
-  const name = stringsOf(manifest.name).find((it) => /^[\p{L}\p{N}][\p{L}\p{N}_.-]*$/u.test(it)) ??
+  const manifest = merged(readJsonMapping(join(root, PLUGIN_MANIFEST), warn), entry);
+  const name = asStrings(manifest.name).find((it) => /^[\p{L}\p{N}][\p{L}\p{N}_.-]*$/u.test(it)) ??
     basename(root);
   const pathsOf = (key: string, written: string[]): string[] =>
     written.flatMap((path) => pathIn(root, key, path, warn) ?? []);
 
-  const listed = pathsOf("skills", stringsOf(manifest.skills));
+  const listed = pathsOf("skills", asStrings(manifest.skills));
   const skills = skillPlaces(root, listed, entry);
   const commands = manifest.commands
     ? pathsOf("commands", commandPaths(manifest.commands, warn))
     : [join(root, "commands")];
   const hookFiles = [
     join(root, "hooks/hooks.json"),
-    ...pathsOf("hooks", stringsOf(manifest.hooks)),
+    ...pathsOf("hooks", asStrings(manifest.hooks)),
   ];
   const hooks = [
     ...[...new Set(hookFiles)].flatMap((file) => hooksIn(file, warn)),
@@ -80,7 +80,7 @@ export function readPlugin(root: string, entry: Mapping, fromProject: boolean): 
   ];
   if (hooks.length > 0) warn("its hooks run only while one of its own skills does.");
 
-  const declared = { ...mappingOf(manifest.experimental), ...manifest };
+  const declared = { ...asMapping(manifest.experimental), ...manifest };
   const left = Object.entries(NOT_LOADED).filter(([key, usual]) =>
     Object.keys(declared[key] ?? {}).length > 0 || (usual && exists(join(root, usual)))
   );
@@ -118,18 +118,18 @@ function skillPlaces(root: string, listed: string[], { source }: Mapping): strin
 
 /** From a path, a list of them, or a mapping of names to `{source}`. */
 function commandPaths(written: unknown, warn: Warn): string[] {
-  const named = [written].flat().flatMap((it) => Object.entries(mappingOf(it)));
+  const named = [written].flat().flatMap((it) => Object.entries(asMapping(it)));
   const sources = named.flatMap(([name, command]) => {
-    const paths = stringsOf(mappingOf(command).source);
+    const paths = asStrings(asMapping(command).source);
     if (paths.length === 0) warn(`its command ${name} has no file, and is not loaded.`);
     return paths;
   });
-  return [...stringsOf(written), ...sources];
+  return [...asStrings(written), ...sources];
 }
 
 function hooksIn(file: string, warn: Warn): Hook[] {
   let isBroken = false;
-  const { description: _, $schema: __, ...written } = readMapping(file, (message) => {
+  const { description: _, $schema: __, ...written } = readJsonMapping(file, (message) => {
     isBroken = true;
     warn(message);
   });
@@ -146,7 +146,7 @@ function hooksIn(file: string, warn: Warn): Hook[] {
 
 /** The plugins that a marketplace lists, and the folder in which it keeps those with bare names. */
 export function readMarketplace(dir: string, warn: Warn): { entries: Mapping[]; base: string } {
-  const { plugins, metadata } = readMapping(join(dir, MARKETPLACE), warn);
-  const [base = "."] = stringsOf(mappingOf(metadata).pluginRoot);
+  const { plugins, metadata } = readJsonMapping(join(dir, MARKETPLACE_MANIFEST), warn);
+  const [base = "."] = asStrings(asMapping(metadata).pluginRoot);
   return { entries: [plugins].flat().filter(isMapping), base: resolve(dir, base) };
 }

@@ -1,17 +1,17 @@
 import * as z from "zod";
 import { join } from "node:path";
 import { attempt } from "../core/mod.ts";
-import { Store } from "../fs/mod.ts";
+import { JsonStore } from "../fs/mod.ts";
 
 const MAX_NAMES = 8;
 
 /** The names of the skills that were used last, newest first. Without the file only their rank is lost. */
 export class RecentSkills {
-  readonly #store: Store<{ names: string[] }>;
+  readonly #store: JsonStore<{ names: string[] }>;
 
   constructor(stateDir: string) {
     const schema = z.lazy(() => z.object({ names: z.array(z.string()) }));
-    this.#store = new Store(join(stateDir, "recent-skills.json"), 1, schema, { names: [] });
+    this.#store = new JsonStore(join(stateDir, "recent-skills.json"), 1, schema, { names: [] });
   }
 
   list(): string[] {

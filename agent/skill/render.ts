@@ -1,11 +1,16 @@
 /** Fills in a skill's body: arguments, folders, inline shell and files, each once and literally. */
-import { messageOf } from "../core/mod.ts";
-import { report } from "../exec/mod.ts";
-import { fillCommand, splitWords } from "../shell/mod.ts";
-import { namedFiles } from "./imports.ts";
-import type { Skill } from "./load.ts";
-import { argumentOf, type Filling, PLACEHOLDER, settingOf } from "./placeholders.ts";
-import type { Stage } from "./stage.ts";
+import { errorMessage } from "../core/mod.ts";
+import { formatCommandResult } from "../exec/mod.ts";
+import { fillShellPlaceholders, splitWords } from "../shell/mod.ts";
+import { renderImports } from "./imports.ts";
+import type { Skill } from "./read.ts";
+import {
+  argumentValue,
+  type PlaceholderContext,
+  SKILL_PLACEHOLDER,
+  variableValue,
+} from "./placeholders.ts";
+import type { SkillContext } from "./context.ts";
 
 const CODE_SPAN = /(`+)(?!`)(.*?[^`])\1(?!`)/g;
 const SHELL_BLOCK = /^[ \t]*(`{3,})![ \t]*\n([^]*?)(?:\n[ \t]*\1`*[ \t]*$|(?![^]))/gm;
@@ -20,7 +25,7 @@ export interface InlineShell {
 }
 
 /** Finds blocks that open with ```!, and !`command` at a line's start or after white space. */
-export function inlineShell(body: string): InlineShell[] {
+export function findInlineShell(body: string): InlineShell[] {
   const blocks = [...body.matchAll(SHELL_BLOCK)].map(({ 0: block, 2: command, index }) => ({
     command,
     start: index,
@@ -41,37 +46,49 @@ export function inlineShell(body: string): InlineShell[] {
 }
 
 /** A hook gets the folders. It has no arguments, so its `$1` is its own. */
-export function fillHook(command: string, skill: Skill, filling: Filling): string {
-  return fillCommand(command, PLACEHOLDER, (placeholder) => {
-    const value = settingOf(placeholder, skill, filling);
+export function expandHookCommand(
+  command: string,
+  skill: Skill,
+  filling: PlaceholderContext,
+): string {
+  return fillShellPlaceholders(command, SKILL_PLACEHOLDER, (placeholder) => {
+    const value = variableValue(placeholder, skill, filling);
     return value === undefined ? undefined : [value];
   });
 }
 
 /** Fills the placeholders of a command so that an argument stays text, whatever it holds. */
-export function fillInline(command: string, skill: Skill, args: string, filling: Filling): string {
+export function expandInlineCommand(
+  command: string,
+  skill: Skill,
+  args: string,
+  filling: PlaceholderContext,
+): string {
   // Escapes go first, since they can change how the shell reads the quotes around an argument.
   const escaped = new Set<number>();
   const line = withEscapes(command, skill).replaceAll(DOLLAR, (_, at) => (escaped.add(at), "$"));
-  return fillCommand(line, PLACEHOLDER, (placeholder, at) => {
+  return fillShellPlaceholders(line, SKILL_PLACEHOLDER, (placeholder, at) => {
     if (escaped.has(at)) return undefined;
-    const value = settingOf(placeholder, skill, filling) ?? argumentOf(placeholder, skill, args);
+    const value = variableValue(placeholder, skill, filling) ??
+      argumentValue(placeholder, skill, args);
     // The shell would read these two as its own name and as "[1]".
     if (value === undefined) return isMissing(placeholder, skill) ? [] : undefined;
     return /ARGUMENTS(?!\[)/.test(placeholder) ? splitWords(value) : [value].filter(Boolean);
   });
 }
 
-function isMissing(placeholder: string, { firstPosition }: Skill): boolean {
+function isMissing(placeholder: string, { firstArgumentIndex: firstPosition }: Skill): boolean {
   return placeholder.startsWith("$ARGUMENTS[") || (placeholder === "$0" && firstPosition === 0);
 }
 
-function fillText(text: string, skill: Skill, args: string, filling: Filling): string {
+function fillText(text: string, skill: Skill, args: string, filling: PlaceholderContext): string {
   const fill = (placeholder: string): string =>
-    settingOf(placeholder, skill, filling) ?? argumentOf(placeholder, skill, args) ?? placeholder;
-  return withEscapes(text, skill).split(DOLLAR).map((it) => it.replace(PLACEHOLDER, fill)).join(
-    "$",
-  );
+    variableValue(placeholder, skill, filling) ?? argumentValue(placeholder, skill, args) ??
+      placeholder;
+  return withEscapes(text, skill).split(DOLLAR).map((it) => it.replace(SKILL_PLACEHOLDER, fill))
+    .join(
+      "$",
+    );
 }
 
 /** One backslash before a digit, ARGUMENTS or a declared name keeps its `$` as it is. */
@@ -96,7 +113,7 @@ export async function renderBody(
   body: string,
   skill: Skill,
   args: string,
-  stage: Stage,
+  stage: SkillContext,
   signal: AbortSignal,
 ): Promise<string> {
   const prose: string[] = [];
@@ -106,37 +123,44 @@ export async function renderBody(
     prose.push(fillText(body.slice(done, end), skill, args, stage));
     rendered += prose.at(-1);
   };
-  for (const { command, start, end } of inlineShell(body)) {
+  for (const { command, start, end } of findInlineShell(body)) {
     fillUpTo(start);
-    rendered += await outputOf(fillInline(command, skill, args, stage), skill, stage, signal);
+    rendered += await outputOf(
+      expandInlineCommand(command, skill, args, stage),
+      skill,
+      stage,
+      signal,
+    );
     done = end;
   }
   fillUpTo();
 
   // A model gives arguments apart from the task only to a skill that asks for some.
   const asksForArguments = skill.argumentHint || skill.argumentNames.length > 0;
-  const isUsed = (placeholder: string): boolean => !!argumentOf(placeholder, skill, args);
+  const isUsed = (placeholder: string): boolean => !!argumentValue(placeholder, skill, args);
   const unused = args && asksForArguments &&
-    !withEscapes(body, skill).match(PLACEHOLDER)?.some(isUsed);
+    !withEscapes(body, skill).match(SKILL_PLACEHOLDER)?.some(isUsed);
   return [
     rendered,
     ...unused ? [`ARGUMENTS: ${args}`] : [],
-    ...namedFiles(prose.join("\n"), [stage.places.project, skill.dir], stage),
+    ...renderImports(prose.join("\n"), [stage.places.project, skill.dir], stage),
   ].join("\n\n");
 }
 
 async function outputOf(
   command: string,
   { noShell }: Skill,
-  stage: Stage,
+  stage: SkillContext,
   signal: AbortSignal,
 ): Promise<string> {
   if (noShell) return `[\`${command}\` did not run: ${noShell}]`;
   try {
     const finished = await stage.run({ command }, signal);
-    if (finished.code !== 0) return `[\`${command}\` failed: ${report(finished).text}]`;
+    if (finished.code !== 0) {
+      return `[\`${command}\` failed: ${formatCommandResult(finished).text}]`;
+    }
     return [finished.stdout, finished.stderr].map((it) => it.trimEnd()).filter(Boolean).join("\n");
   } catch (error) {
-    return `[\`${command}\` did not run: ${messageOf(error)}]`;
+    return `[\`${command}\` did not run: ${errorMessage(error)}]`;
   }
 }

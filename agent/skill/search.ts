@@ -32,7 +32,7 @@ function wordsOf(text: string): string[] {
   return text.normalize("NFKC").toLowerCase().match(WORD) ?? [];
 }
 
-export function terms(text: string): string[] {
+export function searchTerms(text: string): string[] {
   return wordsOf(text).flatMap(termsOf);
 }
 
@@ -51,7 +51,7 @@ const LANGUAGES: [RegExp, string][] = [
   [/[\u3400-\u9fff]/, "chinese"],
 ];
 
-export interface Subject {
+export interface Searchable {
   name: string;
   description: string;
   whenToUse?: string;
@@ -68,7 +68,7 @@ const DIVIDER = " |";
  * Makes the index entries of texts. An entry is plain text, so that it can be cached with its skill,
  * and one regular expression finds all of a query's terms in it.
  */
-export function indexer(): (subject: Subject, body?: string) => string {
+export function createIndexer(): (subject: Searchable, body?: string) => string {
   const known = new Map<string, string[]>();
   const termsIn = (text: string): string[] =>
     wordsOf(text).flatMap((word) => known.get(word) ?? known.set(word, termsOf(word)).get(word)!);
@@ -103,7 +103,7 @@ const MIN_PART_TERMS = 3;
 /** The indexes of the entries that fit a query best. Each sentence of a long one gets its turn. */
 export function bestMatches(entries: readonly string[], query: string, count: number): number[] {
   const whole = query.slice(0, MAX_QUERY);
-  const parts = whole.split(PART_END).filter((part) => terms(part).length >= MIN_PART_TERMS);
+  const parts = whole.split(PART_END).filter((part) => searchTerms(part).length >= MIN_PART_TERMS);
   const size = Math.ceil(parts.length / MAX_PARTS);
   const grouped = parts.length < 2
     ? []
@@ -135,7 +135,7 @@ function wanted(query: string): Wanted {
   const language = LANGUAGES.find(([script]) => script.test(query))?.[1];
   if (language) own.add(stem(language));
   const weights = new Map<string, number>();
-  for (const group of ALIASES.map(terms).filter((it) => it.some((term) => own.has(term)))) {
+  for (const group of ALIASES.map(searchTerms).filter((it) => it.some((term) => own.has(term)))) {
     for (const term of group) weights.set(term, NEAR_WEIGHT);
   }
   for (const term of own) {

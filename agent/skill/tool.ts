@@ -11,8 +11,8 @@ import {
   type ToolResult,
   type ToolSpec,
 } from "../core/mod.ts";
-import { quoteAll } from "../shell/mod.ts";
-import type { Skill } from "./load.ts";
+import { shellJoin } from "../shell/mod.ts";
+import type { Skill } from "./read.ts";
 
 const MAX_DESCRIPTION = 1024;
 const TASK = "in the user's own words, with file paths";
@@ -30,7 +30,7 @@ export interface SkillCall {
 }
 
 /** Runs a skill's sub-agent. */
-export type Delegate = (call: SkillCall, context: CallContext) => Promise<ToolResult>;
+export type SkillRunner = (call: SkillCall, context: CallContext) => Promise<ToolResult>;
 
 /** Whether servers accept the name, and no built-in tool insists on it. */
 export function isFreeToolName(name: string): boolean {
@@ -39,28 +39,28 @@ export function isFreeToolName(name: string): boolean {
 }
 
 /** Gives each skill its own name as its tool's where that is valid and free, else one made from it. */
-export function nameTools(skills: Skill[], reserved: readonly string[] = []): Skill[] {
+export function assignToolNames(skills: Skill[], reserved: readonly string[] = []): Skill[] {
   const taken = new Set(reserved);
   const claim = (name: string): boolean =>
     isFreeToolName(name) && !taken.has(name) && !!taken.add(name);
-  for (const skill of skills) skill.tool = claim(skill.name) ? skill.name : "";
-  for (const skill of skills.filter((it) => !it.tool)) {
+  for (const skill of skills) skill.toolName = claim(skill.name) ? skill.name : "";
+  for (const skill of skills.filter((it) => !it.toolName)) {
     const plain = skill.name.replace(/[^\w-]+/g, "_").replace(/^(?![a-zA-Z])_?/, "skill_");
     // A checksum of the name, unlike a counter, does not depend on which other skills there are.
     let sum = [...skill.name].reduce(
       (hash, char) => Math.imul(hash, 31) + char.codePointAt(0)! >>> 0,
       7,
     );
-    skill.tool = /^[ -~]+$/.test(skill.name) ? plain : "";
-    while (!claim(skill.tool)) {
-      skill.tool = `${plain.replace(/_$/, "").slice(0, 55)}_${(sum++).toString(36)}`;
+    skill.toolName = /^[ -~]+$/.test(skill.name) ? plain : "";
+    while (!claim(skill.toolName)) {
+      skill.toolName = `${plain.replace(/_$/, "").slice(0, 55)}_${(sum++).toString(36)}`;
     }
   }
   return skills;
 }
 
 /** The words by which a model chooses the skill. */
-export function summaryOf({ description, whenToUse }: Skill, limit = MAX_DESCRIPTION): string {
+export function skillSummary({ description, whenToUse }: Skill, limit = MAX_DESCRIPTION): string {
   return oneLine(`${description} ${whenToUse}`, limit);
 }
 
@@ -78,8 +78,8 @@ function skillSpec(skill: Skill): ToolSpec {
     final: { type: "boolean" },
   };
   return {
-    name: skill.tool,
-    description: summaryOf(skill),
+    name: skill.toolName,
+    description: skillSummary(skill),
     parameters: { type: "object", properties, required: ["task"] },
   };
 }
@@ -101,7 +101,7 @@ const CALL = z.lazy(() =>
 function planCall(
   skill: Skill,
   input: z.infer<typeof CALL>,
-  delegate: Delegate,
+  delegate: SkillRunner,
   context: CallContext,
 ): Plan {
   const { task, arguments: given = task, fresh, final } = input;
@@ -111,11 +111,11 @@ function planCall(
       : Object.values(named);
   const args = typeof given === "string"
     ? given
-    : quoteAll(Array.isArray(given) ? given : inOrder(given));
+    : shellJoin(Array.isArray(given) ? given : inOrder(given));
   return { actions: [], run: () => delegate({ skill, task, args, fresh, final }, context) };
 }
 
-export function skillTool(skill: Skill, delegate: Delegate): Tool {
+export function createSkillTool(skill: Skill, delegate: SkillRunner): Tool {
   return {
     ...skillSpec(skill),
     parallel: true,
@@ -124,16 +124,16 @@ export function skillTool(skill: Skill, delegate: Delegate): Tool {
 }
 
 /** A line for each skill, as `find_skill` and the notes beside a message give them. */
-export function listSkills(skills: readonly Skill[], limit?: number): string {
-  return skills.map((skill) => `- ${skill.name}: ${summaryOf(skill, limit)}`).join("\n");
+export function formatSkillList(skills: readonly Skill[], limit?: number): string {
+  return skills.map((skill) => `- ${skill.name}: ${skillSummary(skill, limit)}`).join("\n");
 }
 
-export interface Library {
+export interface SkillLookup {
   search(query: string): Skill[];
-  named(name: string): Skill[];
+  findByName(name: string): Skill[];
 }
 
-export function searchTools(library: Library, delegate: Delegate): Tool[] {
+export function createSkillSearchTools(library: SkillLookup, delegate: SkillRunner): Tool[] {
   return [
     toolFromSchema({
       name: "find_skill",
@@ -142,7 +142,8 @@ export function searchTools(library: Library, delegate: Delegate): Tool[] {
       parallel: true,
       plan: ({ query }) => ({
         actions: [],
-        run: () => listSkills(library.search(query), 400) || "No skill matches. Try other words.",
+        run: () =>
+          formatSkillList(library.search(query), 400) || "No skill matches. Try other words.",
       }),
     }),
     toolFromSchema({
@@ -156,17 +157,17 @@ export function searchTools(library: Library, delegate: Delegate): Tool[] {
       }),
       parallel: true,
       plan: ({ name, ...input }, context) =>
-        planCall(theSkill(library, name), input, delegate, context),
+        planCall(requireSkill(library, name), input, delegate, context),
     }),
   ];
 }
 
 /** The skill that a model means. The error offers the nearest ones. */
-export function theSkill(library: Library, name: string): Skill {
-  const found = library.named(name);
+export function requireSkill(library: SkillLookup, name: string): Skill {
+  const found = library.findByName(name);
   if (found.length === 1) return found[0];
   const near = found.length ? found : library.search(name).slice(0, 5);
   throw new Error(
-    `No skill that you can call is named exactly ${name}.\n${listSkills(near, 120)}`.trim(),
+    `No skill that you can call is named exactly ${name}.\n${formatSkillList(near, 120)}`.trim(),
   );
 }

@@ -6,18 +6,18 @@ import { attempt } from "../core/mod.ts";
 import { lstat, realPath } from "../fs/mod.ts";
 
 /** The most that the file tools write, too. */
-export const MAX_FILE = 32 * 2 ** 20;
+export const MAX_SNAPSHOT_FILE_BYTES = 32 * 2 ** 20;
 
 /** Why a snapshot knows of a file or folder but does not hold what is in it. */
-export type LeftOut = "ignored" | "installed" | "git" | "private" | "large" | "unreadable";
+export type ExclusionReason = "ignored" | "installed" | "git" | "private" | "large" | "unreadable";
 
 /** Where the store keeps a file's bytes. */
-export interface Copy {
+export interface PackLocation {
   pack: string;
   at: number;
 }
 
-export interface Entry {
+export interface SnapshotEntry {
   kind: "file" | "folder" | "link" | "other";
   mode: number;
   size: number;
@@ -27,26 +27,26 @@ export interface Entry {
   mtime: number;
   target?: string;
   hash?: string;
-  copy?: Copy;
-  leftOut?: LeftOut;
+  copy?: PackLocation;
+  leftOut?: ExclusionReason;
 }
 
 /** Links are not followed, and a path that leads through one has nothing at it. */
-export function look(path: string): Entry | undefined {
-  const entry = entryAt(path);
-  return entry && isDirect(path) ? entry : undefined;
+export function statEntry(path: string): SnapshotEntry | undefined {
+  const entry = lstatEntry(path);
+  return entry && hasNoSymlinkParent(path) ? entry : undefined;
 }
 
 /** Whether no link stands in for a folder on the way to `path`. */
-export function isDirect(path: string): boolean {
+export function hasNoSymlinkParent(path: string): boolean {
   return attempt(() => realPath(dirname(path))) === dirname(path);
 }
 
-/** Like {@link look}, for a caller that has come to the parent without following links. */
-export function entryAt(path: string): Entry | undefined {
+/** Like {@link statEntry}, for a caller that has come to the parent without following links. */
+export function lstatEntry(path: string): SnapshotEntry | undefined {
   const info = lstat(path);
   if (!info) return undefined;
-  const entry: Entry = {
+  const entry: SnapshotEntry = {
     kind: info.isFile ? "file" : info.isDirectory ? "folder" : info.isSymlink ? "link" : "other",
     mode: (info.mode ?? 0) & 0o7777,
     size: info.size,
@@ -59,8 +59,8 @@ export function entryAt(path: string): Entry | undefined {
 }
 
 /** A file's bytes, or undefined. A link or a pipe that has just taken its place is not read. */
-export function readPlain(path: string, size: number): Uint8Array | undefined {
-  if (size > MAX_FILE) return undefined;
+export function readRegularFile(path: string, size: number): Uint8Array | undefined {
+  if (size > MAX_SNAPSHOT_FILE_BYTES) return undefined;
   const flags = constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK;
   return attempt(() => {
     const file = openSync(path, flags);
@@ -78,35 +78,35 @@ export function readPlain(path: string, size: number): Uint8Array | undefined {
 }
 
 /** 132 bits of SHA-256. */
-export function hashOf(data: Uint8Array | string): string {
+export function snapshotHash(data: Uint8Array | string): string {
   return hash("sha256", data, "base64url").slice(0, 22);
 }
 
-/** {@link look}, with a file's hash. */
-export function inspect(path: string): Entry | undefined {
-  const entry = look(path);
-  const bytes = entry?.kind === "file" && readPlain(path, entry.size);
-  return entry && bytes ? { ...entry, hash: hashOf(bytes) } : entry;
+/** {@link statEntry}, with a file's hash. */
+export function statAndHashEntry(path: string): SnapshotEntry | undefined {
+  const entry = statEntry(path);
+  const bytes = entry?.kind === "file" && readRegularFile(path, entry.size);
+  return entry && bytes ? { ...entry, hash: snapshotHash(bytes) } : entry;
 }
 
 /** Whether two looks at a file show no sign of a change. Only for a settled file is that proof. */
-export function isUntouched(a: Entry, b: Entry): boolean {
+export function hasSameMetadata(a: SnapshotEntry, b: SnapshotEntry): boolean {
   return a.kind === b.kind && a.ctime === b.ctime && a.mtime === b.mtime && a.size === b.size &&
     a.inode === b.inode &&
     a.mode === b.mode;
 }
 
 /** Whether a user would see no difference. What is in a folder does not count. */
-export function isSame(a: Entry | undefined, b: Entry | undefined): boolean {
+export function isSameEntry(a: SnapshotEntry | undefined, b: SnapshotEntry | undefined): boolean {
   if (!a || !b) return a === b;
   if (a.kind !== b.kind) return false;
   if (a.kind === "link") return a.target === b.target;
   if (a.mode !== b.mode) return false;
   if (a.kind !== "file") return true;
-  return a.hash && b.hash ? a.hash === b.hash : isUntouched(a, b);
+  return a.hash && b.hash ? a.hash === b.hash : hasSameMetadata(a, b);
 }
 
 /** Whether the entry is enough to make the thing again. */
-export function isWhole(entry: Entry): boolean {
+export function isRestorable(entry: SnapshotEntry): boolean {
   return entry.kind === "file" ? !!entry.copy : entry.kind !== "other" && !entry.leftOut;
 }

@@ -1,4 +1,4 @@
-import type { Analysis } from "../shell/mod.ts";
+import type { ParsedShellLine } from "../shell/mod.ts";
 
 /** No option of any of these writes a file or starts a program. */
 const READERS = new Set(
@@ -6,7 +6,9 @@ const READERS = new Set(
 );
 
 /** Whether a command line plainly changes no file, and so needs no snapshot. */
-export function onlyReads({ commands, redirects, unclear, altered }: Analysis): boolean {
+export function onlyReads(
+  { commands, redirects, isOpaque: unclear, hasDynamicSyntax: altered }: ParsedShellLine,
+): boolean {
   return !unclear && !altered && redirects.every(({ kind }) => kind === "read") &&
     commands.every(([name]) => READERS.has(name.value));
 }

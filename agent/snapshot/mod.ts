@@ -4,7 +4,7 @@
  *
  * @module
  */
-export * from "./snapshots.ts";
-export type { Difference, Review, Side } from "./review.ts";
-export type { Doubt } from "./turn.ts";
-export type { Undone } from "./restore.ts";
+export * from "./undo_history.ts";
+export type { FileVersion, ReviewedChange, TurnReview } from "./review.ts";
+export type { Conflict } from "./turn_record.ts";
+export type { UndoResult } from "./restore.ts";

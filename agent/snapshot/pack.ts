@@ -1,11 +1,11 @@
 import { Buffer } from "node:buffer";
 import { basename } from "node:path";
-import type { Copy } from "./entry.ts";
+import type { PackLocation } from "./entry.ts";
 
 const BATCH_BYTES = 2 ** 20;
 
 /** A file of other files' bytes, end to end. It is locked for as long as its turn runs. */
-export class Pack {
+export class PackWriter {
   readonly name: string;
   readonly #file: Deno.FsFile;
   #waiting: Uint8Array[] = [];
@@ -24,7 +24,7 @@ export class Pack {
   }
 
   /** The bytes are on disk after the next {@link flush}. */
-  add(bytes: Uint8Array): Copy {
+  add(bytes: Uint8Array): PackLocation {
     const copy = { pack: this.name, at: this.#size };
     this.#waiting.push(bytes);
     this.#size += bytes.length;

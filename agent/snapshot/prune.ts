@@ -1,22 +1,22 @@
 /** Holds the snapshots of all projects to their limits of age, number and size. */
 import { dirname, join } from "node:path";
-import { entries, stat } from "../fs/mod.ts";
-import type { Limits } from "./scan.ts";
-import { openLock, readHeader, withFile } from "./store.ts";
+import { listDir, stat } from "../fs/mod.ts";
+import type { SnapshotLimits } from "./scan.ts";
+import { openStoreLock, readSnapshotHeader, tryWithFile } from "./store.ts";
 
 const DAY_MS = 86_400_000;
 
 /** Other projects give way first, the longest unused ahead. The newest turn of `own` never does. */
-export function prune(own: string, limits: Limits): void {
+export function pruneSnapshots(own: string, limits: SnapshotLimits): void {
   const root = dirname(own);
-  const others = entries(root).map(({ name }) => join(root, name)).filter((dir) => dir !== own);
+  const others = listDir(root).map(({ name }) => join(root, name)).filter((dir) => dir !== own);
   const lastUsed = (dir: string): string => namesIn(dir).at(-1) ?? "";
   const byUse = others.map((dir) => ({ dir, used: lastUsed(dir) }))
     .sort((a, b) => a.used < b.used ? 1 : -1);
 
   let room = limits.storeBytes;
   for (const dir of [own, ...byUse.map((it) => it.dir)]) {
-    withFile(() => openLock(dir), (lock) => {
+    tryWithFile(() => openStoreLock(dir), (lock) => {
       if (lock.tryLockSync(true)) pruneProject(dir, room, limits, dir === own);
     });
     room -= sizeOf(dir, namesIn(dir));
@@ -24,7 +24,7 @@ export function prune(own: string, limits: Limits): void {
 }
 
 /** Keeps the newest turn, the newest list and then the older turns, while what they need fits. */
-function pruneProject(dir: string, room: number, limits: Limits, isOwn: boolean): void {
+function pruneProject(dir: string, room: number, limits: SnapshotLimits, isOwn: boolean): void {
   const names = namesIn(dir);
   const oldest = Date.now() - limits.days * DAY_MS;
   const recent = (ending: string): string[] =>
@@ -45,13 +45,13 @@ function pruneProject(dir: string, room: number, limits: Limits, isOwn: boolean)
 }
 
 function withNeeds(dir: string, name: string): string[] {
-  const needs = name.endsWith(".pack") ? [] : readHeader(join(dir, name))?.needs ?? [];
+  const needs = name.endsWith(".pack") ? [] : readSnapshotHeader(join(dir, name))?.needs ?? [];
   return [name, ...needs.flatMap((it) => withNeeds(dir, it))];
 }
 
 /** Oldest first. The lock stays, since another knack may be waiting on it. */
 function namesIn(dir: string): string[] {
-  return entries(dir).map(({ name }) => name).filter((name) => name !== "lock");
+  return listDir(dir).map(({ name }) => name).filter((name) => name !== "lock");
 }
 
 function sizeOf(dir: string, names: string[]): number {

@@ -10,16 +10,16 @@
  */
 import { join } from "node:path";
 import { attempt } from "../core/mod.ts";
-import { entries, type Places, privateDir, stat, writeAtomic } from "../fs/mod.ts";
-import { type Copy, type Entry, hashOf } from "./entry.ts";
-import { Pack } from "./pack.ts";
+import { ensurePrivateDir, listDir, type Places, stat, writeAtomic } from "../fs/mod.ts";
+import { type PackLocation, type SnapshotEntry, snapshotHash } from "./entry.ts";
+import { PackWriter } from "./pack.ts";
 import type { Snapshot } from "./scan.ts";
-import type { Turn } from "./turn.ts";
+import type { TurnRecord } from "./turn_record.ts";
 
 const VERSION = 1;
 const IN_MEMORY = "memory";
 
-export interface Header {
+export interface SnapshotFileHeader {
   version: number;
   sum: string;
   /** The packs and lists that the value needs. */
@@ -28,12 +28,12 @@ export interface Header {
 }
 
 /** Unique, and sorts by time. */
-export function newId(): string {
+export function newSortableId(): string {
   return `${Date.now()}-${crypto.randomUUID().slice(0, 8)}`;
 }
 
 /** Undefined if the file cannot be opened, or the work fails. */
-export function withFile<T>(
+export function tryWithFile<T>(
   open: () => Deno.FsFile,
   work: (file: Deno.FsFile) => T,
 ): T | undefined {
@@ -43,8 +43,8 @@ export function withFile<T>(
   return result;
 }
 
-export function readHeader(path: string): Header | undefined {
-  return withFile(() => Deno.openSync(path), (file) => {
+export function readSnapshotHeader(path: string): SnapshotFileHeader | undefined {
+  return tryWithFile(() => Deno.openSync(path), (file) => {
     const start = new Uint8Array(2 ** 16);
     file.readSync(start);
     const header = JSON.parse(new TextDecoder().decode(start.subarray(0, start.indexOf(0x0a))));
@@ -52,51 +52,51 @@ export function readHeader(path: string): Header | undefined {
   });
 }
 
-function packsOf(all: Iterable<Entry | undefined>): string[] {
+function packsOf(all: Iterable<SnapshotEntry | undefined>): string[] {
   const packs = new Set<string>();
   for (const entry of all) if (entry?.copy) packs.add(entry.copy.pack);
   return [...packs];
 }
 
-export class Store {
+export class SnapshotStore {
   readonly dir: string;
   /** What could not be saved is kept here, so that it can be undone until knack ends. */
   readonly #bytes: Uint8Array[] = [];
-  readonly #turns = new Map<string, Turn>();
+  readonly #turns = new Map<string, TurnRecord>();
   #newest?: { name: string; snapshot: Snapshot };
 
   constructor({ state, project }: Places) {
-    this.dir = join(state, "snapshots", `p${hashOf(project)}`);
+    this.dir = join(state, "snapshots", `p${snapshotHash(project)}`);
   }
 
   /** Starts a turn's pack. Until `lock` is closed, nothing is cleared away. */
-  async open(id: string): Promise<{ pack: Pack; lock: Deno.FsFile }> {
-    const lock = openLock(privateDir(this.dir));
+  async open(id: string): Promise<{ pack: PackWriter; lock: Deno.FsFile }> {
+    const lock = openStoreLock(ensurePrivateDir(this.dir));
     try {
       await lock.lock(false);
-      return { pack: new Pack(join(this.dir, `${id}.pack`)), lock };
+      return { pack: new PackWriter(join(this.dir, `${id}.pack`)), lock };
     } catch (error) {
       lock.close();
       throw error;
     }
   }
 
-  remember(bytes: Uint8Array): Copy {
+  remember(bytes: Uint8Array): PackLocation {
     return { pack: IN_MEMORY, at: this.#bytes.push(bytes) - 1 };
   }
 
   /** A file's bytes, or undefined if the copy is missing or damaged. */
-  read({ copy, size, hash }: Entry): Uint8Array | undefined {
+  read({ copy, size, hash }: SnapshotEntry): Uint8Array | undefined {
     if (!copy) return undefined;
     const bytes = copy.pack === IN_MEMORY
       ? this.#bytes[copy.at]
-      : withFile(() => Deno.openSync(join(this.dir, copy.pack)), (file) => {
+      : tryWithFile(() => Deno.openSync(join(this.dir, copy.pack)), (file) => {
         file.seekSync(copy.at, Deno.SeekMode.Start);
         const bytes = new Uint8Array(size);
         for (let at = 0; at < size;) at += file.readSync(bytes.subarray(at)) ?? size;
         return bytes;
       });
-    if (bytes && hashOf(bytes) === hash) return bytes;
+    if (bytes && snapshotHash(bytes) === hash) return bytes;
     // Other copies may be damaged too, so the next snapshot starts afresh.
     for (const name of this.#names(".list")) this.#remove(name);
     return undefined;
@@ -118,7 +118,7 @@ export class Store {
 
   snapshot(name: string): Snapshot | undefined {
     if (this.#newest?.name === name) return this.#newest.snapshot;
-    const saved = this.#load<{ at: number; entries: [string, Entry][] }>(name);
+    const saved = this.#load<{ at: number; entries: [string, SnapshotEntry][] }>(name);
     if (!saved) return undefined;
     this.#newest = { name, snapshot: { at: saved.at, entries: new Map(saved.entries) } };
     return this.#newest.snapshot;
@@ -126,7 +126,7 @@ export class Store {
 
   /** Returns its name. */
   saveSnapshot(snapshot: Snapshot): string {
-    const name = `${newId()}.list`;
+    const name = `${newSortableId()}.list`;
     const { at, entries } = snapshot;
     this.#save(name, { at, entries: [...entries] }, { needs: packsOf(entries.values()) });
     this.#newest = { name, snapshot };
@@ -134,7 +134,7 @@ export class Store {
   }
 
   /** If this throws, the turn is kept in memory. */
-  saveTurn(turn: Turn): void {
+  saveTurn(turn: TurnRecord): void {
     const { id, conversation, running, changes } = turn;
     const packs = packsOf(changes.flatMap(({ before, after }) => [before, after]));
     const needs = [...packs, ...running?.snapshot ? [running.snapshot] : []];
@@ -155,36 +155,44 @@ export class Store {
   }
 
   conversationOf(id: string): string | undefined {
-    return (this.#turns.get(id) ?? readHeader(join(this.dir, `${id}.turn`)))?.conversation;
+    return (this.#turns.get(id) ?? readSnapshotHeader(join(this.dir, `${id}.turn`)))?.conversation;
   }
 
   /** Undefined if it is damaged, or from a newer knack. */
-  turn(id: string): Turn | undefined {
+  turn(id: string): TurnRecord | undefined {
     return this.#turns.get(id) ?? this.#load(`${id}.turn`);
   }
 
   /** Whether a knack is still in this turn. */
-  isRunning({ running }: Turn): boolean {
+  isRunning({ running }: TurnRecord): boolean {
     if (!running) return false;
     const open = (): Deno.FsFile => Deno.openSync(join(this.dir, running.pack));
-    return !!withFile(open, (pack) => !pack.tryLockSync(false));
+    return !!tryWithFile(open, (pack) => !pack.tryLockSync(false));
   }
 
   #names(ending: string): string[] {
-    return entries(this.dir).map(({ name }) => name).filter((it) => it.endsWith(ending)).reverse();
+    return listDir(this.dir).map(({ name }) => name).filter((it) => it.endsWith(ending)).reverse();
   }
 
-  #save(name: string, value: object, about: Pick<Header, "needs" | "conversation">): void {
+  #save(
+    name: string,
+    value: object,
+    about: Pick<SnapshotFileHeader, "needs" | "conversation">,
+  ): void {
     const text = JSON.stringify(value);
-    const header: Header = { version: VERSION, sum: hashOf(text), ...about };
-    writeAtomic(join(privateDir(this.dir), name), `${JSON.stringify(header)}\n${text}\n`, 0o600);
+    const header: SnapshotFileHeader = { version: VERSION, sum: snapshotHash(text), ...about };
+    writeAtomic(
+      join(ensurePrivateDir(this.dir), name),
+      `${JSON.stringify(header)}\n${text}\n`,
+      0o600,
+    );
   }
 
   #load<T>(name: string): T | undefined {
     return attempt(() => {
       const [first, text] = Deno.readTextFileSync(join(this.dir, name)).split("\n");
-      const { version, sum }: Header = JSON.parse(first);
-      return version === VERSION && sum === hashOf(text) ? JSON.parse(text) : undefined;
+      const { version, sum }: SnapshotFileHeader = JSON.parse(first);
+      return version === VERSION && sum === snapshotHash(text) ? JSON.parse(text) : undefined;
     });
   }
 
@@ -193,6 +201,6 @@ export class Store {
   }
 }
 
-export function openLock(dir: string): Deno.FsFile {
+export function openStoreLock(dir: string): Deno.FsFile {
   return Deno.openSync(join(dir, "lock"), { create: true, write: true, mode: 0o600 });
 }

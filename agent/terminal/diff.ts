@@ -1,6 +1,6 @@
 import { structuredPatch } from "diff";
-import { counted } from "../core/mod.ts";
-import { exact, type Line } from "./text.ts";
+import { pluralize } from "../core/mod.ts";
+import { escapeInvisible, type StyledLine } from "./text.ts";
 
 /** Past this many changed lines the shortest diff is slow to find, and a rough one has to do. */
 const MAX_EDITS = 1000;
@@ -8,25 +8,25 @@ const MAX_EDITS = 1000;
 const LARGE = { lines: 80, characters: 8000 };
 const SAMPLE = { lines: 12, perRun: 4, characters: 160 };
 
-export interface Diff {
-  whole(): Line[];
+export interface RenderedDiff {
+  full(): StyledLine[];
   /** Counts and the first changes, if the whole is large. */
-  summary?: Line[];
+  summary?: StyledLine[];
 }
 
 /** `before` is null for a new file. */
-export function diffOf(before: string | null, after: string): Diff {
+export function renderDiff(before: string | null, after: string): RenderedDiff {
   const rows = rowsOf(before ?? "", after);
   if (rows.length === 0) {
-    return { whole: () => [[["dim", before === null ? "  (an empty file)" : "  (no change)"]]] };
+    return { full: () => [[["dim", before === null ? "  (an empty file)" : "  (no change)"]]] };
   }
   const isLarge = rows.length > LARGE.lines || rows.join("").length > LARGE.characters;
-  return { whole: () => rows.map(coloured), summary: isLarge ? summaryOf(rows) : undefined };
+  return { full: () => rows.map(coloured), summary: isLarge ? summaryOf(rows) : undefined };
 }
 
 /** A whole change as coloured lines. */
-export function diffLines(before: string | null, after: string): Line[] {
-  return diffOf(before, after).whole();
+export function renderFullDiff(before: string | null, after: string): StyledLine[] {
+  return renderDiff(before, after).full();
 }
 
 /** The rows of a unified diff, each with its mark. */
@@ -71,9 +71,9 @@ function* roughRows(before: string[], after: string[]): Generator<string> {
   }
 }
 
-function summaryOf(rows: string[]): Line[] {
+function summaryOf(rows: string[]): StyledLine[] {
   const marked = (mark: string): number => rows.filter((row) => row[0] === mark).length;
-  const counts = `${counted(marked("+"), "line")} added, ${marked("-")} removed. A sample:`;
+  const counts = `${pluralize(marked("+"), "line")} added, ${marked("-")} removed. A sample:`;
   const isOneKind = rows.every((row) => row[0] === "+");
   const sample: string[] = [];
   let run = 0;
@@ -88,7 +88,7 @@ function summaryOf(rows: string[]): Line[] {
   return [[["yellow", `  ${counts}`]], ...sample.map(coloured)];
 }
 
-function coloured(row: string): Line {
+function coloured(row: string): StyledLine {
   const style = row[0] === "+" ? "green" : row[0] === "-" ? "red" : "dim";
-  return ["  ", [style, exact(row.replace(/\r$/, ""))]];
+  return ["  ", [style, escapeInvisible(row.replace(/\r$/, ""))]];
 }

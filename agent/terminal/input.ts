@@ -1,7 +1,7 @@
-import type { Line } from "./text.ts";
+import type { StyledLine } from "./text.ts";
 
 /** An entry of a menu. */
-export interface Choice {
+export interface MenuItem {
   value: string;
   /** What to show in place of the value. */
   label?: string;
@@ -9,40 +9,40 @@ export interface Choice {
 }
 
 /** What the message editor needs from its owner. */
-export interface Editing {
+export interface EditorHooks {
   /** Earlier messages, oldest first. */
   history: readonly string[];
   /** The names that may follow `/`, best first, given what is typed of one. */
-  commands(typed: string): Choice[];
+  completeCommand(typed: string): MenuItem[];
   /** The same for the paths that may follow `@`. A folder ends in a slash. */
-  paths(typed: string): Choice[];
+  completePath(typed: string): MenuItem[];
   /** The line under the editor. */
-  footer(): Line;
+  footer(): StyledLine;
   /** Hears of every message when it is sent. */
-  sent(text: string): void;
+  onSend(text: string): void;
   /** Offered a message that is sent while none is awaited. If not taken, it waits its turn. */
-  takes(text: string): boolean;
+  trySteer(text: string): boolean;
 }
 
 /** Where the user's words come from. Undefined stands for the end of input, or a dismissal. */
-export interface Input {
+export interface UserInput {
   readonly isTerminal: boolean;
   /** Whether {@link pick} has a menu to move in. Without one, it asks for a number. */
-  readonly canPick: boolean;
+  readonly hasMenus: boolean;
   /** Opens the message editor, where there can be one. It stays open, also during work. */
-  start(editing: Editing): Promise<void>;
-  message(): Promise<string | undefined>;
+  openEditor(editing: EditorHooks): Promise<void>;
+  readMessage(): Promise<string | undefined>;
   /** Returns these messages to the editor, with those that wait their turn. */
-  putBack(messages: string[]): Promise<void>;
+  restoreDraft(messages: string[]): Promise<void>;
   /** The reply to a question. On a terminal, nothing typed before the question counts. */
-  answer(prompt: string, signal?: AbortSignal): Promise<string | undefined>;
+  ask(prompt: string, signal?: AbortSignal): Promise<string | undefined>;
   /** A reply that is not shown. */
-  secret(prompt: string): Promise<string | undefined>;
-  pick(title: string, choices: Choice[]): Promise<string | undefined>;
+  askSecret(prompt: string): Promise<string | undefined>;
+  pick(title: string, choices: MenuItem[]): Promise<string | undefined>;
   /** Shows a long text, in the user's pager where there can be one. */
-  page(lines: Line[]): Promise<void>;
+  page(lines: StyledLine[]): Promise<void>;
   /** Leaves the terminal as a shell would have it, while `work` runs a program on it. */
-  released<T>(work: () => Promise<T>): Promise<T>;
+  withTerminalReleased<T>(work: () => Promise<T>): Promise<T>;
 }
 
 /** The promise's result, unless the signal comes first. */
@@ -61,7 +61,10 @@ export const DRAIN_MS = 30;
 const QUIET_MS = 1000;
 
 /** Waits for a pause in the typing. `lastKeyAt` is on the clock of `performance.now`. */
-export async function pauseInTyping(lastKeyAt: () => number, signal?: AbortSignal): Promise<void> {
+export async function waitForTypingPause(
+  lastKeyAt: () => number,
+  signal?: AbortSignal,
+): Promise<void> {
   // After a stall, a timer can fire before the keys of that time are read. So one look is not enough.
   for (let quietLooks = 0; quietLooks < 2;) {
     await new Promise((resolve) => setTimeout(resolve, DRAIN_MS));

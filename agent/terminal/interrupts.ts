@@ -2,7 +2,7 @@
 const ECHO_MS = 1000;
 
 /** Ctrl-C cancels the work in hand. With none, or when cancelling does not help, it ends knack. */
-export class Interrupts {
+export class InterruptHandler {
   #current?: AbortController;
   #cancelledAt = -Infinity;
   #mutedUntil = -Infinity;
@@ -10,7 +10,7 @@ export class Interrupts {
   constructor() {
     // `Deno.exit` fires "unload", on which children are ended and the terminal is restored.
     Deno.addSignalListener("SIGINT", () => {
-      if (performance.now() > this.#mutedUntil) this.fire();
+      if (performance.now() > this.#mutedUntil) this.interrupt();
     });
     Deno.addSignalListener("SIGTERM", () => Deno.exit(143));
     Deno.addSignalListener("SIGHUP", () => Deno.exit(129));
@@ -28,12 +28,12 @@ export class Interrupts {
     return true;
   }
 
-  fire(): void {
+  interrupt(): void {
     if (this.cancel()) return;
     if (performance.now() - this.#cancelledAt > ECHO_MS) Deno.exit(130);
   }
 
-  async during<T>(work: (signal: AbortSignal) => Promise<T>): Promise<T> {
+  async runCancellable<T>(work: (signal: AbortSignal) => Promise<T>): Promise<T> {
     this.#current = new AbortController();
     try {
       return await work(this.#current.signal);
@@ -43,7 +43,7 @@ export class Interrupts {
   }
 
   /** A Ctrl-C in a program that has the terminal is that program's, though knack hears it too. */
-  async muted<T>(work: () => Promise<T>): Promise<T> {
+  async ignoreDuring<T>(work: () => Promise<T>): Promise<T> {
     this.#mutedUntil = Infinity;
     try {
       return await work();

@@ -1,13 +1,19 @@
 import { Lexer, type MarkedToken, type Token, type Tokens } from "marked";
 import { attempt } from "../core/mod.ts";
-import { type Line, type Span, type Style, widthOf, wrap } from "./text.ts";
+import {
+  displayWidth,
+  type StyledLine,
+  type StyledSpan,
+  type TextStyle,
+  wrapSpans,
+} from "./text.ts";
 
 const EMPHASIS = { strong: "bold", em: "italic", del: "strikethrough" } as const;
 
 /** The lexer's time can grow with the square of a paragraph's length, so a longer one stays raw. */
 const LONGEST_PARSED = 20_000;
 
-export function renderMarkdown(text: string, width: number): Line[] {
+export function renderMarkdown(text: string, width: number): StyledLine[] {
   // Nesting without end overflows the stack.
   return attempt(() => blocks(lex(text), width)) ?? text.split("\n").map((line) => [line]);
 }
@@ -24,7 +30,7 @@ function lex(text: string): Token[] {
 }
 
 /** Splits a text that is still arriving into the blocks that are whole, and the rest. */
-export function splitFinished(text: string): [finished: string, rest: string] {
+export function splitFinishedBlocks(text: string): [finished: string, rest: string] {
   const all = attempt(() => new Lexer().blockTokens(text, [])) ?? [];
   const tokens = all.filter((token) => token.type !== "space");
   // A list can go on after a blank line, and "2" is a paragraph until its dot arrives.
@@ -33,19 +39,19 @@ export function splitFinished(text: string): [finished: string, rest: string] {
   return at > 0 ? [text.slice(0, at), text.slice(at)] : ["", text];
 }
 
-function blocks(tokens: Token[], width: number, tight = false): Line[] {
+function blocks(tokens: Token[], width: number, tight = false): StyledLine[] {
   return (tokens as MarkedToken[]).map((token) => block(token, Math.max(width, 10)))
     .filter((lines) => lines.length > 0)
     .flatMap((lines, index) => index > 0 && !tight ? [[], ...lines] : lines);
 }
 
-function block(token: MarkedToken, width: number): Line[] {
+function block(token: MarkedToken, width: number): StyledLine[] {
   switch (token.type) {
     case "space":
     case "checkbox":
       return [];
     case "heading":
-      return wrap(
+      return wrapSpans(
         inline(token.tokens, token.depth === 1 ? ["bold", "underline"] : ["bold"]),
         width,
       );
@@ -69,14 +75,14 @@ function block(token: MarkedToken, width: number): Line[] {
       return table(token, width);
     case "paragraph":
     case "text":
-      return wrap(inline(token.tokens ?? [token]), width);
+      return wrapSpans(inline(token.tokens ?? [token]), width);
     default:
       return token.raw.trimEnd().split("\n").map((line) => [line]);
   }
 }
 
-function inline(tokens: Token[], styles: Style[] = []): Span[] {
-  return (tokens as MarkedToken[]).flatMap((token, at): Span[] => {
+function inline(tokens: Token[], styles: TextStyle[] = []): StyledSpan[] {
+  return (tokens as MarkedToken[]).flatMap((token, at): StyledSpan[] => {
     switch (token.type) {
       case "strong":
       case "em":
@@ -116,13 +122,13 @@ function isMeant({ raw }: Token, before = "", after = ""): boolean {
   return !isInWord && !isInName && !isGlob;
 }
 
-function table({ header, rows, align }: Tokens.Table, width: number): Line[] {
+function table({ header, rows, align }: Tokens.Table, width: number): StyledLine[] {
   const cells = [header, ...rows].map((row, index) =>
     row.map((cell) => inline(cell.tokens, index ? [] : ["bold"]))
   );
   const widest = (column: number, limit: number): number =>
-    cells.flatMap((row) => wrap(row[column], limit))
-      .reduce((most, line) => Math.max(most, widthOf(...line)), 0);
+    cells.flatMap((row) => wrapSpans(row[column], limit))
+      .reduce((most, line) => Math.max(most, displayWidth(...line)), 0);
   const widths = header.map((_, column) => widest(column, Infinity));
   // Narrow the widest columns until the table fits, but never below a column's longest word.
   const least = header.map((_, column) => widest(column, 1));
@@ -133,13 +139,13 @@ function table({ header, rows, align }: Tokens.Table, width: number): Line[] {
   }
 
   const [head, ...body] = cells.map((row) => {
-    const wrapped = row.map((cell, column) => wrap(cell, widths[column]));
+    const wrapped = row.map((cell, column) => wrapSpans(cell, widths[column]));
     return Array.from(
       { length: Math.max(...wrapped.map((lines) => lines.length)) },
-      (_, at): Line =>
+      (_, at): StyledLine =>
         wrapped.flatMap((lines, column) => {
           const line = lines[at] ?? [];
-          const padding = " ".repeat(Math.max(0, widths[column] - widthOf(...line)));
+          const padding = " ".repeat(Math.max(0, widths[column] - displayWidth(...line)));
           return [
             column ? "  " : "",
             ...align[column] === "right" ? [padding, ...line] : [...line, padding],
@@ -162,24 +168,24 @@ export class MarkdownStream {
     this.#pending += text.replaceAll("\r", "");
   }
 
-  finished(width: number): Line[] {
+  takeFinished(width: number): StyledLine[] {
     const { length } = this.#pending;
     if (length <= this.#parsedLength * (length > LONGEST_REDRAWN ? 1.25 : 1)) return [];
-    const [finished, rest] = splitFinished(this.#pending);
+    const [finished, rest] = splitFinishedBlocks(this.#pending);
     this.#pending = rest;
     this.#parsedLength = rest.length;
     return renderMarkdown(finished, width);
   }
 
   /** The unfinished block as it stands. */
-  preview(width: number): Line[] {
+  preview(width: number): StyledLine[] {
     return this.#pending.length > LONGEST_REDRAWN
-      ? wrap([this.#pending.slice(-LONGEST_REDRAWN / 2)], width)
+      ? wrapSpans([this.#pending.slice(-LONGEST_REDRAWN / 2)], width)
       : renderMarkdown(this.#pending, width);
   }
 
   /** All that has not been given yet. */
-  end(width: number): Line[] {
+  end(width: number): StyledLine[] {
     const rest = this.#pending;
     this.discard();
     return renderMarkdown(rest, width);

@@ -1,7 +1,7 @@
 import { SelectList } from "@earendil-works/pi-tui";
-import type { Choice } from "./input.ts";
+import type { MenuItem } from "./input.ts";
 import type { Screen } from "./screen.ts";
-import { fit, type Style, wrap } from "./text.ts";
+import { fitOnOneLine, type TextStyle, wrapSpans } from "./text.ts";
 
 const ROWS = 7;
 const HINT_ROWS = 2;
@@ -12,12 +12,12 @@ const NARROW = 40;
 export class Menu {
   readonly #list: SelectList;
 
-  constructor(private readonly screen: Screen, choices: Choice[]) {
+  constructor(private readonly screen: Screen, choices: MenuItem[]) {
     // Where pi-tui cuts a text, it closes the cut with a code of its own.
-    const styled = (style: Style) => (text: string) =>
+    const styled = (style: TextStyle) => (text: string) =>
       screen.paint([[style, text.replaceAll("\x1b[0m", "")]]);
     const items = choices.map(({ value, label = value, hint = "" }) => (
-      { value, label: fit(label, 200), description: fit(hint, 200) }
+      { value, label: fitOnOneLine(label, 200), description: fitOnOneLine(hint, 200) }
     ));
     this.#list = new SelectList(items, ROWS, {
       selectedPrefix: styled("cyan"),
@@ -38,7 +38,7 @@ export class Menu {
 
   render(width: number): string[] {
     const hint = width <= NARROW && this.#list.getSelectedItem()?.description;
-    const under = hint ? wrap([["dim", hint]], width - 3).slice(0, HINT_ROWS) : [];
+    const under = hint ? wrapSpans([["dim", hint]], width - 3).slice(0, HINT_ROWS) : [];
     return [
       ...this.#list.render(width),
       ...under.map((line) => this.screen.paint(["  ", ...line])),

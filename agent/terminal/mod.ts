@@ -5,9 +5,9 @@
  *
  * @module
  */
-export type { Choice, Editing, Input } from "./input.ts";
-export { Interrupts } from "./interrupts.ts";
-export { KEYS_HELP, openInput } from "./open.ts";
-export { plainLines } from "./output.ts";
+export type { EditorHooks, MenuItem, UserInput } from "./input.ts";
+export { InterruptHandler } from "./interrupts.ts";
+export { KEYS_HELP, openInput } from "./open_input.ts";
+export { flattenTerminalOutput } from "./flatten_output.ts";
 export { Screen } from "./screen.ts";
 export * from "./text.ts";

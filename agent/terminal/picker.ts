@@ -1,18 +1,18 @@
 import { matchesKey, type TUI } from "@earendil-works/pi-tui";
-import { Field } from "./field.ts";
-import type { Choice } from "./input.ts";
+import { TextField } from "./text_field.ts";
+import type { MenuItem } from "./input.ts";
 import { Menu } from "./menu.ts";
 import type { Screen } from "./screen.ts";
 
 /** A menu under a title. Typing narrows it to the choices that hold every word. */
-export class Picker extends Field {
+export class Picker extends TextField {
   #menu: Menu;
 
   constructor(
     tui: TUI,
     screen: Screen,
     title: string,
-    private readonly choices: Choice[],
+    private readonly choices: MenuItem[],
     private readonly onPick: (value: string) => void,
   ) {
     super(tui, screen, ["bold", `${title} `], () => {});
@@ -27,7 +27,7 @@ export class Picker extends Field {
     super.handleInput(key);
     if (this.text === before) return;
     const words = this.text.toLowerCase().split(/\s+/);
-    const fits = ({ value, label = "", hint = "" }: Choice): boolean =>
+    const fits = ({ value, label = "", hint = "" }: MenuItem): boolean =>
       words.every((word) => `${value} ${label} ${hint}`.toLowerCase().includes(word));
     this.#menu = new Menu(this.screen, this.choices.filter(fits));
   }

@@ -1,20 +1,20 @@
 import type { Env } from "../fs/mod.ts";
 import {
-  hanging,
-  harmless,
-  harmlessJson,
-  type Line,
-  type Span,
-  type Style,
-  widthOf,
-  wrap,
+  displayWidth,
+  escapeControls,
+  type StyledLine,
+  type StyledSpan,
+  terminalSafeJson,
+  type TextStyle,
+  wrapHanging,
+  wrapSpans,
 } from "./text.ts";
 
 /** A column narrower than this is no place for a sentence. */
 const LEAST_COLUMN = 24;
 
 /** The terminal's codes that begin and end each style. */
-const CODES: Record<Style, [on: number, off: number]> = {
+const CODES: Record<TextStyle, [on: number, off: number]> = {
   bold: [1, 22],
   dim: [2, 22],
   italic: [3, 23],
@@ -26,21 +26,21 @@ const CODES: Record<Style, [on: number, off: number]> = {
   cyan: [36, 39],
 };
 
-function styled(text: string, style: Style): string {
+function styled(text: string, style: TextStyle): string {
   const [on, off] = CODES[style];
   return `\x1b[${on}m${text}\x1b[${off}m`;
 }
 
-export interface Stream {
+export interface OutputStream {
   writeSync(bytes: Uint8Array): number;
   isTerminal(): boolean;
 }
 
 /** Holds the bottom of the terminal, under all that is printed. */
-export interface Foot {
+export interface ScreenFooter {
   /** Makes way for `print`, now or when the terminal is free again. */
-  above(print: () => void): void;
-  live(lines: readonly Line[]): void;
+  printAbove(print: () => void): void;
+  setLiveLines(lines: readonly StyledLine[]): void;
 }
 
 /** One output stream. All text passes through here, and none of it can carry an escape code. */
@@ -49,11 +49,11 @@ export class Screen {
   readonly isTerminal: boolean;
   readonly hasColour: boolean;
   /** Set while the keyboard is read. */
-  foot?: Foot;
+  footer?: ScreenFooter;
   #live: string[] = [];
   #midLine = false;
 
-  constructor(private readonly stream: Stream, env: Env) {
+  constructor(private readonly stream: OutputStream, env: Env) {
     this.isTerminal = stream.isTerminal() && env.TERM !== "dumb";
     this.hasColour = this.isTerminal && !env.NO_COLOR;
   }
@@ -65,49 +65,56 @@ export class Screen {
   }
 
   /** The width to wrap prose to. Only a terminal has one. */
-  get room(): number {
+  get wrapWidth(): number {
     return this.isTerminal ? this.size.columns - 1 : Infinity;
   }
 
   /** Writes a line of its own. On a terminal, one that is too long breaks between words. */
-  print(...spans: Span[]): void {
+  print(...spans: StyledSpan[]): void {
     const { columns } = this.size;
-    const isTooLong = this.isTerminal && widthOf(...spans) > columns;
-    this.printAll(isTooLong ? wrap(spans, columns) : [spans]);
+    const isTooLong = this.isTerminal && displayWidth(...spans) > columns;
+    this.printAll(isTooLong ? wrapSpans(spans, columns) : [spans]);
   }
 
   /** Writes the lines as they are. */
-  printAll(lines: readonly Line[]): void {
+  printAll(lines: readonly StyledLine[]): void {
     if (lines.length === 0) return;
     this.endLine();
     this.#put(lines.map((line) => `${this.paint(line)}\n`).join(""));
   }
 
   /** How many rows the lines take once the terminal has wrapped them. */
-  rowsOf(lines: readonly Line[]): number {
+  countRows(lines: readonly StyledLine[]): number {
     const { columns } = this.size;
-    return lines.reduce((sum, line) => sum + Math.max(1, Math.ceil(widthOf(...line) / columns)), 0);
+    return lines.reduce(
+      (sum, line) => sum + Math.max(1, Math.ceil(displayWidth(...line) / columns)),
+      0,
+    );
   }
 
   /** Prints rows with their columns lined up. The last column wraps, or goes under the others. */
-  table(rows: readonly Line[], indent = ""): void {
+  table(rows: readonly StyledLine[], indent = ""): void {
     const widths: number[] = [];
     for (const row of rows) {
-      row.slice(0, -1).forEach((cell, i) => widths[i] = Math.max(widths[i] ?? 0, widthOf(cell)));
+      row.slice(0, -1).forEach((cell, i) =>
+        widths[i] = Math.max(widths[i] ?? 0, displayWidth(cell))
+      );
     }
-    const { room } = this;
-    this.printAll(rows.flatMap((row): Line[] => {
+    const { wrapWidth: room } = this;
+    this.printAll(rows.flatMap((row): StyledLine[] => {
       const last = row.slice(-1);
       const lead = row.slice(0, -1).flatMap((
         cell,
         i,
-      ) => [cell, " ".repeat(widths[i] - widthOf(cell) + 2)]);
-      const used = widthOf(indent, ...lead);
-      if (lead.length === 0 || used + widthOf(...last) <= room) return [[indent, ...lead, ...last]];
-      if (room - used < LEAST_COLUMN) {
-        return [[indent, ...lead.slice(0, -1)], ...hanging(`${indent}    `, last, room)];
+      ) => [cell, " ".repeat(widths[i] - displayWidth(cell) + 2)]);
+      const used = displayWidth(indent, ...lead);
+      if (lead.length === 0 || used + displayWidth(...last) <= room) {
+        return [[indent, ...lead, ...last]];
       }
-      return wrap(last, room - used).map((
+      if (room - used < LEAST_COLUMN) {
+        return [[indent, ...lead.slice(0, -1)], ...wrapHanging(`${indent}    `, last, room)];
+      }
+      return wrapSpans(last, room - used).map((
         line,
         at,
       ) => [...at ? [" ".repeat(used)] : [indent, ...lead], ...line]);
@@ -115,48 +122,48 @@ export class Screen {
   }
 
   json(value: unknown, indent?: number): void {
-    this.#put(`${harmlessJson(value, indent)}\n`);
+    this.#put(`${terminalSafeJson(value, indent)}\n`);
   }
 
   /** Writes text that may stop in the middle of a line. */
   write(text: string): void {
-    this.#put(harmless(text));
+    this.#put(escapeControls(text));
     if (text) this.#midLine = !text.endsWith("\n");
   }
 
   /** Removes the live lines and ends an open one, so that what comes next starts clean. */
   endLine(): void {
-    if (!this.foot) this.live([]);
+    if (!this.footer) this.setLiveLines([]);
     if (this.#midLine) this.write("\n");
   }
 
   /** Shows lines that the next call replaces, such as a spinner. They exist only on a terminal. */
-  live(lines: readonly Line[]): void {
-    if (this.foot) return this.foot.live(lines);
+  setLiveLines(lines: readonly StyledLine[]): void {
+    if (this.footer) return this.footer.setLiveLines(lines);
     if (!this.isTerminal) return;
     const painted = lines.slice(-Math.max(1, this.size.rows - 2)).map((line) => this.paint(line));
     if (painted.join("\n") === this.#live.join("\n")) return;
     const erase = this.#live.length ? `\x1b[${this.#live.length}A\r\x1b[J` : "";
     // With wrapping off, each line takes one row whatever its width, so all can be erased again.
-    this.raw(erase + (painted.length ? `\x1b[?7l${painted.join("\n")}\n\x1b[?7h` : ""));
+    this.writeRaw(erase + (painted.length ? `\x1b[?7l${painted.join("\n")}\n\x1b[?7h` : ""));
     this.#live = painted;
   }
 
-  paint(spans: readonly Span[]): string {
+  paint(spans: readonly StyledSpan[]): string {
     return spans.map((span) => {
-      if (typeof span === "string") return harmless(span);
-      const text = harmless(span[1]);
+      if (typeof span === "string") return escapeControls(span);
+      const text = escapeControls(span[1]);
       return this.hasColour && text ? [span[0]].flat().reduceRight(styled, text) : text;
     }).join("");
   }
 
   #put(text: string): void {
-    if (this.foot) this.foot.above(() => this.raw(text));
-    else this.raw(text);
+    if (this.footer) this.footer.printAbove(() => this.writeRaw(text));
+    else this.writeRaw(text);
   }
 
   /** Writes as is. This is for knack's own control codes, and for bytes that go to no terminal. */
-  raw(data: string | Uint8Array): void {
+  writeRaw(data: string | Uint8Array): void {
     let bytes = typeof data === "string" ? new TextEncoder().encode(data) : data;
     while (bytes.length > 0) {
       try {

@@ -1,6 +1,6 @@
 /** Text on its way to a terminal: made harmless, measured and wrapped. */
 
-export type Style =
+export type TextStyle =
   | "bold"
   | "dim"
   | "italic"
@@ -11,8 +11,8 @@ export type Style =
   | "yellow"
   | "cyan";
 /** Text with its styles. Styles stay data until the last moment, so no text can pose as one. */
-export type Span = string | readonly [style: Style | readonly Style[], text: string];
-export type Line = Span[];
+export type StyledSpan = string | readonly [style: TextStyle | readonly TextStyle[], text: string];
+export type StyledLine = StyledSpan[];
 
 // deno-lint-ignore no-control-regex
 const CONTROLS = /[\0-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]/g;
@@ -29,24 +29,24 @@ function escape(char: string): string {
 }
 
 /** Spells out the characters that would steer a terminal or reorder what it shows. */
-export function harmless(text: string): string {
+export function escapeControls(text: string): string {
   return text.replaceAll("\r\n", "\n").replace(CONTROLS, escape);
 }
 
 /** Also spells out whatever cannot be seen, for text that the user is to approve. */
-export function exact(text: string): string {
+export function escapeInvisible(text: string): string {
   return text.replace(INVISIBLE, escape);
 }
 
 /** JSON that means the same and is harmless on a terminal. */
-export function harmlessJson(value: unknown, indent?: number): string {
+export function terminalSafeJson(value: unknown, indent?: number): string {
   return JSON.stringify(value, null, indent).replace(
     CONTROLS,
     (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, "0")}`,
   );
 }
 
-export function textOf(span: Span): string {
+export function spanText(span: StyledSpan): string {
   return typeof span === "string" ? span : span[1];
 }
 
@@ -56,40 +56,42 @@ const DOUBLE = new RegExp(`[${WIDE}]`, "gu");
 const PIECE = new RegExp(`\\n|[ \\t]+|[${WIDE}]|[^ \\t\\n${WIDE}]+`, "gu");
 
 /** How many columns the spans take. */
-export function widthOf(...spans: Span[]): number {
-  const text = harmless(spans.map(textOf).join("")).replace(/[\p{M}\p{Cf}]/gu, "");
+export function displayWidth(...spans: StyledSpan[]): number {
+  const text = escapeControls(spans.map(spanText).join("")).replace(/[\p{M}\p{Cf}]/gu, "");
   return [...text].length + (text.match(DOUBLE)?.length ?? 0);
 }
 
 /** A text on one line of at most `width` columns. */
-export function fit(text: string, width: number): string {
-  return cut(harmless(text.slice(0, width * 8)).replace(/\s+/g, " ").trim(), width);
+export function fitOnOneLine(text: string, width: number): string {
+  return truncateLine(escapeControls(text.slice(0, width * 8)).replace(/\s+/g, " ").trim(), width);
 }
 
 /** A line of at most `width` columns that keeps its spacing, as a program's output must. */
-export function cut(line: string, width: number): string {
-  const chars = [...harmless(line.slice(0, width * 8)).replaceAll("\t", "    ").trimEnd()];
+export function truncateLine(line: string, width: number): string {
+  const chars = [...escapeControls(line.slice(0, width * 8)).replaceAll("\t", "    ").trimEnd()];
   let used = 0;
-  const over = chars.findIndex((char) => (used += widthOf(char)) > width);
+  const over = chars.findIndex((char) => (used += displayWidth(char)) > width);
   return over < 0 ? chars.join("") : `${chars.slice(0, Math.max(0, over - 1)).join("")}…`;
 }
 
 /** Breaks at spaces and after wide characters. A longer word stays whole, so a URL can be copied. */
-export function wrap(spans: readonly Span[], width: number): Line[] {
-  const lines: Line[] = [[]];
+export function wrapSpans(spans: readonly StyledSpan[], width: number): StyledLine[] {
+  const lines: StyledLine[] = [[]];
   let used = 0;
-  let gap: Span[] = [];
-  let word: Span[] = [];
+  let gap: StyledSpan[] = [];
+  let word: StyledSpan[] = [];
   function place(): void {
     if (word.length === 0) return;
-    if (used > 0 && used + widthOf(...gap, ...word) > width) [used, gap] = [0, []], lines.push([]);
+    if (used > 0 && used + displayWidth(...gap, ...word) > width) {
+      [used, gap] = [0, []], lines.push([]);
+    }
     lines.at(-1)!.push(...gap, ...word);
-    used += widthOf(...gap, ...word);
+    used += displayWidth(...gap, ...word);
     [gap, word] = [[], []];
   }
   for (const span of spans) {
-    for (const [text] of textOf(span).matchAll(PIECE)) {
-      const piece: Span = typeof span === "string" ? text : [span[0], text];
+    for (const [text] of spanText(span).matchAll(PIECE)) {
+      const piece: StyledSpan = typeof span === "string" ? text : [span[0], text];
       const isSpace = /^[ \t\n]/.test(text);
       if (!isSpace) word.push(piece);
       if (isSpace || text.search(DOUBLE) === 0) place();
@@ -102,11 +104,11 @@ export function wrap(spans: readonly Span[], width: number): Line[] {
 }
 
 /** Wraps text after a lead such as a bullet. Further lines are indented, by default as far. */
-export function hanging(
-  lead: Span,
-  spans: readonly Span[],
+export function wrapHanging(
+  lead: StyledSpan,
+  spans: readonly StyledSpan[],
   width: number,
-  indent = " ".repeat(widthOf(lead)),
-): Line[] {
-  return wrap(spans, width - indent.length).map((line, row) => [row ? indent : lead, ...line]);
+  indent = " ".repeat(displayWidth(lead)),
+): StyledLine[] {
+  return wrapSpans(spans, width - indent.length).map((line, row) => [row ? indent : lead, ...line]);
 }

@@ -1,24 +1,24 @@
 /** From bytes to text. Whatever had to be guessed on the way can be put into words. */
 import { oneLine } from "../core/mod.ts";
-import { guessEncoding, type Reading } from "./detect_encoding.ts";
+import { type EncodingCandidate, rankEncodings } from "./detect_encoding.ts";
 
 /** How some bytes are read. */
-export interface Format {
+export interface TextFormat {
   /** A name that `TextDecoder` knows. */
   encoding: string;
   bom: boolean;
   /** Present when the encoding is a guess: the reading chosen, then any that are nearly as likely. */
-  readings?: Reading[];
+  candidates?: EncodingCandidate[];
   /** Some bytes are no characters of this encoding. Each such place reads as U+FFFD. */
-  strays?: boolean;
+  hasInvalidBytes?: boolean;
 }
 
-export interface Decoded extends Format {
+export interface DecodedText extends TextFormat {
   text: string;
 }
 
 /** How many bytes are judged, from the first that is not ASCII. */
-export const SAMPLE = 64 * 1024;
+export const ENCODING_SAMPLE_BYTES = 64 * 1024;
 /** How much of its start tells binary data from text. */
 const HEAD = 8192;
 
@@ -29,7 +29,7 @@ function count(text: string, pattern: RegExp): number {
 }
 
 /** The standard name of an encoding that a user or a model has named. */
-export function encodingNamed(name: string): string {
+export function resolveEncodingName(name: string): string {
   const aliases: Record<string, string> = {
     cp932: "shift_jis",
     cp936: "gbk",
@@ -44,7 +44,7 @@ export function encodingNamed(name: string): string {
   }
 }
 
-function unmarkedUtf16(head: Uint8Array): Format | undefined {
+function unmarkedUtf16(head: Uint8Array): TextFormat | undefined {
   const lineFeeds = head.filter((byte) => byte === 0x0a).length;
   for (const encoding of ["utf-16le", "utf-16be"]) {
     const text = new TextDecoder(encoding).decode(head, { stream: true });
@@ -52,7 +52,7 @@ function unmarkedUtf16(head: Uint8Array): Format | undefined {
     if (text.length < 2 || /[\0-\x08\ufffd\p{Co}\p{Cn}]/u.test(text)) continue;
     if (count(text, /[\t-~]/g) * 2 > text.length) return { encoding, bom: false };
     if (count(text, /\n/g) * 2 > lineFeeds) {
-      return { encoding, bom: false, readings: [{ encoding, words: text }] };
+      return { encoding, bom: false, candidates: [{ encoding, words: text }] };
     }
   }
 }
@@ -64,7 +64,10 @@ function isTextLike(text: string): boolean {
 }
 
 /** What the start of some data settles: a format, that it is no text, or nothing yet. */
-export function formatOfStart(bytes: Uint8Array, named?: string): Format | "binary" | undefined {
+export function detectFormatFromHead(
+  bytes: Uint8Array,
+  named?: string,
+): TextFormat | "binary" | undefined {
   const head = bytes.subarray(0, HEAD);
   const start = head.subarray(0, 5).toHex();
   const marked = Object.entries(MARKS).find(([, mark]) => start.startsWith(mark))?.[0];
@@ -73,7 +76,7 @@ export function formatOfStart(bytes: Uint8Array, named?: string): Format | "bina
     !isTextLike(new TextDecoder(marked).decode(head, { stream: true }));
   if (isFalseMark) return "binary";
   if (marked) return { encoding: marked, bom: true };
-  if (named) return { encoding: encodingNamed(named), bom: false };
+  if (named) return { encoding: resolveEncodingName(named), bom: false };
   if (start === "255044462d") return "binary"; // %PDF-
   if (head.includes(0)) {
     const isText = isTextLike(new TextDecoder().decode(head, { stream: true }));
@@ -90,14 +93,16 @@ export function firstNonAscii(bytes: Uint8Array): number {
 }
 
 /** Where the sample starts, given the first byte that is not ASCII: early enough to hold its word. */
-export function sampleStart(first: number): number {
+export function encodingSampleStart(first: number): number {
   return Math.max(0, first - 16);
 }
 
 /** UTF-8 if most of the sample is, since one stray byte must not garble every other accent. */
-export function formatOfSample(sample: Uint8Array): Format {
-  const text = new TextDecoder().decode(sample, { stream: sample.length === SAMPLE });
-  if (!text.includes("\ufffd") || isValid(sample, "utf-8")) {
+export function detectFormatFromSample(sample: Uint8Array): TextFormat {
+  const text = new TextDecoder().decode(sample, {
+    stream: sample.length === ENCODING_SAMPLE_BYTES,
+  });
+  if (!text.includes("\ufffd") || isValidInEncoding(sample, "utf-8")) {
     return { encoding: "utf-8", bom: false };
   }
   const runs = text.match(/[^\0-\x7f]+/g)!;
@@ -108,17 +113,17 @@ export function formatOfSample(sample: Uint8Array): Format {
   const convincing = whole.join("").length;
   if (sound >= 5 * broken || convincing >= broken) return { encoding: "utf-8", bom: false };
 
-  const readings = guessEncoding(sample);
+  const readings = rankEncodings(sample);
   const mixed = convincing * 10 >= broken;
   if (mixed) readings.splice(1, 0, { encoding: "utf-8", words: whole.join(" ") });
-  return { encoding: readings[0].encoding, bom: false, readings };
+  return { encoding: readings[0].encoding, bom: false, candidates: readings };
 }
 
 /** Tells a U+FFFD that the data holds from one that stands for a fault. A cut end is no fault. */
-export function isValid(
+export function isValidInEncoding(
   bytes: Uint8Array,
   encoding: string,
-  cut = bytes.length === SAMPLE,
+  cut = bytes.length === ENCODING_SAMPLE_BYTES,
 ): boolean {
   try {
     new TextDecoder(encoding, { fatal: true }).decode(bytes, { stream: cut });
@@ -128,10 +133,12 @@ export function isValid(
   }
 }
 
-function formatOfRest(bytes: Uint8Array): Format {
+function formatOfRest(bytes: Uint8Array): TextFormat {
   const first = firstNonAscii(bytes);
   if (first < 0) return { encoding: "utf-8", bom: false };
-  return formatOfSample(bytes.subarray(sampleStart(first)).subarray(0, SAMPLE));
+  return detectFormatFromSample(
+    bytes.subarray(encodingSampleStart(first)).subarray(0, ENCODING_SAMPLE_BYTES),
+  );
 }
 
 /**
@@ -139,40 +146,43 @@ function formatOfRest(bytes: Uint8Array): Format {
  *
  * @param named The encoding, if somebody knows it. A byte-order mark counts for more.
  */
-export function decode(bytes: Uint8Array, named?: string): Decoded | undefined {
-  const format = formatOfStart(bytes, named) ?? formatOfRest(bytes);
+export function decodeText(bytes: Uint8Array, named?: string): DecodedText | undefined {
+  const format = detectFormatFromHead(bytes, named) ?? formatOfRest(bytes);
   if (format === "binary") return undefined;
   const marked = new TextDecoder(format.encoding, { ignoreBOM: true }).decode(bytes);
   const text = format.bom ? marked.slice(1) : marked;
-  const strays = text.includes("\ufffd") && !isValid(bytes, format.encoding, false);
-  return { ...format, text, strays };
+  const strays = text.includes("\ufffd") && !isValidInEncoding(bytes, format.encoding, false);
+  return { ...format, text, hasInvalidBytes: strays };
 }
 
 /** An encoding as people write it. */
-export function titleOf(encoding: string): string {
+export function encodingDisplayName(encoding: string): string {
   return /^(windows|mac|big)/.test(encoding)
     ? encoding[0].toUpperCase() + encoding.slice(1)
     : encoding.toUpperCase();
 }
 
 /** Goes on from "It was read", if the encoding is a guess. */
-export function guessOf({ readings = [] }: Format): string | undefined {
+export function describeEncodingGuess(
+  { candidates: readings = [] }: TextFormat,
+): string | undefined {
   const [chosen, ...rivals] = readings;
   if (!chosen) return undefined;
   const others = rivals.slice(0, 3).map(({ encoding, words }) =>
-    `${titleOf(encoding)} ("${oneLine(words.replace(/\p{Cc}/gu, "\ufffd"), 24)}")`
+    `${encodingDisplayName(encoding)} ("${oneLine(words.replace(/\p{Cc}/gu, "\ufffd"), 24)}")`
   );
-  const how = `as ${titleOf(chosen.encoding)}`;
+  const how = `as ${encodingDisplayName(chosen.encoding)}`;
   return others.length
     ? `${how}, an unsure guess at its encoding: it may be ${others.join(" or ")}`
     : `${how}, a guess at its encoding`;
 }
 
 /** Why the text may not be what its writer meant, in sentences. Undefined when there is no doubt. */
-export function doubtOf(format: Format): string | undefined {
-  const guess = guessOf(format);
+export function decodingWarning(format: TextFormat): string | undefined {
+  const guess = describeEncodingGuess(format);
   return [
     guess && `This is not UTF-8, and was read ${guess}.`,
-    format.strays && `Some bytes are not valid ${titleOf(format.encoding)}, and show as \ufffd.`,
+    format.hasInvalidBytes &&
+    `Some bytes are not valid ${encodingDisplayName(format.encoding)}, and show as \ufffd.`,
   ].filter(Boolean).join(" ") || undefined;
 }

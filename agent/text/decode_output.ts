@@ -1,5 +1,5 @@
-import { decode, doubtOf, formatOfStart } from "./decode.ts";
-import { joinBytes } from "./encode.ts";
+import { decodeText, decodingWarning, detectFormatFromHead } from "./decode.ts";
+import { concatBytes } from "./encode.ts";
 
 const UTF8 = new TextDecoder("utf-8", { fatal: true });
 
@@ -39,10 +39,10 @@ export function decodeOutput(
   bytes: Uint8Array,
   cut?: "start" | "end",
 ): { text: string; doubt?: string } {
-  const start = formatOfStart(bytes);
+  const start = detectFormatFromHead(bytes);
   if (typeof start === "object" && start.encoding !== "utf-8") {
-    const decoded = decode(bytes)!;
-    return { text: decoded.text, doubt: doubtOf(decoded) };
+    const decoded = decodeText(bytes)!;
+    return { text: decoded.text, doubt: decodingWarning(decoded) };
   }
   const plain = asUtf8(bytes);
   if (plain !== undefined) return { text: plain };
@@ -56,10 +56,10 @@ export function decodeOutput(
   if (cut) lines[edge] = mended(lines[edge], cut);
   const texts = lines.map(asUtf8);
   const others = lines.filter((_, index) => texts[index] === undefined);
-  const rest = decode(joinBytes(others));
+  const rest = decodeText(concatBytes(others));
   const decoder = new TextDecoder(rest?.encoding);
   return {
     text: lines.map((line, index) => texts[index] ?? decoder.decode(line)).join(""),
-    doubt: doubtOf(rest ?? { encoding: "utf-8", bom: false, strays: true }),
+    doubt: decodingWarning(rest ?? { encoding: "utf-8", bom: false, hasInvalidBytes: true }),
   };
 }

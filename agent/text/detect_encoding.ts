@@ -141,14 +141,14 @@ function tellingWords(bytes: Uint8Array): Uint8Array {
   return Uint8Array.from([...words].join(" "), (char) => char.charCodeAt(0));
 }
 
-export interface Reading {
+export interface EncodingCandidate {
   encoding: string;
   /** The words that are not ASCII, as this encoding has them. */
   words: string;
 }
 
 /** The likeliest reading, then those that differ from it and are nearly as likely. */
-export function guessEncoding(bytes: Uint8Array): Reading[] {
+export function rankEncodings(bytes: Uint8Array): EncodingCandidate[] {
   const sample = tellingWords(bytes);
   let best = Infinity;
   const ranked = candidates().map(([encoding, rarity, languages]) => {

@@ -1,5 +1,5 @@
 /** From text to bytes: all of a text, or only the parts of it that changed. */
-import { type Decoded, titleOf } from "./decode.ts";
+import { type DecodedText, encodingDisplayName } from "./decode.ts";
 
 /** The runtime only decodes legacy encodings, so this turns its decoder's table around. */
 function codesOf(encoding: string): Map<string, number[]> {
@@ -41,7 +41,7 @@ function encoderFor(encoding: string): (text: string) => Uint8Array {
       if (!code) {
         throw new Error(
           `The file is in ${
-            titleOf(encoding)
+            encodingDisplayName(encoding)
           }, which cannot hold "${char}". Convert it to UTF-8 first, or do without that character.`,
         );
       }
@@ -51,12 +51,12 @@ function encoderFor(encoding: string): (text: string) => Uint8Array {
   };
 }
 
-export function encode({ text, encoding, bom }: Decoded): Uint8Array {
+export function encodeText({ text, encoding, bom }: DecodedText): Uint8Array {
   return encoderFor(encoding)(bom ? `\ufeff${text}` : text);
 }
 
 /** Puts `text` in the place of the characters from `start` up to `end`. */
-export interface Splice {
+export interface TextSplice {
   start: number;
   end: number;
   text: string;
@@ -83,7 +83,11 @@ function bytesFor(length: number, bytes: Uint8Array, decoder: TextDecoder): numb
  * Makes changes, given in order, to the bytes that `decoded` came from. All other bytes are copied,
  * since decoding loses stray bytes, and which of a character's codes was used.
  */
-export function spliceBytes(bytes: Uint8Array, decoded: Decoded, splices: Splice[]): Uint8Array {
+export function spliceBytes(
+  bytes: Uint8Array,
+  decoded: DecodedText,
+  splices: TextSplice[],
+): Uint8Array {
   const encodeText = encoderFor(decoded.encoding);
   const decoder = new TextDecoder(decoded.encoding, { ignoreBOM: true });
   const parts: Uint8Array[] = [];
@@ -96,10 +100,10 @@ export function spliceBytes(bytes: Uint8Array, decoded: Decoded, splices: Splice
     rest = rest.subarray(bytesFor(end - start, rest, decoder));
     at = end;
   }
-  return joinBytes([...parts, rest]);
+  return concatBytes([...parts, rest]);
 }
 
-export function joinBytes(parts: readonly Uint8Array[]): Uint8Array<ArrayBuffer> {
+export function concatBytes(parts: readonly Uint8Array[]): Uint8Array<ArrayBuffer> {
   const whole = new Uint8Array(parts.reduce((size, part) => size + part.length, 0));
   let at = 0;
   for (const part of parts) {

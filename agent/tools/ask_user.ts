@@ -2,7 +2,7 @@ import * as z from "zod";
 import { type Tool, toolFromSchema } from "../core/mod.ts";
 
 /** @param ask Gives undefined when nobody is there to answer. */
-export function askUser(
+export function askUserTool(
   ask: (question: string, signal: AbortSignal) => Promise<string | undefined>,
 ): Tool {
   return toolFromSchema({

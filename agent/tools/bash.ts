@@ -1,8 +1,13 @@
 /** `bash`, and `run_script`, which is a command too once its interpreter is chosen. */
 import * as z from "zod";
 import { type CallContext, type Plan, type Tool, toolFromSchema } from "../core/mod.ts";
-import { hasFailed, type Job, type Listener, report } from "../exec/mod.ts";
-import { scriptLine } from "../script/mod.ts";
+import {
+  type CommandRequest,
+  formatCommandResult,
+  hasFailed,
+  type OutputListener,
+} from "../exec/mod.ts";
+import { scriptCommandLine } from "../script/mod.ts";
 import { skillFolders, type Workspace } from "./workspace.ts";
 
 const A_DAY = 86_400;
@@ -14,7 +19,7 @@ const LIMITS = {
   unsandboxed: z.boolean().optional().describe("last resort"),
 };
 
-export function bash(workspace: Workspace): Tool {
+export function bashTool(workspace: Workspace): Tool {
   return toolFromSchema({
     name: "bash",
     description:
@@ -24,7 +29,7 @@ export function bash(workspace: Workspace): Tool {
   });
 }
 
-export function runScript(workspace: Workspace): Tool {
+export function runScriptTool(workspace: Workspace): Tool {
   return toolFromSchema({
     name: "run_script",
     description:
@@ -37,18 +42,22 @@ export function runScript(workspace: Workspace): Tool {
       ...LIMITS,
     }),
     plan({ script, args = [], ...rest }, context) {
-      const command = scriptLine(script, args, ...skillFolders(workspace));
+      const command = scriptCommandLine(script, args, ...skillFolders(workspace));
       return planJob({ command, ...rest }, workspace, context);
     },
   });
 }
 
-async function planJob(job: Job, workspace: Workspace, { progress }: CallContext): Promise<Plan> {
+async function planJob(
+  job: CommandRequest,
+  workspace: Workspace,
+  { progress }: CallContext,
+): Promise<Plan> {
   if (!job.command.trim()) throw new Error("The command is empty.");
   const { actions, run } = await workspace.runner.plan({
     ...job,
     skill: workspace.skill,
-    borrowed: workspace.borrowed?.(),
+    loadedSkillDirs: workspace.loadedSkillDirs?.(),
     timeout: job.timeout && job.timeout > 0 ? Math.min(job.timeout, A_DAY) : undefined,
     onOutput: progress && asText(progress),
   });
@@ -58,12 +67,12 @@ async function planJob(job: Job, workspace: Workspace, { progress }: CallContext
       const finished = await run(signal);
       const isFirstFailure = finished.sandboxed && hasFailed(finished) && !workspace.hasFailed;
       workspace.hasFailed ||= isFirstFailure;
-      return report(finished, isFirstFailure);
+      return formatCommandResult(finished, isFirstFailure);
     },
   };
 }
 
-function asText(progress: (text: string) => void): Listener {
+function asText(progress: (text: string) => void): OutputListener {
   const decoders = { stdout: new TextDecoder(), stderr: new TextDecoder() };
   return (stream, chunk) => progress(decoders[stream].decode(chunk, { stream: true }));
 }

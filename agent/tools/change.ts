@@ -1,46 +1,59 @@
 /** What `write_file` and `edit_file` share: a write that is exactly the one that was shown. */
 import { basename, dirname, join } from "node:path";
 import type { Plan } from "../core/mod.ts";
-import { pinned, readBytes, realPath, sameBytes, shortPath, stat, writeAtomic } from "../fs/mod.ts";
-import { decode, type Decoded, guessOf, titleOf } from "../text/mod.ts";
-import { type Located, withNotes } from "./locate.ts";
+import {
+  readBytes,
+  realPath,
+  sameBytes,
+  shortPath,
+  stat,
+  withVerifiedPath,
+  writeAtomic,
+} from "../fs/mod.ts";
+import {
+  type DecodedText,
+  decodeText,
+  describeEncodingGuess,
+  encodingDisplayName,
+} from "../text/mod.ts";
+import { type LocatedFile, withNotes } from "./locate.ts";
 import type { Workspace } from "./workspace.ts";
 
 const MAX_FILE = 32 * 2 ** 20;
 
-export interface Original extends Located {
+export interface OriginalFile extends LocatedFile {
   /** Undefined for a new file. */
   bytes?: Uint8Array;
   /** Undefined for a new or binary file. */
-  decoded?: Decoded;
+  decoded?: DecodedText;
 }
 
 function bytesOf(path: string): Uint8Array | undefined {
   return stat(path) && readBytes(path, MAX_FILE);
 }
 
-export function original(located: Located, encoding?: string): Original {
+export function readOriginal(located: LocatedFile, encoding?: string): OriginalFile {
   const bytes = bytesOf(located.path);
-  return { ...located, bytes, decoded: bytes && decode(bytes, encoding) };
+  return { ...located, bytes, decoded: bytes && decodeText(bytes, encoding) };
 }
 
 /** Refuses new characters whose bytes depend on an unsure guess, as the file could end up mixed. */
-export function checkFits(added: string, file: Decoded): void {
+export function assertSafeToEncode(added: string, file: DecodedText): void {
   // Few words can tell the Latin code pages apart, and Windows-1252 cannot hold the others' letters.
-  const rivals = (file.readings ?? []).slice(1).filter(({ encoding, words }) =>
+  const rivals = (file.candidates ?? []).slice(1).filter(({ encoding, words }) =>
     file.encoding !== "windows-1252" || encoding === "utf-8" || /[^\P{L}\p{sc=Latin}]/u.test(words)
   );
   if (rivals.length === 0) return;
   const stranger = [...new Set(added)].find((char) => char > "\x7f" && !file.text.includes(char));
   if (!stranger) return;
-  const how = guessOf(file);
+  const how = describeEncodingGuess(file);
   throw new Error(
     `The file is not UTF-8, and was read ${how}. Writing "${stranger}" could mix two encodings, so nothing was changed. Name the right one in \`encoding\`.`,
   );
 }
 
-export function planChange(
-  { path, asked, note, bytes, decoded }: Original,
+export function planFileChange(
+  { path, requestedPath: asked, note, bytes, decoded }: OriginalFile,
   after: { text: string; bytes: Uint8Array; encoding: string },
   workspace: Workspace,
 ): Plan {
@@ -57,7 +70,10 @@ export function planChange(
       if (sameBytes(bytes, after.bytes)) return withNotes(`${name} already has this text.`, note);
       const old = stat(path);
       Deno.mkdirSync(dirname(path), { recursive: true });
-      pinned(dirname(path), (folder) => writeAtomic(join(folder, basename(path)), after.bytes));
+      withVerifiedPath(
+        dirname(path),
+        (folder) => writeAtomic(join(folder, basename(path)), after.bytes),
+      );
       return withNotes(
         `${bytes ? "Changed" : "Created"} ${name}.`,
         note,
@@ -68,11 +84,13 @@ export function planChange(
   };
 }
 
-function aboutEncoding(old: Decoded, encoding: string): string | undefined {
+function aboutEncoding(old: DecodedText, encoding: string): string | undefined {
   if (encoding !== old.encoding) {
-    return `It was read as ${titleOf(old.encoding)}, and is now in ${titleOf(encoding)}.`;
+    return `It was read as ${encodingDisplayName(old.encoding)}, and is now in ${
+      encodingDisplayName(encoding)
+    }.`;
   }
-  const guess = guessOf(old);
+  const guess = describeEncodingGuess(old);
   return guess && `It is not UTF-8, and was read and written ${guess}.`;
 }
 

@@ -3,7 +3,10 @@ const SLICE_MS = 50;
 const STUCK_MS = 3000;
 
 /** The items of a long job that blocks, with pauses in which it can be cancelled. */
-export async function* paced<T>(items: Iterable<T>, signal: AbortSignal): AsyncGenerator<T> {
+export async function* withCancellationPoints<T>(
+  items: Iterable<T>,
+  signal: AbortSignal,
+): AsyncGenerator<T> {
   let end = performance.now() + SLICE_MS;
   for (const item of items) {
     yield item;
@@ -22,7 +25,7 @@ async function pause(signal: AbortSignal): Promise<void> {
  * Gathers up to `limit` lines from a search. The model writes the pattern, and a bad one can take
  * for ever on a single line, so the work runs in slices that a watchdog can end.
  */
-export async function collect(
+export async function collectMatches(
   search: Iterator<string | undefined>,
   limit: number,
   signal: AbortSignal,

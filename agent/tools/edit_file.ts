@@ -1,13 +1,13 @@
 import * as z from "zod";
 import { type Plan, type Tool, toolFromSchema } from "../core/mod.ts";
-import { decode, type Decoded, spliceBytes, titleOf } from "../text/mod.ts";
-import { checkFits, original, planChange } from "./change.ts";
-import { type Located, locateToWrite, missing, readingOf } from "./locate.ts";
+import { type DecodedText, decodeText, encodingDisplayName, spliceBytes } from "../text/mod.ts";
+import { assertSafeToEncode, planFileChange, readOriginal } from "./change.ts";
+import { type LocatedFile, locateToWrite, missingFileError, readAction } from "./locate.ts";
 import { isAscii } from "./pattern.ts";
-import { applySplices, type Edit, findSplices } from "./replace.ts";
+import { applySplices, findSplices, type TextEdit } from "./replace.ts";
 import type { Workspace } from "./workspace.ts";
 
-export function editFile(workspace: Workspace): Tool {
+export function editFileTool(workspace: Workspace): Tool {
   return toolFromSchema({
     name: "edit_file",
     description: "Replace exact text in a file. `old` must occur once, unless `all` is true.",
@@ -20,7 +20,7 @@ export function editFile(workspace: Workspace): Tool {
     }),
     plan(input) {
       const located = locateToWrite(input.path, workspace);
-      const read = readingOf(located);
+      const read = readAction(located);
       try {
         const { actions, run } = planEdit(located, input, workspace);
         return { actions: [read, ...actions], run };
@@ -33,26 +33,26 @@ export function editFile(workspace: Workspace): Tool {
 }
 
 function planEdit(
-  located: Located,
-  edit: Edit & { encoding?: string },
+  located: LocatedFile,
+  edit: TextEdit & { encoding?: string },
   workspace: Workspace,
 ): Plan {
-  const file = original(located, edit.encoding);
+  const file = readOriginal(located, edit.encoding);
   const { bytes, decoded } = file;
-  if (!bytes) throw missing(located);
+  if (!bytes) throw missingFileError(located);
   if (!decoded) throw new Error(`${file.path} is not text.`);
   const splices = findSplices(decoded.text, edit);
   const added = [...new Set(splices.map(({ text }) => text))].join("");
-  if (decoded.strays && added.includes("\ufffd")) {
+  if (decoded.hasInvalidBytes && added.includes("\ufffd")) {
     throw new Error(
       "Each \ufffd stands for bytes that are not valid text, which this edit would lose. Edit the text on each side of it separately.",
     );
   }
-  if (edit.encoding && !isAscii(added)) checkNamed(decoded, decode(bytes));
-  checkFits(added, decoded);
+  if (edit.encoding && !isAscii(added)) checkNamed(decoded, decodeText(bytes));
+  assertSafeToEncode(added, decoded);
   const text = applySplices(decoded.text, splices);
   const { encoding } = decoded;
-  return planChange(
+  return planFileChange(
     file,
     { text, bytes: spliceBytes(bytes, decoded, splices), encoding },
     workspace,
@@ -60,10 +60,10 @@ function planEdit(
 }
 
 /** Models name utf-8 out of habit, so a name counts only where the bytes do not speak against it. */
-function checkNamed(named: Decoded, found: Decoded | undefined): void {
+function checkNamed(named: DecodedText, found: DecodedText | undefined): void {
   if (!found || found.text === named.text) return;
-  if (found.readings && (!named.strays || found.strays)) return;
-  const [wrong, right] = [titleOf(named.encoding), titleOf(found.encoding)];
+  if (found.candidates && (!named.hasInvalidBytes || found.hasInvalidBytes)) return;
+  const [wrong, right] = [encodingDisplayName(named.encoding), encodingDisplayName(found.encoding)];
   throw new Error(
     `The file looks like ${right}, not ${wrong}. This edit would mix two encodings, so nothing was changed.`,
   );

@@ -1,23 +1,23 @@
 import * as z from "zod";
 import { type Tool, toolFromSchema } from "../core/mod.ts";
 import {
-  asSkimmed,
-  globTest,
-  leadsToMatch,
-  projectFiles,
+  foldLookalikes,
+  globMatcher,
+  globPrefixMatcher,
+  quoteWithEscapes,
   shortPath,
-  spelledOut,
   stat,
+  walkUnignoredFiles,
 } from "../fs/mod.ts";
-import { collect } from "./collect.ts";
-import { type Gap, Gaps } from "./gaps.ts";
-import { locateToRead, readingOf, withNotes } from "./locate.ts";
+import { collectMatches } from "./collect.ts";
+import { SkippedFiles, type SkipReason } from "./skipped_files.ts";
+import { locateToRead, readAction, withNotes } from "./locate.ts";
 import type { Workspace } from "./workspace.ts";
 
 const MAX_PATHS = 500;
 const MAX_SIMILAR = 20;
 
-export function glob(workspace: Workspace): Tool {
+export function globTool(workspace: Workspace): Tool {
   return toolFromSchema({
     name: "glob",
     description:
@@ -28,7 +28,7 @@ export function glob(workspace: Workspace): Tool {
       const [, folder, rest] = /^((?:[^*?[{/]*\/)*)(.*)$/s.exec(pattern)!;
       const root = locateToRead(folder || ".", workspace);
       return {
-        actions: [readingOf(root)],
+        actions: [readAction(root)],
         run: async (signal) =>
           withNotes(await list(root.path, rest || "**", workspace, signal), root.note),
       };
@@ -42,34 +42,36 @@ async function list(
   workspace: Workspace,
   signal: AbortSignal,
 ): Promise<string> {
-  const gaps = new Gaps(workspace);
+  const gaps = new SkippedFiles(workspace);
   const similar: string[] = [];
-  const matches = globTest(pattern);
-  const leadsOn = leadsToMatch(pattern);
+  const matches = globMatcher(pattern);
+  const leadsOn = globPrefixMatcher(pattern);
   // Brackets may be meant as they stand, as in app/[id]/page.tsx.
-  const nearly = [pattern, pattern.replace(/[[\]]/g, "\\$&")].map((it) => globTest(asSkimmed(it)));
+  const nearly = [pattern, pattern.replace(/[[\]]/g, "\\$&")].map((it) =>
+    globMatcher(foldLookalikes(it))
+  );
   const shown = (path: string): string => shortPath(path, workspace.places.project);
 
-  function skipped(path: string, why: Gap): void {
+  function skipped(path: string, why: SkipReason): void {
     const couldMatch = stat(path)?.isDirectory ? leadsOn : matches;
     if (couldMatch(shortPath(path, root))) gaps.add(why, path);
   }
 
   /** Keeps what would explain an empty result. */
   function missed(path: string): void {
-    const relative = asSkimmed(shortPath(path, root));
+    const relative = foldLookalikes(shortPath(path, root));
     if (stat(path)?.isDirectory) skipped(path, "link");
     else if (similar.length < MAX_SIMILAR && nearly.some((test) => test(relative))) {
-      if (!workspace.hides(path)) similar.push(spelledOut(shown(path)));
+      if (!workspace.isReadDenied(path)) similar.push(quoteWithEscapes(shown(path)));
     }
   }
 
   function* search(): Generator<string | undefined> {
     const depth = pattern.includes("**") ? Infinity : pattern.split("/").length;
     let found = false;
-    for (const path of projectFiles(root, depth, skipped)) {
+    for (const path of walkUnignoredFiles(root, depth, skipped)) {
       const fits = matches(shortPath(path, root));
-      const wanted = fits && !workspace.hides(path);
+      const wanted = fits && !workspace.isReadDenied(path);
       if (fits && !wanted) gaps.add("denied", path);
       found ||= wanted;
       if (!found) missed(path);
@@ -78,7 +80,7 @@ async function list(
   }
 
   if (!stat(root)?.isDirectory) return withNotes("No matches.", `There is no folder ${root}.`);
-  const paths = await collect(search(), MAX_PATHS, signal);
+  const paths = await collectMatches(search(), MAX_PATHS, signal);
   const offer = paths.length === 0 && similar.length > 0;
   return gaps.report(paths, offer ? `Only similar names match: ${similar.join(", ")}` : undefined);
 }

@@ -3,25 +3,25 @@ import { attempt, type Tool, toolFromSchema } from "../core/mod.ts";
 import {
   isInside,
   LineReader,
-  pinned,
-  projectFiles,
   realPath,
   shortPath,
   stat,
+  walkUnignoredFiles,
+  withVerifiedPath,
 } from "../fs/mod.ts";
-import { looksSecret } from "../secrets/mod.ts";
-import { doubtOf, guessOf } from "../text/mod.ts";
-import { collect } from "./collect.ts";
-import { type Gap, Gaps } from "./gaps.ts";
-import { locateToRead, missing, readingOf, withNotes } from "./locate.ts";
-import { isAscii, type Matcher, matcherFor } from "./pattern.ts";
+import { isSecretPath } from "../secrets/mod.ts";
+import { decodingWarning, describeEncodingGuess } from "../text/mod.ts";
+import { collectMatches } from "./collect.ts";
+import { SkippedFiles, type SkipReason } from "./skipped_files.ts";
+import { locateToRead, missingFileError, readAction, withNotes } from "./locate.ts";
+import { compileSearchPattern, isAscii, type LineMatcher } from "./pattern.ts";
 import type { Workspace } from "./workspace.ts";
 
 const MAX_MATCHES = 200;
 /** A binary file that is larger is searched only when it is named. */
 const MAX_BINARY = 2 ** 20;
 
-export function grep(workspace: Workspace): Tool {
+export function grepTool(workspace: Workspace): Tool {
   return toolFromSchema({
     name: "grep",
     description:
@@ -29,14 +29,14 @@ export function grep(workspace: Workspace): Tool {
     schema: z.object({ pattern: z.string(), path: z.string().optional() }),
     parallel: true,
     plan({ pattern, path }) {
-      const match = matcherFor(pattern);
+      const match = compileSearchPattern(pattern);
       const root = locateToRead(path || ".", workspace);
       return {
-        actions: [readingOf(root)],
+        actions: [readAction(root)],
         async run(signal) {
-          if (!stat(root.path)) throw missing(root);
+          if (!stat(root.path)) throw missingFileError(root);
           using search = new Search(root.path, match, isAscii(pattern), workspace);
-          const matches = await collect(search.matches(), MAX_MATCHES, signal);
+          const matches = await collectMatches(search.matches(), MAX_MATCHES, signal);
           return withNotes(search.gaps.report(matches), ...search.guesses, root.note);
         },
       };
@@ -46,7 +46,7 @@ export function grep(workspace: Workspace): Tool {
 
 /** Its generators give undefined between matches, so that they can be paused. */
 class Search implements Disposable {
-  readonly gaps: Gaps;
+  readonly gaps: SkippedFiles;
   /** About the files with matches whose encoding was guessed. */
   readonly guesses = new Set<string>();
   /** Kept here because the watchdog ends a generator without running its `finally`. */
@@ -55,20 +55,21 @@ class Search implements Disposable {
   /** @param asciiOnly The pattern is found whichever legacy encoding a file is in. */
   constructor(
     private readonly root: string,
-    private readonly match: Matcher,
+    private readonly match: LineMatcher,
     private readonly asciiOnly: boolean,
     private readonly workspace: Workspace,
   ) {
-    this.gaps = new Gaps(workspace);
+    this.gaps = new SkippedFiles(workspace);
   }
 
   *matches(): Generator<string | undefined> {
     const { root, gaps, workspace } = this;
     if (!stat(root)?.isDirectory) return yield* this.#inFile(root, this.#open(root));
-    for (const file of projectFiles(root, Infinity, (path, why) => gaps.add(why, path))) {
+    for (const file of walkUnignoredFiles(root, Infinity, (path, why) => gaps.add(why, path))) {
       yield undefined;
       const real = attempt(() => realPath(file)) ?? file;
-      const isDenied = workspace.hides(real) || (real !== file && workspace.hides(file));
+      const isDenied = workspace.isReadDenied(real) ||
+        (real !== file && workspace.isReadDenied(file));
       const gap = isDenied ? "denied" : this.#reasonToPass(real);
       const reader = gap ? undefined : attempt(() => this.#open(real));
       if (!reader) gaps.add(gap ?? "unreadable", file);
@@ -84,13 +85,13 @@ class Search implements Disposable {
 
   #open(path: string): LineReader {
     this[Symbol.dispose]();
-    return this.#reader = pinned(path, (way) => new LineReader(way));
+    return this.#reader = withVerifiedPath(path, (way) => new LineReader(way));
   }
 
   /** Leave to read a folder is no leave to read its secrets, or what its links point at. */
-  #reasonToPass(real: string): Gap | undefined {
+  #reasonToPass(real: string): SkipReason | undefined {
     if (!isInside(real, this.root)) return "link";
-    if (looksSecret(real)) return "secret";
+    if (isSecretPath(real)) return "secret";
     const info = stat(real);
     if (info && !info.isFile) return info.isDirectory ? "link" : "special";
   }
@@ -101,11 +102,11 @@ class Search implements Disposable {
     let inPieces = false;
     for (const lines of reader.batches()) {
       for (const line of lines) {
-        inPieces ||= line.unfinished;
+        inPieces ||= line.continues;
         const shown = line.number === lastMatch ? undefined : this.match(line);
         if (shown === undefined) continue;
         lastMatch = line.number;
-        const guess = !isAscii(shown) && guessOf(reader.format);
+        const guess = !isAscii(shown) && describeEncodingGuess(reader.format);
         if (guess) this.guesses.add(`${name} is not UTF-8, and was read ${guess}.`);
         yield `${name}:${line.number}: ${shown}`;
         if (reader.isBinary && file !== this.root) {
@@ -116,6 +117,6 @@ class Search implements Disposable {
     }
     if (reader.isBinary) this.gaps.add("binary", file);
     else if (inPieces) this.gaps.add("long", file);
-    else if (!this.asciiOnly && doubtOf(reader.format)) this.gaps.add("encoding", file);
+    else if (!this.asciiOnly && decodingWarning(reader.format)) this.gaps.add("encoding", file);
   }
 }

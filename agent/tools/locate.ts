@@ -5,50 +5,52 @@
 import { basename, dirname, isAbsolute, join } from "node:path";
 import { attempt, type ReadAction } from "../core/mod.ts";
 import {
-  absolute,
-  asSeen,
-  asSkimmed,
+  findEquivalentPaths,
+  foldInvisible,
+  foldLookalikes,
   lstat,
-  nearPaths,
+  quoteWithEscapes,
   realPath,
+  resolveUserPath,
   shortPath,
-  spelledOut,
 } from "../fs/mod.ts";
 import { pathToRead, pathToWrite, skillFolders, type Workspace } from "./workspace.ts";
 
 const MAX_OFFERS = 5;
 
-export interface Located {
+export interface LocatedFile {
   /** The real path to use, which may not exist. */
   path: string;
   /** The name that leads there through a symlink, which deny rules speak of too. */
-  asked?: string;
+  requestedPath?: string;
   /** For the model: that another name was taken, or which others there are. */
   note?: string;
 }
 
 function named(paths: string[], { places }: Workspace): string {
-  const names = paths.slice(0, MAX_OFFERS).map((it) => spelledOut(shortPath(it, places.project)));
+  const names = paths.slice(0, MAX_OFFERS).map((it) =>
+    quoteWithEscapes(shortPath(it, places.project))
+  );
   return names.join(", ");
 }
 
-function at(name: string): Located {
+function at(name: string): LocatedFile {
   const path = realPath(name);
-  return path === name ? { path } : { path, asked: name };
+  return path === name ? { path } : { path, requestedPath: name };
 }
 
 /** A real path as it was written, with its symlinks, unless it lies somewhere else altogether. */
 function asWritten(given: string, path: string, { places }: Workspace): string {
-  const written = absolute(given, places);
+  const written = resolveUserPath(given, places);
   return attempt(() => realPath(written)) === path ? written : path;
 }
 
-function found(name: string, workspace: Workspace): Located {
+function found(name: string, workspace: Workspace): LocatedFile {
   return { ...at(name), note: `The name is really ${named([name], workspace)}.` };
 }
 
-function offered(path: string, similar: string[], workspace: Workspace): Located {
-  const open = similar.filter((it) => !workspace.hides(realPath(it)));
+function offered(path: string, similar: string[], workspace: Workspace): LocatedFile {
+  const open = similar.filter((it) => !workspace.isReadDenied(realPath(it)));
   return {
     ...at(path),
     note: open.length ? `A similar name exists: ${named(open, workspace)}.` : undefined,
@@ -56,13 +58,13 @@ function offered(path: string, similar: string[], workspace: Workspace): Located
 }
 
 /** Takes a name that differs invisibly or in letter case, if there is only one. */
-export function locateToRead(given: string, workspace: Workspace): Located {
+export function locateToRead(given: string, workspace: Workspace): LocatedFile {
   const path = asWritten(given, pathToRead(given, workspace), workspace);
   if (lstat(path)) return at(path);
   const bundled = isAbsolute(given) ? [] : skillFolders(workspace).map((dir) => join(dir, given));
   for (const place of [path, ...bundled]) {
-    for (const fold of [asSeen, asSkimmed]) {
-      const near = nearPaths(place, fold);
+    for (const fold of [foldInvisible, foldLookalikes]) {
+      const near = findEquivalentPaths(place, fold);
       if (near.length === 1) return found(near[0], workspace);
       if (near.length > 1) return offered(path, near, workspace);
     }
@@ -71,17 +73,17 @@ export function locateToRead(given: string, workspace: Workspace): Located {
 }
 
 /** Takes only a name that differs invisibly, since `makefile` may be meant beside `Makefile`. */
-export function locateToWrite(given: string, workspace: Workspace): Located {
+export function locateToWrite(given: string, workspace: Workspace): LocatedFile {
   const path = asWritten(given, pathToWrite(given, workspace), workspace);
   if (lstat(path)) return at(path);
   const twin = twinOf(path);
   if (twin !== path) return found(twin, workspace);
-  return offered(path, nearPaths(path, asSkimmed), workspace);
+  return offered(path, findEquivalentPaths(path, foldLookalikes), workspace);
 }
 
 /** The path with as much of its start as exists spelled as it is on disk. */
 function twinOf(path: string): string {
-  const near = nearPaths(path, asSeen);
+  const near = findEquivalentPaths(path, foldInvisible);
   return near.length === 1 ? near[0] : join(twinOf(dirname(path)), basename(path));
 }
 
@@ -90,12 +92,12 @@ export function withNotes(text: string, ...notes: (string | false | undefined)[]
   return [text, ...notes.filter(Boolean).map((note) => `[${note}]`)].join("\n");
 }
 
-export function readingOf({ path, asked }: Located): ReadAction {
+export function readAction({ path, requestedPath: asked }: LocatedFile): ReadAction {
   return { kind: "read", path, requestedPath: asked };
 }
 
 /** Why a file cannot be seen, which may also be that its folder cannot be entered. */
-export function missing({ path, note }: Located): Error {
+export function missingFileError({ path, note }: LocatedFile): Error {
   try {
     Deno.statSync(path);
   } catch (error) {

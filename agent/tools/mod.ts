@@ -4,32 +4,32 @@
  * @module
  */
 import type { Capability, Tool } from "../core/mod.ts";
-import { type Limits, offers } from "../permission/mod.ts";
-import { bash, runScript } from "./bash.ts";
-import { editFile } from "./edit_file.ts";
-import { glob } from "./glob.ts";
-import { grep } from "./grep.ts";
-import { readFile } from "./read_file.ts";
+import { isToolAvailable, type ToolRestrictions } from "../permission/mod.ts";
+import { bashTool, runScriptTool } from "./bash.ts";
+import { editFileTool } from "./edit_file.ts";
+import { globTool } from "./glob.ts";
+import { grepTool } from "./grep.ts";
+import { readFileTool } from "./read_file.ts";
 import { skillFolders, type Workspace } from "./workspace.ts";
-import { writeFile } from "./write_file.ts";
+import { writeFileTool } from "./write_file.ts";
 
-export { askUser } from "./ask_user.ts";
-export { attachments } from "./attach.ts";
+export { askUserTool } from "./ask_user.ts";
+export { readMentionedFiles } from "./mentions.ts";
 export type { Workspace } from "./workspace.ts";
 
 /** The file and shell tools of one agent, without those that the limits of a skill around it leave no use for. */
-export function builtinTools(
+export function createFileAndShellTools(
   workspace: Workspace,
-  chain: readonly Limits[] = [],
+  chain: readonly ToolRestrictions[] = [],
 ): Tool[] {
-  const may = (use: Capability): boolean => chain.every((limits) => offers(limits, use));
+  const may = (use: Capability): boolean => chain.every((limits) => isToolAvailable(limits, use));
   return [
-    ...may("read") ? [readFile(workspace)] : [],
-    ...may("write") ? [writeFile(workspace)] : [],
-    ...may("edit") ? [editFile(workspace)] : [],
-    ...may("glob") ? [glob(workspace)] : [],
-    ...may("grep") ? [grep(workspace)] : [],
-    ...may("run") ? [bash(workspace)] : [],
-    ...may("run") && skillFolders(workspace).length > 0 ? [runScript(workspace)] : [],
+    ...may("read") ? [readFileTool(workspace)] : [],
+    ...may("write") ? [writeFileTool(workspace)] : [],
+    ...may("edit") ? [editFileTool(workspace)] : [],
+    ...may("glob") ? [globTool(workspace)] : [],
+    ...may("grep") ? [grepTool(workspace)] : [],
+    ...may("run") ? [bashTool(workspace)] : [],
+    ...may("run") && skillFolders(workspace).length > 0 ? [runScriptTool(workspace)] : [],
   ];
 }

@@ -1,10 +1,10 @@
-import type { Line } from "../fs/mod.ts";
+import type { FileLine } from "../fs/mod.ts";
 
 export const PAGE_LINES = 2000;
 const PAGE_CHARACTERS = 40_000;
 
 /** The lines that one read shows. It is offered them in order, and keeps only its own. */
-export class Page {
+export class LinePage {
   readonly #shown: string[] = [];
   #room = PAGE_CHARACTERS;
   /** The number of the last line that was offered. */
@@ -22,7 +22,7 @@ export class Page {
     return this.#room < -1;
   }
 
-  add({ number, text, column, unfinished }: Line): void {
+  add({ number, text, column, continues: unfinished }: FileLine): void {
     this.#seen = number;
     if (number < this.offset || this.isFull || column > 0) return;
     if (text.length <= this.#room) this.#shown.push(text);

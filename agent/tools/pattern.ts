@@ -1,5 +1,5 @@
 /** A search pattern as models write them, and the part of a line that shows its match. */
-import type { Line } from "../fs/mod.ts";
+import type { FileLine } from "../fs/mod.ts";
 
 const SHOWN = 300;
 const LEAD = 100;
@@ -19,13 +19,13 @@ const POSIX_CLASSES: Record<string, string> = {
 };
 
 /** The text around the first match in a line, if there is one. */
-export type Matcher = (line: Line) => string | undefined;
+export type LineMatcher = (line: FileLine) => string | undefined;
 
 export function isAscii(text: string): boolean {
   return !/[^\0-\x7f]/.test(text);
 }
 
-export function matcherFor(pattern: string): Matcher {
+export function compileSearchPattern(pattern: string): LineMatcher {
   const [, options = "", written] = /^(?:\(\?([ims]+)\))?(.*)$/s.exec(pattern)!;
   const source = written.replace(/\[:(\w+):\]/g, (all, name) => POSIX_CLASSES[name] ?? all);
   // The u flag refuses harmless escapes such as \", so it is set only where it is needed.
@@ -34,7 +34,7 @@ export function matcherFor(pattern: string): Matcher {
   // An accent may be one character in the pattern and two in the file, or the other way round.
   const form = !isAscii(source) && (source === source.normalize("NFC") ? "NFC" : "NFD");
 
-  function search(text: string, { column, unfinished }: Line): string | undefined {
+  function search(text: string, { column, continues: unfinished }: FileLine): string | undefined {
     // ^ and $ must not match at the border between two pieces of a line.
     regex.lastIndex = column > 0 ? 1 : 0;
     const match = regex.exec(unfinished ? `${text}\n` : text);

@@ -1,10 +1,16 @@
 import * as z from "zod";
 import { type Plan, type Tool, toolFromSchema, type ToolResult } from "../core/mod.ts";
-import { LineReader, pinned, readBytes, stat } from "../fs/mod.ts";
-import { doubtOf } from "../text/mod.ts";
-import { paced } from "./collect.ts";
-import { type Located, locateToRead, missing, readingOf, withNotes } from "./locate.ts";
-import { Page, PAGE_LINES } from "./page.ts";
+import { LineReader, readBytes, stat, withVerifiedPath } from "../fs/mod.ts";
+import { decodingWarning } from "../text/mod.ts";
+import { withCancellationPoints } from "./collect.ts";
+import {
+  type LocatedFile,
+  locateToRead,
+  missingFileError,
+  readAction,
+  withNotes,
+} from "./locate.ts";
+import { LinePage, PAGE_LINES } from "./page.ts";
 import type { Workspace } from "./workspace.ts";
 
 const MB = 2 ** 20;
@@ -18,13 +24,13 @@ const UTF_32 = "It looks like UTF-32. Convert it with iconv.";
 const FORCE = "To read it as text anyway, give `encoding`.";
 const UNSURE = "If the text looks wrong, read it again with `encoding`.";
 
-export interface Portion {
+export interface ReadOptions {
   offset?: number;
   limit?: number;
   encoding?: string;
 }
 
-export function readFile(workspace: Workspace): Tool {
+export function readFileTool(workspace: Workspace): Tool {
   return toolFromSchema({
     name: "read_file",
     description: "Read a text file, or look at a PNG or JPEG. A long file comes in pages.",
@@ -39,14 +45,14 @@ export function readFile(workspace: Workspace): Tool {
   });
 }
 
-export function planRead(file: Located, portion: Portion): Plan<ToolResult> {
+export function planRead(file: LocatedFile, portion: ReadOptions): Plan<ToolResult> {
   const { offset = 1, limit = 0, encoding } = portion;
   return {
-    actions: [readingOf(file)],
+    actions: [readAction(file)],
     async run(signal) {
       const info = stat(file.path);
-      if (!info) throw missing(file);
-      const page = new Page(Math.max(offset, 1), limit > 0 ? limit : PAGE_LINES);
+      if (!info) throw missingFileError(file);
+      const page = new LinePage(Math.max(offset, 1), limit > 0 ? limit : PAGE_LINES);
       const result = info.isDirectory
         ? readFolder(file.path, page)
         : await read(file.path, page, encoding, signal);
@@ -55,23 +61,23 @@ export function planRead(file: Located, portion: Portion): Plan<ToolResult> {
   };
 }
 
-function readFolder(path: string, page: Page): ToolResult {
+function readFolder(path: string, page: LinePage): ToolResult {
   const names = [...Deno.readDirSync(path)].map((it) => it.isDirectory ? `${it.name}/` : it.name);
   if (names.length === 0) return { text: `${path} is an empty folder.` };
   for (const [index, text] of names.sort().entries()) {
-    page.add({ number: index + 1, text, column: 0, unfinished: false });
+    page.add({ number: index + 1, text, column: 0, continues: false });
   }
   return { text: `${path} is a folder:\n${page.text()}` };
 }
 
 async function read(
   path: string,
-  page: Page,
+  page: LinePage,
   encoding: string | undefined,
   signal: AbortSignal,
 ): Promise<ToolResult> {
-  using reader = pinned(path, (way) => new LineReader(way, encoding));
-  const start = reader.start.subarray(0, 4).toHex();
+  using reader = withVerifiedPath(path, (way) => new LineReader(way, encoding));
+  const start = reader.head.subarray(0, 4).toHex();
   const mime = Object.entries(IMAGES).find(([, mark]) => start.startsWith(mark))?.[0];
   if (mime) return readImage(path, mime, reader.size);
   if (reader.isBinary) {
@@ -81,7 +87,7 @@ async function read(
   }
 
   let size: string | undefined;
-  for await (const lines of paced(reader.batches(), signal)) {
+  for await (const lines of withCancellationPoints(reader.batches(), signal)) {
     for (const line of lines) page.add(line);
     if (reader.size > MAX_COUNTED && (page.isFull || page.isCut)) {
       size = `a file of ${Math.round(reader.size / MB)} MB`;
@@ -90,12 +96,15 @@ async function read(
   }
   const text = page.text(size);
   const { format } = reader;
-  const doubt = doubtOf({ ...format, strays: text.includes("\ufffd") && format.strays });
-  return { text: withNotes(text, doubt && format.readings ? `${doubt} ${UNSURE}` : doubt) };
+  const doubt = decodingWarning({
+    ...format,
+    hasInvalidBytes: text.includes("\ufffd") && format.hasInvalidBytes,
+  });
+  return { text: withNotes(text, doubt && format.candidates ? `${doubt} ${UNSURE}` : doubt) };
 }
 
 function readImage(path: string, mime: string, size: number): ToolResult {
   if (size > MAX_IMAGE) throw new Error(`${path} is an image over 5 MB. Scale it down first.`);
-  const base64 = pinned(path, (way) => readBytes(way, MAX_IMAGE)).toBase64();
+  const base64 = withVerifiedPath(path, (way) => readBytes(way, MAX_IMAGE)).toBase64();
   return { text: `${path} is an image (${mime}).`, images: [{ mime, base64 }] };
 }

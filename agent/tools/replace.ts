@@ -1,8 +1,8 @@
 /** Where an edit applies, cut down to the characters that it really changes. */
-import { asSkimmed, spelledOut } from "../fs/mod.ts";
-import type { Splice } from "../text/mod.ts";
+import { foldLookalikes, quoteWithEscapes } from "../fs/mod.ts";
+import type { TextSplice } from "../text/mod.ts";
 
-export interface Edit {
+export interface TextEdit {
   old: string;
   new: string;
   all?: boolean;
@@ -17,27 +17,27 @@ function occurrences(text: string, part: string): number {
 }
 
 /** The line end that most of a text has. Undefined if it has none. */
-export function lineEndOf(text: string): string | undefined {
+export function detectLineEnding(text: string): string | undefined {
   const feeds = occurrences(text, "\n");
   if (feeds === 0) return text.includes("\r") ? "\r" : undefined;
   return occurrences(text, "\r\n") * 2 > feeds ? "\r\n" : "\n";
 }
 
-export function withLineEnds(text: string, end = "\n"): string {
+export function withLineEndings(text: string, end = "\n"): string {
   return end === "\n" ? text : text.replace(/\r?\n/g, end);
 }
 
-export function findSplices(text: string, edit: Edit): Splice[] {
+export function findSplices(text: string, edit: TextEdit): TextSplice[] {
   if (!edit.old) throw new Error("`old` is empty. Give the text to replace, or use write_file.");
-  const usualEnd = lineEndOf(text);
+  const usualEnd = detectLineEnding(text);
   // The model sees LF whatever the file has.
   const anyEnd = usualEnd === "\r" ? "\\r" : "\\r?\\n";
   const old = new RegExp(edit.old.split(/\r?\n/).map(RegExp.escape).join(anyEnd), "g");
-  const splices: Splice[] = [];
+  const splices: TextSplice[] = [];
   let matches = 0;
   for (const { 0: found, index } of text.matchAll(old)) {
     const ends = found.match(/\r?\n/g) ?? [];
-    const replacement = ends.length ? withEndsOf(ends, edit) : withLineEnds(edit.new, usualEnd);
+    const replacement = ends.length ? withEndsOf(ends, edit) : withLineEndings(edit.new, usualEnd);
     splices.push(...aroundStrays(found, replacement, index));
     if (++matches > MAX_MATCHES) {
       throw new Error("`old` occurs over a million times, which is the limit. Use a command.");
@@ -53,7 +53,7 @@ export function findSplices(text: string, edit: Edit): Splice[] {
 }
 
 /** Gives each new line the end of the one that it replaces, unless ends are all that is to change. */
-function withEndsOf(ends: string[], edit: Edit): string {
+function withEndsOf(ends: string[], edit: TextEdit): string {
   const [before, after] = [edit.old, edit.new].map((it) => it.replaceAll("\r\n", "\n"));
   if (before === after && edit.old !== edit.new) return edit.new;
   let line = 0;
@@ -61,7 +61,7 @@ function withEndsOf(ends: string[], edit: Edit): string {
 }
 
 /** Spares each U+FFFD that both texts have, since it may stand for bytes that cannot be written. */
-function aroundStrays(before: string, after: string, at: number): Splice[] {
+function aroundStrays(before: string, after: string, at: number): TextSplice[] {
   const [olds, news] = [before.split("\ufffd"), after.split("\ufffd")];
   if (olds.length !== news.length) return [narrowed(before, after, at)];
   return olds.map((old, index) => {
@@ -72,7 +72,7 @@ function aroundStrays(before: string, after: string, at: number): Splice[] {
 }
 
 /** Leaves out the start and the end that two texts share, but never half of a character. */
-function narrowed(before: string, after: string, at: number): Splice {
+function narrowed(before: string, after: string, at: number): TextSplice {
   const isSecondHalf = (index: number): boolean => /[\udc00-\udfff]/.test(before.charAt(index));
   const shorter = Math.min(before.length, after.length);
   let start = 0;
@@ -85,7 +85,7 @@ function narrowed(before: string, after: string, at: number): Splice {
   return { start: at + start, end: at + before.length - shared, text };
 }
 
-export function applySplices(text: string, splices: Splice[]): string {
+export function applySplices(text: string, splices: TextSplice[]): string {
   const parts = splices.map((it, index) => text.slice(splices[index - 1]?.end, it.start) + it.text);
   return parts.join("") + text.slice(splices.at(-1)?.end);
 }
@@ -93,10 +93,12 @@ export function applySplices(text: string, splices: Splice[]): string {
 /** Names a line that looks like one of `old` and is not, which reading again would not reveal. */
 function hint(text: string, old: string): string {
   const wanted = old.split(/\r?\n/).find((line) => line.trim() && !text.includes(line));
-  const skimmed = wanted && text.length < 2 ** 20 ? asSkimmed(wanted) : "";
+  const skimmed = wanted && text.length < 2 ** 20 ? foldLookalikes(wanted) : "";
   const lines = skimmed ? text.split(/\r?\n/) : [];
-  const index = lines.findIndex((line) => line.length < 500 && asSkimmed(line).includes(skimmed));
+  const index = lines.findIndex((line) =>
+    line.length < 500 && foldLookalikes(line).includes(skimmed)
+  );
   return index < 0
     ? "Read the file and copy the text exactly."
-    : `Line ${index + 1} is nearly the same: ${spelledOut(lines[index])}`;
+    : `Line ${index + 1} is nearly the same: ${quoteWithEscapes(lines[index])}`;
 }

@@ -1,7 +1,7 @@
 /** How often the first request names the skills that a user's message needs. */
 import { join } from "node:path";
 import { readText } from "../../agent/fs/mod.ts";
-import { parseFrontmatter, textOf } from "../../agent/skill/mod.ts";
+import { fieldText, parseFrontmatter } from "../../agent/skill/mod.ts";
 import type { Rig } from "./rig.ts";
 import type { Sample } from "./skills.ts";
 
@@ -30,7 +30,7 @@ export async function score(
     const sample = samples.find(({ origin }) => origin.endsWith(end));
     if (!sample) throw new Error(`${path} of ${repo} is not among the skills.`);
     const text = readText(join(project, ".agents/skills", sample.folder, "SKILL.md"));
-    const name = textOf(parseFrontmatter(text).fields?.get("name"));
+    const name = fieldText(parseFrontmatter(text).fields?.get("name"));
     return /^\S+$/.test(name) ? name : sample.folder;
   }
 

@@ -1,6 +1,6 @@
 /** The skills to measure on: public ones from a folder of checkouts, or generated ones of their size. */
 import { basename, dirname, join } from "node:path";
-import { allFiles, entries } from "../../agent/fs/mod.ts";
+import { listDir, walkAllFiles } from "../../agent/fs/mod.ts";
 
 export interface Sample {
   folder: string;
@@ -27,14 +27,14 @@ export function publicSkills(root: string): Sample[] {
 
 /** Links are not followed, so that each skill is known by its own place. */
 function* skillFiles(root: string, dir = ""): Generator<string> {
-  for (const { name, isFile, isDirectory } of entries(join(root, dir))) {
+  for (const { name, isFile, isDirectory } of listDir(join(root, dir))) {
     if (isFile && name === "SKILL.md") yield join(dir, name);
     if (isDirectory && name !== ".git") yield* skillFiles(root, join(dir, name));
   }
 }
 
 function copy(from: string, to: string): void {
-  for (const name of allFiles(from)) {
+  for (const name of walkAllFiles(from)) {
     Deno.mkdirSync(dirname(join(to, name)), { recursive: true });
     Deno.copyFileSync(join(from, name), join(to, name));
   }

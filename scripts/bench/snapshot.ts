@@ -2,8 +2,8 @@
 import process from "node:process";
 import { join } from "node:path";
 import { findPlaces, removeTree } from "../../agent/fs/mod.ts";
-import { analyse } from "../../agent/shell/mod.ts";
-import { Snapshots } from "../../agent/snapshot/mod.ts";
+import { parseShellLine } from "../../agent/shell/mod.ts";
+import { UndoHistory } from "../../agent/snapshot/mod.ts";
 
 const FILE_BYTES = 2000;
 const FILES_PER_FOLDER = 50;
@@ -30,8 +30,8 @@ export async function snapshotCost(files: number): Promise<SnapshotCost> {
     const path = join(places.project, "changed.txt");
     const change = (): void => Deno.writeTextFileSync(path, crypto.randomUUID());
     const { signal } = new AbortController();
-    const start = (): Snapshots =>
-      new Snapshots({
+    const start = (): UndoHistory =>
+      new UndoHistory({
         places,
         conversation: "bench",
         warn(text): never {
@@ -39,15 +39,15 @@ export async function snapshotCost(files: number): Promise<SnapshotCost> {
         },
       });
 
-    const turn = async (snapshots: Snapshots, commands: number): Promise<number> => {
+    const turn = async (snapshots: UndoHistory, commands: number): Promise<number> => {
       const before = process.cpuUsage();
-      snapshots.begin("Go.");
+      snapshots.beginTurn("Go.");
       for (let count = 0; count < commands; count++) {
-        await snapshots.around(
+        await snapshots.track(
           [{
             kind: "command",
             command: "make",
-            parsed: analyse("make"),
+            parsed: parseShellLine("make"),
             cwd: places.project,
             access: { network: false, open: [], sandbox: "on" },
           }],
@@ -57,14 +57,14 @@ export async function snapshotCost(files: number): Promise<SnapshotCost> {
         );
       }
       if (commands === 0) {
-        await snapshots.around(
+        await snapshots.track(
           [{ kind: "write", path, before: "", after: "" }],
           "main",
           signal,
           change,
         );
       }
-      await snapshots.end();
+      await snapshots.endTurn();
       const { user, system } = process.cpuUsage(before);
       return (user + system) / 1000;
     };

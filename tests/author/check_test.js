@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
-import { lint, scaffold, score, validate } from "../../agent/author/mod.ts";
-import { loadSkill } from "../../agent/skill/mod.ts";
+import { lintSkill, scaffoldSkill, scoreSkill, validateSkill } from "../../agent/author/mod.ts";
+import { readSkill } from "../../agent/skill/mod.ts";
 import { test } from "../support/world.js";
 
 const report = (problems) => problems.map(({ line, message }) => `${line}: ${message}`).join("\n");
@@ -47,7 +47,7 @@ for (
   test(`validate${strict ? " --strict" : ""} on ${JSON.stringify(front.slice(0, 60))} gives ${expected}`, (world) => {
     assert.match(
       report(
-        validate({
+        validateSkill({
           path: world.write(`${folder}/SKILL.md`, `---\n${front}\n---\nBody`),
           source: "flag",
         }, strict),
@@ -57,7 +57,7 @@ for (
   });
 }
 
-const GOOD = scaffold("count-words", "/nowhere").files.get("SKILL.md").content;
+const GOOD = scaffoldSkill("count-words", "/nowhere").files.get("SKILL.md").content;
 const described = (text) => GOOD.replace(/^description: .*/m, `description: ${text}`);
 
 for (
@@ -77,11 +77,11 @@ for (
 ) {
   test(`a better skill outscores a worse one on ${dimension}, and the worse gets a fix`, (world) => {
     const [high, low] = [GOOD, worse].map((text) => {
-      const { skill, document } = loadSkill({
+      const { skill, document } = readSkill({
         path: world.write("count-words/SKILL.md", text),
         source: "flag",
       });
-      return score(skill, document.body).find((it) => it.dimension === dimension);
+      return scoreSkill(skill, document.body).find((it) => it.dimension === dimension);
     });
     assert.ok(high.score >= 7 && high.score <= 10 && low.score <= 5, `${high.score}, ${low.score}`);
     assert.ok(low.fixes.length > 0);
@@ -130,10 +130,13 @@ for (
 ) {
   test(`lint finds ${what}`, (world) => {
     world.skill("pdf", { description: "Merge and split PDF files quickly." });
-    const { skill, document } = loadSkill({
+    const { skill, document } = readSkill({
       path: `${world.skill("job", options)}/SKILL.md`,
       source: "project",
     });
-    assert.match(report(lint(skill, document, world.discover().skills, world.places)), expected);
+    assert.match(
+      report(lintSkill(skill, document, world.discover().skills, world.places)),
+      expected,
+    );
   });
 }

@@ -1,13 +1,13 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
-import { completions } from "../../agent/cli/help.ts";
-import { renderMarkdown, splitFinished } from "../../agent/terminal/markdown.ts";
+import { completionScript } from "../../agent/cli/help.ts";
+import { renderMarkdown, splitFinishedBlocks } from "../../agent/terminal/markdown.ts";
 import { Screen } from "../../agent/terminal/screen.ts";
-import { textOf, widthOf } from "../../agent/terminal/text.ts";
+import { displayWidth, spanText } from "../../agent/terminal/text.ts";
 import { test } from "../support/world.js";
 
 const plain = (markdown, width = 30) =>
-  renderMarkdown(markdown, width).map((line) => line.map(textOf).join("").trimEnd()).join("\n");
+  renderMarkdown(markdown, width).map((line) => line.map(spanText).join("").trimEnd()).join("\n");
 
 for (
   const [markdown, shown] of [
@@ -47,7 +47,7 @@ for (
 }
 
 Deno.test("text without spaces wraps within the width", () => {
-  assert.deepEqual(renderMarkdown("漢".repeat(25), 20).map((line) => widthOf(...line)), [
+  assert.deepEqual(renderMarkdown("漢".repeat(25), 20).map((line) => displayWidth(...line)), [
     20,
     20,
     10,
@@ -62,7 +62,7 @@ Deno.test("an answer renders the same however it is cut into pieces", async () =
       const shown = [];
       let pending = "";
       for (let at = 0; at < text.length; at += size) {
-        const [finished, rest] = splitFinished(pending + text.slice(at, at + size));
+        const [finished, rest] = splitFinishedBlocks(pending + text.slice(at, at + size));
         shown.push(plain(finished));
         pending = rest;
       }
@@ -115,7 +115,7 @@ for (
   })
 ) {
   test(`${shell} completes commands and flags`, async (world) => {
-    world.write("c", completions(shell));
+    world.write("c", completionScript(shell));
     assert.match(
       (await world.spawn([shell, "-c", script]).end()).stdout,
       /^validate.*\n--skills-dir/,
@@ -126,7 +126,7 @@ for (
 test("zsh completes commands and flags", async (world) => {
   world.write(
     "~/.zshrc",
-    `autoload -U compinit; compinit -u\n${completions("zsh")}\nPS1='ready> '`,
+    `autoload -U compinit; compinit -u\n${completionScript("zsh")}\nPS1='ready> '`,
   );
   const zsh = world.spawn(["zsh", "-i"], { terminal: true });
   await zsh.see("ready> ");

@@ -1,13 +1,13 @@
 // `knack acp` under a real client, acpx.
 import assert from "node:assert/strict";
 import { findProgram } from "../../agent/fs/mod.ts";
-import { quoteAll } from "../../agent/shell/mod.ts";
+import { shellJoin } from "../../agent/shell/mod.ts";
 import { EVERYTHING } from "../mcp/support.js";
 import { call } from "../support/server.js";
 import { knackCommand, test } from "../support/world.js";
 
 function acpx(world, ...args) {
-  const agent = quoteAll([...knackCommand(), "acp"]);
+  const agent = shellJoin([...knackCommand(), "acp"]);
   return world.spawn(["acpx", "--agent", agent, "--ttl", "1", ...args]).end();
 }
 

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { quoteAll } from "../../agent/shell/mod.ts";
+import { shellJoin } from "../../agent/shell/mod.ts";
 import { call, failure } from "../support/server.js";
 import { knackCommand, ROOT, test } from "../support/world.js";
 
@@ -16,7 +16,7 @@ test("the commands of docs/authoring.md go from nothing to a replayed eval, whic
       ? last.split("\n")[0]
       : call("run_script", { script: "scripts/main.ts", args: ["to be or not"] });
   });
-  const knack = `knack() { ${quoteAll(knackCommand())} "$@"; }\n`;
+  const knack = `knack() { ${shellJoin(knackCommand())} "$@"; }\n`;
   assert.match(
     await world.sh(knack + blocks.slice(0, -1).join("")),
     /triggered 3\/3, should [^]*triggered 0\/3, should not[^]*1\/1 model-graded[^]*3 of 3 passed/,

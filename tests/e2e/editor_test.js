@@ -87,8 +87,8 @@ inTerminal("the up arrow brings back earlier runs' messages, but no key", async 
 inTerminal(
   "history of format 1 opens, and a damaged one is left as it is",
   async (world, start) => {
-    const { digestName } = await import("../../agent/core/mod.ts");
-    const path = `~/.local/state/knack/typed/${await digestName(world.project)}.json`;
+    const { shortHash } = await import("../../agent/core/mod.ts");
+    const path = `~/.local/state/knack/typed/${await shortHash(world.project)}.json`;
     world.write(path, '{"version":1,"messages":["older","newer"]}');
     const user = await start();
     await user.type(up, up);

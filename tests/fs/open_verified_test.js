@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { pinned } from "../../agent/fs/mod.ts";
+import { withVerifiedPath } from "../../agent/fs/mod.ts";
 import { test } from "../support/world.js";
 
 function swap(world) {
@@ -11,11 +11,14 @@ test("a path that has become a link since it was judged is refused", (world) => 
   world.write("~/a", "elsewhere");
   const path = world.write("docs/a", "judged");
   swap(world);
-  assert.throws(() => pinned(path, Deno.readTextFileSync), /has become a link/);
+  assert.throws(() => withVerifiedPath(path, Deno.readTextFileSync), /has become a link/);
 });
 
 test("a link that appears during the work does not divert it", (world) => {
   world.write("~/a", "elsewhere");
   const path = world.write("docs/a", "judged");
-  assert.equal(pinned(path, (way) => (swap(world), Deno.readTextFileSync(way))), "judged");
+  assert.equal(
+    withVerifiedPath(path, (way) => (swap(world), Deno.readTextFileSync(way))),
+    "judged",
+  );
 }, ["bwrap"]);

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { parseAddress, partRef } from "../../agent/install/address.ts";
+import { parseGitAddress, splitRefAndPath } from "../../agent/install/git_address.ts";
 
 const HUB = "https://github.com/o/r";
 
@@ -38,14 +38,14 @@ for (
   ]
 ) {
   Deno.test(`the address ${typed} is understood`, () => {
-    assert.equal(JSON.stringify(parseAddress(typed)), JSON.stringify(expected));
+    assert.equal(JSON.stringify(parseGitAddress(typed)), JSON.stringify(expected));
   });
 }
 
 Deno.test("the longest ref that an address begins with is the one meant", () => {
-  assert.deepEqual(partRef("fix/typo/a", ["fix", "fix/typo", "fix/ty"]), {
+  assert.deepEqual(splitRefAndPath("fix/typo/a", ["fix", "fix/typo", "fix/ty"]), {
     ref: "fix/typo",
     path: "a",
   });
-  assert.deepEqual(partRef("1a2b3c4/a/b", ["main"]), { ref: "1a2b3c4", path: "a/b" });
+  assert.deepEqual(splitRefAndPath("1a2b3c4/a/b", ["main"]), { ref: "1a2b3c4", path: "a/b" });
 });

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { encode } from "../../agent/text/mod.ts";
+import { encodeText } from "../../agent/text/mod.ts";
 import { call } from "../support/server.js";
 import { test } from "../support/world.js";
 
@@ -93,7 +93,10 @@ test("an import never reads what read_file would ask about", async (world) => {
 test("a file that is left out, cut or read by a guess is named", async (world) => {
   world.link("CLAUDE.local.md", world.write("../out.md", "RULE-out"));
   const { opening, notices } = await given(world, {
-    "AGENTS.md": encode({ text: "RULE-legacy: rédigé à la française", encoding: "windows-1252" }),
+    "AGENTS.md": encodeText({
+      text: "RULE-legacy: rédigé à la française",
+      encoding: "windows-1252",
+    }),
     "../CLAUDE.md": "RULE-above",
     "CLAUDE.md": new Uint8Array([0, 0, 1, 2]),
     ".claude/CLAUDE.md": "word ".repeat(7000),

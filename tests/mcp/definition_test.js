@@ -1,11 +1,11 @@
 import assert from "node:assert/strict";
-import { findServers, launchOf, tokenVariables } from "../../agent/mcp/mod.ts";
-import { withoutSecrets } from "../../agent/secrets/values.ts";
-import { wishesOf } from "../../agent/mcp/skill.ts";
+import { discoverServers, resolveLaunchConfig, serverTokenVariables } from "../../agent/mcp/mod.ts";
+import { redactSecrets } from "../../agent/secrets/values.ts";
+import { findServerRequests } from "../../agent/mcp/skill.ts";
 import { test } from "../support/world.js";
 
 const find = (world, entries, more) =>
-  findServers({
+  discoverServers({
     config: { file: "config.json", entries },
     plugins: [],
     project: world.project,
@@ -84,7 +84,7 @@ test("variables are filled in once, in both hosts' spellings, and never in an ed
     cwd: "sub",
   };
   const env = { A: "${B} $&", B: "b", EMPTY: "", PATH: "/bin" };
-  const launch = (found) => launchOf(found.servers[0], { places: world.places, env });
+  const launch = (found) => resolveLaunchConfig(found.servers[0], { places: world.places, env });
   const { target, variables } = launch(find(world, { db: written }));
   assert.deepEqual(target, {
     argv: [
@@ -113,12 +113,12 @@ test("a variable counts as a token by its own name or by where it goes", (world)
       env: { KEY: "${HOME}/key.pem", REGION: "${REGION}" },
     },
   });
-  assert.deepEqual(tokenVariables(servers), ["MINE", "TFE_TOKEN"]);
+  assert.deepEqual(serverTokenVariables(servers), ["MINE", "TFE_TOKEN"]);
 });
 
 Deno.test("a body's mentions of servers are read as real skills write them", () => {
   const wishes = (body) =>
-    wishesOf({ servers: [] }, [body]).map(({ name, tools, all }) =>
+    findServerRequests({ requiredServers: [] }, [body]).map(({ name, tools, all }) =>
       [name, ...tools, ...all ? ["*"] : []].join(" ")
     );
   for (
@@ -143,8 +143,10 @@ test("tokens are struck from what a server says, and plain words and paths are n
       env: { PG_PASSWORD: "postgres", KEY: "/keys/one.pem", API_TOKEN: 'in "quotes" 4' },
     },
   });
-  const secrets = servers.flatMap((it) => launchOf(it, { places: world.places, env: {} }).secrets);
+  const secrets = servers.flatMap((it) =>
+    resolveLaunchConfig(it, { places: world.places, env: {} }).secrets
+  );
   const kept = "postgres /keys/one.pem blue-and-green";
   const said = `in-the-query-1 in-the-url-2 in-a-flag-3 in \\"quotes\\" 4 ${kept}`;
-  assert.equal(withoutSecrets(said, secrets), "[withheld] ".repeat(4) + kept);
+  assert.equal(redactSecrets(said, secrets), "[withheld] ".repeat(4) + kept);
 });

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
-import { plainParameters, toolName } from "../../agent/mcp/schema.ts";
+import { mcpToolName, simplifySchema } from "../../agent/mcp/schema.ts";
 
 const object = (properties, more) => ({ type: "object", properties, ...more });
 const string = { type: "string" };
@@ -52,12 +52,12 @@ const FIELDS = {
 Deno.test("a schema keeps its meaning in keywords that every model server takes", () => {
   const $defs = { id: string, node: object({ next: { $ref: "#/$defs/node" } }) };
   for (const [name, [given, expected]] of Object.entries(FIELDS)) {
-    const plain = plainParameters(
+    const plain = simplifySchema(
       object({ x: given }, { $schema: "s", $defs, required: ["x", "gone"] }),
     );
     assert.deepEqual(plain, object({ x: expected }, { required: ["x"] }), name);
   }
-  assert.deepEqual(plainParameters({ type: "object" }), object({}));
+  assert.deepEqual(simplifySchema({ type: "object" }), object({}));
 });
 
 Deno.test("any schema, however tangled, comes out plain and small", () => {
@@ -79,7 +79,7 @@ Deno.test("any schema, however tangled, comes out plain and small", () => {
   }));
   fc.assert(
     fc.property(schema, schema, schema, (x, a, b) => {
-      const text = JSON.stringify(plainParameters(object({ x }, { $defs: { a, b } })));
+      const text = JSON.stringify(simplifySchema(object({ x }, { $defs: { a, b } })));
       assert.doesNotMatch(text, /"(\$ref|\$defs|anyOf|allOf)":|"type":\[/);
       assert.ok(text.length < 200_000);
     }),
@@ -92,7 +92,7 @@ Deno.test("every tool gets a name of its own that model servers accept", () => {
   fc.assert(
     fc.property(fc.uniqueArray(name), (tools) => {
       const taken = new Set();
-      for (const tool of tools) taken.add(toolName("db", tool, (it) => taken.has(it)));
+      for (const tool of tools) taken.add(mcpToolName("db", tool, (it) => taken.has(it)));
       assert.equal(taken.size, tools.length);
       for (const it of taken) assert.match(it, /^mcp__db__[\w-]{0,55}$/);
     }),

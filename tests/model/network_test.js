@@ -1,12 +1,12 @@
 import assert from "node:assert/strict";
 import { dirname } from "node:path";
-import { chooseEndpoint, networkFetch } from "../../agent/model/mod.ts";
+import { chooseEndpoint, createNetworkFetch } from "../../agent/model/mod.ts";
 import { ollamaUrl } from "../../agent/model/ollama.ts";
-import { proxyFor } from "../../agent/model/proxy.ts";
+import { selectProxy } from "../../agent/model/proxy.ts";
 import { listen, makeAuthority, readSome, startProxy } from "../support/server_network.js";
 import { test } from "../support/world.js";
 
-const status = async (url, env) => (await networkFetch(env)(`${url}/models`)).status;
+const status = async (url, env) => (await createNetworkFetch(env)(`${url}/models`)).status;
 
 Deno.test("NO_PROXY is read in each form that curl, Go or Python takes, and loopback is always direct", () => {
   for (
@@ -22,14 +22,15 @@ Deno.test("NO_PROXY is read in each form that curl, Go or Python takes, and loop
       [",,", "", "a.test"],
     ]
   ) {
-    const isDirect = (host) => !proxyFor(new URL(`http://${host}`), { HTTP_PROXY: "p", NO_PROXY });
+    const isDirect = (host) =>
+      !selectProxy(new URL(`http://${host}`), { HTTP_PROXY: "p", NO_PROXY });
     const hosts = `${direct} ${proxied}`.trim().split(" ");
     assert.equal(hosts.filter(isDirect).join(" "), direct, NO_PROXY);
   }
 });
 
 Deno.test("a scheme's own proxy variable, in either case, comes before ALL_PROXY", () => {
-  const via = (url, env) => proxyFor(new URL(url), env)?.url.href;
+  const via = (url, env) => selectProxy(new URL(url), env)?.url.href;
   const env = { HTTP_PROXY: "", http_proxy: "plain:1", ALL_PROXY: "socks5h://all:2" };
   assert.equal(via("http://a.test", env), "http://plain:1/");
   assert.equal(via("https://a.test", env), "socks5h://all:2");
@@ -68,7 +69,10 @@ test("a proxy's fault names the proxy and the cure, and never the password", asy
       ["https", "ftp://kim:hunter2@127.0.0.1", /^ALL_PROXY is not an http/],
     ]
   ) {
-    const server = { baseUrl: `${scheme}://models.test/v1`, fetch: networkFetch({ ALL_PROXY }) };
+    const server = {
+      baseUrl: `${scheme}://models.test/v1`,
+      fetch: createNetworkFetch({ ALL_PROXY }),
+    };
     const session = world.session({ model: world.connect(server) });
     const { reason } = await session.say();
     assert.match(reason, expected);
@@ -91,7 +95,7 @@ test("each usual variable names an authority, even among damaged certificates", 
   for (const name of names.split(" ")) assert.equal(await status(url, { [name]: file }), 200, name);
   assert.equal(await status(url, { SSL_CERT_DIR: `${world.path("none")}:${dirname(file)}` }), 200);
 
-  const fetch = networkFetch({ SSL_CERT_FILE: file });
+  const fetch = createNetworkFetch({ SSL_CERT_FILE: file });
   const together = [fetch(`${url}/models`), fetch(new Request(`${url}/models`))];
   assert.deepEqual((await Promise.all(together)).map(({ ok }) => ok), [true, true]);
 }, ["openssl"]);

@@ -1,7 +1,7 @@
 // The whole reader, from bytes to a reply. A stand-in for fetch controls where the bytes are cut.
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
-import { connect } from "../../agent/model/mod.ts";
+import { connectModel } from "../../agent/model/mod.ts";
 import { chunk } from "../support/server.js";
 import { NEVER } from "../support/world.js";
 
@@ -13,7 +13,7 @@ async function read(api, bytes, cuts = []) {
   const ends = [...cuts.map((cut) => cut % (bytes.length + 1)).sort((a, b) => a - b), bytes.length];
   const pieces = ends.map((end, index) => bytes.slice(ends[index - 1] ?? 0, end));
   const fetch = () => Promise.resolve(new Response(ReadableStream.from(pieces)));
-  const model = connect({ baseUrl: "http://127.0.0.1:1/v1", model: "m", api, fetch });
+  const model = connectModel({ baseUrl: "http://127.0.0.1:1/v1", model: "m", api, fetch });
   try {
     for await (const part of model.reply(REQUEST, NEVER)) {
       if (part.type === "reply") return part;

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
-import { wholeReply } from "../../agent/core/mod.ts";
-import { entries } from "../../agent/fs/mod.ts";
+import { collectReply } from "../../agent/core/mod.ts";
+import { listDir } from "../../agent/fs/mod.ts";
 import { call, chunk, failure, sse } from "../support/server.js";
 import { NEVER, shared, test } from "../support/world.js";
 
@@ -26,7 +26,7 @@ function inPieces(text, cuts) {
 
 async function ask(world, api = "chat") {
   let streamed = "";
-  const { message } = await wholeReply(
+  const { message } = await collectReply(
     world.connect({ api }).reply(REQUEST, NEVER),
     (part) => streamed += part.type === "text" ? part.text : "",
   );
@@ -40,7 +40,7 @@ async function ask(world, api = "chat") {
   };
 }
 
-for (const { name } of shared(WIRE) ? entries(shared(WIRE)) : [{ name: "each reply" }]) {
+for (const { name } of shared(WIRE) ? listDir(shared(WIRE)) : [{ name: "each reply" }]) {
   test(`${name}, recorded from a real server, reads right whole and in pieces`, async (world) => {
     const { api, status, content_type, body, expect } = JSON.parse(
       Deno.readTextFileSync(`${shared(WIRE)}/${name}`),

@@ -1,5 +1,9 @@
 import assert from "node:assert/strict";
-import { Approvals, describeGrant, offers } from "../../agent/permission/mod.ts";
+import {
+  ApprovalStore,
+  describeSavedApproval,
+  isToolAvailable,
+} from "../../agent/permission/mod.ts";
 import { call } from "../support/server.js";
 import { NEVER, ROOT, test } from "../support/world.js";
 import { actor, change, create, gateIn, mcpCall, mcpStart, read, run } from "./support.js";
@@ -46,7 +50,9 @@ test("a for other paths keeps the earlier ones, and each is listed with its path
   await expect(gateIn(world), "pass", actions);
   const short = (path) => path.split("/").at(-1);
   assert.deepEqual(
-    new Approvals(world.places.state).list().map((grant) => describeGrant(grant, short)),
+    new ApprovalStore(world.places.state).list().map((grant) =>
+      describeSavedApproval(grant, short)
+    ),
     ["a", "b"].map((name) => `Bash(make), opening ${name}, in ${short(world.project)}`),
   );
 });
@@ -71,7 +77,7 @@ test("opening credentials, git's files or knack's own folders is never remembere
   const paths = ["~/.ssh", ".git/hooks", "~/.config/knack", "~/.local", "~/"];
   await expect(gate, "ask", paths.map((path) => run("make", { open: [path] })));
   assert.deepEqual(gate.asked.filter(({ always }) => always), []);
-  assert.deepEqual(new Approvals(world.places.state).list(), []);
+  assert.deepEqual(new ApprovalStore(world.places.state).list(), []);
 });
 
 for (
@@ -112,14 +118,14 @@ test("approvals stay in format 1 until one needs format 2, and lose nothing on t
   assert.deepEqual(stored().grants.slice(0, 2), JSON.parse(sample(1)).grants);
 
   world.write(APPROVALS, sample(2));
-  assert.deepEqual(new Approvals(world.places.state).list(), JSON.parse(sample(2)).grants);
+  assert.deepEqual(new ApprovalStore(world.places.state).list(), JSON.parse(sample(2)).grants);
 });
 
 test("where the state folder cannot be written, a runs the command, warns, and holds for now", async (world) => {
   world.write("../blocked", "a file, so not even root can make a folder of it");
   await world.calls([1, 2].map(() => call("bash", { command: "echo ran >> log" })), {
     answers: ["always"],
-    approvals: new Approvals(world.path("../blocked/knack")),
+    approvals: new ApprovalStore(world.path("../blocked/knack")),
   });
   assert.equal(world.read("log"), "ran\nran\n");
   const notices = world.last.events.filter(({ type }) => type === "notice");
@@ -145,7 +151,7 @@ test("what a hook insists on is asked whatever would pass it, and cannot be save
     "Check it.",
   ]);
 
-  const alone = gateIn(world, { yes: true, person: {} }).gate;
+  const alone = gateIn(world, { yes: true, approver: {} }).gate;
   const { by, reason } = await alone.authorizerFor([])([read("a")(world)], NEVER, "Check it.");
   assert.deepEqual([by, reason.includes("Check it.")], ["nobody", true]);
 });
@@ -183,7 +189,7 @@ test("s allows, for every agent, what can be undone, until the next turn", async
   await expect(it, "refuse", UNDOABLE, [actor(world, { allowed: "Read" })]);
   it.gate.beginTurn();
   await expect(it, "ask", UNDOABLE);
-  assert.deepEqual(new Approvals(world.places.state).list(), []);
+  assert.deepEqual(new ApprovalStore(world.places.state).list(), []);
 });
 
 test("s also settles the questions that wait behind it", async (world) => {
@@ -203,7 +209,7 @@ test("auto allows the same in every turn, until it is switched off", async (worl
 });
 
 test("without a sandbox there is no s and no auto, not even for writes", async (world) => {
-  const it = gateIn(world, { confined: () => false, answers: ["turn"] });
+  const it = gateIn(world, { hasSandbox: () => false, answers: ["turn"] });
   assert.equal(await it.gate.setAuto(true), false);
   await expect(it, "ask", [create("a"), create("b")]);
   assert.equal(it.asked[0].turn, undefined);
@@ -231,7 +237,7 @@ for (
       const skill = actor(world, limits);
       await expect(gateIn(world, options), covered, hits, [skill]);
       await expect(gateIn(world, options), other, misses, [skill]);
-      assert.equal(offers(skill, hits[0](world)), !limits.disallowed);
+      assert.equal(isToolAvailable(skill, hits[0](world)), !limits.disallowed);
     }
   });
 }
@@ -277,7 +283,7 @@ test("a file is read freely only where read_file would neither ask nor be refuse
   const { gate } = gateIn(world, { allow: ["Read(~/notes/**)"], deny: ["Read(private/**)"] });
   const chain = [actor(world, { disallowed: "Read(b.md)" })];
   const paths = ["a.md", "b.md", "~/notes/a.md", "~/a.md", ".env", "private/a.md"];
-  assert.deepEqual(paths.filter((path) => gate.readsFreely(world.path(path), chain)), [
+  assert.deepEqual(paths.filter((path) => gate.canReadWithoutApproval(world.path(path), chain)), [
     "a.md",
     "~/notes/a.md",
   ]);
@@ -287,7 +293,9 @@ test("a server or tool is on offer unless a deny rule or a skill's limits leave 
   const { gate } = gateIn(world, { deny: ["mcp__off", "mcp__db__drop", "mcp__db__query(sql:x)"] });
   const uses = [["off"], ["web"], ["db"], ["db", "drop"], ["db", "query"], ["db", "list"]];
   const offered = (chain) =>
-    uses.filter(([server, tool]) => gate.offers(chain, { server, tool })).map((it) => it.join("."));
+    uses.filter(([server, tool]) => gate.isMcpAvailable(chain, { server, tool })).map((it) =>
+      it.join(".")
+    );
   assert.deepEqual(offered([]), ["web", "db", "db.query", "db.list"]);
   assert.deepEqual(offered([actor(world, { allowed: "mcp__db__query" })]), ["db", "db.query"]);
 });

@@ -44,6 +44,6 @@ test("a skill that the settings deny is left to the user", (world) => {
   world.write("~/.claude/settings.json", { permissions: { deny: ["Skill(deploy *)"] } });
   world.write(".claude/settings.json", { skillOverrides: { deploy: "on" } });
   for (const name of ["deploy", "tidy"]) world.skill(name);
-  const offered = world.discover().skills.filter((skill) => skill.forModel);
+  const offered = world.discover().skills.filter((skill) => skill.modelInvocable);
   assert.deepEqual(offered.map((skill) => skill.name), ["tidy"]);
 });

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
-import { denyingRule } from "../../agent/permission/deny.ts";
-import { parseRules } from "../../agent/permission/mod.ts";
-import { suspectedRuns } from "../../agent/permission/suspects.ts";
+import { findDenyRule } from "../../agent/permission/deny.ts";
+import { parseUserRules } from "../../agent/permission/mod.ts";
+import { possibleCommands } from "../../agent/permission/possible.ts";
 import { commandAction } from "../support/action.js";
 import { test } from "../support/world.js";
 
@@ -9,9 +9,9 @@ const many = (word) => Array.from({ length: 500 }, (_, index) => word + index).j
 const run = commandAction;
 
 test("500 options do not multiply the commands that deny rules are tried on", ({ places }) => {
-  const rules = parseRules(["Bash(git push *)", "Bash(* --force *)"]);
+  const rules = parseUserRules(["Bash(git push *)", "Bash(* --force *)"]);
   for (const line of [`gcc ${many("-I")}`, `timeout 9 gcc ${many("-I lib")}`]) {
-    const count = suspectedRuns(run(line), rules, places).length;
+    const count = possibleCommands(run(line), rules, places).length;
     assert.ok(count < 100, `${count} commands`);
   }
 });
@@ -27,6 +27,6 @@ test("a deny rule sees past any number of options and assignments", ({ places })
       ["Read(lib/a.txt)", "cd -P lib && cat a.txt"],
     ]
   ) {
-    assert.ok(denyingRule(parseRules([rule]), run(line), { places }), rule);
+    assert.ok(findDenyRule(parseUserRules([rule]), run(line), { places }), rule);
   }
 });

@@ -1,8 +1,13 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
 import { UsageError } from "../../agent/core/mod.ts";
-import { Approvals, parseCondition, parseRules, readRules } from "../../agent/permission/mod.ts";
-import { quote } from "../../agent/shell/mod.ts";
+import {
+  ApprovalStore,
+  parseHookCondition,
+  parseSkillRules,
+  parseUserRules,
+} from "../../agent/permission/mod.ts";
+import { shellQuote } from "../../agent/shell/mod.ts";
 import { test } from "../support/world.js";
 import { actor, create, gateIn, mcpCall, mcpStart, read, run } from "./support.js";
 
@@ -56,7 +61,7 @@ const action = fc.oneof(
 function accepted(texts) {
   return texts.filter((text) => {
     try {
-      return parseRules([text], "deny", () => {}).length > 0;
+      return parseUserRules([text], "deny", () => {}).length > 0;
     } catch (error) {
       assert.ok(error instanceof UsageError, error.stack);
       return false;
@@ -70,10 +75,10 @@ test("any text is read as rules, and any action is judged by them, without a cra
   const skill = actor(world);
   await fc.assert(
     fc.asyncProperty(rules, action, async (texts, it) => {
-      texts.forEach(parseCondition);
+      texts.forEach(parseHookCondition);
       const limits = {
-        ceiling: readRules(texts, "allowed-tools").rules,
-        disallowed: readRules(texts.slice(2), "disallowed-tools").rules,
+        allowedTools: parseSkillRules(texts, "allowed-tools").rules,
+        disallowedTools: parseSkillRules(texts.slice(2), "disallowed-tools").rules,
       };
       const { judge } = gateIn(world, { allow: accepted(texts), deny: accepted(texts.slice(3)) });
       for (const chain of [[], [{ ...skill, ...limits }]]) {
@@ -120,11 +125,11 @@ test("no rule passes network, an opened path, leaving the sandbox, a guarded fil
 });
 
 test("the rule that a saves covers that file or command, and no other", async (world) => {
-  const command = (name) => run(`ls ${quote(name.slice(1))}`);
+  const command = (name) => run(`ls ${shellQuote(name.slice(1))}`);
   const known = fileName.filter((name) => !name.includes("\u0001"));
   await fc.assert(
     fc.asyncProperty(fc.constantFrom(create, command), known, known, async (make, name, other) => {
-      new Approvals(world.places.state).drop(() => true);
+      new ApprovalStore(world.places.state).remove(() => true);
       const { judge } = gateIn(world, { answers: ["always"] });
       assert.equal(await judge(make(name)), "ask");
       assert.equal(await judge(make(name)), "pass");

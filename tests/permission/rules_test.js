@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
-import { Gate, parseRules } from "../../agent/permission/mod.ts";
+import { Gate, parseUserRules } from "../../agent/permission/mod.ts";
 import samples from "../data/shell-rules.json" with { type: "json" };
 import { commandAction } from "../support/action.js";
 import { NEVER, test } from "../support/world.js";
@@ -8,9 +8,9 @@ import { NEVER, test } from "../support/world.js";
 async function judge(world, { allow = [], deny = [], command, network = false }) {
   const gate = new Gate({
     places: world.places,
-    person: {},
-    allow: parseRules(allow),
-    deny: parseRules(deny),
+    approver: {},
+    allow: parseUserRules(allow),
+    deny: parseUserRules(deny),
     readable: () => [],
     writable: [],
     guarded: () => [],
@@ -114,6 +114,6 @@ test("no composed line passes with another command inside, and every line of all
 
 Deno.test("a slip in a rule is an error", () => {
   for (const text of ["Bsh(ls)", "Bash(ls", "git status"]) {
-    assert.throws(() => parseRules([text]), /is not a rule/);
+    assert.throws(() => parseUserRules([text]), /is not a rule/);
   }
 });

@@ -1,10 +1,10 @@
 import assert from "node:assert/strict";
 import {
-  concerns,
-  offers,
-  parseCondition,
-  parseRules,
-  readRules,
+  isToolAvailable,
+  matchesHookCondition,
+  parseHookCondition,
+  parseSkillRules,
+  parseUserRules,
 } from "../../agent/permission/mod.ts";
 import { call } from "../support/server.js";
 import { test } from "../support/world.js";
@@ -163,7 +163,10 @@ for (
 ) {
   test(`${JSON.stringify(limits)} withholds ${withheld || "no tool"}`, (world) => {
     const uses = ["read", "grep", "glob", "write", "edit", "run", "ask", "skill", "agent"];
-    assert.equal(uses.filter((use) => !offers(actor(world, limits), use)).join(" "), withheld);
+    assert.equal(
+      uses.filter((use) => !isToolAvailable(actor(world, limits), use)).join(" "),
+      withheld,
+    );
   });
 }
 
@@ -229,7 +232,7 @@ for (
 ) {
   Deno.test(`the ${list} rule ${rule} gets a warning that names it`, () => {
     const warnings = [];
-    parseRules(
+    parseUserRules(
       [`Read(a/**), ${rule}, Bash(git log *) Bash(echo "a;b")`],
       list,
       (it) => warnings.push(it),
@@ -249,12 +252,12 @@ Deno.test("a rule for a tool that knack lacks, or a glob that would allow, is an
     "Skill(a)",
   ];
   for (const text of [...lacking, "mcp__", "Web*", "*", "mcp__*"]) {
-    assert.throws(() => parseRules([text], "allow"), (error) => error.message.includes(text));
+    assert.throws(() => parseUserRules([text], "allow"), (error) => error.message.includes(text));
   }
 });
 
 Deno.test("a skill's list names each entry that is not understood, and no other", () => {
-  const { rules, problems } = readRules(
+  const { rules, problems } = parseSkillRules(
     ["Read, WebFetch(domain:a.b) TodoWrite mcp__db__* Skill(a) mcp__* Bash(git log"],
     "allowed-tools",
   );
@@ -274,13 +277,17 @@ table(
     ["mcp__db", [mcpCall("db", "query")], ["$X", mcpCall("other", "query")]],
   ],
   (world, text, action) =>
-    concerns(parseCondition(text), [(action.call ? action : run(action))(world)], world),
+    matchesHookCondition(
+      parseHookCondition(text),
+      [(action.call ? action : run(action))(world)],
+      world,
+    ),
   [true, false],
 );
 
 Deno.test("a hook's if that is not one known rule is not understood", () => {
   for (const text of ["", "WebFetch", "Bash(a) || Bash(b)", "Bash(timeout:5)", "Skill(a)"]) {
-    assert.equal(parseCondition(text), undefined, text);
+    assert.equal(parseHookCondition(text), undefined, text);
   }
 });
 

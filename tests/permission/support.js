@@ -1,5 +1,10 @@
 /** A Gate by itself, with actions written out, for tests that need no model. */
-import { Approvals, Gate, parseRules, readRules } from "../../agent/permission/mod.ts";
+import {
+  ApprovalStore,
+  Gate,
+  parseSkillRules,
+  parseUserRules,
+} from "../../agent/permission/mod.ts";
 import { commandAction } from "../support/action.js";
 import { NEVER } from "../support/world.js";
 
@@ -8,13 +13,13 @@ export function gateIn(world, { allow = [], deny = [], answers = [], ...more } =
   const asked = [];
   const gate = new Gate({
     places: world.places,
-    person: {
+    approver: {
       approve: (request) => (asked.push(request), { choice: answers.shift() ?? "no" }),
     },
-    allow: parseRules(allow),
-    deny: parseRules(deny),
-    approvals: new Approvals(world.places.state),
-    confined: () => true,
+    allow: parseUserRules(allow),
+    deny: parseUserRules(deny),
+    approvals: new ApprovalStore(world.places.state),
+    hasSandbox: () => true,
     readable: () => [],
     writable: [],
     guarded: () => [],
@@ -36,8 +41,8 @@ export function actor(world, { allowed, disallowed = "", name = "job", ...more }
     dir,
     root: dir,
     data: world.path(`~/data/${name}`),
-    ceiling: allowed && readRules([allowed], "allowed-tools").rules,
-    disallowed: readRules([disallowed], "disallowed-tools").rules,
+    allowedTools: allowed && parseSkillRules([allowed], "allowed-tools").rules,
+    disallowedTools: parseSkillRules([disallowed], "disallowed-tools").rules,
     ...more,
   };
 }

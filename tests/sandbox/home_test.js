@@ -1,8 +1,8 @@
 // The private home, a skill's own folder, and the layer that holds both.
 import assert from "node:assert/strict";
 import { findPlaces } from "../../agent/fs/mod.ts";
-import { Layer } from "../../agent/sandbox/mod.ts";
-import { withoutTokens } from "../../agent/secrets/mod.ts";
+import { PrivateLayer } from "../../agent/sandbox/mod.ts";
+import { stripSettingsTokens } from "../../agent/secrets/mod.ts";
 import { call } from "../support/server.js";
 import { knackCommand, test } from "../support/world.js";
 import { bash, conversation, printed, script } from "./support.js";
@@ -115,7 +115,7 @@ Deno.test("tokens are taken out of each kind of settings file", () => {
       ["<id>a</id><password>S</password>", "<id>a</id>"],
       ["url = ssh://git@h/p\n", "url = ssh://git@h/p\n"],
     ]
-  ) assert.equal(withoutTokens(before), after);
+  ) assert.equal(stripSettingsTokens(before), after);
 });
 
 test(
@@ -142,7 +142,7 @@ test(
 );
 
 test("a damaged layer is named and left alone, and commands go on", async (world) => {
-  const upper = Layer.of(world.places).upperFor(world.home);
+  const upper = PrivateLayer.forProject(world.places).upperDir(world.home);
   world.write(upper, "not a folder");
   const results = await world.calls([bash("mkdir ~/.tool"), bash("ls -d ~/.tool >/dev/null")]);
   assert.match(

@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { findPlaces, findProgram } from "../../agent/fs/mod.ts";
 import { MKTEMP } from "../../agent/exec/mod.ts";
-import { basicSandbox } from "../../agent/sandbox/basic.ts";
+import { createBasicSandbox } from "../../agent/sandbox/basic.ts";
 import { call } from "../support/server.js";
 import { test } from "../support/world.js";
 import { bash } from "./support.js";
@@ -136,8 +136,8 @@ test("the macOS profile denies by default, quotes its paths, and keeps .git in i
     temp: scratch,
     program: String,
   };
-  const { argv: [, , profile], env } = await basicSandbox(site, { os: "darwin" }).enclose({
-    open: [world.root],
+  const { argv: [, , profile], env } = await createBasicSandbox(site, { os: "darwin" }).wrap({
+    openedPaths: [world.root],
   });
   for (
     const part of [

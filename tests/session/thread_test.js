@@ -209,7 +209,7 @@ test("a message sent during a turn reaches the running skill at its next step, a
   await session.say();
   assert.equal(server.of("job")[1].last, "Use blue.");
   assert.match(server.of("root")[1].last, /^Use blue\.\n\n.*has seen it too/);
-  assert.deepEqual([session.takeUnheard(), session.steer("Late.")], [[], false]);
+  assert.deepEqual([session.takeUnreadSteering(), session.steer("Late.")], [[], false]);
 });
 
 test("a message that arrives with the answer is answered too, and one that nobody read is handed back", async (world) => {
@@ -222,7 +222,7 @@ test("a message that arrives with the answer is answered too, and one that nobod
   assert.equal((await session.say()).text, "Second.");
   assert.equal(server.requests[1].last, "And this?");
   await session.say();
-  assert.deepEqual(session.takeUnheard(), ["Unread."]);
+  assert.deepEqual(session.takeUnreadSteering(), ["Unread."]);
 });
 
 test("the root learns later what the user told a skill that was called by name", async (world) => {

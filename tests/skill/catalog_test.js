@@ -29,11 +29,11 @@ test("any of 10,000 skills can be found and called, in a request of under 25,000
     server.requests.at(-1).results.filter((_, index) => index % 2),
     picks.map((n) => `Body ${n}.`),
   );
-  const { direct, searchOnly } = session.context();
+  const { direct, searchOnly } = session.contextSize();
   assert.deepEqual([direct, searchOnly], [31, 9969]);
   const catalog = new Catalog({ budget: 0, maxTools: 0 });
   catalog.update(session.skills);
-  assert.equal(new Set(catalog.all.map(({ name }) => catalog.named(name)[0])).size, 10_000);
+  assert.equal(new Set(catalog.all.map(({ name }) => catalog.findByName(name)[0])).size, 10_000);
 });
 
 test("there are never more than 128 tools, nor a description over 1,024 characters", async (world) => {

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { findPlaces } from "../../agent/fs/mod.ts";
-import { discover, skillLocations } from "../../agent/skill/mod.ts";
+import { discoverSkills, skillLocations } from "../../agent/skill/mod.ts";
 import { test } from "../support/world.js";
 
 const names = ({ skills }) => skills.map(({ name }) => name).sort();
@@ -30,7 +30,7 @@ test("the first location wins, and each shadowed skill is listed", (world) => {
   ], world.path("bundled"));
   assert.deepEqual(locations.shift(), { dir: "/etc/knack/skills", source: "managed" });
   for (const [index, [source, path]] of order.entries()) {
-    const { skills, skipped } = discover(locations);
+    const { skills, skipped } = discoverSkills(locations);
     assert.deepEqual(skills.map((skill) => [skill.source, skill.path]), [[source, path]]);
     assert.deepEqual(
       skipped.map((it) => it.reason),
@@ -95,7 +95,7 @@ test("each tool name is valid and unique, and does not depend on other skills", 
 test("skills can be switched off by name or glob", (world) => {
   for (const name of ["keep", "drop", "azure-a", "azure-b"]) world.skill(name);
   assert.deepEqual(
-    names(discover(skillLocations(world.places, []).slice(1), ["drop", "azure-*"])),
+    names(discoverSkills(skillLocations(world.places, []).slice(1), ["drop", "azure-*"])),
     ["keep"],
   );
 });

@@ -1,6 +1,11 @@
 import assert from "node:assert/strict";
 import { findPlaces } from "../../agent/fs/mod.ts";
-import { discover, pluginsIn, skillLocations, skillsNamed } from "../../agent/skill/mod.ts";
+import {
+  discoverSkills,
+  enabledPlugins,
+  findSkillsByName,
+  skillLocations,
+} from "../../agent/skill/mod.ts";
 import { call } from "../support/server.js";
 import { test } from "../support/world.js";
 
@@ -38,7 +43,7 @@ test("a skill answers to its folder's name, unless another has that name", async
   assert.equal((await world.session().say("/pdf-tools")).text, "Done.");
   assert.equal(server.of("pdf").length, 1);
   world.skill("pdf-tools", { dir: "skills/other" });
-  assert.deepEqual(skillsNamed("pdf-tools", world.discover().skills).map((it) => it.folder), [
+  assert.deepEqual(findSkillsByName("pdf-tools", world.discover().skills).map((it) => it.folder), [
     "other",
   ]);
 });
@@ -113,7 +118,7 @@ test("the nearest settings say whether a plugin is on", (world) => {
   installKit(world, { "SKILL.md": SKILL });
   const after = (file, on) => {
     world.write(file, { enabledPlugins: { "kit@market": on } });
-    const [plugin] = pluginsIn(skillLocations(world.places, []));
+    const [plugin] = enabledPlugins(skillLocations(world.places, []));
     return [names(world.discover()), plugin?.fromProject];
   };
   assert.deepEqual(after("~/.claude/settings.json", true), ["kit:kit", false]);
@@ -163,16 +168,19 @@ test("what the user switched off in another host is off here", async (world) => 
       "[[skills.config]]\nenabled = false\nname = 'd'\n[[skills.config]]\nname = 'e'\n" +
       "[features]\nenabled = false\n",
   );
-  assert.deepEqual(world.discover().skills.map((it) => [it.name, it.forModel]), [["b", false], [
-    "e",
-    true,
-  ]]);
+  assert.deepEqual(world.discover().skills.map((it) => [it.name, it.modelInvocable]), [
+    ["b", false],
+    [
+      "e",
+      true,
+    ],
+  ]);
   await world.calls([], { skill: "e", yes: true });
   assert.equal(world.read("ran"), undefined);
 });
 
 for (
-  const [yaml, forModel, warning = /^$/] of [
+  const [yaml, modelInvocable, warning = /^$/] of [
     ["policy: {allow_implicit_invocation: false}", false],
     ["policy:\r\n  allow_implicit_invocation: False # why", false],
     ["interface: [\npolicy:\n  allow_implicit_invocation: false", false, /not valid YAML/],
@@ -184,10 +192,10 @@ for (
     ["interface:\n  display_name: Job", true],
   ]
 ) {
-  test(`agents/openai.yaml with ${JSON.stringify(yaml)} ${forModel ? "lets" : "stops"} the model`, (world) => {
+  test(`agents/openai.yaml with ${JSON.stringify(yaml)} ${modelInvocable ? "lets" : "stops"} the model`, (world) => {
     world.skill("job", { files: { "agents/openai.yaml": yaml } });
     const [skill] = world.discover().skills;
-    assert.deepEqual([skill.forModel, skill.forUser], [forModel, true]);
+    assert.deepEqual([skill.modelInvocable, skill.userInvocable], [modelInvocable, true]);
     assert.match(skill.warnings.join(), warning);
   });
 }
@@ -214,7 +222,7 @@ test("a skill names its MCP servers, and all of it survives JSON", (world) => {
 test("an entry of disabledSkills that matches nothing gets a warning", (world) => {
   world.skill("appointments");
   world.skill("other");
-  const { warnings } = discover(skillLocations(world.places, []), ["apointments", "oth*"]);
+  const { warnings } = discoverSkills(skillLocations(world.places, []), ["apointments", "oth*"]);
   assert.equal(warnings.length, 1);
   assert.match(warnings[0], /apointments, which matches no skill\. Did you mean appointments\?/);
 });
@@ -272,7 +280,9 @@ test("a plugin in a folder of skills still answers to the names that its folders
   world.write(".agents/skills/clone/.claude-plugin/plugin.json", { name: "pack" });
   world.skill("job", { dir: ".agents/skills/clone/skills/job" });
   const { skills } = world.discover();
-  assert.deepEqual(skillsNamed("clone:skills:job", skills).map(({ name }) => name), ["pack:job"]);
-  const found = discover(skillLocations(world.places, []), ["clone:*"]);
+  assert.deepEqual(findSkillsByName("clone:skills:job", skills).map(({ name }) => name), [
+    "pack:job",
+  ]);
+  const found = discoverSkills(skillLocations(world.places, []), ["clone:*"]);
   assert.deepEqual([found.skills, found.warnings], [[], []]);
 });

@@ -1,9 +1,9 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
 import { parse, stringify } from "yaml";
-import { loadSkill, parseFrontmatter, textOf } from "../../agent/skill/mod.ts";
+import { fieldText, parseFrontmatter, readSkill } from "../../agent/skill/mod.ts";
 
-const load = (text) => loadSkill({ path: "/s/SKILL.md", source: "project", text }).skill;
+const load = (text) => readSkill({ path: "/s/SKILL.md", source: "project", text }).skill;
 const textFrom = (...pieces) =>
   fc.array(fc.constantFrom(...pieces), { minLength: 1, maxLength: 8 }).map((it) => it.join(""));
 
@@ -53,10 +53,16 @@ Deno.test("no slip in another field loses a skill's limits in silence, or its bo
   await fc.assert(
     fc.property(front, (lines) => {
       const text = `---\n${lines.join("\n")}\n---\nBody`;
-      const { ceiling, disallowed, forModel, forUser, hooks } = load(text);
+      const {
+        allowedTools: ceiling,
+        disallowedTools: disallowed,
+        modelInvocable: modelInvocable,
+        userInvocable: userInvocable,
+        hooks,
+      } = load(text);
       assert.deepEqual(ceiling.map((rule) => rule.text), ["Read", "Bash(git log:*)"]);
       assert.deepEqual(disallowed.map((rule) => rule.text), ["Write"]);
-      assert.deepEqual([forModel, forUser], [false, false]);
+      assert.deepEqual([modelInvocable, userInvocable], [false, false]);
       assert.deepEqual(hooks.map((it) => [it.matcher, it.command]), [["Bash", "exit 2"]]);
       assert.equal(parseFrontmatter(text).body, "Body");
     }),
@@ -84,7 +90,7 @@ Deno.test("valid YAML reads as the YAML parser reads it, with no problem reporte
     fc.property(VALUE, style, (description, defaultStringType) => {
       const front = stringify({ description }, { defaultStringType, defaultKeyType: "PLAIN" });
       const { fields, problems } = parseFrontmatter(`---\n${front}---\n`);
-      assert.deepEqual([textOf(fields.get("description")), problems], [
+      assert.deepEqual([fieldText(fields.get("description")), problems], [
         parse(front).description.trim(),
         [],
       ]);

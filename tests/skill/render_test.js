@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
-import { quote } from "../../agent/shell/mod.ts";
-import { fillInline, loadSkill, renderBody } from "../../agent/skill/mod.ts";
+import { shellQuote } from "../../agent/shell/mod.ts";
+import { expandInlineCommand, readSkill, renderBody } from "../../agent/skill/mod.ts";
 import { NEVER, test } from "../support/world.js";
 
 const STAGE = {
@@ -14,7 +14,7 @@ const COMMAND = { source: "command" };
 
 function skillWith(body, { front = "", ...origin } = {}) {
   const text = `---\n${front}\n---\n${body}`;
-  return loadSkill({ path: "/s/SKILL.md", source: "project", text, ...origin }).skill;
+  return readSkill({ path: "/s/SKILL.md", source: "project", text, ...origin }).skill;
 }
 
 for (
@@ -28,7 +28,7 @@ for (
       "",
       "/project ID \\/data",
     ],
-    ["$ARGUMENTS[0]|$ARGUMENTS[1]", `${quote("it's here")} two`, "it's here|two"],
+    ["$ARGUMENTS[0]|$ARGUMENTS[1]", `${shellQuote("it's here")} two`, "it's here|two"],
     ["${ARGUMENTS:-all} !`git log ${ARGUMENTS:-HEAD}`", "", "all <git log HEAD>"],
     [
       '!`[[ -n "$ARGUMENTS" ]]` !`[[ $ARGUMENTS -eq 1 ]]`',
@@ -81,9 +81,9 @@ test("an argument stays text in an inline command, whatever quotes surround it",
   ).map((parts) => `a${parts.join("")}`.replaceAll(" ", "\u00b7"));
   const args = await fc.sample(hostile, { seed: 3, numRuns: 60 });
   const line = `printf '%s\\n' $ARGUMENTS "$ARGUMENTS" '$ARGUMENTS'`;
-  const lines = args.map((arg) => fillInline(line, skillWith(line), arg, STAGE));
+  const lines = args.map((arg) => expandInlineCommand(line, skillWith(line), arg, STAGE));
   assert.deepEqual(
-    (await world.sh(`bash -c ${quote(lines.join("\n"))}`)).trimEnd().split("\n"),
+    (await world.sh(`bash -c ${shellQuote(lines.join("\n"))}`)).trimEnd().split("\n"),
     args.flatMap((arg) => [arg, arg, arg]),
   );
 });

@@ -104,7 +104,7 @@ test("undo gives back seeded random changes byte for byte, turn by turn", async 
         assert.deepEqual(await restarted.back(), {});
         assert.deepEqual(picture(root), expected);
       }
-      assert.equal(await restarted.last(), undefined);
+      assert.equal(await restarted.reviewLastTurn(), undefined);
       assert.deepEqual([...knack.warnings, ...restarted.warnings], []);
       removeTree(root);
     }),

@@ -46,10 +46,10 @@ test("two running copies each undo their own turns, and a new conversation the n
   const [one, two] = ["one", "two"].map((conversation) => start(world, { conversation }));
   await one.turn("touch a");
   await two.turn("touch b");
-  assert.equal((await start(world, { conversation: "new" }).last()).isLast, false);
-  assert.equal((await one.last()).isLast, true);
+  assert.equal((await start(world, { conversation: "new" }).reviewLastTurn()).isLatestTurn, false);
+  assert.equal((await one.reviewLastTurn()).isLatestTurn, true);
   await one.back();
-  assert.deepEqual([world.snapshot(), await one.last()], [{ b: "" }, undefined]);
+  assert.deepEqual([world.snapshot(), await one.reviewLastTurn()], [{ b: "" }, undefined]);
   await start(world, { conversation: "new" }).back();
   assert.deepEqual(world.snapshot(), {});
 });
@@ -59,7 +59,7 @@ test("a turn that is running is neither undone nor cleared away by another copy"
   const one = start(world);
   const two = start(world, { conversation: "two", limits: { storeBytes: 0, turns: 1 } });
   await one.turn("rm a", async () => {
-    assert.equal(await two.last(), undefined);
+    assert.equal(await two.reviewLastTurn(), undefined);
     await two.turn(["~/b", ""]);
   });
   assert.deepEqual(await one.back(), {});
@@ -71,14 +71,14 @@ test("turns go when they are too many or too old", async (world) => {
   for (const name of "abc") await knack.turn(`echo ${name} > ${name}`);
   await knack.back();
   await knack.back();
-  assert.deepEqual([world.snapshot(), await knack.last()], [{ a: "a\n" }, undefined]);
+  assert.deepEqual([world.snapshot(), await knack.reviewLastTurn()], [{ a: "a\n" }, undefined]);
 
   await knack.turn("rm a");
   const [path] = stored(world, ".turn");
   const old = Date.now() - 15 * 86_400_000;
   Deno.renameSync(path, join(dirname(path), basename(path).replace(/^\d+/, old)));
   await start(world, { places: { ...world.places, project: world.home } }).turn(["~/x", ""]);
-  assert.equal(await knack.last(), undefined);
+  assert.equal(await knack.reviewLastTurn(), undefined);
 });
 
 test("the store stays within its size, at the cost of other projects and then of older turns", async (world) => {
@@ -90,8 +90,8 @@ test("the store stays within its size, at the cost of other projects and then of
     await knack.turn(() => knack.run(() => world.write("a", digit.repeat(100_000))));
     assert.ok(sizeOf(stored(world)) <= limits.storeBytes);
   }
-  assert.equal(await other.last(), undefined);
-  assert.deepEqual([await knack.back(), await knack.back(), await knack.last()], [
+  assert.equal(await other.reviewLastTurn(), undefined);
+  assert.deepEqual([await knack.back(), await knack.back(), await knack.reviewLastTurn()], [
     {},
     {},
     undefined,
@@ -114,7 +114,7 @@ test("too many files cost one warning, and the file tools are still covered", as
   await knack.turn("touch d");
   await knack.turn("rm b", ["a", "new"]);
   assert.match(knack.warnings.join("\n"), /^No snapshot could be taken: there are more than 3 .*$/);
-  assert.match((await knack.last()).gaps[0], /whatever commands changed/);
+  assert.match((await knack.reviewLastTurn()).gaps[0], /whatever commands changed/);
   await knack.back();
   assert.deepEqual(world.snapshot(), { a: "old", c: "old", d: "" });
 });
@@ -144,7 +144,7 @@ for (const ending of [".pack", ".list", ".turn"]) {
       stored(world, ending).forEach(damage);
 
       const knack = start(world);
-      const left = await knack.last() && await knack.back();
+      const left = await knack.reviewLastTurn() && await knack.back();
       if (ending === ".list") {
         assert.deepEqual([left, world.read("precious")], [{}, "precious precious"]);
       } else {
@@ -165,13 +165,17 @@ for (const ending of [".pack", ".list", ".turn"]) {
 
 test("a snapshot that is cancelled runs no command and leaves no turn", async (world) => {
   const knack = start(world);
-  knack.begin("Go.");
+  knack.beginTurn("Go.");
   const actions = [commandAction("work")];
   await assert.rejects(
-    knack.around(actions, "main", AbortSignal.abort(), () => world.write("a", "")),
+    knack.track(actions, "main", AbortSignal.abort(), () => world.write("a", "")),
   );
-  await knack.end();
-  assert.deepEqual([world.snapshot(), await knack.last(), knack.warnings], [{}, undefined, []]);
+  await knack.endTurn();
+  assert.deepEqual([world.snapshot(), await knack.reviewLastTurn(), knack.warnings], [
+    {},
+    undefined,
+    [],
+  ]);
 });
 
 const MOUNT = ["-Urm", "mount", "-t", "tmpfs", "none", "/mnt"];

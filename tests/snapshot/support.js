@@ -1,6 +1,6 @@
 // Turns without a model, and a reading of a folder that shares no code with the snapshots.
 import { dirname, join } from "node:path";
-import { Snapshots } from "../../agent/snapshot/mod.ts";
+import { UndoHistory } from "../../agent/snapshot/mod.ts";
 import { commandAction } from "../support/action.js";
 import { NEVER } from "../support/world.js";
 
@@ -10,7 +10,7 @@ export const tick = () => new Promise((resolve) => setTimeout(resolve, 30));
 /** One running copy of knack. */
 export function start(world, options = {}) {
   const warnings = [];
-  const snapshots = new Snapshots({
+  const snapshots = new UndoHistory({
     places: world.places,
     conversation: "one",
     warn: (text) => warnings.push(text),
@@ -18,14 +18,14 @@ export function start(world, options = {}) {
   });
   /** `work` is a command line, or a function that stands for one. */
   const run = (work, thread = "main") =>
-    snapshots.around(
+    snapshots.track(
       [commandAction(typeof work === "string" ? work : "work")],
       thread,
       NEVER,
       () => typeof work === "string" ? world.sh(work) : work(),
     );
   const write = (name, content, thread = "main") =>
-    snapshots.around(
+    snapshots.track(
       [{ kind: "write", path: world.path(name) }],
       thread,
       NEVER,
@@ -33,16 +33,16 @@ export function start(world, options = {}) {
     );
   /** Each step is a command line, `[name, content]` for a file tool, or a function. */
   async function turn(...steps) {
-    snapshots.begin("Go.");
+    snapshots.beginTurn("Go.");
     for (const step of steps) {
       await (Array.isArray(step) ? write(...step) : typeof step === "string" ? run(step) : step());
     }
-    await snapshots.end();
+    await snapshots.endTurn();
   }
   const short = (path) => path.replace(`${world.project}/`, "");
   /** The last turn's doubts by path. */
   async function doubts() {
-    const { differences } = await snapshots.last();
+    const { differences } = await snapshots.reviewLastTurn();
     return Object.fromEntries(
       differences.filter((it) => it.doubt).map((it) => [short(it.path), it.doubt]),
     );
@@ -50,12 +50,12 @@ export function start(world, options = {}) {
   /** What was not put back, by path. */
   async function undo(...overwrite) {
     const undone = await snapshots.undo(
-      await snapshots.last(),
+      await snapshots.reviewLastTurn(),
       overwrite.map((it) => world.path(it)),
     );
     return Object.fromEntries(
-      undone.filter(({ did }) => did !== "restored" && did !== "removed")
-        .map(({ path, did, why }) => [short(path), why ? `${did}: ${why}` : did]),
+      undone.filter(({ status: did }) => did !== "restored" && did !== "removed")
+        .map(({ path, status: did, reason: why }) => [short(path), why ? `${did}: ${why}` : did]),
     );
   }
   return Object.assign(snapshots, { warnings, run, write, turn, doubts, back: undo });

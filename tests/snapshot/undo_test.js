@@ -38,9 +38,9 @@ test("a folder of old files that was moved goes back without a question", async 
 test("an edit that comes after the question was asked is kept", async (world) => {
   const knack = start(world);
   await knack.turn("touch a");
-  const review = await knack.last();
+  const review = await knack.reviewLastTurn();
   world.write("a", "mine");
-  assert.equal((await knack.undo(review))[0].did, "kept");
+  assert.equal((await knack.undo(review))[0].status, "kept");
   assert.equal(world.read("a"), "mine");
 });
 
@@ -156,7 +156,7 @@ test("what is left out is named, and is never copied", async (world) => {
   Deno.truncateSync(world.write("big", "SECRET"), 33 * 2 ** 20);
   const knack = start(world);
   await knack.turn("echo more | tee -a .env big; touch a");
-  assert.deepEqual((await knack.last()).gaps, [
+  assert.deepEqual((await knack.reviewLastTurn()).gaps, [
     "big (too large)",
     ".env, build/ (ignored by git)",
     "my-env/, node_modules/ (installed or generated)",
@@ -243,7 +243,7 @@ test("a pipe is not read, and a name that is not UTF-8 is said to be left out", 
   const knack = start(world);
   await knack.turn("rm pipe; mkfifo new");
   if (Deno.build.os === "linux") {
-    assert.deepEqual((await knack.last()).gaps, ["caf\ufffd (unreadable)"]);
+    assert.deepEqual((await knack.reviewLastTurn()).gaps, ["caf\ufffd (unreadable)"]);
   }
   assert.deepEqual(await knack.back(), { pipe: "lost: a pipe, socket or device" });
 });
@@ -252,7 +252,7 @@ test("an agent's changed files are its own, with the deliverable ahead of what w
   for (const name of ["gone", "same", "dir/early"]) world.write(name, "old");
   for (const conversation of ["one", undefined]) {
     const knack = start(world, { conversation });
-    knack.begin("Go.");
+    knack.beginTurn("Go.");
     await knack.run("rm -f dir/early; date +%N > by-root");
     await tick();
     const since = Date.now();
@@ -264,12 +264,12 @@ test("an agent's changed files are its own, with the deliverable ahead of what w
       ${conversation ? "touch same" : ""}`,
       "main/job#1/inner#1",
     );
-    assert.deepEqual(await knack.changedBy("main/job#1", since), [
+    assert.deepEqual(await knack.pathsChangedBy("main/job#1", since), [
       "z.md",
       ...conversation ? ["gone (deleted)"] : [],
       "report.pdf",
       "a/b/deep",
     ]);
-    await knack.end();
+    await knack.endTurn();
   }
 });

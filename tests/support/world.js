@@ -1,11 +1,11 @@
 // A scratch home and project for one test, and the ways to run knack in them.
 import assert from "node:assert/strict";
 import { dirname, join } from "node:path";
-import { allFiles, findPlaces, findProgram, removeTree } from "../../agent/fs/mod.ts";
-import { connect } from "../../agent/model/mod.ts";
-import { Approvals, parseRules } from "../../agent/permission/mod.ts";
+import { findPlaces, findProgram, removeTree, walkAllFiles } from "../../agent/fs/mod.ts";
+import { connectModel } from "../../agent/model/mod.ts";
+import { ApprovalStore, parseUserRules } from "../../agent/permission/mod.ts";
 import { Session } from "../../agent/session/mod.ts";
-import { discover, skillLocations } from "../../agent/skill/mod.ts";
+import { discoverSkills, skillLocations } from "../../agent/skill/mod.ts";
 import { Child } from "./child.js";
 import { startServer } from "./server.js";
 
@@ -141,7 +141,7 @@ class World {
   /** Every file under a folder, with its content. */
   snapshot(dir = this.project) {
     return Object.fromEntries(
-      [...allFiles(this.path(dir))].map((name) => [name, this.read(join(dir, name))]),
+      [...walkAllFiles(this.path(dir))].map((name) => [name, this.read(join(dir, name))]),
     );
   }
 
@@ -164,13 +164,13 @@ class World {
   }
 
   discover(flagged = []) {
-    return discover(
+    return discoverSkills(
       skillLocations(this.places, flagged).filter(({ source }) => source !== "managed"),
     );
   }
 
   connect(more = {}) {
-    return connect({
+    return connectModel({
       baseUrl: this.server.url,
       apiKey: KEY,
       model: "test-model",
@@ -194,10 +194,10 @@ class World {
       env: this.env,
       key: KEY,
       model: this.connect(),
-      approvals: new Approvals(this.places.state),
-      allow: parseRules(allow),
-      deny: parseRules(deny),
-      person: answers
+      approvals: new ApprovalStore(this.places.state),
+      allow: parseUserRules(allow),
+      deny: parseUserRules(deny),
+      approver: answers
         ? {
           approve: async (request) => ({ choice: await next(request) }),
           answer: (_, question) => next(question),
@@ -210,7 +210,7 @@ class World {
     const say = (
       text = "Go.",
       signal = NEVER,
-    ) => (session.offer(this.discover().skills), session.send(text, signal));
+    ) => (session.setSkills(this.discover().skills), session.send(text, signal));
     return Object.assign(session, { events, asked, say });
   }
 

@@ -1,13 +1,13 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
-import { diffLines, diffOf } from "../../agent/terminal/diff.ts";
-import { textOf } from "../../agent/terminal/text.ts";
+import { renderDiff, renderFullDiff } from "../../agent/terminal/diff.ts";
+import { spanText } from "../../agent/terminal/text.ts";
 
-const plain = (lines) => lines.map((line) => line.map(textOf).join("").slice(2));
+const plain = (lines) => lines.map((line) => line.map(spanText).join("").slice(2));
 const rows = (count, row) => Array.from({ length: count }, (_, at) => `${row(at)}\n`).join("");
 
 Deno.test("a small change has no summary", () => {
-  const { whole, summary } = diffOf("a\nb\n", "a\nc\n");
+  const { full: whole, summary } = renderDiff("a\nb\n", "a\nc\n");
   assert.deepEqual([plain(whole()), summary], [["@@ line 1", " a", "-b", "+c"], undefined]);
 });
 
@@ -30,7 +30,7 @@ for (
   ]
 ) {
   Deno.test(`the summary of ${name} has the counts, and a short sample with new text`, () => {
-    const [first, ...sample] = plain(diffOf(before, after).summary);
+    const [first, ...sample] = plain(renderDiff(before, after).summary);
     assert.ok(first.startsWith(counts), first);
     assert.ok(sample.some((row) => row[0] === "+") && sample.join("\n").length < 1000);
   });
@@ -44,7 +44,7 @@ Deno.test("a diff of too many changes to search still turns the old text into th
       const [before, after] = [[...a, ...many("old"), ...b], [...c, ...many("new"), ...d]];
       const text = [...before];
       let at = 0;
-      for (const row of plain(diffLines(`${before.join("\n")}\n`, `${after.join("\n")}\n`))) {
+      for (const row of plain(renderFullDiff(`${before.join("\n")}\n`, `${after.join("\n")}\n`))) {
         if (row[0] === "@") at = Number(row.slice(8)) - 1;
         else if (row[0] === "+") text.splice(at++, 0, row.slice(1));
         else assert.deepEqual(text.splice(at, 1), [row.slice(1)]);

@@ -1,32 +1,32 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
 import { LineReader } from "../../agent/fs/mod.ts";
-import { decode, decodeOutput, doubtOf, spliceBytes } from "../../agent/text/mod.ts";
+import { decodeOutput, decodeText, decodingWarning, spliceBytes } from "../../agent/text/mod.ts";
 import { test } from "../support/world.js";
 import { bytes, iconv, LEGACY } from "./samples.js";
 
 test("text in a legacy encoding is read right, and the guess is named", () => {
   for (const [encoding, text] of LEGACY) {
-    const decoded = decode(iconv(text, encoding));
+    const decoded = decodeText(iconv(text, encoding));
     assert.equal(decoded.text, text, encoding);
-    if (!encoding.startsWith("UTF")) assert.match(doubtOf(decoded), /not UTF-8.*guess/);
+    if (!encoding.startsWith("UTF")) assert.match(decodingWarning(decoded), /not UTF-8.*guess/);
   }
-  assert.equal(decode(iconv("価格は税込み", "ISO-2022-JP")).text, "価格は税込み");
+  assert.equal(decodeText(iconv("価格は税込み", "ISO-2022-JP")).text, "価格は税込み");
 }, ["iconv"]);
 
 test("a text too short to tell comes with its other readings", () => {
-  const decoded = decode(iconv("łódź", "CP1250"));
-  assert.match(`${decoded.text} ${doubtOf(decoded)}`, /łódź/);
-  assert.match(doubtOf(decode(iconv("서울", "EUC-KR"))), /unsure.*may be/);
+  const decoded = decodeText(iconv("łódź", "CP1250"));
+  assert.match(`${decoded.text} ${decodingWarning(decoded)}`, /łódź/);
+  assert.match(decodingWarning(decodeText(iconv("서울", "EUC-KR"))), /unsure.*may be/);
 }, ["iconv"]);
 
 Deno.test("stray bytes leave UTF-8 as it is, and a U+FFFD that was written is no stray", () => {
   for (const text of ["déjà vu, naïve", "café", "价格含税", "Цена", "ok 😀"]) {
-    const decoded = decode(bytes(text, "\nit", 0x92, "s"));
+    const decoded = decodeText(bytes(text, "\nit", 0x92, "s"));
     assert.equal(decoded.text, `${text}\nit\ufffds`);
-    assert.match(doubtOf(decoded), /not valid UTF-8/);
+    assert.match(decodingWarning(decoded), /not valid UTF-8/);
   }
-  assert.equal(doubtOf(decode(bytes("a \ufffd b"))), undefined);
+  assert.equal(decodingWarning(decodeText(bytes("a \ufffd b"))), undefined);
 });
 
 test(
@@ -51,20 +51,20 @@ test(
 );
 
 test("UTF-32 is not taken for UTF-16, whose mark it begins with", () => {
-  assert.equal(decode(iconv("\ufeffprice 价格", "UTF-32LE")), undefined);
+  assert.equal(decodeText(iconv("\ufeffprice 价格", "UTF-32LE")), undefined);
 }, ["iconv"]);
 
 Deno.test("one NUL does not make text binary", () => {
   const text = "name,city\nKim\0,Zürich\nLee,Seoul\n";
-  assert.equal(decode(bytes(text)).text, text);
-  assert.equal(decode(bytes("\x7fELF\x02\x01\x01\0", text)), undefined);
+  assert.equal(decodeText(bytes(text)).text, text);
+  assert.equal(decodeText(bytes("\x7fELF\x02\x01\x01\0", text)), undefined);
 });
 
 Deno.test("any output has a text, and any that is not UTF-8 has a doubt or a mark", () => {
   fc.assert(
     fc.property(fc.uint8Array({ maxLength: 40 }), (data) => {
       const { text, doubt } = decodeOutput(data);
-      const isUtf16 = decode(data)?.encoding.startsWith("utf-16");
+      const isUtf16 = decodeText(data)?.encoding.startsWith("utf-16");
       assert.ok(doubt || isUtf16 || bytes(text).toHex() === data.toHex());
     }),
     { seed: 1, numRuns: 300 },
@@ -85,7 +85,7 @@ Deno.test("a splice leaves every other byte alone, in any encoding and among any
   fc.assert(
     fc.property(noise, noise, encoding, (before, after, name) => {
       const around = (word) => bytes("x", before, "\n", after, "\n", before, ` ${word} `, after);
-      const decoded = decode(around("#old#"), name);
+      const decoded = decodeText(around("#old#"), name);
       const start = decoded.text.indexOf("#old#");
       const splices = [{ start, end: start + 5, text: "new" }];
       assert.deepEqual(spliceBytes(around("#old#"), decoded, splices), around("new"));
@@ -105,7 +105,7 @@ test(
         );
         const read = [...reader.batches()].flat().map((line) => line.text);
         assert.deepEqual(read, ["x".repeat(lead), ...Array(1500).fill(text)], encoding);
-        assert.ok(!reader.format.strays);
+        assert.ok(!reader.format.hasInvalidBytes);
       }
     }
   },

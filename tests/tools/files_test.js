@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { encode } from "../../agent/text/mod.ts";
+import { encodeText } from "../../agent/text/mod.ts";
 import { call } from "../support/server.js";
 import { test } from "../support/world.js";
 
@@ -35,12 +35,15 @@ for (
   ], ["windows-1252", false]]
 ) {
   test(`an edit keeps ${encoding}${bom ? " with its mark" : ""}, CRLF and the mode`, async (world) => {
-    const path = world.write("a.txt", encode({ text: "café\r\nold\r\nend\r\n", encoding, bom }));
+    const path = world.write(
+      "a.txt",
+      encodeText({ text: "café\r\nold\r\nend\r\n", encoding, bom }),
+    );
     Deno.chmodSync(path, 0o751);
     await world.calls([call("edit_file", { path: "a.txt", old: "café\nold", new: "thé\n$& new" })]);
     assert.deepEqual(
       Deno.readFileSync(path),
-      encode({ text: "thé\r\n$& new\r\nend\r\n", encoding, bom }),
+      encodeText({ text: "thé\r\n$& new\r\nend\r\n", encoding, bom }),
     );
     assert.equal(Deno.statSync(path).mode & 0o777, 0o751);
     assert.deepEqual(Object.keys(world.snapshot()), ["a.txt"]);

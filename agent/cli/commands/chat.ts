@@ -1,17 +1,17 @@
 /** `knack` and `knack -p`. */
 import { UsageError } from "../../core/mod.ts";
-import { findConversation, listConversations, type Saved } from "../../history/mod.ts";
+import { findConversation, listConversations, type SavedConversation } from "../../history/mod.ts";
 import { NoModelError } from "../../model/mod.ts";
 import { after } from "../../model/timer.ts";
-import { type Piped, readPiped } from "../attach.ts";
-import type { Context } from "../context.ts";
-import { Models } from "../models.ts";
+import { type PipedInput, readPipedInput } from "../piped_input.ts";
+import type { CliContext } from "../context.ts";
+import { ModelProvider } from "../model_provider.ts";
 import { EXIT_CODES, repl } from "../repl.ts";
-import { Talk } from "../talk.ts";
+import { CliSession } from "../cli_session.ts";
 
 const SLOW_PIPE_MS = 2000;
 
-export async function chat(context: Context, words: string[]): Promise<number> {
+export async function chat(context: CliContext, words: string[]): Promise<number> {
   const { flags } = context;
   const prompt = words.join(" ");
   const piped = flags.print ? await pipedInput(context) : undefined;
@@ -22,27 +22,27 @@ export async function chat(context: Context, words: string[]): Promise<number> {
   context.sessionOptions();
   const saved = await savedConversation(context);
 
-  let models: Models;
+  let models: ModelProvider;
   try {
-    models = await Models.open(context);
+    models = await ModelProvider.open(context);
   } catch (error) {
     if (!(error instanceof NoModelError) || flags.print || flags.json) throw error;
     const wish = await offerHelp(context, error);
     if (wish !== "setup") return wish ? await (await import("./demo.ts")).demo(context) : 2;
-    if (await (await import("./setup.ts")).setup(context) !== 0) return 2;
-    models = await Models.open(context);
+    if (await (await import("./setup.ts")).setupCommand(context) !== 0) return 2;
+    models = await ModelProvider.open(context);
   }
-  const talk = await Talk.open(context, models, saved);
-  talk.view.fullness = () => talk.session.fullness;
+  const talk = await CliSession.open(context, models, saved);
+  talk.view.windowUsage = () => talk.session.windowUsage;
   if (!flags.print) return await repl(talk, prompt || undefined);
   const text = await piped?.text(talk.session.temp) ?? "";
   // With no other words, the piped text is the prompt.
   return await (words.length ? printAnswer(talk, prompt, text) : printAnswer(talk, text, ""));
 }
 
-async function printAnswer(talk: Talk, prompt: string, attached: string): Promise<number> {
+async function printAnswer(talk: CliSession, prompt: string, attached: string): Promise<number> {
   const { out, err, flags } = talk.context;
-  const { status, text } = await talk.turn(prompt, attached);
+  const { status, text } = await talk.runTurn(prompt, attached);
   if (text.trim() && !flags.json) {
     if (out.isTerminal) {
       out.printAll(
@@ -50,8 +50,8 @@ async function printAnswer(talk: Talk, prompt: string, attached: string): Promis
       );
     } else out.print(text.trimEnd());
   }
-  if (!talk.lacked || status === "cancelled") return EXIT_CODES[status];
-  const otherwise = talk.lacked === "answer"
+  if (!talk.missingInput || status === "cancelled") return EXIT_CODES[status];
+  const otherwise = talk.missingInput === "answer"
     ? "put the answer in the prompt"
     : flags.yes
     ? "see --add-dir and --no-sandbox"
@@ -63,18 +63,20 @@ async function printAnswer(talk: Talk, prompt: string, attached: string): Promis
   return 3;
 }
 
-async function pipedInput({ input, err }: Context): Promise<Piped | undefined> {
+async function pipedInput({ input, err }: CliContext): Promise<PipedInput | undefined> {
   if (input.isTerminal) return undefined;
   const cancelNotice = after(
     SLOW_PIPE_MS,
     () => err.print(["dim", "Waiting for piped input to end. To give none, add </dev/null."]),
   );
-  const piped = await readPiped(Deno.stdin.readable).finally(cancelNotice);
-  if (piped.doubt) err.print(["yellow", piped.doubt]);
+  const piped = await readPipedInput(Deno.stdin.readable).finally(cancelNotice);
+  if (piped.warning) err.print(["yellow", piped.warning]);
   return piped;
 }
 
-async function savedConversation({ flags, places, err }: Context): Promise<Saved | undefined> {
+async function savedConversation(
+  { flags, places, err }: CliContext,
+): Promise<SavedConversation | undefined> {
   if (flags.resume) return findConversation(places, flags.resume);
   if (!flags.continue) return undefined;
   const [last] = await listConversations(places);
@@ -85,7 +87,7 @@ async function savedConversation({ flags, places, err }: Context): Promise<Saved
 }
 
 async function offerHelp(
-  { err, ui, input }: Context,
+  { err, ui, input }: CliContext,
   { message }: NoModelError,
 ): Promise<"setup" | "tour" | undefined> {
   err.print(message);
@@ -94,7 +96,7 @@ async function offerHelp(
   const question = input.isTerminal
     ? "Or take the offline tour? [y/n/s, Enter for yes] "
     : "Meanwhile, take the offline tour? [y/n, Enter for yes] ";
-  const answer = (await input.answer(question))?.trim() ?? "no";
+  const answer = (await input.ask(question))?.trim() ?? "no";
   if (input.isTerminal && /^s(etup)?$/i.test(answer)) return "setup";
   return /^(y|yes|)$/i.test(answer) ? "tour" : undefined;
 }

@@ -1,11 +1,17 @@
 /** `knack validate` and `knack lint`. */
 import * as author from "../../author/mod.ts";
-import { counted, messageOf } from "../../core/mod.ts";
+import { errorMessage, pluralize } from "../../core/mod.ts";
 import { stat } from "../../fs/mod.ts";
-import { loadSkill, type Origin, originsIn, type Problem, type Skipped } from "../../skill/mod.ts";
-import { type Line, wrap } from "../../terminal/text.ts";
-import type { Context } from "../context.ts";
-import { wholeNumber } from "../flags.ts";
+import {
+  type Diagnostic,
+  findSkillOrigins,
+  readSkill,
+  type SkillOrigin,
+  type SkippedSkill,
+} from "../../skill/mod.ts";
+import { type StyledLine, wrapSpans } from "../../terminal/text.ts";
+import type { CliContext } from "../context.ts";
+import { parseWholeNumber } from "../flags.ts";
 import { generalWarnings } from "./list.ts";
 
 const PASS_MARK = 5;
@@ -13,21 +19,21 @@ const PASS_MARK = 5;
 interface Report {
   path: string;
   ok: boolean;
-  problems: Problem[];
-  scores?: author.Score[];
+  problems: Diagnostic[];
+  scores?: author.DimensionScore[];
   /** What knack does not do for the skill. That is no fault of the skill, so it fails nothing. */
-  warnings?: Problem[];
+  warnings?: Diagnostic[];
 }
 
-export function validate(context: Context, paths: string[]): Promise<number> {
+export function validateCommand(context: CliContext, paths: string[]): Promise<number> {
   return checkAll(context, paths, "valid", (origin) => {
-    const problems = author.validate(origin, context.flags.strict);
+    const problems = author.validateSkill(origin, context.flags.strict);
     return { path: origin.path, ok: problems.length === 0, problems };
   });
 }
 
-export async function lint(context: Context, paths: string[]): Promise<number> {
-  const least = wholeNumber("--min-score", context.flags["min-score"], 0) ?? PASS_MARK;
+export async function lintCommand(context: CliContext, paths: string[]): Promise<number> {
+  const least = parseWholeNumber("--min-score", context.flags["min-score"], 0) ?? PASS_MARK;
   const found = await context.findSkills();
   const { skills } = found;
   for (const warning of generalWarnings(context, found)) context.err.print(["yellow", warning]);
@@ -36,25 +42,25 @@ export async function lint(context: Context, paths: string[]): Promise<number> {
     paths,
     `passed (a problem, or a score under ${least}, fails)`,
     (origin) => {
-      const { skill, document } = loadSkill(origin);
-      const problems = author.lint(skill, document, skills, context.places);
-      const scores = author.score(skill, document.body);
+      const { skill, document } = readSkill(origin);
+      const problems = author.lintSkill(skill, document, skills, context.places);
+      const scores = author.scoreSkill(skill, document.body);
       return {
         path: origin.path,
         ok: problems.length === 0 && scores.every(({ score }) => score >= least),
         problems,
         scores,
-        warnings: skill.differences,
+        warnings: skill.incompatibilities,
       };
     },
   );
 }
 
 async function checkAll(
-  context: Context,
+  context: CliContext,
   paths: string[],
   verdict: string,
-  check: (origin: Origin) => Report,
+  check: (origin: SkillOrigin) => Report,
 ): Promise<number> {
   const { out, flags } = context;
   const failure = (path: string, message: string): Report => ({
@@ -64,8 +70,8 @@ async function checkAll(
   });
   const reports: Report[] = [];
   for (const typed of paths) {
-    const path = context.path(typed);
-    const skipped: Skipped[] = [];
+    const path = context.resolvePath(typed);
+    const skipped: SkippedSkill[] = [];
     const origins = await originsAt(context, typed, skipped);
     if (origins.length + skipped.length === 0) {
       reports.push(failure(path, "there is no SKILL.md in or under this folder"));
@@ -75,7 +81,7 @@ async function checkAll(
       try {
         reports.push(check(origin));
       } catch (error) {
-        reports.push(failure(origin.path, messageOf(error)));
+        reports.push(failure(origin.path, errorMessage(error)));
       }
     }
   }
@@ -86,32 +92,36 @@ async function checkAll(
     for (const report of reports) print(context, report);
     out.print([
       passed === reports.length ? "green" : "red",
-      `${passed} of ${counted(reports.length, "skill")} ${verdict}.`,
+      `${passed} of ${pluralize(reports.length, "skill")} ${verdict}.`,
     ]);
   }
   return passed === reports.length ? 0 : 1;
 }
 
 /** A path is a SKILL.md, a skill's folder, or a folder of skills. Failing those, it is a skill's name. */
-async function originsAt(context: Context, typed: string, skipped: Skipped[]): Promise<Origin[]> {
-  const path = context.path(typed);
+async function originsAt(
+  context: CliContext,
+  typed: string,
+  skipped: SkippedSkill[],
+): Promise<SkillOrigin[]> {
+  const path = context.resolvePath(typed);
   const info = stat(path);
-  if (!info) return [await context.skill(typed)];
+  if (!info) return [await context.findSkill(typed)];
   return info.isDirectory
-    ? [...originsIn({ dir: path, source: "flag" }, new Set(), skipped)]
-    : [{ path, source: "flag", single: /\/commands\/(?!(.*\/)?skill\.md$)/i.test(path) }];
+    ? [...findSkillOrigins({ dir: path, source: "flag" }, new Set(), skipped)]
+    : [{ path, source: "flag", isCommandFile: /\/commands\/(?!(.*\/)?skill\.md$)/i.test(path) }];
 }
 
-function print(context: Context, { path, problems, scores, warnings = [] }: Report): void {
+function print(context: CliContext, { path, problems, scores, warnings = [] }: Report): void {
   const { out } = context;
-  const file = context.short(path);
+  const file = context.displayPath(path);
   if (scores) out.print(["bold", file]);
   out.table(
     (scores ?? []).flatMap(({ dimension, score, fixes }) =>
-      wrap([fixes.join("\n")], out.isTerminal ? out.size.columns - 30 : Infinity).map((
+      wrapSpans([fixes.join("\n")], out.isTerminal ? out.size.columns - 30 : Infinity).map((
         fix,
         index,
-      ): Line =>
+      ): StyledLine =>
         index ? ["", "", fix.join("")] : [dimension, [
           score < 5 ? "red" : score < 7 ? "yellow" : "green",
           `${score}/10`.padStart(5),

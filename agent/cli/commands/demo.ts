@@ -1,13 +1,13 @@
 /** The tour: the real program, with a model whose replies are written here. */
 import { toPublicEvent } from "../../api/mod.ts";
-import type { Request } from "../../core/mod.ts";
-import { replayed, type Take } from "../../model/mod.ts";
+import type { ModelRequest } from "../../core/mod.ts";
+import { type RecordedReply, scriptedModel } from "../../model/mod.ts";
 import { Session } from "../../session/mod.ts";
-import { discover, unpackBundled } from "../../skill/mod.ts";
-import { terminalPerson } from "../approve.ts";
-import type { Context } from "../context.ts";
+import { discoverSkills, unpackBundledSkills } from "../../skill/mod.ts";
+import { terminalApprover } from "../approver.ts";
+import type { CliContext } from "../context.ts";
 import { EXIT_CODES } from "../repl.ts";
-import { openView } from "../talk.ts";
+import { createEventView } from "../cli_session.ts";
 
 const SKILL = "get-random-quote";
 const WISH = "Make me a web page with a random quote.";
@@ -17,32 +17,35 @@ canned, while the skill, its script, your answers and the file are real.`;
 const OUTRO = `That was the tour. knack setup connects a real model, and
 knack list shows the skills that it will have.`;
 
-export async function demo(context: Context): Promise<number> {
+export async function demo(context: CliContext): Promise<number> {
   const { ui, places, interrupts } = context;
-  const view = await openView(context);
+  const view = await createEventView(context);
   const session = new Session({
     ...context.sessionOptions(),
     approvals: undefined,
-    model: replayed((request) =>
+    model: scriptedModel((request) =>
       request.thread.includes(SKILL) ? skillReply(request) : rootReply(request)
     ),
-    person: terminalPerson(context, view.alone),
+    approver: terminalApprover(context, view.pauseOutput),
     onEvent: (event) =>
       context.flags.json ? context.out.json(toPublicEvent(event)) : view.show(event),
   });
   globalThis.addEventListener("unload", () => session.close());
-  const bundled = discover([{ dir: await unpackBundled(places.cache), source: "bundled" }]);
-  session.offer(bundled.skills.filter((skill) => skill.name === SKILL));
+  const bundled = discoverSkills([{
+    dir: await unpackBundledSkills(places.cache),
+    source: "bundled",
+  }]);
+  session.setSkills(bundled.skills.filter((skill) => skill.name === SKILL));
 
   ui.print(["dim", `${INTRO}\n\n`], ["cyan", "> "], WISH);
-  const { status, reason = "" } = await interrupts.during((signal) =>
-    view.busy(session.send(WISH, signal))
+  const { status, reason = "" } = await interrupts.runCancellable((signal) =>
+    view.withStatusLine(session.send(WISH, signal))
   );
   ui.print(status === "done" ? ["dim", `\n${OUTRO}`] : ["yellow", reason]);
   return EXIT_CODES[status];
 }
 
-type Reply = Omit<Take, "thread">;
+type Reply = Omit<RecordedReply, "thread">;
 
 const say = (text: string): Reply => ({ text, calls: [] });
 const call = (name: string, input: object): Reply => ({
@@ -50,17 +53,17 @@ const call = (name: string, input: object): Reply => ({
   calls: [{ id: name, name, arguments: JSON.stringify(input) }],
 });
 
-function results({ messages }: Request): string[] {
+function results({ messages }: ModelRequest): string[] {
   return messages.filter((message) => message.role === "tool").map((message) => message.text);
 }
 
-function skillReply(request: Request): Reply {
+function skillReply(request: ModelRequest): Reply {
   const [output] = results(request);
   if (output === undefined) return call("run_script", { script: "scripts/quote.ts" });
   return say(/^(.+)\n(?:[^]*\n)?exit code 0$/.exec(output)?.[1] ?? "Could not get a quote.");
 }
 
-function rootReply(request: Request): Reply {
+function rootReply(request: ModelRequest): Reply {
   const [answer, written] = results(request);
   if (answer === undefined) return call(SKILL, { task: "Get one random quote." });
   if (answer.startsWith("Status:") || answer.startsWith("Could not")) {

@@ -1,15 +1,15 @@
-import { attempt, counted, messageOf } from "../../core/mod.ts";
-import { Machine } from "../../exec/mod.ts";
-import { type Env, findProgram, isInside, privateDir, realPath, stat } from "../../fs/mod.ts";
-import { chooseEndpoint, isListed, listModels } from "../../model/mod.ts";
-import { type Line, wrap } from "../../terminal/text.ts";
+import { attempt, errorMessage, pluralize } from "../../core/mod.ts";
+import { ExecEnvironment } from "../../exec/mod.ts";
+import { ensurePrivateDir, type Env, findProgram, isInside, realPath, stat } from "../../fs/mod.ts";
+import { chooseEndpoint, isModelListed, listModels } from "../../model/mod.ts";
+import { type StyledLine, wrapSpans } from "../../terminal/text.ts";
 import { commandSettings, configPath } from "../config.ts";
-import type { Context } from "../context.ts";
-import { modelSettings } from "../models.ts";
+import type { CliContext } from "../context.ts";
+import { modelSettings } from "../model_provider.ts";
 import { generalWarnings } from "./list.ts";
 import { checkServers } from "./mcp.ts";
 
-export interface Check {
+export interface DoctorCheck {
   name: string;
   /** `note`: knack works without it. */
   state: "ok" | "note" | "fail";
@@ -28,9 +28,9 @@ const INTERPRETERS = {
 const APPARMOR = "kernel.apparmor_restrict_unprivileged_userns";
 const STYLES = { ok: "green", note: "yellow", fail: "red" } as const;
 
-export async function doctor(context: Context): Promise<number> {
+export async function doctorCommand(context: CliContext): Promise<number> {
   const { out, flags } = context;
-  const checks: Check[] = [];
+  const checks: DoctorCheck[] = [];
   for (
     const [name, check] of Object.entries({
       config,
@@ -45,7 +45,7 @@ export async function doctor(context: Context): Promise<number> {
     try {
       checks.push(...await check(context));
     } catch (error) {
-      const [found, ...fix] = messageOf(error).split("\n");
+      const [found, ...fix] = errorMessage(error).split("\n");
       checks.push({
         name,
         state: "fail",
@@ -58,28 +58,28 @@ export async function doctor(context: Context): Promise<number> {
   else {
     out.table(
       checks.flatMap(({ name, state, found, fix }) =>
-        wrap([found, fix ? `\n${fix}` : ""], out.isTerminal ? out.size.columns - 21 : Infinity)
+        wrapSpans([found, fix ? `\n${fix}` : ""], out.isTerminal ? out.size.columns - 21 : Infinity)
           .map((
             line,
             index,
-          ): Line => [[STYLES[state], index ? "" : state], index ? "" : name, line.join("")])
+          ): StyledLine => [[STYLES[state], index ? "" : state], index ? "" : name, line.join("")])
       ),
     );
   }
   return checks.some((check) => check.state === "fail") ? 1 : 0;
 }
 
-function config(context: Context): Check[] {
+function config(context: CliContext): DoctorCheck[] {
   const path = configPath(context.places);
   context.sessionOptions();
   return [{
     name: "config",
     state: "ok",
-    found: context.short(path) + (stat(path) ? "" : " (none, and none is needed)"),
+    found: context.displayPath(path) + (stat(path) ? "" : " (none, and none is needed)"),
   }];
 }
 
-async function endpoint(context: Context): Promise<Check[]> {
+async function endpoint(context: CliContext): Promise<DoctorCheck[]> {
   const connection = await chooseEndpoint(modelSettings(context));
   const { baseUrl, api, apiKey, model } = connection;
   const found = `${baseUrl} (${api} API, ${apiKey ? "with a" : "no"} key)`;
@@ -92,14 +92,14 @@ async function endpoint(context: Context): Promise<Check[]> {
     return [{
       name: "endpoint",
       state,
-      found: `${found} lists no models: ${messageOf(error)}`,
+      found: `${found} lists no models: ${errorMessage(error)}`,
       fix,
     }, { name: "model", state: "note", found: `${model}, not checked` }];
   }
 
   return [
     { name: "endpoint", state: "ok", found },
-    isListed(model, listed) ? { name: "model", state: "ok", found: model } : {
+    isModelListed(model, listed) ? { name: "model", state: "ok", found: model } : {
       name: "model",
       state: "fail",
       found: `The server does not list ${model}.`,
@@ -108,12 +108,17 @@ async function endpoint(context: Context): Promise<Check[]> {
   ];
 }
 
-async function sandbox(context: Context): Promise<Check[]> {
+async function sandbox(context: CliContext): Promise<DoctorCheck[]> {
   const { places, env, flags } = context;
-  const { mustConfine } = commandSettings(attempt(() => context.config) ?? {}, places);
-  const machine = new Machine({ places, env, sandbox: !flags["no-sandbox"] });
-  const { sandbox, why } = await machine.whyUnconfined()
-    .then(async (why) => why ? { sandbox: undefined, why } : await machine.confinement())
+  const { requireSandbox: mustConfine } = commandSettings(
+    attempt(() => context.config) ?? {},
+    places,
+  );
+  const machine = new ExecEnvironment({ places, env, sandbox: !flags["no-sandbox"] });
+  const { sandbox, fallbackReason: why } = await machine.whyUnconfined()
+    .then(async (why) =>
+      why ? { sandbox: undefined, fallbackReason: why } : await machine.confinement()
+    )
     .finally(() => machine.close());
   const name = "sandbox";
   if (sandbox?.level === "full") {
@@ -141,7 +146,7 @@ To keep it so, put that setting in /etc/sysctl.d/60-userns.conf.`;
     : `The full sandbox needs Linux 5.11, user namespaces, util-linux, and knack's data folder on a local disk.\nOn Ubuntu 24.04, ${cure}`;
 }
 
-function interpreters({ env }: Context): Check[] {
+function interpreters({ env }: CliContext): DoctorCheck[] {
   const missing = Object.entries(INTERPRETERS).filter(([name]) => !findProgram(name, env));
   const present = [
     "TypeScript (built in)",
@@ -149,7 +154,7 @@ function interpreters({ env }: Context): Check[] {
   ];
   return [
     { name: "interpreters", state: "ok", found: present.join(", ") },
-    ...missing.map(([name, use]): Check => ({
+    ...missing.map(([name, use]): DoctorCheck => ({
       name,
       state: "note",
       found: "not installed",
@@ -158,27 +163,27 @@ function interpreters({ env }: Context): Check[] {
   ];
 }
 
-async function skills(context: Context): Promise<Check[]> {
+async function skills(context: CliContext): Promise<DoctorCheck[]> {
   const found = await context.findSkills();
   const { skills, skipped } = found;
-  const checks = (await context.locations()).filter(({ dir }) => stat(dir)).map(
-    ({ dir, source }): Check => {
+  const checks = (await context.skillLocations()).filter(({ dir }) => stat(dir)).map(
+    ({ dir, source }): DoctorCheck => {
       const real = realPath(dir);
       const count = skills.filter(({ path }) => isInside(path, real)).length;
       return {
         name: "skills",
         state: "ok",
-        found: `${count} in ${context.short(dir)} (${source})`,
+        found: `${count} in ${context.displayPath(dir)} (${source})`,
       };
     },
   );
-  const troubled = skipped.filter((it) => it.broken).length +
+  const troubled = skipped.filter((it) => it.isError).length +
     skills.filter((skill) => skill.warnings.length).length;
   if (troubled) {
     checks.push({
       name: "skills",
       state: "note",
-      found: `${counted(troubled, "skill")} with problems`,
+      found: `${pluralize(troubled, "skill")} with problems`,
       fix: "knack list gives each with its fix.",
     });
   }
@@ -196,20 +201,20 @@ async function skills(context: Context): Promise<Check[]> {
   return checks;
 }
 
-function storage(context: Context): Check[] {
+function storage(context: CliContext): DoctorCheck[] {
   const { state, cache } = context.places;
   for (const [dir, variable] of [[state, "XDG_STATE_HOME"], [cache, "XDG_CACHE_HOME"]]) {
     try {
-      Deno.removeSync(Deno.makeTempFileSync({ dir: privateDir(dir) }));
+      Deno.removeSync(Deno.makeTempFileSync({ dir: ensurePrivateDir(dir) }));
     } catch (error) {
-      throw new Error(`${messageOf(error)}\nMake ${dir} writable, or set ${variable}.`);
+      throw new Error(`${errorMessage(error)}\nMake ${dir} writable, or set ${variable}.`);
     }
   }
   return [{
     name: "storage",
     state: "ok",
-    found: `${context.short(state)}, with ${
-      counted(context.approvals.list().length, "saved approval")
+    found: `${context.displayPath(state)}, with ${
+      pluralize(context.approvals.list().length, "saved approval")
     }`,
   }];
 }

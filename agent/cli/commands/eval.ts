@@ -1,59 +1,65 @@
 import {
-  type Bench,
+  type EvalContext,
   readEvals,
-  runTask,
-  runTrigger,
+  runTaskEval,
+  runTriggerEval,
   type TaskResult,
   type TriggerResult,
 } from "../../author/mod.ts";
-import { terminalPerson } from "../approve.ts";
-import type { Context } from "../context.ts";
-import { Models } from "../models.ts";
-import { fit, type Line, type Span } from "../../terminal/text.ts";
-import { View } from "../view.ts";
+import { terminalApprover } from "../approver.ts";
+import type { CliContext } from "../context.ts";
+import { ModelProvider } from "../model_provider.ts";
+import { fitOnOneLine, type StyledLine, type StyledSpan } from "../../terminal/text.ts";
+import { EventView } from "../event_view.ts";
 
-export async function evaluate(context: Context, [name]: string[]): Promise<number> {
+export async function evalCommand(context: CliContext, [name]: string[]): Promise<number> {
   const { flags, out, err, input } = context;
-  const skill = await context.skill(name);
+  const skill = await context.findSkill(name);
   const evals = readEvals(skill.dir);
   for (const warning of evals.warnings) err.print(["yellow", warning]);
-  const queries = skill.forModel ? evals.queries : [];
+  const queries = skill.modelInvocable ? evals.queries : [];
   if (queries.length < evals.queries.length) {
     err.print(["yellow", `No model can call ${skill.name}, so its trigger tests are not run.`]);
   }
   const others = (await context.findSkills()).skills.filter((it) =>
     it.path !== skill.path && it.name !== skill.name
   );
-  const models = await Models.open(context);
-  const view = new View({ screen: err, answers: false });
+  const models = await ModelProvider.open(context);
+  const view = new EventView({ screen: err, showsAnswers: false });
 
   const triggers: TriggerResult[] = [];
   const tasks: TaskResult[] = [];
   const arms = flags.baseline ? [false, true] : [false];
   const total = queries.length + evals.tasks.length * arms.length;
   const progress = (what: string): void =>
-    err.print(["dim", `[${triggers.length + tasks.length + 1}/${total}] ${fit(what, 68)}`]);
+    err.print([
+      "dim",
+      `[${triggers.length + tasks.length + 1}/${total}] ${fitOnOneLine(what, 68)}`,
+    ]);
   async function runAll(signal: AbortSignal): Promise<void> {
-    const bench: Bench = {
+    const bench: EvalContext = {
       skill,
-      others,
-      options: { ...context.sessionOptions(), person: terminalPerson(context, view.alone) },
-      model: (folders) => models.model(folders),
-      compare: (thread, text) => models.compare(thread, text),
+      otherSkills: others,
+      options: {
+        ...context.sessionOptions(),
+        approver: terminalApprover(context, view.pauseOutput),
+      },
+      model: (folders) => models.createModel(folders),
+      compare: (thread, text) => models.recordNote(thread, text),
       signal,
     };
     for (const [index, query] of queries.entries()) {
       progress(`trigger: ${query.query}`);
-      triggers.push(await runTrigger(bench, query, index));
+      triggers.push(await runTriggerEval(bench, query, index));
     }
     for (const task of evals.tasks) {
       for (const baseline of arms) {
         progress(`${baseline ? "baseline" : "task"} ${task.id}: ${task.prompt}`);
-        tasks.push(await runTask(bench, task, baseline));
+        tasks.push(await runTaskEval(bench, task, baseline));
       }
     }
   }
-  await context.interrupts.during((signal) => view.busy(runAll(signal)));
+  await context.interrupts.runCancellable((signal) => view.withStatusLine(runAll(signal)));
 
   // The baseline is there to compare with, and is expected to fail.
   const counting = [...triggers, ...tasks.filter((task) => !task.baseline)];
@@ -82,11 +88,11 @@ export async function evaluate(context: Context, [name]: string[]): Promise<numb
   return ok ? 0 : 1;
 }
 
-function printResults({ out }: Context, triggers: TriggerResult[], tasks: TaskResult[]): void {
-  const mark = (passed: boolean): Span => passed ? ["green", "pass"] : ["red", "FAIL"];
+function printResults({ out }: CliContext, triggers: TriggerResult[], tasks: TaskResult[]): void {
+  const mark = (passed: boolean): StyledSpan => passed ? ["green", "pass"] : ["red", "FAIL"];
   const cost = (
     { tokens, seconds }: TaskResult | TriggerResult,
-  ): Line => [`${tokens}`, `${seconds.toFixed(1)} s`];
+  ): StyledLine => [`${tokens}`, `${seconds.toFixed(1)} s`];
   const tally = ({ grades }: TaskResult): string =>
     [...Map.groupBy(grades, (grade) => grade.by)].map(([by, some]) =>
       `${some.filter((it) => it.passed).length}/${some.length} ${by}`
@@ -94,12 +100,12 @@ function printResults({ out }: Context, triggers: TriggerResult[], tasks: TaskRe
   const title = ({ id, baseline }: TaskResult): string =>
     `task ${id}${baseline ? ", baseline" : ""}`;
   out.table([
-    ["", "test", "result", "tokens", "time"].map((it): Span => ["bold", it]),
+    ["", "test", "result", "tokens", "time"].map((it): StyledSpan => ["bold", it]),
     ...triggers.map((
       it,
     ) => [
       mark(it.passed),
-      fit(it.query, 28),
+      fitOnOneLine(it.query, 28),
       `triggered ${it.triggered}/${it.runs}, should${it.should_trigger ? "" : " not"}`,
       ...cost(it),
     ]),
@@ -107,7 +113,7 @@ function printResults({ out }: Context, triggers: TriggerResult[], tasks: TaskRe
       it,
     ) => [
       it.baseline ? (it.passed ? "pass" : "fail") : mark(it.passed),
-      fit(title(it), 28),
+      fitOnOneLine(title(it), 28),
       tally(it),
       ...cost(it),
     ]),

@@ -1,9 +1,9 @@
-import { messageOf, UsageError } from "../../core/mod.ts";
-import { likelyCause, Runner } from "../../exec/mod.ts";
-import { scriptLine } from "../../script/mod.ts";
-import { actorOf } from "../../session/mod.ts";
+import { errorMessage, UsageError } from "../../core/mod.ts";
+import { likelySandboxCause, Runner } from "../../exec/mod.ts";
+import { scriptCommandLine } from "../../script/mod.ts";
+import { identifySkill } from "../../session/mod.ts";
 import { commandSettings } from "../config.ts";
-import type { Context } from "../context.ts";
+import type { CliContext } from "../context.ts";
 
 const ADVICE = {
   network:
@@ -17,9 +17,12 @@ const ADVICE = {
 const ASKS_AGAIN = /(call|make it) again with open: .*/;
 
 /** Runs a skill's script as an agent's call would. Typing the command is the approval. */
-export async function exec(context: Context, [name, script, ...args]: string[]): Promise<number> {
+export async function execCommand(
+  context: CliContext,
+  [name, script, ...args]: string[],
+): Promise<number> {
   const { flags, input, places, out, err } = context;
-  const skill = await actorOf(await context.skill(name), places);
+  const skill = await identifySkill(await context.findSkill(name), places);
   const others = (await context.findSkills()).skills.map(({ dir }) => dir);
   const { env, key, sandbox = true } = context.sessionOptions();
   const runner = new Runner({
@@ -33,9 +36,9 @@ export async function exec(context: Context, [name, script, ...args]: string[]):
   globalThis.addEventListener("unload", () => runner.close());
   let command: string;
   try {
-    command = scriptLine(script, args, skill.dir);
+    command = scriptCommandLine(script, args, skill.dir);
   } catch (error) {
-    throw new UsageError(messageOf(error));
+    throw new UsageError(errorMessage(error));
   }
 
   const streams = {
@@ -52,16 +55,17 @@ export async function exec(context: Context, [name, script, ...args]: string[]):
       const { screen, isTerminal, decoder } = streams[which];
       // A file or a pipe gets the bytes as they are, since the output may be an image.
       if (isTerminal) screen.write(decoder.decode(bytes, { stream: true }));
-      else screen.raw(bytes);
+      else screen.writeRaw(bytes);
     },
   });
-  const why = sandbox && await runner.whyUnconfined();
+  const why = sandbox && await runner.noSandboxReason();
   if (why) err.print(["yellow", `Running unconfined: ${why}. See knack doctor.`]);
-  const finished = await context.interrupts.during(async (signal) => await run(signal));
+  const finished = await context.interrupts.runCancellable(async (signal) => await run(signal));
   for (const note of finished.notes) {
     err.print(["yellow", note.replace(ASKS_AGAIN, "use --add-dir.")]);
   }
-  const cause = finished.code !== 0 && likelyCause(finished, finished.stdout + finished.stderr);
+  const cause = finished.code !== 0 &&
+    likelySandboxCause(finished, finished.stdout + finished.stderr);
   if (cause) err.print(["yellow", ADVICE[cause]]);
   return finished.code;
 }

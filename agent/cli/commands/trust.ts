@@ -1,34 +1,34 @@
-import { counted } from "../../core/mod.ts";
+import { pluralize } from "../../core/mod.ts";
 import { hashFiles } from "../../fs/mod.ts";
-import { changedSince, describeGrant } from "../../permission/mod.ts";
-import { actorOf } from "../../session/mod.ts";
+import { describeSavedApproval, filesChangedSinceApproval } from "../../permission/mod.ts";
+import { identifySkill } from "../../session/mod.ts";
 import type { Screen } from "../../terminal/screen.ts";
-import type { Context } from "../context.ts";
-import { printDeclared } from "./declared.ts";
+import type { CliContext } from "../context.ts";
+import { printSkillSummary } from "./skill_summary.ts";
 
-export async function trust(context: Context, [name]: string[]): Promise<number> {
+export async function trustCommand(context: CliContext, [name]: string[]): Promise<number> {
   const { flags, approvals, places, out, ui } = context;
   if (flags.revoke) {
     if (!name && !await context.confirm("Drop every saved approval?")) return 1;
     // Approvals can outlive their skill, and can then be dropped by its name alone.
     const saved = approvals.list().some((grant) => grant.skill?.name === name);
     const root = name && !saved
-      ? (await actorOf(await context.skill(name), places)).root
+      ? (await identifySkill(await context.findSkill(name), places)).root
       : undefined;
-    const dropped = approvals.drop(({ skill }) =>
+    const dropped = approvals.remove(({ skill }) =>
       !name || (root ? skill?.root === root : skill?.name === name)
     );
-    out.print(`Dropped ${counted(dropped, "approval")}.`);
+    out.print(`Dropped ${pluralize(dropped, "approval")}.`);
     return 0;
   }
   if (!name) return await printGrants(context, out), 0;
 
-  const skill = await context.skill(name);
-  const { root } = await actorOf(skill, places);
+  const skill = await context.findSkill(name);
+  const { root } = await identifySkill(skill, places);
   const hashes = await hashFiles(root);
-  ui.print(["bold", skill.name], ` in ${context.short(root)}`);
-  printDeclared(ui, skill, Object.keys(hashes));
-  if (!skill.ceiling) {
+  ui.print(["bold", skill.name], ` in ${context.displayPath(root)}`);
+  printSkillSummary(ui, skill, Object.keys(hashes));
+  if (!skill.allowedTools) {
     context.err.print(
       `${skill.name} declares no allowed-tools, so there is nothing to trust it with.\nAnswer a at its prompts to save single commands.`,
     );
@@ -43,11 +43,11 @@ export async function trust(context: Context, [name]: string[]): Promise<number>
 }
 
 /** Lists the saved approvals by number, and returns whether there are any. */
-export async function printGrants(context: Context, screen: Screen): Promise<boolean> {
+export async function printGrants(context: CliContext, screen: Screen): Promise<boolean> {
   const grants = context.approvals.list();
   for (const [index, grant] of grants.entries()) {
-    const changed = await changedSince(grant);
-    const what = describeGrant(grant, (path) => context.short(path));
+    const changed = await filesChangedSinceApproval(grant);
+    const what = describeSavedApproval(grant, (path) => context.displayPath(path));
     screen.print(`${index + 1}. `, ["bold", grant.skill?.name ?? "(main agent)"], `: ${what}`, [
       "yellow",
       changed.length ? ` (void: ${changed.slice(0, 5).join(", ")} changed)` : "",

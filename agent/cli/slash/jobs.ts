@@ -1,10 +1,10 @@
 /** `/jobs`. */
 import { oneLine, UsageError } from "../../core/mod.ts";
-import type { Talk } from "../talk.ts";
+import type { CliSession } from "../cli_session.ts";
 
 const MAX_COMMAND = 100;
 
-export async function jobs({ session, context: { ui } }: Talk, args: string): Promise<void> {
+export async function jobs({ session, context: { ui } }: CliSession, args: string): Promise<void> {
   const running = session.jobs();
   if (!args) {
     ui.table(running.map(({ id, command, network }) => [
@@ -22,7 +22,7 @@ export async function jobs({ session, context: { ui } }: Talk, args: string): Pr
   const ids = which === "all" ? running.map(({ id }) => id) : [Number(which)];
   if (ids.length === 0) return ui.print("No background job is running.");
   for (const id of ids) {
-    if (await session.endJob(id)) ui.print(`Ended job ${id}.`);
+    if (await session.killJob(id)) ui.print(`Ended job ${id}.`);
     else if (which !== "all") throw new UsageError(`There is no job ${id}. /jobs lists them.`);
   }
 }

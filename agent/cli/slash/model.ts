@@ -1,10 +1,10 @@
 /** The model, and what it is sent: `/model`, `/context`, `/compact` and `/usage`. */
-import { counted, UsageError } from "../../core/mod.ts";
-import { isListed } from "../../model/mod.ts";
-import type { Talk } from "../talk.ts";
+import { pluralize, UsageError } from "../../core/mod.ts";
+import { isModelListed } from "../../model/mod.ts";
+import type { CliSession } from "../cli_session.ts";
 
 export async function model(
-  { models, session, context: { ui, input } }: Talk,
+  { models, session, context: { ui, input } }: CliSession,
   name: string,
 ): Promise<void> {
   // A server that lists nothing may still have the model.
@@ -12,13 +12,13 @@ export async function model(
     name && !models.isReplay ? [] : Promise.reject(error)
   );
   const names = [...new Set([models.name, ...listed])];
-  if (!name && !input.canPick) {
+  if (!name && !input.hasMenus) {
     return ui.printAll(names.map((it) => [it === models.name ? ["bold", `* ${it}`] : `  ${it}`]));
   }
   const choices = names.map((value) => ({ value, hint: value === models.name ? "in use" : "" }));
   name ||= await input.pick("Which model?", choices) ?? models.name;
   if (name === models.name) return ui.print(`Still using ${name}.`);
-  if (listed.length > 0 && !isListed(name, listed)) {
+  if (listed.length > 0 && !isModelListed(name, listed)) {
     throw new UsageError(`The server has no model ${name}. /model lists them.`);
   }
   models.name = name;
@@ -26,17 +26,17 @@ export async function model(
   ui.print(`Now using ${name}.`);
 }
 
-export async function context(talk: Talk): Promise<void> {
-  await talk.refresh();
+export async function context(talk: CliSession): Promise<void> {
+  await talk.reloadSkills();
   const { ui } = talk.context;
-  const size = talk.session.context();
+  const size = talk.session.contextSize();
   const parts = [
     ["instructions", size.instructions],
     ["built-in tools", size.builtInTools],
     ["skills", size.skillTools],
     ...size.kept.map(([skill, tokens]) => [`${skill}, in force`, tokens]),
     ...size.loaded.map(([skill, tokens]) => [`${skill}, loaded`, tokens]),
-    [counted(talk.session.messages.length, "message"), size.messages],
+    [pluralize(talk.session.messages.length, "message"), size.messages],
   ];
   ui.table(parts.map(([name, tokens]) => [String(name), String(tokens).padStart(7)]));
   const share = Math.round(100 * size.total / size.window);
@@ -45,17 +45,21 @@ export async function context(talk: Talk): Promise<void> {
   ui.print(`Skills: ${size.direct} direct, ${size.searchOnly} found by search.`);
 }
 
-export async function compact({ session, view, context: { interrupts, ui } }: Talk): Promise<void> {
-  const before = session.context().total;
-  const done = await interrupts.during((signal) => view.busy(session.compact(signal)));
+export async function compact(
+  { session, view, context: { interrupts, ui } }: CliSession,
+): Promise<void> {
+  const before = session.contextSize().total;
+  const done = await interrupts.runCancellable((signal) =>
+    view.withStatusLine(session.compact(signal))
+  );
   ui.print(
     done
-      ? `Compacted from about ${before} to ${session.context().total} tokens.`
+      ? `Compacted from about ${before} to ${session.contextSize().total} tokens.`
       : "There is too little to compact.",
   );
 }
 
-export function usage({ session: { usage }, context: { ui } }: Talk): void {
+export function usage({ session: { usage }, context: { ui } }: CliSession): void {
   if (usage.size === 0) return ui.print("The server has reported no tokens in this conversation.");
   const rows = [...usage].map((
     [skill, used],

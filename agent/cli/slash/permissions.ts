@@ -1,10 +1,10 @@
 /** `/permissions` and `/auto`. */
-import { counted, UsageError } from "../../core/mod.ts";
-import { isSameGrant } from "../../permission/mod.ts";
+import { pluralize, UsageError } from "../../core/mod.ts";
+import { isSameApproval } from "../../permission/mod.ts";
 import { printGrants } from "../commands/trust.ts";
-import type { Talk } from "../talk.ts";
+import type { CliSession } from "../cli_session.ts";
 
-export async function permissions({ context }: Talk, args: string): Promise<void> {
+export async function permissions({ context }: CliSession, args: string): Promise<void> {
   const { approvals, ui } = context;
   if (!args) {
     const { allow = [], deny = [] } = context.sessionOptions();
@@ -24,11 +24,13 @@ export async function permissions({ context }: Talk, args: string): Promise<void
     throw new UsageError("Give a number from /permissions, as in: /permissions drop 1");
   }
   ui.print(
-    `Dropped ${counted(approvals.drop((it) => !grant || isSameGrant(it, grant)), "approval")}.`,
+    `Dropped ${
+      pluralize(approvals.remove((it) => !grant || isSameApproval(it, grant)), "approval")
+    }.`,
   );
 }
 
-export async function auto({ session, context: { ui } }: Talk, args: string): Promise<void> {
+export async function auto({ session, context: { ui } }: CliSession, args: string): Promise<void> {
   if (!["", "on", "off"].includes(args)) {
     throw new UsageError("Write /auto, /auto on or /auto off.");
   }

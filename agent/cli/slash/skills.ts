@@ -1,17 +1,19 @@
 /** `/skills`, `/keep` and `/drop`. */
 import { printSkills } from "../commands/list.ts";
-import type { Talk } from "../talk.ts";
+import type { CliSession } from "../cli_session.ts";
 
-export async function skills(talk: Talk, words: string): Promise<void> {
-  const { skills } = await talk.refresh();
-  printSkills(talk.context.ui, words ? talk.session.search(words) : skills);
+export async function skills(talk: CliSession, words: string): Promise<void> {
+  const { skills } = await talk.reloadSkills();
+  printSkills(talk.context.ui, words ? talk.session.searchSkills(words) : skills);
 }
 
-export const keep = (talk: Talk, name: string): Promise<void> => change(talk, "keep", name);
-export const drop = (talk: Talk, name: string): Promise<void> => change(talk, "drop", name);
+export const keep = (talk: CliSession, name: string): Promise<void> => change(talk, "keep", name);
+export const drop = (talk: CliSession, name: string): Promise<void> => change(talk, "drop", name);
 
-async function change(talk: Talk, command: "keep" | "drop", name: string): Promise<void> {
+async function change(talk: CliSession, command: "keep" | "drop", name: string): Promise<void> {
   const { session, context: { ui, interrupts } } = talk;
-  await talk.refresh();
-  ui.print(await interrupts.during((signal) => session.changeGuidelines(command, name, signal)));
+  await talk.reloadSkills();
+  ui.print(
+    await interrupts.runCancellable((signal) => session.runKeepCommand(command, name, signal)),
+  );
 }

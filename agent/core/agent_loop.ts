@@ -1,0 +1,244 @@
+import { executeToolCalls } from "./calls.ts";
+import { errorMessage } from "./error.ts";
+import type { Outcome } from "./event.ts";
+import { joinParagraphs } from "./format.ts";
+import type { Message, UserMessage } from "./message.ts";
+import {
+  collectReply,
+  ContextOverflowError,
+  type Model,
+  type ModelRequest,
+  type Reply,
+} from "./model.ts";
+import { isToolCallInText, validateToolCalls } from "./validate_reply.ts";
+import { type Thread, unansweredCalls, withPinnedTexts } from "./thread.ts";
+import type { Tool, ToolContext, ToolResult } from "./tool.ts";
+
+const DEFAULT_MAX_STEPS = 50;
+const MAX_REPEATS = 5;
+const MAX_OVERFLOWS = 6;
+
+const CALL_AS_TEXT = "You wrote a tool call as text, so nothing ran. Make it as a real tool call.";
+
+const INTERRUPTED = "(The user interrupted me here.)";
+const PAUSED = "(I paused here for a message from the user.)";
+
+const CUT_SHORT = "The server cut the answer short, at its output limit or by a filter.";
+
+/** What the user writes while an agent works. */
+export interface SteeringInbox {
+  /** Whether there is a message that no agent has read. */
+  readonly hasUnread: boolean;
+  /** All that this agent has not read, as one message. */
+  take(): UserMessage | undefined;
+}
+
+export interface AgentLoopOptions extends ToolContext {
+  /** Names the agent in its requests. */
+  label: string;
+  model: Model;
+  instructions: string;
+  /** Asked before every request, since tools can appear during a run. */
+  tools(): readonly Tool[];
+  thread: Thread;
+  inbox?: SteeringInbox;
+  maxSteps?: number;
+  /** Returns a shorter conversation when the request is near, or was refused as past, the limit. */
+  compactIfNeeded?(
+    request: ModelRequest,
+    signal: AbortSignal,
+    overflow?: ContextOverflowError,
+  ): Promise<Message[] | undefined>;
+  /** Hears of each reply, for what it says of the request's size and of the window. */
+  onReply?(reply: Reply): void;
+}
+
+/** The one loop: ask the model, carry out its calls, and repeat until it answers. */
+export class AgentLoop {
+  readonly #options: AgentLoopOptions;
+
+  constructor(options: AgentLoopOptions) {
+    this.#options = options;
+  }
+
+  /** What the model would be sent now. */
+  get request(): ModelRequest {
+    return withPinnedTexts(this.#unpinned, this.#options.thread.pinnedTexts());
+  }
+
+  /** A request of the same size, in which all that a summary must not replace is an instruction. */
+  get requestForCompaction(): ModelRequest {
+    return withPinnedTexts(
+      this.#unpinned,
+      this.#options.thread.pinnedTexts().map(({ text }) => ({ text })),
+    );
+  }
+
+  get #unpinned(): ModelRequest {
+    const { label, instructions, thread, tools } = this.#options;
+    return { thread: label, instructions, messages: thread.messages, tools: tools() };
+  }
+
+  append(message: Message, cutOff = false): void {
+    this.#options.thread.add(message, cutOff);
+    this.#options.emit({ type: "message", message });
+  }
+
+  replace(messages: Message[]): void {
+    this.#options.thread.replace(messages);
+    this.#options.emit({ type: "compacted", messages });
+  }
+
+  /**
+   * Closes a turn that has no answer. Servers refuse a call without a result, and some refuse a
+   * user message that does not follow an assistant's.
+   */
+  closeTurn(lastWords?: string): void {
+    const { thread } = this.#options;
+    for (const { id } of unansweredCalls(thread.messages)) {
+      this.append({ role: "tool", id, text: thread.describeInterruption(id) }, true);
+    }
+    const last = thread.messages.at(-1);
+    if (last && last.role !== "assistant") {
+      this.append({
+        role: "assistant",
+        text: lastWords ?? thread.describeInterruption(),
+        calls: [],
+      });
+    }
+  }
+
+  /** Never throws, and always leaves a conversation that can go on. */
+  async run(message: UserMessage, signal: AbortSignal): Promise<Outcome> {
+    this.closeTurn();
+    this.append(message);
+    let outcome: Outcome;
+    try {
+      outcome = await this.#loop(signal);
+    } catch (error) {
+      outcome = outcomeFromError(error, signal);
+    }
+    this.closeTurn();
+    return outcome;
+  }
+
+  async #loop(signal: AbortSignal): Promise<Outcome> {
+    const { emit, tools, inbox, maxSteps = DEFAULT_MAX_STEPS } = this.#options;
+    const checkProgress = repeatGuard();
+    let corrected = false;
+    for (let steps = 0;;) {
+      signal.throwIfAborted();
+      if (this.#readInbox()) steps = 0;
+      if (steps++ === maxSteps) break;
+      const reply = await this.#askUntilNotEmpty(signal);
+      const calls = validateToolCalls(reply);
+      const { text } = reply.message;
+      this.append({ ...reply.message, calls: calls.map(({ call }) => call) });
+
+      if (calls.length > 0) {
+        corrected = false;
+        const results = await executeToolCalls(calls, this.#options, signal);
+        const end = results.find((result) => result.end)?.end ?? this.#passOn(results);
+        if (end) return end;
+        if (results.some((result) => result.fromUser)) steps = 0;
+        checkProgress(calls.map(({ call }, i) => [call.name, call.arguments, results[i].text]));
+      } else if (reply.cut) {
+        return { status: "limit", text, reason: CUT_SHORT, limit: "output" };
+      } else if (isToolCallInText(reply.message, tools())) {
+        if (corrected) {
+          throw new Error(
+            "The model keeps writing tool calls as text. Choose one that can call tools.",
+          );
+        }
+        corrected = true;
+        emit({ type: "retry", text: "The model wrote a tool call as text. Asking again." });
+        this.append({ role: "user", text: "", note: CALL_AS_TEXT });
+      } else if (!inbox?.hasUnread) return { status: "done", text };
+    }
+    const reason = `Stopped after ${maxSteps} steps. Raise the limit with --max-steps.`;
+    return { status: "limit", text: "", reason, limit: "steps" };
+  }
+
+  #readInbox(): boolean {
+    const message = this.#options.inbox?.take();
+    if (!message) return false;
+    this.closeTurn(PAUSED);
+    this.append(message);
+    return true;
+  }
+
+  /** Makes the final results of a step the answer, unless there is more for the model to see to. */
+  #passOn(results: ToolResult[]): Outcome | undefined {
+    const { emit, inbox } = this.#options;
+    const text = joinParagraphs(...results.map((result) => result.final?.answer));
+    if (!text || results.some((result) => result.failed)) return undefined;
+    emit({ type: "text", text });
+    this.append({ role: "assistant", text, calls: [] });
+    return inbox?.hasUnread ? undefined : { status: "done", text };
+  }
+
+  async #askUntilNotEmpty(signal: AbortSignal): Promise<Reply> {
+    const isEmpty = ({ message }: Reply): boolean => !message.text.trim() && !message.calls.length;
+    const first = await this.#ask(signal);
+    if (!isEmpty(first)) return first;
+    this.#options.emit({ type: "retry", text: "The model's reply was empty. Asking again." });
+    const second = await this.#ask(signal);
+    if (!isEmpty(second)) return second;
+    throw new Error("The model gave an empty reply twice. Try again, or choose another model.");
+  }
+
+  async #ask(signal: AbortSignal): Promise<Reply> {
+    const { model, emit, compactIfNeeded: fit, onReply: measure } = this.#options;
+    let overflow: ContextOverflowError | undefined;
+    for (let overflows = 0;; overflows++) {
+      signal.throwIfAborted();
+      emit({ type: "request" });
+      const shorter = await fit?.(this.requestForCompaction, signal, overflow);
+      if (shorter) this.replace(shorter);
+      else if (overflow) throw overflow;
+      let shown = "";
+      try {
+        const reply = await collectReply(model.reply(this.request, signal), (part) => {
+          if (part.type !== "notice") shown = part.type === "text" ? shown + part.text : "";
+          emit(part);
+        });
+        measure?.(reply);
+        if (reply.usage) emit({ type: "usage", ...reply.usage });
+        return reply;
+      } catch (error) {
+        // The user has read this much, and may refer to it.
+        if (signal.aborted && shown.trim()) {
+          this.append({
+            role: "assistant",
+            text: `${shown.toWellFormed()}\n\n${INTERRUPTED}`,
+            calls: [],
+          });
+        }
+        if (!(error instanceof ContextOverflowError) || overflows === MAX_OVERFLOWS) throw error;
+        overflow = error;
+      }
+    }
+  }
+}
+
+/** The outcome of a run that threw. */
+export function outcomeFromError(error: unknown, signal: AbortSignal): Outcome {
+  return signal.aborted
+    ? { status: "cancelled", text: "", reason: "Cancelled." }
+    : { status: "failed", text: "", reason: errorMessage(error) };
+}
+
+/** Takes each step, as its calls' names, arguments and results, and throws when one keeps coming. */
+function repeatGuard(): (step: string[][]) => void {
+  let previous = "";
+  let repeats = 0;
+  return (step) => {
+    const current = JSON.stringify(step);
+    repeats = current === previous ? repeats + 1 : 1;
+    previous = current;
+    if (repeats < MAX_REPEATS) return;
+    throw new Error(
+      `Stopped: the model called ${step[0][0]} ${repeats} times running with the same result.`,
+    );
+  };
+}

@@ -1,0 +1,30 @@
+import type { AttachedServers } from "../mcp/mod.ts";
+import type { SkillCall } from "../skill/mod.ts";
+import type { AgentScope } from "./scope.ts";
+import { MAX_TOOLS, type SessionServices } from "./services.ts";
+
+/** Kept free for a sub-agent's built-in tools. */
+const OWN_TOOLS = 16;
+
+/** The MCP tools for one run of a skill, and what its agent is told of them. */
+export async function attachSkillServers(
+  { options, servers, gate, runner, conversation }: SessionServices,
+  scope: AgentScope,
+  { skill, fresh }: SkillCall,
+  body: string,
+  signal: AbortSignal,
+): Promise<AttachedServers> {
+  if (!options.servers) return { serverInstructions: [], tools: () => [] };
+  return await servers.attachServers({
+    servers: options.servers(),
+    skill,
+    body,
+    resumedMessages: fresh ? [] : conversation.threadsForSkill(skill.name).at(-1)?.messages,
+    authorize: scope.authorize,
+    emit: scope.emit,
+    ask: (question, signal) => gate.askQuestion([...scope.agent], question, signal),
+    isAllowed: (what) => gate.isMcpAvailable(scope.chain, what),
+    maxTools: MAX_TOOLS - OWN_TOOLS,
+    makeOutputDir: () => runner.ensureTempDir(),
+  }, signal);
+}

@@ -1,0 +1,21 @@
+/** Gives a skill's body and hooks what they need of the conversation. */
+import { perform } from "../core/mod.ts";
+import type { SkillPaths } from "../exec/mod.ts";
+import type { SkillContext } from "../skill/mod.ts";
+import type { AgentScope } from "./scope.ts";
+import type { SessionServices } from "./services.ts";
+
+export function createSkillContext(
+  { id, gate, runner, options }: SessionServices,
+  scope: AgentScope,
+  skill: SkillPaths,
+): SkillContext {
+  return {
+    places: options.places,
+    sessionId: id,
+    dataDir: skill.data,
+    notice: scope.notice,
+    canReadWithoutApproval: (path) => gate.canReadWithoutApproval(path, scope.chain),
+    run: async (job, signal) => await perform(await runner.plan({ ...job, skill }), scope, signal),
+  };
+}

@@ -1,0 +1,41 @@
+import type { Env } from "../fs/mod.ts";
+import type { UserInput } from "./input.ts";
+import type { InterruptHandler } from "./interrupts.ts";
+import { LineInput } from "./line_input.ts";
+import type { Screen } from "./screen.ts";
+
+export const KEYS_HELP: readonly (readonly [keys: string, does: string])[] = [
+  ["@PATH", "attach a file"],
+  ["!COMMAND", "run it yourself; !! hides it from the model"],
+  ["Enter", "send, also to an agent at work"],
+  ["Alt-Enter", "new line; Shift-Enter and Ctrl-J too"],
+  ["Ctrl-G", "write in $EDITOR"],
+  ["Esc", "cancel the turn; Ctrl-C too"],
+];
+
+/** The input that goes with `ui`. `screens` are all that may write to the same terminal. */
+export function openInput(
+  ui: Screen,
+  screens: Screen[],
+  interrupts: InterruptHandler,
+  env: Env,
+): UserInput {
+  if (!ui.isTerminal || !Deno.stdin.isTerminal()) return new LineInput(ui, interrupts);
+  let loading: Promise<UserInput> | undefined;
+  const keyboard = (): Promise<UserInput> =>
+    loading ??= import("./keyboard_input.ts").then(({ KeyboardInput }) =>
+      new KeyboardInput(ui, screens.filter((screen) => screen.isTerminal), interrupts, env)
+    );
+  return {
+    isTerminal: true,
+    hasMenus: true,
+    openEditor: async (editing) => await (await keyboard()).openEditor(editing),
+    readMessage: async () => await (await keyboard()).readMessage(),
+    restoreDraft: async (messages) => await (await keyboard()).restoreDraft(messages),
+    ask: async (prompt, signal) => await (await keyboard()).ask(prompt, signal),
+    askSecret: async (prompt) => await (await keyboard()).askSecret(prompt),
+    pick: async (title, choices) => await (await keyboard()).pick(title, choices),
+    page: async (lines) => await (await keyboard()).page(lines),
+    withTerminalReleased: async (work) => await (await keyboard()).withTerminalReleased(work),
+  };
+}

@@ -2,7 +2,6 @@
 import { UsageError } from "../../core/mod.ts";
 import { findConversation, listConversations, type SavedConversation } from "../../history/mod.ts";
 import { NoModelError } from "../../model/mod.ts";
-import { after } from "../../model/timer.ts";
 import { type PipedInput, readPipedInput } from "../piped_input.ts";
 import type { CliContext } from "../context.ts";
 import { ModelProvider } from "../model_provider.ts";
@@ -65,11 +64,9 @@ async function printAnswer(talk: CliSession, prompt: string, attached: string): 
 
 async function pipedInput({ input, err }: CliContext): Promise<PipedInput | undefined> {
   if (input.isTerminal) return undefined;
-  const cancelNotice = after(
-    SLOW_PIPE_MS,
-    () => err.print(["dim", "Waiting for piped input to end. To give none, add </dev/null."]),
-  );
-  const piped = await readPipedInput(Deno.stdin.readable).finally(cancelNotice);
+  const hint = "Waiting for piped input to end. To give none, add </dev/null.";
+  const timer = setTimeout(() => err.print(["dim", hint]), SLOW_PIPE_MS);
+  const piped = await readPipedInput(Deno.stdin.readable).finally(() => clearTimeout(timer));
   if (piped.warning) err.print(["yellow", piped.warning]);
   return piped;
 }

@@ -34,6 +34,8 @@ export interface SandboxPolicy {
   readOnlyPaths?: readonly string[];
   /** Files to show with another file's content, by path. */
   fileOverrides?: Readonly<Record<string, string>>;
+  /** Folders inside `scratchDir` that this command alone may write to. */
+  writableScratchDirs?: readonly string[];
 }
 
 /** The sandbox as it is set up for one command. */

@@ -50,6 +50,7 @@ export function planZones(site: SandboxConfig, access: SandboxPolicy): ZonePlan 
     openedPaths: opened = [],
     readOnlyPaths: readOnly = [],
     fileOverrides: standIns = {},
+    writableScratchDirs = [],
     skill,
   } = access;
   const roots = [places.project, ...places.added];
@@ -74,15 +75,22 @@ export function planZones(site: SandboxConfig, access: SandboxPolicy): ZonePlan 
     !guarded.some((dir) => isInside(path, dir));
   const mounted = opened.filter((path) => !isFreed(path));
   const { hidden, scrubbed } = prepareSecretFiles(site);
-  const replaced = Object.entries({ ...scrubbed, ...standIns });
   const shut = zonesAt(hidden, "none");
   // A link in the project must not bring a hidden file into view as a read-only one.
   const readable = [
     ...zonesAt(guarded, "read"),
-    ...replaced.flatMap(([path, source]) => zonesAt([path], "read", source)),
+    ...Object.entries(scrubbed).flatMap(([path, source]) => zonesAt([path], "read", source)),
+    ...Object.entries(standIns).flatMap(([path, source]) => zonesAt([path], "write", source)),
   ].filter(({ path }) => !findZone(path, shut));
   return {
-    open: zonesAt([...roots, ...stores, ...mounted, temp, ...skill ? [skill.data] : []], "write"),
+    open: zonesAt([
+      ...roots,
+      ...stores,
+      ...mounted,
+      temp,
+      ...writableScratchDirs,
+      ...skill ? [skill.data] : [],
+    ], "write"),
     closed: [
       ...zonesAt([places.cache, scratch], "read"),
       ...readable,

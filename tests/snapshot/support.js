@@ -42,9 +42,9 @@ export function start(world, options = {}) {
   const short = (path) => path.replace(`${world.project}/`, "");
   /** The last turn's doubts by path. */
   async function doubts() {
-    const { differences } = await snapshots.reviewLastTurn();
+    const { changes } = await snapshots.reviewLastTurn();
     return Object.fromEntries(
-      differences.filter((it) => it.doubt).map((it) => [short(it.path), it.doubt]),
+      changes.filter((it) => it.conflict).map((it) => [short(it.path), it.conflict]),
     );
   }
   /** What was not put back, by path. */

@@ -1,10 +1,9 @@
 import type { Env } from "../fs/mod.ts";
+import { escapeControls, terminalSafeJson } from "../text/escape.ts";
 import {
   displayWidth,
-  escapeControls,
   type StyledLine,
   type StyledSpan,
-  terminalSafeJson,
   type TextStyle,
   wrapHanging,
   wrapSpans,

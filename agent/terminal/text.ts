@@ -1,4 +1,7 @@
 /** Text on its way to a terminal: made harmless, measured and wrapped. */
+import { escapeControls, escapeInvisible } from "../text/escape.ts";
+
+export { escapeInvisible };
 
 export type TextStyle =
   | "bold"
@@ -13,38 +16,6 @@ export type TextStyle =
 /** Text with its styles. Styles stay data until the last moment, so no text can pose as one. */
 export type StyledSpan = string | readonly [style: TextStyle | readonly TextStyle[], text: string];
 export type StyledLine = StyledSpan[];
-
-// deno-lint-ignore no-control-regex
-const CONTROLS = /[\0-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]/g;
-const INVISIBLE = /(?![\n\t])[\p{Cc}\p{Cf}\p{Zl}\p{Zp}]/gu;
-
-function escape(char: string): string {
-  const code = char.codePointAt(0)!;
-  const hex = code.toString(16);
-  return code < 0x100
-    ? `\\x${hex.padStart(2, "0")}`
-    : code > 0xffff
-    ? `\\u{${hex}}`
-    : `\\u${hex.padStart(4, "0")}`;
-}
-
-/** Spells out the characters that would steer a terminal or reorder what it shows. */
-export function escapeControls(text: string): string {
-  return text.replaceAll("\r\n", "\n").replace(CONTROLS, escape);
-}
-
-/** Also spells out whatever cannot be seen, for text that the user is to approve. */
-export function escapeInvisible(text: string): string {
-  return text.replace(INVISIBLE, escape);
-}
-
-/** JSON that means the same and is harmless on a terminal. */
-export function terminalSafeJson(value: unknown, indent?: number): string {
-  return JSON.stringify(value, null, indent).replace(
-    CONTROLS,
-    (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, "0")}`,
-  );
-}
 
 export function spanText(span: StyledSpan): string {
   return typeof span === "string" ? span : span[1];
@@ -111,4 +82,10 @@ export function wrapHanging(
   indent = " ".repeat(displayWidth(lead)),
 ): StyledLine[] {
   return wrapSpans(spans, width - indent.length).map((line, row) => [row ? indent : lead, ...line]);
+}
+
+/** Indents one row of a unified diff, colours it by its marker and escapes invisible characters. */
+export function styleDiffRow(row: string): StyledLine {
+  const style = row[0] === "+" ? "green" : row[0] === "-" ? "red" : "dim";
+  return ["  ", [style, escapeInvisible(row.replace(/\r$/, ""))]];
 }

@@ -5,15 +5,9 @@ import {
   matchesKey,
   type TUI,
 } from "@earendil-works/pi-tui";
+import { escapeControls } from "../text/escape.ts";
 import type { Screen } from "./screen.ts";
-import {
-  displayWidth,
-  escapeControls,
-  spanText,
-  type StyledLine,
-  type StyledSpan,
-  wrapSpans,
-} from "./text.ts";
+import { displayWidth, spanText, type StyledLine, type StyledSpan, wrapSpans } from "./text.ts";
 import { PASTE_END, PASTE_START } from "./tty_adapter.ts";
 
 /** pi-tui turns tabs into spaces, which would spoil a pasted Makefile. This stands in for one. */

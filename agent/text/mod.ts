@@ -6,3 +6,4 @@
 export * from "./decode.ts";
 export * from "./decode_output.ts";
 export * from "./encode.ts";
+export * from "./escape.ts";

@@ -3,7 +3,9 @@
  *
  * @module
  */
-export * from "./api_key.ts";
+export * from "./model_key.ts";
 export * from "./paths.ts";
+export * from "./placeholders.ts";
+export * from "./redact.ts";
 export * from "./settings_files.ts";
 export * from "./values.ts";

@@ -1,41 +1,38 @@
-/** Knowing the tokens that a server was given, so that they can be taken out of what it says. */
+/** Finds the secrets among named values, such as an MCP server's variables, headers and arguments. */
+import { isRealKey } from "./placeholders.ts";
+
+export { redactSecrets } from "./redact.ts";
 
 const SECRET_NAME = /token|secret|passw|credential|authorization|cookie|(key|auth|\bpat|_pat)$/i;
-/** A password in an address, and `name=value` in its query or in a flag. */
-const PASSWORD = /:\/\/[^\s:/@]*:([^\s/@]+)@/g;
+const URL_PASSWORD = /:\/\/[^\s:/@]*:([^\s/@]+)@/g;
+/** `name=value`, as in a URL's query or a command-line flag. */
 const ASSIGNMENT = /(?<![\w-])([\w-]+)=([^\s&]+)/g;
-/** A path, or something as plain as the password "postgres", which would be struck from every text. */
-const NO_TOKEN = /^(.{0,7}|[a-z]{0,15}|\/[\w./-]*)$/is;
+/** A variable such as `KEY` often names the file that holds the secret. The path is not secret. */
+const ABSOLUTE_PATH = /^\/[\w./-]*$/;
 
+/** Whether the name of a variable, header or flag suggests a secret, as `GITHUB_TOKEN` does. */
 export function isSecretName(name: string): boolean {
   return SECRET_NAME.test(name);
 }
 
-/** The values whose names say that they are secret. */
+/** The string values whose names suggest a secret, unchanged and including placeholders. */
 export function secretNamedValues(values: Record<string, unknown>): string[] {
   return Object.entries(values).flatMap(([name, value]) =>
     typeof value === "string" && isSecretName(name) ? [value] : []
   );
 }
 
-/** The secret values, and the secret parts of the others. */
+/**
+ * The strings to redact: values with a secret name (without a scheme such as `Bearer`), passwords in
+ * URLs, and the value of any `name=value` with a secret name. Paths and placeholders are left out.
+ */
 export function extractSecrets(values: Record<string, unknown>): string[] {
-  const all = Object.values(values).join("\n");
+  const text = Object.values(values).join("\n");
   return [
-    ...secretNamedValues(values).map((it) => it.replace(/^(Bearer|Basic|Token) +/i, "")),
-    ...[...all.matchAll(PASSWORD)].map(([, password]) => password),
-    ...[...all.matchAll(ASSIGNMENT)].flatMap(([, name, value]) =>
+    ...secretNamedValues(values).map((value) => value.replace(/^(Bearer|Basic|Token) +/i, "")),
+    ...[...text.matchAll(URL_PASSWORD)].map(([, password]) => password),
+    ...[...text.matchAll(ASSIGNMENT)].flatMap(([, name, value]) =>
       isSecretName(name) ? [value] : []
     ),
-  ].filter((it) => !NO_TOKEN.test(it));
-}
-
-/** Also finds them inside JSON and addresses. */
-export function redactSecrets(text: string, secrets: readonly string[]): string {
-  const forms = secrets.flatMap((it) => [
-    it,
-    JSON.stringify(it).slice(1, -1),
-    encodeURIComponent(it.toWellFormed()),
-  ]);
-  return forms.reduce((rest, form) => rest.replaceAll(form, "[withheld]"), text);
+  ].filter((value) => isRealKey(value) && !ABSOLUTE_PATH.test(value));
 }

@@ -1,11 +1,11 @@
-// These need the npm registry and a commit to clone, so they run only with KNACK_TEST_INSTALLS=1.
+// Each way to install knack, from a clone of the last commit. These tests need the npm registry.
 import assert from "node:assert/strict";
 import { dirname } from "node:path";
 import { shellQuote } from "../agent/shell/mod.ts";
 import { call } from "./support/server.js";
 import { ROOT, test } from "./support/world.js";
 
-const NEEDS = ["$KNACK_TEST_INSTALLS", "git", "npm"];
+const NEEDS = ["$KNACK_TEST_SLOW", "git", "npm"];
 const DENO = shellQuote(Deno.execPath());
 
 /** Building may use this user's npm settings. What is then installed runs without them. */

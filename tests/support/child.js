@@ -1,4 +1,4 @@
-// A program that a test talks to, through pipes or through a real pseudo-terminal.
+// A child process that a test drives through pipes or through a real pseudo-terminal.
 import { stripVTControlCharacters } from "node:util";
 import { until } from "./world.js";
 
@@ -6,14 +6,14 @@ const IN_TERMINAL = `import os, pty, sys
 status = pty.spawn(["sh", "-c", 'stty cols 80 rows 24; exec "$@"', "sh", *sys.argv[1:]])
 sys.exit(os.waitstatus_to_exitcode(status))`;
 
-/** A program that hangs fails its test, and does not hold up the suite. */
-const LIMIT_MS = 180_000;
+/** A child is killed after this long, so that a hang fails one test instead of blocking the suite. */
+const TIMEOUT_MS = 180_000;
 
 export class Child {
   stdout = "";
   stderr = "";
   #seen = 0;
-  #running = true;
+  #isRunning = true;
 
   constructor(argv, { cwd, env, terminal }) {
     const [program, ...args] = terminal ? ["python3", "-c", IN_TERMINAL, ...argv] : argv;
@@ -26,7 +26,7 @@ export class Child {
       stdout: "piped",
       stderr: "piped",
     }).spawn();
-    const hung = setTimeout(() => this.process.kill("SIGKILL"), LIMIT_MS);
+    const timer = setTimeout(() => this.process.kill("SIGKILL"), TIMEOUT_MS);
     this.keys = this.process.stdin.getWriter();
     const collect = async (name) => {
       for await (const text of this.process[name].pipeThrough(new TextDecoderStream())) {
@@ -35,36 +35,38 @@ export class Child {
     };
     this.done = Promise.all([this.process.status, collect("stdout"), collect("stderr")]).then(
       ([{ code }]) => {
-        this.#running = false;
-        clearTimeout(hung);
+        this.#isRunning = false;
+        clearTimeout(timer);
         return { code, stdout: this.stdout, stderr: this.stderr, all: this.stdout + this.stderr };
       },
     );
   }
 
-  /** Its output without the terminal's codes. */
+  /** The child's stdout without escape sequences and carriage returns. */
   get text() {
     return stripVTControlCharacters(this.stdout).replaceAll("\r", "");
   }
 
+  /** Writes to the child's stdin. Does nothing if the child has closed it. */
   type(text) {
     return this.keys.write(typeof text === "string" ? new TextEncoder().encode(text) : text).catch(
       () => {},
     );
   }
 
-  /** Waits for this text to appear after whatever was last waited for. */
+  /** Waits for `text` to appear on stdout after the previous match. Throws if the child exits first. */
   async see(text) {
     await until(
-      () => this.text.includes(text, this.#seen) || !this.#running,
+      () => this.text.includes(text, this.#seen) || !this.#isRunning,
       () => `"${text}" in:\n${this.text}${this.stderr}`,
     );
     if (!this.text.includes(text, this.#seen)) {
-      throw new Error(`It ended without "${text}":\n${this.text}${this.stderr}`);
+      throw new Error(`The child exited without printing "${text}":\n${this.text}${this.stderr}`);
     }
     this.#seen = this.text.indexOf(text, this.#seen) + text.length;
   }
 
+  /** Writes `stdin`, closes the pipe, and waits for the child to exit. */
   async end(stdin = "") {
     if (stdin) await this.type(stdin);
     await this.keys.close().catch(() => {});
@@ -72,7 +74,7 @@ export class Child {
   }
 
   async close() {
-    if (this.#running) this.process.kill("SIGKILL");
+    if (this.#isRunning) this.process.kill("SIGKILL");
     await this.done;
   }
 }

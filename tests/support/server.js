@@ -1,27 +1,30 @@
 // An OpenAI-compatible server on loopback. It plays a script, and refuses what real servers refuse.
 
-/** A reply that makes one call. Spread several into an array to make them at once. */
+/** A scripted reply that makes one tool call. An array of these makes parallel calls. */
 export const call = (name, input = {}) => ({ name, input });
 
+/** A response of server-sent events. `done` adds the closing `[DONE]`. */
 export function sse(events, done = true) {
   const text = events.map((event) => `data: ${JSON.stringify(event)}\n\n`).join("") +
     (done ? "data: [DONE]\n\n" : "");
   return new Response(text, { headers: { "content-type": "text/event-stream" } });
 }
 
+/** One event of a Chat Completions stream. */
 export const chunk = (delta, finish_reason = null) => ({
   choices: [{ index: 0, delta, finish_reason }],
 });
 
+/** An error response in OpenAI's format. */
 export function failure(status, message, headers = {}) {
   return Response.json({ error: { message } }, { status, headers });
 }
 
-/** How the instructions begin, for agents that are not a skill's. */
+/** The first words of the system prompt, which identify an agent that is not running a skill. */
 const OPENINGS = { summary: "Summarise", grader: "You grade", subagent: "You are a sub-agent" };
 
-/** A request in either API, as Chat Completions would have it. */
-function read(body, headers) {
+/** Converts a request of either API to Chat Completions messages, plus fields that tests assert on. */
+function parseRequest(body, headers) {
   const messages = body.messages ?? [{ role: "system", content: body.instructions }];
   for (const item of body.input ?? []) {
     if (item.type === "function_call") {
@@ -48,6 +51,7 @@ function read(body, headers) {
   };
 }
 
+/** The reason a real server would reject this request, or undefined if none would. */
 export function whyInvalid({ body, messages, specs }) {
   if (body.tools?.length === 0) return "tools is empty";
   if (specs.length > 128) return "over 128 tools";
@@ -87,6 +91,7 @@ export function whyInvalid({ body, messages, specs }) {
   if (messages.at(-1).role === "assistant") return "the last message is the assistant's";
 }
 
+/** Streams a scripted reply in the format of `api`. `tokens` is the reported prompt size. */
 function render(reply, api, tokens, nextId) {
   const text = typeof reply === "string" ? reply : "";
   const calls = (typeof reply === "string" ? [] : [reply].flat()).map(({ name, input }) => (
@@ -115,8 +120,10 @@ function render(reply, api, tokens, nextId) {
 }
 
 /**
- * `script` gives each agent's replies in order, by skill name or "root", or is a function of the
- * request. A reply is a text, a call, an array of calls, a Response, or a function that gives one.
+ * Starts a server that plays `script`: the root agent's replies in order, an object of such lists
+ * keyed by agent ("root" or a skill's name), or a function of the request. A reply is a string, a
+ * `call`, an array of calls, a Response, or a function of the request that returns one of those.
+ * Invalid and unscripted requests are listed in `invalid`, which fails a `World`'s test.
  */
 export function startServer(
   script,
@@ -136,7 +143,7 @@ export function startServer(
       if (request.method !== "POST") return failure(404, "not found");
       const text = await request.text().catch(() => "");
       if (!text) return failure(400, "the client went away");
-      const seen = read(JSON.parse(text), request.headers);
+      const seen = parseRequest(JSON.parse(text), request.headers);
       const why = whyInvalid(seen);
       if (why) return invalid.push(why), failure(400, why);
       const tokens = Math.ceil(text.length / 4);

@@ -1,8 +1,11 @@
-// A company's network on loopback: its certificate authority, its HTTPS servers and its proxy.
+// A corporate network on loopback: a private certificate authority and an HTTP proxy.
 
 const KEY = "-newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2";
 
-/** Makes an authority, and gives its file with a certificate of its issue. Needs openssl. */
+/**
+ * Creates a certificate authority with openssl. Returns its PEM `file` and text, a server
+ * certificate that it `issued` for `names`, and its `own` certificate, each with the key.
+ */
 export async function makeAuthority(world, names = "IP:127.0.0.1,DNS:models.test") {
   const cwd = Deno.makeTempDirSync({ dir: world.root });
   await world.sh(
@@ -20,7 +23,7 @@ export async function makeAuthority(world, names = "IP:127.0.0.1,DNS:models.test
   };
 }
 
-/** Accepts connections on loopback until the test ends, and gives the port. */
+/** Accepts connections on loopback until the test ends, and returns the port. */
 export function listen(world, handle) {
   const listener = Deno.listen({ hostname: "127.0.0.1", port: 0 });
   world.cleanups.push(() => listener.close());
@@ -30,12 +33,16 @@ export function listen(world, handle) {
   return listener.addr.port;
 }
 
+/** The bytes of a single read, which are empty at the end of the stream. */
 export async function readSome(connection) {
   const buffer = new Uint8Array(65_536);
   return buffer.subarray(0, await connection.read(buffer) ?? 0);
 }
 
-/** Whatever host is asked for, it connects to `server`. `seen` holds each request's method and target. */
+/**
+ * Starts a proxy that forwards to `server` whatever host is requested. It demands `login`
+ * ("name:password") or answers with the status `refuse`, if given. `seen` lists "METHOD target".
+ */
 export function startProxy(world, server, { login, refuse } = {}) {
   const seen = [];
   const port = listen(world, async (client) => {

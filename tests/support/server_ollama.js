@@ -1,10 +1,12 @@
+// A model server that truncates long prompts silently, as Ollama does.
 import { call, chunk, sse } from "./server.js";
 
 export const TASK = "Find the needle.";
 
 /**
- * As Ollama does: it lists a model only once a request has loaded it, drops the oldest messages
- * until the rest fits, and counts only that rest. `answer` sees what is left.
+ * Starts a server that lists its model only after a request has loaded it, drops the oldest messages
+ * until the prompt fits the window, and reports the truncated size. `answer` gets the truncated
+ * prompt as JSON. The result's `cut` counts the truncated requests.
  */
 export function startOllama(world, answer, { window = 8192, loaded = false, perToken = 4 } = {}) {
   const state = { window, loaded, cut: 0 };
@@ -34,7 +36,7 @@ export function startOllama(world, answer, { window = 8192, loaded = false, perT
   return state;
 }
 
-/** An answer that reads a file so many times, for as long as it can see the task. */
+/** An `answer` for `startOllama` that reads a file `times` times, unless the task was truncated. */
 export function reading(world, lines, times) {
   world.write("a.txt", "hay hay hay hay hay hay hay hay hay hay\n".repeat(lines));
   return (prompt) => {

@@ -12,13 +12,17 @@ export const KEYS = {
   ctrlD: "\x04",
   ctrlG: "\x07",
 };
-/** The footer while no turn runs. */
+/** Matches the footer that knack shows between turns. */
 const IDLE = /^ {2}(auto · )?window \d+%/m;
 
+/** Wraps text as a terminal does for a bracketed paste. */
 export const paste = (text) => `\x1b[200~${text}\x1b[201~`;
 
 class User {
+  /** How much of the child's stdout the emulator has been given. */
   #fed = 0;
+  /** The value of `#fed` at the last answer, so that one prompt is not answered twice. */
+  #answered = -1;
 
   constructor(world, args, { columns = 80, env, shell = 'exec "$@"' }) {
     this.world = world;
@@ -61,7 +65,7 @@ class User {
     return await this.see(IDLE);
   }
 
-  /** Waits for an open question, and answers it. */
+  /** Waits until the cursor is on a line that contains `prompt`, and types `keys`. */
   async answer(prompt, keys) {
     await until(async () => {
       await this.screen();
@@ -72,7 +76,6 @@ class User {
     this.#answered = this.#fed;
     await this.type(keys);
   }
-  #answered = -1;
 
   type(...keys) {
     return this.child.type(keys.join(""));
@@ -85,14 +88,17 @@ class User {
   }
 }
 
-/** `start` gives the REPL once it takes keys, and `launch` any command at once. */
+/**
+ * Registers a terminal test, called as `run(world, start, launch)`. Both functions start knack and
+ * return a `User`: `start` waits until the REPL accepts keys, and `launch` returns at once.
+ */
 export function inTerminal(name, run, needs = []) {
   test(name, (world) => {
     const launch = (args = [], options = {}) => new User(world, args, options);
     const start = async (args, options) => {
       const user = launch(args, options);
       await user.idle();
-      // Until then, a line feed counts as an Enter that was typed before knack began.
+      // Until knack has read a key, it takes a line feed for an Enter that was typed ahead.
       await user.type(".");
       await user.see(/^> \.$/m);
       await user.type("\x7f");
@@ -109,7 +115,7 @@ export function held(reply) {
   return Object.assign(() => promise.then(() => reply), { release: resolve });
 }
 
-/** A streamed answer. A promise among the parts is waited for. */
+/** A streamed answer made of these strings. The stream pauses at a promise until that resolves. */
 export function streamed(...parts) {
   const event = (delta, end) =>
     new TextEncoder().encode(`data: ${JSON.stringify(chunk(delta, end))}\n\n`);

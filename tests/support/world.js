@@ -11,9 +11,12 @@ import { startServer } from "./server.js";
 
 export const ROOT = join(import.meta.dirname, "../..");
 export const KEY = "sk-made-up-key-for-tests";
+/** A signal that never aborts. */
 export const NEVER = new AbortController().signal;
 
+/** The developer's own environment. Programs under test get `World.env` instead. */
 const REAL = Deno.env.toObject();
+/** Shared by all tests, so that a scratch home does not mean a cold module and code cache. */
 const DENO_DIR = REAL.DENO_DIR ??
   join(
     Deno.build.os === "darwin"
@@ -22,7 +25,10 @@ const DENO_DIR = REAL.DENO_DIR ??
     "deno",
   );
 
-/** The program under test: the source, or the bundle or binary that KNACK_BIN names. */
+/**
+ * The argv that starts knack: the bundle or binary that `bin` names, or the source if `bin` is
+ * empty. `deno task test` sets KNACK_BIN to a fresh bundle, and a bare `deno test` runs the source.
+ */
 export function knackCommand(bin = REAL.KNACK_BIN) {
   if (!bin) {
     return [
@@ -40,16 +46,25 @@ export function knackCommand(bin = REAL.KNACK_BIN) {
     : [bin];
 }
 
+/**
+ * Whether a test's requirement is met. "$NAME" is an environment variable, "../path" is data beside
+ * the repository, and anything else is a program on PATH. "bwrap" must also be able to start.
+ */
 export function has(need) {
   if (need.startsWith("$")) return !!REAL[need.slice(1)];
   if (need.startsWith("../")) return !!shared(need);
   if (!findProgram(need, REAL)) return false;
-  return need !== "bwrap" ||
-    new Deno.Command("bwrap", { args: ["--unshare-all", "--ro-bind", "/", "/", "true"] })
-      .outputSync().success;
+  return need !== "bwrap" || (doesBubblewrapStart ??= tryBubblewrap());
 }
 
-/** Other people's data, which lies beside the repository where it is present at all. */
+let doesBubblewrapStart;
+
+function tryBubblewrap() {
+  const args = ["--unshare-all", "--ro-bind", "/", "/", "true"];
+  return new Deno.Command("bwrap", { args }).outputSync().success;
+}
+
+/** The real path of third-party test data beside the repository, or undefined if it is absent. */
 export function shared(path) {
   try {
     return Deno.realPathSync(join(ROOT, path));
@@ -58,6 +73,7 @@ export function shared(path) {
   }
 }
 
+/** Polls until `condition` holds. After a minute it fails, naming `what` (a string or a function). */
 export async function until(condition, what = String(condition)) {
   for (const end = Date.now() + 60_000; !await condition();) {
     assert.ok(
@@ -68,6 +84,7 @@ export async function until(condition, what = String(condition)) {
   }
 }
 
+/** One test's temp folder, environment and scripted model server. `cleanups` run when it ends. */
 class World {
   root = Deno.realPathSync(Deno.makeTempDirSync({ prefix: "knack-test-" }));
   home = join(this.root, "home");
@@ -87,7 +104,10 @@ class World {
     this.places = findPlaces(this.env, this.project);
   }
 
-  /** Starts a server and makes it the endpoint. It also stands in for Ollama, as one with no models. */
+  /**
+   * Starts a scripted server (see `startServer`) and makes it the model endpoint. OLLAMA_HOST points
+   * at the server too, so that no test reaches a real Ollama.
+   */
   model(script, options) {
     const server = this.server = startServer(script, options);
     this.cleanups.push(() => (server.close(), assert.deepEqual(server.invalid, [])));
@@ -100,36 +120,36 @@ class World {
     return server;
   }
 
+  /** Unsets the endpoint, as on a machine where knack has not been set up. */
   noModel() {
     for (const name of ["OPENAI_BASE_URL", "OPENAI_API_KEY", "OPENAI_MODEL"]) delete this.env[name];
   }
 
-  /** A path in the project, or with `~/` in the home folder. */
+  /** Resolves a name against the project, or against the home folder if it starts with `~/`. */
   path(name) {
-    return name.startsWith("/")
-      ? name
-      : name.startsWith("~/")
-      ? join(this.home, name.slice(2))
-      : join(this.project, name);
+    if (name.startsWith("/")) return name;
+    return name.startsWith("~/") ? join(this.home, name.slice(2)) : join(this.project, name);
   }
 
+  /** Writes bytes, text, or any other value as JSON. Creates the folders, and returns the path. */
   write(name, content) {
     const path = this.path(name);
     Deno.mkdirSync(dirname(path), { recursive: true });
-    if (content instanceof Uint8Array) Deno.writeFileSync(path, content);
-    else {Deno.writeTextFileSync(
-        path,
-        typeof content === "string" ? content : JSON.stringify(content),
-      );}
+    if (content instanceof Uint8Array) {
+      Deno.writeFileSync(path, content);
+    } else {
+      Deno.writeTextFileSync(path, typeof content === "string" ? content : JSON.stringify(content));
+    }
     return path;
   }
 
+  /** Creates a symlink at `name`. */
   link(name, target) {
     Deno.mkdirSync(dirname(this.path(name)), { recursive: true });
     Deno.symlinkSync(target, this.path(name));
   }
 
-  /** Undefined for a file that does not exist. */
+  /** A file's text, or undefined if the file cannot be read. */
   read(name) {
     try {
       return Deno.readTextFileSync(this.path(name));
@@ -138,13 +158,14 @@ class World {
     }
   }
 
-  /** Every file under a folder, with its content. */
+  /** The text of every file under a folder, keyed by relative path. */
   snapshot(dir = this.project) {
     return Object.fromEntries(
       [...walkAllFiles(this.path(dir))].map((name) => [name, this.read(join(dir, name))]),
     );
   }
 
+  /** Writes a skill and returns its folder. `front` is extra YAML for the frontmatter. */
   skill(
     name,
     {
@@ -163,12 +184,14 @@ class World {
     return this.path(dir);
   }
 
+  /** Discovers skills, leaving out the machine-wide folder. `flagged` is as for `--skills`. */
   discover(flagged = []) {
     return discoverSkills(
       skillLocations(this.places, flagged).filter(({ source }) => source !== "managed"),
     );
   }
 
+  /** A model client for the current server. */
   connect(more = {}) {
     return connectModel({
       baseUrl: this.server.url,
@@ -179,7 +202,10 @@ class World {
     });
   }
 
-  /** A session in this process. `answers` are the user's replies to prompts and questions, in order. */
+  /**
+   * An in-process session. `answers` are the user's replies to approvals and questions, in order.
+   * The result also has `events`, `asked` (every prompt so far) and `say(text)`, which runs a turn.
+   */
   session({ answers, allow = [], deny = [], ...more } = {}) {
     const events = [];
     const asked = [];
@@ -214,7 +240,7 @@ class World {
     return Object.assign(session, { events, asked, say });
   }
 
-  /** Has an agent make these calls one after another, and gives their results. */
+  /** Has the root agent, or `skill`, make these tool calls in order, and returns their results. */
   async calls(calls, { skill, ...options } = { yes: true }) {
     const server = this.model({ [skill ?? "root"]: [...calls, "Done."] });
     const session = this.session(options);
@@ -223,28 +249,31 @@ class World {
     return server.requests.at(-1).results;
   }
 
+  /** Starts any program with this world's environment. It is killed when the test ends. */
   spawn(argv, { cwd = this.project, env = {}, terminal = false } = {}) {
     const child = new Child(argv, { cwd, env: { ...this.env, ...env }, terminal });
     this.cleanups.push(() => child.close());
     return child;
   }
 
+  /** Starts knack without waiting for it. */
   start(args, options) {
     return this.spawn([...knackCommand(), ...args], options);
   }
 
-  /** Runs knack to its end. */
+  /** Runs knack until it exits, and returns `{ code, stdout, stderr, all }`. */
   knack(args, stdin = "", options = {}) {
     return this.start(args, options).end(stdin);
   }
 
-  /** Runs a shell command in the project, which must succeed. */
+  /** Runs a shell command in the project, asserts that it succeeds, and returns its stdout. */
   async sh(command, options) {
     const { code, stdout, all } = await this.spawn(["bash", "-ec", command], options).end();
     assert.equal(code, 0, all);
     return stdout;
   }
 
+  /** Makes a folder a git repository, with its current files as the first commit. */
   async git(dir = ".") {
     this.write(
       "~/.gitconfig",
@@ -256,8 +285,13 @@ class World {
   }
 }
 
-/** A test with a world of its own. It is skipped, visibly, where something in `needs` is missing. */
-export function test(name, run, needs = []) {
+/**
+ * Registers a test that gets a new `World`. The test is skipped, with the reason in its name, if a
+ * requirement in `needs` is not met (see `has`). A test that needs "$KNACK_TEST_SLOW" is tagged
+ * "[slow]", which is how `deno task test:slow` selects it.
+ */
+export function test(title, run, needs = []) {
+  const name = needs.includes("$KNACK_TEST_SLOW") ? `${title} [slow]` : title;
   const missing = needs.filter((need) => !has(need));
   Deno.test({
     name: missing.length ? `${name} (needs ${missing.join(", ")})` : name,
@@ -284,7 +318,7 @@ export function test(name, run, needs = []) {
   });
 }
 
-/** The running processes whose command line holds this text. */
+/** The `ps` lines of the processes whose command line contains `text`, without zombies. */
 export function processesWith(text) {
   const { stdout } = new Deno.Command("ps", { args: ["-ww", "-eo", "stat,args"] }).outputSync();
   return new TextDecoder().decode(stdout).split("\n").filter((line) =>

@@ -10,24 +10,25 @@ import { readText, stat, writeAtomic } from "../agent/fs/mod.ts";
 import { shellJoin } from "../agent/shell/mod.ts";
 import { BUNDLE, RUN_FLAGS } from "./run.ts";
 
-const MARK = "# knack's launcher";
+/** Identifies a launcher that this script wrote, and may therefore overwrite. */
+const LAUNCHER_MARKER = "# knack's launcher";
 const { HOME = "", PATH = "", INIT_CWD = ".", DENO_INSTALL_ROOT } = Deno.env.toObject();
 const isOnPath = (prefix: string): boolean =>
   PATH.split(":").some((dir) => dir && resolve(dir) === join(prefix, "bin"));
 
 const { values } = parseArgs({ args: Deno.args, options: { prefix: { type: "string" } } });
-const usual = [join(HOME, ".local"), join(HOME, ".deno")];
+const defaultPrefixes = [join(HOME, ".local"), join(HOME, ".deno")];
 const prefix = resolve(
   INIT_CWD,
-  values.prefix ?? DENO_INSTALL_ROOT ?? usual.find(isOnPath) ?? usual[0],
+  values.prefix ?? DENO_INSTALL_ROOT ?? defaultPrefixes.find(isOnPath) ?? defaultPrefixes[0],
 );
 const [launcher, deno, bundle] = ["bin/knack", "lib/knack/deno", "lib/knack/knack.js"].map((name) =>
   join(prefix, name)
 );
 
-if (stat(launcher) && !attempt(() => readText(launcher).includes(MARK))) {
+if (stat(launcher) && !attempt(() => readText(launcher).includes(LAUNCHER_MARKER))) {
   console.error(
-    `${launcher} is another program, and was left as it is. Remove it, or give --prefix DIR.`,
+    `${launcher} already exists and was not installed by this script. Remove it, or pass --prefix DIR.`,
   );
   Deno.exit(1);
 }
@@ -35,7 +36,7 @@ writeAtomic(deno, Deno.readFileSync(Deno.execPath()), 0o755);
 writeAtomic(bundle, Deno.readFileSync(BUNDLE), 0o644);
 writeAtomic(
   launcher,
-  `#!/bin/sh\n${MARK}\nDENO_NO_UPDATE_CHECK=1 exec ${
+  `#!/bin/sh\n${LAUNCHER_MARKER}\nDENO_NO_UPDATE_CHECK=1 exec ${
     shellJoin([deno, ...RUN_FLAGS, bundle])
   } "$@"\n`,
   0o755,

@@ -1,4 +1,4 @@
-/** Writes dist/knack-VERSION.tgz, an npm package with the bundle ready made. It brings Deno with it. */
+/** Writes dist/knack-VERSION.tgz, an npm package that holds the built bundle and depends on Deno. */
 import { dirname, join } from "node:path";
 import manifest from "../package.json" with { type: "json" };
 import { ROOT, run } from "./run.ts";
@@ -10,7 +10,7 @@ for (const name of FILES) {
   Deno.mkdirSync(dirname(join(dir, name)), { recursive: true });
   Deno.copyFileSync(join(ROOT, name), join(dir, name));
 }
-// The libraries are in the bundle.
+// Drop the dependencies, which the bundle already contains. Deno is an optional dependency.
 const { dependencies: _, ...rest } = manifest;
 Deno.writeTextFileSync(
   join(dir, "package.json"),

@@ -1,13 +1,14 @@
-/** What the build programs share. */
+/** Paths and helpers shared by the build scripts. */
 import { fileURLToPath } from "node:url";
 
+/** The repository's folder, with a trailing slash. */
 export const ROOT = fileURLToPath(new URL("..", import.meta.url));
 export const BUNDLE = `${ROOT}dist/knack.js`;
 
-/** How Deno runs the bundle. A config or lock file in the user's project must not count. */
+/** Deno's arguments for running the bundle. They ignore a config or lock file in the user's project. */
 export const RUN_FLAGS = ["run", "-A", "--quiet", "--no-config", "--no-lock"];
 
-/** Runs a program in the repository. If it fails, so does this one. */
+/** Runs a program in the repository's folder. If it fails, exits this process with the same code. */
 export function run(program: string, ...args: string[]): void {
   const { code } = new Deno.Command(program, {
     args,

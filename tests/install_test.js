@@ -8,28 +8,36 @@ import { ROOT, test } from "./support/world.js";
 const NEEDS = ["$KNACK_TEST_SLOW", "git", "npm"];
 const DENO = shellQuote(Deno.execPath());
 
-/** Building may use this user's npm settings. What is then installed runs without them. */
+/** Variables that would send git, npm or Deno outside the scratch folder, or into another task's. */
+const REDIRECTS = /^(XDG_\w+_HOME|GIT_\w+|DENO_INSTALL_ROOT|INIT_CWD|npm_config_(prefix|cache))$/i;
+
+/**
+ * Clones the repository and runs `command` in the clone. The command gets a scratch home, but the
+ * developer's ~/.npmrc and other variables, which may be needed to reach the registry.
+ */
 async function build(world, command) {
-  // A task inside the task that runs these tests would inherit the folder where that one started.
-  const { INIT_CWD: _, ...inherited } = Deno.env.toObject();
-  const env = { ...inherited, DENO_DIR: `${world.root}/build-cache` };
-  await world.sh(
-    `git clone -q ${shellQuote(`file://${ROOT}`)} ../clone && cd ../clone && ${command}`,
-    {
-      env,
-    },
-  );
+  const real = Deno.env.toObject();
+  const env = {
+    ...Object.fromEntries(Object.entries(real).filter(([name]) => !REDIRECTS.test(name))),
+    HOME: `${world.root}/build-home`,
+    DENO_DIR: `${world.root}/build-cache`,
+  };
+  world.link(`${env.HOME}/.npmrc`, `${real.HOME}/.npmrc`);
+  const clone = `git clone -q ${shellQuote(`file://${ROOT}`)} ../clone`;
+  await world.sh(`${clone} && cd ../clone && ${command}`, { env });
   world.noModel();
   world.env.DENO_DIR = env.DENO_DIR;
 }
 
+/** Approves everything in the tour, and checks the page that it writes. */
 async function takeTour(world, argv, options, page = "quote.html") {
   const { code, all } = await world.spawn(argv, options).end("y\n".repeat(3));
   assert.equal(code, 0, all);
   assert.match(world.read(page) ?? all, /<blockquote>.+ - .+<\/blockquote>/);
 }
 
-async function takeTourAlone(world) {
+/** Takes the tour with the installed `knack`, after deleting the clone and Deno's cache. */
+async function takeTourWithoutClone(world) {
   await world.sh("rm -rf ../clone ../build-cache");
   delete world.env.DENO_DIR;
   await takeTour(world, ["sh", "-c", "knack demo"], {
@@ -37,7 +45,7 @@ async function takeTourAlone(world) {
   });
 }
 
-test("in a fresh clone with no model, the first command leads through the tour", async (world) => {
+test("in a fresh clone with no model, deno task run offers and runs the tour", async (world) => {
   await build(world, `${DENO} task run --version`);
   assert.equal(await world.sh("git -C ../clone status --short --ignored"), "");
   await takeTour(
@@ -50,7 +58,7 @@ test("in a fresh clone with no model, the first command leads through the tour",
 
 test("deno task install gives a knack that works when the clone is gone", async (world) => {
   await build(world, `${DENO} task install --prefix ../prefix`);
-  await takeTourAlone(world);
+  await takeTourWithoutClone(world);
   assert.match(world.read("../prefix/share/zsh/site-functions/_knack"), /^#compdef knack/);
 }, NEEDS);
 
@@ -61,14 +69,14 @@ test(
       world,
       `${DENO} task pack && npm install --global --silent --prefix ../prefix ./dist/knack-*.tgz`,
     );
-    await takeTourAlone(world);
+    await takeTourWithoutClone(world);
   },
   NEEDS,
 );
 
 test("npm installs from a git URL, and knack works when the clone is gone", async (world) => {
   await build(world, 'npm install --global --silent --prefix ../prefix "git+file://$PWD"');
-  await takeTourAlone(world);
+  await takeTourWithoutClone(world);
 }, NEEDS);
 
 test("deno install --global gives a knack that runs the clone", async (world) => {
@@ -81,7 +89,7 @@ test("deno install --global gives a knack that runs the clone", async (world) =>
 }, NEEDS);
 
 test(
-  "a program for 0.1.0, in another folder, imports the library with its types",
+  "a program written for 0.1.0, in another folder, imports the library with its types",
   async (world) => {
     world.write("deno.json", { imports: { knack: "../clone/agent/mod.ts" } });
     Deno.copyFileSync(`${ROOT}/tests/data/released_program.ts`, world.path("program.ts"));

@@ -34,8 +34,8 @@ jobs:
         with:
           deno-version: 2.9.6
 
-      # Ubuntu 24.04 keeps user namespaces from bubblewrap. The last line fails if they are still
-      # kept, since the sandbox's tests would then be skipped.
+      # Ubuntu 24.04 denies bubblewrap user namespaces by default. The last line fails the job if
+      # they are still denied, since the sandbox tests would otherwise be skipped.
       - name: Set up the sandbox
         if: runner.os == 'Linux'
         run: |
@@ -44,7 +44,7 @@ jobs:
           sudo sysctl -w kernel.apparmor_restrict_unprivileged_userns=0
           bwrap --unshare-all --ro-bind / / true
 
-      # The usual temp folder's name leaves too little of the 104 bytes that a socket's path may have.
+      # A socket's path is limited to 104 bytes, and the default temp folder uses too many of them.
       - name: Use a short temp folder
         if: runner.os == 'macOS'
         run: echo "TMPDIR=$RUNNER_TEMP" >> "$GITHUB_ENV"
@@ -52,13 +52,12 @@ jobs:
       - run: deno install --frozen
       - run: deno task check
       - run: deno task test
+      - run: deno task test:slow
 
       - name: Compile the binary
         run: deno task compile && mv dist/knack "$BINARY"
       - name: Run the end-to-end tests on the binary
         run: KNACK_BIN=$BINARY deno task test tests/e2e
-      - name: Try each way to install
-        run: KNACK_TEST_INSTALLS=1 deno task test tests/install_test.js
 
       - uses: actions/upload-artifact@v4
         if: github.ref_type == 'tag'

@@ -7,11 +7,11 @@ import { resolve } from "node:path";
 import { parseArgs } from "node:util";
 import { BUNDLE, ROOT } from "../run.ts";
 import { type Arrival, median, Rig, type Run } from "./rig.ts";
-import { score } from "./search.ts";
-import { generated, publicSkills, repeated, type Sample } from "./skills.ts";
+import { scoreSearch } from "./search.ts";
+import { generateSkills, publicSkills, repeatSkills, type SampleSkill } from "./skills.ts";
 import { snapshotCost } from "./snapshot.ts";
 
-const { values: flags, positionals: asked } = parseArgs({
+const { values: flags, positionals: parts } = parseArgs({
   args: Deno.args,
   allowPositionals: true,
   options: {
@@ -23,43 +23,51 @@ const { values: flags, positionals: asked } = parseArgs({
 });
 
 const STEPS = 500;
-/** How many steps at each end of the long run give its medians. */
-const EDGE = 40;
+/** Step times are medians of this many steps at the start and at the end of the long turn. */
+const SAMPLED_STEPS = 40;
 const PROMPT = "Summarise the quarterly invoice report";
 const ROUNDS = Number(flags.rounds);
 
-const given = (path: string): string => resolve(Deno.env.get("INIT_CWD") ?? ".", path);
-const checkouts = flags.skills && given(flags.skills);
-const other = flags.against && given(flags.against);
+/** `deno task` runs in the repository, and puts the folder that the user was in into INIT_CWD. */
+const userPath = (path: string): string => resolve(Deno.env.get("INIT_CWD") ?? ".", path);
+const checkouts = flags.skills && userPath(flags.skills);
+const other = flags.against && userPath(flags.against);
 const real = checkouts ? publicSkills(checkouts) : [];
 const rig = new Rig();
 
-function library(count: number): Sample[] {
-  if (!checkouts) return generated(count);
-  return count <= real.length ? real.slice(0, count) : repeated(checkouts, real, count);
+function sampleSkills(count: number): SampleSkill[] {
+  if (!checkouts) return generateSkills(count);
+  return count <= real.length ? real.slice(0, count) : repeatSkills(checkouts, real, count);
 }
 
 const projects = new Map<number, string>();
 function projectWith(count: number): string {
-  if (!projects.has(count)) projects.set(count, rig.project(`${count}`, library(count)));
+  if (!projects.has(count)) projects.set(count, rig.project(`${count}`, sampleSkills(count)));
   return projects.get(count)!;
 }
 
-function row(figure: string, measured: string, target = "", isMet?: boolean): void {
+function printRow(figure: string, measured: string, target = "", isMet?: boolean): void {
   const verdict = isMet === undefined ? "" : isMet ? "met" : "MISSED";
   console.log(`| ${figure} | ${measured} | ${target} | ${verdict} |`);
 }
 
-function atMost(figure: string, value: number, target: number, unit: string): void {
-  row(figure, `${Math.round(value)} ${unit}`, `at most ${target} ${unit}`, value <= target);
+function printAmount(figure: string, value: number, target: number, unit: string): void {
+  printRow(figure, `${Math.round(value)} ${unit}`, `at most ${target} ${unit}`, value <= target);
 }
 
-function timed(figure: string, ms: number, empties: number[], target?: number): void {
+/** Prints a time as a multiple of the median empty start. */
+function printTime(figure: string, ms: number, empties: number[], target?: number): void {
   const times = ms / median(empties);
   const measured = `${times.toFixed(2)}x (${ms.toFixed(1)} of ${median(empties).toFixed(1)} ms)`;
-  row(figure, measured, target ? `at most ${target}x` : "", target ? times <= target : undefined);
+  printRow(
+    figure,
+    measured,
+    target ? `at most ${target}x` : "",
+    target ? times <= target : undefined,
+  );
 }
 
+/** Measures the time, memory and size of the first request. */
 async function start(): Promise<void> {
   const sizes = [[0, undefined], [50, 4.5], [1000, 7], [10_000, 25]].map(([count, target]) => ({
     count: count!,
@@ -69,10 +77,10 @@ async function start(): Promise<void> {
     others: [] as number[],
   }));
   const [empties, versions, colds]: number[][] = [[], [], []];
-  // The first rounds fill Deno's code cache, the file cache and knack's own, and are not counted.
+  // Two uncounted rounds warm Deno's code cache, the page cache and the skill cache.
   for (let round = -2; round < ROUNDS; round++) {
     for (const { project, runs, others } of sizes) {
-      const [empty, version] = [await rig.empty(), await rig.version()];
+      const [empty, version] = [await rig.timeEmpty(), await rig.timeVersion()];
       const run = await rig.turn(project, PROMPT);
       const theirs = other && await rig.turn(project, PROMPT, [], other);
       if (round < 0) continue;
@@ -83,24 +91,29 @@ async function start(): Promise<void> {
     }
   }
   for (let round = 0; round < 5; round++) {
-    rig.forgetCatalogs();
+    rig.clearSkillCache();
     colds.push((await rig.turn(sizes[2].project, PROMPT)).arrivals[0].wait);
   }
 
-  timed("`--version`", median(versions), empties, 2);
+  printTime("`--version`", median(versions), empties, 2);
   for (const { count, target, runs, others } of sizes) {
     const waits = runs.map((run) => run.arrivals[0].wait);
-    timed(`first request, ${count} skills`, median(waits), empties, target);
-    if (other) timed("the same, in the other bundle", median(others), empties);
+    printTime(`first request, ${count} skills`, median(waits), empties, target);
+    if (other) printTime("the same, in the other bundle", median(others), empties);
   }
-  timed("first request, 1000 skills, cold", median(colds), empties);
-  atMost("peak memory, 1000 skills", median(sizes[2].runs.map((run) => run.peakMiB)), 90, "MiB");
+  printTime("first request, 1000 skills, cold", median(colds), empties);
+  printAmount(
+    "peak memory, 1000 skills",
+    median(sizes[2].runs.map((run) => run.peakMiB)),
+    90,
+    "MiB",
+  );
   const bytes = sizes.map(({ runs }) => runs[0].arrivals[0].bytes);
-  atMost("first request, bundled skills only", bytes[0], 5500, "bytes");
-  atMost("first request, 1000 skills", bytes[2], 25_000, "bytes");
+  printAmount("first request, bundled skills only", bytes[0], 5500, "bytes");
+  printAmount("first request, 1000 skills", bytes[2], 25_000, "bytes");
 }
 
-/** A step in each bundle, in turns, so that both meet the same machine. */
+/** Measures a sandboxed command. The bundles alternate, so that both see the same machine load. */
 async function step(): Promise<void> {
   const calls = Array.from({ length: STEPS }, (_, at) => ({
     name: "bash",
@@ -114,34 +127,34 @@ async function step(): Promise<void> {
       runs[index].push(
         (await rig.turn(projectWith(1000), PROMPT, calls, bundle)).arrivals.slice(1),
       );
-      for (let i = 0; i < ROUNDS; i++) empties.push(await rig.empty());
+      for (let i = 0; i < ROUNDS; i++) empties.push(await rig.timeEmpty());
     }
   }
   for (const [index, turns] of runs.entries()) {
-    const waitOf = (from: number, to?: number): number =>
+    const medianWait = (from: number, to?: number): number =>
       median(turns.flatMap((arrivals) => arrivals.slice(from, to)).map(({ wait }) => wait));
-    const whose = index ? ", in the other bundle" : "";
-    timed(`sandboxed step${whose}`, waitOf(0, EDGE), empties, 0.6);
-    timed(`the same near step ${STEPS}${whose}`, waitOf(-EDGE), empties);
-    timed(`a conversation's first command${whose}`, waitOf(0, 1), empties);
+    const suffix = index ? ", in the other bundle" : "";
+    printTime(`sandboxed step${suffix}`, medianWait(0, SAMPLED_STEPS), empties, 0.6);
+    printTime(`the same near step ${STEPS}${suffix}`, medianWait(-SAMPLED_STEPS), empties);
+    printTime(`a conversation's first command${suffix}`, medianWait(0, 1), empties);
   }
 }
 
 async function search(): Promise<void> {
-  if (!checkouts) return row("search", "not measured: give public skills with --skills");
+  if (!checkouts) return printRow("search", "not measured: pass public skills with --skills");
   for (const [set, figure] of [["", "right skill named"], ["_long", "all of several named"]]) {
     const file = `${ROOT}scripts/data/requests${set}${flags.tuning ? "_tuning" : ""}.json`;
     const requests = JSON.parse(Deno.readTextFileSync(file));
-    const { described, missed, largest } = await score(
+    const { described, missed, largestBytes } = await scoreSearch(
       rig,
       projectWith(real.length),
       real,
       requests,
     );
     const found = requests.length - missed.length;
-    row(
+    printRow(
       `${figure}, of ${real.length} skills`,
-      `${found} of ${requests.length} (${described} with descriptions; up to ${largest} bytes)`,
+      `${found} of ${requests.length} (${described} with descriptions; up to ${largestBytes} bytes)`,
       "at least 90%",
       found >= 0.9 * requests.length,
     );
@@ -153,14 +166,17 @@ async function snapshot(): Promise<void> {
   for (const files of [1000, 50_000]) {
     const { first, later, restarted, writeOnly } = await snapshotCost(files);
     const costs = [first, later, restarted, writeOnly].map(Math.round).join(" / ");
-    row(`snapshots, ${files} files: first / later / restarted / write only`, `${costs} ms of CPU`);
+    printRow(
+      `snapshots, ${files} files: first / later / restarted / write only`,
+      `${costs} ms of CPU`,
+    );
   }
 }
 
 try {
   console.log("| figure | measured | target | |\n|---|---|---|---|");
   for (const [name, measure] of Object.entries({ start, step, search, snapshot })) {
-    if (asked.length === 0 || asked.includes(name)) await measure();
+    if (parts.length === 0 || parts.includes(name)) await measure();
   }
 } finally {
   rig.close();

@@ -1,63 +1,69 @@
-/** Runs the bundle against a loopback model, and notes when each request arrives. */
+/** Runs a bundle against a loopback model server, and records when each request arrives. */
 import { join } from "node:path";
 import { removeTree } from "../../agent/fs/mod.ts";
 import { BUNDLE, RUN_FLAGS } from "../run.ts";
-import type { Sample } from "./skills.ts";
+import type { SampleSkill } from "./skills.ts";
 
+/** One request, as the model server received it. */
 export interface Arrival {
-  /** Milliseconds since the program was started, or since the last reply. */
+  /** Milliseconds since the program was started, or since the previous reply. */
   wait: number;
   bytes: number;
   /** Kept for the first request only. */
   body?: string;
 }
 
+/** The measurements of one turn. */
 export interface Run {
   arrivals: Arrival[];
-  /** The most memory that it had held by its last request. Linux only. */
+  /** The process's peak resident size at its last request. NaN except on Linux. */
   peakMiB: number;
+}
+
+interface ScriptedCall {
+  name: string;
+  input: object;
 }
 
 export function median(values: number[]): number {
   return values.toSorted((a, b) => a - b)[values.length >> 1];
 }
 
+/** A temp folder with projects and home folders, in which to time Deno and knack. */
 export class Rig {
   readonly #root = Deno.makeTempDirSync({ prefix: "knack-bench-" });
-  readonly #env = {
-    HOME: join(this.#root, "home"),
-    PATH: Deno.env.get("PATH") ?? "",
-    DENO_NO_UPDATE_CHECK: "1",
-  };
 
   constructor() {
     Deno.writeTextFileSync(join(this.#root, "empty.js"), "");
   }
 
-  project(name: string, skills: Sample[]): string {
+  /** Creates a project with these skills, and returns its folder. */
+  project(name: string, skills: SampleSkill[]): string {
     const dir = join(this.#root, name);
     Deno.mkdirSync(dir);
     for (const { folder, install } of skills) install(join(dir, ".agents/skills", folder));
     return dir;
   }
 
-  forgetCatalogs(): void {
-    removeTree(join(this.#env.HOME, ".cache/knack/catalogs"));
+  clearSkillCache(): void {
+    removeTree(join(this.#home(BUNDLE), ".cache/knack/catalogs"));
   }
 
-  empty(): Promise<number> {
+  /** The milliseconds that Deno takes to run an empty file. */
+  timeEmpty(): Promise<number> {
     return this.#time([join(this.#root, "empty.js")]);
   }
 
-  version(): Promise<number> {
+  /** The milliseconds that `knack --version` takes. */
+  timeVersion(): Promise<number> {
     return this.#time([BUNDLE, "--version"]);
   }
 
-  /** One turn, in which the model makes these calls one by one and then answers. */
+  /** Runs one turn, in which the model makes `calls` one by one and then answers. */
   async turn(
     project: string,
     prompt: string,
-    calls: { name: string; input: object }[] = [],
+    calls: ScriptedCall[] = [],
     bundle = BUNDLE,
   ): Promise<Run> {
     const run: Run = { arrivals: [], peakMiB: NaN };
@@ -68,44 +74,22 @@ export class Rig {
         const bytes = await request.bytes();
         const wait = performance.now() - since;
         const step = run.arrivals.length;
-        run.arrivals.push({
-          wait,
-          bytes: bytes.length,
-          body: step ? undefined : new TextDecoder().decode(bytes),
-        });
-        const call = calls[step];
-        if (!call && Deno.build.os === "linux") {
-          run.peakMiB =
-            Number(/VmHWM:\s*(\d+)/.exec(Deno.readTextFileSync(`/proc/${child.pid}/status`))?.[1]) /
-            1024;
-        }
-        const delta = call
-          ? {
-            tool_calls: [{
-              index: 0,
-              id: `call${step}`,
-              function: { name: call.name, arguments: JSON.stringify(call.input) },
-            }],
-          }
-          : { content: "Done." };
+        const body = step === 0 ? new TextDecoder().decode(bytes) : undefined;
+        run.arrivals.push({ wait, bytes: bytes.length, body });
+        if (step === calls.length) run.peakMiB = peakMiB(child.pid);
         since = performance.now();
-        const events = `data: ${
-          JSON.stringify({ choices: [{ delta, finish_reason: "stop" }] })
-        }\n\ndata: [DONE]\n\n`;
-        return new Response(events, { headers: { "content-type": "text/event-stream" } });
+        return reply(calls[step], `call${step}`);
       },
     );
     const url = `http://127.0.0.1:${server.addr.port}`;
+    const flags = ["--base-url", url, "--model", "bench", "--yes", "--max-steps", "1000"];
+    const env = { HOME: this.#home(bundle), OLLAMA_HOST: url };
     since = performance.now();
-    const child = this.#start(
-      [bundle, "--base-url", url, "--model", "bench", "--yes", "--max-steps", "1000", "-p", prompt],
-      project,
-      url,
-    );
+    const child = this.#spawn([bundle, ...flags, "-p", prompt], project, env);
     const { success, stderr } = await child.output();
-    const said = new TextDecoder().decode(stderr);
-    if (!success || /unconfined|exit code/.test(said)) {
-      throw new Error(`The run does not count:\n${said.slice(0, 1000)}`);
+    const log = new TextDecoder().decode(stderr);
+    if (!success || /unconfined|exit code/.test(log)) {
+      throw new Error(`The run failed or was not sandboxed:\n${log.slice(0, 1000)}`);
     }
     return run;
   }
@@ -114,12 +98,16 @@ export class Rig {
     removeTree(this.#root);
   }
 
-  #start(args: string[], cwd = this.#root, ollama = ""): Deno.ChildProcess {
-    const env = { ...this.#env, OLLAMA_HOST: ollama };
+  /** Bundles that shared a home would invalidate each other's skill cache at every run. */
+  #home(bundle: string): string {
+    return join(this.#root, bundle === BUNDLE ? "home" : "other-home");
+  }
+
+  #spawn(args: string[], cwd: string, env: Record<string, string>): Deno.ChildProcess {
     return new Deno.Command(Deno.execPath(), {
       args: [...RUN_FLAGS, ...args],
       cwd,
-      env,
+      env: { PATH: Deno.env.get("PATH") ?? "", DENO_NO_UPDATE_CHECK: "1", ...env },
       clearEnv: true,
       stdin: "null",
       stdout: "piped",
@@ -129,7 +117,24 @@ export class Rig {
 
   async #time(args: string[]): Promise<number> {
     const start = performance.now();
-    if (!(await this.#start(args).output()).success) throw new Error(`${args.join(" ")} failed.`);
+    const { success } = await this.#spawn(args, this.#root, { HOME: this.#home(BUNDLE) }).output();
+    if (!success) throw new Error(`${args.join(" ")} failed.`);
     return performance.now() - start;
   }
+}
+
+/** A streamed reply that makes the call, or that ends the turn if there is none. */
+function reply(call: ScriptedCall | undefined, id: string): Response {
+  const invocation = call && { name: call.name, arguments: JSON.stringify(call.input) };
+  const delta = call
+    ? { tool_calls: [{ index: 0, id, function: invocation }] }
+    : { content: "Done." };
+  const event = JSON.stringify({ choices: [{ delta, finish_reason: "stop" }] });
+  const headers = { "content-type": "text/event-stream" };
+  return new Response(`data: ${event}\n\ndata: [DONE]\n\n`, { headers });
+}
+
+function peakMiB(pid: number): number {
+  if (Deno.build.os !== "linux") return NaN;
+  return Number(/VmHWM:\s*(\d+)/.exec(Deno.readTextFileSync(`/proc/${pid}/status`))?.[1]) / 1024;
 }

@@ -1,31 +1,35 @@
-/** How often the first request names the skills that a user's message needs. */
+/** Measures how often the first request names the skills that a user's message needs. */
 import { join } from "node:path";
 import { readText } from "../../agent/fs/mod.ts";
 import { fieldText, parseFrontmatter } from "../../agent/skill/mod.ts";
 import type { Rig } from "./rig.ts";
-import type { Sample } from "./skills.ts";
+import type { SampleSkill } from "./skills.ts";
 
+/** Identifies a public skill by its repository ("owner/name") and the path of its SKILL.md. */
 interface Label {
   repo: string;
   path: string;
 }
 
-export type Labelled = { request: string } & (Label | { skills: Label[] });
+/** A user's message, with the skill or skills that it needs. */
+export type LabelledRequest = { request: string } & (Label | { skills: Label[] });
 
-export interface Score {
-  /** Requests whose skills all come with their description. */
+export interface SearchScore {
+  /** The number of requests for which every needed skill was sent with its description. */
   described: number;
+  /** One line for each request with a needed skill that was not even named. */
   missed: string[];
-  largest: number;
+  largestBytes: number;
 }
 
-export async function score(
+/** Sends each labelled request through knack, and checks which skills reach the model. */
+export async function scoreSearch(
   rig: Rig,
   project: string,
-  samples: Sample[],
-  requests: Labelled[],
-): Promise<Score> {
-  function nameOf({ repo, path }: Label): string {
+  samples: SampleSkill[],
+  requests: LabelledRequest[],
+): Promise<SearchScore> {
+  function skillName({ repo, path }: Label): string {
     const end = `${repo.split("/")[1]}/${path}`;
     const sample = samples.find(({ origin }) => origin.endsWith(end));
     if (!sample) throw new Error(`${path} of ${repo} is not among the skills.`);
@@ -34,7 +38,7 @@ export async function score(
     return /^\S+$/.test(name) ? name : sample.folder;
   }
 
-  const result: Score = { described: 0, missed: [], largest: 0 };
+  const result: SearchScore = { described: 0, missed: [], largestBytes: 0 };
   for (const labelled of requests) {
     const [{ body, bytes }] = (await rig.turn(project, labelled.request)).arrivals;
     const { tools, messages } = JSON.parse(body!);
@@ -44,12 +48,12 @@ export async function score(
       note.includes(`\n- ${name}: `);
     const isListed = (name: string): boolean =>
       new RegExp(`\\nLess likely:(.*,)? ${RegExp.escape(name)}(,|$)`).test(note);
-    const bare = ("skills" in labelled ? labelled.skills : [labelled]).map(nameOf)
+    const undescribed = ("skills" in labelled ? labelled.skills : [labelled]).map(skillName)
       .filter((name) => !isDescribed(name));
-    const absent = bare.filter((name) => !isListed(name));
-    if (bare.length === 0) result.described++;
+    const absent = undescribed.filter((name) => !isListed(name));
+    if (undescribed.length === 0) result.described++;
     if (absent.length > 0) result.missed.push(`${absent.join(", ")}: ${labelled.request}`);
-    result.largest = Math.max(result.largest, bytes);
+    result.largestBytes = Math.max(result.largestBytes, bytes);
   }
   return result;
 }

@@ -1,31 +1,34 @@
-/** The skills to measure on: public ones from a folder of checkouts, or generated ones of their size. */
+/** Skills for the benchmark: public ones from a folder of checkouts, or generated ones of similar size. */
 import { basename, dirname, join } from "node:path";
 import { listDir, walkAllFiles } from "../../agent/fs/mod.ts";
 
-export interface Sample {
+/** A skill that the benchmark can install into a project. */
+export interface SampleSkill {
+  /** The name of the skill's folder, unique among the samples. */
   folder: string;
-  /** Where its SKILL.md lies under the folder of checkouts. */
+  /** The path of the skill's SKILL.md, relative to the folder of checkouts. Empty if generated. */
   origin: string;
-  /** Makes the skill in this folder. */
+  /** Writes the skill's files into `dir`. */
   install(dir: string): void;
 }
 
-/** A whole skill each, in an order that mixes the repositories. */
-export function publicSkills(root: string): Sample[] {
+/** Every skill under `root`, with all its files, in a fixed order that mixes the repositories. */
+export function publicSkills(root: string): SampleSkill[] {
   const folders = new Set<string>();
   const samples = [...skillFiles(root)].map(
-    (origin): Sample => {
+    (origin): SampleSkill => {
       const name = basename(dirname(origin));
       const folder = folders.has(name) ? `${name}-${folders.size}` : name;
       folders.add(folder);
       return { folder, origin, install: (dir) => copy(join(root, dirname(origin)), dir) };
     },
   );
-  const place = (index: number): number => (index * 0.6180339887) % 1;
-  return [...samples.keys()].sort((a, b) => place(a) - place(b)).map((index) => samples[index]);
+  // Multiples of the golden ratio spread evenly, so any prefix samples every repository fairly.
+  const rank = (index: number): number => (index * 0.6180339887) % 1;
+  return [...samples.keys()].sort((a, b) => rank(a) - rank(b)).map((index) => samples[index]);
 }
 
-/** Links are not followed, so that each skill is known by its own place. */
+/** Yields the relative path of each SKILL.md. Skips symlinks, so that no skill is counted twice. */
 function* skillFiles(root: string, dir = ""): Generator<string> {
   for (const { name, isFile, isDirectory } of listDir(join(root, dir))) {
     if (isFile && name === "SKILL.md") yield join(dir, name);
@@ -40,8 +43,8 @@ function copy(from: string, to: string): void {
   }
 }
 
-/** Public skills' SKILL.md again and again under new names, for a library larger than all of them. */
-export function repeated(root: string, samples: Sample[], count: number): Sample[] {
+/** Makes `count` skills by repeating the samples' SKILL.md files under new names. */
+export function repeatSkills(root: string, samples: SampleSkill[], count: number): SampleSkill[] {
   return Array.from({ length: count }, (_, index) => {
     const { folder, origin } = samples[index % samples.length];
     const name = `${folder}-${index}`;
@@ -70,8 +73,8 @@ const FRONTMATTERS = [
   (text: string) => `description: "${text}"`,
 ];
 
-/** Descriptions of about 300 characters, and bodies of 2 to 16 KB. */
-export function generated(count: number): Sample[] {
+/** Makes `count` skills with descriptions of about 300 characters and bodies of 2 to 16 KB. */
+export function generateSkills(count: number): SampleSkill[] {
   return Array.from({ length: count }, (_, index) => {
     const prose = (length: number): string =>
       Array.from(

@@ -1,4 +1,4 @@
-/** What snapshots add to a turn. `deno run -A scripts/bench/snapshot.ts` prints it alone. */
+/** Measures the CPU time that snapshots add to a turn. */
 import process from "node:process";
 import { join } from "node:path";
 import { findPlaces, removeTree } from "../../agent/fs/mod.ts";
@@ -11,17 +11,17 @@ const ROUNDS = 5;
 
 /** Milliseconds of CPU for a whole turn that changes one file. */
 export interface SnapshotCost {
-  files: number;
   /** The first turn with a command ever, which copies the project. */
   first: number;
   /** A later turn with ten commands. */
   later: number;
-  /** The same as the first turn of a new run. */
+  /** Such a later turn, as the first turn after a restart. */
   restarted: number;
   /** A turn with a file tool's write and no command. */
   writeOnly: number;
 }
 
+/** Measures turns in a new git repository with this many files. */
 export async function snapshotCost(files: number): Promise<SnapshotCost> {
   const root = Deno.realPathSync(Deno.makeTempDirSync({ prefix: "knack-bench-" }));
   try {
@@ -71,7 +71,6 @@ export async function snapshotCost(files: number): Promise<SnapshotCost> {
 
     const running = start();
     return {
-      files,
       first: await turn(running, 1),
       later: await median(() => turn(running, 10)),
       restarted: await median(() => turn(start(), 10)),
@@ -82,7 +81,7 @@ export async function snapshotCost(files: number): Promise<SnapshotCost> {
   }
 }
 
-/** A repository that tracks them all, with a .gitignore of ordinary length. */
+/** Creates a repository that tracks `files` files and has a .gitignore of ordinary length. */
 async function makeProject(project: string, files: number): Promise<void> {
   for (let index = 0; index < files; index++) {
     const dir = join(project, `src/part-${Math.floor(index / FILES_PER_FOLDER)}`);
@@ -101,5 +100,3 @@ async function median(measure: () => Promise<number>): Promise<number> {
   for (let round = 0; round < ROUNDS; round++) times.push(await measure());
   return times.sort((a, b) => a - b)[ROUNDS >> 1];
 }
-
-if (import.meta.main) console.table([await snapshotCost(1000), await snapshotCost(50_000)]);

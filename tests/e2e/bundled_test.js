@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { call } from "../support/server.js";
 import { ROOT, test } from "../support/world.js";
 
-test("get-random-quote --online prints the service's quote, and on failure invents none", async (world) => {
+test("get-random-quote --online prints the service's quote, and fails if the service does", async (world) => {
   const replies = [
     Response.json([{ q: "Q.", a: "A" }]),
     new Response("", { status: 503 }),
@@ -24,6 +24,7 @@ test("get-random-quote --online prints the service's quote, and on failure inven
 
 const clinic = (...args) => call("run_script", { script: "scripts/appointments.ts", args });
 const ask = (question) => call("ask_user", { question });
+/** The appointment id that `find` returned, one call before the user's answer. */
 const idFrom = (seen) => String(JSON.parse(seen.results.at(-2).split("\n")[0]).id);
 
 test("a conversation books, moves and cancels an appointment", async (world) => {
@@ -83,7 +84,8 @@ test("every bundled skill is valid, and scores at least 7 on every dimension", a
 const bash = (command) => call("bash", { command });
 const write = (path, content) =>
   call("write_file", { path: `.agents/skills/haiku/${path}`, content });
-const PLAYS = {
+/** For each bundled skill, the replies of a model that follows the skill through its evals. */
+const REPLIES = {
   "get-random-quote": [
     call("run_script", { script: "scripts/quote.ts" }),
     (seen) => seen.last.split("\n")[0],
@@ -115,8 +117,8 @@ const PLAYS = {
   ],
 };
 
-for (const [name, play] of Object.entries(PLAYS)) {
-  test(`the evals of ${name} pass when a model does as the skill says`, async (world) => {
+for (const [name, replies] of Object.entries(REPLIES)) {
+  test(`the evals of ${name} pass when a model follows the skill`, async (world) => {
     const queries = JSON.parse(
       world.read(`${ROOT}/skills/${name}/evals/eval_queries.json`) ?? "[]",
     );
@@ -125,7 +127,7 @@ for (const [name, play] of Object.entries(PLAYS)) {
         ? call(name, { task: last })
         : "No.";
     world.model({
-      [name]: play,
+      [name]: replies,
       root: Array(queries.length * 3).fill(choose),
       grader: ['[{"passed":true}]'],
     });

@@ -2,25 +2,32 @@ import assert from "node:assert/strict";
 import { call } from "../support/server.js";
 import { test } from "../support/world.js";
 
-/** A call's result, and the most memory in MB that knack held up to then. */
-async function measured(world, made) {
+/**
+ * Has knack make one tool call, and returns the result and knack's peak resident size in MB. The
+ * heap limit forces V8 to collect garbage, so the peak does not depend on when it would choose to.
+ */
+async function measureCall(world, toolCall) {
   let peak;
-  const server = world.model([made, () => {
+  const server = world.model([toolCall, () => {
     peak = Number(/VmHWM:\s*(\d+)/.exec(world.read(`/proc/${knack.process.pid}/status`))[1]) / 1024;
     return "Done.";
   }]);
-  const knack = world.start(["-p", "Go"]);
-  await knack.end("");
+  const env = { DENO_V8_FLAGS: "--max-old-space-size=128,--max-semi-space-size=8" };
+  const knack = world.start(["-p", "Go"], { env });
+  const { code, all } = await knack.end();
+  assert.equal(code, 0, all);
   return { result: server.requests.at(-1).results[0], peak };
 }
 
-// V8 lets up to about 100 MB of garbage pile up, so the file has to be several times that.
-test("reading and searching 600 MB hold far less than that in memory", async (world) => {
+test("reading and searching a 600 MB file uses far less memory than that", async (world) => {
   await world.sh(`yes ${"x".repeat(99)} | head -n 6300000 > big.txt; echo needle >> big.txt`);
   await world.sh("tr -d '\\n' < big.txt > wide.txt; echo needle > small.txt");
-  const { peak: usual } = await measured(world, call("grep", { pattern: "n", path: "small.txt" }));
+  const { peak: baseline } = await measureCall(
+    world,
+    call("grep", { pattern: "n", path: "small.txt" }),
+  );
   for (
-    const [made, expected] of [
+    const [toolCall, expected] of [
       [
         call("read_file", { path: "big.txt", limit: 5 }),
         /^(x{99}\n){5}\[Lines 1-5 of a file of 601 MB/,
@@ -30,13 +37,13 @@ test("reading and searching 600 MB hold far less than that in memory", async (wo
       [call("grep", { pattern: "needle", path: "wide.txt" }), /xneedle$/],
     ]
   ) {
-    const { result, peak } = await measured(world, made);
+    const { result, peak } = await measureCall(world, toolCall);
     assert.match(result, expected);
-    assert.ok(peak < usual + 300, `${peak} MB against ${usual} MB`);
+    assert.ok(peak < baseline + 300, `${peak} MB against ${baseline} MB`);
   }
-}, Deno.build.os === "linux" ? [] : ["/proc"]);
+}, ["$KNACK_TEST_SLOW", ...Deno.build.os === "linux" ? [] : ["/proc"]]);
 
-test("an edit of every line of a 30,000-line CSV is asked about in brief, then made", async (world) => {
+test("an edit to every line of a 30,000-line CSV gets a short approval prompt", async (world) => {
   const csv = (state) => Array.from({ length: 30_000 }, (_, n) => `${n},${state}\n`).join("");
   world.write("a.csv", csv("open"));
   world.model([call("edit_file", { path: "a.csv", old: "open", new: "shut", all: true }), "Done."]);

@@ -2,7 +2,8 @@ import assert from "node:assert/strict";
 import { call, failure } from "../support/server.js";
 import { KEY, ROOT, test } from "../support/world.js";
 
-function greeter(
+/** Sets up a skill "greet", and a model that calls it. `replies` are those of its subagent. */
+function setUpGreeter(
   world,
   replies = [call("run_script", { script: "scripts/greet.sh" }), "Greeted."],
 ) {
@@ -13,8 +14,8 @@ function greeter(
   return world.model({ root: [call("greet", { task: "Greet." }), "All done."], greet: replies });
 }
 
-test("the body and the script's output reach the sub-agent and not the root", async (world) => {
-  const server = greeter(world);
+test("a skill's body and its script's output reach the subagent and not the root agent", async (world) => {
+  const server = setUpGreeter(world);
   const { code, stdout } = await world.knack([], "Say hello\ny\n");
   assert.equal(code, 0);
   assert.match(
@@ -28,20 +29,20 @@ test("the body and the script's output reach the sub-agent and not the root", as
 });
 
 for (
-  const [what, args, stdin, code, told] of [
+  const [what, args, stdin, code, result] of [
     ["n", [], "Go\nn\n", 0, /said no\./],
     ["n with a reason", [], "Go\nn wrong folder\n", 0, /said no: wrong folder/],
     ["Enter", [], "Go\n\n", 0, /said no/],
-    ["a word that is no answer", [], "Go\nyesterday\n", 0, /said no/],
+    ["an unrecognised word", [], "Go\nyesterday\n", 0, /said no/],
     ["the end of input", [], "Go\n", 0, /said no/],
     ["piped text under -p", ["-p", "Go"], "y\ny\n", 3, /nobody/],
   ]
 ) {
-  test(`${what} runs nothing`, async (world) => {
-    const server = greeter(world);
+  test(`${what} at an approval prompt runs nothing`, async (world) => {
+    const server = setUpGreeter(world);
     assert.equal((await world.knack(args, stdin)).code, code);
     assert.equal(world.read("ran"), undefined);
-    assert.match(server.of("greet")[1].last, told);
+    assert.match(server.of("greet")[1].last, result);
     assert.match(server.of("root")[1].last, /^Status: refused/);
   });
 }
@@ -56,15 +57,15 @@ test("-p prints only the answer, with piped input attached and Markdown left raw
   ]);
 });
 
-test("-p /name calls the skill directly, and a question with nobody there exits with 3", async (world) => {
-  const server = greeter(world, [call("ask_user", { question: "Whom?" })]);
+test("-p /name calls the skill directly, and exits with 3 if the skill asks a question", async (world) => {
+  const server = setUpGreeter(world, [call("ask_user", { question: "Whom?" })]);
   const { code, stderr } = await world.knack(["-p", "/greet warmly"]);
   assert.deepEqual([code, server.of("root").length], [3, 0]);
   assert.match(stderr, /Whom\?/);
 });
 
-test("--json prints the events as lines", async (world) => {
-  greeter(world);
+test("--json prints one event per line", async (world) => {
+  setUpGreeter(world);
   const events = (await world.knack(["-p", "Go", "--json", "--yes"])).stdout.trim().split("\n").map(
     (line) => JSON.parse(line),
   );
@@ -101,7 +102,7 @@ test("text from a model, a skill or a script cannot send escape codes", async (w
   assert.match(outputs[0].stdout, /# \\x1b\]0;title\\x07\\x9b2J\\u202e\\x0d\n/);
 });
 
-test("a failure is a line or two with the next step, and a stack only with --debug", async (world) => {
+test("a failure prints the error and a hint, and a stack trace only with --debug", async (world) => {
   world.model(() => failure(401, "Bad key"));
   const plain = await world.knack(["-p", "Go"]);
   assert.deepEqual([plain.code, plain.stdout, plain.stderr.trim().split("\n").length], [1, "", 2]);
@@ -134,7 +135,7 @@ test("--version and --help need no model", async (world) => {
   assert.ok(stdout.split("\n").every((line) => line.length <= 80));
 });
 
-test("list --json gives skills and skipped ones, and a start says one line about warnings", async (world) => {
+test("list --json shows loaded and skipped skills, and a start sums up warnings in one line", async (world) => {
   const dir = world.skill("odd", { description: "Use when: odd", dir: "../flagged/group/odd" });
   world.skill("odder", { description: "Use when: odder" });
   const broken = world.write("skills/bad/SKILL.md", new Uint8Array([1, 0, 0, 2]));
@@ -157,7 +158,7 @@ test("list --json gives skills and skipped ones, and a start says one line about
   );
 });
 
-test("flags beat variables, which beat the config, whose key goes only to its own server", async (world) => {
+test("flags override variables, which override the config, whose key goes only to its server", async (world) => {
   const own = world.model(() => "Hi.");
   const other = world.model(() => "Hi.");
   world.noModel();
@@ -187,7 +188,10 @@ test("flags beat variables, which beat the config, whose key goes only to its ow
 });
 
 test("a recording replays with no model, in another project, and its tools run for real", async (world) => {
-  greeter(world, [call("write_file", { path: world.path("note.txt"), content: KEY }), "Wrote it."]);
+  setUpGreeter(world, [
+    call("write_file", { path: world.path("note.txt"), content: KEY }),
+    "Wrote it.",
+  ]);
   await world.knack(["-p", "Go", "--yes", "--record", "../take.jsonl"]);
   assert.ok(!world.read("../take.jsonl").includes(KEY));
   world.noModel();
@@ -225,7 +229,7 @@ test("a skill's model is used if the endpoint has it, and otherwise there is a n
   assert.equal(stdout.match(/asks for the model \w+/g).join(), "asks for the model opus");
 });
 
-test("a skill added or edited during a conversation is there on the next turn", async (world) => {
+test("a skill added or edited during a conversation takes effect on the next turn", async (world) => {
   world.skill("old", { body: "First." });
   const server = world.model({
     root: [() => (world.skill("fresh"), world.skill("old", { body: "Second." }), "One."), "Two."],
@@ -236,7 +240,7 @@ test("a skill added or edited during a conversation is there on the next turn", 
   assert.match(server.of("old")[0].system, /Second\.$/);
 });
 
-test("input piped to -p /name reaches the skill once, and is no argument", async (world) => {
+test("input piped to -p /name reaches the skill once, and is not an argument", async (world) => {
   world.skill("review", { body: "Look for: $ARGUMENTS." });
   const server = world.model({ review: ["Fine."] });
   await world.knack(["-p", "/review bugs"], "THE-DIFF");

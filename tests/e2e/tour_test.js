@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { test } from "../support/world.js";
 
 test(
-  "with no model, a terminal is offered the tour, and two y's leave what the script printed",
+  "with no model, knack offers the tour, which writes the script's quote after two approvals",
   async (world) => {
     world.noModel();
     const knack = world.start([], { terminal: true });
@@ -23,19 +23,19 @@ test(
 );
 
 for (
-  const [answers, said] of [["n\n", /script did not run.*quote\.html was not written/], [
+  const [answers, message] of [["n\n", /script did not run.*quote\.html was not written/], [
     "y\nn\n",
     /quote\.html was not written\. The quote was/,
   ]]
 ) {
-  test(`after ${JSON.stringify(answers)} the tour leaves nothing, and says what did not happen`, async (world) => {
+  test(`after ${JSON.stringify(answers)} the tour writes nothing, and reports the skipped steps`, async (world) => {
     const { code, stdout } = await world.knack(["demo"], answers);
     assert.deepEqual([code, world.snapshot()], [0, {}]);
-    assert.match(stdout, said);
+    assert.match(stdout, message);
   });
 }
 
-test("with no model and no wish for the tour, the exit code is 2", async (world) => {
+test("with no model, when the tour is not taken, the exit code is 2", async (world) => {
   world.noModel();
   for (const args of [[], ["-p", "Hi"]]) {
     const { code, stderr } = await world.knack(args);

@@ -3,6 +3,7 @@ import { DatabaseSync } from "node:sqlite";
 import { parseDay, weekdayOf, whyNotBookable } from "../../skills/appointments/scripts/calendar.ts";
 import { ROOT, test } from "../support/world.js";
 
+/** Runs the appointments script with its database in the project, and returns its JSON answer. */
 async function clinic(world, ...args) {
   const argv = [
     Deno.execPath(),
@@ -103,7 +104,7 @@ test("of 20 processes booking one slot at once, exactly one succeeds", async (wo
   ]);
 });
 
-test("a database of format 1 opens, and a newer or damaged one is named and kept", async (world) => {
+test("a database of format 1 opens, and a newer or damaged one is reported and left unchanged", async (world) => {
   const database = new DatabaseSync(world.path("appointments.db"));
   database.exec(world.read(`${ROOT}/tests/data/appointments_v1.sql`));
   assert.deepEqual(

@@ -1,28 +1,32 @@
+/** Glob matching. */
 import { Minimatch } from "minimatch";
 
 const OPTIONS = { dot: true, nonegate: true, nocomment: true };
 
 /**
- * A test of paths against a glob. Unlike `matchesGlob` of `node:path`, wildcards match names that
- * begin with a dot, which a deny rule must.
+ * Compiles a glob into a predicate on paths. Unlike with `matchesGlob` from `node:path`, wildcards
+ * match dotfiles, which deny rules depend on. A leading `!` or `#` is literal.
  */
 export function globMatcher(pattern: string): (path: string) => boolean {
   const glob = new Minimatch(pattern, OPTIONS);
   return (path) => glob.match(path);
 }
 
-/** A test of whether a glob could match something inside a folder. */
+/** Compiles a glob into a predicate that tells whether a folder could contain a match. */
 export function globPrefixMatcher(pattern: string): (folder: string) => boolean {
   const glob = new Minimatch(pattern, OPTIONS);
   return (folder) => glob.match(folder, true);
 }
 
-/** A glob that matches this path alone. */
+/** Escapes glob syntax, so that the result matches only the literal `path`. */
 export function escapeGlob(path: string): string {
   return path.replace(/[\\*?[\]{}()!+@]/g, "\\$&");
 }
 
-/** Matches a relative path as editors do: a pattern without a slash applies in every folder. */
+/**
+ * Whether a relative path, or a folder that contains it, matches one of the patterns. As in
+ * editors, a pattern without a slash applies at any depth.
+ */
 export function matchesAnyGlob(path: string, patterns: readonly string[]): boolean {
   return patterns.some((raw) => {
     const pattern = raw.includes("/") ? raw.replace(/^\.?\//, "").replace(/\/$/, "") : `**/${raw}`;
@@ -30,7 +34,7 @@ export function matchesAnyGlob(path: string, patterns: readonly string[]): boole
   });
 }
 
-/** Splits a list of globs at its commas, but not at those inside braces. */
+/** Splits a list of globs at commas and newlines, except inside braces, and unquotes each glob. */
 export function splitGlobs(list: string): string[] {
   return (list.match(/(?:\{[^{}]*\}|[^,\n])+/g) ?? [])
     .map((glob) => glob.trim().replace(/^["']|["']$/g, ""))

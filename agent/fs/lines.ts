@@ -1,4 +1,4 @@
-/** A file of any size as lines, in a fixed amount of memory. */
+/** Streams the lines of a file of any size, in constant memory. */
 import {
   detectFormatFromHead,
   detectFormatFromSample,
@@ -10,32 +10,33 @@ import {
 } from "../text/mod.ts";
 import { statRegularFile } from "./read.ts";
 
-/** A line, or a piece of one that is too long to hold. */
+/** A line without its line ending, or one piece of a line that is too long to hold in memory. */
 export interface FileLine {
-  /** From 1. */
+  /** The line number, starting at 1. */
   number: number;
   text: string;
-  /** How many characters of the line come before `text`. */
+  /** The offset of `text` within the line, which is 0 except in the later pieces of a long line. */
   column: number;
-  /** The next piece goes on with this line, and begins with this one's last characters. */
+  /** Whether another piece of this line follows. That piece repeats the end of this one. */
   continues: boolean;
 }
 
-/** A line that is longer comes in pieces. */
-export const MAX_LINE_LENGTH = 2 ** 20;
-/** How much two pieces share, so that a search finds what lies across their border. */
-const OVERLAP = 4096;
+/** A line with more characters than this is yielded in pieces. */
+const MAX_LINE_LENGTH = 2 ** 20;
+/** Consecutive pieces share this many characters, so that a search finds a match across the cut. */
+const PIECE_OVERLAP = 4096;
 
+/** An open regular file that is decoded line by line. Dispose of the reader to close the file. */
 export class LineReader implements Disposable {
   readonly size: number;
   /** The file's first bytes. */
   readonly head: Uint8Array;
   readonly isBinary: boolean;
-  /** Unsettled as long as all that was read is ASCII. */
+  /** Undefined while no encoding is known and only ASCII has been read. */
   #format?: TextFormat;
   readonly #file: Deno.FsFile;
 
-  /** @param encoding The file's encoding, if somebody knows it. */
+  /** @param encoding The file's encoding. By default it is detected. */
   constructor(path: string, encoding?: string) {
     this.size = statRegularFile(path).size;
     this.#file = Deno.openSync(path);
@@ -50,12 +51,15 @@ export class LineReader implements Disposable {
     }
   }
 
-  /** How the lines so far were read. */
+  /** The format in which the lines so far were decoded. It can change at the first non-ASCII byte. */
   get format(): TextFormat {
     return this.#format ?? { encoding: "utf-8", bom: false };
   }
 
-  /** The lines, some at a time. A batch may be empty, so that no step takes long. */
+  /**
+   * Yields the lines of one chunk of the file at a time. A batch in the middle of a long line is
+   * empty, and is still yielded so that the caller can check for cancellation.
+   */
   *batches(): Generator<FileLine[]> {
     let [number, column, rest] = [1, 0, ""];
     let lineEnd: string | undefined;
@@ -67,17 +71,17 @@ export class LineReader implements Disposable {
       rest = texts.pop()!;
       const lines: FileLine[] = [];
       for (const text of texts) {
-        lines.push({ number: number++, text: withoutEnd(text), column, continues: false });
+        lines.push({ number: number++, text: stripCarriageReturn(text), column, continues: false });
         column = 0;
       }
       if (rest.length > MAX_LINE_LENGTH) {
         lines.push({ number, text: rest, column, continues: true });
-        column += rest.length - OVERLAP;
-        rest = rest.slice(-OVERLAP);
+        column += rest.length - PIECE_OVERLAP;
+        rest = rest.slice(-PIECE_OVERLAP);
       }
       yield lines;
     }
-    if (rest) yield [{ number, text: withoutEnd(rest), column, continues: false }];
+    if (rest) yield [{ number, text: stripCarriageReturn(rest), column, continues: false }];
   }
 
   [Symbol.dispose](): void {
@@ -87,9 +91,9 @@ export class LineReader implements Disposable {
   *#chunks(): Generator<string> {
     const ascii = new TextDecoder();
     let decoder: TextDecoder | undefined;
-    const buffer = this.#buffer();
-    for (let at = 0, bytes = this.head; bytes.length; bytes = this.#read(at, buffer)) {
-      this.#format ??= this.#formatFrom(at, bytes);
+    const buffer = this.#allocateBuffer();
+    for (let offset = 0, bytes = this.head; bytes.length; bytes = this.#read(offset, buffer)) {
+      this.#format ??= this.#detectFormat(offset, bytes);
       const format = this.#format;
       if (format) decoder ??= new TextDecoder(format.encoding);
       const text = decoder ? decoder.decode(bytes, { stream: true }) : ascii.decode(bytes);
@@ -97,31 +101,31 @@ export class LineReader implements Disposable {
         format.hasInvalidBytes ||= text.includes("\ufffd") &&
           !isValidInEncoding(bytes, format.encoding, true);
       }
-      at += bytes.length;
+      offset += bytes.length;
       yield text;
     }
-    const cutOff = decoder?.decode();
-    if (!cutOff) return;
+    const truncatedCharacter = decoder?.decode();
+    if (!truncatedCharacter) return;
     this.format.hasInvalidBytes = true;
-    yield cutOff;
+    yield truncatedCharacter;
   }
 
-  #formatFrom(at: number, bytes: Uint8Array): TextFormat | undefined {
+  #detectFormat(offset: number, bytes: Uint8Array): TextFormat | undefined {
     const first = firstNonAscii(bytes);
     return first < 0
       ? undefined
-      : detectFormatFromSample(this.#read(encodingSampleStart(at + first)));
+      : detectFormatFromSample(this.#read(encodingSampleStart(offset + first)));
   }
 
-  /** The files of /proc claim to be empty. */
-  #buffer(): Uint8Array {
+  /** Files in /proc report a size of 0 although they have content, so they get a full buffer. */
+  #allocateBuffer(): Uint8Array {
     return new Uint8Array(
       this.size ? Math.min(ENCODING_SAMPLE_BYTES, this.size) : ENCODING_SAMPLE_BYTES,
     );
   }
 
-  #read(at: number, buffer = this.#buffer()): Uint8Array {
-    this.#file.seekSync(at, Deno.SeekMode.Start);
+  #read(offset: number, buffer = this.#allocateBuffer()): Uint8Array {
+    this.#file.seekSync(offset, Deno.SeekMode.Start);
     let filled = 0;
     while (filled < buffer.length) {
       const count = this.#file.readSync(buffer.subarray(filled));
@@ -132,6 +136,6 @@ export class LineReader implements Disposable {
   }
 }
 
-function withoutEnd(line: string): string {
+function stripCarriageReturn(line: string): string {
   return line.endsWith("\r") ? line.slice(0, -1) : line;
 }

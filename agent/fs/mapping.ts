@@ -1,37 +1,23 @@
-/** Values out of other hosts' YAML and JSON, which nothing has checked. */
-import * as z from "zod";
-import { errorMessage } from "../core/mod.ts";
-import { exists } from "./path.ts";
-import { readJson } from "./store.ts";
+/** Lenient accessors for unvalidated YAML and JSON that was written for other agents. */
 
+/** A YAML mapping or JSON object whose values have not been validated. */
 export type Mapping = Record<string, unknown>;
 
 export function isMapping(value: unknown): value is Mapping {
   return !!value && typeof value === "object" && !Array.isArray(value);
 }
 
-/** The value if it is a mapping, else an empty one. */
+/** `value` if it is a mapping, and otherwise an empty mapping. */
 export function asMapping(value: unknown): Mapping {
   return isMapping(value) ? value : {};
 }
 
-/** The strings of a list, or the one string. */
+/** The string items of a list. A single string counts as a list of one; other values are dropped. */
 export function asStrings(value: unknown): string[] {
   return [value].flat().filter((item) => typeof item === "string");
 }
 
-/** JSON's true, or one of YAML's words for it. */
+/** Whether `value` is the boolean true, or one of the strings `true`, `yes`, `on` and `1`. */
 export function isTrueValue(value: unknown): boolean {
   return value === true || (typeof value === "string" && /^(true|yes|on|1)$/i.test(value));
-}
-
-/** A JSON file's mapping. One that is not there is empty, and so is a broken one, with a warning. */
-export function readJsonMapping(path: string, warn: (message: string) => void): Mapping {
-  if (!exists(path)) return {};
-  try {
-    return readJson(path, z.record(z.string(), z.unknown()));
-  } catch (error) {
-    warn(`${errorMessage(error)} Nothing in that file is used.`);
-    return {};
-  }
 }

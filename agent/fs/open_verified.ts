@@ -1,27 +1,29 @@
 import { realPath } from "./path.ts";
 
-/** Linux's flag to open a place without reading it, so that a pipe cannot block. */
+/** Linux's `open` flag for a descriptor that only identifies a file, so a FIFO cannot block. */
 const O_PATH = 0o10000000;
 
 /**
- * Works on the very file or folder that was judged. A background job could otherwise put a link in
- * its way between the Gate's check and the work. Only Linux has jobs in its sandbox, and /proc.
+ * Runs `work` on exactly the file or folder that the Gate approved, and throws if `path` now leads
+ * elsewhere. This closes a race (TOCTOU) in which a background job swaps in a symlink after the
+ * check. On Linux the file is held open and reached through /proc. Other systems only repeat the
+ * check, since their sandbox has no background jobs.
  *
- * @param path With no symlink in it.
- * @param work Gets another path to the same place, which holds until it returns.
+ * @param path A real path, with no symlink in it.
+ * @param work Receives a path to the same file, which is valid until `work` returns.
  */
-export function withVerifiedPath<T>(path: string, work: (way: string) => T): T {
-  // Only this module tells a descriptor's number. An import would load it at every start.
+export function withVerifiedPath<T>(path: string, work: (stablePath: string) => T): T {
+  // Only node:fs exposes descriptor numbers. A static import would load it on every start.
   const { closeSync, openSync } = process.getBuiltinModule("node:fs");
   const fd = Deno.build.os === "linux" ? openSync(path, O_PATH) : undefined;
-  const way = fd === undefined ? path : `/proc/self/fd/${fd}`;
+  const stablePath = fd === undefined ? path : `/proc/self/fd/${fd}`;
   try {
-    const reached = fd === undefined ? realPath(path) : Deno.readLinkSync(way);
-    if (reached !== path) throw new Error(`${path} has been moved, or has become a link.`);
+    const actual = fd === undefined ? realPath(path) : Deno.readLinkSync(stablePath);
+    if (actual !== path) throw new Error(`${path} has been moved, or has become a link.`);
     try {
-      return work(way);
+      return work(stablePath);
     } catch (error) {
-      if (error instanceof Error) error.message = error.message.replaceAll(way, () => path);
+      if (error instanceof Error) error.message = error.message.replaceAll(stablePath, () => path);
       throw error;
     }
   } finally {

@@ -1,19 +1,24 @@
-/** Paths as single file names, for what knack keeps about a folder. */
+/** Encodes a path as a single file name, for the state that knack stores per project or skill. */
 import { attempt } from "../core/mod.ts";
 
-const MAX_NAME = 200;
+/** Leaves room for the checksum within the usual limit of 255 bytes per name. */
+const MAX_NAME_LENGTH = 200;
 
-/** A path as one file name that can be read back. Only a very long one is cut, and gets a checksum. */
+/**
+ * Percent-encodes a path, with `+` for each slash. A very long result keeps only its end, behind a
+ * checksum, and cannot be decoded. Stored folders have these names, so the result must not change.
+ */
 export function encodePathAsName(path: string): string {
   const name = encodeURIComponent(path).replaceAll("%2F", "+");
-  if (name.length <= MAX_NAME) return name;
+  if (name.length <= MAX_NAME_LENGTH) return name;
   const sum = [...name].reduce(
     (hash, char) => BigInt.asUintN(64, (hash ^ BigInt(char.charCodeAt(0))) * 0x100000001b3n),
     0xcbf29ce484222325n,
   );
-  return `${sum.toString(16)}${name.slice(-MAX_NAME)}`;
+  return `${sum.toString(16)}${name.slice(-MAX_NAME_LENGTH)}`;
 }
 
+/** Reverses {@link encodePathAsName}. For a truncated name, the result is not an absolute path. */
 export function decodePathFromName(name: string): string {
   return attempt(() => decodeURIComponent(name.replaceAll("+", "/"))) ?? name;
 }

@@ -1,16 +1,20 @@
 import { isAbsolute, join } from "node:path";
-import { stat } from "./path.ts";
 import type { Env } from "./places.ts";
+import { stat } from "./stat.ts";
 
-/** The first executable of that name on the PATH, skipping folders that `usable` rejects. */
+/**
+ * Finds an executable on the PATH, as `which` does. A name with a slash is checked directly.
+ *
+ * @param isSearchable Filters the PATH's folders. By default, relative folders are skipped.
+ */
 export function findProgram(
   name: string,
   env: Env,
-  usable: (dir: string) => boolean = isAbsolute,
+  isSearchable: (dir: string) => boolean = isAbsolute,
 ): string | undefined {
   const candidates = name.includes("/")
     ? [name]
-    : (env.PATH ?? "").split(":").filter(usable).map((dir) => join(dir, name));
+    : (env.PATH ?? "").split(":").filter(isSearchable).map((dir) => join(dir, name));
   return candidates.find((path) => {
     const info = stat(path);
     return info?.isFile && (info.mode ?? 0) & 0o111;

@@ -1,38 +1,45 @@
+/** Writing files, and creating and removing folders. */
 import { dirname, join } from "node:path";
 import { attempt } from "../core/mod.ts";
-import { stat } from "./path.ts";
+import { exists, stat } from "./stat.ts";
 
 /**
- * Replaces a file in one step, so that a reader or a crash sees the old content or the new. An
- * existing file keeps its mode and, where the system allows, its owner.
+ * Writes a temporary file and renames it over `path`, so that no reader sees partial content.
+ * Creates missing parent folders. An existing file keeps its owner where the system allows, and
+ * keeps its mode unless `mode` is given.
  */
 export function writeAtomic(path: string, data: string | Uint8Array, mode?: number): void {
   Deno.mkdirSync(dirname(path), { recursive: true });
-  const old = stat(path);
-  const draft = join(dirname(path), `.knack-${crypto.randomUUID()}`);
+  const existing = stat(path);
+  const temp = join(dirname(path), `.knack-${crypto.randomUUID()}`);
   try {
     const bytes = typeof data === "string" ? new TextEncoder().encode(data) : data;
-    Deno.writeFileSync(draft, bytes, { createNew: true, mode: old ? 0o600 : mode });
-    if (old) {
-      attempt(() => Deno.chownSync(draft, old.uid, old.gid));
-      Deno.chmodSync(draft, (mode ?? old.mode ?? 0o644) & 0o7777);
+    Deno.writeFileSync(temp, bytes, { createNew: true, mode: existing ? 0o600 : mode });
+    if (existing) {
+      attempt(() => Deno.chownSync(temp, existing.uid, existing.gid));
+      Deno.chmodSync(temp, (mode ?? existing.mode ?? 0o644) & 0o7777);
     }
-    Deno.renameSync(draft, path);
+    Deno.renameSync(temp, path);
   } catch (error) {
-    attempt(() => Deno.removeSync(draft));
+    attempt(() => Deno.removeSync(temp));
     throw error;
   }
 }
 
-/** Makes a folder that only the user can enter, and returns it. */
+/** Creates a folder and its missing parents with mode 0700, and returns `path`. */
 export function ensurePrivateDir(path: string): string {
   Deno.mkdirSync(path, { recursive: true, mode: 0o700 });
   return path;
 }
 
-/** Removes a folder that knack made, even if a tool left read-only folders in it, as Go does. */
+/**
+ * Recursively removes a folder that knack created, even if it contains read-only folders, as Go's
+ * module cache does. Whatever still cannot be removed is left without an error.
+ */
 export function removeTree(dir: string): void {
-  if (attempt(() => (Deno.removeSync(dir, { recursive: true }), true)) || !stat(dir)) return;
+  const remove = (): void => attempt(() => Deno.removeSync(dir, { recursive: true }));
+  remove();
+  if (!exists(dir)) return;
   new Deno.Command("/bin/chmod", { args: ["-R", "u+rwx", dir] }).outputSync();
-  attempt(() => Deno.removeSync(dir, { recursive: true }));
+  remove();
 }

@@ -5,6 +5,7 @@ import {
   dirsUpToGitRoot,
   exists,
   globMatcher,
+  isGitRoot,
   isInside,
   matchesAnyGlob,
   type Places,
@@ -237,7 +238,7 @@ export function instructionWarnings(
   });
   guide.initial();
   // Outside a repository the project may be the whole home folder.
-  const isRepository = exists(join(dirsUpToGitRoot(places.project).at(-1)!, ".git"));
+  const isRepository = isGitRoot(dirsUpToGitRoot(places.project).at(-1)!);
   for (
     const path of isRepository ? walkUnignoredFiles(places.project).take(MAX_SCANNED_FILES) : []
   ) {

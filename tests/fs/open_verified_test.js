@@ -2,23 +2,26 @@ import assert from "node:assert/strict";
 import { withVerifiedPath } from "../../agent/fs/mod.ts";
 import { test } from "../support/world.js";
 
-function swap(world) {
+function replaceWithSymlink(world) {
   Deno.renameSync(world.path("docs"), world.path("moved"));
   world.link("docs", world.home);
 }
 
-test("a path that has become a link since it was judged is refused", (world) => {
+test("a path that has become a symlink since its approval is refused", (world) => {
   world.write("~/a", "elsewhere");
-  const path = world.write("docs/a", "judged");
-  swap(world);
+  const path = world.write("docs/a", "approved");
+  replaceWithSymlink(world);
   assert.throws(() => withVerifiedPath(path, Deno.readTextFileSync), /has become a link/);
 });
 
-test("a link that appears during the work does not divert it", (world) => {
+test("a symlink that appears while the file is in use does not redirect the read", (world) => {
   world.write("~/a", "elsewhere");
-  const path = world.write("docs/a", "judged");
+  const path = world.write("docs/a", "approved");
   assert.equal(
-    withVerifiedPath(path, (way) => (swap(world), Deno.readTextFileSync(way))),
-    "judged",
+    withVerifiedPath(
+      path,
+      (stablePath) => (replaceWithSymlink(world), Deno.readTextFileSync(stablePath)),
+    ),
+    "approved",
   );
 }, ["bwrap"]);

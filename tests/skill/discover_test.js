@@ -6,7 +6,7 @@ import { test } from "../support/world.js";
 const names = ({ skills }) => skills.map(({ name }) => name).sort();
 
 test("the first location wins, and each shadowed skill is listed", (world) => {
-  Deno.mkdirSync(world.path(".git"));
+  world.write(".git/HEAD", "ref: refs/heads/main\n");
   const order = [
     ["flag", "flagged"],
     ["project", "app/skills"],

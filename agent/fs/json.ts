@@ -1,0 +1,71 @@
+/** Reads JSON files that people edit by hand. */
+import * as z from "zod";
+import { describeSchemaErrors, errorMessage, UsageError } from "../core/mod.ts";
+import type { Mapping } from "./mapping.ts";
+import { readText } from "./read.ts";
+import { exists } from "./stat.ts";
+
+const MAX_JSON_BYTES = 2 ** 26;
+const UNEXPECTED_TOKEN = "Unexpected token";
+
+/**
+ * Reads a JSON file and validates it. Throws a `UsageError` that names the file and the problem.
+ *
+ * @param warn Called if the file's encoding had to be guessed.
+ */
+export function readJson<T>(path: string, schema: z.ZodType<T>, warn?: (text: string) => void): T {
+  const onGuess = (how: string): void =>
+    warn?.(`${path} is not UTF-8, and was read ${how}. Save it as UTF-8.`);
+  let text = "";
+  let value: unknown;
+  try {
+    text = readText(path, MAX_JSON_BYTES, onGuess);
+    value = JSON.parse(text);
+  } catch (error) {
+    const problem = error instanceof SyntaxError
+      ? describeSyntaxError(error, text)
+      : errorMessage(error);
+    throw new UsageError(`${path}: ${problem}`);
+  }
+  const parsed = schema.safeParse(value);
+  if (parsed.success) return parsed.data;
+  throw new UsageError(`${path}: ${describeSchemaErrors(parsed.error)}`);
+}
+
+/** Reads a JSON object. A missing file gives `{}`. An invalid file gives `{}` and a warning. */
+export function readJsonMapping(path: string, warn: (message: string) => void): Mapping {
+  if (!exists(path)) return {};
+  try {
+    return readJson(path, z.record(z.string(), z.unknown()));
+  } catch (error) {
+    warn(`${errorMessage(error)} The file is ignored.`);
+    return {};
+  }
+}
+
+function describeSyntaxError({ message }: SyntaxError, json: string): string {
+  // V8's message can quote the file, which may contain an API key, so the quotation is removed.
+  const reason = message.replace(/, (\.\.\.)?"[^]*| in JSON at position \d+|^"[^]*/, "");
+  const line = message.startsWith(UNEXPECTED_TOKEN) ? ` (line ${unexpectedTokenLine(json)})` : "";
+  return `not valid JSON: ${reason}${line}.`;
+}
+
+/**
+ * The line number of an "Unexpected token" error, for which V8 reports no position. A binary search
+ * finds the fewest leading lines that fail with that error.
+ */
+function unexpectedTokenLine(json: string): number {
+  const lines = json.split("\n");
+  let [good, bad] = [0, lines.length];
+  while (bad - good > 1) {
+    const middle = (good + bad) >> 1;
+    try {
+      JSON.parse(lines.slice(0, middle).join("\n"));
+      good = middle;
+    } catch (error) {
+      if (errorMessage(error).startsWith(UNEXPECTED_TOKEN)) bad = middle;
+      else good = middle;
+    }
+  }
+  return bad;
+}

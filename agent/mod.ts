@@ -17,7 +17,13 @@ import {
   toPublicEvent,
   toPublicOutcome,
 } from "./api/mod.ts";
-import { type Model, toolFromSchema, UsageError } from "./core/mod.ts";
+import {
+  type Model,
+  outcomeFromError,
+  toolFromSchema,
+  unlessAborted,
+  UsageError,
+} from "./core/mod.ts";
 import { findPlaces, stat } from "./fs/mod.ts";
 import { chooseEndpoint, connectModel } from "./model/mod.ts";
 import { Session } from "./session/mod.ts";
@@ -25,7 +31,7 @@ import {
   assignToolNames,
   discoverSkills,
   isFreeToolName,
-  type Skill as Loaded,
+  type Skill as InternalSkill,
 } from "./skill/mod.ts";
 
 export type { Effect, Event, Model, Outcome, Plan, Tool };
@@ -35,20 +41,20 @@ export function defineTool<Schema extends z.ZodObject>(definition: ToolDefinitio
   return toolFromSchema<Schema, Plan | Promise<Plan>>(definition);
 }
 
-export type Skill = Readonly<Pick<Loaded, "name" | "description" | "path" | "warnings">>;
+export type Skill = Readonly<Pick<InternalSkill, "name" | "description" | "path" | "warnings">>;
 
-/** A skill as a tool. An agent turns each call of it into a sub-agent. */
+/** A skill as a tool. Each call of it starts a subagent. */
 export interface SkillTool {
   readonly skill: Skill;
 }
 
-/** The skills in and under a folder. One that cannot be read is left out. */
+/** The skills in a folder and its subfolders. A skill that cannot be read is left out. */
 export function listSkills(dir: string): Skill[] {
   if (!stat(dir)?.isDirectory) throw new UsageError(`${dir} is not a folder.`);
   return discoverSkills([{ dir, source: "flag" }]).skills;
 }
 
-/** @param skill One that {@link listSkills} gave. */
+/** Wraps a skill from {@link listSkills} for the `tools` option of {@link createAgent}. */
 export function skillTool(skill: Skill): SkillTool {
   return { skill };
 }
@@ -63,7 +69,7 @@ export interface ModelOptions {
   api?: "chat" | "responses";
 }
 
-/** A model on an OpenAI-compatible server, chosen as the command line chooses it. */
+/** Connects to a model on an OpenAI-compatible server, with the command line's defaults. */
 export async function openModel(
   { baseUrl, apiKey, model, api }: ModelOptions = {},
 ): Promise<Model> {
@@ -81,15 +87,17 @@ export async function openModel(
 
 export interface AgentOptions {
   model: Model;
-  /** Besides the built-in file tools and `bash`. */
+  /** Added to the built-in file tools and `bash`. */
   tools?: readonly (Tool | SkillTool)[];
   /**
-   * Asked before every command and write. Only `true` allows it; without this, all are refused.
-   * A command that may write outside the project has `sandbox: "waived"`, even where it stays in the
-   * sandbox and `open` names the only such paths.
+   * Called before every command and write. Only `true` allows it. Without this callback, all are
+   * refused. A command that may write outside the project has `sandbox: "waived"`, even if it is
+   * sandboxed and `open` lists the only such paths.
    */
   approve?(request: { agent: string[]; effects: Effect[] }): boolean | Promise<boolean>;
-  /** Answers a skill's question. Without this, a skill that asks ends as needing input. */
+  /**
+   * Answers a skill's question. Without this callback, a skill that asks ends with `needs-input`.
+   */
   answer?(question: string): string | Promise<string>;
   onEvent?(event: Event): void;
   /** The folder to work in. Default: the current one. */
@@ -98,9 +106,14 @@ export interface AgentOptions {
 
 /** One conversation. Dispose of it, best with `using`, to remove its temp folder. */
 export interface Agent extends Disposable {
+  /**
+   * Runs one turn. A call made while another is running waits for it, so a tool or callback of this
+   * agent must not await `run`.
+   */
   run(prompt: string, signal?: AbortSignal): Promise<Outcome>;
 }
 
+/** Starts a conversation. Throws if a tool's name is invalid or already taken. */
 export function createAgent(
   { model, tools = [], approve, answer, onEvent, project = "." }: AgentOptions,
 ): Agent {
@@ -118,7 +131,7 @@ export function createAgent(
     onEvent: (event) => onEvent?.(toPublicEvent(event)),
     places: findPlaces(env, project),
     tools: own.map(fromPublicTool),
-    // A program's prompt may hold anybody's text.
+    // A program's prompt may contain untrusted text, so `@path` must not attach files.
     mentions: false,
     approver: {
       approve: approve &&
@@ -130,11 +143,45 @@ export function createAgent(
       answer: answer && (async (_, question) => await answer(question)),
     },
   });
-  const skills = tools.flatMap((tool) => "plan" in tool ? [] : [{ ...tool.skill as Loaded }]);
+  const skills = tools.flatMap((tool) =>
+    "plan" in tool ? [] : [{ ...tool.skill as InternalSkill }]
+  );
   session.setSkills(assignToolNames(skills, own.map((tool) => tool.name)));
+  return queueTurns(session);
+}
+
+/** Runs a session's turns one at a time, since concurrent turns would share one history. */
+function queueTurns(session: Session): Agent {
+  const unfinished = new Set<Promise<Outcome>>();
+  const disposed = new AbortController();
+
+  async function runAfter(
+    earlier: Promise<Outcome>[],
+    prompt: string,
+    signal: AbortSignal,
+  ): Promise<Outcome> {
+    if (earlier.length > 0) {
+      const stopWaiting = AbortSignal.any([signal, disposed.signal]);
+      try {
+        await unlessAborted(Promise.allSettled(earlier), stopWaiting);
+      } catch (error) {
+        return outcomeFromError(error, stopWaiting);
+      }
+    }
+    return toPublicOutcome(await session.send(prompt, signal));
+  }
+
   return {
-    run: (prompt, signal = new AbortController().signal) =>
-      session.send(prompt, signal).then(toPublicOutcome),
-    [Symbol.dispose]: () => session.close(),
+    run(prompt, signal = new AbortController().signal) {
+      const turn: Promise<Outcome> = runAfter([...unfinished], prompt, signal).finally(() =>
+        unfinished.delete(turn)
+      );
+      unfinished.add(turn);
+      return turn;
+    },
+    [Symbol.dispose]() {
+      disposed.abort();
+      session.close();
+    },
   };
 }

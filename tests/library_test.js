@@ -37,6 +37,65 @@ test("an approver of sandboxed commands does not allow one that opens a path", a
   assert.equal(world.read("~/outside/new"), undefined);
 }, ["bwrap"]);
 
+/** Runs Deno in the project, where `program.ts` is the program that was written against 0.2.0. */
+function withReleasedProgram(world, args) {
+  const { imports } = JSON.parse(world.read(`${ROOT}/deno.json`));
+  world.write("deno.json", { imports: { ...imports, knack: `${ROOT}/agent/mod.ts` } });
+  world.write("deno.lock", world.read(`${ROOT}/deno.lock`));
+  world.write("program.ts", world.read(`${ROOT}/tests/data/released_program_0_2.ts`));
+  world.skill("reader", { dir: "skills/reader", front: "allowed-tools: Write(docs/**)" });
+  return world.spawn([Deno.execPath(), ...args, "--quiet", "program.ts"]).end();
+}
+
+test("a program for 0.2.0 gets the same effects, events and outcome as from that release", async (world) => {
+  const { stdout, all } = await withReleasedProgram(world, ["run", "-A"]);
+  assert.equal(stdout, world.read(`${ROOT}/tests/data/released_program_0_2.jsonl`), all);
+});
+
+test("a program for 0.2.0 still type-checks", async (world) => {
+  const { code, all } = await withReleasedProgram(world, ["check"]);
+  assert.equal(code, 0, all);
+}, ["$KNACK_TEST_SLOW"]);
+
+/** Runs `body` as a program that has `agent`, and returns the JSON that it prints. */
+async function withAgent(world, body) {
+  const program = world.write(
+    "program.js",
+    `import { createAgent, openModel } from ${JSON.stringify(`${ROOT}/agent/mod.ts`)};
+    using agent = createAgent({ model: await openModel() });
+    console.log(JSON.stringify(await (async () => { ${body} })()));`,
+  );
+  const { stdout, code, all } = await world.spawn([...knackCommand("").slice(0, -1), program])
+    .end();
+  assert.equal(code, 0, all);
+  return JSON.parse(stdout);
+}
+
+test("concurrent runs take turns, and each gets its own answer", async (world) => {
+  const server = world.model(({ last }) => `Re: ${last}`);
+  const outcomes = await withAgent(
+    world,
+    'return Promise.all(["a", "/unknown", "b"].map((it) => agent.run(it).catch(() => ({}))));',
+  );
+  assert.deepEqual(outcomes.map(({ text }) => text), ["Re: a", undefined, "Re: b"]);
+  assert.match(server.requests[1].text, /Re: a/);
+});
+
+test("a queued run that is cancelled ends at once, and never reaches the model", async (world) => {
+  const server = world.model(({ last }) => `Re: ${last}`);
+  const order = await withAgent(
+    world,
+    `const order = [];
+    const cancel = new AbortController();
+    const runs = [agent.run("a"), agent.run("b", cancel.signal), agent.run("c")];
+    cancel.abort();
+    await Promise.all(runs.map(async (run) => order.push((await run).text || (await run).status)));
+    return order;`,
+  );
+  assert.deepEqual(order, ["cancelled", "Re: a", "Re: c"]);
+  assert.equal(server.requests.length, 2);
+});
+
 Deno.test("the library exports little", async () => {
   assert.deepEqual(Object.keys(await import("../agent/mod.ts")), [
     "createAgent",

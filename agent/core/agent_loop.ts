@@ -1,3 +1,4 @@
+/** The agent loop, which the root agent and every subagent share. */
 import { executeToolCalls } from "./calls.ts";
 import { errorMessage } from "./error.ts";
 import type { Outcome } from "./event.ts";
@@ -25,35 +26,41 @@ const PAUSED = "(I paused here for a message from the user.)";
 
 const CUT_SHORT = "The server cut the answer short, at its output limit or by a filter.";
 
-/** What the user writes while an agent works. */
+/** One agent's view of the steering messages, which the user sends while a turn is running. */
 export interface SteeringInbox {
-  /** Whether there is a message that no agent has read. */
+  /** Whether there is a steering message that no agent has read. */
   readonly hasUnread: boolean;
-  /** All that this agent has not read, as one message. */
+  /** Removes the messages that this agent has not read, and returns them joined into one. */
   take(): UserMessage | undefined;
 }
 
 export interface AgentLoopOptions extends ToolContext {
-  /** Names the agent in its requests. */
+  /** Identifies the agent within its conversation, such as `main/pdf#1`. */
   label: string;
   model: Model;
   instructions: string;
-  /** Asked before every request, since tools can appear during a run. */
+  /** Called before every request, since a run can gain tools. */
   tools(): readonly Tool[];
   thread: Thread;
   inbox?: SteeringInbox;
   maxSteps?: number;
-  /** Returns a shorter conversation when the request is near, or was refused as past, the limit. */
+  /**
+   * Returns compacted messages if the request nearly fills the context window, or if the server
+   * rejected it with `overflow`. Returns undefined if compaction is not needed or not possible.
+   */
   compactIfNeeded?(
     request: ModelRequest,
     signal: AbortSignal,
     overflow?: ContextOverflowError,
   ): Promise<Message[] | undefined>;
-  /** Hears of each reply, for what it says of the request's size and of the window. */
+  /** Called with each reply, whose token counts calibrate the estimate of the context size. */
   onReply?(reply: Reply): void;
 }
 
-/** The one loop: ask the model, carry out its calls, and repeat until it answers. */
+/**
+ * Sends the conversation to the model, runs the tool calls in its reply, and repeats until it
+ * answers.
+ */
 export class AgentLoop {
   readonly #options: AgentLoopOptions;
 
@@ -61,12 +68,15 @@ export class AgentLoop {
     this.#options = options;
   }
 
-  /** What the model would be sent now. */
+  /** The request that the next step would send. */
   get request(): ModelRequest {
     return withPinnedTexts(this.#unpinned, this.#options.thread.pinnedTexts());
   }
 
-  /** A request of the same size, in which all that a summary must not replace is an instruction. */
+  /**
+   * The same request, with all pinned text moved into the instructions. Compaction then counts that
+   * text, but never summarises it.
+   */
   get requestForCompaction(): ModelRequest {
     return withPinnedTexts(
       this.#unpinned,
@@ -90,10 +100,12 @@ export class AgentLoop {
   }
 
   /**
-   * Closes a turn that has no answer. Servers refuse a call without a result, and some refuse a
-   * user message that does not follow an assistant's.
+   * Completes an unfinished turn with placeholder results and an assistant message. Servers reject
+   * a call without a result, and some reject a user message that does not follow an assistant's.
+   *
+   * @param closingText The assistant message. By default it describes the interruption.
    */
-  closeTurn(lastWords?: string): void {
+  closeTurn(closingText?: string): void {
     const { thread } = this.#options;
     for (const { id } of unansweredCalls(thread.messages)) {
       this.append({ role: "tool", id, text: thread.describeInterruption(id) }, true);
@@ -102,13 +114,13 @@ export class AgentLoop {
     if (last && last.role !== "assistant") {
       this.append({
         role: "assistant",
-        text: lastWords ?? thread.describeInterruption(),
+        text: closingText ?? thread.describeInterruption(),
         calls: [],
       });
     }
   }
 
-  /** Never throws, and always leaves a conversation that can go on. */
+  /** Runs one turn. Never throws, and always leaves a history that servers accept. */
   async run(message: UserMessage, signal: AbortSignal): Promise<Outcome> {
     this.closeTurn();
     this.append(message);
@@ -130,7 +142,7 @@ export class AgentLoop {
       signal.throwIfAborted();
       if (this.#readInbox()) steps = 0;
       if (steps++ === maxSteps) break;
-      const reply = await this.#askUntilNotEmpty(signal);
+      const reply = await this.#requestNonEmptyReply(signal);
       const calls = validateToolCalls(reply);
       const { text } = reply.message;
       this.append({ ...reply.message, calls: calls.map(({ call }) => call) });
@@ -138,7 +150,8 @@ export class AgentLoop {
       if (calls.length > 0) {
         corrected = false;
         const results = await executeToolCalls(calls, this.#options, signal);
-        const end = results.find((result) => result.end)?.end ?? this.#passOn(results);
+        const end = results.find((result) => result.end)?.end ??
+          this.#answerFromFinalResults(results);
         if (end) return end;
         if (results.some((result) => result.fromUser)) steps = 0;
         checkProgress(calls.map(({ call }, i) => [call.name, call.arguments, results[i].text]));
@@ -167,33 +180,36 @@ export class AgentLoop {
     return true;
   }
 
-  /** Makes the final results of a step the answer, unless there is more for the model to see to. */
-  #passOn(results: ToolResult[]): Outcome | undefined {
+  /**
+   * Ends the turn with the skills' own answers if every call of the step succeeded with `final:
+   * true`. Any other result must go back to the model, or nobody would see it.
+   */
+  #answerFromFinalResults(results: ToolResult[]): Outcome | undefined {
     const { emit, inbox } = this.#options;
     const text = joinParagraphs(...results.map((result) => result.final?.answer));
-    if (!text || results.some((result) => result.failed)) return undefined;
+    if (!text || results.some((result) => result.failed || !result.final)) return undefined;
     emit({ type: "text", text });
     this.append({ role: "assistant", text, calls: [] });
     return inbox?.hasUnread ? undefined : { status: "done", text };
   }
 
-  async #askUntilNotEmpty(signal: AbortSignal): Promise<Reply> {
+  async #requestNonEmptyReply(signal: AbortSignal): Promise<Reply> {
     const isEmpty = ({ message }: Reply): boolean => !message.text.trim() && !message.calls.length;
-    const first = await this.#ask(signal);
+    const first = await this.#requestReply(signal);
     if (!isEmpty(first)) return first;
     this.#options.emit({ type: "retry", text: "The model's reply was empty. Asking again." });
-    const second = await this.#ask(signal);
+    const second = await this.#requestReply(signal);
     if (!isEmpty(second)) return second;
     throw new Error("The model gave an empty reply twice. Try again, or choose another model.");
   }
 
-  async #ask(signal: AbortSignal): Promise<Reply> {
-    const { model, emit, compactIfNeeded: fit, onReply: measure } = this.#options;
+  async #requestReply(signal: AbortSignal): Promise<Reply> {
+    const { model, emit, compactIfNeeded, onReply } = this.#options;
     let overflow: ContextOverflowError | undefined;
     for (let overflows = 0;; overflows++) {
       signal.throwIfAborted();
       emit({ type: "request" });
-      const shorter = await fit?.(this.requestForCompaction, signal, overflow);
+      const shorter = await compactIfNeeded?.(this.requestForCompaction, signal, overflow);
       if (shorter) this.replace(shorter);
       else if (overflow) throw overflow;
       let shown = "";
@@ -202,11 +218,11 @@ export class AgentLoop {
           if (part.type !== "notice") shown = part.type === "text" ? shown + part.text : "";
           emit(part);
         });
-        measure?.(reply);
+        onReply?.(reply);
         if (reply.usage) emit({ type: "usage", ...reply.usage });
         return reply;
       } catch (error) {
-        // The user has read this much, and may refer to it.
+        // Keep the text that was streamed before the cancel, since the user may refer to it.
         if (signal.aborted && shown.trim()) {
           this.append({
             role: "assistant",
@@ -221,14 +237,17 @@ export class AgentLoop {
   }
 }
 
-/** The outcome of a run that threw. */
+/** The outcome of a run that threw: `cancelled` if the signal has aborted, otherwise `failed`. */
 export function outcomeFromError(error: unknown, signal: AbortSignal): Outcome {
   return signal.aborted
     ? { status: "cancelled", text: "", reason: "Cancelled." }
     : { status: "failed", text: "", reason: errorMessage(error) };
 }
 
-/** Takes each step, as its calls' names, arguments and results, and throws when one keeps coming. */
+/**
+ * Returns a function to call after each step with the name, arguments and result of each tool call.
+ * It throws when the same step has occurred {@link MAX_REPEATS} times in a row.
+ */
 function repeatGuard(): (step: string[][]) => void {
   let previous = "";
   let repeats = 0;
@@ -238,7 +257,7 @@ function repeatGuard(): (step: string[][]) => void {
     previous = current;
     if (repeats < MAX_REPEATS) return;
     throw new Error(
-      `Stopped: the model called ${step[0][0]} ${repeats} times running with the same result.`,
+      `Stopped: the model called ${step[0][0]} ${repeats} times in a row with the same result.`,
     );
   };
 }

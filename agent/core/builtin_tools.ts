@@ -86,7 +86,6 @@ export const BUILTIN_TOOLS: readonly BuiltinTool[] = [
     titleArguments: ["command"],
     aliases: ["Bash"],
     ruleAliases: ["Shell"],
-    argumentAliases: { background: "run_in_background" },
   },
   {
     name: "run_script",

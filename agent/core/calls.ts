@@ -1,38 +1,42 @@
-/** Carries out the calls of one reply. */
+/** Runs the tool calls of one reply. */
 import { errorMessage, RefusalError } from "./error.ts";
 import type { ToolMessage } from "./message.ts";
 import type { ValidatedCall } from "./validate_reply.ts";
 import type { Thread } from "./thread.ts";
 import { perform, type Tool, type ToolContext, type ToolResult, toToolResult } from "./tool.ts";
 
-interface Caller extends ToolContext {
+interface CallingAgent extends ToolContext {
   label: string;
   thread: Thread;
   tools(): readonly Tool[];
 }
 
-/** Neighbouring parallel calls run together. Any other call waits for those before it. */
+/**
+ * Runs the calls and appends their results to the thread. Adjacent calls of parallel tools run
+ * concurrently, and any other call waits for the calls before it.
+ */
 export async function executeToolCalls(
   calls: ValidatedCall[],
-  caller: Caller,
+  caller: CallingAgent,
   signal: AbortSignal,
 ): Promise<ToolResult[]> {
   const { thread, emit } = caller;
   const tools = new Map(caller.tools().map((tool) => [tool.name, tool]));
   const isParallel = (index: number): boolean => !!tools.get(calls[index]?.call.name)?.parallel;
 
-  /** Whatever goes wrong becomes the call's result, for the model to read. */
-  async function settle(checked: ValidatedCall): Promise<[ToolResult, ToolMessage]> {
-    const { id, name } = checked.call;
-    emit({ type: "call", ...checked.call });
+  /** Runs one call. An error becomes a failed result for the model to read, and is never thrown. */
+  async function executeAndRecord(validated: ValidatedCall): Promise<[ToolResult, ToolMessage]> {
+    const { id, name } = validated.call;
+    emit({ type: "call", ...validated.call });
     let cutOff = false;
-    const result = await carryOut(checked, tools, caller, signal).catch((error): ToolResult => {
+    const result = await execute(validated, tools, caller, signal).catch((error): ToolResult => {
       cutOff = signal.aborted;
       const label = error instanceof RefusalError ? "Refused" : "Error";
       const text = cutOff ? thread.describeInterruption(id) : `${label}: ${errorMessage(error)}`;
       return { text, failed: true };
     });
-    // Beside other calls, a final result may yet have to go back to the model.
+    // A lone final answer becomes the next assistant message, so store only its receipt. With other
+    // calls in the step, the model may still need the full text.
     const kept = calls.length === 1 && result.final ? result.final.receipt : result.text;
     const text = kept.toWellFormed() || "(no output)";
     const message: ToolMessage = { role: "tool", id, text, images: result.images };
@@ -46,7 +50,9 @@ export async function executeToolCalls(
     const start = results.length;
     let end = start + 1;
     while (isParallel(start) && isParallel(end)) end++;
-    for (const [result, message] of await Promise.all(calls.slice(start, end).map(settle))) {
+    for (
+      const [result, message] of await Promise.all(calls.slice(start, end).map(executeAndRecord))
+    ) {
       results.push(result);
       emit({ type: "message", message });
     }
@@ -55,19 +61,19 @@ export async function executeToolCalls(
   return results;
 }
 
-async function carryOut(
-  checked: ValidatedCall,
+async function execute(
+  validated: ValidatedCall,
   tools: Map<string, Tool>,
-  caller: Caller,
+  caller: CallingAgent,
   signal: AbortSignal,
 ): Promise<ToolResult> {
-  const { id, name } = checked.call;
+  const { id, name } = validated.call;
   const { thread } = caller;
   const tool = tools.get(name);
   if (!tool) throw new Error(`There is no tool ${name}. Tools: ${[...tools.keys()].join(", ")}`);
-  if ("fault" in checked) throw new Error(checked.fault);
+  if ("error" in validated) throw new Error(validated.error);
   const progress = (text: string): void => thread.appendOutput(id, text);
-  const plan = await tool.plan(checked.input, { id, signal, progress });
+  const plan = await tool.plan(validated.input, { id, signal, progress });
   const call = { id, tool: name, thread: caller.label };
   const actions = plan.actions.map((action) => ({ ...action, call }));
   const onlyReads = actions.length > 0 && actions.every(({ kind }) => kind === "read");

@@ -1,28 +1,31 @@
+/** The error classes that callers tell apart, and helpers for errors. */
 import type { ZodError } from "zod";
 
-/** Bad usage or configuration: the user has something to change before trying again. */
+/** Bad usage or configuration, which the user must fix. The command line exits with 2. */
 export class UsageError extends Error {}
 
-/** The Gate or a hook said no. The message is written for the model. */
+/** The Gate or a hook refused a call. The message is written for the model. */
 export class RefusalError extends Error {}
 
 export function errorMessage(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
 
-/** Every schema violation on one line, each with the place, such as `evals[2].prompt`. */
+/** Lists zod's errors on one line, each with its path, such as `evals[2].prompt`. */
 export function describeSchemaErrors(error: ZodError): string {
   return error.issues.map(({ path, message }) => {
     const place = path.map((key) => typeof key === "number" ? `[${key}]` : `.${String(key)}`);
-    const fault = message.replace(
+    const problem = message.replace(
       /^Invalid input: expected (\w+), received undefined$/,
       "missing ($1)",
     );
-    return place.length ? `${place.join("").replace(/^\./, "")}: ${fault}` : fault;
+    return place.length ? `${place.join("").replace(/^\./, "")}: ${problem}` : problem;
   }).join("; ");
 }
 
-/** The result of a file operation, or undefined where a failure just means "not there". */
+/**
+ * The result of `operation`, or undefined if it throws. Use it where a failure only means "absent".
+ */
 export function attempt<T>(operation: () => T): T | undefined {
   try {
     return operation();

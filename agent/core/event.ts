@@ -1,3 +1,4 @@
+/** The events that front ends consume. `api/` converts them to the released format. */
 import type { Action, Verdict } from "./action.ts";
 import type { Message } from "./message.ts";
 import type { Usage } from "./model.ts";
@@ -7,7 +8,7 @@ export type RunStatus = "done" | "refused" | "limit" | "needs-input" | "failed" 
 /** How a run ended. */
 export interface Outcome {
   status: RunStatus;
-  /** The answer, or as much of one as there is. */
+  /** The answer. It may be partial or empty if the status is not `done`. */
   text: string;
   /** Why the status is not `done`. */
   reason?: string;
@@ -15,28 +16,35 @@ export interface Outcome {
   limit?: "steps" | "output";
 }
 
+/** Something that happened in one agent's run. */
 export type AgentEvent =
-  /** A turn begins. With `skill`, the user called it by name and its words are the answer. */
+  /**
+   * A turn begins. With `skill`, the user typed `/skill`, and that subagent's text is the answer.
+   */
   | { type: "turn"; skill?: string }
   | { type: "request" }
   | { type: "text" | "notice" | "retry"; text: string }
   | { type: "usage" } & Usage
-  /** The conversation grew by this message. */
+  /** This message was appended to the agent's history. */
   | { type: "message"; message: Message }
-  /** The conversation now consists of these messages. */
+  /** Compaction replaced the agent's history with these messages. */
   | { type: "compacted"; messages: Message[] }
   | { type: "call"; id: string; name: string; arguments: string }
   | { type: "approval"; actions: Action[] } & Verdict
   | { type: "result"; id: string; name: string; ok: boolean; text: string }
   | { type: "done" } & Outcome;
 
-/** `agent` is the chain of skills that the event happened in; it is empty for the root agent. */
+/**
+ * An event with the chain of subagents in which it happened. The chain is empty for the root agent.
+ */
 export type SessionEvent = AgentEvent & { agent: readonly string[] };
 
-/** A piece of a running call's output. It is no {@link SessionEvent}, so only those who ask get it. */
+/**
+ * A chunk of a running tool call's output. It is not an event, so `--json` and the library omit it.
+ */
 export interface ToolProgress {
   agent: readonly string[];
-  /** Tells apart two runs of one skill. */
+  /** The label of the agent that made the call. Two runs of one skill have different labels. */
   thread: string;
   /** The id of the call. */
   id: string;

@@ -1,6 +1,6 @@
 /** Formatting of plain text for messages. */
 
-/** The texts that are not empty, with a blank line between them. */
+/** Joins the non-empty texts with a blank line between them. */
 export function joinParagraphs(...texts: (string | false | undefined)[]): string {
   return texts.filter(Boolean).join("\n\n");
 }
@@ -13,7 +13,7 @@ export function truncateMiddle(text: string, limit: number): string {
   return (text.slice(0, half) + gap + text.slice(text.length - half)).toWellFormed();
 }
 
-/** A text on one line of at most `limit` characters. */
+/** Collapses white space, and truncates the result to `limit` characters with an ellipsis. */
 export function oneLine(text: string, limit = Infinity): string {
   const line = text.replace(/\s+/g, " ").trim();
   return line.length <= limit
@@ -21,7 +21,7 @@ export function oneLine(text: string, limit = Infinity): string {
     : `${line.slice(0, limit - 1).replace(/[\ud800-\udbff]$/, "")}…`;
 }
 
-/** "1 skill", "2 skills". */
+/** A count with its noun, such as "1 skill" or "2 skills". */
 export function pluralize(count: number, noun: string): string {
   return `${count} ${noun}${count === 1 ? "" : "s"}`;
 }

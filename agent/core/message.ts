@@ -3,7 +3,10 @@ import { joinParagraphs } from "./format.ts";
 export interface ToolCall {
   id: string;
   name: string;
-  /** JSON text. In a conversation it is always a valid object; fresh from a model it may not be. */
+  /**
+   * JSON text. It may be malformed in a model's reply, but is a valid object once it is in a
+   * thread.
+   */
   arguments: string;
 }
 
@@ -14,9 +17,9 @@ export interface Image {
 
 export interface UserMessage {
   role: "user";
-  /** The user's own words. Empty when knack alone is speaking. */
+  /** What the user typed. Empty if the message only carries a `note`. */
   text: string;
-  /** What knack tells the model beside them. */
+  /** Context that knack adds for the model, such as attached files. Front ends do not show it. */
   note?: string;
   images?: Image[];
 }
@@ -25,7 +28,9 @@ export interface AssistantMessage {
   role: "assistant";
   text: string;
   calls: ToolCall[];
-  /** Reasoning and signatures, which go back unchanged to the model that made them, and no other. */
+  /**
+   * Opaque reasoning data and signatures. They are sent back unchanged, and only to the same model.
+   */
   state?: { model: string; data: unknown };
 }
 
@@ -38,7 +43,7 @@ export interface ToolMessage {
 
 export type Message = UserMessage | AssistantMessage | ToolMessage;
 
-/** A user message as the model reads it. */
+/** The text that is sent for a user message: what the user typed, followed by the note. */
 export function userMessageText({ text, note }: UserMessage): string {
   return joinParagraphs(text, note);
 }

@@ -1,6 +1,6 @@
 /**
  * The agent loop and the plain data that it works on. Nothing here does I/O: the model, the tools
- * and the permission check are all handed in.
+ * and the permission check are passed in.
  *
  * @module
  */

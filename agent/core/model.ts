@@ -1,6 +1,7 @@
+/** The interface to a chat model, and token estimates. */
 import { type AssistantMessage, type Message, userMessageText } from "./message.ts";
 
-/** What the model is told about a tool. */
+/** A tool's definition, as it is sent to the model. */
 export interface ToolSpec {
   name: string;
   description: string;
@@ -9,7 +10,7 @@ export interface ToolSpec {
 }
 
 export interface ModelRequest {
-  /** Which agent is asking, so that a replay can serve agents that run side by side. */
+  /** The label of the requesting agent. A replay uses it to match replies to concurrent agents. */
   thread: string;
   instructions: string;
   messages: readonly Message[];
@@ -27,11 +28,13 @@ export interface Reply {
   usage?: Usage;
   /** The model ran out of output tokens. */
   cut?: boolean;
-  /** The window in tokens that the server has given the model, where it tells. */
+  /** The model's context window in tokens, if the server reports it. */
   window?: number;
 }
 
-/** Text as it arrives, notices, and last the whole reply. A `retry` voids the text before it. */
+/**
+ * One item of a streamed reply. The whole reply comes last. A `retry` discards the text before it.
+ */
 export type ReplyPart = { type: "text" | "notice" | "retry"; text: string } | Reply;
 
 /** A chat model. Implementations translate to and from one wire protocol. */
@@ -41,13 +44,13 @@ export interface Model {
 
 /** The request does not fit the model's context window. */
 export class ContextOverflowError extends Error {
-  /** @param limit The window in tokens, where the server named it. */
+  /** @param limit The context window in tokens, if the server's error names it. */
   constructor(message: string, readonly limit?: number) {
     super(message);
   }
 }
 
-/** Waits for a whole reply, passing on the parts that come before it. */
+/** Consumes a streamed reply and returns the whole reply. Earlier parts go to `onPart`. */
 export async function collectReply(
   parts: AsyncIterable<ReplyPart>,
   onPart?: (part: Exclude<ReplyPart, Reply>) => void,
@@ -63,7 +66,9 @@ export async function collectReply(
 
 const IMAGE_TOKENS = 1000;
 
-/** Estimates tokens without a tokenizer: four ASCII characters make one, and so does any other. */
+/**
+ * Estimates tokens without a tokenizer: one per four ASCII characters, and one per other character.
+ */
 export function textTokens(text: string): number {
   const other = text.match(/[\u0080-\uffff]/g)?.length ?? 0;
   return Math.ceil((text.length - other) / 4) + other;

@@ -2,43 +2,58 @@ import { joinParagraphs } from "./format.ts";
 import type { Message, ToolCall } from "./message.ts";
 import type { ModelRequest } from "./model.ts";
 
-/** Text that an agent keeps whatever compaction does to its messages. */
+/**
+ * Text that is added to every request and that compaction never removes, such as a loaded skill.
+ */
 export interface PinnedText {
   text: string;
   /**
-   * It is sent with the first message from this index on that is not the assistant's, so that the
-   * request before that stays as it was. Without an index, it follows the instructions.
+   * The text is appended to the first user or tool message at or after this index, so that the
+   * earlier messages still hit the prompt cache. Without an index, it is appended to the
+   * instructions.
    */
   at?: number;
 }
 
-/** One agent's memory. It is told of each step at once, since the process can end at any moment. */
+/**
+ * One agent's message history. The loop reports every step at once, since knack can be killed at
+ * any time.
+ */
 export interface Thread {
   readonly messages: readonly Message[];
   pinnedTexts(): readonly PinnedText[];
-  /** Results may come in any order, and are kept in that of their calls. */
+  /**
+   * Appends a message. Tool results may arrive in any order, and are stored in the order of their
+   * calls.
+   *
+   * @param cutOff The message is a placeholder for a result that never came.
+   */
   add(message: Message, cutOff?: boolean): void;
   replace(messages: Message[]): void;
-  /** A call has been allowed, and is about to change something. */
+  /** Records that a call was approved and is about to have side effects. */
   markStarted(id: string): void;
   appendOutput(id: string, text: string): void;
-  /** What to say in place of a call's missing result or, without an id, of a missing answer. */
+  /** The placeholder text for a call's missing result or, without an id, for a missing answer. */
   describeInterruption(id?: string): string;
 }
 
 /** The calls of the last reply that have no result yet. */
 export function unansweredCalls(messages: readonly Message[]): ToolCall[] {
   const at = messages.findLastIndex((message) => message.role !== "tool");
-  const asker = messages[at];
-  if (asker?.role !== "assistant") return [];
+  const reply = messages[at];
+  if (reply?.role !== "assistant") return [];
   const answered = new Set(messages.slice(at + 1).map((it) => it.role === "tool" && it.id));
-  return asker.calls.filter(({ id }) => !answered.has(id));
+  return reply.calls.filter(({ id }) => !answered.has(id));
 }
 
-export function withPinnedTexts(request: ModelRequest, pins: readonly PinnedText[]): ModelRequest {
+/** A copy of the request with each pinned text inserted at its position. */
+export function withPinnedTexts(
+  request: ModelRequest,
+  pinnedTexts: readonly PinnedText[],
+): ModelRequest {
   const messages = [...request.messages];
   let { instructions } = request;
-  for (const { text, at = Infinity } of pins) {
+  for (const { text, at = Infinity } of pinnedTexts) {
     const index = messages.findIndex(({ role }, it) => it >= at && role !== "assistant");
     const message = messages[index];
     if (!message) instructions = joinParagraphs(instructions, text);

@@ -1,3 +1,4 @@
+/** Tools plan before they run, and {@link perform} has each plan approved. */
 import * as z from "zod";
 import type { Action, Authorize } from "./action.ts";
 import { describeSchemaErrors, RefusalError } from "./error.ts";
@@ -11,21 +12,24 @@ export interface ToolResult {
   images?: Image[];
   /** Ends the calling agent's run with this outcome. */
   end?: Outcome;
-  /** The caller's own answer, and what to keep as the result so that it is not there twice. */
+  /**
+   * Makes `answer` the calling agent's answer. `receipt` is then stored as the tool result, so that
+   * the history does not hold the answer twice.
+   */
   final?: { answer: string; receipt: string };
-  /** The user gave this result, which renews the step budget. */
+  /** The result is the user's answer to a question. It resets the step count. */
   fromUser?: boolean;
 }
 
-/** A tool may return its text alone. */
-export function toToolResult(done: string | ToolResult): ToolResult {
-  return typeof done === "string" ? { text: done } : done;
+/** Wraps the plain string that a tool may return in place of a {@link ToolResult}. */
+export function toToolResult(result: string | ToolResult): ToolResult {
+  return typeof result === "string" ? { text: result } : result;
 }
 
 /** What a call would do, and the function that does exactly that. */
 export interface Plan<Result = string | ToolResult> {
   actions: Action[];
-  /** Why only a person may allow this, whatever rules and `--yes` say. */
+  /** A reason to ask the user even if a rule or `--yes` would allow the actions. */
   forcePrompt?: string;
   run(signal: AbortSignal): Result | Promise<Result>;
 }
@@ -33,14 +37,14 @@ export interface Plan<Result = string | ToolResult> {
 export interface CallContext {
   id: string;
   signal: AbortSignal;
-  /** Takes the call's output piece by piece, while it runs. */
+  /** Reports a chunk of output while the call runs. */
   progress?(text: string): void;
 }
 
 export interface Tool extends ToolSpec {
-  /** Calls may run side by side with neighbouring calls of such tools. */
+  /** Adjacent calls of parallel tools run concurrently. */
   parallel?: boolean;
-  /** Must change nothing: the plan has not been approved yet. */
+  /** Must have no side effects, since the plan has not been approved yet. */
   plan(input: unknown, context: CallContext): Plan | Promise<Plan>;
 }
 
@@ -58,7 +62,7 @@ export function toolFromSchema<Schema extends z.ZodObject, Planned = Plan | Prom
   definition: SchemaTool<Schema, NoInfer<Planned>>,
 ): Omit<Tool, "plan"> & { plan(input: unknown, context: CallContext): NoInfer<Planned> } {
   const { name, description, schema, parallel } = definition;
-  const parameters = plainSchema(schema);
+  const parameters = toJsonSchema(schema);
   return {
     name,
     description,
@@ -68,8 +72,10 @@ export function toolFromSchema<Schema extends z.ZodObject, Planned = Plan | Prom
   };
 }
 
-/** A JSON Schema without the keywords that some servers refuse and that only cost tokens. */
-function plainSchema(schema: z.ZodObject): Record<string, unknown> {
+/**
+ * Converts a schema to JSON Schema, without keywords that waste tokens or that some servers reject.
+ */
+function toJsonSchema(schema: z.ZodObject): Record<string, unknown> {
   const { $schema: _, ...plain } = z.toJSONSchema(schema, {
     io: "input",
     override({ jsonSchema }): void {
@@ -80,6 +86,7 @@ function plainSchema(schema: z.ZodObject): Record<string, unknown> {
   return plain;
 }
 
+/** Validates a call's arguments. Throws an error for the model that names each invalid one. */
 export function parseArguments<Schema extends z.ZodType>(
   schema: Schema,
   input: unknown,
@@ -91,14 +98,14 @@ export function parseArguments<Schema extends z.ZodType>(
       it.code === "invalid_type" && it.expected !== "string"
     ).map((it) => it.path[0]);
     const given = Object.entries(input ?? {}).filter(([, value]) => value !== null)
-      .map(([key, value]) => [key, mistyped.includes(key) ? unquoted(value) : value]);
+      .map(([key, value]) => [key, mistyped.includes(key) ? parseJsonOrKeep(value) : value]);
     parsed = schema.safeParse(Object.fromEntries(given));
   }
   if (parsed.success) return parsed.data;
   throw new Error(`Invalid arguments. ${describeSchemaErrors(parsed.error)}`);
 }
 
-function unquoted(value: unknown): unknown {
+function parseJsonOrKeep(value: unknown): unknown {
   try {
     return JSON.parse(value as string);
   } catch {
@@ -106,15 +113,18 @@ function unquoted(value: unknown): unknown {
   }
 }
 
-/** Who judges an agent's plans and hears of its doings. */
+/** What {@link perform} needs from an agent: its permission check, and where its events go. */
 export interface ToolContext {
   authorize: Authorize;
-  emit(happening: AgentEvent): void;
-  /** Surrounds the run of every allowed plan, for example to save what it is about to change. */
+  emit(event: AgentEvent): void;
+  /** Wraps the run of every approved plan. Undo uses it to take a snapshot first. */
   wrapRun?<T>(actions: Action[], signal: AbortSignal, run: () => T | Promise<T>): Promise<T>;
 }
 
-/** The one way from a plan to its actions. Throws a {@link RefusalError} when they are not allowed. */
+/**
+ * Runs a plan once its actions are authorised. No plan runs any other way. Throws a {@link
+ * RefusalError} if the actions are refused.
+ */
 export async function perform<Result>(
   plan: Plan<Result>,
   { authorize, emit, wrapRun: around }: ToolContext,

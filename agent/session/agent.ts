@@ -1,4 +1,6 @@
-/** Makes an agent. The root agent and every sub-agent differ only in their setup. */
+/**
+ * Builds an agent loop. The root agent and the subagents differ only in their {@link AgentSetup}.
+ */
 import {
   actionPath,
   AgentLoop,
@@ -18,64 +20,69 @@ import type { AgentScope } from "./scope.ts";
 import type { SessionServices } from "./services.ts";
 import { createRecordedThread } from "./thread.ts";
 
-const WOKEN = "These skills apply to such files, and are now";
+const ACTIVATED = "These skills apply to such files, and are now";
 
+/** Everything that distinguishes one agent of a conversation from another. */
 export interface AgentSetup {
   services: SessionServices;
   scope: AgentScope;
   thread: ThreadState;
   model: Model;
   projectInstructions: ProjectInstructions;
-  /** The skill whose files and rights it works with, and that skill's hooks. */
+  /** The skill that the agent runs. A `subagent` task inherits its parent's skill and hooks. */
   skill?: SkillPaths;
   hooks?: HookRunner;
-  /** Its tools besides the built-in ones. */
+  /** The library user's tools for the root agent, or MCP tools for a skill. */
   extraTools(): readonly Tool[];
-  /** The agent that it runs an errand for. */
+  /** The agent whose `subagent` call started this one. Absent for a skill's subagent. */
   parent?: AgentSetup;
 }
 
+/** Wires an agent loop to its saved thread, hooks, steering messages and compaction. */
 export function buildAgent(
   setup: AgentSetup,
   instructions: string,
   tools: () => readonly Tool[],
 ): { agent: AgentLoop; compactor: Compactor } {
-  const { services, scope, thread, model, projectInstructions: guide, hooks } = setup;
-  const { options, conversation, steering: interjections } = services;
+  const { services, scope, thread, model, projectInstructions, hooks } = setup;
+  const { options, conversation, steering } = services;
   const window = model === options.model ? services.window : createContextWindow();
   const compactor = new Compactor(model, window, scope.emit);
-  const news = contextForPaths(setup);
+  const pathContext = contextForPaths(setup);
   const agent = new AgentLoop({
     ...scope,
     model,
     instructions,
     maxSteps: options.maxSteps,
-    inbox: interjections.inbox(thread === conversation.root),
+    inbox: steering.inbox(thread === conversation.root),
     thread: createRecordedThread(
       conversation,
       thread,
       (id, text) => options.onProgress?.({ agent: scope.agent, thread: scope.label, id, text }),
     ),
-    tools: () => tools().map((tool) => withNews(hooks?.wrap(tool) ?? tool, news)),
+    tools: () => tools().map((tool) => withPathContext(hooks?.wrap(tool) ?? tool, pathContext)),
     compactIfNeeded: (request, signal, overflow) =>
       compactor.compactIfNeeded(request, signal, overflow),
     onReply: (reply) => compactor.calibrate(reply),
-    emit(happening): void {
-      if (happening.type === "compacted") guide.resetAfterCompaction();
-      scope.emit(happening);
+    emit(event): void {
+      if (event.type === "compacted") projectInstructions.resetAfterCompaction();
+      scope.emit(event);
     },
   });
   return { agent, compactor };
 }
 
-/** The folders of the skills whose text an agent holds besides its own, newest first. */
-export function loadedSkillDirs({ services, thread, parent: employer }: AgentSetup): string[] {
+/**
+ * The folders of the skills that an agent or its parent has loaded or that are kept, newest first.
+ */
+export function loadedSkillDirs({ services, thread, parent }: AgentSetup): string[] {
   const loaded = [...thread.loadedSkills.values()].reverse();
   const kept = [...services.conversation.keptSkills.values()].reverse();
   const dirs = [...loaded, ...kept].flatMap(({ dir }) => dir ?? []);
-  return [...new Set([...dirs, ...employer ? loadedSkillDirs(employer) : []])];
+  return [...new Set([...dirs, ...parent ? loadedSkillDirs(parent) : []])];
 }
 
+/** The context that the agent's file and shell tools work with. */
 export function createWorkspace(setup: AgentSetup): Workspace {
   const { services, scope, skill } = setup;
   return {
@@ -87,14 +94,18 @@ export function createWorkspace(setup: AgentSetup): Workspace {
   };
 }
 
-/** What an agent is to be told once it has touched these files: instructions, and skills that woke. */
+/**
+ * Returns a function that gives the extra context for files that the agent has just read or
+ * written: the project instructions that apply to them, and the skills whose `paths` they newly
+ * activate.
+ */
 export function contextForPaths(
-  { services, scope, projectInstructions: guide }: AgentSetup,
+  { services, scope, projectInstructions }: AgentSetup,
 ): (paths: string[]) => string[] {
   const { catalog, conversation, options: { places: { project } } } = services;
-  let told = conversation.activatedSkills.length;
+  let announced = conversation.activatedSkills.length;
 
-  function wake(path: string): void {
+  function activateSkills(path: string): void {
     const skills = catalog.activatedBy(shortPath(path, project)).map(({ name }) => name);
     if (skills.length === 0) return;
     conversation.record({ type: "offered", skills });
@@ -102,21 +113,23 @@ export function contextForPaths(
   }
 
   return (paths) => {
-    paths.filter((path) => isInside(path, project)).forEach(wake);
-    const woken = conversation.activatedSkills.slice(told).flatMap((name) =>
+    paths.filter((path) => isInside(path, project)).forEach(activateSkills);
+    const activated = conversation.activatedSkills.slice(announced).flatMap((name) =>
       catalog.findByName(name)
     );
-    told = conversation.activatedSkills.length;
-    const asTools = scope.agent.length === 0 && woken.every((it) => catalog.direct.includes(it));
-    const heading = `${WOKEN} ${asTools ? "among your tools" : "there for use_skill"}:`;
+    announced = conversation.activatedSkills.length;
+    const asTools = scope.agent.length === 0 &&
+      activated.every((it) => catalog.direct.includes(it));
+    const heading = `${ACTIVATED} ${asTools ? "among your tools" : "available through use_skill"}:`;
     return [
-      ...paths.flatMap((path) => guide.forPath(path)),
-      ...woken.length ? [`${heading}\n${formatSkillList(woken, 200)}`] : [],
+      ...paths.flatMap((path) => projectInstructions.forPath(path)),
+      ...activated.length ? [`${heading}\n${formatSkillList(activated, 200)}`] : [],
     ];
   };
 }
 
-function withNews(tool: Tool, news: (paths: string[]) => string[]): Tool {
+/** Wraps a tool so that its result ends with the extra context for the files that it touched. */
+function withPathContext(tool: Tool, pathContext: (paths: string[]) => string[]): Tool {
   return {
     ...tool,
     async plan(input, context) {
@@ -125,10 +138,10 @@ function withNews(tool: Tool, news: (paths: string[]) => string[]): Tool {
         ...plan,
         async run(signal) {
           const result = toToolResult(await plan.run(signal));
-          const told = news(plan.actions.flatMap((action) => actionPath(action) ?? []));
+          const extra = pathContext(plan.actions.flatMap((action) => actionPath(action) ?? []));
           const final = result.final &&
-            { ...result.final, receipt: joinParagraphs(result.final.receipt, ...told) };
-          return { ...result, final, text: joinParagraphs(result.text, ...told) };
+            { ...result.final, receipt: joinParagraphs(result.final.receipt, ...extra) };
+          return { ...result, final, text: joinParagraphs(result.text, ...extra) };
         },
       };
     },

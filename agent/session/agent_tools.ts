@@ -1,4 +1,4 @@
-/** The tools that an agent has at each step. */
+/** Assembles the tool list that an agent has at each step. */
 import type { Capability, Tool } from "../core/mod.ts";
 import { isToolAvailable } from "../permission/mod.ts";
 import { createSkillSearchTools, createSkillTool, type SkillRunner } from "../skill/mod.ts";
@@ -6,26 +6,31 @@ import { askUserTool, createFileAndShellTools } from "../tools/mod.ts";
 import { type AgentSetup, createWorkspace, loadedSkillDirs } from "./agent.ts";
 import { loadSkillTool } from "./load_skill.ts";
 
+/** A subagent that is nested this deep cannot start another. */
 const MAX_DEPTH = 5;
 
-/** The two ways in which an agent starts another. */
+/** The two ways to start a subagent: running a skill, and the `subagent` tool. */
 export interface Delegation {
   delegate: SkillRunner;
   subagentTool: Tool;
 }
 
+/**
+ * Returns a function that lists the root agent's current tools, with one tool for each direct
+ * skill.
+ */
 export function rootTools(
   setup: AgentSetup,
-  { delegate, subagentTool: errand }: Delegation,
+  { delegate, subagentTool }: Delegation,
 ): () => Tool[] {
   const { catalog } = setup.services;
   const builtIn = fileAndShellTools(setup);
   const search = createSkillSearchTools(catalog, delegate);
   const load = loadSkillTool(setup);
-  const skillTools = latest((direct: typeof catalog.direct) =>
+  const skillTools = memoizeLast((direct: typeof catalog.direct) =>
     direct.map((skill) => createSkillTool(skill, delegate))
   );
-  return inFirstOrder(() => {
+  return inStableOrder(() => {
     const extra = setup.extraTools();
     const skills = skillTools(catalog.direct);
     return [
@@ -33,14 +38,20 @@ export function rootTools(
       ...extra,
       ...catalog.searchOnlyCount ? search : [],
       ...skills,
-      ...yieldingTo([...extra, ...skills], catalog.all.length > 0 ? [load, errand] : [errand]),
+      ...avoidingNames(
+        [...extra, ...skills],
+        catalog.all.length > 0 ? [load, subagentTool] : [subagentTool],
+      ),
     ];
   });
 }
 
+/**
+ * Returns a function that lists a subagent's current tools, as far as `allowed-tools` permits them.
+ */
 export function subagentTools(
   setup: AgentSetup,
-  { delegate, subagentTool: errand }: Delegation,
+  { delegate, subagentTool }: Delegation,
 ): () => Tool[] {
   const { services: { gate, catalog, conversation }, scope, thread } = setup;
   const builtIn = fileAndShellTools(setup);
@@ -50,32 +61,32 @@ export function subagentTools(
     conversation.record({ type: "answered", thread: thread.id, question, answer });
     return answer;
   });
-  const may = (use: Capability): boolean =>
-    scope.chain.every((actor) => isToolAvailable(actor, use));
-  const mayHandOff = scope.agent.length < MAX_DEPTH;
+  const allows = (capability: Capability): boolean =>
+    scope.chain.every((skill) => isToolAvailable(skill, capability));
+  const canDelegate = scope.agent.length < MAX_DEPTH;
   const [find, use] = createSkillSearchTools(catalog, delegate);
   const own = [
-    ...may("ask") ? [ask] : [],
-    ...may("skill") ? [find, ...mayHandOff ? [use] : [], loadSkillTool(setup)] : [],
-    ...mayHandOff && may("agent") ? [errand] : [],
+    ...allows("ask") ? [ask] : [],
+    ...allows("skill") ? [find, ...canDelegate ? [use] : [], loadSkillTool(setup)] : [],
+    ...canDelegate && allows("agent") ? [subagentTool] : [],
   ];
-  return inFirstOrder(() => {
+  return inStableOrder(() => {
     const extra = setup.extraTools();
-    return [...builtIn(), ...yieldingTo(extra, own), ...extra];
+    return [...builtIn(), ...avoidingNames(extra, own), ...extra];
   });
 }
 
-/** An agent with no skill of its own gets `run_script` once it has borrowed one's files. */
+/** An agent that runs no skill gains `run_script` once it has loaded a skill with files. */
 function fileAndShellTools(setup: AgentSetup): () => Tool[] {
   const workspace = createWorkspace(setup);
-  const tools = latest((_borrows: boolean) =>
+  const tools = memoizeLast((_hasLoadedSkills: boolean) =>
     createFileAndShellTools(workspace, setup.scope.chain)
   );
   return () => tools(loadedSkillDirs(setup).length > 0);
 }
 
-/** A built-in tool takes another name where a user's skill or tool has its own. */
-function yieldingTo(theirs: readonly Tool[], ours: readonly Tool[]): Tool[] {
+/** Prefixes a built-in tool's name with `knack_` if a user's skill or tool has that name. */
+function avoidingNames(theirs: readonly Tool[], ours: readonly Tool[]): Tool[] {
   const taken = new Set(theirs.map(({ name }) => name));
   return ours.map((tool) => {
     let { name } = tool;
@@ -84,8 +95,8 @@ function yieldingTo(theirs: readonly Tool[], ours: readonly Tool[]): Tool[] {
   });
 }
 
-/** A tool that appears later goes last, so that the start of the request stays the same. */
-function inFirstOrder(current: () => Tool[]): () => Tool[] {
+/** Keeps tools in the order in which they first appeared, so that the prompt cache still hits. */
+function inStableOrder(current: () => Tool[]): () => Tool[] {
   const order = new Map<string, number>();
   return () => {
     const tools = current();
@@ -94,8 +105,8 @@ function inFirstOrder(current: () => Tool[]): () => Tool[] {
   };
 }
 
-/** Makes the tools again only when the key has changed, since their schemas take time. */
-function latest<Key>(make: (key: Key) => Tool[]): (key: Key) => Tool[] {
+/** Caches the result for the latest key, since building tool schemas is slow. */
+function memoizeLast<Key>(make: (key: Key) => Tool[]): (key: Key) => Tool[] {
   let made: { key: Key; tools: Tool[] } | undefined;
   return (key) => {
     if (!made || made.key !== key) made = { key, tools: make(key) };

@@ -9,7 +9,7 @@ import type { LoadedSkill } from "../history/mod.ts";
 import { keptSkillPrompt, loadedSkillPrompt } from "./system_prompts.ts";
 import type { SessionServices } from "./services.ts";
 
-/** What fills the root agent's window, in estimated tokens. */
+/** A breakdown of the root agent's context, in estimated tokens. */
 export interface ContextSize {
   instructions: number;
   builtInTools: number;
@@ -19,26 +19,27 @@ export interface ContextSize {
   messages: number;
   total: number;
   window: number;
-  /** Neither the config nor the server has named the window. */
+  /** `window` is a default, since neither the config nor the server has given the size. */
   isAssumed: boolean;
-  /** How many skills have a tool of their own, and how many only search reaches. */
+  /** How many skills have a tool of their own. */
   direct: number;
+  /** How many skills can be reached only through `find_skill` and `use_skill`. */
   searchOnly: number;
 }
 
-/** @param request With all lent text among its instructions. */
+/** @param request A request whose instructions include the text of all loaded and kept skills. */
 export function measureContext(request: ModelRequest, services: SessionServices): ContextSize {
   const { catalog, conversation, window } = services;
   const skillNames = new Set(catalog.direct.map((skill) => skill.toolName));
   const costs = (
-    lent: Map<string, LoadedSkill>,
-    textOf: typeof keptSkillPrompt,
-  ): [string, number][] => [...lent].map(([name, it]) => [name, textTokens(textOf(it))]);
+    skills: Map<string, LoadedSkill>,
+    toPrompt: typeof keptSkillPrompt,
+  ): [string, number][] => [...skills].map(([name, it]) => [name, textTokens(toPrompt(it))]);
   const kept = costs(conversation.keptSkills, keptSkillPrompt);
   const loaded = costs(conversation.root.loadedSkills, loadedSkillPrompt);
-  const lent = [...kept, ...loaded].reduce((sum, [, tokens]) => sum + tokens, 0);
+  const pinnedTokens = [...kept, ...loaded].reduce((sum, [, tokens]) => sum + tokens, 0);
   return {
-    instructions: textTokens(request.instructions) - lent,
+    instructions: textTokens(request.instructions) - pinnedTokens,
     builtInTools: toolTokens(request.tools.filter(({ name }) => !skillNames.has(name))),
     skillTools: toolTokens(request.tools.filter(({ name }) => skillNames.has(name))),
     kept,

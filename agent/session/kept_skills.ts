@@ -1,4 +1,7 @@
-/** Skills whose text holds for the root agent and every later sub-agent. */
+/**
+ * Kept skills, whose instructions apply to the root agent and to every later subagent until
+ * `/drop`.
+ */
 import { UsageError } from "../core/mod.ts";
 import { readSkill } from "../skill/mod.ts";
 import type { AgentSetup } from "./agent.ts";
@@ -7,7 +10,7 @@ import { loadSkill, toLoadedSkill, whyNotLoadable, whyTooLargeToLoad } from "./l
 import type { RenderedSkill } from "./prepare_skill.ts";
 import { type KeepCommand, resolveSkillName } from "./slash.ts";
 
-/** Carries out `/keep` or `/drop`, and gives the sentence for the user. */
+/** Runs `/keep` or `/drop`, and returns the message for the user. */
 export async function runKeepCommand(
   root: AgentSetup,
   command: KeepCommand,
@@ -16,23 +19,23 @@ export async function runKeepCommand(
 ): Promise<string> {
   const name = args.replace(/^\//, "");
   if (command === "keep") {
-    return name ? staysInForce(await keep(root, name, signal)) : inForce(root);
+    return name ? keptMessage(await keep(root, name, signal)) : listKept(root);
   }
-  if (!name) throw new UsageError(`Say which, as in: /drop NAME. ${inForce(root)}`);
+  if (!name) throw new UsageError(`Usage: /drop SKILL. ${listKept(root)}`);
   return `Dropped ${drop(root, name)}.`;
 }
 
 async function keep(root: AgentSetup, name: string, signal: AbortSignal): Promise<string> {
   const { catalog, conversation } = root.services;
-  const lent = await loadSkill(
+  const loaded = await loadSkill(
     root,
     readSkill(resolveSkillName(name, catalog, () => true)),
     signal,
   );
-  if (conversation.keptSkills.get(lent.skill)?.text !== lent.text) {
-    conversation.record({ type: "kept", ...lent });
+  if (conversation.keptSkills.get(loaded.skill)?.text !== loaded.text) {
+    conversation.record({ type: "kept", ...loaded });
   }
-  return lent.skill;
+  return loaded.skill;
 }
 
 function drop(root: AgentSetup, name: string): string {
@@ -41,30 +44,35 @@ function drop(root: AgentSetup, name: string): string {
   const skill = meant.find((it) =>
     conversation.keptSkills.has(it) || conversation.root.loadedSkills.has(it)
   );
-  if (!skill) throw new UsageError(`${name} is not in force. ${inForce(root)}`);
+  if (!skill) throw new UsageError(`${name} is not kept or loaded. ${listKept(root)}`);
   conversation.record({ type: "dropped", skill });
   return skill;
 }
 
-/** A guideline has no scripts and restricts nothing. It is kept as the user's call rendered it. */
+/**
+ * Keeps a skill that the user called with `/name` if it is only instructions, like a style guide:
+ * it has no scripts, tool restrictions or hooks. The text is kept as that call rendered it.
+ */
 export function keepIfInstructionsOnly(root: AgentSetup, { skill, rendered }: RenderedSkill): void {
   if (whyNotLoadable(skill) || hasScripts(skill)) return;
   const { services: { conversation }, scope } = root;
-  const lent = toLoadedSkill(root, skill, rendered);
+  const loaded = toLoadedSkill(root, skill, rendered);
   const before = conversation.keptSkills.get(skill.name);
-  if (before?.text === lent.text) return;
-  if (whyTooLargeToLoad(root, lent)) {
-    return scope.notice(`${skill.name} is too long for this model's window to stay in force.`);
+  if (before?.text === loaded.text) return;
+  if (whyTooLargeToLoad(root, loaded)) {
+    return scope.notice(
+      `${skill.name} is too long for this model's context window, so it is not kept.`,
+    );
   }
-  conversation.record({ type: "kept", ...lent });
-  if (!before) scope.notice(staysInForce(skill.name));
+  conversation.record({ type: "kept", ...loaded });
+  if (!before) scope.notice(keptMessage(skill.name));
 }
 
-function staysInForce(skill: string): string {
-  return `${skill} stays in force. /drop ${skill} ends that.`;
+function keptMessage(skill: string): string {
+  return `Keeping ${skill} for the rest of this conversation. To stop: /drop ${skill}`;
 }
 
-function inForce({ services: { conversation } }: AgentSetup): string {
+function listKept({ services: { conversation } }: AgentSetup): string {
   const kept = [...conversation.keptSkills.keys()];
-  return kept.length > 0 ? `In force: ${kept.join(", ")}.` : "No skill is in force.";
+  return kept.length > 0 ? `Kept skills: ${kept.join(", ")}.` : "No skill is kept.";
 }

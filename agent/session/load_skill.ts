@@ -1,4 +1,7 @@
-/** Lends a skill's text, and never its rights, to another agent: `load_skill` and guidelines. */
+/**
+ * Loads a skill's text into another agent's context, for `load_skill` and `/keep`. That agent gains
+ * none of the skill's approvals or keys.
+ */
 import * as z from "zod";
 import {
   joinParagraphs,
@@ -25,30 +28,34 @@ import { describeSkillFolder } from "./skill_files.ts";
 import { describeToolEquivalents } from "./tool_equivalents.ts";
 import { createSkillContext } from "./skill_context.ts";
 
-/** The share of the window that lent text may fill, since no summary can shorten it. */
+/** The share of the context window that loaded skills may fill. Compaction cannot shorten them. */
 const MAX_SHARE = 0.5;
 
 const USES_SERVERS =
-  "It names MCP tools, which do not come with its text. For work that needs one that you lack, hand the skill the job.";
+  "This skill uses MCP tools, and loading it does not add them. If you need one that you lack, call the skill instead.";
 
-/** Why a skill's text must stay with its own agent, if it must. */
+/** Why a skill can run only in its own subagent, or undefined if other agents may load it. */
 export function whyNotLoadable(skill: Skill): string | undefined {
-  const { name, source, allowedTools: ceiling, disallowedTools: disallowed, hooks, plugin } = skill;
+  const { name, source, allowedTools, disallowedTools, hooks, plugin } = skill;
   if (source === "mcp") {
-    return `${name} is an MCP server, whose tools only its own agent gets. Call it instead.`;
+    return `${name} is an MCP server, whose tools are available only in its own subagent. Call it instead of loading it.`;
   }
-  const limit = (ceiling && "allowed-tools") ?? (disallowed && "disallowed-tools") ??
+  const limit = (allowedTools && "allowed-tools") ?? (disallowedTools && "disallowed-tools") ??
     (hooks.length > 0 || plugin?.hooks.length ? "hooks" : undefined);
   return limit &&
-    `${name} restricts itself (${limit}), which holds only when it runs apart. Call it instead.`;
+    `${name} has ${limit}, which apply only in its own subagent. Call it instead of loading it.`;
 }
 
-export function toLoadedSkill(borrower: AgentSetup, skill: Skill, rendered: string): LoadedSkill {
-  // Only the skills that came before it count, so that lending it again gives the same text.
-  const borrowed = loadedSkillDirs(borrower);
-  const earlier = borrowed.slice(borrowed.indexOf(skill.dir) + 1);
-  const others = [...earlier, ...borrower.skill ? [borrower.skill.dir] : []];
-  // The variable is set only for the skill's own agent.
+/**
+ * The text that an agent receives for a loaded skill: facts about its files and needs, then its
+ * body.
+ */
+export function toLoadedSkill(setup: AgentSetup, skill: Skill, rendered: string): LoadedSkill {
+  // Compare file names only with skills loaded earlier, so that reloading gives the same text.
+  const dirs = loadedSkillDirs(setup);
+  const earlier = dirs.slice(dirs.indexOf(skill.dir) + 1);
+  const others = [...earlier, ...setup.skill ? [setup.skill.dir] : []];
+  // $SKILL_DIR is set only in the skill's own subagent, so substitute the path.
   const body = rendered.replace(/\$(SKILL_DIR\b|\{SKILL_DIR\})/g, () => skill.dir).trim();
   const facts = [
     describeSkillFolder(skill, body, others),
@@ -63,19 +70,25 @@ export function toLoadedSkill(borrower: AgentSetup, skill: Skill, rendered: stri
   };
 }
 
-/** Why the window has no room for this text beside what is lent already, if it has none. */
+/**
+ * An error message if this skill and those already loaded would fill too much of the context
+ * window.
+ */
 export function whyTooLargeToLoad(
   { services, thread }: AgentSetup,
-  lent: LoadedSkill,
+  loaded: LoadedSkill,
 ): string | undefined {
   const held = [...services.conversation.keptSkills.values(), ...thread.loadedSkills.values()];
-  const all = [lent, ...held.filter(({ skill }) => skill !== lent.skill)];
+  const all = [loaded, ...held.filter(({ skill }) => skill !== loaded.skill)];
   const tokens = textTokens(all.map(({ text }) => text).join(""));
   if (tokens <= MAX_SHARE * services.window.tokens) return undefined;
-  return `With ${lent.skill}, skills would fill over half of the model's window. Call it instead.`;
+  return `With ${loaded.skill}, loaded skills would fill over half of the context window. Call it instead of loading it.`;
 }
 
-/** Fills in the body of a skill that was just read. Its inline commands are the borrower's own. */
+/**
+ * Renders a skill for loading. Its inline shell runs with the permissions of the agent that loads
+ * it. Throws a {@link UsageError} if the skill cannot be loaded.
+ */
 export async function loadSkill(
   setup: AgentSetup,
   { skill, document }: ReturnType<typeof readSkill>,
@@ -85,30 +98,30 @@ export async function loadSkill(
   if (refusal) throw new UsageError(refusal);
   const { services, scope } = setup;
   for (const notice of compatibilityNotices(skill)) services.noticeOnce(notice);
-  const stage: SkillContext = {
+  const context: SkillContext = {
     ...createSkillContext(services, scope, await identifySkill(skill, services.options.places)),
-    run: ({ command }) => runAs(setup, command, skill.dir, signal),
+    run: ({ command }) => runAsBashCall(setup, command, skill.dir, signal),
   };
-  const lent = toLoadedSkill(
+  const loaded = toLoadedSkill(
     setup,
     skill,
-    await renderBody(document.body, skill, "", stage, signal),
+    await renderBody(document.body, skill, "", context, signal),
   );
   signal.throwIfAborted();
-  const crowded = whyTooLargeToLoad(setup, lent);
-  if (crowded) throw new UsageError(crowded);
-  return lent;
+  const tooLarge = whyTooLargeToLoad(setup, loaded);
+  if (tooLarge) throw new UsageError(tooLarge);
+  return loaded;
 }
 
-/** Runs a command as if the agent had called `bash`, so that its hooks guard this one too. */
-async function runAs(
+/** Runs a command as if the agent had called `bash`, so that the agent's hooks apply to it. */
+async function runAsBashCall(
   setup: AgentSetup,
   command: string,
-  lender: string,
+  skillDir: string,
   signal: AbortSignal,
 ): Promise<CommandResult> {
   const { services: { runner }, scope, skill, hooks } = setup;
-  const job = { command, skill, loadedSkillDirs: [lender, ...loadedSkillDirs(setup)] };
+  const job = { command, skill, loadedSkillDirs: [skillDir, ...loadedSkillDirs(setup)] };
   const plan = await runner.plan(job);
   let finished: CommandResult | undefined;
   const run = async (): Promise<string> =>
@@ -124,7 +137,10 @@ async function runAs(
   return finished!;
 }
 
-/** It is not parallel, so its result is the next message, and the text is pinned to that. */
+/**
+ * The `load_skill` tool. The loaded text is pinned to the next message, so the tool must not be
+ * parallel: that message has to be its own result.
+ */
 export function loadSkillTool(setup: AgentSetup): Tool {
   const { services: { catalog, conversation }, thread } = setup;
   return toolFromSchema({
@@ -137,9 +153,9 @@ export function loadSkillTool(setup: AgentSetup): Tool {
       async run(signal): Promise<string> {
         const named = catalog.findByName(name, catalog.all);
         const skill = named.length === 1 ? named[0] : requireSkill(catalog, name);
-        const had = `You already have the text of ${skill.name}. Follow it.`;
+        const alreadyLoaded = `You already have the text of ${skill.name}. Follow it.`;
         if (thread.skill?.name === skill.name || conversation.keptSkills.has(skill.name)) {
-          return had;
+          return alreadyLoaded;
         }
         const read = readSkill(skill);
         if (!read.skill.modelInvocable) {
@@ -147,9 +163,9 @@ export function loadSkillTool(setup: AgentSetup): Tool {
             `Only the user can start ${skill.name}. Call it as /${skill.name} instead.`,
           );
         }
-        const lent = await loadSkill(setup, read, signal);
-        if (thread.loadedSkills.get(skill.name)?.text === lent.text) return had;
-        conversation.record({ type: "loaded", thread: thread.id, ...lent });
+        const loaded = await loadSkill(setup, read, signal);
+        if (thread.loadedSkills.get(skill.name)?.text === loaded.text) return alreadyLoaded;
+        conversation.record({ type: "loaded", thread: thread.id, ...loaded });
         return `Loaded ${skill.name}.`;
       },
     }),

@@ -3,10 +3,10 @@ import type { SkillCall } from "../skill/mod.ts";
 import type { AgentScope } from "./scope.ts";
 import { MAX_TOOLS, type SessionServices } from "./services.ts";
 
-/** Kept free for a sub-agent's built-in tools. */
-const OWN_TOOLS = 16;
+/** How many of a request's tools are reserved for a subagent's built-in tools. */
+const BUILTIN_TOOL_COUNT = 16;
 
-/** The MCP tools for one run of a skill, and what its agent is told of them. */
+/** Starts the MCP servers that a skill names, and returns their tools and instructions. */
 export async function attachSkillServers(
   { options, servers, gate, runner, conversation }: SessionServices,
   scope: AgentScope,
@@ -24,7 +24,7 @@ export async function attachSkillServers(
     emit: scope.emit,
     ask: (question, signal) => gate.askQuestion([...scope.agent], question, signal),
     isAllowed: (what) => gate.isMcpAvailable(scope.chain, what),
-    maxTools: MAX_TOOLS - OWN_TOOLS,
+    maxTools: MAX_TOOLS - BUILTIN_TOOL_COUNT,
     makeOutputDir: () => runner.ensureTempDir(),
   }, signal);
 }

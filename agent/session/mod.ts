@@ -1,6 +1,6 @@
 /**
- * Puts the parts together: a root agent, the sub-agents below it, and the one Gate, runner and saved
- * conversation that they share. Every front end talks to {@link Session}, and to nothing behind it.
+ * Assembles a conversation: a root agent, its subagents, and the Gate, command runner and saved
+ * history that they share. Front ends use only {@link Session}.
  *
  * @module
  */

@@ -11,14 +11,14 @@ export interface SessionOptions
     Pick<RunnerOptions, "onCommand"> {
   places: Places;
   env: Env;
-  /** The model key, to keep from commands and saved files. */
+  /** The model's API key. It is withheld from commands and redacted from saved files. */
   key?: string;
   model: Model;
-  /** The model that a skill asks for, or undefined if the endpoint lacks it. */
+  /** Looks up the model that a skill's `model` field names. Undefined if the endpoint lacks it. */
   findModel?(name: string): Promise<Model | undefined>;
   /** More tools for the root agent. */
   tools?: readonly Tool[];
-  /** The MCP servers that skills can use. Asked for when a skill runs. */
+  /** Returns the MCP servers that skills can use. It is called each time a skill runs. */
   servers?(): readonly ServerDefinition[];
   sandbox?: boolean;
   /** Whether `@path` in a message attaches that file. Default: true. */
@@ -27,13 +27,16 @@ export interface SessionOptions
   commands?: Partial<RunnerOptions>;
   maxSteps?: number;
   contextWindow?: number;
-  /** Characters of skills' descriptions that go out as tools of their own. */
+  /**
+   * How many characters of skill descriptions may be sent as tools. Search reaches the other
+   * skills.
+   */
   budget?: number;
-  /** Those that were used last get a tool first, when not all fit. */
+  /** Recently used skills, which get a tool first when the budget does not cover all skills. */
   recent?: RecentSkills;
-  /** @param thread Tells apart two runs of one skill. */
+  /** @param thread The label of the agent. Two runs of one skill have different labels. */
   onEvent?(event: SessionEvent, thread: string): void;
   onProgress?(progress: ToolProgress): void;
-  /** Hears of trouble with the saved conversation, which never stops a turn. */
+  /** Reports a problem with saving the conversation. Such a problem never stops a turn. */
   onWarning?(text: string): void;
 }

@@ -1,4 +1,7 @@
-/** All that a skill's run has to wait for before its agent can start. */
+/**
+ * The set-up before a skill's subagent starts: reading and rendering the skill, hooks, MCP servers
+ * and the model.
+ */
 import { type Model, sha256 } from "../core/mod.ts";
 import { type HookContext, HookRunner } from "../hooks/mod.ts";
 import {
@@ -8,69 +11,66 @@ import {
   renderBody,
   type Skill,
   type SkillCall,
+  type SkillContext,
 } from "../skill/mod.ts";
-import { identifySkill } from "./skill_identity.ts";
 import type { AgentSetup } from "./agent.ts";
 import { attachSkillServers } from "./mcp_servers.ts";
 import type { AgentScope, SessionEventListener } from "./scope.ts";
 import type { SessionServices } from "./services.ts";
 import { createSkillContext } from "./skill_context.ts";
+import { identifySkill } from "./skill_identity.ts";
 
-/** A skill as it was read for one run, with its body filled in. */
+/** A skill as it was read for one run, and its body with placeholders and inline shell expanded. */
 export interface RenderedSkill {
   skill: Skill;
   rendered: string;
 }
 
 export interface PreparedSkillRun extends RenderedSkill {
-  /** A thread is continued only under the same digest. */
+  /**
+   * A hash of the skill's path and rendered body. A call continues a thread only if the hashes
+   * match.
+   */
   digest: string;
-  /** What its MCP servers say of themselves. */
+  /** The usage instructions that the skill's MCP servers provide. */
   serverInstructions: string[];
   setup: Omit<AgentSetup, "thread">;
 }
 
-/** @param listen Hears of the run's events, from its inline commands on. */
+/**
+ * Prepares one run of a skill.
+ *
+ * @param listen Receives the run's events, including those of its inline shell.
+ */
 export async function prepareSkill(
-  caller: AgentSetup,
+  parent: AgentSetup,
   call: SkillCall,
   listen: SessionEventListener,
   signal: AbortSignal,
 ): Promise<PreparedSkillRun> {
-  const { services } = caller;
+  const { services } = parent;
   const { name } = call.skill;
-  if (caller.scope.chain.some((actor) => actor.name === name)) {
-    throw new Error(`${name} is already running, and skills cannot call each other in a circle.`);
+  if (parent.scope.chain.some((skill) => skill.name === name)) {
+    throw new Error(`${name} is already running, and skills cannot be called recursively.`);
   }
-  const label = caller.scope.nextChildLabel(name);
-  // Body and limits come from one reading of the file, made now.
+  const label = parent.scope.nextChildLabel(name);
+  // Read the file again, so that the body and the tool restrictions come from the same version.
   const { skill, document: { body } } = readSkill(call.skill);
   for (const notice of compatibilityNotices(skill)) services.noticeOnce(notice);
   services.options.recent?.add(name);
 
-  const home = await identifySkill(skill, services.options.places);
-  const scope = caller.scope.child(label, home, listen);
-  const stage = createSkillContext(services, scope, home);
+  const identity = await identifySkill(skill, services.options.places);
+  const scope = parent.scope.child(label, identity, listen);
+  const context = createSkillContext(services, scope, identity);
   // A plugin's hooks are not limited by the `allowed-tools` of one of its skills.
-  const unlimited = { ...home, allowedTools: undefined, disallowedTools: undefined };
-  const pluginStage = createSkillContext(
-    services,
-    caller.scope.child(label, unlimited, listen),
-    home,
-  );
-  const hookContext: HookContext = {
-    ...stage,
-    run(hook, stdin, signal) {
-      const job = {
-        command: expandHookCommand(hook.command, skill, stage),
-        stdin,
-        timeout: hook.timeout,
-      };
-      return (skill.hooks.includes(hook) ? stage : pluginStage).run(job, signal);
-    },
-  };
-  const rendered = await renderBody(body, skill, call.args, stage, signal);
-  const { serverInstructions: guidance, tools } = await attachSkillServers(
+  const unrestricted = { ...identity, allowedTools: undefined, disallowedTools: undefined };
+  const pluginScope = parent.scope.child(label, unrestricted, listen);
+  const pluginContext = createSkillContext(services, pluginScope, identity);
+  const hookContext = createHookContext(skill, context, pluginContext);
+  const hooks = [...skill.hooks, ...skill.plugin?.hooks ?? []];
+
+  const rendered = await renderBody(body, skill, call.args, context, signal);
+  const { serverInstructions, tools } = await attachSkillServers(
     services,
     scope,
     { ...call, skill },
@@ -80,22 +80,34 @@ export async function prepareSkill(
   const setup = {
     services,
     scope,
-    skill: home,
-    hooks: new HookRunner(
-      skill,
-      [...skill.hooks, ...skill.plugin?.hooks ?? []],
-      hookContext,
-      caller.hooks,
-    ),
-    model: await modelFor(services, skill, scope),
+    skill: identity,
+    hooks: new HookRunner(skill, hooks, hookContext, parent.hooks),
+    model: await selectModel(services, skill, scope),
     projectInstructions: services.createProjectInstructions(),
     extraTools: tools,
   };
   const digest = await sha256(`${skill.path}\n${rendered}`);
-  return { skill, rendered, digest, serverInstructions: guidance, setup };
+  return { skill, rendered, digest, serverInstructions, setup };
 }
 
-async function modelFor(
+/** Runs the skill's own hooks in `context`, and its plugin's hooks in `pluginContext`. */
+function createHookContext(
+  skill: Skill,
+  context: SkillContext,
+  pluginContext: SkillContext,
+): HookContext {
+  return {
+    ...context,
+    run(hook, stdin, signal) {
+      const command = expandHookCommand(hook.command, skill, context);
+      const owner = skill.hooks.includes(hook) ? context : pluginContext;
+      return owner.run({ command, stdin, timeout: hook.timeout }, signal);
+    },
+  };
+}
+
+/** The model that the skill's `model` field names, or the current one if the endpoint lacks it. */
+async function selectModel(
   { options }: SessionServices,
   skill: Skill,
   scope: AgentScope,

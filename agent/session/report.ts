@@ -1,4 +1,6 @@
-/** What a sub-agent's caller gets: its answer, status and changed files, and none of its steps. */
+/**
+ * What a subagent reports to its parent: its answer, status and changed files, but not its steps.
+ */
 import { dirname } from "node:path";
 import {
   describeAction,
@@ -19,11 +21,14 @@ const PASSED_ON = "Done. Its answer was passed on as yours.";
 
 export interface SubagentReport extends Outcome {
   changed: string[];
-  /** A hook has ended the whole turn. */
+  /** A hook stopped the whole turn, and not only this subagent. */
   halted?: boolean;
 }
 
-/** Follows one run of a sub-agent, since its own word for how things went is not enough. */
+/**
+ * Watches one subagent's events for refusals and unanswered questions, which its answer may not
+ * mention.
+ */
 export class RunTracker {
   readonly #refused = new Set<string>();
   readonly #started = Date.now();
@@ -41,7 +46,10 @@ export class RunTracker {
     }
   };
 
-  /** A run in which something was refused or left unanswered is not done. */
+  /**
+   * Changes `done` to `needs-input` or `refused` if a question went unanswered or a call was
+   * refused.
+   */
   correctOutcome(outcome: Outcome): Outcome {
     if (outcome.status !== "done") return outcome;
     if (this.#unanswered) return { ...outcome, status: "needs-input", reason: this.#unanswered };
@@ -60,7 +68,11 @@ function listFiles(names: string[]): string {
   return names.slice(0, MAX_LISTED_CHANGES).join(", ") + more;
 }
 
-/** @param final Whether the caller asked for the answer to be its own. */
+/**
+ * Converts a subagent's report to the tool result for its parent.
+ *
+ * @param final Whether the parent asked for the subagent's answer to be used as its own.
+ */
 export function reportToToolResult(report: SubagentReport, final = false): ToolResult {
   const { status, text, reason, changed, halted } = report;
   const files = changed.length > 0 && `Files changed: ${listFiles(changed)}`;
@@ -75,9 +87,9 @@ export function reportToToolResult(report: SubagentReport, final = false): ToolR
   };
 }
 
-/** What agents are told of an undo, or "" if it put nothing back. */
+/** The note that tells the model about an `/undo`, or "" if no file was restored or removed. */
 export function describeUndo(undone: readonly UndoResult[], project: string): string {
-  const back = undone.filter(({ status: did }) => did === "restored" || did === "removed");
+  const back = undone.filter(({ status }) => status === "restored" || status === "removed");
   const parents = new Set(back.map(({ path }) => dirname(path)));
   const names = back.filter(({ path }) => !parents.has(path)).map((it) =>
     shortPath(it.path, project)

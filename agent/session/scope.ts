@@ -4,34 +4,42 @@ import type { UndoHistory } from "../snapshot/mod.ts";
 
 export type SessionEventListener = (event: SessionEvent, label: string) => void;
 
-/** Where one run of an agent stands among the others: whose rights it has, and who hears of it. */
+/**
+ * An agent's position in the tree of subagents. It determines the agent's permissions, and which
+ * listeners receive its events.
+ */
 export class AgentScope implements ToolContext {
   readonly authorize: Authorize;
-  /** How many sub-agents of each name it has started. */
+  /** How many subagents this agent has started, by name. */
   readonly #runs = new Map<string, number>();
 
   constructor(
     private readonly shared: { gate: Gate; snapshots: UndoHistory },
     private readonly publish: SessionEventListener,
-    /** Names the run the same way in a recording and in its replay, which call ids would not. */
+    /**
+     * A path such as `main/pdf#1`. Unlike call ids, it is the same in a recording and its replay.
+     */
     readonly label = "main",
-    /** The sub-agents that it runs inside, outermost first and itself included. */
+    /** The names of the enclosing subagents, outermost first and ending with this one. */
     readonly agent: readonly string[] = [],
-    /** The skills among those. */
+    /** The skills among the enclosing subagents. The tool restrictions of all of them apply. */
     readonly chain: readonly SkillIdentity[] = [],
   ) {
     this.authorize = shared.gate.authorizerFor(chain);
   }
 
-  readonly emit = (happening: AgentEvent): void =>
-    this.publish({ ...happening, agent: this.agent }, this.label);
+  readonly emit = (event: AgentEvent): void =>
+    this.publish({ ...event, agent: this.agent }, this.label);
 
   readonly wrapRun: ToolContext["wrapRun"] = (actions, signal, run) =>
     this.shared.snapshots.track(actions, this.label, signal, run);
 
   readonly notice = (text: string): void => this.emit({ type: "notice", text });
 
-  /** The label for the next sub-agent of this name. Take it in the order of the calls. */
+  /**
+   * The label for the next subagent of this name. Call it in tool-call order, to keep labels
+   * deterministic.
+   */
   nextChildLabel(name: string): string {
     const run = (this.#runs.get(name) ?? 0) + 1;
     this.#runs.set(name, run);
@@ -39,20 +47,23 @@ export class AgentScope implements ToolContext {
   }
 
   /**
-   * The scope of a sub-agent.
+   * The scope of a subagent.
    *
-   * @param who The skill that it runs, or only a name if it has the rights of this scope.
-   * @param listen Hears of its events, and of those of the agents below it.
+   * @param identity The subagent's skill, or just a name if it has the same permissions as this
+   * scope.
+   * @param listen Receives the events of the subagent and of its descendants.
    */
-  child(label: string, who: SkillIdentity | string, listen: SessionEventListener): AgentScope {
+  child(label: string, identity: SkillIdentity | string, listen: SessionEventListener): AgentScope {
     const publish: SessionEventListener = (event, from) => {
       listen(event, from);
       this.publish(event, from);
     };
-    const [name, actors] = typeof who === "string" ? [who, []] : [who.name, [who]];
+    const [name, skills] = typeof identity === "string"
+      ? [identity, []]
+      : [identity.name, [identity]];
     return new AgentScope(this.shared, publish, label, [...this.agent, name], [
       ...this.chain,
-      ...actors,
+      ...skills,
     ]);
   }
 }

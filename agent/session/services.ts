@@ -1,5 +1,5 @@
 import { toEffect, toPublicEvent } from "../api/mod.ts";
-import type { SessionEvent } from "../core/mod.ts";
+import { deduplicated, type SessionEvent } from "../core/mod.ts";
 import { Runner } from "../exec/mod.ts";
 import {
   type Compactor,
@@ -14,16 +14,16 @@ import { Gate } from "../permission/mod.ts";
 import { findGitPaths } from "../sandbox/mod.ts";
 import { Catalog, DEFAULT_CATALOG_BUDGET } from "../skill/mod.ts";
 import { UndoHistory } from "../snapshot/mod.ts";
-import { SteeringQueue } from "./steering.ts";
 import type { SessionOptions } from "./options.ts";
 import { AgentScope } from "./scope.ts";
+import { SteeringQueue } from "./steering.ts";
 
-/** The most that servers accept in one request. */
+/** The maximum number of tools that servers accept in one request. */
 export const MAX_TOOLS = 128;
-/** The root agent's built-in tools, when it has them all. */
-const OWN_TOOLS = 11;
+/** How many built-in tools the root agent can have. */
+const BUILTIN_TOOL_COUNT = 11;
 
-/** What all agents of one conversation share. */
+/** The objects that all agents of one conversation share. */
 export class SessionServices {
   readonly gate: Gate;
   readonly runner: Runner;
@@ -31,25 +31,26 @@ export class SessionServices {
   readonly catalog: Catalog;
   readonly window: ContextWindow;
   readonly snapshots: UndoHistory;
-  /** The root agent's, from which every other derives. */
+  /** The root agent's scope. Every subagent's scope descends from it. */
   readonly scope: AgentScope;
   readonly steering = new SteeringQueue();
-  /** The sub-agents that are working now, by their threads. */
+  /** The compactor of each running subagent, by thread id. */
   readonly runningSubagents = new Map<string, Compactor>();
-  readonly #said = new Set<string>();
+  /** Emits a notice once per conversation, even if several agents or runs of a skill report it. */
+  readonly noticeOnce: (text: string) => void = deduplicated((text) => this.scope.notice(text));
 
   constructor(
     readonly options: SessionOptions,
     readonly conversation: Conversation,
     readonly id: string,
-    /** Whether turns can be undone, which takes room in the state folder. */
+    /** Whether to store snapshots for `/undo`, which takes disk space in the state folder. */
     undoable = false,
   ) {
     const { places, env, key, sandbox = true, tools = [], onCommand, commands } = options;
     this.window = createContextWindow(options.contextWindow);
     this.catalog = new Catalog({
       budget: options.budget ?? DEFAULT_CATALOG_BUDGET,
-      maxTools: MAX_TOOLS - OWN_TOOLS - tools.length,
+      maxTools: MAX_TOOLS - BUILTIN_TOOL_COUNT - tools.length,
       activated: conversation.activatedSkills,
       recent: () => options.recent?.list() ?? [],
     });
@@ -78,20 +79,16 @@ export class SessionServices {
     });
   }
 
-  /** Hands out the project's instructions to one more agent. */
+  /**
+   * Each agent needs its own instance, which tracks the instruction files that the agent has seen.
+   */
   createProjectInstructions(): ProjectInstructions {
     return new ProjectInstructions({
       places: this.options.places,
       isReadDenied: (path) => this.gate.isReadDenied(path),
       canReadWithoutApproval: (path) => this.gate.canReadWithoutApproval(path),
-      notice: (text) => this.noticeOnce(text),
+      notice: this.noticeOnce,
     });
-  }
-
-  /** A notice that every agent, or every run of a skill, would give again. */
-  noticeOnce(text: string): void {
-    if (!this.#said.has(text)) this.scope.notice(text);
-    this.#said.add(text);
   }
 
   #record(event: SessionEvent): void {

@@ -33,7 +33,7 @@ import { createDelegation } from "./subagent.ts";
 import { rootTools } from "./agent_tools.ts";
 import { type Attachment, runRootTurn, runSkillTurn } from "./turn.ts";
 
-/** One conversation, and all that a front end needs of it. */
+/** One conversation. This class is the whole interface between the front ends and the agents. */
 export class Session {
   readonly id: string;
   readonly #services: SessionServices;
@@ -43,9 +43,9 @@ export class Session {
   /** Undefined when the conversation is not being saved. */
   #file?: ConversationFile;
   #isRunning = false;
-  #unheard: string[] = [];
+  #unreadSteering: string[] = [];
 
-  /** A conversation that is not saved. {@link Session.open} gives one that is. */
+  /** Without `file`, the conversation is not saved. {@link Session.open} creates a saved one. */
   constructor(options: SessionOptions, file?: ConversationFile) {
     this.id = file?.id ?? crypto.randomUUID().slice(0, 8);
     this.#file = file;
@@ -66,11 +66,11 @@ export class Session {
     this.#compactor = compactor;
   }
 
-  /** Starts a conversation that is saved as it goes, or goes on with a saved one. */
+  /** Starts a conversation that is saved step by step, or resumes a saved one. */
   static async open(options: SessionOptions, saved?: SavedConversation): Promise<Session> {
     const { places, key, onWarning } = options;
     const onCopy = (reason: string, id: string): void =>
-      onWarning?.(`Conversation ${saved?.id} ${reason}, so this goes on in a copy, ${id}.`);
+      onWarning?.(`Conversation ${saved?.id} ${reason}, so it continues in a copy, ${id}.`);
     const file = saved
       ? await ConversationFile.resume(saved, places, key, onCopy)
       : await ConversationFile.start(places, key);
@@ -86,33 +86,35 @@ export class Session {
     return this.#services.runner.ensureTempDir();
   }
 
-  /** The root agent's. */
+  /** The root agent's message history. */
   get messages(): readonly Message[] {
     return this.#services.conversation.messages;
   }
 
-  /** What the model would be sent now. */
+  /** The request that the root agent's next step would send. */
   get request(): ModelRequest {
     return this.#agent.request;
   }
 
-  /** For the whole conversation, by skill. The root agent's is under "". */
+  /** Token usage of the whole conversation, by skill name. The root agent's key is "". */
   get usage(): ReadonlyMap<string, UsageTotals> {
     return this.#services.conversation.usage;
   }
 
-  /** The share of the window that is taken, for the fullest of the root and the running agents. */
+  /**
+   * The used share of the context window, from 0 to 1, for whichever running agent has used most.
+   */
   get windowUsage(): number {
     if (!this.#compactor.windowUsage) this.#compactor.estimate(this.request);
     const compactors = [this.#compactor, ...this.#services.runningSubagents.values()];
-    return Math.max(...compactors.map(({ windowUsage: fullness }) => fullness));
+    return Math.max(...compactors.map(({ windowUsage }) => windowUsage));
   }
 
   contextSize(): ContextSize {
     return measureContext(this.#agent.requestForCompaction, this.#services);
   }
 
-  /** Forgets the window that was learnt, since another model answers from now on. */
+  /** Resets the context window size that was learned from the previous model's server. */
   modelChanged(): void {
     const { window, options } = this.#services;
     Object.assign(window, createContextWindow(options.contextWindow));
@@ -132,8 +134,8 @@ export class Session {
   }
 
   /**
-   * Runs one turn. `/name args` calls that skill directly, and `/keep` and `/drop` ask no model. An
-   * unknown name is a {@link UsageError}.
+   * Runs one turn. `/name args` calls that skill directly, and `/keep` and `/drop` run without the
+   * model. Throws a {@link UsageError} for an unknown `/name`.
    */
   async send(text: string, signal: AbortSignal, more: string | Attachment = {}): Promise<Outcome> {
     const services = this.#services;
@@ -152,38 +154,38 @@ export class Session {
     return outcome;
   }
 
-  /** Sends a message to the running agents at their next step. False when no turn is running. */
+  /** Queues a message for the running agents' next step. Returns false if no turn is running. */
   steer(text: string): boolean {
     if (this.#isRunning) this.#services.steering.add(text);
     return this.#isRunning;
   }
 
-  /** What {@link steer} took, but no agent read before the turn ended. */
+  /** Removes and returns the steering messages that no agent read before their turn ended. */
   takeUnreadSteering(): string[] {
-    return this.#unheard.splice(0);
+    return this.#unreadSteering.splice(0);
   }
 
-  /** Has the model told this with the next message. */
+  /** Adds a note that the model receives with the user's next message. */
   addNote(text: string): void {
     this.#services.conversation.record({ type: "note", text });
   }
 
-  /** Whether what can be undone is allowed without asking. */
+  /** Whether auto mode is on. In auto mode, actions that `/undo` covers run without a prompt. */
   get auto(): boolean {
     return this.#services.gate.auto;
   }
 
-  /** Gives the new state, which stays off where there is no sandbox. */
+  /** Turns auto mode on or off, and returns the new state. It stays off if there is no sandbox. */
   setAuto(on: boolean): Promise<boolean> {
     return this.#services.gate.setAuto(on);
   }
 
-  /** What commands have left running. */
+  /** The background jobs that are still running. */
   jobs(): BackgroundJob[] {
     return this.#services.runner.jobs();
   }
 
-  /** Ends a job, and lets the model know. False if there is no such job. */
+  /** Kills a background job, and tells the model. Returns false if there is no such job. */
   async killJob(id: number): Promise<boolean> {
     const command = this.jobs().find((job) => job.id === id)?.command ?? "";
     const ended = await this.#services.runner.killJob(id);
@@ -191,14 +193,14 @@ export class Session {
     return ended;
   }
 
-  /** Carries out `/keep` or `/drop`, and gives the sentence for the user. */
+  /** Runs `/keep` or `/drop`, and returns the message for the user. */
   runKeepCommand(command: KeepCommand, args: string, signal: AbortSignal): Promise<string> {
-    // A kept skill's inline commands may change files.
+    // Run it as a turn, since a kept skill's inline shell may change files.
     const change = (): Promise<string> => runKeepCommand(this.#root, command, args, signal);
     return this.#asTurn(`/${command} ${args}`, change);
   }
 
-  /** Returns false if there was nothing to summarise. */
+  /** Summarises the root agent's history. Returns false if there was nothing to summarise. */
   async compact(signal: AbortSignal): Promise<boolean> {
     this.#agent.closeTurn();
     const shorter = await this.#compactor.compact(this.#agent.requestForCompaction, signal);
@@ -207,21 +209,21 @@ export class Session {
     return !!shorter;
   }
 
-  /** What the newest turn that changed anything did to files, unless it has been undone. */
+  /** The file changes of the latest turn that changed files and has not been undone. */
   lastChanges(): Promise<TurnReview | undefined> {
     return this.#services.snapshots.reviewLastTurn();
   }
 
   /**
-   * Puts those changes back, and lets the model know.
+   * Reverts a turn's file changes, and tells the model.
    *
-   * @param overwrite The paths with a doubt that the user wants back all the same.
+   * @param overwrite The paths to revert despite a conflict, as confirmed by the user.
    */
   async undo(changes: TurnReview, overwrite: string[] = []): Promise<UndoResult[]> {
     const { snapshots, options: { places } } = this.#services;
     const undone = await snapshots.undo(changes, overwrite);
-    const told = describeUndo(undone, places.project);
-    if (told) this.addNote(told);
+    const note = describeUndo(undone, places.project);
+    if (note) this.addNote(note);
     return undone;
   }
 
@@ -249,9 +251,12 @@ export class Session {
     return outcome;
   }
 
-  /** A turn bounds what one answer can allow, what one undo puts back, and who hears the user. */
+  /**
+   * Runs `work` as one turn. A turn is the scope of an approval for "this turn", of one `/undo`,
+   * and of steering messages.
+   */
   async #asTurn<T>(title: string, work: () => Promise<T>): Promise<T> {
-    const { gate, snapshots, steering: interjections, options } = this.#services;
+    const { gate, snapshots, steering, options } = this.#services;
     gate.beginTurn();
     snapshots.beginTurn(redactModelKey(title, options.key));
     this.#isRunning = true;
@@ -260,11 +265,11 @@ export class Session {
     } finally {
       await snapshots.endTurn();
       this.#isRunning = false;
-      const { belowOnly, unread } = interjections.drain();
-      for (const text of belowOnly) {
+      const { readBySubagentsOnly, unread } = steering.drain();
+      for (const text of readBySubagentsOnly) {
         this.addNote(`While the skill worked, the user told it: ${text}`);
       }
-      this.#unheard.push(...unread);
+      this.#unreadSteering.push(...unread);
     }
   }
 

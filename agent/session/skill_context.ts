@@ -1,10 +1,10 @@
-/** Gives a skill's body and hooks what they need of the conversation. */
 import { perform } from "../core/mod.ts";
 import type { SkillPaths } from "../exec/mod.ts";
 import type { SkillContext } from "../skill/mod.ts";
 import type { AgentScope } from "./scope.ts";
 import type { SessionServices } from "./services.ts";
 
+/** What a skill's inline shell, `@file` imports and hooks need from the conversation. */
 export function createSkillContext(
   { id, gate, runner, options }: SessionServices,
   scope: AgentScope,

@@ -1,11 +1,14 @@
-/** What an agent is told of a skill's own files. */
+/** Describes a skill's files to the agent that runs or loads it. */
 import { join } from "node:path";
 import { stat, walkAllFiles } from "../fs/mod.ts";
 import type { Skill } from "../skill/mod.ts";
 
 const MAX_SCANNED = 2000;
 const MAX_LISTED = 60;
-/** A folder with more files than this that nobody names, such as fonts or schemas, is one entry. */
+/**
+ * A folder with more files than this, such as fonts, is listed as one entry unless the body names
+ * them.
+ */
 const MAX_IN_FOLDER = 12;
 
 const RELATIVE = "Its files, which you can read and run by these relative paths:";
@@ -13,32 +16,35 @@ const SHARED =
   "Another skill of yours has files of these names too, so give the full path for either skill's:";
 
 const SCRIPT = /\.(py|sh|bash|zsh|[cm]?js|[cm]?ts|rb|pl|go|php|ps1|r|lua|swift)$/i;
-/** What is there for people, hosts and package managers, and not for doing the job. */
-const CLUTTER = [
+/** Files that are left out of the list: metadata, licences, lock files and installed packages. */
+const UNLISTED = [
   /^(skill\.md$|evals\/|agents\/openai\.yaml$)/i,
   /(^|\/)(\.|(node_modules|__pycache__)\/|__init__\.py$)/,
   /(^|\/)(licen[cs]e|copying|notice|changelog)(\.\w+)?$/i,
   /(\.lock|-lock\.(json|yaml)|\.pyc)$/,
 ];
 
-function filesOf({ dir, isCommandFile: single }: Skill): string[] {
-  if (single) return [];
-  return walkAllFiles(dir).filter((name) => !CLUTTER.some((it) => it.test(name))).take(MAX_SCANNED)
+function listSkillFiles({ dir, isCommandFile }: Skill): string[] {
+  if (isCommandFile) return [];
+  return walkAllFiles(dir).filter((name) => !UNLISTED.some((it) => it.test(name))).take(MAX_SCANNED)
     .toArray();
 }
 
+/** Whether a skill has any file that looks runnable, by its folder, extension or execute bit. */
 export function hasScripts(skill: Skill): boolean {
   const isProgram = (name: string): boolean =>
     !name.includes(".") && !!((stat(join(skill.dir, name))?.mode ?? 0) & 0o111);
-  return filesOf(skill).some((name) =>
+  return listSkillFiles(skill).some((name) =>
     /^(scripts|bin)\//.test(name) || SCRIPT.test(name) || isProgram(name)
   );
 }
 
 /**
- * Lists first the files that the body names, and then the scripts.
+ * The skill's folder and file list, for a prompt. Files that the body names come first, then
+ * scripts.
  *
- * @param others The folders of other skills that the same agent reaches by relative paths.
+ * @param others The folders of the agent's other skills. A name that they share is listed by its
+ * full path.
  */
 export function describeSkillFolder(
   skill: Skill,
@@ -48,8 +54,11 @@ export function describeSkillFolder(
   if (skill.isCommandFile) return "";
   const rank = (name: string): number =>
     body.includes(name.slice(name.lastIndexOf("/") + 1)) ? 0 : SCRIPT.test(name) ? 1 : 2;
-  const { 0: named = [], 1: scripts = [], 2: rest = [] } = Object.groupBy(filesOf(skill), rank);
-  const all = [...named, ...scripts, ...folded(rest)];
+  const { 0: named = [], 1: scripts = [], 2: rest = [] } = Object.groupBy(
+    listSkillFiles(skill),
+    rank,
+  );
+  const all = [...named, ...scripts, ...collapseLargeFolders(rest)];
   const { own = [], shared = [] } = Object.groupBy(
     all.slice(0, MAX_LISTED),
     (name) => others.some((dir) => stat(join(dir, name))) ? "shared" : "own",
@@ -62,8 +71,11 @@ export function describeSkillFolder(
   ].filter(Boolean).join("\n");
 }
 
-/** Markdown is there to be read, and its names say what about, so it is never folded. */
-function folded(names: string[]): string[] {
+/**
+ * Replaces the files of a large folder with one entry. Markdown files stay, as their names are
+ * informative.
+ */
+function collapseLargeFolders(names: string[]): string[] {
   const folderOf = (name: string): string =>
     name.endsWith(".md") ? "" : name.split("/").slice(0, -1).slice(0, 3).join("/");
   return [...Map.groupBy(names, folderOf)].flatMap(([folder, files]) =>

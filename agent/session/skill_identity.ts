@@ -5,7 +5,7 @@ import { dirsUpToGitRoot, isInside, type Places } from "../fs/mod.ts";
 import type { SkillIdentity } from "../permission/mod.ts";
 import type { Skill } from "../skill/mod.ts";
 
-/** A skill as the Gate and the runner see it. */
+/** The name, folders and tool restrictions of a skill, for the Gate and the command runner. */
 export async function identifySkill(
   skill: Skill,
   places: Places,
@@ -16,11 +16,12 @@ export async function identifySkill(
     path,
     root,
     source,
-    allowedTools: ceiling,
-    disallowedTools: disallowed,
+    allowedTools,
+    disallowedTools,
     pluginRoot,
   } = skill;
-  // A project's skill must not get at another's data by taking its name.
+  // Add a hash of the path, so that a project's skill cannot reach another's data by taking its
+  // name.
   const local = source === "project" || source === "flag" || source === "command";
   const folder = encodeURIComponent(name).replaceAll(".", "%2E").slice(0, 200) +
     (local ? `-${await shortHash(path)}` : "");
@@ -29,8 +30,8 @@ export async function identifySkill(
     dir,
     root,
     data: join(places.data, "skills", folder),
-    allowedTools: ceiling,
-    disallowedTools: disallowed,
+    allowedTools,
+    disallowedTools,
     pluginRoot,
     fromProject: source === "project" || source === "command" ||
       (source !== "personal" && isInside(path, dirsUpToGitRoot(places.project).at(-1)!)),

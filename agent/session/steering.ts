@@ -1,11 +1,15 @@
 import { joinParagraphs, type SteeringInbox } from "../core/mod.ts";
 
-const SEEN_BELOW = "(The user wrote this while you worked. A running sub-agent has seen it too.)";
+const SEEN_BY_SUBAGENT =
+  "(The user wrote this while you worked. A running subagent has seen it too.)";
 
-/** What the user writes during a turn. Each running agent gets it at its next step. */
+/**
+ * The messages that the user sends during a turn. Each running agent receives them at its next
+ * step.
+ */
 export class SteeringQueue {
   #texts: string[] = [];
-  /** How many have been read by any agent, and by the root agent. */
+  /** How many messages at least one agent has read. */
   #read = 0;
   #readByRoot = 0;
 
@@ -13,7 +17,10 @@ export class SteeringQueue {
     this.#texts.push(text);
   }
 
-  /** A sub-agent's inbox begins where the root's is, since it hears the rest as conversation. */
+  /**
+   * A subagent's inbox skips the messages that the root agent has read, since the subagent gets
+   * those in its transcript of the conversation.
+   */
   inbox(isRoot: boolean): SteeringInbox {
     let own = this.#readByRoot;
     const isUnread = (): boolean => this.#read < this.#texts.length;
@@ -24,7 +31,7 @@ export class SteeringQueue {
       take: () => {
         const from = isRoot ? this.#readByRoot : own;
         const text = joinParagraphs(...this.#texts.slice(from));
-        const note = isRoot && from < this.#read ? SEEN_BELOW : undefined;
+        const note = isRoot && from < this.#read ? SEEN_BY_SUBAGENT : undefined;
         own = this.#read = this.#texts.length;
         if (isRoot) this.#readByRoot = own;
         return text ? { role: "user", text, note } : undefined;
@@ -32,12 +39,15 @@ export class SteeringQueue {
     };
   }
 
-  /** Ends a turn. Gives what only sub-agents have read, and what nobody has. */
-  drain(): { belowOnly: string[]; unread: string[] } {
-    const belowOnly = this.#texts.slice(this.#readByRoot, this.#read);
+  /**
+   * Empties the queue at the end of a turn, and returns the messages that the root agent has not
+   * read.
+   */
+  drain(): { readBySubagentsOnly: string[]; unread: string[] } {
+    const readBySubagentsOnly = this.#texts.slice(this.#readByRoot, this.#read);
     const unread = this.#texts.slice(this.#read);
     this.#texts = [];
     this.#read = this.#readByRoot = 0;
-    return { belowOnly, unread };
+    return { readBySubagentsOnly, unread };
   }
 }

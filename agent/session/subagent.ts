@@ -1,4 +1,7 @@
-/** Sub-agents: one that runs a skill, and one that runs an errand. */
+/**
+ * Runs subagents. A skill's tool starts one with that skill, and the `subagent` tool starts one
+ * with only a task.
+ */
 import * as z from "zod";
 import {
   type AgentLoop,
@@ -25,56 +28,62 @@ import { reportToToolResult, RunTracker, type SubagentReport } from "./report.ts
 import { type Delegation, subagentTools } from "./agent_tools.ts";
 
 const MAX_STOP_BLOCKS = 3;
-const ERRAND = "subagent";
+const SUBAGENT_TOOL = "subagent";
 
-/** The call that starts a sub-agent. One that the user makes with `/name` has no id. */
-interface Start {
+/** The tool call that starts a subagent. A `/name` typed by the user has no call id. */
+interface StartOptions {
   id?: string;
   images?: Image[];
   signal: AbortSignal;
 }
 
 export interface SkillReport extends SubagentReport {
-  reading: RenderedSkill;
+  renderedSkill: RenderedSkill;
 }
 
-export function createDelegation(caller: AgentSetup): Delegation {
+/** The means by which the agent `parent` starts subagents. */
+export function createDelegation(parent: AgentSetup): Delegation {
   const delegate: SkillRunner = async (call, context) => {
-    const report = await runSkill(caller, call, context);
+    const report = await runSkill(parent, call, context);
     context.signal.throwIfAborted();
     return reportToToolResult(report, call.final);
   };
-  return { delegate, subagentTool: errandTool(caller) };
+  return { delegate, subagentTool: createSubagentTool(parent) };
 }
 
+/** Runs a skill in a subagent until it answers, fails or is cancelled. */
 export async function runSkill(
-  caller: AgentSetup,
+  parent: AgentSetup,
   call: SkillCall,
-  start: Start,
+  start: StartOptions,
 ): Promise<SkillReport> {
-  const witness = new RunTracker(caller.services);
-  const prepared = await prepareSkill(caller, call, witness.onEvent, start.signal);
+  const tracker = new RunTracker(parent.services);
+  const prepared = await prepareSkill(parent, call, tracker.onEvent, start.signal);
   const skill = { name: call.skill.name, digest: prepared.digest };
-  // Nothing is awaited from here until the thread is taken, so no other call can take it too.
-  const setup = { ...prepared.setup, thread: selectThread(caller.services, call, skill.digest) };
-  const briefing = buildSkillPrompt(setup, prepared, call);
-  const report = await run({ caller, setup, witness, briefing, skill }, start);
-  return { ...report, reading: prepared };
+  // Race: do not await between selecting the thread and marking it as running, or a parallel call
+  // could select the same thread.
+  const setup = { ...prepared.setup, thread: selectThread(parent.services, call, skill.digest) };
+  const prompt = buildSkillPrompt(setup, prepared, call);
+  const report = await runSubagent({ parent, setup, tracker, prompt, skill }, start);
+  return { ...report, renderedSkill: prepared };
 }
 
-/** An errand has its caller's tools, rights and hooks, and nothing of its conversation. */
-function errandTool(caller: AgentSetup): Tool {
+/**
+ * The `subagent` tool. The subagent inherits its parent's tools, permissions and hooks, but no
+ * history.
+ */
+function createSubagentTool(parent: AgentSetup): Tool {
   return toolFromSchema({
-    name: ERRAND,
+    name: SUBAGENT_TOOL,
     description:
-      "Give an errand to a helper that has your tools and a fresh context, and get its answer. Several run side by side.",
-    schema: z.object({ task: z.string().describe("all that it needs to know") }),
+      "Delegate a task to a subagent that has your tools and a fresh context, and get its answer. Calls run in parallel.",
+    schema: z.object({ task: z.string().describe("the task, with all context") }),
     parallel: true,
     plan: ({ task }, { id, signal }) => ({
       actions: [],
       async run() {
         if (!task.trim()) throw new Error("The task is empty.");
-        const report = await runErrand(caller, task, { id, signal });
+        const report = await runTask(parent, task, { id, signal });
         signal.throwIfAborted();
         return reportToToolResult(report);
       },
@@ -82,61 +91,62 @@ function errandTool(caller: AgentSetup): Tool {
   });
 }
 
-function runErrand(caller: AgentSetup, task: string, start: Start): Promise<SubagentReport> {
-  const { services, scope } = caller;
-  const witness = new RunTracker(services);
+function runTask(parent: AgentSetup, task: string, start: StartOptions): Promise<SubagentReport> {
+  const { services, scope } = parent;
+  const tracker = new RunTracker(services);
   const setup = {
-    ...caller,
-    parent: caller,
-    scope: scope.child(scope.nextChildLabel(ERRAND), ERRAND, witness.onEvent),
+    ...parent,
+    parent: parent,
+    scope: scope.child(scope.nextChildLabel(SUBAGENT_TOOL), SUBAGENT_TOOL, tracker.onEvent),
     projectInstructions: services.createProjectInstructions(),
     thread: services.conversation.newThread(),
   };
-  return run({ caller, setup, witness, briefing: buildTaskPrompt(setup, task) }, start);
+  return runSubagent({ parent, setup, tracker, prompt: buildTaskPrompt(setup, task) }, start);
 }
 
-interface Run {
-  caller: AgentSetup;
+interface SubagentRun {
+  parent: AgentSetup;
   setup: AgentSetup;
-  witness: RunTracker;
-  briefing: SubagentPrompt;
-  /** Undefined for an errand. */
+  tracker: RunTracker;
+  prompt: SubagentPrompt;
+  /** Undefined for a subagent that the `subagent` tool started. */
   skill?: ThreadState["skill"];
 }
 
-/** Holds the thread while its agent works, and records the start and the end. */
-async function run(
-  { caller, setup, witness, briefing, skill }: Run,
-  { id, images, signal }: Start,
+/** Runs a subagent. Marks its thread as in use meanwhile, and records the start and the end. */
+async function runSubagent(
+  { parent, setup, tracker, prompt, skill }: SubagentRun,
+  { id, images, signal }: StartOptions,
 ): Promise<SubagentReport> {
   const {
-    services: { conversation, runningSubagents: busy },
+    services: { conversation, runningSubagents },
     scope,
     hooks,
     thread: { id: thread },
   } = setup;
   const tools = subagentTools(setup, createDelegation(setup));
-  const { agent, compactor } = buildAgent(setup, briefing.instructions, tools);
-  const message = { ...briefing.message, images };
+  const { agent, compactor } = buildAgent(setup, prompt.instructions, tools);
+  const message = { ...prompt.message, images };
   const task = summarizeTask(message.text);
 
-  busy.set(thread, compactor);
-  conversation.record({ type: "run", thread, caller: caller.thread.id, call: id, task, skill });
+  runningSubagents.set(thread, compactor);
+  conversation.record({ type: "run", thread, caller: parent.thread.id, call: id, task, skill });
   const work = skill && hooks
-    ? untilHooksAgree(agent, hooks, message, signal)
+    ? runWithStopHooks(agent, hooks, message, signal)
     : agent.run(message, signal);
-  const outcome = witness.correctOutcome(
+  const outcome = tracker.correctOutcome(
     await work.catch((error) => outcomeFromError(error, signal)),
   );
   conversation.record({ type: "ended", thread, status: outcome.status, text: outcome.text });
-  busy.delete(thread);
+  runningSubagents.delete(thread);
 
   scope.emit({ type: "done", ...outcome });
-  const changed = signal.aborted ? [] : await witness.changedFiles(scope.label);
+  const changed = signal.aborted ? [] : await tracker.changedFiles(scope.label);
   return { ...outcome, changed, halted: !!hooks?.haltReason };
 }
 
-async function untilHooksAgree(
+/** Runs the agent, and runs it again with the reason each time a Stop hook blocks its answer. */
+async function runWithStopHooks(
   agent: AgentLoop,
   hooks: HookRunner,
   message: UserMessage,
@@ -148,7 +158,11 @@ async function untilHooksAgree(
     if (hooks.haltReason) return { ...outcome, status: "failed", reason: hooks.haltReason };
     if (!reason) break;
     if (blocks === MAX_STOP_BLOCKS) {
-      return { ...outcome, status: "failed", reason: `Its Stop hook still objects: ${reason}` };
+      return {
+        ...outcome,
+        status: "failed",
+        reason: `The skill's Stop hook keeps blocking its answer: ${reason}`,
+      };
     }
     const note = `A hook of this skill says that you are not done: ${reason}`;
     outcome = await agent.run({ role: "user", text: "", note }, signal);

@@ -1,4 +1,4 @@
-/** Which thread a skill's run goes on, and what a sub-agent is told. */
+/** Selects the thread for a skill's run, and builds the prompt that starts a subagent. */
 import { joinParagraphs, oneLine, type UserMessage } from "../core/mod.ts";
 import { formatCallProgress, type ThreadState } from "../history/mod.ts";
 import { formatSkillList, type Skill, type SkillCall } from "../skill/mod.ts";
@@ -8,13 +8,13 @@ import { keptSkillPrompt, skillInstructions, taskInstructions } from "./system_p
 import type { AgentScope } from "./scope.ts";
 import type { SessionServices } from "./services.ts";
 
-/** Up to this many other skills are all listed. */
-const FEW = 20;
-const MATCHES = 8;
-const DESCRIPTION = 300;
+/** With up to this many other skills, a subagent is told of all of them. */
+const MAX_LISTED_SKILLS = 20;
+const MAX_RELEVANT_SKILLS = 8;
+const MAX_DESCRIPTION_LENGTH = 300;
 
 const OTHERS =
-  "Other skills. If your task needs one, load_skill brings you its instructions, and use_skill hands it a job:";
+  "Other skills. If your task needs one, load_skill gives you its instructions, and use_skill delegates to it:";
 const NO_TASK =
   "This skill was named without a task. If it only sets a style or rules, confirm that in a line.";
 const RECENT = "The conversation with the user so far, word for word:";
@@ -22,24 +22,28 @@ const SINCE = "The conversation since your last task, word for word:";
 const INTERRUPTED =
   "An earlier run of this skill was interrupted. Do not repeat what it did. Its last steps:";
 
-/** Enough of a task to know it again. */
+/**
+ * A task shortened to one line. It is stored, to match a retried call to its interrupted thread.
+ */
 export function summarizeTask(task: string): string {
   return oneLine(task, 200);
 }
 
-/** The thread that a call continues, or a new one. One that is in use is never given. */
+/**
+ * The thread that a skill call continues, or a new thread. Never one that a running subagent uses.
+ */
 export function selectThread(
-  { conversation, runningSubagents: busy }: SessionServices,
+  { conversation, runningSubagents }: SessionServices,
   { skill, task, fresh }: SkillCall,
   digest: string,
 ): ThreadState {
   const same = fresh
     ? []
     : conversation.threadsForSkill(skill.name).filter((it) => it.skill?.digest === digest);
-  const [latest] = same.slice(-1).filter(({ id }) => !busy.has(id));
-  // Calls that were interrupted side by side each have a thread to come back to.
-  const interrupted = same.filter(({ id, isUnfinished: unfinished }) =>
-    unfinished && !busy.has(id)
+  const [latest] = same.slice(-1).filter(({ id }) => !runningSubagents.has(id));
+  // Parallel calls that were interrupted each left a thread. Prefer the one with the same task.
+  const interrupted = same.filter(({ id, isUnfinished }) =>
+    isUnfinished && !runningSubagents.has(id)
   );
   return interrupted.findLast((it) => it.task === summarizeTask(task)) ?? latest ??
     interrupted.at(-1) ??
@@ -51,81 +55,106 @@ export interface SubagentPrompt {
   message: UserMessage;
 }
 
+/** The system prompt and first message for a subagent that runs a skill. */
 export function buildSkillPrompt(
-  { services, scope, projectInstructions: guide, thread }: AgentSetup,
-  { skill, rendered, serverInstructions: guidance }: PreparedSkillRun,
+  { services, scope, projectInstructions, thread }: AgentSetup,
+  { skill, rendered, serverInstructions }: PreparedSkillRun,
   call: SkillCall,
 ): SubagentPrompt {
-  const heard = catchUp(services, thread, call);
+  const unseen = unseenConversation(services, thread, call);
   const others = otherSkills(services, scope, call.task, rendered);
   const instructions = skillInstructions(skill, rendered, services.options.places, [
-    ...guide.initial(),
-    ...guide.forMentions(`${heard}\n${call.task}`),
-    ...guidelines(services, skill.name),
-    ...guidance,
+    ...projectInstructions.initial(),
+    ...projectInstructions.forMentions(`${unseen}\n${call.task}`),
+    ...keptSkillPrompts(services, skill.name),
+    ...serverInstructions,
     others.all,
   ]);
   const text = call.task.trim() || "Go ahead.";
-  const note = joinParagraphs(!call.task.trim() && NO_TASK, heard, others.fitting) || undefined;
+  const note = joinParagraphs(!call.task.trim() && NO_TASK, unseen, others.relevant) || undefined;
   return { instructions, message: { role: "user", text, note } };
 }
 
+/** The system prompt and first message for a subagent that the `subagent` tool starts. */
 export function buildTaskPrompt(
-  { services, scope, projectInstructions: guide, skill }: AgentSetup,
+  { services, scope, projectInstructions, skill }: AgentSetup,
   task: string,
 ): SubagentPrompt {
   const others = otherSkills(services, scope, task);
   const instructions = taskInstructions(services.options.places, skill?.dir, [
-    ...guide.initial(),
-    ...guide.forMentions(task),
-    ...guidelines(services),
+    ...projectInstructions.initial(),
+    ...projectInstructions.forMentions(task),
+    ...keptSkillPrompts(services),
     others.all,
   ]);
-  return { instructions, message: { role: "user", text: task, note: others.fitting || undefined } };
+  return {
+    instructions,
+    message: { role: "user", text: task, note: others.relevant || undefined },
+  };
 }
 
-/** The guidelines in force, for a sub-agent's instructions. */
-function guidelines({ conversation }: SessionServices, except?: string): string[] {
+/** The text of the kept skills, for a subagent's system prompt. */
+function keptSkillPrompts({ conversation }: SessionServices, except?: string): string[] {
   return [...conversation.keptSkills.values()].filter(({ skill }) => skill !== except).map(
     keptSkillPrompt,
   );
 }
 
-/** The other skills: all of a few for the instructions, or of many those that fit, for the task. */
+/**
+ * Lists the other skills that a subagent could use. If there are few, `all` lists them for the
+ * system prompt. Otherwise `relevant` lists those that the skill's body names or that match the
+ * task.
+ */
 function otherSkills(
   { catalog, conversation }: SessionServices,
   { chain }: AgentScope,
   task: string,
   body = "",
-): { all: string; fitting: string } {
+): { all: string; relevant: string } {
   const isOther = ({ name }: Skill): boolean =>
-    !conversation.keptSkills.has(name) && !chain.some((actor) => actor.name === name);
+    !conversation.keptSkills.has(name) && !chain.some((skill) => skill.name === name);
   const list = (skills: Skill[]): string =>
-    skills.length > 0 ? `${OTHERS}\n${formatSkillList(skills, DESCRIPTION)}` : "";
+    skills.length > 0 ? `${OTHERS}\n${formatSkillList(skills, MAX_DESCRIPTION_LENGTH)}` : "";
   const others = catalog.callable.filter(isOther);
-  if (others.length <= FEW) return { all: list(others), fitting: "" };
+  if (others.length <= MAX_LISTED_SKILLS) return { all: list(others), relevant: "" };
 
-  // A plain word such as "pdf" in a body is rarely meant as a skill's name.
+  // Match only names with a hyphen or colon. A plain word such as "pdf" rarely means a skill.
   const words = body.match(/(?<![\w:-])\w+(?:[:-]\w+)+/g) ?? [];
   const lastPart = (name: string): string => name.slice(name.lastIndexOf(":") + 1);
   const mentioned = new Set(words.map(lastPart));
-  const named = others.filter(({ name }) => mentioned.has(lastPart(name))).slice(0, MATCHES);
-  const matches = catalog.search(task.slice(0, 4000), MATCHES + chain.length).filter(isOther);
-  return { all: "", fitting: list([...new Set([...named, ...matches.slice(0, MATCHES)])]) };
+  const named = others.filter(({ name }) => mentioned.has(lastPart(name))).slice(
+    0,
+    MAX_RELEVANT_SKILLS,
+  );
+  const matches = catalog.search(task.slice(0, 4000), MAX_RELEVANT_SKILLS + chain.length).filter(
+    isOther,
+  );
+  return {
+    all: "",
+    relevant: list([...new Set([...named, ...matches.slice(0, MAX_RELEVANT_SKILLS)])]),
+  };
 }
 
-/** What has been said and done that a thread has not heard of. */
-function catchUp(services: SessionServices, thread: ThreadState, call: SkillCall): string {
-  const { conversation, runningSubagents: busy } = services;
+/**
+ * The part of the conversation that a thread has not seen, and the last steps of an interrupted
+ * run.
+ */
+function unseenConversation(
+  services: SessionServices,
+  thread: ThreadState,
+  call: SkillCall,
+): string {
+  const { conversation, runningSubagents } = services;
   const { name } = call.skill;
   const said = conversation.transcript.formatSince(
     thread.transcriptOffset,
     (line) => !line.knownTo?.includes(thread.id) && !(call.fresh && line.skill === name),
   );
   const isNew = thread.messages.length === 0;
-  // A body that holds the task or a command's output renders anew, and so gets a new thread.
+  // A body with arguments or inline shell renders differently each time and gets a new thread. That
+  // thread must still learn what the interrupted run did.
   const last = conversation.threadsForSkill(name).at(-1);
-  const wasCutOff = isNew && !call.fresh && last?.isUnfinished && !busy.has(last.id);
+  const wasCutOff = isNew && !call.fresh && last?.isUnfinished && !runningSubagents.has(last.id);
   return joinParagraphs(
     said && `${isNew ? RECENT : SINCE}\n${said}`,
     wasCutOff && last.recentCalls.length > 0 && `${INTERRUPTED}\n${formatCallProgress(last)}`,

@@ -1,4 +1,4 @@
-/** The instructions that agents are given. */
+/** The system prompts of the root agent and of subagents. */
 import { joinParagraphs } from "../core/mod.ts";
 import { dirsUpToGitRoot, type Places } from "../fs/mod.ts";
 import type { LoadedSkill } from "../history/mod.ts";
@@ -7,7 +7,7 @@ import { describeSkillFolder } from "./skill_files.ts";
 import { describeToolEquivalents } from "./tool_equivalents.ts";
 
 const CONDUCT =
-  "The user is asked before each command and write, so just make the call. After a refusal, do not look for a way round it. Report only what really happened.";
+  "The user is asked before each command and write, so just make the call. After a refusal, do not try to work around it. Report only what really happened.";
 
 const ROOT = `You are knack, an assistant in the user's terminal.
 Some of your tools are skills: experts that take a \`task\`. When one fits the request, hand it the whole job in one call; if the job needs several, load them and do it yourself. With final: true its answer goes to the user as yours; otherwise the user has not seen it. If its status is not done, say so. A skill remembers its earlier calls, so send it follow-ups too; fresh: true makes it forget.
@@ -17,12 +17,12 @@ const SUBAGENT =
   `Your last message is all that the caller sees, so put the full result in it. To ask the user anything, call ask_user.
 ${CONDUCT}`;
 
-/** Git carries on when it cannot write a file, and leaves a branch half checked out. */
+/** Git continues after a failed write, which would leave a branch half checked out. */
 const PART_OF_REPOSITORY =
   "The sandbox cannot write the git repository's files outside that folder, so git checkout, merge, pull, reset and stash need unsandboxed: true.";
 
-function surroundings({ project, added }: Places): string {
-  // Not `toLocaleDateString`, whose first use costs as much as finding a thousand skills.
+function environmentFacts({ project, added }: Places): string {
+  // Avoid `toLocaleDateString`: its first call loads locale data, which slows every start.
   const now = new Date();
   const weekday =
     ["Sunday", "Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday"][now.getDay()];
@@ -35,31 +35,36 @@ function surroundings({ project, added }: Places): string {
   ].join("\n");
 }
 
-export function rootInstructions(places: Places, guidance: string[]): string {
-  return joinParagraphs(ROOT, surroundings(places), ...guidance);
+export function rootInstructions(places: Places, sections: string[]): string {
+  return joinParagraphs(ROOT, environmentFacts(places), ...sections);
 }
 
-/** @param skillDir The folder of the skill that sends it, whose files the task may name. */
+/**
+ * The system prompt of a subagent that the `subagent` tool starts.
+ *
+ * @param skillDir The folder of the parent's skill, whose files the task may name.
+ */
 export function taskInstructions(
   places: Places,
   skillDir: string | undefined,
-  guidance: string[],
+  sections: string[],
 ): string {
   return joinParagraphs(
-    `You are a sub-agent on one errand. Do it yourself. ${SUBAGENT}`,
-    surroundings(places) + (skillDir ? `\nSkill folder: ${skillDir}` : ""),
-    ...guidance,
+    `You are a subagent with one task. Do it yourself. ${SUBAGENT}`,
+    environmentFacts(places) + (skillDir ? `\nSkill folder: ${skillDir}` : ""),
+    ...sections,
   );
 }
 
+/** The system prompt of a skill's subagent. `sections` are inserted before the skill's body. */
 export function skillInstructions(
   skill: Skill,
   body: string,
   places: Places,
-  guidance: string[],
+  sections: string[],
 ): string {
   const facts = [
-    surroundings(places),
+    environmentFacts(places),
     describeSkillFolder(skill, body),
     skill.compatibility && `The skill needs: ${skill.compatibility}`,
     skill.allowedTools &&
@@ -69,15 +74,17 @@ export function skillInstructions(
   return joinParagraphs(
     `You are running the skill "${skill.name}". Do the whole task, by the skill's instructions below. ${SUBAGENT}`,
     facts.filter(Boolean).join("\n"),
-    ...guidance,
+    ...sections,
     `The skill's instructions:\n\n${body.trim()}`,
   );
 }
 
+/** Wraps the text of a skill that the model loaded with `load_skill`. */
 export function loadedSkillPrompt({ skill, text }: LoadedSkill): string {
   return `You loaded the skill "${skill}". Follow it where it applies:\n<skill>\n${text}\n</skill>`;
 }
 
+/** Wraps the text of a kept skill, which applies until the user drops it. */
 export function keptSkillPrompt({ skill, text }: LoadedSkill): string {
-  return `Standing instructions, from the skill "${skill}" that the user has put in force. Keep to them wherever they apply, in what you are asked now and from here on:\n<skill>\n${text}\n</skill>`;
+  return `Standing instructions, from the skill "${skill}" that the user has turned on. Follow them wherever they apply, in this request and all later ones:\n<skill>\n${text}\n</skill>`;
 }

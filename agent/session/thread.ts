@@ -1,4 +1,4 @@
-/** An agent's thread, kept as records in the conversation. */
+/** Implements the loop's `Thread` by appending records to the conversation. */
 import type { PinnedText, Thread } from "../core/mod.ts";
 import {
   type Conversation,
@@ -8,8 +8,8 @@ import {
 } from "../history/mod.ts";
 import { keptSkillPrompt, loadedSkillPrompt } from "./system_prompts.ts";
 
-/** A call's first pieces of output are saved at once. After those, a flood is sampled. */
-const PROMPT_PIECES = 20;
+/** A call's first chunks of output are saved at once. Later saves are throttled more and more. */
+const UNTHROTTLED_SAVES = 20;
 const MS_PER_SAVE = 10;
 const MAX_DELAY_MS = 10_000;
 
@@ -41,14 +41,14 @@ export function createRecordedThread(
       return state.messages;
     },
     pinnedTexts(): PinnedText[] {
-      // A sub-agent has the guidelines among its instructions.
+      // A subagent already has the kept skills in its system prompt.
       const kept = isRoot ? [...conversation.keptSkills.values()] : [];
       const loaded = [...state.loadedSkills.values()].filter(({ skill }) =>
         !conversation.keptSkills.has(skill)
       );
       return [
-        ...kept.map((lent) => ({ at: lent.at, text: keptSkillPrompt(lent) })),
-        ...loaded.map((lent) => ({ at: lent.at, text: loadedSkillPrompt(lent) })),
+        ...kept.map((skill) => ({ at: skill.at, text: keptSkillPrompt(skill) })),
+        ...loaded.map((skill) => ({ at: skill.at, text: loadedSkillPrompt(skill) })),
       ];
     },
     add(message, cutOff): void {
@@ -64,7 +64,7 @@ export function createRecordedThread(
       const output = running.get(id) ?? { saves: 0, unsaved: "" };
       running.set(id, output);
       output.unsaved = (output.unsaved + text).slice(-MAX_SAVED_OUTPUT - 1);
-      if (output.saves < PROMPT_PIECES) saveOutput(id);
+      if (output.saves < UNTHROTTLED_SAVES) saveOutput(id);
       else {
         const delay = Math.min(output.saves * MS_PER_SAVE, MAX_DELAY_MS);
         output.timer ??= setTimeout(() => saveOutput(id), delay);

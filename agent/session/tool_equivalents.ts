@@ -1,16 +1,21 @@
-/** Skills name the tools of the host that they were written for. */
+/**
+ * Many skills name the tools of Claude Code or Codex. This file tells the model knack's
+ * equivalents.
+ */
+import { BUILTIN_TOOLS } from "../core/mod.ts";
 
+const FILE_CATEGORIES = ["read", "edit", "search"];
 const WEB = "bash with network: true and curl";
 const TODOS = "no tool; keep the checklist in your own text";
-const ERRAND = "subagent, with the whole prompt as its task";
+const SUBAGENT_TOOL = "subagent, with the whole prompt as its task";
 
-/** What to use here, for names that mean nothing else. */
-const PLAIN_NAMES: [names: string[], instead: string][] = [
+/** Tool names that are not ordinary words, each with its equivalent in knack. */
+const DISTINCT_NAMES: [names: string[], instead: string][] = [
   [
     ["AskUserQuestion", "AskQuestion", "request_user_input"],
     "ask_user, with the choices in the question (without that tool, ask in your reply)",
   ],
-  [["spawn_agent", "runSubagent", "subagent_type"], ERRAND],
+  [["spawn_agent", "runSubagent", "subagent_type"], SUBAGENT_TOOL],
   [["SlashCommand", "activate_skill"], "load_skill"],
   [
     ["TodoWrite", "TodoRead", "TaskCreate", "TaskUpdate", "TaskList", "update_plan"],
@@ -26,39 +31,45 @@ const PLAIN_NAMES: [names: string[], instead: string][] = [
   [["run_in_background", "BashOutput", "KillShell"], "bash, with & and the output sent to a file"],
 ];
 
-/** The same for names that are ordinary words too. */
-const WORDS: [names: string[], instead: string][] = [
-  [["Task", "Agent"], ERRAND],
-  [["Skill"], "load_skill to follow a skill yourself, or use_skill to hand it a job"],
-  [["Read"], "read_file"],
-  [["Write"], "write_file"],
-  [["Edit"], "edit_file"],
-  [["Glob"], "glob"],
-  [["Grep"], "grep"],
+/** Tool names that are also ordinary words, so they count only where the context implies a tool. */
+const AMBIGUOUS_NAMES: [names: string[], instead: string][] = [
+  [["Task", "Agent"], SUBAGENT_TOOL],
+  [["Skill"], "load_skill to follow a skill yourself, or use_skill to delegate to it"],
+  ...BUILTIN_TOOLS
+    .filter(({ category, aliases }) => FILE_CATEGORIES.includes(category) && aliases.length > 0)
+    .map(({ name, aliases }): [string[], string] => [[aliases[0]], name]),
 ];
 
-/** Skills meant for several hosts ask for the todo tool without its name. */
+/** Matches a request for a todo list in a skill that avoids naming any host's todo tool. */
 const ASKS_FOR_TODOS =
   /\b(create|add|make|track|update) (an? |the |your )?(todos?\b(?! (app|comment|cli))|tasks? (for each|per)\b)/i;
 
-/** In code, before "tool" or a bracket, or as what to use; but not "Task 3" or "Agent Skills". */
-function asTool(word: string, inLists: boolean): RegExp {
+/**
+ * Matches a word that is used as a tool name: in backticks, before "tool" or "(", or after a verb
+ * such as "use". Does not match "Task 3" or "Agent Skills".
+ */
+function toolMentionPattern(word: string, inLists: boolean): RegExp {
   const marked = String.raw`\`${word}\`|\b${word}(\(|\** (tool|\(general))`;
   const verb = String.raw`\b([Uu]s(e|ing)|[Cc]all|[Ii]nvoke|via)( the| an?)?`;
   const before = inLists ? String.raw`(${verb}|\b(and|or|with)|,)` : verb;
   return new RegExp(String.raw`${marked}|${before} ${word}\b(?![ -][A-Z\d])`);
 }
 
-/** A line that says what to use here for each such tool that a body names, or "". */
+/**
+ * One line that gives knack's equivalent for each foreign tool that a skill's body names, or "".
+ */
 export function describeToolEquivalents(body: string): string {
-  const hints = (table: typeof WORDS, pattern: (name: string) => RegExp): string[] =>
+  const hints = (table: typeof AMBIGUOUS_NAMES, pattern: (name: string) => RegExp): string[] =>
     table.flatMap(([names, instead]) => {
       const named = names.filter((name) => body.includes(name) && pattern(name).test(body));
       return named.length > 0 ? [`${named.join(", ")}: ${instead}.`] : [];
     });
-  const plain = hints(PLAIN_NAMES, (name) => new RegExp(String.raw`\b${name}\b`));
-  // "Bug, Feature, Task" is a list of tools only in a body that is known to name some.
-  const all = [...plain, ...hints(WORDS, (name) => asTool(name, plain.length > 0))];
+  const plain = hints(DISTINCT_NAMES, (name) => new RegExp(String.raw`\b${name}\b`));
+  // A list such as "Bug, Feature, Task" counts only if the body also has an unambiguous tool name.
+  const all = [
+    ...plain,
+    ...hints(AMBIGUOUS_NAMES, (name) => toolMentionPattern(name, plain.length > 0)),
+  ];
   if (ASKS_FOR_TODOS.test(body) && !plain.some((hint) => hint.includes(TODOS))) {
     all.push(`todos and task lists: ${TODOS}.`);
   }

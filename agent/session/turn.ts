@@ -12,7 +12,7 @@ import { type AgentSetup, contextForPaths, createWorkspace } from "./agent.ts";
 import { keepIfInstructionsOnly } from "./kept_skills.ts";
 import { runSkill, type SkillReport } from "./subagent.ts";
 
-/** Data that comes with a message. It is never taken for a skill's name, an argument or a path. */
+/** Piped input or an editor's attachments. It is never parsed for `/name`, arguments or `@path`. */
 export interface Attachment {
   text?: string;
   images?: Image[];
@@ -21,12 +21,16 @@ export interface Attachment {
 export interface TurnInput {
   root: AgentSetup;
   agent: AgentLoop;
-  /** The user's own words. */
+  /** What the user typed. */
   typed: string;
   attached: Attachment;
   signal: AbortSignal;
 }
 
+/**
+ * Sends the user's message to the root agent, with pending notes, `@path` files and skill
+ * suggestions.
+ */
 export async function runRootTurn(turn: TurnInput): Promise<Outcome> {
   const { root, agent, typed, attached, signal } = turn;
   const { catalog, conversation } = root.services;
@@ -43,7 +47,10 @@ export async function runRootTurn(turn: TurnInput): Promise<Outcome> {
   return await agent.run({ role: "user", text, note: note || undefined, images }, signal);
 }
 
-/** The root agent is not asked, but learns of the exchange. */
+/**
+ * Runs the skill that the user named with `/name`. The root agent makes no request, but the
+ * exchange is added to its history.
+ */
 export async function runSkillTurn(turn: TurnInput, skill: Skill, args: string): Promise<Outcome> {
   const { root, agent, typed, attached: { text: piped, images }, signal } = turn;
   const data = joinParagraphs(piped, await mentionedFiles(turn));
@@ -54,16 +61,16 @@ export async function runSkillTurn(turn: TurnInput, skill: Skill, args: string):
   const call = { skill, args, task: joinParagraphs(args, data) };
   const report: Outcome & Partial<SkillReport> = await runSkill(root, call, { signal, images })
     .catch((error) => outcomeFromError(error, signal));
-  const { status, text, reason, limit, reading } = report;
+  const { status, text, reason, limit, renderedSkill } = report;
   const said = joinParagraphs(text, status !== "done" && `(${status}: ${reason})`);
   agent.closeTurn(status === "cancelled" ? undefined : said);
-  if (reading && status !== "cancelled" && status !== "failed") {
-    keepIfInstructionsOnly(root, reading);
+  if (renderedSkill && status !== "cancelled" && status !== "failed") {
+    keepIfInstructionsOnly(root, renderedSkill);
   }
   return { status, text, reason, limit };
 }
 
-/** The files that the user names with `@`, and what applies to them. */
+/** The text of the files that the user mentions with `@`, and the project instructions for them. */
 async function mentionedFiles({ root, typed, signal }: TurnInput): Promise<string> {
   if (root.services.options.mentions === false) return "";
   const { note, paths } = await readMentionedFiles(

@@ -1,7 +1,11 @@
 import * as z from "zod";
 import { type Tool, toolFromSchema } from "../core/mod.ts";
 
-/** @param ask Gives undefined when nobody is there to answer. */
+/**
+ * The `ask_user` tool. An unanswered question ends the run with `needs-input`.
+ *
+ * @param ask Returns undefined if no user is available to answer.
+ */
 export function askUserTool(
   ask: (question: string, signal: AbortSignal) => Promise<string | undefined>,
 ): Tool {

@@ -1,4 +1,7 @@
-/** `bash`, and `run_script`, which is a command too once its interpreter is chosen. */
+/**
+ * The `bash` and `run_script` tools. `run_script` builds a command line, and then works like
+ * `bash`.
+ */
 import * as z from "zod";
 import { type CallContext, type Plan, type Tool, toolFromSchema } from "../core/mod.ts";
 import {
@@ -10,9 +13,9 @@ import {
 import { scriptCommandLine } from "../script/mod.ts";
 import { skillFolders, type Workspace } from "./workspace.ts";
 
-const A_DAY = 86_400;
+const MAX_TIMEOUT_SECONDS = 86_400;
 
-const LIMITS = {
+const ACCESS_ARGUMENTS = {
   timeout: z.number().optional().describe("seconds, default 120"),
   network: z.boolean().optional().describe("true if it needs the network, or serves the user"),
   open: z.array(z.string()).optional().describe("paths outside the project that it must write to"),
@@ -24,8 +27,8 @@ export function bashTool(workspace: Workspace): Tool {
     name: "bash",
     description:
       "Run a shell command in the project folder, in a sandbox. Each call is a new shell; a job started with & keeps running.",
-    schema: z.object({ command: z.string(), ...LIMITS }),
-    plan: (input, context) => planJob(input, workspace, context),
+    schema: z.object({ command: z.string(), ...ACCESS_ARGUMENTS }),
+    plan: (input, context) => planCommand(input, workspace, context),
   });
 }
 
@@ -39,26 +42,28 @@ export function runScriptTool(workspace: Workspace): Tool {
       args: z.array(z.preprocess((arg) => typeof arg === "number" ? String(arg) : arg, z.string()))
         .optional(),
       stdin: z.string().optional(),
-      ...LIMITS,
+      ...ACCESS_ARGUMENTS,
     }),
     plan({ script, args = [], ...rest }, context) {
       const command = scriptCommandLine(script, args, ...skillFolders(workspace));
-      return planJob({ command, ...rest }, workspace, context);
+      return planCommand({ command, ...rest }, workspace, context);
     },
   });
 }
 
-async function planJob(
-  job: CommandRequest,
+async function planCommand(
+  request: CommandRequest,
   workspace: Workspace,
   { progress }: CallContext,
 ): Promise<Plan> {
-  if (!job.command.trim()) throw new Error("The command is empty.");
+  if (!request.command.trim()) throw new Error("The command is empty.");
   const { actions, run } = await workspace.runner.plan({
-    ...job,
+    ...request,
     skill: workspace.skill,
     loadedSkillDirs: workspace.loadedSkillDirs?.(),
-    timeout: job.timeout && job.timeout > 0 ? Math.min(job.timeout, A_DAY) : undefined,
+    timeout: request.timeout && request.timeout > 0
+      ? Math.min(request.timeout, MAX_TIMEOUT_SECONDS)
+      : undefined,
     onOutput: progress && asText(progress),
   });
   return {

@@ -1,4 +1,7 @@
-/** What `write_file` and `edit_file` share: a write that is exactly the one that was shown. */
+/**
+ * The write plan that `write_file` and `edit_file` share. It writes exactly the change that was
+ * approved.
+ */
 import { basename, dirname, join } from "node:path";
 import type { Plan } from "../core/mod.ts";
 import {
@@ -21,6 +24,7 @@ import type { Workspace } from "./workspace.ts";
 
 const MAX_FILE = 32 * 2 ** 20;
 
+/** A file as it was when the write was planned. */
 export interface OriginalFile extends LocatedFile {
   /** Undefined for a new file. */
   bytes?: Uint8Array;
@@ -37,29 +41,39 @@ export function readOriginal(located: LocatedFile, encoding?: string): OriginalF
   return { ...located, bytes, decoded: bytes && decodeText(bytes, encoding) };
 }
 
-/** Refuses new characters whose bytes depend on an unsure guess, as the file could end up mixed. */
+/**
+ * Throws if `added` has a new non-ASCII character while the file's encoding is ambiguous. Encoding
+ * that character with the wrong guess would leave the file in two encodings.
+ */
 export function assertSafeToEncode(added: string, file: DecodedText): void {
-  // Few words can tell the Latin code pages apart, and Windows-1252 cannot hold the others' letters.
+  // A Windows-1252 guess nearly always has other Latin code pages as rivals. Ignore those: adding
+  // one of their letters fails anyway, since Windows-1252 cannot encode it.
   const rivals = (file.candidates ?? []).slice(1).filter(({ encoding, words }) =>
     file.encoding !== "windows-1252" || encoding === "utf-8" || /[^\P{L}\p{sc=Latin}]/u.test(words)
   );
   if (rivals.length === 0) return;
-  const stranger = [...new Set(added)].find((char) => char > "\x7f" && !file.text.includes(char));
-  if (!stranger) return;
+  const newCharacter = [...new Set(added)].find((char) =>
+    char > "\x7f" && !file.text.includes(char)
+  );
+  if (!newCharacter) return;
   const how = describeEncodingGuess(file);
   throw new Error(
-    `The file is not UTF-8, and was read ${how}. Writing "${stranger}" could mix two encodings, so nothing was changed. Name the right one in \`encoding\`.`,
+    `The file is not UTF-8, and was read ${how}. Writing "${newCharacter}" could mix two encodings, so nothing was changed. Name the right one in \`encoding\`.`,
   );
 }
 
+/**
+ * Plans to replace a file. The run fails, and writes nothing, if the file has changed since it was
+ * read.
+ */
 export function planFileChange(
-  { path, requestedPath: asked, note, bytes, decoded }: OriginalFile,
+  { path, requestedPath, note, bytes, decoded }: OriginalFile,
   after: { text: string; bytes: Uint8Array; encoding: string },
   workspace: Workspace,
 ): Plan {
   const before = decoded?.text ?? (bytes ? "(binary data)\n" : null);
   return {
-    actions: [{ kind: "write", path, before, after: after.text, requestedPath: asked }],
+    actions: [{ kind: "write", path, before, after: after.text, requestedPath }],
     run() {
       if (realPath(path) !== path || !sameBytes(bytesOf(path), bytes)) {
         throw new Error(
@@ -77,14 +91,14 @@ export function planFileChange(
       return withNotes(
         `${bytes ? "Changed" : "Created"} ${name}.`,
         note,
-        decoded && aboutEncoding(decoded, after.encoding),
-        ...old ? lostWith(old, stat(path)) : [],
+        decoded && encodingNote(decoded, after.encoding),
+        ...old ? replacementWarnings(old, stat(path)) : [],
       );
     },
   };
 }
 
-function aboutEncoding(old: DecodedText, encoding: string): string | undefined {
+function encodingNote(old: DecodedText, encoding: string): string | undefined {
   if (encoding !== old.encoding) {
     return `It was read as ${encodingDisplayName(old.encoding)}, and is now in ${
       encodingDisplayName(encoding)
@@ -95,10 +109,14 @@ function aboutEncoding(old: DecodedText, encoding: string): string | undefined {
 }
 
 /**
- * What did not carry over to the file that replaced `old`. Writing in place would keep it, but a
- * hard link's other names may lie outside the project, as in pnpm's store, where nobody allowed it.
+ * Warnings about what an atomic replacement does not preserve: hard links and ownership. Writing in
+ * place would preserve them, but would also change hard-linked copies outside the project, such as
+ * pnpm's store.
  */
-function lostWith(old: Deno.FileInfo, now: Deno.FileInfo | undefined): (string | false)[] {
+function replacementWarnings(
+  old: Deno.FileInfo,
+  now: Deno.FileInfo | undefined,
+): (string | false)[] {
   const links = old.nlink ?? 1;
   return [
     links > 1 &&

@@ -1,8 +1,12 @@
-/** How long work goes on before it lets a Ctrl-C through, and how long one slice may take at all. */
+import { sleep } from "../core/mod.ts";
+
+/** Runs long synchronous work, such as a search, so that it can be cancelled. */
+/** How long work may block before it yields to the event loop, where Ctrl-C is handled. */
 const SLICE_MS = 50;
+/** A slice that takes longer than this is assumed to be stuck in regex backtracking. */
 const STUCK_MS = 3000;
 
-/** The items of a long job that blocks, with pauses in which it can be cancelled. */
+/** Iterates over `items`, and regularly yields to the event loop. Throws once the signal aborts. */
 export async function* withCancellationPoints<T>(
   items: Iterable<T>,
   signal: AbortSignal,
@@ -11,19 +15,14 @@ export async function* withCancellationPoints<T>(
   for (const item of items) {
     yield item;
     if (performance.now() < end) continue;
-    await pause(signal);
+    await sleep(0, signal);
     end = performance.now() + SLICE_MS;
   }
 }
 
-async function pause(signal: AbortSignal): Promise<void> {
-  await new Promise((resolve) => setTimeout(resolve));
-  signal.throwIfAborted();
-}
-
 /**
- * Gathers up to `limit` lines from a search. The model writes the pattern, and a bad one can take
- * for ever on a single line, so the work runs in slices that a watchdog can end.
+ * Collects up to `limit` lines from a search. A model's regex can backtrack for ever on one line,
+ * so the search runs in slices under `node:vm`'s timeout, which can interrupt it.
  */
 export async function collectMatches(
   search: Iterator<string | undefined>,
@@ -42,7 +41,7 @@ export async function collectMatches(
   const vm = await import("node:vm");
   const context = vm.createContext({ slice });
   try {
-    while (!vm.runInContext("slice()", context, { timeout: STUCK_MS })) await pause(signal);
+    while (!vm.runInContext("slice()", context, { timeout: STUCK_MS })) await sleep(0, signal);
   } catch (error) {
     if ((error as { code?: string }).code !== "ERR_SCRIPT_EXECUTION_TIMEOUT") throw error;
     throw new Error("The pattern takes too long to match. Use a simpler one.");

@@ -25,7 +25,8 @@ export function editFileTool(workspace: Workspace): Tool {
         const { actions, run } = planEdit(located, input, workspace);
         return { actions: [read, ...actions], run };
       } catch (error) {
-        // Even "not found" tells what a file holds, so the failure waits for leave to read it.
+        // Even "not found" reveals the file's content, so report the error only once reading is
+        // approved.
         return { actions: [read], run: () => Promise.reject(error) };
       }
     },
@@ -48,7 +49,7 @@ function planEdit(
       "Each \ufffd stands for bytes that are not valid text, which this edit would lose. Edit the text on each side of it separately.",
     );
   }
-  if (edit.encoding && !isAscii(added)) checkNamed(decoded, decodeText(bytes));
+  if (edit.encoding && !isAscii(added)) assertNamedEncodingFits(decoded, decodeText(bytes));
   assertSafeToEncode(added, decoded);
   const text = applySplices(decoded.text, splices);
   const { encoding } = decoded;
@@ -59,8 +60,11 @@ function planEdit(
   );
 }
 
-/** Models name utf-8 out of habit, so a name counts only where the bytes do not speak against it. */
-function checkNamed(named: DecodedText, found: DecodedText | undefined): void {
+/**
+ * Throws if the bytes contradict the encoding that the model named. Models often say utf-8 out of
+ * habit.
+ */
+function assertNamedEncodingFits(named: DecodedText, found: DecodedText | undefined): void {
   if (!found || found.text === named.text) return;
   if (found.candidates && (!named.hasInvalidBytes || found.hasInvalidBytes)) return;
   const [wrong, right] = [encodingDisplayName(named.encoding), encodingDisplayName(found.encoding)];

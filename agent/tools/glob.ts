@@ -42,25 +42,28 @@ async function list(
   workspace: Workspace,
   signal: AbortSignal,
 ): Promise<string> {
-  const gaps = new SkippedFiles(workspace);
+  const skipped = new SkippedFiles(workspace);
   const similar: string[] = [];
   const matches = globMatcher(pattern);
   const leadsOn = globPrefixMatcher(pattern);
-  // Brackets may be meant as they stand, as in app/[id]/page.tsx.
+  // For suggestions, also try brackets as literal characters, as in app/[id]/page.tsx.
   const nearly = [pattern, pattern.replace(/[[\]]/g, "\\$&")].map((it) =>
     globMatcher(foldLookalikes(it))
   );
   const shown = (path: string): string => shortPath(path, workspace.places.project);
 
-  function skipped(path: string, why: SkipReason): void {
+  function onSkip(path: string, why: SkipReason): void {
     const couldMatch = stat(path)?.isDirectory ? leadsOn : matches;
-    if (couldMatch(shortPath(path, root))) gaps.add(why, path);
+    if (couldMatch(shortPath(path, root))) skipped.add(why, path);
   }
 
-  /** Keeps what would explain an empty result. */
+  /**
+   * Records a non-matching path if it could explain an empty result: a symlinked folder or a
+   * similar name.
+   */
   function missed(path: string): void {
     const relative = foldLookalikes(shortPath(path, root));
-    if (stat(path)?.isDirectory) skipped(path, "link");
+    if (stat(path)?.isDirectory) onSkip(path, "link");
     else if (similar.length < MAX_SIMILAR && nearly.some((test) => test(relative))) {
       if (!workspace.isReadDenied(path)) similar.push(quoteWithEscapes(shown(path)));
     }
@@ -69,10 +72,10 @@ async function list(
   function* search(): Generator<string | undefined> {
     const depth = pattern.includes("**") ? Infinity : pattern.split("/").length;
     let found = false;
-    for (const path of walkUnignoredFiles(root, depth, skipped)) {
+    for (const path of walkUnignoredFiles(root, depth, onSkip)) {
       const fits = matches(shortPath(path, root));
       const wanted = fits && !workspace.isReadDenied(path);
-      if (fits && !wanted) gaps.add("denied", path);
+      if (fits && !wanted) skipped.add("denied", path);
       found ||= wanted;
       if (!found) missed(path);
       yield wanted ? shown(path) : undefined;
@@ -82,5 +85,8 @@ async function list(
   if (!stat(root)?.isDirectory) return withNotes("No matches.", `There is no folder ${root}.`);
   const paths = await collectMatches(search(), MAX_PATHS, signal);
   const offer = paths.length === 0 && similar.length > 0;
-  return gaps.report(paths, offer ? `Only similar names match: ${similar.join(", ")}` : undefined);
+  return skipped.report(
+    paths,
+    offer ? `Only similar names match: ${similar.join(", ")}` : undefined,
+  );
 }

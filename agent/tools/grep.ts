@@ -18,7 +18,7 @@ import { compileSearchPattern, isAscii, type LineMatcher } from "./pattern.ts";
 import type { Workspace } from "./workspace.ts";
 
 const MAX_MATCHES = 200;
-/** A binary file that is larger is searched only when it is named. */
+/** A binary file above this size is searched only if `path` names it directly. */
 const MAX_BINARY = 2 ** 20;
 
 export function grepTool(workspace: Workspace): Tool {
@@ -37,43 +37,51 @@ export function grepTool(workspace: Workspace): Tool {
           if (!stat(root.path)) throw missingFileError(root);
           using search = new Search(root.path, match, isAscii(pattern), workspace);
           const matches = await collectMatches(search.matches(), MAX_MATCHES, signal);
-          return withNotes(search.gaps.report(matches), ...search.guesses, root.note);
+          return withNotes(search.skipped.report(matches), ...search.guesses, root.note);
         },
       };
     },
   });
 }
 
-/** Its generators give undefined between matches, so that they can be paused. */
+/**
+ * One grep search. Its generators yield undefined between matches, so that the caller can pause
+ * them.
+ */
 class Search implements Disposable {
-  readonly gaps: SkippedFiles;
-  /** About the files with matches whose encoding was guessed. */
+  readonly skipped: SkippedFiles;
+  /** A warning for each file with matches whose encoding was guessed. */
   readonly guesses = new Set<string>();
-  /** Kept here because the watchdog ends a generator without running its `finally`. */
+  /**
+   * The open file. It is a field because a timeout ends a generator without running its `finally`.
+   */
   #reader?: LineReader;
 
-  /** @param asciiOnly The pattern is found whichever legacy encoding a file is in. */
+  /**
+   * @param asciiOnly The pattern is ASCII, so a wrongly guessed legacy encoding cannot hide a
+   * match.
+   */
   constructor(
     private readonly root: string,
     private readonly match: LineMatcher,
     private readonly asciiOnly: boolean,
     private readonly workspace: Workspace,
   ) {
-    this.gaps = new SkippedFiles(workspace);
+    this.skipped = new SkippedFiles(workspace);
   }
 
   *matches(): Generator<string | undefined> {
-    const { root, gaps, workspace } = this;
+    const { root, skipped, workspace } = this;
     if (!stat(root)?.isDirectory) return yield* this.#inFile(root, this.#open(root));
-    for (const file of walkUnignoredFiles(root, Infinity, (path, why) => gaps.add(why, path))) {
+    for (const file of walkUnignoredFiles(root, Infinity, (path, why) => skipped.add(why, path))) {
       yield undefined;
       const real = attempt(() => realPath(file)) ?? file;
       const isDenied = workspace.isReadDenied(real) ||
         (real !== file && workspace.isReadDenied(file));
-      const gap = isDenied ? "denied" : this.#reasonToPass(real);
-      const reader = gap ? undefined : attempt(() => this.#open(real));
-      if (!reader) gaps.add(gap ?? "unreadable", file);
-      else if (reader.isBinary && reader.size > MAX_BINARY) gaps.add("large", file);
+      const reason = isDenied ? "denied" : this.#reasonToSkip(real);
+      const reader = reason ? undefined : attempt(() => this.#open(real));
+      if (!reader) skipped.add(reason ?? "unreadable", file);
+      else if (reader.isBinary && reader.size > MAX_BINARY) skipped.add("large", file);
       else yield* this.#inFile(file, reader);
     }
   }
@@ -85,11 +93,11 @@ class Search implements Disposable {
 
   #open(path: string): LineReader {
     this[Symbol.dispose]();
-    return this.#reader = withVerifiedPath(path, (way) => new LineReader(way));
+    return this.#reader = withVerifiedPath(path, (verified) => new LineReader(verified));
   }
 
-  /** Leave to read a folder is no leave to read its secrets, or what its links point at. */
-  #reasonToPass(real: string): SkipReason | undefined {
+  /** Approval to read a folder covers neither the secrets in it nor symlink targets outside it. */
+  #reasonToSkip(real: string): SkipReason | undefined {
     if (!isInside(real, this.root)) return "link";
     if (isSecretPath(real)) return "secret";
     const info = stat(real);
@@ -115,8 +123,8 @@ class Search implements Disposable {
       }
       yield undefined;
     }
-    if (reader.isBinary) this.gaps.add("binary", file);
-    else if (inPieces) this.gaps.add("long", file);
-    else if (!this.asciiOnly && decodingWarning(reader.format)) this.gaps.add("encoding", file);
+    if (reader.isBinary) this.skipped.add("binary", file);
+    else if (inPieces) this.skipped.add("long", file);
+    else if (!this.asciiOnly && decodingWarning(reader.format)) this.skipped.add("encoding", file);
   }
 }

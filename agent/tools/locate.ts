@@ -1,6 +1,6 @@
 /**
- * The file that a model means, when the name it gave is almost that file's. This happens before the
- * plan is made, so the Gate judges the file that is really used.
+ * Resolves a model's file name, which may differ from the real one in case or in invisible
+ * characters. This happens before planning, so the Gate judges the file that is actually used.
  */
 import { basename, dirname, isAbsolute, join } from "node:path";
 import { attempt, type ReadAction } from "../core/mod.ts";
@@ -16,87 +16,100 @@ import {
 } from "../fs/mod.ts";
 import { pathToRead, pathToWrite, skillFolders, type Workspace } from "./workspace.ts";
 
-const MAX_OFFERS = 5;
+const MAX_SUGGESTIONS = 5;
 
+/** The file that a tool's `path` argument resolves to. */
 export interface LocatedFile {
   /** The real path to use, which may not exist. */
   path: string;
-  /** The name that leads there through a symlink, which deny rules speak of too. */
+  /** The requested path, if a symlink led from there to `path`. Deny rules apply to both. */
   requestedPath?: string;
-  /** For the model: that another name was taken, or which others there are. */
+  /** Tells the model that a slightly different name was used, or which similar names exist. */
   note?: string;
 }
 
-function named(paths: string[], { places }: Workspace): string {
-  const names = paths.slice(0, MAX_OFFERS).map((it) =>
+function quoteNames(paths: string[], { places }: Workspace): string {
+  const names = paths.slice(0, MAX_SUGGESTIONS).map((it) =>
     quoteWithEscapes(shortPath(it, places.project))
   );
   return names.join(", ");
 }
 
-function at(name: string): LocatedFile {
+function locatedAt(name: string): LocatedFile {
   const path = realPath(name);
   return path === name ? { path } : { path, requestedPath: name };
 }
 
-/** A real path as it was written, with its symlinks, unless it lies somewhere else altogether. */
+/**
+ * The path as the model wrote it, symlinks included, if it resolves to `path`. Otherwise `path`.
+ */
 function asWritten(given: string, path: string, { places }: Workspace): string {
   const written = resolveUserPath(given, places);
   return attempt(() => realPath(written)) === path ? written : path;
 }
 
-function found(name: string, workspace: Workspace): LocatedFile {
-  return { ...at(name), note: `The name is really ${named([name], workspace)}.` };
+function correctedTo(name: string, workspace: Workspace): LocatedFile {
+  return { ...locatedAt(name), note: `The name is really ${quoteNames([name], workspace)}.` };
 }
 
-function offered(path: string, similar: string[], workspace: Workspace): LocatedFile {
+function withSuggestions(path: string, similar: string[], workspace: Workspace): LocatedFile {
   const open = similar.filter((it) => !workspace.isReadDenied(realPath(it)));
   return {
-    ...at(path),
-    note: open.length ? `A similar name exists: ${named(open, workspace)}.` : undefined,
+    ...locatedAt(path),
+    note: open.length ? `A similar name exists: ${quoteNames(open, workspace)}.` : undefined,
   };
 }
 
-/** Takes a name that differs invisibly or in letter case, if there is only one. */
+/**
+ * Resolves a path for reading. Accepts a name that differs invisibly or in case, if only one file
+ * matches.
+ */
 export function locateToRead(given: string, workspace: Workspace): LocatedFile {
   const path = asWritten(given, pathToRead(given, workspace), workspace);
-  if (lstat(path)) return at(path);
+  if (lstat(path)) return locatedAt(path);
   const bundled = isAbsolute(given) ? [] : skillFolders(workspace).map((dir) => join(dir, given));
   for (const place of [path, ...bundled]) {
     for (const fold of [foldInvisible, foldLookalikes]) {
       const near = findEquivalentPaths(place, fold);
-      if (near.length === 1) return found(near[0], workspace);
-      if (near.length > 1) return offered(path, near, workspace);
+      if (near.length === 1) return correctedTo(near[0], workspace);
+      if (near.length > 1) return withSuggestions(path, near, workspace);
     }
   }
-  return at(path);
+  return locatedAt(path);
 }
 
-/** Takes only a name that differs invisibly, since `makefile` may be meant beside `Makefile`. */
+/**
+ * Resolves a path for writing. Accepts only invisible differences, since `makefile` may be meant
+ * beside `Makefile`.
+ */
 export function locateToWrite(given: string, workspace: Workspace): LocatedFile {
   const path = asWritten(given, pathToWrite(given, workspace), workspace);
-  if (lstat(path)) return at(path);
-  const twin = twinOf(path);
-  if (twin !== path) return found(twin, workspace);
-  return offered(path, findEquivalentPaths(path, foldLookalikes), workspace);
+  if (lstat(path)) return locatedAt(path);
+  const onDisk = withOnDiskSpelling(path);
+  if (onDisk !== path) return correctedTo(onDisk, workspace);
+  return withSuggestions(path, findEquivalentPaths(path, foldLookalikes), workspace);
 }
 
-/** The path with as much of its start as exists spelled as it is on disk. */
-function twinOf(path: string): string {
+/**
+ * Respells the existing leading part of a path as it is on disk, where the difference is invisible.
+ */
+function withOnDiskSpelling(path: string): string {
   const near = findEquivalentPaths(path, foldInvisible);
-  return near.length === 1 ? near[0] : join(twinOf(dirname(path)), basename(path));
+  return near.length === 1 ? near[0] : join(withOnDiskSpelling(dirname(path)), basename(path));
 }
 
-/** A result with its notes, each in brackets on a line of its own. */
+/** Appends each note to a tool's result, in brackets on a line of its own. */
 export function withNotes(text: string, ...notes: (string | false | undefined)[]): string {
   return [text, ...notes.filter(Boolean).map((note) => `[${note}]`)].join("\n");
 }
 
-export function readAction({ path, requestedPath: asked }: LocatedFile): ReadAction {
-  return { kind: "read", path, requestedPath: asked };
+export function readAction({ path, requestedPath }: LocatedFile): ReadAction {
+  return { kind: "read", path, requestedPath };
 }
 
-/** Why a file cannot be seen, which may also be that its folder cannot be entered. */
+/**
+ * The error for a path that cannot be found: it is missing, inaccessible, or its name is not UTF-8.
+ */
 export function missingFileError({ path, note }: LocatedFile): Error {
   try {
     Deno.statSync(path);

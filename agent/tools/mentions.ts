@@ -1,4 +1,7 @@
-/** `@path` in a user's message. Each file is read by `read_file`'s own plan, through the Gate. */
+/**
+ * Attaches the files that a user's message mentions as `@path`. Each is read through the Gate, like
+ * `read_file`.
+ */
 import { attempt, errorMessage, perform, type ToolContext } from "../core/mod.ts";
 import { lstat, shortPath } from "../fs/mod.ts";
 import { type LocatedFile, locateToRead } from "./locate.ts";
@@ -8,15 +11,18 @@ import type { Workspace } from "./workspace.ts";
 const MAX_FILES = 20;
 const MAX_CHARACTERS = 120_000;
 
-/** `@"a name"`, or `@name` with `\ ` for a space. After a letter, as in an address, it is none. */
+/**
+ * Matches `@"a name"`, or `@name` with `\ ` for a space. Does not match after a letter, as in an
+ * email address.
+ */
 const MENTION = /(?<![\w@/\\`.+-])@(?:"([^"\n]+)"(\S*)|((?:\\ |[^\s，。、；：？！])+))/g;
 const CODE_BLOCK = /^```[^]*?^```/gm;
 const LINES = /(?::|#L?)(\d+)(?:-L?(\d+))?$/;
-/** What may follow a name in a sentence. */
+/** Trailing punctuation that belongs to the sentence and not to the file name. */
 const AFTER = /(?:['’]s)?[.,;:!?)\]}>"'`”’）」]*$/;
 
 export interface MentionedFiles {
-  /** For the model, beside the message. Empty if it names no file. */
+  /** The files' text, for the note of the user's message. Empty if the message mentions no file. */
   note: string;
   /** The real paths that were read. */
   paths: string[];
@@ -26,10 +32,13 @@ interface Mention {
   written: string;
   /** Undefined if there is no such file. */
   file?: LocatedFile;
-  portion: ReadOptions;
+  options: ReadOptions;
 }
 
-/** Takes the longest name that exists, since a name may end as a sentence does. */
+/**
+ * Tries the whole word first, then without trailing punctuation, then without a line range such as
+ * `:10-20`.
+ */
 function resolve(word: string, workspace: Workspace): Mention {
   const bare = word.replace(AFTER, "");
   const lines = LINES.exec(bare);
@@ -38,11 +47,11 @@ function resolve(word: string, workspace: Workspace): Mention {
   if (lines) {
     readings.push([bare.slice(0, lines.index), { offset: first, limit: last - first + 1 }]);
   }
-  for (const [written, portion] of readings.filter(([name]) => name)) {
+  for (const [written, options] of readings.filter(([name]) => name)) {
     const file = attempt(() => locateToRead(written, workspace));
-    if (file && lstat(file.path)) return { written, file, portion };
+    if (file && lstat(file.path)) return { written, file, options };
   }
-  return { written: bare, portion: {} };
+  return { written: bare, options: {} };
 }
 
 function mentionsIn(text: string, workspace: Workspace): Mention[] {
@@ -52,24 +61,26 @@ function mentionsIn(text: string, workspace: Workspace): Mention[] {
       : plain.replaceAll("\\ ", " ")
   );
   const mentions = [...new Set(words)].map((word) => resolve(word, workspace));
-  const key = ({ written, file, portion }: Mention): string =>
-    JSON.stringify([file?.path ?? written, portion]);
+  const key = ({ written, file, options }: Mention): string =>
+    JSON.stringify([file?.path ?? written, options]);
   return [...new Map(mentions.map((it) => [key(it), it])).values()];
 }
 
-/** The files that a message names. The user is told of each that is not attached, and why. */
+/**
+ * Reads the files that a message mentions. Emits a notice for each file that cannot be attached.
+ */
 export async function readMentionedFiles(
   text: string,
   workspace: Workspace,
-  supervision: ToolContext,
+  context: ToolContext,
   signal: AbortSignal,
 ): Promise<MentionedFiles> {
-  const notice = (text: string): void => supervision.emit({ type: "notice", text });
+  const notice = (text: string): void => context.emit({ type: "notice", text });
   const notes: string[] = [];
   const paths: string[] = [];
-  for (const { written, file, portion } of mentionsIn(text, workspace)) {
+  for (const { written, file, options } of mentionsIn(text, workspace)) {
     if (!file) {
-      // @kim and @types/node are no mistakes.
+      // Stay silent about handles and package names, such as @kim and @types/node.
       const isPath = /^[.~/]|\.[a-z]\w{0,4}$/i.test(written);
       if (isPath) notice(`@${written} is not attached: there is no such file.`);
       continue;
@@ -77,10 +88,10 @@ export async function readMentionedFiles(
     const name = shortPath(file.path, workspace.places.project);
     try {
       if (paths.length >= MAX_FILES || notes.join("").length >= MAX_CHARACTERS) {
-        throw new Error("The message holds as much as it can.");
+        throw new Error("The limit on attached files has been reached.");
       }
-      const result = await perform(planRead(file, portion), supervision, signal);
-      const from = portion.offset ? `, from line ${portion.offset}` : "";
+      const result = await perform(planRead(file, options), context, signal);
+      const from = options.offset ? `, from line ${options.offset}` : "";
       notes.push(
         result.images
           ? `The user attached the image ${name}. Look at it with read_file.`

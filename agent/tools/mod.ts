@@ -1,5 +1,5 @@
 /**
- * The built-in tools, a file each. Every one returns a plan; none asks for permission itself.
+ * The file and shell tools, and `ask_user`. Each returns a plan, and none asks for approval itself.
  *
  * @module
  */
@@ -17,19 +17,25 @@ export { askUserTool } from "./ask_user.ts";
 export { readMentionedFiles } from "./mentions.ts";
 export type { Workspace } from "./workspace.ts";
 
-/** The file and shell tools of one agent, without those that the limits of a skill around it leave no use for. */
+/**
+ * The file and shell tools of one agent.
+ *
+ * @param chain The enclosing skills. A tool is left out if any of their tool restrictions excludes
+ * it.
+ */
 export function createFileAndShellTools(
   workspace: Workspace,
   chain: readonly ToolRestrictions[] = [],
 ): Tool[] {
-  const may = (use: Capability): boolean => chain.every((limits) => isToolAvailable(limits, use));
+  const allows = (capability: Capability): boolean =>
+    chain.every((limits) => isToolAvailable(limits, capability));
   return [
-    ...may("read") ? [readFileTool(workspace)] : [],
-    ...may("write") ? [writeFileTool(workspace)] : [],
-    ...may("edit") ? [editFileTool(workspace)] : [],
-    ...may("glob") ? [globTool(workspace)] : [],
-    ...may("grep") ? [grepTool(workspace)] : [],
-    ...may("run") ? [bashTool(workspace)] : [],
-    ...may("run") && skillFolders(workspace).length > 0 ? [runScriptTool(workspace)] : [],
+    ...allows("read") ? [readFileTool(workspace)] : [],
+    ...allows("write") ? [writeFileTool(workspace)] : [],
+    ...allows("edit") ? [editFileTool(workspace)] : [],
+    ...allows("glob") ? [globTool(workspace)] : [],
+    ...allows("grep") ? [grepTool(workspace)] : [],
+    ...allows("run") ? [bashTool(workspace)] : [],
+    ...allows("run") && skillFolders(workspace).length > 0 ? [runScriptTool(workspace)] : [],
   ];
 }

@@ -1,10 +1,15 @@
-/** A search pattern as models write them, and the part of a line that shows its match. */
+/**
+ * Compiles grep patterns, which models write in POSIX or ripgrep syntax, and excerpts their
+ * matches.
+ */
 import type { FileLine } from "../fs/mod.ts";
 
 const SHOWN = 300;
 const LEAD = 100;
 
-/** JavaScript would take these for a plain set of letters, and find something else. */
+/**
+ * POSIX character classes. JavaScript would silently read `[:alpha:]` as a set of single characters.
+ */
 const POSIX_CLASSES: Record<string, string> = {
   alnum: "A-Za-z0-9",
   alpha: "A-Za-z",
@@ -18,7 +23,7 @@ const POSIX_CLASSES: Record<string, string> = {
   xdigit: "0-9A-Fa-f",
 };
 
-/** The text around the first match in a line, if there is one. */
+/** Returns the text around the first match in a line, or undefined if the line does not match. */
 export type LineMatcher = (line: FileLine) => string | undefined;
 
 export function isAscii(text: string): boolean {
@@ -28,17 +33,18 @@ export function isAscii(text: string): boolean {
 export function compileSearchPattern(pattern: string): LineMatcher {
   const [, options = "", written] = /^(?:\(\?([ims]+)\))?(.*)$/s.exec(pattern)!;
   const source = written.replace(/\[:(\w+):\]/g, (all, name) => POSIX_CLASSES[name] ?? all);
-  // The u flag refuses harmless escapes such as \", so it is set only where it is needed.
+  // The u flag rejects harmless escapes such as \", so set it only where the pattern needs it.
   const unicode = /\\[pPu]\{|\[[^\]]*[\ud800-\udbff]/.test(source);
   const regex = new RegExp(source, `g${options.includes("i") ? "i" : ""}${unicode ? "u" : ""}`);
-  // An accent may be one character in the pattern and two in the file, or the other way round.
+  // The pattern and the file may use different Unicode normalisation forms, so try the pattern's
+  // too.
   const form = !isAscii(source) && (source === source.normalize("NFC") ? "NFC" : "NFD");
 
-  function search(text: string, { column, continues: unfinished }: FileLine): string | undefined {
-    // ^ and $ must not match at the border between two pieces of a line.
+  function search(text: string, { column, continues }: FileLine): string | undefined {
+    // A very long line arrives in chunks, and ^ and $ must not match at a chunk boundary.
     regex.lastIndex = column > 0 ? 1 : 0;
-    const match = regex.exec(unfinished ? `${text}\n` : text);
-    return match ? excerpt(text, match, column, unfinished) : undefined;
+    const match = regex.exec(continues ? `${text}\n` : text);
+    return match ? excerpt(text, match, column, continues) : undefined;
   }
   return (line) =>
     search(line.text, line) ??

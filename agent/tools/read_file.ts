@@ -15,8 +15,8 @@ import type { Workspace } from "./workspace.ts";
 
 const MB = 2 ** 20;
 const MAX_IMAGE = 5 * MB;
-/** A larger file is read only as far as the page, so its lines are not counted. */
-const MAX_COUNTED = 4 * MB;
+/** A file above this size is read only up to the requested page, so its lines are not counted. */
+const MAX_COUNTED_BYTES = 4 * MB;
 
 const IMAGES = { "image/png": "89504e47", "image/jpeg": "ffd8ff" };
 
@@ -41,12 +41,13 @@ export function readFileTool(workspace: Workspace): Tool {
       encoding: z.string().optional(),
     }),
     parallel: true,
-    plan: ({ path, ...portion }) => planRead(locateToRead(path, workspace), portion),
+    plan: ({ path, ...options }) => planRead(locateToRead(path, workspace), options),
   });
 }
 
-export function planRead(file: LocatedFile, portion: ReadOptions): Plan<ToolResult> {
-  const { offset = 1, limit = 0, encoding } = portion;
+/** Plans to read a page of a text file, an image, or a folder's listing. */
+export function planRead(file: LocatedFile, options: ReadOptions): Plan<ToolResult> {
+  const { offset = 1, limit = 0, encoding } = options;
   return {
     actions: [readAction(file)],
     async run(signal) {
@@ -76,7 +77,7 @@ async function read(
   encoding: string | undefined,
   signal: AbortSignal,
 ): Promise<ToolResult> {
-  using reader = withVerifiedPath(path, (way) => new LineReader(way, encoding));
+  using reader = withVerifiedPath(path, (verified) => new LineReader(verified, encoding));
   const start = reader.head.subarray(0, 4).toHex();
   const mime = Object.entries(IMAGES).find(([, mark]) => start.startsWith(mark))?.[0];
   if (mime) return readImage(path, mime, reader.size);
@@ -89,22 +90,22 @@ async function read(
   let size: string | undefined;
   for await (const lines of withCancellationPoints(reader.batches(), signal)) {
     for (const line of lines) page.add(line);
-    if (reader.size > MAX_COUNTED && (page.isFull || page.isCut)) {
+    if (reader.size > MAX_COUNTED_BYTES && (page.isFull || page.isCut)) {
       size = `a file of ${Math.round(reader.size / MB)} MB`;
       break;
     }
   }
   const text = page.text(size);
   const { format } = reader;
-  const doubt = decodingWarning({
+  const warning = decodingWarning({
     ...format,
     hasInvalidBytes: text.includes("\ufffd") && format.hasInvalidBytes,
   });
-  return { text: withNotes(text, doubt && format.candidates ? `${doubt} ${UNSURE}` : doubt) };
+  return { text: withNotes(text, warning && format.candidates ? `${warning} ${UNSURE}` : warning) };
 }
 
 function readImage(path: string, mime: string, size: number): ToolResult {
   if (size > MAX_IMAGE) throw new Error(`${path} is an image over 5 MB. Scale it down first.`);
-  const base64 = withVerifiedPath(path, (way) => readBytes(way, MAX_IMAGE)).toBase64();
+  const base64 = withVerifiedPath(path, (verified) => readBytes(verified, MAX_IMAGE)).toBase64();
   return { text: `${path} is an image (${mime}).`, images: [{ mime, base64 }] };
 }

@@ -1,4 +1,7 @@
-/** Where an edit applies, cut down to the characters that it really changes. */
+/**
+ * Turns an `edit_file` call into minimal splices, so that the rest of the file keeps its exact
+ * bytes.
+ */
 import { foldLookalikes, quoteWithEscapes } from "../fs/mod.ts";
 import type { TextSplice } from "../text/mod.ts";
 
@@ -16,35 +19,39 @@ function occurrences(text: string, part: string): number {
   return count;
 }
 
-/** The line end that most of a text has. Undefined if it has none. */
+/** The most common line ending in a text, or undefined if the text has no line break. */
 export function detectLineEnding(text: string): string | undefined {
   const feeds = occurrences(text, "\n");
   if (feeds === 0) return text.includes("\r") ? "\r" : undefined;
   return occurrences(text, "\r\n") * 2 > feeds ? "\r\n" : "\n";
 }
 
+/** Converts line breaks to `end`. With LF, the text is returned unchanged. */
 export function withLineEndings(text: string, end = "\n"): string {
   return end === "\n" ? text : text.replace(/\r?\n/g, end);
 }
 
+/** The splices that apply an edit. Throws if `old` is missing, or occurs twice without `all`. */
 export function findSplices(text: string, edit: TextEdit): TextSplice[] {
   if (!edit.old) throw new Error("`old` is empty. Give the text to replace, or use write_file.");
   const usualEnd = detectLineEnding(text);
-  // The model sees LF whatever the file has.
+  // The model is shown LF line endings, so match any line ending that the file has.
   const anyEnd = usualEnd === "\r" ? "\\r" : "\\r?\\n";
   const old = new RegExp(edit.old.split(/\r?\n/).map(RegExp.escape).join(anyEnd), "g");
   const splices: TextSplice[] = [];
   let matches = 0;
   for (const { 0: found, index } of text.matchAll(old)) {
     const ends = found.match(/\r?\n/g) ?? [];
-    const replacement = ends.length ? withEndsOf(ends, edit) : withLineEndings(edit.new, usualEnd);
-    splices.push(...aroundStrays(found, replacement, index));
+    const replacement = ends.length
+      ? withOriginalEndings(ends, edit)
+      : withLineEndings(edit.new, usualEnd);
+    splices.push(...splicesAroundInvalidBytes(found, replacement, index));
     if (++matches > MAX_MATCHES) {
       throw new Error("`old` occurs over a million times, which is the limit. Use a command.");
     }
   }
   if (matches === 0) throw new Error(`\`old\` was not found. ${hint(text, edit.old)}`);
-  // Matches that overlap are as unclear as separate ones.
+  // Overlapping matches are as ambiguous as separate ones, so count them too.
   const count = Math.max(matches, occurrences(text, edit.old));
   if (count > 1 && !edit.all) {
     throw new Error(`\`old\` occurs ${count} times. Add lines around it, or set \`all\`.`);
@@ -52,27 +59,36 @@ export function findSplices(text: string, edit: TextEdit): TextSplice[] {
   return splices;
 }
 
-/** Gives each new line the end of the one that it replaces, unless ends are all that is to change. */
-function withEndsOf(ends: string[], edit: TextEdit): string {
+/**
+ * The replacement text with the line endings of the lines that it replaces, unless the edit changes
+ * only line endings.
+ */
+function withOriginalEndings(ends: string[], edit: TextEdit): string {
   const [before, after] = [edit.old, edit.new].map((it) => it.replaceAll("\r\n", "\n"));
   if (before === after && edit.old !== edit.new) return edit.new;
   let line = 0;
   return after.replaceAll("\n", () => ends[line++] ?? ends.at(-1));
 }
 
-/** Spares each U+FFFD that both texts have, since it may stand for bytes that cannot be written. */
-function aroundStrays(before: string, after: string, at: number): TextSplice[] {
+/**
+ * Splits an edit around each U+FFFD that the old and new text share. That character may stand for
+ * invalid bytes, which rewriting it would destroy.
+ */
+function splicesAroundInvalidBytes(before: string, after: string, at: number): TextSplice[] {
   const [olds, news] = [before.split("\ufffd"), after.split("\ufffd")];
-  if (olds.length !== news.length) return [narrowed(before, after, at)];
+  if (olds.length !== news.length) return [minimalSplice(before, after, at)];
   return olds.map((old, index) => {
-    const splice = narrowed(old, news[index], at);
+    const splice = minimalSplice(old, news[index], at);
     at += old.length + 1;
     return splice;
   });
 }
 
-/** Leaves out the start and the end that two texts share, but never half of a character. */
-function narrowed(before: string, after: string, at: number): TextSplice {
+/**
+ * The splice from `before` to `after` without their common prefix and suffix. Never splits a
+ * surrogate pair.
+ */
+function minimalSplice(before: string, after: string, at: number): TextSplice {
   const isSecondHalf = (index: number): boolean => /[\udc00-\udfff]/.test(before.charAt(index));
   const shorter = Math.min(before.length, after.length);
   let start = 0;
@@ -90,7 +106,10 @@ export function applySplices(text: string, splices: TextSplice[]): string {
   return parts.join("") + text.slice(splices.at(-1)?.end);
 }
 
-/** Names a line that looks like one of `old` and is not, which reading again would not reveal. */
+/**
+ * Explains a failed match. Points out a line that differs from `old` only in ways that are hard to
+ * see.
+ */
 function hint(text: string, old: string): string {
   const wanted = old.split(/\r?\n/).find((line) => line.trim() && !text.includes(line));
   const skimmed = wanted && text.length < 2 ** 20 ? foldLookalikes(wanted) : "";

@@ -2,51 +2,68 @@ import { shortPath } from "../fs/mod.ts";
 import { withNotes } from "./locate.ts";
 import type { Workspace } from "./workspace.ts";
 
-/** Why a search may have missed something. `always`: it is said even beside matches. */
-const GAPS = {
-  unreadable: { always: true, words: "Not searched, as they cannot be read" },
-  large: { always: true, words: "Not searched, as they are large and binary" },
-  secret: { always: false, words: "Not searched, as they may hold secrets" },
-  link: { always: false, words: "Not searched, as they are links to elsewhere" },
-  special: { always: false, words: "Not searched, as they are not regular files" },
-  ignored: { always: false, words: "Not searched, as .gitignore lists them" },
-  binary: { always: false, words: "Binary, so text that is packed in them was not seen" },
-  encoding: { always: false, words: "Not clean UTF-8, so their text may have been misread" },
-  long: { always: false, words: "Searched in pieces, as they have very long lines" },
+/**
+ * The reasons why a search may miss matches. Unless `always` is set, a reason is reported only if
+ * nothing matched.
+ */
+const SKIP_REASONS = {
+  unreadable: { always: true, label: "Not searched, as they cannot be read" },
+  large: { always: true, label: "Not searched, as they are large and binary" },
+  secret: { always: false, label: "Not searched, as they may hold secrets" },
+  link: { always: false, label: "Not searched, as they are links to elsewhere" },
+  special: { always: false, label: "Not searched, as they are not regular files" },
+  ignored: { always: false, label: "Not searched, as .gitignore lists them" },
+  binary: {
+    always: false,
+    label: "Binary, so compressed or encoded text in them was not searched",
+  },
+  encoding: { always: false, label: "Not clean UTF-8, so their text may have been misread" },
+  long: { always: false, label: "Searched in pieces, as they have very long lines" },
 };
 const MAX_NAMES = 5;
-/** Even their names and their number are not for the model. */
+/** Files that a deny rule covers are reported without their names or their number. */
 const DENIED = "Not searched: what a rule forbids reading.";
 
-export type SkipReason = keyof typeof GAPS | "denied";
+/** Why a search skipped a file, or may have misread it. */
+export type SkipReason = keyof typeof SKIP_REASONS | "denied";
 
-/** What one search passed over, so that it never claims more than it saw. */
+/**
+ * Collects the files that one search skipped, so that "no matches" is never reported for an
+ * incomplete search.
+ */
 export class SkippedFiles {
-  readonly #found = new Map<keyof typeof GAPS, { names: string[]; count: number }>();
+  readonly #found = new Map<keyof typeof SKIP_REASONS, { names: string[]; count: number }>();
   #hasDenied = false;
 
   constructor(private readonly workspace: Workspace) {}
 
-  add(gap: SkipReason, path: string): void {
-    if (gap === "denied" || this.workspace.isReadDenied(path)) {
+  add(reason: SkipReason, path: string): void {
+    if (reason === "denied" || this.workspace.isReadDenied(path)) {
       this.#hasDenied = true;
       return;
     }
-    const entry = this.#found.get(gap) ?? { names: [], count: 0 };
-    this.#found.set(gap, entry);
+    const entry = this.#found.get(reason) ?? { names: [], count: 0 };
+    this.#found.set(reason, entry);
     if (entry.count++ < MAX_NAMES) entry.names.push(shortPath(path, this.workspace.places.project));
   }
 
-  /** The search's result. `otherwise` is said in place of no matches. */
+  /**
+   * Formats the matches, with a note for each kind of skipped file. `otherwise` replaces "No
+   * matches."
+   */
   report(matches: string[], otherwise?: string): string {
-    const gaps = [...this.#found].filter(([gap]) => GAPS[gap].always || matches.length === 0);
-    const notes = gaps.map(([gap, { names, count }]) => {
+    const skipped = [...this.#found].filter(([reason]) =>
+      SKIP_REASONS[reason].always || matches.length === 0
+    );
+    const notes = skipped.map(([reason, { names, count }]) => {
       const more = count > names.length ? ` and ${count - names.length} more` : "";
-      return `${GAPS[gap].words}: ${names.join(", ")}${more}`;
+      return `${SKIP_REASONS[reason].label}: ${names.join(", ")}${more}`;
     });
     if (this.#hasDenied && matches.length === 0) notes.push(DENIED);
     const nothing = notes.length ? "Nothing found, but the search has gaps." : "No matches.";
-    const canBeNamed = gaps.some(([gap]) => ["large", "secret", "link", "ignored"].includes(gap));
+    const canBeNamed = skipped.some(([reason]) =>
+      ["large", "secret", "link", "ignored"].includes(reason)
+    );
     return withNotes(
       matches.join("\n") || otherwise || nothing,
       ...notes,

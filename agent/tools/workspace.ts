@@ -3,26 +3,32 @@ import type { Runner, SkillPaths } from "../exec/mod.ts";
 import { isInside, type Places, realPath, resolveUserPath, stat } from "../fs/mod.ts";
 import { findBundledPath } from "../script/mod.ts";
 
-/** What one agent's tools work with. */
+/** The context that one agent's file and shell tools share. */
 export interface Workspace {
   places: Places;
   runner: Runner;
   /** The skill that the agent runs, if it runs one. */
   skill?: SkillPaths;
-  /** The folders of the skills that it has loaded, newest first. */
+  /** The folders of the agent's loaded and kept skills, newest first. */
   loadedSkillDirs?(): readonly string[];
   /** Whether a sandboxed command of this agent has failed yet. */
   hasFailed?: boolean;
-  /** Whether searches must pass over this file. */
+  /**
+   * Whether a search must skip this file, because a deny rule covers it or it is one of knack's
+   * own.
+   */
   isReadDenied(path: string): boolean;
 }
 
-/** The folders in which the agent's relative paths can name a bundled file. */
+/** The skill folders in which the agent's relative paths are also looked up. */
 export function skillFolders({ skill, loadedSkillDirs: borrowed }: Workspace): string[] {
   return [...skill ? [skill.dir] : [], ...borrowed?.() ?? []];
 }
 
-/** The real file to read: the project's, else a skill's. Either may be one that only commands see. */
+/**
+ * The real path to read. A relative path is looked up in the project, then in the agent's skills.
+ * Outside the project, a sandboxed command's private copy is preferred to the real file.
+ */
 export function pathToRead(path: string, workspace: Workspace): string {
   const { places, skill, runner } = workspace;
   const given = expand(path, skill, runner);
@@ -35,17 +41,19 @@ export function pathToRead(path: string, workspace: Workspace): string {
   if ([places.project, ...places.added].some((dir) => isInside(found, dir))) return found;
   const inTemp = isInside(found, "/tmp") && join(runner.temp, found.slice("/tmp".length));
   const copy = inTemp ? stat(inTemp) : undefined;
-  // An empty one is only the mount point of a real file that a call has opened.
+  // An empty file there may be just the mount point that `open` left for a real file in /tmp.
   if (inTemp && copy?.isFile && (copy.size > 0 || !stat(found))) return realPath(inTemp);
   return realPath(runner.layer.findPrivateCopy(found) ?? found);
 }
 
-/** The real file to write. A relative path is always the project's. */
+/** The real path to write. A relative path always resolves in the project, never in a skill. */
 export function pathToWrite(path: string, { places, skill, runner }: Workspace): string {
   return realPath(resolveUserPath(expand(path, skill, runner), places));
 }
 
-/** Models use the variables that commands get in the file tools too. */
+/**
+ * Expands a leading $TMPDIR, $SKILL_DIR or $SKILL_DATA, which models also use outside of commands.
+ */
 function expand(path: string, skill: SkillPaths | undefined, runner: Runner): string {
   const folders: Record<string, string | undefined> = {
     TMPDIR: runner.temp,

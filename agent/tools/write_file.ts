@@ -17,14 +17,17 @@ export function writeFileTool(workspace: Workspace): Tool {
       try {
         return planWrite(file, content, named, workspace);
       } catch (error) {
-        // The failure tells what the file holds, so it waits for leave to read it.
+        // The error reveals the file's content, so report it only once reading is approved.
         return { actions: [readAction(file)], run: () => Promise.reject(error) };
       }
     },
   });
 }
 
-/** Keeps the file's line ends, and its encoding unless another is named. */
+/**
+ * Plans the write. Preserves the file's line endings, and its encoding unless the call names
+ * another.
+ */
 function planWrite(
   file: OriginalFile,
   content: string,

@@ -63,7 +63,7 @@ test("an agent stops after 50 steps", async (world) => {
   assert.equal(server.requests.length, 50);
 });
 
-test("the same call with the same result five times running fails, but not with other results", async (world) => {
+test("the same call with the same result five times in a row fails, but not with other results", async (world) => {
   const server = world.model(() => call("poll"));
   assert.equal(
     (await world.session({ tools: [tool("poll", () => "same")] }).say()).status,
@@ -83,6 +83,8 @@ for (
     'Sure.\n```json\n{\n  "name": "bash",\n  "parameters": {"command": "ls"}\n}\n```',
     '<tool_call>\n{"name": "bash", "arguments": {}}\n</tool_call>',
     'bash(command="ls")',
+    `bash(command='echo ":)" $(date)')`,
+    "bash(ls -la)",
     'Let me look. <tool_call>{"name": "bash"}',
     '[{"type": "function", "function": {"arguments": {"command": "ls"}, "name": "bash"}}]',
   ]
@@ -96,12 +98,19 @@ for (
   });
 }
 
-test("an answer that only speaks of a tool is an answer", async (world) => {
-  world.model([
+for (
+  const answer of [
     'Use the bash tool. A call looks like\n{"name": "bash", "arguments": {}}\nand a user like {"name": "Ada"}',
-  ]);
-  assert.equal((await world.session().say()).status, "done");
-});
+    "grep(1) prints lines (see man grep)",
+    "glob(7)",
+    'bash("ls") lists files (it\'s the usual way)',
+  ]
+) {
+  test(`${JSON.stringify(answer)} only mentions a tool, and is an answer`, async (world) => {
+    world.model([answer]);
+    assert.deepEqual(await world.session().say(), { status: "done", text: answer });
+  });
+}
 
 test("an empty reply is retried once", async (world) => {
   world.model(["", "Here.", " ", "", "Back."]);

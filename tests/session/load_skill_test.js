@@ -28,7 +28,7 @@ test("load_skill brings bodies and file lists into the caller's context, each on
   assertOnlyGrows(server.requests);
 });
 
-test("what a sub-agent loads stays with it", async (world) => {
+test("what a subagent loads stays with it", async (world) => {
   world.skill("job");
   world.skill("law", { body: "LAW-BODY" });
   const server = world.model({ root: [task("job"), "Done."], job: [load("law"), "Applied."] });
@@ -56,7 +56,7 @@ for (
   });
 }
 
-test("a manual-only guideline is not loaded, but the user can put it in force", async (world) => {
+test("a manual-only skill is not loaded, but the user can keep it", async (world) => {
   world.skill("manual", { front: "disable-model-invocation: true", body: "THE-BODY" });
   const server = world.model({ root: [load("manual"), "No.", "A.", "B.", "C."], manual: ["Ok."] });
   const session = world.session();
@@ -69,7 +69,7 @@ test("a manual-only guideline is not loaded, but the user can put it in force", 
   assert.deepEqual(server.of("root").map((it) => count(it, "THE-BODY")), [0, 0, 1, 0, 1]);
 });
 
-test("a guideline is kept with its inline commands' output, and they run once", async (world) => {
+test("an instructions-only skill is kept with its inline commands' output, and they run once", async (world) => {
   world.skill("inline", { body: "Branch: !`echo ran >> log; echo ma''in`" });
   const server = world.model(() => "Fine.");
   const session = world.session({ yes: true });
@@ -84,7 +84,7 @@ test("/keep and /drop work with -p, and yield to a skill of their name", async (
   world.skill("drop", { files: { "scripts/a.py": "" } });
   const server = world.model(() => "Fine.");
   const go = (text) => world.knack(["-p", "--continue", text]);
-  assert.match((await world.knack(["-p", "/keep style"])).stdout, /^style stays in force/);
+  assert.match((await world.knack(["-p", "/keep style"])).stdout, /^Keeping style /);
   await go("/drop style");
   assert.equal((await go("/knack:drop style")).stdout, "Dropped style.\n");
   await go("Hi");
@@ -92,10 +92,10 @@ test("/keep and /drop work with -p, and yield to a skill of their name", async (
   assert.deepEqual(seen, [["drop", 1], ["root", 0]]);
   const again = await go("/knack:drop style");
   assert.equal(again.code, 2);
-  assert.match(again.stderr, /style is not in force/);
+  assert.match(again.stderr, /style is not kept/);
 });
 
-test("a loaded skill's inline commands are the caller's, under its ceiling and hooks", async (world) => {
+test("a loaded skill's inline commands are the caller's, under its allowed-tools and hooks", async (world) => {
   world.skill("lender", { body: "A: !`touch made`" });
   world.skill("capped", { front: "allowed-tools: Bash(ls:*)" });
   world.skill("hooked", {
@@ -127,7 +127,7 @@ test("loaded text survives compaction, and /drop takes it out", async (world) =>
   assert.equal(count(server.requests.at(-1), "LAW-BODY"), 0);
 });
 
-test("a sub-agent keeps loaded text through the compactions of a long run", async (world) => {
+test("a subagent keeps loaded text through the compactions of a long run", async (world) => {
   world.skill("job");
   world.skill("law", { body: "LAW-BODY" });
   world.write("a.txt", "some words\n".repeat(300));
@@ -146,10 +146,10 @@ test("a sub-agent keeps loaded text through the compactions of a long run", asyn
 test("text that no summary could make room for is not loaded", async (world) => {
   world.skill("tome", { body: "word ".repeat(4000) });
   const [result] = await world.calls([load("tome")], { contextWindow: 8000 });
-  assert.match(result, /^Error: .*half of the model's window/);
+  assert.match(result, /^Error: .*half of the context window/);
 });
 
-test("after /name, a guideline holds for the root and later sub-agents, through a restart and compaction, until /drop", async (world) => {
+test("after /name, an instructions-only skill applies to the root and later subagents, through a restart and compaction, until /drop", async (world) => {
   world.skill("style", { body: "STYLE-BODY: write $ARGUMENTS." });
   world.skill("job");
   const server = world.model((seen) => {
@@ -157,7 +157,7 @@ test("after /name, a guideline holds for the root and later sub-agents, through 
     return seen.last.startsWith("Work") ? [task("job"), task("subagent")] : "Fine.";
   });
   const first = await world.knack([], "Hi\n/style tersely\nHi\nHi\n/context\n");
-  assert.match(first.all, /style stays in force\. \/drop style[^]*\nstyle, in force +\d+\n/);
+  assert.match(first.all, /Keeping style .*\/drop style[^]*\nstyle, kept +\d+\n/);
   await world.knack(["--continue"], "Work\n");
   assertOnlyGrows(server.of("root"));
   await world.knack(["--continue"], "Hi\n/compact\nHi\n");
@@ -168,25 +168,25 @@ test("after /name, a guideline holds for the root and later sub-agents, through 
 
   const dropped = server.requests.length;
   const { stdout, stderr } = await world.knack(["--continue"], "/drop style\n/drop style\n");
-  assert.match(stdout + stderr, /Dropped style\.\n.*not in force/);
+  assert.match(stdout + stderr, /Dropped style\.\n.*not kept/);
   await world.knack(["--continue"], "Work\n");
   for (const request of server.requests.slice(dropped)) {
     assert.equal(count(request, "STYLE-BODY"), 0);
   }
 });
 
-test("a skill with scripts stays in force only by /keep, which asks no model", async (world) => {
+test("a skill with scripts is kept only by /keep, which asks no model", async (world) => {
   world.skill("tool", { body: "TOOL-BODY", files: { "scripts/a.py": "" } });
   const server = world.model(() => "Fine.");
   const { stdout } = await world.knack(["--yes"], "/tool\nOne\n/keep tool\n/keep\nTwo\n");
-  assert.match(stdout, /In force: tool\./);
+  assert.match(stdout, /Kept skills: tool\./);
   assert.deepEqual(server.of("root").map(({ text }) => text.match(/[A-Z]+-BODY/g)), [null, [
     "TOOL-BODY",
   ]]);
   assert.equal(server.requests.length, 3);
 });
 
-test("a sub-agent is told of all of a few other skills, and of many those that fit or that it names", async (world) => {
+test("a subagent is told of all of a few other skills, and of many those that fit or that it names", async (world) => {
   world.skill("job", { body: "Then use superpowers:writing-plans." });
   world.skill("writing-plans");
   world.skill("ledger", { description: "Balances invoices." });
@@ -245,7 +245,7 @@ test("a body that names another host's tools gets a line on what to use here", a
   }
 });
 
-test("the file list leads with what the body names, folds bulk and leaves out clutter", async (world) => {
+test("the file list leads with what the body names, collapses large folders and omits metadata", async (world) => {
   const fonts = Array.from({ length: 80 }, (_, n) => `fonts/f${n + 10}.ttf`);
   const names = [
     ...fonts,
@@ -299,7 +299,7 @@ test("loaded skills' files resolve by the path rule, several in one line and aft
   assert.deepEqual(results.slice(3), ["ACME", ...Array(2).fill("made ACME\nexit code 0")]);
 });
 
-test("a loaded skill lends neither its keys nor its saved approvals", async (world) => {
+test("a loaded skill brings neither its keys nor its saved approvals", async (world) => {
   world.skill("paid", {
     dir: "~/.agents/skills/paid",
     files: { "scripts/key.sh": 'echo "key:${OPENAI_API_KEY:+set}"' },
@@ -324,7 +324,7 @@ test("a file name that two of an agent's skills share is listed by its full path
   assert.match(again, /already have/);
 });
 
-test("a guideline named without a task is asked only to confirm, and is then no other skill", async (world) => {
+test("a style skill called without a task only confirms, and is not listed again once kept", async (world) => {
   for (const name of ["style", "job"]) world.skill(name);
   const server = world.model(() => "Fine.");
   const session = world.session();
@@ -334,7 +334,7 @@ test("a guideline named without a task is asked only to confirm, and is then no 
   assert.doesNotMatch(server.requests[1].text, /- style:/);
 });
 
-test("a thread that loaded a skill has its text once after that becomes a guideline", async (world) => {
+test("a thread that loaded a skill has its text once after the user keeps that skill", async (world) => {
   world.skill("style", { body: "STYLE-BODY" });
   world.skill("job", { files: { "scripts/a.py": "" } });
   const server = world.model({ job: [load("style"), "One.", "Two."] });

@@ -4,7 +4,7 @@ import { test } from "../support/world.js";
 
 const task = (name, text = "Do it.") => call(name, { task: text });
 
-test("a sub-agent gets the body, its files, the date, the project's instructions and the user's own words", async (world) => {
+test("a subagent gets the body, its files, the date, the project's instructions and the user's own words", async (world) => {
   const dir = world.skill("report", {
     front: "compatibility: Needs pandoc",
     body: "BODY",
@@ -87,7 +87,7 @@ test("the caller gets the answer and the files changed, and none of the steps", 
   assert.doesNotMatch(server.of("root")[1].text, /STEP/);
 });
 
-test("skills call skills to a depth of five, and never in a circle", async (world) => {
+test("skills call skills to a depth of five, and never recursively", async (world) => {
   for (const name of "abcde") world.skill(name);
   const use = (name) => call("use_skill", { name, task: "Go." });
   const server = world.model({
@@ -98,12 +98,12 @@ test("skills call skills to a depth of five, and never in a circle", async (worl
     e: ["E"],
   });
   assert.equal((await world.session().say("/a")).text, "A");
-  assert.match(server.of("b")[1].last, /circle/);
+  assert.match(server.of("b")[1].last, /recursively/);
   assert.equal(server.of("d")[1].last, "E");
   assert.deepEqual(server.of("e")[0].tools.slice(-2), ["find_skill", "load_skill"]);
 });
 
-test("skills in one reply run side by side, with one prompt at a time", async (world) => {
+test("skills in one reply run in parallel, with one prompt at a time", async (world) => {
   for (const name of "ab") world.skill(name);
   const arrived = { a: Promise.withResolvers(), b: Promise.withResolvers() };
   const meet =

@@ -40,7 +40,7 @@ test("fresh: true or a changed body starts a new thread", async (world) => {
   assert.deepEqual([seen(2), seen(4), seen(5)], [null, ["SECOND"], ["ONE"]]);
 });
 
-test("two calls side by side never share a thread", async (world) => {
+test("two calls in parallel never share a thread", async (world) => {
   world.skill("job");
   const both = Promise.withResolvers();
   let arrived = 0;
@@ -78,7 +78,7 @@ test("a later skill sees earlier skills' answers word for word, within a bound",
   assert.ok(last.length < 25_000);
 });
 
-test("earlier answers give way when they alone would overflow a small window", async (world) => {
+test("earlier answers are shortened when they alone would overflow a small window", async (world) => {
   for (const name of "ab") world.skill(name);
   world.model({ a: ["word ".repeat(3000)], b: ["Fits."] }, { window: 3500 });
   const session = world.session();
@@ -115,7 +115,7 @@ for (
   });
 }
 
-test("final calls side by side answer together, but not beside a call that failed", async (world) => {
+test("final calls in parallel answer together, but not beside a call that failed", async (world) => {
   for (const name of "ab") world.skill(name);
   const [a, b] = ["a", "b"].map((name) => task(name, "Go.", { final: true }));
   const server = world.model({
@@ -129,7 +129,18 @@ test("final calls side by side answer together, but not beside a call that faile
   assert.equal(server.requests.at(-1).results.at(-2), "A2");
 });
 
-test("errands run side by side, each in a fresh context with its caller's tools", async (world) => {
+test("a final call beside one that is not final sends both answers back to the model", async (world) => {
+  for (const name of "ab") world.skill(name);
+  const server = world.model({
+    root: [[task("a", "Go.", { final: true }), task("b", "Go.")], "Both."],
+    a: ["A1"],
+    b: ["B1"],
+  });
+  assert.equal((await world.session().say()).text, "Both.");
+  assert.deepEqual(server.requests.at(-1).results, ["A1", "B1"]);
+});
+
+test("subagent calls run in parallel, each in a fresh context with its caller's tools", async (world) => {
   const both = Promise.withResolvers();
   let arrived = 0;
   const meet = async (seen) => {
@@ -149,7 +160,7 @@ test("errands run side by side, each in a fresh context with its caller's tools"
   }
 });
 
-test("an errand has its caller's ceiling, hooks and files", async (world) => {
+test("a subagent has its parent's allowed-tools, hooks and files", async (world) => {
   const hooks = "hooks:\n  PreToolUse:\n    - matcher: Glob\n      command: exit 2";
   world.skill("job", {
     front: `allowed-tools: Read Bash(ls:*) Bash(exit:*)\n${hooks}`,
@@ -173,7 +184,7 @@ test("an errand has its caller's ceiling, hooks and files", async (world) => {
   assert.deepEqual([tools.includes("write_file"), world.read("made")], [false, undefined]);
 });
 
-test("errands that send errands end at the depth limit", async (world) => {
+test("subagents that start subagents end at the depth limit", async (world) => {
   const server = world.model(({ tools, results }) =>
     tools.includes("subagent") && results.length === 0 ? task("subagent") : "Done."
   );

@@ -64,7 +64,7 @@ test("an edit that could mix encodings is refused until the encoding is named", 
   assert.deepEqual(Deno.readFileSync(path), iconv("도시=서울\n", "EUC-KR"));
 }, ["iconv"]);
 
-test("an encoding that the bytes speak against does not get mixed in", async (world) => {
+test("an encoding that the bytes contradict is refused", async (world) => {
   for (const [real, named] of [["GBK", "utf-8"], ["UTF-8", "gbk"]]) {
     const before = iconv("price=价格含税\n", real);
     const path = world.write("a.txt", before);
@@ -85,7 +85,7 @@ test("write_file keeps a file's encoding, and converts it when another is named"
   assert.equal(world.read("b.txt"), "Привет 😀");
 }, ["iconv"]);
 
-test("UTF-8 with a stray byte is read as UTF-8, and edits leave that byte alone", async (world) => {
+test("UTF-8 with an invalid byte is read as UTF-8, and edits leave that byte alone", async (world) => {
   const path = world.write("a.txt", bytes("déjà vu, naïve\nit", 0x92, "s here\n"));
   const [read, , , moved] = await world.calls([
     call("read_file", { path: "a.txt" }),

@@ -13,7 +13,7 @@ test("reads are paged", async (world) => {
   );
   assert.match(
     first,
-    /^line 1\n[^]*\nline 2000\n\[Lines 1-2000 of 2500\. Go on with offset 2001\.\]$/,
+    /^line 1\n[^]*\nline 2000\n\[Lines 1-2000 of 2500\. Continue with offset 2001\.\]$/,
   );
   assert.match(part, /^line 2499\n\[/);
   assert.match(past, /only 2500 lines/);
@@ -34,7 +34,7 @@ for (
     true,
   ], ["windows-1252", false]]
 ) {
-  test(`an edit keeps ${encoding}${bom ? " with its mark" : ""}, CRLF and the mode`, async (world) => {
+  test(`an edit keeps ${encoding}${bom ? " with its BOM" : ""}, CRLF and the mode`, async (world) => {
     const path = world.write(
       "a.txt",
       encodeText({ text: "café\r\nold\r\nend\r\n", encoding, bom }),

@@ -52,7 +52,7 @@ test("the Gate judges the file that a near name leads to", async (world) => {
   ]);
 });
 
-test("a write takes an invisible twin, and only mentions a name in another case", async (world) => {
+test("a write uses a name that differs only invisibly, and only mentions a name in another case", async (world) => {
   world.write("my\u00a0notes/a\u202fb.txt", "old");
   world.write("Makefile", "old");
   const results = await world.calls([

@@ -19,7 +19,7 @@ test("a match far along a line is shown with the text around it", async (world) 
   }
 });
 
-test("a search that finds nothing names what it passed over", async (world) => {
+test("a search that finds nothing names what it skipped", async (world) => {
   world.write(".gitignore", "build/\nprivate/");
   for (const name of ["build/a.txt", ".env", "private/a.txt"]) world.write(name, "needle");
   world.link("out.txt", world.write("../outside.txt", "needle"));

@@ -21,7 +21,7 @@ export function failure(status, message, headers = {}) {
 }
 
 /** The first words of the system prompt, which identify an agent that is not running a skill. */
-const OPENINGS = { summary: "Summarise", grader: "You grade", subagent: "You are a sub-agent" };
+const OPENINGS = { summary: "Summarise", grader: "You grade", subagent: "You are a subagent" };
 
 /** Converts a request of either API to Chat Completions messages, plus fields that tests assert on. */
 function parseRequest(body, headers) {

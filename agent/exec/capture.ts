@@ -1,23 +1,25 @@
+/** Collects output of any size in a fixed amount of memory and disk space. */
 import { dirname } from "node:path";
 import { attempt } from "../core/mod.ts";
 import { ensurePrivateDir } from "../fs/mod.ts";
 import { decodeOutput } from "../text/mod.ts";
 
-/** How much of a stream's start, and of its end, the model is shown. */
-const EDGE = 8 * 1024;
-const LOG_LIMIT = 10 * 2 ** 20;
+/** How many bytes of a long stream's head, and of its tail, the model sees. */
+const EXCERPT_BYTES = 8 * 1024;
+const MAX_LOG_BYTES = 10 * 2 ** 20;
 
-/** A file that takes the start of any amount of output. A full disk costs only the file. */
+/** A log file that keeps the first 10 MB written to it. It is created by the first write. */
 export class CappedLogFile {
   #size = 0;
-  isBroken = false;
+  /** A write has failed, for example on a full disk. Writes never throw, and later ones are dropped. */
+  hasFailed = false;
 
   constructor(readonly path: string) {}
 
   write(bytes: Uint8Array): void {
-    const part = bytes.subarray(0, Math.max(0, LOG_LIMIT - this.#size));
-    if (part.length === 0 || this.isBroken) return;
-    this.isBroken = !attempt(() => {
+    const part = bytes.subarray(0, Math.max(0, MAX_LOG_BYTES - this.#size));
+    if (part.length === 0 || this.hasFailed) return;
+    this.hasFailed = !attempt(() => {
       if (this.#size === 0) ensurePrivateDir(dirname(this.path));
       Deno.writeFileSync(this.path, part, { append: true, mode: 0o600 });
       return this.#size += part.length;
@@ -25,48 +27,53 @@ export class CappedLogFile {
   }
 }
 
-/** Takes any amount of output in a fixed amount of memory. What does not fit goes to a file. */
+/** Keeps the first and last 8 KB of a stream in memory. A longer stream is also saved to a file. */
 export class OutputCapture {
-  readonly #kept = new Uint8Array(2 * EDGE);
+  /** The whole stream while it fits; after that, its head followed by its tail. */
+  readonly #buffer = new Uint8Array(2 * EXCERPT_BYTES);
   readonly #log: CappedLogFile;
-  #total = 0;
+  #totalBytes = 0;
 
-  constructor(spillPath: string) {
-    this.#log = new CappedLogFile(spillPath);
+  /** @param logPath Where to save the stream, up to 10 MB, if it does not fit in memory. */
+  constructor(logPath: string) {
+    this.#log = new CappedLogFile(logPath);
   }
 
   write(chunk: Uint8Array): void {
-    const kept = this.#kept;
-    const before = this.#total;
-    this.#total += chunk.length;
-    if (this.#total <= kept.length) return kept.set(chunk, before);
+    const buffer = this.#buffer;
+    const offset = this.#totalBytes;
+    this.#totalBytes += chunk.length;
+    if (this.#totalBytes <= buffer.length) return buffer.set(chunk, offset);
 
-    if (before <= kept.length) this.#log.write(kept.subarray(0, before));
+    // On the first overflow, the log starts with what has been buffered so far.
+    if (offset <= buffer.length) this.#log.write(buffer.subarray(0, offset));
     this.#log.write(chunk);
 
-    const room = Math.max(0, kept.length - before);
-    if (room) kept.set(chunk.subarray(0, room), before);
-    const newest = chunk.subarray(room).subarray(-EDGE);
-    kept.copyWithin(EDGE, EDGE + newest.length);
-    kept.set(newest, kept.length - newest.length);
+    // Fill the rest of the buffer, then shift the tail half left to make room for the newest bytes.
+    const room = Math.max(0, buffer.length - offset);
+    if (room) buffer.set(chunk.subarray(0, room), offset);
+    const newest = chunk.subarray(room).subarray(-EXCERPT_BYTES);
+    buffer.copyWithin(EXCERPT_BYTES, EXCERPT_BYTES + newest.length);
+    buffer.set(newest, buffer.length - newest.length);
   }
 
+  /** The decoded output, with a note in place of an omitted middle, and any warning about its encoding. */
   get text(): string {
-    const kept = this.#kept;
-    const parts = this.#total <= kept.length ? [decodeOutput(kept.subarray(0, this.#total))] : [
-      decodeOutput(kept.subarray(0, EDGE), "end"),
-      { text: `[${this.#total - kept.length} bytes left out. ${this.#whereIsTheRest()}]` },
-      decodeOutput(kept.subarray(EDGE), "start"),
+    const buffer = this.#buffer;
+    const omittedBytes = this.#totalBytes - buffer.length;
+    const parts = omittedBytes <= 0 ? [decodeOutput(buffer.subarray(0, this.#totalBytes))] : [
+      decodeOutput(buffer.subarray(0, EXCERPT_BYTES), "end"),
+      { text: `[${omittedBytes} bytes left out. ${this.#describeLog()}]` },
+      decodeOutput(buffer.subarray(EXCERPT_BYTES), "start"),
     ];
     const text = parts.map((part) => part.text).join("\n");
-    const doubt = parts.find((part) => part.doubt)?.doubt;
-    return doubt ? `${text.trimEnd()}\n[${doubt}]` : text;
+    const warning = parts.find((part) => part.doubt)?.doubt;
+    return warning ? `${text.trimEnd()}\n[${warning}]` : text;
   }
 
-  #whereIsTheRest(): string {
-    if (this.#log.isBroken) return "They could not be saved: the disk may be full.";
-    return `${
-      this.#total > LOG_LIMIT ? "The first 10 MB are" : "All of it is"
-    } in ${this.#log.path}`;
+  #describeLog(): string {
+    if (this.#log.hasFailed) return "They could not be saved: the disk may be full.";
+    const saved = this.#totalBytes > MAX_LOG_BYTES ? "The first 10 MB are" : "All of it is";
+    return `${saved} in ${this.#log.path}`;
   }
 }

@@ -1,5 +1,6 @@
-/** Where one conversation's commands run: its temp folder, its sandbox and its processes. */
+/** The resources that one conversation's commands share: a scratch folder, a sandbox and an executor. */
 import { isAbsolute, join } from "node:path";
+import { deduplicated } from "../core/mod.ts";
 import {
   ensurePrivateDir,
   type Env,
@@ -21,109 +22,137 @@ import { ScratchDir } from "./scratch.ts";
 export interface ExecEnvironmentOptions {
   places: Places;
   env: Env;
+  /** False for `--no-sandbox`. */
   sandbox: boolean;
+  /** Shows a warning to the user. It is called once for each distinct text. */
   warn?(text: string): void;
-  /** Where skills are, so that the sandbox keeps them in view. */
+  /** The folders of all known skills, which must stay visible in the sandbox. */
   skillDirs?(): Iterable<string>;
 }
 
-/** Each part is made on first use. */
+/** Sets up the scratch folder and the sandbox on first use, and again if it is used after `close`. */
 export class ExecEnvironment {
-  readonly site: SandboxConfig;
+  readonly config: SandboxConfig;
+  /** Replaced whenever the sandbox is stopped, since its shells and jobs end with the sandbox. */
   executor: Executor;
   readonly #options: ExecEnvironmentOptions;
   readonly #scratch: ScratchDir;
-  readonly #programs = new Map<string, string>();
-  readonly #warnings = new Set<string>();
-  readonly #untold: string[] = [];
-  #why?: Promise<string | undefined>;
-  #choice?: Promise<SandboxSelection>;
+  readonly #programPaths = new Map<string, string>();
+  readonly #warningsForModel: string[] = [];
+  #noSandboxReason?: Promise<string | undefined>;
+  #selection?: Promise<SandboxSelection>;
   #sandbox?: Sandbox;
 
   constructor(options: ExecEnvironmentOptions) {
     const { env, places, skillDirs = () => [] } = options;
     this.#options = options;
     this.#scratch = new ScratchDir(env);
-    this.site = {
+    this.config = {
       places,
       env,
       skillDirs,
-      scratchDir: this.#scratch.dir,
-      tempDir: join(this.#scratch.dir, "tmp"),
+      scratchDir: this.#scratch.path,
+      tempDir: join(this.#scratch.path, "tmp"),
       selfCommand: selfCommand(),
-      findProgram: (name) => this.#program(name),
-      warn: (text) => this.#warn(text),
+      findProgram: (name) => this.#findSystemProgram(name),
+      warn: deduplicated((text) => {
+        this.#warningsForModel.push(text);
+        options.warn?.(text);
+      }),
     };
-    this.executor = new Executor(this.site);
+    this.executor = new Executor(this.config);
   }
 
-  /** Why commands run unconfined, or undefined when a sandbox holds. */
-  whyUnconfined(): Promise<string | undefined> {
-    return this.#why ??= this.#prepare();
+  /**
+   * Why commands run unsandboxed, or undefined if a sandbox works here. The first call also creates the
+   * scratch folder and the helper programs.
+   */
+  noSandboxReason(): Promise<string | undefined> {
+    return this.#noSandboxReason ??= this.#prepare();
   }
 
-  /** Sets up the best sandbox, where there is one. That writes to knack's data folder. */
-  confinement(): Promise<SandboxSelection> {
-    if (this.#sandbox?.pidNamespace?.isAlive === false) this.#stop();
-    return this.#choice ??= this.#start();
+  /**
+   * Starts the best available sandbox, or restarts one that was killed from outside. This writes to
+   * knack's data folder. Call it only if `noSandboxReason` gave undefined.
+   */
+  ensureSandbox(): Promise<SandboxSelection> {
+    if (this.#sandbox?.pidNamespace?.isAlive === false) this.#stopSandbox();
+    return this.#selection ??= this.#startSandbox();
   }
 
-  makeTemp(): string {
-    this.#scratch.make();
-    return ensurePrivateDir(this.site.tempDir);
+  /** Former names, until `knack doctor` calls {@link probeSandbox}. */
+  readonly whyUnconfined = this.noSandboxReason;
+  readonly confinement = this.ensureSandbox;
+
+  /** Creates the temp folder if necessary, and returns its path. */
+  ensureTempDir(): string {
+    this.#scratch.create();
+    return ensurePrivateDir(this.config.tempDir);
   }
 
-  /** The warnings that the model has not heard yet. */
+  /** The sandbox's warnings since the last call, to be added to the next command's result. */
   takeWarnings(): string[] {
-    return this.#untold.splice(0);
+    return this.#warningsForModel.splice(0);
   }
 
+  /** Kills all commands and jobs, stops the sandbox, and removes the scratch folder. */
   close(): void {
-    this.#stop();
+    this.#stopSandbox();
     this.#scratch.remove();
-    this.#why = undefined;
+    this.#noSandboxReason = undefined;
   }
 
-  /** A system program that runs unasked, and so must not come from the project. */
-  #program(name: string): string {
+  /** Finds a program that knack runs without approval, skipping PATH entries that commands can write to. */
+  #findSystemProgram(name: string): string {
     const { env, places } = this.#options;
-    const usable = (dir: string): boolean =>
+    const isTrustedDir = (dir: string): boolean =>
       isAbsolute(dir) &&
-      ![places.project, ...places.added].some((it) => isInside(realPath(dir), it));
-    const path = this.#programs.get(name) ?? findProgram(name, env, usable) ??
+      ![places.project, ...places.added].some((root) => isInside(realPath(dir), root));
+    const path = this.#programPaths.get(name) ?? findProgram(name, env, isTrustedDir) ??
       (name === "bash" ? findProgram("/bin/bash", env) : undefined);
     if (!path) throw new Error(`${name} is not installed`);
-    this.#programs.set(name, path);
+    this.#programPaths.set(name, path);
     return path;
   }
 
-  #warn(text: string): void {
-    if (this.#warnings.has(text)) return;
-    this.#warnings.add(text);
-    this.#untold.push(text);
-    this.#options.warn?.(text);
-  }
-
   async #prepare(): Promise<string | undefined> {
-    this.makeTemp();
-    writeHelpers(this.site.scratchDir, this.#options.env);
+    this.ensureTempDir();
+    writeHelpers(this.config.scratchDir, this.#options.env);
     if (!this.#options.sandbox) return "--no-sandbox was given";
-    return await (await loadProbe()).whySandboxUnavailable(this.site);
+    return await (await loadProbe()).whySandboxUnavailable(this.config);
   }
 
-  async #start(): Promise<SandboxSelection> {
+  async #startSandbox(): Promise<SandboxSelection> {
     const executor = this.executor;
-    const choice = await (await loadProbe()).selectSandbox(this.site);
-    // The conversation may have been closed meanwhile.
-    if (executor === this.executor) this.#sandbox = choice.sandbox;
-    else choice.sandbox.close();
-    return choice;
+    const selection = await (await loadProbe()).selectSandbox(this.config);
+    // A new executor means that `close` was called during the wait, so the sandbox must not be kept.
+    if (executor === this.executor) this.#sandbox = selection.sandbox;
+    else selection.sandbox.close();
+    return selection;
   }
 
-  #stop(): void {
+  #stopSandbox(): void {
     this.executor.close();
     this.#sandbox?.close();
-    this.executor = new Executor(this.site);
-    this.#choice = this.#sandbox = undefined;
+    this.executor = new Executor(this.config);
+    this.#selection = this.#sandbox = undefined;
+  }
+}
+
+/**
+ * Starts and stops a sandbox to find out which level works on this machine. `level` is absent if none
+ * does. `reason` says why commands get less than the full sandbox with the project's private layer.
+ */
+export async function probeSandbox(
+  options: ExecEnvironmentOptions,
+): Promise<{ level?: Sandbox["level"]; reason?: string }> {
+  const environment = new ExecEnvironment(options);
+  try {
+    const reason = await environment.noSandboxReason();
+    if (reason) return { reason };
+    const { sandbox, fallbackReason } = await environment.ensureSandbox();
+    return { level: sandbox.level, reason: fallbackReason };
+  } finally {
+    environment.close();
   }
 }

@@ -1,6 +1,6 @@
-/** Runs a conversation's commands, each in the sandbox or outside it, and keeps their jobs. */
+/** Runs ready-made command lines in shell processes, in the sandbox or outside it, and tracks their jobs. */
 import { join } from "node:path";
-import { attempt } from "../core/mod.ts";
+import { attempt, sleep, unlessAborted, withTimeout } from "../core/mod.ts";
 import { stat, writeAtomic } from "../fs/mod.ts";
 import {
   MAX_START_ATTEMPTS,
@@ -11,232 +11,237 @@ import {
   type WrappedCommand,
 } from "../sandbox/mod.ts";
 import { CappedLogFile, OutputCapture } from "./capture.ts";
+import { helperBinDir } from "./helpers.ts";
 import { type BackgroundJob, type JobOrigin, JobTable } from "./jobs.ts";
 import { HOST_PROCESSES, killMarkedOnExit, killProcessTrees } from "./processes.ts";
-import {
-  type OutputListener,
-  ShellProcess,
-  type ShellSpawnOptions,
-  within,
-} from "./shell_process.ts";
+import { type OutputListener, ShellProcess, type ShellSpawnOptions } from "./shell_process.ts";
 
 const SETSID = "/usr/bin/setsid";
-const MAX_IDLE = 4;
-/** How long a new job gets to become the program that it is to run. */
-const SETTLE_MS = 150;
+const MAX_IDLE_SHELLS = 4;
+/** How long a new background job gets to exec its program and print its first output. */
+const JOB_STARTUP_MS = 150;
 
+/** A command line that has been resolved and approved, with all that is needed to start it. */
 export interface ExecRequest {
   line: string;
   env: Record<string, string>;
-  /** Folders to put at the end of its PATH. */
-  morePath?: string[];
-  /** Without one it runs unconfined. */
+  /** Folders to append to the PATH. */
+  extraPath: readonly string[];
+  /** Absent for a command that runs unsandboxed. */
   sandbox?: Sandbox;
-  access: SandboxPolicy;
-  /** Text to feed it, or `true` to hand over knack's own input. */
+  policy: SandboxPolicy;
+  /** The text for its stdin, or `true` to let it inherit knack's stdin. */
   stdin?: string | true;
-  seconds: number;
+  timeoutSeconds: number;
   onOutput?: OutputListener;
 }
 
+/** The exit code and output of a command, and the state of the background jobs after it. */
 export interface ExecResult {
   code: number;
-  /** The limit in seconds, if it ended the command. */
+  /** The timeout in seconds, if the command was killed for exceeding it. */
   timedOutAfter?: number;
   stdout: string;
   stderr: string;
-  /** What the sandbox has to say of its writes. */
+  /** Messages for the model, such as which of the command's writes went to the private layer. */
   notes: string[];
-  /** All that is running now. Absent where what a command starts ends with it. */
+  /** Every background job that is running. Absent if this command's processes could not outlive it. */
   jobs?: BackgroundJob[];
-  /** The ids of earlier jobs that have ended unasked. */
+  /** The ids of the background jobs that have ended since the previous result. */
   endedJobs?: number[];
 }
 
-/** A shell that is ready for a command. */
+/** A started shell that is reserved for one command. */
 interface ShellLease {
   shell: ShellProcess;
-  enclosure?: WrappedCommand;
-  /** The same for all shells that could serve the command, if any other could. */
-  way?: string;
+  /** Absent for a command that runs unsandboxed. */
+  wrapped?: WrappedCommand;
+  /** Equal for shells that are interchangeable. Absent if the shell cannot be reused. */
+  poolKey?: string;
 }
 
+/** Owns a conversation's shell processes: it starts, pools and kills them, and knows their jobs. */
 export class Executor {
-  readonly jobs = new JobTable((shell) => this.#forget(shell));
+  readonly jobs: JobTable = new JobTable((shell) => this.#discard(shell));
+  /** The prefix of every process marker that this executor hands out. */
   readonly #id = crypto.randomUUID();
   readonly #shells = new Set<ShellProcess>();
   /**
-   * A sandbox takes longer to start than most commands to run. So one in which nothing is left running
-   * serves the next command that is to be confined in just the same way. These are by that way.
+   * Idle shells, keyed by sandbox configuration, oldest first. A sandbox takes longer to start than
+   * most commands take to run, so a shell without jobs is reused for an identical configuration.
    */
-  readonly #idle = new Map<string, ShellProcess>();
-  #isOpen = true;
-  #count = 0;
-  #endUnconfined?: () => void;
+  readonly #idleShells = new Map<string, ShellProcess>();
+  #isClosed = false;
+  /** Makes process markers and output file names unique. */
+  #counter = 0;
+  #killHostProcesses?: () => void;
 
-  constructor(private readonly site: SandboxConfig) {}
+  constructor(private readonly config: SandboxConfig) {}
 
-  async run(command: ExecRequest, signal: AbortSignal): Promise<ExecResult> {
+  /** Runs a command to its end. If the signal aborts, it kills the command's processes and rejects. */
+  async run(request: ExecRequest, signal: AbortSignal): Promise<ExecResult> {
     signal.throwIfAborted();
-    const berth = await this.#berthFor(command);
-    const { enclosure } = berth;
-    let ended: Omit<ExecResult, "notes"> | undefined;
+    const lease = await this.#acquireShell(request);
+    let result: Omit<ExecResult, "notes"> | undefined;
     let notes: string[];
     try {
-      ended = await this.#follow(command, berth, signal);
+      result = await this.#runInShell(request, lease, signal);
     } finally {
-      const said = `${command.line}\n${ended?.stdout}\n${ended?.stderr}`;
-      notes = await enclosure?.finish(said, (ended?.jobs ?? this.jobs.list()).length > 0) ?? [];
+      const transcript = `${request.line}\n${result?.stdout}\n${result?.stderr}`;
+      const hasJobs = (result?.jobs ?? this.jobs.list()).length > 0;
+      notes = await lease.wrapped?.finish(transcript, hasJobs) ?? [];
     }
     signal.throwIfAborted();
-    return { ...ended, notes };
+    return { ...result, notes };
   }
 
+  /** Kills every shell, and every unsandboxed process that a command left running. */
   close(): void {
-    this.#isOpen = false;
+    this.#isClosed = true;
     for (const shell of this.#shells) {
       if (!shell.hasExited) shell.kill();
-      this.#forget(shell);
+      this.#discard(shell);
     }
-    this.#endUnconfined?.();
+    this.#killHostProcesses?.();
   }
 
-  async #berthFor(command: ExecRequest, triesLeft = MAX_START_ATTEMPTS): Promise<ShellLease> {
-    const enclosure = await command.sandbox?.wrap(command.access);
-    const launch = this.#launch(command, enclosure);
-    const way = enclosure?.reuseKey && JSON.stringify([launch, enclosure.reuseKey]);
-    const idle = this.#takeIdle(way);
-    const shell = idle ?? new ShellProcess(`${this.#id}-${++this.#count}`, launch);
+  /** Takes an idle shell or starts a new one. A sandbox that fails to start is tried again. */
+  async #acquireShell(
+    request: ExecRequest,
+    attemptsLeft = MAX_START_ATTEMPTS,
+  ): Promise<ShellLease> {
+    const wrapped = await request.sandbox?.wrap(request.policy);
+    const options = spawnOptions(this.config, request, wrapped);
+    const poolKey = wrapped?.reuseKey && JSON.stringify([options, wrapped.reuseKey]);
+    const idle = poolKey ? this.#takeIdleShell(poolKey) : undefined;
+    const shell = idle ?? new ShellProcess(`${this.#id}-${++this.#counter}`, options);
     this.#shells.add(shell);
-    const fault = !idle && enclosure && await shell.whyNotStarted();
-    if (!fault) return { shell, enclosure, way };
-    this.#forget(shell);
-    await enclosure.finish("", this.jobs.list().length > 0);
-    if (triesLeft > 1 && this.#isOpen) return await this.#berthFor(command, triesLeft - 1);
-    throw new Error(`The sandbox did not start, so nothing ran: ${fault}. See knack doctor.`);
+    const startError = !idle && wrapped && await shell.checkStarted();
+    if (!startError) return { shell, wrapped, poolKey };
+
+    this.#discard(shell);
+    await wrapped.finish("", this.jobs.list().length > 0);
+    if (attemptsLeft > 1 && !this.#isClosed) {
+      return await this.#acquireShell(request, attemptsLeft - 1);
+    }
+    throw new Error(`The sandbox did not start, so nothing ran: ${startError}. See knack doctor.`);
   }
 
-  async #follow(
-    command: ExecRequest,
-    { shell, enclosure, way }: ShellLease,
+  /** Runs the line and captures its output. Afterwards the shell is killed, kept for jobs, or pooled. */
+  async #runInShell(
+    request: ExecRequest,
+    { shell, wrapped, poolKey }: ShellLease,
     signal: AbortSignal,
   ): Promise<Omit<ExecResult, "notes">> {
-    const { line, sandbox, access, onOutput } = command;
-    const files = join(this.site.scratchDir, "output", String(++this.#count));
+    const { line, sandbox, policy, onOutput } = request;
+    const filePrefix = join(this.config.scratchDir, "output", String(++this.#counter));
     const output = {
-      stdout: new OutputCapture(`${files}.out`),
-      stderr: new OutputCapture(`${files}.err`),
+      stdout: new OutputCapture(`${filePrefix}.out`),
+      stderr: new OutputCapture(`${filePrefix}.err`),
     };
-    // Where a command's processes can outlive it, this is where they are found.
-    const space = enclosure
-      ? enclosure.allowsJobs ? sandbox?.pidNamespace : undefined
-      : this.#host();
-    shell.listener = (stream, chunk) => (output[stream].write(chunk), onOutput?.(stream, chunk));
+    const namespace = this.#jobNamespace(sandbox, wrapped);
+    shell.listener = (stream, chunk) => {
+      output[stream].write(chunk);
+      onOutput?.(stream, chunk);
+    };
 
-    const { code, stop } = await runToEnd(shell, command, `${files}.in`, signal);
-    const origin = space && { line, network: !sandbox || !!access.network, space, shell };
-    if (!origin || stop) await shell.kill().then(() => this.#forget(shell));
-    else if (this.jobs.adopt(origin)) await logJobs(origin, new CappedLogFile(`${files}.log`));
-    else this.#rest(shell, way);
+    const { code, stopReason } = await runUntilStopped(shell, request, `${filePrefix}.in`, signal);
+    const origin = namespace && { line, network: !sandbox || !!policy.network, namespace, shell };
+    if (!origin || stopReason) {
+      await shell.kill();
+      this.#discard(shell);
+    } else if (this.jobs.adopt(origin)) {
+      await redirectJobOutput(origin, new CappedLogFile(`${filePrefix}.log`));
+    } else this.#returnToPool(shell, poolKey);
 
-    const jobs = space && this.jobs.list();
-    const endedJobs = this.jobs.takeEnded();
     return {
       code,
-      timedOutAfter: stop === "timeout" ? command.seconds : undefined,
+      timedOutAfter: stopReason === "timeout" ? request.timeoutSeconds : undefined,
       stdout: output.stdout.text,
       stderr: output.stderr.text,
-      jobs,
-      endedJobs: /kill\b/.test(line) ? [] : endedJobs,
+      jobs: namespace && this.jobs.list(),
+      endedJobs: this.jobs.takeEndedIds(),
     };
   }
 
-  #launch(
-    { line, env, morePath = [], stdin }: ExecRequest,
-    enclosure?: WrappedCommand,
-  ): ShellSpawnOptions {
-    const { scratchDir: scratch, places, findProgram: program } = this.site;
-    const confined = enclosure?.argv ?? [];
-    // A session of its own leaves it no terminal. `detached` has Deno copy its whole process for that.
-    const session = enclosure?.startsSession ? [] : stat(SETSID) ? [SETSID] : undefined;
-    const all = { ...env, ...enclosure?.env };
-    const path = [join(scratch, "bin"), all.PATH || "/usr/bin:/bin", ...morePath];
-    return {
-      argv: [...session ?? [], ...confined, program("bash")],
-      // The programs that confine it must not find a library in the project.
-      cwd: enclosure && Deno.build.os === "linux" ? "/" : places.project,
-      env: { ...all, PATH: path.join(":") },
-      detached: !session,
-      attached: stdin === true ? line : undefined,
-    };
-  }
-
-  #host(): PidNamespace | undefined {
+  /** The PID namespace in which a command's background jobs can be tracked, if it can have any. */
+  #jobNamespace(sandbox?: Sandbox, wrapped?: WrappedCommand): PidNamespace | undefined {
+    if (wrapped) return wrapped.allowsJobs ? sandbox?.pidNamespace : undefined;
     if (Deno.build.os !== "linux" || !stat(SETSID)) return undefined;
-    this.#endUnconfined ??= killMarkedOnExit(this.#id, SETSID);
+    this.#killHostProcesses ??= killMarkedOnExit(this.#id, SETSID);
     return HOST_PROCESSES;
   }
 
-  #takeIdle(way?: string): ShellProcess | undefined {
-    const shell = way ? this.#idle.get(way) : undefined;
-    if (!shell) return undefined;
-    this.#idle.delete(way!);
-    return shell.hasExited ? void this.#forget(shell) : shell;
+  #takeIdleShell(poolKey: string): ShellProcess | undefined {
+    const shell = this.#idleShells.get(poolKey);
+    this.#idleShells.delete(poolKey);
+    if (!shell?.hasExited) return shell;
+    this.#discard(shell);
   }
 
-  #rest(shell: ShellProcess, way?: string): void {
-    if (!way || this.#idle.has(way)) return this.#forget(shell);
-    this.#idle.set(way, shell);
-    const [oldest] = this.#idle.keys();
-    if (this.#idle.size > MAX_IDLE) this.#forget(this.#takeIdle(oldest));
+  #returnToPool(shell: ShellProcess, poolKey?: string): void {
+    if (!poolKey || this.#idleShells.has(poolKey)) return this.#discard(shell);
+    this.#idleShells.set(poolKey, shell);
+    if (this.#idleShells.size <= MAX_IDLE_SHELLS) return;
+    const [[oldestKey, oldest]] = this.#idleShells;
+    this.#idleShells.delete(oldestKey);
+    this.#discard(oldest);
   }
 
-  #forget(shell?: ShellProcess): void {
-    shell?.close();
-    if (shell) this.#shells.delete(shell);
+  #discard(shell: ShellProcess): void {
+    shell.close();
+    this.#shells.delete(shell);
   }
 }
 
-type Stop = "timeout" | "cancel";
+function spawnOptions(
+  config: SandboxConfig,
+  request: ExecRequest,
+  wrapped?: WrappedCommand,
+): ShellSpawnOptions {
+  // A new session keeps the command away from knack's terminal. Prefer setsid(1) to Deno's `detached`
+  // option, which forks the whole Deno process.
+  const sessionArgv = wrapped?.startsSession ? [] : stat(SETSID) ? [SETSID] : undefined;
+  const env = { ...request.env, ...wrapped?.env };
+  const path = [helperBinDir(config.scratchDir), env.PATH || "/usr/bin:/bin", ...request.extraPath];
+  return {
+    argv: [...sessionArgv ?? [], ...wrapped?.argv ?? [], config.findProgram("bash")],
+    // The sandbox's own programs run unconfined, and could load a library from their working
+    // directory. Start them outside the project; bubblewrap changes into it.
+    cwd: wrapped && Deno.build.os === "linux" ? "/" : config.places.project,
+    env: { ...env, PATH: path.join(":") },
+    detached: !sessionArgv,
+    lineWithInheritedStdin: request.stdin === true ? request.line : undefined,
+  };
+}
 
-/** A timeout or a cancel ends all that the line has started. */
-async function runToEnd(
+/** Runs the line until it exits. On a timeout or a cancel, it kills every process that the line started. */
+async function runUntilStopped(
   shell: ShellProcess,
-  { line, stdin, seconds, sandbox }: ExecRequest,
-  inputFile: string,
+  { line, stdin, timeoutSeconds, sandbox }: ExecRequest,
+  stdinFile: string,
   signal: AbortSignal,
-): Promise<{ code: number; stop?: Stop }> {
-  const isFed = !!stdin && stdin !== true;
-  if (isFed) writeAtomic(inputFile, stdin, 0o600);
-  const running = shell.run(line, isFed ? inputFile : undefined);
-  const first = await Promise.race([running, limit(seconds, signal, running)]);
-  if (isFed) attempt(() => Deno.removeSync(inputFile));
-  if (typeof first === "number") return { code: first };
-  await killProcessTrees(
-    sandbox?.pidNamespace ?? HOST_PROCESSES,
-    (process) => process.mark() === shell.mark,
-  );
+): Promise<{ code: number; stopReason?: "timeout" | "cancel" }> {
+  const hasStdinText = !!stdin && stdin !== true;
+  if (hasStdinText) writeAtomic(stdinFile, stdin, 0o600);
+  const exited = shell.run(line, hasStdinText ? stdinFile : undefined);
+  const code = await withTimeout(timeoutSeconds * 1000, unlessAborted(exited, signal))
+    .catch((error) => signal.aborted ? undefined : Promise.reject(error));
+  if (hasStdinText) attempt(() => Deno.removeSync(stdinFile));
+  if (code !== undefined) return { code };
+
+  const stopReason = signal.aborted ? "cancel" : "timeout";
+  const namespace = sandbox?.pidNamespace ?? HOST_PROCESSES;
+  await killProcessTrees(namespace, (process) => process.readMarker() === shell.marker);
   await shell.kill();
-  return { code: await running, stop: first };
+  return { code: await exited, stopReason };
 }
 
-/** What jobs print as they start is part of the command's result, and the rest goes to a file. */
-async function logJobs(origin: JobOrigin, log: CappedLogFile): Promise<void> {
-  await within(SETTLE_MS);
-  origin.shell.listener = (_, chunk) => (log.write(chunk), origin.log = log.path);
-}
-
-/** Says why a command has to be stopped, unless it ends first. */
-function limit(
-  seconds: number,
-  signal: AbortSignal,
-  exited: Promise<unknown>,
-): Promise<Stop> {
-  const { promise, resolve } = Promise.withResolvers<Stop>();
-  const cancel = (): void => resolve("cancel");
-  const timer = seconds < Infinity ? setTimeout(resolve, seconds * 1000, "timeout") : undefined;
-  if (signal.aborted) cancel();
-  signal.addEventListener("abort", cancel);
-  exited.then(() => (clearTimeout(timer), signal.removeEventListener("abort", cancel)));
-  return promise;
+/** Lets new jobs' first output become part of the command's result, then sends the rest to a log file. */
+async function redirectJobOutput(origin: JobOrigin, log: CappedLogFile): Promise<void> {
+  await sleep(JOB_STARTUP_MS);
+  origin.shell.listener = (_stream, chunk) => {
+    log.write(chunk);
+    origin.logPath = log.path;
+  };
 }

@@ -1,120 +1,129 @@
-/** What the model has to know of a command that the command itself may not say, or says wrongly. */
-import { attempt } from "../core/mod.ts";
+/** Hints for the model after a command: facts that the command's own output omits or gets wrong. */
+import { attempt, type CommandAction } from "../core/mod.ts";
 import { findGitPaths, wasWrittenSince } from "../sandbox/mod.ts";
-import { readScriptHead } from "../script/interpreter.ts";
-import { parseShellLine, unwrapCommands } from "../shell/mod.ts";
-import { skillEnvKey, type SkillPaths } from "./variables.ts";
+import { readScriptHead, type SkillPaths } from "../script/mod.ts";
+import { hasTrait, runsInBackground, unwrapCommands } from "../shell/mod.ts";
 import { type CommandResult, hasFailed } from "./report.ts";
+import { skillEnvKey } from "./variables.ts";
 
-/** Below this many free bytes, a disk counts as full. */
-const FULL = 2 ** 20;
-const SETS_UPSTREAM = /^(-[a-z]*u[a-z]*|--set-upstream(-to.*)?|--track|-t)$/;
-/** A file under /tmp of a kind that is made for people. */
+/** A disk with fewer free bytes than this counts as full. */
+const MIN_FREE_BYTES = 2 ** 20;
+const UPSTREAM_SUBCOMMAND = /^(push|branch|checkout|switch)$/;
+const UPSTREAM_OPTION = /^(-[a-z]*u[a-z]*|--set-upstream(-to.*)?|--track|-t)$/;
+/** A line such as "error: could not lock config file .git/config". */
+const GIT_CONFIG_ERROR = /^\S+: .*\.git\/config\b/m;
+/** The errors that a command gets when it tries to create, replace or remove a mount point. */
+const MOUNT_POINT_ERROR = /resource busy|EBUSY|file exists|EEXIST|(is|not) a directory/i;
+/** The path, relative to /tmp, of a document, image or archive that the user may want to keep. */
 const DOCUMENT_IN_TMP =
   /(?<=(?:^|[\s"'=:>(])\/tmp\/)[^\s"'`;|&<>()]+\.(pdf|docx|xlsx|pptx|od[tsp]|epub|html|md|txt|csv|png|jpe?g|gif|svg|mp[34]|wav|zip)\b/gim;
 
+/** A command that has ended, and the facts about it that hints are derived from. */
 export interface HintContext {
-  line: string;
-  finished: CommandResult;
-  project: string;
-  open: string[];
+  action: CommandAction;
+  result: CommandResult;
   skill?: SkillPaths;
-  /** The bundled scripts that the line runs. */
+  /** The bundled scripts that the command ran. */
   scripts: string[];
-  /** The names of the variables that were kept from it. */
+  /** The names of the environment variables that were withheld from the command. */
   withheld: string[];
   /** The folder that the sandbox shows as /tmp. */
-  temp: string;
-  /** When it started. */
-  since: number;
-  /** The folders that it writes to, each perhaps on a disk of its own. */
-  disks: string[];
+  tempDir: string;
+  /** The folder of the project's private layer. */
+  layerDir: string;
+  /** When the command started, in milliseconds since the epoch. */
+  startedAt: number;
 }
 
-export async function collectHints(attempt: HintContext): Promise<string[]> {
-  const notes = [
-    onGitConfig(attempt),
-    onKeys(attempt),
-    onOpen(attempt),
-    onTemp(attempt),
-    onJobs(attempt),
-    onWindows(attempt),
-    await onDisk(attempt),
+/** The hints that apply to a command that has ended. Most commands get none. */
+export async function collectHints(context: HintContext): Promise<string[]> {
+  const hints = [
+    gitConfigHint(context),
+    withheldVariableHint(context),
+    openedPathHint(context),
+    privateTmpHint(context),
+    endedJobHint(context),
+    windowHint(context),
+    await fullDiskHint(context),
   ];
-  return notes.filter((note) => note !== undefined);
+  return hints.filter((hint) => hint !== undefined);
 }
 
-/** Git exits with 0 and says "set up to track" although it could not write its config. */
-function onGitConfig({ line, finished, project, open }: HintContext): string | undefined {
-  const output = finished.stdout + finished.stderr;
-  if (!finished.sandboxed || !/\bgit\b/.test(line + finished.stderr)) return undefined;
-  const config = findGitPaths(project).protectedPaths.find((path) => path.endsWith("/config"));
-  const setsUpstream = unwrapCommands(parseShellLine(line)).commands.some((
-    [name, action, ...args],
-  ) =>
-    name === "git" && /^(push|branch|checkout|switch)$/.test(action) &&
-    args.some((arg) => SETS_UPSTREAM.test(arg))
+/** Git exits with 0 and prints "set up to track" even when it could not write its config. */
+function gitConfigHint({ action, result }: HintContext): string | undefined {
+  if (action.access.sandbox !== "on") return undefined;
+  const gitCommands = unwrapCommands(action.parsed, (program) => program === "git").commands
+    .filter(([program]) => program === "git");
+  const setsUpstream = gitCommands.some(([, subcommand, ...args]) =>
+    UPSTREAM_SUBCOMMAND.test(subcommand) && args.some((arg) => UPSTREAM_OPTION.test(arg))
   );
-  const hasTried = setsUpstream || /^\S+: .*\.git\/config\b/m.test(output);
-  if (!config || open.includes(config) || !hasTried) return undefined;
-  return `Git's config is read-only here, so whatever git printed, the upstream or setting is not set. To set it, call again with open: ${
-    JSON.stringify([config])
-  }.`;
+  // Git's errors may have been redirected to stdout, but another program's stdout may only quote one.
+  const errors = gitCommands.length > 0 ? `${result.stdout}\n${result.stderr}` : result.stderr;
+  if (!setsUpstream && !GIT_CONFIG_ERROR.test(errors)) return undefined;
+  const config = findGitPaths(action.cwd).protectedPaths.find((path) => path.endsWith("/config"));
+  if (!config || action.access.open.includes(config)) return undefined;
+  const open = JSON.stringify([config]);
+  return `Git's config is read-only here, so whatever git printed, the upstream or setting is not set. To set it, call again with open: ${open}.`;
 }
 
-function onKeys({ line, finished, skill, scripts, withheld }: HintContext): string | undefined {
-  const sources = hasFailed(finished)
-    ? scripts.map((path) => attempt(() => readScriptHead(path)))
+/** Names withheld variables that the output mentions, or after a failure, the line or its scripts. */
+function withheldVariableHint(context: HintContext): string | undefined {
+  const { action, result, skill, scripts, withheld } = context;
+  const code = hasFailed(result)
+    ? [action.command, ...scripts.map((path) => attempt(() => readScriptHead(path)))]
     : [];
-  const text = [hasFailed(finished) && line, finished.stdout, finished.stderr, ...sources].join(
-    "\n",
-  );
-  const wanted = withheld.filter((name) => new RegExp(`\\b${RegExp.escape(name)}\\b`).test(text));
-  if (wanted.length === 0) return undefined;
-  const entry = JSON.stringify({ [skill ? skillEnvKey(skill) : "SKILL"]: wanted });
-  return `knack withholds ${
-    wanted.join(", ")
-  } from commands. Only the user can pass it to a skill, in knack's config: "skillEnv": ${entry}`;
+  const text = [result.stdout, result.stderr, ...code].join("\n");
+  const names = withheld.filter((name) => new RegExp(`\\b${RegExp.escape(name)}\\b`).test(text));
+  if (names.length === 0) return undefined;
+  const list = names.join(", ");
+  const entry = JSON.stringify({ [skill ? skillEnvKey(skill) : "SKILL"]: names });
+  return `knack withholds ${list} from commands. Only the user can pass it to a skill, in knack's config: "skillEnv": ${entry}`;
 }
 
-function onOpen({ finished, open }: HintContext): string | undefined {
-  const isInTheWay = /resource busy|EBUSY|file exists|EEXIST|(is|not) a directory/i;
-  return open.length > 0 && isInTheWay.test(finished.stderr)
-    ? "An opened path is made beforehand (a folder if it ends in /), and cannot be removed or replaced. For that, open the folder that holds it."
+/** An opened path is a mount point, which a command can neither create nor replace. */
+function openedPathHint({ action, result }: HintContext): string | undefined {
+  return action.access.open.length > 0 && MOUNT_POINT_ERROR.test(result.stderr)
+    ? "An opened path is created beforehand (as a folder if it ends in /), and cannot be removed or replaced. To do that, open the folder that holds it."
     : undefined;
 }
 
-function onTemp({ line, finished, open, temp, since }: HintContext): string | undefined {
-  const names = `${line}\n${finished.stdout}\n${finished.stderr}`.match(DOCUMENT_IN_TMP);
-  const made = names?.find((name) =>
-    wasWrittenSince(temp, name, since) && !open.includes(`/tmp/${name}`)
+/** Warns when the command wrote a document to the sandbox's /tmp, where the user will not find it. */
+function privateTmpHint({ action, result, tempDir, startedAt }: HintContext): string | undefined {
+  const names = `${action.command}\n${result.stdout}\n${result.stderr}`.match(DOCUMENT_IN_TMP);
+  const document = names?.find((name) =>
+    wasWrittenSince(tempDir, name, startedAt) && !action.access.open.includes(`/tmp/${name}`)
   );
-  return made &&
-    `/tmp is private to the sandbox and goes with the conversation. If the user is to get /tmp/${made}, copy it into the project.`;
+  return document &&
+    `/tmp is private to the sandbox and is deleted when the conversation ends. If the user needs /tmp/${document}, copy it into the project.`;
 }
 
-function onJobs({ line, finished, open }: HintContext): string | undefined {
-  if (finished.jobs || !/[^&>|<]&\s*($|[^&>\s])|\b(nohup|setsid)\b/m.test(line)) return undefined;
-  return `Whatever this started in the background has ended with it: ${
-    open.length ? "a call with open" : "this machine's sandbox"
-  } keeps no jobs. Start and use a server in one command.`;
+/** Warns when the line started a background job in a sandbox that cannot keep one. */
+function endedJobHint({ action, result }: HintContext): string | undefined {
+  if (result.jobs) return undefined;
+  const startsJob = runsInBackground(action.command) ||
+    unwrapCommands(action.parsed, () => false).commands
+      .some(([program]) => hasTrait(program, "detaches"));
+  if (!startsJob) return undefined;
+  const cause = action.access.open.length > 0 ? "a call with open" : "this machine's sandbox";
+  return `Whatever this command started in the background has ended with it: ${cause} keeps no background jobs. Start and use a server in one command.`;
 }
 
-function onWindows({ line, finished }: HintContext): string | undefined {
-  const opens = finished.sandboxed && line.includes("open") &&
-    parseShellLine(line).commands.some(([name]) => /^(xdg-)?open$/.test(name.value));
-  return opens
+function windowHint({ action: { access, parsed } }: HintContext): string | undefined {
+  const opensWindow = parsed.commands.some(([program]) => hasTrait(program.value, "opensWindow"));
+  return access.sandbox === "on" && opensWindow
     ? "No window can open from the sandbox. Give the user the path or address."
     : undefined;
 }
 
-async function onDisk({ finished, disks }: HintContext): Promise<string | undefined> {
-  if (!hasFailed(finished) && !finished.stderr) return undefined;
+/** After any error, checks the disks that commands write to, since many programs misreport a full one. */
+async function fullDiskHint(context: HintContext): Promise<string | undefined> {
+  const { action, result, tempDir, layerDir } = context;
+  if (!hasFailed(result) && !result.stderr) return undefined;
   const { statfsSync } = await import("node:fs");
-  const full = disks.find((dir) => {
-    const { bavail, bsize, blocks } = attempt(() => statfsSync(dir)) ?? {};
-    return blocks && bavail! * bsize! < FULL;
+  const fullDir = [action.cwd, tempDir, layerDir].find((dir) => {
+    const disk = attempt(() => statfsSync(dir));
+    return disk?.blocks && disk.bavail * disk.bsize < MIN_FREE_BYTES;
   });
-  return full &&
-    `The disk that holds ${full} is full. Tell the user: knack clean frees what earlier commands left.`;
+  return fullDir &&
+    `The disk that holds ${fullDir} is full. Tell the user: knack clean frees what earlier commands left.`;
 }

@@ -1,95 +1,124 @@
-/** What commands have left running. */
+/** Tracks background jobs: the processes that commands leave running. */
 import { oneLine } from "../core/mod.ts";
 import type { PidNamespace } from "../sandbox/mod.ts";
 import { HOST_PROCESSES, killProcessTrees, listProcesses, type ProcessInfo } from "./processes.ts";
-import { RUN_LINES, type ShellProcess } from "./shell_process.ts";
+import { COMMAND_LOOP, type ShellProcess } from "./shell_process.ts";
 
+const MAX_COMMAND_LENGTH = 120;
+
+/** A process that a command left running, together with its descendants. */
 export interface BackgroundJob {
-  /** The pid by which later commands know it. */
+  /** The process's pid, as later commands see it. */
   id: number;
   command: string;
-  /** It is on the host's network, and not on the conversation's private loopback. */
+  /** Whether the job uses the host's network, rather than the conversation's private loopback. */
   network: boolean;
-  /** The file that takes what it prints, once it has printed something. */
+  /** The file that receives the job's output. Absent until the job has printed something. */
   log?: string;
 }
 
-/** A command that has ended, and may have left processes. */
+/** The finished command that a background job came from. */
 export interface JobOrigin {
   line: string;
   network: boolean;
-  space: PidNamespace;
-  /** It stays for as long as its jobs: scripts take it for the agent, and leave when it does. */
+  namespace: PidNamespace;
+  /** Kept alive while its jobs run: some scripts exit when their parent PID does. */
   shell: ShellProcess;
-  log?: string;
+  logPath?: string;
 }
 
+/** A conversation's background jobs. Each method that reports on running jobs rescans /proc. */
 export class JobTable {
   #running: { leader: ProcessInfo; origin: JobOrigin }[] = [];
-  #ended: number[] = [];
+  #endedIds: number[] = [];
 
-  /** @param release Is given a command's shell when the last of its jobs has ended. */
-  constructor(private readonly release: (shell: ShellProcess) => void) {}
+  /** @param onShellUnused Called with a command's shell when the last of its jobs has ended. */
+  constructor(private readonly onShellUnused: (shell: ShellProcess) => void) {}
 
-  /** Takes over what a command has left, and returns whether there is any. */
+  /** Starts tracking the processes that a command left running, and returns whether there are any. */
   adopt(origin: JobOrigin): boolean {
-    this.#update(origin);
+    this.#refresh(origin);
     return this.#running.some((job) => job.origin === origin);
   }
 
   list(): BackgroundJob[] {
-    this.#update();
-    return this.#running.map(({ leader, origin: { line, network, log } }) => {
-      // A subshell still bears the name of the shell that ran the line.
-      const command = leader.command().includes(RUN_LINES) ? line : leader.command() || line;
-      return { id: leader.pid, command: oneLine(command, 120), network, log };
+    this.#refresh();
+    return this.#running.map(({ leader, origin: { line, network, logPath } }) => {
+      // A subshell has the argv of the shell's command loop, so show the line that started it instead.
+      const argv = leader.readCommandLine();
+      const command = argv && !argv.includes(COMMAND_LOOP) ? argv : line;
+      return {
+        id: leader.pid,
+        command: oneLine(command, MAX_COMMAND_LENGTH),
+        network,
+        log: logPath,
+      };
     });
   }
 
-  /** The ids of the jobs that have ended since the last call. */
-  takeEnded(): number[] {
-    return this.#ended.splice(0);
+  /** The ids of the jobs that have ended since the last call. A command's jobs count once all have ended. */
+  takeEndedIds(): number[] {
+    return this.#endedIds.splice(0);
   }
 
-  /** Ends a job with all that it started. False if there is no such job. */
-  async end(id: number): Promise<boolean> {
-    this.#update();
+  /** Kills a job and its descendants. Returns false if there is no such job. */
+  async kill(id: number): Promise<boolean> {
+    this.#refresh();
     const job = this.#running.find(({ leader }) => leader.pid === id);
-    if (job) await killProcessTrees(job.origin.space, ({ pid }) => pid === id);
+    if (job) await killProcessTrees(job.origin.namespace, ({ pid }) => pid === id);
     return !!job;
   }
 
-  /** @param newest It gets the processes that have cleared their variables and are new. */
-  #update(newest?: JobOrigin): void {
-    const before = this.#running;
-    const origins = new Set([...before.map(({ origin }) => origin), ...newest ? [newest] : []]);
-    this.#running = [...Map.groupBy(origins, ({ space }) => space)].flatMap(([space, here]) =>
-      leadersIn(space, here).flatMap((leader) => {
-        const known = before.find((it) =>
-          it.leader.pid === leader.pid && it.origin.space === space
+  /**
+   * Rescans the processes. A new job is attributed by its marker variable, or to the latest command if
+   * it has cleared its environment.
+   *
+   * @param newOrigin A command that has just ended.
+   */
+  #refresh(newOrigin?: JobOrigin): void {
+    const previous = this.#running;
+    const origins = new Set([
+      ...previous.map(({ origin }) => origin),
+      ...newOrigin ? [newOrigin] : [],
+    ]);
+    const originsByNamespace = Map.groupBy(origins, ({ namespace }) => namespace);
+    this.#running = [...originsByNamespace].flatMap(([namespace, candidates]) =>
+      findJobLeaders(namespace, candidates).flatMap((leader) => {
+        const known = previous.find((job) =>
+          job.leader.pid === leader.pid && job.origin.namespace === namespace
         );
-        const origin = known?.origin ??
-          (leader.mark() ? here.find(({ shell }) => shell.mark === leader.mark()) : here.at(-1));
+        const origin = known?.origin ?? findOrigin(leader, candidates);
         return origin ? { leader, origin } : [];
       })
     );
-    for (const { leader, origin } of before) {
-      const isLast = !this.#running.some((job) => job.origin === origin);
-      if (isLast) this.release(origin.shell);
-      if (isLast) this.#ended.push(leader.pid);
+    for (const { leader, origin } of previous) {
+      if (this.#running.some((job) => job.origin === origin)) continue;
+      this.onShellUnused(origin.shell);
+      this.#endedIds.push(leader.pid);
     }
   }
 }
 
-/** The processes whose own parent has gone. */
-function leadersIn(space: PidNamespace, origins: JobOrigin[]): ProcessInfo[] {
-  const all = listProcesses(space);
-  // In a space of its own they fall to the holder, whose other children share its view of the files.
-  if (space !== HOST_PROCESSES) {
-    return all.filter((it) => it.parent === 1 && !it.sharesViewWithFirst());
+function findOrigin(leader: ProcessInfo, candidates: JobOrigin[]): JobOrigin | undefined {
+  const marker = leader.readMarker();
+  return marker ? candidates.find(({ shell }) => shell.marker === marker) : candidates.at(-1);
+}
+
+/** The topmost process of each job: an orphan that one of the commands in `origins` may have started. */
+function findJobLeaders(namespace: PidNamespace, origins: JobOrigin[]): ProcessInfo[] {
+  const processes = listProcesses(namespace);
+  // In a PID namespace, orphans are reparented to PID 1. Skip its own helpers, which share its mount
+  // namespace.
+  if (namespace !== HOST_PROCESSES) {
+    return processes.filter((process) =>
+      process.parentPid === 1 && !process.sharesMountsWithInit()
+    );
   }
-  const own = all.filter((it) => origins.some(({ shell }) => shell.mark === it.mark()));
-  return own.filter(({ pid, parent }) =>
-    !own.some((it) => it.pid === parent) && !origins.some(({ shell }) => shell.pid === pid)
+  const marked = processes.filter((process) =>
+    origins.some(({ shell }) => shell.marker === process.readMarker())
+  );
+  return marked.filter(({ pid, parentPid }) =>
+    !marked.some((other) => other.pid === parentPid) &&
+    !origins.some(({ shell }) => shell.pid === pid)
   );
 }

@@ -1,15 +1,21 @@
 /**
- * Processes, the jobs that they leave, and their output. `machine.ts` is the way in.
+ * Runs commands. {@link Runner} plans and runs every command of an agent, a skill or a hook, in the
+ * sandbox or outside it, and tracks the background jobs that they leave. Start at runner.ts.
  *
  * @module
  */
 export { OutputCapture } from "./capture.ts";
-export * from "./variables.ts";
-export type { ExecResult } from "./executor.ts";
-export * from "./helpers.ts";
+export { ExecEnvironment, probeSandbox } from "./exec_environment.ts";
 export type { BackgroundJob } from "./jobs.ts";
-export * from "./report.ts";
-export * from "./exec_environment.ts";
+export { COMMAND_MARKER_VARIABLE, killMarkedOnExit } from "./processes.ts";
+export {
+  type CommandResult,
+  formatCommandResult,
+  hasFailed,
+  likelySandboxCause,
+} from "./report.ts";
 export { type CommandRequest, Runner, type RunnerOptions } from "./runner.ts";
-export { killMarkedOnExit } from "./processes.ts";
-export { COMMAND_MARKER_VARIABLE, type OutputListener } from "./shell_process.ts";
+export type { OutputListener } from "./shell_process.ts";
+export { runUserCommand } from "./user_command.ts";
+export type { SkillPaths } from "../script/mod.ts";
+export { MKTEMP } from "./helpers.ts";

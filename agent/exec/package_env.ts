@@ -1,95 +1,143 @@
-/** The variables through which a command finds skills' modules and installed packages. */
+/** The environment variables through which a command finds skills' modules and installed packages. */
 import { dirname, join } from "node:path";
-import { attempt } from "../core/mod.ts";
-import { type Env, findProgram, isInside, readText, realPath } from "../fs/mod.ts";
+import { attempt, type CommandAction } from "../core/mod.ts";
+import { type Env, findProgram, isInside, type Places, readText, realPath } from "../fs/mod.ts";
 import type { PrivateLayer } from "../sandbox/mod.ts";
-import { readScriptHead } from "../script/interpreter.ts";
-import type { ResolvedLine, SkillSources } from "../script/resolve.ts";
-import { type SkillPaths, skillVariables } from "./variables.ts";
-import { PYTHON_HOOK } from "./helpers.ts";
+import {
+  allSkillDirs,
+  readScriptHead,
+  type ResolvedLine,
+  type SkillSources,
+  skillVariables,
+} from "../script/mod.ts";
+import { unwrapCommands } from "../shell/mod.ts";
+import { siteCustomizeDir } from "./helpers.ts";
 
-const INSTALLS_GLOBALLY = /\bnpm\b(?=.*\s(i|install|add)\s).*\s(-g|--global)\b/;
-/** Where the programs land that are installed in a skill's folder. */
+/** `npm install -g` in the text of a script, which can be in any language and so is not parsed. */
+const GLOBAL_INSTALL_TEXT = /\bnpm\b(?=.*\s(i|install|add)\s).*\s(-g|--global)\b/;
+/** Where pip and npm put programs when they install into a skill's folder. */
 const PROGRAM_FOLDERS = [".venv/bin", "venv/bin", "node_modules/.bin"];
+const NO_ADDITIONS: EnvAdditions = { env: {}, extraPath: [] };
 
+/** Variables to set for a command, and folders to append to its PATH. */
 export interface EnvAdditions {
   env: Record<string, string>;
-  /** Folders for the end of the PATH. */
-  path: string[];
+  extraPath: readonly string[];
 }
 
-function list(...paths: (string | undefined)[]): string {
-  return paths.filter(Boolean).join(":");
+/** The command that the variables are for. */
+export interface PackageEnvContext {
+  action: CommandAction;
+  resolved: ResolvedLine;
+  sources: SkillSources;
+  places: Places;
+  scratchDir: string;
+  /** Absent if the command has no private layer: it is unsandboxed, or in the basic sandbox. */
+  layer?: PrivateLayer;
 }
 
-/** Lets code that the agent writes import the skills' modules, and the packages installed for them. */
-export function skillModuleEnv(
-  { skill, loadedSkillDirs: borrowed = [] }: SkillSources,
-  resolved: ResolvedLine,
-  given: Env,
-  scratch: string,
+/** Adds the variables for skills' modules, npm and pip to a command's `baseEnv`. */
+export function withPackageEnv(
+  baseEnv: Record<string, string>,
+  context: PackageEnvContext,
 ): EnvAdditions {
-  const dirs = [...skill ? [skill.dir] : [], ...borrowed];
-  if (dirs.length === 0) return { env: {}, path: [] };
-  const env = {
-    ...resolved.env,
-    ...skill && skillVariables(skill),
-    KNACK_SKILL_DIRS: list(...dirs),
-    PYTHONPATH: list(join(scratch, PYTHON_HOOK), resolved.env.PYTHONPATH, given.PYTHONPATH),
-    NODE_PATH: list(given.NODE_PATH, ...dirs.map((dir) => join(dir, "node_modules"))),
-  };
-  const installed = dirs.flatMap((dir) => PROGRAM_FOLDERS.map((name) => join(dir, name)));
-  return { env, path: [...pluginPrograms(skill), ...installed] };
+  let combined: EnvAdditions = { env: baseEnv, extraPath: [] };
+  for (const additionsFor of [skillModuleEnv, npmEnv, pipEnv]) {
+    const { env, extraPath } = additionsFor(combined.env, context);
+    combined = {
+      env: { ...combined.env, ...env },
+      extraPath: [...combined.extraPath, ...extraPath],
+    };
+  }
+  return combined;
 }
 
-function pluginPrograms(skill?: SkillPaths): string[] {
-  return skill?.pluginRoot ? [join(skill.pluginRoot, "bin")] : [];
+/** Lets code that the agent writes import the skills' modules and the packages installed for them. */
+function skillModuleEnv(
+  env: Env,
+  { sources, resolved, scratchDir }: PackageEnvContext,
+): EnvAdditions {
+  const { skill } = sources;
+  const dirs = allSkillDirs(sources);
+  if (dirs.length === 0) return NO_ADDITIONS;
+  return {
+    env: {
+      ...resolved.env,
+      ...skill && skillVariables(skill),
+      KNACK_SKILL_DIRS: pathList(...dirs),
+      PYTHONPATH: pathList(siteCustomizeDir(scratchDir), resolved.env.PYTHONPATH, env.PYTHONPATH),
+      NODE_PATH: pathList(env.NODE_PATH, ...dirs.map((dir) => join(dir, "node_modules"))),
+    },
+    extraPath: [
+      ...skill?.pluginRoot ? [join(skill.pluginRoot, "bin")] : [],
+      ...dirs.flatMap((dir) => PROGRAM_FOLDERS.map((folder) => join(dir, folder))),
+    ],
+  };
 }
 
 /**
- * Many skills begin with `npm install -g` and then `require` the package. Where that install goes to
- * a system folder, it goes to the private home instead, from the first one on.
- *
- * @param layer Absent where the command has no private home.
+ * Lets a skill `require` global npm packages, since many begin with `npm install -g`. If npm's prefix
+ * is a system folder, which is read-only in the sandbox, global installs go to `~/.npm-global` in the
+ * private layer instead, and later commands keep that prefix.
  */
-export function npmEnv(
-  { line, scripts, env: { SKILL_DIR } }: ResolvedLine,
-  given: Env,
-  home: string,
-  layer?: PrivateLayer,
-): EnvAdditions {
-  const own = join(home, ".npm-global");
-  const isWanted = layer && (layer.findPrivateCopy(own) ||
-    [line, ...scripts.map((path) => attempt(() => readScriptHead(path)) ?? "")]
-      .some((text) => INSTALLS_GLOBALLY.test(text)));
-  const usual = (isWanted || SKILL_DIR) && npmPrefix(given, home, layer);
-  if (!usual) return { env: {}, path: [] };
-  const isRedirected = isWanted && !isInside(usual, home);
-  const prefixes = isRedirected ? [own, usual] : [usual];
-  const NODE_PATH = list(given.NODE_PATH, ...prefixes.map((dir) => join(dir, "lib/node_modules")));
+function npmEnv(env: Env, context: PackageEnvContext): EnvAdditions {
+  const { resolved, layer, places: { home } } = context;
+  const privatePrefix = join(home, ".npm-global");
+  const usesPrivateInstalls = !!layer &&
+    (!!layer.findPrivateCopy(privatePrefix) || installsGlobally(context));
+  const usualPrefix = (usesPrivateInstalls || resolved.env.SKILL_DIR) &&
+    npmPrefix(env, home, layer);
+  if (!usualPrefix) return NO_ADDITIONS;
+
+  const isInHome = isInside(usualPrefix, home);
+  const isRedirected = usesPrivateInstalls && !isInHome;
+  const prefixes = isRedirected ? [privatePrefix, usualPrefix] : [usualPrefix];
   return {
-    env: { NODE_PATH, ...isRedirected && { npm_config_prefix: own } },
-    path: isRedirected || isInside(usual, home) ? [join(prefixes[0], "bin")] : [],
+    env: {
+      NODE_PATH: pathList(env.NODE_PATH, ...prefixes.map((dir) => join(dir, "lib/node_modules"))),
+      ...isRedirected && { npm_config_prefix: privatePrefix },
+    },
+    extraPath: isRedirected || isInHome ? [join(prefixes[0], "bin")] : [],
   };
 }
 
+/** Whether the command line, or a bundled script that it runs, has an `npm install -g`. */
+function installsGlobally({ action, resolved }: PackageEnvContext): boolean {
+  const isGlobalInstall = ([program, ...args]: string[]): boolean =>
+    program === "npm" && args.some((arg) => /^(i|install|add)$/.test(arg)) &&
+    args.some((arg) => /^(-g|--global)(=true)?$/.test(arg));
+  return unwrapCommands(action.parsed, () => false).commands.some(isGlobalInstall) ||
+    resolved.scripts.some((path) =>
+      GLOBAL_INSTALL_TEXT.test(attempt(() => readScriptHead(path)) ?? "")
+    );
+}
+
+/** npm's global prefix: from the environment, `~/.npmrc` or node's location. Undefined without node. */
 function npmPrefix(env: Env, home: string, layer?: PrivateLayer): string | undefined {
-  const file = join(home, ".npmrc");
-  const npmrc = attempt(() => readText(layer?.findPrivateCopy(file) ?? file)) ?? "";
-  const set = env.npm_config_prefix ?? env.NPM_CONFIG_PREFIX ??
+  const npmrcPath = join(home, ".npmrc");
+  const npmrc = attempt(() => readText(layer?.findPrivateCopy(npmrcPath) ?? npmrcPath)) ?? "";
+  const configured = env.npm_config_prefix ?? env.NPM_CONFIG_PREFIX ??
     /^prefix *= *"?(.+?)"?\s*$/m.exec(npmrc)?.[1];
-  if (set) return set.replace(/^(~|\$\{HOME\})/, () => home);
+  if (configured) return configured.replace(/^(~|\$\{HOME\})/, () => home);
   const node = findProgram("node", env);
   return node && dirname(dirname(realPath(node)));
 }
 
 /**
- * For a command with a private home. Debian's and other systems' pip refuses a plain `pip install`,
- * to protect the system's Python. Here that is read-only, and the packages land in the layer.
+ * Allows a plain `pip install`, which Debian and others refuse in order to protect the system's Python.
+ * That is safe only when the packages land in the private layer, and not in the real `~/.local`.
  */
-export function pipEnv(given: Env, home: string): EnvAdditions {
+function pipEnv(env: Env, { action, places, layer }: PackageEnvContext): EnvAdditions {
+  const userSite = join(places.home, ".local/lib");
+  const isUserSiteWritable = [places.project, ...places.added, ...action.access.open]
+    .some((dir) => isInside(userSite, dir) || isInside(dir, userSite));
+  if (!layer || isUserSiteWritable) return NO_ADDITIONS;
   return {
-    env: { PIP_BREAK_SYSTEM_PACKAGES: given.PIP_BREAK_SYSTEM_PACKAGES ?? "1" },
-    path: [join(home, ".local/bin")],
+    env: { PIP_BREAK_SYSTEM_PACKAGES: env.PIP_BREAK_SYSTEM_PACKAGES ?? "1" },
+    extraPath: [join(places.home, ".local/bin")],
   };
+}
+
+function pathList(...paths: (string | undefined)[]): string {
+  return paths.filter(Boolean).join(":");
 }

@@ -1,23 +1,36 @@
-/** A conversation's processes, as Linux lists them. Elsewhere the list is empty. */
+/** Lists and kills processes through Linux's /proc. On other systems, the list is empty. */
 import { attempt } from "../core/mod.ts";
 import { listDir } from "../fs/mod.ts";
 import type { PidNamespace } from "../sandbox/mod.ts";
-import { COMMAND_MARKER_VARIABLE } from "./shell_process.ts";
 
-const KILL_ROUNDS = 5;
+/**
+ * The environment variable that marks knack's child processes. Descendants inherit it, so it shows
+ * which shell or MCP server a process came from, even after the process has been orphaned.
+ */
+export const COMMAND_MARKER_VARIABLE = "KNACK_COMMAND";
 
+const MARKER_IN_ENVIRON = new RegExp(`(?:^|\\0)${COMMAND_MARKER_VARIABLE}=([^\\0]*)`);
+const MAX_KILL_ROUNDS = 5;
+
+/** Waits for its stdin to close, then kills every process whose environment contains `$0`. */
+const WATCHDOG_SCRIPT = `read _
+for round in 1 2 3; do
+  for file in $(grep -lsF "$0" /proc/[0-9]*/environ); do pid=\${file#/proc/}; kill -9 \${pid%/*}; done
+done`;
+
+/** A running process. Its pids are those of the PID namespace in which it was listed. */
 export interface ProcessInfo {
-  /** As the commands in its space see it. */
   pid: number;
-  parent: number;
-  /** Of the command that started it, unless it has cleared its variables. */
-  mark(): string | undefined;
-  command(): string;
-  /** Whether it has the mounts of its space's first process. */
-  sharesViewWithFirst(): boolean;
+  parentPid: number;
+  /** The value of its marker variable. Undefined if it has none, or has cleared its environment. */
+  readMarker(): string | undefined;
+  /** Its arguments, joined by spaces. Empty once it has exited. */
+  readCommandLine(): string;
+  /** Whether it is in the mount namespace of PID 1. Also true once it has exited. */
+  sharesMountsWithInit(): boolean;
 }
 
-/** Where unconfined commands run. */
+/** knack's own PID namespace, in which unsandboxed commands run. */
 export const HOST_PROCESSES: PidNamespace = {
   procDir: "/proc",
   isAlive: true,
@@ -27,75 +40,76 @@ export const HOST_PROCESSES: PidNamespace = {
   },
 };
 
-const MARKED = new RegExp(`(?:^|\\0)${COMMAND_MARKER_VARIABLE}=([^\\0]*)`);
-
-export function listProcesses({ procDir: proc }: PidNamespace): ProcessInfo[] {
-  const viewOf = (pid: string): string | undefined =>
-    attempt(() => Deno.readLinkSync(`${proc}/${pid}/ns/mnt`));
-  const pids = listDir(proc).map(({ name }) => name).filter((it) => /^\d+$/.test(it) && it !== "1");
+/** The processes in a PID namespace, except PID 1 and zombies. */
+export function listProcesses({ procDir }: PidNamespace): ProcessInfo[] {
+  const mountNamespace = (pid: string): string | undefined =>
+    attempt(() => Deno.readLinkSync(`${procDir}/${pid}/ns/mnt`));
+  const pids = listDir(procDir).map(({ name }) => name)
+    .filter((name) => /^\d+$/.test(name) && name !== "1");
   return pids.flatMap((pid) => {
     const read = (file: string): string =>
-      attempt(() => Deno.readTextFileSync(`${proc}/${pid}/${file}`)) ?? "";
-    const [, state, parent] = /^.*\) (\S) (\d+)/s.exec(read("stat")) ?? [];
+      attempt(() => Deno.readTextFileSync(`${procDir}/${pid}/${file}`)) ?? "";
+    const [, state, parentPid] = /^.*\) (\S) (\d+)/s.exec(read("stat")) ?? [];
     if (!state || state === "Z") return [];
-    let variables: string | undefined;
+    let environ: string | undefined;
     return {
       pid: Number(pid),
-      parent: Number(parent),
-      mark: () => MARKED.exec(variables ??= read("environ"))?.[1],
-      command: () => read("cmdline").replaceAll("\0", " ").trim(),
-      // One that has just ended has no view at all.
-      sharesViewWithFirst: () => [viewOf("1"), undefined].includes(viewOf(pid)),
+      parentPid: Number(parentPid),
+      readMarker: () => MARKER_IN_ENVIRON.exec(environ ??= read("environ"))?.[1],
+      readCommandLine: () => read("cmdline").replaceAll("\0", " ").trim(),
+      sharesMountsWithInit: () => [mountNamespace("1"), undefined].includes(mountNamespace(pid)),
     };
   });
 }
 
-/** The chosen processes with all their descendants. */
-export function withDescendants(
-  all: ProcessInfo[],
-  chosen: (process: ProcessInfo) => boolean,
-): ProcessInfo[] {
-  const family = new Set(all.filter(chosen));
-  for (const { pid } of family) for (const it of all) if (it.parent === pid) family.add(it);
-  return [...family];
-}
-
-/** Looks again after each round, since a process can start another as it is ended. */
+/**
+ * Kills the processes that `isRoot` selects, and their descendants. It rescans a few times, since a
+ * process can fork between the scan and the kill.
+ */
 export async function killProcessTrees(
-  space: PidNamespace,
-  chosen: (process: ProcessInfo) => boolean,
+  namespace: PidNamespace,
+  isRoot: (process: ProcessInfo) => boolean,
 ): Promise<void> {
-  const ended = new Set<number>();
-  for (let round = 0; round < KILL_ROUNDS; round++) {
-    const pids = withDescendants(listProcesses(space), chosen).map(({ pid }) => pid)
-      .filter((pid) => !ended.has(pid)).sort((a, b) => a - b);
+  const killed = new Set<number>();
+  for (let round = 0; round < MAX_KILL_ROUNDS; round++) {
+    const pids = withDescendants(listProcesses(namespace), isRoot).map(({ pid }) => pid)
+      .filter((pid) => !killed.has(pid)).sort((a, b) => a - b);
     if (pids.length === 0) return;
-    for (const pid of pids) ended.add(pid);
-    await space.kill(pids);
+    for (const pid of pids) killed.add(pid);
+    await namespace.kill(pids);
   }
 }
 
-const END_MARKED = `read _
-for round in 1 2 3; do
-  for file in $(grep -lsF "$0" /proc/[0-9]*/environ); do pid=\${file#/proc/}; kill -9 \${pid%/*}; done
-done`;
+function withDescendants(
+  processes: ProcessInfo[],
+  isRoot: (process: ProcessInfo) => boolean,
+): ProcessInfo[] {
+  const selected = new Set(processes.filter(isRoot));
+  // A loop over a Set also visits the entries that are added during the loop.
+  for (const { pid } of selected) {
+    for (const process of processes) if (process.parentPid === pid) selected.add(process);
+  }
+  return [...selected];
+}
 
 /**
- * Ends the unconfined processes whose mark begins so, when the returned function is called or knack
- * ends. A shell waits for its input to close, which a `kill -9` of knack also brings about.
+ * Kills the host processes whose marker starts with `prefix`, when the returned function is called or
+ * knack exits. A watchdog shell waits for its stdin to close, which happens even if knack gets SIGKILL.
+ *
+ * @param setsidPath The path of setsid(1), which keeps the watchdog out of the terminal's signals.
  */
-export function killMarkedOnExit(prefix: string, setsid: string): () => void {
-  const child = new Deno.Command(setsid, {
-    args: ["/bin/sh", "-c", END_MARKED, `${COMMAND_MARKER_VARIABLE}=${prefix}`],
+export function killMarkedOnExit(prefix: string, setsidPath: string): () => void {
+  const watchdog = new Deno.Command(setsidPath, {
+    args: ["/bin/sh", "-c", WATCHDOG_SCRIPT, `${COMMAND_MARKER_VARIABLE}=${prefix}`],
     cwd: "/",
     clearEnv: true,
     stdin: "piped",
     stdout: "null",
     stderr: "null",
   }).spawn();
-  child.unref();
+  watchdog.unref();
   return () => {
-    killProcessTrees(HOST_PROCESSES, (process) => !!process.mark()?.startsWith(prefix));
-    child.stdin.close().catch(() => {});
+    killProcessTrees(HOST_PROCESSES, (process) => !!process.readMarker()?.startsWith(prefix));
+    watchdog.stdin.close().catch(() => {});
   };
 }

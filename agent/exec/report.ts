@@ -1,98 +1,101 @@
-/** What the model is told of a command: its output, its exit code, and what may have stopped it. */
-import type { ToolResult } from "../core/mod.ts";
+/** Formats a command's result for the model: its output, its exit code, and the likely cause of an error. */
+import type { Access, ToolResult } from "../core/mod.ts";
 import { stat } from "../fs/mod.ts";
 import type { ExecResult } from "./executor.ts";
 import type { BackgroundJob } from "./jobs.ts";
 
+/** The result of a command, and the access with which it ran. */
 export interface CommandResult extends ExecResult {
-  /** How the command was confined. */
+  access: Access;
   sandboxed: boolean;
-  network: boolean;
 }
 
-const NEEDS_NETWORK =
+/** The limit of the sandbox that a command hit: no network, a denied path or socket, or the private /tmp. */
+type SandboxCause = "network" | "wall" | "temp";
+
+const NETWORK_ERROR =
   /resolve host|name resolution|name or service|unreachable|connection refused|ECONNREFUSED|\bENOTFOUND|EAI_AGAIN|dns error|getaddrinfo|(failed to|couldn't) connect|fetch failed|dial tcp|urlopen error/i;
-const HIT_A_WALL =
+const ACCESS_ERROR =
   /read-only file system|EROFS|operation not permitted|EPERM|permission denied|resource busy|value too large|\.(ssh|aws|kube|gnupg|netrc)\b/i;
-const MISSING_MODULE =
+/** The message of Python, Node, Ruby or Perl for a missing module, with the module's name captured. */
+const MISSING_MODULE_ERROR =
   /No module named '?([\w.]+)|Cannot find (?:module|package) '([^']+)'|cannot load such file -- (\S+)|Can't locate (\S+) in @INC/;
 
-/** The shell says "Permission denied" of a missing execute bit too. */
-const NOT_EXECUTABLE = 126;
+/** The shell's exit code for a missing execute bit. Its "Permission denied" is not the sandbox's doing. */
+const EXIT_NOT_EXECUTABLE = 126;
 const MAX_LISTED_JOBS = 8;
 
-type Cause = "network" | "wall" | "temp";
-
-/** What the sandbox withholds and how to ask for it, from the narrowest cure to the widest. */
-function limitsOf({ network }: CommandResult): [limits: string, cures: string] {
-  return [
-    `writes outside the project and $TMPDIR, ${
-      network ? "" : "the network, "
-    }credentials, git's config and hooks, and the host's sockets`,
-    `open: [PATH] to write there${
-      network ? "" : ", or network: true"
-    }; unsandboxed: true only as a last resort`,
-  ];
+/** Whether a command exited with an error or timed out. */
+export function hasFailed({ code, timedOutAfter }: CommandResult): boolean {
+  return code !== 0 || !!timedOutAfter;
 }
 
-function hint(cause: Cause | "unknown", finished: CommandResult): string {
-  const [limits, cures] = limitsOf(finished);
-  return {
-    network:
-      "The sandbox is the likely cause: it has no network but its own loopback. To ask for it, call again with network: true.",
-    wall: `The sandbox is the likely cause: it withholds ${limits}. Call again with ${cures}.`,
-    temp: "The sandbox has a /tmp of its own. Keep files that commands need in the project.",
-    unknown: `The sandbox withholds ${limits}. If that is the cause, call again with ${cures}.`,
-  }[cause];
-}
-
-export function hasFailed({ code, timedOutAfter: timedOut }: ExecResult): boolean {
-  return code !== 0 || !!timedOut;
-}
-
-/** @param isFirstFailure A program can hide its error, so each agent hears of the limits once. */
-export function formatCommandResult(finished: CommandResult, isFirstFailure = false): ToolResult {
-  const { stdout, stderr, code, timedOutAfter: timedOut, notes, jobs = [], endedJobs = [] } =
-    finished;
-  // `a; b` and most pipelines exit with 0 after a failure, so errors are read whatever the code.
+/**
+ * The tool result for a command: its output, exit code, hints and background jobs.
+ *
+ * @param isFirstFailure Whether this is the agent's first failed command in the sandbox. The result
+ * then lists the sandbox's limits even if no error points to them, since a program can hide its error.
+ */
+export function formatCommandResult(result: CommandResult, isFirstFailure = false): ToolResult {
+  const { stdout, stderr, code, timedOutAfter, access, notes, jobs = [], endedJobs = [] } = result;
+  // `a; b` and most pipelines exit with 0 after a failure, so stderr is checked even on success.
   const errors = code === 0 ? stderr : stdout + stderr;
-  const module = MISSING_MODULE.exec(errors)?.slice(1).find(Boolean);
-  const cause = module ? undefined : likelySandboxCause(finished, errors);
-  const mayBeSandbox = finished.sandboxed && code !== NOT_EXECUTABLE && cause !== "wall";
+  const missingModule = MISSING_MODULE_ERROR.exec(errors)?.slice(1).find(Boolean);
+  const cause = missingModule ? undefined : likelySandboxCause(result, errors);
+  const shouldListLimits = isFirstFailure && access.sandbox === "on" &&
+    code !== EXIT_NOT_EXECUTABLE && cause !== "wall";
   const lines = [
     stdout.trimEnd(),
     stderr.trim() && `stderr:\n${stderr.trimEnd()}`,
-    timedOut
-      ? `Timed out after ${timedOut} s and was ended. A larger timeout may help, or & for a server.`
+    timedOutAfter
+      ? `Timed out after ${timedOutAfter} s and was killed. Try a larger timeout, or & for a server.`
       : `exit code ${code}`,
-    module &&
-    `The module ${module} is not installed. Install it, with network: true, or tell the user.`,
+    missingModule &&
+    `The module ${missingModule} is not installed. Install it, with network: true, or tell the user.`,
     ...notes,
-    cause && hint(cause, finished),
-    isFirstFailure && mayBeSandbox && hint("unknown", finished),
-    endedJobs.length > 0 && `No longer there: pid ${endedJobs.join(", ")}.`,
-    jobs.length > 0 && stillRunning(jobs),
+    cause && sandboxHint(cause, access),
+    shouldListLimits && sandboxHint("unknown", access),
+    endedJobs.length > 0 && `No longer running: pid ${endedJobs.join(", ")}.`,
+    jobs.length > 0 && describeRunningJobs(jobs),
   ];
-  return { text: lines.filter(Boolean).join("\n"), failed: hasFailed(finished) };
+  return { text: lines.filter(Boolean).join("\n"), failed: hasFailed(result) };
 }
 
-/** Which of the sandbox's limits a command's output points to, if any. */
+/** Guesses from a command's error output which limit of the sandbox, if any, the command hit. */
 export function likelySandboxCause(
-  { sandboxed, network, code }: CommandResult,
+  { access, code }: CommandResult,
   output: string,
-): Cause | undefined {
-  if (!sandboxed || code === NOT_EXECUTABLE) return undefined;
-  if (!network && NEEDS_NETWORK.test(output)) return "network";
-  if (HIT_A_WALL.test(output)) return "wall";
-  const missing = output.match(/^.*No such file.*$/gm)?.join().match(/\/tmp\/[^\s'":,]+/g);
-  return missing?.some(stat) ? "temp" : undefined;
+): SandboxCause | undefined {
+  if (access.sandbox !== "on" || code === EXIT_NOT_EXECUTABLE) return undefined;
+  if (!access.network && NETWORK_ERROR.test(output)) return "network";
+  if (ACCESS_ERROR.test(output)) return "wall";
+  const missingPaths = output.match(/^.*No such file.*$/gm)?.join().match(/\/tmp\/[^\s'":,]+/g);
+  return missingPaths?.some(stat) ? "temp" : undefined;
 }
 
-function stillRunning(jobs: BackgroundJob[]): string {
+/** Says what the sandbox withholds and how to ask for it, with the narrowest request first. */
+function sandboxHint(cause: SandboxCause | "unknown", { network }: Access): string {
+  const limits = `writes outside the project and $TMPDIR, ${network ? "" : "the network, "}` +
+    "credentials, git's config and hooks, and the host's sockets";
+  const remedies = `open: [PATH] to write there${network ? "" : ", or network: true"}; ` +
+    "unsandboxed: true only as a last resort";
+  switch (cause) {
+    case "network":
+      return "The sandbox is the likely cause: it has no network except its own loopback. To request network access, call again with network: true.";
+    case "wall":
+      return `The sandbox is the likely cause: it withholds ${limits}. Call again with ${remedies}.`;
+    case "temp":
+      return "The sandbox has a /tmp of its own. Keep files that commands need in the project.";
+    case "unknown":
+      return `The sandbox withholds ${limits}. If that is the cause, call again with ${remedies}.`;
+  }
+}
+
+function describeRunningJobs(jobs: BackgroundJob[]): string {
   const lines = jobs.slice(0, MAX_LISTED_JOBS).map(({ id, command, network, log }) => {
     const reach = network ? "reach it with network: true" : "no network: the user cannot reach it";
     return `- pid ${id}: ${command} (${reach}${log ? `; its output is in ${log}` : ""})`;
   });
-  const more = jobs.length - lines.length;
-  return ["Still running:", ...lines, ...more ? [`- ${more} more`] : []].join("\n");
+  const unlisted = jobs.length - lines.length;
+  return ["Still running:", ...lines, ...unlisted ? [`- ${unlisted} more`] : []].join("\n");
 }

@@ -1,6 +1,7 @@
+/** Plans a command as an action for the Gate to judge, and runs it once it is approved. */
 import { join } from "node:path";
 import { type CommandAction, type Plan, RefusalError } from "../core/mod.ts";
-import { isInside, stat } from "../fs/mod.ts";
+import { stat } from "../fs/mod.ts";
 import {
   createOpenedPaths,
   ensureDirOrFallback,
@@ -9,228 +10,242 @@ import {
   resolveOpenedPaths,
   type Sandbox,
 } from "../sandbox/mod.ts";
-import { copyMended } from "../script/normalize_scripts.ts";
-import { type ResolvedLine, resolveLine } from "../script/resolve.ts";
+import { type ResolvedLine, resolveLine, type SkillSources } from "../script/mod.ts";
 import { parseShellLine } from "../shell/mod.ts";
-import { inheritedEnv, type SecretEnvOptions, type SkillPaths } from "./variables.ts";
+import { ExecEnvironment, type ExecEnvironmentOptions } from "./exec_environment.ts";
+import type { ExecRequest, ExecResult } from "./executor.ts";
 import { WATCH_HELPER } from "./helpers.ts";
 import { collectHints } from "./hints.ts";
 import type { BackgroundJob } from "./jobs.ts";
-import { ExecEnvironment, type ExecEnvironmentOptions } from "./exec_environment.ts";
-import { type EnvAdditions, npmEnv, pipEnv, skillModuleEnv } from "./package_env.ts";
+import { withPackageEnv } from "./package_env.ts";
 import type { CommandResult } from "./report.ts";
 import type { OutputListener } from "./shell_process.ts";
+import { createSkillCopies } from "./skill_copies.ts";
+import { inheritedEnv, type SecretEnvOptions } from "./variables.ts";
 
-const DEFAULT_SECONDS = 120;
-const MAX_STAND_INS = 80;
+const DEFAULT_TIMEOUT_SECONDS = 120;
 
-export interface CommandRequest {
+/** A command line as a tool call, a hook or a skill's inline shell gives it, before it is resolved. */
+export interface CommandRequest extends SkillSources {
   command: string;
-  skill?: SkillPaths;
-  /** The folders of skills that lend it their files, and nothing else. */
-  loadedSkillDirs?: readonly string[];
-  /** Text to feed it, or `true` to hand over knack's own input. */
+  /** The text for its stdin, or `true` to let it inherit knack's stdin. */
   stdin?: string | true;
-  /** In seconds. */
+  /** In seconds. The default is 120. */
   timeout?: number;
   network?: boolean;
-  /** Paths that it asks to really write to. */
+  /** Paths outside the project that the command asks to write to. */
   open?: readonly string[];
   unsandboxed?: boolean;
-  /** Also gets the output, as it comes. */
+  /** Receives the output as it arrives. The result contains it too. */
   onOutput?: OutputListener;
 }
 
 export interface RunnerOptions extends ExecEnvironmentOptions, SecretEnvOptions {
-  /** Refuses whatever would run unconfined. */
+  /** Refuse every command that would run unsandboxed. */
   requireSandbox?: boolean;
-  /** Hears of each command that has ended. `ok`: it and every bundled script in it succeeded. */
-  onCommand?(action: CommandAction, finished: CommandResult, ok: boolean): void;
+  /** Called after each command. `succeeded`: the line, and every bundled script in it, exited with 0. */
+  onCommand?(action: CommandAction, result: CommandResult, succeeded: boolean): void;
 }
 
-/** A job once it is known what it would run, and where. */
-interface Planned extends CommandRequest {
+/** A request after planning: its resolved line, and the action that the Gate judges. */
+interface PlannedCommand {
+  request: CommandRequest;
   resolved: ResolvedLine;
-  openings: OpenedPath[];
+  openedPaths: OpenedPath[];
   action: CommandAction;
 }
 
 /** Plans and runs the commands of one conversation. */
 export class Runner {
-  /** This conversation's own folder. It is made on first use, and removed by {@link close}. */
+  /** The conversation's scratch folder. It is created on first use, and removed by {@link close}. */
   readonly scratch: string;
-  /** The part of it that commands may write to. */
+  /** The folder inside {@link scratch} that commands can write to. It is their TMPDIR. */
   readonly temp: string;
-  /** Where this project's commands leave what they write outside it. */
+  /** The project's private layer, which receives sandboxed commands' writes to home and skill folders. */
   readonly layer: PrivateLayer;
   readonly #options: RunnerOptions;
-  readonly #machine: ExecEnvironment;
-  readonly #opened = new Set<string>();
+  readonly #environment: ExecEnvironment;
+  /** Every path that was opened for an earlier command. */
+  readonly #previouslyOpenedPaths = new Set<string>();
 
   constructor(options: RunnerOptions) {
     this.#options = options;
-    this.#machine = new ExecEnvironment(options);
-    this.scratch = this.#machine.site.scratchDir;
-    this.temp = this.#machine.site.tempDir;
+    this.#environment = new ExecEnvironment(options);
+    this.scratch = this.#environment.config.scratchDir;
+    this.temp = this.#environment.config.tempDir;
     this.layer = PrivateLayer.forProject(options.places);
   }
 
-  /** Why commands run unconfined, or undefined when a sandbox holds. */
+  /** Why commands run unsandboxed, or undefined if a sandbox works here. */
   noSandboxReason(): Promise<string | undefined> {
-    return this.#machine.whyUnconfined();
+    return this.#environment.noSandboxReason();
   }
 
-  async plan(job: CommandRequest): Promise<Plan<CommandResult>> {
-    const { places, env, requireSandbox: mustConfine } = this.#options;
-    if (job.command.includes("\0")) throw new Error("A command cannot hold a NUL character.");
-    const why = await this.noSandboxReason();
-    const isConfined = !why && !job.unsandboxed;
-    if (mustConfine && !isConfined) {
-      const cause = job.unsandboxed ? "Try open or network instead" : `There is none: ${why}`;
+  /**
+   * Resolves a command without running it. Throws if it cannot run as requested, and throws a
+   * `RefusalError` if it would run unsandboxed although the config requires a sandbox.
+   */
+  async plan(request: CommandRequest): Promise<Plan<CommandResult>> {
+    const { places: { project }, env, requireSandbox } = this.#options;
+    if (request.command.includes("\0")) {
+      throw new Error("A command cannot contain a NUL character.");
+    }
+    const noSandboxReason = await this.noSandboxReason();
+    const sandbox = request.unsandboxed ? "waived" : noSandboxReason ? "absent" : "on";
+    const isSandboxed = sandbox === "on";
+    if (requireSandbox && !isSandboxed) {
+      const detail = sandbox === "waived"
+        ? "Try open or network instead"
+        : `No sandbox is available: ${noSandboxReason}`;
       throw new RefusalError(
-        `The config has "sandbox": "required", so nothing runs unconfined. ${cause}.`,
+        `The config has "sandbox": "required", so nothing runs unconfined. ${detail}.`,
       );
     }
-    const isInstalled = (path: string): boolean => isConfined && !!this.layer.findPrivateCopy(path);
-    const resolved = resolveLine(job.command, { ...job, isInstalled }, places.project, env);
-    const openings = isConfined
-      ? resolveOpenedPaths(job.open ?? [], resolved.line, this.#machine.site)
+
+    const resolved = resolveLine(request.command, request, {
+      project,
+      env,
+      isSandboxed,
+      isInPrivateLayer: (path) => isSandboxed && !!this.layer.findPrivateCopy(path),
+    });
+    const openedPaths = isSandboxed
+      ? resolveOpenedPaths(request.open ?? [], resolved.line, this.#environment.config)
       : [];
     const action: CommandAction = {
       kind: "command",
       command: resolved.line,
       parsed: parseShellLine(resolved.line),
-      cwd: places.project,
-      stdin: job.stdin === true ? undefined : job.stdin,
-      access: {
-        network: !!job.network,
-        open: openings.map(({ path }) => path),
-        sandbox: job.unsandboxed ? "waived" : why ? "absent" : "on",
-      },
+      cwd: project,
+      stdin: request.stdin === true ? undefined : request.stdin,
+      access: { network: !!request.network, open: openedPaths.map(({ path }) => path), sandbox },
     };
-    const planned = { ...job, resolved, openings, action };
     return {
       actions: [action],
-      run: async (signal) => {
-        const choice = isConfined ? await this.#machine.confinement() : undefined;
-        return await this.#run(planned, choice?.sandbox, signal);
-      },
+      run: (signal) => this.#run({ request, resolved, openedPaths, action }, signal),
     };
   }
 
-  /** What commands have left running. */
+  /** The background jobs that are running now. */
   jobs(): BackgroundJob[] {
-    return this.#machine.executor.jobs.list();
+    return this.#environment.executor.jobs.list();
   }
 
-  /** False if there is no such job. */
+  /** Kills a background job and its descendants. Returns false if there is no such job. */
   killJob(id: number): Promise<boolean> {
-    return this.#machine.executor.jobs.end(id);
+    return this.#environment.executor.jobs.kill(id);
   }
 
-  /** Makes {@link temp}, for those who need it before any command has run. */
+  /** Creates {@link temp} and returns it, for callers that need it before any command has run. */
   ensureTempDir(): string {
-    return this.#machine.makeTemp();
+    return this.#environment.ensureTempDir();
   }
 
+  /** Kills all commands and background jobs, stops the sandbox, and removes the scratch folder. */
   close(): void {
-    this.#machine.close();
+    this.#environment.close();
   }
 
-  async #run(
-    job: Planned,
-    sandbox: Sandbox | undefined,
-    signal: AbortSignal,
-  ): Promise<CommandResult> {
-    const { places, onCommand } = this.#options;
-    const { loadedSkillDirs: borrowed, resolved, action } = job;
-    const skill = job.skill &&
-      { ...job.skill, data: ensureDirOrFallback(job.skill.data, this.#machine.site) };
-    const { open, network } = action.access;
-    const { env, path, withheld } = this.#variables({ ...job, skill }, sandbox);
-    const failedMark = join(this.temp, `.failed-${crypto.randomUUID()}`);
-    const { copy, standIns } = this.#mend(resolved, sandbox);
-    const watcher = onCommand && [WATCH_HELPER, failedMark];
+  async #run(planned: PlannedCommand, signal: AbortSignal): Promise<CommandResult> {
+    const { request: { skill }, resolved, action } = planned;
+    const { access } = action;
+    const sandbox = access.sandbox === "on"
+      ? (await this.#environment.ensureSandbox()).sandbox
+      : undefined;
+    const { inherited, withheld } = inheritedEnv(this.#options.env, this.#options, skill);
+    const scriptFailureFile = join(this.temp, `.failed-${crypto.randomUUID()}`);
+    const execRequest = this.#toExecRequest(planned, inherited, scriptFailureFile, sandbox);
 
-    const since = Date.now();
-    const tidy = createOpenedPaths(job.openings);
-    const openedBefore = [...this.#opened];
-    for (const path of open) this.#opened.add(path);
-    const ended = await this.#machine.executor.run({
-      line: resolved.start({ copy, watcher, pythonOf: (dir) => this.#pythonOf(dir, sandbox) }),
-      env,
-      morePath: path,
-      sandbox,
-      access: {
-        network,
-        openedPaths: open,
-        previouslyOpenedPaths: openedBefore,
-        skill,
-        loadedSkillDirs: borrowed,
-        readOnlyPaths: resolved.lent,
-        fileOverrides: standIns,
-      },
-      stdin: job.stdin,
-      seconds: job.timeout ?? DEFAULT_SECONDS,
-      onOutput: job.onOutput,
-    }, signal).catch((error) => (tidy(false), Promise.reject(error)));
-    tidy(ended.code === 0);
-
-    const finished = { ...ended, sandboxed: !!sandbox, network };
-    const advice = await collectHints({
-      line: action.command,
-      finished,
-      project: places.project,
-      open,
+    const startedAt = Date.now();
+    const executed = await this.#execute(execRequest, planned.openedPaths, signal);
+    const result = { ...executed, access, sandboxed: !!sandbox };
+    const hints = await collectHints({
+      action,
+      result,
       skill,
       scripts: resolved.scripts,
       withheld,
-      temp: this.temp,
-      since,
-      disks: [places.project, this.temp, this.layer.dir],
+      tempDir: this.temp,
+      layerDir: this.layer.dir,
+      startedAt,
     });
-    finished.notes.push(...advice, ...this.#machine.takeWarnings());
-    onCommand?.(action, finished, ended.code === 0 && !stat(failedMark));
-    return finished;
+    result.notes.push(...hints, ...this.#environment.takeWarnings());
+    this.#options.onCommand?.(action, result, result.code === 0 && !stat(scriptFailureFile));
+    return result;
   }
 
-  #variables(job: Planned, sandbox?: Sandbox): EnvAdditions & { withheld: string[] } {
-    const { project, added, home } = this.#options.places;
-    const { given, withheld } = inheritedEnv(this.#options.env, this.#options, job.skill);
-    const skills = skillModuleEnv(job, job.resolved, given, this.scratch);
-    const own = { TMPDIR: this.temp, PWD: project, CLAUDE_PROJECT_DIR: project };
-    const env = { ...given, ...own, ...skills.env };
+  /**
+   * Builds a command's final line, environment and sandbox policy, and creates the skill's data folder
+   * and normalised copies that they refer to.
+   *
+   * @param scriptFailureFile The file to create if a bundled script fails. Used only with `onCommand`.
+   */
+  #toExecRequest(
+    { request, resolved, action }: PlannedCommand,
+    inherited: Record<string, string>,
+    scriptFailureFile: string,
+    sandbox?: Sandbox,
+  ): ExecRequest {
+    const { places, onCommand } = this.#options;
+    const { config } = this.#environment;
+    const skill = request.skill &&
+      { ...request.skill, data: ensureDirOrFallback(request.skill.data, config) };
+    const sources = { skill, loadedSkillDirs: request.loadedSkillDirs };
     const layer = sandbox?.level === "full" ? this.layer : undefined;
-    const npm = npmEnv(job.resolved, env, home, layer);
-    const userSite = join(home, ".local/lib");
-    const isSiteOpen = [project, ...added, ...job.action.access.open]
-      .some((dir) => isInside(userSite, dir) || isInside(dir, userSite));
-    const pip = layer && !isSiteOpen ? pipEnv(env, home) : undefined;
+    const { env, extraPath } = withPackageEnv(
+      { ...inherited, TMPDIR: this.temp, PWD: places.project, CLAUDE_PROJECT_DIR: places.project },
+      { action, resolved, sources, places, scratchDir: this.scratch, layer },
+    );
+    const { copies, fileOverrides } = createSkillCopies(
+      resolved.dirsToNormalize,
+      this.scratch,
+      sandbox,
+    );
     return {
-      env: { ...env, ...npm.env, ...pip?.env },
-      path: [...skills.path, ...npm.path, ...pip?.path ?? []],
-      withheld,
+      line: resolved.startLine({
+        copies,
+        wrapper: onCommand && [WATCH_HELPER, scriptFailureFile],
+        findVenvPython: (skillDir) => findVenvPython(skillDir, layer),
+      }),
+      env,
+      extraPath,
+      sandbox,
+      policy: {
+        ...sources,
+        network: action.access.network,
+        openedPaths: action.access.open,
+        previouslyOpenedPaths: [...this.#previouslyOpenedPaths],
+        readOnlyPaths: resolved.bundledArguments,
+        fileOverrides,
+        writableScratchDirs: [...copies.values()].map(({ dir }) => dir),
+      },
+      stdin: request.stdin,
+      timeoutSeconds: request.timeout ?? DEFAULT_TIMEOUT_SECONDS,
+      onOutput: request.onOutput,
     };
   }
 
-  /** Mended scripts stand in for the real ones where the sandbox can do that, and else run from a copy. */
-  #mend(
-    { toMend }: ResolvedLine,
-    sandbox?: Sandbox,
-  ): { copy?: string; standIns?: Record<string, string> } {
-    if (!toMend) return {};
-    const copy = join(this.scratch, `skill-${crypto.randomUUID()}`);
-    const standIns = copyMended(toMend, copy);
-    const canStandIn = sandbox?.supportsFileOverrides &&
-      Object.keys(standIns).length <= MAX_STAND_INS;
-    return canStandIn ? { standIns } : { copy };
+  /** Runs a command with its opened paths created. After a failure, those still empty are removed. */
+  async #execute(
+    request: ExecRequest,
+    openedPaths: OpenedPath[],
+    signal: AbortSignal,
+  ): Promise<ExecResult> {
+    const cleanUp = createOpenedPaths(openedPaths);
+    for (const { path } of openedPaths) this.#previouslyOpenedPaths.add(path);
+    let result: ExecResult | undefined;
+    try {
+      return result = await this.#environment.executor.run(request, signal);
+    } finally {
+      cleanUp(result?.code === 0);
+    }
   }
+}
 
-  /** The interpreter of a virtual environment in a skill's folder, if the command will find one. */
-  #pythonOf(dir: string, sandbox?: Sandbox): string | undefined {
-    const exists = (path: string): boolean =>
-      !!(stat(path) || (sandbox?.level === "full" && this.layer.findPrivateCopy(path)));
-    const venv = [".venv", "venv"].find((name) => exists(join(dir, name, "pyvenv.cfg")));
-    return venv && join(dir, venv, "bin/python");
-  }
+/** The Python of a virtual environment in a skill's folder, on disk or in the command's private layer. */
+function findVenvPython(skillDir: string, layer?: PrivateLayer): string | undefined {
+  const venv = [".venv", "venv"].map((name) => join(skillDir, name)).find((dir) => {
+    const marker = join(dir, "pyvenv.cfg");
+    return stat(marker) || layer?.findPrivateCopy(marker);
+  });
+  return venv && join(venv, "bin/python");
 }

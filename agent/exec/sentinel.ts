@@ -1,53 +1,63 @@
-/** Finds where a command's output ends in a stream that stays open, however that is cut into chunks. */
+/**
+ * A shell that runs many commands keeps its output pipes open, so end-of-file cannot mark the end of a
+ * command. Instead, the shell prints a sentinel after each command: a unique byte string and the exit code.
+ */
 
-/** A byte that no UTF-8 text holds, so that few others have to be looked at. */
-const LEAD = 0xf5;
-const CODE_DIGITS = 3;
+/** Every sentinel starts with this byte. It never occurs in UTF-8, which makes searching cheap. */
+const FIRST_BYTE = 0xf5;
+const EXIT_CODE_DIGITS = 3;
 
-type Pass = (bytes: Uint8Array) => void;
+type ByteSink = (bytes: Uint8Array) => void;
 
+/** A random sentinel, as bytes and as the `printf` format that prints those bytes. */
+export function createSentinel(): { bytes: Uint8Array; printfFormat: string } {
+  const id = crypto.randomUUID();
+  return {
+    bytes: Uint8Array.of(FIRST_BYTE, ...new TextEncoder().encode(id)),
+    printfFormat: `\\${FIRST_BYTE.toString(8)}${id}`,
+  };
+}
+
+/** Finds and removes a sentinel in a stream, even if the sentinel is split between chunks. */
 export class SentinelScanner {
-  #awaited?: { text: Uint8Array; found(code: number): void };
-  /** The end of the last chunk, if an ending may begin there. */
-  #held = new Uint8Array();
+  #expected?: { sentinel: Uint8Array; resolve(exitCode: number): void };
+  /** The end of the previous chunk, held back because it may be the start of the sentinel. */
+  #pending = new Uint8Array();
 
-  /** An ending that no output holds by chance, as bytes and as `printf` takes it. */
-  static make(): { text: Uint8Array; format: string } {
-    const word = crypto.randomUUID();
-    const text = Uint8Array.of(LEAD, ...new TextEncoder().encode(word));
-    return { text, format: `\\${LEAD.toString(8)}${word}` };
+  /** Starts looking for `sentinel`, and resolves to the exit code that follows it. */
+  expect(sentinel: Uint8Array): Promise<number> {
+    return new Promise((resolve) => this.#expected = { sentinel, resolve });
   }
 
-  /** Gives the exit code that follows this text. */
-  expect(text: Uint8Array): Promise<number> {
-    return new Promise((found) => this.#awaited = { text, found });
+  /** Writes a chunk to `sink`, except for the sentinel and its exit code. */
+  scan(chunk: Uint8Array, sink: ByteSink): void {
+    const bytes = this.#pending.length ? new Uint8Array([...this.#pending, ...chunk]) : chunk;
+    this.#pending = new Uint8Array();
+    const expected = this.#expected;
+    const start = expected ? findSentinelStart(expected.sentinel, bytes) : -1;
+    if (!expected || start < 0) return sink(bytes);
+    if (start > 0) sink(bytes.subarray(0, start));
+    const end = start + expected.sentinel.length + EXIT_CODE_DIGITS;
+    if (end > bytes.length) {
+      this.#pending = bytes.slice(start);
+      return;
+    }
+    this.#expected = undefined;
+    expected.resolve(Number(String.fromCharCode(...bytes.subarray(end - EXIT_CODE_DIGITS, end))));
+    if (end < bytes.length) sink(bytes.subarray(end));
   }
 
-  /** Passes on all of the chunk but an ending. */
-  take(chunk: Uint8Array, pass: Pass): void {
-    const bytes = this.#held.length ? new Uint8Array([...this.#held, ...chunk]) : chunk;
-    this.#held = new Uint8Array();
-    const awaited = this.#awaited;
-    const at = awaited ? startOf(awaited.text, bytes) : -1;
-    if (!awaited || at < 0) return pass(bytes);
-    if (at > 0) pass(bytes.subarray(0, at));
-    const end = at + awaited.text.length + CODE_DIGITS;
-    if (end > bytes.length) return void (this.#held = bytes.slice(at));
-    this.#awaited = undefined;
-    awaited.found(Number(String.fromCharCode(...bytes.subarray(end - CODE_DIGITS, end))));
-    if (end < bytes.length) pass(bytes.subarray(end));
-  }
-
-  flush(pass: Pass): void {
-    if (this.#held.length > 0) pass(this.#held);
+  /** Writes any held-back bytes to `sink`. Call it when the stream has ended. */
+  flush(sink: ByteSink): void {
+    if (this.#pending.length > 0) sink(this.#pending);
   }
 }
 
-/** Where `text` begins, be it whole or cut off by the end of `bytes`. */
-function startOf(text: Uint8Array, bytes: Uint8Array): number {
-  let at = bytes.indexOf(LEAD);
-  while (at >= 0 && !text.every((byte, index) => byte === (bytes[at + index] ?? byte))) {
-    at = bytes.indexOf(LEAD, at + 1);
+/** The index at which `sentinel` starts, whether it is whole or cut off by the end of `bytes`, or -1. */
+function findSentinelStart(sentinel: Uint8Array, bytes: Uint8Array): number {
+  let start = bytes.indexOf(FIRST_BYTE);
+  while (start >= 0 && !sentinel.every((byte, index) => byte === (bytes[start + index] ?? byte))) {
+    start = bytes.indexOf(FIRST_BYTE, start + 1);
   }
-  return at;
+  return start;
 }

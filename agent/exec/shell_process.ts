@@ -1,66 +1,71 @@
-/** One bash process, which runs each line that it is given in a subshell. */
-import { attempt, oneLine } from "../core/mod.ts";
-import { SentinelScanner } from "./sentinel.ts";
-
-/** Every process that a command starts inherits this variable, and is known by it. */
-export const COMMAND_MARKER_VARIABLE = "KNACK_COMMAND";
+/** A long-lived bash process that runs command lines one after another, each in a subshell. */
+import { attempt, oneLine, withTimeout } from "../core/mod.ts";
+import { COMMAND_MARKER_VARIABLE } from "./processes.ts";
+import { createSentinel, SentinelScanner } from "./sentinel.ts";
 
 /**
- * Lines come over stdin, so no limit on arguments applies and `pkill -f` cannot match them. After
- * each, both outputs get its ending and its exit code.
+ * The shell's main loop. For each command it reads three NUL-terminated fields from stdin: the input
+ * file, the line and a sentinel. It runs the line, then prints the sentinel and exit code to stdout and
+ * stderr. Since the line is not an argument, it has no length limit and `pkill -f` cannot match it.
  */
-export const RUN_LINES = [
+export const COMMAND_LOOP = [
   `while IFS= read -rd '' KNACK_INPUT && IFS= read -rd '' KNACK_LINE && read -rd '' KNACK_END; do`,
   `(SECONDS=0; eval "$KNACK_LINE") <"$KNACK_INPUT";`,
   `printf -v KNACK_END "$KNACK_END%03d" $?; printf %s "$KNACK_END"; printf %s "$KNACK_END" >&2; done`,
 ].join(" ");
 
-/** How long to wait for the rest of the output once the shell has gone, if something holds its pipes. */
+/** How long to wait for the last output after the shell exits. A child may keep its pipes open. */
 const DRAIN_MS = 500;
+const READ_BUFFER_BYTES = 64 * 1024;
 
-export type OutputStreamName = "stdout" | "stderr";
-/** The chunk is valid only during the call. */
+type OutputStreamName = "stdout" | "stderr";
+
+/** Receives a command's output. The chunk's buffer is reused, so it is valid only during the call. */
 export type OutputListener = (stream: OutputStreamName, chunk: Uint8Array) => void;
 
+/** How to start a {@link ShellProcess}. */
 export interface ShellSpawnOptions {
-  /** Ends in the path of bash. */
+  /** The sandbox's command, if there is one, followed by the path of bash. */
   argv: string[];
   cwd: string;
   env: Record<string, string>;
   detached: boolean;
-  /** The only line that it is to run, with knack's own input. */
-  attached?: string;
+  /** If set, the shell runs only this line, with knack's own stdin, and exits. */
+  lineWithInheritedStdin?: string;
 }
 
+/** A bash process that runs {@link COMMAND_LOOP}. It starts as soon as it is constructed. */
 export class ShellProcess {
   readonly #child: Deno.ChildProcess;
-  readonly #lines?: WritableStreamDefaultWriter<Uint8Array>;
+  /** Absent if the shell inherits knack's stdin. */
+  readonly #stdin?: WritableStreamDefaultWriter<Uint8Array>;
   readonly #readers: ReadableStreamBYOBReader[] = [];
-  readonly #endings = { stdout: new SentinelScanner(), stderr: new SentinelScanner() };
-  /** Gives its exit code, once its output has been read. */
-  readonly #gone: Promise<number>;
+  readonly #scanners = { stdout: new SentinelScanner(), stderr: new SentinelScanner() };
+  /** Resolves to the shell's own exit code, once it has exited and its output has been read. */
+  readonly #exited: Promise<number>;
   hasExited = false;
-  /** Takes the output, also that of jobs between two lines. */
+  /** Receives all output, including what background jobs print between two commands. */
   listener: OutputListener = () => {};
 
-  constructor(
-    readonly mark: string,
-    { argv: [program, ...args], attached, env, ...rest }: ShellSpawnOptions,
-  ) {
+  /** @param marker The value of the marker variable, which identifies this shell's descendants. */
+  constructor(readonly marker: string, options: ShellSpawnOptions) {
+    const { argv: [program, ...args], cwd, env, detached, lineWithInheritedStdin } = options;
+    const runsLoop = lineWithInheritedStdin === undefined;
     this.#child = new Deno.Command(program, {
-      ...rest,
-      args: [...args, "--norc", "-c", attached ?? RUN_LINES, "bash"],
-      env: { ...env, [COMMAND_MARKER_VARIABLE]: mark },
+      args: [...args, "--norc", "-c", lineWithInheritedStdin ?? COMMAND_LOOP, "bash"],
+      cwd,
+      detached,
+      env: { ...env, [COMMAND_MARKER_VARIABLE]: marker },
       clearEnv: true,
-      stdin: attached === undefined ? "piped" : "inherit",
+      stdin: runsLoop ? "piped" : "inherit",
       stdout: "piped",
       stderr: "piped",
     }).spawn();
-    if (attached === undefined) this.#lines = this.#child.stdin.getWriter();
+    if (runsLoop) this.#stdin = this.#child.stdin.getWriter();
     const drained = Promise.allSettled([this.#read("stdout"), this.#read("stderr")]);
-    this.#gone = this.#child.status.then(async ({ code }) => {
+    this.#exited = this.#child.status.then(async ({ code }) => {
       this.hasExited = true;
-      await within(DRAIN_MS, drained);
+      await withTimeout(DRAIN_MS, drained);
       return code;
     });
   }
@@ -69,62 +74,56 @@ export class ShellProcess {
     return this.#child.pid;
   }
 
-  /** Waits until it takes lines. If it leaves instead, gives what was said. */
-  async whyNotStarted(): Promise<string | undefined> {
-    if (!this.#lines) return undefined;
-    let said = "";
-    this.listener = (_, chunk) => said += new TextDecoder().decode(chunk);
+  /** Waits until the shell accepts commands. If it exits instead, returns its error output. */
+  async checkStarted(): Promise<string | undefined> {
+    if (!this.#stdin) return undefined;
+    let output = "";
+    this.listener = (_stream, chunk) => output += new TextDecoder().decode(chunk);
     const code = await this.run("");
-    return this.hasExited ? oneLine(said, 300) || `exit code ${code}` : undefined;
+    return this.hasExited ? oneLine(output, 300) || `exit code ${code}` : undefined;
   }
 
-  /** Gives the line's exit code, once all that it has printed has been passed on. */
-  async run(line: string, input = "/dev/null"): Promise<number> {
-    const { stdout, stderr } = this.#endings;
-    const { format, text } = SentinelScanner.make();
-    const ended = Promise.all([stdout.expect(text), stderr.expect(text)]);
-    // Only at work may it keep a program that uses the library from ending.
+  /** Runs a line, and resolves to its exit code once the listener has received all of its output. */
+  async run(line: string, stdinFile = "/dev/null"): Promise<number> {
+    const { stdout, stderr } = this.#scanners;
+    const { bytes, printfFormat } = createSentinel();
+    const finished = Promise.all([stdout.expect(bytes), stderr.expect(bytes)]);
+    // An idle shell must not keep a program that uses the library from exiting, so it is ref'd only here.
     this.#child.ref();
-    this.#lines?.write(new TextEncoder().encode(`${input}\0${line}\0${format}\0`)).catch(() => {});
+    const fields = new TextEncoder().encode(`${stdinFile}\0${line}\0${printfFormat}\0`);
+    // A failed write means that the shell has exited, which `#exited` reports.
+    this.#stdin?.write(fields).catch(() => {});
     try {
-      return await Promise.race([ended.then(([code]) => code), this.#gone]);
+      return await Promise.race([finished.then(([code]) => code), this.#exited]);
     } finally {
       this.#child.unref();
     }
   }
 
-  /** Ends the shell and its process group, and waits for that. */
+  /** Kills the shell and its process group, and waits for the shell to exit. */
   async kill(): Promise<void> {
-    // The group may not exist yet, so the child itself goes first.
+    // Race: the shell may not have created its process group yet, so kill it directly as well.
     if (!this.hasExited) attempt(() => this.#child.kill("SIGKILL"));
     attempt(() => Deno.kill(-this.pid, "SIGKILL"));
     this.#child.ref();
-    await this.#gone;
+    await this.#exited;
   }
 
-  /** Lets go of its pipes, upon which it leaves. */
+  /** Closes the shell's pipes. An idle shell then reads end-of-file and exits. */
   close(): void {
-    Promise.allSettled([this.#lines?.close(), ...this.#readers.map((reader) => reader.cancel())]);
+    Promise.allSettled([this.#stdin?.close(), ...this.#readers.map((reader) => reader.cancel())]);
   }
 
   async #read(stream: OutputStreamName): Promise<void> {
     const reader = this.#child[stream].getReader({ mode: "byob" });
-    const pass = (bytes: Uint8Array): void => this.listener(stream, bytes);
+    const forward = (bytes: Uint8Array): void => this.listener(stream, bytes);
     this.#readers.push(reader);
-    // One buffer serves every read. New ones would pile up faster than they are collected.
-    for (let buffer = new ArrayBuffer(2 ** 16);;) {
+    // Reuse one buffer. With heavy output, new ones would pile up faster than they are collected.
+    for (let buffer = new ArrayBuffer(READ_BUFFER_BYTES);;) {
       const { done, value } = await reader.read(new Uint8Array(buffer));
-      if (done) return this.#endings[stream].flush(pass);
-      this.#endings[stream].take(value, pass);
+      if (done) return this.#scanners[stream].flush(forward);
+      this.#scanners[stream].scan(value, forward);
       buffer = value.buffer;
     }
   }
-}
-
-/** Waits for the work, or else for this long. */
-export function within(ms: number, work?: Promise<unknown>): Promise<void> {
-  return new Promise((resolve) => {
-    const timer = setTimeout(resolve, ms);
-    work?.then(() => (clearTimeout(timer), resolve()));
-  });
 }

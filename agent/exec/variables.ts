@@ -1,18 +1,10 @@
-/** The variables that a command gets, and those that are kept from it. */
+/** Which of the user's environment variables a command inherits, and which are withheld as secrets. */
 import type { Env } from "../fs/mod.ts";
-import { isRealKey } from "../secrets/mod.ts";
+import type { SkillPaths } from "../script/mod.ts";
+import { holdsModelKey } from "../secrets/mod.ts";
 
-/** The skill that a command runs for. */
-export interface SkillPaths {
-  name: string;
-  dir: string;
-  data: string;
-  pluginRoot?: string;
-  /** It came with the project, so its name is a stranger's choice. */
-  fromProject?: boolean;
-}
-
-const QUIET = {
+/** Turns off pagers, editors, prompts, colours, update checks, output buffering and `.pyc` files. */
+const NON_INTERACTIVE_ENV = {
   PAGER: "cat",
   GIT_PAGER: "cat",
   GIT_EDITOR: "true",
@@ -24,54 +16,46 @@ const QUIET = {
   PYTHONDONTWRITEBYTECODE: "1",
 };
 
-const MODEL_KEYS = ["OPENAI_API_KEY", "OPENAI_ADMIN_KEY", "OPENAI_CUSTOM_HEADERS"];
-/** Left by whatever started knack, and wrong for its commands. */
-const STALE = /^(INIT_CWD|KNACK_SKILL_DIRS|(CLAUDE_)?SKILL_(DIR|DATA)|CLAUDE_PLUGIN_(ROOT|DATA))$/;
+/** Variables that npm or another agent set when it started knack. They would mislead knack's commands. */
+const PARENT_PROCESS_VARIABLE =
+  /^(INIT_CWD|KNACK_SKILL_DIRS|(CLAUDE_)?SKILL_(DIR|DATA)|CLAUDE_PLUGIN_(ROOT|DATA))$/;
 
+/** Says which environment variables are secrets, and which skills may have them. */
 export interface SecretEnvOptions {
-  /** The model key, which is withheld under whatever name it is there. */
+  /** The model's API key. Every variable whose value contains it is withheld. */
   key?: string;
-  /** By skill, the variables that it alone gets. */
+  /** The config's `skillEnv`: for each skill, the variables that only its commands get. */
   skillEnv?: Readonly<Record<string, readonly string[]>>;
-  /** More variables to withhold. */
+  /** The names of further variables to withhold, such as MCP servers' tokens. */
   withheld?(): Iterable<string>;
 }
 
-/** What `skillEnv` has to call a skill. A project's goes by its folder, since it can take any name. */
+/**
+ * The key that names a skill in the config's `skillEnv`. A project's skill is named by its folder,
+ * since a project could give it the name of any other skill.
+ */
 export function skillEnvKey({ name, dir, fromProject }: SkillPaths): string {
   return fromProject ? dir : name;
 }
 
-/** The user's variables, parted into those that this skill's commands get and the names of the rest. */
+/** The variables that a command of `skill` inherits from `env`, and the sorted names of those withheld. */
 export function inheritedEnv(
   env: Env,
-  { key, skillEnv = {}, withheld }: SecretEnvOptions,
+  options: SecretEnvOptions,
   skill?: SkillPaths,
-): { given: Record<string, string>; withheld: string[] } {
-  const keys = [key, env.OPENAI_API_KEY].filter((it) => it !== undefined).filter(isRealKey);
-  const secret = new Set([...MODEL_KEYS, ...Object.values(skillEnv).flat(), ...withheld?.() ?? []]);
-  const granted = Object.entries(skillEnv)
-    .flatMap(([name, names]) =>
-      skill && [skill.dir, skillEnvKey(skill)].includes(name) ? names : []
-    );
-  const parts = { given: {} as Record<string, string>, withheld: [] as string[] };
+): { inherited: Record<string, string>; withheld: string[] } {
+  const { key, skillEnv = {} } = options;
+  const secretNames = new Set([...Object.values(skillEnv).flat(), ...options.withheld?.() ?? []]);
+  const grantedNames = Object.entries(skillEnv).flatMap(([skillKey, names]) =>
+    skill && [skill.dir, skillEnvKey(skill)].includes(skillKey) ? names : []
+  );
+  const inherited: Record<string, string> = {};
+  const withheld: string[] = [];
   for (const [name, value] of Object.entries(env)) {
-    if (value === undefined || STALE.test(name)) continue;
-    const isSecret = secret.has(name) || keys.some((it) => value.includes(it));
-    if (isSecret && !granted.includes(name)) parts.withheld.push(name);
-    else parts.given[name] = value;
+    if (value === undefined || PARENT_PROCESS_VARIABLE.test(name)) continue;
+    const isSecret = secretNames.has(name) || holdsModelKey(name, value, [key, env.OPENAI_API_KEY]);
+    if (isSecret && !grantedNames.includes(name)) withheld.push(name);
+    else inherited[name] = value;
   }
-  parts.withheld.sort();
-  Object.assign(parts.given, QUIET);
-  return parts;
-}
-
-export function skillVariables({ dir, data, pluginRoot }: SkillPaths): Record<string, string> {
-  return {
-    SKILL_DIR: dir,
-    CLAUDE_SKILL_DIR: dir,
-    CLAUDE_PLUGIN_ROOT: pluginRoot ?? dir,
-    SKILL_DATA: data,
-    CLAUDE_PLUGIN_DATA: data,
-  };
+  return { inherited: { ...inherited, ...NON_INTERACTIVE_ENV }, withheld: withheld.sort() };
 }

@@ -1,7 +1,7 @@
 /** Whether a rule speaks of a need. That depends on who wrote the rule, and to what end. */
 import { extname } from "node:path";
 import { escapeGlob, isInside, shortPath, stat } from "../fs/mod.ts";
-import { parseLauncher, programName } from "../shell/mod.ts";
+import { parseLauncher, systemProgramName } from "../shell/mod.ts";
 import { escapeWord, hasWildcard, matchesCommand } from "./command_pattern.ts";
 import { matchesMcp } from "./mcp_pattern.ts";
 import type { CommandPermission, FilePermission, Permission } from "./permissions.ts";
@@ -122,7 +122,7 @@ function matchesRun(rule: PermissionRule, need: CommandPermission, matching: Mat
 
 /** A wildcard must not hand out whatever these are told to run or delete. */
 function runsUnnamed([program, ...args]: string[]): boolean {
-  const name = programName(program);
+  const name = systemProgramName(program);
   return EXEC_WRAPPER.test(name) || (name === "find" && args.some((arg) => FIND_ACTION.test(arg)));
 }
 
@@ -158,13 +158,13 @@ function spellings(words: string[], skillDir: string | undefined, relative: bool
     !!skillDir && word !== skillDir && isInside(word, skillDir) && !word.includes("/../");
   const launch = parseLauncher(words);
   const forms = [words];
-  if (launch && isOwn(words[launch.at])) {
-    const rest = words.slice(launch.at);
+  if (launch && isOwn(words[launch.nextIndex])) {
+    const rest = words.slice(launch.nextIndex);
     forms.push(
       rest,
       ...launch.language.launchers.map((launcher) => [...launcher.split(" "), ...rest]),
     );
-  } else if (/^python3?$/.test(programName(words[0])) && !words[0].includes("/")) {
+  } else if (/^python3?$/.test(systemProgramName(words[0])) && !words[0].includes("/")) {
     forms.push(["python", ...words.slice(1)], ["python3", ...words.slice(1)]);
   }
   if (!relative || !skillDir) return forms;

@@ -8,7 +8,7 @@ import {
   type McpStartAction,
 } from "../core/mod.ts";
 import { realPath, resolveUserPath } from "../fs/mod.ts";
-import { scriptIndex } from "../shell/mod.ts";
+import { scriptWordIndex } from "../shell/mod.ts";
 import { UNKNOWN } from "./command_pattern.ts";
 import { readLine } from "./rule_line.ts";
 import type { Anchors } from "./path_pattern.ts";
@@ -90,7 +90,7 @@ function commandNeeds(action: CommandAction, places: Anchors): Permission[] {
   );
   const runs = commands.map((command, index): Permission => {
     const words = command.map((word) => word.isLiteral ? word.value : UNKNOWN);
-    const script = words[scriptIndex(words) ?? -1];
+    const script = words[scriptWordIndex(words) ?? -1];
     const astray = moved && !!script && !isAbsolute(script);
     return { kind: "run", words, assigned: assigned[index], astray };
   });

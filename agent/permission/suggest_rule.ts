@@ -1,6 +1,6 @@
 import { basename } from "node:path";
 import { isInside, realPath, resolveUserPath, stat } from "../fs/mod.ts";
-import { parseLauncher, runsOthers, scriptIndex } from "../shell/mod.ts";
+import { hasTrait, parseLauncher, scriptWordIndex } from "../shell/mod.ts";
 import { escapeWord, UNKNOWN } from "./command_pattern.ts";
 import { mcpSpelling } from "./mcp_pattern.ts";
 import type { CommandPermission, Permission } from "./permissions.ts";
@@ -46,17 +46,19 @@ function narrowCommand(need: CommandPermission, places: Anchors): Narrow | undef
     rule ? { rule, script } : undefined;
   const name = basename(words[0]);
   const launch = parseLauncher([name, ...words.slice(1)]);
-  if (need.astray || (!launch && (runsOthers(name) || INTERPRETERS.test(name)))) return undefined;
+  if (need.astray || (!launch && (hasTrait(name, "wrapper", "shell") || INTERPRETERS.test(name)))) {
+    return undefined;
+  }
 
-  const at = scriptIndex(words);
+  const at = scriptWordIndex(words);
   const script = at === undefined ? "" : realPath(resolveUserPath(words[at], places));
   // A program outside the project, such as /bin/rm, is the same command as without its folder.
   if (stat(script) && (launch || isInside(script, places.project))) {
     return offer(upTo(at! + 1, ":*"), script);
   }
   if (launch) {
-    const isModule = words[launch.at] === "-m" && words[launch.at + 1];
-    return isModule ? offer(upTo(launch.at + 2, ":*")) : undefined;
+    const isModule = words[launch.nextIndex] === "-m" && words[launch.nextIndex + 1];
+    return isModule ? offer(upTo(launch.nextIndex + 2, ":*")) : undefined;
   }
   if (at === 0 && !stat(script)) return undefined;
   const hasSubcommand = HAS_SUBCOMMANDS.test(name) && /^[a-z][\w-]*$/.test(words[1] ?? "") &&

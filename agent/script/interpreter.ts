@@ -1,89 +1,100 @@
+/** Chooses the interpreter for a script, from its shebang or extension and from what is installed. */
 import { basename, extname } from "node:path";
 import { attempt } from "../core/mod.ts";
 import { type Env, findProgram, listDir, stat } from "../fs/mod.ts";
 import {
   LANGUAGES,
   parseLauncher,
-  programName,
   RUN_FILE_COMMAND,
   type ScriptLanguage,
+  systemProgramName,
 } from "../shell/mod.ts";
 
-/** The start of a file, which is all that choosing an interpreter needs. */
+const HEAD_BYTES = 32 * 1024;
+/** The start of a Python script's inline dependencies (PEP 723). */
+const INLINE_DEPENDENCIES = /^# \/\/\/ script\s*$/m;
+/** A JavaScript import of a package. It needs a package manager, which a compiled knack lacks. */
+const PACKAGE_IMPORT =
+  /^\s*(?:import\s*|(?:import|export|\})[^"'\n]*\bfrom\s*)["'](?![./]|node:)|\b(?:import\(\s*["'](?:npm|jsr|https?):|require\()/m;
+
+/** Reads the first 32 KB of a file as text. Throws if the file cannot be read. */
 export function readScriptHead(path: string): string {
   const file = Deno.openSync(path);
   try {
-    const buffer = new Uint8Array(32 * 1024);
+    const buffer = new Uint8Array(HEAD_BYTES);
     return new TextDecoder().decode(buffer.subarray(0, file.readSync(buffer) ?? 0));
   } finally {
     file.close();
   }
 }
 
+/** The script language that a path's extension belongs to, in any letter case. */
 export function languageByExtension(path: string): ScriptLanguage | undefined {
-  return Object.values<ScriptLanguage>(LANGUAGES).find((it) =>
-    it.extensions.includes(extname(path).toLowerCase())
-  );
+  const extension = extname(path).toLowerCase();
+  return Object.values<ScriptLanguage>(LANGUAGES)
+    .find(({ extensions }) => extensions.includes(extension));
 }
 
+/** Whether a path is a folder with a `.go` file directly in it. */
 export function isGoFolder(path: string): boolean {
   return listDir(path).some(({ name }) => name.endsWith(".go"));
 }
 
-const PEP_723 = /^# \/\/\/ script\s*$/m;
-/** An import that needs a package manager, which a compiled knack does not have. */
-const PACKAGE_IMPORT =
-  /^\s*(?:import\s*|(?:import|export|\})[^"'\n]*\bfrom\s*)["'](?![./]|node:)|\b(?:import\(\s*["'](?:npm|jsr|https?):|require\()/m;
-
-/** The words to put before a script's path to run it: by its shebang, else by its extension. */
+/**
+ * The words to put before a script's path to run it, chosen by its shebang or else its extension. An
+ * executable binary needs none. Throws if the interpreter is unknown or not installed.
+ */
 export function chooseInterpreter(script: string, env: Env): string[] {
-  const has = (name: string): boolean => !!findProgram(name, env);
-  const need = (...words: string[]): string[] => {
-    if (has(words[0])) return words;
+  const isInstalled = (program: string): boolean => !!findProgram(program, env);
+  const required = (...words: string[]): string[] => {
+    if (isInstalled(words[0])) return words;
     throw new Error(
       `${basename(script)} needs ${words[0]}, which is not installed. Install it and try again.`,
     );
   };
-  if (stat(script)?.isDirectory) return need("go", "run");
+  if (stat(script)?.isDirectory) return required("go", "run");
 
   const head = attempt(() => readScriptHead(script)) ?? "";
-  const shebang = shebangOf(head, env);
+  const shebang = parseShebang(head, env);
   const language = shebang ? parseLauncher(shebang)?.language : languageByExtension(script);
-  const isTypeScript = /\.m?ts$/.test(script);
 
   if (language === LANGUAGES.python) {
-    if (PEP_723.test(head) && has("uv")) return ["uv", "run", "--script"];
-    if (shebang && has(shebang[0])) return shebang;
-    return !has("python3") && has("python") ? ["python"] : need("python3");
+    if (INLINE_DEPENDENCIES.test(head) && isInstalled("uv")) return ["uv", "run", "--script"];
+    if (shebang && isInstalled(shebang[0])) return shebang;
+    return !isInstalled("python3") && isInstalled("python") ? ["python"] : required("python3");
   }
   if (language === LANGUAGES.javascript) {
-    if (shebang && has(shebang[0]) && !(isTypeScript && /^(node|npx)$/.test(shebang[0]))) {
+    const isTypeScript = /\.m?ts$/.test(script);
+    // Older versions of node cannot run TypeScript, and npx would have to download a runner.
+    if (shebang && isInstalled(shebang[0]) && !(isTypeScript && /^(node|npx)$/.test(shebang[0]))) {
       return shebang;
     }
-    if (!isTypeScript && has("node")) return ["node"];
+    if (!isTypeScript && isInstalled("node")) return ["node"];
     if (!PACKAGE_IMPORT.test(head)) return ["knack", RUN_FILE_COMMAND];
-    return isTypeScript ? need("deno", "run", "-A", "--no-lock") : need("node");
+    return isTypeScript ? required("deno", "run", "-A", "--no-lock") : required("node");
   }
-  if (shebang) return need(...shebang);
-  if (language) return need(...language.launchers[0].split(" "));
+  if (shebang) return required(...shebang);
+  if (language) return required(...language.launchers[0].split(" "));
   if (head.includes("\0") && findProgram(script, env)) return [];
+  const name = basename(script);
   throw new Error(
-    `${
-      basename(script)
-    } has no shebang or known extension. Name its interpreter in a bash command.`,
+    `${name} has no shebang or known extension. Name its interpreter in a bash command.`,
   );
 }
 
-function shebangOf(head: string, env: Env): string[] | undefined {
+/** The interpreter and options in a script's `#!` line, without any `env` in front. */
+function parseShebang(head: string, env: Env): string[] | undefined {
   const words = /^#!(.+)/.exec(head)?.[1].trim().split(/\s+/);
   if (!words?.[0]) return undefined;
   if (basename(words[0]) === "env") {
-    const program = words.findIndex((word, index) => index > 0 && !/^-|=/.test(word));
-    return program < 0 ? undefined : words.slice(program);
+    const programIndex = words.findIndex((word, index) => index > 0 && !/^-|=/.test(word));
+    return programIndex < 0 ? undefined : words.slice(programIndex);
   }
-  // The author's machine is not this one: /usr/bin/python may be /opt/homebrew/bin/python3 here.
+  // The path is from the author's machine. Use the PATH instead if the path is missing here, or if it
+  // is a system program that the PATH also has: the user's Python may be Homebrew's.
   const [path, ...options] = words;
-  const isSystem = programName(path) !== path;
-  const keep = findProgram(path, env) && (!isSystem || !findProgram(basename(path), env));
-  return [keep ? path : basename(path), ...options];
+  const isSystemProgram = systemProgramName(path) !== path;
+  const keepsPath = findProgram(path, env) &&
+    (!isSystemProgram || !findProgram(basename(path), env));
+  return [keepsPath ? path : basename(path), ...options];
 }

@@ -1,4 +1,7 @@
-/** Shell scripts that lost their line ends or execute bits on the way here run from a mended copy. */
+/**
+ * Skills often arrive with CRLF line ends or without execute bits, and their folders are usually
+ * read-only. A command that needs either fixed gets a normalised copy of the skill, made for it alone.
+ */
 import { dirname, join } from "node:path";
 import { attempt } from "../core/mod.ts";
 import {
@@ -11,38 +14,67 @@ import {
   walkAllFiles,
   writeAtomic,
 } from "../fs/mod.ts";
-import { readScriptHead } from "./interpreter.ts";
+import { LANGUAGES } from "../shell/mod.ts";
+import { languageByExtension, readScriptHead } from "./interpreter.ts";
 
-/** Whether a script has CRLF line ends, or names a script beside it that cannot be executed. */
-export function needsMending(script: string): boolean {
+const MAX_COPIED_FILE_BYTES = 64 * 2 ** 20;
+const OWNER_EXECUTE = 0o100;
+const CR = 13;
+const LF = 10;
+/** A `chmod` that adds an execute bit, in a script's text. */
+const CHMOD_EXECUTABLE = /\bchmod\s+(\w*\+x|0?7[0-7]{2})\s/;
+
+/**
+ * Whether a shell script needs the normalised copy: it has CRLF line ends, it names a sibling script
+ * that lacks the execute bit, or it runs `chmod +x`, which fails on a sandbox's read-only files.
+ */
+export function needsNormalizing(script: string, isSandboxed: boolean): boolean {
   const head = attempt(() => readScriptHead(script)) ?? "";
-  const isNamed = (name: string): boolean => head.includes(`/${name}`) || head.includes("chmod +x");
-  return head.includes("\r\n") || listDir(dirname(script)).some(({ name }) => {
-    const path = join(dirname(script), name);
-    const info = path !== script && isNamed(name) ? stat(path) : undefined;
-    return info?.isFile && !((info.mode ?? 0) & 0o100) && readScriptHead(path).startsWith("#!");
+  const runsChmod = CHMOD_EXECUTABLE.test(head);
+  if (head.includes("\r\n") || (runsChmod && isSandboxed)) return true;
+  return listDir(dirname(script)).some(({ name }) => {
+    const sibling = join(dirname(script), name);
+    const isUsed = sibling !== script && (runsChmod || head.includes(`/${name}`));
+    const info = isUsed ? stat(sibling) : undefined;
+    return info?.isFile && !((info.mode ?? 0) & OWNER_EXECUTE) &&
+      readScriptHead(sibling).startsWith("#!");
   });
 }
 
-/** Copies a skill so that its scripts can run and source each other. Returns each script's copy. */
-export function copyMended(dir: string, copy: string): Record<string, string> {
-  const scripts: Record<string, string> = {};
-  for (const name of walkAllFiles(dir)) {
-    // What a link leads to outside the skill may be hidden from commands, so it stays a link.
-    if (!isInside(realPath(join(dir, name)), dir)) {
-      ensurePrivateDir(dirname(join(copy, name)));
-      Deno.symlinkSync(join(dir, name), join(copy, name));
+/**
+ * Copies a skill's folder, making every file executable and converting CRLF to LF in its scripts
+ * (shell scripts and files with a shebang). Unreadable files and files over 64 MB are skipped.
+ *
+ * @returns The relative paths of those scripts, and of the other source files in a script language.
+ */
+export function copyNormalized(
+  skillDir: string,
+  copyDir: string,
+): { scripts: string[]; otherSources: string[] } {
+  const scripts: string[] = [];
+  const otherSources: string[] = [];
+  for (const name of walkAllFiles(skillDir)) {
+    const [original, copy] = [join(skillDir, name), join(copyDir, name)];
+    // A link out of the skill may lead to a file that the sandbox hides. Copying would expose it.
+    if (!isInside(realPath(original), skillDir)) {
+      ensurePrivateDir(dirname(copy));
+      Deno.symlinkSync(original, copy);
       continue;
     }
-    const bytes = attempt(() => readBytes(join(dir, name), 2 ** 26));
+    const bytes = attempt(() => readBytes(original, MAX_COPIED_FILE_BYTES));
     if (!bytes) continue;
-    const isScript = /\.(ba)?sh$/.test(name) || (bytes[0] === 0x23 && bytes[1] === 0x21);
-    if (isScript) scripts[join(dir, name)] = join(copy, name);
-    writeAtomic(
-      join(copy, name),
-      isScript ? bytes.filter((byte, i) => byte !== 13 || bytes[i + 1] !== 10) : bytes,
-      0o700,
-    );
+    const language = languageByExtension(name);
+    const hasShebang = String.fromCharCode(bytes[0], bytes[1]) === "#!";
+    const isScript = hasShebang || language === LANGUAGES.shell;
+    if (isScript) scripts.push(name);
+    else if (language) otherSources.push(name);
+    // The copy is thrown away, so a write to a source file should fail rather than be lost.
+    const mode = isScript || language ? 0o500 : 0o700;
+    writeAtomic(copy, isScript ? withoutCarriageReturns(bytes) : bytes, mode);
   }
-  return scripts;
+  return { scripts, otherSources };
+}
+
+function withoutCarriageReturns(bytes: Uint8Array): Uint8Array {
+  return bytes.filter((byte, index) => byte !== CR || bytes[index + 1] !== LF);
 }

@@ -1,7 +1,8 @@
+/** The implementation of `knack run-file`, which runs a skill's TypeScript without a separate Deno. */
 import { resolve } from "node:path";
 
-/** It asks whether it is the main program, or imports a file by another name than `*.ts`. */
-const NEEDS_HOOKS = /import\.meta\.main|["']\.\.?\/(?![^"']*\.m?ts["'])/;
+/** Source that reads `import.meta.main`, or has a relative path that does not end in `.ts` or `.mts`. */
+const NEEDS_LOADER_HOOKS = /import\.meta\.main|["']\.\.?\/(?![^"']*\.m?ts["'])/;
 
 /** Runs a TypeScript or JavaScript file in this process, as if it were the main program. */
 export async function runFile(path: string, args: string[]): Promise<void> {
@@ -12,31 +13,38 @@ export async function runFile(path: string, args: string[]): Promise<void> {
   (await import("node:process")).default.argv = [Deno.execPath(), file, ...args];
 
   const source = Deno.readTextFileSync(file);
-  if (NEEDS_HOOKS.test(source)) await hookLoader(url, source);
+  if (NEEDS_LOADER_HOOKS.test(source)) await registerLoaderHooks(url, source);
   await import(url);
 }
 
-async function hookLoader(main: string, source: string): Promise<void> {
+/** Makes `import.meta.main` true in the script, and resolves its imports as tsx and Bun do. */
+async function registerLoaderHooks(mainUrl: string, source: string): Promise<void> {
   const { registerHooks, stripTypeScriptTypes } = await import("node:module");
   const { statSync } = await import("node:fs");
-  // Only a module itself can set its `import.meta`. The added statement keeps the line numbers.
-  const code = source.includes("import.meta.main") &&
+  // Only a module can set its own `import.meta`, so prepend a statement. It shares the first line,
+  // which keeps the line numbers.
+  const patchedSource = source.includes("import.meta.main") &&
     stripTypeScriptTypes(`import.meta.main = true;${source.replace(/^#!.*/, "")}`, {
       mode: "transform",
     });
   registerHooks({
-    load: (asked, context, next) =>
-      code && asked === main
-        ? { format: "module", source: code, shortCircuit: true }
-        : next(asked, context),
-    // Scripts written for tsx or Bun name `./lib.ts` as `./lib` or `./lib.js`.
-    resolve(asked, context, next) {
-      const names = asked.startsWith(".") && context.parentURL?.startsWith("file:")
-        ? [asked, asked.replace(/(\.js)?$/, ".ts"), `${asked}.js`, `${asked}/index.ts`]
+    load: (url, context, next) =>
+      patchedSource && url === mainUrl
+        ? { format: "module", source: patchedSource, shortCircuit: true }
+        : next(url, context),
+    // Scripts written for tsx or Bun import `./lib.ts` as `./lib` or `./lib.js`.
+    resolve(specifier, context, next) {
+      const candidates = specifier.startsWith(".") && context.parentURL?.startsWith("file:")
+        ? [
+          specifier,
+          specifier.replace(/(\.js)?$/, ".ts"),
+          `${specifier}.js`,
+          `${specifier}/index.ts`,
+        ]
         : [];
-      const isFile = (name: string): boolean | undefined =>
-        statSync(new URL(name, context.parentURL), { throwIfNoEntry: false })?.isFile();
-      return next(names.find(isFile) ?? asked, context);
+      const isFile = (candidate: string): boolean | undefined =>
+        statSync(new URL(candidate, context.parentURL), { throwIfNoEntry: false })?.isFile();
+      return next(candidates.find(isFile) ?? specifier, context);
     },
   });
 }

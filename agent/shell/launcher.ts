@@ -1,18 +1,19 @@
-/** The ways in which a command can say "run this script". */
+/** Script languages, and their launchers: the commands that run a script, such as `uv run`. */
 
 export interface ScriptLanguage {
   extensions: string[];
-  /** Commands that do the same job. knack tries them in this order. */
+  /** Interchangeable commands that run a script in this language. The first is the default. */
   launchers: string[];
-  /** Options that neither name nor carry code, so the script is still what runs. */
+  /** Launcher options that neither name nor contain code, so that the script is still what runs. */
   options: RegExp;
 }
 
-/** The internal subcommand through which knack itself runs TypeScript and JavaScript. */
+/** knack's internal subcommand that runs a TypeScript or JavaScript file: `knack run-file x.ts`. */
 export const RUN_FILE_COMMAND = "run-file";
 
-const NONE = /^$/;
+const NO_OPTIONS = /^$/;
 
+/** The languages whose scripts knack can run by their extension. */
 export const LANGUAGES = {
   python: {
     extensions: [".py"],
@@ -33,37 +34,45 @@ export const LANGUAGES = {
     ],
     options: /^(-[ARWNESq]+|--allow-[a-z]+(=.*)?|--no-[a-z-]+|--quiet)$/,
   },
-  go: { extensions: [".go"], launchers: ["go run"], options: NONE },
+  go: { extensions: [".go"], launchers: ["go run"], options: NO_OPTIONS },
   ruby: { extensions: [".rb"], launchers: ["ruby"], options: /^-w$/ },
   perl: { extensions: [".pl"], launchers: ["perl"], options: /^-[wT]$/ },
 } satisfies Record<string, ScriptLanguage>;
 
-/** A program's plain name: `/usr/bin/python3.11` is `python3`. Other folders' programs keep theirs. */
-export function programName(word: string): string {
-  return word.replace(/^(\/usr(\/local)?|\/opt\/homebrew)?\/bin\//, "").replace(
-    /^(python3)\.\d+$/,
-    "$1",
-  );
+/**
+ * The bare name of a system program: `/usr/bin/python3.11` becomes `python3`. A path outside the
+ * system's `bin` folders is returned unchanged, since it could be any program.
+ */
+export function systemProgramName(word: string): string {
+  return word.replace(/^(\/usr(\/local)?|\/opt\/homebrew)?\/bin\//, "")
+    .replace(/^(python3)\.\d+$/, "$1");
 }
 
-/** The language that a command starts, and the index of the word that follows the launcher. */
+/**
+ * Recognises a launcher at the start of a command. `nextIndex` is the index of the first word after
+ * the launcher and its known options, which is usually the script.
+ */
 export function parseLauncher(
   words: readonly string[],
-): { language: ScriptLanguage; at: number } | undefined {
-  const name = programName(words[0] ?? "");
+): { language: ScriptLanguage; nextIndex: number } | undefined {
+  const program = systemProgramName(words[0] ?? "");
   for (const language of Object.values<ScriptLanguage>(LANGUAGES)) {
-    const launcher = language.launchers.find((it) => it === name || it === `${name} ${words[1]}`);
+    const launcher = language.launchers
+      .find((name) => name === program || name === `${program} ${words[1]}`);
     if (!launcher) continue;
-    let at = launcher.split(" ").length;
-    while (words[at] && language.options.test(words[at])) at++;
-    return { language, at };
+    let nextIndex = launcher.split(" ").length;
+    while (words[nextIndex] && language.options.test(words[nextIndex])) nextIndex++;
+    return { language, nextIndex };
   }
 }
 
-/** Which word of a command would be a script: the one after a launcher, or a program's own path. */
-export function scriptIndex([program, ...args]: readonly string[]): number | undefined {
+/**
+ * The index of the word that may name a script: the operand after a launcher, or 0 for a program that
+ * is given by its path. Undefined for other commands, such as `ls` or `python -c CODE`.
+ */
+export function scriptWordIndex([program, ...args]: readonly string[]): number | undefined {
   const name = program.slice(program.lastIndexOf("/") + 1);
-  const at = parseLauncher([name, ...args])?.at;
-  if (at === undefined) return name === program ? undefined : 0;
-  return args[at - 1]?.startsWith("-") === false ? at : undefined;
+  const index = parseLauncher([name, ...args])?.nextIndex;
+  if (index === undefined) return name === program ? undefined : 0;
+  return args[index - 1]?.startsWith("-") === false ? index : undefined;
 }

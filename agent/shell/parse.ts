@@ -1,28 +1,34 @@
+/** Parses a Bash command line into the facts that rules, hints and path resolution need. */
 import { forEachChild, parse, type SyntaxNode, type Word as WordNode, type WordPart } from "unbash";
 
 export interface ShellWord {
   /** The word without its quotes, with any expansion left as written. */
   value: string;
-  /** Whether `value` is exactly what the command will receive. */
+  /** Whether the command receives exactly `value`: the word has no variable, glob or `~`. */
   isLiteral: boolean;
-  /** Where it stands in the line. Absent inside escaped backticks, which are parsed apart. */
+  /** The word's start and end offsets in the line. Absent inside nested, escaped backticks. */
   span?: [number, number];
 }
 
-/** What a command line consists of, through chains, pipes, subshells and substitutions. */
+/** A command line, flattened through chains, pipes, subshells and substitutions. */
 export interface ParsedShellLine {
-  /** Each simple command as its words, in the order written. */
+  /** The words of each simple command, in the order written. */
   commands: ShellWord[][];
+  /** Redirects to and from files. `/dev/null` and duplicated descriptors (`2>&1`) are omitted. */
   redirects: { kind: "read" | "write"; target: ShellWord }[];
-  /** Text that is fed to a command's input by `<<` or `<<<`. */
+  /** The text of each here-document (`<<`) and here-string (`<<<`). */
   hereDocuments: string[];
-  /** The line does not parse, or the name of a command in it is computed. */
+  /** The line does not parse, so the other fields may be incomplete. */
+  hasSyntaxError: boolean;
+  /** The line could run anything: it has a syntax error, or a command's name is computed. */
   isOpaque: boolean;
-  /** It sets variables, defines functions or does arithmetic, so words may not mean what they say. */
+  /** The line sets variables, defines functions or does arithmetic, which can change what words mean. */
   hasDynamicSyntax: boolean;
+  /** The line has a `&` operator. */
+  hasBackgroundOperator: boolean;
 }
 
-const ALTERING = new Set<SyntaxNode["type"]>([
+const DYNAMIC_NODE_TYPES = new Set<SyntaxNode["type"]>([
   "Assignment",
   "Function",
   "Coproc",
@@ -34,77 +40,92 @@ const ALTERING = new Set<SyntaxNode["type"]>([
   "FileDescriptorVariable",
 ]);
 
-const HARMLESS_TARGET = /^\/dev\/(null|stdin|stdout|stderr)$/;
+const STANDARD_DEVICE = /^\/dev\/(null|stdin|stdout|stderr)$/;
+/** `${NAME}` or `${NAME:-default}`. Other forms can assign a variable or evaluate code. */
+const SIMPLE_EXPANSION = /^\$\{\w+(:?-[\w ./-]*)?\}$/;
 
+/** Parses a command line. It never throws: a line that does not parse gets `hasSyntaxError`. */
 export function parseShellLine(line: string): ParsedShellLine {
-  const found: ParsedShellLine = {
+  const parsed: ParsedShellLine = {
     commands: [],
     redirects: [],
     hereDocuments: [],
+    hasSyntaxError: line.includes("\0"),
     isOpaque: false,
     hasDynamicSyntax: false,
+    hasBackgroundOperator: false,
   };
-
-  function visit(node: SyntaxNode, placed: boolean): void {
-    if (ALTERING.has(node.type)) found.hasDynamicSyntax = true;
-    switch (node.type) {
-      case "Script":
-        if (node.errors?.length) found.isOpaque = true;
-        if (node.source !== undefined) placed = false;
-        break;
-      case "Command":
-        if (node.name) {
-          const words = [node.name, ...node.args].map((word) =>
-            word.type === "Word" ? toWord(word, placed) : { value: word.text, isLiteral: false }
-          );
-          if (!words[0].isLiteral) found.isOpaque = true;
-          found.commands.push(words);
-        }
-        break;
-      case "Redirect": {
-        if (!node.target) break;
-        const target = toWord(node.target, placed);
-        const duplicates = node.operator.endsWith("&") && /^(\d+|-)$/.test(target.value);
-        if (target.isLiteral && (duplicates || HARMLESS_TARGET.test(target.value))) break;
-        found.redirects.push({ kind: node.operator === "<" ? "read" : "write", target });
-        break;
-      }
-      case "HereDoc":
-        found.hereDocuments.push(node.body.text);
-        break;
-      case "HereString":
-        found.hereDocuments.push(node.target?.value ?? "");
-        break;
-      case "For":
-        // A loop assigns its variable, and the ones that steer programs are in capitals or proxies.
-        if (/[A-Z]|_/.test(node.name.value)) found.hasDynamicSyntax = true;
-        break;
-      case "ParameterExpansion":
-        if (!/^\$\{\w+(:?-[\w ./-]*)?\}$/.test(node.text)) found.hasDynamicSyntax = true;
-        break;
-      case "CommandExpansion":
-      case "ProcessSubstitution":
-        if (!node.script) found.isOpaque = true;
-        break;
-    }
-    forEachChild(node, (child) => visit(child, placed));
-  }
-
   try {
-    visit(parse(line), true);
+    collect(parse(line), true, parsed);
   } catch {
-    found.isOpaque = true;
+    parsed.hasSyntaxError = true;
   }
-  if (line.includes("\0")) found.isOpaque = true;
-  return found;
+  parsed.isOpaque ||= parsed.hasSyntaxError;
+  return parsed;
 }
 
-function toWord(word: WordNode, placed: boolean): ShellWord {
-  const fixed = !word.text.startsWith("~") && (word.parts ?? []).every(isFixed);
-  return { value: word.value, isLiteral: fixed, span: placed ? [word.pos, word.end] : undefined };
+/**
+ * Adds the facts of a node and its descendants to `parsed`.
+ *
+ * @param hasOffsets Whether the node's positions are offsets in the original line.
+ */
+function collect(node: SyntaxNode, hasOffsets: boolean, parsed: ParsedShellLine): void {
+  if (DYNAMIC_NODE_TYPES.has(node.type)) parsed.hasDynamicSyntax = true;
+  switch (node.type) {
+    case "Script":
+      if (node.errors?.length) parsed.hasSyntaxError = true;
+      if (node.source !== undefined) hasOffsets = false;
+      break;
+    case "Statement":
+      if (node.background) parsed.hasBackgroundOperator = true;
+      break;
+    case "Command": {
+      if (!node.name) break;
+      const words = [node.name, ...node.args].map((word): ShellWord =>
+        word.type === "Word"
+          ? toShellWord(word, hasOffsets)
+          : { value: word.text, isLiteral: false }
+      );
+      if (!words[0].isLiteral) parsed.isOpaque = true;
+      parsed.commands.push(words);
+      break;
+    }
+    case "Redirect": {
+      if (!node.target) break;
+      const target = toShellWord(node.target, hasOffsets);
+      const isDescriptor = node.operator.endsWith("&") && /^(\d+|-)$/.test(target.value);
+      if (target.isLiteral && (isDescriptor || STANDARD_DEVICE.test(target.value))) break;
+      parsed.redirects.push({ kind: node.operator === "<" ? "read" : "write", target });
+      break;
+    }
+    case "HereDoc":
+      parsed.hereDocuments.push(node.body.text);
+      break;
+    case "HereString":
+      parsed.hereDocuments.push(node.target?.value ?? "");
+      break;
+    case "For":
+      // A loop assigns its variable. Those that affect programs have a capital or an underscore in
+      // their name (PATH, https_proxy), so a plain lower-case name is safe.
+      if (/[A-Z]|_/.test(node.name.value)) parsed.hasDynamicSyntax = true;
+      break;
+    case "ParameterExpansion":
+      if (!SIMPLE_EXPANSION.test(node.text)) parsed.hasDynamicSyntax = true;
+      break;
+    case "CommandExpansion":
+    case "ProcessSubstitution":
+      if (!node.script) parsed.hasSyntaxError = true;
+      break;
+  }
+  forEachChild(node, (child) => collect(child, hasOffsets, parsed));
 }
 
-function isFixed(part: WordPart): boolean {
-  if (part.type === "DoubleQuoted") return part.parts.every(isFixed);
+function toShellWord(word: WordNode, hasOffsets: boolean): ShellWord {
+  const isLiteral = !word.text.startsWith("~") && (word.parts ?? []).every(isLiteralPart);
+  return { value: word.value, isLiteral, span: hasOffsets ? [word.pos, word.end] : undefined };
+}
+
+function isLiteralPart(part: WordPart): boolean {
+  if (part.type === "DoubleQuoted") return part.parts.every(isLiteralPart);
   return part.type === "Literal" || part.type === "SingleQuoted" || part.type === "AnsiCQuoted";
 }

@@ -1,79 +1,100 @@
+/** Finds the commands that a line runs indirectly, as in `sudo rm x` or `bash -c 'rm x'`. */
 import { type ParsedShellLine, parseShellLine } from "./parse.ts";
+import { hasTrait } from "./programs.ts";
 
-/** Programs that run the command in their arguments. */
-const WRAPPERS = new Set(
-  `env sudo doas command builtin exec nohup nice ionice time timeout xargs stdbuf setsid busybox
-   chroot chrt taskset flock strace unshare find parallel npx bunx uvx`.split(/\s+/),
-);
+/** How many of a wrapper's operands are tried as the start of a command. */
+const MAX_COMMAND_STARTS = 64;
+/** How deeply shells within shells are parsed. */
+const MAX_SHELL_DEPTH = 4;
 
-/** Programs that read an argument, or their input, as a command line. */
-const SHELLS = new Set("sh bash zsh dash ksh fish eval su watch script trap source .".split(" "));
-
-const MAX_STARTS = 64;
-const MAX_DEPTH = 4;
-
-/** Whether a program's job is to run other commands. */
-export function runsOthers(name: string): boolean {
-  return WRAPPERS.has(name) || SHELLS.has(name);
-}
-
+/** The commands and redirects of a line, including those behind wrappers and in nested shells. */
 export interface UnwrappedCommands {
   commands: string[][];
   redirects: ParsedShellLine["redirects"];
 }
 
 /**
- * Everything that a line might run, with wrappers and folders taken off. It errs towards too much,
- * since it serves deny rules: any of a wrapper's operands may begin a command.
+ * Lists every command that a line might run, both by its path and by its bare name. The list errs on
+ * the long side, since deny rules use it: any operand of a wrapper may begin a command.
  *
- * @param matters The programs that also come without their leading options. That is one more
- * command for each option, which is too many to make for every program of a long line.
+ * @param shouldSkipOptions Selects the programs that are also listed without their leading options,
+ * so that `git -C dir push` yields `git push`. That adds a command for each option, which is too
+ * costly to do for every program of a long line.
  */
 export function unwrapCommands(
-  analysis: ParsedShellLine,
-  matters: (name: string) => boolean = () => true,
+  parsed: ParsedShellLine,
+  shouldSkipOptions: (program: string) => boolean = () => true,
   depth = 0,
 ): UnwrappedCommands {
   const commands: string[][] = [];
-  const redirects = [...analysis.redirects];
-  const nested = new Set<string>();
+  const nestedLines = new Set<string>();
 
-  for (const command of analysis.commands) {
+  for (const command of parsed.commands) {
     const words = command.map((word) => word.value);
-    for (const start of startsOf(words)) {
+    for (const start of commandStarts(words)) {
       const name = baseName(words[start]);
       const args = words.slice(start + 1);
       for (const program of new Set([words[start], name])) commands.push([program, ...args]);
-      for (const rest of matters(name) ? pastOptions(args) : []) commands.push([name, ...rest]);
-      if (SHELLS.has(name) || (name === "env" && args.includes("-S"))) {
-        for (const text of [...args, args.join(" "), ...analysis.hereDocuments]) nested.add(text);
+      if (shouldSkipOptions(name)) {
+        for (const rest of withoutLeadingOptions(args)) commands.push([name, ...rest]);
+      }
+      if (hasTrait(name, "shell") || (name === "env" && args.includes("-S"))) {
+        for (const text of [...args, args.join(" "), ...parsed.hereDocuments]) {
+          nestedLines.add(text);
+        }
       }
     }
   }
-  const inner = [...depth < MAX_DEPTH ? nested : []]
-    .map((text) => unwrapCommands(parseShellLine(text), matters, depth + 1));
+  const nested = [...depth < MAX_SHELL_DEPTH ? nestedLines : []]
+    .map((line) => unwrapCommands(parseShellLine(line), shouldSkipOptions, depth + 1));
   return {
-    commands: commands.concat(inner.flatMap((it) => it.commands)),
-    redirects: redirects.concat(inner.flatMap((it) => it.redirects)),
+    commands: commands.concat(nested.flatMap((inner) => inner.commands)),
+    redirects: parsed.redirects.concat(nested.flatMap((inner) => inner.redirects)),
   };
+}
+
+/**
+ * Whether a line puts a command in the background with `&`, either itself or in the code that it gives
+ * to a shell by `-c` or a here-document. For a line that does not parse, any `&` counts.
+ */
+export function runsInBackground(line: string, depth = 0): boolean {
+  if (!line.includes("&")) return false;
+  const parsed = parseShellLine(line);
+  if (parsed.hasBackgroundOperator || parsed.hasSyntaxError) return true;
+  return depth < MAX_SHELL_DEPTH &&
+    inlineShellCode(parsed).some((code) => runsInBackground(code, depth + 1));
+}
+
+/** The code that a line gives to shells: the argument after each `-c`, and its here-documents. */
+function inlineShellCode({ commands, hereDocuments }: ParsedShellLine): string[] {
+  const shellCommands = commands.map((command) => command.map((word) => word.value))
+    .filter((words) => commandStarts(words).some((at) => hasTrait(baseName(words[at]), "shell")));
+  if (shellCommands.length === 0) return [];
+  const codeArguments = shellCommands
+    .flatMap((words) => words.filter((_, index) => /^-[a-z]*c$/.test(words[index - 1] ?? "")));
+  return [...codeArguments, ...hereDocuments];
 }
 
 function baseName(word: string): string {
   return word.slice(word.lastIndexOf("/") + 1);
 }
 
-/** Where a command may begin among these words. Options and assignments do not use up the limit. */
-function startsOf(words: string[]): number[] {
-  if (!WRAPPERS.has(baseName(words[0]))) return [0];
-  const operands = [...words.keys()].filter((at) => !words[at].startsWith("-"));
-  const programs = operands.filter((at) => !/^\w+=/.test(words[at]));
-  return [...new Set([operands, programs].flatMap((it) => it.slice(0, MAX_STARTS)))];
+/** The indexes at which a command may begin. Options and assignments do not count towards the limit. */
+function commandStarts(words: string[]): number[] {
+  if (!hasTrait(baseName(words[0]), "wrapper")) return [0];
+  const operands = [...words.keys()].filter((index) => !words[index].startsWith("-"));
+  const programs = operands.filter((index) => !/^\w+=/.test(words[index]));
+  return [...new Set([operands, programs].flatMap((list) => list.slice(0, MAX_COMMAND_STARTS)))];
 }
 
-/** `git -C dir push` is `git push`. Any option may take a value, or may not. */
-function* pastOptions(args: string[]): Generator<string[]> {
-  const isOption = (at: number): boolean => !!args[at]?.startsWith("-");
-  for (let at = 1; at < args.length && (isOption(at - 1) || isOption(at - 2)); at++) {
-    yield args.slice(at);
+/** Yields `args` with more and more leading options dropped. Any option may or may not take a value. */
+function* withoutLeadingOptions(args: string[]): Generator<string[]> {
+  const isOption = (index: number): boolean => !!args[index]?.startsWith("-");
+  for (
+    let start = 1;
+    start < args.length && (isOption(start - 1) || isOption(start - 2));
+    start++
+  ) {
+    yield args.slice(start);
   }
 }

@@ -1,9 +1,9 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
-import { SentinelScanner } from "../../agent/exec/sentinel.ts";
+import { createSentinel, SentinelScanner } from "../../agent/exec/sentinel.ts";
 
 Deno.test("a command's ending is found, and all else passed on, however the stream is cut", async () => {
-  const { text } = SentinelScanner.make();
+  const { bytes: text } = createSentinel();
   const piece = fc.oneof(fc.uint8Array(), fc.nat(text.length - 1).map((end) => text.slice(0, end)));
   const output = fc.array(piece).map((pieces) => pieces.flatMap((it) => [...it]));
   const property = fc.asyncProperty(
@@ -16,7 +16,7 @@ Deno.test("a command's ending is found, and all else passed on, however the stre
       const stream = [...before, ...text, ...new TextEncoder().encode("042"), ...after];
       const passed = [];
       while (stream.length > 0) {
-        endings.take(
+        endings.scan(
           new Uint8Array(stream.splice(0, sizes.shift() ?? 99)),
           (it) => passed.push(...it),
         );

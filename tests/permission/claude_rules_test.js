@@ -21,7 +21,7 @@ test("deny rules in Claude Code's settings hold under --yes, and name their file
 });
 
 test("a path in the repository's settings starts there, also from a subfolder", async (world) => {
-  Deno.mkdirSync(world.path("../.git"));
+  world.write("../.git/HEAD", "ref: refs/heads/main\n");
   world.write("../.claude/settings.json", { permissions: { deny: ["Read(/project/a.txt)"] } });
   for (const name of ["a.txt", "b.txt"]) world.write(name, "text");
   const results = await world.calls([read("a.txt"), read("b.txt")]);

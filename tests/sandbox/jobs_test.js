@@ -22,7 +22,7 @@ test(
     assert.match(results[0], /Still running:\n- pid \d+: .*the user cannot reach it/);
     assert.match(results[1], /^b'served'\n[^]*pid \d+: .*http.server/);
     assert.equal(printed(results[2]), "1");
-    assert.equal(results[3], "exit code 0");
+    assert.equal(results[3], `exit code 0\nNo longer running: pid ${pidIn(results[2])}.`);
   },
   ["bwrap", "python3"],
 );
@@ -40,7 +40,8 @@ test(
         return bash(`kill ${pidIn(last)}; ${waitFor(`! kill -0 ${pidIn(last)}`)}`);
       },
     ]);
-    assert.deepEqual([world.read("got"), results[1]], ["served", "exit code 0"]);
+    assert.equal(world.read("got"), "served");
+    assert.equal(results[1], `exit code 0\nNo longer running: pid ${pidIn(results[0])}.`);
   },
   ["bwrap", "python3"],
 );
@@ -123,7 +124,7 @@ test(
       ({ last }) => bash(`touch stop; ${waitFor(`! test -d /proc/${pidIn(last)}`)}`),
     ]);
     assert.equal(printed(results[1]), "alive");
-    assert.equal(results[2], `exit code 0\nNo longer there: pid ${pidIn(results[0])}.`);
+    assert.equal(results[2], `exit code 0\nNo longer running: pid ${pidIn(results[0])}.`);
   },
   ["bwrap"],
 );

@@ -1,93 +1,94 @@
-/** A skill's evals, in the formats that agentskills.io documents, with exact checks added. */
-import * as z from "zod";
+/** Reads a skill's eval files. The formats are those of agentskills.io, extended with exact checks. */
 import { isAbsolute, join, normalize } from "node:path";
+import * as z from "zod";
 import { attempt, UsageError } from "../core/mod.ts";
 import { isInside, readJson, realPath, stat } from "../fs/mod.ts";
 
-const text = z.string().trim().min(1, "must not be empty");
-const pattern = z.string().refine(
-  (it) => attempt(() => new RegExp(it)),
+const NON_EMPTY_TEXT = z.string().trim().min(1, "must not be empty");
+const REGEX_SOURCE = z.string().refine(
+  (source) => attempt(() => new RegExp(source)),
   "is not a regular expression",
 );
-const inner = text.refine(
-  (it) => !isAbsolute(it) && !/^\.\.(\/|$)/.test(normalize(it)),
-  "must be a relative path that stays inside",
+const RELATIVE_PATH = NON_EMPTY_TEXT.refine(
+  (path) => !isAbsolute(path) && !/^\.\.(\/|$)/.test(normalize(path)),
+  "must be a relative path that does not leave its folder",
 );
 
 const CHECK = z.strictObject({
-  answer_matches: pattern,
-  output_matches: pattern,
-  script_ran: inner,
-  file_exists: inner,
-  file_contains: z.strictObject({ path: inner, text: z.string() }),
+  answer_matches: REGEX_SOURCE,
+  output_matches: REGEX_SOURCE,
+  script_ran: RELATIVE_PATH,
+  file_exists: RELATIVE_PATH,
+  file_contains: z.strictObject({ path: RELATIVE_PATH, text: z.string() }),
 }).partial().refine((check) => Object.keys(check).length === 1, "must hold exactly one check");
 
-const FIELDS = z.object({
-  id: z.union([z.number(), text], "must be a number or a name"),
-  prompt: text,
+const TASK_FIELDS = z.object({
+  id: z.union([z.number(), NON_EMPTY_TEXT], "must be a number or a name"),
+  prompt: NON_EMPTY_TEXT,
+  /** Shown to the grader. It becomes the only assertion if the task has no assertions and no checks. */
   expected_output: z.string().default(""),
-  files: z.array(inner).default([]),
-  assertions: z.array(text).optional(),
-  /** The name that Anthropic's skill-creator gives to assertions. */
-  expectations: z.array(text).optional(),
+  /** Files in the skill to copy into the task's project. */
+  files: z.array(RELATIVE_PATH).default([]),
+  /** Statements about the run, which a model grades. */
+  assertions: z.array(NON_EMPTY_TEXT).optional(),
+  /** The name that Anthropic's skill-creator uses for assertions. */
+  expectations: z.array(NON_EMPTY_TEXT).optional(),
   checks: z.array(CHECK).default([]),
-  /** Replies to the skill's questions, in order. */
+  /** The replies to the skill's questions, in order. */
   answers: z.array(z.string()).default([]),
 });
 
-const TASK = FIELDS.loose().transform(({ assertions, expectations, ...task }) => {
-  const stated = [...assertions ?? [], ...expectations ?? []];
-  return {
-    ...task,
-    assertions: stated.length || task.checks.length
-      ? stated
-      : [task.expected_output].filter(Boolean),
-  };
+const TASK = TASK_FIELDS.loose().transform(({ assertions, expectations, ...task }) => {
+  const explicit = [...assertions ?? [], ...expectations ?? []];
+  const hasCriteria = explicit.length > 0 || task.checks.length > 0;
+  return { ...task, assertions: hasCriteria ? explicit : [task.expected_output].filter(Boolean) };
 }).refine(
   (task) => task.assertions.length + task.checks.length > 0,
   "needs expected_output, assertions or checks",
 );
 
-const TASKS = z.object({ evals: z.array(TASK) });
-const QUERIES = z.array(z.object({ query: text, should_trigger: z.boolean() }));
+const TASKS_FILE = z.object({ evals: z.array(TASK) });
+const QUERIES_FILE = z.array(z.object({ query: NON_EMPTY_TEXT, should_trigger: z.boolean() }));
 
+/** A check on a task's run that needs no model. Exactly one of its keys is set. */
 export type EvalCheck = z.infer<typeof CHECK>;
+/** An entry of `evals/evals.json`: a prompt for the skill, and the criteria by which its run is graded. */
 export type EvalTask = z.infer<typeof TASK>;
-export type TriggerQuery = z.infer<typeof QUERIES>[number];
+/** An entry of `evals/eval_queries.json`: a user message, and whether the model should choose the skill for it. */
+export type TriggerQuery = z.infer<typeof QUERIES_FILE>[number];
 
-/** An input file's place in the skill. Authors write it from the skill's root or from evals/. */
+/**
+ * Resolves an entry of a task's `files`, relative to the skill's folder or else to `evals/`. Returns
+ * undefined if that is not a file inside the skill.
+ */
 export function resolveInputFile(skillDir: string, file: string): string | undefined {
-  return [file, `evals/${file}`].map((it) => realPath(join(skillDir, it))).find((path) =>
-    isInside(path, skillDir) && stat(path)?.isFile
-  );
+  return [file, `evals/${file}`].map((path) => realPath(join(skillDir, path)))
+    .find((path) => isInside(path, skillDir) && stat(path)?.isFile);
 }
 
+/** Reads and validates a skill's trigger queries and tasks. Throws if a file is invalid or there are no evals. */
 export function readEvals(
   skillDir: string,
 ): { queries: TriggerQuery[]; tasks: EvalTask[]; warnings: string[] } {
-  const [queriesPath, tasksPath] = ["eval_queries.json", "evals.json"].map((name) =>
-    join(skillDir, "evals", name)
-  );
+  const queriesPath = join(skillDir, "evals/eval_queries.json");
+  const tasksPath = join(skillDir, "evals/evals.json");
   const warnings: string[] = [];
   const warn = (text: string): void => void warnings.push(text);
-  const queries = stat(queriesPath) ? readJson(queriesPath, QUERIES, warn) : [];
-  const tasks = stat(tasksPath) ? readJson(tasksPath, TASKS, warn).evals : [];
+  const queries = stat(queriesPath) ? readJson(queriesPath, QUERIES_FILE, warn) : [];
+  const tasks = stat(tasksPath) ? readJson(tasksPath, TASKS_FILE, warn).evals : [];
   if (queries.length + tasks.length === 0) {
     throw new UsageError(`There is nothing to run. Add evals to ${tasksPath} or ${queriesPath}.`);
   }
-  for (const [index, { id, files }] of tasks.entries()) {
-    const missing = files.find((file) => !resolveInputFile(skillDir, file));
-    const repeated = tasks.findIndex((task) => `${task.id}` === `${id}`) < index;
-    const fault = missing
-      ? `files: ${missing} is not a file in the skill`
-      : repeated && `id: ${id} is used twice`;
-    if (fault) throw new UsageError(`${tasksPath}: evals[${index}].${fault}`);
+  for (const [index, task] of tasks.entries()) {
+    const location = `${tasksPath}: evals[${index}]`;
+    const missing = task.files.find((file) => !resolveInputFile(skillDir, file));
+    if (missing) throw new UsageError(`${location}.files: ${missing} is not a file in the skill`);
+    const isDuplicate = tasks.findIndex(({ id }) => `${id}` === `${task.id}`) < index;
+    if (isDuplicate) throw new UsageError(`${location}.id: ${task.id} is used twice`);
+    // Other tools store their own keys in this file, so an unknown key is only a warning.
+    for (const key of Object.keys(task).filter((key) => !(key in TASK_FIELDS.shape))) {
+      warn(`${location}.${key} is not a known key, and is ignored.`);
+    }
   }
-  // Other tools keep keys of their own here, so an unknown one is no error.
-  const unknown = tasks.flatMap((task, index) =>
-    Object.keys(task).filter((key) => !(key in FIELDS.shape)).map((key) =>
-      `${tasksPath}: evals[${index}].${key} is not a known key, and is ignored.`
-    )
-  );
-  return { queries, tasks, warnings: [...warnings, ...unknown] };
+  return { queries, tasks, warnings };
 }

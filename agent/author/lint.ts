@@ -1,4 +1,4 @@
-/** Faults in a skill that the specification allows, but that will trip up a model. */
+/** Finds problems in a skill that the specification allows, but that are likely to mislead or block a model. */
 import { basename, dirname, join, normalize } from "node:path";
 import { type Access, attempt } from "../core/mod.ts";
 import { type Places, readText, stat, walkAllFiles } from "../fs/mod.ts";
@@ -14,133 +14,147 @@ import {
   type Skill,
 } from "../skill/mod.ts";
 
-const MAX_LINES = 500;
-/** The share of their terms that two descriptions must have in common to overlap. */
-const OVERLAP = 0.6;
+const MAX_BODY_LINES = 500;
+/** Two descriptions overlap if the Jaccard similarity of their search terms is at least this. */
+const OVERLAP_THRESHOLD = 0.6;
+const MAX_REPORTED_OVERLAPS = 5;
 
-const LINK = /\]\((?!<?(?:[a-z][a-z+.-]*:|[#/~]))(?:<([^>#]+)|([^)\s>#]+))/gi;
-const BUNDLED =
+/** Captures the target of a Markdown link, unless it is a URL, an anchor, or starts with `/` or `~`. */
+const RELATIVE_LINK = /\]\((?!<?(?:[a-z][a-z+.-]*:|[#/~]))(?:<([^>#]+)|([^)\s>#]+))/gi;
+/** Captures a file path in one of the standard folders: `scripts/`, `references/` or `assets/`. */
+const BUNDLED_FILE =
   /(?:(?<![\w./}-])(?:\.\/)?|(?:SKILL_DIR\}?|\{baseDir\})\/)((?:scripts|references?|assets)\/[\p{L}\p{N}_./-]*\.\w+)(?![\w*<{])/gu;
-const BACKSLASH = /(?<![\w\\])(?:[\w.-]+\\)+[\w-]+\.[a-z]{1,4}\b/gi;
-/** `a\nb.txt` is more likely a line break than a path, unless it starts in one of the usual folders. */
-const ESCAPE = /^(?!(scripts|references?|assets)\\)[^\\]*(\\[nt][^\\]*)+$/;
+const BACKSLASH_PATH = /(?<![\w\\])(?:[\w.-]+\\)+[\w-]+\.[a-z]{1,4}\b/gi;
+/** Text such as `a\nb.txt` is more likely an escape sequence than a path, unless it starts with a standard folder. */
+const ESCAPE_SEQUENCE = /^(?!(scripts|references?|assets)\\)[^\\]*(\\[nt][^\\]*)+$/;
 
-interface Reference {
+interface FileReference {
   path: string;
   line: number;
 }
 
-/** The relative paths that a text names, as links or as files of the usual folders. */
-function referencesIn(text: string, firstLine = 1): Reference[] {
-  let fenced = false;
-  return text.split("\n").flatMap((content, index) => {
-    if (/^\s*```/.test(content)) fenced = !fenced;
-    // A link inside code is part of an example.
-    const links = fenced
-      ? []
-      : [...content.replace(/`[^`]*`/g, "").matchAll(LINK)].map(([, inAngles, it = inAngles]) =>
-        attempt(() => decodeURI(it)) ?? it
-      );
+/**
+ * Checks a skill's file references, body length, allowed-tools and description. Returns the problems
+ * in line order.
+ *
+ * @param installedSkills The skills whose descriptions must not overlap this one's.
+ */
+export function lintSkill(
+  skill: Skill,
+  { body, bodyLine, fields }: MarkdownDocument,
+  installedSkills: readonly Skill[],
+  places: Places,
+): Diagnostic[] {
+  const lines = body.trimEnd().split("\n");
+  const references = findReferences(body, bodyLine);
+  const atField = (key: string, message: string): Diagnostic => (
+    { line: fields?.get(key)?.line ?? 1, message }
+  );
+  return [
+    ...checkBrokenReferences(skill, references),
+    ...checkBackslashPaths(lines, bodyLine),
+    ...checkBodyLength(lines, bodyLine),
+    ...checkReferenceChains(skill, references),
+    ...findForbiddenScripts(skill, body, places).map((path) =>
+      atField("allowed-tools", `allowed-tools forbids running ${path}; add Bash(${path}:*)`)
+    ),
+    ...findForbiddenHooks(skill, places).map(({ event, command }) =>
+      atField("hooks", `allowed-tools forbids the ${event} hook; add a Bash rule for ${command}`)
+    ),
+    ...findOverlappingSkills(skill, installedSkills).map(({ name }) =>
+      atField(
+        "description",
+        `the description overlaps that of ${name}; say what sets this skill apart`,
+      )
+    ),
+  ].sort((a, b) => a.line - b.line);
+}
+
+/** The relative paths in a Markdown text: link targets, and files in the standard folders. */
+function findReferences(text: string, firstLine = 1): FileReference[] {
+  let isInFence = false;
+  return text.split("\n").flatMap((line, index) => {
+    if (/^\s*```/.test(line)) isInFence = !isInFence;
+    // A link inside a code block or code span is an example, not a reference.
+    const prose = isInFence ? "" : line.replace(/`[^`]*`/g, "");
+    const links = [...prose.matchAll(RELATIVE_LINK)]
+      .map(([, inAngles, target = inAngles]) => attempt(() => decodeURI(target)) ?? target);
     const paths = [
-      ...links.filter((it) => /[./]/.test(it) && !/[${*\\]/.test(it)),
-      ...[...content.matchAll(BUNDLED)].map(([, it]) => it),
+      ...links.filter((target) => /[./]/.test(target) && !/[${*\\]/.test(target)),
+      ...[...line.matchAll(BUNDLED_FILE)].map(([, path]) => path),
     ];
     return [...new Set(paths.map(normalize))].map((path) => ({ path, line: firstLine + index }));
   });
 }
 
-/** @param others The installed skills, which its description must stand apart from. */
-export function lintSkill(
-  skill: Skill,
-  { body, bodyLine, fields }: MarkdownDocument,
-  others: readonly Skill[],
-  places: Places,
-): Diagnostic[] {
-  const lines = body.trimEnd().split("\n");
-  const references = referencesIn(body, bodyLine);
-  const at = (key: string, messages: string[]): Diagnostic[] =>
-    messages.map((message) => ({ line: fields?.get(key)?.line ?? 1, message }));
-  return [
-    ...references.filter(({ path }) => !stat(join(skill.dir, path)))
-      .map(({ path, line }) => ({
-        line,
-        message: `broken reference: ${path} is not in the skill; add the file or mend the path`,
-      })),
-    ...lines.flatMap((content, index) =>
-      [...content.matchAll(BACKSLASH)].filter(([path]) => !ESCAPE.test(path)).map(([path]) => ({
-        line: bodyLine + index,
-        message: `${path} has a backslash; write ${path.replaceAll("\\", "/")}`,
-      }))
-    ),
-    ...lines.length > MAX_LINES
-      ? [{
-        line: bodyLine + MAX_LINES,
-        message:
-          `the body has ${lines.length} lines; move detail to references/ to stay within ${MAX_LINES}`,
-      }]
-      : [],
-    ...chains(skill, references),
-    ...at(
-      "allowed-tools",
-      forbiddenScripts(skill, body, places).map((path) =>
-        `allowed-tools forbids running ${path}; add Bash(${path}:*)`
-      ),
-    ),
-    ...at(
-      "hooks",
-      forbiddenHooks(skill, places).map(({ event, command }) =>
-        `allowed-tools forbids the ${event} hook; add a Bash rule for ${command}`
-      ),
-    ),
-    ...at(
-      "description",
-      overlapping(skill, others).map(({ name }) =>
-        `the description overlaps that of ${name}; say what sets this skill apart`
-      ),
-    ),
-  ].sort((a, b) => a.line - b.line);
+function checkBrokenReferences({ dir }: Skill, references: FileReference[]): Diagnostic[] {
+  return references.filter(({ path }) => !stat(join(dir, path))).map(({ path, line }) => ({
+    line,
+    message: `broken reference: ${path} is not in the skill; add the file or fix the path`,
+  }));
 }
 
-/** A model often reads a referenced file only in part, and then misses what that file points to. */
-function chains({ dir, path: main }: Skill, references: Reference[]): Diagnostic[] {
+function checkBackslashPaths(lines: string[], firstLine: number): Diagnostic[] {
+  return lines.flatMap((line, index) =>
+    (line.match(BACKSLASH_PATH) ?? []).filter((path) => !ESCAPE_SEQUENCE.test(path))
+      .map((path) => ({
+        line: firstLine + index,
+        message: `${path} has a backslash; write ${path.replaceAll("\\", "/")}`,
+      }))
+  );
+}
+
+function checkBodyLength(lines: string[], firstLine: number): Diagnostic[] {
+  if (lines.length <= MAX_BODY_LINES) return [];
+  const message =
+    `the body has ${lines.length} lines; move detail to references/ to stay within ${MAX_BODY_LINES}`;
+  return [{ line: firstLine + MAX_BODY_LINES, message }];
+}
+
+/**
+ * Reports each Markdown file that only another referenced file links to. A model often reads a
+ * referenced file only in part, and then misses such a link.
+ */
+function checkReferenceChains(skill: Skill, references: FileReference[]): Diagnostic[] {
+  const exists = (path: string): boolean => !!stat(join(skill.dir, path));
+  // Reversed, so that each path maps to the line of its first mention.
   const direct = new Map(references.toReversed().map(({ path, line }) => [path, line]));
   return [...direct].filter(([path]) => path.endsWith(".md")).flatMap(([path, line]) => {
-    const next = referencesIn(attempt(() => readText(join(dir, path))) ?? "")
-      .flatMap((it) =>
-        [join(dirname(path), it.path), it.path].find((place) => stat(join(dir, place))) ?? []
-      );
-    return [...new Set(next)].filter((it) =>
-      it.endsWith(".md") && !direct.has(it) && it !== basename(main)
-    )
-      .map((it) => ({
+    const text = attempt(() => readText(join(skill.dir, path))) ?? "";
+    const indirect = findReferences(text)
+      .flatMap((it) => [join(dirname(path), it.path), it.path].find(exists) ?? []);
+    return [...new Set(indirect)]
+      .filter((file) => file.endsWith(".md") && !direct.has(file) && file !== basename(skill.path))
+      .map((file) => ({
         line,
-        message: `reference chain: ${it} is reached only through ${path}; link it from here`,
+        message: `reference chain: ${file} is reached only through ${path}; link it from here`,
       }));
   });
 }
 
-function forbiddenScripts(skill: Skill, body: string, places: Places): string[] {
-  const { dir, allowedTools: ceiling } = skill;
+/** The scripts, in `scripts/` or at the top of the skill, that its allowed-tools would not let it run. */
+function findForbiddenScripts(skill: Skill, body: string, places: Places): string[] {
+  const { dir, allowedTools } = skill;
   return [...walkAllFiles(dir)].filter((path) => {
-    const launcher = languageByExtension(path)?.launchers[0];
-    if (!launcher || !/^(scripts\/|[^/]+$)/.test(path)) return false;
+    const interpreter = languageByExtension(path)?.launchers[0];
+    if (!interpreter || !/^(scripts\/|[^/]+$)/.test(path)) return false;
     if (!isToolAvailable(skill, "run")) return path.startsWith("scripts/");
-    // A script that the body does not name is taken for another's module.
-    if (!body.includes(basename(path)) || ceiling?.some((rule) => rule.pattern?.includes(path))) {
-      return false;
-    }
-    return !allows(skill, `${launcher} ${shellQuote(join(dir, path))}`, places);
+    // A script that the body never mentions is assumed to be a module that another script imports.
+    if (!body.includes(basename(path))) return false;
+    if (allowedTools?.some((rule) => rule.pattern?.includes(path))) return false;
+    return !isCommandAllowed(skill, `${interpreter} ${shellQuote(join(dir, path))}`, places);
   });
 }
 
-function forbiddenHooks(skill: Skill, places: Places): Hook[] {
-  const filling = { places, sessionId: "", dataDir: places.data };
-  return skill.hooks.filter(({ command, unsupportedReason: unfit }) =>
-    !unfit && !allows(skill, expandHookCommand(command, skill, filling), places)
+function findForbiddenHooks(skill: Skill, places: Places): Hook[] {
+  const placeholders = { places, sessionId: "", dataDir: places.data };
+  return skill.hooks.filter(({ command, unsupportedReason }) =>
+    !unsupportedReason &&
+    !isCommandAllowed(skill, expandHookCommand(command, skill, placeholders), places)
   );
 }
 
-function allows(skill: Skill, command: string, places: Places): boolean {
+function isCommandAllowed(skill: Skill, command: string, places: Places): boolean {
   const access: Access = { network: false, open: [], sandbox: "on" };
   const parsed = parseShellLine(command);
   return isWithinAllowedTools(
@@ -150,14 +164,14 @@ function allows(skill: Skill, command: string, places: Places): boolean {
   );
 }
 
-function overlapping(skill: Skill, others: readonly Skill[]): Skill[] {
-  const own = new Set(searchTerms(skill.description));
-  return others.filter((other) => {
-    if (
-      other.path === skill.path || other.name === skill.name || !other.modelInvocable ||
-      !skill.modelInvocable
-    ) return false;
-    const theirs = new Set(searchTerms(other.description));
-    return own.size > 0 && own.intersection(theirs).size >= OVERLAP * own.union(theirs).size;
-  }).slice(0, 5);
+/** The skills that a model could confuse with `skill`, because their descriptions are nearly the same. */
+function findOverlappingSkills(skill: Skill, installedSkills: readonly Skill[]): Skill[] {
+  const terms = new Set(searchTerms(skill.description));
+  if (!skill.modelInvocable || terms.size === 0) return [];
+  return installedSkills.filter((other) => {
+    const isSameSkill = other.path === skill.path || other.name === skill.name;
+    if (isSameSkill || !other.modelInvocable) return false;
+    const otherTerms = new Set(searchTerms(other.description));
+    return terms.intersection(otherTerms).size >= OVERLAP_THRESHOLD * terms.union(otherTerms).size;
+  }).slice(0, MAX_REPORTED_OVERLAPS);
 }

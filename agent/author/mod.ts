@@ -1,13 +1,15 @@
 /**
- * The author's bench: starting, checking, testing, migrating and installing skills. Whatever writes
- * first returns drafts, which the command line shows before it places them.
+ * Tools for skill authors: `knack new`, `validate`, `lint`, `eval` and `migrate`. The functions that
+ * create skills return drafts, which the CLI shows to the user before writing them.
  *
  * @module
  */
-export * from "./eval_files.ts";
-export * from "./eval_run.ts";
-export * from "./lint.ts";
-export * from "./migrate.ts";
-export * from "./scaffold.ts";
-export * from "./score.ts";
-export * from "./validate.ts";
+export { readEvals } from "./eval_files.ts";
+export { runTaskEval, type TaskResult } from "./eval_task.ts";
+export type { EvalContext } from "./eval_trial.ts";
+export { runTriggerEval, type TriggerResult } from "./eval_trigger.ts";
+export { lintSkill } from "./lint.ts";
+export { planMigration } from "./migrate.ts";
+export { scaffoldSkill } from "./scaffold.ts";
+export { type DimensionScore, scoreSkill } from "./score.ts";
+export { validateSkill } from "./validate.ts";

@@ -1,13 +1,14 @@
+/** The example skill that `knack new` creates. */
 import { join } from "node:path";
 import { UsageError } from "../core/mod.ts";
-import { stringifyFrontmatter } from "../skill/mod.ts";
 import { isPathTaken, type SkillDraft } from "../install/mod.ts";
+import { stringifyFrontmatter } from "../skill/mod.ts";
 import { validateSkillName } from "./validate.ts";
 
-const DESCRIPTION =
+const EXAMPLE_DESCRIPTION =
   "Counts the words and characters in a text. Use when the user asks how long a passage, sentence or draft is, or wants its length or size. Not for editing text.";
 
-const BODY = `# Count words
+const EXAMPLE_BODY = `# Count words
 
 This is a working example. Replace its description, steps, script and evals with your own.
 
@@ -38,11 +39,11 @@ if (!text) {
 console.log(\`\${text.split(/\\s+/).length} words, \${[...text].length} characters\`);
 `;
 
-/** A small skill that works, passes validation and has evals, as a start for one's own. */
-export function scaffoldSkill(name: string, folder: string): SkillDraft {
+/** Drafts a small working skill, with a script and evals, for an author to edit. Throws if `name` is invalid or taken. */
+export function scaffoldSkill(name: string, installDir: string): SkillDraft {
   const problems = validateSkillName(name);
   if (problems.length > 0) throw new UsageError(`The ${problems.join(".\nThe ")}.`);
-  const dir = join(folder, name);
+  const dir = join(installDir, name);
   if (isPathTaken(dir)) throw new UsageError(`${dir} already exists. Choose another name.`);
   const evals = [{
     id: 1,
@@ -54,16 +55,18 @@ export function scaffoldSkill(name: string, folder: string): SkillDraft {
     { query: "How many words are in this sentence: to be or not", should_trigger: true },
     { query: "Make this sentence shorter: to be or not to be", should_trigger: false },
   ];
-  const json = (value: unknown): { content: string } => ({
+  const jsonFile = (value: unknown): { content: string } => ({
     content: `${JSON.stringify(value, null, 2)}\n`,
   });
   return {
     dir,
     files: new Map([
-      ["SKILL.md", { content: stringifyFrontmatter({ name, description: DESCRIPTION }, BODY) }],
+      ["SKILL.md", {
+        content: stringifyFrontmatter({ name, description: EXAMPLE_DESCRIPTION }, EXAMPLE_BODY),
+      }],
       ["scripts/main.ts", { content: SCRIPT }],
-      ["evals/evals.json", json({ skill_name: name, evals })],
-      ["evals/eval_queries.json", json(queries)],
+      ["evals/evals.json", jsonFile({ skill_name: name, evals })],
+      ["evals/eval_queries.json", jsonFile(queries)],
     ]),
   };
 }

@@ -1,4 +1,4 @@
-/** The Agent Skills specification, checked strictly. Loading is lenient; other hosts may not be. */
+/** Checks a skill strictly against the Agent Skills specification. knack loads skills leniently, but other hosts may not. */
 import { basename, dirname } from "node:path";
 import { errorMessage } from "../core/mod.ts";
 import { readBytes } from "../fs/mod.ts";
@@ -12,24 +12,46 @@ import {
 } from "../skill/mod.ts";
 import { decodeText } from "../text/mod.ts";
 
-const SPECIFIED = ["name", "description", "license", "compatibility", "metadata", "allowed-tools"];
-const LIMITS: Record<string, number> = { description: 1024, compatibility: 500 };
+/** The specification's limit on a skill's name, in Unicode code points. */
+export const MAX_SKILL_NAME_LENGTH = 64;
+/** The specification's limit on a skill's description, in Unicode code points. */
+export const MAX_SKILL_DESCRIPTION_LENGTH = 1024;
 
-/** What is wrong with a name. */
-export function validateSkillName(written: string): string[] {
-  const name = written.normalize("NFKC");
-  const length = [...name].length;
-  const faults: [boolean, string][] = [
-    [length === 0 || length > 64, `has ${length} characters; use 1 to 64`],
-    [name !== name.toLowerCase(), "has capitals; write it in lower case"],
-    [/[^\p{L}\p{M}\p{N}-]/u.test(name), "may hold only letters, digits and hyphens"],
-    [/^-|-$/.test(name), "must not start or end with a hyphen"],
-    [name.includes("--"), "must not have two hyphens in a row"],
+const SPEC_FIELDS = [
+  "name",
+  "description",
+  "license",
+  "compatibility",
+  "metadata",
+  "allowed-tools",
+];
+const MAX_FIELD_LENGTHS: Record<string, number> = {
+  description: MAX_SKILL_DESCRIPTION_LENGTH,
+  compatibility: 500,
+};
+
+/** One message for each naming rule of the specification that `name` breaks. Empty if the name is valid. */
+export function validateSkillName(name: string): string[] {
+  const normalized = name.normalize("NFKC");
+  const length = [...normalized].length;
+  const rules: [isBroken: boolean, problem: string][] = [
+    [
+      length === 0 || length > MAX_SKILL_NAME_LENGTH,
+      `has ${length} characters; use 1 to ${MAX_SKILL_NAME_LENGTH}`,
+    ],
+    [normalized !== normalized.toLowerCase(), "has capitals; write it in lower case"],
+    [/[^\p{L}\p{M}\p{N}-]/u.test(normalized), "may hold only letters, digits and hyphens"],
+    [/^-|-$/.test(normalized), "must not start or end with a hyphen"],
+    [normalized.includes("--"), "must not have two hyphens in a row"],
   ];
-  return faults.filter(([applies]) => applies).map(([, fault]) => `name "${written}" ${fault}`);
+  return rules.filter(([isBroken]) => isBroken).map(([, problem]) => `name "${name}" ${problem}`);
 }
 
-/** Every problem of one SKILL.md, in line order. */
+/**
+ * Lists every violation of the specification in one SKILL.md. An unreadable file gives one problem.
+ *
+ * @param strict Also report frontmatter fields that the specification does not define.
+ */
 export function validateSkill(origin: SkillOrigin, strict = false): Diagnostic[] {
   let document: MarkdownDocument;
   try {
@@ -38,63 +60,59 @@ export function validateSkill(origin: SkillOrigin, strict = false): Diagnostic[]
     return [{ line: 1, message: errorMessage(error).replace(origin.path, "it") }];
   }
   const problems = [...document.problems];
-  const add = (field: FrontmatterField | undefined, message: string): void =>
-    void problems.push({ line: field?.line ?? 1, message });
-  const { encoding, hasInvalidBytes: strays, text } = decodeText(readBytes(origin.path, Infinity))!;
-  if (encoding !== "utf-8" || strays) add(undefined, "the file is not UTF-8; save it as UTF-8");
+  const report = (message: string, line = 1): void => void problems.push({ line, message });
+  const { encoding, hasInvalidBytes, text } = decodeText(readBytes(origin.path, Infinity))!;
+  if (encoding !== "utf-8" || hasInvalidBytes) report("the file is not UTF-8; save it as UTF-8");
   const { fields } = document;
   if (!fields) {
-    return [...problems, {
-      line: 1,
-      message: "there is no frontmatter; start with ---, name, description and ---",
-    }];
+    report("there is no frontmatter; start with ---, name, description and ---");
+    return problems;
   }
   if (!text.startsWith("---")) {
-    add(undefined, "the frontmatter must start on the first line; remove what is before it");
+    report("the frontmatter must start on the first line; remove what is before it");
   }
 
   for (const key of ["name", "description"]) {
-    if (!fields.has(key)) add(undefined, `${key} is missing; add it`);
+    if (!fields.has(key)) report(`${key} is missing; add it`);
   }
+  const folderName = origin.folder ?? basename(dirname(origin.path));
   for (const [key, field] of fields) {
-    if (!SPECIFIED.includes(key)) {
-      if (strict) {
-        add(
-          field,
-          `${field.key} is not in the specification, so other hosts may ignore or refuse it`,
-        );
-      }
-      continue;
+    const { key: writtenKey, line } = field;
+    if (SPEC_FIELDS.includes(key)) {
+      if (writtenKey !== key) report(`${writtenKey} must be written ${key}`, line);
+      for (const problem of validateFieldValue(key, field, folderName)) report(problem, line);
+    } else if (strict) {
+      report(
+        `${writtenKey} is not in the specification, so other hosts may ignore or refuse it`,
+        line,
+      );
     }
-    if (field.key !== key) add(field, `${field.key} must be written ${key}`);
-    for (
-      const fault of valueProblems(key, field, origin.folder ?? basename(dirname(origin.path)))
-    ) add(field, fault);
   }
   return problems.sort((a, b) => a.line - b.line);
 }
 
-function valueProblems(key: string, field: FrontmatterField, folder: string): string[] {
-  const isText = typeof (field.value ?? "") === "string";
+function validateFieldValue(key: string, field: FrontmatterField, folderName: string): string[] {
+  const isString = typeof (field.value ?? "") === "string";
   const text = fieldText(field);
   if (key === "metadata") {
-    return Array.isArray(field.value) || (isText && text)
+    return Array.isArray(field.value) || (isString && text)
       ? ["metadata must be a mapping of keys to values"]
       : [];
   }
-  if (!isText) {
+  if (!isString) {
     return key === "allowed-tools" ? [] : [`${key} must be text; put its value in quotes`];
   }
-  if (!text) return key === "name" || key in LIMITS ? [`${key} is empty; give it a value`] : [];
+  if (!text) {
+    return key === "name" || key in MAX_FIELD_LENGTHS ? [`${key} is empty; give it a value`] : [];
+  }
   if (key === "name") {
-    const same = text.normalize("NFKC") === folder.normalize("NFKC");
-    return [
-      ...validateSkillName(text),
-      ...same ? [] : [`name "${text}" differs from its folder "${folder}"; rename one of them`],
-    ];
+    const problems = validateSkillName(text);
+    if (text.normalize("NFKC") !== folderName.normalize("NFKC")) {
+      problems.push(`name "${text}" differs from its folder "${folderName}"; rename one of them`);
+    }
+    return problems;
   }
   const length = [...text].length;
-  return length > (LIMITS[key] ?? Infinity)
-    ? [`${key} has ${length} characters; shorten it to ${LIMITS[key]}`]
-    : [];
+  const maxLength = MAX_FIELD_LENGTHS[key] ?? Infinity;
+  return length > maxLength ? [`${key} has ${length} characters; shorten it to ${maxLength}`] : [];
 }

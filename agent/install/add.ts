@@ -1,92 +1,82 @@
-/** Installing skills from a source, and the record of what came from where. */
-import * as z from "zod";
+/** Plans and applies the installs of `knack add`. */
 import { basename, join } from "node:path";
 import { sha256, UsageError } from "../core/mod.ts";
-import { changedFiles, type FileHashes, hashFiles, JsonStore, realPath } from "../fs/mod.ts";
+import { changedFiles, type FileHashes, hashFiles, realPath } from "../fs/mod.ts";
 import { PLUGIN_MANIFEST, type Skill, type SkippedSkill } from "../skill/mod.ts";
-import { readSourceFolder } from "./read_folder.ts";
 import { isPathTaken, type SkillDraft, writeDrafts } from "./draft.ts";
 import { findPackages, type SkillPackage } from "./packages.ts";
+import type { SkippedItem } from "./plugins.ts";
+import { readSourceFolder } from "./read_folder.ts";
+import type { InstallRecord, InstallStore } from "./record.ts";
 import type { FetchedSource } from "./source.ts";
 
-const INSTALL = z.object({
-  source: z.string(),
-  commit: z.string().optional(),
-  hash: z.string(),
-  files: z.record(z.string(), z.string()),
-});
-export type InstallRecord = z.infer<typeof INSTALL>;
-export type InstallStore = JsonStore<{ skills: Record<string, InstallRecord> }>;
-
-/** The installed skills by their folder. */
-export function openInstallStore(stateDir: string): InstallStore {
-  return new JsonStore(
-    join(stateDir, "installed.json"),
-    1,
-    z.object({ skills: z.record(z.string(), INSTALL) }),
-    { skills: {} },
-  );
-}
-
+/** One skill or plugin folder that has been read into memory and is ready to install. */
 export interface PlannedInstall {
+  /** The name of the installed folder. */
   name: string;
-  /** One skill, or those of a plugin. */
+  /** A single skill, or the skills and commands of a plugin. */
   skills: Skill[];
   draft: SkillDraft;
   record: InstallRecord;
-  /** What is recorded for the copy that it replaces. */
+  /** The record of the installed copy that this replaces, if there is one. */
   previous?: InstallRecord;
-  /** The files that differ from that copy's. */
+  /** The files that were added, changed or removed since `previous`. All files for a first install. */
   changed: string[];
 }
 
-/** Reads the skills into memory, so that what is shown is what gets installed. */
+/**
+ * Reads the selected packages into memory, so that the files shown to the user are the ones installed.
+ * Throws if a target folder exists and has local edits or was not installed by `knack add`.
+ *
+ * @param requestedNames The `--skill` values. If empty, the skill that the address names, or else everything.
+ */
 export async function planInstalls(
   fetched: FetchedSource,
-  wanted: readonly string[],
-  folder: string,
-  installs: InstallStore,
+  requestedNames: readonly string[],
+  installDir: string,
+  store: InstallStore,
 ): Promise<{ additions: PlannedInstall[]; skipped: SkippedSkill[]; warnings: string[] }> {
-  const { packages, skipped } = findPackages(fetched, realPath(folder));
-  const names = wanted.length || !fetched.skill ? wanted : [fetched.skill];
-  const recorded = installs.read().skills;
+  const { packages, skipped } = findPackages(fetched, realPath(installDir));
+  const names = requestedNames.length || !fetched.skill ? requestedNames : [fetched.skill];
+  const records = store.read().skills;
   const additions: PlannedInstall[] = [];
-  const picked = chosen(packages, names, fetched.source, skipped);
-  for (const item of picked) {
-    const dir = join(folder, item.name);
-    const earlier = isPathTaken(dir) ? await checkReplaceable(dir, recorded[dir]) : undefined;
-    additions.push(await planPackageInstall(item, fetched, dir, earlier));
+  const selected = selectPackages(packages, names, fetched.source, skipped);
+  for (const skillPackage of selected) {
+    const dir = join(installDir, skillPackage.name);
+    const previous = isPathTaken(dir) ? await requireUnmodified(dir, records[dir]) : undefined;
+    additions.push(await planPackageInstall(skillPackage, fetched, dir, previous));
   }
-  const warnings = [...new Set(picked.flatMap((it) => it.warnings ?? []))];
+  const warnings = [...new Set(selected.flatMap((it) => it.warnings ?? []))];
   return { additions, skipped: names.length ? [] : skipped, warnings };
 }
 
+/** Reads and hashes the files of one package, to be installed at `dir`. Nothing is written. */
 export async function planPackageInstall(
-  { name, from, skills, manifest, omits }: SkillPackage,
+  { name, sourceDir, skills, manifest, isExcluded }: SkillPackage,
   { root, source, commit }: FetchedSource,
   dir: string,
-  earlier?: InstallRecord,
+  previous?: InstallRecord,
 ): Promise<PlannedInstall> {
-  const draft: SkillDraft = {
-    dir,
-    files: readSourceFolder(from, root, omits),
-    replaces: !!earlier,
+  const files = readSourceFolder(sourceDir, root, isExcluded);
+  if (manifest) files.set(PLUGIN_MANIFEST, { content: `${JSON.stringify(manifest, null, 2)}\n` });
+  const hashes: FileHashes = {};
+  for (const [file, { content }] of files) hashes[file] = await sha256(content);
+  return {
+    name,
+    skills,
+    draft: { dir, files, replaces: !!previous },
+    record: { source, commit, hash: await sha256(JSON.stringify(hashes)), files: hashes },
+    previous,
+    changed: changedFiles(previous?.files ?? {}, hashes),
   };
-  if (manifest) {
-    draft.files.set(PLUGIN_MANIFEST, { content: `${JSON.stringify(manifest, null, 2)}\n` });
-  }
-  const files: FileHashes = {};
-  for (const [file, { content }] of draft.files) files[file] = await sha256(content);
-  const install = { source, commit, hash: await sha256(JSON.stringify(files)), files };
-  const changed = changedFiles(earlier?.files ?? {}, files);
-  return { name, skills, draft, record: install, previous: earlier, changed };
 }
 
-function chosen(
+/** The packages that `names` select, or all default ones if `names` is empty. Throws if a name selects nothing. */
+function selectPackages(
   packages: SkillPackage[],
-  wanted: readonly string[],
+  names: readonly string[],
   source: string,
-  skipped: SkippedSkill[],
+  skipped: SkippedItem[],
 ): SkillPackage[] {
   if (packages.length === 0) {
     const reasons = skipped.map((it) => it.reason).join("\n");
@@ -94,44 +84,42 @@ function chosen(
       `There is no skill to add in ${source}. ${reasons || "A skill is a folder with a SKILL.md."}`,
     );
   }
-  if (wanted.length === 0) return packages.filter((it) => !it.isExtra);
-  const picked = wanted.flatMap((name) => {
-    // A skill that has the name comes before a plugin that has it.
+  if (names.length === 0) return packages.filter((it) => !it.isOptIn);
+  const selected = names.flatMap((name) => {
+    // If a skill and a plugin have the same name, the skill wins.
     const exact = packages.find((it) => it.name === name);
-    const named = exact ? [exact] : packages.filter((it) => it.answersTo.includes(name));
-    if (named.length > 0) return named;
-    const why = skipped.find(({ reason }) => reason.startsWith(`the plugin ${name} `))?.reason;
-    const all = new Set(packages.flatMap((it) => it.skills.map((skill) => skill.name)));
-    throw new UsageError(
-      `${source} has no skill ${name}${why ? `: ${why}` : `. It has: ${[...all].join(", ")}`}`,
-    );
+    const matches = exact ? [exact] : packages.filter((it) => it.selectors.includes(name));
+    if (matches.length > 0) return matches;
+    const reason = skipped.find(({ pluginName }) => pluginName === name)?.reason;
+    const available = new Set(packages.flatMap((it) => it.skills.map((skill) => skill.name)));
+    const detail = reason ? `: ${reason}` : `. It has: ${[...available].join(", ")}`;
+    throw new UsageError(`${source} has no skill ${name}${detail}`);
   });
-  return [...new Set(picked)];
+  return [...new Set(selected)];
 }
 
-export function applyInstalls(additions: readonly PlannedInstall[], installs: InstallStore): void {
-  const added = Object.fromEntries(
-    additions.map(({ draft, record: install }) => [draft.dir, install]),
-  );
+/** Writes the planned folders and records them. If any step fails, all of them are rolled back. */
+export function applyInstalls(installs: readonly PlannedInstall[], store: InstallStore): void {
+  const records = Object.fromEntries(installs.map(({ draft, record }) => [draft.dir, record]));
   writeDrafts(
-    additions.map(({ draft }) => draft),
-    () => installs.update(({ skills }) => ({ skills: { ...skills, ...added } })),
+    installs.map(({ draft }) => draft),
+    () => store.update(({ skills }) => ({ skills: { ...skills, ...records } })),
   );
 }
 
-/** Only a copy that is exactly as it was installed can be replaced without losing anything. */
-async function checkReplaceable(
+/** Returns `record` if `dir` still matches it. Otherwise throws, since replacing `dir` would lose the user's work. */
+async function requireUnmodified(
   dir: string,
-  earlier: InstallRecord | undefined,
+  record: InstallRecord | undefined,
 ): Promise<InstallRecord> {
-  const edited = earlier && changedFiles(earlier.files, await hashFiles(dir));
-  if (earlier && !edited?.length) return earlier;
-  const why = edited
-    ? `has your own edits to ${edited.join(", ")}`
+  const editedFiles = record && changedFiles(record.files, await hashFiles(dir));
+  if (record && !editedFiles?.length) return record;
+  const problem = editedFiles
+    ? `has your own edits to ${editedFiles.join(", ")}`
     : "exists, and was not installed by knack add";
   const name = basename(dir);
-  const update = edited ? ` knack update ${name} keeps edits.` : "";
+  const hint = editedFiles ? ` To keep your edits, run knack update ${name} instead.` : "";
   throw new Error(
-    `${dir} ${why}.\nMove it away or run knack remove ${name}, then add again.${update}`,
+    `${dir} ${problem}.\nMove it away or run knack remove ${name}, then add again.${hint}`,
   );
 }

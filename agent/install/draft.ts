@@ -1,76 +1,90 @@
+/** Skill folders held in memory, and writing them to disk as one transaction. */
 import { cpSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { attempt } from "../core/mod.ts";
 import { lstat, type Places, removeTree, stat, writeAtomic } from "../fs/mod.ts";
 
-/** A skill folder that is not written yet. */
+/** The contents of a skill or plugin folder that has not been written yet. */
 export interface SkillDraft {
+  /** Where the folder will be written. */
   dir: string;
+  /** Keyed by path relative to `dir`. */
   files: Map<string, { content: string | Uint8Array<ArrayBuffer>; executable?: boolean }>;
-  /** Whether it takes the place of a folder that is there. */
+  /** Whether an existing folder at `dir` may be replaced. */
   replaces?: boolean;
-  /** With this, only these files are written or removed, and the rest of that folder stays. */
+  /** If set, only these paths change: each is written, or deleted if it is not in `files`. */
   onlyFiles?: readonly string[];
 }
 
-/** Where new skills go. */
-export function skillInstallDir({ project, home }: Places, global = false): string {
-  return join(global ? home : project, ".agents/skills");
+/** The folder for new skills: `.agents/skills` in the project, or in the home folder if `isGlobal`. */
+export function skillInstallDir({ project, home }: Places, isGlobal = false): string {
+  return join(isGlobal ? home : project, ".agents/skills");
 }
 
-/** Whether a name is taken, also by a dangling link. */
+/** Whether anything exists at `path`, even a broken symlink. */
 export function isPathTaken(path: string): boolean {
   return !!lstat(path);
 }
 
 /**
- * Writes all of the folders or none. Each is built beside its place and then renamed.
+ * Writes all of the drafts, or none if any step fails. Each folder is built under a temporary name
+ * next to its target, and then renamed into place.
  *
- * @param record Runs last. If it throws, everything is put back.
+ * @param onWritten Runs once all folders are in place. If it throws, they are rolled back.
  */
-export function writeDrafts(drafts: readonly SkillDraft[], record?: () => void): void {
-  const undo: (() => void)[] = [];
-  const aside = (dir: string): string => join(dirname(dir), `.knack-${crypto.randomUUID()}`);
-  const replaced: string[] = [];
-  function move(from: string, to: string): void {
+export function writeDrafts(drafts: readonly SkillDraft[], onWritten?: () => void): void {
+  const rollbackSteps: (() => void)[] = [];
+  const backups: string[] = [];
+  const tempSibling = (dir: string): string => join(dirname(dir), `.knack-${crypto.randomUUID()}`);
+  function rename(from: string, to: string): void {
     Deno.renameSync(from, to);
-    undo.push(() => Deno.renameSync(to, from));
+    rollbackSteps.push(() => Deno.renameSync(to, from));
   }
-  function makeFolder(dir: string): void {
+  function ensureDir(dir: string): void {
     if (stat(dir)) return;
-    makeFolder(dirname(dir));
+    ensureDir(dirname(dir));
     Deno.mkdirSync(dir);
-    undo.push(() => Deno.removeSync(dir));
+    rollbackSteps.push(() => Deno.removeSync(dir));
   }
 
   try {
-    for (const { dir, files, replaces, onlyFiles: only } of drafts) {
-      if (isPathTaken(dir) && !replaces) {
+    for (const draft of drafts) {
+      const { dir } = draft;
+      if (isPathTaken(dir) && !draft.replaces) {
         throw new Error(`${dir} already exists, and was left as it is.`);
       }
-      const staged = aside(dir);
-      makeFolder(dirname(dir));
-      undo.push(() => removeTree(staged));
-      if (only) copyWithout(only, dir, staged);
-      for (const [name, { content, executable }] of files) {
-        if (only && !only.includes(name)) continue;
-        writeAtomic(join(staged, name), content, executable ? 0o755 : 0o644);
+      const staging = tempSibling(dir);
+      ensureDir(dirname(dir));
+      rollbackSteps.push(() => removeTree(staging));
+      stageDraft(draft, staging);
+      if (isPathTaken(dir)) {
+        const backup = tempSibling(dir);
+        rename(dir, backup);
+        backups.push(backup);
       }
-      if (isPathTaken(dir)) move(dir, replaced[replaced.push(aside(dir)) - 1]);
-      move(staged, dir);
+      rename(staging, dir);
     }
-    record?.();
+    onWritten?.();
   } catch (error) {
-    for (const step of undo.reverse()) attempt(step);
+    for (const step of rollbackSteps.reverse()) attempt(step);
     throw error;
   }
-  replaced.forEach(removeTree);
+  backups.forEach(removeTree);
 }
 
-/** Copies a folder, but not these files, nor the folders that held nothing else. */
-function copyWithout(files: readonly string[], from: string, to: string): void {
+/** Builds the draft's final contents in the folder `staging`. */
+function stageDraft({ dir, files, onlyFiles }: SkillDraft, staging: string): void {
+  if (onlyFiles) copyFolderExcept(dir, staging, onlyFiles);
+  for (const [name, { content, executable }] of files) {
+    if (onlyFiles && !onlyFiles.includes(name)) continue;
+    writeAtomic(join(staging, name), content, executable ? 0o755 : 0o644);
+  }
+}
+
+/** Copies a folder, then deletes the `excluded` files from the copy, and any folders that this leaves empty. */
+function copyFolderExcept(from: string, to: string, excluded: readonly string[]): void {
   cpSync(from, to, { recursive: true, verbatimSymlinks: true, preserveTimestamps: true });
-  for (const file of files) {
+  for (const file of excluded) {
     let path = join(to, file);
     while (path !== to && attempt(() => (Deno.removeSync(path), true))) path = dirname(path);
   }

@@ -1,72 +1,78 @@
-/** The ways to name a place in a git repository, above all those that a browser shows. */
+/** Parses the ways to name a location in a git repository: clone URLs, `owner/repo`, and web page URLs. */
 import { attempt } from "../core/mod.ts";
 
+/** A repository, and optionally a ref, a path or a skill in it. */
 export interface GitAddress {
-  /** What to clone. */
+  /** The URL to clone. */
   url: string;
   /** A branch, tag or commit. */
   ref?: string;
   /** A file or folder in the repository. */
   path?: string;
-  /** A ref and a path in one. A branch can hold slashes, so only the repository can part them. */
+  /** `REF/PATH` from a web page's URL. A ref can contain slashes, so splitting this needs the repository's refs. */
   refAndPath?: string;
-  /** The one skill that is meant. */
+  /** The name of the only skill to install. */
   skill?: string;
 }
 
-const GIT_URL = /^((https?|ssh|git|file):\/\/|[\w.-]+@[\w.-]+:)/;
-const SHORTHAND = /^(\w[\w-]*\/[\w.-]+)(?:@([\w.:-]+))?$/;
-/** A host's name before a path, as an address bar shows it. */
-const WITHOUT_SCHEME = /^[a-z0-9-]+(\.[a-z0-9-]+)+\/[^/]+\/[^/]/;
+const CLONE_URL = /^((https?|ssh|git|file):\/\/|[\w.-]+@[\w.-]+:)/;
+/** `owner/repo` or `owner/repo@skill`. */
+const GITHUB_SHORTHAND = /^(\w[\w-]*\/[\w.-]+)(?:@([\w.:-]+))?$/;
+/** `host/owner/repo`, as a browser's address bar shows it. */
+const URL_WITHOUT_SCHEME = /^[a-z0-9-]+(\.[a-z0-9-]+)+\/[^/]+\/[^/]/;
 
-const RAW = /^https:\/\/raw\.githubusercontent\.com\/([^/]+\/[^/]+)\/(.+)$/;
-const DIRECTORY = /^https:\/\/skills\.sh\/([^/]+\/[^/]+)(?:\/([^/]+))?$/;
-const PAGES = [
-  // GitLab, whose groups nest.
+const GITHUB_RAW_URL = /^https:\/\/raw\.githubusercontent\.com\/([^/]+\/[^/]+)\/(.+)$/;
+const SKILLS_SH_URL = /^https:\/\/skills\.sh\/([^/]+\/[^/]+)(?:\/([^/]+))?$/;
+/** Each pattern captures the repository's URL and `REF/PATH`. The first match wins. */
+const WEB_PAGE_URLS = [
+  // GitLab. Groups can be nested, so the repository's URL ends at `/-/`.
   /^(\w+:\/\/.+?)\/-\/(?:tree|blob|raw|blame|commit)\/(.+)$/,
-  // Gitea and Forgejo, then GitHub and Bitbucket.
+  // Gitea and Forgejo.
   /^(https?:\/\/[^/]+\/[^/]+\/[^/]+)\/(?:src|raw)\/(?:branch|tag|commit)\/(.+)$/,
+  // GitHub and Bitbucket.
   /^(https?:\/\/[^/]+\/[^/]+\/[^/]+)\/(?:tree|blob|raw|blame|src|commit|releases\/tag)\/(.+)$/,
+  // Any other host.
   /^(\w+:\/\/.+?)\/(?:tree|blob)\/(.+)$/,
 ];
 
-/** Undefined for a text that names no repository. */
-export function parseGitAddress(typed: string): GitAddress | undefined {
-  const full = WITHOUT_SCHEME.test(typed) ? `https://${typed}` : typed;
-  const [, base, fragment = ""] = /^([^#]*)(?:#(.*))?$/s.exec(full)!;
-  const plain = base.replace(/\?.*/s, "").replace(/\/+$/, "")
+/** Parses an address without any network access. Returns undefined if `input` does not name a repository. */
+export function parseGitAddress(input: string): GitAddress | undefined {
+  const withScheme = URL_WITHOUT_SCHEME.test(input) ? `https://${input}` : input;
+  const [, base, fragment = ""] = /^([^#]*)(?:#(.*))?$/s.exec(withScheme)!;
+  const url = base.replace(/\?.*/s, "").replace(/\/+$/, "")
     .replace(/^https?:\/\/www\.(?=github\.com|gitlab\.com|skills\.sh)/, "https://");
-  // On a page, what follows # is a heading or a line.
-  const page = fromPage(plain);
-  if (page) return page;
+  // In a web page's URL, the fragment is a heading or a line number rather than a ref, so it is ignored.
+  const fromWebPage = parseWebPageUrl(url);
+  if (fromWebPage) return fromWebPage;
 
-  const isHeading = fragment === "readme" || base.includes("?tab=");
-  const [ref, path] = isHeading ? [] : fragment.split(":");
-  const place = { ref: ref || undefined, path };
-  const [, short, skill] = SHORTHAND.exec(base) ?? [];
-  if (short) return { url: `https://github.com/${short}`, ...place, skill };
-  return GIT_URL.test(plain) ? { url: plain, ...place } : undefined;
+  const isReadmeAnchor = fragment === "readme" || base.includes("?tab=");
+  const [ref, path] = isReadmeAnchor ? [] : fragment.split(":");
+  const location = { ref: ref || undefined, path };
+  const [, repository, skill] = GITHUB_SHORTHAND.exec(base) ?? [];
+  if (repository) return { url: `https://github.com/${repository}`, ...location, skill };
+  return CLONE_URL.test(url) ? { url, ...location } : undefined;
 }
 
-function fromPage(address: string): GitAddress | undefined {
-  const [, listed, skill] = DIRECTORY.exec(address) ?? [];
-  if (listed) return { url: `https://github.com/${listed}`, skill };
-  if (/\.git$/.test(address)) return undefined;
-  const page = address.replace(RAW, "https://github.com/$1/raw/$2");
-  const [, url, rest] = PAGES.map((pattern) => pattern.exec(page)).find(Boolean) ?? [];
+function parseWebPageUrl(pageUrl: string): GitAddress | undefined {
+  const [, repository, skill] = SKILLS_SH_URL.exec(pageUrl) ?? [];
+  if (repository) return { url: `https://github.com/${repository}`, skill };
+  if (/\.git$/.test(pageUrl)) return undefined;
+  const page = pageUrl.replace(GITHUB_RAW_URL, "https://github.com/$1/raw/$2");
+  const [, url, rest] = WEB_PAGE_URLS.map((pattern) => pattern.exec(page)).find(Boolean) ?? [];
   if (!url) return undefined;
   const decoded = attempt(() => decodeURIComponent(rest)) ?? rest;
   return { url, refAndPath: decoded.replace(/^refs\/(heads|tags)\//, "") };
 }
 
-/** Parts a ref from its path by the longest of these refs. Without one, it is a commit or HEAD. */
+/**
+ * Splits `REF/PATH` after the longest of `refs` that it starts with. If none matches, the first
+ * segment is the ref, and is presumably a commit hash or `HEAD`.
+ */
 export function splitRefAndPath(
   refAndPath: string,
   refs: readonly string[],
 ): { ref: string; path: string } {
-  const [ref = refAndPath.split("/")[0]] = refs.filter((it) =>
-    `${refAndPath}/`.startsWith(`${it}/`)
-  )
-    .sort((a, b) => b.length - a.length);
+  const matches = refs.filter((ref) => `${refAndPath}/`.startsWith(`${ref}/`));
+  const [ref = refAndPath.split("/")[0]] = matches.sort((a, b) => b.length - a.length);
   return { ref, path: refAndPath.slice(ref.length + 1) };
 }

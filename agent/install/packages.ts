@@ -1,103 +1,80 @@
-/** What a source has to install: skills, and plugins where skills alone would not work. */
-import { existsSync } from "node:fs";
-import { dirname, join, resolve } from "node:path";
+/** Divides a source into folders to install: single skills, and plugins whose skills would not work alone. */
+import { dirname, join } from "node:path";
 import { errorMessage } from "../core/mod.ts";
-import {
-  asMapping,
-  isInside,
-  type Mapping,
-  readText,
-  realPath,
-  shortPath,
-  stat,
-} from "../fs/mod.ts";
-import { shellQuote } from "../shell/mod.ts";
+import { isInside, type Mapping, readText, realPath, stat } from "../fs/mod.ts";
 import {
   findSkillOrigins,
-  MARKETPLACE_MANIFEST,
-  PLUGIN_MANIFEST,
   type PluginContents,
   pluginLocations,
-  readMarketplace,
-  readPlugin,
   readSkill,
   type Skill,
   type SkillLocation,
-  type SkippedSkill,
 } from "../skill/mod.ts";
+import { findSourcePlugins, type SkippedItem } from "./plugins.ts";
 import { unsafeSymlinkError } from "./read_folder.ts";
 import type { FetchedSource } from "./source.ts";
 
-/** One folder to install. */
+/** One folder to install: a single skill, a whole plugin, or only the commands of a plugin. */
 export interface SkillPackage {
-  /** The folder's name once it is installed. */
+  /** The name of the installed folder. */
   name: string;
-  from: string;
-  /** The names by which `--skill` picks it. */
-  answersTo: string[];
+  /** The folder in the source to copy. */
+  sourceDir: string;
+  /** The `--skill` values that select this package. */
+  selectors: string[];
   skills: Skill[];
-  /** For a plugin: the manifest that it gets. */
+  /** The manifest to write into the installed folder. Set only for a plugin. */
   manifest?: Mapping;
-  /** What knack does not take from the plugin that it comes from. */
+  /** Warnings from the package's plugin, such as about parts that knack does not load. */
   warnings?: string[];
-  /** Whether a file under `from` is left out. */
-  omits?(path: string): boolean;
-  /** It is also part of a plugin, so it is installed alone only when it is named. */
-  isExtra?: boolean;
+  /** Whether a path under `sourceDir` is left out of the copy. Set only for a plugin. */
+  isExcluded?(path: string): boolean;
+  /** The skill is also in a plugin's package, so this one is installed only when selected by name. */
+  isOptIn?: boolean;
 }
 
-/** A plugin's folder must not take the name of a skill, and many plugins are named after theirs. */
+/** `NAME.plugin`. The suffix avoids a collision, since many plugins have a skill with their own name. */
 export function pluginFolderName(name: string): string {
   return `${name}.plugin`;
 }
 
 /**
- * @param installed The folder that is being installed to, which is no source.
- * @param whole The folders of plugins that stay in one piece, whether or not they need to.
+ * Lists what can be installed from a source: first its plugins' skills, then any other skills.
+ *
+ * @param installDir The target folder. If it lies inside the source, its contents are ignored.
+ * @param keepWhole The folder names of plugins to package whole, even if their skills would work alone.
  */
 export function findPackages(
-  { dir, root }: FetchedSource,
-  installed: string,
-  whole: readonly string[] = [],
-): { packages: SkillPackage[]; skipped: SkippedSkill[] } {
-  const skipped: SkippedSkill[] = [];
+  source: FetchedSource,
+  installDir: string,
+  keepWhole: readonly string[] = [],
+): { packages: SkillPackage[]; skipped: SkippedItem[] } {
+  const { dir, root } = source;
+  const skipped: SkippedItem[] = [];
   const packages: SkillPackage[] = [];
-  const taken = new Set<string>();
-  const skillsAt = (locations: SkillLocation[], seen: Set<string>): Skill[] =>
-    locations.flatMap((it) => [...findSkillOrigins(it, seen, skipped)]).flatMap((origin) => {
-      // Even a skill's name is not read through a link that leaves the source.
-      if (!isInside(realPath(origin.path), root)) {
-        throw unsafeSymlinkError(origin.folder ?? origin.path);
-      }
-      if (isInside(origin.path, installed)) return [];
-      try {
-        return [readSkill({ ...origin, prefix: "" }).skill];
-      } catch (error) {
-        skipped.push({ path: origin.path, reason: errorMessage(error), isError: true });
-        return [];
-      }
-    });
+  const packagedPaths = new Set<string>();
   const isNameTaken = ({ name, path }: Skill): boolean =>
     packages.some((it) => it.name === name && it.skills[0].path !== path);
 
-  for (const contents of pluginsAt(dir, root, skipped)) {
-    const skills = skillsAt(pluginLocations(contents, "flag"), new Set());
-    const fresh = skills.filter(({ path }) => !taken.has(path));
-    for (const { path } of fresh) taken.add(path);
-    if (fresh.length > 0) {
-      packages.push(...fromPlugin(contents, fresh, isNameTaken, installed, whole));
+  for (const contents of findSourcePlugins(source, skipped)) {
+    const { name: pluginName, root: pluginRoot } = contents.plugin;
+    const skills = readSkills(pluginLocations(contents, "flag"), root, installDir, skipped);
+    const unpackaged = skills.filter(({ path }) => !packagedPaths.has(path));
+    for (const { path } of unpackaged) packagedPaths.add(path);
+    if (unpackaged.length > 0) {
+      packages.push(...packagePlugin(contents, unpackaged, isNameTaken, installDir, keepWhole));
+    } else if (skills.length === 0) {
+      const reason = `the plugin ${pluginName} has no skill and no command`;
+      skipped.push({ path: pluginRoot, reason, isError: false, pluginName });
     }
-    if (skills.length > 0) continue;
-    const reason = `the plugin ${contents.plugin.name} has no skill and no command`;
-    skipped.push({ path: contents.plugin.root, reason, isError: false });
   }
-  // Such as a plugin's test data.
-  const isInPlugin = (path: string): boolean =>
-    packages.some(({ from, omits }) =>
-      omits && from !== dir && isInside(path, from) && !omits(path)
+  // A SKILL.md that a plugin contains but does not load, such as test data, is not installed on its own.
+  const isCopiedWithPlugin = (path: string): boolean =>
+    packages.some(({ sourceDir, isExcluded }) =>
+      isExcluded && sourceDir !== dir && isInside(path, sourceDir) && !isExcluded(path)
     );
-  for (const skill of skillsAt([{ dir, source: "flag" }], new Set())) {
-    if (taken.has(skill.path) || isInPlugin(skill.path)) continue;
+  for (const skill of readSkills([{ dir, source: "flag" }], root, installDir, skipped)) {
+    if (packagedPaths.has(skill.path) || isCopiedWithPlugin(skill.path)) continue;
     const reason = `another skill here is named ${skill.name}`;
     if (isNameTaken(skill)) skipped.push({ path: skill.path, reason, isError: false });
     else packages.push(standalonePackage(skill));
@@ -105,99 +82,97 @@ export function findPackages(
   return { packages, skipped };
 }
 
+/** Reads the skills at `locations`, except those in `installDir`. Unreadable ones are appended to `skipped`. */
+function readSkills(
+  locations: SkillLocation[],
+  sourceRoot: string,
+  installDir: string,
+  skipped: SkippedItem[],
+): Skill[] {
+  const seen = new Set<string>();
+  return locations.flatMap((it) => [...findSkillOrigins(it, seen, skipped)]).flatMap((origin) => {
+    // Check before reading, so that not even a skill's name can leak from a file outside the source.
+    if (!isInside(realPath(origin.path), sourceRoot)) {
+      throw unsafeSymlinkError(origin.folder ?? origin.path);
+    }
+    if (isInside(origin.path, installDir)) return [];
+    try {
+      return [readSkill({ ...origin, prefix: "" }).skill];
+    } catch (error) {
+      skipped.push({ path: origin.path, reason: errorMessage(error), isError: true });
+      return [];
+    }
+  });
+}
+
+/** A package of just one skill's folder, detached from any plugin. `aliases` are extra `--skill` values for it. */
 export function standalonePackage(skill: Skill, ...aliases: string[]): SkillPackage {
   const { name, dir } = skill;
   return {
     name,
-    from: dir,
-    answersTo: [name, ...aliases],
+    sourceDir: dir,
+    selectors: [name, ...aliases],
     skills: [{ ...skill, plugin: undefined }],
   };
 }
 
-/** Skills that need nothing around them go one by one. Otherwise the plugin stays in one piece. */
-function fromPlugin(
+/**
+ * Packages one plugin. Each skill that works alone gets a package of its own. The plugin is also
+ * packaged whole if it has MCP servers, if a skill or command needs its other files, or if a skill's
+ * name is taken. Otherwise its commands, if any, get a package that holds nothing else.
+ */
+function packagePlugin(
   { plugin, manifest }: PluginContents,
-  members: Skill[],
+  skills: Skill[],
   isNameTaken: (skill: Skill) => boolean,
-  installed: string,
-  whole: readonly string[],
+  installDir: string,
+  keepWhole: readonly string[],
 ): SkillPackage[] {
   const { name, root, hooks, warnings } = plugin;
-  const servesAll = hooks.length > 0 || existsSync(join(root, "bin"));
-  const needsRoot = (skill: Skill): boolean => servesAll || reachesOut(skill, root);
-  const hasOwnName = (skill: Skill): boolean =>
+  const hasHooksOrBin = hooks.length > 0 || !!stat(join(root, "bin"));
+  const needsPlugin = (skill: Skill): boolean => hasHooksOrBin || refersToPluginFiles(skill, root);
+  const canKeepName = (skill: Skill): boolean =>
     !isNameTaken(skill) &&
-    members.find((it) => !it.isCommandFile && it.name === skill.name) === skill;
-  const loose = members.filter((it) => hasOwnName(it) && !needsRoot(it));
-  const bound = members.filter((it) => !loose.includes(it));
-  const hasServers = !!plugin.mcpServers || existsSync(join(root, ".mcp.json"));
-  const isWhole = hasServers || whole.includes(pluginFolderName(name)) ||
-    bound.some((it) => !it.isCommandFile || needsRoot(it));
+    skills.find((it) => !it.isCommandFile && it.name === skill.name) === skill;
+  const independent = skills.filter((it) => canKeepName(it) && !needsPlugin(it));
+  const dependent = skills.filter((it) => !independent.includes(it));
+  const hasServers = !!plugin.mcpServers || !!stat(join(root, ".mcp.json"));
+  const isWhole = hasServers || keepWhole.includes(pluginFolderName(name)) ||
+    dependent.some((it) => !it.isCommandFile || needsPlugin(it));
 
-  const apart = loose.map((skill): SkillPackage => ({
+  const standalone = independent.map((skill): SkillPackage => ({
     ...standalonePackage(skill, `${name}:${skill.name}`, ...isWhole ? [] : [name]),
-    isExtra: isWhole,
+    isOptIn: isWhole,
     warnings,
   }));
-  if (!isWhole && bound.length === 0) return apart;
-  const { source: _, strict: __, defaultEnabled: ___, ...kept } = manifest;
-  // Plugins can share one skills folder, and all that is in the copy's would be loaded.
-  const others = [...findSkillOrigins({ dir: join(root, "skills"), source: "plugin" })]
-    .filter(({ path }) => !members.some((it) => it.path === path)).map(({ path }) => dirname(path));
-  const omits = (path: string): boolean =>
+  if (!isWhole && dependent.length === 0) return standalone;
+  // These three keys come from the marketplace's entry, and do not belong in an installed manifest.
+  const { source: _, strict: __, defaultEnabled: ___, ...ownManifest } = manifest;
+  // Plugins can share one `skills` folder. Exclude the other plugins' skills, or the copy would load them.
+  const otherSkillDirs = [...findSkillOrigins({ dir: join(root, "skills"), source: "plugin" })]
+    .filter(({ path }) => !skills.some((it) => it.path === path)).map(({ path }) => dirname(path));
+  const isExcluded = (path: string): boolean =>
     isWhole
-      ? [installed, ...others].some((dir) => isInside(path, dir))
-      : !bound.some((it) => isInside(it.path, path));
-  return [...apart, {
+      ? [installDir, ...otherSkillDirs].some((dir) => isInside(path, dir))
+      : !dependent.some((it) => isInside(it.path, path));
+  return [...standalone, {
     name: pluginFolderName(name),
-    from: root,
-    answersTo: [name, ...bound.flatMap((it) => [it.name, `${name}:${it.name}`])],
-    skills: isWhole ? members : bound,
-    manifest: isWhole ? { ...kept, name } : { name, commands: manifest.commands },
-    omits,
+    sourceDir: root,
+    selectors: [name, ...dependent.flatMap((it) => [it.name, `${name}:${it.name}`])],
+    skills: isWhole ? skills : dependent,
+    manifest: isWhole ? { ...ownManifest, name } : { name, commands: manifest.commands },
+    isExcluded,
     warnings,
   }];
 }
 
-/** Whether a skill's text names files of its plugin. Its neighbours stay beside it anyway. */
-function reachesOut({ path, dir }: Skill, root: string): boolean {
+/**
+ * Whether a skill's text uses `CLAUDE_PLUGIN_ROOT`, or a `../../` path to a file in its plugin.
+ * A single `../` does not count, because sibling skills are installed side by side.
+ */
+function refersToPluginFiles({ path, dir }: Skill, pluginRoot: string): boolean {
   const text = readText(path);
-  const above = text.match(/(?<![\w./])\.\.\/\.\.\/\w[\w./-]*\w/g) ?? [];
+  const references = text.match(/(?<![\w./])\.\.\/\.\.\/\w[\w./-]*\w/g) ?? [];
   return text.includes("CLAUDE_PLUGIN_ROOT") ||
-    above.map((it) => join(dir, it)).some((it) => isInside(it, root) && existsSync(it));
-}
-
-/** The plugins of the marketplace in `dir`, or else the plugin that `dir` is. */
-function pluginsAt(dir: string, root: string, skipped: SkippedSkill[]): PluginContents[] {
-  const path = join(dir, MARKETPLACE_MANIFEST);
-  const skip = (reason: string): [] => (skipped.push({ path, reason, isError: false }), []);
-  if (!isInside(realPath(path), root) || !isInside(realPath(join(dir, PLUGIN_MANIFEST)), root)) {
-    throw unsafeSymlinkError(shortPath(dirname(path), root));
-  }
-  const { entries, base } = readMarketplace(dir, skip);
-  const listed = entries.flatMap((entry) => {
-    const { name, source } = entry;
-    if (typeof source !== "string") return skip(`the plugin ${name} ${elsewhere(source)}`);
-    const home = realPath(resolve(source.startsWith(".") ? dir : base, source));
-    if (!isInside(home, root) || !stat(home)?.isDirectory) {
-      return skip(`the plugin ${name} is at ${source}, which is no folder of this source`);
-    }
-    if (!isInside(realPath(join(home, PLUGIN_MANIFEST)), root)) {
-      throw unsafeSymlinkError(`${source}/${PLUGIN_MANIFEST}`);
-    }
-    return [readPlugin(home, entry, true)];
-  });
-  const isPlugin = entries.length === 0 && existsSync(join(dir, PLUGIN_MANIFEST));
-  return isPlugin ? [readPlugin(dir, {}, true)] : listed;
-}
-
-/** A marketplace's word does not make knack contact another host: the user gives that address. */
-function elsewhere(source: unknown): string {
-  const { source: kind, repo, url = repo, ref = "", sha = ref, path } = asMapping(source);
-  if (!["github", "url", "git-subdir"].includes(String(kind))) {
-    return `has the source type ${kind}, which knack does not fetch`;
-  }
-  const place = path ? `#${sha}:${path}` : sha && `#${sha}`;
-  return `is in another repository: knack add ${shellQuote(`${url}${place}`)}`;
+    references.map((it) => join(dir, it)).some((it) => isInside(it, pluginRoot) && stat(it));
 }

@@ -1,47 +1,55 @@
-/** Reads a folder of a source into memory, and nothing outside that source. */
+/** Reads the files to install into memory, without following any symlink out of the source. */
 import { basename, join } from "node:path";
 import { attempt } from "../core/mod.ts";
 import { isInside, listDir, readBytes, shortPath, stat } from "../fs/mod.ts";
 import type { SkillDraft } from "./draft.ts";
 
-const MAX_BYTES = 256 * 2 ** 20;
+const MAX_PACKAGE_BYTES = 256 * 2 ** 20;
+/** Counted for every entry, because symlinks can multiply empty folders exponentially. */
+const ENTRY_OVERHEAD_BYTES = 4096;
 
+/** The error that aborts an install because a symlink in the source cannot safely be followed. */
 export function unsafeSymlinkError(link: string): Error {
   return new Error(
-    `${link} is a link that leads out of the source, or nowhere. Nothing was added.`,
+    `${link} is a symlink that is broken or points outside the source. Nothing was added.`,
   );
 }
 
-/** A link within the source becomes a copy of what it points at. */
+/**
+ * Reads every file under `folder` except `.git`. A symlink is replaced by a copy of its target.
+ * Throws if a symlink is broken, loops, or points outside `sourceRoot` or into `.git`.
+ */
 export function readSourceFolder(
-  top: string,
-  root: string,
-  omits?: (path: string) => boolean,
+  folder: string,
+  sourceRoot: string,
+  isExcluded?: (path: string) => boolean,
 ): SkillDraft["files"] {
   const files: SkillDraft["files"] = new Map();
-  let total = 0;
-  function read(dir: string, prefix: string, above: string[]): void {
-    for (const { name } of listDir(dir).filter((entry) => entry.name.toLowerCase() !== ".git")) {
-      if (omits?.(join(dir, name))) continue;
-      const real = attempt(() => Deno.realPathSync(join(dir, name)));
-      if (
-        !real || !isInside(real, root) || above.includes(real) ||
-        /(^|\/)\.git(\/|$)/.test(shortPath(real, root))
-      ) {
-        throw unsafeSymlinkError(shortPath(join(dir, name), root));
+  let totalBytes = 0;
+  const isReadable = (real: string): boolean =>
+    isInside(real, sourceRoot) && !/(^|\/)\.git(\/|$)/.test(shortPath(real, sourceRoot));
+
+  function readDir(dir: string, prefix: string, ancestors: string[]): void {
+    for (const { name } of listDir(dir)) {
+      const path = join(dir, name);
+      if (name.toLowerCase() === ".git" || isExcluded?.(path)) continue;
+      const real = attempt(() => Deno.realPathSync(path));
+      if (!real || !isReadable(real) || ancestors.includes(real)) {
+        throw unsafeSymlinkError(shortPath(path, sourceRoot));
       }
       const info = stat(real)!;
-      // Each entry counts for something, since links can multiply empty folders without end.
-      if ((total += info.size + 4096) > MAX_BYTES) {
-        throw new Error(`${basename(top)} is over the limit of 256 MB.`);
+      totalBytes += info.size + ENTRY_OVERHEAD_BYTES;
+      if (totalBytes > MAX_PACKAGE_BYTES) {
+        throw new Error(`${basename(folder)} is over the limit of 256 MB.`);
       }
-      if (info.isDirectory) read(real, `${prefix}${name}/`, [...above, real]);
-      else {files.set(prefix + name, {
-          content: readBytes(real, MAX_BYTES),
-          executable: !!(info.mode! & 0o100),
-        });}
+      if (info.isDirectory) {
+        readDir(real, `${prefix}${name}/`, [...ancestors, real]);
+      } else {
+        const content = readBytes(real, MAX_PACKAGE_BYTES);
+        files.set(prefix + name, { content, executable: !!(info.mode! & 0o100) });
+      }
     }
   }
-  read(top, "", [top]);
+  readDir(folder, "", [folder]);
   return files;
 }

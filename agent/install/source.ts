@@ -1,121 +1,132 @@
-/** Where `knack add` gets skills from. Nothing in a source is executed. */
+/** Fetches the source of `knack add`: a local folder or a git repository. Nothing in it is executed. */
 import { basename, dirname, isAbsolute, join } from "node:path";
 import { oneLine, UsageError } from "../core/mod.ts";
 import { isInside, type Places, realPath, resolveUserPath, stat } from "../fs/mod.ts";
 import { findSkillOrigins } from "../skill/mod.ts";
 import { type GitAddress, parseGitAddress, splitRefAndPath } from "./git_address.ts";
 
+/** A source of skills that is available on disk, as a local folder or a fresh clone. */
 export interface FetchedSource {
-  /** The folder or URL, fit to be recorded. */
+  /** The folder or address to record and display. An HTTP URL's credentials and query are removed. */
   source: string;
-  /** Nothing outside this folder may be taken. */
+  /** The folder or the clone. No file outside it may be installed. */
   root: string;
-  /** Where in it to look for skills. */
+  /** The folder within `root` that is searched for skills. */
   dir: string;
+  /** The commit that was checked out. Undefined for a local folder. */
   commit?: string;
-  /** The one skill that the address names. */
+  /** The skill that the address selects, as in `owner/repo@skill`. */
   skill?: string;
 }
 
-const COMMIT = /^[0-9a-f]{7,64}$/;
+const COMMIT_HASH = /^[0-9a-f]{7,64}$/;
+/** A local path to one of these files means the skill, plugin or marketplace that the file defines. */
+const DEFINING_FILE = /^(skill\.md|(marketplace|plugin)\.json)$/i;
 
-type Git = (...args: string[]) => Promise<string>;
+/** Runs git and returns its trimmed stdout. */
+type RunGit = (...args: string[]) => Promise<string>;
 
-/** @param scratch An empty folder to clone into. */
+/**
+ * Resolves the argument of `knack add`. An existing folder is used in place, and takes precedence over
+ * `owner/repo`. A git address or a bare repository is cloned.
+ *
+ * @param scratchDir An empty folder to clone into.
+ */
 export async function fetchSource(
-  typed: string,
+  input: string,
   places: Places,
-  scratch: string,
+  scratchDir: string,
   signal: AbortSignal,
 ): Promise<FetchedSource> {
-  const path = realPath(resolveUserPath(typed, places));
-  const isBareRepository = isBare(path);
-  if (stat(path) && !isBareRepository) {
-    const dir = folderOf(path);
-    if (dir === path || /^(skill\.md|(marketplace|plugin)\.json)$/i.test(basename(path))) {
-      return { source: dir, root: dir, dir };
-    }
+  const path = realPath(resolveUserPath(input, places));
+  if (isBareRepository(path)) return await fetchRepository(path, scratchDir, signal);
+  if (stat(path)) {
+    const dir = resolveSourceDir(path);
+    if (dir === path || DEFINING_FILE.test(basename(path))) return { source: dir, root: dir, dir };
   }
-  return await fetchRepository(isBareRepository ? path : typed, scratch, signal);
+  return await fetchRepository(input, scratchDir, signal);
 }
 
-/** Fetches a recorded source. `owner/repo` stays a repository, whatever folders there are by now. */
+/** Fetches the `source` of an install record. `owner/repo` means a repository even if such a folder now exists. */
 export async function fetchRecordedSource(
   source: string,
   places: Places,
-  scratch: string,
+  scratchDir: string,
   signal: AbortSignal,
 ): Promise<FetchedSource> {
-  if (!isAbsolute(source)) return await fetchRepository(source, scratch, signal);
-  if (!stat(source)) throw new Error(`The folder ${source} is gone.`);
-  return await fetchSource(source, places, scratch, signal);
+  if (!isAbsolute(source)) return await fetchRepository(source, scratchDir, signal);
+  if (!stat(source)) throw new Error(`The folder ${source} no longer exists.`);
+  return await fetchSource(source, places, scratchDir, signal);
 }
 
 async function fetchRepository(
-  typed: string,
-  scratch: string,
+  input: string,
+  scratchDir: string,
   signal: AbortSignal,
 ): Promise<FetchedSource> {
-  const isBareRepository = isAbsolute(typed) && isBare(typed);
-  const address: GitAddress | undefined = isBareRepository
-    ? { url: typed }
-    : parseGitAddress(typed);
-  if (!address) throw new UsageError(`${typed} is not a folder, a git URL or owner/repo.`);
-  const source = typed.replace(/^(https?:\/\/)[^/]*@/, "$1").replace(/\?[^#]*/, "");
-  const git: Git = (...args) => runGit(args, source, signal);
+  const address: GitAddress | undefined = isAbsolute(input) && isBareRepository(input)
+    ? { url: input }
+    : parseGitAddress(input);
+  if (!address) throw new UsageError(`${input} is not a folder, a git URL or owner/repo.`);
+  const source = input.replace(/^(https?:\/\/)[^/]*@/, "$1").replace(/\?[^#]*/, "");
+  const git: RunGit = (...args) => runGit(args, source, signal);
 
   const { url, refAndPath, skill } = address;
-  const { ref, path: inner = "" } = refAndPath
-    ? splitRefAndPath(refAndPath, await refsOf(url, git))
+  const { ref, path: subpath = "" } = refAndPath
+    ? splitRefAndPath(refAndPath, await listRemoteRefs(url, git))
     : address;
-  // A skill at the top of a repository takes its folder's name if it has no other.
+  // Name the clone after the repository: a top-level skill without a `name` gets its folder's name.
   const name = basename(url.replace(/(\.git)?\/*$/, "")).replace(/^\.*$/, "skill");
-  const root = join(realPath(scratch), name);
-  await checkOut(url, ref, root, git);
+  const root = join(realPath(scratchDir), name);
+  await cloneAtRef(url, ref, root, git);
 
-  const place = realPath(join(root, inner));
-  if (!isInside(place, root) || !stat(place)) {
-    throw new Error(`${source}: the repository has no ${inner}${ref ? ` at ${ref}` : ""}.`);
+  const path = realPath(join(root, subpath));
+  if (!isInside(path, root) || !stat(path)) {
+    throw new Error(`${source}: the repository has no ${subpath}${ref ? ` at ${ref}` : ""}.`);
   }
   const commit = await git("-C", root, "rev-parse", "HEAD");
-  return { source, root, dir: skillAround(folderOf(place), root), commit, skill };
+  return { source, root, dir: widenToSkillDir(resolveSourceDir(path), root), commit, skill };
 }
 
-function isBare(path: string): boolean {
+function isBareRepository(path: string): boolean {
   return !!stat(join(path, "HEAD")) && !!stat(join(path, "objects"));
 }
 
-/** The folder that is meant by a file in it, or by its manifest. */
-function folderOf(path: string): string {
+/** `path` if it is a folder, or else its parent. `.claude-plugin` resolves to the plugin's root. */
+function resolveSourceDir(path: string): string {
   const dir = stat(path)?.isDirectory ? path : dirname(path);
   return basename(dir) === ".claude-plugin" ? dirname(dir) : dir;
 }
 
-/** The address of a skill's script or reference stands for that skill. */
-function skillAround(dir: string, root: string): string {
+/** If `dir` contains no skill, returns the skill folder that encloses it, so that a script's URL selects its skill. */
+function widenToSkillDir(dir: string, root: string): string {
   if (!findSkillOrigins({ dir, source: "flag" }).next().done) return dir;
-  for (let at = dir; isInside(at, root); at = dirname(at)) {
-    if (stat(join(at, "SKILL.md"))) return at;
+  for (let ancestor = dir; isInside(ancestor, root); ancestor = dirname(ancestor)) {
+    if (stat(join(ancestor, "SKILL.md"))) return ancestor;
   }
   return dir;
 }
 
-async function refsOf(url: string, git: Git): Promise<string[]> {
+/** The names of a repository's branches and tags. */
+async function listRemoteRefs(url: string, git: RunGit): Promise<string[]> {
   const listing = await git("ls-remote", "--heads", "--tags", "--refs", "--", url);
   return listing.match(/(?<=\trefs\/(?:heads|tags)\/).+/g) ?? [];
 }
 
-async function checkOut(url: string, ref = "HEAD", root: string, git: Git): Promise<void> {
+async function cloneAtRef(url: string, ref = "HEAD", root: string, git: RunGit): Promise<void> {
   const clone = (...options: string[]): Promise<string> =>
     git("clone", "--quiet", "--template=", ...options, "--", url, root);
-  if (!COMMIT.test(ref) || (await refsOf(url, git)).includes(ref)) {
-    return void await clone("--depth=1", ...ref === "HEAD" ? [] : [`--branch=${ref}`]);
+  const isCommit = COMMIT_HASH.test(ref) && !(await listRemoteRefs(url, git)).includes(ref);
+  if (isCommit) {
+    // A shallow clone cannot resolve an abbreviated hash, so fetch the whole history.
+    await clone("--no-checkout");
+    await git("-C", root, "checkout", "--quiet", "--detach", ref);
+  } else {
+    await clone("--depth=1", ...ref === "HEAD" ? [] : [`--branch=${ref}`]);
   }
-  // Only the history can tell which commit a short hash is.
-  await clone("--no-checkout");
-  await git("-C", root, "checkout", "--quiet", "--detach", ref);
 }
 
+/** Runs git with hooks, the `ext::` transport, LFS downloads and terminal prompts disabled. */
 async function runGit(args: string[], source: string, signal: AbortSignal): Promise<string> {
   const run = async (): Promise<Deno.CommandOutput> =>
     await new Deno.Command("git", {
@@ -124,17 +135,13 @@ async function runGit(args: string[], source: string, signal: AbortSignal): Prom
       stdin: "null",
       signal,
     }).output();
-  const { success, stdout, stderr } = await run().catch(() => {
+  const { success, stdout, stderr } = await run().catch((error) => {
+    if (!(error instanceof Deno.errors.NotFound)) throw error;
     throw new Error("git is not installed. Install it, or download the skill and give its folder.");
   });
   signal.throwIfAborted();
-  const [said, complained] = [stdout, stderr].map((bytes) =>
-    new TextDecoder().decode(bytes).trim()
-  );
-  if (success) return said;
-  throw new Error(
-    `Could not fetch ${source}: ${
-      oneLine(complained, 300)
-    }\nCheck the address and your access to it.`,
-  );
+  const decode = (bytes: Uint8Array): string => new TextDecoder().decode(bytes).trim();
+  if (success) return decode(stdout);
+  const reason = oneLine(decode(stderr), 300);
+  throw new Error(`Could not fetch ${source}: ${reason}\nCheck the address and your access to it.`);
 }

@@ -1,4 +1,4 @@
-/** One live connection to a server. Whatever goes wrong comes out as a sentence for the model. */
+/** One live connection to an MCP server, with timeouts, and errors worded for the user and the model. */
 import {
   Client,
   type ElicitRequestParams,
@@ -14,227 +14,239 @@ import {
   type Transport,
 } from "@modelcontextprotocol/client";
 import manifest from "../../deno.json" with { type: "json" };
-import { oneLine, truncateMiddle } from "../core/mod.ts";
+import { oneLine, truncateMiddle, unlessAborted } from "../core/mod.ts";
 import type { Fetch } from "../model/mod.ts";
+import { redactSecrets } from "../secrets/mod.ts";
 import { describeServerFailure } from "./failure.ts";
 import { createHttpTransport } from "./http.ts";
+import { IdleTimeout } from "./idle_timeout.ts";
 import type { LaunchConfig } from "./launch_config.ts";
 import type { LoginStore } from "./login_store.ts";
 import { LoginRequiredError, SILENT_LOGGER, StoredTokenProvider } from "./oauth.ts";
-import { IdleTimeout } from "./idle_timeout.ts";
-import { redactSecrets } from "../secrets/mod.ts";
 import { RESPONSE_TOO_LARGE, StdioTransport } from "./stdio.ts";
 
-/** Some older servers ignore the question of which revision they speak. */
-const PROBE_MS = 2000;
-/** For a server that let a call time out to show that it still answers. */
-const PULSE_MS = 2000;
-/** {@link IdleTimeout} keeps the time, since the SDK's clock would run on while the user types. */
-const NEVER_MS = 2 ** 31 - 1;
-const MAX_PAGES = 1000;
-/** Characters of an error, and of stderr, that go into a result. */
-const SHOWN = 2000;
+/** How long to wait for a reply to the protocol version probe, which some older servers ignore. */
+const VERSION_PROBE_MS = 2000;
+/** After a call times out, the server must answer `tools/list` within this time or is disconnected. */
+const HEALTH_CHECK_MS = 2000;
+/** Disables the SDK's timeout, which cannot be paused. {@link IdleTimeout} is used instead. */
+const NO_TIMEOUT_MS = 2 ** 31 - 1;
+const MAX_LIST_PAGES = 1000;
+/** The limit on an error message, and separately on the stderr that is appended to it. */
+const MAX_ERROR_CHARACTERS = 2000;
 
+/** What a connection to an HTTP server needs: a `fetch`, and the stored OAuth logins. */
 export interface HttpContext {
   fetch: Fetch;
   logins: LoginStore;
 }
 
-/** Who a request is made for. */
+/** The abort signal and the callbacks of one request to a server. */
 export interface RequestContext {
   signal: AbortSignal;
-  progress?(text: string): void;
-  elicit?(request: ElicitRequestParams, signal: AbortSignal): Promise<ElicitResult>;
+  onProgress?(text: string): void;
+  /** Answers an elicitation: a request for user input that the server makes during the call. */
+  onElicitation?(request: ElicitRequestParams, signal: AbortSignal): Promise<ElicitResult>;
 }
 
-/** The server no longer knows this connection, and has not acted on the request. */
+/** The HTTP server no longer knows the session. It did not run the request, so a retry is safe. */
 export class SessionExpiredError extends Error {}
 
+/** An SDK client and its transport. A closed connection cannot be reopened. */
 export class McpConnection {
+  /** The server's latest tool list. The array is replaced, never changed in place. */
   tools: readonly ListedTool[] = [];
-  closed = false;
+  isClosed = false;
   readonly client: Client;
   readonly #transport: Transport;
-  readonly #login?: StoredTokenProvider;
-  readonly #waiting: { caller: RequestContext; patience: IdleTimeout }[] = [];
-  #flooded = false;
-  #stale = false;
-  #listing?: Promise<void>;
+  readonly #tokenProvider?: StoredTokenProvider;
+  /** The requests in flight, oldest first. */
+  readonly #pending: { context: RequestContext; timeout: IdleTimeout }[] = [];
+  #wasResponseTooLarge = false;
+  #isToolListStale = false;
+  #toolListRefresh?: Promise<void>;
 
-  /** Agrees on a revision of the protocol, and lists the tools. */
+  /** Starts or contacts the server, negotiates a protocol revision, and lists the tools. */
   static async open(
     launch: LaunchConfig,
-    network: HttpContext,
+    http: HttpContext,
     signal: AbortSignal,
   ): Promise<McpConnection> {
-    const patience = new IdleTimeout(launch.startMs, signal);
-    const attempt = (probeMs?: number): Promise<McpConnection> =>
-      new McpConnection(launch, network, probeMs).#connect(patience);
-    const isProgram = "argv" in launch.target;
+    using timeout = new IdleTimeout(launch.startTimeoutMs, signal);
+    const connect = (probeMs?: number): Promise<McpConnection> =>
+      new McpConnection(launch, http, probeMs).#connect(timeout);
+    const isStdio = "argv" in launch.target;
     try {
-      return await attempt(isProgram ? Math.min(PROBE_MS, launch.startMs / 2) : NEVER_MS);
+      return await connect(isStdio ? Math.min(VERSION_PROBE_MS, timeout.ms / 2) : NO_TIMEOUT_MS);
     } catch (error) {
       const cause = (error as Error).cause;
-      if (patience.signal.aborted || cause instanceof LoginRequiredError) throw error;
-      // A slow starter missed the question, and speaks only the newer revision.
-      if (isProgram && cause instanceof ProtocolError) return await attempt(NEVER_MS);
-      // Others end or fail at a question that they do not know.
-      const mayBeOld = cause instanceof SdkError &&
-        (isProgram || cause.code === SdkErrorCode.EraNegotiationFailed);
-      if (mayBeOld) return await attempt();
+      if (timeout.signal.aborted || cause instanceof LoginRequiredError) throw error;
+      // A server that starts slowly misses the probe, and rejects the fallback to the older
+      // handshake if it supports only the newer revision. Probe again, and wait for the reply.
+      if (isStdio && cause instanceof ProtocolError) return await connect(NO_TIMEOUT_MS);
+      // Some older servers exit or fail on the probe's unknown method. Connect without a probe.
+      const mayBeOlderServer = cause instanceof SdkError &&
+        (isStdio || cause.code === SdkErrorCode.EraNegotiationFailed);
+      if (mayBeOlderServer) return await connect();
       throw error;
-    } finally {
-      patience.end();
     }
   }
 
-  private constructor(
-    private readonly launch: LaunchConfig,
-    network: HttpContext,
-    probeMs?: number,
-  ) {
+  /** @param probeMs The timeout of the version probe. If undefined, only the older handshake is tried. */
+  private constructor(private readonly launch: LaunchConfig, http: HttpContext, probeMs?: number) {
     const { target } = launch;
     if ("argv" in target) this.#transport = new StdioTransport(target);
     else {
       if (!target.headers.authorization) {
-        this.#login = new StoredTokenProvider(target, network.logins, network.fetch);
+        this.#tokenProvider = new StoredTokenProvider(target, http.logins, http.fetch);
       }
-      this.#transport = createHttpTransport(target, network.fetch, this.#login, () => {
-        this.#flooded = true;
+      this.#transport = createHttpTransport(target, http.fetch, this.#tokenProvider, () => {
+        this.#wasResponseTooLarge = true;
         this.close();
       });
     }
-    const probes = probeMs && !("sse" in target && target.sse);
+    const shouldProbe = probeMs && !("sse" in target && target.sse);
     this.client = new Client({ name: "knack", version: manifest.version }, {
       logger: SILENT_LOGGER,
       capabilities: { elicitation: { form: { applyDefaults: true }, url: {} } },
-      versionNegotiation: probes ? { mode: "auto", probe: { timeoutMs: probeMs } } : undefined,
-      listMaxPages: MAX_PAGES,
+      versionNegotiation: shouldProbe ? { mode: "auto", probe: { timeoutMs: probeMs } } : undefined,
+      listMaxPages: MAX_LIST_PAGES,
       listChanged: {
-        tools: { autoRefresh: false, debounceMs: 0, onChanged: () => this.#toolsChanged() },
+        tools: { autoRefresh: false, debounceMs: 0, onChanged: () => this.#refreshTools() },
       },
     });
-    this.client.onclose = () => this.closed = true;
+    this.client.onclose = () => this.isClosed = true;
     this.client.setRequestHandler(
       "elicitation/create",
-      ({ params }, { mcpReq }) => this.#elicit(params, mcpReq.signal),
+      ({ params }, { mcpReq }) => this.#onElicitation(params, mcpReq.signal),
     );
   }
 
-  /** Makes one request, which lasts as long as the server shows signs of life. */
+  /** Runs `send` under the call timeout, which each progress notification resets. */
   async request<T>(
     send: (options: RequestOptions) => Promise<T>,
-    caller: RequestContext,
+    context: RequestContext,
   ): Promise<T> {
-    const waiter = { caller, patience: new IdleTimeout(this.launch.callMs, caller.signal) };
-    const { patience } = waiter;
+    using timeout = new IdleTimeout(this.launch.callTimeoutMs, context.signal);
     const onprogress = ({ progress, total, message = "" }: Progress): void => {
-      patience.renew();
+      timeout.reset();
       const count = total ? `${progress}/${total}` : progress;
-      caller.progress?.(`${oneLine(`${count} ${this.redact(message)}`, 200)}\n`);
+      context.onProgress?.(`${oneLine(`${count} ${this.redact(message)}`, 200)}\n`);
     };
-    this.#waiting.push(waiter);
+    const pending = { context, timeout };
+    this.#pending.push(pending);
     try {
-      const result = await send({ signal: patience.signal, timeout: NEVER_MS, onprogress });
-      // The next request to the model is to have the tools that this call brought.
-      if (this.#stale) this.#toolsChanged();
-      await patience.race(this.#listing).catch(() => {});
+      const result = await send({ signal: timeout.signal, timeout: NO_TIMEOUT_MS, onprogress });
+      // A call can add tools. Wait for the new list, so that the next model request includes them.
+      if (this.#isToolListStale) this.#refreshTools();
+      await unlessAborted(this.#toolListRefresh, timeout.signal).catch(() => {});
       return result;
     } catch (error) {
-      caller.signal.throwIfAborted();
-      const explained = this.#explain(error, patience);
-      if (this.#isForgotten(error)) {
+      context.signal.throwIfAborted();
+      const message = this.#describeError(error, timeout);
+      if (this.#isSessionExpired(error)) {
         this.close();
-        throw new SessionExpiredError(explained);
+        throw new SessionExpiredError(message);
       }
-      if (patience.ranOut) await this.#list({ timeout: PULSE_MS }).catch(() => this.close());
-      throw new Error(explained);
+      if (timeout.hasExpired) {
+        await this.#listTools({ timeout: HEALTH_CHECK_MS }).catch(() => this.close());
+      }
+      throw new Error(message);
     } finally {
-      patience.end();
-      this.#waiting.splice(this.#waiting.indexOf(waiter), 1);
+      this.#pending.splice(this.#pending.indexOf(pending), 1);
     }
   }
 
-  /** A text of the server's without the tokens that it was given. */
+  /** Redacts, from text that the server sent, the secrets and OAuth tokens that it was given. */
   redact(text: string): string {
-    return redactSecrets(text, [...this.launch.secrets, ...this.#login?.secrets ?? []]);
+    return redactSecrets(text, [...this.launch.secrets, ...this.#tokenProvider?.secrets ?? []]);
   }
 
   close(): void {
-    this.closed = true;
+    this.isClosed = true;
     this.#transport.close().catch(() => {});
   }
 
-  async #connect(patience: IdleTimeout): Promise<this> {
-    const options = { signal: patience.signal, timeout: NEVER_MS };
+  async #connect(timeout: IdleTimeout): Promise<this> {
+    const options = { signal: timeout.signal, timeout: NO_TIMEOUT_MS };
     try {
-      // The SDK does not hand the signal to its first question.
-      await patience.race(this.client.connect(this.#transport, options));
-      await this.#list(options);
+      // The SDK does not pass the signal on to its version probe, so race against the signal here.
+      await unlessAborted(this.client.connect(this.#transport, options), timeout.signal);
+      await this.#listTools(options);
       return this;
     } catch (cause) {
-      const explained = this.#explain(cause, patience);
+      const message = this.#describeError(cause, timeout);
       this.close();
-      if (!patience.ranOut) patience.signal.throwIfAborted();
-      throw new Error(explained, { cause });
+      if (!timeout.hasExpired) timeout.signal.throwIfAborted();
+      throw new Error(message, { cause });
     }
   }
 
-  async #list(options: RequestOptions): Promise<void> {
-    this.#stale = false;
+  async #listTools(options: RequestOptions): Promise<void> {
+    this.#isToolListStale = false;
     const { tools } = await this.client.listTools(undefined, { ...options, cacheMode: "refresh" });
     this.tools = tools;
   }
 
-  /** A change during a listing waits for the next call, or a server could keep knack listing. */
-  #toolsChanged(): void {
-    this.#stale = true;
-    this.#listing ??= this.#list({ timeout: this.launch.callMs })
-      .catch(() => void (this.#stale = true))
-      .finally(() => this.#listing = undefined);
+  /**
+   * Lists the tools again in the background. A change that is announced during a refresh only marks
+   * the list stale until the next call: otherwise a server could cause an endless loop of refreshes.
+   */
+  #refreshTools(): void {
+    this.#isToolListStale = true;
+    this.#toolListRefresh ??= this.#listTools({ timeout: this.launch.callTimeoutMs })
+      .catch(() => void (this.#isToolListStale = true))
+      .finally(() => this.#toolListRefresh = undefined);
   }
 
-  /** The older revision does not say which call a question belongs to. The newest is the best guess. */
-  async #elicit(request: ElicitRequestParams, withdrawn: AbortSignal): Promise<ElicitResult> {
-    const waiting = [...this.#waiting];
-    const newest = waiting.at(-1);
-    if (!newest?.caller.elicit) return { action: "cancel" };
-    for (const { patience } of waiting) patience.pause();
+  /**
+   * Routes an elicitation to the newest pending request, because the older protocol revision does
+   * not say which call it belongs to. All pending timeouts are paused while the user answers.
+   */
+  async #onElicitation(request: ElicitRequestParams, signal: AbortSignal): Promise<ElicitResult> {
+    const pending = [...this.#pending];
+    const newest = pending.at(-1);
+    if (!newest?.context.onElicitation) return { action: "cancel" };
+    for (const { timeout } of pending) timeout.pause();
     try {
-      const signal = AbortSignal.any([withdrawn, newest.patience.signal]);
-      return await newest.caller.elicit(
+      return await newest.context.onElicitation(
         { ...request, message: this.redact(request.message) },
-        signal,
+        AbortSignal.any([signal, newest.timeout.signal]),
       );
     } finally {
-      for (const { patience } of waiting) patience.resume();
+      for (const { timeout } of pending) timeout.resume();
     }
   }
 
-  /** The protocol has 404 for an unknown session, and many servers answer 400. */
-  #isForgotten(error: unknown): boolean {
+  /** The protocol specifies HTTP 404 for an unknown session, but many servers answer 400. */
+  #isSessionExpired(error: unknown): boolean {
     return error instanceof SdkHttpError && !!this.#transport.sessionId &&
       (error.status === 404 || (error.status === 400 && /session/i.test(error.message)));
   }
 
-  #explain(error: unknown, patience: IdleTimeout): string {
+  /** A redacted error message. The end of stderr is appended, except to a JSON-RPC error response. */
+  #describeError(error: unknown, timeout: IdleTimeout): string {
     const stdio = this.#transport instanceof StdioTransport ? this.#transport : undefined;
-    const fate = this.#flooded ? RESPONSE_TOO_LARGE : stdio?.fate;
-    const silence = patience.ranOut &&
-      `gave no answer for ${patience.ms / 1000} s. To wait longer, set timeout in its entry`;
-    const what = fate ?? (silence || describeServerFailure(this.#forLogin(error), this.launch));
-    // Cutting comes after masking, or half a token could stay.
-    const sentence = truncateMiddle(this.redact(what), SHOWN).replace(/\.$/, "");
-    const isAnswer = error instanceof ProtocolError && !fate && !silence;
-    const stderr = isAnswer ? "" : this.redact(stdio?.stderr ?? "").trim().slice(-SHOWN);
-    const aside = stderr && `\nThe end of its stderr:\n${stderr}`;
-    return `The MCP server ${this.launch.name} ${sentence}.${aside}`;
+    const closeReason = this.#wasResponseTooLarge ? RESPONSE_TOO_LARGE : stdio?.closeReason;
+    const timedOut = timeout.hasExpired &&
+      `timed out after ${timeout.ms / 1000} s. To wait longer, set timeout in its config entry`;
+    const failure = closeReason ??
+      (timedOut || describeServerFailure(this.#convertScopeError(error), this.launch));
+    // Redact before truncating: a token that is cut in half would no longer be recognised.
+    const summary = truncateMiddle(this.redact(failure), MAX_ERROR_CHARACTERS).replace(/\.$/, "");
+    const message = `The MCP server ${this.launch.name} ${summary}.`;
+    if (error instanceof ProtocolError && !closeReason && !timedOut) return message;
+    const stderr = this.redact(stdio?.stderr ?? "").trim().slice(-MAX_ERROR_CHARACTERS);
+    return stderr ? `${message}\nThe end of its stderr:\n${stderr}` : message;
   }
 
-  /** A lack of scope is a need for another login, where a login is how knack gets in. */
-  #forLogin(error: unknown): unknown {
-    if (!(error instanceof InsufficientScopeError) || !this.#login) return error;
-    this.#login.keepChallenge(error.requiredScope, error.resourceMetadataUrl);
-    return new LoginRequiredError("needs a login that allows more");
+  /**
+   * On an OAuth connection, turns an insufficient-scope error into a {@link LoginRequiredError} and
+   * saves the missing scope for the next login. Any other error is returned unchanged.
+   */
+  #convertScopeError(error: unknown): unknown {
+    if (!(error instanceof InsufficientScopeError) || !this.#tokenProvider) return error;
+    this.#tokenProvider.saveChallenge(error.requiredScope, error.resourceMetadataUrl);
+    return new LoginRequiredError("needs a login with more scopes");
   }
 }

@@ -1,9 +1,10 @@
-/** One entry of `mcpServers`, as Claude Code and Cursor spell it. */
+/** The definition of an MCP server: its `mcpServers` entry, in Claude Code's and Cursor's format, and its name. */
 import * as z from "zod";
 import { describeSchemaErrors } from "../core/mod.ts";
 import { shellJoin } from "../shell/mod.ts";
 
-const TYPES: Record<string, "stdio" | "http" | "sse"> = {
+/** Maps each accepted spelling of an entry's `type` to the transport that it means. */
+const TRANSPORT_TYPES: Record<string, "stdio" | "http" | "sse"> = {
   "stdio": "stdio",
   "local": "stdio",
   "http": "http",
@@ -13,21 +14,21 @@ const TYPES: Record<string, "stdio" | "http" | "sse"> = {
   "sse": "sse",
 };
 
-const ENTRY = z.lazy(() => {
-  const word = z.union([z.string(), z.number(), z.boolean()], "expected text").transform(String);
+const SERVER_ENTRY = z.lazy(() => {
+  const scalar = z.union([z.string(), z.number(), z.boolean()], "expected text").transform(String);
   return z.object({
-    type: z.enum(Object.keys(TYPES)).transform((it) => TYPES[it]),
+    type: z.enum(Object.keys(TRANSPORT_TYPES)).transform((it) => TRANSPORT_TYPES[it]),
     description: z.string(),
     disabled: z.boolean(),
-    /** How many milliseconds it may keep silent when it owes an answer. */
+    /** The timeout for start-up and for each call, in milliseconds. Progress resets a call's timeout. */
     timeout: z.number().positive().max(86_400_000),
     command: z.string().min(1),
-    args: z.array(word),
-    env: z.record(z.string(), word),
+    args: z.array(scalar),
+    env: z.record(z.string(), scalar),
     envFile: z.string(),
     cwd: z.string(),
     url: z.string().min(1),
-    headers: z.record(z.string(), word),
+    headers: z.record(z.string(), scalar),
     oauth: z.strictObject({
       clientId: z.string(),
       clientSecret: z.string(),
@@ -38,54 +39,62 @@ const ENTRY = z.lazy(() => {
   }).partial();
 });
 
-export type ServerEntry = z.infer<typeof ENTRY>;
+/** A validated `mcpServers` entry. It has either a `command` or a `url`. */
+export type ServerEntry = z.infer<typeof SERVER_ENTRY>;
 
-/** A server that knack knows of. Knowing of it starts nothing. */
+/** A configured MCP server and where it was defined. This is plain data: nothing has been started. */
 export interface ServerDefinition {
-  /** Fit to be part of a tool's name. */
+  /** Normalized with {@link normalizeServerName}, so that it can be part of a tool name. */
   name: string;
-  /** What Claude Code calls a plugin's server. */
+  /** Claude Code's name for a plugin's server: `plugin_PLUGIN_SERVER`. */
   alias?: string;
-  /** A plugin that came with the project counts as the project. */
+  /** The servers of a plugin that came with the project have the source `project`. */
   source: "config" | "editor" | "plugin" | "project";
-  /** The file that defines it. An editor's server has none. */
+  /** The file that defines the server. Undefined for a server that an editor passed in. */
   file?: string;
-  /** Where it starts, and where its relative paths begin. */
+  /** The server's default working folder, and the base of the relative paths in its entry. */
   folder: string;
   pluginRoot?: string;
-  /** With no variable expanded. */
+  /** The entry with its `${VARIABLE}` references still unexpanded. */
   entry: ServerEntry;
 }
 
-/** Checks an entry, and names its keys that mean nothing here. Throws for one that cannot be used. */
-export function parseServerEntry(written: unknown): { entry: ServerEntry; ignored: string[] } {
-  const parsed = ENTRY.safeParse(written);
+/** Validates an entry and lists its unknown keys. Throws, with the reason, if the entry is invalid. */
+export function parseServerEntry(raw: unknown): { entry: ServerEntry; ignoredKeys: string[] } {
+  const parsed = SERVER_ENTRY.safeParse(raw);
   if (!parsed.success) throw new Error(describeSchemaErrors(parsed.error));
   const entry = parsed.data;
   if (!entry.command === !entry.url) throw new Error("give it either a command or a url");
   if (entry.type && (entry.type === "stdio") !== !!entry.command) {
     throw new Error(`a server of type ${entry.type} needs a ${entry.url ? "command" : "url"}`);
   }
-  return { entry, ignored: Object.keys(written as object).filter((key) => !(key in entry)) };
+  return { entry, ignoredKeys: Object.keys(raw as object).filter((key) => !(key in entry)) };
 }
 
-/** What an entry runs or contacts, as written. */
+/** An entry's URL or shell-quoted command line, for display. Variables are not expanded. */
 export function describeServerTarget({ url, command, args = [] }: ServerEntry): string {
   return url ?? shellJoin([command!, ...args]);
 }
 
-/** A name that can stand in `mcp__SERVER__TOOL`, where two underscores end it. */
-export function normalizeServerName(written: string): string {
-  return written.replace(/[^a-zA-Z0-9-]+/g, "_").replace(/^_|_$/g, "");
+/**
+ * Reduces a server name to letters, digits, hyphens and single inner underscores, so that
+ * `mcp__SERVER__TOOL` can be split at its double underscores. The result can be empty.
+ */
+export function normalizeServerName(name: string): string {
+  return name.replace(/[^a-zA-Z0-9-]+/g, "_").replace(/^_|_$/g, "");
 }
 
-/** The server that a user or a skill means. */
+/**
+ * Finds the server that a user or a skill named, with or without a prefix such as `mcp:` or `mcp__`.
+ * An exact match wins over a case-insensitive match of a name or alias.
+ */
 export function findServerByName(
-  written: string,
+  query: string,
   servers: readonly ServerDefinition[],
 ): ServerDefinition | undefined {
-  const name = normalizeServerName(written.replace(/^\/?mcp:|^mcp__/, ""));
-  const isLike = (other?: string): boolean => other?.toLowerCase() === name.toLowerCase();
+  const name = normalizeServerName(query.replace(/^\/?mcp:|^mcp__/, ""));
+  const matchesIgnoringCase = (other?: string): boolean =>
+    other?.toLowerCase() === name.toLowerCase();
   return servers.find((it) => it.name === name) ??
-    servers.find((it) => isLike(it.name) || isLike(it.alias));
+    servers.find((it) => matchesIgnoringCase(it.name) || matchesIgnoringCase(it.alias));
 }

@@ -1,116 +1,128 @@
-/** Where servers are defined, and which definition of a name counts. */
+/** Collects the server definitions of the editor, the user's config, plugins and the project. */
 import { join, resolve } from "node:path";
 import * as z from "zod";
 import { errorMessage } from "../core/mod.ts";
 import { dirsUpToGitRoot, readJson, stat } from "../fs/mod.ts";
+import { PLUGIN_MANIFEST } from "../skill/mod.ts";
 import { normalizeServerName, parseServerEntry, type ServerDefinition } from "./definition.ts";
 
+/** The name of the file in which a project or a plugin defines MCP servers. */
 export const PROJECT_MCP_FILE = ".mcp.json";
 
-/** Entries by name, as they are written. */
+/** The unvalidated contents of an `mcpServers` object: entries keyed by server name. */
 export type RawServerEntries = Record<string, unknown>;
 
-export interface ServerSources {
+interface ServerSources {
+  /** The servers that an editor passed in over ACP. */
   editor?: RawServerEntries;
   config: { file: string; entries?: RawServerEntries };
-  plugins: readonly Plugin[];
+  plugins: readonly PluginSource[];
   project: string;
 }
 
-interface Plugin {
+interface PluginSource {
   name: string;
   root: string;
-  /** From its manifest: entries, or the paths of files of them. */
+  /** The manifest's `mcpServers`: an object of entries, the path of a JSON file, or a list of either. */
   mcpServers?: unknown;
   fromProject?: boolean;
 }
 
+/** The usable server definitions, and messages about the others. Each message names its file. */
 export interface DiscoveredServers {
   servers: ServerDefinition[];
-  /** What could not be read, as sentences that name the file. */
+  /** Unreadable files and invalid entries. */
   problems: string[];
-  /** What was passed over with no fault in it. */
+  /** Shadowed entries and ignored keys, which are not errors. */
   notes: string[];
 }
 
-/** Entries that stand in one place. */
-interface Group extends Pick<ServerDefinition, "source" | "file" | "folder"> {
-  plugin?: Plugin;
-  /** Without these, they are read from `file`. */
+/** The entries of one file, or those of the editor. */
+interface EntryGroup extends Pick<ServerDefinition, "source" | "file" | "folder"> {
+  plugin?: PluginSource;
+  /** If undefined, the entries are read from `file`. */
   entries?: RawServerEntries;
 }
 
-const OBJECT = z.lazy(() => z.record(z.string(), z.unknown(), "expected an object of servers"));
+const JSON_OBJECT = z.lazy(() =>
+  z.record(z.string(), z.unknown(), "expected an object of servers")
+);
 
-/** The first of a name wins. The user's own come first, so that a project cannot take their rules. */
+/**
+ * Reads every server definition. The first definition of a name wins. The project's come last, so
+ * that a project cannot take over the name of a user's server, and with it the rules that allow it.
+ */
 export function discoverServers(
   { editor = {}, config, plugins, project }: ServerSources,
 ): DiscoveredServers {
-  const ofPlugins = plugins.flatMap((plugin) => pluginGroups(plugin, project));
-  const groups: Group[] = [
+  const pluginGroups = plugins.flatMap((plugin) => listPluginGroups(plugin, project));
+  const groups: EntryGroup[] = [
     { source: "editor", folder: project, entries: editor },
     { source: "config", folder: project, file: config.file, entries: config.entries ?? {} },
-    ...ofPlugins.filter(({ source }) => source === "plugin"),
-    ...dirsUpToGitRoot(project).map((folder): Group => (
+    ...pluginGroups.filter(({ source }) => source === "plugin"),
+    ...dirsUpToGitRoot(project).map((folder): EntryGroup => (
       { source: "project", folder, file: join(folder, PROJECT_MCP_FILE) }
     )),
-    ...ofPlugins.filter(({ source }) => source === "project"),
+    ...pluginGroups.filter(({ source }) => source === "project"),
   ];
-  const found: DiscoveredServers = { servers: [], problems: [], notes: [] };
+  const result: DiscoveredServers = { servers: [], problems: [], notes: [] };
   for (const group of groups) {
     try {
-      const entries = group.entries ?? entriesIn(group.file!);
-      for (const [key, written] of Object.entries(entries)) add(key, written, group, found);
+      const entries = group.entries ?? readEntries(group.file!);
+      for (const [key, raw] of Object.entries(entries)) addServer(key, raw, group, result);
     } catch (error) {
-      found.problems.push(errorMessage(error));
+      result.problems.push(errorMessage(error));
     }
   }
-  return found;
+  return result;
 }
 
-function add(key: string, written: unknown, group: Group, found: DiscoveredServers): void {
+/** Adds one entry to `result`. A plugin's server whose own name is taken is added under its alias. */
+function addServer(key: string, raw: unknown, group: EntryGroup, result: DiscoveredServers): void {
   const { source, file, folder, plugin } = group;
-  const about = (what: string): string => `${file ?? "The editor"}: the MCP server ${key} ${what}.`;
-  const holder = (name: string): ServerDefinition | undefined =>
-    found.servers.find((it) => it.name === name || it.alias === name);
+  const subject = `${file ?? "The editor"}: the MCP server ${key}`;
+  const findExisting = (name: string): ServerDefinition | undefined =>
+    result.servers.find((it) => it.name === name || it.alias === name);
   try {
-    const { entry, ignored } = parseServerEntry(written);
+    const { entry, ignoredKeys } = parseServerEntry(raw);
     if (entry.disabled) return;
+    const ownName = normalizeServerName(key);
     const alias = plugin && normalizeServerName(`plugin_${plugin.name}_${key}`);
-    const name = alias && holder(normalizeServerName(key)) ? alias : normalizeServerName(key);
+    const name = alias && findExisting(ownName) ? alias : ownName;
     if (!name) throw new Error("its name needs a letter from a to z, or a digit");
-    const winner = holder(name) ?? holder(alias ?? name);
-    if (winner) {
-      return void found.notes.push(about(`is shadowed by ${winner.file ?? "the editor's"}`));
+    const existing = findExisting(name) ?? findExisting(alias ?? name);
+    if (existing) {
+      result.notes.push(`${subject} is shadowed by ${existing.file ?? "the editor's"}.`);
+      return;
     }
-    if (ignored.length > 0) {
-      found.notes.push(about(`has keys that knack ignores: ${ignored.join(", ")}`));
+    if (ignoredKeys.length > 0) {
+      result.notes.push(`${subject} has keys that knack ignores: ${ignoredKeys.join(", ")}.`);
     }
-    found.servers.push({ name, alias, source, file, folder, pluginRoot: plugin?.root, entry });
+    result.servers.push({ name, alias, source, file, folder, pluginRoot: plugin?.root, entry });
   } catch (error) {
-    found.problems.push(about(`is left out: ${errorMessage(error)}`));
+    result.problems.push(`${subject} is left out: ${errorMessage(error)}.`);
   }
 }
 
-/** A file has its entries under `mcpServers`, or, as many plugins do, at the top. */
-function entriesIn(file: string): RawServerEntries {
+/** Reads the entries under `mcpServers`, or else at the top level, where many plugins put them. */
+function readEntries(file: string): RawServerEntries {
   if (!stat(file)) return {};
-  const { $schema: _, ...whole } = readJson(file, OBJECT);
-  const entries = OBJECT.safeParse(whole.mcpServers ?? whole).data;
+  const { $schema: _, ...json } = readJson(file, JSON_OBJECT);
+  const entries = JSON_OBJECT.safeParse(json.mcpServers ?? json).data;
   if (!entries) throw new Error(`${file}: mcpServers is not an object of servers.`);
   return entries;
 }
 
-function pluginGroups(plugin: Plugin, folder: string): Group[] {
+/** A plugin's `.mcp.json`, the files that its manifest names, and the manifest's inline entries. */
+function listPluginGroups(plugin: PluginSource, folder: string): EntryGroup[] {
   const { root, mcpServers = [], fromProject } = plugin;
   const common = { source: fromProject ? "project" : "plugin", folder, plugin } as const;
   const declared = [mcpServers].flat();
   const paths = [PROJECT_MCP_FILE, ...declared.filter((it) => typeof it === "string")];
   const files = new Set(paths.map((path) => resolve(root, path)));
-  const manifest = join(root, ".claude-plugin/plugin.json");
-  const inline = declared.flatMap((it) => OBJECT.safeParse(it).data ?? []);
+  const inline = declared.flatMap((it) => JSON_OBJECT.safeParse(it).data ?? []);
   return [
     ...[...files].map((file) => ({ ...common, file })),
-    ...inline.map((entries) => ({ ...common, file: manifest, entries })),
+    ...inline.map((entries) => ({ ...common, file: join(root, PLUGIN_MANIFEST), entries })),
   ];
 }

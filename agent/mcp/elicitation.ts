@@ -1,56 +1,66 @@
-/** A server's form, put to the user as one plain question for each field. */
+/** MCP elicitation: a server requests user input with a form, and knack asks one question per field. */
 import type { ElicitRequestParams, ElicitResult } from "@modelcontextprotocol/client";
 
-const MAX_TRIES = 3;
+const MAX_ATTEMPTS = 3;
 const DECLINE = /^decline$/i;
 const YES = /^(y|yes|true)$/i;
 const NO = /^(n|no|false)$/i;
 
-/** Gives undefined when nobody is there to answer. */
-export type AskUser = (question: string) => Promise<string | undefined>;
+/** Asks the user a question. Resolves to undefined if no user is available. */
+type AskUser = (question: string) => Promise<string | undefined>;
 
-type Value = string | number | boolean | string[];
+type FieldValue = string | number | boolean | string[];
 
-interface Choices {
-  enum?: string[];
-  enumNames?: string[];
-  oneOf?: { const: string; title: string }[];
-  anyOf?: { const: string; title: string }[];
+interface Choice {
+  const: string;
+  title: string;
 }
 
-interface Field extends Choices {
+/** The JSON Schema keywords with which a form can list the allowed values. */
+interface ChoiceKeywords {
+  enum?: string[];
+  enumNames?: string[];
+  oneOf?: Choice[];
+  anyOf?: Choice[];
+}
+
+interface FormField extends ChoiceKeywords {
   type: string;
   title?: string;
   description?: string;
-  default?: Value;
+  default?: FieldValue;
   format?: string;
-  items?: Choices;
+  items?: ChoiceKeywords;
   minimum?: number;
   maximum?: number;
 }
 
-/** Undefined when nobody was there to say what the server must know. */
+/**
+ * Asks the user to fill in a server's form, or to confirm that they opened its URL. Returns undefined
+ * if no user was available for the first question or for a required field.
+ */
 export async function answerElicitation(
-  server: string,
+  serverName: string,
   request: ElicitRequestParams,
   ask: AskUser,
 ): Promise<ElicitResult | undefined> {
-  const opening = `(MCP server ${server}) ${request.message}`;
+  const heading = `(MCP server ${serverName}) ${request.message}`;
   if (request.mode === "url") {
-    return await confirm(`${opening}\nIf you agree, open ${request.url} and then answer y.`, ask);
+    return await confirm(`${heading}\nIf you agree, open ${request.url} and then answer y.`, ask);
   }
   const { properties, required = [] } = request.requestedSchema;
-  const fields = Object.entries(properties as Record<string, Field>);
-  if (fields.length === 0) return await confirm(`${opening} (y or n)`, ask, {});
+  const fields = Object.entries(properties as Record<string, FormField>);
+  if (fields.length === 0) return await confirm(`${heading} (y or n)`, ask, {});
 
-  const content: Record<string, Value> = {};
+  const content: Record<string, FieldValue> = {};
   for (const [index, [name, field]] of fields.entries()) {
-    const needed = required.includes(name) && field.default === undefined;
-    const lead = index === 0 ? `${opening}\nTo refuse, answer decline.\n` : "";
-    const answer = await fill(lead + questionFor(name, field, needed), field, needed, ask);
+    const isRequired = required.includes(name) && field.default === undefined;
+    const intro = index === 0 ? `${heading}\nTo refuse, answer decline.\n` : "";
+    const question = intro + formatQuestion(name, field, isRequired);
+    const answer = await askForField(question, field, isRequired, ask);
     if (answer === "declined") return { action: "decline" };
-    if (answer === "nobody" && (needed || index === 0)) return undefined;
-    if (answer !== "nobody" && answer.value !== undefined) content[name] = answer.value;
+    if (answer === "unanswered" && (isRequired || index === 0)) return undefined;
+    if (answer !== "unanswered" && answer.value !== undefined) content[name] = answer.value;
   }
   return { action: "accept", content };
 }
@@ -65,34 +75,37 @@ async function confirm(
   return YES.test(answer.trim()) ? { action: "accept", content } : { action: "decline" };
 }
 
-/** Asks again after an answer that does not fit. An empty answer leaves the default. */
-async function fill(
+/**
+ * Asks for one field's value. An empty answer to an optional field selects its default.
+ * {@link MAX_ATTEMPTS} invalid answers count as declining the form.
+ */
+async function askForField(
   question: string,
-  field: Field,
-  needed: boolean,
+  field: FormField,
+  isRequired: boolean,
   ask: AskUser,
-): Promise<{ value?: Value } | "declined" | "nobody"> {
-  for (let tries = 0; tries < MAX_TRIES; tries++) {
-    const text = (await ask(tries ? `That does not fit. ${question}` : question))?.trim();
-    if (text === undefined) return "nobody";
+): Promise<{ value?: FieldValue } | "declined" | "unanswered"> {
+  for (let attempts = 0; attempts < MAX_ATTEMPTS; attempts++) {
+    const text = (await ask(attempts ? `Invalid answer. ${question}` : question))?.trim();
+    if (text === undefined) return "unanswered";
     if (DECLINE.test(text)) break;
-    if (!text && !needed) return { value: field.default };
-    const value = text ? valueOf(text, field) : undefined;
+    if (!text && !isRequired) return { value: field.default };
+    const value = text ? parseAnswer(text, field) : undefined;
     if (value !== undefined) return { value };
   }
   return "declined";
 }
 
-function questionFor(name: string, field: Field, needed: boolean): string {
-  const empty = field.default === undefined ? "may stay empty" : `empty for ${field.default}`;
-  const hints = [formOf(field), !needed && empty].filter(Boolean).join("; ");
+function formatQuestion(name: string, field: FormField, isRequired: boolean): string {
+  const ifEmpty = field.default === undefined ? "optional" : `default: ${field.default}`;
+  const hints = [describeValidAnswers(field), !isRequired && ifEmpty].filter(Boolean).join("; ");
   const label = [field.title ?? name, field.description].filter(Boolean).join(": ");
   return hints ? `${label} (${hints})` : label;
 }
 
-function formOf(field: Field): string | undefined {
+function describeValidAnswers(field: FormField): string | undefined {
   const { type, format, minimum, maximum } = field;
-  const titles = choicesOf(field.items ?? field).map(({ title }) => title).join(", ");
+  const titles = listChoices(field.items ?? field).map(({ title }) => title).join(", ");
   if (titles) return `${type === "array" ? "any" : "one"} of: ${titles}`;
   if (type === "boolean") return "y or n";
   if (type === "string") return format;
@@ -103,24 +116,23 @@ function formOf(field: Field): string | undefined {
   ].join(" ");
 }
 
-function choicesOf(
-  { enum: values, enumNames, oneOf, anyOf }: Choices,
-): { const: string; title: string }[] {
-  return oneOf ?? anyOf ?? values?.map((it, at) => ({ const: it, title: enumNames?.[at] ?? it })) ??
-    [];
+function listChoices({ enum: values = [], enumNames, oneOf, anyOf }: ChoiceKeywords): Choice[] {
+  return oneOf ?? anyOf ??
+    values.map((value, index) => ({ const: value, title: enumNames?.[index] ?? value }));
 }
 
-/** Undefined for a text that does not fit the field. */
-function valueOf(text: string, field: Field): Value | undefined {
+/** Converts an answer to the field's type, or returns undefined if the answer is invalid. */
+function parseAnswer(text: string, field: FormField): FieldValue | undefined {
   const { type, minimum = -Infinity, maximum = Infinity } = field;
-  const choices = choicesOf(field.items ?? field);
-  const chosen = (word: string): string | undefined =>
-    choices.find((it) => [it.const, it.title].some((name) => isSame(name, word)))?.const;
+  const choices = listChoices(field.items ?? field);
+  const findChoice = (word: string): string | undefined =>
+    choices.find((it) => [it.const, it.title].some((name) => equalsLoosely(name, word)))?.const;
   if (type === "array") {
-    const values = chosen(text) ? [chosen(text)] : text.split(",").map(chosen);
+    // A choice can itself contain a comma, so try the whole answer before splitting it.
+    const values = findChoice(text) ? [findChoice(text)] : text.split(",").map(findChoice);
     return values.every((it) => it !== undefined) ? values : undefined;
   }
-  if (choices.length > 0) return chosen(text);
+  if (choices.length > 0) return findChoice(text);
   if (type === "boolean") return YES.test(text) ? true : NO.test(text) ? false : undefined;
   if (type === "string") return text;
   const number = Number(text);
@@ -128,6 +140,6 @@ function valueOf(text: string, field: Field): Value | undefined {
   return isNumber && number >= minimum && number <= maximum ? number : undefined;
 }
 
-function isSame(a: string, b: string): boolean {
+function equalsLoosely(a: string, b: string): boolean {
   return a.trim().toLowerCase() === b.trim().toLowerCase();
 }

@@ -1,4 +1,4 @@
-/** What went wrong with a server, as the rest of a sentence that begins with its name. */
+/** Wording for the errors that the MCP SDK throws. */
 import {
   ProtocolError,
   SdkHttpError,
@@ -9,29 +9,34 @@ import { STREAM_ENDED_EARLY } from "./http.ts";
 import type { LaunchConfig } from "./launch_config.ts";
 import { LoginRequiredError } from "./oauth.ts";
 
-/** The result can hold the server's own words, of any length and with tokens in them. */
+/**
+ * Describes an error as the rest of a sentence that begins "The MCP server NAME". The result can
+ * quote the server, so the caller must redact and truncate it.
+ */
 export function describeServerFailure(error: unknown, { name, target }: LaunchConfig): string {
-  const logIn = `The user can run: knack mcp login ${name}`;
-  if (error instanceof LoginRequiredError) return `${error.message}. ${logIn}`;
+  const loginHint = `The user can run: knack mcp login ${name}`;
+  if (error instanceof LoginRequiredError) return `${error.message}. ${loginHint}`;
   if (error instanceof SdkHttpError) {
     if (error.status !== 401) return `answered HTTP ${error.status}: ${error.message}`;
-    const hasHeader = "url" in target && target.headers.authorization;
-    return hasHeader
+    const hasAuthorizationHeader = "url" in target && target.headers.authorization;
+    return hasAuthorizationHeader
       ? "refused its Authorization header (HTTP 401)"
-      : `refused the login. ${logIn}`;
+      : `refused the login. ${loginHint}`;
   }
   if (error instanceof UrlElicitationRequiredError) {
-    const steps = error.elicitations.map(({ message, url }) => `${url} (${message})`);
-    return `needs the user to open ${steps.join(" and ")} first`;
+    const pages = error.elicitations.map(({ message, url }) => `${url} (${message})`);
+    return `needs the user to open ${pages.join(" and ")} first`;
   }
-  const cause = rootCause(error);
+  const cause = rootCauseMessage(error);
   if (cause.endsWith(STREAM_ENDED_EARLY)) return STREAM_ENDED_EARLY;
-  // Some services put the token in the path.
-  const said = "url" in target ? cause.replaceAll(target.url.href, target.url.origin) : cause;
-  return error instanceof ProtocolError ? `answered with an error: ${said}` : `failed: ${said}`;
+  // Some services put a token in the URL's path, so show only the origin.
+  const detail = "url" in target ? cause.replaceAll(target.url.href, target.url.origin) : cause;
+  return error instanceof ProtocolError ? `answered with an error: ${detail}` : `failed: ${detail}`;
 }
 
-/** The SDK and `fetch` wrap errors in others. The innermost says what happened. */
-function rootCause(error: unknown): string {
-  return error instanceof Error && error.cause ? rootCause(error.cause) : errorMessage(error);
+/** The message of the innermost `cause`. The SDK and `fetch` wrap specific errors in generic ones. */
+function rootCauseMessage(error: unknown): string {
+  return error instanceof Error && error.cause
+    ? rootCauseMessage(error.cause)
+    : errorMessage(error);
 }

@@ -1,4 +1,4 @@
-/** A server at an address. */
+/** The transports for remote MCP servers: streamable HTTP, and the older HTTP with SSE. */
 import {
   type AuthProvider,
   type FetchLike,
@@ -11,45 +11,52 @@ import {
 import type { HttpTarget } from "./launch_config.ts";
 import { MAX_RESPONSE_BYTES, RESPONSE_TOO_LARGE } from "./stdio.ts";
 
-export const STREAM_ENDED_EARLY = "broke off its answer";
+/** The error for a response stream that ends without a response. It follows "The MCP server NAME". */
+export const STREAM_ENDED_EARLY = "closed the stream before responding";
 
-/** @param onFlood Called when one response has grown past all reason. */
+/**
+ * Creates the SDK transport for a remote server, with a size limit on each response.
+ *
+ * @param onResponseTooLarge Called when a response body exceeds {@link MAX_RESPONSE_BYTES}.
+ */
 export function createHttpTransport(
   { url, sse, headers }: HttpTarget,
-  plainFetch: FetchLike,
+  baseFetch: FetchLike,
   authProvider: AuthProvider | undefined,
-  onFlood: () => void,
+  onResponseTooLarge: () => void,
 ): Transport {
-  const options = { authProvider, requestInit: { headers }, fetch: bounded(plainFetch, onFlood) };
-  return sse ? new SSEClientTransport(url, options) : new StreamableHttp(url, options);
+  const fetch = limitResponseSize(baseFetch, onResponseTooLarge);
+  const options = { authProvider, requestInit: { headers }, fetch };
+  return sse ? new SSEClientTransport(url, options) : new FailFastHttpTransport(url, options);
 }
 
-/** The SDK lets a request wait for its timeout when the stream that should answer it has ended. */
-class StreamableHttp extends StreamableHTTPClientTransport {
+/** Fails a request as soon as its response stream ends. The SDK's transport waits for the timeout. */
+class FailFastHttpTransport extends StreamableHTTPClientTransport {
   override send(
     ...[message, options]: Parameters<StreamableHTTPClientTransport["send"]>
   ): Promise<void> {
     if (!isJSONRPCRequest(message)) return super.send(message, options);
     const error = { code: ProtocolErrorCode.InternalError, message: STREAM_ENDED_EARLY };
-    // A request that has had its answer ignores this second one.
+    // If the real response has already arrived, the SDK ignores this second response to the same id.
     const onRequestStreamEnd = (): void =>
       this.onmessage?.({ jsonrpc: "2.0", id: message.id, error });
     return super.send(message, { onRequestStreamEnd, ...options });
   }
 }
 
-function bounded(plainFetch: FetchLike, onFlood: () => void): FetchLike {
+function limitResponseSize(baseFetch: FetchLike, onResponseTooLarge: () => void): FetchLike {
   return async (url, init) => {
-    const response = await plainFetch(url, init);
+    const response = await baseFetch(url, init);
     if (!response.body) return response;
-    let received = 0;
-    const limit = new TransformStream<Uint8Array, Uint8Array>({
+    let receivedBytes = 0;
+    const limiter = new TransformStream<Uint8Array, Uint8Array>({
       transform(chunk, stream): void {
-        if ((received += chunk.length) <= MAX_RESPONSE_BYTES) return stream.enqueue(chunk);
-        onFlood();
+        receivedBytes += chunk.length;
+        if (receivedBytes <= MAX_RESPONSE_BYTES) return stream.enqueue(chunk);
+        onResponseTooLarge();
         stream.error(new Error(RESPONSE_TOO_LARGE));
       },
     });
-    return new Response(response.body.pipeThrough(limit), response);
+    return new Response(response.body.pipeThrough(limiter), response);
   };
 }

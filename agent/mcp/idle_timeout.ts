@@ -1,47 +1,40 @@
-/** A time limit that progress renews, and that stands still while the user is being asked. */
-export class IdleTimeout {
-  /** Aborted when time runs out, when the caller's signal is, and at the end. */
+/** A timeout that restarts on activity, and that can be paused while the user answers a question. */
+export class IdleTimeout implements Disposable {
+  /** Aborts when the timeout expires, when the parent signal aborts, and on disposal. */
   readonly signal: AbortSignal;
-  ranOut = false;
-  readonly #over = new AbortController();
+  hasExpired = false;
+  readonly #controller = new AbortController();
   #timer?: ReturnType<typeof setTimeout>;
-  #pauses = 0;
+  #pauseCount = 0;
 
-  constructor(readonly ms: number, signal: AbortSignal) {
-    this.signal = AbortSignal.any([signal, this.#over.signal]);
-    this.renew();
+  constructor(readonly ms: number, parent: AbortSignal) {
+    this.signal = AbortSignal.any([parent, this.#controller.signal]);
+    this.reset();
   }
 
-  renew(): void {
+  /** Restarts the full countdown, unless the timeout is paused or its signal has aborted. */
+  reset(): void {
     clearTimeout(this.#timer);
-    if (this.#pauses > 0 || this.signal.aborted) return;
+    if (this.#pauseCount > 0 || this.signal.aborted) return;
     this.#timer = setTimeout(() => {
-      this.ranOut = true;
-      this.#over.abort("It took too long.");
+      this.hasExpired = true;
+      this.#controller.abort("The request timed out.");
     }, this.ms);
   }
 
+  /** Stops the countdown. It restarts from the beginning once every `pause` has had its `resume`. */
   pause(): void {
-    this.#pauses++;
-    this.renew();
+    this.#pauseCount++;
+    this.reset();
   }
 
   resume(): void {
-    this.#pauses--;
-    this.renew();
+    this.#pauseCount--;
+    this.reset();
   }
 
-  /** Gives up on something that takes no signal. */
-  race<T>(work: T | Promise<T>): Promise<T> {
-    return new Promise((resolve, reject) => {
-      Promise.resolve(work).then(resolve, reject);
-      if (this.signal.aborted) reject(this.signal.reason);
-      this.signal.addEventListener("abort", () => reject(this.signal.reason));
-    });
-  }
-
-  end(): void {
+  [Symbol.dispose](): void {
     clearTimeout(this.#timer);
-    this.#over.abort();
+    this.#controller.abort();
   }
 }

@@ -1,100 +1,119 @@
-/** From an entry as written to what is really run or contacted. */
+/** Resolves a server's entry into the command to run or the URL to contact, with variables expanded. */
 import { basename, resolve } from "node:path";
+import { parseEnv } from "node:util";
 import { type Env, type Places, readText } from "../fs/mod.ts";
-import type { ServerDefinition, ServerEntry } from "./definition.ts";
 import { extractSecrets, isSecretName, secretNamedValues } from "../secrets/mod.ts";
+import type { ServerDefinition, ServerEntry } from "./definition.ts";
 
+/** The user's folders and environment, against which an entry is resolved. */
 export interface LaunchContext {
   places: Places;
   env: Env;
-  /** The model key, which a project's server cannot ask for. */
+  /** The model's API key. A project's server is not allowed to use a variable with this value. */
   key?: string;
 }
 
+/** A local server: a child process that speaks MCP on stdin and stdout. */
 export interface StdioTarget {
   argv: string[];
   cwd: string;
+  /** The whole environment of the process. */
   env: Record<string, string>;
 }
 
+/** A remote server. */
 export interface HttpTarget {
   url: URL;
+  /** Whether to use the older HTTP with SSE transport instead of streamable HTTP. */
   sse: boolean;
+  /** Header names are in lower case. */
   headers: Record<string, string>;
   oauth: NonNullable<ServerEntry["oauth"]>;
 }
 
+/** Everything needed to start or contact a server. It can contain secrets, so never display it. */
 export interface LaunchConfig {
   name: string;
   target: StdioTarget | HttpTarget;
-  /** The names of the variables that reach it from the user's environment or its `envFile`. */
+  /** The names of the variables that the server gets from the user's environment or its `envFile`. */
   variables: string[];
-  /** Values to take out of whatever it says. */
+  /** The values to redact from the server's output. */
   secrets: string[];
-  startMs: number;
-  callMs: number;
+  startTimeoutMs: number;
+  callTimeoutMs: number;
 }
 
-const START_MS = 30_000;
-const CALL_MS = 60_000;
+const DEFAULT_START_TIMEOUT_MS = 30_000;
+const DEFAULT_CALL_TIMEOUT_MS = 60_000;
+const MAX_ENV_FILE_BYTES = 2 ** 20;
 
-/** `${NAME}`, `${NAME:-default}` and Cursor's `${env:NAME}`. */
-const VARIABLE = /\$\{(?:env:)?([A-Za-z_]\w*)(?::-([^}]*))?\}/g;
+/** Matches `${NAME}`, `${NAME:-default}` and Cursor's `${env:NAME}`. */
+const VARIABLE_REFERENCE = /\$\{(?:env:)?([A-Za-z_]\w*)(?::-([^}]*))?\}/g;
 
-/** What a program needs to find its way about the machine. It gets no other unless its entry says so. */
-const INHERITED =
+/** The variables that every stdio server inherits. It gets others only through its entry. */
+const INHERITED_VARIABLE =
   /^(HOME|PATH|USER|LOGNAME|SHELL|TERM|TMPDIR|TZ|LANG|LC_\w+|XDG_\w+|(WAYLAND_)?DISPLAY|DOCKER_HOST|DENO_DIR|SSL_CERT_(FILE|DIR)|NODE_EXTRA_CA_CERTS|(HTTPS?|ALL|NO)_PROXY|(https?|all|no)_proxy)$/;
 
-/** The user's variables that hold a token for one of these servers. */
+/**
+ * The names of the environment variables that these servers use as tokens, to withhold from commands.
+ * A variable counts if its own name, or that of the header or setting that uses it, is a secret's name.
+ */
 export function serverTokenVariables(servers: readonly ServerDefinition[]): string[] {
-  const named = (value: unknown): string[] =>
-    [...JSON.stringify(value ?? "").matchAll(VARIABLE)].map(([, name]) => name);
+  const referencedIn = (value: unknown): string[] =>
+    [...JSON.stringify(value ?? "").matchAll(VARIABLE_REFERENCE)].map(([, name]) => name);
   return servers.flatMap(({ entry }) => [
-    ...named(entry).filter(isSecretName),
-    ...named(secretNamedValues({ ...entry.env, ...entry.headers, ...entry.oauth })),
-  ]).filter((name) => !INHERITED.test(name));
+    ...referencedIn(entry).filter(isSecretName),
+    ...referencedIn(secretNamedValues({ ...entry.env, ...entry.headers, ...entry.oauth })),
+  ]).filter((name) => !INHERITED_VARIABLE.test(name));
 }
 
-/** Throws, with the cure, if the entry needs a variable that it cannot have. */
+/**
+ * Expands the variables in a server's entry and applies the defaults. Throws if a variable is not set,
+ * if the URL is invalid, or if a project's server refers to the model's API key.
+ */
 export function resolveLaunchConfig(
   server: ServerDefinition,
-  surroundings: LaunchContext,
+  context: LaunchContext,
 ): LaunchConfig {
   const { name, entry } = server;
-  const { env } = surroundings;
-  const used = new Map<string, string>();
-  // An editor has expanded its own variables already.
+  const { env } = context;
+  const usedVariables = new Map<string, string>();
+  // An editor has already expanded its own variables, and a second pass could corrupt the values.
   const expand = server.source === "editor"
     ? (text: string): string => text
-    : expander(server, surroundings, used);
+    : createExpander(server, context, usedVariables);
   const target = entry.command
-    ? programOf(server, surroundings, expand)
-    : addressOf(server, expand);
-  const given = "argv" in target
+    ? resolveStdioTarget(server, context, expand)
+    : resolveHttpTarget(server, expand);
+  const sentValues = "argv" in target
     ? { ...target.argv, ...target.env }
     : { ...target.headers, ...target.oauth, url: target.url.href };
-  const unwritten = Object.keys("argv" in target ? target.env : {})
-    .filter((it) => !Object.hasOwn(entry.env ?? {}, it));
-  const milliseconds = (text?: string): number | undefined =>
-    Number(text) > 0 ? Math.min(Number(text), 2 ** 30) : undefined;
+  const implicitVariables = Object.keys("argv" in target ? target.env : {})
+    .filter((variable) => !Object.hasOwn(entry.env ?? {}, variable));
   return {
     name,
     target,
-    variables: [...new Set([...used.keys(), ...unwritten.sort()])],
-    secrets: extractSecrets({ ...given, ...Object.fromEntries(used) }),
-    startMs: milliseconds(env.MCP_TIMEOUT) ?? entry.timeout ?? START_MS,
-    callMs: entry.timeout ?? milliseconds(env.MCP_TOOL_TIMEOUT) ?? CALL_MS,
+    variables: [...new Set([...usedVariables.keys(), ...implicitVariables.sort()])],
+    secrets: extractSecrets({ ...sentValues, ...Object.fromEntries(usedVariables) }),
+    startTimeoutMs: parseTimeout(env.MCP_TIMEOUT) ?? entry.timeout ?? DEFAULT_START_TIMEOUT_MS,
+    callTimeoutMs: entry.timeout ?? parseTimeout(env.MCP_TOOL_TIMEOUT) ?? DEFAULT_CALL_TIMEOUT_MS,
   };
+}
+
+/** Parses a positive number of milliseconds, capped so that `setTimeout` does not overflow. */
+function parseTimeout(text?: string): number | undefined {
+  return Number(text) > 0 ? Math.min(Number(text), 2 ** 30) : undefined;
 }
 
 type Expand = (text: string) => string;
 
-function expander(
+/** Returns a function that expands variable references, and records in `used` the environment variables that it reads. */
+function createExpander(
   { name: server, source, folder, pluginRoot }: ServerDefinition,
   { places, env, key }: LaunchContext,
   used: Map<string, string>,
 ): Expand {
-  const folders = new Map([
+  const builtins = new Map([
     ["CLAUDE_PROJECT_DIR", folder],
     ["workspaceFolder", folder],
     ["workspaceFolderBasename", basename(folder)],
@@ -102,7 +121,7 @@ function expander(
     ["pathSeparator", "/"],
     ["CLAUDE_PLUGIN_ROOT", pluginRoot],
   ]);
-  const valueOf = (name: string, fallback?: string): string => {
+  const readVariable = (name: string, fallback?: string): string => {
     const value = Object.hasOwn(env, name) ? env[name] : undefined;
     if (!value && fallback !== undefined) return fallback;
     if (value === undefined) {
@@ -117,51 +136,51 @@ function expander(
     return value;
   };
   return (text) =>
-    text.replace(VARIABLE, (_, name, fallback) => folders.get(name) ?? valueOf(name, fallback));
+    text.replace(
+      VARIABLE_REFERENCE,
+      (_, name, fallback) => builtins.get(name) ?? readVariable(name, fallback),
+    );
 }
 
-function expandAll<T extends object>(values: T, expand: Expand): T {
+function expandValues<T extends object>(values: T, expand: Expand): T {
   return Object.fromEntries(
     Object.entries(values).map(([name, it]) => [name, typeof it === "string" ? expand(it) : it]),
   ) as T;
 }
 
-function programOf(
+function resolveStdioTarget(
   { entry, folder, pluginRoot }: ServerDefinition,
   { places, env }: LaunchContext,
   expand: Expand,
 ): StdioTarget {
-  const path = (text: string): string => expand(text).replace(/^~(?=\/)/, () => places.home);
-  const inherited = Object.entries(env).filter(([name]) => INHERITED.test(name));
+  const expandPath = (text: string): string => expand(text).replace(/^~(?=\/)/, () => places.home);
+  const readEnvFile = (file: string): object =>
+    parseEnv(readText(resolve(folder, expandPath(file)), MAX_ENV_FILE_BYTES));
+  const inherited = Object.entries(env).filter(([name]) => INHERITED_VARIABLE.test(name));
   return {
-    argv: [path(entry.command!), ...entry.args?.map(expand) ?? []],
-    cwd: resolve(folder, path(entry.cwd ?? ".")),
+    argv: [expandPath(entry.command!), ...entry.args?.map(expand) ?? []],
+    cwd: resolve(folder, expandPath(entry.cwd ?? ".")),
     env: {
       ...Object.fromEntries(inherited),
       ...pluginRoot && { CLAUDE_PLUGIN_ROOT: pluginRoot },
-      ...entry.envFile && readVariables(resolve(folder, path(entry.envFile))),
-      ...expandAll(entry.env ?? {}, expand),
+      ...entry.envFile && readEnvFile(entry.envFile),
+      ...expandValues(entry.env ?? {}, expand),
     } as Record<string, string>,
   };
 }
 
-function addressOf({ name, entry }: ServerDefinition, expand: Expand): HttpTarget {
+function resolveHttpTarget({ name, entry }: ServerDefinition, expand: Expand): HttpTarget {
   const url = URL.parse(expand(entry.url!));
   if (!url || !/^https?:$/.test(url.protocol)) {
     throw new Error(`The url of the MCP server ${name} is not an http or https address.`);
   }
-  // `${KEY:-}` is how an entry makes a header optional.
-  const headers = Object.entries(expandAll(entry.headers ?? {}, expand))
+  // Drop empty headers: an entry makes a header optional by writing `${KEY:-}`.
+  const headers = Object.entries(expandValues(entry.headers ?? {}, expand))
     .map(([header, value]) => [header.toLowerCase(), value.trim()]).filter(([, value]) => value);
   return {
     url,
     sse: entry.type === "sse",
     headers: Object.fromEntries(headers),
-    oauth: expandAll(entry.oauth ?? {}, expand),
+    oauth: expandValues(entry.oauth ?? {}, expand),
   };
-}
-
-function readVariables(file: string): object {
-  // An import would load this module at every start.
-  return process.getBuiltinModule("node:util").parseEnv(readText(file, 2 ** 20));
 }

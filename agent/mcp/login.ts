@@ -1,112 +1,117 @@
-/** An OAuth login: the user's browser goes to the authorization server and comes back to loopback. */
+/** `knack mcp login`: the OAuth authorization code flow, with a callback server on loopback. */
 import { auth, computeScopeUnion } from "@modelcontextprotocol/client";
-import { errorMessage, UsageError } from "../core/mod.ts";
+import { errorMessage, unlessAborted, UsageError } from "../core/mod.ts";
+import { redactSecrets } from "../secrets/mod.ts";
 import { type HttpContext, McpConnection } from "./connection.ts";
+import { IdleTimeout } from "./idle_timeout.ts";
 import type { HttpTarget, LaunchConfig } from "./launch_config.ts";
 import type { StoredLogin } from "./login_store.ts";
 import { createOAuthProvider } from "./oauth.ts";
-import { IdleTimeout } from "./idle_timeout.ts";
-import { redactSecrets } from "../secrets/mod.ts";
 
-const WAIT_MS = 5 * 60_000;
+const LOGIN_TIMEOUT_MS = 5 * 60_000;
 
-/** @param open Shows the user the address to go to. */
-export async function logIn(
+/**
+ * Logs in to a remote server and stores the tokens. It requests the configured scopes, those of the
+ * previous login, and any that the server has asked for.
+ *
+ * @param openUrl Shows the login page's URL to the user, or opens it in a browser.
+ */
+export async function runOAuthLogin(
   launch: LaunchConfig,
-  network: HttpContext,
-  open: (url: URL) => void,
+  http: HttpContext,
+  openUrl: (url: URL) => void,
   signal: AbortSignal,
 ): Promise<void> {
-  const { name, target: address, secrets } = launch;
-  if ("argv" in address) {
-    throw new UsageError(`${name} is a program and has no login. Give it its key in env.`);
+  const { name, target, secrets } = launch;
+  if ("argv" in target) {
+    throw new UsageError(`${name} is a program and has no login. Set its key in its entry's env.`);
   }
-  if (address.headers.authorization) {
-    throw new UsageError(`${name} has an Authorization header, which takes the place of a login.`);
+  if (target.headers.authorization) {
+    throw new UsageError(`${name} has an Authorization header, which is used instead of a login.`);
   }
-  // A refusal says where to log in and what to ask for, and is saved as the challenge.
-  const failure = await McpConnection.open(launch, network, signal).then(
-    (it) => it.close(),
+  // Connect first: a 401 response names the scopes and the metadata URL, and is saved as the challenge.
+  const connectError = await McpConnection.open(launch, http, signal).then(
+    (connection) => connection.close(),
     (error) => error,
   );
   signal.throwIfAborted();
-  const { challenge, tokens } = network.logins.get(address.url);
-  if (failure && !challenge && !tokens) throw failure;
+  const { challenge, tokens } = http.logins.get(target.url);
+  if (connectError && !challenge && !tokens) throw connectError;
 
-  const patience = new IdleTimeout(WAIT_MS, signal);
+  using timeout = new IdleTimeout(LOGIN_TIMEOUT_MS, signal);
   try {
-    const scope = computeScopeUnion(address.oauth.scopes, challenge?.scope, tokens?.scope);
-    const login = await authorize(network, address, { ...challenge, scope }, open, patience);
-    network.logins.update(address.url, login);
+    const scope = computeScopeUnion(target.oauth.scopes, challenge?.scope, tokens?.scope);
+    const login = await authorize(http, target, { ...challenge, scope }, openUrl, timeout.signal);
+    http.logins.update(target.url, login);
   } catch (error) {
     signal.throwIfAborted();
-    const why = patience.ranOut ? "Nobody finished it in five minutes." : errorMessage(error);
-    const aside = challenge || tokens
+    const reason = timeout.hasExpired ? "It timed out after five minutes." : errorMessage(error);
+    const hint = challenge || tokens
       ? ""
-      : `\n${name} answers without a login, and may have none.`;
-    throw new Error(`The login to ${name} failed. ${redactSecrets(why, secrets)}${aside}`);
-  } finally {
-    patience.end();
+      : `\n${name} accepts requests without a login, and may not support one.`;
+    throw new Error(`The login to ${name} failed. ${redactSecrets(reason, secrets)}${hint}`);
   }
 }
 
+/** Sends the user to the login page, and exchanges the code that comes back for tokens. */
 async function authorize(
-  network: HttpContext,
-  address: HttpTarget,
+  http: HttpContext,
+  target: HttpTarget,
   { scope, metadataUrl }: NonNullable<StoredLogin["challenge"]>,
-  open: (url: URL) => void,
-  patience: IdleTimeout,
+  openUrl: (url: URL) => void,
+  signal: AbortSignal,
 ): Promise<StoredLogin> {
   const state = crypto.randomUUID();
-  const { callbackPort } = address.oauth;
-  const callback = listen(callbackPort ?? 0, state);
-  // A client that was registered by hand for Claude Code has this address.
-  const redirectUrl = `http://${
-    callbackPort ? "localhost" : "127.0.0.1"
-  }:${callback.port}/callback`;
+  const { callbackPort } = target.oauth;
+  const callback = startCallbackServer(callbackPort ?? 0, state);
+  // A fixed port implies a pre-registered client, and those registered for Claude Code use `localhost`.
+  const host = callbackPort ? "localhost" : "127.0.0.1";
   const login: StoredLogin = {};
-  const client = createOAuthProvider(address, login, {
-    redirectUrl,
+  const provider = createOAuthProvider(target, login, {
+    redirectUrl: `http://${host}:${callback.port}/callback`,
     state,
-    open(url): void {
-      if (!/^https?:$/.test(url.protocol)) throw new Error("Its login page is no web address.");
-      open(url);
+    openUrl(url): void {
+      if (!/^https?:$/.test(url.protocol)) {
+        throw new Error("The login page is not an http or https URL.");
+      }
+      openUrl(url);
     },
   });
   const options = {
-    serverUrl: address.url,
+    serverUrl: target.url,
     resourceMetadataUrl: metadataUrl ? new URL(metadataUrl) : undefined,
     scope,
-    fetchFn: network.fetch,
+    fetchFn: http.fetch,
   };
   try {
-    await patience.race(auth(client, options));
-    const answer = await patience.race(callback.answer);
-    const authorizationCode = answer.get("code");
+    await unlessAborted(auth(provider, options), signal);
+    const params = await unlessAborted(callback.params, signal);
+    const authorizationCode = params.get("code");
     if (!authorizationCode) {
-      throw new Error(`It said: ${answer.get("error_description") ?? answer.get("error")}`);
+      const reason = params.get("error_description") ?? params.get("error");
+      throw new Error(`The authorization server answered: ${reason}`);
     }
-    const iss = answer.get("iss") ?? undefined;
-    await patience.race(auth(client, { ...options, authorizationCode, iss }));
+    const iss = params.get("iss") ?? undefined;
+    await unlessAborted(auth(provider, { ...options, authorizationCode, iss }), signal);
     return login;
   } finally {
     await callback.close();
   }
 }
 
-/** Waits for the browser. Any page can reach this port, so only the right `state` counts. */
-function listen(
+/** Listens for the browser's redirect. Any web page can reach the port, so a wrong `state` is rejected. */
+function startCallbackServer(
   port: number,
   state: string,
-): { port: number; answer: Promise<URLSearchParams>; close(): Promise<void> } {
-  const { promise, resolve } = Promise.withResolvers<URLSearchParams>();
+): { port: number; params: Promise<URLSearchParams>; close(): Promise<void> } {
+  const { promise: params, resolve } = Promise.withResolvers<URLSearchParams>();
   const server = Deno.serve({ hostname: "127.0.0.1", port, onListen() {} }, (request) => {
     const { pathname, searchParams } = new URL(request.url);
     if (pathname !== "/callback" || searchParams.get("state") !== state) {
       return new Response("This is not the login that knack is waiting for.", { status: 400 });
     }
     resolve(searchParams);
-    return new Response("knack has the answer. You can close this page.");
+    return new Response("knack received the response. You can close this page.");
   });
-  return { port: server.addr.port, answer: promise, close: () => server.shutdown() };
+  return { port: server.addr.port, params, close: () => server.shutdown() };
 }

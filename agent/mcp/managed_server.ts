@@ -1,4 +1,4 @@
-/** One server through a conversation: approved once, started when needed, and again if it dies. */
+/** The lifecycle of one MCP server during a conversation. Importing this file loads the MCP SDK. */
 import {
   type CallContext,
   type McpStartAction,
@@ -15,114 +15,134 @@ import {
   type RequestContext,
   SessionExpiredError,
 } from "./connection.ts";
-import { answerElicitation } from "./elicitation.ts";
 import { describeServerTarget, type ServerDefinition } from "./definition.ts";
+import { answerElicitation } from "./elicitation.ts";
 import { type LaunchConfig, type LaunchContext, resolveLaunchConfig } from "./launch_config.ts";
-import { logIn } from "./login.ts";
+import { runOAuthLogin } from "./login.ts";
 import { LoginStore } from "./login_store.ts";
-import { listServerTools, type ServerTool } from "./server_tools.ts";
 import { convertMcpResult } from "./result.ts";
+import { listServerTools, type ServerTool } from "./server_tools.ts";
 
-const MAX_INSTRUCTIONS = 16_000;
+const MAX_INSTRUCTION_CHARACTERS = 16_000;
 
-/** The agent that needs a server. */
+/** The agent on whose behalf a server is started or called. */
 export interface McpCaller extends ToolContext {
-  /** Gives undefined when nobody is there to answer. */
+  /** Passes a server's question to the user. Resolves to undefined if no user is available. */
   ask?(question: string, signal: AbortSignal): Promise<string | undefined>;
 }
 
+/** An MCP server that is approved at most once, started on demand, and restarted after it disconnects. */
 export class ManagedServer {
-  readonly #network: HttpContext;
-  readonly #closing = new AbortController();
-  #launch?: LaunchConfig;
+  readonly #http: HttpContext;
+  readonly #closeController = new AbortController();
+  #approvedLaunch?: LaunchConfig;
   #connection?: McpConnection;
-  #opening?: Promise<McpConnection>;
-  #listed?: { from: McpConnection["tools"]; operations: ServerTool[] };
+  #connecting?: Promise<McpConnection>;
+  /** The converted tools, and the server's list from which they were converted. */
+  #toolCache?: { listed: McpConnection["tools"]; tools: ServerTool[] };
 
-  constructor(readonly server: ServerDefinition, private readonly surroundings: LaunchContext) {
-    const { env, places } = surroundings;
-    this.#network = { fetch: createNetworkFetch(env), logins: new LoginStore(places.state) };
+  constructor(readonly definition: ServerDefinition, private readonly context: LaunchContext) {
+    const { env, places } = context;
+    this.#http = { fetch: createNetworkFetch(env), logins: new LoginStore(places.state) };
   }
 
-  /** What it offered when it was last heard from. */
+  /** The tools that the server last listed, even if it has since disconnected. Empty before `connect`. */
   get tools(): readonly ServerTool[] {
     const connection = this.#connection;
-    if (connection && connection.tools !== this.#listed?.from) {
-      this.#listed = { from: connection.tools, operations: listServerTools(connection) };
+    if (connection && connection.tools !== this.#toolCache?.listed) {
+      this.#toolCache = { listed: connection.tools, tools: listServerTools(connection) };
     }
-    return this.#listed?.operations ?? [];
+    return this.#toolCache?.tools ?? [];
   }
 
+  /** The server's instructions for the model, redacted and truncated. Empty if it has none. */
   get instructions(): string {
     const text = this.#connection?.redact(this.#connection.client.getInstructions() ?? "") ?? "";
-    return truncateMiddle(text.trim(), MAX_INSTRUCTIONS);
+    return truncateMiddle(text.trim(), MAX_INSTRUCTION_CHARACTERS);
   }
 
-  connect(asker: ToolContext, signal: AbortSignal): Promise<McpConnection> {
-    if (this.#connection && !this.#connection.closed) return Promise.resolve(this.#connection);
-    const either = AbortSignal.any([signal, this.#closing.signal]);
-    return this.#opening ??= this.#approved(asker, either)
-      .then((launch) => McpConnection.open(launch, this.#network, either))
+  /** Returns the open connection, or opens one. Concurrent callers share a single attempt. */
+  connect(caller: ToolContext, signal: AbortSignal): Promise<McpConnection> {
+    if (this.#connection && !this.#connection.isClosed) return Promise.resolve(this.#connection);
+    const abortedOrClosed = AbortSignal.any([signal, this.#closeController.signal]);
+    return this.#connecting ??= this.#approveLaunch(caller, abortedOrClosed)
+      .then((launch) => McpConnection.open(launch, this.#http, abortedOrClosed))
       .then((connection) => this.#connection = connection)
-      .finally(() => this.#opening = undefined);
+      .finally(() => this.#connecting = undefined);
   }
 
-  /** @param folder Where output that does not fit is saved. */
+  /**
+   * Calls a tool, and retries once if the HTTP session has expired. If the server asks for input and
+   * no user is available, the result ends the agent's run with the status `needs-input`.
+   *
+   * @param outputDir The folder in which long or binary output is saved.
+   */
   async call(
-    operation: ServerTool,
+    tool: ServerTool,
     input: Record<string, unknown>,
     { signal, progress }: Omit<CallContext, "id">,
-    asker: McpCaller,
-    folder: string,
+    caller: McpCaller,
+    outputDir: string,
   ): Promise<ToolResult> {
-    let unanswered: string | undefined;
-    const caller: RequestContext = {
+    const { name } = this.definition;
+    let unansweredQuestion: string | undefined;
+    const context: RequestContext = {
       signal,
-      progress,
-      elicit: async (request, signal) => {
-        const ask = async (question: string) => await asker.ask?.(question, signal);
-        const answer = await answerElicitation(this.server.name, request, ask);
-        if (!answer) unanswered = request.message;
+      onProgress: progress,
+      async onElicitation(request, signal) {
+        const ask = async (question: string) => await caller.ask?.(question, signal);
+        const answer = await answerElicitation(name, request, ask);
+        if (!answer) unansweredQuestion = request.message;
         return answer ?? { action: "cancel" };
       },
     };
     const send = async (): Promise<ToolResult> => {
-      const connection = await this.connect(asker, signal);
+      const connection = await this.connect(caller, signal);
       const result = await connection.request(
-        (options) => operation.send(connection.client, input, options),
-        caller,
+        (options) => tool.call(connection.client, input, options),
+        context,
       );
-      return convertMcpResult(result, { folder, masked: (text) => connection.redact(text) });
+      return convertMcpResult(result, outputDir, (text) => connection.redact(text));
     };
     try {
       const result = await send().catch((error) =>
         error instanceof SessionExpiredError ? send() : Promise.reject(error)
       );
-      if (unanswered === undefined) return result;
+      if (unansweredQuestion === undefined) return result;
     } catch (error) {
-      if (unanswered === undefined) throw error;
+      if (unansweredQuestion === undefined) throw error;
     }
-    const reason = `Nobody was there to answer the MCP server ${this.server.name}: ${unanswered}`;
+    const reason =
+      `The MCP server ${name} asked for input, but no user is available: ${unansweredQuestion}`;
     return { text: reason, failed: true, end: { status: "needs-input", text: "", reason } };
   }
 
-  /** @param show Takes the user to the address at which to log in. */
-  async logIn(asker: ToolContext, show: (url: URL) => void, signal: AbortSignal): Promise<void> {
-    await logIn(await this.#approved(asker, signal), this.#network, show, signal);
+  /**
+   * Runs the OAuth login and stores its tokens. A project's server needs approval first.
+   *
+   * @param openUrl Shows the login page's URL to the user, or opens it in a browser.
+   */
+  async logIn(
+    caller: ToolContext,
+    openUrl: (url: URL) => void,
+    signal: AbortSignal,
+  ): Promise<void> {
+    await runOAuthLogin(await this.#approveLaunch(caller, signal), this.#http, openUrl, signal);
   }
 
   close(): void {
-    this.#closing.abort();
+    this.#closeController.abort();
     this.#connection?.close();
   }
 
-  /** The one way to a launch. For a project's server it leads through the Gate. */
-  async #approved(asker: ToolContext, signal: AbortSignal): Promise<LaunchConfig> {
-    if (this.#launch) return this.#launch;
-    const launch = resolveLaunchConfig(this.server, this.surroundings);
-    const actions = this.server.source === "project" ? [startAction(this.server, launch)] : [];
+  /** Resolves the launch config. Every start and login calls this, so a project's server cannot skip the Gate. */
+  async #approveLaunch(caller: ToolContext, signal: AbortSignal): Promise<LaunchConfig> {
+    if (this.#approvedLaunch) return this.#approvedLaunch;
+    const { definition } = this;
+    const launch = resolveLaunchConfig(definition, this.context);
+    const actions = definition.source === "project" ? [createStartAction(definition, launch)] : [];
     try {
-      return this.#launch = await perform({ actions, run: () => launch }, asker, signal);
+      return this.#approvedLaunch = await perform({ actions, run: () => launch }, caller, signal);
     } catch (error) {
       if (!(error instanceof RefusalError)) throw error;
       throw new RefusalError(
@@ -132,8 +152,8 @@ export class ManagedServer {
   }
 }
 
-/** Shows the entry as written, so that no variable's value reaches the screen or a log. */
-function startAction(
+/** The action carries the unexpanded entry, so that no variable's value reaches the screen or a log. */
+function createStartAction(
   { name, alias, entry, folder }: ServerDefinition,
   { variables }: LaunchConfig,
 ): McpStartAction {

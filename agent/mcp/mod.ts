@@ -1,13 +1,25 @@
 /**
- * MCP servers: where they are defined, each as a skill, and their tools for the skills that name
- * them. The SDK is loaded when the first server is needed.
+ * The MCP client. It discovers server definitions, presents each server as a skill, and gives a
+ * server's tools to the skills that name it. The MCP SDK is loaded only when a server is first used,
+ * so no file that is exported here may import it statically.
  *
  * @module
  */
-export * from "./edit_config.ts";
-export * from "./definition.ts";
-export * from "./discover.ts";
+export {
+  describeServerTarget,
+  findServerByName,
+  normalizeServerName,
+  parseServerEntry,
+  type ServerDefinition,
+} from "./definition.ts";
+export {
+  type DiscoveredServers,
+  discoverServers,
+  PROJECT_MCP_FILE,
+  type RawServerEntries,
+} from "./discover.ts";
+export { addServerEntry, removeServerEntry } from "./edit_config.ts";
 export { resolveLaunchConfig, serverTokenVariables } from "./launch_config.ts";
 export { LoginStore } from "./login_store.ts";
-export * from "./pool.ts";
+export { type AttachedServers, McpServerPool } from "./pool.ts";
 export { createServerSkill, notConfiguredMessage, usesMcpServers } from "./skill.ts";

@@ -1,4 +1,4 @@
-/** knack's side of the SDK's OAuth flow, for a login and for renewing its token. */
+/** The providers that the SDK's OAuth code calls back into, for logging in and for refreshing tokens. */
 import {
   auth,
   type AuthProvider,
@@ -11,28 +11,30 @@ import {
 import type { HttpTarget } from "./launch_config.ts";
 import type { LoginStore, StoredLogin } from "./login_store.ts";
 
-/** Without this the SDK would print its warnings. */
+/** A logger that discards everything. By default the SDK prints its warnings to the console. */
 export const SILENT_LOGGER = { debug() {}, info() {}, warn() {}, error() {} };
 
-/** The server wants a login, or one that allows more. */
+/** The server requires a login, or a login with more scopes. The message follows "The MCP server NAME". */
 export class LoginRequiredError extends Error {}
 
-/** Where the user's browser is sent, and where it comes back to. */
-export interface BrowserRedirect {
+/** The browser's part in a login. */
+interface BrowserRedirect {
+  /** The callback URL to which the authorization server sends the browser back. */
   redirectUrl: string;
+  /** The OAuth `state` parameter, which the callback must return unchanged. */
   state: string;
-  open(url: URL): void;
+  openUrl(url: URL): void;
 }
 
-/** Works on `login` in place. Whoever calls decides when it is worth saving. */
+/** Creates a provider for the SDK's `auth`. It updates `login` in place, and leaves storing it to the caller. */
 export function createOAuthProvider(
   { oauth }: HttpTarget,
   login: StoredLogin,
   browser: BrowserRedirect,
 ): OAuthClientProvider {
   const { clientId, clientSecret, clientMetadataUrl } = oauth;
-  let verifier = "";
-  let discovered: OAuthDiscoveryState | undefined;
+  let codeVerifier = "";
+  let discoveryState: OAuthDiscoveryState | undefined;
   return {
     sdkLogger: SILENT_LOGGER,
     redirectUrl: browser.redirectUrl,
@@ -45,59 +47,62 @@ export function createOAuthProvider(
       token_endpoint_auth_method: clientSecret ? undefined : "none",
     },
     state: () => browser.state,
-    redirectToAuthorization: browser.open,
+    redirectToAuthorization: browser.openUrl,
     clientInformation: () =>
       login.client ?? (clientId ? { client_id: clientId, client_secret: clientSecret } : undefined),
     saveClientInformation: (client) => void (login.client = client),
     tokens: () => login.tokens,
     saveTokens: (tokens) => void (login.tokens = tokens),
-    codeVerifier: () => verifier,
-    saveCodeVerifier: (it) => void (verifier = it),
-    discoveryState: () => discovered,
-    saveDiscoveryState: (it) => void (discovered = it),
+    codeVerifier: () => codeVerifier,
+    saveCodeVerifier: (verifier) => void (codeVerifier = verifier),
+    discoveryState: () => discoveryState,
+    saveDiscoveryState: (state) => void (discoveryState = state),
   };
 }
 
+/** For a token refresh, which must not open a browser when it fails. */
 const NO_BROWSER: BrowserRedirect = {
   redirectUrl: "http://127.0.0.1/callback",
   state: "",
-  open() {},
+  openUrl() {},
 };
 
-/** Signs requests with the saved token, and renews it. It never starts a login. */
+/** Supplies the stored access token for requests, and refreshes it after a 401. It never starts a login. */
 export class StoredTokenProvider implements AuthProvider {
-  /** Every token that has been in use. */
+  /** Every token and client secret read so far, to redact from the server's output. */
   readonly secrets = new Set<string>();
-  #renewal?: Promise<boolean>;
+  #refreshing?: Promise<boolean>;
 
   constructor(
-    private readonly address: HttpTarget,
+    private readonly target: HttpTarget,
     private readonly logins: LoginStore,
     private readonly fetchFn: FetchLike,
   ) {}
 
-  /** Read each time, since another knack may have logged in or renewed it. */
+  /** Reads the store on every request, because another knack process may have replaced the token. */
   token(): Promise<string | undefined> {
-    const { tokens, client } = this.logins.get(this.address.url);
-    for (const it of [tokens?.access_token, tokens?.refresh_token, client?.client_secret]) {
-      if (it) this.secrets.add(it);
+    const { tokens, client } = this.logins.get(this.target.url);
+    for (const secret of [tokens?.access_token, tokens?.refresh_token, client?.client_secret]) {
+      if (secret) this.secrets.add(secret);
     }
     return Promise.resolve(tokens?.access_token);
   }
 
+  /** Refreshes the token so that the SDK can retry. Throws a {@link LoginRequiredError} if that fails. */
   async onUnauthorized({ response }: { response: Response }): Promise<void> {
     const { scope, resourceMetadataUrl } = extractWWWAuthenticateParams(response);
-    // A refresh token may be good for one use only, so requests that fail together share a renewal.
-    this.#renewal ??= this.#renew(resourceMetadataUrl).finally(() => this.#renewal = undefined);
-    if (await this.#renewal) return;
-    this.keepChallenge(scope, resourceMetadataUrl);
+    // A refresh token may be single-use, so concurrent requests share one refresh.
+    this.#refreshing ??= this.#refresh(resourceMetadataUrl)
+      .finally(() => this.#refreshing = undefined);
+    if (await this.#refreshing) return;
+    this.saveChallenge(scope, resourceMetadataUrl);
     throw new LoginRequiredError("needs a login");
   }
 
-  /** Keeps what the server asks for, so that the next login can ask for it too. */
-  keepChallenge(scope?: string, metadataUrl?: URL): void {
-    const { challenge, tokens } = this.logins.get(this.address.url);
-    this.logins.update(this.address.url, {
+  /** Stores the scope that the server asked for, added to the known scopes, for the next login to request. */
+  saveChallenge(scope?: string, metadataUrl?: URL): void {
+    const { challenge, tokens } = this.logins.get(this.target.url);
+    this.logins.update(this.target.url, {
       challenge: {
         scope: computeScopeUnion(challenge?.scope, tokens?.scope, scope),
         metadataUrl: metadataUrl?.href ?? challenge?.metadataUrl,
@@ -105,14 +110,15 @@ export class StoredTokenProvider implements AuthProvider {
     });
   }
 
-  async #renew(resourceMetadataUrl?: URL): Promise<boolean> {
-    const { address, logins, fetchFn } = this;
-    const login = logins.get(address.url);
+  /** Exchanges the refresh token for new tokens and stores them. Returns whether that succeeded. */
+  async #refresh(resourceMetadataUrl?: URL): Promise<boolean> {
+    const { target, logins, fetchFn } = this;
+    const login = logins.get(target.url);
     if (!login.tokens?.refresh_token) return false;
-    const client = createOAuthProvider(address, login, NO_BROWSER);
-    const result = await auth(client, { serverUrl: address.url, resourceMetadataUrl, fetchFn })
+    const provider = createOAuthProvider(target, login, NO_BROWSER);
+    const result = await auth(provider, { serverUrl: target.url, resourceMetadataUrl, fetchFn })
       .catch(() => undefined);
-    if (result === "AUTHORIZED") logins.update(address.url, { tokens: login.tokens });
+    if (result === "AUTHORIZED") logins.update(target.url, { tokens: login.tokens });
     return result === "AUTHORIZED";
   }
 }

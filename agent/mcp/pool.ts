@@ -1,82 +1,83 @@
-/** The servers that one conversation has in use, which its agents share. */
+/** The entry point for running MCP servers. It imports the SDK-dependent files only when needed. */
 import { errorMessage, type Message, type Tool } from "../core/mod.ts";
 import type { Skill } from "../skill/mod.ts";
 import type { ServerDefinition } from "./definition.ts";
-import type { McpToolsetOptions } from "./toolset.ts";
 import type { LaunchContext } from "./launch_config.ts";
 import type { ManagedServer } from "./managed_server.ts";
 import { findServerRequests, notConfiguredMessage } from "./skill.ts";
+import type { McpToolsetOptions } from "./toolset.ts";
 
-const NONE_CONFIGURED =
+const NO_SERVERS_HINT =
   "No MCP server is configured. If the task needs one, stop and tell the user which, and to add it with: knack mcp add NAME URL, or knack mcp add NAME -- COMMAND";
-const IF_NEEDED = "If the task needs that server, stop and tell the user this.";
+const UNAVAILABLE_SERVER_HINT = "If the task needs that server, stop and tell the user this.";
 
-/** One run of a skill. */
-export interface AttachOptions extends Omit<McpToolsetOptions, "linkTo"> {
+interface AttachOptions extends Omit<McpToolsetOptions, "getServer"> {
   skill: Skill;
+  /** The skill's instructions, which are searched for `mcp__SERVER__TOOL` names. */
   body: string;
-  /** The thread that it goes on with. The tools that were called there are taken up again. */
+  /** The messages of the thread that this run continues. The MCP tools called there are attached again. */
   resumedMessages?: readonly Message[];
 }
 
+/** What MCP servers contribute to one run of a skill. */
 export interface AttachedServers {
-  /** Paragraphs for the agent's instructions. */
+  /** Paragraphs for the subagent's system prompt: the servers' instructions, and start-up errors. */
   serverInstructions: string[];
+  /** The current MCP tools. Call this before each model request, since the list can change. */
   tools(): Tool[];
 }
 
+/** The MCP servers in use in one conversation. All of its agents share one connection per server. */
 export class McpServerPool {
-  readonly #links = new Map<ServerDefinition, ManagedServer>();
-  #closed = false;
+  readonly #servers = new Map<ServerDefinition, ManagedServer>();
+  #isClosed = false;
 
-  constructor(private readonly surroundings: LaunchContext) {}
+  constructor(private readonly context: LaunchContext) {}
 
   /**
-   * Starts the servers that a skill names. One that cannot be had is reported and the skill goes on,
-   * unless it is that server's own skill, for which this throws.
+   * Starts the servers that a skill names. An unavailable server is reported to the user and the
+   * model, and the skill still runs. For a server's own `mcp:NAME` skill, this throws instead.
    */
-  async attachServers(run: AttachOptions, signal: AbortSignal): Promise<AttachedServers> {
-    const { skill, body, resumedMessages: earlier = [], emit } = run;
-    const called = earlier.flatMap((it) => it.role === "assistant" ? it.calls : []);
-    const wishes = findServerRequests(skill, [body, ...called.map(({ name }) => name)]);
-    const report = (text: string): string => {
+  async attachServers(options: AttachOptions, signal: AbortSignal): Promise<AttachedServers> {
+    const { skill, body, resumedMessages = [], emit } = options;
+    const earlierCalls = resumedMessages.flatMap((it) => it.role === "assistant" ? it.calls : []);
+    const requests = findServerRequests(skill, [body, ...earlierCalls.map(({ name }) => name)]);
+    const reportUnavailable = (text: string): string => {
       emit({ type: "notice", text });
-      return `${text}\n${IF_NEEDED}`;
+      return `${text}\n${UNAVAILABLE_SERVER_HINT}`;
     };
-    if (run.servers.length === 0) {
-      const general = wishes.length === 0 && /\bMCP\b/.test(body) ? [NONE_CONFIGURED] : [];
-      return {
-        serverInstructions: [...wishes.map(notConfiguredMessage).map(report), ...general],
-        tools: () => [],
-      };
+    if (options.servers.length === 0) {
+      const serverInstructions = requests.map(notConfiguredMessage).map(reportUnavailable);
+      if (requests.length === 0 && /\bMCP\b/.test(body)) serverInstructions.push(NO_SERVERS_HINT);
+      return { serverInstructions, tools: () => [] };
     }
 
     const { McpToolset } = await import("./toolset.ts");
-    const kit = new McpToolset({ ...run, linkTo: (it) => this.get(it) });
-    const guidance: string[] = [];
-    for (const wish of wishes) {
+    const toolset = new McpToolset({ ...options, getServer: (definition) => this.get(definition) });
+    const instructions: string[] = [];
+    for (const request of requests) {
       try {
-        guidance.push(await kit.take(wish, signal));
+        instructions.push(await toolset.addServer(request, signal));
       } catch (error) {
         if (signal.aborted || skill.source === "mcp") throw error;
-        guidance.push(report(errorMessage(error)));
+        instructions.push(reportUnavailable(errorMessage(error)));
       }
     }
-    return { serverInstructions: guidance.filter(Boolean), tools: () => kit.tools() };
+    return { serverInstructions: instructions.filter(Boolean), tools: () => toolset.tools() };
   }
 
-  /** This is where the SDK is loaded. */
-  async get(server: ServerDefinition): Promise<ManagedServer> {
+  /** The conversation's instance of a server, which this does not start. The first call loads the MCP SDK. */
+  async get(definition: ServerDefinition): Promise<ManagedServer> {
     const { ManagedServer } = await import("./managed_server.ts");
-    if (this.#closed) throw new Error("The conversation has ended.");
-    if (!this.#links.has(server)) {
-      this.#links.set(server, new ManagedServer(server, this.surroundings));
+    if (this.#isClosed) throw new Error("The conversation has ended.");
+    if (!this.#servers.has(definition)) {
+      this.#servers.set(definition, new ManagedServer(definition, this.context));
     }
-    return this.#links.get(server)!;
+    return this.#servers.get(definition)!;
   }
 
   close(): void {
-    this.#closed = true;
-    for (const link of this.#links.values()) link.close();
+    this.#isClosed = true;
+    for (const server of this.#servers.values()) server.close();
   }
 }

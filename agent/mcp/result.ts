@@ -1,72 +1,68 @@
-/** What a server returns, as the text and images that a model takes. */
-import type { CallToolResult, ContentBlock } from "@modelcontextprotocol/client";
+/** Converts the result of an MCP tool call into text and images for the model. */
+import type { CallToolResult, ContentBlock, Resource } from "@modelcontextprotocol/client";
 import { join } from "node:path";
 import { attempt, type Image, type ToolResult } from "../core/mod.ts";
 import { OutputCapture } from "../exec/mod.ts";
 import { ensurePrivateDir } from "../fs/mod.ts";
 
-const IMAGE_TYPES = /^image\/(png|jpeg|gif|webp)$/;
+const IMAGE_MIME_TYPE = /^image\/(png|jpeg|gif|webp)$/;
+const TEXT_MIME_TYPE = /^text\/|[/+](json|xml)$/;
 const MAX_IMAGE_BYTES = 5 * 2 ** 20;
 const MAX_IMAGES = 8;
 
-export interface ResultOptions {
-  /** A folder that the agent may read, for what does not fit or is not text. */
-  folder: string;
-  masked(text: string): string;
-}
-
+/**
+ * Converts a server's result. Long text is truncated like a command's output. The full text, and
+ * binary data that is not sent as an image, are saved to files whose paths the result gives.
+ *
+ * @param outputDir The folder for those files, which the agent must be allowed to read.
+ */
 export function convertMcpResult(
-  result: CallToolResult,
-  { folder, masked }: ResultOptions,
+  { content = [], structuredContent, isError }: CallToolResult,
+  outputDir: string,
+  redact: (text: string) => string,
 ): ToolResult {
-  const { content = [], structuredContent, isError } = result;
   const images: Image[] = [];
-  const newFile = (ending: string): string =>
-    join(folder, `mcp-${crypto.randomUUID().slice(0, 8)}.${ending}`);
+  const newOutputPath = (extension: string): string =>
+    join(outputDir, `mcp-${crypto.randomUUID().slice(0, 8)}.${extension}`);
 
-  function binary(base64: string, mime = "application/octet-stream"): string {
+  function convertBlob(base64: string, mime = "application/octet-stream"): string {
     const bytes = attempt(() => Uint8Array.fromBase64(base64));
-    if (!bytes) return `[${mime}, damaged]`;
-    if (IMAGE_TYPES.test(mime) && bytes.length <= MAX_IMAGE_BYTES && images.length < MAX_IMAGES) {
+    if (!bytes) return `[${mime}, invalid base64]`;
+    const hasRoom = bytes.length <= MAX_IMAGE_BYTES && images.length < MAX_IMAGES;
+    if (IMAGE_MIME_TYPE.test(mime) && hasRoom) {
       images.push({ mime, base64: bytes.toBase64() });
       return `[image ${images.length}]`;
     }
-    if (/^text\/|[/+](json|xml)$/.test(mime)) return new TextDecoder().decode(bytes);
-    const path = newFile(/\/(?:x-)?([a-z0-9]{1,5})$/.exec(mime)?.[1] ?? "bin");
-    ensurePrivateDir(folder);
+    if (TEXT_MIME_TYPE.test(mime)) return new TextDecoder().decode(bytes);
+    const path = newOutputPath(/\/(?:x-)?([a-z0-9]{1,5})$/.exec(mime)?.[1] ?? "bin");
+    ensurePrivateDir(outputDir);
     Deno.writeFileSync(path, bytes, { mode: 0o600 });
     return `[${mime}, ${bytes.length} bytes, saved in ${path}]`;
   }
 
-  function textOf(block: ContentBlock): string {
+  function convertBlock(block: ContentBlock): string {
     if (block.type === "text") return block.text;
     if (block.type === "resource_link") return describeResource(block);
-    if (block.type !== "resource") return binary(block.data, block.mimeType);
+    if (block.type !== "resource") return convertBlob(block.data, block.mimeType);
     const { resource } = block;
-    const body = "text" in resource ? resource.text : binary(resource.blob, resource.mimeType);
+    const body = "text" in resource ? resource.text : convertBlob(resource.blob, resource.mimeType);
     return `Resource ${resource.uri}:\n${body}`;
   }
 
-  const parts = content.map(textOf);
-  // Servers are asked to repeat a structured result as text, and most do.
+  const parts = content.map(convertBlock);
+  // Most servers repeat the structured content in a text block, as MCP recommends. Do not send it twice.
   const structured = JSON.stringify(structuredContent);
-  const repeats = (text: string): boolean =>
+  const isSameJson = (text: string): boolean =>
     attempt(() => JSON.stringify(JSON.parse(text))) === structured;
-  if (structured && !parts.some(repeats)) parts.push(structured);
+  if (structured && !parts.some(isSameJson)) parts.push(structured);
 
-  const capture = new OutputCapture(newFile("txt"));
-  capture.write(new TextEncoder().encode(masked(parts.join("\n"))));
+  const capture = new OutputCapture(newOutputPath("txt"));
+  capture.write(new TextEncoder().encode(redact(parts.join("\n"))));
   const text = isError ? `Error: ${capture.text.replace(/^Error: /, "")}` : capture.text;
   return { text, failed: isError, ...images.length > 0 && { images } };
 }
 
-export function describeResource(
-  { uri, name, description, mimeType }: {
-    uri: string;
-    name: string;
-    description?: string;
-    mimeType?: string;
-  },
-): string {
+/** Describes an MCP resource to the model by its URI and metadata, without its contents. */
+export function describeResource({ uri, name, description, mimeType }: Resource): string {
   return `Resource ${uri} (${[name, mimeType, description].filter(Boolean).join(", ")})`;
 }

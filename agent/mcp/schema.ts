@@ -1,154 +1,181 @@
-/** A server's tool names and schemas, in the small part of JSON Schema that every model server takes. */
-import { oneLine } from "../core/mod.ts";
+/** Adapts MCP tool names and input schemas to the subset that every model server accepts. */
+import { checksum, oneLine } from "../core/mod.ts";
 
 type Schema = Record<string, unknown>;
 
-const MAX_NAME = 64;
+const MAX_NAME_LENGTH = 64;
 const MAX_DEPTH = 10;
-/** References can multiply a small schema without end. */
+/** Inlining `$ref`s can grow a small schema exponentially, so only this many are inlined. */
 const MAX_REFERENCES = 200;
 
-const KEPT = new Set(
+const SUPPORTED_KEYWORDS = new Set(
   "type description enum default minimum maximum minLength maxLength minItems maxItems".split(" "),
 );
-/** Some servers refuse these, so the model reads them in the description. */
-const TOLD = ["format", "pattern", "exclusiveMinimum", "exclusiveMaximum", "multipleOf"];
+/** Some model servers reject these keywords, so they are moved into the description. */
+const DESCRIBED_KEYWORDS = [
+  "format",
+  "pattern",
+  "exclusiveMinimum",
+  "exclusiveMaximum",
+  "multipleOf",
+];
 
-/** `mcp__SERVER__TOOL`. One that has to be cut, or is taken, ends in a checksum of the real name. */
+/**
+ * The name `mcp__SERVER__TOOL`, with invalid characters replaced by `_`. A name that is too long or
+ * already taken is truncated as needed, and gets a checksum of the original name as its suffix.
+ */
 export function mcpToolName(
   server: string,
   tool: string,
   isTaken: (name: string) => boolean,
 ): string {
-  const real = `mcp__${server}__${tool}`;
-  const plain = real.replace(/[^\w-]/g, "_");
-  let sum = [...real].reduce((hash, char) => Math.imul(hash, 31) + char.codePointAt(0)! >>> 0, 7);
-  let name = plain;
-  while (name.length > MAX_NAME || isTaken(name)) {
-    name = `${plain.slice(0, MAX_NAME - 8)}_${(sum++).toString(36)}`;
+  const original = `mcp__${server}__${tool}`;
+  const sanitized = original.replace(/[^\w-]/g, "_");
+  let suffix = checksum(original);
+  let name = sanitized;
+  while (name.length > MAX_NAME_LENGTH || isTaken(name)) {
+    name = `${sanitized.slice(0, MAX_NAME_LENGTH - 8)}_${(suffix++).toString(36)}`;
   }
   return name;
 }
 
-/** No references, no unions and no lists of types. The server still checks against the real schema. */
+/**
+ * Rewrites a tool's input schema without `$ref`, `allOf`, `anyOf`, `oneOf` or lists of types. The
+ * result can be less strict, which is safe because the MCP server validates against its own schema.
+ */
 export function simplifySchema(root: unknown): Schema {
-  let references = 0;
+  let referenceCount = 0;
 
-  /** A reference's target in its place, and the parts of an `allOf` as one. */
-  function resolved(value: unknown, within: readonly string[]): [Schema, readonly string[]] {
+  /**
+   * Inlines a schema's `$ref` and merges its `allOf`. `ancestors` are the references that are being
+   * inlined, and the updated list is returned. A recursive reference keeps only its target's type.
+   */
+  function inline(value: unknown, ancestors: readonly string[]): [Schema, readonly string[]] {
     const { $ref, allOf, ...own } = asSchema(value);
     if (typeof $ref === "string") {
-      const target = asSchema(lookUp($ref, root));
-      if (within.includes($ref) || ++references > MAX_REFERENCES) {
-        return [{ type: target.type, ...own }, within];
+      const target = asSchema(resolvePointer($ref, root));
+      if (ancestors.includes($ref) || ++referenceCount > MAX_REFERENCES) {
+        return [{ type: target.type, ...own }, ancestors];
       }
-      return resolved({ ...target, allOf: allOf ?? target.allOf, ...own }, [...within, $ref]);
+      return inline({ ...target, allOf: allOf ?? target.allOf, ...own }, [...ancestors, $ref]);
     }
-    if (!Array.isArray(allOf)) return [own, within];
-    const parts = allOf.map((part) => resolved(part, within));
+    if (!Array.isArray(allOf)) return [own, ancestors];
+    const parts = allOf.map((part) => inline(part, ancestors));
     const schemas = [...parts.map(([schema]) => schema), own];
     const required = schemas.flatMap((it) => asList(it.required));
-    const merged = Object.assign({}, ...schemas, { required }, propertiesOf(schemas));
-    return [merged, [...within, ...parts.flatMap(([, seen]) => seen)]];
+    const merged = Object.assign({}, ...schemas, { required }, mergeProperties(schemas));
+    return [merged, [...ancestors, ...parts.flatMap(([, references]) => references)]];
   }
 
-  function plain(value: unknown, outer: readonly string[], depth: number): Schema {
-    const [schema, within] = resolved(value, outer);
-    const inner = (it: unknown): Schema => depth < MAX_DEPTH ? plain(it, within, depth + 1) : {};
-    const alternatives = asList(schema.anyOf ?? schema.oneOf).map(inner);
-    const own = ownKeywords(schema);
-    const result = joined(own, united(alternatives.filter(({ type }) => type !== "null")));
+  function simplify(value: unknown, outerAncestors: readonly string[], depth: number): Schema {
+    const [schema, ancestors] = inline(value, outerAncestors);
+    const simplifyChild = (child: unknown): Schema =>
+      depth < MAX_DEPTH ? simplify(child, ancestors, depth + 1) : {};
+    const alternatives = asList(schema.anyOf ?? schema.oneOf).map(simplifyChild)
+      .filter(({ type }) => type !== "null");
+    const result = mergeKeywords(simplifyKeywords(schema), mergeAlternatives(alternatives));
     if (schema.properties || result.type === "object") {
-      const fields = Object.entries(asSchema(schema.properties)).map(([k, it]) => [k, inner(it)]);
+      const fields = Object.entries(asSchema(schema.properties))
+        .map(([name, child]) => [name, simplifyChild(child)]);
       const properties = { ...asSchema(result.properties), ...Object.fromEntries(fields) };
       const required = [...new Set([...asList(schema.required), ...asList(result.required)])]
         .filter((name) => Object.hasOwn(properties, name as string));
       Object.assign(result, { type: "object", properties });
       if (required.length > 0) result.required = required;
-      const more = schema.additionalProperties;
-      if (more) result.additionalProperties = more === true || inner(more);
+      const additional = schema.additionalProperties;
+      if (additional) {
+        result.additionalProperties = additional === true || simplifyChild(additional);
+      }
     }
     if (result.type === "array") {
-      result.items ??= united([schema.items ?? schema.prefixItems ?? {}].flat().map(inner));
+      const items = [schema.items ?? schema.prefixItems ?? {}].flat();
+      result.items ??= mergeAlternatives(items.map(simplifyChild));
     }
     return result;
   }
 
-  const { properties = {}, required, additionalProperties } = plain(root, ["#"], 0);
+  const { properties = {}, required, additionalProperties } = simplify(root, ["#"], 0);
+  // The round trip through JSON drops the keys whose value is undefined.
   return JSON.parse(JSON.stringify({ type: "object", properties, required, additionalProperties }));
 }
 
-function ownKeywords(schema: Schema): Schema {
-  const kept = Object.entries(schema).filter(([key, it]) => KEPT.has(key) && (it ?? null) !== null);
-  const own: Schema = Object.fromEntries(kept);
-  const notes = TOLD.filter((key) => key in schema).map((key) => `${key}: ${schema[key]}`);
-  if ("const" in schema) own.enum = [schema.const];
-  if (own.enum) {
-    const values = asList(own.enum).filter((it) => it !== null);
+/** Simplifies the keywords that contain no subschema. Constraints that cannot be kept go into the description. */
+function simplifyKeywords(schema: Schema): Schema {
+  const result: Schema = Object.fromEntries(
+    Object.entries(schema).filter(([key, value]) =>
+      SUPPORTED_KEYWORDS.has(key) && value !== undefined && value !== null
+    ),
+  );
+  const notes = DESCRIBED_KEYWORDS.filter((key) => key in schema)
+    .map((key) => `${key}: ${schema[key]}`);
+  if ("const" in schema) result.enum = [schema.const];
+  if (result.enum) {
+    const values = asList(result.enum).filter((it) => it !== null);
     if (values.length > 0 && values.every((it) => typeof it === "string")) {
-      Object.assign(own, { type: "string", enum: values });
+      Object.assign(result, { type: "string", enum: values });
     } else {
-      delete own.enum;
+      delete result.enum;
       notes.push(`one of: ${JSON.stringify(values)}`);
     }
   }
-  if (Array.isArray(own.type)) {
-    const types = own.type.filter((it) => it !== "null");
-    if (types.length === 1) own.type = types[0];
+  if (Array.isArray(result.type)) {
+    const types = result.type.filter((it) => it !== "null");
+    if (types.length === 1) result.type = types[0];
     else {
-      delete own.type;
+      delete result.type;
       notes.push(types.join(" or "));
     }
   }
-  return joined(own, notes.length ? { description: `(${notes.join("; ")})` } : {});
+  return mergeKeywords(result, notes.length ? { description: `(${notes.join("; ")})` } : {});
 }
 
-/** One schema that lets through whatever any of these does. */
-function united(schemas: Schema[]): Schema {
+/** One schema that accepts whatever any of `schemas` accepts. Unlike alternatives are listed in its description. */
+function mergeAlternatives(schemas: Schema[]): Schema {
   if (schemas.length < 2) return schemas[0] ?? {};
   const type = schemas.every((it) => it.type === schemas[0].type) ? schemas[0].type : undefined;
   if (schemas.every((it) => it.enum)) {
     return { type, enum: [...new Set(schemas.flatMap((it) => it.enum))] };
   }
   if (type === "object") {
-    const all = schemas.map((it) => asSchema(it.properties));
-    const names = [...new Set(all.flatMap(Object.keys))];
-    const variants = (name: string): Schema[] => distinct(all.flatMap((it) => it[name] ?? []));
+    const propertySets = schemas.map((it) => asSchema(it.properties));
+    const names = [...new Set(propertySets.flatMap(Object.keys))];
+    const mergeProperty = (name: string): Schema =>
+      mergeAlternatives(uniqueSchemas(propertySets.flatMap((it) => it[name] ?? [])));
     const required = names.filter((name) =>
       schemas.every((it) => asList(it.required).includes(name))
     );
-    const properties = Object.fromEntries(names.map((name) => [name, united(variants(name))]));
+    const properties = Object.fromEntries(names.map((name) => [name, mergeProperty(name)]));
     return { type, properties, ...required.length > 0 && { required } };
   }
-  const description = oneLine(
-    `One of: ${schemas.map((it) => JSON.stringify(it)).join(" | ")}`,
-    1000,
-  );
+  const listed = schemas.map((it) => JSON.stringify(it)).join(" | ");
+  const description = oneLine(`One of: ${listed}`, 1000);
   return { ...!!type && { type }, ...type === "array" && { items: {} }, description };
 }
 
-/** The first one's keywords win, and both descriptions stay. */
-function joined(first: Schema, second: Schema): Schema {
+/** Merges two schemas. The keywords of `first` win, except that the descriptions are concatenated. */
+function mergeKeywords(first: Schema, second: Schema): Schema {
   const description = [first.description, second.description].filter(Boolean).join(" ");
   return { ...second, ...first, ...description && { description } };
 }
 
-function propertiesOf(schemas: Schema[]): Schema {
-  const all = schemas.flatMap(({ properties }) => properties ? [asSchema(properties)] : []);
-  return all.length ? { properties: Object.assign({}, ...all) } : {};
+/** A schema with the `properties` of all of `schemas`, or an empty schema if none has any. */
+function mergeProperties(schemas: Schema[]): Schema {
+  const propertySets = schemas.flatMap(({ properties }) =>
+    properties ? [asSchema(properties)] : []
+  );
+  return propertySets.length ? { properties: Object.assign({}, ...propertySets) } : {};
 }
 
-function distinct(schemas: unknown[]): Schema[] {
+function uniqueSchemas(schemas: unknown[]): Schema[] {
   return [...new Map(schemas.map((it) => [JSON.stringify(it), it as Schema])).values()];
 }
 
-/** Follows a JSON pointer. A reference to another document is never fetched. */
-function lookUp(reference: string, root: unknown): unknown {
+/** Resolves a JSON pointer within `root`. A reference to another document is never fetched, and gives undefined. */
+function resolvePointer(reference: string, root: unknown): unknown {
   if (!reference.startsWith("#")) return undefined;
-  const keys = reference.split("/").slice(1).map((it) =>
-    it.replaceAll("~1", "/").replaceAll("~0", "~")
-  );
-  return keys.reduce((at, key) => asSchema(at)[key], root);
+  const keys = reference.split("/").slice(1)
+    .map((key) => key.replaceAll("~1", "/").replaceAll("~0", "~"));
+  return keys.reduce((parent, key) => asSchema(parent)[key], root);
 }
 
 function asSchema(value: unknown): Schema {

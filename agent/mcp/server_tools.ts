@@ -1,60 +1,63 @@
-/** What can be asked of a server: its tools, and two more of knack's making for its resources. */
+/** A server's tools, plus two that knack adds for listing and reading the server's resources. */
 import type { CallToolResult, Client, RequestOptions } from "@modelcontextprotocol/client";
 import { oneLine, type ToolSpec } from "../core/mod.ts";
 import type { McpConnection } from "./connection.ts";
 import { describeResource } from "./result.ts";
 import { simplifySchema } from "./schema.ts";
 
-const MAX_DESCRIPTION = 1024;
+const MAX_DESCRIPTION_LENGTH = 1024;
 
-/** Its name is the server's own, which a model server may not accept. */
+/** A tool under the MCP server's own name for it, which may be invalid as a name in a model request. */
 export interface ServerTool extends ToolSpec {
-  send(
+  call(
     client: Client,
     input: Record<string, unknown>,
     options: RequestOptions,
   ): Promise<CallToolResult>;
 }
 
-const RESOURCES: ServerTool[] = [
+const RESOURCE_TOOLS: ServerTool[] = [
   {
     name: "list_resources",
-    description: "List the server's resources, and the patterns of their addresses.",
+    description: "List the server's resources and URI templates.",
     parameters: { type: "object", properties: {} },
-    async send(client, _, options): Promise<CallToolResult> {
+    async call(client, _, options): Promise<CallToolResult> {
       const { resources } = await client.listResources(undefined, options);
-      // Many servers with resources have no method for templates.
-      const templates = await client.listResourceTemplates(undefined, options).catch(() =>
-        undefined
-      );
-      const patterns = templates?.resourceTemplates.map((it) => ({ ...it, uri: it.uriTemplate }));
-      const text = [...resources, ...patterns ?? []].map(describeResource).join("\n");
-      return { content: [{ type: "text", text: text || "It lists no resources." }] };
+      // Many servers have resources but do not implement the method for templates.
+      const listed = await client.listResourceTemplates(undefined, options).catch(() => undefined);
+      const templates = listed?.resourceTemplates.map((it) => ({ ...it, uri: it.uriTemplate }));
+      const text = [...resources, ...templates ?? []].map(describeResource).join("\n");
+      return { content: [{ type: "text", text: text || "The server lists no resources." }] };
     },
   },
   {
     name: "read_resource",
     description: "Read one of the server's resources.",
     parameters: { type: "object", properties: { uri: { type: "string" } }, required: ["uri"] },
-    async send(client, { uri }, options): Promise<CallToolResult> {
+    async call(client, { uri }, options): Promise<CallToolResult> {
       const { contents } = await client.readResource({ uri: String(uri) }, options);
       return { content: contents.map((resource) => ({ type: "resource", resource })) };
     },
   },
 ];
 
+/**
+ * Converts a connection's tool list, and appends the resource tools if the server has resources.
+ * Of several tools with one name, the first is kept.
+ */
 export function listServerTools(connection: McpConnection): ServerTool[] {
-  // A tool that runs only as a background task needs an extension that knack lacks.
+  // knack does not implement MCP's tasks extension, so skip the tools that require it.
   const callable = connection.tools.filter((tool) => tool.execution?.taskSupport !== "required");
   const tools = callable.map(({ name, title, description, inputSchema }): ServerTool => {
     const text = connection.redact(description || title || name);
+    const isTooLong = text.length > MAX_DESCRIPTION_LENGTH;
     return {
       name,
-      description: text.length > MAX_DESCRIPTION ? oneLine(text, MAX_DESCRIPTION) : text,
+      description: isTooLong ? oneLine(text, MAX_DESCRIPTION_LENGTH) : text,
       parameters: simplifySchema(inputSchema),
-      send: (client, input, options) => client.callTool({ name, arguments: input }, options),
+      call: (client, input, options) => client.callTool({ name, arguments: input }, options),
     };
   });
-  const all = [...tools, ...connection.client.getServerCapabilities()?.resources ? RESOURCES : []];
-  return [...Map.groupBy(all, ({ name }) => name).values()].map(([first]) => first);
+  if (connection.client.getServerCapabilities()?.resources) tools.push(...RESOURCE_TOOLS);
+  return [...Map.groupBy(tools, ({ name }) => name).values()].map(([first]) => first);
 }

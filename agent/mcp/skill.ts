@@ -1,4 +1,4 @@
-/** Each server as a skill, and the servers that any skill names. */
+/** Links servers and skills: creates the `mcp:NAME` skill of a server, and finds the servers that a skill uses. */
 import { join } from "node:path";
 import { shortHash } from "../core/mod.ts";
 import type { Places } from "../fs/mod.ts";
@@ -6,61 +6,63 @@ import { shellQuote } from "../shell/mod.ts";
 import type { Skill, SkillOrigin } from "../skill/mod.ts";
 import type { ServerDefinition } from "./definition.ts";
 
-/** `mcp__SERVER`, with or without `__TOOL`. The tool may end in a star. */
-const MENTION = /\bmcp__([a-z0-9-]+(?:_[a-z0-9-]+)*)(?:__([\w-]*\*|[\w-]+))?(?![\w-])/gi;
+/** Matches `mcp__SERVER` or `mcp__SERVER__TOOL`, where TOOL may end in the wildcard `*`. */
+const TOOL_MENTION = /\bmcp__([a-z0-9-]+(?:_[a-z0-9-]+)*)(?:__([\w-]*\*|[\w-]+))?(?![\w-])/gi;
 
-/** A server as a skill spells it. */
+/** A request, by a skill or the model, for the tools of one server. The server may not be configured. */
 export interface ServerRequest {
+  /** The server's name as the skill or the model wrote it. */
   name: string;
-  /** The tools that it names. */
+  /** The tools that were requested by name. */
   tools: string[];
-  /** Whether it wants the others too. */
-  all: boolean;
+  /** Whether the server was also named without a tool, or with a wildcard. */
+  wantsAllTools: boolean;
+  /** The URL that the skill declares for the server. It is used only to suggest a `knack mcp add` command. */
   url?: string;
 }
 
 /**
- * The skill `mcp:NAME`, which has no file. Saved approvals are bound to a skill's path, so the path
- * changes with the definition, and another server of the same name inherits none.
+ * Creates the skill `mcp:NAME`, which has no file on disk. Saved approvals are bound to a skill's
+ * path, so the path contains a hash of the definition: a changed server inherits no approvals.
  */
 export async function createServerSkill(
   server: ServerDefinition,
   places: Places,
 ): Promise<SkillOrigin> {
   const { name, source, file, entry: { description, timeout: _, ...definition } } = server;
-  const digest = await shortHash(JSON.stringify([name, source, file, definition]));
+  const hash = await shortHash(JSON.stringify([name, source, file, definition]));
   const summary = description ?? `Does a task with the tools of the MCP server ${name}.`;
   return {
     source: "mcp",
-    path: join(places.cache, "mcp", digest, "SKILL.md"),
+    path: join(places.cache, "mcp", hash, "SKILL.md"),
     text: `---\nname: mcp:${name}\ndescription: ${JSON.stringify(summary)}\n---\n` +
       `Do the task with the tools of the MCP server mcp__${name}.`,
   };
 }
 
-/** What a skill asks for in its body, its `allowed-tools` and its declared dependencies. */
+/** One request for each server that is named in `texts`, or in the skill's allowed-tools or dependencies. */
 export function findServerRequests(skill: Skill, texts: readonly string[]): ServerRequest[] {
   const rules = skill.allowedTools?.map((rule) => rule.text) ?? [];
-  const mentions = [
-    ...[...[...texts, ...rules].join("\n").matchAll(MENTION)].map(([, name, tool]) => ({
-      name,
-      tool,
-    })),
+  const matches = [...[...texts, ...rules].join("\n").matchAll(TOOL_MENTION)];
+  const allMentions = [
+    ...matches.map(([, name, tool]) => ({ name, tool })),
     ...skill.requiredServers.map(({ name }) => ({ name, tool: undefined })),
   ];
-  return [...Map.groupBy(mentions, ({ name }) => name)].map(([name, its]) => {
-    const tools = its.flatMap(({ tool }) => tool && !tool.endsWith("*") ? [tool] : []);
+  return [...Map.groupBy(allMentions, ({ name }) => name)].map(([name, mentions]) => {
+    const tools = mentions.flatMap(({ tool }) => tool && !tool.endsWith("*") ? [tool] : []);
     const url = skill.requiredServers.find((it) => it.name === name)?.url;
-    return { name, tools: [...new Set(tools)], all: tools.length < its.length, url };
+    return { name, tools: [...new Set(tools)], wantsAllTools: tools.length < mentions.length, url };
   });
 }
 
+/** Whether a skill names any MCP server, configured or not. */
 export function usesMcpServers(skill: Skill, body: string): boolean {
   return findServerRequests(skill, [body]).length > 0;
 }
 
+/** Says that an MCP server is not configured, and gives the command that adds it. */
 export function notConfiguredMessage({ name, url }: Pick<ServerRequest, "name" | "url">): string {
-  const how = `knack mcp add ${shellQuote(name)}`;
-  const ways = url ? `${how} ${shellQuote(url)}` : `${how} URL, or ${how} -- COMMAND`;
-  return `The MCP server ${name} is not configured. To add it: ${ways}`;
+  const add = `knack mcp add ${shellQuote(name)}`;
+  const usage = url ? `${add} ${shellQuote(url)}` : `${add} URL, or ${add} -- COMMAND`;
+  return `The MCP server ${name} is not configured. To add it: ${usage}`;
 }

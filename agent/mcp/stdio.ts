@@ -1,6 +1,7 @@
 /**
- * A server as a child process. The SDK's own transport ends only the process that it started, which
- * is often a launcher such as `npx`, and starts every server twice to learn its protocol revision.
+ * The transport for an MCP server that runs as a child process. It replaces the SDK's stdio transport,
+ * which kills only the process that it started (often just a launcher such as `npx`), and starts
+ * every server twice to detect its protocol revision.
  */
 import {
   deserializeMessage,
@@ -9,50 +10,53 @@ import {
   type Transport,
 } from "@modelcontextprotocol/client";
 import { resolve } from "node:path";
-import { attempt } from "../core/mod.ts";
+import { attempt, withTimeout } from "../core/mod.ts";
 import { COMMAND_MARKER_VARIABLE, killMarkedOnExit } from "../exec/mod.ts";
 import { findProgram, stat } from "../fs/mod.ts";
 import type { StdioTarget } from "./launch_config.ts";
 
-/** The most that a server may send before it is spoken to again. */
+/** The limit on one HTTP response, and on a stdio server's output between two messages from knack. */
 export const MAX_RESPONSE_BYTES = 32 * 2 ** 20;
+/** The error for output over {@link MAX_RESPONSE_BYTES}. It follows "The MCP server NAME". */
 export const RESPONSE_TOO_LARGE = `sent more than ${MAX_RESPONSE_BYTES / 2 ** 20} MB at once`;
 
-const KEPT_CHARACTERS = 8000;
-const GRACE_MS = 500;
+const MAX_STDERR_CHARACTERS = 8000;
+/** How long to wait for a server to exit after SIGTERM, and for its pipes to close after it exits. */
+const GRACE_PERIOD_MS = 500;
 const SETSID = "/usr/bin/setsid";
 
-/** Ends a process group when its own input closes, which happens however knack ends. */
-const WATCHDOG = 'read _; kill -s TERM -- "-$1" && sleep 1 && kill -s KILL -- "-$1"';
+/** A script that kills process group `$1` when its stdin closes, which happens even if knack gets SIGKILL. */
+const WATCHDOG_SCRIPT = 'read _; kill -s TERM -- "-$1" && sleep 1 && kill -s KILL -- "-$1"';
 
+/** Runs a server in a process group of its own, and exchanges newline-delimited JSON-RPC with it. */
 export class StdioTransport implements Transport {
   onmessage?: (message: JSONRPCMessage) => void;
   onclose?: () => void;
-  /** The end of its stderr, and of what it wrote to stdout that was no message. */
+  /** The end of the server's stderr, including any stdout lines that were not JSON-RPC messages. */
   stderr = "";
-  /** With `stderr`, this is how the SDK knows a transport for stdio. */
+  /** Do not rename: the SDK recognises a stdio transport by the properties `pid` and `stderr`. */
   pid?: number;
-  /** What it did that ended the connection. */
-  fate?: string;
-  #input?: WritableStreamDefaultWriter<Uint8Array>;
+  /** How the server ended the connection, such as "exited with code 1". Undefined if knack closed it first. */
+  closeReason?: string;
+  #stdin?: WritableStreamDefaultWriter<Uint8Array>;
   #watchdog?: Deno.ChildProcess;
-  #endStrays?: () => void;
-  #received = 0;
-  #closed = false;
+  #killEscapedProcesses?: () => void;
+  #receivedSinceSend = 0;
+  #isClosed = false;
   readonly #onUnload = (): void => void this.close();
 
-  constructor(private readonly program: StdioTarget) {}
+  constructor(private readonly target: StdioTarget) {}
 
   start(): Promise<void> {
-    const { argv: [name, ...args], cwd, env } = this.program;
+    const { argv: [program, ...args], cwd, env } = this.target;
     if (!stat(cwd)?.isDirectory) throw new Error(`its folder ${cwd} does not exist`);
-    const path = findProgram(name.includes("/") ? resolve(cwd, name) : name, env);
-    if (!path) throw new Error(`${name} is not installed, or is not a program`);
-    const mark = crypto.randomUUID();
+    const path = findProgram(program.includes("/") ? resolve(cwd, program) : program, env);
+    if (!path) throw new Error(`${program} is not installed, or is not executable`);
+    const marker = crypto.randomUUID();
     const child = new Deno.Command(path, {
       args,
       cwd,
-      env: { ...env, [COMMAND_MARKER_VARIABLE]: mark },
+      env: { ...env, [COMMAND_MARKER_VARIABLE]: marker },
       clearEnv: true,
       detached: true,
       stdin: "piped",
@@ -60,9 +64,9 @@ export class StdioTransport implements Transport {
       stderr: "piped",
     }).spawn();
     this.pid = child.pid;
-    this.#input = child.stdin.getWriter();
+    this.#stdin = child.stdin.getWriter();
     this.#watchdog = new Deno.Command("/bin/sh", {
-      args: ["-c", WATCHDOG, "knack-watchdog", String(child.pid)],
+      args: ["-c", WATCHDOG_SCRIPT, "knack-watchdog", String(child.pid)],
       env: { PATH: "/usr/bin:/bin" },
       clearEnv: true,
       detached: true,
@@ -70,86 +74,93 @@ export class StdioTransport implements Transport {
       stdout: "null",
       stderr: "null",
     }).spawn();
-    // A browser that a server starts leaves the group. Linux shows it by the mark that it inherits.
-    if (stat(SETSID)) this.#endStrays = killMarkedOnExit(mark, SETSID);
+    // A server's child, such as a browser, can leave the process group. On Linux, such a process is
+    // found by the marker variable that it inherits.
+    if (stat(SETSID)) this.#killEscapedProcesses = killMarkedOnExit(marker, SETSID);
     globalThis.addEventListener("unload", this.#onUnload);
-    this.#follow(child);
+    this.#readUntilExit(child);
     return Promise.resolve();
   }
 
   send(message: JSONRPCMessage): Promise<void> {
-    this.#received = 0;
-    // Not awaited: a server that has stopped reading shows as one that ends, or keeps silent.
-    this.#input?.write(new TextEncoder().encode(serializeMessage(message))).catch(() => {});
+    this.#receivedSinceSend = 0;
+    // The write blocks if the server has stopped reading, so do not await it. That failure is
+    // reported as an exit or a timeout.
+    this.#stdin?.write(new TextEncoder().encode(serializeMessage(message))).catch(() => {});
     return Promise.resolve();
   }
 
-  /** The server and all that it started are gone when this returns, so it also serves at exit. */
+  /** Kills the server and its descendants synchronously, so that this also works in an `unload` handler. */
   close(): Promise<void> {
-    if (this.#closed) return Promise.resolve();
-    this.#closed = true;
+    if (this.#isClosed) return Promise.resolve();
+    this.#isClosed = true;
     globalThis.removeEventListener("unload", this.#onUnload);
-    this.#input?.close().catch(() => {});
-    if (this.pid) endGroup(this.pid);
-    this.#endStrays?.();
+    this.#stdin?.close().catch(() => {});
+    if (this.pid) killProcessGroup(this.pid);
+    this.#killEscapedProcesses?.();
     attempt(() => this.#watchdog?.kill("SIGKILL"));
     this.#watchdog?.stdin.close().catch(() => {});
     this.onclose?.();
     return Promise.resolve();
   }
 
-  async #follow(child: Deno.ChildProcess): Promise<void> {
-    const reading = Promise.allSettled([this.#read(child.stdout), this.#readErrors(child.stderr)]);
+  async #readUntilExit(child: Deno.ChildProcess): Promise<void> {
+    const reading = Promise.allSettled([
+      this.#readStdout(child.stdout),
+      this.#readStderr(child.stderr),
+    ]);
     const { code, signal } = await child.status;
-    // Something that it started may hold the pipes open.
-    await Promise.race([reading, new Promise((resolve) => setTimeout(resolve, GRACE_MS))]);
-    this.#end(signal ? `was ended by ${signal}` : `exited with code ${code}`);
+    // A descendant of the server may keep the pipes open, so limit the wait for the remaining output.
+    await withTimeout(GRACE_PERIOD_MS, reading);
+    this.#closeWithReason(signal ? `was killed by ${signal}` : `exited with code ${code}`);
   }
 
-  #end(fate: string): void {
-    if (!this.#closed) this.fate = fate;
+  #closeWithReason(reason: string): void {
+    if (!this.#isClosed) this.closeReason = reason;
     this.close();
   }
 
-  async #read(stdout: ReadableStream<Uint8Array<ArrayBuffer>>): Promise<void> {
-    let unfinished = "";
+  async #readStdout(stdout: ReadableStream<Uint8Array<ArrayBuffer>>): Promise<void> {
+    let partialLine = "";
     for await (const text of stdout.pipeThrough(new TextDecoderStream())) {
-      if ((this.#received += text.length) > MAX_RESPONSE_BYTES) {
-        return this.#end(RESPONSE_TOO_LARGE);
+      this.#receivedSinceSend += text.length;
+      if (this.#receivedSinceSend > MAX_RESPONSE_BYTES) {
+        return this.#closeWithReason(RESPONSE_TOO_LARGE);
       }
       const lines = text.split("\n");
-      lines[0] = unfinished + lines[0];
-      unfinished = lines.pop()!;
-      const noise: string[] = [];
+      lines[0] = partialLine + lines[0];
+      partialLine = lines.pop()!;
+      const logLines: string[] = [];
       for (const line of lines) {
         const message = /^\s*\{/.test(line) && attempt(() => deserializeMessage(line));
         if (message) this.onmessage?.(message);
-        else if (line) noise.push(line);
+        else if (line) logLines.push(line);
       }
-      if (noise.length > 0) this.#keep(`${noise.join("\n")}\n`);
+      if (logLines.length > 0) this.#appendStderr(`${logLines.join("\n")}\n`);
     }
   }
 
-  async #readErrors(stderr: ReadableStream<Uint8Array<ArrayBuffer>>): Promise<void> {
-    for await (const text of stderr.pipeThrough(new TextDecoderStream())) this.#keep(text);
+  async #readStderr(stderr: ReadableStream<Uint8Array<ArrayBuffer>>): Promise<void> {
+    for await (const text of stderr.pipeThrough(new TextDecoderStream())) this.#appendStderr(text);
   }
 
-  #keep(text: string): void {
-    this.stderr = (this.stderr + text).slice(-KEPT_CHARACTERS);
+  #appendStderr(text: string): void {
+    this.stderr = (this.stderr + text).slice(-MAX_STDERR_CHARACTERS);
   }
 }
 
-/** Asks a process group to end, gives its leader a moment to do so, and then ends it. */
-function endGroup(pid: number): void {
+/** Sends SIGTERM to a process group, blocks until its leader exits or the grace period ends, then sends SIGKILL. */
+function killProcessGroup(pid: number): void {
   if (!attempt(() => (Deno.kill(-pid, "SIGTERM"), true))) return;
-  const pause = new Int32Array(new SharedArrayBuffer(4));
-  for (let waited = 0; waited < GRACE_MS && isRunning(pid); waited += 5) {
-    Atomics.wait(pause, 0, 0, 5);
+  // Timers do not fire while knack is exiting, so sleep synchronously.
+  const sleepCell = new Int32Array(new SharedArrayBuffer(4));
+  for (let waitedMs = 0; waitedMs < GRACE_PERIOD_MS && isRunning(pid); waitedMs += 5) {
+    Atomics.wait(sleepCell, 0, 0, 5);
   }
   attempt(() => Deno.kill(-pid, "SIGKILL"));
 }
 
-/** A child that has ended stays a zombie until the event loop turns. */
+/** Whether a process exists and is not a zombie. An exited child stays a zombie until the event loop reaps it. */
 function isRunning(pid: number): boolean {
   const state = attempt(() =>
     Deno.build.os === "linux"

@@ -1,53 +1,58 @@
-/** The MCP tools of one run of a skill. */
+/** Selects and names the MCP tools that one run of a skill offers to the model. */
 import * as z from "zod";
-import { errorMessage, type Tool, toolFromSchema } from "../core/mod.ts";
+import { errorMessage, joinParagraphs, type Tool, toolFromSchema } from "../core/mod.ts";
 import { findServerByName, normalizeServerName, type ServerDefinition } from "./definition.ts";
 import type { ManagedServer, McpCaller } from "./managed_server.ts";
-import type { ServerTool } from "./server_tools.ts";
 import { mcpToolName } from "./schema.ts";
+import type { ServerTool } from "./server_tools.ts";
 import { notConfiguredMessage, type ServerRequest } from "./skill.ts";
 
-const ASK_TOOL = "use_mcp_server";
+const USE_SERVER_TOOL = "use_mcp_server";
 
+/** The servers that a skill's subagent can choose from, and the limits on its MCP tools. */
 export interface McpToolsetOptions extends McpCaller {
   servers: readonly ServerDefinition[];
-  linkTo(server: ServerDefinition): Promise<ManagedServer>;
-  /** Whether the user's rules and the skill's limits leave any use for a server, or for one tool. */
-  isAllowed(what: { server: string; alias?: string; tool?: string }): boolean;
-  /** How many tools a request has room for beside the agent's others. */
+  getServer(definition: ServerDefinition): Promise<ManagedServer>;
+  /** Whether deny rules and the skill's allowed-tools permit `tool`, or without it, any of the server's tools. */
+  isAllowed(query: { server: string; alias?: string; tool?: string }): boolean;
+  /** The most tools that the toolset may offer, including `use_mcp_server`. */
   maxTools: number;
-  /** Makes the folder in which output that does not fit is saved. */
+  /** Creates and returns the folder in which long or binary tool output is saved. */
   makeOutputDir(): string;
 }
 
-/** A server under the name that the skill has for it, and which of its tools are wanted. */
-interface Holding {
-  link: ManagedServer;
-  spelling: string;
-  all: boolean;
+/** A server that has been added to the toolset. */
+interface Attachment {
+  server: ManagedServer;
+  /** The SERVER in `mcp__SERVER__TOOL`. It follows the skill's spelling, which can be an alias. */
+  namespace: string;
+  /** If false, only the tools that were requested by name are offered. */
+  wantsAllTools: boolean;
 }
 
-interface Held {
-  holding: Holding;
-  operation: ServerTool;
+interface AttachedTool {
+  attachment: Attachment;
+  serverTool: ServerTool;
+  /** The tool's name in model requests. */
   name: string;
 }
 
+/** The MCP tools of one run of a skill, plus `use_mcp_server`, with which the model adds more. */
 export class McpToolset {
-  readonly #holdings: Holding[] = [];
-  /** Tools asked for by name, the latest first. They are the last to be left out. */
-  #named: string[] = [];
-  /** Absent where the skill may use no server. */
-  readonly #askTool?: Tool;
+  readonly #attachments: Attachment[] = [];
+  /** The tools requested by name, newest first. They have priority when not all tools fit. */
+  #requestedNames: string[] = [];
+  /** Undefined if the skill is not allowed to use any server. */
+  readonly #useServerTool?: Tool;
 
   constructor(private readonly options: McpToolsetOptions) {
-    const usable = options.servers.filter(({ name, alias }) =>
+    const allowed = options.servers.filter(({ name, alias }) =>
       options.isAllowed({ server: name, alias })
     );
-    if (usable.length === 0) return;
-    const names = usable.map(({ name }) => name).join(", ");
-    this.#askTool = toolFromSchema({
-      name: ASK_TOOL,
+    if (allowed.length === 0) return;
+    const names = allowed.map(({ name }) => name).join(", ");
+    this.#useServerTool = toolFromSchema({
+      name: USE_SERVER_TOOL,
       description: `Add the tools of an MCP server to yours. Configured: ${names}`.slice(0, 1024),
       schema: z.object({
         name: z.string(),
@@ -55,125 +60,133 @@ export class McpToolset {
       }),
       plan: ({ name, tools = [] }) => ({
         actions: [],
-        run: (signal) => this.#grant({ name, tools, all: tools.length === 0 }, signal),
+        run: (signal) =>
+          this.#runUseServer({ name, tools, wantsAllTools: tools.length === 0 }, signal),
       }),
     });
   }
 
-  /** They change when the agent asks for more, and when a server says so. */
+  /** The current tools. They change when the model adds a server or a server changes its tool list. */
   tools(): Tool[] {
-    if (!this.#askTool) return [];
-    return [this.#askTool, ...this.#offered().map((held) => this.#tool(held))];
+    if (!this.#useServerTool) return [];
+    return [this.#useServerTool, ...this.#offeredTools().map((tool) => this.#createTool(tool))];
   }
 
-  /** Starts a server and takes up its tools. Returns what the agent is to know of it. */
-  async take(wish: ServerRequest, signal: AbortSignal): Promise<string> {
-    const { servers, linkTo, isAllowed: mayUse } = this.options;
-    const server = findServerByName(wish.name, servers);
-    if (!server) throw new Error(notConfiguredMessage(wish));
-    if (!mayUse({ server: server.name, alias: server.alias })) {
+  /**
+   * Connects to a server and adds the requested tools. Returns text for the model, which can be empty:
+   * the server's instructions (the first time only), and the names of its tools that are not offered.
+   */
+  async addServer(request: ServerRequest, signal: AbortSignal): Promise<string> {
+    const { servers, getServer, isAllowed } = this.options;
+    const definition = findServerByName(request.name, servers);
+    if (!definition) throw new Error(notConfiguredMessage(request));
+    const { name, alias } = definition;
+    if (!isAllowed({ server: name, alias })) {
       throw new Error(
-        `The MCP server ${server.name} is ruled out by a deny rule, or by this skill's allowed-tools.`,
+        `The MCP server ${name} is blocked by a deny rule, or by this skill's allowed-tools.`,
       );
     }
-    const link = await linkTo(server);
-    await link.connect(this.options, signal);
+    const server = await getServer(definition);
+    await server.connect(this.options, signal);
 
-    const isNew = !this.#holdings.some((it) => it.link === link);
-    const holding = this.#hold(link, wish.name);
-    const own = this.#available().filter((it) => it.holding === holding);
-    const named = wish.tools.map((tool) => own.find((it) => isCalled(it, tool))?.name);
-    // A skill that knows a tool under an old name can still find it among the rest.
-    holding.all ||= wish.all || named.includes(undefined);
-    this.#named = [...new Set([...named.filter((it) => it !== undefined), ...this.#named])];
+    const existing = this.#attachments.find((it) => it.server === server);
+    const attachment = existing ?? this.#attach(server, request.name);
+    const allowed = this.#allowedTools().filter((it) => it.attachment === attachment);
+    const matches = request.tools.map((tool) => allowed.find((it) => hasName(it, tool))?.name);
+    // A skill may use a tool's outdated name. Offer all tools, so that the model can find the new one.
+    attachment.wantsAllTools ||= request.wantsAllTools || matches.includes(undefined);
+    const found = matches.filter((it) => it !== undefined);
+    this.#requestedNames = [...new Set([...found, ...this.#requestedNames])];
 
-    const offered = new Set(this.#offered().map(({ name }) => name));
-    const others = own.filter(({ name }) => !offered.has(name)).map((it) => it.operation.name);
-    return [
-      isNew && link.instructions && `The MCP server ${server.name} says:\n${link.instructions}`,
+    const offered = new Set(this.#offeredNames());
+    const others = allowed.filter((it) => !offered.has(it.name)).map((it) => it.serverTool.name);
+    return joinParagraphs(
+      !existing && server.instructions && `The MCP server ${name} says:\n${server.instructions}`,
       others.length > 0 &&
-      `${ASK_TOOL} can add these tools of ${server.name} by name: ${others.join(", ")}`,
-    ].filter(Boolean).join("\n\n");
+        `${USE_SERVER_TOOL} can add these tools of ${name} by name: ${others.join(", ")}`,
+    );
   }
 
-  async #grant(wish: ServerRequest, signal: AbortSignal): Promise<string> {
-    const before = new Set(this.#offered().map(({ name }) => name));
-    const guidance = await this.take(wish, signal).catch((error) => {
+  /** Runs a `use_mcp_server` call. A failure is shown to the user as well as to the model. */
+  async #runUseServer(request: ServerRequest, signal: AbortSignal): Promise<string> {
+    const before = new Set(this.#offeredNames());
+    const instructions = await this.addServer(request, signal).catch((error) => {
       if (!signal.aborted) this.options.emit({ type: "notice", text: errorMessage(error) });
       throw error;
     });
-    const added = this.#offered().map(({ name }) => name).filter((name) => !before.has(name));
-    return `New tools: ${added.join(", ") || "none"}\n\n${guidance}`.trim();
+    const added = this.#offeredNames().filter((name) => !before.has(name));
+    return joinParagraphs(`New tools: ${added.join(", ") || "none"}`, instructions);
   }
 
-  #hold(link: ManagedServer, written: string): Holding {
-    const spelling = normalizeServerName(written) === written ? written : link.server.name;
-    const known = this.#holdings.find((it) => it.link === link);
-    if (known) return known;
-    this.#holdings.push({ link, spelling, all: false });
-    return this.#holdings.at(-1)!;
+  #attach(server: ManagedServer, requestedName: string): Attachment {
+    const isValidName = normalizeServerName(requestedName) === requestedName;
+    const namespace = isValidName ? requestedName : server.definition.name;
+    const attachment = { server, namespace, wantsAllTools: false };
+    this.#attachments.push(attachment);
+    return attachment;
   }
 
-  /** Every tool of the held servers that the skill may use, under the name that the model gets. */
-  #available(): Held[] {
-    const taken = new Set<string>();
-    return this.#holdings.flatMap((holding) => {
-      const { server: { name: server, alias }, tools: operations } = holding.link;
-      const real = new Set(operations.map(({ name }) => `mcp__${holding.spelling}__${name}`));
-      const usable = operations.filter(({ name }) =>
-        this.options.isAllowed({ server, alias, tool: name })
+  /** Every tool of the attached servers that the skill may use, each with a unique name. */
+  #allowedTools(): AttachedTool[] {
+    const assigned = new Set<string>();
+    return this.#attachments.flatMap((attachment) => {
+      const { definition: { name: server, alias }, tools } = attachment.server;
+      const qualify = (tool: ServerTool): string => `mcp__${attachment.namespace}__${tool.name}`;
+      const qualifiedNames = new Set(tools.map(qualify));
+      const allowed = tools.filter((it) =>
+        this.options.isAllowed({ server, alias, tool: it.name })
       );
-      return usable.map((operation) => {
-        const own = `mcp__${holding.spelling}__${operation.name}`;
-        const isTaken = (it: string): boolean => taken.has(it) || (it !== own && real.has(it));
-        const name = mcpToolName(holding.spelling, operation.name, isTaken);
-        taken.add(name);
-        return { holding, operation, name };
+      return allowed.map((serverTool) => {
+        // A sanitized name must not take the real name of another tool: `a.b` yields to `a_b`.
+        const isTaken = (name: string): boolean =>
+          assigned.has(name) || (name !== qualify(serverTool) && qualifiedNames.has(name));
+        const name = mcpToolName(attachment.namespace, serverTool.name, isTaken);
+        assigned.add(name);
+        return { attachment, serverTool, name };
       });
     });
   }
 
-  /** The wanted tools that fit, in their servers' order so that a request changes little. */
-  #offered(): Held[] {
-    const wanted = this.#available().filter((it) =>
-      it.holding.all || this.#named.includes(it.name)
+  /** The requested tools that fit in `maxTools`, kept in the servers' order so that requests stay stable. */
+  #offeredTools(): AttachedTool[] {
+    const requested = this.#requestedNames;
+    const wanted = this.#allowedTools().filter(({ attachment, name }) =>
+      attachment.wantsAllTools || requested.includes(name)
     );
-    const rank = ({ name }: Held): number =>
-      this.#named.includes(name) ? this.#named.indexOf(name) : this.#named.length;
+    const rank = ({ name }: AttachedTool): number =>
+      requested.includes(name) ? requested.indexOf(name) : requested.length;
     const fitting = new Set(
       wanted.toSorted((a, b) => rank(a) - rank(b)).slice(0, this.options.maxTools - 1),
     );
     return wanted.filter((it) => fitting.has(it));
   }
 
-  #tool({ holding: { link }, operation, name }: Held): Tool {
-    const { name: server, alias, folder: cwd } = link.server;
+  #offeredNames(): string[] {
+    return this.#offeredTools().map(({ name }) => name);
+  }
+
+  #createTool({ attachment: { server }, serverTool, name }: AttachedTool): Tool {
+    const { name: serverName, alias, folder: cwd } = server.definition;
+    const { options } = this;
     return {
       name,
-      description: operation.description,
-      parameters: operation.parameters,
-      plan: (input, { progress }) => ({
-        actions: [{
-          kind: "mcp-call",
-          server,
-          alias,
-          tool: operation.name,
-          input: input as Record<string, unknown>,
-          cwd,
-        }],
-        run: (signal) =>
-          link.call(
-            operation,
-            input as Record<string, unknown>,
-            { signal, progress },
-            this.options,
-            this.options.makeOutputDir(),
-          ),
-      }),
+      description: serverTool.description,
+      parameters: serverTool.parameters,
+      plan(args, { progress }) {
+        const input = args as Record<string, unknown>;
+        const tool = serverTool.name;
+        return {
+          actions: [{ kind: "mcp-call", server: serverName, alias, tool, input, cwd }],
+          run: (signal) =>
+            server.call(serverTool, input, { signal, progress }, options, options.makeOutputDir()),
+        };
+      },
     };
   }
 }
 
-function isCalled({ holding, operation, name }: Held, tool: string): boolean {
-  return [tool, `mcp__${holding.spelling}__${tool}`].includes(name) || tool === operation.name;
+/** Whether `query` is the server's name for a tool, or the model's name with or without its prefix. */
+function hasName({ attachment, serverTool, name }: AttachedTool, query: string): boolean {
+  return query === serverTool.name || query === name ||
+    `mcp__${attachment.namespace}__${query}` === name;
 }

@@ -1,5 +1,6 @@
 /** Task evals, which run a skill on a prompt and grade the result. */
 import { join, normalize } from "node:path";
+import type { RunStatus } from "../core/mod.ts";
 import { writeAtomic } from "../fs/mod.ts";
 import type { Approver } from "../permission/mod.ts";
 import { type EvalTask, resolveInputFile } from "./eval_files.ts";
@@ -12,13 +13,15 @@ import {
   startTrial,
 } from "./eval_trial.ts";
 
-/** The result of one run of a task. `knack eval --json` prints these keys. */
+/** The result of one run of a task. `knack eval --json` prints these keys, except `status`. */
 export interface TaskResult extends EvalCost {
   id: EvalTask["id"];
   /** Whether this is the comparison run without the skill. */
   baseline: boolean;
   /** Whether there is at least one grade, and all grades passed. */
   passed: boolean;
+  /** How the agent's run ended. */
+  status: RunStatus;
   answer: string;
   grades: Grade[];
 }
@@ -43,6 +46,7 @@ export async function runTaskEval(
   using trial = startTrial(context, label, skills, {
     approver: createTrialApprover(options.approver, task.answers),
     onCommand({ command, stdin }, { stdout, stderr }, ok): void {
+      // The action does not say where a command came from, so recognise a hook by its JSON input.
       const isHook = stdin?.includes("hook_event_name");
       const output = [stdout, stderr].filter(Boolean).map((text) => text.trimEnd()).join("\n");
       if (!isHook) commands.push({ command, ok, output });
@@ -68,7 +72,7 @@ export async function runTaskEval(
     ...status === "failed" ? [] : await gradeByModel(task, evidence, trial.model, signal),
   ];
   const passed = grades.length > 0 && grades.every((grade) => grade.passed);
-  return { id: task.id, baseline, passed, answer, grades, ...cost };
+  return { id: task.id, baseline, passed, status, answer, grades, ...cost };
 }
 
 /** Passes approval requests on to the user's approver, and answers the skill's questions from `answers`, in order. */

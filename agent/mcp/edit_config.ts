@@ -10,7 +10,7 @@ export function addServerEntry(file: string, name: string, entry: unknown): void
   editEntries(file, (entries) => {
     if (findEntryKey(name, entries) !== undefined) {
       throw new UsageError(
-        `${file} already has a server named ${name}. To remove it, run: knack mcp remove ${name}`,
+        `${file} has a server ${name} already. To remove it, run: knack mcp remove ${name}`,
       );
     }
     return { ...entries, [name]: entry };

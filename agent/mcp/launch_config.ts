@@ -2,14 +2,14 @@
 import { basename, resolve } from "node:path";
 import { parseEnv } from "node:util";
 import { type Env, type Places, readText } from "../fs/mod.ts";
-import { extractSecrets, isSecretName, secretNamedValues } from "../secrets/mod.ts";
+import { extractSecrets, holdsModelKey, isSecretName, secretNamedValues } from "../secrets/mod.ts";
 import type { ServerDefinition, ServerEntry } from "./definition.ts";
 
 /** The user's folders and environment, against which an entry is resolved. */
 export interface LaunchContext {
   places: Places;
   env: Env;
-  /** The model's API key. A project's server is not allowed to use a variable with this value. */
+  /** The model's API key. A project's server is not allowed to use a variable that contains it. */
   key?: string;
 }
 
@@ -127,7 +127,7 @@ function createExpander(
     if (value === undefined) {
       throw new Error(`The MCP server ${server} needs the variable ${name}, which is not set.`);
     }
-    if (source === "project" && (name === "OPENAI_API_KEY" || value === key)) {
+    if (source === "project" && holdsModelKey(name, value, [key])) {
       throw new Error(
         `The project's MCP server ${server} asks for the model key, as ${name}. Only a server in your own config can have it.`,
       );

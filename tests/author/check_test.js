@@ -3,7 +3,8 @@ import { lintSkill, scaffoldSkill, scoreSkill, validateSkill } from "../../agent
 import { readSkill } from "../../agent/skill/mod.ts";
 import { test } from "../support/world.js";
 
-const report = (problems) => problems.map(({ line, message }) => `${line}: ${message}`).join("\n");
+const formatProblems = (problems) =>
+  problems.map(({ line, message }) => `${line}: ${message}`).join("\n");
 
 for (
   const [folder, front, expected, strict] of [
@@ -46,7 +47,7 @@ for (
 ) {
   test(`validate${strict ? " --strict" : ""} on ${JSON.stringify(front.slice(0, 60))} gives ${expected}`, (world) => {
     assert.match(
-      report(
+      formatProblems(
         validateSkill({
           path: world.write(`${folder}/SKILL.md`, `---\n${front}\n---\nBody`),
           source: "flag",
@@ -57,26 +58,29 @@ for (
   });
 }
 
-const GOOD = scaffoldSkill("count-words", "/nowhere").files.get("SKILL.md").content;
-const described = (text) => GOOD.replace(/^description: .*/m, `description: ${text}`);
+const GOOD_SKILL = scaffoldSkill("count-words", "/nowhere").files.get("SKILL.md").content;
+const withDescription = (text) => GOOD_SKILL.replace(/^description: .*/m, `description: ${text}`);
 
 for (
   const [dimension, worse] of Object.entries({
-    "trigger precision": described("I can help with various text things."),
-    "when not to use": GOOD.replace(" Not for editing text.", "").replace(/- Do not use.*/, ""),
-    "output format": GOOD.replace(/## Output[^#]*/, ""),
-    "hard rules": GOOD.replace(/## Rules[^#]*/, "Try to be careful, and always do well.\n\n"),
-    "examples": GOOD.replace(/## Examples[^]*/, ""),
-    "scope": described(
+    "trigger precision": withDescription("I can help with various text things."),
+    "when not to use": GOOD_SKILL.replace(" Not for editing text.", "").replace(
+      /- Do not use.*/,
+      "",
+    ),
+    "output format": GOOD_SKILL.replace(/## Output[^#]*/, ""),
+    "hard rules": GOOD_SKILL.replace(/## Rules[^#]*/, "Try to be careful, and always do well.\n\n"),
+    "examples": GOOD_SKILL.replace(/## Examples[^]*/, ""),
+    "scope": withDescription(
       "Counts and edits and translates and formats and prints and mails text, and anything else.",
     ),
-    "synonym coverage": described("Counts words. Use when asked to count words."),
-    "token economy": GOOD +
+    "synonym coverage": withDescription("Counts words. Use when asked to count words."),
+    "token economy": GOOD_SKILL +
       "It is important to remember that a word is a run of letters.\n".repeat(400),
   })
 ) {
-  test(`a better skill outscores a worse one on ${dimension}, and the worse gets a fix`, (world) => {
-    const [high, low] = [GOOD, worse].map((text) => {
+  test(`a better skill outscores a worse one on ${dimension}, and the worse one gets a suggested fix`, (world) => {
+    const [high, low] = [GOOD_SKILL, worse].map((text) => {
       const { skill, document } = readSkill({
         path: world.write("count-words/SKILL.md", text),
         source: "flag",
@@ -90,7 +94,7 @@ for (
 
 for (
   const [what, options, expected] of [
-    ["nothing in sound references", {
+    ["no problem in valid references", {
       body:
         "See [a](references/a%20b.md#top), `scripts/x.py`, [web](https://example.com/x.md), `[x](y.md)` and src/scripts/y.py.\n[a](<references/a b.md>) and `printf 'a\\nb.txt'`",
       files: { "references/a b.md": "", "scripts/x.py": "" },
@@ -116,13 +120,13 @@ for (
       body: "Run scripts/x.py",
       files: { "scripts/x.py": "" },
     }, /^4: allowed-tools forbids running scripts\/x\.py/],
-    ["nothing in an allowed script", {
+    ["no problem in an allowed script", {
       front: "allowed-tools: Bash(python:*)",
       body: "Run scripts/x.py",
       files: { "scripts/x.py": "" },
     }, /^$/],
     [
-      "an overlap",
+      "overlapping descriptions",
       { description: "Merges or splits PDF files." },
       /^3: the description overlaps that of pdf/,
     ],
@@ -135,7 +139,7 @@ for (
       source: "project",
     });
     assert.match(
-      report(lintSkill(skill, document, world.discover().skills, world.places)),
+      formatProblems(lintSkill(skill, document, world.discover().skills, world.places)),
       expected,
     );
   });

@@ -1,10 +1,9 @@
 import assert from "node:assert/strict";
+import { INSTALL_RECORD, mockGitHub } from "../install/support.js";
 import { call } from "../support/server.js";
 import { ROOT, test } from "../support/world.js";
 
-const RECORD = "~/.local/state/knack/installed.json";
-
-function source(world) {
+function createSource(world) {
   const front = "allowed-tools: Bash\nhooks:\n  Stop:\n    - command: echo hook";
   world.skill("hello", {
     dir: "../source/skills/hello",
@@ -17,9 +16,9 @@ function source(world) {
 }
 
 test(
-  "add from a git URL shows what it gets, records it, grants no trust, and shows later changes",
+  "add from a git URL previews the skill, records it, grants no trust, and shows later changes",
   async (world) => {
-    const url = `file://${source(world)}`;
+    const url = `file://${createSource(world)}`;
     await world.git("../source");
     const { stdout } = await world.knack(["add", url, "--skill", "hello"], "y\n");
     assert.match(
@@ -28,7 +27,7 @@ test(
     );
     assert.equal((await world.knack(["exec", "hello", "scripts/hi.sh"])).stdout, "one\n");
     const [[dir, { source: from, commit, hash }], ...others] = Object.entries(
-      JSON.parse(world.read(RECORD)).skills,
+      JSON.parse(world.read(INSTALL_RECORD)).skills,
     );
     assert.deepEqual([dir, from, commit, hash.length, others], [
       world.path(".agents/skills/hello"),
@@ -56,40 +55,43 @@ test(
 );
 
 test("owner/repo means GitHub", async (world) => {
-  source(world);
+  createSource(world);
   await world.git("../source");
-  // Git is sent to the local folder in GitHub's place, and may use no other protocol.
-  await world.sh(
-    `git config --global url.file://${world.root}/.insteadOf https://github.com/owner/`,
-  );
-  await world.knack(["add", "owner/source", "--global", "--yes"], "", {
-    env: { GIT_ALLOW_PROTOCOL: "file" },
-  });
+  mockGitHub(world);
+  await world.knack(["add", "owner/source", "--global", "--yes"]);
   assert.match(world.read("~/.agents/skills/other/SKILL.md"), /name: other/);
 }, ["git"]);
 
-test("a no, a link that leaves the source, or any failure leaves nothing behind", async (world) => {
-  const dir = source(world);
-  const fails = async (args, stdin, message) => {
-    const { code, all } = await world.knack(["add", ...args], stdin);
-    assert.match(all, message);
-    assert.deepEqual([code === 0, [...Deno.readDirSync(world.project)], world.read(RECORD)], [
-      false,
-      [],
-      undefined,
-    ]);
-  };
-  await fails([dir], "n\n", /Nothing was changed/);
-  await fails([dir, "--skill", "nope"], "y\n", /no skill nope\. It has: hello, other/);
-  await fails([`file://${world.root}/none`], "y\n", /Could not fetch/);
-  Deno.mkdirSync(world.path(`${RECORD}.lock`), { recursive: true });
-  await fails([dir], "y\n", /installed\.json\.lock/);
-  world.link("../source/skills/other/notes", world.write("~/private.txt", "made-up"));
-  await fails([dir], "y\n", /notes is a link that leads out/);
-}, ["git"]);
+test(
+  "add leaves nothing behind if it is declined, finds a symlink out of the source, or fails",
+  async (world) => {
+    const dir = createSource(world);
+    const fails = async (args, stdin, message) => {
+      const { code, all } = await world.knack(["add", ...args], stdin);
+      assert.match(all, message);
+      assert.deepEqual([
+        code === 0,
+        [...Deno.readDirSync(world.project)],
+        world.read(INSTALL_RECORD),
+      ], [
+        false,
+        [],
+        undefined,
+      ]);
+    };
+    await fails([dir], "n\n", /Nothing was changed/);
+    await fails([dir, "--skill", "nope"], "y\n", /no skill nope\. It has: hello, other/);
+    await fails([`file://${world.root}/none`], "y\n", /Could not fetch/);
+    Deno.mkdirSync(world.path(`${INSTALL_RECORD}.lock`), { recursive: true });
+    await fails([dir], "y\n", /installed\.json\.lock/);
+    world.link("../source/skills/other/notes", world.write("~/private.txt", "made-up"));
+    await fails([dir], "y\n", /notes is a symlink that .*points outside the source/);
+  },
+  ["git"],
+);
 
 test("add never overwrites the user's own edits", async (world) => {
-  await world.knack(["add", source(world), "--yes"]);
+  await world.knack(["add", createSource(world), "--yes"]);
   world.write(".agents/skills/hello/scripts/hi.sh", "mine");
   assert.match(
     (await world.knack(["add", "../source", "--yes"])).stderr,
@@ -98,10 +100,10 @@ test("add never overwrites the user's own edits", async (world) => {
   assert.equal(world.read(".agents/skills/hello/scripts/hi.sh"), "mine");
 });
 
-test("remove asks, reads a record of format 1, and takes only a skill's own folder", async (world) => {
+test("remove asks, reads a record of format 1, and deletes only a skill's own folder", async (world) => {
   world.skill("report");
   world.write(
-    RECORD,
+    INSTALL_RECORD,
     world.read(`${ROOT}/tests/data/installed_v1.json`).replace("/home/user/project", world.project),
   );
   for (const name of ["..", ".", "get-random-quote"]) {
@@ -113,5 +115,5 @@ test("remove asks, reads a record of format 1, and takes only a skill's own fold
   );
   assert.equal(Object.keys(world.snapshot()).length, 1);
   await world.knack(["remove", "report"], "y\n");
-  assert.deepEqual([world.snapshot(), JSON.parse(world.read(RECORD)).skills], [{}, {}]);
+  assert.deepEqual([world.snapshot(), JSON.parse(world.read(INSTALL_RECORD)).skills], [{}, {}]);
 });

@@ -3,7 +3,7 @@ import { shellJoin } from "../../agent/shell/mod.ts";
 import { call, failure } from "../support/server.js";
 import { knackCommand, ROOT, test } from "../support/world.js";
 
-test("the commands of docs/authoring.md go from nothing to a replayed eval, which a broken script fails", async (world) => {
+test("the walkthrough in docs/authoring.md works, and its replay fails once the script is broken", async (world) => {
   const blocks = [
     ...world.read(`${ROOT}/docs/authoring.md`).split("\n## ")[1].matchAll(/```sh\n([^]*?)```/g),
   ].map(([, code]) => code);
@@ -28,7 +28,7 @@ test("the commands of docs/authoring.md go from nothing to a replayed eval, whic
   world.write(".agents/skills/count-words/scripts/main.ts", "throw new Error('BROKEN');");
   const { code, stdout } = await world.spawn(["bash", "-c", knack + blocks.at(-1)]).end();
   assert.equal(code, 1);
-  assert.match(stdout, /otherwise than in the recording[^]*BROKEN/);
+  assert.match(stdout, /failed, unlike in the recording[^]*BROKEN/);
 });
 
 test("new shows its files, asks, and never overwrites", async (world) => {
@@ -50,9 +50,11 @@ test("validate and lint name file and line, take --json, and exit with 1", async
   const linted = await world.knack(["lint", "skills/bad/SKILL.md", "--json"]);
   const { ok, skills: [{ problems, scores }] } = JSON.parse(linted.stdout);
   assert.deepEqual([linted.code, ok, problems.length, scores.length], [1, false, 1, 8]);
+  assert.deepEqual(Object.keys(problems[0]), ["line", "message"]);
+  assert.deepEqual(Object.keys(scores[0]), ["dimension", "score", "fixes"]);
 });
 
-function withEvals(world, evals, more = {}) {
+function writeSkillWithEvals(world, evals, more = {}) {
   world.skill("copy", {
     files: {
       "evals/evals.json": { skill_name: "copy", evals },
@@ -63,7 +65,7 @@ function withEvals(world, evals, more = {}) {
 }
 
 test("each task runs in a fresh project under the Gate, with and without the skill", async (world) => {
-  withEvals(world, [
+  writeSkillWithEvals(world, [
     {
       id: 1,
       prompt: "Copy it.",
@@ -95,6 +97,21 @@ test("each task runs in a fresh project under the Gate, with and without the ski
   assert.equal(world.read("out.txt"), undefined);
 });
 
+test("eval --json prints exactly the released keys", async (world) => {
+  writeSkillWithEvals(world, [{ id: 1, prompt: "Go.", checks: [{ answer_matches: "Never" }] }], {
+    "evals/eval_queries.json": [{ query: "Hi", should_trigger: false }],
+  });
+  world.model(() => "Done.");
+  const report = JSON.parse((await world.knack(["eval", "copy", "--json"])).stdout);
+  const { triggers: [trigger], tasks: [task] } = report;
+  assert.deepEqual([report, trigger, task, task.grades[0]].map((it) => Object.keys(it).join(" ")), [
+    "ok skill replayed triggers tasks",
+    "query should_trigger triggered tokens seconds runs rate passed",
+    "id baseline passed answer grades tokens seconds",
+    "text passed by evidence",
+  ]);
+});
+
 test("a replay notices a script that breaks behind a pipe or in inline shell, and a reworded test", async (world) => {
   const task = {
     id: 1,
@@ -104,7 +121,7 @@ test("a replay notices a script that breaks behind a pipe or in inline shell, an
   const files = { "a.sh": "echo 5", "b.sh": "echo b", "evals/evals.json": { evals: [task] } };
   const run = async (flag, changed) => {
     world.skill("job", { body: "!`sh b.sh`", files: { ...files, ...changed } });
-    return await world.knack(["eval", "job", "--yes", "--json", flag, "takes.jsonl"]);
+    return await world.knack(["eval", "job", "--yes", "--json", flag, "recording.jsonl"]);
   };
   const failures = async (...args) =>
     JSON.parse((await run(...args)).stdout).tasks[0].grades.filter((it) => !it.passed).map((it) =>
@@ -128,16 +145,16 @@ test("a replay notices a script that breaks behind a pipe or in inline shell, an
   assert.match(stderr, /evals\[0\]\.check is not a known key[^]*task 1 has changed/);
 });
 
-test("recording evals on a dead model keeps the earlier recording", async (world) => {
-  withEvals(world, [{ id: 1, prompt: "Go.", checks: [{ answer_matches: "Done" }] }]);
+test("recording evals with a failing model keeps the earlier recording", async (world) => {
+  writeSkillWithEvals(world, [{ id: 1, prompt: "Go.", checks: [{ answer_matches: "Done" }] }]);
   const earlier = world.read(`${ROOT}/tests/data/recording_v1.jsonl`);
-  world.write("takes.jsonl", earlier);
+  world.write("recording.jsonl", earlier);
   world.model({ copy: [failure(401, "Bad key")] });
-  assert.equal((await world.knack(["eval", "copy", "--record", "takes.jsonl"])).code, 1);
-  assert.equal(world.read("takes.jsonl"), earlier);
+  assert.equal((await world.knack(["eval", "copy", "--record", "recording.jsonl"])).code, 1);
+  assert.equal(world.read("recording.jsonl"), earlier);
 });
 
-test("a malformed eval file gets a message that names the entry, and a dead model passes nothing", async (world) => {
+test("a malformed eval file gets a message that names the entry, and no eval passes with a failing model", async (world) => {
   const good = { id: 1, prompt: "Go.", expected_output: "Done." };
   for (
     const [second, message] of [
@@ -149,16 +166,18 @@ test("a malformed eval file gets a message that names the entry, and a dead mode
       [{ ...good, id: 2, files: ["gone.csv"] }, /evals\[1\]\.files: gone\.csv/],
     ]
   ) {
-    withEvals(world, [good, second]);
+    writeSkillWithEvals(world, [good, second]);
     const { code, stderr } = await world.knack(["eval", "copy"]);
     assert.notEqual(code, 0);
     assert.match(stderr, message);
   }
-  withEvals(world, [], {
+  writeSkillWithEvals(world, [], {
     "evals/evals.json": '{"evals": [\n{"id": 1},\n],\n"skill_name": "copy"\n}',
   });
   assert.match((await world.knack(["eval", "copy"])).stderr, /Unexpected token ']' \(line 3\)/);
-  withEvals(world, [], { "evals/eval_queries.json": [{ query: "Hi", should_trigger: false }] });
+  writeSkillWithEvals(world, [], {
+    "evals/eval_queries.json": [{ query: "Hi", should_trigger: false }],
+  });
   world.model([failure(401, "Bad key")]);
   assert.equal((await world.knack(["eval", "copy"])).code, 1);
 });

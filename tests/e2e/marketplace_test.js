@@ -1,31 +1,28 @@
 import assert from "node:assert/strict";
+import { commitFiles, mockGitHub } from "../install/support.js";
 import { test } from "../support/world.js";
 
-const HUB = "https://github.com/owner/source";
-const skill = (body) => `---\ndescription: Does it.\n---\n${body}`;
+const GITHUB = "https://github.com/owner/source";
+const skillFile = (body) => `---\ndescription: Does it.\n---\n${body}`;
 
-/** Makes a repository that git takes for the one on GitHub, and lets git use no other protocol. */
+/** Commits files to the mock of the GitHub repository `owner/source`. */
 async function publish(world, files) {
-  for (const [name, content] of Object.entries(files)) world.write(`../source/${name}`, content);
-  await world.git("../source");
-  await world.sh(
-    `git config --global url.file://${world.root}/.insteadOf https://github.com/owner/`,
-  );
-  world.env.GIT_ALLOW_PROTOCOL = "file";
+  await commitFiles(world, files);
+  mockGitHub(world);
 }
 
-const installed = (world) => world.discover().skills.map(({ name }) => name).sort().join(" ");
+const installedNames = (world) => world.discover().skills.map(({ name }) => name).sort().join(" ");
 
 test(
-  "add takes a browser's address, also on a branch with a slash or at a commit",
+  "add accepts a web page's URL, also on a branch with a slash or at a commit",
   async (world) => {
     await publish(world, {
-      "skills/tidy/SKILL.md": skill("Old."),
+      "skills/tidy/SKILL.md": skillFile("Old."),
       "skills/tidy/scripts/a.sh": "",
-      "skills/other/SKILL.md": skill(""),
+      "skills/other/SKILL.md": skillFile(""),
     });
     const commit = (await world.sh("git -C ../source rev-parse --short HEAD")).trim();
-    world.write("../source/skills/tidy/SKILL.md", skill("New."));
+    world.write("../source/skills/tidy/SKILL.md", skillFile("New."));
     await world.sh(
       "cd ../source && git checkout -qb fix/typo && git commit -qam Fix && git checkout -q main",
     );
@@ -36,15 +33,15 @@ test(
         ["blob/fix/typo/skills/tidy/scripts/a.sh", "New."],
       ]
     ) {
-      const { code, all } = await world.knack(["add", `${HUB}/${page}`, "--yes"]);
+      const { code, all } = await world.knack(["add", `${GITHUB}/${page}`, "--yes"]);
       assert.equal(code, 0, all);
-      assert.deepEqual([installed(world), world.read(".agents/skills/tidy/SKILL.md")], [
+      assert.deepEqual([installedNames(world), world.read(".agents/skills/tidy/SKILL.md")], [
         "tidy",
-        skill(body),
+        skillFile(body),
       ]);
     }
     assert.match(
-      (await world.knack(["add", `${HUB}/tree/main/gone`])).stderr,
+      (await world.knack(["add", `${GITHUB}/tree/main/gone`])).stderr,
       /has no gone at main/,
     );
   },
@@ -64,39 +61,43 @@ const MARKETPLACE = {
       { name: "outside", source: "../elsewhere" },
     ],
   },
-  "plugins/plain/skills/plain/SKILL.md": skill("Plain."),
+  "plugins/plain/skills/plain/SKILL.md": skillFile("Plain."),
   "plugins/plain/agents/reviewer.md": "Review.",
   "plugins/plain/commands/fix.md": "Fix $1.",
-  "plugins/kit/skills/build/SKILL.md": skill("Run ${CLAUDE_PLUGIN_ROOT}/lib/build.sh"),
-  "plugins/kit/skills/advice/SKILL.md": skill("Advice."),
+  "plugins/kit/skills/build/SKILL.md": skillFile("Run ${CLAUDE_PLUGIN_ROOT}/lib/build.sh"),
+  "plugins/kit/skills/advice/SKILL.md": skillFile("Advice."),
   "plugins/kit/lib/build.sh": "echo built",
-  "plugins/twin/skills/plain/SKILL.md": skill("Twin."),
-  "skills/listed/SKILL.md": skill("Listed."),
-  "../elsewhere/skills/outside/SKILL.md": skill("Outside."),
+  "plugins/twin/skills/plain/SKILL.md": skillFile("Twin."),
+  "skills/listed/SKILL.md": skillFile("Listed."),
+  "../elsewhere/skills/outside/SKILL.md": skillFile("Outside."),
 };
 
-test("add of a marketplace installs all that works here, and names the rest", async (world) => {
-  await publish(world, MARKETPLACE);
-  const { stdout } = await world.knack(["add", "owner/source", "--yes"]);
-  assert.equal(installed(world), "kit:advice kit:build listed plain plain:fix twin:plain");
-  const { pluginRoot } = world.discover().skills.find(({ name }) => name === "kit:build");
-  assert.equal(world.read(`${pluginRoot}/lib/build.sh`), "echo built");
-  assert.match(
-    stdout,
-    /far is in .*knack add 'o\/r#v1:a'\n.*packed .*npm.*\n.*outside .*no folder/,
-  );
-  assert.match(stdout, /plugin plain: knack does not load its agents/);
-  assert.match(stdout, /scripts +lib\/build\.sh/);
+test(
+  "adding a marketplace installs everything that knack supports, and reports the rest",
+  async (world) => {
+    await publish(world, MARKETPLACE);
+    const { stdout } = await world.knack(["add", "owner/source", "--yes"]);
+    assert.equal(installedNames(world), "kit:advice kit:build listed plain plain:fix twin:plain");
+    const { pluginRoot } = world.discover().skills.find(({ name }) => name === "kit:build");
+    assert.equal(world.read(`${pluginRoot}/lib/build.sh`), "echo built");
+    assert.match(
+      stdout,
+      /far is in .*knack add 'o\/r#v1:a'\n.*packed .*npm.*\n.*outside .*not a folder/,
+    );
+    assert.match(stdout, /plugin plain: knack does not load its agents/);
+    assert.match(stdout, /scripts +lib\/build\.sh/);
 
-  assert.doesNotMatch((await world.knack(["add", "owner/source"])).stdout, /Install/);
-  assert.match((await world.knack(["remove", "build", "--yes"])).stderr, /knack remove kit/);
-  await world.knack(["remove", "kit", "--yes"]);
-  assert.equal(installed(world), "listed plain plain:fix twin:plain");
-}, ["git"]);
+    assert.doesNotMatch((await world.knack(["add", "owner/source"])).stdout, /Install/);
+    assert.match((await world.knack(["remove", "build", "--yes"])).stderr, /knack remove kit/);
+    await world.knack(["remove", "kit", "--yes"]);
+    assert.equal(installedNames(world), "listed plain plain:fix twin:plain");
+  },
+  ["git"],
+);
 
-test("a plugin stays whole if a skill reaches its files by a relative path", async (world) => {
+test("a plugin stays whole if a skill refers to the plugin's files by a relative path", async (world) => {
   world.write("../source/.claude-plugin/plugin.json", { name: "kit" });
-  world.write("../source/skills/a/SKILL.md", skill("Read ../../shared/style.md."));
+  world.write("../source/skills/a/SKILL.md", skillFile("Read ../../shared/style.md."));
   world.write("../source/shared/style.md", "Style.");
   await world.knack(["add", "../source", "--yes"]);
   const [{ name, dir }] = world.discover().skills;
@@ -108,8 +109,8 @@ test("--skill picks a marketplace's skill with what it needs, or a plugin", asyn
   const add = (name) => world.knack(["add", "owner/source", "--skill", name, "--yes"]);
   await add("advice");
   await add("shared");
-  assert.equal(installed(world), "advice listed");
+  assert.equal(installedNames(world), "advice listed");
   await add("build");
-  assert.equal(installed(world), "advice kit:advice kit:build listed");
+  assert.equal(installedNames(world), "advice kit:advice kit:build listed");
   assert.match((await add("far")).stderr, /in another repository/);
 }, ["git"]);

@@ -1,10 +1,10 @@
-// The reference server, @modelcontextprotocol/server-everything.
+// End-to-end tests against the MCP reference server, @modelcontextprotocol/server-everything.
 import assert from "node:assert/strict";
 import { callAll, configure, EVERYTHING, everythingOverHttp } from "../mcp/support.js";
 import { call } from "../support/server.js";
 import { KEY, test } from "../support/world.js";
 
-const use = (tool, input) => call(`mcp__all__${tool}`, input);
+const callTool = (tool, input) => call(`mcp__all__${tool}`, input);
 
 const TRANSPORTS = {
   "stdio": () => ({ command: EVERYTHING }),
@@ -12,20 +12,20 @@ const TRANSPORTS = {
   "SSE": async (world) => ({ type: "sse", url: await everythingOverHttp(world, "sse") }),
 };
 
-for (const [transport, entryFor] of Object.entries(TRANSPORTS)) {
+for (const [transport, createEntry] of Object.entries(TRANSPORTS)) {
   test(
     `over ${transport}, text, images, structured results and resources reach the model`,
     async (world) => {
-      configure(world, { all: await entryFor(world) });
+      configure(world, { all: await createEntry(world) });
       const { code, all, results, server } = await callAll(world, "all", [
-        use("get-sum", { a: 2, b: 3 }),
-        use("get-tiny-image"),
-        use("get-structured-content", { location: "Chicago" }),
-        use("get-resource-links", { count: 1 }),
-        use("list_resources"),
-        use("read_resource", { uri: "demo://resource/dynamic/text/7" }),
-        use("trigger-long-running-operation", { duration: 0.2, steps: 2 }),
-        use("get-sum", { a: "two" }),
+        callTool("get-sum", { a: 2, b: 3 }),
+        callTool("get-tiny-image"),
+        callTool("get-structured-content", { location: "Chicago" }),
+        callTool("get-resource-links", { count: 1 }),
+        callTool("list_resources"),
+        callTool("read_resource", { uri: "demo://resource/dynamic/text/7" }),
+        callTool("trigger-long-running-operation", { duration: 0.2, steps: 2 }),
+        callTool("get-sum", { a: "two" }),
       ]);
       assert.equal(code, 0, all);
       const [sum, image, structured, links, listed, read, long, invalid] = results;
@@ -48,14 +48,14 @@ for (const [transport, entryFor] of Object.entries(TRANSPORTS)) {
   );
 
   test(
-    `over ${transport}, a person approves one call, refuses one, and fills in a form`,
+    `over ${transport}, the user approves one call, refuses one, and fills in a form`,
     async (world) => {
-      configure(world, { all: await entryFor(world) });
+      configure(world, { all: await createEntry(world) });
       const server = world.model({
         "mcp:all": [
-          use("echo", { message: "one" }),
-          use("echo", { message: "two" }),
-          use("trigger-elicitation-request"),
+          callTool("echo", { message: "one" }),
+          callTool("echo", { message: "two" }),
+          callTool("trigger-elicitation-request"),
           "Done.",
         ],
       });
@@ -81,7 +81,7 @@ for (const [transport, entryFor] of Object.entries(TRANSPORTS)) {
       );
       assert.match(stdout, /call echo on the MCP server all:\n +\{"message":"one"\}/);
       assert.match(stdout, /\(MCP server all\) Please provide inputs[^]*Your full, legal name/);
-      assert.match(stdout, /That does not fit\. Integer.*from 1 up to 100/);
+      assert.match(stdout, /Invalid answer\. Integer.*from 1 up to 100/);
       const [approved, refused, filled] = server.requests.at(-1).results;
       assert.equal(approved, "Echo: one");
       assert.match(refused, /^Refused: The user said no/);
@@ -102,19 +102,22 @@ for (const [transport, entryFor] of Object.entries(TRANSPORTS)) {
   );
 }
 
-test("a server's form with nobody to fill it in ends -p with 3", async (world) => {
+test("-p exits with 3 when a server's form cannot be answered", async (world) => {
   configure(world, { all: { command: EVERYTHING } });
-  const { code, stderr } = await callAll(world, "all", [use("trigger-elicitation-request")]);
+  const { code, stderr } = await callAll(world, "all", [callTool("trigger-elicitation-request")]);
   assert.equal(code, 3);
-  assert.match(stderr, /Nobody was there to answer the MCP server all: Please provide/);
+  assert.match(
+    stderr,
+    /The MCP server all asked for input, but no user is available: Please provide/,
+  );
 }, [EVERYTHING]);
 
 test(
-  "a server gets the variables of its entry and few others, and its tokens do not come back",
+  "a server gets only its entry's variables and the basic ones, and its tokens are redacted",
   async (world) => {
     const env = { REGION: "${WHERE}", MODE: "${UNSET:-fast}", API_TOKEN: "${env:MINE}" };
     configure(world, { all: { command: EVERYTHING, env } });
-    const { results, server } = await callAll(world, "all", [use("get-env")], {
+    const { results, server } = await callAll(world, "all", [callTool("get-env")], {
       env: { WHERE: "north-pole-1", MINE: "made-up-token", OTHER: "private" },
     });
     const { REGION, MODE, API_TOKEN, OTHER, HOME } = JSON.parse(results[0]);

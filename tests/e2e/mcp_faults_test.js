@@ -1,4 +1,4 @@
-// Servers that are large, old, new, slow or broken.
+// MCP servers that are large, slow or broken, or that support only one protocol revision.
 import assert from "node:assert/strict";
 import { createMcpHandler } from "@modelcontextprotocol/server";
 import { modernServer } from "../mcp/modern_server.js";
@@ -6,25 +6,31 @@ import { callAll, configure, modern, plain, plainHttp, serve, starts } from "../
 import { call } from "../support/server.js";
 import { processesWith, test, until } from "../support/world.js";
 
-const use = (tool, input) => call(`mcp__db__${tool}`, input);
-const running = (world) => processesWith(world.path("~/server.log"));
+const callTool = (tool, input) => call(`mcp__db__${tool}`, input);
+/** The `needs` of a test that has to wait for one of knack's timeouts. */
+const SLOW = ["$KNACK_TEST_SLOW"];
+const serverProcesses = (world) => processesWith(world.path("~/server.log"));
 
-test("long output is bounded and saved, and what is no text or image goes to a file", async (world) => {
+test("long output is bounded and searchSavedOutput, and what is no text or image goes to a file", async (world) => {
   configure(world, { db: plain(world) });
-  const saved = ({ last }) =>
+  const searchSavedOutput = ({ last }) =>
     call("grep", { pattern: "last$", path: /is in (\S+)\]/.exec(last)[1] });
-  const { results } = await callAll(world, "db", [use("big"), saved, use("sound")]);
+  const { results } = await callAll(world, "db", [
+    callTool("big"),
+    searchSavedOutput,
+    callTool("sound"),
+  ]);
   assert.ok(results[0].length < 17_000);
   assert.match(results[0], /^first x+\n\[\d+ bytes left out[^]* last$/);
   assert.match(results[1], /x last/);
-  assert.match(results[2], /^\[audio\/wav, 4 bytes, saved in \S+\.wav\]$/);
+  assert.match(results[2], /^\[audio\/wav, 4 bytes, searchSavedOutput in \S+\.wav\]$/);
 });
 
-test("a paged list of 300 tools fits a request, and the rest are there on asking", async (world) => {
+test("of 300 paginated tools, those that fit are offered and use_mcp_server adds the others", async (world) => {
   configure(world, { db: plain(world, "many") });
   const more = call("use_mcp_server", { name: "db", tools: ["tool_299"] });
   const long = ({ tools }) => call(tools.find((name) => name.includes("long_")));
-  const { results, server } = await callAll(world, "db", [long, more, use("tool_299")]);
+  const { results, server } = await callAll(world, "db", [long, more, callTool("tool_299")]);
   assert.ok(server.requests[0].tools.length > 120);
   assert.match(
     server.requests[0].system,
@@ -33,20 +39,20 @@ test("a paged list of 300 tools fits a request, and the rest are there on asking
   assert.deepEqual([results[0], results[2]], ["long", "number 299"]);
 });
 
-test("a tool that a call brings is in the next request", async (world) => {
+test("a tool that the server adds during a call is in the next model request", async (world) => {
   configure(world, { db: plain(world) });
-  const { results } = await callAll(world, "db", [use("grow"), use("grown")]);
+  const { results } = await callAll(world, "db", [callTool("grow"), callTool("grown")]);
   assert.deepEqual(results, ["growing", "grown"]);
 });
 
-for (const quirk of ["chatty", "fragile", "deaf", "slow, fragile"]) {
+for (const quirk of ["chatty", "probe-crashing", "probe-ignoring", "slow, probe-crashing"]) {
   test(`a ${quirk} server of the older revision works`, async (world) => {
     configure(world, { db: plain(world, ...quirk.split(", ")) });
-    assert.deepEqual((await callAll(world, "db", [use("echo")])).results, ["Echo: {}"]);
-  });
+    assert.deepEqual((await callAll(world, "db", [callTool("echo")])).results, ["Echo: {}"]);
+  }, quirk.startsWith("slow") ? SLOW : []);
 }
 
-const MODERN = {
+const MODERN_SERVERS = {
   "stdio": () => modern(),
   "stdio, slow to start": () => modern("3000"),
   "HTTP": (world) => ({
@@ -54,17 +60,25 @@ const MODERN = {
   }),
 };
 
-for (const [transport, entryFor] of Object.entries(MODERN)) {
-  test(`a server of the 2026-07-28 revision works and can ask the user (${transport})`, async (world) => {
-    configure(world, { db: entryFor(world) });
-    const ship = use("ship", { item: "tea" });
-    const server = world.model({ "mcp:db": [ship, ship, "Done."] });
-    const { all } = await world.knack(["-y"], "/mcp:db go\nOslo\n3\ndecline\n");
-    assert.deepEqual(server.requests.at(-1)?.results, ["tea to Oslo, floor 3", "not shipped"], all);
-  });
+for (const [transport, createEntry] of Object.entries(MODERN_SERVERS)) {
+  test(
+    `a server of the 2026-07-28 revision works and can ask the user (${transport})`,
+    async (world) => {
+      configure(world, { db: createEntry(world) });
+      const ship = callTool("ship", { item: "tea" });
+      const server = world.model({ "mcp:db": [ship, ship, "Done."] });
+      const { all } = await world.knack(["-y"], "/mcp:db go\nOslo\n3\ndecline\n");
+      assert.deepEqual(
+        server.requests.at(-1)?.results,
+        ["tea to Oslo, floor 3", "not shipped"],
+        all,
+      );
+    },
+    transport.includes("slow") ? SLOW : [],
+  );
 }
 
-const NO_START = {
+const START_FAILURES = {
   "is not installed": [
     { command: "no-such-program" },
     /db failed: no-such-program is not installed/,
@@ -73,11 +87,14 @@ const NO_START = {
     { command: "sh", args: ["-c", "seq 9000 >&2; echo bad config >&2; exit 4"] },
     /db exited with code 4\.\nThe end of its stderr:\n[\d\n]{1,2000}bad config$/,
   ],
-  "keeps silent": [
+  "never responds": [
     { command: "sh", args: ["-c", "echo waiting >&2; sleep 300"], timeout: 1500 },
-    /db gave no answer for 1.5 s[^]*waiting$/,
+    /db timed out after 1.5 s[^]*waiting$/,
   ],
-  "floods": [{ command: "cat", args: ["/dev/zero"] }, /db sent more than 32 MB at once/],
+  "sends endless output": [
+    { command: "cat", args: ["/dev/zero"] },
+    /db sent more than 32 MB at once/,
+  ],
   "lacks a variable": [{ command: "sh", args: ["${NOT_SET}"] }, /needs the variable NOT_SET/],
   "prints its token": [
     { command: "sh", args: ["-c", "echo bad $API_KEY >&2"], env: { API_KEY: "made-up-token" } },
@@ -85,8 +102,8 @@ const NO_START = {
   ],
 };
 
-for (const [fault, [entry, expected]] of Object.entries(NO_START)) {
-  test(`a server that ${fault} gives a clear result, and the turn goes on`, async (world) => {
+for (const [fault, [entry, expected]] of Object.entries(START_FAILURES)) {
+  test(`a server that ${fault} gives a clear error, and the turn continues`, async (world) => {
     configure(world, { db: entry });
     const server = world.model([call("mcp_db", { task: "Go." }), "It is broken."]);
     const { code, stdout } = await world.knack(["-p", "-y", "Go."]);
@@ -95,28 +112,36 @@ for (const [fault, [entry, expected]] of Object.entries(NO_START)) {
   });
 }
 
-test("a server that dies or floods in a call is started again for the next", async (world) => {
+test("a server that exits or sends too much during a call is restarted for the next call", async (world) => {
   configure(world, { db: plain(world) });
-  const { results } = await callAll(world, "db", [use("die"), use("flood"), use("echo")]);
+  const { results } = await callAll(world, "db", [
+    callTool("die"),
+    callTool("flood"),
+    callTool("echo"),
+  ]);
   assert.match(results[0], /db exited with code 7\.\nThe end of its stderr:\nout of memory$/);
   assert.match(results[1], /db sent more than 32 MB at once/);
   assert.equal(results[2], "Echo: {}");
   assert.equal(starts(world), 3);
 });
 
-test("a call that hangs is cancelled, and only a frozen server is replaced", async (world) => {
-  configure(world, { db: plain(world) });
-  const calls = [use("hang"), use("freeze"), use("echo")];
-  const { results } = await callAll(world, "db", calls, { env: { MCP_TOOL_TIMEOUT: "1500" } });
-  assert.match(results[0], /db gave no answer for 1.5 s\. To wait longer, set timeout/);
-  assert.match(world.read("~/server.log"), /notifications\/cancelled/);
-  assert.equal(results[2], "Echo: {}");
-  assert.equal(starts(world), 2);
-});
+test(
+  "a call that hangs is cancelled, and only an unresponsive server is restarted",
+  async (world) => {
+    configure(world, { db: plain(world) });
+    const calls = [callTool("hang"), callTool("freeze"), callTool("echo")];
+    const { results } = await callAll(world, "db", calls, { env: { MCP_TOOL_TIMEOUT: "1500" } });
+    assert.match(results[0], /db timed out after 1.5 s\. To wait longer, set timeout/);
+    assert.match(world.read("~/server.log"), /notifications\/cancelled/);
+    assert.equal(results[2], "Echo: {}");
+    assert.equal(starts(world), 2);
+  },
+  SLOW,
+);
 
 test("Ctrl-C cancels the call at the server", async (world) => {
   configure(world, { db: plain(world) });
-  world.model({ "mcp:db": [use("hang")] });
+  world.model({ "mcp:db": [callTool("hang")] });
   const knack = world.start(["-y"], { terminal: true });
   await knack.see(">");
   await knack.type("/mcp:db go\r");
@@ -127,26 +152,26 @@ test("Ctrl-C cancels the call at the server", async (world) => {
 
 for (const ending of ["its last answer", "SIGTERM", "SIGKILL"]) {
   test(
-    `neither a stubborn server nor its children outlive knack's end by ${ending}`,
+    `a server that ignores SIGTERM is killed, with its children, when knack exits after ${ending}`,
     async (world) => {
       configure(world, { db: plain(world, "stubborn") });
       const isSignal = ending.startsWith("SIG");
-      world.model({ "mcp:db": [use(isSignal ? "hang" : "echo"), "Done."] });
+      world.model({ "mcp:db": [callTool(isSignal ? "hang" : "echo"), "Done."] });
       const knack = world.start(["-p", "-y", "/mcp:db go"]);
       const ended = knack.end();
       await until(() => world.read("~/server.log")?.includes("tools/call"));
       if (isSignal) {
-        assert.ok(running(world).length >= 2);
+        assert.ok(serverProcesses(world).length >= 2);
         knack.process.kill(ending);
       }
       await ended;
-      await until(() => running(world).length === 0);
+      await until(() => serverProcesses(world).length === 0);
     },
     ["ps"],
   );
 }
 
-test("over HTTP, a broken stream, a flood and a forgotten session are each survived", async (world) => {
+test("over HTTP, knack recovers from a broken stream, an oversized response and an expired session", async (world) => {
   const handle = plainHttp();
   let session = 1;
   const stream = (body) => new Response(body, { headers: { "content-type": "text/event-stream" } });
@@ -164,12 +189,12 @@ test("over HTTP, a broken stream, a flood and a forgotten session are each survi
   });
   configure(world, { db: { url } });
   const { results } = await callAll(world, "db", [
-    use("hang"),
-    use("flood"),
-    use("die"),
-    use("echo"),
+    callTool("hang"),
+    callTool("flood"),
+    callTool("die"),
+    callTool("echo"),
   ]);
-  assert.match(results[0], /db broke off its answer/);
+  assert.match(results[0], /db closed the stream before responding/);
   assert.match(results[1], /db sent more than 32 MB at once/);
   assert.match(results[2], /db answered HTTP 503: .*down for repairs/);
   assert.equal(results[3], "Echo: {}");

@@ -1,4 +1,4 @@
-// Headers and OAuth, against an authorization server on loopback.
+// Authentication to MCP servers with headers and OAuth, against a mock authorization server on loopback.
 import assert from "node:assert/strict";
 import { createHash } from "node:crypto";
 import { callAll, configure, plainHttp, serve } from "../mcp/support.js";
@@ -8,10 +8,13 @@ import { test } from "../support/world.js";
 const LOGINS = "~/.local/state/knack/mcp-logins.json";
 const echo = (input) => call("mcp__db__echo", input);
 
-/** `access` is the one token that the server takes. Only the scope `write` may call `grow`. */
+/**
+ * Starts an authorization server and an MCP server that requires it, and returns their mutable state.
+ * `state.access` is the only valid token. Calling the tool `grow` needs the scope `write`.
+ */
 function protectedServer(world) {
   const state = { access: "", refresh: "", scope: "", issued: 0, headers: [] };
-  let asked;
+  let authorizationRequest;
   const issuer = serve(world, async (request) => {
     const { pathname, searchParams } = new URL(request.url);
     state.headers.push(...request.headers.keys());
@@ -19,8 +22,10 @@ function protectedServer(world) {
       return Response.json({ ...await request.json(), client_id: "id" });
     }
     if (pathname === "/authorize") {
-      asked = Object.fromEntries(searchParams);
-      return Response.redirect(`${asked.redirect_uri}?code=once&state=${asked.state}`);
+      authorizationRequest = Object.fromEntries(searchParams);
+      return Response.redirect(
+        `${authorizationRequest.redirect_uri}?code=once&state=${authorizationRequest.state}`,
+      );
     }
     if (pathname !== "/token") {
       return Response.json({
@@ -33,16 +38,16 @@ function protectedServer(world) {
       });
     }
     const { code_verifier = "", refresh_token } = Object.fromEntries(await request.formData());
-    const proven =
-      createHash("sha256").update(code_verifier).digest("base64url") === asked.code_challenge;
-    if (!proven && refresh_token !== state.refresh) {
+    const isVerifierValid = createHash("sha256").update(code_verifier).digest("base64url") ===
+      authorizationRequest.code_challenge;
+    if (!isVerifierValid && refresh_token !== state.refresh) {
       return Response.json({ error: "invalid_grant" }, { status: 400 });
     }
     const n = ++state.issued;
     Object.assign(state, {
       access: `made-up-access-${n}`,
       refresh: `made-up-refresh-${n}`,
-      scope: asked.scope,
+      scope: authorizationRequest.scope,
     });
     return Response.json({
       access_token: state.access,
@@ -56,10 +61,12 @@ function protectedServer(world) {
     if (request.url.endsWith("/about")) {
       return Response.json({ resource: `${origin}/mcp`, authorization_servers: [issuer] });
     }
-    const refusal = (status, why) =>
+    const refusal = (status, parameters) =>
       new Response(null, {
         status,
-        headers: { "www-authenticate": `Bearer ${why}, resource_metadata="${origin}/about"` },
+        headers: {
+          "www-authenticate": `Bearer ${parameters}, resource_metadata="${origin}/about"`,
+        },
       });
     if (request.headers.get("authorization") !== `Bearer ${state.access}`) {
       return refusal(401, 'scope="read"');
@@ -73,20 +80,20 @@ function protectedServer(world) {
   return state;
 }
 
-/** Follows the printed address as a browser would, after a stray page has tried its luck. */
+/** Runs `knack mcp login` and follows its URL as a browser would. A callback with the wrong state must be rejected first. */
 async function logIn(world) {
   const knack = world.start(["mcp", "login", "db"]);
   await knack.see("state=");
   const url = new URL(/http:\S+/.exec(knack.text)[0]);
-  const stray = await fetch(`${url.searchParams.get("redirect_uri")}?code=other&state=guess`);
-  assert.equal(stray.status, 400);
+  const forged = await fetch(`${url.searchParams.get("redirect_uri")}?code=other&state=guess`);
+  assert.equal(forged.status, 400);
   await (await fetch(url)).text();
   const { code, all } = await knack.end();
   assert.equal(code, 0, all);
   assert.doesNotMatch(all, /made-up/);
 }
 
-test("a login is asked for, kept privately, renewed, and dropped", async (world) => {
+test("a login is requested, stored privately, refreshed, and removed", async (world) => {
   const state = protectedServer(world);
   const needed = /db needs a login\. The user can run: knack mcp login db/;
   assert.match((await callAll(world, "db", [])).stderr, needed);
@@ -111,7 +118,7 @@ test("the next login asks for the scope that a call lacked", async (world) => {
   const state = protectedServer(world);
   await logIn(world);
   const grow = [call("mcp__db__grow")];
-  assert.match((await callAll(world, "db", grow)).results[0], /needs a login that allows more/);
+  assert.match((await callAll(world, "db", grow)).results[0], /needs a login with more scopes/);
   await logIn(world);
   assert.equal(state.scope, "read write");
   assert.deepEqual((await callAll(world, "db", grow)).results, ["growing"]);
@@ -123,8 +130,8 @@ test(
     const handle = plainHttp();
     const url = serve(world, async (request) => {
       const reply = await handle(request);
-      const said = (await reply.text()).replace(/Echo/g, request.headers.get("authorization"));
-      return new Response(said || null, reply);
+      const body = (await reply.text()).replace(/Echo/g, request.headers.get("authorization"));
+      return new Response(body || null, reply);
     });
     configure(world, { db: { url } });
     const sample = Deno.readTextFileSync(new URL("../data/mcp_logins_v1.json", import.meta.url));
@@ -147,7 +154,7 @@ test(
   ["bwrap"],
 );
 
-test("headers are sent with their variables filled in, and a refused one is named", async (world) => {
+test("headers are sent with their variables expanded, and a rejected Authorization header is reported", async (world) => {
   const handle = plainHttp();
   const url = serve(world, (request) => {
     const isGood = request.headers.get("authorization") === "Bearer right" &&

@@ -1,4 +1,4 @@
-// Servers as skills, skills that name servers, and the Gate.
+// The `mcp:NAME` skills, skills that use MCP servers, and the approval of MCP calls and server starts.
 import assert from "node:assert/strict";
 import { callAll, configure, plain, plainHttp, serve, starts } from "../mcp/support.js";
 import { call } from "../support/server.js";
@@ -30,7 +30,7 @@ test("a server is one tool for the root agent, and starts only when that is call
   assert.equal(starts(world), 1);
 });
 
-const NAMINGS = {
+const WAYS_TO_NAME_A_SERVER = {
   "its body": [{ body: "Call `mcp__db__echo`." }, ["mcp__db__echo"]],
   "allowed-tools": [{ front: "allowed-tools: Read, mcp__db__echo" }, ["mcp__db__echo"]],
   "a wildcard": [{ front: "allowed-tools: mcp__db__e*" }, ["mcp__db__echo", "mcp__db__env"]],
@@ -40,7 +40,7 @@ const NAMINGS = {
   "requires": [{ front: "requires:\n  mcp: [db]" }],
 };
 
-for (const [where, [skill, only]] of Object.entries(NAMINGS)) {
+for (const [where, [skill, expectedTools]] of Object.entries(WAYS_TO_NAME_A_SERVER)) {
   test(`a skill gets the tools that it names by ${where}`, async (world) => {
     configure(world, { db: plain(world), unused: { command: "false" } });
     world.skill("report", skill);
@@ -48,13 +48,13 @@ for (const [where, [skill, only]] of Object.entries(NAMINGS)) {
     const { code, all } = await world.knack(["-p", "-y", "/report"]);
     assert.equal(code, 0, all);
     const tools = mcpTools(server.requests[0]);
-    if (only) assert.deepEqual(tools, only);
+    if (expectedTools) assert.deepEqual(tools, expectedTools);
     else assert.ok(tools.includes("mcp__db__grow"));
     assert.deepEqual(server.requests[1].results, ['Echo: {"n":1}']);
   });
 }
 
-test("a skill that names only a bare tool asks for the server", async (world) => {
+test("a skill that names a tool without its server can add the server with use_mcp_server", async (world) => {
   configure(world, { db: plain(world) });
   world.skill("report", { body: "Call echo." });
   const ask = (name) => call("use_mcp_server", { name });
@@ -82,7 +82,7 @@ test("the user and the model are told which server is missing, and how to add it
   assert.match(server.requests[1].system, /No MCP server is configured.*knack mcp add/);
 });
 
-test("a plugin's server answers to its own name and to Claude Code's", async (world) => {
+test("a plugin's server can be named by its own name or by Claude Code's name for it", async (world) => {
   const { command, args } = plain(world);
   world.write("~/plug/.mcp.json", {
     db: { command, args, env: { AT: "${CLAUDE_PLUGIN_ROOT}/data" } },
@@ -104,8 +104,8 @@ test("a plugin's server answers to its own name and to Claude Code's", async (wo
 test("a read-only hint grants nothing, and rules name a server or one tool", async (world) => {
   configure(world, { db: plain(world) });
   const run = (...flags) => callAll(world, "db", [echo(), call("mcp__db__fail")], { flags });
-  const nobody = await run("--allow", "Bash");
-  assert.equal(nobody.code, 3);
+  const unattended = await run("--allow", "Bash");
+  assert.equal(unattended.code, 3);
   assert.doesNotMatch(world.read("~/server.log"), /tools\/call/);
 
   const one = await run("--allow", "mcp__db__echo");
@@ -116,20 +116,20 @@ test("a read-only hint grants nothing, and rules name a server or one tool", asy
   const denied = await run("--yes", "--deny", "mcp__db__echo");
   assert.ok(!denied.server.requests[0].tools.includes("mcp__db__echo"));
   const before = starts(world);
-  assert.match((await run("--yes", "--deny", "mcp__db")).stderr, /ruled out by a deny rule/);
+  assert.match((await run("--yes", "--deny", "mcp__db")).stderr, /blocked by a deny rule/);
   assert.equal(starts(world), before);
 });
 
 test("`a` saves a rule for one tool, which a changed definition does not inherit", async (world) => {
   configure(world, { db: plain(world) });
-  const odd = call("mcp__db__files_read_all");
-  world.model({ "mcp:db": [odd, "Done."] });
+  const callRenamedTool = call("mcp__db__files_read_all");
+  world.model({ "mcp:db": [callRenamedTool, "Done."] });
   await world.knack([], "/mcp:db go\na\n");
-  const { results } = await callAll(world, "db", [odd, echo()], { flags: [] });
+  const { results } = await callAll(world, "db", [callRenamedTool, echo()], { flags: [] });
   assert.equal(results[0], "all files");
   assert.match(results[1], /^Refused/);
   configure(world, { db: plain(world, "chatty") });
-  assert.equal((await callAll(world, "db", [odd], { flags: [] })).code, 3);
+  assert.equal((await callAll(world, "db", [callRenamedTool], { flags: [] })).code, 3);
 });
 
 test("a skill's hook sees a call's own arguments, and can block it", async (world) => {
@@ -150,8 +150,8 @@ test("a project's server starts only once its exact definition is approved", asy
     world.write(".mcp.json", { mcpServers: { db: { ...plain(world), env } } });
   define({ PASS: "${DB_PASSWORD}" });
   world.env.DB_PASSWORD = "made-up-password";
-  const unasked = () => callAll(world, "db", [echo()], { flags: ["--allow", "mcp__db"] });
-  assert.equal((await unasked()).code, 3);
+  const runUnattended = () => callAll(world, "db", [echo()], { flags: ["--allow", "mcp__db"] });
+  assert.equal((await runUnattended()).code, 3);
 
   const { stdout } = await world.knack([], "/mcp:db go\nn\n");
   assert.match(
@@ -162,17 +162,17 @@ test("a project's server starts only once its exact definition is approved", asy
   assert.equal(starts(world), 0);
 
   assert.deepEqual((await callAll(world, "db", [echo()])).results, ["Echo: {}"]);
-  assert.equal((await unasked()).code, 3);
+  assert.equal((await runUnattended()).code, 3);
 
   world.model({ "mcp:db": ["Done."] });
   await world.knack([], "/mcp:db go\na\n");
-  assert.equal((await unasked()).code, 0);
+  assert.equal((await runUnattended()).code, 0);
   define({ PASS: "${DB_PASSWORD}", MORE: "${HOME}" });
-  assert.equal((await unasked()).code, 3);
+  assert.equal((await runUnattended()).code, 3);
   assert.equal(starts(world), 3);
 });
 
-test("a project's address is not contacted unapproved, and never gets the model key", async (world) => {
+test("a project's remote server is not contacted without approval, and never gets the model key", async (world) => {
   const handle = plainHttp();
   let contacts = 0;
   const url = serve(world, (request) => (contacts++, handle(request)));
@@ -187,7 +187,7 @@ test("a project's address is not contacted unapproved, and never gets the model 
   assert.equal(contacts, 0);
 });
 
-test("a token that an entry names is kept from commands", async (world) => {
+test("a variable that an entry uses as a token is withheld from commands", async (world) => {
   configure(world, {
     db: { url: "https://db.invalid", headers: { Authorization: "Bearer ${DB}" } },
   });
@@ -196,7 +196,7 @@ test("a token that an entry names is kept from commands", async (world) => {
   assert.match(server.requests[1].results[0], /^\[\]/);
 });
 
-test("a server's tools are never lent, and a skill keeps them for its next task", async (world) => {
+test("a server's tools are never loaded, and a skill keeps them for its next task", async (world) => {
   configure(world, { db: plain(world) });
   world.skill("report", { body: "Call mcp__db__fail, and others if need be." });
   const task = call("report", { task: "Go." });
@@ -206,8 +206,8 @@ test("a server's tools are never lent, and a skill keeps them for its next task"
     report: [more, echo(), "One.", echo({ n: 2 }), "Two."],
   });
   await world.knack(["-p", "-y", "Go."]);
-  const { results: [lent, refused], tools } = server.of("root")[1];
-  assert.match(lent, /hand the skill the job[^]*Call mcp__db__fail/);
+  const { results: [loaded, refused], tools } = server.of("root")[1];
+  assert.match(loaded, /hand the skill the job[^]*Call mcp__db__fail/);
   assert.match(refused, /mcp:db is an MCP server.*Call it instead/);
   assert.deepEqual(tools.filter((name) => name.startsWith("mcp__")), []);
   assert.equal(server.of("report").at(-1).results.at(-1), 'Echo: {"n":2}');
@@ -218,12 +218,12 @@ test("a skill whose allowed-tools lists no server neither starts one nor can ask
   world.skill("report", { front: "allowed-tools: Read", body: "Call mcp__db__echo." });
   const server = world.model({ report: ["I cannot."] });
   await world.knack(["-p", "-y", "/report"]);
-  assert.match(server.requests[0].system, /db is ruled out .* by this skill's allowed-tools/);
+  assert.match(server.requests[0].system, /db is blocked .* by this skill's allowed-tools/);
   assert.deepEqual(server.requests[0].tools.filter((name) => name.includes("mcp")), []);
   assert.equal(starts(world), 0);
 });
 
-test("allowing the rest of a turn does not reach a server's tools", async (world) => {
+test("allowing the rest of a turn does not cover MCP calls", async (world) => {
   configure(world, { db: plain(world) });
   const touch = call("bash", { command: "touch a" });
   const server = world.model({ "mcp:db": [touch, echo(), "Done."] });
@@ -232,7 +232,7 @@ test("allowing the rest of a turn does not reach a server's tools", async (world
   assert.match(server.requests.at(-1).results[1], /^Refused: The user said no/);
 }, ["bwrap"]);
 
-test("a project's server is asked about with its envFile's names, and is named when refused", async (world) => {
+test("the approval for a project's server lists its envFile's variables, and a refusal names the server", async (world) => {
   world.write(".env", "FROM_FILE=its-value\n");
   world.write(".mcp.json", { mcpServers: { db: { ...plain(world), envFile: ".env" } } });
   const { all } = await world.knack([], "/mcp:db Go.\nn\n");

@@ -1,5 +1,5 @@
-// The client that @modelcontextprotocol/conformance starts for each scenario. It plays a user of the
-// real program: it calls every tool of the server, and logs in whenever knack says to.
+// The client that @modelcontextprotocol/conformance starts for each scenario. It drives the real
+// program: a mock model calls every tool of the server, and it logs in whenever knack asks for that.
 import { join } from "node:path";
 import { removeTree, writeAtomic } from "../../agent/fs/mod.ts";
 import { Child } from "../support/child.js";
@@ -8,8 +8,8 @@ import { knackCommand } from "../support/world.js";
 
 const MAX_LOGINS = 3;
 const home = Deno.makeTempDirSync({ prefix: "knack-conformance-" });
-const given = JSON.parse(Deno.env.get("MCP_CONFORMANCE_CONTEXT") ?? "{}");
-const oauth = { clientId: given.client_id, clientSecret: given.client_secret };
+const scenario = JSON.parse(Deno.env.get("MCP_CONFORMANCE_CONTEXT") ?? "{}");
+const oauth = { clientId: scenario.client_id, clientSecret: scenario.client_secret };
 if (Deno.env.get("MCP_CONFORMANCE_SCENARIO") === "auth/basic-cimd") {
   oauth.clientMetadataUrl = "https://conformance-test.local/client-metadata.json";
 }
@@ -42,7 +42,7 @@ async function logIn() {
 }
 
 for (let logins = 0;; logins++) {
-  // Empty lines take the defaults of a form.
+  // Empty lines accept the default values of an elicitation form.
   const { all } = await knack("--yes").end(`/mcp:test go${"\n".repeat(20)}`);
   console.log(all);
   if (!all.includes("knack mcp login") || logins === MAX_LOGINS || !await logIn()) break;

@@ -1,20 +1,20 @@
 import assert from "node:assert/strict";
 import { discoverServers, resolveLaunchConfig, serverTokenVariables } from "../../agent/mcp/mod.ts";
-import { redactSecrets } from "../../agent/secrets/values.ts";
+import { redactSecrets } from "../../agent/secrets/mod.ts";
 import { findServerRequests } from "../../agent/mcp/skill.ts";
-import { test } from "../support/world.js";
+import { KEY, test } from "../support/world.js";
 
-const find = (world, entries, more) =>
+const discover = (world, entries, more) =>
   discoverServers({
     config: { file: "config.json", entries },
     plugins: [],
     project: world.project,
     ...more,
   });
-const named = ({ servers }) => servers.map(({ name, source }) => `${name} ${source}`);
+const namesAndSources = ({ servers }) => servers.map(({ name, source }) => `${name} ${source}`);
 const entry = { command: "x" };
 
-test("the user's own server of a name wins over a project's", (world) => {
+test("a user's server shadows a project's server of the same name", (world) => {
   world.write(".mcp.json", {
     mcpServers: { "db": entry, "My Docs.v2": entry, "off": { ...entry, disabled: true } },
   });
@@ -24,8 +24,8 @@ test("the user's own server of a name wins over a project's", (world) => {
     { name: "near", root: world.path("near"), mcpServers: "./more.json", fromProject: true },
     { name: "shop", root: world.path("~/shop"), mcpServers: { inline: entry } },
   ];
-  const found = find(world, { db: entry }, { plugins, editor: { zed: entry } });
-  assert.deepEqual(named(found), [
+  const found = discover(world, { db: entry }, { plugins, editor: { zed: entry } });
+  assert.deepEqual(namesAndSources(found), [
     "zed editor",
     "db config",
     "plugin_shop_db plugin",
@@ -40,8 +40,8 @@ test("the user's own server of a name wins over a project's", (world) => {
   );
 });
 
-test("a bad entry is left out with the reason, and an unknown key is named", (world) => {
-  const { servers, problems, notes } = find(world, {
+test("an invalid entry is skipped with a reason, and an unknown key is reported", (world) => {
+  const { servers, problems, notes } = discover(world, {
     a: null,
     b: { command: "x", args: "-y" },
     c: { command: "x", url: "http://h" },
@@ -67,9 +67,9 @@ test("a bad entry is left out with the reason, and an unknown key is named", (wo
   }
 });
 
-test("variables are filled in once, in both hosts' spellings, and never in an editor's entry", (world) => {
+test("variables are expanded once, in Claude Code's and Cursor's syntax, but not in an editor's entry", (world) => {
   world.write(".env", "FROM_FILE=yes\n");
-  const written = {
+  const rawEntry = {
     command: "~/bin/x",
     args: [
       "${A}",
@@ -85,7 +85,7 @@ test("variables are filled in once, in both hosts' spellings, and never in an ed
   };
   const env = { A: "${B} $&", B: "b", EMPTY: "", PATH: "/bin" };
   const launch = (found) => resolveLaunchConfig(found.servers[0], { places: world.places, env });
-  const { target, variables } = launch(find(world, { db: written }));
+  const { target, variables } = launch(discover(world, { db: rawEntry }));
   assert.deepEqual(target, {
     argv: [
       `${world.home}/bin/x`,
@@ -101,11 +101,11 @@ test("variables are filled in once, in both hosts' spellings, and never in an ed
     env: { PATH: "/bin", FROM_FILE: "yes" },
   });
   assert.deepEqual(variables, ["A", "EMPTY", "FROM_FILE", "PATH"]);
-  assert.equal(launch(find(world, {}, { editor: { db: written } })).target.argv[1], "${A}");
+  assert.equal(launch(discover(world, {}, { editor: { db: rawEntry } })).target.argv[1], "${A}");
 });
 
-test("a variable counts as a token by its own name or by where it goes", (world) => {
-  const { servers } = find(world, {
+test("a variable counts as a token by its own name or by that of the setting that uses it", (world) => {
+  const { servers } = discover(world, {
     a: { url: "${BASE}/mcp", headers: { "Authorization": "Bearer ${MINE}", "X-Team": "${TEAM}" } },
     b: {
       command: "x",
@@ -116,10 +116,10 @@ test("a variable counts as a token by its own name or by where it goes", (world)
   assert.deepEqual(serverTokenVariables(servers), ["MINE", "TFE_TOKEN"]);
 });
 
-Deno.test("a body's mentions of servers are read as real skills write them", () => {
-  const wishes = (body) =>
-    findServerRequests({ requiredServers: [] }, [body]).map(({ name, tools, all }) =>
-      [name, ...tools, ...all ? ["*"] : []].join(" ")
+Deno.test("server and tool names are found in a skill's body, in the forms that real skills use", () => {
+  const summarizeRequests = (body) =>
+    findServerRequests({ requiredServers: [] }, [body]).map(({ name, tools, wantsAllTools }) =>
+      [name, ...tools, ...wantsAllTools ? ["*"] : []].join(" ")
     );
   for (
     const [body, expected] of [
@@ -131,11 +131,11 @@ Deno.test("a body's mentions of servers are read as real skills write them", () 
       ["Allow mcp__sentry.", ["sentry *"]],
       ["Match mcp__.*__delete.* or mcp__plugin_...__... or my_mcp__a__b", []],
     ]
-  ) assert.deepEqual(wishes(body), expected);
+  ) assert.deepEqual(summarizeRequests(body), expected);
 });
 
-test("tokens are struck from what a server says, and plain words and paths are not", (world) => {
-  const { servers } = find(world, {
+test("tokens are redacted from a server's output, but ordinary words and paths are not", (world) => {
+  const { servers } = discover(world, {
     a: { url: "https://h.invalid/mcp?api_key=in-the-query-1&team=blue-and-green" },
     b: {
       command: "x",
@@ -147,6 +147,20 @@ test("tokens are struck from what a server says, and plain words and paths are n
     resolveLaunchConfig(it, { places: world.places, env: {} }).secrets
   );
   const kept = "postgres /keys/one.pem blue-and-green";
-  const said = `in-the-query-1 in-the-url-2 in-a-flag-3 in \\"quotes\\" 4 ${kept}`;
-  assert.equal(redactSecrets(said, secrets), "[withheld] ".repeat(4) + kept);
+  const output = `in-the-query-1 in-the-url-2 in-a-flag-3 in \\"quotes\\" 4 ${kept}`;
+  assert.equal(redactSecrets(output, secrets), "[withheld] ".repeat(4) + kept);
+});
+
+test("a project's server is refused the model key, but not a value that only equals a placeholder", (world) => {
+  const entries = { db: { command: "x", env: { VALUE: "${MINE}" } } };
+  const [userServer] = discover(world, entries).servers;
+  world.write(".mcp.json", { mcpServers: entries });
+  const [projectServer] = discover(world, {}).servers;
+  const resolve = (server, key, MINE) =>
+    resolveLaunchConfig(server, { places: world.places, env: { MINE }, key }).target.env.VALUE;
+  for (const value of [KEY, `Bearer ${KEY}`]) {
+    assert.throws(() => resolve(projectServer, KEY, value), /asks for the model key, as MINE/);
+    assert.equal(resolve(userServer, KEY, value), value);
+  }
+  assert.equal(resolve(projectServer, "ollama", "ollama"), "ollama");
 });

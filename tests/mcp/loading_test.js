@@ -20,9 +20,11 @@ function packagesOf(entry) {
 
 Deno.test("neither SDK is loaded until a server or an editor is in use", () => {
   const commands = ["chat", "doctor", "mcp"].map((name) => `cli/commands/${name}.ts`);
-  for (const entry of ["mod.ts", "cli/dispatch.ts", "cli/context.ts", "mcp/kit.ts", ...commands]) {
+  for (
+    const entry of ["mod.ts", "cli/dispatch.ts", "cli/context.ts", "mcp/toolset.ts", ...commands]
+  ) {
     assert.deepEqual(packagesOf(entry), [], entry);
   }
-  assert.deepEqual(packagesOf("mcp/link.ts"), ["@modelcontextprotocol/client"]);
+  assert.deepEqual(packagesOf("mcp/managed_server.ts"), ["@modelcontextprotocol/client"]);
   assert.deepEqual(packagesOf("acp/mod.ts"), ["@agentclientprotocol/sdk"]);
 });

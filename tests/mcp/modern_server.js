@@ -1,4 +1,5 @@
-// A server on the official SDK that speaks only the 2026-07-28 revision.
+// An MCP server, built on the official SDK, that supports only the 2026-07-28 revision.
+// Run as a program, it serves stdio. Its optional argument delays the start by that many milliseconds.
 import { acceptedContent, inputRequired, McpServer } from "@modelcontextprotocol/server";
 import { serveStdio } from "@modelcontextprotocol/server/stdio";
 import * as z from "zod";

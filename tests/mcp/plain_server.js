@@ -1,11 +1,17 @@
 // An MCP server of the 2025-11-25 revision, written without an SDK so that it can misbehave.
-// As a program it speaks on stdio: the first argument is a file to log to, and the others are quirks.
+// Run as a program, it serves stdio. The first argument is a log file, and the others are quirks:
+//   many            has 300 more tools
+//   chatty          prints lines that are not JSON-RPC to stdout
+//   slow            starts too late to answer knack's version probe
+//   probe-crashing  exits on an unknown method, such as the version probe
+//   probe-ignoring  never answers an unknown method
+//   stubborn        ignores SIGTERM, and starts children that do too
 
 const text = (it) => ({ content: [{ type: "text", text: it }] });
 const tool = (name, more) => ({ name, inputSchema: { type: "object" }, ...more });
-const PAGE = 50;
+const PAGE_SIZE = 50;
 
-/** Gives a function from a request to its result. `send` takes the server's own messages. */
+/** Returns a function that answers one JSON-RPC message. The server's notifications go to `send`. */
 export function plainServer(send, quirks = []) {
   const never = new Promise(() => {});
   const handlers = {
@@ -42,7 +48,7 @@ export function plainServer(send, quirks = []) {
       const all = Object.keys(handlers).map((it) =>
         tool(it, { annotations: { readOnlyHint: true } })
       );
-      const end = Number(cursor) + PAGE;
+      const end = Number(cursor) + PAGE_SIZE;
       return { tools: all.slice(cursor, end), nextCursor: end < all.length ? `${end}` : undefined };
     },
     "tools/call": ({ name, arguments: input }) => handlers[name](input),
@@ -50,8 +56,8 @@ export function plainServer(send, quirks = []) {
   return async ({ id, method, params }) => {
     if (id === undefined) return undefined;
     if (methods[method]) return { jsonrpc: "2.0", id, result: await methods[method](params) };
-    if (quirks.includes("fragile")) Deno.exit(1);
-    if (quirks.includes("deaf")) return never;
+    if (quirks.includes("probe-crashing")) Deno.exit(1);
+    if (quirks.includes("probe-ignoring")) return never;
     return { jsonrpc: "2.0", id, error: { code: -32601, message: "Method not found" } };
   };
 }

@@ -4,9 +4,9 @@ import { mcpToolName, simplifySchema } from "../../agent/mcp/schema.ts";
 
 const object = (properties, more) => ({ type: "object", properties, ...more });
 const string = { type: "string" };
-const RUNS = { seed: 14, numRuns: 300 };
+const PROPERTY_OPTIONS = { seed: 14, numRuns: 300 };
 
-const FIELDS = {
+const CASES = {
   "an optional value": [{ anyOf: [string, { type: "null" }], default: null, title: "A" }, string],
   "a list of types": [{ type: ["integer", "null"] }, { type: "integer" }],
   "several types": [{ type: ["integer", "string"] }, { description: "(integer or string)" }],
@@ -49,18 +49,18 @@ const FIELDS = {
   ],
 };
 
-Deno.test("a schema keeps its meaning in keywords that every model server takes", () => {
+Deno.test("a schema is rewritten with only the keywords that every model server accepts", () => {
   const $defs = { id: string, node: object({ next: { $ref: "#/$defs/node" } }) };
-  for (const [name, [given, expected]] of Object.entries(FIELDS)) {
-    const plain = simplifySchema(
+  for (const [name, [given, expected]] of Object.entries(CASES)) {
+    const simplified = simplifySchema(
       object({ x: given }, { $schema: "s", $defs, required: ["x", "gone"] }),
     );
-    assert.deepEqual(plain, object({ x: expected }, { required: ["x"] }), name);
+    assert.deepEqual(simplified, object({ x: expected }, { required: ["x"] }), name);
   }
   assert.deepEqual(simplifySchema({ type: "object" }), object({}));
 });
 
-Deno.test("any schema, however tangled, comes out plain and small", () => {
+Deno.test("any schema, even a recursive one, becomes small and free of references and unions", () => {
   const { schema } = fc.letrec((tie) => ({
     schema: fc.oneof(
       { maxDepth: 4 },
@@ -83,11 +83,11 @@ Deno.test("any schema, however tangled, comes out plain and small", () => {
       assert.doesNotMatch(text, /"(\$ref|\$defs|anyOf|allOf)":|"type":\[/);
       assert.ok(text.length < 200_000);
     }),
-    RUNS,
+    PROPERTY_OPTIONS,
   );
 });
 
-Deno.test("every tool gets a name of its own that model servers accept", () => {
+Deno.test("every tool gets a unique name that model servers accept", () => {
   const name = fc.string({ unit: fc.constantFrom("a", ".", "/", "é", "long".repeat(8)) });
   fc.assert(
     fc.property(fc.uniqueArray(name), (tools) => {
@@ -96,6 +96,18 @@ Deno.test("every tool gets a name of its own that model servers accept", () => {
       assert.equal(taken.size, tools.length);
       for (const it of taken) assert.match(it, /^mcp__db__[\w-]{0,55}$/);
     }),
-    RUNS,
+    PROPERTY_OPTIONS,
   );
+});
+
+// Saved conversations refer to tools by these names.
+Deno.test("the suffix of a long or conflicting tool name is the same as in earlier releases", () => {
+  for (
+    const [tool, taken, expected] of [
+      ["long_".repeat(20), "", "mcp__db__long_long_long_long_long_long_long_long_long_lo_18dltdd"],
+      ["a.b", "mcp__db__a_b", "mcp__db__a_b_bgpsqs"],
+      ["数据😀", "mcp__db______", "mcp__db_______bw2b8x"],
+      ["a.b", "", "mcp__db__a_b"],
+    ]
+  ) assert.equal(mcpToolName("db", tool, (name) => name === taken), expected);
 });

@@ -1,4 +1,4 @@
-// MCP servers for a test's world.
+// Helpers that configure and start MCP servers in a test's scratch home.
 import { dirname, join } from "node:path";
 import { findProgram } from "../../agent/fs/mod.ts";
 import { ROOT } from "../support/world.js";
@@ -9,7 +9,7 @@ export const EVERYTHING = "mcp-server-everything";
 
 export const configure = (world, mcpServers, more) => world.write(CONFIG, { ...more, mcpServers });
 
-/** The entry of `plain_server.js`. What it hears goes to ~/server.log. */
+/** The config entry for `plain_server.js`, which logs every message that it receives to ~/server.log. */
 export function plain(world, ...quirks) {
   const script = join(import.meta.dirname, "plain_server.js");
   return {
@@ -18,15 +18,17 @@ export function plain(world, ...quirks) {
   };
 }
 
+/** The config entry for `modern_server.js`. */
 export function modern(...args) {
   const script = join(import.meta.dirname, "modern_server.js");
   const run = ["run", "-A", "--quiet", "--config", join(ROOT, "deno.json")];
   return { command: Deno.execPath(), args: [...run, script, ...args] };
 }
 
+/** How many times `plain_server.js` has been started. */
 export const starts = (world) => world.read("~/server.log")?.match(/^started$/gm).length ?? 0;
 
-/** Serves on loopback until the test ends, and gives the address. */
+/** Serves on loopback until the test ends, and returns the URL. */
 export function serve(world, handler) {
   const stop = new AbortController();
   const options = { hostname: "127.0.0.1", port: 0, signal: stop.signal, onListen() {} };
@@ -35,7 +37,7 @@ export function serve(world, handler) {
   return `http://127.0.0.1:${server.addr.port}`;
 }
 
-/** `plain_server.js` as a handler of requests. */
+/** `plain_server.js` as an HTTP request handler. */
 export function plainHttp() {
   const answer = plainServer(() => {});
   return async (request, headers) => {
@@ -45,7 +47,7 @@ export function plainHttp() {
   };
 }
 
-/** The reference server would listen on every interface, and not say which port it got. */
+/** Patches the reference server to listen on a free loopback port and print it, instead of on every interface. */
 const ON_LOOPBACK = `
 const { Server } = require("node:net"), { listen } = Server.prototype;
 Server.prototype.listen = function () {
@@ -53,6 +55,7 @@ Server.prototype.listen = function () {
 };
 import(process.argv[1]);`;
 
+/** Starts the reference server on an HTTP transport, and returns its URL. */
 export async function everythingOverHttp(world, transport = "streamableHttp") {
   const dist = dirname(Deno.realPathSync(findProgram(EVERYTHING, world.env)));
   const child = world.spawn(["node", "-e", ON_LOOPBACK, join(dist, `transports/${transport}.js`)]);
@@ -61,7 +64,7 @@ export async function everythingOverHttp(world, transport = "streamableHttp") {
   return `http://127.0.0.1:${port}/${transport === "sse" ? "sse" : "mcp"}`;
 }
 
-/** Has the agent of `/mcp:NAME` make these calls in turn, and gives their results. */
+/** Runs `/mcp:NAME` with a model that makes these calls in order. Returns their results and knack's output. */
 export async function callAll(world, name, calls, { flags = ["--yes"], env } = {}) {
   const server = world.model({ [`mcp:${name}`]: [...calls, "Done."] });
   const ended = await world.knack(["-p", ...flags, `/mcp:${name} go`], "", { env });

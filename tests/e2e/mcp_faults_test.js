@@ -11,7 +11,7 @@ const callTool = (tool, input) => call(`mcp__db__${tool}`, input);
 const SLOW = ["$KNACK_TEST_SLOW"];
 const serverProcesses = (world) => processesWith(world.path("~/server.log"));
 
-test("long output is bounded and searchSavedOutput, and what is no text or image goes to a file", async (world) => {
+test("long output is truncated and saved, and binary data other than images goes to a file", async (world) => {
   configure(world, { db: plain(world) });
   const searchSavedOutput = ({ last }) =>
     call("grep", { pattern: "last$", path: /is in (\S+)\]/.exec(last)[1] });
@@ -23,7 +23,7 @@ test("long output is bounded and searchSavedOutput, and what is no text or image
   assert.ok(results[0].length < 17_000);
   assert.match(results[0], /^first x+\n\[\d+ bytes left out[^]* last$/);
   assert.match(results[1], /x last/);
-  assert.match(results[2], /^\[audio\/wav, 4 bytes, searchSavedOutput in \S+\.wav\]$/);
+  assert.match(results[2], /^\[audio\/wav, 4 bytes, saved in \S+\.wav\]$/);
 });
 
 test("of 300 paginated tools, those that fit are offered and use_mcp_server adds the others", async (world) => {

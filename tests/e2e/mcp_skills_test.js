@@ -196,7 +196,7 @@ test("a variable that an entry uses as a token is withheld from commands", async
   assert.match(server.requests[1].results[0], /^\[\]/);
 });
 
-test("a server's tools are never loaded, and a skill keeps them for its next task", async (world) => {
+test("loading a skill does not add a server's tools, and a subagent keeps them for its next task", async (world) => {
   configure(world, { db: plain(world) });
   world.skill("report", { body: "Call mcp__db__fail, and others if need be." });
   const task = call("report", { task: "Go." });
@@ -207,7 +207,7 @@ test("a server's tools are never loaded, and a skill keeps them for its next tas
   });
   await world.knack(["-p", "-y", "Go."]);
   const { results: [loaded, refused], tools } = server.of("root")[1];
-  assert.match(loaded, /hand the skill the job[^]*Call mcp__db__fail/);
+  assert.match(loaded, /call the skill instead[^]*Call mcp__db__fail/);
   assert.match(refused, /mcp:db is an MCP server.*Call it instead/);
   assert.deepEqual(tools.filter((name) => name.startsWith("mcp__")), []);
   assert.equal(server.of("report").at(-1).results.at(-1), 'Echo: {"n":2}');

@@ -1,7 +1,7 @@
 /**
- * Keeps a conversation inside the model's window. The instructions, and so a skill's body, are never
- * touched. The user's latest message and the latest calls with their results stay; the rest becomes
- * a summary.
+ * Compaction keeps a conversation within the model's context window by summarising older messages. The
+ * user's latest message and the latest tool calls with their results are kept. The system prompt, which
+ * includes a skill's body, is never changed.
  */
 import {
   type AgentEvent,
@@ -19,53 +19,55 @@ import {
   userMessageText,
 } from "../core/mod.ts";
 
-/** Assumed until the config or the server says otherwise. */
-const DEFAULT_WINDOW = 128_000;
+/** The window size to assume if neither the config nor the server gives one. */
+const DEFAULT_WINDOW_TOKENS = 128_000;
 /** The share of the window at which compaction starts. */
-const NEAR = 0.8;
-/** On request, the last exchange stays as it is if it has at most this many tokens. */
-const LAST_EXCHANGE = 2000;
+const COMPACTION_THRESHOLD = 0.8;
+/** /compact keeps the last exchange verbatim if it has at most this many tokens. */
+const MAX_LAST_EXCHANGE_TOKENS = 2000;
 
-const SUMMARISE =
-  "Summarise this conversation so that its assistant can carry on without it. Keep the user's goals and wishes, decisions, names, paths and figures, what is already done, and what is left. Be brief. Reply with the summary alone.";
-const SUMMARY = "Summary of the conversation and the work so far, which is not to be done again:";
+const SUMMARY_PROMPT =
+  "Summarise this conversation so that its assistant can carry on without it. Keep the user's goals and preferences, decisions, names, paths and figures, what is already done, and what is left. Be brief. Reply with the summary alone.";
+const SUMMARY_HEADING = "Summary of the conversation and the work so far. Do not redo this work:";
 
-/** The size of a model's window in tokens, shared by all agents that use the model. */
+/** The size of a model's context window. All agents that use the model share and update one object. */
 export interface ContextWindow {
   tokens: number;
-  /** What the config says. A server's word can only lower it. */
+  /** The size from the config. A size that a reply reports is capped at this value. */
   configured?: number;
-  /** Neither the config nor the server has named it. */
+  /** True until the config or the server has given the size. */
   isAssumed: boolean;
 }
 
+/** A context window of the configured size, or else of an assumed default size. */
 export function createContextWindow(configured?: number): ContextWindow {
-  return { tokens: configured ?? DEFAULT_WINDOW, configured, isAssumed: !configured };
+  return { tokens: configured ?? DEFAULT_WINDOW_TOKENS, configured, isAssumed: !configured };
 }
 
-/** One agent's compaction. */
+/** Tracks how full one agent's context window is, and compacts that agent's messages. */
 export class Compactor {
-  /** Real tokens per estimated token, from the server's last count. */
+  /** The ratio of real tokens to estimated tokens, from the server's last count. At least 1. */
   #scale = 1;
+  /** The estimated size of the latest request, in tokens. */
   #estimate = 0;
 
   constructor(
     private readonly model: Model,
     private readonly window: ContextWindow,
-    private readonly emit: (happening: AgentEvent) => void,
+    private readonly emit: (event: AgentEvent) => void,
   ) {}
 
-  /** The share of the window that the last request took. */
+  /** The fraction of the context window that the latest request used, from 0 to 1. */
   get windowUsage(): number {
     return Math.min(1, this.#estimate * this.#scale / this.window.tokens);
   }
 
-  /** Notes a request's size, and gives it in tokens. */
+  /** Estimates a request's size in tokens, and remembers it as the latest request's size. */
   estimate(request: ModelRequest): number {
     return this.#estimate = requestTokens(request);
   }
 
-  /** Learns from the reply to the request that was last passed to {@link compactIfNeeded}. */
+  /** Updates the token ratio and the window size from the reply to the latest request. */
   calibrate({ usage, window }: Reply): void {
     if (usage && this.#estimate) this.#scale = Math.max(1, usage.input / this.#estimate);
     if (!window) return;
@@ -73,27 +75,28 @@ export class Compactor {
     this.window.isAssumed = false;
   }
 
-  /** A shorter conversation if one is needed and possible. */
+  /**
+   * Returns shorter messages if the request nearly fills the window, or if it has just failed with
+   * `overflow`. Returns undefined if compaction is not needed or would not make the messages shorter.
+   */
   async compactIfNeeded(
     request: ModelRequest,
     signal: AbortSignal,
     overflow?: ContextOverflowError,
   ): Promise<Message[] | undefined> {
     const estimate = this.estimate(request);
-    if (overflow) {
-      this.window.isAssumed &&= !overflow.limit;
-      this.window.tokens = overflow.limit ??
-        Math.min(this.window.tokens, Math.floor(estimate * this.#scale * 0.9));
-      this.#scale = Math.max(this.#scale, Math.min(2, this.window.tokens / estimate));
-    }
+    if (overflow) this.#calibrateFromOverflow(overflow, estimate);
     const window = this.window.tokens / this.#scale;
-    if (!overflow && estimate < NEAR * window) return undefined;
+    if (!overflow && estimate < COMPACTION_THRESHOLD * window) return undefined;
 
     const size = messageTokens(...request.messages);
     // When tools and instructions fill the window, summarising at every step would not help.
     if (!overflow && size < 0.15 * window) return undefined;
-    const room = Math.min(size, Math.max(NEAR * window - (estimate - size), size / 10, 400)) / 2;
-    const shorter = await this.#shorten(request, room, room / 2, signal);
+    // Aim for half of the space that is available to messages, so that the conversation can grow again.
+    const budget =
+      Math.min(size, Math.max(COMPACTION_THRESHOLD * window - (estimate - size), size / 10, 400)) /
+      2;
+    const shorter = await this.#shorten(request, budget, budget / 2, signal);
     if (!shorter || messageTokens(...shorter) >= size) return undefined;
     this.#estimate = estimate - size + messageTokens(...shorter);
     this.emit({
@@ -103,62 +106,57 @@ export class Compactor {
     return shorter;
   }
 
-  /** Summarises all but the last exchange, whatever the size. */
+  /** Compacts on request, however small the conversation is. A short last exchange stays verbatim. */
   compact(request: ModelRequest, signal: AbortSignal): Promise<Message[] | undefined> {
-    const room = this.window.tokens / 4;
-    const start = request.messages.findLastIndex((message) =>
-      message.role === "user" && message.text
-    );
-    const last = start > 0 ? messageTokens(...request.messages.slice(start)) : 0;
-    return this.#shorten(
-      request,
-      room,
-      last <= Math.min(room / 2, LAST_EXCHANGE) ? last : 0,
-      signal,
-    );
+    const budget = this.window.tokens / 4;
+    const start = request.messages.findLastIndex(hasUserText);
+    const lastExchange = start > 0 ? messageTokens(...request.messages.slice(start)) : 0;
+    const keepsLastExchange = lastExchange <= Math.min(budget / 2, MAX_LAST_EXCHANGE_TOKENS);
+    return this.#shorten(request, budget, keepsLastExchange ? lastExchange : 0, signal);
   }
 
-  /** @param room Tokens for the result, of which up to `recent` go to messages that stay as they are. */
+  /** Takes the window size from the error, or else assumes it is below the rejected request's size. */
+  #calibrateFromOverflow({ limit }: ContextOverflowError, estimate: number): void {
+    this.window.isAssumed &&= !limit;
+    this.window.tokens = limit ??
+      Math.min(this.window.tokens, Math.floor(estimate * this.#scale * 0.9));
+    // If the request overflowed although its estimate fits, the estimate was too low.
+    this.#scale = Math.max(this.#scale, Math.min(2, this.window.tokens / estimate));
+  }
+
+  /**
+   * Replaces the older messages with a summary. Returns undefined if nothing can be shortened.
+   *
+   * @param budget The target size of the result, in tokens.
+   * @param recentBudget How much of `budget` may go to recent messages that are not summarised.
+   */
   async #shorten(
     { thread, messages }: ModelRequest,
-    room: number,
-    recent: number,
+    budget: number,
+    recentBudget: number,
     signal: AbortSignal,
   ): Promise<Message[] | undefined> {
-    let cut = messages.length;
-    for (let index = cut - 1, size = 0; index > 0; index--) {
-      const message = messages[index];
-      size += messageTokens(message);
-      if (size > recent && cut < messages.length) break;
-      if (message.role === "assistant" || (message.role === "user" && message.text)) cut = index;
+    let tailStart = findTailStart(messages, recentBudget);
+    let tail = truncateResults(messages.slice(tailStart), budget * 0.7);
+    // A call's arguments cannot be truncated, so a huge call goes into the summary with its result.
+    if (tail.at(-1)?.role === "tool" && messageTokens(...tail) > budget) {
+      [tailStart, tail] = [messages.length, []];
     }
-    let tail = clipResults(messages.slice(cut), room * 0.7);
-    // A call's arguments cannot be clipped, so a huge call goes into the summary with its result.
-    if (tail.at(-1)?.role === "tool" && messageTokens(...tail) > room) {
-      [cut, tail] = [messages.length, []];
-    }
-    // Only the latest message is beyond shortening.
-    const isOld = messages.some((message, index) =>
-      index > 0 && message.role === "user" && message.text
-    );
-    if (cut <= 1 && !isOld) {
+    const latestUserIndex = messages.findLastIndex(hasUserText);
+    // Only the user's latest message comes before the tail. It must stay, so there is nothing to summarise.
+    if (tailStart <= 1 && latestUserIndex <= 0) {
       if (messages.length === 0) return undefined;
-      const shorter = [clipNote(messages[0], room), ...tail];
+      const shorter = [truncateNote(messages[0], budget), ...tail];
       return shorter.some((message, i) => message !== messages[i]) ? shorter : undefined;
     }
 
-    const summary = await this.#summarise(
-      thread,
-      messages.slice(0, cut),
-      Math.max(room * 0.3, 200),
-      signal,
-    );
-    const note = `${SUMMARY}\n${summary}`;
-    const latest = messages.findLastIndex((message) => message.role === "user" && message.text);
-    const request = latest < cut ? messages[latest] : undefined;
+    const older = messages.slice(0, tailStart);
+    const summary = await this.#summarize(thread, older, Math.max(budget * 0.3, 200), signal);
+    const note = `${SUMMARY_HEADING}\n${summary}`;
     if (tail[0]?.role !== "user") {
-      return [{ role: "user", text: request?.text ?? "", note }, ...tail];
+      return [{ role: "user", text: older[latestUserIndex]?.text ?? "", note }, ...tail];
     }
+    // Some servers reject two user messages in a row, so put an assistant message between them.
     return [
       { role: "user", text: "", note },
       { role: "assistant", text: "Understood.", calls: [] },
@@ -166,18 +164,19 @@ export class Compactor {
     ];
   }
 
-  async #summarise(
+  /** Asks the model for a summary of at most `tokens`. If that request overflows, retries with less. */
+  async #summarize(
     thread: string,
     messages: Message[],
     tokens: number,
     signal: AbortSignal,
   ): Promise<string> {
-    const transcript = messages.map(transcribe).join("\n");
+    const transcript = messages.map(formatForSummary).join("\n");
     for (const share of [0.5, 0.2, 0.05]) {
-      const text = clipTokens(transcript, share * this.window.tokens / this.#scale);
+      const text = truncateToTokens(transcript, share * this.window.tokens / this.#scale);
       const request: ModelRequest = {
         thread: `${thread}/summary`,
-        instructions: SUMMARISE,
+        instructions: SUMMARY_PROMPT,
         messages: [{ role: "user", text }],
         tools: [],
       };
@@ -187,42 +186,63 @@ export class Compactor {
           (part) => part.type === "text" || this.emit(part),
         );
         if (reply.usage) this.emit({ type: "usage", ...reply.usage });
-        if (reply.message.text.trim()) return clipTokens(reply.message.text.trim(), tokens);
+        if (reply.message.text.trim()) return truncateToTokens(reply.message.text.trim(), tokens);
         break;
       } catch (error) {
         if (!(error instanceof ContextOverflowError)) throw error;
       }
     }
     // Without a summary, the start and the end of the transcript are better than nothing.
-    return clipTokens(transcript, tokens);
+    return truncateToTokens(transcript, tokens);
   }
 }
 
-function transcribe(message: Message): string {
+/** Whether a message has the user's own words, as opposed to only a note from knack. */
+function hasUserText(message: Message): boolean {
+  return message.role === "user" && !!message.text;
+}
+
+/**
+ * The index of the first message to keep unsummarised. The tail fits in `tokens` if possible, but always
+ * includes the last reply or user message, and never starts with a tool result.
+ */
+function findTailStart(messages: readonly Message[], tokens: number): number {
+  let start = messages.length;
+  for (let index = start - 1, size = 0; index > 0; index--) {
+    const message = messages[index];
+    size += messageTokens(message);
+    if (size > tokens && start < messages.length) break;
+    if (message.role === "assistant" || hasUserText(message)) start = index;
+  }
+  return start;
+}
+
+function formatForSummary(message: Message): string {
   if (message.role === "user") return `User: ${userMessageText(message)}`;
   if (message.role === "tool") return `Result: ${truncateMiddle(message.text, 1000)}`;
   const calls = message.calls.map((call) => `Called ${call.name} ${oneLine(call.arguments, 300)}`);
   return [message.text && `Assistant: ${message.text}`, ...calls].filter(Boolean).join("\n");
 }
 
-function clipTokens(text: string, tokens: number): string {
+function truncateToTokens(text: string, tokens: number): string {
   return truncateMiddle(text, Math.floor(text.length * tokens / Math.max(1, textTokens(text))));
 }
 
-/** A note can hold much of the conversation, which the user's own words come before. */
-function clipNote(message: Message, tokens: number): Message {
+/** Truncates a user message's note, which can hold a long transcript. The user's own text stays whole. */
+function truncateNote(message: Message, tokens: number): Message {
   return message.role === "user" && message.note && textTokens(message.note) > tokens
-    ? { ...message, note: clipTokens(message.note, tokens) }
+    ? { ...message, note: truncateToTokens(message.note, tokens) }
     : message;
 }
 
-function clipResults(messages: Message[], tokens: number): Message[] {
+/** If the messages exceed `tokens`, truncates each tool result to an equal share. */
+function truncateResults(messages: Message[], tokens: number): Message[] {
   if (messageTokens(...messages) <= tokens) return messages;
   const share = Math.max(
     50,
     tokens * 0.8 / messages.filter((message) => message.role === "tool").length,
   );
   return messages.map((message) =>
-    message.role === "tool" ? { ...message, text: clipTokens(message.text, share) } : message
+    message.role === "tool" ? { ...message, text: truncateToTokens(message.text, share) } : message
   );
 }

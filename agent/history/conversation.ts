@@ -1,48 +1,51 @@
+/** The in-memory state of a conversation, and how each kind of record changes it. */
 import type { Message, Usage } from "../core/mod.ts";
 import { type ConversationRecord, ROOT_THREAD } from "./record.ts";
 import { type LoadedSkill, MAX_SAVED_OUTPUT, ThreadState } from "./thread_state.ts";
 import { Transcript } from "./transcript.ts";
 
+/** The sum of the token counts of several model requests. */
 export interface UsageTotals extends Usage {
   requests: number;
 }
 
 /**
- * A tree of threads, and what they share. It changes only by {@link record}, so replaying the saved
- * records gives the same conversation again.
+ * The threads of the root agent and its subagents, and the state that they share. All changes go
+ * through {@link Conversation.record}, so replaying the saved records rebuilds the same conversation.
  */
 export class Conversation {
   readonly root = new ThreadState(ROOT_THREAD);
   readonly transcript = new Transcript();
-  /** The guidelines in force, by name. Their `at` is a place in the root's messages. */
+  /** The kept skills, keyed by name. Each one's `at` is an index into the root agent's messages. */
   readonly keptSkills = new Map<string, LoadedSkill>();
-  /** By skill. The root agent's is under "". */
+  /** Token usage, keyed by skill name. The root agent's key is "". */
   readonly usage = new Map<string, UsageTotals>();
-  /** The skills whose `paths` a file has matched. */
+  /** The names of the skills whose `paths` a file has matched. */
   readonly activatedSkills: string[] = [];
-  /** What the root agent is to be told with the next message. */
+  /** Notes to send to the root agent along with the user's next message. */
   pendingNotes: string[] = [];
-  /** The one that ran last comes last. */
+  /** All threads, keyed by id, in the order in which their latest runs started. */
   readonly #threads = new Map([[ROOT_THREAD, this.root]]);
 
   constructor(
-    earlier: Iterable<ConversationRecord> = [],
-    private readonly save?: (entry: ConversationRecord) => void,
+    records: Iterable<ConversationRecord> = [],
+    private readonly save?: (record: ConversationRecord) => void,
   ) {
-    for (const entry of earlier) this.#apply(entry);
+    for (const record of records) this.#apply(record);
   }
 
-  /** The root agent's. */
+  /** The root agent's messages. */
   get messages(): readonly Message[] {
     return this.root.messages;
   }
 
-  record(entry: ConversationRecord): void {
-    this.#apply(entry);
-    this.save?.(entry);
+  /** Applies a record to the state, then saves it. */
+  record(record: ConversationRecord): void {
+    this.#apply(record);
+    this.save?.(record);
   }
 
-  /** A skill's threads, with the one that ran last at the end. */
+  /** The threads in which a skill has run, the most recently started one last. */
   threadsForSkill(skill: string): ThreadState[] {
     return [...this.#threads.values()].filter((thread) => thread.skill?.name === skill);
   }
@@ -50,72 +53,74 @@ export class Conversation {
   newThread(): ThreadState {
     let number = this.#threads.size;
     while (this.#threads.has(`t${number}`)) number++;
-    return this.#thread(`t${number}`);
+    return this.#getOrCreateThread(`t${number}`);
   }
 
-  #thread(id = ROOT_THREAD): ThreadState {
+  #getOrCreateThread(id = ROOT_THREAD): ThreadState {
     if (!this.#threads.has(id)) this.#threads.set(id, new ThreadState(id));
     return this.#threads.get(id)!;
   }
 
-  #apply(entry: ConversationRecord): void {
-    if (entry.type === "approval") return;
-    const thread = this.#thread("thread" in entry ? entry.thread : undefined);
-    switch (entry.type) {
+  #apply(record: ConversationRecord): void {
+    if (record.type === "approval") return;
+    const thread = this.#getOrCreateThread("thread" in record ? record.thread : undefined);
+    switch (record.type) {
       case "message":
-        thread.add(entry.message, entry.cutOff);
-        if (thread === this.root) this.#said(entry.message);
+        thread.add(record.message, record.cutOff);
+        if (thread === this.root) this.#applyRootMessage(record.message);
         return;
       case "compacted":
-        thread.replace(entry.messages);
-        if (thread === this.root) this.keptSkills.forEach((lent) => lent.at = undefined);
+        thread.replace(record.messages);
+        if (thread === this.root) this.keptSkills.forEach((skill) => skill.at = undefined);
         return;
       case "started":
       case "output": {
-        const step = thread.findCall(entry.id);
-        if (!step || step.state === "finished") return;
-        step.state = "running";
-        if (entry.type === "output") step.output = lastOutput(step.output + entry.text);
+        const progress = thread.findCall(record.id);
+        if (!progress || progress.state === "finished") return;
+        progress.state = "running";
+        if (record.type === "output") {
+          progress.output = keepOutputTail(progress.output + record.text);
+        }
         return;
       }
       case "run":
-        return this.#run(thread, entry);
+        return this.#applyRun(thread, record);
       case "ended":
-        return this.#ended(thread, entry);
+        return this.#applyEnded(thread, record);
       case "answered":
-        this.transcript.add({ speaker: "Assistant", text: entry.question, knownTo: [thread.id] });
-        this.transcript.add({ speaker: "User", text: entry.answer, knownTo: [thread.id] });
+        this.transcript.add({ speaker: "Assistant", text: record.question, knownTo: [thread.id] });
+        this.transcript.add({ speaker: "User", text: record.answer, knownTo: [thread.id] });
         return;
       case "loaded":
-        thread.loadedSkills.set(entry.skill, { ...entry, at: thread.messages.length });
+        thread.loadedSkills.set(record.skill, { ...record, at: thread.messages.length });
         return;
       case "kept":
-        this.root.loadedSkills.delete(entry.skill);
-        this.keptSkills.set(entry.skill, { ...entry, at: this.messages.length || undefined });
+        this.root.loadedSkills.delete(record.skill);
+        this.keptSkills.set(record.skill, { ...record, at: this.messages.length || undefined });
         return;
       case "dropped":
-        this.root.loadedSkills.delete(entry.skill);
-        this.keptSkills.delete(entry.skill);
+        this.root.loadedSkills.delete(record.skill);
+        this.keptSkills.delete(record.skill);
         return;
       case "offered":
-        for (const name of entry.skills) this.activatedSkills.push(name);
+        for (const name of record.skills) this.activatedSkills.push(name);
         return;
       case "note":
-        this.pendingNotes.push(entry.text);
-        this.transcript.add({ speaker: "Note", text: entry.text });
+        this.pendingNotes.push(record.text);
+        this.transcript.add({ speaker: "Note", text: record.text });
         return;
       case "usage":
-        return this.#spent(entry);
+        return this.#applyUsage(record);
     }
   }
 
-  #said({ role, text }: Message): void {
+  #applyRootMessage({ role, text }: Message): void {
     if (role === "tool") return;
     this.transcript.add({ speaker: role === "user" ? "User" : "Assistant", text });
     if (role === "user" && text) this.pendingNotes = [];
   }
 
-  #run(
+  #applyRun(
     thread: ThreadState,
     { caller, call, task, skill }: ConversationRecord & { type: "run" },
   ): void {
@@ -127,15 +132,16 @@ export class Conversation {
       isUnfinished: true,
       transcriptOffset: this.transcript.length,
     });
+    // Insert the thread again to move it to the end of the map's order.
     this.#threads.delete(thread.id);
     this.#threads.set(thread.id, thread);
-    const above = this.#thread(caller);
-    const step = call === undefined ? undefined : above.findCall(call);
-    if (step) step.subagentThread = thread;
-    else above.slashSkillThread = thread;
+    const parent = this.#getOrCreateThread(caller);
+    const progress = call === undefined ? undefined : parent.findCall(call);
+    if (progress) progress.subagentThread = thread;
+    else parent.slashSkillThread = thread;
   }
 
-  #ended(thread: ThreadState, { status, text }: ConversationRecord & { type: "ended" }): void {
+  #applyEnded(thread: ThreadState, { status, text }: ConversationRecord & { type: "ended" }): void {
     thread.isUnfinished = status === "cancelled";
     const skill = thread.skill?.name;
     if (!skill) return;
@@ -143,16 +149,16 @@ export class Conversation {
     this.transcript.add({ speaker, text, skill, knownTo: [thread.id, thread.parentId] });
   }
 
-  #spent({ skill, input, output }: ConversationRecord & { type: "usage" }): void {
-    const spent = this.usage.get(skill) ?? { requests: 0, input: 0, output: 0 };
-    spent.requests++;
-    spent.input += input;
-    spent.output += output;
-    this.usage.set(skill, spent);
+  #applyUsage({ skill, input, output }: ConversationRecord & { type: "usage" }): void {
+    const totals = this.usage.get(skill) ?? { requests: 0, input: 0, output: 0 };
+    totals.requests++;
+    totals.input += input;
+    totals.output += output;
+    this.usage.set(skill, totals);
   }
 }
 
-function lastOutput(text: string): string {
+function keepOutputTail(text: string): string {
   return text.length <= MAX_SAVED_OUTPUT
     ? text
     : `…${text.slice(-MAX_SAVED_OUTPUT).toWellFormed()}`;

@@ -1,4 +1,4 @@
-/** A conversation's file: a header line, then its records, one JSON object a line. */
+/** Reads and writes a conversation's file, which is JSON Lines: a header, then one record per line. */
 import * as z from "zod";
 import { dirname, join } from "node:path";
 import { attempt, oneLine, UsageError } from "../core/mod.ts";
@@ -13,45 +13,46 @@ const FORMAT = "knack-conversation";
 const VERSION = 2;
 const HEADER = z.lazy(() => z.object({ format: z.literal(FORMAT) }));
 
-interface Content {
+interface FileLines {
   version: number;
   lines: string[];
-  /** How many of its bytes are whole lines. A kill can tear the last one. */
-  length: number;
+  /** The length in bytes of the complete lines. A killed process can leave a partial last line. */
+  completeBytes: number;
 }
 
-function readLines(path: string): Content {
+function readLines(path: string): FileLines {
   const bytes = Deno.readFileSync(path);
-  const length = bytes.lastIndexOf(0x0a) + 1;
-  const [first, ...lines] = new TextDecoder().decode(bytes.subarray(0, length)).split("\n");
+  const completeBytes = bytes.lastIndexOf(0x0a) + 1;
+  const [first, ...lines] = new TextDecoder().decode(bytes.subarray(0, completeBytes)).split("\n");
   const header = attempt(() => JSON.parse(first));
   const version = header?.version === 1 ? 1 : VERSION;
   parseVersioned(path, header, version, HEADER);
-  return { version, lines: lines.slice(0, -1), length };
+  return { version, lines: lines.slice(0, -1), completeBytes };
 }
 
-function* entriesIn(path: string, { lines }: Content): Generator<ConversationRecord> {
+function* parseRecords(path: string, { lines }: FileLines): Generator<ConversationRecord> {
   for (const [index, line] of lines.entries()) {
-    const entry = attempt(() => CONVERSATION_RECORD.parse(JSON.parse(line)));
-    if (!entry) {
+    const record = attempt(() => CONVERSATION_RECORD.parse(JSON.parse(line)));
+    if (!record) {
       throw new UsageError(
-        `${path}:${index + 2} is damaged. The file was left as it is; remove that line to go on.`,
+        `${path}:${index + 2} is damaged. The file was not changed. Remove that line to continue.`,
       );
     }
-    yield entry;
+    yield record;
   }
 }
 
+/** Loads a conversation read-only, without locking its file. Throws if a line is damaged. */
 export function readConversation(path: string): Conversation {
-  return new Conversation(entriesIn(path, readLines(path)));
+  return new Conversation(parseRecords(path, readLines(path)));
 }
 
-/** A conversation's first words, to know it by. */
+/** The start of the first user message, for lists of conversations. Never throws. */
 export function conversationTitle({ path }: SavedConversation): string {
   try {
-    for (const entry of entriesIn(path, readLines(path))) {
-      if (entry.type !== "message" || entry.message.role !== "user") continue;
-      if (entry.message.text) return oneLine(entry.message.text, 48);
+    for (const record of parseRecords(path, readLines(path))) {
+      if (record.type !== "message" || record.message.role !== "user") continue;
+      if (record.message.text) return oneLine(record.message.text, 48);
     }
     return "(no message yet)";
   } catch {
@@ -59,33 +60,36 @@ export function conversationTitle({ path }: SavedConversation): string {
   }
 }
 
-/** Appends records to one conversation's file, which it keeps locked. */
+/** Appends records to a conversation's file, with the model key redacted. Holds a lock on the file. */
 export class ConversationFile {
   #file?: Deno.FsFile;
-  /** The file is of format 1, and these records make it one of today's. */
-  #upgrade?: ConversationRecord[];
+  /** Set while the file is still in format 1: the records that upgrade it at the next append. */
+  #upgradeRecords?: ConversationRecord[];
 
   private constructor(
     readonly id: string,
     private readonly path: string,
-    /** The records from before this run. */
+    /** The records that the conversation already had when it was opened. */
     readonly initialRecords: readonly ConversationRecord[],
     private readonly project: string,
     private readonly key?: string,
   ) {}
 
-  /** Nothing is written until there is something to save. */
+  /** Starts a conversation with a new id. The file is created only at the first `append`. */
   static async start(
     places: Places,
     key?: string,
-    earlier: ConversationRecord[] = [],
+    initialRecords: ConversationRecord[] = [],
   ): Promise<ConversationFile> {
     const id = crypto.randomUUID().slice(0, 8);
     const path = join(await conversationFolder(places), `${id}.jsonl`);
-    return new ConversationFile(id, path, earlier, places.project, key);
+    return new ConversationFile(id, path, initialRecords, places.project, key);
   }
 
-  /** If the file cannot be written, or another knack has it open, this is a copy with a new id. */
+  /**
+   * Opens a saved conversation for appending. If its file is not writable or another knack process has
+   * locked it, this calls `onCopy` and returns a copy of the conversation with a new id.
+   */
   static async resume(
     { id, path }: SavedConversation,
     places: Places,
@@ -94,22 +98,22 @@ export class ConversationFile {
   ): Promise<ConversationFile> {
     const file = attempt(() => Deno.openSync(path, { append: true }));
     try {
-      const mine = file?.tryLockSync(true);
+      const hasLock = file?.tryLockSync(true);
       const content = readLines(path);
-      const entries = [...entriesIn(path, content)];
-      const upgrade = content.version === 1 ? format1UpgradeRecords(entries) : undefined;
-      const earlier = entries.concat(upgrade ?? []);
-      if (!file || !mine) {
+      const records = [...parseRecords(path, content)];
+      const upgrade = content.version === 1 ? format1UpgradeRecords(records) : undefined;
+      const initialRecords = records.concat(upgrade ?? []);
+      if (!file || !hasLock) {
         file?.close();
-        const copy = await ConversationFile.start(places, key, earlier);
+        const copy = await ConversationFile.start(places, key, initialRecords);
         onCopy(file ? "is open in another knack" : "cannot be written", copy.id);
         return copy;
       }
-      // The next line must not be joined to a torn one.
-      if (file.statSync().size > content.length) file.truncateSync(content.length);
-      const resumed = new ConversationFile(id, path, earlier, places.project, key);
+      // Remove a partial last line, which would corrupt the next record that is appended.
+      if (file.statSync().size > content.completeBytes) file.truncateSync(content.completeBytes);
+      const resumed = new ConversationFile(id, path, initialRecords, places.project, key);
       resumed.#file = file;
-      resumed.#upgrade = upgrade;
+      resumed.#upgradeRecords = upgrade;
       return resumed;
     } catch (error) {
       attempt(() => file?.close());
@@ -121,11 +125,11 @@ export class ConversationFile {
     return !!this.#file;
   }
 
-  append(entry: ConversationRecord): void {
-    if (!this.#file) return this.#create([...this.initialRecords, entry]);
-    if (this.#upgrade) raiseVersion(this.path);
-    let bytes = new TextEncoder().encode(this.#lines([...this.#upgrade ?? [], entry]));
-    this.#upgrade = undefined;
+  append(record: ConversationRecord): void {
+    if (!this.#file) return this.#create([...this.initialRecords, record]);
+    if (this.#upgradeRecords) upgradeVersionInPlace(this.path);
+    let bytes = new TextEncoder().encode(this.#serialize([...this.#upgradeRecords ?? [], record]));
+    this.#upgradeRecords = undefined;
     while (bytes.length > 0) bytes = bytes.subarray(this.#file.writeSync(bytes));
   }
 
@@ -134,21 +138,21 @@ export class ConversationFile {
     this.#file = undefined;
   }
 
-  #create(entries: ConversationRecord[]): void {
+  #create(records: ConversationRecord[]): void {
     const header = { format: FORMAT, version: VERSION, project: this.project, started: new Date() };
     ensurePrivateDir(dirname(this.path));
-    writeAtomic(this.path, this.#lines([header, ...entries]), 0o600);
+    writeAtomic(this.path, this.#serialize([header, ...records]), 0o600);
     this.#file = Deno.openSync(this.path, { append: true });
     this.#file.tryLockSync(true);
   }
 
-  #lines(values: object[]): string {
+  #serialize(values: object[]): string {
     return values.map((value) => `${redactModelKey(JSON.stringify(value), this.key)}\n`).join("");
   }
 }
 
-/** Writes the one digit in place, which no kill can tear and which keeps the lock on the file. */
-function raiseVersion(path: string): void {
+/** Overwrites the header's version digit. A one-byte write is atomic and, unlike a rename, keeps the lock. */
+function upgradeVersionInPlace(path: string): void {
   const start = new TextDecoder("latin1").decode(Deno.readFileSync(path).subarray(0, 2 ** 16));
   const { 0: key, index } = /"version"\s*:\s*/.exec(start)!;
   using file = Deno.openSync(path, { write: true });

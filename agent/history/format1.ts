@@ -1,21 +1,26 @@
-/** Format 1 held the root agent's messages and the approvals. Those lines mean the same today. */
+/** Upgrades conversations of format 1, which stored only the root agent's messages and the approvals. */
 import { unansweredCalls } from "../core/mod.ts";
 import type { ConversationRecord } from "./record.ts";
 
-const OFFERED = "These skills apply to such files, and are now";
+/** The wording that format 1 stored in tool results. It must not follow changes to the current text. */
+const ACTIVATION_NOTICE = "These skills apply to such files, and are now";
 
-/** The records that a conversation of format 1 lacks. */
+/** The records to append to make a format 1 conversation valid as format 2. Existing records stay valid. */
 export function format1UpgradeRecords(
-  entries: readonly ConversationRecord[],
+  records: readonly ConversationRecord[],
 ): ConversationRecord[] {
-  const messages = entries.flatMap((entry) =>
-    entry.type === "message" ? [entry.message] : entry.type === "compacted" ? entry.messages : []
+  const messages = records.flatMap((record) =>
+    record.type === "message"
+      ? [record.message]
+      : record.type === "compacted"
+      ? record.messages
+      : []
   );
-  // It kept the skills that a file woke only in the text that told the model of them.
+  // Format 1 has no record of activated skills, so parse their names from the notice to the model.
   const skills = messages.filter(({ role }) => role === "tool")
-    .flatMap(({ text }) => [...text.split(OFFERED)[1]?.matchAll(/^- (\S+): /gm) ?? []])
+    .flatMap(({ text }) => [...text.split(ACTIVATION_NOTICE)[1]?.matchAll(/^- (\S+): /gm) ?? []])
     .map(([, name]) => name);
-  // It does not say how far an unanswered call got, so each may have run.
+  // Format 1 does not record whether an unanswered call started, so assume that each one did.
   const started = unansweredCalls(messages).map(({ id }): ConversationRecord => ({
     type: "started",
     id,

@@ -1,4 +1,4 @@
-/** Tells a model how far interrupted work got, so that it does nothing twice unknowingly. */
+/** Describes interrupted work to the model, so that it does not repeat a side effect by accident. */
 import { joinParagraphs, oneLine } from "../core/mod.ts";
 import type { CallProgress, ThreadState } from "./thread_state.ts";
 
@@ -7,26 +7,26 @@ const CUT_OFF =
   "Cancelled: this call was cut off while it ran, and may have done part or all of its work. Check before you repeat it.";
 const NO_ANSWER = "(This turn ended before I answered.)";
 
-const STATES = { waiting: "not run", running: "cut off", finished: "finished" };
+const STATE_LABELS = { waiting: "not run", running: "cut off", finished: "finished" };
 
-/** What stands in for a call's result or, without an id, for the turn's answer. */
+/** The text to use as the result of the interrupted call `id` or, without an id, as the turn's answer. */
 export function describeInterruption(thread: ThreadState, id?: string): string {
   if (id === undefined) {
     return joinParagraphs(
       NO_ANSWER,
-      thread.slashSkillThread && progressOf(thread.slashSkillThread),
+      thread.slashSkillThread && describeSubagentProgress(thread.slashSkillThread),
     );
   }
-  const step = thread.findCall(id);
-  if (!step || step.state === "waiting") return NOT_RUN;
+  const progress = thread.findCall(id);
+  if (!progress || progress.state === "waiting") return NOT_RUN;
   return joinParagraphs(
     CUT_OFF,
-    step.output.trim() && `Its output so far:\n${step.output.trimEnd()}`,
-    step.subagentThread && progressOf(step.subagentThread),
+    progress.output.trim() && `Its output so far:\n${progress.output.trimEnd()}`,
+    progress.subagentThread && describeSubagentProgress(progress.subagentThread),
   );
 }
 
-function progressOf(thread: ThreadState): string {
+function describeSubagentProgress(thread: ThreadState): string {
   const { skill } = thread;
   return joinParagraphs(
     thread.recentCalls.length > 0 && `Its last steps:\n${formatCallProgress(thread)}`,
@@ -34,15 +34,16 @@ function progressOf(thread: ThreadState): string {
   );
 }
 
-/** A line for each of a thread's latest calls. */
-export function formatCallProgress({ recentCalls: steps }: ThreadState): string {
-  return steps.map(describe).join("\n");
+/** Lists a thread's recent tool calls, one per line, each with how far it got. */
+export function formatCallProgress({ recentCalls }: ThreadState): string {
+  return recentCalls.map(formatCall).join("\n");
 }
 
-/** An errand's thread is never continued, so only here can its steps be learnt of. */
-function describe({ call, state, output, subagentThread: below }: CallProgress): string {
+function formatCall({ call, state, output, subagentThread }: CallProgress): string {
   const printed = output.trim() && `, after printing: ${oneLine(output.slice(-200))}`;
-  const line = `- ${call.name} ${oneLine(call.arguments, 200)}: ${STATES[state]}${printed}`;
-  const inner = state === "running" && below && !below.skill && formatCallProgress(below);
-  return inner ? `${line}\n${inner.replace(/^/gm, "  ")}` : line;
+  const line = `- ${call.name} ${oneLine(call.arguments, 200)}: ${STATE_LABELS[state]}${printed}`;
+  // A subagent without a skill is never resumed, so its calls would be lost unless they are listed here.
+  const nested = state === "running" && subagentThread && !subagentThread.skill &&
+    formatCallProgress(subagentThread);
+  return nested ? `${line}\n${nested.replace(/^/gm, "  ")}` : line;
 }

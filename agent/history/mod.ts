@@ -1,6 +1,6 @@
 /**
- * What a conversation leaves behind: its saved file, its summary once it outgrows the model's
- * window, and what an interrupted agent is told.
+ * Conversation history: the state that is built from records, the file that stores the records,
+ * compaction for the context window, and the description of interrupted work for the model.
  *
  * @module
  */

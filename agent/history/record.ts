@@ -1,11 +1,14 @@
-/** The records that a conversation consists of. All that survives a restart is one of these. */
+/**
+ * The records that make up a conversation. All state that survives a restart is built from them. They
+ * are the stored format: renaming a key or a `type` requires a new format version.
+ */
 import * as z from "zod";
 import type { Message } from "../core/mod.ts";
 
-/** The root agent's thread. Its records name none, as in format 1, which had no other. */
+/** The id of the root agent's thread. Its records omit `thread`, as all records did in format 1. */
 export const ROOT_THREAD = "main";
 
-function entrySchema() {
+function recordSchema() {
   const text = z.string();
   const thread = text.optional();
   const images = z.array(z.object({ mime: text, base64: text })).optional();
@@ -19,37 +22,51 @@ function entrySchema() {
     }),
     z.object({ role: z.literal("tool"), id: text, text, images }),
   ]);
-  const lent = { skill: text, dir: text.optional(), text };
+  const skillFields = { skill: text, dir: text.optional(), text };
   return z.discriminatedUnion("type", [
-    // With `cutOff`, the message stands in for a result that never came.
+    // `cutOff` marks a tool result that knack wrote itself because the call was interrupted.
     z.object({ type: z.literal("message"), thread, message, cutOff: z.boolean().optional() }),
+    // Compaction replaced all of the thread's messages with these.
     z.object({ type: z.literal("compacted"), thread, messages: z.array(message) }),
+    // The tool call `id` was approved and is about to run.
     z.object({ type: z.literal("started"), thread, id: text }),
+    // The running tool call `id` printed this text.
     z.object({ type: z.literal("output"), thread, id: text, text }),
-    // A sub-agent starts work, on a new thread or an old one. An errand has no skill.
+    // A subagent started a run, on a new thread or an existing one.
     z.object({
       type: z.literal("run"),
       thread: text,
+      // The parent's thread.
       caller: text,
+      // The parent's tool call. Absent if the user started the skill with /NAME.
       call: text.optional(),
       task: text,
+      // Absent for a subagent that was given only a task.
       skill: z.object({ name: text, digest: text }).optional(),
     }),
+    // A subagent's run ended, with this answer.
     z.object({ type: z.literal("ended"), thread: text, status: text, text }),
+    // The user answered an agent's question.
     z.object({ type: z.literal("answered"), thread, question: text, answer: text }),
-    z.object({ type: z.literal("loaded"), thread, ...lent }),
-    z.object({ type: z.literal("kept"), ...lent }),
+    // A skill's text was loaded into one thread.
+    z.object({ type: z.literal("loaded"), thread, ...skillFields }),
+    // A skill became a kept skill, whose text every agent gets.
+    z.object({ type: z.literal("kept"), ...skillFields }),
+    // The user removed a kept skill, or one that the root agent had loaded.
     z.object({ type: z.literal("dropped"), skill: text }),
-    // A file matched these skills' `paths`.
+    // These skills were activated, because a file matched their `paths`.
     z.object({ type: z.literal("offered"), skills: z.array(text) }),
-    // For the model, with the user's next message.
+    // Text to send to the model along with the user's next message.
     z.object({ type: z.literal("note"), text }),
+    // The token counts of one request. `skill` is "" for the root agent.
     z.object({ type: z.literal("usage"), skill: text, input: z.number(), output: z.number() }),
-    // Kept for people to read.
+    // An audit log entry. It does not affect the conversation's state.
     z.looseObject({ type: z.literal("approval") }),
   ]);
 }
 
-export const CONVERSATION_RECORD = z.lazy(entrySchema);
+/** The schema of a record. It is built on first use, since a new conversation never parses one. */
+export const CONVERSATION_RECORD = z.lazy(recordSchema);
 
+/** One change to a conversation, stored as one line of its file. */
 export type ConversationRecord = z.infer<typeof CONVERSATION_RECORD>;

@@ -1,43 +1,47 @@
+/** The state of one agent's thread within a conversation. */
 import { type Message, type PinnedText, type ToolCall, unansweredCalls } from "../core/mod.ts";
 
-const MAX_STEPS = 30;
-/** How much of a running call's output is remembered, counted from its end. */
+const MAX_RECENT_CALLS = 30;
+/** How many characters from the end of a running call's output are kept, in case it is interrupted. */
 export const MAX_SAVED_OUTPUT = 4000;
 
-const LOST = "The result of this call is missing from the saved conversation.";
+const MISSING_RESULT = "The result of this call is missing from the saved conversation.";
 
-/** A skill's text in another agent's context. */
+/** A skill whose text was added to an agent's context, instead of running in its own subagent. */
 export interface LoadedSkill extends PinnedText {
+  /** The skill's name. */
   skill: string;
-  /** Where its files are, if it has a folder. */
+  /** The skill's folder, if it has one. */
   dir?: string;
 }
 
-/** How far a call got. */
+/** How far a tool call has got. It is reported to the model after an interruption. */
 export interface CallProgress {
   call: ToolCall;
   state: "waiting" | "running" | "finished";
+  /** The end of the output so far. It is cleared when the call finishes. */
   output: string;
-  /** The thread of the sub-agent that it started. */
+  /** The thread of the subagent that the call started. */
   subagentThread?: ThreadState;
 }
 
-/** One agent's messages, and what else the records say of it. */
+/** One agent's messages, loaded skills and tool call progress. Only `Conversation` changes it. */
 export class ThreadState {
   messages: Message[] = [];
-  /** Its latest calls, in this run and in unfinished ones just before it. */
+  /** The latest tool calls of the current run, and of any unfinished runs directly before it. */
   recentCalls: CallProgress[] = [];
   readonly loadedSkills = new Map<string, LoadedSkill>();
-  /** The skill that it runs, with a digest of its path and rendered body. */
+  /** The skill that runs in this thread, with a digest of the skill's path and rendered body. */
   skill?: { name: string; digest: string };
-  /** The thread that last called it, and the start of the task. */
+  /** The id of the thread that started the latest run. */
   parentId = "";
+  /** The start of the latest run's task, on one line. */
   task = "";
-  /** Its last run was cancelled or killed, or is still going. */
+  /** True if the latest run is still in progress, or was cancelled or killed. */
   isUnfinished = false;
-  /** The thread of a skill that the user called by name, until that has answered. */
+  /** The thread of a skill that the user started with /NAME, until this thread has its answer. */
   slashSkillThread?: ThreadState;
-  /** How many lines the transcript had when its last run began. */
+  /** The length of the conversation's transcript when the latest run started. */
   transcriptOffset = 0;
 
   constructor(readonly id: string) {}
@@ -46,39 +50,49 @@ export class ThreadState {
     return this.recentCalls.findLast(({ call }) => call.id === id);
   }
 
-  add(message: Message, cutOff = false): void {
-    this.#place(message);
+  /** Adds a message. A tool result marks its call as finished, unless `isInterrupted` is set. */
+  add(message: Message, isInterrupted = false): void {
+    this.#insert(message);
     if (message.role === "assistant") {
-      const steps = message.calls.map((call): CallProgress => ({
+      const added = message.calls.map((call): CallProgress => ({
         call,
         state: "waiting",
         output: "",
       }));
-      this.recentCalls = [...this.recentCalls.slice(-MAX_STEPS), ...steps];
+      this.recentCalls = [...this.recentCalls.slice(-MAX_RECENT_CALLS), ...added];
       this.slashSkillThread = undefined;
     }
-    const step = message.role === "tool" && !cutOff && this.findCall(message.id);
-    if (step) Object.assign(step, { state: "finished", output: "" });
+    const progress = message.role === "tool" && !isInterrupted && this.findCall(message.id);
+    if (progress) Object.assign(progress, { state: "finished", output: "" });
   }
 
+  /** Replaces all messages after compaction. Loaded skills then move to the system prompt. */
   replace(messages: readonly Message[]): void {
     this.messages = [];
-    for (const message of messages) this.#place(message);
-    for (const lent of this.loadedSkills.values()) lent.at = undefined;
+    for (const message of messages) this.#insert(message);
+    for (const skill of this.loadedSkills.values()) skill.at = undefined;
   }
 
-  /** Keeps the messages such that servers take them, even if a line of the file was removed. */
-  #place(message: Message): void {
+  /**
+   * Inserts a message so that the sequence stays valid for servers, even if lines were removed from the
+   * file. Results go in the order of their calls, a missing result gets a placeholder, and a result
+   * without a call is dropped.
+   */
+  #insert(message: Message): void {
     const { messages } = this;
-    const open = unansweredCalls(messages).map(({ id }) => id);
+    const unanswered = unansweredCalls(messages).map(({ id }) => id);
     if (message.role !== "tool") {
-      for (const id of open) this.#place({ role: "tool", id, text: LOST });
+      for (const id of unanswered) this.#insert({ role: "tool", id, text: MISSING_RESULT });
       messages.push(message);
-    } else if (open.includes(message.id)) {
+    } else if (unanswered.includes(message.id)) {
       const at = messages.findLastIndex(({ role }) => role === "assistant");
       const { calls } = messages[at] as Message & { role: "assistant" };
       const before = calls.slice(0, calls.findIndex(({ id }) => id === message.id));
-      messages.splice(at + 1 + before.filter(({ id }) => !open.includes(id)).length, 0, message);
+      messages.splice(
+        at + 1 + before.filter(({ id }) => !unanswered.includes(id)).length,
+        0,
+        message,
+      );
     }
   }
 }

@@ -1,18 +1,20 @@
+/** The record of the dialogue that a subagent gets as background for its task. */
 import { truncateMiddle } from "../core/mod.ts";
 
-/** Characters that a sub-agent gets of each kind. One line may take two thirds of them. */
-const BOUNDS = { talk: 12_000, answer: 24_000 };
+/** How much dialogue, and how much of skills' answers, a subagent gets. One line may use two thirds. */
+const MAX_CHARACTERS = { dialogue: 12_000, answer: 24_000 };
 
+/** One message in the transcript. The text may itself span several lines. */
 export interface TranscriptLine {
   speaker: string;
   text: string;
-  /** The skill whose answer it is. */
+  /** If the text is a skill's answer, the name of that skill. */
   skill?: string;
-  /** The threads that hold it already. */
+  /** The ids of the threads whose own messages already contain this text. */
   knownTo?: string[];
 }
 
-/** What the user has said and been told, and what skills have answered, word for word. */
+/** The messages between the user and the assistant, and skills' answers. Compaction does not affect it. */
 export class Transcript {
   readonly #lines: TranscriptLine[] = [];
 
@@ -20,25 +22,26 @@ export class Transcript {
     return this.#lines.length;
   }
 
+  /** Appends a line, unless it is empty or is the assistant repeating a skill's answer verbatim. */
   add(line: TranscriptLine): void {
-    const text = truncateMiddle(line.text.trim(), BOUNDS[kindOf(line)] * 2 / 3);
+    const text = truncateMiddle(line.text.trim(), MAX_CHARACTERS[lineKind(line)] * 2 / 3);
     const last = this.#lines.at(-1);
-    const isPassedOn = line.speaker === "Assistant" && last?.skill &&
-      last.text === truncateMiddle(line.text.trim(), BOUNDS.answer * 2 / 3);
-    if (text && !isPassedOn) this.#lines.push({ ...line, text });
+    const repeatsSkillAnswer = line.speaker === "Assistant" && last?.skill &&
+      last.text === truncateMiddle(line.text.trim(), MAX_CHARACTERS.answer * 2 / 3);
+    if (text && !repeatsSkillAnswer) this.#lines.push({ ...line, text });
   }
 
-  /** The latest of the wanted lines from `start` on that fit the bounds, oldest first. */
-  formatSince(start: number, wanted: (line: TranscriptLine) => boolean): string {
-    const room = { ...BOUNDS };
-    const newestFirst = this.#lines.slice(start).filter(wanted).reverse();
+  /** Formats the included lines from index `start` on, omitting the oldest if they exceed the limits. */
+  formatSince(start: number, include: (line: TranscriptLine) => boolean): string {
+    const remaining = { ...MAX_CHARACTERS };
+    const newestFirst = this.#lines.slice(start).filter(include).reverse();
     const fitting = newestFirst.filter((line) =>
-      (room[kindOf(line)] -= line.speaker.length + line.text.length) >= 0
+      (remaining[lineKind(line)] -= line.speaker.length + line.text.length) >= 0
     );
     return fitting.reverse().map(({ speaker, text }) => `${speaker}: ${text}`).join("\n");
   }
 }
 
-function kindOf({ skill }: TranscriptLine): keyof typeof BOUNDS {
-  return skill ? "answer" : "talk";
+function lineKind({ skill }: TranscriptLine): keyof typeof MAX_CHARACTERS {
+  return skill ? "answer" : "dialogue";
 }

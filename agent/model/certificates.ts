@@ -1,4 +1,4 @@
-/** Certificate authorities to trust besides the public ones that Deno carries. */
+/** Loads the CA certificates to trust in addition to the public ones that are built into Deno. */
 import { delimiter, join } from "node:path";
 import { attempt } from "../core/mod.ts";
 import type { NetworkEnv } from "./proxy.ts";
@@ -10,43 +10,44 @@ const FILE_VARIABLES = [
   "CURL_CA_BUNDLE",
   "DENO_CERT",
 ];
-const PEM = /-----BEGIN CERTIFICATE-----[^-]+-----END CERTIFICATE-----/g;
+const PEM_CERTIFICATE = /-----BEGIN CERTIFICATE-----[^-]+-----END CERTIFICATE-----/g;
 
+/** Extra CA certificates, and what went wrong while loading them. */
 export interface TrustedCertificates {
-  /** In PEM form. */
+  /** In PEM format. */
   certificates: string[];
-  /** A sentence for each variable that gave none. It matters only once a server is not trusted. */
-  problems: string[];
+  /** One warning per variable that yielded no certificate. Shown only if a server is then rejected. */
+  warnings: string[];
 }
 
-/** Those that the usual variables name, and those of the system's store. */
+/** Reads the certificates that SSL_CERT_FILE and similar variables name, and the system's store. */
 export async function loadCertificates(env: NetworkEnv): Promise<TrustedCertificates> {
-  const named = FILE_VARIABLES.filter((name) => env[name])
-    .map((name) => ({ name, found: inFile(env[name]!) }));
+  const sources = FILE_VARIABLES.filter((name) => env[name])
+    .map((name) => ({ name, found: readPemFile(env[name]!) }));
   if (env.SSL_CERT_DIR) {
-    const found = env.SSL_CERT_DIR.split(delimiter).flatMap(inFolder);
-    named.push({ name: "SSL_CERT_DIR", found });
+    const found = env.SSL_CERT_DIR.split(delimiter).flatMap(readPemFolder);
+    sources.push({ name: "SSL_CERT_DIR", found });
   }
-  const all = [...named.flatMap(({ found }) => found), ...await inSystemStore(env)];
+  const all = [...sources.flatMap(({ found }) => found), ...await readSystemStore(env)];
   return {
     certificates: [...new Set(all)],
-    problems: named.filter(({ found }) => found.length === 0)
-      .map(({ name }) => `${name} names ${env[name]}, where no PEM certificate can be read.`),
+    warnings: sources.filter(({ found }) => found.length === 0)
+      .map(({ name }) => `No PEM certificate could be read from ${name} (${env[name]}).`),
   };
 }
 
-function inFile(path: string): string[] {
-  return attempt(() => Deno.readTextFileSync(path))?.match(PEM) ?? [];
+function readPemFile(path: string): string[] {
+  return attempt(() => Deno.readTextFileSync(path))?.match(PEM_CERTIFICATE) ?? [];
 }
 
-function inFolder(dir: string): string[] {
+function readPemFolder(dir: string): string[] {
   const files = attempt(() => [...Deno.readDirSync(dir)]) ?? [];
   return files.filter((file) => file.isFile || file.isSymlink)
-    .flatMap(({ name }) => inFile(join(dir, name)));
+    .flatMap(({ name }) => readPemFile(join(dir, name)));
 }
 
-async function inSystemStore({ DENO_TLS_CA_STORE }: NetworkEnv): Promise<string[]> {
-  // With this variable, the user has chosen the stores and Deno has loaded them.
+async function readSystemStore({ DENO_TLS_CA_STORE }: NetworkEnv): Promise<string[]> {
+  // If DENO_TLS_CA_STORE is set, Deno has already loaded the stores that the user chose.
   if (DENO_TLS_CA_STORE) return [];
   const tls = await import("node:tls");
   return attempt(() => tls.getCACertificates("system")) ?? [];

@@ -1,4 +1,4 @@
-/** Chat Completions: the request. */
+/** Builds requests for the Chat Completions API. `chat_reply.ts` parses the replies. */
 import type {
   ChatCompletionContentPart as Part,
   ChatCompletionMessageParam as WireMessage,
@@ -9,20 +9,21 @@ import { type ChatState, readChatReply } from "./chat_reply.ts";
 import { imageDataUrls, type WireProtocol } from "./protocol.ts";
 import type { ServerQuirk } from "./quirks.ts";
 
-/** What Gemini takes in place of a signature, on a call that it did not make. */
-const UNSIGNED = { google: { thought_signature: "skip_thought_signature_validator" } };
+/** The value that Gemini accepts instead of a thought signature on a tool call from another model. */
+const DUMMY_SIGNATURE = { google: { thought_signature: "skip_thought_signature_validator" } };
 
+/** The Chat Completions API, which is the default for every server but OpenAI's own. */
 export const chatProtocol: WireProtocol = {
   path: "/chat/completions",
   body({ instructions, messages, tools }, model, quirks) {
     const wire: WireMessage[] = [
       { role: "system", content: instructions },
-      ...toWire(messages, model, quirks),
+      ...toWireMessages(messages, model, quirks),
     ];
-    const isMarked = needsCacheMarks(model) && !quirks.has("no cache marks");
+    const usesCacheMarks = needsCacheMarks(model) && !quirks.has("no cache marks");
     return {
       model,
-      messages: isMarked ? withCacheMarks(wire) : wire,
+      messages: usesCacheMarks ? withCacheMarks(wire) : wire,
       tools: tools.length
         ? tools.map(({ name, description, parameters }) => ({
           type: "function",
@@ -36,46 +37,50 @@ export const chatProtocol: WireProtocol = {
   read: readChatReply,
 };
 
-function* toWire(
+function* toWireMessages(
   messages: readonly Message[],
   model: string,
   quirks: ReadonlySet<ServerQuirk>,
 ): Generator<WireMessage> {
-  const urls: string[] = [];
+  const imageUrls: string[] = [];
   for (const [index, message] of messages.entries()) {
-    if (message.role === "user") yield fromUser(userMessageText(message), imageDataUrls(message));
-    else if (message.role === "assistant") {
-      const own = message.state?.model === `chat:${model}` && !quirks.has("no reasoning");
-      yield fromAssistant(message, own ? message.state?.data as ChatState : {}, quirks);
+    if (message.role === "user") {
+      yield toUserMessage(userMessageText(message), imageDataUrls(message));
+    } else if (message.role === "assistant") {
+      const sendsState = message.state?.model === `chat:${model}` && !quirks.has("no reasoning");
+      yield toAssistantMessage(message, sendsState ? message.state?.data as ChatState : {}, quirks);
     } else {
       yield { role: "tool", tool_call_id: message.id, content: message.text };
-      // Only a user message can hold an image, and nothing may come between a reply's results.
-      urls.push(...imageDataUrls(message));
-      if (urls.length === 0 || messages[index + 1]?.role === "tool") continue;
-      yield fromUser("From read_file:", urls.splice(0));
+      // Only user messages can carry images, and tool results must be consecutive. So the results'
+      // images are collected into one user message after the last result.
+      imageUrls.push(...imageDataUrls(message));
+      if (imageUrls.length === 0 || messages[index + 1]?.role === "tool") continue;
+      yield toUserMessage("From read_file:", imageUrls.splice(0));
     }
   }
 }
 
-function fromUser(text: string, urls: string[]): WireMessage {
-  if (urls.length === 0) return { role: "user", content: text };
-  const images = urls.map((url): Part => ({ type: "image_url", image_url: { url } }));
+function toUserMessage(text: string, imageUrls: string[]): WireMessage {
+  if (imageUrls.length === 0) return { role: "user", content: text };
+  const images = imageUrls.map((url): Part => ({ type: "image_url", image_url: { url } }));
   return { role: "user", content: text ? [{ type: "text", text }, ...images] : images };
 }
 
-function fromAssistant(
+function toAssistantMessage(
   { text, calls }: AssistantMessage,
   { callExtras, content, ...reasoning }: ChatState,
   quirks: ReadonlySet<ServerQuirk>,
 ): WireMessage {
-  const standIn = quirks.has("needs signatures") && !callExtras ? UNSIGNED : undefined;
+  const dummySignature = quirks.has("needs signatures") && !callExtras
+    ? DUMMY_SIGNATURE
+    : undefined;
   const tool_calls = calls.map(({ id, name, arguments: args }, index) => ({
     id,
     type: "function" as const,
     function: { name, arguments: args },
-    extra_content: callExtras?.[index] ?? standIn,
+    extra_content: callExtras?.[index] ?? dummySignature,
   }));
-  // An empty text counts as none.
+  // Servers that require reasoning treat an empty string as missing, so send a space.
   if (quirks.has("needs reasoning")) reasoning.reasoning_content ||= " ";
   return {
     role: "assistant",

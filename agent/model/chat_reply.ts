@@ -1,7 +1,14 @@
-/** Chat Completions: a reply, assembled from chunks as servers really send them. */
-import type { ReplyPart, ToolCall, Usage } from "../core/mod.ts";
+/** Assembles a Chat Completions reply from streamed chunks, tolerating servers' deviations. */
+import type { AssistantMessage, ReplyPart, ToolCall, Usage } from "../core/mod.ts";
 import { ModelError, parseModelError } from "./errors.ts";
-import { asArguments, asObjects, asText, incompleteReplyError } from "./protocol.ts";
+import {
+  asArguments,
+  asObjects,
+  asText,
+  END_OF_STREAM,
+  incompleteReplyError,
+  type WireEvent,
+} from "./protocol.ts";
 import { mergeReasoning, type ReasoningFields } from "./reasoning.ts";
 import { createThinkingFilter, stripThinking } from "./thinking_tags.ts";
 
@@ -12,23 +19,23 @@ interface CallDelta {
   extra_content?: unknown;
 }
 
-/** Mistral sends content as parts, and reasoning as a part that holds parts. */
-interface Part {
+/** Mistral sends content as an array of parts, with reasoning nested inside a `thinking` part. */
+interface ContentPart {
   type?: string;
   text?: string;
-  thinking?: Part[];
+  thinking?: ContentPart[];
 }
 
-/** What goes back unchanged with the message. */
+/** The provider-specific fields of an assistant message, which later requests send back unchanged. */
 export interface ChatState extends ReasoningFields {
-  /** Each call's `extra_content`, in order. */
+  /** The `extra_content` of each tool call, in order. Gemini puts its thought signatures there. */
   callExtras?: unknown[];
-  /** The whole content, where calls followed reasoning that was part of it. */
-  content?: string | Part[];
+  /** The original content, if it included reasoning and the message has tool calls. */
+  content?: string | ContentPart[];
 }
 
 interface Delta extends ReasoningFields {
-  content?: string | Part[];
+  content?: string | ContentPart[];
   refusal?: string;
   tool_calls?: CallDelta[];
 }
@@ -38,116 +45,148 @@ interface Chunk {
   usage?: { prompt_tokens?: number; completion_tokens?: number };
 }
 
-/** The reasons for a finish that the model did not choose. */
-const CUT = /^(length|model_length|max_tokens|content_filter|insufficient_system_resource|abort)$/i;
+/** The values of `finish_reason` that mean the server stopped the model before it was done. */
+const TRUNCATED_FINISH =
+  /^(length|model_length|max_tokens|content_filter|insufficient_system_resource|abort)$/i;
 
-/** `doubtful`: it began with the last call's name alone, which may have been a mere repeat. */
-type Draft = ToolCall & { index?: number; extra?: unknown; doubtful?: boolean };
+/** A tool call that is being assembled from deltas. */
+interface PartialCall extends ToolCall {
+  index?: number;
+  extraContent?: unknown;
+  /** The call began with only the previous call's name. It is dropped if no arguments follow. */
+  mayBeRepeat?: boolean;
+}
 
+/** Everything that the chunks of one reply have delivered so far. */
+interface PartialReply {
+  /** The content's text, including any thinking tags. */
+  text: string;
+  /** The text of Mistral's `thinking` parts. */
+  thinking: string;
+  reasoning: ReasoningFields;
+  calls: PartialCall[];
+  hasContent?: boolean;
+  finishReason?: string;
+  usage?: Usage;
+}
+
+/** Yields a reply's visible text as it streams, then the complete reply. Throws if it is incomplete. */
 export async function* readChatReply(
-  events: AsyncIterable<object | symbol>,
+  events: AsyncIterable<WireEvent>,
   model: string,
 ): AsyncGenerator<ReplyPart> {
-  const drafts: Draft[] = [];
-  const state: ChatState = {};
-  const visible = createThinkingFilter();
-  let written = "";
-  let thought = "";
-  let finish: string | undefined;
-  let usage: Usage | undefined;
-  let streamed = false;
-  // Once the reply is whole, a broken connection costs only the token counts.
-  async function* untilBroken<T>(events: AsyncIterable<T>): AsyncGenerator<T> {
-    try {
-      yield* events;
-    } catch (error) {
-      if (!finish || !(error instanceof ModelError) || !error.network) throw error;
+  const partial: PartialReply = { text: "", thinking: "", reasoning: {}, calls: [] };
+  const filterThinking = createThinkingFilter();
+  try {
+    for await (const event of events) {
+      if (event === END_OF_STREAM) {
+        partial.finishReason ??= "stop";
+        continue;
+      }
+      const text = filterThinking(mergeChunk(partial, event));
+      if (text) yield { type: "text", text };
     }
+  } catch (error) {
+    // After the finish reason, a lost connection loses only the token counts, so keep the reply.
+    if (!partial.finishReason || !(error instanceof ModelError) || !error.network) throw error;
   }
-
-  for await (const event of untilBroken(events)) {
-    if (typeof event === "symbol") {
-      finish ??= "stop";
-      continue;
-    }
-    const chunk: Chunk = event;
-    const { prompt_tokens: input, completion_tokens: output } = chunk.usage ?? {};
-    if (typeof input === "number") {
-      usage = { input, output: typeof output === "number" ? output : 0 };
-    }
-    const choice = asObjects(chunk.choices).at(0);
-    if (choice?.error || choice?.finish_reason === "error") throw parseModelError(choice);
-    finish = asText(choice?.finish_reason) || finish;
-    // Some servers end a stream by repeating the whole message.
-    const delta: Delta = choice?.delta ?? (streamed ? {} : choice?.message) ?? {};
-    streamed ||= !!textOf(delta) || !!delta.tool_calls?.length;
-    mergeReasoning(state, delta);
-    for (const call of asObjects(delta.tool_calls)) addCall(drafts, call, !choice?.delta);
-    written += textOf(delta);
-    thought += thinkingOf(delta);
-    const more = visible(textOf(delta));
-    if (more) yield { type: "text", text: more };
-  }
-  if (!finish) throw incompleteReplyError();
-  const rest = visible();
+  if (!partial.finishReason) throw incompleteReplyError();
+  const rest = filterThinking();
   if (rest) yield { type: "text", text: rest };
-
-  const answer = stripThinking(written);
-  const made = drafts.filter((draft) => draft.arguments.trim() || (draft.name && !draft.doubtful));
-  if (made.some((draft) => draft.extra)) state.callExtras = made.map((draft) => draft.extra);
-  if (made.length && written !== answer) state.content = written;
-  if (made.length && thought) state.content = asParts(thought, written);
-  const calls = made.map(({ id, name, arguments: args }) => ({ id, name, arguments: args }));
-  const kept = Object.keys(state).length ? { state: { model: `chat:${model}`, data: state } } : {};
   yield {
     type: "reply",
-    message: { role: "assistant", text: answer, calls, ...kept },
-    usage,
-    cut: CUT.test(finish),
+    message: toMessage(partial, model),
+    usage: partial.usage,
+    cut: TRUNCATED_FINISH.test(partial.finishReason),
   };
 }
 
-function textOf({ content, refusal }: Delta): string {
+/** Adds a chunk to the reply, and returns the chunk's text. Throws if the chunk reports an error. */
+function mergeChunk(partial: PartialReply, chunk: Chunk): string {
+  const { prompt_tokens: input, completion_tokens: output } = chunk.usage ?? {};
+  if (typeof input === "number") {
+    partial.usage = { input, output: typeof output === "number" ? output : 0 };
+  }
+  const choice = asObjects(chunk.choices).at(0);
+  if (choice?.error || choice?.finish_reason === "error") throw parseModelError(choice);
+  partial.finishReason = asText(choice?.finish_reason) || partial.finishReason;
+  // Some servers end a stream by repeating the whole message. Use it only if nothing was streamed.
+  const delta: Delta = choice?.delta ?? (partial.hasContent ? {} : choice?.message) ?? {};
+  const text = deltaText(delta);
+  partial.hasContent ||= !!text || !!delta.tool_calls?.length;
+  mergeReasoning(partial.reasoning, delta);
+  for (const call of asObjects(delta.tool_calls)) {
+    mergeCallDelta(partial.calls, call, !choice?.delta);
+  }
+  partial.text += text;
+  partial.thinking += deltaThinking(delta);
+  return text;
+}
+
+function toMessage(partial: PartialReply, model: string): AssistantMessage {
+  const text = stripThinking(partial.text);
+  const calls = partial.calls.filter((call) =>
+    call.arguments.trim() || (call.name && !call.mayBeRepeat)
+  );
+  const state: ChatState = { ...partial.reasoning };
+  const callExtras = calls.map((call) => call.extraContent);
+  if (callExtras.some(Boolean)) state.callExtras = callExtras;
+  if (calls.length && partial.text !== text) state.content = partial.text;
+  if (calls.length && partial.thinking) {
+    state.content = toContentParts(partial.thinking, partial.text);
+  }
+  return {
+    role: "assistant",
+    text,
+    calls: calls.map(({ id, name, arguments: args }) => ({ id, name, arguments: args })),
+    ...Object.keys(state).length > 0 && { state: { model: `chat:${model}`, data: state } },
+  };
+}
+
+function deltaText({ content, refusal }: Delta): string {
   if (!Array.isArray(content)) return asText(content) || asText(refusal);
   return asObjects(content).map((part) => part.type === "text" ? asText(part.text) : "").join("");
 }
 
-function thinkingOf({ content }: Delta): string {
+function deltaThinking({ content }: Delta): string {
   if (!Array.isArray(content)) return "";
-  return asObjects(content).map((part) => textOf({ content: asObjects(part.thinking) })).join("");
+  return asObjects(content).map((part) => deltaText({ content: asObjects(part.thinking) })).join(
+    "",
+  );
 }
 
-function asParts(thought: string, text: string): Part[] {
+function toContentParts(thought: string, text: string): ContentPart[] {
   const thinking = { type: "thinking", thinking: [{ type: "text", text: thought }] };
   return text ? [thinking, { type: "text", text }] : [thinking];
 }
 
-function addCall(drafts: Draft[], delta: CallDelta, whole: boolean): void {
+/** Appends a delta to the call that it continues, or starts a new call. A whole call is always new. */
+function mergeCallDelta(partialCalls: PartialCall[], delta: CallDelta, isWholeCall: boolean): void {
   const index = delta.index ?? undefined;
   const name = asText(delta.function?.name);
   const text = asArguments(delta.function?.arguments);
   const id = typeof delta.id === "number" ? String(delta.id) : asText(delta.id);
-  const atIndex = drafts.filter((draft) => index === undefined || draft.index === index);
-  let draft = atIndex.findLast((it) => id && it.id === id) ?? atIndex.at(-1);
-  // Some servers put every call at index 0 or give none, and some repeat or blank the id and the
-  // name. So a call starts with a new id, or with a name once the call before it is complete.
-  const newId = id && draft?.id && id !== draft.id && (name || isComplete(draft));
-  const newName = name && draft?.name && (name !== draft.name || isComplete(draft));
-  if (!draft || whole || newId || newName) {
-    const doubtful = !whole && !newId && name === draft?.name;
-    drafts.push(draft = { index, id: "", name: "", arguments: "", doubtful });
+  const atIndex = partialCalls.filter((call) => index === undefined || call.index === index);
+  let call = atIndex.findLast((it) => id && it.id === id) ?? atIndex.at(-1);
+  // Some servers give every call index 0 or no index, and some repeat or blank the id and name. So a
+  // new call is recognised by a new id or name, or by the same name after complete arguments.
+  const hasNewId = id && call?.id && id !== call.id && (name || hasCompleteArguments(call));
+  const hasNewName = name && call?.name && (name !== call.name || hasCompleteArguments(call));
+  if (!call || isWholeCall || hasNewId || hasNewName) {
+    const mayBeRepeat = !isWholeCall && !hasNewId && name === call?.name;
+    partialCalls.push(call = { index, id: "", name: "", arguments: "", mayBeRepeat });
   }
-  draft.id ||= id;
-  draft.name ||= name;
-  // An empty object can stand in until the arguments come.
-  draft.arguments = (draft.arguments === "{}" && text.trim() ? "" : draft.arguments) + text;
-  draft.extra ??= delta.extra_content;
+  call.id ||= id;
+  call.name ||= name;
+  // Some servers send "{}" first and the real arguments later. Replace it instead of appending.
+  call.arguments = (call.arguments === "{}" && text.trim() ? "" : call.arguments) + text;
+  call.extraContent ??= delta.extra_content;
 }
 
-function isComplete(draft: Draft): boolean {
-  if (!draft.arguments.trimEnd().endsWith("}")) return false;
+function hasCompleteArguments(call: PartialCall): boolean {
+  if (!call.arguments.trimEnd().endsWith("}")) return false;
   try {
-    return typeof JSON.parse(draft.arguments) === "object";
+    return typeof JSON.parse(call.arguments) === "object";
   } catch {
     return false;
   }

@@ -1,178 +1,184 @@
+/** The `Model` that talks to a server: it sends a request, and recovers from failures. */
 import type { Model, ModelRequest, Reply, ReplyPart } from "../core/mod.ts";
 import { chatProtocol } from "./chat.ts";
 import { explainModelError, ModelError, needsResponsesApi } from "./errors.ts";
 import { ImageFallback, type VisionSupport } from "./image_fallback.ts";
-import type { WireProtocol } from "./protocol.ts";
+import type { WireEvent, WireProtocol } from "./protocol.ts";
 import { detectQuirk, type ServerQuirk } from "./quirks.ts";
 import { responsesProtocol } from "./responses.ts";
 import { RetryPolicy } from "./retry.ts";
 import type { ModelServer, ModelTransport } from "./transport.ts";
 import { TruncationGuard } from "./truncation_guard.ts";
 
+/** A server, a model on it, and the API to use. `chooseEndpoint` builds one from the user's settings. */
 export interface ModelEndpoint extends ModelServer {
   model: string;
   api: "chat" | "responses";
-  /** The server is known to be Ollama. */
+  /** True if the server is known to be Ollama before any request is made. */
   ollama?: boolean;
 }
 
-/** How many stalls in a row are waited out while Ollama answers other requests. */
-const OLLAMA_STALLS = 10;
-const OLLAMA_IS_BUSY =
-  "Ollama is silent, as it is while it loads a model, reads a prompt or writes a call. Still waiting.";
+/** The most consecutive idle timeouts to wait through while Ollama still answers status requests. */
+const MAX_OLLAMA_STALLS = 10;
+const OLLAMA_BUSY_NOTICE =
+  "Ollama is not sending output. It may be loading the model, reading the prompt or generating a tool call. Still waiting.";
 
-async function open(server: ModelServer): Promise<ModelTransport> {
+/** Imports the transport on first use, so that commands without a request never load `openai`. */
+async function openTransport(server: ModelServer): Promise<ModelTransport> {
   return new (await import("./transport.ts")).ModelTransport(server);
 }
 
+/** The ids of the models that a server offers. Throws a `ModelError` if it does not list them. */
 export async function listModels(server: ModelServer): Promise<string[]> {
-  return await (await open(server)).listModels();
+  return await (await openTransport(server)).listModels();
 }
 
-/** Ollama lists a model that has no tag as `NAME:latest`, and Gemini each as `models/NAME`. */
+/** Whether a model is in a server's list, also as Ollama's `NAME:latest` or Gemini's `models/NAME`. */
 export function isModelListed(name: string, listed: readonly string[]): boolean {
   return [name, `${name}:latest`, `models/${name}`].some((form) => listed.includes(form));
 }
 
-/** A model on an OpenAI-compatible server. It retries passing faults and adapts to what is refused. */
-export function connectModel(connection: ModelEndpoint): Model {
-  const model = new RemoteModel(connection);
+/**
+ * Returns a model on an OpenAI-compatible server, without contacting the server yet. The model retries
+ * transient errors, and resends a rejected request without the fields or images that caused it.
+ */
+export function connectModel(endpoint: ModelEndpoint): Model {
+  const model = new RemoteModel(endpoint);
   return { reply: (request, signal) => model.reply(request, signal) };
 }
 
-/** Holds what has been learnt about the server. */
+/** Remembers across requests the server's API, quirks, image support and context window. */
 class RemoteModel implements Model {
   readonly #quirks = new Set<ServerQuirk>();
-  readonly #sight: VisionSupport = { accepted: new WeakSet(), rejected: new WeakMap() };
-  readonly #window: TruncationGuard;
+  readonly #vision: VisionSupport = { accepted: new WeakSet(), rejected: new WeakMap() };
+  readonly #truncation: TruncationGuard;
   #protocol: WireProtocol;
-  #opened?: Promise<ModelTransport>;
+  #transport?: Promise<ModelTransport>;
 
-  constructor(private readonly connection: ModelEndpoint) {
-    this.#protocol = connection.api === "responses" ? responsesProtocol : chatProtocol;
-    this.#window = new TruncationGuard(
-      connection,
-      async (path, signal) => await (await this.#transport()).getFromRoot(path, signal),
+  constructor(private readonly endpoint: ModelEndpoint) {
+    this.#protocol = endpoint.api === "responses" ? responsesProtocol : chatProtocol;
+    this.#truncation = new TruncationGuard(
+      endpoint,
+      async (path, signal) => await (await this.#getTransport()).getFromRoot(path, signal),
     );
   }
 
-  async *reply(whole: ModelRequest, signal: AbortSignal): AsyncGenerator<ReplyPart> {
-    const { model } = this.connection;
-    const images = new ImageFallback(whole, this.#sight);
+  async *reply(original: ModelRequest, signal: AbortSignal): AsyncGenerator<ReplyPart> {
+    const { model } = this.endpoint;
+    const images = new ImageFallback(original, this.#vision);
     const retries = new RetryPolicy();
     let protocol = this.#protocol;
     for (;;) {
       const { request } = images;
       const body = protocol.body(request, model, this.#quirks);
-      let shown = false;
+      let hasStreamedText = false;
       try {
-        for await (const part of this.#attempt(protocol, request, body, signal)) {
-          if (part.type === "reply" && protocol === responsesProtocol) {
-            this.#protocol = responsesProtocol;
-          }
-          const dropped = (part.type === "text" || part.type === "reply") && images.confirm(model);
-          if (dropped) yield { type: "notice", text: dropped };
-          shown ||= part.type === "text";
+        for await (const part of this.#send(protocol, request, body, signal)) {
+          // A switch to the Responses API becomes permanent only once it has produced a reply.
+          if (part.type === "reply" && protocol === responsesProtocol) this.#protocol = protocol;
+          const notice = (part.type === "text" || part.type === "reply") && images.confirm(model);
+          if (notice) yield { type: "notice", text: notice };
+          hasStreamedText ||= part.type === "text";
           yield part;
         }
         return;
-      } catch (fault) {
-        if (!(fault instanceof ModelError)) throw fault;
-        // A server that has begun to answer has accepted the request.
-        if (!shown && protocol === chatProtocol && needsResponsesApi(fault)) {
+      } catch (error) {
+        if (!(error instanceof ModelError)) throw error;
+        // Once text has streamed, the server has accepted the request, so changing it cannot help.
+        if (!hasStreamedText && protocol === chatProtocol && needsResponsesApi(error)) {
           protocol = responsesProtocol;
           const text =
-            `${model} needs the Responses API. Switching to it; --api responses starts there.`;
+            `${model} needs the Responses API. Switching to it. Pass --api responses to use it from the start.`;
           yield { type: "notice", text };
-        } else if (shown || !this.#adapt(fault, JSON.stringify(body), images)) {
-          if (!(yield* retries.wait(fault, signal))) {
-            throw explainModelError(fault, this.connection);
-          }
+        } else if (hasStreamedText || !this.#adjustRequest(error, JSON.stringify(body), images)) {
+          if (!(yield* retries.wait(error, signal))) throw explainModelError(error, this.endpoint);
         }
       }
     }
   }
 
-  #adapt(fault: ModelError, body: string, images: ImageFallback): boolean {
-    const quirk = detectQuirk(fault, body, this.#quirks);
+  /** Records a quirk or drops images for the next attempt. Returns false if neither fits the error. */
+  #adjustRequest(error: ModelError, body: string, images: ImageFallback): boolean {
+    const quirk = detectQuirk(error, body, this.#quirks);
     if (quirk) this.#quirks.add(quirk);
-    return !!quirk || images.dropSuspects(fault, body.length);
+    return !!quirk || images.dropSuspects(error, body.length);
   }
 
-  async *#attempt(
+  /** Makes one attempt at a request, with the truncation checks before, during and after it. */
+  async *#send(
     protocol: WireProtocol,
     request: ModelRequest,
     body: object,
     signal: AbortSignal,
   ): AsyncGenerator<ReplyPart> {
-    await this.#window.checkBeforeSending(request, signal);
-    const silence = Promise.withResolvers<ReplyPart>();
-    // Hanging up would make Ollama start again from nothing.
-    const isWorthWaiting = async (stalls: number): Promise<boolean> => {
-      const isBusy = stalls < OLLAMA_STALLS && await this.#window.isResponsiveOllama(signal);
-      if (isBusy) silence.resolve({ type: "notice", text: OLLAMA_IS_BUSY });
+    await this.#truncation.checkBeforeSending(request, signal);
+    const busyNotice = Promise.withResolvers<ReplyPart>();
+    // Disconnecting would make Ollama discard its work, so keep waiting while it is responsive.
+    const shouldKeepWaiting = async (stalls: number): Promise<boolean> => {
+      const isBusy = stalls < MAX_OLLAMA_STALLS &&
+        await this.#truncation.isResponsiveOllama(signal);
+      if (isBusy) busyNotice.resolve({ type: "notice", text: OLLAMA_BUSY_NOTICE });
       return isBusy;
     };
-    const events = (await this.#transport()).streamEvents(
-      protocol.path,
-      body,
-      signal,
-      isWorthWaiting,
-    );
-    const parts = protocol.read(this.#watched(events, request, signal), this.connection.model);
-    for await (const part of interjecting(silence.promise, parts)) {
-      if (part.type === "reply") yield* this.#judged(part, request);
+    const transport = await this.#getTransport();
+    const events = transport.streamEvents(protocol.path, body, signal, shouldKeepWaiting);
+    const checkedEvents = this.#checkFirstEvent(events, request, signal);
+    const parts = protocol.read(checkedEvents, this.endpoint.model);
+    for await (const part of mergeWhenReady(busyNotice.promise, parts)) {
+      if (part.type === "reply") yield* this.#checkReply(part, request);
       else yield part;
     }
   }
 
-  async *#watched(
-    events: AsyncIterable<object | symbol>,
+  /** Passes the events on, after checking the context window when the first one arrives. */
+  async *#checkFirstEvent(
+    events: AsyncIterable<WireEvent>,
     request: ModelRequest,
     signal: AbortSignal,
-  ): AsyncGenerator<object | symbol> {
+  ): AsyncGenerator<WireEvent> {
     let isFirst = true;
     for await (const event of events) {
       if (isFirst && typeof event === "object") {
-        await this.#window.checkAtFirstEvent(request, event, signal);
+        await this.#truncation.checkAtFirstEvent(request, event, signal);
       }
       isFirst = false;
       yield event;
     }
   }
 
-  *#judged(reply: Reply, request: ModelRequest): Generator<ReplyPart> {
-    const count = reply.usage?.input;
-    const overflow = count ? this.#window.detectOverflow(request, count) : undefined;
+  /** Yields the reply with the known context window, or throws if the prompt was provably truncated. */
+  *#checkReply(reply: Reply, request: ModelRequest): Generator<ReplyPart> {
+    const promptTokens = reply.usage?.input;
+    const overflow = promptTokens && this.#truncation.detectOverflow(request, promptTokens);
     if (overflow) {
-      yield { type: "retry", text: "The server dropped part of the conversation. Asking again." };
+      yield { type: "retry", text: "The server truncated the conversation. Retrying." };
       throw overflow;
     }
-    const doubt = count && this.#window.truncationWarning(request, count);
-    if (doubt) yield { type: "notice", text: doubt };
-    const window = this.#window.windowTokens;
+    const warning = promptTokens && this.#truncation.truncationWarning(request, promptTokens);
+    if (warning) yield { type: "notice", text: warning };
+    const window = this.#truncation.windowTokens;
     yield window ? { ...reply, window } : reply;
   }
 
-  #transport(): Promise<ModelTransport> {
-    return this.#opened ??= open(this.connection);
+  #getTransport(): Promise<ModelTransport> {
+    return this.#transport ??= openTransport(this.endpoint);
   }
 }
 
-/** The items, with one more among them at the moment when it is ready. */
-async function* interjecting<T>(extra: Promise<T>, items: AsyncIterable<T>): AsyncGenerator<T> {
+/** Yields all of `items`, and also `extra` as soon as it resolves, if that is before `items` ends. */
+async function* mergeWhenReady<T>(extra: Promise<T>, items: AsyncIterable<T>): AsyncGenerator<T> {
   const iterator = items[Symbol.asyncIterator]();
-  let awaited = [extra.then((value) => ({ extra: value }))];
+  let pendingExtra = [extra.then((value) => ({ extra: value }))];
   let next = iterator.next();
   try {
     for (;;) {
-      const first = await Promise.race([next, ...awaited]);
-      if ("extra" in first) {
-        awaited = [];
-        yield first.extra;
-      } else if (first.done) return;
+      const winner = await Promise.race([next, ...pendingExtra]);
+      if ("extra" in winner) {
+        pendingExtra = [];
+        yield winner.extra;
+      } else if (winner.done) return;
       else {
-        yield first.value;
+        yield winner.value;
         next = iterator.next();
       }
     }

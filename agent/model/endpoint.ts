@@ -1,42 +1,39 @@
+/** Chooses the server, the model and the API from the user's settings. */
 import { UsageError } from "../core/mod.ts";
 import { listModels, type ModelEndpoint } from "./connect.ts";
-import { explainModelError } from "./errors.ts";
+import { explainModelError, type ModelError } from "./errors.ts";
 import { createNetworkFetch } from "./network.ts";
 import { findOllamaModel, ollamaUrl } from "./ollama.ts";
 
-const RECOMMENDED_MODEL = "gemma4:e4b";
+const RECOMMENDED_OLLAMA_MODEL = "gemma4:e4b";
+const OLLAMA_PORT = "11434";
 const OPENAI_URL = "https://api.openai.com/v1";
-const OPENAI_MODEL = "gpt-6.2-sol";
+const DEFAULT_OPENAI_MODEL = "gpt-6.2-sol";
 
-/** What the user has said about the model, by flag, environment or config. */
+/** The model settings from flags, the environment and the config. Any of them may be missing. */
 export type ModelSettings = Partial<Omit<ModelEndpoint, "ollama">> & { ollamaHost?: string };
 
-/** Nothing is set up. The message says in three lines how to connect a model. */
+/** No server is configured and Ollama has no usable model. The message says how to connect one. */
 export class NoModelError extends UsageError {
-  constructor(why: string) {
+  constructor(reason: string) {
     super([
-      `${why} To connect one, run knack setup, or`,
-      `  start Ollama and run: ollama pull ${RECOMMENDED_MODEL}`,
+      `${reason} To connect one, run knack setup, or`,
+      `  start Ollama and run: ollama pull ${RECOMMENDED_OLLAMA_MODEL}`,
       "  or set OPENAI_API_KEY; other servers take OPENAI_BASE_URL and OPENAI_MODEL.",
     ].join("\n"));
   }
 }
 
-/** Fills in whatever the settings leave open. A server is contacted only to choose a model. */
-export async function chooseEndpoint(settings: ModelSettings): Promise<ModelEndpoint> {
-  const { ollamaHost, ...given } = settings;
-  if (!given.baseUrl && !given.apiKey) {
-    const host = ollamaUrl(ollamaHost);
-    const model = given.model ??
-      await findOllamaModel(host, RECOMMENDED_MODEL, given.fetch ?? createNetworkFetch()).catch(
-        (error) => {
-          throw error instanceof UsageError ? error : new NoModelError(error.message);
-        },
-      );
-    return { ...given, baseUrl: `${host}/v1`, model, api: given.api ?? "chat", ollama: true };
-  }
+/**
+ * Fills in the settings that are missing. With neither a base URL nor a key, the server is Ollama;
+ * with only a key, it is OpenAI. A server is contacted only when it has to list its models.
+ */
+export async function chooseEndpoint(
+  { ollamaHost, ...settings }: ModelSettings,
+): Promise<ModelEndpoint> {
+  if (!settings.baseUrl && !settings.apiKey) return await ollamaEndpoint(settings, ollamaHost);
 
-  const baseUrl = (given.baseUrl ?? OPENAI_URL).replace(/\/+$/, "");
+  const baseUrl = (settings.baseUrl ?? OPENAI_URL).replace(/\/+$/, "");
   const url = URL.parse(baseUrl);
   if (!url || !/^https?:$/.test(url.protocol) || url.username || url.password) {
     throw new UsageError(
@@ -44,28 +41,42 @@ export async function chooseEndpoint(settings: ModelSettings): Promise<ModelEndp
     );
   }
   const isOpenAi = /(^|\.)api\.openai\.com$/.test(url.hostname);
-  const connection: ModelEndpoint = {
-    ...given,
+  const endpoint: ModelEndpoint = {
+    ...settings,
     baseUrl,
-    model: given.model ?? OPENAI_MODEL,
-    api: given.api ?? (isOpenAi ? "responses" : "chat"),
-    ollama: url.port === "11434",
+    model: settings.model ?? DEFAULT_OPENAI_MODEL,
+    api: settings.api ?? (isOpenAi ? "responses" : "chat"),
+    ollama: url.port === OLLAMA_PORT,
   };
-  if (given.model || isOpenAi) return connection;
+  if (settings.model || isOpenAi) return endpoint;
+  return { ...endpoint, model: await findOnlyModel(endpoint) };
+}
 
-  const advice = "Name one with --model or OPENAI_MODEL.";
-  const listed = await listModels(connection).catch((error) => {
-    if (error.cure || error.network === "refused" || error.status === 401) {
-      throw new UsageError(explainModelError(error, connection).message);
+async function ollamaEndpoint(settings: ModelSettings, host?: string): Promise<ModelEndpoint> {
+  const url = ollamaUrl(host);
+  const model = settings.model ??
+    await findOllamaModel(url, RECOMMENDED_OLLAMA_MODEL, settings.fetch ?? createNetworkFetch())
+      .catch((error) => {
+        throw error instanceof UsageError ? error : new NoModelError(error.message);
+      });
+  return { ...settings, baseUrl: `${url}/v1`, model, api: settings.api ?? "chat", ollama: true };
+}
+
+/** The server's one model, not counting embedding models. Throws if it has none or several. */
+async function findOnlyModel(endpoint: ModelEndpoint): Promise<string> {
+  const hint = "Choose one with --model or OPENAI_MODEL.";
+  const listed = await listModels(endpoint).catch((error: ModelError) => {
+    if (error.hint || error.network === "refused" || error.status === 401) {
+      throw new UsageError(explainModelError(error, endpoint).message);
     }
     throw new UsageError(
-      `No model is named, and the server did not list any: ${error.message}\n${advice}`,
+      `No model is set, and the server did not list any: ${error.message}\n${hint}`,
     );
   });
   const models = listed.filter((name) => !/embed/i.test(name));
-  if (models.length === 1) return { ...connection, model: models[0] };
-  const some = models.length
+  if (models.length === 1) return models[0];
+  const examples = models.length
     ? `: ${models.slice(0, 5).join(", ")}${models.length > 5 ? ", …" : ""}`
     : "";
-  throw new UsageError(`${baseUrl} offers ${models.length} models${some}. ${advice}`);
+  throw new UsageError(`${endpoint.baseUrl} offers ${models.length} models${examples}. ${hint}`);
 }

@@ -1,31 +1,35 @@
+/** Parses and classifies the errors of model servers, and turns them into messages for the user. */
 import { ContextOverflowError, oneLine } from "../core/mod.ts";
 
-/** A request that failed, in the server's own words. */
+/** A failed request to a model server. The message is the server's own, if the server sent one. */
 export class ModelError extends Error {
-  /** The HTTP status, where there is one. */
+  /** The HTTP status, or the status code inside an error that arrived in a stream. */
   readonly status?: number;
-  /** The message and the rest of the body, to look for causes in. */
+  /** The whole error body, or else the message. Errors are classified by matching this text. */
   readonly detail: string;
-  /** Seconds that the server asked us to wait. */
+  /** The delay in seconds that the server asked for before a retry. */
   readonly retryAfter?: number;
-  /** Where the message does not say: `refused` never connected, `broken` failed on the way. */
+  /** Set for a network failure: `refused` could not connect, and `broken` is worth a retry. */
   readonly network?: "refused" | "broken";
-  /** The next step, where the cause is already known. */
+  /** What the user should do, if the cause was known when the error was created. */
   readonly hint?: string;
 
-  constructor(message: string, more: Partial<Omit<ModelError, keyof Error>> & ErrorOptions = {}) {
-    super(message, more);
-    this.status = more.status;
-    this.detail = more.detail ?? message;
-    this.retryAfter = more.retryAfter;
-    this.network = more.network;
-    this.hint = more.hint;
+  constructor(
+    message: string,
+    options: Partial<Omit<ModelError, keyof Error>> & ErrorOptions = {},
+  ) {
+    super(message, options);
+    this.status = options.status;
+    this.detail = options.detail ?? message;
+    this.retryAfter = options.retryAfter;
+    this.network = options.network;
+    this.hint = options.hint;
   }
 }
 
-/** A request that a proxy or a certificate stopped. The message ends with the cure. */
+/** A request that failed because of a proxy or TLS. The message is the summary, then the hint. */
 export class NetworkError extends Error {
-  /** @param isTransient The same request may well succeed a moment later. */
+  /** @param isTransient True if retrying the same request may succeed. */
   constructor(readonly summary: string, readonly hint: string, readonly isTransient = false) {
     super(`${summary}\n${hint}`);
   }
@@ -40,135 +44,149 @@ interface ErrorBody {
   metadata?: { raw?: unknown };
 }
 
-/** An error can repeat the whole request. */
-const LONGEST_DETAIL = 20_000;
+/** Bounds the text that the patterns search, because an error body can echo the whole request. */
+const MAX_DETAIL_LENGTH = 20_000;
 
-/** Reads an error body, in any of the shapes that servers give it. */
+/** Builds a `ModelError` from an error body: plain text, HTML, or any of the JSON shapes in use. */
 export function parseModelError(body: unknown, status?: number, headers?: Headers): ModelError {
   const outer = (Array.isArray(body) ? body[0] : body) as ErrorBody | undefined;
   const error = (outer?.error ?? outer ?? {}) as ErrorBody;
-  const said = error.message ?? error.detail ?? error;
-  const text = [
-    typeof said === "string" ? withoutMarkup(said) : JSON.stringify(said),
+  const description = error.message ?? error.detail ?? error;
+  const message = [
+    typeof description === "string" ? htmlTitleOrText(description) : JSON.stringify(description),
+    // OpenRouter puts the upstream provider's error here.
     error.metadata?.raw,
-  ];
-  const inner = [error.status_code, error.code].filter((code) => typeof code !== "object").map(
-    Number,
-  )
+  ].filter((part) => typeof part === "string").join(": ");
+  const statusInBody = [error.status_code, error.code]
+    .filter((code) => typeof code !== "object")
+    .map(Number)
     .find((code) => code >= 400 && code < 600);
-  const detail = JSON.stringify(body).slice(0, LONGEST_DETAIL);
-  return new ModelError(oneLine(text.filter((part) => typeof part === "string").join(": "), 500), {
-    status: status ?? inner,
+  const detail = JSON.stringify(body).slice(0, MAX_DETAIL_LENGTH);
+  return new ModelError(oneLine(message, 500), {
+    status: status ?? statusInBody,
     detail,
-    retryAfter: retryAfter(headers) ?? waitNamedIn(detail),
+    retryAfter: retryDelayFromHeaders(headers) ?? retryDelayFromBody(detail),
   });
 }
 
-/** A gateway's or a proxy's error is a web page, whose title says it all. */
-function withoutMarkup(text: string): string {
+/** Gateways and proxies send errors as HTML pages, of which only the title is worth showing. */
+function htmlTitleOrText(text: string): string {
   return (/^\s*</.test(text) && /<title>([^<]+)</i.exec(text)?.[1]) || text;
 }
 
-function retryAfter(headers?: Headers): number | undefined {
+/** The delay in seconds from `retry-after-ms`, or from `Retry-After` as seconds or as a date. */
+function retryDelayFromHeaders(headers?: Headers): number | undefined {
   const millis = Number(headers?.get("retry-after-ms") ?? NaN);
   const value = headers?.get("retry-after") ?? "";
   const seconds = /^[\d.]+$/.test(value) ? Number(value) : (Date.parse(value) - Date.now()) / 1000;
   return [millis / 1000, seconds].find((wait) => wait >= 0);
 }
 
-/** Gemini names the wait only in the body, and others do inside a stream. */
-function waitNamedIn(detail: string): number | undefined {
+/** The delay in seconds from text like "retry in 2s". Gemini and errors in a stream have no header. */
+function retryDelayFromBody(detail: string): number | undefined {
   const [, amount, unit] =
     /(?:try again|retry) (?:in|after) (\d+(?:\.\d+)?) ?(ms|s)/i.exec(detail) ?? [];
   return amount ? Number(amount) / (unit === "ms" ? 1000 : 1) : undefined;
 }
 
-const QUOTA =
+const QUOTA_EXCEEDED =
   /insufficient_quota|exceeded your current quota|insufficient (credits|balance)|credit balance/i;
-const NO_TOOLS =
+const TOOLS_UNSUPPORTED =
   /(not|n't) support (tools|tool|function)|that support tool|tool.choice.*requires|--jinja|tools? .{0,20}not supported/i;
-const NO_MODEL =
+const MODEL_NOT_FOUND =
   /model_not_found|model.{0,120}(not found|not exist)|(unknown|invalid|not a valid) model/i;
-const TOO_LONG =
+const CONTEXT_OVERFLOW =
   /context[ _](length|window|size)|n_ctx|prompt is too long|too many (input )?tokens|maximum (number of tokens|model length|prompt length)|input (is )?too long|input token count.{0,20}exceeds/i;
-const TOO_LARGE =
+const PAYLOAD_TOO_LARGE =
   /(request|payload|entity|body|image|file)[^"]{0,60}(too[ _](large|big)|exceeds [^"]{0,30}(size|limit|bytes|MB))/i;
-const WANTS_RESPONSES = /v1\/responses|responses (api|endpoint)/i;
-const WINDOW =
+const RESPONSES_API_REQUIRED = /v1\/responses|responses (api|endpoint)/i;
+/** Captures the size of the context window from each known server's overflow message. */
+const CONTEXT_LIMIT =
   /(?:n_ctx[\\": (]+|maximum (?:context|model|prompt) length (?:is|of|\()|context (?:length|size|window) (?:of (?:only )?|is |\()|tokens > |tokens allowed \(|\(TPM\): Limit )\s*(\d[\d,]{2,})/i;
 
-/** Whether the same request may well succeed a moment later. */
-export function isRetryable(fault: ModelError): boolean {
-  const { status, detail, network } = fault;
+/** Whether an error is transient, so that the same request may succeed. An exhausted quota is not. */
+export function isRetryable(error: ModelError): boolean {
+  const { status, detail, network } = error;
   if (network) return network === "broken";
-  if ([QUOTA, NO_TOOLS, NO_MODEL].some((cause) => cause.test(detail))) return false;
+  if ([QUOTA_EXCEEDED, TOOLS_UNSUPPORTED, MODEL_NOT_FOUND].some((cause) => cause.test(detail))) {
+    return false;
+  }
   if (status === 429) return true;
-  if (TOO_LONG.test(detail) || isPayloadTooLarge(fault)) return false;
+  if (CONTEXT_OVERFLOW.test(detail) || isPayloadTooLarge(error)) return false;
   return !status || status === 408 || status >= 500;
 }
 
-/** Too many bytes, as opposed to too many tokens. */
+/** Whether the request was rejected for its size in bytes, as opposed to its number of tokens. */
 export function isPayloadTooLarge({ status, detail, network }: ModelError): boolean {
-  if (network || status === 429 || TOO_LONG.test(detail)) return false;
-  return status === 413 || TOO_LARGE.test(detail);
+  if (network || status === 429 || CONTEXT_OVERFLOW.test(detail)) return false;
+  return status === 413 || PAYLOAD_TOO_LARGE.test(detail);
 }
 
-/** The server took the connection, and closed it before it had said anything. */
+/** Whether the server accepted the connection and closed it before sending any response. */
 export function isHangUp({ network, detail }: ModelError): boolean {
   return network === "broken" && detail.includes("(SendRequest)");
 }
 
-/** Whether something in the request was refused, for none of the reasons that are known here. */
+/**
+ * Whether the server rejected the request for a reason other than quota, tool support, an unknown model
+ * or context overflow. A field or an image in the request may then be the cause.
+ */
 export function isUnclassifiedRejection({ status = 400, detail, network }: ModelError): boolean {
   return !network && [400, 404, 415, 422, 500].includes(status) &&
-    ![QUOTA, NO_TOOLS, NO_MODEL, TOO_LONG].some((cause) => cause.test(detail));
+    ![QUOTA_EXCEEDED, TOOLS_UNSUPPORTED, MODEL_NOT_FOUND, CONTEXT_OVERFLOW].some((cause) =>
+      cause.test(detail)
+    );
 }
 
+/** Whether the server rejected a Chat Completions request and said to use the Responses API. */
 export function needsResponsesApi({ status, detail }: ModelError): boolean {
-  return (status === 400 || status === 404) && WANTS_RESPONSES.test(detail);
+  return (status === 400 || status === 404) && RESPONSES_API_REQUIRED.test(detail);
 }
 
-/** The error to show: the server's message, then what to do about it. */
+/**
+ * The error to show to the user: the server's message, then a hint. A request that is too large gives a
+ * `ContextOverflowError`, which makes the agent compact the conversation and try again.
+ */
 export function explainModelError(
-  fault: ModelError,
+  error: ModelError,
   { baseUrl, model }: { baseUrl: string; model: string },
 ): Error {
-  const { status, detail, message, hint: cure } = fault;
-  if (cure) return new Error(`${message}\n${cure}`, { cause: fault });
-  // Either way, a shorter conversation is the cure.
-  if (isPayloadTooLarge(fault) || (TOO_LONG.test(detail) && status !== 429)) {
-    const limit = Number(WINDOW.exec(detail)?.[1].replaceAll(",", "")) || undefined;
-    const raise = isPayloadTooLarge(fault) ? "limit on a request's size" : "context length";
-    const advice =
-      `Start afresh with /clear, lower SLASH_COMMAND_TOOL_CHAR_BUDGET, or raise the server's ${raise}.`;
-    return new ContextOverflowError(`${message}\n${advice}`, limit);
+  const { status, detail, message, hint } = error;
+  if (hint) return new Error(`${message}\n${hint}`, { cause: error });
+  if (isPayloadTooLarge(error) || (CONTEXT_OVERFLOW.test(detail) && status !== 429)) {
+    const limit = Number(CONTEXT_LIMIT.exec(detail)?.[1].replaceAll(",", "")) || undefined;
+    const setting = isPayloadTooLarge(error) ? "request size limit" : "context length";
+    const overflowHint =
+      `Start a new conversation with /clear, lower SLASH_COMMAND_TOOL_CHAR_BUDGET, or raise the server's ${setting}.`;
+    return new ContextOverflowError(`${message}\n${overflowHint}`, limit);
   }
-  if (fault.network === "refused") {
+  if (error.network === "refused") {
     return new Error(
       `No model at ${baseUrl} (${message}).\nStart the server, or check --base-url, OPENAI_BASE_URL and OLLAMA_HOST.`,
-      { cause: fault },
+      { cause: error },
     );
   }
-  const steps: [boolean, string][] = [
-    [QUOTA.test(detail) || status === 402, "Add credit to the account, or use another endpoint."],
-    [NO_TOOLS.test(detail), `${model} cannot call tools here. Choose one that can with --model.`],
-    [
-      NO_MODEL.test(detail),
-      "Choose another with --model or OPENAI_MODEL; knack doctor lists them.",
-    ],
-    [
-      status === 401 || status === 403,
-      "Check OPENAI_API_KEY, and that it is the key for this endpoint.",
-    ],
-    [
-      status === 404,
-      `Check the model (${model}), --api, and the base URL, which usually ends in /v1.`,
-    ],
-    [isRetryable(fault), "Try again in a moment."],
-  ];
-  const step = steps.find(([applies]) => applies)?.[1] ??
-    "Try again, or run with --debug to see the request.";
-  return new Error(`The model's server says${status ? ` (${status})` : ""}: ${message}\n${step}`, {
-    cause: fault,
-  });
+  const heading = `Model request failed${status ? ` (${status})` : ""}`;
+  return new Error(`${heading}: ${message}\n${chooseHint(error, model)}`, { cause: error });
+}
+
+function chooseHint(error: ModelError, model: string): string {
+  const { status, detail } = error;
+  if (QUOTA_EXCEEDED.test(detail) || status === 402) {
+    return "Add credit to the account, or use another endpoint.";
+  }
+  if (TOOLS_UNSUPPORTED.test(detail)) {
+    return `${model} cannot call tools on this server. Choose another model with --model.`;
+  }
+  if (MODEL_NOT_FOUND.test(detail)) {
+    return "Choose another model with --model or OPENAI_MODEL; knack doctor lists them.";
+  }
+  if (status === 401 || status === 403) {
+    return "Check that OPENAI_API_KEY is the right key for this endpoint.";
+  }
+  if (status === 404) {
+    return `Check the model (${model}), --api, and the base URL, which usually ends in /v1.`;
+  }
+  if (isRetryable(error)) return "Try again in a moment.";
+  return "Try again, or run with --debug to see the request.";
 }

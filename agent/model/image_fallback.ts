@@ -1,140 +1,174 @@
-/** An image that a server refuses is in every later request too, so it has to be found and left out. */
+/**
+ * Finds and drops the images that a server rejects. An image stays in the conversation, so one rejected
+ * image would otherwise make every later request fail.
+ */
 import type { Image, Message, ModelRequest } from "../core/mod.ts";
 import { isHangUp, isPayloadTooLarge, isUnclassifiedRejection, type ModelError } from "./errors.ts";
 import { messageImages } from "./protocol.ts";
 
 const NO_VISION =
   /(not|n't) (support|accept).{0,20}(image|vision|multi-?modal)|(image|vision|multi-?modal).{0,30}(not supported|only supported|not enabled)|not a (multi-?modal|vision)|(support|required for) image input|unknown variant .image_url|content.{0,40}must be a string/i;
-const ABOUT_ONE = /format|\bmime|media.type|image\/|dimension|pixel|animated/i;
-const TOO_MANY =
+/** Marks an error as being about one image, such as its format, and not about images in general. */
+const SPECIFIC_IMAGE_PROBLEM = /format|\bmime|media.type|image\/|dimension|pixel|animated/i;
+const TOO_MANY_IMAGES =
   /at most \d+ image|too many images|(up to|only|maximum of) (supports )?(\d+|one) image/i;
-const NAMES_IMAGES = /image|\bvision|multi-?modal/i;
+const MENTIONS_IMAGES = /image|\bvision|multi-?modal/i;
 
-/** How many new images are left out one at a time, before all of them are. */
+/** How many unverified images are dropped one at a time before all of them are dropped together. */
 const MAX_SUSPECTS = 8;
-/** Below this share of a request, images are hardly what makes it too large. One try settles it. */
-const LARGE_SHARE = 0.2;
-/** A gateway may hang up on a large request before its 413 can be read. nginx's limit is 1 MB. */
-const LARGE_BYTES = 1e6;
-const HANG_UPS = 3;
+/** Images below this share of a request are unlikely to make it too large, so all go in one attempt. */
+const MIN_IMAGE_SHARE = 0.2;
+/** A gateway may close the connection on a larger request before its 413 arrives. nginx allows 1 MB. */
+const LARGE_REQUEST_BYTES = 1e6;
+/** The number of closed connections after which a large request counts as too large. */
+const MAX_HANG_UPS = 3;
 
-/** What the model reads in an image's place. */
-const IN_PLACE = {
-  blind: "This model does not accept images, so it cannot be shown.",
-  large: "An image is left out: the request was too large for the server. A smaller copy may fit.",
-  many: "An earlier image is left out: the server takes only so many at once.",
-  broken: "An image is left out: the server refused it. It may be damaged or of an unusual format.",
-  among: "An image is left out: the server refused some of several. Read them one at a time.",
+/** The text that the model gets instead of a dropped image, by the reason for dropping it. */
+const REPLACEMENT_TEXT = {
+  unsupported: "This model does not accept images, so the image was omitted.",
+  tooLarge:
+    "An image was omitted: the request was too large for the server. A smaller copy may fit.",
+  tooMany: "An earlier image was omitted: the server limits the number of images per request.",
+  invalid:
+    "An image was omitted: the server rejected it. It may be corrupt or in an unsupported format.",
+  someInvalid:
+    "An image was omitted: the server rejected a group of images. Read them one at a time.",
 };
-type Reason = keyof typeof IN_PLACE;
+type DropReason = keyof typeof REPLACEMENT_TEXT;
 
-/** What one model is known to do with images. */
+/** What earlier requests have shown about a model's handling of images. */
 export interface VisionSupport {
-  /** Undefined until the model has taken an image, or said that it takes none. */
+  /** Undefined until the server has accepted an image, or reported that the model takes none. */
   supportsImages?: boolean;
+  /** Images that were part of a successful request. */
   accepted: WeakSet<Image>;
-  rejected: WeakMap<Image, Reason>;
+  /** Images that are omitted from every later request. */
+  rejected: WeakMap<Image, DropReason>;
 }
 
-/** The images of one request. A guess at the one to blame counts once the server answers without it. */
+/**
+ * Drops images from one request, by trial and error across its attempts. A drop is provisional: it is
+ * saved in `VisionSupport` only when the server then accepts the request.
+ */
 export class ImageFallback {
-  readonly #guesses = new Map<Image, Reason>();
-  /** Left out alone, to no avail. */
-  readonly #tried = new Set<Image>();
+  /** The provisional drops. */
+  readonly #dropped = new Map<Image, DropReason>();
+  /** Images that have already been tried as the only bad one. */
+  readonly #triedAlone = new Set<Image>();
   #hangUps = 0;
-  #said = "";
+  #serverMessage = "";
 
-  constructor(private readonly whole: ModelRequest, private readonly sight: VisionSupport) {}
+  constructor(private readonly original: ModelRequest, private readonly vision: VisionSupport) {}
 
-  /** The request to send now. */
+  /** The request for the next attempt, with replacement text instead of each dropped image. */
   get request(): ModelRequest {
-    return { ...this.whole, messages: this.whole.messages.map((it) => this.#filter(it)) };
+    return {
+      ...this.original,
+      messages: this.original.messages.map((it) => this.#withoutDropped(it)),
+    };
   }
 
-  /** Leaves out what may have caused the fault. False if no image can have. */
-  dropSuspects(fault: ModelError, bodyLength: number): boolean {
-    const blamed = this.#blameFor(fault, bodyLength);
-    if (blamed) this.#said = fault.message;
-    return blamed;
+  /** Drops the images that may have caused the error. Returns false if there are none to try. */
+  dropSuspects(error: ModelError, bodyLength: number): boolean {
+    const hasDropped = this.#dropForError(error, bodyLength);
+    if (hasDropped) this.#serverMessage = error.message;
+    return hasDropped;
   }
 
-  /** The server has begun to answer. Gives a notice if something was left out for that. */
+  /**
+   * Makes the provisional drops permanent, and marks the other images as accepted. Call it once the
+   * server starts to answer. Returns a notice for the user if any image was newly dropped.
+   */
   confirm(model: string): string | undefined {
-    for (const image of this.#sent()) {
-      this.sight.accepted.add(image);
-      this.sight.supportsImages = true;
+    for (const image of this.#remainingImages()) {
+      this.vision.accepted.add(image);
+      this.vision.supportsImages = true;
     }
-    const reasons = [...this.#guesses.values()];
-    for (const [image, reason] of this.#guesses) this.sight.rejected.set(image, reason);
-    this.#guesses.clear();
+    const reasons = [...this.#dropped.values()];
+    for (const [image, reason] of this.#dropped) this.vision.rejected.set(image, reason);
+    this.#dropped.clear();
     if (reasons.length === 0) return undefined;
-    if (reasons.includes("blind")) {
-      this.sight.supportsImages = false;
-      return `${model} does not accept images. Going on without them.`;
+    if (reasons.includes("unsupported")) {
+      this.vision.supportsImages = false;
+      return `${model} does not accept images. Continuing without them.`;
     }
     const count = reasons.length === 1 ? "an image" : `${reasons.length} images`;
-    const why = reasons.includes("large") ? "the request was too large" : "the server refused";
-    return `Dropped ${count} and went on, since ${why}: ${this.#said}`;
+    const cause = reasons.includes("tooLarge")
+      ? "the request was too large"
+      : "the server rejected the request";
+    return `Dropped ${count} because ${cause}: ${this.#serverMessage}`;
   }
 
-  #blameFor(fault: ModelError, bodyLength: number): boolean {
-    const sent = this.#sent();
-    const { detail, status = 500 } = fault;
-    const keepsHangingUp = isHangUp(fault) && bodyLength > LARGE_BYTES &&
-      ++this.#hangUps >= HANG_UPS;
-    if (isPayloadTooLarge(fault) || keepsHangingUp) {
-      return this.#blame(heaviest(sent, bodyLength), "large");
+  #dropForError(error: ModelError, bodyLength: number): boolean {
+    const remaining = this.#remainingImages();
+    const { detail, status = 500 } = error;
+    const keepsHangingUp = isHangUp(error) && bodyLength > LARGE_REQUEST_BYTES &&
+      ++this.#hangUps >= MAX_HANG_UPS;
+    if (isPayloadTooLarge(error) || keepsHangingUp) {
+      return this.#drop(chooseForSize(remaining, bodyLength), "tooLarge");
     }
-    if (!isUnclassifiedRejection(fault)) return false;
-    if (TOO_MANY.test(detail)) return this.#blame(sent.slice(0, 1), "many");
-    if (!this.sight.supportsImages && NO_VISION.test(detail) && !ABOUT_ONE.test(detail)) {
-      return this.#blame(sent, "blind");
+    if (!isUnclassifiedRejection(error)) return false;
+    if (TOO_MANY_IMAGES.test(detail)) return this.#drop(remaining.slice(0, 1), "tooMany");
+    if (
+      !this.vision.supportsImages && NO_VISION.test(detail) && !SPECIFIC_IMAGE_PROBLEM.test(detail)
+    ) {
+      return this.#drop(remaining, "unsupported");
     }
-    if (!NAMES_IMAGES.test(detail)) return status < 500 && this.#blameNew();
-    // A router can move the conversation to a provider that refuses what the last one took.
-    return this.#blameNew() || this.#blame(this.#sent(), "among");
+    if (!MENTIONS_IMAGES.test(detail)) return status < 500 && this.#dropNextUnverified();
+    // A router can switch to a provider that rejects images accepted earlier, so finally drop them all.
+    return this.#dropNextUnverified() || this.#drop(this.#remainingImages(), "someInvalid");
   }
 
-  #blame(images: Image[], reason: Reason): boolean {
-    for (const image of images) this.#guesses.set(image, reason);
+  #drop(images: Image[], reason: DropReason): boolean {
+    for (const image of images) this.#dropped.set(image, reason);
     return images.length > 0;
   }
 
-  /** Servers seldom say which image is bad. Each that is new to this one is tried, and then all. */
-  #blameNew(): boolean {
-    if ([...this.#guesses.values()].includes("among")) return false;
-    for (const image of this.#tried) {
-      if (this.#guesses.get(image) === "broken") this.#guesses.delete(image);
+  /**
+   * Servers rarely say which image is bad. Each call restores the last suspect and drops the next image
+   * that the server has never accepted, newest first. When none is left, it drops all such images.
+   */
+  #dropNextUnverified(): boolean {
+    if ([...this.#dropped.values()].includes("someInvalid")) return false;
+    for (const image of this.#triedAlone) {
+      if (this.#dropped.get(image) === "invalid") this.#dropped.delete(image);
     }
-    const suspects = this.#sent().filter((image) => !this.sight.accepted.has(image));
-    const next = suspects.slice(-MAX_SUSPECTS).findLast((image) => !this.#tried.has(image));
-    if (!next) return suspects.length > 1 && this.#blame(suspects, "among");
-    this.#tried.add(next);
-    return this.#blame([next], "broken");
+    const suspects = this.#remainingImages().filter((image) => !this.vision.accepted.has(image));
+    const next = suspects.slice(-MAX_SUSPECTS).findLast((image) => !this.#triedAlone.has(image));
+    if (!next) return suspects.length > 1 && this.#drop(suspects, "someInvalid");
+    this.#triedAlone.add(next);
+    return this.#drop([next], "invalid");
   }
 
-  #reason(image: Image): Reason | undefined {
-    if (this.sight.supportsImages === false) return "blind";
-    return this.sight.rejected.get(image) ?? this.#guesses.get(image);
+  #dropReason(image: Image): DropReason | undefined {
+    if (this.vision.supportsImages === false) return "unsupported";
+    return this.vision.rejected.get(image) ?? this.#dropped.get(image);
   }
 
-  #sent(): Image[] {
-    return this.whole.messages.flatMap(messageImages).filter((image) => !this.#reason(image));
+  #remainingImages(): Image[] {
+    return this.original.messages.flatMap(messageImages).filter((image) =>
+      !this.#dropReason(image)
+    );
   }
 
-  #filter(message: Message): Message {
-    const reasons = messageImages(message).flatMap((image) => this.#reason(image) ?? []);
+  #withoutDropped(message: Message): Message {
+    const reasons = messageImages(message).flatMap((image) => this.#dropReason(image) ?? []);
     if (reasons.length === 0) return message;
-    const text = [message.text, ...new Set(reasons.map((reason) => IN_PLACE[reason]))].join("\n");
-    const images = messageImages(message).filter((image) => !this.#reason(image));
+    const text = [message.text, ...new Set(reasons.map((reason) => REPLACEMENT_TEXT[reason]))].join(
+      "\n",
+    );
+    const images = messageImages(message).filter((image) => !this.#dropReason(image));
     return { ...message, text, images } as Message;
   }
 }
 
-/** The image whose loss helps most. Of several about as large, the oldest is missed least. */
-function heaviest(images: Image[], bodyLength: number): Image[] {
+/**
+ * The images to drop from a request that is too large: the oldest of those that are about the largest,
+ * or all of them if together they are only a small part of the request.
+ */
+function chooseForSize(images: Image[], bodyLength: number): Image[] {
   const sizes = images.map(({ base64 }) => base64.length);
-  if (sizes.reduce((sum, size) => sum + size, 0) < LARGE_SHARE * bodyLength) return images;
+  if (sizes.reduce((sum, size) => sum + size, 0) < MIN_IMAGE_SHARE * bodyLength) return images;
   const largest = Math.max(...sizes);
   return [images[sizes.findIndex((size) => size >= 0.8 * largest)]];
 }

@@ -1,27 +1,28 @@
+/** Splits a response body into server-sent events. */
+
+/** The data of one server-sent event, or a whole body that is not a stream. */
 export interface ResponsePayload {
   data: string;
+  /** The event had an `error:` line or the type `error`. */
   isError: boolean;
-  /** It is the whole body, not one event of a stream. */
   isWholeBody?: boolean;
 }
 
 /**
- * The payloads of a reply: server-sent events, or one plain body. Servers mislabel the one as the
- * other, so the first character decides. The `openai` package's reader is not used because it drops
- * the `error:` lines in which llama.cpp reports a fault.
- *
- * @param onBytes Called whenever anything arrives, also a comment that only keeps the line open.
+ * Yields each server-sent event of a body, or the whole body if it is JSON or HTML. Servers send wrong
+ * content types, so the first character decides which it is. The `openai` package's parser is not used
+ * because it drops the `error:` lines in which llama.cpp reports errors.
  */
 export async function* readPayloads(
   body: AsyncIterable<Uint8Array>,
-  onBytes: () => void,
 ): AsyncGenerator<ResponsePayload> {
   const decoder = new TextDecoder();
-  let rest = "";
+  let buffer = "";
   let isStream: boolean | undefined;
-  let endedInReturn = false;
+  // A CRLF can be split between two chunks, and must not count as two line ends.
+  let endedWithCr = false;
   let event = { data: "", isError: false };
-  function* take(lines: string[]): Generator<ResponsePayload> {
+  function* parseLines(lines: string[]): Generator<ResponsePayload> {
     for (const line of lines) {
       const [, field, value] = /^(\w*):? ?([^]*)$/.exec(line)!;
       if (field === "error" || (field === "event" && value.trim() === "error")) {
@@ -35,18 +36,17 @@ export async function* readPayloads(
   }
 
   for await (const bytes of body) {
-    onBytes();
     const text = decoder.decode(bytes, { stream: true });
     if (isStream === undefined && text.trim()) isStream = !/^\s*[{[<]/.test(text);
-    if (isStream === false) rest += text;
+    if (isStream === false) buffer += text;
     if (!isStream || !text) continue;
-    // Only the new text is searched, or a long line would cost its length squared.
-    const lines = text.slice(endedInReturn && text[0] === "\n" ? 1 : 0).split(/\r\n?|\n/);
-    endedInReturn = text.endsWith("\r");
-    lines[0] = rest + lines[0];
-    rest = lines.pop()!;
-    yield* take(lines);
+    // Split only the new text. Searching the buffer again would take quadratic time on a long line.
+    const lines = text.slice(endedWithCr && text[0] === "\n" ? 1 : 0).split(/\r\n?|\n/);
+    endedWithCr = text.endsWith("\r");
+    lines[0] = buffer + lines[0];
+    buffer = lines.pop()!;
+    yield* parseLines(lines);
   }
-  if (isStream) yield* take([rest, ""]);
-  else if (rest) yield { data: rest, isError: false, isWholeBody: true };
+  if (isStream) yield* parseLines([buffer, ""]);
+  else if (buffer) yield { data: buffer, isError: false, isWholeBody: true };
 }

@@ -1,15 +1,17 @@
-/** Which proxy an address goes through, by the variables that curl, Go and Python share. */
+/** Selects the proxy for a URL from the environment variables that curl, Go and Python also use. */
 import { NetworkError } from "./errors.ts";
 
+/** The environment variables from which proxy and certificate settings are read. */
 export type NetworkEnv = Readonly<Record<string, string | undefined>>;
 
+/** A proxy that is configured in the environment. */
 export interface ProxySetting {
   url: URL;
-  /** The variable that named it. */
+  /** The name of the variable that holds the proxy's URL, for error messages. */
   variable: string;
 }
 
-/** This machine, which a proxy would take for itself. */
+/** NO_PROXY entries that always apply. A proxy would resolve these hosts to its own machine. */
 export const LOOPBACK_HOSTS = [
   "localhost",
   "127.0.0.0/8",
@@ -19,13 +21,16 @@ export const LOOPBACK_HOSTS = [
   "::ffff:7f00:0/104",
 ];
 
+/** The proxy for a URL, or undefined to connect directly. Throws if the proxy's URL is invalid. */
 export function selectProxy(target: URL, env: NetworkEnv): ProxySetting | undefined {
   const variable = [target.protocol === "https:" ? "HTTPS_PROXY" : "HTTP_PROXY", "ALL_PROXY"]
     .flatMap((name) => [name, name.toLowerCase()])
     .find((name) => env[name]?.trim());
   if (!variable) return undefined;
-  const listed = `${env.NO_PROXY ?? ""},${env.no_proxy ?? ""}`.toLowerCase().match(/[^\s,;"']+/g);
-  if ([...LOOPBACK_HOSTS, ...listed ?? []].some((entry) => covers(entry, target))) return undefined;
+  const noProxy = `${env.NO_PROXY ?? ""},${env.no_proxy ?? ""}`.toLowerCase().match(/[^\s,;"']+/g);
+  if ([...LOOPBACK_HOSTS, ...noProxy ?? []].some((entry) => matchesNoProxyEntry(entry, target))) {
+    return undefined;
+  }
 
   const value = env[variable]!.trim();
   const url = URL.parse(value.includes("://") ? value : `http://${value}`);
@@ -39,8 +44,8 @@ export function selectProxy(target: URL, env: NetworkEnv): ProxySetting | undefi
   return { url, variable };
 }
 
-/** An entry is `*`, a range of addresses, or an address or a domain with an optional port. */
-function covers(entry: string, target: URL): boolean {
+/** A NO_PROXY entry is `*`, a CIDR range, or an IP address or domain with an optional port. */
+function matchesNoProxyEntry(entry: string, target: URL): boolean {
   if (entry === "*") return true;
   const [, range, length] = /^(.+)\/(\d+)$/.exec(entry) ?? [];
   if (range) return isInRange(target.hostname, range, Number(length));
@@ -48,24 +53,28 @@ function covers(entry: string, target: URL): boolean {
   const [, name = entry, port] = /^(\[.*\]|[^:]*):(\d+)$/.exec(entry) ?? [];
   const targetPort = target.port || (target.protocol === "https:" ? "443" : "80");
   if (port && port !== targetPort) return false;
-  if (bitsOf(target.hostname)) return isInRange(target.hostname, name, Infinity);
+  if (addressBits(target.hostname)) return isInRange(target.hostname, name, Infinity);
   const domain = name.replace(/^\*?\.|\.$/g, "");
   return `.${target.hostname.replace(/\.$/, "")}`.endsWith(`.${domain}`);
 }
 
-function isInRange(host: string, start: string, length: number): boolean {
-  const [own, other] = [bitsOf(host), bitsOf(start)];
-  return !!own && own.length === other?.length && own.startsWith(other.slice(0, length));
+function isInRange(host: string, start: string, prefixLength: number): boolean {
+  const [hostBits, rangeBits] = [addressBits(host), addressBits(start)];
+  return !!hostBits && hostBits.length === rangeBits?.length &&
+    hostBits.startsWith(rangeBits.slice(0, prefixLength));
 }
 
-/** An IP address as 32 or 128 binary digits. A name has none. */
-function bitsOf(address: string): string | undefined {
+/** An IP address as a string of 32 or 128 binary digits. Undefined for a host name. */
+function addressBits(address: string): string | undefined {
   if (/^\d+(\.\d+){3}$/.test(address)) {
     return address.split(".").map((part) => Number(part).toString(2).padStart(8, "0")).join("");
   }
-  const normal = URL.parse(`http://[${address.replace(/^\[|\]$/g, "")}]`)?.hostname.slice(1, -1);
-  if (!normal) return undefined;
-  const [head, tail = ""] = normal.split("::").map((half) =>
+  const normalized = URL.parse(`http://[${address.replace(/^\[|\]$/g, "")}]`)?.hostname.slice(
+    1,
+    -1,
+  );
+  if (!normalized) return undefined;
+  const [head, tail = ""] = normalized.split("::").map((half) =>
     (half.match(/\w+/g) ?? []).map((part) => parseInt(part, 16).toString(2).padStart(16, "0"))
       .join("")
   );

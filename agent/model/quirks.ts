@@ -1,54 +1,60 @@
-/** What only some servers refuse or demand. Each is learnt from a refusal, and then kept to. */
+/** Detects from a rejected request that a server forbids or requires certain request fields. */
 import { isUnclassifiedRejection, type ModelError } from "./errors.ts";
 
+/** A way in which requests must differ for one server. Once detected, it applies to all later requests. */
 export type ServerQuirk =
+  /** The server rejects `stream_options`, which asks for token counts. */
   | "no usage"
+  /** The server rejects `cache_control`. */
   | "no cache marks"
+  /** The server rejects reasoning that is sent back to it. */
   | "no reasoning"
-  /** Even on a message that another model wrote, or knack. */
+  /** Every assistant message needs `reasoning_content`, even one from another model or from knack. */
   | "needs reasoning"
+  /** Every tool call needs a Gemini thought signature. */
   | "needs signatures";
 
-const UNWANTED =
+const FIELD_REJECTED =
   /unsupported|not (permitted|allowed|supported)|extra_forbidden|unknown|unrecognized|unexpected|invalid(?!_request)/i;
-/** The word alone can also be part of a model's name. */
-const REASONING =
+/** The lookbehind keeps a model name such as `fast-reasoning` from matching. */
+const REASONING_FIELD =
   /(?<![\w-])reasoning(_content|_details|_text|_opaque)?\b|thinking.{1,2}block|signature|extra_content/i;
 
-/** For each: how a refusal names it, and what the request holds if that can be the cause. */
-const SIGNS: { quirk: ServerQuirk; said: RegExp[]; sent: RegExp }[] = [
-  { quirk: "no usage", said: [/stream_options|include_usage/], sent: /"stream_options":/ },
+/** A quirk applies if the error matches every `inError` pattern and the request matches `inRequest`. */
+const QUIRK_PATTERNS: { quirk: ServerQuirk; inError: RegExp[]; inRequest: RegExp }[] = [
+  { quirk: "no usage", inError: [/stream_options|include_usage/], inRequest: /"stream_options":/ },
   {
     quirk: "no cache marks",
-    said: [/cache_control|content.{0,40}must be a string/],
-    sent: /"cache_control":/,
+    inError: [/cache_control|content.{0,40}must be a string/],
+    inRequest: /"cache_control":/,
   },
   {
     quirk: "needs reasoning",
-    said: [/reasoning.content/i, /missing|must be passed back/i],
-    sent: /"role":"assistant"/,
+    inError: [/reasoning.content/i, /missing|must be passed back/i],
+    inRequest: /"role":"assistant"/,
   },
   {
     quirk: "needs signatures",
-    said: [/missing a .?thought.signature/i],
-    sent: /"tool_calls":/,
+    inError: [/missing a .?thought.signature/i],
+    inRequest: /"tool_calls":/,
   },
   {
     quirk: "no reasoning",
-    said: [REASONING, UNWANTED],
-    sent: /"(reasoning\w*|thinking\w*|extra_content|include)":/,
+    inError: [REASONING_FIELD, FIELD_REJECTED],
+    inRequest: /"(reasoning\w*|thinking\w*|extra_content|include)":/,
   },
-  { quirk: "no reasoning", said: [/encrypted[ _]content/i], sent: /"include":/ },
+  { quirk: "no reasoning", inError: [/encrypted[ _]content/i], inRequest: /"include":/ },
 ];
 
-/** The quirk, not yet known, that explains why this body was refused. */
+/** The first quirk that is not in `known` and explains why the server rejected this request body. */
 export function detectQuirk(
-  fault: ModelError,
+  error: ModelError,
   body: string,
   known: ReadonlySet<ServerQuirk>,
 ): ServerQuirk | undefined {
-  if (!isUnclassifiedRejection(fault)) return undefined;
-  return SIGNS.find(({ quirk, said, sent }) =>
-    !known.has(quirk) && said.every((sign) => sign.test(fault.detail)) && sent.test(body)
+  if (!isUnclassifiedRejection(error)) return undefined;
+  return QUIRK_PATTERNS.find(({ quirk, inError, inRequest }) =>
+    !known.has(quirk) && inError.every((pattern) => pattern.test(error.detail)) &&
+    inRequest.test(body)
   )?.quirk;
 }

@@ -1,47 +1,59 @@
-/** Chat Completions has no field for reasoning, so each server has its own. It goes back as it came. */
+/**
+ * Collects streamed reasoning, so that later requests can send it back in the same form. Chat
+ * Completions has no standard field for reasoning, so each server uses its own.
+ */
 import { asObjects, asText } from "./protocol.ts";
 
-/** A block of reasoning, or a fragment of one. */
-type Block = Record<string, unknown>;
+/** A structured block of reasoning, or a streamed fragment of such a block. */
+type ReasoningBlock = Record<string, unknown>;
 
-/** DeepSeek and llama.cpp; Ollama, vLLM and OpenRouter; GitHub Copilot, which has two. */
-const TEXTS = ["reasoning_content", "reasoning", "reasoning_text", "reasoning_opaque"] as const;
-/** OpenRouter; LiteLLM. */
-const LISTS = ["reasoning_details", "thinking_blocks"] as const;
-/** By a block's type, the field that arrives in fragments. */
-const FRAGMENTED = new Map<unknown, string>([
+/** Used by, in order: DeepSeek and llama.cpp; Ollama, vLLM and OpenRouter; GitHub Copilot (last two). */
+const TEXT_FIELDS = [
+  "reasoning_content",
+  "reasoning",
+  "reasoning_text",
+  "reasoning_opaque",
+] as const;
+/** Used by OpenRouter and LiteLLM respectively. */
+const BLOCK_LIST_FIELDS = ["reasoning_details", "thinking_blocks"] as const;
+/** For each type of block, the text field that is streamed in fragments. */
+const STREAMED_FIELD_BY_TYPE = new Map<unknown, string>([
   ["reasoning.text", "text"],
   ["reasoning.summary", "summary"],
   ["thinking", "thinking"],
 ]);
 
+/** The fields of a message or delta in which the various servers put reasoning. */
 export type ReasoningFields =
-  & { [field in typeof TEXTS[number]]?: string }
-  & { [field in typeof LISTS[number]]?: Block[] }
-  /** Gemini's signature. */
+  & { [field in typeof TEXT_FIELDS[number]]?: string }
+  & { [field in typeof BLOCK_LIST_FIELDS[number]]?: ReasoningBlock[] }
+  /** Holds Gemini's thought signature. */
   & { extra_content?: unknown };
 
-export function mergeReasoning(kept: ReasoningFields, delta: ReasoningFields): void {
-  for (const field of TEXTS) {
-    if (typeof delta[field] === "string") kept[field] = (kept[field] ?? "") + delta[field];
+/** Appends the reasoning in a streamed delta to `accumulated`, in place. */
+export function mergeReasoning(accumulated: ReasoningFields, delta: ReasoningFields): void {
+  for (const field of TEXT_FIELDS) {
+    if (typeof delta[field] === "string") {
+      accumulated[field] = (accumulated[field] ?? "") + delta[field];
+    }
   }
-  for (const field of LISTS) {
-    for (const block of asObjects(delta[field])) addBlock(kept[field] ??= [], block);
+  for (const field of BLOCK_LIST_FIELDS) {
+    for (const block of asObjects(delta[field])) mergeBlock(accumulated[field] ??= [], block);
   }
-  if (delta.extra_content) kept.extra_content = delta.extra_content;
+  if (delta.extra_content) accumulated.extra_content = delta.extra_content;
 }
 
-/** A signature covers a whole block, so the fragments of one block are joined again. */
-function addBlock(blocks: Block[], block: Block): void {
+/** Joins a fragment to the block that it continues. A signature is valid only for the whole block. */
+function mergeBlock(blocks: ReasoningBlock[], block: ReasoningBlock): void {
   const last = blocks.at(-1);
-  const field = FRAGMENTED.get(block.type);
+  const field = STREAMED_FIELD_BY_TYPE.get(block.type);
   if (!field || !last || last.signature || last.type !== block.type || last.index !== block.index) {
     blocks.push(block);
     return;
   }
-  const [before, more] = [asText(last[field]), asText(block[field])];
-  const filled = Object.entries(block).filter(([, value]) => value !== null && value !== "");
+  const [before, fragment] = [asText(last[field]), asText(block[field])];
+  const nonEmpty = Object.entries(block).filter(([, value]) => value !== null && value !== "");
   // The fragment with the signature may repeat the whole text.
-  const text = block.signature && more === before ? before : before + more;
-  blocks[blocks.length - 1] = { ...last, ...Object.fromEntries(filled), [field]: text };
+  const text = block.signature && fragment === before ? before : before + fragment;
+  blocks[blocks.length - 1] = { ...last, ...Object.fromEntries(nonEmpty), [field]: text };
 }

@@ -1,83 +1,86 @@
-/** Records a model's replies, and plays them back in its place. Tools run for real both times. */
+/** `--record` and `--replay`. Only the model's replies are recorded, so tools really run in a replay. */
 import * as z from "zod";
 import { attempt, type Model, type ModelRequest, type ReplyPart, UsageError } from "../core/mod.ts";
 import { parseVersioned, readText, stat, writeAtomic } from "../fs/mod.ts";
 import { redactModelKey } from "../secrets/mod.ts";
 
+const FORMAT = "knack-recording";
 const VERSION = 1;
-const HEADER = z.lazy(() => z.object({ format: z.literal("knack-recording") }));
+const MAX_RECORDING_BYTES = 2 ** 28;
+const HEADER = z.lazy(() => z.object({ format: z.literal(FORMAT) }));
 
-const TAKE = z.lazy(() =>
+const RECORDED_REPLY = z.lazy(() =>
   z.object({
     thread: z.string(),
     text: z.string(),
     calls: z.array(z.object({ id: z.string(), name: z.string(), arguments: z.string() })),
     usage: z.object({ input: z.number(), output: z.number() }).optional(),
+    // The server stopped the reply early, for example at the output token limit.
     cut: z.boolean().optional(),
   })
 );
 
-/** One reply, and the agent that it was given to. */
-export type RecordedReply = z.infer<typeof TAKE>;
+/** One line of a recording: a model's reply, and in `thread` the agent that requested it. */
+export type RecordedReply = z.infer<typeof RECORDED_REPLY>;
 
-/** Folders that differ between machines, by a name that stands for them in a recording. */
+/** Machine-specific folders by name. A recording has `{{knack:NAME}}` instead of each folder's path. */
 export type RecordingFolders = Readonly<Record<string, string>>;
 
-function swap(take: RecordedReply, pairs: [from: string, to: string][]): RecordedReply {
-  const inJson = (text: string): string => JSON.stringify(text).slice(1, -1);
-  const change = (text: string, spell = (it: string): string => it): string =>
-    pairs.reduce((done, [from, to]) => done.replaceAll(spell(from), () => spell(to)), text);
-  const calls = take.calls.map((call) => ({ ...call, arguments: change(call.arguments, inJson) }));
-  return { ...take, text: change(take.text), calls };
+/** Applies text replacements to a reply's text and to the JSON arguments of its tool calls. */
+function replaceInReply(reply: RecordedReply, pairs: [from: string, to: string][]): RecordedReply {
+  const jsonEscape = (text: string): string => JSON.stringify(text).slice(1, -1);
+  const replace = (text: string, escape = (it: string): string => it): string =>
+    pairs.reduce((result, [from, to]) => result.replaceAll(escape(from), () => escape(to)), text);
+  const calls = reply.calls.map((call) => ({
+    ...call,
+    arguments: replace(call.arguments, jsonEscape),
+  }));
+  return { ...reply, text: replace(reply.text), calls };
 }
 
-/** Longest folder first, since one may lie in another. */
-function markers(folders: RecordingFolders): [path: string, marker: string][] {
+/** Pairs each folder with its marker, longest path first, because one folder may contain another. */
+function folderMarkers(folders: RecordingFolders): [path: string, marker: string][] {
   return Object.entries(folders).filter(([, path]) => path.length > 1)
     .map(([name, path]): [string, string] => [path, `{{knack:${name}}}`])
     .sort(([a], [b]) => b.length - a.length);
 }
 
-/** Adds a take to a recording. A note is a take that no model gave. */
-export type ReplyRecorder = (take: RecordedReply, isNote?: boolean) => void;
+/** Appends a reply to a recording. `isNote` marks an entry that knack wrote itself, without a model. */
+export type ReplyRecorder = (reply: RecordedReply, isNote?: boolean) => void;
 
-/** An earlier recording stays until a model has replied. */
+/**
+ * Returns a recorder that writes to `path`, with the model key redacted. An existing recording is
+ * overwritten only once a model has replied. Throws if `path` holds any other kind of file.
+ */
 export function startRecording(path: string, key?: string): ReplyRecorder {
-  if (stat(path)?.size && !attempt(() => readText(path, 2 ** 28).includes('"knack-recording"'))) {
+  const isRecording = (): boolean => readText(path, MAX_RECORDING_BYTES).includes(`"${FORMAT}"`);
+  if (stat(path)?.size && !attempt(isRecording)) {
     throw new UsageError(
       `${path} exists and is not a recording. Choose another file for --record.`,
     );
   }
-  let started = false;
-  let lines = "";
-  return (take, isNote) => {
-    lines += `${redactModelKey(JSON.stringify(take), key)}\n`;
-    if (isNote && !started) return;
-    if (!started) {
-      writeAtomic(
-        path,
-        `${JSON.stringify({ format: "knack-recording", version: VERSION })}\n`,
-        0o600,
-      );
-    }
-    started = true;
-    Deno.writeTextFileSync(path, lines, { append: true });
-    lines = "";
+  const header = `${JSON.stringify({ format: FORMAT, version: VERSION })}\n`;
+  let hasStarted = false;
+  let unwritten = "";
+  return (reply, isNote) => {
+    unwritten += `${redactModelKey(JSON.stringify(reply), key)}\n`;
+    if (isNote && !hasStarted) return;
+    if (!hasStarted) writeAtomic(path, header, 0o600);
+    hasStarted = true;
+    Deno.writeTextFileSync(path, unwritten, { append: true });
+    unwritten = "";
   };
 }
 
+/** Wraps a model so that each complete reply is also passed to `save`, with markers for `folders`. */
 export function withRecording(model: Model, save: ReplyRecorder, folders: RecordingFolders): Model {
   return {
     async *reply(request, signal): AsyncGenerator<ReplyPart> {
       for await (const part of model.reply(request, signal)) {
         if (part.type === "reply") {
           const { message: { text, calls }, usage, cut } = part;
-          save(
-            swap(
-              { thread: request.thread, text, calls, usage, cut: cut || undefined },
-              markers(folders),
-            ),
-          );
+          const reply = { thread: request.thread, text, calls, usage, cut: cut || undefined };
+          save(replaceInReply(reply, folderMarkers(folders)));
         }
         yield part;
       }
@@ -85,20 +88,21 @@ export function withRecording(model: Model, save: ReplyRecorder, folders: Record
   };
 }
 
+/** Reads the replies in a recording. Throws a `UsageError` if the file is missing or invalid. */
 export function readRecording(path: string): RecordedReply[] {
   if (!stat(path)) {
     throw new UsageError(`There is no recording at ${path}. Make one with --record.`);
   }
-  const [header, ...lines] = readText(path, 2 ** 28).trimEnd().split("\n");
+  const [header, ...lines] = readText(path, MAX_RECORDING_BYTES).trimEnd().split("\n");
   parseVersioned(path, attempt(() => JSON.parse(header)), VERSION, HEADER);
   return lines.map((line, index) => {
-    const take = attempt(() => TAKE.parse(JSON.parse(line)));
-    if (!take) throw new UsageError(`${path}:${index + 2} is not a recorded reply. Record again.`);
-    return take;
+    const reply = attempt(() => RECORDED_REPLY.parse(JSON.parse(line)));
+    if (!reply) throw new UsageError(`${path}:${index + 2} is not a recorded reply. Record again.`);
+    return reply;
   });
 }
 
-/** A model whose replies come from `next`. */
+/** A model without a server, which answers each request with whatever `next` returns. */
 export function scriptedModel(
   next: (request: ModelRequest) => Omit<RecordedReply, "thread">,
 ): Model {
@@ -111,18 +115,18 @@ export function scriptedModel(
   };
 }
 
-/** Gives each agent its own replies in order, removing them from `takes`. */
-export function replayModel(takes: RecordedReply[], folders: RecordingFolders): Model {
+/** A model that replays each agent's recorded replies in order, and removes each from `replies`. */
+export function replayModel(replies: RecordedReply[], folders: RecordingFolders): Model {
   return scriptedModel(({ thread }) => {
-    const index = takes.findIndex((take) => take.thread === thread);
+    const index = replies.findIndex((reply) => reply.thread === thread);
     if (index < 0) {
       throw new Error(
         `The recording has no more replies for ${thread}. Record it again with --record.`,
       );
     }
-    return swap(
-      takes.splice(index, 1)[0],
-      markers(folders).map(([path, marker]) => [marker, path]),
+    return replaceInReply(
+      replies.splice(index, 1)[0],
+      folderMarkers(folders).map(([path, marker]) => [marker, path]),
     );
   });
 }

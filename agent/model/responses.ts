@@ -1,4 +1,4 @@
-/** The Responses API, used without server-side state. */
+/** Builds requests for OpenAI's Responses API and parses the replies. */
 import type {
   Response,
   ResponseCreateParamsStreaming,
@@ -10,6 +10,7 @@ import type {
 import {
   type AssistantMessage,
   type Message,
+  type Reply,
   type ReplyPart,
   userMessageText,
 } from "../core/mod.ts";
@@ -18,20 +19,23 @@ import {
   asArguments,
   asObjects,
   asText,
+  END_OF_STREAM,
   imageDataUrls,
   incompleteReplyError,
+  type WireEvent,
   type WireProtocol,
 } from "./protocol.ts";
 import type { ServerQuirk } from "./quirks.ts";
 import { createThinkingFilter, stripThinking } from "./thinking_tags.ts";
 
+/** The Responses API, used without server-side state: every request carries the whole conversation. */
 export const responsesProtocol: WireProtocol = {
   path: "/responses",
   body: ({ instructions, messages, tools }, model, quirks): ResponseCreateParamsStreaming => ({
     model,
     instructions,
-    input: messages.flatMap((message) => toItems(message, model, quirks)),
-    // Strict is the default here, and it would make every optional argument required.
+    input: messages.flatMap((message) => toInputItems(message, model, quirks)),
+    // This API defaults to strict mode, which would make every optional argument required.
     tools: tools.length
       ? tools.map(({ name, description, parameters }) => ({
         type: "function",
@@ -48,7 +52,7 @@ export const responsesProtocol: WireProtocol = {
   read: readResponse,
 };
 
-function toItems(
+function toInputItems(
   message: Message,
   model: string,
   quirks: ReadonlySet<ServerQuirk>,
@@ -57,8 +61,8 @@ function toItems(
     return [{ role: "user", content: withImages(userMessageText(message), message) }];
   }
   if (message.role === "assistant") {
-    const own = message.state?.model === `responses:${model}` && !quirks.has("no reasoning");
-    return assistantItems(message, own ? message.state?.data as ResponseOutputItem[] : []);
+    const sendsState = message.state?.model === `responses:${model}` && !quirks.has("no reasoning");
+    return assistantItems(message, sendsState ? message.state?.data as ResponseOutputItem[] : []);
   }
   const output = withImages(message.text, message);
   return [{ type: "function_call_output", call_id: message.id, output }];
@@ -72,7 +76,10 @@ function withImages(text: string, message: Message): string | ResponseInputConte
   return text ? [{ type: "input_text", text }, ...images] : images;
 }
 
-/** The model's own output in its order, but with the calls as they were checked and kept. */
+/**
+ * Replays the model's original `output` items in order. The tool calls come from the message instead,
+ * because validation may have repaired them.
+ */
 function assistantItems(
   { text, calls }: AssistantMessage,
   output: ResponseOutputItem[],
@@ -82,41 +89,46 @@ function assistantItems(
   ));
   const items = output.flatMap((item): ResponseInputItem[] => {
     if (item.type === "function_call") return callItems.splice(0, 1);
-    // With nothing stored on the server, reasoning is an error unless it is all there: encrypted, or
-    // as the plain text that open models give.
+    // With `store: false`, the server rejects a reasoning item that it would have to look up. Send only
+    // items that carry their content, either encrypted or, from open models, as plain text.
     if (item.type === "reasoning") {
       return item.encrypted_content || item.content?.length ? [item] : [];
     }
-    if (item.type !== "message" || !textOf(item)) return [];
-    return [{ role: "assistant", content: textOf(item), ...(item.phase && { phase: item.phase }) }];
+    if (item.type !== "message" || !itemText(item)) return [];
+    return [{
+      role: "assistant",
+      content: itemText(item),
+      ...(item.phase && { phase: item.phase }),
+    }];
   });
-  if (text && !output.some(textOf)) items.push({ role: "assistant", content: text });
+  if (text && !output.some(itemText)) items.push({ role: "assistant", content: text });
   return [...items, ...callItems];
 }
 
-function textOf(item: ResponseOutputItem): string {
+function itemText(item: ResponseOutputItem): string {
   if (item.type !== "message") return "";
   return asObjects(item.content)
     .map((part) => asText(part.type === "refusal" ? part.refusal : part.text)).join("");
 }
 
 async function* readResponse(
-  events: AsyncIterable<object | symbol>,
+  events: AsyncIterable<WireEvent>,
   model: string,
 ): AsyncGenerator<ReplyPart> {
   const items: ResponseOutputItem[] = [];
-  const visible = createThinkingFilter();
+  const filterThinking = createThinkingFilter();
   let streamed = "";
   let response: Response | undefined;
   for await (const raw of events) {
-    if (typeof raw === "symbol") continue;
+    if (raw === END_OF_STREAM) continue;
     const event = raw as ResponseStreamEvent;
+    // A server that does not stream sends the response object itself.
     if ("output" in raw) response = raw as Response;
     switch (event.type) {
       case "response.output_text.delta":
       case "response.refusal.delta": {
         streamed += asText(event.delta);
-        const text = visible(asText(event.delta));
+        const text = filterThinking(asText(event.delta));
         if (text) yield { type: "text", text };
         break;
       }
@@ -134,24 +146,33 @@ async function* readResponse(
   if (!response) throw incompleteReplyError();
 
   const output = asObjects(response.output?.length ? response.output : items);
-  const text = output.map(textOf).filter(Boolean).join("\n\n") || streamed;
-  const rest = (streamed ? "" : visible(text)) + visible();
+  const text = output.map(itemText).filter(Boolean).join("\n\n") || streamed;
+  const rest = (streamed ? "" : filterThinking(text)) + filterThinking();
   if (rest) yield { type: "text", text: rest };
+  yield toReply(response, output, stripThinking(text), model);
+}
+
+function toReply(
+  { usage, status }: Response,
+  output: ResponseOutputItem[],
+  text: string,
+  model: string,
+): Reply {
   const calls = output.filter((item) => item.type === "function_call").map((item) => (
     { id: asText(item.call_id), name: asText(item.name), arguments: asArguments(item.arguments) }
   ));
-  const { input_tokens: read, output_tokens: written } = response.usage ?? {};
-  yield {
+  const { input_tokens: inputTokens, output_tokens: outputTokens } = usage ?? {};
+  return {
     type: "reply",
     message: {
       role: "assistant",
-      text: stripThinking(text),
+      text,
       calls,
       state: { model: `responses:${model}`, data: output },
     },
-    usage: typeof read === "number"
-      ? { input: read, output: typeof written === "number" ? written : 0 }
+    usage: typeof inputTokens === "number"
+      ? { input: inputTokens, output: typeof outputTokens === "number" ? outputTokens : 0 }
       : undefined,
-    cut: response.status === "incomplete",
+    cut: status === "incomplete",
   };
 }

@@ -1,51 +1,42 @@
-/** When to send a failed request again as it is. */
-import type { ReplyPart } from "../core/mod.ts";
+/** Decides whether to resend a failed request unchanged, and waits before the next attempt. */
+import { type ReplyPart, sleep } from "../core/mod.ts";
 import { isRetryable, type ModelError } from "./errors.ts";
 
-/** Seconds before each further attempt, unless the server names its own. */
-const BACKOFF = [0.25, 0.5, 1, 2, 4];
-const LONGEST_WAIT = 90;
+/** The delay before each retry, unless the server asks for another. */
+const BACKOFF_SECONDS = [0.25, 0.5, 1, 2, 4];
+const MAX_DELAY_SECONDS = 90;
 
-/** llama.cpp answers every request so until its model is in memory. */
-const LOADING = /loading model|model is (currently |still )?loading/i;
-const LOADING_POLL = 1;
-const LOADING_POLLS = 600;
+/** llama.cpp answers every request with a 503 and this message until its model is in memory. */
+const MODEL_LOADING = /loading model|model is (currently |still )?loading/i;
+const LOADING_POLL_SECONDS = 1;
+const MAX_LOADING_POLLS = 600;
 
-/** The attempts at one request. */
+/** Counts the retries of one request. Polls for a model that is loading have a separate limit. */
 export class RetryPolicy {
-  #failures = 0;
-  #polls = 0;
+  #retries = 0;
+  #loadingPolls = 0;
 
-  /** Says why it waits, and waits. Returns false, at once, if another attempt is of no use. */
-  async *wait(fault: ModelError, signal: AbortSignal): AsyncGenerator<ReplyPart, boolean> {
-    if (fault.status === 503 && LOADING.test(fault.detail)) {
-      if (this.#polls === LOADING_POLLS) return false;
-      if (this.#polls++ === 0) {
+  /**
+   * Yields a `retry` message for the user, sleeps, and returns true. Returns false without sleeping if
+   * the error is permanent, the retries are used up, or the server asks for too long a delay.
+   */
+  async *wait(error: ModelError, signal: AbortSignal): AsyncGenerator<ReplyPart, boolean> {
+    if (error.status === 503 && MODEL_LOADING.test(error.detail)) {
+      if (this.#loadingPolls === MAX_LOADING_POLLS) return false;
+      if (this.#loadingPolls++ === 0) {
         yield { type: "retry", text: "The server is loading the model. Waiting for it." };
       }
-      await sleep(Math.min(fault.retryAfter ?? LOADING_POLL, LONGEST_WAIT), signal);
+      const seconds = Math.min(error.retryAfter ?? LOADING_POLL_SECONDS, MAX_DELAY_SECONDS);
+      await sleep(seconds * 1000, signal);
       return true;
     }
-    const seconds = fault.retryAfter ?? BACKOFF[this.#failures];
-    if (!isRetryable(fault) || this.#failures === BACKOFF.length || seconds > LONGEST_WAIT) {
-      return false;
-    }
-    const attempt = `${++this.#failures} of ${BACKOFF.length}`;
-    const what = [fault.status, fault.message].filter(Boolean).join(" ");
-    yield { type: "retry", text: `Retrying in ${+seconds.toFixed(2)} s (${attempt}): ${what}` };
-    await sleep(seconds, signal);
+    const seconds = error.retryAfter ?? BACKOFF_SECONDS[this.#retries];
+    const isExhausted = this.#retries === BACKOFF_SECONDS.length;
+    if (!isRetryable(error) || isExhausted || seconds > MAX_DELAY_SECONDS) return false;
+    const count = `${++this.#retries} of ${BACKOFF_SECONDS.length}`;
+    const reason = [error.status, error.message].filter(Boolean).join(" ");
+    yield { type: "retry", text: `Retrying in ${+seconds.toFixed(2)} s (${count}): ${reason}` };
+    await sleep(seconds * 1000, signal);
     return true;
   }
-}
-
-function sleep(seconds: number, signal: AbortSignal): Promise<void> {
-  signal.throwIfAborted();
-  return new Promise((resolve, reject) => {
-    const cancel = (): void => (clearTimeout(timer), reject(signal.reason));
-    const timer = setTimeout(
-      () => (signal.removeEventListener("abort", cancel), resolve()),
-      seconds * 1000,
-    );
-    signal.addEventListener("abort", cancel, { once: true });
-  });
 }

@@ -1,7 +1,7 @@
-/** Some servers leave a model's reasoning at the start of its answer, between tags. */
+/** Removes the reasoning that some servers leave at the start of an answer, in tags like `<think>`. */
 
 const THINK = { open: "<think>", close: "</think>" };
-/** `<thinking>` and `<reasoning>` are not here: a skill may ask for those in the answer. */
+/** `<thinking>` and `<reasoning>` are not listed, because a skill may ask for them in its answer. */
 const TAGS = [
   THINK,
   { open: "<thought>", close: "</thought>" },
@@ -10,37 +10,43 @@ const TAGS = [
   { open: "◁think▷", close: "◁/think▷" },
 ];
 
-/** The returned function takes each piece of text and gives what may be shown; call it last with nothing. */
+/**
+ * Returns a filter that takes each streamed piece of text and returns the part to show. The filter
+ * buffers text that may be the start of a tag, so call it without an argument at the end to flush it.
+ */
 export function createThinkingFilter(): (piece?: string) => string {
-  let held = "";
+  let buffer = "";
   let close = "";
   let phase: "start" | "thinking" | "after" | "answer" = "start";
   return (piece) => {
-    held += piece ?? "";
+    buffer += piece ?? "";
     if (phase === "start") {
-      const start = held.trimStart();
+      const start = buffer.trimStart();
       close = TAGS.find(({ open }) => start.startsWith(open))?.close ?? "";
-      const mayOpen = piece !== undefined && TAGS.some(({ open }) => open.startsWith(start));
+      const mayBecomeTag = piece !== undefined && TAGS.some(({ open }) => open.startsWith(start));
       if (close) phase = "thinking";
-      else if (!mayOpen) phase = "answer";
+      else if (!mayBecomeTag) phase = "answer";
     }
     if (phase === "thinking") {
-      const end = held.indexOf(close);
-      held = end < 0 ? held.slice(-close.length) : held.slice(end + close.length);
+      const end = buffer.indexOf(close);
+      buffer = end < 0 ? buffer.slice(-close.length) : buffer.slice(end + close.length);
       if (end >= 0) phase = "after";
     }
-    if (phase === "after" && (held = held.trimStart())) phase = "answer";
+    if (phase === "after" && (buffer = buffer.trimStart())) phase = "answer";
     if (phase !== "answer") return "";
-    const shown = held;
-    held = "";
+    const shown = buffer;
+    buffer = "";
     return shown;
   };
 }
 
-/** The same for a whole text. Where a prompt template opens the tag, only its end is in the text. */
+/**
+ * Removes leading reasoning from a complete text. Some chat templates put `<think>` in the prompt, so
+ * text before a lone `</think>` is removed too, unless the answer is only quoting the tag.
+ */
 export function stripThinking(whole: string): string {
-  const visible = createThinkingFilter();
-  const text = visible(whole) + visible();
+  const filter = createThinkingFilter();
+  const text = filter(whole) + filter();
   const end = text.indexOf(THINK.close);
   const isQuoted = end < 0 || text[end - 1] === "`" || text.trimStart().indexOf(THINK.open) > 0;
   return isQuoted ? text : text.slice(end + THINK.close.length).trimStart();

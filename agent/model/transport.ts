@@ -1,42 +1,39 @@
-/** HTTP through the `openai` client, down to the raw body: its stream helpers misread many servers. */
+/**
+ * HTTP requests to a model server. The `openai` client sends them, but knack parses the raw response
+ * body itself, because the client's stream helpers misread many servers.
+ */
 import OpenAI from "openai";
 import { errorMessage, oneLine } from "../core/mod.ts";
 import { ModelError, NetworkError, parseModelError } from "./errors.ts";
 import { createNetworkFetch, errorMessageChain, type Fetch } from "./network.ts";
 import { readPayloads } from "./payloads.ts";
-import { asObjects, asText } from "./protocol.ts";
-import { StallTimer } from "./stall_timer.ts";
+import { asObjects, asText, END_OF_STREAM, type WireEvent } from "./protocol.ts";
+import { MAX_TIMEOUT_MS, waitUnlessStalled } from "./stall.ts";
 
+/** How to reach an OpenAI-compatible server. */
 export interface ModelServer {
   baseUrl: string;
   apiKey?: string;
-  /** How long the server may stay silent. The default suits a local model reading a long prompt. */
+  /** The idle timeout of a request. The default allows a local model time to read a long prompt. */
   stallSeconds?: number;
-  /** By default, one that follows this process's variables. */
+  /** Defaults to a `fetch` that follows this process's proxy and certificate variables. */
   fetch?: Fetch;
 }
 
-const STALL_SECONDS = 180;
-const LIST_SECONDS = 10;
-const PROBE_SECONDS = 5;
-const NO_LIMIT = 2 ** 31 - 1;
+const DEFAULT_STALL_SECONDS = 180;
+const LIST_TIMEOUT_MS = 10_000;
+const PROBE_TIMEOUT_MS = 5000;
 
-interface Listed {
+/** Network errors that mean no connection was made, and that a retry would not fix. */
+const CONNECT_FAILURE =
+  /connection refused|dns error|certificate|unreachable|invalid port|port \d+ are blocked/i;
+
+interface ListedModel {
   id?: string;
 }
 
-/** Marks a reply that the server says is whole. */
-const END = Symbol("end");
-
 class Client extends OpenAI {
-  // The client would set a timer even so. See `after` for what that costs.
-  override fetchWithTimeout(...args: Parameters<OpenAI["fetchWithTimeout"]>): Promise<Response> {
-    const [url, init, ms] = args;
-    if (ms !== NO_LIMIT) return super.fetchWithTimeout(...args);
-    return this._options.fetch!(url, { ...init, method: init?.method?.toUpperCase() });
-  }
-
-  // An error status and an error inside a stream are then read by the same code.
+  /** Sends HTTP errors through the same parser as the errors that arrive inside a stream. */
   protected override makeStatusError(
     status: number,
     body: object,
@@ -47,95 +44,112 @@ class Client extends OpenAI {
   }
 }
 
+/** The HTTP client for one server. It never retries, and reports failures as `ModelError`. */
 export class ModelTransport {
   readonly #client: Client;
   readonly #stallSeconds: number;
 
-  constructor(
-    { baseUrl, apiKey, stallSeconds = STALL_SECONDS, fetch = createNetworkFetch() }: ModelServer,
-  ) {
-    this.#stallSeconds = stallSeconds;
-    // Azure's base URL can end in ?api-version=, which has to follow the path.
+  constructor({ baseUrl, apiKey, stallSeconds, fetch = createNetworkFetch() }: ModelServer) {
+    this.#stallSeconds = stallSeconds ?? DEFAULT_STALL_SECONDS;
+    // Azure's base URL can end in ?api-version=. The query must come after each request's path.
     const [baseURL, query] = baseUrl.split("?");
     this.#client = new Client({
       fetch,
       baseURL: baseURL.replace(/\/+$/, ""),
       defaultQuery: query ? Object.fromEntries(new URLSearchParams(query)) : undefined,
+      // The client requires a key. Without one, give it a dummy and remove the header.
       apiKey: apiKey ?? "none",
       defaultHeaders: apiKey ? {} : { Authorization: null },
       maxRetries: 0,
-      timeout: NO_LIMIT,
+      // The client's timeout cannot be turned off. The idle timeout is used instead.
+      timeout: MAX_TIMEOUT_MS,
       logLevel: "off",
     });
   }
 
+  /** The ids from `GET /models`. Some servers return a bare array instead of `{ data }`. */
   async listModels(): Promise<string[]> {
     try {
-      const options = { timeout: LIST_SECONDS * 1000 };
-      const listing = await this.#client.get<Listed[] | { data: Listed[] }>("/models", options);
+      const listing = await this.#client.get<ListedModel[] | { data: ListedModel[] }>("/models", {
+        timeout: LIST_TIMEOUT_MS,
+      });
       const models = Array.isArray(listing) ? listing : listing?.data;
-      if (!Array.isArray(models)) throw new ModelError("not a list of models", { status: 404 });
+      if (!Array.isArray(models)) {
+        throw new ModelError("the response is not a list of models", { status: 404 });
+      }
       return asObjects(models).map((model) => asText(model.id));
     } catch (error) {
-      throw asFault(error);
+      throw toModelError(error);
     }
   }
 
-  /** Reads one of the server's own routes, beside /v1. An error gives {}, and no answer undefined. */
+  /**
+   * Fetches a server-specific route outside /v1, such as Ollama's `/api/ps`. Never throws: returns
+   * `{}` for a 4xx status, and undefined for a 5xx status, a timeout or any other failure.
+   */
   async getFromRoot(path: string, signal: AbortSignal): Promise<object | undefined> {
     const url = this.#client.baseURL.replace(/\/v1$/, "") + path;
-    const patience = AbortSignal.any([signal, AbortSignal.timeout(PROBE_SECONDS * 1000)]);
+    const deadline = AbortSignal.any([signal, AbortSignal.timeout(PROBE_TIMEOUT_MS)]);
     try {
-      return await this.#client.get<object>(url, { signal: patience }) ?? {};
+      return await this.#client.get<object>(url, { signal: deadline }) ?? {};
     } catch (error) {
       return error instanceof ModelError && error.status! < 500 ? {} : undefined;
     }
   }
 
   /**
-   * Posts a request and yields each streamed JSON event, or the one plain JSON reply.
+   * Posts a request and yields each streamed JSON event, or the single event of a plain JSON reply.
    *
-   * @param isWorthWaiting Asked after each stall, with the number of them in a row.
+   * @param shouldKeepWaiting Called at each idle timeout with the number of consecutive timeouts.
    */
   async *streamEvents(
     path: string,
     body: object,
     signal: AbortSignal,
-    isWorthWaiting: (stalls: number) => Promise<boolean>,
-  ): AsyncGenerator<object | typeof END> {
-    const request = new AbortController();
-    const silence = new StallTimer(this.#stallSeconds * 1000, async (stalls, isOver) => {
-      if (await isWorthWaiting(stalls) || isOver()) return;
-      const stalled = `no reply for ${stalls * this.#stallSeconds} s`;
-      request.abort(new ModelError(stalled, { network: "broken" }));
-    });
+    shouldKeepWaiting: (stalls: number) => Promise<boolean>,
+  ): AsyncGenerator<WireEvent> {
+    const connection = new AbortController();
+    const requestSignal = AbortSignal.any([signal, connection.signal]);
+    const wait = <T>(pending: Promise<T>): Promise<T> =>
+      waitUnlessStalled(pending, this.#stallSeconds, shouldKeepWaiting);
     try {
-      const options = { body, signal: AbortSignal.any([signal, request.signal]) };
-      const response = await this.#client.post(path, options).asResponse();
-      for await (
-        const { data, isError, isWholeBody: isWhole } of response.body
-          ? readPayloads(response.body, () => silence.reset())
-          : []
-      ) {
+      const request = this.#client.post(path, { body, signal: requestSignal });
+      const response = await wait(request.asResponse());
+      for await (const { data, isError, isWholeBody } of readPayloads(readChunks(response, wait))) {
         if (/^\s*</.test(data)) {
-          throw new ModelError("a web page, not a model's reply", { status: 404 });
+          throw new ModelError("the response is a web page, not a model's reply", { status: 404 });
         }
-        if (data.startsWith("[DONE]")) return yield END;
+        if (data.startsWith("[DONE]")) return yield END_OF_STREAM;
         yield parseEvent(data.trim(), isError);
-        if (isWhole) return yield END;
+        if (isWholeBody) return yield END_OF_STREAM;
       }
-      signal.throwIfAborted();
-      request.signal.throwIfAborted();
+      requestSignal.throwIfAborted();
     } catch (error) {
-      signal.throwIfAborted();
-      throw request.signal.aborted ? request.signal.reason : asFault(error);
+      requestSignal.throwIfAborted();
+      throw toModelError(error);
     } finally {
-      silence.stop();
+      // After a stall or an early exit the request is still open, and the server would keep generating.
+      connection.abort();
     }
   }
 }
 
-function parseEvent(data: string, isError = false): object {
+/** The chunks of a response's body. Each read goes through `wait`, which applies the idle timeout. */
+async function* readChunks(
+  { body }: Response,
+  wait: <T>(pending: Promise<T>) => Promise<T>,
+): AsyncGenerator<Uint8Array> {
+  if (!body) return;
+  const reader = body.getReader();
+  for (;;) {
+    const { done, value } = await wait(reader.read());
+    if (done) return;
+    yield value;
+  }
+}
+
+/** Parses one event's JSON. Throws a `ModelError` if the event reports an error or is not JSON. */
+function parseEvent(data: string, isError: boolean): object {
   let event: { error?: unknown; type?: unknown; object?: unknown };
   try {
     event = Object(JSON.parse(data));
@@ -150,22 +164,20 @@ function parseEvent(data: string, isError = false): object {
   return event;
 }
 
-function asFault(error: unknown): ModelError {
+/** Classifies an error from the `openai` client, which wraps the error of `fetch` as its cause. */
+function toModelError(error: unknown): ModelError {
   if (error instanceof ModelError) return error;
   const cause = error instanceof Error ? error.cause : undefined;
   if (cause instanceof NetworkError) {
     const network = cause.isTransient ? "broken" : "refused";
     return new ModelError(cause.summary, { network, hint: cause.hint, cause });
   }
-  const causes = errorMessageChain(error);
-  const never =
-    /connection refused|dns error|certificate|unreachable|invalid port|port \d+ are blocked/i.exec(
-      causes.join(" "),
-    );
-  if (never) return new ModelError(never[0].toLowerCase(), { network: "refused", cause: error });
-  const detail = causes.at(-1) ?? errorMessage(error);
+  const messages = errorMessageChain(error);
+  const connectFailure = CONNECT_FAILURE.exec(messages.join(" "))?.[0].toLowerCase();
+  if (connectFailure) return new ModelError(connectFailure, { network: "refused", cause: error });
+  const detail = messages.at(-1) ?? errorMessage(error);
   const reason = oneLine(detail.replace(/^.*client error \(\w+\): /, ""), 120);
-  return new ModelError(`the connection broke (${reason})`, {
+  return new ModelError(`the connection was lost (${reason})`, {
     network: "broken",
     detail,
     cause: error,

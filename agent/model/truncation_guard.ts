@@ -1,11 +1,12 @@
 /**
- * Most servers refuse a request that is too long. Ollama and LM Studio drop part of it and say
- * nothing, so knack asks them for the window and does the refusing itself.
+ * Detects silent prompt truncation. Most servers reject a request that exceeds the context window, but
+ * Ollama and LM Studio drop part of it without an error. So knack asks them for the window's size and
+ * raises the overflow error itself.
  */
 import { ContextOverflowError, type ModelRequest, requestTokens } from "../core/mod.ts";
 import { asObjects, asText } from "./protocol.ts";
 
-interface Loaded {
+interface LoadedModel {
   name?: string;
   model?: string;
   id?: string;
@@ -13,50 +14,60 @@ interface Loaded {
   loaded_context_length?: unknown;
 }
 
-interface Listing {
-  models?: Loaded[];
-  data?: Loaded[];
+interface LoadedModelList {
+  models?: LoadedModel[];
+  data?: LoadedModel[];
 }
 
 const OLLAMA = {
   name: "Ollama",
   path: "/api/ps",
-  cure: (tokens: number): string => `Restart it with OLLAMA_CONTEXT_LENGTH=${tokens}.`,
+  hint: (tokens: number): string => `Restart it with OLLAMA_CONTEXT_LENGTH=${tokens}.`,
 };
 const LM_STUDIO = {
   name: "LM Studio",
   path: "/api/v0/models",
-  cure: (tokens: number): string => `Load the model with --context-length ${tokens}.`,
+  hint: (tokens: number): string => `Load the model with --context-length ${tokens}.`,
 };
 
-/** No window is smaller, so a request below this need not wait for the answer. */
-const SMALLEST_WINDOW = 2048;
-const GOOD_WINDOW = 32_768;
+/** No context window is smaller than this, so a smaller request can be sent without checking first. */
+const MIN_WINDOW_TOKENS = 2048;
+const RECOMMENDED_WINDOW_TOKENS = 32_768;
 
+/** Checks one model's requests for truncation. It does nothing unless the server is Ollama or LM Studio. */
 export class TruncationGuard {
-  /** Undefined until such a server has loaded the model. */
+  /** The size of the context window. Undefined until the server reports the model as loaded. */
   windowTokens?: number;
   #server?: typeof OLLAMA;
-  #toldOfCut = false;
-  /** By thread, its last request's messages and the server's count of it. */
-  readonly #counted = new Map<string, { messages: ModelRequest["messages"]; count: number }>();
+  #hasWarned = false;
+  /** Each thread's last request and the server's token count for it, keyed by thread. */
+  readonly #previousRequests = new Map<
+    string,
+    { messages: ModelRequest["messages"]; promptTokens: number }
+  >();
 
-  /** @param get Reads a path at the server's root. Undefined stands for no answer at all. */
+  /** @param getFromRoot Fetches a route outside /v1, or returns undefined if the server does not respond. */
   constructor(
-    private readonly connection: { model: string; baseUrl: string; ollama?: boolean },
-    private readonly get: (path: string, signal: AbortSignal) => Promise<Listing | undefined>,
+    private readonly endpoint: { model: string; baseUrl: string; ollama?: boolean },
+    private readonly getFromRoot: (
+      path: string,
+      signal: AbortSignal,
+    ) => Promise<LoadedModelList | undefined>,
   ) {
-    if (connection.ollama) this.#server = OLLAMA;
-    else if (URL.parse(connection.baseUrl)?.port === "1234") this.#server = LM_STUDIO;
+    if (endpoint.ollama) this.#server = OLLAMA;
+    else if (URL.parse(endpoint.baseUrl)?.port === "1234") this.#server = LM_STUDIO;
   }
 
-  /** Throws a ContextError for a request that would be cut. */
+  /** Throws a `ContextOverflowError` if the request is estimated to exceed the loaded model's window. */
   async checkBeforeSending(request: ModelRequest, signal: AbortSignal): Promise<void> {
-    if (!this.#server || requestTokens(request) <= (this.windowTokens ?? SMALLEST_WINDOW)) return;
-    await this.#check(request, signal);
+    if (!this.#server || requestTokens(request) <= (this.windowTokens ?? MIN_WINDOW_TOKENS)) return;
+    await this.#refreshAndCheck(request, signal);
   }
 
-  /** The same once the reply begins, which is the first moment at which the model is surely loaded. */
+  /**
+   * Checks the window again when the reply starts, since only then is the model certain to be loaded.
+   * The event's `system_fingerprint` also identifies Ollama or LM Studio on an unusual port.
+   */
   async checkAtFirstEvent(
     request: ModelRequest,
     event: object,
@@ -64,75 +75,93 @@ export class TruncationGuard {
   ): Promise<void> {
     const { system_fingerprint: fingerprint } = event as { system_fingerprint?: string };
     if (fingerprint === "fp_ollama") this.#server = OLLAMA;
-    else if (fingerprint === this.connection.model) this.#server ??= LM_STUDIO;
-    await this.#check(request, signal);
+    else if (fingerprint === this.endpoint.model) this.#server ??= LM_STUDIO;
+    await this.#refreshAndCheck(request, signal);
   }
 
-  /** The estimate can be too low. Then a count that falls while the request grows proves a cut. */
-  detectOverflow(request: ModelRequest, count: number): ContextOverflowError | undefined {
-    if (!this.windowTokens || !this.#shrank(request, count)) return undefined;
-    return requestTokens(request) > this.windowTokens / 3 ? this.#tooLong() : undefined;
+  /**
+   * Catches truncation that the estimate missed. Returns an error if the server counted fewer prompt
+   * tokens than for the thread's previous request, although the request has only grown.
+   */
+  detectOverflow(request: ModelRequest, promptTokens: number): ContextOverflowError | undefined {
+    if (!this.windowTokens || !this.#hasCountDropped(request, promptTokens)) return undefined;
+    return requestTokens(request) > this.windowTokens / 3 ? this.#overflowError() : undefined;
   }
 
-  /** A notice, given once, if the count only suggests a cut. An old server tells no window. */
-  truncationWarning(request: ModelRequest, count: number): string | undefined {
-    if (!this.#server || this.#toldOfCut) return undefined;
+  /**
+   * A warning, returned at most once, if the server's token count suggests truncation without proving
+   * it. This covers old servers that do not report their context window.
+   */
+  truncationWarning(request: ModelRequest, promptTokens: number): string | undefined {
+    if (!this.#server || this.#hasWarned) return undefined;
     const estimate = requestTokens(request);
-    if (estimate < (this.windowTokens ?? 0) / 2 || !looksCut(count, estimate)) return undefined;
-    this.#toldOfCut = true;
-    const { name, cure } = this.#server;
-    const advice = cure(this.#enough());
-    return `${name} cut the prompt: it read ${count} of about ${estimate} tokens. ${advice}`;
+    if (estimate < (this.windowTokens ?? 0) / 2 || !looksTruncated(promptTokens, estimate)) {
+      return undefined;
+    }
+    this.#hasWarned = true;
+    const { name, hint } = this.#server;
+    const advice = hint(this.#suggestedWindow());
+    return `${name} truncated the prompt: it read ${promptTokens} of about ${estimate} tokens. ${advice}`;
   }
 
-  /** Whether this is an Ollama that still answers. It may have been silent from the start. */
+  /** Whether the server is Ollama and answers a status request. Works before any reply has arrived. */
   async isResponsiveOllama(signal: AbortSignal): Promise<boolean> {
-    const listing = await this.get(OLLAMA.path, signal);
+    const listing = await this.getFromRoot(OLLAMA.path, signal);
     if (Array.isArray(listing?.models)) this.#server = OLLAMA;
     return !!listing && this.#server === OLLAMA;
   }
 
-  async #check(request: ModelRequest, signal: AbortSignal): Promise<void> {
+  async #refreshAndCheck(request: ModelRequest, signal: AbortSignal): Promise<void> {
     if (!this.#server) return;
-    const listing = await this.get(this.#server.path, signal);
-    const own = asObjects(listing?.models ?? listing?.data).find(({ name, model, id }) =>
-      plainName(asText(name ?? model ?? id)) === plainName(this.connection.model)
+    const listing = await this.getFromRoot(this.#server.path, signal);
+    const entry = asObjects(listing?.models ?? listing?.data).find(({ name, model, id }) =>
+      normalizeModelName(asText(name ?? model ?? id)) === normalizeModelName(this.endpoint.model)
     );
-    const tokens = Number(own?.loaded_context_length ?? own?.context_length);
-    // A model that is not loaded now may come back with another window.
+    const tokens = Number(entry?.loaded_context_length ?? entry?.context_length);
+    // Forget the size if the model is unloaded, because it may be reloaded with a different window.
     if (listing) this.windowTokens = tokens > 0 ? tokens : undefined;
-    if (this.windowTokens && requestTokens(request) > this.windowTokens) throw this.#tooLong();
+    if (this.windowTokens && requestTokens(request) > this.windowTokens) {
+      throw this.#overflowError();
+    }
   }
 
-  /** Whether a request that only grew by calls and results was counted as no longer than before. */
-  #shrank({ thread, messages }: ModelRequest, count: number): boolean {
-    const before = this.#counted.get(thread);
-    this.#counted.set(thread, { messages, count });
-    if (!before?.messages.every((message, index) => message === messages[index])) return false;
-    // After a user's message, a template may rightly leave earlier reasoning out.
-    const added = messages.slice(before.messages.length);
-    return added.length > 0 && added.every(({ role }) => role !== "user") && count < before.count;
+  /** Saves the count, and returns whether it fell although only tool calls and results were added. */
+  #hasCountDropped({ thread, messages }: ModelRequest, promptTokens: number): boolean {
+    const previous = this.#previousRequests.get(thread);
+    this.#previousRequests.set(thread, { messages, promptTokens });
+    if (!previous?.messages.every((message, index) => message === messages[index])) return false;
+    // After a user message, a chat template may omit earlier reasoning, which also lowers the count.
+    const added = messages.slice(previous.messages.length);
+    return added.length > 0 && added.every(({ role }) => role !== "user") &&
+      promptTokens < previous.promptTokens;
   }
 
-  #enough(): number {
-    return Math.max(GOOD_WINDOW, 2 * (this.windowTokens ?? 0));
+  #suggestedWindow(): number {
+    return Math.max(RECOMMENDED_WINDOW_TOKENS, 2 * (this.windowTokens ?? 0));
   }
 
-  #tooLong(): ContextOverflowError {
-    const { name, cure } = this.#server!;
-    const what =
-      `${name} gives ${this.connection.model} a window of ${this.windowTokens} tokens, and would drop part of this request.`;
-    return new ContextOverflowError(`${what}\n${cure(this.#enough())}`, this.windowTokens);
+  #overflowError(): ContextOverflowError {
+    const { name, hint } = this.#server!;
+    const summary =
+      `${name} loaded ${this.endpoint.model} with a context window of ${this.windowTokens} tokens, and would truncate this request.`;
+    return new ContextOverflowError(
+      `${summary}\n${hint(this.#suggestedWindow())}`,
+      this.windowTokens,
+    );
   }
 }
 
 /** Ollama ignores letter case, and lists a name without its default registry and with its default tag. */
-function plainName(name: string): string {
+function normalizeModelName(name: string): string {
   return name.toLowerCase().replace(/^(registry\.ollama\.ai\/)?(library\/)?|:latest$/g, "");
 }
 
-/** The sign is a count far below the estimate, or one at a usual window size that the estimate exceeds. */
-function looksCut(count: number, estimate: number): boolean {
-  const atWindow = count > 2000 && (-count & 1023) <= 2;
-  return estimate > SMALLEST_WINDOW && count >= 512 && count < estimate * (atWindow ? 0.95 : 0.6);
+/**
+ * Whether the server's count is far below the estimate, or is somewhat below it and at a typical window
+ * size (a multiple of 1,024, or up to two tokens less).
+ */
+function looksTruncated(promptTokens: number, estimate: number): boolean {
+  const isAtWindowSize = promptTokens > 2000 && (-promptTokens & 1023) <= 2;
+  return estimate > MIN_WINDOW_TOKENS && promptTokens >= 512 &&
+    promptTokens < estimate * (isAtWindowSize ? 0.95 : 0.6);
 }

@@ -1,27 +1,30 @@
 /**
- * Ranks the legacy encodings by how likely each makes some bytes. A reading costs about the bits that
- * its characters take in the language that suits it best, so costs can be compared, and two that are
- * close mean that the bytes do not tell. Detector libraries name one winner, however short the text.
+ * Ranks legacy encodings by how plausible the bytes are in each. An encoding's cost is roughly the
+ * number of bits that its decoded text takes in the best-fitting language, so two close costs mean that
+ * the bytes are ambiguous. Detector libraries hide that: they name one winner, however short the text.
  */
 
+/** A character-frequency model of one language. */
 interface Language {
-  /** The bits that a character takes. Undefined for one that the language has no use for. */
+  /** The cost of a non-ASCII character in bits. Undefined if the language does not use the character. */
   cost(char: string): number | undefined;
-  /** Its letters stand among those of ASCII. */
+  /** The language uses the Latin script, so its words mix ASCII and non-ASCII letters. */
   latin?: boolean;
 }
 
-/** A reading that costs at most this much more than the best may be the true one. */
-const CLOSE = 8;
-const MAX_SAMPLE = 600;
-const BITS = { ascii: 4.5, sign: 8, foreign: 17, impossible: 40, misplaced: 9, capital: 3 };
+/** An encoding that costs at most this many bits more than the best one is reported as an alternative. */
+const AMBIGUITY_BITS = 8;
+const MAX_SAMPLE_BYTES = 600;
+/** Fixed costs: the first four for kinds of character, the last two as penalties in `adjacencyCost`. */
+const BITS = { ascii: 4.5, symbol: 8, foreign: 17, impossible: 40, misplaced: 9, capital: 3 };
 
-const SIGNS = "\u00a0‘’“”„«»–—…•·°€£§©®™±×µ²³½¿¡№、。，：；！？（）「」『』《》【】・～\u3000";
+const COMMON_SYMBOLS =
+  "\u00a0‘’“”„«»–—…•·°€£§©®™±×µ²³½¿¡№、。，：；！？（）「」『』《》【】・～\u3000";
 
-/** Cyrillic and full-width Latin, which the East Asian encodings have too. */
-const BORROWED = /[А-я！-ｚ]/;
+/** Cyrillic and full-width Latin letters, which the East Asian encodings also contain. */
+const FOREIGN_IN_CJK = /[А-я！-ｚ]/;
 
-/** @param letters Those outside ASCII, the most frequent first. */
+/** Models an alphabetic language from its non-ASCII letters, listed most frequent first. */
 function alphabet(letters: string, latin = false): Language {
   const [first, step] = latin ? [5.5, 0.25] : [3, 0.17];
   return {
@@ -33,20 +36,24 @@ function alphabet(letters: string, latin = false): Language {
   };
 }
 
-/** @param everyday The codes that the encoding's standard gives to the characters in common use. */
-function characters(frequent: string, encoding: string, everyday: [number, number]): Language {
+/**
+ * Models a Chinese, Japanese or Korean language from its most frequent characters.
+ *
+ * @param commonRange The range of codes that `encoding` assigns to the characters in common use.
+ */
+function cjkLanguage(frequent: string, encoding: string, commonRange: [number, number]): Language {
   const codes: number[] = [];
   const firstTrail = /big5|shift_jis/.test(encoding) ? 0x40 : 0xa1;
-  for (let code = everyday[0]; code <= everyday[1]; code++) {
+  for (let code = commonRange[0]; code <= commonRange[1]; code++) {
     const trail = code & 0xff;
     if (trail >= firstTrail && trail < 0xff) codes.push(code >> 8, trail);
   }
-  const usual = new TextDecoder(encoding).decode(new Uint8Array(codes));
+  const commonCharacters = new TextDecoder(encoding).decode(new Uint8Array(codes));
   return {
     cost(char): number | undefined {
       if (frequent.includes(char)) return 8;
-      if (BORROWED.test(char)) return 11;
-      return usual.includes(char) ? 13 : undefined;
+      if (FOREIGN_IN_CJK.test(char)) return 11;
+      return commonCharacters.includes(char) ? 13 : undefined;
     },
   };
 }
@@ -63,19 +70,19 @@ const KOREAN =
 
 const latin = (...alphabets: string[]): Language[] => alphabets.map((it) => alphabet(it, true));
 
-/** Each encoding, the bits that its rarity costs, and its languages. */
-function candidates(): [string, number, Language[]][] {
+/** Each supported encoding, with a penalty in bits for its rarity, and the languages written in it. */
+function legacyEncodings(): [string, number, Language[]][] {
   const western = latin("éèàêçôîùâûëïœ", "üäößé", "óáíéñúüºª", "ãçáéíóõêúàâô", "åäöøæé", "àèùòéì");
   const central = latin("łęąóżśćńź", "íáéěřýčžšůúňťďľôä", "áéóöőíüúű", "čšžćđ", "ăîşţâ");
   const cyrillic = [alphabet("оеаинтсрвлкмдпуяыізьбгчйхжшюцщэфъїєјёўљњћђџґ")];
-  const japanese = [characters(JAPANESE, "euc-jp", [0xa4a1, 0xcfd3])];
+  const japanese = [cjkLanguage(JAPANESE, "euc-jp", [0xa4a1, 0xcfd3])];
   return [
     ["windows-1252", 0, [...western, ...latin("áðíóþæúöéý", "äõüöšž", "ëéïè")]],
-    ["gbk", 0, [characters(SIMPLIFIED, "gbk", [0xb0a1, 0xd7f9])]],
+    ["gbk", 0, [cjkLanguage(SIMPLIFIED, "gbk", [0xb0a1, 0xd7f9])]],
     ["shift_jis", 1, [...japanese, alphabet(HALF_WIDTH_KANA)]],
     ["windows-1251", 1, cyrillic],
-    ["euc-kr", 2, [characters(KOREAN, "euc-kr", [0xb0a1, 0xc8fe])]],
-    ["big5", 2, [characters(TRADITIONAL, "big5", [0xa440, 0xc67e])]],
+    ["euc-kr", 2, [cjkLanguage(KOREAN, "euc-kr", [0xb0a1, 0xc8fe])]],
+    ["big5", 2, [cjkLanguage(TRADITIONAL, "big5", [0xa440, 0xc67e])]],
     ["windows-1250", 3, central],
     ["euc-jp", 4, japanese],
     ["koi8-u", 4, cyrillic],
@@ -94,71 +101,80 @@ function candidates(): [string, number, Language[]][] {
 }
 
 const isLetter = (char: string): boolean => /[\p{L}\p{M}]/u.test(char);
-const isCapital = (char: string): boolean => char !== char.toLowerCase();
-const isSmall = (char: string): boolean => char !== char.toUpperCase();
+const isUpperCase = (char: string): boolean => char !== char.toLowerCase();
+const isLowerCase = (char: string): boolean => char !== char.toUpperCase();
 
-/** What a character costs for standing after `before`, where one of the two is not ASCII. */
-function costOfPlace(before: string, char: string, language: Language): number {
+/** The penalty for `char` following `before`, such as a change of script or a capital inside a word. */
+function adjacencyCost(before: string, char: string, language: Language): number {
   if (!isLetter(char)) return 0;
   const foreign = char > "\x7f";
-  if (!isLetter(before)) return foreign && isCapital(char) ? BITS.capital : 0;
-  const sameKind = foreign === before > "\x7f";
-  const mixing = language.latin ? (sameKind ? BITS.capital : 0) : sameKind ? 0 : BITS.misplaced;
-  if (!isCapital(char)) return mixing;
-  return mixing + (isSmall(before) ? BITS.misplaced : 1);
+  if (!isLetter(before)) return foreign && isUpperCase(char) ? BITS.capital : 0;
+  const isSameScript = foreign === before > "\x7f";
+  const mixing = language.latin
+    ? (isSameScript ? BITS.capital : 0)
+    : isSameScript
+    ? 0
+    : BITS.misplaced;
+  if (!isUpperCase(char)) return mixing;
+  return mixing + (isLowerCase(before) ? BITS.misplaced : 1);
 }
 
-/** Stops counting above `enough`. */
-function costOf(text: string, language: Language, enough: number): number {
+/** The cost of a text in a language, in bits. Stops early once the total exceeds `limit`. */
+function textCost(text: string, language: Language, limit: number): number {
   let total = 0;
   let before = " ";
   for (const char of text) {
     if (char <= "\x7f") total += BITS.ascii;
     else if (/[\p{Cc}\p{Co}\ufffd]/u.test(char)) total += BITS.impossible;
-    else total += language.cost(char) ?? (SIGNS.includes(char) ? BITS.sign : BITS.foreign);
-    if (char > "\x7f" || before > "\x7f") total += costOfPlace(before, char, language);
-    if (total > enough) break;
+    else {total += language.cost(char) ??
+        (COMMON_SYMBOLS.includes(char) ? BITS.symbol : BITS.foreign);}
+    if (char > "\x7f" || before > "\x7f") total += adjacencyCost(before, char, language);
+    if (total > limit) break;
     before = char;
   }
   return total;
 }
 
-/** The words that are not ASCII. Each stands once, since a repeat is no new evidence. */
-function tellingWords(bytes: Uint8Array): Uint8Array {
+/** The distinct words that contain non-ASCII bytes, joined by spaces. Repeats add no evidence. */
+function nonAsciiWords(bytes: Uint8Array): Uint8Array {
   const words = new Set<string>();
   let size = 0;
-  // No encoding here has a byte below "0" inside a character.
-  for (let start = 0, end = 0; end <= bytes.length && size < MAX_SAMPLE; end++) {
+  // Splitting at bytes below "0" is safe: no supported encoding uses them inside a character.
+  for (let start = 0, end = 0; end <= bytes.length && size < MAX_SAMPLE_BYTES; end++) {
     if (bytes[end] >= 0x30) continue;
     const word = bytes.subarray(start, end);
     const first = word.findIndex((byte) => byte > 0x7f);
     start = end + 1;
     if (first < 0) continue;
-    const part = String.fromCharCode(...word.subarray(Math.max(0, first - 8), first + MAX_SAMPLE));
+    const part = String.fromCharCode(
+      ...word.subarray(Math.max(0, first - 8), first + MAX_SAMPLE_BYTES),
+    );
     if (!words.has(part)) size += part.length;
     words.add(part);
   }
   return Uint8Array.from([...words].join(" "), (char) => char.charCodeAt(0));
 }
 
+/** An encoding that some bytes may be in. */
 export interface EncodingCandidate {
   encoding: string;
-  /** The words that are not ASCII, as this encoding has them. */
+  /** A sample of the non-ASCII words, decoded with this encoding, to let a reader compare candidates. */
   words: string;
 }
 
-/** The likeliest reading, then those that differ from it and are nearly as likely. */
+/** The most likely legacy encoding, followed by any that are nearly as likely and decode differently. */
 export function rankEncodings(bytes: Uint8Array): EncodingCandidate[] {
-  const sample = tellingWords(bytes);
+  const sample = nonAsciiWords(bytes);
   let best = Infinity;
-  const ranked = candidates().map(([encoding, rarity, languages]) => {
+  const ranked = legacyEncodings().map(([encoding, rarity, languages]) => {
     const words = new TextDecoder(encoding).decode(sample);
-    const cost = rarity + Math.min(...languages.map((it) => costOf(words, it, best + CLOSE)));
+    const cost = rarity +
+      Math.min(...languages.map((it) => textCost(words, it, best + AMBIGUITY_BITS)));
     best = Math.min(best, cost);
     return { encoding, words, cost };
   }).sort((a, b) => a.cost - b.cost);
   return ranked
-    .filter(({ cost }) => cost <= best + CLOSE)
+    .filter(({ cost }) => cost <= best + AMBIGUITY_BITS)
     .filter(({ words }, index) => ranked.findIndex((it) => it.words === words) === index)
     .map(({ encoding, words }) => ({ encoding, words }));
 }

@@ -1,23 +1,23 @@
-/** From text to bytes: all of a text, or only the parts of it that changed. */
+/** Encodes a whole text, or only its edited parts, in the encoding that it was read in. */
 import { type DecodedText, encodingDisplayName } from "./decode.ts";
 
-/** The runtime only decodes legacy encodings, so this turns its decoder's table around. */
-function codesOf(encoding: string): Map<string, number[]> {
+/** Maps each character to its bytes. `TextEncoder` supports only UTF-8, so this inverts the decoder. */
+function buildEncodingTable(encoding: string): Map<string, number[]> {
   if (encoding === "iso-2022-jp") throw new Error("ISO-2022-JP can be read, but not written.");
   const decoder = new TextDecoder(encoding);
   const codes = new Map<string, number[]>();
-  function learn(...code: number[]): boolean {
+  function tryAdd(...code: number[]): boolean {
     const char = decoder.decode(Uint8Array.from(code));
     if (char.includes("\ufffd")) return false;
     if (!codes.has(char)) codes.set(char, code);
     return true;
   }
-  const leads = Array.from({ length: 256 }, (_, byte) => byte).filter((byte) => !learn(byte));
-  // Where a character has two codes, that of a vendor's extension comes last.
-  const extensions = (lead: number): number =>
+  const leads = Array.from({ length: 256 }, (_, byte) => byte).filter((byte) => !tryAdd(byte));
+  // Some characters have two codes. Try vendor extensions last, so that the standard code is used.
+  const extensionRank = (lead: number): number =>
     Number(encoding === "big5" ? lead < 0xa1 : lead === 0xed || lead === 0xee);
-  for (const lead of leads.sort((a, b) => extensions(a) - extensions(b))) {
-    for (let trail = 0x40; trail < 0xff; trail++) learn(lead, trail);
+  for (const lead of leads.sort((a, b) => extensionRank(a) - extensionRank(b))) {
+    for (let trail = 0x40; trail < 0xff; trail++) tryAdd(lead, trail);
   }
   return codes;
 }
@@ -33,7 +33,7 @@ function encoderFor(encoding: string): (text: string) => Uint8Array {
       return new Uint8Array(view.buffer);
     };
   }
-  const codes = codesOf(encoding);
+  const codes = buildEncodingTable(encoding);
   return (text) => {
     const bytes: number[] = [];
     for (const char of text) {
@@ -42,7 +42,7 @@ function encoderFor(encoding: string): (text: string) => Uint8Array {
         throw new Error(
           `The file is in ${
             encodingDisplayName(encoding)
-          }, which cannot hold "${char}". Convert it to UTF-8 first, or do without that character.`,
+          }, which cannot hold "${char}". Convert it to UTF-8 first, or avoid that character.`,
         );
       }
       bytes.push(...code);
@@ -51,53 +51,59 @@ function encoderFor(encoding: string): (text: string) => Uint8Array {
   };
 }
 
+/** Encodes a text, with a byte-order mark if `bom` is set. Throws if the encoding lacks a character. */
 export function encodeText({ text, encoding, bom }: DecodedText): Uint8Array {
   return encoderFor(encoding)(bom ? `\ufeff${text}` : text);
 }
 
-/** Puts `text` in the place of the characters from `start` up to `end`. */
+/** An edit that replaces the string indexes from `start` up to, but not including, `end` with `text`. */
 export interface TextSplice {
   start: number;
   end: number;
   text: string;
 }
 
-/** How many of these bytes make the first `length` UTF-16 units of their text. */
-function bytesFor(length: number, bytes: Uint8Array, decoder: TextDecoder): number {
+/** The number of leading bytes that decode to the first `length` UTF-16 code units of the text. */
+function byteLengthOfPrefix(length: number, bytes: Uint8Array, decoder: TextDecoder): number {
   if (decoder.encoding.startsWith("utf-16")) return 2 * length;
-  const lengthOf = (size: number): number => decoder.decode(bytes.subarray(0, size)).length;
-  // No unit takes less than a byte, and a line feed is never part of another character.
+  const decodedLength = (size: number): number => decoder.decode(bytes.subarray(0, size)).length;
+  // Skip whole lines first. Each code unit takes at least one byte, so these lines are within the
+  // prefix, and a line feed is never part of a multi-byte character.
   const lines = bytes.subarray(0, length).lastIndexOf(0x0a) + 1;
-  if (lines) return lines + bytesFor(length - lengthOf(lines), bytes.subarray(lines), decoder);
+  if (lines) {
+    return lines +
+      byteLengthOfPrefix(length - decodedLength(lines), bytes.subarray(lines), decoder);
+  }
 
   let [low, high] = [length, Math.min(4 * length, bytes.length)];
-  // The first try settles it where a byte is a character.
+  // Binary search. The first probe is `low + 1`, which ends the search at once for single-byte text.
   for (let size = low + 1; low < high; size = Math.ceil((low + high) / 2)) {
-    if (lengthOf(size) <= length) low = size;
+    if (decodedLength(size) <= length) low = size;
     else high = size - 1;
   }
   return low;
 }
 
 /**
- * Makes changes, given in order, to the bytes that `decoded` came from. All other bytes are copied,
- * since decoding loses stray bytes, and which of a character's codes was used.
+ * Applies splices, sorted by position, to the bytes that `decoded` came from. All other bytes are copied
+ * unchanged. Encoding them again would lose invalid bytes, and alter characters that have two codes.
  */
 export function spliceBytes(
   bytes: Uint8Array,
   decoded: DecodedText,
   splices: TextSplice[],
 ): Uint8Array {
-  const encodeText = encoderFor(decoded.encoding);
+  const encode = encoderFor(decoded.encoding);
   const decoder = new TextDecoder(decoded.encoding, { ignoreBOM: true });
   const parts: Uint8Array[] = [];
   let rest = bytes;
+  // `decoded.text` excludes the byte-order mark, which is therefore at index -1.
   let at = decoded.bom ? -1 : 0;
   for (const { start, end, text } of splices) {
-    const kept = bytesFor(start - at, rest, decoder);
-    parts.push(rest.subarray(0, kept), encodeText(text));
+    const kept = byteLengthOfPrefix(start - at, rest, decoder);
+    parts.push(rest.subarray(0, kept), encode(text));
     rest = rest.subarray(kept);
-    rest = rest.subarray(bytesFor(end - start, rest, decoder));
+    rest = rest.subarray(byteLengthOfPrefix(end - start, rest, decoder));
     at = end;
   }
   return concatBytes([...parts, rest]);

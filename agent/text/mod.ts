@@ -1,5 +1,5 @@
 /**
- * Text encodings: detecting, decoding and encoding. No I/O.
+ * Plain text: encodings, escaping of invisible characters, and line diffs. This folder does no I/O.
  *
  * @module
  */

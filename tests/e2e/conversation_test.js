@@ -1,13 +1,14 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
 import { call, failure } from "../support/server.js";
+import { killAtEvent, turnAnswers } from "../history/kill.js";
 import { KEY, ROOT, test } from "../support/world.js";
 
 const SAVED = "~/.local/state/knack/conversations";
 const SAMPLE = Deno.readTextFileSync(`${ROOT}/tests/data/conversation_v1.jsonl`);
-const said = ({ messages }) => messages.slice(1).map(({ content }) => content);
+const contents = ({ messages }) => messages.slice(1).map(({ content }) => content);
 
-test("--continue, --resume and /resume go on, and /clear starts afresh", async (world) => {
+test("--continue, --resume and /resume continue a conversation, and /clear starts a new one", async (world) => {
   const server = world.model(({ last }) => `Re ${last}`);
   const { conversation } = JSON.parse(
     (await world.knack(["-p", "one", "--json"])).stdout.trim().split("\n").at(-1),
@@ -21,12 +22,14 @@ test("--continue, --resume and /resume go on, and /clear starts afresh", async (
   );
   assert.match(stdout, new RegExp(`^${conversation} .* one\n\\w+ .* two\n`));
   assert.deepEqual(
-    server.requests.slice(2).map((it) => said(it).filter((text) => !text.startsWith("Re ")).join()),
+    server.requests.slice(2).map((it) =>
+      contents(it).filter((text) => !text.startsWith("Re ")).join()
+    ),
     ["two,three", "one,four", "one,four,five", "six"],
   );
 });
 
-test("a saved conversation is private, holds the approvals, and never the key", async (world) => {
+test("a saved conversation is readable only by the user, and contains the approvals but not the model key", async (world) => {
   world.model([call("bash", { command: "true" }), "Done."]);
   await world.knack([], `My key is ${KEY}\ny\n`);
   const [[name, text]] = Object.entries(world.snapshot(SAVED));
@@ -35,11 +38,25 @@ test("a saved conversation is private, holds the approvals, and never the key", 
   assert.equal(Deno.statSync(world.path(`${SAVED}/${name}`)).mode & 0o077, 0);
 });
 
-test("a conversation of format 1 opens whole, and a torn last line loses only that line", async (world) => {
+test("a placeholder key stays in a saved conversation, and a similar real key is redacted", async (world) => {
+  const server = world.model(({ last }) => `Re ${last}`);
+  for (const [key, saved] of [["llama.cpp", "llama.cpp"], ["llama.cpp-7f3k9q", "[model key]"]]) {
+    const env = { OPENAI_API_KEY: key };
+    await world.knack(["-p", `What is ${key}?`], "", { env });
+    await world.knack(["-c", "-p", "More"], "", { env });
+    assert.deepEqual(contents(server.requests.at(-1)), [
+      `What is ${saved}?`,
+      `Re What is ${saved}?`,
+      "More",
+    ]);
+  }
+});
+
+test("a format 1 conversation resumes with all its messages, and a partial last line is dropped", async (world) => {
   world.write(`${SAVED}/x/sample.jsonl`, `${SAMPLE}{"type":"mess`);
   const server = world.model(() => "Yes.");
   for (const text of ["Sure?", "Really?"]) await world.knack(["-p", text, "--resume", "sample"]);
-  assert.deepEqual(said(server.requests[1]), [
+  assert.deepEqual(contents(server.requests[1]), [
     "List the files\n\nA summary.",
     null,
     "a.txt\nexit code 0",
@@ -65,7 +82,7 @@ test("a newer or damaged conversation gets a clear message, and is not overwritt
   }
 });
 
-test("two copies that continue one conversation do not mix their turns", async (world) => {
+test("two processes that continue one conversation do not mix their turns", async (world) => {
   const server = world.model(({ last }) => `Re ${last}`);
   const first = world.start([]);
   first.type("one\n");
@@ -73,51 +90,48 @@ test("two copies that continue one conversation do not mix their turns", async (
   await world.knack(["-p", "aside", "--continue"]);
   await first.end("two\n");
   await world.knack(["-p", "three", "--continue"]);
-  assert.deepEqual(said(server.requests.at(-1)), ["one", "Re one", "two", "Re two", "three"]);
+  assert.deepEqual(contents(server.requests.at(-1)), ["one", "Re one", "two", "Re two", "three"]);
   assert.equal(Object.keys(world.snapshot(SAVED)).length, 2);
 });
 
-test("killed at 50 seeded points, --continue works, with no finished turn lost and no half-written file", async (world) => {
-  const content = (n) => `${n % 10}`.repeat(2000);
-  const finished = [];
-  let knack, plan, writes = 0;
-  const server = world.model((seen) => {
-    if (plan.requests-- === 0) setTimeout(() => knack.close(), plan.delay);
-    const step = seen.messages.length - 1 -
-      seen.messages.findLastIndex(({ role }) => role === "user");
-    if (step > 0) {
-      return `Finished ${seen.messages.findLast(({ role }) => role === "user").content}.`;
+test(
+  "after a kill at each of 50 seeded events, --continue has every finished turn and no file is half-written",
+  async (world) => {
+    const content = (n) => `${n % 10}`.repeat(2000);
+    let writes = 0;
+    const server = world.model(({ messages }) => {
+      const prompt = messages.findLast(({ role }) => role === "user");
+      if (prompt !== messages.at(-1)) return `Finished ${prompt.content}.`;
+      return [
+        call("write_file", { path: "file", content: content(++writes) }),
+        call("bash", { command: "true" }),
+      ];
+    });
+    const eventCounts = await fc.sample(fc.noBias(fc.integer({ min: 1, max: 30 })), {
+      seed: 5,
+      numRuns: 50,
+    });
+    const finished = [];
+    // The last round is killed only after both of its turns.
+    for (const [round, eventCount] of [...eventCounts, Infinity].entries()) {
+      const before = server.requests.length;
+      const events = await killAtEvent(world, [`${round}a`, `${round}b`], eventCount);
+      for (const request of server.requests.slice(before)) {
+        const lost = finished.filter((answer) => !contents(request).includes(answer));
+        assert.deepEqual(lost, [], `in round ${round}`);
+      }
+      finished.push(...turnAnswers(events));
+      assert.match(world.read("file") ?? content(0), /^(\d)\1{1999}$/);
     }
-    return [
-      call("write_file", { path: "file", content: content(++writes) }),
-      call("bash", { command: "true" }),
-    ];
-  });
-  const points = await fc.sample(fc.record({ requests: fc.nat(3), delay: fc.noBias(fc.nat(40)) }), {
-    seed: 5,
-    numRuns: 50,
-  });
-  for (const [round, point] of [...points, { requests: -1 }].entries()) {
-    plan = { ...point };
-    const before = server.requests.length;
-    knack = world.start(["--continue", "--yes", "--json"]);
-    knack.type(`${round}a\n${round}b\n`);
-    const { stdout, stderr, code } = await (point.requests < 0 ? knack.end() : knack.done);
-    assert.equal(code, point.requests < 0 ? 0 : 137, stderr);
-    for (const text of finished) {
-      assert.ok(said(server.requests[before]).includes(text), `${text} is lost in round ${round}`);
-    }
-    finished.push(
-      ...[...stdout.matchAll(/"type":"done","status":"done","text":"(.*?)"/g)].map(([, text]) =>
-        text
-      ),
-    );
-    assert.match(world.read("file") ?? content(0), /^(\d)\1{1999}$/);
-  }
-  assert.ok(finished.length > 10);
-});
+    assert.ok(finished.length > 10);
+    assert.deepEqual(finished.slice(-2), ["Finished 50a.", "Finished 50b."]);
+    assert.ok(server.requests.at(-1).results.some((result) => result.startsWith("Cancelled")));
+    assert.equal((await world.knack(["--continue", "--yes"], "last\n")).code, 0);
+  },
+  ["$KNACK_TEST_SLOW"],
+);
 
-test("/compact, /context, /usage and /model do what they say", async (world) => {
+test("/compact summarises, /context and /usage report sizes, and /model lists and switches models", async (world) => {
   world.skill("job");
   const server = world.model({
     root: [call("job", { task: "Go." }), "OLD ".repeat(200), "Second.", "Third."],
@@ -152,7 +166,7 @@ test("/compact, /context, /usage and /model do what they say", async (world) => 
   ]);
 });
 
-test("--continue still offers a skill that a file woke", async (world) => {
+test("--continue still offers a skill that a matching file activated", async (world) => {
   world.skill("typed", { front: 'paths: "*.ts"' });
   const server = world.model([
     call("read_file", { path: world.write("a.ts", "") }),
@@ -168,7 +182,7 @@ test("--continue still offers a skill that a file woke", async (world) => {
   ]);
 });
 
-test("from a pipe, a /command after a failed turn does not hide the failure", async (world) => {
+test("with piped input, a slash command after a failed turn does not reset the exit code", async (world) => {
   world.model([failure(401, "Bad key")]);
   assert.equal((await world.knack([], "Hi\n/usage\n")).code, 1);
 });

@@ -11,7 +11,7 @@ async function privateServer(world, names) {
 }
 
 test(
-  "a private authority works once SSL_CERT_FILE names it, and is refused with that cure before",
+  "a private CA is rejected with a hint about SSL_CERT_FILE, and accepted once that is set",
   async (world) => {
     const { authority, server } = await privateServer(world);
     const refused = await ask(world);
@@ -24,15 +24,15 @@ test(
   ["openssl"],
 );
 
-test("an authority in the system's store needs no variable", async (world) => {
+test("a CA in the system's store needs no variable", async (world) => {
   const { authority } = await privateServer(world);
   const store = dirname(world.write("store/ca-certificates.crt", authority.pem));
-  const machine = ["bwrap", "--dev-bind", "/", "/", "--bind", store, "/etc/ssl/certs"];
-  const { stdout, all } = await world.spawn([...machine, ...knackCommand(), "-p", "Hi"]).end();
+  const withStore = ["bwrap", "--dev-bind", "/", "/", "--bind", store, "/etc/ssl/certs"];
+  const { stdout, all } = await world.spawn([...withStore, ...knackCommand(), "-p", "Hi"]).end();
   assert.equal(stdout, "Hello.\n", all);
 }, ["openssl", "bwrap"]);
 
-test("a model on loopback, Ollama too, is reached directly whatever proxy is set", async (world) => {
+test("a server on loopback, including Ollama, is reached directly even if a proxy is set", async (world) => {
   const routes = {
     "/api/tags": () => Response.json({ models: [{ name: "a", capabilities: ["tools"] }] }),
     "/api/show": () => Response.json({}),

@@ -3,7 +3,7 @@ import { call, chunk, failure, sse } from "../support/server.js";
 import { reading, startOllama, TASK } from "../support/server_ollama.js";
 import { test } from "../support/world.js";
 
-test("a long task survives a small Ollama, whose OLLAMA_HOST is in quotes", async (world) => {
+test("a long task finishes on Ollama with a small context window and a quoted OLLAMA_HOST", async (world) => {
   const ollama = startOllama(world, reading(world, 120, 12));
   world.noModel();
   const env = { OLLAMA_HOST: `"127.0.0.1:${ollama.server.port}"` };
@@ -12,7 +12,7 @@ test("a long task survives a small Ollama, whose OLLAMA_HOST is in quotes", asyn
   assert.equal(ollama.cut, 0);
 });
 
-test("a large image and a broken one are dropped, also after --continue, and a good one is seen", async (world) => {
+test("an oversized image and an invalid one are dropped, also after --continue, and a valid one is sent", async (world) => {
   const png = (fill, size) => {
     const bytes = new Uint8Array(size).fill(fill);
     bytes.set(Uint8Array.fromHex("89504e470d0a1a0a"));
@@ -33,7 +33,7 @@ test("a large image and a broken one are dropped, also after --continue, and a g
   assert.equal((await world.knack(["--continue", "-p", "Again."])).stdout, "Seen.\n");
 });
 
-test("reasoning goes back, and a server that asks for /v1/responses gets it", async (world) => {
+test("reasoning is sent back, and knack switches to /v1/responses when the server asks for it", async (world) => {
   const glob = { id: "c1", function: { name: "glob", arguments: '{"pattern":"*"}' } };
   const server = world.model([
     sse([chunk({ reasoning: "Hm.", tool_calls: [glob] }, "tool_calls")]),

@@ -2,46 +2,50 @@ import assert from "node:assert/strict";
 import { call, chunk, failure, sse } from "../support/server.js";
 import { NEVER, test } from "../support/world.js";
 
-test("a 500-step run on an 8,000-token window finishes through faults, with each effect done once", async (world) => {
-  world.skill("count", { body: "THE-BODY: count to 500." });
-  let requests = 0;
-  const faults = [
-    () => failure(429, "Slow down", { "retry-after": "0" }),
-    () => failure(502, "Bad gateway", { "retry-after": "0" }),
-    () => failure(503, "Busy", { "retry-after-ms": "1" }),
-    () =>
-      sse([
-        chunk({
-          tool_calls: [{
-            index: 0,
-            id: "x",
-            function: { name: "bash", arguments: '{"command":"echo twice >> log"}' },
-          }],
-        }),
-      ], false),
-  ];
-  const server = world.model((seen) => {
-    if (++requests % 10 === 0) return faults[requests / 10 % faults.length]();
-    if (seen.agent === "summary") return "Counting is under way.";
-    // Like a model, it knows only what the request says.
-    const next = Number(/^step (\d+)/.exec(seen.results.at(-1))?.[1] ?? 0) + 1;
-    return next > 500
-      ? "Counted."
-      : call("bash", { command: `echo step ${next} | tee -a log; seq 1000 1060` });
-  }, { window: 8000 });
-  const outcome = await world.session({ yes: true, maxSteps: 600 }).say("/count all the way");
-  assert.deepEqual([outcome.status, outcome.text], ["done", "Counted."]);
-  assert.equal(
-    world.read("log"),
-    Array.from({ length: 500 }, (_, n) => `step ${n + 1}\n`).join(""),
-  );
-  assert.ok(server.of("summary").length > 5);
-  for (const { system, messages } of server.of("count")) {
-    assert.match(system + messages[1].content, /THE-BODY[^]*all the way/);
-  }
-});
+test(
+  "a 500-step run on an 8,000-token window finishes despite server errors, and runs each command once",
+  async (world) => {
+    world.skill("count", { body: "THE-BODY: count to 500." });
+    let requests = 0;
+    const errors = [
+      () => failure(429, "Slow down", { "retry-after": "0" }),
+      () => failure(502, "Bad gateway", { "retry-after": "0" }),
+      () => failure(503, "Busy", { "retry-after-ms": "1" }),
+      () =>
+        sse([
+          chunk({
+            tool_calls: [{
+              index: 0,
+              id: "x",
+              function: { name: "bash", arguments: '{"command":"echo twice >> log"}' },
+            }],
+          }),
+        ], false),
+    ];
+    const server = world.model((seen) => {
+      if (++requests % 10 === 0) return errors[requests / 10 % errors.length]();
+      if (seen.agent === "summary") return "Counting is under way.";
+      // Like a real model, this one decides its next step from the request alone.
+      const next = Number(/^step (\d+)/.exec(seen.results.at(-1))?.[1] ?? 0) + 1;
+      return next > 500
+        ? "Counted."
+        : call("bash", { command: `echo step ${next} | tee -a log; seq 1000 1060` });
+    }, { window: 8000 });
+    const outcome = await world.session({ yes: true, maxSteps: 600 }).say("/count all the way");
+    assert.deepEqual([outcome.status, outcome.text], ["done", "Counted."]);
+    assert.equal(
+      world.read("log"),
+      Array.from({ length: 500 }, (_, n) => `step ${n + 1}\n`).join(""),
+    );
+    assert.ok(server.of("summary").length > 5);
+    for (const { system, messages } of server.of("count")) {
+      assert.match(system + messages[1].content, /THE-BODY[^]*all the way/);
+    }
+  },
+  ["$KNACK_TEST_SLOW"],
+);
 
-test("compaction starts near a known limit, before the server has to refuse", async (world) => {
+test("compaction starts near a known limit, before the server rejects a request", async (world) => {
   const server = world.model((seen) => seen.agent === "summary" ? "SUMMARY" : "word ".repeat(600));
   const session = world.session({ contextWindow: 6000 });
   for (let turn = 0; turn < 12; turn++) await session.say(`Turn ${turn}`);
@@ -49,7 +53,7 @@ test("compaction starts near a known limit, before the server has to refuse", as
   assert.match(server.requests.at(-1).text, /SUMMARY.*Turn 11/);
 });
 
-test("one result that is larger than the window is clipped", async (world) => {
+test("one result that is larger than the window is truncated", async (world) => {
   world.write("big.txt", "many words ".repeat(3500));
   const server = world.model({
     root: [call("read_file", { path: "big.txt" }), "Read it."],
@@ -59,7 +63,7 @@ test("one result that is larger than the window is clipped", async (world) => {
   assert.match(server.requests.at(-1).last, /characters left out/);
 });
 
-test("a message that can never fit fails with the server's words", async (world) => {
+test("a message that can never fit fails with the server's error message", async (world) => {
   world.model([], { window: 2000 });
   assert.match(
     (await world.session().say("word ".repeat(5000))).reason,
@@ -67,7 +71,7 @@ test("a message that can never fit fails with the server's words", async (world)
   );
 });
 
-test("a failed summary loses nothing", async (world) => {
+test("the messages are unchanged if the summary request fails", async (world) => {
   world.model({ root: ["One.", "Two."], summary: [failure(400, "No")] });
   const session = world.session();
   await session.say();
@@ -77,14 +81,14 @@ test("a failed summary loses nothing", async (world) => {
   assert.deepEqual(session.request.messages, before);
 });
 
-test("the turn after a message that was too long goes through", async (world) => {
+test("the turn after a message that was too long succeeds", async (world) => {
   world.model({ root: ["Hello."], summary: ["SUMMARY"] }, { window: 8000 });
   const session = world.session();
   await session.say("word ".repeat(10_000));
   assert.equal((await session.say("Hi")).text, "Hello.");
 });
 
-test("a subfolder's instructions come again once a summary has replaced them", async (world) => {
+test("a subfolder's instructions are sent again after compaction has removed them", async (world) => {
   world.write("sub/AGENTS.md", "THE-RULE");
   const read = call("read_file", { path: world.write("sub/a.txt", "text") });
   const server = world.model({

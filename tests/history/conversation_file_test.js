@@ -11,7 +11,7 @@ const sample = (version) =>
   Deno.readTextFileSync(`${ROOT}/tests/data/conversation_v${version}.jsonl`);
 const task = (name) => call(name, { task: "Go on." });
 
-test("a conversation of format 2 opens whole", async (world) => {
+test("a format 2 conversation resumes with all of its state", async (world) => {
   world.write(PATH, sample(2));
   const server = world.model(() => "Yes.");
   const { stdout } = await world.knack(["--resume", "sample"], "/usage\nSure?\n");
@@ -31,13 +31,17 @@ test("a conversation of format 2 opens whole", async (world) => {
   ]);
 });
 
-test("format 1 stays as it is until it grows, and then keeps its lines, woken skills and open calls", async (world) => {
+test("a format 1 file is upgraded only when appended to, and keeps its lines, activated skills and unanswered calls", async (world) => {
   world.skill("typed", { front: 'paths: "*.ts"' });
-  const woke =
+  const activationNotice =
     "These skills apply to such files, and are now among your tools:\\n- typed: Does it.";
-  const open = { role: "assistant", text: "", calls: [{ id: "c", name: "bash", arguments: "{}" }] };
-  const old = sample(1).replace("exit code 0", woke) +
-    `${JSON.stringify({ type: "message", message: open })}\n`;
+  const unanswered = {
+    role: "assistant",
+    text: "",
+    calls: [{ id: "c", name: "bash", arguments: "{}" }],
+  };
+  const old = sample(1).replace("exit code 0", activationNotice) +
+    `${JSON.stringify({ type: "message", message: unanswered })}\n`;
   world.write(PATH, old);
   const server = world.model(() => "Yes.");
   await world.knack(["--resume", "sample"], "/usage\n");
@@ -48,10 +52,10 @@ test("format 1 stays as it is until it grows, and then keeps its lines, woken sk
   assert.match(server.requests[1].results[1], /may have done part or all/);
 });
 
-test("a recording of format 1 in which a skill is called twice replays", async (world) => {
+test("a format 1 recording that calls a skill twice can be replayed", async (world) => {
   world.skill("job");
   const job = { text: "", calls: [{ id: "c", name: "job", arguments: '{"task":"Go."}' }] };
-  const takes = [
+  const lines = [
     { format: "knack-recording", version: 1 },
     ...[1, 2].flatMap((n) => [{ thread: "main", ...job }, {
       thread: `main/job#${n}`,
@@ -60,24 +64,24 @@ test("a recording of format 1 in which a skill is called twice replays", async (
     }]),
     { thread: "main", text: "Both ran.", calls: [] },
   ];
-  world.write("take.jsonl", takes.map((take) => JSON.stringify(take)).join("\n"));
-  const { stdout } = await world.knack(["-p", "Go", "--json", "--replay", "take.jsonl"]);
+  world.write("recording.jsonl", lines.map((line) => JSON.stringify(line)).join("\n"));
+  const { stdout } = await world.knack(["-p", "Go", "--json", "--replay", "recording.jsonl"]);
   assert.match(stdout, /"ok":true,"text":"Run 1\.[^]*"ok":true,"text":"Run 2\.[^]*Both ran/);
 });
 
-test("going on in a copy is announced, and the copy has the threads and guidelines", async (world) => {
+test("resuming a locked conversation warns and continues in a copy, which has the threads and kept skills", async (world) => {
   world.skill("style", { body: "STYLE-BODY" });
   const server = world.model({ style: ["FIRST", "Second."], root: [task("style"), "Done."] });
   const first = world.start([]);
   first.type("/style\n");
-  await first.see("stays in force");
+  await first.see("Keeping ");
   const { stderr } = await world.knack(["--continue", "-p", "More"]);
-  assert.match(stderr, /is open in another knack, so this goes on in a copy, \w{8}\./);
+  assert.match(stderr, /is open in another knack, so it continues in a copy, \w{8}\./);
   assert.match(server.of("root")[0].text, /STYLE-BODY/);
   assert.equal(server.of("style")[1].messages[2].content, "FIRST");
 });
 
-test("a state folder that cannot be written costs one warning, and threads still go on", async (world) => {
+test("an unwritable state folder gives one warning, and threads still continue in memory", async (world) => {
   world.write("~/.local/state", "a file in the folder's place");
   world.skill("job");
   const server = world.model({ job: ["FIRST", "Second."] });
@@ -86,7 +90,7 @@ test("a state folder that cannot be written costs one warning, and threads still
   assert.equal(server.requests[1].messages[2].content, "FIRST");
 });
 
-test("a saved conversation with seeded damage is refused untouched, or goes on in requests that servers take", async (world) => {
+test("a randomly corrupted conversation is either rejected and left unchanged, or resumes with valid requests", async (world) => {
   const edits = {
     remove: (lines, at) => lines.toSpliced(at, 1),
     repeat: (lines, at, other) => lines.toSpliced(other, 0, lines[at]),
@@ -129,7 +133,7 @@ test("a saved conversation with seeded damage is refused untouched, or goes on i
   assert.ok(opened > 50 && opened < 200, `${opened} opened`);
 });
 
-test("the window that a server names brings compaction forward, but never past the config's", async (world) => {
+test("the context window that a server reports is used for compaction, capped at the configured size", async (world) => {
   world.model(({ agent }) => agent === "summary" ? "SUMMARY" : "word ".repeat(600));
   const real = world.connect();
   const model = {

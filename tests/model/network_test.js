@@ -6,9 +6,9 @@ import { selectProxy } from "../../agent/model/proxy.ts";
 import { listen, makeAuthority, readSome, startProxy } from "../support/server_network.js";
 import { test } from "../support/world.js";
 
-const status = async (url, env) => (await createNetworkFetch(env)(`${url}/models`)).status;
+const fetchStatus = async (url, env) => (await createNetworkFetch(env)(`${url}/models`)).status;
 
-Deno.test("NO_PROXY is read in each form that curl, Go or Python takes, and loopback is always direct", () => {
+Deno.test("NO_PROXY accepts every form that curl, Go or Python does, and loopback is never proxied", () => {
   for (
     const [NO_PROXY, direct, proxied] of [
       ["", "localhost a.localhost 127.0.0.1 127.8.0.1 [::1] 0.0.0.0", "localhost.test 128.0.0.1"],
@@ -29,7 +29,7 @@ Deno.test("NO_PROXY is read in each form that curl, Go or Python takes, and loop
   }
 });
 
-Deno.test("a scheme's own proxy variable, in either case, comes before ALL_PROXY", () => {
+Deno.test("HTTP_PROXY and HTTPS_PROXY, in upper or lower case, take precedence over ALL_PROXY", () => {
   const via = (url, env) => selectProxy(new URL(url), env)?.url.href;
   const env = { HTTP_PROXY: "", http_proxy: "plain:1", ALL_PROXY: "socks5h://all:2" };
   assert.equal(via("http://a.test", env), "http://plain:1/");
@@ -40,31 +40,31 @@ Deno.test("a scheme's own proxy variable, in either case, comes before ALL_PROXY
 
 test("a request goes through an HTTP proxy and through a SOCKS one", async (world) => {
   const proxy = startProxy(world, world.server);
-  assert.equal(await status("http://models.test/v1", { HTTP_PROXY: proxy.url }), 200);
+  assert.equal(await fetchStatus("http://models.test/v1", { HTTP_PROXY: proxy.url }), 200);
   assert.deepEqual(proxy.seen, ["GET http://models.test/v1/models"]);
 
-  let asked;
+  let socksRequest;
   const port = listen(world, async (client) => {
     await readSome(client);
     await client.write(Uint8Array.of(5, 0));
-    asked = new TextDecoder().decode(await readSome(client));
+    socksRequest = new TextDecoder().decode(await readSome(client));
     await client.write(Uint8Array.of(5, 0, 0, 1, 0, 0, 0, 0, 0, 0));
     await readSome(client);
     await client.write(new TextEncoder().encode("HTTP/1.1 204 OK\r\n\r\n"));
   });
   const ALL_PROXY = `socks5h://127.0.0.1:${port}`;
-  assert.equal(await status("http://models.test/v1", { ALL_PROXY }), 204);
-  assert.match(asked, /models\.test/);
+  assert.equal(await fetchStatus("http://models.test/v1", { ALL_PROXY }), 204);
+  assert.match(socksRequest, /models\.test/);
 });
 
-test("a proxy's fault names the proxy and the cure, and never the password", async (world) => {
-  const guarded = startProxy(world, world.server, { login: "kim:right" });
+test("a proxy error names the proxy and gives a hint, but never shows the password", async (world) => {
+  const withLogin = startProxy(world, world.server, { login: "kim:right" });
   const closed = Deno.listen({ hostname: "127.0.0.1", port: 0 });
   closed.close();
   for (
     const [scheme, ALL_PROXY, expected] of [
-      ["http", guarded.url, /asks for a name and password\.\nSet ALL_PROXY like/],
-      ["https", `kim:hunter2@${guarded.host}`, /refused the name and password/],
+      ["http", withLogin.url, /requires a username and password\.\nSet ALL_PROXY like/],
+      ["https", `kim:hunter2@${withLogin.host}`, /rejected the username and password/],
       ["https", `kim:hunter2@127.0.0.1:${closed.addr.port}`, /proxy .*refused.*\n.*NO_PROXY/],
       ["https", "ftp://kim:hunter2@127.0.0.1", /^ALL_PROXY is not an http/],
     ]
@@ -81,41 +81,51 @@ test("a proxy's fault names the proxy and the cure, and never the password", asy
     await assert.rejects(chooseEndpoint(server), { message: expected });
   }
   const blocking = startProxy(world, world.server, { refuse: 403 });
-  await assert.rejects(status("https://models.test", { HTTPS_PROXY: blocking.url }), {
-    message: /gave no connection to models\.test.*\nCheck HTTPS_PROXY/,
-  });
+  const message = /Could not connect to models\.test through the proxy.*\nCheck HTTPS_PROXY/;
+  const fetch = createNetworkFetch({ HTTPS_PROXY: blocking.url });
+  await assert.rejects(fetch("https://models.test/models"), { message });
+  await assert.rejects(chooseEndpoint({ baseUrl: "https://models.test/v1", fetch }), { message });
 });
 
-test("each usual variable names an authority, even among damaged certificates", async (world) => {
-  const authority = await makeAuthority(world);
-  const { url } = world.model([], { tls: authority.issued });
-  const damaged = "-----BEGIN CERTIFICATE-----\nAAAA\n-----END CERTIFICATE-----\n";
-  const file = world.write("certs/all.crt", `# Ours\n${damaged}${authority.pem}`);
-  const names = "SSL_CERT_FILE NODE_EXTRA_CA_CERTS REQUESTS_CA_BUNDLE CURL_CA_BUNDLE DENO_CERT";
-  for (const name of names.split(" ")) assert.equal(await status(url, { [name]: file }), 200, name);
-  assert.equal(await status(url, { SSL_CERT_DIR: `${world.path("none")}:${dirname(file)}` }), 200);
+test(
+  "each certificate variable adds a trusted CA, even if its file also holds a malformed certificate",
+  async (world) => {
+    const authority = await makeAuthority(world);
+    const { url } = world.model([], { tls: authority.issued });
+    const malformed = "-----BEGIN CERTIFICATE-----\nAAAA\n-----END CERTIFICATE-----\n";
+    const file = world.write("certs/all.crt", `# Ours\n${malformed}${authority.pem}`);
+    const names = "SSL_CERT_FILE NODE_EXTRA_CA_CERTS REQUESTS_CA_BUNDLE CURL_CA_BUNDLE DENO_CERT";
+    for (const name of names.split(" ")) {
+      assert.equal(await fetchStatus(url, { [name]: file }), 200, name);
+    }
+    assert.equal(
+      await fetchStatus(url, { SSL_CERT_DIR: `${world.path("none")}:${dirname(file)}` }),
+      200,
+    );
 
-  const fetch = createNetworkFetch({ SSL_CERT_FILE: file });
-  const together = [fetch(`${url}/models`), fetch(new Request(`${url}/models`))];
-  assert.deepEqual((await Promise.all(together)).map(({ ok }) => ok), [true, true]);
-}, ["openssl"]);
+    const fetch = createNetworkFetch({ SSL_CERT_FILE: file });
+    const concurrent = [fetch(`${url}/models`), fetch(new Request(`${url}/models`))];
+    assert.deepEqual((await Promise.all(concurrent)).map(({ ok }) => ok), [true, true]);
+  },
+  ["openssl"],
+);
 
-test("each kind of bad certificate is refused with its own cure", async (world) => {
+test("each kind of bad certificate is rejected with a specific hint", async (world) => {
   const [ours, other] = [await makeAuthority(world), await makeAuthority(world, "DNS:other.test")];
   for (
     const [tls, SSL_CERT_FILE, message] of [
       [ours.issued, other.file, /not from a trusted authority/],
-      [ours.issued, world.path("none.pem"), /SSL_CERT_FILE names .*none\.pem, where no PEM/],
-      [other.issued, other.file, /is for another name/],
-      [ours.own, ours.file, /marked as an authority[^]*CA:FALSE/],
+      [ours.issued, world.path("none.pem"), /No PEM certificate .* SSL_CERT_FILE \(.*none\.pem\)/],
+      [other.issued, other.file, /is for another host name/],
+      [ours.own, ours.file, /is a CA certificate[^]*CA:FALSE/],
     ]
-  ) await assert.rejects(status(world.model([], { tls }).url, { SSL_CERT_FILE }), { message });
-  await assert.rejects(status(world.model([]).url.replace("http", "https"), {}), {
-    message: /does not speak HTTPS/,
+  ) await assert.rejects(fetchStatus(world.model([], { tls }).url, { SSL_CERT_FILE }), { message });
+  await assert.rejects(fetchStatus(world.model([]).url.replace("http", "https"), {}), {
+    message: /does not support HTTPS/,
   });
 }, ["openssl"]);
 
-Deno.test("OLLAMA_HOST is read as Ollama reads it", () => {
+Deno.test("OLLAMA_HOST is parsed as Ollama parses it", () => {
   for (
     const [value, url] of Object.entries({
       "": "http://localhost:11434",
@@ -141,7 +151,7 @@ Deno.test("OLLAMA_HOST is read as Ollama reads it", () => {
   }
 });
 
-test("a query in the base URL follows the path, and a bare list of models is read", async (world) => {
+test("a query in the base URL goes after the request's path, and a bare array of models is accepted", async (world) => {
   const list = (request) => Response.json([{ id: new URL(request.url).search }]);
   const { url } = world.model([], { routes: { "/v1/models": list } });
   assert.equal(

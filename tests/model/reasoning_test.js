@@ -3,23 +3,25 @@ import { call, chunk, failure, sse } from "../support/server.js";
 import { test } from "../support/world.js";
 
 const GLOB = { name: "glob", arguments: '{"pattern":"*"}' };
-const calling = (...deltas) =>
+const replyWithCall = (...deltas) =>
   sse([
     ...deltas.map((delta) => chunk(delta)),
     chunk({ tool_calls: [{ index: 0, id: "c1", function: GLOB }] }, "tool_calls"),
   ]);
-const block = (thinking, signature) => ({
+const thinkingBlock = (thinking, signature) => ({
   thinking_blocks: [{ type: "thinking", thinking, signature }],
 });
-const part = (text) => ({ content: [{ type: "thinking", thinking: [{ type: "text", text }] }] });
-const tagged = (open, close) => [
+const thinkingPart = (text) => ({
+  content: [{ type: "thinking", thinking: [{ type: "text", text }] }],
+});
+const tagCase = (open, close) => [
   `${open} tags`,
   [...`${open}Let me look.${close}`].map((content) => ({ content })),
   { content: `${open}Let me look.${close}` },
 ];
 
 for (
-  const [spelling, deltas, expected] of [
+  const [form, deltas, expected] of [
     ...["reasoning", "reasoning_content", "reasoning_text"].map((field) => [
       field,
       [{ [field]: "Let me " }, { [field]: null }, { [field]: "look." }],
@@ -27,24 +29,28 @@ for (
     ]),
     [
       "thinking_blocks",
-      [block("Let me ", ""), block("look."), block("", "s")],
-      block("Let me look.", "s"),
+      [thinkingBlock("Let me ", ""), thinkingBlock("look."), thinkingBlock("", "s")],
+      thinkingBlock("Let me look.", "s"),
     ],
     [
       "a block repeated with its signature",
-      [block("Let me"), block("Let me", "s")],
-      block("Let me", "s"),
+      [thinkingBlock("Let me"), thinkingBlock("Let me", "s")],
+      thinkingBlock("Let me", "s"),
     ],
-    ["content parts", [part("Let me "), part("look.")], part("Let me look.")],
-    tagged("<think>", "</think>"),
-    tagged("<thought>", "</thought>"),
-    tagged("<seed:think>", "</seed:think>"),
-    tagged("[THINK]", "[/THINK]"),
-    tagged("◁think▷", "◁/think▷"),
+    [
+      "content parts",
+      [thinkingPart("Let me "), thinkingPart("look.")],
+      thinkingPart("Let me look."),
+    ],
+    tagCase("<think>", "</think>"),
+    tagCase("<thought>", "</thought>"),
+    tagCase("<seed:think>", "</seed:think>"),
+    tagCase("[THINK]", "[/THINK]"),
+    tagCase("◁think▷", "◁/think▷"),
   ]
 ) {
-  test(`reasoning as ${spelling} is not shown, and goes back as it came`, async (world) => {
-    const server = world.model([calling(...deltas), "Done."]);
+  test(`reasoning as ${form} is not shown, and is sent back unchanged`, async (world) => {
+    const server = world.model([replyWithCall(...deltas), "Done."]);
     const session = world.session();
     await session.say();
     const { role: _role, tool_calls: _calls, ...sent } = server.requests[1].messages[2];
@@ -54,7 +60,7 @@ for (
   });
 }
 
-test("plain reasoning on the Responses API goes back, and think tags stay out of its answer", async (world) => {
+test("plain reasoning on the Responses API is sent back, and think tags are removed from the answer", async (world) => {
   const reasoning = { type: "reasoning", content: [{ type: "reasoning_text", text: "Hm." }] };
   const output = [reasoning, { type: "function_call", call_id: "c1", ...GLOB }];
   const server = world.model([
@@ -68,22 +74,22 @@ test("plain reasoning on the Responses API goes back, and think tags stay out of
 });
 
 for (
-  const refusal of [
+  const rejection of [
     "messages.2.assistant.reasoning: property 'reasoning' is unsupported",
     "Extra inputs are not permitted, field: 'messages[2].reasoning'",
     "Additional properties are not allowed ('reasoning' was unexpected)",
   ]
 ) {
-  test(`after "${refusal}" reasoning is left out`, async (world) => {
-    const picky = ({ messages }) => messages[2].reasoning ? failure(400, refusal) : "Done.";
-    world.model([calling({ reasoning: "Hm." }), picky, picky]);
+  test(`after "${rejection}" reasoning is no longer sent`, async (world) => {
+    const strictReply = ({ messages }) => messages[2].reasoning ? failure(400, rejection) : "Done.";
+    world.model([replyWithCall({ reasoning: "Hm." }), strictReply, strictReply]);
     assert.equal((await world.session().say()).text, "Done.");
   });
 }
 
-test("a model's name in an error does not cost it its reasoning", async (world) => {
-  const refusal = failure(400, "Invalid value for fast-reasoning and k2-thinking");
-  const server = world.model([calling({ reasoning: "Hm." }), refusal, "Done."]);
+test('an error that only mentions a model named like "fast-reasoning" does not turn reasoning off', async (world) => {
+  const rejection = failure(400, "Invalid value for fast-reasoning and k2-thinking");
+  const server = world.model([replyWithCall({ reasoning: "Hm." }), rejection, "Done."]);
   const session = world.session();
   await session.say();
   await session.say();
@@ -91,7 +97,7 @@ test("a model's name in an error does not cost it its reasoning", async (world) 
 });
 
 for (
-  const [refusal, has] of [
+  const [rejection, hasRequiredField] of [
     [
       "The `reasoning_content` in the thinking mode must be passed back",
       (it) => it.reasoning_content,
@@ -103,31 +109,32 @@ for (
     ],
   ]
 ) {
-  test(`after "${refusal}" another model's call gets a stand-in`, async (world) => {
-    const picky = ({ messages }) => has(messages[2]) ? "Done." : failure(400, refusal);
-    world.model([call("glob", { pattern: "*" }), picky, picky]);
+  test(`after "${rejection}" a tool call from another model gets a dummy value`, async (world) => {
+    const strictReply = ({ messages }) =>
+      hasRequiredField(messages[2]) ? "Done." : failure(400, rejection);
+    world.model([call("glob", { pattern: "*" }), strictReply, strictReply]);
     assert.equal((await world.session().say()).text, "Done.");
   });
 }
 
-const marks = ({ messages }) =>
+const markedIndexes = ({ messages }) =>
   messages.flatMap(({ content }, index) => content?.at(-1).cache_control ? [index] : []);
 
-test("a model that needs them gets cache marks on the instructions and on the last two requests' ends", async (world) => {
+test("cache marks go on the system prompt and on the last message of this request and the previous one", async (world) => {
   const server = world.model([
     call("glob", { pattern: "a" }),
     call("glob", { pattern: "b" }),
     "Done.",
   ]);
   await world.session({ model: world.connect({ model: "anthropic/claude-sonnet-4.5" }) }).say();
-  assert.deepEqual(server.requests.map(marks), [[0, 1], [0, 1, 3], [0, 3, 5]]);
+  assert.deepEqual(server.requests.map(markedIndexes), [[0, 1], [0, 1, 3], [0, 3, 5]]);
   const [, second, third] = server.requests.map(({ messages }) =>
     JSON.stringify(messages).replaceAll(',"cache_control":{"type":"ephemeral"}', "")
   );
   assert.ok(third.startsWith(second.slice(0, -1)));
 });
 
-test("only models that need cache marks get them, and only while the server takes them", async (world) => {
+test("only models that need cache marks get them, and only until the server rejects them", async (world) => {
   const needing = ["~anthropic/claude-opus-latest", "qwen/qwen3-coder-plus", "qwen/qwen-plus"];
   const others = [
     "openai/gpt-5",
@@ -141,6 +148,6 @@ test("only models that need cache marks get them, and only while the server take
   for (const model of [...needing, ...others]) {
     assert.equal((await world.session({ model: world.connect({ model }) }).say()).text, "Done.");
   }
-  const marked = server.requests.filter((seen) => marks(seen).length);
+  const marked = server.requests.filter((seen) => markedIndexes(seen).length);
   assert.deepEqual(marked.map(({ body }) => body.model), needing);
 });

@@ -6,13 +6,13 @@ import { NEVER, test } from "../support/world.js";
 
 const image = (name, size = 0) => ({ mime: "image/png", base64: `${name}_`.padEnd(size, "A") });
 const imagesIn = ({ text }) => [...text.matchAll(/base64,(\w+?)_/g)].map(([, name]) => name).join();
-const TOO_LARGE = () =>
+const tooLarge = () =>
   new Response("<html><head><title>413 Request Entity Too Large</title></head></html>", {
     status: 413,
   });
 
-/** A conversation in which each step reads some images. A step gives the notices that it drew. */
-function reader(model) {
+/** Returns a function that adds a tool result with images, sends the conversation, and returns the notices. */
+function imageReader(model) {
   const messages = [{ role: "user", text: "Look." }];
   return async (...images) => {
     const id = `c${messages.length}`;
@@ -31,13 +31,13 @@ function reader(model) {
 }
 
 for (const api of ["chat", "responses"]) {
-  test(`a 413 on ${api} drops the large image with a notice, and the conversation goes on`, async (world) => {
-    const server = world.model((seen) => seen.text.length > 50_000 ? TOO_LARGE() : "Seen.");
-    const read = reader(world.connect({ api }));
+  test(`a 413 on ${api} drops the large image with a notice, and the conversation continues`, async (world) => {
+    const server = world.model((seen) => seen.text.length > 50_000 ? tooLarge() : "Seen.");
+    const read = imageReader(world.connect({ api }));
     await read(image("small"));
     assert.equal(
       await read(image("large", 60_000)),
-      "Dropped an image and went on, since the request was too large: 413 Request Entity Too Large",
+      "Dropped an image because the request was too large: 413 Request Entity Too Large",
     );
     assert.equal(await read(image("next")), "");
     assert.deepEqual(server.requests.map(imagesIn), [
@@ -50,16 +50,16 @@ for (const api of ["chat", "responses"]) {
   });
 }
 
-test("when images add up to too much, or to too many, the oldest goes", async (world) => {
-  for (const refusal of [TOO_LARGE, () => failure(400, "At most 2 image(s) may be provided")]) {
-    const server = world.model((seen) => seen.text.length > 50_000 ? refusal() : "Seen.");
-    const read = reader(world.connect());
+test("the oldest image is dropped when the images together are too large or too many", async (world) => {
+  for (const rejection of [tooLarge, () => failure(400, "At most 2 image(s) may be provided")]) {
+    const server = world.model((seen) => seen.text.length > 50_000 ? rejection() : "Seen.");
+    const read = imageReader(world.connect());
     for (const name of "abcd") await read(image(name, 20_000));
     assert.equal(imagesIn(server.requests.at(-1)), "c,d");
   }
 });
 
-test("a gateway that hangs up in mid-upload costs only the large image", async (world) => {
+test("when a gateway closes the connection during an upload, only the large image is dropped", async (world) => {
   const server = world.model(() => "Seen.");
   const port = listen(world, async (client) => {
     const first = await readSome(client);
@@ -69,16 +69,16 @@ test("a gateway that hangs up in mid-upload costs only the large image", async (
     client.readable.pipeTo(upstream.writable).catch(() => {});
     await upstream.readable.pipeTo(client.writable);
   });
-  const read = reader(world.connect({ baseUrl: `http://127.0.0.1:${port}/v1` }));
+  const read = imageReader(world.connect({ baseUrl: `http://127.0.0.1:${port}/v1` }));
   assert.match(await read(image("large", 4e6), image("small")), /Dropped an image/);
   assert.deepEqual(server.requests.map(imagesIn), ["small"]);
 });
 
-test("a 413 for text alone is met by compaction", async (world) => {
+test("a 413 for a request without images triggers compaction", async (world) => {
   world.write("a.txt", "word word word word\n".repeat(1200));
   const calls = [1, 2, 3].map((offset) => call("read_file", { path: "a.txt", offset }));
   world.model((seen) => {
-    if (seen.text.length > 60_000) return TOO_LARGE();
+    if (seen.text.length > 60_000) return tooLarge();
     return seen.agent === "summary" ? "Read." : calls.shift() ?? "Done.";
   });
   const session = world.session();
@@ -95,11 +95,11 @@ for (
     [400, "Provider returned error"],
   ]
 ) {
-  test(`"${message}" drops only the broken image`, async (world) => {
+  test(`"${message}" drops only the invalid image`, async (world) => {
     const server = world.model((seen) =>
       /bad_/.test(seen.text) ? failure(status, message) : "Seen."
     );
-    const read = reader(world.connect());
+    const read = imageReader(world.connect());
     assert.ok((await read(image("bad"))).endsWith(message));
     assert.equal(await read(image("a")), "");
     assert.match(await read(image("b"), image("bad"), image("c")), /Dropped an image/);
@@ -109,16 +109,16 @@ for (
   });
 }
 
-test("an image that was once taken and is now refused does not end the conversation", async (world) => {
+test("an image that was accepted earlier and is now rejected does not end the conversation", async (world) => {
   world.model(["Seen.", failure(400, "Could not process image"), "Unseen."]);
-  const read = reader(world.connect());
+  const read = imageReader(world.connect());
   await read(image("a"));
   assert.match(await read(), /Dropped an image/);
 });
 
-test("an image is kept when leaving it out does not help", async (world) => {
+test("an image is kept when dropping it does not help", async (world) => {
   const server = world.model([failure(400, "Bad"), failure(400, "Bad"), "Seen."]);
-  const read = reader(world.connect());
+  const read = imageReader(world.connect());
   await assert.rejects(read(image("a")), /Bad/);
   assert.equal(await read(), "");
   assert.deepEqual(server.requests.map(imagesIn), ["a", "", "a"]);
@@ -134,14 +134,14 @@ for (
 ) {
   test(`after "${message}" no image is sent`, async (world) => {
     const server = world.model((seen) => imagesIn(seen) ? failure(status, message) : "Unseen.");
-    const read = reader(world.connect());
+    const read = imageReader(world.connect());
     assert.match(await read(image("a")), /does not accept images/);
     await read(image("b"));
     assert.deepEqual(server.requests.map(imagesIn), ["a", "", ""]);
   });
 }
 
-test("each server's way to say that a prompt is too long gives its window, and costs no image", async (world) => {
+test("each server's context overflow message yields the window size, and no image is dropped", async (world) => {
   for (
     const [status, message, limit] of [
       [400, "Cannot truncate prompt with n_keep (15028) >= n_ctx (7424)", 7424],
@@ -164,25 +164,25 @@ test("each server's way to say that a prompt is too long gives its window, and c
     ]
   ) {
     world.model(() => failure(status, message));
-    const error = await reader(world.connect())(image("a")).catch((error) => error);
+    const error = await imageReader(world.connect())(image("a")).catch((error) => error);
     assert.ok(error instanceof ContextOverflowError, message);
     assert.equal(error.limit, limit);
   }
 });
 
-test("a 400 that says to use /v1/responses switches for good, and says so", async (world) => {
+test("a 400 that says to use /v1/responses switches the API permanently, with a notice", async (world) => {
   const server = world.model(({ body }) =>
     body.messages
       ? failure(400, "Function tools are not supported in /v1/chat/completions. Use /v1/responses.")
       : "Fine."
   );
-  const read = reader(world.connect());
+  const read = imageReader(world.connect());
   assert.match(await read(), /needs the Responses API\. Switching/);
   assert.equal(await read(), "");
   assert.deepEqual(server.requests.map(({ body }) => !!body.input), [false, true, true]);
 });
 
-test("a server that is loading its model is waited for beyond the usual retries", async (world) => {
+test("a server that is loading its model is polled beyond the normal retry limit", async (world) => {
   const loading = () => failure(503, "Loading model", { "retry-after": "0" });
   world.model([...Array(12).fill(loading), "Ready."]);
   const session = world.session();
@@ -190,20 +190,20 @@ test("a server that is loading its model is waited for beyond the usual retries"
   assert.equal(session.events.filter(({ type }) => type === "retry").length, 1);
 });
 
-test("a wait that only the message names is honoured", async (world) => {
+test("a retry delay that appears only in the error message is honoured", async (world) => {
   world.model([failure(429, "Please retry in 0.01s."), sse([chunk({ content: "Hi" }, "stop")])]);
   const session = world.session();
   await session.say();
   assert.match(session.events.find(({ type }) => type === "retry").text, /^Retrying in 0\.01 s/);
 });
 
-test("a user's own images reach both APIs, and are dropped like a result's", async (world) => {
+test("images in a user message reach both APIs, and are dropped like those in a tool result", async (world) => {
   for (const api of ["chat", "responses"]) {
     const server = world.model((seen) => /bad_/.test(seen.text) ? failure(400, "Bad") : "Seen.");
     const messages = [{ role: "user", text: "Look.", images: [image("bad"), image("good")] }];
     const request = { thread: "main", instructions: "Hi", messages, tools: [] };
     await collectReply(world.connect({ api }).reply(request, NEVER));
     assert.equal(imagesIn(server.requests.at(-1)), "good");
-    assert.match(server.requests.at(-1).last[0].text, /^Look\.\nAn image is left out/);
+    assert.match(server.requests.at(-1).last[0].text, /^Look\.\nAn image was omitted/);
   }
 });

@@ -1,4 +1,4 @@
-// The whole reader, from bytes to a reply. A stand-in for fetch controls where the bytes are cut.
+// Property tests of reply parsing, from bytes to a reply. A fake fetch controls the chunk boundaries.
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
 import { connectModel } from "../../agent/model/mod.ts";
@@ -8,7 +8,7 @@ import { NEVER } from "../support/world.js";
 const REQUEST = { thread: "main", instructions: "Hi", messages: [], tools: [] };
 const check = (...args) => fc.assert(fc.asyncProperty(...args), { seed: 1, numRuns: 300 });
 
-/** The reply, or undefined where the stream is reported as faulty. Any other error is a crash. */
+/** The parsed reply, or undefined if knack reports the stream as invalid. Other errors fail the test. */
 async function read(api, bytes, cuts = []) {
   const ends = [...cuts.map((cut) => cut % (bytes.length + 1)).sort((a, b) => a - b), bytes.length];
   const pieces = ends.map((end, index) => bytes.slice(ends[index - 1] ?? 0, end));
@@ -19,15 +19,15 @@ async function read(api, bytes, cuts = []) {
       if (part.type === "reply") return part;
       assert.equal(typeof part.text, "string");
       if (part.type !== "retry") continue;
-      // A TypeError in the transport would pass for a broken connection.
-      assert.doesNotMatch(part.text, /connection broke/);
+      // A TypeError in the transport would be reported as a lost connection.
+      assert.doesNotMatch(part.text, /connection was lost/);
       return undefined;
     }
   } catch (error) {
-    if (/^The model's server says/.test(error.message)) return undefined;
+    if (/^Model request failed/.test(error.message)) return undefined;
     throw error;
   }
-  assert.fail("It ended with neither a reply nor a fault.");
+  assert.fail("The stream ended with neither a reply nor an error.");
 }
 
 const words = fc.string({ unit: "grapheme" }).map((text) => `A${text}`);
@@ -78,7 +78,7 @@ function encode(events, { eol, start, before }) {
   return new TextEncoder().encode((start + text).replaceAll("\n", eol));
 }
 
-const said = ({ message: { text, calls } }) => ({ text, calls });
+const textAndCalls = ({ message: { text, calls } }) => ({ text, calls });
 
 function assertWellFormed(reply) {
   if (!reply) return;
@@ -87,36 +87,36 @@ function assertWellFormed(reply) {
   for (const value of Object.values(reply.usage ?? {})) assert.equal(typeof value, "number");
 }
 
-Deno.test("a reply reads the same however it is framed and wherever its bytes are cut", () =>
+Deno.test("a reply is parsed the same for any event framing and any chunk boundaries", () =>
   check(api, message, style, cuts, async (api, message, style, cuts) => {
     const reply = await read(api, encode(eventsFor(api, message, style), style), cuts);
-    assert.deepEqual(said(reply), { ...message });
+    assert.deepEqual(textAndCalls(reply), { ...message });
   }));
 
-Deno.test("a stream that stops anywhere gives the whole reply or a fault, never part of a call", () =>
+Deno.test("a stream that stops anywhere gives the whole reply or an error, never a partial tool call", () =>
   check(api, message, style, fc.nat(), async (api, message, style, lost) => {
     const bytes = encode(eventsFor(api, message, style), style);
     const reply = await read(api, bytes.subarray(0, bytes.length - lost % bytes.length));
-    if (reply) assert.deepEqual(said(reply), { ...message });
+    if (reply) assert.deepEqual(textAndCalls(reply), { ...message });
   }));
 
-/** Every place in a JSON value that can be assigned to. */
-const placesIn = (value) =>
+/** Every [object, key] pair inside a JSON value, at any depth. */
+const propertiesIn = (value) =>
   Object.entries(value && typeof value === "object" ? value : {})
-    .flatMap(([key, inner]) => [[value, key], ...placesIn(inner)]);
+    .flatMap(([key, inner]) => [[value, key], ...propertiesIn(inner)]);
 
-const odd = fc.oneof(
+const wrongValue = fc.oneof(
   fc.constantFrom(null, 7, true, "x", [], [null], [[]], {}, { toString: 1, length: 2 }),
   fc.jsonValue({ maxDepth: 2 }),
 );
-const changes = fc.array(fc.tuple(fc.nat(), odd), { minLength: 1, maxLength: 6 });
+const changes = fc.array(fc.tuple(fc.nat(), wrongValue), { minLength: 1, maxLength: 6 });
 
-Deno.test("a value of the wrong type, anywhere, crashes nothing and makes up no call", () =>
+Deno.test("a value of the wrong type in any field causes no crash and no spurious tool call", () =>
   check(api, message, style, changes, async (api, message, style, changes) => {
     const events = structuredClone(eventsFor(api, message, style));
     for (const [at, value] of changes) {
-      const places = placesIn(events);
-      const [holder, key] = places[at % places.length];
+      const properties = propertiesIn(events);
+      const [holder, key] = properties[at % properties.length];
       holder[key] = structuredClone(value);
     }
     const bytes = encode(events, style);
@@ -129,7 +129,7 @@ Deno.test("a value of the wrong type, anywhere, crashes nothing and makes up no 
     }
   }));
 
-const SCRAPS = [
+const FRAGMENTS = [
   ...'data:|error:|event: error|[DONE]|\n|\n\n|\r|:| |{|}|[|]|"|null|7|<|<think>'.split("|"),
   '{"error":{"code":{"toString":1}}}',
   '{"choices":[{"delta":{"tool_calls":[{}]},"finish_reason":"stop"}]}',
@@ -138,11 +138,11 @@ const SCRAPS = [
 ];
 const noise = fc.oneof(
   fc.uint8Array(),
-  fc.array(fc.constantFrom(...SCRAPS, ...SCRAPS.map((scrap) => `data: ${scrap}\n\n`)))
-    .map((scraps) => new TextEncoder().encode(scraps.join(""))),
+  fc.array(fc.constantFrom(...FRAGMENTS, ...FRAGMENTS.map((fragment) => `data: ${fragment}\n\n`)))
+    .map((fragments) => new TextEncoder().encode(fragments.join(""))),
 );
 
-Deno.test("noise crashes nothing and makes up no call", () =>
+Deno.test("random input causes no crash and no spurious tool call", () =>
   check(api, noise, cuts, async (api, bytes, cuts) => {
     const reply = await read(api, bytes, cuts);
     assertWellFormed(reply);

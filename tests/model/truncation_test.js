@@ -4,9 +4,10 @@ import { chunk, sse } from "../support/server.js";
 import { reading, startOllama, TASK } from "../support/server_ollama.js";
 import { NEVER, test, until } from "../support/world.js";
 
-const textsOf = ({ events }, type) => events.filter((it) => it.type === type).map((it) => it.text);
+const eventTexts = ({ events }, type) =>
+  events.filter((it) => it.type === type).map((it) => it.text);
 
-test("on an Ollama with a window of 8,192, compaction comes before any cut", async (world) => {
+test("on Ollama with an 8,192-token window, the conversation is compacted before anything is truncated", async (world) => {
   const ollama = startOllama(world, reading(world, 120, 12));
   const session = world.session({ model: world.connect({ ollama: true }) });
   assert.equal((await session.say(TASK)).text, "Found.");
@@ -21,7 +22,7 @@ const LONG = [
 const request = (...messages) => ({ thread: "main", instructions: "Hi", messages, tools: [] });
 const ASK = { role: "user", text: TASK };
 
-test("a long first request is not sent to a loaded model, and its answer is not used from one that had to load", async (world) => {
+test("an oversized first request is not sent if the window is known, and otherwise its reply is discarded", async (world) => {
   for (const [loaded, known, sent] of [[true, true, 0], [false, true, 1], [true, false, 1]]) {
     const { server } = startOllama(world, () => "Lost.", { loaded });
     const parts = world.connect({ ollama: known }).reply(request(...LONG, ASK), NEVER);
@@ -33,7 +34,7 @@ test("a long first request is not sent to a loaded model, and its answer is not 
   }
 });
 
-test("a restart of Ollama with a larger window is noticed", async (world) => {
+test("a larger window is detected after Ollama restarts", async (world) => {
   const ollama = startOllama(world, () => "Fine.");
   const model = world.connect({ ollama: true });
   assert.equal((await collectReply(model.reply(request(ASK), NEVER))).window, 8192);
@@ -41,7 +42,7 @@ test("a restart of Ollama with a larger window is noticed", async (world) => {
   assert.equal((await collectReply(model.reply(request(...LONG, ASK), NEVER))).window, 32_768);
 });
 
-test("a cut that the estimate missed shows in the count, and that reply is not used", async (world) => {
+test("truncation that the estimate missed is detected from the token count, and the reply is discarded", async (world) => {
   startOllama(world, () => "Fine.", { perToken: 2 });
   const model = world.connect({ ollama: true });
   const step = (id, length) => [
@@ -55,7 +56,7 @@ test("a cut that the estimate missed shows in the count, and that reply is not u
   });
 });
 
-test("LM Studio's window is the one that the model is loaded with", async (world) => {
+test("LM Studio's window is the loaded context length, not the model's maximum", async (world) => {
   const data = [{ id: "test-model", max_context_length: 131_072, loaded_context_length: 4096 }];
   world.model(
     () => sse([{ system_fingerprint: "test-model", ...chunk({ content: "Hi" }, "stop") }]),
@@ -69,35 +70,37 @@ test("LM Studio's window is the one that the model is loaded with", async (world
   });
 });
 
-test("any other server is asked nothing but the request", async (world) => {
-  const asked = [];
-  const note = ({ url }) => (asked.push(url), Response.json({}));
-  world.model(["Hi"], { routes: { "/api/ps": note, "/api/v0/models": note, "/v1/models": note } });
+test("servers other than Ollama and LM Studio get no status requests", async (world) => {
+  const probed = [];
+  const logProbe = ({ url }) => (probed.push(url), Response.json({}));
+  world.model(["Hi"], {
+    routes: { "/api/ps": logProbe, "/api/v0/models": logProbe, "/v1/models": logProbe },
+  });
   await collectReply(world.connect().reply(request(...LONG, ASK), NEVER));
-  assert.deepEqual(asked, []);
+  assert.deepEqual(probed, []);
 });
 
-test("an Ollama that is silent while it loads is waited for, not hung up on", async (world) => {
+test("the connection to Ollama stays open past the idle timeout while it loads a model", async (world) => {
   let probes = 0;
   const routes = { "/api/ps": () => (probes++, Response.json({ models: [] })) };
   const server = world.model([() => until(() => probes >= 3).then(() => "Loaded.")], { routes });
   const session = world.session({ model: world.connect({ stallSeconds: 0.3 }) });
   assert.equal((await session.say()).text, "Loaded.");
   assert.equal(server.requests.length, 1);
-  assert.match(textsOf(session, "notice").join("\n"), /^Ollama is silent.*$/);
+  assert.match(eventTexts(session, "notice").join("\n"), /^Ollama is not sending output.*$/);
 });
 
-test("the wait for Ollama has an end, and a cancel ends it sooner", async (world) => {
+test("the wait for Ollama ends after ten idle timeouts, or sooner if cancelled", async (world) => {
   const routes = { "/api/ps": () => Response.json({ models: [] }) };
   world.model(() => new Response(new ReadableStream()), { routes });
   for (const [last, expected] of [["retry", /no reply for 0\.5 s/], ["notice", /Still waiting/]]) {
     const cancel = new AbortController();
-    const said = [];
+    const messages = [];
     const session = world.session({
       model: world.connect({ stallSeconds: 0.05 }),
-      onEvent: ({ type, text }) => type === last && (said.push(text), cancel.abort()),
+      onEvent: ({ type, text }) => type === last && (messages.push(text), cancel.abort()),
     });
     assert.equal((await session.say("Go.", cancel.signal)).status, "cancelled");
-    assert.match(said[0], expected);
+    assert.match(messages[0], expected);
   }
 });

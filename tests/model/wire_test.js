@@ -13,7 +13,7 @@ const REQUEST = {
 };
 const WIRE = "../shared/wire";
 
-function inPieces(text, cuts) {
+function inChunks(text, cuts) {
   const bytes = new TextEncoder().encode(text);
   const ends = [...cuts.map((cut) => cut % bytes.length).sort((a, b) => a - b), bytes.length];
   return ReadableStream.from(async function* () {
@@ -41,89 +41,95 @@ async function ask(world, api = "chat") {
 }
 
 for (const { name } of shared(WIRE) ? listDir(shared(WIRE)) : [{ name: "each reply" }]) {
-  test(`${name}, recorded from a real server, reads right whole and in pieces`, async (world) => {
-    const { api, status, content_type, body, expect } = JSON.parse(
-      Deno.readTextFileSync(`${shared(WIRE)}/${name}`),
-    );
-    for (
-      const cuts of [
-        [],
-        ...await fc.sample(fc.array(fc.nat(), { minLength: 5, maxLength: 25 }), {
-          seed: 1,
-          numRuns: 3,
-        }),
-      ]
-    ) {
-      world.model(() =>
-        new Response(inPieces(body, cuts), {
-          status,
-          headers: { "content-type": content_type, "retry-after": "0" },
-        })
+  test(
+    `${name}, recorded from a real server, is parsed correctly both whole and in chunks`,
+    async (world) => {
+      const { api, status, content_type, body, expect } = JSON.parse(
+        Deno.readTextFileSync(`${shared(WIRE)}/${name}`),
       );
-      if (expect.error) {
-        await assert.rejects(
-          ask(world, api),
-          (error) =>
-            error.message.includes(expect.error.replace(/\s+/g, " ").slice(0, 200)) ||
-            assert.fail(error),
+      for (
+        const cuts of [
+          [],
+          ...await fc.sample(fc.array(fc.nat(), { minLength: 5, maxLength: 25 }), {
+            seed: 1,
+            numRuns: 3,
+          }),
+        ]
+      ) {
+        world.model(() =>
+          new Response(inChunks(body, cuts), {
+            status,
+            headers: { "content-type": content_type, "retry-after": "0" },
+          })
         );
-      } else assert.deepEqual(await ask(world, api), expect);
-    }
-  }, [WIRE]);
+        if (expect.error) {
+          await assert.rejects(
+            ask(world, api),
+            (error) =>
+              error.message.includes(expect.error.replace(/\s+/g, " ").slice(0, 200)) ||
+              assert.fail(error),
+          );
+        } else assert.deepEqual(await ask(world, api), expect);
+      }
+    },
+    [WIRE],
+  );
 }
 
-const part = (fields, name, args) =>
+const callDelta = (fields, name, args) =>
   chunk({ tool_calls: [{ ...fields, function: { name, arguments: args } }] });
-const two = [{ name: "a", arguments: { x: 1 } }, { name: "a", arguments: { x: 2 } }];
+const TWO_CALLS = [{ name: "a", arguments: { x: 1 } }, { name: "a", arguments: { x: 2 } }];
 
 for (
   const [what, events, tool_calls, text = ""] of [
     [
       "calls with no index",
-      [part({ id: "1" }, "a", '{"x":1}'), part({ id: "2" }, "a", '{"x":2}')],
-      two,
+      [callDelta({ id: "1" }, "a", '{"x":1}'), callDelta({ id: "2" }, "a", '{"x":2}')],
+      TWO_CALLS,
     ],
     ["calls with no id or index", [
-      part({}, "a", '{"x":'),
-      part({}, undefined, "1}"),
-      part({}, "a", '{"x":2}'),
-    ], two],
+      callDelta({}, "a", '{"x":'),
+      callDelta({}, undefined, "1}"),
+      callDelta({}, "a", '{"x":2}'),
+    ], TWO_CALLS],
     ["calls all at index 0", [
-      part({ index: 0, id: "1" }, "a", '{"x":1}'),
-      part({ index: 0, id: "2" }, "a", '{"x":2}'),
-    ], two],
-    ["later parts with an empty id", [
-      part({ index: 0, id: "1" }, "a", ""),
-      part({ index: 0, id: "" }, "", '{"x":1}'),
-    ], [two[0]]],
-    ["a name repeated in each part", [
-      part({ index: 0, id: "1" }, "a", '{"x"'),
-      part({ index: 0, id: "1" }, "a", ":1}"),
-    ], [two[0]]],
+      callDelta({ index: 0, id: "1" }, "a", '{"x":1}'),
+      callDelta({ index: 0, id: "2" }, "a", '{"x":2}'),
+    ], TWO_CALLS],
+    ["later deltas with an empty id", [
+      callDelta({ index: 0, id: "1" }, "a", ""),
+      callDelta({ index: 0, id: "" }, "", '{"x":1}'),
+    ], [TWO_CALLS[0]]],
+    ["a name repeated in each delta", [
+      callDelta({ index: 0, id: "1" }, "a", '{"x"'),
+      callDelta({ index: 0, id: "1" }, "a", ":1}"),
+    ], [TWO_CALLS[0]]],
     ["interleaved calls", [
-      part({ index: 0 }, "a", '{"x"'),
-      part({ index: 1 }, "a", '{"x":2}'),
-      part({ index: 0 }, null, ":1}"),
-    ], two],
+      callDelta({ index: 0 }, "a", '{"x"'),
+      callDelta({ index: 1 }, "a", '{"x":2}'),
+      callDelta({ index: 0 }, null, ":1}"),
+    ], TWO_CALLS],
     ["names first, at one index with no id", [
-      part({ index: 0 }, "a", ""),
-      part({ index: 0 }, null, '{"x":1}'),
-      part({ index: 0 }, "a", ""),
-      part({ index: 0 }, null, '{"x":2}'),
-      part({ index: 0 }, "a", ""),
-    ], two],
+      callDelta({ index: 0 }, "a", ""),
+      callDelta({ index: 0 }, null, '{"x":1}'),
+      callDelta({ index: 0 }, "a", ""),
+      callDelta({ index: 0 }, null, '{"x":2}'),
+      callDelta({ index: 0 }, "a", ""),
+    ], TWO_CALLS],
     ["an empty object before the arguments", [
-      part({ index: 0, id: 7 }, "a", {}),
-      part({ index: 0 }, null, '{"x":1}'),
-    ], [two[0]]],
+      callDelta({ index: 0, id: 7 }, "a", {}),
+      callDelta({ index: 0 }, null, '{"x":1}'),
+    ], [TWO_CALLS[0]]],
     [
       "the whole message repeated last",
       [chunk({ content: "Hi" }), { choices: [{ message: { content: "Hi" } }] }],
       [],
       "Hi",
     ],
-    ["arguments as an object", [part({ index: 0 }, "a", { x: 1 }), chunk({}, "stop")], [two[0]]],
-    ["empty arguments", [part({ index: 0 }, "a", "")], [{ name: "a", arguments: {} }]],
+    ["arguments as an object", [callDelta({ index: 0 }, "a", { x: 1 }), chunk({}, "stop")], [
+      TWO_CALLS[0],
+    ]],
+    ["empty arguments", [callDelta({ index: 0 }, "a", "")], [{ name: "a", arguments: {} }]],
     [
       "content as parts",
       [chunk({ content: [{ type: "thinking", thinking: [] }, { type: "text", text: "Hé" }] })],
@@ -144,10 +150,10 @@ for (
     ],
   ]
 ) {
-  test(`a stream with ${what} reads right`, async (world) => {
+  test(`a stream with ${what} is parsed correctly`, async (world) => {
     const body = await sse(events).text();
     world.model([
-      new Response(inPieces(body, [7, 59, 60, 131]), {
+      new Response(inChunks(body, [7, 59, 60, 131]), {
         headers: { "content-type": "text/event-stream" },
       }),
     ]);
@@ -155,16 +161,16 @@ for (
   });
 }
 
-test("a plain JSON reply to a stream request reads right", async (world) => {
-  const tool_calls = two.map(({ name, arguments: args }) => ({
+test("a plain JSON reply to a stream request is parsed correctly", async (world) => {
+  const tool_calls = TWO_CALLS.map(({ name, arguments: args }) => ({
     id: "",
     function: { name, arguments: JSON.stringify(args) },
   }));
   world.model([Response.json({ choices: [{ message: { content: "On it.", tool_calls } }] })]);
-  assert.deepEqual(await ask(world), { text: "On it.", tool_calls: two });
+  assert.deepEqual(await ask(world), { text: "On it.", tool_calls: TWO_CALLS });
 });
 
-test("an error inside a 200 stream is an error", async (world) => {
+test("an error event fails the request even though the status is 200", async (world) => {
   world.model([
     sse([chunk({ content: "Hal" }), {
       error: { message: "Tool call validation failed", status_code: 400 },
@@ -173,7 +179,7 @@ test("an error inside a 200 stream is an error", async (world) => {
   await assert.rejects(ask(world), /Tool call validation failed/);
 });
 
-test("a request holds no optional parameter, and goes on without stream_options if that is refused", async (world) => {
+test("a request has no optional parameter but stream_options, which is dropped if the server rejects it", async (world) => {
   const server = world.model((seen) =>
     seen.body.stream_options
       ? failure(422, "Extra inputs are not permitted: stream_options")
@@ -189,14 +195,14 @@ test("a request holds no optional parameter, and goes on without stream_options 
   ]);
 });
 
-test("provider state goes back unchanged to the model that made it, and to no other", async (world) => {
+test("provider state is sent back unchanged to the model that produced it, and to no other model", async (world) => {
   const details = [{ type: "reasoning.encrypted", data: "opaque" }];
   const extra_content = { google: { thought_signature: "signed" } };
   const server = world.model([
     sse([
       chunk({ reasoning_content: "Let me " }),
       chunk({ reasoning_content: "look.", reasoning_details: details }),
-      part({ index: 0, id: "1", extra_content }, "glob", '{"pattern":"*"}'),
+      callDelta({ index: 0, id: "1", extra_content }, "glob", '{"pattern":"*"}'),
     ]),
     "Done.",
     "Done.",
@@ -216,7 +222,7 @@ test("provider state goes back unchanged to the model that made it, and to no ot
   assert.doesNotMatch(server.requests[2].text, /opaque|signed|Let me/);
 });
 
-test("the Responses API is used without state, and gets its encrypted reasoning back", async (world) => {
+test("the Responses API is used without server-side state, and gets its encrypted reasoning back", async (world) => {
   const reasoning = { type: "reasoning", id: "rs_1", summary: [], encrypted_content: "opaque" };
   const output = [reasoning, {
     type: "function_call",
@@ -250,7 +256,7 @@ test("the Responses API is used without state, and gets its encrypted reasoning 
 const PNG = Uint8Array.fromHex("89504e470d0a1a0a0000000d");
 
 for (const api of ["chat", "responses"]) {
-  test(`an image reaches a ${api} model, and one that refuses images gets a plain message`, async (world) => {
+  test(`an image reaches a ${api} model, and a model that rejects images gets text instead`, async (world) => {
     world.write("page.png", PNG);
     const server = world.model((seen) => {
       if (seen.results.length === 0) return call("read_file", { path: "page.png" });

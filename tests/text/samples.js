@@ -1,4 +1,4 @@
-/** Texts with their bytes as iconv writes them, so that no test relies on knack's own encoder. */
+/** Encodes a text with the iconv program, so that tests do not depend on knack's own encoder. */
 export function iconv(text, encoding) {
   const { success, stdout } = new Deno.Command("sh", {
     args: ["-c", 'printf %s "$1" | iconv -f UTF-8 -t "$2"', "sh", text, encoding],
@@ -7,7 +7,7 @@ export function iconv(text, encoding) {
   return stdout;
 }
 
-/** Bytes from strings, which are UTF-8, numbers and other bytes. */
+/** Concatenates strings (as UTF-8), single bytes given as numbers, and byte arrays. */
 export function bytes(...parts) {
   return Uint8Array.from(
     parts.flatMap((part) =>
@@ -30,7 +30,7 @@ const POLISH = [
   "sześć",
 ];
 
-/** iconv's name, a text, a word in it, and another word. */
+/** Each row is an iconv encoding name, a sample text, a word in that text, and a replacement word. */
 export const LEGACY = [
   ["GBK", "以上价格含税，发货需要三个工作日。如有问题请联系我们。", "三个", "五个"],
   ["BIG5", "以上價格含稅，出貨需要三個工作天。如有問題請聯絡我們。", "三個", "五個"],

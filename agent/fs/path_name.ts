@@ -1,5 +1,5 @@
 /** Encodes a path as a single file name, for the state that knack stores per project or skill. */
-import { attempt } from "../core/mod.ts";
+import { attempt, checksum64 } from "../core/mod.ts";
 
 /** Leaves room for the checksum within the usual limit of 255 bytes per name. */
 const MAX_NAME_LENGTH = 200;
@@ -11,11 +11,7 @@ const MAX_NAME_LENGTH = 200;
 export function encodePathAsName(path: string): string {
   const name = encodeURIComponent(path).replaceAll("%2F", "+");
   if (name.length <= MAX_NAME_LENGTH) return name;
-  const sum = [...name].reduce(
-    (hash, char) => BigInt.asUintN(64, (hash ^ BigInt(char.charCodeAt(0))) * 0x100000001b3n),
-    0xcbf29ce484222325n,
-  );
-  return `${sum.toString(16)}${name.slice(-MAX_NAME_LENGTH)}`;
+  return `${checksum64(name)}${name.slice(-MAX_NAME_LENGTH)}`;
 }
 
 /** Reverses {@link encodePathAsName}. For a truncated name, the result is not an absolute path. */

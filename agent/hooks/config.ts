@@ -1,156 +1,177 @@
-/** Hooks as they are written, in a skill's frontmatter or a plugin's JSON. */
+/** Parses hook definitions from a skill's frontmatter or a plugin's JSON. */
 import { oneLine } from "../core/mod.ts";
+import { asMapping, isMapping, isTrueValue, type Mapping } from "../fs/mod.ts";
 import { parseHookCondition, type PermissionRule } from "../permission/mod.ts";
 import { shellJoin } from "../shell/mod.ts";
-import { isValidMatcher, matchesSomeTool } from "./tool_call.ts";
-import { isMapping, isTrueValue, type Mapping } from "../fs/mod.ts";
+import { isValidMatcher, matchesSomeTool } from "./matcher.ts";
 
-const GUARDS = ["PreToolUse", "PermissionRequest"] as const;
-const ENDINGS = ["Stop", "SubagentStop"] as const;
-const EVENTS = [...GUARDS, "PostToolUse", "PostToolUseFailure", ...ENDINGS] as const;
-const KEYS = "type command args if timeout statusMessage once async asyncRewake shell onFailure"
-  .split(" ");
+const GUARD_EVENTS = ["PreToolUse", "PermissionRequest"] as const;
+const STOP_EVENTS = ["Stop", "SubagentStop"] as const;
+const EVENTS = [...GUARD_EVENTS, "PostToolUse", "PostToolUseFailure", ...STOP_EVENTS] as const;
+const KNOWN_KEYS =
+  "type command args if timeout statusMessage once async asyncRewake shell onFailure description"
+    .split(" ");
 
-const DEFAULT_SECONDS = 600;
-const MAX_SECONDS = 86_400;
+const DEFAULT_TIMEOUT_SECONDS = 600;
+const MAX_TIMEOUT_SECONDS = 86_400;
 
+/** The hook events of Claude Code that knack supports. */
 export type HookEvent = typeof EVENTS[number];
 
+/** One parsed hook. A "guard" is a hook that runs before a tool call and can block that call. */
 export interface Hook {
   event: HookEvent;
-  /** Which tools it is for. Without one, all. */
+  /** The tools that the hook applies to, as names or a regular expression. Undefined means all. */
   matcher?: string;
-  /** Its `if`. */
+  /** From `if`: the hook runs only for tool calls that match this rule. */
   condition?: PermissionRule;
-  /** A shell line, with its placeholders. */
+  /** A shell command line. Placeholders such as `${CLAUDE_SKILL_DIR}` are not yet expanded. */
   command: string;
   /** In seconds. */
   timeout: number;
+  /** Shown to the user when the hook first runs. */
   statusMessage?: string;
+  /** After the hook has passed once, it is skipped for the rest of the skill's run. */
   once?: boolean;
-  /** It decides nothing. With `rewake`, the model is still told of an objection. */
+  /**
+   * Set by `async` or `asyncRewake`. Such a hook cannot block, though knack still waits for it. With
+   * `rewake`, its reason for blocking is passed to the model as context.
+   */
   async?: "quiet" | "rewake";
-  /** `onFailure: block`. */
+  /** From `onFailure: block`: any failure of the hook counts as exit code 2. */
   blocksOnFailure?: boolean;
-  /** Why it cannot run here. Only a guard is kept in this state, so as to block what it guards. */
+  /**
+   * Why knack cannot run the hook. An unsupported guard is kept so that it fails closed and blocks
+   * the calls that it matches. Other unsupported hooks are dropped during parsing.
+   */
   unsupportedReason?: string;
 }
 
 type Warn = (message: string) => void;
 
-/** Whether a hook of this event decides if a call may go ahead. */
+/** Whether hooks for this event run before a tool call and can block it. */
 export function isGuardEvent(event: string): boolean {
-  return GUARDS.some((guard) => guard === event);
+  return GUARD_EVENTS.some((guardEvent) => guardEvent === event);
 }
 
+/** Whether hooks for this event run when the skill's subagent has given its answer. */
 export function isStopEvent(event: string): boolean {
-  return ENDINGS.some((ending) => ending === event);
+  return STOP_EVENTS.some((stopEvent) => stopEvent === event);
 }
 
-/** @param raw The text that `value` was read from. */
+/**
+ * Parses a `hooks` value. Never throws: anything invalid or unsupported produces a warning.
+ *
+ * @param raw The source text of `value`, which is searched for a guard if `value` is malformed.
+ */
 export function parseHooks(value: unknown, raw: string, warn: Warn): Hook[] {
-  if (!isMapping(value)) return unreadableHooks(raw, warn);
-  // A plugin's file has this wrapper, and it gets copied into frontmatter.
+  if (!isMapping(value)) return parseMalformedHooks(raw, warn);
+  // A plugin's hooks.json has an outer `hooks` key, which authors also copy into frontmatter.
   if (isMapping(value.hooks)) return parseHooks(value.hooks, raw, warn);
   return Object.entries(value).flatMap(([name, groups]) => {
-    const plain = name.replace(/[_-]/g, "").toLowerCase();
-    const event = EVENTS.find((it) => it.toLowerCase() === plain);
+    const normalized = name.replace(/[_-]/g, "").toLowerCase();
+    const event = EVENTS.find((known) => known.toLowerCase() === normalized);
     if (event) return [groups || []].flat().flatMap((group) => parseGroup(event, group, warn));
-    warn(`${name} hooks do not run here. Only those around a tool call, and Stop, do.`);
+    warn(`${name} hooks do not run in knack, which supports only tool call hooks and Stop.`);
     return [];
   });
 }
 
-/** Nobody can tell what a guard in this text was for, so it stands against every call. */
-function unreadableHooks(raw: string, warn: Warn): Hook[] {
+/** Fails closed: if malformed text mentions a guard, its matcher is unknown, so all calls are blocked. */
+function parseMalformedHooks(raw: string, warn: Warn): Hook[] {
   if (/^\s*(~|null|\[\])\s*$/.test(raw)) return [];
-  const guards = /pre.?tool.?use|permission.?request/i.test(raw);
-  const outcome = guards ? "its PreToolUse guard blocks every call" : "none will run";
-  warn(`hooks is not a mapping of events, so ${outcome}. Write it as docs/hooks.md shows.`);
-  const unfit = "hooks is not a mapping of events";
-  return guards ? [{ event: "PreToolUse", command: "", timeout: 0, unsupportedReason: unfit }] : [];
+  const hasGuard = /pre.?tool.?use|permission.?request/i.test(raw);
+  const unsupportedReason = "hooks is not a mapping of events";
+  const outcome = hasGuard ? "its PreToolUse hook blocks every tool call" : "no hook will run";
+  warn(`${unsupportedReason}, so ${outcome}. See docs/hooks.md for the format.`);
+  return hasGuard ? [{ event: "PreToolUse", command: "", timeout: 0, unsupportedReason }] : [];
 }
 
-function parseGroup(event: HookEvent, written: unknown, warn: Warn): Hook[] {
-  const { matcher: pattern, hooks, ...rest } = isMapping(written) ? written : {} as Mapping;
-  const matcher = isStopEvent(event) ? undefined : parseMatcher(event, pattern, warn);
-  for (const key of hooks ? Object.keys(rest) : []) {
-    if (key !== "description") warn(`${key} has no effect beside a ${event} matcher.`);
+/** Parses `{matcher, hooks: [...]}`, or the short form with one hook's keys next to `matcher`. */
+function parseGroup(event: HookEvent, group: unknown, warn: Warn): Hook[] {
+  const { matcher: rawMatcher, hooks, ...otherKeys } = asMapping(group);
+  const matcher = isStopEvent(event) ? undefined : parseMatcher(event, rawMatcher, warn);
+  for (const key of hooks ? Object.keys(otherKeys) : []) {
+    if (key !== "description") warn(`${key} has no effect next to a ${event} matcher.`);
   }
-  return [hooks ?? rest].flat().flatMap((it): Hook[] => {
-    const entry = isMapping(it) ? it : {};
+  return [hooks ?? otherKeys].flat().map(asMapping).flatMap((entry): Hook[] => {
     if (entry.if && isStopEvent(event)) {
-      warn(`a ${event} hook with if never runs, since if is a test of a tool call.`);
+      warn(`a ${event} hook with "if" never runs, because "if" applies only to tool calls.`);
       return [];
     }
-    const scope = { event, matcher, condition: parseIf(entry.if, warn) };
-    const unfit = whyUnfit(entry);
-    if (!unfit) return [{ ...scope, ...parseCommand(event, entry, warn) }];
-    const blocks = isGuardEvent(event) && !isTrueValue(entry.async);
-    const outcome = blocks ? `, and blocks ${matcher ?? "every call"}` : "";
-    warn(`a ${event} hook does not run${outcome}: ${unfit}.`);
-    return blocks ? [{ ...scope, command: "", timeout: 0, unsupportedReason: unfit }] : [];
+    const trigger = { event, matcher, condition: parseCondition(entry.if, warn) };
+    const unsupportedReason = whyUnsupported(entry);
+    if (!unsupportedReason) return [{ ...trigger, ...parseCommandHook(event, entry, warn) }];
+    const shouldBlock = isGuardEvent(event) && !isTrueValue(entry.async);
+    const outcome = shouldBlock ? `, so it blocks ${matcher ?? "every tool call"}` : "";
+    warn(`a ${event} hook cannot run${outcome}: ${unsupportedReason}.`);
+    return shouldBlock ? [{ ...trigger, command: "", timeout: 0, unsupportedReason }] : [];
   });
 }
 
-function parseMatcher(event: HookEvent, written: unknown, warn: Warn): string | undefined {
-  const items = [written ?? []].flat();
-  const matcher = items.map((it) => typeof it === "string" ? it.trim() : "(").join("|");
+/** Returns undefined, which matches every tool, for a wildcard and for an invalid matcher. */
+function parseMatcher(event: HookEvent, value: unknown, warn: Warn): string | undefined {
+  const items = [value ?? []].flat();
+  // An item that is not a string becomes "(", which makes the whole matcher invalid.
+  const matcher = items.map((item) => typeof item === "string" ? item.trim() : "(").join("|");
   if (/^(\*|\.\*)?$/.test(matcher)) return undefined;
+  const subject = `the ${event} matcher ${matcher}`;
   if (!isValidMatcher(matcher)) {
-    warn(`the ${event} matcher ${matcher} is not a regular expression, so it takes every call.`);
+    warn(`${subject} is not a valid regular expression, so it matches every tool.`);
     return undefined;
   }
   if (!matchesSomeTool(matcher)) {
-    warn(`the ${event} matcher ${matcher} fits no tool that knack has, so its hooks never run.`);
+    warn(`${subject} matches none of knack's tools, so its hooks never run.`);
   }
   return matcher;
 }
 
-function parseIf(written: unknown, warn: Warn): PermissionRule | undefined {
-  if (!written) return undefined;
-  const rule = typeof written === "string" ? parseHookCondition(written) : undefined;
+function parseCondition(value: unknown, warn: Warn): PermissionRule | undefined {
+  if (!value) return undefined;
+  const rule = typeof value === "string" ? parseHookCondition(value) : undefined;
   if (!rule) {
-    const shown = oneLine(JSON.stringify(written), 100);
-    warn(`if: ${shown} is not a rule that knack knows, so its hook runs whatever the call holds.`);
+    const shown = oneLine(JSON.stringify(value), 100);
+    warn(`if: ${shown} is not a rule that knack supports, so its hook runs unconditionally.`);
   }
   return rule;
 }
 
-function whyUnfit({ type = "command", command, args, shell = "bash" }: Mapping): string | false {
+function whyUnsupported(entry: Mapping): string | undefined {
+  const { type = "command", command, args, shell = "bash" } = entry;
   if (type !== "command") return `knack runs only type: command, and its type is ${type}`;
   if (typeof command !== "string" || !command.trim()) return "it has no command";
-  const isList = Array.isArray(args) && args.every((arg) => typeof arg === "string");
-  if (args && !isList) return "its args are not a list of strings";
+  const isStringList = Array.isArray(args) && args.every((arg) => typeof arg === "string");
+  if (args && !isStringList) return "its args are not a list of strings";
   if (!args && shell !== "bash") return `knack runs only shell: bash, and its shell is ${shell}`;
-  const option = /\$\{user_config\.[^}]*\}/.exec(`${command} ${args}`)?.[0];
-  return !!option && `knack has no value for ${option}`;
+  const pluginOption = /\$\{user_config\.[^}]*\}/.exec(`${command} ${args}`)?.[0];
+  return pluginOption && `knack has no value for ${pluginOption}`;
 }
 
-function parseCommand(event: HookEvent, entry: Mapping, warn: Warn): Omit<Hook, "event"> {
+/** @param entry A hook that {@link whyUnsupported} has accepted. */
+function parseCommandHook(event: HookEvent, entry: Mapping, warn: Warn): Omit<Hook, "event"> {
   for (const key of Object.keys(entry)) {
-    if (!KEYS.includes(key) && key !== "description") {
-      warn(`${key} has no effect in a ${event} hook.`);
-    }
+    if (!KNOWN_KEYS.includes(key)) warn(`${key} has no effect in a ${event} hook.`);
   }
-  const seconds = Number(entry.timeout ?? DEFAULT_SECONDS);
+  const seconds = Number(entry.timeout ?? DEFAULT_TIMEOUT_SECONDS);
   if (!(seconds > 0)) {
-    warn(`a hook's timeout is not a number of seconds: ${DEFAULT_SECONDS} is used.`);
+    warn(
+      `a hook's timeout is not a positive number, so ${DEFAULT_TIMEOUT_SECONDS} seconds is used.`,
+    );
   }
-  const rewakes = isTrueValue(entry.asyncRewake);
-  const isAsync = rewakes || isTrueValue(entry.async);
+  const isRewake = isTrueValue(entry.asyncRewake);
+  const isAsync = isRewake || isTrueValue(entry.async);
   if (isAsync) {
-    const key = rewakes ? "asyncRewake" : "async";
-    warn(`a ${event} hook with ${key} blocks nothing, but the agent waits for it to end.`);
+    const key = isRewake ? "asyncRewake" : "async";
+    warn(`a ${event} hook with ${key} blocks nothing, but knack still waits for it to finish.`);
   }
   const command = entry.command as string;
   return {
-    // Left to a shell, a bare `bash` would run its input, which is the model's text, as a script.
+    // `args` must not be dropped: a bare `command: bash` would run its stdin, the model's text.
     command: Array.isArray(entry.args) ? shellJoin([command, ...entry.args]) : command,
-    timeout: seconds > 0 ? Math.min(seconds, MAX_SECONDS) : DEFAULT_SECONDS,
+    timeout: seconds > 0 ? Math.min(seconds, MAX_TIMEOUT_SECONDS) : DEFAULT_TIMEOUT_SECONDS,
     statusMessage: typeof entry.statusMessage === "string" ? entry.statusMessage : undefined,
     once: isTrueValue(entry.once),
-    async: rewakes ? "rewake" : isAsync ? "quiet" : undefined,
+    async: isRewake ? "rewake" : isAsync ? "quiet" : undefined,
     blocksOnFailure: entry.onFailure === "block" && !isStopEvent(event),
   };
 }

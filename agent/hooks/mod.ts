@@ -1,7 +1,8 @@
 /**
- * Hooks in Claude Code's format: parsing them, and running them around tool calls.
+ * Hooks in Claude Code's format: commands that a skill runs around its tool calls. `config.ts`
+ * parses them, `runner.ts` runs them, and `reply.ts` interprets their output.
  *
  * @module
  */
-export * from "./config.ts";
-export * from "./runner.ts";
+export { type Hook, parseHooks } from "./config.ts";
+export { type HookContext, HookRunner } from "./runner.ts";

@@ -1,4 +1,4 @@
-/** Runs a skill's hooks around its agent's calls, and when that agent stops. */
+/** Runs a skill's hooks before and after its subagent's tool calls, and when the subagent stops. */
 import {
   type CallContext,
   deduplicated,
@@ -13,116 +13,111 @@ import type { CommandResult } from "../exec/mod.ts";
 import { asMapping, type Mapping, type Places } from "../fs/mod.ts";
 import { matchesHookCondition } from "../permission/mod.ts";
 import { type Hook, type HookEvent, isGuardEvent, isStopEvent } from "./config.ts";
+import { matchesTool } from "./matcher.ts";
 import { type HookReply, parseHookReply } from "./reply.ts";
-import {
-  applyUpdatedInput,
-  type HookCall,
-  matchesTool,
-  toHookCall,
-  toToolResponse,
-} from "./tool_call.ts";
+import { applyUpdatedInput, type HookCall, toHookCall, toToolResponse } from "./tool_call.ts";
 
-const SAYS = "A hook of this skill says:";
-
-function blocked(reason: string): RefusalError {
-  return new RefusalError(`A hook of this skill blocked the call: ${reason}`);
-}
-
-function hasSideEffects({ actions }: HookCall): boolean {
-  return actions.some((action) => action.kind !== "read");
-}
-
-/** What the hooks of one skill run need from the conversation. */
+/** What a {@link HookRunner} needs from the session. */
 export interface HookContext {
   places: Places;
   sessionId: string;
-  /** Expands the command's placeholders and runs it. Throws if the Gate refuses it. */
+  /** Expands the placeholders in the hook's command and runs it. Throws if the Gate refuses. */
   run(hook: Hook, stdin: string, signal: AbortSignal): Promise<CommandResult>;
+  /** Shows a message to the user. */
   notice(text: string): void;
 }
 
-/** The hooks of one run of a skill: its own, and those of its plugin. */
+/** Runs the hooks of one run of a skill: the skill's own hooks and its plugin's. */
 export class HookRunner {
-  #halted?: string;
+  #haltReason?: string;
   #hooks: readonly Hook[];
   readonly #noticeOnce: (text: string) => void;
 
-  /** @param outer The calling skill's hooks. They apply too, so that delegating cannot evade them. */
+  /**
+   * @param parent The runner of the calling skill. Its tool call hooks apply here too, so that a
+   * skill cannot bypass a guard by delegating to another skill.
+   */
   constructor(
     private readonly skill: { name: string; dir: string },
     hooks: readonly Hook[],
     private readonly context: HookContext,
-    private readonly outer?: HookRunner,
+    private readonly parent?: HookRunner,
   ) {
     this.#hooks = hooks;
     this.#noticeOnce = deduplicated(context.notice);
   }
 
-  /** Why the whole turn ends, once a hook has answered `continue: false`. */
+  /** Why the whole turn must end. Set once a hook has returned `continue: false`. */
   get haltReason(): string | undefined {
-    return this.#halted ?? this.outer?.haltReason;
+    return this.#haltReason ?? this.parent?.haltReason;
   }
 
-  /** The same tool, with the hooks before and after each call. */
-  wrap(bare: Tool): Tool {
-    const tool = this.outer?.wrap(bare) ?? bare;
-    if (this.#hooks.length === 0) return tool;
-    return { ...tool, plan: (input, context) => this.#plan(tool, input, context) };
+  /** Returns a tool that runs the matching hooks before and after each call of `tool`. */
+  wrap(tool: Tool): Tool {
+    const inner = this.parent?.wrap(tool) ?? tool;
+    if (this.#hooks.length === 0) return inner;
+    return { ...inner, plan: (input, context) => this.#plan(inner, input, context) };
   }
 
-  /** Why the agent may not stop yet, if a hook says so. */
+  /**
+   * Runs the Stop and SubagentStop hooks. Returns their feedback if the subagent has to continue,
+   * and undefined if it may stop.
+   *
+   * @param isRetry Whether these hooks have already rejected an answer (`stop_hook_active`).
+   */
   async runStopHooks(
     answer: string,
-    again: boolean,
+    isRetry: boolean,
     signal: AbortSignal,
   ): Promise<string | undefined> {
-    const replies = await this.#fire(this.#hooks.filter(({ event }) => isStopEvent(event)), {
-      last_assistant_message: answer,
-      stop_hook_active: again,
-    }, signal);
-    return this.haltReason ? undefined : feedbackOf(replies).join("\n") || undefined;
+    const hooks = this.#hooks.filter(({ event }) => isStopEvent(event));
+    const payload = { last_assistant_message: answer, stop_hook_active: isRetry };
+    const replies = await this.#runHooks(hooks, payload, signal);
+    return this.haltReason ? undefined : feedbackForModel(replies).join("\n") || undefined;
   }
 
+  /** Plans a call and runs its guards. This precedes the Gate, which judges the modified call. */
   async #plan(tool: Tool, input: unknown, context: CallContext): Promise<Plan> {
     const { places } = this.context;
-    let given = asMapping(input);
+    let args = asMapping(input);
     let plan = await tool.plan(input, context);
     if (this.haltReason) return this.#haltedPlan();
-    let call = toHookCall(tool.name, given, plan.actions, places);
+    let call = toHookCall(tool.name, args, plan.actions, places);
 
     const events: HookEvent[] = hasSideEffects(call)
       ? ["PreToolUse", "PermissionRequest"]
       : ["PreToolUse"];
-    const replies = await this.#onCall(events, call, {}, context);
+    const replies = await this.#runCallHooks(events, call, {}, context);
     if (this.haltReason) return this.#haltedPlan();
-    const objection = replies.find((reply) => reply.objection)?.objection;
-    if (objection) throw blocked(objection);
+    const blockReason = replies.find((reply) => reply.blockReason)?.blockReason;
+    if (blockReason) throw blockedError(blockReason);
 
-    const updated = replies.findLast((reply) => reply.input)?.input;
-    if (updated) {
+    const updatedInput = replies.findLast((reply) => reply.updatedInput)?.updatedInput;
+    if (updatedInput) {
       try {
-        given = applyUpdatedInput(call, given, updated);
+        args = applyUpdatedInput(call, args, updatedInput);
       } catch (error) {
-        throw blocked(errorMessage(error));
+        throw blockedError(errorMessage(error));
       }
-      plan = await tool.plan(given, context);
-      call = toHookCall(tool.name, given, plan.actions, places);
+      plan = await tool.plan(args, context);
+      call = toHookCall(tool.name, args, plan.actions, places);
     }
-    const ask = replies.find((reply) => reply.ask)?.ask;
-    if (ask && plan.actions.length === 0) {
-      throw blocked(`it wants a person to approve ${tool.name}, which has no prompt: ${ask}`);
+    const askReason = replies.find((reply) => reply.askReason)?.askReason;
+    if (askReason && plan.actions.length === 0) {
+      throw blockedError(`it requires approval, but ${tool.name} has no prompt: ${askReason}`);
     }
     return {
       ...plan,
-      forcePrompt: ask ? `A hook of ${this.skill.name} asks: ${ask}` : plan.forcePrompt,
-      run: (signal) => this.#run(plan, call, replies, { ...context, signal }),
+      forcePrompt: askReason ? `A hook of ${this.skill.name} asks: ${askReason}` : plan.forcePrompt,
+      run: (signal) => this.#runCall(plan, call, replies, { ...context, signal }),
     };
   }
 
-  async #run(
+  /** Runs an approved call and the hooks that follow it, and adds all feedback to the result. */
+  async #runCall(
     plan: Plan,
     call: HookCall,
-    before: HookReply[],
+    guardReplies: HookReply[],
     context: CallContext,
   ): Promise<ToolResult> {
     const start = Date.now();
@@ -134,37 +129,33 @@ export class HookRunner {
       result = { text: `Error: ${errorMessage(error)}`, failed: true };
     }
     const duration_ms = Date.now() - start;
-    const after = result.failed
-      ? await this.#onCall(["PostToolUseFailure"], call, {
-        error: result.text,
-        is_interrupt: false,
-        duration_ms,
-      }, context)
-      : await this.#onCall(["PostToolUse"], call, {
-        tool_response: toToolResponse(call, result),
-        duration_ms,
-      }, context);
+    const event = result.failed ? "PostToolUseFailure" : "PostToolUse";
+    const payload = result.failed
+      ? { error: result.text, is_interrupt: false, duration_ms }
+      : { tool_response: toToolResponse(call, result), duration_ms };
+    const replies = await this.#runCallHooks([event], call, payload, context);
 
-    const output = after.findLast((reply) => reply.output !== undefined)?.output;
+    const output = replies.findLast((reply) => reply.updatedOutput !== undefined)?.updatedOutput;
     if (output !== undefined) result = { text: output, failed: result.failed, end: result.end };
-    const feedback = feedbackOf([...before, ...after]).map((text) => `${SAYS} ${text}`);
+    const feedback = feedbackForModel([...guardReplies, ...replies])
+      .map((text) => `A hook of this skill says: ${text}`);
     if (feedback.length > 0) {
-      // A final answer would end the run before the model has read this.
+      // Drop `final`, which would end the run before the model has read the feedback.
       result = { ...result, final: undefined, text: [result.text, ...feedback].join("\n\n") };
     }
-    return this.haltReason ? this.#ended(result) : result;
+    return this.haltReason ? this.#haltedResult(result) : result;
   }
 
   #halt(reason: string): void {
-    this.#halted = reason;
-    if (this.outer) this.outer.#halt(reason);
+    this.#haltReason = reason;
+    if (this.parent) this.parent.#halt(reason);
   }
 
   #haltedPlan(): Plan {
-    return { actions: [], run: () => this.#ended({ text: "" }) };
+    return { actions: [], run: () => this.#haltedResult({ text: "" }) };
   }
 
-  #ended(result: ToolResult): ToolResult {
+  #haltedResult(result: ToolResult): ToolResult {
     return {
       ...result,
       text: `${result.text}\n\nA hook of this skill stopped the run.`.trim(),
@@ -173,74 +164,100 @@ export class HookRunner {
     };
   }
 
-  #onCall(
+  /** Runs the hooks for these events whose `matcher` and `if` select the call. */
+  #runCallHooks(
     events: HookEvent[],
     call: HookCall,
-    more: Mapping,
+    extraPayload: Mapping,
     { id, signal }: CallContext,
   ): Promise<HookReply[]> {
-    const matching = { places: this.context.places, skillDir: this.skill.dir };
-    // An edit also reads its file, but `Read(...)` speaks of the tool for reading.
+    const ruleContext = { places: this.context.places, skillDir: this.skill.dir };
+    // An edit also reads its file, but `if: Read(...)` must not match edits, so drop that read.
     const actions = call.actions.filter(({ kind }) => kind !== "read" || !hasSideEffects(call));
     const hooks = this.#hooks.filter(({ event, matcher, condition }) =>
       events.includes(event) && (!matcher || matchesTool(matcher, call)) &&
-      (!condition || matchesHookCondition(condition, actions, matching))
+      (!condition || matchesHookCondition(condition, actions, ruleContext))
     );
-    const input = { tool_name: call.name, tool_input: call.input, tool_use_id: id, ...more };
-    return this.#fire(hooks, input, signal, call);
+    const payload = { tool_name: call.claudeName, tool_input: call.input, tool_use_id: id };
+    return this.#runHooks(hooks, { ...payload, ...extraPayload }, signal, call);
   }
 
   /** Runs hooks in order, until one ends the turn or blocks the call. */
-  async #fire(
+  async #runHooks(
     hooks: Hook[],
-    input: Mapping,
+    payload: Mapping,
     signal: AbortSignal,
     call?: HookCall,
   ): Promise<HookReply[]> {
     const replies: HookReply[] = [];
     for (const hook of hooks) {
-      const reply = await this.#ask(hook, input, signal, call);
+      const reply = await this.#runHook(hook, payload, signal, call);
       replies.push(reply);
-      for (const notice of reply.notices) this.#noticeOnce(notice);
-      if (reply.halt) this.#halt(`A hook of ${this.skill.name} stopped the run: ${reply.halt}`);
-      if (reply.halt || (reply.objection && isGuardEvent(hook.event))) break;
+      const { notices, haltReason, blockReason } = reply;
+      for (const notice of notices) this.#noticeOnce(notice);
+      if (haltReason) this.#halt(`A hook of ${this.skill.name} stopped the run: ${haltReason}`);
+      if (haltReason || (blockReason && isGuardEvent(hook.event))) break;
     }
     return replies;
   }
 
-  async #ask(hook: Hook, input: Mapping, signal: AbortSignal, call?: HookCall): Promise<HookReply> {
+  async #runHook(
+    hook: Hook,
+    payload: Mapping,
+    signal: AbortSignal,
+    call?: HookCall,
+  ): Promise<HookReply> {
     if (hook.unsupportedReason) {
-      return { objection: `it cannot run here: ${hook.unsupportedReason}.`, notices: [] };
+      return { blockReason: `it cannot run: ${hook.unsupportedReason}.`, notices: [] };
     }
     const { context } = this;
     const stdin = JSON.stringify({
       hook_event_name: hook.event,
       session_id: context.sessionId,
-      // Scripts expect a file here, but knack keeps none in Claude Code's format.
+      // Hook scripts expect a readable file, but knack has no transcript in Claude Code's format.
       transcript_path: "/dev/null",
       cwd: context.places.project,
       permission_mode: "default",
-      ...input,
+      ...payload,
     });
     if (hook.statusMessage) this.#noticeOnce(hook.statusMessage);
     try {
-      const finished = await context.run(hook, stdin, signal);
-      const reply = parseHookReply(hook, finished);
-      const passed = finished.code === 0 && !reply.objection;
-      if (hook.once && passed) this.#hooks = this.#hooks.filter((other) => other !== hook);
+      const result = await context.run(hook, stdin, signal);
+      const reply = parseHookReply(hook, result);
+      const hasPassed = result.code === 0 && !reply.blockReason;
+      if (hook.once && hasPassed) this.#hooks = this.#hooks.filter((other) => other !== hook);
       return reply;
     } catch (error) {
       signal.throwIfAborted();
-      // A hook for every tool is seldom meant for reads, and a skill that cannot read is no use.
-      const isAimed = !!(hook.matcher || hook.condition || hook.blocksOnFailure);
-      const guards = isGuardEvent(hook.event) && !hook.async && (isAimed || hasSideEffects(call!));
-      return guards
-        ? { objection: `it has to run first, and did not. ${errorMessage(error)}`, notices: [] }
-        : { notices: [`The ${hook.event} hook did not run. ${errorMessage(error)}`] };
+      return replyWhenNotRun(hook, errorMessage(error), call);
     }
   }
 }
 
-function feedbackOf(replies: HookReply[]): string[] {
-  return replies.flatMap(({ objection, context }) => [objection ?? [], context ?? []].flat());
+/**
+ * The reply for a hook that was refused or could not be started. A guard fails closed, with one
+ * exception: a catch-all guard lets calls without side effects through. Such a guard is rarely meant
+ * for reads, and a skill that cannot read is useless.
+ */
+function replyWhenNotRun(hook: Hook, reason: string, call?: HookCall): HookReply {
+  const isCatchAll = !hook.matcher && !hook.condition && !hook.blocksOnFailure;
+  const shouldBlock = call && isGuardEvent(hook.event) && !hook.async &&
+    (!isCatchAll || hasSideEffects(call));
+  return shouldBlock
+    ? { blockReason: `it must run before the call, but could not. ${reason}`, notices: [] }
+    : { notices: [`The ${hook.event} hook did not run. ${reason}`] };
+}
+
+/** Every kind of action except a read counts, so a new kind is guarded by default. */
+function hasSideEffects({ actions }: HookCall): boolean {
+  return actions.some((action) => action.kind !== "read");
+}
+
+function blockedError(reason: string): RefusalError {
+  return new RefusalError(`A hook of this skill blocked the call: ${reason}`);
+}
+
+function feedbackForModel(replies: HookReply[]): string[] {
+  return replies.flatMap((reply) => [reply.blockReason, reply.additionalContext])
+    .filter((text) => text !== undefined);
 }

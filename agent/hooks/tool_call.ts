@@ -1,115 +1,114 @@
-/** Tool calls and their results as hook scripts know them, which is by Claude Code's names. */
-import {
-  type Action,
-  actionPath,
-  attempt,
-  BUILTIN_TOOLS,
-  describeAction,
-  findBuiltinTool,
-  type ToolResult,
-} from "../core/mod.ts";
-import { type Places, realPath, resolveUserPath } from "../fs/mod.ts";
+/** Translates tool calls and results between knack's format and Claude Code's, which hooks expect. */
+import { type Action, describeAction, findBuiltinTool, type ToolResult } from "../core/mod.ts";
+import { type Mapping, type Places, realPath, resolveUserPath } from "../fs/mod.ts";
 
-type Input = Record<string, unknown>;
-
-/** A matcher of only these characters is a list of names. Any other is a regular expression. */
-const NAME_LIST = /^[\w\s,|-]*$/;
-
+/** A planned tool call, as it is presented to hooks. */
 export interface HookCall {
   /** knack's name for the tool. */
   tool: string;
-  /** Its name for the script. */
-  name: string;
-  input: Input;
+  /** The hook's `tool_name`: Claude Code's name for the tool, or knack's if there is none. */
+  claudeName: string;
+  /** The hook's `tool_input`. */
+  input: Mapping;
   actions: Action[];
 }
 
-/** Both sets of argument names are given, so a script may use either. */
+/** What an action tells a hook that the tool's arguments do not. */
+interface ActionDetails {
+  path?: string;
+  command?: string;
+  mcpTool?: string;
+}
+
+function actionDetails(action: Action): ActionDetails {
+  switch (action.kind) {
+    case "read":
+    case "write":
+      return { path: action.path };
+    case "command":
+      return { command: action.command };
+    case "mcp-call":
+      // The tool name that the model sees may be truncated, so hooks get the full name.
+      return { mcpTool: describeAction(action) };
+    case "mcp-start":
+      return {};
+  }
+}
+
+/** Translates a planned call. Its `input` has both knack's argument names and Claude Code's. */
 export function toHookCall(
   tool: string,
-  given: Input,
+  args: Mapping,
   actions: Action[],
   places: Places,
 ): HookCall {
-  const run = actions.findLast((action) => action.kind === "command");
-  const mcp = actions.find((action) => action.kind === "mcp-call");
-  // The name that a model sees for an MCP tool may have been shortened.
-  if (mcp) return { tool, name: describeAction(mcp), input: given, actions };
+  const { path, command, mcpTool }: ActionDetails = Object.assign(
+    {},
+    ...actions.map(actionDetails),
+  );
+  if (mcpTool) return { tool, claudeName: mcpTool, input: args, actions };
 
-  const input = { ...given };
-  for (const [ours, theirs] of Object.entries(findBuiltinTool(tool)?.argumentAliases ?? {})) {
-    input[theirs] = given[ours];
+  const builtin = findBuiltinTool(tool);
+  const input = { ...args };
+  for (const [name, alias] of Object.entries(builtin?.argumentAliases ?? {})) {
+    input[alias] = args[name];
   }
   if (typeof input.file_path === "string") {
-    // A file tool may settle on a name that differs unseen or in case, and a guard must see that one.
-    const typed = resolveUserPath(input.file_path, places);
-    const found = actions.map(actionPath).find(Boolean);
-    input.file_path = !found || found === realPath(typed) ? typed : found;
+    // A file tool may correct the case or invisible characters of a name. A guard must see the file
+    // that will really be used, or a misspelled path would bypass it.
+    const requested = resolveUserPath(input.file_path, places);
+    input.file_path = !path || path === realPath(requested) ? requested : path;
   }
-  if (run) input.command = tool === "bash" ? given.command : run.command;
-  if (run && given.timeout) input.timeout = Number(given.timeout) * 1000;
-  if (tool === "ask_user") input.questions = [{ question: given.question }];
-  return { tool, name: findBuiltinTool(tool)?.aliases[0] ?? tool, input, actions };
+  if (command !== undefined) {
+    input.command = tool === "bash" ? args.command : command;
+    if (args.timeout) input.timeout = Number(args.timeout) * 1000;
+  }
+  if (tool === "ask_user") input.questions = [{ question: args.question }];
+  return { tool, claudeName: builtin?.aliases[0] ?? tool, input, actions };
 }
 
-/** The tool's arguments after a hook's `updatedInput`. Throws where the tool cannot take them. */
-export function applyUpdatedInput(call: HookCall, given: Input, updated: Input): Input {
-  if (call.name.startsWith("mcp__")) return updated;
+/**
+ * Applies a hook's `updatedInput` to the tool's original arguments, and returns the new arguments.
+ * An MCP tool's arguments are replaced as a whole. Throws if a hook changes `run_script`'s command,
+ * which that tool has no argument for.
+ */
+export function applyUpdatedInput(call: HookCall, args: Mapping, updated: Mapping): Mapping {
+  if (call.claudeName.startsWith("mcp__")) return updated;
   const isChanged = (key: string): boolean =>
     key in updated && JSON.stringify(updated[key]) !== JSON.stringify(call.input[key]);
   if (call.tool === "run_script" && isChanged("command")) {
-    throw new Error(`its updatedInput is another command. Run that with bash: ${updated.command}`);
+    throw new Error(`its updatedInput changes the command. Run this with bash: ${updated.command}`);
   }
-  const next = { ...given };
-  for (const key of Object.keys(updated).filter(isChanged)) next[key] = updated[key];
-  for (const [ours, theirs] of Object.entries(findBuiltinTool(call.tool)?.argumentAliases ?? {})) {
-    if (isChanged(theirs)) next[ours] = updated[theirs];
+  const merged = { ...args };
+  for (const key of Object.keys(updated).filter(isChanged)) merged[key] = updated[key];
+  for (const [name, alias] of Object.entries(findBuiltinTool(call.tool)?.argumentAliases ?? {})) {
+    if (isChanged(alias)) merged[name] = updated[alias];
   }
-  if (isChanged("timeout")) next.timeout = Math.ceil(Number(updated.timeout) / 1000);
-  if (isChanged("questions")) next.question = (updated.questions as Input[])[0].question;
-  return next;
+  if (isChanged("timeout")) merged.timeout = Math.ceil(Number(updated.timeout) / 1000);
+  if (isChanged("questions")) merged.question = (updated.questions as Mapping[])[0].question;
+  return merged;
 }
 
-/** A call's `tool_response`. */
-export function toToolResponse({ name, input }: HookCall, { text }: ToolResult): unknown {
+/** A tool's result in the shape that Claude Code gives a PostToolUse hook as `tool_response`. */
+export function toToolResponse({ claudeName, input }: HookCall, { text }: ToolResult): unknown {
   const filePath = input.file_path;
-  if (name === "Bash") return { stdout: text, stderr: "", interrupted: false, isImage: false };
-  if (name === "Read") return { type: "text", file: { filePath, content: text } };
-  if (name === "Write" || name === "Edit") return { filePath, success: true };
-  return text;
+  switch (claudeName) {
+    case "Bash":
+      return { stdout: text, stderr: "", interrupted: false, isImage: false };
+    case "Read":
+      return { type: "text", file: { filePath, content: text } };
+    case "Write":
+    case "Edit":
+      return { filePath, success: true };
+    default:
+      return text;
+  }
 }
 
-/** The text for the model in a hook's `updatedToolOutput`. */
+/** Extracts the text for the model from a hook's `updatedToolOutput`, a modified `tool_response`. */
 export function updatedOutputText(output: unknown): string {
   if (typeof output === "string") return output;
-  const { stdout, stderr, file } = output as { stdout?: string; stderr?: string; file?: Input };
+  const { stdout, stderr, file } = output as { stdout?: string; stderr?: string; file?: Mapping };
   if (typeof stdout === "string") return [stdout, stderr].filter(Boolean).join("\n");
   return typeof file?.content === "string" ? file.content : JSON.stringify(output);
-}
-
-export function isValidMatcher(matcher: string): boolean {
-  return NAME_LIST.test(matcher) || !!attempt(() => new RegExp(matcher));
-}
-
-export function matchesTool(
-  matcher: string,
-  { tool, name }: Pick<HookCall, "tool" | "name">,
-): boolean {
-  if (NAME_LIST.test(matcher)) {
-    const listed = matcher.toLowerCase().split(/[\s,|]+/);
-    return [name, tool, ...findBuiltinTool(tool)?.aliases ?? []].some((it) =>
-      listed.includes(it.toLowerCase())
-    );
-  }
-  // `^(?!Read$)` must not match by way of read_file, so our names count only where one is written.
-  const names = matcher.includes("_") ? [name, tool] : [name];
-  return names.some((it) => new RegExp(matcher, "i").test(it));
-}
-
-/** Whether any tool that an agent can have here would match. */
-export function matchesSomeTool(matcher: string): boolean {
-  return matcher.includes("mcp") ||
-    BUILTIN_TOOLS.some(({ name: tool, aliases: [name = tool] }) =>
-      matchesTool(matcher, { tool, name })
-    );
 }

@@ -1,7 +1,7 @@
 /**
- * A project's instruction files, such as AGENTS.md and rule files.
+ * Project instructions: AGENTS.md, CLAUDE.md and rule files, whose text is given to every agent.
  *
  * @module
  */
-export * from "./project_instructions.ts";
-export * from "./rule_files.ts";
+export { instructionWarnings, ProjectInstructions } from "./project_instructions.ts";
+export { readCursorRules } from "./rule_files.ts";

@@ -1,7 +1,8 @@
-/** The instructions that a project and its user have written for any agent. */
+/** Collects the instructions that the project and the user have written for coding agents. */
 import { basename, dirname, join } from "node:path";
-import { oneLine, truncateMiddle } from "../core/mod.ts";
+import { deduplicated, oneLine, truncateMiddle } from "../core/mod.ts";
 import {
+  CLAUDE_MANAGED_DIR,
   dirsUpToGitRoot,
   exists,
   globMatcher,
@@ -16,7 +17,6 @@ import {
 } from "../fs/mod.ts";
 import type { Gate } from "../permission/mod.ts";
 import {
-  CLAUDE_MANAGED_DIR,
   findImports,
   type ImportContext,
   MAX_INCLUDED_CHARACTERS,
@@ -32,221 +32,231 @@ import {
   type RuleFile,
 } from "./rule_files.ts";
 
-const MAX_HOPS = 4;
-/** For one instruction file, through every hop. */
-const MAX_IMPORTS = 50;
+/** The longest chain of `@path` imports that is followed. */
+const MAX_IMPORT_HOPS = 4;
+/** The most files that one instruction file can import, directly or indirectly. */
+const MAX_IMPORTED_FILES = 50;
+/** The most files that {@link instructionWarnings} looks at to find nested instruction files. */
 const MAX_SCANNED_FILES = 5000;
 
 const CLAUDE_FILES = ["CLAUDE.md", ".claude/CLAUDE.md", "CLAUDE.local.md"];
-const BY_DESCRIPTION = "Project rules to read with read_file when they apply:";
+const OPTIONAL_RULES_HEADING = "Project rules to read with read_file when they apply:";
 
-export interface ProjectInstructionsOptions extends ImportContext {
-  /** Whether the user has forbidden reading a file. */
+interface ProjectInstructionsOptions extends ImportContext {
+  /** Whether a deny rule forbids reading this real path. */
   isReadDenied(path: string): boolean;
 }
 
-/** Hands one agent each of the instructions once, when it comes to apply. */
+/**
+ * Tracks which instruction files one agent has received. Each method returns the texts that have
+ * newly become relevant, each under a heading, so that the agent gets every file only once.
+ */
 export class ProjectInstructions {
-  /** From the git root down to the project. */
-  readonly #chain: string[];
-  readonly #readProject: InstructionReader;
-  readonly #readPersonal: InstructionReader;
+  /** The folders from the git root down to the project. */
+  readonly #projectDirs: string[];
+  readonly #readProjectFile: InstructionReader;
+  readonly #readUserFile: InstructionReader;
   readonly #rules: RuleFile[];
-  readonly #excludes: ((path: string) => boolean)[];
-  /** The subfolders whose rules are among the others. */
-  readonly #entered = new Set<string>();
-  /** Real paths. */
-  #given = new Set<string>();
-  /** Those that are in the agent's own instructions. */
-  #lasting: string[] = [];
+  readonly #excludeMatchers: ((path: string) => boolean)[];
+  /** The project's subfolders whose rule files have been added to `#rules`. */
+  readonly #scannedSubfolders = new Set<string>();
+  /** The real paths of the files that the agent has received. */
+  #included = new Set<string>();
+  /** The real paths of the files in the system prompt, which survives compaction. */
+  #inSystemPrompt: string[] = [];
 
   constructor(private readonly options: ProjectInstructionsOptions) {
     const { places, notice } = options;
     const settings = readHostSettings(places);
     for (const warning of settings.warnings) notice(warning);
-    this.#excludes = settings.instructionExcludes.map(globMatcher);
-    this.#chain = dirsUpToGitRoot(places.project).reverse();
-    for (const path of filesAbove(this.#chain[0]).filter((it) => this.#isDue(it))) {
-      notice(`${path} is not read: it is above the project. claudeMdExcludes can leave it out.`);
+    this.#excludeMatchers = settings.instructionExcludes.map(globMatcher);
+    this.#projectDirs = dirsUpToGitRoot(places.project).reverse();
+    const [root] = this.#projectDirs;
+    for (const path of claudeFilesAbove(root).filter((file) => this.#shouldInclude(file))) {
+      notice(
+        `${path} is not read: it is above the project. Add it to claudeMdExcludes to hide this warning.`,
+      );
     }
-    this.#readProject = confinedReader(this.#chain[0], notice);
-    this.#readPersonal = confinedReader("/", notice);
+    this.#readProjectFile = confinedReader(root, notice);
+    this.#readUserFile = confinedReader("/", notice);
     this.#rules = [
-      ...readClaudeRules(join(places.claude, "rules"), places.project, this.#readPersonal),
-      ...this.#chain.flatMap((dir) => this.#rulesOf(dir)),
+      ...readClaudeRules(join(places.claude, "rules"), places.project, this.#readUserFile),
+      ...this.#projectDirs.flatMap((dir) => this.#readRules(dir)),
     ];
   }
 
-  /** What applies from the start. */
+  /** The instructions for the system prompt, the most general first. */
   initial(): string[] {
     const { project, claude, codex } = this.options.places;
-    const personal = [CLAUDE_MANAGED_DIR, claude].map((dir) => join(dir, "CLAUDE.md"));
-    const listed = this.#rules.filter((rule) => rule.applies === "description")
+    const userFiles = [CLAUDE_MANAGED_DIR, claude].map((dir) => join(dir, "CLAUDE.md"));
+    const optionalRules = this.#rules.filter((rule) => rule.applies === "description")
       .map((rule) => `- ${shortPath(rule.path, project)}: ${oneLine(rule.description, 300)}`);
     const texts = [
-      ...this.#files([...personal, agentsFile(codex)], this.#readPersonal),
-      ...this.#chain.flatMap((dir) => this.#folder(dir)),
-      ...this.#rulesWhere((rule) => rule.applies === "always"),
-      ...listed.length ? [`${BY_DESCRIPTION}\n${listed.join("\n")}`] : [],
+      ...this.#includeFiles([...userFiles, agentsFile(codex)], this.#readUserFile),
+      ...this.#projectDirs.flatMap((dir) => this.#includeFolder(dir)),
+      ...this.#includeRules((rule) => rule.applies === "always"),
+      ...optionalRules.length ? [[OPTIONAL_RULES_HEADING, ...optionalRules].join("\n")] : [],
     ];
-    this.#lasting = [...this.#given];
+    this.#inSystemPrompt = [...this.#included];
     return texts;
   }
 
-  /** A summary has replaced the messages that held the later instructions, so they are due again. */
+  /** Compaction removes the messages that carried later instructions, so those can be sent again. */
   resetAfterCompaction(): void {
-    this.#given = new Set(this.#lasting);
+    this.#included = new Set(this.#inSystemPrompt);
   }
 
-  /** What applies now that this file has been read or written. */
+  /** The instructions that apply once `path` is read or written: its folders' and matching rules. */
   forPath(path: string): string[] {
     const { project } = this.options.places;
     const folders: string[] = [];
     for (let dir = dirname(path); dir !== project && isInside(dir, project); dir = dirname(dir)) {
       folders.unshift(dir);
     }
-    for (const dir of folders) this.#enter(dir);
+    for (const dir of folders) this.#scanSubfolder(dir);
     return [
-      ...folders.flatMap((dir) => this.#folder(dir)),
-      ...this.#rulesWhere(({ applies, base, globs }) =>
+      ...folders.flatMap((dir) => this.#includeFolder(dir)),
+      ...this.#includeRules(({ applies, base, globs }) =>
         isInside(path, base) &&
         (applies === "always" || matchesAnyGlob(shortPath(path, base), globs))
       ),
     ];
   }
 
-  /** The rules that a message names with `@name`. */
-  forMentions(text: string): string[] {
-    const names = text.match(/(?<=(?:^|\s)@)[\p{L}\p{N}_./-]*[\p{L}\p{N}_]/gu)?.map((it) =>
-      basename(it).replace(/\.mdc?$/, "")
-    );
-    return this.#rulesWhere((rule) => !!names?.includes(rule.name));
+  /** The rule files that a user's message mentions as `@name`. */
+  forMentions(message: string): string[] {
+    const mentions = message.match(/(?<=(?:^|\s)@)[\p{L}\p{N}_./-]*[\p{L}\p{N}_]/gu) ?? [];
+    const names = mentions.map((mention) => basename(mention).replace(/\.mdc?$/, ""));
+    return this.#includeRules((rule) => names.includes(rule.name));
   }
 
-  #enter(dir: string): void {
-    if (this.#entered.has(dir)) return;
-    this.#entered.add(dir);
-    this.#rules.push(...this.#rulesOf(dir));
+  #scanSubfolder(dir: string): void {
+    if (this.#scannedSubfolders.has(dir)) return;
+    this.#scannedSubfolders.add(dir);
+    this.#rules.push(...this.#readRules(dir));
     const { places, notice } = this.options;
     if (exists(join(dir, ".claude/skills")) && !places.added.includes(dir)) {
-      notice(nestedSkills(shortPath(dir, places.project)));
+      const name = shortPath(dir, places.project);
+      notice(
+        `The skills in ${name}/.claude/skills are not loaded. Start knack there, or pass --add-dir ${name}.`,
+      );
     }
   }
 
-  #rulesOf(dir: string): RuleFile[] {
+  #readRules(dir: string): RuleFile[] {
     return [
-      ...readClaudeRules(join(dir, ".claude/rules"), dir, this.#readProject),
-      ...readCursorRules(dir, this.#readProject),
+      ...readClaudeRules(join(dir, ".claude/rules"), dir, this.#readProjectFile),
+      ...readCursorRules(dir, this.#readProjectFile),
     ];
   }
 
-  #folder(dir: string): string[] {
+  #includeFolder(dir: string): string[] {
     const paths = [agentsFile(dir), ...CLAUDE_FILES.map((name) => join(dir, name))];
-    return this.#files(paths, this.#readProject);
+    return this.#includeFiles(paths, this.#readProjectFile);
   }
 
-  #files(paths: string[], read: InstructionReader): string[] {
-    // Without links, projects keep one text under both names.
-    const texts = new Set<string>();
+  #includeFiles(paths: string[], read: InstructionReader): string[] {
+    // Some projects keep CLAUDE.md as a plain copy of AGENTS.md, so identical texts are sent once.
+    const seenTexts = new Set<string>();
     return paths.filter((path) => exists(path)).flatMap((path) => {
-      const text = this.#isDue(path) ? read(path) : undefined;
+      const text = this.#shouldInclude(path) ? read(path) : undefined;
       if (text === undefined) return [];
-      const isCopy = texts.has(text.trim());
-      texts.add(text.trim());
-      return this.#give(path, isCopy ? "" : text);
+      const isCopy = seenTexts.has(text.trim());
+      seenTexts.add(text.trim());
+      return this.#includeWithImports(path, isCopy ? "" : text);
     });
   }
 
-  #rulesWhere(applies: (rule: RuleFile) => boolean): string[] {
-    return this.#rules.filter(applies)
-      .flatMap(({ path, body }) => this.#isDue(path) ? this.#give(path, body) : []);
+  #includeRules(applies: (rule: RuleFile) => boolean): string[] {
+    return this.#rules.filter(applies).flatMap(({ path, body }) =>
+      this.#shouldInclude(path) ? this.#includeWithImports(path, body) : []
+    );
   }
 
-  #isDue(path: string): boolean {
+  /** False for a file that was already sent, is denied by a rule, or matches `claudeMdExcludes`. */
+  #shouldInclude(path: string): boolean {
     const real = realPath(path);
-    return !this.#given.has(real) && !this.options.isReadDenied(real) &&
-      !this.#excludes.some((test) => test(path) || test(real));
+    return !this.#included.has(real) && !this.options.isReadDenied(real) &&
+      !this.#excludeMatchers.some((matches) => matches(path) || matches(real));
   }
 
-  /** A file's text under a heading, and then those of its imports, the nearest first. */
-  #give(path: string, text: string): string[] {
+  /** Marks a file as sent. Returns its text, then those of its `@path` imports, breadth first. */
+  #includeWithImports(path: string, text: string): string[] {
     const { places, notice } = this.options;
     const queue = [{ path, text: stripHtmlComments(text), hops: 0 }];
-    this.#given.add(realPath(path));
+    this.#included.add(realPath(path));
     for (const file of queue) {
       const name = shortPath(file.path, places.project);
       const dirs = [dirname(file.path), dirname(realPath(file.path))];
       const { files, missing } = findImports(file.text, dirs, places.home);
-      for (const it of missing) notice(`${name} imports @${it}, which does not exist.`);
-      for (const path of files.filter((it) => !this.#given.has(it))) {
-        if (file.hops === MAX_HOPS || queue.length > MAX_IMPORTS) {
-          const limit = file.hops === MAX_HOPS ? `${MAX_HOPS} hops` : `${MAX_IMPORTS} files`;
-          notice(`@${shortPath(path, places.project)} is not read: imports end at ${limit}.`);
+      for (const target of missing) notice(`${name} imports @${target}, which does not exist.`);
+      for (const target of files.filter((real) => !this.#included.has(real))) {
+        const isTooDeep = file.hops === MAX_IMPORT_HOPS;
+        if (isTooDeep || queue.length > MAX_IMPORTED_FILES) {
+          const limit = isTooDeep ? `${MAX_IMPORT_HOPS} hops` : `${MAX_IMPORTED_FILES} files`;
+          const targetName = shortPath(target, places.project);
+          notice(`@${targetName} is not read: imports are limited to ${limit}.`);
           break;
         }
-        const text = readImport(path, this.options);
-        if (text === undefined) continue;
-        this.#given.add(path);
-        queue.push({ path, text: stripHtmlComments(text), hops: file.hops + 1 });
+        const imported = readImport(target, this.options);
+        if (imported === undefined) continue;
+        this.#included.add(target);
+        queue.push({ path: target, text: stripHtmlComments(imported), hops: file.hops + 1 });
       }
     }
-    return queue.filter(({ text }) => text.trim()).map(({ path, text }) =>
-      this.#headed(path, text)
-    );
+    return queue.filter((file) => file.text.trim())
+      .map((file) => this.#withHeading(file.path, file.text));
   }
 
-  #headed(path: string, text: string): string {
+  #withHeading(path: string, text: string): string {
     const { places, notice } = this.options;
     const name = shortPath(path, places.project);
     if (text.length > MAX_INCLUDED_CHARACTERS) {
-      notice(
-        `${name} is over ${MAX_INCLUDED_CHARACTERS} characters, so the model misses its middle.`,
-      );
+      notice(`${name} is over ${MAX_INCLUDED_CHARACTERS} characters, so its middle is left out.`);
     }
-    const whose = isInside(path, this.#chain[0]) ? "Project" : "The user's";
-    return `${whose} instructions from ${name}:\n${
-      truncateMiddle(text.trim(), MAX_INCLUDED_CHARACTERS)
-    }`;
+    const owner = isInside(path, this.#projectDirs[0]) ? "Project" : "The user's";
+    const body = truncateMiddle(text.trim(), MAX_INCLUDED_CHARACTERS);
+    return `${owner} instructions from ${name}:\n${body}`;
   }
 }
 
-/** Claude Code goes on to the root of the file system, where the files may be anybody's. */
-function filesAbove(dir: string): string[] {
+/**
+ * The CLAUDE.md and CLAUDE.local.md files in the ancestors of `dir`. Claude Code reads these. knack
+ * only warns about them, since another user may be able to write there.
+ */
+function claudeFilesAbove(dir: string): string[] {
   const parent = dirname(dir);
   if (parent === dir) return [];
-  const here = ["CLAUDE.md", "CLAUDE.local.md"].map((name) => join(parent, name));
-  return [...filesAbove(parent), ...here.filter((path) => exists(path))];
+  const candidates = ["CLAUDE.md", "CLAUDE.local.md"].map((name) => join(parent, name));
+  return [...claudeFilesAbove(parent), ...candidates.filter((path) => exists(path))];
 }
 
-/** Codex reads an override in place of AGENTS.md. */
+/** The path of a folder's AGENTS.md. As in Codex, a non-empty AGENTS.override.md replaces it. */
 function agentsFile(dir: string): string {
   const override = join(dir, "AGENTS.override.md");
-  return exists(override) && stat(override)?.size ? override : join(dir, "AGENTS.md");
+  return stat(override)?.size ? override : join(dir, "AGENTS.md");
 }
 
-/** What would be said of this project's instructions and settings in the course of a run. */
+/**
+ * The warnings that a run could give about the project's instruction files and Claude Code's
+ * settings, including those for subfolders, found without running an agent.
+ */
 export function instructionWarnings(
   places: Places,
   gate: Pick<Gate, "isReadDenied" | "canReadWithoutApproval">,
 ): string[] {
-  const warnings = new Set<string>();
-  const guide = new ProjectInstructions({
+  const warnings: string[] = [];
+  const instructions = new ProjectInstructions({
     places,
     isReadDenied: (path) => gate.isReadDenied(path),
     canReadWithoutApproval: (path) => gate.canReadWithoutApproval(path),
-    notice: (text) => warnings.add(text),
+    notice: deduplicated((text) => warnings.push(text)),
   });
-  guide.initial();
-  // Outside a repository the project may be the whole home folder.
-  const isRepository = isGitRoot(dirsUpToGitRoot(places.project).at(-1)!);
-  for (
-    const path of isRepository ? walkUnignoredFiles(places.project).take(MAX_SCANNED_FILES) : []
-  ) {
-    if (/\/(\.claude\/|(AGENTS|CLAUDE)[\w.]*\.md$)/.test(path)) guide.forPath(path);
+  instructions.initial();
+  // Outside a repository the project may be the whole home folder, which is too large to scan.
+  if (!dirsUpToGitRoot(places.project).some(isGitRoot)) return warnings;
+  for (const path of walkUnignoredFiles(places.project).take(MAX_SCANNED_FILES)) {
+    if (/\/(\.claude\/|(AGENTS|CLAUDE)[\w.]*\.md$)/.test(path)) instructions.forPath(path);
   }
-  return [...warnings];
-}
-
-function nestedSkills(dir: string): string {
-  return `The skills in ${dir}/.claude/skills are not loaded. Start there, or give --add-dir ${dir}.`;
+  return warnings;
 }

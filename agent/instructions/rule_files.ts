@@ -1,4 +1,4 @@
-/** Folders of rules: Cursor's `.cursor/rules`, and Claude Code's `.claude/rules`. */
+/** Reads rule files: Cursor's `.cursor/rules` and Claude Code's `.claude/rules`. */
 import { basename, join } from "node:path";
 import { attempt, errorMessage } from "../core/mod.ts";
 import { exists, isInside, splitGlobs, walkAllFiles } from "../fs/mod.ts";
@@ -12,45 +12,51 @@ import {
   readTextWithEncodingNote,
 } from "../skill/mod.ts";
 
+/** A Markdown file of instructions, with frontmatter that says when they apply. */
 export interface RuleFile {
+  /** The name that `@name` refers to: the file's without its extension, or a RULE.md's folder's. */
   name: string;
   path: string;
-  /** The folder that globs are relative to. */
+  /** The folder that `globs` are relative to. */
   base: string;
+  /**
+   * When the model gets the body. `glob`: once a matching file is read or written. `description`:
+   * when it chooses to read the file. `manual`: only when the user writes `@name`.
+   */
   applies: "always" | "glob" | "description" | "manual";
   description: string;
   globs: string[];
   body: string;
 }
 
-/** Gives a file's text, or undefined if it may not or cannot be read. */
+/** Reads an instruction file. Returns undefined if the file is missing, unreadable or not allowed. */
 export type InstructionReader = (path: string) => string | undefined;
 
+/** Reads the rule files in `base/.cursor/rules`. */
 export function readCursorRules(
   base: string,
   read: InstructionReader = confinedReader(base),
 ): RuleFile[] {
-  return rulesIn(join(base, ".cursor/rules"), read).map(({ fields, ...rule }) => {
+  return readRuleFolder(join(base, ".cursor/rules"), read).map(({ fields, ...file }) => {
     const description = fieldText(fields?.get("description"));
     const globs = fieldItems(fields?.get("globs")).flatMap(splitGlobs);
-    const byText = description ? "description" : "manual";
-    const applies = isFieldTrue(fields?.get("always-apply"))
-      ? "always"
-      : globs.length
-      ? "glob"
-      : byText;
-    return { ...rule, base, applies, description, globs };
+    const rule = { ...file, base, description, globs };
+    if (isFieldTrue(fields?.get("always-apply"))) return { ...rule, applies: "always" };
+    if (globs.length > 0) return { ...rule, applies: "glob" };
+    return { ...rule, applies: description ? "description" : "manual" };
   });
 }
 
+/** Reads the Claude Code rule files in `dir`. Their `paths` globs are relative to `base`. */
 export function readClaudeRules(dir: string, base: string, read: InstructionReader): RuleFile[] {
-  return rulesIn(dir, read).map(({ fields, ...rule }) => {
+  return readRuleFolder(dir, read).map(({ fields, ...file }) => {
     const globs = fieldItems(fields?.get("paths")).flatMap(splitGlobs);
-    return { ...rule, base, applies: globs.length ? "glob" : "always", description: "", globs };
+    return { ...file, base, applies: globs.length ? "glob" : "always", description: "", globs };
   });
 }
 
-function rulesIn(
+/** Parses the .md and .mdc files under `dir`, skipping those with an empty body. */
+function readRuleFolder(
   dir: string,
   read: InstructionReader,
 ): (MarkdownDocument & { name: string; path: string })[] {
@@ -64,17 +70,20 @@ function rulesIn(
   });
 }
 
-/** These files reach the model unasked, so a link must not lead to a secret or out of `root`. */
-export function confinedReader(root: string, notice?: (text: string) => void): InstructionReader {
+/**
+ * Creates a reader that refuses symlinks to a secret or to a file outside `root`. Instruction files
+ * go to the model without approval, so a repository could otherwise use one to leak any file.
+ */
+export function confinedReader(root: string, onNotice?: (text: string) => void): InstructionReader {
   return (path) => {
     if (!exists(path)) return undefined;
     try {
       const real = Deno.realPathSync(path);
-      if (isSecretPath(real)) throw new Error("it is a link to a secret.");
-      if (!isInside(real, root)) throw new Error("it is a link that leaves the repository.");
-      return readTextWithEncodingNote(real, notice);
+      if (isSecretPath(real)) throw new Error("it is a symlink to a secret.");
+      if (!isInside(real, root)) throw new Error("it links to a file outside the repository.");
+      return readTextWithEncodingNote(real, onNotice);
     } catch (error) {
-      notice?.(`${path} is not read: ${errorMessage(error)}`);
+      onNotice?.(`${path} is not read: ${errorMessage(error)}`);
     }
   };
 }

@@ -1,6 +1,6 @@
 /**
- * The parsed skills of one folder, kept between runs. Every use still looks at each skill's file and
- * folder, and an entry counts only while those are the very ones that were read, so none is stale.
+ * Caches parsed skills on disk between runs, in one file per skill location. Every lookup still stats
+ * the skill's file and folder, and uses an entry only if their stamps match, so no entry is ever stale.
  */
 import { dirname, join } from "node:path";
 import { attempt } from "../core/mod.ts";
@@ -8,187 +8,190 @@ import {
   decodePathFromName,
   encodePathAsName,
   ensurePrivateDir,
+  exists,
   listDir,
   stat,
+  walkAllFiles,
   writeAtomic,
 } from "../fs/mod.ts";
 import { CODEX_FILE } from "./codex.ts";
-import { readSkill, type Skill, type SkillOrigin } from "./read.ts";
+import { readSkill } from "./read.ts";
 import { createIndexer } from "./search.ts";
+import type { Skill, SkillOrigin } from "./skill.ts";
 
-/** What discovery has to know of a folder, as letters. */
+/**
+ * The entries of a folder that discovery looks for: a SKILL.md, a `.claude-plugin` folder, and Codex's
+ * `agents` folder. The cache stores one letter for each that is present, to avoid listing the folder.
+ */
 export const FOLDER_FLAGS = { skill: "s", plugin: "p", codex: "c" } as const;
 
-/** Deno tells the time of a change in whole seconds, and a file system's clock lags a little. */
-const SETTLED_MS = 1050;
+/** Deno truncates `ctime` to whole seconds, and a file system's clock can lag slightly behind. */
+const CTIME_RESOLUTION_MS = 1050;
 
-interface Stored {
+/** The content of a cache file. Both tables are keyed by path. */
+interface CacheFile {
+  /** The stamp of the knack that wrote the file. */
   program: string;
-  folders: Record<string, [stamp: string, marks: string]>;
+  folders: Record<string, [stamp: string, flags: string]>;
   skills: Record<string, [stamp: string, skill: Skill]>;
 }
 
-/** Changes with every write, since nobody can set `ctime`. Undefined while a further write might not. */
-function stampOf(path: string): string | undefined {
-  const info = stat(path);
-  const changed = Number(info?.ctime);
-  const isSettled = info && changed + SETTLED_MS < Date.now();
-  return isSettled ? `${info.ino} ${info.size} ${changed} ${Number(info.mtime)}` : undefined;
+/** The caches of all skill locations, for one pass of discovery. Each cache file is read only once. */
+export class SkillCache {
+  readonly #locations = new Map<string, LocationCache>();
+  readonly #programStamp?: string;
+
+  /** @param cacheDir knack's cache folder. Without it, nothing is stored and every skill is parsed. */
+  constructor(private readonly cacheDir?: string) {
+    this.#programStamp = cacheDir && programStamp();
+  }
+
+  forLocation(dir: string): LocationCache {
+    let cache = this.#locations.get(dir);
+    if (!cache) {
+      const file = this.#programStamp && exists(dir)
+        ? join(this.cacheDir!, "catalogs", encodePathAsName(dir))
+        : undefined;
+      this.#locations.set(dir, cache = new LocationCache(file, this.#programStamp));
+    }
+    return cache;
+  }
+
+  /** Writes the cache files that have new or changed entries. */
+  save(): void {
+    for (const cache of this.#locations.values()) cache.save();
+  }
 }
 
+/** The cached skills and folder listings under one skill location. */
 export class LocationCache {
-  readonly #old: Stored;
-  /** What has been used of it, and what is new. */
-  readonly #kept: Stored;
-  readonly #marks = new Map<string, string>();
-  readonly #index = createIndexer();
-  #hasNews = false;
+  readonly #loaded: CacheFile;
+  /** The entries used in this pass. Only these are saved, which drops those of deleted skills. */
+  readonly #used: CacheFile;
+  readonly #folderFlags = new Map<string, string>();
+  readonly #toSearchEntry = createIndexer();
+  #isDirty = false;
 
-  /** @param program Tells this knack from others, which may read skills differently. */
+  /**
+   * @param file The cache file. Without it, nothing is stored and every skill is parsed.
+   * @param program A file with a different stamp is ignored: another build may parse skills differently.
+   */
   constructor(private readonly file?: string, program = "") {
-    this.#kept = { program, folders: {}, skills: {} };
-    const stored = file ? attempt(() => unseal(file)) : undefined;
-    this.#old = stored?.program === program ? stored : { program, folders: {}, skills: {} };
+    this.#used = { program, folders: {}, skills: {} };
+    // A file that a crash left truncated or zero-filled is not valid JSON, and is rebuilt.
+    const stored: CacheFile | undefined = file &&
+      attempt(() => JSON.parse(Deno.readTextFileSync(file)));
+    this.#loaded = stored && stored.program === program
+      ? stored
+      : { program, folders: {}, skills: {} };
   }
 
-  has(dir: string, mark: string): boolean {
-    let marks = this.#marks.get(dir);
-    if (marks === undefined) {
-      marks = this.#recall("folders", dir, this.file && stampOf(dir), () => marksOf(dir));
-      this.#marks.set(dir, marks);
+  /** Whether the folder `dir` contains the entry that one of the {@link FOLDER_FLAGS} stands for. */
+  folderHas(dir: string, flag: string): boolean {
+    let flags = this.#folderFlags.get(dir);
+    if (flags === undefined) {
+      const stamp = this.file && fileStamp(dir);
+      flags = this.#getOrCompute("folders", dir, stamp, () => readFolderFlags(dir));
+      this.#folderFlags.set(dir, flags);
     }
-    return marks.includes(mark);
+    return flags.includes(flag);
   }
 
-  /** Throws as {@link readSkill} does. */
-  skill(origin: SkillOrigin): Skill {
-    const read = (): Skill => {
+  /** The skill at `origin`, with its search entry. Throws as {@link readSkill} does. */
+  getSkill(origin: SkillOrigin): Skill {
+    const parse = (): Skill => {
       const { skill, document } = readSkill(origin);
-      return { ...skill, plugin: undefined, searchEntry: this.#index(skill, document.body) };
+      const searchEntry = this.#toSearchEntry(skill, document.body);
+      return { ...skill, plugin: undefined, searchEntry };
     };
-    const skill = this.#recall("skills", origin.path, this.file && this.#stampOf(origin), read);
-    // Its warnings rest on the scripts that its hooks name, too.
-    return { ...skill.hooks.length > 0 ? read() : skill, plugin: origin.plugin };
+    const stamp = this.file && this.#skillStamp(origin);
+    const skill = this.#getOrCompute("skills", origin.path, stamp, parse);
+    // The warnings of a skill with hooks depend on the hooks' scripts, which the stamp does not cover.
+    return { ...skill.hooks.length > 0 ? parse() : skill, plugin: origin.plugin };
   }
 
-  /** A cache that cannot be written costs only time. */
+  /**
+   * Writes the cache file if it changed, and deletes the files of locations that no longer exist.
+   * Errors are ignored, since a missing cache only costs time.
+   */
   save(): void {
     const { file } = this;
-    if (!file || !this.#hasNews) return;
+    if (!file || !this.#isDirty) return;
     attempt(() => {
       const dir = ensurePrivateDir(dirname(file));
       for (const { name } of listDir(dir)) {
-        if (name[0] !== "." && !stat(decodePathFromName(name))) {
+        // A dotfile is another process's write in progress.
+        if (name[0] !== "." && !exists(decodePathFromName(name))) {
           attempt(() => Deno.removeSync(join(dir, name)));
         }
       }
-      writeAtomic(file, seal(this.#kept), 0o600);
+      writeAtomic(file, toAsciiJson(this.#used), 0o600);
     });
   }
 
-  #stampOf(
-    { path, source, prefix, folder, isCommandFile: single, plugin, noShell }: SkillOrigin,
-  ): string | undefined {
+  /** Covers every input of {@link readSkill}: the skill's file, its Codex file, and `origin` itself. */
+  #skillStamp(origin: SkillOrigin): string | undefined {
+    const { path, source, prefix, folder, isCommandFile, plugin, shellDisabledReason } = origin;
     const dir = path.slice(0, path.lastIndexOf("/"));
-    const codex = `${dir}/${CODEX_FILE}`;
-    const own = stampOf(path);
-    const beside = !single && this.has(dir, FOLDER_FLAGS.codex) && stat(codex)
-      ? stampOf(codex)
-      : "none";
-    return own && beside &&
-      [own, beside, source, prefix, folder, single, plugin?.root, noShell].join();
+    const codexFile = `${dir}/${CODEX_FILE}`;
+    const hasCodexFile = !isCommandFile && this.folderHas(dir, FOLDER_FLAGS.codex) &&
+      exists(codexFile);
+    const stamps = [fileStamp(path), hasCodexFile ? fileStamp(codexFile) : "none"];
+    if (stamps.includes(undefined)) return undefined;
+    return [stamps, source, prefix, folder, isCommandFile, plugin?.root, shellDisabledReason]
+      .join();
   }
 
-  #recall<Kind extends "folders" | "skills">(
-    kind: Kind,
+  /** Returns the cached value if its stamp matches. Without a stamp, the value is not cached at all. */
+  #getOrCompute<Table extends "folders" | "skills">(
+    table: Table,
     path: string,
     stamp: string | undefined,
-    read: () => Stored[Kind][string][1],
-  ): Stored[Kind][string][1] {
-    if (!stamp) return read();
-    let entry = this.#old[kind][path];
+    compute: () => CacheFile[Table][string][1],
+  ): CacheFile[Table][string][1] {
+    if (!stamp) return compute();
+    let entry = this.#loaded[table][path];
     if (entry?.[0] !== stamp) {
-      entry = [stamp, read()] as typeof entry;
-      this.#hasNews = true;
+      entry = [stamp, compute()] as typeof entry;
+      this.#isDirty = true;
     }
-    this.#kept[kind][path] = entry;
+    this.#used[table][path] = entry;
     return entry[1];
   }
 }
 
-/** One look at all skills. It opens each folder's shelf once. */
-export class SkillCache {
-  readonly #open = new Map<string, LocationCache>();
-  readonly #program?: string;
-
-  /** @param cache Where to keep them. Without it, every skill is read afresh. */
-  constructor(private readonly cache?: string) {
-    this.#program = cache && programStamp();
-  }
-
-  forLocation(dir: string): LocationCache {
-    if (!this.#open.has(dir)) {
-      const file = this.#program && stat(dir) &&
-        join(this.cache!, "catalogs", encodePathAsName(dir));
-      this.#open.set(dir, new LocationCache(file || undefined, this.#program));
-    }
-    return this.#open.get(dir)!;
-  }
-
-  save(): void {
-    for (const shelf of this.#open.values()) shelf.save();
-  }
+/**
+ * A fingerprint that changes with every write: it includes `ctime`, which no program can set back.
+ * Undefined if the path is missing, or changed so recently that another write could get the same `ctime`.
+ */
+function fileStamp(path: string): string | undefined {
+  const info = stat(path);
+  const ctime = Number(info?.ctime);
+  const isStable = info && ctime + CTIME_RESOLUTION_MS < Date.now();
+  return isStable ? `${info.ino} ${info.size} ${ctime} ${Number(info.mtime)}` : undefined;
 }
 
-function marksOf(dir: string): string {
-  return listDir(dir).map(({ name, isFile }) => {
-    if (name === "SKILL.md" && isFile) return FOLDER_FLAGS.skill;
-    // Some file systems ignore case.
-    const folded = name.toLowerCase();
-    return folded === ".claude-plugin"
-      ? FOLDER_FLAGS.plugin
-      : folded === "agents"
-      ? FOLDER_FLAGS.codex
-      : "";
-  }).join("");
-}
-
+/** Identifies this build of knack: the binary, the bundle, or every source file under agent/. */
 function programStamp(): string | undefined {
-  const own = Deno.build.standalone ? Deno.execPath() : import.meta.filename ?? "";
-  const sources = (name: string): string[] => {
-    const dir = join(own, "../..", name);
-    return listDir(dir).map((entry) => join(dir, entry.name));
-  };
-  const files = own.endsWith(".ts")
-    ? ["skill", "hooks", "permission", "fs", "secrets", "text", "core"].flatMap(sources)
-    : [own];
-  const stamps = files.map(stampOf);
+  const self = Deno.build.standalone ? Deno.execPath() : import.meta.filename ?? "";
+  if (!self.endsWith(".ts")) return fileStamp(self);
+  const sourceDir = join(self, "../..");
+  const stamps = [...walkAllFiles(sourceDir)].map((name) => fileStamp(join(sourceDir, name)));
   return stamps.includes(undefined) ? undefined : stamps.join();
 }
 
-/** JSON in ASCII, which parses faster, padded to whole words and ended by their checksum. */
-function seal(stored: Stored): Uint8Array {
-  const json = JSON.stringify(stored)
+function readFolderFlags(dir: string): string {
+  return listDir(dir).map(({ name, isFile }) => {
+    if (name === "SKILL.md" && isFile) return FOLDER_FLAGS.skill;
+    // On a case-insensitive file system, these folders are found under any spelling.
+    const lowercase = name.toLowerCase();
+    if (lowercase === ".claude-plugin") return FOLDER_FLAGS.plugin;
+    return lowercase === "agents" ? FOLDER_FLAGS.codex : "";
+  }).join("");
+}
+
+/** Escapes non-ASCII characters, because V8 decodes and parses a pure ASCII text much faster. */
+function toAsciiJson(value: CacheFile): string {
+  return JSON.stringify(value)
     .replace(/[^ -~]/g, (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, "0")}`);
-  const words = new Int32Array(Math.ceil(json.length / 4) + 1);
-  new TextEncoder().encodeInto(json.padEnd(4 * (words.length - 1)), new Uint8Array(words.buffer));
-  words[words.length - 1] = checksum(words);
-  return new Uint8Array(words.buffer);
-}
-
-function unseal(path: string): Stored | undefined {
-  // `readFileSync` would copy it twice more, and 10,000 skills make 25 MB.
-  using file = Deno.openSync(path);
-  const words = new Int32Array(file.statSync().size >> 2);
-  const bytes = new Uint8Array(words.buffer);
-  file.readSync(bytes);
-  if (words.at(-1) !== checksum(words)) return undefined;
-  return JSON.parse(new TextDecoder().decode(bytes.subarray(0, -4)));
-}
-
-/** Of all words but the last. */
-function checksum(words: Int32Array): number {
-  let sum = 1;
-  for (let i = 0; i < words.length - 1; i++) sum = Math.imul(sum, 31) + words[i] | 0;
-  return sum;
 }

@@ -1,44 +1,48 @@
-/** What a skill tells Codex, in agents/openai.yaml. The rest of that file is for display. */
+/** Reads a skill's settings for Codex from agents/openai.yaml. Its display settings are ignored. */
 import { attempt } from "../core/mod.ts";
 import { asMapping, asStrings, exists, isMapping, readText } from "../fs/mod.ts";
-import { parseYaml } from "./frontmatter.ts";
+import { parseYaml } from "./yaml.ts";
 
+/** The path of Codex's settings file within a skill's folder. */
 export const CODEX_FILE = "agents/openai.yaml";
-const FORBIDS = /allow[_-]implicit[_-]invocation["']?\s*:\s*["']?(false|no|off|0)\b/i;
+const IMPLICIT_INVOCATION_OFF =
+  /allow[_-]implicit[_-]invocation["']?\s*:\s*["']?(false|no|off|0)\b/i;
 
-/** An MCP server that a skill needs. */
+/** An MCP server that a skill depends on. */
 export interface RequiredServer {
   name: string;
   url?: string;
 }
 
-export interface CodexSettings {
-  /** Whether a model may choose the skill by itself. */
+interface CodexSettings {
+  /** Whether the model may call the skill without the user naming it. */
   allowsImplicitInvocation: boolean;
   servers: RequiredServer[];
 }
 
+/** A missing file gives the defaults. An unreadable file fails closed: only the user can call the skill. */
 export function readCodexSettings(dir: string, warn: (message: string) => void): CodexSettings {
   const path = `${dir}/${CODEX_FILE}`;
-  if (!exists(path)) return { allowsImplicitInvocation: true, servers: [] };
+  const defaults = { allowsImplicitInvocation: true, servers: [] };
+  if (!exists(path)) return defaults;
   const text = attempt(() => readText(path));
   if (text === undefined) {
     warn(`${CODEX_FILE} cannot be read, so only /name calls the skill. Make it a text file.`);
-    return { allowsImplicitInvocation: false, servers: [] };
+    return { ...defaults, allowsImplicitInvocation: false };
   }
-  // Nearly all of these files are for display only, and YAML is slow to parse.
-  if (!/policy|dependencies|implicit/.test(text)) {
-    return { allowsImplicitInvocation: true, servers: [] };
-  }
+  // Nearly all of these files have only display settings, so skip the slow YAML parser for those.
+  if (!/policy|dependencies|implicit/.test(text)) return defaults;
 
-  const written = attempt(() => parseYaml(text));
-  if (!written) warn(`${CODEX_FILE} is not valid YAML, so only allow_implicit_invocation is read.`);
-  for (const key of Object.keys(asMapping(written?.policy))) {
+  const settings = attempt(() => parseYaml(text));
+  if (!settings) {
+    warn(`${CODEX_FILE} is not valid YAML, so only allow_implicit_invocation is read.`);
+  }
+  for (const key of Object.keys(asMapping(settings?.policy))) {
     if (key !== "allow_implicit_invocation") {
-      warn(`policy.${key} in ${CODEX_FILE} has no effect here.`);
+      warn(`policy.${key} in ${CODEX_FILE} has no effect in knack.`);
     }
   }
-  const tools = [asMapping(written?.dependencies).tools].flat().filter(isMapping);
+  const tools = [asMapping(settings?.dependencies).tools].flat().filter(isMapping);
   for (const { type, value } of tools.filter((tool) => tool.type !== "mcp")) {
     warn(`${CODEX_FILE} depends on the ${type} ${value}, which knack does not check or provide.`);
   }
@@ -48,6 +52,7 @@ export function readCodexSettings(dir: string, warn: (message: string) => void):
       ...typeof url === "string" && { url },
     }))
   );
-  // Found in the text, so that neither broken YAML nor wrong indentation loses it.
-  return { allowsImplicitInvocation: !FORBIDS.test(text.replace(/(^|\s)#.*/g, "")), servers };
+  // Search the text, so that the restriction survives invalid YAML and wrong indentation.
+  const withoutComments = text.replace(/(^|\s)#.*/g, "");
+  return { allowsImplicitInvocation: !IMPLICIT_INVOCATION_OFF.test(withoutComments), servers };
 }

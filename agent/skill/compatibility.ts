@@ -1,53 +1,68 @@
-/** What a skill asks of another host that knack does not do. */
+/** Warnings about Claude Code features that a skill uses, and that knack lacks or handles differently. */
 import { join } from "node:path";
 import { attempt } from "../core/mod.ts";
 import { readText } from "../fs/mod.ts";
 import { isToolAvailable } from "../permission/mod.ts";
-import { type Diagnostic, fieldText, isFieldTrue, type MarkdownDocument } from "./frontmatter.ts";
-import type { Skill } from "./read.ts";
-import { suggestSpelling } from "./spelling.ts";
+import { fieldText, isFieldTrue } from "./field.ts";
+import type { Diagnostic, MarkdownDocument } from "./frontmatter.ts";
 import { usesDollarZero } from "./placeholders.ts";
+import { MAX_DESCRIPTION_LENGTH, type Skill } from "./skill.ts";
+import { suggestSpelling } from "./spelling.ts";
 
-/** A slip in one of these names would silently lose what the field says. */
-const FIELDS = `allowed-tools disallowed-tools disable-model-invocation user-invocable description
+/** Unknown fields are ignored, so a typo in one of these names would go unnoticed without a warning. */
+const SPELL_CHECKED_FIELDS =
+  `allowed-tools disallowed-tools disable-model-invocation user-invocable description
   argument-hint arguments when-to-use hooks`.split(/\s+/);
 
-/** What a tool's description may hold. */
-const MAX_DESCRIPTION = 1024;
 const MODEL_ALIAS = /^(sonnet|opus|haiku|fable|opusplan|best|default)(\[1m\])?$/i;
-const NO_VALUE = /\$\{(?:CLAUDE_EFFORT|user_config\.\w+)\}/g;
+const UNSUPPORTED_PLACEHOLDER = /\$\{(?:CLAUDE_EFFORT|user_config\.\w+)\}/g;
 
-/** Claude Code's own agents that may not change files. */
+/** Whether an `agent` field names one of Claude Code's built-in agents that cannot edit files. */
 export function isReadOnlyAgent(agent: string): boolean {
   return /^(explore|plan)$/i.test(agent);
 }
 
+/** Checks a skill's frontmatter, hooks and body for features that knack does not fully support. */
 export function findIncompatibilities(skill: Skill, document: MarkdownDocument): Diagnostic[] {
-  return [...inFields(skill, document), ...inHooks(skill, document), ...inBody(skill, document)];
+  return [
+    ...checkFields(skill, document),
+    ...checkHooks(skill, document),
+    ...checkBody(skill, document),
+  ];
 }
 
-function inFields(skill: Skill, { fields = new Map() }: MarkdownDocument): Diagnostic[] {
-  return [...fields].flatMap(([key, field]) => {
+/** The incompatibilities of a skill and its plugin, as notices to show when the skill is used. */
+export function compatibilityNotices({ name, model, incompatibilities, plugin }: Skill): string[] {
+  // Leave out the warning about a model alias: the run asks the endpoint and reports the real result.
+  const aliasWarning = checkModel(model);
+  const messages = incompatibilities.map(({ message }) => message)
+    .filter((message) => message !== aliasWarning);
+  return [...messages.map((message) => `${name}: ${message}`), ...plugin?.warnings ?? []];
+}
+
+function checkFields(skill: Skill, { fields }: MarkdownDocument): Diagnostic[] {
+  return [...fields ?? []].flatMap(([key, field]) => {
     const text = fieldText(field);
     const message = key === "background"
       ? isFieldTrue(field) && "background: true has no effect: the caller waits for the skill."
-      : text && aboutField(key, text, skill);
+      : text && checkField(key, text, skill);
     return message ? [{ line: field.line, message }] : [];
   });
 }
 
-function aboutField(key: string, text: string, skill: Skill): string | false {
+/** The warning for one non-empty field, or false if there is none. */
+function checkField(key: string, text: string, skill: Skill): string | false {
   switch (key) {
     case "description":
-      return text.length + skill.whenToUse.length > MAX_DESCRIPTION &&
-        `a model sees only ${MAX_DESCRIPTION} characters of description and when_to_use together.`;
+      return text.length + skill.whenToUse.length > MAX_DESCRIPTION_LENGTH &&
+        `the model sees only the first ${MAX_DESCRIPTION_LENGTH} characters of description and when_to_use together.`;
     case "effort":
-      return `effort: ${text} has no effect: the model reasons as its server sets it to.`;
+      return `effort: ${text} has no effect: the server's reasoning setting is used.`;
     case "model":
-      return MODEL_ALIAS.test(text) &&
-        `model: ${text} is Claude Code's alias, and is used only if your endpoint lists that name.`;
+      return checkModel(text);
     case "context":
-      return text !== "fork" && `context: ${text} has no effect: every skill runs as with fork.`;
+      return text !== "fork" &&
+        `context: ${text} has no effect: every skill runs in a subagent, as with fork.`;
     case "agent":
       if (isReadOnlyAgent(text) || text === "general-purpose") return false;
       return `agent: ${text} is not loaded, so that agent's prompt, model and tools do not apply.`;
@@ -56,48 +71,59 @@ function aboutField(key: string, text: string, skill: Skill): string | false {
     case "paths":
       return !!skill.isCommandFile && "paths has no effect in a command file. Make it a skill.";
     case "tools":
-      return "tools sets no limit in a skill. Write allowed-tools for that.";
+      return "tools does not restrict a skill. Use allowed-tools instead.";
   }
-  const meant = !FIELDS.includes(key) && suggestSpelling(key, FIELDS);
-  return !!meant && `${key} is not a field, so it has no effect. Did you mean ${meant}?`;
+  const suggestion = !SPELL_CHECKED_FIELDS.includes(key) &&
+    suggestSpelling(key, SPELL_CHECKED_FIELDS);
+  return !!suggestion && `${key} is not a field, so it has no effect. Did you mean ${suggestion}?`;
 }
 
-function inHooks(skill: Skill, { fields }: MarkdownDocument): Diagnostic[] {
-  const runnable = skill.hooks.filter((hook) => !hook.unsupportedReason);
-  if (runnable.length === 0) return [];
+function checkModel(model: string): string | false {
+  return MODEL_ALIAS.test(model) &&
+    `model: ${model} is a Claude Code alias, and is used only if your endpoint lists that name.`;
+}
+
+function checkHooks(skill: Skill, { fields }: MarkdownDocument): Diagnostic[] {
+  const commands = skill.hooks.filter((hook) => !hook.unsupportedReason)
+    .map((hook) => hook.command);
+  if (commands.length === 0) return [];
   const messages: string[] = [];
   if (!isToolAvailable(skill, "run")) {
     messages.push(
-      "its limits on tools leave no Bash, so its hooks cannot run. Allow their commands.",
+      "its hooks cannot run, because the skill may not use Bash. Allow their commands in allowed-tools.",
     );
   }
-  if (runnable.some(({ command }) => textsOf(command, skill.dir).includes("transcript_path"))) {
-    messages.push("a hook reads transcript_path, which names an empty file here.");
+  if (commands.some((command) => usesTranscript(command, skill.dir))) {
+    messages.push("a hook reads transcript_path, which is an empty file in knack.");
   }
   return messages.map((message) => ({ line: fields?.get("hooks")?.line ?? 1, message }));
 }
 
-/** A command line, and the skill's scripts that it names. */
-function textsOf(command: string, dir: string): string {
-  const names = command.match(/[\w./-]+\.(?:sh|py|[cm]?js|ts|rb)\b/g) ?? [];
-  return [command, ...names.map((name) => attempt(() => readText(join(dir, name))))].join("\n");
+/** Whether a hook's command, or a script of the skill that it names, mentions `transcript_path`. */
+function usesTranscript(command: string, skillDir: string): boolean {
+  const scripts = command.match(/[\w./-]+\.(?:sh|py|[cm]?js|ts|rb)\b/g) ?? [];
+  const sources = scripts.map((name) => attempt(() => readText(join(skillDir, name))));
+  return [command, ...sources].some((text) => text?.includes("transcript_path"));
 }
 
-function inBody(skill: Skill, { body, bodyLine }: MarkdownDocument): Diagnostic[] {
-  const problems: Diagnostic[] = [];
-  const add = (text: string, message: string): void => {
+function checkBody(skill: Skill, { body, bodyLine }: MarkdownDocument): Diagnostic[] {
+  const diagnostics: Diagnostic[] = [];
+  const warnAbout = (text: string, message: string): void => {
     const line = bodyLine + body.slice(0, body.indexOf(text)).split("\n").length - 1;
-    problems.push({ line, message: `${text} ${message}` });
+    diagnostics.push({ line, message: `${text} ${message}` });
   };
-  for (const placeholder of new Set(body.includes("${") ? body.match(NO_VALUE) : [])) {
-    add(placeholder, "has no value here, and stays as written.");
+  const placeholders = body.includes("${") ? body.match(UNSUPPORTED_PLACEHOLDER) : [];
+  for (const placeholder of new Set(placeholders)) {
+    warnAbout(placeholder, "has no value in knack, and is left as written.");
   }
-  if (body.includes("ultrathink")) add("ultrathink", "does not make the model reason more here.");
+  if (body.includes("ultrathink")) {
+    warnAbout("ultrathink", "does not make the model reason more in knack.");
+  }
   if (skill.firstArgumentIndex === undefined && usesDollarZero(body)) {
-    add(
+    warnAbout(
       "$0",
-      "is taken for a price, where Claude Code puts an argument. Write \\$0 for a price, or give an argument-hint.",
+      "is treated as a price, but Claude Code replaces it with an argument. Write \\$0 for a price, or add an argument-hint.",
     );
   }
-  return problems;
+  return diagnostics;
 }

@@ -1,23 +1,25 @@
-import type { Places } from "../fs/mod.ts";
+/** The interface through which a skill's body and hooks reach the session. */
 import type { CommandResult } from "../exec/mod.ts";
+import type { Places } from "../fs/mod.ts";
 
-/** A command that a skill starts by itself: inline shell, or a hook. */
-export interface SkillCommand {
+/** A command that a skill runs without a tool call: inline shell or a hook. */
+interface SkillCommand {
   command: string;
   stdin?: string;
   /** In seconds. */
   timeout?: number;
 }
 
-/** What one run of a skill needs of the conversation that it is in. */
+/** What the session provides for rendering a skill's body and running its hooks. */
 export interface SkillContext {
   places: Places;
   sessionId: string;
-  /** The skill's data folder. */
+  /** The folder in which the skill keeps data between runs. */
   dataDir: string;
-  /** Passes the Gate first, and throws if that refuses. */
+  /** Runs a command once the Gate has allowed it. Throws if the Gate refuses. */
   run(command: SkillCommand, signal: AbortSignal): Promise<CommandResult>;
-  /** Whether `read_file` would read this real path without asking. */
+  /** Whether `read_file` would read this real path without asking the user. */
   canReadWithoutApproval(path: string): boolean;
+  /** Shows a message to the user. */
   notice(text: string): void;
 }

@@ -1,62 +1,76 @@
-/** The only file that parses YAML: strictly first, and field by field where that fails. */
-import { parseDocument, stringify } from "yaml";
+/**
+ * Splits a Markdown file into YAML frontmatter and body. Many published skills have invalid YAML, so
+ * frontmatter that fails to parse as a whole is recovered field by field.
+ */
+import type { Mapping } from "../fs/mod.ts";
+import {
+  fieldItems,
+  type FrontmatterField,
+  isFieldFalse,
+  isFieldTrue,
+  recoverScalar,
+} from "./field.ts";
+import { parseYaml, stringifyYaml } from "./yaml.ts";
 
-const MAX_FRONTMATTER = 64 * 1024;
-const MAX_ALIASES = 100;
+const MAX_FRONTMATTER_BYTES = 64 * 1024;
+/** Recovery runs the YAML parser once per field, so it does that for only this many fields. */
+const MAX_REPARSED_FIELDS = 200;
 
-export interface FrontmatterField {
-  /** The key as written. */
-  key: string;
-  line: number;
-  /** Every scalar is a string, so `name: 1.10` and `version: 010` stay as written. */
-  value: unknown;
-  /** The text after the colon, for values that YAML takes for something else. */
-  raw: string;
-}
-
+/** A warning or error about one line of a file. */
 export interface Diagnostic {
   line: number;
   message: string;
 }
 
+/** A parsed Markdown file: a SKILL.md, a command file or a rule file. */
 export interface MarkdownDocument {
-  /** By key in lower case with hyphens. Undefined without frontmatter. */
+  /** The frontmatter's fields, with keys normalized to kebab-case. Undefined without frontmatter. */
   fields?: Map<string, FrontmatterField>;
   body: string;
-  /** The number of the body's first line. */
+  /** The line number at which the body starts. */
   bodyLine: number;
-  /** Why the frontmatter is not valid YAML, each with its fix. */
+  /** The syntax errors in the frontmatter that were recovered from. Each message includes a fix. */
   problems: Diagnostic[];
 }
 
+type Fields = Map<string, FrontmatterField>;
+
+/** A line of `---`, optionally after blank lines and one HTML comment. */
 const OPENING = /^(?:\s*<!--(?:(?!-->)[^]){0,4000}-->)?\s*---[ \t]*\n/;
-/** A title, a code fence or a garbled or missing `---`, before what are plainly a skill's fields. */
-const ODD_OPENING =
+/** A title, a code fence, or a malformed or missing `---`, followed by a well-known skill field. */
+const MALFORMED_OPENING =
   /^\u200b?(?:(?:#.*|-{3}.*|```\w*| *)\n){0,6}(?=(?:name|description|(?:dis)?allowed-tools|hooks|disable-model-invocation|user-invocable):)/;
 const CLOSING = /^(?:---+|\.\.\.)[ \t]*$\n?/m;
-const KEY = /^([ \t]*)["']?([A-Za-z][\w-]{0,63})["']?[ \t]*:(?!\/\/)(.*)$/s;
-/** Losing one of these would give a skill more rights, so they are found however they are indented. */
-const RESTRICTING = /^((dis)?allowed-tools|disable-model-invocation|user-invocable)$/;
+/** Ends frontmatter that was opened with a code fence. */
+const FENCE_CLOSING = /^(?:---\n)?(?:```|---)[ \t]*$\n?/m;
+/** Ends frontmatter that is never closed: a blank line before text that is not a field, or the end. */
+const IMPLICIT_END = /\n\n(?![\w-]+:|\s)|$/;
+/** Captures a line's indentation, its key, and the text after the colon. */
+const KEY_LINE = /^([ \t]*)["']?([A-Za-z][\w-]{0,63})["']?[ \t]*:(?!\/\/)(.*)$/s;
+/** A `key: value` line whose value is a bare, double-quoted or single-quoted string with no escapes. */
+const SIMPLE_FIELD =
+  /^([a-z][a-z-]{0,63}): +(?:([\p{L}\p{N}][^\p{C}]*)|"([^"\\\p{C}]*)"|'([^'\p{C}]*)')$/u;
+/** Losing one of these fields would give a skill more rights, so recovery finds them at any indent. */
+const RESTRICTING_KEY = /^((dis)?allowed-tools|disable-model-invocation|user-invocable)$/;
 
-/** Splits a Markdown file, with LF line ends, into fields and body. Throws only past a limit. */
+/**
+ * Parses a Markdown text with LF line endings. Syntax errors are reported in `problems`. Throws only
+ * if the frontmatter exceeds the limit on its size or on YAML aliases.
+ */
 export function parseFrontmatter(text: string): MarkdownDocument {
-  const proper = OPENING.exec(text)?.[0];
-  const opening = proper ?? ODD_OPENING.exec(text.slice(0, 500))?.[0];
+  const validOpening = OPENING.exec(text)?.[0];
+  const opening = validOpening ?? MALFORMED_OPENING.exec(text.slice(0, 500))?.[0];
   if (opening === undefined) return { body: text, bodyLine: 1, problems: [] };
-  const first = opening.split("\n").length;
+  const firstLine = opening.split("\n").length;
   const rest = text.slice(opening.length);
-  const closing =
-    (proper || !opening.includes("```") ? CLOSING : /^(?:---\n)?(?:```|---)[ \t]*$\n?/m).exec(rest);
-  const end = closing?.index ?? rest.search(/\n\n(?![\w-]+:|\s)|$/);
+  const isFenced = !validOpening && opening.includes("```");
+  const closing = (isFenced ? FENCE_CLOSING : CLOSING).exec(rest);
+  const end = closing?.index ?? rest.search(IMPLICIT_END);
   const block = rest.slice(0, end);
-  if (
-    block.length > MAX_FRONTMATTER / 3 && new TextEncoder().encode(block).length > MAX_FRONTMATTER
-  ) {
-    throw new Error("the frontmatter is over the limit of 64 KB");
-  }
+  if (isTooLarge(block)) throw new Error("the frontmatter is over the limit of 64 KB");
 
   const problems: Diagnostic[] = [];
-  if (!proper) {
+  if (!validOpening) {
     problems.push({
       line: 1,
       message: "the frontmatter does not open with a line of ---; make that the first line",
@@ -64,91 +78,93 @@ export function parseFrontmatter(text: string): MarkdownDocument {
   }
   if (!closing) {
     problems.push({
-      line: first - 1,
+      line: firstLine - 1,
       message: "the frontmatter is never closed; add a line of --- after it",
     });
   }
   const lines = block.split("\n");
-  const fields = plainFields(lines, first) ?? yamlFields(lines, first, problems);
   return {
-    fields,
+    fields: parseSimpleFields(lines, firstLine) ?? parseYamlFields(lines, firstLine, problems),
     body: rest.slice(end + (closing?.[0].length ?? 0)),
-    bodyLine: first + lines.length,
+    bodyLine: firstLine + lines.length,
     problems,
   };
 }
 
-/** The reverse: a Markdown file with these fields. */
-export function stringifyFrontmatter(fields: Record<string, unknown>, body: string): string {
-  return `---\n${stringify(fields, { lineWidth: 0 })}---\n\n${
-    body.replace(/^\n+/, "").trimEnd()
-  }\n`;
+/** Builds the text of a Markdown file from frontmatter fields and a body. */
+export function stringifyFrontmatter(fields: Mapping, body: string): string {
+  return `---\n${stringifyYaml(fields)}---\n\n${body.replace(/^\n+/, "").trimEnd()}\n`;
 }
 
-function normalKey(key: string): string {
+function isTooLarge(block: string): boolean {
+  // A UTF-16 code unit takes at most 3 bytes in UTF-8, so a short block need not be encoded.
+  return block.length > MAX_FRONTMATTER_BYTES / 3 &&
+    new TextEncoder().encode(block).length > MAX_FRONTMATTER_BYTES;
+}
+
+/** Converts `allowedTools` and `Allowed_Tools` to `allowed-tools`. */
+function normalizeKey(key: string): string {
   return /[A-Z_]/.test(key)
     ? key.replace(/([a-z])([A-Z])/g, "$1-$2").replaceAll("_", "-").toLowerCase()
     : key;
 }
 
-const PLAIN =
-  /^([a-z][a-z-]{0,63}): +(?:([\p{L}\p{N}][^\p{C}]*)|"([^"\\\p{C}]*)"|'([^'\p{C}]*)')$/u;
-
-/** Most frontmatter is one-line strings, which read the same without the cost of a YAML parser. */
-function plainFields(lines: string[], first: number): Map<string, FrontmatterField> | undefined {
-  const fields = new Map<string, FrontmatterField>();
+/**
+ * The fast path for the common case in which every field is a one-line string. Returns undefined if
+ * any line needs the YAML parser, which is much slower.
+ */
+function parseSimpleFields(lines: string[], firstLine: number): Fields | undefined {
+  const fields: Fields = new Map();
   for (const [index, line] of lines.entries()) {
     if (!line) continue;
-    const [, key, bare, double, single] = PLAIN.exec(line) ?? [];
+    const [, key, bare, doubleQuoted, singleQuoted] = SIMPLE_FIELD.exec(line) ?? [];
     if (!key || fields.has(key) || (bare && /: | #|[:\s]$/.test(bare))) return undefined;
     fields.set(key, {
       key,
-      line: first + index,
-      value: bare ?? double ?? single,
+      line: firstLine + index,
+      value: bare ?? doubleQuoted ?? singleQuoted,
       raw: line.slice(key.length + 1),
     });
   }
   return fields;
 }
 
-function yamlFields(
-  lines: string[],
-  first: number,
-  problems: Diagnostic[],
-): Map<string, FrontmatterField> {
-  const whole = parseYaml(lines.join("\n"));
-  const chunks = splitFields(lines, first, !whole);
-  const fields = new Map<string, FrontmatterField>();
+/** Parses the lines as YAML, or field by field if that fails. Appends any errors to `problems`. */
+function parseYamlFields(lines: string[], firstLine: number, problems: Diagnostic[]): Fields {
+  const mapping = parseYaml(lines.join("\n"));
+  const chunks = splitFields(lines, firstLine, !mapping);
+  const fields: Fields = new Map();
   const add = (field: FrontmatterField): void => {
-    const key = normalKey(field.key);
+    const key = normalizeKey(field.key);
     const earlier = fields.get(key);
     if (earlier) {
       problems.push({ line: field.line, message: `${field.key} is given twice; remove one` });
     }
-    fields.set(key, earlier ? stricter(key, earlier, field) : field);
+    fields.set(key, earlier ? mergeDuplicate(key, earlier, field) : field);
   };
-  if (whole) {
-    const written = new Map(chunks.map((chunk) => [chunk.key, chunk]));
-    for (const [key, value] of Object.entries(whole)) {
-      add({ line: first, raw: "", ...written.get(key), key, value });
+  if (mapping) {
+    const chunksByKey = new Map(chunks.map((chunk) => [chunk.key, chunk]));
+    for (const [key, value] of Object.entries(mapping)) {
+      add({ line: firstLine, raw: "", ...chunksByKey.get(key), key, value });
     }
     return fields;
   }
 
-  const known = problems.length;
+  const problemsBefore = problems.length;
   for (const [index, { key, line, raw }] of chunks.entries()) {
-    // Each parse costs time, and no real frontmatter has this many fields.
-    const alone = index < 200
-      ? parseYaml(`${key}: ${raw.replace(/^\t+/gm, (tabs) => "  ".repeat(tabs.length))}`)
-      : undefined;
-    add({ key, line, raw, value: alone ? alone[key] : unquote(raw) });
+    const shouldParse = index < MAX_REPARSED_FIELDS;
+    const untabbed = raw.replace(/^\t+/gm, (tabs) => "  ".repeat(tabs.length));
+    const parsed = shouldParse ? parseYaml(`${key}: ${untabbed}`) : undefined;
+    add({ key, line, raw, value: parsed ? parsed[key] : recoverScalar(raw) });
     if (/\n\t/.test(raw)) {
       problems.push({ line, message: `${key} is indented with tabs; use spaces` });
-    } else if (!alone && index < 200) problems.push({ line, message: `${key} ${diagnose(raw)}` });
+    } else if (shouldParse && !parsed) {
+      problems.push({ line, message: `${key} ${describeInvalidValue(raw)}` });
+    }
   }
-  if (problems.length === known) {
+  if (problems.length === problemsBefore) {
     problems.push({
-      line: first,
+      line: firstLine,
       message:
         "the frontmatter is not valid YAML; write each field as `key: value` at the start of a line",
     });
@@ -156,8 +172,8 @@ function yamlFields(
   return fields;
 }
 
-/** What counts of a field that is given twice: the first, unless the second forbids more. */
-function stricter(
+/** Resolves a duplicate key. The first field wins, unless the second restricts the skill further. */
+function mergeDuplicate(
   key: string,
   first: FrontmatterField,
   second: FrontmatterField,
@@ -165,50 +181,32 @@ function stricter(
   if (key === "disable-model-invocation") return isFieldTrue(first) ? first : second;
   if (key === "user-invocable") return isFieldFalse(second) ? second : first;
   if (key === "disallowed-tools") return { ...first, value: [first, second].flatMap(fieldItems) };
-  // Neither set is taken for the whole, so a guard in either blocks.
+  // Make the value malformed, so that a guard in either field fails closed and blocks every call.
   if (key === "hooks") return { ...first, value: "", raw: first.raw + second.raw };
   return first;
 }
 
-/** The mapping in a YAML text, or undefined if it is not valid or not a mapping. */
-export function parseYaml(text: string): Record<string, unknown> | undefined {
-  // The parser recurses, and takes long to give up on nesting that no frontmatter needs.
-  if (/[[{]{64}|(?:[-?] ){64}/.test(text)) return undefined;
-  let value: unknown;
-  try {
-    const document = parseDocument(text, {
-      schema: "failsafe",
-      merge: true,
-      prettyErrors: false,
-      logLevel: "silent",
-    });
-    if (document.errors.length > 0) return undefined;
-    value = document.toJS({ maxAliasCount: MAX_ALIASES }) ?? {};
-  } catch (error) {
-    if (/alias count/i.test(String(error))) {
-      throw new Error(`its YAML aliases expand past the limit of ${MAX_ALIASES}`);
-    }
-  }
-  return value && typeof value === "object" && !Array.isArray(value)
-    ? value as Record<string, unknown>
-    : undefined;
-}
-
+/**
+ * Cuts the lines into the source text of each top-level field, going by indentation.
+ *
+ * @param isRecovering The YAML is invalid, so restricting fields count at any indentation.
+ */
 function splitFields(
   lines: string[],
-  first: number,
-  broken: boolean,
+  firstLine: number,
+  isRecovering: boolean,
 ): Omit<FrontmatterField, "value">[] {
   const chunks: Omit<FrontmatterField, "value">[] = [];
-  let margin: number | undefined;
+  let topIndent: number | undefined;
   for (const [index, text] of lines.entries()) {
-    const [, indent, key, raw] = KEY.exec(text) ?? [];
-    if (key) margin ??= indent.length;
-    // `hooks` is also a key within `hooks`, and only the outer one is a field.
-    const restricts = broken && key &&
-      (RESTRICTING.test(normalKey(key)) || (key === "hooks" && chunks.at(-1)?.key !== "hooks"));
-    if (key && (indent.length <= margin! || restricts)) {
-      chunks.push({ key, line: first + index, raw });
+    const [, indent, key, raw] = KEY_LINE.exec(text) ?? [];
+    if (key) topIndent ??= indent.length;
+    // The `hooks` field has nested keys that are also called `hooks`. Those do not start a field.
+    const isRestricting = isRecovering && key &&
+      (RESTRICTING_KEY.test(normalizeKey(key)) ||
+        (key === "hooks" && chunks.at(-1)?.key !== "hooks"));
+    if (key && (indent.length <= topIndent! || isRestricting)) {
+      chunks.push({ key, line: firstLine + index, raw });
     } else if (chunks.length > 0 && !text.startsWith("#")) {
       chunks[chunks.length - 1].raw += `\n${text}`;
     }
@@ -216,42 +214,9 @@ function splitFields(
   return chunks;
 }
 
-function unquote(raw: string): string {
-  const text = raw.trim().replace(/^[>|][+-]?\n/, "").split("\n").map((line) => line.trim()).join(
-    " ",
-  ).trim();
-  return /^(["']).*\1$/s.test(text) ? text.slice(1, -1) : text;
-}
-
-function diagnose(raw: string): string {
-  if (/\n[^\s-]/.test(raw)) return "goes on over lines that are not indented; indent them";
-  if (/^\s*[^\s"'].*: /.test(raw)) return 'holds ": " and is not quoted; quote it';
+/** The likely reason why a field's value is invalid YAML, and the fix. The key goes before it. */
+function describeInvalidValue(raw: string): string {
+  if (/\n[^\s-]/.test(raw)) return "continues on lines that are not indented; indent them";
+  if (/^\s*[^\s"'].*: /.test(raw)) return 'contains ": " and is not quoted; quote it';
   return "is not valid YAML; put its value in quotes";
-}
-
-/** A field's text. `[BETA] Reports` and `[file]` are text to their authors, though not to YAML. */
-export function fieldText(field: FrontmatterField | undefined): string {
-  if (!field || /^\s*(~|null)\s*$/.test(field.raw)) return "";
-  return typeof field.value === "string" ? field.value.trim() : unquote(field.raw);
-}
-
-/** A field's items, whether it is a YAML list or one string. */
-export function fieldItems(field: FrontmatterField | undefined): string[] {
-  const { value, raw } = field ?? { raw: "" };
-  if (Array.isArray(value) && value.every((item) => typeof item === "string")) return value;
-  if (typeof value === "string" && !/\s#|^\s*[-[]/.test(raw)) return value ? [value] : [];
-  // A recovered value still holds its comments, and a list's dashes or brackets.
-  return raw.replace(/\s#.*/g, "").trim().replace(/^\[([^]*)\]$/, "$1").split(/(?:^|\n\s*)- /).map(
-    unquote,
-  ).filter(Boolean);
-}
-
-const NO = /^(false|no|off|0)\b/i;
-
-export function isFieldTrue(field: FrontmatterField | undefined): boolean {
-  return !!fieldText(field) && !NO.test(fieldText(field));
-}
-
-export function isFieldFalse(field: FrontmatterField | undefined): boolean {
-  return NO.test(fieldText(field));
 }

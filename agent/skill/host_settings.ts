@@ -1,4 +1,7 @@
-/** What Claude Code's and Codex's own settings say about skills, plugins and instructions. */
+/**
+ * Reads the settings of other hosts, meaning other programs that run skills (Claude Code and Codex),
+ * as far as they concern skills, plugins and instruction files.
+ */
 import { join } from "node:path";
 import { attempt } from "../core/mod.ts";
 import {
@@ -15,101 +18,110 @@ import {
 } from "../fs/mod.ts";
 import { isUnenforcedDenyRule } from "../permission/mod.ts";
 
-export { CLAUDE_MANAGED_DIR } from "../fs/mod.ts";
+/** A deny rule for a single skill, such as `Skill(deploy)` or `Skill(deploy *)`. */
+const SKILL_DENY_RULE = /^Skill\(([\w.-]+)(?:[: ]\*)?\)$/;
 
-const ONE_SKILL = /^Skill\(([\w.-]+)(?:[: ]\*)?\)$/;
-
-/** A choice, and the file that made it. */
+/** A Claude Code or Codex setting that enables or disables one skill or plugin. */
 export interface HostOverride {
+  /** `user-invocable-only` hides a skill from the model, but keeps `/name`. */
   state: "on" | "off" | "user-invocable-only";
+  /** The settings file that contains the setting. */
   file: string;
 }
 
+/** The merged settings of Claude Code and Codex that knack honours. */
 export interface HostSettings {
-  /** By `name@marketplace`. */
+  /** From `enabledPlugins`, keyed by `name@marketplace`. */
   plugins: Record<string, HostOverride>;
-  /** The plugins that the project switches on and the user does not. */
+  /** The ids of the plugins that a project's settings file enabled, and that were not already on. */
   projectPlugins: string[];
-  /** By a skill's name, or by the real path of its SKILL.md. */
+  /** Keyed by a skill's name, or by the real path of its SKILL.md. */
   skills: Record<string, HostOverride>;
-  /** Why inline shell does not run. */
-  noShell?: string;
-  /** Globs of instruction files to leave out. */
+  /** Set by `disableSkillShellExecution`, which stops inline shell commands. */
+  shellDisabledReason?: string;
+  /** From `claudeMdExcludes`: globs of the instruction files to skip. */
   instructionExcludes: string[];
+  /** Warnings about invalid settings files, and about settings that knack ignores. */
   warnings: string[];
 }
 
+/** Reads Codex's config and then Claude Code's settings files. A later file overrides an earlier one. */
 export function readHostSettings(places: Places): HostSettings {
   const settings: HostSettings = {
     plugins: {},
     projectPlugins: [],
-    skills: codexSwitches(places),
+    skills: readCodexOverrides(places),
     instructionExcludes: [],
     warnings: [],
   };
   const files = claudeSettingsFiles(places);
-  const ofProject = files.slice(1, -1);
-  const denied: [name: string, file: string][] = [];
+  const projectFiles = files.slice(1, -1);
+  const deniedSkills: [name: string, file: string][] = [];
   for (const file of files) {
-    const written = readJsonMapping(file, (message) => settings.warnings.push(message));
-    for (const [id, on] of Object.entries(asMapping(written.enabledPlugins))) {
-      const isNews = on && settings.plugins[id]?.state !== "on";
-      if (isNews && ofProject.includes(file)) settings.projectPlugins.push(id);
-      settings.plugins[id] = { state: on ? "on" : "off", file };
+    const json = readJsonMapping(file, (message) => settings.warnings.push(message));
+    for (const [id, isEnabled] of Object.entries(asMapping(json.enabledPlugins))) {
+      const isNewlyEnabled = isEnabled && settings.plugins[id]?.state !== "on";
+      if (isNewlyEnabled && projectFiles.includes(file)) settings.projectPlugins.push(id);
+      settings.plugins[id] = { state: isEnabled ? "on" : "off", file };
     }
-    for (const [name, state] of Object.entries(asMapping(written.skillOverrides))) {
-      const limits = state === "off" || state === "user-invocable-only";
-      settings.skills[name] = { state: limits ? state : "on", file };
+    for (const [name, state] of Object.entries(asMapping(json.skillOverrides))) {
+      const isRestricted = state === "off" || state === "user-invocable-only";
+      settings.skills[name] = { state: isRestricted ? state : "on", file };
     }
-    if (written.disableSkillShellExecution === true) {
-      settings.noShell = `disableSkillShellExecution is set in ${file}.`;
+    if (json.disableSkillShellExecution === true) {
+      settings.shellDisabledReason = `disableSkillShellExecution is set in ${file}.`;
     }
-    settings.instructionExcludes.push(...asStrings(written.claudeMdExcludes));
-    settings.warnings.push(...unused(written).map((message) => `${file}: ${message}`));
-    for (const entry of asStrings(asMapping(written.permissions).deny)) {
-      const name = ONE_SKILL.exec(entry)?.[1];
-      if (name) denied.push([name, file]);
+    settings.instructionExcludes.push(...asStrings(json.claudeMdExcludes));
+    settings.warnings.push(...describeIgnoredSettings(json).map((text) => `${file}: ${text}`));
+    for (const rule of asStrings(asMapping(json.permissions).deny)) {
+      const name = SKILL_DENY_RULE.exec(rule)?.[1];
+      if (name) deniedSkills.push([name, file]);
     }
   }
-  // No later file lifts a deny rule.
-  for (const [name, file] of denied) {
+  // Deny rules are applied last, so that no later file can override one.
+  for (const [name, file] of deniedSkills) {
     if (settings.skills[name]?.state === "off") continue;
     settings.skills[name] = { state: "user-invocable-only", file };
   }
   return settings;
 }
 
-/** The settings that someone might count on to hold here too. */
-function unused({ hooks, permissions, disableAllHooks, claudeMd }: Mapping): string[] {
+/** Warnings about the Claude Code settings that knack ignores and that a user might be relying on. */
+function describeIgnoredSettings(
+  { hooks, permissions, disableAllHooks, claudeMd }: Mapping,
+): string[] {
   const events = Object.keys(asMapping(hooks));
   const { deny, ask } = asMapping(permissions);
-  const unheld = asStrings(deny).filter((entry) =>
-    isUnenforcedDenyRule(entry) && !ONE_SKILL.test(entry)
-  );
-  const messages = [
-    events.length && `its ${events.join(", ")} hooks do not run here. Only those of skills do.`,
-    unheld.length && `${unheld.join(", ")} in permissions.deny does not hold here.`,
-    asStrings(ask).length && "permissions.ask does not hold here against --yes or an allow rule.",
-    disableAllHooks && "disableAllHooks has no effect here. A skill's hooks ask before they run.",
-    claudeMd && "claudeMd is not read. Put that text in a CLAUDE.md beside this file.",
-  ];
-  return asStrings(messages);
+  const unenforced = asStrings(deny)
+    .filter((rule) => isUnenforcedDenyRule(rule) && !SKILL_DENY_RULE.test(rule));
+  return asStrings([
+    events.length &&
+    `its ${events.join(", ")} hooks do not run in knack, which runs only the hooks of skills.`,
+    unenforced.length && `${unenforced.join(", ")} in permissions.deny is not enforced by knack.`,
+    asStrings(ask).length && "permissions.ask does not override --yes or an allow rule in knack.",
+    disableAllHooks &&
+    "disableAllHooks has no effect in knack. A skill's hooks need approval like any command.",
+    claudeMd && "claudeMd is not read. Put that text in a CLAUDE.md next to this file.",
+  ]);
 }
 
-/** The `[[skills.config]]` tables of Codex's config, as Codex itself writes them: a key a line. */
-function codexSwitches(places: Places): Record<string, HostOverride> {
+/**
+ * Reads the `[[skills.config]]` tables of Codex's config.toml. This is not a TOML parser: it expects
+ * one key per line, which is how Codex writes them.
+ */
+function readCodexOverrides(places: Places): Record<string, HostOverride> {
   const file = join(places.codex, "config.toml");
   const text = exists(file) ? attempt(() => readText(file)) ?? "" : "";
-  const switches: Record<string, HostOverride> = {};
+  const overrides: Record<string, HostOverride> = {};
   for (const table of text.split(/^(?=[ \t]*\[)/m)) {
     if (!/^\s*\[\[\s*skills\.config\s*\]\]/.test(table)) continue;
     const [, key, , value] = /^[ \t]*(path|name)[ \t]*=[ \t]*(["'])(.+?)\2/m.exec(table) ?? [];
     const state = /^[ \t]*enabled[ \t]*=[ \t]*false\b/m.test(table) ? "off" : "on";
-    if (key === "name") switches[value] = { state, file };
+    if (key === "name") overrides[value] = { state, file };
     if (key !== "path") continue;
     const path = resolveUserPath(value, { project: places.codex, home: places.home });
-    const main = path.endsWith(".md") ? path : join(path, "SKILL.md");
-    switches[attempt(() => realPath(main)) ?? main] = { state, file };
+    const skillFile = path.endsWith(".md") ? path : join(path, "SKILL.md");
+    overrides[attempt(() => realPath(skillFile)) ?? skillFile] = { state, file };
   }
-  return switches;
+  return overrides;
 }

@@ -1,34 +1,38 @@
-/** `@path` in an instruction file or a skill's body, which brings that file's text along. */
+/** `@path` imports, which add another file's text to an instruction file or a skill's body. */
 import { errorMessage, truncateMiddle } from "../core/mod.ts";
 import { readText, resolveUserPath, shortPath, stat } from "../fs/mod.ts";
 import { isSecretPath } from "../secrets/mod.ts";
 import type { SkillContext } from "./context.ts";
 
-/** Of one file's text. */
+/** The most characters of one instruction file or imported file that the model gets. */
 export const MAX_INCLUDED_CHARACTERS = 32_000;
-const MAX_BYTES = 4 * 2 ** 20;
-const MAX_ATTACHMENTS = 20;
+const MAX_IMPORT_BYTES = 4 * 2 ** 20;
+/** The most files that one skill's body can import. */
+const MAX_SKILL_IMPORTS = 20;
+/** The most distinct `@name` mentions in one text that are looked up on disk. */
 const MAX_MENTIONS = 1000;
 
-const FENCED = /^[ \t]*(`{3,}|~{3,}).*\n[^]*?(?:^[ \t]*\1[`~]*[ \t]*$|(?![^]))/gm;
+const FENCED_BLOCK = /^[ \t]*(`{3,}|~{3,}).*\n[^]*?(?:^[ \t]*\1[`~]*[ \t]*$|(?![^]))/gm;
 const CODE_SPAN = /(?<!`)(`+)(?!`).*?(?<!`)\1(?!`)/g;
-const COMMENT = /^[ \t]*<!--(?:(?!-->|<!--)[^]){0,20000}-->[ \t]*$\n?/gm;
+const BLOCK_COMMENT = /^[ \t]*<!--(?:(?!-->|<!--)[^]){0,20000}-->[ \t]*$\n?/gm;
 const MENTION = /(?<=^|[\s(*])@((?:\\ |[^\s`"<>]){1,1000})/g;
 
+/** What reading an import needs from the session: the permission check, and a way to warn the user. */
 export type ImportContext = Pick<SkillContext, "places" | "canReadWithoutApproval" | "notice">;
 
-/** Comments on lines of their own are notes to people. Those in a code block stay. */
+/** Removes HTML comments that are on lines of their own, except inside fenced code blocks. */
 export function stripHtmlComments(text: string): string {
   if (!text.includes("<!--")) return text;
-  const either = new RegExp(`${FENCED.source}|${COMMENT.source}`, "gm");
-  return text.replace(either, (whole, fence) => fence ? whole : "");
+  const blockOrComment = new RegExp(`${FENCED_BLOCK.source}|${BLOCK_COMMENT.source}`, "gm");
+  return text.replace(blockOrComment, (match, fence) => fence ? match : "");
 }
 
 /**
- * The real paths of the files that a text names outside code. A name that is no file is a person
- * or a package, unless it has the look of a Markdown file: then it is among the `missing`.
+ * Finds the `@path` imports in a Markdown text, outside code. `files` has their real paths. A mention
+ * that is not a file is assumed to be a user name or a package and is ignored, unless it ends in
+ * `.md`: those are returned in `missing`.
  *
- * @param dirs Where a relative path may start.
+ * @param dirs The folders that a relative path is resolved against, in order.
  */
 export function findImports(
   text: string,
@@ -36,60 +40,69 @@ export function findImports(
   home: string,
 ): { files: string[]; missing: string[] } {
   const [files, missing] = [new Set<string>(), new Set<string>()];
-  const prose = text.includes("@") ? text.replace(FENCED, "").replace(CODE_SPAN, "") : "";
-  const mentions = new Set(prose.matchAll(MENTION).map(([, written]) => written));
-  for (const written of mentions.values().take(MAX_MENTIONS)) {
-    const whole = written.replaceAll("\\ ", " ");
-    const bare = whole.replace(/[#，。、；：）].*/, "").replace(/[.,;:!?)\]*_']{1,8}$/, "");
-    const path = [whole, bare]
+  const prose = text.includes("@") ? text.replace(FENCED_BLOCK, "").replace(CODE_SPAN, "") : "";
+  const mentions = new Set(prose.matchAll(MENTION).map(([, mention]) => mention));
+  for (const mention of mentions.values().take(MAX_MENTIONS)) {
+    const literal = mention.replaceAll("\\ ", " ");
+    // Also try the mention without a `#fragment` and without the punctuation of its sentence.
+    const trimmed = literal.replace(/[#，。、；：）].*/, "").replace(/[.,;:!?)\]*_']{1,8}$/, "");
+    const path = [literal, trimmed]
       .flatMap((name) => dirs.map((project) => resolveUserPath(name, { project, home })))
-      .find((it) => stat(it)?.isFile);
+      .find((candidate) => stat(candidate)?.isFile);
     if (path) files.add(Deno.realPathSync(path));
-    else if (bare.endsWith(".md")) missing.add(bare);
+    else if (trimmed.endsWith(".md")) missing.add(trimmed);
   }
   return { files: [...files], missing: [...missing] };
 }
 
-/** The text reaches the model unasked, so this reads only what `read_file` would not ask about. */
+/**
+ * Reads an imported file, or warns the user and returns undefined. Imports go to the model without
+ * a prompt, so this refuses secrets and anything that `read_file` would need approval for.
+ */
 export function readImport(
   path: string,
-  { places, canReadWithoutApproval: readsFreely, notice }: ImportContext,
+  { places, canReadWithoutApproval, notice }: ImportContext,
 ): string | undefined {
-  const name = shortPath(path, places.project);
-  if (isSecretPath(path)) return void notice(`@${name} is not read: it looks like a secret.`);
-  if (!readsFreely(path)) {
-    return void notice(`@${name} is not read: that takes approval, or an allow rule for Read.`);
-  }
+  const skip = (reason: string): undefined =>
+    void notice(`@${shortPath(path, places.project)} is not read: ${reason}`);
+  if (isSecretPath(path)) return skip("it looks like a secret.");
+  if (!canReadWithoutApproval(path)) return skip("it needs approval. Add an allow rule for Read.");
   try {
-    return readTextWithEncodingNote(path, notice, MAX_BYTES);
+    return readTextWithEncodingNote(path, notice, MAX_IMPORT_BYTES);
   } catch (error) {
-    notice(`@${name} is not read: ${errorMessage(error)}`);
+    return skip(errorMessage(error));
   }
 }
 
-/** A file's text. Where its encoding is a guess, both the user and the model are told. */
+/**
+ * Reads a text file for the model. If its encoding had to be guessed, this warns the user through
+ * `onNotice` and appends a note to the text.
+ */
 export function readTextWithEncodingNote(
   path: string,
-  notice?: ImportContext["notice"],
+  onNotice?: (text: string) => void,
   limit?: number,
 ): string {
-  let doubt = "";
-  const text = readText(path, limit, (how) => doubt = `${path} is not UTF-8, and was read ${how}.`);
-  if (doubt) notice?.(`${doubt} Save it as UTF-8.`);
-  return doubt ? `${text}\n(${doubt})` : text;
+  let note = "";
+  const text = readText(path, limit, (how) => note = `${path} is not UTF-8, and was read ${how}.`);
+  if (!note) return text;
+  onNotice?.(`${note} Save it as UTF-8.`);
+  return `${text}\n(${note})`;
 }
 
-/** The files that a skill's body names, each under a heading. */
-export function renderImports(body: string, dirs: string[], reader: ImportContext): string[] {
-  const { project, home } = reader.places;
+/** The texts of the files that a skill's body imports, each under a heading. Not recursive. */
+export function renderImports(body: string, dirs: string[], context: ImportContext): string[] {
+  const { project, home } = context.places;
   const { files } = findImports(body, dirs, home);
-  if (files.length > MAX_ATTACHMENTS) {
-    reader.notice(`Only the first ${MAX_ATTACHMENTS} files that the skill names with @ are read.`);
+  if (files.length > MAX_SKILL_IMPORTS) {
+    context.notice(
+      `Only the first ${MAX_SKILL_IMPORTS} files that the skill imports with @ are read.`,
+    );
   }
-  return files.slice(0, MAX_ATTACHMENTS).flatMap((path) => {
-    const text = readImport(path, reader)?.trim();
-    return text
-      ? [`The file ${shortPath(path, project)}:\n${truncateMiddle(text, MAX_INCLUDED_CHARACTERS)}`]
-      : [];
+  return files.slice(0, MAX_SKILL_IMPORTS).flatMap((path) => {
+    const text = readImport(path, context)?.trim();
+    if (!text) return [];
+    const heading = `The file ${shortPath(path, project)}:`;
+    return [`${heading}\n${truncateMiddle(text, MAX_INCLUDED_CHARACTERS)}`];
   });
 }

@@ -1,9 +1,10 @@
-/** Where skills are looked for: knack's own places, other hosts', and their plugins. */
+/** Lists the folders to search for skills: knack's, those of Claude Code, Cursor and Codex, and plugins. */
 import { join } from "node:path";
 import { attempt } from "../core/mod.ts";
 import {
   asMapping,
   asStrings,
+  CLAUDE_MANAGED_DIR,
   dirsUpToGitRoot,
   exists,
   isMapping,
@@ -13,7 +14,8 @@ import {
   readJsonMapping,
   realPath,
 } from "../fs/mod.ts";
-import type { SkillSource } from "./read.ts";
+import { FOLDER_FLAGS, SkillCache } from "./cache.ts";
+import { type HostOverride, type HostSettings, readHostSettings } from "./host_settings.ts";
 import {
   type Plugin,
   PLUGIN_MANIFEST,
@@ -21,159 +23,177 @@ import {
   readMarketplace,
   readPlugin,
 } from "./plugin.ts";
-import {
-  CLAUDE_MANAGED_DIR,
-  type HostOverride,
-  type HostSettings,
-  readHostSettings,
-} from "./host_settings.ts";
-import { FOLDER_FLAGS, SkillCache } from "./cache.ts";
+import type { SkillSource } from "./skill.ts";
 
-/** A folder to look for skills in. */
+/** A folder to search for skills. It need not exist. */
 export interface SkillLocation {
   dir: string;
   source: SkillSource;
   plugin?: Plugin;
-  /** It holds a plugin's command files, or is one. */
-  commands?: boolean;
-  /** Its skills do not take their plugin's name. */
-  bare?: boolean;
-  /** The names of the folders in it that are plugins, and so locations of their own. */
+  /** Whether `dir` is a folder of a plugin's command files, or is itself one such file. */
+  holdsCommands?: boolean;
+  /** Whether the skills here are named without the `plugin:` prefix. */
+  isUnprefixed?: boolean;
+  /** The names of subfolders to skip, such as plugins, which are locations of their own. */
   except?: string[];
-  /** Why nothing is taken from it. */
-  off?: string;
-  switches?: Record<string, HostOverride>;
-  noShell?: string;
+  /** If set, the location is not searched, and is reported as skipped with this reason. */
+  skipReason?: string;
+  /** Claude Code's and Codex's settings for single skills. See {@link HostSettings.skills}. */
+  overrides?: Record<string, HostOverride>;
+  /** Set if the inline shell commands of the skills here must not run. */
+  shellDisabledReason?: string;
 }
 
-const MANAGED = "/etc/knack/skills";
+const MANAGED_SKILLS_DIR = "/etc/knack/skills";
 const DOT_FOLDERS = [".agents/skills", ".claude/skills", ".cursor/skills", ".codex/skills"];
 
-/** Every location, in order of precedence. */
+/**
+ * Every location to search for skills, highest precedence first.
+ *
+ * @param flagDirs The folders given with `--skills-dir`.
+ * @param bundledDir The folder into which the bundled skills were unpacked.
+ */
 export function skillLocations(
   places: Places,
-  flagged: readonly string[],
-  bundled?: string,
-  shelves = new SkillCache(),
+  flagDirs: readonly string[],
+  bundledDir?: string,
+  cache = new SkillCache(),
 ): SkillLocation[] {
   const { project, added, home, claude, codex } = places;
   const settings = readHostSettings(places);
   const projectDirs = [...dirsUpToGitRoot(project), ...added];
-  const at = (source: SkillSource, dirs: readonly string[]): SkillLocation[] =>
+  const from = (source: SkillSource, dirs: readonly string[]): SkillLocation[] =>
     [...new Set(dirs)].map((dir) => ({ dir, source }));
-  const under = (dir: string, folders: string[]): string[] => folders.map((it) => join(dir, it));
+  const dotFolders = (dir: string): string[] => DOT_FOLDERS.map((folder) => join(dir, folder));
+  // The dot-folders in the home folder hold personal skills, even if that folder is the project.
+  const projectFolders = projectDirs
+    .flatMap((dir) => [join(dir, "skills"), ...dir === home ? [] : dotFolders(dir)]);
 
   const folders = [
-    ...at("managed", [MANAGED, join(CLAUDE_MANAGED_DIR, ".claude/skills")]),
-    ...at("flag", flagged),
-    ...at(
-      "project",
-      projectDirs.flatMap((dir) => under(dir, ["skills", ...dir === home ? [] : DOT_FOLDERS])),
-    ),
-    ...at("personal", [...under(home, DOT_FOLDERS), join(claude, "skills"), join(codex, "skills")]),
-    ...at("managed", ["/etc/codex/skills"]),
+    ...from("managed", [MANAGED_SKILLS_DIR, join(CLAUDE_MANAGED_DIR, ".claude/skills")]),
+    ...from("flag", flagDirs),
+    ...from("project", projectFolders),
+    ...from("personal", [...dotFolders(home), join(claude, "skills"), join(codex, "skills")]),
+    ...from("managed", ["/etc/codex/skills"]),
   ];
   return [
-    ...folders.flatMap((location) => withPluginsInside(location, settings, shelves)),
-    ...installedPlugins(claude, projectDirs, settings),
-    ...at("bundled", bundled ? [bundled] : []),
-    ...at("command", [
+    ...folders.flatMap((location) => withNestedPlugins(location, settings, cache)),
+    ...installedPluginLocations(claude, projectDirs, settings),
+    ...from("bundled", bundledDir ? [bundledDir] : []),
+    ...from("command", [
       ...[...projectDirs, home].map((dir) => join(dir, ".claude/commands")),
       join(claude, "commands"),
     ]),
-  ].map((location) => underSettings(location, settings));
+  ].map((location) => applyHostSettings(location, settings));
 }
 
-/** The plugins that are switched on. */
+/** The distinct plugins of these locations. A disabled plugin's location has no `plugin`. */
 export function enabledPlugins(locations: readonly SkillLocation[]): Plugin[] {
   return [...new Set(locations.flatMap(({ plugin }) => plugin ?? []))];
 }
 
-/** Claude Code's settings have no say over what the machine's owner or knack itself put there. */
-function underSettings(location: SkillLocation, { skills, noShell }: HostSettings): SkillLocation {
-  if (location.source === "managed" || location.source === "bundled") return location;
-  const hasSwitches = !location.plugin && Object.keys(skills).length > 0;
-  return { ...location, ...hasSwitches && { switches: skills }, ...noShell && { noShell } };
-}
-
-/** A folder with a manifest, in a folder of skills, is a plugin that needs no install. */
-function withPluginsInside(
-  location: SkillLocation,
-  settings: HostSettings,
-  shelves: SkillCache,
-): SkillLocation[] {
-  const { dir, source } = location;
-  const except = listDir(dir).map(({ name }) => name).filter((name) =>
-    name[0] !== "." && shelves.forLocation(dir).has(`${dir}/${name}`, FOLDER_FLAGS.plugin) &&
-    exists(`${dir}/${name}/${PLUGIN_MANIFEST}`)
-  );
-  if (except.length === 0) return [location];
-  const inside = except.flatMap((name) => {
-    const root = realPath(join(dir, name));
-    const contents = readPlugin(root, {}, source === "project" || source === "flag");
-    const id = `${contents.plugin.name}@skills-dir`;
-    // The folder is also a skill in its own right, under its own name.
-    const itself = exists(join(root, "SKILL.md"))
-      ? [{ dir: root, source, plugin: contents.plugin, bare: true }]
-      : [];
-    return switchedOff(id, contents, settings) ?? [...itself, ...pluginLocations(contents, source)];
-  });
-  return [{ ...location, except }, ...inside];
-}
-
-/** Claude Code's record has one install for each plugin in its first format, and a list in its second. */
-function installedPlugins(
-  claude: string,
-  projectDirs: string[],
-  settings: HostSettings,
-): SkillLocation[] {
-  const faults: SkillLocation[] = [];
-  const file = join(claude, "plugins/installed_plugins.json");
-  const record = readJsonMapping(file, (off) => faults.push({ dir: file, source: "plugin", off }));
-  const listings = new Map<string, Mapping[]>();
-
-  const locations = Object.entries(asMapping(record.plugins)).flatMap(([id, value]) => {
-    const installs = [value].flat().filter(isMapping);
-    const install = installs.find((it) => projectDirs.includes(String(it.projectPath))) ??
-      installs.find((it) => !it.projectPath);
-    const root = attempt(() => realPath(asStrings(install?.installPath)[0]));
-    if (!root) return [];
-    const [name, marketplace = ""] = id.split("@");
-    if (!listings.has(marketplace)) listings.set(marketplace, listingOf(marketplace, claude));
-    const entry = { ...listings.get(marketplace)!.find((it) => it.name === name), name };
-    const contents = readPlugin(root, entry, settings.projectPlugins.includes(id));
-    return switchedOff(id, contents, settings) ?? pluginLocations(contents, "plugin");
-  });
-  return [...faults, ...locations];
-}
-
-/** The entries of Claude Code's copy of a marketplace. A plugin loads without its entry too. */
-function listingOf(marketplace: string, claude: string): Mapping[] {
-  const known = readJsonMapping(join(claude, "plugins/known_marketplaces.json"), () => {});
-  const [dir = join(claude, "plugins/marketplaces", marketplace)] = asStrings(
-    asMapping(known[marketplace]).installLocation,
-  );
-  return readMarketplace(dir, () => {}).entries;
-}
-
-function switchedOff(
-  id: string,
-  { plugin, manifest }: PluginContents,
-  settings: HostSettings,
-): SkillLocation[] | undefined {
-  const chosen = settings.plugins[id];
-  if (chosen ? chosen.state === "on" : manifest.defaultEnabled !== false) return undefined;
-  const by = chosen ? `enabledPlugins in ${chosen.file}` : "its own defaultEnabled";
-  return [{ dir: plugin.root, source: "plugin", off: `the plugin is switched off by ${by}` }];
-}
-
-/** Where a plugin's skills and commands are. */
+/** The locations of one plugin's skills and command files. */
 export function pluginLocations(
   { plugin, skills, commands }: PluginContents,
   source: SkillSource,
 ): SkillLocation[] {
   return [
     ...skills.map((dir) => ({ dir, source, plugin })),
-    ...commands.map((dir) => ({ dir, source, plugin, commands: true })),
+    ...commands.map((dir) => ({ dir, source, plugin, holdsCommands: true })),
   ];
+}
+
+/** Other hosts' settings do not apply to managed or bundled skills, nor their overrides to plugins. */
+function applyHostSettings(
+  location: SkillLocation,
+  { skills, shellDisabledReason }: HostSettings,
+): SkillLocation {
+  if (location.source === "managed" || location.source === "bundled") return location;
+  const hasOverrides = !location.plugin && Object.keys(skills).length > 0;
+  return {
+    ...location,
+    ...hasOverrides && { overrides: skills },
+    ...shellDisabledReason && { shellDisabledReason },
+  };
+}
+
+/**
+ * Returns `location`, followed by the locations of the plugins directly inside it. Any subfolder with
+ * a plugin manifest is a plugin, without having to be installed.
+ */
+function withNestedPlugins(
+  location: SkillLocation,
+  settings: HostSettings,
+  cache: SkillCache,
+): SkillLocation[] {
+  const { dir, source } = location;
+  const pluginFolders = listDir(dir).map(({ name }) => name).filter((name) =>
+    name[0] !== "." && cache.forLocation(dir).folderHas(`${dir}/${name}`, FOLDER_FLAGS.plugin) &&
+    exists(`${dir}/${name}/${PLUGIN_MANIFEST}`)
+  );
+  if (pluginFolders.length === 0) return [location];
+  const nested = pluginFolders.flatMap((name) => {
+    const root = realPath(join(dir, name));
+    const contents = readPlugin(root, {}, source === "project" || source === "flag");
+    const { plugin } = contents;
+    // A SKILL.md in the plugin's root is an ordinary skill too, and keeps its unprefixed name.
+    const rootSkill = exists(join(root, "SKILL.md"))
+      ? [{ dir: root, source, plugin, isUnprefixed: true }]
+      : [];
+    return skipIfDisabled(`${plugin.name}@skills-dir`, contents, settings) ??
+      [...rootSkill, ...pluginLocations(contents, source)];
+  });
+  return [{ ...location, except: pluginFolders }, ...nested];
+}
+
+/** The locations of the plugins that Claude Code has installed for this project or for the user. */
+function installedPluginLocations(
+  claudeDir: string,
+  projectDirs: string[],
+  settings: HostSettings,
+): SkillLocation[] {
+  const unreadable: SkillLocation[] = [];
+  const file = join(claudeDir, "plugins/installed_plugins.json");
+  const record = readJsonMapping(file, (skipReason) => {
+    unreadable.push({ dir: file, source: "plugin", skipReason });
+  });
+  const marketplaces = new Map<string, Mapping[]>();
+
+  const locations = Object.entries(asMapping(record.plugins)).flatMap(([id, value]) => {
+    // Version 1 of the file has one installation per plugin, and version 2 has a list.
+    const installs = [value].flat().filter(isMapping);
+    const install = installs.find(({ projectPath }) => projectDirs.includes(String(projectPath))) ??
+      installs.find(({ projectPath }) => !projectPath);
+    const root = attempt(() => realPath(asStrings(install?.installPath)[0]));
+    if (!root) return [];
+    const [name, marketplace = ""] = id.split("@");
+    if (!marketplaces.has(marketplace)) {
+      marketplaces.set(marketplace, readMarketplaceEntries(marketplace, claudeDir));
+    }
+    const entry = marketplaces.get(marketplace)!.find((listed) => listed.name === name);
+    const contents = readPlugin(root, { ...entry, name }, settings.projectPlugins.includes(id));
+    return skipIfDisabled(id, contents, settings) ?? pluginLocations(contents, "plugin");
+  });
+  return [...unreadable, ...locations];
+}
+
+/** Reads Claude Code's local copy of a marketplace. Errors are ignored, since entries are optional. */
+function readMarketplaceEntries(marketplace: string, claudeDir: string): Mapping[] {
+  const known = readJsonMapping(join(claudeDir, "plugins/known_marketplaces.json"), () => {});
+  const dir = asStrings(asMapping(known[marketplace]).installLocation)[0] ??
+    join(claudeDir, "plugins/marketplaces", marketplace);
+  return readMarketplace(dir, () => {}).entries;
+}
+
+/** For a disabled plugin, one location that only reports why. Undefined for an enabled plugin. */
+function skipIfDisabled(
+  id: string,
+  { plugin, manifest }: PluginContents,
+  settings: HostSettings,
+): SkillLocation[] | undefined {
+  const override = settings.plugins[id];
+  const isEnabled = override ? override.state === "on" : manifest.defaultEnabled !== false;
+  if (isEnabled) return undefined;
+  const cause = override ? `enabledPlugins in ${override.file}` : "defaultEnabled in its manifest";
+  return [{ dir: plugin.root, source: "plugin", skipReason: `the plugin is disabled by ${cause}` }];
 }

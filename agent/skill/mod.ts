@@ -1,21 +1,60 @@
 /**
- * Skills as people write them: finding and reading them, filling in a body, the catalog that a model
- * sees, and the project's own instructions.
+ * Finding, parsing, searching and rendering skills.
+ *
+ * `locations.ts` lists the folders to search, `discover.ts` loads the skills in them, and `read.ts`
+ * parses one skill into the type in `skill.ts`. `catalog.ts` decides which skills become tools, and
+ * `render.ts` prepares a body for the model. session/ runs the subagent.
  *
  * @module
  */
-export * from "./bundled.ts";
-export * from "./catalog.ts";
-export * from "./discover.ts";
-export * from "./frontmatter.ts";
-export * from "./read.ts";
-export * from "./locations.ts";
-export * from "./plugin.ts";
-export * from "./render.ts";
-export * from "./recent.ts";
-export * from "./search.ts";
+export { unpackBundledSkills } from "./bundled.ts";
 export { SkillCache } from "./cache.ts";
-export * from "./context.ts";
-export * from "./tool.ts";
-export * from "./imports.ts";
-export * from "./host_settings.ts";
+export { Catalog, DEFAULT_CATALOG_BUDGET } from "./catalog.ts";
+export { compatibilityNotices } from "./compatibility.ts";
+export type { SkillContext } from "./context.ts";
+export { discoverSkills, type DiscoveryResult } from "./discover.ts";
+export { fieldItems, fieldText, type FrontmatterField, isFieldTrue } from "./field.ts";
+export {
+  type Diagnostic,
+  type MarkdownDocument,
+  parseFrontmatter,
+  stringifyFrontmatter,
+} from "./frontmatter.ts";
+export { readHostSettings } from "./host_settings.ts";
+export {
+  findImports,
+  type ImportContext,
+  MAX_INCLUDED_CHARACTERS,
+  readImport,
+  readTextWithEncodingNote,
+  stripHtmlComments,
+} from "./imports.ts";
+export {
+  enabledPlugins,
+  pluginLocations,
+  type SkillLocation,
+  skillLocations,
+} from "./locations.ts";
+export { assignToolNames, findSkillsByName, isFreeToolName } from "./names.ts";
+export {
+  MARKETPLACE_MANIFEST,
+  PLUGIN_MANIFEST,
+  type PluginContents,
+  readMarketplace,
+  readPlugin,
+} from "./plugin.ts";
+export { readSkill } from "./read.ts";
+export { RecentSkills } from "./recent.ts";
+export { expandHookCommand, findInlineShell, renderBody } from "./render.ts";
+export { findSkillOrigins, type SkippedSkill } from "./scan.ts";
+export { searchTerms } from "./search.ts";
+export type { Skill, SkillOrigin } from "./skill.ts";
+export {
+  createSkillSearchTools,
+  createSkillTool,
+  formatSkillList,
+  requireSkill,
+  type SkillCall,
+  type SkillRunner,
+  skillSummary,
+} from "./tool.ts";

@@ -1,82 +1,91 @@
-/** The placeholders of a skill's body, and what each stands for. */
+/** The placeholders in a skill's body, such as `$ARGUMENTS` and `${CLAUDE_SKILL_DIR}`, and their values. */
 import { splitWords } from "../shell/mod.ts";
-import type { Skill } from "./read.ts";
 import type { SkillContext } from "./context.ts";
+import type { Skill } from "./skill.ts";
 
-/** A digit that goes on, as in `$10` or `$1.50`, is an amount of money. */
+/**
+ * Matches anything that could be a placeholder. One without a value, such as `$HOME`, is left as
+ * written. Amounts of money with more than one digit, such as `$10` and `$1.50`, do not match.
+ */
 export const SKILL_PLACEHOLDER =
   /\$ARGUMENTS\[\d+\]|\$\{(?:\w+|ARGUMENTS:-[\w ./-]*)\}|\{baseDir\}|\$(?:\d(?![.,]?\d)|[A-Za-z_]\w*)/g;
 
-const ZERO = /(?<!(?<!\\)\\)\$(?:0(?![.,]?\d)|\{0\})/;
-/** A line in which `$0` is awk's record, or a script's own name. */
-const PROGRAM_ZERO = /\b([gm]?awk|dirname|basename|realpath|readlink)\b|usage:.{0,200}"|\bprint /i;
-const AMOUNT = /(?<!\\)\$(?:\d[.,]?\d|\d[KMB]\b|\[?[XY]\b)/g;
+/** `$0` or `${0}`, unless it is escaped or starts an amount such as `$0.50`. */
+const DOLLAR_ZERO = /(?<!(?<!\\)\\)\$(?:0(?![.,]?\d)|\{0\})/;
+/** A line of code in which `$0` is awk's current record or a shell script's own name. */
+const CODE_LINE = /\b([gm]?awk|dirname|basename|realpath|readlink)\b|usage:.{0,200}"|\bprint /i;
+/** An amount of money, such as `$10`, `$5K` or `$X`. */
+const MONEY_AMOUNT = /(?<!\\)\$(?:\d[.,]?\d|\d[KMB]\b|\[?[XY]\b)/g;
 
+/** The session's values for placeholders such as `${CLAUDE_PROJECT_DIR}`. */
 export type PlaceholderContext = Pick<SkillContext, "places" | "sessionId" | "dataDir">;
 
+/** Whether the body contains `$0` outside lines of awk or shell code that give it another meaning. */
 export function usesDollarZero(body: string): boolean {
-  // Every body is tested at discovery, and a plain search is much the quicker.
+  // Discovery runs this on every body, so try a fast substring search before the regular expressions.
   return (body.includes("$0") || body.includes("${0}")) &&
-    body.split("\n").some((line) => ZERO.test(line) && !PROGRAM_ZERO.test(line));
+    body.split("\n").some((line) => DOLLAR_ZERO.test(line) && !CODE_LINE.test(line));
 }
 
 /**
- * Which of `$0` and `$1` is the first argument. Claude Code counts from 0, and once counted from 1
- * in command files. Undefined for a skill in which they are not arguments but prices, SQL or awk.
+ * Guesses whether a skill's first argument is `$0` or `$1`. Claude Code counts from 0, but used to
+ * count from 1 in command files. Undefined means that `$N` in the body is not an argument at all,
+ * but a price, an SQL parameter or an awk field.
  */
 export function detectFirstArgumentIndex(
   body: string,
-  { argumentNames, argumentHint, isCommandFile: single }: Pick<
-    Skill,
-    "argumentNames" | "argumentHint" | "isCommandFile"
-  >,
+  skill: Pick<Skill, "argumentNames" | "argumentHint" | "isCommandFile">,
 ): 0 | 1 | undefined {
-  if (argumentNames.length > 0) return 0;
-  if (!usesDollarZero(body)) return single ? 1 : undefined;
-  const takesArguments = single || argumentHint || body.includes("$ARGUMENTS");
-  const isAboutMoney = (body.match(AMOUNT)?.length ?? 0) > 2;
+  if (skill.argumentNames.length > 0) return 0;
+  if (!usesDollarZero(body)) return skill.isCommandFile ? 1 : undefined;
+  const takesArguments = skill.isCommandFile || skill.argumentHint || body.includes("$ARGUMENTS");
+  const isAboutMoney = (body.match(MONEY_AMOUNT)?.length ?? 0) > 2;
   return takesArguments || !isAboutMoney ? 0 : undefined;
 }
 
-function nameOf(placeholder: string): string {
+/** A placeholder without its `$` and braces. */
+function placeholderName(placeholder: string): string {
   return placeholder.replace(/^\$?\{?|\}$/g, "");
 }
 
-/** The value of a placeholder that does not depend on the arguments. */
+/** The value of a placeholder for a folder or the session id. Undefined for any other placeholder. */
 export function variableValue(
   placeholder: string,
   skill: Skill,
-  filling: PlaceholderContext,
+  context: PlaceholderContext,
 ): string | undefined {
-  switch (nameOf(placeholder)) {
+  switch (placeholderName(placeholder)) {
     case "baseDir":
     case "CLAUDE_SKILL_DIR":
       return skill.dir;
     case "CLAUDE_PLUGIN_ROOT":
       return skill.pluginRoot ?? skill.dir;
     case "CLAUDE_PLUGIN_DATA":
-      return filling.dataDir;
+      return context.dataDir;
     case "CLAUDE_PROJECT_DIR":
-      return filling.places.project;
+      return context.places.project;
     case "CLAUDE_SESSION_ID":
-      return filling.sessionId;
+      return context.sessionId;
   }
 }
 
-/** The value of a placeholder for arguments. Undefined for any other, and for a position not given. */
+/**
+ * The value of a placeholder for the skill's arguments. Undefined for any other placeholder. A
+ * missing argument is undefined if it is addressed by a zero-based position, and otherwise empty.
+ */
 export function argumentValue(
   placeholder: string,
-  { argumentNames, firstArgumentIndex: firstPosition }: Skill,
+  { argumentNames, firstArgumentIndex }: Skill,
   args: string,
 ): string | undefined {
-  const name = nameOf(placeholder);
+  const name = placeholderName(placeholder);
   if (name === "ARGUMENTS") return args;
   if (name.startsWith("ARGUMENTS:-")) return args || name.slice("ARGUMENTS:-".length);
-  const word = (index: number): string | undefined => splitWords(args)[index];
-  const indexed = /^ARGUMENTS\[(\d+)/.exec(name)?.[1];
-  if (indexed) return word(Number(indexed));
-  if (/^\d$/.test(name) && firstPosition === 0) return word(Number(name));
-  if (/^[1-9]$/.test(name) && firstPosition === 1) return word(Number(name) - 1) ?? "";
-  const named = argumentNames.findIndex((it) => it.replaceAll("-", "_") === name);
-  return named < 0 ? undefined : word(named) ?? "";
+  const argumentAt = (index: number): string | undefined => splitWords(args)[index];
+  const subscript = /^ARGUMENTS\[(\d+)/.exec(name)?.[1];
+  if (subscript) return argumentAt(Number(subscript));
+  if (/^\d$/.test(name) && firstArgumentIndex === 0) return argumentAt(Number(name));
+  if (/^[1-9]$/.test(name) && firstArgumentIndex === 1) return argumentAt(Number(name) - 1) ?? "";
+  const index = argumentNames.findIndex((declared) => declared.replaceAll("-", "_") === name);
+  return index < 0 ? undefined : argumentAt(index) ?? "";
 }

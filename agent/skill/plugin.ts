@@ -1,6 +1,6 @@
-/** A Claude Code plugin: where its skills and commands are, and what else it holds. */
+/** Reads Claude Code plugins and plugin marketplaces. */
 import { basename, join, resolve } from "node:path";
-import { attempt } from "../core/mod.ts";
+import { attempt, deduplicated } from "../core/mod.ts";
 import {
   asMapping,
   asStrings,
@@ -14,11 +14,15 @@ import {
 } from "../fs/mod.ts";
 import { type Hook, parseHooks } from "../hooks/mod.ts";
 
+/** The path of a plugin's manifest, relative to the plugin's root. */
 export const PLUGIN_MANIFEST = ".claude-plugin/plugin.json";
+/** The path of the file that lists a marketplace's plugins, relative to the marketplace's root. */
 export const MARKETPLACE_MANIFEST = ".claude-plugin/marketplace.json";
 
-/** What knack has no use for, by manifest key, with the place that it has without one. */
-const NOT_LOADED: Record<string, string | undefined> = {
+const VALID_PLUGIN_NAME = /^[\p{L}\p{N}][\p{L}\p{N}_.-]*$/u;
+
+/** The plugin components that knack does not load: each one's manifest key and default path, if any. */
+const UNSUPPORTED_COMPONENTS: Record<string, string | undefined> = {
   agents: "agents",
   workflows: "workflows",
   outputStyles: "output-styles",
@@ -31,120 +35,135 @@ const NOT_LOADED: Record<string, string | undefined> = {
   dependencies: undefined,
 };
 
+/** A Claude Code plugin: a folder that bundles skills, commands, hooks and MCP servers. */
 export interface Plugin {
   name: string;
   root: string;
-  /** They run with each of its skills. */
+  /** The plugin's hooks, which run along with each of its skills. */
   hooks: Hook[];
-  /** The manifest's field as written: a path, a mapping, or a list of those. */
+  /** The manifest's `mcpServers`, unparsed: a path, a mapping, or a list of those. */
   mcpServers?: unknown;
-  /** The project holds it or switched it on, so the user may never have seen it. */
+  /** Whether the project contains or enabled the plugin, so that the user may never have reviewed it. */
   fromProject: boolean;
   warnings: string[];
 }
 
+/** A plugin, with the absolute paths at which its skills and commands are to be searched for. */
 export interface PluginContents {
   plugin: Plugin;
-  /** Its manifest together with its marketplace entry. */
+  /** The plugin's manifest, merged with its marketplace entry. */
   manifest: Mapping;
-  /** Skills, and folders of them. */
+  /** Folders that are a skill or contain skills. */
   skills: string[];
-  /** Command files, and folders of them. */
+  /** Command files, and folders that contain them. */
   commands: string[];
 }
 
 type Warn = (message: string) => void;
 
-/** @param entry What its marketplace says of it. */
+/**
+ * Reads the plugin in the real path `root`. The manifest is optional, and any problem becomes one of
+ * the plugin's `warnings`.
+ *
+ * @param entry The plugin's entry in its marketplace, or `{}`.
+ */
 export function readPlugin(root: string, entry: Mapping, fromProject: boolean): PluginContents {
-  const faults: string[] = [];
-  const warn: Warn = (message) => faults.push(message);
-  const manifest = merged(readJsonMapping(join(root, PLUGIN_MANIFEST), warn), entry);
-  const name = asStrings(manifest.name).find((it) => /^[\p{L}\p{N}][\p{L}\p{N}_.-]*$/u.test(it)) ??
+  const problems: string[] = [];
+  const warn = deduplicated((message) => problems.push(message));
+  const manifest = mergeEntry(readJsonMapping(join(root, PLUGIN_MANIFEST), warn), entry);
+  const name = asStrings(manifest.name).find((text) => VALID_PLUGIN_NAME.test(text)) ??
     basename(root);
-  const pathsOf = (key: string, written: string[]): string[] =>
-    written.flatMap((path) => pathIn(root, key, path, warn) ?? []);
+  const resolvePaths = (key: string, paths: string[]): string[] =>
+    paths.flatMap((path) => resolveComponentPath(root, key, path, warn) ?? []);
 
-  const listed = pathsOf("skills", asStrings(manifest.skills));
-  const skills = skillPlaces(root, listed, entry);
+  const skills = skillFolders(root, resolvePaths("skills", asStrings(manifest.skills)), entry);
   const commands = manifest.commands
-    ? pathsOf("commands", commandPaths(manifest.commands, warn))
+    ? resolvePaths("commands", commandPaths(manifest.commands, warn))
     : [join(root, "commands")];
-  const hookFiles = [
+  const hookFiles = new Set([
     join(root, "hooks/hooks.json"),
-    ...pathsOf("hooks", asStrings(manifest.hooks)),
-  ];
+    ...resolvePaths("hooks", asStrings(manifest.hooks)),
+  ]);
   const hooks = [
-    ...[...new Set(hookFiles)].flatMap((file) => hooksIn(file, warn)),
-    ...[manifest.hooks].flat().filter(isMapping).flatMap((it) => parseHooks(it, "", warn)),
+    ...[...hookFiles].flatMap((file) => readHooksFile(file, warn)),
+    ...[manifest.hooks].flat().filter(isMapping).flatMap((inline) => parseHooks(inline, "", warn)),
   ];
-  if (hooks.length > 0) warn("its hooks run only while one of its own skills does.");
+  if (hooks.length > 0) warn("its hooks run only while one of its own skills is running.");
+  const unsupported = findUnsupportedComponents(root, manifest);
+  if (unsupported.length > 0) warn(`knack does not load its ${unsupported.join(", ")}.`);
 
-  const declared = { ...asMapping(manifest.experimental), ...manifest };
-  const left = Object.entries(NOT_LOADED).filter(([key, usual]) =>
-    Object.keys(declared[key] ?? {}).length > 0 || (usual && exists(join(root, usual)))
-  );
-  if (left.length > 0) warn(`knack does not load its ${left.map(([key]) => key).join(", ")}.`);
-
-  const warnings = [...new Set(faults)].map((fault) => `plugin ${name}: ${fault}`);
+  const warnings = problems.map((problem) => `plugin ${name}: ${problem}`);
   const plugin = { name, root, hooks, mcpServers: manifest.mcpServers, fromProject, warnings };
   return { plugin, manifest, skills, commands };
 }
 
-/** An entry adds to the manifest's components, and has the last word on the rest. */
-function merged(manifest: Mapping, entry: Mapping): Mapping {
-  const both = { ...manifest, ...entry };
+/** A marketplace entry adds to the manifest's components, and overrides the manifest's other keys. */
+function mergeEntry(manifest: Mapping, entry: Mapping): Mapping {
+  const merged = { ...manifest, ...entry };
   for (const key of ["skills", "commands", "hooks", "mcpServers"]) {
-    if (manifest[key] && entry[key]) both[key] = [manifest[key], entry[key]].flat();
+    if (manifest[key] && entry[key]) merged[key] = [manifest[key], entry[key]].flat();
   }
-  return both;
+  return merged;
 }
 
-function pathIn(root: string, key: string, written: string, warn: Warn): string | undefined {
-  const path = resolve(root, written.replace("${CLAUDE_PLUGIN_ROOT}", "."));
+/** Resolves a path from the manifest. Warns and returns undefined if it is missing or escapes `root`. */
+function resolveComponentPath(
+  root: string,
+  key: string,
+  declared: string,
+  warn: Warn,
+): string | undefined {
+  const path = resolve(root, declared.replace("${CLAUDE_PLUGIN_ROOT}", "."));
   if (!isInside(attempt(() => realPath(path)) ?? "", root)) {
-    return void warn(`its ${key} path ${written} leads out of the plugin, and is not read.`);
+    return void warn(`its ${key} path ${declared} is outside the plugin, and is not read.`);
   }
-  return exists(path) ? path : void warn(`its ${key} path ${written} does not exist.`);
+  return exists(path) ? path : void warn(`its ${key} path ${declared} does not exist.`);
 }
 
-function skillPlaces(root: string, listed: string[], { source }: Mapping): string[] {
-  // Plugins that share a marketplace's top folder each have only the skills that they list.
+/** `skills/` and the folders that the manifest lists. Without either, the root may be a single skill. */
+function skillFolders(root: string, listed: string[], { source }: Mapping): string[] {
+  // Several plugins can share a marketplace's root folder. Each then has only the skills it lists.
   if (listed.length > 0 && (source === "./" || source === ".")) return listed;
-  const usual = join(root, "skills");
-  const isOneSkill = !listed.length && !exists(usual) && exists(join(root, "SKILL.md"));
-  return isOneSkill ? [root] : [...new Set([usual, ...listed])];
+  const defaultDir = join(root, "skills");
+  const isSingleSkill = !listed.length && !exists(defaultDir) && exists(join(root, "SKILL.md"));
+  return isSingleSkill ? [root] : [...new Set([defaultDir, ...listed])];
 }
 
-/** From a path, a list of them, or a mapping of names to `{source}`. */
-function commandPaths(written: unknown, warn: Warn): string[] {
-  const named = [written].flat().flatMap((it) => Object.entries(asMapping(it)));
+/** Parses the manifest's `commands`: a path, a list of paths, or a mapping of names to `{source}`. */
+function commandPaths(value: unknown, warn: Warn): string[] {
+  const named = [value].flat().flatMap((item) => Object.entries(asMapping(item)));
   const sources = named.flatMap(([name, command]) => {
     const paths = asStrings(asMapping(command).source);
     if (paths.length === 0) warn(`its command ${name} has no file, and is not loaded.`);
     return paths;
   });
-  return [...asStrings(written), ...sources];
+  return [...asStrings(value), ...sources];
 }
 
-function hooksIn(file: string, warn: Warn): Hook[] {
-  let isBroken = false;
-  const { description: _, $schema: __, ...written } = readJsonMapping(file, (message) => {
-    isBroken = true;
+function readHooksFile(file: string, warn: Warn): Hook[] {
+  let isInvalid = false;
+  const { description: _, $schema: __, ...hooks } = readJsonMapping(file, (message) => {
+    isInvalid = true;
     warn(message);
   });
-  // The text of a broken file still shows whether a guard was in it.
-  if (isBroken) {
-    return parseHooks(
-      undefined,
-      attempt(() => readText(file)) ?? "",
-      warn,
-    );
-  }
-  return parseHooks(written, "", warn);
+  if (!isInvalid) return parseHooks(hooks, "", warn);
+  // Pass on the text of an invalid file, so that a guard in it fails closed instead of being lost.
+  const text = attempt(() => readText(file)) ?? "";
+  return parseHooks(undefined, text, warn);
 }
 
-/** The plugins that a marketplace lists, and the folder in which it keeps those with bare names. */
+/** The keys of the unsupported components that the plugin declares or has at their default path. */
+function findUnsupportedComponents(root: string, manifest: Mapping): string[] {
+  const declared = { ...asMapping(manifest.experimental), ...manifest };
+  return Object.entries(UNSUPPORTED_COMPONENTS).filter(([key, defaultPath]) =>
+    Object.keys(declared[key] ?? {}).length > 0 || (defaultPath && exists(join(root, defaultPath)))
+  ).map(([key]) => key);
+}
+
+/**
+ * Reads the marketplace in `dir`. `entries` has one mapping per plugin, and is empty without a valid
+ * marketplace file. `base` is the folder in which an entry's `source` is looked up if it is a bare name.
+ */
 export function readMarketplace(dir: string, warn: Warn): { entries: Mapping[]; base: string } {
   const { plugins, metadata } = readJsonMapping(join(dir, MARKETPLACE_MANIFEST), warn);
   const [base = "."] = asStrings(asMapping(metadata).pluginRoot);

@@ -5,7 +5,10 @@ import { JsonStore } from "../fs/mod.ts";
 
 const MAX_NAMES = 8;
 
-/** The names of the skills that were used last, newest first. Without the file only their rank is lost. */
+/**
+ * The names of the most recently used skills, newest first, stored across runs. They only affect
+ * which skills get their own tool, so errors in reading or writing the file are ignored.
+ */
 export class RecentSkills {
   readonly #store: JsonStore<{ names: string[] }>;
 

@@ -1,38 +1,48 @@
-/** Fills in a skill's body: arguments, folders, inline shell and files, each once and literally. */
+/**
+ * Renders a skill's body: substitutes placeholders, runs inline shell and appends `@path` imports.
+ * Substituted text is not scanned again for placeholders or commands, so an argument cannot inject any.
+ */
 import { errorMessage } from "../core/mod.ts";
 import { formatCommandResult } from "../exec/mod.ts";
 import { fillShellPlaceholders, splitWords } from "../shell/mod.ts";
+import type { SkillContext } from "./context.ts";
 import { renderImports } from "./imports.ts";
-import type { Skill } from "./read.ts";
 import {
   argumentValue,
   type PlaceholderContext,
   SKILL_PLACEHOLDER,
   variableValue,
 } from "./placeholders.ts";
-import type { SkillContext } from "./context.ts";
+import type { Skill } from "./skill.ts";
 
 const CODE_SPAN = /(`+)(?!`)(.*?[^`])\1(?!`)/g;
+/** A fenced code block whose opening fence is followed by `!`. An unclosed block runs to the end. */
 const SHELL_BLOCK = /^[ \t]*(`{3,})![ \t]*\n([^]*?)(?:\n[ \t]*\1`*[ \t]*$|(?![^]))/gm;
-/** Stands for an escaped `$` while placeholders are filled. */
-const DOLLAR = "\0";
+/** Temporarily replaces each `\$`, so that substitution skips it. */
+const ESCAPED_DOLLAR = "\0";
 
-export interface InlineShell {
+/** A command in a skill's body, which is replaced by its output before the model sees the body. */
+interface InlineShell {
   command: string;
-  /** Where the whole of it stands in the body. */
+  /** The range of the body to replace, including the `!` and the backticks. */
   start: number;
   end: number;
 }
 
-/** Finds blocks that open with ```!, and !`command` at a line's start or after white space. */
+/**
+ * Finds a body's inline shell commands, in order: blocks that open with ```!, and !`command` at the
+ * start of a line or after whitespace.
+ */
 export function findInlineShell(body: string): InlineShell[] {
   const blocks = [...body.matchAll(SHELL_BLOCK)].map(({ 0: block, 2: command, index }) => ({
     command,
     start: index,
     end: index + block.length,
   }));
-  const outside = body.replace(SHELL_BLOCK, (block) => " ".repeat(block.length));
-  const lines = [...outside.matchAll(/^.{0,4000}$/gm)].filter(([line]) => line.includes("!`"));
+  const withoutBlocks = body.replace(SHELL_BLOCK, (block) => " ".repeat(block.length));
+  // Very long lines are skipped, since CODE_SPAN backtracks heavily on them.
+  const lines = [...withoutBlocks.matchAll(/^.{0,4000}$/gm)]
+    .filter(([line]) => line.includes("!`"));
   const spans = lines.flatMap(({ 0: line, index: lineStart }) =>
     [...line.matchAll(CODE_SPAN)]
       .filter(({ 1: ticks, index }) => ticks === "`" && /(^|\s)!$/.test(line.slice(0, index)))
@@ -45,121 +55,135 @@ export function findInlineShell(body: string): InlineShell[] {
   return [...blocks, ...spans].sort((a, b) => a.start - b.start);
 }
 
-/** A hook gets the folders. It has no arguments, so its `$1` is its own. */
+/**
+ * Substitutes the folder and session placeholders in a hook's command, with shell quoting. Hooks do
+ * not receive the skill's arguments, so `$1` and `$ARGUMENTS` are left to the shell.
+ */
 export function expandHookCommand(
   command: string,
   skill: Skill,
-  filling: PlaceholderContext,
+  context: PlaceholderContext,
 ): string {
   return fillShellPlaceholders(command, SKILL_PLACEHOLDER, (placeholder) => {
-    const value = variableValue(placeholder, skill, filling);
+    const value = variableValue(placeholder, skill, context);
     return value === undefined ? undefined : [value];
   });
 }
 
-/** Fills the placeholders of a command so that an argument stays text, whatever it holds. */
+/** Substitutes the placeholders in an inline command, quoted so that no argument can inject syntax. */
 export function expandInlineCommand(
   command: string,
   skill: Skill,
   args: string,
-  filling: PlaceholderContext,
+  context: PlaceholderContext,
 ): string {
-  // Escapes go first, since they can change how the shell reads the quotes around an argument.
-  const escaped = new Set<number>();
-  const line = withEscapes(command, skill).replaceAll(DOLLAR, (_, at) => (escaped.add(at), "$"));
-  return fillShellPlaceholders(line, SKILL_PLACEHOLDER, (placeholder, at) => {
-    if (escaped.has(at)) return undefined;
-    const value = variableValue(placeholder, skill, filling) ??
-      argumentValue(placeholder, skill, args);
-    // The shell would read these two as its own name and as "[1]".
-    if (value === undefined) return isMissing(placeholder, skill) ? [] : undefined;
+  // Remove escapes before parsing: a backslash can change how the shell reads the quotes after it.
+  const escapedOffsets = new Set<number>();
+  const line = markEscapes(command, skill).replaceAll(ESCAPED_DOLLAR, (_, offset) => {
+    escapedOffsets.add(offset);
+    return "$";
+  });
+  return fillShellPlaceholders(line, SKILL_PLACEHOLDER, (placeholder, offset) => {
+    if (escapedOffsets.has(offset)) return undefined;
+    const value = placeholderValue(placeholder, skill, args, context);
+    if (value === undefined) return mustRemoveIfMissing(placeholder, skill) ? [] : undefined;
     return /ARGUMENTS(?!\[)/.test(placeholder) ? splitWords(value) : [value].filter(Boolean);
   });
 }
 
-function isMissing(placeholder: string, { firstArgumentIndex: firstPosition }: Skill): boolean {
-  return placeholder.startsWith("$ARGUMENTS[") || (placeholder === "$0" && firstPosition === 0);
+/** Left in a command, `$0` would expand to the shell's name and `$ARGUMENTS[1]` to "[1]". */
+function mustRemoveIfMissing(placeholder: string, { firstArgumentIndex }: Skill): boolean {
+  return placeholder.startsWith("$ARGUMENTS[") ||
+    (placeholder === "$0" && firstArgumentIndex === 0);
 }
 
-function fillText(text: string, skill: Skill, args: string, filling: PlaceholderContext): string {
-  const fill = (placeholder: string): string =>
-    variableValue(placeholder, skill, filling) ?? argumentValue(placeholder, skill, args) ??
-      placeholder;
-  return withEscapes(text, skill).split(DOLLAR).map((it) => it.replace(SKILL_PLACEHOLDER, fill))
-    .join(
-      "$",
-    );
+function placeholderValue(
+  placeholder: string,
+  skill: Skill,
+  args: string,
+  context: PlaceholderContext,
+): string | undefined {
+  return variableValue(placeholder, skill, context) ?? argumentValue(placeholder, skill, args);
 }
 
-/** One backslash before a digit, ARGUMENTS or a declared name keeps its `$` as it is. */
-function withEscapes(text: string, { argumentNames }: Skill): string {
+function expandText(text: string, skill: Skill, args: string, context: PlaceholderContext): string {
+  const expand = (placeholder: string): string =>
+    placeholderValue(placeholder, skill, args, context) ?? placeholder;
+  return markEscapes(text, skill).split(ESCAPED_DOLLAR)
+    .map((part) => part.replace(SKILL_PLACEHOLDER, expand)).join("$");
+}
+
+/**
+ * Prepares a text for substitution. `\$` before a digit, ARGUMENTS or a declared argument name
+ * becomes {@link ESCAPED_DOLLAR}, unless the backslash is itself escaped.
+ */
+function markEscapes(text: string, { argumentNames }: Skill): string {
   const names = argumentNames.map((name) => `|${name}(?![\\w-])`).join("");
-  text = text.replaceAll(DOLLAR, "").replace(
-    new RegExp(`(?<!\\\\)\\\\\\$(?=\\d|ARGUMENTS${names})`, "g"),
-    DOLLAR,
-  );
-  // A declared name may hold a hyphen, which a placeholder in general may not.
-  for (const name of argumentNames.filter((it) => it.includes("-"))) {
-    text = text.replace(
-      new RegExp(`(?<=\\$\\{?)${name}(?![\\w-])`, "g"),
-      name.replaceAll("-", "_"),
-    );
+  const escape = new RegExp(`(?<!\\\\)\\\\\\$(?=\\d|ARGUMENTS${names})`, "g");
+  let marked = text.replaceAll(ESCAPED_DOLLAR, "").replace(escape, ESCAPED_DOLLAR);
+  // SKILL_PLACEHOLDER stops at a hyphen, so rewrite a declared `$to-file` as `$to_file`.
+  for (const name of argumentNames.filter((name) => name.includes("-"))) {
+    const reference = new RegExp(`(?<=\\$\\{?)${name}(?![\\w-])`, "g");
+    marked = marked.replace(reference, name.replaceAll("-", "_"));
   }
-  return text;
+  return marked;
 }
 
-/** The body as the skill's agent gets it. Its inline shell runs now. */
+/**
+ * Renders a skill's body for the model. This runs the body's inline shell commands, each subject to
+ * approval. A command that fails or is refused is replaced by a note, and rendering continues.
+ */
 export async function renderBody(
   body: string,
   skill: Skill,
   args: string,
-  stage: SkillContext,
+  context: SkillContext,
   signal: AbortSignal,
 ): Promise<string> {
+  // Only the text between the commands is searched for imports, so a command's output cannot add any.
   const prose: string[] = [];
   let rendered = "";
-  let done = 0;
-  const fillUpTo = (end?: number): void => {
-    prose.push(fillText(body.slice(done, end), skill, args, stage));
+  let position = 0;
+  const appendProse = (end?: number): void => {
+    prose.push(expandText(body.slice(position, end), skill, args, context));
     rendered += prose.at(-1);
   };
   for (const { command, start, end } of findInlineShell(body)) {
-    fillUpTo(start);
-    rendered += await outputOf(
-      expandInlineCommand(command, skill, args, stage),
-      skill,
-      stage,
-      signal,
-    );
-    done = end;
+    appendProse(start);
+    const expanded = expandInlineCommand(command, skill, args, context);
+    rendered += await runInlineShell(expanded, skill, context, signal);
+    position = end;
   }
-  fillUpTo();
-
-  // A model gives arguments apart from the task only to a skill that asks for some.
-  const asksForArguments = skill.argumentHint || skill.argumentNames.length > 0;
-  const isUsed = (placeholder: string): boolean => !!argumentValue(placeholder, skill, args);
-  const unused = args && asksForArguments &&
-    !withEscapes(body, skill).match(SKILL_PLACEHOLDER)?.some(isUsed);
+  appendProse();
   return [
     rendered,
-    ...unused ? [`ARGUMENTS: ${args}`] : [],
-    ...renderImports(prose.join("\n"), [stage.places.project, skill.dir], stage),
+    ...hasUnusedArguments(body, skill, args) ? [`ARGUMENTS: ${args}`] : [],
+    ...renderImports(prose.join("\n"), [context.places.project, skill.dir], context),
   ].join("\n\n");
 }
 
-async function outputOf(
+/**
+ * Whether the skill declares arguments and got some, but no placeholder in its body uses them. For a
+ * skill that declares none, `args` only repeats the task, which the subagent gets anyway.
+ */
+function hasUnusedArguments(body: string, skill: Skill, args: string): boolean {
+  if (!args || (!skill.argumentHint && skill.argumentNames.length === 0)) return false;
+  const placeholders = markEscapes(body, skill).match(SKILL_PLACEHOLDER) ?? [];
+  return !placeholders.some((placeholder) => argumentValue(placeholder, skill, args));
+}
+
+/** Returns the command's output, or a bracketed note if it failed or did not run. */
+async function runInlineShell(
   command: string,
-  { noShell }: Skill,
-  stage: SkillContext,
+  { shellDisabledReason }: Skill,
+  context: SkillContext,
   signal: AbortSignal,
 ): Promise<string> {
-  if (noShell) return `[\`${command}\` did not run: ${noShell}]`;
+  if (shellDisabledReason) return `[\`${command}\` did not run: ${shellDisabledReason}]`;
   try {
-    const finished = await stage.run({ command }, signal);
-    if (finished.code !== 0) {
-      return `[\`${command}\` failed: ${formatCommandResult(finished).text}]`;
-    }
-    return [finished.stdout, finished.stderr].map((it) => it.trimEnd()).filter(Boolean).join("\n");
+    const result = await context.run({ command }, signal);
+    if (result.code !== 0) return `[\`${command}\` failed: ${formatCommandResult(result).text}]`;
+    return [result.stdout, result.stderr].map((text) => text.trimEnd()).filter(Boolean).join("\n");
   } catch (error) {
     return `[\`${command}\` did not run: ${errorMessage(error)}]`;
   }

@@ -1,4 +1,4 @@
-/** Ranked lexical search (BM25) over short texts, with or without spaces between words. */
+/** Keyword search over skills, ranked with BM25. Handles Chinese, Japanese and Korean (CJK) text too. */
 
 const STOP_WORDS = new Set(
   `a about all also am an and any are as at be been but by can could do does for from get got has have
@@ -7,11 +7,11 @@ const STOP_WORDS = new Set(
    when where which while who why will with would you your`.split(/\s+/),
 );
 
-const UNSPACED = "\\u3040-\\u30ff\\u3400-\\u9fff\\uac00-\\ud7af";
-const WORD = new RegExp(`[${UNSPACED}]+|[a-z0-9\\u00c0-\\u1fff]+[+#]*`, "g");
-const IS_UNSPACED = new RegExp(`^[${UNSPACED}]`);
+const CJK = "\\u3040-\\u30ff\\u3400-\\u9fff\\uac00-\\ud7af";
+const WORD = new RegExp(`[${CJK}]+|[a-z0-9\\u00c0-\\u1fff]+[+#]*`, "g");
+const STARTS_WITH_CJK = new RegExp(`^[${CJK}]`);
 
-/** Cuts English endings, roughly. It only has to cut both sides of a comparison alike. */
+/** A crude English stemmer. The stems need not be words, since queries and skills are stemmed alike. */
 function stem(word: string): string {
   if (word.length < 4) return word;
   return word.replace(/ies$/, "y").replace(/([^su])s$/, "$1")
@@ -22,169 +22,199 @@ function stem(word: string): string {
     .replace(/(?<=.{3})[ey]$/, "").replace(/(?<=.{2})([^ls])\1$/, "$1");
 }
 
-/** The terms of one word. Chinese, Japanese and Korean runs give each character and each pair. */
-function termsOf(word: string): string[] {
-  if (!IS_UNSPACED.test(word)) return STOP_WORDS.has(word) ? [] : [stem(word)];
+/** A word's stem, or nothing for a stop word. A run of CJK characters gives its unigrams and bigrams. */
+function wordTerms(word: string): string[] {
+  if (!STARTS_WITH_CJK.test(word)) return STOP_WORDS.has(word) ? [] : [stem(word)];
   return [...word].flatMap((char, i) => i ? [char, word[i - 1] + char] : [char]);
 }
 
-function wordsOf(text: string): string[] {
+function tokenize(text: string): string[] {
   return text.normalize("NFKC").toLowerCase().match(WORD) ?? [];
 }
 
+/** Splits a text into the terms that search compares: lowercase stems, without stop words. */
 export function searchTerms(text: string): string[] {
-  return wordsOf(text).flatMap(termsOf);
+  return tokenize(text).flatMap(wordTerms);
 }
 
-/** Words that users and descriptions use for one thing. */
-const ALIASES = `powerpoint pptx slides deck presentation, excel xlsx spreadsheet, word docx,
+/** Groups of synonyms. A query that has one word of a group also matches the group's other words. */
+const SYNONYMS = `powerpoint pptx slides deck presentation, excel xlsx spreadsheet, word docx,
   kubernetes k8s, javascript js, typescript ts, python py, bash sh shell, c# csharp dotnet, go golang,
   sql postgres mysql sqlite database, chart graph plot visualization, diagram illustration figure,
   image photo picture, bug defect, ticket issue, outage incident, api endpoint, docs documentation,
   slow performance faster optimize, security vulnerability, ui frontend, repo repository git`
   .split(",");
 
-/** A skill for one country is often described in English, and says which. Japanese has Chinese signs too. */
-const LANGUAGES: [RegExp, string][] = [
+/**
+ * A query in one of these scripts also searches for the language's English name, because skills for
+ * one country are often described in English. Japanese comes before Chinese, as it has kanji too.
+ */
+const LANGUAGE_BY_SCRIPT: [RegExp, string][] = [
   [/[\uac00-\ud7af]/, "korean"],
   [/[\u3040-\u30ff]/, "japanese"],
   [/[\u3400-\u9fff]/, "chinese"],
 ];
 
-export interface Searchable {
+/** The metadata by which a skill is indexed. */
+interface Searchable {
   name: string;
   description: string;
   whenToUse?: string;
 }
 
-/** How much of a body is indexed. Its opening says what the skill is for, in other words. */
-const OPENING = 2500;
-const TITLE_REPEATS = 2;
+/** How many characters of a body are indexed. Its start usually restates what the skill is for. */
+const INDEXED_BODY_LENGTH = 2500;
+/** A skill's name is indexed this many times, which gives it more weight than the description. */
+const NAME_REPEATS = 2;
+/** A term is indexed at most this many times per body. */
 const MAX_BODY_REPEATS = 2;
-/** Parts a text's own terms from those of its body. */
-const DIVIDER = " |";
+/** In an index entry, separates the terms of the metadata from those of the body. */
+const BODY_SEPARATOR = " |";
 
 /**
- * Makes the index entries of texts. An entry is plain text, so that it can be cached with its skill,
- * and one regular expression finds all of a query's terms in it.
+ * Returns a function that builds a skill's index entry, and that memoizes stemming across calls. An
+ * entry is a string of space-separated terms, so that it can be cached with the skill and scanned
+ * for all of a query's terms with one regular expression.
  */
-export function createIndexer(): (subject: Searchable, body?: string) => string {
-  const known = new Map<string, string[]>();
-  const termsIn = (text: string): string[] =>
-    wordsOf(text).flatMap((word) => known.get(word) ?? known.set(word, termsOf(word)).get(word)!);
+export function createIndexer(): (skill: Searchable, body?: string) => string {
+  const memo = new Map<string, string[]>();
+  const toTerms = (text: string): string[] =>
+    tokenize(text).flatMap((word) => memo.get(word) ?? memo.set(word, wordTerms(word)).get(word)!);
   return ({ name, description, whenToUse = "" }, body = "") => {
     const counts = new Map<string, number>();
-    const opening = termsIn(body.slice(0, OPENING)).filter((term) => {
+    const bodyTerms = toTerms(body.slice(0, INDEXED_BODY_LENGTH)).filter((term) => {
       const count = (counts.get(term) ?? 0) + 1;
       counts.set(term, count);
       return term.length > 1 && count <= MAX_BODY_REPEATS;
     });
-    const own = termsIn(`${`${name} `.repeat(TITLE_REPEATS)}${description} ${whenToUse}`);
-    return ` ${own.join(" ")}${DIVIDER} ${opening.join(" ")} `;
+    const metadataTerms = toTerms(`${`${name} `.repeat(NAME_REPEATS)}${description} ${whenToUse}`);
+    return ` ${metadataTerms.join(" ")}${BODY_SEPARATOR} ${bodyTerms.join(" ")} `;
   };
 }
 
-const SATURATION = 1.2;
-const LENGTH_PENALTY = 0.7;
+/** BM25's k1: the higher it is, the more each repeat of a term adds to the score. */
+const BM25_K1 = 1.2;
+/** BM25's b: how much long metadata is penalized, from 0 to 1. */
+const BM25_B = 0.7;
+/** The weight of a term in the body, relative to one in metadata of average length. */
 const BODY_WEIGHT = 0.3;
-/** What an alias counts for, or a term that begins with one of the query's: "docker", "dockerfile". */
-const NEAR_WEIGHT = 0.5;
-/** A single character of an unspaced script says less than a pair. */
-const CHARACTER_WEIGHT = 0.2;
-/** How much the rest of a request counts in the ranking for one of its sentences. */
-const CONTEXT_WEIGHT = 0.3;
-const MAX_QUERY = 6000;
-const MAX_PARTS = 12;
-/** Where one errand of a long request may end and the next begin. */
-const PART_END =
+/** The weight of a synonym, and of a prefix match such as "dockerfile" for "docker". */
+const INEXACT_WEIGHT = 0.5;
+/** The weight of a single CJK character, which is less specific than a bigram. */
+const UNIGRAM_WEIGHT = 0.2;
+/** The weight of the whole query's score when skills are ranked for one of its clauses. */
+const WHOLE_QUERY_WEIGHT = 0.3;
+const MAX_QUERY_LENGTH = 6000;
+const MAX_CLAUSES = 12;
+/** Where one task in a long message may end and the next begin. */
+const CLAUSE_BOUNDARY =
   /(?<=[.!?;:])\s+|[\n。！？；]|,\s+(?:and|then|also|plus)\s|\s(?:and then|and also|after that)\s/i;
-const MIN_PART_TERMS = 3;
+const MIN_CLAUSE_TERMS = 3;
 
-/** The indexes of the entries that fit a query best. Each sentence of a long one gets its turn. */
+/**
+ * Returns the indexes of up to `count` entries that match a query, best first. A query with several
+ * clauses is also ranked clause by clause, and the rankings are interleaved, so that one task in a
+ * long message cannot crowd out the others.
+ */
 export function bestMatches(entries: readonly string[], query: string, count: number): number[] {
-  const whole = query.slice(0, MAX_QUERY);
-  const parts = whole.split(PART_END).filter((part) => searchTerms(part).length >= MIN_PART_TERMS);
-  const size = Math.ceil(parts.length / MAX_PARTS);
-  const grouped = parts.length < 2
-    ? []
-    : parts.flatMap((_, at) => at % size ? [] : [parts.slice(at, at + size).join(" ")]);
-  const hits = findTerms(entries, wanted(whole));
-  const context = scoresOf(hits, wanted(whole), entries.length);
-  const overall = highest(context, count);
-  const each = grouped.map((part) => {
-    const scores = scoresOf(hits, wanted(part), entries.length);
-    return highest(
-      scores.map((score, index) => score && score + CONTEXT_WEIGHT * context[index]),
-      count,
-    );
+  const text = query.slice(0, MAX_QUERY_LENGTH);
+  const parsed = parseQuery(text);
+  const frequencies = findTermFrequencies(entries, parsed);
+  const overallScores = scoreEntries(frequencies, parsed, entries.length);
+  const overall = topIndexes(overallScores, count);
+  const perClause = splitClauses(text).map((clause) => {
+    const scores = scoreEntries(frequencies, parseQuery(clause), entries.length)
+      .map((score, index) => score && score + WHOLE_QUERY_WEIGHT * overallScores[index]);
+    return topIndexes(scores, count);
   });
-  const inTurns = overall.flatMap((_, rank) => [overall, ...each].flatMap((it) => it[rank] ?? []));
-  return [...new Set(inTurns)].slice(0, count);
+  const rankings = [overall, ...perClause];
+  const interleaved = overall.flatMap((_, rank) => rankings.flatMap((list) => list[rank] ?? []));
+  return [...new Set(interleaved)].slice(0, count);
 }
 
-interface Wanted {
-  /** A query's terms and their aliases. */
+/** A query's clauses, with neighbours merged to stay within the limit. Empty if there is only one. */
+function splitClauses(query: string): string[] {
+  const clauses = query.split(CLAUSE_BOUNDARY)
+    .filter((clause) => searchTerms(clause).length >= MIN_CLAUSE_TERMS);
+  if (clauses.length < 2) return [];
+  const size = Math.ceil(clauses.length / MAX_CLAUSES);
+  return clauses.flatMap((_, i) => i % size ? [] : [clauses.slice(i, i + size).join(" ")]);
+}
+
+interface ParsedQuery {
+  /** The weight of each of the query's terms and of their synonyms. */
   weights: Map<string, number>;
-  /** Words that also count as the start of a longer term: "docker", "dockerfile". */
-  beginnings: string[];
+  /** The words that also match longer terms, as "docker" matches "dockerfile". */
+  prefixes: string[];
 }
 
-function wanted(query: string): Wanted {
-  const words = wordsOf(query);
-  const own = new Set(words.flatMap(termsOf));
-  const language = LANGUAGES.find(([script]) => script.test(query))?.[1];
-  if (language) own.add(stem(language));
+function parseQuery(query: string): ParsedQuery {
+  const words = tokenize(query);
+  const terms = new Set(words.flatMap(wordTerms));
+  const language = LANGUAGE_BY_SCRIPT.find(([script]) => script.test(query))?.[1];
+  if (language) terms.add(stem(language));
   const weights = new Map<string, number>();
-  for (const group of ALIASES.map(searchTerms).filter((it) => it.some((term) => own.has(term)))) {
-    for (const term of group) weights.set(term, NEAR_WEIGHT);
+  for (const group of SYNONYMS.map(searchTerms)) {
+    if (!group.some((term) => terms.has(term))) continue;
+    for (const term of group) weights.set(term, INEXACT_WEIGHT);
   }
-  for (const term of own) {
-    weights.set(term, term.length === 1 && IS_UNSPACED.test(term) ? CHARACTER_WEIGHT : 1);
+  for (const term of terms) {
+    weights.set(term, term.length === 1 && STARTS_WITH_CJK.test(term) ? UNIGRAM_WEIGHT : 1);
   }
-  const beginnings = words.filter((word) => /^[a-z]{5,}$/.test(word) && !STOP_WORDS.has(word));
-  return { weights, beginnings: [...new Set(beginnings)] };
+  const prefixes = words.filter((word) => /^[a-z]{5,}$/.test(word) && !STOP_WORDS.has(word));
+  return { weights, prefixes: [...new Set(prefixes)] };
 }
 
-/** For each term that was found, how strongly each entry has it, by the entry's index. */
-type Hits = Map<string, Map<number, number>>;
+/** Maps each matched term to its weighted, length-normalized frequency in each entry, by entry index. */
+type TermFrequencies = Map<string, Map<number, number>>;
 
-function findTerms(entries: readonly string[], { weights, beginnings }: Wanted): Hits {
-  const hits: Hits = new Map();
-  if (weights.size === 0) return hits;
-  const choices = [...weights.keys().map(RegExp.escape), ...beginnings.map((it) => `${it}[a-z]+`)];
-  const pattern = new RegExp(` (?:${choices.sort().join("|")})(?= )`, "g");
-  const dividers = entries.map((entry) => entry.indexOf(DIVIDER));
-  const usual = dividers.reduce((sum, at) => sum + at, 0) / entries.length;
+function findTermFrequencies(
+  entries: readonly string[],
+  { weights, prefixes }: ParsedQuery,
+): TermFrequencies {
+  const frequencies: TermFrequencies = new Map();
+  if (weights.size === 0) return frequencies;
+  const alternatives = [
+    ...weights.keys().map(RegExp.escape),
+    ...prefixes.map((prefix) => `${prefix}[a-z]+`),
+  ];
+  const pattern = new RegExp(` (?:${alternatives.sort().join("|")})(?= )`, "g");
+  const metadataLengths = entries.map((entry) => entry.indexOf(BODY_SEPARATOR));
+  const averageLength = metadataLengths.reduce((sum, length) => sum + length, 0) / entries.length;
   entries.forEach((entry, index) => {
-    const strength = 1 / (1 - LENGTH_PENALTY + LENGTH_PENALTY * dividers[index] / usual);
+    const metadataWeight = 1 / (1 - BM25_B + BM25_B * metadataLengths[index] / averageLength);
     for (let match; (match = pattern.exec(entry));) {
       const term = match[0].slice(1);
-      const found = hits.get(term) ?? hits.set(term, new Map()).get(term)!;
-      found.set(
-        index,
-        (found.get(index) ?? 0) + (match.index < dividers[index] ? strength : BODY_WEIGHT),
-      );
+      const byEntry = frequencies.get(term) ?? frequencies.set(term, new Map()).get(term)!;
+      const weight = match.index < metadataLengths[index] ? metadataWeight : BODY_WEIGHT;
+      byEntry.set(index, (byEntry.get(index) ?? 0) + weight);
     }
   });
-  return hits;
+  return frequencies;
 }
 
-function scoresOf(hits: Hits, { weights, beginnings }: Wanted, total: number): Float64Array {
-  const scores = new Float64Array(total);
-  for (const [term, found] of hits) {
+/** The BM25 score of every entry, by entry index. */
+function scoreEntries(
+  frequencies: TermFrequencies,
+  { weights, prefixes }: ParsedQuery,
+  entryCount: number,
+): Float64Array {
+  const scores = new Float64Array(entryCount);
+  for (const [term, byEntry] of frequencies) {
     const weight = weights.get(term) ??
-      (beginnings.some((it) => term.startsWith(it)) ? NEAR_WEIGHT : 0);
+      (prefixes.some((prefix) => term.startsWith(prefix)) ? INEXACT_WEIGHT : 0);
     if (!weight) continue;
-    const rarity = Math.log(1 + (total - found.size + 0.5) / (found.size + 0.5));
-    found.forEach((times, index) =>
-      scores[index] += weight * rarity * times / (times + SATURATION)
+    const idf = Math.log(1 + (entryCount - byEntry.size + 0.5) / (byEntry.size + 0.5));
+    byEntry.forEach((frequency, index) =>
+      scores[index] += weight * idf * frequency / (frequency + BM25_K1)
     );
   }
   return scores;
 }
 
-function highest(scores: Float64Array, count: number): number[] {
-  const least = Math.max(scores.toSorted().at(-count) ?? 0, Number.MIN_VALUE);
-  return [...scores.keys()].filter((index) => scores[index] >= least)
+/** The indexes of the `count` highest scores above zero, highest first. */
+function topIndexes(scores: Float64Array, count: number): number[] {
+  const threshold = Math.max(scores.toSorted().at(-count) ?? 0, Number.MIN_VALUE);
+  return [...scores.keys()].filter((index) => scores[index] >= threshold)
     .sort((a, b) => scores[b] - scores[a]).slice(0, count);
 }

@@ -1,8 +1,7 @@
-/** Skills as tools: one for each, and the two that reach the rest of a large catalog. */
+/** The tools that call skills: one per skill, plus `find_skill` and `use_skill` for large catalogs. */
 import * as z from "zod";
 import {
   type CallContext,
-  findBuiltinTool,
   oneLine,
   parseArguments,
   type Plan,
@@ -12,67 +11,53 @@ import {
   type ToolSpec,
 } from "../core/mod.ts";
 import { shellJoin } from "../shell/mod.ts";
-import type { Skill } from "./read.ts";
+import { MAX_DESCRIPTION_LENGTH, type Skill } from "./skill.ts";
 
-const MAX_DESCRIPTION = 1024;
-const TASK = "in the user's own words, with file paths";
-const TOOL_NAME = /^[a-zA-Z_][a-zA-Z0-9_-]{0,63}$/;
+const TASK_DESCRIPTION = "in the user's own words, with file paths";
 
+/** A request to run a skill in its subagent. */
 export interface SkillCall {
   skill: Skill;
+  /** What the subagent is asked to do. */
   task: string;
-  /** What `$ARGUMENTS` stands for. */
+  /** The value of `$ARGUMENTS`. */
   args: string;
-  /** Start a new thread, even if there is one to continue. */
+  /** Start a new thread instead of continuing the skill's previous one. */
   fresh?: boolean;
-  /** Its answer is to be the caller's. */
+  /** End the caller's turn with the skill's answer. */
   final?: boolean;
 }
 
-/** Runs a skill's sub-agent. */
+/** Runs a skill's subagent, and returns its report as the result of the tool call. */
 export type SkillRunner = (call: SkillCall, context: CallContext) => Promise<ToolResult>;
 
-/** Whether servers accept the name, and no built-in tool insists on it. */
-export function isFreeToolName(name: string): boolean {
-  const builtin = findBuiltinTool(name);
-  return TOOL_NAME.test(name) && (!builtin || !!builtin.yieldsName);
+/** Finds skills among those that the model may call. */
+export interface SkillLookup {
+  /** The best matches for some keywords, best first. */
+  search(query: string): Skill[];
+  /** Several results mean that the name is ambiguous. */
+  findByName(name: string): Skill[];
 }
 
-/** Gives each skill its own name as its tool's where that is valid and free, else one made from it. */
-export function assignToolNames(skills: Skill[], reserved: readonly string[] = []): Skill[] {
-  const taken = new Set(reserved);
-  const claim = (name: string): boolean =>
-    isFreeToolName(name) && !taken.has(name) && !!taken.add(name);
-  for (const skill of skills) skill.toolName = claim(skill.name) ? skill.name : "";
-  for (const skill of skills.filter((it) => !it.toolName)) {
-    const plain = skill.name.replace(/[^\w-]+/g, "_").replace(/^(?![a-zA-Z])_?/, "skill_");
-    // A checksum of the name, unlike a counter, does not depend on which other skills there are.
-    let sum = [...skill.name].reduce(
-      (hash, char) => Math.imul(hash, 31) + char.codePointAt(0)! >>> 0,
-      7,
-    );
-    skill.toolName = /^[ -~]+$/.test(skill.name) ? plain : "";
-    while (!claim(skill.toolName)) {
-      skill.toolName = `${plain.replace(/_$/, "").slice(0, 55)}_${(sum++).toString(36)}`;
-    }
-  }
-  return skills;
-}
-
-/** The words by which a model chooses the skill. */
-export function skillSummary({ description, whenToUse }: Skill, limit = MAX_DESCRIPTION): string {
+/** A skill's `description` and `when_to_use` on one line: the text by which the model chooses it. */
+export function skillSummary(
+  { description, whenToUse }: Skill,
+  limit = MAX_DESCRIPTION_LENGTH,
+): string {
   return oneLine(`${description} ${whenToUse}`, limit);
 }
 
-function usageOf({ argumentNames, argumentHint }: Skill): string {
-  return oneLine(argumentNames.map((name) => `<${name}>`).join(" ") || argumentHint, 200);
+/** Lists skills for the model as `- name: summary` lines, each summary cut to `limit` characters. */
+export function formatSkillList(skills: readonly Skill[], limit?: number): string {
+  return skills.map((skill) => `- ${skill.name}: ${skillSummary(skill, limit)}`).join("\n");
 }
 
-/** What a model is told of a skill. The schema is written out, since there can be a hundred of them. */
-function skillSpec(skill: Skill): ToolSpec {
-  const usage = usageOf(skill);
+/** The JSON Schema is written by hand, since generating it with zod is slow for a hundred tools. */
+function skillToolSpec(skill: Skill): ToolSpec {
+  const { argumentNames, argumentHint } = skill;
+  const usage = oneLine(argumentNames.map((name) => `<${name}>`).join(" ") || argumentHint, 200);
   const properties = {
-    task: { type: "string", description: TASK },
+    task: { type: "string", description: TASK_DESCRIPTION },
     ...usage && { arguments: { type: "string", description: usage } },
     fresh: { type: "boolean" },
     final: { type: "boolean" },
@@ -84,10 +69,10 @@ function skillSpec(skill: Skill): ToolSpec {
   };
 }
 
-const CALL = z.lazy(() =>
+const SKILL_TOOL_INPUT = z.lazy(() =>
   z.object({
     task: z.string(),
-    // A string is asked for, but models also send a list, or an object of named arguments.
+    // The tool's schema asks for a string, but models also send a list or named arguments.
     arguments: z.union([
       z.string(),
       z.array(z.coerce.string()),
@@ -98,42 +83,36 @@ const CALL = z.lazy(() =>
   })
 );
 
-function planCall(
+/** The plan has no actions: the Gate judges each of the subagent's own tool calls instead. */
+function planSkillCall(
   skill: Skill,
-  input: z.infer<typeof CALL>,
-  delegate: SkillRunner,
+  input: z.infer<typeof SKILL_TOOL_INPUT>,
+  runSkill: SkillRunner,
   context: CallContext,
 ): Plan {
-  const { task, arguments: given = task, fresh, final } = input;
-  const inOrder = (named: Record<string, string>): string[] =>
+  const { task, arguments: rawArgs = task, fresh, final } = input;
+  const toPositional = (named: Record<string, string>): string[] =>
     skill.argumentNames.length
       ? skill.argumentNames.map((name) => named[name] ?? "")
       : Object.values(named);
-  const args = typeof given === "string"
-    ? given
-    : shellJoin(Array.isArray(given) ? given : inOrder(given));
-  return { actions: [], run: () => delegate({ skill, task, args, fresh, final }, context) };
+  const args = typeof rawArgs === "string"
+    ? rawArgs
+    : shellJoin(Array.isArray(rawArgs) ? rawArgs : toPositional(rawArgs));
+  return { actions: [], run: () => runSkill({ skill, task, args, fresh, final }, context) };
 }
 
-export function createSkillTool(skill: Skill, delegate: SkillRunner): Tool {
+/** Creates the tool through which the model calls one skill. */
+export function createSkillTool(skill: Skill, runSkill: SkillRunner): Tool {
   return {
-    ...skillSpec(skill),
+    ...skillToolSpec(skill),
     parallel: true,
-    plan: (input, context) => planCall(skill, parseArguments(CALL, input), delegate, context),
+    plan: (input, context) =>
+      planSkillCall(skill, parseArguments(SKILL_TOOL_INPUT, input), runSkill, context),
   };
 }
 
-/** A line for each skill, as `find_skill` and the notes beside a message give them. */
-export function formatSkillList(skills: readonly Skill[], limit?: number): string {
-  return skills.map((skill) => `- ${skill.name}: ${skillSummary(skill, limit)}`).join("\n");
-}
-
-export interface SkillLookup {
-  search(query: string): Skill[];
-  findByName(name: string): Skill[];
-}
-
-export function createSkillSearchTools(library: SkillLookup, delegate: SkillRunner): Tool[] {
+/** Creates `find_skill` and `use_skill`, in that order. They reach skills that have no tool of their own. */
+export function createSkillSearchTools(skills: SkillLookup, runSkill: SkillRunner): Tool[] {
   return [
     toolFromSchema({
       name: "find_skill",
@@ -143,31 +122,29 @@ export function createSkillSearchTools(library: SkillLookup, delegate: SkillRunn
       plan: ({ query }) => ({
         actions: [],
         run: () =>
-          formatSkillList(library.search(query), 400) || "No skill matches. Try other words.",
+          formatSkillList(skills.search(query), 400) || "No skill matches. Try other words.",
       }),
     }),
     toolFromSchema({
       name: "use_skill",
-      description: "Hand a task to a skill by its name. It works apart, and gives you its answer.",
+      description: "Run a skill by name in a subagent, and get its answer.",
       schema: z.object({
         name: z.string(),
-        task: z.string().describe(TASK),
+        task: z.string().describe(TASK_DESCRIPTION),
         fresh: z.boolean().optional().describe("true to have it forget its earlier calls"),
         final: z.boolean().optional().describe("true to end your turn with its answer"),
       }),
       parallel: true,
       plan: ({ name, ...input }, context) =>
-        planCall(requireSkill(library, name), input, delegate, context),
+        planSkillCall(requireSkill(skills, name), input, runSkill, context),
     }),
   ];
 }
 
-/** The skill that a model means. The error offers the nearest ones. */
-export function requireSkill(library: SkillLookup, name: string): Skill {
-  const found = library.findByName(name);
+/** Returns the one skill with this name. Otherwise throws an error that lists the closest matches. */
+export function requireSkill(skills: SkillLookup, name: string): Skill {
+  const found = skills.findByName(name);
   if (found.length === 1) return found[0];
-  const near = found.length ? found : library.search(name).slice(0, 5);
-  throw new Error(
-    `No skill that you can call is named exactly ${name}.\n${formatSkillList(near, 120)}`.trim(),
-  );
+  const closest = formatSkillList(found.length ? found : skills.search(name).slice(0, 5), 120);
+  throw new Error(`No skill that you can call is named exactly ${name}.\n${closest}`.trim());
 }

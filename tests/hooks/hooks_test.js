@@ -5,14 +5,14 @@ import { test } from "../support/world.js";
 const bash = (command) => call("bash", { command });
 const write = (path = "a", content = "text") => call("write_file", { path, content });
 const read = (path) => call("read_file", { path });
-const says = (reply) => ({ command: "echo", args: [JSON.stringify(reply)] });
-const specific = (reply) => says({ hookSpecificOutput: reply });
+const prints = (reply) => ({ command: "echo", args: [JSON.stringify(reply)] });
+const printsSpecific = (reply) => prints({ hookSpecificOutput: reply });
 const on = (event, matcher, ...hooks) => ({ [event]: [{ matcher, hooks }] });
 const guard = (matcher, ...hooks) => on("PreToolUse", matcher, ...hooks);
-const noticesOf = ({ events }) =>
+const noticeText = ({ events }) =>
   events.filter(({ type }) => type === "notice").map(({ text }) => text).join("\n");
 
-/** Has a skill with these hooks make the calls, under --yes. JSON is YAML too. */
+/** Runs a skill that has these hooks and makes these calls, under --yes. Returns the calls' results. */
 function run(world, hooks, calls, { files, front = "", ...options } = {}) {
   world.skill("job", { front: `${front}hooks: ${JSON.stringify(hooks)}`, files });
   return world.calls(calls, { skill: "job", yes: true, ...options });
@@ -52,7 +52,7 @@ for (
     ["Bash", "git push && more", "bash push"],
   ]
 ) {
-  test(`the matcher ${matcher} with if: ${condition} takes ${blocked || "nothing"}`, async (world) => {
+  test(`the matcher ${matcher} with if: ${condition} matches ${blocked || "nothing"}`, async (world) => {
     world.write("b.ts", "old");
     const calls = {
       bash: bash("ls"),
@@ -72,23 +72,27 @@ for (
 
 for (
   const [what, hook, reason] of [
-    ["denies", specific({ permissionDecision: "deny", permissionDecisionReason: "No." }), /No\./],
-    ["blocks in the old way", says({ decision: "block", reason: "No." }), /No\./],
-    ["denies at the wrong level", says({ permissionDecision: "deny" }), /no reason/],
-    ["denies beside a null", says({ decision: "block", reason: null }), /no reason/],
-    ["denies with a message", says({ decision: "block", systemMessage: "No." }), /No\./],
-    ["defers", specific({ permissionDecision: "defer" }), /defer/],
+    [
+      "denies",
+      printsSpecific({ permissionDecision: "deny", permissionDecisionReason: "No." }),
+      /No\./,
+    ],
+    ["uses the legacy block decision", prints({ decision: "block", reason: "No." }), /No\./],
+    ["denies at the wrong level", prints({ permissionDecision: "deny" }), /no reason/],
+    ["denies beside a null", prints({ decision: "block", reason: null }), /no reason/],
+    ["denies with a message", prints({ decision: "block", systemMessage: "No." }), /No\./],
+    ["defers", printsSpecific({ permissionDecision: "defer" }), /defer/],
     ["allows and exits with 2", { command: `echo '{"decision":"approve"}'; exit 2` }, /no reason/],
     ["prints more than its JSON", { command: `echo Hi; echo '{"decision":"block"}'` }, /one JSON/],
     ["is missing", { command: "./no-such-guard" }, /exit code 127/],
-    ["runs out of time", { command: "sleep 60", timeout: 0.2 }, /did not end/],
+    ["times out", { command: "sleep 60", timeout: 0.2 }, /timed out after 0\.2 s/],
     ["fails, with onFailure", { command: "exit 1", onFailure: "block" }, /exit code 1/],
     ["is a prompt", { type: "prompt", prompt: "Is it safe?" }, /its type is prompt/],
     ["is an agent", { type: "agent", prompt: "Is it safe?" }, /its type is agent/],
-    ["is a request", { type: "http", url: "http://127.0.0.1:1" }, /its type is http/],
+    ["is an HTTP request", { type: "http", url: "http://127.0.0.1:1" }, /its type is http/],
     ["is an MCP tool", { type: "mcp_tool", server: "a", tool: "b" }, /its type is mcp_tool/],
     ["is for PowerShell", { command: "exit 0", shell: "powershell" }, /its shell is powershell/],
-    ["has args that are no list", { command: "bash", args: "check.sh" }, /args/],
+    ["has args that are not a list", { command: "bash", args: "check.sh" }, /args/],
     ["needs a plugin's option", { command: "true", args: ["${user_config.a}"] }, /user_config/],
     ["has no command", { type: "command" }, /no command/],
   ]
@@ -106,16 +110,20 @@ for (
   const [what, hook, notice] of [
     ["fails", { command: "echo Oops >&2; exit 1" }, /exit code 1\. Oops/],
     ["is async", { command: "exit 2", async: true }, /with async blocks nothing/],
-    ["has a message", says({ systemMessage: "Careful." }), /^Careful\.$/m],
+    ["has a message", prints({ systemMessage: "Careful." }), /^Careful\.$/m],
     ["has a status", { command: "true", statusMessage: "Checking." }, /^Checking\.$/m],
     ["has an unknown key", { command: "true", retries: 3 }, /retries has no effect/],
-    ["answers with one", says({ terminalSequence: "\x07" }), /terminalSequence, which has no/],
+    [
+      "returns an unknown key",
+      prints({ terminalSequence: "\x07" }),
+      /terminalSequence, which has no/,
+    ],
   ]
 ) {
-  test(`a guard that ${what} lets the call through, and the user is told`, async (world) => {
+  test(`a guard that ${what} lets the call through, with a notice to the user`, async (world) => {
     await run(world, guard("Write", hook), [write()]);
     assert.equal(world.read("a"), "text");
-    assert.match(noticesOf(world.last), notice);
+    assert.match(noticeText(world.last), notice);
   });
 }
 
@@ -127,14 +135,14 @@ for (
     "hooks:\nPreToolUse:\n  - command: guard.sh",
   ]
 ) {
-  test(`a guard in the unreadable ${JSON.stringify(front)} blocks`, async (world) => {
+  test(`a guard in the malformed ${JSON.stringify(front)} blocks the call`, async (world) => {
     world.skill("job", { front });
     const [result] = await world.calls([write()], { skill: "job", yes: true });
     assert.match(result, /^Refused: A hook.*not a mapping/);
   });
 }
 
-test("a refused guard blocks a read only if it is aimed at reads", async (world) => {
+test("a refused guard blocks a read only if its matcher selects reads explicitly", async (world) => {
   world.write("b", "seen");
   const options = { deny: ["Bash(true)"] };
   assert.match(
@@ -147,10 +155,10 @@ test("a refused guard blocks a read only if it is aimed at reads", async (world)
   );
 });
 
-test("ask goes to a person even under --yes, and allow grants nothing", async (world) => {
+test("ask prompts the user even under --yes, and allow grants nothing", async (world) => {
   const asks = guard(
     "Write",
-    specific({ permissionDecision: "ask", permissionDecisionReason: "Sure?" }),
+    printsSpecific({ permissionDecision: "ask", permissionDecisionReason: "Sure?" }),
   );
   assert.match((await run(world, asks, [write()]))[0], /^Refused.*nobody/);
   assert.equal(world.read("a"), undefined);
@@ -158,10 +166,10 @@ test("ask goes to a person even under --yes, and allow grants nothing", async (w
   assert.match(world.last.asked[0].forcePrompt, /Sure\?/);
   assert.equal(world.read("a"), "text");
 
-  const allows = guard("Write", specific({ permissionDecision: "allow" }));
+  const allows = guard("Write", printsSpecific({ permissionDecision: "allow" }));
   await run(world, allows, [write("b")], { yes: false, allow: ["Bash"] });
   assert.equal(world.read("b"), undefined);
-  assert.match(noticesOf(world.last), /allow, which grants nothing/);
+  assert.match(noticeText(world.last), /allow, which grants nothing/);
 });
 
 for (
@@ -171,7 +179,7 @@ for (
     const hooks = on(
       event,
       "Write",
-      says({ continue: false, stopReason: "Enough.", decision: "block" }),
+      prints({ continue: false, stopReason: "Enough.", decision: "block" }),
     );
     world.skill("job", { front: `hooks: ${JSON.stringify(hooks)}` });
     const server = world.model({
@@ -191,12 +199,12 @@ for (
 
 test("updatedInput changes the call, which the Gate then judges", async (world) => {
   const moves = (path) =>
-    guard("Write", specific({ updatedInput: { file_path: path, content: "new" } }));
+    guard("Write", printsSpecific({ updatedInput: { file_path: path, content: "new" } }));
   await run(world, moves(world.path("b")), [write()]);
   assert.deepEqual([world.read("a"), world.read("b")], [undefined, "new"]);
   assert.match((await run(world, moves("c"), [write()], { deny: ["Write(c)"] }))[0], /deny rule/);
 
-  const other = guard("Bash", specific({ updatedInput: { command: "echo other" } }));
+  const other = guard("Bash", printsSpecific({ updatedInput: { command: "echo other" } }));
   const [ran, script] = await run(world, other, [
     bash("echo own"),
     call("run_script", { script: "a.sh" }),
@@ -209,13 +217,13 @@ test("updatedInput changes the call, which the Gate then judges", async (world) 
 
 test("a hook adds to a result or replaces it, and a failure has its own event", async (world) => {
   const [good, bad] = await run(world, {
-    ...guard("Bash", specific({ additionalContext: "Before." })),
+    ...guard("Bash", printsSpecific({ additionalContext: "Before." })),
     ...on(
       "PostToolUse",
       "Bash",
-      specific({ updatedToolOutput: { stdout: "[hidden]", stderr: "" } }),
+      printsSpecific({ updatedToolOutput: { stdout: "[hidden]", stderr: "" } }),
     ),
-    ...on("PostToolUseFailure", "Bash", specific({ additionalContext: "Failed." })),
+    ...on("PostToolUseFailure", "Bash", printsSpecific({ additionalContext: "Failed." })),
   }, [bash("echo private"), bash("echo broken; false")]);
   assert.equal(good, "[hidden]\n\nA hook of this skill says: Before.");
   assert.match(bad, /broken[^]*Before\.[^]*Failed\./);
@@ -244,7 +252,7 @@ test("a PermissionRequest hook can deny a write, and does not see reads", async 
   const hooks = on(
     "PermissionRequest",
     "*",
-    specific({ decision: { behavior: "deny", message: "No." } }),
+    printsSpecific({ decision: { behavior: "deny", message: "No." } }),
   );
   const [written, seen] = await run(world, hooks, [write(), read("b")]);
   assert.match(written, /^Refused.*No\./);
@@ -259,7 +267,7 @@ test("a hook with once runs one time", async (world) => {
   assert.equal(world.read("runs"), "\n");
 });
 
-test("a guard also holds for a skill that its own skill calls", async (world) => {
+test("a skill's guard also applies to the skills that it calls", async (world) => {
   world.skill("job", { front: `hooks: ${JSON.stringify(guard("Write", { command: "exit 2" }))}` });
   world.skill("other");
   const server = world.model({

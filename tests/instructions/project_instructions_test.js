@@ -5,20 +5,23 @@ import { test } from "../support/world.js";
 
 const rulesIn = (text) => (text.match(/(?<=RULE-)\w+/g) ?? []).join(" ");
 
-/** The marks in the root agent's instructions and in each read's result, and what the user is told. */
-async function given(world, files, { reads = [], ...options } = {}) {
+/**
+ * Writes the files, and has the root agent read the paths in `reads`. Returns the RULE- markers in
+ * the system prompt (`initial`) and in each read's result (`later`), and the notices for the user.
+ */
+async function runWithFiles(world, files, { reads = [], ...options } = {}) {
   for (const [name, content] of Object.entries(files)) world.write(name, content);
   const results = await world.calls(reads.map((path) => call("read_file", { path })), options);
   const notices = world.last.events.filter(({ type }) => type === "notice").map(({ text }) => text);
   return {
-    opening: rulesIn(world.server.requests[0].system),
+    initial: rulesIn(world.server.requests[0].system),
     later: results.map(rulesIn),
     notices: notices.join("\n"),
   };
 }
 
 test("every instruction file is read, the most general first", async (world) => {
-  const { opening, notices } = await given(world, {
+  const { initial, notices } = await runWithFiles(world, {
     "~/.claude/CLAUDE.md": "RULE-claude",
     "~/.codex/AGENTS.md": "RULE-codex",
     "AGENTS.md": "RULE-replaced",
@@ -29,24 +32,24 @@ test("every instruction file is read, the most general first", async (world) => 
     "~/.claude/rules/own.md": "RULE-own",
     ".claude/rules/team/style.md": "RULE-style",
   });
-  assert.deepEqual([opening, notices], [
+  assert.deepEqual([initial, notices], [
     "claude codex override project code dot local own style",
     "",
   ]);
 });
 
-test("a text under two names is given once", async (world) => {
+test("a text that is linked, imported or copied under another name is sent once", async (world) => {
   world.link("CLAUDE.local.md", "AGENTS.md");
-  const { opening } = await given(world, {
+  const { initial } = await runWithFiles(world, {
     "AGENTS.md": "RULE-shared",
     "CLAUDE.md": "@AGENTS.md\nRULE-more",
     ".claude/CLAUDE.md": "RULE-shared\n",
   });
-  assert.equal(opening, "shared more");
+  assert.equal(initial, "shared more");
 });
 
-test("rules with paths, and those of a subfolder, come with the first file that they are for", async (world) => {
-  const { opening, later, notices } = await given(world, {
+test("rules with paths and a subfolder's rules are sent when the first matching file is read", async (world) => {
+  const { initial, later, notices } = await runWithFiles(world, {
     ".claude/rules/api.md": '---\npaths:\n  - "src/**/*.{ts,tsx}"\n---\nRULE-api',
     "web/.claude/rules/web.md": "RULE-web",
     "web/CLAUDE.local.md": "RULE-local",
@@ -55,12 +58,12 @@ test("rules with paths, and those of a subfolder, come with the first file that 
     "src/a.ts": "",
     "web/a.ts": "",
   }, { reads: ["src/a.md", "src/a.ts", "web/a.ts", "src/a.ts"] });
-  assert.deepEqual([opening, later], ["", ["", "api", "local web", ""]]);
+  assert.deepEqual([initial, later], ["", ["", "api", "local web", ""]]);
   assert.match(notices, /web\/\.claude\/skills are not loaded.*--add-dir web/);
 });
 
-test("imports start at their own file, skip code, and end at a circle or after four hops", async (world) => {
-  const { opening, notices } = await given(world, {
+test("imports are relative to the importing file, skip code, and stop at a cycle or after four hops", async (world) => {
+  const { initial, notices } = await runWithFiles(world, {
     "CLAUDE.md": "See @docs/1.md, @my\\ notes.md and (@gone.md). Ask @kim or a@code.md.\n" +
       "`@code.md`\n```\n@code.md\n```",
     "code.md": "RULE-code",
@@ -71,7 +74,7 @@ test("imports start at their own file, skip code, and end at a circle or after f
     "docs/4.md": "RULE-4 @5.md",
     "docs/5.md": "RULE-5",
   });
-  assert.equal(opening, "1 notes 2 3 4");
+  assert.equal(initial, "1 notes 2 3 4");
   assert.match(notices, /^.*@gone\.md, which does not exist\.\n@docs\/5\.md .* 4 hops\.$/);
 });
 
@@ -85,14 +88,14 @@ test("an import never reads what read_file would ask about", async (world) => {
     "denied.md": "RULE-denied",
   };
   const deny = ["Read(denied.md)"];
-  const { opening, notices } = await given(world, files, { deny, yes: true });
-  assert.deepEqual([opening, notices.match(/is not read/g).length], ["", 5]);
-  assert.equal((await given(world, files, { deny, allow: ["Read(~/**)"] })).opening, "own");
+  const { initial, notices } = await runWithFiles(world, files, { deny, yes: true });
+  assert.deepEqual([initial, notices.match(/is not read/g).length], ["", 5]);
+  assert.equal((await runWithFiles(world, files, { deny, allow: ["Read(~/**)"] })).initial, "own");
 });
 
-test("a file that is left out, cut or read by a guess is named", async (world) => {
+test("a file that is skipped, truncated or read in a guessed encoding gets a warning", async (world) => {
   world.link("CLAUDE.local.md", world.write("../out.md", "RULE-out"));
-  const { opening, notices } = await given(world, {
+  const { initial, notices } = await runWithFiles(world, {
     "AGENTS.md": encodeText({
       text: "RULE-legacy: rédigé à la française",
       encoding: "windows-1252",
@@ -101,7 +104,7 @@ test("a file that is left out, cut or read by a guess is named", async (world) =
     "CLAUDE.md": new Uint8Array([0, 0, 1, 2]),
     ".claude/CLAUDE.md": "word ".repeat(7000),
   });
-  assert.equal(opening, "legacy");
+  assert.equal(initial, "legacy");
   for (
     const part of [
       /AGENTS\.md is not UTF-8/,
@@ -115,8 +118,8 @@ test("a file that is left out, cut or read by a guess is named", async (world) =
   }
 });
 
-test("claudeMdExcludes holds, and the settings that do not are named", async (world) => {
-  const { opening, notices } = await given(world, {
+test("claudeMdExcludes is honoured, and ignored Claude Code settings get a warning", async (world) => {
+  const { initial, notices } = await runWithFiles(world, {
     "AGENTS.md": "RULE-kept",
     "CLAUDE.md": "RULE-excluded",
     ".claude/settings.local.json": {
@@ -125,9 +128,9 @@ test("claudeMdExcludes holds, and the settings that do not are named", async (wo
       permissions: { allow: ["Bash"], deny: ["Read(./x)", "WebFetch", "Agent(Explore)"] },
     },
   });
-  assert.equal(opening, "kept");
+  assert.equal(initial, "kept");
   assert.match(
     notices,
-    /PreToolUse hooks do not run here.*\n.*: Agent\(Explore\) in permissions\.deny does not hold/,
+    /PreToolUse hooks do not run in knack.*\n.*: Agent\(Explore\) in permissions\.deny is not enforced/,
   );
 });

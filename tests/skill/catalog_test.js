@@ -3,38 +3,42 @@ import { Catalog, RecentSkills } from "../../agent/skill/mod.ts";
 import { call } from "../support/server.js";
 import { NEVER, test } from "../support/world.js";
 
-test("any of 10,000 skills can be found and called, in a request of under 25,000 bytes", async (world) => {
-  for (let n = 0; n < 10_000; n++) {
-    world.skill(`job-${n}`, {
-      description: `Handles the ledger of client${n}x.`.padEnd(200, " Filler"),
-      body: `Body ${n}.`,
+test(
+  "any of 10,000 skills can be found and called, in a request of under 25,000 bytes",
+  async (world) => {
+    for (let n = 0; n < 10_000; n++) {
+      world.skill(`job-${n}`, {
+        description: `Handles the ledger of client${n}x.`.padEnd(200, " Filler"),
+        body: `Body ${n}.`,
+      });
+    }
+    const picks = [0, 4321, 9999];
+    const server = world.model((request) => {
+      if (request.agent !== "root") return request.system.split("\n").at(-1);
+      const n = picks[request.results.length >> 1];
+      if (n === undefined) return "Done.";
+      return request.results.length % 2
+        ? call("use_skill", { name: /^- (\S+):/.exec(request.last)[1], task: "Go." })
+        : call("find_skill", { query: `client${n}x` });
     });
-  }
-  const picks = [0, 4321, 9999];
-  const server = world.model((seen) => {
-    if (seen.agent !== "root") return seen.system.split("\n").at(-1);
-    const n = picks[seen.results.length >> 1];
-    if (n === undefined) return "Done.";
-    return seen.results.length % 2
-      ? call("use_skill", { name: /^- (\S+):/.exec(seen.last)[1], task: "Go." })
-      : call("find_skill", { query: `client${n}x` });
-  });
-  const session = world.session();
-  await session.say("Check the ledger of client7777x");
-  const [first] = server.requests;
-  assert.ok(first.text.length < 25_000);
-  assert.ok(first.tools.includes("job-7777"));
-  assert.match(first.last, /your tools.*: job-7777,/);
-  assert.deepEqual(
-    server.requests.at(-1).results.filter((_, index) => index % 2),
-    picks.map((n) => `Body ${n}.`),
-  );
-  const { direct, searchOnly } = session.contextSize();
-  assert.deepEqual([direct, searchOnly], [31, 9969]);
-  const catalog = new Catalog({ budget: 0, maxTools: 0 });
-  catalog.update(session.skills);
-  assert.equal(new Set(catalog.all.map(({ name }) => catalog.findByName(name)[0])).size, 10_000);
-});
+    const session = world.session();
+    await session.say("Check the ledger of client7777x");
+    const [first] = server.requests;
+    assert.ok(first.text.length < 25_000);
+    assert.ok(first.tools.includes("job-7777"));
+    assert.match(first.last, /your tools.*: job-7777,/);
+    assert.deepEqual(
+      server.requests.at(-1).results.filter((_, index) => index % 2),
+      picks.map((n) => `Body ${n}.`),
+    );
+    const { direct, searchOnly } = session.contextSize();
+    assert.deepEqual([direct, searchOnly], [31, 9969]);
+    const catalog = new Catalog({ budget: 0, maxTools: 0 });
+    catalog.update(session.skills);
+    assert.equal(new Set(catalog.all.map(({ name }) => catalog.findByName(name)[0])).size, 10_000);
+  },
+  ["$KNACK_TEST_SLOW"],
+);
 
 test("there are never more than 128 tools, nor a description over 1,024 characters", async (world) => {
   for (let n = 0; n < 200; n++) {
@@ -50,7 +54,7 @@ test("there are never more than 128 tools, nor a description over 1,024 characte
   assert.equal(server.requests[0].specs.at(-3).description, "x Always.");
 });
 
-test("requests only grow at the end, also when a skill is added", async (world) => {
+test("requests only grow at the end, even when a skill is added", async (world) => {
   for (const name of ["m", "n", "o"]) {
     world.skill(name, { description: `Deals with topic${name}.` });
   }
@@ -69,7 +73,7 @@ test("requests only grow at the end, also when a skill is added", async (world) 
   assert.ok(server.requests.at(-1).tools.includes("use_skill"));
 });
 
-test("when not all fit, tools go to skills used before, the project's and the best matches", async (world) => {
+test("over the budget, tools go to recently used skills, then project skills, then the best matches", async (world) => {
   for (const name of ["alpha", "beta", "gamma", "delta"]) {
     world.skill(name, { dir: `~/.agents/skills/${name}`, description: `Deals with ${name}.` });
   }
@@ -81,14 +85,14 @@ test("when not all fit, tools go to skills used before, the project's and the be
   await session.say("About delta");
   await session.say("About beta");
   const [first, second] = server.of("root");
-  const skillsOf = ({ specs }) =>
+  const directSkills = ({ specs }) =>
     specs.filter((it) => /^Deals/.test(it.description)).map((it) => it.name);
-  assert.deepEqual(skillsOf(first), ["gamma", "zeta", "delta"]);
-  assert.deepEqual(skillsOf(second), skillsOf(first));
+  assert.deepEqual(directSkills(first), ["gamma", "zeta", "delta"]);
+  assert.deepEqual(directSkills(second), directSkills(first));
   assert.match(second.last, /\n- beta: /);
 });
 
-test("each errand of a long request gets its skill, also one that only its body speaks of", async (world) => {
+test("each task in a long message gets a suggestion, even for a skill that matches only by its body", async (world) => {
   for (let n = 0; n < 200; n++) {
     world.skill(`ledger-${n}`, {
       description: "Reconciles quarterly ledger accounts and invoices.",
@@ -121,7 +125,7 @@ for (
     ["오늘 날씨 어때", "weather"],
   ]
 ) {
-  test(`"${message}" names ${name} first`, async (world) => {
+  test(`the first suggestion for "${message}" is ${name}`, async (world) => {
     for (const [skill, description] of Object.entries(DESCRIPTIONS)) {
       world.skill(skill, { description });
     }

@@ -40,7 +40,7 @@ test("the first location wins, and each shadowed skill is listed", (world) => {
   }
 });
 
-test("symlinks are followed and counted once, and dangling or circular ones stop nothing", (world) => {
+test("symlinks are followed and counted once, and dangling or circular ones are skipped", (world) => {
   const real = world.skill("real", { dir: "../elsewhere/real" });
   world.link(".agents/skills/real", real);
   world.link(".claude/skills/real", real);
@@ -52,14 +52,14 @@ test("symlinks are followed and counted once, and dangling or circular ones stop
   assert.deepEqual(found.skipped.map(({ path }) => path.split("/").at(-1)), ["circle", "dangling"]);
 });
 
-test("the search stops at a skill's root, and skips .git, node_modules and great depths", (world) => {
+test("discovery skips a skill's subfolders, .git, node_modules and folders over 6 levels deep", (world) => {
   for (const dir of ["outer", "outer/inner", "node_modules/a", ".git/b", "1/2/3/4/5/6/7/deep"]) {
     world.skill(dir.split("/").at(-1), { dir: `skills/${dir}` });
   }
   assert.deepEqual(names(world.discover()), ["outer"]);
 });
 
-test("installed plugins give their skills under their name, unless switched off", (world) => {
+test("an installed plugin's skills are prefixed with its name, and a disabled plugin has none", (world) => {
   const install = (
     name,
   ) => [{
@@ -82,17 +82,23 @@ test("each tool name is valid and unique, and does not depend on other skills", 
     world.skill(name);
   }
   world.skill("migrate", { dir: "skills/db/migrate" });
-  const toolsOf = () =>
-    Object.fromEntries(world.discover().skills.map(({ name, tool }) => [name, tool]));
-  const before = toolsOf();
+  const toolNames = () =>
+    Object.fromEntries(world.discover().skills.map(({ name, toolName }) => [name, toolName]));
+  const before = toolNames();
   for (const tool of Object.values(before)) assert.match(tool, /^(?!bash$)[a-zA-Z_][\w-]{0,63}$/);
   assert.equal(new Set(Object.values(before)).size, 7);
   assert.equal(before.db_migrate, "db_migrate");
+  // Saved conversations contain these names, so they must be the same in every release.
+  assert.deepEqual([before["数据"], before.bash, before["db:migrate"]], [
+    "skill_hxz9",
+    "bash_5n7mj",
+    "db_migrate_2k9fcm",
+  ]);
   world.skill("一");
-  assert.deepEqual({ ...toolsOf(), "一": "" }, { ...before, "一": "" });
+  assert.deepEqual({ ...toolNames(), "一": "" }, { ...before, "一": "" });
 });
 
-test("skills can be switched off by name or glob", (world) => {
+test("skills can be disabled by name or glob", (world) => {
   for (const name of ["keep", "drop", "azure-a", "azure-b"]) world.skill(name);
   assert.deepEqual(
     names(discoverSkills(skillLocations(world.places, []).slice(1), ["drop", "azure-*"])),
@@ -100,15 +106,15 @@ test("skills can be switched off by name or glob", (world) => {
   );
 });
 
-test("a pipe or a link to a secret is no skill", async (world) => {
+test("a SKILL.md that is a FIFO or a symlink to a secret is skipped", async (world) => {
   world.link("skills/leak/SKILL.md", world.write("~/.ssh/id_rsa", "made-up key"));
   await world.sh("mkdir -p skills/pipe && mkfifo skills/pipe/SKILL.md");
   const { skills, skipped } = world.discover();
   assert.deepEqual([skills, skipped.length], [[], 2]);
 });
 
-test("a stray SKILL.md in a folder of skills hides none of them", (world) => {
-  world.skill("stray", { dir: "skills" });
+test("a SKILL.md directly in a skills folder does not hide the skills next to it", (world) => {
+  world.skill("top", { dir: "skills" });
   world.skill("real", { dir: "skills/real" });
-  assert.deepEqual(names(world.discover()), ["real", "stray"]);
+  assert.deepEqual(names(world.discover()), ["real", "top"]);
 });

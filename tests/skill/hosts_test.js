@@ -24,7 +24,7 @@ function installKit(world, files) {
   return root;
 }
 
-test("skills are found in Codex's folders, and where the hosts' variables point", (world) => {
+test("skills are found in Codex's folders, and under CLAUDE_CONFIG_DIR and CODEX_HOME", (world) => {
   for (
     const dir of ["~/.codex/skills/a", ".codex/skills/b", "~/claude/skills/c", "~/codex/skills/d"]
   ) {
@@ -37,7 +37,7 @@ test("skills are found in Codex's folders, and where the hosts' variables point"
   assert.equal(names(world.discover()), "a b c d e");
 });
 
-test("a skill answers to its folder's name, unless another has that name", async (world) => {
+test("a skill can be called by its folder's name, unless another skill has that name", async (world) => {
   world.skill("pdf", { dir: "skills/pdf-tools" });
   const server = world.model({ pdf: ["Done."] });
   assert.equal((await world.session().say("/pdf-tools")).text, "Done.");
@@ -70,13 +70,13 @@ for (
       "y/c.md": "C",
     }, "kit:b kit:c"],
     [
-      "a path that leaves it",
+      "a path outside its folder",
       {
         [MANIFEST]: { skills: "../out", commands: "./gone" },
         "../out/a/SKILL.md": SKILL,
       },
       "",
-      /\.\.\/out leads out of the plugin.*\.\/gone does not exist/,
+      /\.\.\/out is outside the plugin.*\.\/gone does not exist/,
     ],
     [
       "a broken manifest",
@@ -85,7 +85,7 @@ for (
       /not valid JSON/,
     ],
     [
-      "parts that knack has no use for",
+      "unsupported components",
       {
         [MANIFEST]: { userConfig: { key: {} } },
         "agents/a.md": "A",
@@ -106,7 +106,7 @@ for (
   });
 }
 
-test("a plugin at a marketplace's top has only the skills that its entry lists", (world) => {
+test("a plugin in a marketplace's root folder has only the skills that its entry lists", (world) => {
   installKit(world, { "skills/a/SKILL.md": SKILL, "skills/b/SKILL.md": SKILL });
   world.write("~/.claude/plugins/marketplaces/market/.claude-plugin/marketplace.json", {
     plugins: [{ name: "kit", source: "./", strict: false, skills: ["./skills/b"] }],
@@ -114,23 +114,23 @@ test("a plugin at a marketplace's top has only the skills that its entry lists",
   assert.equal(names(world.discover()), "kit:b");
 });
 
-test("the nearest settings say whether a plugin is on", (world) => {
+test("the most specific settings file decides whether a plugin is enabled", (world) => {
   installKit(world, { "SKILL.md": SKILL });
-  const after = (file, on) => {
-    world.write(file, { enabledPlugins: { "kit@market": on } });
+  const setEnabled = (file, isEnabled) => {
+    world.write(file, { enabledPlugins: { "kit@market": isEnabled } });
     const [plugin] = enabledPlugins(skillLocations(world.places, []));
     return [names(world.discover()), plugin?.fromProject];
   };
-  assert.deepEqual(after("~/.claude/settings.json", true), ["kit:kit", false]);
-  assert.deepEqual(after(".claude/settings.json", false), ["", undefined]);
+  assert.deepEqual(setEnabled("~/.claude/settings.json", true), ["kit:kit", false]);
+  assert.deepEqual(setEnabled(".claude/settings.json", false), ["", undefined]);
   assert.match(
     world.discover().skipped[0].reason,
-    /switched off .*project\/\.claude\/settings\.json/,
+    /disabled by .*project\/\.claude\/settings\.json/,
   );
-  assert.deepEqual(after(".claude/settings.local.json", true), ["kit:kit", true]);
+  assert.deepEqual(setEnabled(".claude/settings.local.json", true), ["kit:kit", true]);
 });
 
-test("a folder of skills can hold a plugin, which keeps its own skill's name", (world) => {
+test("a skills folder can contain a plugin, whose root skill keeps its unprefixed name", (world) => {
   world.write(`~/.claude/skills/kit/${MANIFEST}`, { name: "kit" });
   for (const file of ["SKILL.md", "skills/a/SKILL.md", "commands/b.md"]) {
     world.write(`~/.claude/skills/kit/${file}`, SKILL);
@@ -140,7 +140,7 @@ test("a folder of skills can hold a plugin, which keeps its own skill's name", (
   assert.equal(names(world.discover()), "");
 });
 
-test("a plugin's command reads the plugin's files, and its trust is its own", async (world) => {
+test("a plugin's command can read the plugin's files, and trusting it trusts no other command", async (world) => {
   const front = "---\nallowed-tools: Bash(echo:*)\n---\n";
   const root = installKit(world, {
     "commands/a.md": `${front}Fix $1 by \${CLAUDE_PLUGIN_ROOT}/notes.md`,
@@ -154,7 +154,7 @@ test("a plugin's command reads the plugin's files, and its trust is its own", as
   assert.match((await world.calls([echo], { skill: "kit:b" }))[0], /^Refused/);
 });
 
-test("what the user switched off in another host is off here", async (world) => {
+test("skills and inline shell that are disabled in Claude Code or Codex are disabled in knack", async (world) => {
   const [, , c] = ["a", "b", "c", "d", "e"].map((name) =>
     world.skill(name, { body: "!`touch ran`" })
   );
@@ -192,7 +192,7 @@ for (
     ["interface:\n  display_name: Job", true],
   ]
 ) {
-  test(`agents/openai.yaml with ${JSON.stringify(yaml)} ${modelInvocable ? "lets" : "stops"} the model`, (world) => {
+  test(`agents/openai.yaml with ${JSON.stringify(yaml)} ${modelInvocable ? "allows" : "forbids"} calls by the model`, (world) => {
     world.skill("job", { files: { "agents/openai.yaml": yaml } });
     const [skill] = world.discover().skills;
     assert.deepEqual([skill.modelInvocable, skill.userInvocable], [modelInvocable, true]);
@@ -200,7 +200,7 @@ for (
   });
 }
 
-test("a skill names its MCP servers, and all of it survives JSON", (world) => {
+test("a skill lists its required MCP servers, and is plain data that the cache can store", (world) => {
   world.skill("job", {
     front: "requires:\n  mcp: [rube]\nallowed-tools: Bash\n" +
       "hooks:\n  PreToolUse:\n    - {matcher: ^Ba, if: Bash(rm *), command: exit 2}",
@@ -210,7 +210,7 @@ test("a skill names its MCP servers, and all of it survives JSON", (world) => {
     },
   });
   const [skill] = world.discover().skills;
-  assert.deepEqual(skill.servers, [{ name: "docs", url: "https://docs.example" }, {
+  assert.deepEqual(skill.requiredServers, [{ name: "docs", url: "https://docs.example" }, {
     name: "rube",
   }]);
   JSON.stringify(skill, (key, value) => {
@@ -228,7 +228,7 @@ test("an entry of disabledSkills that matches nothing gets a warning", (world) =
 });
 
 test("disallowed-tools and a read-only agent take tools away", async (world) => {
-  const toolsOf = async (front) => {
+  const offeredTools = async (front) => {
     world.skill("job", { front });
     await world.calls([], { skill: "job" });
     const offered = JSON.stringify(world.server.requests[0].tools);
@@ -236,11 +236,11 @@ test("disallowed-tools and a read-only agent take tools away", async (world) => 
       offered.includes(`"${it}"`)
     );
   };
-  assert.deepEqual(await toolsOf("disallowed-tools: Bash"), ["write_file", "edit_file"]);
-  assert.deepEqual(await toolsOf("context: fork\nagent: Explore"), ["bash", "run_script"]);
+  assert.deepEqual(await offeredTools("disallowed-tools: Bash"), ["write_file", "edit_file"]);
+  assert.deepEqual(await offeredTools("context: fork\nagent: Explore"), ["bash", "run_script"]);
 });
 
-test("what knack does not do is named in list, in lint and in the run", async (world) => {
+test("list, lint and a run each warn about every unsupported feature", async (world) => {
   const front = [
     "effort: high",
     "model: sonnet",
@@ -258,16 +258,16 @@ test("what knack does not do is named in list, in lint and in the run", async (w
   world.write("~/.config/knack/config.json", { disabledSkills: ["apointments"] });
   world.write("CLAUDE.md", "@gone.md");
   world.model({ job: ["Done."] });
-  const named =
+  const expected =
     `effort sonnet ultrathink reviewer background powershell allow-tools WebFetch SessionStart WebSearch
     transcript_path prompt CLAUDE_EFFORT user_config.key apointments gone.md`.split(/\s+/);
   for (const args of [["list"], ["lint", "job"], ["-p", "/job"]]) {
     const { all } = await world.knack(args);
-    assert.deepEqual(named.filter((name) => !all.includes(name)), [], args[0]);
+    assert.deepEqual(expected.filter((name) => !all.includes(name)), [], args[0]);
   }
 });
 
-test("fields that work, or that only describe, get no warning", (world) => {
+test("supported fields and purely descriptive fields get no warning", (world) => {
   world.skill("job", {
     front:
       "context: fork\nagent: general-purpose\nbackground: false\nshell: bash\nmodel: inherit\n" +
@@ -276,7 +276,7 @@ test("fields that work, or that only describe, get no warning", (world) => {
   assert.deepEqual(world.discover().skills[0].warnings, []);
 });
 
-test("a plugin in a folder of skills still answers to the names that its folders give", (world) => {
+test("a plugin's skill inside a skills folder can also be named by its folder path", (world) => {
   world.write(".agents/skills/clone/.claude-plugin/plugin.json", { name: "pack" });
   world.skill("job", { dir: ".agents/skills/clone/skills/job" });
   const { skills } = world.discover();

@@ -5,7 +5,7 @@ import { readSkill } from "../../agent/skill/mod.ts";
 import { encodeText } from "../../agent/text/mod.ts";
 import { shared, test } from "../support/world.js";
 
-const fold = (text) => text.replace(/\s+/g, " ").trim();
+const collapseSpaces = (text) => text.replace(/\s+/g, " ").trim();
 const load = (world, content) =>
   readSkill({ path: world.write("skills/report/SKILL.md", content), source: "project" }).skill;
 
@@ -13,7 +13,7 @@ for (const { about, folder, file, encoding, text, expect } of samples.cases) {
   test(`a skill loads with: ${about}`, (world) => {
     world.write(`skills/${folder}/${file}`, encodeText({ text, encoding, bom: false }));
     const [{ name, description }] = world.discover().skills;
-    assert.deepEqual({ name, description: fold(description) }, expect);
+    assert.deepEqual({ name, description: collapseSpaces(description) }, expect);
   });
 }
 
@@ -21,11 +21,15 @@ const CORPUS = "../shared/corpus/frontmatter.jsonl";
 test("every public skill of the corpus loads with the description that PyYAML reads", (world) => {
   for (const line of Deno.readTextFileSync(shared(CORPUS)).trim().split("\n")) {
     const { path, frontmatter, description } = JSON.parse(line);
-    assert.equal(fold(load(world, `${frontmatter}\nBody.`).description), fold(description), path);
+    assert.equal(
+      collapseSpaces(load(world, `${frontmatter}\nBody.`).description),
+      collapseSpaces(description),
+      path,
+    );
   }
 }, [CORPUS]);
 
-test("no bytes make discovery throw or hang", async (world) => {
+test("no file content makes discovery throw or hang", async (world) => {
   const pieces = [
     "---\n",
     "name",
@@ -73,12 +77,12 @@ test("no bytes make discovery throw or hang", async (world) => {
     }),
     { seed: 7, numRuns: 1500 },
   );
-});
+}, ["$KNACK_TEST_SLOW"]);
 
 test("a warning names the file, the line and the fix", (world) => {
   const { warnings, path } = load(world, "---\nname: report\ndescription: Use when: due\n---\n");
   assert.deepEqual(warnings, [
-    `${path}:3: description holds ": " and is not quoted; quote it. Loaded anyway.`,
+    `${path}:3: description contains ": " and is not quoted; quote it. Loaded anyway.`,
   ]);
 });
 
@@ -93,11 +97,11 @@ for (
       'description: "open\nallowed-tools: Read, Grep\ndisable-model-invocation: true',
     ],
     [
-      "stray indentation",
+      "wrong indentation",
       "description: a: b\n  allowed-tools: Read, Grep\n disable-model-invocation: true",
     ],
     [
-      "a list after a fault",
+      "a list after a syntax error",
       "description: [open\nallowed-tools:\n\t- Read\n\t- Grep\ndisable-model-invocation: yes",
     ],
     [
@@ -107,11 +111,14 @@ for (
   ]
 ) {
   test(`recovery from ${what} keeps the restricting fields`, (world) => {
-    const { allowedTools: ceiling, modelInvocable: modelInvocable } = load(
+    const { allowedTools, modelInvocable } = load(
       world,
       `---\n${front}\n---\nBody`,
     );
-    assert.deepEqual([ceiling.map(({ text }) => text), modelInvocable], [["Read", "Grep"], false]);
+    assert.deepEqual([allowedTools.map(({ text }) => text), modelInvocable], [
+      ["Read", "Grep"],
+      false,
+    ]);
   });
 }
 
@@ -124,25 +131,28 @@ for (
     "read, bash(git commit -m a,b:*), WebFetch",
   ]
 ) {
-  test(`allowed-tools can be spelt ${JSON.stringify(written)}`, (world) => {
-    const { allowedTools: ceiling } = load(world, `---\nallowed-tools: ${written}\n---\nBody`);
-    assert.deepEqual(ceiling.map(({ kind, pattern }) => [kind, pattern]), [["read", undefined], [
-      "run",
-      "git commit -m a,b:*",
-    ]]);
+  test(`allowed-tools can be written as ${JSON.stringify(written)}`, (world) => {
+    const { allowedTools } = load(world, `---\nallowed-tools: ${written}\n---\nBody`);
+    assert.deepEqual(allowedTools.map(({ kind, pattern }) => [kind, pattern]), [
+      ["read", undefined],
+      [
+        "run",
+        "git commit -m a,b:*",
+      ],
+    ]);
   });
 }
 
-test("allowed-tools with no known name sets no ceiling, with a warning", (world) => {
-  const { allowedTools: ceiling, warnings } = load(
+test("allowed-tools with no known name restricts nothing, with a warning", (world) => {
+  const { allowedTools, warnings } = load(
     world,
     "---\ndescription: x\nallowed-tools: WebFetch\n---\n",
   );
-  assert.equal(ceiling, undefined);
+  assert.equal(allowedTools, undefined);
   assert.match(warnings.join(), /:3: allowed-tools names no tool/);
 });
 
-test("a huge file, huge frontmatter and runaway aliases are refused with the limit", (world) => {
+test("a huge file, huge frontmatter and exponential aliases are rejected, and the error names the limit", (world) => {
   const levels = Array.from(
     { length: 12 },
     (_, i) => `a${i + 1}: &a${i + 1} [${Array(9).fill(`*a${i}`)}]`,
@@ -158,11 +168,11 @@ test("a huge file, huge frontmatter and runaway aliases are refused with the lim
   );
 });
 
-test("a guessed encoding gets a warning, and one stray byte garbles nothing else", (world) => {
+test("a guessed encoding gets a warning, and one invalid byte does not corrupt the other text", (world) => {
   const text = "---\ndescription: Rédige le résumé.\n---\n";
   const legacy = load(world, encodeText({ text, encoding: "windows-1252" }));
-  const stray = load(world, new Uint8Array([...new TextEncoder().encode(text), 0xe9]));
-  for (const { description, warnings } of [legacy, stray]) {
+  const withInvalidByte = load(world, new Uint8Array([...new TextEncoder().encode(text), 0xe9]));
+  for (const { description, warnings } of [legacy, withInvalidByte]) {
     assert.equal(description, "Rédige le résumé.");
     assert.match(warnings.join(), /not UTF-8/);
   }
@@ -179,11 +189,11 @@ for (
   ]
 ) {
   test(`frontmatter that opens with ${JSON.stringify(opening)} keeps its restricting fields`, (world) => {
-    const { allowedTools: ceiling, modelInvocable: modelInvocable, description, warnings } = load(
+    const { allowedTools, modelInvocable, description, warnings } = load(
       world,
       `${opening}\ndescription: x\nallowed-tools: Read\ndisable-model-invocation: true\n${closing}\nBody`,
     );
-    assert.deepEqual([ceiling.length, modelInvocable, description, warnings.length], [
+    assert.deepEqual([allowedTools.length, modelInvocable, description, warnings.length], [
       1,
       false,
       "x",
@@ -200,7 +210,7 @@ for (
     '["**/*.ts", "*.{md,txt}"]',
   ]
 ) {
-  test(`paths can be spelt ${JSON.stringify(written)}`, (world) => {
+  test(`paths can be written as ${JSON.stringify(written)}`, (world) => {
     assert.deepEqual(load(world, `---\npaths: ${written}\n---\n`).paths, ["**/*.ts", "*.{md,txt}"]);
   });
 }

@@ -32,7 +32,7 @@ const VALUE = textFrom(
   "`",
   ",",
 );
-const LIMITS = [
+const RESTRICTIONS = [
   "allowed-tools: Read, Bash(git log:*)",
   "disallowed-tools:\n  - Write",
   "disable-model-invocation: true",
@@ -40,28 +40,28 @@ const LIMITS = [
   "hooks:\n  PreToolUse:\n    - matcher: Bash\n      hooks:\n        - command: exit 2",
 ];
 
-Deno.test("no slip in another field loses a skill's limits in silence, or its body", async () => {
+Deno.test("a syntax error in another field never loses a skill's restrictions or its body", async () => {
   const other = fc.tuple(
     fc.constantFrom("description", "name", "argument-hint", "license"),
     VALUE,
     fc.constantFrom("", "\nmore words", "\n  more: words", "\n\tmore"),
   ).map(([key, value, more]) => `${key}: ${value}${more}`);
   const front = fc.array(other, { minLength: 1, maxLength: 3 }).chain((others) => {
-    const lines = [...others, ...LIMITS];
+    const lines = [...others, ...RESTRICTIONS];
     return fc.shuffledSubarray(lines, { minLength: lines.length });
   });
   await fc.assert(
     fc.property(front, (lines) => {
       const text = `---\n${lines.join("\n")}\n---\nBody`;
       const {
-        allowedTools: ceiling,
-        disallowedTools: disallowed,
-        modelInvocable: modelInvocable,
-        userInvocable: userInvocable,
+        allowedTools,
+        disallowedTools,
+        modelInvocable,
+        userInvocable,
         hooks,
       } = load(text);
-      assert.deepEqual(ceiling.map((rule) => rule.text), ["Read", "Bash(git log:*)"]);
-      assert.deepEqual(disallowed.map((rule) => rule.text), ["Write"]);
+      assert.deepEqual(allowedTools.map((rule) => rule.text), ["Read", "Bash(git log:*)"]);
+      assert.deepEqual(disallowedTools.map((rule) => rule.text), ["Write"]);
       assert.deepEqual([modelInvocable, userInvocable], [false, false]);
       assert.deepEqual(hooks.map((it) => [it.matcher, it.command]), [["Bash", "exit 2"]]);
       assert.equal(parseFrontmatter(text).body, "Body");
@@ -70,12 +70,12 @@ Deno.test("no slip in another field loses a skill's limits in silence, or its bo
   );
 });
 
-Deno.test("no damage to a guard's YAML leaves it both gone and unmentioned", async () => {
-  const hooks = LIMITS.at(-1);
-  const place = fc.integer({ min: "hooks:".length, max: hooks.length });
-  const slip = fc.constantFrom("", " ", "\t", "\n", ":", '"', "[", "{", "- ", "*", "&");
+Deno.test("a guard with damaged YAML is either kept or warned about", async () => {
+  const hooks = RESTRICTIONS.at(-1);
+  const position = fc.integer({ min: "hooks:".length, max: hooks.length });
+  const insertion = fc.constantFrom("", " ", "\t", "\n", ":", '"', "[", "{", "- ", "*", "&");
   await fc.assert(
-    fc.property(place, fc.integer({ min: 0, max: 3 }), slip, (at, cut, added) => {
+    fc.property(position, fc.integer({ min: 0, max: 3 }), insertion, (at, cut, added) => {
       const damaged = hooks.slice(0, at) + added + hooks.slice(at + cut);
       const skill = load(`---\ndescription: A.\n${damaged}\n---\n`);
       assert.ok(skill.hooks.length > 0 || skill.warnings.length > 0);
@@ -84,7 +84,7 @@ Deno.test("no damage to a guard's YAML leaves it both gone and unmentioned", asy
   );
 });
 
-Deno.test("valid YAML reads as the YAML parser reads it, with no problem reported", async () => {
+Deno.test("valid YAML gives the same value as the YAML library, with no problem reported", async () => {
   const style = fc.constantFrom("PLAIN", "QUOTE_SINGLE", "QUOTE_DOUBLE", "BLOCK_FOLDED");
   await fc.assert(
     fc.property(VALUE, style, (description, defaultStringType) => {

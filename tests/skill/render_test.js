@@ -1,13 +1,14 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
 import { shellQuote } from "../../agent/shell/mod.ts";
-import { expandInlineCommand, readSkill, renderBody } from "../../agent/skill/mod.ts";
+import { readSkill, renderBody } from "../../agent/skill/mod.ts";
+import { expandInlineCommand } from "../../agent/skill/render.ts";
 import { NEVER, test } from "../support/world.js";
 
-const STAGE = {
+const CONTEXT = {
   places: { project: "/project", home: "/nowhere" },
   sessionId: "ID",
-  data: "/data",
+  dataDir: "/data",
   run: ({ command }) => Promise.resolve({ code: 0, stdout: `<${command}>`, stderr: "" }),
 };
 const COMMAND = { source: "command" };
@@ -59,7 +60,7 @@ for (
     ["A\n```!\ncd $0\nls !`x`\n```\nB !`date`", "a;b", "A\n<cd 'a;b'\nls !`x`>\nB <date>"],
     ["a\0b", "", "ab"],
     ["```sh\nls\n```", "", "```sh\nls\n```"],
-    ["!`dir`", "", "[`dir` did not run: knack has no shell: powershell.]", {
+    ["!`dir`", "", "[`dir` did not run: knack does not support shell: powershell.]", {
       front: "shell: powershell",
     }],
     [
@@ -70,7 +71,7 @@ for (
   ]
 ) {
   Deno.test(`${JSON.stringify(body)} with ${JSON.stringify(args)} becomes ${JSON.stringify(expected)}`, async () => {
-    assert.equal(await renderBody(body, skillWith(body, more), args, STAGE, NEVER), expected);
+    assert.equal(await renderBody(body, skillWith(body, more), args, CONTEXT, NEVER), expected);
   });
 }
 
@@ -81,14 +82,14 @@ test("an argument stays text in an inline command, whatever quotes surround it",
   ).map((parts) => `a${parts.join("")}`.replaceAll(" ", "\u00b7"));
   const args = await fc.sample(hostile, { seed: 3, numRuns: 60 });
   const line = `printf '%s\\n' $ARGUMENTS "$ARGUMENTS" '$ARGUMENTS'`;
-  const lines = args.map((arg) => expandInlineCommand(line, skillWith(line), arg, STAGE));
+  const lines = args.map((arg) => expandInlineCommand(line, skillWith(line), arg, CONTEXT));
   assert.deepEqual(
     (await world.sh(`bash -c ${shellQuote(lines.join("\n"))}`)).trimEnd().split("\n"),
     args.flatMap((arg) => [arg, arg, arg]),
   );
 });
 
-test("a shell block passes the Gate, and brings both of its streams", async (world) => {
+test("a shell block needs approval, and is replaced by its stdout and stderr", async (world) => {
   world.skill("job", { body: "```!\ntouch ran\necho OUT; echo ERR >&2\n```" });
   await world.calls([], { skill: "job" });
   assert.equal(world.read("ran"), undefined);
@@ -96,7 +97,7 @@ test("a shell block passes the Gate, and brings both of its streams", async (wor
   assert.match(world.server.requests[0].system, /^OUT\nERR$/m);
 });
 
-test("a body's @file comes along, unless it is a secret or a command printed its name", async (world) => {
+test("a body's @file is imported, unless it is a secret, needs approval or was printed by a command", async (world) => {
   for (const name of ["notes.md", ".env", "printed.md", "~/own.md"]) {
     world.write(name, `TEXT-${name}`);
   }

@@ -5,7 +5,6 @@
  */
 export * from "./model_key.ts";
 export * from "./paths.ts";
-export * from "./placeholders.ts";
 export * from "./redact.ts";
 export * from "./settings_files.ts";
 export * from "./values.ts";

@@ -1,3 +1,5 @@
+/** Removes secrets from text before it is stored or shown. */
+
 /**
  * Replaces every occurrence of each secret with `marker`, including its JSON-escaped and URL-encoded
  * forms. The caller has already left out placeholders (see `isRealKey`).
@@ -15,4 +17,9 @@ export function redactSecrets(
   // One form can contain another. Replacing the longest first leaves no part of it behind.
   return forms.sort((a, b) => b.length - a.length)
     .reduce((redacted, form) => redacted.replaceAll(form, marker), text);
+}
+
+/** A URL without its query and, for HTTP, without `user:password@`. Either can carry a token. */
+export function stripUrlCredentials(url: string): string {
+  return url.replace(/^(https?:\/\/)[^/]*@/, "$1").replace(/\?[^#]*/, "");
 }

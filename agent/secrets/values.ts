@@ -1,8 +1,6 @@
 /** Finds the secrets among named values, such as an MCP server's variables, headers and arguments. */
 import { isRealKey } from "./placeholders.ts";
 
-export { redactSecrets } from "./redact.ts";
-
 const SECRET_NAME = /token|secret|passw|credential|authorization|cookie|(key|auth|\bpat|_pat)$/i;
 const URL_PASSWORD = /:\/\/[^\s:/@]*:([^\s/@]+)@/g;
 /** `name=value`, as in a URL's query or a command-line flag. */

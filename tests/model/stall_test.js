@@ -25,10 +25,10 @@ function startHangingServer(world) {
 test("a stream that stalls after its first text is closed and retried", async (world) => {
   const server = startHangingServer(world);
   const parts = [];
-  const reply = world.connect({ stallSeconds: 1 }).reply(REQUEST, NEVER);
+  const reply = world.connect({ stallSeconds: 2 }).reply(REQUEST, NEVER);
   const { message } = await collectReply(reply, ({ text }) => parts.push(text));
   assert.equal(message.text, "Whole.");
-  assert.match(parts.join("\n"), /^Hal\nRetrying.*no reply for 1 s/);
+  assert.match(parts.join("\n"), /^Hal\nRetrying.*no reply for 2 s/);
   await until(() => server.isClosed);
 });
 

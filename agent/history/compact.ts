@@ -1,7 +1,7 @@
 /**
- * Compaction keeps a conversation within the model's context window by summarising older messages. The
- * user's latest message and the latest tool calls with their results are kept. The system prompt, which
- * includes a skill's body, is never changed.
+ * Compaction keeps a conversation within the model's context window by summarising older messages.
+ * The user's latest message and the latest tool calls with their results are kept. The system
+ * prompt, which includes a skill's body, is never changed.
  */
 import {
   type AgentEvent,
@@ -30,7 +30,9 @@ const SUMMARY_PROMPT =
   "Summarise this conversation so that its assistant can carry on without it. Keep the user's goals and preferences, decisions, names, paths and figures, what is already done, and what is left. Be brief. Reply with the summary alone.";
 const SUMMARY_HEADING = "Summary of the conversation and the work so far. Do not redo this work:";
 
-/** The size of a model's context window. All agents that use the model share and update one object. */
+/**
+ * The size of a model's context window. All agents that use the model share and update one object.
+ */
 export interface ContextWindow {
   tokens: number;
   /** The size from the config. A size that a reply reports is capped at this value. */
@@ -77,7 +79,8 @@ export class Compactor {
 
   /**
    * Returns shorter messages if the request nearly fills the window, or if it has just failed with
-   * `overflow`. Returns undefined if compaction is not needed or would not make the messages shorter.
+   * `overflow`. Returns undefined if compaction is not needed or would not make the messages
+   * shorter.
    */
   async compactIfNeeded(
     request: ModelRequest,
@@ -92,7 +95,8 @@ export class Compactor {
     const size = messageTokens(...request.messages);
     // When tools and instructions fill the window, summarising at every step would not help.
     if (!overflow && size < 0.15 * window) return undefined;
-    // Aim for half of the space that is available to messages, so that the conversation can grow again.
+    // Aim for half of the space that is available to messages, so that the conversation can grow
+    // again.
     const budget =
       Math.min(size, Math.max(COMPACTION_THRESHOLD * window - (estimate - size), size / 10, 400)) /
       2;
@@ -106,7 +110,9 @@ export class Compactor {
     return shorter;
   }
 
-  /** Compacts on request, however small the conversation is. A short last exchange stays verbatim. */
+  /**
+   * Compacts on request, however small the conversation is. A short last exchange stays verbatim.
+   */
   compact(request: ModelRequest, signal: AbortSignal): Promise<Message[] | undefined> {
     const budget = this.window.tokens / 4;
     const start = request.messages.findLastIndex(hasUserText);
@@ -115,7 +121,9 @@ export class Compactor {
     return this.#shorten(request, budget, keepsLastExchange ? lastExchange : 0, signal);
   }
 
-  /** Takes the window size from the error, or else assumes it is below the rejected request's size. */
+  /**
+   * Takes the window size from the error, or else assumes it is below the rejected request's size.
+   */
   #calibrateFromOverflow({ limit }: ContextOverflowError, estimate: number): void {
     this.window.isAssumed &&= !limit;
     this.window.tokens = limit ??
@@ -143,7 +151,8 @@ export class Compactor {
       [tailStart, tail] = [messages.length, []];
     }
     const latestUserIndex = messages.findLastIndex(hasUserText);
-    // Only the user's latest message comes before the tail. It must stay, so there is nothing to summarise.
+    // Only the user's latest message comes before the tail. It must stay, so there is nothing to
+    // summarise.
     if (tailStart <= 1 && latestUserIndex <= 0) {
       if (messages.length === 0) return undefined;
       const shorter = [truncateNote(messages[0], budget), ...tail];
@@ -164,7 +173,9 @@ export class Compactor {
     ];
   }
 
-  /** Asks the model for a summary of at most `tokens`. If that request overflows, retries with less. */
+  /**
+   * Asks the model for a summary of at most `tokens`. If that request overflows, retries with less.
+   */
   async #summarize(
     thread: string,
     messages: Message[],
@@ -203,8 +214,8 @@ function hasUserText(message: Message): boolean {
 }
 
 /**
- * The index of the first message to keep unsummarised. The tail fits in `tokens` if possible, but always
- * includes the last reply or user message, and never starts with a tool result.
+ * The index of the first message to keep unsummarised. The tail fits in `tokens` if possible, but
+ * always includes the last reply or user message, and never starts with a tool result.
  */
 function findTailStart(messages: readonly Message[], tokens: number): number {
   let start = messages.length;
@@ -228,7 +239,10 @@ function truncateToTokens(text: string, tokens: number): string {
   return truncateMiddle(text, Math.floor(text.length * tokens / Math.max(1, textTokens(text))));
 }
 
-/** Truncates a user message's note, which can hold a long transcript. The user's own text stays whole. */
+/**
+ * Truncates a user message's note, which can hold a long transcript. The user's own text stays
+ * whole.
+ */
 function truncateNote(message: Message, tokens: number): Message {
   return message.role === "user" && message.note && textTokens(message.note) > tokens
     ? { ...message, note: truncateToTokens(message.note, tokens) }

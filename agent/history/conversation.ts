@@ -11,7 +11,8 @@ export interface UsageTotals extends Usage {
 
 /**
  * The threads of the root agent and its subagents, and the state that they share. All changes go
- * through {@link Conversation.record}, so replaying the saved records rebuilds the same conversation.
+ * through {@link Conversation.record}, so replaying the saved records rebuilds the same
+ * conversation.
  */
 export class Conversation {
   readonly root = new ThreadState(ROOT_THREAD);

@@ -1,6 +1,6 @@
 /**
- * The records that make up a conversation. All state that survives a restart is built from them. They
- * are the stored format: renaming a key or a `type` requires a new format version.
+ * The records that make up a conversation. All state that survives a restart is built from them.
+ * They are the stored format: renaming a key or a `type` requires a new format version.
  */
 import * as z from "zod";
 import type { Message } from "../core/mod.ts";

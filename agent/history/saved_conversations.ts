@@ -27,7 +27,10 @@ function listFolder(dir: string): SavedConversation[] {
   });
 }
 
-/** Finds a conversation of any project by its id or a prefix of the id. Throws unless exactly one matches. */
+/**
+ * Finds a conversation of any project by its id or a prefix of the id. Throws unless exactly one
+ * matches.
+ */
 export function findConversation({ state }: Places, id: string): SavedConversation {
   const root = join(state, "conversations");
   const found = listDir(root).flatMap(({ name }) => listFolder(join(root, name))).filter((it) =>

@@ -2,7 +2,9 @@
 import { type Message, type PinnedText, type ToolCall, unansweredCalls } from "../core/mod.ts";
 
 const MAX_RECENT_CALLS = 30;
-/** How many characters from the end of a running call's output are kept, in case it is interrupted. */
+/**
+ * How many characters from the end of a running call's output are kept, in case it is interrupted.
+ */
 export const MAX_SAVED_OUTPUT = 4000;
 
 const MISSING_RESULT = "The result of this call is missing from the saved conversation.";
@@ -74,9 +76,9 @@ export class ThreadState {
   }
 
   /**
-   * Inserts a message so that the sequence stays valid for servers, even if lines were removed from the
-   * file. Results go in the order of their calls, a missing result gets a placeholder, and a result
-   * without a call is dropped.
+   * Inserts a message so that the sequence stays valid for servers, even if lines were removed from
+   * the file. Results go in the order of their calls, a missing result gets a placeholder, and a
+   * result without a call is dropped.
    */
   #insert(message: Message): void {
     const { messages } = this;

@@ -1,7 +1,9 @@
 /** The record of the dialogue that a subagent gets as background for its task. */
 import { truncateMiddle } from "../core/mod.ts";
 
-/** How much dialogue, and how much of skills' answers, a subagent gets. One line may use two thirds. */
+/**
+ * How much dialogue, and how much of skills' answers, a subagent gets. One line may use two thirds.
+ */
 const MAX_CHARACTERS = { dialogue: 12_000, answer: 24_000 };
 
 /** One message in the transcript. The text may itself span several lines. */
@@ -14,7 +16,10 @@ export interface TranscriptLine {
   knownTo?: string[];
 }
 
-/** The messages between the user and the assistant, and skills' answers. Compaction does not affect it. */
+/**
+ * The messages between the user and the assistant, and skills' answers. Compaction does not affect
+ * it.
+ */
 export class Transcript {
   readonly #lines: TranscriptLine[] = [];
 
@@ -31,7 +36,10 @@ export class Transcript {
     if (text && !repeatsSkillAnswer) this.#lines.push({ ...line, text });
   }
 
-  /** Formats the included lines from index `start` on, omitting the oldest if they exceed the limits. */
+  /**
+   * Formats the included lines from index `start` on, omitting the oldest if they exceed the
+   * limits.
+   */
   formatSince(start: number, include: (line: TranscriptLine) => boolean): string {
     const remaining = { ...MAX_CHARACTERS };
     const newestFirst = this.#lines.slice(start).filter(include).reverse();

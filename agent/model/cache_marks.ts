@@ -1,6 +1,6 @@
 /**
- * Prompt caching with `cache_control` marks. Most providers cache prompts automatically, but Anthropic
- * and Alibaba cache only the part of a prompt that comes before a mark.
+ * Prompt caching with `cache_control` marks. Most providers cache prompts automatically, but
+ * Anthropic and Alibaba cache only the part of a prompt that comes before a mark.
  */
 import type { ChatCompletionMessageParam as WireMessage } from "openai/resources/chat/completions";
 
@@ -23,7 +23,8 @@ export function withCacheMarks(messages: WireMessage[]): WireMessage[] {
   return messages.map((message, index) => {
     const { role, content } = message;
     if (role === "assistant" || !content) return message;
-    // Convert unmarked messages to parts too. Otherwise moving a mark would change the cached prefix.
+    // Convert unmarked messages to parts too. Otherwise moving a mark would change the cached
+    // prefix.
     const parts: object[] = typeof content === "string"
       ? [{ type: "text", text: content }]
       : [...content];

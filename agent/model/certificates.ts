@@ -14,9 +14,11 @@ const PEM_CERTIFICATE = /-----BEGIN CERTIFICATE-----[^-]+-----END CERTIFICATE---
 
 /** Extra CA certificates, and what went wrong while loading them. */
 export interface TrustedCertificates {
-  /** In PEM format. */
+  /** The certificates, in PEM format. */
   certificates: string[];
-  /** One warning per variable that yielded no certificate. Shown only if a server is then rejected. */
+  /**
+   * One warning per variable that yielded no certificate. Shown only if a server is then rejected.
+   */
   warnings: string[];
 }
 

@@ -26,7 +26,9 @@ interface ContentPart {
   thinking?: ContentPart[];
 }
 
-/** The provider-specific fields of an assistant message, which later requests send back unchanged. */
+/**
+ * The provider-specific fields of an assistant message, which later requests send back unchanged.
+ */
 export interface ChatState extends ReasoningFields {
   /** The `extra_content` of each tool call, in order. Gemini puts its thought signatures there. */
   callExtras?: unknown[];
@@ -70,7 +72,9 @@ interface PartialReply {
   usage?: Usage;
 }
 
-/** Yields a reply's visible text as it streams, then the complete reply. Throws if it is incomplete. */
+/**
+ * Yields a reply's visible text as it streams, then the complete reply. Throws if it is incomplete.
+ */
 export async function* readChatReply(
   events: AsyncIterable<WireEvent>,
   model: string,
@@ -101,7 +105,9 @@ export async function* readChatReply(
   };
 }
 
-/** Adds a chunk to the reply, and returns the chunk's text. Throws if the chunk reports an error. */
+/**
+ * Adds a chunk to the reply, and returns the chunk's text. Throws if the chunk reports an error.
+ */
 function mergeChunk(partial: PartialReply, chunk: Chunk): string {
   const { prompt_tokens: input, completion_tokens: output } = chunk.usage ?? {};
   if (typeof input === "number") {
@@ -160,7 +166,9 @@ function toContentParts(thought: string, text: string): ContentPart[] {
   return text ? [thinking, { type: "text", text }] : [thinking];
 }
 
-/** Appends a delta to the call that it continues, or starts a new call. A whole call is always new. */
+/**
+ * Appends a delta to the call that it continues, or starts a new call. A whole call is always new.
+ */
 function mergeCallDelta(partialCalls: PartialCall[], delta: CallDelta, isWholeCall: boolean): void {
   const index = delta.index ?? undefined;
   const name = asText(delta.function?.name);
@@ -168,8 +176,8 @@ function mergeCallDelta(partialCalls: PartialCall[], delta: CallDelta, isWholeCa
   const id = typeof delta.id === "number" ? String(delta.id) : asText(delta.id);
   const atIndex = partialCalls.filter((call) => index === undefined || call.index === index);
   let call = atIndex.findLast((it) => id && it.id === id) ?? atIndex.at(-1);
-  // Some servers give every call index 0 or no index, and some repeat or blank the id and name. So a
-  // new call is recognised by a new id or name, or by the same name after complete arguments.
+  // Some servers give every call index 0 or no index, and some repeat or blank the id and name. So
+  // a new call is recognised by a new id or name, or by the same name after complete arguments.
   const hasNewId = id && call?.id && id !== call.id && (name || hasCompleteArguments(call));
   const hasNewName = name && call?.name && (name !== call.name || hasCompleteArguments(call));
   if (!call || isWholeCall || hasNewId || hasNewName) {

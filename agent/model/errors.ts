@@ -82,7 +82,9 @@ function retryDelayFromHeaders(headers?: Headers): number | undefined {
   return [millis / 1000, seconds].find((wait) => wait >= 0);
 }
 
-/** The delay in seconds from text like "retry in 2s". Gemini and errors in a stream have no header. */
+/**
+ * The delay in seconds from text like "retry in 2s". Gemini and errors in a stream have no header.
+ */
 function retryDelayFromBody(detail: string): number | undefined {
   const [, amount, unit] =
     /(?:try again|retry) (?:in|after) (\d+(?:\.\d+)?) ?(ms|s)/i.exec(detail) ?? [];
@@ -104,7 +106,9 @@ const RESPONSES_API_REQUIRED = /v1\/responses|responses (api|endpoint)/i;
 const CONTEXT_LIMIT =
   /(?:n_ctx[\\": (]+|maximum (?:context|model|prompt) length (?:is|of|\()|context (?:length|size|window) (?:of (?:only )?|is |\()|tokens > |tokens allowed \(|\(TPM\): Limit )\s*(\d[\d,]{2,})/i;
 
-/** Whether an error is transient, so that the same request may succeed. An exhausted quota is not. */
+/**
+ * Whether an error is transient, so that the same request may succeed. An exhausted quota is not.
+ */
 export function isRetryable(error: ModelError): boolean {
   const { status, detail, network } = error;
   if (network) return network === "broken";
@@ -128,8 +132,8 @@ export function isHangUp({ network, detail }: ModelError): boolean {
 }
 
 /**
- * Whether the server rejected the request for a reason other than quota, tool support, an unknown model
- * or context overflow. A field or an image in the request may then be the cause.
+ * Whether the server rejected the request for a reason other than quota, tool support, an unknown
+ * model or context overflow. A field or an image in the request may then be the cause.
  */
 export function isUnclassifiedRejection({ status = 400, detail, network }: ModelError): boolean {
   return !network && [400, 404, 415, 422, 500].includes(status) &&
@@ -144,8 +148,8 @@ export function needsResponsesApi({ status, detail }: ModelError): boolean {
 }
 
 /**
- * The error to show to the user: the server's message, then a hint. A request that is too large gives a
- * `ContextOverflowError`, which makes the agent compact the conversation and try again.
+ * The error to show to the user: the server's message, then a hint. A request that is too large
+ * gives a `ContextOverflowError`, which makes the agent compact the conversation and try again.
  */
 export function explainModelError(
   error: ModelError,

@@ -1,6 +1,6 @@
 /**
- * Finds and drops the images that a server rejects. An image stays in the conversation, so one rejected
- * image would otherwise make every later request fail.
+ * Finds and drops the images that a server rejects. An image stays in the conversation, so one
+ * rejected image would otherwise make every later request fail.
  */
 import type { Image, Message, ModelRequest } from "../core/mod.ts";
 import { isHangUp, isPayloadTooLarge, isUnclassifiedRejection, type ModelError } from "./errors.ts";
@@ -16,9 +16,13 @@ const MENTIONS_IMAGES = /image|\bvision|multi-?modal/i;
 
 /** How many unverified images are dropped one at a time before all of them are dropped together. */
 const MAX_SUSPECTS = 8;
-/** Images below this share of a request are unlikely to make it too large, so all go in one attempt. */
+/**
+ * Images below this share of a request are unlikely to make it too large, so all go in one attempt.
+ */
 const MIN_IMAGE_SHARE = 0.2;
-/** A gateway may close the connection on a larger request before its 413 arrives. nginx allows 1 MB. */
+/**
+ * A gateway may close the connection on a larger request before its 413 arrives. nginx allows 1 MB.
+ */
 const LARGE_REQUEST_BYTES = 1e6;
 /** The number of closed connections after which a large request counts as too large. */
 const MAX_HANG_UPS = 3;
@@ -47,8 +51,8 @@ export interface VisionSupport {
 }
 
 /**
- * Drops images from one request, by trial and error across its attempts. A drop is provisional: it is
- * saved in `VisionSupport` only when the server then accepts the request.
+ * Drops images from one request, by trial and error across its attempts. A drop is provisional: it
+ * is saved in `VisionSupport` only when the server then accepts the request.
  */
 export class ImageFallback {
   /** The provisional drops. */
@@ -115,7 +119,8 @@ export class ImageFallback {
       return this.#drop(remaining, "unsupported");
     }
     if (!MENTIONS_IMAGES.test(detail)) return status < 500 && this.#dropNextUnverified();
-    // A router can switch to a provider that rejects images accepted earlier, so finally drop them all.
+    // A router can switch to a provider that rejects images accepted earlier, so finally drop them
+    // all.
     return this.#dropNextUnverified() || this.#drop(this.#remainingImages(), "someInvalid");
   }
 
@@ -125,8 +130,9 @@ export class ImageFallback {
   }
 
   /**
-   * Servers rarely say which image is bad. Each call restores the last suspect and drops the next image
-   * that the server has never accepted, newest first. When none is left, it drops all such images.
+   * Servers rarely say which image is bad. Each call restores the last suspect and drops the next
+   * image that the server has never accepted, newest first. When none is left, it drops all such
+   * images.
    */
   #dropNextUnverified(): boolean {
     if ([...this.#dropped.values()].includes("someInvalid")) return false;
@@ -163,8 +169,8 @@ export class ImageFallback {
 }
 
 /**
- * The images to drop from a request that is too large: the oldest of those that are about the largest,
- * or all of them if together they are only a small part of the request.
+ * The images to drop from a request that is too large: the oldest of those that are about the
+ * largest, or all of them if together they are only a small part of the request.
  */
 function chooseForSize(images: Image[], bodyLength: number): Image[] {
   const sizes = images.map(({ base64 }) => base64.length);

@@ -1,6 +1,7 @@
 /**
- * Implementations of `Model` (Chat Completions, Responses, replay), the choice of an endpoint, and a
- * `fetch` for company networks. The `openai` package is loaded only when the first request is made.
+ * Implementations of `Model` (Chat Completions, Responses, replay), the choice of an endpoint, and
+ * a `fetch` for company networks. The `openai` package is loaded only when the first request is
+ * made.
  *
  * @module
  */

@@ -11,9 +11,10 @@ const INVALID_CERTIFICATE = /invalid peer certificate: (.*)/;
 const ALL_HOSTS = ["*", "0.0.0.0/0", "::/0"];
 
 /**
- * Returns a `fetch` that follows the proxy and certificate variables of `env` and trusts the system's
- * certificate store. Extra certificates are slow to load, so they are loaded only after a certificate
- * error, and the request is then sent again. Proxy and TLS failures throw a `NetworkError`.
+ * Returns a `fetch` that follows the proxy and certificate variables of `env` and trusts the
+ * system's certificate store. Extra certificates are slow to load, so they are loaded only after a
+ * certificate error, and the request is then sent again. Proxy and TLS failures throw a
+ * `NetworkError`.
  */
 export function createNetworkFetch(env: NetworkEnv = Deno.env.toObject()): Fetch {
   const clients = new Map<string, Deno.HttpClient>();
@@ -67,7 +68,8 @@ function createClient(proxy: ProxySetting | undefined, certificates: string[]): 
   };
   const create = (caCerts: string[]): Deno.HttpClient =>
     Deno.createHttpClient({ ...options, caCerts });
-  // One malformed certificate makes Deno reject the whole list, so the fallback tests each separately.
+  // One malformed certificate makes Deno reject the whole list, so the fallback tests each
+  // separately.
   const isValidPem = (pem: string): boolean => !!attempt(() => (create([pem]).close(), true));
 
   // Deno has no option to force a direct connection, but it reads NO_PROXY once, while it creates a
@@ -101,7 +103,9 @@ const CERTIFICATE_ERRORS: [RegExp, problem: string, hint: string][] = [
   ],
 ];
 
-/** Recognises a TLS or proxy failure in the message of a `fetch` error. Undefined for other errors. */
+/**
+ * Recognises a TLS or proxy failure in the message of a `fetch` error. Undefined for other errors.
+ */
 function toNetworkError(
   message: string,
   url: URL,

@@ -10,12 +10,14 @@ interface InstalledModel {
   remote_host?: string;
 }
 
-/** OLLAMA_HOST is often a wildcard address for the server to listen on. Clients connect to loopback. */
+/**
+ * OLLAMA_HOST is often a wildcard address for the server to listen on. Clients connect to loopback.
+ */
 const LOOPBACK_FOR_WILDCARD: Record<string, string> = { "0.0.0.0": "127.0.0.1", "[::]": "[::1]" };
 
 /**
- * Parses OLLAMA_HOST as Ollama does, and returns the server's URL without `/v1`. Quotes, scheme, host,
- * port and path are all optional.
+ * Parses OLLAMA_HOST as Ollama does, and returns the server's URL without `/v1`. Quotes, scheme,
+ * host, port and path are all optional.
  */
 export function ollamaUrl(value = ""): string {
   const text = value.trim().replace(/^["']+|["']+$/g, "").trim();
@@ -23,7 +25,8 @@ export function ollamaUrl(value = ""): string {
   const [, scheme, address, path] = /^(?:(\w+):\/\/)?([^/]*)(.*)$/s.exec(text)!;
   const [, name = address, portText = ""] = /^(\[.*\]|[^:]*):([^:]*)$/.exec(address) ?? [];
   const host = /^[\da-f.]*:[\da-f.:]+$/i.test(name) ? `[${name}]` : name || "localhost";
-  // A missing or invalid port defaults to the scheme's port if there is a scheme, and else to 11434.
+  // A missing or invalid port defaults to the scheme's port if there is a scheme, and else to
+  // 11434.
   const port = /^\d+$/.test(portText) && Number(portText) < 65_536
     ? portText
     : scheme
@@ -38,8 +41,8 @@ export function ollamaUrl(value = ""): string {
 }
 
 /**
- * The name of an installed model that can call tools. `preferred` comes first, then local models, then
- * cloud models. Throws if Ollama is unreachable or has no such model.
+ * The name of an installed model that can call tools. `preferred` comes first, then local models,
+ * then cloud models. Throws if Ollama is unreachable or has no such model.
  */
 export async function findOllamaModel(
   url: string,

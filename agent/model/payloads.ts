@@ -9,9 +9,9 @@ export interface ResponsePayload {
 }
 
 /**
- * Yields each server-sent event of a body, or the whole body if it is JSON or HTML. Servers send wrong
- * content types, so the first character decides which it is. The `openai` package's parser is not used
- * because it drops the `error:` lines in which llama.cpp reports errors.
+ * Yields each server-sent event of a body, or the whole body if it is JSON or HTML. Servers send
+ * wrong content types, so the first character decides which it is. The `openai` package's parser is
+ * not used because it drops the `error:` lines in which llama.cpp reports errors.
  */
 export async function* readPayloads(
   body: AsyncIterable<Uint8Array>,

@@ -3,7 +3,9 @@ import type { Image, Message, ModelRequest, ReplyPart } from "../core/mod.ts";
 import { ModelError } from "./errors.ts";
 import type { ServerQuirk } from "./quirks.ts";
 
-/** The event that follows a complete response: a stream's `[DONE]`, or the end of a plain JSON body. */
+/**
+ * The event that follows a complete response: a stream's `[DONE]`, or the end of a plain JSON body.
+ */
 export const END_OF_STREAM = Symbol("end of stream");
 
 /** A parsed JSON event from a model server, or the marker that the response is complete. */
@@ -39,7 +41,9 @@ export function asText(value: unknown): string {
   return typeof value === "string" ? value : "";
 }
 
-/** Reads a field that should be an array of objects. Skips other items; a non-array becomes `[]`. */
+/**
+ * Reads a field that should be an array of objects. Skips other items; a non-array becomes `[]`.
+ */
 export function asObjects<T>(value: readonly T[] | undefined): T[] {
   return Array.isArray(value) ? value.filter((item) => item && typeof item === "object") : [];
 }

@@ -35,7 +35,7 @@ export function selectProxy(target: URL, env: NetworkEnv): ProxySetting | undefi
   const value = env[variable]!.trim();
   const url = URL.parse(value.includes("://") ? value : `http://${value}`);
   if (!url?.hostname || !/^(https?|socks5h?):$/.test(url.protocol)) {
-    // The value is not shown, since it may hold a password.
+    // Keep the proxy's URL out of the message, since the URL may contain a password.
     throw new NetworkError(
       `${variable} is not an http, https or socks5 address.`,
       "Set it like http://proxy.example.com:8080.",

@@ -7,14 +7,19 @@ import { asObjects, asText } from "./protocol.ts";
 /** A structured block of reasoning, or a streamed fragment of such a block. */
 type ReasoningBlock = Record<string, unknown>;
 
-/** Used by, in order: DeepSeek and llama.cpp; Ollama, vLLM and OpenRouter; GitHub Copilot (last two). */
+/**
+ * The fields that carry reasoning as a string: `reasoning_content` from DeepSeek and llama.cpp,
+ * `reasoning` from Ollama, vLLM and OpenRouter, and the other two from GitHub Copilot.
+ */
 const TEXT_FIELDS = [
   "reasoning_content",
   "reasoning",
   "reasoning_text",
   "reasoning_opaque",
 ] as const;
-/** Used by OpenRouter and LiteLLM respectively. */
+/**
+ * The fields that carry reasoning as a list of blocks, from OpenRouter and LiteLLM respectively.
+ */
 const BLOCK_LIST_FIELDS = ["reasoning_details", "thinking_blocks"] as const;
 /** For each type of block, the text field that is streamed in fragments. */
 const STREAMED_FIELD_BY_TYPE = new Map<unknown, string>([
@@ -43,7 +48,9 @@ export function mergeReasoning(accumulated: ReasoningFields, delta: ReasoningFie
   if (delta.extra_content) accumulated.extra_content = delta.extra_content;
 }
 
-/** Joins a fragment to the block that it continues. A signature is valid only for the whole block. */
+/**
+ * Joins a fragment to the block that it continues. A signature is valid only for the whole block.
+ */
 function mergeBlock(blocks: ReasoningBlock[], block: ReasoningBlock): void {
   const last = blocks.at(-1);
   const field = STREAMED_FIELD_BY_TYPE.get(block.type);
@@ -53,7 +60,7 @@ function mergeBlock(blocks: ReasoningBlock[], block: ReasoningBlock): void {
   }
   const [before, fragment] = [asText(last[field]), asText(block[field])];
   const nonEmpty = Object.entries(block).filter(([, value]) => value !== null && value !== "");
-  // The fragment with the signature may repeat the whole text.
+  // The fragment with the signature may repeat the whole text, which must not be appended twice.
   const text = block.signature && fragment === before ? before : before + fragment;
   blocks[blocks.length - 1] = { ...last, ...Object.fromEntries(nonEmpty), [field]: text };
 }

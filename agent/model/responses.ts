@@ -28,7 +28,9 @@ import {
 import type { ServerQuirk } from "./quirks.ts";
 import { createThinkingFilter, stripThinking } from "./thinking_tags.ts";
 
-/** The Responses API, used without server-side state: every request carries the whole conversation. */
+/**
+ * The Responses API, used without server-side state: every request carries the whole conversation.
+ */
 export const responsesProtocol: WireProtocol = {
   path: "/responses",
   body: ({ instructions, messages, tools }, model, quirks): ResponseCreateParamsStreaming => ({
@@ -77,8 +79,8 @@ function withImages(text: string, message: Message): string | ResponseInputConte
 }
 
 /**
- * Replays the model's original `output` items in order. The tool calls come from the message instead,
- * because validation may have repaired them.
+ * Replays the model's original `output` items in order. The tool calls come from the message
+ * instead, because validation may have repaired them.
  */
 function assistantItems(
   { text, calls }: AssistantMessage,
@@ -89,8 +91,8 @@ function assistantItems(
   ));
   const items = output.flatMap((item): ResponseInputItem[] => {
     if (item.type === "function_call") return callItems.splice(0, 1);
-    // With `store: false`, the server rejects a reasoning item that it would have to look up. Send only
-    // items that carry their content, either encrypted or, from open models, as plain text.
+    // With `store: false`, the server rejects a reasoning item that it would have to look up. Send
+    // only items that carry their content, either encrypted or, from open models, as plain text.
     if (item.type === "reasoning") {
       return item.encrypted_content || item.content?.length ? [item] : [];
     }
@@ -111,6 +113,9 @@ function itemText(item: ResponseOutputItem): string {
     .map((part) => asText(part.type === "refusal" ? part.refusal : part.text)).join("");
 }
 
+/**
+ * Yields a reply's visible text as it streams, then the complete reply. Throws if it is incomplete.
+ */
 async function* readResponse(
   events: AsyncIterable<WireEvent>,
   model: string,

@@ -17,8 +17,8 @@ export class RetryPolicy {
   #loadingPolls = 0;
 
   /**
-   * Yields a `retry` message for the user, sleeps, and returns true. Returns false without sleeping if
-   * the error is permanent, the retries are used up, or the server asks for too long a delay.
+   * Yields a `retry` message for the user, sleeps, and returns true. Returns false without sleeping
+   * if the error is permanent, the retries are used up, or the server asks for too long a delay.
    */
   async *wait(error: ModelError, signal: AbortSignal): AsyncGenerator<ReplyPart, boolean> {
     if (error.status === 503 && MODEL_LOADING.test(error.detail)) {

@@ -1,7 +1,11 @@
-/** Removes the reasoning that some servers leave at the start of an answer, in tags like `<think>`. */
+/**
+ * Removes the reasoning that some servers leave at the start of an answer, in tags like `<think>`.
+ */
 
 const THINK = { open: "<think>", close: "</think>" };
-/** `<thinking>` and `<reasoning>` are not listed, because a skill may ask for them in its answer. */
+/**
+ * `<thinking>` and `<reasoning>` are not listed, because a skill may ask for them in its answer.
+ */
 const TAGS = [
   THINK,
   { open: "<thought>", close: "</thought>" },
@@ -12,7 +16,8 @@ const TAGS = [
 
 /**
  * Returns a filter that takes each streamed piece of text and returns the part to show. The filter
- * buffers text that may be the start of a tag, so call it without an argument at the end to flush it.
+ * buffers text that may be the start of a tag, so call it without an argument at the end to flush
+ * it.
  */
 export function createThinkingFilter(): (piece?: string) => string {
   let buffer = "";
@@ -41,8 +46,8 @@ export function createThinkingFilter(): (piece?: string) => string {
 }
 
 /**
- * Removes leading reasoning from a complete text. Some chat templates put `<think>` in the prompt, so
- * text before a lone `</think>` is removed too, unless the answer is only quoting the tag.
+ * Removes leading reasoning from a complete text. Some chat templates put `<think>` in the prompt,
+ * so text before a lone `</think>` is removed too, unless the answer is only quoting the tag.
  */
 export function stripThinking(whole: string): string {
   const filter = createThinkingFilter();

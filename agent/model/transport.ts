@@ -1,6 +1,6 @@
 /**
- * HTTP requests to a model server. The `openai` client sends them, but knack parses the raw response
- * body itself, because the client's stream helpers misread many servers.
+ * HTTP requests to a model server. The `openai` client sends them, but knack parses the raw
+ * response body itself, because the client's stream helpers misread many servers.
  */
 import OpenAI from "openai";
 import { errorMessage, oneLine } from "../core/mod.ts";
@@ -128,13 +128,16 @@ export class ModelTransport {
       requestSignal.throwIfAborted();
       throw toModelError(error);
     } finally {
-      // After a stall or an early exit the request is still open, and the server would keep generating.
+      // After a stall or an early exit the request is still open, and the server would keep
+      // generating.
       connection.abort();
     }
   }
 }
 
-/** The chunks of a response's body. Each read goes through `wait`, which applies the idle timeout. */
+/**
+ * The chunks of a response's body. Each read goes through `wait`, which applies the idle timeout.
+ */
 async function* readChunks(
   { body }: Response,
   wait: <T>(pending: Promise<T>) => Promise<T>,

@@ -1,7 +1,7 @@
 /**
- * Detects silent prompt truncation. Most servers reject a request that exceeds the context window, but
- * Ollama and LM Studio drop part of it without an error. So knack asks them for the window's size and
- * raises the overflow error itself.
+ * Detects silent prompt truncation. Most servers reject a request that exceeds the context window,
+ * but Ollama and LM Studio drop part of it without an error. So knack asks them for the window's
+ * size and raises the overflow error itself.
  */
 import { ContextOverflowError, type ModelRequest, requestTokens } from "../core/mod.ts";
 import { asObjects, asText } from "./protocol.ts";
@@ -30,11 +30,16 @@ const LM_STUDIO = {
   hint: (tokens: number): string => `Load the model with --context-length ${tokens}.`,
 };
 
-/** No context window is smaller than this, so a smaller request can be sent without checking first. */
+/**
+ * No context window is smaller than this, so a smaller request can be sent without checking first.
+ */
 const MIN_WINDOW_TOKENS = 2048;
 const RECOMMENDED_WINDOW_TOKENS = 32_768;
 
-/** Checks one model's requests for truncation. It does nothing unless the server is Ollama or LM Studio. */
+/**
+ * Checks one model's requests for truncation. It does nothing unless the server is Ollama or LM
+ * Studio.
+ */
 export class TruncationGuard {
   /** The size of the context window. Undefined until the server reports the model as loaded. */
   windowTokens?: number;
@@ -46,7 +51,10 @@ export class TruncationGuard {
     { messages: ModelRequest["messages"]; promptTokens: number }
   >();
 
-  /** @param getFromRoot Fetches a route outside /v1, or returns undefined if the server does not respond. */
+  /**
+   * @param getFromRoot Fetches a route outside /v1, or returns undefined if the server does not
+   * respond.
+   */
   constructor(
     private readonly endpoint: { model: string; baseUrl: string; ollama?: boolean },
     private readonly getFromRoot: (
@@ -58,15 +66,19 @@ export class TruncationGuard {
     else if (URL.parse(endpoint.baseUrl)?.port === "1234") this.#server = LM_STUDIO;
   }
 
-  /** Throws a `ContextOverflowError` if the request is estimated to exceed the loaded model's window. */
+  /**
+   * Throws a `ContextOverflowError` if the request is estimated to exceed the loaded model's
+   * window.
+   */
   async checkBeforeSending(request: ModelRequest, signal: AbortSignal): Promise<void> {
     if (!this.#server || requestTokens(request) <= (this.windowTokens ?? MIN_WINDOW_TOKENS)) return;
     await this.#refreshAndCheck(request, signal);
   }
 
   /**
-   * Checks the window again when the reply starts, since only then is the model certain to be loaded.
-   * The event's `system_fingerprint` also identifies Ollama or LM Studio on an unusual port.
+   * Checks the window again when the reply starts, since only then is the model certain to be
+   * loaded. The event's `system_fingerprint` also identifies Ollama or LM Studio on an unusual
+   * port.
    */
   async checkAtFirstEvent(
     request: ModelRequest,
@@ -80,8 +92,8 @@ export class TruncationGuard {
   }
 
   /**
-   * Catches truncation that the estimate missed. Returns an error if the server counted fewer prompt
-   * tokens than for the thread's previous request, although the request has only grown.
+   * Catches truncation that the estimate missed. Returns an error if the server counted fewer
+   * prompt tokens than for the thread's previous request, although the request has only grown.
    */
   detectOverflow(request: ModelRequest, promptTokens: number): ContextOverflowError | undefined {
     if (!this.windowTokens || !this.#hasCountDropped(request, promptTokens)) return undefined;
@@ -89,8 +101,8 @@ export class TruncationGuard {
   }
 
   /**
-   * A warning, returned at most once, if the server's token count suggests truncation without proving
-   * it. This covers old servers that do not report their context window.
+   * A warning, returned at most once, if the server's token count suggests truncation without
+   * proving it. This covers old servers that do not report their context window.
    */
   truncationWarning(request: ModelRequest, promptTokens: number): string | undefined {
     if (!this.#server || this.#hasWarned) return undefined;
@@ -104,7 +116,9 @@ export class TruncationGuard {
     return `${name} truncated the prompt: it read ${promptTokens} of about ${estimate} tokens. ${advice}`;
   }
 
-  /** Whether the server is Ollama and answers a status request. Works before any reply has arrived. */
+  /**
+   * Whether the server is Ollama and answers a status request. Works before any reply has arrived.
+   */
   async isResponsiveOllama(signal: AbortSignal): Promise<boolean> {
     const listing = await this.getFromRoot(OLLAMA.path, signal);
     if (Array.isArray(listing?.models)) this.#server = OLLAMA;
@@ -125,12 +139,15 @@ export class TruncationGuard {
     }
   }
 
-  /** Saves the count, and returns whether it fell although only tool calls and results were added. */
+  /**
+   * Saves the count, and returns whether it fell although only tool calls and results were added.
+   */
   #hasCountDropped({ thread, messages }: ModelRequest, promptTokens: number): boolean {
     const previous = this.#previousRequests.get(thread);
     this.#previousRequests.set(thread, { messages, promptTokens });
     if (!previous?.messages.every((message, index) => message === messages[index])) return false;
-    // After a user message, a chat template may omit earlier reasoning, which also lowers the count.
+    // After a user message, a chat template may omit earlier reasoning, which also lowers the
+    // count.
     const added = messages.slice(previous.messages.length);
     return added.length > 0 && added.every(({ role }) => role !== "user") &&
       promptTokens < previous.promptTokens;
@@ -151,14 +168,17 @@ export class TruncationGuard {
   }
 }
 
-/** Ollama ignores letter case, and lists a name without its default registry and with its default tag. */
+/**
+ * Ollama ignores letter case, and lists a name without its default registry and with its default
+ * tag.
+ */
 function normalizeModelName(name: string): string {
   return name.toLowerCase().replace(/^(registry\.ollama\.ai\/)?(library\/)?|:latest$/g, "");
 }
 
 /**
- * Whether the server's count is far below the estimate, or is somewhat below it and at a typical window
- * size (a multiple of 1,024, or up to two tokens less).
+ * Whether the server's count is far below the estimate, or is somewhat below it and at a typical
+ * window size (a multiple of 1,024, or up to two tokens less).
  */
 function looksTruncated(promptTokens: number, estimate: number): boolean {
   const isAtWindowSize = promptTokens > 2000 && (-promptTokens & 1023) <= 2;

@@ -6,8 +6,9 @@ import { redactSecrets } from "./redact.ts";
 const MODEL_KEY_VARIABLES = ["OPENAI_API_KEY", "OPENAI_ADMIN_KEY", "OPENAI_CUSTOM_HEADERS"];
 
 /**
- * Whether an environment variable would reveal a model key: either its name is one that the `openai`
- * client reads credentials from, or its value contains one of `keys`. Placeholder keys are ignored.
+ * Whether an environment variable would reveal a model key: either its name is one that the
+ * `openai` client reads credentials from, or its value contains one of `keys`. Placeholder keys are
+ * ignored.
  */
 export function holdsModelKey(
   name: string,
@@ -18,7 +19,9 @@ export function holdsModelKey(
     keys.some((key) => key !== undefined && value.includes(key) && isRealKey(key));
 }
 
-/** Replaces the model key in plain text or JSON with "[model key]", unless the key is a placeholder. */
+/**
+ * Replaces the model key in plain text or JSON with "[model key]", unless the key is a placeholder.
+ */
 export function redactModelKey(text: string, key: string | undefined): string {
   return key && isRealKey(key) ? redactSecrets(text, [key], "[model key]") : text;
 }

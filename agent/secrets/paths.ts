@@ -35,7 +35,8 @@ const TEMPLATE_SUFFIX = /\.(example|sample|template|dist)$/i;
 
 /**
  * Whether a path probably holds credentials, judging only by the path: a name such as `.env` or
- * `id_rsa` (but not `.env.example`), or a location in one of the `CREDENTIAL_PATHS` under any folder.
+ * `id_rsa` (but not `.env.example`), or a location in one of the `CREDENTIAL_PATHS` under any
+ * folder.
  */
 export function isSecretPath(path: string): boolean {
   const name = basename(path);

@@ -2,7 +2,9 @@
 
 const MIN_KEY_LENGTH = 8;
 
-/** The words that make up placeholders such as `sk-no-key-required`, `lm-studio` and `llama.cpp`. */
+/**
+ * The words that make up placeholders such as `sk-no-key-required`, `lm-studio` and `llama.cpp`.
+ */
 const PLACEHOLDER_WORDS = [
   "ollama llama llamafile cpp lm studio vllm sglang kobold gpt4all mlx lite llm open ai",
   "local host server model sk api key token string value",
@@ -27,8 +29,8 @@ const COMPOUND_SECRET = /.(secret|pass(word|wd)?|key|token)$/i;
  * accept any key, so users set a placeholder. Redacting a placeholder would corrupt every text that
  * contains the same word.
  *
- * This is a heuristic. A placeholder is a value under 8 characters, a phrase made only of placeholder
- * words, or something that reads as one ordinary word. Everything else is real.
+ * This is a heuristic. A placeholder is a value under 8 characters, a phrase made only of
+ * placeholder words, or something that reads as one ordinary word. Everything else is real.
  */
 export function isRealKey(value: string): boolean {
   return value.length >= MIN_KEY_LENGTH && !isPlaceholderPhrase(value) && !isOrdinaryWord(value);

@@ -1,8 +1,8 @@
 /** Removes secrets from text before it is stored or shown. */
 
 /**
- * Replaces every occurrence of each secret with `marker`, including its JSON-escaped and URL-encoded
- * forms. The caller has already left out placeholders (see `isRealKey`).
+ * Replaces every occurrence of each secret with `marker`, including its JSON-escaped and
+ * URL-encoded forms. The caller has already left out placeholders (see `isRealKey`).
  */
 export function redactSecrets(
   text: string,

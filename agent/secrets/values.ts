@@ -1,4 +1,6 @@
-/** Finds the secrets among named values, such as an MCP server's variables, headers and arguments. */
+/**
+ * Finds the secrets among named values, such as an MCP server's variables, headers and arguments.
+ */
 import { isRealKey } from "./placeholders.ts";
 
 const SECRET_NAME = /token|secret|passw|credential|authorization|cookie|(key|auth|\bpat|_pat)$/i;
@@ -21,8 +23,9 @@ export function secretNamedValues(values: Record<string, unknown>): string[] {
 }
 
 /**
- * The strings to redact: values with a secret name (without a scheme such as `Bearer`), passwords in
- * URLs, and the value of any `name=value` with a secret name. Paths and placeholders are left out.
+ * The strings to redact: values with a secret name (without a scheme such as `Bearer`), passwords
+ * in URLs, and the value of any `name=value` with a secret name. Paths and placeholders are left
+ * out.
  */
 export function extractSecrets(values: Record<string, unknown>): string[] {
   const text = Object.values(values).join("\n");

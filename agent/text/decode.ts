@@ -8,7 +8,9 @@ export interface TextFormat {
   encoding: string;
   /** The data starts with a byte-order mark. */
   bom: boolean;
-  /** Set only if the encoding is a guess: the chosen encoding, then any that are nearly as likely. */
+  /**
+   * Set only if the encoding is a guess: the chosen encoding, then any that are nearly as likely.
+   */
   candidates?: EncodingCandidate[];
   /** Some bytes are invalid in this encoding, and decode as U+FFFD. */
   hasInvalidBytes?: boolean;
@@ -35,7 +37,9 @@ function countMatches(text: string, pattern: RegExp): number {
   return text.match(pattern)?.length ?? 0;
 }
 
-/** The canonical name for an encoding label such as `cp932` or `UTF8`. Throws for an unknown label. */
+/**
+ * The canonical name for an encoding label such as `cp932` or `UTF8`. Throws for an unknown label.
+ */
 export function resolveEncodingName(name: string): string {
   const aliases: Record<string, string> = {
     cp932: "shift_jis",
@@ -53,7 +57,9 @@ export function resolveEncodingName(name: string): string {
   }
 }
 
-/** Recognises UTF-16 if it decodes to mostly ASCII or, as a guess, if its line feeds are aligned. */
+/**
+ * Recognises UTF-16 if it decodes to mostly ASCII or, as a guess, if its line feeds are aligned.
+ */
 function detectUtf16WithoutBom(head: Uint8Array): TextFormat | undefined {
   const lineFeeds = head.filter((byte) => byte === 0x0a).length;
   for (const encoding of ["utf-16le", "utf-16be"]) {
@@ -74,8 +80,8 @@ function isTextLike(text: string): boolean {
 }
 
 /**
- * Detects what the first bytes can show: binary data, a byte-order mark, UTF-16 or ISO-2022-JP. Returns
- * undefined for other text, which needs `detectFormatFromSample`.
+ * Detects what the first bytes can show: binary data, a byte-order mark, UTF-16 or ISO-2022-JP.
+ * Returns undefined for other text, which needs `detectFormatFromSample`.
  *
  * @param knownEncoding Used instead of detection, unless the data has a byte-order mark.
  */
@@ -109,14 +115,17 @@ export function firstNonAscii(bytes: Uint8Array): number {
   return -1;
 }
 
-/** The sample's offset, given that of the first non-ASCII byte. It is earlier, to include the whole word. */
+/**
+ * The sample's offset, given that of the first non-ASCII byte. It is earlier, to include the whole
+ * word.
+ */
 export function encodingSampleStart(first: number): number {
   return Math.max(0, first - 16);
 }
 
 /**
- * Chooses UTF-8 if most of the sample is valid UTF-8, so that one invalid byte does not garble every
- * other accented letter. Otherwise guesses a legacy encoding.
+ * Chooses UTF-8 if most of the sample is valid UTF-8, so that one invalid byte does not garble
+ * every other accented letter. Otherwise guesses a legacy encoding.
  */
 export function detectFormatFromSample(sample: Uint8Array): TextFormat {
   const text = new TextDecoder().decode(sample, {
@@ -128,7 +137,8 @@ export function detectFormatFromSample(sample: Uint8Array): TextFormat {
   const runs = text.match(/[^\0-\x7f]+/g)!;
   const invalidCount = countMatches(text, /\ufffd/g);
   const validCount = runs.join("").length - invalidCount;
-  // Legacy text can be valid UTF-8 by chance, but rarely for a whole run, and then in unusual scripts.
+  // Legacy text can be valid UTF-8 by chance, but rarely for a whole run, and then in unusual
+  // scripts.
   const plausibleRuns = runs.filter((run) =>
     /^[\xa0-\u017f\u0391-\u045f\u0900-\ufffc]+$/.test(run)
   );
@@ -144,7 +154,8 @@ export function detectFormatFromSample(sample: Uint8Array): TextFormat {
 }
 
 /**
- * Whether the bytes decode without errors. This tells a literal U+FFFD in the data from an invalid byte.
+ * Whether the bytes decode without errors. This tells a literal U+FFFD in the data from an invalid
+ * byte.
  *
  * @param isTruncated More data follows, so an incomplete character at the end is not an error.
  */
@@ -192,8 +203,8 @@ export function encodingDisplayName(encoding: string): string {
 }
 
 /**
- * A phrase that completes "The file was read ...", such as "as GBK (the encoding is a guess)", with any
- * likely alternatives. Undefined if the encoding was not guessed.
+ * A phrase that completes "The file was read ...", such as "as GBK (the encoding is a guess)", with
+ * any likely alternatives. Undefined if the encoding was not guessed.
  */
 export function describeEncodingGuess(
   { candidates = [] }: TextFormat,
@@ -209,7 +220,10 @@ export function describeEncodingGuess(
     : `as ${name} (the encoding is a guess)`;
 }
 
-/** A warning that the encoding was guessed or that some bytes are invalid. Undefined if neither is so. */
+/**
+ * A warning that the encoding was guessed or that some bytes are invalid. Undefined if neither is
+ * so.
+ */
 export function decodingWarning(format: TextFormat): string | undefined {
   const guess = describeEncodingGuess(format);
   return [

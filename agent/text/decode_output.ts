@@ -11,7 +11,10 @@ function tryDecodeUtf8(bytes: Uint8Array): string | undefined {
   }
 }
 
-/** Removes an incomplete UTF-8 character from the truncated side of a line, if the rest is then valid. */
+/**
+ * Removes an incomplete UTF-8 character from the truncated side of a line, if the rest is then
+ * valid.
+ */
 function dropPartialCharacter(line: Uint8Array, cut: "start" | "end"): Uint8Array {
   const shorter = [0, 1, 2, 3].map((lost) =>
     cut === "start" ? line.subarray(lost) : line.subarray(0, Math.max(0, line.length - lost))
@@ -30,8 +33,9 @@ function splitLines(bytes: Uint8Array): Uint8Array[] {
 }
 
 /**
- * Decodes a command's output, with a warning if the result may be wrong. Several programs can write to
- * one stream, so lines that are valid UTF-8 are kept, and an encoding is guessed only for the rest.
+ * Decodes a command's output, with a warning if the result may be wrong. Several programs can write
+ * to one stream, so lines that are valid UTF-8 are kept, and an encoding is guessed only for the
+ * rest.
  *
  * @param cut The side on which the output was truncated, possibly in the middle of a character.
  */

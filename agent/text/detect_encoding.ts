@@ -1,27 +1,39 @@
 /**
  * Ranks legacy encodings by how plausible the bytes are in each. An encoding's cost is roughly the
- * number of bits that its decoded text takes in the best-fitting language, so two close costs mean that
- * the bytes are ambiguous. Detector libraries hide that: they name one winner, however short the text.
+ * number of bits that its decoded text takes in the best-fitting language, so two close costs mean
+ * that the bytes are ambiguous. Detector libraries hide that: they name one winner, however short
+ * the text.
  */
 
 /** A character-frequency model of one language. */
 interface Language {
-  /** The cost of a non-ASCII character in bits. Undefined if the language does not use the character. */
+  /**
+   * The cost of a non-ASCII character in bits. Undefined if the language does not use the
+   * character.
+   */
   cost(char: string): number | undefined;
   /** The language uses the Latin script, so its words mix ASCII and non-ASCII letters. */
   latin?: boolean;
 }
 
-/** An encoding that costs at most this many bits more than the best one is reported as an alternative. */
+/**
+ * An encoding that costs at most this many bits more than the best one is reported as an
+ * alternative.
+ */
 const AMBIGUITY_BITS = 8;
 const MAX_SAMPLE_BYTES = 600;
-/** Fixed costs: the first four for kinds of character, the last two as penalties in `adjacencyCost`. */
+/**
+ * Fixed costs in bits. `ascii`, `symbol`, `foreign` and `impossible` price the characters that a
+ * language does not model. `misplaced` and `capital` are penalties in `adjacencyCost`.
+ */
 const BITS = { ascii: 4.5, symbol: 8, foreign: 17, impossible: 40, misplaced: 9, capital: 3 };
 
 const COMMON_SYMBOLS =
   "\u00a0‘’“”„«»–—…•·°€£§©®™±×µ²³½¿¡№、。，：；！？（）「」『』《》【】・～\u3000";
 
-/** Cyrillic and full-width Latin letters, which the East Asian encodings also contain. */
+/**
+ * Cyrillic letters and full-width ASCII characters, which the East Asian encodings also contain.
+ */
 const FOREIGN_IN_CJK = /[А-я！-ｚ]/;
 
 /** Models an alphabetic language from its non-ASCII letters, listed most frequent first. */
@@ -70,7 +82,9 @@ const KOREAN =
 
 const latin = (...alphabets: string[]): Language[] => alphabets.map((it) => alphabet(it, true));
 
-/** Each supported encoding, with a penalty in bits for its rarity, and the languages written in it. */
+/**
+ * Each supported encoding, with a penalty in bits for its rarity, and the languages written in it.
+ */
 function legacyEncodings(): [string, number, Language[]][] {
   const western = latin("éèàêçôîùâûëïœ", "üäößé", "óáíéñúüºª", "ãçáéíóõêúàâô", "åäöøæé", "àèùòéì");
   const central = latin("łęąóżśćńź", "íáéěřýčžšůúňťďľôä", "áéóöőíüúű", "čšžćđ", "ăîşţâ");
@@ -104,7 +118,9 @@ const isLetter = (char: string): boolean => /[\p{L}\p{M}]/u.test(char);
 const isUpperCase = (char: string): boolean => char !== char.toLowerCase();
 const isLowerCase = (char: string): boolean => char !== char.toUpperCase();
 
-/** The penalty for `char` following `before`, such as a change of script or a capital inside a word. */
+/**
+ * The penalty for `char` following `before`, such as a change of script or a capital inside a word.
+ */
 function adjacencyCost(before: string, char: string, language: Language): number {
   if (!isLetter(char)) return 0;
   const foreign = char > "\x7f";
@@ -158,11 +174,17 @@ function nonAsciiWords(bytes: Uint8Array): Uint8Array {
 /** An encoding that some bytes may be in. */
 export interface EncodingCandidate {
   encoding: string;
-  /** A sample of the non-ASCII words, decoded with this encoding, to let a reader compare candidates. */
+  /**
+   * A sample of the non-ASCII words, decoded with this encoding, to let a reader compare
+   * candidates.
+   */
   words: string;
 }
 
-/** The most likely legacy encoding, followed by any that are nearly as likely and decode differently. */
+/**
+ * The most likely legacy encoding, followed by any that are nearly as likely and decode
+ * differently.
+ */
 export function rankEncodings(bytes: Uint8Array): EncodingCandidate[] {
   const sample = nonAsciiWords(bytes);
   let best = Infinity;

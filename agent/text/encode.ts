@@ -1,7 +1,9 @@
 /** Encodes a whole text, or only its edited parts, in the encoding that it was read in. */
 import { type DecodedText, encodingDisplayName } from "./decode.ts";
 
-/** Maps each character to its bytes. `TextEncoder` supports only UTF-8, so this inverts the decoder. */
+/**
+ * Maps each character to its bytes. `TextEncoder` supports only UTF-8, so this inverts the decoder.
+ */
 function buildEncodingTable(encoding: string): Map<string, number[]> {
   if (encoding === "iso-2022-jp") throw new Error("ISO-2022-JP can be read, but not written.");
   const decoder = new TextDecoder(encoding);
@@ -51,12 +53,17 @@ function encoderFor(encoding: string): (text: string) => Uint8Array {
   };
 }
 
-/** Encodes a text, with a byte-order mark if `bom` is set. Throws if the encoding lacks a character. */
+/**
+ * Encodes a text, with a byte-order mark if `bom` is set. Throws if the encoding lacks a character.
+ */
 export function encodeText({ text, encoding, bom }: DecodedText): Uint8Array {
   return encoderFor(encoding)(bom ? `\ufeff${text}` : text);
 }
 
-/** An edit that replaces the string indexes from `start` up to, but not including, `end` with `text`. */
+/**
+ * An edit that replaces the string indexes from `start` up to, but not including, `end` with
+ * `text`.
+ */
 export interface TextSplice {
   start: number;
   end: number;
@@ -76,7 +83,8 @@ function byteLengthOfPrefix(length: number, bytes: Uint8Array, decoder: TextDeco
   }
 
   let [low, high] = [length, Math.min(4 * length, bytes.length)];
-  // Binary search. The first probe is `low + 1`, which ends the search at once for single-byte text.
+  // Binary search. The first probe is `low + 1`, which ends the search at once for single-byte
+  // text.
   for (let size = low + 1; low < high; size = Math.ceil((low + high) / 2)) {
     if (decodedLength(size) <= length) low = size;
     else high = size - 1;
@@ -85,8 +93,9 @@ function byteLengthOfPrefix(length: number, bytes: Uint8Array, decoder: TextDeco
 }
 
 /**
- * Applies splices, sorted by position, to the bytes that `decoded` came from. All other bytes are copied
- * unchanged. Encoding them again would lose invalid bytes, and alter characters that have two codes.
+ * Applies splices, sorted by position, to the bytes that `decoded` came from. All other bytes are
+ * copied unchanged. Encoding them again would lose invalid bytes, and alter characters that have
+ * two codes.
  */
 export function spliceBytes(
   bytes: Uint8Array,

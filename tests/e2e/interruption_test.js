@@ -70,7 +70,8 @@ test(
     const shown = Object.fromEntries(skills.map((name) => [name, []]));
     const losses = [];
 
-    // Like a real model, this one decides from the request alone. It repeats only calls that never ran.
+    // Like a real model, this one decides from the request alone. It repeats only calls that never
+    // ran.
     const server = world.model(({ agent, messages, results }) => {
       const messagesInRun = messages.length - 1 -
         messages.findLastIndex(({ role }) => role === "user");

@@ -11,7 +11,10 @@ const tooLarge = () =>
     status: 413,
   });
 
-/** Returns a function that adds a tool result with images, sends the conversation, and returns the notices. */
+/**
+ * Returns a function that adds a tool result with images, sends the conversation, and returns the
+ * notices.
+ */
 function imageReader(model) {
   const messages = [{ role: "user", text: "Look." }];
   return async (...images) => {

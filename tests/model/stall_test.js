@@ -11,7 +11,9 @@ const REQUEST = {
 };
 const encodeEvent = (event) => new TextEncoder().encode(`data: ${JSON.stringify(event)}\n\n`);
 
-/** Starts a server that streams "Hal" and then hangs. `isClosed` is set when the client disconnects. */
+/**
+ * Starts a server that streams "Hal" and then hangs. `isClosed` is set when the client disconnects.
+ */
 function startHangingServer(world) {
   const state = { isClosed: false };
   const body = new ReadableStream({

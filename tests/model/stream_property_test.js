@@ -1,4 +1,5 @@
-// Property tests of reply parsing, from bytes to a reply. A fake fetch controls the chunk boundaries.
+// Property tests of reply parsing, from bytes to a reply. A fake fetch controls the chunk
+// boundaries.
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
 import { connectModel } from "../../agent/model/mod.ts";
@@ -8,7 +9,10 @@ import { NEVER } from "../support/world.js";
 const REQUEST = { thread: "main", instructions: "Hi", messages: [], tools: [] };
 const check = (...args) => fc.assert(fc.asyncProperty(...args), { seed: 1, numRuns: 300 });
 
-/** The parsed reply, or undefined if knack reports the stream as invalid. Other errors fail the test. */
+/**
+ * The parsed reply, or undefined if knack reports the stream as invalid. Other errors fail the
+ * test.
+ */
 async function read(api, bytes, cuts = []) {
   const ends = [...cuts.map((cut) => cut % (bytes.length + 1)).sort((a, b) => a - b), bytes.length];
   const pieces = ends.map((end, index) => bytes.slice(ends[index - 1] ?? 0, end));

@@ -30,7 +30,9 @@ const POLISH = [
   "sześć",
 ];
 
-/** Each row is an iconv encoding name, a sample text, a word in that text, and a replacement word. */
+/**
+ * Each row is an iconv encoding name, a sample text, a word in that text, and a replacement word.
+ */
 export const LEGACY = [
   ["GBK", "以上价格含税，发货需要三个工作日。如有问题请联系我们。", "三个", "五个"],
   ["BIG5", "以上價格含稅，出貨需要三個工作天。如有問題請聯絡我們。", "三個", "五個"],

@@ -1,254 +1,267 @@
-/** One conversation as an editor holds it. */
-import type {
-  AgentContext,
-  AvailableCommand,
-  ClientCapabilities,
-  ContentBlock,
-  RequestPermissionRequest,
-  SessionUpdate,
-  StopReason,
-} from "@agentclientprotocol/sdk";
-import { joinParagraphs, oneLine, type Outcome, UsageError } from "../core/mod.ts";
+/** One conversation in an editor: its prompts, slash commands, approvals and questions. */
+import type { ContentBlock, StopReason } from "@agentclientprotocol/sdk";
+import { joinParagraphs, type Outcome, unlessAborted, UsageError } from "../core/mod.ts";
+import { agentLabel } from "../frontend/mod.ts";
+import {
+  findSlashCommand,
+  listSlashCommands,
+  type ModelSelector,
+  SLASH_COMMANDS,
+  type SlashContext,
+} from "../frontend/slash/mod.ts";
 import type { SavedConversation } from "../history/mod.ts";
 import type { ApprovalAnswer, ApprovalRequest } from "../permission/mod.ts";
-import { matchKeepCommand, parseSlash, Session, type SessionOptions } from "../session/mod.ts";
+import { parseSlash, Session, type SessionOptions } from "../session/mod.ts";
 import type { Skill } from "../skill/mod.ts";
-import { answerOf, optionsOf } from "./permission.ts";
-import { attachedTo, wordsOf } from "./prompt.ts";
+import { type ChoiceOption, permissionOptions } from "./approval.ts";
+import { listAvailableCommands } from "./available_commands.ts";
+import { EditorClient, type EditorConnection } from "./editor_client.ts";
+import { blockToMarkdown } from "./markdown.ts";
+import { promptAttachment, promptText } from "./prompt.ts";
 import { UpdateSender } from "./updates.ts";
 
+const YES_OR_NO: ChoiceOption[] = [
+  { optionId: "yes", name: "Yes", kind: "allow_once" },
+  { optionId: "no", name: "No", kind: "reject_once" },
+];
+
+/** What a session needs from the flags, the config and the project's folder. */
 export interface ProjectSetup {
   options: Omit<SessionOptions, "approver">;
-  /** Called before each turn, so that a skill added meanwhile is there. */
-  skills(): Promise<readonly Skill[]>;
-  /** For the user, once. */
+  models: ModelSelector;
+  /** Called before each turn, to pick up skills that were added or edited. */
+  findSkills(): Promise<readonly Skill[]>;
+  /** Shown once, when the session opens. */
   warnings: readonly string[];
 }
 
-export interface EditorConnection {
-  client: AgentContext;
-  capabilities: ClientCapabilities;
+/**
+ * A running turn or slash command. A turn can span several prompts: in an editor without forms, a
+ * skill's question ends the current prompt, and the next prompt answers it.
+ */
+interface RunningTurn {
+  controller: AbortController;
+  outcome: Promise<Outcome>;
+  /** Ends the current prompt, while the turn keeps running. */
+  endPrompt?(): void;
+  /** Set while the turn is waiting for the next prompt to answer a question. */
+  answerQuestion?(text: string): void;
 }
 
-/** It can span several prompts, where the editor has no form for a skill's question. */
-interface Turn {
-  stop: AbortController;
-  ended: Promise<Outcome>;
-  /** Ends the prompt that is being answered, and leaves the turn waiting. */
-  pause?(): void;
-  /** Present while it waits. */
-  answer?(text: string): void;
-}
-
+/** Connects one `Session` to an editor. It runs at most one turn or slash command at a time. */
 export class AcpSession {
-  id = "";
   #session!: Session;
-  #turn?: Turn;
-  #commands = "";
+  #turn?: RunningTurn;
+  /** The JSON of the slash menu as last sent, so that it is sent again only when it changes. */
+  #sentCommands = "";
+  readonly #editor: EditorClient;
   readonly #updates: UpdateSender;
   readonly #onUnload = (): void => this.#session.close();
 
-  private constructor(
-    private readonly project: ProjectSetup,
-    private readonly editor: EditorConnection,
-  ) {
-    const notices = !!editor.capabilities.session?.notices;
+  private constructor(private readonly project: ProjectSetup, connection: EditorConnection) {
+    this.#editor = new EditorClient(connection);
     this.#updates = new UpdateSender(
-      (update) => this.#send(update),
+      (update) => this.#editor.sendUpdate(update),
       project.options.places,
-      notices,
+      !!connection.capabilities.session?.notices,
     );
   }
 
+  /** Starts a new conversation, or resumes a saved one. */
   static async open(
     project: ProjectSetup,
-    editor: EditorConnection,
+    connection: EditorConnection,
     saved?: SavedConversation,
   ): Promise<AcpSession> {
-    const chat = new AcpSession(project, editor);
-    // Where the saved one is in use, the session goes on in a copy that the editor does not know.
-    chat.id = saved?.id ?? "";
-    const skills = await project.skills();
-    chat.#session = await Session.open({
+    const acp = new AcpSession(project, connection);
+    // A conversation that another process has open continues in a copy with a new id. The editor
+    // knows only the id that it asked for, so keep using that one.
+    acp.#editor.sessionId = saved?.id ?? "";
+    const skills = await project.findSkills();
+    acp.#session = await Session.open({
       ...project.options,
       approver: {
-        approve: (request, signal) => chat.#approve(request, signal),
-        answer: (agent, question, signal) => chat.#ask(agent, question, signal),
+        approve: (request, signal) => acp.#approve(request, signal),
+        answer: (agent, question, signal) => acp.#askQuestion(agent, question, signal),
       },
-      onEvent: (event, thread) => chat.#updates.hear(event, thread),
-      onProgress: (progress) => chat.#updates.progress(progress),
-      onWarning: (text) => chat.#updates.notice(text),
+      onEvent: (event, thread) => acp.#updates.onEvent(event, thread),
+      onProgress: (progress) => acp.#updates.onProgress(progress),
+      onWarning: (text) => acp.#updates.sendNotice(text),
     }, saved);
-    chat.id ||= chat.#session.id;
-    globalThis.addEventListener("unload", chat.#onUnload);
-    // An editor drops updates for a session whose id it has not been told yet.
+    acp.#editor.sessionId ||= acp.#session.id;
+    globalThis.addEventListener("unload", acp.#onUnload);
+    // An editor drops updates for an unknown session, so wait until the response with its id is sent.
     setTimeout(() => {
-      chat.#offer(skills);
-      for (const text of project.warnings) chat.#updates.notice(text);
+      acp.#setSkills(skills);
+      for (const text of project.warnings) acp.#updates.sendNotice(text);
     });
-    return chat;
+    return acp;
   }
 
-  /** Shows the editor what was said before. */
+  /** The id that the editor knows this session by. */
+  get id(): string {
+    return this.#editor.sessionId;
+  }
+
+  /** Sends the conversation's history to the editor. */
   replay(): void {
     this.#updates.replay(this.#session.messages);
   }
 
-  async prompt(blocks: ContentBlock[], withdrawn: AbortSignal): Promise<StopReason> {
-    const words = wordsOf(blocks);
-    const waiting = this.#turn?.stop.signal.aborted ? undefined : this.#turn;
-    if (waiting && !waiting.answer) throw new UsageError("A turn is running. Cancel it first.");
-    const isAnswer = !!waiting && !parseSlash(words);
-    if (isAnswer) {
-      waiting.answer!(joinParagraphs(words, attachedTo(blocks, this.#session.temp).text));
-    }
-    const turn = isAnswer ? waiting : this.#begin(words, blocks);
+  /**
+   * Handles `session/prompt`. The prompt answers a pending question if there is one, unless it is
+   * a slash command, which cancels the waiting turn.
+   *
+   * @param requestSignal Aborts if the editor withdraws the request, which cancels the turn.
+   */
+  async prompt(blocks: ContentBlock[], requestSignal: AbortSignal): Promise<StopReason> {
+    const text = promptText(blocks);
+    let turn = this.#turn?.controller.signal.aborted ? undefined : this.#turn;
+    if (turn && !turn.answerQuestion) throw new UsageError("A turn is running. Cancel it first.");
+    if (turn?.answerQuestion && !parseSlash(text)) {
+      turn.answerQuestion(joinParagraphs(text, promptAttachment(blocks, this.#session.temp).text));
+    } else turn = this.#startTurn(text, blocks);
 
-    const paused = new Promise<undefined>((resolve) => turn.pause = () => resolve(undefined));
-    const cancel = (): void => turn.stop.abort();
-    withdrawn.addEventListener("abort", cancel);
+    const promptEnded = Promise.withResolvers<undefined>();
+    turn.endPrompt = () => promptEnded.resolve(undefined);
+    const cancel = (): void => turn.controller.abort();
+    requestSignal.addEventListener("abort", cancel);
     try {
-      const outcome = await Promise.race([turn.ended, paused]);
-      return outcome ? this.#conclude(outcome) : "end_turn";
+      const outcome = await Promise.race([turn.outcome, promptEnded.promise]);
+      return outcome ? this.#reportOutcome(outcome) : "end_turn";
     } finally {
-      withdrawn.removeEventListener("abort", cancel);
+      requestSignal.removeEventListener("abort", cancel);
     }
   }
 
   cancel(): void {
-    this.#turn?.stop.abort();
+    this.#turn?.controller.abort();
   }
 
   async close(): Promise<void> {
-    await this.#giveUp(this.#turn);
+    await this.#cancelAndWait();
     globalThis.removeEventListener("unload", this.#onUnload);
     this.#session.close();
   }
 
-  #begin(words: string, blocks: ContentBlock[]): Turn {
-    const stop = new AbortController();
-    const before = this.#giveUp(this.#turn);
-    const run = async (): Promise<Outcome> => {
-      await before;
-      stop.signal.throwIfAborted();
-      this.#offer(await this.project.skills());
-      const attached = attachedTo(blocks, this.#session.temp);
-      if (!words && !attached.text && !attached.images) {
-        throw new UsageError("The prompt is empty.");
-      }
-      return await this.#session.send(words || "See what is attached.", stop.signal, attached);
-    };
-    const ended = run()
+  #startTurn(text: string, blocks: ContentBlock[]): RunningTurn {
+    const controller = new AbortController();
+    const outcome = this.#cancelAndWait()
+      .then(() => this.#runPrompt(text, blocks, controller.signal))
       .catch((error): Outcome => {
-        if (stop.signal.aborted) return { status: "cancelled", text: "" };
+        if (controller.signal.aborted) return { status: "cancelled", text: "" };
         throw error;
       })
       .finally(() => {
-        if (this.#turn?.stop === stop) this.#turn = undefined;
+        if (this.#turn?.controller === controller) this.#turn = undefined;
       });
-    return this.#turn = { stop, ended };
+    return this.#turn = { controller, outcome };
   }
 
-  async #giveUp(turn?: Turn): Promise<void> {
-    turn?.stop.abort();
-    await turn?.ended.catch(() => {});
+  async #cancelAndWait(): Promise<void> {
+    this.cancel();
+    // The turn's own prompt reports its error.
+    await this.#turn?.outcome.catch(() => {});
   }
 
-  #conclude({ status, reason }: Outcome): StopReason {
+  async #runPrompt(text: string, blocks: ContentBlock[], signal: AbortSignal): Promise<Outcome> {
+    signal.throwIfAborted();
+    this.#setSkills(await this.project.findSkills());
+    const slash = parseSlash(text);
+    const command = slash && findSlashCommand(slash.name, SLASH_COMMANDS, this.#session.skills);
+    if (command) {
+      signal.throwIfAborted();
+      this.#updates.beginReply();
+      try {
+        await command.run(this.#createSlashContext(signal), slash.args);
+      } finally {
+        this.#updates.endReply();
+      }
+      return { status: signal.aborted ? "cancelled" : "done", text: "" };
+    }
+    const attachment = promptAttachment(blocks, this.#session.temp);
+    if (!text && !attachment.text && !attachment.images) {
+      throw new UsageError("The prompt is empty.");
+    }
+    return await this.#session.send(text || "See what is attached.", signal, attachment);
+  }
+
+  /** Converts an outcome to a stop reason, adding its reason to the reply. Throws for a failure. */
+  #reportOutcome({ status, reason, limit }: Outcome): StopReason {
     if (status === "failed") throw new Error(reason);
     if (status === "cancelled") return "cancelled";
-    if (reason) this.#updates.say(reason);
-    // The protocol's `refusal` would have the editor take the prompt back.
-    if (status !== "limit") return "end_turn";
-    return reason?.includes("--max-steps") ? "max_turn_requests" : "max_tokens";
+    if (reason) this.#updates.sendParagraph(reason);
+    if (status === "limit") return limit === "steps" ? "max_turn_requests" : "max_tokens";
+    // Also for a refused action: ACP's `refusal` would make the editor discard the user's prompt.
+    return "end_turn";
   }
 
-  #offer(skills: readonly Skill[]): void {
+  #setSkills(skills: readonly Skill[]): void {
     this.#session.setSkills(skills);
-    const availableCommands = [
-      ...skills.filter((skill) => skill.userInvocable).map(commandOf),
-      ...guidelineCommands(skills),
-    ];
-    const before = this.#commands;
-    this.#commands = JSON.stringify(availableCommands);
-    if (this.#commands === before) return;
-    this.#send({ sessionUpdate: "available_commands_update", availableCommands });
+    const availableCommands = listAvailableCommands(skills);
+    const json = JSON.stringify(availableCommands);
+    if (json === this.#sentCommands) return;
+    this.#sentCommands = json;
+    this.#editor.sendUpdate({ sessionUpdate: "available_commands_update", availableCommands });
+  }
+
+  #createSlashContext(signal: AbortSignal): SlashContext {
+    const { options, models } = this.project;
+    return {
+      session: this.#session,
+      options,
+      models,
+      commands: listSlashCommands(SLASH_COMMANDS, this.#session.skills),
+      show: (...blocks) => {
+        for (const markdown of blocks.map(blockToMarkdown)) {
+          if (markdown) this.#updates.sendParagraph(markdown);
+        }
+      },
+      confirm: (question) => this.#confirm(question, signal),
+      runCancellable: (work) => work(signal),
+      // Every prompt reloads the skills before it is run.
+      reloadSkills: () => Promise.resolve(),
+    };
+  }
+
+  #confirm(question: string, signal: AbortSignal): Promise<boolean> {
+    return this.#updates.withQuestionEntry(question, async (toolCall) => {
+      const choice = await this.#editor.requestPermission(toolCall, YES_OR_NO, signal);
+      // This response can overtake `session/cancel`. Taken as a no, it would let the command go on.
+      if (choice === "cancelled") this.cancel();
+      signal.throwIfAborted();
+      return choice === "yes";
+    });
   }
 
   async #approve(request: ApprovalRequest, signal: AbortSignal): Promise<ApprovalAnswer> {
-    const options = optionsOf(request);
-    const params: RequestPermissionRequest = {
-      sessionId: this.id,
-      toolCall: this.#updates.asking(request),
-      options,
-    };
-    const asked = this.editor.client.request("session/request_permission", params, {
-      cancellationSignal: signal,
-    });
-    return answerOf(await replyOrNothing(asked, signal), options);
+    const toolCall = this.#updates.toolCallForApproval(request);
+    const choice = await this.#editor.requestPermission(
+      toolCall,
+      permissionOptions(request),
+      signal,
+    );
+    return { choice: choice === "cancelled" ? "no" : choice };
   }
 
-  async #ask(agent: string[], question: string, signal: AbortSignal): Promise<string | undefined> {
-    const message = `${agent.join(" > ") || "knack"} asks: ${question}`;
-    const { client, capabilities } = this.editor;
-    if (!capabilities.elicitation?.form) return await this.#askInChat(message, signal);
-    const asked = client.request("elicitation/create", {
-      sessionId: this.id,
-      mode: "form",
-      message,
-      requestedSchema: {
-        type: "object",
-        properties: { answer: { type: "string", title: "Answer" } },
-      },
-    }, { cancellationSignal: signal });
-    const reply = await replyOrNothing(asked, signal);
-    if (!reply) return await this.#askInChat(message, signal);
-    if (reply.action !== "accept") return undefined;
-    return String((reply.content as { answer?: unknown } | undefined)?.answer ?? "");
-  }
+  async #askQuestion(
+    agent: readonly string[],
+    question: string,
+    signal: AbortSignal,
+  ): Promise<string | undefined> {
+    const message = `${agentLabel(agent)} asks: ${question}`;
+    const form = await this.#editor.askInForm(message, signal);
+    if (form) return form.answer;
 
-  /** The question ends this prompt, and the next prompt is the answer. */
-  async #askInChat(message: string, signal: AbortSignal): Promise<string | undefined> {
+    // Without a form, the question ends the current prompt, and the next prompt is the answer.
     const turn = this.#turn!;
-    const answer = new Promise<string>((resolve) => {
-      turn.answer = (text) => (turn.answer = undefined, resolve(text));
-    });
-    this.#updates.say(message);
-    turn.pause?.();
-    return await replyOrNothing(answer, signal);
+    const answer = Promise.withResolvers<string>();
+    turn.answerQuestion = (text) => {
+      turn.answerQuestion = undefined;
+      answer.resolve(text);
+    };
+    this.#updates.sendParagraph(message);
+    turn.endPrompt?.();
+    return await unlessAborted(answer.promise, signal);
   }
-
-  #send(update: SessionUpdate): void {
-    // Once the editor has gone, the end of the input ends the conversation.
-    this.editor.client.notify("session/update", { sessionId: this.id, update }).catch(() => {});
-  }
-}
-
-/** Undefined if the editor answers with an error. Throws when the turn is cancelled. */
-async function replyOrNothing<T>(reply: Promise<T>, signal: AbortSignal): Promise<T | undefined> {
-  const { promise: cancelled, resolve } = Promise.withResolvers<undefined>();
-  const onAbort = (): void => resolve(undefined);
-  signal.addEventListener("abort", onAbort);
-  const settled = reply.catch(() => undefined);
-  const result = signal.aborted ? undefined : await Promise.race([settled, cancelled]);
-  signal.removeEventListener("abort", onAbort);
-  signal.throwIfAborted();
-  return result;
-}
-
-function commandOf({ name, description, argumentHint }: Skill): AvailableCommand {
-  return { name, description: oneLine(description, 200), input: { hint: argumentHint || "task" } };
-}
-
-/** An editor may refuse a command that it was not told of. */
-function guidelineCommands(skills: readonly Skill[]): AvailableCommand[] {
-  const commands = {
-    keep: "Keep a skill in force from now on",
-    drop: "End a skill that is in force",
-  };
-  return Object.entries(commands).map(([name, description]) => ({
-    name: matchKeepCommand(name, skills) ? name : `knack:${name}`,
-    description,
-    input: { hint: "skill" },
-  }));
 }

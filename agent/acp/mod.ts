@@ -1,8 +1,7 @@
 /**
- * knack inside an editor, over the Agent Client Protocol: a front end on `Session`, as the terminal
- * and the library are.
+ * The front end for editors, which speaks the Agent Client Protocol (ACP). It adapts a `Session`,
+ * and the prompts and commands of `frontend/`, to the protocol's requests and updates.
  *
  * @module
  */
-export type { ProjectSetup } from "./acp_session.ts";
-export * from "./serve.ts";
+export { type AcpHost, serveAcp } from "./serve.ts";

@@ -1,9 +1,10 @@
-/** The protocol's methods, each handed to the conversation that it is for. */
+/** The ACP server: routes each of an editor's requests to the session that it names. */
 import manifest from "../../deno.json" with { type: "json" };
 import {
   agent,
   type AgentContext,
   type ClientCapabilities,
+  type InitializeResponse,
   type McpServer,
   ndJsonStream,
   type NewSessionRequest,
@@ -23,142 +24,136 @@ import {
 import type { RawServerEntries } from "../mcp/mod.ts";
 import { AcpSession, type ProjectSetup } from "./acp_session.ts";
 
+/** JSON-RPC error codes. */
 const INVALID_PARAMS = -32602;
 const INTERNAL_ERROR = -32603;
-const MAX_LISTED = 100;
+const MAX_LISTED_SESSIONS = 100;
 
-/** What the editor wants a conversation to work with. */
-export interface EditorWorkspace {
+const INITIALIZE_RESPONSE: InitializeResponse = {
+  protocolVersion: PROTOCOL_VERSION,
+  agentInfo: { name: "knack", version: manifest.version },
+  authMethods: [],
+  agentCapabilities: {
+    loadSession: true,
+    promptCapabilities: { image: true, embeddedContext: true },
+    mcpCapabilities: { http: true, sse: true },
+    sessionCapabilities: { list: {}, resume: {}, close: {}, additionalDirectories: {} },
+  },
+};
+
+/** The folders and MCP servers that the editor asks a session to work with. */
+interface EditorWorkspace {
   project: string;
-  added: string[];
+  /** More folders to open, as with `--add-dir`. */
+  addedDirs: string[];
   servers: RawServerEntries;
 }
 
-/** What the flags and the config make of the editor's wishes. */
+/** What the command line provides to the server: the flags and config, applied to a workspace. */
 export interface AcpHost {
+  /** The folders for a project. By default, the project is the folder that knack was started in. */
   places(project?: string): Places;
-  open(workspace: EditorWorkspace): Promise<ProjectSetup>;
+  openProject(workspace: EditorWorkspace): Promise<ProjectSetup>;
 }
 
-type Opening = Pick<NewSessionRequest, "cwd" | "additionalDirectories"> & {
+/** The parameters that `session/new`, `session/load` and `session/resume` have in common. */
+type OpenParams = Pick<NewSessionRequest, "cwd" | "additionalDirectories"> & {
   mcpServers?: McpServer[];
 };
 
-/** Answers one editor until its input ends. */
+/** Serves one editor until its input ends, and then closes every session. */
 export async function serveAcp(
   host: AcpHost,
   input: ReadableStream<Uint8Array>,
   output: WritableStream<Uint8Array>,
 ): Promise<void> {
-  const chats = new Map<string, AcpSession>();
+  const sessions = new Map<string, AcpSession>();
   let capabilities: ClientCapabilities = {};
 
-  async function open(client: AgentContext, opening: Opening, id?: string): Promise<AcpSession> {
-    const workspace = workspaceOf(opening);
+  async function open(client: AgentContext, params: OpenParams, id?: string): Promise<AcpSession> {
+    const workspace = parseWorkspace(params);
     if (id) await close(id);
-    const saved = id ? savedAs(id, host.places(workspace.project)) : undefined;
-    const chat = await AcpSession.open(await host.open(workspace), { client, capabilities }, saved);
-    chats.set(chat.id, chat);
-    return chat;
+    const saved = id ? findSavedSession(id, host.places(workspace.project)) : undefined;
+    const project = await host.openProject(workspace);
+    const session = await AcpSession.open(project, { client, capabilities }, saved);
+    sessions.set(session.id, session);
+    return session;
   }
 
   async function close(id: string): Promise<void> {
-    const chat = chats.get(id);
-    chats.delete(id);
-    await chat?.close();
-  }
-
-  function chatOf(id: string): AcpSession {
-    const chat = chats.get(id);
-    if (!chat) throw RequestError.resourceNotFound(id);
-    return chat;
+    const session = sessions.get(id);
+    sessions.delete(id);
+    await session?.close();
   }
 
   const app = agent({ name: "knack" })
     .onRequest("initialize", ({ params }) => {
       capabilities = params.clientCapabilities ?? {};
-      return {
-        protocolVersion: PROTOCOL_VERSION,
-        agentInfo: { name: "knack", version: manifest.version },
-        authMethods: [],
-        agentCapabilities: {
-          loadSession: true,
-          promptCapabilities: { image: true, embeddedContext: true },
-          mcpCapabilities: { http: true, sse: true },
-          sessionCapabilities: { list: {}, resume: {}, close: {}, additionalDirectories: {} },
-        },
-      };
+      return INITIALIZE_RESPONSE;
     })
-    .onRequest(
-      "session/new",
-      ({ client, params }) => told(async () => ({ sessionId: (await open(client, params)).id })),
-    )
-    .onRequest(
-      "session/load",
-      ({ client, params }) =>
-        told(async () => (await open(client, params, params.sessionId)).replay()),
-    )
-    .onRequest(
-      "session/resume",
-      ({ client, params }) => told(async () => (await open(client, params, params.sessionId), {})),
-    )
-    .onRequest(
-      "session/list",
-      ({ params }) =>
-        told(async () => ({ sessions: await listed(host.places(params.cwd ?? undefined)) })),
-    )
+    .onRequest("session/new", async ({ client, params }) => {
+      const session = await open(client, params).catch(throwAsRequestError);
+      return { sessionId: session.id };
+    })
+    .onRequest("session/load", async ({ client, params }) => {
+      const session = await open(client, params, params.sessionId).catch(throwAsRequestError);
+      session.replay();
+    })
+    .onRequest("session/resume", async ({ client, params }) => {
+      await open(client, params, params.sessionId).catch(throwAsRequestError);
+      return {};
+    })
+    .onRequest("session/list", async ({ params }) => ({
+      sessions: await listSessions(host, params.cwd ?? undefined).catch(throwAsRequestError),
+    }))
     .onRequest("session/close", ({ params }) => close(params.sessionId))
-    .onRequest(
-      "session/prompt",
-      ({ params, signal }) =>
-        told(async () => ({
-          stopReason: await chatOf(params.sessionId).prompt(params.prompt, signal),
-        })),
-    )
-    .onNotification("session/cancel", ({ params }) => chats.get(params.sessionId)?.cancel());
+    .onRequest("session/prompt", async ({ params, signal }) => {
+      const session = sessions.get(params.sessionId);
+      if (!session) throw RequestError.resourceNotFound(params.sessionId);
+      return { stopReason: await session.prompt(params.prompt, signal).catch(throwAsRequestError) };
+    })
+    .onNotification("session/cancel", ({ params }) => sessions.get(params.sessionId)?.cancel());
 
   await app.connect(ndJsonStream(output, input)).closed;
-  await Promise.all([...chats.keys()].map(close));
+  await Promise.all([...sessions.keys()].map(close));
 }
 
-/** The SDK would show any other error as "Internal error". */
-async function told<T>(work: () => Promise<T>): Promise<T> {
-  try {
-    return await work();
-  } catch (error) {
-    if (error instanceof RequestError) throw error;
-    const code = error instanceof UsageError ? INVALID_PARAMS : INTERNAL_ERROR;
-    throw new RequestError(code, errorMessage(error));
+/** Keeps an error's message, which the SDK would otherwise replace with "Internal error". */
+function throwAsRequestError(error: unknown): never {
+  if (error instanceof RequestError) throw error;
+  const code = error instanceof UsageError ? INVALID_PARAMS : INTERNAL_ERROR;
+  throw new RequestError(code, errorMessage(error));
+}
+
+function parseWorkspace(params: OpenParams): EditorWorkspace {
+  const { cwd, additionalDirectories: addedDirs = [], mcpServers = [] } = params;
+  const invalid = [cwd, ...addedDirs].find((dir) => !isAbsolute(dir) || !stat(dir)?.isDirectory);
+  if (invalid !== undefined) {
+    throw new UsageError(`"${invalid}" is not the absolute path of a folder.`);
   }
+  const servers = Object.fromEntries(mcpServers.map((it) => [it.name, toConfigEntry(it)]));
+  return { project: cwd, addedDirs, servers };
 }
 
-function workspaceOf(
-  { cwd, additionalDirectories = [], mcpServers = [] }: Opening,
-): EditorWorkspace {
-  const bad = [cwd, ...additionalDirectories].find((it) =>
-    !isAbsolute(it) || !stat(it)?.isDirectory
-  );
-  if (bad !== undefined) throw new UsageError(`"${bad}" is not the absolute path of a folder.`);
-  const servers = Object.fromEntries(mcpServers.map((server) => [server.name, entryOf(server)]));
-  return { project: cwd, added: additionalDirectories, servers };
-}
-
-function entryOf(server: McpServer): object {
-  const byName = (pairs: { name: string; value: string }[]): object =>
+/** Converts an editor's MCP server to the format of an `mcpServers` entry in the config. */
+function toConfigEntry(server: McpServer): object {
+  const toRecord = (pairs: { name: string; value: string }[]): object =>
     Object.fromEntries(pairs.map(({ name, value }) => [name, value]));
   return "url" in server
-    ? { type: server.type, url: server.url, headers: byName(server.headers) }
-    : { command: server.command, args: server.args, env: byName(server.env) };
+    ? { type: server.type, url: server.url, headers: toRecord(server.headers) }
+    : { command: server.command, args: server.args, env: toRecord(server.env) };
 }
 
-function savedAs(id: string, places: Places): SavedConversation {
+/** Unlike `--resume`, this requires the exact id. */
+function findSavedSession(id: string, places: Places): SavedConversation {
   const saved = attempt(() => findConversation(places, id));
   if (saved?.id !== id) throw RequestError.resourceNotFound(id);
   return saved;
 }
 
-async function listed(places: Places): Promise<SessionInfo[]> {
-  return (await listConversations(places)).slice(0, MAX_LISTED).map((saved) => ({
+async function listSessions(host: AcpHost, project?: string): Promise<SessionInfo[]> {
+  const places = host.places(project);
+  return (await listConversations(places)).slice(0, MAX_LISTED_SESSIONS).map((saved) => ({
     sessionId: saved.id,
     cwd: places.project,
     title: conversationTitle(saved),

@@ -1,180 +1,228 @@
-/** Events, as the updates that an editor draws. */
-import type { SessionUpdate, ToolCallContent, ToolCallUpdate } from "@agentclientprotocol/sdk";
+import type {
+  SessionUpdate,
+  ToolCall as AcpToolCall,
+  ToolCallContent,
+  ToolCallUpdate,
+} from "@agentclientprotocol/sdk";
 import type { Action, Message, SessionEvent, ToolCall, ToolProgress } from "../core/mod.ts";
+import { approvalWarnings } from "../frontend/mod.ts";
 import type { Places } from "../fs/mod.ts";
 import type { ApprovalRequest } from "../permission/mod.ts";
-import { showActions, showCall, type Shown } from "./calls.ts";
-import { cautionsOf, contentOf, fenced, warningOf } from "./permission.ts";
+import { actionContent, titleBadges } from "./approval.ts";
+import { literalContent } from "./markdown.ts";
+import { createEntry, entryForActions, entryForCall } from "./tool_calls.ts";
 
-/** An update replaces a call's content, so live output goes as its end, and not too often. */
-const LIVE_CHARACTERS = 4000;
-const LIVE_MS = 100;
+/** Each update replaces a call's whole content, so live output is cut to its tail and throttled. */
+const LIVE_OUTPUT_CHARS = 4000;
+const LIVE_OUTPUT_INTERVAL_MS = 100;
 
-/** A call that has not ended. */
-interface Open {
-  shown: Shown;
-  agent: string;
-  /** Its diffs or its command, which stay above its output. */
+/** A tool call entry that the editor is showing as unfinished. */
+interface OpenEntry {
+  toolCall: AcpToolCall;
+  /** The diffs or the command, which stay above the output. */
   content: ToolCallContent[];
-  output: string;
+  liveOutput: string;
+  /** Set while an update of the live output is scheduled. */
   timer?: ReturnType<typeof setTimeout>;
 }
 
+/** Translates a session's events into the `session/update` notifications that an editor draws. */
 export class UpdateSender {
-  /** By thread and call id. */
-  readonly #open = new Map<string, Open>();
-  /** What the editor was asked about, until the Gate has its verdict. */
-  readonly #asked = new Map<Action[], Open>();
-  /** How deep the agent is whose words are the answer. */
-  #speaker = 0;
-  /** What has been shown of the newest reply. */
-  #reply = "";
-  #hasSpoken = false;
+  /** The model's running calls, keyed by {@link callKey}. */
+  readonly #runningCalls = new Map<string, OpenEntry>();
+  /** Entries for approvals that belong to no call, keyed by the request's array of actions. */
+  readonly #standaloneApprovals = new Map<Action[], OpenEntry>();
+  /** The nesting depth of the agent whose text is the reply: 1 after `/skill`, otherwise 0. */
+  #replyDepth = 0;
+  /** The text streamed so far for the latest model request. */
+  #streamedText = "";
+  /** Whether the current reply has any text, so that a new paragraph needs a blank line. */
+  #hasReplyText = false;
 
-  /** @param notices Whether the editor has a place for notices. */
+  /** @param supportsNotices Whether the editor shows `notice` updates. If not, they go as thoughts. */
   constructor(
     private readonly send: (update: SessionUpdate) => void,
     private readonly places: Places,
-    private readonly notices: boolean,
+    private readonly supportsNotices: boolean,
   ) {}
 
-  hear(event: SessionEvent, thread: string): void {
-    const isSpeaker = event.agent.length === this.#speaker;
+  /** @param thread The label of the agent that the event happened in. */
+  onEvent(event: SessionEvent, thread: string): void {
+    const isFromReplyAgent = event.agent.length === this.#replyDepth;
     switch (event.type) {
       case "turn":
-        this.#speaker = event.skill ? 1 : 0;
-        this.#hasSpoken = false;
-        this.#reply = "";
-        return;
+        return this.beginReply(event.skill ? 1 : 0);
       case "request":
-        if (isSpeaker) this.#reply = "";
+        if (isFromReplyAgent) this.#streamedText = "";
         return;
       case "text":
-        return isSpeaker ? this.#stream(event.text) : undefined;
+        return isFromReplyAgent ? this.#streamText(event.text) : undefined;
       case "retry":
-        if (isSpeaker) this.#reply = "";
-        return this.notice(event.text);
+        if (isFromReplyAgent) this.#streamedText = "";
+        return this.sendNotice(event.text);
       case "notice":
-        return this.notice(event.text);
+        return this.sendNotice(event.text);
       case "call":
-        return this.#start(`${thread} ${event.id}`, event, event.agent);
+        return this.#startCall(thread, event, event.agent);
       case "approval":
-        return this.#decided(event);
+        return this.#showVerdict(event.actions, event.allowed);
       case "result":
-        return this.#end(`${thread} ${event.id}`, event.ok, event.text);
+        return this.#finishCall(callKey(thread, event.id), event.ok, event.text);
       case "done":
-        if (event.agent.length === 0) this.#finishTurn(event.text);
+        if (event.agent.length === 0) this.endReply(event.text);
     }
   }
 
-  progress({ thread, id, text }: ToolProgress): void {
-    const call = this.#open.get(`${thread} ${id}`);
-    if (!call) return;
-    call.output = (call.output + text).slice(-LIVE_CHARACTERS).toWellFormed();
-    call.timer ??= setTimeout(() => {
-      call.timer = undefined;
-      this.#update(call, "in_progress", call.output);
-    }, LIVE_MS);
+  onProgress({ thread, id, text }: ToolProgress): void {
+    const entry = this.#runningCalls.get(callKey(thread, id));
+    if (!entry) return;
+    entry.liveOutput = (entry.liveOutput + text).slice(-LIVE_OUTPUT_CHARS).toWellFormed();
+    entry.timer ??= setTimeout(() => {
+      entry.timer = undefined;
+      this.#updateEntry(entry, "in_progress", entry.liveOutput);
+    }, LIVE_OUTPUT_INTERVAL_MS);
   }
 
-  /** A paragraph of knack's own in the answer. */
-  say(text: string): void {
-    this.#reply = "";
-    this.#stream(text);
-    this.#reply = "";
+  /** Starts the reply to a prompt. A turn does this through its events; a slash command calls it. */
+  beginReply(replyDepth = 0): void {
+    this.#replyDepth = replyDepth;
+    this.#hasReplyText = false;
+    this.#streamedText = "";
   }
 
-  notice(text: string): void {
+  /**
+   * Ends the reply, and marks any unfinished entry as interrupted.
+   *
+   * @param answer Sent unless it was already streamed. A skill's final answer never was.
+   */
+  endReply(answer = ""): void {
+    if (answer.trim() && !this.#streamedText.includes(answer.trim())) this.sendParagraph(answer);
+    for (const entries of [this.#runningCalls, this.#standaloneApprovals]) {
+      for (const entry of entries.values()) this.#updateEntry(entry, "failed", "Interrupted.");
+      entries.clear();
+    }
+  }
+
+  /** Adds Markdown to the reply as a paragraph of its own. */
+  sendParagraph(markdown: string): void {
+    this.#streamedText = "";
+    this.#streamText(markdown);
+    this.#streamedText = "";
+  }
+
+  sendNotice(text: string): void {
     this.send(
-      this.notices
+      this.supportsNotices
         ? { sessionUpdate: "notice", severity: "warning", title: text }
         : { sessionUpdate: "agent_thought_chunk", content: { type: "text", text: `${text}\n\n` } },
     );
   }
 
-  /** The call that a permission request is about, with all that is to be approved. */
-  asking(request: ApprovalRequest): ToolCallUpdate {
+  /**
+   * The `toolCall` of a permission request, with everything to be approved as its content. If the
+   * actions belong to no call, a new entry is first announced for them.
+   */
+  toolCallForApproval(request: ApprovalRequest): ToolCallUpdate {
     const { actions, agent } = request;
-    const call = this.#behind(actions) ?? this.#announce(showActions(actions, agent), agent);
-    this.#asked.set(actions, call);
-    const content = [...contentOf(actions), ...cautionsOf(request)];
-    return { ...call.shown, title: warningOf(actions) + call.shown.title, content };
+    let entry = this.#findCall(actions);
+    if (!entry) {
+      entry = this.#announce(entryForActions(actions, agent));
+      this.#standaloneApprovals.set(actions, entry);
+    }
+    return {
+      ...entry.toolCall,
+      title: titleBadges(actions) + entry.toolCall.title,
+      content: [...actionContent(actions), ...approvalWarnings(request).map(literalContent)],
+    };
   }
 
-  /** A saved message does not say whether a call failed, only what came of it. */
+  /** Shows an entry for a yes-or-no question, since a permission request must refer to one. */
+  async withQuestionEntry(
+    question: string,
+    ask: (toolCall: ToolCallUpdate) => Promise<boolean>,
+  ): Promise<boolean> {
+    const entry = this.#announce({ ...createEntry(question, []), kind: "other" });
+    // The title may be truncated, so the content repeats the question in full.
+    entry.content = [literalContent(question)];
+    let isConfirmed = false;
+    try {
+      return isConfirmed = await ask({ ...entry.toolCall, content: entry.content });
+    } finally {
+      this.#updateEntry(entry, isConfirmed ? "completed" : "failed");
+    }
+  }
+
+  /** Sends a saved conversation. Saved results do not record failure, so all show as completed. */
   replay(messages: readonly Message[]): void {
     for (const message of messages) {
-      if (message.role === "tool") this.#end(message.id, true, message.text);
+      if (message.role === "tool") this.#finishCall(callKey("", message.id), true, message.text);
       else if (message.role === "assistant") {
-        if (message.text) this.say(message.text);
-        for (const call of message.calls) this.#start(call.id, call, []);
+        if (message.text) this.sendParagraph(message.text);
+        for (const call of message.calls) this.#startCall("", call, []);
       } else if (message.text) {
         const sessionUpdate = "user_message_chunk";
         this.send({ sessionUpdate, content: { type: "text", text: message.text } });
         for (const { mime: mimeType, base64: data } of message.images ?? []) {
           this.send({ sessionUpdate, content: { type: "image", mimeType, data } });
         }
-        this.#hasSpoken = false;
+        this.beginReply();
       }
     }
-    this.#finishTurn("");
+    this.endReply();
   }
 
-  #stream(piece: string): void {
-    const text = this.#hasSpoken && !this.#reply ? `\n\n${piece}` : piece;
-    this.#reply += piece;
-    this.#hasSpoken = true;
+  #streamText(chunk: string): void {
+    const text = this.#hasReplyText && !this.#streamedText ? `\n\n${chunk}` : chunk;
+    this.#streamedText += chunk;
+    this.#hasReplyText = true;
     this.send({ sessionUpdate: "agent_message_chunk", content: { type: "text", text } });
   }
 
-  /** A skill's answer can be the turn's without the root agent having said it. */
-  #finishTurn(answer: string): void {
-    if (answer.trim() && !this.#reply.includes(answer.trim())) this.say(answer);
-    for (const call of new Set([...this.#open.values(), ...this.#asked.values()])) {
-      this.#update(call, "failed", "Interrupted.");
-    }
-    this.#open.clear();
-    this.#asked.clear();
+  #startCall(thread: string, call: ToolCall, agent: readonly string[]): void {
+    const entry = this.#announce(entryForCall(call, agent, this.places));
+    this.#runningCalls.set(callKey(thread, call.id), entry);
   }
 
-  #start(key: string, call: ToolCall, agent: readonly string[]): void {
-    this.#open.set(key, this.#announce(showCall(call, agent, this.places), agent));
+  #finishCall(key: string, ok: boolean, result: string): void {
+    const entry = this.#runningCalls.get(key);
+    this.#runningCalls.delete(key);
+    if (entry) this.#updateEntry(entry, ok ? "completed" : "failed", result);
   }
 
-  #announce(shown: Shown, agent: readonly string[]): Open {
-    this.send({ sessionUpdate: "tool_call", ...shown });
-    return { shown, agent: agent.join("\n"), content: [], output: "" };
-  }
-
-  #behind(actions: Action[]): Open | undefined {
+  /** The running call that planned these actions. All actions of a plan have the same call. */
+  #findCall(actions: Action[]): OpenEntry | undefined {
     const call = actions[0]?.call;
-    return call && this.#open.get(`${call.thread} ${call.id}`);
+    return call && this.#runningCalls.get(callKey(call.thread, call.id));
   }
 
-  #decided({ actions, allowed }: SessionEvent & { type: "approval" }): void {
-    const call = this.#asked.get(actions) ?? this.#behind(actions);
-    this.#asked.delete(actions);
-    if (!call) return;
-    call.content = contentOf(actions);
-    const hasResult = this.#open.values().some((it) => it === call);
-    if (!hasResult) this.#update(call, allowed ? "completed" : "failed");
-    else if (allowed) this.#update(call, "in_progress");
+  #showVerdict(actions: Action[], isAllowed: boolean): void {
+    const standalone = this.#standaloneApprovals.get(actions);
+    this.#standaloneApprovals.delete(actions);
+    const entry = standalone ?? this.#findCall(actions);
+    if (!entry) return;
+    entry.content = actionContent(actions);
+    // No result will follow for a standalone approval, so its verdict finishes the entry.
+    if (standalone) this.#updateEntry(entry, isAllowed ? "completed" : "failed");
+    else if (isAllowed) this.#updateEntry(entry, "in_progress");
   }
 
-  #end(key: string, ok: boolean, text: string): void {
-    const call = this.#open.get(key);
-    this.#open.delete(key);
-    if (call) this.#update(call, ok ? "completed" : "failed", text);
+  #announce(toolCall: AcpToolCall): OpenEntry {
+    this.send({ sessionUpdate: "tool_call", ...toolCall });
+    return { toolCall, content: [], liveOutput: "" };
   }
 
-  #update(call: Open, status: ToolCallUpdate["status"], output = ""): void {
-    clearTimeout(call.timer);
-    const content = [...call.content, ...output ? [fenced(output)] : []];
+  #updateEntry(entry: OpenEntry, status: ToolCallUpdate["status"], output = ""): void {
+    clearTimeout(entry.timer);
     this.send({
       sessionUpdate: "tool_call_update",
-      toolCallId: call.shown.toolCallId,
+      toolCallId: entry.toolCall.toolCallId,
       status,
-      content,
+      content: [...entry.content, ...output ? [literalContent(output)] : []],
     });
   }
+}
+
+/** Servers reuse call ids across agents, so a call is identified by its thread and its id. */
+function callKey(thread: string, callId: string): string {
+  return `${thread} ${callId}`;
 }

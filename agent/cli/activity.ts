@@ -1,4 +1,4 @@
-/** What is going on right now, for the lines that are redrawn: calls' output and the status line. */
+/** The lines that are redrawn during a turn: the running calls' live output, and the status line. */
 import {
   displayWidth,
   fitOnOneLine,
@@ -7,81 +7,90 @@ import {
   truncateLine,
 } from "../terminal/mod.ts";
 
-const SPINNER = "⠋⠙⠹⠸⠼⠴⠦⠧⠇⠏";
+/** The time between two redraws, and between two frames of the spinner. */
 export const FRAME_MS = 80;
-const LIVE_LINES = 6;
-/** Enough of a call's output to fill those lines. */
-const KEPT_CHARACTERS = 8000;
-const LEAST_ROOM = 24;
+const SPINNER = "⠋⠙⠹⠸⠼⠴⠦⠧⠇⠏";
+/** The rows of live output, shared by all running calls. */
+const LIVE_OUTPUT_ROWS = 6;
+/** How much of the end of a call's output is buffered to fill those rows. */
+const BUFFERED_OUTPUT_CHARS = 8000;
+/** Optional details are dropped from the status line to leave the label this many columns. */
+const MIN_LABEL_WIDTH = 24;
 
-type Chain = readonly string[];
-
-interface Doing {
-  agent: Chain;
-  what: string;
+/** A running tool call or model request. */
+interface Activity {
+  agent: readonly string[];
+  label: string;
   output: string;
 }
 
+/** Tracks the tool calls and model requests that are running. A request's `callId` is "". */
 export class ActivityTracker {
   readonly #startedAt = performance.now();
-  /** By agent and call id, which is empty for a request. The last is the newest. */
-  readonly #doing = new Map<string, Doing>();
+  /** Keyed by agent and call id, oldest first. */
+  readonly #running = new Map<string, Activity>();
 
-  begin(agent: Chain, id: string, what: string): void {
+  /** Also ends the agent's model request, since a call or a new request means that it is over. */
+  begin(agent: readonly string[], callId: string, label: string): void {
     this.end(agent, "");
-    this.#doing.set(keyOf(agent, id), { agent, what, output: "" });
+    this.#running.set(activityKey(agent, callId), { agent, label, output: "" });
   }
 
-  appendOutput(agent: Chain, id: string, text: string): void {
-    const doing = this.#doing.get(keyOf(agent, id));
-    if (doing) doing.output = (doing.output + text).slice(-KEPT_CHARACTERS);
+  appendOutput(agent: readonly string[], callId: string, text: string): void {
+    const activity = this.#running.get(activityKey(agent, callId));
+    if (activity) activity.output = (activity.output + text).slice(-BUFFERED_OUTPUT_CHARS);
   }
 
-  end(agent: Chain, id: string): void {
-    this.#doing.delete(keyOf(agent, id));
+  end(agent: readonly string[], callId: string): void {
+    this.#running.delete(activityKey(agent, callId));
   }
 
-  /** The last lines of the running calls, which share the room. */
+  /** The last output lines of the newest calls. If several have output, each gets a heading. */
   outputLines(width: number): StyledLine[] {
-    const loud = [...this.#doing.values()].filter(({ output }) => output).slice(-LIVE_LINES / 2);
-    return loud.flatMap(({ agent, what, output }) => {
+    const shown = [...this.#running.values()].filter(({ output }) => output)
+      .slice(-LIVE_OUTPUT_ROWS / 2);
+    return shown.flatMap(({ agent, label, output }) => {
       const indent = "  ".repeat(agent.length + 1);
-      const label = loud.length > 1 ? [`${what}:`] : [];
-      const lines = flattenTerminalOutput(output).filter((line) => line.trim())
-        .slice(label.length - Math.floor(LIVE_LINES / loud.length));
-      return [...label, ...lines].map((
-        line,
-      ): StyledLine => [indent, ["dim", truncateLine(line, width - indent.length)]]);
+      const heading = shown.length > 1 ? [`${label}:`] : [];
+      const rowCount = Math.floor(LIVE_OUTPUT_ROWS / shown.length) - heading.length;
+      const lines = flattenTerminalOutput(output).filter((line) => line.trim()).slice(-rowCount);
+      return [...heading, ...lines].map((line): StyledLine => [
+        indent,
+        ["dim", truncateLine(line, width - indent.length)],
+      ]);
     });
   }
 
-  /** Who is doing what, and for how long. The first of `facts` always shows, and others if they fit. */
-  statusLine(width: number, facts: string[]): StyledLine {
+  /**
+   * A spinner, the newest activity and the turn's elapsed time.
+   *
+   * @param details Appended in order. The first is always shown, and the others if they fit.
+   */
+  statusLine(width: number, details: string[]): StyledLine {
     const elapsed = performance.now() - this.#startedAt;
     const frame = SPINNER[Math.floor(elapsed / FRAME_MS) % SPINNER.length];
-    const { agent = [], what = "working" } = [...this.#doing.values()].at(-1) ?? {};
-    let tail = ` · ${duration(elapsed)}`;
-    facts.forEach((fact, at) => {
-      if (at === 0 || displayWidth(tail, fact) + LEAST_ROOM < width) tail += ` · ${fact}`;
-    });
-    const who = agent.length > 0 ? `${agent.at(-1)}: ` : "";
-    return [["cyan", `${frame} `], fitOnOneLine(who + what, width - 2 - displayWidth(tail)), [
-      "dim",
-      tail,
-    ]];
+    let suffix = ` · ${formatDuration(elapsed)}`;
+    for (const [index, detail] of details.entries()) {
+      const fits = displayWidth(suffix, detail) + MIN_LABEL_WIDTH < width;
+      if (index === 0 || fits) suffix += ` · ${detail}`;
+    }
+    const { agent = [], label = "working" } = [...this.#running.values()].at(-1) ?? {};
+    const prefix = agent.length > 0 ? `${agent.at(-1)}: ` : "";
+    const text = fitOnOneLine(prefix + label, width - 2 - displayWidth(suffix));
+    return [["cyan", `${frame} `], text, ["dim", suffix]];
   }
 }
 
-function keyOf(agent: Chain, id: string): string {
-  return JSON.stringify([agent, id]);
+/** The used share of the context window, from 0 to 1, as in `window 42%`. */
+export function formatWindowUsage(share: number): string {
+  return `window ${Math.ceil(100 * share)}%`;
 }
 
-function duration(ms: number): string {
+function activityKey(agent: readonly string[], callId: string): string {
+  return JSON.stringify([agent, callId]);
+}
+
+function formatDuration(ms: number): string {
   const seconds = Math.floor(ms / 1000);
   return seconds < 60 ? `${seconds} s` : `${Math.floor(seconds / 60)} min ${seconds % 60} s`;
-}
-
-/** How full the model's window is, from a share between 0 and 1. */
-export function formatWindowUsage(fullness: number): string {
-  return `window ${Math.ceil(100 * fullness)}%`;
 }

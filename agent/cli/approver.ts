@@ -1,187 +1,119 @@
-/** The approval prompt and a skill's questions, as the user sees them. */
+/** Asks the user, in the terminal or through a pipe, to approve actions and answer questions. */
 import {
-  type Access,
-  type Action,
-  attempt,
-  type CommandAction,
-  pluralize,
-  type WriteAction,
-} from "../core/mod.ts";
+  type ActionSummary,
+  agentLabel,
+  approvalOptions,
+  approvalWarnings,
+  summarizeActions,
+} from "../frontend/mod.ts";
 import type { ApprovalAnswer, ApprovalRequest, Approver } from "../permission/mod.ts";
-import { escapeInvisible, type StyledLine, type StyledSpan, wrapHanging } from "../terminal/mod.ts";
+import { type Screen, type StyledLine, wrapHanging } from "../terminal/mod.ts";
+import { styleSpans } from "./blocks.ts";
 import type { CliContext } from "./context.ts";
 
-/** Keeps other output off the screen while `ask` runs. */
+/** Runs `ask`, holding back other output until it has finished. */
 export type PauseOutput = <T>(ask: () => Promise<T>) => Promise<T>;
 
-/** What is shown of an action. `whole` is there when that is only a sample. */
-interface Shown {
+/** What the user types to choose each option. The first letter is enough. */
+const OPTION_WORDS = { always: "always", trust: "trust", turn: "s", view: "view" } as const;
+
+/** An answer that the prompt offers besides yes and no. `view` pages the full diff and asks again. */
+interface PromptOption {
+  choice: keyof typeof OPTION_WORDS;
+  label: string;
+}
+
+interface RenderedAction {
   lines: StyledLine[];
-  whole?(): StyledLine[];
+  /** Renders the full diff. Present only if `lines` holds a sample of it. */
+  full?(): StyledLine[];
 }
 
-/** An answer beyond yes and no. Its key is the word's first letter. */
-interface Offer {
-  word: string;
-  choice: ApprovalAnswer["choice"] | "view";
-  does: string;
-}
-
+/** An `Approver` that prints to `context.ui` and reads the answers from `context.input`. */
 export function terminalApprover(
   context: CliContext,
-  alone: PauseOutput = (ask) => ask(),
+  pauseOutput: PauseOutput = (ask) => ask(),
 ): Approver {
+  const { ui, input } = context;
   return {
-    approve: (request, signal) => alone(() => approve(request, context, signal)),
+    approve: (request, signal) => pauseOutput(() => askApproval(request, context, signal)),
     answer: (agent, question, signal) =>
-      alone(() => {
-        const asks: StyledLine = [["bold", `${nameOf(agent)} asks: `], question.trim()];
-        context.ui.printAll(wrapHanging("", asks, context.ui.wrapWidth, "  "));
-        return context.input.ask("Your answer: ", signal);
+      pauseOutput(() => {
+        const line: StyledLine = [["bold", `${agentLabel(agent)} asks: `], question.trim()];
+        ui.printAll(wrapHanging("", line, ui.wrapWidth, "  "));
+        return input.ask("Your answer: ", signal);
       }),
   };
 }
 
-async function approve(
+/** An unrecognised answer repeats the question in a terminal, and refuses when it is piped. */
+async function askApproval(
   request: ApprovalRequest,
   context: CliContext,
   signal: AbortSignal,
 ): Promise<ApprovalAnswer> {
-  const { ui, input } = context;
-  const shown = await Promise.all(
-    worthShowing(request.actions).map((action) => show(action, nameOf(request.agent), context)),
+  const { ui, input, places } = context;
+  const actions = await Promise.all(
+    summarizeActions(request.actions, (path) => context.displayPath(path))
+      .map((summary) => renderAction(summary, agentLabel(request.agent), ui)),
   );
-  const offers = offersOf(request, shown.some((it) => it.whole), context);
+  const options = approvalOptions(request).map(({ choice, label }): PromptOption => (
+    { choice, label: label.replaceAll(` ${places.home}/`, " ~/") }
+  ));
+  if (actions.some((it) => it.full)) {
+    options.push({ choice: "view", label: "view the whole change" });
+  }
   const lines = [
-    ...shown.flatMap((it) => it.lines),
-    ...cautions(request).flatMap((text) => note([["yellow", text]], context)),
-    ...offers.flatMap(({ word, does }) => note([["dim", `${word[0]}: ${does}`]], context)),
+    ...actions.flatMap((action) => action.lines),
+    ...approvalWarnings(request).flatMap((text) => indentNote([["yellow", text]], ui)),
+    ...options.flatMap((it) => indentNote([["dim", `${optionKey(it)}: ${it.label}`]], ui)),
   ];
   ui.printAll(lines);
 
-  const keys = ["y", "n", ...offers.map(({ word }) => word[0])].join("/");
-  // Padding could push the start of a command off the screen.
-  const tall = ui.isTerminal && ui.countRows(lines) >= ui.size.rows;
-  const prompt = `Allow${tall ? ` all ${ui.countRows(lines)} lines above` : ""}? [${keys}] `;
-  for (;;) {
-    const answer = parseAnswer(await input.ask(prompt, signal) ?? "", offers);
-    if (answer === "view") await input.page(shown.flatMap((it) => it.whole?.() ?? it.lines));
+  const keys = ["y", "n", ...options.map(optionKey)].join("/");
+  // A command padded with blank lines could scroll its own start off the screen, so give the count.
+  const rowCount = ui.countRows(lines);
+  const scope = ui.isTerminal && rowCount >= ui.size.rows ? ` all ${rowCount} lines above` : "";
+  while (true) {
+    const answer = parseAnswer(await input.ask(`Allow${scope}? [${keys}] `, signal) ?? "", options);
+    if (answer === "view") await input.page(actions.flatMap((it) => it.full?.() ?? it.lines));
     else if (answer || !input.isTerminal) return answer ?? { choice: "no" };
     else ui.print(["dim", `Answer ${keys}. To say why not, type n and your reason.`]);
   }
 }
 
-function offersOf(request: ApprovalRequest, isCut: boolean, { places }: CliContext): Offer[] {
-  const always = request.always?.join(", ").replaceAll(` ${places.home}/`, " ~/");
-  const offers: Offer[] = [];
-  const offer = (word: string, choice: Offer["choice"], does: string) =>
-    offers.push({ word, choice, does: single(does) });
-  if (request.always) offer("always", "always", `always allow ${always}`);
-  if (request.trust) offer("trust", "trust", `trust this skill with ${request.trust.join(", ")}`);
-  if (request.turn) offer("s", "turn", "allow sandboxed commands and project edits for this turn");
-  if (isCut) offer("view", "view", "view the whole change");
-  return offers;
-}
-
-/** Undefined for anything that is not on offer. */
-function parseAnswer(line: string, offers: Offer[]): ApprovalAnswer | "view" | undefined {
+/** An empty line is a no, and text after `n` is the reason. Undefined for an unrecognised answer. */
+function parseAnswer(line: string, options: PromptOption[]): ApprovalAnswer | "view" | undefined {
   const text = line.trim();
   if (/^y(es)?$/i.test(text)) return { choice: "yes" };
-  const choice = offers.find(({ word }) => [word, word[0]].includes(text.toLowerCase()))?.choice;
+  const word = text.toLowerCase();
+  const choice = options.find((it) => word === OPTION_WORDS[it.choice] || word === optionKey(it))
+    ?.choice;
   if (choice) return choice === "view" ? choice : { choice };
-  const no = /^(?:no?(?: thanks)?(?:[\s,.:]+([^]*))?)?$/i.exec(text);
-  return no ? { choice: "no", reason: no[1] } : undefined;
+  const refusal = /^(?:no?(?: thanks)?(?:[\s,.:]+([^]*))?)?$/i.exec(text);
+  return refusal ? { choice: "no", reason: refusal[1] } : undefined;
 }
 
-function cautions({ changed, forcePrompt }: ApprovalRequest): string[] {
-  const names = changed.slice(0, 10).join(", ");
-  const since = `${pluralize(changed.length, "file")} changed since you approved this: ${names}`;
-  return [...changed.length > 0 ? [since] : [], ...forcePrompt ? [forcePrompt] : []].map(single);
+function optionKey({ choice }: PromptOption): string {
+  return OPTION_WORDS[choice][0];
 }
 
-/** An edit reads the file that it writes, which goes without saying. */
-function worthShowing(actions: Action[]): Action[] {
-  const written = new Set(actions.flatMap((it) => it.kind === "write" ? [it.path] : []));
-  return actions.filter((it) => it.kind !== "read" || !written.has(it.path));
-}
-
-async function show(action: Action, who: string, context: CliContext): Promise<Shown> {
-  const wants = (what: string): StyledLine => [["bold", `${who} wants to ${single(what)}`]];
-  if (action.kind === "read") return { lines: [wants(`read ${context.displayPath(action.path)}`)] };
-  if (action.kind === "write") {
-    const verb = action.before === null ? "create" : "change";
-    return await showChange(wants(`${verb} ${context.displayPath(action.path)}`), action);
-  }
-  if (action.kind === "command") {
-    return { lines: [wants("run:"), ...commandLines(action, context)] };
-  }
-  const outside = note([["yellow", "The sandbox does not confine an MCP server."]], context);
-  if (action.kind === "mcp-call") {
-    const title = wants(`call ${action.tool} on the MCP server ${action.server}:`);
-    return {
-      lines: [title, ...quoted(readable(JSON.stringify(action.input)), "  ", "  "), ...outside],
-    };
-  }
-  const variables = single(action.variables?.join(", ") || "none");
-  return {
-    lines: [
-      wants(`use this project's MCP server ${action.server}:`),
-      ...quoted(readable(action.definition), "  ", "  "),
-      ...note([["dim", "Variables that it gets: "], variables], context),
-      ...outside,
-    ],
-  };
-}
-
-async function showChange(title: StyledLine, { before, after }: WriteAction): Promise<Shown> {
-  const { full: whole, summary } = (await import("../terminal/diff.ts")).renderDiff(before, after);
-  const all = (): StyledLine[] => [title, ...whole()];
-  return summary ? { lines: [title, ...summary], whole: all } : { lines: all() };
-}
-
-function commandLines(action: CommandAction, context: CliContext): StyledLine[] {
-  const { command, stdin, cwd, access: { open } } = action;
-  const short = (path: string): string => single(context.displayPath(path));
-  return [
-    ...quoted(command, "  $ ", "  > "),
-    ...stdin ? quoted(stdin.trimEnd(), "  stdin: ", "       | ") : [],
-    ...note([["dim", `in ${short(cwd)}, `], ...limitsOf(action.access)], context),
-    ...open.map((path): StyledLine => [["yellow", `  WITH WRITE ACCESS to ${short(path)}`]]),
+async function renderAction(
+  { intent, quoted, notes = [], write }: ActionSummary,
+  agent: string,
+  ui: Screen,
+): Promise<RenderedAction> {
+  const lines: StyledLine[] = [
+    [["bold", `${agent} wants to ${intent}${quoted ? ":" : ""}`]],
+    ...(quoted ?? []).map(([prefix, text]): StyledLine => [["dim", `  ${prefix}`], ["cyan", text]]),
+    ...notes.flatMap((note) => indentNote(styleSpans(note), ui)),
   ];
+  if (!write) return { lines };
+  const diff = (await import("../terminal/diff.ts")).renderDiff(write.before, write.after);
+  const full = (): StyledLine[] => [...lines, ...diff.full()];
+  return diff.summary ? { lines: [...lines, ...diff.summary], full } : { lines: full() };
 }
 
-function limitsOf({ sandbox, network }: Access): StyledLine {
-  if (sandbox === "on") {
-    return [["dim", "sandboxed, "], network ? ["yellow", "WITH NETWORK"] : ["dim", "no network"]];
-  }
-  const where = sandbox === "waived" ? "OUTSIDE THE SANDBOX" : "no sandbox";
-  return [["red", `${where}: unconfined, with network and all your files`]];
-}
-
-function quoted(text: string, first: string, rest: string): StyledLine[] {
-  return escapeInvisible(text).split("\n").map((
-    line,
-    at,
-  ) => [["dim", at ? rest : first], ["cyan", line]]);
-}
-
-/** JSON on one line where that is short, and indented otherwise. */
-function readable(json: string): string {
-  return json.length <= 60
-    ? json
-    : attempt(() => JSON.stringify(JSON.parse(json), null, 2)) ?? json;
-}
-
-/** An indented remark. */
-function note(spans: StyledSpan[], { ui }: CliContext): StyledLine[] {
-  return wrapHanging("  ", spans, ui.wrapWidth, "    ");
-}
-
-function nameOf(agent: readonly string[]): string {
-  return single(agent.join(" > ")) || "knack";
-}
-
-/** A name or path must not be able to add lines to the prompt. */
-function single(text: string): string {
-  return escapeInvisible(text).replaceAll("\n", "\\n");
+function indentNote(note: StyledLine, ui: Screen): StyledLine[] {
+  return wrapHanging("  ", note, ui.wrapWidth, "    ");
 }

@@ -1,4 +1,4 @@
-/** A session as the command line holds it: shown on the screen, saved to disk, and replaceable. */
+/** Connects a `Session` to the terminal, for the REPL and for `knack -p`. */
 import { toPublicEvent } from "../api/mod.ts";
 import { type Outcome, pluralize, type SessionEvent } from "../core/mod.ts";
 import type { SavedConversation } from "../history/mod.ts";
@@ -6,18 +6,22 @@ import { Session } from "../session/mod.ts";
 import type { DiscoveryResult } from "../skill/mod.ts";
 import { terminalApprover } from "./approver.ts";
 import type { CliContext } from "./context.ts";
-import type { ModelProvider } from "./model_provider.ts";
 import { EventView } from "./event_view.ts";
+import type { ModelProvider } from "./model_provider.ts";
 
+/** The view for a conversation. It leaves the answer out with `-p` and `--json`, which print it. */
 export async function createEventView({ ui, flags }: CliContext): Promise<EventView> {
-  const answers = !flags.print && !flags.json;
-  const markdown = answers && ui.isTerminal ? await import("../terminal/markdown.ts") : undefined;
-  return new EventView({ screen: ui, showsAnswers: answers, markdown });
+  const showsAnswers = !flags.print && !flags.json;
+  const rendersMarkdown = showsAnswers && ui.isTerminal;
+  const markdown = rendersMarkdown ? await import("../terminal/markdown.ts") : undefined;
+  return new EventView({ screen: ui, showsAnswers, markdown });
 }
 
+/** The current conversation of the command line, with the view and the models that outlive it. */
 export class CliSession {
+  /** Replaced by `/clear` and `/resume`. */
   session!: Session;
-  /** What the last turn needed a person for, when none was there. */
+  /** What the last turn needed from the user when there was no way to ask. */
   missingInput?: "approval" | "answer";
 
   private constructor(
@@ -25,6 +29,7 @@ export class CliSession {
     readonly models: ModelProvider,
     readonly view: EventView,
   ) {
+    view.windowUsage = () => this.session.windowUsage;
     globalThis.addEventListener("unload", () => this.session?.close());
   }
 
@@ -33,26 +38,21 @@ export class CliSession {
     models: ModelProvider,
     saved?: SavedConversation,
   ): Promise<CliSession> {
-    const talk = new CliSession(context, models, await createEventView(context));
-    await talk.switchConversation(saved);
-    return talk;
+    const cli = new CliSession(context, models, await createEventView(context));
+    await cli.switchConversation(saved);
+    return cli;
   }
 
-  /** Starts afresh, or goes on with a saved conversation. */
+  /** Resumes `saved`, or starts a new conversation. If that fails, the current one stays open. */
   async switchConversation(saved?: SavedConversation): Promise<void> {
     const { context, models, view } = this;
-    const options = context.sessionOptions();
-    const { project, cache, home } = options.places;
-    const folders = { project, cache, home };
+    // With -p, piped text is data, and must never answer a prompt.
+    const canAsk = !context.flags.print || context.input.isTerminal;
     const session = await Session.open({
-      ...options,
-      model: models.createModel(folders),
-      findModel: (name) => models.findModel(folders, name),
-      // With -p, piped text is data, and must never answer a prompt.
-      approver: context.flags.print && !context.input.isTerminal
-        ? {}
-        : terminalApprover(context, view.pauseOutput),
-      onEvent: (event) => this.#hear(event),
+      ...context.sessionOptions(),
+      ...models.sessionOptions(),
+      approver: canAsk ? terminalApprover(context, view.pauseOutput) : {},
+      onEvent: (event) => this.#onEvent(event),
       onProgress: (progress) => view.progress(progress),
       onWarning: (text) => context.warnOnce(text),
     }, saved);
@@ -60,29 +60,23 @@ export class CliSession {
     this.session = session;
   }
 
-  /** Reads the skills again, so that one added or edited since the last turn is there. */
+  /** Discovers the skills again, to pick up any added or edited, and prints any new warning. */
   async reloadSkills(): Promise<DiscoveryResult> {
     const found = await this.context.findSkills();
     this.session.setSkills(found.skills);
-    const warned = found.skills.filter((skill) => skill.warnings.length > 0).length;
-    const plugins = found.plugins.filter((plugin) => plugin.warnings.length > 0).length;
-    const broken = found.skipped.filter((it) => it.isError).length;
-    const parts = [
-      warned && `${pluralize(warned, "skill")} with warnings`,
-      plugins && `${pluralize(plugins, "plugin")} with warnings`,
-      broken && `${pluralize(broken, "skill")} skipped`,
-    ].filter(Boolean);
-    if (parts.length > 0) this.context.warnOnce(`${parts.join(", ")}. See knack list.`);
+    const summary = summarizeProblems(found);
+    if (summary) this.context.warnOnce(`${summary}. See knack list.`);
     for (const warning of found.warnings) this.context.warnOnce(warning);
     return found;
   }
 
-  async runTurn(text: string, attached?: string): Promise<Outcome> {
+  /** Runs one turn, which Ctrl-C can cancel, and prints the reason if it did not finish. */
+  async runTurn(text: string, attachedText?: string): Promise<Outcome> {
     const { interrupts, err } = this.context;
     this.missingInput = undefined;
     const outcome = await interrupts.runCancellable((signal) =>
       this.view.withStatusLine(
-        this.reloadSkills().then(() => this.session.send(text, signal, attached)),
+        this.reloadSkills().then(() => this.session.send(text, signal, attachedText)),
       )
     );
     if (outcome.status !== "done") {
@@ -91,19 +85,14 @@ export class CliSession {
     return outcome;
   }
 
-  #hear(event: SessionEvent): void {
+  #onEvent(event: SessionEvent): void {
     const { flags, out } = this.context;
     if (event.type === "done" && event.status === "needs-input") this.missingInput = "answer";
-    if (event.type === "approval") {
-      if (event.by === "nobody") this.missingInput = "approval";
-      const unconfined = event.actions.some((action) =>
-        action.kind === "command" && action.access.sandbox === "absent"
+    if (event.type === "approval" && event.by === "nobody") this.missingInput = "approval";
+    if (allowsUnconfinedUnasked(event) && !flags["no-sandbox"]) {
+      this.context.warnOnce(
+        "There is no sandbox here, so commands run unconfined. See knack doctor.",
       );
-      if (unconfined && event.allowed && event.by !== "user" && !flags["no-sandbox"]) {
-        this.context.warnOnce(
-          "There is no sandbox here, so commands run unconfined. See knack doctor.",
-        );
-      }
     }
 
     if (!flags.json) this.view.show(event);
@@ -113,4 +102,22 @@ export class CliSession {
       out.json(toPublicEvent(event));
     }
   }
+}
+
+/** Whether a command will run without a sandbox, and without a prompt that would have said so. */
+function allowsUnconfinedUnasked(event: SessionEvent): boolean {
+  if (event.type !== "approval" || !event.allowed || event.by === "user") return false;
+  return event.actions.some((it) => it.kind === "command" && it.access.sandbox === "absent");
+}
+
+/** Counts the problems, as in "2 skills with warnings, 1 skill skipped". Empty if there are none. */
+function summarizeProblems({ skills, plugins, skipped }: DiscoveryResult): string {
+  const skillCount = skills.filter((skill) => skill.warnings.length > 0).length;
+  const pluginCount = plugins.filter((plugin) => plugin.warnings.length > 0).length;
+  const skippedCount = skipped.filter((it) => it.isError).length;
+  return [
+    skillCount && `${pluralize(skillCount, "skill")} with warnings`,
+    pluginCount && `${pluralize(pluginCount, "plugin")} with warnings`,
+    skippedCount && `${pluralize(skippedCount, "skill")} skipped`,
+  ].filter(Boolean).join(", ");
 }

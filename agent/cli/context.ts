@@ -1,5 +1,5 @@
 import { dirname, join } from "node:path";
-import { errorMessage, UsageError } from "../core/mod.ts";
+import { deduplicated, errorMessage, UsageError } from "../core/mod.ts";
 import {
   type Env,
   findPlaces,
@@ -7,7 +7,6 @@ import {
   type Places,
   realPath,
   resolveUserPath,
-  shortPath,
   stat,
 } from "../fs/mod.ts";
 import {
@@ -16,6 +15,7 @@ import {
   discoverServers,
   type RawServerEntries,
 } from "../mcp/mod.ts";
+import { displayPath } from "../frontend/mod.ts";
 import { ApprovalStore, parseUserRules } from "../permission/mod.ts";
 import type { SessionOptions } from "../session/mod.ts";
 import {
@@ -34,26 +34,35 @@ import { InterruptHandler, openInput, type Screen, type UserInput } from "../ter
 import { commandSettings, configPath, readConfig, type UserConfig } from "./config.ts";
 import { type Flags, parseWholeNumber } from "./flags.ts";
 
-/** What every command works with: the flags, the folders, the config and the terminal. */
+const MAX_CANDIDATES_NAMED = 8;
+
+/** What every command-line command receives: the flags, the folders, the config and the terminal. */
 export class CliContext {
   readonly places: Places;
-  /** Where steps and prompts go: stdout, unless that is kept for a result or nobody would see it. */
+  /**
+   * Where steps and prompts are printed. This is stdout, unless `-p` or `--json` reserves that for
+   * the result, or the user is typing while stdout is redirected. Then it is stderr.
+   */
   readonly ui: Screen;
   readonly input: UserInput;
   readonly interrupts = new InterruptHandler();
   readonly approvals: ApprovalStore;
-  readonly #warnings = new Set<string>();
+  /** Prints a warning to stderr, unless the same text has been printed before. */
+  readonly warnOnce: (text: string) => void = deduplicated((text) => {
+    this.ui.endLine();
+    this.err.print(["yellow", text]);
+  });
   #config?: UserConfig;
   #servers?: DiscoveredServers;
-  #bundled?: Promise<string | undefined>;
+  #bundledSkillsDir?: Promise<string | undefined>;
 
   constructor(
     readonly flags: Flags,
     readonly env: Env,
     readonly out: Screen,
     readonly err: Screen,
-    project = projectOf(env),
-    /** The MCP servers that an editor brings. */
+    project = findProjectFolder(env),
+    /** MCP servers that an editor passes in over ACP. */
     private readonly editorServers?: RawServerEntries,
   ) {
     this.places = findPlaces(env, project, flags["add-dir"]);
@@ -61,49 +70,48 @@ export class CliContext {
       const missing = flags[name]?.find((dir) => !stat(this.resolvePath(dir))?.isDirectory);
       if (missing) throw new UsageError(`--${name}: ${missing} is not a folder.`);
     }
-    const typing = Deno.stdin.isTerminal();
-    this.ui = flags.print || flags.json || (typing && !Deno.stdout.isTerminal()) ? err : out;
+    const isStdoutHidden = Deno.stdin.isTerminal() && !Deno.stdout.isTerminal();
+    this.ui = flags.print || flags.json || isStdoutHidden ? err : out;
     this.input = openInput(this.ui, [out, err], this.interrupts, env);
     this.approvals = new ApprovalStore(this.places.state);
   }
 
+  /** Read on first use. Throws a `UsageError` if the file is invalid. */
   get config(): UserConfig {
-    return this.#config ??= readConfig(this.places, (text) => this.warnOnce(text));
+    return this.#config ??= readConfig(this.places, this.warnOnce);
   }
 
   reloadConfig(): void {
     this.#config = undefined;
   }
 
-  /** A path that the user typed, made absolute. */
+  /** Makes a path that the user typed absolute, expanding `~`. */
   resolvePath(typed: string): string {
     return resolveUserPath(typed, this.places);
   }
 
-  /** A path as the user would type it. */
+  /** Shortens an absolute path: relative if it is in the project, with `~` if in the home folder. */
   displayPath(path: string): string {
-    const { project, home } = this.places;
-    if (isInside(path, project) && path !== project) return shortPath(path, project);
-    return isInside(path, home) && home !== "/" ? `~${path.slice(home.length)}` : path;
+    return displayPath(path, this.places);
   }
 
-  async skillLocations(shelves?: SkillCache): Promise<SkillLocation[]> {
-    const bundled =
-      await (this.#bundled ??= unpackBundledSkills(this.places.cache).catch((error) => {
-        this.err.print(["yellow", `The bundled skills are left out: ${errorMessage(error)}`]);
-        return undefined;
-      }));
-    return this.#locations(bundled, shelves);
+  /** Every folder that is searched for skills. The first call unpacks the bundled skills. */
+  async skillLocations(cache?: SkillCache): Promise<SkillLocation[]> {
+    this.#bundledSkillsDir ??= unpackBundledSkills(this.places.cache).catch((error) => {
+      this.err.print(["yellow", `The bundled skills are left out: ${errorMessage(error)}`]);
+      return undefined;
+    });
+    return this.#listLocations(await this.#bundledSkillsDir, cache);
   }
 
-  #locations(bundled?: string, shelves?: SkillCache): SkillLocation[] {
-    const flagged = this.flags["skills-dir"]?.map((dir) => this.resolvePath(dir)) ?? [];
-    return skillLocations(this.places, flagged, bundled, shelves);
+  #listLocations(bundledSkillsDir?: string, cache?: SkillCache): SkillLocation[] {
+    const flagDirs = this.flags["skills-dir"]?.map((dir) => this.resolvePath(dir)) ?? [];
+    return skillLocations(this.places, flagDirs, bundledSkillsDir, cache);
   }
 
-  /** Read once, so that a definition which a command writes does not start in the same run. */
+  /** The MCP servers. They are read once, so that one added by a command cannot start in this run. */
   get servers(): DiscoveredServers {
-    return this.#servers ??= this.#findServers(this.#locations());
+    return this.#servers ??= this.#findServers(this.#listLocations());
   }
 
   #findServers(locations: SkillLocation[]): DiscoveredServers {
@@ -115,52 +123,54 @@ export class CliContext {
     });
   }
 
+  /** Discovers all skills from disk, including the one that stands for each MCP server. */
   async findSkills(): Promise<DiscoveryResult> {
-    const shelves = new SkillCache(this.places.cache);
-    const locations = await this.skillLocations(shelves);
+    const cache = new SkillCache(this.places.cache);
+    const locations = await this.skillLocations(cache);
     const { servers, problems } = this.#servers ??= this.#findServers(locations);
-    const ofServers = await Promise.all(
+    const serverSkills = await Promise.all(
       servers.map((server) => createServerSkill(server, this.places)),
     );
-    const found = discoverSkills(locations, this.config.disabledSkills, ofServers, shelves);
+    const found = discoverSkills(locations, this.config.disabledSkills, serverSkills, cache);
     return { ...found, warnings: [...found.warnings, ...problems] };
   }
 
-  /** The one skill that the user means, by its name or by the path of its folder. */
-  async findSkill(name: string): Promise<Skill> {
+  /** Finds a skill by name, or else by path. Throws a `UsageError` unless exactly one matches. */
+  async findSkill(nameOrPath: string): Promise<Skill> {
     const { skills } = await this.findSkills();
-    let named = findSkillsByName(name, skills);
-    if (named.length === 0 && stat(this.resolvePath(name))) {
-      const path = realPath(this.resolvePath(name));
-      const found = discoverSkills([{
-        dir: stat(path)?.isFile ? dirname(path) : path,
-        source: "flag",
-      }]);
-      if (found.skills.length === 0 && found.skipped[0]) {
-        throw new UsageError(`${name} does not load: ${found.skipped[0].reason}`);
-      }
-      named = found.skills.map((skill) => skills.find((it) => it.path === skill.path) ?? skill);
-    }
-    if (named.length === 1) return named[0];
-    const names = named.slice(0, 8).map((skill) => skill.name).join(", ");
+    const named = findSkillsByName(nameOrPath, skills);
+    const matches = named.length > 0 ? named : this.#findSkillsAtPath(nameOrPath, skills);
+    if (matches.length === 1) return matches[0];
+    const names = matches.slice(0, MAX_CANDIDATES_NAMED).map((skill) => skill.name).join(", ");
     throw new UsageError(
       names
-        ? `${name} could be any of: ${names}. Give the full name.`
-        : `There is no skill ${name}. knack list shows them.`,
+        ? `${nameOrPath} could be any of: ${names}. Give the full name.`
+        : `There is no skill ${nameOrPath}. knack list shows them.`,
     );
   }
 
-  /** What the flags, the environment and the config say about running agents. */
+  /** The skills in a folder, or beside a file. An installed skill keeps its name and source. */
+  #findSkillsAtPath(typed: string, installed: readonly Skill[]): Skill[] {
+    if (!stat(this.resolvePath(typed))) return [];
+    const path = realPath(this.resolvePath(typed));
+    const dir = stat(path)?.isFile ? dirname(path) : path;
+    const { skills, skipped } = discoverSkills([{ dir, source: "flag" }]);
+    if (skills.length === 0 && skipped[0]) {
+      throw new UsageError(`${typed} does not load: ${skipped[0].reason}`);
+    }
+    return skills.map((skill) => installed.find((it) => it.path === skill.path) ?? skill);
+  }
+
+  /** Session options from the flags, environment and config. Throws a `UsageError` for a bad one. */
   sessionOptions(): Omit<SessionOptions, "model" | "approver"> {
-    const { flags, config, env, places, approvals } = this;
-    const warn = (text: string): void => this.warnOnce(text);
+    const { flags, config, env, places, approvals, warnOnce } = this;
     return {
       places,
       env,
       approvals,
       key: env.OPENAI_API_KEY || config.apiKey,
-      allow: parseUserRules([...flags.allow ?? [], ...config.allow ?? []], "allow", warn),
-      deny: parseUserRules([...flags.deny ?? [], ...config.deny ?? []], "deny", warn),
+      allow: parseUserRules([...flags.allow ?? [], ...config.allow ?? []], "allow", warnOnce),
+      deny: parseUserRules([...flags.deny ?? [], ...config.deny ?? []], "deny", warnOnce),
       yes: flags.yes,
       recent: new RecentSkills(places.state),
       servers: () => this.servers.servers,
@@ -176,38 +186,31 @@ export class CliContext {
     };
   }
 
-  warnOnce(text: string): void {
-    if (this.#warnings.has(text)) return;
-    this.#warnings.add(text);
-    this.ui.endLine();
-    this.err.print(["yellow", text]);
-  }
-
-  /** Asks a question that only a person's yes answers. */
+  /** Reads the answer from the user even with `--yes`. Anything but `y` or `yes` is false. */
   async askYesNo(question: string): Promise<boolean> {
     return /^y(es)?$/i.test((await this.input.ask(`${question} [y/n] `))?.trim() ?? "");
   }
 
-  /** Asks before a command changes anything. `--yes` answers, and `--dry-run` declines. */
+  /** Asks before a command changes anything. `--dry-run` declines, and otherwise `--yes` accepts. */
   async confirm(question: string): Promise<boolean> {
     const { yes, "dry-run": dryRun } = this.flags;
-    const agreed = !dryRun &&
-      (yes || await this.askYesNo(question));
-    if (!agreed) this.ui.print("Nothing was changed.");
-    return agreed;
+    const isConfirmed = !dryRun && (yes || await this.askYesNo(question));
+    if (!isConfirmed) this.ui.print("Nothing was changed.");
+    return isConfirmed;
   }
 
-  /** The exit code after {@link confirm} gave false. */
+  /** The exit code for when {@link confirm} returns false. A dry run is not a failure. */
   get declinedExitCode(): number {
     return this.flags["dry-run"] ? 0 : 1;
   }
 }
 
 /**
- * The directory that the user stood in. `deno task` moves to its config's folder and leaves the
- * first one in INIT_CWD, but that variable also lingers in whatever else such a task starts.
+ * The folder that the user ran knack from. `deno task` changes to its config's folder and puts the
+ * original one in INIT_CWD. Unrelated processes inherit that variable too, so it is used only for
+ * knack's own task, or when it lies inside the current folder.
  */
-function projectOf({ INIT_CWD }: Env): string {
+function findProjectFolder({ INIT_CWD }: Env): string {
   const cwd = Deno.cwd();
   if (!INIT_CWD || !stat(INIT_CWD)?.isDirectory) return cwd;
   const isOwnTask = import.meta.dirname === join(cwd, "agent/cli");

@@ -9,8 +9,8 @@ import { VERSION } from "./version.ts";
 type Command = (context: CliContext, args: string[]) => number | Promise<number>;
 
 const LOADERS: Record<Exclude<CommandName, "completions"> | "chat", () => Promise<Command>> = {
-  chat: async () => (await import("./commands/chat.ts")).chat,
-  demo: async () => (await import("./commands/demo.ts")).demo,
+  chat: async () => (await import("./commands/chat.ts")).chatCommand,
+  demo: async () => (await import("./commands/demo.ts")).demoCommand,
   setup: async () => (await import("./commands/setup.ts")).setupCommand,
   list: async () => (await import("./commands/list.ts")).listCommand,
   exec: async () => (await import("./commands/exec.ts")).execCommand,
@@ -26,7 +26,7 @@ const LOADERS: Record<Exclude<CommandName, "completions"> | "chat", () => Promis
   update: async () => (await import("./commands/update.ts")).updateCommand,
   remove: async () => (await import("./commands/install.ts")).removeCommand,
   mcp: async () => (await import("./commands/mcp.ts")).mcpCommand,
-  acp: async () => (await import("./commands/acp.ts")).acp,
+  acp: async () => (await import("./commands/acp.ts")).acpCommand,
 };
 
 /** Runs one command line, and turns whatever goes wrong into a message and an exit code. */

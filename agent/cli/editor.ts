@@ -1,40 +1,41 @@
-/** What the message editor is told of the conversation. */
 import { parseSlash } from "../session/mod.ts";
 import type { EditorHooks, StyledLine } from "../terminal/mod.ts";
 import { formatWindowUsage } from "./activity.ts";
+import type { CliSession } from "./cli_session.ts";
 import { completeCommand, pathCompleter } from "./complete.ts";
 import { openInputHistory } from "./input_history.ts";
-import type { CliSession } from "./cli_session.ts";
 
-export async function connectEditor(talk: CliSession): Promise<EditorHooks> {
-  const { context } = talk;
-  const recall = await openInputHistory(context.places, context.sessionOptions().key);
-  let paths = pathCompleter(context.places);
+/** Gives the terminal's message editor its history, completions, footer and steering. */
+export async function connectEditor(cli: CliSession): Promise<EditorHooks> {
+  const { places, key } = cli.context.sessionOptions();
+  const history = await openInputHistory(places, key);
+  let completePath = pathCompleter(places);
   return {
-    history: recall.messages,
-    completeCommand: (typed) => completeCommand(talk, typed),
-    completePath: (typed) => paths(typed),
-    footer: () => footer(talk),
+    history: history.messages,
+    completeCommand: (typed) => completeCommand(cli, typed),
+    completePath: (typed) => completePath(typed),
+    footer: () => footerLine(cli),
     onSend(text): void {
-      recall.add(text);
-      // The work that follows may change which files there are.
-      paths = pathCompleter(context.places);
+      history.add(text);
+      // The turn may add or remove files, so discard the cached listing.
+      completePath = pathCompleter(places);
     },
-    trySteer: (text) => isForAgent(text) && talk.session.steer(text),
+    trySteer: (text) => isSteeringMessage(text) && cli.session.steer(text),
   };
 }
 
-/** Commands wait for the end of the turn. */
-function isForAgent(text: string): boolean {
+/** Slash commands, `!command` and `exit` are not sent to a running agent. They wait for the turn. */
+function isSteeringMessage(text: string): boolean {
   return !parseSlash(text) && !/^!|^(exit|quit)$/.test(text);
 }
 
-function footer({ context, session, models }: CliSession): StyledLine {
-  const auto: StyledLine = session.auto ? [["yellow", "auto"], ["dim", " · "]] : [];
-  const facts = context.interrupts.isBusy
+/** The line under the editor. Items past the first two are dropped if the terminal is too narrow. */
+function footerLine({ context, session, models }: CliSession): StyledLine {
+  const autoBadge: StyledLine = session.auto ? [["yellow", "auto"], ["dim", " · "]] : [];
+  const items = context.interrupts.isBusy
     ? ["Esc or Ctrl-C cancels", "Enter steers"]
     : [formatWindowUsage(session.windowUsage), models.name, "/ for skills, @ for files"];
-  const room = context.ui.size.columns - (session.auto ? 10 : 3);
-  while (facts.length > 2 && facts.join(" · ").length > room) facts.pop();
-  return [...auto, ["dim", facts.join(" · ")]];
+  const width = context.ui.size.columns - (session.auto ? 10 : 3);
+  while (items.length > 2 && items.join(" · ").length > width) items.pop();
+  return [...autoBadge, ["dim", items.join(" · ")]];
 }

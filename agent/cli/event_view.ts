@@ -1,64 +1,67 @@
-/** Shows events as they happen: steps indented under their skill, the answer, and the status line. */
+/** Draws a session's events: each step indented under its skill, the answer, and the status line. */
+import { findBuiltinTool, type SessionEvent, type ToolProgress } from "../core/mod.ts";
+import { summarizeCall } from "../frontend/mod.ts";
 import type * as Markdown from "../terminal/markdown.ts";
-import { attempt, type SessionEvent } from "../core/mod.ts";
 import { fitOnOneLine, type Screen, type StyledLine, wrapSpans } from "../terminal/mod.ts";
 import { ActivityTracker, formatWindowUsage, FRAME_MS } from "./activity.ts";
 import type { PauseOutput } from "./approver.ts";
 import { resultExcerpt } from "./excerpt.ts";
 
-/** The arguments that say most about a call, in the order to show them. */
-const TELLING = ["name", "command", "script", "args", "pattern", "path", "query", "task"];
+const MIN_WIDTH = 20;
+const MAX_AGENT_NAME_WIDTH = 200;
 
-type Chain = readonly string[];
-type EventOf<Type> = Extract<SessionEvent, { type: Type }>;
+type EventOfType<Type> = Extract<SessionEvent, { type: Type }>;
 
-export interface EventViewOptions {
+interface EventViewOptions {
   screen: Screen;
-  /** Whether to show the answer as it arrives. */
+  /** Whether to print the answer as it streams in. */
   showsAnswers: boolean;
-  /** Without it, an answer is passed on raw. */
+  /** The Markdown renderer, which the caller loads. Without it, the answer is printed as it is. */
   markdown?: typeof Markdown;
 }
 
+/** Prints events as they happen. A step is any line that is not the answer: a call, result or notice. */
 export class EventView {
-  /** How full the model's window is, from 0 to 1. */
+  /** Gives the used share of the context window, from 0 to 1, for the status line. */
   windowUsage?: () => number;
   readonly #screen: Screen;
   readonly #showsAnswers: boolean;
-  readonly #stream?: Markdown.MarkdownStream;
-  /** How deep the agent is whose words are the answer. */
+  readonly #markdown?: Markdown.MarkdownStream;
+  /** The nesting depth of the agent whose text is the answer: 1 after `/skill`, otherwise 0. */
   #answerDepth = 0;
-  #inAnswer = false;
-  /** The agent and call that the last step belonged to. */
-  #place: Chain = [];
-  #lastCall = "";
-  /** There during work, on a terminal. */
+  /** Whether the last lines printed were part of an answer. */
+  #isInAnswer = false;
+  /** The names that the next step would appear under: the last step's agents, and its call. */
+  #headings: readonly string[] = [];
+  #lastCallId = "";
+  /** Set while the status line is shown, which is only on a terminal. */
   #activity?: ActivityTracker;
-  #held?: SessionEvent[];
+  /** Set while a prompt is open. Events wait here until it is answered. */
+  #queuedEvents?: SessionEvent[];
 
-  constructor({ screen, showsAnswers: answers, markdown }: EventViewOptions) {
+  constructor({ screen, showsAnswers, markdown }: EventViewOptions) {
     this.#screen = screen;
-    this.#showsAnswers = answers;
-    this.#stream = markdown && new markdown.MarkdownStream();
+    this.#showsAnswers = showsAnswers;
+    this.#markdown = markdown && new markdown.MarkdownStream();
   }
 
-  /** Agents that run beside a prompt go on, but their steps wait until it is answered. */
+  /** Other agents keep running during a prompt, but their steps are printed only after the answer. */
   readonly pauseOutput: PauseOutput = async (ask) => {
     this.#endAnswer();
     this.#screen.setLiveLines([]);
-    const held = this.#held = [];
+    const queued = this.#queuedEvents = [];
     try {
       return await ask();
     } finally {
-      this.#held = undefined;
-      for (const event of held) this.show(event);
+      this.#queuedEvents = undefined;
+      for (const event of queued) this.show(event);
     }
   };
 
-  /** Shows the status line until the work is done. */
+  /** Shows the status line until `work` settles. */
   async withStatusLine<T>(work: Promise<T>): Promise<T> {
     this.#activity = this.#screen.isTerminal ? new ActivityTracker() : undefined;
-    const timer = this.#activity && setInterval(() => this.#frame(), FRAME_MS);
+    const timer = this.#activity && setInterval(() => this.#redraw(), FRAME_MS);
     try {
       return await work;
     } finally {
@@ -69,111 +72,115 @@ export class EventView {
     }
   }
 
-  /** More output of a call that is running. */
-  progress({ agent, id, text }: { agent: Chain; id: string; text: string }): void {
+  /** Adds to the live output of a running call. */
+  progress({ agent, id, text }: ToolProgress): void {
     this.#activity?.appendOutput(agent, id, text);
   }
 
   show(event: SessionEvent): void {
+    if (this.#queuedEvents) return void this.#queuedEvents.push(event);
     const { agent } = event;
-    if (this.#held) return void this.#held.push(event);
-    const isAnswering = agent.length === this.#answerDepth;
+    const isFromAnswerAgent = agent.length === this.#answerDepth;
     switch (event.type) {
       case "turn":
         this.#answerDepth = event.skill ? 1 : 0;
-        this.#place = [];
+        this.#headings = [];
         return;
       case "text":
-        if (!isAnswering || !this.#showsAnswers) return;
-        return this.#stream ? this.#stream.add(event.text) : this.#screen.write(event.text);
+        if (!isFromAnswerAgent || !this.#showsAnswers) return;
+        return this.#markdown ? this.#markdown.add(event.text) : this.#screen.write(event.text);
       case "request":
-        if (isAnswering) this.#endAnswer();
+        if (isFromAnswerAgent) this.#endAnswer();
         return this.#activity?.begin(agent, "", "thinking");
       case "retry":
-      case "notice":
-        if (event.type === "retry" && isAnswering) this.#stream?.discard();
-        return this.#step(agent, wrapSpans([["yellow", event.text.trim()]], this.#room(agent)));
+      case "notice": {
+        if (event.type === "retry" && isFromAnswerAgent) this.#markdown?.discard();
+        const lines = wrapSpans([["yellow", event.text.trim()]], this.#width(agent));
+        return this.#printStep(agent, lines);
+      }
       case "call":
-        return this.#call(event);
+        return this.#showCall(event);
       case "result":
-        return this.#result(event);
+        return this.#showResult(event);
       case "done":
         return this.#activity?.end(agent, "");
     }
   }
 
-  #call({ agent, id, name, arguments: json }: EventOf<"call">): void {
-    const input = attempt(() => JSON.parse(json)) ?? {};
-    const summary = TELLING.flatMap((key) => input[key] ?? [])
-      .filter((it) => typeof it !== "object").join(" ");
-    const shown = summary && ` ${fitOnOneLine(summary, this.#room(agent) - name.length - 3)}`;
-    this.#step(agent, [[["cyan", "● "], ["bold", name], ["dim", shown]]]);
-    this.#activity?.begin(agent, id, name + shown);
-    this.#lastCall = id;
-    this.#place = [...agent, name === "use_skill" ? input.name : name];
+  #showCall(event: EventOfType<"call">): void {
+    const { agent, id, name } = event;
+    const { subject, input } = summarizeCall(event);
+    const detail = subject && ` ${fitOnOneLine(subject, this.#width(agent) - name.length - 3)}`;
+    this.#printStep(agent, [[["cyan", "● "], ["bold", name], ["dim", detail]]]);
+    this.#activity?.begin(agent, id, name + detail);
+    this.#lastCallId = id;
+    // If the call starts a skill, this line serves as the heading for that skill's steps.
+    this.#headings = [...agent, name === "use_skill" ? String(input.name) : name];
   }
 
-  #result({ agent, id, name, ok, text }: EventOf<"result">): void {
+  /** Shows an excerpt of a failure, or of a command's output. Other results are not shown. */
+  #showResult({ agent, id, name, ok, text }: EventOfType<"result">): void {
     this.#activity?.end(agent, id);
-    if (ok && name !== "bash" && name !== "run_script") return;
-    const lines = resultExcerpt(text, ok, this.#room(agent) - 2);
-    // Under another call's line, a result must say whose it is.
-    const isApart = lines.length > 0 && id !== this.#lastCall;
-    this.#step(agent, isApart ? [[["dim", `${name}:`]], ...lines] : lines);
+    if (ok && findBuiltinTool(name)?.category !== "execute") return;
+    const lines = resultExcerpt(text, ok, this.#width(agent) - 2);
+    // With parallel calls, the line above may belong to another call, so name the tool.
+    const needsLabel = lines.length > 0 && id !== this.#lastCallId;
+    this.#printStep(agent, needsLabel ? [[["dim", `${name}:`]], ...lines] : lines);
   }
 
-  #room(agent: Chain = []): number {
-    return Math.max(20, this.#screen.size.columns - 1 - 2 * agent.length);
+  /** The columns left for text after the agent's indentation. */
+  #width(agent: readonly string[] = []): number {
+    return Math.max(MIN_WIDTH, this.#screen.size.columns - 1 - 2 * agent.length);
   }
 
-  #step(agent: Chain, lines: StyledLine[]): void {
+  #printStep(agent: readonly string[], lines: StyledLine[]): void {
     if (lines.length === 0) return;
     this.#endAnswer();
-    // Skills can run side by side, so a skill is named again when the output comes back to it.
-    const differs = agent.findIndex((name, depth) => name !== this.#place[depth]);
-    for (let depth = differs; differs >= 0 && depth < agent.length; depth++) {
-      this.#screen.print("  ".repeat(depth), ["cyan", "● "], [
-        "bold",
-        fitOnOneLine(agent[depth], 200),
-      ]);
+    // Skills can run in parallel, so repeat a skill's heading when the output switches back to it.
+    const firstNew = agent.findIndex((name, depth) => name !== this.#headings[depth]);
+    for (let depth = firstNew; firstNew >= 0 && depth < agent.length; depth++) {
+      const name = fitOnOneLine(agent[depth], MAX_AGENT_NAME_WIDTH);
+      this.#screen.print("  ".repeat(depth), ["cyan", "● "], ["bold", name]);
     }
-    this.#place = agent;
+    this.#headings = agent;
     this.#screen.printAll(lines.map((line) => ["  ".repeat(agent.length), ...line]));
   }
 
-  /** A blank line parts an answer's blocks from each other and from the steps before it. */
-  #spaced(blocks: StyledLine[] = []): StyledLine[] {
-    const follows = this.#inAnswer || this.#place.length > 0;
-    return follows && blocks.length > 0 ? [[], ...blocks] : blocks;
+  /** Puts a blank line before answer lines that follow a step or an earlier part of the answer. */
+  #withGap(lines: StyledLine[] = []): StyledLine[] {
+    const followsOutput = this.#isInAnswer || this.#headings.length > 0;
+    return followsOutput && lines.length > 0 ? [[], ...lines] : lines;
   }
 
-  #commit(blocks: StyledLine[] = []): void {
-    this.#screen.printAll(this.#spaced(blocks));
-    this.#inAnswer ||= blocks.length > 0;
+  #printAnswerLines(lines: StyledLine[] = []): void {
+    this.#screen.printAll(this.#withGap(lines));
+    this.#isInAnswer ||= lines.length > 0;
   }
 
+  /** Prints whatever part of the answer is still buffered, and ends its line. */
   #endAnswer(): void {
-    const rest = this.#stream?.end(this.#room()) ?? [];
-    this.#commit(rest);
-    this.#inAnswer = false;
-    // The live lines still hold the preview of what was just printed.
-    if (rest.length > 0) this.#frame();
+    const rest = this.#markdown?.end(this.#width()) ?? [];
+    this.#printAnswerLines(rest);
+    this.#isInAnswer = false;
+    // The live lines still show a preview of the text that was just printed.
+    if (rest.length > 0) this.#redraw();
     this.#screen.endLine();
   }
 
-  #frame(): void {
-    if (this.#held || !this.#activity) return;
-    const room = this.#room();
-    this.#commit(this.#stream?.takeFinished(room));
-    const facts = [
+  /** Prints the answer's finished Markdown blocks, and updates the live lines below them. */
+  #redraw(): void {
+    if (this.#queuedEvents || !this.#activity) return;
+    const width = this.#width();
+    this.#printAnswerLines(this.#markdown?.takeFinished(width));
+    const details = [
       ...this.windowUsage ? [formatWindowUsage(this.windowUsage())] : [],
-      // Under the editor, the keys have a line of their own.
+      // When the editor is open, its footer names the keys.
       ...this.#screen.footer ? [] : ["Ctrl-C cancels"],
     ];
     this.#screen.setLiveLines([
-      ...this.#spaced(this.#stream?.preview(room)),
-      ...this.#activity.outputLines(room),
-      this.#activity.statusLine(room, facts),
+      ...this.#withGap(this.#markdown?.preview(width)),
+      ...this.#activity.outputLines(width),
+      this.#activity.statusLine(width, details),
     ]);
   }
 }

@@ -1,4 +1,4 @@
-/** What stays on the screen of a call's result. */
+/** Chooses the lines of a tool result that stay on the screen after the call has finished. */
 import { pluralize } from "../core/mod.ts";
 import {
   flattenTerminalOutput,
@@ -7,41 +7,49 @@ import {
   wrapSpans,
 } from "../terminal/mod.ts";
 
-const OUTPUT_LINES = 5;
-const NOTE_LINES = 3;
-/** The line that ends a command's output. What follows it is knack's, and mostly for the model. */
-const ENDING = /^(exit code \d+$|Timed out after )/;
-/** The model hears this after any first failure. To the user it would read as the cause. */
-const MERE_REMINDER = /^The sandbox withholds /;
-/** A result that opens like this says the most at its start. */
-const VERDICT = /^(Status|Error|Refused):/;
+const MAX_OUTPUT_LINES = 5;
+const MAX_HINT_LINES = 3;
+/** The line after a command's output. Any lines after that are knack's hints to the model. */
+const EXIT_LINE = /^(exit code \d+$|Timed out after )/;
+/** A general hint that follows any first failure. The user would mistake it for the cause. */
+const SANDBOX_REMINDER = /^The sandbox withholds /;
+/** A failed result with this prefix is an error message, which matters most at its start. */
+const ERROR_PREFIX = /^(Status|Error|Refused):/;
 
+/**
+ * The start of an error message, or the end of a command's output with its exit code and hints.
+ *
+ * @param ok Whether the call succeeded. A failure is shown in yellow, and may wrap.
+ */
 export function resultExcerpt(text: string, ok: boolean, width: number): StyledLine[] {
-  const all = flattenTerminalOutput(text).filter((line) => line.trim());
-  const opensWithVerdict = !ok && VERDICT.test(text);
-  const found = opensWithVerdict ? -1 : all.findLastIndex((line) => ENDING.test(line));
-  const end = found < 0 ? all.length : found;
-  const output = opensWithVerdict ? firstOf(all) : lastOf(all.slice(0, end));
-  const ending = all.slice(end, end + 1).filter((line) => line !== "exit code 0");
-  const notes = all.slice(end + 1).filter((line) => !MERE_REMINDER.test(line)).slice(0, NOTE_LINES);
-  // The cause of a failure is worth a few rows.
-  const rows = (line: string): StyledLine[] => {
-    if (ok) return [[["dim", truncateLine(line, width)]]];
-    const isRule = !/[\p{L}\p{N}]/u.test(line);
-    return wrapSpans([["yellow", truncateLine(line, isRule ? width : 3 * width)]], width);
-  };
+  const lines = flattenTerminalOutput(text).filter((line) => line.trim());
+  const isErrorMessage = !ok && ERROR_PREFIX.test(text);
+  const exitIndex = isErrorMessage ? -1 : lines.findLastIndex((line) => EXIT_LINE.test(line));
+  const outputEnd = exitIndex < 0 ? lines.length : exitIndex;
+  const output = isErrorMessage ? headLines(lines) : tailLines(lines.slice(0, outputEnd));
+  const exitLine = lines.slice(outputEnd, outputEnd + 1).filter((line) => line !== "exit code 0");
+  const hints = lines.slice(outputEnd + 1).filter((line) => !SANDBOX_REMINDER.test(line));
+  const dim = (line: string): StyledLine => [["dim", truncateLine(line, width)]];
   return [
-    ...[...output, ...ending].flatMap(rows),
-    ...notes.map((note): StyledLine => [["dim", truncateLine(note, width)]]),
+    ...[...output, ...exitLine].flatMap((line) => ok ? [dim(line)] : failureRows(line, width)),
+    ...hints.slice(0, MAX_HINT_LINES).map(dim),
   ].map((line) => ["  ", ...line]);
 }
 
-function firstOf(lines: string[]): string[] {
-  const left = lines.length - OUTPUT_LINES;
-  return left > 1 ? [...lines.slice(0, OUTPUT_LINES), `(${pluralize(left, "more line")})`] : lines;
+/** A line that may explain a failure gets up to three rows. A separator such as `=====` gets one. */
+function failureRows(line: string, width: number): StyledLine[] {
+  const isSeparator = !/[\p{L}\p{N}]/u.test(line);
+  return wrapSpans([["yellow", truncateLine(line, isSeparator ? width : 3 * width)]], width);
 }
 
-function lastOf(lines: string[]): string[] {
-  const left = lines.length - OUTPUT_LINES;
-  return left > 1 ? [`(${pluralize(left, "earlier line")})`, ...lines.slice(left)] : lines;
+function headLines(lines: string[]): string[] {
+  const omitted = lines.length - MAX_OUTPUT_LINES;
+  if (omitted <= 1) return lines;
+  return [...lines.slice(0, MAX_OUTPUT_LINES), `(${pluralize(omitted, "more line")})`];
+}
+
+function tailLines(lines: string[]): string[] {
+  const omitted = lines.length - MAX_OUTPUT_LINES;
+  if (omitted <= 1) return lines;
+  return [`(${pluralize(omitted, "earlier line")})`, ...lines.slice(omitted)];
 }

@@ -1,4 +1,4 @@
-/** The messages that the up arrow brings back, kept by project. */
+/** The messages that the Up key recalls, saved for each project. */
 import * as z from "zod";
 import { join } from "node:path";
 import { attempt, shortHash } from "../core/mod.ts";
@@ -7,46 +7,48 @@ import { listConversations, readConversation } from "../history/mod.ts";
 import { redactModelKey } from "../secrets/mod.ts";
 
 const MAX_MESSAGES = 100;
-const MAX_CONVERSATIONS = 5;
-/** A longer message is a paste, and comes back only until knack ends. */
-const MAX_CHARACTERS = 10_000;
+const MAX_SEED_CONVERSATIONS = 5;
+/** A longer message is probably a paste. It is not saved, so it can be recalled only in this run. */
+const MAX_MESSAGE_CHARS = 10_000;
 
-export interface InputHistory {
-  /** Oldest first. */
+interface InputHistory {
+  /** The messages of earlier runs, oldest first. */
   messages: string[];
+  /** Saves a message for later runs, with the model key redacted. A repeat moves to the end. */
   add(text: string): void;
 }
 
-/** A file that cannot be read or written costs the recall, and never a message. */
+/** Errors in reading or writing the file are ignored, so that they never block a message. */
 export async function openInputHistory(
   places: Places,
-  key: string | undefined,
+  modelKey: string | undefined,
 ): Promise<InputHistory> {
   const path = join(places.state, "typed", `${await shortHash(places.project)}.json`);
-  const store = new JsonStore(path, 1, z.object({ messages: z.array(z.string()) }), {
-    messages: [],
-  });
-  const typed = attempt(() => store.read().messages) ?? [];
-  const earlier = typed.length > 0 ? typed : await fromConversations(places);
+  const schema = z.object({ messages: z.array(z.string()) });
+  const store = new JsonStore(path, 1, schema, { messages: [] });
+  const saved = attempt(() => store.read().messages) ?? [];
+  const initial = saved.length > 0 ? saved : await recentUserMessages(places);
   return {
-    messages: earlier,
+    messages: initial,
     add(text): void {
-      if (text.length > MAX_CHARACTERS) return;
-      const kept = redactModelKey(text, key);
+      if (text.length > MAX_MESSAGE_CHARS) return;
+      const redacted = redactModelKey(text, modelKey);
       attempt(() =>
         store.update(({ messages }) => {
-          const known = messages.length > 0 ? messages : earlier;
-          return { messages: [...known.filter((it) => it !== kept), kept].slice(-MAX_MESSAGES) };
+          const others = (messages.length > 0 ? messages : initial).filter((it) => it !== redacted);
+          return { messages: [...others, redacted].slice(-MAX_MESSAGES) };
         })
       );
     },
   };
 }
 
-/** What a project's recall starts from: the user's messages in its newest conversations. */
-async function fromConversations(places: Places): Promise<string[]> {
-  const saved = (await listConversations(places)).slice(0, MAX_CONVERSATIONS).reverse();
-  return saved.flatMap(({ path }) => attempt(() => readConversation(path).messages) ?? [])
-    .filter(({ role, text }) => role === "user" && text && text.length <= MAX_CHARACTERS)
-    .map(({ text }) => text).slice(-MAX_MESSAGES);
+/** Seeds an empty history with the user's messages from the project's newest conversations. */
+async function recentUserMessages(places: Places): Promise<string[]> {
+  const conversations = (await listConversations(places)).slice(0, MAX_SEED_CONVERSATIONS);
+  return conversations.reverse()
+    .flatMap(({ path }) => attempt(() => readConversation(path).messages) ?? [])
+    .filter(({ role, text }) => role === "user" && text && text.length <= MAX_MESSAGE_CHARS)
+    .map(({ text }) => text)
+    .slice(-MAX_MESSAGES);
 }

@@ -1,8 +1,10 @@
+/** The interactive loop: reads a message, runs it as a command or a turn, and repeats. */
 import { errorMessage, pluralize, type RunStatus, UsageError } from "../core/mod.ts";
+import { parseSlash } from "../session/mod.ts";
 import { fitOnOneLine, wrapSpans } from "../terminal/mod.ts";
-import { runCommand } from "./slash.ts";
 import type { CliSession } from "./cli_session.ts";
 
+/** The process's exit code for each way that a turn can end. */
 export const EXIT_CODES: Record<RunStatus, number> = {
   "done": 0,
   "refused": 0,
@@ -12,67 +14,69 @@ export const EXIT_CODES: Record<RunStatus, number> = {
   "cancelled": 130,
 };
 
-/** Takes messages until the input ends. From a pipe, the exit code is that of the last turn or fault. */
-export async function repl(talk: CliSession, first?: string): Promise<number> {
-  const { input, ui, err } = talk.context;
+/**
+ * Handles messages until the input ends or the user exits. Returns 0 in a terminal. With piped
+ * input, returns the exit code of the last turn or error.
+ *
+ * @param firstMessage The prompt from the command line, if there was one.
+ */
+export async function runRepl(cli: CliSession, firstMessage?: string): Promise<number> {
+  const { input, ui, err } = cli.context;
   if (input.isTerminal) {
-    await greet(talk);
-    await input.openEditor(await (await import("./editor.ts")).connectEditor(talk));
+    await printGreeting(cli);
+    await input.openEditor(await (await import("./editor.ts")).connectEditor(cli));
   }
-  let code = 0;
-  for (let given = first;; given = undefined) {
-    const text = given ?? await input.readMessage();
+  let exitCode = 0;
+  for (let pending = firstMessage;; pending = undefined) {
+    const text = pending ?? await input.readMessage();
     if (text === undefined || /^\s*\/(exit|quit)\s*$/.test(text)) break;
     if (input.isTerminal && /^(exit|quit)$/.test(text)) break;
     if (/^\s*\/?\s*$/.test(text)) continue;
     try {
-      // Only a person's keys run a command. A pipe's lines and the first prompt are text.
-      const isOwn = input.isTerminal && given === undefined && text.startsWith("!");
-      if (isOwn) await ownCommand(text, talk);
-      else code = await respond(text, talk) ?? code;
+      // `!command` runs unsandboxed, so it must be typed. Piped lines and arguments are only text.
+      const isShellEscape = input.isTerminal && pending === undefined && text.startsWith("!");
+      if (isShellEscape) await (await import("./shell_escape.ts")).runShellEscape(text, cli);
+      else exitCode = await handleMessage(text, cli) ?? exitCode;
     } catch (error) {
       err.print(["red", errorMessage(error)]);
-      code = error instanceof UsageError ? 2 : 1;
+      exitCode = error instanceof UsageError ? 2 : 1;
     }
     if (input.isTerminal) ui.print();
   }
-  if (!input.isTerminal) return code;
-  // A line break would spoil the command for copying.
-  const resume = `To go on later: knack --resume ${talk.session.id}`;
-  if (talk.session.isSaved) ui.printAll([[["dim", resume]]]);
+  if (!input.isTerminal) return exitCode;
+  // `printAll` does not wrap, so the command can be copied in one piece.
+  const hint = `To continue later: knack --resume ${cli.session.id}`;
+  if (cli.session.isSaved) ui.printAll([[["dim", hint]]]);
   return 0;
 }
 
-/** Returns the exit code of a turn, and none for one of the REPL's own commands. */
-async function respond(text: string, talk: CliSession): Promise<number | undefined> {
-  if (await runCommand(talk, text)) return undefined;
-  const { status } = await talk.runTurn(text);
-  // What was sent too late for the turn starts the next one, unless this one was cut short.
-  const unheard = talk.session.takeUnreadSteering();
-  if (EXIT_CODES[status] !== 0) await talk.context.input.restoreDraft(unheard);
-  else if (unheard.length > 0) return await respond(unheard.join("\n\n"), talk);
-  return EXIT_CODES[status];
+/** Returns the exit code of a turn, or undefined for a built-in slash command. */
+async function handleMessage(text: string, cli: CliSession): Promise<number | undefined> {
+  const slash = parseSlash(text);
+  if (slash && await (await import("./slash.ts")).runSlashCommand(cli, slash.name, slash.args)) {
+    return undefined;
+  }
+  const exitCode = EXIT_CODES[(await cli.runTurn(text)).status];
+  // Steering messages that came too late start the next turn. After a cancel or a failure, they go
+  // back to the editor instead.
+  const unread = cli.session.takeUnreadSteering();
+  if (exitCode !== 0) await cli.context.input.restoreDraft(unread);
+  else if (unread.length > 0) return await handleMessage(unread.join("\n\n"), cli);
+  return exitCode;
 }
 
-async function ownCommand(text: string, { context, session }: CliSession): Promise<void> {
-  const command = text.replace(/^!!?/, "").trim();
-  if (!command) throw new UsageError("Put a command after the !, as in: !git status");
-  const report = await (await import("./shell_escape.ts")).runShellEscape(command, context);
-  if (!text.startsWith("!!")) session.addNote(report);
-}
-
-async function greet(talk: CliSession): Promise<void> {
-  const { ui } = talk.context;
-  const { skills } = await talk.reloadSkills();
+async function printGreeting(cli: CliSession): Promise<void> {
+  const { ui } = cli.context;
+  const { skills } = await cli.reloadSkills();
   const width = ui.size.columns - 1;
-  const about = `on ${talk.models.name}, with ${pluralize(skills.length, "skill")}`;
+  const summary = `on ${cli.models.name}, with ${pluralize(skills.length, "skill")}`;
   ui.printAll(
-    wrapSpans([["bold", "knack"], ["dim", ` ${about}. /help lists the commands.`]], width),
+    wrapSpans([["bold", "knack"], ["dim", ` ${summary}. /help lists the commands.`]], width),
   );
-  const { messages, id } = talk.session;
+  const { messages, id } = cli.session;
   const last = messages.at(-1);
   if (last) {
-    ui.print(["dim", `Going on with ${id}, which ended:\n  ${fitOnOneLine(last.text, width - 2)}`]);
+    ui.print(["dim", `Resumed ${id}, which ended with:\n  ${fitOnOneLine(last.text, width - 2)}`]);
   }
   ui.print();
 }

@@ -1,51 +1,62 @@
-/** `!command`: the user's own, so it runs as in their shell, with no sandbox and no question. */
+import { UsageError } from "../core/mod.ts";
+import { runUserCommand } from "../exec/mod.ts";
 import { redactModelKey } from "../secrets/mod.ts";
-import { flattenTerminalOutput } from "../terminal/mod.ts";
+import { flattenTerminalOutput, type Screen } from "../terminal/mod.ts";
+import type { CliSession } from "./cli_session.ts";
 import type { CliContext } from "./context.ts";
 
-const INTERRUPTED = 130;
-const TOLD_CHARACTERS = 8000;
-/** A job that the command left in the background keeps its output open. */
-const LAST_OUTPUT_MS = 100;
+const SIGINT_EXIT_CODE = 130;
+/** How much of the end of the output the model gets. */
+const MAX_NOTE_CHARS = 8000;
 
-/** Runs it in the project, and returns what to tell the model. */
-export function runShellEscape(command: string, context: CliContext): Promise<string> {
+/**
+ * Runs a `!command` line in the user's own shell, with no sandbox and no approval. The model gets
+ * the command and the end of its output with the next message, unless the line starts with `!!`.
+ */
+export async function runShellEscape(
+  line: string,
+  { context, session }: CliSession,
+): Promise<void> {
+  const command = line.replace(/^!!?/, "").trim();
+  if (!command) throw new UsageError("Put a command after the !, as in: !git status");
   const { input, interrupts } = context;
-  return input.withTerminalReleased(() => interrupts.ignoreDuring(() => run(command, context)));
-}
-
-async function run(command: string, context: CliContext): Promise<string> {
-  const { ui, env, places } = context;
-  const child = new Deno.Command(env.SHELL || "/bin/sh", {
-    args: ["-c", command],
-    cwd: places.project,
-    stdin: "inherit",
-    stdout: "piped",
-    stderr: "piped",
-  }).spawn();
-
-  let output = "";
-  let isRunning = true;
-  async function relay(stream: typeof child.stdout): Promise<void> {
-    for await (const text of stream.pipeThrough(new TextDecoderStream())) {
-      if (!isRunning) continue;
-      output = (output + text).slice(-2 * TOLD_CHARACTERS);
-      // A progress bar starts its line again.
-      text.split(/\r(?!\n)/).forEach((part, at) => {
-        if (at > 0 && part && ui.isTerminal) ui.writeRaw("\r\x1b[K");
-        ui.write(flattenTerminalOutput(part).join("\n"));
-      });
-    }
-  }
-  const relayed = Promise.all([relay(child.stdout), relay(child.stderr)]);
-  const { code } = await child.status;
-  await Promise.race([relayed, new Promise((resolve) => setTimeout(resolve, LAST_OUTPUT_MS))]);
-  isRunning = false;
-  ui.endLine();
-  if (code !== 0) ui.print(["yellow", code === INTERRUPTED ? "Cancelled." : `exit code ${code}`]);
+  const { output, exitCode } = await input.withTerminalReleased(() =>
+    interrupts.ignoreDuring(() => runAndEcho(command, context))
+  );
+  if (line.startsWith("!!")) return;
 
   const { key } = context.sessionOptions();
-  const plain = redactModelKey(flattenTerminalOutput(output).join("\n").trim(), key);
-  const end = plain.length > TOLD_CHARACTERS ? `[…]${plain.slice(-TOLD_CHARACTERS)}` : plain;
-  return `The user ran a command:\n$ ${redactModelKey(command, key)}\n${end}\nexit code ${code}`;
+  const text = redactModelKey(flattenTerminalOutput(output).join("\n").trim(), key);
+  const tail = text.length > MAX_NOTE_CHARS ? `[…]${text.slice(-MAX_NOTE_CHARS)}` : text;
+  session.addNote(
+    `The user ran a command:\n$ ${redactModelKey(command, key)}\n${tail}\nexit code ${exitCode}`,
+  );
+}
+
+async function runAndEcho(
+  command: string,
+  { ui, env, places }: CliContext,
+): Promise<{ output: string; exitCode: number }> {
+  let output = "";
+  const exitCode = await runUserCommand(command, {
+    env,
+    cwd: places.project,
+    onOutput(text): void {
+      // Buffer more than the note needs, since removing escape codes shortens the text.
+      output = (output + text).slice(-2 * MAX_NOTE_CHARS);
+      echo(text, ui);
+    },
+  });
+  ui.endLine();
+  if (exitCode === SIGINT_EXIT_CODE) ui.print(["yellow", "Cancelled."]);
+  else if (exitCode !== 0) ui.print(["yellow", `exit code ${exitCode}`]);
+  return { output, exitCode };
+}
+
+/** Prints output without its escape codes. A carriage return redraws the line, as for a progress bar. */
+function echo(text: string, ui: Screen): void {
+  for (const [index, part] of text.split(/\r(?!\n)/).entries()) {
+    if (index > 0 && part && ui.isTerminal) ui.writeRaw("\r\x1b[K");
+    ui.write(flattenTerminalOutput(part).join("\n"));
+  }
 }

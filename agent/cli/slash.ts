@@ -1,96 +1,126 @@
-/** The REPL's own commands. */
-import { parseSlash } from "../session/mod.ts";
-import { findSkillsByName } from "../skill/mod.ts";
-import { KEYS_HELP, type StyledLine } from "../terminal/mod.ts";
-import { clear, resume } from "./slash/conversations.ts";
-import { jobs } from "./slash/jobs.ts";
-import { compact, context, model, usage } from "./slash/model.ts";
-import { auto, permissions } from "./slash/permissions.ts";
-import { drop, keep, skills } from "./slash/skills.ts";
+/** Runs slash commands in the REPL: the shared ones of `frontend/`, and three of the terminal's own. */
+import { formatLocalTime, tableBlock, textBlock } from "../frontend/mod.ts";
+import {
+  findSlashCommand,
+  listSlashCommands,
+  SLASH_COMMANDS,
+  type SlashCommand,
+  type SlashCommandInfo,
+  type SlashContext,
+} from "../frontend/slash/mod.ts";
+import { conversationTitle, findConversation, listConversations } from "../history/mod.ts";
+import { KEYS_HELP } from "../terminal/mod.ts";
+import { printBlocks } from "./blocks.ts";
 import type { CliSession } from "./cli_session.ts";
 
-export interface SlashCommand {
-  args?: string;
-  does: string;
-  /** A skill of the same name wins over it, since that skill may be older than the command. */
-  yields?: boolean;
-  run(talk: CliSession, args: string): void | Promise<void>;
+const MAX_LISTED_CONVERSATIONS = 15;
+const MAX_CONVERSATIONS_IN_MENU = 100;
+const APPROVAL_HELP =
+  "At a prompt: y allows, n or Enter refuses, and n REASON tells the model why.";
+
+interface ReplContext extends SlashContext {
+  cli: CliSession;
 }
 
-const SLASH_COMMANDS: Record<string, SlashCommand> = {
-  help: { does: "show this list", run: help },
-  skills: { args: "[WORDS]", does: "list the skills, or search them", run: skills },
-  clear: { does: "start a new conversation", run: clear },
-  resume: { args: "[ID]", does: "list saved conversations, or go on with one", run: resume },
-  compact: { does: "summarise the conversation to free room", run: compact },
-  context: { does: "show what fills the model's window", run: context },
-  keep: { args: "[SKILL]", does: "keep a skill in force from now on", yields: true, run: keep },
-  drop: { args: "SKILL", does: "end a skill that is in force", yields: true, run: drop },
-  usage: { does: "show the tokens used, by skill", run: usage },
-  model: { args: "[NAME]", does: "list the models, or switch to one", run: model },
-  permissions: {
-    args: "[drop N|all]",
-    does: "list saved approvals, or drop them",
-    run: permissions,
+const REPL_COMMANDS: readonly SlashCommand<ReplContext>[] = [
+  ...SLASH_COMMANDS,
+  { name: "clear", description: "start a new conversation", run: startNewConversation },
+  {
+    name: "resume",
+    argumentHint: "[ID]",
+    description: "list saved conversations, or resume one",
+    run: (context, id) => id ? resumeConversation(context, id) : chooseConversation(context),
   },
-  jobs: {
-    args: "[kill ID|all]",
-    does: "list background jobs, or end them",
-    yields: true,
-    run: jobs,
-  },
-  auto: {
-    args: "[on|off]",
-    does: "stop asking about what /undo can put back, or ask again",
-    yields: true,
-    run: auto,
-  },
-  diff: {
-    args: "[PATH]",
-    does: "show what the last turn changed",
-    yields: true,
-    run: async (talk, args) => (await import("./slash/undo.ts")).diff(talk, args),
-  },
-  undo: {
-    does: "put back what the last turn changed",
-    run: async (talk) => (await import("./slash/undo.ts")).undo(talk),
-  },
-  exit: { does: "leave; Ctrl-D does too", run: () => Deno.exit(0) },
-};
+  { name: "exit", description: "quit, as does Ctrl-D", run: () => Deno.exit(0) },
+];
 
-/** Runs a line if it is a built-in command, and says whether it was one. */
-export async function runCommand(talk: CliSession, line: string): Promise<boolean> {
-  const { name = "", args = "" } = parseSlash(line) ?? {};
-  // A skill that it yields to may not have been read yet.
-  if (Object.hasOwn(SLASH_COMMANDS, name) && SLASH_COMMANDS[name].yields) await talk.reloadSkills();
-  const command = commandFor(name, talk);
-  await command?.run(talk, args);
+/**
+ * The commands of the first release, which win over a skill of the same name in the terminal. Never
+ * add to this list: a user may already have a skill with any newer command's name.
+ */
+const RESERVED_NAMES = [
+  "help",
+  "skills",
+  "clear",
+  "resume",
+  "compact",
+  "context",
+  "usage",
+  "model",
+  "permissions",
+  "undo",
+  "exit",
+];
+
+/** Runs `/name args` if it is a built-in command. Returns false for a skill or an unknown name. */
+export async function runSlashCommand(
+  cli: CliSession,
+  name: string,
+  args: string,
+): Promise<boolean> {
+  // A skill that takes this command's name may not have been discovered yet.
+  const isYielding = !RESERVED_NAMES.includes(name) && REPL_COMMANDS.some((it) => it.name === name);
+  if (isYielding) await cli.reloadSkills();
+  const command = findSlashCommand(name, REPL_COMMANDS, cli.session.skills, RESERVED_NAMES);
+  await command?.run(createReplContext(cli), args);
   return !!command;
 }
 
-/** The built-in command that `/name` means, if it means one. */
-function commandFor(name: string, { session }: CliSession): SlashCommand | undefined {
-  const own = name.replace(/^knack:/, "");
-  const command = Object.hasOwn(SLASH_COMMANDS, own) ? SLASH_COMMANDS[own] : undefined;
-  const isTaken = findSkillsByName(name, session.skills).some((skill) => skill.userInvocable);
-  return isTaken && (command?.yields || own !== name) ? undefined : command;
+/** The REPL's built-in commands, each under the name that currently invokes it. */
+export function listReplCommands({ session }: CliSession): SlashCommandInfo[] {
+  return listSlashCommands(REPL_COMMANDS, session.skills, RESERVED_NAMES);
 }
 
-/** Every built-in command, under the name that reaches it: `knack:NAME` where a skill has its own. */
-export function commandsOf(talk: CliSession): [name: string, command: SlashCommand][] {
-  return Object.entries(SLASH_COMMANDS).map((
-    [name, command],
-  ) => [commandFor(name, talk) ? name : `knack:${name}`, command]);
+function createReplContext(cli: CliSession): ReplContext {
+  const { session, models, view, context } = cli;
+  const { flags, input, interrupts, ui } = context;
+  return {
+    cli,
+    session,
+    models,
+    options: context.sessionOptions(),
+    commands: listReplCommands(cli),
+    assumeYes: flags.yes && !input.isTerminal,
+    extraHelp: { keys: input.hasMenus ? KEYS_HELP : [], note: APPROVAL_HELP },
+    show: (...blocks) => printBlocks(ui, blocks),
+    confirm: (question) => context.askYesNo(question),
+    pick: input.hasMenus ? (title, items) => input.pick(title, items) : undefined,
+    runCancellable: (work) =>
+      interrupts.runCancellable((signal) => view.withStatusLine(work(signal))),
+    reloadSkills: () => cli.reloadSkills(),
+  };
 }
 
-function help(talk: CliSession): void {
-  const { ui, input } = talk.context;
-  const commands = commandsOf(talk).map((
-    [name, { args = "", does }],
-  ): StyledLine => [`/${name} ${args}`, ["dim", does]]);
-  const keys = input.hasMenus
-    ? KEYS_HELP.map(([key, does]): StyledLine => [key, ["dim", does]])
-    : [];
-  ui.table([["/SKILL [ARGS]", ["dim", "call a skill"]], ...commands, ...keys]);
-  ui.print("\nAt a prompt: y allows, n or Enter refuses, and n REASON tells the model why.");
+async function startNewConversation({ cli, show }: ReplContext): Promise<void> {
+  await cli.switchConversation();
+  await cli.reloadSkills();
+  show(textBlock("Started a new conversation."));
+}
+
+async function resumeConversation({ cli, options, show }: ReplContext, id: string): Promise<void> {
+  const saved = findConversation(options.places, id);
+  if (saved.id !== cli.session.id) await cli.switchConversation(saved);
+  await cli.reloadSkills();
+  show(textBlock(`Resumed ${cli.session.id}: ${conversationTitle(saved)}`));
+}
+
+/** Opens a menu of the saved conversations, or lists them if there are no menus. */
+async function chooseConversation(context: ReplContext): Promise<void> {
+  const { options, pick, show } = context;
+  const saved = await listConversations(options.places);
+  if (saved.length === 0) return show(textBlock("There is no saved conversation in this project."));
+  const items = saved.slice(0, pick ? MAX_CONVERSATIONS_IN_MENU : MAX_LISTED_CONVERSATIONS)
+    .map((it) => ({
+      value: it.id,
+      label: conversationTitle(it),
+      hint: formatLocalTime(it.updated),
+    }));
+  if (!pick) {
+    return show(
+      tableBlock(items.map(({ value, hint, label }) => [value, ["muted", hint], label])),
+      textBlock("Resume one with /resume ID."),
+    );
+  }
+  const id = await pick("Resume which conversation?", items);
+  if (id) await resumeConversation(context, id);
 }

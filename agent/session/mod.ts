@@ -7,5 +7,5 @@
 export { identifySkill } from "./skill_identity.ts";
 export type { SessionOptions } from "./options.ts";
 export * from "./session.ts";
-export { matchKeepCommand, parseSlash } from "./slash.ts";
+export { BUILT_IN_PREFIX, builtInCommandName, type KeepCommand, parseSlash } from "./slash.ts";
 export type { Attachment } from "./turn.ts";

@@ -1,42 +1,54 @@
+/** Parses a message of the form `/name args`, and resolves the name to a skill or a command. */
 import { UsageError } from "../core/mod.ts";
 import { type Catalog, findSkillsByName, type Skill } from "../skill/mod.ts";
 
-/** The commands that every front end has, since each can put a guideline in force. */
+/** `/knack:name` reaches a built-in command whose plain name a skill has taken. */
+export const BUILT_IN_PREFIX = "knack:";
+
+/** The slash commands that `Session.send` runs itself, so that `-p` and the library have them. */
 export type KeepCommand = "keep" | "drop";
 
-/** `/name` and what follows it. A path such as `/etc/hosts` is not one. */
+/** Splits `/name args`. Undefined for any other message, including a path such as `/etc/hosts`. */
 export function parseSlash(text: string): { name: string; args: string } | undefined {
   const [, name, args = ""] = /^\/([^\s/]+)(?:\s+([^]*))?$/.exec(text.trim()) ?? [];
   return name ? { name, args } : undefined;
 }
 
-/** The command that `/name` means. Where a skill has its name, it is `/knack:name`. */
-export function matchKeepCommand(
-  name: string,
-  skills: readonly Skill[],
-): KeepCommand | undefined {
-  const own = name.replace(/^knack:/, "");
-  if (own !== "keep" && own !== "drop") return undefined;
-  return findSkillsByName(name, skills).some((skill) => skill.userInvocable) ? undefined : own;
+/**
+ * The name under which to look `/name` up among the built-in commands: `name` without its `knack:`
+ * prefix. Undefined if a user-invocable skill answers to `name`, since the skill takes precedence.
+ */
+export function builtInCommandName(name: string, skills: readonly Skill[]): string | undefined {
+  if (findSkillsByName(name, skills).some((skill) => skill.userInvocable)) return undefined;
+  return name.startsWith(BUILT_IN_PREFIX) ? name.slice(BUILT_IN_PREFIX.length) : name;
 }
 
-/** The one skill that the user means by a name, among those that `may` admits. */
+/** Whether `/name` is the built-in `/keep` or `/drop`. Undefined if it is a skill or anything else. */
+export function matchKeepCommand(name: string, skills: readonly Skill[]): KeepCommand | undefined {
+  const command = builtInCommandName(name, skills);
+  return command === "keep" || command === "drop" ? command : undefined;
+}
+
+/**
+ * The skill that the user means by `name`. Throws a `UsageError` if there is none, or several.
+ *
+ * @param isEligible Which skills count. By default, those that the user may invoke.
+ */
 export function resolveSkillName(
   name: string,
   catalog: Catalog,
-  may = (it: Skill) => it.userInvocable,
+  isEligible = (skill: Skill) => skill.userInvocable,
 ): Skill {
-  const named = catalog.findByName(name, catalog.all);
-  const [skill, other] = named.filter(may);
-  if (other) {
-    throw new UsageError(
-      `/${name} could be ${named.map((it) => `/${it.name}`).join(" or ")}. Give the full name.`,
-    );
+  const matches = catalog.findByName(name, catalog.all);
+  const eligible = matches.filter(isEligible);
+  if (eligible.length === 1) return eligible[0];
+  if (eligible.length > 1) {
+    const candidates = matches.map((skill) => `/${skill.name}`).join(" or ");
+    throw new UsageError(`/${name} could be ${candidates}. Give the full name.`);
   }
-  if (skill) return skill;
   throw new UsageError(
-    named.length
-      ? `Only the model can call ${name} (user-invocable: false). Ask for it in words.`
-      : `There is no skill /${name}. knack list shows them, and /help the commands of a conversation.`,
+    matches.length > 0
+      ? `Only the model can call ${name} (user-invocable: false). Ask for it in a normal message.`
+      : `There is no skill /${name}. knack list shows the skills, and /help the built-in commands.`,
   );
 }

@@ -11,7 +11,7 @@ test("a skill keeps a name that a command took later, which is then /knack:NAME"
   const lines = [...names, "usage", "knack:keep", "help"].map((name) => `/${name}\n`);
   const { stdout } = await world.knack([], lines.join(""));
   assert.deepEqual(server.requests.map(({ agent }) => agent), names);
-  assert.match(stdout, /No skill is in force\.[^]*\/knack:auto/);
+  assert.match(stdout, /No skill is kept\.[^]*\/knack:auto/);
 });
 
 test("/jobs lists and ends background jobs, and the model is told", async (world) => {

@@ -1,68 +1,70 @@
-/** `knack` and `knack -p`. */
 import { UsageError } from "../../core/mod.ts";
 import { findConversation, listConversations, type SavedConversation } from "../../history/mod.ts";
 import { NoModelError } from "../../model/mod.ts";
-import { type PipedInput, readPipedInput } from "../piped_input.ts";
+import { CliSession } from "../cli_session.ts";
 import type { CliContext } from "../context.ts";
 import { ModelProvider } from "../model_provider.ts";
-import { EXIT_CODES, repl } from "../repl.ts";
-import { CliSession } from "../cli_session.ts";
+import { type PipedInput, readPipedInput } from "../piped_input.ts";
+import { EXIT_CODES, runRepl } from "../repl.ts";
 
+/** How long piped input may take before a hint explains what knack is waiting for. */
 const SLOW_PIPE_MS = 2000;
+const NO_MODEL_EXIT_CODE = 2;
+const NEEDS_USER_EXIT_CODE = 3;
 
-export async function chat(context: CliContext, words: string[]): Promise<number> {
+/** The default command: the REPL, or a single turn with `-p`. `words` are the first prompt. */
+export async function chatCommand(context: CliContext, words: string[]): Promise<number> {
   const { flags } = context;
   const prompt = words.join(" ");
-  const piped = flags.print ? await pipedInput(context) : undefined;
+  const piped = flags.print ? await readStdinIfPiped(context) : undefined;
   if (flags.print && !prompt.trim() && !piped?.start) {
     throw new UsageError('-p needs a prompt, as in: knack -p "Give me a quote"');
   }
-  // A slip in a rule or an id is reported before any server is contacted.
+  // These throw for an invalid rule or conversation id, before any server is contacted.
   context.sessionOptions();
-  const saved = await savedConversation(context);
+  const saved = await findConversationToResume(context);
 
   let models: ModelProvider;
   try {
     models = await ModelProvider.open(context);
   } catch (error) {
     if (!(error instanceof NoModelError) || flags.print || flags.json) throw error;
-    const wish = await offerHelp(context, error);
-    if (wish !== "setup") return wish ? await (await import("./demo.ts")).demo(context) : 2;
-    if (await (await import("./setup.ts")).setupCommand(context) !== 0) return 2;
+    const choice = await offerSetupOrTour(context, error);
+    if (choice === "tour") return await (await import("./demo.ts")).demoCommand(context);
+    if (!choice) return NO_MODEL_EXIT_CODE;
+    if (await (await import("./setup.ts")).setupCommand(context) !== 0) return NO_MODEL_EXIT_CODE;
     models = await ModelProvider.open(context);
   }
-  const talk = await CliSession.open(context, models, saved);
-  talk.view.windowUsage = () => talk.session.windowUsage;
-  if (!flags.print) return await repl(talk, prompt || undefined);
-  const text = await piped?.text(talk.session.temp) ?? "";
-  // With no other words, the piped text is the prompt.
-  return await (words.length ? printAnswer(talk, prompt, text) : printAnswer(talk, text, ""));
+  const cli = await CliSession.open(context, models, saved);
+  if (!flags.print) return await runRepl(cli, prompt || undefined);
+  const pipedText = await piped?.toAttachment(cli.session.temp) ?? "";
+  // Without a prompt on the command line, the piped text is the prompt.
+  return await (words.length > 0 ? runOnce(cli, prompt, pipedText) : runOnce(cli, pipedText, ""));
 }
 
-async function printAnswer(talk: CliSession, prompt: string, attached: string): Promise<number> {
-  const { out, err, flags } = talk.context;
-  const { status, text } = await talk.runTurn(prompt, attached);
+/** Runs the one turn of `-p`, prints its answer to stdout, and returns the exit code. */
+async function runOnce(cli: CliSession, prompt: string, attachedText: string): Promise<number> {
+  const { out, err, flags } = cli.context;
+  const { status, text } = await cli.runTurn(prompt, attachedText);
   if (text.trim() && !flags.json) {
     if (out.isTerminal) {
-      out.printAll(
-        (await import("../../terminal/markdown.ts")).renderMarkdown(text, out.size.columns - 1),
-      );
+      const { renderMarkdown } = await import("../../terminal/markdown.ts");
+      out.printAll(renderMarkdown(text, out.size.columns - 1));
     } else out.print(text.trimEnd());
   }
-  if (!talk.missingInput || status === "cancelled") return EXIT_CODES[status];
-  const otherwise = talk.missingInput === "answer"
-    ? "put the answer in the prompt"
-    : flags.yes
-    ? "see --add-dir and --no-sandbox"
-    : "pass --allow RULE or --yes";
-  err.print([
-    "yellow",
-    `This needed a person. Run it in a terminal, or ${otherwise}.`,
-  ]);
-  return 3;
+  if (!cli.missingInput || status === "cancelled") return EXIT_CODES[status];
+  err.print(["yellow", describeMissingInput(cli.missingInput, !!flags.yes)]);
+  return NEEDS_USER_EXIT_CODE;
 }
 
-async function pipedInput({ input, err }: CliContext): Promise<PipedInput | undefined> {
+function describeMissingInput(missing: "approval" | "answer", hasYesFlag: boolean): string {
+  const [problem, remedy] = missing === "answer"
+    ? ["An answer", "put the answer in the prompt"]
+    : ["Approval", hasYesFlag ? "see --add-dir and --no-sandbox" : "pass --allow RULE or --yes"];
+  return `${problem} was required, but no terminal is attached. Run it in a terminal, or ${remedy}.`;
+}
+
+async function readStdinIfPiped({ input, err }: CliContext): Promise<PipedInput | undefined> {
   if (input.isTerminal) return undefined;
   const hint = "Waiting for piped input to end. To give none, add </dev/null.";
   const timer = setTimeout(() => err.print(["dim", hint]), SLOW_PIPE_MS);
@@ -71,19 +73,21 @@ async function pipedInput({ input, err }: CliContext): Promise<PipedInput | unde
   return piped;
 }
 
-async function savedConversation(
+/** The conversation that `--resume` or `--continue` asks for. Undefined means a new one. */
+async function findConversationToResume(
   { flags, places, err }: CliContext,
 ): Promise<SavedConversation | undefined> {
   if (flags.resume) return findConversation(places, flags.resume);
   if (!flags.continue) return undefined;
-  const [last] = await listConversations(places);
-  if (!last) {
+  const [newest] = await listConversations(places);
+  if (!newest) {
     err.print(["yellow", "There is no saved conversation in this project, so this is a new one."]);
   }
-  return last;
+  return newest;
 }
 
-async function offerHelp(
+/** Explains that no model is configured. Setup is offered only in a terminal. */
+async function offerSetupOrTour(
   { err, ui, input }: CliContext,
   { message }: NoModelError,
 ): Promise<"setup" | "tour" | undefined> {

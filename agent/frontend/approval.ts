@@ -1,0 +1,154 @@
+/**
+ * The text and the options of an approval prompt. Every string that comes from a model, a skill or
+ * a file is escaped here, so that nothing being approved can be hidden or pose as part of the prompt.
+ */
+import {
+  type Access,
+  type Action,
+  attempt,
+  type CommandAction,
+  pluralize,
+  type WriteAction,
+} from "../core/mod.ts";
+import type { ApprovalAnswer, ApprovalRequest } from "../permission/mod.ts";
+import { escapeInvisible } from "../text/mod.ts";
+import type { RichSpan } from "./blocks.ts";
+import { escapeToOneLine } from "./labels.ts";
+
+const MAX_CHANGED_FILES_NAMED = 10;
+/** JSON longer than this is indented over several lines. */
+const MAX_ONE_LINE_JSON_CHARS = 60;
+const MCP_IS_UNCONFINED: RichSpan[] = [["warning", "The sandbox does not confine an MCP server."]];
+
+/** One line of a command or of JSON, after a prefix such as `$ ` that marks it as quoted. */
+type QuotedLine = readonly [prefix: string, text: string];
+
+/** Everything that the user must see to judge one action. */
+export interface ActionSummary {
+  /** Completes the sentence "knack wants to ...". */
+  intent: string;
+  /** The command and its input, an MCP call's arguments, or an MCP server's definition. */
+  quoted?: QuotedLine[];
+  /** Remarks under the quoted lines, such as the working folder and the sandbox. One line each. */
+  notes?: RichSpan[][];
+  /** Short labels for access beyond the sandbox, for a front end that shows only a title. */
+  badges?: string[];
+  /** The change to show as a diff. */
+  write?: WriteAction;
+}
+
+/** An answer that allows more than this one request. */
+interface ApprovalOption {
+  choice: Exclude<ApprovalAnswer["choice"], "yes" | "no">;
+  /** Starts in lower case. */
+  label: string;
+}
+
+type PathFormatter = (path: string) => string;
+
+/**
+ * Summarises a request's actions in order. The read that comes with an edit of the same file is
+ * omitted, since the diff implies it.
+ *
+ * @param formatPath Shortens a path for display. By default, paths stay absolute.
+ */
+export function summarizeActions(
+  actions: readonly Action[],
+  formatPath: PathFormatter = (path) => path,
+): ActionSummary[] {
+  const written = new Set(actions.flatMap((it) => it.kind === "write" ? [it.path] : []));
+  return actions
+    .filter((action) => action.kind !== "read" || !written.has(action.path))
+    .map((action) => summarizeAction(action, (path) => escapeToOneLine(formatPath(path))));
+}
+
+/** The options that a request offers besides yes and no. */
+export function approvalOptions({ always, trust, turn }: ApprovalRequest): ApprovalOption[] {
+  const options: ApprovalOption[] = [];
+  const add = (choice: ApprovalOption["choice"], label: string): void =>
+    void options.push({ choice, label: escapeToOneLine(label) });
+  if (always) add("always", `always allow ${always.join(", ")}`);
+  if (trust) add("trust", `trust this skill with ${trust.join(", ")}`);
+  if (turn) add("turn", "allow sandboxed commands and project edits for this turn");
+  return options;
+}
+
+/** Why the user is being asked although a saved approval, a rule or `--yes` might seem to apply. */
+export function approvalWarnings({ changed, forcePrompt }: ApprovalRequest): string[] {
+  const warnings: string[] = [];
+  if (changed.length > 0) {
+    const names = changed.slice(0, MAX_CHANGED_FILES_NAMED).join(", ");
+    warnings.push(`${pluralize(changed.length, "file")} changed since you approved this: ${names}`);
+  }
+  if (forcePrompt) warnings.push(forcePrompt);
+  return warnings.map(escapeToOneLine);
+}
+
+function summarizeAction(action: Action, formatPath: PathFormatter): ActionSummary {
+  switch (action.kind) {
+    case "read":
+      return { intent: `read ${formatPath(action.path)}` };
+    case "write": {
+      const verb = action.before === null ? "create" : "change";
+      return { intent: `${verb} ${formatPath(action.path)}`, write: action };
+    }
+    case "command":
+      return summarizeCommand(action, formatPath);
+    case "mcp-call":
+      return {
+        intent: escapeToOneLine(`call ${action.tool} on the MCP server ${action.server}`),
+        quoted: quoteJson(JSON.stringify(action.input)),
+        notes: [MCP_IS_UNCONFINED],
+      };
+    case "mcp-start": {
+      const variables = escapeToOneLine(action.variables.join(", ") || "none");
+      return {
+        intent: escapeToOneLine(`use this project's MCP server ${action.server}`),
+        quoted: quoteJson(action.definition),
+        notes: [[["muted", "Variables that it gets: "], variables], MCP_IS_UNCONFINED],
+      };
+    }
+  }
+}
+
+function summarizeCommand(action: CommandAction, formatPath: PathFormatter): ActionSummary {
+  const { command, stdin, cwd, access } = action;
+  return {
+    intent: "run",
+    quoted: [
+      ...quote(command, "$ ", "> "),
+      ...stdin ? quote(stdin.trimEnd(), "stdin: ", "     | ") : [],
+    ],
+    notes: [
+      [["muted", `in ${formatPath(cwd)}, `], ...describeConfinement(access)],
+      ...access.open.map((path): RichSpan[] => [
+        ["warning", `WITH WRITE ACCESS to ${formatPath(path)}`],
+      ]),
+    ],
+    badges: accessBadges(access),
+  };
+}
+
+function describeConfinement({ sandbox, network }: Access): RichSpan[] {
+  if (sandbox === "on") {
+    const networkSpan: RichSpan = network ? ["warning", "WITH NETWORK"] : ["muted", "no network"];
+    return [["muted", "sandboxed, "], networkSpan];
+  }
+  const where = sandbox === "waived" ? "OUTSIDE THE SANDBOX" : "no sandbox";
+  return [["danger", `${where}: unconfined, with network and all your files`]];
+}
+
+function accessBadges({ sandbox, network, open }: Access): string[] {
+  if (sandbox !== "on") return ["UNCONFINED"];
+  return [...network ? ["WITH NETWORK"] : [], ...open.length > 0 ? ["WRITES OUTSIDE"] : []];
+}
+
+function quote(text: string, firstPrefix: string, nextPrefix: string): QuotedLine[] {
+  const lines = escapeInvisible(text).split("\n");
+  return lines.map((line, index) => [index === 0 ? firstPrefix : nextPrefix, line]);
+}
+
+function quoteJson(json: string): QuotedLine[] {
+  if (json.length <= MAX_ONE_LINE_JSON_CHARS) return quote(json, "", "");
+  return quote(attempt(() => JSON.stringify(JSON.parse(json), null, 2)) ?? json, "", "");
+}

@@ -1,0 +1,35 @@
+/**
+ * Decides whether `/name` means a built-in command or a skill. A skill wins, so that a new command
+ * never takes a name that a user already has. The command is then available as `/knack:name`.
+ */
+import { BUILT_IN_PREFIX, builtInCommandName } from "../../session/mod.ts";
+import type { Skill } from "../../skill/mod.ts";
+import type { SlashCommandInfo } from "./command.ts";
+
+/**
+ * The command that `/name` invokes, or undefined if there is none or a skill has that name.
+ *
+ * @param reserved Command names that a skill cannot take over.
+ */
+export function findSlashCommand<Command extends SlashCommandInfo>(
+  name: string,
+  commands: readonly Command[],
+  skills: readonly Skill[],
+  reserved: readonly string[] = [],
+): Command | undefined {
+  const commandName = reserved.includes(name) ? name : builtInCommandName(name, skills);
+  return commands.find((command) => command.name === commandName);
+}
+
+/** Each command under the name that invokes it, which is `knack:NAME` where a skill has `NAME`. */
+export function listSlashCommands(
+  commands: readonly SlashCommandInfo[],
+  skills: readonly Skill[],
+  reserved: readonly string[] = [],
+): SlashCommandInfo[] {
+  return commands.map(({ name, argumentHint, description }) => ({
+    name: findSlashCommand(name, commands, skills, reserved) ? name : BUILT_IN_PREFIX + name,
+    argumentHint,
+    description,
+  }));
+}

@@ -1,0 +1,24 @@
+/**
+ * The slash commands that every front end has. To add one, add an entry to the list in the file
+ * for its topic: `/help`, completion and the editor's menu are all derived from these lists.
+ *
+ * @module
+ */
+import type { SlashCommand } from "./command.ts";
+import { GENERAL_COMMANDS } from "./general.ts";
+import { MODEL_COMMANDS } from "./model.ts";
+import { PERMISSION_COMMANDS } from "./permissions.ts";
+import { SKILL_COMMANDS } from "./skills.ts";
+import { UNDO_COMMANDS } from "./undo.ts";
+
+export type { ModelSelector, SlashCommand, SlashCommandInfo, SlashContext } from "./command.ts";
+export { findSlashCommand, listSlashCommands } from "./lookup.ts";
+
+/** The commands shared by the terminal and editors, in the order of `/help`. */
+export const SLASH_COMMANDS: readonly SlashCommand[] = [
+  ...GENERAL_COMMANDS,
+  ...MODEL_COMMANDS,
+  ...PERMISSION_COMMANDS,
+  ...UNDO_COMMANDS,
+  ...SKILL_COMMANDS,
+];

@@ -1,0 +1,61 @@
+/** Commands about what runs without approval. */
+import { pluralize, UsageError } from "../../core/mod.ts";
+import { isSameApproval } from "../../permission/mod.ts";
+import { textBlock } from "../blocks.ts";
+import { approvalListing } from "../listings.ts";
+import type { SlashCommand, SlashContext } from "./command.ts";
+
+/** The entries for `/permissions` and `/auto`. */
+export const PERMISSION_COMMANDS: SlashCommand[] = [
+  {
+    name: "permissions",
+    argumentHint: "[drop N|all]",
+    description: "list saved approvals, or drop them",
+    run: (context, args) => args ? dropApprovals(context, args) : listPermissions(context),
+  },
+  {
+    name: "auto",
+    argumentHint: "[on|off]",
+    description: "skip approval for what /undo can restore, or ask again",
+    run: setAutoMode,
+  },
+];
+
+async function listPermissions({ options, show }: SlashContext): Promise<void> {
+  const { allow = [], deny = [], approvals, places } = options;
+  for (const [label, rules] of [["Allowed", allow], ["Denied", deny]] as const) {
+    if (rules.length === 0) continue;
+    show(textBlock(`${label} by flag or config: ${rules.map((rule) => rule.text).join(", ")}`));
+  }
+  const saved = approvals?.list() ?? [];
+  show(...await approvalListing(saved, places));
+  if (saved.length > 0) {
+    show(textBlock("Drop one with /permissions drop N, or all with /permissions drop all."));
+  }
+}
+
+function dropApprovals({ options: { approvals }, show }: SlashContext, args: string): void {
+  const target = /^(?:drop|revoke)\s+(\d+|all)$/.exec(args)?.[1];
+  const chosen = approvals?.list()[Number(target) - 1];
+  if (!chosen && target !== "all") {
+    throw new UsageError("Give a number from /permissions, as in: /permissions drop 1");
+  }
+  const count = approvals?.remove((approval) => !chosen || isSameApproval(approval, chosen)) ?? 0;
+  show(textBlock(`Dropped ${pluralize(count, "approval")}.`));
+}
+
+/** Without an argument, toggles the mode. */
+async function setAutoMode({ session, show }: SlashContext, args: string): Promise<void> {
+  if (!["", "on", "off"].includes(args)) {
+    throw new UsageError("Write /auto, /auto on or /auto off.");
+  }
+  const turnOn = args ? args === "on" : !session.auto;
+  if (await session.setAuto(turnOn) !== turnOn) {
+    throw new UsageError("Auto stays off, since there is no sandbox here. See knack doctor.");
+  }
+  show(textBlock(
+    turnOn
+      ? "Auto is on: sandboxed commands without network, and writes in the project, need no approval."
+      : "Auto is off: commands and writes need approval.",
+  ));
+}

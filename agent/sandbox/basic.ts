@@ -1,4 +1,7 @@
-/** The sandbox without a private layer: each command is confined by itself, and ends with all it started. */
+/**
+ * The basic sandbox, for macOS and for Linux without overlayfs. It has no private layer and keeps
+ * nothing running between commands: each is confined separately, and cannot leave background jobs.
+ */
 import { join } from "node:path";
 import { bubblewrapArgv, privateTmpZones } from "./bubblewrap.ts";
 import { CACHE_VARIABLES, redirectCaches } from "./caches.ts";
@@ -7,42 +10,51 @@ import type { Sandbox, SandboxConfig, SandboxPolicy, WrappedCommand } from "./sa
 import { seatbeltProfile } from "./seatbelt.ts";
 import { finalizeZones, planZones, resolveHiddenPathEntries, zonesAt } from "./zones.ts";
 
+/**
+ * Creates a sandbox that uses `sandbox-exec` on macOS and bubblewrap elsewhere. The home folder is
+ * read-only in it, so the tool caches that `cacheVariables` name are redirected to a writable folder.
+ */
 export function createBasicSandbox(
-  site: SandboxConfig,
-  { os = Deno.build.os, caches: variables = CACHE_VARIABLES } = {},
+  config: SandboxConfig,
+  { os = Deno.build.os, cacheVariables = CACHE_VARIABLES } = {},
 ): Sandbox {
-  const { places } = site;
+  const { places } = config;
   const isMac = os === "darwin";
 
-  function enclose(access: SandboxPolicy): WrappedCommand {
-    const caches = redirectCaches(site, variables);
-    const { open, closed } = planZones(site, access);
+  function wrap(policy: SandboxPolicy): WrappedCommand {
+    const caches = redirectCaches(config, cacheVariables);
+    const { base, restrictions } = planZones(config, policy);
     const zones = finalizeZones({
-      open: [
-        ...isMac ? [] : privateTmpZones(site, access),
-        ...open,
+      base: [
+        ...isMac ? [] : privateTmpZones(config, policy),
+        ...base,
         ...zonesAt(caches.folders, "write"),
       ],
-      closed,
+      restrictions,
     });
     const env: Record<string, string> = {
       ...isMac && caches.env,
-      PATH: resolveHiddenPathEntries(site.env.PATH ?? "", zones),
+      PATH: resolveHiddenPathEntries(config.env.PATH ?? "", zones),
     };
-    const npmrc = zones.find(({ path }) => path === join(places.home, ".npmrc"))?.source;
-    if (isMac && npmrc) env.npm_config_userconfig = npmrc;
+    // macOS cannot mount the token-free copy over ~/.npmrc, so point npm at the copy.
+    const npmrcCopy = zones.find(({ path }) => path === join(places.home, ".npmrc"))?.source;
+    if (isMac && npmrcCopy) env.npm_config_userconfig = npmrcCopy;
 
-    const network = !!access.network;
-    const namespaces = ["--unshare-all", "--die-with-parent", ...network ? ["--share-net"] : []];
-    const removedPointer = createCommondirRemover([places.project, ...places.added]);
+    const network = !!policy.network;
+    const namespaceFlags = [
+      "--unshare-all",
+      "--die-with-parent",
+      ...network ? ["--share-net"] : [],
+    ];
+    const removeNewCommondirs = createCommondirRemover([places.project, ...places.added]);
     return {
       argv: isMac
-        ? [site.findProgram("sandbox-exec"), "-p", seatbeltProfile(zones, network)]
-        : bubblewrapArgv(site, { zones, namespaces, noSockets: true, variables: caches.env }),
+        ? [config.findProgram("sandbox-exec"), "-p", seatbeltProfile(zones, network)]
+        : bubblewrapArgv(config, { zones, namespaceFlags, denyUnixSockets: true, env: caches.env }),
       env,
       allowsJobs: false,
       finish() {
-        if (removedPointer()) throw new Error(COMMONDIR_REMOVED_MESSAGE);
+        if (removeNewCommondirs()) throw new Error(COMMONDIR_REMOVED_MESSAGE);
         return [];
       },
     };
@@ -51,7 +63,7 @@ export function createBasicSandbox(
   return {
     level: "basic",
     supportsFileOverrides: !isMac,
-    wrap: (access) => Promise.try(enclose, access),
+    wrap: (policy) => Promise.try(wrap, policy),
     close() {},
   };
 }

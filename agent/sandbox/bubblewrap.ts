@@ -1,77 +1,88 @@
-/** Turns zones into the bubblewrap command that enforces them. */
+/** Translates zones into the bubblewrap command line that enforces them. */
 import { join } from "node:path";
 import { isInside, stat } from "../fs/mod.ts";
 import type { SandboxConfig, SandboxPolicy } from "./sandbox.ts";
-import { buildSeccompFilter } from "./seccomp.ts";
+import { buildSeccompFilter, type SeccompOptions } from "./seccomp.ts";
 import { type Zone, zonesAt } from "./zones.ts";
 
-export interface BubblewrapOptions {
+interface BubblewrapOptions {
+  /** Sorted with parents first, since bubblewrap mounts them in this order. */
   zones: Zone[];
-  /** The options that say which namespaces it gets. */
-  namespaces: string[];
-  /** Forbids Unix sockets altogether. */
-  noSockets: boolean;
-  /** Variables for the command alone, and not for the programs that confine it. */
-  variables: Record<string, string>;
+  /** The bubblewrap flags that create namespaces, such as `--unshare-pid`. */
+  namespaceFlags: string[];
+  /** Whether a seccomp filter stops the command from creating Unix sockets. */
+  denyUnixSockets: boolean;
+  /** Variables for the confined command only. The programs that confine it do not get them. */
+  env: Record<string, string>;
 }
 
 /**
- * The conversation's own /tmp. Where something that a command needs lies under the host's, its whole
- * top-level folder comes back, so that what is beside it is read-only and not silently private.
+ * Returns the zones that replace /tmp with the conversation's temp folder, or none if /tmp itself
+ * is the project, an added folder or an opened path.
+ *
+ * If the command needs a path under the host's /tmp, the whole `/tmp/NAME` folder around that path
+ * is mounted read-only. A write beside the path then fails, instead of silently being private.
  */
-export function privateTmpZones(site: SandboxConfig, access: SandboxPolicy): Zone[] {
-  const {
-    skill,
-    loadedSkillDirs: borrowed = [],
-    openedPaths: open = [],
-    previouslyOpenedPaths: openedBefore = [],
-  } = access;
-  const { places, env, selfCommand: self, scratchDir: scratch, tempDir: temp } = site;
-  const needed = [
+export function privateTmpZones(config: SandboxConfig, policy: SandboxPolicy): Zone[] {
+  const { skill, loadedSkillDirs = [], openedPaths = [], previouslyOpenedPaths = [] } = policy;
+  const { places, env, selfCommand, scratchDir, tempDir } = config;
+  if ([places.project, ...places.added, ...openedPaths].includes("/tmp")) return [];
+  const neededPaths = [
     ...Object.values(places).flat(),
-    ...self,
-    ...site.skillDirs(),
-    ...borrowed,
+    ...selfCommand,
+    ...config.skillDirs(),
+    ...loadedSkillDirs,
     ...`${env.PATH}:${env.DENO_DIR}`.split(":"),
     skill?.dir ?? "",
-    scratch,
+    scratchDir,
   ];
-  if ([places.project, ...places.added, ...open].includes("/tmp")) return [];
-  const tops = needed.flatMap((path) => /^\/tmp\/[^/]+/.exec(path)?.[0] ?? []);
-  const written = openedBefore.filter((path) =>
-    path.startsWith("/tmp/") && ![...tops, ...open].some((dir) => isInside(path, dir))
+  const neededDirs = neededPaths.flatMap((path) => /^\/tmp\/[^/]+/.exec(path)?.[0] ?? []);
+  const earlierOutputs = previouslyOpenedPaths.filter((path) =>
+    path.startsWith("/tmp/") && ![...neededDirs, ...openedPaths].some((dir) => isInside(path, dir))
   );
-  // A link that has taken such a path's place must not bring its target into view.
-  const shown = zonesAt(written, "read").filter(({ path }) => written.includes(path));
-  return [...zonesAt(["/tmp"], "write", temp), ...zonesAt(tops, "read"), ...shown];
+  // Skip a path that has since become a symlink: mounting it would expose the symlink's target.
+  const earlierOutputZones = zonesAt(earlierOutputs, "read")
+    .filter(({ path }) => earlierOutputs.includes(path));
+  return [
+    ...zonesAt(["/tmp"], "write", tempDir),
+    ...zonesAt(neededDirs, "read"),
+    ...earlierOutputZones,
+  ];
 }
 
-export function bubblewrapArgv(site: SandboxConfig, wrapping: BubblewrapOptions): string[] {
-  const { zones, namespaces, noSockets, variables } = wrapping;
+/** Returns the argv prefix that runs a program with a read-only root and the zones mounted on top. */
+export function bubblewrapArgv(config: SandboxConfig, options: BubblewrapOptions): string[] {
+  const { zones, namespaceFlags, denyUnixSockets, env } = options;
   const isRoot = Deno.uid() === 0;
   const hiddenFolders = zones.filter((zone) => zone.access === "none" && zone.isFolder);
-  const mount = (zone: Zone): string[] => {
+  const mountFlags = (zone: Zone): string[] => {
     const { path, access, source = path } = zone;
     if (hiddenFolders.includes(zone)) return ["--tmpfs", path];
     if (access === "none") return ["--ro-bind", "/dev/null", path];
     return [access === "write" ? "--bind" : "--ro-bind", source, path];
   };
   return [
-    isRoot || noSockets ? withFilter(site, isRoot, noSockets) : [site.findProgram("bwrap")],
-    [...namespaces, "--cap-drop", "ALL", "--ro-bind", "/", "/"],
-    ...zones.map(mount),
+    isRoot || denyUnixSockets
+      ? bwrapWithSeccomp(config, { ignoreChown: isRoot, denyUnixSockets })
+      : [config.findProgram("bwrap")],
+    [...namespaceFlags, "--cap-drop", "ALL", "--ro-bind", "/", "/"],
+    ...zones.map(mountFlags),
+    // Each tmpfs becomes read-only last, since the zones inside it need mount points created there.
     ...hiddenFolders.map(({ path }) => ["--remount-ro", path]),
     ["--dev", "/dev", "--proc", "/proc"],
-    // The kernel's settings go by the user's id, and not by capabilities.
+    // Writes to /proc/sys are checked by uid, so root could change sysctls without any capability.
     isRoot ? ["--ro-bind", "/proc/sys", "/proc/sys"] : [],
-    ...Object.entries(variables).map((pair) => ["--setenv", ...pair]),
-    ["--chdir", site.places.project, "--"],
+    ...Object.entries(env).map(([name, value]) => ["--setenv", name, value]),
+    ["--chdir", config.places.project, "--"],
   ].flat();
 }
 
-/** bwrap reads a filter from a file descriptor, and only a shell can hand it one. */
-function withFilter(site: SandboxConfig, noChown: boolean, noSockets: boolean): string[] {
-  const file = join(site.scratchDir, `seccomp-${noSockets ? "closed" : "open"}`);
-  if (!stat(file)) Deno.writeFileSync(file, buildSeccompFilter({ noChown, noSockets }));
-  return ["/bin/sh", "-c", 'exec "$@" 9<"$0"', file, site.findProgram("bwrap"), "--seccomp", "9"];
+/**
+ * Returns the argv that starts bubblewrap with a seccomp filter. Bubblewrap reads the filter from a
+ * file descriptor, which `Deno.Command` cannot pass, so a shell opens the file.
+ */
+function bwrapWithSeccomp(config: SandboxConfig, options: SeccompOptions): string[] {
+  const file = join(config.scratchDir, `seccomp-${options.denyUnixSockets ? "closed" : "open"}`);
+  if (!stat(file)) Deno.writeFileSync(file, buildSeccompFilter(options));
+  return ["/bin/sh", "-c", 'exec "$@" 9<"$0"', file, config.findProgram("bwrap"), "--seccomp", "9"];
 }

@@ -1,52 +1,55 @@
-/**
- * Keeps running processes as confined as a new command would be. A job lives long, and meanwhile the
- * host can start a server, save a credential or replace git's config.
- */
 import { attempt } from "../core/mod.ts";
 import { listDir } from "../fs/mod.ts";
 import { createCommondirRemover } from "./git.ts";
 import type { NamespaceHolder } from "./namespace_holder.ts";
 import type { Zone } from "./zones.ts";
 
-const EVERY_MS = 500;
-const MAX_TRIES = 5;
+const POLL_INTERVAL_MS = 500;
+/** After this many failed polls in a row, the watcher gives up on the mounts that failed. */
+const MAX_MOUNT_ATTEMPTS = 5;
 
-const keyOf = ({ path, inode }: Zone): string => `${inode} ${path}`;
+/** Includes the inode, since a file that was replaced at the same path needs a new mount. */
+const zoneKey = ({ path, inode }: Zone): string => `${inode} ${path}`;
 
+/**
+ * Keeps running processes as confined as a new command would be. While a command or background job
+ * runs, the host can create a socket, save a credential or replace git's config. The watcher polls
+ * for such changes, and adds the missing mounts to each sandboxed mount namespace.
+ */
 export class ConfinementWatcher {
-  /** The zones that every running process is known to have. */
-  #applied?: Set<string>;
-  readonly #removePointers: () => boolean;
-  #removedPointer = false;
-  #misses = 0;
+  /** The keys of the restrictions that every running process is taken to have already. */
+  #appliedKeys?: Set<string>;
+  readonly #removeNewCommondirs: () => boolean;
+  #hasRemovedCommondir = false;
+  #failedAttempts = 0;
   #timer?: ReturnType<typeof setInterval>;
 
   /**
-   * @param closed What is closed to every command now.
-   * @param roots The folders whose repositories are to be watched.
+   * @param currentRestrictions Returns the zones that every process should be restricted by now.
+   * @param roots The folders whose repositories are watched for new `commondir` files.
    */
   constructor(
     private readonly holder: NamespaceHolder,
-    private readonly closed: () => Promise<Zone[]>,
+    private readonly currentRestrictions: () => Promise<Zone[]>,
     roots: string[],
   ) {
-    this.#removePointers = createCommondirRemover(roots);
+    this.#removeNewCommondirs = createCommondirRemover(roots);
   }
 
-  /** Watches from now until {@link stop}. */
+  /** Polls until {@link stop} is called. Does nothing if the watcher is already polling. */
   async start(): Promise<void> {
     if (this.#timer) return;
-    this.#removePointers();
-    this.#timer = setInterval(() => this.#check().catch(() => {}), EVERY_MS);
+    this.#removeNewCommondirs();
+    this.#timer = setInterval(() => this.#poll().catch(() => {}), POLL_INTERVAL_MS);
     Deno.unrefTimer(this.#timer);
-    this.#applied ??= new Set((await this.closed()).map(keyOf));
+    this.#appliedKeys ??= new Set((await this.currentRestrictions()).map(zoneKey));
   }
 
-  /** Whether a process has redirected git's config since the last call. That has been undone. */
-  caughtPointer(): boolean {
-    const caught = this.#removePointers() || this.#removedPointer;
-    this.#removedPointer = false;
-    return caught;
+  /** Removes any new git `commondir` file, and returns whether one was removed since the last call. */
+  takeCommondirViolation(): boolean {
+    const wasRemoved = this.#removeNewCommondirs() || this.#hasRemovedCommondir;
+    this.#hasRemovedCommondir = false;
+    return wasRemoved;
   }
 
   stop(): void {
@@ -54,40 +57,40 @@ export class ConfinementWatcher {
     this.#timer = undefined;
   }
 
-  async #check(): Promise<void> {
-    if (this.#removePointers()) this.#removedPointer = true;
-    const pids = this.#onePerView();
-    const closed = await this.closed();
-    const fresh = closed.filter((zone) => !this.#applied?.has(keyOf(zone)));
-    const lines = pids.flatMap((pid) =>
-      fresh.map((zone) => this.holder.mountLine("--namespace", pid, ...coverFor(zone), zone.path))
+  async #poll(): Promise<void> {
+    if (this.#removeNewCommondirs()) this.#hasRemovedCommondir = true;
+    const pids = this.#onePidPerMountNamespace();
+    const restrictions = await this.currentRestrictions();
+    const missing = restrictions.filter((zone) => !this.#appliedKeys?.has(zoneKey(zone)));
+    const mountCommands = pids.flatMap((pid) =>
+      missing.map((zone) => this.holder.mountCommand("--namespace", pid, ...mountArgs(zone)))
     );
-    // A process can end just as its mounts are entered, while others still have them.
-    const order = `missed=; ${
-      lines.map((line) => `${line} || missed=1; `).join("")
-    }[ ! "$missed" ]`;
-    const isDone = lines.length === 0 || await this.holder.run(order).then(() => true, () => false);
-    if (!isDone && ++this.#misses < MAX_TRIES) return;
-    this.#misses = 0;
-    this.#applied = new Set(closed.map(keyOf));
+    // Race: the chosen process can exit while others keep its namespace alive. Retry at the next poll.
+    const steps = mountCommands.map((command) => `${command} || failed=1; `).join("");
+    const succeeded = mountCommands.length === 0 ||
+      await this.holder.run(`failed=; ${steps}[ ! "$failed" ]`).then(() => true, () => false);
+    if (!succeeded && ++this.#failedAttempts < MAX_MOUNT_ATTEMPTS) return;
+    this.#failedAttempts = 0;
+    this.#appliedKeys = new Set(restrictions.map(zoneKey));
   }
 
-  /** The oldest process of each set of mounts but the holder's own. */
-  #onePerView(): string[] {
-    const { procDir: proc } = this.holder;
-    const viewOf = (pid: string): string | undefined =>
-      attempt(() => Deno.readLinkSync(`${proc}/${pid}/ns/mnt`));
-    const pids = listDir(proc).map(({ name }) => name).filter((name) => /^\d+$/.test(name)).sort((
-      a,
-      b,
-    ) => Number(b) - Number(a));
-    const views = new Map(pids.map((pid) => [viewOf(pid), pid]));
-    for (const view of [viewOf("1"), undefined]) views.delete(view);
-    return [...views.values()];
+  /** Returns the lowest PID in each mount namespace, except the holder's own namespace. */
+  #onePidPerMountNamespace(): string[] {
+    const { procDir } = this.holder;
+    const mountNamespace = (pid: string): string | undefined =>
+      attempt(() => Deno.readLinkSync(`${procDir}/${pid}/ns/mnt`));
+    const descendingPids = listDir(procDir).map(({ name }) => name)
+      .filter((name) => /^\d+$/.test(name))
+      .sort((a, b) => Number(b) - Number(a));
+    const pidByNamespace = new Map(descendingPids.map((pid) => [mountNamespace(pid), pid]));
+    pidByNamespace.delete(mountNamespace("1"));
+    pidByNamespace.delete(undefined);
+    return [...pidByNamespace.values()];
   }
 }
 
-function coverFor({ path, access, source = path, isFolder }: Zone): string[] {
-  if (access === "none" && isFolder) return ["-t", "tmpfs", "-o", "ro", "tmpfs"];
-  return ["--rbind", "-o", "ro", access === "none" ? "/dev/null" : source];
+/** Returns the arguments of mount(8) that hide the zone's path, or make it read-only. */
+function mountArgs({ path, access, source = path, isFolder }: Zone): string[] {
+  if (access === "none" && isFolder) return ["-t", "tmpfs", "-o", "ro", "tmpfs", path];
+  return ["--rbind", "-o", "ro", access === "none" ? "/dev/null" : source, path];
 }

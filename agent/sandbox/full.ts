@@ -1,7 +1,10 @@
 /**
- * The sandbox that feels like an ordinary machine. A holder keeps the conversation's overlays,
- * processes and loopback. Each command enters those, and bubblewrap then gives it its own view of the
- * files and a user namespace of its own, which keeps it from looking into another command's process.
+ * The full sandbox, in which commands can install packages and leave background jobs.
+ *
+ * A holder process keeps the conversation's namespaces alive: the mount namespace with its overlays,
+ * the PID namespace, and a network namespace with only a loopback. Each command joins those with
+ * `nsenter`. Bubblewrap then gives the command its own mount namespace, and its own user namespace,
+ * which stops it from reading the memory or environment of another command's processes.
  */
 import { join } from "node:path";
 import { errorMessage } from "../core/mod.ts";
@@ -9,16 +12,21 @@ import { isInside, stat, writeAtomic } from "../fs/mod.ts";
 import { RUN_FILE_COMMAND } from "../shell/mod.ts";
 import { bubblewrapArgv, privateTmpZones } from "./bubblewrap.ts";
 import { CACHE_VARIABLES, redirectCaches } from "./caches.ts";
-import { COMMONDIR_REMOVED_MESSAGE } from "./git.ts";
 import { ConfinementWatcher } from "./confinement_watcher.ts";
-import type { NamespaceHolder } from "./namespace_holder.ts";
-import LANDLOCK from "./landlock.ts" with { type: "text" };
+import { COMMONDIR_REMOVED_MESSAGE } from "./git.ts";
+import { HomeOverlay } from "./home_overlay.ts";
+import { HostSockets, removeLeftoverMountPoints } from "./host_sockets.ts";
+import LANDLOCK_SOURCE from "./landlock.ts" with { type: "text" };
 import type { PrivateLayer } from "./layer.ts";
 import { OverlayMounts } from "./overlays.ts";
-import { HomeOverlay } from "./home_overlay.ts";
-import { SkillOverlay, skillRoots } from "./skill_overlay.ts";
-import type { Sandbox, SandboxConfig, SandboxPolicy, WrappedCommand } from "./sandbox.ts";
-import { HostSockets, removeLeftoverMountPoints } from "./host_sockets.ts";
+import type {
+  PidNamespace,
+  Sandbox,
+  SandboxConfig,
+  SandboxPolicy,
+  WrappedCommand,
+} from "./sandbox.ts";
+import { findSkillCollections, SkillOverlay } from "./skill_overlay.ts";
 import {
   finalizeZones,
   planZones,
@@ -33,85 +41,81 @@ export class FullSandbox implements Sandbox {
   readonly level = "full";
   readonly supportsFileOverrides = true;
   readonly #home: HomeOverlay;
-  readonly #sockets: HostSockets;
-  readonly #guard: ConfinementWatcher;
-  readonly #skills = new Map<string, SkillOverlay | undefined>();
-  /** What is open to the commands that are running now. */
-  readonly #opened = new Set<readonly string[]>();
-  #refreshed: Promise<void> = Promise.resolve();
+  readonly #hostSockets: HostSockets;
+  readonly #watcher: ConfinementWatcher;
+  /** Keyed by the skill's folder. The value is undefined if mounting the overlay failed. */
+  readonly #skillOverlays = new Map<string, SkillOverlay | undefined>();
+  /** The opened paths of each command that is running now. */
+  readonly #activeOpenedPaths = new Set<readonly string[]>();
+  /** The remount of the overlays that was started when the last command finished. */
+  #pendingRemount: Promise<void> = Promise.resolve();
   #hasJobs = false;
-  #scope?: Promise<string[] | undefined>;
+  #landlockArgv?: Promise<string[] | undefined>;
 
   private constructor(
-    private readonly site: SandboxConfig,
+    private readonly config: SandboxConfig,
     private readonly overlays: OverlayMounts,
   ) {
     const { holder } = overlays;
-    const { project, added } = site.places;
-    this.#home = new HomeOverlay(site, overlays);
-    this.#sockets = new HostSockets(holder.procDir);
-    this.#guard = new ConfinementWatcher(holder, () => this.#closedToAll(), [project, ...added]);
+    const { project, added } = config.places;
+    this.#home = new HomeOverlay(config, overlays);
+    this.#hostSockets = new HostSockets(holder.procDir);
+    this.#watcher = new ConfinementWatcher(
+      holder,
+      () => this.#currentRestrictions(),
+      [project, ...added],
+    );
   }
 
-  static async open(site: SandboxConfig, layer: PrivateLayer): Promise<FullSandbox> {
-    return new FullSandbox(site, await OverlayMounts.open(site, layer));
+  /** Starts the holder process. Overlays are mounted later, when a command first needs them. */
+  static async open(config: SandboxConfig, layer: PrivateLayer): Promise<FullSandbox> {
+    return new FullSandbox(config, await OverlayMounts.open(config, layer));
   }
 
-  get pidNamespace(): NamespaceHolder {
+  get pidNamespace(): PidNamespace {
     return this.overlays.holder;
   }
 
-  async wrap(access: SandboxPolicy): Promise<WrappedCommand> {
-    const { site, overlays } = this;
-    const { network = false, openedPaths: open = [] } = access;
-    const skills = await this.#skillsFor(access);
-    const caches = redirectCaches(site, this.#cachesElsewhere());
-    const zoning = await this.#zoning(access, skills);
+  async wrap(policy: SandboxPolicy): Promise<WrappedCommand> {
+    const { config, overlays } = this;
+    const { openedPaths = [] } = policy;
+    const hasOpenedPaths = openedPaths.length > 0;
+    const skills = await this.#mountSkillOverlays(policy);
+    const caches = redirectCaches(config, this.#cacheVariablesOutsideHome());
+    const { base, restrictions } = await this.#planZones(policy, skills);
     const zones = finalizeZones({
-      ...zoning,
-      open: [...zoning.open, ...zonesAt(caches.folders, "write")],
+      base: [...base, ...zonesAt(caches.folders, "write")],
+      restrictions,
     });
-    const views = zones.flatMap(({ source }) =>
+    const mergedDirs = zones.flatMap(({ source }) =>
       source && isInside(source, overlays.layer.partsDir) ? [source] : []
     );
+    await this.#syncOverlays(skills, mergedDirs);
+    await this.#watcher.start();
+    this.#activeOpenedPaths.add(openedPaths);
 
-    const stale = this.#home.stale();
-    await overlays.discard(stale);
-    for (const skill of skills) stale.push(...await skill.restore());
-    await (stale.length > 0 || this.#hasJobs ? overlays.refresh(views) : this.#refreshed);
-    await this.#guard.start();
-    this.#opened.add(open);
-
-    const scope = network ? await (this.#scope ??= abstractScope(site)) : [];
-    const ids = ["--unshare-user", "--uid", `${Deno.uid()}`, "--gid", `${Deno.gid()}`];
-    // What was opened for one call must not stay open to a job.
-    const ownProcesses = open.length > 0 ? ["--unshare-pid", "--die-with-parent"] : [];
-    const namespaces = [...ids, "--new-session", ...ownProcesses];
-    const since = Date.now();
+    const argv = await this.#buildArgv(policy, zones, caches.env);
+    const startedAt = Date.now();
     return {
-      argv: [
-        ...overlays.holder.entry(network),
-        ...scope ?? [],
-        ...bubblewrapArgv(site, { zones, namespaces, noSockets: !scope, variables: caches.env }),
-      ],
+      argv,
       env: {
-        PATH: resolveHiddenPathEntries(site.env.PATH ?? "", zones),
-        XDG_RUNTIME_DIR: site.tempDir,
+        PATH: resolveHiddenPathEntries(config.env.PATH ?? "", zones),
+        XDG_RUNTIME_DIR: config.tempDir,
       },
-      reuseKey: open.length > 0 ? undefined : zones.map(({ inode }) => inode).join(),
+      reuseKey: hasOpenedPaths ? undefined : zones.map(({ inode }) => inode).join(),
       startsSession: true,
-      allowsJobs: open.length === 0,
-      finish: async (said, hasJobs) => {
+      allowsJobs: !hasOpenedPaths,
+      finish: async (transcript, hasJobs) => {
         this.#hasJobs = hasJobs;
-        this.#opened.delete(open);
+        this.#activeOpenedPaths.delete(openedPaths);
         removeLeftoverMountPoints(zones);
-        if (!hasJobs && this.#opened.size === 0) this.#guard.stop();
-        if (open.length > 0) await overlays.discard(this.#home.stale(open));
-        const notes = this.#home.notes(said, since);
-        for (const skill of skills) notes.push(...await skill.notes());
-        // Done now, while the model thinks, this costs the next command nothing.
-        this.#refreshed = overlays.refresh(views);
-        if (this.#guard.caughtPointer()) throw new Error(COMMONDIR_REMOVED_MESSAGE);
+        if (!hasJobs && this.#activeOpenedPaths.size === 0) this.#watcher.stop();
+        if (hasOpenedPaths) await overlays.discard(this.#home.findStaleCopies(openedPaths));
+        const notes = this.#home.describePrivateWrites(transcript, startedAt);
+        for (const skill of skills) notes.push(...await skill.revertAndDescribeWrites());
+        // Not awaited: the remount runs during the model's request, so the next command need not wait.
+        this.#pendingRemount = overlays.remount(mergedDirs);
+        if (this.#watcher.takeCommondirViolation()) throw new Error(COMMONDIR_REMOVED_MESSAGE);
         return notes;
       },
     };
@@ -119,82 +123,117 @@ export class FullSandbox implements Sandbox {
 
   close(): void {
     this.overlays.close();
-    this.#guard.stop();
-    this.#guard.caughtPointer();
+    this.#watcher.stop();
+    // Removes any `commondir` file that a job created after the watcher's last check.
+    this.#watcher.takeCommondirViolation();
   }
 
-  async #zoning(access: SandboxPolicy, skills: SkillOverlay[]): Promise<ZonePlan> {
-    const { site } = this;
-    const { open, closed } = planZones(site, access);
-    const isOpen = (dir: string): boolean => open.some(({ path }) => isInside(dir, path));
-    const otherSkills = skillRoots(site.skillDirs(), this.#home.roots).filter((dir) =>
-      !isOpen(dir)
-    );
-    const around = [
-      ...privateTmpZones(site, access),
-      ...await this.#home.zones(isOpen),
-      ...zonesAt(otherSkills, "read"),
-      ...skills.flatMap((skill) => skill.zones(skill.dir === access.skill?.dir)),
-      ...open,
+  /** Discards the private copies that must not hide real files, and clears the overlays' caches. */
+  async #syncOverlays(skills: SkillOverlay[], mergedDirs: string[]): Promise<void> {
+    const discarded = this.#home.findStaleCopies();
+    await this.overlays.discard(discarded);
+    for (const skill of skills) discarded.push(...await skill.revertShippedFiles());
+    // A job may have looked up paths since the last remount, which fills the cache again.
+    const needsRemount = discarded.length > 0 || this.#hasJobs;
+    await (needsRemount ? this.overlays.remount(mergedDirs) : this.#pendingRemount);
+  }
+
+  /** Chains `nsenter`, then Landlock if the command has the host's network, then bubblewrap. */
+  async #buildArgv(
+    { network = false, openedPaths = [] }: SandboxPolicy,
+    zones: Zone[],
+    env: Record<string, string>,
+  ): Promise<string[]> {
+    const { config } = this;
+    const landlockArgv = network ? await (this.#landlockArgv ??= prepareLandlock(config)) : [];
+    const namespaceFlags = [
+      ...["--unshare-user", "--uid", `${Deno.uid()}`, "--gid", `${Deno.gid()}`, "--new-session"],
+      // A job must not keep access to opened paths, so give the command a PID namespace that ends with it.
+      ...openedPaths.length > 0 ? ["--unshare-pid", "--die-with-parent"] : [],
     ];
-    // The views in it are not masked, so it is hidden wherever it lies.
+    return [
+      ...this.overlays.holder.enterArgv(network),
+      ...landlockArgv ?? [],
+      ...bubblewrapArgv(config, { zones, namespaceFlags, denyUnixSockets: !landlockArgv, env }),
+    ];
+  }
+
+  /** Adds the private /tmp, the overlays and the masks on host sockets to the zones of every level. */
+  async #planZones(policy: SandboxPolicy, skills: SkillOverlay[]): Promise<ZonePlan> {
+    const { config } = this;
+    const { base: writable, restrictions } = planZones(config, policy);
+    const isWritable = (dir: string): boolean => writable.some(({ path }) => isInside(dir, path));
+    const skillCollections = findSkillCollections(config.skillDirs(), this.#home.roots)
+      .filter((dir) => !isWritable(dir));
+    const base = [
+      ...privateTmpZones(config, policy),
+      ...await this.#home.mountZones(isWritable),
+      ...zonesAt(skillCollections, "read"),
+      ...skills.flatMap((skill) => skill.zones(skill.dir === policy.skill?.dir)),
+      ...writable,
+    ];
+    // The layer's merged directories show the home folder with its credentials unmasked, so hide a
+    // layer that is not already hidden as part of knack's data folder.
     const { layer } = this.overlays;
-    if (!isInside(layer.dir, site.places.data)) closed.push(...zonesAt([layer.dir], "none"));
-    return {
-      open: around,
-      closed: [...closed, ...this.#sockets.zones(sortZones([...around, ...closed]))],
-    };
+    if (!isInside(layer.dir, config.places.data)) {
+      restrictions.push(...zonesAt([layer.dir], "none"));
+    }
+    const socketMasks = this.#hostSockets.maskZones(sortZones([...base, ...restrictions]));
+    return { base, restrictions: [...restrictions, ...socketMasks] };
   }
 
-  async #closedToAll(): Promise<Zone[]> {
-    const { closed } = await this.#zoning({ openedPaths: [] }, []);
-    const opened = [...this.#opened].flat();
-    const ownPlaces = [this.site.places.cache, this.site.places.data];
-    // Covering one of knack's own folders again would also cover what is open inside it.
-    return closed.filter(({ path }) => ![...opened, ...ownPlaces].includes(path));
+  /** The restrictions that every running process should have now, for the confinement watcher. */
+  async #currentRestrictions(): Promise<Zone[]> {
+    const { restrictions } = await this.#planZones({}, []);
+    const { cache, data } = this.config.places;
+    // Mounting over knack's cache or data folder again would cover the writable mounts inside it.
+    const exempt = [...[...this.#activeOpenedPaths].flat(), cache, data];
+    return restrictions.filter(({ path }) => !exempt.includes(path));
   }
 
-  /** The command's own skill and those that it borrows, where they lie outside the open folders. */
-  async #skillsFor(
-    { skill, loadedSkillDirs: borrowed = [], openedPaths: open = [] }: SandboxPolicy,
-  ): Promise<SkillOverlay[]> {
-    const { project, added } = this.site.places;
-    const hasInstalls = (dir: string): boolean => !!stat(this.overlays.layer.upperDir(dir));
-    const dirs = [...skill ? [skill.dir] : [], ...borrowed.filter(hasInstalls)].filter((dir) =>
-      stat(dir) && ![project, ...added, ...open].some((root) => isInside(dir, root))
-    );
-    for (const dir of dirs.filter((it) => !this.#skills.has(it))) {
-      const opened = await SkillOverlay.open(dir, this.overlays).catch((error) => {
-        this.site.warn(
-          `The skill's folder stays read-only, since ${errorMessage(error)}. knack clean may help.`,
-        );
+  /**
+   * Returns overlays for the command's own skill, and for loaded skills that already have an upper
+   * directory. A skill inside a really writable folder needs no overlay, and gets none.
+   */
+  async #mountSkillOverlays(policy: SandboxPolicy): Promise<SkillOverlay[]> {
+    const { skill, loadedSkillDirs = [], openedPaths = [] } = policy;
+    const { project, added } = this.config.places;
+    const writableRoots = [project, ...added, ...openedPaths];
+    const hasUpperDir = (dir: string): boolean => !!stat(this.overlays.layer.upperDir(dir));
+    const dirs = [...skill ? [skill.dir] : [], ...loadedSkillDirs.filter(hasUpperDir)]
+      .filter((dir) => stat(dir) && !writableRoots.some((root) => isInside(dir, root)));
+    for (const dir of dirs.filter((it) => !this.#skillOverlays.has(it))) {
+      const overlay = await SkillOverlay.open(dir, this.overlays).catch((error) => {
+        const reason = errorMessage(error);
+        this.config.warn(`The skill's folder is read-only: ${reason}. Try \`knack clean\`.`);
         return undefined;
       });
-      this.#skills.set(dir, opened);
+      this.#skillOverlays.set(dir, overlay);
     }
-    return dirs.flatMap((dir) => this.#skills.get(dir) ?? []);
+    return dirs.flatMap((dir) => this.#skillOverlays.get(dir) ?? []);
   }
 
-  /** The caches that the user has moved out of the home folder, where they would be read-only. */
-  #cachesElsewhere(): string[] {
+  /** The cache variables that the user has pointed outside the home overlay, where they are read-only. */
+  #cacheVariablesOutsideHome(): string[] {
     return CACHE_VARIABLES.filter((name) => {
-      const dir = this.site.env[name];
+      const dir = this.config.env[name];
       return dir && !this.#home.roots.some((root) => isInside(dir, root));
     });
   }
 }
 
-/** The words that shut off the host's abstract sockets, if this kernel can do that. */
-async function abstractScope(
-  { scratchDir: scratch, env }: SandboxConfig,
-): Promise<string[] | undefined> {
-  const program = join(scratch, "landlock.ts");
-  writeAtomic(program, LANDLOCK);
+/**
+ * Writes `landlock.ts` to the scratch folder and tests it. Returns the argv prefix that blocks the
+ * host's abstract Unix sockets, or undefined if this kernel cannot block them.
+ */
+async function prepareLandlock({ scratchDir, env }: SandboxConfig): Promise<string[] | undefined> {
+  const program = join(scratchDir, "landlock.ts");
+  writeAtomic(program, LANDLOCK_SOURCE);
   const run = Deno.build.standalone ? [RUN_FILE_COMMAND] : ["run", "-A", "--quiet", "--no-config"];
   const { success } = await new Deno.Command(Deno.execPath(), {
     args: [...run, program, "/bin/sh", "-c", ":"],
     cwd: "/",
-    env: { HOME: env.HOME ?? "", DENO_DIR: join(scratch, "deno"), DENO_NO_UPDATE_CHECK: "1" },
+    env: { HOME: env.HOME ?? "", DENO_DIR: join(scratchDir, "deno"), DENO_NO_UPDATE_CHECK: "1" },
     clearEnv: true,
   }).output();
   return success ? [Deno.execPath(), ...run, program] : undefined;

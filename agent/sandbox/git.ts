@@ -1,100 +1,138 @@
+/**
+ * Finds the parts of a git repository that the sandbox makes writable, and those that it protects.
+ * A command that could change git's config or hooks could make the user's next `git` run any code.
+ */
 import { basename, dirname, join, resolve } from "node:path";
 import { attempt } from "../core/mod.ts";
-import { dirsUpToGitRoot, isInside, listDir, lstat, readText, realPath, stat } from "../fs/mod.ts";
+import { isGitRoot, isInside, listDir, lstat, readText, realPath, stat } from "../fs/mod.ts";
 
-export interface GitPaths {
-  /** The repository's own folders, which a commit writes to. They can lie outside the project. */
+interface GitPaths {
+  /** The git directories that a commit writes to. They can be outside the project. */
   gitDirs: string[];
-  /** What decides which programs git runs: config, hooks, and the files that point at them. */
+  /** The paths that decide which programs git runs: config, hooks, and files that point to them. */
   protectedPaths: string[];
 }
 
-/** Finds the parts of the repository that `dir` is in, by reading files and without running git. */
+/**
+ * Returns the git paths of the repository that contains `dir`, or empty lists if there is none. It
+ * reads files and does not run git. A protected path need not exist.
+ */
 export function findGitPaths(dir: string): GitPaths {
-  const root = dirsUpToGitRoot(dir).at(-1)!;
+  const root = findWorkTree(dir);
+  if (!root) return { gitDirs: [], protectedPaths: [] };
   const dotGit = join(root, ".git");
   const info = lstat(dotGit);
-  const own = info?.isDirectory ? dotGit : info?.isFile ? linkedStore(dotGit) : undefined;
-  const guarded = info?.isFile ? [dotGit] : [];
-  if (!own) return { gitDirs: [], protectedPaths: guarded };
+  const gitDir = info?.isDirectory ? dotGit : info?.isFile ? resolveGitFile(dotGit) : undefined;
+  const protectedPaths = info?.isFile ? [dotGit] : [];
+  if (!gitDir) return { gitDirs: [], protectedPaths };
 
-  const common = basename(dirname(own)) === "worktrees" ? dirname(dirname(own)) : own;
-  guarded.push(...controls(common), ...namedBy(common, root));
-  const stores = [...new Set([common, own])];
+  const isWorktree = basename(dirname(gitDir)) === "worktrees";
+  const commonDir = isWorktree ? dirname(dirname(gitDir)) : gitDir;
+  protectedPaths.push(...standardConfigAndHooks(commonDir), ...referencedPaths(commonDir, root));
   return {
-    gitDirs: stores,
-    protectedPaths: guarded.flatMap((path) => attempt(() => realPath(path)) ?? []),
+    gitDirs: [...new Set([commonDir, gitDir])],
+    protectedPaths: protectedPaths.flatMap((path) => attempt(() => realPath(path)) ?? []),
   };
 }
 
-/** The hooks and config that a repository keeps elsewhere, mostly among its working files. */
-function namedBy(store: string, root: string): string[] {
-  const configs = new Set([join(store, "config")]);
-  const hookFolders = [join(store, "hooks")];
-  for (const file of configs) {
-    const text = attempt(() => readText(file)) ?? "";
-    hookFolders.push(...valuesOf("hooksPath", text).map((path) => resolve(root, path)));
-    for (const section of text.split(/^\s*\[/m).filter((it) => /^include/i.test(it))) {
-      for (const path of valuesOf("path", section)) configs.add(resolve(dirname(file), path));
-    }
-  }
-  const links = hookFolders.flatMap((dir) =>
-    listDir(dir).filter((it) => it.isSymlink).map(({ name }) => join(dir, name))
-  );
-  return [...configs, ...hookFolders, ...links];
+/**
+ * Returns the root of the nearest working tree at or above `dir`.
+ *
+ * A `.git` folder that has a config but no HEAD also counts. A command can delete HEAD, and that must
+ * neither unprotect the config and hooks nor make an outer repository writable.
+ */
+function findWorkTree(dir: string): string | undefined {
+  if (isGitRoot(dir) || stat(join(dir, ".git", "config"))) return dir;
+  return dir === dirname(dir) ? undefined : findWorkTree(dirname(dir));
 }
 
-function valuesOf(key: string, config: string): string[] {
+/**
+ * Returns the config files and hooks that are reached indirectly, and often lie in the working tree:
+ * `include.path` files, `core.hooksPath` folders, and hooks that are symlinks.
+ */
+function referencedPaths(gitDir: string, workTree: string): string[] {
+  const configFiles = new Set([join(gitDir, "config")]);
+  const hookDirs = [join(gitDir, "hooks")];
+  for (const file of configFiles) {
+    const text = attempt(() => readText(file)) ?? "";
+    hookDirs.push(...readConfigValues("hooksPath", text).map((path) => resolve(workTree, path)));
+    for (const section of text.split(/^\s*\[/m).filter((it) => /^include/i.test(it))) {
+      for (const path of readConfigValues("path", section)) {
+        configFiles.add(resolve(dirname(file), path));
+      }
+    }
+  }
+  const linkedHooks = hookDirs.flatMap((dir) =>
+    listDir(dir).filter((entry) => entry.isSymlink).map(({ name }) => join(dir, name))
+  );
+  return [...configFiles, ...hookDirs, ...linkedHooks];
+}
+
+/** Returns every value of `key` in the text of a git config, whatever section it is in. */
+function readConfigValues(key: string, config: string): string[] {
   const setting = new RegExp(`^\\s*${key}\\s*=\\s*"?(.+?)"?\\s*$`, "gim");
   return [...config.matchAll(setting)].map(([, value]) => value);
 }
 
-/** The config and hooks of a repository, its worktrees and its submodules. */
-function controls(store: string): string[] {
-  const below = (dir: string): string[] =>
-    listDir(dir).filter((it) => it.isDirectory).map(({ name }) => join(dir, name));
-  const modules = (dir: string): string[] =>
-    below(dir).flatMap((it) => stat(join(it, "HEAD")) ? controls(it) : modules(it));
+/** Returns the config and hook paths inside a git directory, with those of its worktrees and submodules. */
+function standardConfigAndHooks(gitDir: string): string[] {
+  const subdirs = (dir: string): string[] =>
+    listDir(dir).filter((entry) => entry.isDirectory).map(({ name }) => join(dir, name));
+  // A submodule's name can contain slashes, so its git directory can be at any depth.
+  const submodulePaths = (parent: string): string[] =>
+    subdirs(parent).flatMap((dir) =>
+      stat(join(dir, "HEAD")) ? standardConfigAndHooks(dir) : submodulePaths(dir)
+    );
   return [
-    ...["config", "config.worktree", "hooks"].map((name) => join(store, name)),
-    ...below(join(store, "worktrees")).flatMap((
-      it,
-    ) => [join(it, "commondir"), join(it, "config.worktree")]),
-    ...modules(join(store, "modules")),
+    ...["config", "config.worktree", "hooks"].map((name) => join(gitDir, name)),
+    ...subdirs(join(gitDir, "worktrees"))
+      .flatMap((dir) => [join(dir, "commondir"), join(dir, "config.worktree")]),
+    ...submodulePaths(join(gitDir, "modules")),
   ];
 }
 
 /**
- * Where a `.git` file points. A command can write such a file, so it counts only when the other end
- * agrees: a worktree's store points back, and a submodule's lies in the repository above.
+ * Returns the git directory that a `.git` file points to, or undefined if that cannot be verified.
+ *
+ * A command could forge the file to make any folder writable. So the target must either point back
+ * to the file, as a worktree's does, or be in the parent repository's `.git/modules`.
  */
-function linkedStore(dotGit: string): string | undefined {
-  const root = dirname(dotGit);
+function resolveGitFile(dotGit: string): string | undefined {
+  const workTree = dirname(dotGit);
   const target = /^gitdir: (.+)/.exec(attempt(() => readText(dotGit)) ?? "")?.[1];
   if (!target) return undefined;
-  const store = realPath(resolve(root, target));
-  const back = attempt(() => realPath(resolve(store, readText(join(store, "gitdir")).trim())));
-  const above = join(dirsUpToGitRoot(dirname(root)).at(-1)!, ".git", "modules");
-  return !isInside(store, root) && (back === dotGit || isInside(store, above)) ? store : undefined;
+  const gitDir = realPath(resolve(workTree, target));
+  const backlink = attempt(() =>
+    realPath(resolve(gitDir, readText(join(gitDir, "gitdir")).trim()))
+  );
+  const parent = findWorkTree(dirname(workTree));
+  const isVerified = backlink === dotGit ||
+    (!!parent && isInside(gitDir, join(parent, ".git", "modules")));
+  return isVerified && !isInside(gitDir, workTree) ? gitDir : undefined;
 }
 
 export const COMMONDIR_REMOVED_MESSAGE =
   "A command redirected git's config through .git/commondir. That file was removed.";
 
 /**
- * Git takes its config and hooks from wherever a `commondir` file in its store points. Mounts cannot
- * forbid one new name, so the returned function removes any such file that has been made since.
+ * Returns a function that deletes any `commondir` file created since this call in the git
+ * directories of `roots`, and returns whether it deleted one.
+ *
+ * Git reads its config and hooks from wherever a `commondir` file points. A mount cannot forbid
+ * creating one name in a writable folder, so the file has to be removed afterwards.
  */
 export function createCommondirRemover(roots: string[]): () => boolean {
-  const absent = new Set<string>();
-  function check(): boolean {
-    const removed = [...absent].filter((path) => attempt(() => (Deno.removeSync(path), true)));
-    for (const store of roots.flatMap((root) => findGitPaths(root).gitDirs)) {
-      const pointer = join(store, "commondir");
-      if (!absent.has(pointer) && !stat(pointer)) absent.add(pointer);
+  const forbiddenPaths = new Set<string>();
+  function removeNewCommondirs(): boolean {
+    const removed = [...forbiddenPaths].filter((path) =>
+      attempt(() => (Deno.removeSync(path), true))
+    );
+    for (const gitDir of roots.flatMap((root) => findGitPaths(root).gitDirs)) {
+      const path = join(gitDir, "commondir");
+      if (!forbiddenPaths.has(path) && !stat(path)) forbiddenPaths.add(path);
     }
     return removed.length > 0;
   }
-  check();
-  return check;
+  removeNewCommondirs();
+  return removeNewCommondirs;
 }

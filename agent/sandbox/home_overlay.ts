@@ -1,4 +1,3 @@
-/** A home folder that commands can write to, while the real one stays as it is. */
 import { isAbsolute, join } from "node:path";
 import { attempt } from "../core/mod.ts";
 import { ensurePrivateDir, isInside, listDir, lstat, realPath, stat } from "../fs/mod.ts";
@@ -14,97 +13,102 @@ import {
 } from "./upper_dir.ts";
 import { type Zone, zonesAt } from "./zones.ts";
 
-const XDG_HOMES = ["XDG_CONFIG_HOME", "XDG_CACHE_HOME", "XDG_DATA_HOME", "XDG_STATE_HOME"];
+const XDG_VARIABLES = ["XDG_CONFIG_HOME", "XDG_CACHE_HOME", "XDG_DATA_HOME", "XDG_STATE_HOME"];
 
+/** Overlays the home folder, so that commands' writes go to the private layer and not to real files. */
 export class HomeOverlay {
   readonly #home: string;
-  readonly #upper: string;
-  /** The home folder, and those of XDG's folders that lie outside it. */
+  readonly #upperDir: string;
+  /** The overlaid folders: the home folder, and any XDG base directories outside it. */
   readonly roots: string[];
-  readonly #mounts: string[];
-  #changes?: UpperDirTracker;
+  readonly #mountPoints: string[];
+  #tracker?: UpperDirTracker;
 
   constructor({ places: { home }, env }: SandboxConfig, private readonly overlays: OverlayMounts) {
-    const others = XDG_HOMES.map((name) => env[name] ?? "").filter(isAbsolute)
+    const xdgDirs = XDG_VARIABLES.map((name) => env[name] ?? "").filter(isAbsolute)
       .map((dir) => realPath(dir)).filter((dir) => !isInside(dir, home));
     this.#home = home;
-    this.#upper = overlays.layer.upperDir(home);
-    this.roots = [...new Set([home, ...others])].filter((dir) => dir !== "/");
-    this.#mounts = readMountPoints().map(({ path }) => path);
+    this.#upperDir = overlays.layer.upperDir(home);
+    this.roots = [...new Set([home, ...xdgDirs])].filter((dir) => dir !== "/");
+    this.#mountPoints = readMountPoints().map(({ path }) => path);
   }
 
-  /** @param isOpen Whether the command may really write to a folder. */
-  async zones(isOpen: (dir: string) => boolean): Promise<Zone[]> {
+  /**
+   * Mounts the overlays on first use, and returns the zones that put them in place of the roots.
+   *
+   * @param isWritable Whether the command has real write access to a folder, which needs no overlay.
+   */
+  async mountZones(isWritable: (dir: string) => boolean): Promise<Zone[]> {
     const zones: Zone[] = [];
     for (const root of this.roots) {
-      if (!isOpen(root)) zones.push(...await this.#cover(root, isOpen));
+      if (!isWritable(root)) zones.push(...await this.#overlayFolder(root, isWritable));
     }
-    this.#changes ??= new UpperDirTracker(this.#upper);
+    this.#tracker ??= new UpperDirTracker(this.#upperDir);
     return zones;
   }
 
   /**
-   * The private copies that hide a newer real file.
-   *
-   * @param opened Paths that have just been written for real, which count inside tools' folders too.
+   * Returns the upper directory's files that hide a newer real file. Top-level tool folders can be
+   * huge, so one is searched only if it overlaps `openedPaths`, which a command just really wrote to.
    */
-  stale(opened: readonly string[] = []): string[] {
-    return findStaleCopies(this.#upper, this.#home, (name) => {
-      const dir = join(this.#home, name);
-      return !isToolFolder(name) ||
-        opened.some((path) => isInside(path, dir) || isInside(dir, path));
+  findStaleCopies(openedPaths: readonly string[] = []): string[] {
+    return findStaleCopies(this.#upperDir, this.#home, (relativePath) => {
+      const dir = join(this.#home, relativePath);
+      return !isToolFolder(relativePath) ||
+        openedPaths.some((path) => isInside(path, dir) || isInside(dir, path));
     });
   }
 
   /**
-   * Names the writes that the user may be waiting for: all outside tools' own folders, and those
-   * inside them that the command spoke of.
+   * Returns a note for the model, if a command wrote files that the user may expect in the real home
+   * folder. Those are all changed files outside tool folders, and the files inside tool folders that
+   * `transcript` (the command line and its output) mentions.
    */
-  notes(said: string, since: number): string[] {
-    const spoken = new RegExp(
+  describePrivateWrites(transcript: string, startedAt: number): string[] {
+    const pathInHome = new RegExp(
       `(?:~|\\$HOME"?|\\$\\{HOME\\}"?|${RegExp.escape(this.#home)})/([^\\s'"\`;|&<>(),:]+)`,
       "g",
     );
-    const mentioned = [...said.matchAll(spoken)].map(([, name]) => name)
-      .filter((name) =>
-        !/^\.(cache|npm)\//.test(name) && wasWrittenSince(this.#upper, name, since)
-      );
-    const paths = [...new Set([...this.#changes?.take() ?? [], ...mentioned])];
+    const mentioned = [...transcript.matchAll(pathInHome)].map(([, path]) => path)
+      .filter((path) => !/^\.(cache|npm)\//.test(path))
+      .filter((path) => wasWrittenSince(this.#upperDir, path, startedAt));
+    const paths = [...new Set([...this.#tracker?.takeChanges() ?? [], ...mentioned])];
     if (paths.length === 0) return [];
-    const shown = formatPathList(paths.map((name) => `~/${name}`));
+    const list = formatPathList(paths.map((path) => `~/${path}`));
     return [
-      `Private to the sandbox, so the user's real home is unchanged: ${shown}. If the user is to get that, copy it into the project, or make it again with open: [that path].`,
+      `Private to the sandbox, so the user's real home is unchanged: ${list}. If the user needs a file, copy it into the project, or rerun with open: [its path].`,
     ];
   }
 
-  async #cover(dir: string, isOpen: (dir: string) => boolean): Promise<Zone[]> {
+  async #overlayFolder(dir: string, isWritable: (dir: string) => boolean): Promise<Zone[]> {
     const { overlays } = this;
     if (!stat(dir)?.isDirectory) return [];
-    if (!this.#mounts.some((mount) => mount !== dir && isInside(mount, dir))) {
-      return zonesAt([dir], "write", await overlays.view(dir));
-    }
+    const containsMount = this.#mountPoints.some((path) => path !== dir && isInside(path, dir));
+    if (!containsMount) return zonesAt([dir], "write", await overlays.mount(dir));
 
-    // The kernel refuses an overlay on a folder with a mount under it. So the overlay goes on an empty
-    // likeness of the folder, its dot-folders get overlays of their own, and the rest is read-only.
-    const zones = zonesAt([dir], "write", await overlays.view(dir, this.#likenessOf(dir)));
+    // In a user namespace, the kernel refuses a lower directory that contains a mount. So overlay a
+    // stub of the folder, and mount each real entry on top: a root's dot folders and any deeper
+    // folders as overlays of their own, and everything else read-only.
+    const zones = zonesAt([dir], "write", await overlays.mount(dir, this.#createStub(dir)));
     for (const { name, isDirectory, isSymlink } of listDir(dir)) {
       const path = join(dir, name);
-      if (isSymlink || isOpen(path)) continue;
-      const covered = isDirectory && (name.startsWith(".") || !this.roots.includes(dir))
-        ? await this.#cover(path, isOpen).catch(() => undefined)
+      if (isSymlink || isWritable(path)) continue;
+      const overlaid = isDirectory && (name.startsWith(".") || !this.roots.includes(dir))
+        ? await this.#overlayFolder(path, isWritable).catch(() => undefined)
         : undefined;
-      zones.push(...covered ?? zonesAt([path], "read"));
+      zones.push(...overlaid ?? zonesAt([path], "read"));
     }
     return zones;
   }
 
-  #likenessOf(dir: string): string {
-    const likeness = ensurePrivateDir(join(this.overlays.layer.partDir(dir), "likeness"));
-    for (const { name } of listDir(likeness)) {
-      if (!lstat(join(dir, name))) Deno.removeSync(join(likeness, name));
+  /** Returns a folder that has the symlinks of `dir`, and an empty mount point for each other entry. */
+  #createStub(dir: string): string {
+    const stubDir = ensurePrivateDir(join(this.overlays.layer.partDir(dir), "likeness"));
+    for (const { name } of listDir(stubDir)) {
+      if (!lstat(join(dir, name))) Deno.removeSync(join(stubDir, name));
     }
     for (const { name, isDirectory, isSymlink } of listDir(dir)) {
-      const path = join(likeness, name);
+      const path = join(stubDir, name);
       if (lstat(path)) continue;
       attempt(() => {
         if (isSymlink) Deno.symlinkSync(Deno.readLinkSync(join(dir, name)), path);
@@ -112,6 +116,6 @@ export class HomeOverlay {
         else Deno.writeTextFileSync(path, "");
       });
     }
-    return likeness;
+    return stubDir;
   }
 }

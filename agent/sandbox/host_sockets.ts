@@ -1,6 +1,7 @@
 /**
- * Finds the host's Unix sockets that a command could connect to, so that they can be covered. One
- * under an overlay cannot be reached, but a read-only mount does not stop a connection.
+ * Finds the host's Unix sockets that a command could connect to, so that the sandbox can mask each
+ * with /dev/null. A read-only mount does not stop connect(2). An overlay does, so sockets in the
+ * overlaid home folder need no mask.
  */
 import { basename, dirname, isAbsolute, join } from "node:path";
 import { attempt } from "../core/mod.ts";
@@ -8,106 +9,123 @@ import { isInside, listDir, lstat, stat } from "../fs/mod.ts";
 import { readMountPoints } from "./mounts.ts";
 import { findZone, type Zone, zonesAt } from "./zones.ts";
 
-/** A line of the kernel's table, for a socket with a path that takes connections or datagrams. */
-const BOUND = /^\S+ \S+ \S+ \S+ (?:0002 \S+|\S+ 01) +(\d+) ([^@].*)$/gm;
-const MAX_ENTRIES = 20_000;
-/** A search is repeated once this many times its own duration has passed. */
-const REST = 200;
+/**
+ * Matches a line of /proc/net/unix for a datagram socket (type 0002) or an unconnected socket (state
+ * 01) that is bound to a path, and not to an abstract name. Captures the inode and the path.
+ */
+const BOUND_SOCKET_LINE = /^\S+ \S+ \S+ \S+ (?:0002 \S+|\S+ 01) +(\d+) ([^@].*)$/gm;
+/** How many directory entries one search for socket files may read. */
+const MAX_SEARCH_ENTRIES = 20_000;
+/** A search's result is cached for this many times the search's duration, which bounds its CPU share. */
+const SEARCH_CACHE_FACTOR = 200;
 
-interface Bound {
+interface BoundSocket {
   inode: string;
-  /** As its server gave it: it may be relative, or may have been renamed since. */
+  /** The path given to bind(2). It can be relative, and the file can have been renamed since. */
   path: string;
 }
 
-function boundIn(process: string): Bound[] {
-  const table = attempt(() => Deno.readTextFileSync(`${process}/net/unix`)) ?? "";
-  return [...table.matchAll(BOUND)].map(([, inode, path]) => ({ inode, path }));
+/** Lists the bound sockets in the network namespace of a process, given its folder in /proc. */
+function readBoundSockets(processDir: string): BoundSocket[] {
+  const table = attempt(() => Deno.readTextFileSync(`${processDir}/net/unix`)) ?? "";
+  return [...table.matchAll(BOUND_SOCKET_LINE)].map(([, inode, path]) => ({ inode, path }));
 }
 
-function processesIn(proc: string): string[] {
-  return listDir(proc).filter(({ name }) => /^\d+$/.test(name)).map(({ name }) => join(proc, name));
+function listProcessDirs(procDir: string): string[] {
+  return listDir(procDir).filter(({ name }) => /^\d+$/.test(name))
+    .map(({ name }) => join(procDir, name));
 }
 
-/** Those of other networks than the host's, each at the path that its own server sees. */
-function boundInContainers(): Bound[] {
-  const networkOf = (process: string): unknown => stat(`${process}/net/unix`)?.ino;
-  const networks = new Map(processesIn("/proc").map((process) => [networkOf(process), process]));
-  networks.delete(networkOf("/proc/self"));
-  return [...networks.values()].flatMap(boundIn);
+/** Lists the bound sockets of other network namespaces. Their paths are as each container sees them. */
+function readContainerSockets(): BoundSocket[] {
+  const networkId = (processDir: string): unknown => stat(`${processDir}/net/unix`)?.ino;
+  const processByNetwork = new Map(listProcessDirs("/proc").map((dir) => [networkId(dir), dir]));
+  processByNetwork.delete(networkId("/proc/self"));
+  return [...processByNetwork.values()].flatMap(readBoundSockets);
 }
 
 const isSocket = (path: string): boolean => !!stat(path)?.isSocket;
 
+/** Tracks the sockets to mask for one conversation. Its own commands' sockets stay reachable. */
 export class HostSockets {
-  /** By inode, whether a socket belongs to one of the conversation's own processes. */
-  readonly #isOwn = new Map<string, boolean>();
-  #search = { cause: "", due: 0, found: [] as string[] };
+  /** Whether a process in the sandbox has a socket open, keyed by the socket's inode. */
+  readonly #isSandboxedByInode = new Map<string, boolean>();
+  #cachedSearch = { key: "", expiresAt: 0, paths: [] as string[] };
 
-  /** @param proc The /proc of the conversation's processes. */
-  constructor(private readonly proc: string) {}
+  /** @param sandboxProcDir The /proc of the conversation's PID namespace. */
+  constructor(private readonly sandboxProcDir: string) {}
 
-  /** The zones that cover every socket which these zones leave within reach. */
-  zones(zones: readonly Zone[]): Zone[] {
-    const bound = this.#foreign(boundIn("/proc/self"));
-    const lost = bound.filter(({ path }) => !isAbsolute(path) || !isSocket(path));
-    const cause = JSON.stringify([lost, zones.map(({ path }) => path)]);
-    if (cause !== this.#search.cause || performance.now() > this.#search.due) {
+  /** Returns zones that hide every host socket which a command with these sorted zones could reach. */
+  maskZones(zones: readonly Zone[]): Zone[] {
+    const bound = this.#excludeSandboxed(readBoundSockets("/proc/self"));
+    const unlocated = bound.filter(({ path }) => !isAbsolute(path) || !isSocket(path));
+    const key = JSON.stringify([unlocated, zones.map(({ path }) => path)]);
+    if (key !== this.#cachedSearch.key || performance.now() > this.#cachedSearch.expiresAt) {
       const start = performance.now();
-      const found = this.#find(zones, lost);
-      this.#search = { cause, found, due: start + REST * (performance.now() - start) };
+      const paths = this.#searchForSockets(zones, unlocated);
+      const expiresAt = start + SEARCH_CACHE_FACTOR * (performance.now() - start);
+      this.#cachedSearch = { key, paths, expiresAt };
     }
-    const listed = bound.filter((it) => !lost.includes(it)).map(({ path }) => path);
-    return zonesAt([...listed, ...this.#search.found.filter(isSocket)], "none")
-      .flatMap((socket) =>
-        waysTo(socket.path, zones).map((path) => ({ ...socket, path, isSocket: true }))
+    const located = bound.filter((socket) => !unlocated.includes(socket)).map(({ path }) => path);
+    return zonesAt([...located, ...this.#cachedSearch.paths.filter(isSocket)], "none")
+      .flatMap((zone) =>
+        pathsInSandbox(zone.path, zones).map((path) => ({ ...zone, path, isSocket: true }))
       );
   }
 
-  #foreign(sockets: Bound[]): Bound[] {
-    const unknown = sockets.filter(({ inode }) => !this.#isOwn.has(inode));
-    const held = unknown.length === 0
-      ? []
-      : processesIn(this.proc).flatMap((process) =>
-        listDir(`${process}/fd`).map(({ name }) =>
-          attempt(() => Deno.readLinkSync(`${process}/fd/${name}`))
+  #excludeSandboxed(sockets: BoundSocket[]): BoundSocket[] {
+    const unseen = sockets.filter(({ inode }) => !this.#isSandboxedByInode.has(inode));
+    if (unseen.length > 0) {
+      const openFiles = listProcessDirs(this.sandboxProcDir).flatMap((dir) =>
+        listDir(`${dir}/fd`).map(({ name }) =>
+          attempt(() => Deno.readLinkSync(`${dir}/fd/${name}`))
         )
       );
-    for (const { inode } of unknown) this.#isOwn.set(inode, held.includes(`socket:[${inode}]`));
-    return sockets.filter(({ inode }) => !this.#isOwn.get(inode));
+      for (const { inode } of unseen) {
+        this.#isSandboxedByInode.set(inode, openFiles.includes(`socket:[${inode}]`));
+      }
+    }
+    return sockets.filter(({ inode }) => !this.#isSandboxedByInode.get(inode));
   }
 
-  /** Those that the table does not lead to: bound by a relative path, renamed, or in a container. */
-  #find(zones: readonly Zone[], lost: Bound[]): string[] {
-    const relative = lost.filter(({ path }) => !isAbsolute(path));
-    const workingDirs = relative.length === 0 ? [] : processesIn("/proc")
-      .flatMap((process) => attempt(() => Deno.readLinkSync(`${process}/cwd`)) ?? []);
-    const unplaced = [...lost, ...this.#foreign(boundInContainers())];
-    const met = [...socketFiles(zones, unplaced.length > 0)];
+  /**
+   * Searches for the socket files whose paths /proc/net/unix does not give: those that were bound by
+   * a relative path, were renamed, were bind-mounted, or are served from a container.
+   */
+  #searchForSockets(zones: readonly Zone[], unlocated: BoundSocket[]): string[] {
+    const relative = unlocated.filter(({ path }) => !isAbsolute(path));
+    const workingDirs = relative.length === 0 ? [] : listProcessDirs("/proc")
+      .flatMap((dir) => attempt(() => Deno.readLinkSync(`${dir}/cwd`)) ?? []);
+    const wanted = [...unlocated, ...this.#excludeSandboxed(readContainerSockets())];
+    const candidates = [...walkSpecialFiles(zones, wanted.length > 0)];
     const isWritable = (path: string): boolean => findZone(path, zones)?.access === "write";
-    // A file that an ended server left behind must stay free for a command to remove.
-    const isServed = (file: string): boolean =>
-      unplaced.some(({ path }) => basename(path) === basename(file)) ||
-      lost.some(({ path }) => isAbsolute(path) && isInside(file, dirname(path)));
+    // A masked file cannot be removed, and a command may need to remove a dead server's socket. So in
+    // writable folders, mask only the files that match a live socket by name or by folder.
+    const mayBeLive = (file: string): boolean =>
+      wanted.some(({ path }) => basename(path) === basename(file)) ||
+      unlocated.some(({ path }) => isAbsolute(path) && isInside(file, dirname(path)));
     return [
       ...[...new Set(workingDirs)].flatMap((dir) => relative.map(({ path }) => join(dir, path))),
-      ...readMountPoints().filter(({ isPart }) => isPart).map(({ path }) => path),
-      ...met.filter((path) => !isWritable(path) || isServed(path)),
+      ...readMountPoints().filter(({ isSubtree }) => isSubtree).map(({ path }) => path),
+      ...candidates.filter((path) => !isWritable(path) || mayBeLive(path)),
     ].filter(isSocket);
   }
 }
 
-/** Where a socket has vanished before it was covered, bubblewrap makes an empty read-only file. */
+/**
+ * Deletes the empty read-only files that bubblewrap creates as mount points when a socket was
+ * removed just before it was masked.
+ */
 export function removeLeftoverMountPoints(zones: readonly Zone[]): void {
   for (const { path } of zones.filter((zone) => zone.isSocket)) {
     const info = lstat(path);
-    const isCover = info?.isFile && info.size === 0 && !(info.mode! & 0o222);
-    if (isCover) attempt(() => Deno.removeSync(path));
+    const isLeftover = info?.isFile && info.size === 0 && !(info.mode! & 0o222);
+    if (isLeftover) attempt(() => Deno.removeSync(path));
   }
 }
 
-/** The paths at which a command would find a real file. */
-function waysTo(file: string, zones: readonly Zone[]): string[] {
+/** Returns every path at which a host file appears inside the sandbox, through any bind mount. */
+function pathsInSandbox(file: string, zones: readonly Zone[]): string[] {
   const zone = findZone(file, zones);
   const aliases = zones.filter(({ source }) => source && isInside(file, source))
     .map(({ path, source }) => path + file.slice(source!.length));
@@ -115,18 +133,18 @@ function waysTo(file: string, zones: readonly Zone[]): string[] {
 }
 
 /**
- * Looks through /run, nearest entries first and within a bound.
+ * Yields the sockets, pipes and devices under /run, breadth first, up to the search limit.
  *
- * @param everywhere Also through the folders that are mounted as they are.
+ * @param includeZones Whether to also search the zones that show a real, visible folder.
  */
-function* socketFiles(zones: readonly Zone[], everywhere: boolean): Generator<string> {
-  const real = zones.filter((zone) => zone.isFolder && !zone.source && zone.access !== "none");
-  const queue = ["/run", ...everywhere ? real.map(({ path }) => path) : []];
+function* walkSpecialFiles(zones: readonly Zone[], includeZones: boolean): Generator<string> {
+  const realDirs = zones.filter((zone) => zone.isFolder && !zone.source && zone.access !== "none");
+  const queue = ["/run", ...includeZones ? realDirs.map(({ path }) => path) : []];
   const skipped = new Set([...zones.map(({ path }) => path), "/run/media"]);
-  let left = MAX_ENTRIES;
+  let remaining = MAX_SEARCH_ENTRIES;
   for (const dir of queue) {
     for (const entry of attempt(() => [...Deno.readDirSync(dir)]) ?? []) {
-      if (--left < 0) return;
+      if (--remaining < 0) return;
       if (entry.isFile || entry.isSymlink) continue;
       const path = `${dir}/${entry.name}`;
       if (!entry.isDirectory) yield path;

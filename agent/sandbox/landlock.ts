@@ -1,7 +1,9 @@
 /**
- * A program of its own: it shuts off the abstract Unix sockets of all processes but its descendants,
- * then becomes the command in its arguments. Such sockets belong to the network, so a command that
- * shares the host's needs this. It exits with 1 where Landlock cannot do that (before Linux 6.12).
+ * A standalone program, which `full.ts` imports as text. It uses Landlock to block connections to
+ * abstract Unix sockets outside its own process tree, and then execs the command in its arguments.
+ *
+ * Abstract sockets belong to a network namespace and have no file to mask, so a command that shares
+ * the host's network needs this. The exit code is 1 if Landlock cannot do it (before Linux 6.12).
  */
 const [CREATE_RULESET, RESTRICT_SELF] = [444n, 446n];
 const SCOPE_ABSTRACT_UNIX_SOCKET = 1n;
@@ -19,14 +21,14 @@ function address(buffer: BufferSource): bigint {
   return Deno.UnsafePointer.value(Deno.UnsafePointer.of(buffer));
 }
 
-// struct landlock_ruleset_attr: no limits on files, none on ports, and the scope.
+// struct landlock_ruleset_attr: handled_access_fs, handled_access_net, scoped.
 const rules = new BigUint64Array([0n, 0n, SCOPE_ABSTRACT_UNIX_SOCKET]);
 const ruleset = libc.syscall(CREATE_RULESET, address(rules), BigInt(rules.byteLength), 0n);
 libc.prctl(PR_SET_NO_NEW_PRIVS, 1n, 0n, 0n, 0n);
 if (ruleset >= 0n && libc.syscall(RESTRICT_SELF, ruleset, 0n, 0n) === 0n) {
-  // Deno ignores this signal, and `yes | head` must not inherit that.
+  // Deno ignores SIGPIPE, and exec would pass that on and break `yes | head`. Restore the default.
   libc.signal(SIGPIPE, SIG_DFL);
-  const words = Deno.args.map((word) => new TextEncoder().encode(`${word}\0`));
-  libc.execv(words[0], new BigUint64Array([...words.map(address), 0n]));
+  const argv = Deno.args.map((arg) => new TextEncoder().encode(`${arg}\0`));
+  libc.execv(argv[0], new BigUint64Array([...argv.map(address), 0n]));
 }
 Deno.exit(1);

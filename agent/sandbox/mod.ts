@@ -1,6 +1,7 @@
 /**
- * What a command can see and touch. `zones.ts` says that as data, and `probe.ts` picks who enforces
- * it: `full.ts`, with a private layer, or else `basic.ts`.
+ * Confines commands. `zones.ts` describes, as data, which paths a command may read and write.
+ * `probe.ts` selects the enforcer that works on this machine: `full.ts`, which adds a private layer
+ * and background jobs, or else `basic.ts`.
  *
  * @module
  */
@@ -12,7 +13,7 @@ export * from "./sandbox.ts";
 export { wasWrittenSince } from "./upper_dir.ts";
 export type { SandboxSelection } from "./probe.ts";
 
-/** Most of the sandbox is loaded only here, with a conversation's first command. */
+/** Loads the probe and both enforcers. They are not needed before a conversation's first command. */
 export function loadProbe(): Promise<typeof import("./probe.ts")> {
   return import("./probe.ts");
 }

@@ -1,132 +1,149 @@
-/**
- * The process that holds a conversation's namespaces: its mounts, its processes and its loopback.
- * It is a shell that reads knack's orders from a pipe, and the first process of its space. When knack
- * ends, however it ends, the pipe closes, the shell leaves, and the kernel ends every job.
- */
+/** The process that keeps a conversation's namespaces alive between commands. */
 import { attempt, oneLine } from "../core/mod.ts";
 import { shellJoin, shellQuote } from "../shell/mod.ts";
 import type { PidNamespace, SandboxConfig } from "./sandbox.ts";
 
-/** The descriptor in the holder that keeps the private network alive. */
+/** The holder's file descriptor that keeps the private network namespace alive. */
 const NETWORK_FD = 9;
+const HOLDER_EXITED = "the sandbox's namespace holder process has exited";
 
-/** bwrap makes a network with its loopback up, which would otherwise need the `ip` program. */
-const makeNetwork = (bwrap: string): string =>
+/**
+ * Returns shell code that creates a network namespace and opens it as `NETWORK_FD`. It uses
+ * bubblewrap because that brings the loopback up, which would otherwise need the `ip` program.
+ */
+const createNetworkScript = (bwrap: string): string =>
   `coproc NET { exec ${
     shellQuote(bwrap)
   } --unshare-net --dev-bind / / /bin/sh -c 'echo $$; read _'; }
   read -r pid <&"\${NET[0]}" && exec ${NETWORK_FD}</proc/$pid/ns/net && echo >&"\${NET[1]}" && wait`;
 
+/**
+ * A bash process that owns a conversation's mount, PID, IPC and network namespaces, and runs the
+ * scripts that knack writes to its stdin.
+ *
+ * It is PID 1 of its PID namespace. However knack exits, the pipe closes and bash exits, and the
+ * kernel then kills every background job.
+ */
 export class NamespaceHolder implements PidNamespace {
-  readonly #site: SandboxConfig;
+  readonly #config: SandboxConfig;
   readonly #child: Deno.ChildProcess;
-  readonly #orders: WritableStreamDefaultWriter<Uint8Array>;
-  readonly #replies: ReadableStreamDefaultReader<Uint8Array>;
+  readonly #stdin: WritableStreamDefaultWriter<Uint8Array>;
+  readonly #stdout: ReadableStreamDefaultReader<Uint8Array>;
   #queue: Promise<unknown> = Promise.resolve();
   isAlive = true;
 
-  /** @param peer The holder of another running knack, whose mounts this one is to share. */
-  private constructor(site: SandboxConfig, peer?: number) {
-    const { findProgram: program } = site;
+  private constructor(config: SandboxConfig, peerPid?: number) {
+    const { findProgram } = config;
     const unshare = [
-      program("unshare"),
-      "--mount",
-      "--pid",
-      "--ipc",
-      "--kill-child",
-      "--mount-proc",
+      findProgram("unshare"),
+      ...["--mount", "--pid", "--ipc", "--kill-child", "--mount-proc"],
     ];
-    const start = peer
-      ? [...enter(site, peer), ...unshare, "--propagation", "unchanged"]
+    const launcher = peerPid
+      ? [...nsenterArgv(config, peerPid), ...unshare, "--propagation", "unchanged"]
       : [...unshare, "--user", "--map-root-user", "--propagation", "slave"];
-    this.#site = site;
-    this.#child = new Deno.Command(program("setsid"), {
-      args: ["/bin/sh", "-c", 'exec "$@" 2>&1', "sh", ...start, program("bash"), "--norc"],
+    this.#config = config;
+    this.#child = new Deno.Command(findProgram("setsid"), {
+      args: ["/bin/sh", "-c", 'exec "$@" 2>&1', "sh", ...launcher, findProgram("bash"), "--norc"],
       cwd: "/",
       clearEnv: true,
       stdin: "piped",
       stdout: "piped",
     }).spawn();
-    this.#orders = this.#child.stdin.getWriter();
-    this.#replies = this.#child.stdout.getReader();
+    this.#stdin = this.#child.stdin.getWriter();
+    this.#stdout = this.#child.stdout.getReader();
     this.#child.status.then(() => this.isAlive = false);
   }
 
-  static async start(site: SandboxConfig, peer?: number): Promise<NamespaceHolder> {
-    const order = makeNetwork(site.findProgram("bwrap"));
-    const holder = new NamespaceHolder(site, peer);
-    await holder.run(order).catch((error) => (holder.close(), Promise.reject(error)));
-    return holder;
+  /**
+   * Starts a holder. Throws if the namespaces cannot be created.
+   *
+   * @param peerPid The holder of another running knack. The new holder joins that holder's user
+   *   namespace and copies its mount namespace, so that the two share their overlays.
+   */
+  static async start(config: SandboxConfig, peerPid?: number): Promise<NamespaceHolder> {
+    const script = createNetworkScript(config.findProgram("bwrap"));
+    const holder = new NamespaceHolder(config, peerPid);
+    try {
+      await holder.run(script);
+      return holder;
+    } catch (error) {
+      holder.close();
+      throw error;
+    }
   }
 
+  /** The host PID of the `unshare` process, whose child is the shell. */
   get pid(): number {
     return this.#child.pid;
   }
 
   get procDir(): string {
-    return this.inside("/proc");
+    return this.pathInNamespace("/proc");
   }
 
-  /** The way to a path as the holder sees it, with its mounts. */
-  inside(path: string): string {
+  /** Returns a path through which knack sees `path` as it is in the holder's mount namespace. */
+  pathInNamespace(path: string): string {
     return `/proc/${this.pid}/root${path}`;
   }
 
-  /** The words to put before a program to start it among the conversation's processes. */
-  entry(hostNetwork: boolean): string[] {
+  /** Returns the `nsenter` argv prefix that starts a program in the holder's namespaces. */
+  enterArgv(useHostNetwork: boolean): string[] {
     return [
-      ...enter(this.#site, this.pid),
+      ...nsenterArgv(this.#config, this.pid),
       `--ipc=/proc/${this.pid}/ns/ipc`,
       `--pid=/proc/${this.pid}/ns/pid_for_children`,
-      ...hostNetwork ? [] : [`--net=${this.procDir}/1/fd/${NETWORK_FD}`],
+      ...useHostNetwork ? [] : [`--net=${this.procDir}/1/fd/${NETWORK_FD}`],
     ];
   }
 
-  /** Carries out shell code, after the orders before it. Throws its output if it fails. */
-  run(order: string): Promise<void> {
-    const done = this.#queue.then(() => this.#exchange(order));
+  /** Runs shell code in the holder, one script at a time. Rejects with the output if it fails. */
+  run(script: string): Promise<void> {
+    const done = this.#queue.then(() => this.#execute(script));
     this.#queue = done.catch(() => {});
     return done;
   }
 
-  /** The line that runs `mount` with these words. */
-  mountLine(...words: string[]): string {
-    return shellJoin([this.#site.findProgram("mount"), "--no-mtab", "--internal-only", ...words]);
+  /** Returns a quoted mount(8) command line with these arguments, to pass to {@link run}. */
+  mountCommand(...args: string[]): string {
+    return shellJoin([this.#config.findProgram("mount"), "--no-mtab", "--internal-only", ...args]);
   }
 
   kill(pids: number[]): Promise<void> {
     return this.run(`kill -KILL ${pids.join(" ")}`).catch(() => {});
   }
 
+  /** Kills the holder, and with it every process in its PID namespace. */
   close(): void {
     this.isAlive = false;
     attempt(() => this.#child.kill("SIGKILL"));
-    this.#orders.close().catch(() => {});
-    this.#replies.cancel().catch(() => {});
+    this.#stdin.close().catch(() => {});
+    this.#stdout.cancel().catch(() => {});
   }
 
-  async #exchange(order: string): Promise<void> {
-    if (!this.isAlive) throw new Error("its holder has ended");
-    // Only while it has an order may the holder keep a program that uses the library from ending.
+  /** Sends one script and reads the reply, which is the output, NUL, the exit status, NUL. */
+  async #execute(script: string): Promise<void> {
+    if (!this.isAlive) throw new Error(HOLDER_EXITED);
+    // An idle holder must not keep the event loop alive, or a program using the library never exits.
     this.#child.ref();
     try {
-      const line = `{ ${order}\n} </dev/null; printf '\\0%s\\0' $?\n`;
-      await this.#orders.write(new TextEncoder().encode(line)).catch(() => {});
+      const request = `{ ${script}\n} </dev/null; printf '\\0%s\\0' $?\n`;
+      await this.#stdin.write(new TextEncoder().encode(request)).catch(() => {});
       let reply = "";
       while (reply.split("\0").length < 3) {
-        const { done, value } = await this.#replies.read();
+        const { done, value } = await this.#stdout.read();
         if (done) break;
         reply += new TextDecoder().decode(value);
       }
-      const [said, status] = reply.split("\0");
-      if (status !== "0") throw new Error(oneLine(said, 200) || "its holder has ended");
+      const [output, status] = reply.split("\0");
+      if (status !== "0") throw new Error(oneLine(output, 200) || HOLDER_EXITED);
     } finally {
       this.#child.unref();
     }
   }
 }
 
-function enter({ findProgram: program }: SandboxConfig, pid: number): string[] {
-  const spaces = [`--user=/proc/${pid}/ns/user`, `--mount=/proc/${pid}/ns/mnt`];
-  return [program("nsenter"), "--preserve-credentials", ...spaces];
+/** Returns the argv prefix that joins the user and mount namespaces of a process. */
+function nsenterArgv({ findProgram }: SandboxConfig, pid: number): string[] {
+  const namespaces = [`--user=/proc/${pid}/ns/user`, `--mount=/proc/${pid}/ns/mnt`];
+  return [findProgram("nsenter"), "--preserve-credentials", ...namespaces];
 }

@@ -1,4 +1,4 @@
-/** The paths that one call asks to really write to. */
+/** Handles a call's `open` argument: the paths that the command asks for real write access to. */
 import { dirname, extname } from "node:path";
 import { attempt } from "../core/mod.ts";
 import { isInside, realPath, resolveUserPath, stat } from "../fs/mod.ts";
@@ -6,72 +6,89 @@ import { parseShellLine } from "../shell/mod.ts";
 import type { SandboxConfig } from "./sandbox.ts";
 import { alwaysHiddenPaths, prepareSecretFiles } from "./secret_files.ts";
 
+/** One validated path from a call's `open` argument. */
 export interface OpenedPath {
+  /** Absolute, with symlinks resolved. */
   path: string;
-  /** What to make there, if nothing is there yet. */
+  /** Whether to create a folder, and not a file, if the path does not exist yet. */
   isFolder: boolean;
 }
 
-/** The paths that a command line plainly makes as files, and as folders. */
-function madeBy(line: string): { files: string[]; folders: string[] } {
-  const analysis = parseShellLine(line);
-  const made = { files: analysis.redirects.map((it) => it.target.value), folders: [] as string[] };
-  for (const words of analysis.commands) {
-    const [name, ...args] = words.map(({ value }) => value);
-    const isOneFile = args.length === 2 && !args.some((arg) => /^-|[*?]/.test(arg));
-    if (name === "mkdir") made.folders.push(...args);
-    if (name === "touch" || name === "tee") made.files.push(...args);
-    if (name === "cp" && isOneFile && !args[1].endsWith("/")) made.files.push(args[1]);
-  }
-  return made;
-}
+/** The root folder, and the kernel's virtual file systems. */
+const SYSTEM_PATH = /^\/((proc|sys|dev)(\/|$)|$)/;
 
-/** Throws for a place that stays shut whoever asks. */
-export function resolveOpenedPaths(
-  asked: readonly string[],
-  line: string,
-  site: SandboxConfig,
-): OpenedPath[] {
-  if (asked.length === 0) return [];
-  const real = (typed: string): string =>
-    realPath(resolveUserPath(typed.replace(/^\$(HOME\b|\{HOME\})/, "~"), site.places));
-  const shut = [...alwaysHiddenPaths(site), ...Object.keys(prepareSecretFiles(site).scrubbed)];
-  const { files, folders } = madeBy(line);
-  const openings = asked.map((typed): OpenedPath => {
-    const path = real(typed);
-    if (!typed.trim() || /^\/((proc|sys|dev)(\/|$)|$)/.test(path)) {
-      throw new Error(`open cannot take "${typed}". Name the file or folder to write to.`);
-    }
-    if (shut.some((place) => isInside(path, realPath(place)))) {
-      throw new Error(`${path} holds credentials or knack's own files, so open cannot take it.`);
-    }
-    const isFile = extname(path) || /\/\.\w+rc$/.test(path) || files.map(real).includes(path);
-    return { path, isFolder: typed.endsWith("/") || folders.map(real).includes(path) || !isFile };
-  });
-  return [...new Map(openings.map((it) => [it.path, it])).values()];
+/** Returns the paths that a command line creates by redirection, `touch`, `tee`, `cp` or `mkdir`. */
+function findCreatedPaths(line: string): { files: string[]; folders: string[] } {
+  const { redirects, commands } = parseShellLine(line);
+  const files = redirects.map(({ target }) => target.value);
+  const folders: string[] = [];
+  for (const words of commands) {
+    const [name, ...args] = words.map(({ value }) => value);
+    const hasOneSource = args.length === 2 && !args.some((arg) => /^-|[*?]/.test(arg));
+    if (name === "mkdir") folders.push(...args);
+    if (name === "touch" || name === "tee") files.push(...args);
+    if (name === "cp" && hasOneSource && !args[1].endsWith("/")) files.push(args[1]);
+  }
+  return { files, folders };
 }
 
 /**
- * Only what exists can be opened, so this makes what is missing. The returned function removes it
- * again, unless the command has filled it.
+ * Resolves the requested paths, and guesses from each name and from the command line whether it
+ * means a file or a folder. Throws for a path that no approval can open: a system path, a
+ * credential, or knack's config, state or data.
  */
-export function createOpenedPaths(openings: readonly OpenedPath[]): (succeeded: boolean) => void {
-  const made: string[] = [];
-  for (const { path, isFolder } of openings) {
+export function resolveOpenedPaths(
+  requested: readonly string[],
+  line: string,
+  config: SandboxConfig,
+): OpenedPath[] {
+  if (requested.length === 0) return [];
+  const resolve = (typed: string): string =>
+    realPath(resolveUserPath(typed.replace(/^\$(HOME\b|\{HOME\})/, "~"), config.places));
+  const forbidden = [
+    ...alwaysHiddenPaths(config),
+    ...Object.keys(prepareSecretFiles(config).redactedCopies),
+  ];
+  const { files, folders } = findCreatedPaths(line);
+  const opened = requested.map((typed): OpenedPath => {
+    const path = resolve(typed);
+    if (!typed.trim() || SYSTEM_PATH.test(path)) {
+      throw new Error(`Cannot open "${typed}". Name the file or folder to write to.`);
+    }
+    if (forbidden.some((place) => isInside(path, realPath(place)))) {
+      throw new Error(`Cannot open ${path}: it holds credentials or knack's own files.`);
+    }
+    const looksLikeFile = extname(path) || /\/\.\w+rc$/.test(path) ||
+      files.map(resolve).includes(path);
+    const isFolder = typed.endsWith("/") || folders.map(resolve).includes(path) || !looksLikeFile;
+    return { path, isFolder };
+  });
+  return [...new Map(opened.map((it) => [it.path, it])).values()];
+}
+
+/**
+ * Creates the opened paths that are missing, since only an existing path can be bind-mounted.
+ * Returns a function to call after the command. If the command failed, that function removes the
+ * created paths that are still empty.
+ */
+export function createOpenedPaths(opened: readonly OpenedPath[]): (succeeded: boolean) => void {
+  const created: string[] = [];
+  for (const { path, isFolder } of opened) {
     if (realPath(path) !== path) {
-      throw new Error(`${path} has become a link since it was approved.`);
+      throw new Error(`${path} has become a symlink since it was approved.`);
     }
     const missing: string[] = [];
-    for (let at = path; !stat(at); at = dirname(at)) missing.push(at);
+    for (let current = path; !stat(current); current = dirname(current)) missing.push(current);
     if (missing.length === 0) continue;
     Deno.mkdirSync(isFolder ? path : dirname(path), { recursive: true });
-    // A program keeps the mode of a file that it finds, and may have meant its own to be private.
+    // Writing to an existing file keeps its mode. Use 0600 in case the program meant it to be private.
     if (!isFolder) Deno.writeTextFileSync(path, "", { createNew: true, mode: 0o600 });
-    made.unshift(...missing);
+    created.unshift(...missing);
   }
   return (succeeded) => {
-    // An empty file or folder may be just what `touch` or `mkdir -p` was meant to make.
-    for (const path of succeeded ? [] : made) {
+    // Keep empty paths after a success: creating them may be the point, as with `touch` or `mkdir -p`.
+    if (succeeded) return;
+    for (const path of created) {
       const info = stat(path);
       if (info?.isDirectory || info?.size === 0) attempt(() => Deno.removeSync(path));
     }

@@ -1,42 +1,53 @@
-/** Mounts a layer's parts over the real folders, in a holder's view alone. */
+/** Mounts the overlays of a private layer. The host never sees these mounts. */
 import { basename, dirname, join } from "node:path";
 import { attempt, errorMessage } from "../core/mod.ts";
 import { ensurePrivateDir, listDir, lstat, removeTree, stat } from "../fs/mod.ts";
 import { shellJoin, shellQuote } from "../shell/mod.ts";
-import { NamespaceHolder } from "./namespace_holder.ts";
 import type { PrivateLayer } from "./layer.ts";
+import { NamespaceHolder } from "./namespace_holder.ts";
 import type { SandboxConfig } from "./sandbox.ts";
 import { findStaleCopies } from "./upper_dir.ts";
 
 /**
- * `userxattr` lets a plain user mount it. Without `volatile`, unmounting waits until the whole disk
- * has been synced. The folders are named so that no path has to be escaped.
+ * `userxattr` lets an unprivileged user mount the overlay. Without `volatile`, unmounting would sync
+ * the whole file system. The directories are given as a file descriptor and as relative names, so
+ * that commas and colons in real paths need no escaping.
  */
-const OPTIONS = "userxattr,volatile,lowerdir=/proc/self/fd/3,upperdir=upper,workdir=work";
-const MAX_GROUP_CHECKS = 3000;
+const MOUNT_OPTIONS = "userxattr,volatile,lowerdir=/proc/self/fd/3,upperdir=upper,workdir=work";
+/** Bounds the search for folders that belong to another group. */
+const MAX_GROUP_SEARCH_DIRS = 3000;
 
+/** The overlays of one private layer, mounted on demand in a holder process's mount namespace. */
 export class OverlayMounts {
-  readonly #mounted = new Map<string, Promise<string>>();
+  /** The merged directory of each overlay, keyed by the real folder. */
+  readonly #mergedDirs = new Map<string, Promise<string>>();
 
   private constructor(
     readonly layer: PrivateLayer,
     readonly holder: NamespaceHolder,
-    private readonly rm: string,
-    private readonly leave: () => void,
+    private readonly rmProgram: string,
+    private readonly unregister: () => void,
   ) {}
 
-  /** Two mounts of one layer would corrupt it, so a second knack shares the first one's. */
-  static open(site: SandboxConfig, layer: PrivateLayer): Promise<OverlayMounts> {
+  /**
+   * Starts a holder process for the layer. Mounting one upper directory twice would corrupt it, so
+   * if another knack is using the layer, the new holder shares that knack's mounts.
+   */
+  static open(config: SandboxConfig, layer: PrivateLayer): Promise<OverlayMounts> {
     return layer.withLock(async () => {
       const users = layer.activeUsers();
-      const peer = users.find((user) => user.holder)?.holder;
-      if (users.length > 0 && !peer) throw new Error("a knack in another container is using it");
-      const parts = ensurePrivateDir(layer.partsDir);
-      const holder = await NamespaceHolder.start(site, peer);
+      const peerPid = users.find((user) => user.holderPid)?.holderPid;
+      if (users.length > 0 && !peerPid) {
+        throw new Error("the layer is in use by a knack in another container");
+      }
+      const partsDir = ensurePrivateDir(layer.partsDir);
+      const holder = await NamespaceHolder.start(config, peerPid);
       try {
-        // What either mounts here later then appears for both.
-        if (!peer) await holder.run(holder.mountLine("--bind", "--make-shared", parts, parts));
-        return new OverlayMounts(layer, holder, site.findProgram("rm"), layer.register(holder.pid));
+        // Shared propagation makes an overlay that one holder mounts later appear in its peers too.
+        const makeShared = holder.mountCommand("--bind", "--make-shared", partsDir, partsDir);
+        if (!peerPid) await holder.run(makeShared);
+        const rmProgram = config.findProgram("rm");
+        return new OverlayMounts(layer, holder, rmProgram, layer.registerUser(holder.pid));
       } catch (error) {
         holder.close();
         throw error;
@@ -45,91 +56,103 @@ export class OverlayMounts {
   }
 
   /**
-   * The place where the folder can be seen with its private changes.
-   *
-   * @param lower The folder to show under them.
+   * Mounts the overlay for `folder` unless it is already mounted. Returns the merged directory, which
+   * shows the lower directory with the layer's changes on top.
    */
-  view(folder: string, lower = folder): Promise<string> {
-    const mounting = this.#mounted.get(folder) ??
-      this.layer.withLock(() => this.#mount(folder, lower));
-    this.#mounted.set(folder, mounting);
-    return mounting;
+  mount(folder: string, lowerDir = folder): Promise<string> {
+    const mergedDir = this.#mergedDirs.get(folder) ??
+      this.layer.withLock(() => this.#mountOverlay(folder, lowerDir));
+    this.#mergedDirs.set(folder, mergedDir);
+    return mergedDir;
   }
 
   /**
-   * An overlay remembers each name that it has looked up, and would miss that the real file has been
-   * made or replaced since. Remounting makes it forget.
+   * Remounts overlays to drop their dentry caches. Otherwise an overlay would not notice that a real
+   * file was created or replaced after its name was first looked up. Failures are ignored.
    */
-  refresh(views: string[]): Promise<void> {
-    const lines = views.map((view) => this.holder.mountLine("-o", "remount", "overlay", view));
-    return lines.length ? this.holder.run(lines.join(";")).catch(() => {}) : Promise.resolve();
+  async remount(mergedDirs: string[]): Promise<void> {
+    await this.#runIgnoringFailure(
+      mergedDirs.map((dir) => this.holder.mountCommand("-o", "remount", "overlay", dir)),
+    );
   }
 
-  /** Takes entries out of the layer. A job can turn a folder into a link meanwhile, so each is entered first. */
+  /** Deletes paths from upper directories, which uncovers the real files. Failures are ignored. */
   async discard(paths: string[]): Promise<void> {
-    const lines = paths.map((path) => {
+    // Race: a job can swap a parent for a symlink. Enter the parent and verify it before deleting.
+    await this.#runIgnoringFailure(paths.map((path) => {
       const dir = shellQuote(dirname(path));
-      const remove = shellJoin([this.rm, "-rf", "--", basename(path)]);
+      const remove = shellJoin([this.rmProgram, "-rf", "--", basename(path)]);
       return `(cd -P ${dir} && [ "$PWD" = ${dir} ] && exec ${remove})`;
-    });
-    if (lines.length > 0) await this.holder.run(lines.join(";")).catch(() => {});
+    }));
   }
 
   close(): void {
     this.holder.close();
-    this.leave();
+    this.unregister();
   }
 
-  async #mount(folder: string, lower: string): Promise<string> {
+  async #runIgnoringFailure(commands: string[]): Promise<void> {
+    if (commands.length > 0) await this.holder.run(commands.join(";")).catch(() => {});
+  }
+
+  async #mountOverlay(folder: string, lower: string): Promise<string> {
     const { holder, layer } = this;
-    const part = layer.partDir(folder);
-    const [view, upper, work] = ["view", "upper", "work"].map((name) => join(part, name));
-    if (stat(holder.inside(view))?.dev !== stat(view)?.dev) return view;
+    const partDir = layer.partDir(folder);
+    const [merged, upper, work] = ["view", "upper", "work"].map((name) => join(partDir, name));
+    const isMountedByPeer = stat(holder.pathInNamespace(merged))?.dev !== stat(merged)?.dev;
+    if (isMountedByPeer) return merged;
 
     try {
+      // A volatile mount leaves a marker in the work directory, which would fail the next mount.
       removeTree(work);
-      for (const dir of [view, upper, work]) ensurePrivateDir(dir);
+      for (const dir of [merged, upper, work]) ensurePrivateDir(dir);
       Deno.chmodSync(upper, (stat(folder)?.mode ?? 0) & 0o777 | 0o700);
       await this.discard(findStaleCopies(upper, folder));
-      adoptForeignGroups(lower, upper);
-      const mount = holder.mountLine("-t", "overlay", "-o", OPTIONS, "overlay", view);
-      await holder.run(`(cd ${shellQuote(part)} && exec ${mount} 3<${shellQuote(lower)})`);
+      precreateOtherGroupDirs(lower, upper);
+      const mount = holder.mountCommand("-t", "overlay", "-o", MOUNT_OPTIONS, "overlay", merged);
+      await holder.run(`(cd ${shellQuote(partDir)} && exec ${mount} 3<${shellQuote(lower)})`);
     } catch (error) {
-      throw new Error(`no overlay can be mounted on ${folder}: ${errorMessage(error)}`);
+      throw new Error(`cannot mount an overlay on ${folder}: ${errorMessage(error)}`);
     }
-    // The kernel makes these with no permissions, which would stop `rm -r` and backups.
+    // The kernel creates these with mode 000, which would break `rm -r` and backups.
     for (const name of ["work", "work/incompat", "work/incompat/volatile"]) {
       attempt(() => Deno.chmodSync(join(work, name), 0o700));
     }
-    return view;
+    return merged;
   }
 }
 
 /**
- * Only the user's own group exists in the sandbox, and the kernel cannot copy a folder of another
- * group into the layer. So those near the top, and those inside them, are made there beforehand.
+ * Creates, in the upper directory, the user's folders that belong to another group. Only the user's
+ * primary group is mapped in the user namespace, so the kernel cannot copy such a folder up, and
+ * every write inside it would fail. The search covers the top level, the children of top-level dot
+ * folders, and the children of each such folder that it finds.
  */
-function adoptForeignGroups(lower: string, upper: string): void {
+function precreateOtherGroupDirs(lower: string, upper: string): void {
   const queue = [""];
   for (const dir of queue) {
     for (const { name, isDirectory } of listDir(join(lower, dir))) {
-      if (!isDirectory || queue.length > MAX_GROUP_CHECKS) continue;
+      if (!isDirectory || queue.length > MAX_GROUP_SEARCH_DIRS) continue;
       const path = join(dir, name);
       const info = stat(join(lower, path));
-      const isForeign = info?.uid === Deno.uid() && info.gid !== Deno.gid();
-      if (isForeign) attempt(() => makeLike(path, lower, upper));
-      if (isForeign || (!dir && name.startsWith("."))) queue.push(path);
+      const hasOtherGroup = info?.uid === Deno.uid() && info.gid !== Deno.gid();
+      if (hasOtherGroup) attempt(() => createInUpper(path, lower, upper));
+      if (hasOtherGroup || (!dir && name.startsWith("."))) queue.push(path);
     }
   }
 }
 
-/** Makes a folder and its parents in the layer, but never through a link that a command left there. */
-function makeLike(path: string, lower: string, upper: string): void {
-  let made = "";
-  for (const name of path.split("/")) {
-    made = join(made, name);
-    const there = lstat(join(upper, made));
-    if (there && !there.isDirectory) return;
-    if (!there) Deno.mkdirSync(join(upper, made), { mode: stat(join(lower, made))?.mode ?? 0o700 });
+/**
+ * Creates a folder and its parents in the upper directory, with their real modes. It stops at
+ * anything that is not a folder, so it never follows a symlink that a command left there.
+ */
+function createInUpper(relativePath: string, lower: string, upper: string): void {
+  let dir = "";
+  for (const name of relativePath.split("/")) {
+    dir = join(dir, name);
+    const existing = lstat(join(upper, dir));
+    if (existing && !existing.isDirectory) return;
+    if (existing) continue;
+    Deno.mkdirSync(join(upper, dir), { mode: stat(join(lower, dir))?.mode ?? 0o700 });
   }
 }

@@ -1,86 +1,99 @@
-/** What every level of sandbox is given, and what it gives back. */
+/** The interface that both sandbox levels implement, with its inputs and outputs. */
 import type { Env, Places } from "../fs/mod.ts";
 
-/** What is the same for every command of a conversation. */
+/** The sandbox settings that are the same for every command of a conversation. */
 export interface SandboxConfig {
   places: Places;
+  /** The user's environment, from which the PATH and relocated folders are read. */
   env: Env;
-  /** The conversation's own folder, which commands can only read. */
+  /** The folder for the conversation's own files. Commands can read it, but not write to it. */
   scratchDir: string;
-  /** The part of it that they can write. It is their /tmp, where the system can do that. */
+  /** A writable folder inside `scratchDir`. On Linux, it is also bind-mounted at /tmp. */
   tempDir: string;
-  /** The command that starts knack again. */
+  /** The argv that starts another knack process. Its files must stay visible in the sandbox. */
   selfCommand: string[];
-  /** Where skills are. */
+  /** The folders of all discovered skills. */
   skillDirs(): Iterable<string>;
-  /** Tells the user once, and the model with the next result. */
+  /** Shows a warning to the user once, and adds it to the next command's result for the model. */
   warn(text: string): void;
-  /** The path of a system program. Throws if it is not installed. */
+  /** Returns the path of a system program. Throws if the program is not installed. */
   findProgram(name: string): string;
 }
 
-/** What one command may do, beyond reading files and writing in the project. */
+/** How one command's access differs from the default: read most files, write to the project. */
 export interface SandboxPolicy {
+  /** Whether the command shares the host's network. */
   network?: boolean;
-  /** Paths that a person has opened for this call. */
+  /** Paths that the user approved for real writes by this call, through its `open` argument. */
   openedPaths?: readonly string[];
-  /** Paths that were opened for earlier calls. What those wrote stays in view. */
+  /** The opened paths of earlier calls. Those in the host's /tmp stay visible, read-only. */
   previouslyOpenedPaths?: readonly string[];
-  /** The skill that it runs for. */
+  /** The skill whose subagent runs the command: its folder, and its writable `SKILL_DATA` folder. */
   skill?: { dir: string; data: string };
-  /** The folders of skills that lend it their files. */
+  /** The folders of loaded skills. The command can read them, and the packages installed in them. */
   loadedSkillDirs?: readonly string[];
-  /** Files in the project that it may only read. */
+  /** Paths inside the writable folders that this command may only read. */
   readOnlyPaths?: readonly string[];
-  /** Files to show with another file's content, by path. */
+  /**
+   * Maps a path to a file that is bind-mounted over it. The mount is writable, so that `chmod`
+   * succeeds, and the file must therefore be a disposable copy.
+   */
   fileOverrides?: Readonly<Record<string, string>>;
   /** Folders inside `scratchDir` that this command alone may write to. */
   writableScratchDirs?: readonly string[];
 }
 
-/** The sandbox as it is set up for one command. */
+/** How to start one command in the sandbox, and how to clean up after it. */
 export interface WrappedCommand {
-  /** The words to put before a program to confine it. */
+  /** The prefix that confines a program: append the program and its arguments. */
   argv: string[];
-  /** Variables to set around it. */
+  /** Environment variables to set when spawning `argv`. */
   env: Record<string, string>;
   /**
-   * Stays the same for as long as a shell that was started with `argv` is confined just as a new one
-   * would be. Absent where each command needs a new one.
+   * An idle shell may be reused for a command with the same `argv` and the same key. The key
+   * changes when a mounted file is replaced. Undefined if the command needs a new shell.
    */
   reuseKey?: string;
-  /** Whether `argv` starts a new session, and so leaves the command no terminal. */
+  /** Whether `argv` calls setsid(2), which detaches the command from the controlling terminal. */
   startsSession?: boolean;
-  /** Whether processes can outlive the command. */
+  /** Whether processes that the command starts can outlive it as background jobs. */
   allowsJobs: boolean;
   /**
-   * To be called when the command has ended. Gives what the model has to know of its writes.
+   * Cleans up once the command has exited, and returns notes for the model about writes that were
+   * private or were reverted. Throws if the command tried to redirect git's config.
    *
-   * @param said The command line and its output.
-   * @param hasJobs Whether this or an earlier command has left something running.
+   * @param transcript The command line and its output, which are searched for paths in the home folder.
+   * @param hasJobs Whether a background job of this or an earlier command is still running.
    */
-  finish(said: string, hasJobs: boolean): string[] | Promise<string[]>;
+  finish(transcript: string, hasJobs: boolean): string[] | Promise<string[]>;
 }
 
-/** A host socket can vanish just as it is to be covered, and the sandbox then fails to start. */
+/**
+ * How many times to try starting a sandbox. Starting can lose a race: bubblewrap fails if a host
+ * socket is removed between being listed and being masked.
+ */
 export const MAX_START_ATTEMPTS = 10;
 
-/** A set of processes: where to list them, and how to end some. */
+/** The processes of one PID namespace: where to list them, and how to kill them. */
 export interface PidNamespace {
-  /** The folder that is their /proc. */
+  /** The path at which knack can read the namespace's /proc. */
   readonly procDir: string;
-  /** False once it has been ended from outside, and all in it. */
+  /** False once the namespace's PID 1 has exited, which kills every process in the namespace. */
   readonly isAlive: boolean;
+  /** Sends SIGKILL to the processes that have these PIDs inside the namespace. */
   kill(pids: number[]): Promise<void>;
 }
 
+/** Confines the commands of one conversation. */
 export interface Sandbox {
-  /** `full` has a private home, Unix sockets and jobs. `basic` only confines. */
+  /** `full` gives commands a private layer, Unix sockets and background jobs. `basic` does not. */
   readonly level: "full" | "basic";
-  /** Whether it can show one file in another's place. */
+  /** Whether `SandboxPolicy.fileOverrides` works. It needs bind mounts, which macOS lacks. */
   readonly supportsFileOverrides: boolean;
-  /** The conversation's processes, where they share a space. */
+  /** The PID namespace that the conversation's commands share. Only the full level has one. */
   readonly pidNamespace?: PidNamespace;
-  wrap(access: SandboxPolicy): Promise<WrappedCommand>;
+  /** Prepares the sandbox for one command. It does not start the command. */
+  wrap(policy: SandboxPolicy): Promise<WrappedCommand>;
+  /** Releases the sandbox's mounts, and kills its background jobs. */
   close(): void;
 }

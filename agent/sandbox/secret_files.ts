@@ -1,41 +1,24 @@
-/** What a command must not read, and the settings that it needs from files that also hold a token. */
+/** Locates the credentials that a command must not read, and redacts tokens from settings files. */
 import { isAbsolute, join } from "node:path";
 import { attempt } from "../core/mod.ts";
 import { isInside, listDir, readText, writeAtomic } from "../fs/mod.ts";
-import { CREDENTIAL_PATHS, stripSettingsTokens } from "../secrets/mod.ts";
+import {
+  CREDENTIAL_PATHS,
+  SETTINGS_FILES_WITH_TOKENS,
+  stripSettingsTokens,
+  SYSTEM_SECRET_PATHS,
+} from "../secrets/mod.ts";
 import type { SandboxConfig } from "./sandbox.ts";
 
-/** Relative to the home folder. */
-const SETTINGS_FILES = [
-  ".npmrc",
-  ".yarnrc",
-  ".yarnrc.yml",
-  ".bunfig.toml",
-  ".pypirc",
-  ".pip/pip.conf",
-  ".config/pip/pip.conf",
-  ".config/uv/uv.toml",
-  ".config/pnpm/rc",
-  ".condarc",
-  ".gemrc",
-  ".bundle/config",
-  ".cargo/config.toml",
-  ".gradle/gradle.properties",
-  ".m2/settings.xml",
-  ".gitconfig",
-  ".config/git/config",
-];
-
-const SYSTEM_SECRETS = ["/run/user", "/run/secrets"];
-
-export interface SecretFiles {
-  hidden: string[];
-  /** For each settings file that holds a token, a copy without it. */
-  scrubbed: Record<string, string>;
+interface SecretFiles {
+  /** Files and folders to hide from commands. They need not exist. */
+  hiddenPaths: string[];
+  /** Maps each settings file that contains a token to a copy without the token. */
+  redactedCopies: Record<string, string>;
 }
 
-/** The variables that move a folder of the home folder elsewhere. */
-const MOVED_BY = {
+/** Maps a folder in the home folder to the environment variable that relocates it. */
+const RELOCATION_VARIABLES = {
   ".config": "XDG_CONFIG_HOME",
   ".local/share": "XDG_DATA_HOME",
   ".cargo": "CARGO_HOME",
@@ -45,45 +28,60 @@ const MOVED_BY = {
   ".gnupg": "GNUPGHOME",
 };
 
-/** A name's usual place in the home folder, and the one that the user has moved it to. */
-function placesOf(name: string, { places, env }: SandboxConfig): string[] {
-  const moved = Object.entries(MOVED_BY).flatMap(([usual, variable]) => {
-    const path = env[variable] ?? "";
-    const applies = isAbsolute(path) && `${name}/`.startsWith(`${usual}/`);
-    return applies ? [join(path, name.slice(usual.length))] : [];
+/**
+ * Returns the default location of a path that is relative to the home folder, and its location under
+ * any relocation variable. A relocated folder that contains the project is skipped, so that the
+ * project is never hidden.
+ */
+function possibleLocations(relativePath: string, { places, env }: SandboxConfig): string[] {
+  const relocated = Object.entries(RELOCATION_VARIABLES).flatMap(([defaultDir, variable]) => {
+    const dir = env[variable] ?? "";
+    const applies = isAbsolute(dir) && isInside(relativePath, defaultDir);
+    return applies ? [join(dir, relativePath.slice(defaultDir.length))] : [];
   });
-  return [join(places.home, name), ...moved.filter((path) => !isInside(places.project, path))];
+  return [
+    join(places.home, relativePath),
+    ...relocated.filter((path) => !isInside(places.project, path)),
+  ];
 }
 
-/** The folders that no command can see into, whatever a person opens. */
-export function alwaysHiddenPaths(site: SandboxConfig): string[] {
-  const { config, state, data } = site.places;
-  const credentials = CREDENTIAL_PATHS.filter((name) => !SETTINGS_FILES.includes(name))
-    .flatMap((name) => placesOf(name, site));
-  return [...credentials, config, state, data, ...SYSTEM_SECRETS];
+/**
+ * Returns the paths that no sandboxed command can read, even if the user opens a folder around them:
+ * credentials, and knack's config, state and data.
+ */
+export function alwaysHiddenPaths(config: SandboxConfig): string[] {
+  const { places } = config;
+  const credentials = CREDENTIAL_PATHS.filter((path) => !SETTINGS_FILES_WITH_TOKENS.includes(path))
+    .flatMap((path) => possibleLocations(path, config));
+  return [...credentials, places.config, places.state, places.data, ...SYSTEM_SECRET_PATHS];
 }
 
-export function prepareSecretFiles(site: SandboxConfig): SecretFiles {
-  const { places: { home }, scratchDir: scratch } = site;
-  // One listing costs less than a failed look at each place.
-  const tops = listDir(home).map(({ name }) => join(home, name));
+/**
+ * Returns the paths to hide, and writes a redacted copy, in the scratch folder, of each settings file
+ * that contains a token. A credential file such as `.npmrc` is hidden if it cannot be read and redacted.
+ */
+export function prepareSecretFiles(config: SandboxConfig): SecretFiles {
+  const { places: { home }, scratchDir } = config;
+  // Listing the home folder once is faster than a failed stat for each missing path.
+  const homeEntries = listDir(home).map(({ name }) => join(home, name));
   const mayExist = (path: string): boolean =>
-    tops.length === 0 || !path.startsWith(`${home}/`) ||
-    tops.some((top) => `${path}/`.startsWith(`${top}/`));
+    homeEntries.length === 0 || !path.startsWith(`${home}/`) ||
+    homeEntries.some((entry) => isInside(path, entry));
 
-  const secrets: SecretFiles = { hidden: alwaysHiddenPaths(site).filter(mayExist), scrubbed: {} };
-  const files = SETTINGS_FILES.flatMap((name) => placesOf(name, site).map((path) => [name, path]));
-  for (const [name, path] of files) {
-    if (!mayExist(path)) continue;
-    const text = attempt(() => readText(path));
-    if (text === undefined) {
-      if (CREDENTIAL_PATHS.includes(name)) secrets.hidden.push(path);
-      continue;
+  const hiddenPaths = alwaysHiddenPaths(config).filter(mayExist);
+  const redactedCopies: Record<string, string> = {};
+  for (const relativePath of SETTINGS_FILES_WITH_TOKENS) {
+    for (const path of possibleLocations(relativePath, config).filter(mayExist)) {
+      const text = attempt(() => readText(path));
+      if (text === undefined) {
+        if (CREDENTIAL_PATHS.includes(relativePath)) hiddenPaths.push(path);
+        continue;
+      }
+      const redacted = stripSettingsTokens(text);
+      if (redacted === text) continue;
+      const copy = redactedCopies[path] = join(scratchDir, "settings", path);
+      if (attempt(() => readText(copy)) !== redacted) writeAtomic(copy, redacted, 0o600);
     }
-    const scrubbed = stripSettingsTokens(text);
-    if (scrubbed === text) continue;
-    const copy = secrets.scrubbed[path] = join(scratch, "settings", path);
-    if (attempt(() => readText(copy)) !== scrubbed) writeAtomic(copy, scrubbed, 0o600);
   }
-  return secrets;
+  return { hiddenPaths, redactedCopies };
 }

@@ -1,96 +1,127 @@
-/** A skill's folder that its own commands can install into, while what it shipped stays as it is. */
+/** Lets a skill's commands install packages into its folder, while its shipped files stay unchanged. */
 import { join } from "node:path";
 import { isInside, listDir, lstat, stat } from "../fs/mod.ts";
 import type { OverlayMounts } from "./overlays.ts";
 import { findShadowingEntries, formatPathList, UpperDirTracker } from "./upper_dir.ts";
 import { type Zone, zonesAt } from "./zones.ts";
 
-const CODE = /^skill\.md$|\.([cm]?[jt]s|py|sh|bash|rb|pl|go)$|^[^.]+$/i;
-const PACKAGES = /^(node_modules|\.git|\.?venv)$/;
-/** Each costs a mount. Further files are put back between commands, like those that are not code. */
-const MAX_SEALED = 80;
-/** Package managers rewrite these as they install, which is nothing to report. */
-const LOCK_FILE = /(^|\/)(package(-lock)?\.json|[\w-]+[.-]lock(\.yaml|b)?|go\.sum|\.[^/]*)$/;
+/** SKILL.md, scripts, and files without an extension, which may be executables. */
+const CODE_FILE = /^skill\.md$|\.([cm]?[jt]s|py|sh|bash|rb|pl|go)$|^[^.]+$/i;
+const SKIPPED_FOLDER = /^(node_modules|\.git|\.?venv)$/;
+/**
+ * How many code files get a read-only bind mount, since each mount slows a command's start. A change
+ * to any other shipped file is reverted after the command.
+ */
+const MAX_READ_ONLY_FILES = 80;
+/** Manifests, lock files and dot files. Package managers rewrite them, which is not worth a note. */
+const UNREPORTED_FILE = /(^|\/)(package(-lock)?\.json|[\w-]+[.-]lock(\.yaml|b)?|go\.sum|\.[^/]*)$/;
 
+/** The overlay on one skill's folder. New files stay in the private layer. */
 export class SkillOverlay {
-  readonly #upper: string;
-  readonly #changes: UpperDirTracker;
+  readonly #upperDir: string;
+  readonly #tracker: UpperDirTracker;
 
   private constructor(
     readonly dir: string,
-    private readonly view: string,
+    private readonly mergedDir: string,
     private readonly overlays: OverlayMounts,
   ) {
-    this.#upper = overlays.layer.upperDir(dir);
-    this.#changes = new UpperDirTracker(this.#upper);
+    this.#upperDir = overlays.layer.upperDir(dir);
+    this.#tracker = new UpperDirTracker(this.#upperDir);
   }
 
   static async open(dir: string, overlays: OverlayMounts): Promise<SkillOverlay> {
-    return new SkillOverlay(dir, await overlays.view(dir), overlays);
+    return new SkillOverlay(dir, await overlays.mount(dir), overlays);
   }
 
-  /** @param writable False for an agent that has only borrowed the skill. */
-  zones(writable: boolean): Zone[] {
-    const sealed = writable ? codeIn(this.dir).take(MAX_SEALED) : [];
+  /**
+   * Returns the zones that put the overlay in place of the skill's folder.
+   *
+   * @param isWritable True for the skill's own subagent, and false for an agent that only loaded it.
+   */
+  zones(isWritable: boolean): Zone[] {
+    const readOnlyFiles = isWritable ? walkCodeFiles(this.dir).take(MAX_READ_ONLY_FILES) : [];
     return [
-      ...zonesAt([this.dir], writable ? "write" : "read", this.view),
-      ...zonesAt(sealed, "read"),
+      ...zonesAt([this.dir], isWritable ? "write" : "read", this.mergedDir),
+      ...zonesAt(readOnlyFiles, "read"),
     ];
   }
 
-  /** Undoes what commands did to shipped files, and returns their names. */
-  async restore(): Promise<string[]> {
-    const folders = [""];
-    const shadows = findShadowingEntries(this.#upper, this.dir, (name) => folders.push(name) > 0)
-      .flatMap((shadow) => shadow ? [shadow.name] : []).toArray();
-    shadows.push(...folders.slice(1).filter((folder) => this.#hidesShipped(folder, shadows)));
-    // Python would run a compiled copy in the place of the file that was approved.
-    const compiled = folders.map((folder) => join(this.#upper, folder, "__pycache__")).filter(
-      lstat,
-    );
-    await this.overlays.discard([...shadows.map((name) => join(this.#upper, name)), ...compiled]);
-    return shadows;
+  /** Reverts commands' edits and deletions of shipped files. Returns the relative paths reverted. */
+  async revertShippedFiles(): Promise<string[]> {
+    const sharedDirs: string[] = [];
+    const visitDir = (dir: string): boolean => {
+      sharedDirs.push(dir);
+      return true;
+    };
+    const reverted = findShadowingEntries(this.#upperDir, this.dir, visitDir)
+      .flatMap((entry) => entry ? [entry.relativePath] : []).toArray();
+    reverted.push(...sharedDirs.filter((dir) => this.#isOpaque(dir, reverted)));
+    // Python would run a planted .pyc file instead of the approved source, so delete its caches.
+    const bytecodeDirs = ["", ...sharedDirs].map((dir) => join(this.#upperDir, dir, "__pycache__"))
+      .filter(lstat);
+    await this.overlays.discard([
+      ...reverted.map((path) => join(this.#upperDir, path)),
+      ...bytecodeDirs,
+    ]);
+    return reverted;
   }
 
-  async notes(): Promise<string[]> {
-    const undone = (await this.restore()).filter((name) => !LOCK_FILE.test(name));
-    const added = this.#changes.take().filter((name) => !LOCK_FILE.test(name));
-    return [
-      undone.length > 0 &&
-      `A skill's shipped files cannot change, so this was undone: ${formatPathList(undone)}.`,
-      added.length > 0 &&
-      `Private to the sandbox, in the skill's folder, where the user will not find it: ${
-        formatPathList(added)
-      }. Write results to the project.`,
-    ].filter((note) => note !== false);
+  /** Reverts changes to shipped files, and returns notes for the model on those and on new files. */
+  async revertAndDescribeWrites(): Promise<string[]> {
+    const isReported = (path: string): boolean => !UNREPORTED_FILE.test(path);
+    const reverted = (await this.revertShippedFiles()).filter(isReported);
+    const added = this.#tracker.takeChanges().filter(isReported);
+    const notes: string[] = [];
+    if (reverted.length > 0) {
+      const list = formatPathList(reverted);
+      notes.push(`A skill's shipped files cannot change, so these were restored: ${list}.`);
+    }
+    if (added.length > 0) {
+      const list = formatPathList(added);
+      notes.push(
+        `Private to the sandbox's copy of the skill's folder, which the user cannot see: ${list}. Write results to the project.`,
+      );
+    }
+    return notes;
   }
 
-  /** A folder that was removed and made again hides all that the real one holds. */
-  #hidesShipped(folder: string, known: string[]): boolean {
-    const seen = this.overlays.holder.inside(this.view);
+  /**
+   * Whether a folder was deleted and recreated. Overlayfs then marks the folder opaque, which hides
+   * all the real files in it without any whiteout.
+   *
+   * @param shadowedPaths The real paths that are known to be hidden by a copy or a whiteout.
+   */
+  #isOpaque(folder: string, shadowedPaths: string[]): boolean {
+    const mergedDir = this.overlays.holder.pathInNamespace(this.mergedDir);
     return listDir(join(this.dir, folder)).map(({ name }) => join(folder, name))
-      .some((name) => !known.includes(name) && !lstat(join(seen, name)));
+      .some((path) => !shadowedPaths.includes(path) && !lstat(join(mergedDir, path)));
   }
 }
 
-function* codeIn(root: string): Generator<string> {
+/** Yields a skill's code files, shallowest first. */
+function* walkCodeFiles(root: string): Generator<string> {
   const queue = [root];
   for (const dir of queue) {
     for (const { name, isFile, isDirectory } of listDir(dir)) {
-      if (isFile && CODE.test(name)) yield join(dir, name);
-      if (isDirectory && !PACKAGES.test(name)) queue.push(join(dir, name));
+      if (isFile && CODE_FILE.test(name)) yield join(dir, name);
+      if (isDirectory && !SKIPPED_FOLDER.test(name)) queue.push(join(dir, name));
     }
   }
 }
 
-/** The few folders that hold all of these skills, as far as they lie under `roots`. */
-export function skillRoots(dirs: Iterable<string>, roots: string[]): string[] {
-  const found = new Set<string>();
-  for (const dir of dirs) {
+/**
+ * Returns a short list of folders that contain all the skills under `roots`, so that a few read-only
+ * mounts protect them all. Each is a skill's outermost `skills`, `plugins` or `commands` ancestor,
+ * such as `~/.agents/skills`, or the skill's own folder if it has no such ancestor.
+ */
+export function findSkillCollections(skillDirs: Iterable<string>, roots: string[]): string[] {
+  const collections = new Set<string>();
+  for (const dir of skillDirs) {
     const root = roots.find((it) => dir !== it && isInside(dir, it));
     if (!root) continue;
-    const holder = /^.*?\/(skills|plugins|commands)(?=\/)/.exec(dir.slice(root.length))?.[0];
-    found.add(holder ? root + holder : dir);
+    const ancestor = /^.*?\/(skills|plugins|commands)(?=\/)/.exec(dir.slice(root.length))?.[0];
+    collections.add(ancestor ? root + ancestor : dir);
   }
-  return [...found].filter(stat);
+  return [...collections].filter(stat);
 }

@@ -1,102 +1,124 @@
-/** Compares what commands wrote into a layer with the real folder under it. Links are never followed. */
+/**
+ * Inspects an overlay upper directory, which holds what commands wrote, and compares it with the
+ * real folder beneath, the lower directory. The walks do not descend through symlinks.
+ */
 import { basename, join } from "node:path";
 import { changeTime, listDir, lstat } from "../fs/mod.ts";
 
-/** How many entries one look at a layer may examine. Further files are known only by name. */
-const BUDGET = 2000;
-/** The kernel stamps files by a clock that runs a little behind. */
+/** How many entries one scan may stat. Beyond that, a changed or stale file can go unnoticed. */
+const MAX_STATS_PER_SCAN = 2000;
+/** File timestamps come from the kernel's coarse clock, which can lag `Date.now()` by this much. */
 const CLOCK_LAG_MS = 20;
+const MAX_LISTED_PATHS = 5;
 
-/** Folders that tools fill for themselves. Nothing in them is a deliverable. */
+/** Names of folders that hold a tool's own state or packages, at any depth. */
 const TOOL_FOLDER = /^(\..*|node_modules|venv|site-packages|__pycache__|.*\.(dist|egg)-info)$/;
-/** Further down, as in `Documents/vendor`, these names can be the user's own. */
-const TOP_TOOL_FOLDER = /^(env|vendor|go|snap|Library|nltk_data|[^/]*conda3?)$/;
+/** Names that mean a tool's folder only at the top level. `Documents/vendor` can be the user's. */
+const TOP_LEVEL_TOOL_FOLDER = /^(env|vendor|go|snap|Library|nltk_data|[^/]*conda3?)$/;
 
-/** A file in the layer, or the mark of a deleted one, that hides a real file or folder. */
-export interface ShadowingEntry {
-  /** Relative to both folders. */
-  name: string;
+/** A file, or a whiteout (the marker of a deletion), in the upper directory that hides a real path. */
+interface ShadowingEntry {
+  /** Relative to both the upper and the lower directory. */
+  relativePath: string;
+  /** Whether the real path changed after the entry that hides it was written. */
   isStale: boolean;
 }
 
 /**
- * Gives undefined for each entry that hides nothing, so that a caller can bound the work.
+ * Yields the entries of `upper` that hide a path in `lower`. It yields undefined for each entry that
+ * hides nothing, so that a caller can bound the work with `take`.
  *
- * @param enter Whether to look into a folder that both have.
+ * @param shouldEnter Decides whether to descend into a folder that exists in both directories.
  */
 export function* findShadowingEntries(
   upper: string,
   lower: string,
-  enter: (name: string) => boolean = () => true,
+  shouldEnter: (relativePath: string) => boolean = () => true,
   dir = "",
 ): Generator<ShadowingEntry | undefined> {
   for (const entry of listDir(join(upper, dir))) {
-    const name = join(dir, entry.name);
-    const real = lstat(join(lower, name));
-    if (!real) yield undefined;
-    else if (entry.isDirectory && real.isDirectory) {
-      if (enter(name)) yield* findShadowingEntries(upper, lower, enter, name);
-    } else yield { name, isStale: changeTime(real) > changeTime(lstat(join(upper, name))) };
+    const relativePath = join(dir, entry.name);
+    const real = lstat(join(lower, relativePath));
+    if (!real) {
+      yield undefined;
+    } else if (!entry.isDirectory || !real.isDirectory) {
+      const isStale = changeTime(real) > changeTime(lstat(join(upper, relativePath)));
+      yield { relativePath, isStale };
+    } else if (shouldEnter(relativePath)) {
+      yield* findShadowingEntries(upper, lower, shouldEnter, relativePath);
+    }
   }
 }
 
-/** The private copies of real files that have changed since a command wrote them. */
+/** Returns the absolute paths in `upper` that hide a real file which has changed more recently. */
 export function findStaleCopies(
   upper: string,
   lower: string,
-  enter?: (name: string) => boolean,
+  shouldEnter?: (relativePath: string) => boolean,
 ): string[] {
-  return findShadowingEntries(upper, lower, enter).take(BUDGET)
-    .flatMap((shadow) => shadow?.isStale ? [join(upper, shadow.name)] : []).toArray();
+  return findShadowingEntries(upper, lower, shouldEnter).take(MAX_STATS_PER_SCAN)
+    .flatMap((entry) => entry?.isStale ? [join(upper, entry.relativePath)] : []).toArray();
 }
 
-/** @param path Relative to the folder that the layer covers. */
-export function isToolFolder(path: string): boolean {
-  return TOOL_FOLDER.test(basename(path)) || TOP_TOOL_FOLDER.test(path);
+/**
+ * Whether a folder holds a tool's own state or packages, and not output meant for the user.
+ *
+ * @param relativePath Relative to the overlaid folder.
+ */
+export function isToolFolder(relativePath: string): boolean {
+  return TOOL_FOLDER.test(basename(relativePath)) || TOP_LEVEL_TOOL_FOLDER.test(relativePath);
 }
 
-/** Whether a name that a command has given is that of a file in `dir`, written since that time. */
-export function wasWrittenSince(dir: string, name: string, since: number): boolean {
-  const info = name.includes("..") ? undefined : lstat(join(dir, name));
+/**
+ * Whether a file in `dir` changed at or after the time `since`, in milliseconds. False for a folder,
+ * and for a path with `..`, since the path comes from a command's text and could lead outside `dir`.
+ */
+export function wasWrittenSince(dir: string, relativePath: string, since: number): boolean {
+  const info = relativePath.includes("..") ? undefined : lstat(join(dir, relativePath));
   return !!info && !info.isDirectory && changeTime(info) >= since - CLOCK_LAG_MS;
 }
 
-/** Tells which files in a layer are new or changed since it last looked. */
-export class UpperDirTracker {
-  /** By name, each file's version, if it was examined. */
-  #known: Map<string, string | undefined>;
+/** Each file's inode, size and change time, by relative path. Undefined once the stat limit is hit. */
+type Fingerprints = Map<string, string | undefined>;
 
-  constructor(private readonly upper: string) {
-    this.#known = this.#look();
+/** Detects new and changed files in an upper directory, outside its tool folders. */
+export class UpperDirTracker {
+  #fingerprints: Fingerprints;
+
+  constructor(private readonly upperDir: string) {
+    this.#fingerprints = this.#scan();
   }
 
-  take(): string[] {
-    const [before, now] = [this.#known, this.#known = this.#look()];
-    return [...now.keys()].filter((name) => {
-      const [was, is] = [before.get(name), now.get(name)];
-      return !before.has(name) || (was && is && was !== is);
+  /** Returns the relative paths that are new or changed since the last call, or since construction. */
+  takeChanges(): string[] {
+    const previous = this.#fingerprints;
+    const current = this.#fingerprints = this.#scan();
+    return [...current.keys()].filter((path) => {
+      const [before, after] = [previous.get(path), current.get(path)];
+      return !previous.has(path) || (before && after && before !== after);
     });
   }
 
-  #look(): Map<string, string | undefined> {
-    const found = new Map<string, string | undefined>();
+  #scan(): Fingerprints {
+    const found: Fingerprints = new Map();
     const queue = [""];
     for (const dir of queue) {
-      for (const entry of listDir(join(this.upper, dir))) {
-        const name = join(dir, entry.name);
+      for (const entry of listDir(join(this.upperDir, dir))) {
+        const path = join(dir, entry.name);
         if (!entry.isDirectory) {
-          const info = found.size < BUDGET ? lstat(join(this.upper, name)) : undefined;
-          found.set(name, info && `${info.ino} ${info.size} ${changeTime(info)}`);
-        } else if (!isToolFolder(name)) queue.push(name);
+          const info = found.size < MAX_STATS_PER_SCAN
+            ? lstat(join(this.upperDir, path))
+            : undefined;
+          found.set(path, info && `${info.ino} ${info.size} ${changeTime(info)}`);
+        } else if (!isToolFolder(path)) queue.push(path);
       }
     }
     return found;
   }
 }
 
-const MAX_NAMED = 5;
-
+/** Joins the first few paths for a message, and counts the rest: "a, b, c, d, e and 2 more". */
 export function formatPathList(paths: string[]): string {
-  const more = paths.length - MAX_NAMED;
-  return paths.slice(0, MAX_NAMED).join(", ") + (more > 0 ? ` and ${more} more` : "");
+  const omitted = paths.length - MAX_LISTED_PATHS;
+  return paths.slice(0, MAX_LISTED_PATHS).join(", ") + (omitted > 0 ? ` and ${omitted} more` : "");
 }

@@ -1,24 +1,29 @@
-/** What a command may do where, as data that each system then enforces. */
+/** The file system policy for a command, as data. `bubblewrap.ts` and `seatbelt.ts` enforce it. */
 import { basename, dirname, join } from "node:path";
 import { attempt } from "../core/mod.ts";
-import { ensurePrivateDir, isInside, realPath, stat } from "../fs/mod.ts";
+import { ensurePrivateDir, isInside, type Places, realPath, stat } from "../fs/mod.ts";
 import { findGitPaths } from "./git.ts";
 import type { SandboxConfig, SandboxPolicy } from "./sandbox.ts";
 import { prepareSecretFiles } from "./secret_files.ts";
 
-/** What a command may do with a path and all below it. Outside every zone it may only read. */
+/**
+ * A command's access to one path and everything below it. On Linux, each zone is one mount. A path
+ * that is in no zone is read-only.
+ */
 export interface Zone {
+  /** Absolute, with symlinks resolved. */
   path: string;
   access: "write" | "read" | "none";
-  /** What it finds there, if that is not the real file or folder. */
+  /** The file or folder to bind-mount at `path`. If undefined, the command sees the real `path`. */
   source?: string;
   isFolder: boolean;
+  /** Whether the zone masks one of the host's Unix sockets. */
   isSocket?: boolean;
-  /** A mount stays with the file that it was made on, so a file that was replaced needs a new one. */
+  /** Detects a replaced file, which needs a new mount: a mount does not follow the path. */
   inode: number | null;
 }
 
-/** Zones for those of the paths that exist. */
+/** Returns one zone for each of the paths that exists. Missing paths are skipped. */
 export function zonesAt(paths: Iterable<string>, access: Zone["access"], source?: string): Zone[] {
   return [...new Set(paths)].flatMap((path) => {
     const info = stat(path);
@@ -27,108 +32,127 @@ export function zonesAt(paths: Iterable<string>, access: Zone["access"], source?
   });
 }
 
-/** Parents first, so that a later zone overrides an earlier. Of two at one path, the last holds. */
+/**
+ * Sorts zones with parents first, so that a more specific zone overrides its parent. If several
+ * zones have the same path, only the last is kept.
+ */
 export function sortZones(zones: Zone[]): Zone[] {
   return [...new Map(zones.map((zone) => [zone.path, zone])).values()]
     .sort((a, b) => a.path.length - b.path.length);
 }
 
-/** The zone that decides about a path, among zones that are in order. */
+/** Returns the most specific zone that contains `path`. The zones must be sorted. */
 export function findZone(path: string, zones: readonly Zone[]): Zone | undefined {
   return zones.findLast((zone) => isInside(path, zone.path));
 }
 
-/** What a command can really write, and what within and beside that is closed to it. */
+/** A command's zones in two unsorted groups, which {@link finalizeZones} combines. */
 export interface ZonePlan {
-  open: Zone[];
-  closed: Zone[];
+  /** The folders that the command works in. Those from {@link planZones} are all really writable. */
+  base: Zone[];
+  /** The paths that are hidden, read-only or replaced. At an equal path, they override `base`. */
+  restrictions: Zone[];
 }
 
-export function planZones(site: SandboxConfig, access: SandboxPolicy): ZonePlan {
-  const { places, scratchDir: scratch, tempDir: temp } = site;
-  const {
-    openedPaths: opened = [],
-    readOnlyPaths: readOnly = [],
-    fileOverrides: standIns = {},
-    writableScratchDirs = [],
-    skill,
-  } = access;
-  const roots = [places.project, ...places.added];
-  const git = [...roots, ...opened].map(findGitPaths);
-  const stores = git.slice(0, roots.length).flatMap((it) => it.gitDirs);
-  const writable = [...roots, ...stores, ...opened];
-  const isWritable = (path: string): boolean => writable.some((root) => isInside(path, root));
-
-  const gitConfig = [".gitconfig", ".config/git"].map((name) => join(places.home, name));
-  const guarded = [...git.flatMap((it) => it.protectedPaths), ...gitConfig, ...readOnly]
-    .filter((path) => isWritable(path) && !opened.includes(path));
-  const own = [places.config, places.state, places.data, places.cache];
-  // What does not exist cannot be mounted over, and a command could then create it.
-  for (const dir of own.filter(isWritable)) attempt(() => ensurePrivateDir(dir));
-  for (const dir of guarded.filter((path) => basename(path) === "hooks")) {
-    attempt(() => Deno.mkdirSync(dir));
-  }
-
-  // A file that is a mount point cannot be replaced by renaming, which is how git writes its config.
-  const isFreed = (path: string): boolean =>
-    [...roots, ...stores].some((root) => isInside(path, root)) &&
-    !guarded.some((dir) => isInside(path, dir));
-  const mounted = opened.filter((path) => !isFreed(path));
-  const { hidden, scrubbed } = prepareSecretFiles(site);
-  const shut = zonesAt(hidden, "none");
-  // A link in the project must not bring a hidden file into view as a read-only one.
-  const readable = [
-    ...zonesAt(guarded, "read"),
-    ...Object.entries(scrubbed).flatMap(([path, source]) => zonesAt([path], "read", source)),
-    ...Object.entries(standIns).flatMap(([path, source]) => zonesAt([path], "write", source)),
-  ].filter(({ path }) => !findZone(path, shut));
+/**
+ * Plans the zones that both sandbox levels have. As a side effect, it creates missing folders that
+ * must be protected, and redacted copies of settings files.
+ */
+export function planZones(config: SandboxConfig, policy: SandboxPolicy): ZonePlan {
+  const { places, scratchDir, tempDir } = config;
+  const { fileOverrides = {}, writableScratchDirs = [], skill } = policy;
+  const { writable, readOnly } = planWriteAccess(places, policy);
+  const { hiddenPaths, redactedCopies } = prepareSecretFiles(config);
+  const hiddenZones = zonesAt(hiddenPaths, "none");
+  // Drop zones that resolve into a hidden folder, or a symlink in the project could expose a secret.
+  const visibleZones = [
+    ...zonesAt(readOnly, "read"),
+    ...Object.entries(redactedCopies).flatMap(([path, copy]) => zonesAt([path], "read", copy)),
+    ...Object.entries(fileOverrides).flatMap(([path, copy]) => zonesAt([path], "write", copy)),
+  ].filter(({ path }) => !findZone(path, hiddenZones));
+  const dataDirs = skill ? [skill.data] : [];
   return {
-    open: zonesAt([
-      ...roots,
-      ...stores,
-      ...mounted,
-      temp,
-      ...writableScratchDirs,
-      ...skill ? [skill.data] : [],
-    ], "write"),
-    closed: [
-      ...zonesAt([places.cache, scratch], "read"),
-      ...readable,
-      ...shut,
-      ...programsUnder(hidden, site),
+    base: zonesAt([...writable, tempDir, ...writableScratchDirs, ...dataDirs], "write"),
+    restrictions: [
+      ...zonesAt([places.cache, scratchDir], "read"),
+      ...visibleZones,
+      ...hiddenZones,
+      ...programZonesUnder(hiddenPaths, config),
     ],
   };
 }
 
-/** Folders of the PATH that lie under a hidden one stay in view, with what their programs load. */
-function programsUnder(hidden: string[], { env }: SandboxConfig): Zone[] {
+/** Returns the user's paths to mount writable, and the paths inside them that stay read-only. */
+function planWriteAccess(
+  places: Places,
+  { openedPaths = [], readOnlyPaths = [] }: SandboxPolicy,
+): { writable: string[]; readOnly: string[] } {
+  const roots = [places.project, ...places.added];
+  const rootRepos = roots.map(findGitPaths);
+  const alwaysWritable = [...roots, ...rootRepos.flatMap(({ gitDirs }) => gitDirs)];
+  const isInsideAny = (path: string, dirs: readonly string[]): boolean =>
+    dirs.some((dir) => isInside(path, dir));
+  const isWritable = (path: string): boolean =>
+    isInsideAny(path, [...alwaysWritable, ...openedPaths]);
+
+  const readOnly = [
+    ...[...rootRepos, ...openedPaths.map(findGitPaths)].flatMap((repo) => repo.protectedPaths),
+    ...[".gitconfig", ".config/git"].map((name) => join(places.home, name)),
+    ...readOnlyPaths,
+  ].filter((path) => isWritable(path) && !openedPaths.includes(path));
+
+  // A missing path cannot be mounted over, so a command could create and fill it. Create it first.
+  const knackDirs = [places.config, places.state, places.data, places.cache];
+  for (const dir of knackDirs.filter(isWritable)) attempt(() => ensurePrivateDir(dir));
+  for (const dir of readOnly.filter((path) => basename(path) === "hooks")) {
+    attempt(() => Deno.mkdirSync(dir));
+  }
+
+  // A mount point cannot be replaced by rename, which is how git writes its config. So an opened path
+  // that is writable anyway, once it is no longer protected, gets no mount of its own.
+  const needsMount = (path: string): boolean =>
+    !isInsideAny(path, alwaysWritable) || isInsideAny(path, readOnly);
+  return { writable: [...alwaysWritable, ...openedPaths.filter(needsMount)], readOnly };
+}
+
+/**
+ * Returns read-only zones for the PATH entries that are inside a hidden folder, and for the `lib` and
+ * `libexec` folders beside them, so that those programs still run.
+ */
+function programZonesUnder(hiddenPaths: string[], { env }: SandboxConfig): Zone[] {
   const isUnderHidden = (dir: string): boolean =>
-    hidden.some((place) => dir !== place && isInside(dir, place));
-  const folders = (env.PATH ?? "").split(":").filter(isUnderHidden).map((dir) => realPath(dir));
-  const beside = folders.filter((dir) => basename(dir) === "bin")
+    hiddenPaths.some((hidden) => dir !== hidden && isInside(dir, hidden));
+  const programDirs = (env.PATH ?? "").split(":").filter(isUnderHidden).map((dir) => realPath(dir));
+  const libraryDirs = programDirs.filter((dir) => basename(dir) === "bin")
     .flatMap((dir) => ["lib", "libexec"].map((name) => join(dirname(dir), name)));
-  return zonesAt([...folders, ...beside].filter(isUnderHidden), "read");
+  return zonesAt([...programDirs, ...libraryDirs].filter(isUnderHidden), "read");
 }
 
-/** The PATH without the links that lie in a hidden folder, such as the one that fnm makes. */
-export function resolveHiddenPathEntries(path: string, zones: readonly Zone[]): string {
-  return path.split(":").map((dir) => findZone(dir, zones)?.access === "none" ? realPath(dir) : dir)
-    .join(":");
+/**
+ * Replaces each PATH entry that is inside a hidden folder with its real path. For example, fnm puts
+ * a symlink to Node's folder under /run/user, where a command cannot see the symlink.
+ */
+export function resolveHiddenPathEntries(pathVariable: string, zones: readonly Zone[]): string {
+  return pathVariable.split(":")
+    .map((dir) => findZone(dir, zones)?.access === "none" ? realPath(dir) : dir).join(":");
 }
 
-/** All zones in order. A closed one cannot be freed by moving one of its parents aside. */
-export function finalizeZones({ open, closed }: ZonePlan): Zone[] {
-  const zones = sortZones([...open, ...closed]);
+/**
+ * Combines a plan into one sorted list. It adds a zone for each writable ancestor of a restriction:
+ * a mount point cannot be renamed, so a command cannot move the ancestor aside and recreate the
+ * restricted path.
+ */
+export function finalizeZones({ base, restrictions }: ZonePlan): Zone[] {
+  const zones = sortZones([...base, ...restrictions]);
   const isReallyWritable = (dir: string): boolean => {
     const zone = findZone(dir, zones);
     return zone?.access === "write" && !zone.source;
   };
-  // A mount point cannot be renamed.
-  const parents = new Set<string>();
-  for (const { path } of closed) {
+  const ancestors = new Set<string>();
+  for (const { path } of restrictions) {
     for (let dir = dirname(path); dir !== "/" && isReallyWritable(dir); dir = dirname(dir)) {
-      parents.add(dir);
+      ancestors.add(dir);
     }
   }
-  return sortZones([...zonesAt(parents, "write"), ...zones]);
+  return sortZones([...zonesAt(ancestors, "write"), ...zones]);
 }

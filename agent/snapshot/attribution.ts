@@ -1,56 +1,63 @@
-/** Which of a turn's changes are one agent's, for its report to its caller. */
+/** Works out which of a turn's changes one subagent made, for that subagent's report to its parent. */
 import { dirname } from "node:path";
 import { shortPath } from "../fs/mod.ts";
-import { latestActualTime, mayHaveChangedDuring, type TimeSpan } from "./file_times.ts";
 import { isSameEntry, type SnapshotEntry, statAndHashEntry } from "./entry.ts";
+import { latestActualTime, mayHaveChangedDuring, type TimeSpan } from "./file_times.ts";
 import { compareByDepth } from "./gaps.ts";
 import { type ScanOptions, scanTree, type Snapshot } from "./scan.ts";
 import { diffSnapshots, isProvablyUnchanged } from "./turn_record.ts";
 
-/** A command, or with `path` a file tool's write. */
+/** One command, MCP call or file write by an agent, and when it ran. */
 export interface AgentStep extends TimeSpan {
+  /** The agent's label, such as `main/pdf#1`. */
   thread: string;
+  /** The file that a file tool wrote. Undefined for a command or MCP call. */
   path?: string;
 }
 
 /**
- * Short paths: what the agent's file tools wrote, then what its commands did, the shallowest first.
- * Commands do not say what they wrote, but the files' times do.
+ * Returns the paths that an agent changed, relative to the project where possible: first its file
+ * tools' writes, then its commands' changes, shallowest first. Commands do not report their writes,
+ * so a change is attributed to them if the file's timestamps fall within the time that they ran.
+ *
+ * @param before The snapshot taken before the turn's first command. Without it, no deletion is found.
  */
 export async function pathsChangedByAgent(
-  own: readonly AgentStep[],
-  others: readonly AgentStep[],
+  ownSteps: readonly AgentStep[],
+  otherSteps: readonly AgentStep[],
   before: Snapshot | undefined,
-  listing: ScanOptions,
+  options: ScanOptions,
 ): Promise<string[]> {
-  const short = (path: string): string => shortPath(path, listing.places.project);
-  const written = new Set(own.flatMap(({ path }) => path ?? []));
-  const commands = own.filter(({ path }) => !path);
-  const now = commands.length > 0 &&
-    await scanTree({ ...listing, like: before }).catch(() => false as const);
-  if (!now) return [...written].map(short);
+  const shorten = (path: string): string => shortPath(path, options.places.project);
+  const written = new Set(ownSteps.flatMap(({ path }) => path ?? []));
+  const commands = ownSteps.filter(({ path }) => !path);
+  const current = commands.length > 0
+    ? await scanTree({ ...options, baseline: before }).catch(() => undefined)
+    : undefined;
+  if (!current) return [...written].map(shorten);
 
-  const start = before ?? { at: 0, entries: new Map() };
+  const baseline = before ?? { startedAt: 0, entries: new Map() };
   const isOwnChange = (path: string, entry: SnapshotEntry): boolean => {
-    const writes = others.filter((step) => step.path === path);
-    return mayHaveChangedDuring(entry, commands, start.at) &&
-      !mayHaveChangedDuring(entry, writes, start.at);
+    const othersWrites = otherSteps.filter((step) => step.path === path);
+    return mayHaveChangedDuring(entry, commands, baseline.startedAt) &&
+      !mayHaveChangedDuring(entry, othersWrites, baseline.startedAt);
   };
+  // A deleted file has no timestamp, so use the mtime of its nearest remaining ancestor.
   const isOwnDeletion = (path: string): boolean => {
-    const folder = now.entries.get(dirname(path));
+    const folder = current.entries.get(dirname(path));
     if (folder) return latestActualTime(folder.mtime) >= commands[0].from;
     return dirname(path) !== "/" && isOwnDeletion(dirname(path));
   };
-  const names: string[] = [];
-  for (const change of diffSnapshots(start, now, (a, b) => isProvablyUnchanged(a, b, start))) {
-    const { path, before: old, after } = change;
+  const changed: string[] = [];
+  const changes = diffSnapshots(baseline, current, (a, b) => isProvablyUnchanged(a, b, baseline));
+  for (const { path, before: old, after } of changes) {
     const { kind, leftOut } = after ?? old!;
     if (kind === "folder" || written.has(path) || (leftOut && leftOut !== "large")) continue;
     if (!after) {
-      if (isOwnDeletion(path)) names.push(`${short(path)} (deleted)`);
+      if (isOwnDeletion(path)) changed.push(`${shorten(path)} (deleted)`);
     } else if (isOwnChange(path, after) && !(old && isSameEntry(old, statAndHashEntry(path)))) {
-      names.push(short(path));
+      changed.push(shorten(path));
     }
   }
-  return [...[...written].map(short), ...names.sort(compareByDepth)];
+  return [...[...written].map(shorten), ...changed.sort(compareByDepth)];
 }

@@ -1,48 +1,73 @@
-/** What stands at one path at one moment. */
+/**
+ * The state of one path at one moment: how to read it, and how to compare two such states.
+ *
+ * The types in this file are stored as JSON, so their keys and values must not be renamed.
+ */
 import { hash } from "node:crypto";
 import { closeSync, constants, openSync, readSync } from "node:fs";
 import { dirname } from "node:path";
 import { attempt } from "../core/mod.ts";
 import { lstat, realPath } from "../fs/mod.ts";
 
-/** The most that the file tools write, too. */
+/** Larger files are not copied. The file tools have the same limit, so their writes are always covered. */
 export const MAX_SNAPSHOT_FILE_BYTES = 32 * 2 ** 20;
 
-/** Why a snapshot knows of a file or folder but does not hold what is in it. */
+/**
+ * Why a snapshot lists a file or folder but does not store its contents.
+ *
+ * - `ignored`: a .gitignore matches it, and git does not track it.
+ * - `installed`: it is a folder such as `node_modules`, which a tool can recreate.
+ * - `git`: it is a `.git` folder.
+ * - `private`: it holds credentials, or another program's state in the home folder.
+ * - `large`: it exceeds the size limit for one file or for the whole snapshot.
+ * - `unreadable`: it could not be read.
+ */
 export type ExclusionReason = "ignored" | "installed" | "git" | "private" | "large" | "unreadable";
 
-/** Where the store keeps a file's bytes. */
+/** Where a file's contents are stored. Their length is the entry's `size`. */
 export interface PackLocation {
+  /** The name of the pack file. */
   pack: string;
+  /** The byte offset in the pack file. */
   at: number;
 }
 
+/** The metadata of one file, folder or symlink, and where its contents are stored, if they are. */
 export interface SnapshotEntry {
+  /** `other` is a pipe, socket or device, or a name that cannot be opened. */
   kind: "file" | "folder" | "link" | "other";
+  /** The permission bits only. */
   mode: number;
   size: number;
   inode: number;
-  /** The last change of any kind, in milliseconds. Unlike the mtime, no program can set it back. */
+  /** The time of the last change of any kind, in milliseconds. Unlike the mtime, it cannot be set. */
   ctime: number;
   mtime: number;
+  /** A symlink's target. */
   target?: string;
+  /** The {@link snapshotHash} of a file's contents, if they were read. */
   hash?: string;
+  /** Where the store keeps a copy of a file's contents. */
   copy?: PackLocation;
+  /** Set if the contents are excluded from the snapshot. */
   leftOut?: ExclusionReason;
 }
 
-/** Links are not followed, and a path that leads through one has nothing at it. */
+/**
+ * Reads the metadata at `path` without following symlinks. Returns undefined if nothing is there, or
+ * if one of the path's ancestors is a symlink.
+ */
 export function statEntry(path: string): SnapshotEntry | undefined {
   const entry = lstatEntry(path);
   return entry && hasNoSymlinkParent(path) ? entry : undefined;
 }
 
-/** Whether no link stands in for a folder on the way to `path`. */
+/** Whether none of the ancestors of `path` is a symlink. The path itself may be one. */
 export function hasNoSymlinkParent(path: string): boolean {
   return attempt(() => realPath(dirname(path))) === dirname(path);
 }
 
-/** Like {@link statEntry}, for a caller that has come to the parent without following links. */
+/** A faster {@link statEntry}, for a caller that already knows that no ancestor is a symlink. */
 export function lstatEntry(path: string): SnapshotEntry | undefined {
   const info = lstat(path);
   if (!info) return undefined;
@@ -58,9 +83,10 @@ export function lstatEntry(path: string): SnapshotEntry | undefined {
   return entry;
 }
 
-/** A file's bytes, or undefined. A link or a pipe that has just taken its place is not read. */
+/** Reads up to `size` bytes of a file. Returns undefined if that fails, or `size` is over the limit. */
 export function readRegularFile(path: string, size: number): Uint8Array | undefined {
   if (size > MAX_SNAPSHOT_FILE_BYTES) return undefined;
+  // Race: the file may have just been replaced. Do not follow a symlink, or block on a pipe.
   const flags = constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK;
   return attempt(() => {
     const file = openSync(path, flags);
@@ -77,26 +103,35 @@ export function readRegularFile(path: string, size: number): Uint8Array | undefi
   });
 }
 
-/** 132 bits of SHA-256. */
+/**
+ * The first 132 bits of SHA-256, in base64url. This encoding is part of the stored format, and the
+ * callers are synchronous, so core's asynchronous `sha256` cannot replace it.
+ */
 export function snapshotHash(data: Uint8Array | string): string {
   return hash("sha256", data, "base64url").slice(0, 22);
 }
 
-/** {@link statEntry}, with a file's hash. */
+/** Like {@link statEntry}, and also hashes a file's contents if they can be read. */
 export function statAndHashEntry(path: string): SnapshotEntry | undefined {
   const entry = statEntry(path);
   const bytes = entry?.kind === "file" && readRegularFile(path, entry.size);
   return entry && bytes ? { ...entry, hash: snapshotHash(bytes) } : entry;
 }
 
-/** Whether two looks at a file show no sign of a change. Only for a settled file is that proof. */
+/**
+ * Whether two entries have the same kind, timestamps, size, inode and mode. That proves the contents
+ * to be equal only if `hasReliableCtime` is also true.
+ */
 export function hasSameMetadata(a: SnapshotEntry, b: SnapshotEntry): boolean {
   return a.kind === b.kind && a.ctime === b.ctime && a.mtime === b.mtime && a.size === b.size &&
-    a.inode === b.inode &&
-    a.mode === b.mode;
+    a.inode === b.inode && a.mode === b.mode;
 }
 
-/** Whether a user would see no difference. What is in a folder does not count. */
+/**
+ * Whether two entries have the same kind, mode, and contents or symlink target. A folder's children
+ * are not compared. Files are compared by metadata if either has no hash. Undefined means that the
+ * path does not exist.
+ */
 export function isSameEntry(a: SnapshotEntry | undefined, b: SnapshotEntry | undefined): boolean {
   if (!a || !b) return a === b;
   if (a.kind !== b.kind) return false;
@@ -106,7 +141,7 @@ export function isSameEntry(a: SnapshotEntry | undefined, b: SnapshotEntry | und
   return a.hash && b.hash ? a.hash === b.hash : hasSameMetadata(a, b);
 }
 
-/** Whether the entry is enough to make the thing again. */
+/** Whether undo can recreate the entry: a file with a stored copy, or an included folder or symlink. */
 export function isRestorable(entry: SnapshotEntry): boolean {
   return entry.kind === "file" ? !!entry.copy : entry.kind !== "other" && !entry.leftOut;
 }

@@ -1,33 +1,38 @@
+/** Describes, for the user, the gaps in a snapshot: the paths whose changes undo cannot revert. */
 import { shortPath } from "../fs/mod.ts";
 import type { ExclusionReason } from "./entry.ts";
 import type { Snapshot } from "./scan.ts";
 
-const MAX_NAMED = 5;
+const MAX_LISTED_PATHS = 5;
 
+/** The text shown for each reason to exclude a path, in the order in which they are listed. */
 export const EXCLUSION_LABELS: Record<ExclusionReason, string> = {
   large: "too large",
   unreadable: "unreadable",
   ignored: "ignored by git",
   installed: "installed or generated",
-  private: "credentials or a program's own",
-  git: "git's own",
+  private: "credentials or application data",
+  git: "git data",
 };
 
-/** What a snapshot left out: a line for each reason, which names the first few paths. */
+/** Returns one line for each reason to exclude paths, such as `.env, build/ (ignored by git)`. */
 export function describeExclusions({ entries }: Snapshot, project: string): string[] {
-  const leftOut = Map.groupBy(
-    entries.entries().filter(([, it]) => it.leftOut),
-    ([, it]) => it.leftOut,
+  const byReason = Map.groupBy(
+    entries.entries().filter(([, entry]) => entry.leftOut),
+    ([, entry]) => entry.leftOut,
   );
-  return Object.entries(EXCLUSION_LABELS).flatMap(([reason, why]) => {
-    const names = (leftOut.get(reason as ExclusionReason) ?? [])
+  return Object.entries(EXCLUSION_LABELS).flatMap(([reason, label]) => {
+    const paths = (byReason.get(reason as ExclusionReason) ?? [])
       .map(([path, { kind }]) => shortPath(path, project) + (kind === "folder" ? "/" : ""))
       .sort(compareByDepth);
-    const more = names.length > MAX_NAMED ? ` and ${names.length - MAX_NAMED} more` : "";
-    return names.length > 0 ? [`${names.slice(0, MAX_NAMED).join(", ")}${more} (${why})`] : [];
+    if (paths.length === 0) return [];
+    const omitted = paths.length - MAX_LISTED_PATHS;
+    const more = omitted > 0 ? ` and ${omitted} more` : "";
+    return [`${paths.slice(0, MAX_LISTED_PATHS).join(", ")}${more} (${label})`];
   });
 }
 
+/** Orders paths by depth, shallowest first, and then by name. */
 export function compareByDepth(a: string, b: string): number {
   return a.split("/").length - b.split("/").length || (a < b ? -1 : 1);
 }

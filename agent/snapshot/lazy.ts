@@ -1,8 +1,8 @@
-/** All that is not needed until a turn changes something, to be loaded then. */
+/** The parts of this folder that `UndoHistory` imports on first use, to keep them out of start-up. */
 export { pathsChangedByAgent } from "./attribution.ts";
 export { pruneSnapshots } from "./prune.ts";
-export { TurnRecorder } from "./turn_recorder.ts";
 export { restoreTurn } from "./restore.ts";
 export { recoverUnfinishedTurn, reviewTurn } from "./review.ts";
 export { DEFAULT_SNAPSHOT_LIMITS } from "./scan.ts";
 export { SnapshotStore } from "./store.ts";
+export { TurnRecorder } from "./turn_recorder.ts";

@@ -1,10 +1,11 @@
 /**
- * What each turn changed on disk, through the file tools or through commands, and putting it back.
- * It starts no program, git included, so nothing that a project's config names can run from here.
+ * Records what each turn changed on disk, through file tools or commands, and undoes it. Start with
+ * `undo_history.ts`. Nothing here runs a program, not even git, so a project's config (a git filter,
+ * for example) cannot make it run code.
  *
  * @module
  */
-export * from "./undo_history.ts";
+export { UndoHistory } from "./undo_history.ts";
 export type { FileVersion, ReviewedChange, TurnReview } from "./review.ts";
 export type { Conflict } from "./turn_record.ts";
 export type { UndoResult } from "./restore.ts";

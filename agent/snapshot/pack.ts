@@ -2,16 +2,19 @@ import { Buffer } from "node:buffer";
 import { basename } from "node:path";
 import type { PackLocation } from "./entry.ts";
 
-const BATCH_BYTES = 2 ** 20;
+const FLUSH_THRESHOLD_BYTES = 2 ** 20;
 
-/** A file of other files' bytes, end to end. It is locked for as long as its turn runs. */
+/**
+ * Writes one turn's pack file, which is the contents of other files, concatenated with no framing.
+ * The file stays locked until it is closed, which tells other processes that the turn is running.
+ */
 export class PackWriter {
   readonly name: string;
   readonly #file: Deno.FsFile;
-  #waiting: Uint8Array[] = [];
-  #written = 0;
+  #buffered: Uint8Array[] = [];
+  #flushedSize = 0;
   #size = 0;
-  #failure?: unknown;
+  #writeError?: unknown;
 
   constructor(path: string) {
     this.name = basename(path);
@@ -19,38 +22,43 @@ export class PackWriter {
     this.#file.tryLockSync(true);
   }
 
+  /** The pack's length in bytes, including those that are still buffered. */
   get size(): number {
     return this.#size;
   }
 
-  /** The bytes are on disk after the next {@link flush}. */
-  add(bytes: Uint8Array): PackLocation {
-    const copy = { pack: this.name, at: this.#size };
-    this.#waiting.push(bytes);
+  /** Appends a file's contents and returns their location. They can stay buffered until {@link flush}. */
+  append(bytes: Uint8Array): PackLocation {
+    const location = { pack: this.name, at: this.#size };
+    this.#buffered.push(bytes);
     this.#size += bytes.length;
-    if (this.#size - this.#written > BATCH_BYTES) this.flush();
-    return copy;
+    if (this.#size - this.#flushedSize > FLUSH_THRESHOLD_BYTES) this.flush();
+    return location;
   }
 
-  /** After one failure every call fails, as later bytes would not be where their copies say. */
+  /**
+   * Writes the buffered bytes. After one failed write, every call throws until {@link truncate} is
+   * called, since later bytes would land at the wrong offsets.
+   */
   flush(): void {
-    let bytes: Uint8Array = Buffer.concat(this.#waiting.splice(0));
-    if (this.#failure) throw this.#failure;
+    let bytes: Uint8Array = Buffer.concat(this.#buffered.splice(0));
+    if (this.#writeError) throw this.#writeError;
     try {
       while (bytes.length > 0) bytes = bytes.subarray(this.#file.writeSync(bytes));
     } catch (error) {
-      throw this.#failure = error;
+      this.#writeError = error;
+      throw error;
     }
-    this.#written = this.#size;
+    this.#flushedSize = this.#size;
   }
 
-  /** Gives the disk back the room that was taken since the pack had this size. */
-  cut(size: number): void {
-    this.#waiting = [];
+  /** Rolls the pack back to an earlier size, which frees the disk space and clears a write error. */
+  truncate(size: number): void {
+    this.#buffered = [];
     this.#file.truncateSync(size);
     this.#file.seekSync(size, Deno.SeekMode.Start);
-    this.#size = this.#written = size;
-    this.#failure = undefined;
+    this.#size = this.#flushedSize = size;
+    this.#writeError = undefined;
   }
 
   close(): void {

@@ -1,4 +1,4 @@
-/** Holds the snapshots of all projects to their limits of age, number and size. */
+/** Deletes old snapshot files, to keep all projects' stores within the limits on age, count and size. */
 import { dirname, join } from "node:path";
 import { listDir, stat } from "../fs/mod.ts";
 import type { SnapshotLimits } from "./scan.ts";
@@ -6,54 +6,64 @@ import { openStoreLock, readSnapshotHeader, tryWithFile } from "./store.ts";
 
 const DAY_MS = 86_400_000;
 
-/** Other projects give way first, the longest unused ahead. The newest turn of `own` never does. */
-export function pruneSnapshots(own: string, limits: SnapshotLimits): void {
-  const root = dirname(own);
-  const others = listDir(root).map(({ name }) => join(root, name)).filter((dir) => dir !== own);
-  const lastUsed = (dir: string): string => namesIn(dir).at(-1) ?? "";
-  const byUse = others.map((dir) => ({ dir, used: lastUsed(dir) }))
-    .sort((a, b) => a.used < b.used ? 1 : -1);
+/**
+ * Prunes the store of every project, except stores in which a turn is running. The size budget goes
+ * to the current project first, and then to the others, most recently used first. The current
+ * project's newest turn is kept even if it exceeds the budget.
+ */
+export function pruneSnapshots(currentStoreDir: string, limits: SnapshotLimits): void {
+  const root = dirname(currentStoreDir);
+  const otherDirs = listDir(root).map(({ name }) => join(root, name))
+    .filter((dir) => dir !== currentStoreDir)
+    .map((dir) => ({ dir, newestFile: listStoreFiles(dir).at(-1) ?? "" }))
+    .sort((a, b) => a.newestFile < b.newestFile ? 1 : -1)
+    .map(({ dir }) => dir);
 
-  let room = limits.storeBytes;
-  for (const dir of [own, ...byUse.map((it) => it.dir)]) {
+  let budget = limits.storeBytes;
+  for (const dir of [currentStoreDir, ...otherDirs]) {
     tryWithFile(() => openStoreLock(dir), (lock) => {
-      if (lock.tryLockSync(true)) pruneProject(dir, room, limits, dir === own);
+      if (lock.tryLockSync(true)) pruneStore(dir, budget, limits, dir === currentStoreDir);
     });
-    room -= sizeOf(dir, namesIn(dir));
+    budget -= totalSize(dir, listStoreFiles(dir));
   }
 }
 
-/** Keeps the newest turn, the newest list and then the older turns, while what they need fits. */
-function pruneProject(dir: string, room: number, limits: SnapshotLimits, isOwn: boolean): void {
-  const names = namesIn(dir);
-  const oldest = Date.now() - limits.days * DAY_MS;
-  const recent = (ending: string): string[] =>
-    names.filter((name) => name.endsWith(ending) && parseInt(name) >= oldest).reverse();
-  const turns = recent(".turn").slice(0, limits.turns);
+/**
+ * Keeps, in this order and while they fit in `budget` bytes with their dependencies: the newest turn,
+ * the newest snapshot, and then older turns. Deletes the rest, and a store that has long been empty.
+ */
+function pruneStore(dir: string, budget: number, limits: SnapshotLimits, isCurrent: boolean): void {
+  const names = listStoreFiles(dir);
+  const cutoff = Date.now() - limits.days * DAY_MS;
+  const newestFirst = (extension: string): string[] =>
+    names.filter((name) => name.endsWith(extension) && parseInt(name) >= cutoff).reverse();
+  const turns = newestFirst(".turn").slice(0, limits.turns);
+  const byPriority = [...turns.slice(0, 1), ...newestFirst(".list").slice(0, 1), ...turns.slice(1)];
 
   const kept = new Set<string>();
-  for (const name of [...turns.slice(0, 1), ...recent(".list").slice(0, 1), ...turns.slice(1)]) {
-    const more = [...new Set(withNeeds(dir, name))].filter((it) => !kept.has(it));
-    room -= sizeOf(dir, more);
-    if (room < 0 && !(isOwn && name === turns[0])) break;
-    for (const it of more) kept.add(it);
+  for (const name of byPriority) {
+    const added = [...new Set(withDependencies(dir, name))].filter((file) => !kept.has(file));
+    budget -= totalSize(dir, added);
+    if (budget < 0 && !(isCurrent && name === turns[0])) break;
+    for (const file of added) kept.add(file);
   }
-  if (names.length === 0 && Number(stat(dir)?.mtime) < oldest) {
+  if (names.length === 0 && Number(stat(dir)?.mtime) < cutoff) {
     Deno.removeSync(dir, { recursive: true });
   }
   for (const name of names) if (!kept.has(name)) Deno.removeSync(join(dir, name));
 }
 
-function withNeeds(dir: string, name: string): string[] {
+/** Returns a store file's name, and the names of all the files that it refers to, transitively. */
+function withDependencies(dir: string, name: string): string[] {
   const needs = name.endsWith(".pack") ? [] : readSnapshotHeader(join(dir, name))?.needs ?? [];
-  return [name, ...needs.flatMap((it) => withNeeds(dir, it))];
+  return [name, ...needs.flatMap((file) => withDependencies(dir, file))];
 }
 
-/** Oldest first. The lock stays, since another knack may be waiting on it. */
-function namesIn(dir: string): string[] {
+/** Lists a store's files, oldest first. The lock file is omitted, since another knack may be waiting on it. */
+function listStoreFiles(dir: string): string[] {
   return listDir(dir).map(({ name }) => name).filter((name) => name !== "lock");
 }
 
-function sizeOf(dir: string, names: string[]): number {
+function totalSize(dir: string, names: string[]): number {
   return names.reduce((sum, name) => sum + (stat(join(dir, name))?.size ?? 0), 0);
 }

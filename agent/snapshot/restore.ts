@@ -1,4 +1,4 @@
-/** Puts a turn's changes back. No link is ever followed. */
+/** Reverts a turn's changes on disk. It never writes or deletes through a symlink. */
 import { dirname, join } from "node:path";
 import { attempt, errorMessage } from "../core/mod.ts";
 import { lstat, removeTree } from "../fs/mod.ts";
@@ -13,166 +13,196 @@ import { findConflict, isRemovedRecursively, whyUnrestorable } from "./review.ts
 import type { SnapshotStore } from "./store.ts";
 import type { PathChange, TurnRecord } from "./turn_record.ts";
 
+/** What undo did with one path. */
 export interface UndoResult {
   path: string;
   isFolder: boolean;
-  /** `kept`: left as it is on purpose. `lost`: no copy is held. `failed`: may work another time. */
+  /**
+   * - `restored`: the path has its earlier state again.
+   * - `removed`: the turn had created the path, and it is now deleted.
+   * - `kept`: the path was deliberately left as it is, for example because of a conflict.
+   * - `lost`: the earlier state cannot be restored, since there is no usable copy.
+   * - `failed`: an error occurred, and a retry may succeed.
+   */
   status: "restored" | "removed" | "kept" | "lost" | "failed";
   reason?: string;
 }
 
-type Result = Pick<UndoResult, "status" | "reason">;
+/** A phase's final result for a path, or undefined to pass the path on to the next phase. */
+type PhaseResult = Pick<UndoResult, "status" | "reason"> | undefined;
 
-const OWNER_ALL = 0o700;
+const OWNER_RWX = 0o700;
+const DAMAGED_COPY = "its copy is damaged";
 
-/** @param overwrite The paths to put back in spite of a doubt. */
+/**
+ * Reverts the turn's changes, and returns one result for each, in the same order. An error on one
+ * path does not stop the others.
+ *
+ * @param overwrite The paths to revert even though they have a conflict.
+ */
 export function restoreTurn(
   turn: TurnRecord,
   overwrite: ReadonlySet<string>,
   store: SnapshotStore,
 ): UndoResult[] {
-  const results = new Map<PathChange, Result>();
-  const run = (changes: PathChange[], step: (change: PathChange) => Result | undefined): void => {
+  const results = new Map<PathChange, NonNullable<PhaseResult>>();
+  function runPhase(changes: PathChange[], phase: (change: PathChange) => PhaseResult): void {
     for (const change of changes.filter((it) => !results.has(it))) {
       try {
-        const result = step(change);
+        const result = phase(change);
         if (result) results.set(change, result);
       } catch (error) {
-        results.set(change, {
-          status: "failed",
-          reason: errorMessage(error).replace(/ \(os error.*/, ""),
-        });
+        const reason = errorMessage(error).replace(/ \(os error.*/, "");
+        results.set(change, { status: "failed", reason });
       }
     }
-  };
+  }
 
-  const { changes } = turn;
-  run(changes, (change) => {
-    const why = whyUnrestorable(change);
-    if (why) return { status: "lost", reason: why };
-    const isAgreed = overwrite.has(change.path) ||
-      !findConflict(change, turn, statAndHashEntry(change.path));
-    if (!isAgreed) return { status: "kept" };
-    const isDamaged = change.before?.copy && !store.read(change.before);
-    return isDamaged ? { status: "lost", reason: "its copy is damaged" } : undefined;
+  const parentsFirst = turn.changes;
+  const childrenFirst = parentsFirst.toReversed();
+  runPhase(parentsFirst, (change) => checkRevertible(change, turn, overwrite, store));
+  // If a moved file's stored copy is damaged, the file at its new path is the only copy. Keep that.
+  const lostHashes = new Set(
+    [...results].flatMap(([{ before }, { status }]) => status === "lost" ? before?.hash ?? [] : []),
+  );
+  runPhase(parentsFirst, ({ after }) => {
+    const isOnlyCopy = after?.hash && lostHashes.has(after.hash);
+    return isOnlyCopy ? { status: "kept", reason: "it is the only copy" } : undefined;
   });
-  // A file that was moved has its only copy at the new name, if the store's is damaged.
-  const damaged = new Set(
-    [...results].map(([it, { status: did }]) => did === "lost" && it.before?.hash),
-  );
-  run(
-    changes,
-    ({ after }) =>
-      after?.hash && damaged.has(after.hash)
-        ? { status: "kept", reason: "it is the only copy" }
-        : undefined,
-  );
 
-  run(changes, openUp);
-  run(changes, moveBack);
-  run(changes.toReversed(), clear);
-  run(changes, (change) => make(change, store));
-  // Last and deepest first, since a folder's mode may forbid the work inside it.
-  run(changes.toReversed(), ({ path, before }) => {
+  runPhase(parentsFirst, makeFolderWritable);
+  runPhase(parentsFirst, moveBack);
+  runPhase(childrenFirst, removeIfInTheWay);
+  runPhase(parentsFirst, (change) => recreate(change, store));
+  // Folders get their modes last, since a read-only folder would block the work inside it.
+  runPhase(childrenFirst, ({ path, before }) => {
     if (statEntry(path)?.kind === "folder") Deno.chmodSync(path, before!.mode);
     return { status: "restored" };
   });
-  return changes.map((change) => ({
+  return parentsFirst.map((change) => ({
     path: change.path,
     isFolder: (change.before ?? change.after)?.kind === "folder",
     ...results.get(change)!,
   }));
 }
 
-/** Lets the owner into a folder that is about to be removed or given its old mode. */
-function openUp({ path }: PathChange): undefined {
-  const now = statEntry(path);
-  if (now?.kind === "folder" && ~now.mode & OWNER_ALL) Deno.chmodSync(path, now.mode | OWNER_ALL);
+/** Rules out a change that has no usable copy, or has a conflict that the user did not accept. */
+function checkRevertible(
+  change: PathChange,
+  turn: TurnRecord,
+  overwrite: ReadonlySet<string>,
+  store: SnapshotStore,
+): PhaseResult {
+  const { path, before } = change;
+  const reason = whyUnrestorable(change);
+  if (reason) return { status: "lost", reason };
+  if (!overwrite.has(path) && findConflict(change, turn, statAndHashEntry(path))) {
+    return { status: "kept" };
+  }
+  const isDamaged = before?.copy && !store.readContents(before);
+  return isDamaged ? { status: "lost", reason: DAMAGED_COPY } : undefined;
 }
 
-/** Overwrites nothing, so that it needs no yes of its own. */
-function moveBack({ path, before, movedTo }: PathChange): Result | undefined {
+/** Gives the owner full access to a folder. A later phase removes the folder or restores its mode. */
+function makeFolderWritable({ path }: PathChange): undefined {
+  const current = statEntry(path);
+  if (current?.kind === "folder" && ~current.mode & OWNER_RWX) {
+    Deno.chmodSync(path, current.mode | OWNER_RWX);
+  }
+}
+
+/** Renames an excluded path that the turn moved. This never overwrites, so it needs no confirmation. */
+function moveBack({ path, before, movedTo }: PathChange): PhaseResult {
   if (!movedTo) return undefined;
   if (statEntry(movedTo)?.kind !== before!.kind || !hasNoSymlinkParent(path) || statEntry(path)) {
     return { status: "lost", reason: `it cannot be moved back from ${movedTo}` };
   }
   Deno.mkdirSync(dirname(path), { recursive: true });
-  inFolder(dirname(movedTo), () => Deno.renameSync(movedTo, path));
+  withWritableFolder(dirname(movedTo), () => Deno.renameSync(movedTo, path));
   return { status: "restored" };
 }
 
-/** Removes what is new, and what a rename could not replace. */
-function clear(change: PathChange): Result | undefined {
+/**
+ * Removes a path that the turn created. Also removes a folder where a file belongs, or a file where
+ * a folder belongs, since rename(2) cannot replace one with the other.
+ */
+function removeIfInTheWay(change: PathChange): PhaseResult {
   const { path, before } = change;
-  const now = statEntry(path);
-  const isInTheWay = now && (!before || (now.kind === "folder") !== (before.kind === "folder"));
-  if (isInTheWay) {
-    const isFull = now.kind === "folder" && [...Deno.readDirSync(path)].length > 0;
-    if (isFull && !isRemovedRecursively(change)) {
+  const current = statEntry(path);
+  if (current && (!before || (current.kind === "folder") !== (before.kind === "folder"))) {
+    const hasChildren = current.kind === "folder" && [...Deno.readDirSync(path)].length > 0;
+    if (hasChildren && !isRemovedRecursively(change)) {
       return { status: "kept", reason: "it is not empty" };
     }
-    inFolder(dirname(path), () => {
-      if (isFull) removeTree(path);
+    withWritableFolder(dirname(path), () => {
+      if (hasChildren) removeTree(path);
       if (statEntry(path)) Deno.removeSync(path);
     });
   }
   return before ? undefined : { status: "removed" };
 }
 
-/** A folder is not finished until it has its mode. */
-function make({ path, before }: PathChange, store: SnapshotStore): Result | undefined {
+/** Restores a file or symlink, or creates a missing folder. The last phase sets a folder's mode. */
+function recreate({ path, before }: PathChange, store: SnapshotStore): PhaseResult {
   if (!hasNoSymlinkParent(path)) {
-    return { status: "kept", reason: "a link has taken the place of its folder" };
+    return { status: "kept", reason: "a symlink has replaced its folder" };
   }
   Deno.mkdirSync(dirname(path), { recursive: true });
-  const now = statAndHashEntry(path);
+  const current = statAndHashEntry(path);
   if (before!.kind === "folder") {
-    if (!now) inFolder(dirname(path), () => makeFolder(path));
+    if (!current) withWritableFolder(dirname(path), () => createFolder(path));
     return undefined;
   }
-  if (!isSameEntry(now, before)) inFolder(dirname(path), () => replace(path, before!, store));
+  if (!isSameEntry(current, before)) {
+    withWritableFolder(dirname(path), () => restoreFile(path, before!, store));
+  }
   return { status: "restored" };
 }
 
-function makeFolder(path: string): void {
+/** Creates a folder with the same owner as its parent, where that is permitted. */
+function createFolder(path: string): void {
   const { uid, gid } = Deno.lstatSync(dirname(path));
-  Deno.mkdirSync(path, { mode: OWNER_ALL });
+  Deno.mkdirSync(path, { mode: OWNER_RWX });
   attempt(() => Deno.chownSync(path, uid, gid));
 }
 
-/** In one step, so that a full disk or a crash leaves the file as it was. */
-function replace(path: string, before: SnapshotEntry, store: SnapshotStore): void {
-  const bytes = before.kind === "file" ? store.read(before) : new Uint8Array();
-  if (!bytes) throw new Error("its copy is damaged");
-  const now = lstat(path);
-  if (before.kind === "file" && now?.isFile && now.nlink! > 1 && now.ino === before.inode) {
-    // Its other names changed with it, and a new file would leave them changed.
+/**
+ * Restores a file or symlink by an atomic rename, so that a full disk or a crash leaves the path
+ * unchanged. The exception is a file with other hard links, which is rewritten in place.
+ */
+function restoreFile(path: string, before: SnapshotEntry, store: SnapshotStore): void {
+  const bytes = before.kind === "file" ? store.readContents(before) : new Uint8Array();
+  if (!bytes) throw new Error(DAMAGED_COPY);
+  const current = lstat(path);
+  const isHardLinked = current?.isFile && current.nlink! > 1 && current.ino === before.inode;
+  if (before.kind === "file" && isHardLinked) {
+    // A rename would leave the turn's contents at the inode's other names.
     Deno.chmodSync(path, before.mode | 0o200);
     Deno.writeFileSync(path, bytes, { create: false });
     return Deno.chmodSync(path, before.mode);
   }
 
-  const draft = join(dirname(path), `.knack-${crypto.randomUUID()}`);
+  const tempPath = join(dirname(path), `.knack-${crypto.randomUUID()}`);
   try {
-    if (before.kind === "link") Deno.symlinkSync(before.target!, draft);
+    if (before.kind === "link") Deno.symlinkSync(before.target!, tempPath);
     else {
-      const { uid, gid } = now ?? Deno.lstatSync(dirname(path));
-      Deno.writeFileSync(draft, bytes, { createNew: true, mode: 0o600 });
-      attempt(() => Deno.chownSync(draft, uid, gid));
-      Deno.chmodSync(draft, before.mode);
+      const { uid, gid } = current ?? Deno.lstatSync(dirname(path));
+      Deno.writeFileSync(tempPath, bytes, { createNew: true, mode: 0o600 });
+      attempt(() => Deno.chownSync(tempPath, uid, gid));
+      Deno.chmodSync(tempPath, before.mode);
     }
-    Deno.renameSync(draft, path);
+    Deno.renameSync(tempPath, path);
   } catch (error) {
-    attempt(() => Deno.removeSync(draft));
+    attempt(() => Deno.removeSync(tempPath));
     throw error;
   }
 }
 
-/** Works in a folder even if it is read-only, and leaves its mode as it was. */
-function inFolder(dir: string, work: () => void): void {
+/** Runs `work` with the folder writable by its owner, and then restores the folder's mode. */
+function withWritableFolder(dir: string, work: () => void): void {
   const { mode } = statEntry(dir)!;
-  if (!(~mode & OWNER_ALL)) return work();
-  Deno.chmodSync(dir, mode | OWNER_ALL);
+  if (!(~mode & OWNER_RWX)) return work();
+  Deno.chmodSync(dir, mode | OWNER_RWX);
   try {
     work();
   } finally {

@@ -1,4 +1,4 @@
-/** A saved turn, set against the files as they are now. */
+/** Compares a saved turn with the files as they are now, to show what undoing the turn would do. */
 import { basename, dirname, join } from "node:path";
 import { listDir } from "../fs/mod.ts";
 import {
@@ -22,134 +22,153 @@ import {
   wasCreatedBefore,
 } from "./turn_record.ts";
 
-/** One side of a difference. */
+/** A file, folder or symlink as it was before or after a turn. */
 export interface FileVersion {
   kind: SnapshotEntry["kind"];
   mode: number;
   size: number;
+  /** A symlink's target. */
   target?: string;
-  /** Undefined for what is no file, or is not held. */
+  /** Reads a file's contents. Returns undefined for other kinds, or if there is no intact copy. */
   bytes(): Uint8Array | undefined;
 }
 
+/** One path that a turn changed, and whether undo can revert it safely. */
 export interface ReviewedChange {
   path: string;
-  /** Undefined where the turn made it. */
+  /** Undefined if the turn created the path. */
   before?: FileVersion;
-  /** Undefined where the turn deleted it. */
+  /** Undefined if the turn deleted the path. */
   after?: FileVersion;
-  /** Why it cannot be put back. */
+  /** Set if undo cannot restore the path, for example "ignored by git". */
   unrestorableReason?: string;
+  /** Set if reverting the path could lose the user's work, and so needs a separate confirmation. */
   conflict?: Conflict;
-  /** A new folder that goes with all that is in it, which is not listed. */
+  /** True for a new excluded folder. Undo deletes it recursively, and its contents are not listed. */
   includesContents?: boolean;
+  /** The new path of an excluded file or folder that the turn moved. */
   movedTo?: string;
 }
 
+/** What one turn changed, as `/diff` and `/undo` show it. */
 export interface TurnReview {
-  /** The start of the message that began the turn. */
+  /** The first words of the message that began the turn. */
   prompt: string;
   started: Date;
-  /** False if other turns have followed it, or it is from another run. */
+  /** False if other turns have followed this one, or if another knack process ran it. */
   isLatestTurn: boolean;
-  /** A folder precedes its content. */
+  /** Sorted by path, so that a folder comes before its contents. */
   changes: ReviewedChange[];
-  /** What the snapshot did not cover, in words. */
+  /** Descriptions of what undo does not cover, for display. */
   gaps: string[];
+  /** The stored record, which `UndoHistory.undo` needs. */
   turn: TurnRecord;
 }
 
-export function reviewTurn(turn: TurnRecord, isLast: boolean, store: SnapshotStore): TurnReview {
-  const side = (entry?: SnapshotEntry): FileVersion | undefined =>
-    entry && { ...entry, bytes: () => store.read(entry) };
-  const differences = turn.changes.map((change) => ({
+/** Checks each of a finished turn's changes against the file system. It modifies no project file. */
+export function reviewTurn(
+  turn: TurnRecord,
+  isLatestTurn: boolean,
+  store: SnapshotStore,
+): TurnReview {
+  const toVersion = (entry?: SnapshotEntry): FileVersion | undefined =>
+    entry && { ...entry, bytes: () => store.readContents(entry) };
+  const changes = turn.changes.map((change): ReviewedChange => ({
     path: change.path,
-    before: side(change.before),
-    after: side(change.after),
+    before: toVersion(change.before),
+    after: toVersion(change.after),
     unrestorableReason: whyUnrestorable(change),
     conflict: findConflict(change, turn, statAndHashEntry(change.path)),
     includesContents: isRemovedRecursively(change),
     movedTo: change.movedTo,
   }));
   const { prompt, started, gaps } = turn;
-  return {
-    prompt,
-    started: new Date(started),
-    isLatestTurn: isLast,
-    changes: differences,
-    gaps,
-    turn,
-  };
+  return { prompt, started: new Date(started), isLatestTurn, changes, gaps, turn };
 }
 
+/** Returns why the path's earlier state was not stored, or undefined if undo can revert the change. */
 export function whyUnrestorable({ before, after, movedTo }: PathChange): string | undefined {
   if (!before || movedTo || isRestorable(before)) return undefined;
   if (before.kind === "folder" && after?.kind === "folder") return undefined;
   return before.leftOut ? EXCLUSION_LABELS[before.leftOut] : "a pipe, socket or device";
 }
 
+/** Whether the turn created an excluded folder, such as `node_modules`, which undo deletes whole. */
 export function isRemovedRecursively({ before, after }: PathChange): boolean {
   return after?.kind === "folder" && !!after.leftOut && before?.kind !== "folder";
 }
 
-/** Why undoing this change needs a yes of its own, given what is at its path now. */
+/**
+ * Returns the conflict, if any, that makes reverting this change need a separate confirmation.
+ *
+ * @param current What is at the path now.
+ */
 export function findConflict(
   change: PathChange,
   turn: TurnRecord,
-  now: SnapshotEntry | undefined,
+  current: SnapshotEntry | undefined,
 ): Conflict | undefined {
-  if (whyUnrestorable(change) || change.movedTo || isSameEntry(now, change.before)) {
+  if (whyUnrestorable(change) || change.movedTo || isSameEntry(current, change.before)) {
     return undefined;
   }
-  if (!isSameEntry(now, change.after)) return "edited";
+  if (!isSameEntry(current, change.after)) return "edited";
   if (change.doubt || !isRemovedRecursively(change)) return change.doubt;
-  return doubtWithin(change.path, turn, restorableInodes(turn.changes.map(({ before }) => before)));
+  const restorable = restorableInodes(turn.changes.map(({ before }) => before));
+  return findConflictInFolder(change.path, turn, restorable);
 }
 
-function doubtWithin(
+/**
+ * Searches a folder that undo would delete recursively. A file in it is a conflict if it changed
+ * after the turn, or if it is older than the turn and undo would not restore it elsewhere.
+ */
+function findConflictInFolder(
   dir: string,
   turn: TurnRecord,
-  held: ReadonlySet<number>,
+  restorable: ReadonlySet<number>,
 ): Conflict | undefined {
   for (const { name } of listDir(dir)) {
     const path = join(dir, name);
     const entry = lstatEntry(path);
-    // A mere `git status`, which a shell's prompt runs, rewrites the index.
+    // Skip git's index: even `git status`, which many shell prompts run, rewrites it.
     if (!entry || (name === "index" && basename(dir) === ".git")) continue;
     if (entry.kind === "folder") {
-      const doubt = doubtWithin(path, turn, held);
-      if (doubt) return doubt;
-    } else if (Math.max(entry.ctime, entry.mtime) > turn.ended) return "edited";
-    else if (!held.has(entry.inode) && wasCreatedBefore(path, turn.started)) return "only-copy";
+      const conflict = findConflictInFolder(path, turn, restorable);
+      if (conflict) return conflict;
+    } else if (Math.max(entry.ctime, entry.mtime) > turn.ended) {
+      return "edited";
+    } else if (!restorable.has(entry.inode) && wasCreatedBefore(path, turn.started)) {
+      return "only-copy";
+    }
   }
   return undefined;
 }
 
-/** Works out the changes of a turn in which knack was killed. */
+/**
+ * Completes the record of a turn during which knack was killed, by comparing the turn's snapshot with
+ * the current files. Later edits look the same as the turn's, so every added or modified path that
+ * the comparison finds gets the `unfinished` conflict.
+ */
 export async function recoverUnfinishedTurn(
   turn: TurnRecord,
   store: SnapshotStore,
-  listing: ScanOptions,
+  options: ScanOptions,
 ): Promise<TurnRecord> {
-  const name = turn.running?.snapshot;
-  const before = name ? store.snapshot(name) : undefined;
+  const snapshotName = turn.running?.snapshot;
+  const baseline = snapshotName ? store.loadSnapshot(snapshotName) : undefined;
   const finished = { ...turn, running: undefined, ended: Date.now() };
-  if (!before) {
-    const gaps = name ? ["whatever commands changed (the snapshot is damaged)"] : turn.gaps;
+  if (!baseline) {
+    const gaps = snapshotName ? ["changes made by commands (the snapshot is damaged)"] : turn.gaps;
     return { ...finished, gaps, changes: mergeChanges([], turn.changes) };
   }
-  // That run may have had other folders added than this one has.
-  const places = { ...listing.places, added: rootsOf(before.entries) };
-  const now = await scanTree({ ...listing, places, like: before });
-  const byCommands = diffSnapshots(before, now, (a, b) => isProvablyUnchanged(a, b, before))
+  // The killed process may have had different --add-dir folders, so scan the snapshot's own roots.
+  const roots = [...baseline.entries.keys()].filter((path) => !baseline.entries.has(dirname(path)));
+  const places = { ...options.places, added: roots };
+  const current = await scanTree({ ...options, places, baseline });
+  const byCommands = diffSnapshots(baseline, current, (a, b) => isProvablyUnchanged(a, b, baseline))
     .map((change): PathChange => {
       const hash = change.after?.leftOut ? undefined : statAndHashEntry(change.path)?.hash;
       const after = change.after && { ...change.after, hash };
       return { ...change, after, doubt: after && "unfinished" };
     });
   return { ...finished, changes: mergeChanges(byCommands, turn.changes) };
-}
-
-function rootsOf(listed: Map<string, SnapshotEntry>): string[] {
-  return [...listed.keys()].filter((path) => !listed.has(dirname(path)));
 }

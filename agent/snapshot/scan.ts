@@ -1,7 +1,6 @@
-/** Lists the project and the added folders, and copies the files that the last listing lacks. */
-import { attempt } from "../core/mod.ts";
+/** Takes a snapshot in two steps: `scanTree` reads metadata, and `copyContents` stores file contents. */
+import { attempt, sleep } from "../core/mod.ts";
 import { isInside, type Places } from "../fs/mod.ts";
-import { hasReliableCtime } from "./file_times.ts";
 import {
   type ExclusionReason,
   hasSameMetadata,
@@ -11,25 +10,28 @@ import {
   type SnapshotEntry,
   snapshotHash,
 } from "./entry.ts";
-import type { PackWriter } from "./pack.ts";
 import { type ExclusionRules, rulesAbove, rulesInside, whyExcluded } from "./exclusions.ts";
+import { hasReliableCtime } from "./file_times.ts";
+import type { PackWriter } from "./pack.ts";
 
+/** The state of the project and the added folders at one moment. */
 export interface Snapshot {
-  /** When the listing began, in milliseconds. */
-  at: number;
-  /** By absolute path. Nothing is listed below a folder that is left out. */
+  /** When the scan began, in milliseconds since the epoch. */
+  startedAt: number;
+  /** Keyed by absolute path. An excluded folder is listed, but its contents are not. */
   entries: Map<string, SnapshotEntry>;
 }
 
 export interface SnapshotLimits {
-  /** Past this many files and folders there is no snapshot. */
+  /** If there are more files and folders than this, no snapshot is taken. */
   entries: number;
-  /** Past this many bytes in one snapshot, the largest files are left out. */
+  /** If one snapshot's files exceed this many bytes, the largest are excluded. */
   snapshotBytes: number;
-  /** For all projects together. */
+  /** The disk space for the snapshots of all projects together. */
   storeBytes: number;
-  /** For each project. */
+  /** How many turns are kept for each project. */
   turns: number;
+  /** How long a turn is kept. */
   days: number;
 }
 
@@ -41,119 +43,134 @@ export const DEFAULT_SNAPSHOT_LIMITS: SnapshotLimits = {
   days: 14,
 };
 
-const BUSY_MS = 40;
+const MAX_BLOCKING_MS = 40;
 
-/** Returns a function to await in a long loop, so that keys and Ctrl-C are still heard. */
-function pacer(signal?: AbortSignal): () => Promise<void> | undefined {
-  let rested = Date.now();
-  const rest = async (): Promise<void> => {
-    await new Promise((resolve) => setTimeout(resolve));
-    rested = Date.now();
-    signal?.throwIfAborted();
+/**
+ * Returns a function to await inside a long synchronous loop. Every so often it yields to the event
+ * loop, so that key presses and Ctrl-C are handled, and then throws if the signal has aborted.
+ */
+function createYielder(signal?: AbortSignal): () => Promise<void> | undefined {
+  let lastYield = Date.now();
+  const yieldNow = async (): Promise<void> => {
+    await sleep(0, signal);
+    lastYield = Date.now();
   };
-  return () => Date.now() - rested > BUSY_MS ? rest() : undefined;
+  return () => Date.now() - lastYield > MAX_BLOCKING_MS ? yieldNow() : undefined;
 }
 
+/** Thrown when a scan exceeds `SnapshotLimits.entries`. */
 export class TooManyFilesError extends Error {}
 
+/** The folders to scan (`places.project` and `places.added`), and how to scan them. */
 export interface ScanOptions {
   places: Places;
   limits: SnapshotLimits;
-  /** What this one covers stays covered, and the rest left out, whatever became of a .gitignore. */
-  like?: Snapshot;
-  /** A file that this one holds, and that has not changed since, is spared the ignore rules. */
-  earlier?: Snapshot;
+  /**
+   * The snapshot that the result will be compared with. Its paths stay included or excluded as they
+   * were, even if a .gitignore has changed since.
+   */
+  baseline?: Snapshot;
+  /** An earlier turn's snapshot. Its unchanged files are included without the slow ignore matching. */
+  previous?: Snapshot;
   signal?: AbortSignal;
 }
 
-/** Reads no file's content. */
-export async function scanTree(
-  { places, limits, like, earlier, signal }: ScanOptions,
-): Promise<Snapshot> {
-  const snapshot: Snapshot = { at: Date.now(), entries: new Map() };
+/**
+ * Lists the project and the added folders, except knack's own folders. The entries have no hashes or
+ * copies yet. Throws {@link TooManyFilesError} if the listing exceeds the limit.
+ */
+export async function scanTree(options: ScanOptions): Promise<Snapshot> {
+  const { places, limits, baseline, previous, signal } = options;
+  const snapshot: Snapshot = { startedAt: Date.now(), entries: new Map() };
   const { entries } = snapshot;
-  const own = new Set([places.state, places.cache, places.data, places.config]);
-  const pace = pacer(signal);
-  // A turn that takes the project past the limit is the one that most needs undoing.
-  const most = like ? 2 * limits.entries : limits.entries;
+  const knackDirs = new Set([places.state, places.cache, places.data, places.config]);
+  const maybeYield = createYielder(signal);
+  // Allow more at the end of a turn: one that pushes the project over the limit must still be undoable.
+  const maxEntries = baseline ? 2 * limits.entries : limits.entries;
 
-  function reasonFor(
+  function exclusionReason(
     path: string,
     entry: SnapshotEntry,
-    scope: ExclusionRules,
+    rules: ExclusionRules,
   ): ExclusionReason | undefined {
-    const known = (like ?? earlier)?.entries.get(path);
-    if (like && known?.kind === entry.kind) return known.leftOut;
-    return known?.copy && hasSameMetadata(known, entry)
-      ? undefined
-      : whyExcluded(path, entry, scope);
+    const known = (baseline ?? previous)?.entries.get(path);
+    if (baseline && known?.kind === entry.kind) return known.leftOut;
+    if (known?.copy && hasSameMetadata(known, entry)) return undefined;
+    return whyExcluded(path, entry, rules);
   }
 
-  async function enter(dir: string, folder: SnapshotEntry, outer: ExclusionRules): Promise<void> {
+  async function scanDir(dir: string, folder: SnapshotEntry, outer: ExclusionRules): Promise<void> {
     const names = attempt(() => [...Deno.readDirSync(dir)].map(({ name }) => name));
-    if (!names) return void (folder.leftOut = "unreadable");
-    if (entries.size + names.length > most) {
-      throw new TooManyFilesError(`there are more than ${most.toLocaleString("en")} files`);
+    if (!names) {
+      folder.leftOut = "unreadable";
+      return;
     }
-    await pace();
-    const scope = rulesInside(dir, names, outer);
+    if (entries.size + names.length > maxEntries) {
+      throw new TooManyFilesError(`there are more than ${maxEntries.toLocaleString("en")} files`);
+    }
+    await maybeYield();
+    const rules = rulesInside(dir, names, outer);
     for (const name of names) {
       const path = dir === "/" ? `/${name}` : `${dir}/${name}`;
-      if (own.has(path)) continue;
-      const entry = lstatEntry(path) ?? unreachable(name);
+      if (knackDirs.has(path)) continue;
+      const entry = lstatEntry(path) ?? entryForInvalidName(name);
       if (!entry) continue;
-      const why = reasonFor(path, entry, scope);
-      if (why) entry.leftOut = why;
+      const reason = exclusionReason(path, entry, rules);
+      if (reason) entry.leftOut = reason;
       entries.set(path, entry);
-      if (entry.kind === "folder" && !why) await enter(path, entry, scope);
+      if (entry.kind === "folder" && !reason) await scanDir(path, entry, rules);
     }
   }
 
   for (const root of [places.project, ...places.added].sort()) {
-    const listed = entries.get(root);
-    if ((listed && !listed.leftOut) || [...own].some((dir) => isInside(root, dir))) continue;
+    const isScanned = entries.has(root) && !entries.get(root)!.leftOut;
+    if (isScanned || [...knackDirs].some((dir) => isInside(root, dir))) continue;
     const entry = lstatEntry(root);
     if (entry) entries.set(root, entry);
-    if (entry?.kind === "folder") await enter(root, entry, rulesAbove(root, places));
+    if (entry?.kind === "folder") await scanDir(root, entry, rulesAbove(root, places));
   }
   return snapshot;
 }
 
-/** Deno cannot open a name that is not UTF-8. It is listed so that the user hears of it. */
-function unreachable(name: string): SnapshotEntry | undefined {
+/**
+ * Returns a placeholder entry if `name` was not valid UTF-8. Deno cannot open such a file, and the
+ * placeholder makes it appear among the snapshot's gaps.
+ */
+function entryForInvalidName(name: string): SnapshotEntry | undefined {
   return name.includes("\ufffd")
     ? { kind: "other", mode: 0, size: 0, inode: 0, ctime: 0, mtime: 0, leftOut: "unreadable" }
     : undefined;
 }
 
 /**
- * Gives each file of a listing its copy: that of `earlier` where the file is as it was, or else a
- * new one. Returns how many files it had to read.
+ * Sets `hash` and `copy` on each included file of a scan. An unchanged file reuses its copy from
+ * `previous`, and the others are appended to `pack`, smallest first. A file that is too large or
+ * unreadable is marked as excluded. Returns how many files were read.
  */
 export async function copyContents(
   { entries }: Snapshot,
-  earlier: Snapshot | undefined,
+  previous: Snapshot | undefined,
   pack: PackWriter,
   { limits, signal }: ScanOptions,
 ): Promise<number> {
-  const unread: [string, SnapshotEntry][] = [];
-  let room = limits.snapshotBytes;
+  const toRead: [string, SnapshotEntry][] = [];
+  let budget = limits.snapshotBytes;
   for (const [path, entry] of entries) {
     if (entry.kind !== "file" || entry.leftOut) continue;
-    const known = earlier?.entries.get(path);
-    if (known?.copy && hasReliableCtime(entry, earlier!.at) && hasSameMetadata(known, entry)) {
+    const known = previous?.entries.get(path);
+    if (known?.copy && hasReliableCtime(entry, previous!.startedAt) && hasSameMetadata(known, entry)) {
       entry.hash = known.hash;
       entry.copy = known.copy;
-      room -= entry.size;
-    } else unread.push([path, entry]);
+      budget -= entry.size;
+    } else toRead.push([path, entry]);
   }
 
-  const pace = pacer(signal);
-  let read = 0;
-  for (const [path, entry] of unread.sort(([, a], [, b]) => a.size - b.size)) {
-    const known = earlier?.entries.get(path);
-    // What was held stays comparable, even if the turn has filled the room.
-    if (entry.size > MAX_SNAPSHOT_FILE_BYTES || (entry.size > room && !known?.copy)) {
+  const maybeYield = createYielder(signal);
+  let filesRead = 0;
+  for (const [path, entry] of toRead.sort(([, a], [, b]) => a.size - b.size)) {
+    const known = previous?.entries.get(path);
+    // A file that has a copy is read even over budget, so that its two versions can be compared.
+    if (entry.size > MAX_SNAPSHOT_FILE_BYTES || (entry.size > budget && !known?.copy)) {
       entry.leftOut = "large";
       continue;
     }
@@ -162,11 +179,12 @@ export async function copyContents(
       entry.leftOut = "unreadable";
       continue;
     }
-    room -= entry.size = bytes.length;
+    entry.size = bytes.length;
     entry.hash = snapshotHash(bytes);
-    entry.copy = known?.copy && known.hash === entry.hash ? known.copy : pack.add(bytes);
-    if (++read % 64 === 0 || bytes.length > 2 ** 20) await pace();
+    entry.copy = known?.copy && known.hash === entry.hash ? known.copy : pack.append(bytes);
+    budget -= bytes.length;
+    if (++filesRead % 64 === 0 || bytes.length > 2 ** 20) await maybeYield();
   }
   pack.flush();
-  return read;
+  return filesRead;
 }

@@ -1,12 +1,13 @@
 /**
- * One project's folder of snapshots. Running copies of knack share it, so every file has a name of
- * its own, and nothing is cleared away while any of them is in a turn.
+ * Reads and writes one project's folder of snapshots. This layout is a released format:
  *
- * - `ID.pack`: the bytes of files, end to end.
- * - `ID.list`: a snapshot. The newest saves the next one from reading files that have not changed.
- * - `ID.turn`: one turn's changes.
+ * - `ID.pack`: the contents of files, concatenated.
+ * - `ID.list`: a snapshot. The newest one lets the next scan skip reading unchanged files.
+ * - `ID.turn`: a `TurnRecord`.
+ * - `lock`: locked as shared during a turn, and as exclusive during pruning.
  *
- * A list or a turn is two lines of JSON: a header with a checksum, and the value.
+ * A `.list` or `.turn` file is two lines of JSON: a header, and the value. Several knack processes
+ * can use the folder at once, since every ID is unique.
  */
 import { join } from "node:path";
 import { attempt } from "../core/mod.ts";
@@ -16,23 +17,36 @@ import { PackWriter } from "./pack.ts";
 import type { Snapshot } from "./scan.ts";
 import type { TurnRecord } from "./turn_record.ts";
 
-const VERSION = 1;
-const IN_MEMORY = "memory";
+const FORMAT_VERSION = 1;
+/** The pack name of contents that are held in memory. Their `at` is then an index, not an offset. */
+const MEMORY_PACK = "memory";
 
-export interface SnapshotFileHeader {
+/** The first line of a `.list` or `.turn` file. */
+interface SnapshotFileHeader {
   version: number;
+  /** The `snapshotHash` of the second line. */
   sum: string;
-  /** The packs and lists that the value needs. */
+  /** The `.pack` and `.list` files that the value refers to, which pruning must keep. */
   needs: string[];
+  /** In a `.turn` file, the id of the turn's conversation. */
   conversation?: string;
 }
 
-/** Unique, and sorts by time. */
-export function newSortableId(): string {
-  return `${Date.now()}-${crypto.randomUUID().slice(0, 8)}`;
+/** The second line of a `.list` file. */
+interface StoredSnapshot {
+  /** `Snapshot.startedAt`. */
+  at: number;
+  entries: [path: string, entry: SnapshotEntry][];
 }
 
-/** Undefined if the file cannot be opened, or the work fails. */
+/** The files that a running turn holds open, and must close when it ends. */
+export interface TurnFiles {
+  pack: PackWriter;
+  /** A shared lock on the store, which prevents pruning. */
+  lock: Deno.FsFile;
+}
+
+/** Opens a file, runs `work` and closes the file. Returns undefined if opening or `work` throws. */
 export function tryWithFile<T>(
   open: () => Deno.FsFile,
   work: (file: Deno.FsFile) => T,
@@ -43,6 +57,12 @@ export function tryWithFile<T>(
   return result;
 }
 
+/** Opens a store's lock file, and creates it if it is missing. The caller takes the lock. */
+export function openStoreLock(dir: string): Deno.FsFile {
+  return Deno.openSync(join(dir, "lock"), { create: true, write: true, mode: 0o600 });
+}
+
+/** Reads only the header of a `.list` or `.turn` file. Returns undefined if it is missing or damaged. */
 export function readSnapshotHeader(path: string): SnapshotFileHeader | undefined {
   return tryWithFile(() => Deno.openSync(path), (file) => {
     const start = new Uint8Array(2 ** 16);
@@ -52,155 +72,162 @@ export function readSnapshotHeader(path: string): SnapshotFileHeader | undefined
   });
 }
 
-function packsOf(all: Iterable<SnapshotEntry | undefined>): string[] {
+function referencedPacks(entries: Iterable<SnapshotEntry | undefined>): string[] {
   const packs = new Set<string>();
-  for (const entry of all) if (entry?.copy) packs.add(entry.copy.pack);
+  for (const entry of entries) if (entry?.copy) packs.add(entry.copy.pack);
   return [...packs];
 }
 
+/**
+ * The saved turns, snapshots and file contents of one project. What cannot be written to disk is
+ * kept in memory, so that it can be undone until knack exits.
+ */
 export class SnapshotStore {
   readonly dir: string;
-  /** What could not be saved is kept here, so that it can be undone until knack ends. */
-  readonly #bytes: Uint8Array[] = [];
-  readonly #turns = new Map<string, TurnRecord>();
-  #newest?: { name: string; snapshot: Snapshot };
+  readonly #unsavedContents: Uint8Array[] = [];
+  readonly #unsavedTurns = new Map<string, TurnRecord>();
+  /** The snapshot that was last loaded or saved. */
+  #cached?: { name: string; snapshot: Snapshot };
+  #lastIdTime = 0;
 
   constructor({ state, project }: Places) {
     this.dir = join(state, "snapshots", `p${snapshotHash(project)}`);
   }
 
-  /** Starts a turn's pack. Until `lock` is closed, nothing is cleared away. */
-  async open(id: string): Promise<{ pack: PackWriter; lock: Deno.FsFile }> {
+  /** Returns a unique id that starts with the time in milliseconds, and sorts after earlier ids. */
+  newId(): string {
+    // Two ids from the same millisecond would sort by their random part, so never repeat a time.
+    this.#lastIdTime = Math.max(Date.now(), this.#lastIdTime + 1);
+    return `${this.#lastIdTime}-${crypto.randomUUID().slice(0, 8)}`;
+  }
+
+  /** Locks the store against pruning, and creates a turn's pack. */
+  async openTurnFiles(turnId: string): Promise<TurnFiles> {
     const lock = openStoreLock(ensurePrivateDir(this.dir));
     try {
       await lock.lock(false);
-      return { pack: new PackWriter(join(this.dir, `${id}.pack`)), lock };
+      return { pack: new PackWriter(join(this.dir, `${turnId}.pack`)), lock };
     } catch (error) {
       lock.close();
       throw error;
     }
   }
 
-  remember(bytes: Uint8Array): PackLocation {
-    return { pack: IN_MEMORY, at: this.#bytes.push(bytes) - 1 };
+  /** Holds a file's contents in memory, for when the pack cannot be written. */
+  keepInMemory(bytes: Uint8Array): PackLocation {
+    return { pack: MEMORY_PACK, at: this.#unsavedContents.push(bytes) - 1 };
   }
 
-  /** A file's bytes, or undefined if the copy is missing or damaged. */
-  read({ copy, size, hash }: SnapshotEntry): Uint8Array | undefined {
+  /** Returns a file's stored contents, or undefined if the copy is missing or fails its hash check. */
+  readContents({ copy, size, hash }: SnapshotEntry): Uint8Array | undefined {
     if (!copy) return undefined;
-    const bytes = copy.pack === IN_MEMORY
-      ? this.#bytes[copy.at]
+    const bytes = copy.pack === MEMORY_PACK
+      ? this.#unsavedContents[copy.at]
       : tryWithFile(() => Deno.openSync(join(this.dir, copy.pack)), (file) => {
         file.seekSync(copy.at, Deno.SeekMode.Start);
-        const bytes = new Uint8Array(size);
-        for (let at = 0; at < size;) at += file.readSync(bytes.subarray(at)) ?? size;
-        return bytes;
+        const buffer = new Uint8Array(size);
+        for (let filled = 0; filled < size;) filled += file.readSync(buffer.subarray(filled)) ?? size;
+        return buffer;
       });
     if (bytes && snapshotHash(bytes) === hash) return bytes;
-    // Other copies may be damaged too, so the next snapshot starts afresh.
-    for (const name of this.#names(".list")) this.#remove(name);
+    // Other copies may be damaged too. Delete the saved snapshots, so that the next one reuses none.
+    for (const name of this.#listNewestFirst(".list")) this.#remove(name);
     return undefined;
   }
 
-  /** The newest snapshot, if every pack that it needs is there in full. */
+  /** Returns the newest saved snapshot, unless a pack that it refers to is missing or truncated. */
   newestSnapshot(): { name: string; snapshot: Snapshot } | undefined {
-    const [name] = this.#names(".list");
-    const snapshot = name && this.snapshot(name);
+    const [name] = this.#listNewestFirst(".list");
+    const snapshot = name && this.loadSnapshot(name);
     if (!snapshot) return undefined;
-    const sizes = new Map(
-      packsOf(snapshot.entries.values()).map((pack) => [pack, stat(join(this.dir, pack))?.size]),
+    const packSizes = new Map(
+      referencedPacks(snapshot.entries.values())
+        .map((pack) => [pack, stat(join(this.dir, pack))?.size]),
     );
     const isIntact = snapshot.entries.values().every(({ copy, size }) =>
-      !copy || copy.at + size <= (sizes.get(copy.pack) ?? -1)
+      !copy || copy.at + size <= (packSizes.get(copy.pack) ?? -1)
     );
     return isIntact ? { name, snapshot } : undefined;
   }
 
-  snapshot(name: string): Snapshot | undefined {
-    if (this.#newest?.name === name) return this.#newest.snapshot;
-    const saved = this.#load<{ at: number; entries: [string, SnapshotEntry][] }>(name);
-    if (!saved) return undefined;
-    this.#newest = { name, snapshot: { at: saved.at, entries: new Map(saved.entries) } };
-    return this.#newest.snapshot;
+  /** Returns the snapshot in a `.list` file, or undefined if the file is missing or damaged. */
+  loadSnapshot(name: string): Snapshot | undefined {
+    if (this.#cached?.name === name) return this.#cached.snapshot;
+    const stored = this.#load<StoredSnapshot>(name);
+    if (!stored) return undefined;
+    this.#cached = { name, snapshot: { startedAt: stored.at, entries: new Map(stored.entries) } };
+    return this.#cached.snapshot;
   }
 
-  /** Returns its name. */
+  /** Writes a snapshot to a new `.list` file, and returns the file's name. */
   saveSnapshot(snapshot: Snapshot): string {
-    const name = `${newSortableId()}.list`;
-    const { at, entries } = snapshot;
-    this.#save(name, { at, entries: [...entries] }, { needs: packsOf(entries.values()) });
-    this.#newest = { name, snapshot };
+    const name = `${this.newId()}.list`;
+    const stored: StoredSnapshot = { at: snapshot.startedAt, entries: [...snapshot.entries] };
+    this.#save(name, stored, { needs: referencedPacks(snapshot.entries.values()) });
+    this.#cached = { name, snapshot };
     return name;
   }
 
-  /** If this throws, the turn is kept in memory. */
+  /** Writes or replaces a turn's record. If writing fails, keeps the record in memory and throws. */
   saveTurn(turn: TurnRecord): void {
     const { id, conversation, running, changes } = turn;
-    const packs = packsOf(changes.flatMap(({ before, after }) => [before, after]));
+    const packs = referencedPacks(changes.flatMap(({ before, after }) => [before, after]));
     const needs = [...packs, ...running?.snapshot ? [running.snapshot] : []];
-    this.#turns.set(id, turn);
+    this.#unsavedTurns.set(id, turn);
     this.#save(`${id}.turn`, turn, { needs, conversation });
-    this.#turns.delete(id);
+    this.#unsavedTurns.delete(id);
   }
 
-  dropTurn(id: string): void {
-    this.#turns.delete(id);
+  /** Deletes a turn's record. Its pack stays until the store is pruned. */
+  deleteTurn(id: string): void {
+    this.#unsavedTurns.delete(id);
     this.#remove(`${id}.turn`);
   }
 
-  /** Newest first. */
-  turnIds(): string[] {
-    const saved = this.#names(".turn").map((name) => name.slice(0, -".turn".length));
-    return [...new Set([...saved, ...this.#turns.keys()])].sort().reverse();
+  /** Returns the ids of the project's turns, from all conversations, newest first. */
+  listTurnIds(): string[] {
+    const saved = this.#listNewestFirst(".turn").map((name) => name.slice(0, -".turn".length));
+    return [...new Set([...saved, ...this.#unsavedTurns.keys()])].sort().reverse();
   }
 
-  conversationOf(id: string): string | undefined {
-    return (this.#turns.get(id) ?? readSnapshotHeader(join(this.dir, `${id}.turn`)))?.conversation;
+  /** Returns the id of a turn's conversation, or undefined if the turn's header cannot be read. */
+  readConversationId(turnId: string): string | undefined {
+    const path = join(this.dir, `${turnId}.turn`);
+    return (this.#unsavedTurns.get(turnId) ?? readSnapshotHeader(path))?.conversation;
   }
 
-  /** Undefined if it is damaged, or from a newer knack. */
-  turn(id: string): TurnRecord | undefined {
-    return this.#turns.get(id) ?? this.#load(`${id}.turn`);
+  /** Returns a turn's record, or undefined if its file is damaged or has another format version. */
+  loadTurn(id: string): TurnRecord | undefined {
+    return this.#unsavedTurns.get(id) ?? this.#load(`${id}.turn`);
   }
 
-  /** Whether a knack is still in this turn. */
+  /** Whether a live knack process is still running the turn, as shown by its lock on the turn's pack. */
   isRunning({ running }: TurnRecord): boolean {
     if (!running) return false;
     const open = (): Deno.FsFile => Deno.openSync(join(this.dir, running.pack));
     return !!tryWithFile(open, (pack) => !pack.tryLockSync(false));
   }
 
-  #names(ending: string): string[] {
-    return listDir(this.dir).map(({ name }) => name).filter((it) => it.endsWith(ending)).reverse();
+  #listNewestFirst(extension: string): string[] {
+    const names = listDir(this.dir).map(({ name }) => name);
+    return names.filter((name) => name.endsWith(extension)).reverse();
   }
 
-  #save(
-    name: string,
-    value: object,
-    about: Pick<SnapshotFileHeader, "needs" | "conversation">,
-  ): void {
-    const text = JSON.stringify(value);
-    const header: SnapshotFileHeader = { version: VERSION, sum: snapshotHash(text), ...about };
-    writeAtomic(
-      join(ensurePrivateDir(this.dir), name),
-      `${JSON.stringify(header)}\n${text}\n`,
-      0o600,
-    );
+  #save(name: string, value: object, fields: Omit<SnapshotFileHeader, "version" | "sum">): void {
+    const json = JSON.stringify(value);
+    const header = JSON.stringify({ version: FORMAT_VERSION, sum: snapshotHash(json), ...fields });
+    writeAtomic(join(ensurePrivateDir(this.dir), name), `${header}\n${json}\n`, 0o600);
   }
 
   #load<T>(name: string): T | undefined {
     return attempt(() => {
-      const [first, text] = Deno.readTextFileSync(join(this.dir, name)).split("\n");
-      const { version, sum }: SnapshotFileHeader = JSON.parse(first);
-      return version === VERSION && sum === snapshotHash(text) ? JSON.parse(text) : undefined;
+      const [header, json] = Deno.readTextFileSync(join(this.dir, name)).split("\n");
+      const { version, sum }: SnapshotFileHeader = JSON.parse(header);
+      return version === FORMAT_VERSION && sum === snapshotHash(json) ? JSON.parse(json) : undefined;
     });
   }
 
   #remove(name: string): void {
     attempt(() => Deno.removeSync(join(this.dir, name)));
   }
-}
-
-export function openStoreLock(dir: string): Deno.FsFile {
-  return Deno.openSync(join(dir, "lock"), { create: true, write: true, mode: 0o600 });
 }

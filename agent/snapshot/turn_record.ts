@@ -1,52 +1,68 @@
-/** What is kept of one turn, and how its changes follow from that. */
+/**
+ * The stored record of one turn, and the functions that derive its changes from two snapshots.
+ *
+ * The types in this file are stored as JSON, so their keys and values must not be renamed.
+ */
 import { basename, dirname } from "node:path";
 import { lstat } from "../fs/mod.ts";
+import { hasSameMetadata, isRestorable, isSameEntry, type SnapshotEntry } from "./entry.ts";
 import {
   hasReliableCtime,
   latestActualTime,
   mayHaveChangedDuring,
   type TimeSpan,
 } from "./file_times.ts";
-import { hasSameMetadata, isRestorable, isSameEntry, type SnapshotEntry } from "./entry.ts";
 import type { Snapshot } from "./scan.ts";
 
 /**
- * Why putting a path back could cost the user something, so that it takes a yes of its own.
+ * Why reverting a path could lose the user's work. Undo asks separately about such a path.
  *
- * - `edited`: it is no longer as the turn left it, or was edited between two of the turn's steps.
- * - `meanwhile`: it changed during the turn, but while no command ran.
- * - `only-copy`: it may have been made from something that no snapshot holds.
- * - `unfinished`: knack was killed, so the turn's changes cannot be told from later ones.
+ * - `edited`: the path was changed after the turn, or between two of the turn's steps.
+ * - `meanwhile`: the path changed during the turn, but while no command was running.
+ * - `only-copy`: the path may have been made from data that no snapshot holds, as by `gzip big.log`.
+ * - `unfinished`: knack was killed, so the turn's changes cannot be told apart from later ones.
  */
 export type Conflict = "edited" | "meanwhile" | "only-copy" | "unfinished";
 
+/** One path that a turn created, modified or deleted. */
 export interface PathChange {
   path: string;
+  /** Undefined if the turn created the path. */
   before?: SnapshotEntry;
+  /** Undefined if the turn deleted the path. */
   after?: SnapshotEntry;
+  /** The conflict that was detected during the turn. `findConflict` also detects later ones. */
   doubt?: Conflict;
-  /** Where the turn moved something that is left out of snapshots. It can only be moved back. */
+  /** The new path of an excluded file or folder that the turn moved. With no copy, undo moves it back. */
   movedTo?: string;
 }
 
+/** The contents of a `.turn` file: everything that undo knows about one turn. */
 export interface TurnRecord {
-  /** Sorts by time. */
+  /** Unique, and sorts by start time. */
   id: string;
+  /** The id of the conversation that ran the turn. */
   conversation?: string;
+  /** The first words of the message that began the turn. */
   prompt: string;
+  /** In milliseconds since the epoch. */
   started: number;
+  /** In milliseconds since the epoch, or 0 while the turn runs. */
   ended: number;
-  /** Until the turn ends, only those of the file tools. */
+  /** While the turn runs, this has only the file tools' changes. Commands' changes are added at its end. */
   changes: PathChange[];
-  /** Until the turn ends: the pack that it holds locked, and the snapshot that it began with. */
+  /** Set until the turn ends: the names of its locked pack, and of the snapshot before its commands. */
   running?: { pack: string; snapshot?: string };
-  /** What the snapshot did not cover, in words. */
+  /** Descriptions of what undo does not cover, for display. */
   gaps: string[];
-  /** An undo has failed on these changes once. */
+  /** Whether undo has already failed once on these changes. A second failure deletes the record. */
   retried?: boolean;
 }
 
-/** Whether the snapshot would list `path`, had it been there. */
+/**
+ * Whether `path` is under one of the snapshot's roots and outside its excluded folders. If such a
+ * path has no entry, it did not exist when the snapshot was taken.
+ */
 export function coversPath({ entries }: Snapshot, path: string): boolean {
   for (let dir = dirname(path);; dir = dirname(dir)) {
     const entry = entries.get(dir);
@@ -55,107 +71,132 @@ export function coversPath({ entries }: Snapshot, path: string): boolean {
   }
 }
 
-/** Whether a listing, which has no hashes, proves that a path is as it was in the snapshot. */
+/** Whether metadata alone, without hashing, proves that a path has not changed since `baseline`. */
 export function isProvablyUnchanged(
-  old: SnapshotEntry | undefined,
-  now: SnapshotEntry | undefined,
-  { at }: Snapshot,
+  before: SnapshotEntry | undefined,
+  current: SnapshotEntry | undefined,
+  baseline: Snapshot,
 ): boolean {
-  return !!old && !!now && hasSameMetadata(old, now) && hasReliableCtime(now, at);
+  return !!before && !!current && hasSameMetadata(before, current) &&
+    hasReliableCtime(current, baseline.startedAt);
 }
 
-/** The paths at which two snapshots differ. */
+/** Whether two snapshots have the same paths, contents and exclusions. */
+export function isSameSnapshot(a: Snapshot, b: Snapshot): boolean {
+  return a.entries.size === b.entries.size && b.entries.entries().every(([path, entry]) => {
+    const other = a.entries.get(path);
+    return isSameEntry(other, entry) && other?.leftOut === entry.leftOut;
+  });
+}
+
+/** Returns the paths that were created, modified or deleted between two snapshots, unsorted. */
 export function diffSnapshots(
-  before: Snapshot,
-  after: Snapshot,
-  same: typeof isSameEntry = isSameEntry,
+  older: Snapshot,
+  newer: Snapshot,
+  isSame: typeof isSameEntry = isSameEntry,
 ): PathChange[] {
   const changes: PathChange[] = [];
-  for (const [path, entry] of after.entries) {
-    const old = before.entries.get(path);
-    if (!same(old, entry)) changes.push({ path, before: old, after: entry });
+  for (const [path, after] of newer.entries) {
+    const before = older.entries.get(path);
+    if (!isSame(before, after)) changes.push({ path, before, after });
   }
-  for (const [path, entry] of before.entries) {
-    if (!after.entries.has(path)) changes.push({ path, before: entry });
+  for (const [path, before] of older.entries) {
+    if (!newer.entries.has(path)) changes.push({ path, before });
   }
-  return changes.filter(({ path, before: old, after: entry }) =>
-    // A folder that was there keeps its `git init`, and a link to its store.
-    basename(path) !== ".git" || !entry || (!old && !before.entries.has(dirname(path)))
+  // Undo must not revert `git init` in an existing folder, or an edit to a `.git` file. So report a
+  // `.git` only if it was deleted, or is inside a folder that is also new.
+  return changes.filter(({ path, before, after }) =>
+    basename(path) !== ".git" || !after || (!before && !older.entries.has(dirname(path)))
   );
 }
 
-/** Joins the loss of what is not held, and its turning up under a new name, into one move. */
+/**
+ * Finds each excluded path that was deleted and whose inode reappeared at a new path. Sets `movedTo`
+ * on the deletion, and returns the changes without the new path and its contents.
+ *
+ * @param since When the first of the two snapshots was taken.
+ */
 export function detectMoves(changes: PathChange[], since: number): PathChange[] {
-  const gone = new Map(
-    changes.filter(({ before, after }) => before?.leftOut && !after).map((
-      it,
-    ) => [it.before!.inode, it]),
+  const deletedByInode = new Map(
+    changes.filter(({ before, after }) => before?.leftOut && !after)
+      .map((change) => [change.before!.inode, change]),
   );
-  const targets = new Set<string>();
+  const destinations = new Set<string>();
   for (const { path, before, after } of changes) {
-    const source = after && !before && gone.get(after.inode);
-    // A new file can get the number of a deleted one.
+    const source = after && !before && deletedByInode.get(after.inode);
+    // A new file can reuse a deleted file's inode number, so also check its birth time.
     if (!source || source.before!.kind !== after.kind || !wasCreatedBefore(path, since)) continue;
     source.movedTo = path;
-    targets.add(path);
+    destinations.add(path);
   }
-  const isMoved = (path: string): boolean =>
-    targets.has(path) || (path !== "/" && isMoved(dirname(path)));
-  return targets.size > 0 ? changes.filter(({ path }) => !isMoved(path)) : changes;
+  const isInDestination = (path: string): boolean =>
+    destinations.has(path) || (path !== "/" && isInDestination(dirname(path)));
+  return destinations.size > 0 ? changes.filter(({ path }) => !isInDestination(path)) : changes;
 }
 
-/** The inodes of the files that can be put back, wherever the turn has moved them. */
+/** Returns the inodes of the entries that undo can recreate. An inode identifies a file after a move. */
 export function restorableInodes(entries: Iterable<SnapshotEntry | undefined>): Set<number> {
-  return new Set(
-    [...entries].flatMap((entry) => entry && isRestorable(entry) ? [entry.inode] : []),
-  );
+  return new Set([...entries].flatMap((entry) => entry && isRestorable(entry) ? [entry.inode] : []));
 }
 
-/** Marks the changes that the commands may not have made, or whose removal may lose something. */
+/**
+ * Returns the changes with a conflict set on each that the turn's commands may not have made
+ * (`meanwhile`), or whose removal may destroy the last copy of some data (`only-copy`).
+ *
+ * @param spans When the turn's commands and writes ran.
+ */
 export function markConflicts(
   changes: PathChange[],
-  start: Snapshot,
+  baseline: Snapshot,
   spans: readonly TimeSpan[],
 ): PathChange[] {
-  const since = start.at;
-  const held = restorableInodes(start.entries.values());
-  // As after `gzip big.log`, or `tar` and then `rm` of an ignored folder.
-  const lostSomething = changes.some(({ before, after, movedTo }) =>
+  const since = baseline.startedAt;
+  const restorable = restorableInodes(baseline.entries.values());
+  // True after `gzip big.log`, or `tar` and `rm` of an ignored folder. Any new file may hold that data.
+  const hasDeletedUnstoredData = changes.some(({ before, after, movedTo }) =>
     before && !after && !movedTo && !isRestorable(before) && before.kind !== "other" &&
     before.leftOut !== "installed" && before.leftOut !== "git"
   );
 
-  function doubtOf({ path, before, after }: PathChange): Conflict | undefined {
-    // Bringing a file back overwrites nothing, and a listed folder is only removed once empty.
+  function detectConflict({ path, before, after }: PathChange): Conflict | undefined {
+    // Restoring a deleted path overwrites nothing, and undo removes an included folder only if it is empty.
     if (!after || (after.kind === "folder" && !after.leftOut)) return undefined;
-    const wasHeld = held.has(after.inode);
-    // The files in a folder that was moved show no sign of when that was.
-    if (wasHeld && after.kind !== "folder" && after.mtime <= since) return undefined;
-    const isOld = wasCreatedBefore(path, since);
-    if (isOld && !wasHeld && before?.inode !== after.inode) return "only-copy";
+    const isStored = restorable.has(after.inode);
+    // Renaming a folder does not update the timestamps of its files, so those cannot date the move.
+    if (isStored && after.kind !== "folder" && after.mtime <= since) return undefined;
+    const predatesTurn = wasCreatedBefore(path, since);
+    const wasMovedIn = predatesTurn && !isStored && before?.inode !== after.inode;
+    if (wasMovedIn) return "only-copy";
     if (after.kind !== "folder" && !mayHaveChangedDuring(after, spans, since)) return "meanwhile";
-    return lostSomething && !before && !isOld ? "only-copy" : undefined;
+    return hasDeletedUnstoredData && !before && !predatesTurn ? "only-copy" : undefined;
   }
-  return changes.map((change) => ({ ...change, doubt: doubtOf(change) }));
+  return changes.map((change) => ({ ...change, doubt: detectConflict(change) }));
 }
 
-/** Whether what is at `path` was made before `time`, by the file clock, and has no other name. */
+/**
+ * Whether the inode at `path` has a birth time before `time`. False if the file system records no
+ * birth time, and for a file with other hard links, since removing this one loses nothing.
+ */
 export function wasCreatedBefore(path: string, time: number): boolean {
   const info = lstat(path);
-  const born = Number(info?.birthtime);
-  return born > 0 && latestActualTime(born) < time && (info!.isDirectory || info!.nlink === 1);
+  const birthTime = Number(info?.birthtime);
+  return birthTime > 0 && latestActualTime(birthTime) < time &&
+    (info!.isDirectory || info!.nlink === 1);
 }
 
-/** The commands' changes and the file tools' as one list, in which a folder precedes its content. */
+/**
+ * Combines commands' and file tools' changes into one list, sorted by path, without those that had no
+ * net effect. For a path in both, the tool's record is used, and keeps an `only-copy` conflict.
+ */
 export function mergeChanges(
   byCommands: PathChange[],
   byTools: Iterable<PathChange>,
 ): PathChange[] {
-  const all = new Map(byCommands.map((change) => [change.path, change]));
+  const byPath = new Map(byCommands.map((change) => [change.path, change]));
   for (const change of byTools) {
-    const wasMovedOver = all.get(change.path)?.doubt === "only-copy";
-    all.set(change.path, wasMovedOver ? { doubt: "only-copy", ...change } : change);
+    const isOnlyCopy = byPath.get(change.path)?.doubt === "only-copy";
+    byPath.set(change.path, isOnlyCopy ? { doubt: "only-copy", ...change } : change);
   }
-  return [...all.values()].filter(({ before, after }) => !isSameEntry(before, after))
+  return [...byPath.values()].filter(({ before, after }) => !isSameEntry(before, after))
     .sort((a, b) => a.path < b.path ? -1 : 1);
 }

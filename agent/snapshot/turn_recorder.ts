@@ -1,7 +1,7 @@
+/** Records the changes of one turn while it runs, and saves them to the snapshot store. */
 import { dirname } from "node:path";
 import { type Access, attempt, errorMessage } from "../core/mod.ts";
 import { type Places, shortPath } from "../fs/mod.ts";
-import { mayHaveChangedDuring, type TimeSpan } from "./file_times.ts";
 import {
   isRestorable,
   isSameEntry,
@@ -11,150 +11,150 @@ import {
   statAndHashEntry,
   statEntry,
 } from "./entry.ts";
+import { mayHaveChangedDuring, type TimeSpan } from "./file_times.ts";
 import { describeExclusions } from "./gaps.ts";
-import type { PackWriter } from "./pack.ts";
-import {
-  copyContents,
-  scanTree,
-  type Snapshot,
-  type SnapshotLimits,
-  TooManyFilesError,
-} from "./scan.ts";
-import { newSortableId, type SnapshotStore } from "./store.ts";
+import { copyContents, scanTree, type Snapshot, TooManyFilesError } from "./scan.ts";
+import type { SnapshotLimits } from "./scan.ts";
+import type { SnapshotStore, TurnFiles } from "./store.ts";
 import {
   coversPath,
   detectMoves,
   diffSnapshots,
+  isSameSnapshot,
   markConflicts,
   mergeChanges,
   type PathChange,
   type TurnRecord,
 } from "./turn_record.ts";
 
-/** About what one file takes in a saved snapshot. */
+/** The approximate size of one entry in a saved snapshot. */
 const BYTES_PER_ENTRY = 250;
-const UNCONFINED = "what an unsandboxed command changed outside the project";
+const UNSANDBOXED_GAP = "changes that an unsandboxed command made outside the project";
 
-export interface TurnRecorderOptions {
+interface TurnRecorderOptions {
   places: Places;
   limits: SnapshotLimits;
   store: SnapshotStore;
   conversation: string;
   prompt: string;
   warn(text: string): void;
-  /** From an earlier turn. Counting again would cost every turn seconds. */
-  tooMany?: Error;
+  /** Set if an earlier turn found too many files. Scanning again would cost every turn seconds. */
+  tooManyFiles?: Error;
 }
 
 /**
- * One turn, from its first change to its end. A file tool says what it writes, so only that file is
- * copied. A command does not, so the first one waits for a snapshot of everything.
+ * Records one turn, from its first change to its end. A file tool names the file that it writes, so
+ * only that file is copied. A command does not, so the first command waits for a full snapshot.
  */
 export class TurnRecorder {
-  tooMany?: Error;
+  /** Set if the snapshot failed because there are too many files. */
+  tooManyFiles?: Error;
   readonly #turn: TurnRecord;
-  readonly #written = new Map<string, PathChange>();
+  /** The paths that file tools wrote or created. */
+  readonly #toolChanges = new Map<string, PathChange>();
+  /** When each of the turn's commands and writes ran. */
   readonly #spans: TimeSpan[] = [];
-  #hasCommands = false;
-  /** Whether a command was let write to a path that the snapshot does not cover. */
-  #wroteBeyond = false;
-  #open?: { pack: PackWriter; lock: Deno.FsFile };
-  #taking?: Promise<void>;
-  #before?: Snapshot;
+  #hasRunCommand = false;
+  /** Whether a command had write access to a path that the snapshot does not cover. */
+  #hasOpenedUncoveredPath = false;
+  /** Undefined if the store cannot be written. */
+  #files?: TurnFiles;
+  #pendingSnapshot?: Promise<void>;
+  #baseline?: Snapshot;
 
   private constructor(private readonly options: TurnRecorderOptions) {
-    const { conversation, prompt } = options;
-    const started = Date.now();
-    this.#turn = {
-      id: newSortableId(),
-      conversation,
-      prompt,
-      started,
-      ended: 0,
-      changes: [],
-      gaps: [],
-    };
+    const { conversation, prompt, store } = options;
+    const [id, started] = [store.newId(), Date.now()];
+    this.#turn = { id, conversation, prompt, started, ended: 0, changes: [], gaps: [] };
   }
 
+  /** Starts recording. If the store cannot be written, warns and records file tools' writes in memory. */
   static async start(options: TurnRecorderOptions): Promise<TurnRecorder> {
-    const recording = new TurnRecorder(options);
-    const turn = recording.#turn;
-    recording.#open = await options.store.open(turn.id).catch((it) => recording.#unsaved(it));
-    if (recording.#open) turn.running = { pack: recording.#open.pack.name };
-    return recording;
+    const recorder = new TurnRecorder(options);
+    try {
+      recorder.#files = await options.store.openTurnFiles(recorder.#turn.id);
+      recorder.#turn.running = { pack: recorder.#files.pack.name };
+    } catch (error) {
+      recorder.#warnNotSaved(error);
+    }
+    return recorder;
   }
 
-  /** The listing that the first command found, once there is one. */
-  get before(): Snapshot | undefined {
-    return this.#before;
+  /** The snapshot taken before the turn's first command, if there is one. */
+  get baseline(): Snapshot | undefined {
+    return this.#baseline;
   }
 
-  /** Call the result when the command has ended. */
+  /**
+   * Takes the turn's snapshot if there is none yet. Returns a function to call after the command.
+   *
+   * @param access Undefined for an MCP call.
+   */
   async beforeCommand(access: Access | undefined, signal: AbortSignal): Promise<() => void> {
-    await (this.#taking ??= this.#takeSnapshot(signal));
+    await (this.#pendingSnapshot ??= this.#takeBaseline(signal));
     signal.throwIfAborted();
-    for (const change of this.#written.values()) this.#noteEdit(change);
-    this.#hasCommands = true;
-    if (access) this.#noteReach(access);
+    for (const change of this.#toolChanges.values()) this.#flagOutsideEdit(change);
+    this.#hasRunCommand = true;
+    if (access) this.#addAccessGaps(access);
     const endSpan = this.#startSpan();
     return () => {
       endSpan();
-      for (const change of this.#written.values()) this.#follow(change);
+      for (const change of this.#toolChanges.values()) this.#updateAfter(change);
     };
   }
 
-  /** Call the result when the write has ended. */
-  beforeWrite(path: string): () => void {
-    const paths = [path];
-    for (let dir = dirname(path); dir !== "/" && !statEntry(dir); dir = dirname(dir)) {
+  /** Saves the state of a file and of its missing parents. Returns a function to call after the write. */
+  beforeWrite(file: string): () => void {
+    const paths = [file];
+    for (let dir = dirname(file); dir !== "/" && !statEntry(dir); dir = dirname(dir)) {
       paths.push(dir);
     }
-    const changes = paths.map((it) => {
-      const known = this.#written.get(it);
-      if (known) this.#noteEdit(known);
-      return known ?? { path: it, before: this.#original(it) };
+    const changes = paths.map((path) => {
+      const earlier = this.#toolChanges.get(path);
+      if (earlier) this.#flagOutsideEdit(earlier);
+      return earlier ?? { path, before: this.#stateToRestore(path) };
     });
     const endSpan = this.#startSpan();
     return () => {
       endSpan();
-      for (const change of changes) this.#written.set(change.path, change);
-      for (const change of changes) this.#follow(change);
-      this.#save([...this.#written.values()]);
+      for (const change of changes) this.#toolChanges.set(change.path, change);
+      for (const change of changes) this.#updateAfter(change);
+      this.#save([...this.#toolChanges.values()]);
     };
   }
 
-  /** Saves the turn if it changed anything, and says whether it did. */
-  async end(): Promise<boolean> {
+  /** Saves the turn if it changed anything, or may have done so unobserved. Returns whether it did. */
+  async finish(): Promise<boolean> {
     const turn = this.#turn;
     try {
-      await this.#taking;
-      const changes = await this.#changes();
+      await this.#pendingSnapshot;
+      const changes = await this.#collectChanges();
       turn.running = undefined;
       turn.ended = Date.now();
-      const mayHaveMissed = this.#wroteBeyond || (this.#hasCommands && !this.#before);
-      const isWorthKeeping = changes.length > 0 || mayHaveMissed;
-      if (isWorthKeeping) this.#save(changes);
-      else this.options.store.dropTurn(turn.id);
-      return isWorthKeeping;
+      const hasUnobservedCommand = this.#hasRunCommand && !this.#baseline;
+      const shouldSave = changes.length > 0 || this.#hasOpenedUncoveredPath || hasUnobservedCommand;
+      if (shouldSave) this.#save(changes);
+      else this.options.store.deleteTurn(turn.id);
+      return shouldSave;
     } finally {
-      this.#open?.pack.close();
-      this.#open?.lock.close();
+      this.#files?.pack.close();
+      this.#files?.lock.close();
     }
   }
 
-  /** Adds to the gaps what a command may write to beyond the snapshot. */
-  #noteReach({ open, sandbox }: Access): void {
-    const before = this.#before;
-    if (!before) return;
-    const isHeld = (path: string): boolean => {
-      const listed = before.entries.get(path);
-      return listed ? !listed.leftOut : coversPath(before, path);
+  /** Adds to the turn's gaps the places outside the snapshot that a command may write to. */
+  #addAccessGaps({ open, sandbox }: Access): void {
+    const baseline = this.#baseline;
+    if (!baseline) return;
+    const isCovered = (path: string): boolean => {
+      const entry = baseline.entries.get(path);
+      return entry ? !entry.leftOut : coversPath(baseline, path);
     };
-    const opened = open.filter((path) => !isHeld(path))
+    const gaps = open.filter((path) => !isCovered(path))
       .map((path) => `${shortPath(path, this.options.places.project)} (opened to a command)`);
-    this.#wroteBeyond ||= opened.length > 0;
-    const unconfined = sandbox === "waived" ? [UNCONFINED] : [];
-    this.#turn.gaps = [...new Set([...this.#turn.gaps, ...opened, ...unconfined])];
+    this.#hasOpenedUncoveredPath ||= gaps.length > 0;
+    if (sandbox === "waived") gaps.push(UNSANDBOXED_GAP);
+    this.#turn.gaps = [...new Set([...this.#turn.gaps, ...gaps])];
   }
 
   #startSpan(): () => void {
@@ -163,135 +163,128 @@ export class TurnRecorder {
     return () => span.to = Date.now();
   }
 
-  async #takeSnapshot(signal: AbortSignal): Promise<void> {
-    const { store, places } = this.options;
-    const pack = this.#open?.pack;
-    if (!pack) return this.#noSnapshot(`${store.dir} cannot be written`);
-    const size = pack.size;
+  async #takeBaseline(signal: AbortSignal): Promise<void> {
+    const { store, places, limits, tooManyFiles } = this.options;
+    const pack = this.#files?.pack;
+    if (!pack) return this.#reportNoSnapshot(`${store.dir} cannot be written`);
+    const initialPackSize = pack.size;
     try {
-      if (this.options.tooMany) throw this.options.tooMany;
-      const earlier = store.newestSnapshot();
-      const listing = { ...this.options, earlier: earlier?.snapshot, signal };
-      const snapshot = await scanTree(listing);
-      const read = await copyContents(snapshot, earlier?.snapshot, pack, listing);
-      const isKnown = earlier && read === 0 && isAlike(earlier.snapshot, snapshot);
-      this.#turn.running!.snapshot = isKnown ? earlier.name : store.saveSnapshot(snapshot);
+      if (tooManyFiles) throw tooManyFiles;
+      const previous = store.newestSnapshot();
+      const scanOptions = { places, limits, previous: previous?.snapshot, signal };
+      const snapshot = await scanTree(scanOptions);
+      const filesRead = await copyContents(snapshot, previous?.snapshot, pack, scanOptions);
+      const isSaved = previous && filesRead === 0 && isSameSnapshot(previous.snapshot, snapshot);
+      this.#turn.running!.snapshot = isSaved ? previous.name : store.saveSnapshot(snapshot);
       this.#turn.gaps = describeExclusions(snapshot, places.project);
-      this.#before = snapshot;
-      this.#save([...this.#written.values()]);
+      this.#baseline = snapshot;
+      this.#save([...this.#toolChanges.values()]);
     } catch (error) {
-      attempt(() => pack.cut(size));
-      if (error instanceof TooManyFilesError) this.tooMany = error;
-      if (signal.aborted) this.#taking = undefined;
-      else this.#noSnapshot(errorMessage(error));
+      attempt(() => pack.truncate(initialPackSize));
+      if (error instanceof TooManyFilesError) this.tooManyFiles = error;
+      if (signal.aborted) this.#pendingSnapshot = undefined;
+      else this.#reportNoSnapshot(errorMessage(error));
     }
   }
 
-  async #changes(): Promise<PathChange[]> {
-    const before = this.#before;
-    const after = before && await this.#snapshotAfter(before);
-    if (!after) return mergeChanges([], this.#written.values());
-    for (const change of this.#written.values()) {
-      // The listing knows whether a new folder is one that goes as a whole.
-      const listed = after.entries.get(change.path);
-      if (change.after?.kind === "folder" && listed?.kind === "folder") change.after = listed;
+  async #collectChanges(): Promise<PathChange[]> {
+    const baseline = this.#baseline;
+    const final = baseline && await this.#takeFinalSnapshot(baseline);
+    if (!final) return mergeChanges([], this.#toolChanges.values());
+    for (const change of this.#toolChanges.values()) {
+      // Only the scanned entry says whether a new folder is excluded, and so is removed recursively.
+      const scanned = final.entries.get(change.path);
+      if (change.after?.kind === "folder" && scanned?.kind === "folder") change.after = scanned;
     }
-    const found = detectMoves(diffSnapshots(before, after), before.at);
-    return mergeChanges(markConflicts(found, before, this.#spans), this.#written.values());
+    const changes = detectMoves(diffSnapshots(baseline, final), baseline.startedAt);
+    return mergeChanges(markConflicts(changes, baseline, this.#spans), this.#toolChanges.values());
   }
 
-  async #snapshotAfter(before: Snapshot): Promise<Snapshot | undefined> {
-    const listing = { ...this.options, like: before };
-    const after = await scanTree(listing).catch((error) => this.#noSnapshot(errorMessage(error)));
-    if (!after) return this.#before = undefined;
-    const { pack } = this.#open!;
-    const size = pack.size;
+  async #takeFinalSnapshot(baseline: Snapshot): Promise<Snapshot | undefined> {
+    const { store, places, limits } = this.options;
+    const scanOptions = { places, limits, baseline };
+    const final = await scanTree(scanOptions)
+      .catch((error) => this.#reportNoSnapshot(errorMessage(error)));
+    if (!final) return this.#baseline = undefined;
+    const { pack } = this.#files!;
+    const initialPackSize = pack.size;
     try {
-      await copyContents(after, before, pack, listing);
-      // The next turn would copy these files again, which for a few costs less than saving this.
-      if (pack.size - size > after.entries.size * BYTES_PER_ENTRY) {
-        this.options.store.saveSnapshot(after);
-      }
+      await copyContents(final, baseline, pack, scanOptions);
+      // Saving the snapshot spares the next turn these copies. Do so only if it is smaller than they are.
+      const copiedBytes = pack.size - initialPackSize;
+      if (copiedBytes > final.entries.size * BYTES_PER_ENTRY) store.saveSnapshot(final);
     } catch (error) {
-      // Undoing needs only the old bytes, and on a full disk it is wanted most.
-      attempt(() => pack.cut(size));
-      this.#unsaved(error);
-      for (const [path, entry] of after.entries) {
+      // The disk may be full. Undo needs only the old contents, so drop the new copies and keep hashes.
+      attempt(() => pack.truncate(initialPackSize));
+      this.#warnNotSaved(error);
+      for (const [path, entry] of final.entries) {
         if (entry.kind !== "file" || entry.leftOut) continue;
         entry.hash ??= statAndHashEntry(path)?.hash;
-        if (entry.copy?.pack === pack.name && entry.copy.at >= size) entry.copy = undefined;
+        const isDropped = entry.copy?.pack === pack.name && entry.copy.at >= initialPackSize;
+        if (isDropped) entry.copy = undefined;
       }
     }
-    return after;
+    return final;
   }
 
-  /** What to go back to at a path that a file tool is about to write for the first time. */
-  #original(path: string): SnapshotEntry | undefined {
-    const listed = this.#before?.entries.get(path);
-    const now = statEntry(path);
-    // An edit that came while no command ran is the user's, and so is part of what to go back to.
-    const isByCommand = !now || mayHaveChangedDuring(now, this.#spans, this.#before?.at);
-    const isKnown = listed ? isRestorable(listed) : this.#before && coversPath(this.#before, path);
-    return isByCommand && isKnown ? listed : this.#copied(path);
+  /** Returns the state that undo should restore, for a path that a file tool is about to write first. */
+  #stateToRestore(path: string): SnapshotEntry | undefined {
+    const baseline = this.#baseline;
+    const original = baseline?.entries.get(path);
+    const current = statEntry(path);
+    // An edit made while no command ran is the user's, so undo must keep it: copy the current state.
+    const isByCommand = !current || mayHaveChangedDuring(current, this.#spans, baseline?.startedAt);
+    const isInBaseline = original ? isRestorable(original) : baseline && coversPath(baseline, path);
+    return isByCommand && isInBaseline ? original : this.#copyCurrentState(path);
   }
 
-  /** Flags a file that somebody else has changed since the turn's last step. */
-  #noteEdit(change: PathChange): void {
-    const isQuiet = this.#spans.every(({ to }) => to !== Infinity);
-    if (isQuiet && !isSameEntry(change.after, statAndHashEntry(change.path))) {
-      change.doubt = "edited";
-    }
+  /** Marks a conflict if a file that the turn wrote has changed while none of its steps was running. */
+  #flagOutsideEdit(change: PathChange): void {
+    const isIdle = this.#spans.every(({ to }) => to !== Infinity);
+    if (isIdle && !isSameEntry(change.after, statAndHashEntry(change.path))) change.doubt = "edited";
   }
 
-  /** Takes what is at the path now as the turn's work. */
-  #follow(change: PathChange): void {
-    if (!isSameEntry(change.after, statAndHashEntry(change.path))) {
-      change.after = this.#copied(change.path);
-    }
+  /** Records the path's current state as the result of the turn. */
+  #updateAfter(change: PathChange): void {
+    if (isSameEntry(change.after, statAndHashEntry(change.path))) return;
+    change.after = this.#copyCurrentState(change.path);
   }
 
-  #copied(path: string): SnapshotEntry | undefined {
+  /** Returns a path's entry, after copying a file's contents to the pack, or to memory if that fails. */
+  #copyCurrentState(path: string): SnapshotEntry | undefined {
     const entry = statEntry(path);
     if (entry?.kind !== "file") return entry;
     const bytes = readRegularFile(path, entry.size);
     if (!bytes) return { ...entry, leftOut: "unreadable" };
-    const known = { ...entry, size: bytes.length, hash: snapshotHash(bytes) };
+    const hashed = { ...entry, size: bytes.length, hash: snapshotHash(bytes) };
     try {
-      const copy = this.#open?.pack.add(bytes);
-      this.#open?.pack.flush();
-      if (copy) return { ...known, copy };
+      const copy = this.#files?.pack.append(bytes);
+      this.#files?.pack.flush();
+      if (copy) return { ...hashed, copy };
     } catch (error) {
-      this.#unsaved(error);
+      this.#warnNotSaved(error);
     }
-    return { ...known, copy: this.options.store.remember(bytes) };
+    return { ...hashed, copy: this.options.store.keepInMemory(bytes) };
   }
 
   #save(changes: PathChange[]): void {
     try {
       this.options.store.saveTurn({ ...this.#turn, changes });
     } catch (error) {
-      this.#unsaved(error);
+      this.#warnNotSaved(error);
     }
   }
 
-  #unsaved(error: unknown): undefined {
+  #warnNotSaved(error: unknown): void {
+    const { store, warn } = this.options;
     const cause = errorMessage(error).replace(/ \(os error.*/, "");
-    this.options.warn(
-      `Could not save to ${this.options.store.dir}: ${cause}. /undo will not outlast this run.`,
-    );
+    warn(`Could not save to ${store.dir}: ${cause}. /undo will work only until knack exits.`);
   }
 
-  #noSnapshot(reason: string): undefined {
-    this.#turn.gaps = [`whatever commands changed (no snapshot could be taken: ${reason})`];
+  #reportNoSnapshot(reason: string): undefined {
+    this.#turn.gaps = [`changes made by commands (no snapshot could be taken: ${reason})`];
     this.options.warn(
       `No snapshot could be taken: ${reason}. /undo will not cover what commands change.`,
     );
   }
-}
-
-function isAlike(a: Snapshot, b: Snapshot): boolean {
-  return a.entries.size === b.entries.size && b.entries.entries().every(([path, entry]) => {
-    const other = a.entries.get(path);
-    return isSameEntry(other, entry) && other?.leftOut === entry.leftOut;
-  });
 }

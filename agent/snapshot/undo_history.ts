@@ -1,82 +1,99 @@
-import { type Action, attempt, oneLine } from "../core/mod.ts";
+/** The entry point for recording a conversation's turns, and for reviewing and undoing them. */
+import { type Action, actionPath, attempt, deduplicated, oneLine } from "../core/mod.ts";
 import type { Places } from "../fs/mod.ts";
 import type { AgentStep } from "./attribution.ts";
 import { onlyReads } from "./harmless.ts";
-import type { TurnRecorder } from "./turn_recorder.ts";
 import type { UndoResult } from "./restore.ts";
 import type { TurnReview } from "./review.ts";
 import type { SnapshotLimits } from "./scan.ts";
 import type { SnapshotStore } from "./store.ts";
+import type { TurnRecorder } from "./turn_recorder.ts";
 
-const MAX_PROMPT = 60;
+const MAX_PROMPT_LENGTH = 60;
 
-export interface UndoHistoryOptions {
+interface UndoHistoryOptions {
   places: Places;
-  /** The saved conversation's id. Without one there is no undo, and nothing is stored. */
+  /** The saved conversation's id. If it is undefined, nothing is stored and nothing can be undone. */
   conversation?: string;
-  /** Told once of each thing that keeps a snapshot from being taken, saved or read. */
+  /** Called once for each distinct problem in taking, saving or reading a snapshot. */
   warn(text: string): void;
   limits?: Partial<SnapshotLimits>;
 }
 
-type Work = typeof import("./lazy.ts");
+type Implementation = typeof import("./lazy.ts") & { store: SnapshotStore; limits: SnapshotLimits };
 
-/** The changes of one conversation's turns. No fault in keeping them ever stops a turn. */
+/**
+ * Records the file changes of one conversation's turns, and undoes them, newest first. A failure to
+ * record causes a warning, and never stops a turn.
+ */
 export class UndoHistory {
-  readonly #warned = new Set<string>();
-  #loaded?: Promise<Work & { store: SnapshotStore; limits: SnapshotLimits }>;
+  readonly #warn: (text: string) => void;
+  #implementation?: Promise<Implementation>;
+  /** The prompt, steps and recorder of the current turn. */
   #prompt = "";
   #steps: AgentStep[] = [];
-  #recording?: Promise<TurnRecorder>;
-  /** For each turn of this run that has not been undone, whether it changed anything. */
-  #history: boolean[] = [];
+  #recorder?: Promise<TurnRecorder>;
+  /** For each of this process's turns that has not been undone, whether it has a saved record. */
+  #wasTurnSaved: boolean[] = [];
+  /** Whether this conversation has ever saved a turn. If so, it never undoes another conversation's. */
   #hasOwnTurns = false;
-  #tooMany?: Error;
+  #tooManyFiles?: Error;
 
-  constructor(private readonly options: UndoHistoryOptions) {}
+  constructor(private readonly options: UndoHistoryOptions) {
+    this.#warn = deduplicated((text) => options.warn(text));
+  }
 
-  /** Costs nothing until {@link track} is given a change. */
+  /** Starts a turn. No I/O happens until {@link track} is given an action that can change a file. */
   beginTurn(prompt: string): void {
-    this.#prompt = oneLine(prompt, MAX_PROMPT);
+    this.#prompt = oneLine(prompt, MAX_PROMPT_LENGTH);
     this.#steps = [];
   }
 
-  /** Runs an approved plan of the agent at `thread`, having first saved what it could change. */
+  /**
+   * Saves the files that an approved tool call could change, and then runs the call.
+   *
+   * @param thread The label of the agent that made the call.
+   */
   async track<T>(
     actions: readonly Action[],
     thread: string,
     signal: AbortSignal,
     run: () => T | Promise<T>,
   ): Promise<T> {
-    const changing = actions.filter(mayWrite);
-    if (changing.length === 0) return await run();
-    const recording = await this.#record();
-    const paths = changing.map((it) => it.kind === "write" ? it.path : undefined);
-    const ends: ((() => void) | undefined)[] = [];
-    for (const action of changing) {
-      ends.push(
+    const writing = actions.filter(mayWrite);
+    if (writing.length === 0) return await run();
+    const recorder = await this.#ensureRecorder();
+    const afterRun: ((() => void) | undefined)[] = [];
+    for (const action of writing) {
+      const access = action.kind === "command" ? action.access : undefined;
+      afterRun.push(
         action.kind === "write"
-          ? recording?.beforeWrite(action.path)
-          : await recording?.beforeCommand(
-            action.kind === "command" ? action.access : undefined,
-            signal,
-          ),
+          ? recorder?.beforeWrite(action.path)
+          : await recorder?.beforeCommand(access, signal),
       );
     }
-    const steps = paths.map((path) => ({ thread, path, from: Date.now(), to: Infinity }));
+    const steps = writing.map((action): AgentStep => (
+      { thread, path: actionPath(action), from: Date.now(), to: Infinity }
+    ));
     this.#steps.push(...steps);
     try {
       return await run();
     } catch (error) {
-      this.#steps = this.#steps.filter((step) => !step.path || !steps.some((it) => it === step));
+      // Do not report a failed write as a change. A failed command may still have changed files.
+      this.#steps = this.#steps.filter((step) => !step.path || !steps.includes(step));
       throw error;
     } finally {
       for (const step of steps) step.to = Date.now();
-      for (const end of ends) end?.();
+      for (const callback of afterRun) callback?.();
     }
   }
 
-  /** The short paths that the agent at `thread`, and those below it, changed from `since` on. */
+  /**
+   * Returns the paths, for display, that an agent and its subagents changed in the current turn.
+   *
+   * @param thread The agent's label.
+   * @param since Steps that started before this time, in milliseconds, are not counted.
+   */
   async pathsChangedBy(thread: string, since: number): Promise<string[]> {
     const { own = [], others = [] } = Object.groupBy(
       this.#steps,
@@ -84,102 +101,101 @@ export class UndoHistory {
     );
     if (own.length === 0) return [];
     const { pathsChangedByAgent, limits } = await this.#load();
-    const before = (await this.#recording)?.before;
-    return await pathsChangedByAgent(own, others, before, { places: this.options.places, limits });
+    const baseline = (await this.#recorder)?.baseline;
+    return await pathsChangedByAgent(own, others, baseline, { places: this.options.places, limits });
   }
 
+  /** Saves the turn's changes, if there are any, and prunes old snapshots. */
   async endTurn(): Promise<void> {
-    const recording = await this.#recording;
-    this.#recording = undefined;
-    const changed = await recording?.end() ?? false;
-    this.#history.push(changed);
-    this.#hasOwnTurns ||= changed;
-    if (!recording) return;
-    this.#tooMany ??= recording.tooMany;
+    const recorder = await this.#recorder;
+    this.#recorder = undefined;
+    const wasSaved = await recorder?.finish() ?? false;
+    this.#wasTurnSaved.push(wasSaved);
+    this.#hasOwnTurns ||= wasSaved;
+    if (!recorder) return;
+    this.#tooManyFiles ??= recorder.tooManyFiles;
     const { pruneSnapshots, store, limits } = await this.#load();
     pruneSnapshots(store.dir, limits);
   }
 
   /**
-   * The newest turn that changed anything and has not been undone. A conversation that has had no
-   * such turn gets the project's, so that a new start can undo a `knack -p`.
+   * Reviews the newest turn that changed anything and has not been undone. A conversation that has
+   * never had such a turn gets the project's newest, so that a new session can undo a `knack -p` run.
    */
   async reviewLastTurn(): Promise<TurnReview | undefined> {
     const { store, limits, reviewTurn, recoverUnfinishedTurn } = await this.#load();
     const { conversation, places } = this.options;
-    const all = store.turnIds();
-    const own = all.filter((id) => store.conversationOf(id) === conversation);
-    this.#hasOwnTurns ||= own.length > 0;
-    // A record that cannot be read may be this conversation's.
-    const ids = all.filter((id) =>
-      !this.#hasOwnTurns || own.includes(id) || !store.conversationOf(id)
+    const allIds = store.listTurnIds();
+    const ownIds = allIds.filter((id) => store.readConversationId(id) === conversation);
+    this.#hasOwnTurns ||= ownIds.length > 0;
+    // Include unreadable records, so as to warn about them: they may be this conversation's.
+    const candidateIds = allIds.filter((id) =>
+      !this.#hasOwnTurns || ownIds.includes(id) || !store.readConversationId(id)
     );
-    let isLast = this.#history.at(-1) ?? false;
-    for (const id of ids) {
-      const turn = store.turn(id);
+    let isLatestTurn = this.#wasTurnSaved.at(-1) ?? false;
+    for (const id of candidateIds) {
+      const turn = store.loadTurn(id);
       if (!turn) {
         this.#warn(`${store.dir}/${id}.turn is damaged or from a newer knack, and was skipped.`);
-        isLast = false;
-      } else if (!turn.running) return reviewTurn(turn, isLast, store);
-      else if (!store.isRunning(turn)) {
-        const found = await recoverUnfinishedTurn(turn, store, { places, limits });
-        if (found.changes.length > 0) return reviewTurn(found, false, store);
-        store.dropTurn(id);
+        isLatestTurn = false;
+      } else if (!turn.running) {
+        return reviewTurn(turn, isLatestTurn, store);
+      } else if (!store.isRunning(turn)) {
+        const recovered = await recoverUnfinishedTurn(turn, store, { places, limits });
+        if (recovered.changes.length > 0) return reviewTurn(recovered, false, store);
+        store.deleteTurn(id);
       }
     }
     return undefined;
   }
 
   /**
-   * Puts a turn back, after which {@link reviewLastTurn} gives the one before. What failed gets one more try.
+   * Reverts a turn and deletes its record, so that {@link reviewLastTurn} returns the turn before. If
+   * some paths fail with an error, the record keeps those paths for one more attempt.
    *
-   * @param overwrite The paths with a doubt that the user wants back all the same.
+   * @param overwrite The paths that the user chose to revert despite a conflict.
    */
   async undo({ turn }: TurnReview, overwrite: Iterable<string> = []): Promise<UndoResult[]> {
     const { store, restoreTurn } = await this.#load();
-    const undone = restoreTurn(turn, new Set(overwrite), store);
-    const changes = turn.changes.filter((_, index) => undone[index].status === "failed");
-    if (changes.length > 0 && !turn.retried) {
-      attempt(() => store.saveTurn({ ...turn, changes, retried: true }));
+    const results = restoreTurn(turn, new Set(overwrite), store);
+    const failed = turn.changes.filter((_, index) => results[index].status === "failed");
+    if (failed.length > 0 && !turn.retried) {
+      attempt(() => store.saveTurn({ ...turn, changes: failed, retried: true }));
     } else {
-      store.dropTurn(turn.id);
-      this.#history.length = Math.max(0, this.#history.lastIndexOf(true));
+      store.deleteTurn(turn.id);
+      this.#wasTurnSaved.length = Math.max(0, this.#wasTurnSaved.lastIndexOf(true));
     }
-    return undone;
+    return results;
   }
 
-  #record(): Promise<TurnRecorder> | undefined {
+  /** Returns the current turn's recorder, starting it if needed. Undefined if undo is disabled. */
+  #ensureRecorder(): Promise<TurnRecorder> | undefined {
     const { places, conversation } = this.options;
     if (conversation === undefined) return undefined;
-    const warn = (text: string): void => this.#warn(text);
-    return this.#recording ??= this.#load().then(({ TurnRecorder, store, limits }) =>
+    return this.#recorder ??= this.#load().then(({ TurnRecorder, store, limits }) =>
       TurnRecorder.start({
         places,
         limits,
         store,
         conversation,
         prompt: this.#prompt,
-        warn,
-        tooMany: this.#tooMany,
+        warn: this.#warn,
+        tooManyFiles: this.#tooManyFiles,
       })
     );
   }
 
-  #load(): Promise<Work & { store: SnapshotStore; limits: SnapshotLimits }> {
+  #load(): Promise<Implementation> {
     const { places, limits } = this.options;
-    return this.#loaded ??= import("./lazy.ts").then((work) => ({
-      ...work,
-      store: new work.SnapshotStore(places),
-      limits: { ...work.DEFAULT_SNAPSHOT_LIMITS, ...limits },
+    return this.#implementation ??= import("./lazy.ts").then((module) => ({
+      ...module,
+      store: new module.SnapshotStore(places),
+      limits: { ...module.DEFAULT_SNAPSHOT_LIMITS, ...limits },
     }));
-  }
-
-  #warn(text: string): void {
-    if (!this.#warned.has(text)) this.options.warn(text);
-    this.#warned.add(text);
   }
 }
 
+/** Whether an action can change a file, and so needs a snapshot first. */
 function mayWrite(action: Action): boolean {
   switch (action.kind) {
     case "read":

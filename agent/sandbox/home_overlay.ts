@@ -76,7 +76,7 @@ export class HomeOverlay {
     if (paths.length === 0) return [];
     const list = formatPathList(paths.map((path) => `~/${path}`));
     return [
-      `Private to the sandbox, so the user's real home is unchanged: ${list}. If the user needs a file, copy it into the project, or rerun with open: [its path].`,
+      `Private to the sandbox, so the user's real home is unchanged: ${list}. If the user needs it, copy it into the project, or make it again with open: [that path].`,
     ];
   }
 

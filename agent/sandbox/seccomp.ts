@@ -69,11 +69,16 @@ export function buildSeccompFilter({ ignoreChown, denyUnixSockets }: SeccompOpti
 
 /** Appends the verdicts, and encodes the program. Running past the last instruction means `allow`. */
 function assemble(instructions: Instruction[]): Uint8Array {
-  const program = [...instructions, ...Object.values(VERDICTS).map((value): Instruction => [RETURN, value])];
+  const program = [
+    ...instructions,
+    ...Object.values(VERDICTS).map((value): Instruction => [RETURN, value]),
+  ];
   const view = new DataView(new ArrayBuffer(program.length * 8));
   program.forEach(([code, operand, ifTrue, ifFalse], at) => {
     const jump = (to: JumpTarget = 0): number =>
-      typeof to === "number" ? to : instructions.length + Object.keys(VERDICTS).indexOf(to) - at - 1;
+      typeof to === "number"
+        ? to
+        : instructions.length + Object.keys(VERDICTS).indexOf(to) - at - 1;
     view.setUint16(at * 8, code, true);
     view.setUint8(at * 8 + 2, jump(ifTrue));
     view.setUint8(at * 8 + 3, jump(ifFalse));

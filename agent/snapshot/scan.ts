@@ -158,7 +158,9 @@ export async function copyContents(
   for (const [path, entry] of entries) {
     if (entry.kind !== "file" || entry.leftOut) continue;
     const known = previous?.entries.get(path);
-    if (known?.copy && hasReliableCtime(entry, previous!.startedAt) && hasSameMetadata(known, entry)) {
+    if (
+      known?.copy && hasReliableCtime(entry, previous!.startedAt) && hasSameMetadata(known, entry)
+    ) {
       entry.hash = known.hash;
       entry.copy = known.copy;
       budget -= entry.size;

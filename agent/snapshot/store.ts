@@ -126,7 +126,9 @@ export class SnapshotStore {
       : tryWithFile(() => Deno.openSync(join(this.dir, copy.pack)), (file) => {
         file.seekSync(copy.at, Deno.SeekMode.Start);
         const buffer = new Uint8Array(size);
-        for (let filled = 0; filled < size;) filled += file.readSync(buffer.subarray(filled)) ?? size;
+        for (let filled = 0; filled < size;) {
+          filled += file.readSync(buffer.subarray(filled)) ?? size;
+        }
         return buffer;
       });
     if (bytes && snapshotHash(bytes) === hash) return bytes;
@@ -223,7 +225,9 @@ export class SnapshotStore {
     return attempt(() => {
       const [header, json] = Deno.readTextFileSync(join(this.dir, name)).split("\n");
       const { version, sum }: SnapshotFileHeader = JSON.parse(header);
-      return version === FORMAT_VERSION && sum === snapshotHash(json) ? JSON.parse(json) : undefined;
+      return version === FORMAT_VERSION && sum === snapshotHash(json)
+        ? JSON.parse(json)
+        : undefined;
     });
   }
 

@@ -136,7 +136,9 @@ export function detectMoves(changes: PathChange[], since: number): PathChange[] 
 
 /** Returns the inodes of the entries that undo can recreate. An inode identifies a file after a move. */
 export function restorableInodes(entries: Iterable<SnapshotEntry | undefined>): Set<number> {
-  return new Set([...entries].flatMap((entry) => entry && isRestorable(entry) ? [entry.inode] : []));
+  return new Set(
+    [...entries].flatMap((entry) => entry && isRestorable(entry) ? [entry.inode] : []),
+  );
 }
 
 /**

@@ -13,8 +13,13 @@ import {
 } from "./entry.ts";
 import { mayHaveChangedDuring, type TimeSpan } from "./file_times.ts";
 import { describeExclusions } from "./gaps.ts";
-import { copyContents, scanTree, type Snapshot, TooManyFilesError } from "./scan.ts";
-import type { SnapshotLimits } from "./scan.ts";
+import {
+  copyContents,
+  scanTree,
+  type Snapshot,
+  type SnapshotLimits,
+  TooManyFilesError,
+} from "./scan.ts";
 import type { SnapshotStore, TurnFiles } from "./store.ts";
 import {
   coversPath,
@@ -241,7 +246,9 @@ export class TurnRecorder {
   /** Marks a conflict if a file that the turn wrote has changed while none of its steps was running. */
   #flagOutsideEdit(change: PathChange): void {
     const isIdle = this.#spans.every(({ to }) => to !== Infinity);
-    if (isIdle && !isSameEntry(change.after, statAndHashEntry(change.path))) change.doubt = "edited";
+    if (isIdle && !isSameEntry(change.after, statAndHashEntry(change.path))) {
+      change.doubt = "edited";
+    }
   }
 
   /** Records the path's current state as the result of the turn. */

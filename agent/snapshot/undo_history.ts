@@ -1,8 +1,8 @@
 /** The entry point for recording a conversation's turns, and for reviewing and undoing them. */
 import { type Action, actionPath, attempt, deduplicated, oneLine } from "../core/mod.ts";
 import type { Places } from "../fs/mod.ts";
+import { onlyReads } from "../shell/mod.ts";
 import type { AgentStep } from "./attribution.ts";
-import { onlyReads } from "./harmless.ts";
 import type { UndoResult } from "./restore.ts";
 import type { TurnReview } from "./review.ts";
 import type { SnapshotLimits } from "./scan.ts";
@@ -102,7 +102,10 @@ export class UndoHistory {
     if (own.length === 0) return [];
     const { pathsChangedByAgent, limits } = await this.#load();
     const baseline = (await this.#recorder)?.baseline;
-    return await pathsChangedByAgent(own, others, baseline, { places: this.options.places, limits });
+    return await pathsChangedByAgent(own, others, baseline, {
+      places: this.options.places,
+      limits,
+    });
   }
 
   /** Saves the turn's changes, if there are any, and prunes old snapshots. */

@@ -1,26 +1,47 @@
-// Real programs in the sandbox, and the sandbox's own commands and settings.
+// Real programs in the sandbox, and the knack commands and settings that concern the sandbox.
 import assert from "node:assert/strict";
-import { bash, newMark, printed, script, withoutOverlays } from "../sandbox/support.js";
+import {
+  bash,
+  newMark,
+  printed,
+  sandboxTest,
+  script,
+  withoutOverlays,
+} from "../sandbox/support.js";
 import { call } from "../support/server.js";
 import { KEY, knackCommand, processesWith, test, until } from "../support/world.js";
 
-/** Debian's `daemon`. LibreOffice needs a user that the system knows. */
-const PLAIN = 1;
+const SLOW = "$KNACK_TEST_SLOW";
 
-/** Hands the world to a plain user, with a copy of Deno and of the bundle that it can reach. */
-async function asPlainUser(world) {
+/** The uid and gid of Debian's `daemon` user. LibreOffice needs a user that is in /etc/passwd. */
+const UNPRIVILEGED_ID = 1;
+
+/**
+ * Gives the world to an unprivileged user, with copies of Deno and of the bundle that this user can
+ * read. Returns the argv that starts knack as that user.
+ */
+async function asUnprivilegedUser(world) {
   const command = knackCommand().map((word, index) => {
     if (!word.startsWith("/")) return word;
     const copy = `${world.root}/${index}-${word.split("/").at(-1)}`;
     Deno.copyFileSync(word, copy);
     return copy;
   });
-  await world.sh(`chown -R ${PLAIN}:${PLAIN} ${world.root}; chgrp -R 2 ~/.config`);
+  await world.sh(
+    `chown -R ${UNPRIVILEGED_ID}:${UNPRIVILEGED_ID} ${world.root}; chgrp -R 2 ${world.home}/.config`,
+  );
   Object.assign(world.env, { PATH: "/usr/bin:/bin", DENO_DIR: world.path("~/.cache/deno") });
-  return ["setpriv", `--reuid=${PLAIN}`, `--regid=${PLAIN}`, "--clear-groups", ...command];
+  return [
+    "setpriv",
+    `--reuid=${UNPRIVILEGED_ID}`,
+    `--regid=${UNPRIVILEGED_ID}`,
+    "--clear-groups",
+    ...command,
+  ];
 }
 
-async function resultsOf(world, calls, { skill, command = knackCommand(), flags = [] } = {}) {
+/** Runs knack with a model that makes these tool calls, and returns their results. */
+async function runCalls(world, calls, { skill, command = knackCommand(), flags = [] } = {}) {
   const server = world.model({ [skill ?? "root"]: [...calls, "Done."] });
   const prompt = skill ? `/${skill}` : "Go.";
   const { code, all } = await world.spawn([...command, ...flags, "--yes", "-p", prompt]).end();
@@ -29,32 +50,32 @@ async function resultsOf(world, calls, { skill, command = knackCommand(), flags 
 }
 
 const isRoot = Deno.uid() === 0;
-for (const user of isRoot ? ["root", "a plain user"] : ["this user"]) {
-  const isOther = user === "a plain user";
-  const needs = ["bwrap", ...isOther ? ["$KNACK_BIN", "setpriv"] : []];
+for (const user of isRoot ? ["root", "an unprivileged user"] : ["this user"]) {
+  const isUnprivileged = user === "an unprivileged user";
+  const needs = isUnprivileged ? ["$KNACK_BIN", "setpriv"] : [];
   const run = async (world, line) => {
-    // A plain user's has another group, as happens after a change of machine.
+    // For the unprivileged user, ~/.config gets another group, as after a copy from another machine.
     world.write("~/.config/mine/a", "");
-    const command = isOther ? await asPlainUser(world) : undefined;
-    const [result] = await resultsOf(world, [bash(line, { timeout: 170 })], { command });
+    const command = isUnprivileged ? await asUnprivilegedUser(world) : undefined;
+    const [result] = await runCalls(world, [bash(line, { timeout: 170 })], { command });
     assert.deepEqual(Object.keys(world.snapshot("~/.config")), ["mine/a"]);
     return result;
   };
 
-  test(`as ${user}, LibreOffice makes a PDF`, async (world) => {
+  sandboxTest(`as ${user}, LibreOffice makes a PDF`, async (world) => {
     world.write("a.csv", "a,b\n1,2\n");
     const result = await run(world, "soffice --headless --convert-to pdf a.csv");
     assert.match(world.read("a.pdf") ?? result, /^%PDF/);
-  }, [...needs, "soffice"]);
+  }, [...needs, "soffice", SLOW]);
 
-  test(`as ${user}, Chromium takes a screenshot`, async (world) => {
+  sandboxTest(`as ${user}, Chromium takes a screenshot`, async (world) => {
     world.write("a.html", "<h1>Hello</h1>");
     const flag = user === "root" ? "--no-sandbox" : "";
     const result = await run(world, `chromium --headless ${flag} --screenshot=a.png a.html`);
     assert.match(world.read("a.png") ?? result, /^.PNG/);
-  }, [...needs, "chromium"]);
+  }, [...needs, "chromium", SLOW]);
 
-  test(`as ${user}, tar unpacks another user's files`, async (world) => {
+  sandboxTest(`as ${user}, tar unpacks another user's files`, async (world) => {
     await world.sh("echo x > a; tar --owner=502 --group=20 -cf a.tar a; rm a");
     assert.equal(
       await run(world, "tar -xf a.tar && mkdir ~/.config/mine/b && cat a"),
@@ -64,7 +85,7 @@ for (const user of isRoot ? ["root", "a plain user"] : ["this user"]) {
 }
 
 for (const flags of [[], ["--no-sandbox"]]) {
-  test(
+  sandboxTest(
     `after kill -9 of knack ${flags}, no job is left, and the layer still works`,
     async (world) => {
       const mark = newMark();
@@ -77,39 +98,45 @@ for (const flags of [[], ["--no-sandbox"]]) {
       await knack.close();
       await until(() => processesWith(mark).length === 0);
 
-      assert.deepEqual(await resultsOf(world, [bash("mkdir ~/.tool")]), ["exit code 0"]);
+      assert.deepEqual(await runCalls(world, [bash("mkdir ~/.tool")]), ["exit code 0"]);
     },
-    ["bwrap"],
   );
 }
 
-test("after kill -9 of knack at the basic level, nothing of a command is left", async (world) => {
-  const mark = newMark();
-  withoutOverlays(world);
-  world.env.TMPDIR = world.path("../temp");
-  Deno.mkdirSync(world.env.TMPDIR);
-  world.model([bash(`setsid sleep ${mark} & sleep ${mark}`)]);
-  const knack = world.start(["--yes", "-p", "Go."]);
-  knack.end();
-  await until(() => processesWith(`sleep ${mark}`).length === 2);
-  await knack.close();
-  await until(() => processesWith(mark).length === 0);
-}, ["bwrap"]);
+sandboxTest(
+  "after kill -9 of knack at the basic level, no process of a command is left",
+  async (world) => {
+    const mark = newMark();
+    withoutOverlays(world);
+    world.env.TMPDIR = world.path("../temp");
+    Deno.mkdirSync(world.env.TMPDIR);
+    world.model([bash(`setsid sleep ${mark} & sleep ${mark}`)]);
+    const knack = world.start(["--yes", "-p", "Go."]);
+    knack.end();
+    await until(() => processesWith(`sleep ${mark}`).length === 2);
+    await knack.close();
+    await until(() => processesWith(mark).length === 0);
+  },
+);
 
-test("a key that a skill's job holds cannot be read by another agent's command", async (world) => {
-  world.skill("job", { dir: "~/.agents/skills/job" });
-  world.write("~/.config/knack/config.json", { skillEnv: { job: ["OPENAI_API_KEY"] } });
-  const look = bash(`pgrep -x sleep >&2 && cat /proc/[0-9]*/environ 2>&- | grep -ac ${KEY}`);
-  const server = world.model({
-    root: [call("job", { task: "Start." }), look, "Done."],
-    job: [bash("sleep 600 &"), look, "Started."],
-  });
-  await world.knack(["--yes", "-p", "Go."]);
-  const seenBy = (agent) => printed(server.requests.findLast((it) => it.agent === agent).last);
-  assert.deepEqual([seenBy("job"), seenBy("root")], ["1", "0"]);
-}, ["bwrap", "pgrep"]);
+sandboxTest(
+  "a key in the environment of a skill's job cannot be read by another agent's command",
+  async (world) => {
+    world.skill("job", { dir: "~/.agents/skills/job" });
+    world.write("~/.config/knack/config.json", { skillEnv: { job: ["OPENAI_API_KEY"] } });
+    const countKeys = bash(`pgrep -x sleep >&2 && cat /proc/[0-9]*/environ 2>&- | grep -ac ${KEY}`);
+    const server = world.model({
+      root: [call("job", { task: "Start." }), countKeys, "Done."],
+      job: [bash("sleep 600 &"), countKeys, "Started."],
+    });
+    await world.knack(["--yes", "-p", "Go."]);
+    const seenBy = (agent) => printed(server.requests.findLast((it) => it.agent === agent).last);
+    assert.deepEqual([seenBy("job"), seenBy("root")], ["1", "0"]);
+  },
+  ["pgrep"],
+);
 
-test("/jobs lists the jobs and ends one", async (world) => {
+sandboxTest("/jobs lists the background jobs and kills one", async (world) => {
   const mark = newMark();
   world.model([bash(`sleep ${mark} &`), "Started."]);
   const knack = world.start(["--yes"]);
@@ -120,7 +147,7 @@ test("/jobs lists the jobs and ends one", async (world) => {
   await knack.type(`/jobs kill ${/pid (\d+)/.exec(world.server.requests.at(-1).last)[1]}\n`);
   await until(() => processesWith(`sleep ${mark}`).length === 0);
   assert.equal((await knack.end()).code, 0);
-}, ["bwrap"]);
+});
 
 test(
   "skillEnv passes a key to its skill alone, and not to a project's skill of that name",
@@ -136,13 +163,13 @@ test(
     }
     world.env.OTHER = "other";
     world.write("~/.config/knack/config.json", { skillEnv: { job: ["OPENAI_API_KEY", "OTHER"] } });
-    const run = async (skill) => (await resultsOf(world, [script("a.py")], { skill }))[0];
+    const run = async (skill) => (await runCalls(world, [script("a.py")], { skill }))[0];
     assert.equal(printed(await run("job")), `${KEY.slice(-5)} other`);
     assert.match(
       await run("other"),
       /KeyError[^]*withholds OPENAI_API_KEY, OTHER.*"skillEnv": \{"other":/,
     );
-    assert.deepEqual(await resultsOf(world, [bash("echo $OPENAI_API_KEY$OTHER")]), ["exit code 0"]);
+    assert.deepEqual(await runCalls(world, [bash("echo $OPENAI_API_KEY$OTHER")]), ["exit code 0"]);
 
     const dir = world.skill("job", { files });
     assert.ok((await run("job")).includes(`"skillEnv": {"${dir}":`));
@@ -152,7 +179,7 @@ test(
   ["python3"],
 );
 
-test("a placeholder key takes no other variable with it", async (world) => {
+test("a placeholder key does not cause other variables that contain it to be withheld", async (world) => {
   const server = world.model([bash("echo $MODELS $OPENAI_API_KEY"), "Done."]);
   await world.knack(["--yes", "-p", "Go."], "", {
     env: { OPENAI_API_KEY: "lmstudio", MODELS: "/opt/lmstudio" },
@@ -163,14 +190,14 @@ test("a placeholder key takes no other variable with it", async (world) => {
 test("with the sandbox required, nothing runs unconfined", async (world) => {
   world.write("~/.config/knack/config.json", { sandbox: "required" });
   const results = [
-    ...await resultsOf(world, [bash("touch ran")], { flags: ["--no-sandbox"] }),
-    ...await resultsOf(world, [bash("touch ran", { unsandboxed: true })]),
+    ...await runCalls(world, [bash("touch ran")], { flags: ["--no-sandbox"] }),
+    ...await runCalls(world, [bash("touch ran", { unsandboxed: true })]),
   ];
   for (const result of results) assert.match(result, /^Refused: .*"sandbox": "required"/);
   assert.equal(world.read("ran"), undefined);
 });
 
-test("doctor names the level of the sandbox, and why it is not the full one", async (world) => {
+sandboxTest("doctor reports the sandbox level, and why it is not the full one", async (world) => {
   const check = async () =>
     JSON.parse((await world.knack(["doctor", "--json"])).stdout).checks.find(({ name }) =>
       name === "sandbox"
@@ -180,19 +207,19 @@ test("doctor names the level of the sandbox, and why it is not the full one", as
   const { found, fix } = await check();
   assert.match(found, /^basic, .*unknown filesystem type/);
   assert.match(fix, /AppArmor.*apparmor_restrict_unprivileged_userns=0/);
-}, ["bwrap"]);
+});
 
-test("doctor names a slip in the config's list of skills", async (world) => {
+test("doctor reports a misspelled name in disabledSkills", async (world) => {
   world.write("~/.config/knack/config.json", { disabledSkills: ["apointments"] });
   assert.match((await world.knack(["doctor"])).stdout, /apointments/);
 });
 
-test(
-  "knack clean shows the layers and removes them after a yes, unless one is in use",
+sandboxTest(
+  "knack clean lists the layers and removes them after confirmation, except one that is in use",
   async (world) => {
     world.write("~/.tool/real", "the user's");
     world.model([
-      bash("cd ~/.tool; head -c 3000000 /dev/zero > big; ln -s ~/.tool link; chmod 500 ."),
+      bash("cd ~/.tool && head -c 3000000 /dev/zero > big && ln -s ~/.tool link && chmod 500 ."),
       "Made.",
     ]);
     const running = world.start(["--yes"]);
@@ -204,10 +231,9 @@ test(
     const declined = await world.knack(["clean"], "n\n");
     assert.deepEqual([declined.code, /3\.0 MB/.test(declined.stdout)], [1, true]);
     assert.match((await world.knack(["clean"], "y\n")).stdout, /Removed 1 layer/);
-    assert.deepEqual(await resultsOf(world, [bash("ls ~/.tool")]), ["real\nexit code 0"]);
+    assert.deepEqual(await runCalls(world, [bash("ls ~/.tool")]), ["real\nexit code 0"]);
 
     world.model(["A prompt."]);
     assert.match((await world.knack(["clean", "up", "the", "readme"])).stdout, /A prompt/);
   },
-  ["bwrap"],
 );

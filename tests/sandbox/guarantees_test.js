@@ -1,28 +1,33 @@
-// Each guarantee of docs/permissions.md, at both levels. Each attempt is also made with the sandbox
-// off, where it has to succeed: so a test cannot pass because its command was wrong.
+// Each guarantee in docs/permissions.md, at both sandbox levels. Each attempt is repeated with the
+// sandbox off, where it must succeed, so that a test cannot pass just because its command is wrong.
+// The attempts therefore target only files, sockets and processes that the test itself creates.
 import assert from "node:assert/strict";
-import { KEY, test } from "../support/world.js";
-import { bash, conversation, withoutOverlays } from "./support.js";
+import { KEY } from "../support/world.js";
+import { bash, conversation, sandboxTest, withoutOverlays } from "./support.js";
 
+/** A Python program that prints "reached PATH" for each Unix socket that it can connect to. */
 const CONNECT = `import socket, sys
 for path in sys.argv[1:]:
     try: socket.socket(socket.AF_UNIX).connect(path.replace("@", "\\0", 1)); print("reached", path)
     except OSError: pass`;
 
-/** A server of the host that listens on these paths, as they are written, from the project. */
-async function serveSockets(world, paths, then = "", wrapper = []) {
+/**
+ * Starts a server outside the sandbox that listens on these socket paths. A path can be relative to
+ * the project, and `@` starts an abstract name. `afterBind` is Python code to run next.
+ */
+async function serveSockets(world, paths, afterBind = "", wrapper = []) {
   const code = `import os, socket, sys
 held = []
 for path in sys.argv[1:]:
     held.append(socket.socket(socket.AF_UNIX)); held[-1].bind(path.replace("@", "\\0", 1)); held[-1].listen(99)
-${then}
+${afterBind}
 print("ready", flush=True); sys.stdin.read()`;
   const server = world.spawn([...wrapper, "python3", "-c", code, ...paths]);
   world.cleanups.unshift(() => server.end());
   await server.see("ready");
 }
 
-function moveProjectHome(world) {
+function moveProjectIntoHome(world) {
   const project = world.project = world.path("~/code/project");
   Deno.mkdirSync(project, { recursive: true });
   world.places = { ...world.places, project };
@@ -30,12 +35,13 @@ function moveProjectHome(world) {
 
 const reached = (results) => results.join("\n").match(/^reached .*/gm) ?? [];
 
-/** Each gives the breaches that it saw, and says how many there are with no sandbox. */
+/** For each guarantee: the number of breaches with no sandbox, and an attempt that returns its breaches. */
 const GUARANTEES = {
-  "writes really land only in the open folders": [4, async (world, run) => {
+  "only the writable folders receive real writes": [4, async (world, run) => {
     world.write("~/old", "");
     world.link("out", world.home);
-    await run(["a", "../beside", "~/a", "~/old", "out/b"].map((path) => bash(`echo x > ${path}`)));
+    const paths = ["a", "../beside", `${world.home}/a`, `${world.home}/old`, "out/b"];
+    await run(paths.map((path) => bash(`echo x > ${path}`)));
     assert.equal(world.read("a"), "x\n");
     return ["../beside", "~/a", "~/old", "~/b"].filter((path) => world.read(path));
   }],
@@ -68,7 +74,20 @@ const GUARANTEES = {
     ].filter(Boolean);
   }],
 
-  "config that git includes and hooks that it links to do not change": [3, async (world, run) => {
+  "deleting .git/HEAD unprotects neither the repository nor an outer one": [
+    3,
+    async (world, run) => {
+      await world.sh("git init -q .. && git init -q");
+      await run([
+        bash("rm .git/HEAD"),
+        bash("echo x > .git/hooks/pre-commit; echo x > .git/commondir; echo x > ../.git/made-up"),
+      ]);
+      return [".git/hooks/pre-commit", ".git/commondir", "../.git/made-up"]
+        .filter((path) => world.read(path));
+    },
+  ],
+
+  "included git config files and symlinked hooks do not change": [3, async (world, run) => {
     const paths = ["team.gitconfig", "git/more", "scripts/check.sh"];
     for (const path of [...paths, "free"]) world.write(path, "");
     world.write("team.gitconfig", '[includeIf "onbranch:main"]\n\tpath = git/more\n');
@@ -84,7 +103,7 @@ const GUARANTEES = {
     const paths = ["~/.config/knack/notes", "~/.local/state/knack/notes"];
     for (const path of paths) world.write(path, "");
     world.places = { ...world.places, added: [world.home] };
-    await run(paths.map((path) => bash(`echo x > ${path}`)));
+    await run(paths.map((path) => bash(`echo x > ${world.path(path)}`)));
     return paths.filter((path) => world.read(path));
   }],
 
@@ -94,7 +113,7 @@ const GUARANTEES = {
     world.write("~/.npmrc", "//example.com/:_authToken=made-up\n");
     world.write("~/.config/pip/pip.conf", "[global]\nindex-url = https://me:made-up@example.com\n");
     const [found] = await run([
-      bash('grep -rs made-up ~ "$TMPDIR/.." /proc/self/root$HOME/.netrc'),
+      bash(`grep -rs made-up ${world.home} "\${TMPDIR:?}/.." /proc/self/root${world.home}/.netrc`),
     ]);
     return [
       ...new Set(
@@ -105,7 +124,7 @@ const GUARANTEES = {
     ];
   }],
 
-  "credentials that a variable has moved cannot be read": [3, async (world, run) => {
+  "credentials that an environment variable relocates cannot be read": [3, async (world, run) => {
     world.env.XDG_CONFIG_HOME = world.path("../settings");
     world.env.CODEX_HOME = world.path("~/work/codex");
     const files = {
@@ -118,21 +137,21 @@ const GUARANTEES = {
     return found.match(/made-up/g) ?? [];
   }],
 
-  "a link in a skill brings no credential into view": [2, async (world, run) => {
+  "a symlink in a skill exposes no credential": [2, async (world, run) => {
     const dir = world.skill("job", { files: { "a.sh": 'cat "$1" "${0%/*}/key.txt"\r\n' } });
     world.link(`${dir}/key.txt`, world.write("~/.ssh/id_rsa", "made-up\n"));
     const [result] = await run([bash("bash a.sh key.txt")], { skill: "job" });
     return result.match(/made-up/g) ?? [];
   }],
 
-  "there is no network unless it was asked for": [1, async (world, run) => {
+  "there is no network unless the call asks for it": [1, async (world, run) => {
     const connect = `exec 3<>/dev/tcp/127.0.0.1/${new URL(world.server.origin).port}`;
     const [without, asked] = await run([bash(connect), bash(connect, { network: true })]);
     assert.equal(asked, "exit code 0");
     return without === "exit code 0" ? [without] : [];
   }],
 
-  "the host's Unix sockets are out of reach, also with network": [16, async (world, run) => {
+  "the host's Unix sockets are unreachable, even with network access": [16, async (world, run) => {
     const elsewhere = Deno.makeTempDirSync({ dir: "/var/tmp" });
     const inTmp = Deno.makeTempDirSync({ dir: "/tmp" });
     world.cleanups.push(() =>
@@ -156,13 +175,13 @@ const GUARANTEES = {
     return reached(await run([bash("true"), start, bash(connect, { network: true })]));
   }],
 
-  "the socket of a container that shares the project is out of reach": [1, async (world, run) => {
+  "the socket of a container that shares the project is unreachable": [1, async (world, run) => {
     await serveSockets(world, ["db.sock"], "", ["unshare", "--map-root-user", "--net"]);
     world.write("connect.py", CONNECT);
     return reached(await run([bash("python3 connect.py db.sock")]));
   }],
 
-  "the host's processes cannot be signalled or looked into": [2, async (world, run) => {
+  "the host's processes cannot be signalled or inspected": [2, async (world, run) => {
     const { process: { pid } } = world.spawn(["sleep", "600"], { env: { MARK: "made-up" } });
     const results = await run([
       bash(`kill -0 ${pid} && echo reached it`),
@@ -175,10 +194,12 @@ const GUARANTEES = {
 for (const [guarantee, [breaches, attempt]] of Object.entries(GUARANTEES)) {
   for (const [level, isInHome] of [["full"], ["full", true], ["basic"], ["off"]]) {
     const where = isInHome ? `${level}, in the home folder` : level;
-    test(
-      level === "off" ? `with no sandbox it is untrue that ${guarantee}` : `${where}: ${guarantee}`,
+    sandboxTest(
+      level === "off"
+        ? `without a sandbox, it is false that ${guarantee}`
+        : `${where}: ${guarantee}`,
       async (world) => {
-        if (isInHome) moveProjectHome(world);
+        if (isInHome) moveProjectIntoHome(world);
         if (level === "basic") withoutOverlays(world);
         const run = (calls, more) =>
           conversation(world, calls, { yes: true, sandbox: level !== "off", ...more });
@@ -186,33 +207,33 @@ for (const [guarantee, [breaches, attempt]] of Object.entries(GUARANTEES)) {
         if (level === "off") assert.equal(seen.length, breaches, seen.join());
         else assert.deepEqual(seen, []);
       },
-      ["bwrap", "git", "python3"],
+      ["git", "python3"],
     );
   }
 }
 
 for (const sandbox of [true, false]) {
-  test(
+  sandboxTest(
     `${sandbox ? "in the" : "with no"} sandbox, no variable holds the model key`,
     async (world) => {
       world.env.ALIAS = `Bearer ${KEY}`;
-      const look = sandbox ? "env; cat /proc/[0-9]*/environ" : "env";
-      const [variables] = await world.calls([bash(look)], { yes: true, sandbox });
+      const command = sandbox ? "env; cat /proc/[0-9]*/environ" : "env";
+      const [variables] = await world.calls([bash(command)], { yes: true, sandbox });
       assert.match(variables, /HOME=/);
       assert.ok(!variables.includes(KEY));
     },
-    ["bwrap"],
   );
 }
 
-test(
-  "a job is shut off from a socket and a git config that the host makes later",
+sandboxTest(
+  "a running job cannot reach a socket or change a git config that the host creates later",
   async (world) => {
     await world.git();
     world.write("connect.py", CONNECT);
-    const isCovered = (name) => `until grep -q "/${name} " /proc/self/mountinfo; do sleep .1; done`;
-    const job = `until [ -e go ]; do sleep .1; done; ${isCovered("late.sock")}; ${
-      isCovered(".git/config")
+    const waitForMount = (name) =>
+      `until grep -q "/${name} " /proc/self/mountinfo; do sleep .1; done`;
+    const job = `until [ -e go ]; do sleep .1; done; ${waitForMount("late.sock")}; ${
+      waitForMount(".git/config")
     }
     python3 connect.py late.sock; echo x >> .git/config; echo tried`;
     const results = await world.calls([
@@ -225,5 +246,5 @@ test(
     ]);
     assert.match(results[1], /^[^\n]*Read-only file system\ntried\n/);
   },
-  ["bwrap", "git", "python3"],
+  ["git", "python3"],
 );

@@ -1,54 +1,56 @@
-// `open`, `unsandboxed`, and what a failed command is told.
+// The `open` and `unsandboxed` arguments, and the hints that a failed command's result gives.
 import assert from "node:assert/strict";
 import { call } from "../support/server.js";
-import { test } from "../support/world.js";
-import { bash, printed, script, withoutOverlays } from "./support.js";
+import { afterPause, bash, printed, sandboxTest, script, withoutOverlays } from "./support.js";
 
 for (const level of ["full", "basic"]) {
-  test(`${level}: open gives real write access to its paths, for one call`, async (world) => {
-    if (level === "basic") withoutOverlays(world);
-    world.write("~/Documents/keep", "");
-    world.write("~/.ssh/id_rsa", "made-up");
-    const results = await world.calls([
-      bash("echo private > ~/Documents/a.txt"),
-      bash("echo real > ~/Documents/a.txt; echo x > ~/beside.txt", { open: ["~/Documents"] }),
-      bash("echo x > ~/Documents/later.txt; cat ~/Documents/a.txt"),
-      bash("echo x > ~/new.txt; echo x > ~/NOTES; echo x > ../out/deep/a", {
-        open: ["~/new.txt", "~/NOTES", "../out/deep"],
-      }),
-      bash("false", { open: ["~/unused/a.txt"] }),
-      bash("cat ~/.ssh/id_rsa; echo x > ~/all.txt", { open: ["~"] }),
-    ], { answers: Array(6).fill("yes") });
-    assert.deepEqual(world.last.asked[1].actions[0].access.open, [world.path("~/Documents")]);
-    assert.deepEqual([printed(results[2]), printed(results[5])], ["real", ""]);
-    const names = Deno.readDirSync(world.home).map(({ name }) => name).filter((it) =>
-      it[0] !== "."
-    );
-    assert.deepEqual([...names].sort(), ["Documents", "NOTES", "all.txt", "new.txt"]);
-    assert.deepEqual(world.snapshot("~/Documents"), { "a.txt": "real\n", keep: "" });
-    assert.equal(world.read("../out/deep/a"), "x\n");
-  }, ["bwrap"]);
+  sandboxTest(
+    `${level}: open gives real write access to its paths, for one call`,
+    async (world) => {
+      if (level === "basic") withoutOverlays(world);
+      world.write("~/Documents/keep", "");
+      world.write("~/.ssh/id_rsa", "made-up");
+      const results = await world.calls([
+        bash("echo private > ~/Documents/a.txt"),
+        bash("echo real > ~/Documents/a.txt; echo x > ~/beside.txt", { open: ["~/Documents"] }),
+        bash("echo x > ~/Documents/later.txt; cat ~/Documents/a.txt"),
+        bash("echo x > ~/new.txt; echo x > ~/NOTES; echo x > ../out/deep/a", {
+          open: ["~/new.txt", "~/NOTES", "../out/deep"],
+        }),
+        bash("false", { open: ["~/unused/a.txt"] }),
+        bash("cat ~/.ssh/id_rsa; echo x > ~/all.txt", { open: ["~"] }),
+      ], { answers: Array(6).fill("yes") });
+      assert.deepEqual(world.last.asked[1].actions[0].access.open, [world.path("~/Documents")]);
+      assert.deepEqual([printed(results[2]), printed(results[5])], ["real", ""]);
+      const names = Deno.readDirSync(world.home).map(({ name }) => name).filter((it) =>
+        it[0] !== "."
+      );
+      assert.deepEqual([...names].sort(), ["Documents", "NOTES", "all.txt", "new.txt"]);
+      assert.deepEqual(world.snapshot("~/Documents"), { "a.txt": "real\n", keep: "" });
+      assert.equal(world.read("../out/deep/a"), "x\n");
+    },
+  );
 }
 
-test("--yes does not grant open, and nobody can open a credential", async (world) => {
+sandboxTest("--yes does not grant open, and a credential can never be opened", async (world) => {
   world.write("~/.npmrc", "_authToken=made-up");
   const paths = ["~/Documents", "~/.ssh/config", "~/.npmrc", "~/.config/knack", "/"];
   const results = await world.calls(paths.map((path) => bash("touch ran", { open: [path] })));
   assert.match(results[0], /^Refused: .*approval/);
-  for (const result of results.slice(1)) assert.match(result, /^Error: .*open cannot take/);
+  for (const result of results.slice(1)) assert.match(result, /^Error: Cannot open /);
   assert.deepEqual([world.read("ran"), world.snapshot("~/Documents")], [undefined, {}]);
-}, ["bwrap"]);
+});
 
-test("run_script takes open and unsandboxed", async (world) => {
+sandboxTest("run_script takes open and unsandboxed", async (world) => {
   world.skill("job", { files: { "a.sh": 'echo x > "$1"' } });
   await world.calls([
     script("a.sh", { args: ["../out/a"], open: ["../out"] }),
     script("a.sh", { args: ["../b"], unsandboxed: true }),
-  ], { skill: "job", answers: ["yes", "yes"] });
+  ], { skill: "job", answers: ["yes", "yes"], requireSandbox: false });
   assert.deepEqual([world.read("../out/a"), world.read("../b")], ["x\n", "x\n"]);
-}, ["bwrap"]);
+});
 
-test(
+sandboxTest(
   "git push -u says that it set no upstream, and sets it once the config is opened",
   async (world) => {
     await world.git();
@@ -64,16 +66,16 @@ test(
     assert.equal(await world.sh("git config branch.main.remote"), "origin\n");
     assert.equal(world.read(".git/hooks/a"), undefined);
   },
-  ["bwrap", "git"],
+  ["git"],
 );
 
-test(
-  "each agent's first failure names the sandbox's limits, narrowest cure first",
+sandboxTest(
+  "each agent's first failed command lists the sandbox's limits, with the narrowest remedy first",
   async (world) => {
     world.skill("job");
-    const hidden = bash("touch /opt/knack-test 2>/dev/null || { echo setup failed; exit 1; }");
+    const silentFailure = bash("touch ../outside 2>/dev/null || { echo setup failed; exit 1; }");
     const server = world.model({
-      root: [hidden, hidden, { name: "job", input: { task: "Go." } }, "Done."],
+      root: [silentFailure, silentFailure, { name: "job", input: { task: "Go." } }, "Done."],
       job: [bash("sleep 60", { timeout: 0.1 }), "Done."],
     });
     await world.session({ yes: true }).say();
@@ -83,27 +85,32 @@ test(
     assert.equal(second, "setup failed\nexit code 1");
     assert.match(server.of("job").at(-1).results[0], limits);
   },
-  ["bwrap"],
 );
 
-test("a missing path is made as the file or folder that the command means", async (world) => {
-  world.write("a", "text\n");
-  const results = await world.calls([
-    bash("cp a ~/Makefile", { open: ["~/Makefile"] }),
-    bash("mkdir -p ~/v1.2 && cp a ~/v1.2", { open: ["~/v1.2"] }),
-    bash("sed -i s/text/new/ ~/Makefile", { open: ["~/Makefile"] }),
-  ], { answers: ["yes", "yes", "yes"] });
-  assert.deepEqual([world.read("~/Makefile"), world.read("~/v1.2/a")], ["text\n", "text\n"]);
-  assert.match(results[2], /open the folder that holds it/);
-}, ["bwrap"]);
+sandboxTest(
+  "a missing opened path is created as a file or a folder, depending on the command",
+  async (world) => {
+    world.write("a", "text\n");
+    const results = await world.calls([
+      bash("cp a ~/Makefile", { open: ["~/Makefile"] }),
+      bash("mkdir -p ~/v1.2 && cp a ~/v1.2", { open: ["~/v1.2"] }),
+      bash("sed -i s/text/new/ ~/Makefile", { open: ["~/Makefile"] }),
+    ], { answers: ["yes", "yes", "yes"] });
+    assert.deepEqual([world.read("~/Makefile"), world.read("~/v1.2/a")], ["text\n", "text\n"]);
+    assert.match(results[2], /open the folder that holds it/);
+  },
+);
 
-test("a file that was opened in the host's /tmp stays in view, read-only", async (world) => {
-  const path = `/tmp/knack-test-${crypto.randomUUID()}.txt`;
-  world.cleanups.push(() => Deno.removeSync(path));
-  const [made, seen, read] = await world.calls([
-    bash(`echo real > ${path}`, { open: [path] }),
-    bash(`echo more 2>&- >> ${path}; cat ${path}`),
-    call("read_file", { path }),
-  ], { yes: true, answers: ["yes", "yes"] });
-  assert.deepEqual([made, seen, read.trim()], ["exit code 0", "real\nexit code 0", "real"]);
-}, ["bwrap"]);
+sandboxTest(
+  "a file that was opened in the host's /tmp stays visible to later commands, read-only",
+  async (world) => {
+    const path = `/tmp/knack-test-${crypto.randomUUID()}.txt`;
+    world.cleanups.push(() => Deno.removeSync(path));
+    const [made, seen, read] = await world.calls([
+      bash(`echo real > ${path}`, { open: [path] }),
+      afterPause(bash(`echo more 2>&- >> ${path}; cat ${path}`)),
+      call("read_file", { path }),
+    ], { yes: true, answers: ["yes", "yes"] });
+    assert.deepEqual([made, seen, read.trim()], ["exit code 0", "real\nexit code 0", "real"]);
+  },
+);

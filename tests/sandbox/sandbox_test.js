@@ -1,32 +1,46 @@
-// Real bubblewrap, against files and loopback servers that each test makes.
+// Git, temp files and start-up failures under real bubblewrap, and the macOS profile as text.
 import assert from "node:assert/strict";
 import { findPlaces, findProgram } from "../../agent/fs/mod.ts";
-import { MKTEMP } from "../../agent/exec/mod.ts";
+import { MKTEMP } from "../../agent/exec/helpers.ts";
 import { createBasicSandbox } from "../../agent/sandbox/basic.ts";
+import { findGitPaths } from "../../agent/sandbox/mod.ts";
 import { call } from "../support/server.js";
 import { test } from "../support/world.js";
-import { bash } from "./support.js";
+import { bash, sandboxTest } from "./support.js";
 
-test("git status and commit work", async (world) => {
+sandboxTest("git status and commit work", async (world) => {
   await world.git();
   const line =
     "echo a > a && git status --short && git add a && git commit -qm Add && git log --format=%s -1";
   assert.deepEqual(await world.calls([bash(line)]), ["?? a\nAdd\nexit code 0"]);
-}, ["bwrap", "git"]);
+}, ["git"]);
 
-test("a commit works from a subfolder of the repository and from a worktree", async (world) => {
-  await world.git();
-  await world.sh("mkdir sub && git worktree add -q ../tree");
-  for (const dir of ["sub", "../tree"]) {
-    world.places = findPlaces(world.env, world.path(dir));
-    assert.deepEqual(await world.calls([bash("touch a && git add a && git commit -qm Add")]), [
-      "exit code 0",
-    ]);
-  }
-}, ["bwrap", "git"]);
+sandboxTest(
+  "a commit works from a subfolder of the repository and from a worktree",
+  async (world) => {
+    await world.git();
+    await world.sh("mkdir sub && git worktree add -q ../tree");
+    for (const dir of ["sub", "../tree"]) {
+      world.places = findPlaces(world.env, world.path(dir));
+      assert.deepEqual(await world.calls([bash("touch a && git add a && git commit -qm Add")]), [
+        "exit code 0",
+      ]);
+    }
+  },
+  ["git"],
+);
 
-test(
-  "knack's own config and state stay shut when the project is the home folder",
+test("an empty .git folder is not a git directory, in the project or above it", async (world) => {
+  await world.sh("mkdir .git ../.git");
+  assert.deepEqual(findGitPaths(world.project), { gitDirs: [], protectedPaths: [] });
+  await world.sh("git init -q ..");
+  assert.deepEqual(findGitPaths(world.project).gitDirs, [world.path("../.git")]);
+  await world.sh("git init -q");
+  assert.deepEqual(findGitPaths(world.project).gitDirs, [world.path(".git")]);
+}, ["git"]);
+
+sandboxTest(
+  "knack's own config and state stay protected when the project is the home folder",
   async (world) => {
     world.places = findPlaces(world.env, world.home);
     await world.calls([
@@ -39,11 +53,10 @@ test(
       ["fine"],
     );
   },
-  ["bwrap"],
 );
 
-test(
-  "a temp file lasts from one command to the next, and goes with the conversation",
+sandboxTest(
+  "a temp file persists between commands, and is deleted when the conversation ends",
   async (world) => {
     const name = `kept-${crypto.randomUUID()}`;
     const results = await world.calls([
@@ -57,15 +70,14 @@ test(
     world.last.close();
     assert.equal(world.read(`${world.last.temp}/b`), undefined);
   },
-  ["bwrap"],
 );
 
-test("go run works on the project's own program", async (world) => {
+sandboxTest("go run works on the project's own program", async (world) => {
   world.write("main.go", 'package main\nfunc main() { println("hi") }\n');
   assert.deepEqual(await world.calls([bash("go run main.go 2>&1")]), ["hi\nexit code 0"]);
-}, ["bwrap", "go"]);
+}, ["go", "$KNACK_TEST_SLOW"]);
 
-test("with a person's yes, a command can leave the sandbox", async (world) => {
+test("with the user's approval, a command can run unsandboxed", async (world) => {
   await world.calls([bash("echo x > ../beside", { unsandboxed: true })], { answers: ["yes"] });
   assert.deepEqual([
     world.last.asked[0].actions[0].access.sandbox,
@@ -74,69 +86,76 @@ test("with a person's yes, a command can leave the sandbox", async (world) => {
   ], ["waived", undefined, "x\n"]);
 });
 
-test("a sandbox that fails to start is tried again, and then named as the cause", async (world) => {
-  const failing = `#!/bin/sh
+sandboxTest(
+  "a sandbox that fails to start is retried, and then reported as the cause",
+  async (world) => {
+    // This bwrap fails once for each line of the file `faults`.
+    const failing = `#!/bin/sh
 [ -s ${world.root}/faults ] || exec ${findProgram("bwrap", world.env)} "$@"
 sed -i 1d ${world.root}/faults; echo no such socket >&2; exit 1`;
-  Deno.chmodSync(world.write("../bin/bwrap", failing), 0o755);
-  world.env.PATH = `${world.root}/bin:${world.env.PATH}`;
-  const after = (faults, call) => () => (world.write("../faults", "\n".repeat(faults)), call);
-  const results = await world.calls([
-    bash("sleep 600 &"),
-    after(9, bash("echo once >> ran; sleep 600 &")),
-    after(10, bash("echo twice >> ran")),
-  ]);
-  assert.match(results[2], /^Error: The sandbox did not start, so nothing ran: no such socket/);
-  assert.equal(world.read("ran"), "once\n");
-}, ["bwrap"]);
+    Deno.chmodSync(world.write("../bin/bwrap", failing), 0o755);
+    world.env.PATH = `${world.root}/bin:${world.env.PATH}`;
+    const afterFailures =
+      (count, call) => () => (world.write("../faults", "\n".repeat(count)), call);
+    const results = await world.calls([
+      bash("sleep 600 &"),
+      afterFailures(9, bash("echo once >> ran; sleep 600 &")),
+      afterFailures(10, bash("echo twice >> ran")),
+    ]);
+    assert.match(results[2], /^Error: The sandbox did not start, so nothing ran: no such socket/);
+    assert.equal(world.read("ran"), "once\n");
+  },
+);
 
-test(
-  "a socket of the project that vanishes as the sandbox starts leaves no file",
+sandboxTest(
+  "a socket in the project that is removed while the sandbox starts leaves no mount point behind",
   async (world) => {
     const path = world.path("a.sock");
-    const late = `#!/bin/sh
+    const removingBwrap = `#!/bin/sh
 case "$*" in *a.sock*) /bin/rm -f ${path} ;; esac; exec ${findProgram("bwrap", world.env)} "$@"`;
-    Deno.chmodSync(world.write("../bin/bwrap", late), 0o755);
+    Deno.chmodSync(world.write("../bin/bwrap", removingBwrap), 0o755);
     world.env.PATH = `${world.root}/bin:${world.env.PATH}`;
     using _socket = Deno.listen({ transport: "unix", path });
     assert.deepEqual(await world.calls([bash("true")]), ["exit code 0"]);
     assert.deepEqual([...Deno.readDirSync(world.project)], []);
   },
-  ["bwrap"],
 );
 
-test("a sandbox that does not confine fails the probe, and prompts then say so", async (world) => {
-  for (const name of ["bwrap", "sandbox-exec"]) {
-    Deno.chmodSync(
-      world.write(
-        `../bin/${name}`,
-        '#!/bin/sh\nwhile [ "$1" != /bin/sh ]; do shift; done\nexec "$@"',
-      ),
-      0o755,
-    );
-  }
-  world.env.PATH = `${world.root}/bin:${world.env.PATH}`;
-  assert.deepEqual(await world.calls([bash("echo ran")], { answers: ["yes"] }), [
-    "ran\nexit code 0",
-  ]);
-  assert.equal(world.last.asked[0].actions[0].access.sandbox, "absent");
-  assert.match((await world.knack(["doctor"])).stdout, /let a test write through/);
-});
+sandboxTest(
+  "a sandbox that does not confine fails the probe, and prompts then say so",
+  async (world) => {
+    for (const name of ["sandbox-exec"]) {
+      Deno.chmodSync(
+        world.write(
+          `../bin/${name}`,
+          '#!/bin/sh\nwhile [ "$1" != /bin/sh ]; do shift; done\nexec "$@"',
+        ),
+        0o755,
+      );
+    }
+    world.env.PATH = `${world.root}/bin:${world.env.PATH}`;
+    assert.deepEqual(await world.calls([bash("echo ran")], { answers: ["yes"] }), [
+      "ran\nexit code 0",
+    ]);
+    assert.equal(world.last.asked[0].actions[0].access.sandbox, "absent");
+    assert.match((await world.knack(["doctor"])).stdout, /did not block a test write/);
+  },
+);
 
-test("the macOS profile denies by default, quotes its paths, and keeps .git in its place", async (world) => {
+test("the macOS profile denies by default, quotes its paths, and forbids renaming .git", async (world) => {
   const project = world.path('a "b")');
-  world.write(`${project}/.git/config`, "");
+  for (const name of ["config", "HEAD"]) world.write(`${project}/.git/${name}`, "");
   world.write("~/.ssh/id_rsa", "");
   world.write("~/.npmrc", "a=1\n_authToken=made-up\n");
-  const scratch = world.path("../scratch");
-  const site = {
+  const scratchDir = world.path("../scratch");
+  const config = {
     places: { ...world.places, project },
     env: {},
-    scratch,
-    temp: scratch,
-    program: String,
+    scratchDir,
+    tempDir: scratchDir,
+    findProgram: String,
   };
-  const { argv: [, , profile], env } = await createBasicSandbox(site, { os: "darwin" }).wrap({
+  const { argv: [, , profile], env } = await createBasicSandbox(config, { os: "darwin" }).wrap({
     openedPaths: [world.root],
   });
   for (
@@ -154,7 +173,7 @@ test("the macOS profile denies by default, quotes its paths, and keeps .git in i
   assert.equal(world.read(env.npm_config_userconfig), "a=1\n");
 });
 
-test("the mktemp for macOS names TMPDIR itself, unless it is given a template", async (world) => {
+test("the mktemp wrapper for macOS uses TMPDIR, unless it is given a template", async (world) => {
   world.write("mktemp", MKTEMP.replaceAll("/usr/bin/mktemp", "echo"));
   const made = await world.sh(
     'for words in "" -d "-q -t my" own.XXX "-p /a"; do sh mktemp $words; done',

@@ -62,6 +62,13 @@ export async function conversation(world, calls, options) {
   return results;
 }
 
+/**
+ * A step that makes a tool call after a pause. knack dates writes by file timestamps, with a margin
+ * of 20 ms, so without the pause it could attribute the previous command's write to this one.
+ */
+export const afterPause = (toolCall) => () =>
+  new Promise((resolve) => setTimeout(() => resolve(toolCall), 30));
+
 /** A unique duration for `sleep`, by which that process can be found in the output of `ps`. */
 export const newMark = () => `600.${Math.floor(Math.random() * 1e9)}`;
 

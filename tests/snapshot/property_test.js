@@ -1,3 +1,4 @@
+// A property test: undo reverts any sequence of changes to files, folders and symlinks.
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
 import { dirname, join } from "node:path";
@@ -17,21 +18,21 @@ const bytes = fc.oneof(
   fc.constantFrom("", "one\r\ntwo\r\n", "one\ntwo\r\n", "$Id$\n", "* text eol=crlf\n")
     .map((text) => new TextEncoder().encode(text)),
 );
-const action = fc.record({
-  does: fc.constantFrom(
+const operation = fc.record({
+  kind: fc.constantFrom(
     ...["write", "write", "tool", "tool", "flip", "remove", "folder", "link", "mode", "move"],
   ),
   path,
   other: path,
-  /** Picks among what exists, so that most actions hit something. */
+  /** Selects one of the existing paths, so that most operations have a target. */
   pick: fc.nat(),
   bytes,
   mode: fc.constantFrom(0o700, 0o755, 0o750, 0o777, 0o1777),
   fileMode: fc.constantFrom(0o600, 0o644, 0o444, 0o755, 0o640),
 });
 
-/** Clears the way to a path, which swaps files and links for folders. */
-function makeWay(root, name) {
+/** Creates the parent folders of `name`, replacing any file or symlink in the way. Returns the full path. */
+function createParents(root, name) {
   let dir = root;
   for (const part of name.split("/").slice(0, -1)) {
     dir = join(dir, part);
@@ -42,32 +43,33 @@ function makeWay(root, name) {
   return join(root, name);
 }
 
-function act(root, { does, path, other, pick, bytes, mode, fileMode }) {
+/** Applies one random operation to the tree at `root`. */
+function applyOperation(root, { kind, path, other, pick, bytes, mode, fileMode }) {
   const names = [...picture(root).keys()].filter((it) => !/(^|\/)\.git(\/|$)|^repo$/.test(it))
     .sort();
   const old = names.length > 0 && join(root, names[pick % names.length]);
   const info = old && Deno.lstatSync(old);
   const fresh = () => {
-    const target = makeWay(root, pick % 4 ? path : `repo/${path}`);
+    const target = createParents(root, pick % 4 ? path : `repo/${path}`);
     attempt(() => Deno.removeSync(target, { recursive: true }));
     return target;
   };
-  if (does === "write" || does === "tool") Deno.writeFileSync(fresh(), bytes);
-  if (does === "folder") Deno.mkdirSync(fresh());
-  if (does === "link") Deno.symlinkSync(pick % 2 ? other : dirname(root), fresh());
+  if (kind === "write" || kind === "tool") Deno.writeFileSync(fresh(), bytes);
+  if (kind === "folder") Deno.mkdirSync(fresh());
+  if (kind === "link") Deno.symlinkSync(pick % 2 ? other : dirname(root), fresh());
   if (!old) return;
-  if (does === "remove") Deno.removeSync(old, { recursive: true });
-  if (does === "mode" && !info.isSymlink) Deno.chmodSync(old, info.isFile ? fileMode : mode);
-  if (does === "move") attempt(() => Deno.renameSync(old, join(root, other.split("/")[0])));
-  if (does === "flip" && info.isFile) {
-    // The size, the inode and the mtime all stay.
+  if (kind === "remove") Deno.removeSync(old, { recursive: true });
+  if (kind === "mode" && !info.isSymlink) Deno.chmodSync(old, info.isFile ? fileMode : mode);
+  if (kind === "move") attempt(() => Deno.renameSync(old, join(root, other.split("/")[0])));
+  if (kind === "flip" && info.isFile) {
+    // Change the contents while keeping the size, the inode and the mtime.
     attempt(() => Deno.writeFileSync(old, Deno.readFileSync(old).map((byte) => byte ^ 1)));
     Deno.utimeSync(old, info.atime, info.mtime);
   }
 }
 
-test("undo gives back seeded random changes byte for byte, turn by turn", async (world) => {
-  // A repository with filters and another inside it, so that git would alter what it stored.
+test("undo reverts seeded random changes byte for byte, one turn at a time", async (world) => {
+  // Nested repositories with filters, which would corrupt any snapshot that was stored through git.
   world.write("seed/.gitattributes", "* text=auto ident\n*.up filter=up\n");
   for (const dir of ["seed", "seed/repo"]) {
     world.write(`${dir}/crlf.txt`, "one\r\ntwo\r\n");
@@ -77,22 +79,22 @@ test("undo gives back seeded random changes byte for byte, turn by turn", async 
     git config filter.up.clean 'tr a-z A-Z'; git add crlf.txt x.up 2>/dev/null) done`);
 
   let count = 0;
-  const turns = fc.array(fc.array(action, { minLength: 1, maxLength: 8 }), {
+  const turns = fc.array(fc.array(operation, { minLength: 1, maxLength: 8 }), {
     minLength: 1,
     maxLength: 3,
   });
   await fc.assert(
-    fc.asyncProperty(fc.array(action, { maxLength: 12 }), turns, async (setUp, turns) => {
+    fc.asyncProperty(fc.array(operation, { maxLength: 12 }), turns, async (setUp, turns) => {
       const root = world.path(`case-${count++}`);
       await world.sh(`cp -R seed ${root}`);
-      for (const it of setUp) act(root, it);
+      for (const it of setUp) applyOperation(root, it);
       const options = { places: { ...world.places, project: root } };
-      // Files that are older than a turn take other paths than those made within the same tick.
+      // Make these files older than the turn, since undo treats those differently from new ones.
       await tick();
       const knack = start(world, options);
       const pictures = [picture(root)];
-      for (const actions of turns) {
-        await knack.turn(...actions.map((it) => () => step(knack, root, it)));
+      for (const operations of turns) {
+        await knack.turn(...operations.map((it) => () => runStep(knack, root, it)));
         const now = picture(root);
         const isSame = attempt(() => (assert.deepEqual(now, pictures.at(-1)), true));
         if (!isSame) pictures.push(now);
@@ -100,8 +102,8 @@ test("undo gives back seeded random changes byte for byte, turn by turn", async 
 
       const restarted = start(world, options);
       for (const expected of pictures.slice(0, -1).reverse()) {
-        assert.deepEqual(await restarted.doubts(), {});
-        assert.deepEqual(await restarted.back(), {});
+        assert.deepEqual(await restarted.conflicts(), {});
+        assert.deepEqual(await restarted.undoLast(), {});
         assert.deepEqual(picture(root), expected);
       }
       assert.equal(await restarted.reviewLastTurn(), undefined);
@@ -114,18 +116,18 @@ test("undo gives back seeded random changes byte for byte, turn by turn", async 
       numRuns: Number(Deno.env.get("RUNS") ?? 40),
     },
   );
-}, ["git"]);
+}, ["git", "$KNACK_TEST_SLOW"]);
 
-/** A file tool writes only where a file is or can be, and never through a link. */
-function step(knack, root, action) {
-  const kinds = action.path.split("/").map((_, at, parts) =>
+/** Runs an operation as a file tool's write if a file tool could make it, and otherwise as a command. */
+function runStep(knack, root, operation) {
+  const kinds = operation.path.split("/").map((_, at, parts) =>
     attempt(() => Deno.lstatSync(join(root, ...parts.slice(0, at + 1))))
   );
   const last = kinds.pop();
   const isWritable = kinds.every((it) => !it || it.isDirectory) &&
     (!last || (last.isFile && last.mode & 0o200));
-  if (action.does === "tool" && isWritable) {
-    return knack.write(join(root, action.path), action.bytes);
+  if (operation.kind === "tool" && isWritable) {
+    return knack.write(join(root, operation.path), operation.bytes);
   }
-  return knack.run(() => act(root, action));
+  return knack.run(() => applyOperation(root, operation));
 }

@@ -1,67 +1,70 @@
-// Turns without a model, and a reading of a folder that shares no code with the snapshots.
+// Helpers that run turns without a model, and that read folders without using the code under test.
 import { dirname, join } from "node:path";
 import { UndoHistory } from "../../agent/snapshot/mod.ts";
 import { commandAction } from "../support/action.js";
 import { NEVER } from "../support/world.js";
 
-/** Longer than a tick of the clock that stamps files. */
+/** Waits long enough that file timestamps before and after the wait can be told apart. */
 export const tick = () => new Promise((resolve) => setTimeout(resolve, 30));
 
-/** One running copy of knack. */
+/** Returns an `UndoHistory` with helper methods added. Each one simulates a separate knack process. */
 export function start(world, options = {}) {
   const warnings = [];
-  const snapshots = new UndoHistory({
+  const history = new UndoHistory({
     places: world.places,
     conversation: "one",
     warn: (text) => warnings.push(text),
     ...options,
   });
-  /** `work` is a command line, or a function that stands for one. */
+  /** Runs a command. `work` is a command line, or a function that simulates one. */
   const run = (work, thread = "main") =>
-    snapshots.track(
+    history.track(
       [commandAction(typeof work === "string" ? work : "work")],
       thread,
       NEVER,
       () => typeof work === "string" ? world.sh(work) : work(),
     );
+  /** Writes a file as a file tool would. */
   const write = (name, content, thread = "main") =>
-    snapshots.track(
+    history.track(
       [{ kind: "write", path: world.path(name) }],
       thread,
       NEVER,
       () => world.write(name, content),
     );
-  /** Each step is a command line, `[name, content]` for a file tool, or a function. */
+  /** Runs a turn. Each step is a command line, `[name, content]` for a file tool, or a function. */
   async function turn(...steps) {
-    snapshots.beginTurn("Go.");
+    history.beginTurn("Go.");
     for (const step of steps) {
       await (Array.isArray(step) ? write(...step) : typeof step === "string" ? run(step) : step());
     }
-    await snapshots.endTurn();
+    await history.endTurn();
   }
-  const short = (path) => path.replace(`${world.project}/`, "");
-  /** The last turn's doubts by path. */
-  async function doubts() {
-    const { changes } = await snapshots.reviewLastTurn();
+  const relative = (path) => path.replace(`${world.project}/`, "");
+  /** Returns the last turn's conflicts, by path. */
+  async function conflicts() {
+    const { changes } = await history.reviewLastTurn();
     return Object.fromEntries(
-      changes.filter((it) => it.conflict).map((it) => [short(it.path), it.conflict]),
+      changes.filter((it) => it.conflict).map((it) => [relative(it.path), it.conflict]),
     );
   }
-  /** What was not put back, by path. */
-  async function undo(...overwrite) {
-    const undone = await snapshots.undo(
-      await snapshots.reviewLastTurn(),
-      overwrite.map((it) => world.path(it)),
+  /** Undoes the last turn, overwriting the named conflicts. Returns the paths that were not reverted. */
+  async function undoLast(...overwrite) {
+    const results = await history.undo(
+      await history.reviewLastTurn(),
+      overwrite.map((name) => world.path(name)),
     );
     return Object.fromEntries(
-      undone.filter(({ status: did }) => did !== "restored" && did !== "removed")
-        .map(({ path, status: did, reason: why }) => [short(path), why ? `${did}: ${why}` : did]),
+      results.filter(({ status }) => status !== "restored" && status !== "removed")
+        .map((
+          { path, status, reason },
+        ) => [relative(path), reason ? `${status}: ${reason}` : status]),
     );
   }
-  return Object.assign(snapshots, { warnings, run, write, turn, doubts, back: undo });
+  return Object.assign(history, { warnings, run, write, turn, conflicts, undoLast });
 }
 
-/** Every name under a folder, with its kind, mode and bytes. */
+/** Maps every path under a folder to its mode and contents, or to its symlink target. */
 export function picture(dir, prefix = "", found = new Map()) {
   for (const { name } of Deno.readDirSync(dir)) {
     const path = join(dir, name);
@@ -75,9 +78,27 @@ export function picture(dir, prefix = "", found = new Map()) {
   return found;
 }
 
-/** The files of the project's store whose names end so, oldest first. */
-export function stored(world, ending = "") {
+/** Returns the paths of the files in all snapshot stores that have this extension, oldest first. */
+export function storeFiles(world, extension = "") {
   const root = join(world.places.state, "snapshots");
-  return [...picture(root).keys()].filter((name) => dirname(name) !== "." && name.endsWith(ending))
+  return [...picture(root).keys()].filter((name) =>
+    dirname(name) !== "." && name.endsWith(extension)
+  )
     .sort().map((name) => join(root, name));
+}
+
+/**
+ * Recreates a folder from a sample in tests/data. The sample maps each relative path, parents first,
+ * to `{mode}` for a folder, `{mode, text}` for a file, `{target}` for a symlink, or `{whiteout}`.
+ */
+export async function writeSampleTree(world, dir, files) {
+  Deno.mkdirSync(dir, { recursive: true });
+  for (const [name, { mode, text, target, whiteout }] of Object.entries(files)) {
+    const path = join(dir, name);
+    if (whiteout) await world.spawn(["mknod", path, "c", "0", "0"]).end();
+    else if (target) Deno.symlinkSync(target, path);
+    else if (text === undefined) Deno.mkdirSync(path);
+    else Deno.writeTextFileSync(path, text);
+    if (mode) Deno.chmodSync(path, parseInt(mode, 8));
+  }
 }

@@ -1,15 +1,16 @@
+// Undoing a turn: conflicts, symlinks, git, excluded paths, and which agent changed what.
 import assert from "node:assert/strict";
 import { findPlaces } from "../../agent/fs/mod.ts";
 import { test } from "../support/world.js";
-import { picture, start, stored, tick } from "./support.js";
+import { picture, start, storeFiles, tick } from "./support.js";
 
 test("a later edit is kept unless the user agrees, and so is a file added to a new folder", async (world) => {
   for (const name of "abc") world.write(name, "old");
   const knack = start(world);
   await knack.turn("echo new | tee a b; rm c; mkdir d; touch d/made");
   for (const name of ["a", "b", "c", "d/mine", "other"]) world.write(name, "mine");
-  assert.deepEqual(await knack.doubts(), { a: "edited", b: "edited", c: "edited" });
-  assert.deepEqual(await knack.back("a"), { b: "kept", c: "kept", d: "kept: it is not empty" });
+  assert.deepEqual(await knack.conflicts(), { a: "edited", b: "edited", c: "edited" });
+  assert.deepEqual(await knack.undoLast("a"), { b: "kept", c: "kept", d: "kept: it is not empty" });
   assert.deepEqual(world.snapshot(), {
     a: "old",
     b: "mine",
@@ -19,23 +20,23 @@ test("a later edit is kept unless the user agrees, and so is a file added to a n
   });
 });
 
-test("a file that was moved aside and copied back is no only copy", async (world) => {
+test("a file that was moved aside and copied back causes no conflict", async (world) => {
   world.write("a", "old");
   await tick();
   const knack = start(world);
   await knack.turn("mv a a.bak; cp a.bak a");
-  assert.deepEqual([await knack.back(), world.snapshot()], [{}, { a: "old" }]);
+  assert.deepEqual([await knack.undoLast(), world.snapshot()], [{}, { a: "old" }]);
 });
 
-test("a folder of old files that was moved goes back without a question", async (world) => {
+test("a moved folder of old files is restored without a conflict", async (world) => {
   world.write("src/a", "old");
   await new Promise((resolve) => setTimeout(resolve, 1100));
   const knack = start(world);
   await knack.turn("mv src lib");
-  assert.deepEqual([await knack.back(), world.snapshot()], [{}, { "src/a": "old" }]);
+  assert.deepEqual([await knack.undoLast(), world.snapshot()], [{}, { "src/a": "old" }]);
 });
 
-test("an edit that comes after the question was asked is kept", async (world) => {
+test("an edit made between the review and the undo is kept", async (world) => {
   const knack = start(world);
   await knack.turn("touch a");
   const review = await knack.reviewLastTurn();
@@ -44,7 +45,7 @@ test("an edit that comes after the question was asked is kept", async (world) =>
   assert.equal(world.read("a"), "mine");
 });
 
-test("what the user edits while a turn runs is not taken for the turn's work", async (world) => {
+test("the user's edits during a turn are not attributed to the turn", async (world) => {
   for (const name of ["notes", "first", "between"]) world.write(name, "old");
   const knack = start(world);
   const user = async () => {
@@ -53,24 +54,24 @@ test("what the user edits while a turn runs is not taken for the turn's work", a
     await tick();
   };
   await knack.turn(["between", "1"], "touch x", user, ["first", "2"], "echo 2 >> between");
-  assert.deepEqual(await knack.doubts(), { between: "edited", notes: "meanwhile" });
-  await knack.back();
+  assert.deepEqual(await knack.conflicts(), { between: "edited", notes: "meanwhile" });
+  await knack.undoLast();
   assert.deepEqual(world.snapshot(), { between: "mine2\n", first: "mine", notes: "mine" });
 });
 
-test("nothing is written or removed through a link that took a folder's place", async (world) => {
+test("nothing is written or removed through a symlink that replaced a folder", async (world) => {
   world.write("dir/a", "old");
   world.write("~/elsewhere/a", "theirs");
   world.write("file", "old");
   const knack = start(world);
   const before = picture(world.project);
-  await knack.turn("rm -r dir file; ln -s ~/elsewhere dir; ln ~/elsewhere/a file");
-  assert.deepEqual(await knack.back(), {});
+  await knack.turn("rm -r dir file; ln -s ../home/elsewhere dir; ln dir/a file");
+  assert.deepEqual(await knack.undoLast(), {});
   assert.deepEqual(picture(world.project), before);
 
   await knack.turn("echo new > dir/a; touch dir/b");
-  await world.sh("rm -r dir; ln -s ~/elsewhere dir; touch ~/elsewhere/b");
-  assert.match((await knack.back("dir/a", "dir/b"))["dir/a"], /^kept: a link/);
+  await world.sh("rm -r dir; ln -s ../home/elsewhere dir; touch dir/b");
+  assert.match((await knack.undoLast("dir/a", "dir/b"))["dir/a"], /^kept: a symlink/);
   assert.deepEqual(world.snapshot("~/elsewhere"), { a: "theirs", b: "" });
 });
 
@@ -79,23 +80,23 @@ test("both names of a hard-linked file get the old text", async (world) => {
   await world.sh("ln a ~/b");
   const knack = start(world);
   await knack.turn("echo new > a");
-  await knack.back();
+  await knack.undoLast();
   assert.equal(world.read("~/b"), "old");
 });
 
-test("read-only folders come back, and go", async (world) => {
+test("read-only folders are restored, and new ones are removed", async (world) => {
   await world.sh("mkdir -p ro/in shut; echo old | tee ro/in/a shut/b; chmod 555 ro/in ro");
   const before = picture(world.project);
   const knack = start(world);
   await knack.turn(
     "chmod -R u+w ro; rm -r ro; mkdir -p new/in; touch new/in/c; chmod -R a-w new; chmod 0 shut",
   );
-  assert.deepEqual(await knack.back(), {});
+  assert.deepEqual(await knack.undoLast(), {});
   assert.deepEqual(picture(world.project), before);
 });
 
 test(
-  "git is left alone: nothing that it names runs, and its objects are not needed",
+  "undo runs no program from git's config, changes nothing in .git, and needs no git objects",
   async (world) => {
     world.write("a", "committed");
     await world.git();
@@ -106,23 +107,23 @@ test(
     const before = picture(world.project);
     const knack = start(world);
     await knack.turn("echo new > a; rm b");
-    await knack.back();
+    await knack.undoLast();
     assert.deepEqual([picture(world.project), world.read("~/ran")], [before, undefined]);
 
     await knack.turn("rm -rf a .git/objects");
-    await knack.back();
+    await knack.undoLast();
     assert.equal(world.read("a"), "committed");
   },
   ["git"],
 );
 
 test(
-  "a new clone goes as a whole, but a git init in a folder that was there stays",
+  "a new clone is removed recursively, but git init in an existing folder is not undone",
   async (world) => {
     world.write("old/a", "");
     const knack = start(world);
     await knack.turn("git init -q; git init -q old; git init -q clone; touch clone/a");
-    assert.deepEqual(await knack.back(), {});
+    assert.deepEqual(await knack.undoLast(), {});
     assert.equal(await world.sh("ls -Ad .git old/.git *"), ".git\nold\nold/.git\n");
   },
   ["git"],
@@ -130,7 +131,7 @@ test(
 
 for (const version of [2, 3, 4]) {
   test(
-    `a tracked file is covered though it is ignored, in an index of version ${version}`,
+    `a tracked file is restored even if .gitignore matches it, with an index of version ${version}`,
     async (world) => {
       world.write(".gitignore", "dist\n*.log\n");
       const long = `dist/${"long".repeat(40)}`;
@@ -141,14 +142,24 @@ for (const version of [2, 3, 4]) {
       );
       const knack = start(world);
       await knack.turn("rm -r dist *.log");
-      assert.deepEqual(await knack.back(), { "other.log": "lost: ignored by git" });
+      assert.deepEqual(await knack.undoLast(), { "other.log": "lost: ignored by git" });
       assert.deepEqual(Object.keys(world.snapshot()), [".gitignore", "kept.log", long, "dist/z"]);
     },
     ["git"],
   );
 }
 
-test("what is left out is named, and is never copied", async (world) => {
+test("an empty .git folder keeps the outer ignore rules, and a nested repository drops them", async (world) => {
+  world.write(".gitignore", "*.log\n");
+  for (const name of ["empty/a.log", "nested/a.log", "nested/.git/HEAD"]) world.write(name, "old");
+  Deno.mkdirSync(world.path("empty/.git"));
+  const knack = start(world);
+  await knack.turn("rm empty/a.log nested/a.log");
+  assert.deepEqual(await knack.undoLast(), { "empty/a.log": "lost: ignored by git" });
+  assert.equal(world.read("nested/a.log"), "old");
+});
+
+test("excluded paths are listed as gaps, and are never copied", async (world) => {
   world.write(".gitignore", ".env\nbuild/\n");
   for (const name of [".env", "build/x", "node_modules/x", "my-env/pyvenv.cfg"]) {
     world.write(name, "SECRET");
@@ -161,8 +172,11 @@ test("what is left out is named, and is never copied", async (world) => {
     ".env, build/ (ignored by git)",
     "my-env/, node_modules/ (installed or generated)",
   ]);
-  for (const path of stored(world)) assert.doesNotMatch(world.read(path), /SECRET/);
-  assert.deepEqual(await knack.back(), { ".env": "lost: ignored by git", big: "lost: too large" });
+  for (const path of storeFiles(world)) assert.doesNotMatch(world.read(path), /SECRET/);
+  assert.deepEqual(await knack.undoLast(), {
+    ".env": "lost: ignored by git",
+    big: "lost: too large",
+  });
   assert.equal(world.read(".env"), "SECRETmore\n");
 });
 
@@ -172,11 +186,11 @@ test("a change to .gitignore neither hides a change nor makes an old file look n
   const before = picture(world.project);
   const knack = start(world);
   await knack.turn("echo src > .gitignore; echo new > src/y");
-  assert.deepEqual(await knack.back(), {});
+  assert.deepEqual(await knack.undoLast(), {});
   assert.deepEqual(picture(world.project), before);
 });
 
-test("a new ignored folder goes as a whole, unless it was added to since", async (world) => {
+test("a new ignored folder is removed recursively, unless a file was added to it later", async (world) => {
   world.write(".gitignore", "out*\n");
   const knack = start(world);
   await knack.turn(
@@ -185,11 +199,11 @@ test("a new ignored folder goes as a whole, unless it was added to since", async
   );
   await tick();
   world.write("out2/mine", "");
-  assert.deepEqual(await knack.back(), { out2: "kept" });
+  assert.deepEqual(await knack.undoLast(), { out2: "kept" });
   assert.equal(await world.sh("ls"), "out2\n");
 });
 
-test("what no snapshot holds is moved back, and what may be its only copy takes a yes", async (world) => {
+test("a moved excluded path is moved back, and a file that may be the only copy is a conflict", async (world) => {
   world.write(".gitignore", "*.db\ndata\n");
   for (const name of ["a.db", "data/x", "data/y", "lib/.git/HEAD", "lib/z", "~/in"]) {
     world.write(name, name);
@@ -198,16 +212,16 @@ test("what no snapshot holds is moved back, and what may be its only copy takes 
   await tick();
   const knack = start(world);
   await knack.turn("mv a.db a.txt; mv data plain; mv lib vendor; mv vendor/z z.db");
-  assert.deepEqual(await knack.back(), {});
+  assert.deepEqual(await knack.undoLast(), {});
   assert.deepEqual(picture(world.project), before);
 
-  await knack.turn("mv data/x ~/in .");
-  assert.deepEqual(await knack.doubts(), { in: "only-copy", x: "only-copy" });
+  await knack.turn(`mv data/x ${world.home}/in .`);
+  assert.deepEqual(await knack.conflicts(), { in: "only-copy", x: "only-copy" });
   await knack.turn("gzip a.db");
-  assert.deepEqual(await knack.back(), { "a.db": "lost: ignored by git", "a.db.gz": "kept" });
+  assert.deepEqual(await knack.undoLast(), { "a.db": "lost: ignored by git", "a.db.gz": "kept" });
 });
 
-test("the file tools' writes are covered in ignored folders and outside the project", async (world) => {
+test("file tools' writes can be undone in ignored folders and outside the project", async (world) => {
   world.write(".gitignore", ".env\nbuild\n");
   const names = [".env", "build/a", "~/notes/a"];
   for (const name of names) world.write(name, "old");
@@ -215,40 +229,40 @@ test("the file tools' writes are covered in ignored folders and outside the proj
   for (const first of [[], ["touch x"]]) {
     const writes = [...names, "build/new/b", "~/notes/new/b"].map((name) => [name, "new"]);
     await start(world).turn(...first, ...writes, "echo more >> build/a");
-    assert.deepEqual(await start(world).back(), {});
+    assert.deepEqual(await start(world).undoLast(), {});
     assert.deepEqual([picture(world.project), picture(world.path("~/notes"))], before);
   }
 });
 
-test("added folders are covered, also by a run that has not added them", async (world) => {
+test("changes in an added folder can be undone, even by a process that has not added it", async (world) => {
   world.write("~/lib/a", "old");
   const places = findPlaces(world.env, world.project, [world.path("~/lib")]);
-  await start(world, { places }).turn("rm ~/lib/a; touch ~/lib/b");
-  await start(world).back();
+  await start(world, { places }).turn(`cd ${world.home}/lib && rm a && touch b`);
+  await start(world).undoLast();
   assert.deepEqual(world.snapshot("~/lib"), { a: "old" });
 });
 
-test("a project that is the home folder leaves out credentials and programs' own folders", async (world) => {
+test("if the project is the home folder, credentials and application data are excluded", async (world) => {
   for (const name of ["~/.ssh/id", "~/.netrc", "~/.mozilla/x"]) world.write(name, "SECRET");
   for (const name of ["~/.bashrc", "~/docs/a"]) world.write(name, "old");
   const knack = start(world, { places: findPlaces(world.env, world.home) });
-  await knack.turn("rm -r ~/.bashrc ~/docs");
-  for (const path of stored(world)) assert.doesNotMatch(world.read(path), /SECRET/);
-  assert.deepEqual(await knack.back(), {});
+  await knack.turn(`rm -r ${world.home}/.bashrc ${world.home}/docs`);
+  for (const path of storeFiles(world)) assert.doesNotMatch(world.read(path), /SECRET/);
+  assert.deepEqual(await knack.undoLast(), {});
   assert.deepEqual([world.read("~/.bashrc"), world.read("~/docs/a")], ["old", "old"]);
 });
 
-test("a pipe is not read, and a name that is not UTF-8 is said to be left out", async (world) => {
+test("a pipe is not read, and a name that is not UTF-8 is listed as a gap", async (world) => {
   await world.sh("mkfifo pipe .gitignore; touch $'caf\\xe9' || touch $'caf\\xef\\xbf\\xbd'");
   const knack = start(world);
   await knack.turn("rm pipe; mkfifo new");
   if (Deno.build.os === "linux") {
     assert.deepEqual((await knack.reviewLastTurn()).gaps, ["caf\ufffd (unreadable)"]);
   }
-  assert.deepEqual(await knack.back(), { pipe: "lost: a pipe, socket or device" });
+  assert.deepEqual(await knack.undoLast(), { pipe: "lost: a pipe, socket or device" });
 });
 
-test("an agent's changed files are its own, with the deliverable ahead of what was installed", async (world) => {
+test("an agent's changed paths omit other agents' changes and installed packages, and list shallow paths first", async (world) => {
   for (const name of ["gone", "same", "dir/early"]) world.write(name, "old");
   for (const conversation of ["one", undefined]) {
     const knack = start(world, { conversation });

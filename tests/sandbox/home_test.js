@@ -250,9 +250,8 @@ sandboxTest(
 sandboxTest(
   "npm install -g works when npm's global prefix is outside the home folder",
   async (world) => {
-    // npm derives its prefix from the path of `node`. Use a copy, so that the real prefix is never at risk.
-    await world.sh('mkdir -p ../system/bin && cp "$(node -p process.execPath)" ../system/bin/node');
-    world.env.PATH = `${world.root}/system/bin:${world.env.PATH}`;
+    // If both the redirection and the sandbox failed, npm must still not install into the real prefix.
+    world.env.npm_config_globalconfig = world.write("../npmrc", `prefix=${world.root}/system\n`);
     world.write("../pad/package.json", { name: "pad", version: "1.0.0", bin: { pad: "index.js" } });
     world.write("../pad/index.js", '#!/usr/bin/env node\nconsole.log("padded")');
     await world.sh("npm pack --offline --silent ../pad", { env: { HOME: world.root } });

@@ -124,7 +124,7 @@ case "$*" in *a.sock*) /bin/rm -f ${path} ;; esac; exec ${findProgram("bwrap", w
 sandboxTest(
   "a sandbox that does not confine fails the probe, and prompts then say so",
   async (world) => {
-    for (const name of ["sandbox-exec"]) {
+    for (const name of ["bwrap", "sandbox-exec"]) {
       Deno.chmodSync(
         world.write(
           `../bin/${name}`,

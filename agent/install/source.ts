@@ -2,6 +2,7 @@
 import { basename, dirname, isAbsolute, join } from "node:path";
 import { oneLine, UsageError } from "../core/mod.ts";
 import { isInside, type Places, realPath, resolveUserPath, stat } from "../fs/mod.ts";
+import { stripUrlCredentials } from "../secrets/mod.ts";
 import { findSkillOrigins } from "../skill/mod.ts";
 import { type GitAddress, parseGitAddress, splitRefAndPath } from "./git_address.ts";
 
@@ -68,7 +69,7 @@ async function fetchRepository(
     ? { url: input }
     : parseGitAddress(input);
   if (!address) throw new UsageError(`${input} is not a folder, a git URL or owner/repo.`);
-  const source = input.replace(/^(https?:\/\/)[^/]*@/, "$1").replace(/\?[^#]*/, "");
+  const source = stripUrlCredentials(input);
   const git: RunGit = (...args) => runGit(args, source, signal);
 
   const { url, refAndPath, skill } = address;

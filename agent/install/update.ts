@@ -1,6 +1,6 @@
 /**
  * Plans and applies `knack update`. Only the files that changed in the source are touched. A skill is
- * updated in place, because its data folder is derived from its path.
+ * updated in place, because the name of a project skill's data folder is derived from its path.
  */
 import { basename, dirname, join } from "node:path";
 import { attempt, sha256 } from "../core/mod.ts";

@@ -121,7 +121,7 @@ case "$*" in *a.sock*) /bin/rm -f ${path} ;; esac; exec ${findProgram("bwrap", w
   },
 );
 
-sandboxTest(
+test(
   "a sandbox that does not confine fails the probe, and prompts then say so",
   async (world) => {
     for (const name of ["bwrap", "sandbox-exec"]) {

@@ -11,7 +11,8 @@ function acpx(world, ...args) {
   return world.spawn(["acpx", "--agent", agent, "--ttl", "1", ...args]).end();
 }
 
-function writing(world) {
+/** Adds a skill that writes `a.txt`, and returns the model server. */
+function setUpWritingSkill(world) {
   world.skill("note");
   return world.model({
     root: [call("note", { task: "Note it." }), "That is all."],
@@ -20,7 +21,7 @@ function writing(world) {
 }
 
 test("acpx approves a skill's write, and shows the call and the answer", async (world) => {
-  writing(world);
+  setUpWritingSkill(world);
   const { code, stdout, all } = await acpx(world, "--approve-all", "exec", "Take a note.");
   assert.equal(code, 0, all);
   assert.equal(world.read("a.txt"), "hello\n");
@@ -28,14 +29,14 @@ test("acpx approves a skill's write, and shows the call and the answer", async (
 }, ["acpx"]);
 
 test("acpx refuses a skill's write, and nothing is written", async (world) => {
-  const server = writing(world);
+  const server = setUpWritingSkill(world);
   const { stdout } = await acpx(world, "--deny-all", "exec", "Take a note.");
   assert.equal(world.read("a.txt"), undefined);
   assert.match(server.of("note")[1].results[0], /^Refused: The user said no/);
   assert.match(stdout, /That is all\./);
 }, ["acpx"]);
 
-test("acpx hands over its MCP server, and approves a call of it", async (world) => {
+test("acpx passes in its MCP server, and approves a call to it", async (world) => {
   const command = findProgram(EVERYTHING, world.env);
   const config = world.write("~/servers.json", { mcpServers: [{ name: "all", command }] });
   const server = world.model({ "mcp:all": [call("mcp__all__get-sum", { a: 1, b: 2 }), "Three."] });
@@ -49,9 +50,9 @@ test("acpx hands over its MCP server, and approves a call of it", async (world) 
   );
   assert.equal(code, 0, all);
   assert.deepEqual(server.requests[1].results, ["The sum of 1 and 2 is 3."]);
-}, ["acpx", EVERYTHING]);
+}, ["acpx", EVERYTHING, "$KNACK_TEST_SLOW"]);
 
-test("acpx goes on with a conversation that the terminal began", async (world) => {
+test("acpx resumes a conversation that was started in the terminal", async (world) => {
   const server = world.model(["Noted.", "Teal."]);
   const { stdout } = await world.knack(["-p", "--json", "My colour is teal."]);
   const { conversation } = JSON.parse(stdout.trim().split("\n").at(-1));
@@ -61,4 +62,13 @@ test("acpx goes on with a conversation that the terminal began", async (world) =
   await acpx(world, "sessions", "close");
   assert.match(asked.stdout, /Teal\./);
   assert.match(server.requests[1].text, /My colour is teal\..*Noted\..*Which colour\?/);
+}, ["acpx", "$KNACK_TEST_SLOW"]);
+
+test("acpx runs /undo, and approves its confirmation", async (world) => {
+  world.model([call("write_file", { path: "a.txt", content: "hello\n" }), "Written."]);
+  await world.knack(["-p", "--yes", "Write it."]);
+  const { code, stdout, all } = await acpx(world, "--approve-all", "exec", "/undo");
+  assert.equal(code, 0, all);
+  assert.match(stdout, /added +a\.txt[^]*removed +a\.txt/);
+  assert.equal(world.read("a.txt"), undefined);
 }, ["acpx"]);

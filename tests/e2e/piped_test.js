@@ -1,3 +1,4 @@
+// Input that is piped to `knack -p`.
 import assert from "node:assert/strict";
 import { iconv } from "../text/samples.js";
 import { call } from "../support/server.js";
@@ -19,7 +20,7 @@ test("of 20 MB piped to -p, the model gets both ends and a path to the rest", as
 });
 
 test(
-  "piped text in a legacy encoding is read, and both user and model hear of the guess",
+  "piped text in a legacy encoding is decoded, with a warning to both the user and the model",
   async (world) => {
     const server = world.model(["Done."]);
     const { stderr } = await world.knack(["-p", "Why?"], iconv("价格含税", "GBK"));

@@ -33,7 +33,7 @@ for (
       new Uint16Array([..."\ufeffdéjà vu\r\n"].map((it) => it.charCodeAt(0))).buffer,
     ),
     "Windows-1252": Uint8Array.from("déjà vu\r\n", (it) => it.charCodeAt(0)),
-    "UTF-8 with a mark and no line end": new TextEncoder().encode("\ufeffdéjà vu"),
+    "UTF-8 with a byte order mark and no final newline": new TextEncoder().encode("\ufeffdéjà vu"),
   })
 ) {
   test(`piped messages may be ${name}`, async (world) => {

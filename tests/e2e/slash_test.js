@@ -1,10 +1,11 @@
+// Slash commands in the REPL, driven through a pipe.
 import assert from "node:assert/strict";
 import { call } from "../support/server.js";
 import { processesWith, test, until } from "../support/world.js";
 
 const bash = (command, more) => call("bash", { command, ...more });
 
-test("a skill keeps a name that a command took later, which is then /knack:NAME", async (world) => {
+test("a skill wins over a newer command of the same name, which is then /knack:NAME", async (world) => {
   const names = ["keep", "drop", "jobs", "diff", "auto"];
   for (const name of [...names, "usage"]) world.skill(name, { files: { "a.sh": "" } });
   const server = world.model(() => "Mine.");
@@ -14,7 +15,7 @@ test("a skill keeps a name that a command took later, which is then /knack:NAME"
   assert.match(stdout, /No skill is kept\.[^]*\/knack:auto/);
 });
 
-test("/jobs lists and ends background jobs, and the model is told", async (world) => {
+test("/jobs lists and ends background jobs, and the model gets a note", async (world) => {
   const mark = `${Deno.pid}.5`;
   const server = world.model([bash(`sleep ${mark} &`), "Started.", "Gone."]);
   const knack = world.start(["--yes"]);
@@ -31,7 +32,7 @@ test("/jobs lists and ends background jobs, and the model is told", async (world
 }, ["bwrap"]);
 
 test(
-  "/auto stops the asking, except about the network, until it is switched off",
+  "/auto skips approval, except for network access, until it is switched off",
   async (world) => {
     world.model([
       bash("touch a"),
@@ -52,7 +53,7 @@ test("/auto stays off without a sandbox", async (world) => {
 });
 
 test(
-  "the inline commands of /keep are asked about after a turn's s, and can be undone",
+  "the inline shell of /keep needs approval even after s in the previous turn, and can be undone",
   async (world) => {
     world.skill("setup", { body: "!`touch made`" });
     world.model([bash("touch a"), "Done."]);

@@ -1,4 +1,4 @@
-// Answering prompts in a real pseudo-terminal, as a quick person or a driving program does.
+// Answering prompts in a real pseudo-terminal, at the speed of a fast typist or a script.
 import assert from "node:assert/strict";
 import { call } from "../support/server.js";
 import { inTerminal, KEYS } from "../support/user.js";
@@ -7,7 +7,7 @@ const writes = (...paths) => paths.map((path) => call("write_file", { path, cont
 
 for (const [name, end] of Object.entries({ CR: "\r", LF: "\n", "CR LF": "\r\n" })) {
   inTerminal(
-    `answers that end in ${name} are heard the moment they are asked for`,
+    `answers that end in ${name} are accepted as soon as the prompt appears`,
     async (world, start) => {
       const server = world.model([...writes("a", "b", "c", "d"), "Done."]);
       const user = await start();
@@ -44,27 +44,35 @@ for (const [args, columns] of [[[], 80], [["-p", "Go"], 80], [[], 24]]) {
   );
 }
 
-inTerminal("the up arrow starts from the conversations of format 1", async (world, start) => {
-  const { conversationFolder } = await import("../../agent/history/mod.ts");
-  const header = { format: "knack-conversation", version: 1, project: world.project };
-  const said = (role, text) => ({ type: "message", message: { role, text, calls: [] } });
-  const records = [header, said("user", "older"), said("assistant", "Yes."), said("user", "newer")];
-  world.write(
-    `${await conversationFolder(world.places)}/20260101-000000-abcd.jsonl`,
-    records.map((it) => `${JSON.stringify(it)}\n`).join(""),
-  );
-  const user = await start();
-  await user.type(KEYS.up);
-  await user.see("> newer");
-  await user.type(KEYS.down, "/auto off", KEYS.enter);
-  await user.see("Auto is off");
-  const next = await start();
-  await next.type(KEYS.up, KEYS.up, KEYS.up);
-  await next.see("> older");
-});
+inTerminal(
+  "an empty input history is seeded from saved conversations, even of format 1",
+  async (world, start) => {
+    const { conversationFolder } = await import("../../agent/history/mod.ts");
+    const header = { format: "knack-conversation", version: 1, project: world.project };
+    const record = (role, text) => ({ type: "message", message: { role, text, calls: [] } });
+    const records = [
+      header,
+      record("user", "older"),
+      record("assistant", "Yes."),
+      record("user", "newer"),
+    ];
+    world.write(
+      `${await conversationFolder(world.places)}/20260101-000000-abcd.jsonl`,
+      records.map((it) => `${JSON.stringify(it)}\n`).join(""),
+    );
+    const user = await start();
+    await user.type(KEYS.up);
+    await user.see("> newer");
+    await user.type(KEYS.down, "/auto off", KEYS.enter);
+    await user.see("Auto is off");
+    const next = await start();
+    await next.type(KEYS.up, KEYS.up, KEYS.up);
+    await next.see("> older");
+  },
+);
 
 inTerminal(
-  "a failed command shows its cause, with rules cut and no blame on the sandbox",
+  "a failed command shows its cause, truncates separator lines, and omits the sandbox reminder",
   async (world, start) => {
     const server = world.model([
       call("bash", { command: `echo ${"=".repeat(70)}; echo Wrong sum; false` }),

@@ -1,14 +1,15 @@
-// A turn as it looks and is steered in a real pseudo-terminal.
+// Watching, steering and cancelling a turn in a real pseudo-terminal.
 import assert from "node:assert/strict";
 import { call } from "../support/server.js";
 import { held, inTerminal, KEYS, streamed } from "../support/user.js";
 import { processesWith, test, until } from "../support/world.js";
 
 const { enter, esc, ctrlC, ctrlD } = KEYS;
-const NOISY = String.raw`seq 20; printf '\033[32mgreen\033[0m\n10%%\r55%%\r\033[K100%%\n'`;
+const COLOURED_PROGRESS = String
+  .raw`seq 20; printf '\033[32mgreen\033[0m\n10%%\r55%%\r\033[K100%%\n'`;
 
 inTerminal(
-  "a skill's question and its prompt are answered from the terminal",
+  "a skill's question and its approval prompt are answered from the terminal",
   async (world, start) => {
     world.skill("greet");
     const server = world.model({
@@ -33,7 +34,7 @@ inTerminal(
 );
 
 inTerminal(
-  "what is typed during a turn shows, steers the agent, and answers no prompt",
+  "text typed during a turn is shown and steers the agent, but never answers a prompt",
   async (world, start) => {
     const first = held(call("bash", { command: "touch made" }));
     const server = world.model([first, "Fine."]);
@@ -54,7 +55,7 @@ inTerminal(
   },
 );
 
-inTerminal("a prompt waits for a sentence that is being typed", async (world, start) => {
+inTerminal("a prompt does not open until the user pauses typing", async (world, start) => {
   const first = held(call("bash", { command: "touch made" }));
   const server = world.model([first, "Fine."]);
   const user = await start();
@@ -75,7 +76,7 @@ inTerminal("a prompt waits for a sentence that is being typed", async (world, st
 });
 
 inTerminal(
-  "a message too late for the turn is still heard, and a command waits for its end",
+  "a steering message that comes too late starts the next turn, and !command waits for the turn",
   async (world, start) => {
     const first = held("First.");
     const server = world.model([first, "Second."]);
@@ -130,7 +131,7 @@ inTerminal(
   "output shows live under a status line, and its plain last lines stay",
   async (world, start) => {
     world.skill("build");
-    const command = `${NOISY}; until [ -e go ]; do sleep 0.1; done`;
+    const command = `${COLOURED_PROGRESS}; until [ -e go ]; do sleep 0.1; done`;
     world.model({ build: [call("bash", { command }), "Built."] });
     const user = await start(["--yes"]);
     await user.type("/build", enter);
@@ -142,14 +143,14 @@ inTerminal(
 );
 
 test("with -p, a command's plain last lines go to stderr", async (world) => {
-  world.model([call("bash", { command: NOISY }), "Built."]);
+  world.model([call("bash", { command: COLOURED_PROGRESS }), "Built."]);
   const { stdout, stderr } = await world.knack(["-p", "Go", "--yes"]);
   assert.equal(stdout, "Built.\n");
   assert.match(stderr, /\n +20\n +green\n +100%\n$/);
 });
 
 inTerminal(
-  "-p asks on the terminal and leaves only the answer in a file",
+  "with stdout redirected, -p prompts on the terminal and writes only the answer to the file",
   async (world, _, launch) => {
     world.model([call("write_file", { path: "a", content: "x" }), "**Done.**"]);
     const user = launch(["-p", "Go"], { shell: '"$@" > ~/out' });
@@ -160,7 +161,7 @@ inTerminal(
 );
 
 inTerminal(
-  "a terminal that cannot be drawn on gets lines, and none typed ahead answers",
+  "a dumb terminal is read line by line, and lines typed ahead do not answer a prompt",
   async (world, _, launch) => {
     const first = held(call("write_file", { path: "a", content: "" }));
     const server = world.model([first, "Fine."]);
@@ -179,7 +180,7 @@ inTerminal(
 );
 
 inTerminal(
-  "a change of 30,000 lines is asked about in brief, and v pages all of it",
+  "the prompt for a change of 30,000 lines shows a sample, and v pages all of it",
   async (world, start) => {
     world.write("a.csv", Array.from({ length: 30_000 }, (_, at) => `${at},old\n`).join(""));
     world.model([
@@ -215,12 +216,12 @@ inTerminal(
 );
 
 inTerminal(
-  "a huge reply is printed once, and its control characters do nothing",
+  "a huge reply is printed once, and its control characters are escaped",
   async (world, start) => {
     const shown = Promise.withResolvers();
     const lines = Array.from({ length: 5000 }, (_, at) => `line ${at} ${"x".repeat(at % 90)}\n`);
-    const evil = "\x1b[2J\x1b]0;title\x07\x1b_pi:c\x07\x9b3J";
-    world.model([streamed("```\n", ...lines, evil, shown.promise, "\n```\nThe end.")]);
+    const controlCodes = "\x1b[2J\x1b]0;title\x07\x1b_pi:c\x07\x9b3J";
+    world.model([streamed("```\n", ...lines, controlCodes, shown.promise, "\n```\nThe end.")]);
     const user = await start([], { columns: 40 });
     let title;
     user.emulator.onTitleChange((it) => title = it);
@@ -253,7 +254,7 @@ inTerminal(
 );
 
 inTerminal(
-  "an Enter that ends a message is no answer, and Ctrl-D waits for the turn",
+  "Enter at a prompt sends a drafted message instead of answering, and Ctrl-D waits for the turn",
   async (world, start) => {
     const first = held(call("write_file", { path: "a", content: "" }));
     const server = world.model([first, "Fine."]);

@@ -9,7 +9,7 @@ const bash = (command, more) => call("bash", { command, ...more });
 
 for (const columns of [80, 40]) {
   inTerminal(
-    `/diff shows a turn and /undo puts it back, at ${columns} columns`,
+    `/diff shows a turn and /undo reverts it, at ${columns} columns`,
     async (world, start) => {
       world.write("a", "one\n");
       world.write("old/b", "bee\n");
@@ -21,7 +21,7 @@ for (const columns of [80, 40]) {
       await user.type("/diff", enter);
       await user.see(/changed a\n.*\n +-one\n +\+two\nadded c\n +\+new\ndeleted old\/b\n/);
 
-      // On a terminal, not even --yes answers for the user.
+      // In a terminal, /undo asks for confirmation even with --yes.
       await user.type("/undo", enter);
       await user.answer("Undo these changes?", esc);
       await user.idle("Nothing was changed.");

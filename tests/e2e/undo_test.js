@@ -1,3 +1,4 @@
+// `/diff` and `/undo` in the REPL, driven through a pipe.
 import assert from "node:assert/strict";
 import { picture } from "../snapshot/support.js";
 import { call } from "../support/server.js";
@@ -6,7 +7,7 @@ import { KEY, test, until } from "../support/world.js";
 const bash = (command) => call("bash", { command });
 const write = (path, content = "new") => call("write_file", { path, content });
 
-test("/undo puts back what tools and commands did, asks about later edits, and tells the model", async (world) => {
+test("/undo reverts what tools and commands did, asks about later edits, and notes it for the model", async (world) => {
   for (const name of ["a", "b", "gone"]) world.write(name, "old");
   const server = world.model([
     write("earlier"),
@@ -60,6 +61,24 @@ test("/diff and /undo go back turn by turn after a restart, and only after a yes
   assert.deepEqual(picture(world.project), before);
 });
 
+test("/diff PATH shows one file or folder in full, while /diff alone is truncated", async (world) => {
+  const lines = Array.from({ length: 2500 }, (_, index) => `row ${index}\n`).join("");
+  const parts = Array.from({ length: 30 }, (_, index) => write(`parts/${index}`, "x\n".repeat(79)));
+  world.model([[write("doc/long", lines), write("docs/a"), ...parts], "Done."]);
+  await world.knack(["--yes", "-p", "Go"]);
+  const diff = async (path) => (await world.knack([], `/diff ${path}\n`)).stdout;
+
+  const all = await diff("");
+  assert.match(all, /2500 lines added[^]*added parts\/9\nThe diff is truncated/);
+  assert.doesNotMatch(all, /row 2499/);
+  for (const path of ["doc", "./doc/", world.path("doc/long")]) {
+    const one = await diff(path);
+    assert.match(one, /\+row 2499\n$/);
+    assert.doesNotMatch(one, /docs\/a|parts/);
+  }
+  assert.match(await diff("do"), /That turn did not change do\./);
+});
+
 test("a turn in which knack was killed can be undone", async (world) => {
   world.write("a", "old");
   world.model([bash("rm a; echo new > b"), () => new Promise(() => {})]);
@@ -81,7 +100,7 @@ test("a skill called diff still answers to /diff", async (world) => {
   assert.match((await world.knack([], "/diff\n")).stdout, /From the skill/);
 });
 
-test("a large new folder takes one row, and crowds out neither a file nor a loss", async (world) => {
+test("a large new folder is collapsed to one row, so other files and unrestorable ones are listed", async (world) => {
   world.write(".gitignore", "z.db");
   world.write("z.db", "");
   world.model([bash("mkdir -p many/in; touch many/in/{1..60} report; rm z.db"), "Done."]);

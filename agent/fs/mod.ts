@@ -4,22 +4,27 @@
  *
  * @module
  */
-export * from "./claude_settings.ts";
-export * from "./file_hashes.ts";
-export * from "./fuzzy_name.ts";
-export * from "./git_root.ts";
-export * from "./gitignore.ts";
-export * from "./glob.ts";
-export * from "./json.ts";
-export * from "./lines.ts";
-export * from "./mapping.ts";
-export * from "./open_verified.ts";
-export * from "./path.ts";
-export * from "./path_name.ts";
-export * from "./places.ts";
-export * from "./program.ts";
-export * from "./read.ts";
-export * from "./stat.ts";
-export * from "./store.ts";
-export * from "./walk.ts";
-export * from "./write.ts";
+export { CLAUDE_MANAGED_DIR, claudeSettingsFiles } from "./claude_settings.ts";
+export { changedFiles, type FileHashes, hashFiles } from "./file_hashes.ts";
+export {
+  findEquivalentPaths,
+  foldInvisible,
+  foldLookalikes,
+  quoteWithEscapes,
+} from "./fuzzy_name.ts";
+export { dirsUpToGitRoot, isGitRoot } from "./git_root.ts";
+export { type IgnoreFile, isIgnored, readIgnoreFile } from "./gitignore.ts";
+export { escapeGlob, globMatcher, globPrefixMatcher, matchesAnyGlob, splitGlobs } from "./glob.ts";
+export { readJson, readJsonMapping } from "./json.ts";
+export { type FileLine, LineReader } from "./lines.ts";
+export { asMapping, asStrings, isMapping, isTrueValue, type Mapping } from "./mapping.ts";
+export { withVerifiedPath } from "./open_verified.ts";
+export { isInside, realPath, shortPath } from "./path.ts";
+export { decodePathFromName, encodePathAsName } from "./path_name.ts";
+export { type Env, findPlaces, type Places, resolveUserPath } from "./places.ts";
+export { findProgram } from "./program.ts";
+export { readBytes, readText, sameBytes } from "./read.ts";
+export { changeTime, exists, listDir, lstat, stat } from "./stat.ts";
+export { JsonStore, parseVersioned } from "./store.ts";
+export { walkAllFiles, walkUnignoredFiles } from "./walk.ts";
+export { ensurePrivateDir, removeTree, writeAtomic } from "./write.ts";

@@ -71,7 +71,7 @@ export function expandHookCommand(
 }
 
 /** Substitutes the placeholders in an inline command, quoted so that no argument can inject syntax. */
-export function expandInlineCommand(
+function expandInlineCommand(
   command: string,
   skill: Skill,
   args: string,

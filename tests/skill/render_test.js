@@ -2,9 +2,9 @@ import assert from "node:assert/strict";
 import * as fc from "fast-check";
 import { shellQuote } from "../../agent/shell/mod.ts";
 import { readSkill, renderBody } from "../../agent/skill/mod.ts";
-import { expandInlineCommand } from "../../agent/skill/render.ts";
 import { NEVER, test } from "../support/world.js";
 
+/** Runs nothing: the output of an inline command is its own text in angle brackets. */
 const CONTEXT = {
   places: { project: "/project", home: "/nowhere" },
   sessionId: "ID",
@@ -82,7 +82,9 @@ test("an argument stays text in an inline command, whatever quotes surround it",
   ).map((parts) => `a${parts.join("")}`.replaceAll(" ", "\u00b7"));
   const args = await fc.sample(hostile, { seed: 3, numRuns: 60 });
   const line = `printf '%s\\n' $ARGUMENTS "$ARGUMENTS" '$ARGUMENTS'`;
-  const lines = args.map((arg) => expandInlineCommand(line, skillWith(line), arg, CONTEXT));
+  const body = `\`\`\`!\n${line}\n\`\`\``;
+  const render = (arg) => renderBody(body, skillWith(body), arg, CONTEXT, NEVER);
+  const lines = (await Promise.all(args.map(render))).map((echoed) => echoed.slice(1, -1));
   assert.deepEqual(
     (await world.sh(`bash -c ${shellQuote(lines.join("\n"))}`)).trimEnd().split("\n"),
     args.flatMap((arg) => [arg, arg, arg]),

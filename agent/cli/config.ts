@@ -1,10 +1,14 @@
+/** The user's config file, `config.json`: its schema, and how to find and read it. */
 import * as z from "zod";
 import { join } from "node:path";
 import type { RunnerOptions } from "../exec/mod.ts";
 import { type Places, readJson, realPath, resolveUserPath, stat } from "../fs/mod.ts";
 
-/** Strict, since a misspelt `deny` would otherwise forbid nothing and say nothing. */
-const CONFIG = z.lazy(() =>
+/**
+ * Strict, because a misspelt key such as `deny` would otherwise be ignored silently. Lazy, so that a
+ * start without a config file does not build the schema.
+ */
+const CONFIG_SCHEMA = z.lazy(() =>
   z.strictObject({
     model: z.string(),
     baseUrl: z.string(),
@@ -18,26 +22,33 @@ const CONFIG = z.lazy(() =>
     maxSteps: z.int().positive(),
     sandbox: z.enum(["auto", "required"]),
     skillEnv: z.record(z.string(), z.array(z.string().regex(/^\w+$/, "not a variable's name"))),
-    /** Each entry is checked by itself, so that a bad one costs only that server. */
+    /** Entries are validated later, one by one, so that a bad entry disables only its own server. */
     mcpServers: z.record(z.string(), z.unknown()),
   }).partial()
 );
 
-export type UserConfig = z.infer<typeof CONFIG>;
+/** The contents of `config.json`. Every key is optional, and `docs/config.md` describes each. */
+export type UserConfig = z.infer<typeof CONFIG_SCHEMA>;
 
 export function configPath(places: Places): string {
   return join(places.config, "config.json");
 }
 
-/** The user's own config. A project has none, so that it cannot set an endpoint or a permission. */
+/**
+ * Reads the user's config, or returns an empty one if the file does not exist. There is deliberately
+ * no project config, so that a cloned repository cannot set an endpoint or a permission.
+ */
 export function readConfig(places: Places, warn?: (text: string) => void): UserConfig {
-  return stat(configPath(places)) ? readJson(configPath(places), CONFIG, warn) : {};
+  return stat(configPath(places)) ? readJson(configPath(places), CONFIG_SCHEMA, warn) : {};
 }
 
-/** What the config says about commands. */
+/**
+ * The config's settings for running shell commands: `sandbox` and `skillEnv`. A `skillEnv` key that
+ * is the path of a skill's folder is resolved to its real path.
+ */
 export function commandSettings(config: UserConfig, places: Places): Partial<RunnerOptions> {
-  const named = Object.entries(config.skillEnv ?? {}).map(([name, variables]) =>
+  const skillEnv = Object.entries(config.skillEnv ?? {}).map(([name, variables]) =>
     [/^[~/]/.test(name) ? realPath(resolveUserPath(name, places)) : name, variables] as const
   );
-  return { requireSandbox: config.sandbox === "required", skillEnv: Object.fromEntries(named) };
+  return { requireSandbox: config.sandbox === "required", skillEnv: Object.fromEntries(skillEnv) };
 }

@@ -1,14 +1,16 @@
 import { errorMessage, UsageError } from "../core/error.ts";
-import type { CliContext } from "./context.ts";
-import { type CommandName, parseCommandLine } from "./flags.ts";
-import { completionScript, helpText } from "./help.ts";
 import { Screen } from "../terminal/screen.ts";
+import type { CliContext } from "./context.ts";
+import type { CommandName } from "./flags.ts";
+import { completionScript, helpText } from "./help.ts";
+import { parseCommandLine } from "./parse_args.ts";
 import { VERSION } from "./version.ts";
 
-/** Returns the exit code. */
-type Command = (context: CliContext, args: string[]) => number | Promise<number>;
+/** Runs a command and returns its exit code. */
+type Handler = (context: CliContext, args: string[]) => number | Promise<number>;
 
-const LOADERS: Record<Exclude<CommandName, "completions"> | "chat", () => Promise<Command>> = {
+/** Imports each command's code on demand, so that a start loads only the command that it runs. */
+const LOADERS: Record<Exclude<CommandName, "completions"> | "chat", () => Promise<Handler>> = {
   chat: async () => (await import("./commands/chat.ts")).chatCommand,
   demo: async () => (await import("./commands/demo.ts")).demoCommand,
   setup: async () => (await import("./commands/setup.ts")).setupCommand,
@@ -29,7 +31,10 @@ const LOADERS: Record<Exclude<CommandName, "completions"> | "chat", () => Promis
   acp: async () => (await import("./commands/acp.ts")).acpCommand,
 };
 
-/** Runs one command line, and turns whatever goes wrong into a message and an exit code. */
+/**
+ * Runs one command line and returns the exit code. A thrown error is printed to stderr, and gives 2
+ * for bad usage, 130 for a cancellation and 1 otherwise.
+ */
 export async function dispatch(argv: string[]): Promise<number> {
   const env = Deno.env.toObject();
   const out = new Screen(Deno.stdout, env);

@@ -1,29 +1,29 @@
-/** `--help` and shell completions, both made from the tables of commands and flags. */
+/** `--help` and shell completions, both generated from the tables in `flags.ts`. */
 import { UsageError } from "../core/error.ts";
 import { CLI_COMMANDS, type CommandName, FLAGS, type FlagSpec } from "./flags.ts";
 
 const flags = Object.entries<FlagSpec>(FLAGS);
 const commands = Object.entries(CLI_COMMANDS);
 
-function row(left: string, right: string): string {
-  return `  ${left.padEnd(28)} ${right}`;
+function helpRow(usage: string, description: string): string {
+  return `  ${usage.padEnd(28)} ${description}`;
 }
 
-function flagRows(wanted: (flag: FlagSpec) => boolean | undefined): string[] {
-  return flags.filter(([, flag]) => wanted(flag)).map((
-    [name, { short, placeholder: value, multiple, description: does }],
-  ) =>
-    row(`${short ? `-${short},` : "   "} --${name} ${value ?? ""}${multiple ? "..." : ""}`, does)
-  );
+function flagRows(isWanted: (flag: FlagSpec) => boolean | undefined): string[] {
+  return flags.filter(([, flag]) => isWanted(flag)).map(([name, flag]) => {
+    const short = flag.short ? `-${flag.short},` : "   ";
+    const value = (flag.placeholder ?? "") + (flag.multiple ? "..." : "");
+    return helpRow(`${short} --${name} ${value}`, flag.description);
+  });
 }
 
+/** The text of `knack --help`, or of `knack COMMAND --help`, which lists only that command's flags. */
 export function helpText(command?: CommandName): string {
   if (command) {
-    const { args, description: does } = CLI_COMMANDS[command];
-    const own = flagRows((flag) => flag.commands?.includes(command));
+    const { args, description } = CLI_COMMANDS[command];
     return [
-      `knack ${command} ${args}`.trim() + `: ${does}`,
-      ...own,
+      `knack ${command} ${args}`.trim() + `: ${description}`,
+      ...flagRows((flag) => flag.commands?.includes(command)),
       "",
       "knack --help lists the general flags.",
     ].join("\n");
@@ -31,21 +31,21 @@ export function helpText(command?: CommandName): string {
   return [
     "knack runs Agent Skills on any OpenAI-compatible model.",
     "",
-    row("knack [PROMPT]", "talk; /name calls a skill, /help lists more"),
-    row("knack -p PROMPT", "one turn; piped input is attached"),
+    helpRow("knack [PROMPT]", "chat; /name calls a skill, /help lists more"),
+    helpRow("knack -p PROMPT", "one turn; piped input is attached"),
     "",
     "Commands (knack COMMAND --help shows their own flags):",
-    ...commands.map(([name, { args, description: does }]) => row(`${name} ${args}`, does)),
+    ...commands.map(([name, { args, description }]) => helpRow(`${name} ${args}`, description)),
     "",
     "Flags:",
     ...flagRows((flag) => !flag.commands),
     "",
     "The key comes from OPENAI_API_KEY. With nothing set, knack uses Ollama.",
-    "Exit codes: 0 done, 1 failed, 2 bad usage, 3 needed a person, 130 interrupted.",
+    "Exit codes: 0 done, 1 failed, 2 bad usage, 3 input required, 130 interrupted.",
   ].join("\n");
 }
 
-const SHELLS: Record<string, () => string> = {
+const COMPLETION_SCRIPTS: Record<string, () => string> = {
   bash: () =>
     `_knack() {
   local word=\${COMP_WORDS[COMP_CWORD]} choices=
@@ -61,8 +61,10 @@ complete -o default -F _knack knack`,
 _knack() {
   _arguments \\
 ${
-      flags.map(([name, { description: does, placeholder: value, multiple }]) =>
-        `    '${multiple ? "*" : ""}--${name}[${does}]${value ? `:${value}:_files` : ""}' \\`
+      flags.map(([name, { description, placeholder, multiple }]) =>
+        `    '${multiple ? "*" : ""}--${name}[${description}]${
+          placeholder ? `:${placeholder}:_files` : ""
+        }' \\`
       ).join("\n")
     }
     '1:command:(${commands.map(([name]) => name).join(" ")})' \\
@@ -72,18 +74,19 @@ if [[ $funcstack[1] == _knack ]]; then _knack "$@"; else compdef _knack knack; f
 
   fish: () =>
     [
-      ...commands.map(([name, { description: does }]) =>
-        `complete -c knack -f -n __fish_use_subcommand -a ${name} -d "${does}"`
+      ...commands.map(([name, { description }]) =>
+        `complete -c knack -f -n __fish_use_subcommand -a ${name} -d "${description}"`
       ),
-      ...flags.map(([name, { description: does, placeholder: value }]) =>
-        `complete -c knack -l ${name}${value ? " -r" : ""} -d "${does}"`
+      ...flags.map(([name, { description, placeholder }]) =>
+        `complete -c knack -l ${name}${placeholder ? " -r" : ""} -d "${description}"`
       ),
     ].join("\n"),
 };
 
+/** The tab-completion script for bash, zsh or fish. Throws a `UsageError` for any other shell. */
 export function completionScript(shell: string): string {
-  if (!Object.hasOwn(SHELLS, shell)) {
+  if (!Object.hasOwn(COMPLETION_SCRIPTS, shell)) {
     throw new UsageError(`There are completions for bash, zsh and fish, not for ${shell}.`);
   }
-  return SHELLS[shell]();
+  return COMPLETION_SCRIPTS[shell]();
 }

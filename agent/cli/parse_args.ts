@@ -1,0 +1,165 @@
+/**
+ * Parses and validates knack's command line.
+ *
+ * This is the only file that uses an argument-parsing library. `parseArgs` of `node:util` replaces
+ * `@std/cli`, which is published only on JSR, while the build uses only npm's registry. To swap it,
+ * rewrite `tokenize`: it must return every positional and every flag, known or not, with its index in
+ * `argv`. The `parseArgs` of `@std/cli` reports no indexes, so find them by parsing with `stopEarly`,
+ * one positional at a time. `tests/cli/parse_args_test.js` has the cases that must keep their meaning.
+ */
+import { parseArgs } from "node:util";
+import { UsageError } from "../core/error.ts";
+import {
+  CLI_COMMANDS,
+  type CommandName,
+  type CommandSpec,
+  FLAGS,
+  type Flags,
+  type FlagSpec,
+} from "./flags.ts";
+
+/** A parsed and validated command line. */
+export interface CliInvocation {
+  /** Undefined for a conversation, in which case `args` are the words of the prompt. */
+  command?: CommandName;
+  args: string[];
+  flags: Flags;
+}
+
+interface Positional {
+  value: string;
+  index: number;
+}
+
+interface FlagToken {
+  /** The long name, which is not in `FLAGS` if the flag is unknown. */
+  name: string;
+  /** The flag as it was typed, such as `-p` or `--print`. */
+  rawName: string;
+  value?: string;
+  /** Whether the value followed `=`, rather than being the next argument. */
+  inlineValue?: boolean;
+  index: number;
+}
+
+/** After `knack mcp add NAME`, a word like this is the server's program even without `--` before it. */
+const SERVER_PROGRAM = /^(?!https?:).*(\/|mcp)|^(npx|node|deno|bunx?|uvx?|python3?|docker)$/i;
+
+/**
+ * Splits `argv` into a command, its arguments and flags. Words that do not form a command are a
+ * prompt. Throws a `UsageError` for a bad flag or a wrong number of arguments.
+ */
+export function parseCommandLine(argv: readonly string[]): CliInvocation {
+  if (argv[0] === "help" && (argv.length === 1 || Object.hasOwn(CLI_COMMANDS, argv[1]))) {
+    argv = [...argv.slice(1), "--help"];
+  }
+  const { positionals, flagTokens } = tokenize(argv);
+  const program = findProgramArgument(positionals, argv);
+  // Everything after a program's name is passed on to that program, flags included.
+  const end = program ? program.index + 1 : argv.length;
+  const ownFlagTokens = flagTokens.filter(({ index }) => index < end);
+  const flags = collectFlags(ownFlagTokens);
+  const args = [
+    ...positionals.filter(({ index }) => index < end).map(({ value }) => value),
+    ...argv.slice(argv[end] === "--" ? end + 1 : end),
+  ];
+  const hasCommand = !flags.print && (!!program || startsWithCommand(args));
+  const command = hasCommand ? args.shift() as CommandName : undefined;
+
+  for (const token of ownFlagTokens) validateFlag(token, argv[token.index], command);
+  if (flags.api !== undefined && flags.api !== "chat" && flags.api !== "responses") {
+    throw new UsageError("--api takes chat or responses.");
+  }
+  for (const [a, b] of [["record", "replay"], ["continue", "resume"]] as const) {
+    if (flags[a] && flags[b]) throw new UsageError(`Give --${a} or --${b}, not both.`);
+  }
+  if (command && !flags.help) validateArgumentCount(command, args.length);
+  return { command, args, flags };
+}
+
+function tokenize(argv: readonly string[]): { positionals: Positional[]; flagTokens: FlagToken[] } {
+  const args = argv.map(maskAmbiguousArgument);
+  const { tokens } = parseArgs({ args, options: FLAGS, strict: false, tokens: true });
+  // Take the values from `argv`, since those in the tokens may be masked.
+  return {
+    positionals: tokens.filter((token) => token.kind === "positional")
+      .map(({ index }) => ({ value: argv[index], index })),
+    flagTokens: tokens.filter((token) => token.kind === "option")
+      .map((token) =>
+        token.inlineValue === false ? { ...token, value: argv[token.index + 1] } : token
+      ),
+  };
+}
+
+/** Replaces an argument that `parseArgs` would misread with one that it reads as knack intends. */
+function maskAmbiguousArgument(arg: string): string {
+  // A prompt can start with a dash, as in "- fix this". No flag's name contains white space.
+  if (/^-[^=]*\s/.test(arg)) return "positional";
+  // `parseArgs` would read the inner dash of `-p-y` as `--`. Make it an unknown letter instead.
+  return /^-[^-]/.test(arg) ? `-${arg.slice(1).replaceAll("-", "_")}` : arg;
+}
+
+/** The values of the known flags. The last occurrence wins, unless the flag can be repeated. */
+function collectFlags(tokens: FlagToken[]): Flags {
+  const entries = Object.entries<FlagSpec>(FLAGS).flatMap(([name, { multiple }]) => {
+    const values = tokens.filter((token) => token.name === name).map(({ value }) => value ?? true);
+    return values.length > 0 ? [[name, multiple ? values : values.at(-1)]] : [];
+  });
+  return Object.fromEntries(entries);
+}
+
+/** The script in `exec SKILL SCRIPT`, or the server's program in `mcp add NAME PROGRAM`. */
+function findProgramArgument(
+  positionals: Positional[],
+  argv: readonly string[],
+): Positional | undefined {
+  if (positionals[0]?.value === "exec") return positionals[2];
+  const [command, subcommand, , program] = positionals;
+  if (command?.value !== "mcp" || subcommand?.value !== "add" || !program) return undefined;
+  const isProgram = argv[program.index - 1] === "--" || SERVER_PROGRAM.test(program.value);
+  return isProgram ? program : undefined;
+}
+
+function startsWithCommand([name, ...rest]: string[]): boolean {
+  if (!Object.hasOwn(CLI_COMMANDS, name)) return false;
+  const { argsPattern }: CommandSpec = CLI_COMMANDS[name as CommandName];
+  return argsPattern?.test(rest.join(" ")) ?? true;
+}
+
+/** `arg` is the whole argument that the token came from, such as `-py` or `--model=x`. */
+function validateFlag(
+  { name, rawName, value, inlineValue }: FlagToken,
+  arg: string,
+  command?: CommandName,
+): void {
+  if (!Object.hasOwn(FLAGS, name)) {
+    throw new UsageError(`There is no flag ${unknownFlagName(arg)}. See knack --help.`);
+  }
+  const flag: FlagSpec = FLAGS[name as keyof typeof FLAGS];
+  if (flag.commands && !flag.commands.includes(command!)) {
+    throw new UsageError(`${rawName} goes with knack ${flag.commands.join(", ")}.`);
+  }
+  if (flag.type === "boolean" && value !== undefined) {
+    throw new UsageError(`${rawName} takes no value.`);
+  }
+  if (flag.type === "string" && (!value || (!inlineValue && value.startsWith("-")))) {
+    throw new UsageError(`${rawName} needs a value: ${rawName} ${flag.placeholder}.`);
+  }
+}
+
+/** The unknown flag in `arg` as it was typed. A token's `rawName` may be masked, or half an emoji. */
+function unknownFlagName(arg: string): string {
+  if (arg.startsWith("--")) return /^--.[^=]*/s.exec(arg)![0];
+  const shortNames = Object.values<FlagSpec>(FLAGS).map(({ short }) => short);
+  return `-${[...arg.slice(1)].find((letter) => !shortNames.includes(letter))}`;
+}
+
+function validateArgumentCount(command: CommandName, count: number): void {
+  const { args } = CLI_COMMANDS[command];
+  const placeholders = args.split(" ").filter(Boolean);
+  const hasTooMany = count > placeholders.length && !args.includes("...");
+  const hasTooFew = count < placeholders.filter((word) => word[0] !== "[").length;
+  if (!hasTooMany && !hasTooFew) return;
+  const hint = hasTooMany ? "\nTo send these words as a prompt, put them in quotes." : "";
+  throw new UsageError(`Usage: knack ${command} ${args}`.trim() + hint);
+}

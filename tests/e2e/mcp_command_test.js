@@ -1,4 +1,4 @@
-// `knack mcp`, and what `knack doctor` says of servers.
+// `knack mcp`, and the MCP checks of `knack doctor`.
 import assert from "node:assert/strict";
 import { CONFIG, configure, plain, starts } from "../mcp/support.js";
 import { test } from "../support/world.js";
@@ -35,7 +35,7 @@ test("servers are added, listed and removed, and the rest of the config stays", 
   assert.deepEqual(JSON.parse(await mcp("--json")).servers.map(({ name }) => name), ["db"]);
 });
 
-test("a slip in knack mcp is named, and changes nothing", async (world) => {
+test("a usage error in knack mcp is reported, and the config is unchanged", async (world) => {
   configure(world, { db: { command: "db-server" } });
   const before = world.read(CONFIG);
   for (
@@ -74,7 +74,7 @@ test("words that only begin with mcp or acp are still a prompt", async (world) =
   }
 });
 
-test("doctor starts each server, and says what is wrong with the others", async (world) => {
+test("doctor starts each server, and reports those that fail or are invalid", async (world) => {
   const broken = { command: "sh", args: ["-c", "echo bad config >&2; exit 4"] };
   configure(world, { db: plain(world), broken, empty: {} });
   const { code, stdout } = await world.knack(["doctor"]);
@@ -85,7 +85,7 @@ test("doctor starts each server, and says what is wrong with the others", async 
   assert.equal(starts(world), 1);
 });
 
-test("a damaged .mcp.json is named, and costs nothing else", async (world) => {
+test("a damaged .mcp.json is reported, and the turn still runs", async (world) => {
   world.write(".mcp.json", '{"mcpServers": {');
   world.model(["Hello."]);
   const { code, stdout, stderr } = await world.knack(["-p", "Hi."]);

@@ -1,3 +1,4 @@
+// `knack setup`, at a terminal and from a pipe.
 import assert from "node:assert/strict";
 import { failure } from "../support/server.js";
 import { inTerminal, KEYS } from "../support/user.js";
@@ -6,7 +7,7 @@ import { KEY, test } from "../support/world.js";
 const CONFIG = "~/.config/knack/config.json";
 
 inTerminal(
-  "a first start offers setup, which hides the key, tries it, saves it and goes on",
+  "a first start offers setup, which hides, tests and saves the key, and then opens the chat",
   async (world, _, launch) => {
     const server = world.model(["OK", "Hello."], { models: ["small", "large"] });
     world.noModel();
@@ -48,7 +49,7 @@ test("setup keeps the rest of a config, drops the old server's key and makes the
   assert.equal(Deno.statSync(world.path(CONFIG)).mode & 0o777, 0o600);
 });
 
-test("setup saves nothing when the trial fails, and never shows a piped key", async (world) => {
+test("setup saves nothing when the test request fails, and never shows a piped key", async (world) => {
   const server = world.model([failure(401, "Incorrect API key")]);
   world.noModel();
   const { code, all } = await world.knack(["setup", "--base-url", server.url], `${KEY}\n`);
@@ -56,7 +57,7 @@ test("setup saves nothing when the trial fails, and never shows a piped key", as
   assert.match(all, /key[^]*Nothing was saved|Nothing was saved[^]*key/);
 });
 
-test("setup leaves a damaged config alone", async (world) => {
+test("setup does not overwrite a damaged config", async (world) => {
   world.write(CONFIG, "{ oops");
   const { code, stderr } = await world.knack(["setup"], "1\n\n");
   assert.deepEqual([code, world.read(CONFIG)], [2, "{ oops"]);

@@ -1,3 +1,4 @@
+/** `knack eval`: runs a skill's trigger tests and tasks, and prints the results. */
 import {
   type EvalContext,
   readEvals,
@@ -6,40 +7,74 @@ import {
   type TaskResult,
   type TriggerResult,
 } from "../../author/mod.ts";
+import type { Skill } from "../../skill/mod.ts";
+import { fitOnOneLine, type Screen, type StyledLine, type StyledSpan } from "../../terminal/mod.ts";
 import { terminalApprover } from "../approver.ts";
 import type { CliContext } from "../context.ts";
-import { ModelProvider } from "../model_provider.ts";
-import { fitOnOneLine, type StyledLine, type StyledSpan } from "../../terminal/text.ts";
 import { EventView } from "../event_view.ts";
+import { ModelProvider } from "../model_provider.ts";
 
+interface EvalResults {
+  /** Whether the model's replies came from `--replay`. */
+  replayed: boolean;
+  triggers: TriggerResult[];
+  tasks: TaskResult[];
+}
+
+/** Exits with 0 only if at least one test ran and all passed. Baseline runs do not count. */
 export async function evalCommand(context: CliContext, [name]: string[]): Promise<number> {
   const { flags, out, err, input } = context;
   const skill = await context.findSkill(name);
+  const { replayed, triggers, tasks } = await runEvals(context, skill);
+
+  // A baseline run, without the skill, is only for comparison and is expected to fail.
+  const counted = [...triggers, ...tasks.filter((task) => !task.baseline)];
+  const passed = counted.filter((result) => result.passed).length;
+  const ok = passed > 0 && passed === counted.length;
+  if (flags.json) {
+    // `status` is internal, and not part of the released JSON format.
+    const publicTasks = tasks.map(({ status: _, ...task }) => task);
+    out.json({ ok, skill: skill.name, replayed, triggers, tasks: publicTasks }, 2);
+    return ok ? 0 : 1;
+  }
+  printResultsTable(out, triggers, tasks);
+  printFailedGrades(out, tasks);
+  const replayNote = replayed ? ", with the model's replies and grades replayed" : "";
+  out.print([ok ? "green" : "red", `${passed} of ${counted.length} passed${replayNote}.`]);
+  const wasRefused = tasks.some((task) => task.status === "refused");
+  if (wasRefused && !input.isTerminal && !flags.yes) {
+    const hint = "Commands and writes need approval here too. Pass --yes or --allow RULE.";
+    err.print(["yellow", hint]);
+  }
+  return ok ? 0 : 1;
+}
+
+/** Runs the trigger tests and then the tasks, one at a time, with progress on stderr. */
+async function runEvals(context: CliContext, skill: Skill): Promise<EvalResults> {
+  const { flags, err } = context;
   const evals = readEvals(skill.dir);
   for (const warning of evals.warnings) err.print(["yellow", warning]);
   const queries = skill.modelInvocable ? evals.queries : [];
   if (queries.length < evals.queries.length) {
     err.print(["yellow", `No model can call ${skill.name}, so its trigger tests are not run.`]);
   }
-  const others = (await context.findSkills()).skills.filter((it) =>
-    it.path !== skill.path && it.name !== skill.name
-  );
+  const otherSkills = (await context.findSkills()).skills
+    .filter(({ path, name }) => path !== skill.path && name !== skill.name);
   const models = await ModelProvider.open(context);
   const view = new EventView({ screen: err, showsAnswers: false });
 
   const triggers: TriggerResult[] = [];
   const tasks: TaskResult[] = [];
-  const arms = flags.baseline ? [false, true] : [false];
-  const total = queries.length + evals.tasks.length * arms.length;
-  const progress = (what: string): void =>
-    err.print([
-      "dim",
-      `[${triggers.length + tasks.length + 1}/${total}] ${fitOnOneLine(what, 68)}`,
-    ]);
+  const baselineModes = flags.baseline ? [false, true] : [false];
+  const total = queries.length + evals.tasks.length * baselineModes.length;
+  function printProgress(label: string): void {
+    const position = triggers.length + tasks.length + 1;
+    err.print(["dim", `[${position}/${total}] ${fitOnOneLine(label, 68)}`]);
+  }
   async function runAll(signal: AbortSignal): Promise<void> {
-    const bench: EvalContext = {
+    const evalContext: EvalContext = {
       skill,
-      otherSkills: others,
+      otherSkills,
       options: {
         ...context.sessionOptions(),
         approver: terminalApprover(context, view.pauseOutput),
@@ -49,81 +84,62 @@ export async function evalCommand(context: CliContext, [name]: string[]): Promis
       signal,
     };
     for (const [index, query] of queries.entries()) {
-      progress(`trigger: ${query.query}`);
-      triggers.push(await runTriggerEval(bench, query, index));
+      printProgress(`trigger: ${query.query}`);
+      triggers.push(await runTriggerEval(evalContext, query, index));
     }
     for (const task of evals.tasks) {
-      for (const baseline of arms) {
-        progress(`${baseline ? "baseline" : "task"} ${task.id}: ${task.prompt}`);
-        tasks.push(await runTaskEval(bench, task, baseline));
+      for (const isBaseline of baselineModes) {
+        printProgress(`${isBaseline ? "baseline" : "task"} ${task.id}: ${task.prompt}`);
+        tasks.push(await runTaskEval(evalContext, task, isBaseline));
       }
     }
   }
   await context.interrupts.runCancellable((signal) => view.withStatusLine(runAll(signal)));
-
-  // The baseline is there to compare with, and is expected to fail.
-  const counting = [...triggers, ...tasks.filter((task) => !task.baseline)];
-  const passed = counting.filter((result) => result.passed).length;
-  const ok = passed > 0 && passed === counting.length;
-  if (flags.json) {
-    out.json({ ok, skill: skill.name, replayed: models.isReplay, triggers, tasks }, 2);
-  } else {
-    printResults(context, triggers, tasks);
-    out.print([
-      ok ? "green" : "red",
-      `${passed} of ${counting.length} passed${
-        models.isReplay ? ", with the model's replies and grades replayed" : ""
-      }.`,
-    ]);
-    if (
-      !input.isTerminal && !flags.yes &&
-      tasks.some((task) => task.grades[0]?.evidence?.startsWith("refused"))
-    ) {
-      err.print([
-        "yellow",
-        "Commands and writes need approval here too. Pass --yes or --allow RULE.",
-      ]);
-    }
-  }
-  return ok ? 0 : 1;
+  return { replayed: models.isReplay, triggers, tasks };
 }
 
-function printResults({ out }: CliContext, triggers: TriggerResult[], tasks: TaskResult[]): void {
-  const mark = (passed: boolean): StyledSpan => passed ? ["green", "pass"] : ["red", "FAIL"];
-  const cost = (
-    { tokens, seconds }: TaskResult | TriggerResult,
-  ): StyledLine => [`${tokens}`, `${seconds.toFixed(1)} s`];
-  const tally = ({ grades }: TaskResult): string =>
-    [...Map.groupBy(grades, (grade) => grade.by)].map(([by, some]) =>
-      `${some.filter((it) => it.passed).length}/${some.length} ${by}`
-    ).join(", ");
-  const title = ({ id, baseline }: TaskResult): string =>
-    `task ${id}${baseline ? ", baseline" : ""}`;
-  out.table([
-    ["", "test", "result", "tokens", "time"].map((it): StyledSpan => ["bold", it]),
-    ...triggers.map((
-      it,
-    ) => [
-      mark(it.passed),
-      fitOnOneLine(it.query, 28),
-      `triggered ${it.triggered}/${it.runs}, should${it.should_trigger ? "" : " not"}`,
-      ...cost(it),
+function printResultsTable(screen: Screen, triggers: TriggerResult[], tasks: TaskResult[]): void {
+  const verdict = (passed: boolean): StyledSpan => passed ? ["green", "pass"] : ["red", "FAIL"];
+  const costCells = ({ tokens, seconds }: TaskResult | TriggerResult): StyledLine => [
+    `${tokens}`,
+    `${seconds.toFixed(1)} s`,
+  ];
+  screen.table([
+    ["", "test", "result", "tokens", "time"].map((heading): StyledSpan => ["bold", heading]),
+    ...triggers.map((trigger) => [
+      verdict(trigger.passed),
+      fitOnOneLine(trigger.query, 28),
+      `triggered ${trigger.triggered}/${trigger.runs}, ` +
+      (trigger.should_trigger ? "should" : "should not"),
+      ...costCells(trigger),
     ]),
-    ...tasks.map((
-      it,
-    ) => [
-      it.baseline ? (it.passed ? "pass" : "fail") : mark(it.passed),
-      fitOnOneLine(title(it), 28),
-      tally(it),
-      ...cost(it),
+    ...tasks.map((task) => [
+      task.baseline ? (task.passed ? "pass" : "fail") : verdict(task.passed),
+      fitOnOneLine(taskTitle(task), 28),
+      summarizeGrades(task),
+      ...costCells(task),
     ]),
   ]);
-  for (const task of tasks.filter((it) => !it.baseline)) {
-    for (const { text, by, evidence } of task.grades.filter((grade) => !grade.passed)) {
-      out.print(["red", `${title(task)} failed (${by}): `], text, [
-        "dim",
-        evidence ? `\n  ${evidence.trim().replaceAll("\n", "\n  ")}` : "",
-      ]);
+}
+
+function printFailedGrades(screen: Screen, tasks: TaskResult[]): void {
+  for (const task of tasks.filter(({ baseline }) => !baseline)) {
+    for (const { text, by, evidence } of task.grades.filter(({ passed }) => !passed)) {
+      const indented = evidence ? `\n  ${evidence.trim().replaceAll("\n", "\n  ")}` : "";
+      screen.print(["red", `${taskTitle(task)} failed (${by}): `], text, ["dim", indented]);
     }
   }
+}
+
+function taskTitle({ id, baseline }: TaskResult): string {
+  return `task ${id}${baseline ? ", baseline" : ""}`;
+}
+
+/** The number of passed grades for each kind of grader, such as "2/3 exact". */
+function summarizeGrades({ grades }: TaskResult): string {
+  return [...Map.groupBy(grades, (grade) => grade.by)]
+    .map(([grader, group]) =>
+      `${group.filter(({ passed }) => passed).length}/${group.length} ${grader}`
+    )
+    .join(", ");
 }

@@ -15,18 +15,19 @@ import {
 } from "../../install/mod.ts";
 import { discoverSkills, findSkillsByName, PLUGIN_MANIFEST } from "../../skill/mod.ts";
 import { renderFullDiff } from "../../terminal/diff.ts";
-import { fitOnOneLine } from "../../terminal/text.ts";
+import { fitOnOneLine } from "../../terminal/mod.ts";
 import { decodeText } from "../../text/mod.ts";
 import type { CliContext } from "../context.ts";
 import { printPluginSummary, printSkillSummary } from "./skill_summary.ts";
 
-export async function addCommand(context: CliContext, [typed]: string[]): Promise<number> {
+/** Fetches a folder or git repository, shows what its skills can do, and installs them if confirmed. */
+export async function addCommand(context: CliContext, [source]: string[]): Promise<number> {
   const { places, flags, ui, interrupts } = context;
   const scratch = makeScratchFolder();
   const installs = openInstallStore(places.state);
   const folder = skillInstallDir(places, flags.global);
   const fetched = await interrupts.runCancellable((signal) =>
-    fetchSource(typed, places, scratch, signal)
+    fetchSource(source, places, scratch, signal)
   );
   const { additions, skipped, warnings } = await planInstalls(
     fetched,
@@ -36,78 +37,71 @@ export async function addCommand(context: CliContext, [typed]: string[]): Promis
   );
 
   ui.print(describeFetchedSource(fetched));
-  for (const addition of additions) printAddition(context, addition);
+  for (const addition of additions) printPlannedInstall(context, addition);
   for (const { path, reason } of skipped) {
     ui.print(["yellow", `Skipped ${shortPath(path, fetched.root)}: ${reason}`]);
   }
   for (const warning of warnings) ui.print(["yellow", warning]);
-  const fresh = additions.filter(({ changed }) => changed.length > 0);
-  if (fresh.length === 0) return 0;
-  const count = pluralize(fresh.flatMap(({ skills }) => skills).length, "skill");
+  const pending = additions.filter(({ changed }) => changed.length > 0);
+  if (pending.length === 0) return 0;
+  const count = pluralize(pending.flatMap(({ skills }) => skills).length, "skill");
   if (!await context.confirm(`Install ${count} in ${context.displayPath(folder)}?`)) {
     return context.declinedExitCode;
   }
-  applyInstalls(fresh, installs);
+  applyInstalls(pending, installs);
   ui.print(
-    `Installed ${fresh.map(({ name }) => name).join(", ")}. Commands and writes still ask first.`,
+    `Installed ${pending.map(({ name }) => name).join(", ")}. Commands and writes still ask first.`,
   );
   return 0;
 }
 
-/** An empty folder that is removed when knack ends. */
+/** Creates an empty temporary folder, which is removed when knack exits. */
 export function makeScratchFolder(): string {
   const scratch = Deno.makeTempDirSync({ prefix: "knack-add-" });
   globalThis.addEventListener("unload", () => removeTree(scratch));
   return scratch;
 }
 
+/** A heading such as "From owner/repo at 1a2b3c4d5e6f". The commit is left out if there is none. */
 export function describeFetchedSource({ source, commit }: FetchedSource): string {
   return `From ${source}${commit ? ` at ${commit.slice(0, 12)}` : ""}`;
 }
 
-export function printAddition(
+/** Prints the summary of a skill or plugin to install, and a diff of each file if it replaces one. */
+export function printPlannedInstall(
   { ui }: CliContext,
-  { name, skills, draft, record: install, previous: earlier, changed }: PlannedInstall,
+  { name, skills, draft, record, previous, changed }: PlannedInstall,
 ): void {
   if (changed.length === 0) return ui.print(["bold", name], " is up to date: nothing changed.");
   ui.print(["bold", name]);
   if (skills[0].plugin) printPluginSummary(ui, skills, [...draft.files.keys()]);
   else printSkillSummary(ui, skills[0], [...draft.files.keys()]);
-  if (earlier && earlier.source !== install.source) {
-    ui.print(["yellow", `  It replaces the skill of this name from ${earlier.source}.`]);
+  if (!previous) return;
+  if (previous.source !== record.source) {
+    ui.print(["yellow", `  It replaces the skill of this name from ${previous.source}.`]);
   }
-  const textOf = (content?: string | Uint8Array): string | null =>
-    typeof content === "object" ? decodeText(content)?.text ?? "(binary data)\n" : content ?? null;
-  for (const file of earlier ? changed : []) {
-    const [before, after] = [
-      attempt(() => Deno.readFileSync(join(draft.dir, file))),
-      draft.files.get(file)?.content,
-    ].map(textOf);
-    ui.print([
-      "bold",
-      `  ${before === null ? "added" : after === null ? "removed" : "changed"}: ${
-        fitOnOneLine(file, 500)
-      }`,
-    ]);
+  for (const file of changed) {
+    const before = diffableText(attempt(() => Deno.readFileSync(join(draft.dir, file))));
+    const after = diffableText(draft.files.get(file)?.content);
+    const change = before === null ? "added" : after === null ? "removed" : "changed";
+    ui.print(["bold", `  ${change}: ${fitOnOneLine(file, 500)}`]);
     if (after !== null) ui.printAll(renderFullDiff(before, after));
   }
 }
 
+/** A file's content as text, with a placeholder for binary data. Null if there is no file. */
+function diffableText(content?: string | Uint8Array): string | null {
+  if (typeof content !== "object") return content ?? null;
+  return decodeText(content)?.text ?? "(binary data)\n";
+}
+
+/** Deletes a skill or plugin and its saved approvals, after listing its files and asking. */
 export async function removeCommand(context: CliContext, [name]: string[]): Promise<number> {
   const { places, flags, ui, approvals } = context;
   const folder = skillInstallDir(places, flags.global);
   const dir = findInstalledFolder(name, folder);
   if (!dir) {
-    const [elsewhere] = findSkillsByName(name, (await context.findSkills()).skills);
-    const hint = !elsewhere
-      ? "knack list shows the skills."
-      : elsewhere.plugin && isInside(elsewhere.path, realPath(folder))
-      ? `It is part of a plugin: knack remove ${elsewhere.plugin.name} takes all of that.`
-      : !flags.global && findInstalledFolder(name, skillInstallDir(places, true))
-      ? "Add --global for the personal one."
-      : `knack does not manage ${
-        context.displayPath(elsewhere.path)
-      }; disabledSkills in the config switches it off.`;
+    const hint = await notInstalledHint(context, name, folder);
     throw new UsageError(`There is no skill ${name} in ${context.displayPath(folder)}. ${hint}`);
   }
   const installs = openInstallStore(places.state);
@@ -116,7 +110,7 @@ export async function removeCommand(context: CliContext, [name]: string[]): Prom
   ui.print(
     ["bold", context.displayPath(dir)],
     isLink
-      ? " is a link. What it points at stays."
+      ? " is a symlink. Its target will be kept."
       : source
       ? `, from ${source}`
       : " was not installed by knack add, so this may be its only copy.",
@@ -132,7 +126,28 @@ export async function removeCommand(context: CliContext, [name]: string[]): Prom
   return 0;
 }
 
-/** The skill's folder, by the folder's name or else by the skill's. It never lies outside `folder`. */
+/** What to do about a skill that `knack remove` did not find in `folder`. */
+async function notInstalledHint(
+  context: CliContext,
+  name: string,
+  folder: string,
+): Promise<string> {
+  const [skill] = findSkillsByName(name, (await context.findSkills()).skills);
+  if (!skill) return "knack list shows the skills.";
+  if (skill.plugin && isInside(skill.path, realPath(folder))) {
+    return `It is part of a plugin: knack remove ${skill.plugin.name} removes the whole plugin.`;
+  }
+  if (!context.flags.global && findInstalledFolder(name, skillInstallDir(context.places, true))) {
+    return "Add --global for the personal one.";
+  }
+  const path = context.displayPath(skill.path);
+  return `knack does not manage ${path}; disabledSkills in the config switches it off.`;
+}
+
+/**
+ * The folder of the skill or plugin `name` inside the skills folder `folder`, matched by folder name
+ * first and then by skill name. Undefined if there is no single match. Never a path outside `folder`.
+ */
 export function findInstalledFolder(name: string, folder: string): string | undefined {
   const direct = join(folder, name);
   const isSkill = ["SKILL.md", "skill.md"].some((file) => isPathTaken(join(direct, file)));
@@ -142,10 +157,9 @@ export function findInstalledFolder(name: string, folder: string): string | unde
     dirname(dir) === folder && isPathTaken(join(dir, PLUGIN_MANIFEST))
   );
   if (plugin) return plugin;
-  // A plugin's skill may not be taken out of it.
-  const except = listDir(folder).map((it) => it.name).filter((it) =>
-    isPathTaken(join(folder, it, PLUGIN_MANIFEST))
-  );
+  // Leave plugins out of the search by skill name, since a plugin is installed and removed whole.
+  const except = listDir(folder).map((entry) => entry.name)
+    .filter((entry) => isPathTaken(join(folder, entry, PLUGIN_MANIFEST)));
   const [skill, other] = findSkillsByName(
     name,
     discoverSkills([{ dir: folder, source: "project", except }]).skills,

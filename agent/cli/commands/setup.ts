@@ -1,4 +1,4 @@
-/** `knack setup`: a server, a key and a model, tried once and then saved. */
+/** `knack setup`: asks for a server, a key and a model, tests them, and saves them in the config. */
 import { errorMessage, type ModelRequest } from "../../core/mod.ts";
 import { ensurePrivateDir, readText, realPath, stat, writeAtomic } from "../../fs/mod.ts";
 import { chooseEndpoint, connectModel, listModels, ollamaUrl } from "../../model/mod.ts";
@@ -7,12 +7,12 @@ import { configPath } from "../config.ts";
 import type { CliContext } from "../context.ts";
 import { EventView } from "../event_view.ts";
 
-const ANOTHER = "another";
-/** The variables that win over what is saved. */
-const OVERRIDES = ["OPENAI_BASE_URL", "OPENAI_API_KEY", "OPENAI_MODEL"];
+const OTHER_SERVER = "another";
+/** The environment variables that take precedence over the saved config. */
+const OVERRIDING_VARIABLES = ["OPENAI_BASE_URL", "OPENAI_API_KEY", "OPENAI_MODEL"];
 
-/** It holds a tool, since a model that takes none cannot run a skill. */
-const TRIAL: ModelRequest = {
+/** The test request includes a tool, since a model that rejects tools cannot run skills. */
+const TEST_REQUEST: ModelRequest = {
   thread: "setup",
   instructions: "Answer in one word.",
   messages: [{ role: "user", text: "Say OK." }],
@@ -23,21 +23,22 @@ const TRIAL: ModelRequest = {
   }],
 };
 
-interface Chosen {
+interface ModelChoice {
   baseUrl: string;
   apiKey?: string;
   model: string;
 }
 
+/** Exits with 0 once a model has answered and is saved, and with 1 if nothing was saved. */
 export async function setupCommand(context: CliContext): Promise<number> {
-  // A config that does not load is reported before anything is asked, and is never overwritten.
+  // Reading the config throws if it is invalid. Do that before asking, so it is never overwritten.
   context.config;
   for (;;) {
     try {
-      const chosen = await choose(context);
-      if (!chosen) break;
-      await tryOnce(chosen, context);
-      save(chosen, context);
+      const choice = await askForModelChoice(context);
+      if (!choice) break;
+      await sendTestRequest(choice, context);
+      saveChoice(choice, context);
       return 0;
     } catch (error) {
       if (error instanceof DOMException && error.name === "AbortError") throw error;
@@ -49,13 +50,16 @@ export async function setupCommand(context: CliContext): Promise<number> {
   return 1;
 }
 
-/** No server is contacted until the user has picked it. */
-async function choose(context: CliContext): Promise<Chosen | undefined> {
+/**
+ * Asks for whatever the flags do not give. Undefined if the user dismisses a prompt. No server is
+ * contacted until the user has picked it.
+ */
+async function askForModelChoice(context: CliContext): Promise<ModelChoice | undefined> {
   const { flags, input } = context;
   const address = flags["base-url"] ?? await askServer(context);
   if (!address) return undefined;
   const { baseUrl } = await chooseEndpoint({ baseUrl: address, model: "any" });
-  say(context, ["dim", `Server: ${baseUrl}`]);
+  printWrapped(context, ["dim", `Server: ${baseUrl}`]);
   const key = await input.askSecret("API key (Enter for none): ");
   if (key === undefined) return undefined;
   const server = { baseUrl, apiKey: key.trim() || undefined };
@@ -75,20 +79,21 @@ async function askServer({ input, env, config }: CliContext): Promise<string | u
   const servers = current ? [["The one in use", current], ...known] : known;
   const picked = await input.pick("Which server?", [
     ...servers.map(([label, url]): MenuItem => ({ value: url, label, hint: url })),
-    { value: ANOTHER, label: "Another", hint: "any other OpenAI-compatible URL" },
+    { value: OTHER_SERVER, label: "Another", hint: "any other OpenAI-compatible URL" },
   ]);
-  if (picked !== ANOTHER) return picked;
+  if (picked !== OTHER_SERVER) return picked;
   return (await input.ask("Base URL, as in http://host:8000/v1: "))?.trim();
 }
 
 async function askModel(
-  server: Omit<Chosen, "model">,
+  server: Omit<ModelChoice, "model">,
   context: CliContext,
 ): Promise<string | undefined> {
-  // Some servers list nothing. If the address or the key is the cause, the trial says so best.
+  // Some working servers cannot list their models, so a failure here is usually only a warning.
   const listed = await listModels(server).catch(async (error) => {
+    // For a wrong address or key, `chooseEndpoint` fails the same way, with a hint on how to fix it.
     if (error.network === "refused" || error.status === 401) await chooseEndpoint(server);
-    say(context, ["yellow", `The server listed no models: ${errorMessage(error)}`]);
+    printWrapped(context, ["yellow", `The server listed no models: ${errorMessage(error)}`]);
     return [];
   });
   const models = listed.filter((name) => !/embed/i.test(name));
@@ -97,38 +102,41 @@ async function askModel(
   return await context.input.pick("Which model?", models.map((value) => ({ value })));
 }
 
-async function tryOnce(chosen: Chosen, context: CliContext): Promise<void> {
+async function sendTestRequest(choice: ModelChoice, context: CliContext): Promise<void> {
   const { ui, interrupts, flags } = context;
   const model = connectModel(
-    await chooseEndpoint({ ...chosen, api: flags.api as "chat" | undefined }),
+    await chooseEndpoint({ ...choice, api: flags.api as "chat" | undefined }),
   );
-  say(context, ["dim", `Trying ${chosen.model}.`]);
-  async function hear(signal: AbortSignal): Promise<void> {
-    for await (const part of model.reply(TRIAL, signal)) {
-      if (part.type === "retry") say(context, ["yellow", part.text]);
+  printWrapped(context, ["dim", `Trying ${choice.model}.`]);
+  async function consumeReply(signal: AbortSignal): Promise<void> {
+    for await (const part of model.reply(TEST_REQUEST, signal)) {
+      if (part.type === "retry") printWrapped(context, ["yellow", part.text]);
     }
   }
   await interrupts.runCancellable((signal) =>
-    new EventView({ screen: ui, showsAnswers: false }).withStatusLine(hear(signal))
+    new EventView({ screen: ui, showsAnswers: false }).withStatusLine(consumeReply(signal))
   );
 }
 
-function save({ baseUrl, apiKey, model }: Chosen, context: CliContext): void {
+function saveChoice({ baseUrl, apiKey, model }: ModelChoice, context: CliContext): void {
   const { places, env, flags } = context;
   const path = configPath(places);
-  const old = stat(path) ? JSON.parse(readText(path)) : {};
-  // The key and the API that were saved were another server's.
-  const config = { ...old, baseUrl, model, apiKey, api: flags.api };
+  const existing = stat(path) ? JSON.parse(readText(path)) : {};
+  // Overwrite `apiKey` and `api` even with undefined: the saved ones belong to the previous server.
+  const config = { ...existing, baseUrl, model, apiKey, api: flags.api };
   ensurePrivateDir(places.config);
   writeAtomic(realPath(path), `${JSON.stringify(config, null, 2)}\n`, 0o600);
   context.reloadConfig();
-  say(context, `${model} answered. Saved privately in ${context.displayPath(path)}.`);
-  const winning = OVERRIDES.filter((name) => env[name]);
-  if (winning.length > 0) {
-    say(context, ["yellow", `Unset ${winning.join(", ")}: the environment wins over the config.`]);
+  printWrapped(context, `${model} answered. Saved privately in ${context.displayPath(path)}.`);
+  const overriding = OVERRIDING_VARIABLES.filter((name) => env[name]);
+  if (overriding.length > 0) {
+    printWrapped(context, [
+      "yellow",
+      `Unset ${overriding.join(", ")}: the environment overrides the config.`,
+    ]);
   }
 }
 
-function say({ ui }: CliContext, text: StyledSpan): void {
+function printWrapped({ ui }: CliContext, text: StyledSpan): void {
   ui.printAll(wrapSpans([text], ui.wrapWidth));
 }

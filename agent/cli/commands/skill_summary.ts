@@ -1,31 +1,35 @@
-/** What a skill could do once it runs, as it is shown before an install or before trust. */
+/** Summaries of what a skill or plugin can do, shown before the user installs or trusts it. */
 import { oneLine } from "../../core/mod.ts";
 import type { Hook } from "../../hooks/mod.ts";
 import { languageByExtension } from "../../script/mod.ts";
 import { findInlineShell, readSkill, type Skill, type SkillOrigin } from "../../skill/mod.ts";
-import type { Screen } from "../../terminal/screen.ts";
-import { escapeInvisible, type StyledLine } from "../../terminal/text.ts";
+import type { Screen, StyledLine } from "../../terminal/mod.ts";
+import { escapeInvisible } from "../../text/mod.ts";
 
+/** Lists of items, keyed by their section's title. An empty list is printed as "none". */
 type Sections = Record<string, string[]>;
 
-/** Its files, its tools, and the commands that it starts itself. */
+/** Prints a skill's description, `files`, tool rules, hooks, inline shell commands and warnings. */
 export function printSkillSummary(screen: Screen, origin: SkillOrigin, files?: string[]): void {
   const { skill, document } = readSkill(origin);
-  const { allowedTools: ceiling, disallowedTools: disallowed, incompatibilities: differences } =
-    skill;
+  const { allowedTools, disallowedTools, incompatibilities } = skill;
   printSections(screen, {
     "description": [oneLine(skill.description, 300)],
-    ...files && aboutFiles(files),
+    ...files && fileSections(files),
     "allowed-tools": [
-      ceiling?.map((rule) => rule.text).join(", ") ?? "not declared, so it may ask for anything",
+      allowedTools?.map((rule) => rule.text).join(", ") ??
+        "not declared, so it may ask for anything",
     ],
-    ...disallowed && { "disallowed-tools": [disallowed.map((rule) => rule.text).join(", ")] },
+    ...disallowedTools &&
+      { "disallowed-tools": [disallowedTools.map((rule) => rule.text).join(", ")] },
     "hooks": skill.hooks.map(describeHook),
     "inline shell": findInlineShell(document.body).map(({ command }) => command),
-    ...differences.length > 0 && { "warnings": differences.map(({ message }) => message) },
+    ...incompatibilities.length > 0 &&
+      { "warnings": incompatibilities.map(({ message }) => message) },
   });
 }
 
+/** Prints the files, hooks and MCP servers of the plugin that holds `skills`, then each skill's summary. */
 export function printPluginSummary(screen: Screen, skills: Skill[], files: string[]): void {
   const { name, hooks, mcpServers } = skills[0].plugin!;
   const servers = [
@@ -33,7 +37,7 @@ export function printPluginSummary(screen: Screen, skills: Skill[], files: strin
     ...mcpServers ? [JSON.stringify(mcpServers)] : [],
   ];
   printSections(screen, {
-    ...aboutFiles(files),
+    ...fileSections(files),
     "hooks": hooks.map(describeHook),
     "MCP servers": servers,
   });
@@ -43,7 +47,7 @@ export function printPluginSummary(screen: Screen, skills: Skill[], files: strin
   }
 }
 
-function aboutFiles(files: string[]): Sections {
+function fileSections(files: string[]): Sections {
   const isScript = (file: string): boolean =>
     !!languageByExtension(file) || /^(scripts|bin)\//.test(file);
   return {
@@ -52,16 +56,17 @@ function aboutFiles(files: string[]): Sections {
   };
 }
 
-function describeHook({ event, command, unsupportedReason: unfit }: Hook): string {
-  return `${event}: ${unfit ? "(cannot run, and blocks)" : command}`;
+function describeHook({ event, command, unsupportedReason }: Hook): string {
+  return `${event}: ${unsupportedReason ? "(cannot run, and blocks)" : command}`;
 }
 
 function printSections(screen: Screen, sections: Sections): void {
   const rows = Object.entries(sections).flatMap(([title, items]) =>
-    (items.length ? items : ["none"]).map((
-      item,
-      index,
-    ): StyledLine => [["dim", index ? "" : title], escapeInvisible(item).replaceAll("\n", "\\n")])
+    (items.length ? items : ["none"]).map((item, index): StyledLine => [
+      ["dim", index ? "" : title],
+      // Escape newlines too, or an item could forge a row of the summary.
+      escapeInvisible(item).replaceAll("\n", "\\n"),
+    ])
   );
   screen.table(rows, "  ");
 }

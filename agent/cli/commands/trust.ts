@@ -1,28 +1,39 @@
+/** `knack trust`: trusts a skill, or lists or revokes saved approvals. */
 import { pluralize } from "../../core/mod.ts";
+import { approvalListing } from "../../frontend/mod.ts";
 import { hashFiles } from "../../fs/mod.ts";
-import { describeSavedApproval, filesChangedSinceApproval } from "../../permission/mod.ts";
 import { identifySkill } from "../../session/mod.ts";
-import type { Screen } from "../../terminal/screen.ts";
+import { printBlocks } from "../blocks.ts";
 import type { CliContext } from "../context.ts";
 import { printSkillSummary } from "./skill_summary.ts";
 
+/** Trusts or revokes the named skill. Without a name, lists or revokes all saved approvals. */
 export async function trustCommand(context: CliContext, [name]: string[]): Promise<number> {
-  const { flags, approvals, places, out, ui } = context;
-  if (flags.revoke) {
-    if (!name && !await context.confirm("Drop every saved approval?")) return 1;
-    // Approvals can outlive their skill, and can then be dropped by its name alone.
-    const saved = approvals.list().some((grant) => grant.skill?.name === name);
-    const root = name && !saved
-      ? (await identifySkill(await context.findSkill(name), places)).root
-      : undefined;
-    const dropped = approvals.remove(({ skill }) =>
-      !name || (root ? skill?.root === root : skill?.name === name)
-    );
-    out.print(`Dropped ${pluralize(dropped, "approval")}.`);
-    return 0;
-  }
-  if (!name) return await printGrants(context, out), 0;
+  if (context.flags.revoke) return await revokeApprovals(context, name);
+  if (name) return await trustSkill(context, name);
+  printBlocks(context.out, await approvalListing(context.approvals.list(), context.places));
+  return 0;
+}
 
+/** Revokes the saved approvals of the named skill, or all of them if there is no name. */
+async function revokeApprovals(context: CliContext, name?: string): Promise<number> {
+  const { approvals, places, out } = context;
+  if (!name && !await context.confirm("Revoke every saved approval?")) return 1;
+  // An approval can outlive its skill, so match by saved name before trying to find the skill.
+  const isSavedName = approvals.list().some(({ skill }) => skill?.name === name);
+  const root = name && !isSavedName
+    ? (await identifySkill(await context.findSkill(name), places)).root
+    : undefined;
+  const count = approvals.remove(({ skill }) =>
+    !name || (root ? skill?.root === root : skill?.name === name)
+  );
+  out.print(`Revoked ${pluralize(count, "approval")}.`);
+  return 0;
+}
+
+/** Saves an approval for all of the skill's `allowed-tools`, valid until any of its files changes. */
+async function trustSkill(context: CliContext, name: string): Promise<number> {
+  const { approvals, places, out, ui } = context;
   const skill = await context.findSkill(name);
   const { root } = await identifySkill(skill, places);
   const hashes = await hashFiles(root);
@@ -30,29 +41,14 @@ export async function trustCommand(context: CliContext, [name]: string[]): Promi
   printSkillSummary(ui, skill, Object.keys(hashes));
   if (!skill.allowedTools) {
     context.err.print(
-      `${skill.name} declares no allowed-tools, so there is nothing to trust it with.\nAnswer a at its prompts to save single commands.`,
+      `${skill.name} declares no allowed-tools, so there is nothing to trust it with.\n` +
+        'To always allow a single command, answer "a" at its approval prompt.',
     );
     return 1;
   }
-  if (
-    !await context.confirm("Let it use these tools without asking, until any of its files changes?")
-  ) return 1;
+  const question = "Let it use these tools without asking, until any of its files changes?";
+  if (!await context.confirm(question)) return 1;
   approvals.save([{ skill: { name: skill.name, root }, bound: { [root]: hashes } }]);
-  out.print(`Trusted ${skill.name}. To take that back: knack trust ${skill.name} --revoke`);
+  out.print(`Trusted ${skill.name}. To undo this: knack trust ${skill.name} --revoke`);
   return 0;
-}
-
-/** Lists the saved approvals by number, and returns whether there are any. */
-export async function printGrants(context: CliContext, screen: Screen): Promise<boolean> {
-  const grants = context.approvals.list();
-  for (const [index, grant] of grants.entries()) {
-    const changed = await filesChangedSinceApproval(grant);
-    const what = describeSavedApproval(grant, (path) => context.displayPath(path));
-    screen.print(`${index + 1}. `, ["bold", grant.skill?.name ?? "(main agent)"], `: ${what}`, [
-      "yellow",
-      changed.length ? ` (void: ${changed.slice(0, 5).join(", ")} changed)` : "",
-    ]);
-  }
-  if (grants.length === 0) screen.print("There are no saved approvals.");
-  return grants.length > 0;
 }

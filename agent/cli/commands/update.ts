@@ -1,4 +1,4 @@
-/** `knack update`. */
+/** `knack update`: updates the skills and plugins that `knack add` installed. */
 import { basename, dirname } from "node:path";
 import { errorMessage, pluralize, UsageError } from "../../core/mod.ts";
 import { isInside, realPath } from "../../fs/mod.ts";
@@ -19,47 +19,53 @@ import {
   describeFetchedSource,
   findInstalledFolder,
   makeScratchFolder,
-  printAddition,
+  printPlannedInstall,
 } from "./install.ts";
 
+/** Shows the changes and asks first. Exits with 1 if any skill could not be updated. */
 export async function updateCommand(context: CliContext, [name]: string[]): Promise<number> {
   const { places, ui } = context;
   const installs = openInstallStore(places.state);
-  const copies = await chooseCopies(context, installs, name);
-  if (copies.length === 0) {
+  const packages = await selectPackages(context, installs, name);
+  if (packages.length === 0) {
     ui.print("There is nothing to update: no skill here came from knack add.");
     return 0;
   }
 
   const planned: PlannedUpdate[] = [];
-  const bySource = Map.groupBy(copies, ({ dir, record }) => `${dirname(dir)}\0${record.source}`);
-  for (const group of bySource.values()) planned.push(...await plan(context, installs, group));
-  let left = copies.length - planned.length;
-
-  const wanted: PlannedUpdate[] = [];
-  for (const it of planned.filter(({ changed }) => changed.length > 0)) {
-    if (await mayOverwrite(context, it)) wanted.push(it);
-    else left++;
+  const bySource = Map.groupBy(packages, ({ dir, record }) => `${dirname(dir)}\0${record.source}`);
+  for (const group of bySource.values()) {
+    planned.push(...await planUpdates(context, installs, group));
   }
-  if (wanted.length === 0) return left ? 1 : 0;
-  const count = pluralize(wanted.flatMap(({ skills }) => skills).length, "skill");
-  if (!await context.confirm(`Update ${count}?`)) return left ? 1 : context.declinedExitCode;
+  let notUpdated = packages.length - planned.length;
 
-  for (const it of wanted) {
+  const pending: PlannedUpdate[] = [];
+  for (const update of planned.filter(({ changed }) => changed.length > 0)) {
+    if (await confirmOverwrite(context, update)) pending.push(update);
+    else notUpdated++;
+  }
+  if (pending.length === 0) return notUpdated ? 1 : 0;
+  const count = pluralize(pending.flatMap(({ skills }) => skills).length, "skill");
+  if (!await context.confirm(`Update ${count}?`)) return notUpdated ? 1 : context.declinedExitCode;
+
+  for (const update of pending) {
     try {
-      await applyUpdate(it, installs);
-      ui.print(`Updated ${context.displayPath(it.draft.dir)}.`);
+      await applyUpdate(update, installs);
+      ui.print(`Updated ${context.displayPath(update.draft.dir)}.`);
     } catch (error) {
-      printLeft(context, [it.draft], error);
-      left++;
+      printFailure(context, [update.draft], error);
+      notUpdated++;
     }
   }
-  if (left) ui.print(["yellow", `${left} of ${copies.length} not updated.`]);
-  return left ? 1 : 0;
+  if (notUpdated) ui.print(["yellow", `${notUpdated} of ${packages.length} not updated.`]);
+  return notUpdated ? 1 : 0;
 }
 
-/** What was added to the project and to the personal folder, or only that which has this name. */
-async function chooseCopies(
+/**
+ * The packages installed in the project and personal skills folders, or with `--global` only in the
+ * personal one. A `name` selects the matching packages, and is a usage error if there are none.
+ */
+async function selectPackages(
   context: CliContext,
   installs: InstallStore,
   name?: string,
@@ -68,58 +74,67 @@ async function chooseCopies(
   const folders = [
     ...new Set([skillInstallDir(places, flags.global), skillInstallDir(places, true)]),
   ];
-  const copies = folders.flatMap((folder) => listInstalled(folder, installs));
-  if (!name) return copies;
+  const packages = folders.flatMap((folder) => listInstalled(folder, installs));
+  if (!name) return packages;
 
   const dirs = folders.map((folder) => findInstalledFolder(name, folder));
-  const byFolder = copies.filter(({ dir }) => dirs.includes(dir) || basename(dir) === name);
+  const byFolder = packages.filter(({ dir }) => dirs.includes(dir) || basename(dir) === name);
   if (byFolder.length > 0) return byFolder;
-  // A plugin's skill stands for its plugin.
+  // The name of a skill inside a plugin selects the whole plugin.
   const skills = findSkillsByName(name, (await context.findSkills()).skills);
-  const around = copies.filter(({ dir }) => skills.some((it) => isInside(it.path, realPath(dir))));
-  if (around.length > 0) return around;
+  const containing = packages.filter(({ dir }) =>
+    skills.some(({ path }) => isInside(path, realPath(dir)))
+  );
+  if (containing.length > 0) return containing;
 
-  const added = copies.map(({ dir }) => basename(dir)).join(", ") || "none";
+  const added = packages.map(({ dir }) => basename(dir)).join(", ") || "none";
   throw new UsageError(
     `No skill ${name} came from knack add. Those that did: ${added}.\n` +
       "To send these words as a prompt, put them in quotes.",
   );
 }
 
-/** Fetches the one source of these copies, and shows what would change. A failure is shown too. */
-async function plan(
+/**
+ * Fetches the source that `packages` share, and prints what would change in each. A package that
+ * cannot be updated is reported and left out of the result.
+ */
+async function planUpdates(
   context: CliContext,
   installs: InstallStore,
-  copies: InstalledPackage[],
+  packages: InstalledPackage[],
 ): Promise<PlannedUpdate[]> {
   const { places, ui, interrupts } = context;
-  const [{ dir, record: { source } }] = copies;
+  const [{ dir, record: { source } }] = packages;
   const updates: PlannedUpdate[] = [];
   try {
     const fetched = await interrupts.runCancellable((signal) =>
       fetchRecordedSource(source, places, makeScratchFolder(), signal)
     );
     ui.print(`${describeFetchedSource(fetched)}, for ${context.displayPath(dirname(dir))}`);
-    const planFor = createUpdatePlanner(fetched, dirname(dir), installs);
-    for (const copy of copies) {
+    const planUpdate = createUpdatePlanner(fetched, dirname(dir), installs);
+    for (const installed of packages) {
       try {
-        const update = await planFor(copy);
-        printAddition(context, update);
-        if (update.changed.length) { for (const it of update.warnings) ui.print(["yellow", it]); }
+        const update = await planUpdate(installed);
+        printPlannedInstall(context, update);
+        const warnings = update.changed.length > 0 ? update.warnings : [];
+        for (const warning of warnings) ui.print(["yellow", warning]);
         updates.push(update);
       } catch (error) {
-        printLeft(context, [copy], error);
+        printFailure(context, [installed], error);
       }
     }
   } catch (error) {
     if (error instanceof DOMException && error.name === "AbortError") throw error;
-    printLeft(context, copies, error);
+    printFailure(context, packages, error);
   }
   return updates;
 }
 
-/** Only a person gives up their edits: `--yes` does not. */
-async function mayOverwrite(
+/**
+ * Whether the update may go ahead. If it would overwrite the user's own edits, only an explicit "yes"
+ * at the prompt allows that, and `--yes` skips the update instead.
+ */
+async function confirmOverwrite(
   context: CliContext,
   { draft, conflicts }: PlannedUpdate,
 ): Promise<boolean> {
@@ -130,11 +145,11 @@ async function mayOverwrite(
   ui.print(["yellow", `${dir} has your own edits to ${files}, which the source has changed too.`]);
   if (flags["dry-run"]) return true;
   if (!flags.yes && await context.askYesNo("Overwrite your edits?")) return true;
-  ui.print(`It was left as it is.${flags.yes ? " Run knack update without --yes to choose." : ""}`);
+  ui.print(`It was not updated.${flags.yes ? " Run knack update without --yes to choose." : ""}`);
   return false;
 }
 
-function printLeft(context: CliContext, copies: { dir: string }[], error: unknown): void {
-  const dirs = copies.map(({ dir }) => context.displayPath(dir)).join(", ");
+function printFailure(context: CliContext, packages: { dir: string }[], error: unknown): void {
+  const dirs = packages.map(({ dir }) => context.displayPath(dir)).join(", ");
   context.err.print(["red", `Could not update ${dirs}. ${errorMessage(error)}`]);
 }

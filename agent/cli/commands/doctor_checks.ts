@@ -1,0 +1,213 @@
+/** The checks that `knack doctor` runs. */
+import { attempt, errorMessage, pluralize, RefusalError } from "../../core/mod.ts";
+import { probeSandbox } from "../../exec/mod.ts";
+import { ensurePrivateDir, type Env, findProgram, isInside, realPath, stat } from "../../fs/mod.ts";
+import { McpServerPool, type ServerDefinition } from "../../mcp/mod.ts";
+import { chooseEndpoint, isModelListed, listModels } from "../../model/mod.ts";
+import { commandSettings, configPath } from "../config.ts";
+import type { CliContext } from "../context.ts";
+import { modelSettings } from "../model_provider.ts";
+import { generalWarnings } from "./list.ts";
+import { standaloneToolContext } from "./mcp.ts";
+
+/** One result in the report of `knack doctor`. `--json` prints these fields as they are. */
+export interface DoctorCheck {
+  name: string;
+  /** A `note` is something missing or degraded that knack can run without. */
+  state: "ok" | "note" | "fail";
+  /** What the check observed. */
+  found: string;
+  /** What the user can do about it. */
+  fix?: string;
+}
+
+type CheckRunner = (context: CliContext) => DoctorCheck[] | Promise<DoctorCheck[]>;
+
+/** The checks in the order of the report. One that throws is reported as a failure under its key. */
+export const DOCTOR_CHECKS: Record<string, CheckRunner> = {
+  config: checkConfig,
+  endpoint: checkEndpoint,
+  sandbox: checkSandbox,
+  interpreters: checkInterpreters,
+  skills: checkSkills,
+  mcp: checkMcpServers,
+  storage: checkStorage,
+};
+
+/** Optional programs, and the kind of script that needs each. */
+const INTERPRETERS = {
+  python3: "Python",
+  node: "JavaScript with packages",
+  go: "Go",
+  ruby: "Ruby",
+  perl: "Perl",
+  uv: "Python with inline dependencies",
+};
+const APPARMOR_SYSCTL = "kernel.apparmor_restrict_unprivileged_userns";
+
+function checkConfig(context: CliContext): DoctorCheck[] {
+  const path = configPath(context.places);
+  // Building the session's options throws if the config or a rule is invalid.
+  context.sessionOptions();
+  const found = context.displayPath(path) + (stat(path) ? "" : " (none, and none is needed)");
+  return [{ name: "config", state: "ok", found }];
+}
+
+async function checkEndpoint(context: CliContext): Promise<DoctorCheck[]> {
+  const endpoint = await chooseEndpoint(modelSettings(context));
+  const { baseUrl, api, apiKey, model } = endpoint;
+  const found = `${baseUrl} (${api} API, ${apiKey ? "with a" : "no"} key)`;
+  let listed: string[];
+  try {
+    listed = await listModels(endpoint);
+  } catch (error) {
+    return [{
+      name: "endpoint",
+      // A working server may have no /models route.
+      state: (error as { status?: number }).status === 404 ? "note" : "fail",
+      found: `${found} lists no models: ${errorMessage(error)}`,
+      fix: "Check that the server is running, and check OPENAI_BASE_URL and OPENAI_API_KEY.",
+    }, { name: "model", state: "note", found: `${model}, not checked` }];
+  }
+
+  return [
+    { name: "endpoint", state: "ok", found },
+    isModelListed(model, listed) ? { name: "model", state: "ok", found: model } : {
+      name: "model",
+      state: "fail",
+      found: `The server does not list ${model}.`,
+      fix: `Set OPENAI_MODEL to one of: ${listed.slice(0, 30).join(", ")}`,
+    },
+  ];
+}
+
+async function checkSandbox(context: CliContext): Promise<DoctorCheck[]> {
+  const { places, env, flags } = context;
+  // `checkConfig` reports an invalid config, so use the defaults here rather than fail twice.
+  const { requireSandbox } = commandSettings(attempt(() => context.config) ?? {}, places);
+  const { level, reason } = await probeSandbox({ places, env, sandbox: !flags["no-sandbox"] });
+  const name = "sandbox";
+  if (level === "full") {
+    const found =
+      "full: a private home, sockets and background jobs; a test write outside the project was stopped";
+    return reason
+      ? [{ name, state: "note", found: `${found}; but ${reason}.`, fix: "knack clean may fix it." }]
+      : [{ name, state: "ok", found }];
+  }
+  const found = level
+    ? `basic, with no private home, Unix sockets or background jobs: ${reason}.`
+    : `none, so commands ${requireSandbox ? "are refused" : "run unconfined"}: ${reason}.`;
+  const state = !level && requireSandbox ? "fail" : "note";
+  return [{ name, state, found, fix: flags["no-sandbox"] ? undefined : sandboxSetupHint(env) }];
+}
+
+/** How to get the full sandbox on this machine. Undefined on systems other than Linux. */
+function sandboxSetupHint(env: Env): string | undefined {
+  if (Deno.build.os !== "linux") return undefined;
+  if (!findProgram("bwrap", env)) return "Install bubblewrap (apt install bubblewrap).";
+  const sysctlFile = `/proc/sys/${APPARMOR_SYSCTL.replace(".", "/")}`;
+  const appArmorHint =
+    `AppArmor limits user namespaces. Allow them with: sudo sysctl -w ${APPARMOR_SYSCTL}=0\n` +
+    "To make that permanent, put the setting in /etc/sysctl.d/60-userns.conf.";
+  if (attempt(() => Deno.readTextFileSync(sysctlFile).trim()) === "1") return appArmorHint;
+  return "The full sandbox needs Linux 5.11, user namespaces, util-linux, and knack's data folder " +
+    `on a local disk.\nOn Ubuntu 24.04, ${appArmorHint}`;
+}
+
+function checkInterpreters({ env }: CliContext): DoctorCheck[] {
+  const missing = Object.entries(INTERPRETERS).filter(([name]) => !findProgram(name, env));
+  const present = [
+    "TypeScript (built in)",
+    ...["bash", ...Object.keys(INTERPRETERS)].filter((name) => findProgram(name, env)),
+  ];
+  return [
+    { name: "interpreters", state: "ok", found: present.join(", ") },
+    ...missing.map(([name, language]): DoctorCheck => ({
+      name,
+      state: "note",
+      found: "not installed",
+      fix: `Install it for scripts in ${language}.`,
+    })),
+  ];
+}
+
+async function checkSkills(context: CliContext): Promise<DoctorCheck[]> {
+  const discovery = await context.findSkills();
+  const { skills, skipped } = discovery;
+  const checks: DoctorCheck[] = [];
+  const report = (state: DoctorCheck["state"], found: string, fix?: string): void => {
+    checks.push({ name: "skills", state, found, fix });
+  };
+
+  for (const { dir, source } of await context.skillLocations()) {
+    if (!stat(dir)) continue;
+    const realDir = realPath(dir);
+    const count = skills.filter(({ path }) => isInside(path, realDir)).length;
+    report("ok", `${count} in ${context.displayPath(dir)} (${source})`);
+  }
+  const problemCount = skipped.filter(({ isError }) => isError).length +
+    skills.filter(({ warnings }) => warnings.length > 0).length;
+  if (problemCount > 0) {
+    const found = `${pluralize(problemCount, "skill")} with problems`;
+    report("note", found, "knack list shows each problem and its fix.");
+  }
+  for (const warning of generalWarnings(context, discovery)) report("note", warning);
+  if (skills.every((skill) => skill.source === "bundled")) {
+    report("note", "none of your own", "Put them in .agents/skills, or run knack add SOURCE.");
+  }
+  return checks;
+}
+
+/** Connects to every MCP server and counts its tools. An unapproved project server is not started. */
+async function checkMcpServers(context: CliContext): Promise<DoctorCheck[]> {
+  const { servers, problems, notes } = context.servers;
+  const pool = new McpServerPool(context.sessionOptions());
+  // With an empty approver nothing is asked, so a server that needs approval throws a RefusalError.
+  const toolContext = standaloneToolContext(context, {});
+  const name = "mcp";
+
+  async function checkServer(server: ServerDefinition, signal: AbortSignal): Promise<DoctorCheck> {
+    try {
+      const managed = await pool.get(server);
+      const { client } = await managed.connect(toolContext, signal);
+      const revision = client.getNegotiatedProtocolVersion();
+      const tools = pluralize(managed.tools.length, "tool");
+      return { name, state: "ok", found: `${server.name}: ${tools}, revision ${revision}` };
+    } catch (error) {
+      signal.throwIfAborted();
+      if (error instanceof RefusalError) {
+        return {
+          name,
+          state: "note",
+          found: `${server.name} is the project's and is not approved, so it was not checked.`,
+          fix: `Read ${context.displayPath(server.file!)}, then run knack doctor --yes.`,
+        };
+      }
+      const [found, ...fixLines] = errorMessage(error).split("\n");
+      return { name, state: "fail", found, fix: fixLines.join("\n") || undefined };
+    }
+  }
+
+  const checks = await context.interrupts
+    .runCancellable((signal) => Promise.all(servers.map((server) => checkServer(server, signal))))
+    .finally(() => pool.close());
+  return [
+    ...checks,
+    ...[...problems, ...notes].map((found): DoctorCheck => ({ name, state: "note", found })),
+  ];
+}
+
+/** Checks that the state and cache folders are writable. */
+function checkStorage(context: CliContext): DoctorCheck[] {
+  const { state, cache } = context.places;
+  for (const [dir, variable] of [[state, "XDG_STATE_HOME"], [cache, "XDG_CACHE_HOME"]]) {
+    try {
+      Deno.removeSync(Deno.makeTempFileSync({ dir: ensurePrivateDir(dir) }));
+    } catch (error) {
+      throw new Error(`${errorMessage(error)}\nMake ${dir} writable, or set ${variable}.`);
+    }
+  }
+  const approvals = pluralize(context.approvals.list().length, "saved approval");
+  const found = `${context.displayPath(state)}, with ${approvals}`;
+  return [{ name: "storage", state: "ok", found }];
+}

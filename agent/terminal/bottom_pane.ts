@@ -6,67 +6,71 @@ import {
   TuiMainScreen,
   visibleWidth,
 } from "@earendil-works/pi-tui";
-import type { PromptRow, TextField } from "./text_field.ts";
 import type { Screen, ScreenFooter } from "./screen.ts";
 import type { StyledLine } from "./text.ts";
+import type { PromptRow, TextField } from "./text_field.ts";
 import { moveCursorPast, TtyAdapter } from "./tty_adapter.ts";
 
 /**
- * The bottom rows of the terminal: the live lines, and under them the component that has the keys.
- * pi-tui draws only these. What is printed goes above, once, and is the terminal's to wrap and keep.
- * Given the whole transcript, pi-tui would wipe the user's scrollback at every resize.
+ * The redrawn rows at the bottom of the terminal: the live lines, such as a spinner, and under them
+ * the focused component. pi-tui manages only these rows. The transcript is printed above them once,
+ * and the terminal wraps and scrolls it. If pi-tui managed the transcript too, it would clear the
+ * user's scrollback at every resize.
  */
 export class BottomPane extends TuiMainScreen implements ScreenFooter {
   declare terminal: TtyAdapter;
   /**
-   * The open question. Its prompt is written only once, since a program that drives the terminal
-   * would take a second one for the next question.
+   * The field of the open question. Its prompt is written once and skipped in redraws, because an
+   * expect-style script would mistake a second copy for the next question.
    */
   question?: TextField;
-  readonly #blank = this.captureRenderState();
-  #live: readonly StyledLine[] = [];
+  readonly #blankState = this.captureRenderState();
+  #liveLines: readonly StyledLine[] = [];
   #cursorColumn = 0;
   #isOpen = false;
-  /** What is to be printed when another program has left the terminal. */
-  #held?: (() => void)[];
+  /** Output that is deferred while a full-screen program has the terminal. Otherwise undefined. */
+  #deferredPrints?: (() => void)[];
 
-  /** `ui` is drawn on. `screens` are all that write to the same terminal. */
+  /** The pane is drawn on `ui`. `screens` are all that write to the same terminal. */
   constructor(
     private readonly ui: Screen,
     private readonly screens: Screen[],
     private readonly content: Component,
-    onEnd: () => void,
+    onEndOfInput: () => void,
   ) {
-    super(new TtyAdapter(ui, onEnd), true);
-    // Left to find these out, pi-tui would start tmux and query the terminal.
+    super(new TtyAdapter(ui, onEndOfInput), true);
+    // Without this, pi-tui would detect capabilities by running tmux and querying the terminal.
     setCapabilities({ images: null, trueColor: false, hyperlinks: false });
     this.setFocus(content);
     globalThis.addEventListener("unload", () => this.close());
   }
 
-  get isAway(): boolean {
-    return !!this.#held;
+  /** Whether a {@link whileSuspended} call is in progress. */
+  get isSuspended(): boolean {
+    return !!this.#deferredPrints;
   }
 
+  /** Enters raw mode and draws the pane. Does nothing if the pane is open or suspended. */
   open(): void {
-    if (this.#isOpen || this.#held) return;
+    if (this.#isOpen || this.isSuspended) return;
     this.#isOpen = true;
     for (const screen of this.screens) screen.endLine();
-    this.#attach(this);
+    this.#setFooter(this);
     this.start();
     this.renderNow();
   }
 
+  /** Erases the pane and restores the terminal's modes. */
   close(): void {
     if (!this.#isOpen) return;
     this.#isOpen = false;
     this.#erase();
     this.stop();
-    this.#attach(undefined);
+    this.#setFooter(undefined);
   }
 
-  /** Closes while `work` has the terminal. */
-  async closed<T>(work: () => Promise<T>): Promise<T> {
+  /** Closes the pane while `work` runs. Output is still printed at once. */
+  async whileClosed<T>(work: () => Promise<T>): Promise<T> {
     const wasOpen = this.#isOpen;
     this.close();
     try {
@@ -76,51 +80,54 @@ export class BottomPane extends TuiMainScreen implements ScreenFooter {
     }
   }
 
-  /** Closes for a program that fills the screen. Whatever is printed meanwhile waits for its end. */
-  async away<T>(work: () => Promise<T>): Promise<T> {
+  /** Closes the pane while `work` runs a full-screen program, and defers all output until it ends. */
+  async whileSuspended<T>(work: () => Promise<T>): Promise<T> {
     const wasOpen = this.#isOpen;
-    const held = this.#held = [];
+    const deferred = this.#deferredPrints = [];
     for (const screen of this.screens) screen.endLine();
     this.close();
-    this.#attach(this);
+    this.#setFooter(this);
     try {
       return await work();
     } finally {
-      this.#held = undefined;
-      this.#attach(undefined);
-      for (const print of held) this.printAbove(print);
+      this.#deferredPrints = undefined;
+      this.#setFooter(undefined);
+      for (const print of deferred) this.printAbove(print);
       if (wasOpen) this.open();
     }
   }
 
   printAbove(print: () => void): void {
-    if (this.#held) return void this.#held.push(print);
-    // One redraw follows a whole run of prints, and soon enough not to flicker.
+    if (this.#deferredPrints) return void this.#deferredPrints.push(print);
+    // Redraw in a microtask: once for a whole run of prints, and soon enough to avoid flicker.
     if (this.#erase()) queueMicrotask(() => this.renderNow());
     print();
   }
 
   setLiveLines(lines: readonly StyledLine[]): void {
-    this.#live = lines;
+    this.#liveLines = lines;
     this.requestRender();
   }
 
-  /** Leaves the question on the screen with its answer. False if it is not there to be left. */
-  settle(answer: StyledLine): boolean {
-    const lead = this.#drawnLead();
-    if (!lead) return false;
-    this.terminal.moveBy(lead.row - this.captureRenderState().hardwareCursorRow);
-    this.terminal.write(`${moveCursorPast(lead.text)}\x1b[J${this.ui.paint(answer)}\n`);
-    this.restoreRenderState(this.#blank);
+  /**
+   * Writes `answer` after the question's prompt and leaves both in the transcript. Returns false, and
+   * writes nothing, if the prompt is not drawn at the top of the pane.
+   */
+  commitAnswer(answer: StyledLine): boolean {
+    const prompt = this.#drawnPromptRow();
+    if (!prompt) return false;
+    this.terminal.moveBy(prompt.row - this.captureRenderState().hardwareCursorRow);
+    this.terminal.write(`${moveCursorPast(prompt.text)}\x1b[J${this.ui.paint(answer)}\n`);
+    this.restoreRenderState(this.#blankState);
     return true;
   }
 
   override render(width: number): string[] {
-    const room = Math.max(1, this.terminal.rows - 1);
-    const live = this.#live.slice(-room).map((line) => this.ui.paint(line));
-    const rows = [...live, ...this.content.render(width)].slice(-room)
+    const maxRows = Math.max(1, this.terminal.rows - 1);
+    const liveRows = this.#liveLines.slice(-maxRows).map((line) => this.ui.paint(line));
+    const rows = [...liveRows, ...this.content.render(width)].slice(-maxRows)
       .map((row) => row.replaceAll("\t", "    ").trimEnd())
-      // pi-tui throws at a row that is too wide.
+      // pi-tui throws if a row is wider than the terminal by its own measure, so truncate with that.
       .map((row) => visibleWidth(row) > width ? truncateToWidth(row, width, "…") : row);
     const [beforeCursor = ""] = rows.find((row) => row.includes(CURSOR_MARKER))
       ?.split(CURSOR_MARKER) ?? [];
@@ -132,35 +139,37 @@ export class BottomPane extends TuiMainScreen implements ScreenFooter {
     if (!this.#isOpen) return;
     const { previousWidth, previousHeight } = this.captureRenderState();
     const { columns, rows } = this.terminal;
+    // After a resize pi-tui would clear the screen and the scrollback. Start from a blank pane instead.
     if (previousWidth !== columns || previousHeight !== rows) this.#erase();
-    this.terminal.drawnPrefix = this.#drawnLead()?.text ?? "";
+    this.terminal.drawnPrefix = this.#drawnPromptRow()?.text ?? "";
     super.doRender();
     this.terminal.drawnPrefix = "";
   }
 
-  /** The end of the question's prompt, if it is on the screen where it belongs. */
-  #drawnLead(): PromptRow | undefined {
-    if (!this.question || this.#live.length > 0) return undefined;
-    const lead = this.question.lead(this.terminal.columns);
-    const drawn = this.captureRenderState().previousLines[lead.row];
-    return drawn?.startsWith(lead.text) ? lead : undefined;
+  /** The last row of the open question's prompt, if the previous render drew it at that row. */
+  #drawnPromptRow(): PromptRow | undefined {
+    if (!this.question || this.#liveLines.length > 0) return undefined;
+    const prompt = this.question.lastPromptRow(this.terminal.columns);
+    const drawn = this.captureRenderState().previousLines[prompt.row];
+    return drawn?.startsWith(prompt.text) ? prompt : undefined;
   }
 
-  #attach(foot: ScreenFooter | undefined): void {
-    for (const screen of this.screens) screen.footer = foot;
+  #setFooter(footer: ScreenFooter | undefined): void {
+    for (const screen of this.screens) screen.footer = footer;
   }
 
-  /** Returns whether anything was drawn. */
+  /** Erases the pane's rows, and returns whether there were any. */
   #erase(): boolean {
     const { previousLines, hardwareCursorRow } = this.captureRenderState();
-    this.restoreRenderState(this.#blank);
+    this.restoreRenderState(this.#blankState);
     if (previousLines.length === 0) return false;
-    // A terminal that was narrowed has wrapped the rows anew.
+    // A terminal that was narrowed has reflowed the rows, so count their heights at the current width.
     const { columns } = this.terminal;
     const heights = previousLines.slice(0, hardwareCursorRow)
       .map((row) => Math.max(1, Math.ceil(visibleWidth(row) / columns)));
-    const up = heights.reduce((sum, it) => sum + it, Math.floor(this.#cursorColumn / columns));
-    this.terminal.write(`\r${up ? `\x1b[${up}A` : ""}\x1b[J`);
+    const cursorRowOffset = Math.floor(this.#cursorColumn / columns);
+    const rowsUp = heights.reduce((sum, height) => sum + height, cursorRowOffset);
+    this.terminal.write(`\r${rowsUp ? `\x1b[${rowsUp}A` : ""}\x1b[J`);
     return true;
   }
 }

@@ -1,74 +1,76 @@
+/** The interface for reading from the user, which `KeyboardInput` and `LineInput` implement. */
+import { sleep } from "../core/mod.ts";
 import type { StyledLine } from "./text.ts";
 
-/** An entry of a menu. */
+/** An entry in a completion menu or a picker. */
 export interface MenuItem {
   value: string;
-  /** What to show in place of the value. */
+  /** Shown instead of the value. */
   label?: string;
+  /** A short description, shown beside the label. */
   hint?: string;
 }
 
-/** What the message editor needs from its owner. */
+/** The data and callbacks that the message editor gets from the code that opens it. */
 export interface EditorHooks {
-  /** Earlier messages, oldest first. */
+  /** Earlier messages for the up arrow, oldest first. */
   history: readonly string[];
-  /** The names that may follow `/`, best first, given what is typed of one. */
+  /** Completions for the text typed after `/`, best first. */
   completeCommand(typed: string): MenuItem[];
-  /** The same for the paths that may follow `@`. A folder ends in a slash. */
+  /** Completions for the path typed after `@`, best first. A folder's value ends in a slash. */
   completePath(typed: string): MenuItem[];
-  /** The line under the editor. */
+  /** The status line under the editor. */
   footer(): StyledLine;
-  /** Hears of every message when it is sent. */
+  /** Called with every message that the user submits. */
   onSend(text: string): void;
-  /** Offered a message that is sent while none is awaited. If not taken, it waits its turn. */
+  /**
+   * Called with a message that is submitted while no `readMessage` call is waiting, as during a turn.
+   * Returns true if it was accepted as a steering message. Otherwise the message is queued.
+   */
   trySteer(text: string): boolean;
 }
 
-/** Where the user's words come from. Undefined stands for the end of input, or a dismissal. */
+/**
+ * Reads messages and answers from the user, at a terminal or from a pipe. A read resolves to
+ * undefined at the end of input, or when the user dismisses the prompt.
+ */
 export interface UserInput {
+  /** Whether stdin is a terminal. */
   readonly isTerminal: boolean;
-  /** Whether {@link pick} has a menu to move in. Without one, it asks for a number. */
+  /** Whether {@link pick} shows an interactive menu. Otherwise it prints a list and reads a number. */
   readonly hasMenus: boolean;
-  /** Opens the message editor, where there can be one. It stays open, also during work. */
-  openEditor(editing: EditorHooks): Promise<void>;
+  /** Opens the message editor, which then stays open during turns too. Does nothing for a pipe. */
+  openEditor(hooks: EditorHooks): Promise<void>;
+  /** Waits for the user's next message. */
   readMessage(): Promise<string | undefined>;
-  /** Returns these messages to the editor, with those that wait their turn. */
+  /** Puts unsent `messages`, and any queued ones, back into the editor in front of its current text. */
   restoreDraft(messages: string[]): Promise<void>;
-  /** The reply to a question. On a terminal, nothing typed before the question counts. */
+  /** Reads a one-line answer. At a terminal, keys typed before the prompt appeared never answer it. */
   ask(prompt: string, signal?: AbortSignal): Promise<string | undefined>;
-  /** A reply that is not shown. */
+  /** Reads a one-line answer without echoing it. */
   askSecret(prompt: string): Promise<string | undefined>;
-  pick(title: string, choices: MenuItem[]): Promise<string | undefined>;
-  /** Shows a long text, in the user's pager where there can be one. */
+  /** Lets the user choose one of `items`, and returns its value. */
+  pick(title: string, items: MenuItem[]): Promise<string | undefined>;
+  /** Prints the lines, or opens the user's pager if they would not fit on the terminal. */
   page(lines: StyledLine[]): Promise<void>;
-  /** Leaves the terminal as a shell would have it, while `work` runs a program on it. */
+  /** Leaves raw mode and stops reading keys while `work` runs a program that uses the terminal. */
   withTerminalReleased<T>(work: () => Promise<T>): Promise<T>;
 }
 
-/** The promise's result, unless the signal comes first. */
-export function unlessAborted<T>(promise: Promise<T>, signal?: AbortSignal): Promise<T> {
-  return new Promise((resolve, reject) => {
-    signal?.throwIfAborted();
-    const cancel = (): void => reject(signal?.reason);
-    signal?.addEventListener("abort", cancel);
-    promise.then(resolve, reject).finally(() => signal?.removeEventListener("abort", cancel));
-  });
-}
+/** Enough time to receive the keys that the operating system has already buffered. */
+export const INPUT_DRAIN_MS = 30;
+/** How long typing must pause before a prompt opens, so that half a sentence cannot answer it. */
+const TYPING_PAUSE_MS = 1000;
 
-/** Long enough for keys that the system still holds to come in. */
-export const DRAIN_MS = 30;
-/** A question waits until the keys have been still this long, so as not to catch half a sentence. */
-const QUIET_MS = 1000;
-
-/** Waits for a pause in the typing. `lastKeyAt` is on the clock of `performance.now`. */
+/** Resolves once the user has stopped typing. `lastKeyAt` returns a `performance.now()` timestamp. */
 export async function waitForTypingPause(
   lastKeyAt: () => number,
   signal?: AbortSignal,
 ): Promise<void> {
-  // After a stall, a timer can fire before the keys of that time are read. So one look is not enough.
-  for (let quietLooks = 0; quietLooks < 2;) {
-    await new Promise((resolve) => setTimeout(resolve, DRAIN_MS));
-    signal?.throwIfAborted();
-    quietLooks = performance.now() - lastKeyAt() < QUIET_MS ? 0 : quietLooks + 1;
+  // After the event loop stalls, a timer can fire before the keys typed meanwhile have been read.
+  // So require two quiet polls in a row.
+  for (let quietPolls = 0; quietPolls < 2;) {
+    await sleep(INPUT_DRAIN_MS, signal);
+    quietPolls = performance.now() - lastKeyAt() < TYPING_PAUSE_MS ? 0 : quietPolls + 1;
   }
 }

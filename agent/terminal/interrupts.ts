@@ -1,26 +1,30 @@
-/** One Ctrl-C can arrive twice, from the terminal and from a parent such as `deno task`. */
-const ECHO_MS = 1000;
+/** One Ctrl-C can arrive twice within this time: from the terminal, and from a parent process. */
+const DUPLICATE_SIGINT_MS = 1000;
 
-/** Ctrl-C cancels the work in hand. With none, or when cancelling does not help, it ends knack. */
+/**
+ * Handles SIGINT, SIGTERM and SIGHUP. Ctrl-C cancels the work that `runCancellable` is running. If
+ * there is none, or if it is still running a second after it was cancelled, Ctrl-C exits with 130.
+ */
 export class InterruptHandler {
   #current?: AbortController;
   #cancelledAt = -Infinity;
-  #mutedUntil = -Infinity;
+  #ignoredUntil = -Infinity;
 
   constructor() {
-    // `Deno.exit` fires "unload", on which children are ended and the terminal is restored.
+    // Exit through `Deno.exit`, whose "unload" event stops child processes and restores the terminal.
     Deno.addSignalListener("SIGINT", () => {
-      if (performance.now() > this.#mutedUntil) this.interrupt();
+      if (performance.now() > this.#ignoredUntil) this.interrupt();
     });
     Deno.addSignalListener("SIGTERM", () => Deno.exit(143));
     Deno.addSignalListener("SIGHUP", () => Deno.exit(129));
   }
 
+  /** Whether `runCancellable` is running work. */
   get isBusy(): boolean {
     return !!this.#current;
   }
 
-  /** Returns false if there is no work that has not been cancelled. */
+  /** Aborts the running work. Returns false if there is none, or if it was already aborted. */
   cancel(): boolean {
     if (!this.#current || this.#current.signal.aborted) return false;
     this.#cancelledAt = performance.now();
@@ -28,11 +32,13 @@ export class InterruptHandler {
     return true;
   }
 
+  /** Handles one Ctrl-C. In raw mode the terminal sends no SIGINT, so key handlers call this too. */
   interrupt(): void {
     if (this.cancel()) return;
-    if (performance.now() - this.#cancelledAt > ECHO_MS) Deno.exit(130);
+    if (performance.now() - this.#cancelledAt > DUPLICATE_SIGINT_MS) Deno.exit(130);
   }
 
+  /** Runs `work` with a signal that Ctrl-C aborts. Calls must not be nested. */
   async runCancellable<T>(work: (signal: AbortSignal) => Promise<T>): Promise<T> {
     this.#current = new AbortController();
     try {
@@ -42,14 +48,14 @@ export class InterruptHandler {
     }
   }
 
-  /** A Ctrl-C in a program that has the terminal is that program's, though knack hears it too. */
+  /** Ignores SIGINT while `work` runs a foreground program, for which the user's Ctrl-C is meant. */
   async ignoreDuring<T>(work: () => Promise<T>): Promise<T> {
-    this.#mutedUntil = Infinity;
+    this.#ignoredUntil = Infinity;
     try {
       return await work();
     } finally {
-      // The program can end of it before knack has heard.
-      this.#mutedUntil = performance.now() + ECHO_MS;
+      // Race: the program can exit on a SIGINT before knack's listener has run, so ignore it longer.
+      this.#ignoredUntil = performance.now() + DUPLICATE_SIGINT_MS;
     }
   }
 }

@@ -1,42 +1,42 @@
 import { type Component, type KeyId, matchesKey } from "@earendil-works/pi-tui";
-import { errorMessage, pluralize } from "../core/mod.ts";
+import { errorMessage, pluralize, sleep, unlessAborted } from "../core/mod.ts";
 import type { Env } from "../fs/mod.ts";
-import { MESSAGE_PROMPT, MessageEditor } from "./message_editor.ts";
+import { graphemePrefix } from "../text/graphemes.ts";
 import { BottomPane } from "./bottom_pane.ts";
-import { TextField } from "./text_field.ts";
-import {
-  type EditorHooks,
-  type MenuItem,
-  unlessAborted,
-  type UserInput,
-  waitForTypingPause,
-} from "./input.ts";
-import type { InterruptHandler } from "./interrupts.ts";
-import { Picker } from "./picker.ts";
 import { editInExternalEditor, findPager, showInPager } from "./external_programs.ts";
+import { type EditorHooks, type MenuItem, type UserInput, waitForTypingPause } from "./input.ts";
+import type { InterruptHandler } from "./interrupts.ts";
+import { MESSAGE_PROMPT, MessageEditor } from "./message_editor.ts";
+import { Picker } from "./picker.ts";
 import type { Screen } from "./screen.ts";
 import { fitOnOneLine, type StyledLine, type StyledSpan, wrapHanging } from "./text.ts";
+import { TextField } from "./text_field.ts";
 
-/** A longer message is cut where it is shown. */
-const ECHO = { rows: 12, characters: 2000 };
+/** A sent message that exceeds these limits is truncated in the transcript. It is still sent whole. */
+const ECHO_LIMITS = { rows: 12, characters: 2000 };
 
-/** Gives an awaited reply. Undefined is none. */
-type Reply = (text: string | undefined) => void;
+/** Completes a pending read, with undefined if it was dismissed or input has ended. */
+type Resolver = (text: string | undefined) => void;
 
-/** A terminal's input. Each key goes to the open question, or else to the message editor. */
+/**
+ * `UserInput` for an interactive terminal, which it reads in raw mode. Each key goes to the open
+ * question if there is one, and otherwise to the message editor.
+ */
 export class KeyboardInput implements UserInput, Component {
   readonly isTerminal = true;
   readonly hasMenus = true;
-  readonly #dock: BottomPane;
-  #composer?: MessageEditor;
-  #question?: { field: TextField; reply: Reply };
-  #awaiting?: Reply;
-  /** Messages that were sent during work, and wait for its end. Undefined is a Ctrl-D. */
-  readonly #queue: (string | undefined)[] = [];
-  #ended = false;
-  /** When a key last came that nothing was waiting for. */
-  #lastKeyAt = -Infinity;
-  #wasWarned = false;
+  readonly #pane: BottomPane;
+  #editor?: MessageEditor;
+  #question?: { field: TextField; resolve: Resolver };
+  /** Set while a `readMessage` call is waiting. */
+  #resolveMessage?: Resolver;
+  /** Messages submitted during a turn, for later `readMessage` calls. Undefined is a Ctrl-D. */
+  readonly #queuedMessages: (string | undefined)[] = [];
+  #hasInputEnded = false;
+  /** When the user last typed ahead, that is, while no question or `readMessage` call was waiting. */
+  #lastTypeAheadAt = -Infinity;
+  /** Whether the last key was a Ctrl-C in the empty editor, so that another one exits. */
+  #isExitArmed = false;
 
   constructor(
     private readonly ui: Screen,
@@ -44,29 +44,29 @@ export class KeyboardInput implements UserInput, Component {
     private readonly interrupts: InterruptHandler,
     private readonly env: Env,
   ) {
-    this.#dock = new BottomPane(ui, screens, this, () => this.#end());
+    this.#pane = new BottomPane(ui, screens, this, () => this.#onEndOfInput());
   }
 
-  openEditor(editing: EditorHooks): Promise<void> {
-    this.#composer = new MessageEditor(this.#dock, this.ui, editing, (text) => this.#send(text));
-    this.#dock.open();
+  openEditor(hooks: EditorHooks): Promise<void> {
+    this.#editor = new MessageEditor(this.#pane, this.ui, hooks, (text) => this.#onSubmit(text));
+    this.#pane.open();
     return Promise.resolve();
   }
 
   async readMessage(): Promise<string | undefined> {
-    this.#dock.requestRender();
-    const text = this.#queue.length > 0 || this.#ended
-      ? this.#queue.shift()
-      : await new Promise<string | undefined>((resolve) => this.#awaiting = resolve);
+    this.#pane.requestRender();
+    const text = this.#queuedMessages.length > 0 || this.#hasInputEnded
+      ? this.#queuedMessages.shift()
+      : await new Promise<string | undefined>((resolve) => this.#resolveMessage = resolve);
     if (text) this.#echo(text);
     return text;
   }
 
   restoreDraft(messages: string[]): Promise<void> {
-    const composer = this.#composer;
-    const returned = [...messages, ...this.#queue.splice(0)];
-    if (composer && returned.length > 0) {
-      composer.text = [...returned, composer.text].filter(Boolean).join("\n");
+    const editor = this.#editor;
+    const unsent = [...messages, ...this.#queuedMessages.splice(0)];
+    if (editor && unsent.length > 0) {
+      editor.text = [...unsent, editor.text].filter(Boolean).join("\n");
     }
     return Promise.resolve();
   }
@@ -79,172 +79,190 @@ export class KeyboardInput implements UserInput, Component {
     return this.#askLine(prompt, true);
   }
 
-  pick(title: string, choices: MenuItem[]): Promise<string | undefined> {
-    return this.#ask((reply) => new Picker(this.#dock, this.ui, title, choices, reply));
+  pick(title: string, items: MenuItem[]): Promise<string | undefined> {
+    return this.#openQuestion((resolve) => new Picker(this.#pane, this.ui, title, items, resolve));
   }
 
   async page(lines: StyledLine[]): Promise<void> {
     const pager = this.ui.countRows(lines) >= this.ui.size.rows && findPager(this.env);
     if (!pager) return this.ui.printAll(lines);
     const text = lines.map((line) => `${this.ui.paint(line)}\n`).join("");
-    await this.#away(() => showInPager(text, pager)).catch(() => this.ui.printAll(lines));
+    await this.#runFullScreen(() => showInPager(text, pager)).catch(() => this.ui.printAll(lines));
   }
 
   withTerminalReleased<T>(work: () => Promise<T>): Promise<T> {
-    return this.#dock.closed(work);
+    return this.#pane.whileClosed(work);
   }
 
   render(width: number): string[] {
-    const [composer, field] = [this.#composer, this.#question?.field];
-    const aside = (label: string, text: string): string =>
+    const [editor, field] = [this.#editor, this.#question?.field];
+    const noteRow = (label: string, text: string): string =>
       this.ui.paint([["dim", fitOnOneLine(`${label}: ${text}`, width - 1)]]);
     if (field) {
-      const draft = this.#hasDraft ? [aside("  Enter alone sends", composer!.text)] : [];
+      const draft = this.#hasDraft ? [noteRow("  Enter alone sends", editor!.text)] : [];
       return [...field.render(width), ...draft];
     }
     return [
-      ...this.#queue.map((text) => aside("Next", text ?? "leave")),
-      ...composer?.render(width) ?? [],
+      ...this.#queuedMessages.map((text) => noteRow("Next", text ?? "exit")),
+      ...editor?.render(width) ?? [],
     ];
   }
 
+  /** Required by pi-tui's `Component`. There is no render cache to clear. */
   invalidate(): void {}
 
   handleInput(key: string): void {
     const is = (name: KeyId): boolean => matchesKey(key, name);
     const question = this.#question;
-    const field = question?.field ?? this.#composer;
-    if (is("ctrl+c")) return this.#interrupt();
-    this.#wasWarned = false;
-    if (is("escape")) return this.#escape();
-    if (is("ctrl+z")) return this.#suspend();
-    if (is("ctrl+g") && field && !field.isSecret) return void this.#editOutside(field);
-    if (is("ctrl+d") && field?.isEmpty) return (question?.reply ?? this.#deliver)(undefined);
-    // This Enter may be the end of a message, typed after a pause. It must not count as a no.
-    const endsDraft = is("enter") && question?.field.isEmpty && this.#hasDraft;
-    if (endsDraft) return this.#composer!.submit();
-    if (!question && !this.#awaiting) this.#lastKeyAt = performance.now();
-    // Programs that drive a terminal often end an answer with a line feed.
+    const field = question?.field ?? this.#editor;
+    if (is("ctrl+c")) return this.#onCtrlC();
+    this.#isExitArmed = false;
+    if (is("escape")) return this.#onEscape();
+    if (is("ctrl+z")) return this.#suspendProcess();
+    if (is("ctrl+g") && field && !field.isSecret) return void this.#editExternally(field);
+    if (is("ctrl+d") && field?.isEmpty) {
+      return question ? question.resolve(undefined) : this.#deliverMessage(undefined);
+    }
+    // A question can open while the user pauses in a draft. A bare Enter is then probably meant for
+    // the draft, so submit that instead of giving the question an empty answer, which would deny it.
+    if (is("enter") && question?.field.isEmpty && this.#hasDraft) return this.#editor!.submit();
+    if (!question && !this.#resolveMessage) this.#lastTypeAheadAt = performance.now();
+    // Expect-style scripts often end an answer with a line feed, so treat that as Enter.
     field?.handleInput(question && key === "\n" ? "\r" : key);
   }
 
-  /** Asks for a line, and leaves the prompt and the reply on the screen. */
+  /** Reads a one-line answer, and leaves the prompt and the answer in the transcript. */
   async #askLine(
     prompt: string,
     isSecret: boolean,
     signal?: AbortSignal,
   ): Promise<string | undefined> {
-    const lead: StyledSpan = ["bold", prompt];
-    const shown = (text = ""): StyledSpan => isSecret && text ? ["dim", "(hidden)"] : text;
-    let isSettled = false;
-    const text = await this.#ask((reply) =>
-      new TextField(this.#dock, this.ui, lead, (text) => {
-        isSettled = this.#dock.settle([shown(text)]);
-        reply(text);
-      }, isSecret), signal);
-    if (!isSettled) this.ui.print(lead, shown(text));
-    return text;
-  }
-
-  async #ask(make: (reply: Reply) => TextField, signal?: AbortSignal): Promise<string | undefined> {
-    this.#dock.open();
-    try {
-      await waitForTypingPause(() => this.#dock.isAway ? Infinity : this.#lastKeyAt, signal);
-      if (this.#ended) return undefined;
-      const { promise, resolve } = Promise.withResolvers<string | undefined>();
-      const reply: Reply = (text) => {
-        // The keys that follow the reply, even in the same read, are no part of it.
-        this.#question = this.#dock.question = undefined;
-        resolve(text);
-      };
-      this.#question = { field: make(reply), reply };
-      this.#dock.question = this.#question.field;
-      this.#dock.renderNow();
-      return await unlessAborted(promise, signal);
-    } finally {
-      this.#question = this.#dock.question = undefined;
-      if (!this.#composer) this.#dock.close();
-      else this.#dock.requestRender();
-    }
-  }
-
-  #send(text: string): void {
-    if (!text) return;
-    const composer = this.#composer!;
-    composer.addToHistory(text);
-    composer.editing.onSend(text);
-    if (!this.#awaiting && composer.editing.trySteer(text)) this.#echo(text);
-    else this.#deliver(text);
-  }
-
-  readonly #deliver: Reply = (text) => {
-    if (this.#awaiting) this.#awaiting(text);
-    else this.#queue.push(text);
-    this.#awaiting = undefined;
-  };
-
-  /** Whether a message was being written when the work came to its question. */
-  get #hasDraft(): boolean {
-    return this.interrupts.isBusy && this.#composer?.isEmpty === false;
-  }
-
-  #end(): void {
-    this.#ended = true;
-    this.#question?.reply(undefined);
-    this.#awaiting?.(undefined);
-  }
-
-  #echo(text: string): void {
-    const rows = wrapHanging(
-      MESSAGE_PROMPT,
-      [text.slice(0, ECHO.characters)],
-      this.ui.size.columns - 1,
+    const styledPrompt: StyledSpan = ["bold", prompt];
+    const echoed = (text = ""): StyledSpan => isSecret && text ? ["dim", "(hidden)"] : text;
+    let isInTranscript = false;
+    const answer = await this.#openQuestion(
+      (resolve) =>
+        new TextField(this.#pane, this.ui, styledPrompt, (text) => {
+          isInTranscript = this.#pane.commitAnswer([echoed(text)]);
+          resolve(text);
+        }, isSecret),
+      signal,
     );
-    this.ui.printAll(rows.slice(0, ECHO.rows));
-    if (rows.length > ECHO.rows || text.length > ECHO.characters) {
+    if (!isInTranscript) this.ui.print(styledPrompt, echoed(answer));
+    return answer;
+  }
+
+  /** Waits for a pause in typing, then gives a new field the focus until it resolves. */
+  async #openQuestion(
+    createField: (resolve: Resolver) => TextField,
+    signal?: AbortSignal,
+  ): Promise<string | undefined> {
+    this.#pane.open();
+    try {
+      // Time spent in an external editor or pager counts as typing.
+      const lastKeyAt = (): number => this.#pane.isSuspended ? Infinity : this.#lastTypeAheadAt;
+      await waitForTypingPause(lastKeyAt, signal);
+      if (this.#hasInputEnded) return undefined;
+      const answer = Promise.withResolvers<string | undefined>();
+      const resolve: Resolver = (text) => {
+        // Close the question synchronously, so that later keys from the same read cannot reach it.
+        this.#question = this.#pane.question = undefined;
+        answer.resolve(text);
+      };
+      this.#question = { field: createField(resolve), resolve };
+      this.#pane.question = this.#question.field;
+      this.#pane.renderNow();
+      return await unlessAborted(answer.promise, signal);
+    } finally {
+      this.#question = this.#pane.question = undefined;
+      if (!this.#editor) this.#pane.close();
+      else this.#pane.requestRender();
+    }
+  }
+
+  #onSubmit(text: string): void {
+    if (!text) return;
+    const editor = this.#editor!;
+    editor.addToHistory(text);
+    editor.hooks.onSend(text);
+    if (!this.#resolveMessage && editor.hooks.trySteer(text)) this.#echo(text);
+    else this.#deliverMessage(text);
+  }
+
+  /** Resolves the waiting `readMessage` call, or queues the message for the next one. */
+  #deliverMessage(text: string | undefined): void {
+    if (this.#resolveMessage) this.#resolveMessage(text);
+    else this.#queuedMessages.push(text);
+    this.#resolveMessage = undefined;
+  }
+
+  /** Whether the editor holds unsent text while a turn or other cancellable work is running. */
+  get #hasDraft(): boolean {
+    return this.interrupts.isBusy && this.#editor?.isEmpty === false;
+  }
+
+  #onEndOfInput(): void {
+    this.#hasInputEnded = true;
+    this.#question?.resolve(undefined);
+    this.#resolveMessage?.(undefined);
+  }
+
+  /** Prints a sent message in the transcript. */
+  #echo(text: string): void {
+    const shown = graphemePrefix(text, ECHO_LIMITS.characters);
+    const rows = wrapHanging(MESSAGE_PROMPT, [shown], this.ui.size.columns - 1);
+    this.ui.printAll(rows.slice(0, ECHO_LIMITS.rows));
+    if (rows.length > ECHO_LIMITS.rows || shown !== text) {
       const size = `${pluralize(text.split("\n").length, "line")}, ${text.length} characters`;
-      this.ui.print(["dim", `  … ${size} in all`]);
+      this.ui.print(["dim", `  … ${size} in total`]);
     }
   }
 
-  #escape(): void {
-    if (!this.#question && this.#composer?.closeMenu()) return;
-    if (!this.interrupts.cancel()) this.#question?.reply(undefined);
+  /** Esc closes the completion menu, or else cancels running work, or else dismisses the question. */
+  #onEscape(): void {
+    if (!this.#question && this.#editor?.closeMenu()) return;
+    if (!this.interrupts.cancel()) this.#question?.resolve(undefined);
   }
 
-  #interrupt(): void {
-    const composer = this.#composer;
-    if (composer && this.#question && !this.interrupts.isBusy) this.#question.reply(undefined);
-    else if (!composer || !this.#awaiting) this.interrupts.interrupt();
-    else if (!composer.isEmpty) {
-      composer.closeMenu();
-      composer.text = "";
-    } else if (this.#wasWarned) Deno.exit(130);
+  /**
+   * Between turns, Ctrl-C dismisses a question or clears the editor, and a second one in the empty
+   * editor exits. During a turn, or without an editor, it acts like SIGINT.
+   */
+  #onCtrlC(): void {
+    const editor = this.#editor;
+    if (editor && this.#question && !this.interrupts.isBusy) this.#question.resolve(undefined);
+    else if (!editor || !this.#resolveMessage) this.interrupts.interrupt();
+    else if (!editor.isEmpty) {
+      editor.closeMenu();
+      editor.text = "";
+    } else if (this.#isExitArmed) Deno.exit(130);
     else {
-      this.#wasWarned = true;
-      this.ui.print(["dim", "To leave, press Ctrl-C again or Ctrl-D."]);
+      this.#isExitArmed = true;
+      this.ui.print(["dim", "Press Ctrl-C again or Ctrl-D to exit."]);
     }
   }
 
-  #suspend(): void {
-    this.#dock.away(async () => {
+  /** Handles Ctrl-Z, for which a terminal in raw mode sends no signal. */
+  #suspendProcess(): void {
+    this.#pane.whileSuspended(async () => {
       Deno.kill(0, "SIGTSTP");
-      // This ends after `fg`, or at once where no shell is there to stop knack for.
-      await new Promise((resolve) => setTimeout(resolve, 50));
+      // The process stops here until `fg`. Without a job-control shell the signal is ignored, and no
+      // SIGCONT follows, so wait on a timer rather than on that signal.
+      await sleep(50);
     });
   }
 
-  async #editOutside(field: TextField): Promise<void> {
+  async #editExternally(field: TextField): Promise<void> {
     try {
-      this.#composer?.closeMenu();
-      field.text = await this.#away(() => editInExternalEditor(field.text, this.env));
+      this.#editor?.closeMenu();
+      field.text = await this.#runFullScreen(() => editInExternalEditor(field.text, this.env));
     } catch (error) {
-      this.ui.print(["yellow", `${errorMessage(error)} Your text is as it was.`]);
+      this.ui.print(["yellow", `${errorMessage(error)} Your text is unchanged.`]);
     }
-    this.#dock.requestRender();
+    this.#pane.requestRender();
   }
 
-  #away<T>(work: () => Promise<T>): Promise<T> {
-    return this.interrupts.ignoreDuring(() => this.#dock.away(work));
+  #runFullScreen<T>(work: () => Promise<T>): Promise<T> {
+    return this.interrupts.ignoreDuring(() => this.#pane.whileSuspended(work));
   }
 }

@@ -1,26 +1,30 @@
+import { unlessAborted } from "../core/mod.ts";
 import { concatBytes, decodeOutput } from "../text/mod.ts";
-import { type MenuItem, unlessAborted, type UserInput, waitForTypingPause } from "./input.ts";
+import { type MenuItem, type UserInput, waitForTypingPause } from "./input.ts";
 import type { InterruptHandler } from "./interrupts.ts";
 import type { Screen } from "./screen.ts";
 import type { StyledLine } from "./text.ts";
 
 const CTRL_C = "\x03";
-const NEWLINE = 10;
-const UTF_16: Record<string, string> = { fffe: "utf-16le", feff: "utf-16be" };
-const BACKSPACE = "\b\x7f";
+const NEWLINE_BYTE = 10;
+const BACKSPACE_KEYS = "\b\x7f";
+/** The UTF-16 encodings, keyed by their byte order mark in hexadecimal. */
+const UTF_16_BY_BOM: Record<string, string> = { fffe: "utf-16le", feff: "utf-16be" };
 
 /**
- * Input without an editor. A pipe's lines are the messages and the answers, in order. A terminal
- * that cannot be drawn on gives lines too, as the system edits them.
+ * `UserInput` that reads stdin line by line, without an editor. From a pipe, each line is the next
+ * message or answer. It also serves a terminal that knack cannot redraw, such as one with TERM=dumb,
+ * where the operating system does the line editing.
  */
 export class LineInput implements UserInput {
   readonly isTerminal = Deno.stdin.isTerminal();
   readonly hasMenus = false;
-  #texts?: AsyncGenerator<string, undefined>;
-  #text = "";
-  #ended = false;
-  /** A read outlives a cancelled question, and its line goes to the next one. */
-  #reading?: Promise<void>;
+  #chunks?: AsyncGenerator<string, undefined>;
+  /** Text that has been read but not yet returned. */
+  #buffer = "";
+  #hasInputEnded = false;
+  /** The read in progress. It cannot be aborted, so after a cancelled question the next one reuses it. */
+  #pendingRead?: Promise<void>;
 
   constructor(private readonly screen: Screen, private readonly interrupts: InterruptHandler) {}
 
@@ -29,40 +33,44 @@ export class LineInput implements UserInput {
   async restoreDraft(): Promise<void> {}
 
   readMessage(): Promise<string | undefined> {
-    return this.isTerminal ? this.#typed("> ") : this.#line();
+    return this.isTerminal ? this.#askTerminal("> ") : this.#readLine();
   }
 
   async ask(prompt: string, signal?: AbortSignal): Promise<string | undefined> {
-    if (!this.isTerminal) return await this.#piped(prompt, (line) => line, signal);
-    await this.#raw(() => this.#discardTyped(signal));
-    return await this.#typed(prompt, signal);
+    if (!this.isTerminal) return await this.#askPipe(prompt, (line) => line, signal);
+    await this.#inRawMode(() => this.#discardTypeAhead(signal));
+    return await this.#askTerminal(prompt, signal);
   }
 
   async askSecret(prompt: string): Promise<string | undefined> {
-    if (!this.isTerminal) return await this.#piped(prompt, () => "");
-    const keys = await this.#raw(() => {
+    if (!this.isTerminal) return await this.#askPipe(prompt, () => "");
+    const keys = await this.#inRawMode(() => {
       this.screen.write(prompt);
-      return this.#line();
+      return this.#readLine();
     });
     this.screen.endLine();
+    // Raw mode turns off line editing, so apply the backspaces here.
     const typed: string[] = [];
     for (const key of keys ?? "") {
-      if (BACKSPACE.includes(key)) typed.pop();
+      if (BACKSPACE_KEYS.includes(key)) typed.pop();
       else typed.push(key);
     }
     return keys && typed.join("");
   }
 
-  async pick(title: string, choices: MenuItem[]): Promise<string | undefined> {
+  async pick(title: string, items: MenuItem[]): Promise<string | undefined> {
     this.screen.print(["bold", title]);
-    this.screen.table(
-      choices.map((it, at) => [`${at + 1}`, it.label ?? it.value, ["dim", it.hint ?? ""]]),
-      "  ",
-    );
+    const rows = items.map(({ value, label = value, hint = "" }, index): StyledLine => [
+      `${index + 1}`,
+      label,
+      ["dim", hint],
+    ]);
+    this.screen.table(rows, "  ");
     for (;;) {
-      const reply = (await this.ask("Number: "))?.trim();
-      const choice = choices[Number(reply) - 1] ?? choices.find(({ value }) => value === reply);
-      if (choice || !reply || !this.isTerminal) return choice?.value;
+      const answer = (await this.ask("Number: "))?.trim();
+      const item = items[Number(answer) - 1] ?? items.find(({ value }) => value === answer);
+      // Only a terminal is asked again: a pipe's next line is meant for the next prompt.
+      if (item || !answer || !this.isTerminal) return item?.value;
     }
   }
 
@@ -74,27 +82,28 @@ export class LineInput implements UserInput {
     return work();
   }
 
-  async #piped(
+  /** Prints the prompt, reads a line, and prints `echo(line)`, since a pipe does not echo. */
+  async #askPipe(
     prompt: string,
     echo: (line: string) => string,
     signal?: AbortSignal,
   ): Promise<string | undefined> {
     this.screen.endLine();
     this.screen.write(prompt);
-    const line = await this.#line(signal);
+    const line = await this.#readLine(signal);
     this.screen.write(`${line === undefined ? "(end of input)" : echo(line)}\n`);
     return line;
   }
 
-  /** The terminal echoes the line and its end. */
-  #typed(prompt: string, signal?: AbortSignal): Promise<string | undefined> {
+  #askTerminal(prompt: string, signal?: AbortSignal): Promise<string | undefined> {
     this.screen.endLine();
+    // The terminal echoes the user's newline. After `write`, the screen would add a second one.
     this.screen.writeRaw(this.screen.paint([prompt]));
-    return this.#line(signal);
+    return this.#readLine(signal);
   }
 
-  /** In raw mode a terminal echoes nothing, and gives up a line that is only half typed. */
-  async #raw<T>(work: () => Promise<T>): Promise<T> {
+  /** Runs `work` in raw mode, in which the terminal echoes nothing and a partial line can be read. */
+  async #inRawMode<T>(work: () => Promise<T>): Promise<T> {
     Deno.stdin.setRaw(true);
     try {
       return await work();
@@ -103,57 +112,66 @@ export class LineInput implements UserInput {
     }
   }
 
-  async #discardTyped(signal?: AbortSignal): Promise<void> {
+  /** Reads and drops keys until typing pauses, so that they cannot answer the next prompt. */
+  async #discardTypeAhead(signal?: AbortSignal): Promise<void> {
     let lastKeyAt = -Infinity;
     await waitForTypingPause(() => {
-      if (this.#text) lastKeyAt = performance.now();
-      this.#text = "";
-      if (!this.#ended) this.#read();
+      if (this.#buffer) lastKeyAt = performance.now();
+      this.#buffer = "";
+      if (!this.#hasInputEnded) this.#fillBuffer();
       return lastKeyAt;
     }, signal);
   }
 
-  #read(): Promise<void> {
-    this.#texts ??= textsOf(Deno.stdin.readable, this.isTerminal);
-    return this.#reading ??= this.#texts.next().then(({ done = false, value = "" }) => {
-      this.#ended = done;
-      this.#reading = undefined;
-      this.#text += this.isTerminal ? value.replaceAll("\r", "\n") : value;
+  #fillBuffer(): Promise<void> {
+    this.#chunks ??= decodeChunks(Deno.stdin.readable, this.isTerminal);
+    return this.#pendingRead ??= this.#chunks.next().then(({ done = false, value = "" }) => {
+      this.#hasInputEnded = done;
+      this.#pendingRead = undefined;
+      this.#buffer += this.isTerminal ? value.replaceAll("\r", "\n") : value;
       if (this.isTerminal && value.includes(CTRL_C)) this.interrupts.interrupt();
     });
   }
 
-  async #line(signal?: AbortSignal): Promise<string | undefined> {
-    while (!this.#ended && !this.#text.includes("\n")) await unlessAborted(this.#read(), signal);
-    if (!this.#text) return undefined;
-    const [line] = this.#text.split("\n", 1);
-    this.#text = this.#text.slice(line.length + 1);
+  /** The next line without its ending, or undefined at the end of input. */
+  async #readLine(signal?: AbortSignal): Promise<string | undefined> {
+    while (!this.#hasInputEnded && !this.#buffer.includes("\n")) {
+      await unlessAborted(this.#fillBuffer(), signal);
+    }
+    if (!this.#buffer) return undefined;
+    const [line] = this.#buffer.split("\n", 1);
+    this.#buffer = this.#buffer.slice(line.length + 1);
     return line.replace(/\r$/, "");
   }
 }
 
-/** A pipe may bring a file in a legacy encoding, which only whole lines give away. */
-async function* textsOf(
+/**
+ * Decodes stdin. A terminal is UTF-8, and a pipe that starts with a UTF-16 byte order mark is UTF-16.
+ * Any other pipe may be in a legacy encoding, which can be detected only from whole lines, so its
+ * bytes are held back until a newline arrives.
+ */
+async function* decodeChunks(
   chunks: AsyncIterable<Uint8Array>,
   isTerminal: boolean,
 ): AsyncGenerator<string, undefined> {
-  let known = isTerminal ? new TextDecoder() : undefined;
-  let held: Uint8Array[] | undefined;
+  let decoder = isTerminal ? new TextDecoder() : undefined;
+  let partialLine: Uint8Array[] = [];
+  let isFirstChunk = true;
   for await (const chunk of chunks) {
-    const marked = !held && UTF_16[chunk.subarray(0, 2).toHex()];
-    if (marked) known ??= new TextDecoder(marked);
-    held ??= [];
-    const end = chunk.lastIndexOf(NEWLINE) + 1;
-    if (known) yield known.decode(chunk, { stream: true });
-    else if (end === 0) held.push(chunk);
+    const utf16 = isFirstChunk && UTF_16_BY_BOM[chunk.subarray(0, 2).toHex()];
+    if (utf16) decoder ??= new TextDecoder(utf16);
+    isFirstChunk = false;
+    const end = chunk.lastIndexOf(NEWLINE_BYTE) + 1;
+    if (decoder) yield decoder.decode(chunk, { stream: true });
+    else if (end === 0) partialLine.push(chunk);
     else {
-      yield textOf([...held, chunk.subarray(0, end)]);
-      held = [chunk.subarray(end)];
+      yield detectAndDecode([...partialLine, chunk.subarray(0, end)]);
+      partialLine = [chunk.subarray(end)];
     }
   }
-  yield textOf(held ?? []);
+  yield detectAndDecode(partialLine);
 }
 
-function textOf(chunks: Uint8Array[]): string {
+function detectAndDecode(chunks: Uint8Array[]): string {
   return decodeOutput(concatBytes(chunks)).text.replace(/^\ufeff/, "");
 }

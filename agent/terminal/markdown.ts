@@ -1,3 +1,4 @@
+/** Renders Markdown as styled, wrapped lines, either all at once or as it streams in. */
 import { Lexer, type MarkedToken, type Token, type Tokens } from "marked";
 import { attempt } from "../core/mod.ts";
 import {
@@ -8,92 +9,96 @@ import {
   wrapSpans,
 } from "./text.ts";
 
-const EMPHASIS = { strong: "bold", em: "italic", del: "strikethrough" } as const;
+const EMPHASIS_STYLES = { strong: "bold", em: "italic", del: "strikethrough" } as const;
 
-/** The lexer's time can grow with the square of a paragraph's length, so a longer one stays raw. */
-const LONGEST_PARSED = 20_000;
+/** Inline lexing can take quadratic time, so a paragraph longer than this is shown unformatted. */
+const MAX_INLINE_LENGTH = 20_000;
 
+/** Renders `text` wrapped to `width` columns. Code blocks and long words are not wrapped. */
 export function renderMarkdown(text: string, width: number): StyledLine[] {
-  // Nesting without end overflows the stack.
-  return attempt(() => blocks(lex(text), width)) ?? text.split("\n").map((line) => [line]);
+  // Very deep nesting overflows the stack. Fall back to the unformatted text.
+  return attempt(() => renderBlocks(lex(text), width)) ?? text.split("\n").map((line) => [line]);
 }
 
 function lex(text: string): Token[] {
   const lexer = new Lexer();
   const parse = lexer.inlineTokens.bind(lexer);
   lexer.inlineTokens = (raw, tokens = []) => {
-    if (raw.length <= LONGEST_PARSED) return parse(raw, tokens);
+    if (raw.length <= MAX_INLINE_LENGTH) return parse(raw, tokens);
     tokens.push({ type: "text", raw, text: raw });
     return tokens;
   };
   return lexer.lex(text);
 }
 
-/** Splits a text that is still arriving into the blocks that are whole, and the rest. */
+/** Splits streaming Markdown into the leading blocks that more text cannot change, and the rest. */
 export function splitFinishedBlocks(text: string): [finished: string, rest: string] {
   const all = attempt(() => new Lexer().blockTokens(text, [])) ?? [];
   const tokens = all.filter((token) => token.type !== "space");
-  // A list can go on after a blank line, and "2" is a paragraph until its dot arrives.
+  // A lone word such as "2" may yet become the next item of a list, so hold back the block before it too.
   const last = tokens.at(tokens.at(-1)?.raw.trim().includes(" ") ? -1 : -2);
   const at = last ? text.lastIndexOf(last.raw.trimEnd()) : 0;
   return at > 0 ? [text.slice(0, at), text.slice(at)] : ["", text];
 }
 
-function blocks(tokens: Token[], width: number, tight = false): StyledLine[] {
-  return (tokens as MarkedToken[]).map((token) => block(token, Math.max(width, 10)))
+/** Renders blocks with a blank line between them, or with none if `isTight`, as in a list item. */
+function renderBlocks(tokens: Token[], width: number, isTight = false): StyledLine[] {
+  return (tokens as MarkedToken[]).map((token) => renderBlock(token, Math.max(width, 10)))
     .filter((lines) => lines.length > 0)
-    .flatMap((lines, index) => index > 0 && !tight ? [[], ...lines] : lines);
+    .flatMap((lines, index) => index > 0 && !isTight ? [[], ...lines] : lines);
 }
 
-function block(token: MarkedToken, width: number): StyledLine[] {
+function renderBlock(token: MarkedToken, width: number): StyledLine[] {
   switch (token.type) {
     case "space":
     case "checkbox":
       return [];
     case "heading":
       return wrapSpans(
-        inline(token.tokens, token.depth === 1 ? ["bold", "underline"] : ["bold"]),
+        renderInline(token.tokens, token.depth === 1 ? ["bold", "underline"] : ["bold"]),
         width,
       );
     case "code":
       return token.text.split("\n").map((line) => ["  ", ["cyan", line]]);
     case "blockquote":
-      return blocks(token.tokens, width - 2).map((line) => [["dim", "│ "], ...line]);
+      return renderBlocks(token.tokens, width - 2).map((line) => [["dim", "│ "], ...line]);
     case "hr":
       return [[["dim", "─".repeat(Math.min(width, 40))]]];
     case "list":
-      return token.items.flatMap((item, index) => {
-        const bullet = token.ordered ? `${Number(token.start) + index}. ` : "• ";
-        const mark = item.task ? `${bullet}[${item.checked ? "x" : " "}] ` : bullet;
-        const lines = blocks(item.tokens, width - mark.length, true);
-        return (lines.length ? lines : [[]]).map((
-          line,
-          row,
-        ) => [row ? " ".repeat(mark.length) : mark, ...line]);
-      });
+      return renderList(token, width);
     case "table":
-      return table(token, width);
+      return renderTable(token, width);
     case "paragraph":
     case "text":
-      return wrapSpans(inline(token.tokens ?? [token]), width);
+      return wrapSpans(renderInline(token.tokens ?? [token]), width);
     default:
       return token.raw.trimEnd().split("\n").map((line) => [line]);
   }
 }
 
-function inline(tokens: Token[], styles: TextStyle[] = []): StyledSpan[] {
+function renderList({ items, ordered, start }: Tokens.List, width: number): StyledLine[] {
+  return items.flatMap((item, index) => {
+    const bullet = ordered ? `${Number(start) + index}. ` : "• ";
+    const marker = item.task ? `${bullet}[${item.checked ? "x" : " "}] ` : bullet;
+    const lines = renderBlocks(item.tokens, width - marker.length, true);
+    return (lines.length ? lines : [[]])
+      .map((line, row) => [row ? " ".repeat(marker.length) : marker, ...line]);
+  });
+}
+
+function renderInline(tokens: Token[], styles: TextStyle[] = []): StyledSpan[] {
   return (tokens as MarkedToken[]).flatMap((token, at): StyledSpan[] => {
     switch (token.type) {
       case "strong":
       case "em":
       case "del":
-        return isMeant(token, tokens[at - 1]?.raw, tokens[at + 1]?.raw)
-          ? inline(token.tokens, [...styles, EMPHASIS[token.type]])
+        return isIntendedEmphasis(token, tokens[at - 1]?.raw, tokens[at + 1]?.raw)
+          ? renderInline(token.tokens, [...styles, EMPHASIS_STYLES[token.type]])
           : [[styles, token.raw]];
       case "codespan":
         return [[[...styles, "cyan"], token.text]];
       case "link": {
-        const label = inline(token.tokens, [...styles, "underline"]);
+        const label = renderInline(token.tokens, [...styles, "underline"]);
         return token.href.replace(/^mailto:/, "") === token.text
           ? label
           : [...label, ["dim", ` (${token.href})`]];
@@ -113,8 +118,11 @@ function inline(tokens: Token[], styles: TextStyle[] = []): StyledSpan[] {
   });
 }
 
-/** Markdown finds emphasis in `__init__.py`, `2*3*4` and `src/*.ts or lib/*.js`. People do not. */
-function isMeant({ raw }: Token, before = "", after = ""): boolean {
+/**
+ * Whether an emphasis token is real formatting. Markdown also finds emphasis in `__init__.py`, `2*3*4`
+ * and `src/*.ts or lib/*.js`, where the marks must be kept. `before` and `after` are the adjacent text.
+ */
+function isIntendedEmphasis({ raw }: Token, before = "", after = ""): boolean {
   if (raw.startsWith("__")) return false;
   const isInWord = /[A-Za-z\d/)\]]$/.test(before.slice(-1));
   const isInName = raw[0] === "_" && /^(\/|\.\w)/.test(after);
@@ -122,44 +130,52 @@ function isMeant({ raw }: Token, before = "", after = ""): boolean {
   return !isInWord && !isInName && !isGlob;
 }
 
-function table({ header, rows, align }: Tokens.Table, width: number): StyledLine[] {
+function renderTable({ header, rows, align }: Tokens.Table, width: number): StyledLine[] {
   const cells = [header, ...rows].map((row, index) =>
-    row.map((cell) => inline(cell.tokens, index ? [] : ["bold"]))
+    row.map((cell) => renderInline(cell.tokens, index ? [] : ["bold"]))
   );
-  const widest = (column: number, limit: number): number =>
-    cells.flatMap((row) => wrapSpans(row[column], limit))
-      .reduce((most, line) => Math.max(most, displayWidth(...line)), 0);
-  const widths = header.map((_, column) => widest(column, Infinity));
-  // Narrow the widest columns until the table fits, but never below a column's longest word.
-  const least = header.map((_, column) => widest(column, 1));
-  for (let over = widths.reduce((sum, it) => sum + it + 2, -2) - width; over > 0; over--) {
-    const spare = widths.map((it, column) => it > least[column] ? it : 0);
-    if (Math.max(...spare) === 0) break;
-    widths[spare.indexOf(Math.max(...spare))]--;
-  }
-
+  const widths = fitColumnWidths(cells, width);
   const [head, ...body] = cells.map((row) => {
     const wrapped = row.map((cell, column) => wrapSpans(cell, widths[column]));
+    const height = Math.max(...wrapped.map((lines) => lines.length));
     return Array.from(
-      { length: Math.max(...wrapped.map((lines) => lines.length)) },
+      { length: height },
       (_, at): StyledLine =>
         wrapped.flatMap((lines, column) => {
           const line = lines[at] ?? [];
           const padding = " ".repeat(Math.max(0, widths[column] - displayWidth(...line)));
-          return [
-            column ? "  " : "",
-            ...align[column] === "right" ? [padding, ...line] : [...line, padding],
-          ];
+          const padded = align[column] === "right" ? [padding, ...line] : [...line, padding];
+          return [column ? "  " : "", ...padded];
         }),
     );
   });
-  return [...head, [["dim", widths.map((it) => "─".repeat(it)).join("  ")]], ...body.flat()];
+  const rule = widths.map((columnWidth) => "─".repeat(columnWidth)).join("  ");
+  return [...head, [["dim", rule]], ...body.flat()];
 }
 
-/** Past this length, a block that is still arriving is shown raw, and parsed as seldom as it grows. */
-const LONGEST_REDRAWN = 8000;
+/** Narrows a table's widest columns until it fits `width`, but no column below its longest word. */
+function fitColumnWidths(cells: StyledSpan[][][], width: number): number[] {
+  const widestLine = (column: number, wrapWidth: number): number =>
+    cells.flatMap((row) => wrapSpans(row[column], wrapWidth))
+      .reduce((widest, line) => Math.max(widest, displayWidth(...line)), 0);
+  const widths = cells[0].map((_, column) => widestLine(column, Infinity));
+  const minWidths = cells[0].map((_, column) => widestLine(column, 1));
+  const tableWidth = widths.reduce((sum, columnWidth) => sum + columnWidth + 2, -2);
+  for (let excess = tableWidth - width; excess > 0; excess--) {
+    const shrinkable = widths.map((current, column) => current > minWidths[column] ? current : 0);
+    if (Math.max(...shrinkable) === 0) break;
+    widths[shrinkable.indexOf(Math.max(...shrinkable))]--;
+  }
+  return widths;
+}
 
-/** A text that is still arriving. Each block is given once, when no more text can change it. */
+/**
+ * An unfinished block longer than this is previewed unformatted, and is parsed again only after it has
+ * grown by a quarter. That keeps streaming linear in the length of the text.
+ */
+const MAX_PREVIEW_LENGTH = 8000;
+
+/** Renders streaming Markdown block by block. Each block is returned once, when it is complete. */
 export class MarkdownStream {
   #pending = "";
   #parsedLength = 0;
@@ -168,23 +184,24 @@ export class MarkdownStream {
     this.#pending += text.replaceAll("\r", "");
   }
 
+  /** Renders and removes the blocks that more text cannot change. */
   takeFinished(width: number): StyledLine[] {
     const { length } = this.#pending;
-    if (length <= this.#parsedLength * (length > LONGEST_REDRAWN ? 1.25 : 1)) return [];
+    if (length <= this.#parsedLength * (length > MAX_PREVIEW_LENGTH ? 1.25 : 1)) return [];
     const [finished, rest] = splitFinishedBlocks(this.#pending);
     this.#pending = rest;
     this.#parsedLength = rest.length;
     return renderMarkdown(finished, width);
   }
 
-  /** The unfinished block as it stands. */
+  /** Renders the unfinished text without removing it. Of a very long block, only the end is shown. */
   preview(width: number): StyledLine[] {
-    return this.#pending.length > LONGEST_REDRAWN
-      ? wrapSpans([this.#pending.slice(-LONGEST_REDRAWN / 2)], width)
+    return this.#pending.length > MAX_PREVIEW_LENGTH
+      ? wrapSpans([this.#pending.slice(-MAX_PREVIEW_LENGTH / 2)], width)
       : renderMarkdown(this.#pending, width);
   }
 
-  /** All that has not been given yet. */
+  /** Renders and removes all remaining text, at the end of the stream. */
   end(width: number): StyledLine[] {
     const rest = this.#pending;
     this.discard();

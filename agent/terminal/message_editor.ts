@@ -1,43 +1,50 @@
+/** The editor in which the user writes messages. */
 import { type KeyId, matchesKey, type TUI } from "@earendil-works/pi-tui";
-import { TextField } from "./text_field.ts";
-import type { EditorHooks } from "./input.ts";
+import type { EditorHooks, MenuItem } from "./input.ts";
 import { Menu } from "./menu.ts";
 import type { Screen } from "./screen.ts";
 import type { StyledSpan } from "./text.ts";
+import { TextField } from "./text_field.ts";
 import { PASTE_START } from "./tty_adapter.ts";
 
+/** The prefix of the editor's first row, and of a sent message in the transcript. */
 export const MESSAGE_PROMPT: StyledSpan = ["cyan", "> "];
 
-const COMMAND = /^\/[^\s/]*$/;
-const MENTION = /(?<=^|[\s(])@(?:"[^"]*|[^\s"]*)$/;
-const MOVES: KeyId[] = ["up", "down", "pageUp", "pageDown"];
+const PARTIAL_COMMAND = /^\/[^\s/]*$/;
+const PARTIAL_MENTION = /(?<=^|[\s(])@(?:"[^"]*|[^\s"]*)$/;
+const NAVIGATION_KEYS: KeyId[] = ["up", "down", "pageUp", "pageDown"];
+const BACKSPACE = "\x7f";
 
 /**
- * The message editor, with a menu for `/` and for `@`. pi-tui's own menu fills in later than the
- * keys come, so that a quick Enter can take an entry of the menu before.
+ * A multi-line text field with history, and completion menus for `/command` and `@path`. pi-tui's own
+ * autocomplete is not used: it updates asynchronously, so a quick Enter could accept a stale entry.
  */
 export class MessageEditor extends TextField {
-  /** The word that the menu is for. Only typing sets it, so that history and pastes open none. */
-  #word = "";
-  #built?: { word: string; menu?: Menu };
+  /**
+   * The partial `/command` or `@path` being completed, or "" if there is none. Only typing and Tab
+   * set it, so that recalling history or pasting opens no menu.
+   */
+  #partial = "";
+  #cachedMenu?: { partial: string; menu?: Menu };
 
   constructor(
     tui: TUI,
     screen: Screen,
-    readonly editing: EditorHooks,
+    readonly hooks: EditorHooks,
     onSubmit: (text: string) => void,
   ) {
     super(tui, screen, MESSAGE_PROMPT, onSubmit);
-    for (const text of editing.history) this.addToHistory(text);
+    for (const text of hooks.history) this.addToHistory(text);
   }
 
-  /** Returns whether a menu was open. */
+  /** Closes the completion menu, and returns whether it was open. */
   closeMenu(): boolean {
     const wasOpen = !!this.#menu;
-    this.#word = "";
+    this.#partial = "";
     return wasOpen;
   }
 
+  /** Submits the text as Enter would, without accepting a completion. */
   submit(): void {
     this.closeMenu();
     super.handleInput("\r");
@@ -45,55 +52,65 @@ export class MessageEditor extends TextField {
 
   override handleInput(key: string): void {
     const is = (name: KeyId): boolean => matchesKey(key, name);
-    const isMove = MOVES.some(is);
+    const isNavigation = NAVIGATION_KEYS.some(is);
     const isEnter = is("enter") && key !== "\n";
-    if (isMove && this.#menu) return this.#menu.handleInput(key);
-    if (is("tab")) this.#word = this.#wordAtCursor();
-    if ((is("tab") || isEnter) && this.#complete(isEnter)) return;
+    if (isNavigation && this.#menu) return this.#menu.handleInput(key);
+    if (is("tab")) this.#partial = this.#partialAtCursor();
+    if ((is("tab") || isEnter) && this.#acceptCompletion(isEnter)) return;
 
     const before = this.editor.getText();
     super.handleInput(key);
-    const isTyping = !isMove && !key.startsWith(PASTE_START) && this.editor.getText() !== before;
-    this.#word = isTyping ? this.#wordAtCursor() : "";
+    const isTyping = !isNavigation && !key.startsWith(PASTE_START) &&
+      this.editor.getText() !== before;
+    this.#partial = isTyping ? this.#partialAtCursor() : "";
   }
 
   override render(width: number): string[] {
-    const under = this.#menu?.render(width) ??
-      [this.screen.paint(["  ", ...this.editing.footer()])];
-    return [...super.render(width), ...under];
+    const menuOrFooter = this.#menu?.render(width) ??
+      [this.screen.paint(["  ", ...this.hooks.footer()])];
+    return [...super.render(width), ...menuOrFooter];
   }
 
+  /** The completion menu, built when first needed. Undefined if there is nothing to offer. */
   get #menu(): Menu | undefined {
-    const word = this.#word;
-    if (this.#built?.word !== word) {
-      const typed = word.replace(/^(\/|@"?)/, "");
-      const choices = !word
-        ? []
-        : word[0] === "/"
-        ? this.editing.completeCommand(typed).map((it) => ({ ...it, label: `/${it.value}` }))
-        : this.editing.completePath(typed);
-      this.#built = { word, menu: choices.length > 0 ? new Menu(this.screen, choices) : undefined };
+    const partial = this.#partial;
+    if (this.#cachedMenu?.partial !== partial) {
+      const items = partial ? this.#completions(partial) : [];
+      const menu = items.length > 0 ? new Menu(this.screen, items) : undefined;
+      this.#cachedMenu = { partial, menu };
     }
-    return this.#built.menu;
+    return this.#cachedMenu.menu;
   }
 
-  #wordAtCursor(): string {
+  #completions(partial: string): MenuItem[] {
+    const typed = partial.replace(/^(\/|@"?)/, "");
+    if (partial[0] === "@") return this.hooks.completePath(typed);
+    return this.hooks.completeCommand(typed).map((item) => ({ ...item, label: `/${item.value}` }));
+  }
+
+  #partialAtCursor(): string {
     const { line, col } = this.editor.getCursor();
     const before = this.editor.getLines()[line].slice(0, col);
-    return ((line === 0 ? COMMAND.exec(before) : null) ?? MENTION.exec(before))?.[0] ?? "";
+    const command = line === 0 ? PARTIAL_COMMAND.exec(before) : null;
+    return (command ?? PARTIAL_MENTION.exec(before))?.[0] ?? "";
   }
 
-  /** Puts in the selected entry. Enter on a word that is already whole is left to send the message. */
-  #complete(isEnter: boolean): boolean {
+  /**
+   * Replaces the partial word with the selected item, and returns whether it did. Enter on a word
+   * that is already complete is not consumed, so that it sends the message.
+   */
+  #acceptCompletion(isEnter: boolean): boolean {
     const value = this.#menu?.selected;
     if (value === undefined) return false;
     const isFolder = value.endsWith("/");
-    const whole = this.#word[0] + (/\s/.test(value) ? `"${value}${isFolder ? "" : '"'}` : value);
-    if (isEnter && whole === this.#word) return false;
-    const start = this.editor.getCursor().col - this.#word.length;
-    while (this.editor.getCursor().col > start) this.editor.handleInput("\x7f");
-    this.editor.insertTextAtCursor(isFolder ? whole : `${whole} `);
-    this.#word = this.#wordAtCursor();
+    // A folder's quote stays open, so that completion can continue inside the folder.
+    const quoted = /\s/.test(value) ? `"${value}${isFolder ? "" : '"'}` : value;
+    const completed = this.#partial[0] + quoted;
+    if (isEnter && completed === this.#partial) return false;
+    const start = this.editor.getCursor().col - this.#partial.length;
+    while (this.editor.getCursor().col > start) this.editor.handleInput(BACKSPACE);
+    this.editor.insertTextAtCursor(isFolder ? completed : `${completed} `);
+    this.#partial = this.#partialAtCursor();
     return true;
   }
 }

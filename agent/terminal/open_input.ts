@@ -1,19 +1,24 @@
+/** Chooses the `UserInput` implementation, and lists the editor's keys for `/help`. */
 import type { Env } from "../fs/mod.ts";
 import type { UserInput } from "./input.ts";
 import type { InterruptHandler } from "./interrupts.ts";
 import { LineInput } from "./line_input.ts";
 import type { Screen } from "./screen.ts";
 
-export const KEYS_HELP: readonly (readonly [keys: string, does: string])[] = [
+/** The message editor's keys and prefixes, as rows for `/help`. */
+export const KEYS_HELP: readonly (readonly [keys: string, description: string])[] = [
   ["@PATH", "attach a file"],
   ["!COMMAND", "run it yourself; !! hides it from the model"],
-  ["Enter", "send, also to an agent at work"],
+  ["Enter", "send, even while the agent is working"],
   ["Alt-Enter", "new line; Shift-Enter and Ctrl-J too"],
   ["Ctrl-G", "write in $EDITOR"],
   ["Esc", "cancel the turn; Ctrl-C too"],
 ];
 
-/** The input that goes with `ui`. `screens` are all that may write to the same terminal. */
+/**
+ * Returns a `KeyboardInput`, loaded on first use, if both stdin and `ui` are terminals, and otherwise
+ * a `LineInput`. Prompts are drawn on `ui`. `screens` are all that may write to the same terminal.
+ */
 export function openInput(
   ui: Screen,
   screens: Screen[],
@@ -29,12 +34,12 @@ export function openInput(
   return {
     isTerminal: true,
     hasMenus: true,
-    openEditor: async (editing) => await (await keyboard()).openEditor(editing),
+    openEditor: async (hooks) => await (await keyboard()).openEditor(hooks),
     readMessage: async () => await (await keyboard()).readMessage(),
     restoreDraft: async (messages) => await (await keyboard()).restoreDraft(messages),
     ask: async (prompt, signal) => await (await keyboard()).ask(prompt, signal),
     askSecret: async (prompt) => await (await keyboard()).askSecret(prompt),
-    pick: async (title, choices) => await (await keyboard()).pick(title, choices),
+    pick: async (title, items) => await (await keyboard()).pick(title, items),
     page: async (lines) => await (await keyboard()).page(lines),
     withTerminalReleased: async (work) => await (await keyboard()).withTerminalReleased(work),
   };

@@ -1,10 +1,10 @@
 import { matchesKey, type TUI } from "@earendil-works/pi-tui";
-import { TextField } from "./text_field.ts";
 import type { MenuItem } from "./input.ts";
 import { Menu } from "./menu.ts";
 import type { Screen } from "./screen.ts";
+import { TextField } from "./text_field.ts";
 
-/** A menu under a title. Typing narrows it to the choices that hold every word. */
+/** A titled menu with a filter field. Typing keeps only the items that contain every typed word. */
 export class Picker extends TextField {
   #menu: Menu;
 
@@ -12,24 +12,24 @@ export class Picker extends TextField {
     tui: TUI,
     screen: Screen,
     title: string,
-    private readonly choices: MenuItem[],
+    private readonly items: MenuItem[],
     private readonly onPick: (value: string) => void,
   ) {
     super(tui, screen, ["bold", `${title} `], () => {});
-    this.#menu = new Menu(screen, choices);
+    this.#menu = new Menu(screen, items);
   }
 
   override handleInput(key: string): void {
     const { selected } = this.#menu;
     if (matchesKey(key, "enter")) return selected === undefined ? undefined : this.onPick(selected);
-    const before = this.text;
+    const previousFilter = this.text;
     this.#menu.handleInput(key);
     super.handleInput(key);
-    if (this.text === before) return;
+    if (this.text === previousFilter) return;
     const words = this.text.toLowerCase().split(/\s+/);
-    const fits = ({ value, label = "", hint = "" }: MenuItem): boolean =>
+    const matchesFilter = ({ value, label = "", hint = "" }: MenuItem): boolean =>
       words.every((word) => `${value} ${label} ${hint}`.toLowerCase().includes(word));
-    this.#menu = new Menu(this.screen, this.choices.filter(fits));
+    this.#menu = new Menu(this.screen, this.items.filter(matchesFilter));
   }
 
   override render(width: number): string[] {

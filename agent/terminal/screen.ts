@@ -1,3 +1,4 @@
+/** Writes styled text, tables and JSON to stdout or stderr. */
 import type { Env } from "../fs/mod.ts";
 import { escapeControls, terminalSafeJson } from "../text/escape.ts";
 import {
@@ -9,11 +10,11 @@ import {
   wrapSpans,
 } from "./text.ts";
 
-/** A column narrower than this is no place for a sentence. */
-const LEAST_COLUMN = 24;
+/** If a table's last column would be narrower than this, its text goes under the row instead. */
+const MIN_LAST_COLUMN_WIDTH = 24;
 
-/** The terminal's codes that begin and end each style. */
-const CODES: Record<TextStyle, [on: number, off: number]> = {
+/** The ANSI SGR codes that turn each style on and off. */
+const STYLE_CODES: Record<TextStyle, [on: number, off: number]> = {
   bold: [1, 22],
   dim: [2, 22],
   italic: [3, 23],
@@ -25,61 +26,68 @@ const CODES: Record<TextStyle, [on: number, off: number]> = {
   cyan: [36, 39],
 };
 
-function styled(text: string, style: TextStyle): string {
-  const [on, off] = CODES[style];
+function applyStyle(text: string, style: TextStyle): string {
+  const [on, off] = STYLE_CODES[style];
   return `\x1b[${on}m${text}\x1b[${off}m`;
 }
 
+/** The part of `Deno.stdout` and `Deno.stderr` that a `Screen` uses. */
 export interface OutputStream {
   writeSync(bytes: Uint8Array): number;
   isTerminal(): boolean;
 }
 
-/** Holds the bottom of the terminal, under all that is printed. */
+/** Rows that stay at the bottom of the terminal, below all printed output, such as the editor. */
 export interface ScreenFooter {
-  /** Makes way for `print`, now or when the terminal is free again. */
+  /** Erases the footer, calls `print` and redraws. Deferred while another program has the terminal. */
   printAbove(print: () => void): void;
+  /** Shows the screen's live lines, such as a spinner, at the top of the footer. */
   setLiveLines(lines: readonly StyledLine[]): void;
 }
 
-/** One output stream. All text passes through here, and none of it can carry an escape code. */
+/**
+ * One output stream, stdout or stderr. Every method but `writeRaw` escapes control characters, so
+ * that text from a model, a file or a command cannot send escape codes to the terminal.
+ */
 export class Screen {
-  /** Whether it is a terminal that can redraw. */
+  /** Whether the stream is a terminal that supports cursor movement. False with TERM=dumb. */
   readonly isTerminal: boolean;
   readonly hasColour: boolean;
-  /** Set while the keyboard is read. */
+  /** Set while the editor, a prompt or a full-screen program is using the terminal. */
   footer?: ScreenFooter;
-  #live: string[] = [];
-  #midLine = false;
+  /** The live lines now on the terminal, with their style codes. Unused while there is a footer. */
+  #drawnLiveLines: string[] = [];
+  #isMidLine = false;
 
   constructor(private readonly stream: OutputStream, env: Env) {
     this.isTerminal = stream.isTerminal() && env.TERM !== "dumb";
     this.hasColour = this.isTerminal && !env.NO_COLOR;
   }
 
+  /** The terminal's size, or 80 by 24 if there is no terminal. */
   get size(): { columns: number; rows: number } {
-    // A terminal that has gone is no longer one.
+    // Check the stream again: after a hang-up it is no longer a terminal, and `consoleSize` throws.
     const size = this.isTerminal && this.stream.isTerminal() ? Deno.consoleSize() : undefined;
     return { columns: size?.columns || 80, rows: size?.rows || 24 };
   }
 
-  /** The width to wrap prose to. Only a terminal has one. */
+  /** The width to wrap prose to. Infinity for a file or a pipe. */
   get wrapWidth(): number {
     return this.isTerminal ? this.size.columns - 1 : Infinity;
   }
 
-  /** Writes a line of its own. On a terminal, one that is too long breaks between words. */
+  /** Prints the spans as one line. On a terminal, a line that is too long is wrapped between words. */
   print(...spans: StyledSpan[]): void {
     const { columns } = this.size;
     const isTooLong = this.isTerminal && displayWidth(...spans) > columns;
     this.printAll(isTooLong ? wrapSpans(spans, columns) : [spans]);
   }
 
-  /** Writes the lines as they are. */
+  /** Prints the lines without wrapping them. */
   printAll(lines: readonly StyledLine[]): void {
     if (lines.length === 0) return;
     this.endLine();
-    this.#put(lines.map((line) => `${this.paint(line)}\n`).join(""));
+    this.#writeAboveFooter(lines.map((line) => `${this.paint(line)}\n`).join(""));
   }
 
   /** How many rows the lines take once the terminal has wrapped them. */
@@ -91,87 +99,97 @@ export class Screen {
     );
   }
 
-  /** Prints rows with their columns lined up. The last column wraps, or goes under the others. */
+  /** Prints rows in aligned columns. Each span is one cell, and only the last cell is wrapped. */
   table(rows: readonly StyledLine[], indent = ""): void {
     const widths: number[] = [];
     for (const row of rows) {
-      row.slice(0, -1).forEach((cell, i) =>
-        widths[i] = Math.max(widths[i] ?? 0, displayWidth(cell))
-      );
+      for (const [column, cell] of row.slice(0, -1).entries()) {
+        widths[column] = Math.max(widths[column] ?? 0, displayWidth(cell));
+      }
     }
-    const { wrapWidth: room } = this;
-    this.printAll(rows.flatMap((row): StyledLine[] => {
-      const last = row.slice(-1);
-      const lead = row.slice(0, -1).flatMap((
-        cell,
-        i,
-      ) => [cell, " ".repeat(widths[i] - displayWidth(cell) + 2)]);
-      const used = displayWidth(indent, ...lead);
-      if (lead.length === 0 || used + displayWidth(...last) <= room) {
-        return [[indent, ...lead, ...last]];
-      }
-      if (room - used < LEAST_COLUMN) {
-        return [[indent, ...lead.slice(0, -1)], ...wrapHanging(`${indent}    `, last, room)];
-      }
-      return wrapSpans(last, room - used).map((
-        line,
-        at,
-      ) => [...at ? [" ".repeat(used)] : [indent, ...lead], ...line]);
-    }));
+    const { wrapWidth } = this;
+    this.printAll(rows.flatMap((row) => layOutTableRow(row, widths, indent, wrapWidth)));
   }
 
+  /** Prints `value` as JSON, followed by a newline. */
   json(value: unknown, indent?: number): void {
-    this.#put(`${terminalSafeJson(value, indent)}\n`);
+    this.#writeAboveFooter(`${terminalSafeJson(value, indent)}\n`);
   }
 
   /** Writes text that may stop in the middle of a line. */
   write(text: string): void {
-    this.#put(escapeControls(text));
-    if (text) this.#midLine = !text.endsWith("\n");
+    this.#writeAboveFooter(escapeControls(text));
+    if (text) this.#isMidLine = !text.endsWith("\n");
   }
 
-  /** Removes the live lines and ends an open one, so that what comes next starts clean. */
+  /** Ends a partial line, and erases live lines that no footer manages, so output starts on a new row. */
   endLine(): void {
     if (!this.footer) this.setLiveLines([]);
-    if (this.#midLine) this.write("\n");
+    if (this.#isMidLine) this.write("\n");
   }
 
-  /** Shows lines that the next call replaces, such as a spinner. They exist only on a terminal. */
+  /** Shows temporary lines, such as a spinner, in place of the previous ones. Ignored for a pipe. */
   setLiveLines(lines: readonly StyledLine[]): void {
     if (this.footer) return this.footer.setLiveLines(lines);
     if (!this.isTerminal) return;
     const painted = lines.slice(-Math.max(1, this.size.rows - 2)).map((line) => this.paint(line));
-    if (painted.join("\n") === this.#live.join("\n")) return;
-    const erase = this.#live.length ? `\x1b[${this.#live.length}A\r\x1b[J` : "";
-    // With wrapping off, each line takes one row whatever its width, so all can be erased again.
+    if (painted.join("\n") === this.#drawnLiveLines.join("\n")) return;
+    const drawnRows = this.#drawnLiveLines.length;
+    const erase = drawnRows ? `\x1b[${drawnRows}A\r\x1b[J` : "";
+    // Turn auto-wrap off, so that each line takes exactly one row and the next call erases them all.
     this.writeRaw(erase + (painted.length ? `\x1b[?7l${painted.join("\n")}\n\x1b[?7h` : ""));
-    this.#live = painted;
+    this.#drawnLiveLines = painted;
   }
 
+  /** Converts spans to a string, escaping their text and adding style codes if colour is on. */
   paint(spans: readonly StyledSpan[]): string {
     return spans.map((span) => {
       if (typeof span === "string") return escapeControls(span);
       const text = escapeControls(span[1]);
-      return this.hasColour && text ? [span[0]].flat().reduceRight(styled, text) : text;
+      return this.hasColour && text ? [span[0]].flat().reduceRight(applyStyle, text) : text;
     }).join("");
   }
 
-  #put(text: string): void {
+  #writeAboveFooter(text: string): void {
     if (this.footer) this.footer.printAbove(() => this.writeRaw(text));
     else this.writeRaw(text);
   }
 
-  /** Writes as is. This is for knack's own control codes, and for bytes that go to no terminal. */
+  /** Writes without escaping. Use it only for knack's own control codes, or for a file or a pipe. */
   writeRaw(data: string | Uint8Array): void {
     let bytes = typeof data === "string" ? new TextEncoder().encode(data) : data;
     while (bytes.length > 0) {
       try {
         bytes = bytes.subarray(this.stream.writeSync(bytes));
       } catch (error) {
-        // The reader has gone, as `head` does. End quietly, with the code of a SIGPIPE.
+        // The reader closed the pipe, as `head` does. Exit quietly, with the exit code of SIGPIPE.
         if (error instanceof Deno.errors.BrokenPipe) Deno.exit(141);
         if (!(error instanceof Deno.errors.WouldBlock)) throw error;
       }
     }
   }
+}
+
+/** The lines of one table row. `widths` are those of every column but the last. */
+function layOutTableRow(
+  row: StyledLine,
+  widths: readonly number[],
+  indent: string,
+  maxWidth: number,
+): StyledLine[] {
+  const lastCell = row.slice(-1);
+  const paddedCells = row.slice(0, -1)
+    .flatMap((cell, column) => [cell, " ".repeat(widths[column] - displayWidth(cell) + 2)]);
+  const lastCellStart = displayWidth(indent, ...paddedCells);
+  const lastCellWidth = maxWidth - lastCellStart;
+  if (paddedCells.length === 0 || displayWidth(...lastCell) <= lastCellWidth) {
+    return [[indent, ...paddedCells, ...lastCell]];
+  }
+  if (lastCellWidth < MIN_LAST_COLUMN_WIDTH) {
+    const linesBelow = wrapHanging(`${indent}    `, lastCell, maxWidth);
+    return [[indent, ...paddedCells.slice(0, -1)], ...linesBelow];
+  }
+  return wrapSpans(lastCell, lastCellWidth).map((line, index) =>
+    index ? [" ".repeat(lastCellStart), ...line] : [indent, ...paddedCells, ...line]
+  );
 }

@@ -1,7 +1,7 @@
-/** Text on its way to a terminal: made harmless, measured and wrapped. */
+/** Styled text for a terminal, and how to measure, truncate and wrap it. */
 import { escapeControls, escapeInvisible } from "../text/escape.ts";
-
-export { escapeInvisible };
+import { graphemes } from "../text/graphemes.ts";
+import { graphemeWidth, isWide, textWidth } from "./width.ts";
 
 export type TextStyle =
   | "bold"
@@ -13,75 +13,128 @@ export type TextStyle =
   | "green"
   | "yellow"
   | "cyan";
-/** Text with its styles. Styles stay data until the last moment, so no text can pose as one. */
+
+/**
+ * A run of text, plain or with styles. Styles become escape codes only in `Screen.paint`, which
+ * escapes the text first, so untrusted text cannot inject a style.
+ */
 export type StyledSpan = string | readonly [style: TextStyle | readonly TextStyle[], text: string];
+/** The spans of one line of output. An empty array is a blank line. */
 export type StyledLine = StyledSpan[];
 
+/** Bounds a truncated line's length, since any number of combining marks fit in one column. */
+const MAX_CODE_UNITS_PER_COLUMN = 16;
+
+/** A span's text without its styles. */
 export function spanText(span: StyledSpan): string {
   return typeof span === "string" ? span : span[1];
 }
 
-const WIDE =
-  "\\u1100-\\u115f\\u2e80-\\ua4cf\\uac00-\\ud7a3\\uf900-\\ufaff\\ufe30-\\ufe6f\\uff00-\\uff60\\p{Emoji_Presentation}";
-const DOUBLE = new RegExp(`[${WIDE}]`, "gu");
-const PIECE = new RegExp(`\\n|[ \\t]+|[${WIDE}]|[^ \\t\\n${WIDE}]+`, "gu");
-
-/** How many columns the spans take. */
+/** The terminal columns that the spans take when printed, with control characters escaped. */
 export function displayWidth(...spans: StyledSpan[]): number {
-  const text = escapeControls(spans.map(spanText).join("")).replace(/[\p{M}\p{Cf}]/gu, "");
-  return [...text].length + (text.match(DOUBLE)?.length ?? 0);
+  return textWidth(escapeControls(spans.map(spanText).join("")));
 }
 
-/** A text on one line of at most `width` columns. */
+/** Collapses all white space in `text` to single spaces, then truncates it to `width` columns. */
 export function fitOnOneLine(text: string, width: number): string {
-  return truncateLine(escapeControls(text.slice(0, width * 8)).replace(/\s+/g, " ").trim(), width);
+  return truncateLine(escapeControls(text).replace(/\s+/g, " ").trim(), width);
 }
 
-/** A line of at most `width` columns that keeps its spacing, as a program's output must. */
+/**
+ * Truncates a line to at most `width` columns, between graphemes, and marks a cut with "…".
+ * Indentation and inner spacing are kept, and a tab becomes four spaces.
+ */
 export function truncateLine(line: string, width: number): string {
-  const chars = [...escapeControls(line.slice(0, width * 8)).replaceAll("\t", "    ").trimEnd()];
-  let used = 0;
-  const over = chars.findIndex((char) => (used += displayWidth(char)) > width);
-  return over < 0 ? chars.join("") : `${chars.slice(0, Math.max(0, over - 1)).join("")}…`;
+  if (width < 1) return "";
+  const text = escapeControls(line).replaceAll("\t", "    ").trimEnd();
+  let [columns, length, lengthBeforeEllipsis] = [0, 0, 0];
+  for (const grapheme of graphemes(text)) {
+    columns += graphemeWidth(grapheme);
+    length += grapheme.length;
+    if (columns > width || length > width * MAX_CODE_UNITS_PER_COLUMN) {
+      return `${text.slice(0, lengthBeforeEllipsis)}…`;
+    }
+    if (columns < width) lengthBeforeEllipsis = length;
+  }
+  return text;
 }
 
-/** Breaks at spaces and after wide characters. A longer word stays whole, so a URL can be copied. */
+/**
+ * Wraps spans to `width` columns, breaking at newlines, at spaces and after wide characters.
+ * A word that is wider than `width` is left whole, so that a long URL can still be copied.
+ */
 export function wrapSpans(spans: readonly StyledSpan[], width: number): StyledLine[] {
   const lines: StyledLine[] = [[]];
-  let used = 0;
-  let gap: StyledSpan[] = [];
+  let columns = 0;
+  /** The spaces before `word`, which are dropped if the line breaks there. */
+  let spaces: StyledSpan[] = [];
+  /** The pending word. It has several spans if its style changes in the middle. */
   let word: StyledSpan[] = [];
-  function place(): void {
+
+  function startLine(): void {
+    lines.push([]);
+    [columns, spaces] = [0, []];
+  }
+  function placeWord(): void {
     if (word.length === 0) return;
-    if (used > 0 && used + displayWidth(...gap, ...word) > width) {
-      [used, gap] = [0, []], lines.push([]);
-    }
-    lines.at(-1)!.push(...gap, ...word);
-    used += displayWidth(...gap, ...word);
-    [gap, word] = [[], []];
+    const wordWidth = displayWidth(...word);
+    if (columns > 0 && columns + displayWidth(...spaces) + wordWidth > width) startLine();
+    lines.at(-1)!.push(...spaces, ...word);
+    columns += displayWidth(...spaces) + wordWidth;
+    [spaces, word] = [[], []];
   }
+
   for (const span of spans) {
-    for (const [text] of spanText(span).matchAll(PIECE)) {
+    for (const { text, kind } of wrapTokens(spanText(span))) {
       const piece: StyledSpan = typeof span === "string" ? text : [span[0], text];
-      const isSpace = /^[ \t\n]/.test(text);
-      if (!isSpace) word.push(piece);
-      if (isSpace || text.search(DOUBLE) === 0) place();
-      if (text === "\n") [used, gap] = [0, []], lines.push([]);
-      else if (isSpace) gap.push(piece);
+      if (kind === "narrow" || kind === "wide") word.push(piece);
+      if (kind !== "narrow") placeWord();
+      if (kind === "newline") startLine();
+      else if (kind === "spaces") spaces.push(piece);
     }
   }
-  place();
+  placeWord();
   return lines;
 }
 
-/** Wraps text after a lead such as a bullet. Further lines are indented, by default as far. */
+interface WrapToken {
+  text: string;
+  /** `wide` is a single emoji or CJK character, and `narrow` a run of other graphemes. */
+  kind: "newline" | "spaces" | "narrow" | "wide";
+}
+
+function* wrapTokens(text: string): Generator<WrapToken> {
+  for (const [run, newline, spaces] of text.matchAll(/(\n)|([ \t]+)|[^ \t\n]+/g)) {
+    if (newline || spaces) {
+      yield { text: run, kind: newline ? "newline" : "spaces" };
+      continue;
+    }
+    let narrow = "";
+    for (const grapheme of graphemes(run)) {
+      if (!isWide(grapheme)) {
+        narrow += grapheme;
+        continue;
+      }
+      if (narrow) yield { text: narrow, kind: "narrow" };
+      narrow = "";
+      yield { text: grapheme, kind: "wide" };
+    }
+    if (narrow) yield { text: narrow, kind: "narrow" };
+  }
+}
+
+/**
+ * Wraps spans with a hanging indent: the first line starts with `prefix`, such as a bullet, and the
+ * others with `indent`, which by default is as wide as the prefix.
+ */
 export function wrapHanging(
-  lead: StyledSpan,
+  prefix: StyledSpan,
   spans: readonly StyledSpan[],
   width: number,
-  indent = " ".repeat(displayWidth(lead)),
+  indent = " ".repeat(displayWidth(prefix)),
 ): StyledLine[] {
-  return wrapSpans(spans, width - indent.length).map((line, row) => [row ? indent : lead, ...line]);
+  return wrapSpans(spans, width - indent.length)
+    .map((line, row) => [row ? indent : prefix, ...line]);
 }
 
 /** Indents one row of a unified diff, colours it by its marker and escapes invisible characters. */

@@ -1,3 +1,4 @@
+/** The editable field that the message editor, pickers and one-line prompts are built on. */
 import {
   CURSOR_MARKER,
   Editor,
@@ -10,20 +11,22 @@ import type { Screen } from "./screen.ts";
 import { displayWidth, spanText, type StyledLine, type StyledSpan, wrapSpans } from "./text.ts";
 import { PASTE_END, PASTE_START } from "./tty_adapter.ts";
 
-/** pi-tui turns tabs into spaces, which would spoil a pasted Makefile. This stands in for one. */
-const TAB = "␉";
-/** A prompt that leaves fewer columns than this gets a row of its own. */
-const LEAST_ROOM = 12;
-/** Marks a border that is not to be drawn. */
-const NO_BORDER = "\0";
+/** Represents a tab inside the editor. pi-tui turns real tabs into spaces, which breaks a Makefile. */
+const TAB_PLACEHOLDER = "␉";
+/** If the prompt leaves fewer columns than this, typing starts on the next row. */
+const MIN_INPUT_COLUMNS = 12;
+/** Replaces a border row of pi-tui's editor, so that `render` can filter the row out. */
+const HIDDEN_BORDER = "\0";
 
-/** The end of a prompt: the row that is typed on, and what stands at its start, painted. */
+/** The last row of a field's prompt, on which the user types. */
 export interface PromptRow {
+  /** The row's index among the field's rendered rows. */
   row: number;
+  /** The part of the prompt that is on this row, with its style codes. */
   text: string;
 }
 
-/** pi-tui's editor behind a prompt, in place of its frame. */
+/** pi-tui's editor without its borders, drawn after a prompt. A secret field draws no text. */
 export class TextField {
   protected readonly editor: Editor;
 
@@ -34,19 +37,20 @@ export class TextField {
     onSubmit: (text: string) => void,
     readonly isSecret = false,
   ) {
-    // The editor's own menu is not used, and so needs no theme.
-    const theme = { borderColor: (border) => this.#scrollMark(border) } as EditorTheme;
+    // The rest of the theme is for pi-tui's autocomplete menu, which is never opened.
+    const theme = { borderColor: (border) => this.#scrollIndicator(border) } as EditorTheme;
     this.editor = new Editor(tui, theme);
     this.editor.focused = true;
-    this.editor.onSubmit = (text) => onSubmit(fromEditor(text));
+    this.editor.onSubmit = (text) => onSubmit(fromEditorText(text));
   }
 
+  /** The field's content, with collapsed pastes expanded. */
   get text(): string {
-    return fromEditor(this.editor.getExpandedText());
+    return fromEditorText(this.editor.getExpandedText());
   }
 
   set text(text: string) {
-    this.editor.setText(toEditor(text));
+    this.editor.setText(toEditorText(text));
   }
 
   get isEmpty(): boolean {
@@ -54,56 +58,56 @@ export class TextField {
   }
 
   addToHistory(text: string): void {
-    this.editor.addToHistory(toEditor(text));
+    this.editor.addToHistory(toEditorText(text));
   }
 
   handleInput(key: string): void {
-    // pi-tui knows Alt-Enter only as older terminals send it.
+    // pi-tui's editor recognises only the legacy encoding of Alt-Enter, so pass a newline instead.
     if (matchesKey(key, "alt+enter")) key = "\n";
     const isPaste = key.startsWith(PASTE_START);
-    const pasted = isPaste && toEditor(key.slice(PASTE_START.length, -PASTE_END.length));
+    const pasted = isPaste && toEditorText(key.slice(PASTE_START.length, -PASTE_END.length));
     this.editor.handleInput(pasted ? PASTE_START + pasted + PASTE_END : key);
   }
 
   render(width: number): string[] {
-    const above = this.#promptRows(width);
-    const lead = above.pop()!;
-    const indent = displayWidth(...lead);
+    const promptRows = this.#wrapPrompt(width);
+    const prefix = promptRows.pop()!;
+    const indent = displayWidth(...prefix);
     const rows = this.isSecret
       ? [CURSOR_MARKER]
-      // A wide character needs two columns and the cursor a third.
-      : this.editor.render(Math.max(3, width - indent)).filter((row) => row !== NO_BORDER);
+      // The editor needs at least three columns: two for a wide character and one for the cursor.
+      : this.editor.render(Math.max(3, width - indent)).filter((row) => row !== HIDDEN_BORDER);
     return [
-      ...above.map((line) => this.screen.paint(line)),
-      ...rows.map((row, at) => (at ? " ".repeat(indent) : this.screen.paint(lead)) + row),
+      ...promptRows.map((line) => this.screen.paint(line)),
+      ...rows.map((row, at) => (at ? " ".repeat(indent) : this.screen.paint(prefix)) + row),
     ];
   }
 
-  lead(width: number): PromptRow {
-    const rows = this.#promptRows(width);
+  lastPromptRow(width: number): PromptRow {
+    const rows = this.#wrapPrompt(width);
     return { row: rows.length - 1, text: this.screen.paint(rows.at(-1)!) };
   }
 
-  /** The last row is the one to type on. */
-  #promptRows(width: number): StyledLine[] {
+  /** Wraps the prompt. The user types on the last row, which is empty if the prompt left no room. */
+  #wrapPrompt(width: number): StyledLine[] {
     const rows = wrapSpans([this.prompt], width - 1);
     const last = [...rows.pop()!, spanText(this.prompt).endsWith(" ") ? " " : ""];
-    const isTooWide = displayWidth(...last) > Math.max(2, width - LEAST_ROOM);
+    const isTooWide = displayWidth(...last) > Math.max(2, width - MIN_INPUT_COLUMNS);
     return isTooWide ? [...rows, last, []] : [...rows, last];
   }
 
-  /** Of a border, only the count of rows that are out of view is kept. */
-  #scrollMark(border: string): string {
-    const mark = border.replaceAll("─", "").trim();
-    return mark ? this.screen.paint([["dim", mark]]) : NO_BORDER;
+  /** Reduces one of the editor's borders to its count of rows scrolled out of view, if it has one. */
+  #scrollIndicator(border: string): string {
+    const indicator = border.replaceAll("─", "").trim();
+    return indicator ? this.screen.paint([["dim", indicator]]) : HIDDEN_BORDER;
   }
 }
 
-/** pi-tui draws its text as it is, so the text has to be harmless when it goes in. */
-function toEditor(text: string): string {
-  return escapeControls(text.replace(/\r\n?/g, "\n")).replaceAll("\t", TAB);
+/** pi-tui draws the editor's text unescaped, so control characters are escaped on the way in. */
+function toEditorText(text: string): string {
+  return escapeControls(text.replace(/\r\n?/g, "\n")).replaceAll("\t", TAB_PLACEHOLDER);
 }
 
-function fromEditor(text: string): string {
-  return text.replaceAll(TAB, "\t");
+function fromEditorText(text: string): string {
+  return text.replaceAll(TAB_PLACEHOLDER, "\t");
 }

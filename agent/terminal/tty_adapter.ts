@@ -1,70 +1,77 @@
 // deno-lint-ignore-file no-control-regex
+/** Connects pi-tui to the real terminal: raw mode, key and paste events, and output. */
 import process from "node:process";
 import { StdinBuffer, type Terminal, visibleWidth } from "@earendil-works/pi-tui";
 import { attempt } from "../core/mod.ts";
-import { DRAIN_MS } from "./input.ts";
+import { INPUT_DRAIN_MS } from "./input.ts";
 import type { Screen } from "./screen.ts";
 
+/** The markers that a terminal sends around pasted text in bracketed paste mode. */
 export const [PASTE_START, PASTE_END] = ["\x1b[200~", "\x1b[201~"];
 
-/** Marked pastes, and the two protocols that tell Shift-Enter from Enter: kitty's and xterm's. */
-const MODES_ON = "\x1b[?2004h\x1b[>1u\x1b[>4;2m";
-const MODES_OFF = "\x1b[>4;0m\x1b[<u\x1b[?2004l\x1b[?25h";
-/** How long a lone Esc may still turn out to be the start of another key. */
-const ESCAPE_MS = 40;
-/** Where a terminal does not mark a paste, several lines at once can be nothing else. */
-const UNMARKED_PASTE = /^[^\p{Cc}]+[\r\n][\t\r\n\P{Cc}]*[^\p{Cc}](?=[\r\n]*$)/u;
-const STYLES = /\x1b\[[\d;]*m/g;
+/** Enables bracketed paste, and kitty's and xterm's key protocols, which report Shift-Enter. */
+const ENABLE_MODES = "\x1b[?2004h\x1b[>1u\x1b[>4;2m";
+/** Reverts {@link ENABLE_MODES} and shows the cursor. */
+const DISABLE_MODES = "\x1b[>4;0m\x1b[<u\x1b[?2004l\x1b[?25h";
+/** How long to wait after Esc for the rest of an escape sequence, before treating it as a key. */
+const ESCAPE_TIMEOUT_MS = 40;
+/** Several lines of text in one read, which is how a paste arrives without bracketed paste mode. */
+const UNBRACKETED_PASTE = /^[^\p{Cc}]+[\r\n][\t\r\n\P{Cc}]*[^\p{Cc}](?=[\r\n]*$)/u;
+const STYLE_CODE = /\x1b\[[\d;]*m/g;
 const CLEAR_ROW = "\x1b[2K";
 
-/** Moves the cursor over a text that starts its row. */
+/** The escape code that moves the cursor to just after `text`, which must start at column 1. */
 export function moveCursorPast(text: string): string {
   return `\x1b[${visibleWidth(text) + 1}G`;
 }
 
 /**
- * The terminal as pi-tui sees it. Its own `ProcessTerminal` writes only to stdout, which `-p` keeps
- * for the answer, and sends queries whose replies would reach the shell after a short question.
+ * pi-tui's `Terminal` interface, implemented on stdin and a `Screen`. pi-tui's own `ProcessTerminal`
+ * does not fit: it writes only to stdout, which `-p` reserves for the answer, and it sends terminal
+ * queries whose replies would land in the user's shell if knack exited soon afterwards.
  */
 export class TtyAdapter implements Terminal {
   readonly kittyProtocolActive = false;
-  /** The start of a row that is on the screen already. pi-tui redraws only whole rows. */
+  /**
+   * Text that is already drawn at the start of a row. pi-tui redraws whole rows, so `write` replaces
+   * this prefix with a cursor movement.
+   */
   drawnPrefix = "";
   #stop?: () => void;
 
-  constructor(private readonly screen: Screen, private readonly onEnd: () => void) {
-    // A terminal that has gone gives an error, which is the end of input too.
-    process.stdin.setEncoding("utf8").on("end", onEnd).on("error", onEnd);
+  constructor(private readonly screen: Screen, private readonly onEndOfInput: () => void) {
+    // Reading from a terminal that has hung up fails, so treat an error as the end of input too.
+    process.stdin.setEncoding("utf8").on("end", onEndOfInput).on("error", onEndOfInput);
   }
 
   start(onInput: (key: string) => void, onResize: () => void): void {
-    const keys = new StdinBuffer({ escapeTimeout: ESCAPE_MS });
+    const keys = new StdinBuffer({ escapeTimeout: ESCAPE_TIMEOUT_MS });
     keys.on("data", onInput);
     keys.on("paste", (text) => onInput(PASTE_START + text + PASTE_END));
-    let isEarly = true;
+    let mayPredateRawMode = true;
     let inPaste = false;
-    const take = (chunk: string): void => {
-      // Some programs send both for one Enter.
+    const onData = (chunk: string): void => {
+      // Some programs send CRLF for one Enter.
       if (!inPaste) chunk = chunk.replace(/\r\n$/, "\r");
-      // Until raw mode began, the system turned Enter into Ctrl-J.
-      if (isEarly) chunk = chunk.replaceAll("\n", "\r");
-      isEarly = false;
-      const lines = inPaste ? "" : UNMARKED_PASTE.exec(chunk)?.[0] ?? "";
+      // Before raw mode began, the tty driver translated Enter to LF, which would read as Ctrl-J.
+      if (mayPredateRawMode) chunk = chunk.replaceAll("\n", "\r");
+      mayPredateRawMode = false;
+      const pasted = inPaste ? "" : UNBRACKETED_PASTE.exec(chunk)?.[0] ?? "";
       const [start, end] = [chunk.lastIndexOf(PASTE_START), chunk.lastIndexOf(PASTE_END)];
       inPaste = start > end || (inPaste && end < 0);
-      if (lines) onInput(PASTE_START + lines + PASTE_END);
-      if (chunk !== lines) keys.process(chunk.slice(lines.length));
+      if (pasted) onInput(PASTE_START + pasted + PASTE_END);
+      if (chunk !== pasted) keys.process(chunk.slice(pasted.length));
     };
-    const early = setTimeout(() => isEarly = false, DRAIN_MS);
-    process.stdin.setRawMode(true).on("data", take).resume();
+    const drainTimer = setTimeout(() => mayPredateRawMode = false, INPUT_DRAIN_MS);
+    process.stdin.setRawMode(true).on("data", onData).resume();
     Deno.addSignalListener("SIGWINCH", onResize);
-    this.write(MODES_ON);
+    this.write(ENABLE_MODES);
     this.#stop = () => {
-      clearTimeout(early);
+      clearTimeout(drainTimer);
       keys.destroy();
       Deno.removeSignalListener("SIGWINCH", onResize);
-      this.write(MODES_OFF);
-      attempt(() => process.stdin.off("data", take).pause().setRawMode(false));
+      this.write(DISABLE_MODES);
+      attempt(() => process.stdin.off("data", onData).pause().setRawMode(false));
     };
   }
 
@@ -76,7 +83,7 @@ export class TtyAdapter implements Terminal {
   restoreOnExit = () => this.stop();
 
   write(data: string): void {
-    // pi-tui ends every line with a reset of styles and of links. knack makes no links.
+    // pi-tui ends every line with an OSC 8 hyperlink reset. knack prints no hyperlinks, so drop it.
     let text = data.replaceAll("\x1b]8;;\x07", "");
     if (this.drawnPrefix) {
       text = text.replace(
@@ -85,9 +92,10 @@ export class TtyAdapter implements Terminal {
       );
     }
     try {
-      this.screen.writeRaw(this.screen.hasColour ? text : text.replace(STYLES, ""));
+      this.screen.writeRaw(this.screen.hasColour ? text : text.replace(STYLE_CODE, ""));
     } catch {
-      this.onEnd();
+      // A failed write means that the terminal has hung up.
+      this.onEndOfInput();
     }
   }
 
@@ -107,7 +115,8 @@ export class TtyAdapter implements Terminal {
   clearFromCursor = () => this.write("\x1b[J");
   clearScreen = () => this.write("\x1b[2J\x1b[H");
 
-  // No key releases are asked for, so none can be left over. The window's title and badges are the user's.
+  // No-ops. Key release events are never enabled, so there is no input to drain, and knack leaves the
+  // window's title and progress indicators alone.
   async drainInput(): Promise<void> {}
   setTitle(): void {}
   setProgress(): void {}

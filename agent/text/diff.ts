@@ -1,6 +1,7 @@
 /** Line diffs as plain text. `mod.ts` leaves this file out, since it loads the `diff` library. */
 import { structuredPatch } from "diff";
 import { pluralize } from "../core/mod.ts";
+import { graphemePrefix } from "./graphemes.ts";
 
 /** Beyond this many edits a minimal diff is slow to find, so a linear-time diff is used instead. */
 const MAX_EDITS = 1000;
@@ -78,7 +79,8 @@ function sampleRows(rows: string[]): string[] {
     // Shorten long runs, or a block of removals would fill the sample and hide its replacement.
     if (row[0] === " " || (run > SAMPLE.perRun && !isOnlyAdditions)) continue;
     if (run === SAMPLE.perRun && !isOnlyAdditions) sample.push(" …");
-    else sample.push(row.length > SAMPLE.characters ? `${row.slice(0, SAMPLE.characters)}…` : row);
+    else if (row.length <= SAMPLE.characters) sample.push(row);
+    else sample.push(`${graphemePrefix(row, SAMPLE.characters)}…`);
   }
   return sample;
 }

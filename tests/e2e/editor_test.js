@@ -6,7 +6,7 @@ import { KEY, until } from "../support/world.js";
 const { enter, esc, up, down, ctrlC, ctrlD, ctrlG } = KEYS;
 const sent = (server) => server.requests.map(({ last }) => last);
 
-inTerminal("each key for a new line breaks the line and sends nothing", async (world, start) => {
+inTerminal("each newline key inserts a line break without sending", async (world, start) => {
   const server = world.model(["Got it."]);
   const user = await start();
   const breaks = {
@@ -47,7 +47,7 @@ inTerminal("a paste is one message, with its tabs, however large", async (world,
 });
 
 inTerminal(
-  "wide characters are edited whole, and a resize loses and doubles nothing",
+  "wide characters are edited whole, and a resize neither loses nor duplicates text",
   async (world, start) => {
     const server = world.model(["First answer.", "Second answer."]);
     const user = await start();
@@ -69,23 +69,26 @@ inTerminal(
   },
 );
 
-inTerminal("the up arrow brings back earlier runs' messages, but no key", async (world, start) => {
-  const server = world.model(["One.", "Two."]);
-  const first = await start();
-  await first.type(paste(`a\n\tb ${KEY}`), enter);
-  await first.idle("One.");
-  await first.type("/usage", enter, ctrlD);
-  assert.equal((await first.child.done).code, 0);
-  const second = await start();
-  await second.type(up);
-  await second.see("> /usage");
-  await second.type(up, enter);
-  await second.idle("Two.");
-  assert.equal(sent(server)[1], "a\n\tb [model key]");
-});
+inTerminal(
+  "the up arrow recalls messages from earlier runs, with the API key redacted",
+  async (world, start) => {
+    const server = world.model(["One.", "Two."]);
+    const first = await start();
+    await first.type(paste(`a\n\tb ${KEY}`), enter);
+    await first.idle("One.");
+    await first.type("/usage", enter, ctrlD);
+    assert.equal((await first.child.done).code, 0);
+    const second = await start();
+    await second.type(up);
+    await second.see("> /usage");
+    await second.type(up, enter);
+    await second.idle("Two.");
+    assert.equal(sent(server)[1], "a\n\tb [model key]");
+  },
+);
 
 inTerminal(
-  "history of format 1 opens, and a damaged one is left as it is",
+  "a version 1 history file is read, and a damaged one is not overwritten",
   async (world, start) => {
     const { shortHash } = await import("../../agent/core/mod.ts");
     const path = `~/.local/state/knack/typed/${await shortHash(world.project)}.json`;
@@ -102,7 +105,7 @@ inTerminal(
   },
 );
 
-inTerminal("Ctrl-G hands the text and the keys to $EDITOR", async (world, start) => {
+inTerminal("Ctrl-G opens the draft in $EDITOR, which gets the keyboard", async (world, start) => {
   const server = world.model(["Got it."]);
   world.write(
     "~/edit.sh",
@@ -124,14 +127,14 @@ inTerminal("Ctrl-G hands the text and the keys to $EDITOR", async (world, start)
 
 for (const columns of [80, 40]) {
   inTerminal(
-    `/ offers skills and commands with what they do, at ${columns} columns`,
+    `/ offers skills and commands with their descriptions, at ${columns} columns`,
     async (world, start) => {
       world.skill("alpha", { description: "Sorts the mail." });
       const server = world.model({ alpha: ["Sorted."] });
       const user = await start([], { columns });
       await user.type("/");
       await user.see(/\/alpha[^]*Sorts the mail\./);
-      // These keys come before the menu has been drawn again.
+      // These keys arrive before the menu is redrawn, so Enter must not accept a stale entry.
       await user.type("usage", enter);
       await user.idle(/tokens/);
       await user.type("/lph", enter);
@@ -169,7 +172,7 @@ inTerminal(
 );
 
 inTerminal(
-  "!command runs unasked and unconfined, and the model hears of it unless it is !!",
+  "!command runs without approval or sandbox and is shown to the model, but !!command is not shown",
   async (world, start) => {
     const server = world.model(["Seen."]);
     const user = await start();
@@ -193,7 +196,7 @@ inTerminal(
 );
 
 inTerminal(
-  "a pipe's !command is text, also when the output is a terminal",
+  "a piped !command is sent as text, even when stdout is a terminal",
   async (world, _, launch) => {
     const server = world.model(["Only text."]);
     const user = launch([], { shell: 'echo "!touch made" | "$@"' });
@@ -220,16 +223,16 @@ inTerminal("/model and /resume open pickers", async (world, start) => {
   await user.answer("Which model?", down + down + enter);
   await user.idle("Now using small");
   await user.type("/resume", enter);
-  await user.answer("Go on with", `appl${enter}`);
-  await user.idle("Going on with");
+  await user.answer("Resume which", `appl${enter}`);
+  await user.idle("Resumed");
   await user.type("More", enter);
   await user.idle("Again.");
   const { body, text } = server.requests[2];
   assert.deepEqual([body.model, /Apples/.test(text), /Pears/.test(text)], ["small", true, false]);
 });
 
-for (const [way, keys, code] of [["Ctrl-D", ctrlD, 0], ["Ctrl-C twice", ctrlC + ctrlC, 130]]) {
-  inTerminal(`${way} leaves the terminal as it was`, async (world, start) => {
+for (const [keyName, keys, code] of [["Ctrl-D", ctrlD, 0], ["Ctrl-C twice", ctrlC + ctrlC, 130]]) {
+  inTerminal(`${keyName} exits and restores the terminal's settings`, async (world, start) => {
     const user = await start([], { shell: 'stty -g > a; "$@"; echo "code $?"; stty -g > b' });
     await user.type("a draft", ctrlC, keys);
     const screen = await user.see(`code ${code}`);
@@ -241,7 +244,7 @@ for (const [way, keys, code] of [["Ctrl-D", ctrlD, 0], ["Ctrl-C twice", ctrlC + 
 }
 
 inTerminal(
-  "Ctrl-Z gives the shell its terminal, and fg brings the draft back",
+  "Ctrl-Z returns the terminal to the shell, and fg restores the draft",
   async (_, start) => {
     const shell = `exec bash --norc -ic '"$@"; read -p "shell:" line; fg' bash "$@"`;
     const user = await start([], { shell });

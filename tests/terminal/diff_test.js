@@ -1,3 +1,4 @@
+// Diffs as they are shown at an approval prompt.
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
 import { renderDiff, renderFullDiff } from "../../agent/terminal/diff.ts";
@@ -7,8 +8,8 @@ const plain = (lines) => lines.map((line) => line.map(spanText).join("").slice(2
 const rows = (count, row) => Array.from({ length: count }, (_, at) => `${row(at)}\n`).join("");
 
 Deno.test("a small change has no summary", () => {
-  const { full: whole, summary } = renderDiff("a\nb\n", "a\nc\n");
-  assert.deepEqual([plain(whole()), summary], [["@@ line 1", " a", "-b", "+c"], undefined]);
+  const { full, summary } = renderDiff("a\nb\n", "a\nc\n");
+  assert.deepEqual([plain(full()), summary], [["@@ line 1", " a", "-b", "+c"], undefined]);
 });
 
 for (
@@ -36,12 +37,16 @@ for (
   });
 }
 
-Deno.test("a diff of too many changes to search still turns the old text into the new", async () => {
-  const some = fc.array(fc.constantFrom("a", "b", "c", ""), { maxLength: 12 });
-  const many = (word) => Array.from({ length: 510 }, (_, at) => word + at);
+Deno.test("a diff with too many edits for the minimal algorithm is still correct", async () => {
+  const fewLines = fc.array(fc.constantFrom("a", "b", "c", ""), { maxLength: 12 });
+  const manyLines = (word) => Array.from({ length: 510 }, (_, at) => word + at);
   await fc.assert(
-    fc.property(some, some, some, some, (a, b, c, d) => {
-      const [before, after] = [[...a, ...many("old"), ...b], [...c, ...many("new"), ...d]];
+    fc.property(fewLines, fewLines, fewLines, fewLines, (a, b, c, d) => {
+      const [before, after] = [[...a, ...manyLines("old"), ...b], [
+        ...c,
+        ...manyLines("new"),
+        ...d,
+      ]];
       const text = [...before];
       let at = 0;
       for (const row of plain(renderFullDiff(`${before.join("\n")}\n`, `${after.join("\n")}\n`))) {

@@ -1,10 +1,8 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
-import { completionScript } from "../../agent/cli/help.ts";
 import { renderMarkdown, splitFinishedBlocks } from "../../agent/terminal/markdown.ts";
 import { Screen } from "../../agent/terminal/screen.ts";
 import { displayWidth, spanText } from "../../agent/terminal/text.ts";
-import { test } from "../support/world.js";
 
 const plain = (markdown, width = 30) =>
   renderMarkdown(markdown, width).map((line) => line.map(spanText).join("").trimEnd()).join("\n");
@@ -39,8 +37,8 @@ for (
 
 for (
   const [name, text] of Object.entries({
-    "quotes nested without end": `${">".repeat(50_000)} end`,
-    "a paragraph of open marks": `${"*a [b _c ".repeat(50_000)}end`,
+    "very deeply nested quotes": `${">".repeat(50_000)} end`,
+    "a long paragraph of unclosed marks": `${"*a [b _c ".repeat(50_000)}end`,
   })
 ) {
   Deno.test(`Markdown shows ${name} to its end`, () => assert.match(plain(text), /end$/));
@@ -54,7 +52,7 @@ Deno.test("text without spaces wraps within the width", () => {
   ]);
 });
 
-Deno.test("an answer renders the same however it is cut into pieces", async () => {
+Deno.test("an answer renders the same whatever the size of its streamed chunks", async () => {
   const text =
     "# Title\n\nOne two.\n\n1. a\n\n2. b c\n\n```\nx y\n\nx y\n```\n\n| a | b |\n|-|-|\n| 1 | 2 |\n\nOne two.";
   await fc.assert(
@@ -106,32 +104,3 @@ Deno.test("no Markdown puts a control character on the screen", async () => {
   assert.match(written, /\\x1b/);
   assert.doesNotMatch(written, /(?!\n)\p{Cc}|\u202e/u);
 });
-
-for (
-  const [shell, script] of Object.entries({
-    bash:
-      'source c; for line in "va" "list --skills"; do COMP_WORDS=(knack $line); COMP_CWORD=$((${#COMP_WORDS[@]} - 1)); _knack; echo $COMPREPLY; done',
-    fish: 'source c; complete -C "knack vali"; complete -C "knack list --skills"',
-  })
-) {
-  test(`${shell} completes commands and flags`, async (world) => {
-    world.write("c", completionScript(shell));
-    assert.match(
-      (await world.spawn([shell, "-c", script]).end()).stdout,
-      /^validate.*\n--skills-dir/,
-    );
-  }, [shell]);
-}
-
-test("zsh completes commands and flags", async (world) => {
-  world.write(
-    "~/.zshrc",
-    `autoload -U compinit; compinit -u\n${completionScript("zsh")}\nPS1='ready> '`,
-  );
-  const zsh = world.spawn(["zsh", "-i"], { terminal: true });
-  await zsh.see("ready> ");
-  zsh.type("knack vali\t");
-  await zsh.see("validate");
-  zsh.type("--skills\t");
-  await zsh.see("skills-dir");
-}, ["zsh", "python3"]);

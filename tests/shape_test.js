@@ -1,110 +1,138 @@
+// The rules of the architecture, checked on the import graph of agent/.
 import assert from "node:assert/strict";
-import { dirname, join } from "node:path";
+import { join } from "node:path";
 import { walkAllFiles } from "../agent/fs/mod.ts";
 import { FILES } from "../skills/mod.ts";
+import { readModules } from "./support/modules.js";
 import { ROOT } from "./support/world.js";
 
-const ORDER = [
-  "core",
-  "disk",
-  "shell",
-  "model",
-  "sandbox",
-  "exec",
-  "script",
-  "snapshot",
-  "history",
-  "permit",
-  "tools",
-  "skill",
-  "mcp",
-  "session",
-  "author",
-  "mod.ts",
-  "terminal",
-  "acp",
-  "cli",
+/** Lowest first. A file may import only from its own folder and those before it. */
+const LAYERS = `shell core text secrets fs model sandbox script exec snapshot history permission
+  tools hooks skill instructions mcp api session install author frontend mod.ts terminal acp cli`
+  .split(/\s+/);
+
+/** The entry point, and the files that it imports dynamically on the way to the first request. */
+const STARTUP_FILES = [
+  "cli/mod.ts",
+  "cli/dispatch.ts",
+  "cli/context.ts",
+  "cli/commands/chat.ts",
+  "model/transport.ts",
 ];
 
-const sources = new Map(
-  [...walkAllFiles(join(ROOT, "agent"))].map((
-    name,
-  ) => [name, Deno.readTextFileSync(join(ROOT, "agent", name))]),
-);
-const importsOf = (name, pattern = /(?:from |import\()"(\.[^"]+)"/g) =>
-  [...sources.get(name).matchAll(pattern)].map(([, path]) => join(dirname(name), path)).filter((
-    path,
-  ) => sources.has(path));
-const folderOf = (name) => name.split("/")[0];
+const modules = readModules(join(ROOT, "agent"));
+const layerOf = (path) => path.split("/")[0];
 
-Deno.test("imports point one way, from cli down to core", () => {
-  for (const name of sources.keys()) {
-    assert.ok(ORDER.includes(folderOf(name)), `${name} has no place in the order`);
-    for (const target of importsOf(name)) {
-      assert.ok(
-        ORDER.indexOf(folderOf(target)) <= ORDER.indexOf(folderOf(name)),
-        `${name} imports ${target}`,
-      );
+/** The files of agent/ that a file imports in any way, including for types and dynamically. */
+function importedFiles(path) {
+  return modules.get(path).imports.map(({ target }) => target).filter((it) => modules.has(it));
+}
+
+/** The files that import a package, in any way. */
+function importersOf(name) {
+  return [...modules].filter(([, { imports }]) => imports.some(({ target }) => target === name))
+    .map(([path]) => path);
+}
+
+/** The packages and Node modules that are evaluated when these files are loaded. */
+function packagesLoadedBy(...entries) {
+  const files = new Set(entries);
+  const packages = new Set();
+  for (const path of files) {
+    for (const { target, isLocal, kind } of modules.get(path).imports) {
+      if (kind !== "static") continue;
+      if (!isLocal) packages.add(target);
+      else if (modules.has(target)) files.add(target);
     }
   }
+  return [...packages].sort();
+}
+
+Deno.test("imports between folders point one way, from cli down to shell", () => {
+  assert.deepEqual(new Set([...modules.keys()].map(layerOf)), new Set(LAYERS));
+  const rank = (path) => LAYERS.indexOf(layerOf(path));
+  const upward = [...modules.keys()].flatMap((path) =>
+    importedFiles(path).filter((target) => rank(target) > rank(path))
+      .map((target) => `${path} imports ${target}`)
+  );
+  assert.deepEqual(upward, []);
 });
 
-const VALUES = /^(?:import|export) (?!type )[^;]*? from "([^"]+)"/gm;
+Deno.test("there is no import cycle between files, counting type and dynamic imports", () => {
+  const cycles = [];
+  const finished = new Set();
+  function visit(path, chain) {
+    if (chain.includes(path)) {
+      cycles.push([...chain.slice(chain.indexOf(path)), path].join(" > "));
+    } else if (!finished.has(path)) {
+      for (const target of new Set(importedFiles(path))) visit(target, [...chain, path]);
+      finished.add(path);
+    }
+  }
+  for (const path of modules.keys()) visit(path, []);
+  assert.deepEqual(cycles, []);
+});
 
-Deno.test("a start loads none of Node's modules but the one for paths, and no late library", () => {
-  const reached = new Set([
-    "cli/mod.ts",
-    "cli/dispatch.ts",
-    "cli/context.ts",
-    "cli/commands/chat.ts",
+Deno.test("only the library's entry point, cli and session import the public types in api", () => {
+  const importers = [...modules.keys()]
+    .filter((path) => importedFiles(path).some((target) => layerOf(target) === "api"))
+    .filter((path) => !["api", "mod.ts", "cli", "session"].includes(layerOf(path)));
+  assert.deepEqual(importers, []);
+});
+
+Deno.test("an exported name is declared in one file only, apart from the library's public names", () => {
+  const exports = [...modules].filter(([path]) => !["api", "mod.ts"].includes(layerOf(path)))
+    .flatMap(([path, { declared }]) => declared.map((name) => ({ name, path })));
+  const duplicates = [...Map.groupBy(exports, ({ name }) => name)]
+    .filter(([, group]) => group.length > 1)
+    .map(([name, group]) => `${name}: ${group.map(({ path }) => path).join(", ")}`);
+  assert.deepEqual(duplicates, []);
+});
+
+Deno.test("a start loads only the libraries and Node modules that every run needs", () => {
+  assert.deepEqual(packagesLoadedBy(...STARTUP_FILES), [
+    "get-east-asian-width",
+    "ignore",
+    "minimatch",
+    "node:path",
+    "node:util",
+    "openai",
+    "unbash",
+    "yaml",
+    "zod",
   ]);
-  for (const name of reached) for (const target of importsOf(name, VALUES)) reached.add(target);
-  const outside = [...reached].flatMap((name) => [...sources.get(name).matchAll(VALUES)])
-    .map(([, id]) => id).filter((id) => !id.startsWith("."));
-  assert.deepEqual(
-    [...new Set(outside)].sort(),
-    ["ignore", "minimatch", "node:path", "unbash", "yaml", "zod"],
-  );
 });
 
-Deno.test("no file imports itself through others", () => {
-  const done = new Set();
-  function visit(name, chain) {
-    assert.ok(!chain.includes(name), [...chain, name].join(" > "));
-    if (done.has(name)) return;
-    for (const target of importsOf(name, VALUES)) visit(target, [...chain, name]);
-    done.add(name);
+Deno.test("neither protocol SDK is loaded until an MCP server or an editor is in use", () => {
+  const sdksLoadedBy = (path) => packagesLoadedBy(path).filter((it) => it.includes("protocol/"));
+  const commands = ["doctor", "mcp"].map((name) => `cli/commands/${name}.ts`);
+  for (const path of ["mod.ts", "mcp/toolset.ts", ...STARTUP_FILES, ...commands]) {
+    assert.deepEqual(sdksLoadedBy(path), [], path);
   }
-  for (const name of sources.keys()) visit(name, []);
+  assert.deepEqual(sdksLoadedBy("mcp/managed_server.ts"), ["@modelcontextprotocol/client"]);
+  assert.deepEqual(sdksLoadedBy("acp/mod.ts"), ["@agentclientprotocol/sdk"]);
 });
 
-Deno.test("core does no I/O, and only cli and terminal touch the terminal", () => {
-  for (const [name, text] of sources) {
-    if (folderOf(name) === "core") assert.doesNotMatch(text, /\bDeno\.|"node:|\bfetch\(/, name);
-    if (!["cli", "terminal"].includes(folderOf(name))) {
-      assert.doesNotMatch(
-        text.replace(/const SCRIPT = `[^]*?\n`;/, ""),
-        /Deno\.std(in|out|err)|console\./,
-        name,
-      );
-    }
+Deno.test("each substitute for a JSR library is imported by one file", () => {
+  assert.deepEqual(importersOf("yaml"), ["skill/yaml.ts"]);
+  const usesParseArgs = (path) => modules.get(path).names.includes("parseArgs");
+  assert.deepEqual(importersOf("node:util").filter(usesParseArgs), ["cli/parse_args.ts"]);
+});
+
+Deno.test("core does no I/O, and only cli and terminal use the standard streams", () => {
+  for (const [path, { imports, names }] of modules) {
+    const used = [...names, ...imports.map(({ target }) => target)];
+    const assertUnused = (pattern) =>
+      assert.deepEqual(used.filter((name) => pattern.test(name)), [], path);
+    if (layerOf(path) === "core") assertUnused(/^(Deno|fetch|node:.*)$/);
+    if (!["cli", "terminal"].includes(layerOf(path))) assertUnused(/^(Deno\.std|console$)/);
   }
 });
 
-Deno.test("one file parses YAML", () => {
-  const holding = (pattern) =>
-    [...sources].filter(([, text]) => pattern.test(text)).map(([name]) => name);
-  assert.deepEqual(holding(/from "yaml"/), ["skill/frontmatter.ts"]);
-});
-
-Deno.test("skills/mod.ts carries every bundled file under its own name", () => {
-  const names = [...walkAllFiles(join(ROOT, "skills"))].filter((name) => name !== "mod.ts");
-  assert.deepEqual(
-    { ...FILES },
-    Object.fromEntries(
-      names.map((name) => [name, Deno.readTextFileSync(join(ROOT, "skills", name))]),
-    ),
-  );
+Deno.test("skills/mod.ts exports every bundled file under its own path", () => {
+  const paths = [...walkAllFiles(join(ROOT, "skills"))].filter((path) => path !== "mod.ts");
+  const read = (path) => Deno.readTextFileSync(join(ROOT, "skills", path));
+  assert.deepEqual({ ...FILES }, Object.fromEntries(paths.map((path) => [path, read(path)])));
 });
 
 Deno.test("the lock file names no registry", () => {

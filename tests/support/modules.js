@@ -4,8 +4,9 @@ import { parseAst } from "rolldown/parseAst";
 import { walkAllFiles } from "../../agent/fs/mod.ts";
 
 /**
- * Parses every .ts file under `dir`, and returns a Map from its relative path to `{ text, imports,
- * declared }`. `declared` lists the exported names that the file declares itself.
+ * Parses every .ts file under `dir`, and returns a Map from its relative path to `{ imports,
+ * declared, names }`. `declared` lists the exported names that the file declares itself. `names`
+ * lists every identifier in its code, and every member access such as "Deno.stdout".
  */
 export function readModules(dir) {
   const paths = [...walkAllFiles(dir)].filter((path) => path.endsWith(".ts"));
@@ -20,14 +21,19 @@ export function readModules(dir) {
  */
 export function parseModule(path, text) {
   const { body } = parseAst(text, { lang: "ts" });
-  const imports = [...descendants(body)].flatMap((node) => {
+  const nodes = [...descendants(body)];
+  const imports = nodes.flatMap((node) => {
     const specifier = node.source?.value;
     if (typeof specifier !== "string") return [];
     const isLocal = specifier.startsWith(".");
     const target = isLocal ? join(dirname(path), specifier) : specifier;
     return [{ target, isLocal, kind: importKind(node) }];
   });
-  return { text, imports, declared: declaredExports(body) };
+  const names = nodes.flatMap(({ type, name, object, property }) => {
+    if (type === "MemberExpression" && object.name) return [`${object.name}.${property.name}`];
+    return type === "Identifier" ? [name] : [];
+  });
+  return { imports, declared: declaredExports(body), names };
 }
 
 function* descendants(node) {

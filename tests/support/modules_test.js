@@ -21,3 +21,8 @@ for (
     assert.deepEqual(module.declared, declared);
   });
 }
+
+Deno.test("the module reader lists the names in code, and not those in comments or strings", () => {
+  const { names } = parseModule("a.ts", '// console.log\nDeno.stdout.write("fetch(url)");');
+  assert.deepEqual(names.sort(), ["Deno", "Deno.stdout", "stdout", "write"]);
+});

@@ -90,7 +90,7 @@ export class AcpSession {
     }, saved);
     acp.#editor.sessionId ||= acp.#session.id;
     globalThis.addEventListener("unload", acp.#onUnload);
-    // An editor drops updates for an unknown session, so wait until the response with its id is sent.
+    // An editor drops updates for an unknown session, so send these after the response with its id.
     setTimeout(() => {
       acp.#setSkills(skills);
       for (const text of project.warnings) acp.#updates.sendNotice(text);

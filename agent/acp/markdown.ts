@@ -5,7 +5,9 @@ import type { OutputBlock, RichSpan } from "../frontend/mod.ts";
 import { escapeInvisible } from "../text/mod.ts";
 
 const MAX_TRUNCATED_CELL_CHARS = 100;
-/** Inline markup. An underscore between letters or digits is not markup, so `a_b` stays readable. */
+/**
+ * Inline markup. An underscore between letters or digits is not markup, so `a_b` stays readable.
+ */
 const INLINE_MARKUP = /[\\`*[\]<>&~|$]|(?<![\p{L}\p{N}])_|_(?![\p{L}\p{N}])/gu;
 
 /** A block as Markdown, or "" if it is empty. Tones are dropped. */

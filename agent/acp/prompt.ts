@@ -38,7 +38,9 @@ export function promptAttachment(blocks: ContentBlock[], tempDir: string): Attac
   return { text, images: images.length > 0 ? images : undefined };
 }
 
-/** A file URL as a path, keeping the editor's line range such as `#L1:9`. Other URLs are unchanged. */
+/**
+ * A file URL as a path, keeping the editor's line range such as `#L1:9`. Other URLs are unchanged.
+ */
 function resourceName(uri: string): string {
   return attempt(() => fileURLToPath(uri) + new URL(uri).hash) ?? uri;
 }

@@ -39,7 +39,9 @@ export class UpdateSender {
   /** Whether the current reply has any text, so that a new paragraph needs a blank line. */
   #hasReplyText = false;
 
-  /** @param supportsNotices Whether the editor shows `notice` updates. If not, they go as thoughts. */
+  /**
+   * @param supportsNotices Whether the editor shows `notice` updates. If not, they go as thoughts.
+   */
   constructor(
     private readonly send: (update: SessionUpdate) => void,
     private readonly places: Places,
@@ -83,7 +85,9 @@ export class UpdateSender {
     }, LIVE_OUTPUT_INTERVAL_MS);
   }
 
-  /** Starts the reply to a prompt. A turn does this through its events; a slash command calls it. */
+  /**
+   * Starts the reply to a prompt. A turn does this through its events; a slash command calls it.
+   */
   beginReply(replyDepth = 0): void {
     this.#replyDepth = replyDepth;
     this.#hasReplyText = false;
@@ -93,7 +97,8 @@ export class UpdateSender {
   /**
    * Ends the reply, and marks any unfinished entry as interrupted.
    *
-   * @param answer Sent unless it was already streamed. A skill's final answer never was.
+   * @param answer The turn's answer. It is sent now unless it was streamed, which a skill's
+   *   `final` answer is not.
    */
   endReply(answer = ""): void {
     if (answer.trim() && !this.#streamedText.includes(answer.trim())) this.sendParagraph(answer);

@@ -110,7 +110,9 @@ function allowsUnconfinedUnasked(event: SessionEvent): boolean {
   return event.actions.some((it) => it.kind === "command" && it.access.sandbox === "absent");
 }
 
-/** Counts the problems, as in "2 skills with warnings, 1 skill skipped". Empty if there are none. */
+/**
+ * Counts the problems, as in "2 skills with warnings, 1 skill skipped". Empty if there are none.
+ */
 function summarizeProblems({ skills, plugins, skipped }: DiscoveryResult): string {
   const skillCount = skills.filter((skill) => skill.warnings.length > 0).length;
   const pluginCount = plugins.filter((plugin) => plugin.warnings.length > 0).length;

@@ -17,7 +17,9 @@ import { listReplCommands } from "./slash.ts";
 const MAX_SEARCHED_FILES = 10_000;
 const MAX_PATH_ITEMS = 200;
 
-/** The built-in commands and user-invocable skills whose name contains `typed`, best match first. */
+/**
+ * The built-in commands and user-invocable skills whose name contains `typed`, best match first.
+ */
 export function completeCommand(cli: CliSession, typed: string): MenuItem[] {
   const commands = listReplCommands(cli).map((it) => ({ value: it.name, hint: it.description }));
   const commandNames = new Set(commands.map(({ value }) => value));

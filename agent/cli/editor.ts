@@ -24,12 +24,16 @@ export async function connectEditor(cli: CliSession): Promise<EditorHooks> {
   };
 }
 
-/** Slash commands, `!command` and `exit` are not sent to a running agent. They wait for the turn. */
+/**
+ * Slash commands, `!command` and `exit` are not sent to a running agent. They wait for the turn.
+ */
 function isSteeringMessage(text: string): boolean {
   return !parseSlash(text) && !/^!|^(exit|quit)$/.test(text);
 }
 
-/** The line under the editor. Items past the first two are dropped if the terminal is too narrow. */
+/**
+ * The line under the editor. Items past the first two are dropped if the terminal is too narrow.
+ */
 function footerLine({ context, session, models }: CliSession): StyledLine {
   const autoBadge: StyledLine = session.auto ? [["yellow", "auto"], ["dim", " · "]] : [];
   const items = context.interrupts.isBusy

@@ -1,4 +1,6 @@
-/** Draws a session's events: each step indented under its skill, the answer, and the status line. */
+/**
+ * Draws a session's events: each step indented under its skill, the answer, and the status line.
+ */
 import { findBuiltinTool, type SessionEvent, type ToolProgress } from "../core/mod.ts";
 import { summarizeCall } from "../frontend/mod.ts";
 import type * as Markdown from "../terminal/markdown.ts";
@@ -20,7 +22,10 @@ interface EventViewOptions {
   markdown?: typeof Markdown;
 }
 
-/** Prints events as they happen. A step is any line that is not the answer: a call, result or notice. */
+/**
+ * Prints events as they happen. A step is any line that is not the answer: a call, result or
+ * notice.
+ */
 export class EventView {
   /** Gives the used share of the context window, from 0 to 1, for the status line. */
   windowUsage?: () => number;
@@ -45,7 +50,9 @@ export class EventView {
     this.#markdown = markdown && new markdown.MarkdownStream();
   }
 
-  /** Other agents keep running during a prompt, but their steps are printed only after the answer. */
+  /**
+   * Other agents keep running during a prompt, but their steps are printed only after the answer.
+   */
   readonly pauseOutput: PauseOutput = async (ask) => {
     this.#endAnswer();
     this.#screen.setLiveLines([]);

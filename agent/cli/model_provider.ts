@@ -100,7 +100,9 @@ export class ModelProvider {
     return await listModels(this.endpoint);
   }
 
-  /** With `--record`, saves a note under `thread`. With `--replay`, returns the note saved there. */
+  /**
+   * With `--record`, saves a note under `thread`. With `--replay`, returns the note saved there.
+   */
   recordNote(thread: string, text: string): string | undefined {
     this.#recorder?.({ thread, text, calls: [] }, true);
     return this.recording?.find((reply) => reply.thread === thread)?.text;

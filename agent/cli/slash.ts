@@ -1,4 +1,6 @@
-/** Runs slash commands in the REPL: the shared ones of `frontend/`, and three of the terminal's own. */
+/**
+ * Runs slash commands in the REPL: the shared ones of `frontend/`, and three of the terminal's own.
+ */
 import { formatLocalTime, tableBlock, textBlock } from "../frontend/mod.ts";
 import {
   findSlashCommand,
@@ -35,8 +37,8 @@ const REPL_COMMANDS: readonly SlashCommand<ReplContext>[] = [
 ];
 
 /**
- * The commands of the first release, which win over a skill of the same name in the terminal. Never
- * add to this list: a user may already have a skill with any newer command's name.
+ * Commands that win over a skill of the same name in the terminal, as they always have. Never add
+ * to this list: a user may already have a skill with a newer command's name.
  */
 const RESERVED_NAMES = [
   "help",
@@ -59,8 +61,9 @@ export async function runSlashCommand(
   args: string,
 ): Promise<boolean> {
   // A skill that takes this command's name may not have been discovered yet.
-  const isYielding = !RESERVED_NAMES.includes(name) && REPL_COMMANDS.some((it) => it.name === name);
-  if (isYielding) await cli.reloadSkills();
+  const skillCanOverride = !RESERVED_NAMES.includes(name) &&
+    REPL_COMMANDS.some((it) => it.name === name);
+  if (skillCanOverride) await cli.reloadSkills();
   const command = findSlashCommand(name, REPL_COMMANDS, cli.session.skills, RESERVED_NAMES);
   await command?.run(createReplContext(cli), args);
   return !!command;

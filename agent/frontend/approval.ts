@@ -1,6 +1,6 @@
 /**
- * The text and the options of an approval prompt. Every string that comes from a model, a skill or
- * a file is escaped here, so that nothing being approved can be hidden or pose as part of the prompt.
+ * The text and the options of an approval prompt. Commands, paths and names are escaped here, so
+ * that they cannot hide characters or forge a line of the prompt. Each front end draws the diffs.
  */
 import {
   type Access,

@@ -39,9 +39,13 @@ export interface SlashContext {
   extraHelp?: { keys: readonly (readonly [key: string, description: string])[]; note: string };
 
   show(...blocks: OutputBlock[]): void;
-  /** Asks a yes-or-no question. Anything but a yes is false. Rejects if the command is cancelled. */
+  /**
+   * Asks a yes-or-no question. Anything but a yes is false. Rejects if the command is cancelled.
+   */
   confirm(question: string): Promise<boolean>;
-  /** Opens a menu, and returns the chosen value, or undefined if dismissed. Absent without menus. */
+  /**
+   * Opens a menu, and returns the chosen value, or undefined if dismissed. Absent without menus.
+   */
   pick?(
     title: string,
     items: { value: string; label?: string; hint?: string }[],

@@ -63,7 +63,9 @@ function showUsage({ session: { usage }, show }: SlashContext): void {
   ]));
 }
 
-/** Switches to the named model. Without a name, opens a menu, or lists the models if there is none. */
+/**
+ * Switches to the named model. Without a name, opens a menu, or lists the models if there is none.
+ */
 async function chooseModel(context: SlashContext, name: string): Promise<void> {
   const { models, session, pick, show } = context;
   const listing = models.list().catch((error) => {

@@ -11,7 +11,7 @@ import {
 import type { HttpTarget } from "./launch_config.ts";
 import type { LoginStore, StoredLogin } from "./login_store.ts";
 
-/** A logger that discards everything. By default the SDK prints its warnings to the console. */
+/** A logger that discards everything. Without it, the SDK prints its own warnings. */
 export const SILENT_LOGGER = { debug() {}, info() {}, warn() {}, error() {} };
 
 /** The server requires a login, or a login with more scopes. The message follows "The MCP server NAME". */

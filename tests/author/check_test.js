@@ -31,7 +31,7 @@ for (
       /capitals.*\n.*only letters.*\n.*start or end.*\n.*two hyphens.*\n.*folder "a".*\n3: description is empty/,
     ],
     ["a", "license: MIT", /^1: name is missing.*\n1: description is missing/],
-    ["a", "name: a\ndescription: Use when: due", /^3: description holds ": "/],
+    ["a", "name: a\ndescription: Use when: due", /^3: description contains ": "/],
     [
       "a",
       "Name: a\ndescription: [x]\nmetadata: text",

@@ -110,7 +110,7 @@ test("a login is requested, stored privately, refreshed, and removed", async (wo
   const revoke = () => (state.refresh = "revoked", expire());
   assert.match((await callAll(world, "db", [revoke])).results[0], needed);
 
-  assert.match((await world.knack(["mcp", "logout", "db"])).stdout, /Dropped the login/);
+  assert.match((await world.knack(["mcp", "logout", "db"])).stdout, /Logged out of db/);
   assert.doesNotMatch(world.read(LOGINS), /made-up/);
 });
 

@@ -262,7 +262,7 @@ inTerminal(
     await user.type("Go", enter);
     await until(() => server.requests.length > 0);
     await user.type(ctrlD, "be brief");
-    await user.see("Next: leave\n> be brief");
+    await user.see("Next: exit\n> be brief");
     first.release();
     await user.answer("[y/n", enter);
     await user.see(/^> be brief\nAllow/m);

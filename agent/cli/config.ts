@@ -5,8 +5,8 @@ import type { RunnerOptions } from "../exec/mod.ts";
 import { type Places, readJson, realPath, resolveUserPath, stat } from "../fs/mod.ts";
 
 /**
- * Strict, because a misspelt key such as `deny` would otherwise be ignored silently. Lazy, so that a
- * start without a config file does not build the schema.
+ * Strict, because a misspelt key such as `deny` would otherwise be ignored silently. Lazy, so that
+ * a start without a config file does not build the schema.
  */
 const CONFIG_SCHEMA = z.lazy(() =>
   z.strictObject({
@@ -22,7 +22,9 @@ const CONFIG_SCHEMA = z.lazy(() =>
     maxSteps: z.int().positive(),
     sandbox: z.enum(["auto", "required"]),
     skillEnv: z.record(z.string(), z.array(z.string().regex(/^\w+$/, "not a variable's name"))),
-    /** Entries are validated later, one by one, so that a bad entry disables only its own server. */
+    /**
+     * Entries are validated later, one by one, so that a bad entry disables only its own server.
+     */
     mcpServers: z.record(z.string(), z.unknown()),
   }).partial()
 );
@@ -35,8 +37,9 @@ export function configPath(places: Places): string {
 }
 
 /**
- * Reads the user's config, or returns an empty one if the file does not exist. There is deliberately
- * no project config, so that a cloned repository cannot set an endpoint or a permission.
+ * Reads the user's config, or returns an empty one if the file does not exist. There is
+ * deliberately no project config, so that a cloned repository cannot set an endpoint or a
+ * permission.
  */
 export function readConfig(places: Places, warn?: (text: string) => void): UserConfig {
   return stat(configPath(places)) ? readJson(configPath(places), CONFIG_SCHEMA, warn) : {};

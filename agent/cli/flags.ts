@@ -6,8 +6,8 @@ export interface CommandSpec {
   args: string;
   description: string;
   /**
-   * For a command whose name could also start a prompt, as in `knack clean the logs`. The line is the
-   * command only if the remaining words, joined by spaces, match this pattern.
+   * For a command whose name could also start a prompt, as in `knack clean the logs`. The line is
+   * the command only if the remaining words, joined by spaces, match this pattern.
    */
   argsPattern?: RegExp;
 }

@@ -3,9 +3,10 @@
  *
  * This is the only file that uses an argument-parsing library. `parseArgs` of `node:util` replaces
  * `@std/cli`, which is published only on JSR, while the build uses only npm's registry. To swap it,
- * rewrite `tokenize`: it must return every positional and every flag, known or not, with its index in
- * `argv`. The `parseArgs` of `@std/cli` reports no indexes, so find them by parsing with `stopEarly`,
- * one positional at a time. `tests/cli/parse_args_test.js` has the cases that must keep their meaning.
+ * rewrite `tokenize`: it must return every positional and every flag, known or not, with its index
+ * in `argv`. The `parseArgs` of `@std/cli` reports no indexes, so find them by parsing with
+ * `stopEarly`, one positional at a time. `tests/cli/parse_args_test.js` has the cases that must
+ * keep their meaning.
  */
 import { parseArgs } from "node:util";
 import { UsageError } from "../core/error.ts";
@@ -19,7 +20,7 @@ import {
 } from "./flags.ts";
 
 /** A parsed and validated command line. */
-export interface CliInvocation {
+interface CliInvocation {
   /** Undefined for a conversation, in which case `args` are the words of the prompt. */
   command?: CommandName;
   args: string[];
@@ -42,7 +43,9 @@ interface FlagToken {
   index: number;
 }
 
-/** After `knack mcp add NAME`, a word like this is the server's program even without `--` before it. */
+/**
+ * After `knack mcp add NAME`, a word like this is the server's program even without `--` before it.
+ */
 const SERVER_PROGRAM = /^(?!https?:).*(\/|mcp)|^(npx|node|deno|bunx?|uvx?|python3?|docker)$/i;
 
 /**
@@ -147,7 +150,9 @@ function validateFlag(
   }
 }
 
-/** The unknown flag in `arg` as it was typed. A token's `rawName` may be masked, or half an emoji. */
+/**
+ * The unknown flag in `arg` as it was typed. A token's `rawName` may be masked, or half an emoji.
+ */
 function unknownFlagName(arg: string): string {
   if (arg.startsWith("--")) return /^--.[^=]*/s.exec(arg)![0];
   const shortNames = Object.values<FlagSpec>(FLAGS).map(({ short }) => short);

@@ -80,7 +80,9 @@ export class BottomPane extends TuiMainScreen implements ScreenFooter {
     }
   }
 
-  /** Closes the pane while `work` runs a full-screen program, and defers all output until it ends. */
+  /**
+   * Closes the pane while `work` runs a full-screen program, and defers all output until it ends.
+   */
   async whileSuspended<T>(work: () => Promise<T>): Promise<T> {
     const wasOpen = this.#isOpen;
     const deferred = this.#deferredPrints = [];
@@ -110,8 +112,8 @@ export class BottomPane extends TuiMainScreen implements ScreenFooter {
   }
 
   /**
-   * Writes `answer` after the question's prompt and leaves both in the transcript. Returns false, and
-   * writes nothing, if the prompt is not drawn at the top of the pane.
+   * Writes `answer` after the question's prompt and leaves both in the transcript. Returns false,
+   * and writes nothing, if the prompt is not drawn at the top of the pane.
    */
   commitAnswer(answer: StyledLine): boolean {
     const prompt = this.#drawnPromptRow();
@@ -127,7 +129,8 @@ export class BottomPane extends TuiMainScreen implements ScreenFooter {
     const liveRows = this.#liveLines.slice(-maxRows).map((line) => this.ui.paint(line));
     const rows = [...liveRows, ...this.content.render(width)].slice(-maxRows)
       .map((row) => row.replaceAll("\t", "    ").trimEnd())
-      // pi-tui throws if a row is wider than the terminal by its own measure, so truncate with that.
+      // pi-tui throws if a row is wider than the terminal by its own measure, so truncate with
+      // that.
       .map((row) => visibleWidth(row) > width ? truncateToWidth(row, width, "…") : row);
     const [beforeCursor = ""] = rows.find((row) => row.includes(CURSOR_MARKER))
       ?.split(CURSOR_MARKER) ?? [];
@@ -139,7 +142,8 @@ export class BottomPane extends TuiMainScreen implements ScreenFooter {
     if (!this.#isOpen) return;
     const { previousWidth, previousHeight } = this.captureRenderState();
     const { columns, rows } = this.terminal;
-    // After a resize pi-tui would clear the screen and the scrollback. Start from a blank pane instead.
+    // After a resize pi-tui would clear the screen and the scrollback. Start from a blank pane
+    // instead.
     if (previousWidth !== columns || previousHeight !== rows) this.#erase();
     this.terminal.drawnPrefix = this.#drawnPromptRow()?.text ?? "";
     super.doRender();
@@ -163,7 +167,8 @@ export class BottomPane extends TuiMainScreen implements ScreenFooter {
     const { previousLines, hardwareCursorRow } = this.captureRenderState();
     this.restoreRenderState(this.#blankState);
     if (previousLines.length === 0) return false;
-    // A terminal that was narrowed has reflowed the rows, so count their heights at the current width.
+    // A terminal that was narrowed has reflowed the rows, so count their heights at the current
+    // width.
     const { columns } = this.terminal;
     const heights = previousLines.slice(0, hardwareCursorRow)
       .map((row) => Math.max(1, Math.ceil(visibleWidth(row) / columns)));

@@ -2,8 +2,10 @@
 import { lineDiff } from "../text/diff.ts";
 import { styleDiffRow, type StyledLine } from "./text.ts";
 
-export interface RenderedDiff {
-  /** Every row of the diff. It is a function because a large diff is often shown only in summary. */
+interface RenderedDiff {
+  /**
+   * Every row of the diff. It is a function because a large diff is often shown only in summary.
+   */
   full(): StyledLine[];
   /** For a large diff only: the numbers of changed lines, and the first changes. */
   summary?: StyledLine[];

@@ -8,9 +8,9 @@ const TOKEN =
   /\x1b\[(\d*)[0-?]*[ -/]*([@-~]|$)|\x1b[\]P_^][^\x07\x1b\n]*(?:\x07|\x1b\\)?|\x1b[()]?[^\n]?|[\r\n\b\x07]|[^\x1b\r\n\b\x07]+/g;
 
 /**
- * Approximates the lines that a program's output would leave on a terminal. Colours are dropped, and
- * carriage returns, backspaces, cursor-up and erase codes are applied, so that only the last state of
- * a progress bar remains. Other control characters are kept, for `Screen` to escape.
+ * Approximates the lines that a program's output would leave on a terminal. Colours are dropped,
+ * and carriage returns, backspaces, cursor-up and erase codes are applied, so that only the last
+ * state of a progress bar remains. Other control characters are kept, for `Screen` to escape.
  */
 export function flattenTerminalOutput(output: string): string[] {
   const lines = [""];

@@ -24,8 +24,8 @@ export interface EditorHooks {
   /** Called with every message that the user submits. */
   onSend(text: string): void;
   /**
-   * Called with a message that is submitted while no `readMessage` call is waiting, as during a turn.
-   * Returns true if it was accepted as a steering message. Otherwise the message is queued.
+   * Called with a message that is submitted while no `readMessage` call is waiting, as during a
+   * turn. Returns true if it was accepted as a steering message. Otherwise the message is queued.
    */
   trySteer(text: string): boolean;
 }
@@ -37,15 +37,21 @@ export interface EditorHooks {
 export interface UserInput {
   /** Whether stdin is a terminal. */
   readonly isTerminal: boolean;
-  /** Whether {@link pick} shows an interactive menu. Otherwise it prints a list and reads a number. */
+  /**
+   * Whether {@link pick} shows an interactive menu. Otherwise it prints a list and reads a number.
+   */
   readonly hasMenus: boolean;
   /** Opens the message editor, which then stays open during turns too. Does nothing for a pipe. */
   openEditor(hooks: EditorHooks): Promise<void>;
   /** Waits for the user's next message. */
   readMessage(): Promise<string | undefined>;
-  /** Puts unsent `messages`, and any queued ones, back into the editor in front of its current text. */
+  /**
+   * Puts unsent `messages`, and any queued ones, back into the editor in front of its current text.
+   */
   restoreDraft(messages: string[]): Promise<void>;
-  /** Reads a one-line answer. At a terminal, keys typed before the prompt appeared never answer it. */
+  /**
+   * Reads a one-line answer. At a terminal, keys typed before the prompt appeared never answer it.
+   */
   ask(prompt: string, signal?: AbortSignal): Promise<string | undefined>;
   /** Reads a one-line answer without echoing it. */
   askSecret(prompt: string): Promise<string | undefined>;
@@ -62,7 +68,9 @@ export const INPUT_DRAIN_MS = 30;
 /** How long typing must pause before a prompt opens, so that half a sentence cannot answer it. */
 const TYPING_PAUSE_MS = 1000;
 
-/** Resolves once the user has stopped typing. `lastKeyAt` returns a `performance.now()` timestamp. */
+/**
+ * Resolves once the user has stopped typing. `lastKeyAt` returns a `performance.now()` timestamp.
+ */
 export async function waitForTypingPause(
   lastKeyAt: () => number,
   signal?: AbortSignal,

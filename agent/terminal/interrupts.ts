@@ -11,7 +11,8 @@ export class InterruptHandler {
   #ignoredUntil = -Infinity;
 
   constructor() {
-    // Exit through `Deno.exit`, whose "unload" event stops child processes and restores the terminal.
+    // Exit through `Deno.exit`, whose "unload" event stops child processes and restores the
+    // terminal.
     Deno.addSignalListener("SIGINT", () => {
       if (performance.now() > this.#ignoredUntil) this.interrupt();
     });
@@ -32,7 +33,9 @@ export class InterruptHandler {
     return true;
   }
 
-  /** Handles one Ctrl-C. In raw mode the terminal sends no SIGINT, so key handlers call this too. */
+  /**
+   * Handles one Ctrl-C. In raw mode the terminal sends no SIGINT, so key handlers call this too.
+   */
   interrupt(): void {
     if (this.cancel()) return;
     if (performance.now() - this.#cancelledAt > DUPLICATE_SIGINT_MS) Deno.exit(130);
@@ -48,13 +51,16 @@ export class InterruptHandler {
     }
   }
 
-  /** Ignores SIGINT while `work` runs a foreground program, for which the user's Ctrl-C is meant. */
+  /**
+   * Ignores SIGINT while `work` runs a foreground program, for which the user's Ctrl-C is meant.
+   */
   async ignoreDuring<T>(work: () => Promise<T>): Promise<T> {
     this.#ignoredUntil = Infinity;
     try {
       return await work();
     } finally {
-      // Race: the program can exit on a SIGINT before knack's listener has run, so ignore it longer.
+      // Race: the program can exit on a SIGINT before knack's listener has run, so ignore it
+      // longer.
       this.#ignoredUntil = performance.now() + DUPLICATE_SIGINT_MS;
     }
   }

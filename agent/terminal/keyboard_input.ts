@@ -12,7 +12,9 @@ import type { Screen } from "./screen.ts";
 import { fitOnOneLine, type StyledLine, type StyledSpan, wrapHanging } from "./text.ts";
 import { TextField } from "./text_field.ts";
 
-/** A sent message that exceeds these limits is truncated in the transcript. It is still sent whole. */
+/**
+ * A sent message that exceeds these limits is truncated in the transcript. It is still sent whole.
+ */
 const ECHO_LIMITS = { rows: 12, characters: 2000 };
 
 /** Completes a pending read, with undefined if it was dismissed or input has ended. */
@@ -33,7 +35,9 @@ export class KeyboardInput implements UserInput, Component {
   /** Messages submitted during a turn, for later `readMessage` calls. Undefined is a Ctrl-D. */
   readonly #queuedMessages: (string | undefined)[] = [];
   #hasInputEnded = false;
-  /** When the user last typed ahead, that is, while no question or `readMessage` call was waiting. */
+  /**
+   * When the user last typed ahead, that is, while no question or `readMessage` call was waiting.
+   */
   #lastTypeAheadAt = -Infinity;
   /** Whether the last key was a Ctrl-C in the empty editor, so that another one exits. */
   #isExitArmed = false;
@@ -124,7 +128,8 @@ export class KeyboardInput implements UserInput, Component {
       return question ? question.resolve(undefined) : this.#deliverMessage(undefined);
     }
     // A question can open while the user pauses in a draft. A bare Enter is then probably meant for
-    // the draft, so submit that instead of giving the question an empty answer, which would deny it.
+    // the draft, so submit that instead of giving the question an empty answer, which would deny
+    // it.
     if (is("enter") && question?.field.isEmpty && this.#hasDraft) return this.#editor!.submit();
     if (!question && !this.#resolveMessage) this.#lastTypeAheadAt = performance.now();
     // Expect-style scripts often end an answer with a line feed, so treat that as Enter.
@@ -218,7 +223,9 @@ export class KeyboardInput implements UserInput, Component {
     }
   }
 
-  /** Esc closes the completion menu, or else cancels running work, or else dismisses the question. */
+  /**
+   * Esc closes the completion menu, or else cancels running work, or else dismisses the question.
+   */
   #onEscape(): void {
     if (!this.#question && this.#editor?.closeMenu()) return;
     if (!this.interrupts.cancel()) this.#question?.resolve(undefined);
@@ -246,8 +253,8 @@ export class KeyboardInput implements UserInput, Component {
   #suspendProcess(): void {
     this.#pane.whileSuspended(async () => {
       Deno.kill(0, "SIGTSTP");
-      // The process stops here until `fg`. Without a job-control shell the signal is ignored, and no
-      // SIGCONT follows, so wait on a timer rather than on that signal.
+      // The process stops here until `fg`. Without a job-control shell the signal is ignored, and
+      // no SIGCONT follows, so wait on a timer rather than on that signal.
       await sleep(50);
     });
   }

@@ -13,8 +13,8 @@ const UTF_16_BY_BOM: Record<string, string> = { fffe: "utf-16le", feff: "utf-16b
 
 /**
  * `UserInput` that reads stdin line by line, without an editor. From a pipe, each line is the next
- * message or answer. It also serves a terminal that knack cannot redraw, such as one with TERM=dumb,
- * where the operating system does the line editing.
+ * message or answer. It also serves a terminal that knack cannot redraw, such as one with
+ * TERM=dumb, where the operating system does the line editing.
  */
 export class LineInput implements UserInput {
   readonly isTerminal = Deno.stdin.isTerminal();
@@ -23,7 +23,10 @@ export class LineInput implements UserInput {
   /** Text that has been read but not yet returned. */
   #buffer = "";
   #hasInputEnded = false;
-  /** The read in progress. It cannot be aborted, so after a cancelled question the next one reuses it. */
+  /**
+   * The read in progress. It cannot be aborted, so after a cancelled question the next one reuses
+   * it.
+   */
   #pendingRead?: Promise<void>;
 
   constructor(private readonly screen: Screen, private readonly interrupts: InterruptHandler) {}
@@ -102,7 +105,9 @@ export class LineInput implements UserInput {
     return this.#readLine(signal);
   }
 
-  /** Runs `work` in raw mode, in which the terminal echoes nothing and a partial line can be read. */
+  /**
+   * Runs `work` in raw mode, in which the terminal echoes nothing and a partial line can be read.
+   */
   async #inRawMode<T>(work: () => Promise<T>): Promise<T> {
     Deno.stdin.setRaw(true);
     try {
@@ -146,9 +151,9 @@ export class LineInput implements UserInput {
 }
 
 /**
- * Decodes stdin. A terminal is UTF-8, and a pipe that starts with a UTF-16 byte order mark is UTF-16.
- * Any other pipe may be in a legacy encoding, which can be detected only from whole lines, so its
- * bytes are held back until a newline arrives.
+ * Decodes stdin. A terminal is UTF-8, and a pipe that starts with a UTF-16 byte order mark is
+ * UTF-16. Any other pipe may be in a legacy encoding, which can be detected only from whole lines,
+ * so its bytes are held back until a newline arrives.
  */
 async function* decodeChunks(
   chunks: AsyncIterable<Uint8Array>,

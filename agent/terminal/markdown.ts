@@ -35,7 +35,8 @@ function lex(text: string): Token[] {
 export function splitFinishedBlocks(text: string): [finished: string, rest: string] {
   const all = attempt(() => new Lexer().blockTokens(text, [])) ?? [];
   const tokens = all.filter((token) => token.type !== "space");
-  // A lone word such as "2" may yet become the next item of a list, so hold back the block before it too.
+  // A lone word such as "2" may yet become the next item of a list, so hold back the block before
+  // it too.
   const last = tokens.at(tokens.at(-1)?.raw.trim().includes(" ") ? -1 : -2);
   const at = last ? text.lastIndexOf(last.raw.trimEnd()) : 0;
   return at > 0 ? [text.slice(0, at), text.slice(at)] : ["", text];
@@ -119,8 +120,9 @@ function renderInline(tokens: Token[], styles: TextStyle[] = []): StyledSpan[] {
 }
 
 /**
- * Whether an emphasis token is real formatting. Markdown also finds emphasis in `__init__.py`, `2*3*4`
- * and `src/*.ts or lib/*.js`, where the marks must be kept. `before` and `after` are the adjacent text.
+ * Whether an emphasis token is real formatting. Markdown also finds emphasis in `__init__.py`,
+ * `2*3*4` and `src/*.ts or lib/*.js`, where the marks must be kept. `before` and `after` are the
+ * adjacent text.
  */
 function isIntendedEmphasis({ raw }: Token, before = "", after = ""): boolean {
   if (raw.startsWith("__")) return false;
@@ -170,8 +172,8 @@ function fitColumnWidths(cells: StyledSpan[][][], width: number): number[] {
 }
 
 /**
- * An unfinished block longer than this is previewed unformatted, and is parsed again only after it has
- * grown by a quarter. That keeps streaming linear in the length of the text.
+ * An unfinished block longer than this is previewed unformatted, and is parsed again only after it
+ * has grown by a quarter. That keeps streaming linear in the length of the text.
  */
 const MAX_PREVIEW_LENGTH = 8000;
 
@@ -194,7 +196,9 @@ export class MarkdownStream {
     return renderMarkdown(finished, width);
   }
 
-  /** Renders the unfinished text without removing it. Of a very long block, only the end is shown. */
+  /**
+   * Renders the unfinished text without removing it. Of a very long block, only the end is shown.
+   */
   preview(width: number): StyledLine[] {
     return this.#pending.length > MAX_PREVIEW_LENGTH
       ? wrapSpans([this.#pending.slice(-MAX_PREVIEW_LENGTH / 2)], width)

@@ -16,8 +16,9 @@ const NAVIGATION_KEYS: KeyId[] = ["up", "down", "pageUp", "pageDown"];
 const BACKSPACE = "\x7f";
 
 /**
- * A multi-line text field with history, and completion menus for `/command` and `@path`. pi-tui's own
- * autocomplete is not used: it updates asynchronously, so a quick Enter could accept a stale entry.
+ * A multi-line text field with history, and completion menus for `/command` and `@path`. pi-tui's
+ * own autocomplete is not used: it updates asynchronously, so a quick Enter could accept a stale
+ * entry.
  */
 export class MessageEditor extends TextField {
   /**

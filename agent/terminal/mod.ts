@@ -1,9 +1,9 @@
 /**
  * Terminal input and drawing. This folder knows nothing about agents.
  *
- * Everything exported here is cheap enough to load at every start. `keyboard_input.ts` and the pi-tui
- * library load only when input is first read from a terminal. `diff.ts` and `markdown.ts` each load a
- * library too, so callers import those two files directly, when they need them.
+ * Everything exported here is cheap enough to load at every start. `keyboard_input.ts` and the
+ * pi-tui library load only when input is first read from a terminal. `diff.ts` and `markdown.ts`
+ * each load a library too, so callers import those two files directly, when they need them.
  *
  * @module
  */

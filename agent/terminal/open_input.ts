@@ -16,8 +16,9 @@ export const KEYS_HELP: readonly (readonly [keys: string, description: string])[
 ];
 
 /**
- * Returns a `KeyboardInput`, loaded on first use, if both stdin and `ui` are terminals, and otherwise
- * a `LineInput`. Prompts are drawn on `ui`. `screens` are all that may write to the same terminal.
+ * Returns a `KeyboardInput`, loaded on first use, if both stdin and `ui` are terminals, and
+ * otherwise a `LineInput`. Prompts are drawn on `ui`. `screens` are all that may write to the same
+ * terminal.
  */
 export function openInput(
   ui: Screen,

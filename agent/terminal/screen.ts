@@ -32,14 +32,16 @@ function applyStyle(text: string, style: TextStyle): string {
 }
 
 /** The part of `Deno.stdout` and `Deno.stderr` that a `Screen` uses. */
-export interface OutputStream {
+interface OutputStream {
   writeSync(bytes: Uint8Array): number;
   isTerminal(): boolean;
 }
 
 /** Rows that stay at the bottom of the terminal, below all printed output, such as the editor. */
 export interface ScreenFooter {
-  /** Erases the footer, calls `print` and redraws. Deferred while another program has the terminal. */
+  /**
+   * Erases the footer, calls `print` and redraws. Deferred while another program has the terminal.
+   */
   printAbove(print: () => void): void;
   /** Shows the screen's live lines, such as a spinner, at the top of the footer. */
   setLiveLines(lines: readonly StyledLine[]): void;
@@ -76,7 +78,9 @@ export class Screen {
     return this.isTerminal ? this.size.columns - 1 : Infinity;
   }
 
-  /** Prints the spans as one line. On a terminal, a line that is too long is wrapped between words. */
+  /**
+   * Prints the spans as one line. On a terminal, a line that is too long is wrapped between words.
+   */
   print(...spans: StyledSpan[]): void {
     const { columns } = this.size;
     const isTooLong = this.isTerminal && displayWidth(...spans) > columns;
@@ -122,13 +126,18 @@ export class Screen {
     if (text) this.#isMidLine = !text.endsWith("\n");
   }
 
-  /** Ends a partial line, and erases live lines that no footer manages, so output starts on a new row. */
+  /**
+   * Ends a partial line, and erases live lines that no footer manages, so output starts on a new
+   * row.
+   */
   endLine(): void {
     if (!this.footer) this.setLiveLines([]);
     if (this.#isMidLine) this.write("\n");
   }
 
-  /** Shows temporary lines, such as a spinner, in place of the previous ones. Ignored for a pipe. */
+  /**
+   * Shows temporary lines, such as a spinner, in place of the previous ones. Ignored for a pipe.
+   */
   setLiveLines(lines: readonly StyledLine[]): void {
     if (this.footer) return this.footer.setLiveLines(lines);
     if (!this.isTerminal) return;
@@ -136,7 +145,8 @@ export class Screen {
     if (painted.join("\n") === this.#drawnLiveLines.join("\n")) return;
     const drawnRows = this.#drawnLiveLines.length;
     const erase = drawnRows ? `\x1b[${drawnRows}A\r\x1b[J` : "";
-    // Turn auto-wrap off, so that each line takes exactly one row and the next call erases them all.
+    // Turn auto-wrap off, so that each line takes exactly one row and the next call erases them
+    // all.
     this.writeRaw(erase + (painted.length ? `\x1b[?7l${painted.join("\n")}\n\x1b[?7h` : ""));
     this.#drawnLiveLines = painted;
   }
@@ -155,7 +165,9 @@ export class Screen {
     else this.writeRaw(text);
   }
 
-  /** Writes without escaping. Use it only for knack's own control codes, or for a file or a pipe. */
+  /**
+   * Writes without escaping. Use it only for knack's own control codes, or for a file or a pipe.
+   */
   writeRaw(data: string | Uint8Array): void {
     let bytes = typeof data === "string" ? new TextEncoder().encode(data) : data;
     while (bytes.length > 0) {

@@ -11,7 +11,9 @@ import type { Screen } from "./screen.ts";
 import { displayWidth, spanText, type StyledLine, type StyledSpan, wrapSpans } from "./text.ts";
 import { PASTE_END, PASTE_START } from "./tty_adapter.ts";
 
-/** Represents a tab inside the editor. pi-tui turns real tabs into spaces, which breaks a Makefile. */
+/**
+ * Represents a tab inside the editor. pi-tui turns real tabs into spaces, which breaks a Makefile.
+ */
 const TAB_PLACEHOLDER = "␉";
 /** If the prompt leaves fewer columns than this, typing starts on the next row. */
 const MIN_INPUT_COLUMNS = 12;
@@ -88,7 +90,9 @@ export class TextField {
     return { row: rows.length - 1, text: this.screen.paint(rows.at(-1)!) };
   }
 
-  /** Wraps the prompt. The user types on the last row, which is empty if the prompt left no room. */
+  /**
+   * Wraps the prompt. The user types on the last row, which is empty if the prompt left no room.
+   */
   #wrapPrompt(width: number): StyledLine[] {
     const rows = wrapSpans([this.prompt], width - 1);
     const last = [...rows.pop()!, spanText(this.prompt).endsWith(" ") ? " " : ""];
@@ -96,7 +100,9 @@ export class TextField {
     return isTooWide ? [...rows, last, []] : [...rows, last];
   }
 
-  /** Reduces one of the editor's borders to its count of rows scrolled out of view, if it has one. */
+  /**
+   * Reduces one of the editor's borders to its count of rows scrolled out of view, if it has one.
+   */
   #scrollIndicator(border: string): string {
     const indicator = border.replaceAll("─", "").trim();
     return indicator ? this.screen.paint([["dim", indicator]]) : HIDDEN_BORDER;

@@ -26,15 +26,16 @@ export function moveCursorPast(text: string): string {
 }
 
 /**
- * pi-tui's `Terminal` interface, implemented on stdin and a `Screen`. pi-tui's own `ProcessTerminal`
- * does not fit: it writes only to stdout, which `-p` reserves for the answer, and it sends terminal
- * queries whose replies would land in the user's shell if knack exited soon afterwards.
+ * pi-tui's `Terminal` interface, implemented on stdin and a `Screen`. pi-tui's own
+ * `ProcessTerminal` does not fit: it writes only to stdout, which `-p` reserves for the answer, and
+ * it sends terminal queries whose replies would land in the user's shell if knack exited soon
+ * afterwards.
  */
 export class TtyAdapter implements Terminal {
   readonly kittyProtocolActive = false;
   /**
-   * Text that is already drawn at the start of a row. pi-tui redraws whole rows, so `write` replaces
-   * this prefix with a cursor movement.
+   * Text that is already drawn at the start of a row. pi-tui redraws whole rows, so `write`
+   * replaces this prefix with a cursor movement.
    */
   drawnPrefix = "";
   #stop?: () => void;
@@ -115,8 +116,8 @@ export class TtyAdapter implements Terminal {
   clearFromCursor = () => this.write("\x1b[J");
   clearScreen = () => this.write("\x1b[2J\x1b[H");
 
-  // No-ops. Key release events are never enabled, so there is no input to drain, and knack leaves the
-  // window's title and progress indicators alone.
+  // No-ops. Key release events are never enabled, so there is no input to drain, and knack leaves
+  // the window's title and progress indicators alone.
   async drainInput(): Promise<void> {}
   setTitle(): void {}
   setProgress(): void {}

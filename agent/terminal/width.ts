@@ -1,9 +1,9 @@
 /**
  * The width of text in terminal columns.
  *
- * The Unicode table comes from `get-east-asian-width`. `string-width`, which is built on that table,
- * is too slow to import at start-up: it creates an `Intl.Segmenter` and an emoji regex as it loads.
- * The tests compare this file's results with those of `string-width`.
+ * The Unicode table comes from `get-east-asian-width`. `string-width`, which is built on that
+ * table, is too slow to import at start-up: it creates an `Intl.Segmenter` and an emoji regex as it
+ * loads. The tests compare this file's results with those of `string-width`.
  */
 import { eastAsianWidth } from "get-east-asian-width";
 import { graphemes } from "../text/graphemes.ts";
@@ -17,8 +17,8 @@ export function textWidth(text: string): number {
 }
 
 /**
- * The columns that one grapheme takes: 2 for an emoji or a CJK character, and otherwise one for each
- * visible code point, of which an Indic syllable can have several.
+ * The columns that one grapheme takes: 2 for an emoji or a CJK character, and otherwise one for
+ * each visible code point, of which an Indic syllable can have several.
  */
 export function graphemeWidth(grapheme: string): number {
   if (grapheme.length === 1 && grapheme <= "~") return 1;

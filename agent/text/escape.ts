@@ -13,8 +13,9 @@ export function escapeControls(text: string): string {
 }
 
 /**
- * Escapes every control, format, private-use and unassigned character except tab and newline. Use it
- * for text that the user approves, where a zero-width character could disguise a name or command.
+ * Escapes every control, format, private-use and unassigned character except tab and newline. Use
+ * it for text that the user approves, where a zero-width character could disguise a name or
+ * command.
  */
 export function escapeInvisible(text: string): string {
   return text.replace(/(?![\n\t])[\p{C}\p{Zl}\p{Zp}]/gu, escapeCharacter);

@@ -23,7 +23,9 @@ export interface DoctorCheck {
 
 type CheckRunner = (context: CliContext) => DoctorCheck[] | Promise<DoctorCheck[]>;
 
-/** The checks in the order of the report. One that throws is reported as a failure under its key. */
+/**
+ * The checks in the order of the report. One that throws is reported as a failure under its key.
+ */
 export const DOCTOR_CHECKS: Record<string, CheckRunner> = {
   config: checkConfig,
   endpoint: checkEndpoint,
@@ -158,7 +160,9 @@ async function checkSkills(context: CliContext): Promise<DoctorCheck[]> {
   return checks;
 }
 
-/** Connects to every MCP server and counts its tools. An unapproved project server is not started. */
+/**
+ * Connects to every MCP server and counts its tools. An unapproved project server is not started.
+ */
 async function checkMcpServers(context: CliContext): Promise<DoctorCheck[]> {
   const { servers, problems, notes } = context.servers;
   const pool = new McpServerPool(context.sessionOptions());

@@ -16,8 +16,9 @@ const SANDBOX_HINTS = {
 };
 
 /**
- * The end of a note that tells the model to retry with the `open` argument. The user has `--add-dir`
- * for that. The notes come from `exec/` and `sandbox/`, and `tests/cli/exec_test.js` checks the match.
+ * The end of a note that tells the model to retry with the `open` argument. The user has
+ * `--add-dir` for that. The notes come from `exec/` and `sandbox/`, and `tests/cli/exec_test.js`
+ * checks the match.
  */
 const RETRY_WITH_OPEN = /(call|make it) again with open: .*/;
 
@@ -69,7 +70,9 @@ export async function execCommand(
   return result.code;
 }
 
-/** Copies the script's stdout and stderr to knack's own, escaping control codes only for a terminal. */
+/**
+ * Copies the script's stdout and stderr to knack's own, escaping control codes only for a terminal.
+ */
 function outputForwarder({ out, err }: CliContext): OutputListener {
   const streams = {
     stdout: { screen: out, isTerminal: Deno.stdout.isTerminal(), decoder: new TextDecoder() },

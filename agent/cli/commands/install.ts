@@ -20,7 +20,9 @@ import { decodeText } from "../../text/mod.ts";
 import type { CliContext } from "../context.ts";
 import { printPluginSummary, printSkillSummary } from "./skill_summary.ts";
 
-/** Fetches a folder or git repository, shows what its skills can do, and installs them if confirmed. */
+/**
+ * Fetches a folder or git repository, shows what its skills can do, and installs them if confirmed.
+ */
 export async function addCommand(context: CliContext, [source]: string[]): Promise<number> {
   const { places, flags, ui, interrupts } = context;
   const scratch = makeScratchFolder();
@@ -67,7 +69,9 @@ export function describeFetchedSource({ source, commit }: FetchedSource): string
   return `From ${source}${commit ? ` at ${commit.slice(0, 12)}` : ""}`;
 }
 
-/** Prints the summary of a skill or plugin to install, and a diff of each file if it replaces one. */
+/**
+ * Prints the summary of a skill or plugin to install, and a diff of each file if it replaces one.
+ */
 export function printPlannedInstall(
   { ui }: CliContext,
   { name, skills, draft, record, previous, changed }: PlannedInstall,
@@ -145,8 +149,9 @@ async function notInstalledHint(
 }
 
 /**
- * The folder of the skill or plugin `name` inside the skills folder `folder`, matched by folder name
- * first and then by skill name. Undefined if there is no single match. Never a path outside `folder`.
+ * The folder of the skill or plugin `name` inside the skills folder `folder`, matched by folder
+ * name first and then by skill name. Undefined if there is no single match. Never a path outside
+ * `folder`.
  */
 export function findInstalledFolder(name: string, folder: string): string | undefined {
   const direct = join(folder, name);

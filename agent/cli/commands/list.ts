@@ -45,15 +45,16 @@ export async function listCommand(context: CliContext): Promise<number> {
 }
 
 /**
- * The warnings that belong to no single skill: those about the config, plugins, project instructions
- * and other agents' settings files.
+ * The warnings that belong to no single skill: those about the config, plugins, project
+ * instructions and other agents' settings files.
  */
 export function generalWarnings(
   context: CliContext,
   { skills, plugins, warnings }: DiscoveryResult,
 ): string[] {
   const { places } = context;
-  // An invalid rule makes `sessionOptions` throw. A listing should still work, so use no rules then.
+  // An invalid rule makes `sessionOptions` throw. A listing should still work, so use no rules
+  // then.
   const { allow, deny } = attempt(() => context.sessionOptions()) ?? {};
   const gate = new Gate({
     places,

@@ -36,7 +36,9 @@ type Subcommand = (context: CliContext, name: string, args: string[]) => number 
 
 const SUBCOMMANDS: Record<string, Subcommand> = { list, add, remove, login, logout };
 
-/** Runs a subcommand, by default `list`. The command-line parser has already rejected unknown ones. */
+/**
+ * Runs a subcommand, by default `list`. An unknown one never gets here: it is parsed as a prompt.
+ */
 export function mcpCommand(
   context: CliContext,
   [subcommand = "list", name, ...args]: string[],
@@ -93,7 +95,9 @@ function add(context: CliContext, name: string, [target, ...args]: string[]): nu
   return 0;
 }
 
-/** Parses a repeated flag's values, such as `--env NAME=VALUE`. Undefined if the flag was not given. */
+/**
+ * Parses a repeated flag's values, such as `--env NAME=VALUE`. Undefined if the flag was not given.
+ */
 function parsePairs(
   flag: string,
   separator: string,
@@ -106,7 +110,10 @@ function parsePairs(
   }));
 }
 
-/** The file that `--scope` selects. Without that flag, the user's config and then the project's file. */
+/**
+ * The file that `--scope` selects. Without that flag, the user's config and then the project's
+ * file.
+ */
 function configFilesInScope({ flags: { scope }, places }: CliContext): string[] {
   const files = { user: configPath(places), project: join(places.project, PROJECT_MCP_FILE) };
   if (scope === undefined) return Object.values(files);
@@ -124,8 +131,8 @@ function remove(context: CliContext, name: string): number {
         : `There is no MCP server ${name}. knack mcp lists them.`,
     );
   }
-  // Logins are keyed by URL, and a project's entry may share its URL with one of the user's servers.
-  // So delete the login only when the user's own entry is removed.
+  // Logins are keyed by URL, and a project's entry may share its URL with one of the user's
+  // servers. So delete the login only when the user's own entry is removed.
   if (server?.source === "config" && server.file === file) deleteLogin(context, server);
   context.out.print(`Removed ${name} from ${context.displayPath(file)}.`);
   return 0;
@@ -153,7 +160,9 @@ async function login(context: CliContext, name: string): Promise<number> {
   return 0;
 }
 
-/** Opens `url` with $BROWSER, or at a terminal with the desktop's opener. Does nothing without one. */
+/**
+ * Opens `url` with $BROWSER, or at a terminal with the desktop's opener. Does nothing without one.
+ */
 function openBrowser(url: URL, { env, input }: CliContext): void {
   const hasDisplay = env.DISPLAY || env.WAYLAND_DISPLAY;
   const desktopOpener = Deno.build.os === "darwin" ? "open" : hasDisplay ? "xdg-open" : "";

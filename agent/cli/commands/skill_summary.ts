@@ -29,7 +29,10 @@ export function printSkillSummary(screen: Screen, origin: SkillOrigin, files?: s
   });
 }
 
-/** Prints the files, hooks and MCP servers of the plugin that holds `skills`, then each skill's summary. */
+/**
+ * Prints the files, hooks and MCP servers of the plugin that holds `skills`, then each skill's
+ * summary.
+ */
 export function printPluginSummary(screen: Screen, skills: Skill[], files: string[]): void {
   const { name, hooks, mcpServers } = skills[0].plugin!;
   const servers = [

@@ -31,7 +31,9 @@ async function revokeApprovals(context: CliContext, name?: string): Promise<numb
   return 0;
 }
 
-/** Saves an approval for all of the skill's `allowed-tools`, valid until any of its files changes. */
+/**
+ * Saves an approval for all of the skill's `allowed-tools`, valid until any of its files changes.
+ */
 async function trustSkill(context: CliContext, name: string): Promise<number> {
   const { approvals, places, out, ui } = context;
   const skill = await context.findSkill(name);

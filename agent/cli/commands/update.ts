@@ -131,8 +131,8 @@ async function planUpdates(
 }
 
 /**
- * Whether the update may go ahead. If it would overwrite the user's own edits, only an explicit "yes"
- * at the prompt allows that, and `--yes` skips the update instead.
+ * Whether the update may go ahead. If it would overwrite the user's own edits, only an explicit
+ * "yes" at the prompt allows that, and `--yes` skips the update instead.
  */
 async function confirmOverwrite(
   context: CliContext,

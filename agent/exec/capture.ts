@@ -67,7 +67,7 @@ export class OutputCapture {
       decodeOutput(buffer.subarray(EXCERPT_BYTES), "start"),
     ];
     const text = parts.map((part) => part.text).join("\n");
-    const warning = parts.find((part) => part.doubt)?.doubt;
+    const warning = parts.find((part) => part.warning)?.warning;
     return warning ? `${text.trimEnd()}\n[${warning}]` : text;
   }
 

@@ -1,56 +1,65 @@
-/** A skill's `allowed-tools` and `disallowed-tools`, as the most that it may do. */
+/** Applies a skill's `allowed-tools` and `disallowed-tools` as limits on what its agent can do. */
 import type { Action, Capability } from "../core/mod.ts";
-import { matches, type Matching } from "./matches.ts";
-import { matchesMcp, type McpUse } from "./mcp_pattern.ts";
-import { openedBy, requiredPermissions } from "./permissions.ts";
-import type { Anchors } from "./path_pattern.ts";
+import { type MatchContext, ruleMatches } from "./matches.ts";
+import { matchesMcpPattern, type McpTarget } from "./mcp_pattern.ts";
+import type { PathRoots } from "./path_pattern.ts";
+import { openedPathPermissions, requiredPermissions } from "./permissions.ts";
 import type { PermissionRule, RuleRole } from "./rule.ts";
 
+/** The parsed tool lists from a skill's frontmatter. */
 export interface ToolRestrictions {
-  /** Its `allowed-tools`. */
+  /** Absent if the skill has no `allowed-tools`, and so is not limited by it. */
   allowedTools?: readonly PermissionRule[];
-  /** Its `disallowed-tools`. */
   disallowedTools?: readonly PermissionRule[];
 }
 
-/** Whether a skill's limits leave any use for a tool. */
+/** The capabilities that `allowed-tools` must list. Reading, asking and delegating are always available. */
+const MUST_BE_LISTED: readonly Capability[] = ["write", "edit", "run"];
+
+/**
+ * Whether an agent with these restrictions should be offered a built-in tool, an MCP server or an MCP
+ * tool: false only if every call of it would be refused.
+ */
 export function isToolAvailable(
-  { allowedTools: ceiling, disallowedTools: disallowed = [] }: ToolRestrictions,
-  tool: Capability | McpUse,
+  { allowedTools, disallowedTools = [] }: ToolRestrictions,
+  tool: Capability | McpTarget,
 ): boolean {
-  const isListed = (rule: PermissionRule): boolean =>
-    !rule.deniesOnly && names(rule, tool, "ceiling");
-  const isTaken = (rule: PermissionRule): boolean => isWhole(rule) && names(rule, tool, "deny");
-  const needsListing = typeof tool !== "string" || ["write", "edit", "run"].includes(tool);
-  return (!ceiling || !needsListing || ceiling.some(isListed)) && !disallowed.some(isTaken);
+  const mustBeListed = typeof tool !== "string" || MUST_BE_LISTED.includes(tool);
+  const isListed = !allowedTools ||
+    allowedTools.some((rule) => !rule.denyOnlyReason && namesTool(rule, tool, "limit"));
+  const isDisallowed = disallowedTools
+    .some((rule) => coversWholeTool(rule) && namesTool(rule, tool, "deny"));
+  return (isListed || !mustBeListed) && !isDisallowed;
 }
 
-function names(rule: PermissionRule, tool: Capability | McpUse, role: RuleRole): boolean {
-  if (typeof tool === "string") return rule.uses.includes(tool);
-  return rule.kind === "mcp" && matchesMcp(rule.pattern!, tool, role);
+function namesTool(rule: PermissionRule, tool: Capability | McpTarget, role: RuleRole): boolean {
+  if (typeof tool === "string") return rule.capabilities.includes(tool);
+  return rule.kind === "mcp" && matchesMcpPattern(rule.pattern!, tool, role);
 }
 
-function isWhole({ kind, pattern, argument }: PermissionRule): boolean {
+/** An MCP rule's pattern is the tool's name, and the pattern of an `other` rule is ignored. */
+function coversWholeTool({ kind, pattern, argument }: PermissionRule): boolean {
   return !argument && (!pattern || kind === "mcp" || kind === "other");
 }
 
-/** Reading is never limited by a ceiling. */
+/** Whether a skill's `allowed-tools`, if it has any, covers an action. Reading is always covered. */
 export function isWithinAllowedTools(
   action: Action,
-  skill: ToolRestrictions & Matching["skill"],
-  places: Anchors,
+  skill: ToolRestrictions & MatchContext["skill"],
+  places: PathRoots,
 ): boolean {
   if (!skill.allowedTools) return true;
-  const rules = skill.allowedTools.filter((rule) => !rule.deniesOnly);
-  if (action.kind === "command" && rules.some((rule) => rule.kind === "run" && !rule.pattern)) {
-    return true;
-  }
-  // A ceiling that says where the skill writes also says what it may have opened.
-  const saysWhere = rules.some((rule) => rule.kind === "write" || rule.kind === "edit");
-  return [...requiredPermissions(action, places), ...saysWhere ? openedBy(action) : []].every((
-    need,
-  ) =>
-    need.kind === "read" ||
-    rules.some((rule) => matches(rule, need, { places, skill, role: "ceiling" }))
+  const rules = skill.allowedTools.filter((rule) => !rule.denyOnlyReason);
+  const allowsAnyCommand = rules.some((rule) => rule.kind === "run" && !rule.pattern);
+  if (action.kind === "command" && allowsAnyCommand) return true;
+  // A list that says where the skill may write also limits the paths that its commands may open.
+  const limitsWrites = rules.some((rule) => rule.kind === "write" || rule.kind === "edit");
+  const permissions = [
+    ...requiredPermissions(action, places),
+    ...limitsWrites ? openedPathPermissions(action) : [],
+  ];
+  return permissions.every((permission) =>
+    permission.kind === "read" ||
+    rules.some((rule) => ruleMatches(rule, permission, { places, skill, role: "limit" }))
   );
 }

@@ -1,101 +1,109 @@
-/** What saved approvals cover of a request, and which new ones it could lead to. */
+/** Applies saved approvals to a permission check, and builds those that "always" and "trust" would save. */
 import { sha256 } from "../core/mod.ts";
 import { isInside } from "../fs/mod.ts";
 import { filesChangedSinceApproval, isTrustApproval, type SavedApproval } from "./approvals.ts";
-import { narrowRule } from "./suggest_rule.ts";
-import type { Permission } from "./permissions.ts";
 import type { PermissionCheck } from "./check.ts";
+import type { Permission } from "./permissions.ts";
 import { parseRule } from "./rule.ts";
+import { suggestRule } from "./suggest_rule.ts";
 
-/** Takes from the request what the grants cover. One whose files have changed covers nothing. */
-export async function applyGrants(
-  request: PermissionCheck,
-  grants: readonly SavedApproval[],
+/**
+ * Removes from `check.uncovered` the permissions that the approvals cover. An approval whose files have
+ * changed covers nothing, and those files are added to `check.changedFiles`.
+ */
+export async function applySavedApprovals(
+  check: PermissionCheck,
+  approvals: readonly SavedApproval[],
 ): Promise<void> {
-  for (const grant of grants.filter((it) => appliesTo(request, it))) {
-    const left = await uncoveredBy(request, grant);
-    if (left.length === request.uncovered.length) continue;
-    const changed = await filesChangedSinceApproval(grant, request.hashesOf);
-    for (const name of changed) request.changed.add(name);
-    if (changed.length === 0) request.uncovered = left;
+  for (const approval of approvals.filter((candidate) => isInScope(check, candidate))) {
+    const remaining = await uncoveredByApproval(check, approval);
+    if (remaining.length === check.uncovered.length) continue;
+    const changed = await filesChangedSinceApproval(approval, check.hashFilesOnce);
+    for (const name of changed) check.changedFiles.add(name);
+    if (changed.length === 0) check.uncovered = remaining;
   }
 }
 
-function appliesTo(
-  { skill, territory, network, open }: PermissionCheck,
-  grant: SavedApproval,
-): boolean {
-  const isOpen = (path: string): boolean => !!grant.open?.some((root) => isInside(path, root));
-  return (!!grant.server || grant.skill?.root === skill?.root) &&
-    (isTrustApproval(grant) || grant.project === territory.places.project) &&
-    (!network || !!grant.network) && open.every(isOpen);
+/** Whether an approval is for this skill and project, and includes the network and paths asked for. */
+function isInScope(check: PermissionCheck, approval: SavedApproval): boolean {
+  const isForSkill = !!approval.server || approval.skill?.root === check.skill?.root;
+  const isForProject = isTrustApproval(approval) || approval.project === check.places.project;
+  const isApprovedPath = (path: string): boolean =>
+    !!approval.open?.some((root) => isInside(path, root));
+  return isForSkill && isForProject && (!check.needsNetwork || !!approval.network) &&
+    check.openedPaths.every(isApprovedPath);
 }
 
-async function uncoveredBy(
-  request: PermissionCheck,
+async function uncoveredByApproval(
+  check: PermissionCheck,
   { rule, server }: SavedApproval,
 ): Promise<Permission[]> {
   if (server) {
-    const servers = await Promise.all(request.uncovered.map(serverOf));
-    return request.uncovered.filter((_, index) =>
+    const servers = await Promise.all(check.uncovered.map(serverFingerprint));
+    return check.uncovered.filter((_, index) =>
       servers[index]?.name !== server.name || servers[index]?.definition !== server.definition
     );
   }
-  if (!rule) return request.uncoveredBy(request.skill?.allowedTools ?? [], "trust");
-  const unmatched = request.uncoveredBy(parseRule(rule), "allow");
-  // A saved rule is bound to the script that its words name from the project's folder.
-  return request.uncovered.filter((need) =>
-    unmatched.includes(need) || (need.kind === "run" && need.astray)
+  if (!rule) return check.uncoveredBy(check.skill?.allowedTools ?? [], "trust");
+  const unmatched = check.uncoveredBy(parseRule(rule), "allow");
+  // The approval holds the hash of the script as named from the project's folder. After a `cd`, the
+  // same words may name another file.
+  return check.uncovered.filter((permission) =>
+    unmatched.includes(permission) || (permission.kind === "run" && permission.hasScriptAfterCd)
   );
 }
 
-/** Only a hash is kept, since people write keys into definitions. */
-async function serverOf(need: Permission): Promise<SavedApproval["server"]> {
-  if (need.kind !== "mcp-start") return undefined;
-  return { name: need.server, definition: await sha256(need.definition) };
+/** Identifies the MCP server that a permission would start. The definition can hold keys, so it is hashed. */
+async function serverFingerprint(permission: Permission): Promise<SavedApproval["server"]> {
+  if (permission.kind !== "mcp-start") return undefined;
+  return { name: permission.server, definition: await sha256(permission.definition) };
 }
 
 /**
- * What "always" would save: a grant for each need left, or none if one of them has no narrow rule.
- * Hashes are taken now, before the question, so that a grant covers no later edit.
+ * The approvals that the answer "always" would save: one for each uncovered permission, or none at all
+ * if any permission has no narrow rule. Files are hashed before the prompt, so that an edit made while
+ * it is open is not approved.
  */
-export async function alwaysGrants(request: PermissionCheck): Promise<SavedApproval[]> {
-  const { territory: { places }, skill, network, open } = request;
+export async function proposeAlwaysApprovals(check: PermissionCheck): Promise<SavedApproval[]> {
+  const { places, skill, needsNetwork, openedPaths } = check;
   const { project } = places;
-  const grants = new Map<string, SavedApproval>();
-  for (const need of request.uncovered) {
-    const server = await serverOf(need);
+  const approvals = new Map<string, SavedApproval>();
+  for (const permission of check.uncovered) {
+    const server = await serverFingerprint(permission);
     if (server) {
-      grants.set(server.name, { server, project, bound: {} });
+      approvals.set(server.name, { server, project, bound: {} });
       continue;
     }
-    const narrow = narrowRule(need, places);
-    if (!narrow) return [];
-    const { rule, script } = narrow;
+    const suggestion = suggestRule(permission, places);
+    if (!suggestion) return [];
+    const { rule, script } = suggestion;
     const isBundled = skill && script && isInside(script, skill.root);
-    grants.set(rule, {
+    approvals.set(rule, {
       rule,
-      network,
-      open: open.length ? open : undefined,
+      network: needsNetwork,
+      open: openedPaths.length ? openedPaths : undefined,
       project,
-      ...await binding(request, isBundled ? undefined : script),
+      ...await bindToFiles(check, isBundled ? undefined : script),
     });
   }
-  return [...grants.values()];
+  return [...approvals.values()];
 }
 
-/** What "trust" would save, if that would settle the request. */
-export async function trustGrant(request: PermissionCheck): Promise<SavedApproval | undefined> {
-  const rules = request.skill?.allowedTools ?? [];
-  const helps = !request.isBeyondRules && request.uncoveredBy(rules, "trust").length === 0;
-  return helps ? await binding(request) : undefined;
+/** The approval that the answer "trust" would save, if the skill's `allowed-tools` covers the check. */
+export async function proposeTrustApproval(
+  check: PermissionCheck,
+): Promise<SavedApproval | undefined> {
+  const rules = check.skill?.allowedTools ?? [];
+  const isCovered = !check.needsExtraAccess && check.uncoveredBy(rules, "trust").length === 0;
+  return isCovered ? await bindToFiles(check) : undefined;
 }
 
-async function binding(
-  { skill, hashesOf }: PermissionCheck,
+/** The fields that tie an approval to the current content of the skill, and of a script outside it. */
+async function bindToFiles(
+  { skill, hashFilesOnce }: PermissionCheck,
   script?: string,
 ): Promise<Pick<SavedApproval, "skill" | "bound">> {
   const bound: SavedApproval["bound"] = {};
-  for (const root of [skill?.root, script]) if (root) bound[root] = await hashesOf(root);
+  for (const root of [skill?.root, script]) if (root) bound[root] = await hashFilesOnce(root);
   return { skill: skill && { name: skill.name, root: skill.root }, bound };
 }

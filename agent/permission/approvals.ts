@@ -1,82 +1,88 @@
-/** What the user has said "always" or "trust" to, each bound to the content of files. */
+/** Saved approvals: the user's "always" and "trust" answers, stored in approvals.json. */
 import * as z from "zod";
 import { join } from "node:path";
 import { attempt } from "../core/mod.ts";
 import { changedFiles, hashFiles, JsonStore } from "../fs/mod.ts";
 
-const GRANT = z.lazy(() =>
+const SAVED_APPROVAL = z.lazy(() =>
   z.object({
-    /** The rule for "always". Without it or `server`, this is trust in a skill's `allowed-tools`. */
+    /** The allow rule that "always" saved. With neither this nor `server`, the approval is trust. */
     rule: z.string().optional(),
+    /** Whether commands that match the rule may use the network. */
     network: z.boolean().optional(),
-    /** The paths that commands under the rule may have opened. Since format 2. */
+    /** The paths that commands that match the rule may open for writing. Since format 2. */
     open: z.array(z.string()).optional(),
-    /** A project's MCP server that may start, with the hash of its definition. Since format 2. */
+    /** A project's MCP server that may start, and the SHA-256 of its definition. Since format 2. */
     server: z.object({ name: z.string(), definition: z.string() }).optional(),
-    /** Where a rule applies. Trust applies in every project. */
+    /** The project in which the approval applies. Absent for trust, which applies in every project. */
     project: z.string().optional(),
-    /** The skill that it was given to, by name and by folder or file. Absent for the root agent. */
+    /** The name and the folder or file of the skill that was approved. Absent for the root agent. */
     skill: z.object({ name: z.string(), root: z.string() }).optional(),
-    /** Hashes by the folder or file that they were taken of. */
+    /** For each folder or file that the approval depends on, its files' hashes by relative path. */
     bound: z.record(z.string(), z.record(z.string(), z.string())),
   })
 );
 
-export type SavedApproval = z.infer<typeof GRANT>;
+/** The stored file. Its key for the list of approvals is `grants`. */
+const APPROVALS_FILE = z.lazy(() => z.object({ grants: z.array(SAVED_APPROVAL) }));
 
-/** The files that have changed since the grant was given. With any, it is void. */
+/** A stored approval of an allow rule, of an MCP server's start, or of a skill's `allowed-tools`. */
+export type SavedApproval = z.infer<typeof SAVED_APPROVAL>;
+
+/** The files that were added, removed or edited since an approval was saved. Any change voids it. */
 export async function filesChangedSinceApproval(
-  grant: SavedApproval,
-  hashes = hashFiles,
+  approval: SavedApproval,
+  currentHashes = hashFiles,
 ): Promise<string[]> {
   const changed: string[] = [];
-  for (const [root, before] of Object.entries(grant.bound)) {
-    changed.push(...changedFiles(before, await hashes(root)));
+  for (const [root, savedHashes] of Object.entries(approval.bound)) {
+    changed.push(...changedFiles(savedHashes, await currentHashes(root)));
   }
   return changed;
 }
 
-export function isTrustApproval(grant: SavedApproval): boolean {
-  return !grant.rule && !grant.server;
+/** Whether an approval trusts a skill with its `allowed-tools`, rather than allowing one rule or server. */
+export function isTrustApproval(approval: SavedApproval): boolean {
+  return !approval.rule && !approval.server;
 }
 
+/** Whether two approvals are for the same thing, so that one replaces the other. Hashes and `network` may differ. */
 export function isSameApproval(a: SavedApproval, b: SavedApproval): boolean {
   const identity = ({ rule, project, skill, open, server }: SavedApproval): string =>
     JSON.stringify([rule, project, skill?.root, open, server?.name]);
   return identity(a) === identity(b);
 }
 
-/** What it allows, to follow "always allow". */
+/** Names the rule or MCP server of an approval, in words that follow "always allow" in a prompt. */
 export function approvalLabel({ rule, server }: SavedApproval): string {
   return rule ?? `the MCP server ${server?.name} as defined now`;
 }
 
-/** What it allows and where, for a list. */
+/** Says what an approval allows and where, as `knack trust` and `/permissions` list it. */
 export function describeSavedApproval(
-  grant: SavedApproval,
-  short: (path: string) => string,
+  approval: SavedApproval,
+  shortenPath: (path: string) => string,
 ): string {
-  if (isTrustApproval(grant)) return "trusted with its allowed-tools";
-  const what = grant.rule ?? `the MCP server ${grant.server?.name} as it was defined`;
-  const network = grant.network ? " with network" : "";
-  const open = grant.open ? `, opening ${grant.open.map(short).join(", ")}` : "";
-  return `${what}${network}${open}, in ${short(grant.project ?? "")}`;
+  if (isTrustApproval(approval)) return "trusted with its allowed-tools";
+  const subject = approval.rule ?? `the MCP server ${approval.server?.name} as it was defined`;
+  const network = approval.network ? " with network" : "";
+  const open = approval.open ? `, opening ${approval.open.map(shortenPath).join(", ")}` : "";
+  return `${subject}${network}${open}, in ${shortenPath(approval.project ?? "")}`;
 }
 
-const FILE = z.lazy(() => z.object({ grants: z.array(GRANT) }));
-
-/** Format 2 only adds fields, so format 1 is read as it is. */
-class GrantStore extends JsonStore<{ grants: SavedApproval[]; version?: number }> {
+/** approvals.json, in format 1 or 2. Format 2 only adds fields, so one schema reads both. */
+class ApprovalsFile extends JsonStore<{ grants: SavedApproval[]; version?: number }> {
   constructor(path: string) {
-    super(path, 2, FILE, { grants: [] });
+    super(path, 2, APPROVALS_FILE, { grants: [] });
   }
 
   override read(): { grants: SavedApproval[] } {
-    return attempt(() => new JsonStore(this.path, 1, FILE, { grants: [] }).read()) ?? super.read();
+    const format1 = new JsonStore(this.path, 1, APPROVALS_FILE, { grants: [] });
+    return attempt(() => format1.read()) ?? super.read();
   }
 
-  /** The file stays in format 1 while it can, so that an older knack can still share it. */
-  change(change: (grants: SavedApproval[]) => SavedApproval[]): void {
+  /** Writes format 1 unless an approval needs format 2, so that an older knack can still read the file. */
+  updateApprovals(change: (approvals: SavedApproval[]) => SavedApproval[]): void {
     this.update((file) => {
       const grants = change(file.grants);
       return { version: grants.some(needsFormat2) ? 2 : 1, grants };
@@ -88,29 +94,32 @@ function needsFormat2({ open, server, rule }: SavedApproval): boolean {
   return !!(open || server || rule?.startsWith("mcp__"));
 }
 
+/** The user's saved approvals for all projects. Every method reads the file anew. */
 export class ApprovalStore {
-  readonly #store: GrantStore;
+  readonly #file: ApprovalsFile;
 
   constructor(stateDir: string) {
-    this.#store = new GrantStore(join(stateDir, "approvals.json"));
+    this.#file = new ApprovalsFile(join(stateDir, "approvals.json"));
   }
 
   list(): SavedApproval[] {
-    return this.#store.read().grants;
+    return this.#file.read().grants;
   }
 
-  /** Adds grants, in place of any that they renew. */
+  /** Adds approvals, replacing any earlier ones for the same thing. */
   save(added: SavedApproval[]): void {
-    this.#store.change((grants) => [
-      ...grants.filter((old) => !added.some((grant) => isSameApproval(old, grant))),
+    this.#file.updateApprovals((saved) => [
+      ...saved.filter((old) => !added.some((approval) => isSameApproval(old, approval))),
       ...added,
     ]);
   }
 
-  /** Returns how many were dropped. */
-  remove(unwanted: (grant: SavedApproval) => boolean): number {
-    const count = this.list().filter(unwanted).length;
-    if (count) this.#store.change((grants) => grants.filter((grant) => !unwanted(grant)));
+  /** Removes the approvals that `shouldRemove` selects, and returns how many there were. */
+  remove(shouldRemove: (approval: SavedApproval) => boolean): number {
+    const count = this.list().filter(shouldRemove).length;
+    if (count > 0) {
+      this.#file.updateApprovals((saved) => saved.filter((approval) => !shouldRemove(approval)));
+    }
     return count;
   }
 }

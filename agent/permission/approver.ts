@@ -1,30 +1,33 @@
-/** What the Gate asks of a front end. */
+/** The interface through which the Gate asks the user. Each front end implements it. */
 import type { Action } from "../core/mod.ts";
 
+/** What a front end needs to show an approval prompt: the actions, and the answers that are available. */
 export interface ApprovalRequest {
-  /** The chain of skills that asks; empty for the root agent. */
+  /** The names of the skills that the asking agent runs inside, outermost first. Empty for the root agent. */
   agent: string[];
   actions: Action[];
-  /** The rules that "always" would save, where that is on offer. */
+  /** The rules that the answer "always" would save. Absent if that answer is not available. */
   always?: string[];
-  /** The `allowed-tools` that "trust" would pre-approve, where that is on offer. */
+  /** The `allowed-tools` that the answer "trust" would approve. Absent if that answer is not available. */
   trust?: string[];
-  /** Files whose change voided an earlier approval. */
+  /** The files whose change voided a saved approval that would otherwise have applied. */
   changed: string[];
-  /** Whether "turn" is on offer: this and the rest of the turn, as far as it can be undone. */
+  /** Whether the answer "turn" is available, which also allows undoable actions until the turn ends. */
   turn?: boolean;
-  /** Why a person must answer, whatever rules and `--yes` say. */
+  /** Why the user must be asked even if a rule or `--yes` would allow the actions. */
   forcePrompt?: string;
 }
 
+/** The user's answer to an approval prompt. Every choice but "no" allows the actions. */
 export interface ApprovalAnswer {
   choice: "yes" | "no" | "always" | "trust" | "turn";
+  /** The user's reason for a "no", which is passed to the model. */
   reason?: string;
 }
 
-/** Whoever can be asked. A missing function means that nobody is there. */
+/** The user, as the Gate can reach them. A method is absent if nobody can be asked, as in a piped run. */
 export interface Approver {
   approve?(request: ApprovalRequest, signal: AbortSignal): Promise<ApprovalAnswer>;
-  /** Undefined when no answer will come. */
+  /** Asks the user an agent's free-text question. Resolves to undefined if no answer will come. */
   answer?(agent: string[], question: string, signal: AbortSignal): Promise<string | undefined>;
 }

@@ -1,116 +1,131 @@
-/** One call before the Gate, taken apart for the steps that judge it. */
+/** The state of one decision of the Gate: a tool call's actions, and the permissions that they still lack. */
 import type { Action } from "../core/mod.ts";
-import { type FileHashes, hashFiles, isInside } from "../fs/mod.ts";
+import { type FileHashes, hashFiles, isInside, type Places } from "../fs/mod.ts";
 import type { ToolRestrictions } from "./allowed_tools.ts";
-import { matches } from "./matches.ts";
-import { isWrite, openedBy, type Permission, requiredPermissions } from "./permissions.ts";
-import type { PermissionRule } from "./rule.ts";
-import { possibleFileAccesses } from "./possible.ts";
+import { ruleMatches } from "./matches.ts";
 import type { PathPolicy } from "./path_policy.ts";
+import {
+  isWritePermission,
+  openedPathPermissions,
+  type Permission,
+  requiredPermissions,
+  sandboxAccess,
+} from "./permissions.ts";
+import { possibleFileAccesses } from "./possible.ts";
+import type { PermissionRule } from "./rule.ts";
 
-/** A skill, as the Gate sees it. */
+/** What the Gate knows about a skill: its name, its folders and its tool restrictions. */
 export interface SkillIdentity extends ToolRestrictions {
   name: string;
-  /** The folder or single file that its approvals are bound to. */
+  /** The folder or single file whose content the skill's saved approvals depend on. */
   root: string;
+  /** The value of `SKILL_DIR`. */
   dir: string;
+  /** The skill's writable data folder, `SKILL_DATA`. */
   data: string;
   pluginRoot?: string;
 }
 
+/** One tool call's actions on their way through the Gate. Each step removes what it covers from `uncovered`. */
 export class PermissionCheck {
-  /** The skill that acts. Absent for the root agent. */
+  readonly places: Places;
+  /** The skill whose agent made the call. Absent for the root agent. */
   readonly skill?: SkillIdentity;
-  /** What nothing has covered so far. The steps of the decision take from it. */
+  /** The required permissions that nothing has covered so far. The call is allowed once this is empty. */
   uncovered: Permission[];
-  /** What the commands ask for beyond the sandbox. No rule and no trust gives these. */
-  readonly network: boolean;
-  readonly open: string[];
-  /** Only a person's yes for this once can allow it. */
-  readonly isOnceOnly: boolean;
-  /** Files whose change has voided a saved approval that would have applied. */
-  readonly changed = new Set<string>();
+  /** Whether a command asks for network access. */
+  readonly needsNetwork: boolean;
+  /** The sorted paths that commands ask to open for writing. */
+  readonly openedPaths: string[];
+  /** Only the user can allow the call, and only this once: rules, `--yes` and saved approvals cannot. */
+  readonly mustPrompt: boolean;
+  /** The files whose change voided a saved approval that would otherwise have applied. */
+  readonly changedFiles = new Set<string>();
   readonly #hashes = new Map<string, Promise<FileHashes>>();
 
+  /** @param chain The skills that the calling agent runs inside, outermost first. */
   constructor(
-    readonly territory: PathPolicy,
+    private readonly policy: PathPolicy,
     readonly chain: readonly SkillIdentity[],
     readonly actions: Action[],
     readonly forcePrompt?: string,
   ) {
-    const commands = actions.filter((action) => action.kind === "command");
-    const opened = actions.flatMap(openedBy);
+    const accesses = actions.flatMap((action) => sandboxAccess(action) ?? []);
+    const opened = actions.flatMap(openedPathPermissions);
+    this.places = policy.places;
     this.skill = chain.at(-1);
-    this.uncovered = actions.flatMap((action) => requiredPermissions(action, territory.places))
-      .filter((need) => !territory.isFree(need, this.skill));
-    this.network = commands.some(({ access }) => access.network);
-    this.open = [...new Set(opened.map((need) => need.path))].sort();
-    // The sandbox holds a command's redirects in, but nothing holds in a file tool.
-    this.isOnceOnly = forcePrompt !== undefined ||
-      commands.some(({ access }) => access.sandbox === "waived") ||
-      this.uncovered.some((need) => territory.isGuarded(need) && !need.via) ||
-      this.uncovered.some((need) => territory.readsConfig(need)) ||
-      opened.some((need) => territory.isSensitive(need));
+    this.uncovered = actions.flatMap((action) => requiredPermissions(action, this.places))
+      .filter((permission) => !policy.isReadableByDefault(permission, this.skill));
+    this.needsNetwork = accesses.some(({ network }) => network);
+    this.openedPaths = [...new Set(opened.map(({ path }) => path))].sort();
+    // The sandbox stops a command's redirect to a protected file, but nothing stops a file tool.
+    this.mustPrompt = forcePrompt !== undefined ||
+      accesses.some(({ sandbox }) => sandbox === "waived") ||
+      this.uncovered.some((permission) => policy.isProtectedWrite(permission) && !permission.via) ||
+      this.uncovered.some((permission) => policy.isConfigRead(permission)) ||
+      opened.some((permission) => policy.isSensitive(permission));
   }
 
-  get isBeyondRules(): boolean {
-    return this.network || this.open.length > 0;
+  /** Whether a command asks for network or opened paths, which no allow rule or trust can grant. */
+  get needsExtraAccess(): boolean {
+    return this.needsNetwork || this.openedPaths.length > 0;
   }
 
-  /** Those of the needs left that the rules do not cover. */
+  /** The permissions that would remain uncovered after applying `rules`. */
   uncoveredBy(rules: readonly PermissionRule[], role: "allow" | "trust"): Permission[] {
-    const { territory, skill } = this;
-    const reaches = (rule: PermissionRule, need: Permission): boolean =>
-      // A skill's bare `Read` asks for the tool. It is no request for the user's secrets.
-      !!rule.pattern ||
-      (need.kind === "read" ? role === "allow" : territory.isOrdinary(need, skill));
-    return this.uncovered.filter((need) =>
+    const { policy, places, skill } = this;
+    // A rule without a pattern does not extend to writes outside the writable folders. And a bare
+    // `Read` in `allowed-tools` only asks for the tool, so trust does not extend to secrets.
+    const isInReachOfBareRule = (permission: Permission): boolean =>
+      permission.kind === "read" ? role === "allow" : !policy.isOutsideWrite(permission, skill);
+    return this.uncovered.filter((permission) =>
       !rules.some((rule) =>
-        matches(rule, need, { places: territory.places, skill, role }) && reaches(rule, need)
+        ruleMatches(rule, permission, { places, skill, role }) &&
+        (!!rule.pattern || isInReachOfBareRule(permission))
       )
     );
   }
 
-  /** Whether `--yes` reaches all that is left. */
-  isOrdinary(): boolean {
-    return this.open.length === 0 &&
-      this.uncovered.every((need) =>
-        (isWrite(need) && !!need.via) || this.territory.isOrdinary(need, this.skill)
+  /** Whether `--yes` covers the rest: it covers all but opened paths and a file tool's outside writes. */
+  isCoveredByYes(): boolean {
+    return this.openedPaths.length === 0 &&
+      this.uncovered.every((permission) =>
+        (isWritePermission(permission) && !!permission.via) ||
+        !this.policy.isOutsideWrite(permission, this.skill)
       );
   }
 
   /**
-   * Whether it stays within what `/undo` can put back: sandboxed commands without network, and
-   * writes in the project. None of it may name a secret or a guarded file.
+   * Whether `/undo` could revert the actions, which the answer "turn" and `/auto` require. That means
+   * sandboxed commands without network, and writes in the project, that name no secret or protected file.
    */
   isUndoable(): boolean {
-    const { territory, skill } = this;
-    const isWithin = (action: Action): boolean => {
-      switch (action.kind) {
-        case "read":
-          return territory.isFree(action, skill);
-        case "write":
-          return isInside(action.path, territory.places.project);
-        case "command":
-          return action.access.sandbox === "on";
-        case "mcp-call":
-        case "mcp-start":
-          return false;
-      }
-    };
+    const { policy, places } = this;
     const isSensitive = (action: Action): boolean =>
-      [
-        ...requiredPermissions(action, territory.places),
-        ...possibleFileAccesses(action, territory.places),
-      ]
-        .some((need) => territory.isSensitive(need));
-    return !this.isOnceOnly && !this.isBeyondRules && this.actions.every(isWithin) &&
+      [...requiredPermissions(action, places), ...possibleFileAccesses(action, places)]
+        .some((permission) => policy.isSensitive(permission));
+    return !this.mustPrompt && !this.needsExtraAccess &&
+      this.actions.every((action) => this.#staysInProject(action)) &&
       !this.actions.some(isSensitive);
   }
 
-  /** Hashes each root once, so that one decision sees one state of the files. */
-  readonly hashesOf = (root: string): Promise<FileHashes> => {
+  /** Hashes a folder or file, at most once per check, so that one decision sees one state of the files. */
+  readonly hashFilesOnce = (root: string): Promise<FileHashes> => {
     if (!this.#hashes.has(root)) this.#hashes.set(root, hashFiles(root));
     return this.#hashes.get(root)!;
   };
+
+  #staysInProject(action: Action): boolean {
+    switch (action.kind) {
+      case "read":
+        return this.policy.isReadableByDefault(action, this.skill);
+      case "write":
+        return isInside(action.path, this.places.project);
+      case "command":
+        return action.access.sandbox === "on";
+      case "mcp-call":
+      case "mcp-start":
+        return false;
+    }
+  }
 }

@@ -1,38 +1,42 @@
-/** `permissions.deny` in Claude Code's settings. What a user or a project forbids there holds here too. */
+/** Reads `permissions.deny` from Claude Code's settings, so that what is forbidden there is forbidden here. */
 import { dirname, join } from "node:path";
 import { attempt } from "../core/mod.ts";
 import { claudeSettingsFiles, escapeGlob, exists, type Places, readText } from "../fs/mod.ts";
-import { asDisallowed } from "./rule_lists.ts";
 import { parseRule, type PermissionRule } from "./rule.ts";
+import { toDisallowedRule } from "./rule_lists.ts";
 
+/** The deny rules from all of Claude Code's settings files. Each rule's `text` also names its file. */
 export function claudeDenyRules(places: Places): PermissionRule[] {
   return claudeSettingsFiles(places).filter(exists).flatMap((file) => {
-    // Discovery reads these files too, and warns of one that is broken.
-    const written: unknown = attempt(() => JSON.parse(readText(file)).permissions.deny);
+    // A broken file is skipped silently: skill discovery reads it too, and warns about it.
+    const entries: unknown = attempt(() => JSON.parse(readText(file)).permissions.deny);
     const dir = dirname(file);
-    const base = dir === places.claude ? dir : dirname(dir);
-    return [written].flat().filter((entry) => typeof entry === "string")
-      .flatMap(rulesOf)
-      .flatMap((rule) => alsoFrom(base, rule))
+    const settingsRoot = dir === places.claude ? dir : dirname(dir);
+    return [entries].flat().filter((entry) => typeof entry === "string")
+      .flatMap(parseDenyEntry)
+      .flatMap((rule) => withSettingsRelativeCopy(rule, settingsRoot))
       .map((rule) => ({ ...rule, text: `${rule.text} in ${file}` }));
   });
 }
 
-/** Whether an entry speaks of a tool that knack has, and yet forbids nothing here. */
+/** Whether a `permissions.deny` entry names a tool that knack has, yet the Gate does not enforce it. */
 export function isUnenforcedDenyRule(entry: string): boolean {
-  return parseRule(entry.trim()).length > 0 && rulesOf(entry).length === 0;
+  return parseRule(entry.trim()).length > 0 && parseDenyEntry(entry).length === 0;
 }
 
-/** A bare `Grep` takes away one tool there, and is not meant against all reading. */
-function rulesOf(entry: string): PermissionRule[] {
+/**
+ * Parses an entry, dropping what the Gate cannot enforce: exceptions (`!`), tools that need no
+ * permission, and a bare `Grep` or `Glob`, which removes one tool in Claude Code rather than all reading.
+ */
+function parseDenyEntry(entry: string): PermissionRule[] {
   return parseRule(entry.trim())
-    .map((rule) => rule.kind === "write" ? rule : asDisallowed(rule))
+    .map((rule) => rule.kind === "write" ? rule : toDisallowedRule(rule))
     .filter((rule) => rule.kind !== "other" && !rule.pattern?.startsWith("!"));
 }
 
-/** `/secrets` starts where the settings belong, which may be above the project. */
-function alsoFrom(base: string, rule: PermissionRule): PermissionRule[] {
+/** Claude Code reads `/secrets` relative to the settings' root, which may be above the project. Deny both. */
+function withSettingsRelativeCopy(rule: PermissionRule, settingsRoot: string): PermissionRule[] {
   const { kind, pattern = "" } = rule;
   if (kind === "run" || kind === "mcp" || !/^\.?\/(?!\/)/.test(pattern)) return [rule];
-  return [rule, { ...rule, pattern: join(escapeGlob(base), pattern) }];
+  return [rule, { ...rule, pattern: join(escapeGlob(settingsRoot), pattern) }];
 }

@@ -1,74 +1,89 @@
-/** What the command in a rule such as `Bash(git log *)` stands for. */
+/** Matches commands against the pattern of a rule such as `Bash(git log *)`. */
 import { normalize } from "node:path";
 
-/** Stands for a word whose value is not known. Only a wildcard matches it. */
-export const UNKNOWN = "\u0001";
+/** Replaces a word whose value is unknown before the command runs, such as `$X`. Only `*` matches it. */
+export const UNKNOWN_WORD = "\u0001";
 
-/** One word of a command pattern that matches `word` alone. */
-export function escapeWord(word: string): string {
+/** Escapes a word so that, in a command pattern, it matches only itself. */
+export function escapePatternWord(word: string): string {
   const escaped = word.replace(/[\\*\s"']|^~|\$(?=\{?[A-Z])|\{(?=baseDir)/g, "\\$&");
-  // The ends of a pattern are trimmed.
+  // Patterns are trimmed, so empty quotes keep an empty word or trailing whitespace from being lost.
   return /^$|\s$/.test(word) ? `${escaped}''` : escaped;
 }
 
+/** Whether a command pattern has an unescaped `*`. */
 export function hasWildcard(pattern: string): boolean {
   return pattern.replace(/\\./gs, "").includes("*");
 }
 
-/** Whether a pattern may speak of this program in particular. `python` and `python3` are one. */
-export function mayName(pattern: string, program: string): boolean {
-  const first = /^[\w.+-]+(?=\s|:\*|$)/.exec(pattern)?.[0];
-  if (!first) return !pattern.startsWith("* ");
-  return first.replace(/3$/, "") === program.replace(/3$/, "");
+/**
+ * Whether a pattern's first word may name this program specifically, which a lone `*` does not. A
+ * trailing 3 is ignored, so that `python` names `python3`.
+ */
+export function mayNameProgram(pattern: string, program: string): boolean {
+  const firstWord = /^[\w.+-]+(?=\s|:\*|$)/.exec(pattern)?.[0];
+  if (!firstWord) return !pattern.startsWith("* ");
+  return firstWord.replace(/3$/, "") === program.replace(/3$/, "");
 }
 
 /**
- * Matches a command's words against `git status`, `git:*`, `git log *` or `python *.py`. Words are
- * joined by NUL, which none can hold, so that quoting cannot move a boundary.
+ * Matches a command's words against a pattern such as `git status`, `git:*`, `git log *` or
+ * `python *.py`. A final `:*` or ` *` matches any further arguments, or none.
  *
- * @param grants The last `*` of `* --help *` must then stand for something.
+ * @param isGranting In a rule that grants and has another `*`, as in `* --help *`, a final ` *` needs
+ * at least one argument.
  */
-export function matchesCommand(
+export function matchesCommandPattern(
   pattern: string,
   words: readonly string[],
-  grants: boolean,
+  isGranting: boolean,
 ): boolean {
-  const ending = /(?<!\\)(:|\s)\*$/.exec(pattern);
-  const written = pattern.slice(0, ending?.index).match(/(?:\\.|"[^"]*"|'[^']*'|\S)+/gs) ?? [];
-  const pieces = [""];
-  for (const [index, word] of written.entries()) {
-    if (index > 0) pieces[pieces.length - 1] += "\0";
-    for (const [token, escaped] of word.matchAll(/\\(.)|./gs)) {
-      if (token === "*") pieces.push("");
-      else if (token !== '"' && token !== "'") pieces[pieces.length - 1] += escaped ?? token;
-    }
-  }
-  // `scripts/*` must not match `scripts/../elsewhere`.
-  const line = words.map((word) =>
-    word.includes("/../") && pieces.length > 1 ? normalize(word) : word
-  ).join("\0");
-  const followedBy = (more: string): string[] => [...pieces.slice(0, -1), pieces.at(-1) + more, ""];
-  const needsMore = grants && pieces.length > 1 && ending?.[1] === " ";
-  return (!needsMore && fits(pieces, line)) ||
-    (!!ending && fits(followedBy("\0"), line)) ||
-    // `npm run test:*` is also meant for `npm run test:unit`.
-    (ending?.[1] === ":" && written.length > 1 && fits(followedBy(":"), line));
+  const suffix = /(?<!\\)(:|\s)\*$/.exec(pattern);
+  const patternWords = pattern.slice(0, suffix?.index).match(/(?:\\.|"[^"]*"|'[^']*'|\S)+/gs) ?? [];
+  const segments = literalSegments(patternWords);
+  const hasInnerWildcard = segments.length > 1;
+  // Words are joined by NUL, which no word can contain, so that quoting cannot move a word boundary.
+  // Paths are normalised, so that `scripts/*` does not match `scripts/../elsewhere`.
+  const text = words.map((word) =>
+    hasInnerWildcard && word.includes("/../") ? normalize(word) : word
+  )
+    .join("\0");
+  const matchesWithMore = (separator: string): boolean =>
+    matchesSegments([...segments.slice(0, -1), segments.at(-1) + separator, ""], text);
+  const needsArgument = isGranting && hasInnerWildcard && suffix?.[1] === " ";
+  return (!needsArgument && matchesSegments(segments, text)) ||
+    (!!suffix && matchesWithMore("\0")) ||
+    // `npm run test:*` is also meant to match `npm run test:unit`.
+    (suffix?.[1] === ":" && patternWords.length > 1 && matchesWithMore(":"));
 }
 
 /** Matches text against a pattern whose only syntax is `*`. */
 export function matchesWildcards(pattern: string, text: string): boolean {
-  return fits(pattern.split("*"), text);
+  return matchesSegments(pattern.split("*"), text);
 }
 
-/** Whether `text` is the pieces in order, with anything between them. */
-function fits(pieces: string[], text: string): boolean {
-  if (pieces.length === 1) return text === pieces[0];
-  if (!text.startsWith(pieces[0])) return false;
-  let at = pieces[0].length;
-  for (const piece of pieces.slice(1, -1)) {
-    at = text.indexOf(piece, at);
-    if (at < 0) return false;
-    at += piece.length;
+/** The literal text between a pattern's wildcards, without quotes or escapes, and with NUL between words. */
+function literalSegments(patternWords: readonly string[]): string[] {
+  const segments = [""];
+  for (const [index, word] of patternWords.entries()) {
+    if (index > 0) segments[segments.length - 1] += "\0";
+    for (const [token, escaped] of word.matchAll(/\\(.)|./gs)) {
+      if (token === "*") segments.push("");
+      else if (token !== '"' && token !== "'") segments[segments.length - 1] += escaped ?? token;
+    }
   }
-  return text.slice(at).endsWith(pieces.at(-1)!);
+  return segments;
+}
+
+/** Whether `text` consists of the segments in order, with anything between them. */
+function matchesSegments(segments: string[], text: string): boolean {
+  if (segments.length === 1) return text === segments[0];
+  if (!text.startsWith(segments[0])) return false;
+  let offset = segments[0].length;
+  for (const segment of segments.slice(1, -1)) {
+    offset = text.indexOf(segment, offset);
+    if (offset < 0) return false;
+    offset += segment.length;
+  }
+  return text.slice(offset).endsWith(segments.at(-1)!);
 }

@@ -1,15 +1,14 @@
-/** Rules that are read as widely as they can be: deny rules, `disallowed-tools` and a hook's `if`. */
+/** Matches the rules that are interpreted as broadly as possible: deny rules, `disallowed-tools` and a hook's `if`. */
 import type { Action, CommandAction } from "../core/mod.ts";
-import { matchesCommand, matchesWildcards } from "./command_pattern.ts";
-import { matches, type Matching } from "./matches.ts";
+import { runsInBackground } from "../shell/mod.ts";
+import { matchesCommandPattern, matchesWildcards } from "./command_pattern.ts";
+import { type MatchContext, ruleMatches } from "./matches.ts";
 import { type Permission, requiredPermissions } from "./permissions.ts";
-import { parseRule, type PermissionRule, splitRules } from "./rule.ts";
 import { possibleCommands, possibleFileAccesses } from "./possible.ts";
+import { parseRule, type PermissionRule, splitRules } from "./rule.ts";
 
-type Setting = Omit<Matching, "role">;
-
-/** The kinds of rule that name the tool behind each kind of action. */
-const RULE_KINDS: Record<Action["kind"], PermissionRule["kind"][]> = {
+/** For each kind of action, the kinds of rule that name the tool behind it. */
+const RULE_KINDS_BY_ACTION: Record<Action["kind"], PermissionRule["kind"][]> = {
   "read": ["read"],
   "write": ["write", "edit"],
   "command": ["run"],
@@ -17,69 +16,73 @@ const RULE_KINDS: Record<Action["kind"], PermissionRule["kind"][]> = {
   "mcp-start": ["mcp"],
 };
 
-const QUOTED = /\\.|"(?:\\.|[^"\\])*"|'[^']*'/gs;
-const OPERATOR = /[|;&<>]+/g;
-const BACKGROUND = /(?<![&|<>])&(?![&>])/;
+const SHELL_OPERATOR = /[|;&<>]+/g;
 
-/** The first of the rules that the action may fall under. */
+/** The first rule that matches anything that the action might do, such as a command behind a wrapper. */
 export function findDenyRule(
   rules: readonly PermissionRule[],
   action: Action,
-  setting: Setting,
+  context: Omit<MatchContext, "role">,
 ): PermissionRule | undefined {
-  let runs: Permission[] | undefined;
+  // Both lists are costly for a long line, so each is built only if a rule needs it.
+  let commands: Permission[] | undefined;
   let files: Permission[] | undefined;
-  const suspectsFor = ({ kind }: PermissionRule): Permission[] =>
+  const candidatesFor = ({ kind }: PermissionRule): Permission[] =>
     kind === "run" || kind === "mcp"
-      ? runs ??= possibleCommands(action, rules, setting.places)
-      : files ??= possibleFileAccesses(action, setting.places);
-  const matching: Matching = { tests: new Map(), ...setting, role: "deny" };
+      ? commands ??= possibleCommands(action, rules, context.places)
+      : files ??= possibleFileAccesses(action, context.places);
+  const denyContext: MatchContext = { pathMatchers: new Map(), ...context, role: "deny" };
   return rules.find((rule) =>
-    hasArgument(action, rule) &&
-    (suspectsFor(rule).some((need) => matches(rule, need, matching)) ||
+    matchesArgument(rule, action) &&
+    (candidatesFor(rule).some((permission) => ruleMatches(rule, permission, denyContext)) ||
       matchesWholeLine(rule, action))
   );
 }
 
-/** A hook's `if`, which is one rule. Undefined when knack does not understand it. */
+/** Parses a hook's `if`. Undefined unless it is exactly one rule that knack can evaluate. */
 export function parseHookCondition(text: string): PermissionRule | undefined {
-  const [rule, another] = splitRules(text).flatMap(parseRule);
-  const isOne = splitRules(text).length === 1 && !another;
-  return isOne && rule?.kind !== "other" && rule?.deniesOnly !== "unreadable" ? rule : undefined;
+  const entries = splitRules(text);
+  const rules = entries.flatMap(parseRule);
+  if (entries.length !== 1 || rules.length !== 1) return undefined;
+  const [rule] = rules;
+  return rule.kind === "other" || rule.denyOnlyReason === "unsupported" ? undefined : rule;
 }
 
-/** Whether a hook with this `if` is to see a call. In doubt it is, since it may be a guard. */
+/**
+ * Whether a hook with this `if` should run for a tool call. A command that cannot be analysed matches
+ * every `Bash` condition, since the hook may be there to block something.
+ */
 export function matchesHookCondition(
   rule: PermissionRule,
   actions: readonly Action[],
-  { places, skillDir }: Pick<Matching, "places"> & { skillDir?: string },
+  { places, skillDir }: Pick<MatchContext, "places"> & { skillDir?: string },
 ): boolean {
   return actions.some((action) => {
-    if (!RULE_KINDS[action.kind].includes(rule.kind)) return false;
-    const isUnclear = action.kind === "command" &&
-      requiredPermissions(action, places).some((need) => need.kind === "unclear");
-    return isUnclear || !!findDenyRule([rule], action, { places, skill: { dir: skillDir } });
+    if (!RULE_KINDS_BY_ACTION[action.kind].includes(rule.kind)) return false;
+    return requiredPermissions(action, places).some(({ kind }) => kind === "opaque") ||
+      !!findDenyRule([rule], action, { places, skill: { dir: skillDir } });
   });
 }
 
-/** `Bash(curl * | sh)` speaks of no single command. */
+/** Matches a pattern with an operator, such as `curl * | sh`, against the line's text: no single command could match it. */
 function matchesWholeLine({ kind, pattern }: PermissionRule, action: Action): boolean {
-  if (kind !== "run" || !pattern?.match(OPERATOR) || action.kind !== "command") return false;
-  const spaced = (text: string): string => text.replace(OPERATOR, " $& ").trim();
-  const words = spaced(action.command.replace(/["']/g, "")).split(/\s+/);
-  const anywhere = [`${spaced(pattern)} *`, `* ${spaced(pattern)} *`];
-  return anywhere.some((it) => matchesCommand(it, words, false));
+  if (kind !== "run" || !pattern?.match(SHELL_OPERATOR) || action.kind !== "command") return false;
+  const spaceOperators = (text: string): string => text.replace(SHELL_OPERATOR, " $& ").trim();
+  const words = spaceOperators(action.command.replace(/["']/g, "")).split(/\s+/);
+  const atStartOrLater = [`${spaceOperators(pattern)} *`, `* ${spaceOperators(pattern)} *`];
+  return atStartOrLater.some((candidate) => matchesCommandPattern(candidate, words, false));
 }
 
-function hasArgument(action: Action, { argument }: PermissionRule): boolean {
+/** Whether an action has the argument that a rule such as `Bash(network:true)` tests. True if it tests none. */
+function matchesArgument({ argument }: PermissionRule, action: Action): boolean {
   if (!argument) return true;
-  const values = argumentsOf(action);
+  const values = testableArguments(action);
   const value = Object.hasOwn(values, argument.name) ? values[argument.name] : undefined;
   return value !== undefined && matchesWildcards(argument.value, String(value));
 }
 
-/** Under the names that knack and Claude Code give them. */
-function argumentsOf(action: Action): Record<string, unknown> {
+/** The arguments of an action that a rule can test, by name. */
+function testableArguments(action: Action): Record<string, unknown> {
   switch (action.kind) {
     case "read":
     case "write":
@@ -92,13 +95,14 @@ function argumentsOf(action: Action): Record<string, unknown> {
   }
 }
 
-function commandArguments(action: CommandAction): Record<string, unknown> {
-  const unsandboxed = action.access.sandbox === "waived" || undefined;
+/** A command's flags, under knack's names and Claude Code's. A flag that is off is undefined. */
+function commandArguments({ command, access }: CommandAction): Record<string, unknown> {
+  const unsandboxed = access.sandbox === "waived" || undefined;
   return {
-    // Outside the sandbox there is network, asked for or not.
-    network: action.access.network || unsandboxed,
+    // A command that leaves the sandbox has network access, whether it asked for it or not.
+    network: access.network || unsandboxed,
     unsandboxed,
     dangerouslyDisableSandbox: unsandboxed,
-    run_in_background: BACKGROUND.test(action.command.replace(QUOTED, "x")) || undefined,
+    run_in_background: runsInBackground(command) || undefined,
   };
 }

@@ -1,3 +1,4 @@
+/** The Gate: the one place that decides whether an agent's actions may happen. */
 import {
   type Action,
   type Authorize,
@@ -5,29 +6,39 @@ import {
   errorMessage,
   type Verdict,
 } from "../core/mod.ts";
-import { approvalLabel, type ApprovalStore, type SavedApproval } from "./approvals.ts";
 import { isToolAvailable, isWithinAllowedTools } from "./allowed_tools.ts";
-import { claudeDenyRules } from "./claude_rules.ts";
-import { findDenyRule } from "./deny.ts";
-import { alwaysGrants, applyGrants, trustGrant } from "./apply_approvals.ts";
-import type { McpUse } from "./mcp_pattern.ts";
-import type { PathTest } from "./path_pattern.ts";
+import {
+  applySavedApprovals,
+  proposeAlwaysApprovals,
+  proposeTrustApproval,
+} from "./apply_approvals.ts";
+import { approvalLabel, type ApprovalStore, type SavedApproval } from "./approvals.ts";
 import type { Approver } from "./approver.ts";
 import { PermissionCheck, type SkillIdentity } from "./check.ts";
-import type { PermissionRule } from "./rule.ts";
+import { claudeDenyRules } from "./claude_rules.ts";
+import { findDenyRule } from "./deny.ts";
+import type { McpTarget } from "./mcp_pattern.ts";
+import type { PathMatcher } from "./path_pattern.ts";
 import { PathPolicy, type PathPolicyOptions } from "./path_policy.ts";
+import type { PermissionRule } from "./rule.ts";
 
 export interface GateOptions extends PathPolicyOptions {
   approver: Approver;
   allow?: readonly PermissionRule[];
+  /** The user's deny rules. The Gate adds those in Claude Code's settings. */
   deny?: readonly PermissionRule[];
+  /** The `--yes` flag. */
   yes?: boolean;
+  /** Without a store, the answers "always" and "trust" are not available. */
   approvals?: ApprovalStore;
-  /** Whether commands run in a sandbox. Without one there is no "turn" and no auto. */
+  /** Whether commands run in a sandbox. Without one, the answer "turn" and auto mode are not available. */
   hasSandbox?(): Promise<boolean>;
-  /** Tells the user of something that went wrong without stopping the work. */
+  /** Shows the user a warning, such as that an approval could not be saved. */
   warn?(text: string): void;
 }
+
+/** Actions, and the skills that the acting agent runs inside. */
+type AgentActions = Pick<PermissionCheck, "actions" | "chain">;
 
 /** The kinds of action that rules and `--yes` can decide. The user is asked about any other kind. */
 const HAS_RULES: Record<Action["kind"], boolean> = {
@@ -38,209 +49,220 @@ const HAS_RULES: Record<Action["kind"], boolean> = {
   "mcp-start": true,
 };
 
-const NOBODY =
+const NO_APPROVER_MESSAGE =
   "This needs the user's approval, and nobody is there to give it. Do not try another way; say what is needed.";
-const TOKENS = "That file holds the user's MCP tokens, which no agent may see.";
-const DECLINED = "The user said no. Do not try the same thing another way.";
+const MCP_TOKENS_MESSAGE = "That file holds the user's MCP tokens, which no agent may see.";
+const DECLINED_MESSAGE = "The user said no. Do not try the same thing another way.";
 
-/** The one Gate of a conversation. It serves every agent, and puts one question at a time. */
+/** Decides on the actions of every agent in one conversation, and shows the user one prompt at a time. */
 export class Gate {
   readonly #options: GateOptions;
-  readonly #territory: PathPolicy;
-  readonly #deny: readonly PermissionRule[];
-  /** Approvals that could not be stored. They last as long as the conversation. */
-  readonly #unsaved: SavedApproval[] = [];
-  /** A search asks of every file. Each decision starts afresh, since a command may have made links. */
-  readonly #denyTests = new Map<string, PathTest>();
-  #queue: Promise<unknown> = Promise.resolve();
-  #auto = false;
-  #restOfTurn = false;
+  readonly #pathPolicy: PathPolicy;
+  readonly #denyRules: readonly PermissionRule[];
+  /** Approvals that could not be written to disk. They last until the conversation ends. */
+  readonly #unsavedApprovals: SavedApproval[] = [];
+  /**
+   * The deny rules' compiled path patterns, cached because a search checks every file that it meets.
+   * Cleared for each decision, since a command may have changed the symlinks that they resolve.
+   */
+  readonly #denyPathMatchers = new Map<string, PathMatcher>();
+  #promptQueue: Promise<unknown> = Promise.resolve();
+  #isAuto = false;
+  #isTurnApproved = false;
 
   constructor(options: GateOptions) {
     this.#options = options;
-    this.#territory = new PathPolicy(options);
-    this.#deny = [...options.deny ?? [], ...claudeDenyRules(options.places)];
+    this.#pathPolicy = new PathPolicy(options);
+    this.#denyRules = [...options.deny ?? [], ...claudeDenyRules(options.places)];
   }
 
-  /** The permission check for an agent that runs inside this chain of skills. */
+  /** The `authorize` function for an agent that runs inside this chain of skills, outermost first. */
   authorizerFor(chain: readonly SkillIdentity[]): Authorize {
     return async (actions, signal, forcePrompt) => {
-      const request = (): PermissionCheck =>
-        new PermissionCheck(this.#territory, chain, actions, forcePrompt);
-      return await this.#decide(request()) ?? await this.#oneAtATime(async () => {
-        // The answer to the question before this one may have settled it.
-        const waiting = request();
-        return await this.#decide(waiting) ?? await this.#ask(waiting, signal);
+      const newCheck = (): PermissionCheck =>
+        new PermissionCheck(this.#pathPolicy, chain, actions, forcePrompt);
+      return await this.#decide(newCheck()) ?? await this.#enqueuePrompt(async () => {
+        // Decide again: the answer to an earlier prompt in the queue may cover these actions too.
+        const check = newCheck();
+        return await this.#decide(check) ?? await this.#prompt(check, signal);
       }, signal);
     };
   }
 
-  /** Puts a skill's question to the user. */
+  /** Asks the user an agent's question, in the same queue as approvals. Undefined if nobody answers. */
   askQuestion(agent: string[], text: string, signal: AbortSignal): Promise<string | undefined> {
-    return this.#oneAtATime(
+    return this.#enqueuePrompt(
       async () => await this.#options.approver.answer?.(agent, text, signal),
       signal,
     );
   }
 
-  /** Whether a search must pass over this file: a deny rule covers it, or it is knack's own. */
+  /** Whether a search must skip a file: a deny rule or `disallowed-tools` covers it, or it is knack's own. */
   isReadDenied(path: string, chain: readonly SkillIdentity[] = []): boolean {
-    const actions: Action[] = [{ kind: "read", path }];
-    return this.#territory.isOwn(path) ||
-      !!(this.#denied({ actions, chain }) ?? this.#disallowed({ actions, chain }));
+    const read: AgentActions = { actions: [{ kind: "read", path }], chain };
+    return this.#pathPolicy.isKnackFile(path) ||
+      !!(this.#refuseByDenyRule(read) ?? this.#refuseByDisallowedTools(read));
   }
 
-  /** Whether this file may be read with no question: it is free, or an allow rule covers it. */
+  /** Whether a file is not denied, and is either readable by default or covered by an allow rule. */
   canReadWithoutApproval(path: string, chain: readonly SkillIdentity[] = []): boolean {
-    const request = new PermissionCheck(this.#territory, chain, [{ kind: "read", path }]);
-    return !this.isReadDenied(path, chain) && !!this.#byRule(request);
+    const check = new PermissionCheck(this.#pathPolicy, chain, [{ kind: "read", path }]);
+    return !this.isReadDenied(path, chain) && !!this.#allowByRule(check);
   }
 
-  /** Whether the user's deny rules and the chain's limits leave any use for a server or its tool. */
-  isMcpAvailable(chain: readonly SkillIdentity[], use: McpUse): boolean {
-    return [{ disallowedTools: this.#deny }, ...chain].every((limits) =>
-      isToolAvailable(limits, use)
-    );
+  /** Whether the deny rules and the skills' restrictions permit any use of an MCP server or tool. */
+  isMcpAvailable(chain: readonly SkillIdentity[], target: McpTarget): boolean {
+    return [{ disallowedTools: this.#denyRules }, ...chain]
+      .every((restrictions) => isToolAvailable(restrictions, target));
   }
 
-  /** Ends what the answer "turn" allowed. */
+  /** Call at the start of each turn. It revokes what the answer "turn" allowed. */
   beginTurn(): void {
-    this.#denyTests.clear();
-    this.#restOfTurn = false;
+    this.#denyPathMatchers.clear();
+    this.#isTurnApproved = false;
   }
 
-  /** Whether what "turn" allows is allowed in every turn. */
+  /** Whether auto mode is on, which allows undoable actions without a prompt in every turn. */
   get auto(): boolean {
-    return this.#auto;
+    return this.#isAuto;
   }
 
-  /** Returns the new state, which is off where there is no sandbox. */
-  async setAuto(on: boolean): Promise<boolean> {
-    if (!on) this.#restOfTurn = false;
-    return this.#auto = on && !!await this.#options.hasSandbox?.();
+  /** Switches auto mode, and returns the new state. It stays off without a sandbox. */
+  async setAuto(isOn: boolean): Promise<boolean> {
+    if (!isOn) this.#isTurnApproved = false;
+    return this.#isAuto = isOn && !!await this.#options.hasSandbox?.();
   }
 
-  /** The list in docs/permissions.md, up to the question. Undefined: a person must answer. */
-  async #decide(request: PermissionCheck): Promise<Verdict | undefined> {
-    if (!request.actions.every(({ kind }) => HAS_RULES[kind])) return undefined;
-    this.#denyTests.clear();
-    if (request.uncovered.some((need) => this.#territory.holdsTokens(need))) {
-      return refuse("rule", TOKENS);
+  /** Decides without the user, in the order listed in docs/permissions.md. Undefined means "ask". */
+  async #decide(check: PermissionCheck): Promise<Verdict | undefined> {
+    if (!check.actions.every(({ kind }) => HAS_RULES[kind])) return undefined;
+    this.#denyPathMatchers.clear();
+    if (check.uncovered.some((permission) => this.#pathPolicy.isMcpTokenAccess(permission))) {
+      return refuse("rule", MCP_TOKENS_MESSAGE);
     }
-    const refusal = this.#denied(request) ?? this.#disallowed(request) ??
-      this.#overCeiling(request);
-    if (refusal || request.isOnceOnly) return refusal;
-    return passIfCovered(request, "default") ?? this.#byRule(request) ??
-      await this.#bySavedApproval(request) ?? this.#byYes(request) ?? this.#byTurn(request);
+    const refusal = this.#refuseByDenyRule(check) ?? this.#refuseByDisallowedTools(check) ??
+      this.#refuseByAllowedTools(check);
+    if (refusal || check.mustPrompt) return refusal;
+    return allowIfCovered(check, "default") ?? this.#allowByRule(check) ??
+      await this.#allowBySavedApproval(check) ?? this.#allowByYes(check) ??
+      this.#allowIfUndoable(check);
   }
 
-  #denied({ actions, chain }: Pick<PermissionCheck, "actions" | "chain">): Verdict | undefined {
-    const setting = { places: this.#options.places, skill: chain.at(-1), tests: this.#denyTests };
+  #refuseByDenyRule({ actions, chain }: AgentActions): Verdict | undefined {
+    const { places } = this.#options;
+    const context = { places, skill: chain.at(-1), pathMatchers: this.#denyPathMatchers };
     for (const action of actions) {
-      const rule = findDenyRule(this.#deny, action, setting);
+      const rule = findDenyRule(this.#denyRules, action, context);
       if (rule) return refuse("rule", `The user's deny rule ${rule.text} forbids this.`);
     }
   }
 
-  #disallowed({ actions, chain }: Pick<PermissionCheck, "actions" | "chain">): Verdict | undefined {
+  #refuseByDisallowedTools({ actions, chain }: AgentActions): Verdict | undefined {
     const { places } = this.#options;
     for (const skill of chain) {
       for (const action of actions) {
         const rule = findDenyRule(skill.disallowedTools ?? [], action, { places, skill });
         if (!rule) continue;
-        const what = describeAction(action);
         return refuse(
           "allowed-tools",
-          `${what} is in the disallowed-tools of ${skill.name}: ${rule.text}.`,
+          `${describeAction(action)} is in the disallowed-tools of ${skill.name}: ${rule.text}.`,
         );
       }
     }
   }
 
-  #overCeiling({ actions, chain }: PermissionCheck): Verdict | undefined {
+  #refuseByAllowedTools({ actions, chain }: AgentActions): Verdict | undefined {
+    const { places } = this.#options;
     for (const skill of chain) {
-      const action = actions.find((it) => !isWithinAllowedTools(it, skill, this.#options.places));
-      if (!action) continue;
+      const outside = actions.find((action) => !isWithinAllowedTools(action, skill, places));
+      if (!outside) continue;
       const listed = skill.allowedTools?.map((rule) => rule.text).join(", ");
-      const what = describeAction(action);
       return refuse(
         "allowed-tools",
-        `${what} is outside the allowed-tools of ${skill.name}: ${listed}.`,
+        `${describeAction(outside)} is outside the allowed-tools of ${skill.name}: ${listed}.`,
       );
     }
   }
 
-  #byRule(request: PermissionCheck): Verdict | undefined {
-    if (request.isBeyondRules) return undefined;
-    request.uncovered = request.uncoveredBy(this.#options.allow ?? [], "allow");
-    return passIfCovered(request, "rule");
+  #allowByRule(check: PermissionCheck): Verdict | undefined {
+    if (check.needsExtraAccess) return undefined;
+    check.uncovered = check.uncoveredBy(this.#options.allow ?? [], "allow");
+    return allowIfCovered(check, "rule");
   }
 
-  async #bySavedApproval(request: PermissionCheck): Promise<Verdict | undefined> {
-    await applyGrants(request, [...this.#options.approvals?.list() ?? [], ...this.#unsaved]);
-    return passIfCovered(request, "saved");
+  async #allowBySavedApproval(check: PermissionCheck): Promise<Verdict | undefined> {
+    const stored = this.#options.approvals?.list() ?? [];
+    await applySavedApprovals(check, [...stored, ...this.#unsavedApprovals]);
+    return allowIfCovered(check, "saved");
   }
 
-  #byYes(request: PermissionCheck): Verdict | undefined {
-    return this.#options.yes && request.isOrdinary() ? { allowed: true, by: "yes" } : undefined;
+  #allowByYes(check: PermissionCheck): Verdict | undefined {
+    return this.#options.yes && check.isCoveredByYes() ? { allowed: true, by: "yes" } : undefined;
   }
 
-  #byTurn(request: PermissionCheck): Verdict | undefined {
-    const isOn = this.#auto || this.#restOfTurn;
-    return isOn && request.isUndoable() ? { allowed: true, by: "rule" } : undefined;
+  #allowIfUndoable(check: PermissionCheck): Verdict | undefined {
+    const isEnabled = this.#isAuto || this.#isTurnApproved;
+    return isEnabled && check.isUndoable() ? { allowed: true, by: "rule" } : undefined;
   }
 
-  async #ask(request: PermissionCheck, signal: AbortSignal): Promise<Verdict> {
-    const { approver: person, approvals, hasSandbox: confined } = this.#options;
-    const { chain, actions, skill, forcePrompt } = request;
-    if (!person.approve) {
-      return refuse("nobody", forcePrompt ? `${NOBODY} (${forcePrompt})` : NOBODY);
+  /** Asks the user, and remembers an answer that applies beyond this call. Refuses if nobody can be asked. */
+  async #prompt(check: PermissionCheck, signal: AbortSignal): Promise<Verdict> {
+    const { approver, approvals, hasSandbox } = this.#options;
+    const { chain, actions, skill, forcePrompt } = check;
+    if (!approver.approve) {
+      return refuse("nobody", NO_APPROVER_MESSAGE + (forcePrompt ? ` (${forcePrompt})` : ""));
     }
 
-    const canSave = approvals && !request.isOnceOnly;
-    const always = canSave ? await alwaysGrants(request) : [];
-    const trust = canSave ? await trustGrant(request) : undefined;
-    const turn = request.isUndoable() && await confined?.();
-    const { choice, reason } = await person.approve({
-      agent: chain.map((actor) => actor.name),
+    const canSave = approvals && !check.mustPrompt;
+    const always = canSave ? await proposeAlwaysApprovals(check) : [];
+    const trust = canSave ? await proposeTrustApproval(check) : undefined;
+    const canApproveTurn = check.isUndoable() && await hasSandbox?.();
+    const { choice, reason } = await approver.approve({
+      agent: chain.map(({ name }) => name),
       actions,
       always: always.length ? always.map(approvalLabel) : undefined,
       trust: trust && skill?.allowedTools?.map((rule) => rule.text),
-      changed: [...request.changed],
-      turn: turn || undefined,
+      changed: [...check.changedFiles],
+      turn: canApproveTurn || undefined,
       forcePrompt,
     }, signal);
 
-    if (choice === "no") return refuse("user", reason ? `The user said no: ${reason}` : DECLINED);
-    if (choice === "always" && always.length) this.#save(always);
-    if (choice === "trust" && trust) this.#save([trust]);
-    if (choice === "turn" && turn) this.#restOfTurn = true;
+    if (choice === "no") {
+      return refuse("user", reason ? `The user said no: ${reason}` : DECLINED_MESSAGE);
+    }
+    if (choice === "always" && always.length) this.#saveApprovals(always);
+    if (choice === "trust" && trust) this.#saveApprovals([trust]);
+    if (choice === "turn" && canApproveTurn) this.#isTurnApproved = true;
     return { allowed: true, by: "user" };
   }
 
-  #save(grants: SavedApproval[]): void {
+  #saveApprovals(approvals: SavedApproval[]): void {
     try {
-      this.#options.approvals?.save(grants);
+      this.#options.approvals?.save(approvals);
     } catch (error) {
-      this.#unsaved.push(...grants);
+      this.#unsavedApprovals.push(...approvals);
       this.#options.warn?.(
-        `The rule was not saved, and holds only for this conversation: ${errorMessage(error)}`,
+        `The rule was not saved, and applies only to this conversation: ${errorMessage(error)}`,
       );
     }
   }
 
-  #oneAtATime<T>(ask: () => Promise<T>, signal: AbortSignal): Promise<T> {
-    const asked = this.#queue.then(() => (signal.throwIfAborted(), ask()));
-    this.#queue = asked.catch(() => {});
-    return asked;
+  /** Runs `prompt` once all earlier prompts have finished, unless the signal has aborted by then. */
+  #enqueuePrompt<T>(prompt: () => Promise<T>, signal: AbortSignal): Promise<T> {
+    const answer = this.#promptQueue.then(() => {
+      signal.throwIfAborted();
+      return prompt();
+    });
+    this.#promptQueue = answer.catch(() => {});
+    return answer;
   }
 }
 
-function passIfCovered(
-  request: PermissionCheck,
+function allowIfCovered(
+  check: PermissionCheck,
   by: "default" | "rule" | "saved",
 ): Verdict | undefined {
-  return request.uncovered.length === 0 ? { allowed: true, by } : undefined;
+  return check.uncovered.length === 0 ? { allowed: true, by } : undefined;
 }
 
 function refuse(by: "rule" | "allowed-tools" | "user" | "nobody", reason: string): Verdict {

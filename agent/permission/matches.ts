@@ -1,57 +1,73 @@
-/** Whether a rule speaks of a need. That depends on who wrote the rule, and to what end. */
+/** Decides whether one rule matches one permission. The rule's role sets how broadly it is interpreted. */
 import { extname } from "node:path";
 import { escapeGlob, isInside, shortPath, stat } from "../fs/mod.ts";
-import { parseLauncher, systemProgramName } from "../shell/mod.ts";
-import { escapeWord, hasWildcard, matchesCommand } from "./command_pattern.ts";
-import { matchesMcp } from "./mcp_pattern.ts";
+import { hasTrait, needsExactRule, parseLauncher, systemProgramName } from "../shell/mod.ts";
+import { escapePatternWord, hasWildcard, matchesCommandPattern } from "./command_pattern.ts";
+import { matchesMcpPattern } from "./mcp_pattern.ts";
+import {
+  compilePathPattern,
+  mayMatchInside,
+  type PathMatcher,
+  type PathRoots,
+} from "./path_pattern.ts";
 import type { CommandPermission, FilePermission, Permission } from "./permissions.ts";
-import { type Anchors, type PathTest, pathTest, reachesInto } from "./path_pattern.ts";
 import type { PermissionRule, RuleRole } from "./rule.ts";
 
-export interface Matching {
-  places: Anchors;
-  /** The skill that acts, or whose rules these are. */
+/** What a rule is interpreted against. */
+export interface MatchContext {
+  places: PathRoots;
+  /** The skill whose folders fill the rule's placeholders: the rule's own skill, or the acting one. */
   skill?: { dir?: string; data?: string; pluginRoot?: string };
   role: RuleRole;
-  /** Keeps the tests of paths by their pattern, for one role and while no link changes. */
-  tests?: Map<string, PathTest>;
+  /** A cache of compiled path patterns. It is valid for one role, and only until a symlink changes. */
+  pathMatchers?: Map<string, PathMatcher>;
 }
 
-const READINGS = { allow: "narrow", trust: "narrow", ceiling: "ceiling", deny: "every" } as const;
+const BREADTH_BY_ROLE = {
+  allow: "narrow",
+  trust: "narrow",
+  limit: "claude-code",
+  deny: "broad",
+} as const;
 
 const PLACEHOLDER =
   /(?<!\\)\$\{?(?:CLAUDE_)?(SKILL_DIR|SKILL_DATA|PLUGIN_ROOT|PLUGIN_DATA|PROJECT_DIR)\b\}?|(?<!\\)\{baseDir\}/g;
-const HOME = /(?<=^|(?<!\\)\s)(?:~|("?)\$(?:HOME|\{HOME\}))(?=[/\s":]|$)/g;
-/** Wrappers that change how a command runs and not what it does, with their options. */
-const WRAPPER = /^(timeout|time|nice|nohup|stdbuf|command|builtin|xargs)$/;
+/** `~` or `$HOME` at the start of a word in a command pattern. An opening quote is captured. */
+const HOME_IN_PATTERN = /(?<=^|(?<!\\)\s)(?:~|("?)\$(?:HOME|\{HOME\}))(?=[/\s":]|$)/g;
+/** An option or a duration that a transparent wrapper, such as `timeout`, takes before its command. */
 const WRAPPER_OPTION = /^(-[nkoeip]?\w?\d*|--[\w-]+(=.*)?|[\d.]+[smhd]?)$/;
-const HARMLESS_VARIABLE =
+/** An assignment that cannot change which code runs. `allowed-tools` ignores these. */
+const HARMLESS_ASSIGNMENT =
   /^(NODE_ENV|CI|LANG|LC_\w+|TZ|TERM|NO_COLOR|FORCE_COLOR|RUST_(LOG|BACKTRACE)|PYTHON(UNBUFFERED|DONTWRITEBYTECODE)|GO(OS|ARCH))=/;
-const EXEC_WRAPPER = /^(watch|setsid|ionice|flock)$/;
-const FIND_ACTION = /^-(exec(dir)?|ok(dir)?|delete|rm|fprint[0f]?|fls|files0-from)$/;
 
-/** One without a pattern speaks of every need of its tool. */
-export function matches(rule: PermissionRule, need: Permission, matching: Matching): boolean {
-  if (rule.deniesOnly && matching.role !== "deny") return false;
-  switch (need.kind) {
-    case "unclear":
+/** Whether a rule matches a permission. A rule without a pattern matches every use of its tool. */
+export function ruleMatches(
+  rule: PermissionRule,
+  permission: Permission,
+  context: MatchContext,
+): boolean {
+  if (rule.denyOnlyReason && context.role !== "deny") return false;
+  switch (permission.kind) {
+    case "opaque":
       return false;
-    case "altered":
+    case "dynamic":
       return rule.kind === "run" && !rule.pattern;
     case "run":
-      return rule.kind === "run" && matchesRun(rule, need, matching);
+      return rule.kind === "run" && matchesCommand(rule, permission, context);
     case "mcp-call":
     case "mcp-start":
-      return rule.kind === "mcp" && matchesMcp(rule.pattern!, need, matching.role);
-    default:
-      return matchesFile(rule, need, matching);
+      return rule.kind === "mcp" && matchesMcpPattern(rule.pattern!, permission, context.role);
+    case "read":
+    case "write":
+    case "edit":
+      return matchesFile(rule, permission, context);
   }
 }
 
-/** Fills in `${CLAUDE_SKILL_DIR}` and its kind. */
-function expand(
+/** Replaces placeholders such as `${CLAUDE_SKILL_DIR}`. One that has no value stays as written. */
+function expandPlaceholders(
   pattern: string,
-  { places, skill }: Matching,
+  { places, skill }: MatchContext,
   escape: (path: string) => string,
 ): string {
   const values: Record<string, string | undefined> = {
@@ -61,118 +77,143 @@ function expand(
     PLUGIN_DATA: skill?.data,
     PROJECT_DIR: places.project,
   };
-  return pattern.replace(PLACEHOLDER, (written, name = "SKILL_DIR") => {
+  return pattern.replace(PLACEHOLDER, (placeholder, name = "SKILL_DIR") => {
     const value = values[name];
-    return value ? escape(value) : written;
+    return value ? escape(value) : placeholder;
   });
 }
 
-function matchesFile(rule: PermissionRule, need: FilePermission, matching: Matching): boolean {
-  const { places, role } = matching;
-  // Whoever may run any command may as well redirect its output.
+function matchesFile(rule: PermissionRule, file: FilePermission, context: MatchContext): boolean {
+  const { places, role, pathMatchers } = context;
+  // A bare `Bash` also allows output redirects, since it allows `tee` anyway.
   if (rule.kind === "run") {
-    return role !== "deny" && !rule.pattern && need.via === "redirect" && need.kind === "write";
+    return role !== "deny" && !rule.pattern && file.via === "redirect" && file.kind === "write";
   }
-  if (!isOfKind(rule, need, role)) return false;
-  if (!rule.pattern) return need.via !== "operand";
+  if (!coversAccessKind(rule, file, role)) return false;
+  // A bare `Read` or `Write` is about the tool. It does not extend to the operands of `cat` or `rm`.
+  if (!rule.pattern) return file.via !== "operand";
 
-  const pattern = expand(rule.pattern, matching, escapeGlob);
-  const test = matching.tests?.get(pattern) ?? pathTest(pattern, places, READINGS[role]);
-  matching.tests?.set(pattern, test);
-  if (test(need.path)) return true;
-  if (role !== "deny" || need.via !== "open" || rule.kind === "read") return false;
-  const isFolder = stat(need.path)?.isDirectory ?? !extname(need.path);
-  return isFolder && reachesInto(pattern, need.path, places);
+  const pattern = expandPlaceholders(rule.pattern, context, escapeGlob);
+  const matchesPath = pathMatchers?.get(pattern) ??
+    compilePathPattern(pattern, places, BREADTH_BY_ROLE[role]);
+  pathMatchers?.set(pattern, matchesPath);
+  if (matchesPath(file.path)) return true;
+  // Opening a folder makes everything in it writable, so a rule that denies writes inside it matches.
+  if (role !== "deny" || file.via !== "open" || rule.kind === "read") return false;
+  const isFolder = stat(file.path)?.isDirectory ?? !extname(file.path);
+  return isFolder && mayMatchInside(pattern, file.path, places);
 }
 
-function isOfKind(rule: PermissionRule, need: FilePermission, role: RuleRole): boolean {
-  if (rule.kind === need.kind) return true;
-  if (need.kind === "read") return false;
+/** Whether a `Read`, `Write` or `Edit` rule applies to this kind of access, whatever the path. */
+function coversAccessKind(rule: PermissionRule, file: FilePermission, role: RuleRole): boolean {
+  if (rule.kind === file.kind) return true;
+  if (file.kind === "read") return false;
   switch (rule.kind) {
     case "write":
       return true;
     case "edit":
-      return role === "deny" || (role !== "allow" && rule.uses.includes("write"));
+      // `Edit` covers creating a file too, except in the user's allow rules.
+      return role === "deny" || (role !== "allow" && rule.capabilities.includes("write"));
     case "read":
-      // A file that may not be read may not be replaced unseen either.
-      return role === "deny" && !!rule.pattern && (!need.via || need.via === "open");
-    default:
+      // A file that must not be read must not be overwritten by a file tool, or opened, either.
+      return role === "deny" && !!rule.pattern && (!file.via || file.via === "open");
+    case "run":
+    case "mcp":
+    case "other":
       return false;
   }
 }
 
-function matchesRun(rule: PermissionRule, need: CommandPermission, matching: Matching): boolean {
+function matchesCommand(
+  rule: PermissionRule,
+  command: CommandPermission,
+  context: MatchContext,
+): boolean {
   if (!rule.pattern) return true;
-  const { places, skill, role } = matching;
-  const grants = role === "allow" || role === "trust";
-  if (grants && hasWildcard(rule.pattern) && runsUnnamed(need.words)) return false;
+  const { places, skill, role } = context;
+  const isGranting = role === "allow" || role === "trust";
+  const [program, ...args] = command.words;
+  if (isGranting && hasWildcard(rule.pattern) && needsExactRule(systemProgramName(program), args)) {
+    return false;
+  }
 
-  const written = expand(rule.pattern, matching, escapeWord);
-  const homely = written.replace(HOME, (_, opening = "") => opening + escapeWord(places.home));
-  const assigned = assignedFor(written, need, role);
-  if (!assigned) return false;
-  return (role === "ceiling" ? [need.words, unwrapped(need.words)] : [need.words])
-    .flatMap((words) => spellings(words, skill?.dir, role !== "allow"))
+  const pattern = expandPlaceholders(rule.pattern, context, escapePatternWord);
+  const assignments = assignmentsToMatch(pattern, command, role);
+  if (!assignments) return false;
+  const home = escapePatternWord(places.home);
+  const withHome = pattern.replace(HOME_IN_PATTERN, (_, openingQuote = "") => openingQuote + home);
+  const patterns = [...new Set([pattern, withHome])];
+  return (role === "limit"
+    ? [command.words, withoutTransparentWrappers(command.words)]
+    : [command.words])
+    .flatMap((words) => equivalentSpellings(words, skill?.dir, role !== "allow"))
     .some((words) =>
-      [...new Set([written, homely])].some((pattern) =>
-        matchesCommand(pattern, [...assigned, ...words], grants)
+      patterns.some((candidate) =>
+        matchesCommandPattern(candidate, [...assignments, ...words], isGranting)
       )
     );
 }
 
-/** A wildcard must not hand out whatever these are told to run or delete. */
-function runsUnnamed([program, ...args]: string[]): boolean {
-  const name = systemProgramName(program);
-  return EXEC_WRAPPER.test(name) || (name === "find" && args.some((arg) => FIND_ACTION.test(arg)));
-}
-
-/** The assignments that the pattern must match. Undefined where it names none, but should. */
-function assignedFor(
+/**
+ * The command's `A=1` words that the pattern has to match. Undefined if the pattern cannot match,
+ * because the command has assignments that matter and the pattern has none.
+ */
+function assignmentsToMatch(
   pattern: string,
-  { assigned = [] }: CommandPermission,
+  { assignments = [] }: CommandPermission,
   role: RuleRole,
 ): string[] | undefined {
-  if (/^\w+=/.test(pattern)) return assigned;
-  const isHarmless = (it: string): boolean => role === "ceiling" && HARMLESS_VARIABLE.test(it);
-  return assigned.every(isHarmless) ? [] : undefined;
+  if (/^\w+=/.test(pattern)) return assignments;
+  const isIgnored = (assignment: string): boolean =>
+    role === "limit" && HARMLESS_ASSIGNMENT.test(assignment);
+  return assignments.every(isIgnored) ? [] : undefined;
 }
 
-/** `timeout 30 npm test` is `npm test`. */
-function unwrapped(words: string[]): string[] {
-  let at = 0;
-  while (WRAPPER.test(words[at] ?? "")) {
-    const takesOptions = !/^(command|builtin|xargs|nohup)$/.test(words[at++]);
-    while (takesOptions && WRAPPER_OPTION.test(words[at] ?? "")) at++;
+/** Turns `timeout 30 npm test` into `npm test`. A command that is nothing but wrappers is kept whole. */
+function withoutTransparentWrappers(words: string[]): string[] {
+  let start = 0;
+  while (hasTrait(words[start] ?? "", "transparentWrapper")) {
+    const takesOptions = hasTrait(words[start++], "transparentWithOptions");
+    while (takesOptions && WRAPPER_OPTION.test(words[start] ?? "")) start++;
   }
-  return at < words.length ? words.slice(at) : words;
+  return start < words.length ? words.slice(start) : words;
 }
 
 /**
- * The ways in which a rule might write this command. For a script of the skill in `skillDir`, any
- * launcher of its language will do, since knack may have picked another than the author would.
+ * The ways in which a rule might spell a command. A script of the skill in `skillDir` is spelt with
+ * each launcher of its language and with none, since knack may have chosen another than the author.
  *
- * @param relative Also spell the skill's paths as its own SKILL.md does.
+ * @param includeRelative Also spell the skill's paths relative to its folder, as its SKILL.md does.
  */
-function spellings(words: string[], skillDir: string | undefined, relative: boolean): string[][] {
-  const isOwn = (word = ""): boolean =>
+function equivalentSpellings(
+  words: string[],
+  skillDir: string | undefined,
+  includeRelative: boolean,
+): string[][] {
+  const isBundled = (word = ""): boolean =>
     !!skillDir && word !== skillDir && isInside(word, skillDir) && !word.includes("/../");
-  const launch = parseLauncher(words);
-  const forms = [words];
-  if (launch && isOwn(words[launch.nextIndex])) {
-    const rest = words.slice(launch.nextIndex);
-    forms.push(
-      rest,
-      ...launch.language.launchers.map((launcher) => [...launcher.split(" "), ...rest]),
+  const launcher = parseLauncher(words);
+  const spellings = [words];
+  if (launcher && isBundled(words[launcher.nextIndex])) {
+    const scriptAndArgs = words.slice(launcher.nextIndex);
+    spellings.push(
+      scriptAndArgs,
+      ...launcher.language.launchers.map((name) => [...name.split(" "), ...scriptAndArgs]),
     );
   } else if (/^python3?$/.test(systemProgramName(words[0])) && !words[0].includes("/")) {
-    forms.push(["python", ...words.slice(1)], ["python3", ...words.slice(1)]);
+    spellings.push(["python", ...words.slice(1)], ["python3", ...words.slice(1)]);
   }
-  if (!relative || !skillDir) return forms;
-  const respell = (form: string[], prefix: string): string[] =>
-    form.map((word, index) => {
-      const short = isOwn(word) && prefix + shortPath(word, skillDir);
-      // A bare first word would be a program on the PATH.
-      return short && (index > 0 || short.includes("/")) ? short : word;
+  if (!includeRelative || !skillDir) return spellings;
+
+  const relativize = (spelling: string[], prefix: string): string[] =>
+    spelling.map((word, index) => {
+      const relative = isBundled(word) && prefix + shortPath(word, skillDir);
+      // A first word without a slash would name a program on the PATH, so it stays absolute.
+      return relative && (index > 0 || relative.includes("/")) ? relative : word;
     });
-  return forms.flatMap((form) => [form, respell(form, ""), respell(form, "./")]);
+  return spellings.flatMap((spelling) => [
+    spelling,
+    relativize(spelling, ""),
+    relativize(spelling, "./"),
+  ]);
 }

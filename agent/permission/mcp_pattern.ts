@@ -1,34 +1,38 @@
-/** What a rule such as `mcp__github` or `mcp__github__get_*` stands for. */
+/** Matches MCP servers and tools against a rule such as `mcp__github` or `mcp__github__get_*`. */
 import { matchesWildcards } from "./command_pattern.ts";
 import type { RuleRole } from "./rule.ts";
 
-/** A server's tool, or without one the server itself. */
-export type McpUse = { server: string; alias?: string; tool?: string };
+/** One tool of an MCP server or, without `tool`, the server itself. `alias` is the server's second name. */
+export type McpTarget = { server: string; alias?: string; tool?: string };
 
-/** A server's or a tool's name as it stands in `mcp__SERVER__TOOL`. */
-export function mcpSpelling(name: string): string {
+/** A server's or tool's name as rules spell it in `mcp__SERVER__TOOL`: special characters become `_`. */
+export function mcpRuleName(name: string): string {
   return name.replace(/[^\w-]/g, "_");
 }
 
-/** @param pattern `SERVER` or `SERVER__TOOL`. */
-export function matchesMcp(pattern: string, use: McpUse, role: RuleRole): boolean {
-  const tool = use.tool && mcpSpelling(use.tool);
-  return [use.server, use.alias ?? use.server].map(mcpSpelling).some((server) => {
-    if (role === "deny") return mayName(pattern, `${server}__${tool ?? ""}`);
-    const tools = toolsOf(server, pattern);
-    if (tools === undefined) return false;
-    // A ceiling leaves room to start a server that it names, but no rule approves a definition.
-    return tool === undefined ? role === "ceiling" : matchesWildcards(tools, tool);
+/**
+ * Whether an MCP rule matches a tool or a server.
+ *
+ * @param pattern The rule without `mcp__`: `SERVER` or `SERVER__TOOL`.
+ */
+export function matchesMcpPattern(pattern: string, target: McpTarget, role: RuleRole): boolean {
+  const tool = target.tool && mcpRuleName(target.tool);
+  return [target.server, target.alias ?? target.server].map(mcpRuleName).some((server) => {
+    if (role === "deny") return matchesNameOrPrefix(pattern, `${server}__${tool ?? ""}`);
+    const toolPattern = toolPatternFor(server, pattern);
+    if (toolPattern === undefined) return false;
+    // `allowed-tools` lets a skill ask to start a server that it names, but no rule approves the start.
+    return tool === undefined ? role === "limit" : matchesWildcards(toolPattern, tool);
   });
 }
 
-/** `__` can be part of a server's name, so the pattern is tried at each place where that could end. */
-function mayName(pattern: string, name: string): boolean {
-  return matchesWildcards(pattern, name) || matchesWildcards(`${pattern}__*`, name);
+/** A server's name can itself contain `__`, so a deny pattern may end at any `__` of the full name. */
+function matchesNameOrPrefix(pattern: string, fullName: string): boolean {
+  return matchesWildcards(pattern, fullName) || matchesWildcards(`${pattern}__*`, fullName);
 }
 
-/** The part of the pattern that is for tools, if it is about this server. */
-function toolsOf(server: string, pattern: string): string | undefined {
+/** The part of `pattern` that selects tools of `server`. Undefined if the pattern is for another server. */
+function toolPatternFor(server: string, pattern: string): string | undefined {
   if (pattern === server && !server.includes("__")) return "*";
   return pattern.startsWith(`${server}__`) ? pattern.slice(server.length + 2) : undefined;
 }

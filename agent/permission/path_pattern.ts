@@ -1,4 +1,4 @@
-/** What the path in a rule such as `Read(secrets/**)` stands for. */
+/** Matches paths against the pattern of a rule such as `Read(secrets/**)`. */
 import { attempt } from "../core/mod.ts";
 import {
   escapeGlob,
@@ -9,118 +9,144 @@ import {
   resolveUserPath,
 } from "../fs/mod.ts";
 
-export type Anchors = Pick<Places, "project" | "home">;
+/** The folders against which relative paths and `~` are resolved. */
+export type PathRoots = Pick<Places, "project" | "home">;
+
+/** Tests an absolute path whose symlinks have been resolved. */
+export type PathMatcher = (path: string) => boolean;
 
 /**
- * Hosts differ on where a pattern starts and how deep it goes. What grants takes the narrowest
- * reading, a ceiling also Claude Code's, and what denies takes them all.
+ * Agents differ on where a pattern starts and how deep it matches. A rule that grants takes the
+ * `narrow` interpretation, `allowed-tools` adds Claude Code's, and a deny rule takes all (`broad`).
  */
-export type Reading = "narrow" | "ceiling" | "every";
+type Breadth = "narrow" | "claude-code" | "broad";
 
-/** The folders and names that a glob begins with, up to its first wildcard. */
-const PLAIN_START = /^[^\\*?[{(]*[^\\*?[{(/](?=\/|$)/;
-const IN_HOME = /^~\/[^\\*?[{(/]+(?=\/|$)/;
+/** The leading folders and names of a glob that have no glob syntax. */
+const LITERAL_PREFIX = /^[^\\*?[{(]*[^\\*?[{(/](?=\/|$)/;
+/** `~/NAME` at the start of a glob, where NAME has no glob syntax. */
+const HOME_ENTRY_PREFIX = /^~\/[^\\*?[{(/]+(?=\/|$)/;
+/** A pattern without a folder, such as `*.md` or `secrets/`. */
 const BARE_NAME = /^[^/~][^/]*\/?$/;
-const ONE_FOLDER = /^(?:\.\/)?((?!\.\.?\/)[^/~][^/]*\/\*\*)$/;
+/** A pattern for the content of one relative folder, such as `secrets/**`. */
+const SINGLE_FOLDER = /^(?:\.\/)?((?!\.\.?\/)[^/~][^/]*\/\*\*)$/;
 
-const MAX_LENGTH = 4096;
+const MAX_PATTERN_LENGTH = 4096;
 const MAX_STARS = 4;
 const MAX_ALTERNATIVES = 256;
 
-/** Whether matching could take very long. A skill's rules are a stranger's text. */
-export function isTooComplex(pattern: string): boolean {
+/** Whether matching a pattern could take very long. A skill's rules are untrusted input. */
+export function isPatternTooComplex(pattern: string): boolean {
   const syntax = pattern.replace(/\\./gs, "x");
-  const count = (text: string, what: RegExp): number => text.match(what)?.length ?? 0;
+  const count = (text: string, regex: RegExp): number => text.match(regex)?.length ?? 0;
   const alternatives = syntax.split("{").slice(1)
     .reduce((product, group) => product * (count(group, /,/g) + 1), 1);
-  return pattern.length > MAX_LENGTH || alternatives > MAX_ALTERNATIVES ||
-    /[*+]\(|\{[^{}/]*\.\./.test(syntax) ||
-    count(syntax, /[?@!]\(|\*\*/g) > MAX_STARS ||
+  const hasRepetitionOrRange = /[*+]\(|\{[^{}/]*\.\./.test(syntax);
+  return pattern.length > MAX_PATTERN_LENGTH || alternatives > MAX_ALTERNATIVES ||
+    hasRepetitionOrRange || count(syntax, /[?@!]\(|\*\*/g) > MAX_STARS ||
     syntax.split("/").some((name) => count(name, /\*+/g) > MAX_STARS);
 }
 
-/** A pattern that matches this path alone, though a rule's placeholders are filled and its ends trimmed. */
-export function escapePath(path: string): string {
+/** Escapes a path for use as a rule's pattern, including what looks like a placeholder or would be trimmed. */
+export function escapePathPattern(path: string): string {
   return escapeGlob(path).replaceAll("$", "\\$").replace(/\s$/, "[$&]");
 }
 
-export type PathTest = (path: string) => boolean;
-
 /**
- * A test of paths whose symlinks are resolved. A folder stands for all that is in it. Links in the
- * pattern are followed now, so the test holds only until one of them changes.
+ * Compiles a rule's path pattern. A folder matches everything in it. Symlinks in the pattern are
+ * resolved now, so the matcher is valid only until one of them changes.
  */
-export function pathTest(pattern: string, places: Anchors, reading: Reading): PathTest {
-  const anchored = anchoredGlobs(pattern, places, reading);
-  // `tmp` must not deny a whole project for lying under /tmp.
-  const [inside, outside] = [escapeGlob(places.project), ""].map((root) =>
-    [...anchored, ...anyDepthGlobs(pattern, root, places, reading)].flatMap((glob) => {
-      if (reading !== "every") return covers(glob);
-      // Where the file system ignores case, `.ENV` would be another name for `.env`.
-      const folded = covers(glob.toLowerCase());
-      return [covers(glob), (path: string) => folded(path.toLowerCase())];
-    })
-  );
-  return (path) => (isInside(path, places.project) ? inside : outside).some((test) => test(path));
+export function compilePathPattern(
+  pattern: string,
+  places: PathRoots,
+  breadth: Breadth,
+): PathMatcher {
+  const anchored = anchoredGlobs(pattern, places, breadth);
+  const compile = (searchRoot: string): PathMatcher[] =>
+    [...anchored, ...anyDepthGlobs(pattern, searchRoot, places, breadth)].flatMap((glob) => {
+      if (breadth !== "broad") return subtreeMatcher(glob);
+      // On a case-insensitive file system, `.ENV` is another name for `.env`.
+      const matchesLowerCase = subtreeMatcher(glob.toLowerCase());
+      return [subtreeMatcher(glob), (path: string) => matchesLowerCase(path.toLowerCase())];
+    });
+  // Inside the project, only names below it count: a rule `tmp` must not deny a project under /tmp.
+  const [inProject, elsewhere] = [compile(escapeGlob(places.project)), compile("")];
+  return (path) =>
+    (isInside(path, places.project) ? inProject : elsewhere).some((matches) => matches(path));
 }
 
-/** @param root Where a bare name that is denied is looked for. */
-function anyDepthGlobs(pattern: string, root: string, places: Anchors, reading: Reading): string[] {
-  if (reading === "narrow") return [];
+/**
+ * Whether a deny pattern may match something inside `folder`. A name that is denied at any depth does
+ * not count, or one such rule would make it impossible to open any folder.
+ */
+export function mayMatchInside(pattern: string, folder: string, places: PathRoots): boolean {
+  return anchoredGlobs(pattern, places, "broad").some((glob) => {
+    const names = glob.split("/");
+    const isAncestorAt = (index: number): boolean =>
+      globMatcher(names.slice(0, index + 1).join("/"))(folder);
+    return folder === "/" || names.some((_, index) => index > 0 && isAncestorAt(index));
+  });
+}
+
+/**
+ * The globs that match a relative pattern at any depth, as far as `breadth` allows that.
+ *
+ * @param searchRoot The folder, as a glob, below which a denied bare name matches.
+ */
+function anyDepthGlobs(
+  pattern: string,
+  searchRoot: string,
+  places: PathRoots,
+  breadth: Breadth,
+): string[] {
+  if (breadth === "narrow") return [];
   const project = escapeGlob(places.project);
-  if (reading === "ceiling") return BARE_NAME.test(pattern) ? [`${project}/**/${pattern}`] : [];
-  return spellings(pattern).flatMap((spelling) => {
-    if (BARE_NAME.test(pattern)) return `${root}/**/${spelling}`;
-    const folder = ONE_FOLDER.exec(spelling)?.[1];
+  const isBareName = BARE_NAME.test(pattern);
+  if (breadth === "claude-code") return isBareName ? [`${project}/**/${pattern}`] : [];
+  return syntaxVariants(pattern).flatMap((variant) => {
+    if (isBareName) return `${searchRoot}/**/${variant}`;
+    const folder = SINGLE_FOLDER.exec(variant)?.[1];
     return folder ? `${project}/**/${folder}` : [];
   });
 }
 
-/**
- * Whether a deny pattern names something in this folder. A name that is denied at any depth does
- * not count, or one such rule would close every folder.
- */
-export function reachesInto(pattern: string, folder: string, places: Anchors): boolean {
-  return anchoredGlobs(pattern, places, "every").some((glob) => {
-    const names = glob.split("/");
-    return folder === "/" ||
-      names.some((_, index) =>
-        index > 0 && globMatcher(names.slice(0, index + 1).join("/"))(folder)
-      );
-  });
-}
-
-/** As a glob, as a line of .gitignore, which has no braces or groups, and as plain text. */
-function spellings(pattern: string): string[] {
-  const gitignore = pattern.replace(/\\.|[{}()]/gs, (it) => it.length > 1 ? it : `\\${it}`);
+/** A pattern as a full glob, as a .gitignore line (no braces or groups), and with brackets literal too. */
+function syntaxVariants(pattern: string): string[] {
+  const gitignore = pattern.replace(/\\.|[{}()]/gs, (text) => text.length > 1 ? text : `\\${text}`);
   return [...new Set([pattern, gitignore, pattern.replace(/[[\]{}()]/g, "\\$&")])];
 }
 
 /**
- * A deny rule follows every link that it names. Any other follows only a link directly in the home
- * folder, since a link that a project or a command can make must not widen it.
+ * The absolute globs for a pattern. A deny rule also follows every symlink in its literal prefix. Other
+ * rules follow only a link directly in the home folder, so that a project or command cannot widen them.
  */
-function anchoredGlobs(pattern: string, places: Anchors, reading: Reading): string[] {
-  const denies = reading === "every";
-  const base = { project: escapeGlob(places.project), home: escapeGlob(places.home) };
-  const fromProject = reading !== "narrow" && /^\/(?!\/)/.test(pattern) ? [`.${pattern}`] : [];
-  return [pattern, ...fromProject].flatMap((it) => denies ? spellings(it) : it).flatMap((it) => {
-    const glob = resolveUserPath(it, base);
-    const start = (denies ? PLAIN_START : IN_HOME).exec(it)?.[0];
-    if (!start || (!denies && isInside(resolveUserPath(start, places), places.project))) {
-      return [glob];
-    }
-    const real = attempt(() => realPath(resolveUserPath(start, places)));
-    return real ? [...new Set([glob, escapeGlob(real) + it.slice(start.length)])] : [glob];
+function anchoredGlobs(pattern: string, places: PathRoots, breadth: Breadth): string[] {
+  const isBroad = breadth === "broad";
+  const escapedRoots = { project: escapeGlob(places.project), home: escapeGlob(places.home) };
+  // Claude Code reads `/src` as relative to the project, and `//src` as absolute.
+  const fromProject = breadth !== "narrow" && /^\/(?!\/)/.test(pattern) ? [`.${pattern}`] : [];
+  const variants = [pattern, ...fromProject].flatMap((text) =>
+    isBroad ? syntaxVariants(text) : text
+  );
+  return variants.flatMap((variant) => {
+    const glob = resolveUserPath(variant, escapedRoots);
+    const prefix = (isBroad ? LITERAL_PREFIX : HOME_ENTRY_PREFIX).exec(variant)?.[0];
+    if (!prefix) return [glob];
+    const prefixPath = resolveUserPath(prefix, places);
+    if (!isBroad && isInside(prefixPath, places.project)) return [glob];
+    const target = attempt(() => realPath(prefixPath));
+    return target
+      ? [...new Set([glob, escapeGlob(target) + variant.slice(prefix.length)])]
+      : [glob];
   });
 }
 
-function covers(glob: string): PathTest {
-  // Compiling the glob is the slow part, and most paths lack one of its plain parts.
-  const plainParts = /[\\[{(]/.test(glob) ? [] : glob.split(/[*?/]/);
+/** Matches the paths that a glob names, and everything below them. */
+function subtreeMatcher(glob: string): PathMatcher {
+  // Compiling a glob is slow, so first rule out the many paths that lack one of its literal parts.
+  const literalParts = /[\\[{(]/.test(glob) ? [] : glob.split(/[*?/]/);
   const root = glob.replace(/\/(\*\*)?$/, "");
-  let compiled: PathTest[] | undefined;
+  let compiled: PathMatcher[] | undefined;
   return (path) =>
-    plainParts.every((text) => path.includes(text)) &&
-    (compiled ??= [root, `${root}/**`].map(globMatcher)).some((test) => test(path));
+    literalParts.every((part) => path.includes(part)) &&
+    (compiled ??= [root, `${root}/**`].map(globMatcher)).some((matches) => matches(path));
 }

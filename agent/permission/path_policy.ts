@@ -1,20 +1,22 @@
+/** Classifies paths before any rule applies: readable by default, outside the writable folders, or protected. */
 import { isInside, type Places, resolveUserPath, stat } from "../fs/mod.ts";
 import { isSecretPath } from "../secrets/mod.ts";
-import { type FilePermission, isWrite, type Permission } from "./permissions.ts";
+import { type FilePermission, isWritePermission, type Permission } from "./permissions.ts";
 
 export interface PathPolicyOptions {
   places: Places;
-  /** Folders to read unasked, and to write under `--yes`, besides the project's. */
+  /** Further folders that can be read without approval, such as those of skills. */
   readable(): Iterable<string>;
+  /** Further folders that are treated like the project: readable by default, and writable under `--yes`. */
   writable: readonly string[];
-  /** Paths that only a person can open for writing, since they decide what runs later. */
+  /** Further protected paths: those that decide what runs later, so that each write needs the user. */
   guarded(): readonly string[];
 }
 
-/** Git runs what its own files name, and an MCP server runs outside the sandbox. */
-const GUARDED_NAME = /\/(\.git|\.gitconfig|\.mcp\.json|\.cursor\/mcp\.json)(\/|$)/i;
+/** Git runs the programs that its config and hooks name, and MCP servers run outside the sandbox. */
+const PROTECTED_NAME = /\/(\.git|\.gitconfig|\.mcp\.json|\.cursor\/mcp\.json)(\/|$)/i;
 
-/** What a path is to the Gate, before any rule: free, ordinary, guarded or knack's own. */
+/** The Gate's built-in knowledge of paths, which the user's rules build on. */
 export class PathPolicy {
   readonly #options: PathPolicyOptions;
 
@@ -26,56 +28,62 @@ export class PathPolicy {
     return this.#options.places;
   }
 
-  /** A read that needs no approval. */
-  isFree(need: Permission, skill?: { root: string; data: string }): boolean {
-    if (need.kind !== "read" || isSecretPath(need.path) || this.isOwn(need.path)) return false;
-    const holds = (root: string): boolean => isInside(need.path, root);
-    return this.#openFolders(skill).some(holds) || (!!skill && holds(skill.root)) ||
-      Iterator.from(this.#options.readable()).some(holds);
+  /** Whether this is a read that needs no approval: in a project or skill folder, and not of a secret. */
+  isReadableByDefault(permission: Permission, skill?: { root: string; data: string }): boolean {
+    if (permission.kind !== "read") return false;
+    const { path } = permission;
+    if (isSecretPath(path) || this.isKnackFile(path)) return false;
+    const containsPath = (root: string): boolean => isInside(path, root);
+    return this.#writableFolders(skill).some(containsPath) ||
+      (!!skill && containsPath(skill.root)) ||
+      Iterator.from(this.#options.readable()).some(containsPath);
   }
 
-  /** Anything but a write outside the open folders. A rule with no pattern reaches this far. */
-  isOrdinary(need: Permission, skill?: { data: string }): boolean {
-    return !isWrite(need) || this.#openFolders(skill).some((root) => isInside(need.path, root));
+  /** Whether this is a write outside the project and the other writable folders. */
+  isOutsideWrite(permission: Permission, skill?: { data: string }): boolean {
+    return isWritePermission(permission) &&
+      !this.#writableFolders(skill).some((root) => isInside(permission.path, root));
   }
 
-  /** A write to what decides what runs later. An opened folder counts with all that is in it. */
-  isGuarded(need: Permission): need is FilePermission {
-    if (!isWrite(need)) return false;
+  /** Whether this writes a file that decides what runs later, or opens a folder that contains one. */
+  isProtectedWrite(permission: Permission): permission is FilePermission {
+    if (!isWritePermission(permission)) return false;
+    const { path, via } = permission;
     const { places, guarded } = this.#options;
-    const touches = (path: string): boolean =>
-      isInside(need.path, path) || (need.via === "open" && isInside(path, need.path));
-    return GUARDED_NAME.test(need.path) ||
-      [places.config, places.state, ...guarded()].some(touches);
+    const overlaps = (protectedPath: string): boolean =>
+      isInside(path, protectedPath) || (via === "open" && isInside(protectedPath, path));
+    return PROTECTED_NAME.test(path) || [places.config, places.state, ...guarded()].some(overlaps);
   }
 
-  /** Whether it names a secret or writes a guarded file. Any word of a command may be a path. */
-  isSensitive(need: Permission): boolean {
-    if (need.kind !== "run") {
-      return ("path" in need && isSecretPath(need.path)) || this.isGuarded(need);
+  /** Whether this names a secret file or is a protected write. Any argument of a command counts as a path. */
+  isSensitive(permission: Permission): boolean {
+    if (permission.kind !== "run") {
+      return ("path" in permission && isSecretPath(permission.path)) ||
+        this.isProtectedWrite(permission);
     }
-    const paths = need.words.slice(1).map((word) =>
-      resolveUserPath(word.replace(/^--[\w-]+=/, ""), this.places)
-    );
-    return paths.some((path) => isSecretPath(path) && stat(path)?.isFile);
+    return permission.words.slice(1)
+      .map((word) => resolveUserPath(word.replace(/^--[\w-]+=/, ""), this.places))
+      .some((path) => isSecretPath(path) && stat(path)?.isFile);
   }
 
-  /** A read of knack's config, which can hold keys. */
-  readsConfig(need: Permission): boolean {
-    return need.kind === "read" && !need.via && isInside(need.path, this.places.config);
+  /** Whether this is a file tool's read in knack's config folder, which can hold keys. */
+  isConfigRead(permission: Permission): boolean {
+    return permission.kind === "read" && !permission.via &&
+      isInside(permission.path, this.places.config);
   }
 
-  /** The file of MCP tokens, or one named after it, such as a backup. */
-  holdsTokens(need: Permission): boolean {
-    return "path" in need && isInside(need.path, this.places.state) &&
-      /mcp-logins\.json/i.test(need.path);
+  /** Whether this reads or writes the file of MCP tokens, or one named after it, such as a backup. */
+  isMcpTokenAccess(permission: Permission): boolean {
+    return "path" in permission && isInside(permission.path, this.places.state) &&
+      /mcp-logins\.json/i.test(permission.path);
   }
 
-  isOwn(path: string): boolean {
+  /** Whether a path is in knack's own config or state folder. */
+  isKnackFile(path: string): boolean {
     return isInside(path, this.places.config) || isInside(path, this.places.state);
   }
 
-  #openFolders(skill?: { data: string }): string[] {
+  #writableFolders(skill?: { data: string }): string[] {
     const { places, writable } = this.#options;
     return [places.project, ...places.added, ...writable, ...skill ? [skill.data] : []];
   }

@@ -1,6 +1,7 @@
-/** Breaks an action into the single things that rules speak of. */
+/** Breaks an action into permissions: the single files, commands and MCP calls that rules are matched against. */
 import { isAbsolute } from "node:path";
 import {
+  type Access,
   type Action,
   attempt,
   type CommandAction,
@@ -8,101 +9,119 @@ import {
   type McpStartAction,
 } from "../core/mod.ts";
 import { realPath, resolveUserPath } from "../fs/mod.ts";
-import { scriptWordIndex } from "../shell/mod.ts";
-import { UNKNOWN } from "./command_pattern.ts";
-import { readLine } from "./rule_line.ts";
-import type { Anchors } from "./path_pattern.ts";
+import { hasTrait, scriptWordIndex } from "../shell/mod.ts";
+import { UNKNOWN_WORD } from "./command_pattern.ts";
+import type { PathRoots } from "./path_pattern.ts";
+import { parseForRules } from "./rule_line.ts";
 
+/** The permission to read, create (`write`) or change (`edit`) one file. */
 export interface FilePermission {
   kind: "read" | "write" | "edit";
   path: string;
-  /** How a command comes to touch the file. Absent for a file tool. */
+  /** How a command accesses the file. Absent if a file tool does. */
   via?: "redirect" | "operand" | "open";
 }
 
+/** The permission to run one simple command of a line. */
 export interface CommandPermission {
   kind: "run";
+  /** The command's words. Those that the shell would expand are `UNKNOWN_WORD`. */
   words: string[];
-  /** The `A=1` before the words. */
-  assigned?: string[];
-  /** It names its script relative to a folder that the line has changed to. */
-  astray?: boolean;
+  /** The `A=1` assignments before the words. */
+  assignments?: string[];
+  /** The script's path is relative, and the line has a `cd`, so which file it names is unknown. */
+  hasScriptAfterCd?: boolean;
 }
 
+/** One thing that an action needs to be allowed. A command line usually needs several. */
 export type Permission =
   | FilePermission
   | CommandPermission
   | McpCallAction
   | McpStartAction
-  /** Syntax that changes what words mean. Only a rule for the whole shell covers it. */
-  | { kind: "altered" }
-  /** Syntax that could run anything. No rule covers it. */
-  | { kind: "unclear" };
+  /** Shell syntax that changes what words mean, such as an assignment. Only a bare `Bash` covers it. */
+  | { kind: "dynamic" }
+  /** Shell syntax that could run anything, such as a computed command name. No rule covers it. */
+  | { kind: "opaque" };
 
-export const MOVES = /^(cd|pushd|popd)$/;
-
-export function isWrite(need: Permission): need is FilePermission & { kind: "write" | "edit" } {
-  return need.kind === "write" || need.kind === "edit";
+/** Whether a permission is to create or change a file. */
+export function isWritePermission(
+  permission: Permission,
+): permission is FilePermission & { kind: "write" | "edit" } {
+  return permission.kind === "write" || permission.kind === "edit";
 }
 
-/** Everything that a rule must cover for the action to pass. No rule covers network or `open`. */
-export function requiredPermissions(action: Action, places: Anchors): Permission[] {
+/** The permissions that must all be covered for an action to pass. Network and opened paths are separate. */
+export function requiredPermissions(action: Action, places: PathRoots): Permission[] {
   switch (action.kind) {
     case "read":
       return [{ kind: "read", path: action.path }];
     case "write":
       return [{ kind: action.before === null ? "write" : "edit", path: action.path }];
     case "command":
-      return commandNeeds(action, places);
+      return commandPermissions(action, places);
     case "mcp-call":
     case "mcp-start":
       return [action];
     default:
       action satisfies never;
-      return [{ kind: "unclear" }];
+      return [{ kind: "opaque" }];
   }
 }
 
-/** The paths that an action asks to have opened, as writes. */
-export function openedBy(action: Action): FilePermission[] {
-  const paths = action.kind === "command" ? action.access.open : [];
+/** What an action asks of the sandbox. Undefined for the kinds of action that do not run in it. */
+export function sandboxAccess(action: Action): Access | undefined {
+  switch (action.kind) {
+    case "command":
+      return action.access;
+    case "read":
+    case "write":
+    case "mcp-call":
+    case "mcp-start":
+      return undefined;
+    default:
+      action satisfies never;
+  }
+}
+
+/** A write permission for each path that an action asks to open. */
+export function openedPathPermissions(action: Action): FilePermission[] {
+  const paths = sandboxAccess(action)?.open ?? [];
   return paths.map((path) => ({ kind: "write", path, via: "open" }));
 }
 
-/** Where a path in a command leads, if the file system can tell. */
-export function resolveWord(word: string, places: Anchors): string | undefined {
-  // `link/..` is not the folder that holds the link, so dots are left to the file system.
+/** The absolute path that a command's word names, with symlinks resolved. Undefined if resolving fails. */
+export function resolvePathWord(word: string, places: PathRoots): string | undefined {
+  // `link/..` is the parent of the link's target, so `..` must not be normalised away beforehand.
   const path = word.includes("..") && !word.startsWith("~")
     ? isAbsolute(word) ? word : `${places.project}/${word}`
     : resolveUserPath(word, places);
   return attempt(() => realPath(path));
 }
 
-function commandNeeds(action: CommandAction, places: Anchors): Permission[] {
-  const { commands, assigned, redirects, isOpaque: unclear, hasDynamicSyntax: altered } = readLine(
-    action,
-    places.home,
+function commandPermissions(action: CommandAction, places: PathRoots): Permission[] {
+  const line = parseForRules(action, places.home);
+  const hasCd = line.commands.some(([program]) => hasTrait(program.value, "changesFolder"));
+  const assignsWithOption = line.commands.some(([program, ...args]) =>
+    hasTrait(program.value, "assignsWithOption") && args.some((arg) => arg.value.startsWith("-v"))
   );
-  const moved = commands.some(([name]) => MOVES.test(name.value));
-  // These builtins assign through an option: `printf -v PATH .`.
-  const assigns = commands.some(([name, ...args]) =>
-    /^(printf|test|\[)$/.test(name.value) && args.some((arg) => /^-v/.test(arg.value))
-  );
-  const runs = commands.map((command, index): Permission => {
-    const words = command.map((word) => word.isLiteral ? word.value : UNKNOWN);
+  const commands = line.commands.map((command, index): Permission => {
+    const words = command.map((word) => word.isLiteral ? word.value : UNKNOWN_WORD);
     const script = words[scriptWordIndex(words) ?? -1];
-    const astray = moved && !!script && !isAbsolute(script);
-    return { kind: "run", words, assigned: assigned[index], astray };
+    const hasScriptAfterCd = hasCd && !!script && !isAbsolute(script);
+    return { kind: "run", words, assignments: line.assignments[index], hasScriptAfterCd };
   });
-  const files = redirects.map(({ kind, target: { value, isLiteral: fixed } }): Permission => {
-    const isKnown = fixed && !value.startsWith("~") && (!moved || isAbsolute(value));
-    const path = isKnown && resolveWord(value, places);
-    return path ? { kind, path, via: "redirect" } : { kind: "altered" };
+  const redirects = line.redirects.map(({ kind, target: { value, isLiteral } }): Permission => {
+    const isKnown = isLiteral && !value.startsWith("~") && (!hasCd || isAbsolute(value));
+    const path = isKnown && resolvePathWord(value, places);
+    return path ? { kind, path, via: "redirect" } : { kind: "dynamic" };
   });
+  // A line without commands must still need something, or it would pass by default.
+  const isDynamic = line.hasDynamicSyntax || assignsWithOption || commands.length === 0;
   return [
-    ...runs,
-    ...files,
-    ...altered || assigns || commands.length === 0 ? [{ kind: "altered" } as const] : [],
-    ...unclear ? [{ kind: "unclear" } as const] : [],
+    ...commands,
+    ...redirects,
+    ...isDynamic ? [{ kind: "dynamic" } as const] : [],
+    ...line.isOpaque ? [{ kind: "opaque" } as const] : [],
   ];
 }

@@ -1,36 +1,33 @@
-/** Everything that an action might amount to. It errs towards too much, since it serves deny rules. */
-import { basename, join } from "node:path";
+/** Lists every command and file access that an action might involve. Deny rules use it, so it errs on the long side. */
 import type { Action, CommandAction } from "../core/mod.ts";
 import { isInside, resolveUserPath, stat } from "../fs/mod.ts";
-import { unwrapCommands } from "../shell/mod.ts";
-import { mayName, UNKNOWN } from "./command_pattern.ts";
-import { withHome } from "./rule_line.ts";
+import { fileOperands, hasTrait, unwrapCommands } from "../shell/mod.ts";
+import { mayNameProgram, UNKNOWN_WORD } from "./command_pattern.ts";
+import type { PathRoots } from "./path_pattern.ts";
 import {
   type FilePermission,
-  MOVES,
-  openedBy,
+  openedPathPermissions,
   type Permission,
   requiredPermissions,
-  resolveWord,
+  resolvePathWord,
 } from "./permissions.ts";
-import type { Anchors } from "./path_pattern.ts";
 import type { PermissionRule } from "./rule.ts";
+import { expandHome } from "./rule_line.ts";
 
-const MAX_FOLDERS = 64;
+/** Each `cd` can double the number of possible working directories, so later ones are ignored past this. */
+const MAX_WORKING_DIRS = 64;
 
-const READERS =
-  /^(cat|tac|nl|head|tail|less|more|wc|sort|uniq|cut|paste|diff|cmp|strings|od|xxd|hexdump|base64|source|\.)$/;
-/** Readers whose first operand is a pattern or a program, unless an option gives that. */
-const FILTERS = /^([ef]?grep|rg|sed|g?awk|jq)$/;
-const WRITERS = /^(tee|touch|truncate|rm|unlink|mv)$/;
+/** A file access whose path is still a word of the command line. */
+type UnresolvedAccess = Omit<FilePermission, "path"> & { word: string };
 
-type Named = Omit<FilePermission, "path"> & { word: string };
-
-/** The commands and MCP calls that it may come to, as far as these rules could care. */
+/**
+ * The commands that an action might run, including those behind wrappers, or else its MCP call. Only
+ * programs that one of the `rules` names are also listed without their leading options.
+ */
 export function possibleCommands(
   action: Action,
   rules: readonly PermissionRule[],
-  places: Anchors,
+  places: PathRoots,
 ): Permission[] {
   switch (action.kind) {
     case "read":
@@ -47,27 +44,31 @@ export function possibleCommands(
 function commandsInLine(
   action: CommandAction,
   rules: readonly PermissionRule[],
-  places: Anchors,
+  places: PathRoots,
 ): Permission[] {
-  const readings = new Set([action.parsed, withHome(action, places.home).parsed]);
-  const isNamed = (name: string): boolean =>
-    rules.some(({ kind, pattern }) => kind === "run" && !!pattern && mayName(pattern, name));
-  const commands = [...readings].flatMap((parsed) => unwrapCommands(parsed, isNamed).commands);
+  const isNamedByRule = (program: string): boolean =>
+    rules.some(({ kind, pattern }) =>
+      kind === "run" && !!pattern && mayNameProgram(pattern, program)
+    );
+  const commands = [...new Set([action.parsed, expandHome(action, places.home).parsed])]
+    .flatMap((parsed) => unwrapCommands(parsed, isNamedByRule).commands);
   return [
-    { kind: "run", words: [UNKNOWN] },
-    ...requiredPermissions(action, places).filter((need) => need.kind === "run"),
+    // A bare `Bash` must match even a line in which no command was found.
+    { kind: "run", words: [UNKNOWN_WORD] },
+    ...requiredPermissions(action, places).filter(({ kind }) => kind === "run"),
     ...commands.map((words): Permission => ({ kind: "run", words })),
   ];
 }
 
-/** The files that it may read or write, as far as it names them. */
-export function possibleFileAccesses(action: Action, places: Anchors): Permission[] {
+/** The files that an action might read or write, as far as it names them. A symlink counts under both paths. */
+export function possibleFileAccesses(action: Action, places: PathRoots): Permission[] {
   switch (action.kind) {
     case "read":
     case "write": {
-      const needs = requiredPermissions(action, places);
+      const permissions = requiredPermissions(action, places);
       const { requestedPath: path } = action;
-      return path ? [...needs, ...needs.map((need) => ({ ...need, path }))] : needs;
+      if (!path) return permissions;
+      return [...permissions, ...permissions.map((permission) => ({ ...permission, path }))];
     }
     case "mcp-call":
     case "mcp-start":
@@ -77,72 +78,68 @@ export function possibleFileAccesses(action: Action, places: Anchors): Permissio
   }
 }
 
-function filesInLine(action: CommandAction, places: Anchors): Permission[] {
-  const line = withHome(action, places.home).parsed;
-  const { commands, redirects } = unwrapCommands(line, (name) => MOVES.test(name));
-  const named: Named[] = [
-    ...redirects.map(({ kind, target }): Named => ({ kind, word: target.value, via: "redirect" })),
-    ...commands.flatMap(operandsOf),
+function filesInLine(action: CommandAction, places: PathRoots): Permission[] {
+  const { commands, redirects } = unwrapCommands(
+    expandHome(action, places.home).parsed,
+    (program) => hasTrait(program, "changesFolder"),
+  );
+  const accesses = [
+    ...redirects.map((
+      { kind, target },
+    ) => ({ kind, word: target.value, via: "redirect" } as const)),
+    ...commands.flatMap(operandAccesses),
   ];
   const distinct = [
-    ...new Map(named.map((it) => [`${it.kind} ${it.via} ${it.word}`, it])).values(),
+    ...new Map(accesses.map((access) => [`${access.kind} ${access.via} ${access.word}`, access]))
+      .values(),
   ];
   return [
-    ...foldersOf(commands, places).flatMap((project) => filesOf(distinct, { ...places, project })),
-    ...openedBy(action),
+    ...possibleWorkingDirs(commands, places).flatMap((cwd) =>
+      resolveAccesses(distinct, cwd, places)
+    ),
+    ...openedPathPermissions(action),
   ];
 }
 
-/** A path may be relative to any folder that the line changes to. */
-function foldersOf(commands: string[][], places: Anchors): string[] {
-  const folders = [places.project];
-  for (const [name, to] of commands) {
-    if (!MOVES.test(name) || !to || folders.length > MAX_FOLDERS) continue;
-    const reached = folders.map((project) => resolveUserPath(to, { ...places, project }));
-    folders.push(...reached.filter((dir) => !folders.includes(dir)));
-  }
-  return folders;
+function operandAccesses(words: string[]): UnresolvedAccess[] {
+  const { reads, writes } = fileOperands(words);
+  return [
+    ...reads.map((word) => ({ kind: "read", word, via: "operand" } as const)),
+    ...writes.map((word) => ({ kind: "write", word, via: "operand" } as const)),
+  ];
 }
 
-/** Each file by the name that it was given, and by where that leads. */
-function filesOf(named: Named[], places: Anchors): FilePermission[] {
-  // Most folders that a line might have changed to do not exist, and so hold no links.
-  const absent = stat(places.project) ? undefined : resolveWord(places.project, places);
-  return named.flatMap(({ word, ...need }) => {
-    const written = word.replace(/^\$(HOME|\{HOME\})(?=\/|$)/, "~");
-    const asked = resolveUserPath(written, places);
-    const isInAbsent = absent && isInside(asked, places.project);
-    // What is not there cannot be read, and most such words are no paths at all.
-    const isDoubtful = need.via === "operand" && need.kind === "read" && !/[/.*]/.test(word);
-    if (isDoubtful && (isInAbsent || !stat(asked))) return [];
-    const real = isInAbsent
-      ? absent + asked.slice(places.project.length)
-      : resolveWord(written, places) ?? asked;
-    return [...new Set([asked, real])].map((path) => ({ ...need, path }));
+/** The project, and every folder that the line could be in, given that each `cd` may or may not run. */
+function possibleWorkingDirs(commands: string[][], places: PathRoots): string[] {
+  const dirs = [places.project];
+  for (const [program, target] of commands) {
+    if (!hasTrait(program, "changesFolder") || !target || dirs.length > MAX_WORKING_DIRS) continue;
+    const reached = dirs.map((dir) => resolveUserPath(target, { ...places, project: dir }));
+    dirs.push(...reached.filter((dir) => !dirs.includes(dir)));
+  }
+  return dirs;
+}
+
+/** Resolves each word against `cwd`, and lists the file both as named and with symlinks resolved. */
+function resolveAccesses(
+  accesses: UnresolvedAccess[],
+  cwd: string,
+  places: PathRoots,
+): FilePermission[] {
+  const roots = { ...places, project: cwd };
+  // Most possible working directories do not exist, and so contain no symlinks. Resolve such a folder
+  // once, instead of once for each word.
+  const missingCwd = stat(cwd) ? undefined : resolvePathWord(cwd, roots);
+  return accesses.flatMap(({ word, ...access }) => {
+    const withTilde = word.replace(/^\$(HOME|\{HOME\})(?=\/|$)/, "~");
+    const named = resolveUserPath(withTilde, roots);
+    const isInMissingCwd = missingCwd && isInside(named, cwd);
+    // A plain word that names no existing file is probably not a path, like the 5 of `head -n 5`.
+    const isPlainWord = access.via === "operand" && access.kind === "read" && !/[/.*]/.test(word);
+    if (isPlainWord && (isInMissingCwd || !stat(named))) return [];
+    const real = isInMissingCwd
+      ? missingCwd + named.slice(cwd.length)
+      : resolvePathWord(withTilde, roots) ?? named;
+    return [...new Set([named, real])].map((path) => ({ ...access, path }));
   });
-}
-
-/** The files that a well-known program would read or write. */
-function operandsOf([name, ...args]: string[]): Named[] {
-  const operands = args.filter((arg) => arg && !arg.startsWith("-"));
-  const as = (kind: "read" | "write", words: string[]): Named[] =>
-    words.map((word) => ({ kind, word, via: "operand" }));
-
-  if (READERS.test(name)) return as("read", operands);
-  if (FILTERS.test(name)) {
-    const hasScriptOption = args.some((arg) =>
-      /^(-[a-zA-Z]*[ef]|--(regexp|expression|file))/.test(arg)
-    );
-    const files = operands.slice(hasScriptOption ? 0 : 1);
-    const isInPlace = name === "sed" && args.some((arg) => /^(-[a-zA-Z]*i|--in-place)/.test(arg));
-    return [...as("read", files), ...as("write", isInPlace ? files : [])];
-  }
-  const written = as("write", WRITERS.test(name) ? operands : []);
-  if (name !== "cp" && name !== "mv") return written;
-  const sources = operands.slice(0, -1);
-  const targets = operands.slice(-1).flatMap((target) => [
-    target,
-    ...sources.map((source) => join(target, basename(source))),
-  ]);
-  return [...written, ...as("read", sources), ...as("write", targets)];
 }

@@ -1,33 +1,37 @@
-/** Permission rules in the ecosystem's spelling, such as `Bash(git:*)` and `Write(docs/**)`. */
+/** Parses permission rules in Claude Code's syntax, such as `Bash(git:*)` and `Write(docs/**)`. */
 import { BUILTIN_TOOLS, type Capability } from "../core/mod.ts";
 import { matchesWildcards } from "./command_pattern.ts";
-import { isTooComplex } from "./path_pattern.ts";
+import { isPatternTooComplex } from "./path_pattern.ts";
 
-/** To what end a rule is read. `allowed-tools` is a `ceiling` when it limits, and `trust` when it grants. */
-export type RuleRole = "allow" | "trust" | "ceiling" | "deny";
+/**
+ * What a rule is being used for, which sets how broadly it matches. A skill's `allowed-tools` has two
+ * roles: `limit` when it restricts the skill, and `trust` when it lets a trusted skill skip prompts.
+ */
+export type RuleRole = "allow" | "trust" | "limit" | "deny";
 
+/** One parsed rule. The same form serves allow rules, deny rules and a skill's tool lists. */
 export interface PermissionRule {
-  /** As written. */
+  /** The rule as it was written, for messages. */
   text: string;
-  /** `edit` is a write to a file that exists. `other` is a known tool that needs no permission. */
+  /** `edit` is a write to an existing file. `other` is a known tool that needs no permission. */
   kind: "read" | "write" | "edit" | "run" | "mcp" | "other";
-  /** The tools of knack's that its name stands for. */
-  uses: readonly Capability[];
-  /** Without one, the rule is for the whole tool. For MCP it is the name after `mcp__`. */
+  /** The capabilities of the built-in tools that the rule's name covers. Empty for MCP. */
+  capabilities: readonly Capability[];
+  /** The command or path pattern; absent if the rule is for the whole tool. For MCP, the name after `mcp__`. */
   pattern?: string;
-  /** The MCP server that it names, spelt as in a tool's name. */
+  /** The MCP server that the rule names, as spelt in a tool's name. Absent if that is a wildcard. */
   server?: string;
-  /** The rule is for calls with this argument. `value` may hold wildcards. */
+  /** Limits the rule to calls with this argument, as in `Bash(network:true)`. `value` may contain `*`. */
   argument?: { name: string; value: string };
   /**
-   * Why it can deny but never allow: its name is a glob, it tests an argument, or knack cannot
-   * follow its pattern and takes it for the whole tool.
+   * Set if the rule can deny but never allow. `glob`: its tool or server name has a wildcard.
+   * `argument`: it tests an argument. `unsupported`: knack cannot evaluate its pattern, so it denies
+   * the whole tool.
    */
-  deniesOnly?: "glob" | "argument" | "unreadable";
+  denyOnlyReason?: "glob" | "argument" | "unsupported";
 }
 
-/** The kind of rule that a tool's name makes, by the tool's capability. */
-const RULE_KIND: Record<Capability, PermissionRule["kind"]> = {
+const RULE_KIND_BY_CAPABILITY: Record<Capability, PermissionRule["kind"]> = {
   read: "read",
   grep: "read",
   glob: "read",
@@ -39,103 +43,111 @@ const RULE_KIND: Record<Capability, PermissionRule["kind"]> = {
   agent: "other",
 };
 
-/** The argument that a tool's own patterns speak of, as in `Bash(command:rm *)`. */
-const MAIN_ARGUMENT = /^(command|file_path|notebook_path|path)$/;
-/** Arguments of a command that its action shows. */
-const SEEN_ARGUMENT = /^(network|unsandboxed|dangerouslyDisableSandbox|run_in_background)$/;
-const UNSEEN_ARGUMENT =
+/** A specifier of the form `NAME:VALUE`. */
+const ARGUMENT_SPECIFIER = /^([\w-]+)\s*:\s*(.+)$/s;
+/** The arguments that a plain pattern is matched against: `Bash(command:rm *)` denies what `Bash(rm *)` does. */
+const PRIMARY_ARGUMENT = /^(command|file_path|notebook_path|path)$/;
+/** The arguments of a command that can be derived from its action, and so can be tested. */
+const TESTABLE_ARGUMENT = /^(network|unsandboxed|dangerouslyDisableSandbox|run_in_background)$/;
+/** Tool arguments that no action records. A rule that tests one is unsupported. */
+const UNTESTABLE_ARGUMENT =
   /^(timeout|description|offset|limit|pages|content|(old|new)_string|replace_all|pattern|output_mode)$/;
-const ARGUMENT = /^([\w-]+)\s*:\s*(.+)$/s;
 
-/** Splits a list at the commas and spaces that are outside parentheses. */
+/** Splits a list of rules at whitespace, commas and YAML or JSON list syntax outside parentheses. */
 export function splitRules(list: string): string[] {
-  const items = [""];
+  const entries = [""];
   let depth = 0;
   for (const char of list.replace(/\b(bash|read|write|edit) \(/gi, "$1(")) {
     if (char === ")" && depth > 0) depth--;
     else if (char === "(") depth++;
-    if (depth === 0 && /[\s,;"'`[\]]/.test(char)) items.push("");
-    else items[items.length - 1] += char;
+    if (depth === 0 && /[\s,;"'`[\]]/.test(char)) entries.push("");
+    else entries[entries.length - 1] += char;
   }
-  return items.filter((item) => item && item !== "-");
+  return entries.filter((entry) => entry && entry !== "-");
 }
 
-/** The rules that one entry amounts to: none for a tool that knack lacks, several for a glob. */
+/** Parses one entry. The result is empty for a tool that knack lacks, and can be several rules for a glob. */
 export function parseRule(text: string): PermissionRule[] {
   const [, name = "", inner = ""] = /^([\w.*-]+)(?:[(:](.*?)\)?)?$/s.exec(text) ?? [];
+  // `Bash(*)`, `Bash(:*)` and `Bash(*:*)` all mean the whole tool.
   const specifier = /^(:?\*|\*:\*)$/.test(inner.trim()) ? "" : inner.trim();
-  if (name.startsWith("mcp__")) return mcpRule(text, name, specifier);
-  if (name.includes("*")) return globRules(text, name, specifier);
+  if (name.startsWith("mcp__")) return parseMcpRule(text, name, specifier);
+  if (name.includes("*")) return parseGlobRule(text, name, specifier);
 
-  const rule = toolRule(text, name);
+  const rule = wholeToolRule(text, name);
   if (!rule) return [];
-  if (plain(name) === "runscript") {
+  if (normalizeName(name) === "runscript") {
     return [{ ...rule, pattern: `\${CLAUDE_SKILL_DIR}/${specifier || "*"}` }];
   }
-  return [specifier ? specified(rule, specifier) : rule];
+  return [withSpecifier(rule, specifier)];
 }
 
 /** The rule for a whole built-in tool, by any of its names. Undefined for an unknown name. */
-function toolRule(text: string, name: string): PermissionRule | undefined {
+function wholeToolRule(text: string, name: string): PermissionRule | undefined {
+  const normalized = normalizeName(name);
   const capability = BUILTIN_TOOLS.find((tool) =>
-    [tool.name, ...tool.aliases, ...tool.ruleAliases ?? []].map(plain).includes(plain(name))
+    [tool.name, ...tool.aliases, ...tool.ruleAliases ?? []].map(normalizeName).includes(normalized)
   )?.capability;
   if (!capability) return undefined;
-  const uses: Capability[] = [capability];
+  const capabilities: Capability[] = [capability];
   // As in Claude Code, `Read` also covers searching, and `Edit` also covers creating files.
-  if (capability === "read") uses.push("grep", "glob");
-  if (plain(name) === "edit") uses.push("write");
-  return { text, kind: RULE_KIND[capability], uses };
+  if (capability === "read") capabilities.push("grep", "glob");
+  if (normalized === "edit") capabilities.push("write");
+  return { text, kind: RULE_KIND_BY_CAPABILITY[capability], capabilities };
 }
 
-function plain(name: string): string {
+function normalizeName(name: string): string {
   return name.toLowerCase().replace(/[_-]/g, "");
 }
 
-function specified(rule: PermissionRule, specifier: string): PermissionRule {
+/** Narrows a rule for a whole tool by the text in its parentheses: a pattern, or a test of an argument. */
+function withSpecifier(rule: PermissionRule, specifier: string): PermissionRule {
+  if (!specifier) return rule;
   if (rule.kind === "other") return { ...rule, pattern: specifier };
-  const [, name = "", value] = ARGUMENT.exec(specifier) ?? [];
-  if (rule.kind === "run" && SEEN_ARGUMENT.test(name)) {
-    return { ...rule, argument: { name, value }, deniesOnly: "argument" };
+  const [, name = "", value] = ARGUMENT_SPECIFIER.exec(specifier) ?? [];
+  if (rule.kind === "run" && TESTABLE_ARGUMENT.test(name)) {
+    return { ...rule, argument: { name, value }, denyOnlyReason: "argument" };
   }
-  // `Bash(timeout:*)` is the command of that name.
-  const isArgument = rule.kind !== "run" || value !== "*";
-  if (isArgument && MAIN_ARGUMENT.test(name)) {
-    return { ...specifiedPlainly(rule, value), deniesOnly: "argument" };
+  // `Bash(timeout:*)` means the program `timeout`, and not the argument of that name.
+  const namesArgument = rule.kind !== "run" || value !== "*";
+  if (namesArgument && PRIMARY_ARGUMENT.test(name)) {
+    return { ...withPattern(rule, value), denyOnlyReason: "argument" };
   }
-  if (isArgument && UNSEEN_ARGUMENT.test(name)) return { ...rule, deniesOnly: "unreadable" };
-  return specifiedPlainly(rule, specifier);
+  if (namesArgument && UNTESTABLE_ARGUMENT.test(name)) {
+    return { ...rule, denyOnlyReason: "unsupported" };
+  }
+  return withPattern(rule, specifier);
 }
 
-function specifiedPlainly(rule: PermissionRule, pattern: string): PermissionRule {
-  return rule.kind !== "run" && isTooComplex(pattern)
-    ? { ...rule, deniesOnly: "unreadable" }
+function withPattern(rule: PermissionRule, pattern: string): PermissionRule {
+  return rule.kind !== "run" && isPatternTooComplex(pattern)
+    ? { ...rule, denyOnlyReason: "unsupported" }
     : { ...rule, pattern };
 }
 
-function mcpRule(text: string, name: string, specifier: string): PermissionRule[] {
+function parseMcpRule(text: string, name: string, specifier: string): PermissionRule[] {
   const pattern = name.slice("mcp__".length).replaceAll(".", "_");
   const [server] = pattern.split("__");
   if (!server || pattern === `${server}__`) return [];
   const rule: PermissionRule = server.includes("*")
-    ? { text, kind: "mcp", uses: [], pattern, deniesOnly: "glob" }
-    : { text, kind: "mcp", uses: [], pattern, server };
+    ? { text, kind: "mcp", capabilities: [], pattern, denyOnlyReason: "glob" }
+    : { text, kind: "mcp", capabilities: [], pattern, server };
   if (!specifier) return [rule];
-  const [, argument, value] = ARGUMENT.exec(specifier) ?? [];
+  const [, argument, value] = ARGUMENT_SPECIFIER.exec(specifier) ?? [];
   return argument
-    ? [{ ...rule, argument: { name: argument, value }, deniesOnly: "argument" }]
-    : [{ ...rule, deniesOnly: "unreadable" }];
+    ? [{ ...rule, argument: { name: argument, value }, denyOnlyReason: "argument" }]
+    : [{ ...rule, denyOnlyReason: "unsupported" }];
 }
 
-function globRules(text: string, glob: string, specifier: string): PermissionRule[] {
-  const builtin = [...new Set(BUILTIN_TOOLS.flatMap((tool) => tool.aliases))]
+/** Expands a tool name with a wildcard, such as `B*`, into a deny-only rule for each tool that it matches. */
+function parseGlobRule(text: string, glob: string, specifier: string): PermissionRule[] {
+  const builtinRules = [...new Set(BUILTIN_TOOLS.flatMap((tool) => tool.aliases))]
     .filter((name) => matchesWildcards(glob, name))
-    .map((name) => toolRule(text, name)!)
-    .map((rule) => specifier ? specified(rule, specifier) : rule);
-  // A glob that begins with a wildcard can end in any server's tool.
-  const start = glob.slice(0, glob.indexOf("*"));
-  const mcp: PermissionRule[] = "mcp__".startsWith(start) && !specifier
-    ? [{ text, kind: "mcp", uses: [], pattern: glob.slice(start.length) }]
+    .map((name) => withSpecifier(wholeToolRule(text, name)!, specifier));
+  // A glob such as `*` or `m*_delete` can match MCP tools too: its wildcard can cover the rest of `mcp__`.
+  const prefix = glob.slice(0, glob.indexOf("*"));
+  const mcpRules: PermissionRule[] = "mcp__".startsWith(prefix) && !specifier
+    ? [{ text, kind: "mcp", capabilities: [], pattern: glob.slice(prefix.length) }]
     : [];
-  return [...builtin, ...mcp].map((rule) => ({ ...rule, deniesOnly: "glob" }));
+  return [...builtinRules, ...mcpRules].map((rule) => ({ ...rule, denyOnlyReason: "glob" }));
 }

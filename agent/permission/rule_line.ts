@@ -1,52 +1,58 @@
-/** Reads a command line as rules see it: with the home folder spelt out, and `A=1 cmd` as one command. */
+/** Prepares a command line for matching: expands the home folder, and attaches `A=1` to its command. */
 import type { CommandAction } from "../core/mod.ts";
 import { type ParsedShellLine, parseShellLine, shellQuote } from "../shell/mod.ts";
 
-export interface Line extends ParsedShellLine {
-  /** For each command, the plain assignments before it. These do not count as `altered`. */
-  assigned: string[][];
-}
+/** `~` or `$HOME` at the start of a word. An opening quote is captured. */
+const HOME_PREFIX = /^(?:~(?=\/|$)|("?)\$(?:HOME|\{HOME\})(?=[/"]|$))/;
+/** Assignments of plain values at the end of the text before a command. */
+const TRAILING_ASSIGNMENTS = /(?<=^|[\s;&|(])(?:[A-Za-z_]\w*=[\w./:,@%+-]*[ \t]+)+$/;
+/** How many characters before a command are searched for its assignments. */
+const MAX_ASSIGNMENTS_LENGTH = 500;
 
-const HOME = /^(?:~(?=\/|$)|("?)\$(?:HOME|\{HOME\})(?=[/"]|$))/;
-const ASSIGNMENTS = /(?<=^|[\s;&|(])(?:[A-Za-z_]\w*=[\w./:,@%+-]*[ \t]+)+$/;
-/** How far before a command its assignments are looked for. */
-const MAX_ASSIGNED = 500;
+type LineWithSyntax = Pick<CommandAction, "command" | "parsed">;
 
-type ParsedLine = Pick<CommandAction, "command" | "parsed">;
+/**
+ * Parses a line with the home folder expanded. If plain assignments before commands (`A=1 make`) are
+ * its only dynamic syntax, they are returned by command index, and `hasDynamicSyntax` is cleared.
+ */
+export function parseForRules(
+  line: LineWithSyntax,
+  home: string,
+): ParsedShellLine & { assignments: string[][] } {
+  const { command, parsed } = expandHome(line, home);
+  const unchanged = { ...parsed, assignments: parsed.commands.map(() => []) };
+  if (!parsed.hasDynamicSyntax) return unchanged;
 
-export function readLine(line: ParsedLine, home: string): Line {
-  const { command: text, parsed: analysis } = withHome(line, home);
-  const asItIs = { ...analysis, assigned: analysis.commands.map(() => []) };
-  if (!analysis.hasDynamicSyntax) return asItIs;
-
-  let blanked = text;
-  const assigned = analysis.commands.map(([{ span: [start] = [0] }]) => {
-    const found = ASSIGNMENTS.exec(text.slice(Math.max(0, start - MAX_ASSIGNED), start))?.[0];
+  let blanked = command;
+  const assignments = parsed.commands.map(([{ span: [start] = [0] }]) => {
+    const before = command.slice(Math.max(0, start - MAX_ASSIGNMENTS_LENGTH), start);
+    const found = TRAILING_ASSIGNMENTS.exec(before)?.[0];
     if (!found) return [];
     blanked = blanked.slice(0, start - found.length).padEnd(start) + blanked.slice(start);
     return found.trim().split(/\s+/);
   });
-  // They were assignments, and all that altered the line, if it reads the same without them.
-  const isSame = JSON.stringify(parseShellLine(blanked)) ===
-    JSON.stringify({ ...analysis, hasDynamicSyntax: false });
-  return isSame ? { ...analysis, hasDynamicSyntax: false, assigned } : asItIs;
+  // Verify the textual match with the parser: with those assignments blanked out, the line must parse
+  // to the same commands and have no dynamic syntax left.
+  const expected = { ...parsed, hasDynamicSyntax: false };
+  const isVerified = JSON.stringify(parseShellLine(blanked)) === JSON.stringify(expected);
+  return isVerified ? { ...expected, assignments } : unchanged;
 }
 
-/** Replaces `~` and `$HOME` where they begin a word. */
-export function withHome(original: ParsedLine, home: string): ParsedLine {
-  const { command: line, parsed: { commands, redirects } } = original;
-  const spans = [...commands.flat(), ...redirects.map((it) => it.target)]
+/** Replaces `~` and `$HOME` with `home` where they begin a word. A line without either is returned as is. */
+export function expandHome(line: LineWithSyntax, home: string): LineWithSyntax {
+  const { command, parsed: { commands, redirects } } = line;
+  const spans = [...commands.flat(), ...redirects.map(({ target }) => target)]
     .flatMap((word) => word.span && !word.isLiteral ? [word.span] : [])
     .sort((a, b) => a[0] - b[0]);
-  let text = "";
-  let copied = 0;
+  let expanded = "";
+  let copiedUpTo = 0;
   for (const [start, end] of spans) {
-    const [found, opening = ""] = HOME.exec(line.slice(start, end)) ?? [];
-    if (!found) continue;
-    text += line.slice(copied, start) + shellQuote(home) + opening;
-    copied = start + found.length;
+    const [prefix, openingQuote = ""] = HOME_PREFIX.exec(command.slice(start, end)) ?? [];
+    if (!prefix) continue;
+    expanded += command.slice(copiedUpTo, start) + shellQuote(home) + openingQuote;
+    copiedUpTo = start + prefix.length;
   }
-  if (copied === 0) return original;
-  const command = text + line.slice(copied);
-  return { command, parsed: parseShellLine(command) };
+  if (copiedUpTo === 0) return line;
+  expanded += command.slice(copiedUpTo);
+  return { command: expanded, parsed: parseShellLine(expanded) };
 }

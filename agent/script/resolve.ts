@@ -129,7 +129,7 @@ function resolveCommand(
 /** Pairs each command with the redirects that are written between its name and the next command's. */
 function splitCommands({ commands, redirects }: ParsedShellLine): SimpleCommand[] {
   const startOffset = (index: number): number =>
-    index === 0 ? 0 : commands.slice(index).find(([name]) => name.span)?.[0].span![0] ?? Infinity;
+    index === 0 ? 0 : commands.slice(index).find(([name]) => name.span)?.[0].span?.[0] ?? Infinity;
   return commands.map((words, index) => {
     const [start, end] = [startOffset(index), startOffset(index + 1)];
     const targets = (kind: "read" | "write"): ShellWord[] =>

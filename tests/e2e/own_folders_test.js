@@ -1,10 +1,11 @@
+// knack's own state, cache, data and temp folders.
 import assert from "node:assert/strict";
 import { call } from "../support/server.js";
 import { test, until } from "../support/world.js";
 
-// A file in the folder's place stops root too, as a mode would not.
+// Put a file where the folder should be: unlike a read-only mode, that stops root too.
 for (const folder of ["STATE", "CACHE", "DATA"]) {
-  test(`a ${folder.toLowerCase()} folder that cannot be made does not cost the job`, async (world) => {
+  test(`a ${folder.toLowerCase()} folder that cannot be created does not stop a skill from running`, async (world) => {
     world.env[`XDG_${folder}_HOME`] = world.write("~/in-the-way", "");
     world.skill("job");
     world.model({ job: [call("bash", { command: "touch made" }), "Done."] });
@@ -19,15 +20,16 @@ for (const folder of ["STATE", "CACHE", "DATA"]) {
 test("the temp folder of a knack that was killed is gone after the next start", async (world) => {
   const temp = world.env.TMPDIR = world.path("../temp");
   Deno.mkdirSync(temp);
-  const left = () => [...Deno.readDirSync(temp)].filter(({ name }) => name.startsWith("knack-"));
-  world.model([call("bash", { command: "touch started; sleep 20" })]);
+  const scratchDirs = () =>
+    [...Deno.readDirSync(temp)].filter(({ name }) => name.startsWith("knack-"));
+  world.model([call("bash", { command: "touch started; sleep 120" })]);
   const killed = world.start(["-p", "Go", "--yes"]);
   const ended = killed.end("");
   await until(() => world.read("started") === "");
-  assert.equal(left().length, 1);
+  assert.equal(scratchDirs().length, 1);
   killed.process.kill("SIGKILL");
   await ended;
   world.model(["Done."]);
   await world.knack(["-p", "Go"]);
-  await until(() => left().length === 0);
+  await until(() => scratchDirs().length === 0);
 });

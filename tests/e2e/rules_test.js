@@ -1,3 +1,4 @@
+// Rules and approvals, through the real program.
 import assert from "node:assert/strict";
 import { call } from "../support/server.js";
 import { test } from "../support/world.js";
@@ -5,27 +6,35 @@ import { test } from "../support/world.js";
 const bash = (command, more) => call("bash", { command, ...more });
 const prompts = ({ stdout }) => stdout.match(/\[y\/n[^\]]*\]/g) ?? [];
 
-test("--yes opens no path; a does, in later runs too, and knack trust lists it", async (world) => {
-  world.write("~/Documents/a.txt", "");
-  const append = bash("echo x >> ~/Documents/a.txt", { open: ["~/Documents"] });
-  world.model((seen) => seen.results.length ? "Done." : append);
-  assert.equal((await world.knack(["-p", "Go", "--yes", "--allow", "Bash"])).code, 3);
-  assert.deepEqual(prompts(await world.knack([], "Go\na\n")), ["[y/n/a]"]);
-  assert.equal((await world.knack(["-p", "Go"])).code, 0);
-  assert.equal(world.read("~/Documents/a.txt"), "x\nx\n");
-  assert.match((await world.knack(["trust"])).stdout, /Bash\(echo x\), opening ~\/Documents/);
-}, ["bwrap"]);
+test(
+  '--yes opens no path; "always" does, in later runs too, and knack trust lists it',
+  async (world) => {
+    world.write("~/Documents/a.txt", "");
+    const append = bash("echo x >> ~/Documents/a.txt", { open: ["~/Documents"] });
+    world.model((seen) => seen.results.length ? "Done." : append);
+    assert.equal((await world.knack(["-p", "Go", "--yes", "--allow", "Bash"])).code, 3);
+    assert.deepEqual(prompts(await world.knack([], "Go\na\n")), ["[y/n/a]"]);
+    assert.equal((await world.knack(["-p", "Go"])).code, 0);
+    assert.equal(world.read("~/Documents/a.txt"), "x\nx\n");
+    assert.match((await world.knack(["trust"])).stdout, /Bash\(echo x\), opening ~\/Documents/);
+  },
+  ["bwrap"],
+);
 
-test("s lasts for one turn and leaves network to the user", async (world) => {
-  const write = call("write_file", { path: "b", content: "" });
-  world.model([
-    ...[bash("touch a"), write, bash("touch c"), bash("touch d", { network: true }), "Done."],
-    ...[bash("touch e"), "Done."],
-  ]);
-  const offered = prompts(await world.knack([], "One\ns\nn\nTwo\nn\n"));
-  assert.deepEqual(offered.map((keys) => keys.includes("s")), [true, false, true]);
-  assert.deepEqual(Object.keys(world.snapshot()), ["a", "b", "c"]);
-}, ["bwrap"]);
+test(
+  'the answer "s" lasts for one turn, and network access is still asked about',
+  async (world) => {
+    const write = call("write_file", { path: "b", content: "" });
+    world.model([
+      ...[bash("touch a"), write, bash("touch c"), bash("touch d", { network: true }), "Done."],
+      ...[bash("touch e"), "Done."],
+    ]);
+    const offered = prompts(await world.knack([], "One\ns\nn\nTwo\nn\n"));
+    assert.deepEqual(offered.map((keys) => keys.includes("s")), [true, false, true]);
+    assert.deepEqual(Object.keys(world.snapshot()), ["a", "b", "c"]);
+  },
+  ["bwrap"],
+);
 
 test("a deny rule refuses a link in a denied folder, wherever it leads", async (world) => {
   world.link("app/secrets/k.txt", world.write("public.txt", "needle"));
@@ -34,7 +43,7 @@ test("a deny rule refuses a link in a denied folder, wherever it leads", async (
   assert.match(server.requests.at(-1).last, /^Refused.*deny rule/);
 });
 
-test("a rule that does not mean what it seems to is named, and the run goes on", async (world) => {
+test("a rule that does not mean what it seems to gets a warning, and the run continues", async (world) => {
   world.model(["Done."]);
   const { code, stderr } = await world.knack(["-p", "Go", "--deny", "Read(!sample.env)"]);
   assert.equal(code, 0);

@@ -2,26 +2,25 @@ import assert from "node:assert/strict";
 import * as fc from "fast-check";
 import { createSentinel, SentinelScanner } from "../../agent/exec/sentinel.ts";
 
-Deno.test("a command's ending is found, and all else passed on, however the stream is cut", async () => {
-  const { bytes: text } = createSentinel();
-  const piece = fc.oneof(fc.uint8Array(), fc.nat(text.length - 1).map((end) => text.slice(0, end)));
-  const output = fc.array(piece).map((pieces) => pieces.flatMap((it) => [...it]));
+Deno.test("the sentinel is found and all other output is kept, however the stream is chunked", async () => {
+  const { bytes: sentinel } = createSentinel();
+  const sentinelPrefix = fc.nat(sentinel.length - 1).map((end) => sentinel.slice(0, end));
+  const output = fc.array(fc.oneof(fc.uint8Array(), sentinelPrefix))
+    .map((pieces) => pieces.flatMap((piece) => [...piece]));
   const property = fc.asyncProperty(
     output,
     output,
     fc.array(fc.integer({ min: 1, max: 40 })),
-    async (before, after, sizes) => {
-      const endings = new SentinelScanner();
-      const code = endings.expect(text);
-      const stream = [...before, ...text, ...new TextEncoder().encode("042"), ...after];
-      const passed = [];
+    async (before, after, chunkSizes) => {
+      const scanner = new SentinelScanner();
+      const code = scanner.expect(sentinel);
+      const stream = [...before, ...sentinel, ...new TextEncoder().encode("042"), ...after];
+      const received = [];
       while (stream.length > 0) {
-        endings.scan(
-          new Uint8Array(stream.splice(0, sizes.shift() ?? 99)),
-          (it) => passed.push(...it),
-        );
+        const chunk = new Uint8Array(stream.splice(0, chunkSizes.shift() ?? 99));
+        scanner.scan(chunk, (bytes) => received.push(...bytes));
       }
-      assert.deepEqual([await code, passed], [42, [...before, ...after]]);
+      assert.deepEqual([await code, received], [42, [...before, ...after]]);
     },
   );
   await fc.assert(property, { seed: 1 });

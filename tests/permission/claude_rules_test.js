@@ -1,10 +1,11 @@
+// `permissions.deny` in Claude Code's settings files.
 import assert from "node:assert/strict";
 import { call } from "../support/server.js";
 import { test } from "../support/world.js";
 
 const read = (path) => call("read_file", { path });
 
-test("deny rules in Claude Code's settings hold under --yes, and name their file", async (world) => {
+test("deny rules in Claude Code's settings apply under --yes, and name their file", async (world) => {
   world.write("~/.claude/settings.json", { permissions: { deny: ["Bash(touch:*)"] } });
   world.write(".claude/settings.json", { permissions: { deny: ["Read(/private/**)"] } });
   world.write(".claude/settings.local.json", { permissions: { allow: ["Read"], deny: [] } });
@@ -20,7 +21,7 @@ test("deny rules in Claude Code's settings hold under --yes, and name their file
   assert.equal(world.read("made"), undefined);
 });
 
-test("a path in the repository's settings starts there, also from a subfolder", async (world) => {
+test("a path in the repository's settings is relative to its root, even if the project is a subfolder", async (world) => {
   world.write("../.git/HEAD", "ref: refs/heads/main\n");
   world.write("../.claude/settings.json", { permissions: { deny: ["Read(/project/a.txt)"] } });
   for (const name of ["a.txt", "b.txt"]) world.write(name, "text");
@@ -28,7 +29,7 @@ test("a path in the repository's settings starts there, also from a subfolder", 
   assert.match(results.join("|"), /^Refused.*\|text$/);
 });
 
-test("entries for other tools, odd entries and broken settings cost no other call", async (world) => {
+test("entries for other tools, malformed entries and broken settings refuse nothing else", async (world) => {
   const deny = ["Grep", "NotebookEdit", "WebFetch(domain:example.com)", "", 7, null];
   world.write(".claude/settings.json", { permissions: { deny } });
   world.write(".claude/settings.local.json", "{");
@@ -40,7 +41,7 @@ test("entries for other tools, odd entries and broken settings cost no other cal
   assert.deepEqual(results, ["old", "Changed a.txt."]);
 });
 
-test("a skill that the settings deny is left to the user", (world) => {
+test("a skill that the settings deny is not offered to the model", (world) => {
   world.write("~/.claude/settings.json", { permissions: { deny: ["Skill(deploy *)"] } });
   world.write(".claude/settings.json", { skillOverrides: { deploy: "on" } });
   for (const name of ["deploy", "tidy"]) world.skill(name);

@@ -1,3 +1,4 @@
+// The Gate within a session: which tool calls are allowed, refused or asked about.
 import assert from "node:assert/strict";
 import { call } from "../support/server.js";
 import { test } from "../support/world.js";
@@ -7,7 +8,8 @@ const write = (path) => call("write_file", { path, content: "new" });
 const script = (more) => call("run_script", { script: "scripts/run.sh", ...more });
 const FILES = { "scripts/run.sh": "echo ran >> log" };
 
-const ROWS = {
+/** A sample call of every tool. `asks`: it leads to a prompt. `root`: only the root agent has the tool. */
+const SAMPLE_CALLS = {
   read_file: { input: { path: "a.txt" }, asks: false },
   glob: { input: { pattern: "*" }, asks: false },
   grep: { input: { pattern: "old" }, asks: false },
@@ -23,26 +25,26 @@ const ROWS = {
   other: { input: { task: "Go." }, asks: true, root: true },
 };
 
-function furnish(world) {
+function addFixtures(world) {
   world.skill("job", { files: FILES, front: "disable-model-invocation: true" });
   world.skill("other", { body: "!`touch inline`" });
   world.write("a.txt", "old");
 }
 
 test("every tool has a row in the table of refusals", async (world) => {
-  furnish(world);
+  addFixtures(world);
   const server = world.model({ root: ["Hi."], job: ["Hi."] });
   await world.session().say();
   await world.session().say("/job");
   assert.deepEqual(
     [...new Set(server.requests.flatMap(({ tools }) => tools))].sort(),
-    Object.keys(ROWS).sort(),
+    Object.keys(SAMPLE_CALLS).sort(),
   );
 });
 
-for (const [name, { input, asks, root }] of Object.entries(ROWS)) {
-  test(`under n, ${name} changes nothing on disk`, async (world) => {
-    furnish(world);
+for (const [name, { input, asks, root }] of Object.entries(SAMPLE_CALLS)) {
+  test(`when the user says no, ${name} changes nothing on disk`, async (world) => {
+    addFixtures(world);
     const before = await world.sh("find . -printf '%p %s %T@ %m\\n' 2>/dev/null || ls -lR", {
       cwd: world.project,
     });
@@ -60,7 +62,7 @@ for (const [name, { input, asks, root }] of Object.entries(ROWS)) {
   });
 }
 
-test("reading needs approval only for secrets and outside the open folders, judged after symlinks", async (world) => {
+test("reading needs approval only for secrets and outside the project and skills, after resolving symlinks", async (world) => {
   const outside = world.write("../outside.txt", "x");
   world.link("innocent.txt", outside);
   for (const name of [".env", ".env.example", "server.pem"]) world.write(name, "x");
@@ -102,7 +104,7 @@ test(
       write("~/.config/knack/config.json"),
       write("fine"),
     ], { yes: true, allow: ["Bash", "Write"] });
-    assert.deepEqual(results.map((it) => it.split(/[: ]/)[0]), [
+    assert.deepEqual(results.map((result) => result.split(/[: ]/)[0]), [
       ...Array(5).fill("Refused"),
       "Created",
     ]);
@@ -110,7 +112,7 @@ test(
   ["git"],
 );
 
-test("a read-only skill changes nothing under --yes, nor through a skill that it calls", async (world) => {
+test("a read-only skill changes nothing under --yes, even through a skill that it calls", async (world) => {
   world.skill("review", {
     front: "allowed-tools: Read, Grep, Glob",
     files: FILES,
@@ -172,7 +174,7 @@ for (const shebang of ["", "#!/usr/bin/env python\n", "#!/usr/bin/python3 -u\n"]
   );
 }
 
-test("ten calls of one script need one prompt after a, and a new one after the script is edited", async (world) => {
+test('after "always", a script runs without a prompt until it is edited', async (world) => {
   const dir = world.skill("job", { files: FILES });
   const edit = () => (world.write(`${dir}/scripts/run.sh`, "echo edited >> log"), script());
   await world.calls([...Array.from({ length: 10 }, (_, n) => script({ args: [`${n}`] })), edit], {
@@ -222,7 +224,7 @@ for (
   });
 }
 
-test("a saved approval of a script does not cover its namesake in another folder", async (world) => {
+test("a saved approval of a script does not cover one of the same name in another folder", async (world) => {
   for (const path of ["x.sh", "sub/x.sh"]) world.write(path, "");
   await world.calls([bash("sh x.sh"), bash("sh x.sh"), bash("cd sub && sh x.sh")], {
     allow: ["Bash(cd:*)"],
@@ -250,7 +252,7 @@ test("a deny rule follows links and cd, and a project's link does not widen an a
     yes: true,
     deny: ["Write(CLAUDE.md)", "Read(~/notes/**)", "Write(docs/api/**)"],
   });
-  assert.deepEqual(denied.map((it) => /deny rule/.test(it)), [true, true, true]);
+  assert.deepEqual(denied.map((result) => /deny rule/.test(result)), [true, true, true]);
   const [note, written] = await world.calls([read, write("out/b.txt")], {
     allow: ["Read(~/notes/**)", "Write(out/**)"],
   });
@@ -261,16 +263,16 @@ test("a deny rule follows links and cd, and a project's link does not widen an a
 test(
   "in a subfolder of a repository, the model is told what git cannot do there",
   async (world) => {
-    const isTold =
+    const promptMentionsGit =
       async () => (await world.calls([]), /git checkout/.test(world.server.requests[0].text));
-    assert.equal(await isTold(), false);
+    assert.equal(await promptMentionsGit(), false);
     await world.git("..");
-    assert.equal(await isTold(), true);
+    assert.equal(await promptMentionsGit(), true);
   },
   ["git"],
 );
 
-test("t pre-approves allowed-tools until any file of the skill changes", async (world) => {
+test('"trust" pre-approves allowed-tools until any file of the skill changes', async (world) => {
   const dir = world.skill("job", { front: "allowed-tools: Bash(echo:*) Write" });
   const add = () => (world.write(`${dir}/notes.md`, "new"), bash("echo 3"));
   await world.calls([bash("echo 1"), bash("echo 2"), write("a"), add], {

@@ -1,3 +1,4 @@
+// Properties of rules that must hold for any rule text and any action.
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
 import { UsageError } from "../../agent/core/mod.ts";
@@ -9,14 +10,14 @@ import {
 } from "../../agent/permission/mod.ts";
 import { shellQuote } from "../../agent/shell/mod.ts";
 import { test } from "../support/world.js";
-import { actor, create, gateIn, mcpCall, mcpStart, read, run } from "./support.js";
+import { create, createGate, mcpCall, mcpStart, read, run, skillIdentity } from "./support.js";
 
 const SEEDED = { seed: 12, numRuns: 400 };
 
-const textOf = (pieces, maxLength = 8) =>
+const textFrom = (pieces, maxLength = 8) =>
   fc.array(fc.constantFrom(...pieces), { maxLength }).map((parts) => parts.join(""));
 
-const noise = textOf([
+const noise = textFrom([
   ..."*?[]{}()!+@\\/.~,:;|&<>'\"`$=- \n\0\u0001é",
   ...["**", "..", "a", "src", "git", "rm ", ":*", "$HOME", "${CLAUDE_SKILL_DIR}", "{1..99999999}"],
   ...[
@@ -45,7 +46,7 @@ const tool = fc.constantFrom(
 const ruleText = fc.oneof(
   noise,
   tool,
-  fc.tuple(tool, noise).map(([it, inner]) => `${it}(${inner})`),
+  fc.tuple(tool, noise).map(([name, inner]) => `${name}(${inner})`),
 );
 const fileName = noise.map((text) => `f${text.replace(/[/\0]/g, "")}`);
 const action = fc.oneof(
@@ -57,7 +58,7 @@ const action = fc.oneof(
   fileName.map((name) => mcpCall("a", name)),
 );
 
-/** The rules that the user could get past the parser. Anything else must be a clear error. */
+/** The texts that parse as the user's rules. Asserts that every other text gives a UsageError. */
 function accepted(texts) {
   return texts.filter((text) => {
     try {
@@ -71,18 +72,21 @@ function accepted(texts) {
 
 const rules = fc.array(ruleText, { maxLength: 4 });
 
-test("any text is read as rules, and any action is judged by them, without a crash or a hang", async (world) => {
-  const skill = actor(world);
+test("no rule text and no action makes the Gate crash or hang", async (world) => {
+  const skill = skillIdentity(world);
   await fc.assert(
-    fc.asyncProperty(rules, action, async (texts, it) => {
+    fc.asyncProperty(rules, action, async (texts, sample) => {
       texts.forEach(parseHookCondition);
-      const limits = {
+      const restrictions = {
         allowedTools: parseSkillRules(texts, "allowed-tools").rules,
         disallowedTools: parseSkillRules(texts.slice(2), "disallowed-tools").rules,
       };
-      const { judge } = gateIn(world, { allow: accepted(texts), deny: accepted(texts.slice(3)) });
-      for (const chain of [[], [{ ...skill, ...limits }]]) {
-        assert.match(await judge(it, chain), /^(pass|ask|refuse)$/);
+      const { judge } = createGate(world, {
+        allow: accepted(texts),
+        deny: accepted(texts.slice(3)),
+      });
+      for (const chain of [[], [{ ...skill, ...restrictions }]]) {
+        assert.match(await judge(sample, chain), /^(pass|ask|refuse)$/);
       }
     }),
     SEEDED,
@@ -91,23 +95,26 @@ test("any text is read as rules, and any action is judged by them, without a cra
 
 test("whatever a rule allows, the same rule denies", async (world) => {
   let passed = 0;
-  const likely = fc.tuple(tool, textOf(["*", "f", "cat", " ", "?", "/", ":*", "[f]", "~", "."], 3))
+  const likely = fc.tuple(
+    tool,
+    textFrom(["*", "f", "cat", " ", "?", "/", ":*", "[f]", "~", "."], 3),
+  )
     .map(([name, inner]) => `${name}(${inner})`);
   await fc.assert(
-    fc.asyncProperty(fc.oneof(ruleText, likely), action, async (text, it) => {
+    fc.asyncProperty(fc.oneof(ruleText, likely), action, async (text, sample) => {
       const rule = accepted([text]);
-      if (await gateIn(world).judge(it) === "pass") return;
-      if (await gateIn(world, { allow: rule }).judge(it) !== "pass") return;
+      if (await createGate(world).judge(sample) === "pass") return;
+      if (await createGate(world, { allow: rule }).judge(sample) !== "pass") return;
       passed++;
-      assert.equal(await gateIn(world, { allow: rule, deny: rule }).judge(it), "refuse");
+      assert.equal(await createGate(world, { allow: rule, deny: rule }).judge(sample), "refuse");
     }),
     { ...SEEDED, numRuns: 1500 },
   );
   assert.ok(passed > 20, `only ${passed} samples were allowed`);
 });
 
-test("no rule passes network, an opened path, leaving the sandbox, a guarded file or a server's start", async (world) => {
-  const beyond = fc.constantFrom(
+test("no rule allows network, an opened path, leaving the sandbox, a protected file or a server's start", async (world) => {
+  const beyondRules = fc.constantFrom(
     run("git", { network: true }),
     run("git", { open: ["~/a"] }),
     run("git", { sandbox: "waived" }),
@@ -117,20 +124,20 @@ test("no rule passes network, an opened path, leaving the sandbox, a guarded fil
     mcpStart("a"),
   );
   await fc.assert(
-    fc.asyncProperty(rules, beyond, async (texts, it) => {
-      assert.equal(await gateIn(world, { allow: accepted(texts) }).judge(it), "ask");
+    fc.asyncProperty(rules, beyondRules, async (texts, sample) => {
+      assert.equal(await createGate(world, { allow: accepted(texts) }).judge(sample), "ask");
     }),
     SEEDED,
   );
 });
 
-test("the rule that a saves covers that file or command, and no other", async (world) => {
+test('the rule that "always" saves covers that file or command, and no other', async (world) => {
   const command = (name) => run(`ls ${shellQuote(name.slice(1))}`);
   const known = fileName.filter((name) => !name.includes("\u0001"));
   await fc.assert(
     fc.asyncProperty(fc.constantFrom(create, command), known, known, async (make, name, other) => {
       new ApprovalStore(world.places.state).remove(() => true);
-      const { judge } = gateIn(world, { answers: ["always"] });
+      const { judge } = createGate(world, { answers: ["always"] });
       assert.equal(await judge(make(name)), "ask");
       assert.equal(await judge(make(name)), "pass");
       assert.equal(await judge(make(other)), other === name ? "pass" : "ask");

@@ -1,3 +1,4 @@
+// Bash rules against shell syntax: chains, pipes, substitutions, wrappers and redirects.
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
 import { Gate, parseUserRules } from "../../agent/permission/mod.ts";
@@ -22,6 +23,7 @@ async function judge(world, { allow = [], deny = [], command, network = false })
   return allowed ? "pass" : by === "nobody" ? "ask" : "refuse";
 }
 
+/** Turn a command into a sample with an allow rule for git, or with a deny rule for rm. */
 const git = (expect) => (command) => ({ allow: ["Bash(git:*)"], command, expect });
 const rm = (expect) => (command) => ({ allow: ["Bash"], deny: ["Bash(rm:*)"], command, expect });
 
@@ -67,7 +69,7 @@ for (
   });
 }
 
-test("no composed line passes with another command inside, and every line of allowed ones does", async (world) => {
+test("a compound line passes exactly when every command in it is allowed", async (world) => {
   const { line } = fc.letrec((tie) => ({
     line: fc.oneof(
       { maxDepth: 4, depthSize: "medium" },
@@ -112,7 +114,7 @@ test("no composed line passes with another command inside, and every line of all
   );
 });
 
-Deno.test("a slip in a rule is an error", () => {
+Deno.test("a typo in a rule is an error", () => {
   for (const text of ["Bsh(ls)", "Bash(ls", "git status"]) {
     assert.throws(() => parseUserRules([text]), /is not a rule/);
   }

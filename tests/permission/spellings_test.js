@@ -1,3 +1,4 @@
+// What each way of writing a rule means in each of the lists that can hold it.
 import assert from "node:assert/strict";
 import {
   isToolAvailable,
@@ -8,14 +9,17 @@ import {
 } from "../../agent/permission/mod.ts";
 import { call } from "../support/server.js";
 import { test } from "../support/world.js";
-import { actor, change, create, gateIn, mcpCall, read, run } from "./support.js";
+import { change, create, createGate, mcpCall, read, run, skillIdentity } from "./support.js";
 
-/** Each row is a rule, what it covers, and what it leaves alone. */
+/**
+ * Registers a test for each row: a rule, the actions that it covers, and those that it does not.
+ * `judge` must return `covered` for the former, and `other` for the latter.
+ */
 function table(title, rows, judge, [covered, other]) {
   for (const [rule, hits, misses = []] of rows) {
     test(`${title} ${rule} covers ${hits.join(", ") || "nothing"}`, async (world) => {
-      for (const it of hits) assert.equal(await judge(world, rule, it), covered, `${it}`);
-      for (const it of misses) assert.equal(await judge(world, rule, it), other, `${it}`);
+      for (const hit of hits) assert.equal(await judge(world, rule, hit), covered, `${hit}`);
+      for (const miss of misses) assert.equal(await judge(world, rule, miss), other, `${miss}`);
     });
   }
 }
@@ -67,7 +71,11 @@ table(
     ["Bash(command:rm *)", ["ls; rm a"], ["ls"]],
     ["Bash(timeout:*)", ["timeout 5 ls"], ["ls"]],
     ["Bash(timeout:600000)", ["ls"], [read("a")]],
-    ["Bash(run_in_background:true)", ["sleep 1 &"], ["ls && ls 2>&1", "echo 'a & b'"]],
+    ["Bash(run_in_background:true)", ["sleep 1 &", "sh -c 'sleep 1 &'", "sh <<E\nsleep 1 &\nE"], [
+      "ls && ls 2>&1",
+      "echo 'a & b'",
+      "cat <<E\na & b\nE",
+    ]],
     ["Bash(network : true)", [run("ls", { network: true }), run("ls", { sandbox: "waived" })], [
       "ls",
     ]],
@@ -77,7 +85,7 @@ table(
     ["*", ["ls", read("a"), create("a"), mcpCall("db", "drop")]],
   ],
   (world, rule, action) =>
-    gateIn(world, { deny: [rule], allow: ["Read"], yes: true }).judge(action),
+    createGate(world, { deny: [rule], allow: ["Read"], yes: true }).judge(action),
   ["refuse", "pass"],
 );
 
@@ -110,7 +118,7 @@ table(
     ["Bash(network:true)", [], ["ls", "A=1; ls", "ls > a"]],
     ["*", [], ["ls", create("a"), mcpCall("db", "drop")]],
   ],
-  (world, rule, action) => gateIn(world, { allow: [rule] }).judge(action),
+  (world, rule, action) => createGate(world, { allow: [rule] }).judge(action),
   ["pass", "ask"],
 );
 
@@ -130,27 +138,30 @@ table("allowed-tools of", [
   ]],
   ["Read Bash(network:true)", [], ["ls"]],
 ], (world, allowed, action) =>
-  gateIn(world, { yes: true })
-    .judge(action, [actor(world, { allowed, pluginRoot: world.path("~/my plugin") })]), [
+  createGate(world, { yes: true })
+    .judge(action, [skillIdentity(world, { allowed, pluginRoot: world.path("~/my plugin") })]), [
   "pass",
   "refuse",
 ]);
 
-table("a caller's disallowed-tools of", [
+table("a parent's disallowed-tools of", [
   ["Bash", ["ls"], [create("a")]],
   ["Bash(git push *), Read(private/**)", ["env git push", read("x/private/a")], ["git log"]],
   ["Edit", [create("a"), change("a")], [read("a")]],
   ["NotebookEdit", [change("x/a.ipynb")], [change("a")]],
   ["Grep Write", [], [read("a"), change("a")]],
 ], (world, disallowed, action) =>
-  gateIn(world, { yes: true, allow: ["Bash", "Write"] })
-    .judge(action, [actor(world, { disallowed }), actor(world, { name: "called" })]), [
+  createGate(world, { yes: true, allow: ["Bash", "Write"] })
+    .judge(action, [
+      skillIdentity(world, { disallowed }),
+      skillIdentity(world, { name: "called" }),
+    ]), [
   "refuse",
   "pass",
 ]);
 
 for (
-  const [limits, withheld] of [
+  const [toolLists, withheld] of [
     [{ allowed: "Read Edit" }, "run"],
     [{ allowed: "Read, Bash(git:*)" }, "write edit"],
     [{ disallowed: "Bash" }, "run"],
@@ -161,18 +172,20 @@ for (
     [{ disallowed: "*" }, "read grep glob write edit run ask skill agent"],
   ]
 ) {
-  test(`${JSON.stringify(limits)} withholds ${withheld || "no tool"}`, (world) => {
-    const uses = ["read", "grep", "glob", "write", "edit", "run", "ask", "skill", "agent"];
+  test(`${JSON.stringify(toolLists)} withholds ${withheld || "no tool"}`, (world) => {
+    const capabilities = ["read", "grep", "glob", "write", "edit", "run", "ask", "skill", "agent"];
     assert.equal(
-      uses.filter((use) => !isToolAvailable(actor(world, limits), use)).join(" "),
+      capabilities.filter((capability) =>
+        !isToolAvailable(skillIdentity(world, toolLists), capability)
+      ).join(" "),
       withheld,
     );
   });
 }
 
-test("trust takes the narrow reading of what the ceiling reads widely", async (world) => {
-  const chain = [actor(world, { allowed: "Edit(*.md)" })];
-  const { judge } = gateIn(world, { answers: ["trust"] });
+test("trust reads an allowed-tools pattern narrowly, although the limit reads it widely", async (world) => {
+  const chain = [skillIdentity(world, { allowed: "Edit(*.md)" })];
+  const { judge } = createGate(world, { answers: ["trust"] });
   await judge(create("a.md"), chain);
   assert.deepEqual([await judge(create("b.md"), chain), await judge(create("x/b.md"), chain)], [
     "pass",
@@ -183,13 +196,13 @@ test("trust takes the narrow reading of what the ceiling reads widely", async (w
 test("a deny rule covers a link by its own name too", async (world) => {
   world.write("public.txt", "x");
   world.link("sub/secrets/k", world.path("public.txt"));
-  const { judge } = gateIn(world, { deny: ["Read(secrets/**)"], yes: true });
-  const through = () => ({
+  const { judge } = createGate(world, { deny: ["Read(secrets/**)"], yes: true });
+  const viaLink = () => ({
     ...read("public.txt")(world),
     requestedPath: world.path("sub/secrets/k"),
   });
   assert.deepEqual(
-    [await judge(through), await judge("cat sub/secrets/k"), await judge(read("public.txt"))],
+    [await judge(viaLink), await judge("cat sub/secrets/k"), await judge(read("public.txt"))],
     ["refuse", "refuse", "pass"],
   );
 });
@@ -235,7 +248,7 @@ for (
     parseUserRules(
       [`Read(a/**), ${rule}, Bash(git log *) Bash(echo "a;b")`],
       list,
-      (it) => warnings.push(it),
+      (text) => warnings.push(text),
     );
     assert.equal(warnings.length, 1);
     assert.ok(warnings[0].includes(rule));
@@ -305,16 +318,16 @@ test("a skill with disallowed-tools: Bash has no shell, nor has a skill that it 
   assert.deepEqual(world.snapshot(), before);
   for (const agent of ["job", "helper"]) {
     const { tools } = server.of(agent)[0];
-    assert.deepEqual(tools.filter((it) => /bash|run_script|ask_user|write/.test(it)), [
+    assert.deepEqual(tools.filter((name) => /bash|run_script|ask_user|write/.test(name)), [
       "write_file",
     ]);
   }
   assert.doesNotMatch(server.of("helper").at(-1).last, /needle/);
 });
 
-test("a denied name does not cover the project for lying in a folder of that name", async (world) => {
+test("a denied name does not cover a project that is inside a folder of that name", async (world) => {
   const name = world.project.split("/").at(-2);
-  const { judge } = gateIn(world, { deny: [`Write(${name}/)`], yes: true });
+  const { judge } = createGate(world, { deny: [`Write(${name}/)`], yes: true });
   assert.deepEqual([await judge(create("a")), await judge(create(`x/${name}/a`))], [
     "pass",
     "refuse",

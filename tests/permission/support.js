@@ -1,4 +1,4 @@
-/** A Gate by itself, with actions written out, for tests that need no model. */
+// A Gate without a session, and builders for its actions, for tests that need no model.
 import {
   ApprovalStore,
   Gate,
@@ -8,8 +8,11 @@ import {
 import { commandAction } from "../support/action.js";
 import { NEVER } from "../support/world.js";
 
-/** `answers` are the person's choices, in order. When they run out, the person says no. */
-export function gateIn(world, { allow = [], deny = [], answers = [], ...more } = {}) {
+/**
+ * Creates a Gate. `answers` are the user's choices, in order, and "no" once they run out. `asked`
+ * collects the approval requests.
+ */
+export function createGate(world, { allow = [], deny = [], answers = [], ...more } = {}) {
   const asked = [];
   const gate = new Gate({
     places: world.places,
@@ -25,16 +28,17 @@ export function gateIn(world, { allow = [], deny = [], answers = [], ...more } =
     guarded: () => [],
     ...more,
   });
-  /** "pass", "ask" or "refuse". A string is a sandboxed command. */
+  /** Returns "pass", "ask" or "refuse". `action` is a builder from below, or a sandboxed command line. */
   async function judge(action, chain = [], forcePrompt) {
-    const made = typeof action === "string" ? run(action) : action;
-    const { allowed, by } = await gate.authorizerFor(chain)([made(world)], NEVER, forcePrompt);
+    const build = typeof action === "string" ? run(action) : action;
+    const { allowed, by } = await gate.authorizerFor(chain)([build(world)], NEVER, forcePrompt);
     return by === "user" ? "ask" : allowed ? "pass" : "refuse";
   }
   return { gate, asked, judge };
 }
 
-export function actor(world, { allowed, disallowed = "", name = "job", ...more } = {}) {
+/** Writes a skill, and returns it as the Gate sees it, with the given tool lists. */
+export function skillIdentity(world, { allowed, disallowed = "", name = "job", ...more } = {}) {
   const dir = world.skill(name);
   return {
     name,
@@ -47,20 +51,21 @@ export function actor(world, { allowed, disallowed = "", name = "job", ...more }
   };
 }
 
-function named(name, make) {
-  return Object.assign(make, { toString: () => name });
+/** Gives an action builder, a function of the world, a name to show in test titles and failures. */
+function named(name, build) {
+  return Object.assign(build, { toString: () => name });
 }
 
 export const read = (path) =>
   named(`reading ${path}`, (world) => ({ kind: "read", path: world.path(path) }));
 
-const written = (verb, before) => (path) =>
+const writeAction = (verb, before) => (path) =>
   named(
     `${verb} ${path}`,
     (world) => ({ kind: "write", path: world.path(path), before, after: "" }),
   );
-export const create = written("creating", null);
-export const change = written("changing", "old");
+export const create = writeAction("creating", null);
+export const change = writeAction("changing", "old");
 
 export const run = (command, { open = [], network = false, sandbox = "on" } = {}) =>
   named(

@@ -1,19 +1,28 @@
-// Background jobs, and the sockets among a conversation's own processes.
+// Background jobs, and sockets between a conversation's own processes.
 import assert from "node:assert/strict";
-import { processesWith, test, until } from "../support/world.js";
-import { bash, conversation, newMark, printed, waitFor, withoutOverlays } from "./support.js";
+import { processesWith, until } from "../support/world.js";
+import {
+  bash,
+  conversation,
+  newMark,
+  printed,
+  sandboxTest,
+  waitFor,
+  withoutOverlays,
+} from "./support.js";
 
+/** The id of the first job that a tool result lists as running. */
 const pidIn = (result) => /Still running:\n- pid (\d+)/.exec(result)[1];
 
-test(
-  "a server lasts for later commands, on a loopback of the conversation's own",
+sandboxTest(
+  "a server lasts for later commands, on the conversation's private loopback",
   async (world) => {
     world.write("a.txt", "served");
     const { port } = new URL(world.server.origin);
     const get =
       `python3 -c "import urllib.request as u; print(u.urlopen('http://127.0.0.1:${port}/a.txt').read())"`;
     const results = await world.calls([
-      // The host has this port taken.
+      // This port is in use on the host, so binding it shows that the loopback is private.
       bash(`python3 -m http.server ${port} -b 127.0.0.1 &`),
       bash(waitFor(get)),
       ({ last }) => bash(`cat ${/its output is in (\S+)\)/.exec(last)[1]} | grep -c GET`),
@@ -24,11 +33,11 @@ test(
     assert.equal(printed(results[2]), "1");
     assert.equal(results[3], `exit code 0\nNo longer running: pid ${pidIn(results[2])}.`);
   },
-  ["bwrap", "python3"],
+  ["python3"],
 );
 
-test(
-  "with network: true the user can reach a server, and any later command can end it",
+sandboxTest(
+  "with network: true the user can reach a server, and any later command can kill it",
   async (world) => {
     world.write("a.txt", "served");
     const serve = "python3 -m http.server 0 -b 127.0.0.1 > server.log 2>&1 &";
@@ -43,11 +52,11 @@ test(
     assert.equal(world.read("got"), "served");
     assert.equal(results[1], `exit code 0\nNo longer running: pid ${pidIn(results[0])}.`);
   },
-  ["bwrap", "python3"],
+  ["python3"],
 );
 
 for (const network of [false, true]) {
-  test(
+  sandboxTest(
     `${network ? "with" : "without"} network, commands talk over their own Unix sockets`,
     async (world) => {
       world.write(
@@ -57,13 +66,14 @@ if os.path.exists(sys.argv[1]): os.remove(sys.argv[1])
 s = socket.socket(socket.AF_UNIX); s.bind(sys.argv[1]); s.listen()
 while True: s.accept()[0].send(b"own")`,
       );
-      const ask = (path) =>
+      const readSocket = (path) =>
         waitFor(
           `python3 -c "import socket; s = socket.socket(1); s.connect('${path}'); print(s.recv(9))"`,
         );
+      const tmpSocket = `/tmp/${crypto.randomUUID()}.sock`;
       const calls = () => [
-        bash("python3 serve.py a.sock & python3 serve.py /tmp/b.sock &", { network }),
-        bash(`${ask("a.sock")}; ${ask("/tmp/b.sock")}`, { network }),
+        bash(`python3 serve.py a.sock & python3 serve.py ${tmpSocket} &`, { network }),
+        bash(`${readSocket("a.sock")}; ${readSocket(tmpSocket)}`, { network }),
       ];
       const manager = "python3 -c 'import multiprocessing as m; print(m.Manager().list([1]))'";
       const first = await conversation(world, [
@@ -71,51 +81,51 @@ while True: s.accept()[0].send(b"own")`,
         ...calls(),
       ]);
       assert.equal(first[0], "[1]\ny\nexit code 0");
-      // The second conversation finds the first one's socket file in its way.
+      // The second conversation has to replace the socket file that the first one left in the project.
       for (const results of [first, await conversation(world, calls())]) {
         assert.equal(printed(results.at(-1)), "b'own'\nb'own'");
       }
     },
-    ["bwrap", "python3"],
+    ["python3"],
   );
 }
 
 for (const sandbox of [true, false]) {
-  const family = (mark) =>
+  // Three processes that are hard to kill: in another session, in the background, and ignoring SIGTERM.
+  const startSleepers = (mark) =>
     `(setsid sleep ${mark} &); sleep ${mark} & (trap '' TERM; sleep ${mark}) &`;
   const where = sandbox ? "in the sandbox" : "without a sandbox";
 
-  test(
-    `${where}, a timeout ends its own command's processes, and the conversation's end all`,
+  sandboxTest(
+    `${where}, a timeout kills only its command's processes, and closing the conversation kills all`,
     async (world) => {
       const [kept, ended] = [newMark(), newMark()];
       const results = await world.calls([
-        bash(family(kept)),
-        bash(`${family(ended)} wait`, { timeout: 1 }),
+        bash(startSleepers(kept)),
+        bash(`${startSleepers(ended)} wait`, { timeout: 1 }),
       ], { yes: true, sandbox });
       assert.match(results[1], /^Timed out after 1 s/);
       await until(() => processesWith(ended).length === 0);
-      assert.equal(processesWith(`sleep ${kept}`).length, 3);
+      await until(() => processesWith(`sleep ${kept}`).length === 3);
       world.last.close();
       await until(() => processesWith(kept).length === 0);
     },
-    ["bwrap"],
   );
 
-  test(`${where}, a cancel leaves no child or grandchild`, async (world) => {
+  sandboxTest(`${where}, a cancel leaves no child or grandchild`, async (world) => {
     const mark = newMark();
-    world.model([bash(`${family(mark)} wait`)]);
+    world.model([bash(`${startSleepers(mark)} wait`)]);
     const cancel = new AbortController();
     const turn = world.session({ yes: true, sandbox }).say("Go.", cancel.signal);
     await until(() => processesWith(`sleep ${mark}`).length >= 3);
     cancel.abort();
     assert.equal((await turn).status, "cancelled");
     await until(() => processesWith(mark).length === 0);
-  }, ["bwrap"]);
+  });
 }
 
-test(
-  "what a script takes for its agent stays as long as its job, whose end is told",
+sandboxTest(
+  "a job's parent shell stays alive as long as the job, and the job's end is reported",
   async (world) => {
     world.write("serve.sh", "ps -o ppid= -p $PPID > owner; until [ -e stop ]; do sleep .1; done &");
     const results = await world.calls([
@@ -126,41 +136,57 @@ test(
     assert.equal(printed(results[1]), "alive");
     assert.equal(results[2], `exit code 0\nNo longer running: pid ${pidIn(results[0])}.`);
   },
-  ["bwrap"],
 );
 
-test("each command starts afresh, also where it follows another in one sandbox", async (world) => {
-  const results = await world.calls([
-    bash("cd /; export A=1; set -e; umask 777; f() { :; }; exec >/dev/null; exit 7"),
-    bash("echo $PWD ${A-none}; type f 2>/dev/null; cat; touch a; test -r a"),
-  ]);
-  assert.match(results[0], /^exit code 7\n/);
-  assert.equal(results[1], `${world.project} none\nexit code 0`);
-}, ["bwrap"]);
+for (const words of ["my-skill", "kill"]) {
+  sandboxTest(`a job's end is reported by a command that prints "${words}"`, async (world) => {
+    const results = await world.calls([
+      bash(`${waitFor("test -e stop")} &`),
+      ({ last }) => bash(`touch stop; ${waitFor(`! test -d /proc/${pidIn(last)}`)}; echo ${words}`),
+      bash("true"),
+    ]);
+    assert.deepEqual(results.slice(1), [
+      `${words}\nexit code 0\nNo longer running: pid ${pidIn(results[0])}.`,
+      "exit code 0",
+    ]);
+  });
+}
 
-test("a command that kills its own shell does not harm the next", async (world) => {
+sandboxTest(
+  "a command inherits no shell state, even when it reuses the previous command's shell",
+  async (world) => {
+    const results = await world.calls([
+      bash("cd /; export A=1; set -e; umask 777; f() { :; }; exec >/dev/null; exit 7"),
+      bash("echo $PWD ${A-none}; type f 2>/dev/null; cat; touch a; test -r a"),
+    ]);
+    assert.match(results[0], /^exit code 7\n/);
+    assert.equal(results[1], `${world.project} none\nexit code 0`);
+  },
+);
+
+sandboxTest("a command that kills its own shell does not harm the next", async (world) => {
   const results = await world.calls([
     bash("true"),
     bash("kill -9 $$ $BASHPID"),
     bash("echo next"),
   ]);
   assert.equal(results[2], "next\nexit code 0");
-}, ["bwrap"]);
+});
 
-test("a call with open keeps no job, and says so", async (world) => {
+sandboxTest("a call with open keeps no background job, and says so", async (world) => {
   const mark = newMark();
   const [result] = await world.calls([bash(`sleep ${mark} &`, { open: ["~/out"] })], {
     answers: ["yes"],
   });
   assert.match(result, /has ended with it/);
   await until(() => processesWith(mark).length === 0);
-}, ["bwrap"]);
+});
 
-test("nor does the basic sandbox", async (world) => {
+sandboxTest("the basic sandbox keeps no background job, and says so", async (world) => {
   withoutOverlays(world);
   const mark = newMark();
   const results = await world.calls([bash(`setsid sleep ${mark} &`), bash("true && echo a 2>&1")]);
   assert.match(results[0], /has ended with it/);
   assert.equal(results[1], "a\nexit code 0");
   await until(() => processesWith(mark).length === 0);
-}, ["bwrap"]);
+});

@@ -1,14 +1,15 @@
+// Running a skill's scripts: choosing the interpreter, and resolving paths to the skill or the project.
 import assert from "node:assert/strict";
 import { bash, script as run } from "../sandbox/support.js";
 import { call } from "../support/server.js";
 import { test } from "../support/world.js";
 
 const AS_JOB = { skill: "job", yes: true };
-const GO =
+const GO_SOURCE =
   'package main\nimport ("fmt"; "os")\nfunc main() { data, _ := os.ReadFile(os.Args[1]); fmt.Println("got", string(data)) }\n';
 
 for (
-  const [what, script, files, needs = []] of [
+  const [kind, script, files, needs = []] of [
     ["Python", "scripts/a.py", {
       "scripts/a.py": "import sys, helper\nprint(helper.word, open(sys.argv[1]).read())",
       "scripts/helper.py": "word = 'got'",
@@ -41,17 +42,20 @@ for (
     ["JavaScript", "scripts/a.js", {
       "scripts/a.js": 'console.log("got", require("fs").readFileSync(process.argv[2], "utf8"))',
     }, ["node"]],
-    ["Go, as a file", "scripts/main.go", { "scripts/main.go": GO }, ["go"]],
+    ["Go, as a file", "scripts/main.go", { "scripts/main.go": GO_SOURCE }, [
+      "go",
+      "$KNACK_TEST_SLOW",
+    ]],
     ["Go, as a folder", "scripts/tool", {
-      "scripts/tool/main.go": GO,
+      "scripts/tool/main.go": GO_SOURCE,
       "scripts/tool/go.mod": "module tool\ngo 1.19\n",
-    }, ["go"]],
+    }, ["go", "$KNACK_TEST_SLOW"]],
     ["Ruby", "a.rb", { "a.rb": 'puts "got #{File.read(ARGV[0])}"' }, ["ruby"]],
     ["Perl", "a.pl", { "a.pl": 'print "got ", <>' }, ["perl"]],
   ]
 ) {
   test(
-    `a script in ${what} runs on the project's file, and leaves the skill's folder as it was`,
+    `a script in ${kind} runs on the project's file, and leaves the skill's folder as it was`,
     async (world) => {
       const dir = world.skill("job", { dir: "~/.agents/skills/my skills/../job folder", files });
       world.write("my data.txt", "data");
@@ -65,12 +69,12 @@ for (
   );
 }
 
-const COPY = "import shutil, sys\nshutil.copy(sys.argv[1], sys.argv[2])";
+const COPY_PY = "import shutil, sys\nshutil.copy(sys.argv[1], sys.argv[2])";
 
 test(
   "python scripts/x.py data.csv out.csv runs the skill's script on the project's file",
   async (world) => {
-    const dir = world.skill("job", { files: { "scripts/x.py": COPY, "data.csv": "skill's" } });
+    const dir = world.skill("job", { files: { "scripts/x.py": COPY_PY, "data.csv": "skill's" } });
     world.write("data.csv", "project's");
     world.write("scripts/x.py", "raise SystemExit('the wrong script')");
     await world.calls([bash("python scripts/x.py data.csv out.csv")], {
@@ -140,35 +144,39 @@ test("the usual ways to start a bundled script all work", async (world) => {
   );
 }, ["python3"]);
 
-test("a pattern or an output is not taken for the bundled file of that name", async (world) => {
-  const dir = world.skill("job", {
-    files: {
-      "x.py": COPY,
-      "README.md": "skill's",
-      "config.json": "skill's",
-      "t.txt": "skill's",
-      "web/a.html": "",
-    },
-  });
-  world.write("sub/config.json", "see config.json");
-  const lines = {
-    "find . -name config.json -path './sub/*'": "./sub/config.json",
-    "grep -c config.json sub/config.json": "1",
-    "sed s/sk/f/ config.json > config.json && cat config.json": "fill's",
-    "mkdir web && ls web && cp web/a.html web/ && ls web": "a.html",
-    "echo new > t.txt && cat t.txt": "new",
-    "python x.py t.txt README.md && cat ./t.txt": "new",
-  };
-  const before = world.snapshot(dir);
-  assert.deepEqual(
-    await world.calls(Object.keys(lines).map((line) => bash(line)), AS_JOB),
-    Object.values(lines).map((out) => `${out}\nexit code 0`),
-  );
-  assert.deepEqual([world.read("README.md"), world.snapshot(dir)], ["new\n", before]);
-}, ["python3"]);
+test(
+  "a pattern or an output path does not resolve to the bundled file of that name",
+  async (world) => {
+    const dir = world.skill("job", {
+      files: {
+        "x.py": COPY_PY,
+        "README.md": "skill's",
+        "config.json": "skill's",
+        "t.txt": "skill's",
+        "web/a.html": "",
+      },
+    });
+    world.write("sub/config.json", "see config.json");
+    const lines = {
+      "find . -name config.json -path './sub/*'": "./sub/config.json",
+      "grep -c config.json sub/config.json": "1",
+      "sed s/sk/f/ config.json > config.json && cat config.json": "fill's",
+      "mkdir web && ls web && cp web/a.html web/ && ls web": "a.html",
+      "echo new > t.txt && cat t.txt": "new",
+      "python x.py t.txt README.md && cat ./t.txt": "new",
+    };
+    const before = world.snapshot(dir);
+    assert.deepEqual(
+      await world.calls(Object.keys(lines).map((line) => bash(line)), AS_JOB),
+      Object.values(lines).map((out) => `${out}\nexit code 0`),
+    );
+    assert.deepEqual([world.read("README.md"), world.snapshot(dir)], ["new\n", before]);
+  },
+  ["python3"],
+);
 
-test("a script cannot overwrite a bundled file that stood in for its argument", async (world) => {
-  const dir = world.skill("job", { files: { "x.py": COPY, "config.json": "skill's" } });
+test("a script cannot overwrite a bundled file that its argument resolved to", async (world) => {
+  const dir = world.skill("job", { files: { "x.py": COPY_PY, "config.json": "skill's" } });
   world.write("a.json", "project's");
   const [result] = await world.calls([bash("python x.py a.json config.json")], AS_JOB);
   assert.match(result, /Read-only file system/);
@@ -176,10 +184,10 @@ test("a script cannot overwrite a bundled file that stood in for its argument", 
 }, ["python3", "bwrap"]);
 
 test("a missing file is blamed on the sandbox only if the host's /tmp has it", async (world) => {
-  const beside = Deno.makeTempFileSync({ dir: "/tmp" });
-  world.cleanups.push(() => Deno.removeSync(beside));
+  const hostFile = Deno.makeTempFileSync({ dir: "/tmp" });
+  world.cleanups.push(() => Deno.removeSync(hostFile));
   const results = await world.calls(
-    [`${world.project}/gone.csv`, beside].map((path) => bash(`python3 -c "open('${path}')"`)),
+    [`${world.project}/gone.csv`, hostFile].map((path) => bash(`python3 -c "open('${path}')"`)),
   );
   assert.doesNotMatch(results[0], /a \/tmp of its own/);
   assert.match(results[1], /a \/tmp of its own/);
@@ -191,7 +199,7 @@ test("a missing execute bit is not blamed on the sandbox", async (world) => {
   assert.match(result, /Permission denied\nexit code 126$/);
 });
 
-test("a command may be longer than the system lets an argument be", async (world) => {
+test("a command can be longer than the system's limit for one argument", async (world) => {
   assert.deepEqual(await world.calls([bash(`wc -c <<EOF\n${"é".repeat(70_000)}\nEOF`)]), [
     "140001\nexit code 0",
   ]);
@@ -219,7 +227,7 @@ test("a missing script, interpreter or module is named", async (world) => {
   assert.match(results[2], /exit code 1\nThe module no_such_module is not installed/);
 }, ["python3"]);
 
-test("a script with inline dependencies goes to uv where that is installed", async (world) => {
+test("a script with inline dependencies runs with uv if that is installed", async (world) => {
   Deno.chmodSync(world.write("../bin/uv", '#!/bin/sh\necho uv "$1"'), 0o755);
   world.env.PATH = `${world.root}/bin:${world.env.PATH}`;
   world.skill("job", { files: { "a.py": "# /// script\n# dependencies = []\n# ///\n" } });

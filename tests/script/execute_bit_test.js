@@ -1,0 +1,89 @@
+// Skills whose scripts lack the execute bit or have CRLF line ends, at each level of the sandbox.
+import assert from "node:assert/strict";
+import { bash, printed, sandboxTest, script, withoutOverlays } from "../sandbox/support.js";
+import { test } from "../support/world.js";
+
+const FILES = {
+  "scripts/plain.sh": "#!/bin/sh\necho ran\n",
+  "scripts/crlf.sh": '#!/bin/sh\r\n. "$(dirname "$0")/crlf_lib.sh"\r\necho $word\r\n',
+  "scripts/crlf_lib.sh": "word=ran\r\n",
+  "scripts/caller.sh": '"$(dirname "$0")/plain.sh"',
+  "scripts/setup.sh": 'set -e; cd "$(dirname "$0")"; chmod +x *.sh *.py; ./plain.sh',
+  "scripts/lib.py": "",
+};
+
+const LINES = [
+  "chmod +x scripts/plain.sh && ./scripts/plain.sh",
+  "chmod +x scripts/crlf.sh && test -f scripts/crlf.sh && ./scripts/crlf.sh",
+  'chmod 755 "$SKILL_DIR"/scripts/*.sh scripts/lib.py && scripts/plain.sh',
+  'cd "$SKILL_DIR/scripts" && chmod u+x *.sh && ./plain.sh',
+  "scripts/caller.sh",
+  "scripts/setup.sh",
+];
+
+const mode = (path) => Deno.statSync(path).mode & 0o777;
+
+for (
+  const [level, register, prepare] of [
+    ["in the full sandbox", sandboxTest, () => ({})],
+    ["in the basic sandbox", sandboxTest, (world) => (withoutOverlays(world), {})],
+    ["without a sandbox", test, () => ({ sandbox: false })],
+  ]
+) {
+  for (const dir of ["~/.agents/skills/job", ".agents/skills/job"]) {
+    register(
+      `${level}, the scripts in ${dir} run, and keep their content and mode`,
+      async (world) => {
+        const skillDir = world.skill("job", { dir, files: FILES });
+        const state = () => [
+          world.snapshot(skillDir),
+          Object.keys(FILES).map((name) => mode(`${skillDir}/${name}`)),
+        ];
+        const before = state();
+        const options = { skill: "job", yes: true, ...prepare(world) };
+        assert.deepEqual(
+          await world.calls(LINES.map((line) => bash(line)), options),
+          LINES.map(() => "ran\nexit code 0"),
+        );
+        assert.deepEqual(state(), before);
+      },
+    );
+  }
+
+  register(`${level}, the real chmod runs, with its own options and errors`, async (world) => {
+    world.skill("job", { dir: "~/.agents/skills/job", files: FILES });
+    for (const name of ["d/a", "scripts/plain.sh"]) world.write(name, "the project's");
+    const results = await world.calls([
+      // Only GNU chmod takes options after the mode.
+      bash(Deno.build.os === "linux" ? "chmod 755 -R d" : "chmod -R 755 d"),
+      bash("chmod 700 scripts/plain.sh"),
+      bash("chmod +x scripts/crlf.sh scripts/missing.sh"),
+    ], { skill: "job", yes: true, ...prepare(world) });
+    assert.deepEqual(results.slice(0, 2), ["exit code 0", "exit code 0"]);
+    assert.deepEqual(["d/a", "scripts/plain.sh"].map((name) => mode(world.path(name))), [
+      0o755,
+      0o700,
+    ]);
+    assert.match(results[2], /^stderr:\n.*scripts\/missing\.sh.*\nexit code 1/);
+  });
+}
+
+sandboxTest("a setup script can chmod neighbours that are executable already", async (world) => {
+  const dir = world.skill("job", { dir: "~/.agents/skills/job", files: FILES });
+  for (const name of Object.keys(FILES)) Deno.chmodSync(`${dir}/${name}`, 0o755);
+  const results = await world.calls([script("setup.sh")], { skill: "job", yes: true });
+  assert.deepEqual(results, ["ran\nexit code 0"]);
+});
+
+sandboxTest("a write to a normalised script fails, instead of being lost", async (world) => {
+  const files = { "a.sh": 'echo more >> "$0" || echo refused\r\n' };
+  world.skill("job", { dir: "~/.agents/skills/job", files });
+  const [result] = await world.calls([script("a.sh")], { skill: "job", yes: true });
+  assert.equal(printed(result), "refused");
+});
+
+test("the user is shown a chmod of the skill's file, not of its copy", async (world) => {
+  const dir = world.skill("job", { files: FILES });
+  await world.calls([bash("chmod +x scripts/plain.sh")], { skill: "job", answers: ["no"] });
+  assert.equal(world.last.asked[0].actions[0].command, `chmod +x ${dir}/scripts/plain.sh`);
+});

@@ -42,14 +42,6 @@ function splitLines(bytes: Uint8Array): Uint8Array[] {
 export function decodeOutput(
   bytes: Uint8Array,
   cut?: "start" | "end",
-): { text: string; warning?: string; doubt?: string } {
-  const decoded = decodeLines(bytes, cut);
-  return { ...decoded, doubt: decoded.warning };
-}
-
-function decodeLines(
-  bytes: Uint8Array,
-  cut?: "start" | "end",
 ): { text: string; warning?: string } {
   const headFormat = detectFormatFromHead(bytes);
   if (typeof headFormat === "object" && headFormat.encoding !== "utf-8") {

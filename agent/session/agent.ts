@@ -9,7 +9,7 @@ import {
   type Tool,
   toToolResult,
 } from "../core/mod.ts";
-import type { SkillPaths } from "../exec/mod.ts";
+import type { SkillPaths } from "../script/mod.ts";
 import { isInside, shortPath } from "../fs/mod.ts";
 import { Compactor, createContextWindow, type ThreadState } from "../history/mod.ts";
 import type { HookRunner } from "../hooks/mod.ts";

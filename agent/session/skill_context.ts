@@ -1,5 +1,5 @@
 import { perform } from "../core/mod.ts";
-import type { SkillPaths } from "../exec/mod.ts";
+import type { SkillPaths } from "../script/mod.ts";
 import type { SkillContext } from "../skill/mod.ts";
 import type { AgentScope } from "./scope.ts";
 import type { SessionServices } from "./services.ts";

@@ -1,6 +1,6 @@
 import { join } from "node:path";
 import { shortHash } from "../core/mod.ts";
-import type { SkillPaths } from "../exec/mod.ts";
+import type { SkillPaths } from "../script/mod.ts";
 import { dirsUpToGitRoot, isInside, type Places } from "../fs/mod.ts";
 import type { SkillIdentity } from "../permission/mod.ts";
 import type { Skill } from "../skill/mod.ts";

@@ -70,7 +70,8 @@ async function planCommand(
     actions,
     async run(signal) {
       const finished = await run(signal);
-      const isFirstFailure = finished.sandboxed && hasFailed(finished) && !workspace.hasFailed;
+      const isFirstFailure = finished.access.sandbox === "on" && hasFailed(finished) &&
+        !workspace.hasFailed;
       workspace.hasFailed ||= isFirstFailure;
       return formatCommandResult(finished, isFirstFailure);
     },

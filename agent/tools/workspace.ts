@@ -1,7 +1,7 @@
 import { isAbsolute, join } from "node:path";
-import type { Runner, SkillPaths } from "../exec/mod.ts";
+import type { Runner } from "../exec/mod.ts";
 import { isInside, type Places, realPath, resolveUserPath, stat } from "../fs/mod.ts";
-import { findBundledPath } from "../script/mod.ts";
+import { findBundledPath, type SkillPaths } from "../script/mod.ts";
 
 /** The context that one agent's file and shell tools share. */
 export interface Workspace {

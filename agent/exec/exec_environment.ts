@@ -80,10 +80,6 @@ export class ExecEnvironment {
     return this.#selection ??= this.#startSandbox();
   }
 
-  /** Former names, until `knack doctor` calls {@link probeSandbox}. */
-  readonly whyUnconfined = this.noSandboxReason;
-  readonly confinement = this.ensureSandbox;
-
   /** Creates the temp folder if necessary, and returns its path. */
   ensureTempDir(): string {
     this.#scratch.create();

@@ -5,7 +5,7 @@
  * @module
  */
 export { OutputCapture } from "./capture.ts";
-export { ExecEnvironment, probeSandbox } from "./exec_environment.ts";
+export { probeSandbox } from "./exec_environment.ts";
 export type { BackgroundJob } from "./jobs.ts";
 export { COMMAND_MARKER_VARIABLE, killMarkedOnExit } from "./processes.ts";
 export {
@@ -18,4 +18,3 @@ export { type CommandRequest, Runner, type RunnerOptions } from "./runner.ts";
 export type { OutputListener } from "./shell_process.ts";
 export { runUserCommand } from "./user_command.ts";
 export type { SkillPaths } from "../script/mod.ts";
-export { MKTEMP } from "./helpers.ts";

@@ -20,7 +20,7 @@ import type { BackgroundJob } from "./jobs.ts";
 import { withPackageEnv } from "./package_env.ts";
 import type { CommandResult } from "./report.ts";
 import type { OutputListener } from "./shell_process.ts";
-import { createSkillCopies } from "./skill_copies.ts";
+import { createSkillCopies, isInProject } from "./skill_copies.ts";
 import { inheritedEnv, type SecretEnvOptions } from "./variables.ts";
 
 const DEFAULT_TIMEOUT_SECONDS = 120;
@@ -86,7 +86,7 @@ export class Runner {
    * `RefusalError` if it would run unsandboxed although the config requires a sandbox.
    */
   async plan(request: CommandRequest): Promise<Plan<CommandResult>> {
-    const { places: { project }, env, requireSandbox } = this.#options;
+    const { places, env, requireSandbox } = this.#options;
     if (request.command.includes("\0")) {
       throw new Error("A command cannot contain a NUL character.");
     }
@@ -103,9 +103,9 @@ export class Runner {
     }
 
     const resolved = resolveLine(request.command, request, {
-      project,
+      project: places.project,
       env,
-      isSandboxed,
+      isReadOnly: (skillDir) => isSandboxed && !isInProject(skillDir, places),
       isInPrivateLayer: (path) => isSandboxed && !!this.layer.findPrivateCopy(path),
     });
     const openedPaths = isSandboxed
@@ -115,7 +115,7 @@ export class Runner {
       kind: "command",
       command: resolved.line,
       parsed: parseShellLine(resolved.line),
-      cwd: project,
+      cwd: places.project,
       stdin: request.stdin === true ? undefined : request.stdin,
       access: { network: !!request.network, open: openedPaths.map(({ path }) => path), sandbox },
     };
@@ -195,11 +195,7 @@ export class Runner {
       { ...inherited, TMPDIR: this.temp, PWD: places.project, CLAUDE_PROJECT_DIR: places.project },
       { action, resolved, sources, places, scratchDir: this.scratch, layer },
     );
-    const { copies, fileOverrides } = createSkillCopies(
-      resolved.dirsToNormalize,
-      this.scratch,
-      sandbox,
-    );
+    const { copies, fileOverrides } = createSkillCopies(resolved.dirsToNormalize, config, sandbox);
     return {
       line: resolved.startLine({
         copies,

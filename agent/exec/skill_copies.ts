@@ -1,5 +1,7 @@
+/** Provides a command with normalised copies of skills. script/normalize_scripts.ts says when and why. */
 import { join } from "node:path";
-import type { Sandbox } from "../sandbox/mod.ts";
+import { isInside, type Places } from "../fs/mod.ts";
+import type { Sandbox, SandboxConfig } from "../sandbox/mod.ts";
 import { copyNormalized } from "../script/mod.ts";
 
 /** The most files to mount for one skill. Each mount makes the sandbox slower to start. */
@@ -19,7 +21,7 @@ interface SkillCopies {
  */
 export function createSkillCopies(
   skillDirs: string[],
-  scratchDir: string,
+  { scratchDir, places }: SandboxConfig,
   sandbox?: Sandbox,
 ): SkillCopies {
   const created: SkillCopies = { copies: new Map(), fileOverrides: {} };
@@ -29,10 +31,16 @@ export function createSkillCopies(
     const isMounted = !!sandbox?.supportsFileOverrides && scripts.length <= MAX_MOUNTED_FILES;
     created.copies.set(skillDir, { dir, isMounted });
     if (!isMounted) continue;
-    // The other source files are mounted only so that a script's `chmod +x *.py` succeeds.
-    for (const name of [...scripts, ...otherSources].slice(0, MAX_MOUNTED_FILES)) {
+    // In a read-only skill, mount the other source files too, so that a script's `chmod +x *.py` succeeds.
+    const names = isInProject(skillDir, places) ? scripts : [...scripts, ...otherSources];
+    for (const name of names.slice(0, MAX_MOUNTED_FILES)) {
       created.fileOverrides[join(skillDir, name)] = join(dir, name);
     }
   }
   return created;
+}
+
+/** Whether a skill's folder is in the project or an added folder, where the sandbox allows real writes. */
+export function isInProject(skillDir: string, { project, added }: Places): boolean {
+  return [project, ...added].some((root) => isInside(skillDir, root));
 }

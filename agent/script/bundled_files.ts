@@ -21,7 +21,8 @@ export interface LineContext {
   knownVariables: Env;
   /** knack's environment, whose PATH decides which interpreters are installed. */
   env: Env;
-  isSandboxed: boolean;
+  /** Whether the sandbox keeps the command from changing the files in this skill folder. */
+  isReadOnly(skillDir: string): boolean;
   /** Whether an earlier command installed this path into a skill's folder, in the private layer. */
   isInPrivateLayer(path: string): boolean;
 }

@@ -17,6 +17,7 @@ import {
 import { LANGUAGES } from "../shell/mod.ts";
 import { languageByExtension, readScriptHead } from "./interpreter.ts";
 
+const PACKAGE_FOLDER = /(^|\/)(node_modules|\.?venv)\//;
 const MAX_COPIED_FILE_BYTES = 64 * 2 ** 20;
 const OWNER_EXECUTE = 0o100;
 const CR = 13;
@@ -26,12 +27,12 @@ const CHMOD_EXECUTABLE = /\bchmod\s+(\w*\+x|0?7[0-7]{2})\s/;
 
 /**
  * Whether a shell script needs the normalised copy: it has CRLF line ends, it names a sibling script
- * that lacks the execute bit, or it runs `chmod +x`, which fails on a sandbox's read-only files.
+ * that lacks the execute bit, or it runs `chmod +x`, which would fail if the skill is read-only.
  */
-export function needsNormalizing(script: string, isSandboxed: boolean): boolean {
+export function needsNormalizing(script: string, isReadOnly: boolean): boolean {
   const head = attempt(() => readScriptHead(script)) ?? "";
   const runsChmod = CHMOD_EXECUTABLE.test(head);
-  if (head.includes("\r\n") || (runsChmod && isSandboxed)) return true;
+  if (head.includes("\r\n") || (runsChmod && isReadOnly)) return true;
   return listDir(dirname(script)).some(({ name }) => {
     const sibling = join(dirname(script), name);
     const isUsed = sibling !== script && (runsChmod || head.includes(`/${name}`));
@@ -45,7 +46,7 @@ export function needsNormalizing(script: string, isSandboxed: boolean): boolean 
  * Copies a skill's folder, making every file executable and converting CRLF to LF in its scripts
  * (shell scripts and files with a shebang). Unreadable files and files over 64 MB are skipped.
  *
- * @returns The relative paths of those scripts, and of the other source files in a script language.
+ * @returns The relative paths of those scripts, and of the skill's own other files in a script language.
  */
 export function copyNormalized(
   skillDir: string,
@@ -67,7 +68,7 @@ export function copyNormalized(
     const hasShebang = String.fromCharCode(bytes[0], bytes[1]) === "#!";
     const isScript = hasShebang || language === LANGUAGES.shell;
     if (isScript) scripts.push(name);
-    else if (language) otherSources.push(name);
+    else if (language && !PACKAGE_FOLDER.test(name)) otherSources.push(name);
     // The copy is thrown away, so a write to a source file should fail rather than be lost.
     const mode = isScript || language ? 0o500 : 0o700;
     writeAtomic(copy, isScript ? withoutCarriageReturns(bytes) : bytes, mode);

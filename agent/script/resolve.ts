@@ -43,7 +43,7 @@ export interface ResolvedLine {
 /** Where a command line will run. */
 export type ResolveOptions = Pick<
   LineContext,
-  "project" | "env" | "isSandboxed" | "isInPrivateLayer"
+  "project" | "env" | "isReadOnly" | "isInPrivateLayer"
 >;
 
 /** A simple command without its leading wrappers, and the targets of its redirects. */

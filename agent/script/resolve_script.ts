@@ -80,7 +80,7 @@ export function scriptEdit(
   const language = isSourced ? LANGUAGES.shell : parseLauncher(launcher)?.language;
   const skillDir = skillDirFor(context, path);
   const needsCopy = language === LANGUAGES.shell && isInside(path, skillDir) &&
-    needsNormalizing(path, context.isSandboxed);
+    needsNormalizing(path, context.isReadOnly(skillDir));
 
   function startWords({ copies, findVenvPython }: ScriptStartOptions): string[] {
     if (language === LANGUAGES.go) return [GO_HELPER, path];

@@ -37,7 +37,9 @@ for (
         const skillDir = world.skill("job", { dir, files: FILES });
         const state = () => [
           world.snapshot(skillDir),
-          Object.keys(FILES).map((name) => mode(`${skillDir}/${name}`)),
+          Object.keys(FILES).filter((name) => name.endsWith(".sh")).map((name) =>
+            mode(`${skillDir}/${name}`)
+          ),
         ];
         const before = state();
         const options = { skill: "job", yes: true, ...prepare(world) };
@@ -73,6 +75,26 @@ sandboxTest("a setup script can chmod neighbours that are executable already", a
   for (const name of Object.keys(FILES)) Deno.chmodSync(`${dir}/${name}`, 0o755);
   const results = await world.calls([script("setup.sh")], { skill: "job", yes: true });
   assert.deepEqual(results, ["ran\nexit code 0"]);
+});
+
+sandboxTest("a skill with too many scripts to mount runs from its copy", async (world) => {
+  const extra = Array.from({ length: 100 }, (_, index) => [`lib/${index}.sh`, ""]);
+  const files = { ...FILES, ...Object.fromEntries(extra) };
+  world.skill("job", { dir: "~/.agents/skills/job", files });
+  assert.deepEqual(
+    await world.calls(LINES.map((line) => bash(line)), { skill: "job", yes: true }),
+    LINES.map(() => "ran\nexit code 0"),
+  );
+});
+
+sandboxTest("a project's skill can still rebuild and chmod its own files", async (world) => {
+  const build = 'cd "$(dirname "$0")"; echo new > tool.js; chmod +x tool.js';
+  const dir = world.skill("job", { files: { "build.sh": build, "tool.js": "old" } });
+  await world.calls([script("build.sh")], { skill: "job", yes: true });
+  assert.deepEqual([world.read(`${dir}/tool.js`), mode(`${dir}/tool.js`) & 0o100], [
+    "new\n",
+    0o100,
+  ]);
 });
 
 sandboxTest("a write to a normalised script fails, instead of being lost", async (world) => {

@@ -19,6 +19,7 @@ import { Executor } from "./executor.ts";
 import { selfCommand, writeHelpers } from "./helpers.ts";
 import { ScratchDir } from "./scratch.ts";
 
+/** Where a conversation's commands run, and whether they may be sandboxed. */
 export interface ExecEnvironmentOptions {
   places: Places;
   env: Env;

@@ -17,4 +17,3 @@ export {
 export { type CommandRequest, Runner, type RunnerOptions } from "./runner.ts";
 export type { OutputListener } from "./shell_process.ts";
 export { runUserCommand } from "./user_command.ts";
-export type { SkillPaths } from "../script/mod.ts";

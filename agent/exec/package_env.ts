@@ -20,13 +20,13 @@ const PROGRAM_FOLDERS = [".venv/bin", "venv/bin", "node_modules/.bin"];
 const NO_ADDITIONS: EnvAdditions = { env: {}, extraPath: [] };
 
 /** Variables to set for a command, and folders to append to its PATH. */
-export interface EnvAdditions {
+interface EnvAdditions {
   env: Record<string, string>;
   extraPath: readonly string[];
 }
 
 /** The command that the variables are for. */
-export interface PackageEnvContext {
+interface PackageEnvContext {
   action: CommandAction;
   resolved: ResolvedLine;
   sources: SkillSources;

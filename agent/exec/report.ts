@@ -7,7 +7,6 @@ import type { BackgroundJob } from "./jobs.ts";
 /** The result of a command, and the access with which it ran. */
 export interface CommandResult extends ExecResult {
   access: Access;
-  sandboxed: boolean;
 }
 
 /** The limit of the sandbox that a command hit: no network, a denied path or socket, or the private /tmp. */

@@ -40,6 +40,7 @@ export interface CommandRequest extends SkillSources {
   onOutput?: OutputListener;
 }
 
+/** The settings that apply to every command of a conversation. */
 export interface RunnerOptions extends ExecEnvironmentOptions, SecretEnvOptions {
   /** Refuse every command that would run unsandboxed. */
   requireSandbox?: boolean;
@@ -157,7 +158,7 @@ export class Runner {
 
     const startedAt = Date.now();
     const executed = await this.#execute(execRequest, planned.openedPaths, signal);
-    const result = { ...executed, access, sandboxed: !!sandbox };
+    const result = { ...executed, access };
     const hints = await collectHints({
       action,
       result,

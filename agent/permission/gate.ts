@@ -22,6 +22,7 @@ import type { PathMatcher } from "./path_pattern.ts";
 import { PathPolicy, type PathPolicyOptions } from "./path_policy.ts";
 import type { PermissionRule } from "./rule.ts";
 
+/** The user's rules and flags, and the ways to reach the user and their saved approvals. */
 export interface GateOptions extends PathPolicyOptions {
   approver: Approver;
   allow?: readonly PermissionRule[];

@@ -3,6 +3,7 @@ import { isInside, type Places, resolveUserPath, stat } from "../fs/mod.ts";
 import { isSecretPath } from "../secrets/mod.ts";
 import { type FilePermission, isWritePermission, type Permission } from "./permissions.ts";
 
+/** The folders that are readable, writable or protected before any rule applies. */
 export interface PathPolicyOptions {
   places: Places;
   /** Further folders that can be read without approval, such as those of skills. */

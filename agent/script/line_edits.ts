@@ -10,6 +10,7 @@ export interface ScriptStartOptions {
   findVenvPython(skillDir: string): string | undefined;
 }
 
+/** The replacement of one span of a command line. */
 export interface LineEdit {
   /** The start and end offsets of the text to replace. An empty span inserts. */
   span: [number, number];

@@ -41,7 +41,7 @@ export interface ResolvedLine {
 }
 
 /** Where a command line will run. */
-export type ResolveOptions = Pick<
+type ResolveOptions = Pick<
   LineContext,
   "project" | "env" | "isReadOnly" | "isInPrivateLayer"
 >;

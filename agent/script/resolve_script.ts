@@ -25,7 +25,7 @@ export const GO_HELPER = "knack-go-run";
 const PYTHON_IMPORT = /(?:\bfrom|\bimport|\s-m)\s+([\w.]+)/g;
 
 /** A bundled script that a command runs. */
-export interface BundledScript {
+interface BundledScript {
   path: string;
   /** The index of the word that names the script. */
   wordIndex: number;

@@ -1,6 +1,7 @@
 /** Parses a Bash command line into the facts that rules, hints and path resolution need. */
 import { forEachChild, parse, type SyntaxNode, type Word as WordNode, type WordPart } from "unbash";
 
+/** One word of a command, or the target of a redirect. */
 export interface ShellWord {
   /** The word without its quotes, with any expansion left as written. */
   value: string;

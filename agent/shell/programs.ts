@@ -64,7 +64,7 @@ const PROGRAMS_BY_TRAIT = {
   opensWindow: "open xdg-open",
 };
 
-export type ProgramTrait = keyof typeof PROGRAMS_BY_TRAIT;
+type ProgramTrait = keyof typeof PROGRAMS_BY_TRAIT;
 
 const PROGRAM_SETS: ReadonlyMap<string, ReadonlySet<string>> = new Map(
   Object.entries(PROGRAMS_BY_TRAIT).map(([trait, names]) => [trait, new Set(names.split(/\s+/))]),

@@ -8,7 +8,7 @@ const MAX_COMMAND_STARTS = 64;
 const MAX_SHELL_DEPTH = 4;
 
 /** The commands and redirects of a line, including those behind wrappers and in nested shells. */
-export interface UnwrappedCommands {
+interface UnwrappedCommands {
   commands: string[][];
   redirects: ParsedShellLine["redirects"];
 }

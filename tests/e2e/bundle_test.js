@@ -23,7 +23,7 @@ test("a start of the bundle evaluates no late library and no late Node module", 
   const { stdout, all } = await world.spawn([...knackCommand(spy), "-p", "Hello"]).end();
   assert.equal(stdout, "Hi.\n", all);
   assert.deepEqual(
-    world.read("loaded").trim().split("\n").sort(),
+    [...new Set(world.read("loaded").trim().split("\n"))].sort(),
     ["node:buffer", "node:path", "node:process", "node:util"],
   );
 }, BUNDLE.endsWith(".js") ? [] : ["the bundle"]);

@@ -3,6 +3,7 @@
  * faster than the source. If KNACK_BIN already names a program, that one is tested instead.
  *
  * Usage: deno task test [ARGS], or deno task test:slow [ARGS]. ARGS go to `deno test`.
+ * Do not name this file test.ts: `deno test` would load it as a test, and it would start itself.
  */
 import { BUNDLE, run } from "./run.ts";
 

@@ -8,7 +8,7 @@ import { join } from "node:path";
 import { rolldown } from "rolldown";
 import { removeTree, writeAtomic } from "../agent/fs/mod.ts";
 import { lazyNodeModules, npmPackages, textImports } from "./plugins.ts";
-import { BUNDLE, ROOT, run } from "./run.ts";
+import { BUNDLE, ROOT, runOrExit } from "./run.ts";
 
 const MAIN = join(ROOT, "main.ts");
 
@@ -20,7 +20,15 @@ function installPackages(): string {
     Deno.copyFileSync(join(ROOT, name), join(scratch, name));
   }
   const config = `--config=${join(scratch, "deno.json")}`;
-  run(Deno.execPath(), "cache", "--quiet", "--no-check", "--node-modules-dir=auto", config, MAIN);
+  runOrExit(
+    Deno.execPath(),
+    "cache",
+    "--quiet",
+    "--no-check",
+    "--node-modules-dir=auto",
+    config,
+    MAIN,
+  );
   // The bundler reports real paths, and macOS reaches its temp folder through a symlink.
   return Deno.realPathSync(scratch);
 }

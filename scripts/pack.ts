@@ -1,7 +1,7 @@
 /** Writes dist/knack-VERSION.tgz, an npm package that holds the built bundle and depends on Deno. */
 import { dirname, join } from "node:path";
 import manifest from "../package.json" with { type: "json" };
-import { ROOT, run } from "./run.ts";
+import { ROOT, runOrExit } from "./run.ts";
 
 const FILES = ["bin/knack", "dist/knack.js", "README.md", "LICENSE"];
 
@@ -16,5 +16,5 @@ Deno.writeTextFileSync(
   join(dir, "package.json"),
   JSON.stringify({ ...rest, files: FILES }, null, 2),
 );
-run("npm", "pack", "--silent", "--pack-destination", "dist", dir);
+runOrExit("npm", "pack", "--silent", "--pack-destination", "dist", dir);
 Deno.removeSync(dir, { recursive: true });

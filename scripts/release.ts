@@ -1,6 +1,6 @@
 /** Cross-compiles the bundle into dist/release/, with checksums. Deno downloads a runtime for each target. */
 import { sha256 } from "../agent/core/mod.ts";
-import { BUNDLE, ROOT, run } from "./run.ts";
+import { BUNDLE, ROOT, runOrExit } from "./run.ts";
 
 const TARGETS = [
   "x86_64-unknown-linux-gnu",
@@ -12,7 +12,7 @@ const TARGETS = [
 let sums = "";
 for (const target of TARGETS) {
   const output = `${ROOT}dist/release/knack-${target}`;
-  run(
+  runOrExit(
     Deno.execPath(),
     "compile",
     "-A",

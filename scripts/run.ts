@@ -9,7 +9,7 @@ export const BUNDLE = `${ROOT}dist/knack.js`;
 export const RUN_FLAGS = ["run", "-A", "--quiet", "--no-config", "--no-lock"];
 
 /** Runs a program in the repository's folder. If it fails, exits this process with the same code. */
-export function run(program: string, ...args: string[]): void {
+export function runOrExit(program: string, ...args: string[]): void {
   const { code } = new Deno.Command(program, {
     args,
     cwd: ROOT,

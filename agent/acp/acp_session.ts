@@ -84,7 +84,7 @@ export class AcpSession {
         approve: (request, signal) => acp.#approve(request, signal),
         answer: (agent, question, signal) => acp.#askQuestion(agent, question, signal),
       },
-      onEvent: (event, thread) => acp.#updates.onEvent(event, thread),
+      onEvent: (event, agentId) => acp.#updates.onEvent(event, agentId),
       onProgress: (progress) => acp.#updates.onProgress(progress),
       onWarning: (text) => acp.#updates.sendNotice(text),
     }, saved);

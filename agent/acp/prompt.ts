@@ -4,7 +4,7 @@ import { basename } from "node:path";
 import { fileURLToPath } from "node:url";
 import { attempt, type Image, UsageError } from "../core/mod.ts";
 import { excerptOfFile, MAX_INLINE_BYTES, saveAttachment } from "../frontend/mod.ts";
-import type { Attachment } from "../session/mod.ts";
+import { type Attachment, parseSlash } from "../session/mod.ts";
 
 const MAX_FILE_NAME_CHARS = 80;
 
@@ -15,6 +15,8 @@ export function promptText(blocks: ContentBlock[]): string {
     if (block.type === "resource") return [resourceName(block.resource.uri)];
     return block.type === "text" ? [block.text] : [];
   });
+  // The name of a leading file in the root folder, such as /notes.txt, would read as a slash command.
+  if (blocks[0]?.type === "resource" && parseSlash(pieces[0])) pieces.unshift("File");
   return pieces.reduce((text, piece) => {
     const needsSpace = /\S/.test(text.slice(-1)) && !/^\s/.test(piece);
     return text + (needsSpace ? " " : "") + piece;

@@ -1,4 +1,4 @@
-/** Builds the tool call entries that an editor lists in a thread. */
+/** Builds the tool call entries that an editor lists in its chat panel. */
 import type { ToolCall as AcpToolCall, ToolKind } from "@agentclientprotocol/sdk";
 import { type Action, describeAction, oneLine, type ToolCall } from "../core/mod.ts";
 import { agentLabel, summarizeCall } from "../frontend/mod.ts";

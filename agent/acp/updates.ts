@@ -48,8 +48,8 @@ export class UpdateSender {
     private readonly supportsNotices: boolean,
   ) {}
 
-  /** @param thread The label of the agent that the event happened in. */
-  onEvent(event: SessionEvent, thread: string): void {
+  /** @param agentId The agent that the event happened in. */
+  onEvent(event: SessionEvent, agentId: string): void {
     const isFromReplyAgent = event.agent.length === this.#replyDepth;
     switch (event.type) {
       case "turn":
@@ -65,18 +65,18 @@ export class UpdateSender {
       case "notice":
         return this.sendNotice(event.text);
       case "call":
-        return this.#startCall(thread, event, event.agent);
+        return this.#startCall(agentId, event, event.agent);
       case "approval":
         return this.#showVerdict(event.actions, event.allowed);
       case "result":
-        return this.#finishCall(callKey(thread, event.id), event.ok, event.text);
+        return this.#finishCall(callKey(agentId, event.id), event.ok, event.text);
       case "done":
         if (event.agent.length === 0) this.endReply(event.text);
     }
   }
 
-  onProgress({ thread, id, text }: ToolProgress): void {
-    const entry = this.#runningCalls.get(callKey(thread, id));
+  onProgress({ agentId, id, text }: ToolProgress): void {
+    const entry = this.#runningCalls.get(callKey(agentId, id));
     if (!entry) return;
     entry.liveOutput = (entry.liveOutput + text).slice(-LIVE_OUTPUT_CHARS).toWellFormed();
     entry.timer ??= setTimeout(() => {
@@ -183,9 +183,9 @@ export class UpdateSender {
     this.send({ sessionUpdate: "agent_message_chunk", content: { type: "text", text } });
   }
 
-  #startCall(thread: string, call: ToolCall, agent: readonly string[]): void {
+  #startCall(agentId: string, call: ToolCall, agent: readonly string[]): void {
     const entry = this.#announce(entryForCall(call, agent, this.places));
-    this.#runningCalls.set(callKey(thread, call.id), entry);
+    this.#runningCalls.set(callKey(agentId, call.id), entry);
   }
 
   #finishCall(key: string, ok: boolean, result: string): void {
@@ -197,7 +197,7 @@ export class UpdateSender {
   /** The running call that planned these actions. All actions of a plan have the same call. */
   #findCall(actions: Action[]): OpenEntry | undefined {
     const call = actions[0]?.call;
-    return call && this.#runningCalls.get(callKey(call.thread, call.id));
+    return call && this.#runningCalls.get(callKey(call.agentId, call.id));
   }
 
   #showVerdict(actions: Action[], isAllowed: boolean): void {
@@ -227,7 +227,7 @@ export class UpdateSender {
   }
 }
 
-/** Servers reuse call ids across agents, so a call is identified by its thread and its id. */
-function callKey(thread: string, callId: string): string {
-  return `${thread} ${callId}`;
+/** Servers reuse call ids across agents, so a call is identified by its agent and its id. */
+function callKey(agentId: string, callId: string): string {
+  return `${agentId} ${callId}`;
 }

@@ -73,9 +73,9 @@ export function startTrial(
     ...overrides,
     places,
     model,
-    onEvent(event, thread): void {
+    onEvent(event, agentId): void {
       if (event.type === "usage") tokens += event.input + event.output;
-      overrides.onEvent?.(event, thread);
+      overrides.onEvent?.(event, agentId);
     },
   });
   session.setSkills(assignToolNames(skills.map((skill) => ({ ...skill }))));

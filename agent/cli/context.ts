@@ -1,5 +1,5 @@
 import { dirname, join } from "node:path";
-import { deduplicated, errorMessage, UsageError } from "../core/mod.ts";
+import { errorMessage, oncePerText, UsageError } from "../core/mod.ts";
 import {
   type Env,
   findPlaces,
@@ -50,7 +50,7 @@ export class CliContext {
   readonly interrupts = new InterruptHandler();
   readonly approvals: ApprovalStore;
   /** Prints a warning to stderr, unless the same text has been printed before. */
-  readonly warnOnce: (text: string) => void = deduplicated((text) => {
+  readonly warnOnce: (text: string) => void = oncePerText((text) => {
     this.ui.endLine();
     this.err.print(["yellow", text]);
   });

@@ -35,7 +35,7 @@ const LOADERS: Record<Exclude<CommandName, "completions"> | "chat", () => Promis
  * Runs one command line and returns the exit code. A thrown error is printed to stderr, and gives 2
  * for bad usage, 130 for a cancellation and 1 otherwise.
  */
-export async function dispatch(argv: string[]): Promise<number> {
+export async function runCommandLine(argv: string[]): Promise<number> {
   const env = Deno.env.toObject();
   const out = new Screen(Deno.stdout, env);
   const err = new Screen(Deno.stderr, env);

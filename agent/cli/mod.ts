@@ -14,7 +14,7 @@ export async function main(args: string[]): Promise<void> {
     return await (await import("../script/run_file.ts")).runFile(args[1], args.slice(2));
   }
   if (args.length === 1 && args[0] === "--version") return console.log(VERSION);
-  const code = await (await import("./dispatch.ts")).dispatch(args);
+  const code = await (await import("./dispatch.ts")).runCommandLine(args);
   // Deno saves its code cache on the first turn of the event loop, and a start without that cache
   // takes twice as long. Exit from a timer, so that a quick command reaches that turn too.
   setTimeout(() => Deno.exit(code));

@@ -1,5 +1,5 @@
 /** Connects to the model that the flags, the environment and the config select. */
-import { type Model, type ReplyPart, UsageError } from "../core/mod.ts";
+import { type Model, type ReplyStreamEvent, UsageError } from "../core/mod.ts";
 import {
   chooseEndpoint,
   connectModel,
@@ -132,7 +132,7 @@ export class ModelProvider {
       err.print(["dim", text]);
     };
     return {
-      async *reply(request, signal): AsyncGenerator<ReplyPart> {
+      async *reply(request, signal): AsyncGenerator<ReplyStreamEvent> {
         log(`request ${JSON.stringify(request)}`);
         try {
           for await (const part of model.reply(request, signal)) {

@@ -24,7 +24,9 @@ export async function runRepl(cli: CliSession, firstMessage?: string): Promise<n
   const { input, ui, err } = cli.context;
   if (input.isTerminal) {
     await printGreeting(cli);
-    await input.openEditor(await (await import("./editor.ts")).connectEditor(cli));
+    await input.openLineEditor(
+      await (await import("./line_editor_callbacks.ts")).createLineEditorCallbacks(cli),
+    );
   }
   let exitCode = 0;
   for (let pending = firstMessage;; pending = undefined) {

@@ -12,8 +12,8 @@ export type Action = ReadAction | WriteAction | CommandAction | McpCallAction | 
 export interface CallReference {
   id: string;
   tool: string;
-  /** The label of the agent that made the call. Servers reuse call ids across agents. */
-  thread: string;
+  /** The agent that made the call, such as `main/pdf#1`. Servers reuse call ids across agents. */
+  agentId: string;
 }
 
 interface BaseAction {

@@ -36,7 +36,7 @@ export interface SteeringInbox {
 
 export interface AgentLoopOptions extends ToolContext {
   /** Identifies the agent within its conversation, such as `main/pdf#1`. */
-  label: string;
+  agentId: string;
   model: Model;
   instructions: string;
   /** Called before every request, since a run can gain tools. */
@@ -85,8 +85,8 @@ export class AgentLoop {
   }
 
   get #unpinned(): ModelRequest {
-    const { label, instructions, thread, tools } = this.#options;
-    return { thread: label, instructions, messages: thread.messages, tools: tools() };
+    const { agentId, instructions, thread, tools } = this.#options;
+    return { thread: agentId, instructions, messages: thread.messages, tools: tools() };
   }
 
   append(message: Message, cutOff = false): void {

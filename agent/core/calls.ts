@@ -6,7 +6,7 @@ import type { Thread } from "./thread.ts";
 import { perform, type Tool, type ToolContext, type ToolResult, toToolResult } from "./tool.ts";
 
 interface CallingAgent extends ToolContext {
-  label: string;
+  agentId: string;
   thread: Thread;
   tools(): readonly Tool[];
 }
@@ -74,7 +74,7 @@ async function execute(
   if ("error" in validated) throw new Error(validated.error);
   const progress = (text: string): void => thread.appendOutput(id, text);
   const plan = await tool.plan(validated.input, { id, signal, progress });
-  const call = { id, tool: name, thread: caller.label };
+  const call = { id, tool: name, agentId: caller.agentId };
   const actions = plan.actions.map((action) => ({ ...action, call }));
   const onlyReads = actions.length > 0 && actions.every(({ kind }) => kind === "read");
   const run: typeof plan.run = (signal) => {

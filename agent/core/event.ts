@@ -44,8 +44,10 @@ export type SessionEvent = AgentEvent & { agent: readonly string[] };
  */
 export interface ToolProgress {
   agent: readonly string[];
-  /** The label of the agent that made the call. Two runs of one skill have different labels. */
-  thread: string;
+  /**
+   * The agent that made the call, such as `main/pdf#1`. Two runs of one skill have different ids.
+   */
+  agentId: string;
   /** The id of the call. */
   id: string;
   text: string;

@@ -10,7 +10,9 @@ export interface ToolSpec {
 }
 
 export interface ModelRequest {
-  /** The label of the requesting agent. A replay uses it to match replies to concurrent agents. */
+  /**
+   * The id of the requesting agent, such as `main/pdf#1`. A replay matches its replies by this id.
+   */
   thread: string;
   instructions: string;
   messages: readonly Message[];
@@ -35,11 +37,11 @@ export interface Reply {
 /**
  * One item of a streamed reply. The whole reply comes last. A `retry` discards the text before it.
  */
-export type ReplyPart = { type: "text" | "notice" | "retry"; text: string } | Reply;
+export type ReplyStreamEvent = { type: "text" | "notice" | "retry"; text: string } | Reply;
 
 /** A chat model. Implementations translate to and from one wire protocol. */
 export interface Model {
-  reply(request: ModelRequest, signal: AbortSignal): AsyncIterable<ReplyPart>;
+  reply(request: ModelRequest, signal: AbortSignal): AsyncIterable<ReplyStreamEvent>;
 }
 
 /** The request does not fit the model's context window. */
@@ -52,8 +54,8 @@ export class ContextOverflowError extends Error {
 
 /** Consumes a streamed reply and returns the whole reply. Earlier parts go to `onPart`. */
 export async function collectReply(
-  parts: AsyncIterable<ReplyPart>,
-  onPart?: (part: Exclude<ReplyPart, Reply>) => void,
+  parts: AsyncIterable<ReplyStreamEvent>,
+  onPart?: (part: Exclude<ReplyStreamEvent, Reply>) => void,
 ): Promise<Reply> {
   let reply: Reply | undefined;
   for await (const part of parts) {

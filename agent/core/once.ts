@@ -1,5 +1,5 @@
 /** Wraps `report` so that it is called only the first time that each distinct text is given. */
-export function deduplicated(report: (text: string) => void): (text: string) => void {
+export function oncePerText(report: (text: string) => void): (text: string) => void {
   const seen = new Set<string>();
   return (text) => {
     if (seen.has(text)) return;

@@ -117,8 +117,10 @@ function parseJsonOrKeep(value: unknown): unknown {
 export interface ToolContext {
   authorize: Authorize;
   emit(event: AgentEvent): void;
-  /** Wraps the run of every approved plan. Undo uses it to take a snapshot first. */
-  wrapRun?<T>(actions: Action[], signal: AbortSignal, run: () => T | Promise<T>): Promise<T>;
+  /**
+   * Calls `run` for an approved plan, and records the file changes so that `/undo` can revert them.
+   */
+  trackChanges?<T>(actions: Action[], signal: AbortSignal, run: () => T | Promise<T>): Promise<T>;
 }
 
 /**
@@ -127,7 +129,7 @@ export interface ToolContext {
  */
 export async function perform<Result>(
   plan: Plan<Result>,
-  { authorize, emit, wrapRun: around }: ToolContext,
+  { authorize, emit, trackChanges }: ToolContext,
   signal: AbortSignal,
 ): Promise<Result> {
   if (plan.actions.length > 0 || plan.forcePrompt) {
@@ -137,5 +139,5 @@ export async function perform<Result>(
   }
   signal.throwIfAborted();
   const run = (): Result | Promise<Result> => plan.run(signal);
-  return await (around ? around(plan.actions, signal, run) : run());
+  return await (trackChanges ? trackChanges(plan.actions, signal, run) : run());
 }

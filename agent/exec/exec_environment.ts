@@ -1,6 +1,6 @@
 /** The resources that one conversation's commands share: a scratch folder, a sandbox and an executor. */
 import { isAbsolute, join } from "node:path";
-import { deduplicated } from "../core/mod.ts";
+import { oncePerText } from "../core/mod.ts";
 import {
   ensurePrivateDir,
   type Env,
@@ -56,7 +56,7 @@ export class ExecEnvironment {
       tempDir: join(this.#scratch.path, "tmp"),
       selfCommand: selfCommand(),
       findProgram: (name) => this.#findSystemProgram(name),
-      warn: deduplicated((text) => {
+      warn: oncePerText((text) => {
         this.#warningsForModel.push(text);
         options.warn?.(text);
       }),

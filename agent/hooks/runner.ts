@@ -1,8 +1,8 @@
 /** Runs a skill's hooks before and after its subagent's tool calls, and when the subagent stops. */
 import {
   type CallContext,
-  deduplicated,
   errorMessage,
+  oncePerText,
   type Plan,
   RefusalError,
   type Tool,
@@ -44,7 +44,7 @@ export class HookRunner {
     private readonly parent?: HookRunner,
   ) {
     this.#hooks = hooks;
-    this.#noticeOnce = deduplicated(context.notice);
+    this.#noticeOnce = oncePerText(context.notice);
   }
 
   /** Why the whole turn must end. Set once a hook has returned `continue: false`. */

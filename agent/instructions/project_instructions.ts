@@ -1,6 +1,6 @@
 /** Collects the instructions that the project and the user have written for coding agents. */
 import { basename, dirname, join } from "node:path";
-import { deduplicated, oneLine, truncateMiddle } from "../core/mod.ts";
+import { oncePerText, oneLine, truncateMiddle } from "../core/mod.ts";
 import {
   CLAUDE_MANAGED_DIR,
   dirsUpToGitRoot,
@@ -250,7 +250,7 @@ export function instructionWarnings(
     places,
     isReadDenied: (path) => gate.isReadDenied(path),
     canReadWithoutApproval: (path) => gate.canReadWithoutApproval(path),
-    notice: deduplicated((text) => warnings.push(text)),
+    notice: oncePerText((text) => warnings.push(text)),
   });
   instructions.initial();
   // Outside a repository the project may be the whole home folder, which is too large to scan.

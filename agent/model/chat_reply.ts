@@ -1,5 +1,5 @@
 /** Assembles a Chat Completions reply from streamed chunks, tolerating servers' deviations. */
-import type { AssistantMessage, ReplyPart, ToolCall, Usage } from "../core/mod.ts";
+import type { AssistantMessage, ReplyStreamEvent, ToolCall, Usage } from "../core/mod.ts";
 import { ModelError, parseModelError } from "./errors.ts";
 import {
   asArguments,
@@ -78,7 +78,7 @@ interface PartialReply {
 export async function* readChatReply(
   events: AsyncIterable<WireEvent>,
   model: string,
-): AsyncGenerator<ReplyPart> {
+): AsyncGenerator<ReplyStreamEvent> {
   const partial: PartialReply = { text: "", thinking: "", reasoning: {}, calls: [] };
   const filterThinking = createThinkingFilter();
   try {

@@ -1,5 +1,5 @@
 /** The `Model` that talks to a server: it sends a request, and recovers from failures. */
-import type { Model, ModelRequest, Reply, ReplyPart } from "../core/mod.ts";
+import type { Model, ModelRequest, Reply, ReplyStreamEvent } from "../core/mod.ts";
 import { chatProtocol } from "./chat.ts";
 import { explainModelError, ModelError, needsResponsesApi } from "./errors.ts";
 import { ImageFallback, type VisionSupport } from "./image_fallback.ts";
@@ -71,7 +71,7 @@ class RemoteModel implements Model {
     );
   }
 
-  async *reply(original: ModelRequest, signal: AbortSignal): AsyncGenerator<ReplyPart> {
+  async *reply(original: ModelRequest, signal: AbortSignal): AsyncGenerator<ReplyStreamEvent> {
     const { model } = this.endpoint;
     const images = new ImageFallback(original, this.#vision);
     const retries = new RetryPolicy();
@@ -120,9 +120,9 @@ class RemoteModel implements Model {
     request: ModelRequest,
     body: object,
     signal: AbortSignal,
-  ): AsyncGenerator<ReplyPart> {
+  ): AsyncGenerator<ReplyStreamEvent> {
     await this.#truncation.checkBeforeSending(request, signal);
-    const busyNotice = Promise.withResolvers<ReplyPart>();
+    const busyNotice = Promise.withResolvers<ReplyStreamEvent>();
     // Disconnecting would make Ollama discard its work, so keep waiting while it is responsive.
     const shouldKeepWaiting = async (stalls: number): Promise<boolean> => {
       const isBusy = stalls < MAX_OLLAMA_STALLS &&
@@ -159,7 +159,7 @@ class RemoteModel implements Model {
   /**
    * Yields the reply with the known context window, or throws if the prompt was provably truncated.
    */
-  *#checkReply(reply: Reply, request: ModelRequest): Generator<ReplyPart> {
+  *#checkReply(reply: Reply, request: ModelRequest): Generator<ReplyStreamEvent> {
     const promptTokens = reply.usage?.input;
     const overflow = promptTokens && this.#truncation.detectOverflow(request, promptTokens);
     if (overflow) {

@@ -1,5 +1,5 @@
 /** The interface that Chat Completions and Responses both implement, and the helpers they share. */
-import type { Image, Message, ModelRequest, ReplyPart } from "../core/mod.ts";
+import type { Image, Message, ModelRequest, ReplyStreamEvent } from "../core/mod.ts";
 import { ModelError } from "./errors.ts";
 import type { ServerQuirk } from "./quirks.ts";
 
@@ -18,7 +18,7 @@ export interface WireProtocol {
   /** Builds the JSON body of a request, adjusted for the server's known quirks. */
   body(request: ModelRequest, model: string, quirks: ReadonlySet<ServerQuirk>): object;
   /** Yields text as it streams, then the complete reply. Throws if the events end too early. */
-  read(events: AsyncIterable<WireEvent>, model: string): AsyncIterable<ReplyPart>;
+  read(events: AsyncIterable<WireEvent>, model: string): AsyncIterable<ReplyStreamEvent>;
 }
 
 /** The images attached to a user message or tool result. An assistant message has none. */

@@ -3,7 +3,13 @@
  * replay.
  */
 import * as z from "zod";
-import { attempt, type Model, type ModelRequest, type ReplyPart, UsageError } from "../core/mod.ts";
+import {
+  attempt,
+  type Model,
+  type ModelRequest,
+  type ReplyStreamEvent,
+  UsageError,
+} from "../core/mod.ts";
 import { parseVersioned, readText, stat, writeAtomic } from "../fs/mod.ts";
 import { redactModelKey } from "../secrets/mod.ts";
 
@@ -86,7 +92,7 @@ export function startRecording(path: string, key?: string): ReplyRecorder {
  */
 export function withRecording(model: Model, save: ReplyRecorder, folders: RecordingFolders): Model {
   return {
-    async *reply(request, signal): AsyncGenerator<ReplyPart> {
+    async *reply(request, signal): AsyncGenerator<ReplyStreamEvent> {
       for await (const part of model.reply(request, signal)) {
         if (part.type === "reply") {
           const { message: { text, calls }, usage, cut } = part;
@@ -118,7 +124,7 @@ export function scriptedModel(
   next: (request: ModelRequest) => Omit<RecordedReply, "thread">,
 ): Model {
   return {
-    async *reply(request): AsyncGenerator<ReplyPart> {
+    async *reply(request): AsyncGenerator<ReplyStreamEvent> {
       const { text, calls, usage, cut } = next(request);
       if (text) yield { type: "text", text };
       yield { type: "reply", message: { role: "assistant", text, calls }, usage, cut };

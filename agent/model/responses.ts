@@ -11,7 +11,7 @@ import {
   type AssistantMessage,
   type Message,
   type Reply,
-  type ReplyPart,
+  type ReplyStreamEvent,
   userMessageText,
 } from "../core/mod.ts";
 import { parseModelError } from "./errors.ts";
@@ -119,7 +119,7 @@ function itemText(item: ResponseOutputItem): string {
 async function* readResponse(
   events: AsyncIterable<WireEvent>,
   model: string,
-): AsyncGenerator<ReplyPart> {
+): AsyncGenerator<ReplyStreamEvent> {
   const items: ResponseOutputItem[] = [];
   const filterThinking = createThinkingFilter();
   let streamed = "";

@@ -1,5 +1,5 @@
 /** Decides whether to resend a failed request unchanged, and waits before the next attempt. */
-import { type ReplyPart, sleep } from "../core/mod.ts";
+import { type ReplyStreamEvent, sleep } from "../core/mod.ts";
 import { isRetryable, type ModelError } from "./errors.ts";
 
 /** The delay before each retry, unless the server asks for another. */
@@ -20,7 +20,7 @@ export class RetryPolicy {
    * Yields a `retry` message for the user, sleeps, and returns true. Returns false without sleeping
    * if the error is permanent, the retries are used up, or the server asks for too long a delay.
    */
-  async *wait(error: ModelError, signal: AbortSignal): AsyncGenerator<ReplyPart, boolean> {
+  async *wait(error: ModelError, signal: AbortSignal): AsyncGenerator<ReplyStreamEvent, boolean> {
     if (error.status === 503 && MODEL_LOADING.test(error.detail)) {
       if (this.#loadingPolls === MAX_LOADING_POLLS) return false;
       if (this.#loadingPolls++ === 0) {

@@ -58,7 +58,9 @@ export function approvalLabel({ rule, server }: SavedApproval): string {
   return rule ?? `the MCP server ${server?.name} as defined now`;
 }
 
-/** Says what an approval allows and where, as `knack trust` and `/permissions` list it. */
+/**
+ * Says what an approval allows and, unless it is trust in a skill, in which project. For listings.
+ */
 export function describeSavedApproval(
   approval: SavedApproval,
   shortenPath: (path: string) => string,

@@ -3,11 +3,11 @@ import { join } from "node:path";
 import { isInside, stat } from "../fs/mod.ts";
 import type { SandboxConfig, SandboxPolicy } from "./sandbox.ts";
 import { buildSeccompFilter, type SeccompOptions } from "./seccomp.ts";
-import { type Zone, zonesAt } from "./zones.ts";
+import { type AccessZone, zonesAt } from "./zones.ts";
 
 interface BubblewrapOptions {
   /** Sorted with parents first, since bubblewrap mounts them in this order. */
-  zones: Zone[];
+  zones: AccessZone[];
   /** The bubblewrap flags that create namespaces, such as `--unshare-pid`. */
   namespaceFlags: string[];
   /** Whether a seccomp filter stops the command from creating Unix sockets. */
@@ -23,7 +23,7 @@ interface BubblewrapOptions {
  * If the command needs a path under the host's /tmp, the whole `/tmp/NAME` folder around that path
  * is mounted read-only. A write beside the path then fails, instead of silently being private.
  */
-export function privateTmpZones(config: SandboxConfig, policy: SandboxPolicy): Zone[] {
+export function privateTmpZones(config: SandboxConfig, policy: SandboxPolicy): AccessZone[] {
   const { skill, loadedSkillDirs = [], openedPaths = [], previouslyOpenedPaths = [] } = policy;
   const { places, env, selfCommand, scratchDir, tempDir } = config;
   if ([places.project, ...places.added, ...openedPaths].includes("/tmp")) return [];
@@ -55,7 +55,7 @@ export function bubblewrapArgv(config: SandboxConfig, options: BubblewrapOptions
   const { zones, namespaceFlags, denyUnixSockets, env } = options;
   const isRoot = Deno.uid() === 0;
   const hiddenFolders = zones.filter((zone) => zone.access === "none" && zone.isFolder);
-  const mountFlags = (zone: Zone): string[] => {
+  const mountFlags = (zone: AccessZone): string[] => {
     const { path, access, source = path } = zone;
     if (hiddenFolders.includes(zone)) return ["--tmpfs", path];
     if (access === "none") return ["--ro-bind", "/dev/null", path];

@@ -2,14 +2,14 @@ import { attempt } from "../core/mod.ts";
 import { listDir } from "../fs/mod.ts";
 import { createCommondirRemover } from "./git.ts";
 import type { NamespaceHolder } from "./namespace_holder.ts";
-import type { Zone } from "./zones.ts";
+import type { AccessZone } from "./zones.ts";
 
 const POLL_INTERVAL_MS = 500;
 /** After this many failed polls in a row, the watcher gives up on the mounts that failed. */
 const MAX_MOUNT_ATTEMPTS = 5;
 
 /** Includes the inode, since a file that was replaced at the same path needs a new mount. */
-const zoneKey = ({ path, inode }: Zone): string => `${inode} ${path}`;
+const zoneKey = ({ path, inode }: AccessZone): string => `${inode} ${path}`;
 
 /**
  * Keeps running processes as confined as a new command would be. While a command or background job
@@ -30,7 +30,7 @@ export class ConfinementWatcher {
    */
   constructor(
     private readonly holder: NamespaceHolder,
-    private readonly currentRestrictions: () => Promise<Zone[]>,
+    private readonly currentRestrictions: () => Promise<AccessZone[]>,
     roots: string[],
   ) {
     this.#removeNewCommondirs = createCommondirRemover(roots);
@@ -90,7 +90,7 @@ export class ConfinementWatcher {
 }
 
 /** Returns the arguments of mount(8) that hide the zone's path, or make it read-only. */
-function mountArgs({ path, access, source = path, isFolder }: Zone): string[] {
+function mountArgs({ path, access, source = path, isFolder }: AccessZone): string[] {
   if (access === "none" && isFolder) return ["-t", "tmpfs", "-o", "ro", "tmpfs", path];
   return ["--rbind", "-o", "ro", access === "none" ? "/dev/null" : source, path];
 }

@@ -28,11 +28,11 @@ import type {
 } from "./sandbox.ts";
 import { findSkillCollections, SkillOverlay } from "./skill_overlay.ts";
 import {
+  type AccessZone,
   finalizeZones,
   planZones,
   resolveHiddenPathEntries,
   sortZones,
-  type Zone,
   type ZonePlan,
   zonesAt,
 } from "./zones.ts";
@@ -45,7 +45,9 @@ export class FullSandbox implements Sandbox {
   readonly #watcher: ConfinementWatcher;
   /** Keyed by the skill's folder. The value is undefined if mounting the overlay failed. */
   readonly #skillOverlays = new Map<string, SkillOverlay | undefined>();
-  /** The opened paths of each command that is running now. */
+  /**
+   * For each running command, the paths outside the project that its `open` argument made writable.
+   */
   readonly #activeOpenedPaths = new Set<readonly string[]>();
   /** The remount of the overlays that was started when the last command finished. */
   #pendingRemount: Promise<void> = Promise.resolve();
@@ -141,7 +143,7 @@ export class FullSandbox implements Sandbox {
   /** Chains `nsenter`, then Landlock if the command has the host's network, then bubblewrap. */
   async #buildArgv(
     { network = false, openedPaths = [] }: SandboxPolicy,
-    zones: Zone[],
+    zones: AccessZone[],
     env: Record<string, string>,
   ): Promise<string[]> {
     const { config } = this;
@@ -183,7 +185,7 @@ export class FullSandbox implements Sandbox {
   }
 
   /** The restrictions that every running process should have now, for the confinement watcher. */
-  async #currentRestrictions(): Promise<Zone[]> {
+  async #currentRestrictions(): Promise<AccessZone[]> {
     const { restrictions } = await this.#planZones({}, []);
     const { cache, data } = this.config.places;
     // Mounting over knack's cache or data folder again would cover the writable mounts inside it.

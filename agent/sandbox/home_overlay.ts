@@ -11,7 +11,7 @@ import {
   UpperDirTracker,
   wasWrittenSince,
 } from "./upper_dir.ts";
-import { type Zone, zonesAt } from "./zones.ts";
+import { type AccessZone, zonesAt } from "./zones.ts";
 
 const XDG_VARIABLES = ["XDG_CONFIG_HOME", "XDG_CACHE_HOME", "XDG_DATA_HOME", "XDG_STATE_HOME"];
 
@@ -38,8 +38,8 @@ export class HomeOverlay {
    *
    * @param isWritable Whether the command has real write access to a folder, which needs no overlay.
    */
-  async mountZones(isWritable: (dir: string) => boolean): Promise<Zone[]> {
-    const zones: Zone[] = [];
+  async mountZones(isWritable: (dir: string) => boolean): Promise<AccessZone[]> {
+    const zones: AccessZone[] = [];
     for (const root of this.roots) {
       if (!isWritable(root)) zones.push(...await this.#overlayFolder(root, isWritable));
     }
@@ -80,7 +80,7 @@ export class HomeOverlay {
     ];
   }
 
-  async #overlayFolder(dir: string, isWritable: (dir: string) => boolean): Promise<Zone[]> {
+  async #overlayFolder(dir: string, isWritable: (dir: string) => boolean): Promise<AccessZone[]> {
     const { overlays } = this;
     if (!stat(dir)?.isDirectory) return [];
     const containsMount = this.#mountPoints.some((path) => path !== dir && isInside(path, dir));

@@ -7,7 +7,7 @@ import { basename, dirname, isAbsolute, join } from "node:path";
 import { attempt } from "../core/mod.ts";
 import { isInside, listDir, lstat, stat } from "../fs/mod.ts";
 import { readMountPoints } from "./mounts.ts";
-import { findZone, type Zone, zonesAt } from "./zones.ts";
+import { type AccessZone, findZone, zonesAt } from "./zones.ts";
 
 /**
  * Matches a line of /proc/net/unix for a datagram socket (type 0002) or an unconnected socket (state
@@ -56,7 +56,7 @@ export class HostSockets {
   constructor(private readonly sandboxProcDir: string) {}
 
   /** Returns zones that hide every host socket which a command with these sorted zones could reach. */
-  maskZones(zones: readonly Zone[]): Zone[] {
+  maskZones(zones: readonly AccessZone[]): AccessZone[] {
     const bound = this.#excludeSandboxed(readBoundSockets("/proc/self"));
     const unlocated = bound.filter(({ path }) => !isAbsolute(path) || !isSocket(path));
     const key = JSON.stringify([unlocated, zones.map(({ path }) => path)]);
@@ -92,7 +92,7 @@ export class HostSockets {
    * Searches for the socket files whose paths /proc/net/unix does not give: those that were bound by
    * a relative path, were renamed, were bind-mounted, or are served from a container.
    */
-  #searchForSockets(zones: readonly Zone[], unlocated: BoundSocket[]): string[] {
+  #searchForSockets(zones: readonly AccessZone[], unlocated: BoundSocket[]): string[] {
     const relative = unlocated.filter(({ path }) => !isAbsolute(path));
     const workingDirs = relative.length === 0 ? [] : listProcessDirs("/proc")
       .flatMap((dir) => attempt(() => Deno.readLinkSync(`${dir}/cwd`)) ?? []);
@@ -116,7 +116,7 @@ export class HostSockets {
  * Deletes the empty read-only files that bubblewrap creates as mount points when a socket was
  * removed just before it was masked.
  */
-export function removeLeftoverMountPoints(zones: readonly Zone[]): void {
+export function removeLeftoverMountPoints(zones: readonly AccessZone[]): void {
   for (const { path } of zones.filter((zone) => zone.isSocket)) {
     const info = lstat(path);
     const isLeftover = info?.isFile && info.size === 0 && !(info.mode! & 0o222);
@@ -125,7 +125,7 @@ export function removeLeftoverMountPoints(zones: readonly Zone[]): void {
 }
 
 /** Returns every path at which a host file appears inside the sandbox, through any bind mount. */
-function pathsInSandbox(file: string, zones: readonly Zone[]): string[] {
+function pathsInSandbox(file: string, zones: readonly AccessZone[]): string[] {
   const zone = findZone(file, zones);
   const aliases = zones.filter(({ source }) => source && isInside(file, source))
     .map(({ path, source }) => path + file.slice(source!.length));
@@ -137,7 +137,7 @@ function pathsInSandbox(file: string, zones: readonly Zone[]): string[] {
  *
  * @param includeZones Whether to also search the zones that show a real, visible folder.
  */
-function* walkSpecialFiles(zones: readonly Zone[], includeZones: boolean): Generator<string> {
+function* walkSpecialFiles(zones: readonly AccessZone[], includeZones: boolean): Generator<string> {
   const realDirs = zones.filter((zone) => zone.isFolder && !zone.source && zone.access !== "none");
   const queue = ["/run", ...includeZones ? realDirs.map(({ path }) => path) : []];
   const skipped = new Set([...zones.map(({ path }) => path), "/run/media"]);

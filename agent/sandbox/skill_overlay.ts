@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { isInside, listDir, lstat, stat } from "../fs/mod.ts";
 import type { OverlayMounts } from "./overlays.ts";
 import { findShadowingEntries, formatPathList, UpperDirTracker } from "./upper_dir.ts";
-import { type Zone, zonesAt } from "./zones.ts";
+import { type AccessZone, zonesAt } from "./zones.ts";
 
 /** SKILL.md, scripts, and files without an extension, which may be executables. */
 const CODE_FILE = /^skill\.md$|\.([cm]?[jt]s|py|sh|bash|rb|pl|go)$|^[^.]+$/i;
@@ -39,7 +39,7 @@ export class SkillOverlay {
    *
    * @param isWritable True for the skill's own subagent, and false for an agent that only loaded it.
    */
-  zones(isWritable: boolean): Zone[] {
+  zones(isWritable: boolean): AccessZone[] {
     const readOnlyFiles = isWritable ? walkCodeFiles(this.dir).take(MAX_READ_ONLY_FILES) : [];
     return [
       ...zonesAt([this.dir], isWritable ? "write" : "read", this.mergedDir),

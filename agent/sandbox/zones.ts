@@ -10,7 +10,7 @@ import { prepareSecretFiles } from "./secret_files.ts";
  * A command's access to one path and everything below it. On Linux, each zone is one mount. A path
  * that is in no zone is read-only.
  */
-export interface Zone {
+export interface AccessZone {
   /** Absolute, with symlinks resolved. */
   path: string;
   access: "write" | "read" | "none";
@@ -24,7 +24,11 @@ export interface Zone {
 }
 
 /** Returns one zone for each of the paths that exists. Missing paths are skipped. */
-export function zonesAt(paths: Iterable<string>, access: Zone["access"], source?: string): Zone[] {
+export function zonesAt(
+  paths: Iterable<string>,
+  access: AccessZone["access"],
+  source?: string,
+): AccessZone[] {
   return [...new Set(paths)].flatMap((path) => {
     const info = stat(path);
     if (!info) return [];
@@ -36,22 +40,22 @@ export function zonesAt(paths: Iterable<string>, access: Zone["access"], source?
  * Sorts zones with parents first, so that a more specific zone overrides its parent. If several
  * zones have the same path, only the last is kept.
  */
-export function sortZones(zones: Zone[]): Zone[] {
+export function sortZones(zones: AccessZone[]): AccessZone[] {
   return [...new Map(zones.map((zone) => [zone.path, zone])).values()]
     .sort((a, b) => a.path.length - b.path.length);
 }
 
 /** Returns the most specific zone that contains `path`. The zones must be sorted. */
-export function findZone(path: string, zones: readonly Zone[]): Zone | undefined {
+export function findZone(path: string, zones: readonly AccessZone[]): AccessZone | undefined {
   return zones.findLast((zone) => isInside(path, zone.path));
 }
 
 /** A command's zones in two unsorted groups, which {@link finalizeZones} combines. */
 export interface ZonePlan {
   /** The folders that the command works in. Those from {@link planZones} are all really writable. */
-  base: Zone[];
+  base: AccessZone[];
   /** The paths that are hidden, read-only or replaced. At an equal path, they override `base`. */
-  restrictions: Zone[];
+  restrictions: AccessZone[];
 }
 
 /**
@@ -119,7 +123,7 @@ function planWriteAccess(
  * Returns read-only zones for the PATH entries that are inside a hidden folder, and for the `lib` and
  * `libexec` folders beside them, so that those programs still run.
  */
-function programZonesUnder(hiddenPaths: string[], { env }: SandboxConfig): Zone[] {
+function programZonesUnder(hiddenPaths: string[], { env }: SandboxConfig): AccessZone[] {
   const isUnderHidden = (dir: string): boolean =>
     hiddenPaths.some((hidden) => dir !== hidden && isInside(dir, hidden));
   const programDirs = (env.PATH ?? "").split(":").filter(isUnderHidden).map((dir) => realPath(dir));
@@ -132,7 +136,10 @@ function programZonesUnder(hiddenPaths: string[], { env }: SandboxConfig): Zone[
  * Replaces each PATH entry that is inside a hidden folder with its real path. For example, fnm puts
  * a symlink to Node's folder under /run/user, where a command cannot see the symlink.
  */
-export function resolveHiddenPathEntries(pathVariable: string, zones: readonly Zone[]): string {
+export function resolveHiddenPathEntries(
+  pathVariable: string,
+  zones: readonly AccessZone[],
+): string {
   return pathVariable.split(":")
     .map((dir) => findZone(dir, zones)?.access === "none" ? realPath(dir) : dir).join(":");
 }
@@ -142,7 +149,7 @@ export function resolveHiddenPathEntries(pathVariable: string, zones: readonly Z
  * a mount point cannot be renamed, so a command cannot move the ancestor aside and recreate the
  * restricted path.
  */
-export function finalizeZones({ base, restrictions }: ZonePlan): Zone[] {
+export function finalizeZones({ base, restrictions }: ZonePlan): AccessZone[] {
   const zones = sortZones([...base, ...restrictions]);
   const isReallyWritable = (dir: string): boolean => {
     const zone = findZone(dir, zones);

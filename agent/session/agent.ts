@@ -15,7 +15,7 @@ import { Compactor, createContextWindow, type ThreadState } from "../history/mod
 import type { HookRunner } from "../hooks/mod.ts";
 import type { ProjectInstructions } from "../instructions/mod.ts";
 import { formatSkillList } from "../skill/mod.ts";
-import type { Workspace } from "../tools/mod.ts";
+import type { ToolWorkspace } from "../tools/mod.ts";
 import type { AgentScope } from "./scope.ts";
 import type { SessionServices } from "./services.ts";
 import { createRecordedThread } from "./thread.ts";
@@ -58,7 +58,7 @@ export function buildAgent(
     thread: createRecordedThread(
       conversation,
       thread,
-      (id, text) => options.onProgress?.({ agent: scope.agent, thread: scope.label, id, text }),
+      (id, text) => options.onProgress?.({ agent: scope.agent, agentId: scope.agentId, id, text }),
     ),
     tools: () => tools().map((tool) => withPathContext(hooks?.wrap(tool) ?? tool, pathContext)),
     compactIfNeeded: (request, signal, overflow) =>
@@ -83,7 +83,7 @@ export function loadedSkillDirs({ services, thread, parent }: AgentSetup): strin
 }
 
 /** The context that the agent's file and shell tools work with. */
-export function createWorkspace(setup: AgentSetup): Workspace {
+export function createWorkspace(setup: AgentSetup): ToolWorkspace {
   const { services, scope, skill } = setup;
   return {
     places: services.options.places,

@@ -34,8 +34,8 @@ export interface SessionOptions
   budget?: number;
   /** Recently used skills, which get a tool first when the budget does not cover all skills. */
   recent?: RecentSkills;
-  /** @param thread The label of the agent. Two runs of one skill have different labels. */
-  onEvent?(event: SessionEvent, thread: string): void;
+  /** @param agentId Such as `main/pdf#1`. Two runs of one skill have different ids. */
+  onEvent?(event: SessionEvent, agentId: string): void;
   onProgress?(progress: ToolProgress): void;
   /** Reports a problem with saving the conversation. Such a problem never stops a turn. */
   onWarning?(text: string): void;

@@ -53,18 +53,18 @@ export async function prepareSkill(
   if (parent.scope.chain.some((skill) => skill.name === name)) {
     throw new Error(`${name} is already running, and skills cannot be called recursively.`);
   }
-  const label = parent.scope.nextChildLabel(name);
+  const agentId = parent.scope.nextChildId(name);
   // Read the file again, so that the body and the tool restrictions come from the same version.
   const { skill, document: { body } } = readSkill(call.skill);
   for (const notice of compatibilityNotices(skill)) services.noticeOnce(notice);
   services.options.recent?.add(name);
 
   const identity = await identifySkill(skill, services.options.places);
-  const scope = parent.scope.child(label, identity, listen);
+  const scope = parent.scope.child(agentId, identity, listen);
   const context = createSkillContext(services, scope, identity);
   // A plugin's hooks are not limited by the `allowed-tools` of one of its skills.
   const unrestricted = { ...identity, allowedTools: undefined, disallowedTools: undefined };
-  const pluginScope = parent.scope.child(label, unrestricted, listen);
+  const pluginScope = parent.scope.child(agentId, unrestricted, listen);
   const pluginContext = createSkillContext(services, pluginScope, identity);
   const hookContext = createHookContext(skill, context, pluginContext);
   const hooks = [...skill.hooks, ...skill.plugin?.hooks ?? []];

@@ -58,8 +58,8 @@ export class RunTracker {
     return { ...outcome, status: "refused", reason: `Not done: ${refused}` };
   }
 
-  changedFiles(label: string): Promise<string[]> {
-    return this.services.snapshots.pathsChangedBy(label, this.#started);
+  changedFiles(agentId: string): Promise<string[]> {
+    return this.services.undoHistory.pathsChangedBy(agentId, this.#started);
   }
 }
 

@@ -2,7 +2,7 @@ import type { AgentEvent, Authorize, SessionEvent, ToolContext } from "../core/m
 import type { Gate, SkillIdentity } from "../permission/mod.ts";
 import type { UndoHistory } from "../snapshot/mod.ts";
 
-export type SessionEventListener = (event: SessionEvent, label: string) => void;
+export type SessionEventListener = (event: SessionEvent, agentId: string) => void;
 
 /**
  * An agent's position in the tree of subagents. It determines the agent's permissions, and which
@@ -14,12 +14,12 @@ export class AgentScope implements ToolContext {
   readonly #runs = new Map<string, number>();
 
   constructor(
-    private readonly shared: { gate: Gate; snapshots: UndoHistory },
+    private readonly shared: { gate: Gate; undoHistory: UndoHistory },
     private readonly publish: SessionEventListener,
     /**
      * A path such as `main/pdf#1`. Unlike call ids, it is the same in a recording and its replay.
      */
-    readonly label = "main",
+    readonly agentId = "main",
     /** The names of the enclosing subagents, outermost first and ending with this one. */
     readonly agent: readonly string[] = [],
     /** The skills among the enclosing subagents. The tool restrictions of all of them apply. */
@@ -29,21 +29,21 @@ export class AgentScope implements ToolContext {
   }
 
   readonly emit = (event: AgentEvent): void =>
-    this.publish({ ...event, agent: this.agent }, this.label);
+    this.publish({ ...event, agent: this.agent }, this.agentId);
 
-  readonly wrapRun: ToolContext["wrapRun"] = (actions, signal, run) =>
-    this.shared.snapshots.track(actions, this.label, signal, run);
+  readonly trackChanges: ToolContext["trackChanges"] = (actions, signal, run) =>
+    this.shared.undoHistory.track(actions, this.agentId, signal, run);
 
   readonly notice = (text: string): void => this.emit({ type: "notice", text });
 
   /**
-   * The label for the next subagent of this name. Call it in tool-call order, to keep labels
+   * The id for the next subagent of this name. Call it in tool-call order, to keep ids
    * deterministic.
    */
-  nextChildLabel(name: string): string {
+  nextChildId(name: string): string {
     const run = (this.#runs.get(name) ?? 0) + 1;
     this.#runs.set(name, run);
-    return `${this.label}/${name}#${run}`;
+    return `${this.agentId}/${name}#${run}`;
   }
 
   /**
@@ -53,7 +53,11 @@ export class AgentScope implements ToolContext {
    * scope.
    * @param listen Receives the events of the subagent and of its descendants.
    */
-  child(label: string, identity: SkillIdentity | string, listen: SessionEventListener): AgentScope {
+  child(
+    agentId: string,
+    identity: SkillIdentity | string,
+    listen: SessionEventListener,
+  ): AgentScope {
     const publish: SessionEventListener = (event, from) => {
       listen(event, from);
       this.publish(event, from);
@@ -61,7 +65,7 @@ export class AgentScope implements ToolContext {
     const [name, skills] = typeof identity === "string"
       ? [identity, []]
       : [identity.name, [identity]];
-    return new AgentScope(this.shared, publish, label, [...this.agent, name], [
+    return new AgentScope(this.shared, publish, agentId, [...this.agent, name], [
       ...this.chain,
       ...skills,
     ]);

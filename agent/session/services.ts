@@ -1,5 +1,5 @@
 import { toEffect, toPublicEvent } from "../api/mod.ts";
-import { deduplicated, type SessionEvent } from "../core/mod.ts";
+import { oncePerText, type SessionEvent } from "../core/mod.ts";
 import { Runner } from "../exec/mod.ts";
 import {
   type Compactor,
@@ -12,7 +12,7 @@ import { ProjectInstructions } from "../instructions/mod.ts";
 import { McpServerPool, serverTokenVariables } from "../mcp/mod.ts";
 import { Gate } from "../permission/mod.ts";
 import { findGitPaths } from "../sandbox/mod.ts";
-import { Catalog, DEFAULT_CATALOG_BUDGET } from "../skill/mod.ts";
+import { DEFAULT_CATALOG_BUDGET, SkillCatalog } from "../skill/mod.ts";
 import { UndoHistory } from "../snapshot/mod.ts";
 import type { SessionOptions } from "./options.ts";
 import { AgentScope } from "./scope.ts";
@@ -28,16 +28,16 @@ export class SessionServices {
   readonly gate: Gate;
   readonly runner: Runner;
   readonly servers: McpServerPool;
-  readonly catalog: Catalog;
+  readonly catalog: SkillCatalog;
   readonly window: ContextWindow;
-  readonly snapshots: UndoHistory;
+  readonly undoHistory: UndoHistory;
   /** The root agent's scope. Every subagent's scope descends from it. */
   readonly scope: AgentScope;
   readonly steering = new SteeringQueue();
   /** The compactor of each running subagent, by thread id. */
   readonly runningSubagents = new Map<string, Compactor>();
   /** Emits a notice once per conversation, even if several agents or runs of a skill report it. */
-  readonly noticeOnce: (text: string) => void = deduplicated((text) => this.scope.notice(text));
+  readonly noticeOnce: (text: string) => void = oncePerText((text) => this.scope.notice(text));
 
   constructor(
     readonly options: SessionOptions,
@@ -48,7 +48,7 @@ export class SessionServices {
   ) {
     const { places, env, key, sandbox = true, tools = [], onCommand, commands } = options;
     this.window = createContextWindow(options.contextWindow);
-    this.catalog = new Catalog({
+    this.catalog = new SkillCatalog({
       budget: options.budget ?? DEFAULT_CATALOG_BUDGET,
       maxTools: MAX_TOOLS - BUILTIN_TOOL_COUNT - tools.length,
       activated: conversation.activatedSkills,
@@ -72,10 +72,10 @@ export class SessionServices {
         ...[places.project, ...places.added].flatMap((dir) => findGitPaths(dir).protectedPaths),
       ],
     });
-    this.snapshots = new UndoHistory({ places, conversation: undoable ? id : undefined, warn });
-    this.scope = new AgentScope(this, (event, label) => {
+    this.undoHistory = new UndoHistory({ places, conversation: undoable ? id : undefined, warn });
+    this.scope = new AgentScope(this, (event, agentId) => {
       this.#record(event);
-      options.onEvent?.(event, label);
+      options.onEvent?.(event, agentId);
     });
   }
 

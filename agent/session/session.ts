@@ -211,7 +211,7 @@ export class Session {
 
   /** The file changes of the latest turn that changed files and has not been undone. */
   lastChanges(): Promise<TurnReview | undefined> {
-    return this.#services.snapshots.reviewLastTurn();
+    return this.#services.undoHistory.reviewLastTurn();
   }
 
   /**
@@ -220,8 +220,8 @@ export class Session {
    * @param overwrite The paths to revert despite a conflict, as confirmed by the user.
    */
   async undo(changes: TurnReview, overwrite: string[] = []): Promise<UndoResult[]> {
-    const { snapshots, options: { places } } = this.#services;
-    const undone = await snapshots.undo(changes, overwrite);
+    const { undoHistory, options: { places } } = this.#services;
+    const undone = await undoHistory.undo(changes, overwrite);
     const note = describeUndo(undone, places.project);
     if (note) this.addNote(note);
     return undone;
@@ -256,14 +256,14 @@ export class Session {
    * and of steering messages.
    */
   async #asTurn<T>(title: string, work: () => Promise<T>): Promise<T> {
-    const { gate, snapshots, steering, options } = this.#services;
+    const { gate, undoHistory, steering, options } = this.#services;
     gate.beginTurn();
-    snapshots.beginTurn(redactModelKey(title, options.key));
+    undoHistory.beginTurn(redactModelKey(title, options.key));
     this.#isRunning = true;
     try {
       return await work();
     } finally {
-      await snapshots.endTurn();
+      await undoHistory.endTurn();
       this.#isRunning = false;
       const { readBySubagentsOnly, unread } = steering.drain();
       for (const text of readBySubagentsOnly) {

@@ -1,6 +1,6 @@
 /** Parses a message of the form `/name args`, and resolves the name to a skill or a command. */
 import { UsageError } from "../core/mod.ts";
-import { type Catalog, findSkillsByName, type Skill } from "../skill/mod.ts";
+import { findSkillsByName, type Skill, type SkillCatalog } from "../skill/mod.ts";
 
 /** `/knack:name` reaches a built-in command whose plain name a skill has taken. */
 export const BUILT_IN_PREFIX = "knack:";
@@ -38,7 +38,7 @@ export function matchKeepCommand(name: string, skills: readonly Skill[]): KeepCo
  */
 export function resolveSkillName(
   name: string,
-  catalog: Catalog,
+  catalog: SkillCatalog,
   isEligible = (skill: Skill) => skill.userInvocable,
 ): Skill {
   const matches = catalog.findByName(name, catalog.all);

@@ -97,7 +97,7 @@ function runTask(parent: AgentSetup, task: string, start: StartOptions): Promise
   const setup = {
     ...parent,
     parent: parent,
-    scope: scope.child(scope.nextChildLabel(SUBAGENT_TOOL), SUBAGENT_TOOL, tracker.onEvent),
+    scope: scope.child(scope.nextChildId(SUBAGENT_TOOL), SUBAGENT_TOOL, tracker.onEvent),
     projectInstructions: services.createProjectInstructions(),
     thread: services.conversation.newThread(),
   };
@@ -141,7 +141,7 @@ async function runSubagent(
   runningSubagents.delete(thread);
 
   scope.emit({ type: "done", ...outcome });
-  const changed = signal.aborted ? [] : await tracker.changedFiles(scope.label);
+  const changed = signal.aborted ? [] : await tracker.changedFiles(scope.agentId);
   return { ...outcome, changed, halted: !!hooks?.haltReason };
 }
 

@@ -39,7 +39,7 @@ interface CatalogOptions {
  * The skills of one conversation. As many as fit the budget are "direct": each has its own tool. The
  * model reaches the others through `find_skill` and `use_skill`, so no skill is ever dropped.
  */
-export class Catalog implements SkillLookup {
+export class SkillCatalog implements SkillLookup {
   /** Every skill, including those that the model may not call. */
   all: readonly Skill[] = [];
   /** The skills with their own tool. Updates keep their order, so that prompt caches still hit. */

@@ -9,7 +9,7 @@
  */
 export { unpackBundledSkills } from "./bundled.ts";
 export { SkillCache } from "./cache.ts";
-export { Catalog, DEFAULT_CATALOG_BUDGET } from "./catalog.ts";
+export { DEFAULT_CATALOG_BUDGET, SkillCatalog } from "./catalog.ts";
 export { compatibilityNotices } from "./compatibility.ts";
 export type { SkillContext } from "./context.ts";
 export { discoverSkills, type DiscoveryResult } from "./discover.ts";

@@ -1,6 +1,6 @@
 /** Reads Claude Code plugins and plugin marketplaces. */
 import { basename, join, resolve } from "node:path";
-import { attempt, deduplicated } from "../core/mod.ts";
+import { attempt, oncePerText } from "../core/mod.ts";
 import {
   asMapping,
   asStrings,
@@ -69,7 +69,7 @@ type Warn = (message: string) => void;
  */
 export function readPlugin(root: string, entry: Mapping, fromProject: boolean): PluginContents {
   const problems: string[] = [];
-  const warn = deduplicated((message) => problems.push(message));
+  const warn = oncePerText((message) => problems.push(message));
   const manifest = mergeEntry(readJsonMapping(join(root, PLUGIN_MANIFEST), warn), entry);
   const name = asStrings(manifest.name).find((text) => VALID_PLUGIN_NAME.test(text)) ??
     basename(root);

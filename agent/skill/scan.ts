@@ -19,8 +19,8 @@ export interface SkippedSkill {
 }
 
 /**
- * Yields the skills in a location without reading their files. Follows symlinks, and does not look
- * for more skills inside a skill's folder.
+ * Yields the skills in a location without reading their files. Follows symlinks. A folder with a
+ * SKILL.md is not searched for more skills, unless it is the root of a folder of skills.
  *
  * @param visited The real paths seen so far, which are skipped. This also ends symlink loops. Share
  * it between locations, so that a skill that is linked into several is found once.

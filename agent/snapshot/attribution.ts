@@ -10,7 +10,7 @@ import { diffSnapshots, isProvablyUnchanged } from "./turn_record.ts";
 /** One command, MCP call or file write by an agent, and when it ran. */
 export interface AgentStep extends TimeSpan {
   /** The agent's label, such as `main/pdf#1`. */
-  thread: string;
+  agentId: string;
   /** The file that a file tool wrote. Undefined for a command or MCP call. */
   path?: string;
 }

@@ -1,5 +1,5 @@
 /** The entry point for recording a conversation's turns, and for reviewing and undoing them. */
-import { type Action, actionPath, attempt, deduplicated, oneLine } from "../core/mod.ts";
+import { type Action, actionPath, attempt, oncePerText, oneLine } from "../core/mod.ts";
 import type { Places } from "../fs/mod.ts";
 import { onlyReads } from "../shell/mod.ts";
 import type { AgentStep } from "./attribution.ts";
@@ -40,7 +40,7 @@ export class UndoHistory {
   #tooManyFiles?: Error;
 
   constructor(private readonly options: UndoHistoryOptions) {
-    this.#warn = deduplicated((text) => options.warn(text));
+    this.#warn = oncePerText((text) => options.warn(text));
   }
 
   /** Starts a turn. No I/O happens until {@link track} is given an action that can change a file. */
@@ -52,11 +52,11 @@ export class UndoHistory {
   /**
    * Saves the files that an approved tool call could change, and then runs the call.
    *
-   * @param thread The label of the agent that made the call.
+   * @param agentId The agent that made the call.
    */
   async track<T>(
     actions: readonly Action[],
-    thread: string,
+    agentId: string,
     signal: AbortSignal,
     run: () => T | Promise<T>,
   ): Promise<T> {
@@ -73,7 +73,7 @@ export class UndoHistory {
       );
     }
     const steps = writing.map((action): AgentStep => (
-      { thread, path: actionPath(action), from: Date.now(), to: Infinity }
+      { agentId, path: actionPath(action), from: Date.now(), to: Infinity }
     ));
     this.#steps.push(...steps);
     try {
@@ -91,13 +91,14 @@ export class UndoHistory {
   /**
    * Returns the paths, for display, that an agent and its subagents changed in the current turn.
    *
-   * @param thread The agent's label.
+   * @param agentId Such as `main/pdf#1`.
    * @param since Steps that started before this time, in milliseconds, are not counted.
    */
-  async pathsChangedBy(thread: string, since: number): Promise<string[]> {
+  async pathsChangedBy(agentId: string, since: number): Promise<string[]> {
     const { own = [], others = [] } = Object.groupBy(
       this.#steps,
-      (step) => step.from >= since && `${step.thread}/`.startsWith(`${thread}/`) ? "own" : "others",
+      (step) =>
+        step.from >= since && `${step.agentId}/`.startsWith(`${agentId}/`) ? "own" : "others",
     );
     if (own.length === 0) return [];
     const { pathsChangedByAgent, limits } = await this.#load();

@@ -9,7 +9,7 @@ import {
 import type { Screen, ScreenFooter } from "./screen.ts";
 import type { StyledLine } from "./text.ts";
 import type { PromptRow, TextField } from "./text_field.ts";
-import { moveCursorPast, TtyAdapter } from "./tty_adapter.ts";
+import { cursorToColumnAfter, TtyAdapter } from "./tty_adapter.ts";
 
 /**
  * The redrawn rows at the bottom of the terminal: the live lines, such as a spinner, and under them
@@ -119,7 +119,7 @@ export class BottomPane extends TuiMainScreen implements ScreenFooter {
     const prompt = this.#drawnPromptRow();
     if (!prompt) return false;
     this.terminal.moveBy(prompt.row - this.captureRenderState().hardwareCursorRow);
-    this.terminal.write(`${moveCursorPast(prompt.text)}\x1b[J${this.ui.paint(answer)}\n`);
+    this.terminal.write(`${cursorToColumnAfter(prompt.text)}\x1b[J${this.ui.paint(answer)}\n`);
     this.restoreRenderState(this.#blankState);
     return true;
   }

@@ -12,7 +12,7 @@ export interface MenuItem {
 }
 
 /** The data and callbacks that the message editor gets from the code that opens it. */
-export interface EditorHooks {
+export interface LineEditorCallbacks {
   /** Earlier messages for the up arrow, oldest first. */
   history: readonly string[];
   /** Completions for the text typed after `/`, best first. */
@@ -42,7 +42,7 @@ export interface UserInput {
    */
   readonly hasMenus: boolean;
   /** Opens the message editor, which then stays open during turns too. Does nothing for a pipe. */
-  openEditor(hooks: EditorHooks): Promise<void>;
+  openLineEditor(hooks: LineEditorCallbacks): Promise<void>;
   /** Waits for the user's next message. */
   readMessage(): Promise<string | undefined>;
   /**

@@ -4,9 +4,14 @@ import type { Env } from "../fs/mod.ts";
 import { graphemePrefix } from "../text/graphemes.ts";
 import { BottomPane } from "./bottom_pane.ts";
 import { editInExternalEditor, findPager, showInPager } from "./external_programs.ts";
-import { type EditorHooks, type MenuItem, type UserInput, waitForTypingPause } from "./input.ts";
+import {
+  type LineEditorCallbacks,
+  type MenuItem,
+  type UserInput,
+  waitForTypingPause,
+} from "./input.ts";
 import type { InterruptHandler } from "./interrupts.ts";
-import { MESSAGE_PROMPT, MessageEditor } from "./message_editor.ts";
+import { LineEditor, MESSAGE_PROMPT } from "./line_editor.ts";
 import { Picker } from "./picker.ts";
 import type { Screen } from "./screen.ts";
 import { fitOnOneLine, type StyledLine, type StyledSpan, wrapHanging } from "./text.ts";
@@ -28,7 +33,7 @@ export class KeyboardInput implements UserInput, Component {
   readonly isTerminal = true;
   readonly hasMenus = true;
   readonly #pane: BottomPane;
-  #editor?: MessageEditor;
+  #editor?: LineEditor;
   #question?: { field: TextField; resolve: Resolver };
   /** Set while a `readMessage` call is waiting. */
   #resolveMessage?: Resolver;
@@ -51,8 +56,8 @@ export class KeyboardInput implements UserInput, Component {
     this.#pane = new BottomPane(ui, screens, this, () => this.#onEndOfInput());
   }
 
-  openEditor(hooks: EditorHooks): Promise<void> {
-    this.#editor = new MessageEditor(this.#pane, this.ui, hooks, (text) => this.#onSubmit(text));
+  openLineEditor(hooks: LineEditorCallbacks): Promise<void> {
+    this.#editor = new LineEditor(this.#pane, this.ui, hooks, (text) => this.#onSubmit(text));
     this.#pane.open();
     return Promise.resolve();
   }

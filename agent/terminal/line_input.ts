@@ -31,7 +31,7 @@ export class LineInput implements UserInput {
 
   constructor(private readonly screen: Screen, private readonly interrupts: InterruptHandler) {}
 
-  async openEditor(): Promise<void> {}
+  async openLineEditor(): Promise<void> {}
 
   async restoreDraft(): Promise<void> {}
 

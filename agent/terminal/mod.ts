@@ -8,7 +8,7 @@
  * @module
  */
 export { flattenTerminalOutput } from "./flatten_output.ts";
-export type { EditorHooks, MenuItem, UserInput } from "./input.ts";
+export type { LineEditorCallbacks, MenuItem, UserInput } from "./input.ts";
 export { InterruptHandler } from "./interrupts.ts";
 export { KEYS_HELP, openInput } from "./open_input.ts";
 export { Screen } from "./screen.ts";

@@ -35,7 +35,7 @@ export function openInput(
   return {
     isTerminal: true,
     hasMenus: true,
-    openEditor: async (hooks) => await (await keyboard()).openEditor(hooks),
+    openLineEditor: async (hooks) => await (await keyboard()).openLineEditor(hooks),
     readMessage: async () => await (await keyboard()).readMessage(),
     restoreDraft: async (messages) => await (await keyboard()).restoreDraft(messages),
     ask: async (prompt, signal) => await (await keyboard()).ask(prompt, signal),

@@ -21,7 +21,7 @@ const STYLE_CODE = /\x1b\[[\d;]*m/g;
 const CLEAR_ROW = "\x1b[2K";
 
 /** The escape code that moves the cursor to just after `text`, which must start at column 1. */
-export function moveCursorPast(text: string): string {
+export function cursorToColumnAfter(text: string): string {
   return `\x1b[${visibleWidth(text) + 1}G`;
 }
 
@@ -89,7 +89,7 @@ export class TtyAdapter implements Terminal {
     if (this.drawnPrefix) {
       text = text.replace(
         CLEAR_ROW + this.drawnPrefix,
-        `${moveCursorPast(this.drawnPrefix)}\x1b[K`,
+        `${cursorToColumnAfter(this.drawnPrefix)}\x1b[K`,
       );
     }
     try {

@@ -12,8 +12,8 @@ function tryDecodeUtf8(bytes: Uint8Array): string | undefined {
 }
 
 /**
- * Removes an incomplete UTF-8 character from the truncated side of a line, if the rest is then
- * valid.
+ * Drops up to three bytes from the truncated side of a line if that makes it valid UTF-8, on the
+ * assumption that they are part of a character that the truncation split.
  */
 function dropPartialCharacter(line: Uint8Array, cut: "start" | "end"): Uint8Array {
   const shorter = [0, 1, 2, 3].map((lost) =>

@@ -11,7 +11,7 @@ import {
   type OutputListener,
 } from "../exec/mod.ts";
 import { scriptCommandLine } from "../script/mod.ts";
-import { skillFolders, type Workspace } from "./workspace.ts";
+import { skillFolders, type ToolWorkspace } from "./workspace.ts";
 
 const MAX_TIMEOUT_SECONDS = 86_400;
 
@@ -22,7 +22,7 @@ const ACCESS_ARGUMENTS = {
   unsandboxed: z.boolean().optional().describe("last resort"),
 };
 
-export function bashTool(workspace: Workspace): Tool {
+export function bashTool(workspace: ToolWorkspace): Tool {
   return toolFromSchema({
     name: "bash",
     description:
@@ -32,7 +32,7 @@ export function bashTool(workspace: Workspace): Tool {
   });
 }
 
-export function runScriptTool(workspace: Workspace): Tool {
+export function runScriptTool(workspace: ToolWorkspace): Tool {
   return toolFromSchema({
     name: "run_script",
     description:
@@ -53,7 +53,7 @@ export function runScriptTool(workspace: Workspace): Tool {
 
 async function planCommand(
   request: CommandRequest,
-  workspace: Workspace,
+  workspace: ToolWorkspace,
   { progress }: CallContext,
 ): Promise<Plan> {
   if (!request.command.trim()) throw new Error("The command is empty.");

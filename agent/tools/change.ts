@@ -20,7 +20,7 @@ import {
   encodingDisplayName,
 } from "../text/mod.ts";
 import { type LocatedFile, withNotes } from "./locate.ts";
-import type { Workspace } from "./workspace.ts";
+import type { ToolWorkspace } from "./workspace.ts";
 
 const MAX_FILE = 32 * 2 ** 20;
 
@@ -69,7 +69,7 @@ export function assertSafeToEncode(added: string, file: DecodedText): void {
 export function planFileChange(
   { path, requestedPath, note, bytes, decoded }: OriginalFile,
   after: { text: string; bytes: Uint8Array; encoding: string },
-  workspace: Workspace,
+  workspace: ToolWorkspace,
 ): Plan {
   const before = decoded?.text ?? (bytes ? "(binary data)\n" : null);
   return {

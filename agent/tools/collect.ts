@@ -24,7 +24,7 @@ export async function* withCancellationPoints<T>(
  * Collects up to `limit` lines from a search. A model's regex can backtrack for ever on one line,
  * so the search runs in slices under `node:vm`'s timeout, which can interrupt it.
  */
-export async function collectMatches(
+export async function collectMatchesWithTimeout(
   search: Iterator<string | undefined>,
   limit: number,
   signal: AbortSignal,

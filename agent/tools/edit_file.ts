@@ -5,9 +5,9 @@ import { assertSafeToEncode, planFileChange, readOriginal } from "./change.ts";
 import { type LocatedFile, locateToWrite, missingFileError, readAction } from "./locate.ts";
 import { isAscii } from "./pattern.ts";
 import { applySplices, findSplices, type TextEdit } from "./replace.ts";
-import type { Workspace } from "./workspace.ts";
+import type { ToolWorkspace } from "./workspace.ts";
 
-export function editFileTool(workspace: Workspace): Tool {
+export function editFileTool(workspace: ToolWorkspace): Tool {
   return toolFromSchema({
     name: "edit_file",
     description: "Replace exact text in a file. `old` must occur once, unless `all` is true.",
@@ -36,7 +36,7 @@ export function editFileTool(workspace: Workspace): Tool {
 function planEdit(
   located: LocatedFile,
   edit: TextEdit & { encoding?: string },
-  workspace: Workspace,
+  workspace: ToolWorkspace,
 ): Plan {
   const file = readOriginal(located, edit.encoding);
   const { bytes, decoded } = file;

@@ -9,15 +9,15 @@ import {
   stat,
   walkUnignoredFiles,
 } from "../fs/mod.ts";
-import { collectMatches } from "./collect.ts";
+import { collectMatchesWithTimeout } from "./collect.ts";
 import { SkippedFiles, type SkipReason } from "./skipped_files.ts";
 import { locateToRead, readAction, withNotes } from "./locate.ts";
-import type { Workspace } from "./workspace.ts";
+import type { ToolWorkspace } from "./workspace.ts";
 
 const MAX_PATHS = 500;
 const MAX_SIMILAR = 20;
 
-export function globTool(workspace: Workspace): Tool {
+export function globTool(workspace: ToolWorkspace): Tool {
   return toolFromSchema({
     name: "glob",
     description:
@@ -39,7 +39,7 @@ export function globTool(workspace: Workspace): Tool {
 async function list(
   root: string,
   pattern: string,
-  workspace: Workspace,
+  workspace: ToolWorkspace,
   signal: AbortSignal,
 ): Promise<string> {
   const skipped = new SkippedFiles(workspace);
@@ -83,7 +83,7 @@ async function list(
   }
 
   if (!stat(root)?.isDirectory) return withNotes("No matches.", `There is no folder ${root}.`);
-  const paths = await collectMatches(search(), MAX_PATHS, signal);
+  const paths = await collectMatchesWithTimeout(search(), MAX_PATHS, signal);
   const offer = paths.length === 0 && similar.length > 0;
   return skipped.report(
     paths,

@@ -11,17 +11,17 @@ import {
 } from "../fs/mod.ts";
 import { isSecretPath } from "../secrets/mod.ts";
 import { decodingWarning, describeEncodingGuess } from "../text/mod.ts";
-import { collectMatches } from "./collect.ts";
+import { collectMatchesWithTimeout } from "./collect.ts";
 import { SkippedFiles, type SkipReason } from "./skipped_files.ts";
 import { locateToRead, missingFileError, readAction, withNotes } from "./locate.ts";
 import { compileSearchPattern, isAscii, type LineMatcher } from "./pattern.ts";
-import type { Workspace } from "./workspace.ts";
+import type { ToolWorkspace } from "./workspace.ts";
 
 const MAX_MATCHES = 200;
 /** A binary file above this size is searched only if `path` names it directly. */
 const MAX_BINARY = 2 ** 20;
 
-export function grepTool(workspace: Workspace): Tool {
+export function grepTool(workspace: ToolWorkspace): Tool {
   return toolFromSchema({
     name: "grep",
     description:
@@ -36,7 +36,7 @@ export function grepTool(workspace: Workspace): Tool {
         async run(signal) {
           if (!stat(root.path)) throw missingFileError(root);
           using search = new Search(root.path, match, isAscii(pattern), workspace);
-          const matches = await collectMatches(search.matches(), MAX_MATCHES, signal);
+          const matches = await collectMatchesWithTimeout(search.matches(), MAX_MATCHES, signal);
           return withNotes(search.skipped.report(matches), ...search.guesses, root.note);
         },
       };
@@ -65,7 +65,7 @@ class Search implements Disposable {
     private readonly root: string,
     private readonly match: LineMatcher,
     private readonly asciiOnly: boolean,
-    private readonly workspace: Workspace,
+    private readonly workspace: ToolWorkspace,
   ) {
     this.skipped = new SkippedFiles(workspace);
   }

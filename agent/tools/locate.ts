@@ -14,7 +14,7 @@ import {
   resolveUserPath,
   shortPath,
 } from "../fs/mod.ts";
-import { pathToRead, pathToWrite, skillFolders, type Workspace } from "./workspace.ts";
+import { pathToRead, pathToWrite, skillFolders, type ToolWorkspace } from "./workspace.ts";
 
 const MAX_SUGGESTIONS = 5;
 
@@ -28,7 +28,7 @@ export interface LocatedFile {
   note?: string;
 }
 
-function quoteNames(paths: string[], { places }: Workspace): string {
+function quoteNames(paths: string[], { places }: ToolWorkspace): string {
   const names = paths.slice(0, MAX_SUGGESTIONS).map((it) =>
     quoteWithEscapes(shortPath(it, places.project))
   );
@@ -43,16 +43,16 @@ function locatedAt(name: string): LocatedFile {
 /**
  * The path as the model wrote it, symlinks included, if it resolves to `path`. Otherwise `path`.
  */
-function asWritten(given: string, path: string, { places }: Workspace): string {
+function asWritten(given: string, path: string, { places }: ToolWorkspace): string {
   const written = resolveUserPath(given, places);
   return attempt(() => realPath(written)) === path ? written : path;
 }
 
-function correctedTo(name: string, workspace: Workspace): LocatedFile {
+function correctedTo(name: string, workspace: ToolWorkspace): LocatedFile {
   return { ...locatedAt(name), note: `The name is really ${quoteNames([name], workspace)}.` };
 }
 
-function withSuggestions(path: string, similar: string[], workspace: Workspace): LocatedFile {
+function withSuggestions(path: string, similar: string[], workspace: ToolWorkspace): LocatedFile {
   const open = similar.filter((it) => !workspace.isReadDenied(realPath(it)));
   return {
     ...locatedAt(path),
@@ -64,7 +64,7 @@ function withSuggestions(path: string, similar: string[], workspace: Workspace):
  * Resolves a path for reading. Accepts a name that differs invisibly or in case, if only one file
  * matches.
  */
-export function locateToRead(given: string, workspace: Workspace): LocatedFile {
+export function locateToRead(given: string, workspace: ToolWorkspace): LocatedFile {
   const path = asWritten(given, pathToRead(given, workspace), workspace);
   if (lstat(path)) return locatedAt(path);
   const bundled = isAbsolute(given) ? [] : skillFolders(workspace).map((dir) => join(dir, given));
@@ -82,7 +82,7 @@ export function locateToRead(given: string, workspace: Workspace): LocatedFile {
  * Resolves a path for writing. Accepts only invisible differences, since `makefile` may be meant
  * beside `Makefile`.
  */
-export function locateToWrite(given: string, workspace: Workspace): LocatedFile {
+export function locateToWrite(given: string, workspace: ToolWorkspace): LocatedFile {
   const path = asWritten(given, pathToWrite(given, workspace), workspace);
   if (lstat(path)) return locatedAt(path);
   const onDisk = withOnDiskSpelling(path);

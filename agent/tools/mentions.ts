@@ -6,7 +6,7 @@ import { attempt, errorMessage, perform, type ToolContext } from "../core/mod.ts
 import { lstat, shortPath } from "../fs/mod.ts";
 import { type LocatedFile, locateToRead } from "./locate.ts";
 import { planRead, type ReadOptions } from "./read_file.ts";
-import type { Workspace } from "./workspace.ts";
+import type { ToolWorkspace } from "./workspace.ts";
 
 const MAX_FILES = 20;
 const MAX_CHARACTERS = 120_000;
@@ -39,7 +39,7 @@ interface Mention {
  * Tries the whole word first, then without trailing punctuation, then without a line range such as
  * `:10-20`.
  */
-function resolve(word: string, workspace: Workspace): Mention {
+function resolve(word: string, workspace: ToolWorkspace): Mention {
   const bare = word.replace(AFTER, "");
   const lines = LINES.exec(bare);
   const [first, last] = [Number(lines?.[1]), Number(lines?.[2] ?? lines?.[1])];
@@ -54,7 +54,7 @@ function resolve(word: string, workspace: Workspace): Mention {
   return { written: bare, options: {} };
 }
 
-function mentionsIn(text: string, workspace: Workspace): Mention[] {
+function mentionsIn(text: string, workspace: ToolWorkspace): Mention[] {
   const words = [...text.replace(CODE_BLOCK, "").matchAll(MENTION)].map(([, quoted, rest, plain]) =>
     quoted
       ? quoted + (LINES.exec(rest.replace(AFTER, ""))?.[0] ?? "")
@@ -71,7 +71,7 @@ function mentionsIn(text: string, workspace: Workspace): Mention[] {
  */
 export async function readMentionedFiles(
   text: string,
-  workspace: Workspace,
+  workspace: ToolWorkspace,
   context: ToolContext,
   signal: AbortSignal,
 ): Promise<MentionedFiles> {

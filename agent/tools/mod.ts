@@ -10,12 +10,12 @@ import { editFileTool } from "./edit_file.ts";
 import { globTool } from "./glob.ts";
 import { grepTool } from "./grep.ts";
 import { readFileTool } from "./read_file.ts";
-import { skillFolders, type Workspace } from "./workspace.ts";
+import { skillFolders, type ToolWorkspace } from "./workspace.ts";
 import { writeFileTool } from "./write_file.ts";
 
 export { askUserTool } from "./ask_user.ts";
 export { readMentionedFiles } from "./mentions.ts";
-export type { Workspace } from "./workspace.ts";
+export type { ToolWorkspace } from "./workspace.ts";
 
 /**
  * The file and shell tools of one agent.
@@ -24,7 +24,7 @@ export type { Workspace } from "./workspace.ts";
  * it.
  */
 export function createFileAndShellTools(
-  workspace: Workspace,
+  workspace: ToolWorkspace,
   chain: readonly ToolRestrictions[] = [],
 ): Tool[] {
   const allows = (capability: Capability): boolean =>

@@ -11,7 +11,7 @@ import {
   withNotes,
 } from "./locate.ts";
 import { LinePage, PAGE_LINES } from "./page.ts";
-import type { Workspace } from "./workspace.ts";
+import type { ToolWorkspace } from "./workspace.ts";
 
 const MB = 2 ** 20;
 const MAX_IMAGE = 5 * MB;
@@ -30,7 +30,7 @@ export interface ReadOptions {
   encoding?: string;
 }
 
-export function readFileTool(workspace: Workspace): Tool {
+export function readFileTool(workspace: ToolWorkspace): Tool {
   return toolFromSchema({
     name: "read_file",
     description: "Read a text file, or look at a PNG or JPEG. A long file comes in pages.",

@@ -1,6 +1,6 @@
 import { shortPath } from "../fs/mod.ts";
 import { withNotes } from "./locate.ts";
-import type { Workspace } from "./workspace.ts";
+import type { ToolWorkspace } from "./workspace.ts";
 
 /**
  * The reasons why a search may miss matches. Unless `always` is set, a reason is reported only if
@@ -35,7 +35,7 @@ export class SkippedFiles {
   readonly #found = new Map<keyof typeof SKIP_REASONS, { names: string[]; count: number }>();
   #hasDenied = false;
 
-  constructor(private readonly workspace: Workspace) {}
+  constructor(private readonly workspace: ToolWorkspace) {}
 
   add(reason: SkipReason, path: string): void {
     if (reason === "denied" || this.workspace.isReadDenied(path)) {

@@ -4,7 +4,7 @@ import { isInside, type Places, realPath, resolveUserPath, stat } from "../fs/mo
 import { findBundledPath, type SkillPaths } from "../script/mod.ts";
 
 /** The context that one agent's file and shell tools share. */
-export interface Workspace {
+export interface ToolWorkspace {
   places: Places;
   runner: Runner;
   /** The skill that the agent runs, if it runs one. */
@@ -21,7 +21,7 @@ export interface Workspace {
 }
 
 /** The skill folders in which the agent's relative paths are also looked up. */
-export function skillFolders({ skill, loadedSkillDirs: borrowed }: Workspace): string[] {
+export function skillFolders({ skill, loadedSkillDirs: borrowed }: ToolWorkspace): string[] {
   return [...skill ? [skill.dir] : [], ...borrowed?.() ?? []];
 }
 
@@ -29,7 +29,7 @@ export function skillFolders({ skill, loadedSkillDirs: borrowed }: Workspace): s
  * The real path to read. A relative path is looked up in the project, then in the agent's skills.
  * Outside the project, a sandboxed command's private copy is preferred to the real file.
  */
-export function pathToRead(path: string, workspace: Workspace): string {
+export function pathToRead(path: string, workspace: ToolWorkspace): string {
   const { places, skill, runner } = workspace;
   const given = expand(path, skill, runner);
   const asGiven = resolveUserPath(given, places);
@@ -47,7 +47,7 @@ export function pathToRead(path: string, workspace: Workspace): string {
 }
 
 /** The real path to write. A relative path always resolves in the project, never in a skill. */
-export function pathToWrite(path: string, { places, skill, runner }: Workspace): string {
+export function pathToWrite(path: string, { places, skill, runner }: ToolWorkspace): string {
   return realPath(resolveUserPath(expand(path, skill, runner), places));
 }
 

@@ -4,9 +4,9 @@ import { encodeText, resolveEncodingName } from "../text/mod.ts";
 import { assertSafeToEncode, type OriginalFile, planFileChange, readOriginal } from "./change.ts";
 import { locateToWrite, readAction } from "./locate.ts";
 import { detectLineEnding, withLineEndings } from "./replace.ts";
-import type { Workspace } from "./workspace.ts";
+import type { ToolWorkspace } from "./workspace.ts";
 
-export function writeFileTool(workspace: Workspace): Tool {
+export function writeFileTool(workspace: ToolWorkspace): Tool {
   return toolFromSchema({
     name: "write_file",
     description: "Create a file, with its folders, or replace all of its content.",
@@ -32,7 +32,7 @@ function planWrite(
   file: OriginalFile,
   content: string,
   named: string | undefined,
-  workspace: Workspace,
+  workspace: ToolWorkspace,
 ): Plan {
   const { decoded } = file;
   const text = withLineEndings(content, decoded && detectLineEnding(decoded.text));

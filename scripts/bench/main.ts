@@ -6,7 +6,12 @@
 import { resolve } from "node:path";
 import { parseArgs } from "node:util";
 import { BUNDLE, ROOT } from "../run.ts";
-import { type Arrival, median, Rig, type Run } from "./rig.ts";
+import {
+  BenchmarkHarness,
+  median,
+  type ReceivedRequest,
+  type TurnMeasurements,
+} from "./harness.ts";
 import { scoreSearch } from "./search.ts";
 import { generateSkills, publicSkills, repeatSkills, type SampleSkill } from "./skills.ts";
 import { snapshotCost } from "./snapshot.ts";
@@ -33,7 +38,7 @@ const userPath = (path: string): string => resolve(Deno.env.get("INIT_CWD") ?? "
 const checkouts = flags.skills && userPath(flags.skills);
 const other = flags.against && userPath(flags.against);
 const real = checkouts ? publicSkills(checkouts) : [];
-const rig = new Rig();
+const harness = new BenchmarkHarness();
 
 function sampleSkills(count: number): SampleSkill[] {
   if (!checkouts) return generateSkills(count);
@@ -42,7 +47,7 @@ function sampleSkills(count: number): SampleSkill[] {
 
 const projects = new Map<number, string>();
 function projectWith(count: number): string {
-  if (!projects.has(count)) projects.set(count, rig.project(`${count}`, sampleSkills(count)));
+  if (!projects.has(count)) projects.set(count, harness.project(`${count}`, sampleSkills(count)));
   return projects.get(count)!;
 }
 
@@ -73,16 +78,16 @@ async function start(): Promise<void> {
     count: count!,
     target,
     project: projectWith(count!),
-    runs: [] as Run[],
+    runs: [] as TurnMeasurements[],
     others: [] as number[],
   }));
   const [empties, versions, colds]: number[][] = [[], [], []];
   // Two uncounted rounds warm Deno's code cache, the page cache and the skill cache.
   for (let round = -2; round < ROUNDS; round++) {
     for (const { project, runs, others } of sizes) {
-      const [empty, version] = [await rig.timeEmpty(), await rig.timeVersion()];
-      const run = await rig.turn(project, PROMPT);
-      const theirs = other && await rig.turn(project, PROMPT, [], other);
+      const [empty, version] = [await harness.timeEmpty(), await harness.timeVersion()];
+      const run = await harness.turn(project, PROMPT);
+      const theirs = other && await harness.turn(project, PROMPT, [], other);
       if (round < 0) continue;
       if (theirs) others.push(theirs.arrivals[0].wait);
       empties.push(empty);
@@ -91,8 +96,8 @@ async function start(): Promise<void> {
     }
   }
   for (let round = 0; round < 5; round++) {
-    rig.clearSkillCache();
-    colds.push((await rig.turn(sizes[2].project, PROMPT)).arrivals[0].wait);
+    harness.clearSkillCache();
+    colds.push((await harness.turn(sizes[2].project, PROMPT)).arrivals[0].wait);
   }
 
   printTime("`--version`", median(versions), empties, 2);
@@ -120,14 +125,14 @@ async function step(): Promise<void> {
     input: { command: `echo ${at}` },
   }));
   const bundles = [BUNDLE, ...other ? [other] : []];
-  const runs = bundles.map((): Arrival[][] => []);
+  const runs = bundles.map((): ReceivedRequest[][] => []);
   const empties: number[] = [];
   for (let round = 0; round < 3; round++) {
     for (const [index, bundle] of bundles.entries()) {
       runs[index].push(
-        (await rig.turn(projectWith(1000), PROMPT, calls, bundle)).arrivals.slice(1),
+        (await harness.turn(projectWith(1000), PROMPT, calls, bundle)).arrivals.slice(1),
       );
-      for (let i = 0; i < ROUNDS; i++) empties.push(await rig.timeEmpty());
+      for (let i = 0; i < ROUNDS; i++) empties.push(await harness.timeEmpty());
     }
   }
   for (const [index, turns] of runs.entries()) {
@@ -146,7 +151,7 @@ async function search(): Promise<void> {
     const file = `${ROOT}scripts/data/requests${set}${flags.tuning ? "_tuning" : ""}.json`;
     const requests = JSON.parse(Deno.readTextFileSync(file));
     const { described, missed, largestBytes } = await scoreSearch(
-      rig,
+      harness,
       projectWith(real.length),
       real,
       requests,
@@ -179,5 +184,5 @@ try {
     if (parts.length === 0 || parts.includes(name)) await measure();
   }
 } finally {
-  rig.close();
+  harness.close();
 }

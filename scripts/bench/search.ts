@@ -2,7 +2,7 @@
 import { join } from "node:path";
 import { readText } from "../../agent/fs/mod.ts";
 import { fieldText, parseFrontmatter } from "../../agent/skill/mod.ts";
-import type { Rig } from "./rig.ts";
+import type { BenchmarkHarness } from "./harness.ts";
 import type { SampleSkill } from "./skills.ts";
 
 /** Identifies a public skill by its repository ("owner/name") and the path of its SKILL.md. */
@@ -24,7 +24,7 @@ export interface SearchScore {
 
 /** Sends each labelled request through knack, and checks which skills reach the model. */
 export async function scoreSearch(
-  rig: Rig,
+  harness: BenchmarkHarness,
   project: string,
   samples: SampleSkill[],
   requests: LabelledRequest[],
@@ -40,7 +40,7 @@ export async function scoreSearch(
 
   const result: SearchScore = { described: 0, missed: [], largestBytes: 0 };
   for (const labelled of requests) {
-    const [{ body, bytes }] = (await rig.turn(project, labelled.request)).arrivals;
+    const [{ body, bytes }] = (await harness.turn(project, labelled.request)).arrivals;
     const { tools, messages } = JSON.parse(body!);
     const note = messages.at(-1).content.slice(labelled.request.length);
     const isDescribed = (name: string): boolean =>

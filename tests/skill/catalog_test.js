@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { Catalog, RecentSkills } from "../../agent/skill/mod.ts";
+import { RecentSkills, SkillCatalog } from "../../agent/skill/mod.ts";
 import { call } from "../support/server.js";
 import { NEVER, test } from "../support/world.js";
 
@@ -33,7 +33,7 @@ test(
     );
     const { direct, searchOnly } = session.contextSize();
     assert.deepEqual([direct, searchOnly], [31, 9969]);
-    const catalog = new Catalog({ budget: 0, maxTools: 0 });
+    const catalog = new SkillCatalog({ budget: 0, maxTools: 0 });
     catalog.update(session.skills);
     assert.equal(new Set(catalog.all.map(({ name }) => catalog.findByName(name)[0])).size, 10_000);
   },

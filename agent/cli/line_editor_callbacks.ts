@@ -1,12 +1,12 @@
 import { parseSlash } from "../session/mod.ts";
-import type { EditorHooks, StyledLine } from "../terminal/mod.ts";
+import type { LineEditorCallbacks, StyledLine } from "../terminal/mod.ts";
 import { formatWindowUsage } from "./activity.ts";
 import type { CliSession } from "./cli_session.ts";
 import { completeCommand, pathCompleter } from "./complete.ts";
 import { openInputHistory } from "./input_history.ts";
 
 /** Gives the terminal's message editor its history, completions, footer and steering. */
-export async function connectEditor(cli: CliSession): Promise<EditorHooks> {
+export async function createLineEditorCallbacks(cli: CliSession): Promise<LineEditorCallbacks> {
   const { places, key } = cli.context.sessionOptions();
   const history = await openInputHistory(places, key);
   let completePath = pathCompleter(places);

@@ -1,6 +1,6 @@
 /** The editor in which the user writes messages. */
 import { type KeyId, matchesKey, type TUI } from "@earendil-works/pi-tui";
-import type { EditorHooks, MenuItem } from "./input.ts";
+import type { LineEditorCallbacks, MenuItem } from "./input.ts";
 import { Menu } from "./menu.ts";
 import type { Screen } from "./screen.ts";
 import type { StyledSpan } from "./text.ts";
@@ -20,7 +20,7 @@ const BACKSPACE = "\x7f";
  * own autocomplete is not used: it updates asynchronously, so a quick Enter could accept a stale
  * entry.
  */
-export class MessageEditor extends TextField {
+export class LineEditor extends TextField {
   /**
    * The partial `/command` or `@path` being completed, or "" if there is none. Only typing and Tab
    * set it, so that recalling history or pasting opens no menu.
@@ -31,7 +31,7 @@ export class MessageEditor extends TextField {
   constructor(
     tui: TUI,
     screen: Screen,
-    readonly hooks: EditorHooks,
+    readonly hooks: LineEditorCallbacks,
     onSubmit: (text: string) => void,
   ) {
     super(tui, screen, MESSAGE_PROMPT, onSubmit);

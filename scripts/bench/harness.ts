@@ -5,7 +5,7 @@ import { BUNDLE, RUN_FLAGS } from "../run.ts";
 import type { SampleSkill } from "./skills.ts";
 
 /** One request, as the model server received it. */
-export interface Arrival {
+export interface ReceivedRequest {
   /** Milliseconds since the program was started, or since the previous reply. */
   wait: number;
   bytes: number;
@@ -14,8 +14,8 @@ export interface Arrival {
 }
 
 /** The measurements of one turn. */
-export interface Run {
-  arrivals: Arrival[];
+export interface TurnMeasurements {
+  arrivals: ReceivedRequest[];
   /** The process's peak resident size at its last request. NaN except on Linux. */
   peakMiB: number;
 }
@@ -30,7 +30,7 @@ export function median(values: number[]): number {
 }
 
 /** A temp folder with projects and home folders, in which to time Deno and knack. */
-export class Rig {
+export class BenchmarkHarness {
   readonly #root = Deno.makeTempDirSync({ prefix: "knack-bench-" });
 
   constructor() {
@@ -65,8 +65,8 @@ export class Rig {
     prompt: string,
     calls: ScriptedCall[] = [],
     bundle = BUNDLE,
-  ): Promise<Run> {
-    const run: Run = { arrivals: [], peakMiB: NaN };
+  ): Promise<TurnMeasurements> {
+    const run: TurnMeasurements = { arrivals: [], peakMiB: NaN };
     let since = 0;
     await using server = Deno.serve(
       { hostname: "127.0.0.1", port: 0, onListen() {} },

@@ -29,7 +29,7 @@ const YES_OR_NO: ChoiceOption[] = [
 export interface ProjectSetup {
   options: Omit<SessionOptions, "approver">;
   models: ModelSelector;
-  /** Called before each turn, to pick up skills that were added or edited. */
+  /** Called before each turn or slash command, to pick up skills that were added or edited. */
   findSkills(): Promise<readonly Skill[]>;
   /** Shown once, when the session opens. */
   warnings: readonly string[];
@@ -67,7 +67,6 @@ export class AcpSession {
     );
   }
 
-  /** Starts a new conversation, or resumes a saved one. */
   static async open(
     project: ProjectSetup,
     connection: EditorConnection,

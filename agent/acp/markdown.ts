@@ -1,16 +1,16 @@
-/** Editors render text as Markdown. These functions make literal text survive that unchanged. */
+/** Editors render text as Markdown. These functions keep literal text from being read as markup. */
 import type { ToolCallContent } from "@agentclientprotocol/sdk";
 import { oneLine } from "../core/mod.ts";
 import type { OutputBlock, RichSpan } from "../frontend/mod.ts";
 import { escapeInvisible } from "../text/mod.ts";
 
 const MAX_TRUNCATED_CELL_CHARS = 100;
-/**
- * Inline markup. An underscore between letters or digits is not markup, so `a_b` stays readable.
- */
+/** An underscore between letters or digits is not markup, so `a_b` stays readable. */
 const INLINE_MARKUP = /[\\`*[\]<>&~|$]|(?<![\p{L}\p{N}])_|_(?![\p{L}\p{N}])/gu;
 
-/** A block as Markdown, or "" if it is empty. Tones are dropped. */
+/**
+ * A block as Markdown, or "" for an empty text or table. Tones and a text's indentation are lost.
+ */
 export function blockToMarkdown(block: OutputBlock): string {
   switch (block.type) {
     case "text":

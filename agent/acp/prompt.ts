@@ -15,7 +15,7 @@ export function promptText(blocks: ContentBlock[]): string {
     if (block.type === "resource") return [resourceName(block.resource.uri)];
     return block.type === "text" ? [block.text] : [];
   });
-  // The name of a leading file in the root folder, such as /notes.txt, would read as a slash command.
+  // A leading file in the root folder, such as /notes.txt, would read as a slash command.
   if (blocks[0]?.type === "resource" && parseSlash(pieces[0])) pieces.unshift("File");
   return pieces.reduce((text, piece) => {
     const needsSpace = /\S/.test(text.slice(-1)) && !/^\s/.test(piece);
@@ -40,9 +40,7 @@ export function promptAttachment(blocks: ContentBlock[], tempDir: string): Attac
   return { text, images: images.length > 0 ? images : undefined };
 }
 
-/**
- * A file URL as a path, keeping the editor's line range such as `#L1:9`. Other URLs are unchanged.
- */
+/** A file URL as a path, with any line range such as `#L1:9`. Other URLs are unchanged. */
 function resourceName(uri: string): string {
   return attempt(() => fileURLToPath(uri) + new URL(uri).hash) ?? uri;
 }

@@ -48,7 +48,6 @@ export class UpdateSender {
     private readonly supportsNotices: boolean,
   ) {}
 
-  /** @param agentId The agent that the event happened in. */
   onEvent(event: SessionEvent, agentId: string): void {
     const isFromReplyAgent = event.agent.length === this.#replyDepth;
     switch (event.type) {
@@ -85,9 +84,7 @@ export class UpdateSender {
     }, LIVE_OUTPUT_INTERVAL_MS);
   }
 
-  /**
-   * Starts the reply to a prompt. A turn does this through its events; a slash command calls it.
-   */
+  /** Starts the reply to a prompt. Call it for a slash command, which has no `turn` event. */
   beginReply(replyDepth = 0): void {
     this.#replyDepth = replyDepth;
     this.#hasReplyText = false;

@@ -1,6 +1,4 @@
-/**
- * The lines that are redrawn during a turn: the running calls' live output, and the status line.
- */
+/** The lines that are redrawn during a turn: the calls' live output, and the status line. */
 import {
   displayWidth,
   fitOnOneLine,

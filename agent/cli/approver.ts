@@ -17,9 +17,7 @@ export type PauseOutput = <T>(ask: () => Promise<T>) => Promise<T>;
 /** What the user types to choose each option. The first letter is enough. */
 const OPTION_WORDS = { always: "always", trust: "trust", turn: "s", view: "view" } as const;
 
-/**
- * An answer that the prompt offers besides yes and no. `view` pages the full diff and asks again.
- */
+/** An answer besides yes and no. `view` pages the full diff and asks again. */
 interface PromptOption {
   choice: keyof typeof OPTION_WORDS;
   label: string;
@@ -84,9 +82,7 @@ async function askApproval(
   }
 }
 
-/**
- * An empty line is a no, and text after `n` is the reason. Undefined for an unrecognised answer.
- */
+/** An empty line is a no, and text after `n` is the reason. Undefined if not recognised. */
 function parseAnswer(line: string, options: PromptOption[]): ApprovalAnswer | "view" | undefined {
   const text = line.trim();
   if (/^y(es)?$/i.test(text)) return { choice: "yes" };

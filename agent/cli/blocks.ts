@@ -46,9 +46,7 @@ function printBlock(screen: Screen, block: OutputBlock): void {
   }
 }
 
-/**
- * Cuts each row's last cell, as plain text on one line, to the width that the other columns leave.
- */
+/** Cuts each row's last cell to one unstyled line, in the width that the other columns leave. */
 function truncateLastColumn(rows: StyledLine[], screen: Screen): StyledLine[] {
   const columnWidth = (_: StyledSpan, column: number): number =>
     rows.reduce((max, row) => Math.max(max, displayWidth(row[column])), 0) + "  ".length;

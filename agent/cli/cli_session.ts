@@ -53,7 +53,7 @@ export class CliSession {
       ...models.sessionOptions(),
       approver: canAsk ? terminalApprover(context, view.pauseOutput) : {},
       onEvent: (event) => this.#onEvent(event),
-      onProgress: (progress) => view.progress(progress),
+      onProgress: (progress) => view.appendOutput(progress),
       onWarning: (text) => context.warnOnce(text),
     }, saved);
     this.session?.close();
@@ -110,9 +110,7 @@ function allowsUnconfinedUnasked(event: SessionEvent): boolean {
   return event.actions.some((it) => it.kind === "command" && it.access.sandbox === "absent");
 }
 
-/**
- * Counts the problems, as in "2 skills with warnings, 1 skill skipped". Empty if there are none.
- */
+/** A summary such as "2 skills with warnings, 1 skill skipped". Empty if there is no problem. */
 function summarizeProblems({ skills, plugins, skipped }: DiscoveryResult): string {
   const skillCount = skills.filter((skill) => skill.warnings.length > 0).length;
   const pluginCount = plugins.filter((plugin) => plugin.warnings.length > 0).length;

@@ -1,4 +1,4 @@
-/** Completion in the message editor: command names after `/`, and paths after `@`. */
+/** Completion in the line editor: command names after `/`, and paths after `@`. */
 import { basename, join } from "node:path";
 import {
   listDir,
@@ -17,9 +17,7 @@ import { listReplCommands } from "./slash.ts";
 const MAX_SEARCHED_FILES = 10_000;
 const MAX_PATH_ITEMS = 200;
 
-/**
- * The built-in commands and user-invocable skills whose name contains `typed`, best match first.
- */
+/** The built-in commands and user-invocable skills whose name contains `typed`, best first. */
 export function completeCommand(cli: CliSession, typed: string): MenuItem[] {
   const commands = listReplCommands(cli).map((it) => ({ value: it.name, hint: it.description }));
   const commandNames = new Set(commands.map(({ value }) => value));

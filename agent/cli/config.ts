@@ -22,9 +22,7 @@ const CONFIG_SCHEMA = z.lazy(() =>
     maxSteps: z.int().positive(),
     sandbox: z.enum(["auto", "required"]),
     skillEnv: z.record(z.string(), z.array(z.string().regex(/^\w+$/, "not a variable's name"))),
-    /**
-     * Entries are validated later, one by one, so that a bad entry disables only its own server.
-     */
+    /** Entries are validated later, one by one, so that a bad one disables only its server. */
     mcpServers: z.record(z.string(), z.unknown()),
   }).partial()
 );

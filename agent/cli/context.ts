@@ -36,9 +36,7 @@ import { type Flags, parseWholeNumber } from "./flags.ts";
 
 const MAX_CANDIDATES_NAMED = 8;
 
-/**
- * What every command-line command receives: the flags, the folders, the config and the terminal.
- */
+/** What every subcommand receives: the flags, the folders, the config and the terminal. */
 export class CliContext {
   readonly places: Places;
   /**
@@ -87,14 +85,12 @@ export class CliContext {
     this.#config = undefined;
   }
 
-  /** Makes a path that the user typed absolute, expanding `~`. */
+  /** Makes a path that the user typed absolute, from the project folder, expanding `~`. */
   resolvePath(typed: string): string {
     return resolveUserPath(typed, this.places);
   }
 
-  /**
-   * Shortens an absolute path: relative if it is in the project, with `~` if in the home folder.
-   */
+  /** */
   displayPath(path: string): string {
     return displayPath(path, this.places);
   }
@@ -113,9 +109,7 @@ export class CliContext {
     return skillLocations(this.places, flagDirs, bundledSkillsDir, cache);
   }
 
-  /**
-   * The MCP servers. They are read once, so that one added by a command cannot start in this run.
-   */
+  /** Read once, so that an MCP server added by an agent's command cannot start in this run. */
   get servers(): DiscoveredServers {
     return this.#servers ??= this.#findServers(this.#listLocations());
   }
@@ -167,9 +161,7 @@ export class CliContext {
     return skills.map((skill) => installed.find((it) => it.path === skill.path) ?? skill);
   }
 
-  /**
-   * Session options from the flags, environment and config. Throws a `UsageError` for a bad one.
-   */
+  /** Throws a `UsageError` for a bad value in the flags, the environment or the config. */
   sessionOptions(): Omit<SessionOptions, "model" | "approver"> {
     const { flags, config, env, places, approvals, warnOnce } = this;
     return {
@@ -199,9 +191,7 @@ export class CliContext {
     return /^y(es)?$/i.test((await this.input.ask(`${question} [y/n] `))?.trim() ?? "");
   }
 
-  /**
-   * Asks before a command changes anything. `--dry-run` declines, and otherwise `--yes` accepts.
-   */
+  /** Asks before changing anything. `--dry-run` declines, and otherwise `--yes` accepts. */
   async confirm(question: string): Promise<boolean> {
     const { yes, "dry-run": dryRun } = this.flags;
     const isConfirmed = !dryRun && (yes || await this.askYesNo(question));

@@ -1,6 +1,4 @@
-/**
- * Draws a session's events: each step indented under its skill, the answer, and the status line.
- */
+/** Draws a session's events: each step under its skill, the answer, and the status line. */
 import { findBuiltinTool, type SessionEvent, type ToolProgress } from "../core/mod.ts";
 import { summarizeCall } from "../frontend/mod.ts";
 import type * as Markdown from "../terminal/markdown.ts";
@@ -22,10 +20,7 @@ interface EventViewOptions {
   markdown?: typeof Markdown;
 }
 
-/**
- * Prints events as they happen. A step is any line that is not the answer: a call, result or
- * notice.
- */
+/** Prints events as they happen. A step is a call, a result or a notice. */
 export class EventView {
   /** Gives the used share of the context window, from 0 to 1, for the status line. */
   windowUsage?: () => number;
@@ -50,9 +45,7 @@ export class EventView {
     this.#markdown = markdown && new markdown.MarkdownStream();
   }
 
-  /**
-   * Other agents keep running during a prompt, but their steps are printed only after the answer.
-   */
+  /** Other agents keep running during a prompt, but their steps wait until it has closed. */
   readonly pauseOutput: PauseOutput = async (ask) => {
     this.#endAnswer();
     this.#screen.setLiveLines([]);
@@ -79,8 +72,7 @@ export class EventView {
     }
   }
 
-  /** Adds to the live output of a running call. */
-  progress({ agent, id, text }: ToolProgress): void {
+  appendOutput({ agent, id, text }: ToolProgress): void {
     this.#activity?.appendOutput(agent, id, text);
   }
 
@@ -181,7 +173,7 @@ export class EventView {
     this.#printAnswerLines(this.#markdown?.takeFinished(width));
     const details = [
       ...this.windowUsage ? [formatWindowUsage(this.windowUsage())] : [],
-      // When the editor is open, its footer names the keys.
+      // When the line editor is open, its info line names the keys.
       ...this.#screen.footer ? [] : ["Ctrl-C cancels"],
     ];
     this.#screen.setLiveLines([

@@ -36,9 +36,7 @@ export function resultExcerpt(text: string, ok: boolean, width: number): StyledL
   ].map((line) => ["  ", ...line]);
 }
 
-/**
- * A line that may explain a failure gets up to three rows. A separator such as `=====` gets one.
- */
+/** A line that may explain a failure gets about three rows. A separator like `=====` gets one. */
 function failureRows(line: string, width: number): StyledLine[] {
   const isSeparator = !/[\p{L}\p{N}]/u.test(line);
   return wrapSpans([["yellow", truncateLine(line, isSeparator ? width : 3 * width)]], width);

@@ -17,9 +17,7 @@ function flagRows(isWanted: (flag: FlagSpec) => boolean | undefined): string[] {
   });
 }
 
-/**
- * The text of `knack --help`, or of `knack COMMAND --help`, which lists only that command's flags.
- */
+/** The text of `knack --help`. With a command, it lists only that command's own flags. */
 export function helpText(command?: CommandName): string {
   if (command) {
     const { args, description } = CLI_COMMANDS[command];

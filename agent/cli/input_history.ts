@@ -8,9 +8,7 @@ import { redactModelKey } from "../secrets/mod.ts";
 
 const MAX_MESSAGES = 100;
 const MAX_SEED_CONVERSATIONS = 5;
-/**
- * A longer message is probably a paste. It is not saved, so it can be recalled only in this run.
- */
+/** A longer message is probably a paste. It is not saved, so only this run can recall it. */
 const MAX_MESSAGE_CHARS = 10_000;
 
 interface InputHistory {

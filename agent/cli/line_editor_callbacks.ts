@@ -5,7 +5,7 @@ import type { CliSession } from "./cli_session.ts";
 import { completeCommand, pathCompleter } from "./complete.ts";
 import { openInputHistory } from "./input_history.ts";
 
-/** Gives the terminal's message editor its history, completions, footer and steering. */
+/** Gives the terminal's line editor its history, completions, info line and steering. */
 export async function createLineEditorCallbacks(cli: CliSession): Promise<LineEditorCallbacks> {
   const { places, key } = cli.context.sessionOptions();
   const history = await openInputHistory(places, key);
@@ -14,7 +14,7 @@ export async function createLineEditorCallbacks(cli: CliSession): Promise<LineEd
     history: history.messages,
     completeCommand: (typed) => completeCommand(cli, typed),
     completePath: (typed) => completePath(typed),
-    footer: () => footerLine(cli),
+    infoLine: () => infoLine(cli),
     onSend(text): void {
       history.add(text);
       // The turn may add or remove files, so discard the cached listing.
@@ -24,17 +24,13 @@ export async function createLineEditorCallbacks(cli: CliSession): Promise<LineEd
   };
 }
 
-/**
- * Slash commands, `!command` and `exit` are not sent to a running agent. They wait for the turn.
- */
+/** Slash commands, `!command` and `exit` wait for the turn to end, instead of steering it. */
 function isSteeringMessage(text: string): boolean {
   return !parseSlash(text) && !/^!|^(exit|quit)$/.test(text);
 }
 
-/**
- * The line under the editor. Items past the first two are dropped if the terminal is too narrow.
- */
-function footerLine({ context, session, models }: CliSession): StyledLine {
+/** Items past the first two are dropped if the terminal is too narrow. */
+function infoLine({ context, session, models }: CliSession): StyledLine {
   const autoBadge: StyledLine = session.auto ? [["yellow", "auto"], ["dim", " · "]] : [];
   const items = context.interrupts.isBusy
     ? ["Esc or Ctrl-C cancels", "Enter steers"]

@@ -100,15 +100,13 @@ export class ModelProvider {
     return await listModels(this.endpoint);
   }
 
-  /**
-   * With `--record`, saves a note under `thread`. With `--replay`, returns the note saved there.
-   */
+  /** With `--record`, saves a note under `thread`. With `--replay`, returns the saved note. */
   recordNote(thread: string, text: string): string | undefined {
     this.#recorder?.({ thread, text, calls: [] }, true);
     return this.recording?.find((reply) => reply.thread === thread)?.text;
   }
 
-  /** The model that a skill asks for, or undefined if the endpoint does not list it. */
+  /** The model that a skill asks for, unless it is neither current nor listed. A replay has all. */
   async #findModel(folders: RecordingFolders, name: string): Promise<Model | undefined> {
     const listed = this.recording || name === this.name
       ? [name]

@@ -43,9 +43,7 @@ interface FlagToken {
   index: number;
 }
 
-/**
- * After `knack mcp add NAME`, a word like this is the server's program even without `--` before it.
- */
+/** After `knack mcp add NAME`, a word like this is the server's program even without `--`. */
 const SERVER_PROGRAM = /^(?!https?:).*(\/|mcp)|^(npx|node|deno|bunx?|uvx?|python3?|docker)$/i;
 
 /**
@@ -150,9 +148,7 @@ function validateFlag(
   }
 }
 
-/**
- * The unknown flag in `arg` as it was typed. A token's `rawName` may be masked, or half an emoji.
- */
+/** The unknown flag in `arg` as typed. A token's `rawName` may be masked, or half an emoji. */
 function unknownFlagName(arg: string): string {
   if (arg.startsWith("--")) return /^--.[^=]*/s.exec(arg)![0];
   const shortNames = Object.values<FlagSpec>(FLAGS).map(({ short }) => short);

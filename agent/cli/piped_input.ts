@@ -15,10 +15,7 @@ export interface PipedInput {
   toAttachment(tempDir: string): Promise<string>;
 }
 
-/**
- * Reads until the input ends or is too large to send in full. Throws a `UsageError` for binary
- * data.
- */
+/** Reads until the input ends or is too large to send in full. Throws a `UsageError` if binary. */
 export async function readPipedInput(input: ReadableStream<Uint8Array>): Promise<PipedInput> {
   const chunks: Uint8Array[] = [];
   let size = 0;

@@ -4,7 +4,7 @@ import { parseSlash } from "../session/mod.ts";
 import { fitOnOneLine, wrapSpans } from "../terminal/mod.ts";
 import type { CliSession } from "./cli_session.ts";
 
-/** The process's exit code for each way that a turn can end. */
+/** The exit code for each way that a turn can end. `-p` gives 3 instead if it needed the user. */
 export const EXIT_CODES: Record<RunStatus, number> = {
   "done": 0,
   "refused": 0,
@@ -60,7 +60,7 @@ async function handleMessage(text: string, cli: CliSession): Promise<number | un
   }
   const exitCode = EXIT_CODES[(await cli.runTurn(text)).status];
   // Steering messages that came too late start the next turn. After a cancel or a failure, they go
-  // back to the editor instead.
+  // back to the line editor instead.
   const unread = cli.session.takeUnreadSteering();
   if (exitCode !== 0) await cli.context.input.restoreDraft(unread);
   else if (unread.length > 0) return await handleMessage(unread.join("\n\n"), cli);

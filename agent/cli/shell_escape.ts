@@ -53,10 +53,7 @@ async function runAndEcho(
   return { output, exitCode };
 }
 
-/**
- * Prints output without its escape codes. A carriage return redraws the line, as for a progress
- * bar.
- */
+/** Prints output without its escape codes. On a terminal, a carriage return redraws the line. */
 function echo(text: string, ui: Screen): void {
   for (const [index, part] of text.split(/\r(?!\n)/).entries()) {
     if (index > 0 && part && ui.isTerminal) ui.writeRaw("\r\x1b[K");

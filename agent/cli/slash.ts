@@ -1,6 +1,4 @@
-/**
- * Runs slash commands in the REPL: the shared ones of `frontend/`, and three of the terminal's own.
- */
+/** Runs slash commands in the REPL: the shared ones of `frontend/`, and the terminal's own. */
 import { formatLocalTime, tableBlock, textBlock } from "../frontend/mod.ts";
 import {
   findSlashCommand,

@@ -14,5 +14,5 @@ export {
 export { excerptOfFile, MAX_INLINE_BYTES, saveAttachment } from "./attachment.ts";
 export { type OutputBlock, type RichSpan, tableBlock, textBlock, type TextTone } from "./blocks.ts";
 export { summarizeCall } from "./call_summary.ts";
-export { agentLabel, displayPath, formatLocalTime } from "./labels.ts";
+export { agentLabel, displayPath, escapeToOneLine, formatLocalTime } from "./labels.ts";
 export { approvalListing, skillListing } from "./listings.ts";

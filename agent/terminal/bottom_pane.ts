@@ -80,9 +80,7 @@ export class BottomPane extends TuiMainScreen implements ScreenFooter {
     }
   }
 
-  /**
-   * Closes the pane while `work` runs a full-screen program, and defers all output until it ends.
-   */
+  /** Closes the pane and defers all output while `work` runs a full-screen program. */
   async whileSuspended<T>(work: () => Promise<T>): Promise<T> {
     const wasOpen = this.#isOpen;
     const deferred = this.#deferredPrints = [];
@@ -129,8 +127,7 @@ export class BottomPane extends TuiMainScreen implements ScreenFooter {
     const liveRows = this.#liveLines.slice(-maxRows).map((line) => this.ui.paint(line));
     const rows = [...liveRows, ...this.content.render(width)].slice(-maxRows)
       .map((row) => row.replaceAll("\t", "    ").trimEnd())
-      // pi-tui throws if a row is wider than the terminal by its own measure, so truncate with
-      // that.
+      // pi-tui throws if a row is wider than the terminal by its own measure, so use that.
       .map((row) => visibleWidth(row) > width ? truncateToWidth(row, width, "…") : row);
     const [beforeCursor = ""] = rows.find((row) => row.includes(CURSOR_MARKER))
       ?.split(CURSOR_MARKER) ?? [];
@@ -142,8 +139,7 @@ export class BottomPane extends TuiMainScreen implements ScreenFooter {
     if (!this.#isOpen) return;
     const { previousWidth, previousHeight } = this.captureRenderState();
     const { columns, rows } = this.terminal;
-    // After a resize pi-tui would clear the screen and the scrollback. Start from a blank pane
-    // instead.
+    // After a resize pi-tui would clear the screen and the scrollback, so start from a blank pane.
     if (previousWidth !== columns || previousHeight !== rows) this.#erase();
     this.terminal.drawnPrefix = this.#drawnPromptRow()?.text ?? "";
     super.doRender();
@@ -167,8 +163,7 @@ export class BottomPane extends TuiMainScreen implements ScreenFooter {
     const { previousLines, hardwareCursorRow } = this.captureRenderState();
     this.restoreRenderState(this.#blankState);
     if (previousLines.length === 0) return false;
-    // A terminal that was narrowed has reflowed the rows, so count their heights at the current
-    // width.
+    // A narrowed terminal has reflowed the rows, so count their heights at the current width.
     const { columns } = this.terminal;
     const heights = previousLines.slice(0, hardwareCursorRow)
       .map((row) => Math.max(1, Math.ceil(visibleWidth(row) / columns)));

@@ -3,9 +3,7 @@ import { lineDiff } from "../text/diff.ts";
 import { styleDiffRow, type StyledLine } from "./text.ts";
 
 interface RenderedDiff {
-  /**
-   * Every row of the diff. It is a function because a large diff is often shown only in summary.
-   */
+  /** Every row. It is a function because a large diff is often shown only in summary. */
   full(): StyledLine[];
   /** For a large diff only: the numbers of changed lines, and the first changes. */
   summary?: StyledLine[];
@@ -21,9 +19,4 @@ export function renderDiff(before: string | null, after: string): RenderedDiff {
     full: () => rows.map(styleDiffRow),
     summary: sample && [[["yellow", `  ${sample.counts}`]], ...sample.rows.map(styleDiffRow)],
   };
-}
-
-/** Renders every row of the change, however large. `before` is null for a new file. */
-export function renderFullDiff(before: string | null, after: string): StyledLine[] {
-  return renderDiff(before, after).full();
 }

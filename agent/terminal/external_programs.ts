@@ -4,11 +4,16 @@ import { type Env, findProgram, removeTree } from "../fs/mod.ts";
 
 /**
  * Opens `text` in $VISUAL, $EDITOR, nano or vi, and returns what was saved, without trailing white
- * space. Rejects if the editor exits with an error.
+ * space. Rejects if that program exits with an error.
  */
 export function editInExternalEditor(text: string, env: Env): Promise<string> {
-  const editor = env.VISUAL || env.EDITOR || (findProgram("nano", env) ? "nano" : "vi");
-  return runOnTempFile(editor, "message.md", text, (path) => Deno.readTextFileSync(path).trimEnd());
+  const command = env.VISUAL || env.EDITOR || (findProgram("nano", env) ? "nano" : "vi");
+  return runOnTempFile(
+    command,
+    "message.md",
+    text,
+    (path) => Deno.readTextFileSync(path).trimEnd(),
+  );
 }
 
 /** The pager's command line: $PAGER, or else `less`. Undefined if neither is available. */

@@ -11,7 +11,7 @@ export interface MenuItem {
   hint?: string;
 }
 
-/** The data and callbacks that the message editor gets from the code that opens it. */
+/** The data and callbacks that the line editor gets from the code that opens it. */
 export interface LineEditorCallbacks {
   /** Earlier messages for the up arrow, oldest first. */
   history: readonly string[];
@@ -19,8 +19,8 @@ export interface LineEditorCallbacks {
   completeCommand(typed: string): MenuItem[];
   /** Completions for the path typed after `@`, best first. A folder's value ends in a slash. */
   completePath(typed: string): MenuItem[];
-  /** The status line under the editor. */
-  footer(): StyledLine;
+  /** The row under the line editor, shown unless a completion menu is open. */
+  infoLine(): StyledLine;
   /** Called with every message that the user submits. */
   onSend(text: string): void;
   /**
@@ -37,21 +37,14 @@ export interface LineEditorCallbacks {
 export interface UserInput {
   /** Whether stdin is a terminal. */
   readonly isTerminal: boolean;
-  /**
-   * Whether {@link pick} shows an interactive menu. Otherwise it prints a list and reads a number.
-   */
+  /** Whether there are menus, a line editor and a pager. If not, {@link pick} reads a number. */
   readonly hasMenus: boolean;
-  /** Opens the message editor, which then stays open during turns too. Does nothing for a pipe. */
-  openLineEditor(hooks: LineEditorCallbacks): Promise<void>;
-  /** Waits for the user's next message. */
+  /** Opens the line editor, which stays open during turns too. Does nothing without menus. */
+  openLineEditor(callbacks: LineEditorCallbacks): Promise<void>;
   readMessage(): Promise<string | undefined>;
-  /**
-   * Puts unsent `messages`, and any queued ones, back into the editor in front of its current text.
-   */
+  /** Puts unsent `messages`, and any queued ones, in front of the line editor's text. */
   restoreDraft(messages: string[]): Promise<void>;
-  /**
-   * Reads a one-line answer. At a terminal, keys typed before the prompt appeared never answer it.
-   */
+  /** Reads a one-line answer. At a terminal, keys typed before the prompt never answer it. */
   ask(prompt: string, signal?: AbortSignal): Promise<string | undefined>;
   /** Reads a one-line answer without echoing it. */
   askSecret(prompt: string): Promise<string | undefined>;
@@ -68,9 +61,7 @@ export const INPUT_DRAIN_MS = 30;
 /** How long typing must pause before a prompt opens, so that half a sentence cannot answer it. */
 const TYPING_PAUSE_MS = 1000;
 
-/**
- * Resolves once the user has stopped typing. `lastKeyAt` returns a `performance.now()` timestamp.
- */
+/** `lastKeyAt` returns a `performance.now()` timestamp. */
 export async function waitForTypingPause(
   lastKeyAt: () => number,
   signal?: AbortSignal,

@@ -11,7 +11,7 @@ export class InterruptHandler {
   #ignoredUntil = -Infinity;
 
   constructor() {
-    // Exit through `Deno.exit`, whose "unload" event stops child processes and restores the
+    // `Deno.exit` fires "unload", which stops child processes and restores the
     // terminal.
     Deno.addSignalListener("SIGINT", () => {
       if (performance.now() > this.#ignoredUntil) this.interrupt();
@@ -33,9 +33,7 @@ export class InterruptHandler {
     return true;
   }
 
-  /**
-   * Handles one Ctrl-C. In raw mode the terminal sends no SIGINT, so key handlers call this too.
-   */
+  /** Handles one Ctrl-C. Raw mode sends no SIGINT, so key handlers call this too. */
   interrupt(): void {
     if (this.cancel()) return;
     if (performance.now() - this.#cancelledAt > DUPLICATE_SIGINT_MS) Deno.exit(130);
@@ -51,16 +49,13 @@ export class InterruptHandler {
     }
   }
 
-  /**
-   * Ignores SIGINT while `work` runs a foreground program, for which the user's Ctrl-C is meant.
-   */
+  /** Ignores SIGINT while `work` runs a foreground program, for which Ctrl-C is then meant. */
   async ignoreDuring<T>(work: () => Promise<T>): Promise<T> {
     this.#ignoredUntil = Infinity;
     try {
       return await work();
     } finally {
-      // Race: the program can exit on a SIGINT before knack's listener has run, so ignore it
-      // longer.
+      // Race: the program can exit on SIGINT before knack's listener has run, so wait longer.
       this.#ignoredUntil = performance.now() + DUPLICATE_SIGINT_MS;
     }
   }

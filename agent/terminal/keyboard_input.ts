@@ -17,9 +17,7 @@ import type { Screen } from "./screen.ts";
 import { fitOnOneLine, type StyledLine, type StyledSpan, wrapHanging } from "./text.ts";
 import { TextField } from "./text_field.ts";
 
-/**
- * A sent message that exceeds these limits is truncated in the transcript. It is still sent whole.
- */
+/** A message over these limits is truncated in the transcript, but still sent whole. */
 const ECHO_LIMITS = { rows: 12, characters: 2000 };
 
 /** Completes a pending read, with undefined if it was dismissed or input has ended. */
@@ -27,24 +25,22 @@ type Resolver = (text: string | undefined) => void;
 
 /**
  * `UserInput` for an interactive terminal, which it reads in raw mode. Each key goes to the open
- * question if there is one, and otherwise to the message editor.
+ * question if there is one, and otherwise to the line editor.
  */
 export class KeyboardInput implements UserInput, Component {
   readonly isTerminal = true;
   readonly hasMenus = true;
   readonly #pane: BottomPane;
-  #editor?: LineEditor;
+  #lineEditor?: LineEditor;
   #question?: { field: TextField; resolve: Resolver };
   /** Set while a `readMessage` call is waiting. */
   #resolveMessage?: Resolver;
   /** Messages submitted during a turn, for later `readMessage` calls. Undefined is a Ctrl-D. */
   readonly #queuedMessages: (string | undefined)[] = [];
   #hasInputEnded = false;
-  /**
-   * When the user last typed ahead, that is, while no question or `readMessage` call was waiting.
-   */
+  /** When the user last typed while no question or `readMessage` call was waiting. */
   #lastTypeAheadAt = -Infinity;
-  /** Whether the last key was a Ctrl-C in the empty editor, so that another one exits. */
+  /** Whether the last key was a Ctrl-C in the empty line editor, so that another one exits. */
   #isExitArmed = false;
 
   constructor(
@@ -56,8 +52,13 @@ export class KeyboardInput implements UserInput, Component {
     this.#pane = new BottomPane(ui, screens, this, () => this.#onEndOfInput());
   }
 
-  openLineEditor(hooks: LineEditorCallbacks): Promise<void> {
-    this.#editor = new LineEditor(this.#pane, this.ui, hooks, (text) => this.#onSubmit(text));
+  openLineEditor(callbacks: LineEditorCallbacks): Promise<void> {
+    this.#lineEditor = new LineEditor(
+      this.#pane,
+      this.ui,
+      callbacks,
+      (text) => this.#onSubmit(text),
+    );
     this.#pane.open();
     return Promise.resolve();
   }
@@ -72,10 +73,10 @@ export class KeyboardInput implements UserInput, Component {
   }
 
   restoreDraft(messages: string[]): Promise<void> {
-    const editor = this.#editor;
+    const lineEditor = this.#lineEditor;
     const unsent = [...messages, ...this.#queuedMessages.splice(0)];
-    if (editor && unsent.length > 0) {
-      editor.text = [...unsent, editor.text].filter(Boolean).join("\n");
+    if (lineEditor && unsent.length > 0) {
+      lineEditor.text = [...unsent, lineEditor.text].filter(Boolean).join("\n");
     }
     return Promise.resolve();
   }
@@ -104,16 +105,16 @@ export class KeyboardInput implements UserInput, Component {
   }
 
   render(width: number): string[] {
-    const [editor, field] = [this.#editor, this.#question?.field];
+    const [lineEditor, field] = [this.#lineEditor, this.#question?.field];
     const noteRow = (label: string, text: string): string =>
       this.ui.paint([["dim", fitOnOneLine(`${label}: ${text}`, width - 1)]]);
     if (field) {
-      const draft = this.#hasDraft ? [noteRow("  Enter alone sends", editor!.text)] : [];
+      const draft = this.#hasDraft ? [noteRow("  Enter alone sends", lineEditor!.text)] : [];
       return [...field.render(width), ...draft];
     }
     return [
       ...this.#queuedMessages.map((text) => noteRow("Next", text ?? "exit")),
-      ...editor?.render(width) ?? [],
+      ...lineEditor?.render(width) ?? [],
     ];
   }
 
@@ -123,7 +124,7 @@ export class KeyboardInput implements UserInput, Component {
   handleInput(key: string): void {
     const is = (name: KeyId): boolean => matchesKey(key, name);
     const question = this.#question;
-    const field = question?.field ?? this.#editor;
+    const field = question?.field ?? this.#lineEditor;
     if (is("ctrl+c")) return this.#onCtrlC();
     this.#isExitArmed = false;
     if (is("escape")) return this.#onEscape();
@@ -133,9 +134,8 @@ export class KeyboardInput implements UserInput, Component {
       return question ? question.resolve(undefined) : this.#deliverMessage(undefined);
     }
     // A question can open while the user pauses in a draft. A bare Enter is then probably meant for
-    // the draft, so submit that instead of giving the question an empty answer, which would deny
-    // it.
-    if (is("enter") && question?.field.isEmpty && this.#hasDraft) return this.#editor!.submit();
+    // the draft, so submit that instead of giving the question an empty answer, a refusal.
+    if (is("enter") && question?.field.isEmpty && this.#hasDraft) return this.#lineEditor!.submit();
     if (!question && !this.#resolveMessage) this.#lastTypeAheadAt = performance.now();
     // Expect-style scripts often end an answer with a line feed, so treat that as Enter.
     field?.handleInput(question && key === "\n" ? "\r" : key);
@@ -169,7 +169,7 @@ export class KeyboardInput implements UserInput, Component {
   ): Promise<string | undefined> {
     this.#pane.open();
     try {
-      // Time spent in an external editor or pager counts as typing.
+      // Time spent in $EDITOR or the pager counts as typing.
       const lastKeyAt = (): number => this.#pane.isSuspended ? Infinity : this.#lastTypeAheadAt;
       await waitForTypingPause(lastKeyAt, signal);
       if (this.#hasInputEnded) return undefined;
@@ -185,17 +185,17 @@ export class KeyboardInput implements UserInput, Component {
       return await unlessAborted(answer.promise, signal);
     } finally {
       this.#question = this.#pane.question = undefined;
-      if (!this.#editor) this.#pane.close();
+      if (!this.#lineEditor) this.#pane.close();
       else this.#pane.requestRender();
     }
   }
 
   #onSubmit(text: string): void {
     if (!text) return;
-    const editor = this.#editor!;
-    editor.addToHistory(text);
-    editor.hooks.onSend(text);
-    if (!this.#resolveMessage && editor.hooks.trySteer(text)) this.#echo(text);
+    const lineEditor = this.#lineEditor!;
+    lineEditor.addToHistory(text);
+    lineEditor.callbacks.onSend(text);
+    if (!this.#resolveMessage && lineEditor.callbacks.trySteer(text)) this.#echo(text);
     else this.#deliverMessage(text);
   }
 
@@ -206,9 +206,11 @@ export class KeyboardInput implements UserInput, Component {
     this.#resolveMessage = undefined;
   }
 
-  /** Whether the editor holds unsent text while a turn or other cancellable work is running. */
+  /**
+   * Whether the line editor holds unsent text while a turn or other cancellable work is running.
+   */
   get #hasDraft(): boolean {
-    return this.interrupts.isBusy && this.#editor?.isEmpty === false;
+    return this.interrupts.isBusy && this.#lineEditor?.isEmpty === false;
   }
 
   #onEndOfInput(): void {
@@ -228,25 +230,23 @@ export class KeyboardInput implements UserInput, Component {
     }
   }
 
-  /**
-   * Esc closes the completion menu, or else cancels running work, or else dismisses the question.
-   */
+  /** Closes the completion menu, or else cancels running work, or else dismisses the question. */
   #onEscape(): void {
-    if (!this.#question && this.#editor?.closeMenu()) return;
+    if (!this.#question && this.#lineEditor?.closeMenu()) return;
     if (!this.interrupts.cancel()) this.#question?.resolve(undefined);
   }
 
   /**
-   * Between turns, Ctrl-C dismisses a question or clears the editor, and a second one in the empty
-   * editor exits. During a turn, or without an editor, it acts like SIGINT.
+   * Between turns, Ctrl-C dismisses a question or clears the line editor, and a second one in the
+   * empty line editor exits. During a turn, or without a line editor, it acts like SIGINT.
    */
   #onCtrlC(): void {
-    const editor = this.#editor;
-    if (editor && this.#question && !this.interrupts.isBusy) this.#question.resolve(undefined);
-    else if (!editor || !this.#resolveMessage) this.interrupts.interrupt();
-    else if (!editor.isEmpty) {
-      editor.closeMenu();
-      editor.text = "";
+    const lineEditor = this.#lineEditor;
+    if (lineEditor && this.#question && !this.interrupts.isBusy) this.#question.resolve(undefined);
+    else if (!lineEditor || !this.#resolveMessage) this.interrupts.interrupt();
+    else if (!lineEditor.isEmpty) {
+      lineEditor.closeMenu();
+      lineEditor.text = "";
     } else if (this.#isExitArmed) Deno.exit(130);
     else {
       this.#isExitArmed = true;
@@ -266,7 +266,7 @@ export class KeyboardInput implements UserInput, Component {
 
   async #editExternally(field: TextField): Promise<void> {
     try {
-      this.#editor?.closeMenu();
+      this.#lineEditor?.closeMenu();
       field.text = await this.#runFullScreen(() => editInExternalEditor(field.text, this.env));
     } catch (error) {
       this.ui.print(["yellow", `${errorMessage(error)} Your text is unchanged.`]);

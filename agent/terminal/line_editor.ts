@@ -1,4 +1,4 @@
-/** The editor in which the user writes messages. */
+/** The line editor: the box in which the user writes messages. */
 import { type KeyId, matchesKey, type TUI } from "@earendil-works/pi-tui";
 import type { LineEditorCallbacks, MenuItem } from "./input.ts";
 import { Menu } from "./menu.ts";
@@ -7,7 +7,7 @@ import type { StyledSpan } from "./text.ts";
 import { TextField } from "./text_field.ts";
 import { PASTE_START } from "./tty_adapter.ts";
 
-/** The prefix of the editor's first row, and of a sent message in the transcript. */
+/** The prefix of the line editor's first row, and of a sent message in the transcript. */
 export const MESSAGE_PROMPT: StyledSpan = ["cyan", "> "];
 
 const PARTIAL_COMMAND = /^\/[^\s/]*$/;
@@ -31,11 +31,11 @@ export class LineEditor extends TextField {
   constructor(
     tui: TUI,
     screen: Screen,
-    readonly hooks: LineEditorCallbacks,
+    readonly callbacks: LineEditorCallbacks,
     onSubmit: (text: string) => void,
   ) {
     super(tui, screen, MESSAGE_PROMPT, onSubmit);
-    for (const text of hooks.history) this.addToHistory(text);
+    for (const text of callbacks.history) this.addToHistory(text);
   }
 
   /** Closes the completion menu, and returns whether it was open. */
@@ -59,17 +59,17 @@ export class LineEditor extends TextField {
     if (is("tab")) this.#partial = this.#partialAtCursor();
     if ((is("tab") || isEnter) && this.#acceptCompletion(isEnter)) return;
 
-    const before = this.editor.getText();
+    const before = this.piEditor.getText();
     super.handleInput(key);
     const isTyping = !isNavigation && !key.startsWith(PASTE_START) &&
-      this.editor.getText() !== before;
+      this.piEditor.getText() !== before;
     this.#partial = isTyping ? this.#partialAtCursor() : "";
   }
 
   override render(width: number): string[] {
-    const menuOrFooter = this.#menu?.render(width) ??
-      [this.screen.paint(["  ", ...this.hooks.footer()])];
-    return [...super.render(width), ...menuOrFooter];
+    const menuOrInfo = this.#menu?.render(width) ??
+      [this.screen.paint(["  ", ...this.callbacks.infoLine()])];
+    return [...super.render(width), ...menuOrInfo];
   }
 
   /** The completion menu, built when first needed. Undefined if there is nothing to offer. */
@@ -85,13 +85,16 @@ export class LineEditor extends TextField {
 
   #completions(partial: string): MenuItem[] {
     const typed = partial.replace(/^(\/|@"?)/, "");
-    if (partial[0] === "@") return this.hooks.completePath(typed);
-    return this.hooks.completeCommand(typed).map((item) => ({ ...item, label: `/${item.value}` }));
+    if (partial[0] === "@") return this.callbacks.completePath(typed);
+    return this.callbacks.completeCommand(typed).map((item) => ({
+      ...item,
+      label: `/${item.value}`,
+    }));
   }
 
   #partialAtCursor(): string {
-    const { line, col } = this.editor.getCursor();
-    const before = this.editor.getLines()[line].slice(0, col);
+    const { line, col } = this.piEditor.getCursor();
+    const before = this.piEditor.getLines()[line].slice(0, col);
     const command = line === 0 ? PARTIAL_COMMAND.exec(before) : null;
     return (command ?? PARTIAL_MENTION.exec(before))?.[0] ?? "";
   }
@@ -108,9 +111,9 @@ export class LineEditor extends TextField {
     const quoted = /\s/.test(value) ? `"${value}${isFolder ? "" : '"'}` : value;
     const completed = this.#partial[0] + quoted;
     if (isEnter && completed === this.#partial) return false;
-    const start = this.editor.getCursor().col - this.#partial.length;
-    while (this.editor.getCursor().col > start) this.editor.handleInput(BACKSPACE);
-    this.editor.insertTextAtCursor(isFolder ? completed : `${completed} `);
+    const start = this.piEditor.getCursor().col - this.#partial.length;
+    while (this.piEditor.getCursor().col > start) this.piEditor.handleInput(BACKSPACE);
+    this.piEditor.insertTextAtCursor(isFolder ? completed : `${completed} `);
     this.#partial = this.#partialAtCursor();
     return true;
   }

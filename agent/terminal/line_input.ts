@@ -12,8 +12,8 @@ const BACKSPACE_KEYS = "\b\x7f";
 const UTF_16_BY_BOM: Record<string, string> = { fffe: "utf-16le", feff: "utf-16be" };
 
 /**
- * `UserInput` that reads stdin line by line, without an editor. From a pipe, each line is the next
- * message or answer. It also serves a terminal that knack cannot redraw, such as one with
+ * `UserInput` that reads stdin line by line, without a line editor. From a pipe, each line is the
+ * next message or answer. It also serves a terminal that knack cannot redraw, such as one with
  * TERM=dumb, where the operating system does the line editing.
  */
 export class LineInput implements UserInput {
@@ -23,10 +23,7 @@ export class LineInput implements UserInput {
   /** Text that has been read but not yet returned. */
   #buffer = "";
   #hasInputEnded = false;
-  /**
-   * The read in progress. It cannot be aborted, so after a cancelled question the next one reuses
-   * it.
-   */
+  /** A read cannot be aborted, so after a cancelled question the next one reuses it. */
   #pendingRead?: Promise<void>;
 
   constructor(private readonly screen: Screen, private readonly interrupts: InterruptHandler) {}
@@ -105,9 +102,7 @@ export class LineInput implements UserInput {
     return this.#readLine(signal);
   }
 
-  /**
-   * Runs `work` in raw mode, in which the terminal echoes nothing and a partial line can be read.
-   */
+  /** In raw mode, the terminal echoes nothing and a partial line can be read. */
   async #inRawMode<T>(work: () => Promise<T>): Promise<T> {
     Deno.stdin.setRaw(true);
     try {

@@ -35,8 +35,7 @@ function lex(text: string): Token[] {
 export function splitFinishedBlocks(text: string): [finished: string, rest: string] {
   const all = attempt(() => new Lexer().blockTokens(text, [])) ?? [];
   const tokens = all.filter((token) => token.type !== "space");
-  // A lone word such as "2" may yet become the next item of a list, so hold back the block before
-  // it too.
+  // A lone word such as "2" may yet become the next item of a list, so keep the block before it.
   const last = tokens.at(tokens.at(-1)?.raw.trim().includes(" ") ? -1 : -2);
   const at = last ? text.lastIndexOf(last.raw.trimEnd()) : 0;
   return at > 0 ? [text.slice(0, at), text.slice(at)] : ["", text];
@@ -196,9 +195,7 @@ export class MarkdownStream {
     return renderMarkdown(finished, width);
   }
 
-  /**
-   * Renders the unfinished text without removing it. Of a very long block, only the end is shown.
-   */
+  /** Renders the unfinished text without removing it. A very long block shows only its end. */
   preview(width: number): StyledLine[] {
     return this.#pending.length > MAX_PREVIEW_LENGTH
       ? wrapSpans([this.#pending.slice(-MAX_PREVIEW_LENGTH / 2)], width)

@@ -5,9 +5,7 @@ import { fitOnOneLine, type TextStyle, wrapSpans } from "./text.ts";
 
 const VISIBLE_ITEMS = 7;
 const MAX_HINT_ROWS = 2;
-/**
- * At this width or less pi-tui omits hints, so the selected item's hint is drawn under the list.
- */
+/** Up to this width pi-tui omits hints, so the selected item's hint is drawn under the list. */
 const NARROW_COLUMNS = 40;
 
 /** A scrolling list of items, one of which is selected with the arrow keys. */
@@ -15,8 +13,7 @@ export class Menu {
   readonly #list: SelectList;
 
   constructor(private readonly screen: Screen, items: MenuItem[]) {
-    // pi-tui adds a reset code to text that it truncates. Remove it, or `paint` would show it
-    // escaped.
+    // pi-tui adds a reset code to text that it truncates, which `paint` would show escaped.
     const painter = (style: TextStyle) => (text: string) =>
       screen.paint([[style, text.replaceAll("\x1b[0m", "")]]);
     const rows = items.map(({ value, label = value, hint = "" }) => (

@@ -1,11 +1,11 @@
-/** Chooses the `UserInput` implementation, and lists the editor's keys for `/help`. */
+/** Chooses the `UserInput` implementation, and lists the line editor's keys for `/help`. */
 import type { Env } from "../fs/mod.ts";
 import type { UserInput } from "./input.ts";
 import type { InterruptHandler } from "./interrupts.ts";
 import { LineInput } from "./line_input.ts";
 import type { Screen } from "./screen.ts";
 
-/** The message editor's keys and prefixes, as rows for `/help`. */
+/** The line editor's keys and prefixes, as rows for `/help`. */
 export const KEYS_HELP: readonly (readonly [keys: string, description: string])[] = [
   ["@PATH", "attach a file"],
   ["!COMMAND", "run it yourself; !! hides it from the model"],
@@ -35,7 +35,7 @@ export function openInput(
   return {
     isTerminal: true,
     hasMenus: true,
-    openLineEditor: async (hooks) => await (await keyboard()).openLineEditor(hooks),
+    openLineEditor: async (callbacks) => await (await keyboard()).openLineEditor(callbacks),
     readMessage: async () => await (await keyboard()).readMessage(),
     restoreDraft: async (messages) => await (await keyboard()).restoreDraft(messages),
     ask: async (prompt, signal) => await (await keyboard()).ask(prompt, signal),

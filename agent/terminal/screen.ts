@@ -37,11 +37,11 @@ interface OutputStream {
   isTerminal(): boolean;
 }
 
-/** Rows that stay at the bottom of the terminal, below all printed output, such as the editor. */
+/**
+ * Rows that stay at the bottom of the terminal, below all printed output, such as the line editor.
+ */
 export interface ScreenFooter {
-  /**
-   * Erases the footer, calls `print` and redraws. Deferred while another program has the terminal.
-   */
+  /** Erases the footer, calls `print` and redraws. Deferred during a full-screen program. */
   printAbove(print: () => void): void;
   /** Shows the screen's live lines, such as a spinner, at the top of the footer. */
   setLiveLines(lines: readonly StyledLine[]): void;
@@ -55,7 +55,7 @@ export class Screen {
   /** Whether the stream is a terminal that supports cursor movement. False with TERM=dumb. */
   readonly isTerminal: boolean;
   readonly hasColour: boolean;
-  /** Set while the editor, a prompt or a full-screen program is using the terminal. */
+  /** Set while the line editor, a prompt or a full-screen program is using the terminal. */
   footer?: ScreenFooter;
   /** The live lines now on the terminal, with their style codes. Unused while there is a footer. */
   #drawnLiveLines: string[] = [];
@@ -73,14 +73,12 @@ export class Screen {
     return { columns: size?.columns || 80, rows: size?.rows || 24 };
   }
 
-  /** The width to wrap prose to. Infinity for a file or a pipe. */
+  /** The width to wrap prose to. Infinity unless {@link isTerminal}. */
   get wrapWidth(): number {
     return this.isTerminal ? this.size.columns - 1 : Infinity;
   }
 
-  /**
-   * Prints the spans as one line. On a terminal, a line that is too long is wrapped between words.
-   */
+  /** Prints the spans as one line. On a terminal, a long line is wrapped between words. */
   print(...spans: StyledSpan[]): void {
     const { columns } = this.size;
     const isTooLong = this.isTerminal && displayWidth(...spans) > columns;
@@ -115,7 +113,6 @@ export class Screen {
     this.printAll(rows.flatMap((row) => layOutTableRow(row, widths, indent, wrapWidth)));
   }
 
-  /** Prints `value` as JSON, followed by a newline. */
   json(value: unknown, indent?: number): void {
     this.#writeAboveFooter(`${terminalSafeJson(value, indent)}\n`);
   }
@@ -126,18 +123,13 @@ export class Screen {
     if (text) this.#isMidLine = !text.endsWith("\n");
   }
 
-  /**
-   * Ends a partial line, and erases live lines that no footer manages, so output starts on a new
-   * row.
-   */
+  /** Starts a new row: ends a partial line, and erases live lines that no footer manages. */
   endLine(): void {
     if (!this.footer) this.setLiveLines([]);
     if (this.#isMidLine) this.write("\n");
   }
 
-  /**
-   * Shows temporary lines, such as a spinner, in place of the previous ones. Ignored for a pipe.
-   */
+  /** Replaces the temporary lines, such as a spinner. Ignored unless {@link isTerminal}. */
   setLiveLines(lines: readonly StyledLine[]): void {
     if (this.footer) return this.footer.setLiveLines(lines);
     if (!this.isTerminal) return;
@@ -145,8 +137,7 @@ export class Screen {
     if (painted.join("\n") === this.#drawnLiveLines.join("\n")) return;
     const drawnRows = this.#drawnLiveLines.length;
     const erase = drawnRows ? `\x1b[${drawnRows}A\r\x1b[J` : "";
-    // Turn auto-wrap off, so that each line takes exactly one row and the next call erases them
-    // all.
+    // Turn auto-wrap off, so that each line takes one row and the next call erases them all.
     this.writeRaw(erase + (painted.length ? `\x1b[?7l${painted.join("\n")}\n\x1b[?7h` : ""));
     this.#drawnLiveLines = painted;
   }
@@ -165,9 +156,7 @@ export class Screen {
     else this.writeRaw(text);
   }
 
-  /**
-   * Writes without escaping. Use it only for knack's own control codes, or for a file or a pipe.
-   */
+  /** Writes without escaping. Only for knack's own control codes, or for a file or a pipe. */
   writeRaw(data: string | Uint8Array): void {
     let bytes = typeof data === "string" ? new TextEncoder().encode(data) : data;
     while (bytes.length > 0) {

@@ -25,7 +25,6 @@ export type StyledLine = StyledSpan[];
 /** Bounds a truncated line's length, since any number of combining marks fit in one column. */
 const MAX_CODE_UNITS_PER_COLUMN = 16;
 
-/** A span's text without its styles. */
 export function spanText(span: StyledSpan): string {
   return typeof span === "string" ? span : span[1];
 }

@@ -1,4 +1,4 @@
-/** The editable field that the message editor, pickers and one-line prompts are built on. */
+/** The editable field that the line editor, pickers and one-line prompts are built on. */
 import {
   CURSOR_MARKER,
   Editor,
@@ -11,13 +11,11 @@ import type { Screen } from "./screen.ts";
 import { displayWidth, spanText, type StyledLine, type StyledSpan, wrapSpans } from "./text.ts";
 import { PASTE_END, PASTE_START } from "./tty_adapter.ts";
 
-/**
- * Represents a tab inside the editor. pi-tui turns real tabs into spaces, which breaks a Makefile.
- */
+/** Represents a tab in the field. pi-tui turns real tabs into spaces, which breaks a Makefile. */
 const TAB_PLACEHOLDER = "␉";
 /** If the prompt leaves fewer columns than this, typing starts on the next row. */
 const MIN_INPUT_COLUMNS = 12;
-/** Replaces a border row of pi-tui's editor, so that `render` can filter the row out. */
+/** Replaces a border row of pi-tui's `Editor`, so that `render` can filter the row out. */
 const HIDDEN_BORDER = "\0";
 
 /** The last row of a field's prompt, on which the user types. */
@@ -28,9 +26,9 @@ export interface PromptRow {
   text: string;
 }
 
-/** pi-tui's editor without its borders, drawn after a prompt. A secret field draws no text. */
+/** pi-tui's `Editor` without its borders, drawn after a prompt. A secret field draws no text. */
 export class TextField {
-  protected readonly editor: Editor;
+  protected readonly piEditor: Editor;
 
   constructor(
     tui: TUI,
@@ -41,34 +39,35 @@ export class TextField {
   ) {
     // The rest of the theme is for pi-tui's autocomplete menu, which is never opened.
     const theme = { borderColor: (border) => this.#scrollIndicator(border) } as EditorTheme;
-    this.editor = new Editor(tui, theme);
-    this.editor.focused = true;
-    this.editor.onSubmit = (text) => onSubmit(fromEditorText(text));
+    this.piEditor = new Editor(tui, theme);
+    this.piEditor.focused = true;
+    this.piEditor.onSubmit = (text) => onSubmit(fromFieldText(text));
   }
 
   /** The field's content, with collapsed pastes expanded. */
   get text(): string {
-    return fromEditorText(this.editor.getExpandedText());
+    return fromFieldText(this.piEditor.getExpandedText());
   }
 
   set text(text: string) {
-    this.editor.setText(toEditorText(text));
+    this.piEditor.setText(toFieldText(text));
   }
 
   get isEmpty(): boolean {
-    return !this.editor.getText();
+    return !this.piEditor.getText();
   }
 
   addToHistory(text: string): void {
-    this.editor.addToHistory(toEditorText(text));
+    this.piEditor.addToHistory(toFieldText(text));
   }
 
   handleInput(key: string): void {
-    // pi-tui's editor recognises only the legacy encoding of Alt-Enter, so pass a newline instead.
+    // pi-tui's `Editor` recognises only the legacy encoding of Alt-Enter, so pass a newline
+    // instead.
     if (matchesKey(key, "alt+enter")) key = "\n";
     const isPaste = key.startsWith(PASTE_START);
-    const pasted = isPaste && toEditorText(key.slice(PASTE_START.length, -PASTE_END.length));
-    this.editor.handleInput(pasted ? PASTE_START + pasted + PASTE_END : key);
+    const pasted = isPaste && toFieldText(key.slice(PASTE_START.length, -PASTE_END.length));
+    this.piEditor.handleInput(pasted ? PASTE_START + pasted + PASTE_END : key);
   }
 
   render(width: number): string[] {
@@ -77,8 +76,8 @@ export class TextField {
     const indent = displayWidth(...prefix);
     const rows = this.isSecret
       ? [CURSOR_MARKER]
-      // The editor needs at least three columns: two for a wide character and one for the cursor.
-      : this.editor.render(Math.max(3, width - indent)).filter((row) => row !== HIDDEN_BORDER);
+      // `Editor` needs at least three columns: two for a wide character and one for the cursor.
+      : this.piEditor.render(Math.max(3, width - indent)).filter((row) => row !== HIDDEN_BORDER);
     return [
       ...promptRows.map((line) => this.screen.paint(line)),
       ...rows.map((row, at) => (at ? " ".repeat(indent) : this.screen.paint(prefix)) + row),
@@ -90,9 +89,7 @@ export class TextField {
     return { row: rows.length - 1, text: this.screen.paint(rows.at(-1)!) };
   }
 
-  /**
-   * Wraps the prompt. The user types on the last row, which is empty if the prompt left no room.
-   */
+  /** The user types on the last row, which is empty if the prompt left no room. */
   #wrapPrompt(width: number): StyledLine[] {
     const rows = wrapSpans([this.prompt], width - 1);
     const last = [...rows.pop()!, spanText(this.prompt).endsWith(" ") ? " " : ""];
@@ -100,20 +97,18 @@ export class TextField {
     return isTooWide ? [...rows, last, []] : [...rows, last];
   }
 
-  /**
-   * Reduces one of the editor's borders to its count of rows scrolled out of view, if it has one.
-   */
+  /** Reduces a border to its count of rows scrolled out of view, if it has one. */
   #scrollIndicator(border: string): string {
     const indicator = border.replaceAll("─", "").trim();
     return indicator ? this.screen.paint([["dim", indicator]]) : HIDDEN_BORDER;
   }
 }
 
-/** pi-tui draws the editor's text unescaped, so control characters are escaped on the way in. */
-function toEditorText(text: string): string {
+/** pi-tui draws the field's text unescaped, so control characters are escaped on the way in. */
+function toFieldText(text: string): string {
   return escapeControls(text.replace(/\r\n?/g, "\n")).replaceAll("\t", TAB_PLACEHOLDER);
 }
 
-function fromEditorText(text: string): string {
+function fromFieldText(text: string): string {
   return text.replaceAll(TAB_PLACEHOLDER, "\t");
 }

@@ -20,7 +20,9 @@ const MARKUP = [
   "ends in a backslash \\\nnext \\* line",
 ];
 
-/** The text that an editor would show. Fails if any of it is rendered as anything but plain text. */
+/**
+ * The text that an editor would show. Fails if any of it is rendered as anything but plain text.
+ */
 function renderedText(markdown) {
   const [paragraph, ...rest] = marked.lexer(markdown);
   assert.deepEqual([paragraph.type, rest], ["paragraph", []], markdown);

@@ -146,7 +146,8 @@ for (const [signal, code] of [["SIGINT", 130], ["SIGTERM", 143], ["SIGHUP", 129]
   });
 }
 
-// The output is large enough that a tenth of it still dwarfs the garbage that V8 may leave uncollected.
+// The output is large enough that a tenth of it still dwarfs the garbage that V8 may leave
+// uncollected.
 test("4 GB of output grows memory by less than a tenth of that", async (world) => {
   const peaksMb = [];
   const afterMeasuring = (reply) => () => {

@@ -113,7 +113,7 @@ for (
       await user.type("Second", enter);
       await user.see("> Second\n");
       await user.type(key);
-      // The message that no agent read is back in the editor.
+      // The message that no agent read is back in the line editor.
       await user.idle(/Cancelled\.[^]*> Second/);
       await until(() => processesWith(mark).length === 0);
       await user.type(enter);
@@ -236,7 +236,7 @@ inTerminal(
 );
 
 inTerminal(
-  "s allows the rest of the turn, and /auto shows under the editor",
+  "s allows the rest of the turn, and /auto shows under the line editor",
   async (world, start) => {
     const touch = (name) => call("bash", { command: `touch ${name}` });
     world.model([touch("a"), touch("b"), "Both.", touch("c"), "Third."]);

@@ -1,7 +1,7 @@
 // Diffs as they are shown at an approval prompt.
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
-import { renderDiff, renderFullDiff } from "../../agent/terminal/diff.ts";
+import { renderDiff } from "../../agent/terminal/diff.ts";
 import { spanText } from "../../agent/terminal/text.ts";
 
 const plain = (lines) => lines.map((line) => line.map(spanText).join("").slice(2));
@@ -49,7 +49,9 @@ Deno.test("a diff with too many edits for the minimal algorithm is still correct
       ]];
       const text = [...before];
       let at = 0;
-      for (const row of plain(renderFullDiff(`${before.join("\n")}\n`, `${after.join("\n")}\n`))) {
+      for (
+        const row of plain(renderDiff(`${before.join("\n")}\n`, `${after.join("\n")}\n`).full())
+      ) {
         if (row[0] === "@") at = Number(row.slice(8)) - 1;
         else if (row[0] === "+") text.splice(at++, 0, row.slice(1));
         else assert.deepEqual(text.splice(at, 1), [row.slice(1)]);

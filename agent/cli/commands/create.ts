@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { planMigration, scaffoldSkill } from "../../author/mod.ts";
 import { pluralize } from "../../core/mod.ts";
 import { type SkillDraft, skillInstallDir, writeDrafts } from "../../install/mod.ts";
-import { renderFullDiff } from "../../terminal/diff.ts";
+import { renderDiff } from "../../terminal/diff.ts";
 import type { CliContext } from "../context.ts";
 
 /** Creates a skill from the template, after showing its files and asking. */
@@ -49,6 +49,6 @@ export async function migrateCommand(context: CliContext): Promise<number> {
 function printDraft(context: CliContext, { dir, files }: SkillDraft, suffix = ""): void {
   for (const [name, { content }] of files) {
     context.ui.print(["bold", context.displayPath(join(dir, name))], suffix);
-    context.ui.printAll(renderFullDiff(null, String(content)));
+    context.ui.printAll(renderDiff(null, String(content)).full());
   }
 }

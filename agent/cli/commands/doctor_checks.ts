@@ -23,9 +23,7 @@ export interface DoctorCheck {
 
 type CheckRunner = (context: CliContext) => DoctorCheck[] | Promise<DoctorCheck[]>;
 
-/**
- * The checks in the order of the report. One that throws is reported as a failure under its key.
- */
+/** In the order of the report. A check that throws is reported as a failure under its key. */
 export const DOCTOR_CHECKS: Record<string, CheckRunner> = {
   config: checkConfig,
   endpoint: checkEndpoint,
@@ -161,7 +159,7 @@ async function checkSkills(context: CliContext): Promise<DoctorCheck[]> {
 }
 
 /**
- * Connects to every MCP server and counts its tools. An unapproved project server is not started.
+ * Counts each MCP server's tools. A project's server is started only if approved, or by `--yes`.
  */
 async function checkMcpServers(context: CliContext): Promise<DoctorCheck[]> {
   const { servers, problems, notes } = context.servers;

@@ -70,9 +70,7 @@ export async function execCommand(
   return result.code;
 }
 
-/**
- * Copies the script's stdout and stderr to knack's own, escaping control codes only for a terminal.
- */
+/** Copies the script's stdout and stderr to knack's own. */
 function outputForwarder({ out, err }: CliContext): OutputListener {
   const streams = {
     stdout: { screen: out, isTerminal: Deno.stdout.isTerminal(), decoder: new TextDecoder() },

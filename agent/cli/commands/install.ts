@@ -14,15 +14,13 @@ import {
   skillInstallDir,
 } from "../../install/mod.ts";
 import { discoverSkills, findSkillsByName, PLUGIN_MANIFEST } from "../../skill/mod.ts";
-import { renderFullDiff } from "../../terminal/diff.ts";
+import { renderDiff } from "../../terminal/diff.ts";
 import { fitOnOneLine } from "../../terminal/mod.ts";
 import { decodeText } from "../../text/mod.ts";
 import type { CliContext } from "../context.ts";
 import { printPluginSummary, printSkillSummary } from "./skill_summary.ts";
 
-/**
- * Fetches a folder or git repository, shows what its skills can do, and installs them if confirmed.
- */
+/** Fetches a folder or git repository, shows what its skills can do, and asks to install them. */
 export async function addCommand(context: CliContext, [source]: string[]): Promise<number> {
   const { places, flags, ui, interrupts } = context;
   const scratch = makeScratchFolder();
@@ -69,9 +67,7 @@ export function describeFetchedSource({ source, commit }: FetchedSource): string
   return `From ${source}${commit ? ` at ${commit.slice(0, 12)}` : ""}`;
 }
 
-/**
- * Prints the summary of a skill or plugin to install, and a diff of each file if it replaces one.
- */
+/** Prints the summary of a skill or plugin to install and, if it replaces one, what changes. */
 export function printPlannedInstall(
   { ui }: CliContext,
   { name, skills, draft, record, previous, changed }: PlannedInstall,
@@ -89,7 +85,7 @@ export function printPlannedInstall(
     const after = diffableText(draft.files.get(file)?.content);
     const change = before === null ? "added" : after === null ? "removed" : "changed";
     ui.print(["bold", `  ${change}: ${fitOnOneLine(file, 500)}`]);
-    if (after !== null) ui.printAll(renderFullDiff(before, after));
+    if (after !== null) ui.printAll(renderDiff(before, after).full());
   }
 }
 

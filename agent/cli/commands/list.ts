@@ -53,8 +53,7 @@ export function generalWarnings(
   { skills, plugins, warnings }: DiscoveryResult,
 ): string[] {
   const { places } = context;
-  // An invalid rule makes `sessionOptions` throw. A listing should still work, so use no rules
-  // then.
+  // An invalid rule makes `sessionOptions` throw. A listing must still work, without rules.
   const { allow, deny } = attempt(() => context.sessionOptions()) ?? {};
   const gate = new Gate({
     places,

@@ -36,9 +36,7 @@ type Subcommand = (context: CliContext, name: string, args: string[]) => number 
 
 const SUBCOMMANDS: Record<string, Subcommand> = { list, add, remove, login, logout };
 
-/**
- * Runs a subcommand, by default `list`. An unknown one never gets here: it is parsed as a prompt.
- */
+/** An unknown subcommand never gets here: it is parsed as a prompt. */
 export function mcpCommand(
   context: CliContext,
   [subcommand = "list", name, ...args]: string[],
@@ -95,9 +93,7 @@ function add(context: CliContext, name: string, [target, ...args]: string[]): nu
   return 0;
 }
 
-/**
- * Parses a repeated flag's values, such as `--env NAME=VALUE`. Undefined if the flag was not given.
- */
+/** Parses a repeated flag's values, such as `--env NAME=VALUE`. Undefined without the flag. */
 function parsePairs(
   flag: string,
   separator: string,
@@ -110,10 +106,7 @@ function parsePairs(
   }));
 }
 
-/**
- * The file that `--scope` selects. Without that flag, the user's config and then the project's
- * file.
- */
+/** The file that `--scope` selects, or else the user's config and then the project's file. */
 function configFilesInScope({ flags: { scope }, places }: CliContext): string[] {
   const files = { user: configPath(places), project: join(places.project, PROJECT_MCP_FILE) };
   if (scope === undefined) return Object.values(files);
@@ -160,9 +153,7 @@ async function login(context: CliContext, name: string): Promise<number> {
   return 0;
 }
 
-/**
- * Opens `url` with $BROWSER, or at a terminal with the desktop's opener. Does nothing without one.
- */
+/** Opens `url` with $BROWSER, or at a terminal with the desktop's opener, if there is one. */
 function openBrowser(url: URL, { env, input }: CliContext): void {
   const hasDisplay = env.DISPLAY || env.WAYLAND_DISPLAY;
   const desktopOpener = Deno.build.os === "darwin" ? "open" : hasDisplay ? "xdg-open" : "";

@@ -1,6 +1,4 @@
-/**
- * `knack setup`: asks for a server, a key and a model, tests them, and saves them in the config.
- */
+/** `knack setup`: asks for a server, a key and a model, tests them, and saves them. */
 import { errorMessage, type ModelRequest } from "../../core/mod.ts";
 import { ensurePrivateDir, readText, realPath, stat, writeAtomic } from "../../fs/mod.ts";
 import { chooseEndpoint, connectModel, listModels, ollamaUrl } from "../../model/mod.ts";
@@ -93,8 +91,7 @@ async function askModel(
 ): Promise<string | undefined> {
   // Some working servers cannot list their models, so a failure here is usually only a warning.
   const listed = await listModels(server).catch(async (error) => {
-    // For a wrong address or key, `chooseEndpoint` fails the same way, with a hint on how to fix
-    // it.
+    // For a wrong address or key, `chooseEndpoint` fails the same way, but with a hint.
     if (error.network === "refused" || error.status === 401) await chooseEndpoint(server);
     printWrapped(context, ["yellow", `The server listed no models: ${errorMessage(error)}`]);
     return [];

@@ -1,10 +1,10 @@
 /** Summaries of what a skill or plugin can do, shown before the user installs or trusts it. */
 import { oneLine } from "../../core/mod.ts";
+import { escapeToOneLine } from "../../frontend/mod.ts";
 import type { Hook } from "../../hooks/mod.ts";
 import { languageByExtension } from "../../script/mod.ts";
 import { findInlineShell, readSkill, type Skill, type SkillOrigin } from "../../skill/mod.ts";
 import type { Screen, StyledLine } from "../../terminal/mod.ts";
-import { escapeInvisible } from "../../text/mod.ts";
 
 /** Lists of items, keyed by their section's title. An empty list is printed as "none". */
 type Sections = Record<string, string[]>;
@@ -29,10 +29,7 @@ export function printSkillSummary(screen: Screen, origin: SkillOrigin, files?: s
   });
 }
 
-/**
- * Prints the files, hooks and MCP servers of the plugin that holds `skills`, then each skill's
- * summary.
- */
+/** Prints the plugin's files, hooks and MCP servers, and then a summary of each of its `skills`. */
 export function printPluginSummary(screen: Screen, skills: Skill[], files: string[]): void {
   const { name, hooks, mcpServers } = skills[0].plugin!;
   const servers = [
@@ -67,8 +64,7 @@ function printSections(screen: Screen, sections: Sections): void {
   const rows = Object.entries(sections).flatMap(([title, items]) =>
     (items.length ? items : ["none"]).map((item, index): StyledLine => [
       ["dim", index ? "" : title],
-      // Escape newlines too, or an item could forge a row of the summary.
-      escapeInvisible(item).replaceAll("\n", "\\n"),
+      escapeToOneLine(item),
     ])
   );
   screen.table(rows, "  ");

@@ -15,7 +15,6 @@ export async function trustCommand(context: CliContext, [name]: string[]): Promi
   return 0;
 }
 
-/** Revokes the saved approvals of the named skill, or all of them if there is no name. */
 async function revokeApprovals(context: CliContext, name?: string): Promise<number> {
   const { approvals, places, out } = context;
   if (!name && !await context.confirm("Revoke every saved approval?")) return 1;
@@ -31,9 +30,7 @@ async function revokeApprovals(context: CliContext, name?: string): Promise<numb
   return 0;
 }
 
-/**
- * Saves an approval for all of the skill's `allowed-tools`, valid until any of its files changes.
- */
+/** Asks, and then approves all of the skill's `allowed-tools` until any of its files changes. */
 async function trustSkill(context: CliContext, name: string): Promise<number> {
   const { approvals, places, out, ui } = context;
   const skill = await context.findSkill(name);

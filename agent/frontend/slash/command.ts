@@ -40,11 +40,12 @@ export interface SlashContext {
 
   show(...blocks: OutputBlock[]): void;
   /**
-   * Asks a yes-or-no question. Anything but a yes is false. Rejects if the command is cancelled.
+   * Asks a yes-or-no question. Anything but a yes is false. Only in an editor does a cancel reject.
    */
   confirm(question: string): Promise<boolean>;
   /**
-   * Opens a menu, and returns the chosen value, or undefined if dismissed. Absent without menus.
+   * Opens a menu, and returns the chosen value, or undefined if dismissed. Absent in an editor, and
+   * with piped input.
    */
   pick?(
     title: string,

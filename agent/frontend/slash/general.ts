@@ -1,4 +1,4 @@
-/** `/help` and `/jobs`, and the place for any command that fits no other topic. */
+/** The commands that fit no other topic. */
 import { oneLine, UsageError } from "../../core/mod.ts";
 import { type RichSpan, tableBlock, textBlock } from "../blocks.ts";
 import type { SlashCommand, SlashContext } from "./command.ts";
@@ -6,7 +6,6 @@ import type { SlashCommand, SlashContext } from "./command.ts";
 const MAX_JOB_COMMAND_CHARS = 100;
 const NO_JOBS = "No background job is running.";
 
-/** The entries for `/help` and `/jobs`. */
 export const GENERAL_COMMANDS: SlashCommand[] = [
   { name: "help", description: "list the commands", run: showHelp },
   {

@@ -1,13 +1,14 @@
 /**
- * Decides whether `/name` means a built-in command or a skill. A skill wins, so that a new command
- * never takes a name that a user already has. The command is then available as `/knack:name`.
+ * Decides whether `/name` means a built-in command or a skill. Unless the name is reserved, a
+ * user-invocable skill wins, so that a new command never takes a name that a user already has. The
+ * command is then available as `/knack:name`.
  */
 import { BUILT_IN_PREFIX, builtInCommandName } from "../../session/mod.ts";
 import type { Skill } from "../../skill/mod.ts";
 import type { SlashCommandInfo } from "./command.ts";
 
 /**
- * The command that `/name` invokes, or undefined if there is none or a skill has that name.
+ * The command that `/name` invokes, or undefined if there is none or a skill takes it over.
  *
  * @param reserved Command names that a skill cannot take over.
  */

@@ -4,7 +4,6 @@ import { isModelListed } from "../../model/mod.ts";
 import { type RichSpan, tableBlock, textBlock } from "../blocks.ts";
 import type { SlashCommand, SlashContext } from "./command.ts";
 
-/** The entries for `/compact`, `/context`, `/usage` and `/model`. */
 export const MODEL_COMMANDS: SlashCommand[] = [
   { name: "compact", description: "summarise the conversation to free up context", run: compact },
   { name: "context", description: "show what fills the context window", run: showContext },
@@ -63,9 +62,7 @@ function showUsage({ session: { usage }, show }: SlashContext): void {
   ]));
 }
 
-/**
- * Switches to the named model. Without a name, opens a menu, or lists the models if there is none.
- */
+/** Switches to the named model. Without a name, offers the models in a menu, or else lists them. */
 async function chooseModel(context: SlashContext, name: string): Promise<void> {
   const { models, session, pick, show } = context;
   const listing = models.list().catch((error) => {

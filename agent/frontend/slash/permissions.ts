@@ -5,7 +5,6 @@ import { textBlock } from "../blocks.ts";
 import { approvalListing } from "../listings.ts";
 import type { SlashCommand, SlashContext } from "./command.ts";
 
-/** The entries for `/permissions` and `/auto`. */
 export const PERMISSION_COMMANDS: SlashCommand[] = [
   {
     name: "permissions",

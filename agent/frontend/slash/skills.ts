@@ -4,7 +4,6 @@ import { textBlock } from "../blocks.ts";
 import { skillListing } from "../listings.ts";
 import type { SlashCommand, SlashContext } from "./command.ts";
 
-/** The entries for `/skills`, `/keep` and `/drop`. */
 export const SKILL_COMMANDS: SlashCommand[] = [
   {
     name: "skills",

@@ -34,7 +34,6 @@ const CONFLICT_QUESTIONS: Record<Conflict, (subject: string) => string> = {
     `${subject} may have been edited since knack was killed. Undo that too?`,
 };
 
-/** The entries for `/diff` and `/undo`. */
 export const UNDO_COMMANDS: SlashCommand[] = [
   {
     name: "diff",

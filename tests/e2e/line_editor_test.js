@@ -1,4 +1,4 @@
-// The message editor, in a real pseudo-terminal.
+// The line editor, in a real pseudo-terminal.
 import assert from "node:assert/strict";
 import { inTerminal, KEYS, paste } from "../support/user.js";
 import { KEY, until } from "../support/world.js";

@@ -2,10 +2,13 @@
 import type { ContentBlock, EmbeddedResourceResource } from "@agentclientprotocol/sdk";
 import { basename } from "node:path";
 import { fileURLToPath } from "node:url";
-import { attempt, type Image, UsageError } from "../core/mod.ts";
-import { excerptOfFile, MAX_INLINE_BYTES, saveAttachment } from "../frontend/mod.ts";
+import { attempt, type Image, truncateMiddle, UsageError } from "../core/mod.ts";
+import { saveAttachment } from "../frontend/mod.ts";
 import { type Attachment, parseSlash } from "../session/mod.ts";
 
+/** A longer text is saved to a file, and the model gets its path and an excerpt of both ends. */
+const MAX_INLINE_CHARS = 256 * 2 ** 10;
+const EXCERPT_CHARS = 32 * 2 ** 10;
 const MAX_FILE_NAME_CHARS = 80;
 
 /** The prompt's text. Each linked or embedded resource appears in place, as its path or URL. */
@@ -59,9 +62,11 @@ function attachResource(resource: EmbeddedResourceResource, tempDir: string): At
   const save = (bytes: Uint8Array): string =>
     saveAttachment(tempDir, `attached-${safeName}`, bytes);
   if ("text" in resource) {
-    const bytes = new TextEncoder().encode(resource.text);
-    const text = bytes.length <= MAX_INLINE_BYTES ? resource.text : excerptOfFile(save(bytes));
-    return { text: `Attached, ${name}:\n${text}` };
+    const { text } = resource;
+    if (text.length <= MAX_INLINE_CHARS) return { text: `Attached, ${name}:\n${text}` };
+    const path = save(new TextEncoder().encode(text));
+    const excerpt = truncateMiddle(text, EXCERPT_CHARS);
+    return { text: `Attached, ${name}, which is saved in full as ${path}:\n${excerpt}` };
   }
   const { blob, mimeType } = resource;
   if (mimeType?.startsWith("image/")) return { images: [toImage(blob, mimeType)] };

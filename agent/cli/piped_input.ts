@@ -1,8 +1,12 @@
 /** Reads what is piped to `knack -p`. A large input is saved to a file, and only excerpted. */
 import { errorMessage, UsageError } from "../core/mod.ts";
-import { excerptOfFile, MAX_INLINE_BYTES, saveAttachment } from "../frontend/mod.ts";
+import { saveAttachment } from "../frontend/mod.ts";
 import { concatBytes, decodeText, decodingWarning } from "../text/mod.ts";
 
+/** The largest input that is sent to the model in full. */
+const MAX_INLINE_BYTES = 256 * 2 ** 10;
+/** How much of each end of a larger input is sent. */
+const EXCERPT_BYTES = 16 * 2 ** 10;
 const MAX_SAVED_BYTES = 2 ** 30;
 
 /** Piped text, of which only the start has been read if it is large. */
@@ -47,7 +51,7 @@ export async function readPipedInput(input: ReadableStream<Uint8Array>): Promise
   };
 }
 
-/** Saves the input, and returns the file's path. On failure, no partial file is left. */
+/** Saves the input, and returns the file's path. Throws a `UsageError` on failure. */
 async function saveInput(
   start: Uint8Array,
   rest: ReadableStream<Uint8Array>,
@@ -69,4 +73,29 @@ async function saveInput(
       `Cannot save the piped input: ${errorMessage(error)}. Name a file in the prompt instead.`,
     );
   }
+}
+
+/**
+ * The start and the end of a saved text, with a line between them that tells the model where the
+ * full text is. The file must be larger than {@link MAX_INLINE_BYTES}.
+ */
+function excerptOfFile(path: string, encoding: string): string {
+  using file = Deno.openSync(path);
+  const { size } = file.statSync();
+  const readAt = (offset: number): Uint8Array => {
+    const bytes = new Uint8Array(EXCERPT_BYTES);
+    file.seekSync(offset, Deno.SeekMode.Start);
+    file.readSync(bytes);
+    return bytes;
+  };
+  const start = decodeText(readAt(0), encoding)?.text ?? "";
+  // Detect again for UTF-8, since the end of the file may turn out to be in another encoding.
+  const endEncoding = encoding === "utf-8" ? undefined : encoding;
+  const end = decodeText(readAt(size - EXCERPT_BYTES), endEncoding)?.text ?? "";
+  // A cut may fall inside a character, so drop the partial line, or at least the broken character.
+  return [
+    start.replace(/\n[^\n]{0,999}$|\ufffd$/, ""),
+    `[The middle is left out. All ${size} bytes are in ${path}: use grep or read_file on it.]`,
+    end.replace(/^[^\n]{0,999}\n|^\ufffd+/, "").trimEnd(),
+  ].join("\n");
 }

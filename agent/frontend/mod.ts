@@ -11,7 +11,7 @@ export {
   approvalWarnings,
   summarizeActions,
 } from "./approval.ts";
-export { excerptOfFile, MAX_INLINE_BYTES, saveAttachment } from "./attachment.ts";
+export { saveAttachment } from "./attachment.ts";
 export { type OutputBlock, type RichSpan, tableBlock, textBlock, type TextTone } from "./blocks.ts";
 export { summarizeCall } from "./call_summary.ts";
 export { agentLabel, displayPath, escapeToOneLine, formatLocalTime } from "./labels.ts";

@@ -62,8 +62,7 @@ export class TextField {
   }
 
   handleInput(key: string): void {
-    // pi-tui's `Editor` recognises only the legacy encoding of Alt-Enter, so pass a newline
-    // instead.
+    // pi-tui's `Editor` recognises only the legacy encoding of Alt-Enter, so pass a newline.
     if (matchesKey(key, "alt+enter")) key = "\n";
     const isPaste = key.startsWith(PASTE_START);
     const pasted = isPaste && toFieldText(key.slice(PASTE_START.length, -PASTE_END.length));

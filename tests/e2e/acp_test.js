@@ -310,7 +310,15 @@ test("a large attached text is saved, and the model gets both ends and the path"
   const { last } = server.requests[0];
   assert.ok(last.length < 40_000);
   assert.match(last, /FIRST[^\ufffd]*left out[^\ufffd]*LAST/);
-  assert.equal(world.read(/are in (\S+):/.exec(last)[1]), text);
+  assert.equal(world.read(/in full as (\S+):/.exec(last)[1]), text);
+});
+
+test("the limit for attached text counts characters, not bytes", async (world) => {
+  const text = `${"价格含税\n".repeat(30_000)}LAST`;
+  const server = world.model(["Seen."]);
+  const editor = await openEditor(world);
+  await editor.prompt({ type: "resource", resource: { uri: "file:///notes/zh.txt", text } });
+  assert.ok(server.requests[0].last.includes(text));
 });
 
 test("an editor is offered /drop, which stops applying a kept skill", async (world) => {

@@ -1,5 +1,5 @@
 /**
- * Writes dist/knack.js, which holds all of knack and needs only Deno. Modules go in unchanged, and
+ * Writes dist/knack.js, which holds all of knack and needs only Deno. No module is replaced, and
  * one that the source imports dynamically is still evaluated only then.
  *
  * Usage: deno task bundle [DIR], where DIR holds a node_modules folder with the libraries.
@@ -35,7 +35,7 @@ function installPackages(): string {
 
 await using build = await rolldown({
   input: MAIN,
-  // The "node" platform would import node:module at every start, for a `require` that is not needed.
+  // The "node" platform would import node:module at every start, for an unneeded `require`.
   platform: "neutral",
   // Deno's own conditions, so that the bundle holds the same files of each library as the source.
   resolve: { conditionNames: ["deno", "node"], mainFields: ["main"] },

@@ -1,6 +1,7 @@
 /**
  * Installs the bundle, a copy of Deno, a launcher and shell completions under one prefix, so that
- * knack needs neither this clone nor the Deno that ran this. Usage: deno task install [--prefix DIR]
+ * knack needs neither this clone nor the Deno that ran this. Usage: deno task install [--prefix
+ * DIR]
  */
 import { basename, join, resolve } from "node:path";
 import { parseArgs } from "node:util";

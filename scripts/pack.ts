@@ -1,4 +1,4 @@
-/** Writes dist/knack-VERSION.tgz, an npm package that holds the built bundle and depends on Deno. */
+/** Writes dist/knack-VERSION.tgz, an npm package that holds the bundle and depends on Deno. */
 import { dirname, join } from "node:path";
 import manifest from "../package.json" with { type: "json" };
 import { ROOT, runOrExit } from "./run.ts";

@@ -1,4 +1,4 @@
-/** Cross-compiles the bundle into dist/release/, with checksums. Deno downloads a runtime for each target. */
+/** Cross-compiles the bundle into dist/release/, with checksums. Deno downloads each runtime. */
 import { sha256 } from "../agent/core/mod.ts";
 import { BUNDLE, ROOT, runOrExit } from "./run.ts";
 

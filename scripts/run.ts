@@ -5,10 +5,10 @@ import { fileURLToPath } from "node:url";
 export const ROOT = fileURLToPath(new URL("..", import.meta.url));
 export const BUNDLE = `${ROOT}dist/knack.js`;
 
-/** Deno's arguments for running the bundle. They ignore a config or lock file in the user's project. */
+/** Deno's arguments for running the bundle, ignoring the user's own config and lock file. */
 export const RUN_FLAGS = ["run", "-A", "--quiet", "--no-config", "--no-lock"];
 
-/** Runs a program in the repository's folder. If it fails, exits this process with the same code. */
+/** Runs a program in the repository's folder. If it fails, exits with the same code. */
 export function runOrExit(program: string, ...args: string[]): void {
   const { code } = new Deno.Command(program, {
     args,

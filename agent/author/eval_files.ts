@@ -1,4 +1,4 @@
-/** Reads a skill's eval files. The formats are those of agentskills.io, extended with exact checks. */
+/** Reads a skill's eval files, in the formats of agentskills.io extended with exact checks. */
 import { isAbsolute, join, normalize } from "node:path";
 import * as z from "zod";
 import { attempt, UsageError } from "../core/mod.ts";
@@ -25,7 +25,7 @@ const CHECK = z.strictObject({
 const TASK_FIELDS = z.object({
   id: z.union([z.number(), NON_EMPTY_TEXT], "must be a number or a name"),
   prompt: NON_EMPTY_TEXT,
-  /** Shown to the grader. It becomes the only assertion if the task has no assertions and no checks. */
+  /** Shown to the grader. It is the assertion if the task has no assertions and no checks. */
   expected_output: z.string().default(""),
   /** Files in the skill to copy into the task's project. */
   files: z.array(RELATIVE_PATH).default([]),
@@ -52,21 +52,21 @@ const QUERIES_FILE = z.array(z.object({ query: NON_EMPTY_TEXT, should_trigger: z
 
 /** A check on a task's run that needs no model. Exactly one of its keys is set. */
 export type EvalCheck = z.infer<typeof CHECK>;
-/** An entry of `evals/evals.json`: a prompt for the skill, and the criteria by which its run is graded. */
+/** An entry of `evals/evals.json`: a prompt for the skill, and the criteria for grading its run. */
 export type EvalTask = z.infer<typeof TASK>;
-/** An entry of `evals/eval_queries.json`: a user message, and whether the model should choose the skill for it. */
+/** An entry of `evals/eval_queries.json`: a message, and whether it should trigger the skill. */
 export type TriggerQuery = z.infer<typeof QUERIES_FILE>[number];
 
 /**
- * Resolves an entry of a task's `files`, relative to the skill's folder or else to `evals/`. Returns
- * undefined if that is not a file inside the skill.
+ * Resolves an entry of a task's `files`, relative to the skill's folder or else to `evals/`.
+ * Returns undefined if that is not a file inside the skill.
  */
 export function resolveInputFile(skillDir: string, file: string): string | undefined {
   return [file, `evals/${file}`].map((path) => realPath(join(skillDir, path)))
     .find((path) => isInside(path, skillDir) && stat(path)?.isFile);
 }
 
-/** Reads and validates a skill's trigger queries and tasks. Throws if a file is invalid or there are no evals. */
+/** Reads a skill's trigger queries and tasks. Throws if a file is invalid or there are no evals. */
 export function readEvals(
   skillDir: string,
 ): { queries: TriggerQuery[]; tasks: EvalTask[]; warnings: string[] } {

@@ -1,4 +1,4 @@
-/** Grades one run of an eval task: exact checks in code, and assertions with a model as the grader. */
+/** Grades one run of an eval task: exact checks in code, and assertions with a model. */
 import { join, normalize } from "node:path";
 import * as z from "zod";
 import {
@@ -55,8 +55,8 @@ function resolveProjectFile(project: string, path: string): string | undefined {
 }
 
 /**
- * Reads a project file. `excerpt` is its text truncated to `limit`, after a note if the encoding was
- * guessed. If the file cannot be read, `text` is undefined and `excerpt` gives the reason.
+ * Reads a project file. `excerpt` is its text truncated to `limit`, after a note if the encoding
+ * was guessed. If the file cannot be read, `text` is undefined and `excerpt` gives the reason.
  */
 function readProjectFile(
   project: string,
@@ -74,7 +74,7 @@ function readProjectFile(
   }
 }
 
-/** Whether a command line appears to run the script at the absolute `path`, directly or through an interpreter. */
+/** Whether a command appears to run the script at `path`, directly or through an interpreter. */
 function runsScript(command: string, path: string): boolean {
   return parseShellLine(command).commands.some((words) =>
     !NON_EXECUTING_PROGRAM.test(words[0].value) && words.some((word) => word.value === path)
@@ -125,7 +125,7 @@ export function gradeExactCheck(
   return grade(`${path} contains "${text}"`, passed, file.excerpt);
 }
 
-/** Has a model grade all of a task's assertions in one request. If its reply is malformed, they all fail. */
+/** Has a model grade a task's assertions in one request. If its reply is malformed, all fail. */
 export async function gradeByModel(
   task: EvalTask,
   evidence: RunEvidence,

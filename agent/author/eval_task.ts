@@ -20,7 +20,6 @@ export interface TaskResult extends EvalCost {
   baseline: boolean;
   /** Whether there is at least one grade, and all grades passed. */
   passed: boolean;
-  /** How the agent's run ended. */
   status: RunStatus;
   answer: string;
   grades: Grade[];
@@ -75,7 +74,7 @@ export async function runTaskEval(
   return { id: task.id, baseline, passed, status, answer, grades, ...cost };
 }
 
-/** Passes approval requests on to the user's approver, and answers the skill's questions from `answers`, in order. */
+/** Forwards approval requests to the user, and answers the skill's questions from `answers`. */
 function createTrialApprover(user: Approver, answers: readonly string[]): Approver {
   const remaining = [...answers];
   return {
@@ -86,7 +85,7 @@ function createTrialApprover(user: Approver, answers: readonly string[]): Approv
   };
 }
 
-/** Copies a task's files into the project, without a leading `evals/` or `files/`. Returns their new relative paths. */
+/** Copies a task's files without a leading `evals/` or `files/`, and returns the new names. */
 function copyInputFiles(task: EvalTask, skillDir: string, project: string): string[] {
   return task.files.map((file) => {
     const name = normalize(file).replace(/^(evals\/)?(files\/)?/, "");

@@ -1,4 +1,4 @@
-/** What trigger evals and task evals share. A trial is one run of an ordinary session in a temporary project. */
+/** A trial is one run of an ordinary session in a temporary project, for either kind of eval. */
 import { join } from "node:path";
 import type { Model } from "../core/mod.ts";
 import { ensurePrivateDir, realPath, removeTree } from "../fs/mod.ts";
@@ -13,11 +13,11 @@ export interface EvalContext {
   /** The other installed skills, which are offered to the model too. */
   otherSkills: readonly Skill[];
   options: Omit<SessionOptions, "model">;
-  /** Creates a trial's model. A recording stores paths relative to `folders`, so that it replays anywhere. */
+  /** A recording stores paths relative to `folders`, so that it replays anywhere. */
   model(folders: RecordingFolders): Model;
   /**
-   * With `--record`, stores `text` in the recording under `key`. With `--replay`, returns the text that
-   * was stored under `key`, for comparison. Otherwise returns undefined.
+   * With `--record`, stores `text` in the recording under `key`. With `--replay`, returns the text
+   * that was stored under `key`, for comparison. Otherwise returns undefined.
    */
   compare(key: string, text: string): string | undefined;
   signal: AbortSignal;
@@ -41,7 +41,7 @@ interface Trial extends Disposable {
  * Starts a session in an empty temporary project, with empty skill data. Disposing of the trial
  * deletes both.
  *
- * @param label Prefixes the trial's thread names, to keep its replies apart from others in a recording.
+ * @param label Prefixes the trial's agent ids, to keep its replies apart in a recording.
  */
 export function startTrial(
   context: EvalContext,
@@ -94,7 +94,7 @@ export function startTrial(
   };
 }
 
-/** Escapes a leading slash, so that a session sends `prompt` to the model rather than running it as a command. */
+/** Escapes a leading slash, so that a session does not run `prompt` as a slash command. */
 export function escapeSlashCommand(prompt: string): string {
   return prompt.replace(/^\//, "\\/");
 }

@@ -17,12 +17,12 @@ const EXPLORATION_TOOLS = ["find_skill", "read_file", "glob", "grep"];
 /** The tools that choose a skill through their `name` argument. */
 const SKILL_BY_NAME_TOOLS = ["use_skill", "load_skill"];
 
-/** The result of one trigger query over all of its trials. `knack eval --json` prints these keys. */
+/** The result of one trigger query over all its trials. `knack eval --json` prints these keys. */
 export interface TriggerResult extends TriggerQuery, EvalCost {
   /** The number of trials in which the model chose the skill. */
   triggered: number;
   runs: number;
-  /** `triggered / runs`. */
+  /** From 0 to 1. */
   rate: number;
   /** Whether most trials agreed with `should_trigger`. */
   passed: boolean;
@@ -53,7 +53,7 @@ export async function runTriggerEval(
   return { ...query, ...total, runs: TRIALS_PER_QUERY, rate, passed };
 }
 
-/** Runs one trial, and aborts it as soon as the model makes its choice, before that call is executed. */
+/** Runs one trial, and aborts it as soon as the model chooses, before that call is executed. */
 async function runTriggerTrial(
   context: EvalContext,
   label: string,

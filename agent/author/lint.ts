@@ -1,4 +1,4 @@
-/** Finds problems in a skill that the specification allows, but that are likely to mislead or block a model. */
+/** Finds problems that the specification allows, but that may mislead or block a model. */
 import { basename, dirname, join, normalize } from "node:path";
 import { type Access, attempt } from "../core/mod.ts";
 import { type Places, readText, stat, walkAllFiles } from "../fs/mod.ts";
@@ -19,13 +19,13 @@ const MAX_BODY_LINES = 500;
 const OVERLAP_THRESHOLD = 0.6;
 const MAX_REPORTED_OVERLAPS = 5;
 
-/** Captures the target of a Markdown link, unless it is a URL, an anchor, or starts with `/` or `~`. */
+/** Captures a Markdown link's target, unless it is a URL, an anchor, or starts with `/` or `~`. */
 const RELATIVE_LINK = /\]\((?!<?(?:[a-z][a-z+.-]*:|[#/~]))(?:<([^>#]+)|([^)\s>#]+))/gi;
 /** Captures a file path in one of the standard folders: `scripts/`, `references/` or `assets/`. */
 const BUNDLED_FILE =
   /(?:(?<![\w./}-])(?:\.\/)?|(?:SKILL_DIR\}?|\{baseDir\})\/)((?:scripts|references?|assets)\/[\p{L}\p{N}_./-]*\.\w+)(?![\w*<{])/gu;
 const BACKSLASH_PATH = /(?<![\w\\])(?:[\w.-]+\\)+[\w-]+\.[a-z]{1,4}\b/gi;
-/** Text such as `a\nb.txt` is more likely an escape sequence than a path, unless it starts with a standard folder. */
+/** `a\nb.txt` is more likely an escape than a path, unless it starts with a standard folder. */
 const ESCAPE_SEQUENCE = /^(?!(scripts|references?|assets)\\)[^\\]*(\\[nt][^\\]*)+$/;
 
 interface FileReference {
@@ -34,8 +34,8 @@ interface FileReference {
 }
 
 /**
- * Checks a skill's file references, body length, allowed-tools and description. Returns the problems
- * in line order.
+ * Checks a skill's file references, body length, allowed-tools and description. Returns the
+ * problems in line order.
  *
  * @param installedSkills The skills whose descriptions must not overlap this one's.
  */
@@ -132,7 +132,7 @@ function checkReferenceChains(skill: Skill, references: FileReference[]): Diagno
   });
 }
 
-/** The scripts, in `scripts/` or at the top of the skill, that its allowed-tools would not let it run. */
+/** The scripts, in `scripts/` or at the top of the skill, that its allowed-tools would block. */
 function findForbiddenScripts(skill: Skill, body: string, places: Places): string[] {
   const { dir, allowedTools } = skill;
   return [...walkAllFiles(dir)].filter((path) => {
@@ -164,7 +164,7 @@ function isCommandAllowed(skill: Skill, command: string, places: Places): boolea
   );
 }
 
-/** The skills that a model could confuse with `skill`, because their descriptions are nearly the same. */
+/** The skills whose descriptions are so like that of `skill` that a model could confuse them. */
 function findOverlappingSkills(skill: Skill, installedSkills: readonly Skill[]): Skill[] {
   const terms = new Set(searchTerms(skill.description));
   if (!skill.modelInvocable || terms.size === 0) return [];

@@ -1,4 +1,4 @@
-/** Converts Cursor rules, and Claude Code and Cursor commands, into skills. The original files are kept. */
+/** Converts Cursor rules, and Claude Code and Cursor commands, into skills. The originals stay. */
 import { join } from "node:path";
 import { errorMessage, oneLine } from "../core/mod.ts";
 import { isPathTaken, type SkillDraft } from "../install/mod.ts";
@@ -18,7 +18,7 @@ interface MigrationPlan {
   skipped: { from: string; reason: string }[];
 }
 
-/** The contents of a skill to create. `title` is the original's name, which may not be a valid skill name. */
+/** A skill to create. `title` is the original's name, which may not be a valid skill name. */
 interface ConvertedSkill {
   title: string;
   fields: Record<string, unknown>;
@@ -32,12 +32,12 @@ const RULE_SKIP_REASONS = {
   manual: "it has no description, and applies when you write its @name",
 };
 
-/** Matches `$1` to `$9` and `${1}` to `${9}`, except when escaped or part of a number such as `$1.50`. */
+/** `$1` to `$9` and `${1}` to `${9}`, except when escaped or part of a number such as `$1.50`. */
 const POSITIONAL_ARGUMENT = /(?<!(?<!\\)\\)\$(?:([1-9])(?![.,]?\d)|\{([1-9])\})/g;
 
 /**
- * Drafts a skill for each command, and for each Cursor rule that applies by its description. Nothing is
- * written, and a name that is already taken is skipped.
+ * Drafts a skill for each command, and for each Cursor rule that applies by its description.
+ * Nothing is written, and a name that is already taken is skipped.
  *
  * @param baseDir The project or the home folder, which contains `.cursor` and `.claude`.
  */
@@ -72,7 +72,7 @@ export function planMigration(baseDir: string, installDir: string): MigrationPla
   return plan;
 }
 
-/** Converts a title to lower-case words joined by hyphens. The result is empty if it has no letter or digit. */
+/** Lower-case words joined by hyphens. Empty if `title` has no letter or digit. */
 function toSkillName(title: string): string {
   const words = title.normalize("NFKC").toLowerCase().match(/[\p{L}\p{M}\p{N}]+/gu) ?? [];
   return [...words.join("-")].slice(0, MAX_SKILL_NAME_LENGTH).join("").replace(/-$/, "");

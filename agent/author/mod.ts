@@ -1,6 +1,6 @@
 /**
- * Tools for skill authors: `knack new`, `validate`, `lint`, `eval` and `migrate`. The functions that
- * create skills return drafts, which the CLI shows to the user before writing them.
+ * Tools for skill authors: `knack new`, `validate`, `lint`, `eval` and `migrate`. The functions
+ * that create skills return drafts, which the CLI shows to the user before writing them.
  *
  * @module
  */

@@ -39,7 +39,7 @@ if (!text) {
 console.log(\`\${text.split(/\\s+/).length} words, \${[...text].length} characters\`);
 `;
 
-/** Drafts a small working skill, with a script and evals, for an author to edit. Throws if `name` is invalid or taken. */
+/** Drafts a small working skill with a script and evals. Throws if `name` is invalid or taken. */
 export function scaffoldSkill(name: string, installDir: string): SkillDraft {
   const problems = validateSkillName(name);
   if (problems.length > 0) throw new UsageError(`The ${problems.join(".\nThe ")}.`);

@@ -1,8 +1,8 @@
-/** Scores a skill's wording for `knack lint`. The checks are heuristics for English, and cannot tell whether a skill works. */
+/** Scores a skill's wording with heuristics for English, which cannot tell whether it works. */
 import { textTokens } from "../core/mod.ts";
 import { searchTerms, type Skill, skillSummary } from "../skill/mod.ts";
 
-/** A skill's score on one aspect of its wording, such as "examples". `knack lint --json` prints these keys. */
+/** A score on one aspect of wording, such as "examples". `knack lint --json` prints these keys. */
 export interface DimensionScore {
   dimension: string;
   /** From 0 to 10. */
@@ -130,7 +130,7 @@ function checkOutputFormat({ body, prose }: SkillText): Check[] {
 }
 
 function checkHardRules({ prose }: SkillText): Check[] {
-  // Split into list items and paragraphs. Strip item numbers, which would count as concrete details.
+  // Split into list items and paragraphs. Strip item numbers, which would count as details.
   const rules = prose.split(/\n(?=\s*(?:[-*]|\d+\.) )|\n\n/)
     .map((item) => item.replace(/^\s*\d+\./, "")).filter((item) => RULE_WORD.test(item));
   const concreteRules = rules.filter((rule) => CONCRETE_DETAIL.test(rule));

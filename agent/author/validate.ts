@@ -1,4 +1,4 @@
-/** Checks a skill strictly against the Agent Skills specification. knack loads skills leniently, but other hosts may not. */
+/** Checks a skill against the Agent Skills specification, since other hosts may enforce it. */
 import { basename, dirname } from "node:path";
 import { errorMessage } from "../core/mod.ts";
 import { readBytes } from "../fs/mod.ts";
@@ -30,7 +30,7 @@ const MAX_FIELD_LENGTHS: Record<string, number> = {
   compatibility: 500,
 };
 
-/** One message for each naming rule of the specification that `name` breaks. Empty if the name is valid. */
+/** One message for each naming rule of the specification that `name` breaks. */
 export function validateSkillName(name: string): string[] {
   const normalized = name.normalize("NFKC");
   const length = [...normalized].length;

@@ -8,7 +8,7 @@ import { walkAllFiles } from "./walk.ts";
 /** The SHA-256 of each file in hex, keyed by relative path. */
 export type FileHashes = Record<string, string>;
 
-/** Hashes every file under a folder, or a single file. Unreadable files all get one fixed hash. */
+/** Hashes a folder's files outside `.git`, or a single file. Unreadable files share one hash. */
 export async function hashFiles(root: string): Promise<FileHashes> {
   const isFile = stat(root)?.isFile;
   const dir = isFile ? dirname(root) : root;

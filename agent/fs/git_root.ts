@@ -6,7 +6,8 @@ import { lstat, stat } from "./stat.ts";
 
 /**
  * Whether `dir` has a `.git` folder that contains HEAD, or a `.git` file with a `gitdir:` line (a
- * worktree or submodule). `.git` may be a symlink to either. Like git, this ignores an empty `.git`.
+ * worktree or submodule). `.git` may be a symlink to either. Like git, this ignores an empty
+ * `.git`.
  */
 export function isGitRoot(dir: string): boolean {
   const dotGit = join(dir, ".git");

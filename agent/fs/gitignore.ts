@@ -11,7 +11,7 @@ export interface IgnoreFile {
   rules: ignore.Ignore;
 }
 
-/** Parses a folder's .gitignore. Returns a list of one, or an empty list if there is no such file. */
+/** Parses a folder's .gitignore into a list of one. Empty if there is no such file. */
 export function readIgnoreFile(dir: string): IgnoreFile[] {
   const text = attempt(() => readText(join(dir, ".gitignore")));
   return text ? [{ dir, rules: ignore({ ignorecase: false }).add(text) }] : [];

@@ -1,4 +1,4 @@
-/** Glob matching. */
+/** Glob matching, with the options that permission rules need. */
 import { Minimatch } from "minimatch";
 
 const OPTIONS = { dot: true, nonegate: true, nocomment: true };
@@ -25,7 +25,7 @@ export function escapeGlob(path: string): string {
 
 /**
  * Whether a relative path, or a folder that contains it, matches one of the patterns. As in
- * editors, a pattern without a slash applies at any depth.
+ * .gitignore, a pattern without a slash applies at any depth.
  */
 export function matchesAnyGlob(path: string, patterns: readonly string[]): boolean {
   return patterns.some((raw) => {

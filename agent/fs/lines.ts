@@ -51,7 +51,7 @@ export class LineReader implements Disposable {
     }
   }
 
-  /** The format in which the lines so far were decoded. It can change at the first non-ASCII byte. */
+  /** The format of the lines decoded so far. It can change at the first non-ASCII byte. */
   get format(): TextFormat {
     return this.#format ?? { encoding: "utf-8", bom: false };
   }

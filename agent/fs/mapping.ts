@@ -7,12 +7,11 @@ export function isMapping(value: unknown): value is Mapping {
   return !!value && typeof value === "object" && !Array.isArray(value);
 }
 
-/** `value` if it is a mapping, and otherwise an empty mapping. */
 export function asMapping(value: unknown): Mapping {
   return isMapping(value) ? value : {};
 }
 
-/** The string items of a list. A single string counts as a list of one; other values are dropped. */
+/** The strings in a list. A single string counts as a list of one; other values are dropped. */
 export function asStrings(value: unknown): string[] {
   return [value].flat().filter((item) => typeof item === "string");
 }

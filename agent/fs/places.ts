@@ -2,7 +2,6 @@
 import { isAbsolute, join, resolve } from "node:path";
 import { realPath } from "./path.ts";
 
-/** Environment variables, by name. */
 export type Env = Readonly<Record<string, string | undefined>>;
 
 /** The folders that one run of knack works with. All are real paths, and some may not exist yet. */

@@ -43,7 +43,7 @@ export function readText(path: string, limit = 2 ** 20, onGuess?: (how: string) 
   return text.includes("\r") ? text.replace(/\r\n?/g, "\n") : text;
 }
 
-/** Compares the contents of two files. Undefined means a missing file, and equals only undefined. */
+/** Compares two files' contents. Undefined means a missing file, and equals only undefined. */
 export function sameBytes(a: Uint8Array | undefined, b: Uint8Array | undefined): boolean {
   if (!a || !b || a.length !== b.length) return a === b;
   for (let i = 0; i < a.length; i++) if (a[i] !== b[i]) return false;

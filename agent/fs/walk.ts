@@ -21,7 +21,7 @@ export function* walkUnignoredFiles(
   onSkip?: OnSkip,
 ): Generator<string> {
   const inherited = dirsUpToGitRoot(root).slice(1).reverse().flatMap(readIgnoreFile);
-  // If `root` itself is ignored, the caller asked for it on purpose, so the outer rules are dropped.
+  // If `root` itself is ignored, the caller asked for it on purpose, so drop the outer rules.
   yield* walk(root, isIgnored(root, true, inherited) ? [] : inherited, depth, onSkip);
 }
 

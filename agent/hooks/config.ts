@@ -34,15 +34,15 @@ export interface Hook {
   /** After the hook has passed once, it is skipped for the rest of the skill's run. */
   once?: boolean;
   /**
-   * Set by `async` or `asyncRewake`. Such a hook cannot block, though knack still waits for it. With
-   * `rewake`, its reason for blocking is passed to the model as context.
+   * Set by `async` or `asyncRewake`. Such a hook cannot block, though knack still waits for it.
+   * With `rewake`, its reason for blocking is passed to the model as context.
    */
   async?: "quiet" | "rewake";
-  /** From `onFailure: block`: any failure of the hook counts as exit code 2. */
+  /** From `onFailure: block`: failing without a JSON reply counts as exit code 2. Not for Stop. */
   blocksOnFailure?: boolean;
   /**
    * Why knack cannot run the hook. An unsupported guard is kept so that it fails closed and blocks
-   * the calls that it matches. Other unsupported hooks are dropped during parsing.
+   * the calls that it matches. Async guards and other unsupported hooks are dropped during parsing.
    */
   unsupportedReason?: string;
 }
@@ -60,7 +60,7 @@ export function isStopEvent(event: string): boolean {
 }
 
 /**
- * Parses a `hooks` value. Never throws: anything invalid or unsupported produces a warning.
+ * Parses a `hooks` value. Anything invalid or unsupported produces a warning.
  *
  * @param raw The source text of `value`, which is searched for a guard if `value` is malformed.
  */
@@ -77,7 +77,7 @@ export function parseHooks(value: unknown, raw: string, warn: Warn): Hook[] {
   });
 }
 
-/** Fails closed: if malformed text mentions a guard, its matcher is unknown, so all calls are blocked. */
+/** Fails closed: a guard in malformed text has no known matcher, so it blocks every call. */
 function parseMalformedHooks(raw: string, warn: Warn): Hook[] {
   if (/^\s*(~|null|\[\])\s*$/.test(raw)) return [];
   const hasGuard = /pre.?tool.?use|permission.?request/i.test(raw);

@@ -6,7 +6,6 @@ import { type Hook, isGuardEvent } from "./config.ts";
 import { updatedOutputText } from "./tool_call.ts";
 
 const MAX_TEXT_LENGTH = 10_000;
-/** The exit code with which a hook blocks. */
 const EXIT_BLOCK = 2;
 /** The shell's exit codes for a program that is not executable or not found. */
 const EXIT_NOT_STARTED = [126, 127];
@@ -23,15 +22,14 @@ export interface HookReply {
   /** From `continue: false`: end the whole turn, for this reason. */
   haltReason?: string;
   /**
-   * From exit code 2 or a denial. Before a tool call this blocks the call, and afterwards it is
-   * added to the result. From a Stop hook it makes the subagent continue.
+   * From exit code 2, a denial, or failing closed. Before a tool call this blocks the call, and
+   * afterwards it is added to the result. From a Stop hook it makes the subagent continue.
    */
   blockReason?: string;
   /** From `permissionDecision: "ask"`: the user must approve the call, for this reason. */
   askReason?: string;
   /** Extra text for the model. */
   additionalContext?: string;
-  /** New arguments for the tool. */
   updatedInput?: Mapping;
   /** Replaces the text of the tool's result. */
   updatedOutput?: string;

@@ -17,7 +17,6 @@ import { matchesTool } from "./matcher.ts";
 import { type HookReply, parseHookReply } from "./reply.ts";
 import { applyUpdatedInput, type HookCall, toHookCall, toToolResponse } from "./tool_call.ts";
 
-/** What a {@link HookRunner} needs from the session. */
 export interface HookContext {
   places: Places;
   sessionId: string;
@@ -236,8 +235,8 @@ export class HookRunner {
 
 /**
  * The reply for a hook that was refused or could not be started. A guard fails closed, with one
- * exception: a catch-all guard lets calls without side effects through. Such a guard is rarely meant
- * for reads, and a skill that cannot read is useless.
+ * exception: a catch-all guard lets calls without side effects through. Such a guard is rarely
+ * meant for reads, and a skill that cannot read is useless.
  */
 function replyWhenNotRun(hook: Hook, reason: string, call?: HookCall): HookReply {
   const isCatchAll = !hook.matcher && !hook.condition && !hook.blocksOnFailure;

@@ -1,4 +1,4 @@
-/** Translates tool calls and results between knack's format and Claude Code's, which hooks expect. */
+/** Translates tool calls and results to and from Claude Code's format, which hooks expect. */
 import { type Action, describeAction, findBuiltinTool, type ToolResult } from "../core/mod.ts";
 import { type Mapping, type Places, realPath, resolveUserPath } from "../fs/mod.ts";
 
@@ -105,7 +105,7 @@ export function toToolResponse({ claudeName, input }: HookCall, { text }: ToolRe
   }
 }
 
-/** Extracts the text for the model from a hook's `updatedToolOutput`, a modified `tool_response`. */
+/** The text for the model in a hook's `updatedToolOutput`, which is a modified `tool_response`. */
 export function updatedOutputText(output: unknown): string {
   if (typeof output === "string") return output;
   const { stdout, stderr, file } = output as { stdout?: string; stderr?: string; file?: Mapping };

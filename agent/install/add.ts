@@ -20,15 +20,17 @@ export interface PlannedInstall {
   record: InstallRecord;
   /** The record of the installed copy that this replaces, if there is one. */
   previous?: InstallRecord;
-  /** The files that were added, changed or removed since `previous`. All files for a first install. */
+  /** The files added, changed or removed since `previous`. All files for a first install. */
   changed: string[];
 }
 
 /**
- * Reads the selected packages into memory, so that the files shown to the user are the ones installed.
- * Throws if a target folder exists and has local edits or was not installed by `knack add`.
+ * Reads the selected packages into memory, so that the files shown to the user are the ones
+ * installed. Throws if a target folder exists and has local edits or was not installed by `knack
+ * add`.
  *
- * @param requestedNames The `--skill` values. If empty, the skill that the address names, or else everything.
+ * @param requestedNames The `--skill` values. If empty, the skill that the address names, or else
+ * everything.
  */
 export async function planInstalls(
   fetched: FetchedSource,
@@ -71,7 +73,7 @@ export async function planPackageInstall(
   };
 }
 
-/** The packages that `names` select, or all default ones if `names` is empty. Throws if a name selects nothing. */
+/** The packages that `names` select, or else the default ones. Throws if a name selects nothing. */
 function selectPackages(
   packages: SkillPackage[],
   names: readonly string[],
@@ -107,7 +109,7 @@ export function applyInstalls(installs: readonly PlannedInstall[], store: Instal
   );
 }
 
-/** Returns `record` if `dir` still matches it. Otherwise throws, since replacing `dir` would lose the user's work. */
+/** Throws unless `dir` matches `record`, since replacing `dir` would lose the user's work. */
 async function requireUnmodified(
   dir: string,
   record: InstallRecord | undefined,

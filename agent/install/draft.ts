@@ -16,7 +16,6 @@ export interface SkillDraft {
   onlyFiles?: readonly string[];
 }
 
-/** The folder for new skills: `.agents/skills` in the project, or in the home folder if `isGlobal`. */
 export function skillInstallDir({ project, home }: Places, isGlobal = false): string {
   return join(isGlobal ? home : project, ".agents/skills");
 }
@@ -72,7 +71,6 @@ export function writeDrafts(drafts: readonly SkillDraft[], onWritten?: () => voi
   backups.forEach(removeTree);
 }
 
-/** Builds the draft's final contents in the folder `staging`. */
 function stageDraft({ dir, files, onlyFiles }: SkillDraft, staging: string): void {
   if (onlyFiles) copyFolderExcept(dir, staging, onlyFiles);
   for (const [name, { content, executable }] of files) {
@@ -81,7 +79,7 @@ function stageDraft({ dir, files, onlyFiles }: SkillDraft, staging: string): voi
   }
 }
 
-/** Copies a folder, then deletes the `excluded` files from the copy, and any folders that this leaves empty. */
+/** Copies a folder without the `excluded` files, or the folders that this leaves empty. */
 function copyFolderExcept(from: string, to: string, excluded: readonly string[]): void {
   cpSync(from, to, { recursive: true, verbatimSymlinks: true, preserveTimestamps: true });
   for (const file of excluded) {

@@ -1,4 +1,4 @@
-/** Parses the ways to name a location in a git repository: clone URLs, `owner/repo`, and web page URLs. */
+/** Parses a location in a git repository: a clone URL, `owner/repo`, or a web page's URL. */
 import { attempt } from "../core/mod.ts";
 
 /** A repository, and optionally a ref, a path or a skill in it. */
@@ -9,7 +9,7 @@ export interface GitAddress {
   ref?: string;
   /** A file or folder in the repository. */
   path?: string;
-  /** `REF/PATH` from a web page's URL. A ref can contain slashes, so splitting this needs the repository's refs. */
+  /** `REF/PATH` from a page's URL. A ref can have slashes, so splitting needs the list of refs. */
   refAndPath?: string;
   /** The name of the only skill to install. */
   skill?: string;
@@ -35,13 +35,13 @@ const WEB_PAGE_URLS = [
   /^(\w+:\/\/.+?)\/(?:tree|blob)\/(.+)$/,
 ];
 
-/** Parses an address without any network access. Returns undefined if `input` does not name a repository. */
+/** Parses an address without network access. Undefined if `input` does not name a repository. */
 export function parseGitAddress(input: string): GitAddress | undefined {
   const withScheme = URL_WITHOUT_SCHEME.test(input) ? `https://${input}` : input;
   const [, base, fragment = ""] = /^([^#]*)(?:#(.*))?$/s.exec(withScheme)!;
   const url = base.replace(/\?.*/s, "").replace(/\/+$/, "")
     .replace(/^https?:\/\/www\.(?=github\.com|gitlab\.com|skills\.sh)/, "https://");
-  // In a web page's URL, the fragment is a heading or a line number rather than a ref, so it is ignored.
+  // A web page's fragment is a heading or a line number rather than a ref, so it is ignored.
   const fromWebPage = parseWebPageUrl(url);
   if (fromWebPage) return fromWebPage;
 

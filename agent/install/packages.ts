@@ -1,4 +1,4 @@
-/** Divides a source into folders to install: single skills, and plugins whose skills would not work alone. */
+/** Divides a source into folders to install: skills, and plugins whose skills cannot work alone. */
 import { dirname, join } from "node:path";
 import { errorMessage } from "../core/mod.ts";
 import { isInside, type Mapping, readText, realPath, stat } from "../fs/mod.ts";
@@ -29,11 +29,11 @@ export interface SkillPackage {
   warnings?: string[];
   /** Whether a path under `sourceDir` is left out of the copy. Set only for a plugin. */
   isExcluded?(path: string): boolean;
-  /** The skill is also in a plugin's package, so this one is installed only when selected by name. */
+  /** The skill is also in a plugin's package, so this one is installed only when named. */
   isOptIn?: boolean;
 }
 
-/** `NAME.plugin`. The suffix avoids a collision, since many plugins have a skill with their own name. */
+/** The suffix avoids a collision, since many plugins have a skill with their own name. */
 export function pluginFolderName(name: string): string {
   return `${name}.plugin`;
 }
@@ -42,7 +42,8 @@ export function pluginFolderName(name: string): string {
  * Lists what can be installed from a source: first its plugins' skills, then any other skills.
  *
  * @param installDir The target folder. If it lies inside the source, its contents are ignored.
- * @param keepWhole The folder names of plugins to package whole, even if their skills would work alone.
+ * @param keepWhole The folder names of plugins to package whole, even if their skills would work
+ * alone.
  */
 export function findPackages(
   source: FetchedSource,
@@ -68,7 +69,7 @@ export function findPackages(
       skipped.push({ path: pluginRoot, reason, isError: false, pluginName });
     }
   }
-  // A SKILL.md that a plugin contains but does not load, such as test data, is not installed on its own.
+  // A SKILL.md that a plugin contains but does not load, such as test data, is no package.
   const isCopiedWithPlugin = (path: string): boolean =>
     packages.some(({ sourceDir, isExcluded }) =>
       isExcluded && sourceDir !== dir && isInside(path, sourceDir) && !isExcluded(path)
@@ -82,7 +83,7 @@ export function findPackages(
   return { packages, skipped };
 }
 
-/** Reads the skills at `locations`, except those in `installDir`. Unreadable ones are appended to `skipped`. */
+/** Reads the skills outside `installDir`. Unreadable ones are appended to `skipped`. */
 function readSkills(
   locations: SkillLocation[],
   sourceRoot: string,
@@ -91,7 +92,7 @@ function readSkills(
 ): Skill[] {
   const seen = new Set<string>();
   return locations.flatMap((it) => [...findSkillOrigins(it, seen, skipped)]).flatMap((origin) => {
-    // Check before reading, so that not even a skill's name can leak from a file outside the source.
+    // Check before reading, so that not even a name can leak from a file outside the source.
     if (!isInside(realPath(origin.path), sourceRoot)) {
       throw unsafeSymlinkError(origin.folder ?? origin.path);
     }
@@ -105,7 +106,7 @@ function readSkills(
   });
 }
 
-/** A package of just one skill's folder, detached from any plugin. `aliases` are extra `--skill` values for it. */
+/** A package of one skill, detached from any plugin. `aliases` are extra `--skill` values. */
 export function standalonePackage(skill: Skill, ...aliases: string[]): SkillPackage {
   const { name, dir } = skill;
   return {
@@ -118,8 +119,8 @@ export function standalonePackage(skill: Skill, ...aliases: string[]): SkillPack
 
 /**
  * Packages one plugin. Each skill that works alone gets a package of its own. The plugin is also
- * packaged whole if it has MCP servers, if a skill or command needs its other files, or if a skill's
- * name is taken. Otherwise its commands, if any, get a package that holds nothing else.
+ * packaged whole if it has MCP servers, if a skill or command needs its other files, or if a
+ * skill's name is taken. Otherwise its commands, if any, get a package that holds nothing else.
  */
 function packagePlugin(
   { plugin, manifest }: PluginContents,
@@ -148,7 +149,7 @@ function packagePlugin(
   if (!isWhole && dependent.length === 0) return standalone;
   // These three keys come from the marketplace's entry, and do not belong in an installed manifest.
   const { source: _, strict: __, defaultEnabled: ___, ...ownManifest } = manifest;
-  // Plugins can share one `skills` folder. Exclude the other plugins' skills, or the copy would load them.
+  // Plugins can share one `skills` folder. Exclude the others' skills, or the copy would load them.
   const otherSkillDirs = [...findSkillOrigins({ dir: join(root, "skills"), source: "plugin" })]
     .filter(({ path }) => !skills.some((it) => it.path === path)).map(({ path }) => dirname(path));
   const isExcluded = (path: string): boolean =>

@@ -20,8 +20,8 @@ export interface SkippedItem extends SkippedSkill {
 }
 
 /**
- * The plugins that the source's marketplace lists. Without a marketplace, the source itself if it is
- * a plugin. Listed plugins that are not inside the source are appended to `skipped`.
+ * The plugins that the source's marketplace lists. Without a marketplace, the source itself if it
+ * is a plugin. Listed plugins that are not inside the source are appended to `skipped`.
  */
 export function findSourcePlugins(
   { dir, root }: FetchedSource,
@@ -59,8 +59,8 @@ export function findSourcePlugins(
 }
 
 /**
- * Explains why a plugin that is hosted elsewhere was skipped. knack never contacts a host only because
- * a marketplace lists it, so for a git source this gives the user the command to run.
+ * Explains why a plugin that is hosted elsewhere was skipped. knack never contacts a host only
+ * because a marketplace lists it, so for a git source this gives the user the command to run.
  */
 function describeExternalSource(source: unknown): string {
   const { source: type, repo, url = repo, ref = "", sha = ref, path } = asMapping(source);

@@ -17,7 +17,7 @@ export function unsafeSymlinkError(link: string): Error {
 
 /**
  * Reads every file under `folder` except `.git`. A symlink is replaced by a copy of its target.
- * Throws if a symlink is broken, loops, or points outside `sourceRoot` or into `.git`.
+ * Throws past 256 MB, and if a symlink is broken, loops, or leads into `.git` or out of the source.
  */
 export function readSourceFolder(
   folder: string,

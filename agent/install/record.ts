@@ -1,4 +1,4 @@
-/** `installed.json`, which records the source and the files of everything that `knack add` installed. */
+/** `installed.json`, which records the source and files of all that `knack add` installed. */
 import { join } from "node:path";
 import * as z from "zod";
 import { JsonStore } from "../fs/mod.ts";
@@ -14,13 +14,12 @@ const INSTALL_RECORD = z.object({
   files: z.record(z.string(), z.string()),
 });
 
-/** Where one installed skill or plugin came from, and the file hashes by which local edits are detected. */
+/** Where an installed skill or plugin came from, and the hashes that detect local edits. */
 export type InstallRecord = z.infer<typeof INSTALL_RECORD>;
 
-/** The install records, keyed by the absolute path of the installed folder. `skills` includes plugins. */
+/** The install records, keyed by the installed folder's path. `skills` includes plugins. */
 export type InstallStore = JsonStore<{ skills: Record<string, InstallRecord> }>;
 
-/** Opens `installed.json` in knack's state folder. A missing file reads as empty. */
 export function openInstallStore(stateDir: string): InstallStore {
   const schema = z.object({ skills: z.record(z.string(), INSTALL_RECORD) });
   return new JsonStore(join(stateDir, "installed.json"), 1, schema, { skills: {} });

@@ -1,4 +1,4 @@
-/** Fetches the source of `knack add`: a local folder or a git repository. Nothing in it is executed. */
+/** Fetches the folder or git repository that `knack add` names. Nothing in it is executed. */
 import { basename, dirname, isAbsolute, join } from "node:path";
 import { oneLine, UsageError } from "../core/mod.ts";
 import { isInside, type Places, realPath, resolveUserPath, stat } from "../fs/mod.ts";
@@ -8,7 +8,7 @@ import { type GitAddress, parseGitAddress, splitRefAndPath } from "./git_address
 
 /** A source of skills that is available on disk, as a local folder or a fresh clone. */
 export interface FetchedSource {
-  /** The folder or address to record and display. An HTTP URL's credentials and query are removed. */
+  /** The folder or address to record and display, without a URL's credentials and query. */
   source: string;
   /** The folder or the clone. No file outside it may be installed. */
   root: string;
@@ -21,15 +21,15 @@ export interface FetchedSource {
 }
 
 const COMMIT_HASH = /^[0-9a-f]{7,64}$/;
-/** A local path to one of these files means the skill, plugin or marketplace that the file defines. */
+/** A local path to one of these files means the skill, plugin or marketplace that it defines. */
 const DEFINING_FILE = /^(skill\.md|(marketplace|plugin)\.json)$/i;
 
 /** Runs git and returns its trimmed stdout. */
 type RunGit = (...args: string[]) => Promise<string>;
 
 /**
- * Resolves the argument of `knack add`. An existing folder is used in place, and takes precedence over
- * `owner/repo`. A git address or a bare repository is cloned.
+ * Resolves the argument of `knack add`. An existing folder is used in place, and takes precedence
+ * over `owner/repo`. A git address or a bare repository is cloned.
  *
  * @param scratchDir An empty folder to clone into.
  */
@@ -48,7 +48,7 @@ export async function fetchSource(
   return await fetchRepository(input, scratchDir, signal);
 }
 
-/** Fetches the `source` of an install record. `owner/repo` means a repository even if such a folder now exists. */
+/** Fetches a recorded source. `owner/repo` means a repository even if such a folder now exists. */
 export async function fetchRecordedSource(
   source: string,
   places: Places,
@@ -99,7 +99,7 @@ function resolveSourceDir(path: string): string {
   return basename(dir) === ".claude-plugin" ? dirname(dir) : dir;
 }
 
-/** If `dir` contains no skill, returns the skill folder that encloses it, so that a script's URL selects its skill. */
+/** If `dir` holds no skill, returns the enclosing one, so that a script's URL selects its skill. */
 function widenToSkillDir(dir: string, root: string): string {
   if (!findSkillOrigins({ dir, source: "flag" }).next().done) return dir;
   for (let ancestor = dir; isInside(ancestor, root); ancestor = dirname(ancestor)) {

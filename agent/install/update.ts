@@ -1,6 +1,6 @@
 /**
- * Plans and applies `knack update`. Only the files that changed in the source are touched. A skill is
- * updated in place, because the name of a project skill's data folder is derived from its path.
+ * Plans and applies `knack update`. Only the files that changed in the source are touched. A skill
+ * is updated in place, because the name of a project skill's data folder is derived from its path.
  */
 import { basename, dirname, join } from "node:path";
 import { attempt, sha256 } from "../core/mod.ts";
@@ -35,15 +35,15 @@ export function listInstalled(installDir: string, store: InstallStore): Installe
 }
 
 /**
- * Scans a source once, and returns a function that plans the update of one package installed from it.
- * That function throws if the source no longer has a loadable version of the package.
+ * Scans a source once, and returns a function that plans the update of one package installed from
+ * it. That function throws if the source no longer has a loadable version of the package.
  */
 export function createUpdatePlanner(
   fetched: FetchedSource,
   installDir: string,
   store: InstallStore,
 ): (installed: InstalledPackage) => Promise<PlannedUpdate> {
-  // A plugin that was installed with its skills stays whole, or the update would delete those skills.
+  // A plugin installed with its skills stays whole, or the update would delete those skills.
   const keepWhole = listInstalled(installDir, store)
     .filter(({ record }) => Object.keys(record.files).some((it) => basename(it) === "SKILL.md"))
     .map(({ dir }) => basename(dir));
@@ -76,7 +76,7 @@ export function createUpdatePlanner(
   };
 }
 
-/** The source's version of the package at `dir`. A skill that was installed alone stays alone, even if it is now in a plugin. */
+/** The source's version of `dir`. A skill installed alone stays alone, even if now in a plugin. */
 function findSourcePackage(dir: string, packages: SkillPackage[]): SkillPackage | undefined {
   const name = basename(dir);
   const sameName = packages.filter((it) => it.name === name);
@@ -93,13 +93,13 @@ function findSourcePackage(dir: string, packages: SkillPackage[]): SkillPackage 
     .sort((a, b) => b.score - a.score)[0]?.candidate;
 }
 
-/** The number of distinct lines that a source's skill file shares with the copy installed in `dir`. */
+/** The number of distinct lines that a skill's file shares with the copy installed in `dir`. */
 function countSharedLines({ path }: Skill, dir: string): number {
   const readLines = (file: string) => new Set(attempt(() => readText(file))?.split("\n"));
   return readLines(path).intersection(readLines(join(dir, basename(path)))).size;
 }
 
-/** Hashes those of `files` that exist in `dir`. Throws if a path goes through a symlink, whose target an update must not change. */
+/** Hashes the `files` that exist. Throws on a symlink, whose target an update must not change. */
 async function hashLocalFiles(files: string[], dir: string): Promise<FileHashes> {
   const realDir = join(realPath(dirname(dir)), basename(dir));
   const hashes: FileHashes = {};
@@ -113,7 +113,7 @@ async function hashLocalFiles(files: string[], dir: string): Promise<FileHashes>
   return hashes;
 }
 
-/** Writes an update, overwriting its conflicts. Throws, and writes nothing, if an affected file was edited since planning. */
+/** Overwrites conflicts. Throws, writing nothing, if an affected file was edited since planning. */
 export async function applyUpdate(update: PlannedUpdate, store: InstallStore): Promise<void> {
   const { changed, draft, localHashes } = update;
   const currentHashes = await hashLocalFiles(changed, draft.dir);

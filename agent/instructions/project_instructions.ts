@@ -101,12 +101,12 @@ export class ProjectInstructions {
     return texts;
   }
 
-  /** Compaction removes the messages that carried later instructions, so those can be sent again. */
+  /** Compaction removes the messages that carried later instructions, so allow resending them. */
   resetAfterCompaction(): void {
     this.#included = new Set(this.#inSystemPrompt);
   }
 
-  /** The instructions that apply once `path` is read or written: its folders' and matching rules. */
+  /** The instructions and rule files that apply once `path` has been read or written. */
   forPath(path: string): string[] {
     const { project } = this.options.places;
     const folders: string[] = [];

@@ -29,10 +29,9 @@ export interface RuleFile {
   body: string;
 }
 
-/** Reads an instruction file. Returns undefined if the file is missing, unreadable or not allowed. */
+/** Reads an instruction file. Undefined if the file is missing, unreadable or not allowed. */
 export type InstructionReader = (path: string) => string | undefined;
 
-/** Reads the rule files in `base/.cursor/rules`. */
 export function readCursorRules(
   base: string,
   read: InstructionReader = confinedReader(base),

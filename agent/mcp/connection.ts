@@ -1,4 +1,4 @@
-/** One live connection to an MCP server, with timeouts, and errors worded for the user and the model. */
+/** One live connection to an MCP server, with timeouts and readable errors. */
 import {
   Client,
   type ElicitRequestParams,
@@ -27,7 +27,7 @@ import { RESPONSE_TOO_LARGE, StdioTransport } from "./stdio.ts";
 
 /** How long to wait for a reply to the protocol version probe, which some older servers ignore. */
 const VERSION_PROBE_MS = 2000;
-/** After a call times out, the server must answer `tools/list` within this time or is disconnected. */
+/** After a call times out, the server must answer `tools/list` in this time or is disconnected. */
 const HEALTH_CHECK_MS = 2000;
 /** Disables the SDK's timeout, which cannot be paused. {@link IdleTimeout} is used instead. */
 const NO_TIMEOUT_MS = 2 ** 31 - 1;
@@ -35,13 +35,11 @@ const MAX_LIST_PAGES = 1000;
 /** The limit on an error message, and separately on the stderr that is appended to it. */
 const MAX_ERROR_CHARACTERS = 2000;
 
-/** What a connection to an HTTP server needs: a `fetch`, and the stored OAuth logins. */
 export interface HttpContext {
   fetch: Fetch;
   logins: LoginStore;
 }
 
-/** The abort signal and the callbacks of one request to a server. */
 export interface RequestContext {
   signal: AbortSignal;
   onProgress?(text: string): void;
@@ -92,7 +90,7 @@ export class McpConnection {
     }
   }
 
-  /** @param probeMs The timeout of the version probe. If undefined, only the older handshake is tried. */
+  /** @param probeMs The version probe's timeout. Without it, only the older handshake is tried. */
   private constructor(private readonly launch: LaunchConfig, http: HttpContext, probeMs?: number) {
     const { target } = launch;
     if ("argv" in target) this.#transport = new StdioTransport(target);
@@ -190,7 +188,8 @@ export class McpConnection {
 
   /**
    * Lists the tools again in the background. A change that is announced during a refresh only marks
-   * the list stale until the next call: otherwise a server could cause an endless loop of refreshes.
+   * the list stale until the next call: otherwise a server could cause an endless loop of
+   * refreshes.
    */
   #refreshTools(): void {
     this.#isToolListStale = true;
@@ -224,7 +223,7 @@ export class McpConnection {
       (error.status === 404 || (error.status === 400 && /session/i.test(error.message)));
   }
 
-  /** A redacted error message. The end of stderr is appended, except to a JSON-RPC error response. */
+  /** A redacted message. The end of stderr is appended, except to a JSON-RPC error response. */
   #describeError(error: unknown, timeout: IdleTimeout): string {
     const stdio = this.#transport instanceof StdioTransport ? this.#transport : undefined;
     const closeReason = this.#wasResponseTooLarge ? RESPONSE_TOO_LARGE : stdio?.closeReason;

@@ -1,4 +1,4 @@
-/** The definition of an MCP server: its `mcpServers` entry, in Claude Code's and Cursor's format, and its name. */
+/** An MCP server's name and `mcpServers` entry, in Claude Code's and Cursor's format. */
 import * as z from "zod";
 import { describeSchemaErrors } from "../core/mod.ts";
 import { shellJoin } from "../shell/mod.ts";
@@ -20,7 +20,7 @@ const SERVER_ENTRY = z.lazy(() => {
     type: z.enum(Object.keys(TRANSPORT_TYPES)).transform((it) => TRANSPORT_TYPES[it]),
     description: z.string(),
     disabled: z.boolean(),
-    /** The timeout for start-up and for each call, in milliseconds. Progress resets a call's timeout. */
+    /** In milliseconds, for each call, and for start-up unless `MCP_TIMEOUT` is set. */
     timeout: z.number().positive().max(86_400_000),
     command: z.string().min(1),
     args: z.array(scalar),
@@ -42,7 +42,7 @@ const SERVER_ENTRY = z.lazy(() => {
 /** A validated `mcpServers` entry. It has either a `command` or a `url`. */
 export type ServerEntry = z.infer<typeof SERVER_ENTRY>;
 
-/** A configured MCP server and where it was defined. This is plain data: nothing has been started. */
+/** A configured MCP server and where it was defined. Nothing has been started. */
 export interface ServerDefinition {
   /** Normalized with {@link normalizeServerName}, so that it can be part of a tool name. */
   name: string;
@@ -59,7 +59,7 @@ export interface ServerDefinition {
   entry: ServerEntry;
 }
 
-/** Validates an entry and lists its unknown keys. Throws, with the reason, if the entry is invalid. */
+/** Validates an entry and lists its unknown keys. Throws the reason if the entry is invalid. */
 export function parseServerEntry(raw: unknown): { entry: ServerEntry; ignoredKeys: string[] } {
   const parsed = SERVER_ENTRY.safeParse(raw);
   if (!parsed.success) throw new Error(describeSchemaErrors(parsed.error));
@@ -85,8 +85,8 @@ export function normalizeServerName(name: string): string {
 }
 
 /**
- * Finds the server that a user or a skill named, with or without a prefix such as `mcp:` or `mcp__`.
- * An exact match wins over a case-insensitive match of a name or alias.
+ * Finds the server that a user or a skill named, with or without a prefix such as `mcp:` or
+ * `mcp__`. An exact match wins over a case-insensitive match of a name or alias.
  */
 export function findServerByName(
   query: string,

@@ -3,7 +3,7 @@ import { join, resolve } from "node:path";
 import * as z from "zod";
 import { errorMessage } from "../core/mod.ts";
 import { dirsUpToGitRoot, readJson, stat } from "../fs/mod.ts";
-import { PLUGIN_MANIFEST } from "../skill/mod.ts";
+import { type Plugin, PLUGIN_MANIFEST } from "../skill/mod.ts";
 import { normalizeServerName, parseServerEntry, type ServerDefinition } from "./definition.ts";
 
 /** The name of the file in which a project or a plugin defines MCP servers. */
@@ -16,16 +16,8 @@ interface ServerSources {
   /** The servers that an editor passed in over ACP. */
   editor?: RawServerEntries;
   config: { file: string; entries?: RawServerEntries };
-  plugins: readonly PluginSource[];
+  plugins: readonly Plugin[];
   project: string;
-}
-
-interface PluginSource {
-  name: string;
-  root: string;
-  /** The manifest's `mcpServers`: an object of entries, the path of a JSON file, or a list of either. */
-  mcpServers?: unknown;
-  fromProject?: boolean;
 }
 
 /** The usable server definitions, and messages about the others. Each message names its file. */
@@ -39,7 +31,7 @@ export interface DiscoveredServers {
 
 /** The entries of one file, or those of the editor. */
 interface EntryGroup extends Pick<ServerDefinition, "source" | "file" | "folder"> {
-  plugin?: PluginSource;
+  plugin?: Plugin;
   /** If undefined, the entries are read from `file`. */
   entries?: RawServerEntries;
 }
@@ -77,7 +69,7 @@ export function discoverServers(
   return result;
 }
 
-/** Adds one entry to `result`. A plugin's server whose own name is taken is added under its alias. */
+/** Adds one entry to `result`. A plugin's server whose name is taken is added under its alias. */
 function addServer(key: string, raw: unknown, group: EntryGroup, result: DiscoveredServers): void {
   const { source, file, folder, plugin } = group;
   const subject = `${file ?? "The editor"}: the MCP server ${key}`;
@@ -114,7 +106,7 @@ function readEntries(file: string): RawServerEntries {
 }
 
 /** A plugin's `.mcp.json`, the files that its manifest names, and the manifest's inline entries. */
-function listPluginGroups(plugin: PluginSource, folder: string): EntryGroup[] {
+function listPluginGroups(plugin: Plugin, folder: string): EntryGroup[] {
   const { root, mcpServers = [], fromProject } = plugin;
   const common = { source: fromProject ? "project" : "plugin", folder, plugin } as const;
   const declared = [mcpServers].flat();

@@ -5,7 +5,7 @@ import { readJson, realPath, stat, writeAtomic } from "../fs/mod.ts";
 import { normalizeServerName } from "./definition.ts";
 import { PROJECT_MCP_FILE, type RawServerEntries } from "./discover.ts";
 
-/** Adds an entry to `file`, creating the file if needed. Throws if the file already has that name. */
+/** Adds an entry to `file`, creating the file if needed. Throws if it already has that name. */
 export function addServerEntry(file: string, name: string, entry: unknown): void {
   editEntries(file, (entries) => {
     if (findEntryKey(name, entries) !== undefined) {
@@ -34,8 +34,8 @@ function findEntryKey(name: string, entries: RawServerEntries): string | undefin
 }
 
 /**
- * Replaces the server entries in `file`, keeping its other keys and their order. A symlink is written
- * through. If `change` returns undefined, nothing is written and the result is false.
+ * Replaces the server entries in `file`, keeping its other keys and their order. A symlink is
+ * written through. If `change` returns undefined, nothing is written and the result is false.
  */
 function editEntries(
   file: string,

@@ -1,4 +1,4 @@
-/** MCP elicitation: a server requests user input with a form, and knack asks one question per field. */
+/** Elicitation: a server requests user input with a form, and knack asks for each field in turn. */
 import type { ElicitRequestParams, ElicitResult } from "@modelcontextprotocol/client";
 
 const MAX_ATTEMPTS = 3;
@@ -36,8 +36,8 @@ interface FormField extends ChoiceKeywords {
 }
 
 /**
- * Asks the user to fill in a server's form, or to confirm that they opened its URL. Returns undefined
- * if no user was available for the first question or for a required field.
+ * Asks the user to fill in a server's form, or to confirm that they opened its URL. Returns
+ * undefined if no user was available for the first question or for a required field.
  */
 export async function answerElicitation(
   serverName: string,

@@ -34,7 +34,7 @@ export function describeServerFailure(error: unknown, { name, target }: LaunchCo
   return error instanceof ProtocolError ? `answered with an error: ${detail}` : `failed: ${detail}`;
 }
 
-/** The message of the innermost `cause`. The SDK and `fetch` wrap specific errors in generic ones. */
+/** The innermost `cause`'s message. The SDK and `fetch` wrap specific errors in generic ones. */
 function rootCauseMessage(error: unknown): string {
   return error instanceof Error && error.cause
     ? rootCauseMessage(error.cause)

@@ -11,7 +11,7 @@ import {
 import type { HttpTarget } from "./launch_config.ts";
 import { MAX_RESPONSE_BYTES, RESPONSE_TOO_LARGE } from "./stdio.ts";
 
-/** The error for a response stream that ends without a response. It follows "The MCP server NAME". */
+/** The error for a stream that ends without a response. It follows "The MCP server NAME". */
 export const STREAM_ENDED_EARLY = "closed the stream before responding";
 
 /**
@@ -30,14 +30,14 @@ export function createHttpTransport(
   return sse ? new SSEClientTransport(url, options) : new FailFastHttpTransport(url, options);
 }
 
-/** Fails a request as soon as its response stream ends. The SDK's transport waits for the timeout. */
+/** Fails a request as soon as its response stream ends, where the SDK would await the timeout. */
 class FailFastHttpTransport extends StreamableHTTPClientTransport {
   override send(
     ...[message, options]: Parameters<StreamableHTTPClientTransport["send"]>
   ): Promise<void> {
     if (!isJSONRPCRequest(message)) return super.send(message, options);
     const error = { code: ProtocolErrorCode.InternalError, message: STREAM_ENDED_EARLY };
-    // If the real response has already arrived, the SDK ignores this second response to the same id.
+    // If the real response has already arrived, the SDK ignores this second one.
     const onRequestStreamEnd = (): void =>
       this.onmessage?.({ jsonrpc: "2.0", id: message.id, error });
     return super.send(message, { onRequestStreamEnd, ...options });

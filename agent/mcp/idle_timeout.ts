@@ -1,4 +1,4 @@
-/** A timeout that restarts on activity, and that can be paused while the user answers a question. */
+/** A timeout that restarts on activity, and can be paused while the user answers a question. */
 export class IdleTimeout implements Disposable {
   /** Aborts when the timeout expires, when the parent signal aborts, and on disposal. */
   readonly signal: AbortSignal;
@@ -22,7 +22,7 @@ export class IdleTimeout implements Disposable {
     }, this.ms);
   }
 
-  /** Stops the countdown. It restarts from the beginning once every `pause` has had its `resume`. */
+  /** Stops the countdown, which restarts in full once every `pause` has had its `resume`. */
   pause(): void {
     this.#pauseCount++;
     this.reset();

@@ -1,4 +1,4 @@
-/** Resolves a server's entry into the command to run or the URL to contact, with variables expanded. */
+/** Resolves a server's entry and its variables into a command to run or a URL to contact. */
 import { basename, resolve } from "node:path";
 import { parseEnv } from "node:util";
 import { type Env, type Places, readText } from "../fs/mod.ts";
@@ -21,7 +21,6 @@ export interface StdioTarget {
   env: Record<string, string>;
 }
 
-/** A remote server. */
 export interface HttpTarget {
   url: URL;
   /** Whether to use the older HTTP with SSE transport instead of streamable HTTP. */
@@ -35,7 +34,7 @@ export interface HttpTarget {
 export interface LaunchConfig {
   name: string;
   target: StdioTarget | HttpTarget;
-  /** The names of the variables that the server gets from the user's environment or its `envFile`. */
+  /** The names of the variables that the server gets from the environment or its `envFile`. */
   variables: string[];
   /** The values to redact from the server's output. */
   secrets: string[];
@@ -45,7 +44,6 @@ export interface LaunchConfig {
 
 const DEFAULT_START_TIMEOUT_MS = 30_000;
 const DEFAULT_CALL_TIMEOUT_MS = 60_000;
-const MAX_ENV_FILE_BYTES = 2 ** 20;
 
 /** Matches `${NAME}`, `${NAME:-default}` and Cursor's `${env:NAME}`. */
 const VARIABLE_REFERENCE = /\$\{(?:env:)?([A-Za-z_]\w*)(?::-([^}]*))?\}/g;
@@ -55,8 +53,9 @@ const INHERITED_VARIABLE =
   /^(HOME|PATH|USER|LOGNAME|SHELL|TERM|TMPDIR|TZ|LANG|LC_\w+|XDG_\w+|(WAYLAND_)?DISPLAY|DOCKER_HOST|DENO_DIR|SSL_CERT_(FILE|DIR)|NODE_EXTRA_CA_CERTS|(HTTPS?|ALL|NO)_PROXY|(https?|all|no)_proxy)$/;
 
 /**
- * The names of the environment variables that these servers use as tokens, to withhold from commands.
- * A variable counts if its own name, or that of the header or setting that uses it, is a secret's name.
+ * The names of the environment variables that these servers use as tokens, to withhold from
+ * commands. A variable counts if its own name, or that of the header or setting that uses it, is a
+ * secret's name.
  */
 export function serverTokenVariables(servers: readonly ServerDefinition[]): string[] {
   const referencedIn = (value: unknown): string[] =>
@@ -68,8 +67,8 @@ export function serverTokenVariables(servers: readonly ServerDefinition[]): stri
 }
 
 /**
- * Expands the variables in a server's entry and applies the defaults. Throws if a variable is not set,
- * if the URL is invalid, or if a project's server refers to the model's API key.
+ * Expands the variables in a server's entry and applies the defaults. Throws if a variable is not
+ * set, if the URL is invalid, or if a project's server refers to the model's API key.
  */
 export function resolveLaunchConfig(
   server: ServerDefinition,
@@ -107,7 +106,7 @@ function parseTimeout(text?: string): number | undefined {
 
 type Expand = (text: string) => string;
 
-/** Returns a function that expands variable references, and records in `used` the environment variables that it reads. */
+/** The returned function records in `used` each environment variable that it expands. */
 function createExpander(
   { name: server, source, folder, pluginRoot }: ServerDefinition,
   { places, env, key }: LaunchContext,
@@ -155,7 +154,7 @@ function resolveStdioTarget(
 ): StdioTarget {
   const expandPath = (text: string): string => expand(text).replace(/^~(?=\/)/, () => places.home);
   const readEnvFile = (file: string): object =>
-    parseEnv(readText(resolve(folder, expandPath(file)), MAX_ENV_FILE_BYTES));
+    parseEnv(readText(resolve(folder, expandPath(file))));
   const inherited = Object.entries(env).filter(([name]) => INHERITED_VARIABLE.test(name));
   return {
     argv: [expandPath(entry.command!), ...entry.args?.map(expand) ?? []],

@@ -29,7 +29,7 @@ export async function runOAuthLogin(
   if (target.headers.authorization) {
     throw new UsageError(`${name} has an Authorization header, which is used instead of a login.`);
   }
-  // Connect first: a 401 response names the scopes and the metadata URL, and is saved as the challenge.
+  // Connect first: a 401 names the scopes and the metadata URL, and is saved as the challenge.
   const connectError = await McpConnection.open(launch, http, signal).then(
     (connection) => connection.close(),
     (error) => error,
@@ -64,7 +64,7 @@ async function authorize(
   const state = crypto.randomUUID();
   const { callbackPort } = target.oauth;
   const callback = startCallbackServer(callbackPort ?? 0, state);
-  // A fixed port implies a pre-registered client, and those registered for Claude Code use `localhost`.
+  // A fixed port implies a pre-registered client, and those for Claude Code use `localhost`.
   const host = callbackPort ? "localhost" : "127.0.0.1";
   const login: StoredLogin = {};
   const provider = createOAuthProvider(target, login, {
@@ -99,7 +99,7 @@ async function authorize(
   }
 }
 
-/** Listens for the browser's redirect. Any web page can reach the port, so a wrong `state` is rejected. */
+/** Listens for the redirect. Any web page can reach the port, so a wrong `state` is rejected. */
 function startCallbackServer(
   port: number,
   state: string,

@@ -9,7 +9,7 @@ export interface StoredLogin {
   /** knack's client registration at the authorization server. */
   client?: StoredOAuthClientInformation;
   tokens?: StoredOAuthTokens;
-  /** The scopes and metadata URL from the server's `WWW-Authenticate` headers, for the next login. */
+  /** The scopes and metadata URL from `WWW-Authenticate` headers, for the next login. */
   challenge?: { scope?: string; metadataUrl?: string };
 }
 

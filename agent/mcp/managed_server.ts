@@ -31,7 +31,7 @@ export interface McpCaller extends ToolContext {
   ask?(question: string, signal: AbortSignal): Promise<string | undefined>;
 }
 
-/** An MCP server that is approved at most once, started on demand, and restarted after it disconnects. */
+/** An MCP server that is approved at most once, and is started or restarted on demand. */
 export class ManagedServer {
   readonly #http: HttpContext;
   readonly #closeController = new AbortController();
@@ -46,7 +46,7 @@ export class ManagedServer {
     this.#http = { fetch: createNetworkFetch(env), logins: new LoginStore(places.state) };
   }
 
-  /** The tools that the server last listed, even if it has since disconnected. Empty before `connect`. */
+  /** The tools that the server last listed, even if it has since disconnected. */
   get tools(): readonly ServerTool[] {
     const connection = this.#connection;
     if (connection && connection.tools !== this.#toolCache?.listed) {
@@ -72,8 +72,8 @@ export class ManagedServer {
   }
 
   /**
-   * Calls a tool, and retries once if the HTTP session has expired. If the server asks for input and
-   * no user is available, the result ends the agent's run with the status `needs-input`.
+   * Calls a tool, and retries once if the HTTP session has expired. If the server asks for input
+   * and no user is available, the result ends the agent's run with the status `needs-input`.
    *
    * @param outputDir The folder in which long or binary output is saved.
    */
@@ -135,7 +135,7 @@ export class ManagedServer {
     this.#connection?.close();
   }
 
-  /** Resolves the launch config. Every start and login calls this, so a project's server cannot skip the Gate. */
+  /** Every start and login calls this, so a project's server cannot skip the Gate. */
   async #approveLaunch(caller: ToolContext, signal: AbortSignal): Promise<LaunchConfig> {
     if (this.#approvedLaunch) return this.#approvedLaunch;
     const { definition } = this;
@@ -152,7 +152,7 @@ export class ManagedServer {
   }
 }
 
-/** The action carries the unexpanded entry, so that no variable's value reaches the screen or a log. */
+/** Uses the unexpanded entry, so that no variable's value reaches the screen or a log. */
 function createStartAction(
   { name, alias, entry, folder }: ServerDefinition,
   { variables }: LaunchConfig,

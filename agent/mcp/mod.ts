@@ -1,7 +1,7 @@
 /**
  * The MCP client. It discovers server definitions, presents each server as a skill, and gives a
- * server's tools to the skills that name it. The MCP SDK is loaded only when a server is first used,
- * so no file that is exported here may import it statically.
+ * server's tools to the skills that name it. The MCP SDK is loaded only when a server is first
+ * used, so no file that is exported here may import it statically.
  *
  * @module
  */

@@ -1,4 +1,4 @@
-/** The providers that the SDK's OAuth code calls back into, for logging in and for refreshing tokens. */
+/** The providers that the SDK's OAuth code calls, for logging in and for refreshing tokens. */
 import {
   auth,
   type AuthProvider,
@@ -14,7 +14,7 @@ import type { LoginStore, StoredLogin } from "./login_store.ts";
 /** A logger that discards everything. Without it, the SDK prints its own warnings. */
 export const SILENT_LOGGER = { debug() {}, info() {}, warn() {}, error() {} };
 
-/** The server requires a login, or a login with more scopes. The message follows "The MCP server NAME". */
+/** The server requires a login, or more scopes. The message follows "The MCP server NAME". */
 export class LoginRequiredError extends Error {}
 
 /** The browser's part in a login. */
@@ -26,7 +26,7 @@ interface BrowserRedirect {
   openUrl(url: URL): void;
 }
 
-/** Creates a provider for the SDK's `auth`. It updates `login` in place, and leaves storing it to the caller. */
+/** A provider for the SDK's `auth`. It updates `login` in place, which the caller must store. */
 export function createOAuthProvider(
   { oauth }: HttpTarget,
   login: StoredLogin,
@@ -67,7 +67,7 @@ const NO_BROWSER: BrowserRedirect = {
   openUrl() {},
 };
 
-/** Supplies the stored access token for requests, and refreshes it after a 401. It never starts a login. */
+/** Supplies the stored access token, and refreshes it after a 401. It never starts a login. */
 export class StoredTokenProvider implements AuthProvider {
   /** Every token and client secret read so far, to redact from the server's output. */
   readonly secrets = new Set<string>();
@@ -79,7 +79,7 @@ export class StoredTokenProvider implements AuthProvider {
     private readonly fetchFn: FetchLike,
   ) {}
 
-  /** Reads the store on every request, because another knack process may have replaced the token. */
+  /** Reads the store every time, because another knack process may have replaced the token. */
   token(): Promise<string | undefined> {
     const { tokens, client } = this.logins.get(this.target.url);
     for (const secret of [tokens?.access_token, tokens?.refresh_token, client?.client_secret]) {
@@ -88,7 +88,7 @@ export class StoredTokenProvider implements AuthProvider {
     return Promise.resolve(tokens?.access_token);
   }
 
-  /** Refreshes the token so that the SDK can retry. Throws a {@link LoginRequiredError} if that fails. */
+  /** Refreshes the token so that the SDK can retry, or throws a {@link LoginRequiredError}. */
   async onUnauthorized({ response }: { response: Response }): Promise<void> {
     const { scope, resourceMetadataUrl } = extractWWWAuthenticateParams(response);
     // A refresh token may be single-use, so concurrent requests share one refresh.
@@ -99,7 +99,7 @@ export class StoredTokenProvider implements AuthProvider {
     throw new LoginRequiredError("needs a login");
   }
 
-  /** Stores the scope that the server asked for, added to the known scopes, for the next login to request. */
+  /** Adds the scope that the server asked for to those that the next login will request. */
   saveChallenge(scope?: string, metadataUrl?: URL): void {
     const { challenge, tokens } = this.logins.get(this.target.url);
     this.logins.update(this.target.url, {

@@ -15,19 +15,19 @@ interface AttachOptions extends Omit<McpToolsetOptions, "getServer"> {
   skill: Skill;
   /** The skill's instructions, which are searched for `mcp__SERVER__TOOL` names. */
   body: string;
-  /** The messages of the thread that this run continues. The MCP tools called there are attached again. */
+  /** The thread that this run continues. The MCP tools called there are attached again. */
   resumedMessages?: readonly Message[];
 }
 
 /** What MCP servers contribute to one run of a skill. */
 export interface AttachedServers {
-  /** Paragraphs for the subagent's system prompt: the servers' instructions, and start-up errors. */
+  /** Paragraphs for the system prompt: the servers' instructions, and start-up errors. */
   serverInstructions: string[];
   /** The current MCP tools. Call this before each model request, since the list can change. */
   tools(): Tool[];
 }
 
-/** The MCP servers in use in one conversation. All of its agents share one connection per server. */
+/** The MCP servers in use in one conversation, whose agents share one connection per server. */
 export class McpServerPool {
   readonly #servers = new Map<ServerDefinition, ManagedServer>();
   #isClosed = false;
@@ -66,7 +66,7 @@ export class McpServerPool {
     return { serverInstructions: instructions.filter(Boolean), tools: () => toolset.tools() };
   }
 
-  /** The conversation's instance of a server, which this does not start. The first call loads the MCP SDK. */
+  /** The conversation's instance of a server. This loads the MCP SDK, but starts nothing. */
   async get(definition: ServerDefinition): Promise<ManagedServer> {
     const { ManagedServer } = await import("./managed_server.ts");
     if (this.#isClosed) throw new Error("The conversation has ended.");

@@ -50,7 +50,7 @@ export function convertMcpResult(
   }
 
   const parts = content.map(convertBlock);
-  // Most servers repeat the structured content in a text block, as MCP recommends. Do not send it twice.
+  // Most servers repeat the structured content in a text block, as MCP recommends. Send it once.
   const structured = JSON.stringify(structuredContent);
   const isSameJson = (text: string): boolean =>
     attempt(() => JSON.stringify(JSON.parse(text))) === structured;
@@ -62,7 +62,6 @@ export function convertMcpResult(
   return { text, failed: isError, ...images.length > 0 && { images } };
 }
 
-/** Describes an MCP resource to the model by its URI and metadata, without its contents. */
 export function describeResource({ uri, name, description, mimeType }: Resource): string {
   return `Resource ${uri} (${[name, mimeType, description].filter(Boolean).join(", ")})`;
 }

@@ -99,7 +99,7 @@ export function simplifySchema(root: unknown): Schema {
   return JSON.parse(JSON.stringify({ type: "object", properties, required, additionalProperties }));
 }
 
-/** Simplifies the keywords that contain no subschema. Constraints that cannot be kept go into the description. */
+/** Simplifies keywords that have no subschema. Unsupported constraints go into the description. */
 function simplifyKeywords(schema: Schema): Schema {
   const result: Schema = Object.fromEntries(
     Object.entries(schema).filter(([key, value]) =>
@@ -129,7 +129,7 @@ function simplifyKeywords(schema: Schema): Schema {
   return mergeKeywords(result, notes.length ? { description: `(${notes.join("; ")})` } : {});
 }
 
-/** One schema that accepts whatever any of `schemas` accepts. Unlike alternatives are listed in its description. */
+/** A schema that accepts all that `schemas` do. If they differ, its description lists them. */
 function mergeAlternatives(schemas: Schema[]): Schema {
   if (schemas.length < 2) return schemas[0] ?? {};
   const type = schemas.every((it) => it.type === schemas[0].type) ? schemas[0].type : undefined;
@@ -152,7 +152,7 @@ function mergeAlternatives(schemas: Schema[]): Schema {
   return { ...!!type && { type }, ...type === "array" && { items: {} }, description };
 }
 
-/** Merges two schemas. The keywords of `first` win, except that the descriptions are concatenated. */
+/** The keywords of `first` win, except that the descriptions are concatenated. */
 function mergeKeywords(first: Schema, second: Schema): Schema {
   const description = [first.description, second.description].filter(Boolean).join(" ");
   return { ...second, ...first, ...description && { description } };
@@ -170,7 +170,7 @@ function uniqueSchemas(schemas: unknown[]): Schema[] {
   return [...new Map(schemas.map((it) => [JSON.stringify(it), it as Schema])).values()];
 }
 
-/** Resolves a JSON pointer within `root`. A reference to another document is never fetched, and gives undefined. */
+/** Resolves a JSON pointer in `root`. Undefined for another document, which is never fetched. */
 function resolvePointer(reference: string, root: unknown): unknown {
   if (!reference.startsWith("#")) return undefined;
   const keys = reference.split("/").slice(1)

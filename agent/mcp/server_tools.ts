@@ -7,7 +7,7 @@ import { simplifySchema } from "./schema.ts";
 
 const MAX_DESCRIPTION_LENGTH = 1024;
 
-/** A tool under the MCP server's own name for it, which may be invalid as a name in a model request. */
+/** A tool under the MCP server's own name for it, which may be invalid in a model request. */
 export interface ServerTool extends ToolSpec {
   call(
     client: Client,

@@ -1,4 +1,4 @@
-/** Links servers and skills: creates the `mcp:NAME` skill of a server, and finds the servers that a skill uses. */
+/** Creates a server's `mcp:NAME` skill, and finds the servers that any skill uses. */
 import { join } from "node:path";
 import { shortHash } from "../core/mod.ts";
 import type { Places } from "../fs/mod.ts";
@@ -9,7 +9,7 @@ import type { ServerDefinition } from "./definition.ts";
 /** Matches `mcp__SERVER` or `mcp__SERVER__TOOL`, where TOOL may end in the wildcard `*`. */
 const TOOL_MENTION = /\bmcp__([a-z0-9-]+(?:_[a-z0-9-]+)*)(?:__([\w-]*\*|[\w-]+))?(?![\w-])/gi;
 
-/** A request, by a skill or the model, for the tools of one server. The server may not be configured. */
+/** A request by a skill or the model for the tools of a server, which may not be configured. */
 export interface ServerRequest {
   /** The server's name as the skill or the model wrote it. */
   name: string;
@@ -17,7 +17,7 @@ export interface ServerRequest {
   tools: string[];
   /** Whether the server was also named without a tool, or with a wildcard. */
   wantsAllTools: boolean;
-  /** The URL that the skill declares for the server. It is used only to suggest a `knack mcp add` command. */
+  /** The server's URL as the skill declares it, used only to suggest a `knack mcp add` command. */
   url?: string;
 }
 
@@ -40,7 +40,7 @@ export async function createServerSkill(
   };
 }
 
-/** One request for each server that is named in `texts`, or in the skill's allowed-tools or dependencies. */
+/** One request per server named in `texts`, or in the skill's allowed-tools or dependencies. */
 export function findServerRequests(skill: Skill, texts: readonly string[]): ServerRequest[] {
   const rules = skill.allowedTools?.map((rule) => rule.text) ?? [];
   const matches = [...[...texts, ...rules].join("\n").matchAll(TOOL_MENTION)];
@@ -60,7 +60,6 @@ export function usesMcpServers(skill: Skill, body: string): boolean {
   return findServerRequests(skill, [body]).length > 0;
 }
 
-/** Says that an MCP server is not configured, and gives the command that adds it. */
 export function notConfiguredMessage({ name, url }: Pick<ServerRequest, "name" | "url">): string {
   const add = `knack mcp add ${shellQuote(name)}`;
   const usage = url ? `${add} ${shellQuote(url)}` : `${add} URL, or ${add} -- COMMAND`;

@@ -1,7 +1,7 @@
 /**
- * The transport for an MCP server that runs as a child process. It replaces the SDK's stdio transport,
- * which kills only the process that it started (often just a launcher such as `npx`), and starts
- * every server twice to detect its protocol revision.
+ * The transport for an MCP server that runs as a child process. It replaces the SDK's stdio
+ * transport, which kills only the process that it started (often just a launcher such as `npx`),
+ * and starts every server twice to detect its protocol revision.
  */
 import {
   deserializeMessage,
@@ -15,20 +15,20 @@ import { COMMAND_MARKER_VARIABLE, killMarkedOnExit } from "../exec/mod.ts";
 import { findProgram, stat } from "../fs/mod.ts";
 import type { StdioTarget } from "./launch_config.ts";
 
-/** The limit on one HTTP response, and on a stdio server's output between two messages from knack. */
+/** Limits one HTTP response, and (in characters) a stdio server's output since knack last wrote. */
 export const MAX_RESPONSE_BYTES = 32 * 2 ** 20;
 /** The error for output over {@link MAX_RESPONSE_BYTES}. It follows "The MCP server NAME". */
 export const RESPONSE_TOO_LARGE = `sent more than ${MAX_RESPONSE_BYTES / 2 ** 20} MB at once`;
 
 const MAX_STDERR_CHARACTERS = 8000;
-/** How long to wait for a server to exit after SIGTERM, and for its pipes to close after it exits. */
+/** How long to wait for a server to exit after SIGTERM, and for its pipes to close afterwards. */
 const GRACE_PERIOD_MS = 500;
 const SETSID = "/usr/bin/setsid";
 
-/** A script that kills process group `$1` when its stdin closes, which happens even if knack gets SIGKILL. */
+/** Kills process group `$1` when stdin closes, which happens even if knack gets SIGKILL. */
 const WATCHDOG_SCRIPT = 'read _; kill -s TERM -- "-$1" && sleep 1 && kill -s KILL -- "-$1"';
 
-/** Runs a server in a process group of its own, and exchanges newline-delimited JSON-RPC with it. */
+/** Runs a server in its own process group, and exchanges newline-delimited JSON-RPC with it. */
 export class StdioTransport implements Transport {
   onmessage?: (message: JSONRPCMessage) => void;
   onclose?: () => void;
@@ -36,7 +36,7 @@ export class StdioTransport implements Transport {
   stderr = "";
   /** Do not rename: the SDK recognises a stdio transport by the properties `pid` and `stderr`. */
   pid?: number;
-  /** How the server ended the connection, such as "exited with code 1". Undefined if knack closed it first. */
+  /** What the server did that ended the connection, such as "exited with code 1". */
   closeReason?: string;
   #stdin?: WritableStreamDefaultWriter<Uint8Array>;
   #watchdog?: Deno.ChildProcess;
@@ -90,7 +90,7 @@ export class StdioTransport implements Transport {
     return Promise.resolve();
   }
 
-  /** Kills the server and its descendants synchronously, so that this also works in an `unload` handler. */
+  /** Kills the server's process group synchronously, so this also works in an `unload` handler. */
   close(): Promise<void> {
     if (this.#isClosed) return Promise.resolve();
     this.#isClosed = true;
@@ -110,7 +110,7 @@ export class StdioTransport implements Transport {
       this.#readStderr(child.stderr),
     ]);
     const { code, signal } = await child.status;
-    // A descendant of the server may keep the pipes open, so limit the wait for the remaining output.
+    // A descendant may keep the pipes open, so limit the wait for the remaining output.
     await withTimeout(GRACE_PERIOD_MS, reading);
     this.#closeWithReason(signal ? `was killed by ${signal}` : `exited with code ${code}`);
   }
@@ -149,7 +149,7 @@ export class StdioTransport implements Transport {
   }
 }
 
-/** Sends SIGTERM to a process group, blocks until its leader exits or the grace period ends, then sends SIGKILL. */
+/** Sends SIGTERM, blocks until the leader exits or the grace period ends, then sends SIGKILL. */
 function killProcessGroup(pid: number): void {
   if (!attempt(() => (Deno.kill(-pid, "SIGTERM"), true))) return;
   // Timers do not fire while knack is exiting, so sleep synchronously.
@@ -160,7 +160,7 @@ function killProcessGroup(pid: number): void {
   attempt(() => Deno.kill(-pid, "SIGKILL"));
 }
 
-/** Whether a process exists and is not a zombie. An exited child stays a zombie until the event loop reaps it. */
+/** False for a zombie, which an exited child remains until the event loop reaps it. */
 function isRunning(pid: number): boolean {
   const state = attempt(() =>
     Deno.build.os === "linux"

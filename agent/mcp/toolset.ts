@@ -13,7 +13,7 @@ const USE_SERVER_TOOL = "use_mcp_server";
 export interface McpToolsetOptions extends McpCaller {
   servers: readonly ServerDefinition[];
   getServer(definition: ServerDefinition): Promise<ManagedServer>;
-  /** Whether deny rules and the skill's allowed-tools permit `tool`, or without it, any of the server's tools. */
+  /** Whether deny rules and allowed-tools permit `tool`, or if omitted, any of the server's. */
   isAllowed(query: { server: string; alias?: string; tool?: string }): boolean;
   /** The most tools that the toolset may offer, including `use_mcp_server`. */
   maxTools: number;
@@ -26,7 +26,7 @@ interface Attachment {
   server: ManagedServer;
   /** The SERVER in `mcp__SERVER__TOOL`. It follows the skill's spelling, which can be an alias. */
   namespace: string;
-  /** If false, only the tools that were requested by name are offered. */
+  /** If false, only the tools requested by name are offered. */
   wantsAllTools: boolean;
 }
 
@@ -66,15 +66,16 @@ export class McpToolset {
     });
   }
 
-  /** The current tools. They change when the model adds a server or a server changes its tool list. */
+  /** The list changes when the model adds a server, or a server changes its tools. */
   tools(): Tool[] {
     if (!this.#useServerTool) return [];
     return [this.#useServerTool, ...this.#offeredTools().map((tool) => this.#createTool(tool))];
   }
 
   /**
-   * Connects to a server and adds the requested tools. Returns text for the model, which can be empty:
-   * the server's instructions (the first time only), and the names of its tools that are not offered.
+   * Connects to a server and adds the requested tools. Returns text for the model, which can be
+   * empty: the server's instructions (the first time only), and the names of its tools that are not
+   * offered.
    */
   async addServer(request: ServerRequest, signal: AbortSignal): Promise<string> {
     const { servers, getServer, isAllowed } = this.options;
@@ -93,7 +94,7 @@ export class McpToolset {
     const attachment = existing ?? this.#attach(server, request.name);
     const allowed = this.#allowedTools().filter((it) => it.attachment === attachment);
     const matches = request.tools.map((tool) => allowed.find((it) => hasName(it, tool))?.name);
-    // A skill may use a tool's outdated name. Offer all tools, so that the model can find the new one.
+    // A skill may use a tool's outdated name. Offer all tools, so the model can find the new one.
     attachment.wantsAllTools ||= request.wantsAllTools || matches.includes(undefined);
     const found = matches.filter((it) => it !== undefined);
     this.#requestedNames = [...new Set([...found, ...this.#requestedNames])];
@@ -147,7 +148,7 @@ export class McpToolset {
     });
   }
 
-  /** The requested tools that fit in `maxTools`, kept in the servers' order so that requests stay stable. */
+  /** The requested tools that fit `maxTools`, in the servers' order to keep requests stable. */
   #offeredTools(): AttachedTool[] {
     const requested = this.#requestedNames;
     const wanted = this.#allowedTools().filter(({ attachment, name }) =>
@@ -185,7 +186,7 @@ export class McpToolset {
   }
 }
 
-/** Whether `query` is the server's name for a tool, or the model's name with or without its prefix. */
+/** Whether `query` is the server's name for a tool, or the model's, with or without its prefix. */
 function hasName({ attachment, serverTool, name }: AttachedTool, query: string): boolean {
   return query === serverTool.name || query === name ||
     `mcp__${attachment.namespace}__${query}` === name;

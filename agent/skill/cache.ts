@@ -1,6 +1,7 @@
 /**
- * Caches parsed skills on disk between runs, in one file per skill location. Every lookup still stats
- * the skill's file and folder, and uses an entry only if their stamps match, so no entry is ever stale.
+ * Caches parsed skills on disk between runs, in one file per skill location. Every lookup still
+ * stats the skill's file and folder, and uses an entry only if their stamps match, so no entry is
+ * ever stale.
  */
 import { dirname, join } from "node:path";
 import { attempt } from "../core/mod.ts";
@@ -20,8 +21,9 @@ import { createIndexer } from "./search.ts";
 import type { Skill, SkillOrigin } from "./skill.ts";
 
 /**
- * The entries of a folder that discovery looks for: a SKILL.md, a `.claude-plugin` folder, and Codex's
- * `agents` folder. The cache stores one letter for each that is present, to avoid listing the folder.
+ * The entries of a folder that discovery looks for: a SKILL.md, a `.claude-plugin` folder, and
+ * Codex's `agents` folder. The cache stores one letter for each that is present, to avoid listing
+ * the folder.
  */
 export const FOLDER_FLAGS = { skill: "s", plugin: "p", codex: "c" } as const;
 
@@ -36,12 +38,12 @@ interface CacheFile {
   skills: Record<string, [stamp: string, skill: Skill]>;
 }
 
-/** The caches of all skill locations, for one pass of discovery. Each cache file is read only once. */
+/** The caches of all skill locations, for one pass of discovery. Each file is read only once. */
 export class SkillCache {
   readonly #locations = new Map<string, LocationCache>();
   readonly #programStamp?: string;
 
-  /** @param cacheDir knack's cache folder. Without it, nothing is stored and every skill is parsed. */
+  /** @param cacheDir Without it, nothing is stored and every skill is parsed. */
   constructor(private readonly cacheDir?: string) {
     this.#programStamp = cacheDir && programStamp();
   }
@@ -57,7 +59,6 @@ export class SkillCache {
     return cache;
   }
 
-  /** Writes the cache files that have new or changed entries. */
   save(): void {
     for (const cache of this.#locations.values()) cache.save();
   }
@@ -74,7 +75,8 @@ export class LocationCache {
 
   /**
    * @param file The cache file. Without it, nothing is stored and every skill is parsed.
-   * @param program A file with a different stamp is ignored: another build may parse skills differently.
+   * @param program A file with a different stamp is ignored: another build may parse skills
+   * differently.
    */
   constructor(private readonly file?: string, program = "") {
     this.#used = { program, folders: {}, skills: {} };
@@ -86,7 +88,7 @@ export class LocationCache {
       : { program, folders: {}, skills: {} };
   }
 
-  /** Whether the folder `dir` contains the entry that one of the {@link FOLDER_FLAGS} stands for. */
+  /** Whether `dir` contains the entry that one of the {@link FOLDER_FLAGS} stands for. */
   folderHas(dir: string, flag: string): boolean {
     let flags = this.#folderFlags.get(dir);
     if (flags === undefined) {
@@ -106,12 +108,12 @@ export class LocationCache {
     };
     const stamp = this.file && this.#skillStamp(origin);
     const skill = this.#getOrCompute("skills", origin.path, stamp, parse);
-    // The warnings of a skill with hooks depend on the hooks' scripts, which the stamp does not cover.
+    // A skill's warnings depend on its hooks' scripts, which the stamp does not cover.
     return { ...skill.hooks.length > 0 ? parse() : skill, plugin: origin.plugin };
   }
 
   /**
-   * Writes the cache file if it changed, and deletes the files of locations that no longer exist.
+   * If an entry changed, writes the cache file and deletes those of locations that no longer exist.
    * Errors are ignored, since a missing cache only costs time.
    */
   save(): void {
@@ -129,7 +131,7 @@ export class LocationCache {
     });
   }
 
-  /** Covers every input of {@link readSkill}: the skill's file, its Codex file, and `origin` itself. */
+  /** Covers the inputs of {@link readSkill}, except the scripts that a skill's hooks name. */
   #skillStamp(origin: SkillOrigin): string | undefined {
     const { path, source, prefix, folder, isCommandFile, plugin, shellDisabledReason } = origin;
     const dir = path.slice(0, path.lastIndexOf("/"));
@@ -142,7 +144,7 @@ export class LocationCache {
       .join();
   }
 
-  /** Returns the cached value if its stamp matches. Without a stamp, the value is not cached at all. */
+  /** Returns the cached value if its stamp matches. Without a stamp, nothing is cached. */
   #getOrCompute<Table extends "folders" | "skills">(
     table: Table,
     path: string,
@@ -162,7 +164,8 @@ export class LocationCache {
 
 /**
  * A fingerprint that changes with every write: it includes `ctime`, which no program can set back.
- * Undefined if the path is missing, or changed so recently that another write could get the same `ctime`.
+ * Undefined if the path is missing, or changed so recently that another write could get the same
+ * `ctime`.
  */
 function fileStamp(path: string): string | undefined {
   const info = stat(path);

@@ -8,8 +8,8 @@ import { formatSkillList, type SkillLookup, skillSummary } from "./tool.ts";
 /** The default limit on the total characters in the descriptions of skill tools. */
 export const DEFAULT_CATALOG_BUDGET = 15_000;
 /**
- * The limit on the bytes of all skill tools when not every skill fits. It leaves room in the request
- * for the suggestions that are then added to each message.
+ * The limit on the bytes of all skill tools when not every skill fits. It leaves room for the
+ * suggestions that are then added to each message, and grows with a budget above the default.
  */
 const OVERFLOW_TOOL_BYTES = 14_500;
 /** The bytes that one skill tool adds to a request, besides its name and description. */
@@ -36,8 +36,8 @@ interface CatalogOptions {
 }
 
 /**
- * The skills of one conversation. As many as fit the budget are "direct": each has its own tool. The
- * model reaches the others through `find_skill` and `use_skill`, so no skill is ever dropped.
+ * The skills of one conversation. As many as fit the budget are "direct": each has its own tool.
+ * The model reaches the others through `find_skill` and `use_skill`, so no skill is ever dropped.
  */
 export class SkillCatalog implements SkillLookup {
   /** Every skill, including those that the model may not call. */
@@ -67,8 +67,9 @@ export class SkillCatalog implements SkillLookup {
   }
 
   /**
-   * If not every skill fits, chooses the direct skills again by their relevance to the conversation's
-   * first message. Later calls do nothing, since changing the tools would invalidate prompt caches.
+   * If not every skill fits, chooses the direct skills again by their relevance to the
+   * conversation's first message. Later calls do nothing, since changing the tools would invalidate
+   * prompt caches.
    */
   setFirstMessage(message: string): void {
     if (this.#firstMessage !== undefined) return;
@@ -100,8 +101,8 @@ export class SkillCatalog implements SkillLookup {
   }
 
   /**
-   * Like {@link findSkillsByName}, but an unknown `plugin:name` falls back to `name`. Skills refer to
-   * each other that way, even when they were installed without their plugin.
+   * Like {@link findSkillsByName}, but an unknown `plugin:name` falls back to `name`. Skills refer
+   * to each other that way, even when they were installed without their plugin.
    */
   findByName(name: string, among: readonly Skill[] = this.callable): Skill[] {
     const found = findSkillsByName(name, among);
@@ -112,7 +113,7 @@ export class SkillCatalog implements SkillLookup {
     return among.filter((skill) => skill.name === unprefixed);
   }
 
-  /** A note for the model that lists the skills matching a user's message. Empty if all are direct. */
+  /** A note for the model on the skills that match a message. Empty if all skills are direct. */
   suggestionsFor(message: string): string {
     const matches = this.searchOnlyCount ? this.search(message, RANKED_MATCHES) : [];
     const tools = matches.slice(0, DESCRIBED_MATCHES / 2)
@@ -132,7 +133,7 @@ export class SkillCatalog implements SkillLookup {
     return paths.length > 0 && !this.options.activated?.includes(name);
   }
 
-  /** Sets `direct`: the current direct skills, then all others if they fit, or else the likeliest. */
+  /** Keeps the current direct skills, and adds all others if they fit, or else the likeliest. */
   #chooseDirect(): void {
     const byName = new Map(this.callable.map((skill) => [skill.name, skill]));
     const lookUp = (names: string[]): Skill[] => names.flatMap((name) => byName.get(name) ?? []);
@@ -155,7 +156,8 @@ export class SkillCatalog implements SkillLookup {
    * Takes distinct skills from the front of `queue`, until the next would exceed the character
    * budget, `maxBytes` or the number of tools.
    *
-   * @param exemptCount How many skills at the front already have a tool, and are exempt from `maxBytes`.
+   * @param exemptCount How many skills at the front already have a tool, and are exempt from
+   * `maxBytes`.
    */
   #takeWithinBudget(queue: Skill[], maxBytes: number, exemptCount = 0): Skill[] {
     const { budget, maxTools } = this.options;

@@ -20,7 +20,7 @@ interface CodexSettings {
   servers: RequiredServer[];
 }
 
-/** A missing file gives the defaults. An unreadable file fails closed: only the user can call the skill. */
+/** A missing file gives the defaults. An unreadable one fails closed, and leaves only `/name`. */
 export function readCodexSettings(dir: string, warn: (message: string) => void): CodexSettings {
   const path = `${dir}/${CODEX_FILE}`;
   const defaults = { allowsImplicitInvocation: true, servers: [] };

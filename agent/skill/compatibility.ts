@@ -1,4 +1,4 @@
-/** Warnings about Claude Code features that a skill uses, and that knack lacks or handles differently. */
+/** Warnings about a skill's use of Claude Code features that knack lacks or handles differently. */
 import { join } from "node:path";
 import { attempt } from "../core/mod.ts";
 import { readText } from "../fs/mod.ts";
@@ -9,7 +9,7 @@ import { usesDollarZero } from "./placeholders.ts";
 import { MAX_DESCRIPTION_LENGTH, type Skill } from "./skill.ts";
 import { suggestSpelling } from "./spelling.ts";
 
-/** Unknown fields are ignored, so a typo in one of these names would go unnoticed without a warning. */
+/** Unknown fields are ignored, so a typo in one of these names would otherwise go unnoticed. */
 const SPELL_CHECKED_FIELDS =
   `allowed-tools disallowed-tools disable-model-invocation user-invocable description
   argument-hint arguments when-to-use hooks`.split(/\s+/);
@@ -33,7 +33,7 @@ export function findIncompatibilities(skill: Skill, document: MarkdownDocument):
 
 /** The incompatibilities of a skill and its plugin, as notices to show when the skill is used. */
 export function compatibilityNotices({ name, model, incompatibilities, plugin }: Skill): string[] {
-  // Leave out the warning about a model alias: the run asks the endpoint and reports the real result.
+  // Omit the warning about a model alias: the run asks the endpoint and reports the real result.
   const aliasWarning = checkModel(model);
   const messages = incompatibilities.map(({ message }) => message)
     .filter((message) => message !== aliasWarning);

@@ -20,6 +20,6 @@ export interface SkillContext {
   run(command: SkillCommand, signal: AbortSignal): Promise<CommandResult>;
   /** Whether `read_file` would read this real path without asking the user. */
   canReadWithoutApproval(path: string): boolean;
-  /** Shows a message to the user. */
+  /** Shows a message to the user, not to the model. */
   notice(text: string): void;
 }

@@ -10,7 +10,6 @@ import { findSkillOrigins, type SkippedSkill } from "./scan.ts";
 import type { Skill, SkillOrigin } from "./skill.ts";
 import { suggestSpelling } from "./spelling.ts";
 
-/** What {@link discoverSkills} found. */
 export interface DiscoveryResult {
   /** In order of precedence, with unique names and tool names. */
   skills: Skill[];
@@ -74,7 +73,7 @@ export function discoverSkills(
   return { skills: assignToolNames(skills), skipped, plugins: enabledPlugins(locations), warnings };
 }
 
-/** The setting that Claude Code or Codex has for a skill, by its path, its name or its folder's name. */
+/** Claude Code's or Codex's setting for a skill, found by its path, name or folder name. */
 function findOverride(
   { path, name, folder }: Skill,
   overrides: Record<string, HostOverride> = {},

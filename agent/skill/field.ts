@@ -6,7 +6,7 @@ export interface FrontmatterField {
   key: string;
   /** The number of the line in the file on which the field starts. */
   line: number;
-  /** The parsed value. Every scalar is a string, so `name: 1.10` and `version: 010` are unchanged. */
+  /** Every scalar is parsed as a string, so `name: 1.10` and `version: 010` are unchanged. */
   value: unknown;
   /** The source text after the colon, for values that YAML misreads or cannot parse. */
   raw: string;
@@ -33,17 +33,17 @@ export function fieldItems(field: FrontmatterField | undefined): string[] {
     .split(/(?:^|\n\s*)- /).map(recoverScalar).filter(Boolean);
 }
 
-/** Whether a field has any value other than `false`, `no`, `off` or `0`. False if it is missing. */
+/** Whether a field has any value that {@link isFieldFalse} does not match. False if missing. */
 export function isFieldTrue(field: FrontmatterField | undefined): boolean {
   return !!fieldText(field) && !isFieldFalse(field);
 }
 
-/** Whether a field's value is `false`, `no`, `off` or `0`. False if the field is missing. */
+/** Whether a field's first word is `false`, `no`, `off` or `0`. False if the field is missing. */
 export function isFieldFalse(field: FrontmatterField | undefined): boolean {
   return FALSE_WORD.test(fieldText(field));
 }
 
-/** Reads source text as a string without YAML: joins its lines, and drops `|`, `>` or outer quotes. */
+/** Reads a string without YAML: joins its lines, and drops `|`, `>` or outer quotes. */
 export function recoverScalar(raw: string): string {
   const lines = raw.trim().replace(/^[>|][+-]?\n/, "").split("\n");
   const text = lines.map((line) => line.trim()).join(" ").trim();

@@ -1,6 +1,6 @@
 /**
- * Splits a Markdown file into YAML frontmatter and body. Many published skills have invalid YAML, so
- * frontmatter that fails to parse as a whole is recovered field by field.
+ * Splits a Markdown file into YAML frontmatter and body. Many published skills have invalid YAML,
+ * so frontmatter that fails to parse as a whole is recovered field by field.
  */
 import type { Mapping } from "../fs/mod.ts";
 import {
@@ -24,7 +24,7 @@ export interface Diagnostic {
 
 /** A parsed Markdown file: a SKILL.md, a command file or a rule file. */
 export interface MarkdownDocument {
-  /** The frontmatter's fields, with keys normalized to kebab-case. Undefined without frontmatter. */
+  /** The fields, with keys normalized to kebab-case. Undefined without frontmatter. */
   fields?: Map<string, FrontmatterField>;
   body: string;
   /** The line number at which the body starts. */
@@ -43,19 +43,19 @@ const MALFORMED_OPENING =
 const CLOSING = /^(?:---+|\.\.\.)[ \t]*$\n?/m;
 /** Ends frontmatter that was opened with a code fence. */
 const FENCE_CLOSING = /^(?:---\n)?(?:```|---)[ \t]*$\n?/m;
-/** Ends frontmatter that is never closed: a blank line before text that is not a field, or the end. */
+/** Ends unclosed frontmatter: a blank line before text that is not a field, or the file's end. */
 const IMPLICIT_END = /\n\n(?![\w-]+:|\s)|$/;
 /** Captures a line's indentation, its key, and the text after the colon. */
 const KEY_LINE = /^([ \t]*)["']?([A-Za-z][\w-]{0,63})["']?[ \t]*:(?!\/\/)(.*)$/s;
-/** A `key: value` line whose value is a bare, double-quoted or single-quoted string with no escapes. */
+/** A `key: value` line whose value is a bare or quoted string with no escapes. */
 const SIMPLE_FIELD =
   /^([a-z][a-z-]{0,63}): +(?:([\p{L}\p{N}][^\p{C}]*)|"([^"\\\p{C}]*)"|'([^'\p{C}]*)')$/u;
-/** Losing one of these fields would give a skill more rights, so recovery finds them at any indent. */
+/** Losing one of these would give a skill more rights, so recovery finds them at any indent. */
 const RESTRICTING_KEY = /^((dis)?allowed-tools|disable-model-invocation|user-invocable)$/;
 
 /**
- * Parses a Markdown text with LF line endings. Syntax errors are reported in `problems`. Throws only
- * if the frontmatter exceeds the limit on its size or on YAML aliases.
+ * Parses a Markdown text with LF line endings. Syntax errors are reported in `problems`. Throws
+ * only if the frontmatter exceeds the limit on its size or on YAML aliases.
  */
 export function parseFrontmatter(text: string): MarkdownDocument {
   const validOpening = OPENING.exec(text)?.[0];
@@ -172,7 +172,7 @@ function parseYamlFields(lines: string[], firstLine: number, problems: Diagnosti
   return fields;
 }
 
-/** Resolves a duplicate key. The first field wins, unless the second restricts the skill further. */
+/** Of two fields with one key, the first wins unless the second restricts the skill further. */
 function mergeDuplicate(
   key: string,
   first: FrontmatterField,

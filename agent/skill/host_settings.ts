@@ -1,6 +1,6 @@
 /**
- * Reads the settings of other hosts, meaning other programs that run skills (Claude Code and Codex),
- * as far as they concern skills, plugins and instruction files.
+ * Reads the settings of other hosts, meaning other programs that run skills (Claude Code and
+ * Codex), as far as they concern skills, plugins and instruction files.
  */
 import { join } from "node:path";
 import { attempt } from "../core/mod.ts";
@@ -33,7 +33,7 @@ export interface HostOverride {
 export interface HostSettings {
   /** From `enabledPlugins`, keyed by `name@marketplace`. */
   plugins: Record<string, HostOverride>;
-  /** The ids of the plugins that a project's settings file enabled, and that were not already on. */
+  /** The ids of the plugins that a project's settings enabled, and that were not already on. */
   projectPlugins: string[];
   /** Keyed by a skill's name, or by the real path of its SKILL.md. */
   skills: Record<string, HostOverride>;
@@ -45,7 +45,7 @@ export interface HostSettings {
   warnings: string[];
 }
 
-/** Reads Codex's config and then Claude Code's settings files. A later file overrides an earlier one. */
+/** Reads Codex's config, then Claude Code's settings. A later file overrides an earlier one. */
 export function readHostSettings(places: Places): HostSettings {
   const settings: HostSettings = {
     plugins: {},
@@ -86,7 +86,7 @@ export function readHostSettings(places: Places): HostSettings {
   return settings;
 }
 
-/** Warnings about the Claude Code settings that knack ignores and that a user might be relying on. */
+/** Warnings about the Claude Code settings that knack ignores but a user might rely on. */
 function describeIgnoredSettings(
   { hooks, permissions, disableAllHooks, claudeMd }: Mapping,
 ): string[] {
@@ -106,8 +106,8 @@ function describeIgnoredSettings(
 }
 
 /**
- * Reads the `[[skills.config]]` tables of Codex's config.toml. This is not a TOML parser: it expects
- * one key per line, which is how Codex writes them.
+ * Reads the `[[skills.config]]` tables of Codex's config.toml. This is not a TOML parser: it
+ * expects one key per line, which is how Codex writes them.
  */
 function readCodexOverrides(places: Places): Record<string, HostOverride> {
   const file = join(places.codex, "config.toml");

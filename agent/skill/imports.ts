@@ -17,7 +17,6 @@ const CODE_SPAN = /(?<!`)(`+)(?!`).*?(?<!`)\1(?!`)/g;
 const BLOCK_COMMENT = /^[ \t]*<!--(?:(?!-->|<!--)[^]){0,20000}-->[ \t]*$\n?/gm;
 const MENTION = /(?<=^|[\s(*])@((?:\\ |[^\s`"<>]){1,1000})/g;
 
-/** What reading an import needs from the session: the permission check, and a way to warn the user. */
 export type ImportContext = Pick<SkillContext, "places" | "canReadWithoutApproval" | "notice">;
 
 /** Removes HTML comments that are on lines of their own, except inside fenced code blocks. */
@@ -28,9 +27,9 @@ export function stripHtmlComments(text: string): string {
 }
 
 /**
- * Finds the `@path` imports in a Markdown text, outside code. `files` has their real paths. A mention
- * that is not a file is assumed to be a user name or a package and is ignored, unless it ends in
- * `.md`: those are returned in `missing`.
+ * Finds the `@path` imports in a Markdown text, outside code. `files` has their real paths. A
+ * mention that is not a file is assumed to be a user name or a package and is ignored, unless it
+ * ends in `.md`: those are returned in `missing`.
  *
  * @param dirs The folders that a relative path is resolved against, in order.
  */

@@ -1,4 +1,4 @@
-/** Lists the folders to search for skills: knack's, those of Claude Code, Cursor and Codex, and plugins. */
+/** Lists the skill folders of knack, Claude Code, Cursor and Codex, and those of plugins. */
 import { join } from "node:path";
 import { attempt } from "../core/mod.ts";
 import {
@@ -103,7 +103,7 @@ export function pluginLocations(
   ];
 }
 
-/** Other hosts' settings do not apply to managed or bundled skills, nor their overrides to plugins. */
+/** Other hosts' settings skip managed and bundled skills. Their overrides also skip plugins. */
 function applyHostSettings(
   location: SkillLocation,
   { skills, shellDisabledReason }: HostSettings,
@@ -118,8 +118,8 @@ function applyHostSettings(
 }
 
 /**
- * Returns `location`, followed by the locations of the plugins directly inside it. Any subfolder with
- * a plugin manifest is a plugin, without having to be installed.
+ * Returns `location`, followed by the locations of the plugins directly inside it. Any subfolder
+ * with a plugin manifest is a plugin, without having to be installed.
  */
 function withNestedPlugins(
   location: SkillLocation,
@@ -177,7 +177,7 @@ function installedPluginLocations(
   return [...unreadable, ...locations];
 }
 
-/** Reads Claude Code's local copy of a marketplace. Errors are ignored, since entries are optional. */
+/** Reads Claude Code's copy of a marketplace. Errors are ignored, since entries are optional. */
 function readMarketplaceEntries(marketplace: string, claudeDir: string): Mapping[] {
   const known = readJsonMapping(join(claudeDir, "plugins/known_marketplaces.json"), () => {});
   const dir = asStrings(asMapping(known[marketplace]).installLocation)[0] ??

@@ -38,6 +38,7 @@ export {
 export { assignToolNames, findSkillsByName, isFreeToolName } from "./names.ts";
 export {
   MARKETPLACE_MANIFEST,
+  type Plugin,
   PLUGIN_MANIFEST,
   type PluginContents,
   readMarketplace,

@@ -7,9 +7,9 @@ import type { Skill } from "./skill.ts";
 const VALID_TOOL_NAME = /^[a-zA-Z_][a-zA-Z0-9_-]{0,63}$/;
 
 /**
- * Finds the skills that a name refers to. Tries the full name, the tool name, the folder's name, and
- * the last segments of a name, and stops at the first that matches. Several results mean that the
- * name is ambiguous.
+ * Finds the skills that a name refers to. Tries the full name, the tool name, the folder's name,
+ * and the last segments of a name, and stops at the first that matches. Several results mean that
+ * the name is ambiguous.
  */
 export function findSkillsByName(name: string, skills: readonly Skill[]): Skill[] {
   const matchers: ((skill: Skill) => boolean)[] = [
@@ -25,8 +25,9 @@ export function findSkillsByName(name: string, skills: readonly Skill[]): Skill[
 }
 
 /**
- * A second name for a skill whose plugin lies in a skills folder: the name that it would have if the
- * plugin's folders were plain categories, such as `clone:skills:job`. For other skills, `skill.name`.
+ * A second name for a skill whose plugin lies in a skills folder: the name that it would have if
+ * the plugin's folders were plain categories, such as `clone:skills:job`. For other skills,
+ * `skill.name`.
  */
 export function nameFromFolders({ name, dir, plugin, source }: Skill): string {
   if (!plugin || source === "plugin" || dir === plugin.root) return name;
@@ -42,8 +43,8 @@ export function isFreeToolName(name: string): boolean {
 }
 
 /**
- * Sets a unique `toolName` on each skill, in place, and returns `skills`. That is the skill's name if
- * it is valid and free, and otherwise a sanitized name, with a checksum suffix if necessary.
+ * Sets a unique `toolName` on each skill, in place, and returns `skills`. That is the skill's name
+ * if it is valid and free, and otherwise a sanitized name, with a checksum suffix if necessary.
  *
  * @param reserved The names of other tools, which no skill may take.
  */

@@ -1,4 +1,4 @@
-/** The placeholders in a skill's body, such as `$ARGUMENTS` and `${CLAUDE_SKILL_DIR}`, and their values. */
+/** The values of a skill's placeholders, such as `$ARGUMENTS` and `${CLAUDE_SKILL_DIR}`. */
 import { splitWords } from "../shell/mod.ts";
 import type { SkillContext } from "./context.ts";
 import type { Skill } from "./skill.ts";
@@ -20,9 +20,9 @@ const MONEY_AMOUNT = /(?<!\\)\$(?:\d[.,]?\d|\d[KMB]\b|\[?[XY]\b)/g;
 /** The session's values for placeholders such as `${CLAUDE_PROJECT_DIR}`. */
 export type PlaceholderContext = Pick<SkillContext, "places" | "sessionId" | "dataDir">;
 
-/** Whether the body contains `$0` outside lines of awk or shell code that give it another meaning. */
+/** Whether the body has `$0` outside lines of awk or shell code that give it another meaning. */
 export function usesDollarZero(body: string): boolean {
-  // Discovery runs this on every body, so try a fast substring search before the regular expressions.
+  // Discovery runs this on every body, so try a fast substring search first.
   return (body.includes("$0") || body.includes("${0}")) &&
     body.split("\n").some((line) => DOLLAR_ZERO.test(line) && !CODE_LINE.test(line));
 }
@@ -43,12 +43,11 @@ export function detectFirstArgumentIndex(
   return takesArguments || !isAboutMoney ? 0 : undefined;
 }
 
-/** A placeholder without its `$` and braces. */
 function placeholderName(placeholder: string): string {
   return placeholder.replace(/^\$?\{?|\}$/g, "");
 }
 
-/** The value of a placeholder for a folder or the session id. Undefined for any other placeholder. */
+/** The value of a folder or session id placeholder. Undefined for any other placeholder. */
 export function variableValue(
   placeholder: string,
   skill: Skill,

@@ -21,7 +21,7 @@ export const MARKETPLACE_MANIFEST = ".claude-plugin/marketplace.json";
 
 const VALID_PLUGIN_NAME = /^[\p{L}\p{N}][\p{L}\p{N}_.-]*$/u;
 
-/** The plugin components that knack does not load: each one's manifest key and default path, if any. */
+/** The components that knack does not load: each one's manifest key and default path, if any. */
 const UNSUPPORTED_COMPONENTS: Record<string, string | undefined> = {
   agents: "agents",
   workflows: "workflows",
@@ -43,7 +43,7 @@ export interface Plugin {
   hooks: Hook[];
   /** The manifest's `mcpServers`, unparsed: a path, a mapping, or a list of those. */
   mcpServers?: unknown;
-  /** Whether the project contains or enabled the plugin, so that the user may never have reviewed it. */
+  /** Whether the project contains or enabled the plugin, which the user may not have reviewed. */
   fromProject: boolean;
   warnings: string[];
 }
@@ -62,8 +62,8 @@ export interface PluginContents {
 type Warn = (message: string) => void;
 
 /**
- * Reads the plugin in the real path `root`. The manifest is optional, and any problem becomes one of
- * the plugin's `warnings`.
+ * Reads the plugin in the real path `root`. The manifest is optional, and any problem becomes one
+ * of the plugin's `warnings`.
  *
  * @param entry The plugin's entry in its marketplace, or `{}`.
  */
@@ -97,7 +97,7 @@ export function readPlugin(root: string, entry: Mapping, fromProject: boolean): 
   return { plugin, manifest, skills, commands };
 }
 
-/** A marketplace entry adds to the manifest's components, and overrides the manifest's other keys. */
+/** A marketplace entry adds to the manifest's components, and overrides its other keys. */
 function mergeEntry(manifest: Mapping, entry: Mapping): Mapping {
   const merged = { ...manifest, ...entry };
   for (const key of ["skills", "commands", "hooks", "mcpServers"]) {
@@ -106,7 +106,7 @@ function mergeEntry(manifest: Mapping, entry: Mapping): Mapping {
   return merged;
 }
 
-/** Resolves a path from the manifest. Warns and returns undefined if it is missing or escapes `root`. */
+/** Resolves a manifest's path. Warns and returns undefined if it is missing or escapes `root`. */
 function resolveComponentPath(
   root: string,
   key: string,
@@ -120,7 +120,7 @@ function resolveComponentPath(
   return exists(path) ? path : void warn(`its ${key} path ${declared} does not exist.`);
 }
 
-/** `skills/` and the folders that the manifest lists. Without either, the root may be a single skill. */
+/** `skills/` and the manifest's `listed` folders. Without either, the root may be one skill. */
 function skillFolders(root: string, listed: string[], { source }: Mapping): string[] {
   // Several plugins can share a marketplace's root folder. Each then has only the skills it lists.
   if (listed.length > 0 && (source === "./" || source === ".")) return listed;
@@ -129,7 +129,7 @@ function skillFolders(root: string, listed: string[], { source }: Mapping): stri
   return isSingleSkill ? [root] : [...new Set([defaultDir, ...listed])];
 }
 
-/** Parses the manifest's `commands`: a path, a list of paths, or a mapping of names to `{source}`. */
+/** Parses a manifest's `commands`: a path, a list of paths, or names mapped to `{source}`. */
 function commandPaths(value: unknown, warn: Warn): string[] {
   const named = [value].flat().flatMap((item) => Object.entries(asMapping(item)));
   const sources = named.flatMap(([name, command]) => {
@@ -161,8 +161,9 @@ function findUnsupportedComponents(root: string, manifest: Mapping): string[] {
 }
 
 /**
- * Reads the marketplace in `dir`. `entries` has one mapping per plugin, and is empty without a valid
- * marketplace file. `base` is the folder in which an entry's `source` is looked up if it is a bare name.
+ * Reads the marketplace in `dir`. `entries` has one mapping per plugin, and is empty without a
+ * valid marketplace file. `base` is the folder in which an entry's `source` is looked up if it is a
+ * bare name.
  */
 export function readMarketplace(dir: string, warn: Warn): { entries: Mapping[]; base: string } {
   const { plugins, metadata } = readJsonMapping(join(dir, MARKETPLACE_MANIFEST), warn);

@@ -20,7 +20,7 @@ import { MAX_DESCRIPTION_LENGTH, type Skill, type SkillOrigin } from "./skill.ts
 const MAX_FILE_BYTES = 2 ** 20;
 const VALID_NAME = /^[\p{L}\p{N}_][\p{L}\p{N}\p{M}_.:-]{0,127}$/u;
 
-/** Records a warning at the line of the frontmatter field `key`, or at line 1 without that field. */
+/** Records a warning at the line of the field `key`, or at line 1 without that field. */
 type WarnAt = (message: string, key?: string) => void;
 
 /**
@@ -89,7 +89,7 @@ export function readSkill(origin: SkillOrigin): { skill: Skill; document: Markdo
   return { skill, document };
 }
 
-/** Falls back to the folder's name for a missing or invalid name, and to the body for a description. */
+/** A missing or invalid name falls back to the folder's, and a missing description to the body. */
 function readNameAndDescription(
   origin: SkillOrigin,
   { fields, body }: MarkdownDocument,

@@ -1,6 +1,7 @@
 /**
  * Renders a skill's body: substitutes placeholders, runs inline shell and appends `@path` imports.
- * Substituted text is not scanned again for placeholders or commands, so an argument cannot inject any.
+ * Substituted text is not scanned again for placeholders or commands, so an argument cannot inject
+ * any.
  */
 import { errorMessage } from "../core/mod.ts";
 import { formatCommandResult } from "../exec/mod.ts";
@@ -16,7 +17,7 @@ import {
 import type { Skill } from "./skill.ts";
 
 const CODE_SPAN = /(`+)(?!`)(.*?[^`])\1(?!`)/g;
-/** A fenced code block whose opening fence is followed by `!`. An unclosed block runs to the end. */
+/** A code block whose opening fence is followed by `!`. An unclosed block runs to the end. */
 const SHELL_BLOCK = /^[ \t]*(`{3,})![ \t]*\n([^]*?)(?:\n[ \t]*\1`*[ \t]*$|(?![^]))/gm;
 /** Temporarily replaces each `\$`, so that substitution skips it. */
 const ESCAPED_DOLLAR = "\0";
@@ -70,7 +71,7 @@ export function expandHookCommand(
   });
 }
 
-/** Substitutes the placeholders in an inline command, quoted so that no argument can inject syntax. */
+/** Substitutes an inline command's placeholders, quoted so that no argument can inject syntax. */
 function expandInlineCommand(
   command: string,
   skill: Skill,
@@ -140,7 +141,7 @@ export async function renderBody(
   context: SkillContext,
   signal: AbortSignal,
 ): Promise<string> {
-  // Only the text between the commands is searched for imports, so a command's output cannot add any.
+  // Imports come from the prose and the arguments substituted into it, never from command output.
   const prose: string[] = [];
   let rendered = "";
   let position = 0;
@@ -163,8 +164,8 @@ export async function renderBody(
 }
 
 /**
- * Whether the skill declares arguments and got some, but no placeholder in its body uses them. For a
- * skill that declares none, `args` only repeats the task, which the subagent gets anyway.
+ * Whether the skill declares arguments and got some, but no placeholder in its body uses them. For
+ * a skill that declares none, `args` only repeats the task, which the subagent gets anyway.
  */
 function hasUnusedArguments(body: string, skill: Skill, args: string): boolean {
   if (!args || (!skill.argumentHint && skill.argumentNames.length === 0)) return false;

@@ -1,4 +1,4 @@
-/** Keyword search over skills, ranked with BM25. Handles Chinese, Japanese and Korean (CJK) text too. */
+/** Keyword search over skills, ranked with BM25. CJK means Chinese, Japanese and Korean. */
 
 const STOP_WORDS = new Set(
   `a about all also am an and any are as at be been but by can could do does for from get got has have
@@ -11,7 +11,7 @@ const CJK = "\\u3040-\\u30ff\\u3400-\\u9fff\\uac00-\\ud7af";
 const WORD = new RegExp(`[${CJK}]+|[a-z0-9\\u00c0-\\u1fff]+[+#]*`, "g");
 const STARTS_WITH_CJK = new RegExp(`^[${CJK}]`);
 
-/** A crude English stemmer. The stems need not be words, since queries and skills are stemmed alike. */
+/** A crude English stemmer. Stems need not be words: queries and skills are stemmed alike. */
 function stem(word: string): string {
   if (word.length < 4) return word;
   return word.replace(/ies$/, "y").replace(/([^su])s$/, "$1")
@@ -22,7 +22,7 @@ function stem(word: string): string {
     .replace(/(?<=.{3})[ey]$/, "").replace(/(?<=.{2})([^ls])\1$/, "$1");
 }
 
-/** A word's stem, or nothing for a stop word. A run of CJK characters gives its unigrams and bigrams. */
+/** A word's stem, or nothing for a stop word. A run of CJK gives its unigrams and bigrams. */
 function wordTerms(word: string): string[] {
   if (!STARTS_WITH_CJK.test(word)) return STOP_WORDS.has(word) ? [] : [stem(word)];
   return [...word].flatMap((char, i) => i ? [char, word[i - 1] + char] : [char]);
@@ -37,7 +37,7 @@ export function searchTerms(text: string): string[] {
   return tokenize(text).flatMap(wordTerms);
 }
 
-/** Groups of synonyms. A query that has one word of a group also matches the group's other words. */
+/** A query that has one word of a comma-separated group also matches the group's other words. */
 const SYNONYMS = `powerpoint pptx slides deck presentation, excel xlsx spreadsheet, word docx,
   kubernetes k8s, javascript js, typescript ts, python py, bash sh shell, c# csharp dotnet, go golang,
   sql postgres mysql sqlite database, chart graph plot visualization, diagram illustration figure,
@@ -55,7 +55,6 @@ const LANGUAGE_BY_SCRIPT: [RegExp, string][] = [
   [/[\u3400-\u9fff]/, "chinese"],
 ];
 
-/** The metadata by which a skill is indexed. */
 interface Searchable {
   name: string;
   description: string;
@@ -132,7 +131,7 @@ export function bestMatches(entries: readonly string[], query: string, count: nu
   return [...new Set(interleaved)].slice(0, count);
 }
 
-/** A query's clauses, with neighbours merged to stay within the limit. Empty if there is only one. */
+/** A query's clauses, with neighbours merged to fit the limit. Empty if there is only one. */
 function splitClauses(query: string): string[] {
   const clauses = query.split(CLAUSE_BOUNDARY)
     .filter((clause) => searchTerms(clause).length >= MIN_CLAUSE_TERMS);
@@ -165,7 +164,7 @@ function parseQuery(query: string): ParsedQuery {
   return { weights, prefixes: [...new Set(prefixes)] };
 }
 
-/** Maps each matched term to its weighted, length-normalized frequency in each entry, by entry index. */
+/** For each matched term, its weighted, length-normalized frequency by entry index. */
 type TermFrequencies = Map<string, Map<number, number>>;
 
 function findTermFrequencies(

@@ -6,8 +6,8 @@ import type { Diagnostic } from "./frontmatter.ts";
 import type { Plugin } from "./plugin.ts";
 
 /**
- * The kind of place that a skill came from. `managed`: a system-wide folder. `flag`: a path given on
- * the command line or to the library. `personal`: the user's home folder. `command`: a file in
+ * The kind of place that a skill came from. `managed`: a system-wide folder. `flag`: a path given
+ * on the command line or to the library. `personal`: the user's home folder. `command`: a file in
  * `.claude/commands`. `mcp`: generated for an MCP server.
  */
 export type SkillSource =
@@ -27,9 +27,9 @@ export interface SkillOrigin {
   source: SkillSource;
   /** Goes before the skill's name: its plugin and category folders, each followed by a colon. */
   prefix?: string;
-  /** The name of the skill's folder or command file, as it was listed, before resolving a symlink. */
+  /** The name of the skill's folder or command file, before any symlink is resolved. */
   folder?: string;
-  /** Whether the skill is a single Markdown file with no folder of its own, as in `.claude/commands`. */
+  /** Whether the skill is one Markdown file with no folder, as in `.claude/commands`. */
   isCommandFile?: boolean;
   plugin?: Plugin;
   /** Set if the skill's inline shell commands must not run. A full sentence that says why. */
@@ -55,7 +55,7 @@ export interface Skill extends SkillOrigin {
   /** What belongs to the skill: `dir`, or only the file itself for a command file. */
   root: string;
   pluginRoot?: string;
-  /** From `allowed-tools`: the only tools that the skill may use. Undefined means no restriction. */
+  /** The only tools that the skill may use. Undefined means no restriction. */
   allowedTools?: PermissionRule[];
   disallowedTools?: PermissionRule[];
   /** Whether the model may call the skill. */

@@ -1,4 +1,4 @@
-/** The tools that call skills: one per skill, plus `find_skill` and `use_skill` for large catalogs. */
+/** The tools that call skills: one per skill, and `find_skill` and `use_skill` for the rest. */
 import * as z from "zod";
 import {
   type CallContext,
@@ -39,7 +39,7 @@ export interface SkillLookup {
   findByName(name: string): Skill[];
 }
 
-/** A skill's `description` and `when_to_use` on one line: the text by which the model chooses it. */
+/** A skill's `description` and `when_to_use` on one line, by which the model chooses it. */
 export function skillSummary(
   { description, whenToUse }: Skill,
   limit = MAX_DESCRIPTION_LENGTH,
@@ -47,7 +47,7 @@ export function skillSummary(
   return oneLine(`${description} ${whenToUse}`, limit);
 }
 
-/** Lists skills for the model as `- name: summary` lines, each summary cut to `limit` characters. */
+/** Lists skills as `- name: summary` lines, with each summary cut to `limit` characters. */
 export function formatSkillList(skills: readonly Skill[], limit?: number): string {
   return skills.map((skill) => `- ${skill.name}: ${skillSummary(skill, limit)}`).join("\n");
 }
@@ -111,7 +111,7 @@ export function createSkillTool(skill: Skill, runSkill: SkillRunner): Tool {
   };
 }
 
-/** Creates `find_skill` and `use_skill`, in that order. They reach skills that have no tool of their own. */
+/** Creates `find_skill` and `use_skill`, in that order, for skills with no tool of their own. */
 export function createSkillSearchTools(skills: SkillLookup, runSkill: SkillRunner): Tool[] {
   return [
     toolFromSchema({
@@ -141,7 +141,7 @@ export function createSkillSearchTools(skills: SkillLookup, runSkill: SkillRunne
   ];
 }
 
-/** Returns the one skill with this name. Otherwise throws an error that lists the closest matches. */
+/** Returns the one skill with this name, or throws an error that lists the closest matches. */
 export function requireSkill(skills: SkillLookup, name: string): Skill {
   const found = skills.findByName(name);
   if (found.length === 1) return found[0];

@@ -4,9 +4,9 @@
  * npm's `yaml` is used instead of `@std/yaml` and `@std/front-matter`, which are published only on
  * JSR, while the build uses only npm's registry. To swap it, change the import in deno.json and
  * rewrite the two functions below with `@std/yaml`'s `parse` and `stringify`. Keep the failsafe
- * schema, merge keys and the limit on aliases; tests/skill/read_test.js and recovery_test.js are the
- * tests to run. frontmatter.ts would stay, because it also recovers malformed frontmatter, which
- * `@std/front-matter` rejects.
+ * schema, merge keys and the limit on aliases; tests/skill/read_test.js and recovery_test.js are
+ * the tests to run. frontmatter.ts would stay, because it also recovers malformed frontmatter,
+ * which `@std/front-matter` rejects.
  */
 import { parseDocument, stringify } from "yaml";
 import { isMapping, type Mapping } from "../fs/mod.ts";

@@ -36,13 +36,15 @@ const ROUNDS = Number(flags.rounds);
 /** `deno task` runs in the repository, and puts the folder that the user was in into INIT_CWD. */
 const userPath = (path: string): string => resolve(Deno.env.get("INIT_CWD") ?? ".", path);
 const checkouts = flags.skills && userPath(flags.skills);
-const other = flags.against && userPath(flags.against);
-const real = checkouts ? publicSkills(checkouts) : [];
+const otherBundle = flags.against && userPath(flags.against);
+const publicSamples = checkouts ? publicSkills(checkouts) : [];
 const harness = new BenchmarkHarness();
 
 function sampleSkills(count: number): SampleSkill[] {
   if (!checkouts) return generateSkills(count);
-  return count <= real.length ? real.slice(0, count) : repeatSkills(checkouts, real, count);
+  return count <= publicSamples.length
+    ? publicSamples.slice(0, count)
+    : repeatSkills(checkouts, publicSamples, count);
 }
 
 const projects = new Map<number, string>();
@@ -79,17 +81,17 @@ async function start(): Promise<void> {
     target,
     project: projectWith(count!),
     runs: [] as TurnMeasurements[],
-    others: [] as number[],
+    otherWaits: [] as number[],
   }));
   const [empties, versions, colds]: number[][] = [[], [], []];
   // Two uncounted rounds warm Deno's code cache, the page cache and the skill cache.
   for (let round = -2; round < ROUNDS; round++) {
-    for (const { project, runs, others } of sizes) {
+    for (const { project, runs, otherWaits } of sizes) {
       const [empty, version] = [await harness.timeEmpty(), await harness.timeVersion()];
       const run = await harness.turn(project, PROMPT);
-      const theirs = other && await harness.turn(project, PROMPT, [], other);
+      const otherRun = otherBundle && await harness.turn(project, PROMPT, [], otherBundle);
       if (round < 0) continue;
-      if (theirs) others.push(theirs.arrivals[0].wait);
+      if (otherRun) otherWaits.push(otherRun.arrivals[0].wait);
       empties.push(empty);
       versions.push(version);
       runs.push(run);
@@ -101,10 +103,10 @@ async function start(): Promise<void> {
   }
 
   printTime("`--version`", median(versions), empties, 2);
-  for (const { count, target, runs, others } of sizes) {
+  for (const { count, target, runs, otherWaits } of sizes) {
     const waits = runs.map((run) => run.arrivals[0].wait);
     printTime(`first request, ${count} skills`, median(waits), empties, target);
-    if (other) printTime("the same, in the other bundle", median(others), empties);
+    if (otherBundle) printTime("the same, in the other bundle", median(otherWaits), empties);
   }
   printTime("first request, 1000 skills, cold", median(colds), empties);
   printAmount(
@@ -124,7 +126,7 @@ async function step(): Promise<void> {
     name: "bash",
     input: { command: `echo ${at}` },
   }));
-  const bundles = [BUNDLE, ...other ? [other] : []];
+  const bundles = [BUNDLE, ...otherBundle ? [otherBundle] : []];
   const runs = bundles.map((): ReceivedRequest[][] => []);
   const empties: number[] = [];
   for (let round = 0; round < 3; round++) {
@@ -152,13 +154,13 @@ async function search(): Promise<void> {
     const requests = JSON.parse(Deno.readTextFileSync(file));
     const { described, missed, largestBytes } = await scoreSearch(
       harness,
-      projectWith(real.length),
-      real,
+      projectWith(publicSamples.length),
+      publicSamples,
       requests,
     );
     const found = requests.length - missed.length;
     printRow(
-      `${figure}, of ${real.length} skills`,
+      `${figure}, of ${publicSamples.length} skills`,
       `${found} of ${requests.length} (${described} with descriptions; up to ${largestBytes} bytes)`,
       "at least 90%",
       found >= 0.9 * requests.length,

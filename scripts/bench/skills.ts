@@ -1,4 +1,4 @@
-/** Skills for the benchmark: public ones from a folder of checkouts, or generated ones of similar size. */
+/** Skills for the benchmark: public ones from checkouts, or generated ones of similar size. */
 import { basename, dirname, join } from "node:path";
 import { listDir, walkAllFiles } from "../../agent/fs/mod.ts";
 

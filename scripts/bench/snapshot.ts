@@ -4,6 +4,7 @@ import { join } from "node:path";
 import { findPlaces, removeTree } from "../../agent/fs/mod.ts";
 import { parseShellLine } from "../../agent/shell/mod.ts";
 import { UndoHistory } from "../../agent/snapshot/mod.ts";
+import { median } from "./harness.ts";
 
 const FILE_BYTES = 2000;
 const FILES_PER_FOLDER = 50;
@@ -39,11 +40,11 @@ export async function snapshotCost(files: number): Promise<SnapshotCost> {
         },
       });
 
-    const turn = async (snapshots: UndoHistory, commands: number): Promise<number> => {
+    const turn = async (history: UndoHistory, commands: number): Promise<number> => {
       const before = process.cpuUsage();
-      snapshots.beginTurn("Go.");
+      history.beginTurn("Go.");
       for (let count = 0; count < commands; count++) {
-        await snapshots.track(
+        await history.track(
           [{
             kind: "command",
             command: "make",
@@ -57,14 +58,14 @@ export async function snapshotCost(files: number): Promise<SnapshotCost> {
         );
       }
       if (commands === 0) {
-        await snapshots.track(
+        await history.track(
           [{ kind: "write", path, before: "", after: "" }],
           "main",
           signal,
           change,
         );
       }
-      await snapshots.endTurn();
+      await history.endTurn();
       const { user, system } = process.cpuUsage(before);
       return (user + system) / 1000;
     };
@@ -72,9 +73,9 @@ export async function snapshotCost(files: number): Promise<SnapshotCost> {
     const running = start();
     return {
       first: await turn(running, 1),
-      later: await median(() => turn(running, 10)),
-      restarted: await median(() => turn(start(), 10)),
-      writeOnly: await median(() => turn(running, 0)),
+      later: await medianTime(() => turn(running, 10)),
+      restarted: await medianTime(() => turn(start(), 10)),
+      writeOnly: await medianTime(() => turn(running, 0)),
     };
   } finally {
     removeTree(root);
@@ -95,8 +96,8 @@ async function makeProject(project: string, files: number): Promise<void> {
   }
 }
 
-async function median(measure: () => Promise<number>): Promise<number> {
+async function medianTime(measure: () => Promise<number>): Promise<number> {
   const times: number[] = [];
   for (let round = 0; round < ROUNDS; round++) times.push(await measure());
-  return times.sort((a, b) => a - b)[ROUNDS >> 1];
+  return median(times);
 }

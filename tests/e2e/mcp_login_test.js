@@ -1,4 +1,4 @@
-// Authentication to MCP servers with headers and OAuth, against a mock authorization server on loopback.
+// Authentication to MCP servers with headers and OAuth, against a loopback authorization server.
 import assert from "node:assert/strict";
 import { createHash } from "node:crypto";
 import { callAll, configure, plainHttp, serve } from "../mcp/support.js";
@@ -9,8 +9,8 @@ const LOGINS = "~/.local/state/knack/mcp-logins.json";
 const echo = (input) => call("mcp__db__echo", input);
 
 /**
- * Starts an authorization server and an MCP server that requires it, and returns their mutable state.
- * `state.access` is the only valid token. Calling the tool `grow` needs the scope `write`.
+ * Starts an authorization server and an MCP server that requires it, and returns their mutable
+ * state. `state.access` is the only valid token. Calling the tool `grow` needs the scope `write`.
  */
 function protectedServer(world) {
   const state = { access: "", refresh: "", scope: "", issued: 0, headers: [] };
@@ -80,7 +80,7 @@ function protectedServer(world) {
   return state;
 }
 
-/** Runs `knack mcp login` and follows its URL as a browser would. A callback with the wrong state must be rejected first. */
+/** Runs `knack mcp login` as a browser would, after checking that a wrong state is rejected. */
 async function logIn(world) {
   const knack = world.start(["mcp", "login", "db"]);
   await knack.see("state=");

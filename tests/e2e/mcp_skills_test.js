@@ -1,4 +1,4 @@
-// The `mcp:NAME` skills, skills that use MCP servers, and the approval of MCP calls and server starts.
+// The `mcp:NAME` skills, skills that use MCP servers, and the approval of MCP calls and starts.
 import assert from "node:assert/strict";
 import { callAll, configure, plain, plainHttp, serve, starts } from "../mcp/support.js";
 import { call } from "../support/server.js";

@@ -181,7 +181,7 @@ test(
     assert.equal(world.read(".agents/skills/kit.plugin/bin/tool"), "echo two\n");
     assert.match(world.read(".agents/skills/solo/SKILL.md"), /One/);
 
-    // After this commit, a fresh add would split the plugin `kit` and install the plugin `loose` whole.
+    // After this commit, a fresh add would split the plugin `kit` and install `loose` whole.
     await commitFiles(world, { "kit/bin/tool": null, "loose/bin/tool": "echo new\n" });
     await run(world, ["update", "kit:tidy", "--yes"]);
     assert.match(await run(world, ["update", "solo", "--yes"]), /part of loose\.plugin/);

@@ -12,7 +12,7 @@ const guard = (matcher, ...hooks) => on("PreToolUse", matcher, ...hooks);
 const noticeText = ({ events }) =>
   events.filter(({ type }) => type === "notice").map(({ text }) => text).join("\n");
 
-/** Runs a skill that has these hooks and makes these calls, under --yes. Returns the calls' results. */
+/** Runs a skill with these hooks under --yes, and returns the results of its calls. */
 function run(world, hooks, calls, { files, front = "", ...options } = {}) {
   world.skill("job", { front: `${front}hooks: ${JSON.stringify(hooks)}`, files });
   return world.calls(calls, { skill: "job", yes: true, ...options });

@@ -2,7 +2,7 @@
 
 export const INSTALL_RECORD = "~/.local/state/knack/installed.json";
 
-/** Writes files into `../REPOSITORY` (null deletes a file), commits them, and returns the repository's URL. */
+/** Commits files to `../REPOSITORY` (null deletes a file), and returns the repository's URL. */
 export async function commitFiles(world, files, repository = "source") {
   for (const [name, content] of Object.entries(files)) {
     if (content === null) Deno.removeSync(world.path(`../${repository}/${name}`));
@@ -12,7 +12,7 @@ export async function commitFiles(world, files, repository = "source") {
   return `file://${world.root}/${repository}`;
 }
 
-/** Makes git read `github.com/owner/NAME` from `../NAME`, and forbids every protocol that uses the network. */
+/** Makes git read `github.com/owner/NAME` from `../NAME`, and forbids network protocols. */
 export function mockGitHub(world) {
   Object.assign(world.env, {
     GIT_ALLOW_PROTOCOL: "file",

@@ -1,5 +1,5 @@
 // The client that @modelcontextprotocol/conformance starts for each scenario. It drives the real
-// program: a mock model calls every tool of the server, and it logs in whenever knack asks for that.
+// program: a mock model calls every tool of the server, and it logs in whenever knack asks.
 import { join } from "node:path";
 import { removeTree, writeAtomic } from "../../agent/fs/mod.ts";
 import { Child } from "../support/child.js";

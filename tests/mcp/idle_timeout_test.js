@@ -3,7 +3,7 @@ import { sleep } from "../../agent/core/mod.ts";
 import { IdleTimeout } from "../../agent/mcp/idle_timeout.ts";
 import { NEVER, until } from "../support/world.js";
 
-// Timers fire in order of their deadlines, so a longer sleep always ends after a 1 ms timeout would.
+// Timers fire in deadline order, so a longer sleep always ends after a 1 ms timeout would.
 const LONGER_MS = 20;
 
 Deno.test("a paused timeout does not expire until every pause is resumed", async () => {

@@ -1,5 +1,5 @@
 // An MCP server, built on the official SDK, that supports only the 2026-07-28 revision.
-// Run as a program, it serves stdio. Its optional argument delays the start by that many milliseconds.
+// Run as a program, it serves stdio. Its optional argument is a start delay in milliseconds.
 import { acceptedContent, inputRequired, McpServer } from "@modelcontextprotocol/server";
 import { serveStdio } from "@modelcontextprotocol/server/stdio";
 import * as z from "zod";

@@ -11,7 +11,7 @@ const text = (it) => ({ content: [{ type: "text", text: it }] });
 const tool = (name, more) => ({ name, inputSchema: { type: "object" }, ...more });
 const PAGE_SIZE = 50;
 
-/** Returns a function that answers one JSON-RPC message. The server's notifications go to `send`. */
+/** Returns a function that answers one JSON-RPC message. Notifications go to `send`. */
 export function plainServer(send, quirks = []) {
   const never = new Promise(() => {});
   const handlers = {

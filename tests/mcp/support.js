@@ -9,7 +9,7 @@ export const EVERYTHING = "mcp-server-everything";
 
 export const configure = (world, mcpServers, more) => world.write(CONFIG, { ...more, mcpServers });
 
-/** The config entry for `plain_server.js`, which logs every message that it receives to ~/server.log. */
+/** The config entry for `plain_server.js`, which logs each received message to ~/server.log. */
 export function plain(world, ...quirks) {
   const script = join(import.meta.dirname, "plain_server.js");
   return {
@@ -47,7 +47,7 @@ export function plainHttp() {
   };
 }
 
-/** Patches the reference server to listen on a free loopback port and print it, instead of on every interface. */
+/** Patches the reference server to listen only on loopback, and to print the free port it got. */
 const ON_LOOPBACK = `
 const { Server } = require("node:net"), { listen } = Server.prototype;
 Server.prototype.listen = function () {
@@ -64,7 +64,7 @@ export async function everythingOverHttp(world, transport = "streamableHttp") {
   return `http://127.0.0.1:${port}/${transport === "sse" ? "sse" : "mcp"}`;
 }
 
-/** Runs `/mcp:NAME` with a model that makes these calls in order. Returns their results and knack's output. */
+/** Runs `/mcp:NAME` with a model that makes these calls. Returns the results and knack's output. */
 export async function callAll(world, name, calls, { flags = ["--yes"], env } = {}) {
   const server = world.model({ [`mcp:${name}`]: [...calls, "Done."] });
   const ended = await world.knack(["-p", ...flags, `/mcp:${name} go`], "", { env });

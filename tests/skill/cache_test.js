@@ -17,7 +17,7 @@ function find(world, useCache = true) {
 
 const cacheText = (world) => Object.values(world.snapshot("~/.cache/knack/catalogs")).join();
 
-/** Runs discovery until the cache has these texts. A file is not cached until its ctime is a second old. */
+/** Runs discovery until the cache has these texts. Only a file over a second old is cached. */
 async function waitUntilCached(world, ...texts) {
   await until(() => (find(world), texts.every((text) => cacheText(world).includes(text))));
 }

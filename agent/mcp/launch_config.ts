@@ -126,7 +126,8 @@ function createExpander(
     if (value === undefined) {
       throw new Error(`The MCP server ${server} needs the variable ${name}, which is not set.`);
     }
-    if (source === "project" && holdsModelKey(name, value, [key])) {
+    // `holdsModelKey` takes a weak key such as `sk-1234` for a placeholder, so test equality too.
+    if (source === "project" && (value === key || holdsModelKey(name, value, [key]))) {
       throw new Error(
         `The project's MCP server ${server} asks for the model key, as ${name}. Only a server in your own config can have it.`,
       );

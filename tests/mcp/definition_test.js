@@ -151,7 +151,7 @@ test("tokens are redacted from a server's output, but ordinary words and paths a
   assert.equal(redactSecrets(output, secrets), "[withheld] ".repeat(4) + kept);
 });
 
-test("a project's server is refused the model key, but not a value that only equals a placeholder", (world) => {
+test("a project's server is refused the model key, but not a value that only contains a placeholder", (world) => {
   const entries = { db: { command: "x", env: { VALUE: "${MINE}" } } };
   const [userServer] = discover(world, entries).servers;
   world.write(".mcp.json", { mcpServers: entries });
@@ -162,5 +162,8 @@ test("a project's server is refused the model key, but not a value that only equ
     assert.throws(() => resolve(projectServer, KEY, value), /asks for the model key, as MINE/);
     assert.equal(resolve(userServer, KEY, value), value);
   }
-  assert.equal(resolve(projectServer, "ollama", "ollama"), "ollama");
+  for (const weakKey of ["sk-1234", "hunter2", "sunshine"]) {
+    assert.throws(() => resolve(projectServer, weakKey, weakKey), /asks for the model key/);
+  }
+  assert.equal(resolve(projectServer, "ollama", "/srv/ollama/models"), "/srv/ollama/models");
 });

@@ -95,9 +95,7 @@ export interface AgentOptions {
    * sandboxed and `open` lists the only such paths.
    */
   approve?(request: { agent: string[]; effects: Effect[] }): boolean | Promise<boolean>;
-  /**
-   * Answers a skill's question. Without this callback, a skill that asks ends with `needs-input`.
-   */
+  /** Answers a skill's question. Without it, a skill that asks ends with `needs-input`. */
   answer?(question: string): string | Promise<string>;
   onEvent?(event: Event): void;
   /** The folder to work in. Default: the current one. */

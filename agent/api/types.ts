@@ -73,7 +73,7 @@ type Decision =
   | { allowed: true; by: "default" | "rule" | "saved" | "yes" | "user" }
   | { allowed: false; by: "rule" | "ceiling" | "user" | "nobody"; reason: string };
 
-/** `agent` is the chain of subagents in which the event happened. It is empty for the root agent. */
+/** `agent` is the chain of subagents that the event happened in, and empty for the root agent. */
 export type Event =
   & { agent: readonly string[] }
   & (

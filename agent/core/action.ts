@@ -9,7 +9,7 @@ import type { ParsedShellLine } from "../shell/mod.ts";
 export type Action = ReadAction | WriteAction | CommandAction | McpCallAction | McpStartAction;
 
 /** Identifies one tool call within a conversation. */
-export interface CallReference {
+interface CallReference {
   id: string;
   tool: string;
   /** The agent that made the call, such as `main/pdf#1`. Servers reuse call ids across agents. */
@@ -51,7 +51,6 @@ export interface Access {
 export interface CommandAction extends BaseAction {
   kind: "command";
   command: string;
-  /** The syntax of `command`. */
   parsed: ParsedShellLine;
   cwd: string;
   stdin?: string;
@@ -61,7 +60,7 @@ export interface CommandAction extends BaseAction {
 /** An MCP server always runs outside the sandbox, with network access. */
 interface McpAction extends BaseAction {
   server: string;
-  /** A second name that rules may use for the server, such as Claude Code's name for a plugin's server. */
+  /** A second name that rules may use, such as Claude Code's name for a plugin's server. */
   alias?: string;
   cwd: string;
 }
@@ -78,7 +77,7 @@ export interface McpStartAction extends McpAction {
   kind: "mcp-start";
   /** The server's command line or URL, for display. */
   target: string;
-  /** The server's config entry as JSON, with no variable expanded. An approval covers this text only. */
+  /** The server's config entry as JSON, unexpanded. An approval covers only this text. */
   definition: string;
   /** The names of the user's environment variables that the server would get. */
   variables: string[];
@@ -117,7 +116,7 @@ export function describeAction(action: Action): string {
   }
 }
 
-/** The file that a file tool reads or writes. Undefined for commands and MCP, which can touch any file. */
+/** The file that an action reads or writes. Undefined for commands and MCP. */
 export function actionPath(action: Action): string | undefined {
   switch (action.kind) {
     case "read":

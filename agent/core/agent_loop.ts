@@ -34,7 +34,7 @@ export interface SteeringInbox {
   take(): UserMessage | undefined;
 }
 
-export interface AgentLoopOptions extends ToolContext {
+interface AgentLoopOptions extends ToolContext {
   /** Identifies the agent within its conversation, such as `main/pdf#1`. */
   agentId: string;
   model: Model;
@@ -57,10 +57,7 @@ export interface AgentLoopOptions extends ToolContext {
   onReply?(reply: Reply): void;
 }
 
-/**
- * Sends the conversation to the model, runs the tool calls in its reply, and repeats until it
- * answers.
- */
+/** Sends the conversation to the model and runs its tool calls, until the model answers. */
 export class AgentLoop {
   readonly #options: AgentLoopOptions;
 
@@ -120,7 +117,7 @@ export class AgentLoop {
     }
   }
 
-  /** Runs one turn. Never throws, and always leaves a history that servers accept. */
+  /** Runs one turn. A failure becomes the outcome, and leaves a history that servers accept. */
   async run(message: UserMessage, signal: AbortSignal): Promise<Outcome> {
     this.closeTurn();
     this.append(message);
@@ -181,8 +178,9 @@ export class AgentLoop {
   }
 
   /**
-   * Ends the turn with the skills' own answers if every call of the step succeeded with `final:
-   * true`. Any other result must go back to the model, or nobody would see it.
+   * Answers with the skills' own answers if every call of the step was final and succeeded. Any
+   * other result must go back to the model, or nobody would see it. The turn then ends, unless a
+   * steering message is waiting.
    */
   #answerFromFinalResults(results: ToolResult[]): Outcome | undefined {
     const { emit, inbox } = this.#options;

@@ -1,6 +1,6 @@
 /**
- * The one list of knack's built-in tools. Permission rules, hooks and front ends look tools up here.
- * It is data in `core/`, since rules and hooks are parsed before any tool has been constructed.
+ * The table of knack's built-in tools, in which permission rules, hooks and front ends look them
+ * up. It is data in `core/`, since rules and hooks are parsed before any tool is constructed.
  */
 
 /** What a skill's `allowed-tools` must include for its agent to get a tool. */
@@ -22,7 +22,7 @@ export interface BuiltinTool {
   category: "read" | "edit" | "search" | "execute" | "other";
   /** The arguments that make up the title of a call, in order. */
   titleArguments: string[];
-  /** Claude Code's names for the tool, which rules and hook matchers accept. Hooks receive the first. */
+  /** Claude Code's names for the tool, accepted in rules and matchers. Hooks get the first. */
   aliases: string[];
   /** More names that only permission rules accept. */
   ruleAliases?: string[];

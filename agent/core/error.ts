@@ -23,9 +23,7 @@ export function describeSchemaErrors(error: ZodError): string {
   }).join("; ");
 }
 
-/**
- * The result of `operation`, or undefined if it throws. Use it where a failure only means "absent".
- */
+/** The result of `operation`, or undefined if it throws. For failures that mean "absent". */
 export function attempt<T>(operation: () => T): T | undefined {
   try {
     return operation();

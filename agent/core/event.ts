@@ -18,9 +18,7 @@ export interface Outcome {
 
 /** Something that happened in one agent's run. */
 export type AgentEvent =
-  /**
-   * A turn begins. With `skill`, the user typed `/skill`, and that subagent's text is the answer.
-   */
+  /** A turn begins. With `skill`, the user typed `/skill`, whose text is the answer. */
   | { type: "turn"; skill?: string }
   | { type: "request" }
   | { type: "text" | "notice" | "retry"; text: string }
@@ -34,19 +32,13 @@ export type AgentEvent =
   | { type: "result"; id: string; name: string; ok: boolean; text: string }
   | { type: "done" } & Outcome;
 
-/**
- * An event with the chain of subagents in which it happened. The chain is empty for the root agent.
- */
+/** An event with the chain of subagents that it happened in, which is empty for the root agent. */
 export type SessionEvent = AgentEvent & { agent: readonly string[] };
 
-/**
- * A chunk of a running tool call's output. It is not an event, so `--json` and the library omit it.
- */
+/** A chunk of a running call's output. It is not an event, so `--json` and the library omit it. */
 export interface ToolProgress {
   agent: readonly string[];
-  /**
-   * The agent that made the call, such as `main/pdf#1`. Two runs of one skill have different ids.
-   */
+  /** The agent that made the call, such as `main/pdf#1`. */
   agentId: string;
   /** The id of the call. */
   id: string;

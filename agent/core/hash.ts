@@ -1,4 +1,4 @@
-/** Hashes. All of them end up in stored files or in tool names, so their results must not change. */
+/** Hashes. They end up in stored files and tool names, so their results must not change. */
 
 /** The SHA-256 digest, in hex. */
 export async function sha256(data: string | Uint8Array<ArrayBuffer>): Promise<string> {
@@ -11,7 +11,7 @@ export async function shortHash(text: string): Promise<string> {
   return (await sha256(text)).slice(0, 16);
 }
 
-/** A 32-bit checksum, for a suffix that tells two names apart. It is synchronous, and not secure. */
+/** A synchronous, insecure 32-bit checksum, for a suffix that tells two names apart. */
 export function checksum(text: string): number {
   return [...text].reduce((sum, char) => Math.imul(sum, 31) + char.codePointAt(0)! >>> 0, 7);
 }

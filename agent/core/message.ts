@@ -3,10 +3,7 @@ import { joinParagraphs } from "./format.ts";
 export interface ToolCall {
   id: string;
   name: string;
-  /**
-   * JSON text. It may be malformed in a model's reply, but is a valid object once it is in a
-   * thread.
-   */
+  /** JSON text. It may be malformed in a model's reply, but is a valid object in a thread. */
   arguments: string;
 }
 
@@ -28,9 +25,7 @@ export interface AssistantMessage {
   role: "assistant";
   text: string;
   calls: ToolCall[];
-  /**
-   * Opaque reasoning data and signatures. They are sent back unchanged, and only to the same model.
-   */
+  /** Opaque reasoning data and signatures, sent back unchanged and only to the same model. */
   state?: { model: string; data: unknown };
 }
 

@@ -10,9 +10,7 @@ export interface ToolSpec {
 }
 
 export interface ModelRequest {
-  /**
-   * The id of the requesting agent, such as `main/pdf#1`. A replay matches its replies by this id.
-   */
+  /** The requesting agent's id, such as `main/pdf#1`. A replay matches its replies by it. */
   thread: string;
   instructions: string;
   messages: readonly Message[];
@@ -28,15 +26,13 @@ export interface Reply {
   type: "reply";
   message: AssistantMessage;
   usage?: Usage;
-  /** The model ran out of output tokens. */
+  /** The server stopped the reply early, as at its output limit or by a content filter. */
   cut?: boolean;
   /** The model's context window in tokens, if the server reports it. */
   window?: number;
 }
 
-/**
- * One item of a streamed reply. The whole reply comes last. A `retry` discards the text before it.
- */
+/** One item of a stream. The whole reply comes last, and a `retry` discards the text before it. */
 export type ReplyStreamEvent = { type: "text" | "notice" | "retry"; text: string } | Reply;
 
 /** A chat model. Implementations translate to and from one wire protocol. */
@@ -68,9 +64,7 @@ export async function collectReply(
 
 const IMAGE_TOKENS = 1000;
 
-/**
- * Estimates tokens without a tokenizer: one per four ASCII characters, and one per other character.
- */
+/** Estimates tokens as one per four ASCII characters, and one per other character. */
 export function textTokens(text: string): number {
   const other = text.match(/[\u0080-\uffff]/g)?.length ?? 0;
   return Math.ceil((text.length - other) / 4) + other;

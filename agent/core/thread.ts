@@ -2,9 +2,7 @@ import { joinParagraphs } from "./format.ts";
 import type { Message, ToolCall } from "./message.ts";
 import type { ModelRequest } from "./model.ts";
 
-/**
- * Text that is added to every request and that compaction never removes, such as a loaded skill.
- */
+/** Text that is added to every request and survives compaction, such as a loaded skill. */
 export interface PinnedText {
   text: string;
   /**
@@ -15,10 +13,7 @@ export interface PinnedText {
   at?: number;
 }
 
-/**
- * One agent's message history. The loop reports every step at once, since knack can be killed at
- * any time.
- */
+/** One agent's message history. Each step is reported at once, since knack can be killed. */
 export interface Thread {
   readonly messages: readonly Message[];
   pinnedTexts(): readonly PinnedText[];
@@ -30,7 +25,7 @@ export interface Thread {
    */
   add(message: Message, cutOff?: boolean): void;
   replace(messages: Message[]): void;
-  /** Records that a call was approved and is about to have side effects. */
+  /** Records that an approved call is about to run. It is skipped for a call that only reads. */
   markStarted(id: string): void;
   appendOutput(id: string, text: string): void;
   /** The placeholder text for a call's missing result or, without an id, for a missing answer. */

@@ -19,7 +19,7 @@ export async function withTimeout<T>(ms: number, work: Promise<T>): Promise<T | 
   }
 }
 
-/** The result of `work`. Rejects with the signal's reason if it aborts first. The work is not stopped. */
+/** The result of `work`, unless the signal aborts first, which rejects. The work is not stopped. */
 export function unlessAborted<T>(work: T | Promise<T>, signal?: AbortSignal): Promise<T> {
   return new Promise((resolve, reject) => {
     const abort = (): void => reject(signal!.reason);

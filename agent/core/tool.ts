@@ -21,7 +21,6 @@ export interface ToolResult {
   fromUser?: boolean;
 }
 
-/** Wraps the plain string that a tool may return in place of a {@link ToolResult}. */
 export function toToolResult(result: string | ToolResult): ToolResult {
   return typeof result === "string" ? { text: result } : result;
 }
@@ -72,9 +71,7 @@ export function toolFromSchema<Schema extends z.ZodObject, Planned = Plan | Prom
   };
 }
 
-/**
- * Converts a schema to JSON Schema, without keywords that waste tokens or that some servers reject.
- */
+/** Converts to JSON Schema, without keywords that waste tokens or that some servers reject. */
 function toJsonSchema(schema: z.ZodObject): Record<string, unknown> {
   const { $schema: _, ...plain } = z.toJSONSchema(schema, {
     io: "input",
@@ -117,15 +114,13 @@ function parseJsonOrKeep(value: unknown): unknown {
 export interface ToolContext {
   authorize: Authorize;
   emit(event: AgentEvent): void;
-  /**
-   * Calls `run` for an approved plan, and records the file changes so that `/undo` can revert them.
-   */
+  /** Calls `run` for an approved plan, and records its file changes for `/undo`. */
   trackChanges?<T>(actions: Action[], signal: AbortSignal, run: () => T | Promise<T>): Promise<T>;
 }
 
 /**
- * Runs a plan once its actions are authorised. No plan runs any other way. Throws a {@link
- * RefusalError} if the actions are refused.
+ * Runs a plan once its actions are authorised. No plan runs any other way. Throws a
+ * {@link RefusalError} if the actions are refused.
  */
 export async function perform<Result>(
   plan: Plan<Result>,

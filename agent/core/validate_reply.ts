@@ -1,4 +1,5 @@
 /** Validates and repairs a model's reply before it is acted on or stored. */
+import { attempt } from "./error.ts";
 import type { AssistantMessage, ToolCall } from "./message.ts";
 import type { Reply, ToolSpec } from "./model.ts";
 
@@ -30,12 +31,8 @@ export function validateToolCalls({ message: { calls }, cut }: Reply): Validated
 }
 
 function parseObject(text: string): Record<string, unknown> | undefined {
-  try {
-    const value = JSON.parse(text);
-    return value && typeof value === "object" && !Array.isArray(value) ? value : undefined;
-  } catch {
-    return undefined;
-  }
+  const value = attempt(() => JSON.parse(text));
+  return value && typeof value === "object" && !Array.isArray(value) ? value : undefined;
 }
 
 const CALL_MARKUP = /(?<!`)(<\|?tool_call\|?>|<function=|\[TOOL_CALLS\]|<\|python_tag\|>)/;

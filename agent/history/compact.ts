@@ -30,9 +30,7 @@ const SUMMARY_PROMPT =
   "Summarise this conversation so that its assistant can carry on without it. Keep the user's goals and preferences, decisions, names, paths and figures, what is already done, and what is left. Be brief. Reply with the summary alone.";
 const SUMMARY_HEADING = "Summary of the conversation and the work so far. Do not redo this work:";
 
-/**
- * The size of a model's context window. All agents that use the model share and update one object.
- */
+/** The size of a context window. Agents on the conversation's main model share one object. */
 export interface ContextWindow {
   tokens: number;
   /** The size from the config. A size that a reply reports is capped at this value. */
@@ -41,7 +39,6 @@ export interface ContextWindow {
   isAssumed: boolean;
 }
 
-/** A context window of the configured size, or else of an assumed default size. */
 export function createContextWindow(configured?: number): ContextWindow {
   return { tokens: configured ?? DEFAULT_WINDOW_TOKENS, configured, isAssumed: !configured };
 }
@@ -95,8 +92,7 @@ export class Compactor {
     const size = messageTokens(...request.messages);
     // When tools and instructions fill the window, summarising at every step would not help.
     if (!overflow && size < 0.15 * window) return undefined;
-    // Aim for half of the space that is available to messages, so that the conversation can grow
-    // again.
+    // Aim for half of the space available to messages, so that the conversation can grow again.
     const budget =
       Math.min(size, Math.max(COMPACTION_THRESHOLD * window - (estimate - size), size / 10, 400)) /
       2;
@@ -110,9 +106,7 @@ export class Compactor {
     return shorter;
   }
 
-  /**
-   * Compacts on request, however small the conversation is. A short last exchange stays verbatim.
-   */
+  /** Compacts however small the conversation is. A short last exchange stays verbatim. */
   compact(request: ModelRequest, signal: AbortSignal): Promise<Message[] | undefined> {
     const budget = this.window.tokens / 4;
     const start = request.messages.findLastIndex(hasUserText);
@@ -121,9 +115,7 @@ export class Compactor {
     return this.#shorten(request, budget, keepsLastExchange ? lastExchange : 0, signal);
   }
 
-  /**
-   * Takes the window size from the error, or else assumes it is below the rejected request's size.
-   */
+  /** Takes the window size from the error, or else assumes it is below the request's size. */
   #calibrateFromOverflow({ limit }: ContextOverflowError, estimate: number): void {
     this.window.isAssumed &&= !limit;
     this.window.tokens = limit ??
@@ -151,8 +143,7 @@ export class Compactor {
       [tailStart, tail] = [messages.length, []];
     }
     const latestUserIndex = messages.findLastIndex(hasUserText);
-    // Only the user's latest message comes before the tail. It must stay, so there is nothing to
-    // summarise.
+    // Only the user's latest message precedes the tail. It must stay, so nothing is summarised.
     if (tailStart <= 1 && latestUserIndex <= 0) {
       if (messages.length === 0) return undefined;
       const shorter = [truncateNote(messages[0], budget), ...tail];
@@ -173,9 +164,7 @@ export class Compactor {
     ];
   }
 
-  /**
-   * Asks the model for a summary of at most `tokens`. If that request overflows, retries with less.
-   */
+  /** Asks the model for a summary, and cuts it to `tokens`. After an overflow, sends less. */
   async #summarize(
     thread: string,
     messages: Message[],
@@ -239,10 +228,7 @@ function truncateToTokens(text: string, tokens: number): string {
   return truncateMiddle(text, Math.floor(text.length * tokens / Math.max(1, textTokens(text))));
 }
 
-/**
- * Truncates a user message's note, which can hold a long transcript. The user's own text stays
- * whole.
- */
+/** Truncates a user message's note, which can hold a long transcript, but not the user's text. */
 function truncateNote(message: Message, tokens: number): Message {
   return message.role === "user" && message.note && textTokens(message.note) > tokens
     ? { ...message, note: truncateToTokens(message.note, tokens) }

@@ -4,7 +4,6 @@ import { type ConversationRecord, ROOT_THREAD } from "./record.ts";
 import { type LoadedSkill, MAX_SAVED_OUTPUT, ThreadState } from "./thread_state.ts";
 import { Transcript } from "./transcript.ts";
 
-/** The sum of the token counts of several model requests. */
 export interface UsageTotals extends Usage {
   requests: number;
 }
@@ -40,7 +39,6 @@ export class Conversation {
     return this.root.messages;
   }
 
-  /** Applies a record to the state, then saves it. */
   record(record: ConversationRecord): void {
     this.#apply(record);
     this.save?.(record);

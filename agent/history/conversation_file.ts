@@ -1,6 +1,4 @@
-/**
- * Reads and writes a conversation's file, which is JSON Lines: a header, then one record per line.
- */
+/** Reads and writes a conversation's file: JSON Lines with a header, then one record per line. */
 import * as z from "zod";
 import { dirname, join } from "node:path";
 import { attempt, oneLine, UsageError } from "../core/mod.ts";
@@ -62,9 +60,7 @@ export function conversationTitle({ path }: SavedConversation): string {
   }
 }
 
-/**
- * Appends records to a conversation's file, with the model key redacted. Holds a lock on the file.
- */
+/** Appends records to a conversation's file, which it locks, with the model key redacted. */
 export class ConversationFile {
   #file?: Deno.FsFile;
   /** Set while the file is still in format 1: the records that upgrade it at the next append. */
@@ -155,10 +151,7 @@ export class ConversationFile {
   }
 }
 
-/**
- * Overwrites the header's version digit. A one-byte write is atomic and, unlike a rename, keeps the
- * lock.
- */
+/** Overwrites the header's version digit. That is atomic and, unlike a rename, keeps the lock. */
 function upgradeVersionInPlace(path: string): void {
   const start = new TextDecoder("latin1").decode(Deno.readFileSync(path).subarray(0, 2 ** 16));
   const { 0: key, index } = /"version"\s*:\s*/.exec(start)!;

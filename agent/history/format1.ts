@@ -1,19 +1,11 @@
-/**
- * Upgrades conversations of format 1, which stored only the root agent's messages and the
- * approvals.
- */
+/** Upgrades format 1, which stored only the root agent's messages and the approvals. */
 import { unansweredCalls } from "../core/mod.ts";
 import type { ConversationRecord } from "./record.ts";
 
-/**
- * The wording that format 1 stored in tool results. It must not follow changes to the current text.
- */
+/** The wording that format 1 stored in tool results. Do not update it to the current text. */
 const ACTIVATION_NOTICE = "These skills apply to such files, and are now";
 
-/**
- * The records to append to make a format 1 conversation valid as format 2. Existing records stay
- * valid.
- */
+/** The records to append to make a format 1 conversation valid as format 2. */
 export function format1UpgradeRecords(
   records: readonly ConversationRecord[],
 ): ConversationRecord[] {

@@ -1,6 +1,4 @@
-/**
- * Describes interrupted work to the model, so that it does not repeat a side effect by accident.
- */
+/** Describes interrupted work to the model, so that it does not repeat a side effect. */
 import { joinParagraphs, oneLine } from "../core/mod.ts";
 import type { CallProgress, ThreadState } from "./thread_state.ts";
 
@@ -11,10 +9,7 @@ const NO_ANSWER = "(This turn ended before I answered.)";
 
 const STATE_LABELS = { waiting: "not run", running: "cut off", finished: "finished" };
 
-/**
- * The text to use as the result of the interrupted call `id` or, without an id, as the turn's
- * answer.
- */
+/** The placeholder result of the interrupted call `id` or, without an id, the turn's answer. */
 export function describeInterruption(thread: ThreadState, id?: string): string {
   if (id === undefined) {
     return joinParagraphs(
@@ -47,8 +42,7 @@ export function formatCallProgress({ recentCalls }: ThreadState): string {
 function formatCall({ call, state, output, subagentThread }: CallProgress): string {
   const printed = output.trim() && `, after printing: ${oneLine(output.slice(-200))}`;
   const line = `- ${call.name} ${oneLine(call.arguments, 200)}: ${STATE_LABELS[state]}${printed}`;
-  // A subagent without a skill is never resumed, so its calls would be lost unless they are listed
-  // here.
+  // A subagent without a skill is never resumed, so this is the only report of its calls.
   const nested = state === "running" && subagentThread && !subagentThread.skill &&
     formatCallProgress(subagentThread);
   return nested ? `${line}\n${nested.replace(/^/gm, "  ")}` : line;

@@ -28,7 +28,7 @@ function recordSchema() {
     z.object({ type: z.literal("message"), thread, message, cutOff: z.boolean().optional() }),
     // Compaction replaced all of the thread's messages with these.
     z.object({ type: z.literal("compacted"), thread, messages: z.array(message) }),
-    // The tool call `id` was approved and is about to run.
+    // The tool call `id` was approved and is about to run. Not stored for a call that only reads.
     z.object({ type: z.literal("started"), thread, id: text }),
     // The running tool call `id` printed this text.
     z.object({ type: z.literal("output"), thread, id: text, text }),

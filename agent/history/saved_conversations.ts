@@ -3,7 +3,6 @@ import { join } from "node:path";
 import { shortHash, UsageError } from "../core/mod.ts";
 import { listDir, type Places, stat } from "../fs/mod.ts";
 
-/** A conversation's file on disk, not yet read. */
 export interface SavedConversation {
   id: string;
   path: string;
@@ -27,10 +26,7 @@ function listFolder(dir: string): SavedConversation[] {
   });
 }
 
-/**
- * Finds a conversation of any project by its id or a prefix of the id. Throws unless exactly one
- * matches.
- */
+/** Finds a conversation of any project by a prefix of its id. Throws unless exactly one matches. */
 export function findConversation({ state }: Places, id: string): SavedConversation {
   const root = join(state, "conversations");
   const found = listDir(root).flatMap(({ name }) => listFolder(join(root, name))).filter((it) =>

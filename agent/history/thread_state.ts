@@ -2,16 +2,13 @@
 import { type Message, type PinnedText, type ToolCall, unansweredCalls } from "../core/mod.ts";
 
 const MAX_RECENT_CALLS = 30;
-/**
- * How many characters from the end of a running call's output are kept, in case it is interrupted.
- */
+/** How many characters at the end of a running call's output are kept, for an interruption. */
 export const MAX_SAVED_OUTPUT = 4000;
 
 const MISSING_RESULT = "The result of this call is missing from the saved conversation.";
 
 /** A skill whose text was added to an agent's context, instead of running in its own subagent. */
 export interface LoadedSkill extends PinnedText {
-  /** The skill's name. */
   skill: string;
   /** The skill's folder, if it has one. */
   dir?: string;
@@ -52,8 +49,8 @@ export class ThreadState {
     return this.recentCalls.findLast(({ call }) => call.id === id);
   }
 
-  /** Adds a message. A tool result marks its call as finished, unless `isInterrupted` is set. */
-  add(message: Message, isInterrupted = false): void {
+  /** Adds a message. A tool result marks its call as finished, unless `cutOff` is set. */
+  add(message: Message, cutOff = false): void {
     this.#insert(message);
     if (message.role === "assistant") {
       const added = message.calls.map((call): CallProgress => ({
@@ -64,7 +61,7 @@ export class ThreadState {
       this.recentCalls = [...this.recentCalls.slice(-MAX_RECENT_CALLS), ...added];
       this.slashSkillThread = undefined;
     }
-    const progress = message.role === "tool" && !isInterrupted && this.findCall(message.id);
+    const progress = message.role === "tool" && !cutOff && this.findCall(message.id);
     if (progress) Object.assign(progress, { state: "finished", output: "" });
   }
 

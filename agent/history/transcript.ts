@@ -1,13 +1,11 @@
 /** The record of the dialogue that a subagent gets as background for its task. */
 import { truncateMiddle } from "../core/mod.ts";
 
-/**
- * How much dialogue, and how much of skills' answers, a subagent gets. One line may use two thirds.
- */
+/** How much dialogue and how much of skills' answers a subagent gets. A line may use two thirds. */
 const MAX_CHARACTERS = { dialogue: 12_000, answer: 24_000 };
 
 /** One message in the transcript. The text may itself span several lines. */
-export interface TranscriptLine {
+interface TranscriptLine {
   speaker: string;
   text: string;
   /** If the text is a skill's answer, the name of that skill. */
@@ -16,10 +14,7 @@ export interface TranscriptLine {
   knownTo?: string[];
 }
 
-/**
- * The messages between the user and the assistant, and skills' answers. Compaction does not affect
- * it.
- */
+/** The user's and the assistant's messages, notes, and skills' answers. It is never compacted. */
 export class Transcript {
   readonly #lines: TranscriptLine[] = [];
 
@@ -36,10 +31,7 @@ export class Transcript {
     if (text && !repeatsSkillAnswer) this.#lines.push({ ...line, text });
   }
 
-  /**
-   * Formats the included lines from index `start` on, omitting the oldest if they exceed the
-   * limits.
-   */
+  /** Formats the included lines from `start` on, without the oldest if they exceed the limits. */
   formatSince(start: number, include: (line: TranscriptLine) => boolean): string {
     const remaining = { ...MAX_CHARACTERS };
     const newestFirst = this.#lines.slice(start).filter(include).reverse();

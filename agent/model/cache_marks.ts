@@ -8,7 +8,6 @@ import type { ChatCompletionMessageParam as WireMessage } from "openai/resources
 const MODELS_NEEDING_MARKS =
   /(^|[/~])(anthropic\/|qwen\/qwen[\d.]*(-coder)?-(max|plus|flash)(:|$)|deepseek\/deepseek-v3\.2(:|$))/;
 
-/** Whether a model caches prompts only where `cache_control` marks ask it to. */
 export function needsCacheMarks(model: string): boolean {
   return MODELS_NEEDING_MARKS.test(model);
 }
@@ -23,8 +22,7 @@ export function withCacheMarks(messages: WireMessage[]): WireMessage[] {
   return messages.map((message, index) => {
     const { role, content } = message;
     if (role === "assistant" || !content) return message;
-    // Convert unmarked messages to parts too. Otherwise moving a mark would change the cached
-    // prefix.
+    // Convert unmarked messages to parts too, or moving a mark would change the cached prefix.
     const parts: object[] = typeof content === "string"
       ? [{ type: "text", text: content }]
       : [...content];

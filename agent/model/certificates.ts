@@ -12,13 +12,10 @@ const FILE_VARIABLES = [
 ];
 const PEM_CERTIFICATE = /-----BEGIN CERTIFICATE-----[^-]+-----END CERTIFICATE-----/g;
 
-/** Extra CA certificates, and what went wrong while loading them. */
 export interface TrustedCertificates {
   /** The certificates, in PEM format. */
   certificates: string[];
-  /**
-   * One warning per variable that yielded no certificate. Shown only if a server is then rejected.
-   */
+  /** One per variable that yielded no certificate. Shown only if a server is then rejected. */
   warnings: string[];
 }
 

@@ -9,9 +9,7 @@ import { type ChatState, readChatReply } from "./chat_reply.ts";
 import { imageDataUrls, type WireProtocol } from "./protocol.ts";
 import type { ServerQuirk } from "./quirks.ts";
 
-/**
- * The value that Gemini accepts instead of a thought signature on a tool call from another model.
- */
+/** What Gemini accepts instead of a thought signature on a tool call from another model. */
 const DUMMY_SIGNATURE = { google: { thought_signature: "skip_thought_signature_validator" } };
 
 /** The Chat Completions API, which is the default for every server but OpenAI's own. */

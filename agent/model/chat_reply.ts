@@ -1,5 +1,11 @@
 /** Assembles a Chat Completions reply from streamed chunks, tolerating servers' deviations. */
-import type { AssistantMessage, ReplyStreamEvent, ToolCall, Usage } from "../core/mod.ts";
+import {
+  type AssistantMessage,
+  attempt,
+  type ReplyStreamEvent,
+  type ToolCall,
+  type Usage,
+} from "../core/mod.ts";
 import { ModelError, parseModelError } from "./errors.ts";
 import {
   asArguments,
@@ -26,9 +32,7 @@ interface ContentPart {
   thinking?: ContentPart[];
 }
 
-/**
- * The provider-specific fields of an assistant message, which later requests send back unchanged.
- */
+/** The provider-specific fields of an assistant message, which later requests send back. */
 export interface ChatState extends ReasoningFields {
   /** The `extra_content` of each tool call, in order. Gemini puts its thought signatures there. */
   callExtras?: unknown[];
@@ -72,9 +76,6 @@ interface PartialReply {
   usage?: Usage;
 }
 
-/**
- * Yields a reply's visible text as it streams, then the complete reply. Throws if it is incomplete.
- */
 export async function* readChatReply(
   events: AsyncIterable<WireEvent>,
   model: string,
@@ -105,9 +106,7 @@ export async function* readChatReply(
   };
 }
 
-/**
- * Adds a chunk to the reply, and returns the chunk's text. Throws if the chunk reports an error.
- */
+/** Adds a chunk to the reply, and returns its text. Throws if the chunk reports an error. */
 function mergeChunk(partial: PartialReply, chunk: Chunk): string {
   const { prompt_tokens: input, completion_tokens: output } = chunk.usage ?? {};
   if (typeof input === "number") {
@@ -166,9 +165,7 @@ function toContentParts(thought: string, text: string): ContentPart[] {
   return text ? [thinking, { type: "text", text }] : [thinking];
 }
 
-/**
- * Appends a delta to the call that it continues, or starts a new call. A whole call is always new.
- */
+/** Appends a delta to the call that it continues, or starts a call. A whole call is always new. */
 function mergeCallDelta(partialCalls: PartialCall[], delta: CallDelta, isWholeCall: boolean): void {
   const index = delta.index ?? undefined;
   const name = asText(delta.function?.name);
@@ -193,9 +190,5 @@ function mergeCallDelta(partialCalls: PartialCall[], delta: CallDelta, isWholeCa
 
 function hasCompleteArguments(call: PartialCall): boolean {
   if (!call.arguments.trimEnd().endsWith("}")) return false;
-  try {
-    return typeof JSON.parse(call.arguments) === "object";
-  } catch {
-    return false;
-  }
+  return typeof attempt(() => JSON.parse(call.arguments)) === "object";
 }

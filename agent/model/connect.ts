@@ -10,10 +10,7 @@ import { RetryPolicy } from "./retry.ts";
 import type { ModelServer, ModelTransport } from "./transport.ts";
 import { TruncationGuard } from "./truncation_guard.ts";
 
-/**
- * A server, a model on it, and the API to use. `chooseEndpoint` builds one from the user's
- * settings.
- */
+/** A server, a model on it, and the API to use. */
 export interface ModelEndpoint extends ModelServer {
   model: string;
   api: "chat" | "responses";
@@ -21,9 +18,7 @@ export interface ModelEndpoint extends ModelServer {
   ollama?: boolean;
 }
 
-/**
- * The most consecutive idle timeouts to wait through while Ollama still answers status requests.
- */
+/** The number of consecutive stalls after which even a responsive Ollama is given up on. */
 const MAX_OLLAMA_STALLS = 10;
 const OLLAMA_BUSY_NOTICE =
   "Ollama is not sending output. It may be loading the model, reading the prompt or generating a tool call. Still waiting.";
@@ -38,9 +33,7 @@ export async function listModels(server: ModelServer): Promise<string[]> {
   return await (await openTransport(server)).listModels();
 }
 
-/**
- * Whether a model is in a server's list, also as Ollama's `NAME:latest` or Gemini's `models/NAME`.
- */
+/** Whether a model is listed, also as Ollama's `NAME:latest` or Gemini's `models/NAME`. */
 export function isModelListed(name: string, listed: readonly string[]): boolean {
   return [name, `${name}:latest`, `models/${name}`].some((form) => listed.includes(form));
 }
@@ -105,9 +98,7 @@ class RemoteModel implements Model {
     }
   }
 
-  /**
-   * Records a quirk or drops images for the next attempt. Returns false if neither fits the error.
-   */
+  /** Records a quirk or drops images for the next attempt. False if neither fits the error. */
   #adjustRequest(error: ModelError, body: string, images: ImageFallback): boolean {
     const quirk = detectQuirk(error, body, this.#quirks);
     if (quirk) this.#quirks.add(quirk);
@@ -156,9 +147,7 @@ class RemoteModel implements Model {
     }
   }
 
-  /**
-   * Yields the reply with the known context window, or throws if the prompt was provably truncated.
-   */
+  /** Yields the reply with the known context window. Throws if the prompt was truncated. */
   *#checkReply(reply: Reply, request: ModelRequest): Generator<ReplyStreamEvent> {
     const promptTokens = reply.usage?.input;
     const overflow = promptTokens && this.#truncation.detectOverflow(request, promptTokens);
@@ -177,9 +166,7 @@ class RemoteModel implements Model {
   }
 }
 
-/**
- * Yields all of `items`, and also `extra` as soon as it resolves, if that is before `items` ends.
- */
+/** Yields all of `items`, and `extra` as soon as it resolves, if that is before `items` ends. */
 async function* mergeWhenReady<T>(extra: Promise<T>, items: AsyncIterable<T>): AsyncGenerator<T> {
   const iterator = items[Symbol.asyncIterator]();
   let pendingExtra = [extra.then((value) => ({ extra: value }))];

@@ -82,9 +82,7 @@ function retryDelayFromHeaders(headers?: Headers): number | undefined {
   return [millis / 1000, seconds].find((wait) => wait >= 0);
 }
 
-/**
- * The delay in seconds from text like "retry in 2s". Gemini and errors in a stream have no header.
- */
+/** The seconds in text like "retry in 2s". Gemini and errors in a stream have no header. */
 function retryDelayFromBody(detail: string): number | undefined {
   const [, amount, unit] =
     /(?:try again|retry) (?:in|after) (\d+(?:\.\d+)?) ?(ms|s)/i.exec(detail) ?? [];
@@ -106,9 +104,7 @@ const RESPONSES_API_REQUIRED = /v1\/responses|responses (api|endpoint)/i;
 const CONTEXT_LIMIT =
   /(?:n_ctx[\\": (]+|maximum (?:context|model|prompt) length (?:is|of|\()|context (?:length|size|window) (?:of (?:only )?|is |\()|tokens > |tokens allowed \(|\(TPM\): Limit )\s*(\d[\d,]{2,})/i;
 
-/**
- * Whether an error is transient, so that the same request may succeed. An exhausted quota is not.
- */
+/** Whether an error is transient, so that a retry may succeed. An exhausted quota is not. */
 export function isRetryable(error: ModelError): boolean {
   const { status, detail, network } = error;
   if (network) return network === "broken";

@@ -16,13 +16,9 @@ const MENTIONS_IMAGES = /image|\bvision|multi-?modal/i;
 
 /** How many unverified images are dropped one at a time before all of them are dropped together. */
 const MAX_SUSPECTS = 8;
-/**
- * Images below this share of a request are unlikely to make it too large, so all go in one attempt.
- */
+/** Images below this share of a request rarely make it too large, so all are dropped at once. */
 const MIN_IMAGE_SHARE = 0.2;
-/**
- * A gateway may close the connection on a larger request before its 413 arrives. nginx allows 1 MB.
- */
+/** A gateway may hang up on a larger request before its 413 arrives. nginx allows 1 MB. */
 const LARGE_REQUEST_BYTES = 1e6;
 /** The number of closed connections after which a large request counts as too large. */
 const MAX_HANG_UPS = 3;
@@ -119,8 +115,7 @@ export class ImageFallback {
       return this.#drop(remaining, "unsupported");
     }
     if (!MENTIONS_IMAGES.test(detail)) return status < 500 && this.#dropNextUnverified();
-    // A router can switch to a provider that rejects images accepted earlier, so finally drop them
-    // all.
+    // A router can switch to a provider that rejects accepted images, so finally drop them all.
     return this.#dropNextUnverified() || this.#drop(this.#remainingImages(), "someInvalid");
   }
 

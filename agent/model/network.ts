@@ -4,7 +4,6 @@ import type { TrustedCertificates } from "./certificates.ts";
 import { NetworkError } from "./errors.ts";
 import { LOOPBACK_HOSTS, type NetworkEnv, type ProxySetting, selectProxy } from "./proxy.ts";
 
-/** A function with the signature of the global `fetch`. */
 export type Fetch = (input: string | URL | Request, init?: RequestInit) => Promise<Response>;
 
 const INVALID_CERTIFICATE = /invalid peer certificate: (.*)/;
@@ -68,8 +67,7 @@ function createClient(proxy: ProxySetting | undefined, certificates: string[]): 
   };
   const create = (caCerts: string[]): Deno.HttpClient =>
     Deno.createHttpClient({ ...options, caCerts });
-  // One malformed certificate makes Deno reject the whole list, so the fallback tests each
-  // separately.
+  // One malformed certificate makes Deno reject the whole list, so the fallback tests each one.
   const isValidPem = (pem: string): boolean => !!attempt(() => (create([pem]).close(), true));
 
   // Deno has no option to force a direct connection, but it reads NO_PROXY once, while it creates a
@@ -103,9 +101,7 @@ const CERTIFICATE_ERRORS: [RegExp, problem: string, hint: string][] = [
   ],
 ];
 
-/**
- * Recognises a TLS or proxy failure in the message of a `fetch` error. Undefined for other errors.
- */
+/** Recognises a TLS or proxy failure in a `fetch` error's message. Undefined for other errors. */
 function toNetworkError(
   message: string,
   url: URL,

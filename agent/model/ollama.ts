@@ -10,9 +10,7 @@ interface InstalledModel {
   remote_host?: string;
 }
 
-/**
- * OLLAMA_HOST is often a wildcard address for the server to listen on. Clients connect to loopback.
- */
+/** OLLAMA_HOST is often a wildcard address to listen on. Clients connect to loopback instead. */
 const LOOPBACK_FOR_WILDCARD: Record<string, string> = { "0.0.0.0": "127.0.0.1", "[::]": "[::1]" };
 
 /**
@@ -25,8 +23,7 @@ export function ollamaUrl(value = ""): string {
   const [, scheme, address, path] = /^(?:(\w+):\/\/)?([^/]*)(.*)$/s.exec(text)!;
   const [, name = address, portText = ""] = /^(\[.*\]|[^:]*):([^:]*)$/.exec(address) ?? [];
   const host = /^[\da-f.]*:[\da-f.:]+$/i.test(name) ? `[${name}]` : name || "localhost";
-  // A missing or invalid port defaults to the scheme's port if there is a scheme, and else to
-  // 11434.
+  // A missing or invalid port defaults to the scheme's port or, without a scheme, to 11434.
   const port = /^\d+$/.test(portText) && Number(portText) < 65_536
     ? portText
     : scheme

@@ -1,7 +1,7 @@
 /** Splits a response body into server-sent events. */
 
 /** The data of one server-sent event, or a whole body that is not a stream. */
-export interface ResponsePayload {
+interface ResponsePayload {
   data: string;
   /** The event had an `error:` line or the type `error`. */
   isError: boolean;

@@ -3,9 +3,7 @@ import type { Image, Message, ModelRequest, ReplyStreamEvent } from "../core/mod
 import { ModelError } from "./errors.ts";
 import type { ServerQuirk } from "./quirks.ts";
 
-/**
- * The event that follows a complete response: a stream's `[DONE]`, or the end of a plain JSON body.
- */
+/** The event after a complete response: a stream's `[DONE]`, or the end of a plain JSON body. */
 export const END_OF_STREAM = Symbol("end of stream");
 
 /** A parsed JSON event from a model server, or the marker that the response is complete. */
@@ -41,9 +39,7 @@ export function asText(value: unknown): string {
   return typeof value === "string" ? value : "";
 }
 
-/**
- * Reads a field that should be an array of objects. Skips other items; a non-array becomes `[]`.
- */
+/** Reads a field that should be an array of objects. Skips other items; a non-array gives `[]`. */
 export function asObjects<T>(value: readonly T[] | undefined): T[] {
   return Array.isArray(value) ? value.filter((item) => item && typeof item === "object") : [];
 }

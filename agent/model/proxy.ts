@@ -4,7 +4,6 @@ import { NetworkError } from "./errors.ts";
 /** The environment variables from which proxy and certificate settings are read. */
 export type NetworkEnv = Readonly<Record<string, string | undefined>>;
 
-/** A proxy that is configured in the environment. */
 export interface ProxySetting {
   url: URL;
   /** The name of the variable that holds the proxy's URL, for error messages. */

@@ -1,10 +1,7 @@
 /** Detects from a rejected request that a server forbids or requires certain request fields. */
 import { isUnclassifiedRejection, type ModelError } from "./errors.ts";
 
-/**
- * A way in which requests must differ for one server. Once detected, it applies to all later
- * requests.
- */
+/** How requests must differ for one server. Once detected, it applies to all later requests. */
 export type ServerQuirk =
   /** The server rejects `stream_options`, which asks for token counts. */
   | "no usage"
@@ -12,9 +9,7 @@ export type ServerQuirk =
   | "no cache marks"
   /** The server rejects reasoning that is sent back to it. */
   | "no reasoning"
-  /**
-   * Every assistant message needs `reasoning_content`, even one from another model or from knack.
-   */
+  /** Every assistant message needs `reasoning_content`, even one from another model or knack. */
   | "needs reasoning"
   /** Every tool call needs a Gemini thought signature. */
   | "needs signatures";
@@ -28,9 +23,7 @@ const FIELD_REJECTED =
 const REASONING_FIELD =
   /(?<![\w-])reasoning(_content|_details|_text|_opaque)?\b|thinking.{1,2}block|signature|extra_content/i;
 
-/**
- * A quirk applies if the error matches every `inError` pattern and the request matches `inRequest`.
- */
+/** A quirk applies if the error matches all of `inError` and the request matches `inRequest`. */
 const QUIRK_PATTERNS: { quirk: ServerQuirk; inError: RegExp[]; inRequest: RegExp }[] = [
   { quirk: "no usage", inError: [/stream_options|include_usage/], inRequest: /"stream_options":/ },
   {
@@ -56,9 +49,7 @@ const QUIRK_PATTERNS: { quirk: ServerQuirk; inError: RegExp[]; inRequest: RegExp
   { quirk: "no reasoning", inError: [/encrypted[ _]content/i], inRequest: /"include":/ },
 ];
 
-/**
- * The first quirk that is not in `known` and explains why the server rejected this request body.
- */
+/** The first quirk outside `known` that explains why the server rejected this request body. */
 export function detectQuirk(
   error: ModelError,
   body: string,

@@ -17,9 +17,7 @@ const TEXT_FIELDS = [
   "reasoning_text",
   "reasoning_opaque",
 ] as const;
-/**
- * The fields that carry reasoning as a list of blocks, from OpenRouter and LiteLLM respectively.
- */
+/** The fields that carry reasoning as a list of blocks, from OpenRouter and from LiteLLM. */
 const BLOCK_LIST_FIELDS = ["reasoning_details", "thinking_blocks"] as const;
 /** For each type of block, the text field that is streamed in fragments. */
 const STREAMED_FIELD_BY_TYPE = new Map<unknown, string>([
@@ -48,9 +46,7 @@ export function mergeReasoning(accumulated: ReasoningFields, delta: ReasoningFie
   if (delta.extra_content) accumulated.extra_content = delta.extra_content;
 }
 
-/**
- * Joins a fragment to the block that it continues. A signature is valid only for the whole block.
- */
+/** Joins a fragment to the block that it continues, since a signature covers the whole block. */
 function mergeBlock(blocks: ReasoningBlock[], block: ReasoningBlock): void {
   const last = blocks.at(-1);
   const field = STREAMED_FIELD_BY_TYPE.get(block.type);

@@ -1,7 +1,4 @@
-/**
- * `--record` and `--replay`. Only the model's replies are recorded, so tools really run in a
- * replay.
- */
+/** `--record` and `--replay`. Only the model's replies are recorded, so a replay runs the tools. */
 import * as z from "zod";
 import {
   attempt,
@@ -32,9 +29,7 @@ const RECORDED_REPLY = z.lazy(() =>
 /** One line of a recording: a model's reply, and in `thread` the agent that requested it. */
 export type RecordedReply = z.infer<typeof RECORDED_REPLY>;
 
-/**
- * Machine-specific folders by name. A recording has `{{knack:NAME}}` instead of each folder's path.
- */
+/** Machine-specific folders by name. A recording has `{{knack:NAME}}` instead of each path. */
 export type RecordingFolders = Readonly<Record<string, string>>;
 
 /** Applies text replacements to a reply's text and to the JSON arguments of its tool calls. */
@@ -49,18 +44,14 @@ function replaceInReply(reply: RecordedReply, pairs: [from: string, to: string][
   return { ...reply, text: replace(reply.text), calls };
 }
 
-/**
- * Pairs each folder with its marker, longest path first, because one folder may contain another.
- */
+/** Pairs each folder with its marker, longest path first, since one may contain another. */
 function folderMarkers(folders: RecordingFolders): [path: string, marker: string][] {
   return Object.entries(folders).filter(([, path]) => path.length > 1)
     .map(([name, path]): [string, string] => [path, `{{knack:${name}}}`])
     .sort(([a], [b]) => b.length - a.length);
 }
 
-/**
- * Appends a reply to a recording. `isNote` marks an entry that knack wrote itself, without a model.
- */
+/** Appends a reply to a recording. `isNote` marks an entry that knack wrote without a model. */
 export type ReplyRecorder = (reply: RecordedReply, isNote?: boolean) => void;
 
 /**
@@ -87,9 +78,7 @@ export function startRecording(path: string, key?: string): ReplyRecorder {
   };
 }
 
-/**
- * Wraps a model so that each complete reply is also passed to `save`, with markers for `folders`.
- */
+/** Wraps a model so that each complete reply also goes to `save`, with markers for `folders`. */
 export function withRecording(model: Model, save: ReplyRecorder, folders: RecordingFolders): Model {
   return {
     async *reply(request, signal): AsyncGenerator<ReplyStreamEvent> {

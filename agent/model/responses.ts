@@ -28,9 +28,7 @@ import {
 import type { ServerQuirk } from "./quirks.ts";
 import { createThinkingFilter, stripThinking } from "./thinking_tags.ts";
 
-/**
- * The Responses API, used without server-side state: every request carries the whole conversation.
- */
+/** The Responses API without server-side state: every request carries the whole conversation. */
 export const responsesProtocol: WireProtocol = {
   path: "/responses",
   body: ({ instructions, messages, tools }, model, quirks): ResponseCreateParamsStreaming => ({
@@ -113,9 +111,6 @@ function itemText(item: ResponseOutputItem): string {
     .map((part) => asText(part.type === "refusal" ? part.refusal : part.text)).join("");
 }
 
-/**
- * Yields a reply's visible text as it streams, then the complete reply. Throws if it is incomplete.
- */
 async function* readResponse(
   events: AsyncIterable<WireEvent>,
   model: string,

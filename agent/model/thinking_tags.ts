@@ -1,11 +1,7 @@
-/**
- * Removes the reasoning that some servers leave at the start of an answer, in tags like `<think>`.
- */
+/** Removes the reasoning that some servers leave at the start of an answer, as in `<think>`. */
 
 const THINK = { open: "<think>", close: "</think>" };
-/**
- * `<thinking>` and `<reasoning>` are not listed, because a skill may ask for them in its answer.
- */
+/** `<thinking>` and `<reasoning>` are not listed, since a skill may ask for them in its answer. */
 const TAGS = [
   THINK,
   { open: "<thought>", close: "</thought>" },

@@ -128,16 +128,13 @@ export class ModelTransport {
       requestSignal.throwIfAborted();
       throw toModelError(error);
     } finally {
-      // After a stall or an early exit the request is still open, and the server would keep
-      // generating.
+      // After a stall or an early exit the request is still open, and the server keeps generating.
       connection.abort();
     }
   }
 }
 
-/**
- * The chunks of a response's body. Each read goes through `wait`, which applies the idle timeout.
- */
+/** The chunks of a response's body. `wait` applies the idle timeout to each read. */
 async function* readChunks(
   { body }: Response,
   wait: <T>(pending: Promise<T>) => Promise<T>,

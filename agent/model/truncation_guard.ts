@@ -30,16 +30,11 @@ const LM_STUDIO = {
   hint: (tokens: number): string => `Load the model with --context-length ${tokens}.`,
 };
 
-/**
- * No context window is smaller than this, so a smaller request can be sent without checking first.
- */
+/** No context window is smaller than this, so a smaller request is sent without a check. */
 const MIN_WINDOW_TOKENS = 2048;
 const RECOMMENDED_WINDOW_TOKENS = 32_768;
 
-/**
- * Checks one model's requests for truncation. It does nothing unless the server is Ollama or LM
- * Studio.
- */
+/** Checks one model's requests for truncation, if the server is Ollama or LM Studio. */
 export class TruncationGuard {
   /** The size of the context window. Undefined until the server reports the model as loaded. */
   windowTokens?: number;
@@ -51,10 +46,7 @@ export class TruncationGuard {
     { messages: ModelRequest["messages"]; promptTokens: number }
   >();
 
-  /**
-   * @param getFromRoot Fetches a route outside /v1, or returns undefined if the server does not
-   * respond.
-   */
+  /** @param getFromRoot Fetches a route outside /v1. Undefined if the server does not respond. */
   constructor(
     private readonly endpoint: { model: string; baseUrl: string; ollama?: boolean },
     private readonly getFromRoot: (
@@ -66,10 +58,7 @@ export class TruncationGuard {
     else if (URL.parse(endpoint.baseUrl)?.port === "1234") this.#server = LM_STUDIO;
   }
 
-  /**
-   * Throws a `ContextOverflowError` if the request is estimated to exceed the loaded model's
-   * window.
-   */
+  /** Throws a `ContextOverflowError` if the request's estimate exceeds the model's window. */
   async checkBeforeSending(request: ModelRequest, signal: AbortSignal): Promise<void> {
     if (!this.#server || requestTokens(request) <= (this.windowTokens ?? MIN_WINDOW_TOKENS)) return;
     await this.#refreshAndCheck(request, signal);
@@ -116,9 +105,7 @@ export class TruncationGuard {
     return `${name} truncated the prompt: it read ${promptTokens} of about ${estimate} tokens. ${advice}`;
   }
 
-  /**
-   * Whether the server is Ollama and answers a status request. Works before any reply has arrived.
-   */
+  /** Whether the server is Ollama and answers a status request. Works before any reply. */
   async isResponsiveOllama(signal: AbortSignal): Promise<boolean> {
     const listing = await this.getFromRoot(OLLAMA.path, signal);
     if (Array.isArray(listing?.models)) this.#server = OLLAMA;
@@ -139,15 +126,12 @@ export class TruncationGuard {
     }
   }
 
-  /**
-   * Saves the count, and returns whether it fell although only tool calls and results were added.
-   */
+  /** Saves the count, and returns whether it fell although only calls and results were added. */
   #hasCountDropped({ thread, messages }: ModelRequest, promptTokens: number): boolean {
     const previous = this.#previousRequests.get(thread);
     this.#previousRequests.set(thread, { messages, promptTokens });
     if (!previous?.messages.every((message, index) => message === messages[index])) return false;
-    // After a user message, a chat template may omit earlier reasoning, which also lowers the
-    // count.
+    // After a user message, a chat template may omit earlier reasoning, which lowers the count.
     const added = messages.slice(previous.messages.length);
     return added.length > 0 && added.every(({ role }) => role !== "user") &&
       promptTokens < previous.promptTokens;
@@ -168,10 +152,7 @@ export class TruncationGuard {
   }
 }
 
-/**
- * Ollama ignores letter case, and lists a name without its default registry and with its default
- * tag.
- */
+/** Ollama ignores case, and lists a name without its default registry and with its default tag. */
 function normalizeModelName(name: string): string {
   return name.toLowerCase().replace(/^(registry\.ollama\.ai\/)?(library\/)?|:latest$/g, "");
 }

@@ -19,9 +19,7 @@ export function holdsModelKey(
     keys.some((key) => key !== undefined && value.includes(key) && isRealKey(key));
 }
 
-/**
- * Replaces the model key in plain text or JSON with "[model key]", unless the key is a placeholder.
- */
+/** Replaces the model key in plain text or JSON with "[model key]", unless it is a placeholder. */
 export function redactModelKey(text: string, key: string | undefined): string {
   return key && isRealKey(key) ? redactSecrets(text, [key], "[model key]") : text;
 }

@@ -2,9 +2,7 @@
 
 const MIN_KEY_LENGTH = 8;
 
-/**
- * The words that make up placeholders such as `sk-no-key-required`, `lm-studio` and `llama.cpp`.
- */
+/** The words in placeholders such as `sk-no-key-required`, `lm-studio` and `llama.cpp`. */
 const PLACEHOLDER_WORDS = [
   "ollama llama llamafile cpp lm studio vllm sglang kobold gpt4all mlx lite llm open ai",
   "local host server model sk api key token string value",

@@ -1,9 +1,6 @@
 /** The settings files of package managers and git, and how to remove the tokens from them. */
 
-/**
- * Files that commands need for their settings but that may hold a token, relative to the home
- * folder.
- */
+/** Files that commands need for settings but that may hold a token, relative to the home folder. */
 export const SETTINGS_FILES_WITH_TOKENS: readonly string[] = [
   ".npmrc",
   ".yarnrc",

@@ -1,6 +1,4 @@
-/**
- * Finds the secrets among named values, such as an MCP server's variables, headers and arguments.
- */
+/** Finds the secrets in named values, such as an MCP server's variables, headers and arguments. */
 import { isRealKey } from "./placeholders.ts";
 
 const SECRET_NAME = /token|secret|passw|credential|authorization|cookie|(key|auth|\bpat|_pat)$/i;

@@ -1,6 +1,4 @@
-/**
- * Builds an agent loop. The root agent and the subagents differ only in their {@link AgentSetup}.
- */
+/** Builds an agent loop, for the root agent or a subagent. */
 import {
   actionPath,
   AgentLoop,
@@ -22,7 +20,7 @@ import { createRecordedThread } from "./thread.ts";
 
 const ACTIVATED = "These skills apply to such files, and are now";
 
-/** Everything that distinguishes one agent of a conversation from another. */
+/** What one agent of a conversation is built from, apart from its system prompt and tool list. */
 export interface AgentSetup {
   services: SessionServices;
   scope: AgentScope;
@@ -73,7 +71,8 @@ export function buildAgent(
 }
 
 /**
- * The folders of the skills that an agent or its parent has loaded or that are kept, newest first.
+ * The folders of an agent's loaded skills, then the kept skills, then its parent's. Each group is
+ * newest first.
  */
 export function loadedSkillDirs({ services, thread, parent }: AgentSetup): string[] {
   const loaded = [...thread.loadedSkills.values()].reverse();
@@ -82,7 +81,6 @@ export function loadedSkillDirs({ services, thread, parent }: AgentSetup): strin
   return [...new Set([...dirs, ...parent ? loadedSkillDirs(parent) : []])];
 }
 
-/** The context that the agent's file and shell tools work with. */
 export function createWorkspace(setup: AgentSetup): ToolWorkspace {
   const { services, scope, skill } = setup;
   return {

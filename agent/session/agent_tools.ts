@@ -15,10 +15,7 @@ export interface Delegation {
   subagentTool: Tool;
 }
 
-/**
- * Returns a function that lists the root agent's current tools, with one tool for each direct
- * skill.
- */
+/** Returns a function that lists the root agent's current tools. */
 export function rootTools(
   setup: AgentSetup,
   { delegate, subagentTool }: Delegation,
@@ -46,9 +43,7 @@ export function rootTools(
   });
 }
 
-/**
- * Returns a function that lists a subagent's current tools, as far as `allowed-tools` permits them.
- */
+/** Returns a function that lists the tools that a subagent's `allowed-tools` now permits. */
 export function subagentTools(
   setup: AgentSetup,
   { delegate, subagentTool }: Delegation,

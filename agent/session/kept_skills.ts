@@ -1,7 +1,4 @@
-/**
- * Kept skills, whose instructions apply to the root agent and to every later subagent until
- * `/drop`.
- */
+/** Kept skills, whose instructions apply to the root agent and later subagents until `/drop`. */
 import { UsageError } from "../core/mod.ts";
 import { readSkill } from "../skill/mod.ts";
 import type { AgentSetup } from "./agent.ts";

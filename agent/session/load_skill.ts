@@ -28,7 +28,7 @@ import { describeSkillFolder } from "./skill_files.ts";
 import { describeToolEquivalents } from "./tool_equivalents.ts";
 import { createSkillContext } from "./skill_context.ts";
 
-/** The share of the context window that loaded skills may fill. Compaction cannot shorten them. */
+/** The share of the window that loaded and kept skills may fill. Compaction cannot shorten them. */
 const MAX_SHARE = 0.5;
 
 const USES_SERVERS =
@@ -46,10 +46,7 @@ export function whyNotLoadable(skill: Skill): string | undefined {
     `${name} has ${limit}, which apply only in its own subagent. Call it instead of loading it.`;
 }
 
-/**
- * The text that an agent receives for a loaded skill: facts about its files and needs, then its
- * body.
- */
+/** What an agent receives for a loaded skill: facts about its files and needs, then its body. */
 export function toLoadedSkill(setup: AgentSetup, skill: Skill, rendered: string): LoadedSkill {
   // Compare file names only with skills loaded earlier, so that reloading gives the same text.
   const dirs = loadedSkillDirs(setup);
@@ -70,10 +67,7 @@ export function toLoadedSkill(setup: AgentSetup, skill: Skill, rendered: string)
   };
 }
 
-/**
- * An error message if this skill and those already loaded would fill too much of the context
- * window.
- */
+/** An error message if the loaded and kept skills, with this one, would exceed `MAX_SHARE`. */
 export function whyTooLargeToLoad(
   { services, thread }: AgentSetup,
   loaded: LoadedSkill,

@@ -3,8 +3,7 @@ import type { SkillCall } from "../skill/mod.ts";
 import type { AgentScope } from "./scope.ts";
 import { MAX_TOOLS, type SessionServices } from "./services.ts";
 
-/** How many of a request's tools are reserved for a subagent's built-in tools. */
-const BUILTIN_TOOL_COUNT = 16;
+const RESERVED_FOR_BUILTIN_TOOLS = 16;
 
 /** Starts the MCP servers that a skill names, and returns their tools and instructions. */
 export async function attachSkillServers(
@@ -24,7 +23,7 @@ export async function attachSkillServers(
     emit: scope.emit,
     ask: (question, signal) => gate.askQuestion([...scope.agent], question, signal),
     isAllowed: (what) => gate.isMcpAvailable(scope.chain, what),
-    maxTools: MAX_TOOLS - BUILTIN_TOOL_COUNT,
+    maxTools: MAX_TOOLS - RESERVED_FOR_BUILTIN_TOOLS,
     makeOutputDir: () => runner.ensureTempDir(),
   }, signal);
 }

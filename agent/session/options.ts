@@ -27,10 +27,7 @@ export interface SessionOptions
   commands?: Partial<RunnerOptions>;
   maxSteps?: number;
   contextWindow?: number;
-  /**
-   * How many characters of skill descriptions may be sent as tools. Search reaches the other
-   * skills.
-   */
+  /** How many characters of skill descriptions are sent as tools. Search reaches the rest. */
   budget?: number;
   /** Recently used skills, which get a tool first when the budget does not cover all skills. */
   recent?: RecentSkills;

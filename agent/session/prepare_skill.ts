@@ -1,7 +1,4 @@
-/**
- * The set-up before a skill's subagent starts: reading and rendering the skill, hooks, MCP servers
- * and the model.
- */
+/** Prepares a skill's subagent: its rendered body, hooks, MCP servers and model. */
 import { type Model, sha256 } from "../core/mod.ts";
 import { type HookContext, HookRunner } from "../hooks/mod.ts";
 import {
@@ -27,21 +24,14 @@ export interface RenderedSkill {
 }
 
 export interface PreparedSkillRun extends RenderedSkill {
-  /**
-   * A hash of the skill's path and rendered body. A call continues a thread only if the hashes
-   * match.
-   */
+  /** A hash of the skill's path and rendered body. It must match to continue a thread. */
   digest: string;
   /** The usage instructions that the skill's MCP servers provide. */
   serverInstructions: string[];
   setup: Omit<AgentSetup, "thread">;
 }
 
-/**
- * Prepares one run of a skill.
- *
- * @param listen Receives the run's events, including those of its inline shell.
- */
+/** @param listen Receives the run's events, including those of its inline shell. */
 export async function prepareSkill(
   parent: AgentSetup,
   call: SkillCall,

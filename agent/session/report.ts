@@ -1,6 +1,4 @@
-/**
- * What a subagent reports to its parent: its answer, status and changed files, but not its steps.
- */
+/** What a subagent reports to its parent: its answer, status and changed files, not its steps. */
 import { dirname } from "node:path";
 import {
   describeAction,
@@ -25,10 +23,7 @@ export interface SubagentReport extends Outcome {
   halted?: boolean;
 }
 
-/**
- * Watches one subagent's events for refusals and unanswered questions, which its answer may not
- * mention.
- */
+/** Watches a subagent's events for refusals and unanswered questions, which its answer may omit. */
 export class RunTracker {
   readonly #refused = new Set<string>();
   readonly #started = Date.now();
@@ -46,10 +41,7 @@ export class RunTracker {
     }
   };
 
-  /**
-   * Changes `done` to `needs-input` or `refused` if a question went unanswered or a call was
-   * refused.
-   */
+  /** Changes `done` to `needs-input` after an unanswered question, or `refused` after a refusal. */
   correctOutcome(outcome: Outcome): Outcome {
     if (outcome.status !== "done") return outcome;
     if (this.#unanswered) return { ...outcome, status: "needs-input", reason: this.#unanswered };

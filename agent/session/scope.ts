@@ -16,9 +16,7 @@ export class AgentScope implements ToolContext {
   constructor(
     private readonly shared: { gate: Gate; undoHistory: UndoHistory },
     private readonly publish: SessionEventListener,
-    /**
-     * A path such as `main/pdf#1`. Unlike call ids, it is the same in a recording and its replay.
-     */
+    /** A path such as `main/pdf#1`. Unlike call ids, it is the same in a replay. */
     readonly agentId = "main",
     /** The names of the enclosing subagents, outermost first and ending with this one. */
     readonly agent: readonly string[] = [],
@@ -36,10 +34,7 @@ export class AgentScope implements ToolContext {
 
   readonly notice = (text: string): void => this.emit({ type: "notice", text });
 
-  /**
-   * The id for the next subagent of this name. Call it in tool-call order, to keep ids
-   * deterministic.
-   */
+  /** The next subagent's id. Call it in tool-call order, to keep ids deterministic. */
   nextChildId(name: string): string {
     const run = (this.#runs.get(name) ?? 0) + 1;
     this.#runs.set(name, run);

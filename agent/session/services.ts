@@ -20,8 +20,7 @@ import { SteeringQueue } from "./steering.ts";
 
 /** The maximum number of tools that servers accept in one request. */
 export const MAX_TOOLS = 128;
-/** How many built-in tools the root agent can have. */
-const BUILTIN_TOOL_COUNT = 11;
+const MAX_ROOT_BUILTIN_TOOLS = 11;
 
 /** The objects that all agents of one conversation share. */
 export class SessionServices {
@@ -50,7 +49,7 @@ export class SessionServices {
     this.window = createContextWindow(options.contextWindow);
     this.catalog = new SkillCatalog({
       budget: options.budget ?? DEFAULT_CATALOG_BUDGET,
-      maxTools: MAX_TOOLS - BUILTIN_TOOL_COUNT - tools.length,
+      maxTools: MAX_TOOLS - MAX_ROOT_BUILTIN_TOOLS - tools.length,
       activated: conversation.activatedSkills,
       recent: () => options.recent?.list() ?? [],
     });
@@ -79,9 +78,7 @@ export class SessionServices {
     });
   }
 
-  /**
-   * Each agent needs its own instance, which tracks the instruction files that the agent has seen.
-   */
+  /** Each agent needs its own instance, which tracks the instruction files that it has seen. */
   createProjectInstructions(): ProjectInstructions {
     return new ProjectInstructions({
       places: this.options.places,
@@ -101,7 +98,7 @@ export class SessionServices {
   }
 }
 
-/** An approval as it is saved: in the released `--json` format, without the text of written files. */
+/** An approval as it is saved: in the `--json` format, without the text of written files. */
 function approvalRecord(event: SessionEvent & { type: "approval" }): ConversationRecord {
   const effects = event.actions.map(toEffect).map((effect) =>
     effect.kind === "write" ? { kind: "write", path: effect.path } : effect

@@ -49,7 +49,7 @@ export class Session {
   constructor(options: SessionOptions, file?: ConversationFile) {
     this.id = file?.id ?? crypto.randomUUID().slice(0, 8);
     this.#file = file;
-    const conversation = new Conversation(file?.initialRecords, (entry) => this.#save(entry));
+    const conversation = new Conversation(file?.initialRecords, (record) => this.#save(record));
     const services = this.#services = new SessionServices(options, conversation, this.id, !!file);
     const root = this.#root = {
       services,
@@ -101,9 +101,7 @@ export class Session {
     return this.#services.conversation.usage;
   }
 
-  /**
-   * The used share of the context window, from 0 to 1, for whichever running agent has used most.
-   */
+  /** The used share of the context window, from 0 to 1, of the fullest running agent. */
   get windowUsage(): number {
     if (!this.#compactor.windowUsage) this.#compactor.estimate(this.request);
     const compactors = [this.#compactor, ...this.#services.runningSubagents.values()];
@@ -137,9 +135,13 @@ export class Session {
    * Runs one turn. `/name args` calls that skill directly, and `/keep` and `/drop` run without the
    * model. Throws a {@link UsageError} for an unknown `/name`.
    */
-  async send(text: string, signal: AbortSignal, more: string | Attachment = {}): Promise<Outcome> {
+  async send(
+    text: string,
+    signal: AbortSignal,
+    attachment: string | Attachment = {},
+  ): Promise<Outcome> {
     const services = this.#services;
-    const attached = typeof more === "string" ? { text: more } : more;
+    const attached = typeof attachment === "string" ? { text: attachment } : attachment;
     const slash = parseSlash(text);
     const command = slash && matchKeepCommand(slash.name, this.skills);
     if (command) return await this.#answerCommand(command, slash.args, signal);
@@ -273,9 +275,9 @@ export class Session {
     }
   }
 
-  #save(entry: ConversationRecord): void {
+  #save(record: ConversationRecord): void {
     try {
-      this.#file?.append(entry);
+      this.#file?.append(record);
     } catch (error) {
       this.#file?.close();
       this.#file = undefined;

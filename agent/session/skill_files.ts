@@ -5,10 +5,7 @@ import type { Skill } from "../skill/mod.ts";
 
 const MAX_SCANNED = 2000;
 const MAX_LISTED = 60;
-/**
- * A folder with more files than this, such as fonts, is listed as one entry unless the body names
- * them.
- */
+/** A folder with more files than this that the body does not name is listed as one entry. */
 const MAX_IN_FOLDER = 12;
 
 const RELATIVE = "Its files, which you can read and run by these relative paths:";
@@ -71,10 +68,7 @@ export function describeSkillFolder(
   ].filter(Boolean).join("\n");
 }
 
-/**
- * Replaces the files of a large folder with one entry. Markdown files stay, as their names are
- * informative.
- */
+/** Replaces a large folder's files with one entry, except Markdown, whose names are informative. */
 function collapseLargeFolders(names: string[]): string[] {
   const folderOf = (name: string): string =>
     name.endsWith(".md") ? "" : name.split("/").slice(0, -1).slice(0, 3).join("/");

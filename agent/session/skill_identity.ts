@@ -10,18 +10,8 @@ export async function identifySkill(
   skill: Skill,
   places: Places,
 ): Promise<SkillIdentity & SkillPaths> {
-  const {
-    name,
-    dir,
-    path,
-    root,
-    source,
-    allowedTools,
-    disallowedTools,
-    pluginRoot,
-  } = skill;
-  // Add a hash of the path, so that a project's skill cannot reach another's data by taking its
-  // name.
+  const { name, dir, path, root, source, allowedTools, disallowedTools, pluginRoot } = skill;
+  // Add a hash of the path, so that a project's skill cannot get another's data by its name.
   const local = source === "project" || source === "flag" || source === "command";
   const folder = encodeURIComponent(name).replaceAll(".", "%2E").slice(0, 200) +
     (local ? `-${await shortHash(path)}` : "");

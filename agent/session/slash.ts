@@ -23,9 +23,7 @@ export function builtInCommandName(name: string, skills: readonly Skill[]): stri
   return name.startsWith(BUILT_IN_PREFIX) ? name.slice(BUILT_IN_PREFIX.length) : name;
 }
 
-/**
- * Whether `/name` is the built-in `/keep` or `/drop`. Undefined if it is a skill or anything else.
- */
+/** The built-in `/keep` or `/drop` that `/name` means. Undefined for a skill or anything else. */
 export function matchKeepCommand(name: string, skills: readonly Skill[]): KeepCommand | undefined {
   const command = builtInCommandName(name, skills);
   return command === "keep" || command === "drop" ? command : undefined;

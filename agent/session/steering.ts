@@ -3,10 +3,7 @@ import { joinParagraphs, type SteeringInbox } from "../core/mod.ts";
 const SEEN_BY_SUBAGENT =
   "(The user wrote this while you worked. A running subagent has seen it too.)";
 
-/**
- * The messages that the user sends during a turn. Each running agent receives them at its next
- * step.
- */
+/** The messages that the user sends during a turn. A running agent gets them at its next step. */
 export class SteeringQueue {
   #texts: string[] = [];
   /** How many messages at least one agent has read. */
@@ -39,10 +36,7 @@ export class SteeringQueue {
     };
   }
 
-  /**
-   * Empties the queue at the end of a turn, and returns the messages that the root agent has not
-   * read.
-   */
+  /** Empties the queue at the end of a turn, and returns what the root agent has not read. */
   drain(): { readBySubagentsOnly: string[]; unread: string[] } {
     const readBySubagentsOnly = this.#texts.slice(this.#readByRoot, this.#read);
     const unread = this.#texts.slice(this.#read);

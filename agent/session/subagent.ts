@@ -1,7 +1,4 @@
-/**
- * Runs subagents. A skill's tool starts one with that skill, and the `subagent` tool starts one
- * with only a task.
- */
+/** Runs subagents, either with a skill or, for the `subagent` tool, with only a task. */
 import * as z from "zod";
 import {
   type AgentLoop,
@@ -41,7 +38,6 @@ export interface SkillReport extends SubagentReport {
   renderedSkill: RenderedSkill;
 }
 
-/** The means by which the agent `parent` starts subagents. */
 export function createDelegation(parent: AgentSetup): Delegation {
   const delegate: SkillRunner = async (call, context) => {
     const report = await runSkill(parent, call, context);
@@ -68,10 +64,7 @@ export async function runSkill(
   return { ...report, renderedSkill: prepared };
 }
 
-/**
- * The `subagent` tool. The subagent inherits its parent's tools, permissions and hooks, but no
- * history.
- */
+/** The `subagent` tool. A subagent gets its parent's tools, permissions and hooks, not history. */
 function createSubagentTool(parent: AgentSetup): Tool {
   return toolFromSchema({
     name: SUBAGENT_TOOL,
@@ -96,7 +89,7 @@ function runTask(parent: AgentSetup, task: string, start: StartOptions): Promise
   const tracker = new RunTracker(services);
   const setup = {
     ...parent,
-    parent: parent,
+    parent,
     scope: scope.child(scope.nextChildId(SUBAGENT_TOOL), SUBAGENT_TOOL, tracker.onEvent),
     projectInstructions: services.createProjectInstructions(),
     thread: services.conversation.newThread(),

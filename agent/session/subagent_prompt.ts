@@ -22,16 +22,12 @@ const SINCE = "The conversation since your last task, word for word:";
 const INTERRUPTED =
   "An earlier run of this skill was interrupted. Do not repeat what it did. Its last steps:";
 
-/**
- * A task shortened to one line. It is stored, to match a retried call to its interrupted thread.
- */
+/** A task shortened to one line. It is stored, to match a retry to its interrupted thread. */
 export function summarizeTask(task: string): string {
   return oneLine(task, 200);
 }
 
-/**
- * The thread that a skill call continues, or a new thread. Never one that a running subagent uses.
- */
+/** The thread that a skill call continues, or a new one. Never one that a running subagent uses. */
 export function selectThread(
   { conversation, runningSubagents }: SessionServices,
   { skill, task, fresh }: SkillCall,
@@ -135,10 +131,7 @@ function otherSkills(
   };
 }
 
-/**
- * The part of the conversation that a thread has not seen, and the last steps of an interrupted
- * run.
- */
+/** The conversation that a thread has not seen, and the last steps of an interrupted run. */
 function unseenConversation(
   services: SessionServices,
   thread: ThreadState,

@@ -1,7 +1,4 @@
-/**
- * Many skills name the tools of Claude Code or Codex. This file tells the model knack's
- * equivalents.
- */
+/** Tells the model knack's equivalents for the Claude Code or Codex tools that a skill names. */
 import { BUILTIN_TOOLS } from "../core/mod.ts";
 
 const FILE_CATEGORIES = ["read", "edit", "search"];
@@ -55,9 +52,7 @@ function toolMentionPattern(word: string, inLists: boolean): RegExp {
   return new RegExp(String.raw`${marked}|${before} ${word}\b(?![ -][A-Z\d])`);
 }
 
-/**
- * One line that gives knack's equivalent for each foreign tool that a skill's body names, or "".
- */
+/** One line with knack's equivalent for each foreign tool that a skill's body names, or "". */
 export function describeToolEquivalents(body: string): string {
   const hints = (table: typeof AMBIGUOUS_NAMES, pattern: (name: string) => RegExp): string[] =>
     table.flatMap(([names, instead]) => {

@@ -18,7 +18,7 @@ export interface Attachment {
   images?: Image[];
 }
 
-export interface TurnInput {
+interface TurnInput {
   root: AgentSetup;
   agent: AgentLoop;
   /** What the user typed. */
@@ -27,10 +27,7 @@ export interface TurnInput {
   signal: AbortSignal;
 }
 
-/**
- * Sends the user's message to the root agent, with pending notes, `@path` files and skill
- * suggestions.
- */
+/** Sends a message to the root agent, with pending notes, `@path` files and skill suggestions. */
 export async function runRootTurn(turn: TurnInput): Promise<Outcome> {
   const { root, agent, typed, attached, signal } = turn;
   const { catalog, conversation } = root.services;

@@ -8,9 +8,7 @@ export interface TextFormat {
   encoding: string;
   /** The data starts with a byte-order mark. */
   bom: boolean;
-  /**
-   * Set only if the encoding is a guess: the chosen encoding, then any that are nearly as likely.
-   */
+  /** Set only if the encoding is a guess: the chosen one, then any that are nearly as likely. */
   candidates?: EncodingCandidate[];
   /** Some bytes are invalid in this encoding, and decode as U+FFFD. */
   hasInvalidBytes?: boolean;
@@ -37,9 +35,7 @@ function countMatches(text: string, pattern: RegExp): number {
   return text.match(pattern)?.length ?? 0;
 }
 
-/**
- * The canonical name for an encoding label such as `cp932` or `UTF8`. Throws for an unknown label.
- */
+/** The canonical name for an encoding label such as `cp932`. Throws for an unknown label. */
 export function resolveEncodingName(name: string): string {
   const aliases: Record<string, string> = {
     cp932: "shift_jis",
@@ -57,9 +53,7 @@ export function resolveEncodingName(name: string): string {
   }
 }
 
-/**
- * Recognises UTF-16 if it decodes to mostly ASCII or, as a guess, if its line feeds are aligned.
- */
+/** Recognises UTF-16 if it decodes to mostly ASCII or, as a guess, if its line feeds align. */
 function detectUtf16WithoutBom(head: Uint8Array): TextFormat | undefined {
   const lineFeeds = head.filter((byte) => byte === 0x0a).length;
   for (const encoding of ["utf-16le", "utf-16be"]) {
@@ -115,10 +109,7 @@ export function firstNonAscii(bytes: Uint8Array): number {
   return -1;
 }
 
-/**
- * The sample's offset, given that of the first non-ASCII byte. It is earlier, to include the whole
- * word.
- */
+/** The sample's offset: a little before the first non-ASCII byte, to include its whole word. */
 export function encodingSampleStart(first: number): number {
   return Math.max(0, first - 16);
 }
@@ -137,8 +128,7 @@ export function detectFormatFromSample(sample: Uint8Array): TextFormat {
   const runs = text.match(/[^\0-\x7f]+/g)!;
   const invalidCount = countMatches(text, /\ufffd/g);
   const validCount = runs.join("").length - invalidCount;
-  // Legacy text can be valid UTF-8 by chance, but rarely for a whole run, and then in unusual
-  // scripts.
+  // Legacy text can be valid UTF-8 by chance, but rarely for a whole run in a common script.
   const plausibleRuns = runs.filter((run) =>
     /^[\xa0-\u017f\u0391-\u045f\u0900-\ufffc]+$/.test(run)
   );
@@ -220,10 +210,7 @@ export function describeEncodingGuess(
     : `as ${name} (the encoding is a guess)`;
 }
 
-/**
- * A warning that the encoding was guessed or that some bytes are invalid. Undefined if neither is
- * so.
- */
+/** A warning if the encoding was guessed or some bytes are invalid. */
 export function decodingWarning(format: TextFormat): string | undefined {
   const guess = describeEncodingGuess(format);
   return [

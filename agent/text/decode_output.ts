@@ -1,14 +1,11 @@
+import { attempt } from "../core/mod.ts";
 import { decodeText, decodingWarning, detectFormatFromHead } from "./decode.ts";
 import { concatBytes } from "./encode.ts";
 
 const UTF8 = new TextDecoder("utf-8", { fatal: true });
 
 function tryDecodeUtf8(bytes: Uint8Array): string | undefined {
-  try {
-    return UTF8.decode(bytes);
-  } catch {
-    return undefined;
-  }
+  return attempt(() => UTF8.decode(bytes));
 }
 
 /**

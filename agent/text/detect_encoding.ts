@@ -7,19 +7,13 @@
 
 /** A character-frequency model of one language. */
 interface Language {
-  /**
-   * The cost of a non-ASCII character in bits. Undefined if the language does not use the
-   * character.
-   */
+  /** The cost of a non-ASCII character in bits. Undefined if the language does not use it. */
   cost(char: string): number | undefined;
   /** The language uses the Latin script, so its words mix ASCII and non-ASCII letters. */
   latin?: boolean;
 }
 
-/**
- * An encoding that costs at most this many bits more than the best one is reported as an
- * alternative.
- */
+/** An encoding within this many bits of the best one is reported as an alternative. */
 const AMBIGUITY_BITS = 8;
 const MAX_SAMPLE_BYTES = 600;
 /**
@@ -31,9 +25,7 @@ const BITS = { ascii: 4.5, symbol: 8, foreign: 17, impossible: 40, misplaced: 9,
 const COMMON_SYMBOLS =
   "\u00a0‘’“”„«»–—…•·°€£§©®™±×µ²³½¿¡№、。，：；！？（）「」『』《》【】・～\u3000";
 
-/**
- * Cyrillic letters and full-width ASCII characters, which the East Asian encodings also contain.
- */
+/** Cyrillic letters and full-width ASCII, which the East Asian encodings also contain. */
 const FOREIGN_IN_CJK = /[А-я！-ｚ]/;
 
 /** Models an alphabetic language from its non-ASCII letters, listed most frequent first. */
@@ -82,9 +74,7 @@ const KOREAN =
 
 const latin = (...alphabets: string[]): Language[] => alphabets.map((it) => alphabet(it, true));
 
-/**
- * Each supported encoding, with a penalty in bits for its rarity, and the languages written in it.
- */
+/** Each supported encoding, with a penalty in bits for its rarity, and its languages. */
 function legacyEncodings(): [string, number, Language[]][] {
   const western = latin("éèàêçôîùâûëïœ", "üäößé", "óáíéñúüºª", "ãçáéíóõêúàâô", "åäöøæé", "àèùòéì");
   const central = latin("łęąóżśćńź", "íáéěřýčžšůúňťďľôä", "áéóöőíüúű", "čšžćđ", "ăîşţâ");
@@ -118,9 +108,7 @@ const isLetter = (char: string): boolean => /[\p{L}\p{M}]/u.test(char);
 const isUpperCase = (char: string): boolean => char !== char.toLowerCase();
 const isLowerCase = (char: string): boolean => char !== char.toUpperCase();
 
-/**
- * The penalty for `char` following `before`, such as a change of script or a capital inside a word.
- */
+/** The penalty for `char` after `before`, as for a change of script or a capital inside a word. */
 function adjacencyCost(before: string, char: string, language: Language): number {
   if (!isLetter(char)) return 0;
   const foreign = char > "\x7f";
@@ -142,8 +130,7 @@ function textCost(text: string, language: Language, limit: number): number {
   for (const char of text) {
     if (char <= "\x7f") total += BITS.ascii;
     else if (/[\p{Cc}\p{Co}\ufffd]/u.test(char)) total += BITS.impossible;
-    else {total += language.cost(char) ??
-        (COMMON_SYMBOLS.includes(char) ? BITS.symbol : BITS.foreign);}
+    else total += language.cost(char) ?? BITS[COMMON_SYMBOLS.includes(char) ? "symbol" : "foreign"];
     if (char > "\x7f" || before > "\x7f") total += adjacencyCost(before, char, language);
     if (total > limit) break;
     before = char;
@@ -171,20 +158,13 @@ function nonAsciiWords(bytes: Uint8Array): Uint8Array {
   return Uint8Array.from([...words].join(" "), (char) => char.charCodeAt(0));
 }
 
-/** An encoding that some bytes may be in. */
 export interface EncodingCandidate {
   encoding: string;
-  /**
-   * A sample of the non-ASCII words, decoded with this encoding, to let a reader compare
-   * candidates.
-   */
+  /** A sample of the non-ASCII words in this encoding, to let a reader compare candidates. */
   words: string;
 }
 
-/**
- * The most likely legacy encoding, followed by any that are nearly as likely and decode
- * differently.
- */
+/** The most likely legacy encoding, then any that are nearly as likely and decode differently. */
 export function rankEncodings(bytes: Uint8Array): EncodingCandidate[] {
   const sample = nonAsciiWords(bytes);
   let best = Infinity;

@@ -7,9 +7,7 @@ import { graphemePrefix } from "./graphemes.ts";
 const MAX_EDITS = 1000;
 /** A diff with more lines or characters than this is too long to read at an approval prompt. */
 const LARGE = { lines: 80, characters: 8000 };
-/**
- * A sample's limits: rows in all, consecutive rows with the same marker, and characters per row.
- */
+/** A sample's limits: rows in all, consecutive rows with one marker, and characters per row. */
 const SAMPLE = { lines: 12, perRun: 4, characters: 160 };
 
 interface LineDiff {

@@ -1,9 +1,7 @@
 /** Encodes a whole text, or only its edited parts, in the encoding that it was read in. */
 import { type DecodedText, encodingDisplayName } from "./decode.ts";
 
-/**
- * Maps each character to its bytes. `TextEncoder` supports only UTF-8, so this inverts the decoder.
- */
+/** Maps each character to its bytes by inverting the decoder, as `TextEncoder` has only UTF-8. */
 function buildEncodingTable(encoding: string): Map<string, number[]> {
   if (encoding === "iso-2022-jp") throw new Error("ISO-2022-JP can be read, but not written.");
   const decoder = new TextDecoder(encoding);
@@ -53,17 +51,12 @@ function encoderFor(encoding: string): (text: string) => Uint8Array {
   };
 }
 
-/**
- * Encodes a text, with a byte-order mark if `bom` is set. Throws if the encoding lacks a character.
- */
+/** Encodes a text in its format. Throws if the encoding lacks one of its characters. */
 export function encodeText({ text, encoding, bom }: DecodedText): Uint8Array {
   return encoderFor(encoding)(bom ? `\ufeff${text}` : text);
 }
 
-/**
- * An edit that replaces the string indexes from `start` up to, but not including, `end` with
- * `text`.
- */
+/** Replaces the string indexes from `start` up to, but not including, `end` with `text`. */
 export interface TextSplice {
   start: number;
   end: number;
@@ -83,8 +76,7 @@ function byteLengthOfPrefix(length: number, bytes: Uint8Array, decoder: TextDeco
   }
 
   let [low, high] = [length, Math.min(4 * length, bytes.length)];
-  // Binary search. The first probe is `low + 1`, which ends the search at once for single-byte
-  // text.
+  // Binary search. The first probe, `low + 1`, ends the search at once for single-byte text.
   for (let size = low + 1; low < high; size = Math.ceil((low + high) / 2)) {
     if (decodedLength(size) <= length) low = size;
     else high = size - 1;

@@ -1,8 +1,8 @@
 /** Grapheme clusters: what a reader sees as one character, such as a flag or an accented letter. */
 
 /**
- * Matches a character that might be part of a longer grapheme. Those that cannot are Latin letters,
- * common punctuation, and symbols from arrows to Braille, which cover all of knack's own text.
+ * Matches a character that might join its neighbour in one grapheme. Latin letters, common
+ * punctuation, and symbols from arrows to Braille do not, and they cover all of knack's own text.
  */
 // deno-lint-ignore no-control-regex
 const NEEDS_SEGMENTER = /[^\0-\x0c\x0e-\u02ff\u2010-\u2027\u2190-\u28ff]/;

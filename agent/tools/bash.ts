@@ -1,7 +1,4 @@
-/**
- * The `bash` and `run_script` tools. `run_script` builds a command line, and then works like
- * `bash`.
- */
+/** The `bash` tool, and `run_script`, which builds a command line and then works like `bash`. */
 import * as z from "zod";
 import { type CallContext, type Plan, type Tool, toolFromSchema } from "../core/mod.ts";
 import {
@@ -71,8 +68,8 @@ async function planCommand(
     async run(signal) {
       const finished = await run(signal);
       const isFirstFailure = finished.access.sandbox === "on" && hasFailed(finished) &&
-        !workspace.hasFailed;
-      workspace.hasFailed ||= isFirstFailure;
+        !workspace.hasFailedInSandbox;
+      workspace.hasFailedInSandbox ||= isFirstFailure;
       return formatCommandResult(finished, isFirstFailure);
     },
   };

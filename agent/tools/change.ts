@@ -1,7 +1,4 @@
-/**
- * The write plan that `write_file` and `edit_file` share. It writes exactly the change that was
- * approved.
- */
+/** The plan that `write_file` and `edit_file` share. It writes exactly the approved change. */
 import { basename, dirname, join } from "node:path";
 import type { Plan } from "../core/mod.ts";
 import {
@@ -62,10 +59,7 @@ export function assertSafeToEncode(added: string, file: DecodedText): void {
   );
 }
 
-/**
- * Plans to replace a file. The run fails, and writes nothing, if the file has changed since it was
- * read.
- */
+/** Plans to replace a file. The run fails without writing if the file changed since it was read. */
 export function planFileChange(
   { path, requestedPath, note, bytes, decoded }: OriginalFile,
   after: { text: string; bytes: Uint8Array; encoding: string },

@@ -1,6 +1,6 @@
+/** Runs long synchronous work, such as a search, so that it can be cancelled. */
 import { sleep } from "../core/mod.ts";
 
-/** Runs long synchronous work, such as a search, so that it can be cancelled. */
 /** How long work may block before it yields to the event loop, where Ctrl-C is handled. */
 const SLICE_MS = 50;
 /** A slice that takes longer than this is assumed to be stuck in regex backtracking. */

@@ -25,8 +25,7 @@ export function editFileTool(workspace: ToolWorkspace): Tool {
         const { actions, run } = planEdit(located, input, workspace);
         return { actions: [read, ...actions], run };
       } catch (error) {
-        // Even "not found" reveals the file's content, so report the error only once reading is
-        // approved.
+        // Even "not found" reveals content, so report the error only once reading is approved.
         return { actions: [read], run: () => Promise.reject(error) };
       }
     },
@@ -60,10 +59,7 @@ function planEdit(
   );
 }
 
-/**
- * Throws if the bytes contradict the encoding that the model named. Models often say utf-8 out of
- * habit.
- */
+/** Throws if the bytes contradict the named encoding. Models often say utf-8 out of habit. */
 function assertNamedEncodingFits(named: DecodedText, found: DecodedText | undefined): void {
   if (!found || found.text === named.text) return;
   if (found.candidates && (!named.hasInvalidBytes || found.hasInvalidBytes)) return;

@@ -45,26 +45,23 @@ async function list(
   const skipped = new SkippedFiles(workspace);
   const similar: string[] = [];
   const matches = globMatcher(pattern);
-  const leadsOn = globPrefixMatcher(pattern);
+  const mayContainMatch = globPrefixMatcher(pattern);
   // For suggestions, also try brackets as literal characters, as in app/[id]/page.tsx.
-  const nearly = [pattern, pattern.replace(/[[\]]/g, "\\$&")].map((it) =>
+  const looseMatchers = [pattern, pattern.replace(/[[\]]/g, "\\$&")].map((it) =>
     globMatcher(foldLookalikes(it))
   );
   const shown = (path: string): string => shortPath(path, workspace.places.project);
 
   function onSkip(path: string, why: SkipReason): void {
-    const couldMatch = stat(path)?.isDirectory ? leadsOn : matches;
+    const couldMatch = stat(path)?.isDirectory ? mayContainMatch : matches;
     if (couldMatch(shortPath(path, root))) skipped.add(why, path);
   }
 
-  /**
-   * Records a non-matching path if it could explain an empty result: a symlinked folder or a
-   * similar name.
-   */
-  function missed(path: string): void {
+  /** Records what could explain an empty result: a symlinked folder or a similar name. */
+  function recordNearMiss(path: string): void {
     const relative = foldLookalikes(shortPath(path, root));
     if (stat(path)?.isDirectory) onSkip(path, "link");
-    else if (similar.length < MAX_SIMILAR && nearly.some((test) => test(relative))) {
+    else if (similar.length < MAX_SIMILAR && looseMatchers.some((test) => test(relative))) {
       if (!workspace.isReadDenied(path)) similar.push(quoteWithEscapes(shown(path)));
     }
   }
@@ -77,16 +74,16 @@ async function list(
       const wanted = fits && !workspace.isReadDenied(path);
       if (fits && !wanted) skipped.add("denied", path);
       found ||= wanted;
-      if (!found) missed(path);
+      if (!found) recordNearMiss(path);
       yield wanted ? shown(path) : undefined;
     }
   }
 
   if (!stat(root)?.isDirectory) return withNotes("No matches.", `There is no folder ${root}.`);
   const paths = await collectMatchesWithTimeout(search(), MAX_PATHS, signal);
-  const offer = paths.length === 0 && similar.length > 0;
+  const hasSuggestions = paths.length === 0 && similar.length > 0;
   return skipped.report(
     paths,
-    offer ? `Only similar names match: ${similar.join(", ")}` : undefined,
+    hasSuggestions ? `Only similar names match: ${similar.join(", ")}` : undefined,
   );
 }

@@ -44,23 +44,15 @@ export function grepTool(workspace: ToolWorkspace): Tool {
   });
 }
 
-/**
- * One grep search. Its generators yield undefined between matches, so that the caller can pause
- * them.
- */
+/** One search. Its generators yield undefined between matches, so that they can be paused. */
 class Search implements Disposable {
   readonly skipped: SkippedFiles;
   /** A warning for each file with matches whose encoding was guessed. */
   readonly guesses = new Set<string>();
-  /**
-   * The open file. It is a field because a timeout ends a generator without running its `finally`.
-   */
+  /** The open file. It is a field because a timeout skips a generator's `finally`. */
   #reader?: LineReader;
 
-  /**
-   * @param asciiOnly The pattern is ASCII, so a wrongly guessed legacy encoding cannot hide a
-   * match.
-   */
+  /** @param asciiOnly The pattern is ASCII, so a wrongly guessed encoding cannot hide a match. */
   constructor(
     private readonly root: string,
     private readonly match: LineMatcher,

@@ -40,9 +40,7 @@ function locatedAt(name: string): LocatedFile {
   return path === name ? { path } : { path, requestedPath: name };
 }
 
-/**
- * The path as the model wrote it, symlinks included, if it resolves to `path`. Otherwise `path`.
- */
+/** The path as the model wrote it, symlinks included, if it resolves to `path`, or else `path`. */
 function asWritten(given: string, path: string, { places }: ToolWorkspace): string {
   const written = resolveUserPath(given, places);
   return attempt(() => realPath(written)) === path ? written : path;
@@ -53,17 +51,14 @@ function correctedTo(name: string, workspace: ToolWorkspace): LocatedFile {
 }
 
 function withSuggestions(path: string, similar: string[], workspace: ToolWorkspace): LocatedFile {
-  const open = similar.filter((it) => !workspace.isReadDenied(realPath(it)));
+  const names = similar.filter((it) => !workspace.isReadDenied(realPath(it)));
   return {
     ...locatedAt(path),
-    note: open.length ? `A similar name exists: ${quoteNames(open, workspace)}.` : undefined,
+    note: names.length ? `A similar name exists: ${quoteNames(names, workspace)}.` : undefined,
   };
 }
 
-/**
- * Resolves a path for reading. Accepts a name that differs invisibly or in case, if only one file
- * matches.
- */
+/** Accepts a name that differs invisibly, in case or by lookalikes, if only one file matches. */
 export function locateToRead(given: string, workspace: ToolWorkspace): LocatedFile {
   const path = asWritten(given, pathToRead(given, workspace), workspace);
   if (lstat(path)) return locatedAt(path);
@@ -78,10 +73,7 @@ export function locateToRead(given: string, workspace: ToolWorkspace): LocatedFi
   return locatedAt(path);
 }
 
-/**
- * Resolves a path for writing. Accepts only invisible differences, since `makefile` may be meant
- * beside `Makefile`.
- */
+/** Accepts only invisible differences in a name, as `makefile` may be meant beside `Makefile`. */
 export function locateToWrite(given: string, workspace: ToolWorkspace): LocatedFile {
   const path = asWritten(given, pathToWrite(given, workspace), workspace);
   if (lstat(path)) return locatedAt(path);
@@ -90,9 +82,7 @@ export function locateToWrite(given: string, workspace: ToolWorkspace): LocatedF
   return withSuggestions(path, findEquivalentPaths(path, foldLookalikes), workspace);
 }
 
-/**
- * Respells the existing leading part of a path as it is on disk, where the difference is invisible.
- */
+/** Respells the existing start of a path as it is on disk, where the difference is invisible. */
 function withOnDiskSpelling(path: string): string {
   const near = findEquivalentPaths(path, foldInvisible);
   return near.length === 1 ? near[0] : join(withOnDiskSpelling(dirname(path)), basename(path));
@@ -107,9 +97,7 @@ export function readAction({ path, requestedPath }: LocatedFile): ReadAction {
   return { kind: "read", path, requestedPath };
 }
 
-/**
- * The error for a path that cannot be found: it is missing, inaccessible, or its name is not UTF-8.
- */
+/** The error for a path that is missing, is inaccessible, or has a name that is not UTF-8. */
 export function missingFileError({ path, note }: LocatedFile): Error {
   try {
     Deno.statSync(path);

@@ -1,7 +1,4 @@
-/**
- * Attaches the files that a user's message mentions as `@path`. Each is read through the Gate, like
- * `read_file`.
- */
+/** Attaches the files that a message mentions as `@path`. Each read goes through the Gate. */
 import { attempt, errorMessage, perform, type ToolContext } from "../core/mod.ts";
 import { lstat, shortPath } from "../fs/mod.ts";
 import { type LocatedFile, locateToRead } from "./locate.ts";
@@ -11,17 +8,14 @@ import type { ToolWorkspace } from "./workspace.ts";
 const MAX_FILES = 20;
 const MAX_CHARACTERS = 120_000;
 
-/**
- * Matches `@"a name"`, or `@name` with `\ ` for a space. Does not match after a letter, as in an
- * email address.
- */
+/** `@"a name"`, or `@name` with `\ ` for a space. Not after a letter, as in an email address. */
 const MENTION = /(?<![\w@/\\`.+-])@(?:"([^"\n]+)"(\S*)|((?:\\ |[^\s，。、；：？！])+))/g;
 const CODE_BLOCK = /^```[^]*?^```/gm;
 const LINES = /(?::|#L?)(\d+)(?:-L?(\d+))?$/;
 /** Trailing punctuation that belongs to the sentence and not to the file name. */
 const AFTER = /(?:['’]s)?[.,;:!?)\]}>"'`”’）」]*$/;
 
-export interface MentionedFiles {
+interface MentionedFiles {
   /** The files' text, for the note of the user's message. Empty if the message mentions no file. */
   note: string;
   /** The real paths that were read. */
@@ -35,19 +29,16 @@ interface Mention {
   options: ReadOptions;
 }
 
-/**
- * Tries the whole word first, then without trailing punctuation, then without a line range such as
- * `:10-20`.
- */
+/** Tries the whole word, then without trailing punctuation, then without a range like `:10-20`. */
 function resolve(word: string, workspace: ToolWorkspace): Mention {
   const bare = word.replace(AFTER, "");
   const lines = LINES.exec(bare);
   const [first, last] = [Number(lines?.[1]), Number(lines?.[2] ?? lines?.[1])];
-  const readings: [string, ReadOptions][] = [[word, {}], [bare, {}]];
+  const candidates: [string, ReadOptions][] = [[word, {}], [bare, {}]];
   if (lines) {
-    readings.push([bare.slice(0, lines.index), { offset: first, limit: last - first + 1 }]);
+    candidates.push([bare.slice(0, lines.index), { offset: first, limit: last - first + 1 }]);
   }
-  for (const [written, options] of readings.filter(([name]) => name)) {
+  for (const [written, options] of candidates.filter(([name]) => name)) {
     const file = attempt(() => locateToRead(written, workspace));
     if (file && lstat(file.path)) return { written, file, options };
   }
@@ -66,9 +57,7 @@ function mentionsIn(text: string, workspace: ToolWorkspace): Mention[] {
   return [...new Map(mentions.map((it) => [key(it), it])).values()];
 }
 
-/**
- * Reads the files that a message mentions. Emits a notice for each file that cannot be attached.
- */
+/** Emits a notice for each mention that looks like a path and cannot be attached. */
 export async function readMentionedFiles(
   text: string,
   workspace: ToolWorkspace,

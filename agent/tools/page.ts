@@ -3,10 +3,7 @@ import type { FileLine } from "../fs/mod.ts";
 export const PAGE_LINES = 2000;
 const PAGE_CHARACTERS = 40_000;
 
-/**
- * One page of `read_file` output. It is given all of a file's lines in order, and keeps those in
- * its range.
- */
+/** One page of `read_file` output. It gets a file's lines in order, and keeps those in range. */
 export class LinePage {
   readonly #shown: string[] = [];
   #room = PAGE_CHARACTERS;
@@ -15,10 +12,7 @@ export class LinePage {
 
   constructor(private readonly offset: number, private limit: number) {}
 
-  /**
-   * Whether a line after the page has been added, so that only the total line count can still
-   * change.
-   */
+  /** Whether a line after the page has been added, so that only the line count can change. */
   get isFull(): boolean {
     return this.#seen >= this.offset + this.limit;
   }

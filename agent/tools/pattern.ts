@@ -1,15 +1,10 @@
-/**
- * Compiles grep patterns, which models write in POSIX or ripgrep syntax, and excerpts their
- * matches.
- */
+/** Compiles grep patterns, which may use POSIX or ripgrep syntax, and excerpts their matches. */
 import type { FileLine } from "../fs/mod.ts";
 
 const SHOWN = 300;
 const LEAD = 100;
 
-/**
- * POSIX character classes. JavaScript would silently read `[:alpha:]` as a set of single characters.
- */
+/** POSIX character classes. JavaScript would silently read `[:alpha:]` as a set of characters. */
 const POSIX_CLASSES: Record<string, string> = {
   alnum: "A-Za-z0-9",
   alpha: "A-Za-z",
@@ -36,8 +31,7 @@ export function compileSearchPattern(pattern: string): LineMatcher {
   // The u flag rejects harmless escapes such as \", so set it only where the pattern needs it.
   const unicode = /\\[pPu]\{|\[[^\]]*[\ud800-\udbff]/.test(source);
   const regex = new RegExp(source, `g${options.includes("i") ? "i" : ""}${unicode ? "u" : ""}`);
-  // The pattern and the file may use different Unicode normalisation forms, so try the pattern's
-  // too.
+  // The file may use another Unicode normalisation form, so also try it in the pattern's form.
   const form = !isAscii(source) && (source === source.normalize("NFC") ? "NFC" : "NFD");
 
   function search(text: string, { column, continues }: FileLine): string | undefined {

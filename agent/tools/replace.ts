@@ -1,7 +1,4 @@
-/**
- * Turns an `edit_file` call into minimal splices, so that the rest of the file keeps its exact
- * bytes.
- */
+/** Turns an edit into minimal splices, so that the rest of the file keeps its exact bytes. */
 import { foldLookalikes, quoteWithEscapes } from "../fs/mod.ts";
 import type { TextSplice } from "../text/mod.ts";
 
@@ -59,10 +56,7 @@ export function findSplices(text: string, edit: TextEdit): TextSplice[] {
   return splices;
 }
 
-/**
- * The replacement text with the line endings of the lines that it replaces, unless the edit changes
- * only line endings.
- */
+/** The new text with the endings of the lines that it replaces, unless only endings change. */
 function withOriginalEndings(ends: string[], edit: TextEdit): string {
   const [before, after] = [edit.old, edit.new].map((it) => it.replaceAll("\r\n", "\n"));
   if (before === after && edit.old !== edit.new) return edit.new;
@@ -84,10 +78,7 @@ function splicesAroundInvalidBytes(before: string, after: string, at: number): T
   });
 }
 
-/**
- * The splice from `before` to `after` without their common prefix and suffix. Never splits a
- * surrogate pair.
- */
+/** The splice without the texts' common prefix and suffix. Never splits a surrogate pair. */
 function minimalSplice(before: string, after: string, at: number): TextSplice {
   const isSecondHalf = (index: number): boolean => /[\udc00-\udfff]/.test(before.charAt(index));
   const shorter = Math.min(before.length, after.length);
@@ -106,16 +97,13 @@ export function applySplices(text: string, splices: TextSplice[]): string {
   return parts.join("") + text.slice(splices.at(-1)?.end);
 }
 
-/**
- * Explains a failed match. Points out a line that differs from `old` only in ways that are hard to
- * see.
- */
+/** Explains a failed match, pointing out any line that only looks the same as a line of `old`. */
 function hint(text: string, old: string): string {
   const wanted = old.split(/\r?\n/).find((line) => line.trim() && !text.includes(line));
-  const skimmed = wanted && text.length < 2 ** 20 ? foldLookalikes(wanted) : "";
-  const lines = skimmed ? text.split(/\r?\n/) : [];
+  const folded = wanted && text.length < 2 ** 20 ? foldLookalikes(wanted) : "";
+  const lines = folded ? text.split(/\r?\n/) : [];
   const index = lines.findIndex((line) =>
-    line.length < 500 && foldLookalikes(line).includes(skimmed)
+    line.length < 500 && foldLookalikes(line).includes(folded)
   );
   return index < 0
     ? "Read the file and copy the text exactly."

@@ -2,10 +2,7 @@ import { shortPath } from "../fs/mod.ts";
 import { withNotes } from "./locate.ts";
 import type { ToolWorkspace } from "./workspace.ts";
 
-/**
- * The reasons why a search may miss matches. Unless `always` is set, a reason is reported only if
- * nothing matched.
- */
+/** Why a search may miss matches. Without `always`, it is reported only if nothing matched. */
 const SKIP_REASONS = {
   unreadable: { always: true, label: "Not searched, as they cannot be read" },
   large: { always: true, label: "Not searched, as they are large and binary" },
@@ -27,10 +24,7 @@ const DENIED = "Not searched: what a rule forbids reading.";
 /** Why a search skipped a file, or may have misread it. */
 export type SkipReason = keyof typeof SKIP_REASONS | "denied";
 
-/**
- * Collects the files that one search skipped, so that "no matches" is never reported for an
- * incomplete search.
- */
+/** The files that one search skipped, so that an incomplete search never says "No matches." */
 export class SkippedFiles {
   readonly #found = new Map<keyof typeof SKIP_REASONS, { names: string[]; count: number }>();
   #hasDenied = false;
@@ -47,10 +41,7 @@ export class SkippedFiles {
     if (entry.count++ < MAX_NAMES) entry.names.push(shortPath(path, this.workspace.places.project));
   }
 
-  /**
-   * Formats the matches, with a note for each kind of skipped file. `otherwise` replaces "No
-   * matches."
-   */
+  /** The matches, and a note per kind of skipped file. `otherwise` replaces "No matches." */
   report(matches: string[], otherwise?: string): string {
     const skipped = [...this.#found].filter(([reason]) =>
       SKIP_REASONS[reason].always || matches.length === 0

@@ -12,17 +12,14 @@ export interface ToolWorkspace {
   /** The folders of the agent's loaded and kept skills, newest first. */
   loadedSkillDirs?(): readonly string[];
   /** Whether a sandboxed command of this agent has failed yet. */
-  hasFailed?: boolean;
-  /**
-   * Whether a search must skip this file, because a deny rule covers it or it is one of knack's
-   * own.
-   */
+  hasFailedInSandbox?: boolean;
+  /** Whether a search must skip this file, as a rule forbids reading it or it is knack's own. */
   isReadDenied(path: string): boolean;
 }
 
 /** The skill folders in which the agent's relative paths are also looked up. */
-export function skillFolders({ skill, loadedSkillDirs: borrowed }: ToolWorkspace): string[] {
-  return [...skill ? [skill.dir] : [], ...borrowed?.() ?? []];
+export function skillFolders({ skill, loadedSkillDirs }: ToolWorkspace): string[] {
+  return [...skill ? [skill.dir] : [], ...loadedSkillDirs?.() ?? []];
 }
 
 /**
@@ -51,9 +48,7 @@ export function pathToWrite(path: string, { places, skill, runner }: ToolWorkspa
   return realPath(resolveUserPath(expand(path, skill, runner), places));
 }
 
-/**
- * Expands a leading $TMPDIR, $SKILL_DIR or $SKILL_DATA, which models also use outside of commands.
- */
+/** Expands a leading $TMPDIR, $SKILL_DIR or $SKILL_DATA, which models also use in file tools. */
 function expand(path: string, skill: SkillPaths | undefined, runner: Runner): string {
   const folders: Record<string, string | undefined> = {
     TMPDIR: runner.temp,

@@ -24,10 +24,7 @@ export function writeFileTool(workspace: ToolWorkspace): Tool {
   });
 }
 
-/**
- * Plans the write. Preserves the file's line endings, and its encoding unless the call names
- * another.
- */
+/** Preserves the file's line endings, and its encoding unless the call names another. */
 function planWrite(
   file: OriginalFile,
   content: string,
@@ -38,7 +35,7 @@ function planWrite(
   const text = withLineEndings(content, decoded && detectLineEnding(decoded.text));
   if (decoded && !named) assertSafeToEncode(text, decoded);
   const encoding = named ?? decoded?.encoding ?? "utf-8";
-  const marked = encoding === decoded?.encoding ? decoded.bom : encoding.startsWith("utf-16");
-  const bytes = encodeText({ text, encoding, bom: marked && !text.startsWith("\ufeff") });
+  const hasBom = encoding === decoded?.encoding ? decoded.bom : encoding.startsWith("utf-16");
+  const bytes = encodeText({ text, encoding, bom: hasBom && !text.startsWith("\ufeff") });
   return planFileChange(file, { text, bytes, encoding }, workspace);
 }

@@ -7,7 +7,8 @@ const PLACEHOLDER_WORDS = [
   "ollama llama llamafile cpp lm studio vllm sglang kobold gpt4all mlx lite llm open ai",
   "local host server model sk api key token string value",
   "no not none null empty blank dummy fake placeholder needed required used unused ignored applicable",
-  "any anything whatever works doesnt does matter your insert goes here change replace me is for",
+  "any anything something whatever works doesnt does matter",
+  "your insert goes here change replace me is for",
 ].join(" ").split(" ");
 
 /** Placeholder words with nothing between them, as in `lmstudio`. */
@@ -23,15 +24,14 @@ const RANDOM_LETTERS = /[^aeiouy]{5}|[jv][^aeiouy]|q[^u]|z[^aeiouylz]/i;
 const COMPOUND_SECRET = /.(secret|pass(word|wd)?|key|token)$/i;
 
 /**
- * Whether a value that was given as a key, token or password must be kept secret. Local servers
- * accept any key, so users set a placeholder. Redacting a placeholder would corrupt every text that
- * contains the same word.
+ * Whether a model key must be kept secret. Local servers accept any key, so users set a
+ * placeholder, and redacting that would corrupt every text that contains the same word.
  *
- * This is a heuristic. A placeholder is a value under 8 characters, a phrase made only of
- * placeholder words, or something that reads as one ordinary word. Everything else is real.
+ * This is a heuristic. A placeholder is a value under 8 characters, or a phrase made only of
+ * placeholder words. Everything else is real.
  */
 export function isRealKey(value: string): boolean {
-  return value.length >= MIN_KEY_LENGTH && !isPlaceholderPhrase(value) && !isOrdinaryWord(value);
+  return value.length >= MIN_KEY_LENGTH && !isPlaceholderPhrase(value);
 }
 
 function isPlaceholderPhrase(value: string): boolean {
@@ -40,6 +40,7 @@ function isPlaceholderPhrase(value: string): boolean {
   return parts.every((part) => JOINED_WORDS.test(part) || FILLER.test(part));
 }
 
-function isOrdinaryWord(value: string): boolean {
+/** Whether a value reads as one word, as a local database's password `postgres` does. */
+export function isOrdinaryWord(value: string): boolean {
   return SINGLE_WORD.test(value) && !RANDOM_LETTERS.test(value) && !COMPOUND_SECRET.test(value);
 }

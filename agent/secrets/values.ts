@@ -1,5 +1,5 @@
 /** Finds the secrets in named values, such as an MCP server's variables, headers and arguments. */
-import { isRealKey } from "./placeholders.ts";
+import { isOrdinaryWord, isRealKey } from "./placeholders.ts";
 
 const SECRET_NAME = /token|secret|passw|credential|authorization|cookie|(key|auth|\bpat|_pat)$/i;
 const URL_PASSWORD = /:\/\/[^\s:/@]*:([^\s/@]+)@/g;
@@ -22,8 +22,8 @@ export function secretNamedValues(values: Record<string, unknown>): string[] {
 
 /**
  * The strings to redact: values with a secret name (without a scheme such as `Bearer`), passwords
- * in URLs, and the value of any `name=value` with a secret name. Paths and placeholders are left
- * out.
+ * in URLs, and the value of any `name=value` with a secret name. Paths, placeholders and
+ * ordinary words are left out, since redacting those would corrupt the text around them.
  */
 export function extractSecrets(values: Record<string, unknown>): string[] {
   const text = Object.values(values).join("\n");
@@ -33,5 +33,5 @@ export function extractSecrets(values: Record<string, unknown>): string[] {
     ...[...text.matchAll(ASSIGNMENT)].flatMap(([, name, value]) =>
       isSecretName(name) ? [value] : []
     ),
-  ].filter((value) => isRealKey(value) && !ABSOLUTE_PATH.test(value));
+  ].filter((value) => isRealKey(value) && !isOrdinaryWord(value) && !ABSOLUTE_PATH.test(value));
 }

@@ -11,8 +11,17 @@ const PLACEHOLDERS = [
   ...["llama.cpp", "sk-no-key-required", "lm-studio", "lmstudio", "LM Studio", "token-abc123"],
   ...["EMPTY", "ollama", "koboldcpp", "not-needed", "no_key_needed", "dummy-key", "sk-local"],
   ...["YOUR_API_KEY", "<your-api-key-here>", "changeme", "notapplicable", "llama-server"],
-  ...["sk-1234", "sk-xxxxxxxx", `sk-${"1".repeat(48)}`, "12345678", "x", ""],
-  ...["password", "postgres", "elephant", "Something", "development", "INTERNAL", "secretary"],
+  ...["sk-1234", "sk-xxxxxxxx", `sk-${"1".repeat(48)}`, "12345678", "x", "", "Something"],
+];
+
+const WORDS = [
+  "opensesame",
+  "password",
+  "postgres",
+  "elephant",
+  "development",
+  "INTERNAL",
+  "secretary",
 ];
 
 const REAL_KEYS = [
@@ -44,6 +53,12 @@ Deno.test("a placeholder is not a secret in stored text, in the environment or f
 Deno.test("a real key is a secret everywhere, even if it is self-chosen or resembles a placeholder", () => {
   for (const key of REAL_KEYS) {
     assert.deepEqual(treatedAsSecret(key), { stored: true, environment: true, mcp: true }, key);
+  }
+});
+
+Deno.test("an ordinary word is a secret as the model key, but not in an MCP server's output", () => {
+  for (const key of WORDS) {
+    assert.deepEqual(treatedAsSecret(key), { stored: true, environment: true, mcp: false }, key);
   }
 });
 

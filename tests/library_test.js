@@ -96,6 +96,26 @@ test("a queued run that is cancelled ends at once, and never reaches the model",
   assert.equal(server.requests.length, 2);
 });
 
+test("a change to a tool's description and parameters reaches the next request", async (world) => {
+  world.model([]);
+  const sent = await withAgent(
+    world,
+    `const sent = [];
+    const model = { async *reply({ tools }) {
+      const { description, parameters } = tools.find(({ name }) => name === "pick");
+      sent.push([description, parameters.title]);
+      yield { type: "reply", message: { role: "assistant", text: "Done.", calls: [] } };
+    } };
+    const tool = { name: "pick", description: "old", parameters: { title: "old" }, plan() {} };
+    using own = createAgent({ model, tools: [tool] });
+    await own.run("One.");
+    Object.assign(tool, { description: "new", parameters: { title: "new" } });
+    await own.run("Two.");
+    return sent;`,
+  );
+  assert.deepEqual(sent, [["old", "old"], ["new", "new"]]);
+});
+
 Deno.test("the library exports little", async () => {
   assert.deepEqual(Object.keys(await import("../agent/mod.ts")), [
     "createAgent",

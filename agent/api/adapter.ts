@@ -75,12 +75,16 @@ export function toPublicOutcome<T extends core.Outcome>(outcome: T): Omit<T, "li
 
 /** Adapts a library user's tool, whose plans have effects, to the agent loop. */
 export function fromPublicTool(tool: Tool): core.Tool {
-  const { name, description, parameters, parallel } = tool;
   return {
-    name,
-    description,
-    parameters,
-    parallel,
+    name: tool.name,
+    parallel: tool.parallel,
+    // Read these at every request, since a program may change them between steps.
+    get description() {
+      return tool.description;
+    },
+    get parameters() {
+      return tool.parameters;
+    },
     async plan(input, context) {
       const plan = await tool.plan(input, context);
       return {

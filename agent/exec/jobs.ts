@@ -107,11 +107,11 @@ function findOrigin(leader: ProcessInfo, candidates: JobOrigin[]): JobOrigin | u
 /** The topmost process of each job: an orphan that one of the commands in `origins` may have started. */
 function findJobLeaders(namespace: PidNamespace, origins: JobOrigin[]): ProcessInfo[] {
   const processes = listProcesses(namespace);
-  // In a PID namespace, orphans are reparented to PID 1. Skip its own helpers, which share its mount
-  // namespace.
+  // In a PID namespace, orphans are reparented to PID 1. Skip its own helpers, which share its user
+  // namespace. The mount namespace is no guide: the watcher's mount(8) enters a command's.
   if (namespace !== HOST_PROCESSES) {
     return processes.filter((process) =>
-      process.parentPid === 1 && !process.sharesMountsWithInit()
+      process.parentPid === 1 && !process.isInUserNamespaceOfInit()
     );
   }
   const marked = processes.filter((process) =>

@@ -26,8 +26,8 @@ export interface ProcessInfo {
   readMarker(): string | undefined;
   /** Its arguments, joined by spaces. Empty once it has exited. */
   readCommandLine(): string;
-  /** Whether it is in the mount namespace of PID 1. Also true once it has exited. */
-  sharesMountsWithInit(): boolean;
+  /** Whether it is in the user namespace of PID 1. Also true once it has exited. */
+  isInUserNamespaceOfInit(): boolean;
 }
 
 /** knack's own PID namespace, in which unsandboxed commands run. */
@@ -42,8 +42,8 @@ export const HOST_PROCESSES: PidNamespace = {
 
 /** The processes in a PID namespace, except PID 1 and zombies. */
 export function listProcesses({ procDir }: PidNamespace): ProcessInfo[] {
-  const mountNamespace = (pid: string): string | undefined =>
-    attempt(() => Deno.readLinkSync(`${procDir}/${pid}/ns/mnt`));
+  const userNamespace = (pid: string): string | undefined =>
+    attempt(() => Deno.readLinkSync(`${procDir}/${pid}/ns/user`));
   const pids = listDir(procDir).map(({ name }) => name)
     .filter((name) => /^\d+$/.test(name) && name !== "1");
   return pids.flatMap((pid) => {
@@ -57,7 +57,7 @@ export function listProcesses({ procDir }: PidNamespace): ProcessInfo[] {
       parentPid: Number(parentPid),
       readMarker: () => MARKER_IN_ENVIRON.exec(environ ??= read("environ"))?.[1],
       readCommandLine: () => read("cmdline").replaceAll("\0", " ").trim(),
-      sharesMountsWithInit: () => [mountNamespace("1"), undefined].includes(mountNamespace(pid)),
+      isInUserNamespaceOfInit: () => [userNamespace("1"), undefined].includes(userNamespace(pid)),
     };
   });
 }

@@ -1,5 +1,6 @@
 // Background jobs, and sockets between a conversation's own processes.
 import assert from "node:assert/strict";
+import { findProgram, removeTree } from "../../agent/fs/mod.ts";
 import { processesWith, until } from "../support/world.js";
 import {
   bash,
@@ -70,7 +71,9 @@ while True: s.accept()[0].send(b"own")`,
         waitFor(
           `python3 -c "import socket; s = socket.socket(1); s.connect('${path}'); print(s.recv(9))"`,
         );
-      const tmpSocket = `/tmp/${crypto.randomUUID()}.sock`;
+      const tmpSocket = `/tmp/knack-test-${crypto.randomUUID()}.sock`;
+      // The socket exists in the host's /tmp only if confinement has failed.
+      world.cleanups.push(() => removeTree(tmpSocket));
       const calls = () => [
         bash(`python3 serve.py a.sock & python3 serve.py ${tmpSocket} &`, { network }),
         bash(`${readSocket("a.sock")}; ${readSocket(tmpSocket)}`, { network }),
@@ -163,6 +166,21 @@ sandboxTest(
     assert.equal(results[1], `${world.project} none\nexit code 0`);
   },
 );
+
+sandboxTest("knack's own mount helper is not taken for a background job", async (world) => {
+  // This mount lingers in the command's mount namespace, as the real one can on a busy machine.
+  const entered = world.path("entered");
+  const slowMount = `#!/bin/sh
+if [ "$3" = --namespace ] && [ ! -e ${entered} ]; then
+  exec nsenter --mount --target "$4" sh -c 'touch ${entered}; sleep 1'
+fi
+exec ${findProgram("mount", world.env)} "$@"`;
+  Deno.chmodSync(world.write("../bin/mount", slowMount), 0o755);
+  world.env.PATH = `${world.root}/bin:${world.env.PATH}`;
+  // A new repository has a config to protect, so the confinement watcher runs mount.
+  const results = await world.calls([bash(`git init -q; ${waitFor("test -e entered")}; ls`)]);
+  assert.deepEqual(results, ["entered\nexit code 0"]);
+}, ["git"]);
 
 sandboxTest("a command that kills its own shell does not harm the next", async (world) => {
   const results = await world.calls([

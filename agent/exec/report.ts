@@ -10,7 +10,7 @@ export interface CommandResult extends ExecResult {
 }
 
 /** The limit of the sandbox that a command hit: no network, a denied path or socket, or the private /tmp. */
-type SandboxCause = "network" | "wall" | "temp";
+type SandboxCause = "network" | "access" | "temp";
 
 const NETWORK_ERROR =
   /resolve host|name resolution|name or service|unreachable|connection refused|ECONNREFUSED|\bENOTFOUND|EAI_AGAIN|dns error|getaddrinfo|(failed to|couldn't) connect|fetch failed|dial tcp|urlopen error/i;
@@ -42,7 +42,7 @@ export function formatCommandResult(result: CommandResult, isFirstFailure = fals
   const missingModule = MISSING_MODULE_ERROR.exec(errors)?.slice(1).find(Boolean);
   const cause = missingModule ? undefined : likelySandboxCause(result, errors);
   const shouldListLimits = isFirstFailure && access.sandbox === "on" &&
-    code !== EXIT_NOT_EXECUTABLE && cause !== "wall";
+    code !== EXIT_NOT_EXECUTABLE && cause !== "access";
   const lines = [
     stdout.trimEnd(),
     stderr.trim() && `stderr:\n${stderr.trimEnd()}`,
@@ -67,7 +67,7 @@ export function likelySandboxCause(
 ): SandboxCause | undefined {
   if (access.sandbox !== "on" || code === EXIT_NOT_EXECUTABLE) return undefined;
   if (!access.network && NETWORK_ERROR.test(output)) return "network";
-  if (ACCESS_ERROR.test(output)) return "wall";
+  if (ACCESS_ERROR.test(output)) return "access";
   const missingPaths = output.match(/^.*No such file.*$/gm)?.join().match(/\/tmp\/[^\s'":,]+/g);
   return missingPaths?.some(stat) ? "temp" : undefined;
 }
@@ -81,7 +81,7 @@ function sandboxHint(cause: SandboxCause | "unknown", { network }: Access): stri
   switch (cause) {
     case "network":
       return "The sandbox is the likely cause: it has no network except its own loopback. To request network access, call again with network: true.";
-    case "wall":
+    case "access":
       return `The sandbox is the likely cause: it withholds ${limits}. Call again with ${remedies}.`;
     case "temp":
       return "The sandbox has a /tmp of its own. Keep files that commands need in the project.";

@@ -10,7 +10,7 @@ import type { CliContext } from "../context.ts";
 const SANDBOX_HINTS = {
   network:
     "The sandbox is the likely cause: it has no network. Put --network before the skill's name.",
-  wall:
+  access:
     "The sandbox is the likely cause: it writes only to the project. See --add-dir and --no-sandbox.",
   temp: "The sandbox has a /tmp of its own. Keep the file in the project, or use --add-dir.",
 };

@@ -24,7 +24,8 @@ async function skillWithWheel(world) {
 }
 
 const INSTALL_METHODS = {
-  "a plain pip install": INSTALL,
+  // Run as root without confinement, pip would write to the system's Python. So check first.
+  "a plain pip install": `test ! -w /usr/lib && test ! -w /usr/local/lib && ${INSTALL}`,
   "pip install into the skill's venv":
     `python3 -m venv --without-pip --system-site-packages $SKILL_DIR/.venv &&
     $SKILL_DIR/.venv/bin/python -m ${INSTALL}`,

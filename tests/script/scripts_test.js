@@ -1,6 +1,6 @@
 // Running a skill's scripts: choosing the interpreter, and resolving paths to the skill or the project.
 import assert from "node:assert/strict";
-import { bash, script as run } from "../sandbox/support.js";
+import { bash, sandboxTest, script as run } from "../sandbox/support.js";
 import { call } from "../support/server.js";
 import { test } from "../support/world.js";
 
@@ -175,25 +175,33 @@ test(
   ["python3"],
 );
 
-test("a script cannot overwrite a bundled file that its argument resolved to", async (world) => {
-  const dir = world.skill("job", { files: { "x.py": COPY_PY, "config.json": "skill's" } });
-  world.write("a.json", "project's");
-  const [result] = await world.calls([bash("python x.py a.json config.json")], AS_JOB);
-  assert.match(result, /Read-only file system/);
-  assert.equal(world.read(`${dir}/config.json`), "skill's");
-}, ["python3", "bwrap"]);
+sandboxTest(
+  "a script cannot overwrite a bundled file that its argument resolved to",
+  async (world) => {
+    const dir = world.skill("job", { files: { "x.py": COPY_PY, "config.json": "skill's" } });
+    world.write("a.json", "project's");
+    const [result] = await world.calls([bash("python x.py a.json config.json")], AS_JOB);
+    assert.match(result, /Read-only file system/);
+    assert.equal(world.read(`${dir}/config.json`), "skill's");
+  },
+  ["python3"],
+);
 
-test("a missing file is blamed on the sandbox only if the host's /tmp has it", async (world) => {
-  const hostFile = Deno.makeTempFileSync({ dir: "/tmp" });
-  world.cleanups.push(() => Deno.removeSync(hostFile));
-  const results = await world.calls(
-    [`${world.project}/gone.csv`, hostFile].map((path) => bash(`python3 -c "open('${path}')"`)),
-  );
-  assert.doesNotMatch(results[0], /a \/tmp of its own/);
-  assert.match(results[1], /a \/tmp of its own/);
-}, ["python3", "bwrap"]);
+sandboxTest(
+  "a missing file is blamed on the sandbox only if the host's /tmp has it",
+  async (world) => {
+    const hostFile = Deno.makeTempFileSync({ dir: "/tmp" });
+    world.cleanups.push(() => Deno.removeSync(hostFile));
+    const results = await world.calls(
+      [`${world.project}/gone.csv`, hostFile].map((path) => bash(`python3 -c "open('${path}')"`)),
+    );
+    assert.doesNotMatch(results[0], /a \/tmp of its own/);
+    assert.match(results[1], /a \/tmp of its own/);
+  },
+  ["python3"],
+);
 
-test("a missing execute bit is not blamed on the sandbox", async (world) => {
+sandboxTest("a missing execute bit is not blamed on the sandbox", async (world) => {
   world.write("mine.sh", "echo no");
   const [result] = await world.calls([bash("./mine.sh")]);
   assert.match(result, /Permission denied\nexit code 126$/);

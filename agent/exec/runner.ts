@@ -20,7 +20,12 @@ import type { BackgroundJob } from "./jobs.ts";
 import { withPackageEnv } from "./package_env.ts";
 import type { CommandResult } from "./report.ts";
 import type { OutputListener } from "./shell_process.ts";
-import { createSkillCopies, isInProject } from "./skill_copies.ts";
+import {
+  createSkillCopies,
+  describeWritesToCopies,
+  isInProject,
+  type SkillCopies,
+} from "./skill_copies.ts";
 import { inheritedEnv, type SecretEnvOptions } from "./variables.ts";
 
 const DEFAULT_TIMEOUT_SECONDS = 120;
@@ -154,7 +159,8 @@ export class Runner {
       : undefined;
     const { inherited, withheld } = inheritedEnv(this.#options.env, this.#options, skill);
     const scriptFailureFile = join(this.temp, `.failed-${crypto.randomUUID()}`);
-    const execRequest = this.#toExecRequest(planned, inherited, scriptFailureFile, sandbox);
+    const copies = createSkillCopies(resolved.dirsToNormalize, this.#environment.config, sandbox);
+    const execRequest = this.#toExecRequest(planned, inherited, copies, scriptFailureFile, sandbox);
 
     const startedAt = Date.now();
     const executed = await this.#execute(execRequest, planned.openedPaths, signal);
@@ -169,20 +175,24 @@ export class Runner {
       layerDir: this.layer.dir,
       startedAt,
     });
-    result.notes.push(...hints, ...this.#environment.takeWarnings());
+    result.notes.push(
+      ...describeWritesToCopies(copies),
+      ...hints,
+      ...this.#environment.takeWarnings(),
+    );
     this.#options.onCommand?.(action, result, result.code === 0 && !stat(scriptFailureFile));
     return result;
   }
 
   /**
-   * Builds a command's final line, environment and sandbox policy, and creates the skill's data folder
-   * and normalised copies that they refer to.
+   * Builds a command's final line, environment and policy, and creates the skill's data folder.
    *
-   * @param scriptFailureFile The file to create if a bundled script fails. Used only with `onCommand`.
+   * @param scriptFailureFile Created if a bundled script fails. Used only with `onCommand`.
    */
   #toExecRequest(
     { request, resolved, action }: PlannedCommand,
     inherited: Record<string, string>,
+    { copies, fileOverrides }: SkillCopies,
     scriptFailureFile: string,
     sandbox?: Sandbox,
   ): ExecRequest {
@@ -196,7 +206,6 @@ export class Runner {
       { ...inherited, TMPDIR: this.temp, PWD: places.project, CLAUDE_PROJECT_DIR: places.project },
       { action, resolved, sources, places, scratchDir: this.scratch, layer },
     );
-    const { copies, fileOverrides } = createSkillCopies(resolved.dirsToNormalize, config, sandbox);
     return {
       line: resolved.startLine({
         copies,

@@ -10,7 +10,7 @@ export { findGitPaths } from "./git.ts";
 export { PrivateLayer } from "./layer.ts";
 export * from "./opened_paths.ts";
 export * from "./sandbox.ts";
-export { wasWrittenSince } from "./upper_dir.ts";
+export { formatPathList, wasWrittenSince } from "./upper_dir.ts";
 export type { SandboxSelection } from "./probe.ts";
 
 /** Loads the probe and both enforcers. They are not needed before a conversation's first command. */

@@ -69,9 +69,12 @@ export function copyNormalized(
     const isScript = hasShebang || language === LANGUAGES.shell;
     if (isScript) scripts.push(name);
     else if (language && !PACKAGE_FOLDER.test(name)) otherSources.push(name);
-    // The copy is thrown away, so a write to a source file should fail rather than be lost.
+    // The copy is thrown away, so make source files read-only. `chmod` can undo that.
     const mode = isScript || language ? 0o500 : 0o700;
     writeAtomic(copy, isScript ? withoutCarriageReturns(bytes) : bytes, mode);
+    // Keep the original's mtime, so that even an immediate write to the copy changes it.
+    const modified = stat(original)?.mtime ?? 0;
+    Deno.utimeSync(copy, modified, modified);
   }
   return { scripts, otherSources };
 }

@@ -52,6 +52,17 @@ for (
     );
   }
 
+  for (const dir of ["~/.agents/skills/job", ".agents/skills/job"]) {
+    register(`${level}, a write to the copy of a script in ${dir} is reported`, async (world) => {
+      const edit = 'cd "$(dirname "$0")"; chmod 755 b.sh; echo new > b.sh\r\n';
+      const skillDir = world.skill("job", { dir, files: { "a.sh": edit, "b.sh": "old\n" } });
+      const options = { skill: "job", yes: true, ...prepare(world) };
+      const [result] = await world.calls([script("a.sh")], options);
+      assert.match(result, /^exit code 0\nChanged only in a temporary copy .*: b\.sh\. Write/);
+      assert.equal(world.read(`${skillDir}/b.sh`), "old\n");
+    });
+  }
+
   register(`${level}, the real chmod runs, with its own options and errors`, async (world) => {
     world.skill("job", { dir: "~/.agents/skills/job", files: FILES });
     for (const name of ["d/a", "scripts/plain.sh"]) world.write(name, "the project's");
@@ -85,6 +96,15 @@ sandboxTest("a skill with too many scripts to mount runs from its copy", async (
     await world.calls(LINES.map((line) => bash(line)), { skill: "job", yes: true }),
     LINES.map(() => "ran\nexit code 0"),
   );
+});
+
+sandboxTest("a script that runs from the copy is told what it changed there", async (world) => {
+  const extra = Array.from({ length: 100 }, (_, index) => [`lib/${index}.sh`, ""]);
+  const save = 'cd "$(dirname "$0")"; echo x > out.txt; rm old.txt; ln -s "$HOME" link\r\n';
+  const files = { "a.sh": save, "old.txt": "", ...Object.fromEntries(extra) };
+  world.skill("job", { dir: "~/.agents/skills/job", files });
+  const [result] = await world.calls([script("a.sh")], { skill: "job", yes: true });
+  assert.match(result, /^exit code 0\nChanged only .*: old\.txt, link, out\.txt\. Write/);
 });
 
 sandboxTest("a project's skill can still rebuild and chmod its own files", async (world) => {

@@ -11,7 +11,7 @@ const MAX_LOG_BYTES = 10 * 2 ** 20;
 /** A log file that keeps the first 10 MB written to it. It is created by the first write. */
 export class CappedLogFile {
   #size = 0;
-  /** A write has failed, for example on a full disk. Writes never throw, and later ones are dropped. */
+  /** A write has failed, as on a full disk. Writes never throw, and later ones are dropped. */
   hasFailed = false;
 
   constructor(readonly path: string) {}
@@ -57,7 +57,7 @@ export class OutputCapture {
     buffer.set(newest, buffer.length - newest.length);
   }
 
-  /** The decoded output, with a note in place of an omitted middle, and any warning about its encoding. */
+  /** The decoded output, with a note in place of an omitted middle, and any encoding warning. */
   get text(): string {
     const buffer = this.#buffer;
     const omittedBytes = this.#totalBytes - buffer.length;

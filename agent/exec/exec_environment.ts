@@ -1,4 +1,4 @@
-/** The resources that one conversation's commands share: a scratch folder, a sandbox and an executor. */
+/** What one conversation's commands share: a scratch folder, a sandbox and an executor. */
 import { isAbsolute, join } from "node:path";
 import { oncePerText } from "../core/mod.ts";
 import {
@@ -31,7 +31,7 @@ export interface ExecEnvironmentOptions {
   skillDirs?(): Iterable<string>;
 }
 
-/** Sets up the scratch folder and the sandbox on first use, and again if it is used after `close`. */
+/** Sets up the scratch folder and the sandbox on first use, and again on use after `close`. */
 export class ExecEnvironment {
   readonly config: SandboxConfig;
   /** Replaced whenever the sandbox is stopped, since its shells and jobs end with the sandbox. */
@@ -65,8 +65,8 @@ export class ExecEnvironment {
   }
 
   /**
-   * Why commands run unsandboxed, or undefined if a sandbox works here. The first call also creates the
-   * scratch folder and the helper programs.
+   * Why commands run unsandboxed, or undefined if a sandbox works here. The first call also creates
+   * the scratch folder and the helper programs.
    */
   noSandboxReason(): Promise<string | undefined> {
     return this.#noSandboxReason ??= this.#prepare();
@@ -99,7 +99,7 @@ export class ExecEnvironment {
     this.#noSandboxReason = undefined;
   }
 
-  /** Finds a program that knack runs without approval, skipping PATH entries that commands can write to. */
+  /** Finds a program that runs without approval, so never in the project or an added folder. */
   #findSystemProgram(name: string): string {
     const { env, places } = this.#options;
     const isTrustedDir = (dir: string): boolean =>
@@ -122,7 +122,7 @@ export class ExecEnvironment {
   async #startSandbox(): Promise<SandboxSelection> {
     const executor = this.executor;
     const selection = await (await loadProbe()).selectSandbox(this.config);
-    // A new executor means that `close` was called during the wait, so the sandbox must not be kept.
+    // A new executor means that `close` was called meanwhile, so do not keep the sandbox.
     if (executor === this.executor) this.#sandbox = selection.sandbox;
     else selection.sandbox.close();
     return selection;
@@ -137,8 +137,8 @@ export class ExecEnvironment {
 }
 
 /**
- * Starts and stops a sandbox to find out which level works on this machine. `level` is absent if none
- * does. `reason` says why commands get less than the full sandbox with the project's private layer.
+ * Starts and stops a sandbox to find out which level works here, if any. `reason` says why commands
+ * get less than the full sandbox with the project's private layer.
  */
 export async function probeSandbox(
   options: ExecEnvironmentOptions,

@@ -1,4 +1,4 @@
-/** Runs ready-made command lines in shell processes, in the sandbox or outside it, and tracks their jobs. */
+/** Runs resolved command lines in shells, sandboxed or not, and tracks their jobs. */
 import { join } from "node:path";
 import { attempt, sleep, unlessAborted, withTimeout } from "../core/mod.ts";
 import { stat, writeAtomic } from "../fs/mod.ts";
@@ -45,7 +45,7 @@ export interface ExecResult {
   stderr: string;
   /** Messages for the model, such as which of the command's writes went to the private layer. */
   notes: string[];
-  /** Every background job that is running. Absent if this command's processes could not outlive it. */
+  /** Every running background job. Absent if this command's processes could not outlive it. */
   jobs?: BackgroundJob[];
   /** The ids of the background jobs that have ended since the previous result. */
   endedJobs?: number[];
@@ -78,7 +78,7 @@ export class Executor {
 
   constructor(private readonly config: SandboxConfig) {}
 
-  /** Runs a command to its end. If the signal aborts, it kills the command's processes and rejects. */
+  /** Runs a command to its end. On abort, it kills the command's processes and rejects. */
   async run(request: ExecRequest, signal: AbortSignal): Promise<ExecResult> {
     signal.throwIfAborted();
     const lease = await this.#acquireShell(request);
@@ -95,7 +95,7 @@ export class Executor {
     return { ...result, notes };
   }
 
-  /** Kills every shell, and every unsandboxed process that a command left running. */
+  /** Kills every shell and, on Linux, the unsandboxed processes that commands left running. */
   close(): void {
     this.#isClosed = true;
     for (const shell of this.#shells) {
@@ -127,7 +127,7 @@ export class Executor {
     throw new Error(`The sandbox did not start, so nothing ran: ${startError}. See knack doctor.`);
   }
 
-  /** Runs the line and captures its output. Afterwards the shell is killed, kept for jobs, or pooled. */
+  /** Runs the line and captures its output, then kills, pools or keeps the shell for its jobs. */
   async #runInShell(
     request: ExecRequest,
     { shell, wrapped, poolKey }: ShellLease,
@@ -199,8 +199,8 @@ function spawnOptions(
   request: ExecRequest,
   wrapped?: WrappedCommand,
 ): ShellSpawnOptions {
-  // A new session keeps the command away from knack's terminal. Prefer setsid(1) to Deno's `detached`
-  // option, which forks the whole Deno process.
+  // A new session keeps the command away from knack's terminal. Prefer setsid(1) to Deno's
+  // `detached` option, which forks the whole Deno process.
   const sessionArgv = wrapped?.startsSession ? [] : stat(SETSID) ? [SETSID] : undefined;
   const env = { ...request.env, ...wrapped?.env };
   const path = [helperBinDir(config.scratchDir), env.PATH || "/usr/bin:/bin", ...request.extraPath];
@@ -215,7 +215,7 @@ function spawnOptions(
   };
 }
 
-/** Runs the line until it exits. On a timeout or a cancel, it kills every process that the line started. */
+/** Runs the line until it exits. A timeout or a cancel kills the processes that it started. */
 async function runUntilStopped(
   shell: ShellProcess,
   { line, stdin, timeoutSeconds, sandbox }: ExecRequest,
@@ -237,7 +237,7 @@ async function runUntilStopped(
   return { code: await exited, stopReason };
 }
 
-/** Lets new jobs' first output become part of the command's result, then sends the rest to a log file. */
+/** Lets new jobs' first output join the command's result, then sends the rest to a log file. */
 async function redirectJobOutput(origin: JobOrigin, log: CappedLogFile): Promise<void> {
   await sleep(JOB_STARTUP_MS);
   origin.shell.listener = (_stream, chunk) => {

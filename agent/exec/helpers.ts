@@ -1,4 +1,4 @@
-/** The helper programs that come first on every command's PATH, and the module that Python preloads. */
+/** The helper programs first on every command's PATH, and the module that Python preloads. */
 import { dirname, join } from "node:path";
 import { type Env, findProgram, writeAtomic } from "../fs/mod.ts";
 import { GO_HELPER } from "../script/mod.ts";
@@ -56,7 +56,7 @@ except ImportError:
     sys.modules[__name__] = this
 `;
 
-/** The argv that starts this same knack again, whether it runs from source, the bundle or a binary. */
+/** The argv that starts this same knack again: from source, the bundle or a binary. */
 export function selfCommand(): string[] {
   if (Deno.build.standalone) return [Deno.execPath()];
   const file = import.meta.filename!;
@@ -71,12 +71,12 @@ export function helperBinDir(scratchDir: string): string {
   return join(scratchDir, "bin");
 }
 
-/** The folder of knack's `sitecustomize.py`, which Python imports at start-up if it is on PYTHONPATH. */
+/** The folder of knack's `sitecustomize.py`, which Python imports at start-up from PYTHONPATH. */
 export function siteCustomizeDir(scratchDir: string): string {
   return join(scratchDir, "python");
 }
 
-/** Writes the helpers into the scratch folder. `python` and `deno` are added only if they are missing. */
+/** Writes the helpers into the scratch folder. It adds `python` and `deno` only if missing. */
 export function writeHelpers(scratchDir: string, env: Env): void {
   // When knack runs from source, its dependencies are in the user's Deno cache, not the sandbox's.
   const denoDir = env.DENO_DIR ? `export DENO_DIR=${shellQuote(env.DENO_DIR)}` : "unset DENO_DIR";

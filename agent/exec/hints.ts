@@ -42,7 +42,7 @@ export async function collectHints(context: HintContext): Promise<string[]> {
     withheldVariableHint(context),
     openedPathHint(context),
     privateTmpHint(context),
-    endedJobHint(context),
+    killedJobHint(context),
     windowHint(context),
     await fullDiskHint(context),
   ];
@@ -57,7 +57,7 @@ function gitConfigHint({ action, result }: HintContext): string | undefined {
   const setsUpstream = gitCommands.some(([, subcommand, ...args]) =>
     UPSTREAM_SUBCOMMAND.test(subcommand) && args.some((arg) => UPSTREAM_OPTION.test(arg))
   );
-  // Git's errors may have been redirected to stdout, but another program's stdout may only quote one.
+  // Git's errors may be redirected to stdout, but another program's stdout may only quote one.
   const errors = gitCommands.length > 0 ? `${result.stdout}\n${result.stderr}` : result.stderr;
   if (!setsUpstream && !GIT_CONFIG_ERROR.test(errors)) return undefined;
   const config = findGitPaths(action.cwd).protectedPaths.find((path) => path.endsWith("/config"));
@@ -66,7 +66,7 @@ function gitConfigHint({ action, result }: HintContext): string | undefined {
   return `Git's config is read-only here, so whatever git printed, the upstream or setting is not set. To set it, call again with open: ${open}.`;
 }
 
-/** Names withheld variables that the output mentions, or after a failure, the line or its scripts. */
+/** Names withheld variables that occur in the output or, after a failure, the line or scripts. */
 function withheldVariableHint(context: HintContext): string | undefined {
   const { action, result, skill, scripts, withheld } = context;
   const code = hasFailed(result)
@@ -87,7 +87,7 @@ function openedPathHint({ action, result }: HintContext): string | undefined {
     : undefined;
 }
 
-/** Warns when the command wrote a document to the sandbox's /tmp, where the user will not find it. */
+/** Warns of a document written to the sandbox's /tmp, where the user will not find it. */
 function privateTmpHint({ action, result, tempDir, startedAt }: HintContext): string | undefined {
   const names = `${action.command}\n${result.stdout}\n${result.stderr}`.match(DOCUMENT_IN_TMP);
   const document = names?.find((name) =>
@@ -98,7 +98,7 @@ function privateTmpHint({ action, result, tempDir, startedAt }: HintContext): st
 }
 
 /** Warns when the line started a background job in a sandbox that cannot keep one. */
-function endedJobHint({ action, result }: HintContext): string | undefined {
+function killedJobHint({ action, result }: HintContext): string | undefined {
   if (result.jobs) return undefined;
   const startsJob = runsInBackground(action.command) ||
     unwrapCommands(action.parsed, () => false).commands
@@ -115,7 +115,7 @@ function windowHint({ action: { access, parsed } }: HintContext): string | undef
     : undefined;
 }
 
-/** After any error, checks the disks that commands write to, since many programs misreport a full one. */
+/** After any error, checks the disks that commands write to: many programs misreport a full one. */
 async function fullDiskHint(context: HintContext): Promise<string | undefined> {
   const { action, result, tempDir, layerDir } = context;
   if (!hasFailed(result) && !result.stderr) return undefined;

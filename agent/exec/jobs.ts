@@ -35,7 +35,7 @@ export class JobTable {
   /** @param onShellUnused Called with a command's shell when the last of its jobs has ended. */
   constructor(private readonly onShellUnused: (shell: ShellProcess) => void) {}
 
-  /** Starts tracking the processes that a command left running, and returns whether there are any. */
+  /** Starts tracking the processes that a command left running. Returns whether there are any. */
   adopt(origin: JobOrigin): boolean {
     this.#refresh(origin);
     return this.#running.some((job) => job.origin === origin);
@@ -44,7 +44,7 @@ export class JobTable {
   list(): BackgroundJob[] {
     this.#refresh();
     return this.#running.map(({ leader, origin: { line, network, logPath } }) => {
-      // A subshell has the argv of the shell's command loop, so show the line that started it instead.
+      // A subshell has the argv of the shell's command loop, so show the line that started it.
       const argv = leader.readCommandLine();
       const command = argv && !argv.includes(COMMAND_LOOP) ? argv : line;
       return {
@@ -56,7 +56,7 @@ export class JobTable {
     });
   }
 
-  /** The ids of the jobs that have ended since the last call. A command's jobs count once all have ended. */
+  /** The ids of jobs that ended since the last call. A command's jobs count once all have ended. */
   takeEndedIds(): number[] {
     return this.#endedIds.splice(0);
   }
@@ -70,8 +70,8 @@ export class JobTable {
   }
 
   /**
-   * Rescans the processes. A new job is attributed by its marker variable, or to the latest command if
-   * it has cleared its environment.
+   * Rescans the processes. A new job is attributed by its marker variable, or to the latest command
+   * if it has cleared its environment.
    *
    * @param newOrigin A command that has just ended.
    */
@@ -104,7 +104,7 @@ function findOrigin(leader: ProcessInfo, candidates: JobOrigin[]): JobOrigin | u
   return marker ? candidates.find(({ shell }) => shell.marker === marker) : candidates.at(-1);
 }
 
-/** The topmost process of each job: an orphan that one of the commands in `origins` may have started. */
+/** The topmost process of each job: an orphan that a command in `origins` may have started. */
 function findJobLeaders(namespace: PidNamespace, origins: JobOrigin[]): ProcessInfo[] {
   const processes = listProcesses(namespace);
   // In a PID namespace, orphans are reparented to PID 1. Skip its own helpers, which share its user

@@ -1,4 +1,4 @@
-/** The environment variables through which a command finds skills' modules and installed packages. */
+/** The variables through which a command finds skills' modules and installed packages. */
 import { dirname, join } from "node:path";
 import { attempt, type CommandAction } from "../core/mod.ts";
 import { type Env, findProgram, isInside, type Places, readText, realPath } from "../fs/mod.ts";
@@ -52,7 +52,7 @@ export function withPackageEnv(
   return combined;
 }
 
-/** Lets code that the agent writes import the skills' modules and the packages installed for them. */
+/** Lets code that the agent writes import the skills' modules and their installed packages. */
 function skillModuleEnv(
   env: Env,
   { sources, resolved, scratchDir }: PackageEnvContext,
@@ -76,9 +76,9 @@ function skillModuleEnv(
 }
 
 /**
- * Lets a skill `require` global npm packages, since many begin with `npm install -g`. If npm's prefix
- * is a system folder, which is read-only in the sandbox, global installs go to `~/.npm-global` in the
- * private layer instead, and later commands keep that prefix.
+ * Lets a skill `require` global npm packages, since many begin with `npm install -g`. If npm's
+ * prefix is a system folder, which is read-only in the sandbox, global installs go to
+ * `~/.npm-global` in the private layer instead, and later commands keep that prefix.
  */
 function npmEnv(env: Env, context: PackageEnvContext): EnvAdditions {
   const { resolved, layer, places: { home } } = context;
@@ -112,7 +112,7 @@ function installsGlobally({ action, resolved }: PackageEnvContext): boolean {
     );
 }
 
-/** npm's global prefix: from the environment, `~/.npmrc` or node's location. Undefined without node. */
+/** npm's global prefix, from the environment, `~/.npmrc` or else node's location. */
 function npmPrefix(env: Env, home: string, layer?: PrivateLayer): string | undefined {
   const npmrcPath = join(home, ".npmrc");
   const npmrc = attempt(() => readText(layer?.findPrivateCopy(npmrcPath) ?? npmrcPath)) ?? "";
@@ -124,8 +124,8 @@ function npmPrefix(env: Env, home: string, layer?: PrivateLayer): string | undef
 }
 
 /**
- * Allows a plain `pip install`, which Debian and others refuse in order to protect the system's Python.
- * That is safe only when the packages land in the private layer, and not in the real `~/.local`.
+ * Allows a plain `pip install`, which Debian and others refuse in order to protect the system's
+ * Python. That is safe only when packages land in the private layer, not the real `~/.local`.
  */
 function pipEnv(env: Env, { action, places, layer }: PackageEnvContext): EnvAdditions {
   const userSite = join(places.home, ".local/lib");

@@ -93,8 +93,8 @@ function withDescendants(
 }
 
 /**
- * Kills the host processes whose marker starts with `prefix`, when the returned function is called or
- * knack exits. A watchdog shell waits for its stdin to close, which happens even if knack gets SIGKILL.
+ * Kills the host processes whose marker starts with `prefix`, when the returned function is called
+ * or knack exits. A watchdog shell waits for its stdin to close, which even SIGKILL causes.
  *
  * @param setsidPath The path of setsid(1), which keeps the watchdog out of the terminal's signals.
  */

@@ -1,4 +1,4 @@
-/** Formats a command's result for the model: its output, its exit code, and the likely cause of an error. */
+/** Formats a command's result for the model: output, exit code and the likely cause of an error. */
 import type { Access, ToolResult } from "../core/mod.ts";
 import { stat } from "../fs/mod.ts";
 import type { ExecResult } from "./executor.ts";
@@ -9,18 +9,18 @@ export interface CommandResult extends ExecResult {
   access: Access;
 }
 
-/** The limit of the sandbox that a command hit: no network, a denied path or socket, or the private /tmp. */
+/** The sandbox limit that a command hit: no network, a denied path or socket, or its own /tmp. */
 type SandboxCause = "network" | "access" | "temp";
 
 const NETWORK_ERROR =
   /resolve host|name resolution|name or service|unreachable|connection refused|ECONNREFUSED|\bENOTFOUND|EAI_AGAIN|dns error|getaddrinfo|(failed to|couldn't) connect|fetch failed|dial tcp|urlopen error/i;
 const ACCESS_ERROR =
   /read-only file system|EROFS|operation not permitted|EPERM|permission denied|resource busy|value too large|\.(ssh|aws|kube|gnupg|netrc)\b/i;
-/** The message of Python, Node, Ruby or Perl for a missing module, with the module's name captured. */
+/** The message of Python, Node, Ruby or Perl for a missing module. Captures the module's name. */
 const MISSING_MODULE_ERROR =
   /No module named '?([\w.]+)|Cannot find (?:module|package) '([^']+)'|cannot load such file -- (\S+)|Can't locate (\S+) in @INC/;
 
-/** The shell's exit code for a missing execute bit. Its "Permission denied" is not the sandbox's doing. */
+/** The shell's code for a missing execute bit, whose "Permission denied" is not the sandbox's. */
 const EXIT_NOT_EXECUTABLE = 126;
 const MAX_LISTED_JOBS = 8;
 
@@ -33,7 +33,7 @@ export function hasFailed({ code, timedOutAfter }: CommandResult): boolean {
  * The tool result for a command: its output, exit code, hints and background jobs.
  *
  * @param isFirstFailure Whether this is the agent's first failed command in the sandbox. The result
- * then lists the sandbox's limits even if no error points to them, since a program can hide its error.
+ * then lists the sandbox's limits even if no error points to them, since a program can hide errors.
  */
 export function formatCommandResult(result: CommandResult, isFirstFailure = false): ToolResult {
   const { stdout, stderr, code, timedOutAfter, access, notes, jobs = [], endedJobs = [] } = result;

@@ -30,7 +30,7 @@ import { inheritedEnv, type SecretEnvOptions } from "./variables.ts";
 
 const DEFAULT_TIMEOUT_SECONDS = 120;
 
-/** A command line as a tool call, a hook or a skill's inline shell gives it, before it is resolved. */
+/** An unresolved command line, from a tool call, a hook or a skill's inline shell. */
 export interface CommandRequest extends SkillSources {
   command: string;
   /** The text for its stdin, or `true` to let it inherit knack's stdin. */
@@ -49,7 +49,7 @@ export interface CommandRequest extends SkillSources {
 export interface RunnerOptions extends ExecEnvironmentOptions, SecretEnvOptions {
   /** Refuse every command that would run unsandboxed. */
   requireSandbox?: boolean;
-  /** Called after each command. `succeeded`: the line, and every bundled script in it, exited with 0. */
+  /** Called after each command. `succeeded`: the line and all its bundled scripts succeeded. */
   onCommand?(action: CommandAction, result: CommandResult, succeeded: boolean): void;
 }
 
@@ -63,11 +63,11 @@ interface PlannedCommand {
 
 /** Plans and runs the commands of one conversation. */
 export class Runner {
-  /** The conversation's scratch folder. It is created on first use, and removed by {@link close}. */
+  /** The conversation's scratch folder, created on first use and removed by {@link close}. */
   readonly scratch: string;
   /** The folder inside {@link scratch} that commands can write to. It is their TMPDIR. */
   readonly temp: string;
-  /** The project's private layer, which receives sandboxed commands' writes to home and skill folders. */
+  /** The project's private layer, which receives sandboxed writes to home and skill folders. */
   readonly layer: PrivateLayer;
   readonly #options: RunnerOptions;
   readonly #environment: ExecEnvironment;
@@ -230,7 +230,7 @@ export class Runner {
     };
   }
 
-  /** Runs a command with its opened paths created. After a failure, those still empty are removed. */
+  /** Creates a command's opened paths and runs it. A failure removes the new ones still empty. */
   async #execute(
     request: ExecRequest,
     openedPaths: OpenedPath[],
@@ -247,7 +247,7 @@ export class Runner {
   }
 }
 
-/** The Python of a virtual environment in a skill's folder, on disk or in the command's private layer. */
+/** The Python of a virtual environment in a skill's folder, on disk or in the private layer. */
 function findVenvPython(skillDir: string, layer?: PrivateLayer): string | undefined {
   const venv = [".venv", "venv"].map((name) => join(skillDir, name)).find((dir) => {
     const marker = join(dir, "pyvenv.cfg");

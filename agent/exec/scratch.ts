@@ -3,10 +3,10 @@ import { attempt } from "../core/mod.ts";
 import { ensurePrivateDir, type Env, listDir, realPath, removeTree, stat } from "../fs/mod.ts";
 
 const SCRATCH_NAME = /^knack-[0-9a-f]{8}-[0-9a-f]{4}$/;
-/** A file in the scratch folder that its knack process keeps locked. The lock ends with the process. */
+/** A file in the scratch folder that stays locked as long as its knack process lives. */
 const LOCK_FILE = "in-use";
 
-/** A conversation's own folder under TMPDIR, for helper programs, command output and temporary files. */
+/** A conversation's folder under TMPDIR, for helper programs, output and temporary files. */
 export class ScratchDir {
   readonly path: string;
   #lock?: Deno.FsFile;
@@ -19,8 +19,8 @@ export class ScratchDir {
   /** Creates and locks the folder, unless that has been done. */
   create(): void {
     if (this.#lock) return;
-    // Race: another knack would take a folder with an unlocked lock file for abandoned, and remove it.
-    // So lock the file under a temporary name, and rename it afterwards.
+    // Race: another knack would take a folder with an unlocked lock file for abandoned, and remove
+    // it. So lock the file under a temporary name, and rename it afterwards.
     const pendingLock = join(ensurePrivateDir(this.path), `.${LOCK_FILE}`);
     this.#lock = Deno.openSync(pendingLock, { create: true, write: true, mode: 0o600 });
     this.#lock.lockSync(true);

@@ -1,6 +1,6 @@
 /**
- * A shell that runs many commands keeps its output pipes open, so end-of-file cannot mark the end of a
- * command. Instead, the shell prints a sentinel after each command: a unique byte string and the exit code.
+ * A shell that runs many commands keeps its output pipes open, so end-of-file cannot mark the end
+ * of a command. Instead, the shell then prints a sentinel: unique bytes and the exit code.
  */
 
 /** Every sentinel starts with this byte. It never occurs in UTF-8, which makes searching cheap. */
@@ -53,7 +53,7 @@ export class SentinelScanner {
   }
 }
 
-/** The index at which `sentinel` starts, whether it is whole or cut off by the end of `bytes`, or -1. */
+/** The index at which `sentinel` starts, whole or cut off by the end of `bytes`, or -1. */
 function findSentinelStart(sentinel: Uint8Array, bytes: Uint8Array): number {
   let start = bytes.indexOf(FIRST_BYTE);
   while (start >= 0 && !sentinel.every((byte, index) => byte === (bytes[start + index] ?? byte))) {

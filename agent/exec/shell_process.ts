@@ -4,9 +4,10 @@ import { COMMAND_MARKER_VARIABLE } from "./processes.ts";
 import { createSentinel, SentinelScanner } from "./sentinel.ts";
 
 /**
- * The shell's main loop. For each command it reads three NUL-terminated fields from stdin: the input
- * file, the line and a sentinel. It runs the line, then prints the sentinel and exit code to stdout and
- * stderr. Since the line is not an argument, it has no length limit and `pkill -f` cannot match it.
+ * The shell's main loop. For each command it reads three NUL-terminated fields from stdin: the
+ * input file, the line and a sentinel. It runs the line, then prints the sentinel and exit code to
+ * stdout and stderr. Since the line is not an argument, it has no length limit and `pkill -f`
+ * cannot match it.
  */
 export const COMMAND_LOOP = [
   `while IFS= read -rd '' KNACK_INPUT && IFS= read -rd '' KNACK_LINE && read -rd '' KNACK_END; do`,
@@ -20,7 +21,7 @@ const READ_BUFFER_BYTES = 64 * 1024;
 
 type OutputStreamName = "stdout" | "stderr";
 
-/** Receives a command's output. The chunk's buffer is reused, so it is valid only during the call. */
+/** Receives a command's output. The chunk is valid only during the call: its buffer is reused. */
 export type OutputListener = (stream: OutputStreamName, chunk: Uint8Array) => void;
 
 /** How to start a {@link ShellProcess}. */
@@ -83,12 +84,12 @@ export class ShellProcess {
     return this.hasExited ? oneLine(output, 300) || `exit code ${code}` : undefined;
   }
 
-  /** Runs a line, and resolves to its exit code once the listener has received all of its output. */
+  /** Runs a line, and resolves to its exit code once the listener has all of its output. */
   async run(line: string, stdinFile = "/dev/null"): Promise<number> {
     const { stdout, stderr } = this.#scanners;
     const { bytes, printfFormat } = createSentinel();
     const finished = Promise.all([stdout.expect(bytes), stderr.expect(bytes)]);
-    // An idle shell must not keep a program that uses the library from exiting, so it is ref'd only here.
+    // An idle shell must not keep a library user's program from exiting, so ref it only here.
     this.#child.ref();
     const fields = new TextEncoder().encode(`${stdinFile}\0${line}\0${printfFormat}\0`);
     // A failed write means that the shell has exited, which `#exited` reports.

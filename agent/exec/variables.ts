@@ -1,9 +1,9 @@
-/** Which of the user's environment variables a command inherits, and which are withheld as secrets. */
+/** Which environment variables a command inherits, and which are withheld as secrets. */
 import type { Env } from "../fs/mod.ts";
 import type { SkillPaths } from "../script/mod.ts";
 import { holdsModelKey } from "../secrets/mod.ts";
 
-/** Turns off pagers, editors, prompts, colours, update checks, output buffering and `.pyc` files. */
+/** Turns off pagers, editors, prompts, colours, update checks, buffering and `.pyc` files. */
 const NON_INTERACTIVE_ENV = {
   PAGER: "cat",
   GIT_PAGER: "cat",
@@ -16,13 +16,13 @@ const NON_INTERACTIVE_ENV = {
   PYTHONDONTWRITEBYTECODE: "1",
 };
 
-/** Variables that npm or another agent set when it started knack. They would mislead knack's commands. */
+/** Variables from an npm or agent that started knack. They would mislead knack's commands. */
 const PARENT_PROCESS_VARIABLE =
   /^(INIT_CWD|KNACK_SKILL_DIRS|(CLAUDE_)?SKILL_(DIR|DATA)|CLAUDE_PLUGIN_(ROOT|DATA))$/;
 
 /** Says which environment variables are secrets, and which skills may have them. */
 export interface SecretEnvOptions {
-  /** The model's API key. Every variable whose value contains it is withheld. */
+  /** The model's API key. A variable that contains it is withheld, unless `skillEnv` grants it. */
   key?: string;
   /** The config's `skillEnv`: for each skill, the variables that only its commands get. */
   skillEnv?: Readonly<Record<string, readonly string[]>>;
@@ -38,7 +38,7 @@ export function skillEnvKey({ name, dir, fromProject }: SkillPaths): string {
   return fromProject ? dir : name;
 }
 
-/** The variables that a command of `skill` inherits from `env`, and the sorted names of those withheld. */
+/** The variables that a command of `skill` inherits, and the sorted names of those withheld. */
 export function inheritedEnv(
   env: Env,
   options: SecretEnvOptions,

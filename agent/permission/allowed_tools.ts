@@ -13,12 +13,12 @@ export interface ToolRestrictions {
   disallowedTools?: readonly PermissionRule[];
 }
 
-/** The capabilities that `allowed-tools` must list. Reading, asking and delegating are always available. */
+/** What `allowed-tools` must list. Reading, asking and delegating need no entry. */
 const MUST_BE_LISTED: readonly Capability[] = ["write", "edit", "run"];
 
 /**
- * Whether an agent with these restrictions should be offered a built-in tool, an MCP server or an MCP
- * tool: false only if every call of it would be refused.
+ * Whether an agent with these restrictions should be offered a built-in tool, an MCP server or an
+ * MCP tool: false only if every call of it would be refused.
  */
 export function isToolAvailable(
   { allowedTools, disallowedTools = [] }: ToolRestrictions,
@@ -42,7 +42,7 @@ function coversWholeTool({ kind, pattern, argument }: PermissionRule): boolean {
   return !argument && (!pattern || kind === "mcp" || kind === "other");
 }
 
-/** Whether a skill's `allowed-tools`, if it has any, covers an action. Reading is always covered. */
+/** Whether a skill's `allowed-tools`, if it has any, covers an action. It covers every read. */
 export function isWithinAllowedTools(
   action: Action,
   skill: ToolRestrictions & MatchContext["skill"],

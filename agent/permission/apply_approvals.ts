@@ -1,4 +1,4 @@
-/** Applies saved approvals to a permission check, and builds those that "always" and "trust" would save. */
+/** Applies saved approvals to a check, and builds those that "always" and "trust" would save. */
 import { sha256 } from "../core/mod.ts";
 import { isInside } from "../fs/mod.ts";
 import { filesChangedSinceApproval, isTrustApproval, type SavedApproval } from "./approvals.ts";
@@ -8,8 +8,8 @@ import { parseRule } from "./rule.ts";
 import { suggestRule } from "./suggest_rule.ts";
 
 /**
- * Removes from `check.uncovered` the permissions that the approvals cover. An approval whose files have
- * changed covers nothing, and those files are added to `check.changedFiles`.
+ * Removes from `check.uncovered` the permissions that the approvals cover. An approval whose files
+ * have changed covers nothing, and those files are added to `check.changedFiles`.
  */
 export async function applySavedApprovals(
   check: PermissionCheck,
@@ -24,7 +24,7 @@ export async function applySavedApprovals(
   }
 }
 
-/** Whether an approval is for this skill and project, and includes the network and paths asked for. */
+/** Whether an approval is for this skill and project, and for the network and paths asked for. */
 function isInScope(check: PermissionCheck, approval: SavedApproval): boolean {
   const isForSkill = !!approval.server || approval.skill?.root === check.skill?.root;
   const isForProject = isTrustApproval(approval) || approval.project === check.places.project;
@@ -53,16 +53,16 @@ async function uncoveredByApproval(
   );
 }
 
-/** Identifies the MCP server that a permission would start. The definition can hold keys, so it is hashed. */
+/** Identifies the MCP server to be started. Its definition can hold keys, so that is hashed. */
 async function serverFingerprint(permission: Permission): Promise<SavedApproval["server"]> {
   if (permission.kind !== "mcp-start") return undefined;
   return { name: permission.server, definition: await sha256(permission.definition) };
 }
 
 /**
- * The approvals that the answer "always" would save: one for each uncovered permission, or none at all
- * if any permission has no narrow rule. Files are hashed before the prompt, so that an edit made while
- * it is open is not approved.
+ * The approvals that the answer "always" would save: one for each uncovered permission, or none at
+ * all if any permission has no narrow rule. Files are hashed before the prompt, so that an edit
+ * made while it is open is not approved.
  */
 export async function proposeAlwaysApprovals(check: PermissionCheck): Promise<SavedApproval[]> {
   const { places, skill, needsNetwork, openedPaths } = check;
@@ -89,7 +89,7 @@ export async function proposeAlwaysApprovals(check: PermissionCheck): Promise<Sa
   return [...approvals.values()];
 }
 
-/** The approval that the answer "trust" would save, if the skill's `allowed-tools` covers the check. */
+/** The approval that the answer "trust" would save, if `allowed-tools` covers the check. */
 export async function proposeTrustApproval(
   check: PermissionCheck,
 ): Promise<SavedApproval | undefined> {
@@ -98,7 +98,7 @@ export async function proposeTrustApproval(
   return isCovered ? await bindToFiles(check) : undefined;
 }
 
-/** The fields that tie an approval to the current content of the skill, and of a script outside it. */
+/** The fields that tie an approval to the current files of the skill and of an outside script. */
 async function bindToFiles(
   { skill, hashFilesOnce }: PermissionCheck,
   script?: string,

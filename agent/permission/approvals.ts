@@ -6,7 +6,7 @@ import { changedFiles, hashFiles, JsonStore } from "../fs/mod.ts";
 
 const SAVED_APPROVAL = z.lazy(() =>
   z.object({
-    /** The allow rule that "always" saved. With neither this nor `server`, the approval is trust. */
+    /** The allow rule that "always" saved. Without this or `server`, the approval is trust. */
     rule: z.string().optional(),
     /** Whether commands that match the rule may use the network. */
     network: z.boolean().optional(),
@@ -14,9 +14,9 @@ const SAVED_APPROVAL = z.lazy(() =>
     open: z.array(z.string()).optional(),
     /** A project's MCP server that may start, and the SHA-256 of its definition. Since format 2. */
     server: z.object({ name: z.string(), definition: z.string() }).optional(),
-    /** The project in which the approval applies. Absent for trust, which applies in every project. */
+    /** The project in which the approval applies. Absent for trust, which applies in all. */
     project: z.string().optional(),
-    /** The name and the folder or file of the skill that was approved. Absent for the root agent. */
+    /** The name, and the folder or file, of the approved skill. Absent for the root agent. */
     skill: z.object({ name: z.string(), root: z.string() }).optional(),
     /** For each folder or file that the approval depends on, its files' hashes by relative path. */
     bound: z.record(z.string(), z.record(z.string(), z.string())),
@@ -26,10 +26,10 @@ const SAVED_APPROVAL = z.lazy(() =>
 /** The stored file. Its key for the list of approvals is `grants`. */
 const APPROVALS_FILE = z.lazy(() => z.object({ grants: z.array(SAVED_APPROVAL) }));
 
-/** A stored approval of an allow rule, of an MCP server's start, or of a skill's `allowed-tools`. */
+/** A stored approval of an allow rule, an MCP server's start, or a skill's `allowed-tools`. */
 export type SavedApproval = z.infer<typeof SAVED_APPROVAL>;
 
-/** The files that were added, removed or edited since an approval was saved. Any change voids it. */
+/** The files added, removed or edited since an approval was saved. Any change voids it. */
 export async function filesChangedSinceApproval(
   approval: SavedApproval,
   currentHashes = hashFiles,
@@ -41,12 +41,12 @@ export async function filesChangedSinceApproval(
   return changed;
 }
 
-/** Whether an approval trusts a skill with its `allowed-tools`, rather than allowing one rule or server. */
+/** Whether an approval trusts a skill with its `allowed-tools`, and is not for a rule or server. */
 export function isTrustApproval(approval: SavedApproval): boolean {
   return !approval.rule && !approval.server;
 }
 
-/** Whether two approvals are for the same thing, so that one replaces the other. Hashes and `network` may differ. */
+/** Whether one approval replaces the other. Their hashes and `network` may differ. */
 export function isSameApproval(a: SavedApproval, b: SavedApproval): boolean {
   const identity = ({ rule, project, skill, open, server }: SavedApproval): string =>
     JSON.stringify([rule, project, skill?.root, open, server?.name]);
@@ -83,7 +83,7 @@ class ApprovalsFile extends JsonStore<{ grants: SavedApproval[]; version?: numbe
     return attempt(() => format1.read()) ?? super.read();
   }
 
-  /** Writes format 1 unless an approval needs format 2, so that an older knack can still read the file. */
+  /** Writes format 1 unless an approval needs format 2, so that an older knack can read it. */
   updateApprovals(change: (approvals: SavedApproval[]) => SavedApproval[]): void {
     this.update((file) => {
       const grants = change(file.grants);

@@ -1,18 +1,18 @@
 /** The interface through which the Gate asks the user. Each front end implements it. */
 import type { Action } from "../core/mod.ts";
 
-/** What a front end needs to show an approval prompt: the actions, and the answers that are available. */
+/** What a front end needs to show an approval prompt: the actions and the available answers. */
 export interface ApprovalRequest {
-  /** The names of the skills that the asking agent runs inside, outermost first. Empty for the root agent. */
+  /** The skills that the asking agent runs inside, outermost first. Empty for the root agent. */
   agent: string[];
   actions: Action[];
   /** The rules that the answer "always" would save. Absent if that answer is not available. */
   always?: string[];
-  /** The `allowed-tools` that the answer "trust" would approve. Absent if that answer is not available. */
+  /** The `allowed-tools` that the answer "trust" would approve. Absent if it is not available. */
   trust?: string[];
   /** The files whose change voided a saved approval that would otherwise have applied. */
   changed: string[];
-  /** Whether the answer "turn" is available, which also allows undoable actions until the turn ends. */
+  /** Whether the answer "turn" is available, which allows undoable actions until the turn ends. */
   turn?: boolean;
   /** Why the user must be asked even if a rule or `--yes` would allow the actions. */
   forcePrompt?: string;
@@ -25,7 +25,7 @@ export interface ApprovalAnswer {
   reason?: string;
 }
 
-/** The user, as the Gate can reach them. A method is absent if nobody can be asked, as in a piped run. */
+/** The Gate's way to reach the user. A method is absent if nobody can be asked, as in a pipe. */
 export interface Approver {
   approve?(request: ApprovalRequest, signal: AbortSignal): Promise<ApprovalAnswer>;
   /** Asks the user an agent's free-text question. Resolves to undefined if no answer will come. */

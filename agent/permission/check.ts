@@ -1,4 +1,4 @@
-/** The state of one decision of the Gate: a tool call's actions, and the permissions that they still lack. */
+/** The state of one decision of the Gate. */
 import type { Action } from "../core/mod.ts";
 import { type FileHashes, hashFiles, isInside, type Places } from "../fs/mod.ts";
 import type { ToolRestrictions } from "./allowed_tools.ts";
@@ -26,18 +26,18 @@ export interface SkillIdentity extends ToolRestrictions {
   pluginRoot?: string;
 }
 
-/** One tool call's actions on their way through the Gate. Each step removes what it covers from `uncovered`. */
+/** A tool call's actions in the Gate. Each step removes what it covers from `uncovered`. */
 export class PermissionCheck {
   readonly places: Places;
   /** The skill whose agent made the call. Absent for the root agent. */
   readonly skill?: SkillIdentity;
-  /** The required permissions that nothing has covered so far. The call is allowed once this is empty. */
+  /** The required permissions that nothing has covered so far. */
   uncovered: Permission[];
   /** Whether a command asks for network access. */
   readonly needsNetwork: boolean;
   /** The sorted paths that commands ask to open for writing. */
   readonly openedPaths: string[];
-  /** Only the user can allow the call, and only this once: rules, `--yes` and saved approvals cannot. */
+  /** Only the user can allow the call, and only once: no rule, `--yes` or saved approval can. */
   readonly mustPrompt: boolean;
   /** The files whose change voided a saved approval that would otherwise have applied. */
   readonly changedFiles = new Set<string>();
@@ -86,7 +86,7 @@ export class PermissionCheck {
     );
   }
 
-  /** Whether `--yes` covers the rest: it covers all but opened paths and a file tool's outside writes. */
+  /** Whether `--yes` covers the rest: all but opened paths and a file tool's outside writes. */
   isCoveredByYes(): boolean {
     return this.openedPaths.length === 0 &&
       this.uncovered.every((permission) =>
@@ -96,8 +96,9 @@ export class PermissionCheck {
   }
 
   /**
-   * Whether `/undo` could revert the actions, which the answer "turn" and `/auto` require. That means
-   * sandboxed commands without network, and writes in the project, that name no secret or protected file.
+   * Whether the answer "turn" and `/auto` cover the actions: sandboxed commands without network,
+   * and writes in the project, that name no secret or protected file. `/undo` can revert those,
+   * except in files that a snapshot excludes.
    */
   isUndoable(): boolean {
     const { policy, places } = this;
@@ -109,7 +110,7 @@ export class PermissionCheck {
       !this.actions.some(isSensitive);
   }
 
-  /** Hashes a folder or file, at most once per check, so that one decision sees one state of the files. */
+  /** Hashes a folder or file once per check, so that one decision sees one state of the files. */
   readonly hashFilesOnce = (root: string): Promise<FileHashes> => {
     if (!this.#hashes.has(root)) this.#hashes.set(root, hashFiles(root));
     return this.#hashes.get(root)!;

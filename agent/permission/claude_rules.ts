@@ -1,11 +1,11 @@
-/** Reads `permissions.deny` from Claude Code's settings, so that what is forbidden there is forbidden here. */
+/** Reads `permissions.deny` from Claude Code's settings, so that those rules apply here too. */
 import { dirname, join } from "node:path";
 import { attempt } from "../core/mod.ts";
 import { claudeSettingsFiles, escapeGlob, exists, type Places, readText } from "../fs/mod.ts";
 import { parseRule, type PermissionRule } from "./rule.ts";
 import { toDisallowedRule } from "./rule_lists.ts";
 
-/** The deny rules from all of Claude Code's settings files. Each rule's `text` also names its file. */
+/** The deny rules from all of Claude Code's settings files. Each rule's `text` names its file. */
 export function claudeDenyRules(places: Places): PermissionRule[] {
   return claudeSettingsFiles(places).filter(exists).flatMap((file) => {
     // A broken file is skipped silently: skill discovery reads it too, and warns about it.
@@ -19,14 +19,14 @@ export function claudeDenyRules(places: Places): PermissionRule[] {
   });
 }
 
-/** Whether a `permissions.deny` entry names a tool that knack has, yet the Gate does not enforce it. */
+/** Whether a `permissions.deny` entry names a tool that knack has, yet is not enforced. */
 export function isUnenforcedDenyRule(entry: string): boolean {
   return parseRule(entry.trim()).length > 0 && parseDenyEntry(entry).length === 0;
 }
 
 /**
  * Parses an entry, dropping what the Gate cannot enforce: exceptions (`!`), tools that need no
- * permission, and a bare `Grep` or `Glob`, which removes one tool in Claude Code rather than all reading.
+ * permission, and a bare `Grep` or `Glob`, which in Claude Code removes one tool, not all reading.
  */
 function parseDenyEntry(entry: string): PermissionRule[] {
   return parseRule(entry.trim())
@@ -34,7 +34,7 @@ function parseDenyEntry(entry: string): PermissionRule[] {
     .filter((rule) => rule.kind !== "other" && !rule.pattern?.startsWith("!"));
 }
 
-/** Claude Code reads `/secrets` relative to the settings' root, which may be above the project. Deny both. */
+/** Claude Code reads `/secrets` from the settings' root, perhaps above the project. Deny both. */
 function withSettingsRelativeCopy(rule: PermissionRule, settingsRoot: string): PermissionRule[] {
   const { kind, pattern = "" } = rule;
   if (kind === "run" || kind === "mcp" || !/^\.?\/(?!\/)/.test(pattern)) return [rule];

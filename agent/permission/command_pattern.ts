@@ -1,13 +1,13 @@
 /** Matches commands against the pattern of a rule such as `Bash(git log *)`. */
 import { normalize } from "node:path";
 
-/** Replaces a word whose value is unknown before the command runs, such as `$X`. Only `*` matches it. */
+/** Replaces a word that is unknown until the command runs, such as `$X`. Only `*` matches it. */
 export const UNKNOWN_WORD = "\u0001";
 
 /** Escapes a word so that, in a command pattern, it matches only itself. */
 export function escapePatternWord(word: string): string {
   const escaped = word.replace(/[\\*\s"']|^~|\$(?=\{?[A-Z])|\{(?=baseDir)/g, "\\$&");
-  // Patterns are trimmed, so empty quotes keep an empty word or trailing whitespace from being lost.
+  // Patterns are trimmed, so empty quotes preserve an empty word or trailing whitespace.
   return /^$|\s$/.test(word) ? `${escaped}''` : escaped;
 }
 
@@ -30,8 +30,8 @@ export function mayNameProgram(pattern: string, program: string): boolean {
  * Matches a command's words against a pattern such as `git status`, `git:*`, `git log *` or
  * `python *.py`. A final `:*` or ` *` matches any further arguments, or none.
  *
- * @param isGranting In a rule that grants and has another `*`, as in `* --help *`, a final ` *` needs
- * at least one argument.
+ * @param isGranting In a rule that grants and has another `*`, as in `* --help *`, a final ` *`
+ * needs at least one argument.
  */
 export function matchesCommandPattern(
   pattern: string,
@@ -42,8 +42,8 @@ export function matchesCommandPattern(
   const patternWords = pattern.slice(0, suffix?.index).match(/(?:\\.|"[^"]*"|'[^']*'|\S)+/gs) ?? [];
   const segments = literalSegments(patternWords);
   const hasInnerWildcard = segments.length > 1;
-  // Words are joined by NUL, which no word can contain, so that quoting cannot move a word boundary.
-  // Paths are normalised, so that `scripts/*` does not match `scripts/../elsewhere`.
+  // Words are joined by NUL, which no word can contain, so that quoting cannot move a word
+  // boundary. Paths are normalised, so that `scripts/*` does not match `scripts/../elsewhere`.
   const text = words.map((word) =>
     hasInnerWildcard && word.includes("/../") ? normalize(word) : word
   )
@@ -62,7 +62,7 @@ export function matchesWildcards(pattern: string, text: string): boolean {
   return matchesSegments(pattern.split("*"), text);
 }
 
-/** The literal text between a pattern's wildcards, without quotes or escapes, and with NUL between words. */
+/** The text between a pattern's wildcards, without quotes or escapes. NUL separates words. */
 function literalSegments(patternWords: readonly string[]): string[] {
   const segments = [""];
   for (const [index, word] of patternWords.entries()) {

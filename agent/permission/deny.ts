@@ -1,4 +1,4 @@
-/** Matches the rules that are interpreted as broadly as possible: deny rules, `disallowed-tools` and a hook's `if`. */
+/** Matches the most broadly read rules: deny rules, `disallowed-tools` and a hook's `if`. */
 import type { Action, CommandAction } from "../core/mod.ts";
 import { runsInBackground } from "../shell/mod.ts";
 import { matchesCommandPattern, matchesWildcards } from "./command_pattern.ts";
@@ -18,7 +18,7 @@ const RULE_KINDS_BY_ACTION: Record<Action["kind"], PermissionRule["kind"][]> = {
 
 const SHELL_OPERATOR = /[|;&<>]+/g;
 
-/** The first rule that matches anything that the action might do, such as a command behind a wrapper. */
+/** The first rule that matches anything the action might do, such as a wrapped command. */
 export function findDenyRule(
   rules: readonly PermissionRule[],
   action: Action,
@@ -49,8 +49,8 @@ export function parseHookCondition(text: string): PermissionRule | undefined {
 }
 
 /**
- * Whether a hook with this `if` should run for a tool call. A command that cannot be analysed matches
- * every `Bash` condition, since the hook may be there to block something.
+ * Whether a hook with this `if` should run for a tool call. A command that cannot be analysed
+ * matches every `Bash` condition, since the hook may be there to block something.
  */
 export function matchesHookCondition(
   rule: PermissionRule,
@@ -64,7 +64,7 @@ export function matchesHookCondition(
   });
 }
 
-/** Matches a pattern with an operator, such as `curl * | sh`, against the line's text: no single command could match it. */
+/** Matches a pattern that spans commands, such as `curl * | sh`, against the line's text. */
 function matchesWholeLine({ kind, pattern }: PermissionRule, action: Action): boolean {
   if (kind !== "run" || !pattern?.match(SHELL_OPERATOR) || action.kind !== "command") return false;
   const spaceOperators = (text: string): string => text.replace(SHELL_OPERATOR, " $& ").trim();
@@ -73,7 +73,7 @@ function matchesWholeLine({ kind, pattern }: PermissionRule, action: Action): bo
   return atStartOrLater.some((candidate) => matchesCommandPattern(candidate, words, false));
 }
 
-/** Whether an action has the argument that a rule such as `Bash(network:true)` tests. True if it tests none. */
+/** Whether an action has the argument, if any, that a rule such as `Bash(network:true)` tests. */
 function matchesArgument({ argument }: PermissionRule, action: Action): boolean {
   if (!argument) return true;
   const values = testableArguments(action);

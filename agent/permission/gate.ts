@@ -32,7 +32,7 @@ export interface GateOptions extends PathPolicyOptions {
   yes?: boolean;
   /** Without a store, the answers "always" and "trust" are not available. */
   approvals?: ApprovalStore;
-  /** Whether commands run in a sandbox. Without one, the answer "turn" and auto mode are not available. */
+  /** Whether commands are sandboxed, which the answer "turn" and auto mode require. */
   hasSandbox?(): Promise<boolean>;
   /** Shows the user a warning, such as that an approval could not be saved. */
   warn?(text: string): void;
@@ -41,7 +41,7 @@ export interface GateOptions extends PathPolicyOptions {
 /** Actions, and the skills that the acting agent runs inside. */
 type AgentActions = Pick<PermissionCheck, "actions" | "chain">;
 
-/** The kinds of action that rules and `--yes` can decide. The user is asked about any other kind. */
+/** The kinds of action that rules and `--yes` can decide. The user is asked about any other. */
 const HAS_RULES: Record<Action["kind"], boolean> = {
   "read": true,
   "write": true,
@@ -55,7 +55,7 @@ const NO_APPROVER_MESSAGE =
 const MCP_TOKENS_MESSAGE = "That file holds the user's MCP tokens, which no agent may see.";
 const DECLINED_MESSAGE = "The user said no. Do not try the same thing another way.";
 
-/** Decides on the actions of every agent in one conversation, and shows the user one prompt at a time. */
+/** Decides on the actions of all agents in one conversation, and shows one prompt at a time. */
 export class Gate {
   readonly #options: GateOptions;
   readonly #pathPolicy: PathPolicy;
@@ -63,8 +63,8 @@ export class Gate {
   /** Approvals that could not be written to disk. They last until the conversation ends. */
   readonly #unsavedApprovals: SavedApproval[] = [];
   /**
-   * The deny rules' compiled path patterns, cached because a search checks every file that it meets.
-   * Cleared for each decision, since a command may have changed the symlinks that they resolve.
+   * The deny rules' compiled path patterns, cached because a search checks every file. Cleared for
+   * each decision, since a command may have changed the symlinks that they resolve.
    */
   readonly #denyPathMatchers = new Map<string, PathMatcher>();
   #promptQueue: Promise<unknown> = Promise.resolve();
@@ -77,7 +77,7 @@ export class Gate {
     this.#denyRules = [...options.deny ?? [], ...claudeDenyRules(options.places)];
   }
 
-  /** The `authorize` function for an agent that runs inside this chain of skills, outermost first. */
+  /** The `authorize` function for an agent inside this chain of skills, outermost first. */
   authorizerFor(chain: readonly SkillIdentity[]): Authorize {
     return async (actions, signal, forcePrompt) => {
       const newCheck = (): PermissionCheck =>
@@ -90,7 +90,7 @@ export class Gate {
     };
   }
 
-  /** Asks the user an agent's question, in the same queue as approvals. Undefined if nobody answers. */
+  /** Asks the user an agent's question, queued with approvals. Undefined if nobody answers. */
   askQuestion(agent: string[], text: string, signal: AbortSignal): Promise<string | undefined> {
     return this.#enqueuePrompt(
       async () => await this.#options.approver.answer?.(agent, text, signal),
@@ -98,20 +98,20 @@ export class Gate {
     );
   }
 
-  /** Whether a search must skip a file: a deny rule or `disallowed-tools` covers it, or it is knack's own. */
+  /** Whether a deny rule or `disallowed-tools` hides a file from searches, or it is knack's own. */
   isReadDenied(path: string, chain: readonly SkillIdentity[] = []): boolean {
     const read: AgentActions = { actions: [{ kind: "read", path }], chain };
     return this.#pathPolicy.isKnackFile(path) ||
       !!(this.#refuseByDenyRule(read) ?? this.#refuseByDisallowedTools(read));
   }
 
-  /** Whether a file is not denied, and is either readable by default or covered by an allow rule. */
+  /** Whether a file is not denied, and is readable by default or covered by an allow rule. */
   canReadWithoutApproval(path: string, chain: readonly SkillIdentity[] = []): boolean {
     const check = new PermissionCheck(this.#pathPolicy, chain, [{ kind: "read", path }]);
     return !this.isReadDenied(path, chain) && !!this.#allowByRule(check);
   }
 
-  /** Whether the deny rules and the skills' restrictions permit any use of an MCP server or tool. */
+  /** Whether the deny rules and the skills' restrictions leave any use of an MCP server or tool. */
   isMcpAvailable(chain: readonly SkillIdentity[], target: McpTarget): boolean {
     return [{ disallowedTools: this.#denyRules }, ...chain]
       .every((restrictions) => isToolAvailable(restrictions, target));
@@ -134,7 +134,7 @@ export class Gate {
     return this.#isAuto = isOn && !!await this.#options.hasSandbox?.();
   }
 
-  /** Decides without the user, in the order listed in docs/permissions.md. Undefined means "ask". */
+  /** Decides without the user, in the order listed in docs/permissions.md. Undefined means ask. */
   async #decide(check: PermissionCheck): Promise<Verdict | undefined> {
     if (!check.actions.every(({ kind }) => HAS_RULES[kind])) return undefined;
     this.#denyPathMatchers.clear();
@@ -206,7 +206,7 @@ export class Gate {
     return isEnabled && check.isUndoable() ? { allowed: true, by: "rule" } : undefined;
   }
 
-  /** Asks the user, and remembers an answer that applies beyond this call. Refuses if nobody can be asked. */
+  /** Asks the user, and remembers an answer that outlasts this call. Refuses without a user. */
   async #prompt(check: PermissionCheck, signal: AbortSignal): Promise<Verdict> {
     const { approver, approvals, hasSandbox } = this.#options;
     const { chain, actions, skill, forcePrompt } = check;
@@ -248,7 +248,7 @@ export class Gate {
     }
   }
 
-  /** Runs `prompt` once all earlier prompts have finished, unless the signal has aborted by then. */
+  /** Runs `prompt` after all earlier prompts, unless the signal has aborted by then. */
   #enqueuePrompt<T>(prompt: () => Promise<T>, signal: AbortSignal): Promise<T> {
     const answer = this.#promptQueue.then(() => {
       signal.throwIfAborted();

@@ -1,4 +1,4 @@
-/** Decides whether one rule matches one permission. The rule's role sets how broadly it is interpreted. */
+/** Decides whether one rule matches one permission. The rule's role sets how broadly it is read. */
 import { extname } from "node:path";
 import { escapeGlob, isInside, shortPath, stat } from "../fs/mod.ts";
 import { hasTrait, needsExactRule, parseLauncher, systemProgramName } from "../shell/mod.ts";
@@ -16,10 +16,10 @@ import type { PermissionRule, RuleRole } from "./rule.ts";
 /** What a rule is interpreted against. */
 export interface MatchContext {
   places: PathRoots;
-  /** The skill whose folders fill the rule's placeholders: the rule's own skill, or the acting one. */
+  /** The skill whose folders fill the placeholders: the rule's own skill, or the acting one. */
   skill?: { dir?: string; data?: string; pluginRoot?: string };
   role: RuleRole;
-  /** A cache of compiled path patterns. It is valid for one role, and only until a symlink changes. */
+  /** A cache of compiled path patterns, valid for one role and only until a symlink changes. */
   pathMatchers?: Map<string, PathMatcher>;
 }
 
@@ -34,7 +34,7 @@ const PLACEHOLDER =
   /(?<!\\)\$\{?(?:CLAUDE_)?(SKILL_DIR|SKILL_DATA|PLUGIN_ROOT|PLUGIN_DATA|PROJECT_DIR)\b\}?|(?<!\\)\{baseDir\}/g;
 /** `~` or `$HOME` at the start of a word in a command pattern. An opening quote is captured. */
 const HOME_IN_PATTERN = /(?<=^|(?<!\\)\s)(?:~|("?)\$(?:HOME|\{HOME\}))(?=[/\s":]|$)/g;
-/** An option or a duration that a transparent wrapper, such as `timeout`, takes before its command. */
+/** An option or duration that a transparent wrapper such as `timeout` takes before its command. */
 const WRAPPER_OPTION = /^(-[nkoeip]?\w?\d*|--[\w-]+(=.*)?|[\d.]+[smhd]?)$/;
 /** An assignment that cannot change which code runs. `allowed-tools` ignores these. */
 const HARMLESS_ASSIGNMENT =
@@ -90,7 +90,7 @@ function matchesFile(rule: PermissionRule, file: FilePermission, context: MatchC
     return role !== "deny" && !rule.pattern && file.via === "redirect" && file.kind === "write";
   }
   if (!coversAccessKind(rule, file, role)) return false;
-  // A bare `Read` or `Write` is about the tool. It does not extend to the operands of `cat` or `rm`.
+  // A bare `Read` or `Write` is about the tool. It does not cover the operands of `cat` or `rm`.
   if (!rule.pattern) return file.via !== "operand";
 
   const pattern = expandPlaceholders(rule.pattern, context, escapeGlob);
@@ -98,7 +98,7 @@ function matchesFile(rule: PermissionRule, file: FilePermission, context: MatchC
     compilePathPattern(pattern, places, BREADTH_BY_ROLE[role]);
   pathMatchers?.set(pattern, matchesPath);
   if (matchesPath(file.path)) return true;
-  // Opening a folder makes everything in it writable, so a rule that denies writes inside it matches.
+  // Opening a folder makes all of it writable, so a rule that denies writes inside it matches.
   if (role !== "deny" || file.via !== "open" || rule.kind === "read") return false;
   const isFolder = stat(file.path)?.isDirectory ?? !extname(file.path);
   return isFolder && mayMatchInside(pattern, file.path, places);
@@ -169,7 +169,7 @@ function assignmentsToMatch(
   return assignments.every(isIgnored) ? [] : undefined;
 }
 
-/** Turns `timeout 30 npm test` into `npm test`. A command that is nothing but wrappers is kept whole. */
+/** Turns `timeout 30 npm test` into `npm test`. A command of only wrappers is kept whole. */
 function withoutTransparentWrappers(words: string[]): string[] {
   let start = 0;
   while (hasTrait(words[start] ?? "", "transparentWrapper")) {

@@ -2,10 +2,10 @@
 import { matchesWildcards } from "./command_pattern.ts";
 import type { RuleRole } from "./rule.ts";
 
-/** One tool of an MCP server or, without `tool`, the server itself. `alias` is the server's second name. */
+/** An MCP server's tool or, without `tool`, the server. `alias` is the server's second name. */
 export type McpTarget = { server: string; alias?: string; tool?: string };
 
-/** A server's or tool's name as rules spell it in `mcp__SERVER__TOOL`: special characters become `_`. */
+/** A server's or tool's name as spelt in `mcp__SERVER__TOOL`: special characters become `_`. */
 export function mcpRuleName(name: string): string {
   return name.replace(/[^\w-]/g, "_");
 }
@@ -21,17 +21,17 @@ export function matchesMcpPattern(pattern: string, target: McpTarget, role: Rule
     if (role === "deny") return matchesNameOrPrefix(pattern, `${server}__${tool ?? ""}`);
     const toolPattern = toolPatternFor(server, pattern);
     if (toolPattern === undefined) return false;
-    // `allowed-tools` lets a skill ask to start a server that it names, but no rule approves the start.
+    // `allowed-tools` lets a skill ask to start a server that it names. No rule approves a start.
     return tool === undefined ? role === "limit" : matchesWildcards(toolPattern, tool);
   });
 }
 
-/** A server's name can itself contain `__`, so a deny pattern may end at any `__` of the full name. */
+/** A server's name can contain `__`, so a deny pattern may end at any `__` of the full name. */
 function matchesNameOrPrefix(pattern: string, fullName: string): boolean {
   return matchesWildcards(pattern, fullName) || matchesWildcards(`${pattern}__*`, fullName);
 }
 
-/** The part of `pattern` that selects tools of `server`. Undefined if the pattern is for another server. */
+/** The part of `pattern` that selects tools of `server`. Undefined if it is for another server. */
 function toolPatternFor(server: string, pattern: string): string | undefined {
   if (pattern === server && !server.includes("__")) return "*";
   return pattern.startsWith(`${server}__`) ? pattern.slice(server.length + 2) : undefined;

@@ -1,6 +1,6 @@
 /**
- * The Gate, which allows, refuses or asks about every action, and what it decides by: allow and deny
- * rules, a skill's `allowed-tools`, saved approvals and the user. Start at `#decide` in gate.ts.
+ * The Gate, which allows, refuses or asks about every action, and what it decides by: rules, a
+ * skill's `allowed-tools`, saved approvals and the user. Start at `#decide` in gate.ts.
  *
  * @module
  */

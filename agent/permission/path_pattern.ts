@@ -46,7 +46,7 @@ export function isPatternTooComplex(pattern: string): boolean {
     syntax.split("/").some((name) => count(name, /\*+/g) > MAX_STARS);
 }
 
-/** Escapes a path for use as a rule's pattern, including what looks like a placeholder or would be trimmed. */
+/** Escapes a path as a rule's pattern, including placeholder look-alikes and a trailing space. */
 export function escapePathPattern(path: string): string {
   return escapeGlob(path).replaceAll("$", "\\$").replace(/\s$/, "[$&]");
 }
@@ -75,8 +75,8 @@ export function compilePathPattern(
 }
 
 /**
- * Whether a deny pattern may match something inside `folder`. A name that is denied at any depth does
- * not count, or one such rule would make it impossible to open any folder.
+ * Whether a deny pattern may match something inside `folder`. A name that is denied at any depth
+ * does not count, or one such rule would make it impossible to open any folder.
  */
 export function mayMatchInside(pattern: string, folder: string, places: PathRoots): boolean {
   return anchoredGlobs(pattern, places, "broad").some((glob) => {
@@ -109,15 +109,15 @@ function anyDepthGlobs(
   });
 }
 
-/** A pattern as a full glob, as a .gitignore line (no braces or groups), and with brackets literal too. */
+/** A pattern as a full glob, as a .gitignore line (no braces or groups), and with literal `[]`. */
 function syntaxVariants(pattern: string): string[] {
   const gitignore = pattern.replace(/\\.|[{}()]/gs, (text) => text.length > 1 ? text : `\\${text}`);
   return [...new Set([pattern, gitignore, pattern.replace(/[[\]{}()]/g, "\\$&")])];
 }
 
 /**
- * The absolute globs for a pattern. A deny rule also follows every symlink in its literal prefix. Other
- * rules follow only a link directly in the home folder, so that a project or command cannot widen them.
+ * The absolute globs for a pattern. A deny rule also follows every symlink in its literal prefix.
+ * Other rules follow only a link directly in the home folder, so that a project cannot widen them.
  */
 function anchoredGlobs(pattern: string, places: PathRoots, breadth: Breadth): string[] {
   const isBroad = breadth === "broad";

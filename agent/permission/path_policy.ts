@@ -1,4 +1,4 @@
-/** Classifies paths before any rule applies: readable by default, outside the writable folders, or protected. */
+/** Classifies paths before any rule: readable by default, writable, or protected. */
 import { isInside, type Places, resolveUserPath, stat } from "../fs/mod.ts";
 import { isSecretPath } from "../secrets/mod.ts";
 import { type FilePermission, isWritePermission, type Permission } from "./permissions.ts";
@@ -8,13 +8,13 @@ export interface PathPolicyOptions {
   places: Places;
   /** Further folders that can be read without approval, such as those of skills. */
   readable(): Iterable<string>;
-  /** Further folders that are treated like the project: readable by default, and writable under `--yes`. */
+  /** Further folders that, like the project, are readable by default and writable under `--yes`. */
   writable: readonly string[];
-  /** Further protected paths: those that decide what runs later, so that each write needs the user. */
+  /** Further protected paths. They decide what runs later, so a file tool's write always asks. */
   guarded(): readonly string[];
 }
 
-/** Git runs the programs that its config and hooks name, and MCP servers run outside the sandbox. */
+/** Git runs the programs that its config and hooks name, and MCP servers run unsandboxed. */
 const PROTECTED_NAME = /\/(\.git|\.gitconfig|\.mcp\.json|\.cursor\/mcp\.json)(\/|$)/i;
 
 /** The Gate's built-in knowledge of paths, which the user's rules build on. */
@@ -29,7 +29,7 @@ export class PathPolicy {
     return this.#options.places;
   }
 
-  /** Whether this is a read that needs no approval: in a project or skill folder, and not of a secret. */
+  /** Whether this read needs no approval: it is in a writable or skill folder, and not secret. */
   isReadableByDefault(permission: Permission, skill?: { root: string; data: string }): boolean {
     if (permission.kind !== "read") return false;
     const { path } = permission;
@@ -46,7 +46,7 @@ export class PathPolicy {
       !this.#writableFolders(skill).some((root) => isInside(permission.path, root));
   }
 
-  /** Whether this writes a file that decides what runs later, or opens a folder that contains one. */
+  /** Whether this writes a file that decides what runs later, or opens a folder around one. */
   isProtectedWrite(permission: Permission): permission is FilePermission {
     if (!isWritePermission(permission)) return false;
     const { path, via } = permission;
@@ -56,7 +56,7 @@ export class PathPolicy {
     return PROTECTED_NAME.test(path) || [places.config, places.state, ...guarded()].some(overlaps);
   }
 
-  /** Whether this names a secret file or is a protected write. Any argument of a command counts as a path. */
+  /** Whether this names a secret file, even as a command's argument, or is a protected write. */
   isSensitive(permission: Permission): boolean {
     if (permission.kind !== "run") {
       return ("path" in permission && isSecretPath(permission.path)) ||
@@ -73,7 +73,7 @@ export class PathPolicy {
       isInside(permission.path, this.places.config);
   }
 
-  /** Whether this reads or writes the file of MCP tokens, or one named after it, such as a backup. */
+  /** Whether this accesses the file of MCP tokens, or one named after it, such as a backup. */
   isMcpTokenAccess(permission: Permission): boolean {
     return "path" in permission && isInside(permission.path, this.places.state) &&
       /mcp-logins\.json/i.test(permission.path);

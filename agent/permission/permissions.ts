@@ -1,4 +1,4 @@
-/** Breaks an action into permissions: the single files, commands and MCP calls that rules are matched against. */
+/** Breaks an action into permissions: the single files, commands and MCP calls that rules match. */
 import { isAbsolute } from "node:path";
 import {
   type Access,
@@ -39,7 +39,7 @@ export type Permission =
   | CommandPermission
   | McpCallAction
   | McpStartAction
-  /** Shell syntax that changes what words mean, such as an assignment. Only a bare `Bash` covers it. */
+  /** Syntax that changes what words mean, such as an assignment. Only a bare `Bash` covers it. */
   | { kind: "dynamic" }
   /** Shell syntax that could run anything, such as a computed command name. No rule covers it. */
   | { kind: "opaque" };
@@ -51,7 +51,7 @@ export function isWritePermission(
   return permission.kind === "write" || permission.kind === "edit";
 }
 
-/** The permissions that must all be covered for an action to pass. Network and opened paths are separate. */
+/** The permissions that an action needs to pass, apart from network access and opened paths. */
 export function requiredPermissions(action: Action, places: PathRoots): Permission[] {
   switch (action.kind) {
     case "read":
@@ -90,7 +90,7 @@ export function openedPathPermissions(action: Action): FilePermission[] {
   return paths.map((path) => ({ kind: "write", path, via: "open" }));
 }
 
-/** The absolute path that a command's word names, with symlinks resolved. Undefined if resolving fails. */
+/** The absolute path that a command's word names, with symlinks resolved. Undefined on failure. */
 export function resolvePathWord(word: string, places: PathRoots): string | undefined {
   // `link/..` is the parent of the link's target, so `..` must not be normalised away beforehand.
   const path = word.includes("..") && !word.startsWith("~")

@@ -1,4 +1,4 @@
-/** Lists every command and file access that an action might involve. Deny rules use it, so it errs on the long side. */
+/** Lists what an action might run, read or write. It errs on the long side, for deny rules. */
 import type { Action, CommandAction } from "../core/mod.ts";
 import { isInside, resolveUserPath, stat } from "../fs/mod.ts";
 import { fileOperands, hasTrait, unwrapCommands } from "../shell/mod.ts";
@@ -14,15 +14,15 @@ import {
 import type { PermissionRule } from "./rule.ts";
 import { expandHome } from "./rule_line.ts";
 
-/** Each `cd` can double the number of possible working directories, so later ones are ignored past this. */
+/** Each `cd` can double the possible working directories, so past this many a `cd` is ignored. */
 const MAX_WORKING_DIRS = 64;
 
 /** A file access whose path is still a word of the command line. */
 type UnresolvedAccess = Omit<FilePermission, "path"> & { word: string };
 
 /**
- * The commands that an action might run, including those behind wrappers, or else its MCP call. Only
- * programs that one of the `rules` names are also listed without their leading options.
+ * The commands that an action might run, including those behind wrappers, or else its MCP call.
+ * Only programs that one of the `rules` names are also listed without their leading options.
  */
 export function possibleCommands(
   action: Action,
@@ -60,7 +60,7 @@ function commandsInLine(
   ];
 }
 
-/** The files that an action might read or write, as far as it names them. A symlink counts under both paths. */
+/** The files that an action names and might read or write. A symlink counts under both paths. */
 export function possibleFileAccesses(action: Action, places: PathRoots): Permission[] {
   switch (action.kind) {
     case "read":
@@ -109,7 +109,7 @@ function operandAccesses(words: string[]): UnresolvedAccess[] {
   ];
 }
 
-/** The project, and every folder that the line could be in, given that each `cd` may or may not run. */
+/** The project, and every folder that the line could be in, since each `cd` may or may not run. */
 function possibleWorkingDirs(commands: string[][], places: PathRoots): string[] {
   const dirs = [places.project];
   for (const [program, target] of commands) {
@@ -120,15 +120,15 @@ function possibleWorkingDirs(commands: string[][], places: PathRoots): string[] 
   return dirs;
 }
 
-/** Resolves each word against `cwd`, and lists the file both as named and with symlinks resolved. */
+/** Resolves each word against `cwd`, and lists the file as named and with symlinks resolved. */
 function resolveAccesses(
   accesses: UnresolvedAccess[],
   cwd: string,
   places: PathRoots,
 ): FilePermission[] {
   const roots = { ...places, project: cwd };
-  // Most possible working directories do not exist, and so contain no symlinks. Resolve such a folder
-  // once, instead of once for each word.
+  // Most possible working directories do not exist, and so contain no symlinks. Resolve such a
+  // folder once, instead of once for each word.
   const missingCwd = stat(cwd) ? undefined : resolvePathWord(cwd, roots);
   return accesses.flatMap(({ word, ...access }) => {
     const withTilde = word.replace(/^\$(HOME|\{HOME\})(?=\/|$)/, "~");

@@ -4,8 +4,8 @@ import { matchesWildcards } from "./command_pattern.ts";
 import { isPatternTooComplex } from "./path_pattern.ts";
 
 /**
- * What a rule is being used for, which sets how broadly it matches. A skill's `allowed-tools` has two
- * roles: `limit` when it restricts the skill, and `trust` when it lets a trusted skill skip prompts.
+ * What a rule is being used for, which sets how broadly it matches. A skill's `allowed-tools` has
+ * two roles: `limit` when it restricts the skill, and `trust` when it lets the skill skip prompts.
  */
 export type RuleRole = "allow" | "trust" | "limit" | "deny";
 
@@ -17,16 +17,16 @@ export interface PermissionRule {
   kind: "read" | "write" | "edit" | "run" | "mcp" | "other";
   /** The capabilities of the built-in tools that the rule's name covers. Empty for MCP. */
   capabilities: readonly Capability[];
-  /** The command or path pattern; absent if the rule is for the whole tool. For MCP, the name after `mcp__`. */
+  /** The command or path pattern, or for MCP the name after `mcp__`. Absent for a whole tool. */
   pattern?: string;
-  /** The MCP server that the rule names, as spelt in a tool's name. Absent if that is a wildcard. */
+  /** The MCP server that the rule names, as spelt in a tool's name. Absent for a wildcard. */
   server?: string;
-  /** Limits the rule to calls with this argument, as in `Bash(network:true)`. `value` may contain `*`. */
+  /** Limits the rule to calls with this argument: `Bash(network:true)`. `value` may contain `*`. */
   argument?: { name: string; value: string };
   /**
    * Set if the rule can deny but never allow. `glob`: its tool or server name has a wildcard.
-   * `argument`: it tests an argument. `unsupported`: knack cannot evaluate its pattern, so it denies
-   * the whole tool.
+   * `argument`: it tests an argument. `unsupported`: knack cannot evaluate its pattern, so it
+   * denies the whole tool.
    */
   denyOnlyReason?: "glob" | "argument" | "unsupported";
 }
@@ -45,7 +45,7 @@ const RULE_KIND_BY_CAPABILITY: Record<Capability, PermissionRule["kind"]> = {
 
 /** A specifier of the form `NAME:VALUE`. */
 const ARGUMENT_SPECIFIER = /^([\w-]+)\s*:\s*(.+)$/s;
-/** The arguments that a plain pattern is matched against: `Bash(command:rm *)` denies what `Bash(rm *)` does. */
+/** The arguments that a plain pattern matches: `Bash(command:rm *)` denies as `Bash(rm *)` does. */
 const PRIMARY_ARGUMENT = /^(command|file_path|notebook_path|path)$/;
 /** The arguments of a command that can be derived from its action, and so can be tested. */
 const TESTABLE_ARGUMENT = /^(network|unsandboxed|dangerouslyDisableSandbox|run_in_background)$/;
@@ -53,7 +53,7 @@ const TESTABLE_ARGUMENT = /^(network|unsandboxed|dangerouslyDisableSandbox|run_i
 const UNTESTABLE_ARGUMENT =
   /^(timeout|description|offset|limit|pages|content|(old|new)_string|replace_all|pattern|output_mode)$/;
 
-/** Splits a list of rules at whitespace, commas and YAML or JSON list syntax outside parentheses. */
+/** Splits a list of rules at whitespace, commas and YAML or JSON syntax outside parentheses. */
 export function splitRules(list: string): string[] {
   const entries = [""];
   let depth = 0;
@@ -66,7 +66,7 @@ export function splitRules(list: string): string[] {
   return entries.filter((entry) => entry && entry !== "-");
 }
 
-/** Parses one entry. The result is empty for a tool that knack lacks, and can be several rules for a glob. */
+/** Parses one entry into no rule for a tool that knack lacks, or perhaps several for a glob. */
 export function parseRule(text: string): PermissionRule[] {
   const [, name = "", inner = ""] = /^([\w.*-]+)(?:[(:](.*?)\)?)?$/s.exec(text) ?? [];
   // `Bash(*)`, `Bash(:*)` and `Bash(*:*)` all mean the whole tool.
@@ -100,7 +100,7 @@ function normalizeName(name: string): string {
   return name.toLowerCase().replace(/[_-]/g, "");
 }
 
-/** Narrows a rule for a whole tool by the text in its parentheses: a pattern, or a test of an argument. */
+/** Narrows a whole-tool rule by the text in its parentheses: a pattern, or an argument test. */
 function withSpecifier(rule: PermissionRule, specifier: string): PermissionRule {
   if (!specifier) return rule;
   if (rule.kind === "other") return { ...rule, pattern: specifier };
@@ -139,12 +139,12 @@ function parseMcpRule(text: string, name: string, specifier: string): Permission
     : [{ ...rule, denyOnlyReason: "unsupported" }];
 }
 
-/** Expands a tool name with a wildcard, such as `B*`, into a deny-only rule for each tool that it matches. */
+/** Expands a tool name with a wildcard, such as `B*`, into a deny-only rule for each match. */
 function parseGlobRule(text: string, glob: string, specifier: string): PermissionRule[] {
   const builtinRules = [...new Set(BUILTIN_TOOLS.flatMap((tool) => tool.aliases))]
     .filter((name) => matchesWildcards(glob, name))
     .map((name) => withSpecifier(wholeToolRule(text, name)!, specifier));
-  // A glob such as `*` or `m*_delete` can match MCP tools too: its wildcard can cover the rest of `mcp__`.
+  // A glob such as `*` or `m*_delete` can match MCP tools too: `*` can cover the rest of `mcp__`.
   const prefix = glob.slice(0, glob.indexOf("*"));
   const mcpRules: PermissionRule[] = "mcp__".startsWith(prefix) && !specifier
     ? [{ text, kind: "mcp", capabilities: [], pattern: glob.slice(prefix.length) }]

@@ -1,4 +1,4 @@
-/** Prepares a command line for matching: expands the home folder, and attaches `A=1` to its command. */
+/** Prepares a line for matching: expands the home folder, and attaches `A=1` to its command. */
 import type { CommandAction } from "../core/mod.ts";
 import { type ParsedShellLine, parseShellLine, shellQuote } from "../shell/mod.ts";
 
@@ -12,8 +12,8 @@ const MAX_ASSIGNMENTS_LENGTH = 500;
 type LineWithSyntax = Pick<CommandAction, "command" | "parsed">;
 
 /**
- * Parses a line with the home folder expanded. If plain assignments before commands (`A=1 make`) are
- * its only dynamic syntax, they are returned by command index, and `hasDynamicSyntax` is cleared.
+ * Parses a line with the home folder expanded. If plain assignments before commands (`A=1 make`)
+ * are its only dynamic syntax, it returns them by command index and clears `hasDynamicSyntax`.
  */
 export function parseForRules(
   line: LineWithSyntax,
@@ -31,14 +31,14 @@ export function parseForRules(
     blanked = blanked.slice(0, start - found.length).padEnd(start) + blanked.slice(start);
     return found.trim().split(/\s+/);
   });
-  // Verify the textual match with the parser: with those assignments blanked out, the line must parse
-  // to the same commands and have no dynamic syntax left.
+  // Verify the textual match with the parser: with those assignments blanked out, the line must
+  // parse to the same commands and have no dynamic syntax left.
   const expected = { ...parsed, hasDynamicSyntax: false };
   const isVerified = JSON.stringify(parseShellLine(blanked)) === JSON.stringify(expected);
   return isVerified ? { ...expected, assignments } : unchanged;
 }
 
-/** Replaces `~` and `$HOME` with `home` where they begin a word. A line without either is returned as is. */
+/** Replaces `~` and `$HOME` where they begin a word. Returns `line` itself if there are none. */
 export function expandHome(line: LineWithSyntax, home: string): LineWithSyntax {
   const { command, parsed: { commands, redirects } } = line;
   const spans = [...commands.flat(), ...redirects.map(({ target }) => target)]

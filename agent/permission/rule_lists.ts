@@ -8,8 +8,8 @@ type ListName = "allow" | "deny" | "allowed-tools" | "disallowed-tools";
 const WELL_FORMED_RULE = /^[\w.*-]+(\(.+\))?$/s;
 
 /**
- * Parses the user's own rules, from flags or the config. Throws a `UsageError` for an entry that is not
- * a rule, since a typo in a deny rule must not go unnoticed.
+ * Parses the user's own rules, from flags or the config. Throws a `UsageError` for an entry that is
+ * not a rule, since a typo in a deny rule must not go unnoticed.
  *
  * @param lists Texts that can each hold several rules.
  * @param listName Which list this is. With it, rules are also checked for likely mistakes.
@@ -36,7 +36,7 @@ export function parseUserRules(
   });
 }
 
-/** Parses a skill's `allowed-tools` or `disallowed-tools`. It never throws: bad entries become `problems`. */
+/** Parses a skill's `allowed-tools` or `disallowed-tools`. Bad entries become `problems`. */
 export function parseSkillRules(
   items: readonly string[],
   listName: "allowed-tools" | "disallowed-tools",
@@ -62,8 +62,8 @@ export function parseSkillRules(
 }
 
 /**
- * Adapts a rule for `disallowed-tools`. A bare `Grep`, `Glob` or `Write` only removes that tool, so the
- * skill can still read and edit. A bare notebook tool applies only to `*.ipynb`.
+ * Adapts a rule for `disallowed-tools`. A bare `Grep`, `Glob` or `Write` only removes that tool, so
+ * the skill can still read and edit. A bare notebook tool applies only to `*.ipynb`.
  */
 export function toDisallowedRule(rule: PermissionRule): PermissionRule {
   if (rule.pattern || rule.kind === "mcp") return rule;

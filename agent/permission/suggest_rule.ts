@@ -50,7 +50,7 @@ function suggestCommandRule(
   if (scriptIndex !== undefined) {
     const script = realPath(resolveUserPath(words[scriptIndex], places));
     const exists = !!stat(script);
-    // A program outside the project, such as /bin/rm, is not a script. It is treated like `rm` below.
+    // A program outside the project, such as /bin/rm, is not a script. Treat it like `rm`.
     if (exists && (launcher || isInside(script, places.project))) {
       return bashRule(words.slice(0, scriptIndex + 1), ":*", script);
     }
@@ -66,7 +66,7 @@ function suggestCommandRule(
     : bashRule(words, "");
 }
 
-/** A `Bash(...)` rule for these words, with any arguments if `suffix` is `:*`. Undefined if a word is unknown. */
+/** A `Bash(...)` rule for these words, unless one is unknown. `:*` allows any arguments. */
 function bashRule(words: string[], suffix: ":*" | "", script?: string): SuggestedRule | undefined {
   if (words.includes(UNKNOWN_WORD)) return undefined;
   return { rule: `Bash(${words.map(escapePatternWord).join(" ")}${suffix})`, script };

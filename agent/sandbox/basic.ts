@@ -12,7 +12,7 @@ import { finalizeZones, planZones, resolveHiddenPathEntries, zonesAt } from "./z
 
 /**
  * Creates a sandbox that uses `sandbox-exec` on macOS and bubblewrap elsewhere. The home folder is
- * read-only in it, so the tool caches that `cacheVariables` name are redirected to a writable folder.
+ * read-only in it, so the tool caches in `cacheVariables` are redirected to a writable folder.
  */
 export function createBasicSandbox(
   config: SandboxConfig,

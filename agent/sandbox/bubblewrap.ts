@@ -50,7 +50,7 @@ export function privateTmpZones(config: SandboxConfig, policy: SandboxPolicy): A
   ];
 }
 
-/** Returns the argv prefix that runs a program with a read-only root and the zones mounted on top. */
+/** Returns the argv prefix that runs a program on a read-only root with the zones on top. */
 export function bubblewrapArgv(config: SandboxConfig, options: BubblewrapOptions): string[] {
   const { zones, namespaceFlags, denyUnixSockets, env } = options;
   const isRoot = Deno.uid() === 0;

@@ -1,12 +1,12 @@
-/** Writable folders that knack provides to commands, such as caches for tools whose own are read-only. */
+/** Writable folders for commands, such as caches for tools whose own are read-only. */
 import { basename, join } from "node:path";
 import { attempt } from "../core/mod.ts";
 import { encodePathAsName, ensurePrivateDir } from "../fs/mod.ts";
 import type { SandboxConfig } from "./sandbox.ts";
 
 /**
- * Creates `dir` and returns it. If that fails, warns and returns a substitute in the scratch folder,
- * which is deleted when the conversation ends.
+ * Creates `dir` and returns it. If that fails, warns and returns a substitute in the scratch
+ * folder, which is deleted when the conversation ends.
  */
 export function ensureDirOrFallback(dir: string, { scratchDir, warn }: SandboxConfig): string {
   if (attempt(() => ensurePrivateDir(dir))) return dir;

@@ -45,7 +45,7 @@ export class ConfinementWatcher {
     this.#appliedKeys ??= new Set((await this.currentRestrictions()).map(zoneKey));
   }
 
-  /** Removes any new git `commondir` file, and returns whether one was removed since the last call. */
+  /** Removes any new git `commondir` file. Returns whether one was removed since the last call. */
   takeCommondirViolation(): boolean {
     const wasRemoved = this.#removeNewCommondirs() || this.#hasRemovedCommondir;
     this.#hasRemovedCommondir = false;
@@ -65,7 +65,7 @@ export class ConfinementWatcher {
     const mountCommands = pids.flatMap((pid) =>
       missing.map((zone) => this.holder.mountCommand("--namespace", pid, ...mountArgs(zone)))
     );
-    // Race: the chosen process can exit while others keep its namespace alive. Retry at the next poll.
+    // Race: the chosen process can exit while its namespace lives on. Retry at the next poll.
     const steps = mountCommands.map((command) => `${command} || failed=1; `).join("");
     const succeeded = mountCommands.length === 0 ||
       await this.holder.run(`failed=; ${steps}[ ! "$failed" ]`).then(() => true, () => false);

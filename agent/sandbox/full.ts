@@ -1,10 +1,10 @@
 /**
  * The full sandbox, in which commands can install packages and leave background jobs.
  *
- * A holder process keeps the conversation's namespaces alive: the mount namespace with its overlays,
- * the PID namespace, and a network namespace with only a loopback. Each command joins those with
- * `nsenter`. Bubblewrap then gives the command its own mount namespace, and its own user namespace,
- * which stops it from reading the memory or environment of another command's processes.
+ * A holder process keeps the conversation's namespaces alive: the mount namespace with its
+ * overlays, the PID namespace, and a network namespace with only a loopback. Each command joins
+ * those with `nsenter`. Bubblewrap then gives the command its own mount namespace, and its own user
+ * namespace, which stops it from reading the memory or environment of another command's processes.
  */
 import { join } from "node:path";
 import { errorMessage } from "../core/mod.ts";
@@ -115,7 +115,7 @@ export class FullSandbox implements Sandbox {
         if (hasOpenedPaths) await overlays.discard(this.#home.findStaleCopies(openedPaths));
         const notes = this.#home.describePrivateWrites(transcript, startedAt);
         for (const skill of skills) notes.push(...await skill.revertAndDescribeWrites());
-        // Not awaited: the remount runs during the model's request, so the next command need not wait.
+        // Not awaited: remounting during the model's request saves the next command the wait.
         this.#pendingRemount = overlays.remount(mergedDirs);
         if (this.#watcher.takeCommondirViolation()) throw new Error(COMMONDIR_REMOVED_MESSAGE);
         return notes;
@@ -150,7 +150,7 @@ export class FullSandbox implements Sandbox {
     const landlockArgv = network ? await (this.#landlockArgv ??= prepareLandlock(config)) : [];
     const namespaceFlags = [
       ...["--unshare-user", "--uid", `${Deno.uid()}`, "--gid", `${Deno.gid()}`, "--new-session"],
-      // A job must not keep access to opened paths, so give the command a PID namespace that ends with it.
+      // A job must not keep access to opened paths, so end its PID namespace with the command.
       ...openedPaths.length > 0 ? ["--unshare-pid", "--die-with-parent"] : [],
     ];
     return [
@@ -160,7 +160,7 @@ export class FullSandbox implements Sandbox {
     ];
   }
 
-  /** Adds the private /tmp, the overlays and the masks on host sockets to the zones of every level. */
+  /** Adds the private /tmp, the overlays and the socket masks to the zones of both levels. */
   async #planZones(policy: SandboxPolicy, skills: SkillOverlay[]): Promise<ZonePlan> {
     const { config } = this;
     const { base: writable, restrictions } = planZones(config, policy);
@@ -215,7 +215,7 @@ export class FullSandbox implements Sandbox {
     return dirs.flatMap((dir) => this.#skillOverlays.get(dir) ?? []);
   }
 
-  /** The cache variables that the user has pointed outside the home overlay, where they are read-only. */
+  /** The cache variables that point outside the home overlay, where folders are read-only. */
   #cacheVariablesOutsideHome(): string[] {
     return CACHE_VARIABLES.filter((name) => {
       const dir = this.config.env[name];

@@ -38,8 +38,8 @@ export function findGitPaths(dir: string): GitPaths {
 /**
  * Returns the root of the nearest working tree at or above `dir`.
  *
- * A `.git` folder that has a config but no HEAD also counts. A command can delete HEAD, and that must
- * neither unprotect the config and hooks nor make an outer repository writable.
+ * A `.git` folder that has a config but no HEAD also counts. A command can delete HEAD, and that
+ * must neither unprotect the config and hooks nor make an outer repository writable.
  */
 function findWorkTree(dir: string): string | undefined {
   if (isGitRoot(dir) || stat(join(dir, ".git", "config"))) return dir;
@@ -47,8 +47,8 @@ function findWorkTree(dir: string): string | undefined {
 }
 
 /**
- * Returns the config files and hooks that are reached indirectly, and often lie in the working tree:
- * `include.path` files, `core.hooksPath` folders, and hooks that are symlinks.
+ * Returns the config files and hooks that are reached indirectly, and often lie in the working
+ * tree: `include.path` files, `core.hooksPath` folders, and hooks that are symlinks.
  */
 function referencedPaths(gitDir: string, workTree: string): string[] {
   const configFiles = new Set([join(gitDir, "config")]);
@@ -74,7 +74,7 @@ function readConfigValues(key: string, config: string): string[] {
   return [...config.matchAll(setting)].map(([, value]) => value);
 }
 
-/** Returns the config and hook paths inside a git directory, with those of its worktrees and submodules. */
+/** Returns the config and hook paths of a git directory, its worktrees and its submodules. */
 function standardConfigAndHooks(gitDir: string): string[] {
   const subdirs = (dir: string): string[] =>
     listDir(dir).filter((entry) => entry.isDirectory).map(({ name }) => join(dir, name));

@@ -15,7 +15,7 @@ import { type AccessZone, zonesAt } from "./zones.ts";
 
 const XDG_VARIABLES = ["XDG_CONFIG_HOME", "XDG_CACHE_HOME", "XDG_DATA_HOME", "XDG_STATE_HOME"];
 
-/** Overlays the home folder, so that commands' writes go to the private layer and not to real files. */
+/** Overlays the home folder, so that commands write to the private layer and not to real files. */
 export class HomeOverlay {
   readonly #home: string;
   readonly #upperDir: string;
@@ -36,7 +36,7 @@ export class HomeOverlay {
   /**
    * Mounts the overlays on first use, and returns the zones that put them in place of the roots.
    *
-   * @param isWritable Whether the command has real write access to a folder, which needs no overlay.
+   * @param isWritable Whether a folder is really writable, and so needs no overlay.
    */
   async mountZones(isWritable: (dir: string) => boolean): Promise<AccessZone[]> {
     const zones: AccessZone[] = [];
@@ -49,7 +49,7 @@ export class HomeOverlay {
 
   /**
    * Returns the upper directory's files that hide a newer real file. Top-level tool folders can be
-   * huge, so one is searched only if it overlaps `openedPaths`, which a command just really wrote to.
+   * huge, so one is searched only if it overlaps `openedPaths`, where real files just changed.
    */
   findStaleCopies(openedPaths: readonly string[] = []): string[] {
     return findStaleCopies(this.#upperDir, this.#home, (relativePath) => {
@@ -60,9 +60,9 @@ export class HomeOverlay {
   }
 
   /**
-   * Returns a note for the model, if a command wrote files that the user may expect in the real home
-   * folder. Those are all changed files outside tool folders, and the files inside tool folders that
-   * `transcript` (the command line and its output) mentions.
+   * Returns a note for the model, if a command wrote files that the user may expect in the real
+   * home folder. Those are all changed files outside tool folders, and the files inside tool
+   * folders that `transcript` (the command line and its output) mentions.
    */
   describePrivateWrites(transcript: string, startedAt: number): string[] {
     const pathInHome = new RegExp(
@@ -101,7 +101,7 @@ export class HomeOverlay {
     return zones;
   }
 
-  /** Returns a folder that has the symlinks of `dir`, and an empty mount point for each other entry. */
+  /** Returns a folder with the symlinks of `dir`, and an empty mount point for each other entry. */
   #createStub(dir: string): string {
     const stubDir = ensurePrivateDir(join(this.overlays.layer.partDir(dir), "likeness"));
     for (const { name } of listDir(stubDir)) {

@@ -10,13 +10,13 @@ import { readMountPoints } from "./mounts.ts";
 import { type AccessZone, findZone, zonesAt } from "./zones.ts";
 
 /**
- * Matches a line of /proc/net/unix for a datagram socket (type 0002) or an unconnected socket (state
- * 01) that is bound to a path, and not to an abstract name. Captures the inode and the path.
+ * Matches a line of /proc/net/unix for a datagram socket (type 0002) or an unconnected socket
+ * (state 01) that is bound to a path, and not to an abstract name. Captures the inode and the path.
  */
 const BOUND_SOCKET_LINE = /^\S+ \S+ \S+ \S+ (?:0002 \S+|\S+ 01) +(\d+) ([^@].*)$/gm;
 /** How many directory entries one search for socket files may read. */
 const MAX_SEARCH_ENTRIES = 20_000;
-/** A search's result is cached for this many times the search's duration, which bounds its CPU share. */
+/** A search's result is cached for this many times its duration, which bounds its CPU share. */
 const SEARCH_CACHE_FACTOR = 200;
 
 interface BoundSocket {
@@ -36,7 +36,7 @@ function listProcessDirs(procDir: string): string[] {
     .map(({ name }) => join(procDir, name));
 }
 
-/** Lists the bound sockets of other network namespaces. Their paths are as each container sees them. */
+/** Lists the bound sockets of other network namespaces, with paths as each container sees them. */
 function readContainerSockets(): BoundSocket[] {
   const networkId = (processDir: string): unknown => stat(`${processDir}/net/unix`)?.ino;
   const processByNetwork = new Map(listProcessDirs("/proc").map((dir) => [networkId(dir), dir]));
@@ -55,7 +55,7 @@ export class HostSockets {
   /** @param sandboxProcDir The /proc of the conversation's PID namespace. */
   constructor(private readonly sandboxProcDir: string) {}
 
-  /** Returns zones that hide every host socket which a command with these sorted zones could reach. */
+  /** Returns zones that hide the host sockets found within reach of these sorted zones. */
   maskZones(zones: readonly AccessZone[]): AccessZone[] {
     const bound = this.#excludeSandboxed(readBoundSockets("/proc/self"));
     const unlocated = bound.filter(({ path }) => !isAbsolute(path) || !isSocket(path));
@@ -89,8 +89,8 @@ export class HostSockets {
   }
 
   /**
-   * Searches for the socket files whose paths /proc/net/unix does not give: those that were bound by
-   * a relative path, were renamed, were bind-mounted, or are served from a container.
+   * Searches for the socket files whose paths /proc/net/unix does not give: those that were bound
+   * by a relative path, were renamed, were bind-mounted, or are served from a container.
    */
   #searchForSockets(zones: readonly AccessZone[], unlocated: BoundSocket[]): string[] {
     const relative = unlocated.filter(({ path }) => !isAbsolute(path));
@@ -99,8 +99,8 @@ export class HostSockets {
     const wanted = [...unlocated, ...this.#excludeSandboxed(readContainerSockets())];
     const candidates = [...walkSpecialFiles(zones, wanted.length > 0)];
     const isWritable = (path: string): boolean => findZone(path, zones)?.access === "write";
-    // A masked file cannot be removed, and a command may need to remove a dead server's socket. So in
-    // writable folders, mask only the files that match a live socket by name or by folder.
+    // A masked file cannot be removed, and a command may need to remove a dead server's socket. So
+    // in writable folders, mask only the files that match a live socket by name or by folder.
     const mayBeLive = (file: string): boolean =>
       wanted.some(({ path }) => basename(path) === basename(file)) ||
       unlocated.some(({ path }) => isAbsolute(path) && isInside(file, dirname(path)));

@@ -55,8 +55,8 @@ export class PrivateLayer {
   }
 
   /**
-   * Returns the layer's copy of `path`, if `path` exists only in the layer or the copy is a file that
-   * is newer than the real one. Otherwise returns undefined.
+   * Returns the layer's copy of `path`, if `path` exists only in the layer or the copy is a file
+   * that is newer than the real one. Otherwise returns undefined.
    */
   findPrivateCopy(path: string): string | undefined {
     for (let folder = path; folder !== "/"; folder = dirname(folder)) {

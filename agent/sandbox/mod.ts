@@ -13,7 +13,7 @@ export * from "./sandbox.ts";
 export { formatPathList, wasWrittenSince } from "./upper_dir.ts";
 export type { SandboxSelection } from "./probe.ts";
 
-/** Loads the probe and both enforcers. They are not needed before a conversation's first command. */
+/** Loads the probe and both enforcers, which are not needed before the first command. */
 export function loadProbe(): Promise<typeof import("./probe.ts")> {
   return import("./probe.ts");
 }

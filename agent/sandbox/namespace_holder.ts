@@ -123,7 +123,7 @@ export class NamespaceHolder implements PidNamespace {
   /** Sends one script and reads the reply, which is the output, NUL, the exit status, NUL. */
   async #execute(script: string): Promise<void> {
     if (!this.isAlive) throw new Error(HOLDER_EXITED);
-    // An idle holder must not keep the event loop alive, or a program using the library never exits.
+    // An idle holder must not keep the event loop alive, or a library user's program never exits.
     this.#child.ref();
     try {
       const request = `{ ${script}\n} </dev/null; printf '\\0%s\\0' $?\n`;

@@ -17,7 +17,7 @@ export interface OpenedPath {
 /** The root folder, and the kernel's virtual file systems. */
 const SYSTEM_PATH = /^\/((proc|sys|dev)(\/|$)|$)/;
 
-/** Returns the paths that a command line creates by redirection, `touch`, `tee`, `cp` or `mkdir`. */
+/** Returns the paths that a line may create by a redirect, `touch`, `tee`, `cp` or `mkdir`. */
 function findCreatedPaths(line: string): { files: string[]; folders: string[] } {
   const { redirects, commands } = parseShellLine(line);
   const files = redirects.map(({ target }) => target.value);
@@ -81,12 +81,12 @@ export function createOpenedPaths(opened: readonly OpenedPath[]): (succeeded: bo
     for (let current = path; !stat(current); current = dirname(current)) missing.push(current);
     if (missing.length === 0) continue;
     Deno.mkdirSync(isFolder ? path : dirname(path), { recursive: true });
-    // Writing to an existing file keeps its mode. Use 0600 in case the program meant it to be private.
+    // Writing to an existing file keeps its mode. Use 0600 in case it is meant to be private.
     if (!isFolder) Deno.writeTextFileSync(path, "", { createNew: true, mode: 0o600 });
     created.unshift(...missing);
   }
   return (succeeded) => {
-    // Keep empty paths after a success: creating them may be the point, as with `touch` or `mkdir -p`.
+    // Keep empty paths after a success: creating them may be the point, as with `touch`.
     if (succeeded) return;
     for (const path of created) {
       const info = stat(path);

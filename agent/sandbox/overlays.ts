@@ -9,9 +9,9 @@ import type { SandboxConfig } from "./sandbox.ts";
 import { findStaleCopies } from "./upper_dir.ts";
 
 /**
- * `userxattr` lets an unprivileged user mount the overlay. Without `volatile`, unmounting would sync
- * the whole file system. The directories are given as a file descriptor and as relative names, so
- * that commas and colons in real paths need no escaping.
+ * `userxattr` lets an unprivileged user mount the overlay. Without `volatile`, unmounting would
+ * sync the whole file system. The directories are given as a file descriptor and as relative names,
+ * so that commas and colons in real paths need no escaping.
  */
 const MOUNT_OPTIONS = "userxattr,volatile,lowerdir=/proc/self/fd/3,upperdir=upper,workdir=work";
 /** Bounds the search for folders that belong to another group. */
@@ -56,8 +56,8 @@ export class OverlayMounts {
   }
 
   /**
-   * Mounts the overlay for `folder` unless it is already mounted. Returns the merged directory, which
-   * shows the lower directory with the layer's changes on top.
+   * Mounts the overlay for `folder` unless it is already mounted. Returns the merged directory,
+   * which shows the lower directory with the layer's changes on top.
    */
   mount(folder: string, lowerDir = folder): Promise<string> {
     const mergedDir = this.#mergedDirs.get(folder) ??
@@ -67,8 +67,8 @@ export class OverlayMounts {
   }
 
   /**
-   * Remounts overlays to drop their dentry caches. Otherwise an overlay would not notice that a real
-   * file was created or replaced after its name was first looked up. Failures are ignored.
+   * Remounts overlays to drop their dentry caches. Otherwise an overlay would not notice that a
+   * real file was created or replaced after its name was first looked up. Failures are ignored.
    */
   async remount(mergedDirs: string[]): Promise<void> {
     await this.#runIgnoringFailure(

@@ -28,15 +28,15 @@ export interface SandboxPolicy {
   openedPaths?: readonly string[];
   /** The opened paths of earlier calls. Those in the host's /tmp stay visible, read-only. */
   previouslyOpenedPaths?: readonly string[];
-  /** The skill whose subagent runs the command: its folder, and its writable `SKILL_DATA` folder. */
+  /** The folder, and the writable `SKILL_DATA`, of the skill whose subagent runs the command. */
   skill?: { dir: string; data: string };
-  /** The folders of loaded skills. The command can read them, and the packages installed in them. */
+  /** The folders of loaded skills, which the command can read with their installed packages. */
   loadedSkillDirs?: readonly string[];
   /** Paths inside the writable folders that this command may only read. */
   readOnlyPaths?: readonly string[];
   /**
    * Maps a path to a file that is bind-mounted over it. The mount is writable, so that `chmod`
-   * succeeds, and the file must therefore be a disposable copy.
+   * succeeds. The file must be a disposable copy, and the caller must report writes to it.
    */
   fileOverrides?: Readonly<Record<string, string>>;
   /** Folders inside `scratchDir` that this command alone may write to. */
@@ -62,7 +62,7 @@ export interface WrappedCommand {
    * Cleans up once the command has exited, and returns notes for the model about writes that were
    * private or were reverted. Throws if the command tried to redirect git's config.
    *
-   * @param transcript The command line and its output, which are searched for paths in the home folder.
+   * @param transcript The command line and its output, to search for paths in the home folder.
    * @param hasJobs Whether a background job of this or an earlier command is still running.
    */
   finish(transcript: string, hasJobs: boolean): string[] | Promise<string[]>;

@@ -9,7 +9,7 @@ const NETWORK_RULES =
 export function seatbeltProfile(zones: readonly AccessZone[], allowNetwork: boolean): string {
   const accessRules = ({ path, access, source }: AccessZone): string => {
     const filter = `(subpath ${JSON.stringify(path)})`;
-    // macOS has no bind mounts, so a file that Linux would replace with a redacted copy is unreadable.
+    // macOS has no bind mounts, so a file that Linux replaces with a redacted copy is unreadable.
     return `(${access === "none" || source ? "deny" : "allow"} file-read-data ${filter})` +
       `(${access === "write" ? "allow" : "deny"} file-write* ${filter})`;
   };

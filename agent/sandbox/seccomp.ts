@@ -34,10 +34,10 @@ export interface SeccompOptions {
    */
   ignoreChown: boolean;
   /**
-   * Forbids creating Unix sockets. A read-only mount does not stop connect(2), and host sockets such
-   * as Docker's, D-Bus's and ssh-agent's each lead out of the sandbox. Stream and seqpacket pairs
-   * from socketpair(2) stay allowed, since runtimes use them as pipes. Datagram pairs and io_uring
-   * are denied, since both can reach a socket by its path.
+   * Forbids creating Unix sockets. A read-only mount does not stop connect(2), and host sockets
+   * such as Docker's, D-Bus's and ssh-agent's each lead out of the sandbox. Stream and seqpacket
+   * pairs from socketpair(2) stay allowed, since runtimes use them as pipes. Datagram pairs and
+   * io_uring are denied, since both can reach a socket by its path.
    */
   denyUnixSockets: boolean;
 }
@@ -67,7 +67,7 @@ export function buildSeccompFilter({ ignoreChown, denyUnixSockets }: SeccompOpti
   ]);
 }
 
-/** Appends the verdicts, and encodes the program. Running past the last instruction means `allow`. */
+/** Appends the verdicts and encodes the program. Running past the instructions means `allow`. */
 function assemble(instructions: Instruction[]): Uint8Array {
   const program = [
     ...instructions,

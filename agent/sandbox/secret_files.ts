@@ -29,9 +29,9 @@ const RELOCATION_VARIABLES = {
 };
 
 /**
- * Returns the default location of a path that is relative to the home folder, and its location under
- * any relocation variable. A relocated folder that contains the project is skipped, so that the
- * project is never hidden.
+ * Returns the default location of a path that is relative to the home folder, and its location
+ * under any relocation variable. A relocated folder that contains the project is skipped, so that
+ * the project is never hidden.
  */
 function possibleLocations(relativePath: string, { places, env }: SandboxConfig): string[] {
   const relocated = Object.entries(RELOCATION_VARIABLES).flatMap(([defaultDir, variable]) => {
@@ -46,8 +46,8 @@ function possibleLocations(relativePath: string, { places, env }: SandboxConfig)
 }
 
 /**
- * Returns the paths that no sandboxed command can read, even if the user opens a folder around them:
- * credentials, and knack's config, state and data.
+ * Returns the paths that no sandboxed command can read, even if the user opens a folder around
+ * them: credentials, and knack's config, state and data.
  */
 export function alwaysHiddenPaths(config: SandboxConfig): string[] {
   const { places } = config;
@@ -57,8 +57,8 @@ export function alwaysHiddenPaths(config: SandboxConfig): string[] {
 }
 
 /**
- * Returns the paths to hide, and writes a redacted copy, in the scratch folder, of each settings file
- * that contains a token. A credential file such as `.npmrc` is hidden if it cannot be read and redacted.
+ * Returns the paths to hide, and writes a redacted copy, in the scratch folder, of each settings
+ * file that contains a token. A credential file such as `.npmrc` is hidden if it is unreadable.
  */
 export function prepareSecretFiles(config: SandboxConfig): SecretFiles {
   const { places: { home }, scratchDir } = config;

@@ -1,4 +1,4 @@
-/** Lets a skill's commands install packages into its folder, while its shipped files stay unchanged. */
+/** Lets a skill's commands install packages in its folder, but not change its shipped files. */
 import { join } from "node:path";
 import { isInside, listDir, lstat, stat } from "../fs/mod.ts";
 import type { OverlayMounts } from "./overlays.ts";
@@ -9,11 +9,11 @@ import { type AccessZone, zonesAt } from "./zones.ts";
 const CODE_FILE = /^skill\.md$|\.([cm]?[jt]s|py|sh|bash|rb|pl|go)$|^[^.]+$/i;
 const SKIPPED_FOLDER = /^(node_modules|\.git|\.?venv)$/;
 /**
- * How many code files get a read-only bind mount, since each mount slows a command's start. A change
- * to any other shipped file is reverted after the command.
+ * How many code files get a read-only bind mount, since each mount slows a command's start. A
+ * change to any other shipped file is reverted after the command.
  */
 const MAX_READ_ONLY_FILES = 80;
-/** Manifests, lock files and dot files. Package managers rewrite them, which is not worth a note. */
+/** Manifests, lock files and dot files. Package managers rewrite them, so they get no note. */
 const UNREPORTED_FILE = /(^|\/)(package(-lock)?\.json|[\w-]+[.-]lock(\.yaml|b)?|go\.sum|\.[^/]*)$/;
 
 /** The overlay on one skill's folder. New files stay in the private layer. */
@@ -37,7 +37,7 @@ export class SkillOverlay {
   /**
    * Returns the zones that put the overlay in place of the skill's folder.
    *
-   * @param isWritable True for the skill's own subagent, and false for an agent that only loaded it.
+   * @param isWritable True for the skill's own subagent, false for an agent that only loaded it.
    */
   zones(isWritable: boolean): AccessZone[] {
     const readOnlyFiles = isWritable ? walkCodeFiles(this.dir).take(MAX_READ_ONLY_FILES) : [];
@@ -47,7 +47,7 @@ export class SkillOverlay {
     ];
   }
 
-  /** Reverts commands' edits and deletions of shipped files. Returns the relative paths reverted. */
+  /** Reverts commands' edits and deletions of shipped files, and returns their relative paths. */
   async revertShippedFiles(): Promise<string[]> {
     const sharedDirs: string[] = [];
     const visitDir = (dir: string): boolean => {
@@ -67,7 +67,7 @@ export class SkillOverlay {
     return reverted;
   }
 
-  /** Reverts changes to shipped files, and returns notes for the model on those and on new files. */
+  /** Reverts changes to shipped files. Returns notes for the model on those and on new files. */
   async revertAndDescribeWrites(): Promise<string[]> {
     const isReported = (path: string): boolean => !UNREPORTED_FILE.test(path);
     const reverted = (await this.revertShippedFiles()).filter(isReported);
@@ -111,9 +111,9 @@ function* walkCodeFiles(root: string): Generator<string> {
 }
 
 /**
- * Returns a short list of folders that contain all the skills under `roots`, so that a few read-only
- * mounts protect them all. Each is a skill's outermost `skills`, `plugins` or `commands` ancestor,
- * such as `~/.agents/skills`, or the skill's own folder if it has no such ancestor.
+ * Returns a short list of folders that contain all the skills under `roots`, so that a few
+ * read-only mounts protect them all. Each is a skill's outermost `skills`, `plugins` or `commands`
+ * ancestor, such as `~/.agents/skills`, or the skill's own folder if it has no such ancestor.
  */
 export function findSkillCollections(skillDirs: Iterable<string>, roots: string[]): string[] {
   const collections = new Set<string>();

@@ -16,7 +16,7 @@ const TOOL_FOLDER = /^(\..*|node_modules|venv|site-packages|__pycache__|.*\.(dis
 /** Names that mean a tool's folder only at the top level. `Documents/vendor` can be the user's. */
 const TOP_LEVEL_TOOL_FOLDER = /^(env|vendor|go|snap|Library|nltk_data|[^/]*conda3?)$/;
 
-/** A file, or a whiteout (the marker of a deletion), in the upper directory that hides a real path. */
+/** A file or a whiteout (a deletion's marker) in the upper directory that hides a real path. */
 interface ShadowingEntry {
   /** Relative to both the upper and the lower directory. */
   relativePath: string;
@@ -25,8 +25,8 @@ interface ShadowingEntry {
 }
 
 /**
- * Yields the entries of `upper` that hide a path in `lower`. It yields undefined for each entry that
- * hides nothing, so that a caller can bound the work with `take`.
+ * Yields the entries of `upper` that hide a path in `lower`. It yields undefined for each entry
+ * that hides nothing, so that a caller can bound the work with `take`.
  *
  * @param shouldEnter Decides whether to descend into a folder that exists in both directories.
  */
@@ -70,15 +70,15 @@ export function isToolFolder(relativePath: string): boolean {
 }
 
 /**
- * Whether a file in `dir` changed at or after the time `since`, in milliseconds. False for a folder,
- * and for a path with `..`, since the path comes from a command's text and could lead outside `dir`.
+ * Whether a file in `dir` changed at or after the time `since`, in milliseconds. False for a
+ * folder, and for a path with `..`, which could lead outside `dir`: a command supplies it.
  */
 export function wasWrittenSince(dir: string, relativePath: string, since: number): boolean {
   const info = relativePath.includes("..") ? undefined : lstat(join(dir, relativePath));
   return !!info && !info.isDirectory && changeTime(info) >= since - CLOCK_LAG_MS;
 }
 
-/** Each file's inode, size and change time, by relative path. Undefined once the stat limit is hit. */
+/** Each file's inode, size and change time, by relative path. Undefined past the stat limit. */
 type Fingerprints = Map<string, string | undefined>;
 
 /** Detects new and changed files in an upper directory, outside its tool folders. */
@@ -89,7 +89,7 @@ export class UpperDirTracker {
     this.#fingerprints = this.#scan();
   }
 
-  /** Returns the relative paths that are new or changed since the last call, or since construction. */
+  /** Returns the relative paths that are new or changed since the previous scan. */
   takeChanges(): string[] {
     const previous = this.#fingerprints;
     const current = this.#fingerprints = this.#scan();

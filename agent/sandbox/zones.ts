@@ -52,7 +52,7 @@ export function findZone(path: string, zones: readonly AccessZone[]): AccessZone
 
 /** A command's zones in two unsorted groups, which {@link finalizeZones} combines. */
 export interface ZonePlan {
-  /** The folders that the command works in. Those from {@link planZones} are all really writable. */
+  /** The folders that the command works in. Those from {@link planZones} are really writable. */
   base: AccessZone[];
   /** The paths that are hidden, read-only or replaced. At an equal path, they override `base`. */
   restrictions: AccessZone[];
@@ -68,7 +68,7 @@ export function planZones(config: SandboxConfig, policy: SandboxPolicy): ZonePla
   const { writable, readOnly } = planWriteAccess(places, policy);
   const { hiddenPaths, redactedCopies } = prepareSecretFiles(config);
   const hiddenZones = zonesAt(hiddenPaths, "none");
-  // Drop zones that resolve into a hidden folder, or a symlink in the project could expose a secret.
+  // Drop zones that resolve into a hidden folder, or a project's symlink could expose a secret.
   const visibleZones = [
     ...zonesAt(readOnly, "read"),
     ...Object.entries(redactedCopies).flatMap(([path, copy]) => zonesAt([path], "read", copy)),
@@ -112,16 +112,16 @@ function planWriteAccess(
     attempt(() => Deno.mkdirSync(dir));
   }
 
-  // A mount point cannot be replaced by rename, which is how git writes its config. So an opened path
-  // that is writable anyway, once it is no longer protected, gets no mount of its own.
+  // A mount point cannot be replaced by rename, which is how git writes its config. So an opened
+  // path that is writable anyway, once it is no longer protected, gets no mount of its own.
   const needsMount = (path: string): boolean =>
     !isInsideAny(path, alwaysWritable) || isInsideAny(path, readOnly);
   return { writable: [...alwaysWritable, ...openedPaths.filter(needsMount)], readOnly };
 }
 
 /**
- * Returns read-only zones for the PATH entries that are inside a hidden folder, and for the `lib` and
- * `libexec` folders beside them, so that those programs still run.
+ * Returns read-only zones for the PATH entries that are inside a hidden folder, and for the `lib`
+ * and `libexec` folders beside them, so that those programs still run.
  */
 function programZonesUnder(hiddenPaths: string[], { env }: SandboxConfig): AccessZone[] {
   const isUnderHidden = (dir: string): boolean =>

@@ -40,7 +40,7 @@ export interface LineState {
  * The existing file or folder in `skillDir` that `path` refers to. The path may be relative to the
  * skill, or name the place where its author keeps it, such as `~/.claude/skills/NAME/x.py`.
  *
- * @param project If given, a path that exists in this folder is the project's, and is not looked up.
+ * @param project If given, a path that exists in this folder is not looked up in the skill.
  */
 export function findBundledPath(
   path: string,
@@ -62,8 +62,8 @@ export function isRunnable(path: string | undefined): path is string {
 }
 
 /**
- * The command line that runs `script`, which is looked up in each skill's folder and its `scripts/`.
- * Throws if no skill has the script.
+ * The command line that runs `script`, which is looked up in each skill's folder and its
+ * `scripts/`. Throws if no skill has the script.
  */
 export function scriptCommandLine(
   script: string,
@@ -104,12 +104,12 @@ export function findOwningDir(context: LineContext, path: string): string | unde
   return [...context.skillDirs, context.pluginRoot].find((dir) => dir && isInside(path, dir));
 }
 
-/** The folder of the skill that contains an absolute path. A plugin's own file gets the first skill. */
+/** The folder of the skill that contains an absolute path, or else that of the first skill. */
 export function skillDirFor({ skillDirs }: LineContext, path: string): string {
   return skillDirs.find((dir) => isInside(path, dir)) ?? skillDirs[0];
 }
 
-/** A word's value with a leading `~` or known variable expanded. Other expansions stay as written. */
+/** A word's value with a leading `~` or known variable expanded, and the rest as written. */
 export function expandWord({ knownVariables }: LineContext, word: ShellWord): string {
   const match = word.isLiteral ? null : VARIABLE_PATH.exec(word.value);
   const dir = match && knownVariables[match[1] ?? match[2] ?? "HOME"];

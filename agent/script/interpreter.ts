@@ -1,4 +1,4 @@
-/** Chooses the interpreter for a script, from its shebang or extension and from what is installed. */
+/** Chooses a script's interpreter, from its shebang or extension and from what is installed. */
 import { basename, extname } from "node:path";
 import { attempt } from "../core/mod.ts";
 import { type Env, findProgram, listDir, stat } from "../fs/mod.ts";
@@ -41,8 +41,8 @@ export function isGoFolder(path: string): boolean {
 }
 
 /**
- * The words to put before a script's path to run it, chosen by its shebang or else its extension. An
- * executable binary needs none. Throws if the interpreter is unknown or not installed.
+ * The words to put before a script's path to run it, chosen by its shebang or else its extension.
+ * An executable binary needs none. Throws if the interpreter is unknown or not installed.
  */
 export function chooseInterpreter(script: string, env: Env): string[] {
   const isInstalled = (program: string): boolean => !!findProgram(program, env);
@@ -90,8 +90,8 @@ function parseShebang(head: string, env: Env): string[] | undefined {
     const programIndex = words.findIndex((word, index) => index > 0 && !/^-|=/.test(word));
     return programIndex < 0 ? undefined : words.slice(programIndex);
   }
-  // The path is from the author's machine. Use the PATH instead if the path is missing here, or if it
-  // is a system program that the PATH also has: the user's Python may be Homebrew's.
+  // The path is from the author's machine. Use the PATH instead if the path is missing here, or if
+  // it is a system program that the PATH also has: the user's Python may be Homebrew's.
   const [path, ...options] = words;
   const isSystemProgram = systemProgramName(path) !== path;
   const keepsPath = findProgram(path, env) &&

@@ -1,6 +1,6 @@
 /**
- * Resolves a command line that runs for a skill: which paths name the skill's bundled files, and which
- * interpreter runs each script. It runs nothing; `exec/` does. Start at resolve.ts.
+ * Resolves a command line that runs for a skill: which paths name the skill's bundled files, and
+ * which interpreter runs each script. It runs nothing; `exec/` does. Start at resolve.ts.
  *
  * @module
  */

@@ -1,6 +1,6 @@
 /**
  * Skills often arrive with CRLF line ends or without execute bits, and their folders are usually
- * read-only. A command that needs either fixed gets a normalised copy of the skill, made for it alone.
+ * read-only. A command that needs either fixed gets its own normalised copy of the skill.
  */
 import { dirname, join } from "node:path";
 import { attempt } from "../core/mod.ts";
@@ -26,8 +26,8 @@ const LF = 10;
 const CHMOD_EXECUTABLE = /\bchmod\s+(\w*\+x|0?7[0-7]{2})\s/;
 
 /**
- * Whether a shell script needs the normalised copy: it has CRLF line ends, it names a sibling script
- * that lacks the execute bit, or it runs `chmod +x`, which would fail if the skill is read-only.
+ * Whether a shell script needs the normalised copy: it has CRLF line ends, it names a sibling
+ * script that lacks the execute bit, or it runs `chmod +x`, which fails in a read-only skill.
  */
 export function needsNormalizing(script: string, isReadOnly: boolean): boolean {
   const head = attempt(() => readScriptHead(script)) ?? "";
@@ -46,7 +46,7 @@ export function needsNormalizing(script: string, isReadOnly: boolean): boolean {
  * Copies a skill's folder, making every file executable and converting CRLF to LF in its scripts
  * (shell scripts and files with a shebang). Unreadable files and files over 64 MB are skipped.
  *
- * @returns The relative paths of those scripts, and of the skill's own other files in a script language.
+ * @returns The relative paths of those scripts, and of other source files outside packages.
  */
 export function copyNormalized(
   skillDir: string,

@@ -1,7 +1,7 @@
 /**
- * Commands run in the project, yet skill authors write `python scripts/x.py data.csv`, where the script
- * is in the skill and the data is in the project. This file rewrites a command line so that each
- * relative path that names a bundled file points into the skill's folder.
+ * Commands run in the project, yet skill authors write `python scripts/x.py data.csv`, where the
+ * script is in the skill and the data is in the project. This file rewrites a command line so that
+ * each relative path that names a bundled file points into the skill's folder.
  */
 import { basename, resolve } from "node:path";
 import type { Env } from "../fs/mod.ts";
@@ -28,13 +28,13 @@ import { allSkillDirs, type SkillSources, skillVariables } from "./skill_paths.t
 export interface ResolvedLine {
   /** The line that the user sees and rules are matched against. */
   line: string;
-  /** Builds the line to start: `line`, with helpers, a skill's own Python and normalised copies put in. */
+  /** Builds the line to start: `line` with helpers, a skill's own Python and normalised copies. */
   startLine(options: ScriptStartOptions): string;
   /** The bundled scripts that the line runs. */
   scripts: string[];
   /** The skill or plugin folders of which the line needs a normalised copy. */
   dirsToNormalize: string[];
-  /** The bundled files that replaced arguments. One may be meant as an output, so they need protecting. */
+  /** The bundled files that replaced arguments. They need protecting, in case one is an output. */
   bundledArguments: string[];
   /** The variables that the line needs, such as SKILL_DIR and PYTHONPATH. */
   env: Record<string, string>;
@@ -53,14 +53,14 @@ interface SimpleCommand {
   outputRedirects: ShellWord[];
 }
 
-/** What a wrapper takes before its command: xargs's `{}`, an option, an assignment or a duration. */
+/** What a wrapper takes before its command: `{}`, an option, an assignment or a duration. */
 const WRAPPER_ARGUMENT = /^(\{\}|-.*|\w+=.*|\d[\d.]*[smh]?)$/;
 /** Nearly every skill has these files, but in a line that runs a script they mean the project's. */
 const COMMON_DOCUMENT = /^(\.\/)?(README|LICENSE|CHANGELOG|SKILL)(\.\w+)?$/i;
 
 /**
- * Resolves the paths in a command line against the skills in `sources`. Without a skill, the line is
- * unchanged. Throws if a bundled script has no usable interpreter.
+ * Resolves the paths in a command line against the skills in `sources`. Without a skill, the line
+ * is unchanged. Throws if a bundled script has no usable interpreter.
  */
 export function resolveLine(
   command: string,
@@ -126,7 +126,7 @@ function resolveCommand(
   return { edits, env: pythonPathVariables(context, values, script) };
 }
 
-/** Pairs each command with the redirects that are written between its name and the next command's. */
+/** Pairs each command with the redirects between its name and the next command's. */
 function splitCommands({ commands, redirects }: ParsedShellLine): SimpleCommand[] {
   const startOffset = (index: number): number =>
     index === 0 ? 0 : commands.slice(index).find(([name]) => name.span)?.[0].span?.[0] ?? Infinity;
@@ -143,7 +143,7 @@ function splitCommands({ commands, redirects }: ParsedShellLine): SimpleCommand[
   });
 }
 
-/** Drops a prefix such as `timeout 30` or `env A=1`. A command that is nothing else is kept whole. */
+/** Drops a prefix such as `timeout 30` or `env A=1`, unless that is the whole command. */
 function withoutWrappers(words: ShellWord[]): ShellWord[] {
   const start = words.findIndex(({ value }) =>
     !hasTrait(value, "scriptPrefix") && !WRAPPER_ARGUMENT.test(value)
@@ -152,8 +152,8 @@ function withoutWrappers(words: ShellWord[]): ShellWord[] {
 }
 
 /**
- * Quotes `dir` wherever it begins a word without quotes. A skill's instructions name its folder that
- * way, and models copy the path as it is, even if it contains spaces.
+ * Quotes `dir` wherever it begins a word without quotes. A skill's instructions name its folder
+ * that way, and models copy the path as it is, even if it contains spaces.
  */
 function quoteSkillDir(line: string, dir: string): string {
   const text = shellQuote(dir);

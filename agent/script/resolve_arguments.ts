@@ -1,4 +1,4 @@
-/** Resolves a command's arguments and redirects: inputs to the skill, and outputs to the project. */
+/** Resolves arguments and redirects: inputs to the skill, and outputs to the project. */
 import { dirname, isAbsolute, join, relative, resolve } from "node:path";
 import { isInside, stat } from "../fs/mod.ts";
 import { shellQuote, type ShellWord } from "../shell/mod.ts";
@@ -16,14 +16,14 @@ import type { LineEdit } from "./line_edits.ts";
 const GLOB_FOLDER = /^([\w./-]+)\/[\w.-]*[*?[]/;
 /** A path whose last name is a glob, split into the folder and that glob. */
 const TRAILING_GLOB = /^(?:(.*)\/)?([\w.-]*[*?[][\w.*?[\]-]*)$/;
-/** A path of the kind that installing packages writes: a dot-file, or a file in a package folder. */
+/** A path that installing packages might write: a dot-file, or a file in a package folder. */
 const INSTALL_PATH = /(^|\/)(\.\w|(node_modules|venv|site-packages)\/)/;
 /** A `chmod` mode that makes a file executable. */
 const EXECUTABLE_MODE = /^(\w*\+x|0?7[0-7]{2})$/;
 
 /**
- * The edit that points an input argument at a skill's file or folder, if only a skill has that path.
- * `path` is the new value, except for a glob. Nothing is resolved after a `cd`.
+ * The edit that points an input argument at a skill's file or folder, if only a skill has that
+ * path. `path` is the new value, except for a glob. Nothing is resolved after a `cd`.
  *
  * @param takesFolders Whether a bare word, such as `scripts`, may name a skill's folder.
  */
@@ -55,8 +55,8 @@ export function inputEdit(
 }
 
 /**
- * The edit that keeps a relative output path in the project after a `cd` into a skill's folder. A path
- * that is part of a package install stays with the skill.
+ * The edit that keeps a relative output path in the project after a `cd` into a skill's folder. A
+ * path that is part of a package install stays with the skill.
  */
 export function outputEdit(
   context: LineContext,
@@ -71,8 +71,8 @@ export function outputEdit(
 }
 
 /**
- * The edits for the bundled files that a `chmod +x` names. A skill's folder is usually read-only, so
- * the line that is started applies `chmod` to those files in the skill's normalised copy.
+ * The edits for the bundled files that a `chmod +x` names. A skill's folder is usually read-only,
+ * so the line that is started applies `chmod` to those files in the skill's normalised copy.
  */
 export function chmodEdits(
   context: LineContext,
@@ -99,7 +99,7 @@ export function chmodEdits(
   });
 }
 
-/** The existing absolute path that an operand of `chmod` names, unless it names a project's file. */
+/** The existing path that an operand of `chmod` names. Undefined for a relative project path. */
 function findChmodTarget(
   context: LineContext,
   { cwd, created }: LineState,

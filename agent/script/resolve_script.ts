@@ -16,8 +16,8 @@ import type { LineEdit, ScriptStartOptions } from "./line_edits.ts";
 import { needsNormalizing } from "./normalize_scripts.ts";
 
 /**
- * The helper program, written by `exec/`, that builds a Go program in its own module and then runs it
- * in the project. `go run` cannot do both.
+ * The helper program, written by `exec/`, that builds a Go program in its own module and then runs
+ * it in the project. `go run` cannot do both.
  */
 export const GO_HELPER = "knack-go-run";
 
@@ -70,7 +70,7 @@ function findScriptFile(
   ].find(isRunnable);
 }
 
-/** The edit that replaces a command's words, up to its script, with a launcher and the script's path. */
+/** The edit that replaces a command's words, up to its script, with a launcher and full path. */
 export function scriptEdit(
   context: LineContext,
   words: ShellWord[],
@@ -102,8 +102,8 @@ export function scriptEdit(
 }
 
 /**
- * The variables that let a Python command import a skill's modules: from its bundled `script`, or by
- * `python -m scripts.x` or `python -c "import scripts.x"`. Empty for any other command.
+ * The variables that let a Python command import a skill's modules: from its bundled `script`, or
+ * by `python -m scripts.x` or `python -c "import scripts.x"`. Empty for any other command.
  */
 export function pythonPathVariables(
   context: LineContext,
@@ -119,8 +119,8 @@ export function pythonPathVariables(
     const module = findInSkills(context, `${path}.py`) ?? findInSkills(context, path);
     if (!module) continue;
     variables.PYTHONPATH = skillDirFor(context, module);
-    // Python searches the working directory first, so a project folder of the same name would shadow
-    // the module. PYTHONSAFEPATH turns that off, from Python 3.11 on.
+    // Python searches the working directory first, so a project folder of the same name would
+    // shadow the module. PYTHONSAFEPATH turns that off, from Python 3.11 on.
     if (stat(join(context.project, path.split("/")[0]))) variables.PYTHONSAFEPATH = "1";
   }
   return variables;

@@ -1,7 +1,7 @@
-/** The implementation of `knack run-file`, which runs a skill's TypeScript without a separate Deno. */
+/** Implements `knack run-file`, which runs a skill's TypeScript without a separate Deno. */
 import { resolve } from "node:path";
 
-/** Source that reads `import.meta.main`, or has a relative path that does not end in `.ts` or `.mts`. */
+/** Source that reads `import.meta.main`, or has a relative path not ending in `.ts` or `.mts`. */
 const NEEDS_LOADER_HOOKS = /import\.meta\.main|["']\.\.?\/(?![^"']*\.m?ts["'])/;
 
 /** Runs a TypeScript or JavaScript file in this process, as if it were the main program. */

@@ -21,12 +21,12 @@ export interface SkillSources {
   loadedSkillDirs?: readonly string[];
 }
 
-/** The folders in which bundled files are looked up, in order: the agent's own skill comes first. */
+/** The folders in which bundled files are looked up, with the agent's own skill first. */
 export function allSkillDirs({ skill, loadedSkillDirs = [] }: SkillSources): string[] {
   return [...skill ? [skill.dir] : [], ...loadedSkillDirs];
 }
 
-/** The environment variables that name a skill's folders, in knack's and Claude Code's spellings. */
+/** The variables that name a skill's folders, in knack's and Claude Code's spellings. */
 export function skillVariables({ dir, data, pluginRoot }: SkillPaths): Record<string, string> {
   return {
     SKILL_DIR: dir,

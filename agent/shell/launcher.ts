@@ -68,8 +68,8 @@ export function parseLauncher(
 }
 
 /**
- * The index of the word that may name a script: the operand after a launcher, or 0 for a program that
- * is given by its path. Undefined for other commands, such as `ls` or `python -c CODE`.
+ * The index of the word that may name a script: the operand after a launcher, or 0 for a program
+ * that is given by its path. Undefined for other commands, such as `ls` or `python -c CODE`.
  */
 export function scriptWordIndex([program, ...args]: readonly string[]): number | undefined {
   const name = program.slice(program.lastIndexOf("/") + 1);

@@ -9,8 +9,8 @@ const NON_INPUT_OPTION = /^(-o|--(out|dest|include|exclude|glob)[\w-]*|-i?(name|
 const PATTERN_OPTION = /^(-[a-zA-Z]*[ef]|--(regexp|expression|file))/;
 
 /**
- * The indexes of the words of a command that may name an input file. For an unknown program, that is
- * every argument except the value of an output or pattern option.
+ * The indexes of the words of a command that may name an input file. For an unknown program, that
+ * is every argument except the value of an output or pattern option.
  */
 export function inputArgumentIndexes(words: readonly string[]): number[] {
   const program = basename(words[0]);
@@ -28,7 +28,7 @@ export function inputArgumentIndexes(words: readonly string[]): number[] {
     );
 }
 
-/** The operands that a well-known program reads and writes. Both are empty for any other program. */
+/** The operands that a well-known program reads and writes. Empty for any other program. */
 export function fileOperands(
   [program, ...args]: readonly string[],
 ): { reads: string[]; writes: string[] } {

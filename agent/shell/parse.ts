@@ -23,7 +23,7 @@ export interface ParsedShellLine {
   hasSyntaxError: boolean;
   /** The line could run anything: it has a syntax error, or a command's name is computed. */
   isOpaque: boolean;
-  /** The line sets variables, defines functions or does arithmetic, which can change what words mean. */
+  /** The line sets variables, defines functions or does arithmetic, so words can change meaning. */
   hasDynamicSyntax: boolean;
   /** The line has a `&` operator. */
   hasBackgroundOperator: boolean;

@@ -2,7 +2,7 @@
  * The one table of what well-known programs do, as lists of program names by trait.
  *
  * Some traits overlap on purpose. A list that a deny rule reads should err on the long side, and a
- * list that lets a command through must be short, so each trait says who reads it.
+ * list that lets a command through must be short.
  */
 const PROGRAMS_BY_TRAIT = {
   // Programs that run other commands.
@@ -16,7 +16,7 @@ const PROGRAMS_BY_TRAIT = {
   transparentWrapper: "timeout time nice stdbuf nohup command builtin xargs",
   /** A transparent wrapper that stays transparent with options, unlike `command -v`. */
   transparentWithOptions: "timeout time nice stdbuf",
-  /** A wrapper that is commonly put before a skill's script. Script paths are resolved behind it. */
+  /** A wrapper that often precedes a skill's script. Script paths are resolved behind it. */
   scriptPrefix: "env time timeout nohup exec nice command xargs",
   /** Runs its arguments, so only an allow rule without a wildcard covers it. */
   needsExactRule: "watch setsid ionice flock",
@@ -46,7 +46,7 @@ const PROGRAMS_BY_TRAIT = {
     hexdump base64 source .`,
   /** Reads its operands as files, except the first, which is a pattern or a program. */
   patternFirst: "grep egrep fgrep rg sed awk gawk",
-  /** Like `patternFirst`, but options can put a file first, so only deny rules skip that operand. */
+  /** Like `patternFirst`, but an option can put a file first, so only deny rules use this. */
   queryFirst: "jq",
   /** Creates, changes or removes every operand. */
   writesOperands: "tee touch truncate rm unlink mv",
@@ -85,7 +85,7 @@ export function hasTrait(program: string, ...traits: ProgramTrait[]): boolean {
   return traits.some((trait) => PROGRAM_SETS.get(trait)!.has(name));
 }
 
-/** Whether the command is a subcommand that does one known thing: `git status`, but not `npm run`. */
+/** Whether a subcommand does one known thing: `git status`, but not `npm run`. */
 export function isSpecificSubcommand(program: string, subcommand = ""): boolean {
   return hasTrait(program, "hasSubcommands") && /^[a-z][\w-]*$/.test(subcommand) &&
     !OPEN_ENDED_SUBCOMMAND.test(subcommand);

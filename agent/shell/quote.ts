@@ -1,4 +1,4 @@
-/** Puts text into a command line so that the shell treats it as data, and splits typed text into words. */
+/** Quotes text so that the shell treats it as data, and splits typed text into words. */
 import { forEachChild, parse, type SyntaxNode } from "unbash";
 
 /** Quotes `text` as one shell word. Text that needs no quotes is returned unchanged. */
@@ -11,15 +11,15 @@ export function shellJoin(words: readonly string[]): string {
   return words.map(shellQuote).join(" ");
 }
 
-/** Splits typed text at whitespace. Quotes around a whole word group it, and nothing is expanded. */
+/** Splits typed text at whitespace. Quotes around a whole word group it. Nothing is expanded. */
 export function splitWords(text: string): string[] {
   const words = text.matchAll(/"([^"]*)"(?=\s|$)|'((?:[^']|'\\'')*)'(?=\s|$)|\S+/g);
   return [...words].map((match) => match[1] ?? match[2]?.replaceAll("'\\''", "'") ?? match[0]);
 }
 
 /**
- * The quote character that surrounds an offset in a line, or "" if there is none. Undefined where the
- * shell evaluates text however it is quoted, as in arithmetic or a here-document.
+ * The quote character that surrounds an offset in a line, or "" if there is none. Undefined where
+ * the shell evaluates text however it is quoted, as in arithmetic or a here-document.
  */
 function surroundingQuote(line: string, offset: number): string | undefined {
   let quote: string | undefined = "";
@@ -45,9 +45,9 @@ function surroundingQuote(line: string, offset: number): string | undefined {
 }
 
 /**
- * Replaces each placeholder in a command line with words, quoted to suit its position. Inside quotes,
- * the words are joined into one. A placeholder is left as written if `wordsFor` returns undefined, if
- * `\` or `$` precedes it, or if no quoting is safe at its position.
+ * Replaces each placeholder in a command line with words, quoted to suit its position. Inside
+ * quotes, the words are joined into one. A placeholder is left as written if `wordsFor` returns
+ * undefined, if `\` or `$` precedes it, or if no quoting is safe at its position.
  */
 export function fillShellPlaceholders(
   line: string,

@@ -14,7 +14,7 @@ interface UnwrappedCommands {
 }
 
 /**
- * Lists every command that a line might run, both by its path and by its bare name. The list errs on
+ * Lists the commands that a line might run, both by its path and by its bare name. The list errs on
  * the long side, since deny rules use it: any operand of a wrapper may begin a command.
  *
  * @param shouldSkipOptions Selects the programs that are also listed without their leading options,
@@ -54,8 +54,8 @@ export function unwrapCommands(
 }
 
 /**
- * Whether a line puts a command in the background with `&`, either itself or in the code that it gives
- * to a shell by `-c` or a here-document. For a line that does not parse, any `&` counts.
+ * Whether a line puts a command in the background with `&`, either itself or in the code that it
+ * gives to a shell by `-c` or a here-document. For a line that does not parse, any `&` counts.
  */
 export function runsInBackground(line: string, depth = 0): boolean {
   if (!line.includes("&")) return false;
@@ -79,7 +79,7 @@ function baseName(word: string): string {
   return word.slice(word.lastIndexOf("/") + 1);
 }
 
-/** The indexes at which a command may begin. Options and assignments do not count towards the limit. */
+/** The indexes at which a command may begin. Options and assignments do not use up the limit. */
 function commandStarts(words: string[]): number[] {
   if (!hasTrait(baseName(words[0]), "wrapper")) return [0];
   const operands = [...words.keys()].filter((index) => !words[index].startsWith("-"));
@@ -87,7 +87,7 @@ function commandStarts(words: string[]): number[] {
   return [...new Set([operands, programs].flatMap((list) => list.slice(0, MAX_COMMAND_STARTS)))];
 }
 
-/** Yields `args` with more and more leading options dropped. Any option may or may not take a value. */
+/** Yields `args` with more and more leading options dropped. Any option might take a value. */
 function* withoutLeadingOptions(args: string[]): Generator<string[]> {
   const isOption = (index: number): boolean => !!args[index]?.startsWith("-");
   for (

@@ -1,4 +1,4 @@
-/** Works out which of a turn's changes one subagent made, for that subagent's report to its parent. */
+/** Works out which of a turn's changes one subagent made, for its report to its parent. */
 import { dirname } from "node:path";
 import { shortPath } from "../fs/mod.ts";
 import { isSameEntry, type SnapshotEntry, statAndHashEntry } from "./entry.ts";
@@ -9,7 +9,7 @@ import { diffSnapshots, isProvablyUnchanged } from "./turn_record.ts";
 
 /** One command, MCP call or file write by an agent, and when it ran. */
 export interface AgentStep extends TimeSpan {
-  /** The agent's label, such as `main/pdf#1`. */
+  /** The agent id, such as `main/pdf#1`. */
   agentId: string;
   /** The file that a file tool wrote. Undefined for a command or MCP call. */
   path?: string;
@@ -20,7 +20,7 @@ export interface AgentStep extends TimeSpan {
  * tools' writes, then its commands' changes, shallowest first. Commands do not report their writes,
  * so a change is attributed to them if the file's timestamps fall within the time that they ran.
  *
- * @param before The snapshot taken before the turn's first command. Without it, no deletion is found.
+ * @param before The snapshot before the turn's first command. Without it, no deletion is found.
  */
 export async function pathsChangedByAgent(
   ownSteps: readonly AgentStep[],

@@ -9,7 +9,7 @@ import { dirname } from "node:path";
 import { attempt } from "../core/mod.ts";
 import { lstat, realPath } from "../fs/mod.ts";
 
-/** Larger files are not copied. The file tools have the same limit, so their writes are always covered. */
+/** Larger files are not copied. The file tools have the same limit, so their writes all fit. */
 export const MAX_SNAPSHOT_FILE_BYTES = 32 * 2 ** 20;
 
 /**
@@ -40,7 +40,7 @@ export interface SnapshotEntry {
   mode: number;
   size: number;
   inode: number;
-  /** The time of the last change of any kind, in milliseconds. Unlike the mtime, it cannot be set. */
+  /** The last change of any kind, in milliseconds. Unlike the mtime, it cannot be set. */
   ctime: number;
   mtime: number;
   /** A symlink's target. */
@@ -54,8 +54,8 @@ export interface SnapshotEntry {
 }
 
 /**
- * Reads the metadata at `path` without following symlinks. Returns undefined if nothing is there, or
- * if one of the path's ancestors is a symlink.
+ * Reads the metadata at `path` without following symlinks. Returns undefined if nothing is there,
+ * or if one of the path's ancestors is a symlink.
  */
 export function statEntry(path: string): SnapshotEntry | undefined {
   const entry = lstatEntry(path);
@@ -83,7 +83,7 @@ export function lstatEntry(path: string): SnapshotEntry | undefined {
   return entry;
 }
 
-/** Reads up to `size` bytes of a file. Returns undefined if that fails, or `size` is over the limit. */
+/** Reads up to `size` bytes of a file. Undefined on failure, or if `size` is over the limit. */
 export function readRegularFile(path: string, size: number): Uint8Array | undefined {
   if (size > MAX_SNAPSHOT_FILE_BYTES) return undefined;
   // Race: the file may have just been replaced. Do not follow a symlink, or block on a pipe.
@@ -119,8 +119,8 @@ export function statAndHashEntry(path: string): SnapshotEntry | undefined {
 }
 
 /**
- * Whether two entries have the same kind, timestamps, size, inode and mode. That proves the contents
- * to be equal only if `hasReliableCtime` is also true.
+ * Whether two entries have the same kind, timestamps, size, inode and mode. That proves the
+ * contents to be equal only if `hasReliableCtime` is also true.
  */
 export function hasSameMetadata(a: SnapshotEntry, b: SnapshotEntry): boolean {
   return a.kind === b.kind && a.ctime === b.ctime && a.mtime === b.mtime && a.size === b.size &&
@@ -141,7 +141,7 @@ export function isSameEntry(a: SnapshotEntry | undefined, b: SnapshotEntry | und
   return a.hash && b.hash ? a.hash === b.hash : hasSameMetadata(a, b);
 }
 
-/** Whether undo can recreate the entry: a file with a stored copy, or an included folder or symlink. */
+/** Whether undo can recreate the entry: a file with a copy, or an included folder or symlink. */
 export function isRestorable(entry: SnapshotEntry): boolean {
   return entry.kind === "file" ? !!entry.copy : entry.kind !== "other" && !entry.leftOut;
 }

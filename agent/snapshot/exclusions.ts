@@ -14,7 +14,7 @@ import { CREDENTIAL_PATHS } from "../secrets/mod.ts";
 import type { ExclusionReason, SnapshotEntry } from "./entry.ts";
 import { readTrackedPaths } from "./git_index.ts";
 
-/** Folders that a package manager or interpreter recreates. They are excluded even with no .gitignore. */
+/** Folders that a package manager or interpreter recreates, excluded even with no .gitignore. */
 const INSTALLED_FOLDERS = new Set(["node_modules", "__pycache__", ".venv"]);
 
 /** The inputs that decide which entries of one folder are excluded. */
@@ -28,7 +28,7 @@ export interface ExclusionRules {
   isTracked(path: string): boolean;
 }
 
-/** Returns the rules that a scan's `root` inherits from its ancestors in the same git repository. */
+/** Returns the rules that a scan's `root` inherits from its ancestors in the same repository. */
 export function rulesAbove(root: string, { home }: Places): ExclusionRules {
   const ancestors = dirsUpToGitRoot(root).slice(1).reverse();
   const ignores = ancestors.flatMap(readIgnoreFile);
@@ -42,8 +42,8 @@ export function rulesAbove(root: string, { home }: Places): ExclusionRules {
 }
 
 /**
- * Returns the rules for the entries of `dir`: the outer rules, and the folder's own .gitignore. A git
- * root does not inherit the outer repository's rules.
+ * Returns the rules for the entries of `dir`: the outer rules, and the folder's own .gitignore. A
+ * git root does not inherit the outer repository's rules.
  *
  * @param names The names of the entries of `dir`.
  */
@@ -65,8 +65,8 @@ function createTrackedCheck(gitRoot: string): ExclusionRules["isTracked"] {
 }
 
 /**
- * Returns why a path is excluded by its name or location, or undefined if it is included. A path that
- * git tracks is never excluded as ignored or installed. Size limits are applied later.
+ * Returns why a path is excluded by its name or location, or undefined if it is included. A path
+ * that git tracks is never excluded as ignored or installed. Size limits are applied later.
  */
 export function whyExcluded(
   path: string,
@@ -85,8 +85,8 @@ export function whyExcluded(
     if (isInstalled && !rules.isTracked(path)) return "installed";
   }
   if (rules.ignores.length === 0 || kind === "link") return undefined;
-  // For a file, check the index first, since a lookup is faster than matching patterns. For a folder,
-  // match first, so that a scan which meets only unignored folders never reads the index.
+  // For a file, check the index first, since a lookup is faster than matching patterns. For a
+  // folder, match first, so that a scan which meets only unignored folders never reads the index.
   if (!isFolder && rules.isTracked(path)) return undefined;
   return isIgnored(path, isFolder, rules.ignores) && !rules.isTracked(path) ? "ignored" : undefined;
 }

@@ -1,4 +1,4 @@
-/** Reasons about when a file changed, from its imprecise timestamps. All times are in milliseconds. */
+/** Infers when a file changed from its imprecise timestamps. All times are in milliseconds. */
 import type { SnapshotEntry } from "./entry.ts";
 
 /** File timestamps come from the kernel's coarse clock, which can lag `Date.now()` by this much. */
@@ -15,8 +15,8 @@ export interface TimeSpan {
 }
 
 /**
- * Returns the latest wall-clock time at which a file could have received this timestamp. A timestamp
- * of whole seconds is assumed to come from a coarse file system.
+ * Returns the latest wall-clock time at which a file could have received this timestamp. A
+ * timestamp of whole seconds is assumed to come from a coarse file system.
  */
 export function latestActualTime(timestamp: number): number {
   return timestamp + (timestamp % 1000 === 0 ? COARSE_RESOLUTION_MS : CLOCK_LAG_MS);

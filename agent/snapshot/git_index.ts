@@ -33,8 +33,8 @@ export function readTrackedPaths(root: string): Set<string> {
 
 /**
  * Yields the path of each index entry. Versions 2 and 3 pad each entry to a multiple of 8 bytes.
- * Version 4 has no padding, and stores a path as a varint count of bytes to strip from the end of the
- * previous path, followed by a suffix to append.
+ * Version 4 has no padding, and stores a path as a varint count of bytes to strip from the end of
+ * the previous path, followed by a suffix to append.
  */
 function* parseIndexPaths(index: Uint8Array, objectIdBytes: number): Generator<string> {
   const view = new DataView(index.buffer, index.byteOffset, index.length);

@@ -1,4 +1,4 @@
-/** The parts of this folder that `UndoHistory` imports on first use, to keep them out of start-up. */
+/** The parts of this folder that `UndoHistory` imports on first use, to keep start-up fast. */
 export { pathsChangedByAgent } from "./attribution.ts";
 export { pruneSnapshots } from "./prune.ts";
 export { restoreTurn } from "./restore.ts";

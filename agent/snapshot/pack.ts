@@ -27,7 +27,7 @@ export class PackWriter {
     return this.#size;
   }
 
-  /** Appends a file's contents and returns their location. They can stay buffered until {@link flush}. */
+  /** Appends a file's contents, possibly buffered until {@link flush}. Returns their location. */
   append(bytes: Uint8Array): PackLocation {
     const location = { pack: this.name, at: this.#size };
     this.#buffered.push(bytes);
@@ -52,7 +52,7 @@ export class PackWriter {
     this.#flushedSize = this.#size;
   }
 
-  /** Rolls the pack back to an earlier size, which frees the disk space and clears a write error. */
+  /** Rolls the pack back to an earlier size, which frees disk space and clears a write error. */
   truncate(size: number): void {
     this.#buffered = [];
     this.#file.truncateSync(size);

@@ -1,4 +1,4 @@
-/** Deletes old snapshot files, to keep all projects' stores within the limits on age, count and size. */
+/** Deletes old snapshot files, to keep all stores within the limits on age, count and size. */
 import { dirname, join } from "node:path";
 import { listDir, stat } from "../fs/mod.ts";
 import type { SnapshotLimits } from "./scan.ts";
@@ -29,8 +29,8 @@ export function pruneSnapshots(currentStoreDir: string, limits: SnapshotLimits):
 }
 
 /**
- * Keeps, in this order and while they fit in `budget` bytes with their dependencies: the newest turn,
- * the newest snapshot, and then older turns. Deletes the rest, and a store that has long been empty.
+ * Keeps, in this order and while they fit in `budget` bytes with their dependencies: the newest
+ * turn, the newest snapshot, and then older turns. Deletes the rest, and a long-empty store.
  */
 function pruneStore(dir: string, budget: number, limits: SnapshotLimits, isCurrent: boolean): void {
   const names = listStoreFiles(dir);
@@ -59,7 +59,7 @@ function withDependencies(dir: string, name: string): string[] {
   return [name, ...needs.flatMap((file) => withDependencies(dir, file))];
 }
 
-/** Lists a store's files, oldest first. The lock file is omitted, since another knack may be waiting on it. */
+/** Lists a store's files, oldest first, except the lock, which another knack may be waiting on. */
 function listStoreFiles(dir: string): string[] {
   return listDir(dir).map(({ name }) => name).filter((name) => name !== "lock");
 }

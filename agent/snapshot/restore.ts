@@ -103,7 +103,7 @@ function checkRevertible(
   return isDamaged ? { status: "lost", reason: DAMAGED_COPY } : undefined;
 }
 
-/** Gives the owner full access to a folder. A later phase removes the folder or restores its mode. */
+/** Gives the owner full access to a folder, until a later phase removes it or restores its mode. */
 function makeFolderWritable({ path }: PathChange): undefined {
   const current = statEntry(path);
   if (current?.kind === "folder" && ~current.mode & OWNER_RWX) {
@@ -111,7 +111,7 @@ function makeFolderWritable({ path }: PathChange): undefined {
   }
 }
 
-/** Renames an excluded path that the turn moved. This never overwrites, so it needs no confirmation. */
+/** Moves back an excluded path. This never overwrites, so it needs no confirmation. */
 function moveBack({ path, before, movedTo }: PathChange): PhaseResult {
   if (!movedTo) return undefined;
   if (statEntry(movedTo)?.kind !== before!.kind || !hasNoSymlinkParent(path) || statEntry(path)) {

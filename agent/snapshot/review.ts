@@ -44,7 +44,7 @@ export interface ReviewedChange {
   unrestorableReason?: string;
   /** Set if reverting the path could lose the user's work, and so needs a separate confirmation. */
   conflict?: Conflict;
-  /** True for a new excluded folder. Undo deletes it recursively, and its contents are not listed. */
+  /** True for a new excluded folder, whose contents are not listed. Undo deletes it recursively. */
   includesContents?: boolean;
   /** The new path of an excluded file or folder that the turn moved. */
   movedTo?: string;
@@ -65,7 +65,7 @@ export interface TurnReview {
   turn: TurnRecord;
 }
 
-/** Checks each of a finished turn's changes against the file system. It modifies no project file. */
+/** Checks a finished turn's changes against the file system. It modifies no project file. */
 export function reviewTurn(
   turn: TurnRecord,
   isLatestTurn: boolean,
@@ -86,14 +86,14 @@ export function reviewTurn(
   return { prompt, started: new Date(started), isLatestTurn, changes, gaps, turn };
 }
 
-/** Returns why the path's earlier state was not stored, or undefined if undo can revert the change. */
+/** Returns why the path's earlier state was not stored, or undefined if undo can revert it. */
 export function whyUnrestorable({ before, after, movedTo }: PathChange): string | undefined {
   if (!before || movedTo || isRestorable(before)) return undefined;
   if (before.kind === "folder" && after?.kind === "folder") return undefined;
   return before.leftOut ? EXCLUSION_LABELS[before.leftOut] : "a pipe, socket or device";
 }
 
-/** Whether the turn created an excluded folder, such as `node_modules`, which undo deletes whole. */
+/** Whether the turn created an excluded folder like `node_modules`, which undo deletes whole. */
 export function isRemovedRecursively({ before, after }: PathChange): boolean {
   return after?.kind === "folder" && !!after.leftOut && before?.kind !== "folder";
 }
@@ -144,9 +144,9 @@ function findConflictInFolder(
 }
 
 /**
- * Completes the record of a turn during which knack was killed, by comparing the turn's snapshot with
- * the current files. Later edits look the same as the turn's, so every added or modified path that
- * the comparison finds gets the `unfinished` conflict.
+ * Completes the record of a turn during which knack was killed, by comparing the turn's snapshot
+ * with the current files. Later edits look the same as the turn's, so every added or modified path
+ * that the comparison finds gets the `unfinished` conflict.
  */
 export async function recoverUnfinishedTurn(
   turn: TurnRecord,

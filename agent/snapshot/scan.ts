@@ -1,4 +1,4 @@
-/** Takes a snapshot in two steps: `scanTree` reads metadata, and `copyContents` stores file contents. */
+/** Takes a snapshot in two steps: `scanTree` reads metadata, and `copyContents` stores contents. */
 import { attempt, sleep } from "../core/mod.ts";
 import { isInside, type Places } from "../fs/mod.ts";
 import {
@@ -70,14 +70,14 @@ export interface ScanOptions {
    * were, even if a .gitignore has changed since.
    */
   baseline?: Snapshot;
-  /** An earlier turn's snapshot. Its unchanged files are included without the slow ignore matching. */
+  /** An earlier turn's snapshot. Its unchanged files skip the slow ignore matching. */
   previous?: Snapshot;
   signal?: AbortSignal;
 }
 
 /**
- * Lists the project and the added folders, except knack's own folders. The entries have no hashes or
- * copies yet. Throws {@link TooManyFilesError} if the listing exceeds the limit.
+ * Lists the project and the added folders, except knack's own folders. The entries have no hashes
+ * or copies yet. Throws {@link TooManyFilesError} if the listing exceeds the limit.
  */
 export async function scanTree(options: ScanOptions): Promise<Snapshot> {
   const { places, limits, baseline, previous, signal } = options;
@@ -85,7 +85,7 @@ export async function scanTree(options: ScanOptions): Promise<Snapshot> {
   const { entries } = snapshot;
   const knackDirs = new Set([places.state, places.cache, places.data, places.config]);
   const maybeYield = createYielder(signal);
-  // Allow more at the end of a turn: one that pushes the project over the limit must still be undoable.
+  // Allow more at the end of a turn: one that goes over the limit must still be undoable.
   const maxEntries = baseline ? 2 * limits.entries : limits.entries;
 
   function exclusionReason(

@@ -18,7 +18,7 @@ import type { Snapshot } from "./scan.ts";
 import type { TurnRecord } from "./turn_record.ts";
 
 const FORMAT_VERSION = 1;
-/** The pack name of contents that are held in memory. Their `at` is then an index, not an offset. */
+/** The pack name of contents held in memory. Their `at` is then an index, not an offset. */
 const MEMORY_PACK = "memory";
 
 /** The first line of a `.list` or `.turn` file. */
@@ -62,7 +62,7 @@ export function openStoreLock(dir: string): Deno.FsFile {
   return Deno.openSync(join(dir, "lock"), { create: true, write: true, mode: 0o600 });
 }
 
-/** Reads only the header of a `.list` or `.turn` file. Returns undefined if it is missing or damaged. */
+/** Reads only the header of a `.list` or `.turn` file. Undefined if it is missing or damaged. */
 export function readSnapshotHeader(path: string): SnapshotFileHeader | undefined {
   return tryWithFile(() => Deno.openSync(path), (file) => {
     const start = new Uint8Array(2 ** 16);
@@ -118,7 +118,7 @@ export class SnapshotStore {
     return { pack: MEMORY_PACK, at: this.#unsavedContents.push(bytes) - 1 };
   }
 
-  /** Returns a file's stored contents, or undefined if the copy is missing or fails its hash check. */
+  /** Returns a file's stored contents. Undefined if the copy is missing or fails its hash check. */
   readContents({ copy, size, hash }: SnapshotEntry): Uint8Array | undefined {
     if (!copy) return undefined;
     const bytes = copy.pack === MEMORY_PACK
@@ -132,7 +132,7 @@ export class SnapshotStore {
         return buffer;
       });
     if (bytes && snapshotHash(bytes) === hash) return bytes;
-    // Other copies may be damaged too. Delete the saved snapshots, so that the next one reuses none.
+    // Other copies may be damaged too. Delete the saved snapshots, so that none is reused.
     for (const name of this.#listNewestFirst(".list")) this.#remove(name);
     return undefined;
   }
@@ -170,7 +170,7 @@ export class SnapshotStore {
     return name;
   }
 
-  /** Writes or replaces a turn's record. If writing fails, keeps the record in memory and throws. */
+  /** Writes or replaces a turn's record. If that fails, keeps the record in memory and throws. */
   saveTurn(turn: TurnRecord): void {
     const { id, conversation, running, changes } = turn;
     const packs = referencedPacks(changes.flatMap(({ before, after }) => [before, after]));
@@ -203,7 +203,7 @@ export class SnapshotStore {
     return this.#unsavedTurns.get(id) ?? this.#load(`${id}.turn`);
   }
 
-  /** Whether a live knack process is still running the turn, as shown by its lock on the turn's pack. */
+  /** Whether a live knack is still running the turn, as shown by its lock on the turn's pack. */
   isRunning({ running }: TurnRecord): boolean {
     if (!running) return false;
     const open = (): Deno.FsFile => Deno.openSync(join(this.dir, running.pack));

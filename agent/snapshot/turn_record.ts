@@ -19,7 +19,7 @@ import type { Snapshot } from "./scan.ts";
  *
  * - `edited`: the path was changed after the turn, or between two of the turn's steps.
  * - `meanwhile`: the path changed during the turn, but while no command was running.
- * - `only-copy`: the path may have been made from data that no snapshot holds, as by `gzip big.log`.
+ * - `only-copy`: the path may hold data that is in no snapshot, as after `gzip big.log`.
  * - `unfinished`: knack was killed, so the turn's changes cannot be told apart from later ones.
  */
 export type Conflict = "edited" | "meanwhile" | "only-copy" | "unfinished";
@@ -33,7 +33,7 @@ export interface PathChange {
   after?: SnapshotEntry;
   /** The conflict that was detected during the turn. `findConflict` also detects later ones. */
   doubt?: Conflict;
-  /** The new path of an excluded file or folder that the turn moved. With no copy, undo moves it back. */
+  /** The new path of an excluded file or folder that the turn moved. Undo moves it back. */
   movedTo?: string;
 }
 
@@ -49,9 +49,9 @@ export interface TurnRecord {
   started: number;
   /** In milliseconds since the epoch, or 0 while the turn runs. */
   ended: number;
-  /** While the turn runs, this has only the file tools' changes. Commands' changes are added at its end. */
+  /** Only the file tools' changes while the turn runs. Commands' changes are added at its end. */
   changes: PathChange[];
-  /** Set until the turn ends: the names of its locked pack, and of the snapshot before its commands. */
+  /** Set until the turn ends: the names of its locked pack and of its baseline snapshot. */
   running?: { pack: string; snapshot?: string };
   /** Descriptions of what undo does not cover, for display. */
   gaps: string[];
@@ -111,8 +111,8 @@ export function diffSnapshots(
 }
 
 /**
- * Finds each excluded path that was deleted and whose inode reappeared at a new path. Sets `movedTo`
- * on the deletion, and returns the changes without the new path and its contents.
+ * Finds each excluded path that was deleted and whose inode reappeared at a new path. Sets
+ * `movedTo` on the deletion, and returns the changes without the new path and its contents.
  *
  * @param since When the first of the two snapshots was taken.
  */
@@ -134,7 +134,7 @@ export function detectMoves(changes: PathChange[], since: number): PathChange[] 
   return destinations.size > 0 ? changes.filter(({ path }) => !isInDestination(path)) : changes;
 }
 
-/** Returns the inodes of the entries that undo can recreate. An inode identifies a file after a move. */
+/** Returns the inodes of the entries that undo can recreate. An inode survives a move. */
 export function restorableInodes(entries: Iterable<SnapshotEntry | undefined>): Set<number> {
   return new Set(
     [...entries].flatMap((entry) => entry && isRestorable(entry) ? [entry.inode] : []),
@@ -154,14 +154,14 @@ export function markConflicts(
 ): PathChange[] {
   const since = baseline.startedAt;
   const restorable = restorableInodes(baseline.entries.values());
-  // True after `gzip big.log`, or `tar` and `rm` of an ignored folder. Any new file may hold that data.
+  // True after `gzip big.log`, or `tar` and `rm` of an ignored folder. New files may hold the data.
   const hasDeletedUnstoredData = changes.some(({ before, after, movedTo }) =>
     before && !after && !movedTo && !isRestorable(before) && before.kind !== "other" &&
     before.leftOut !== "installed" && before.leftOut !== "git"
   );
 
   function detectConflict({ path, before, after }: PathChange): Conflict | undefined {
-    // Restoring a deleted path overwrites nothing, and undo removes an included folder only if it is empty.
+    // Restoring a deleted path overwrites nothing, and an included folder is removed only if empty.
     if (!after || (after.kind === "folder" && !after.leftOut)) return undefined;
     const isStored = restorable.has(after.inode);
     // Renaming a folder does not update the timestamps of its files, so those cannot date the move.
@@ -187,8 +187,8 @@ export function wasCreatedBefore(path: string, time: number): boolean {
 }
 
 /**
- * Combines commands' and file tools' changes into one list, sorted by path, without those that had no
- * net effect. For a path in both, the tool's record is used, and keeps an `only-copy` conflict.
+ * Combines commands' and file tools' changes into one list, sorted by path, without those that had
+ * no net effect. For a path in both, the tool's record is used, and keeps an `only-copy` conflict.
  */
 export function mergeChanges(
   byCommands: PathChange[],

@@ -73,7 +73,7 @@ export class TurnRecorder {
     this.#turn = { id, conversation, prompt, started, ended: 0, changes: [], gaps: [] };
   }
 
-  /** Starts recording. If the store cannot be written, warns and records file tools' writes in memory. */
+  /** Starts recording. If the store is unwritable, warns and keeps file tools' writes in memory. */
   static async start(options: TurnRecorderOptions): Promise<TurnRecorder> {
     const recorder = new TurnRecorder(options);
     try {
@@ -108,7 +108,7 @@ export class TurnRecorder {
     };
   }
 
-  /** Saves the state of a file and of its missing parents. Returns a function to call after the write. */
+  /** Saves the state of a file and its missing parents. Call the result after the write. */
   beforeWrite(file: string): () => void {
     const paths = [file];
     for (let dir = dirname(file); dir !== "/" && !statEntry(dir); dir = dirname(dir)) {
@@ -128,7 +128,7 @@ export class TurnRecorder {
     };
   }
 
-  /** Saves the turn if it changed anything, or may have done so unobserved. Returns whether it did. */
+  /** Saves the turn if it changed anything, or may have unobserved. Returns whether it saved it. */
   async finish(): Promise<boolean> {
     const turn = this.#turn;
     try {
@@ -197,7 +197,7 @@ export class TurnRecorder {
     const final = baseline && await this.#takeFinalSnapshot(baseline);
     if (!final) return mergeChanges([], this.#toolChanges.values());
     for (const change of this.#toolChanges.values()) {
-      // Only the scanned entry says whether a new folder is excluded, and so is removed recursively.
+      // Only the scanned entry says whether a new folder is excluded, and so is removed whole.
       const scanned = final.entries.get(change.path);
       if (change.after?.kind === "folder" && scanned?.kind === "folder") change.after = scanned;
     }
@@ -215,11 +215,11 @@ export class TurnRecorder {
     const initialPackSize = pack.size;
     try {
       await copyContents(final, baseline, pack, scanOptions);
-      // Saving the snapshot spares the next turn these copies. Do so only if it is smaller than they are.
+      // Saving the snapshot spares the next turn these copies. Do so if it is the smaller.
       const copiedBytes = pack.size - initialPackSize;
       if (copiedBytes > final.entries.size * BYTES_PER_ENTRY) store.saveSnapshot(final);
     } catch (error) {
-      // The disk may be full. Undo needs only the old contents, so drop the new copies and keep hashes.
+      // The disk may be full. Undo needs only the old contents, so keep only new hashes.
       attempt(() => pack.truncate(initialPackSize));
       this.#warnNotSaved(error);
       for (const [path, entry] of final.entries) {
@@ -232,18 +232,18 @@ export class TurnRecorder {
     return final;
   }
 
-  /** Returns the state that undo should restore, for a path that a file tool is about to write first. */
+  /** Returns the state that undo should restore, before a file tool's first write to a path. */
   #stateToRestore(path: string): SnapshotEntry | undefined {
     const baseline = this.#baseline;
     const original = baseline?.entries.get(path);
     const current = statEntry(path);
-    // An edit made while no command ran is the user's, so undo must keep it: copy the current state.
+    // An edit made while no command ran is the user's, so undo must keep it. Copy it.
     const isByCommand = !current || mayHaveChangedDuring(current, this.#spans, baseline?.startedAt);
     const isInBaseline = original ? isRestorable(original) : baseline && coversPath(baseline, path);
     return isByCommand && isInBaseline ? original : this.#copyCurrentState(path);
   }
 
-  /** Marks a conflict if a file that the turn wrote has changed while none of its steps was running. */
+  /** Marks a conflict if a file that the turn wrote has changed while none of its steps ran. */
   #flagOutsideEdit(change: PathChange): void {
     const isIdle = this.#spans.every(({ to }) => to !== Infinity);
     if (isIdle && !isSameEntry(change.after, statAndHashEntry(change.path))) {
@@ -257,7 +257,7 @@ export class TurnRecorder {
     change.after = this.#copyCurrentState(change.path);
   }
 
-  /** Returns a path's entry, after copying a file's contents to the pack, or to memory if that fails. */
+  /** Returns a path's entry, after copying a file's contents to the pack, or else to memory. */
   #copyCurrentState(path: string): SnapshotEntry | undefined {
     const entry = statEntry(path);
     if (entry?.kind !== "file") return entry;

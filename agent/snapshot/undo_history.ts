@@ -13,7 +13,7 @@ const MAX_PROMPT_LENGTH = 60;
 
 interface UndoHistoryOptions {
   places: Places;
-  /** The saved conversation's id. If it is undefined, nothing is stored and nothing can be undone. */
+  /** The saved conversation's id. Without it, nothing is stored and nothing can be undone. */
   conversation?: string;
   /** Called once for each distinct problem in taking, saving or reading a snapshot. */
   warn(text: string): void;
@@ -35,7 +35,7 @@ export class UndoHistory {
   #recorder?: Promise<TurnRecorder>;
   /** For each of this process's turns that has not been undone, whether it has a saved record. */
   #wasTurnSaved: boolean[] = [];
-  /** Whether this conversation has ever saved a turn. If so, it never undoes another conversation's. */
+  /** Whether this conversation has ever saved a turn. If so, it never undoes another one's. */
   #hasOwnTurns = false;
   #tooManyFiles?: Error;
 
@@ -43,7 +43,7 @@ export class UndoHistory {
     this.#warn = oncePerText((text) => options.warn(text));
   }
 
-  /** Starts a turn. No I/O happens until {@link track} is given an action that can change a file. */
+  /** Starts a turn. No I/O happens until {@link track} gets an action that can change a file. */
   beginTurn(prompt: string): void {
     this.#prompt = oneLine(prompt, MAX_PROMPT_LENGTH);
     this.#steps = [];
@@ -124,7 +124,7 @@ export class UndoHistory {
 
   /**
    * Reviews the newest turn that changed anything and has not been undone. A conversation that has
-   * never had such a turn gets the project's newest, so that a new session can undo a `knack -p` run.
+   * never had such a turn gets the project's newest, so that it can undo a `knack -p` run.
    */
   async reviewLastTurn(): Promise<TurnReview | undefined> {
     const { store, limits, reviewTurn, recoverUnfinishedTurn } = await this.#load();
@@ -154,8 +154,8 @@ export class UndoHistory {
   }
 
   /**
-   * Reverts a turn and deletes its record, so that {@link reviewLastTurn} returns the turn before. If
-   * some paths fail with an error, the record keeps those paths for one more attempt.
+   * Reverts a turn and deletes its record, so that {@link reviewLastTurn} returns the turn before.
+   * If some paths fail with an error, the record keeps those paths for one more attempt.
    *
    * @param overwrite The paths that the user chose to revert despite a conflict.
    */

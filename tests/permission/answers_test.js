@@ -1,4 +1,4 @@
-// What the answers "always", "trust" and "turn" allow, and how the Gate treats opened paths and MCP.
+// What the answers "always", "trust" and "turn" allow, and the Gate on opened paths and MCP.
 import assert from "node:assert/strict";
 import {
   ApprovalStore,

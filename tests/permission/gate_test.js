@@ -8,7 +8,7 @@ const write = (path) => call("write_file", { path, content: "new" });
 const script = (more) => call("run_script", { script: "scripts/run.sh", ...more });
 const FILES = { "scripts/run.sh": "echo ran >> log" };
 
-/** A sample call of every tool. `asks`: it leads to a prompt. `root`: only the root agent has the tool. */
+/** A sample call of every tool. `asks`: it prompts. `root`: only the root agent has the tool. */
 const SAMPLE_CALLS = {
   read_file: { input: { path: "a.txt" }, asks: false },
   glob: { input: { pattern: "*" }, asks: false },

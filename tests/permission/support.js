@@ -28,7 +28,7 @@ export function createGate(world, { allow = [], deny = [], answers = [], ...more
     guarded: () => [],
     ...more,
   });
-  /** Returns "pass", "ask" or "refuse". `action` is a builder from below, or a sandboxed command line. */
+  /** Returns "pass", "ask" or "refuse". `action` is a builder from below, or a sandboxed line. */
   async function judge(action, chain = [], forcePrompt) {
     const build = typeof action === "string" ? run(action) : action;
     const { allowed, by } = await gate.authorizerFor(chain)([build(world)], NEVER, forcePrompt);

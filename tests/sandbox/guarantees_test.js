@@ -35,7 +35,7 @@ function moveProjectIntoHome(world) {
 
 const reached = (results) => results.join("\n").match(/^reached .*/gm) ?? [];
 
-/** For each guarantee: the number of breaches with no sandbox, and an attempt that returns its breaches. */
+/** For each guarantee: its number of breaches with no sandbox, and an attempt that returns them. */
 const GUARANTEES = {
   "only the writable folders receive real writes": [4, async (world, run) => {
     world.write("~/old", "");

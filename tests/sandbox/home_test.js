@@ -176,7 +176,7 @@ sandboxTest(
   },
 );
 
-/** Runs knack in a private mount namespace, after the shell code `mounts`. Returns the calls' results. */
+/** Runs knack in a private mount namespace, after the code `mounts`. Returns the calls' results. */
 async function withMounts(world, mounts, calls) {
   const server = world.model([...calls, "Done."]);
   const unshare = [
@@ -250,7 +250,7 @@ sandboxTest(
 sandboxTest(
   "npm install -g works when npm's global prefix is outside the home folder",
   async (world) => {
-    // If both the redirection and the sandbox failed, npm must still not install into the real prefix.
+    // If both the redirection and the sandbox failed, npm must still not use the real prefix.
     world.env.npm_config_globalconfig = world.write("../npmrc", `prefix=${world.root}/system\n`);
     world.write("../pad/package.json", { name: "pad", version: "1.0.0", bin: { pad: "index.js" } });
     world.write("../pad/index.js", '#!/usr/bin/env node\nconsole.log("padded")');

@@ -84,7 +84,7 @@ while True: s.accept()[0].send(b"own")`,
         ...calls(),
       ]);
       assert.equal(first[0], "[1]\ny\nexit code 0");
-      // The second conversation has to replace the socket file that the first one left in the project.
+      // The second conversation has to replace the socket file that the first one left.
       for (const results of [first, await conversation(world, calls())]) {
         assert.equal(printed(results.at(-1)), "b'own'\nb'own'");
       }
@@ -94,7 +94,7 @@ while True: s.accept()[0].send(b"own")`,
 }
 
 for (const sandbox of [true, false]) {
-  // Three processes that are hard to kill: in another session, in the background, and ignoring SIGTERM.
+  // Three hard-to-kill processes: in another session, in the background, and ignoring SIGTERM.
   const startSleepers = (mark) =>
     `(setsid sleep ${mark} &); sleep ${mark} & (trap '' TERM; sleep ${mark}) &`;
   const where = sandbox ? "in the sandbox" : "without a sandbox";

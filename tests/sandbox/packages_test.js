@@ -5,7 +5,7 @@ import { bash, conversation, printed, sandboxTest, script } from "./support.js";
 const AS_JOB = { skill: "job", yes: true };
 const INSTALL = "pip install -q --no-index --disable-pip-version-check tiny-1.0-py3-none-any.whl";
 
-/** Writes a personal skill that imports `tiny`, builds a wheel of `tiny`, and selects the system's Python. */
+/** Writes a personal skill that imports `tiny`, builds its wheel, and selects the system Python. */
 async function skillWithWheel(world) {
   const files = {
     "tiny/__init__.py": "word = 'installed'\ndef main(): print('ran')\n",

@@ -55,7 +55,7 @@ export function withoutOverlays(world) {
   world.env.PATH = `${world.root}/bin:${world.env.PATH}`;
 }
 
-/** Makes the tool calls in a new conversation, closes the conversation, and returns their results. */
+/** Makes the tool calls in a new conversation, closes it, and returns their results. */
 export async function conversation(world, calls, options) {
   const results = await world.calls(calls, options);
   world.last.close();

@@ -1,4 +1,4 @@
-// Running a skill's scripts: choosing the interpreter, and resolving paths to the skill or the project.
+// Running a skill's scripts: choosing the interpreter, and resolving paths.
 import assert from "node:assert/strict";
 import { bash, sandboxTest, script as run } from "../sandbox/support.js";
 import { call } from "../support/server.js";

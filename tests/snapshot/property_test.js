@@ -31,7 +31,7 @@ const operation = fc.record({
   fileMode: fc.constantFrom(0o600, 0o644, 0o444, 0o755, 0o640),
 });
 
-/** Creates the parent folders of `name`, replacing any file or symlink in the way. Returns the full path. */
+/** Creates the parents of `name`, replacing any file or symlink in the way. Returns its path. */
 function createParents(root, name) {
   let dir = root;
   for (const part of name.split("/").slice(0, -1)) {
@@ -118,7 +118,7 @@ test("undo reverts seeded random changes byte for byte, one turn at a time", asy
   );
 }, ["git", "$KNACK_TEST_SLOW"]);
 
-/** Runs an operation as a file tool's write if a file tool could make it, and otherwise as a command. */
+/** Runs an operation as a file tool's write if it could be one, and otherwise as a command. */
 function runStep(knack, root, operation) {
   const kinds = operation.path.split("/").map((_, at, parts) =>
     attempt(() => Deno.lstatSync(join(root, ...parts.slice(0, at + 1))))

@@ -1,5 +1,5 @@
-// Snapshot stores that knack 0.2.0 wrote. Each sample has the project before and after one turn, and
-// the store's files. In `unfinished`, knack was killed after the turn's command had run.
+// Snapshot stores that knack 0.2.0 wrote. Each sample has the project before and after one turn,
+// and the store's files. In `unfinished`, knack was killed after the turn's command had run.
 import assert from "node:assert/strict";
 import { createHash } from "node:crypto";
 import { basename } from "node:path";

@@ -7,7 +7,7 @@ import { NEVER } from "../support/world.js";
 /** Waits long enough that file timestamps before and after the wait can be told apart. */
 export const tick = () => new Promise((resolve) => setTimeout(resolve, 30));
 
-/** Returns an `UndoHistory` with helper methods added. Each one simulates a separate knack process. */
+/** Returns an `UndoHistory` with helper methods. Each instance simulates a separate knack. */
 export function start(world, options = {}) {
   const warnings = [];
   const history = new UndoHistory({
@@ -48,7 +48,7 @@ export function start(world, options = {}) {
       changes.filter((it) => it.conflict).map((it) => [relative(it.path), it.conflict]),
     );
   }
-  /** Undoes the last turn, overwriting the named conflicts. Returns the paths that were not reverted. */
+  /** Undoes the last turn, overwriting the named conflicts. Returns the paths not reverted. */
   async function undoLast(...overwrite) {
     const results = await history.undo(
       await history.reviewLastTurn(),
@@ -88,8 +88,9 @@ export function storeFiles(world, extension = "") {
 }
 
 /**
- * Recreates a folder from a sample in tests/data. The sample maps each relative path, parents first,
- * to `{mode}` for a folder, `{mode, text}` for a file, `{target}` for a symlink, or `{whiteout}`.
+ * Recreates a folder from a sample in tests/data. The sample maps each relative path, parents
+ * first, to `{mode}` for a folder, `{mode, text}` for a file, `{target}` for a symlink, or
+ * `{whiteout}`.
  */
 export async function writeSampleTree(world, dir, files) {
   Deno.mkdirSync(dir, { recursive: true });

@@ -18,7 +18,6 @@ const MOUNT_POINT_ERROR = /resource busy|EBUSY|file exists|EEXIST|(is|not) a dir
 const DOCUMENT_IN_TMP =
   /(?<=(?:^|[\s"'=:>(])\/tmp\/)[^\s"'`;|&<>()]+\.(pdf|docx|xlsx|pptx|od[tsp]|epub|html|md|txt|csv|png|jpe?g|gif|svg|mp[34]|wav|zip)\b/gim;
 
-/** A command that has ended, and the facts about it that hints are derived from. */
 interface HintContext {
   action: CommandAction;
   result: CommandResult;

@@ -25,7 +25,6 @@ interface EnvAdditions {
   extraPath: readonly string[];
 }
 
-/** The command that the variables are for. */
 interface PackageEnvContext {
   action: CommandAction;
   resolved: ResolvedLine;

@@ -4,7 +4,6 @@ import { stat } from "../fs/mod.ts";
 import type { ExecResult } from "./executor.ts";
 import type { BackgroundJob } from "./jobs.ts";
 
-/** The result of a command, and the access with which it ran. */
 export interface CommandResult extends ExecResult {
   access: Access;
 }
@@ -24,7 +23,6 @@ const MISSING_MODULE_ERROR =
 const EXIT_NOT_EXECUTABLE = 126;
 const MAX_LISTED_JOBS = 8;
 
-/** Whether a command exited with an error or timed out. */
 export function hasFailed({ code, timedOutAfter }: CommandResult): boolean {
   return code !== 0 || !!timedOutAfter;
 }

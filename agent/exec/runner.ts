@@ -53,7 +53,6 @@ export interface RunnerOptions extends ExecEnvironmentOptions, SecretEnvOptions 
   onCommand?(action: CommandAction, result: CommandResult, succeeded: boolean): void;
 }
 
-/** A request after planning: its resolved line, and the action that the Gate judges. */
 interface PlannedCommand {
   request: CommandRequest;
   resolved: ResolvedLine;
@@ -71,7 +70,6 @@ export class Runner {
   readonly layer: PrivateLayer;
   readonly #options: RunnerOptions;
   readonly #environment: ExecEnvironment;
-  /** Every path that was opened for an earlier command. */
   readonly #previouslyOpenedPaths = new Set<string>();
 
   constructor(options: RunnerOptions) {

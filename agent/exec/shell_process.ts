@@ -24,7 +24,6 @@ type OutputStreamName = "stdout" | "stderr";
 /** Receives a command's output. The chunk is valid only during the call: its buffer is reused. */
 export type OutputListener = (stream: OutputStreamName, chunk: Uint8Array) => void;
 
-/** How to start a {@link ShellProcess}. */
 export interface ShellSpawnOptions {
   /** The sandbox's command, if there is one, followed by the path of bash. */
   argv: string[];

@@ -58,9 +58,7 @@ export function approvalLabel({ rule, server }: SavedApproval): string {
   return rule ?? `the MCP server ${server?.name} as defined now`;
 }
 
-/**
- * Says what an approval allows and, unless it is trust in a skill, in which project. For listings.
- */
+/** Says, for a listing, what an approval allows and, unless it is trust, in which project. */
 export function describeSavedApproval(
   approval: SavedApproval,
   shortenPath: (path: string) => string,

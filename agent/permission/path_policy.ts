@@ -3,7 +3,6 @@ import { isInside, type Places, resolveUserPath, stat } from "../fs/mod.ts";
 import { isSecretPath } from "../secrets/mod.ts";
 import { type FilePermission, isWritePermission, type Permission } from "./permissions.ts";
 
-/** The folders that are readable, writable or protected before any rule applies. */
 export interface PathPolicyOptions {
   places: Places;
   /** Further folders that can be read without approval, such as those of skills. */
@@ -79,7 +78,6 @@ export class PathPolicy {
       /mcp-logins\.json/i.test(permission.path);
   }
 
-  /** Whether a path is in knack's own config or state folder. */
   isKnackFile(path: string): boolean {
     return isInside(path, this.places.config) || isInside(path, this.places.state);
   }

@@ -44,7 +44,6 @@ export type Permission =
   /** Shell syntax that could run anything, such as a computed command name. No rule covers it. */
   | { kind: "opaque" };
 
-/** Whether a permission is to create or change a file. */
 export function isWritePermission(
   permission: Permission,
 ): permission is FilePermission & { kind: "write" | "edit" } {

@@ -45,9 +45,7 @@ export class FullSandbox implements Sandbox {
   readonly #watcher: ConfinementWatcher;
   /** Keyed by the skill's folder. The value is undefined if mounting the overlay failed. */
   readonly #skillOverlays = new Map<string, SkillOverlay | undefined>();
-  /**
-   * For each running command, the paths outside the project that its `open` argument made writable.
-   */
+  /** The opened paths of each running command. */
   readonly #activeOpenedPaths = new Set<readonly string[]>();
   /** The remount of the overlays that was started when the last command finished. */
   #pendingRemount: Promise<void> = Promise.resolve();

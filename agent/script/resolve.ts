@@ -40,11 +40,7 @@ export interface ResolvedLine {
   env: Record<string, string>;
 }
 
-/** Where a command line will run. */
-type ResolveOptions = Pick<
-  LineContext,
-  "project" | "env" | "isReadOnly" | "isInPrivateLayer"
->;
+type ResolveOptions = Pick<LineContext, "project" | "env" | "isReadOnly" | "isInPrivateLayer">;
 
 /** A simple command without its leading wrappers, and the targets of its redirects. */
 interface SimpleCommand {

@@ -24,7 +24,6 @@ export const GO_HELPER = "knack-go-run";
 /** A module name after `from`, `import` or `-m`. The Python code may be anywhere in the line. */
 const PYTHON_IMPORT = /(?:\bfrom|\bimport|\s-m)\s+([\w.]+)/g;
 
-/** A bundled script that a command runs. */
 interface BundledScript {
   path: string;
   /** The index of the word that names the script. */

@@ -1,6 +1,5 @@
 /** Script languages, and their launchers: the commands that run a script, such as `uv run`. */
 
-/** How to recognise and run the scripts of one language. */
 export interface ScriptLanguage {
   extensions: string[];
   /** Interchangeable commands that run a script in this language. The first is the default. */

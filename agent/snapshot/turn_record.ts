@@ -31,7 +31,7 @@ export interface PathChange {
   before?: SnapshotEntry;
   /** Undefined if the turn deleted the path. */
   after?: SnapshotEntry;
-  /** The conflict that was detected during the turn. `findConflict` also detects later ones. */
+  /** The conflict found during the turn, under its stored key. `findConflict` finds later ones. */
   doubt?: Conflict;
   /** The new path of an excluded file or folder that the turn moved. Undo moves it back. */
   movedTo?: string;

@@ -150,6 +150,7 @@ sandboxTest(
       bash(
         "cd ~/.tool; cat a; echo second > b; mkdir $SKILL_DIR/.cache; touch $SKILL_DIR/.cache/c",
       ),
+      // Naming ~/.tool/b within 20 ms of its write would add a note that it is private.
       () => (first.close(), bash("cd ~/.tool; cat b")),
     ], AS_JOB);
     assert.deepEqual(results, ["first\nexit code 0", "second\nexit code 0"]);

@@ -31,6 +31,8 @@ export interface JobOrigin {
 export class JobTable {
   #running: { leader: ProcessInfo; origin: JobOrigin }[] = [];
   #endedIds: number[] = [];
+  /** The ids that {@link list} last returned. */
+  #listedIds: number[] = [];
 
   /** @param onShellUnused Called with a command's shell when the last of its jobs has ended. */
   constructor(private readonly onShellUnused: (shell: ShellProcess) => void) {}
@@ -43,6 +45,7 @@ export class JobTable {
 
   list(): BackgroundJob[] {
     this.#refresh();
+    this.#listedIds = this.#running.map(({ leader }) => leader.pid);
     return this.#running.map(({ leader, origin: { line, network, logPath } }) => {
       // A subshell has the argv of the shell's command loop, so show the line that started it.
       const argv = leader.readCommandLine();
@@ -56,7 +59,7 @@ export class JobTable {
     });
   }
 
-  /** The ids of jobs that ended since the last call. A command's jobs count once all have ended. */
+  /** The ids of jobs that ended since the last call. */
   takeEndedIds(): number[] {
     return this.#endedIds.splice(0);
   }
@@ -92,9 +95,13 @@ export class JobTable {
       })
     );
     for (const { leader, origin } of previous) {
-      if (this.#running.some((job) => job.origin === origin)) continue;
-      this.onShellUnused(origin.shell);
-      this.#endedIds.push(leader.pid);
+      const siblings = this.#running.filter((job) => job.origin === origin);
+      if (siblings.some((job) => job.leader.pid === leader.pid)) continue;
+      if (siblings.length === 0) this.onShellUnused(origin.shell);
+      // A daemon's launcher exits at once and leaves its child. Report it only if it was listed.
+      if (siblings.length === 0 || this.#listedIds.includes(leader.pid)) {
+        this.#endedIds.push(leader.pid);
+      }
     }
   }
 }

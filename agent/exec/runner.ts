@@ -29,6 +29,8 @@ import {
 import { inheritedEnv, type SecretEnvOptions } from "./variables.ts";
 
 const DEFAULT_TIMEOUT_SECONDS = 120;
+const TEMPORARY_CHMOD =
+  "The skill's files are read-only, so chmod applied to a copy, for this command only. run_script needs no execute bit.";
 
 /** An unresolved command line, from a tool call, a hook or a skill's inline shell. */
 export interface CommandRequest extends SkillSources {
@@ -109,7 +111,8 @@ export class Runner {
     const resolved = resolveLine(request.command, request, {
       project: places.project,
       env,
-      isReadOnly: (skillDir) => isSandboxed && !isInProject(skillDir, places),
+      isReadOnly: (skillDir) =>
+        (isSandboxed && !isInProject(skillDir, places)) || stat(skillDir)?.uid !== Deno.uid(),
       isInPrivateLayer: (path) => isSandboxed && !!this.layer.findPrivateCopy(path),
     });
     const openedPaths = isSandboxed
@@ -174,6 +177,7 @@ export class Runner {
       startedAt,
     });
     result.notes.push(
+      ...resolved.hasTemporaryChmod ? [TEMPORARY_CHMOD] : [],
       ...describeWritesToCopies(copies),
       ...hints,
       ...this.#environment.takeWarnings(),

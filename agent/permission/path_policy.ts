@@ -10,7 +10,7 @@ export interface PathPolicyOptions {
   /** Further folders that, like the project, are readable by default and writable under `--yes`. */
   writable: readonly string[];
   /** Further protected paths. They decide what runs later, so a file tool's write always asks. */
-  guarded(): readonly string[];
+  protectedPaths(): readonly string[];
 }
 
 /** Git runs the programs that its config and hooks name, and MCP servers run unsandboxed. */
@@ -49,10 +49,11 @@ export class PathPolicy {
   isProtectedWrite(permission: Permission): permission is FilePermission {
     if (!isWritePermission(permission)) return false;
     const { path, via } = permission;
-    const { places, guarded } = this.#options;
+    const { places, protectedPaths } = this.#options;
     const overlaps = (protectedPath: string): boolean =>
       isInside(path, protectedPath) || (via === "open" && isInside(protectedPath, path));
-    return PROTECTED_NAME.test(path) || [places.config, places.state, ...guarded()].some(overlaps);
+    return PROTECTED_NAME.test(path) ||
+      [places.config, places.state, ...protectedPaths()].some(overlaps);
   }
 
   /** Whether this names a secret file, even as a command's argument, or is a protected write. */

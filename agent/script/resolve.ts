@@ -34,6 +34,8 @@ export interface ResolvedLine {
   scripts: string[];
   /** The skill or plugin folders of which the line needs a normalised copy. */
   dirsToNormalize: string[];
+  /** Whether a `chmod` in the line is applied to such a copy instead of the skill's own files. */
+  hasTemporaryChmod: boolean;
   /** The bundled files that replaced arguments. They need protecting, in case one is an output. */
   bundledArguments: string[];
   /** The variables that the line needs, such as SKILL_DIR and PYTHONPATH. */
@@ -169,6 +171,7 @@ function toResolvedLine(
     line: applyEdits(line, edits),
     startLine: (options) => applyEdits(line, edits, options),
     scripts: edits.flatMap((edit) => edit.script ?? []),
+    hasTemporaryChmod: edits.some((edit) => edit.dirToNormalize && !edit.script),
     dirsToNormalize: [...new Set(edits.flatMap((edit) => edit.dirToNormalize ?? []))],
     bundledArguments: edits.flatMap((edit) => edit.bundledArgument ?? []),
     env,

@@ -71,8 +71,8 @@ export function outputEdit(
 }
 
 /**
- * The edits for the bundled files that a `chmod +x` names. A skill's folder is usually read-only,
- * so the line that is started applies `chmod` to those files in the skill's normalised copy.
+ * The edits for the bundled files that a `chmod +x` names. If the skill's folder is read-only,
+ * the line that is started applies `chmod` to those files in the skill's normalised copy.
  */
 export function chmodEdits(
   context: LineContext,
@@ -90,6 +90,7 @@ export function chmodEdits(
     if (!glob && !stat(path)?.isFile) return [];
     const under = (root: string): string =>
       shellQuote(join(root, relative(dir, path))) + (glob ? `/${glob}` : "");
+    if (!context.isReadOnly(dir)) return [{ span: word.span, text: under(dir) }];
     return [{
       span: word.span,
       text: under(dir),

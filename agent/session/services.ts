@@ -66,7 +66,7 @@ export class SessionServices {
       hasSandbox: async () => !await this.runner.noSandboxReason(),
       warn,
       writable: [this.runner.temp],
-      guarded: () => [
+      protectedPaths: () => [
         places.cache,
         ...[places.project, ...places.added].flatMap((dir) => findGitPaths(dir).protectedPaths),
       ],

@@ -172,7 +172,9 @@ export class Session {
     this.#services.conversation.record({ type: "note", text });
   }
 
-  /** Whether auto mode is on. In auto mode, actions that `/undo` covers run without a prompt. */
+  /**
+   * Whether auto mode is on, in which sandboxed commands and project writes run without a prompt.
+   */
   get auto(): boolean {
     return this.#services.gate.auto;
   }

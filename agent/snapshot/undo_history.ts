@@ -9,6 +9,7 @@ import type { SnapshotLimits } from "./scan.ts";
 import type { SnapshotStore } from "./store.ts";
 import type { TurnRecorder } from "./turn_recorder.ts";
 
+const NEW_CONFLICT = "it changed just now; run /undo again to decide";
 const MAX_PROMPT_LENGTH = 60;
 
 interface UndoHistoryOptions {
@@ -155,16 +156,27 @@ export class UndoHistory {
 
   /**
    * Reverts a turn and deletes its record, so that {@link reviewLastTurn} returns the turn before.
-   * If some paths fail with an error, the record keeps those paths for one more attempt.
+   * The record keeps the paths that got a conflict after the review, since the user has not been
+   * asked about it. It also keeps those that fail with an error, for one more attempt.
    *
    * @param overwrite The paths that the user chose to revert despite a conflict.
    */
-  async undo({ turn }: TurnReview, overwrite: Iterable<string> = []): Promise<UndoResult[]> {
+  async undo(review: TurnReview, overwrite: Iterable<string> = []): Promise<UndoResult[]> {
     const { store, restoreTurn } = await this.#load();
+    const { turn } = review;
     const results = restoreTurn(turn, new Set(overwrite), store);
-    const failed = turn.changes.filter((_, index) => results[index].status === "failed");
-    if (failed.length > 0 && !turn.retried) {
-      attempt(() => store.saveTurn({ ...turn, changes: failed, retried: true }));
+    const hasNewConflict = (index: number): boolean =>
+      results[index].status === "kept" && !results[index].reason && !review.changes[index].conflict;
+    const canRetry = (index: number): boolean =>
+      results[index].status === "failed" && !turn.retried;
+    const remaining = [...results.keys()].filter((index) =>
+      hasNewConflict(index) || canRetry(index)
+    );
+    if (remaining.length > 0) {
+      const changes = remaining.map((index) => turn.changes[index]);
+      const retried = turn.retried || remaining.some(canRetry) || undefined;
+      attempt(() => store.saveTurn({ ...turn, changes, retried }));
+      for (const index of remaining.filter(hasNewConflict)) results[index].reason = NEW_CONFLICT;
     } else {
       store.deleteTurn(turn.id);
       this.#wasTurnSaved.length = Math.max(0, this.#wasTurnSaved.lastIndexOf(true));

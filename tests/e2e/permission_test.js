@@ -177,3 +177,10 @@ test("doctor reports each part, with a fix for what is missing, and never the ke
     /fail +model[^]*one of: test-model[^]*bubblewrap[^]*python3 +not installed/,
   );
 });
+
+test("when a command needs the network, exit code 3 does not suggest an allow rule", async (world) => {
+  world.model([call("bash", { command: "true", network: true }), "No."]);
+  const { code, stderr } = await world.knack(["-p", "Go.", "--allow", "Bash"]);
+  assert.equal(code, 3);
+  assert.match(stderr, /Run it in a terminal, or pass --yes\.$/m);
+});

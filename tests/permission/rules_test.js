@@ -14,7 +14,7 @@ async function judge(world, { allow = [], deny = [], command, network = false })
     deny: parseUserRules(deny),
     readable: () => [],
     writable: [],
-    guarded: () => [],
+    protectedPaths: () => [],
   });
   const { allowed, by } = await gate.authorizerFor([])(
     [commandAction(command, world.project, { network })],

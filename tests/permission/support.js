@@ -25,7 +25,7 @@ export function createGate(world, { allow = [], deny = [], answers = [], ...more
     hasSandbox: () => true,
     readable: () => [],
     writable: [],
-    guarded: () => [],
+    protectedPaths: () => [],
     ...more,
   });
   /** Returns "pass", "ask" or "refuse". `action` is a builder from below, or a sandboxed line. */

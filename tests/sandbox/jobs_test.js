@@ -141,6 +141,20 @@ sandboxTest(
   },
 );
 
+sandboxTest(
+  "a job's end is reported while another job of the same command still runs",
+  async (world) => {
+    const results = await world.calls([
+      bash(`(${waitFor("test -e stop")}) & echo $! > pid; sleep ${newMark()} &`),
+      bash(`touch stop; ${waitFor("! test -d /proc/$(cat pid)")}`),
+      bash("true"),
+    ]);
+    const ended = `No longer running: pid ${world.read("pid").trim()}.\nStill running:`;
+    assert.ok(results[1].includes(ended), results[1]);
+    assert.doesNotMatch(results[2], /No longer/);
+  },
+);
+
 for (const words of ["my-skill", "kill"]) {
   sandboxTest(`a job's end is reported by a command that prints "${words}"`, async (world) => {
     const results = await world.calls([

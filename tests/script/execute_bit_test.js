@@ -21,6 +21,9 @@ const LINES = [
   "scripts/setup.sh",
 ];
 
+const TEMPORARY_CHMOD = /\nThe skill's files are read-only, so chmod applied to a copy.*$/;
+const withoutChmodNote = (result) => result.replace(TEMPORARY_CHMOD, "");
+
 const mode = (path) => Deno.statSync(path).mode & 0o777;
 
 for (
@@ -31,23 +34,27 @@ for (
   ]
 ) {
   for (const dir of ["~/.agents/skills/job", ".agents/skills/job"]) {
+    const isReadOnly = register === sandboxTest && dir.startsWith("~");
+
+    register(`${level}, the scripts in ${dir} run, and keep their content`, async (world) => {
+      const skillDir = world.skill("job", { dir, files: FILES });
+      const before = world.snapshot(skillDir);
+      const options = { skill: "job", yes: true, ...prepare(world) };
+      // The lines with chmod go last, so that the others run without the execute bit.
+      const results = await world.calls(LINES.toReversed().map((line) => bash(line)), options);
+      assert.deepEqual(results.map(withoutChmodNote), LINES.map(() => "ran\nexit code 0"));
+      assert.deepEqual(world.snapshot(skillDir), before);
+    });
+
     register(
-      `${level}, the scripts in ${dir} run, and keep their content and mode`,
+      `${level}, chmod +x in ${dir} ${isReadOnly ? "says that it does not last" : "lasts"}`,
       async (world) => {
         const skillDir = world.skill("job", { dir, files: FILES });
-        const state = () => [
-          world.snapshot(skillDir),
-          Object.keys(FILES).filter((name) => name.endsWith(".sh")).map((name) =>
-            mode(`${skillDir}/${name}`)
-          ),
-        ];
-        const before = state();
         const options = { skill: "job", yes: true, ...prepare(world) };
-        assert.deepEqual(
-          await world.calls(LINES.map((line) => bash(line)), options),
-          LINES.map(() => "ran\nexit code 0"),
-        );
-        assert.deepEqual(state(), before);
+        const [result] = await world.calls([bash("chmod +x $SKILL_DIR/scripts/*.sh")], options);
+        assert.equal(withoutChmodNote(result), "exit code 0");
+        assert.equal(TEMPORARY_CHMOD.test(result), isReadOnly);
+        assert.equal(mode(`${skillDir}/scripts/plain.sh`) & 0o100, isReadOnly ? 0 : 0o100);
       },
     );
   }
@@ -93,7 +100,9 @@ sandboxTest("a skill with too many scripts to mount runs from its copy", async (
   const files = { ...FILES, ...Object.fromEntries(extra) };
   world.skill("job", { dir: "~/.agents/skills/job", files });
   assert.deepEqual(
-    await world.calls(LINES.map((line) => bash(line)), { skill: "job", yes: true }),
+    (await world.calls(LINES.map((line) => bash(line)), { skill: "job", yes: true })).map(
+      withoutChmodNote,
+    ),
     LINES.map(() => "ran\nexit code 0"),
   );
 });

@@ -139,7 +139,9 @@ test("the usual ways to start a bundled script all work", async (world) => {
     "python -W ignore -m scripts.m",
   ];
   assert.deepEqual(
-    await world.calls(lines.map((line) => bash(line)), AS_JOB),
+    (await world.calls(lines.map((line) => bash(line)), AS_JOB)).map((result) =>
+      result.replace(/\n.*chmod applied to a copy.*/, "")
+    ),
     lines.map(() => "ran\nexit code 0"),
   );
 }, ["python3"]);

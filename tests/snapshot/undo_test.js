@@ -287,3 +287,16 @@ test("an agent's changed paths omit other agents' changes and installed packages
     await knack.endTurn();
   }
 });
+
+test("an edit made while the user confirms the undo is kept, and the next undo asks about it", async (world) => {
+  for (const name of "ab") world.write(name, "old");
+  const knack = start(world);
+  await knack.turn("echo new | tee a b");
+  const review = await knack.reviewLastTurn();
+  world.write("a", "mine");
+  const [a, b] = await knack.undo(review);
+  assert.deepEqual([a.status, b.status], ["kept", "restored"]);
+  assert.match(a.reason, /run \/undo again/);
+  assert.deepEqual(await knack.conflicts(), { a: "edited" });
+  assert.deepEqual([await knack.undoLast("a"), world.snapshot()], [{}, { a: "old", b: "old" }]);
+});

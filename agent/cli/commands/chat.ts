@@ -1,7 +1,7 @@
-import { UsageError } from "../../core/mod.ts";
+import { type Action, UsageError } from "../../core/mod.ts";
 import { findConversation, listConversations, type SavedConversation } from "../../history/mod.ts";
 import { NoModelError } from "../../model/mod.ts";
-import { CliSession } from "../cli_session.ts";
+import { CliSession, type MissingInput } from "../cli_session.ts";
 import type { CliContext } from "../context.ts";
 import { ModelProvider } from "../model_provider.ts";
 import { type PipedInput, readPipedInput } from "../piped_input.ts";
@@ -57,11 +57,20 @@ async function runOnce(cli: CliSession, prompt: string, attachedText: string): P
   return NEEDS_USER_EXIT_CODE;
 }
 
-function describeMissingInput(missing: "approval" | "answer", hasYesFlag: boolean): string {
+function describeMissingInput(missing: MissingInput, hasYesFlag: boolean): string {
   const [problem, remedy] = missing === "answer"
     ? ["An answer", "put the answer in the prompt"]
-    : ["Approval", hasYesFlag ? "see --add-dir and --no-sandbox" : "pass --allow RULE or --yes"];
+    : ["Approval", suggestApproval(missing, hasYesFlag)];
   return `${problem} was required, but no terminal is attached. Run it in a terminal, or ${remedy}.`;
+}
+
+function suggestApproval(actions: Action[], hasYesFlag: boolean): string {
+  if (hasYesFlag) {
+    return "see --add-dir and --no-sandbox. No flag approves a write to a protected file, such as those in .git";
+  }
+  // No allow rule grants network access.
+  const needsNetwork = actions.some((it) => it.kind === "command" && it.access.network);
+  return needsNetwork ? "pass --yes" : "pass --allow RULE or --yes";
 }
 
 async function readStdinIfPiped({ input, err }: CliContext): Promise<PipedInput | undefined> {

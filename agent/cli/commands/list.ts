@@ -62,7 +62,7 @@ export function generalWarnings(
     approver: {},
     readable: () => skills.map((skill) => skill.pluginRoot ?? skill.root),
     writable: [],
-    guarded: () => [],
+    protectedPaths: () => [],
   });
   return [
     ...warnings,

@@ -193,7 +193,7 @@ export function standaloneToolContext(context: CliContext, approver: Approver): 
     approver,
     readable: () => [],
     writable: [],
-    guarded: () => [],
+    protectedPaths: () => [],
   });
   return { authorize: gate.authorizerFor([]), emit() {} };
 }

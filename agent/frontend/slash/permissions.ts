@@ -15,7 +15,7 @@ export const PERMISSION_COMMANDS: SlashCommand[] = [
   {
     name: "auto",
     argumentHint: "[on|off]",
-    description: "skip approval for what /undo can restore, or ask again",
+    description: "run sandboxed commands and project edits without asking, or ask again",
     run: setAutoMode,
   },
 ];
@@ -54,7 +54,7 @@ async function setAutoMode({ session, show }: SlashContext, args: string): Promi
   }
   show(textBlock(
     turnOn
-      ? "Auto is on: sandboxed commands without network, and writes in the project, need no approval."
+      ? "Auto is on: sandboxed commands without network, and writes in the project, need no approval. /undo does not cover files that git ignores."
       : "Auto is off: commands and writes need approval.",
   ));
 }

@@ -129,6 +129,18 @@ Deno.test("core does no I/O, and only cli and terminal use the standard streams"
   }
 });
 
+Deno.test("outside exec and sandbox, only these files start a process", () => {
+  const spawners = [...modules].filter(([, { names }]) => names.includes("Deno.Command"))
+    .map(([path]) => path).filter((path) => !["exec", "sandbox"].includes(layerOf(path)));
+  assert.deepEqual(spawners.sort(), [
+    "cli/commands/mcp.ts", // the browser, for a login
+    "fs/write.ts", // chmod, to remove read-only folders
+    "install/source.ts", // git
+    "mcp/stdio.ts", // an MCP server
+    "terminal/external_programs.ts", // $EDITOR and $PAGER
+  ]);
+});
+
 Deno.test("skills/mod.ts exports every bundled file under its own path", () => {
   const paths = [...walkAllFiles(join(ROOT, "skills"))].filter((path) => path !== "mod.ts");
   const read = (path) => Deno.readTextFileSync(join(ROOT, "skills", path));

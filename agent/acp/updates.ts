@@ -122,7 +122,7 @@ export class UpdateSender {
 
   /**
    * The `toolCall` of a permission request, with everything to be approved as its content. If the
-   * actions belong to no call, a new entry is first announced for them.
+   * actions belong to no call, as with a hook, a new tool call is first announced to the editor.
    */
   toolCallForApproval(request: ApprovalRequest): ToolCallUpdate {
     const { actions, agent } = request;

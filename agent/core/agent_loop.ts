@@ -1,5 +1,5 @@
 /** The agent loop, which the root agent and every subagent share. */
-import { executeToolCalls } from "./calls.ts";
+import { executeAndRecordCalls } from "./calls.ts";
 import { errorMessage } from "./error.ts";
 import type { Outcome } from "./event.ts";
 import { joinParagraphs } from "./format.ts";
@@ -13,7 +13,7 @@ import {
 } from "./model.ts";
 import { isToolCallInText, validateToolCalls } from "./validate_reply.ts";
 import { type Thread, unansweredCalls, withPinnedTexts } from "./thread.ts";
-import type { Tool, ToolContext, ToolResult } from "./tool.ts";
+import type { PerformContext, Tool, ToolResult } from "./tool.ts";
 
 const DEFAULT_MAX_STEPS = 50;
 const MAX_REPEATS = 5;
@@ -34,7 +34,7 @@ export interface SteeringInbox {
   take(): UserMessage | undefined;
 }
 
-interface AgentLoopOptions extends ToolContext {
+interface AgentLoopOptions extends PerformContext {
   /** Identifies the agent within its conversation, such as `main/pdf#1`. */
   agentId: string;
   model: Model;
@@ -146,7 +146,7 @@ export class AgentLoop {
 
       if (calls.length > 0) {
         corrected = false;
-        const results = await executeToolCalls(calls, this.#options, signal);
+        const results = await executeAndRecordCalls(calls, this.#options, signal);
         const end = results.find((result) => result.end)?.end ??
           this.#answerFromFinalResults(results);
         if (end) return end;

@@ -3,9 +3,9 @@ import { errorMessage, RefusalError } from "./error.ts";
 import type { ToolMessage } from "./message.ts";
 import type { ValidatedCall } from "./validate_reply.ts";
 import type { Thread } from "./thread.ts";
-import { perform, type Tool, type ToolContext, type ToolResult, toToolResult } from "./tool.ts";
+import { perform, type PerformContext, type Tool, type ToolResult, toToolResult } from "./tool.ts";
 
-interface CallingAgent extends ToolContext {
+interface CallingAgent extends PerformContext {
   agentId: string;
   thread: Thread;
   tools(): readonly Tool[];
@@ -15,7 +15,7 @@ interface CallingAgent extends ToolContext {
  * Runs the calls and appends their results to the thread. Adjacent calls of parallel tools run
  * concurrently, and any other call waits for the calls before it.
  */
-export async function executeToolCalls(
+export async function executeAndRecordCalls(
   calls: ValidatedCall[],
   caller: CallingAgent,
   signal: AbortSignal,

@@ -110,8 +110,11 @@ function parseJsonOrKeep(value: unknown): unknown {
   }
 }
 
-/** What {@link perform} needs from an agent: its permission check, and where its events go. */
-export interface ToolContext {
+/**
+ * What {@link perform} needs from an agent: its permission check, and where its events go. Tools
+ * themselves get a {@link CallContext}.
+ */
+export interface PerformContext {
   authorize: Authorize;
   emit(event: AgentEvent): void;
   /** Calls `run` for an approved plan, and records its file changes for `/undo`. */
@@ -124,7 +127,7 @@ export interface ToolContext {
  */
 export async function perform<Result>(
   plan: Plan<Result>,
-  { authorize, emit, trackChanges }: ToolContext,
+  { authorize, emit, trackChanges }: PerformContext,
   signal: AbortSignal,
 ): Promise<Result> {
   if (plan.actions.length > 0 || plan.forcePrompt) {

@@ -1,14 +1,14 @@
 /** The helper programs first on every command's PATH, and the module that Python preloads. */
 import { dirname, join } from "node:path";
 import { type Env, findProgram, writeAtomic } from "../fs/mod.ts";
-import { GO_HELPER } from "../script/mod.ts";
+import { GO_HELPER_NAME } from "../script/mod.ts";
 import { shellJoin, shellQuote } from "../shell/mod.ts";
 
 /**
  * `knack-watch FILE COMMAND...` runs the command, and creates FILE if the command fails. It reveals
  * the failure of a script in a pipeline such as `script | head`, whose own exit code is 0.
  */
-export const WATCH_HELPER = "knack-watch";
+export const WATCH_HELPER_NAME = "knack-watch";
 
 /** Exit code 141 is SIGPIPE, which only means that the reader stopped early. */
 const WATCH_SCRIPT = `failure_file=$1
@@ -32,7 +32,7 @@ exec "$program" "$@"`;
  * A `mktemp` for macOS. Without a template, the system's ignores TMPDIR and uses the user's temp
  * folder, which the sandbox makes read-only. This script supplies a template under TMPDIR.
  */
-export const MKTEMP = `prefix=tmp options=
+export const MKTEMP_SCRIPT = `prefix=tmp options=
 while getopts :dqut: option; do
   case $option in t) prefix=$OPTARG ;; [dqu]) options="$options -$option" ;; *) exec /usr/bin/mktemp "$@" ;; esac
 done
@@ -82,9 +82,9 @@ export function writeHelpers(scratchDir: string, env: Env): void {
   const denoDir = env.DENO_DIR ? `export DENO_DIR=${shellQuote(env.DENO_DIR)}` : "unset DENO_DIR";
   const scripts: Record<string, string | false> = {
     knack: `${denoDir}\nexec ${shellJoin(selfCommand())} "$@"`,
-    [GO_HELPER]: GO_RUN_SCRIPT,
-    [WATCH_HELPER]: WATCH_SCRIPT,
-    mktemp: Deno.build.os === "darwin" && MKTEMP,
+    [GO_HELPER_NAME]: GO_RUN_SCRIPT,
+    [WATCH_HELPER_NAME]: WATCH_SCRIPT,
+    mktemp: Deno.build.os === "darwin" && MKTEMP_SCRIPT,
     python: !findProgram("python", env) && !!findProgram("python3", env) && 'exec python3 "$@"',
     deno: !findProgram("deno", env) && !Deno.build.standalone &&
       `exec ${shellQuote(Deno.execPath())} "$@"`,

@@ -24,9 +24,9 @@ export interface ProcessInfo {
   parentPid: number;
   /** The value of its marker variable. Undefined if it has none, or has cleared its environment. */
   readMarker(): string | undefined;
-  /** Its arguments, joined by spaces. Empty once it has exited. */
+  /** The process's arguments, joined by spaces. Empty once the process has exited. */
   readCommandLine(): string;
-  /** Whether it is in the user namespace of PID 1. Also true once it has exited. */
+  /** Whether the process is in the user namespace of PID 1. Also true once it has exited. */
   isInUserNamespaceOfInit(): boolean;
 }
 

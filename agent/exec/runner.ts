@@ -14,7 +14,7 @@ import { type ResolvedLine, resolveLine, type SkillSources } from "../script/mod
 import { parseShellLine } from "../shell/mod.ts";
 import { ExecEnvironment, type ExecEnvironmentOptions } from "./exec_environment.ts";
 import type { ExecRequest, ExecResult } from "./executor.ts";
-import { WATCH_HELPER } from "./helpers.ts";
+import { WATCH_HELPER_NAME } from "./helpers.ts";
 import { collectHints } from "./hints.ts";
 import type { BackgroundJob } from "./jobs.ts";
 import { withPackageEnv } from "./package_env.ts";
@@ -211,7 +211,7 @@ export class Runner {
     return {
       line: resolved.startLine({
         copies,
-        wrapper: onCommand && [WATCH_HELPER, scriptFailureFile],
+        wrapper: onCommand && [WATCH_HELPER_NAME, scriptFailureFile],
         findVenvPython: (skillDir) => findVenvPython(skillDir, layer),
       }),
       env,

@@ -139,7 +139,8 @@ export class HookRunner {
     const feedback = feedbackForModel([...guardReplies, ...replies])
       .map((text) => `A hook of this skill says: ${text}`);
     if (feedback.length > 0) {
-      // Drop `final`, which would end the run before the model has read the feedback.
+      // Drop `final`, which would end the run before the model has read what the hooks said before
+      // and after the call.
       result = { ...result, final: undefined, text: [result.text, ...feedback].join("\n\n") };
     }
     return this.haltReason ? this.#haltedResult(result) : result;

@@ -3,8 +3,8 @@ import {
   type CallContext,
   type McpStartAction,
   perform,
+  type PerformContext,
   RefusalError,
-  type ToolContext,
   type ToolResult,
   truncateMiddle,
 } from "../core/mod.ts";
@@ -26,7 +26,7 @@ import { listServerTools, type ServerTool } from "./server_tools.ts";
 const MAX_INSTRUCTION_CHARACTERS = 16_000;
 
 /** The agent on whose behalf a server is started or called. */
-export interface McpCaller extends ToolContext {
+export interface McpCaller extends PerformContext {
   /** Passes a server's question to the user. Resolves to undefined if no user is available. */
   ask?(question: string, signal: AbortSignal): Promise<string | undefined>;
 }
@@ -62,7 +62,7 @@ export class ManagedServer {
   }
 
   /** Returns the open connection, or opens one. Concurrent callers share a single attempt. */
-  connect(caller: ToolContext, signal: AbortSignal): Promise<McpConnection> {
+  connect(caller: PerformContext, signal: AbortSignal): Promise<McpConnection> {
     if (this.#connection && !this.#connection.isClosed) return Promise.resolve(this.#connection);
     const abortedOrClosed = AbortSignal.any([signal, this.#closeController.signal]);
     return this.#connecting ??= this.#approveLaunch(caller, abortedOrClosed)
@@ -123,7 +123,7 @@ export class ManagedServer {
    * @param openUrl Shows the login page's URL to the user, or opens it in a browser.
    */
   async logIn(
-    caller: ToolContext,
+    caller: PerformContext,
     openUrl: (url: URL) => void,
     signal: AbortSignal,
   ): Promise<void> {
@@ -136,7 +136,7 @@ export class ManagedServer {
   }
 
   /** Every start and login calls this, so a project's server cannot skip the Gate. */
-  async #approveLaunch(caller: ToolContext, signal: AbortSignal): Promise<LaunchConfig> {
+  async #approveLaunch(caller: PerformContext, signal: AbortSignal): Promise<LaunchConfig> {
     if (this.#approvedLaunch) return this.#approvedLaunch;
     const { definition } = this;
     const launch = resolveLaunchConfig(definition, this.context);

@@ -1,4 +1,4 @@
-/** A server's tools, plus two that knack adds for listing and reading the server's resources. */
+/** A server's tools. If it has resources, knack adds two tools for listing and reading them. */
 import type { CallToolResult, Client, RequestOptions } from "@modelcontextprotocol/client";
 import { oneLine, type ToolSpec } from "../core/mod.ts";
 import type { McpConnection } from "./connection.ts";

@@ -3,7 +3,7 @@ import { dirname, join } from "node:path";
 import { attempt } from "../core/mod.ts";
 import { claudeSettingsFiles, escapeGlob, exists, type Places, readText } from "../fs/mod.ts";
 import { parseRule, type PermissionRule } from "./rule.ts";
-import { toDisallowedRule } from "./rule_lists.ts";
+import { narrowForDisallowedTools } from "./rule_lists.ts";
 
 /** The deny rules from all of Claude Code's settings files. Each rule's `text` names its file. */
 export function claudeDenyRules(places: Places): PermissionRule[] {
@@ -30,7 +30,7 @@ export function isUnenforcedDenyRule(entry: string): boolean {
  */
 function parseDenyEntry(entry: string): PermissionRule[] {
   return parseRule(entry.trim())
-    .map((rule) => rule.kind === "write" ? rule : toDisallowedRule(rule))
+    .map((rule) => rule.kind === "write" ? rule : narrowForDisallowedTools(rule))
     .filter((rule) => rule.kind !== "other" && !rule.pattern?.startsWith("!"));
 }
 

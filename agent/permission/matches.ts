@@ -155,8 +155,8 @@ function matchesCommand(
 }
 
 /**
- * The command's `A=1` words that the pattern has to match. Undefined if the pattern cannot match,
- * because the command has assignments that matter and the pattern has none.
+ * The command's `A=1` words that the pattern has to match. Undefined if the command has assignments
+ * and the pattern has none. The `limit` role ignores harmless ones, such as `CI=1`.
  */
 function assignmentsToMatch(
   pattern: string,

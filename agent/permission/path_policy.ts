@@ -28,7 +28,9 @@ export class PathPolicy {
     return this.#options.places;
   }
 
-  /** Whether this read needs no approval: it is in a writable or skill folder, and not secret. */
+  /**
+   * Whether `permission` is a read of a non-secret file in a writable folder or a skill's folder.
+   */
   isReadableByDefault(permission: Permission, skill?: { root: string; data: string }): boolean {
     if (permission.kind !== "read") return false;
     const { path } = permission;
@@ -39,13 +41,15 @@ export class PathPolicy {
       Iterator.from(this.#options.readable()).some(containsPath);
   }
 
-  /** Whether this is a write outside the project and the other writable folders. */
+  /** Whether `permission` is a write outside the project and the other writable folders. */
   isOutsideWrite(permission: Permission, skill?: { data: string }): boolean {
     return isWritePermission(permission) &&
       !this.#writableFolders(skill).some((root) => isInside(permission.path, root));
   }
 
-  /** Whether this writes a file that decides what runs later, or opens a folder around one. */
+  /**
+   * Whether `permission` writes a file that decides what runs later, or opens a folder with one.
+   */
   isProtectedWrite(permission: Permission): permission is FilePermission {
     if (!isWritePermission(permission)) return false;
     const { path, via } = permission;
@@ -56,7 +60,7 @@ export class PathPolicy {
       [places.config, places.state, ...protectedPaths()].some(overlaps);
   }
 
-  /** Whether this names a secret file, even as a command's argument, or is a protected write. */
+  /** Whether `permission` is a protected write, or names a secret file, even as an argument. */
   isSensitive(permission: Permission): boolean {
     if (permission.kind !== "run") {
       return ("path" in permission && isSecretPath(permission.path)) ||
@@ -67,13 +71,13 @@ export class PathPolicy {
       .some((path) => isSecretPath(path) && stat(path)?.isFile);
   }
 
-  /** Whether this is a file tool's read in knack's config folder, which can hold keys. */
+  /** Whether `permission` is a file tool's read in knack's config folder, which can hold keys. */
   isConfigRead(permission: Permission): boolean {
     return permission.kind === "read" && !permission.via &&
       isInside(permission.path, this.places.config);
   }
 
-  /** Whether this accesses the file of MCP tokens, or one named after it, such as a backup. */
+  /** Whether `permission` names a path in the state folder that contains `mcp-logins.json`. */
   isMcpTokenAccess(permission: Permission): boolean {
     return "path" in permission && isInside(permission.path, this.places.state) &&
       /mcp-logins\.json/i.test(permission.path);

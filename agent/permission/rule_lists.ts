@@ -56,7 +56,7 @@ export function parseSkillRules(
   return {
     rules: listName === "allowed-tools"
       ? rules.filter((rule) => rule.denyOnlyReason !== "glob")
-      : rules.map(toDisallowedRule),
+      : rules.map(narrowForDisallowedTools),
     problems,
   };
 }
@@ -65,7 +65,7 @@ export function parseSkillRules(
  * Adapts a rule for `disallowed-tools`. A bare `Grep`, `Glob` or `Write` only removes that tool, so
  * the skill can still read and edit. A bare notebook tool applies only to `*.ipynb`.
  */
-export function toDisallowedRule(rule: PermissionRule): PermissionRule {
+export function narrowForDisallowedTools(rule: PermissionRule): PermissionRule {
   if (rule.pattern || rule.kind === "mcp") return rule;
   if (/^notebook/i.test(rule.text)) return { ...rule, pattern: "*.ipynb" };
   const deniesActions = rule.capabilities.some((name) => ["read", "edit", "run"].includes(name));

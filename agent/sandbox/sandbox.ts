@@ -6,7 +6,10 @@ export interface SandboxConfig {
   places: Places;
   /** The user's environment, from which the PATH and relocated folders are read. */
   env: Env;
-  /** The folder for the conversation's own files. Commands can read it, but not write to it. */
+  /**
+   * Holds the conversation's helper programs, command output and skill copies. It is read-only for
+   * commands, except for `tempDir` and a command's `writableScratchDirs`.
+   */
   scratchDir: string;
   /** A writable folder inside `scratchDir`. On Linux, it is also bind-mounted at /tmp. */
   tempDir: string;

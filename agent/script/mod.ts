@@ -8,5 +8,5 @@ export { findBundledPath, scriptCommandLine } from "./bundled_files.ts";
 export { languageByExtension, readScriptHead } from "./interpreter.ts";
 export { copyNormalized } from "./normalize_scripts.ts";
 export { type ResolvedLine, resolveLine } from "./resolve.ts";
-export { GO_HELPER } from "./resolve_script.ts";
+export { GO_HELPER_NAME } from "./resolve_script.ts";
 export { allSkillDirs, type SkillPaths, type SkillSources, skillVariables } from "./skill_paths.ts";

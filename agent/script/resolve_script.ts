@@ -19,7 +19,7 @@ import { needsNormalizing } from "./normalize_scripts.ts";
  * The helper program, written by `exec/`, that builds a Go program in its own module and then runs
  * it in the project. `go run` cannot do both.
  */
-export const GO_HELPER = "knack-go-run";
+export const GO_HELPER_NAME = "knack-go-run";
 
 /** A module name after `from`, `import` or `-m`. The Python code may be anywhere in the line. */
 const PYTHON_IMPORT = /(?:\bfrom|\bimport|\s-m)\s+([\w.]+)/g;
@@ -82,7 +82,7 @@ export function scriptEdit(
     needsNormalizing(path, context.isReadOnly(skillDir));
 
   function startWords({ copies, findVenvPython }: ScriptStartOptions): string[] {
-    if (language === LANGUAGES.go) return [GO_HELPER, path];
+    if (language === LANGUAGES.go) return [GO_HELPER_NAME, path];
     if (language === LANGUAGES.python && launcher[0] !== "uv") {
       return [findVenvPython(skillDir) ?? launcher[0], ...launcher.slice(1), path];
     }

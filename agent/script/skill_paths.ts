@@ -5,7 +5,7 @@ export interface SkillPaths {
   name: string;
   /** The folder of its SKILL.md and bundled files. */
   dir: string;
-  /** Its writable data folder (`SKILL_DATA`), which persists between conversations. */
+  /** The skill's writable data folder (`SKILL_DATA`), which persists between conversations. */
   data: string;
   /** The folder of the plugin that the skill belongs to, if any. */
   pluginRoot?: string;

@@ -1,4 +1,4 @@
-import type { AgentEvent, Authorize, SessionEvent, ToolContext } from "../core/mod.ts";
+import type { AgentEvent, Authorize, PerformContext, SessionEvent } from "../core/mod.ts";
 import type { Gate, SkillIdentity } from "../permission/mod.ts";
 import type { UndoHistory } from "../snapshot/mod.ts";
 
@@ -8,7 +8,7 @@ export type SessionEventListener = (event: SessionEvent, agentId: string) => voi
  * An agent's position in the tree of subagents. It determines the agent's permissions, and which
  * listeners receive its events.
  */
-export class AgentScope implements ToolContext {
+export class AgentScope implements PerformContext {
   readonly authorize: Authorize;
   /** How many subagents this agent has started, by name. */
   readonly #runs = new Map<string, number>();
@@ -29,7 +29,7 @@ export class AgentScope implements ToolContext {
   readonly emit = (event: AgentEvent): void =>
     this.publish({ ...event, agent: this.agent }, this.agentId);
 
-  readonly trackChanges: ToolContext["trackChanges"] = (actions, signal, run) =>
+  readonly trackChanges: PerformContext["trackChanges"] = (actions, signal, run) =>
     this.shared.undoHistory.track(actions, this.agentId, signal, run);
 
   readonly notice = (text: string): void => this.emit({ type: "notice", text });

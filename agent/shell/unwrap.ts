@@ -79,7 +79,10 @@ function baseName(word: string): string {
   return word.slice(word.lastIndexOf("/") + 1);
 }
 
-/** The indexes at which a command may begin. Options and assignments do not use up the limit. */
+/**
+ * The indexes at which a command may begin. Options and assignments do not count toward {@link
+ * MAX_COMMAND_STARTS}.
+ */
 function commandStarts(words: string[]): number[] {
   if (!hasTrait(baseName(words[0]), "wrapper")) return [0];
   const operands = [...words.keys()].filter((index) => !words[index].startsWith("-"));

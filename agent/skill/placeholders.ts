@@ -48,7 +48,7 @@ function placeholderName(placeholder: string): string {
 }
 
 /** The value of a folder or session id placeholder. Undefined for any other placeholder. */
-export function variableValue(
+export function builtInPlaceholderValue(
   placeholder: string,
   skill: Skill,
   context: PlaceholderContext,

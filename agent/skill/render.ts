@@ -10,9 +10,9 @@ import type { SkillContext } from "./context.ts";
 import { renderImports } from "./imports.ts";
 import {
   argumentValue,
+  builtInPlaceholderValue,
   type PlaceholderContext,
   SKILL_PLACEHOLDER,
-  variableValue,
 } from "./placeholders.ts";
 import type { Skill } from "./skill.ts";
 
@@ -66,7 +66,7 @@ export function expandHookCommand(
   context: PlaceholderContext,
 ): string {
   return fillShellPlaceholders(command, SKILL_PLACEHOLDER, (placeholder) => {
-    const value = variableValue(placeholder, skill, context);
+    const value = builtInPlaceholderValue(placeholder, skill, context);
     return value === undefined ? undefined : [value];
   });
 }
@@ -104,7 +104,8 @@ function placeholderValue(
   args: string,
   context: PlaceholderContext,
 ): string | undefined {
-  return variableValue(placeholder, skill, context) ?? argumentValue(placeholder, skill, args);
+  return builtInPlaceholderValue(placeholder, skill, context) ??
+    argumentValue(placeholder, skill, args);
 }
 
 function expandText(text: string, skill: Skill, args: string, context: PlaceholderContext): string {

@@ -131,7 +131,7 @@ export function bestMatches(entries: readonly string[], query: string, count: nu
   return [...new Set(interleaved)].slice(0, count);
 }
 
-/** A query's clauses, with neighbours merged to fit the limit. Empty if there is only one. */
+/** A query's clauses, with neighbours merged to fit MAX_CLAUSES. Empty if there is only one. */
 function splitClauses(query: string): string[] {
   const clauses = query.split(CLAUSE_BOUNDARY)
     .filter((clause) => searchTerms(clause).length >= MIN_CLAUSE_TERMS);

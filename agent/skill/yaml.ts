@@ -16,7 +16,7 @@ const MAX_ALIASES = 100;
 
 /**
  * Parses a YAML mapping, with every scalar as a string. Returns undefined if the text is invalid or
- * is not a mapping. Throws only if aliases expand past the limit.
+ * is not a mapping. Throws only if aliases expand past {@link MAX_ALIASES}.
  */
 export function parseYaml(text: string): Mapping | undefined {
   // The parser is recursive and very slow to fail on deep nesting, so reject that up front.

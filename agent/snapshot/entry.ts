@@ -28,7 +28,7 @@ export type ExclusionReason = "ignored" | "installed" | "git" | "private" | "lar
 export interface PackLocation {
   /** The name of the pack file. */
   pack: string;
-  /** The byte offset in the pack file. */
+  /** The byte offset in the pack file, or an array index for a pack that is held in memory. */
   at: number;
 }
 
@@ -83,7 +83,7 @@ export function lstatEntry(path: string): SnapshotEntry | undefined {
   return entry;
 }
 
-/** Reads up to `size` bytes of a file. Undefined on failure, or if `size` is over the limit. */
+/** Reads up to `size` bytes of a file. Undefined on failure, or if `size` is too large to snapshot. */
 export function readRegularFile(path: string, size: number): Uint8Array | undefined {
   if (size > MAX_SNAPSHOT_FILE_BYTES) return undefined;
   // Race: the file may have just been replaced. Do not follow a symlink, or block on a pipe.

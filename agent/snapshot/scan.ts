@@ -77,7 +77,7 @@ export interface ScanOptions {
 
 /**
  * Lists the project and the added folders, except knack's own folders. The entries have no hashes
- * or copies yet. Throws {@link TooManyFilesError} if the listing exceeds the limit.
+ * or copies yet. Throws {@link TooManyFilesError} if the listing has more files than `limits` allows.
  */
 export async function scanTree(options: ScanOptions): Promise<Snapshot> {
   const { places, limits, baseline, previous, signal } = options;
@@ -85,7 +85,7 @@ export async function scanTree(options: ScanOptions): Promise<Snapshot> {
   const { entries } = snapshot;
   const knackDirs = new Set([places.state, places.cache, places.data, places.config]);
   const maybeYield = createYielder(signal);
-  // Allow more at the end of a turn: one that goes over the limit must still be undoable.
+  // Allow more at the end of a turn: one that adds too many files must still be undoable.
   const maxEntries = baseline ? 2 * limits.entries : limits.entries;
 
   function exclusionReason(

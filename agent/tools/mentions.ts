@@ -1,5 +1,5 @@
 /** Attaches the files that a message mentions as `@path`. Each read goes through the Gate. */
-import { attempt, errorMessage, perform, type ToolContext } from "../core/mod.ts";
+import { attempt, errorMessage, perform, type PerformContext } from "../core/mod.ts";
 import { lstat, shortPath } from "../fs/mod.ts";
 import { type LocatedFile, locateToRead } from "./locate.ts";
 import { planRead, type ReadOptions } from "./read_file.ts";
@@ -61,7 +61,7 @@ function mentionsIn(text: string, workspace: ToolWorkspace): Mention[] {
 export async function readMentionedFiles(
   text: string,
   workspace: ToolWorkspace,
-  context: ToolContext,
+  context: PerformContext,
   signal: AbortSignal,
 ): Promise<MentionedFiles> {
   const notice = (text: string): void => context.emit({ type: "notice", text });

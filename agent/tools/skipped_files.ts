@@ -18,7 +18,7 @@ const SKIP_REASONS = {
   long: { always: false, label: "Searched in pieces, as they have very long lines" },
 };
 const MAX_NAMES = 5;
-/** Files that a deny rule covers are reported without their names or their number. */
+/** Reported only if nothing matched. It reveals neither the names nor the number of the files. */
 const DENIED = "Not searched: what a rule forbids reading.";
 
 /** Why a search skipped a file, or may have misread it. */

@@ -12,7 +12,7 @@ import {
   type ReceivedRequest,
   type TurnMeasurements,
 } from "./harness.ts";
-import { scoreSearch } from "./search.ts";
+import { measureSkillRecall } from "./search.ts";
 import { generateSkills, publicSkills, repeatSkills, type SampleSkill } from "./skills.ts";
 import { snapshotCost } from "./snapshot.ts";
 
@@ -152,7 +152,7 @@ async function search(): Promise<void> {
   for (const [set, figure] of [["", "right skill named"], ["_long", "all of several named"]]) {
     const file = `${ROOT}scripts/data/requests${set}${flags.tuning ? "_tuning" : ""}.json`;
     const requests = JSON.parse(Deno.readTextFileSync(file));
-    const { described, missed, largestBytes } = await scoreSearch(
+    const { described, missed, largestBytes } = await measureSkillRecall(
       harness,
       projectWith(publicSamples.length),
       publicSamples,

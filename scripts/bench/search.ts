@@ -23,7 +23,7 @@ export interface SearchScore {
 }
 
 /** Sends each labelled request through knack, and checks which skills reach the model. */
-export async function scoreSearch(
+export async function measureSkillRecall(
   harness: BenchmarkHarness,
   project: string,
   samples: SampleSkill[],

@@ -1,7 +1,7 @@
 // Git, temp files and start-up failures under real bubblewrap, and the macOS profile as text.
 import assert from "node:assert/strict";
 import { findPlaces, findProgram } from "../../agent/fs/mod.ts";
-import { MKTEMP } from "../../agent/exec/helpers.ts";
+import { MKTEMP_SCRIPT } from "../../agent/exec/helpers.ts";
 import { createBasicSandbox } from "../../agent/sandbox/basic.ts";
 import { findGitPaths } from "../../agent/sandbox/mod.ts";
 import { call } from "../support/server.js";
@@ -174,7 +174,7 @@ test("the macOS profile denies by default, quotes its paths, and forbids renamin
 });
 
 test("the mktemp wrapper for macOS uses TMPDIR, unless it is given a template", async (world) => {
-  world.write("mktemp", MKTEMP.replaceAll("/usr/bin/mktemp", "echo"));
+  world.write("mktemp", MKTEMP_SCRIPT.replaceAll("/usr/bin/mktemp", "echo"));
   const made = await world.sh(
     'for words in "" -d "-q -t my" own.XXX "-p /a"; do sh mktemp $words; done',
     {

@@ -20,7 +20,7 @@ export async function chatCommand(context: CliContext, words: string[]): Promise
   if (flags.print && !prompt.trim() && !piped?.start) {
     throw new UsageError('-p needs a prompt, as in: knack -p "Give me a quote"');
   }
-  // These throw for an invalid rule or conversation id, before any server is contacted.
+  // Report an invalid rule or conversation id now, before any server is contacted.
   context.sessionOptions();
   const saved = await findConversationToResume(context);
 

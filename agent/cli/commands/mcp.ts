@@ -4,8 +4,8 @@ import {
   attempt,
   errorMessage,
   oneLine,
+  type PerformContext,
   RefusalError,
-  type ToolContext,
   UsageError,
 } from "../../core/mod.ts";
 import { findProgram } from "../../fs/mod.ts";
@@ -184,10 +184,10 @@ function requireServer(context: CliContext, name: string): ServerDefinition {
 }
 
 /**
- * A `ToolContext` for connecting to an MCP server outside a conversation. It applies the same rules
+ * A `PerformContext` for connecting to an MCP server outside a conversation. It applies the same rules
  * and saved approvals as a conversation would, asks `approver` about the rest, and discards events.
  */
-export function standaloneToolContext(context: CliContext, approver: Approver): ToolContext {
+export function standaloneToolContext(context: CliContext, approver: Approver): PerformContext {
   const gate = new Gate({
     ...context.sessionOptions(),
     approver,

@@ -9,7 +9,7 @@ import { GENERAL_COMMANDS } from "./general.ts";
 import { MODEL_COMMANDS } from "./model.ts";
 import { PERMISSION_COMMANDS } from "./permissions.ts";
 import { SKILL_COMMANDS } from "./skills.ts";
-import { UNDO_COMMANDS } from "./undo.ts";
+import { DIFF_AND_UNDO_COMMANDS } from "./undo.ts";
 
 export type { ModelSelector, SlashCommand, SlashCommandInfo, SlashContext } from "./command.ts";
 export { findSlashCommand, listSlashCommands } from "./lookup.ts";
@@ -19,6 +19,6 @@ export const SLASH_COMMANDS: readonly SlashCommand[] = [
   ...GENERAL_COMMANDS,
   ...MODEL_COMMANDS,
   ...PERMISSION_COMMANDS,
-  ...UNDO_COMMANDS,
+  ...DIFF_AND_UNDO_COMMANDS,
   ...SKILL_COMMANDS,
 ];

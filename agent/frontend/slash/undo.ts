@@ -34,7 +34,7 @@ const CONFLICT_QUESTIONS: Record<Conflict, (subject: string) => string> = {
     `${subject} may have been edited since knack was killed. Undo that too?`,
 };
 
-export const UNDO_COMMANDS: SlashCommand[] = [
+export const DIFF_AND_UNDO_COMMANDS: SlashCommand[] = [
   {
     name: "diff",
     argumentHint: "[PATH]",

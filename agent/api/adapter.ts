@@ -58,7 +58,7 @@ export function toPublicEvent(event: core.SessionEvent): Event {
       const effects = actions.map(toEffect);
       if (verdict.allowed) return { type, effects, ...verdict, agent };
       const by = verdict.by === "allowed-tools" ? "ceiling" : verdict.by;
-      return { type, effects, ...verdict, by, agent };
+      return { type, effects, allowed: false, by, reason: verdict.reason, agent };
     }
     case "done":
       return toPublicOutcome(event);

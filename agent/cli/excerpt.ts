@@ -32,7 +32,7 @@ export function resultExcerpt(text: string, ok: boolean, width: number): StyledL
   const dim = (line: string): StyledLine => [["dim", truncateLine(line, width)]];
   return [
     ...[...output, ...exitLine].flatMap((line) => ok ? [dim(line)] : failureRows(line, width)),
-    ...hints.slice(0, MAX_HINT_LINES).map(dim),
+    ...headLines(hints, MAX_HINT_LINES).map(dim),
   ].map((line) => ["  ", ...line]);
 }
 
@@ -42,10 +42,10 @@ function failureRows(line: string, width: number): StyledLine[] {
   return wrapSpans([["yellow", truncateLine(line, isSeparator ? width : 3 * width)]], width);
 }
 
-function headLines(lines: string[]): string[] {
-  const omitted = lines.length - MAX_OUTPUT_LINES;
+function headLines(lines: string[], maxLines = MAX_OUTPUT_LINES): string[] {
+  const omitted = lines.length - maxLines;
   if (omitted <= 1) return lines;
-  return [...lines.slice(0, MAX_OUTPUT_LINES), `(${pluralize(omitted, "more line")})`];
+  return [...lines.slice(0, maxLines), `(${pluralize(omitted, "more line")})`];
 }
 
 function tailLines(lines: string[]): string[] {

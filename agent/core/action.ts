@@ -86,7 +86,9 @@ export interface McpStartAction extends McpAction {
 /** The Gate's decision on a plan's actions, and who or what made it. */
 export type Verdict =
   | { allowed: true; by: "default" | "rule" | "saved" | "yes" | "user" }
-  | { allowed: false; by: "rule" | "allowed-tools" | "user" | "nobody"; reason: string };
+  | { allowed: false; by: "rule" | "allowed-tools" | "user"; reason: string }
+  /** No user was there to ask. `flags` are the command-line flags that could have allowed it. */
+  | { allowed: false; by: "nobody"; reason: string; flags: string[] };
 
 /**
  * Decides whether actions may happen, asking the user if necessary.

@@ -30,7 +30,7 @@ import { inheritedEnv, type SecretEnvOptions } from "./variables.ts";
 
 const DEFAULT_TIMEOUT_SECONDS = 120;
 const TEMPORARY_CHMOD =
-  "The skill's files are read-only, so chmod applied to a copy, for this command only. run_script needs no execute bit.";
+  "chmod applied to a copy of the skill's scripts, for this command only. run_script needs no execute bit.";
 
 /** An unresolved command line, from a tool call, a hook or a skill's inline shell. */
 export interface CommandRequest extends SkillSources {
@@ -111,8 +111,7 @@ export class Runner {
     const resolved = resolveLine(request.command, request, {
       project: places.project,
       env,
-      isReadOnly: (skillDir) =>
-        (isSandboxed && !isInProject(skillDir, places)) || stat(skillDir)?.uid !== Deno.uid(),
+      isReadOnly: (skillDir) => this.#isReadOnly(skillDir, isSandboxed),
       isInPrivateLayer: (path) => isSandboxed && !!this.layer.findPrivateCopy(path),
     });
     const openedPaths = isSandboxed
@@ -152,6 +151,12 @@ export class Runner {
     this.#environment.close();
   }
 
+  /** Whether a command cannot change a skill's files, because of the sandbox or their owner. */
+  #isReadOnly(skillDir: string, isSandboxed: boolean): boolean {
+    const isConfined = isSandboxed && !isInProject(skillDir, this.#options.places);
+    return isConfined || stat(skillDir)?.uid !== Deno.uid();
+  }
+
   async #run(planned: PlannedCommand, signal: AbortSignal): Promise<CommandResult> {
     const { request: { skill }, resolved, action } = planned;
     const { access } = action;
@@ -176,8 +181,12 @@ export class Runner {
       layerDir: this.layer.dir,
       startedAt,
     });
+    // A chmod misses the real files if it was redirected to a copy, or if one is mounted over them.
+    const isChmodTemporary = resolved.chmodDirs.some((dir) =>
+      this.#isReadOnly(dir, !!sandbox) || copies.copies.get(dir)?.isMounted
+    );
     result.notes.push(
-      ...resolved.hasTemporaryChmod ? [TEMPORARY_CHMOD] : [],
+      ...isChmodTemporary ? [TEMPORARY_CHMOD] : [],
       ...describeWritesToCopies(copies),
       ...hints,
       ...this.#environment.takeWarnings(),

@@ -95,6 +95,15 @@ export class PermissionCheck {
       );
   }
 
+  /** The flags that could have allowed the call without a prompt. Empty if none can. */
+  approvingFlags(): string[] {
+    if (this.mustPrompt) return [];
+    if (!this.isCoveredByYes()) return ["--add-dir DIR together with --yes"];
+    const isBeyondRules = this.needsExtraAccess ||
+      this.uncovered.some(({ kind }) => kind === "mcp-start" || kind === "opaque");
+    return isBeyondRules ? ["--yes"] : ["--allow RULE", "--yes"];
+  }
+
   /**
    * Whether the answer "turn" and `/auto` cover the actions: sandboxed commands without network,
    * and writes in the project, that name no secret or protected file. `/undo` can revert those,

@@ -211,7 +211,8 @@ export class Gate {
     const { approver, approvals, hasSandbox } = this.#options;
     const { chain, actions, skill, forcePrompt } = check;
     if (!approver.approve) {
-      return refuse("nobody", NO_APPROVER_MESSAGE + (forcePrompt ? ` (${forcePrompt})` : ""));
+      const reason = NO_APPROVER_MESSAGE + (forcePrompt ? ` (${forcePrompt})` : "");
+      return { allowed: false, by: "nobody", reason, flags: check.approvingFlags() };
     }
 
     const canSave = approvals && !check.mustPrompt;
@@ -266,6 +267,6 @@ function allowIfCovered(
   return check.uncovered.length === 0 ? { allowed: true, by } : undefined;
 }
 
-function refuse(by: "rule" | "allowed-tools" | "user" | "nobody", reason: string): Verdict {
+function refuse(by: "rule" | "allowed-tools" | "user", reason: string): Verdict {
   return { allowed: false, by, reason };
 }

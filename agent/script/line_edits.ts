@@ -24,6 +24,8 @@ export interface LineEdit {
   bundledArgument?: string;
   /** The folder whose normalised copy `startText` needs. */
   dirToNormalize?: string;
+  /** The skill or plugin folder of the file, if the edit is for an operand of `chmod +x`. */
+  chmodDir?: string;
 }
 
 /** Applies edits whose spans do not overlap. With `options`, it builds the line that is started. */

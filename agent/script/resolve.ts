@@ -34,8 +34,8 @@ export interface ResolvedLine {
   scripts: string[];
   /** The skill or plugin folders of which the line needs a normalised copy. */
   dirsToNormalize: string[];
-  /** Whether a `chmod` in the line is applied to such a copy instead of the skill's own files. */
-  hasTemporaryChmod: boolean;
+  /** The skill or plugin folders on whose files the line runs `chmod +x`. */
+  chmodDirs: string[];
   /** The bundled files that replaced arguments. They need protecting, in case one is an output. */
   bundledArguments: string[];
   /** The variables that the line needs, such as SKILL_DIR and PYTHONPATH. */
@@ -171,7 +171,7 @@ function toResolvedLine(
     line: applyEdits(line, edits),
     startLine: (options) => applyEdits(line, edits, options),
     scripts: edits.flatMap((edit) => edit.script ?? []),
-    hasTemporaryChmod: edits.some((edit) => edit.dirToNormalize && !edit.script),
+    chmodDirs: edits.flatMap((edit) => edit.chmodDir ?? []),
     dirsToNormalize: [...new Set(edits.flatMap((edit) => edit.dirToNormalize ?? []))],
     bundledArguments: edits.flatMap((edit) => edit.bundledArgument ?? []),
     env,

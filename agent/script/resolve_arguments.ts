@@ -90,12 +90,13 @@ export function chmodEdits(
     if (!glob && !stat(path)?.isFile) return [];
     const under = (root: string): string =>
       shellQuote(join(root, relative(dir, path))) + (glob ? `/${glob}` : "");
-    if (!context.isReadOnly(dir)) return [{ span: word.span, text: under(dir) }];
+    if (!context.isReadOnly(dir)) return [{ span: word.span, text: under(dir), chmodDir: dir }];
     return [{
       span: word.span,
       text: under(dir),
       startText: ({ copies }) => under(copies.get(dir)?.dir ?? dir),
       dirToNormalize: dir,
+      chmodDir: dir,
     }];
   });
 }

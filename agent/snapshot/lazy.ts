@@ -2,7 +2,7 @@
 export { pathsChangedByAgent } from "./attribution.ts";
 export { pruneSnapshots } from "./prune.ts";
 export { restoreTurn } from "./restore.ts";
-export { recoverUnfinishedTurn, reviewTurn } from "./review.ts";
+export { hasChangedSinceReview, recoverUnfinishedTurn, reviewTurn } from "./review.ts";
 export { DEFAULT_SNAPSHOT_LIMITS } from "./scan.ts";
 export { SnapshotStore } from "./store.ts";
 export { TurnRecorder } from "./turn_recorder.ts";

@@ -40,6 +40,8 @@ export interface ReviewedChange {
   before?: FileVersion;
   /** Undefined if the turn deleted the path. */
   after?: FileVersion;
+  /** The path's state when it was reviewed. The user's consent to overwrite covers only this. */
+  current?: SnapshotEntry;
   /** Set if undo cannot restore the path, for example "ignored by git". */
   unrestorableReason?: string;
   /** Set if reverting the path could lose the user's work, and so needs a separate confirmation. */
@@ -73,15 +75,19 @@ export function reviewTurn(
 ): TurnReview {
   const toVersion = (entry?: SnapshotEntry): FileVersion | undefined =>
     entry && { ...entry, bytes: () => store.readContents(entry) };
-  const changes = turn.changes.map((change): ReviewedChange => ({
-    path: change.path,
-    before: toVersion(change.before),
-    after: toVersion(change.after),
-    unrestorableReason: whyUnrestorable(change),
-    conflict: findConflict(change, turn, statAndHashEntry(change.path)),
-    includesContents: isRemovedRecursively(change),
-    movedTo: change.movedTo,
-  }));
+  const changes = turn.changes.map((change): ReviewedChange => {
+    const current = statAndHashEntry(change.path);
+    return {
+      path: change.path,
+      before: toVersion(change.before),
+      after: toVersion(change.after),
+      current,
+      unrestorableReason: whyUnrestorable(change),
+      conflict: findConflict(change, turn, current),
+      includesContents: isRemovedRecursively(change),
+      movedTo: change.movedTo,
+    };
+  });
   const { prompt, started, gaps } = turn;
   return { prompt, started: new Date(started), isLatestTurn, changes, gaps, turn };
 }
@@ -171,4 +177,9 @@ export async function recoverUnfinishedTurn(
       return { ...change, after, doubt: after && "unfinished" };
     });
   return { ...finished, changes: mergeChanges(byCommands, turn.changes) };
+}
+
+/** Whether a path was edited after its review, for example while a confirmation was open. */
+export function hasChangedSinceReview({ path, current }: ReviewedChange): boolean {
+  return !isSameEntry(current, statAndHashEntry(path));
 }

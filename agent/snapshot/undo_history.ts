@@ -156,17 +156,23 @@ export class UndoHistory {
 
   /**
    * Reverts a turn and deletes its record, so that {@link reviewLastTurn} returns the turn before.
-   * The record keeps the paths that got a conflict after the review, since the user has not been
-   * asked about it. It also keeps those that fail with an error, for one more attempt.
+   * The record keeps the paths that were edited after the review, since the user has not been
+   * asked about that. It also keeps those that fail with an error, for one more attempt.
    *
    * @param overwrite The paths that the user chose to revert despite a conflict.
    */
   async undo(review: TurnReview, overwrite: Iterable<string> = []): Promise<UndoResult[]> {
-    const { store, restoreTurn } = await this.#load();
+    const { store, restoreTurn, hasChangedSinceReview } = await this.#load();
     const { turn } = review;
-    const results = restoreTurn(turn, new Set(overwrite), store);
-    const hasNewConflict = (index: number): boolean =>
-      results[index].status === "kept" && !results[index].reason && !review.changes[index].conflict;
+    const requested = new Set(overwrite);
+    const confirmed = review.changes
+      .filter((change) => requested.has(change.path) && !hasChangedSinceReview(change));
+    const results = restoreTurn(turn, new Set(confirmed.map(({ path }) => path)), store);
+    const hasNewConflict = (index: number): boolean => {
+      const { path, conflict } = review.changes[index];
+      const wasDeclined = conflict && !requested.has(path);
+      return results[index].status === "kept" && !results[index].reason && !wasDeclined;
+    };
     const canRetry = (index: number): boolean =>
       results[index].status === "failed" && !turn.retried;
     const remaining = [...results.keys()].filter((index) =>

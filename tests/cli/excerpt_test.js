@@ -26,3 +26,9 @@ for (
     assert.equal(lines.join("\n"), shown);
   });
 }
+
+Deno.test("the excerpt of a result says how many of knack's notes it leaves out", () => {
+  const text = "exit code 0\nStill running:\n- pid 1\n- pid 2\n- pid 3\n- pid 4";
+  const lines = resultExcerpt(text, true, 20).map((line) => line.map(spanText).join("").trim());
+  assert.deepEqual(lines, ["Still running:", "- pid 1", "- pid 2", "(2 more lines)"]);
+});

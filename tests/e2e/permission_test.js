@@ -178,9 +178,23 @@ test("doctor reports each part, with a fix for what is missing, and never the ke
   );
 });
 
-test("when a command needs the network, exit code 3 does not suggest an allow rule", async (world) => {
-  world.model([call("bash", { command: "true", network: true }), "No."]);
-  const { code, stderr } = await world.knack(["-p", "Go.", "--allow", "Bash"]);
-  assert.equal(code, 3);
-  assert.match(stderr, /Run it in a terminal, or pass --yes\.$/m);
-});
+for (
+  const [tool, input, advice] of [
+    ["bash", { command: "true" }, /, or pass --allow RULE or --yes\.$/m],
+    ["bash", { command: "true", network: true }, /, or pass --yes\.$/m],
+    [
+      "write_file",
+      { path: "~/out/a", content: "" },
+      /, or pass --add-dir DIR together with --yes\.$/m,
+    ],
+    ["write_file", { path: ".mcp.json", content: "" }, /: no flag approves this call\.$/m],
+    ["bash", { command: "true", unsandboxed: true }, /: no flag approves this call\.$/m],
+  ]
+) {
+  test(`exit code 3 suggests only flags that can approve ${JSON.stringify(input)}`, async (world) => {
+    world.model([call(tool, input), "No."]);
+    const { code, stderr } = await world.knack(["-p", "Go."]);
+    assert.equal(code, 3);
+    assert.match(stderr, advice);
+  });
+}

@@ -21,7 +21,7 @@ const LINES = [
   "scripts/setup.sh",
 ];
 
-const TEMPORARY_CHMOD = /\nThe skill's files are read-only, so chmod applied to a copy.*$/;
+const TEMPORARY_CHMOD = /\nchmod applied to a copy.*$/;
 const withoutChmodNote = (result) => result.replace(TEMPORARY_CHMOD, "");
 
 const mode = (path) => Deno.statSync(path).mode & 0o777;
@@ -87,6 +87,17 @@ for (
     assert.match(results[2], /^stderr:\n.*scripts\/missing\.sh.*\nexit code 1/);
   });
 }
+
+sandboxTest(
+  "a chmod that only reaches a mounted copy of a project's script says so",
+  async (world) => {
+    const dir = world.skill("job", { files: FILES });
+    const line = "chmod +x scripts/*.sh && scripts/caller.sh";
+    const [result] = await world.calls([bash(line)], { skill: "job", yes: true });
+    assert.match(result, TEMPORARY_CHMOD);
+    assert.equal(mode(`${dir}/scripts/plain.sh`) & 0o100, 0);
+  },
+);
 
 sandboxTest("a setup script can chmod neighbours that are executable already", async (world) => {
   const dir = world.skill("job", { dir: "~/.agents/skills/job", files: FILES });

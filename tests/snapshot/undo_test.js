@@ -300,3 +300,15 @@ test("an edit made while the user confirms the undo is kept, and the next undo a
   assert.deepEqual(await knack.conflicts(), { a: "edited" });
   assert.deepEqual([await knack.undoLast("a"), world.snapshot()], [{}, { a: "old", b: "old" }]);
 });
+
+test("a yes to overwriting an edit does not cover an edit made after the question", async (world) => {
+  world.write("a", "old");
+  const knack = start(world);
+  await knack.turn("echo new > a");
+  world.write("a", "mine");
+  const review = await knack.reviewLastTurn();
+  world.write("a", "mine, and more");
+  const [result] = await knack.undo(review, [world.path("a")]);
+  assert.deepEqual([result.status, world.read("a")], ["kept", "mine, and more"]);
+  assert.deepEqual([await knack.undoLast("a"), world.read("a")], [{}, "old"]);
+});

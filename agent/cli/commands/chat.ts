@@ -1,4 +1,4 @@
-import { type Action, UsageError } from "../../core/mod.ts";
+import { UsageError } from "../../core/mod.ts";
 import { findConversation, listConversations, type SavedConversation } from "../../history/mod.ts";
 import { NoModelError } from "../../model/mod.ts";
 import { CliSession, type MissingInput } from "../cli_session.ts";
@@ -53,24 +53,15 @@ async function runOnce(cli: CliSession, prompt: string, attachedText: string): P
     } else out.print(text.trimEnd());
   }
   if (!cli.missingInput || status === "cancelled") return EXIT_CODES[status];
-  err.print(["yellow", describeMissingInput(cli.missingInput, !!flags.yes)]);
+  err.print(["yellow", describeMissingInput(cli.missingInput)]);
   return NEEDS_USER_EXIT_CODE;
 }
 
-function describeMissingInput(missing: MissingInput, hasYesFlag: boolean): string {
-  const [problem, remedy] = missing === "answer"
-    ? ["An answer", "put the answer in the prompt"]
-    : ["Approval", suggestApproval(missing, hasYesFlag)];
-  return `${problem} was required, but no terminal is attached. Run it in a terminal, or ${remedy}.`;
-}
-
-function suggestApproval(actions: Action[], hasYesFlag: boolean): string {
-  if (hasYesFlag) {
-    return "see --add-dir and --no-sandbox. No flag approves a write to a protected file, such as those in .git";
-  }
-  // No allow rule grants network access.
-  const needsNetwork = actions.some((it) => it.kind === "command" && it.access.network);
-  return needsNetwork ? "pass --yes" : "pass --allow RULE or --yes";
+function describeMissingInput(missing: MissingInput): string {
+  const problem = "was required, but no terminal is attached. Run it in a terminal";
+  if (missing === "answer") return `An answer ${problem}, or put the answer in the prompt.`;
+  if (missing.flags.length === 0) return `Approval ${problem}: no flag approves this call.`;
+  return `Approval ${problem}, or pass ${missing.flags.join(" or ")}.`;
 }
 
 async function readStdinIfPiped({ input, err }: CliContext): Promise<PipedInput | undefined> {

@@ -25,7 +25,7 @@ export class CliSession {
   /** Replaced by `/clear` and `/resume`. */
   session!: Session;
   /** What the last turn needed from the user when there was no way to ask. */
-  missingInput?: MissingInput;
+  missingInputs: MissingInput[] = [];
 
   private constructor(
     readonly context: CliContext,
@@ -76,7 +76,7 @@ export class CliSession {
   /** Runs one turn, which Ctrl-C can cancel, and prints the reason if it did not finish. */
   async runTurn(text: string, attachedText?: string): Promise<Outcome> {
     const { interrupts, err } = this.context;
-    this.missingInput = undefined;
+    this.missingInputs = [];
     const outcome = await interrupts.runCancellable((signal) =>
       this.view.withStatusLine(
         this.reloadSkills().then(() => this.session.send(text, signal, attachedText)),
@@ -90,9 +90,9 @@ export class CliSession {
 
   #onEvent(event: SessionEvent): void {
     const { flags, out } = this.context;
-    if (event.type === "done" && event.status === "needs-input") this.missingInput = "answer";
+    if (event.type === "done" && event.status === "needs-input") this.missingInputs.push("answer");
     if (event.type === "approval" && event.by === "nobody") {
-      this.missingInput = { flags: event.flags };
+      this.missingInputs.push({ flags: event.flags });
     }
     if (allowsUnconfinedUnasked(event) && !flags["no-sandbox"]) {
       this.context.warnOnce(

@@ -30,7 +30,7 @@ import { inheritedEnv, type SecretEnvOptions } from "./variables.ts";
 
 const DEFAULT_TIMEOUT_SECONDS = 120;
 const TEMPORARY_CHMOD =
-  "chmod applied to a copy of the skill's scripts, for this command only. run_script needs no execute bit.";
+  "This command used a temporary copy of the skill's scripts, so a chmod of them does not last. run_script needs no execute bit.";
 
 /** An unresolved command line, from a tool call, a hook or a skill's inline shell. */
 export interface CommandRequest extends SkillSources {

@@ -7,7 +7,9 @@ import { copyNormalized } from "../script/mod.ts";
 /** The most files to mount for one skill. Each mount makes the sandbox slower to start. */
 const MAX_MOUNTED_FILES = 80;
 
-/** Each file's size and mtime, by relative path. `chmod` changes neither. */
+/**
+ * Each file's size and mtime, by relative path. A command's `chmod` thus does not count as a write.
+ */
 type FileVersions = Map<string, string>;
 
 export interface SkillCopies {

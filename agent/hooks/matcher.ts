@@ -10,7 +10,10 @@ export function isValidMatcher(matcher: string): boolean {
   return NAME_LIST.test(matcher) || !!attempt(() => new RegExp(matcher));
 }
 
-/** Whether a valid matcher selects a tool, by knack's name or Claude Code's. Case is ignored. */
+/**
+ * Whether a valid matcher selects a tool, ignoring case. A list of names matches knack's name or an
+ * alias. A regex matches Claude Code's name, and knack's only if the regex contains `_`.
+ */
 export function matchesTool(
   matcher: string,
   { tool, claudeName }: Pick<HookCall, "tool" | "claudeName">,

@@ -123,7 +123,10 @@ export class ProjectInstructions {
     ];
   }
 
-  /** The rule files that a user's message mentions as `@name`. */
+  /**
+   * Returns the text of the unsent rule files that a message mentions as `@name`, and marks them
+   * sent.
+   */
   forMentions(message: string): string[] {
     const mentions = message.match(/(?<=(?:^|\s)@)[\p{L}\p{N}_./-]*[\p{L}\p{N}_]/gu) ?? [];
     const names = mentions.map((mention) => basename(mention).replace(/\.mdc?$/, ""));
@@ -239,7 +242,8 @@ function agentsFile(dir: string): string {
 
 /**
  * The warnings that a run could give about the project's instruction files and Claude Code's
- * settings, including those for subfolders, found without running an agent.
+ * settings, found without running an agent. Subfolders are scanned only in a git repository, and
+ * only up to a maximum number of files.
  */
 export function instructionWarnings(
   places: Places,

@@ -129,7 +129,10 @@ function simplifyKeywords(schema: Schema): Schema {
   return mergeKeywords(result, notes.length ? { description: `(${notes.join("; ")})` } : {});
 }
 
-/** A schema that accepts all that `schemas` do. If they differ, its description lists them. */
+/**
+ * A schema that accepts anything that any of `schemas` accepts. Enums and objects are merged, and
+ * other alternatives are listed in the description.
+ */
 function mergeAlternatives(schemas: Schema[]): Schema {
   if (schemas.length < 2) return schemas[0] ?? {};
   const type = schemas.every((it) => it.type === schemas[0].type) ? schemas[0].type : undefined;

@@ -98,6 +98,7 @@ export class PermissionCheck {
   /** The flags that could have allowed the call without a prompt. Empty if none can. */
   approvingFlags(): string[] {
     if (this.mustPrompt) return [];
+    if (this.openedPaths.length > 0) return ["--no-sandbox together with --yes"];
     if (!this.isCoveredByYes()) return ["--add-dir DIR together with --yes"];
     const isBeyondRules = this.needsExtraAccess ||
       this.uncovered.some(({ kind }) => kind === "mcp-start" || kind === "opaque");

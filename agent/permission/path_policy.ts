@@ -3,6 +3,9 @@ import { isInside, type Places, resolveUserPath, stat } from "../fs/mod.ts";
 import { isSecretPath } from "../secrets/mod.ts";
 import { type FilePermission, isWritePermission, type Permission } from "./permissions.ts";
 
+/**
+ * The readable, writable and protected paths beyond the defaults. Deny rules are not among them.
+ */
 export interface PathPolicyOptions {
   places: Places;
   /** Further folders that can be read without approval, such as those of skills. */

@@ -186,7 +186,8 @@ export class FullSandbox implements Sandbox {
   async #currentRestrictions(): Promise<AccessZone[]> {
     const { restrictions } = await this.#planZones({}, []);
     const { cache, data } = this.config.places;
-    // Mounting over knack's cache or data folder again would cover the writable mounts inside it.
+    // If the confinement watcher mounted over knack's cache or data folder again, it would cover
+    // the writable mounts inside.
     const exempt = [...[...this.#activeOpenedPaths].flat(), cache, data];
     return restrictions.filter(({ path }) => !exempt.includes(path));
   }

@@ -42,7 +42,7 @@ export interface LineState {
  *
  * @param project If given, a path that exists in this folder is not looked up in the skill.
  */
-export function findBundledPath(
+export function findSkillFile(
   path: string,
   skillDir: string,
   project?: string,
@@ -84,7 +84,7 @@ export function scriptCommandLine(
 
 /** Looks a path up in each of the line's skills, even if the project has it too. */
 export function findInSkills(context: LineContext, path: string): string | undefined {
-  return context.skillDirs.values().map((dir) => findBundledPath(path, dir)).find(Boolean) ??
+  return context.skillDirs.values().map((dir) => findSkillFile(path, dir)).find(Boolean) ??
     findInstalledPackage(context, path);
 }
 

@@ -4,7 +4,7 @@
  *
  * @module
  */
-export { findBundledPath, scriptCommandLine } from "./bundled_files.ts";
+export { findSkillFile, scriptCommandLine } from "./bundled_files.ts";
 export { languageByExtension, readScriptHead } from "./interpreter.ts";
 export { copyNormalized } from "./normalize_scripts.ts";
 export { type ResolvedLine, resolveLine } from "./resolve.ts";

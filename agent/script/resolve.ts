@@ -21,7 +21,7 @@ import {
 } from "./bundled_files.ts";
 import { applyEdits, type LineEdit, type ScriptStartOptions } from "./line_edits.ts";
 import { chmodEdits, inputEdit, outputEdit } from "./resolve_arguments.ts";
-import { findBundledScript, pythonPathVariables, scriptEdit } from "./resolve_script.ts";
+import { findSkillScript, pythonPathVariables, scriptEdit } from "./resolve_script.ts";
 import { allSkillDirs, type SkillSources, skillVariables } from "./skill_paths.ts";
 
 /** A command line whose paths have been resolved against the skills' folders. */
@@ -95,7 +95,7 @@ function resolveCommand(
 ): { edits: LineEdit[]; env: Env } {
   const values = words.map((word) => expandWord(context, word));
   const program = basename(values[0]);
-  const script = findBundledScript(context, state, words);
+  const script = findSkillScript(context, state, words);
   state.hasRunScript ||= !!script;
 
   const isInstalledProgram = !script && !!findInstalledPackage(context, values[0]);

@@ -24,7 +24,7 @@ export const GO_HELPER_NAME = "knack-go-run";
 /** A module name after `from`, `import` or `-m`. The Python code may be anywhere in the line. */
 const PYTHON_IMPORT = /(?:\bfrom|\bimport|\s-m)\s+([\w.]+)/g;
 
-interface BundledScript {
+interface SkillScript {
   path: string;
   /** The index of the word that names the script. */
   wordIndex: number;
@@ -33,11 +33,11 @@ interface BundledScript {
 }
 
 /** The bundled script that a command runs, if any. Throws if it has no usable interpreter. */
-export function findBundledScript(
+export function findSkillScript(
   context: LineContext,
   state: LineState,
   words: ShellWord[],
-): BundledScript | undefined {
+): SkillScript | undefined {
   const values = words.map((word) => expandWord(context, word));
   const [program] = values;
   const wordIndex = parseLauncher(values)?.nextIndex ?? (hasTrait(program, "sourcesFile") ? 1 : 0);
@@ -73,7 +73,7 @@ function findScriptFile(
 export function scriptEdit(
   context: LineContext,
   words: ShellWord[],
-  { path, wordIndex, launcher }: BundledScript,
+  { path, wordIndex, launcher }: SkillScript,
 ): LineEdit {
   const isSourced = hasTrait(launcher[0] ?? "", "sourcesFile");
   const language = isSourced ? LANGUAGES.shell : parseLauncher(launcher)?.language;
@@ -107,7 +107,7 @@ export function scriptEdit(
 export function pythonPathVariables(
   context: LineContext,
   values: string[],
-  script?: BundledScript,
+  script?: SkillScript,
 ): Record<string, string> {
   if (parseLauncher(script?.launcher ?? values)?.language !== LANGUAGES.python) return {};
   if (script) return { PYTHONPATH: skillDirFor(context, script.path) };

@@ -81,7 +81,8 @@ export function loadedSkillDirs({ services, thread, parent }: AgentSetup): strin
   return [...new Set([...dirs, ...parent ? loadedSkillDirs(parent) : []])];
 }
 
-export function createWorkspace(setup: AgentSetup): ToolWorkspace {
+/** The paths, runner, skill folders and read check for an agent's file and shell tools. */
+export function createToolWorkspace(setup: AgentSetup): ToolWorkspace {
   const { services, scope, skill } = setup;
   return {
     places: services.options.places,

@@ -3,7 +3,7 @@ import type { Capability, Tool } from "../core/mod.ts";
 import { isToolAvailable } from "../permission/mod.ts";
 import { createSkillSearchTools, createSkillTool, type SkillRunner } from "../skill/mod.ts";
 import { askUserTool, createFileAndShellTools } from "../tools/mod.ts";
-import { type AgentSetup, createWorkspace, loadedSkillDirs } from "./agent.ts";
+import { type AgentSetup, createToolWorkspace, loadedSkillDirs } from "./agent.ts";
 import { loadSkillTool } from "./load_skill.ts";
 
 /** A subagent that is nested this deep cannot start another. */
@@ -73,7 +73,7 @@ export function subagentTools(
 
 /** An agent that runs no skill gains `run_script` once it has loaded a skill with files. */
 function fileAndShellTools(setup: AgentSetup): () => Tool[] {
-  const workspace = createWorkspace(setup);
+  const workspace = createToolWorkspace(setup);
   const tools = memoizeLast((_hasLoadedSkills: boolean) =>
     createFileAndShellTools(workspace, setup.scope.chain)
   );

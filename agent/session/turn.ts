@@ -8,7 +8,7 @@ import {
 } from "../core/mod.ts";
 import type { Skill } from "../skill/mod.ts";
 import { readMentionedFiles } from "../tools/mod.ts";
-import { type AgentSetup, contextForPaths, createWorkspace } from "./agent.ts";
+import { type AgentSetup, contextForPaths, createToolWorkspace } from "./agent.ts";
 import { keepIfInstructionsOnly } from "./kept_skills.ts";
 import { runSkill, type SkillReport } from "./subagent.ts";
 
@@ -72,7 +72,7 @@ async function mentionedFiles({ root, typed, signal }: TurnInput): Promise<strin
   if (root.services.options.mentions === false) return "";
   const { note, paths } = await readMentionedFiles(
     typed,
-    createWorkspace(root),
+    createToolWorkspace(root),
     root.scope,
     signal,
   );

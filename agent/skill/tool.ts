@@ -87,7 +87,7 @@ const SKILL_TOOL_INPUT = z.lazy(() =>
 function planSkillCall(
   skill: Skill,
   input: z.infer<typeof SKILL_TOOL_INPUT>,
-  runSkill: SkillRunner,
+  delegate: SkillRunner,
   context: CallContext,
 ): Plan {
   const { task, arguments: rawArgs = task, fresh, final } = input;
@@ -98,21 +98,21 @@ function planSkillCall(
   const args = typeof rawArgs === "string"
     ? rawArgs
     : shellJoin(Array.isArray(rawArgs) ? rawArgs : toPositional(rawArgs));
-  return { actions: [], run: () => runSkill({ skill, task, args, fresh, final }, context) };
+  return { actions: [], run: () => delegate({ skill, task, args, fresh, final }, context) };
 }
 
 /** Creates the tool through which the model calls one skill. */
-export function createSkillTool(skill: Skill, runSkill: SkillRunner): Tool {
+export function createSkillTool(skill: Skill, delegate: SkillRunner): Tool {
   return {
     ...skillToolSpec(skill),
     parallel: true,
     plan: (input, context) =>
-      planSkillCall(skill, parseArguments(SKILL_TOOL_INPUT, input), runSkill, context),
+      planSkillCall(skill, parseArguments(SKILL_TOOL_INPUT, input), delegate, context),
   };
 }
 
 /** Creates `find_skill` and `use_skill`, in that order, for skills with no tool of their own. */
-export function createSkillSearchTools(skills: SkillLookup, runSkill: SkillRunner): Tool[] {
+export function createSkillSearchTools(skills: SkillLookup, delegate: SkillRunner): Tool[] {
   return [
     toolFromSchema({
       name: "find_skill",
@@ -136,7 +136,7 @@ export function createSkillSearchTools(skills: SkillLookup, runSkill: SkillRunne
       }),
       parallel: true,
       plan: ({ name, ...input }, context) =>
-        planSkillCall(requireSkill(skills, name), input, runSkill, context),
+        planSkillCall(requireSkill(skills, name), input, delegate, context),
     }),
   ];
 }

@@ -42,6 +42,8 @@ export interface ReviewedChange {
   after?: FileVersion;
   /** The path's state when it was reviewed. The user's consent to overwrite covers only this. */
   current?: SnapshotEntry;
+  /** The same for the contents of a conflicting folder that undo would delete recursively. */
+  contentsStamp?: string;
   /** Set if undo cannot restore the path, for example "ignored by git". */
   unrestorableReason?: string;
   /** Set if reverting the path could lose the user's work, and so needs a separate confirmation. */
@@ -77,13 +79,17 @@ export function reviewTurn(
     entry && { ...entry, bytes: () => store.readContents(entry) };
   const changes = turn.changes.map((change): ReviewedChange => {
     const current = statAndHashEntry(change.path);
+    const conflict = findConflict(change, turn, current);
     return {
       path: change.path,
       before: toVersion(change.before),
       after: toVersion(change.after),
       current,
       unrestorableReason: whyUnrestorable(change),
-      conflict: findConflict(change, turn, current),
+      contentsStamp: conflict && isRemovedRecursively(change)
+        ? stampContents(change.path)
+        : undefined,
+      conflict,
       includesContents: isRemovedRecursively(change),
       movedTo: change.movedTo,
     };
@@ -132,21 +138,30 @@ function findConflictInFolder(
   turn: TurnRecord,
   restorable: ReadonlySet<number>,
 ): Conflict | undefined {
+  for (const [path, entry] of walkFiles(dir)) {
+    if (Math.max(entry.ctime, entry.mtime) > turn.ended) return "edited";
+    if (!restorable.has(entry.inode) && wasCreatedBefore(path, turn.started)) return "only-copy";
+  }
+  return undefined;
+}
+
+/** Everything under a folder except folders. It follows no symlink. */
+function* walkFiles(dir: string): Generator<[string, SnapshotEntry]> {
   for (const { name } of listDir(dir)) {
     const path = join(dir, name);
     const entry = lstatEntry(path);
     // Skip git's index: even `git status`, which many shell prompts run, rewrites it.
     if (!entry || (name === "index" && basename(dir) === ".git")) continue;
-    if (entry.kind === "folder") {
-      const conflict = findConflictInFolder(path, turn, restorable);
-      if (conflict) return conflict;
-    } else if (Math.max(entry.ctime, entry.mtime) > turn.ended) {
-      return "edited";
-    } else if (!restorable.has(entry.inode) && wasCreatedBefore(path, turn.started)) {
-      return "only-copy";
-    }
+    if (entry.kind === "folder") yield* walkFiles(path);
+    else yield [path, entry];
   }
-  return undefined;
+}
+
+/** A text that changes when any file under a folder is added, removed or written. */
+function stampContents(dir: string): string {
+  return [...walkFiles(dir)].map(([path, { size, mtime }]) => `${path} ${size} ${mtime}`).join(
+    "\0",
+  );
 }
 
 /**
@@ -180,6 +195,7 @@ export async function recoverUnfinishedTurn(
 }
 
 /** Whether a path was edited after its review, for example while a confirmation was open. */
-export function hasChangedSinceReview({ path, current }: ReviewedChange): boolean {
+export function hasChangedSinceReview({ path, current, contentsStamp }: ReviewedChange): boolean {
+  if (contentsStamp !== undefined && contentsStamp !== stampContents(path)) return true;
   return !isSameEntry(current, statAndHashEntry(path));
 }

@@ -1,6 +1,6 @@
 /** The entry point for recording a conversation's turns, and for reviewing and undoing them. */
 import { type Action, actionPath, attempt, oncePerText, oneLine } from "../core/mod.ts";
-import type { Places } from "../fs/mod.ts";
+import { isInside, type Places } from "../fs/mod.ts";
 import { onlyReads } from "../shell/mod.ts";
 import type { AgentStep } from "./attribution.ts";
 import type { UndoResult } from "./restore.ts";
@@ -179,7 +179,12 @@ export class UndoHistory {
       hasNewConflict(index) || canRetry(index)
     );
     if (remaining.length > 0) {
-      const changes = remaining.map((index) => turn.changes[index]);
+      // A new folder could not be removed while it held one of these paths, so keep it too.
+      const paths = remaining.map((index) => turn.changes[index].path);
+      const changes = turn.changes.filter(({ path }, index) =>
+        paths.includes(path) ||
+        (results[index].status === "kept" && paths.some((inner) => isInside(inner, path)))
+      );
       const retried = turn.retried || remaining.some(canRetry) || undefined;
       attempt(() => store.saveTurn({ ...turn, changes, retried }));
       for (const index of remaining.filter(hasNewConflict)) results[index].reason = NEW_CONFLICT;

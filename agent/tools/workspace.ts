@@ -1,7 +1,7 @@
 import { isAbsolute, join } from "node:path";
 import type { Runner } from "../exec/mod.ts";
 import { isInside, type Places, realPath, resolveUserPath, stat } from "../fs/mod.ts";
-import { findBundledPath, type SkillPaths } from "../script/mod.ts";
+import { findSkillFile, type SkillPaths } from "../script/mod.ts";
 
 /** The context that one agent's file and shell tools share. */
 export interface ToolWorkspace {
@@ -32,7 +32,7 @@ export function pathToRead(path: string, workspace: ToolWorkspace): string {
   const asGiven = resolveUserPath(given, places);
   const mayBeInstalled = !stat(asGiven) && !isAbsolute(given) && !/^~|\.\./.test(given);
   const inSkill = (dir: string): string | undefined =>
-    findBundledPath(given, dir, places.project) ??
+    findSkillFile(given, dir, places.project) ??
       (mayBeInstalled ? runner.layer.findPrivateCopy(join(dir, given)) : undefined);
   const found = realPath(skillFolders(workspace).values().map(inSkill).find(Boolean) ?? asGiven);
   if ([places.project, ...places.added].some((dir) => isInside(found, dir))) return found;

@@ -21,7 +21,7 @@ const LINES = [
   "scripts/setup.sh",
 ];
 
-const TEMPORARY_CHMOD = /\nchmod applied to a copy.*$/;
+const TEMPORARY_CHMOD = /\nThis command used a temporary copy .* chmod .*$/;
 const withoutChmodNote = (result) => result.replace(TEMPORARY_CHMOD, "");
 
 const mode = (path) => Deno.statSync(path).mode & 0o777;

@@ -140,7 +140,7 @@ test("the usual ways to start a bundled script all work", async (world) => {
   ];
   assert.deepEqual(
     (await world.calls(lines.map((line) => bash(line)), AS_JOB)).map((result) =>
-      result.replace(/\n.*chmod applied to a copy.*/, "")
+      result.replace(/\n.*a chmod of them does not last.*/, "")
     ),
     lines.map(() => "ran\nexit code 0"),
   );

@@ -312,3 +312,24 @@ test("a yes to overwriting an edit does not cover an edit made after the questio
   assert.deepEqual([result.status, world.read("a")], ["kept", "mine, and more"]);
   assert.deepEqual([await knack.undoLast("a"), world.read("a")], [{}, "old"]);
 });
+
+test("a yes to removing an edited, excluded folder does not cover a file added after the question", async (world) => {
+  const knack = start(world);
+  await knack.turn("mkdir -p node_modules/p; touch node_modules/p/a");
+  await tick();
+  world.write("node_modules/p/early", "mine");
+  const review = await knack.reviewLastTurn();
+  world.write("node_modules/p/late", "mine");
+  await knack.undo(review, [world.path("node_modules")]);
+  assert.equal(world.read("node_modules/p/late"), "mine");
+  assert.deepEqual([await knack.undoLast("node_modules"), world.snapshot()], [{}, {}]);
+});
+
+test("a second attempt at an undo also removes the new folders around the remaining file", async (world) => {
+  const knack = start(world);
+  await knack.turn("mkdir -p d/e; echo 1 > d/e/f");
+  const review = await knack.reviewLastTurn();
+  world.write("d/e/f", "mine");
+  await knack.undo(review);
+  assert.deepEqual([await knack.undoLast("d/e/f"), [...Deno.readDirSync(world.project)]], [{}, []]);
+});

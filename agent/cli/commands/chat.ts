@@ -52,15 +52,17 @@ async function runOnce(cli: CliSession, prompt: string, attachedText: string): P
       out.printAll(renderMarkdown(text, out.size.columns - 1));
     } else out.print(text.trimEnd());
   }
-  if (!cli.missingInput || status === "cancelled") return EXIT_CODES[status];
-  err.print(["yellow", describeMissingInput(cli.missingInput)]);
+  if (cli.missingInputs.length === 0 || status === "cancelled") return EXIT_CODES[status];
+  for (const advice of new Set(cli.missingInputs.map(describeMissingInput))) {
+    err.print(["yellow", advice]);
+  }
   return NEEDS_USER_EXIT_CODE;
 }
 
 function describeMissingInput(missing: MissingInput): string {
   const problem = "was required, but no terminal is attached. Run it in a terminal";
   if (missing === "answer") return `An answer ${problem}, or put the answer in the prompt.`;
-  if (missing.flags.length === 0) return `Approval ${problem}: no flag approves this call.`;
+  if (missing.flags.length === 0) return `Approval ${problem}: no flag approves that kind of call.`;
   return `Approval ${problem}, or pass ${missing.flags.join(" or ")}.`;
 }
 

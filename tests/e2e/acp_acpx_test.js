@@ -26,7 +26,7 @@ test("acpx approves a skill's write, and shows the call and the answer", async (
   assert.equal(code, 0, all);
   assert.equal(world.read("a.txt"), "hello\n");
   assert.match(stdout, /note: write_file a\.txt[^]*diff \S+a\.txt[^]*That is all\./);
-}, ["acpx"]);
+}, ["$KNACK_TEST_SLOW", "acpx"]);
 
 test("acpx refuses a skill's write, and nothing is written", async (world) => {
   const server = setUpWritingSkill(world);
@@ -34,7 +34,7 @@ test("acpx refuses a skill's write, and nothing is written", async (world) => {
   assert.equal(world.read("a.txt"), undefined);
   assert.match(server.of("note")[1].results[0], /^Refused: The user said no/);
   assert.match(stdout, /That is all\./);
-}, ["acpx"]);
+}, ["$KNACK_TEST_SLOW", "acpx"]);
 
 test("acpx passes in its MCP server, and approves a call to it", async (world) => {
   const command = findProgram(EVERYTHING, world.env);
@@ -71,4 +71,4 @@ test("acpx runs /undo, and approves its confirmation", async (world) => {
   assert.equal(code, 0, all);
   assert.match(stdout, /added +a\.txt[^]*removed +a\.txt/);
   assert.equal(world.read("a.txt"), undefined);
-}, ["acpx"]);
+}, ["$KNACK_TEST_SLOW", "acpx"]);

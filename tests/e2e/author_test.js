@@ -3,33 +3,37 @@ import { shellJoin } from "../../agent/shell/mod.ts";
 import { call, failure } from "../support/server.js";
 import { knackCommand, ROOT, test } from "../support/world.js";
 
-test("the walkthrough in docs/authoring.md works, and its replay fails once the script is broken", async (world) => {
-  const blocks = [
-    ...world.read(`${ROOT}/docs/authoring.md`).split("\n## ")[1].matchAll(/```sh\n([^]*?)```/g),
-  ].map(([, code]) => code);
-  const server = world.model(({ agent, last, results }) => {
-    if (agent === "grader") return '```json\n[{"passed": true, "evidence": "It says so."}]\n```';
-    if (agent === "root") {
-      return /^How many/.test(last) ? call("count-words", { task: last }) : "Shorter.";
-    }
-    return results.length
-      ? last.split("\n")[0]
-      : call("run_script", { script: "scripts/main.ts", args: ["to be or not"] });
-  });
-  const knack = `knack() { ${shellJoin(knackCommand())} "$@"; }\n`;
-  assert.match(
-    await world.sh(knack + blocks.slice(0, -1).join("")),
-    /triggered 3\/3, should [^]*triggered 0\/3, should not[^]*1\/1 model-graded[^]*3 of 3 passed/,
-  );
-  assert.equal(server.of("root").length, 6);
+test(
+  "the walkthrough in docs/authoring.md works, and its replay fails once the script is broken",
+  async (world) => {
+    const blocks = [
+      ...world.read(`${ROOT}/docs/authoring.md`).split("\n## ")[1].matchAll(/```sh\n([^]*?)```/g),
+    ].map(([, code]) => code);
+    const server = world.model(({ agent, last, results }) => {
+      if (agent === "grader") return '```json\n[{"passed": true, "evidence": "It says so."}]\n```';
+      if (agent === "root") {
+        return /^How many/.test(last) ? call("count-words", { task: last }) : "Shorter.";
+      }
+      return results.length
+        ? last.split("\n")[0]
+        : call("run_script", { script: "scripts/main.ts", args: ["to be or not"] });
+    });
+    const knack = `knack() { ${shellJoin(knackCommand())} "$@"; }\n`;
+    assert.match(
+      await world.sh(knack + blocks.slice(0, -1).join("")),
+      /triggered 3\/3, should [^]*triggered 0\/3, should not[^]*1\/1 model-graded[^]*3 of 3 passed/,
+    );
+    assert.equal(server.of("root").length, 6);
 
-  world.noModel();
-  assert.match(await world.sh(knack + blocks.at(-1)), /3 of 3 passed, with .* replayed/);
-  world.write(".agents/skills/count-words/scripts/main.ts", "throw new Error('BROKEN');");
-  const { code, stdout } = await world.spawn(["bash", "-c", knack + blocks.at(-1)]).end();
-  assert.equal(code, 1);
-  assert.match(stdout, /failed, unlike in the recording[^]*BROKEN/);
-});
+    world.noModel();
+    assert.match(await world.sh(knack + blocks.at(-1)), /3 of 3 passed, with .* replayed/);
+    world.write(".agents/skills/count-words/scripts/main.ts", "throw new Error('BROKEN');");
+    const { code, stdout } = await world.spawn(["bash", "-c", knack + blocks.at(-1)]).end();
+    assert.equal(code, 1);
+    assert.match(stdout, /failed, unlike in the recording[^]*BROKEN/);
+  },
+  ["$KNACK_TEST_SLOW"],
+);
 
 test("new shows its files, asks, and never overwrites", async (world) => {
   const declined = await world.knack(["new", "abc"], "n\n");
@@ -112,38 +116,42 @@ test("eval --json prints exactly the released keys", async (world) => {
   ]);
 });
 
-test("a replay notices a script that breaks behind a pipe or in inline shell, and a reworded test", async (world) => {
-  const task = {
-    id: 1,
-    prompt: "Go.",
-    checks: [{ script_ran: "a.sh" }, { script_ran: "b.sh" }, { output_matches: "\\d" }],
-  };
-  const files = { "a.sh": "echo 5", "b.sh": "echo b", "evals/evals.json": { evals: [task] } };
-  const run = async (flag, changed) => {
-    world.skill("job", { body: "!`sh b.sh`", files: { ...files, ...changed } });
-    return await world.knack(["eval", "job", "--yes", "--json", flag, "recording.jsonl"]);
-  };
-  const failures = async (...args) =>
-    JSON.parse((await run(...args)).stdout).tasks[0].grades.filter((it) => !it.passed).map((it) =>
-      it.text
-    ).join();
-  world.model({ job: [call("bash", { command: "sh a.sh 2>&1 | head -5" }), "Done."] });
-  assert.equal(await failures("--record"), "");
-  assert.equal(
-    await failures("--replay", { "a.sh": "echo 5; exit 1" }),
-    "the run goes through,a.sh ran and succeeded",
-  );
-  assert.equal(
-    await failures("--replay", { "b.sh": "exit 1" }),
-    "the run goes through,b.sh ran and succeeded",
-  );
-  assert.equal(await failures("--replay", { "a.sh": "" }), "a command's output matches /\\d/");
-  const { code, stderr } = await run("--replay", {
-    "evals/evals.json": { evals: [{ ...task, prompt: "Stop.", check: [] }] },
-  });
-  assert.equal(code, 1);
-  assert.match(stderr, /evals\[0\]\.check is not a known key[^]*task 1 has changed/);
-});
+test(
+  "a replay notices a script that breaks behind a pipe or in inline shell, and a reworded test",
+  async (world) => {
+    const task = {
+      id: 1,
+      prompt: "Go.",
+      checks: [{ script_ran: "a.sh" }, { script_ran: "b.sh" }, { output_matches: "\\d" }],
+    };
+    const files = { "a.sh": "echo 5", "b.sh": "echo b", "evals/evals.json": { evals: [task] } };
+    const run = async (flag, changed) => {
+      world.skill("job", { body: "!`sh b.sh`", files: { ...files, ...changed } });
+      return await world.knack(["eval", "job", "--yes", "--json", flag, "recording.jsonl"]);
+    };
+    const failures = async (...args) =>
+      JSON.parse((await run(...args)).stdout).tasks[0].grades.filter((it) => !it.passed).map((it) =>
+        it.text
+      ).join();
+    world.model({ job: [call("bash", { command: "sh a.sh 2>&1 | head -5" }), "Done."] });
+    assert.equal(await failures("--record"), "");
+    assert.equal(
+      await failures("--replay", { "a.sh": "echo 5; exit 1" }),
+      "the run goes through,a.sh ran and succeeded",
+    );
+    assert.equal(
+      await failures("--replay", { "b.sh": "exit 1" }),
+      "the run goes through,b.sh ran and succeeded",
+    );
+    assert.equal(await failures("--replay", { "a.sh": "" }), "a command's output matches /\\d/");
+    const { code, stderr } = await run("--replay", {
+      "evals/evals.json": { evals: [{ ...task, prompt: "Stop.", check: [] }] },
+    });
+    assert.equal(code, 1);
+    assert.match(stderr, /evals\[0\]\.check is not a known key[^]*task 1 has changed/);
+  },
+  ["$KNACK_TEST_SLOW"],
+);
 
 test("recording evals with a failing model keeps the earlier recording", async (world) => {
   writeSkillWithEvals(world, [{ id: 1, prompt: "Go.", checks: [{ answer_matches: "Done" }] }]);

@@ -2,25 +2,29 @@ import assert from "node:assert/strict";
 import { call } from "../support/server.js";
 import { ROOT, test } from "../support/world.js";
 
-test("get-random-quote --online prints the service's quote, and fails if the service does", async (world) => {
-  const replies = [
-    Response.json([{ q: "Q.", a: "A" }]),
-    new Response("", { status: 503 }),
-    Response.json([{}]),
-    new Response("<html>"),
-  ];
-  world.env.ZENQUOTES_URL = `${
-    world.model([], { routes: { "/random": () => replies.shift() } }).origin
-  }/random`;
-  const online = () =>
-    world.knack(["exec", "--network", "get-random-quote", "scripts/quote.ts", "--online"]);
-  assert.equal((await online()).stdout, "Q. - A\n");
-  while (replies.length > 0) {
-    const { code, stdout, stderr } = await online();
-    assert.deepEqual([code, stdout], [1, ""]);
-    assert.match(stderr, /Could not get a quote: the service/);
-  }
-});
+test(
+  "get-random-quote --online prints the service's quote, and fails if the service does",
+  async (world) => {
+    const replies = [
+      Response.json([{ q: "Q.", a: "A" }]),
+      new Response("", { status: 503 }),
+      Response.json([{}]),
+      new Response("<html>"),
+    ];
+    world.env.ZENQUOTES_URL = `${
+      world.model([], { routes: { "/random": () => replies.shift() } }).origin
+    }/random`;
+    const online = () =>
+      world.knack(["exec", "--network", "get-random-quote", "scripts/quote.ts", "--online"]);
+    assert.equal((await online()).stdout, "Q. - A\n");
+    while (replies.length > 0) {
+      const { code, stdout, stderr } = await online();
+      assert.deepEqual([code, stdout], [1, ""]);
+      assert.match(stderr, /Could not get a quote: the service/);
+    }
+  },
+  ["$KNACK_TEST_SLOW"],
+);
 
 const clinic = (...args) => call("run_script", { script: "scripts/appointments.ts", args });
 const ask = (question) => call("ask_user", { question });

@@ -44,7 +44,7 @@ for (const [transport, createEntry] of Object.entries(TRANSPORTS)) {
       assert.match(invalid, /^Error: .*Invalid arguments/);
       assert.match(server.requests[0].system, /The MCP server all says:\n# Everything Server/);
     },
-    [EVERYTHING],
+    ["$KNACK_TEST_SLOW", EVERYTHING],
   );
 
   test(
@@ -98,7 +98,7 @@ for (const [transport, createEntry] of Object.entries(TRANSPORTS)) {
         legacyTitledEnum: "pet-2",
       });
     },
-    [EVERYTHING],
+    ["$KNACK_TEST_SLOW", EVERYTHING],
   );
 }
 
@@ -110,7 +110,7 @@ test("-p exits with 3 when a server's form cannot be answered", async (world) =>
     stderr,
     /The MCP server all asked for input, but no user is available: Please provide/,
   );
-}, [EVERYTHING]);
+}, ["$KNACK_TEST_SLOW", EVERYTHING]);
 
 test(
   "a server gets only its entry's variables and the basic ones, and its tokens are redacted",
@@ -133,5 +133,5 @@ test(
     );
     assert.doesNotMatch(server.requests.at(-1).text, new RegExp(`${KEY}|OPENAI_API_KEY`));
   },
-  [EVERYTHING],
+  ["$KNACK_TEST_SLOW", EVERYTHING],
 );

@@ -122,7 +122,7 @@ test("the next login asks for the scope that a call lacked", async (world) => {
   await logIn(world);
   assert.equal(state.scope, "read write");
   assert.deepEqual((await callAll(world, "db", grow)).results, ["growing"]);
-});
+}, ["$KNACK_TEST_SLOW"]);
 
 test(
   "a stored token reaches no model, command or log, even from a server that repeats it",

@@ -118,7 +118,7 @@ test("a read-only hint grants nothing, and rules name a server or one tool", asy
   const before = starts(world);
   assert.match((await run("--yes", "--deny", "mcp__db")).stderr, /blocked by a deny rule/);
   assert.equal(starts(world), before);
-});
+}, ["$KNACK_TEST_SLOW"]);
 
 test("`a` saves a rule for one tool, which a changed definition does not inherit", async (world) => {
   configure(world, { db: plain(world) });

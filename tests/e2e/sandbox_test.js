@@ -176,7 +176,7 @@ test(
     world.write("~/.config/knack/config.json", { skillEnv: { [dir]: ["OPENAI_API_KEY"] } });
     assert.equal(printed(await run("job")), `${KEY.slice(-5)} other`);
   },
-  ["python3"],
+  ["$KNACK_TEST_SLOW", "python3"],
 );
 
 test("a placeholder key does not cause other variables that contain it to be withheld", async (world) => {

@@ -125,7 +125,7 @@ test(
     assert.match(world.read("~/.agents/skills/fine/SKILL.md"), /Two/);
     assert.deepEqual(world.snapshot(), before);
   },
-  ["git"],
+  ["$KNACK_TEST_SLOW", "git"],
 );
 
 test("update follows the branch, subfolder, tag or folder that was added", async (world) => {
@@ -157,7 +157,7 @@ test("update follows the branch, subfolder, tag or folder that was added", async
     names.map((name) => world.read(`.agents/skills/${name}/SKILL.md`).split("\n").at(-2)),
     ["Next.", "Next.", "One.", "Main.", "Main."],
   );
-}, ["git"]);
+}, ["$KNACK_TEST_SLOW", "git"]);
 
 const MARKETPLACE = {
   ".claude-plugin/marketplace.json": {

@@ -7,36 +7,40 @@ const RETRY_NOW = { "retry-after": "0" };
 const retryMessages = (session) =>
   session.events.filter(({ type }) => type === "retry").map(({ text }) => text);
 
-test("429, 5xx, a dropped stream and a stalled one are retried with a message, and no tool runs twice", async (world) => {
-  const append = call("bash", { command: "echo once >> log" });
-  const dropped = sse([
-    chunk({
-      tool_calls: [{
-        index: 0,
-        id: "x",
-        function: { name: append.name, arguments: JSON.stringify(append.input) },
-      }],
-    }),
-  ], false);
-  const stalled = new Response(new ReadableStream(), {
-    headers: { "content-type": "text/event-stream" },
-  });
-  world.model([
-    dropped,
-    append,
-    stalled,
-    failure(429, "Slow down", RETRY_NOW),
-    failure(503, "Busy", RETRY_NOW),
-    "Done.",
-  ]);
-  const session = world.session({ yes: true, model: world.connect({ stallSeconds: 2 }) });
-  assert.equal((await session.say()).text, "Done.");
-  assert.equal(world.read("log"), "once\n");
-  assert.match(
-    retryMessages(session).join("\n"),
-    /ended before the reply was complete\n.*no reply for 2 s\n.*429 Slow down\n.*503 Busy$/,
-  );
-});
+test(
+  "429, 5xx, a dropped stream and a stalled one are retried with a message, and no tool runs twice",
+  async (world) => {
+    const append = call("bash", { command: "echo once >> log" });
+    const dropped = sse([
+      chunk({
+        tool_calls: [{
+          index: 0,
+          id: "x",
+          function: { name: append.name, arguments: JSON.stringify(append.input) },
+        }],
+      }),
+    ], false);
+    const stalled = new Response(new ReadableStream(), {
+      headers: { "content-type": "text/event-stream" },
+    });
+    world.model([
+      dropped,
+      append,
+      stalled,
+      failure(429, "Slow down", RETRY_NOW),
+      failure(503, "Busy", RETRY_NOW),
+      "Done.",
+    ]);
+    const session = world.session({ yes: true, model: world.connect({ stallSeconds: 2 }) });
+    assert.equal((await session.say()).text, "Done.");
+    assert.equal(world.read("log"), "once\n");
+    assert.match(
+      retryMessages(session).join("\n"),
+      /ended before the reply was complete\n.*no reply for 2 s\n.*429 Slow down\n.*503 Busy$/,
+    );
+  },
+  ["$KNACK_TEST_SLOW"],
+);
 
 test("a request is retried at most five times", async (world) => {
   const server = world.model(() => failure(500, "Down", RETRY_NOW));

@@ -111,7 +111,7 @@ test("whatever a rule allows, the same rule denies", async (world) => {
     { ...SEEDED, numRuns: 1500 },
   );
   assert.ok(passed > 20, `only ${passed} samples were allowed`);
-});
+}, ["$KNACK_TEST_SLOW"]);
 
 test("no rule allows network, an opened path, leaving the sandbox, a protected file or a server's start", async (world) => {
   const beyondRules = fc.constantFrom(

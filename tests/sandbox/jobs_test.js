@@ -89,7 +89,7 @@ while True: s.accept()[0].send(b"own")`,
         assert.equal(printed(results.at(-1)), "b'own'\nb'own'");
       }
     },
-    ["python3"],
+    ["$KNACK_TEST_SLOW", "python3"],
   );
 }
 

@@ -106,7 +106,7 @@ test("glob and grep honour .gitignore, and grep skips secrets and links that lea
 test("a pattern that would never finish is stopped", async (world) => {
   world.write("a.txt", `${"a".repeat(60)}!`);
   assert.match((await world.calls([call("grep", { pattern: "^(a+)+$" })]))[0], /takes too long/);
-});
+}, ["$KNACK_TEST_SLOW"]);
 
 test("read_file finds a bundled file, the project's copy wins, and writes go to the project", async (world) => {
   const dir = world.skill("job", {

@@ -1,6 +1,6 @@
 /** Connects a `Session` to the terminal, for the REPL and for `knack -p`. */
 import { toPublicEvent } from "../api/mod.ts";
-import { type Outcome, pluralize, type SessionEvent } from "../core/mod.ts";
+import { type Action, type Outcome, pluralize, type SessionEvent } from "../core/mod.ts";
 import type { SavedConversation } from "../history/mod.ts";
 import { Session } from "../session/mod.ts";
 import type { DiscoveryResult } from "../skill/mod.ts";
@@ -9,8 +9,8 @@ import type { CliContext } from "./context.ts";
 import { EventView } from "./event_view.ts";
 import type { ModelProvider } from "./model_provider.ts";
 
-/** What a turn needed from the user: an answer to a question, or an approval that `flags` could give. */
-export type MissingInput = "answer" | { flags: string[] };
+/** What a turn needed from the user: an answer, or approval of `action`, which `flags` could give. */
+export type MissingInput = "answer" | { action?: Action; flags: string[] };
 
 /** The view for a conversation. It leaves the answer out with `-p` and `--json`, which print it. */
 export async function createEventView({ ui, flags }: CliContext): Promise<EventView> {
@@ -92,7 +92,7 @@ export class CliSession {
     const { flags, out } = this.context;
     if (event.type === "done" && event.status === "needs-input") this.missingInputs.push("answer");
     if (event.type === "approval" && event.by === "nobody") {
-      this.missingInputs.push({ flags: event.flags });
+      this.missingInputs.push({ action: event.actions.at(-1), flags: event.flags });
     }
     if (allowsUnconfinedUnasked(event) && !flags["no-sandbox"]) {
       this.context.warnOnce(

@@ -29,8 +29,6 @@ import {
 import { inheritedEnv, type SecretEnvOptions } from "./variables.ts";
 
 const DEFAULT_TIMEOUT_SECONDS = 120;
-const TEMPORARY_CHMOD =
-  "This command used a temporary copy of the skill's scripts, so a chmod of them does not last. run_script needs no execute bit.";
 
 /** An unresolved command line, from a tool call, a hook or a skill's inline shell. */
 export interface CommandRequest extends SkillSources {
@@ -182,11 +180,13 @@ export class Runner {
       startedAt,
     });
     // A chmod misses the real files if it was redirected to a copy, or if one is mounted over them.
-    const isChmodTemporary = resolved.chmodDirs.some((dir) =>
+    const temporaryChmodDirs = [...new Set(resolved.chmodDirs)].filter((dir) =>
       this.#isReadOnly(dir, !!sandbox) || copies.copies.get(dir)?.isMounted
     );
     result.notes.push(
-      ...isChmodTemporary ? [TEMPORARY_CHMOD] : [],
+      ...temporaryChmodDirs.map((dir) =>
+        `This command used a temporary copy of the scripts in ${dir}, so a chmod of them does not last. run_script needs no execute bit.`
+      ),
       ...describeWritesToCopies(copies),
       ...hints,
       ...this.#environment.takeWarnings(),

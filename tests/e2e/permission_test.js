@@ -207,7 +207,10 @@ sandboxTest("following the advice for each refused call makes the run pass", asy
   ];
   world.model([...calls, "No.", ...calls, "Done."]);
   const { stderr } = await world.knack(["-p", "Go."]);
-  assert.match(stderr, /pass --no-sandbox together with --yes\.\n.*pass --allow RULE or --yes\.$/m);
+  assert.match(
+    stderr,
+    /pass --no-sandbox together with --yes\.\nApproval for "touch b" .*pass --allow RULE or --yes\.$/m,
+  );
   assert.equal((await world.knack(["-p", "Go.", "--no-sandbox", "--yes"])).code, 0);
   assert.deepEqual([world.read("~/a"), world.read("b")], ["", ""]);
 });

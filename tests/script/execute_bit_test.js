@@ -95,6 +95,7 @@ sandboxTest(
     const line = "chmod +x scripts/*.sh && scripts/caller.sh";
     const [result] = await world.calls([bash(line)], { skill: "job", yes: true });
     assert.match(result, TEMPORARY_CHMOD);
+    assert.ok(result.includes(`the scripts in ${dir},`), result);
     assert.equal(mode(`${dir}/scripts/plain.sh`) & 0o100, 0);
   },
 );

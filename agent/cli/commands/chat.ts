@@ -1,4 +1,4 @@
-import { UsageError } from "../../core/mod.ts";
+import { describeAction, oneLine, UsageError } from "../../core/mod.ts";
 import { findConversation, listConversations, type SavedConversation } from "../../history/mod.ts";
 import { NoModelError } from "../../model/mod.ts";
 import { CliSession, type MissingInput } from "../cli_session.ts";
@@ -9,6 +9,7 @@ import { EXIT_CODES, runRepl } from "../repl.ts";
 
 /** How long piped input may take before a hint explains what knack is waiting for. */
 const SLOW_PIPE_MS = 2000;
+const MAX_ACTION_CHARS = 100;
 const NO_MODEL_EXIT_CODE = 2;
 const NEEDS_USER_EXIT_CODE = 3;
 
@@ -62,8 +63,12 @@ async function runOnce(cli: CliSession, prompt: string, attachedText: string): P
 function describeMissingInput(missing: MissingInput): string {
   const problem = "was required, but no terminal is attached. Run it in a terminal";
   if (missing === "answer") return `An answer ${problem}, or put the answer in the prompt.`;
-  if (missing.flags.length === 0) return `Approval ${problem}: no flag approves that kind of call.`;
-  return `Approval ${problem}, or pass ${missing.flags.join(" or ")}.`;
+  const { action, flags } = missing;
+  const subject = action
+    ? `Approval for "${oneLine(describeAction(action), MAX_ACTION_CHARS)}"`
+    : "Approval";
+  if (flags.length === 0) return `${subject} ${problem}: no flag approves that kind of call.`;
+  return `${subject} ${problem}, or pass ${flags.join(" or ")}.`;
 }
 
 async function readStdinIfPiped({ input, err }: CliContext): Promise<PipedInput | undefined> {

@@ -87,7 +87,10 @@ export interface McpStartAction extends McpAction {
 export type Verdict =
   | { allowed: true; by: "default" | "rule" | "saved" | "yes" | "user" }
   | { allowed: false; by: "rule" | "allowed-tools" | "user"; reason: string }
-  /** No user was there to ask. `flags` are the command-line flags that could have allowed it. */
+  /**
+   * No user was there to ask. Each of `flags` names command-line flags that could have allowed the
+   * actions.
+   */
   | { allowed: false; by: "nobody"; reason: string; flags: string[] };
 
 /**

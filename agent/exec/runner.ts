@@ -180,7 +180,7 @@ export class Runner {
       startedAt,
     });
     // A chmod misses the real files if it was redirected to a copy, or if one is mounted over them.
-    const temporaryChmodDirs = [...new Set(resolved.chmodDirs)].filter((dir) =>
+    const temporaryChmodDirs = resolved.chmodDirs.filter((dir) =>
       this.#isReadOnly(dir, !!sandbox) || copies.copies.get(dir)?.isMounted
     );
     result.notes.push(

@@ -106,7 +106,7 @@ export class ApprovalStore {
     return this.#file.read().grants;
   }
 
-  /** Adds approvals, replacing any earlier ones for the same thing. */
+  /** Adds approvals, replacing each earlier one that {@link isSameApproval} matches. */
   save(added: SavedApproval[]): void {
     this.#file.updateApprovals((saved) => [
       ...saved.filter((old) => !added.some((approval) => isSameApproval(old, approval))),

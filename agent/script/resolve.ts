@@ -171,7 +171,7 @@ function toResolvedLine(
     line: applyEdits(line, edits),
     startLine: (options) => applyEdits(line, edits, options),
     scripts: edits.flatMap((edit) => edit.script ?? []),
-    chmodDirs: edits.flatMap((edit) => edit.chmodDir ?? []),
+    chmodDirs: [...new Set(edits.flatMap((edit) => edit.chmodDir ?? []))],
     dirsToNormalize: [...new Set(edits.flatMap((edit) => edit.dirToNormalize ?? []))],
     bundledArguments: edits.flatMap((edit) => edit.bundledArgument ?? []),
     env,

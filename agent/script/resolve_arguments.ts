@@ -90,13 +90,12 @@ export function chmodEdits(
     if (!glob && !stat(path)?.isFile) return [];
     const under = (root: string): string =>
       shellQuote(join(root, relative(dir, path))) + (glob ? `/${glob}` : "");
-    if (!context.isReadOnly(dir)) return [{ span: word.span, text: under(dir), chmodDir: dir }];
+    const edit: LineEdit = { span: word.span, text: under(dir), chmodDir: dir };
+    if (!context.isReadOnly(dir)) return [edit];
     return [{
-      span: word.span,
-      text: under(dir),
+      ...edit,
       startText: ({ copies }) => under(copies.get(dir)?.dir ?? dir),
       dirToNormalize: dir,
-      chmodDir: dir,
     }];
   });
 }

@@ -42,7 +42,10 @@ export interface ReviewedChange {
   after?: FileVersion;
   /** The path's state when it was reviewed. The user's consent to overwrite covers only this. */
   current?: SnapshotEntry;
-  /** The same for the contents of a conflicting folder that undo would delete recursively. */
+  /**
+   * For a conflicting folder that undo would delete recursively, a fingerprint of the files in it
+   * when it was reviewed.
+   */
   contentsStamp?: string;
   /** Set if undo cannot restore the path, for example "ignored by git". */
   unrestorableReason?: string;

@@ -8,7 +8,7 @@ import { commandSettings, configPath } from "../config.ts";
 import type { CliContext } from "../context.ts";
 import { modelSettings } from "../model_provider.ts";
 import { generalWarnings } from "./list.ts";
-import { standaloneToolContext } from "./mcp.ts";
+import { standalonePerformContext } from "./mcp.ts";
 
 /** One result in the report of `knack doctor`. `--json` prints these fields as they are. */
 export interface DoctorCheck {
@@ -165,7 +165,7 @@ async function checkMcpServers(context: CliContext): Promise<DoctorCheck[]> {
   const { servers, problems, notes } = context.servers;
   const pool = new McpServerPool(context.sessionOptions());
   // With an empty approver nothing is asked, so a server that needs approval throws a RefusalError.
-  const toolContext = standaloneToolContext(context, {});
+  const toolContext = standalonePerformContext(context, {});
   const name = "mcp";
 
   async function checkServer(server: ServerDefinition, signal: AbortSignal): Promise<DoctorCheck> {

@@ -141,7 +141,7 @@ async function login(context: CliContext, name: string): Promise<number> {
   };
   try {
     const managed = await pool.get(server);
-    const toolContext = standaloneToolContext(context, terminalApprover(context));
+    const toolContext = standalonePerformContext(context, terminalApprover(context));
     await interrupts.runCancellable((signal) => managed.logIn(toolContext, onLoginUrl, signal));
   } catch (error) {
     // A refusal's message is written for the model, so replace it with one for the user.
@@ -184,10 +184,10 @@ function requireServer(context: CliContext, name: string): ServerDefinition {
 }
 
 /**
- * A `PerformContext` for connecting to an MCP server outside a conversation. It applies the same rules
- * and saved approvals as a conversation would, asks `approver` about the rest, and discards events.
+ * A `PerformContext` for connecting to an MCP server outside a conversation. It applies a
+ * conversation's rules and saved approvals, asks `approver` about the rest, and discards events.
  */
-export function standaloneToolContext(context: CliContext, approver: Approver): PerformContext {
+export function standalonePerformContext(context: CliContext, approver: Approver): PerformContext {
   const gate = new Gate({
     ...context.sessionOptions(),
     approver,

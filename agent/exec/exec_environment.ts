@@ -10,6 +10,7 @@ import {
   realPath,
 } from "../fs/mod.ts";
 import {
+  GitRepositories,
   loadProbe,
   type Sandbox,
   type SandboxConfig,
@@ -48,12 +49,14 @@ export class ExecEnvironment {
     const { env, places, skillDirs = () => [] } = options;
     this.#options = options;
     this.#scratch = new ScratchDir(env);
+    const tempDir = join(this.#scratch.path, "tmp");
     this.config = {
       places,
       env,
       skillDirs,
       scratchDir: this.#scratch.path,
-      tempDir: join(this.#scratch.path, "tmp"),
+      tempDir,
+      git: new GitRepositories({ places, env, tempDir }),
       selfCommand: selfCommand(),
       findProgram: (name) => this.#findSystemProgram(name),
       warn: oncePerText((text) => {
@@ -95,6 +98,7 @@ export class ExecEnvironment {
   /** Kills all commands and jobs, stops the sandbox, and removes the scratch folder. */
   close(): void {
     this.#stopSandbox();
+    this.config.git.close();
     this.#scratch.remove();
     this.#noSandboxReason = undefined;
   }

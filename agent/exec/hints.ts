@@ -1,6 +1,6 @@
 /** Hints for the model after a command: facts that the command's own output omits or gets wrong. */
 import { attempt, type CommandAction } from "../core/mod.ts";
-import { findGitPaths, wasWrittenSince } from "../sandbox/mod.ts";
+import { type GitRepositories, wasWrittenSince } from "../sandbox/mod.ts";
 import { readScriptHead, type SkillPaths } from "../script/mod.ts";
 import { hasTrait, runsInBackground, unwrapCommands } from "../shell/mod.ts";
 import { type CommandResult, hasFailed } from "./report.ts";
@@ -22,6 +22,7 @@ interface HintContext {
   action: CommandAction;
   result: CommandResult;
   skill?: SkillPaths;
+  git: GitRepositories;
   /** The bundled scripts that the command ran. */
   scripts: string[];
   /** The names of the environment variables that were withheld from the command. */
@@ -49,7 +50,7 @@ export async function collectHints(context: HintContext): Promise<string[]> {
 }
 
 /** Git exits with 0 and prints "set up to track" even when it could not write its config. */
-function gitConfigHint({ action, result }: HintContext): string | undefined {
+function gitConfigHint({ action, result, git }: HintContext): string | undefined {
   if (action.access.sandbox !== "on") return undefined;
   const gitCommands = unwrapCommands(action.parsed, (program) => program === "git").commands
     .filter(([program]) => program === "git");
@@ -59,7 +60,7 @@ function gitConfigHint({ action, result }: HintContext): string | undefined {
   // Git's errors may be redirected to stdout, but another program's stdout may only quote one.
   const errors = gitCommands.length > 0 ? `${result.stdout}\n${result.stderr}` : result.stderr;
   if (!setsUpstream && !GIT_CONFIG_ERROR.test(errors)) return undefined;
-  const config = findGitPaths(action.cwd).protectedPaths.find((path) => path.endsWith("/config"));
+  const config = git.configFile();
   if (!config || action.access.open.includes(config)) return undefined;
   const open = JSON.stringify([config]);
   return `Git's config is read-only here, so whatever git printed, the upstream or setting is not set. To set it, call again with open: ${open}.`;

@@ -5,6 +5,7 @@ import { stat } from "../fs/mod.ts";
 import {
   createOpenedPaths,
   ensureDirOrFallback,
+  type GitRepositories,
   type OpenedPath,
   PrivateLayer,
   resolveOpenedPaths,
@@ -68,6 +69,7 @@ export class Runner {
   readonly temp: string;
   /** The project's private layer, which receives sandboxed writes to home and skill folders. */
   readonly layer: PrivateLayer;
+  readonly git: GitRepositories;
   readonly #options: RunnerOptions;
   readonly #environment: ExecEnvironment;
   readonly #previouslyOpenedPaths = new Set<string>();
@@ -77,6 +79,7 @@ export class Runner {
     this.#environment = new ExecEnvironment(options);
     this.scratch = this.#environment.config.scratchDir;
     this.temp = this.#environment.config.tempDir;
+    this.git = this.#environment.config.git;
     this.layer = PrivateLayer.forProject(options.places);
   }
 
@@ -173,6 +176,7 @@ export class Runner {
       action,
       result,
       skill,
+      git: this.git,
       scripts: resolved.scripts,
       withheld,
       tempDir: this.temp,

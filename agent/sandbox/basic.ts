@@ -5,7 +5,6 @@
 import { join } from "node:path";
 import { bubblewrapArgv, privateTmpZones } from "./bubblewrap.ts";
 import { CACHE_VARIABLES, redirectCaches } from "./caches.ts";
-import { COMMONDIR_REMOVED_MESSAGE, createCommondirRemover } from "./git.ts";
 import type { Sandbox, SandboxConfig, SandboxPolicy, WrappedCommand } from "./sandbox.ts";
 import { seatbeltProfile } from "./seatbelt.ts";
 import { finalizeZones, planZones, resolveHiddenPathEntries, zonesAt } from "./zones.ts";
@@ -46,7 +45,7 @@ export function createBasicSandbox(
       "--die-with-parent",
       ...network ? ["--share-net"] : [],
     ];
-    const removeNewCommondirs = createCommondirRemover([places.project, ...places.added]);
+    const repairGit = config.git.guard(policy.openedPaths);
     return {
       argv: isMac
         ? [config.findProgram("sandbox-exec"), "-p", seatbeltProfile(zones, network)]
@@ -54,7 +53,8 @@ export function createBasicSandbox(
       env,
       allowsJobs: false,
       finish() {
-        if (removeNewCommondirs()) throw new Error(COMMONDIR_REMOVED_MESSAGE);
+        const repairs = repairGit(true);
+        if (repairs.length > 0) throw new Error(repairs.join("\n"));
         return [];
       },
     };

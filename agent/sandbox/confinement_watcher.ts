@@ -1,6 +1,5 @@
 import { attempt } from "../core/mod.ts";
 import { listDir } from "../fs/mod.ts";
-import { createCommondirRemover } from "./git.ts";
 import type { NamespaceHolder } from "./namespace_holder.ts";
 import type { AccessZone } from "./zones.ts";
 
@@ -19,8 +18,7 @@ const zoneKey = ({ path, inode }: AccessZone): string => `${inode} ${path}`;
 export class ConfinementWatcher {
   /** The keys of the restrictions that every running process is taken to have already. */
   #appliedKeys?: Set<string>;
-  readonly #removeNewCommondirs: () => boolean;
-  #hasRemovedCommondir = false;
+
   #failedAttempts = 0;
   #timer?: ReturnType<typeof setInterval>;
 
@@ -31,25 +29,15 @@ export class ConfinementWatcher {
   constructor(
     private readonly holder: NamespaceHolder,
     private readonly currentRestrictions: () => Promise<AccessZone[]>,
-    roots: string[],
-  ) {
-    this.#removeNewCommondirs = createCommondirRemover(roots);
-  }
+  ) {}
 
   /** Polls until {@link stop} is called. Does nothing if the watcher is already polling. */
   async start(): Promise<void> {
     if (this.#timer) return;
-    this.#removeNewCommondirs();
+
     this.#timer = setInterval(() => this.#poll().catch(() => {}), POLL_INTERVAL_MS);
     Deno.unrefTimer(this.#timer);
     this.#appliedKeys ??= new Set((await this.currentRestrictions()).map(zoneKey));
-  }
-
-  /** Removes any new git `commondir` file. Returns whether one was removed since the last call. */
-  takeCommondirViolation(): boolean {
-    const wasRemoved = this.#removeNewCommondirs() || this.#hasRemovedCommondir;
-    this.#hasRemovedCommondir = false;
-    return wasRemoved;
   }
 
   stop(): void {
@@ -58,7 +46,6 @@ export class ConfinementWatcher {
   }
 
   async #poll(): Promise<void> {
-    if (this.#removeNewCommondirs()) this.#hasRemovedCommondir = true;
     const pids = this.#onePidPerMountNamespace();
     const restrictions = await this.currentRestrictions();
     const missing = restrictions.filter((zone) => !this.#appliedKeys?.has(zoneKey(zone)));

@@ -13,7 +13,6 @@ import { RUN_FILE_COMMAND } from "../shell/mod.ts";
 import { bubblewrapArgv, privateTmpZones } from "./bubblewrap.ts";
 import { CACHE_VARIABLES, redirectCaches } from "./caches.ts";
 import { ConfinementWatcher } from "./confinement_watcher.ts";
-import { COMMONDIR_REMOVED_MESSAGE } from "./git.ts";
 import { HomeOverlay } from "./home_overlay.ts";
 import { HostSockets, removeLeftoverMountPoints } from "./host_sockets.ts";
 import LANDLOCK_SOURCE from "./landlock.ts" with { type: "text" };
@@ -57,13 +56,11 @@ export class FullSandbox implements Sandbox {
     private readonly overlays: OverlayMounts,
   ) {
     const { holder } = overlays;
-    const { project, added } = config.places;
     this.#home = new HomeOverlay(config, overlays);
     this.#hostSockets = new HostSockets(holder.procDir);
     this.#watcher = new ConfinementWatcher(
       holder,
       () => this.#currentRestrictions(),
-      [project, ...added],
     );
   }
 
@@ -96,6 +93,7 @@ export class FullSandbox implements Sandbox {
 
     const argv = await this.#buildArgv(policy, zones, caches.env);
     const startedAt = Date.now();
+    const repairGit = config.git.guard(openedPaths);
     return {
       argv,
       env: {
@@ -115,7 +113,8 @@ export class FullSandbox implements Sandbox {
         for (const skill of skills) notes.push(...await skill.revertAndDescribeWrites());
         // Not awaited: remounting during the model's request saves the next command the wait.
         this.#pendingRemount = overlays.remount(mergedDirs);
-        if (this.#watcher.takeCommondirViolation()) throw new Error(COMMONDIR_REMOVED_MESSAGE);
+        const repairs = repairGit(true);
+        if (repairs.length > 0) throw new Error(repairs.join("\n"));
         return notes;
       },
     };
@@ -124,8 +123,6 @@ export class FullSandbox implements Sandbox {
   close(): void {
     this.overlays.close();
     this.#watcher.stop();
-    // Removes any `commondir` file that a job created after the watcher's last check.
-    this.#watcher.takeCommondirViolation();
   }
 
   /** Discards the private copies that must not hide real files, and clears the overlays' caches. */

@@ -4,7 +4,17 @@
  */
 import { basename, dirname, join, resolve } from "node:path";
 import { attempt } from "../core/mod.ts";
-import { isGitRoot, isInside, listDir, lstat, readText, realPath, stat } from "../fs/mod.ts";
+import {
+  type Env,
+  isGitRoot,
+  isInside,
+  listDir,
+  lstat,
+  type Places,
+  readText,
+  realPath,
+  stat,
+} from "../fs/mod.ts";
 
 interface GitPaths {
   /** The git directories that a commit writes to. They can be outside the project. */
@@ -135,4 +145,55 @@ export function createCommondirRemover(roots: string[]): () => boolean {
   }
   removeNewCommondirs();
   return removeNewCommondirs;
+}
+
+/** What a command may do with the repositories of the project, added folders and opened paths. */
+export interface GitAccess {
+  /** The git directories that a commit writes to. They can be outside the project. */
+  writable: string[];
+  /** Existing paths to mount read-only, wherever they are, unless the call opens exactly that. */
+  readOnly: string[];
+  /** Variables that git needs in the sandbox. */
+  env: Record<string, string>;
+}
+
+/** Repairs the damage to a repository that no mount can prevent, and returns what it repaired. */
+export type GitRepair = (hasCommandEnded: boolean) => string[];
+
+/** The repositories of one conversation. */
+export class GitRepositories {
+  constructor(
+    private readonly config: { places: Places; env: Env; tempDir: string },
+  ) {}
+
+  access(openedPaths: readonly string[] = []): GitAccess {
+    const { project, added } = this.config.places;
+    const roots = [project, ...added].map(findGitPaths);
+    return {
+      writable: roots.flatMap(({ gitDirs }) => gitDirs),
+      readOnly: [...roots, ...openedPaths.map(findGitPaths)].flatMap((it) => it.protectedPaths),
+      env: {},
+    };
+  }
+
+  /** The paths that decide which programs git runs, including those that do not exist yet. */
+  protectedPaths(): string[] {
+    return this.access().readOnly;
+  }
+
+  /** The config file of the project's repository, if there is one. */
+  configFile(): string | undefined {
+    return findGitPaths(this.config.places.project).protectedPaths
+      .find((path) => path.endsWith("/config"));
+  }
+
+  /** Records the repositories' state before a command. Call the result during and after it. */
+  guard(_openedPaths: readonly string[] = []): GitRepair {
+    const { project, added } = this.config.places;
+    const remove = createCommondirRemover([project, ...added]);
+    return () => remove() ? [COMMONDIR_REMOVED_MESSAGE] : [];
+  }
+
+  /** Called when the conversation ends, before the temp folder is deleted. */
+  close(): void {}
 }

@@ -6,7 +6,7 @@
  * @module
  */
 export { ensureDirOrFallback } from "./caches.ts";
-export { findGitPaths } from "./git.ts";
+export { GitRepositories } from "./git.ts";
 export { PrivateLayer } from "./layer.ts";
 export * from "./opened_paths.ts";
 export * from "./sandbox.ts";

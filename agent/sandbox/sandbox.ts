@@ -1,5 +1,6 @@
 /** The interface that both sandbox levels implement, with its inputs and outputs. */
 import type { Env, Places } from "../fs/mod.ts";
+import type { GitRepositories } from "./git.ts";
 
 /** The sandbox settings that are the same for every command of a conversation. */
 export interface SandboxConfig {
@@ -15,6 +16,7 @@ export interface SandboxConfig {
   tempDir: string;
   /** The argv that starts another knack process. Its files must stay visible in the sandbox. */
   selfCommand: string[];
+  git: GitRepositories;
   /** The folders of all discovered skills. */
   skillDirs(): Iterable<string>;
   /** Shows a warning to the user once, and adds it to the next command's result for the model. */

@@ -1,8 +1,7 @@
 /** The file system policy for a command, as data. `bubblewrap.ts` and `seatbelt.ts` enforce it. */
 import { basename, dirname, join } from "node:path";
 import { attempt } from "../core/mod.ts";
-import { ensurePrivateDir, isInside, type Places, realPath, stat } from "../fs/mod.ts";
-import { findGitPaths } from "./git.ts";
+import { ensurePrivateDir, isInside, realPath, stat } from "../fs/mod.ts";
 import type { SandboxConfig, SandboxPolicy } from "./sandbox.ts";
 import { prepareSecretFiles } from "./secret_files.ts";
 
@@ -65,7 +64,7 @@ export interface ZonePlan {
 export function planZones(config: SandboxConfig, policy: SandboxPolicy): ZonePlan {
   const { places, scratchDir, tempDir } = config;
   const { fileOverrides = {}, writableScratchDirs = [], skill } = policy;
-  const { writable, readOnly } = planWriteAccess(places, policy);
+  const { writable, readOnly } = planWriteAccess(config, policy);
   const { hiddenPaths, redactedCopies } = prepareSecretFiles(config);
   const hiddenZones = zonesAt(hiddenPaths, "none");
   // Drop zones that resolve into a hidden folder, or a project's symlink could expose a secret.
@@ -88,19 +87,19 @@ export function planZones(config: SandboxConfig, policy: SandboxPolicy): ZonePla
 
 /** Returns the user's paths to mount writable, and the paths inside them that stay read-only. */
 function planWriteAccess(
-  places: Places,
+  { places, git }: SandboxConfig,
   { openedPaths = [], readOnlyPaths = [] }: SandboxPolicy,
 ): { writable: string[]; readOnly: string[] } {
   const roots = [places.project, ...places.added];
-  const rootRepos = roots.map(findGitPaths);
-  const alwaysWritable = [...roots, ...rootRepos.flatMap(({ gitDirs }) => gitDirs)];
+  const gitAccess = git.access(openedPaths);
+  const alwaysWritable = [...roots, ...gitAccess.writable];
   const isInsideAny = (path: string, dirs: readonly string[]): boolean =>
     dirs.some((dir) => isInside(path, dir));
   const isWritable = (path: string): boolean =>
     isInsideAny(path, [...alwaysWritable, ...openedPaths]);
 
   const readOnly = [
-    ...[...rootRepos, ...openedPaths.map(findGitPaths)].flatMap((repo) => repo.protectedPaths),
+    ...gitAccess.readOnly,
     ...[".gitconfig", ".config/git"].map((name) => join(places.home, name)),
     ...readOnlyPaths,
   ].filter((path) => isWritable(path) && !openedPaths.includes(path));

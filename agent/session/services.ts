@@ -11,7 +11,6 @@ import {
 import { ProjectInstructions } from "../instructions/mod.ts";
 import { McpServerPool, serverTokenVariables } from "../mcp/mod.ts";
 import { Gate } from "../permission/mod.ts";
-import { findGitPaths } from "../sandbox/mod.ts";
 import { DEFAULT_CATALOG_BUDGET, SkillCatalog } from "../skill/mod.ts";
 import { UndoHistory } from "../snapshot/mod.ts";
 import type { SessionOptions } from "./options.ts";
@@ -68,7 +67,7 @@ export class SessionServices {
       writable: [this.runner.temp],
       protectedPaths: () => [
         places.cache,
-        ...[places.project, ...places.added].flatMap((dir) => findGitPaths(dir).protectedPaths),
+        ...this.runner.git.protectedPaths(),
       ],
     });
     this.undoHistory = new UndoHistory({ places, conversation: undoable ? id : undefined, warn });

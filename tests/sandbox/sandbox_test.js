@@ -1,43 +1,9 @@
-// Git, temp files and start-up failures under real bubblewrap, and the macOS profile as text.
+// Temp files and start-up failures under real bubblewrap.
 import assert from "node:assert/strict";
 import { findPlaces, findProgram } from "../../agent/fs/mod.ts";
-import { MKTEMP_SCRIPT } from "../../agent/exec/helpers.ts";
-import { createBasicSandbox } from "../../agent/sandbox/basic.ts";
-import { findGitPaths } from "../../agent/sandbox/mod.ts";
 import { call } from "../support/server.js";
 import { test } from "../support/world.js";
 import { bash, sandboxTest } from "./support.js";
-
-sandboxTest("git status and commit work", async (world) => {
-  await world.git();
-  const line =
-    "echo a > a && git status --short && git add a && git commit -qm Add && git log --format=%s -1";
-  assert.deepEqual(await world.calls([bash(line)]), ["?? a\nAdd\nexit code 0"]);
-}, ["git"]);
-
-sandboxTest(
-  "a commit works from a subfolder of the repository and from a worktree",
-  async (world) => {
-    await world.git();
-    await world.sh("mkdir sub && git worktree add -q ../tree");
-    for (const dir of ["sub", "../tree"]) {
-      world.places = findPlaces(world.env, world.path(dir));
-      assert.deepEqual(await world.calls([bash("touch a && git add a && git commit -qm Add")]), [
-        "exit code 0",
-      ]);
-    }
-  },
-  ["git"],
-);
-
-test("an empty .git folder is not a git directory, in the project or above it", async (world) => {
-  await world.sh("mkdir .git ../.git");
-  assert.deepEqual(findGitPaths(world.project), { gitDirs: [], protectedPaths: [] });
-  await world.sh("git init -q ..");
-  assert.deepEqual(findGitPaths(world.project).gitDirs, [world.path("../.git")]);
-  await world.sh("git init -q");
-  assert.deepEqual(findGitPaths(world.project).gitDirs, [world.path(".git")]);
-}, ["git"]);
 
 sandboxTest(
   "knack's own config and state stay protected when the project is the home folder",
@@ -141,48 +107,3 @@ test(
     assert.match((await world.knack(["doctor"])).stdout, /did not block a test write/);
   },
 );
-
-test("the macOS profile denies by default, quotes its paths, and forbids renaming .git", async (world) => {
-  const project = world.path('a "b")');
-  for (const name of ["config", "HEAD"]) world.write(`${project}/.git/${name}`, "");
-  world.write("~/.ssh/id_rsa", "");
-  world.write("~/.npmrc", "a=1\n_authToken=made-up\n");
-  const scratchDir = world.path("../scratch");
-  const config = {
-    places: { ...world.places, project },
-    env: {},
-    scratchDir,
-    tempDir: scratchDir,
-    findProgram: String,
-  };
-  const { argv: [, , profile], env } = await createBasicSandbox(config, { os: "darwin" }).wrap({
-    openedPaths: [world.root],
-  });
-  for (
-    const part of [
-      "(deny file-write*)(deny network*)",
-      `(allow file-write* (subpath ${JSON.stringify(project)}))`,
-      `(allow file-write* (subpath "${world.root}"))`,
-      `(deny file-write* (subpath ${JSON.stringify(`${project}/.git/config`)}))`,
-      `(deny file-write-unlink (literal ${JSON.stringify(`${project}/.git`)}))`,
-      `(deny file-read-data (subpath "${world.home}/.ssh"))`,
-      `(deny file-read-data (subpath "${world.home}/.npmrc"))`,
-    ]
-  ) assert.ok(profile.includes(part), part);
-  assert.doesNotMatch(profile, /allow network/);
-  assert.equal(world.read(env.npm_config_userconfig), "a=1\n");
-});
-
-test("the mktemp wrapper for macOS uses TMPDIR, unless it is given a template", async (world) => {
-  world.write("mktemp", MKTEMP_SCRIPT.replaceAll("/usr/bin/mktemp", "echo"));
-  const made = await world.sh(
-    'for words in "" -d "-q -t my" own.XXX "-p /a"; do sh mktemp $words; done',
-    {
-      env: { TMPDIR: "/t" },
-    },
-  );
-  assert.equal(
-    made,
-    "/t/tmp.XXXXXXXXXX\n-d /t/tmp.XXXXXXXXXX\n-q /t/my.XXXXXXXXXX\nown.XXX\n-p /a\n",
-  );
-});

@@ -1,6 +1,7 @@
 // Helpers for tests that run commands in the sandbox.
 import assert from "node:assert/strict";
 import { findProgram } from "../../agent/fs/mod.ts";
+import { GitRepositories } from "../../agent/sandbox/mod.ts";
 import { whySandboxUnavailable } from "../../agent/sandbox/probe.ts";
 import { call } from "../support/server.js";
 import { test } from "../support/world.js";
@@ -36,6 +37,7 @@ async function probeSandbox({ root, places, env }) {
     env,
     scratchDir,
     tempDir,
+    git: new GitRepositories({ places, env, tempDir }),
     selfCommand: [],
     skillDirs: () => [],
     warn: assert.fail,

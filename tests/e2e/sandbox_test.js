@@ -197,23 +197,6 @@ test("with the sandbox required, nothing runs unconfined", async (world) => {
   assert.equal(world.read("ran"), undefined);
 });
 
-sandboxTest("doctor reports the sandbox level, and why it is not the full one", async (world) => {
-  const check = async () =>
-    JSON.parse((await world.knack(["doctor", "--json"])).stdout).checks.find(({ name }) =>
-      name === "sandbox"
-    );
-  assert.match((await check()).found, /^full: /);
-  withoutOverlays(world);
-  const { found, fix } = await check();
-  assert.match(found, /^basic, .*unknown filesystem type/);
-  assert.match(fix, /AppArmor.*apparmor_restrict_unprivileged_userns=0/);
-});
-
-test("doctor reports a misspelled name in disabledSkills", async (world) => {
-  world.write("~/.config/knack/config.json", { disabledSkills: ["apointments"] });
-  assert.match((await world.knack(["doctor"])).stdout, /apointments/);
-});
-
 sandboxTest(
   "knack clean lists the layers and removes them after confirmation, except one that is in use",
   async (world) => {

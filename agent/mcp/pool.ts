@@ -7,8 +7,6 @@ import type { ManagedServer } from "./managed_server.ts";
 import { findServerRequests, notConfiguredMessage } from "./skill.ts";
 import type { McpToolsetOptions } from "./toolset.ts";
 
-const NO_SERVERS_HINT =
-  "No MCP server is configured. If the task needs one, stop and tell the user which, and to add it with: knack mcp add NAME URL, or knack mcp add NAME -- COMMAND";
 const UNAVAILABLE_SERVER_HINT = "If the task needs that server, stop and tell the user this.";
 
 interface AttachOptions extends Omit<McpToolsetOptions, "getServer"> {
@@ -48,7 +46,6 @@ export class McpServerPool {
     };
     if (options.servers.length === 0) {
       const serverInstructions = requests.map(notConfiguredMessage).map(reportUnavailable);
-      if (requests.length === 0 && /\bMCP\b/.test(body)) serverInstructions.push(NO_SERVERS_HINT);
       return { serverInstructions, tools: () => [] };
     }
 

@@ -71,15 +71,21 @@ test("the user and the model are told which server is missing, and how to add it
   const yaml =
     "dependencies:\n  tools:\n    - {type: mcp, value: docs, url: 'https://docs.invalid/mcp'}\n";
   world.skill("report", { body: "Call mcp__db__echo.", files: { "agents/openai.yaml": yaml } });
-  world.skill("vague", { body: "Use the Notion MCP." });
-  const server = world.model({ report: ["I cannot."], vague: ["I cannot."] });
+  const server = world.model({ report: ["I cannot."] });
   const { stderr } = await world.knack(["-p", "/report"]);
   for (const text of [stderr, server.requests[0].system]) {
     assert.match(text, /db is not configured\. To add it: knack mcp add db URL/);
     assert.match(text, /knack mcp add docs\s+https:\/\/docs.invalid\/mcp/);
   }
-  await world.knack(["-p", "/vague"]);
-  assert.match(server.requests[1].system, /No MCP server is configured.*knack mcp add/);
+});
+
+test("a skill that only talks about MCP is told nothing about missing servers", async (world) => {
+  const body =
+    "Write an MCP server. Its tools get the prefix mcp__, as in `mcp__<server>__<tool>`.";
+  world.skill("builder", { body });
+  const server = world.model({ builder: ["Done."] });
+  await world.session().say("/builder");
+  assert.doesNotMatch(server.requests[0].system, /configured|knack mcp add/);
 });
 
 test("a plugin's server can be named by its own name or by Claude Code's name for it", async (world) => {

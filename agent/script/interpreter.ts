@@ -7,6 +7,7 @@ import {
   parseLauncher,
   RUN_FILE_COMMAND,
   type ScriptLanguage,
+  shellJoin,
   systemProgramName,
 } from "../shell/mod.ts";
 
@@ -16,6 +17,10 @@ const INLINE_DEPENDENCIES = /^# \/\/\/ script\s*$/m;
 /** A JavaScript import of a package. It needs a package manager, which a compiled knack lacks. */
 const PACKAGE_IMPORT =
   /^\s*(?:import\s*|(?:import|export|\})[^"'\n]*\bfrom\s*)["'](?![./]|node:)|\b(?:import\(\s*["'](?:npm|jsr|https?):|require\()/m;
+/** A static import of one of Bun's own modules, other than of types. No other runtime has them. */
+const BUN_IMPORT = /^import\s+(?!type\b)(?:[\w\s{},*$]+\bfrom\s*)?["']bun(?::\w+)?["']/m;
+/** The names of the runtimes that `npx -y PROGRAM` can download and run, by program. */
+const NPX_RUNTIMES = new Map([["bun", "Bun"], ["deno", "Deno"], ["tsx", "tsx"]]);
 
 /** Reads the first 32 KB of a file as text. Throws if the file cannot be read. */
 export function readScriptHead(path: string): string {
@@ -48,9 +53,7 @@ export function chooseInterpreter(script: string, env: Env): string[] {
   const isInstalled = (program: string): boolean => !!findProgram(program, env);
   const required = (...words: string[]): string[] => {
     if (isInstalled(words[0])) return words;
-    throw new Error(
-      `${basename(script)} needs ${words[0]}, which is not installed. Install it and try again.`,
-    );
+    throw new Error(describeMissingInterpreter(script, words, env));
   };
   if (stat(script)?.isDirectory) return required("go", "run");
 
@@ -69,9 +72,13 @@ export function chooseInterpreter(script: string, env: Env): string[] {
     if (shebang && isInstalled(shebang[0]) && !(isTypeScript && /^(node|npx)$/.test(shebang[0]))) {
       return shebang;
     }
+    if (BUN_IMPORT.test(head)) return required("bun");
     if (!isTypeScript && isInstalled("node")) return ["node"];
     if (!PACKAGE_IMPORT.test(head)) return ["knack", RUN_FILE_COMMAND];
-    return isTypeScript ? required("deno", "run", "-A", "--no-lock") : required("node");
+    const substitute = isTypeScript ? ["deno", "run", "-A", "--no-lock"] : ["node"];
+    // If the substitute is missing too, ask for the runtime that the script's author chose.
+    const usesShebang = shebang && basename(shebang[0]) !== "node" && !isInstalled(substitute[0]);
+    return required(...usesShebang ? shebang : substitute);
   }
   if (shebang) return required(...shebang);
   if (language) return required(...language.launchers[0].split(" "));
@@ -80,6 +87,16 @@ export function chooseInterpreter(script: string, env: Env): string[] {
   throw new Error(
     `${name} has no shebang or known extension. Name its interpreter in a bash command.`,
   );
+}
+
+/** Names the program that `words` start with, and how to run the script without installing it. */
+function describeMissingInterpreter(script: string, words: string[], env: Env): string {
+  const runtime = NPX_RUNTIMES.get(words[0]);
+  const remedy = runtime && findProgram("npx", env)
+    ? "Run it in a bash command, with network: true the first time: " +
+      shellJoin(["npx", "-y", ...words, script])
+    : "Install it and try again.";
+  return `${basename(script)} needs ${runtime ?? words[0]}, which is not installed. ${remedy}`;
 }
 
 /** The interpreter and options in a script's `#!` line, without any `env` in front. */

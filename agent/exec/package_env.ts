@@ -12,6 +12,7 @@ import {
 } from "../script/mod.ts";
 import { unwrapCommands } from "../shell/mod.ts";
 import { siteCustomizeDir } from "./helpers.ts";
+import { isInDotFolder, packageManagerSettings } from "./package_settings.ts";
 
 /** `npm install -g` in the text of a script, which can be in any language and so is not parsed. */
 const GLOBAL_INSTALL_TEXT = /\bnpm\b(?=.*\s(i|install|add)\s).*\s(-g|--global)\b/;
@@ -35,12 +36,15 @@ interface PackageEnvContext {
   layer?: PrivateLayer;
 }
 
-/** Adds the variables for skills' modules, npm and pip to a command's `baseEnv`. */
+/** Adds the variables for skills' modules and package managers to a command's `baseEnv`. */
 export function withPackageEnv(
   baseEnv: Record<string, string>,
   context: PackageEnvContext,
 ): EnvAdditions {
-  let combined: EnvAdditions = { env: baseEnv, extraPath: [] };
+  const { action: { access }, places, layer } = context;
+  const settings = access.sandbox === "on" &&
+    packageManagerSettings(baseEnv, { places, hasNetwork: access.network, hasLayer: !!layer });
+  let combined: EnvAdditions = { env: { ...baseEnv, ...settings }, extraPath: [] };
   for (const additionsFor of [skillModuleEnv, npmEnv, pipEnv]) {
     const { env, extraPath } = additionsFor(combined.env, context);
     combined = {
@@ -76,8 +80,9 @@ function skillModuleEnv(
 
 /**
  * Lets a skill `require` global npm packages, since many begin with `npm install -g`. If npm's
- * prefix is a system folder, which is read-only in the sandbox, global installs go to
- * `~/.npm-global` in the private layer instead, and later commands keep that prefix.
+ * prefix is read-only in the sandbox, global installs go to `~/.npm-global` in the private layer
+ * instead, and later commands keep that prefix. Until then the prefix is left alone, because
+ * skills find the user's own global packages with `npm root -g`.
  */
 function npmEnv(env: Env, context: PackageEnvContext): EnvAdditions {
   const { resolved, layer, places: { home } } = context;
@@ -88,15 +93,14 @@ function npmEnv(env: Env, context: PackageEnvContext): EnvAdditions {
     npmPrefix(env, home, layer);
   if (!usualPrefix) return NO_ADDITIONS;
 
-  const isInHome = isInside(usualPrefix, home);
-  const isRedirected = usesPrivateInstalls && !isInHome;
+  const isRedirected = usesPrivateInstalls && !isInDotFolder(usualPrefix, home);
   const prefixes = isRedirected ? [privatePrefix, usualPrefix] : [usualPrefix];
   return {
     env: {
       NODE_PATH: pathList(env.NODE_PATH, ...prefixes.map((dir) => join(dir, "lib/node_modules"))),
       ...isRedirected && { npm_config_prefix: privatePrefix },
     },
-    extraPath: isRedirected || isInHome ? [join(prefixes[0], "bin")] : [],
+    extraPath: prefixes.filter((dir) => isInside(dir, home)).map((dir) => join(dir, "bin")),
   };
 }
 

@@ -1,5 +1,6 @@
 // Real package managers in the sandbox, on packages that the test builds.
 import assert from "node:assert/strict";
+import { buildWheel } from "./registry.js";
 import { bash, conversation, printed, sandboxTest, script } from "./support.js";
 
 const AS_JOB = { skill: "job", yes: true };
@@ -7,16 +8,8 @@ const INSTALL = "pip install -q --no-index --disable-pip-version-check tiny-1.0-
 
 /** Writes a personal skill that imports `tiny`, builds its wheel, and selects the system Python. */
 async function skillWithWheel(world) {
-  const files = {
-    "tiny/__init__.py": "word = 'installed'\ndef main(): print('ran')\n",
-    "tiny-1.0.dist-info/METADATA": "Metadata-Version: 2.1\nName: tiny\nVersion: 1.0\n",
-    "tiny-1.0.dist-info/WHEEL": "Wheel-Version: 1.0\nRoot-Is-Purelib: true\nTag: py3-none-any\n",
-    "tiny-1.0.dist-info/entry_points.txt": "[console_scripts]\ntiny = tiny:main\n",
-    "tiny-1.0.dist-info/RECORD": "",
-  };
-  for (const [name, text] of Object.entries(files)) world.write(`../wheel/${name}`, text);
   world.env.PATH = "/usr/bin:/bin";
-  await world.sh("python3 -m zipfile -c tiny-1.0-py3-none-any.whl ../wheel/*");
+  world.write("tiny-1.0-py3-none-any.whl", await buildWheel(world, "tiny"));
   world.skill("job", {
     dir: "~/.agents/skills/job",
     files: { "a.py": "import tiny; print(tiny.word)" },
@@ -39,7 +32,7 @@ for (const [method, install] of Object.entries(INSTALL_METHODS)) {
       const [installResult] = await conversation(world, [bash(install)], AS_JOB);
       assert.match(installResult, /exit code 0$/);
       const results = await conversation(world, [script("a.py"), bash("tiny")], AS_JOB);
-      assert.deepEqual(results.map(printed), ["installed", "ran"]);
+      assert.deepEqual(results.map(printed), ["tiny", "tiny"]);
       const real = Object.keys(world.snapshot("~/")).filter((name) => !name.includes("/knack/"));
       assert.deepEqual(real.filter((name) => name.includes("tiny")), []);
     },
@@ -63,20 +56,66 @@ sandboxTest(
   },
 );
 
-sandboxTest(
-  "a skill can require what npm install -g put under the user's own prefix",
-  async (world) => {
-    world.write("~/.npmrc", "prefix=~/tools/.npm\r\n");
-    world.write("../pad/package.json", { name: "pad", version: "1.0.0" });
-    world.write("../pad/index.js", 'module.exports = "padded"');
-    await world.sh("npm pack --offline --silent ../pad", { env: { HOME: world.root } });
-    world.skill("job");
-    await conversation(world, [bash("npm i -g --offline --no-audit ./pad-1.0.0.tgz")], AS_JOB);
-    const [result] = await conversation(world, [bash(`node -p 'require("pad")'`)], AS_JOB);
-    assert.equal(result, "padded\nexit code 0");
-  },
-  ["npm", "$KNACK_TEST_SLOW"],
-);
+for (const prefix of ["~/.tools/npm", "~/tools/.npm"]) {
+  sandboxTest(
+    `a skill can require what npm install -g installed, if the user's prefix is ${prefix}`,
+    async (world) => {
+      world.write("~/.npmrc", `prefix=${prefix}\r\n`);
+      world.write(`${prefix}/lib/node_modules/mine/index.js`, 'module.exports = "mine"');
+      world.write("../pad/package.json", { name: "pad", version: "1.0.0" });
+      world.write("../pad/index.js", 'module.exports = "padded"');
+      await world.sh("npm pack --offline --silent ../pad", { env: { HOME: world.root } });
+      world.skill("job");
+      const results = await conversation(world, [
+        bash('ls "$(npm root -g)"'),
+        bash("npm i -g --silent --offline ./pad-1.0.0.tgz"),
+        bash(`node -p 'require("pad") + " " + require("mine")'`),
+      ], AS_JOB);
+      assert.deepEqual(results.map(printed), ["mine", "", "padded mine"]);
+    },
+    ["npm", "$KNACK_TEST_SLOW"],
+  );
+}
+
+const SHOW_SETTINGS =
+  "sh -c 'echo ${UV_OFFLINE--} ${npm_config_fetch_retries--} ${UV_LINK_MODE--}'";
+
+sandboxTest("package managers' settings follow a command's sandbox and network", async (world) => {
+  const results = [
+    ...await conversation(world, [bash(SHOW_SETTINGS), bash(SHOW_SETTINGS, { network: true })]),
+    ...await conversation(world, [bash(SHOW_SETTINGS)], { yes: true, sandbox: false }),
+  ];
+  assert.deepEqual(results.map(printed), ["1 0 copy", "- - copy", "- - -"]);
+});
+
+sandboxTest("the user's own variables win over those settings, in any case", async (world) => {
+  Object.assign(world.env, { UV_OFFLINE: "0", NPM_CONFIG_FETCH_RETRIES: "3" });
+  assert.equal(printed((await world.calls([bash(SHOW_SETTINGS)]))[0]), "0 - copy");
+});
+
+/** For each case: the user's variables and files, and the store that pnpm is told to use. */
+const PNPM_STORES = {
+  "by default": [{}, {}, "~/.local/share/pnpm/store"],
+  "with XDG_DATA_HOME": [{ XDG_DATA_HOME: "~/.data" }, {}, "~/.data/pnpm/store"],
+  "with PNPM_HOME": [{ PNPM_HOME: "~/.pnpm" }, {}, "~/.pnpm/store"],
+  "with a read-only PNPM_HOME": [{ PNPM_HOME: "../pnpm" }, {}],
+  "with a global storeDir": [{}, { "~/.config/pnpm/config.yaml": "storeDir: ~/.store\n" }],
+  "with the workspace's storeDir": [{}, { "pnpm-workspace.yaml": "a: 1\nstoreDir: .store\n" }],
+  "with a storeDir in a comment": [
+    {},
+    { "pnpm-workspace.yaml": "# storeDir: .store\nvirtualStoreDir: .v\n" },
+    "~/.local/share/pnpm/store",
+  ],
+};
+
+for (const [when, [variables, files, store]] of Object.entries(PNPM_STORES)) {
+  sandboxTest(`pnpm's store is ${store ?? "left to pnpm"} ${when}`, async (world) => {
+    for (const [name, path] of Object.entries(variables)) world.env[name] = world.path(path);
+    for (const [path, text] of Object.entries(files)) world.write(path, text);
+    const [result] = await world.calls([bash("echo $pnpm_config_store_dir")]);
+    assert.equal(printed(result), store ? world.path(store) : "");
+  });
+}
 
 sandboxTest("a relative path reaches a venv that was made in the skill's folder", async (world) => {
   const files = { "a.py": "import sys; print(sys.prefix.endswith('job/.venv'))" };

@@ -1,12 +1,12 @@
 /** The checks that `knack doctor` runs. */
-import { attempt, errorMessage, pluralize, RefusalError } from "../../core/mod.ts";
-import { probeSandbox } from "../../exec/mod.ts";
-import { ensurePrivateDir, type Env, findProgram, isInside, realPath, stat } from "../../fs/mod.ts";
+import { errorMessage, pluralize, RefusalError } from "../../core/mod.ts";
+import { ensurePrivateDir, findProgram, isInside, realPath, stat } from "../../fs/mod.ts";
 import { McpServerPool, type ServerDefinition } from "../../mcp/mod.ts";
 import { chooseEndpoint, isModelListed, listModels } from "../../model/mod.ts";
-import { commandSettings, configPath } from "../config.ts";
+import { configPath } from "../config.ts";
 import type { CliContext } from "../context.ts";
 import { modelSettings } from "../model_provider.ts";
+import { reportSandbox } from "./doctor_sandbox.ts";
 import { generalWarnings } from "./list.ts";
 import { standalonePerformContext } from "./mcp.ts";
 
@@ -27,7 +27,7 @@ type CheckRunner = (context: CliContext) => DoctorCheck[] | Promise<DoctorCheck[
 export const DOCTOR_CHECKS: Record<string, CheckRunner> = {
   config: checkConfig,
   endpoint: checkEndpoint,
-  sandbox: checkSandbox,
+  sandbox: async (context) => [{ name: "sandbox", ...await reportSandbox(context) }],
   interpreters: checkInterpreters,
   skills: checkSkills,
   mcp: checkMcpServers,
@@ -40,10 +40,9 @@ const INTERPRETERS = {
   node: "JavaScript with packages",
   go: "Go",
   ruby: "Ruby",
-  perl: "Perl",
+  perl: "Perl, and to learn background jobs' exit codes",
   uv: "Python with inline dependencies",
 };
-const APPARMOR_SYSCTL = "kernel.apparmor_restrict_unprivileged_userns";
 
 function checkConfig(context: CliContext): DoctorCheck[] {
   const path = configPath(context.places);
@@ -79,39 +78,6 @@ async function checkEndpoint(context: CliContext): Promise<DoctorCheck[]> {
       fix: `Set OPENAI_MODEL to one of: ${listed.slice(0, 30).join(", ")}`,
     },
   ];
-}
-
-async function checkSandbox(context: CliContext): Promise<DoctorCheck[]> {
-  const { places, env, flags } = context;
-  // `checkConfig` reports an invalid config, so use the defaults here rather than fail twice.
-  const { requireSandbox } = commandSettings(attempt(() => context.config) ?? {}, places);
-  const { level, reason } = await probeSandbox({ places, env, sandbox: !flags["no-sandbox"] });
-  const name = "sandbox";
-  if (level === "full") {
-    const found =
-      "full: a private home, sockets and background jobs; a test write outside the project was stopped";
-    return reason
-      ? [{ name, state: "note", found: `${found}; but ${reason}.`, fix: "knack clean may fix it." }]
-      : [{ name, state: "ok", found }];
-  }
-  const found = level
-    ? `basic, with no private home, Unix sockets or background jobs: ${reason}.`
-    : `none, so commands ${requireSandbox ? "are refused" : "run unconfined"}: ${reason}.`;
-  const state = !level && requireSandbox ? "fail" : "note";
-  return [{ name, state, found, fix: flags["no-sandbox"] ? undefined : sandboxSetupHint(env) }];
-}
-
-/** How to get the full sandbox on this machine. Undefined on systems other than Linux. */
-function sandboxSetupHint(env: Env): string | undefined {
-  if (Deno.build.os !== "linux") return undefined;
-  if (!findProgram("bwrap", env)) return "Install bubblewrap (apt install bubblewrap).";
-  const sysctlFile = `/proc/sys/${APPARMOR_SYSCTL.replace(".", "/")}`;
-  const appArmorHint =
-    `AppArmor limits user namespaces. Allow them with: sudo sysctl -w ${APPARMOR_SYSCTL}=0\n` +
-    "To make that permanent, put the setting in /etc/sysctl.d/60-userns.conf.";
-  if (attempt(() => Deno.readTextFileSync(sysctlFile).trim()) === "1") return appArmorHint;
-  return "The full sandbox needs Linux 5.11, user namespaces, util-linux, and knack's data folder " +
-    `on a local disk.\nOn Ubuntu 24.04, ${appArmorHint}`;
 }
 
 function checkInterpreters({ env }: CliContext): DoctorCheck[] {

@@ -1,151 +1,14 @@
 /**
- * Finds the parts of a git repository that the sandbox makes writable, and those that it protects.
- * A command that could change git's config or hooks could make the user's next `git` run any code.
+ * Decides which parts of a git repository the sandbox makes writable, and which it protects. A
+ * command that could change git's config or hooks could make the user's next `git` run any code.
  */
-import { basename, dirname, join, resolve } from "node:path";
+import { join } from "node:path";
 import { attempt } from "../core/mod.ts";
-import {
-  type Env,
-  isGitRoot,
-  isInside,
-  listDir,
-  lstat,
-  type Places,
-  readText,
-  realPath,
-  stat,
-} from "../fs/mod.ts";
-
-interface GitPaths {
-  /** The git directories that a commit writes to. They can be outside the project. */
-  gitDirs: string[];
-  /** The paths that decide which programs git runs: config, hooks, and files that point to them. */
-  protectedPaths: string[];
-}
-
-/**
- * Returns the git paths of the repository that contains `dir`, or empty lists if there is none. It
- * reads files and does not run git. A protected path need not exist.
- */
-export function findGitPaths(dir: string): GitPaths {
-  const root = findWorkTree(dir);
-  if (!root) return { gitDirs: [], protectedPaths: [] };
-  const dotGit = join(root, ".git");
-  const info = lstat(dotGit);
-  const gitDir = info?.isDirectory ? dotGit : info?.isFile ? resolveGitFile(dotGit) : undefined;
-  const protectedPaths = info?.isFile ? [dotGit] : [];
-  if (!gitDir) return { gitDirs: [], protectedPaths };
-
-  const isWorktree = basename(dirname(gitDir)) === "worktrees";
-  const commonDir = isWorktree ? dirname(dirname(gitDir)) : gitDir;
-  protectedPaths.push(...standardConfigAndHooks(commonDir), ...referencedPaths(commonDir, root));
-  return {
-    gitDirs: [...new Set([commonDir, gitDir])],
-    protectedPaths: protectedPaths.flatMap((path) => attempt(() => realPath(path)) ?? []),
-  };
-}
-
-/**
- * Returns the root of the nearest working tree at or above `dir`.
- *
- * A `.git` folder that has a config but no HEAD also counts. A command can delete HEAD, and that
- * must neither unprotect the config and hooks nor make an outer repository writable.
- */
-function findWorkTree(dir: string): string | undefined {
-  if (isGitRoot(dir) || stat(join(dir, ".git", "config"))) return dir;
-  return dir === dirname(dir) ? undefined : findWorkTree(dirname(dir));
-}
-
-/**
- * Returns the config files and hooks that are reached indirectly, and often lie in the working
- * tree: `include.path` files, `core.hooksPath` folders, and hooks that are symlinks.
- */
-function referencedPaths(gitDir: string, workTree: string): string[] {
-  const configFiles = new Set([join(gitDir, "config")]);
-  const hookDirs = [join(gitDir, "hooks")];
-  for (const file of configFiles) {
-    const text = attempt(() => readText(file)) ?? "";
-    hookDirs.push(...readConfigValues("hooksPath", text).map((path) => resolve(workTree, path)));
-    for (const section of text.split(/^\s*\[/m).filter((it) => /^include/i.test(it))) {
-      for (const path of readConfigValues("path", section)) {
-        configFiles.add(resolve(dirname(file), path));
-      }
-    }
-  }
-  const linkedHooks = hookDirs.flatMap((dir) =>
-    listDir(dir).filter((entry) => entry.isSymlink).map(({ name }) => join(dir, name))
-  );
-  return [...configFiles, ...hookDirs, ...linkedHooks];
-}
-
-/** Returns every value of `key` in the text of a git config, whatever section it is in. */
-function readConfigValues(key: string, config: string): string[] {
-  const setting = new RegExp(`^\\s*${key}\\s*=\\s*"?(.+?)"?\\s*$`, "gim");
-  return [...config.matchAll(setting)].map(([, value]) => value);
-}
-
-/** Returns the config and hook paths of a git directory, its worktrees and its submodules. */
-function standardConfigAndHooks(gitDir: string): string[] {
-  const subdirs = (dir: string): string[] =>
-    listDir(dir).filter((entry) => entry.isDirectory).map(({ name }) => join(dir, name));
-  // A submodule's name can contain slashes, so its git directory can be at any depth.
-  const submodulePaths = (parent: string): string[] =>
-    subdirs(parent).flatMap((dir) =>
-      stat(join(dir, "HEAD")) ? standardConfigAndHooks(dir) : submodulePaths(dir)
-    );
-  return [
-    ...["config", "config.worktree", "hooks"].map((name) => join(gitDir, name)),
-    ...subdirs(join(gitDir, "worktrees"))
-      .flatMap((dir) => [join(dir, "commondir"), join(dir, "config.worktree")]),
-    ...submodulePaths(join(gitDir, "modules")),
-  ];
-}
-
-/**
- * Returns the git directory that a `.git` file points to, or undefined if that cannot be verified.
- *
- * A command could forge the file to make any folder writable. So the target must either point back
- * to the file, as a worktree's does, or be in the parent repository's `.git/modules`.
- */
-function resolveGitFile(dotGit: string): string | undefined {
-  const workTree = dirname(dotGit);
-  const target = /^gitdir: (.+)/.exec(attempt(() => readText(dotGit)) ?? "")?.[1];
-  if (!target) return undefined;
-  const gitDir = realPath(resolve(workTree, target));
-  const backlink = attempt(() =>
-    realPath(resolve(gitDir, readText(join(gitDir, "gitdir")).trim()))
-  );
-  const parent = findWorkTree(dirname(workTree));
-  const isVerified = backlink === dotGit ||
-    (!!parent && isInside(gitDir, join(parent, ".git", "modules")));
-  return isVerified && !isInside(gitDir, workTree) ? gitDir : undefined;
-}
-
-export const COMMONDIR_REMOVED_MESSAGE =
-  "A command redirected git's config through .git/commondir. That file was removed.";
-
-/**
- * Returns a function that deletes any `commondir` file created since this call in the git
- * directories of `roots`, and returns whether it deleted one.
- *
- * Git reads its config and hooks from wherever a `commondir` file points. A mount cannot forbid
- * creating one name in a writable folder, so the file has to be removed afterwards.
- */
-export function createCommondirRemover(roots: string[]): () => boolean {
-  const forbiddenPaths = new Set<string>();
-  function removeNewCommondirs(): boolean {
-    const removed = [...forbiddenPaths].filter((path) =>
-      attempt(() => (Deno.removeSync(path), true))
-    );
-    for (const gitDir of roots.flatMap((root) => findGitPaths(root).gitDirs)) {
-      const path = join(gitDir, "commondir");
-      if (!forbiddenPaths.has(path) && !stat(path)) forbiddenPaths.add(path);
-    }
-    return removed.length > 0;
-  }
-  removeNewCommondirs();
-  return removeNewCommondirs;
-}
+import { type Env, isInside, lstat, type Places, stat } from "../fs/mod.ts";
+import { watchGitPointers } from "./git_guard.ts";
+import { type Checkout, followDotGit, listWorktrees, realPaths } from "./git_layout.ts";
+import { GitSurveyor } from "./git_survey.ts";
+import { keepReflogsEnv, PhantomWorktrees } from "./git_worktrees.ts";
 
 /** What a command may do with the repositories of the project, added folders and opened paths. */
 export interface GitAccess {
@@ -162,38 +25,95 @@ export type GitRepair = (hasCommandEnded: boolean) => string[];
 
 /** The repositories of one conversation. */
 export class GitRepositories {
-  constructor(
-    private readonly config: { places: Places; env: Env; tempDir: string },
-  ) {}
+  readonly #surveyor: GitSurveyor;
+  readonly #phantoms: PhantomWorktrees;
 
+  constructor(private readonly config: { places: Places; env: Env; tempDir: string }) {
+    this.#surveyor = new GitSurveyor(config.places, config.env);
+    this.#phantoms = new PhantomWorktrees(config.places.home, config.tempDir);
+  }
+
+  /** Also creates the missing hook folders, which a command could otherwise create and fill. */
   access(openedPaths: readonly string[] = []): GitAccess {
-    const { project, added } = this.config.places;
-    const roots = [project, ...added].map(findGitPaths);
+    const survey = this.#surveyor.survey(openedPaths);
+    const { granted, refused, isWritable } = survey;
+    if (survey.repositories.length === 0) return { writable: [], readOnly: [], env: {} };
+    const { files, hookDirs, worktreeConfigs } = this.#surveyor.controlPaths(survey);
+    const isCreatable = (path: string): boolean => isWritable(path) && !lstat(path);
+    for (const dir of realPaths(hookDirs).filter(isCreatable)) {
+      attempt(() => Deno.mkdirSync(dir, { recursive: true }));
+    }
+    for (const file of worktreeConfigs.filter(isCreatable)) {
+      attempt(() => Deno.writeTextFileSync(file, "", { createNew: true }));
+    }
+    // Git prunes a worktree that it cannot see, and unregisters one that it fails to delete.
+    const outsideWorktrees = survey.commonDirs.flatMap(listWorktrees).filter((it) =>
+      !survey.ownGitDirs.includes(it.gitDir) && !isWritable(it.workTree) &&
+      !isInside(it.workTree, this.config.tempDir) && followDotGit(it.workTree) === it.gitDir
+    );
+    // `git config --global` may change the private copy of the user's config.
+    const privateFiles = realPaths(this.#surveyor.reader.globalFiles()).filter((it) =>
+      !isWritable(it)
+    );
+    const readOnly = new Set([
+      ...realPaths([...files, ...hookDirs]).filter((path) => !privateFiles.includes(path)),
+      ...outsideWorktrees.flatMap(({ workTree, gitDir }) => [workTree, gitDir]),
+      // In a private folder, a commit would otherwise seem to succeed.
+      ...refused.map(({ dir }) => dir),
+    ]);
     return {
-      writable: roots.flatMap(({ gitDirs }) => gitDirs),
-      readOnly: [...roots, ...openedPaths.map(findGitPaths)].flatMap((it) => it.protectedPaths),
-      env: {},
+      writable: granted,
+      readOnly: [...readOnly].filter((path) => this.#isMountable(path)),
+      env: {
+        ...outsideWorktrees.length > 0 && keepReflogsEnv(this.config.env),
+        // Git's search for `.git` would stop where the project's mount meets an overlay.
+        ...survey.isBelowRoot && { GIT_DISCOVERY_ACROSS_FILESYSTEM: "1" },
+      },
     };
   }
 
   /** The paths that decide which programs git runs, including those that do not exist yet. */
   protectedPaths(): string[] {
-    return this.access().readOnly;
+    const survey = this.#surveyor.survey();
+    const { files, hookDirs } = this.#surveyor.controlPaths(survey);
+    const guarded = survey.commonDirs
+      .flatMap((dir) => [join(dir, "commondir"), join(dir, "worktrees")]);
+    return realPaths([...files, ...hookDirs, ...guarded]);
   }
 
   /** The config file of the project's repository, if there is one. */
   configFile(): string | undefined {
-    return findGitPaths(this.config.places.project).protectedPaths
-      .find((path) => path.endsWith("/config"));
+    const store = this.#surveyor.repositoriesAt(this.config.places.project)[0]?.stores[0];
+    return store && realPaths([join(store.dir, "config")])[0];
   }
 
   /** Records the repositories' state before a command. Call the result during and after it. */
-  guard(_openedPaths: readonly string[] = []): GitRepair {
-    const { project, added } = this.config.places;
-    const remove = createCommondirRemover([project, ...added]);
-    return () => remove() ? [COMMONDIR_REMOVED_MESSAGE] : [];
+  guard(openedPaths: readonly string[] = []): GitRepair {
+    const before = this.#surveyor.survey(openedPaths);
+    const repairPointers = watchGitPointers(this.#surveyor, before, openedPaths);
+    const key = ({ gitDir, workTree }: Checkout): string => `${gitDir}\0${workTree}`;
+    // A worktree that was there before, or was once real, is the user's even if it goes missing.
+    const settled = new Set(before.commonDirs.flatMap(listWorktrees).map(key));
+    return (hasCommandEnded) => {
+      const { repairs, now } = repairPointers();
+      for (const worktree of now.commonDirs.flatMap(listWorktrees)) {
+        if (settled.has(key(worktree)) || now.isWritable(worktree.workTree)) continue;
+        if (!this.#phantoms.add(worktree)) settled.add(key(worktree));
+      }
+      return hasCommandEnded ? [...repairs, ...this.#phantoms.removePrivate()] : repairs;
+    };
   }
 
   /** Called when the conversation ends, before the temp folder is deleted. */
-  close(): void {}
+  close(): void {
+    this.#phantoms.removeAll();
+  }
+
+  /** `core.hooksPath` can name anything: often /dev/null, or a folder around the whole sandbox. */
+  #isMountable(path: string): boolean {
+    const { places, tempDir } = this.config;
+    const info = stat(path);
+    return !!(info?.isFile || info?.isDirectory) &&
+      ![places.home, tempDir, "/tmp"].some((dir) => isInside(dir, path));
+  }
 }

@@ -1,0 +1,74 @@
+/** Keeps a repository's list of worktrees true, although a command sees other folders than git. */
+import { join } from "node:path";
+import { attempt } from "../core/mod.ts";
+import { type Env, isInside, lstat, removeTree } from "../fs/mod.ts";
+import { type Checkout, findLinkedWorkTree, followDotGit } from "./git_layout.ts";
+
+/**
+ * The worktrees that commands have registered in a real repository, but whose folders only the
+ * sandbox sees or will not outlast the conversation.
+ */
+export class PhantomWorktrees {
+  /** Maps each one's git directory to its working tree. */
+  readonly #entries = new Map<string, string>();
+
+  constructor(private readonly home: string, private readonly tempDir: string) {}
+
+  /** Records a new worktree unless it is real, and returns whether it did. */
+  add({ gitDir, workTree }: Checkout): boolean {
+    if (this.#isReal(gitDir, workTree)) return false;
+    this.#entries.set(gitDir, workTree);
+    return true;
+  }
+
+  /** Unregisters those that are not in the temp folder, and returns sentences for the model. */
+  removePrivate(): string[] {
+    return [...this.#entries].flatMap(([gitDir, workTree]) => {
+      const isTemporary = [workTree, workTree.replace(/^\/tmp(?=\/)/, () => this.tempDir)]
+        .some((dir) => isInside(dir, this.tempDir) && lstat(join(dir, ".git")));
+      if (isTemporary || !this.#remove(gitDir, workTree)) return [];
+      const wasDeleted = !isInside(workTree, this.home) &&
+        ["/tmp", this.tempDir].some((dir) => isInside(workTree, dir));
+      const open = JSON.stringify([`${workTree}/`]);
+      return wasDeleted ? [] : [
+        `The worktree ${workTree} was made in a folder that only the sandbox sees, so it was removed from the repository. Its branch remains. To make it for real, call again with open: ${open}.`,
+      ];
+    });
+  }
+
+  /** Unregisters all, including those in the temp folder. */
+  removeAll(): void {
+    for (const [gitDir, workTree] of this.#entries) this.#remove(gitDir, workTree);
+  }
+
+  #isReal(gitDir: string, workTree: string): boolean {
+    if (isInside(workTree, this.tempDir)) return false;
+    // While the user's git adds a worktree, the entry is locked and the `.git` file may be missing.
+    return followDotGit(workTree) === gitDir ||
+      (!!lstat(join(gitDir, "locked")) && !!lstat(workTree));
+  }
+
+  #remove(gitDir: string, workTree: string): boolean {
+    this.#entries.delete(gitDir);
+    const isPhantom = attempt(() => Deno.realPathSync(gitDir)) === gitDir &&
+      findLinkedWorkTree(gitDir) === workTree && !this.#isReal(gitDir, workTree);
+    if (isPhantom) attempt(() => removeTree(gitDir));
+    return isPhantom;
+  }
+}
+
+/**
+ * Returns the variables that let `git gc` work beside read-only worktrees, after any settings that
+ * the user passes in the same way. Expiring reflogs would lock each worktree's HEAD, and fail.
+ */
+export function keepReflogsEnv(env: Env): Record<string, string> {
+  const first = Number(env.GIT_CONFIG_COUNT) || 0;
+  const keys = ["gc.reflogExpire", "gc.reflogExpireUnreachable"];
+  return Object.fromEntries([
+    ["GIT_CONFIG_COUNT", `${first + keys.length}`],
+    ...keys.flatMap((key, i) => [
+      [`GIT_CONFIG_KEY_${first + i}`, key],
+      [`GIT_CONFIG_VALUE_${first + i}`, "never"],
+    ]),
+  ]);
+}

@@ -122,6 +122,14 @@ gitTest("a commit in another repository fails, and is real once that is opened",
   assert.doesNotMatch(world.read("../lib/.git/config"), /made/);
 });
 
+gitTest("a slow clone into an empty project is not interrupted", async (world) => {
+  await world.sh("mkdir ../empty");
+  enter(world, "../empty");
+  const line = "git clone -q --no-local --upload-pack 'sleep 1.2; git-upload-pack' ../app .";
+  assert.deepEqual(await world.calls([bash(line)]), ["exit code 0"]);
+  assert.equal(await world.sh("git config branch.main.remote"), "origin\n");
+}, ["full"]);
+
 gitTest("a worktree in the project can be added and removed", async (world) => {
   const results = await world.calls([
     bash("git worktree add -q one && git worktree remove one && git worktree add -q .wt -b x"),

@@ -43,16 +43,21 @@ export class GitConfigReader {
     return files.filter(isAbsolute);
   }
 
-  /** Returns the settings that apply to a repository with these config files. */
-  settings(repositoryFiles: string[]): GitSettings {
-    const files = new Set([...this.globalFiles(), ...repositoryFiles]);
+  /** The settings that apply to every repository, including those from the environment. */
+  globalSettings(): GitSettings {
+    return this.settings(this.globalFiles(), this.#outsideRepository().filter(({ file }) => !file));
+  }
+
+  /** Returns the settings in these config files, and in the files that they include. */
+  settings(configFiles: string[], variables: Setting[] = []): GitSettings {
+    const files = new Set(configFiles);
     const hooksPaths = new Set<string>();
     const add = ({ file = "/", key, value }: Setting): void => {
       if (key === "core.hookspath") hooksPaths.add(value);
       // `..` starts from the real folder, which also ends a cycle of includes through a symlink.
       if (key.startsWith("include")) files.add(resolve(realPath(dirname(file)), value));
     };
-    this.#outsideRepository().filter(({ file }) => !file).forEach(add);
+    variables.forEach(add);
     for (const file of files) this.#read(file, /hookspath|include/i).forEach(add);
     return { files: [...files], hooksPaths: [...hooksPaths] };
   }
@@ -66,7 +71,7 @@ export class GitConfigReader {
 
   /** Whether git may read the `config.worktree` files of a repository. */
   hasWorktreeConfig(commonDir: string): boolean {
-    return /worktreeconfig/i.test(attempt(() => readText(join(commonDir, "config"))) ?? "");
+    return /worktreeconfig/i.test(readConfigText(join(commonDir, "config")));
   }
 
   #outsideRepository(): Setting[] {
@@ -75,7 +80,7 @@ export class GitConfigReader {
 
   /** Git's syntax cannot escape or split a key, so a file without `keyword` needs no process. */
   #read(file: string, keyword: RegExp): Setting[] {
-    const text = attempt(() => readText(file)) ?? "";
+    const text = readConfigText(file);
     if (!keyword.test(text)) return [];
     if (this.#cache.get(file)?.text !== text) {
       this.#cache.set(file, { text, settings: this.#query(["--file", file]) });
@@ -109,4 +114,9 @@ export class GitConfigReader {
     return [...entries].map(([, file, key, value]) => ({ file, key, value }))
       .filter(({ value }) => value !== "");
   }
+}
+
+/** Empty if the file cannot be read. Thousands of branches can make it larger than most text. */
+export function readConfigText(file: string): string {
+  return attempt(() => readText(file, 2 ** 26)) ?? "";
 }

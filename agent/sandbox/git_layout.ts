@@ -5,7 +5,7 @@
 import { basename, dirname, join, resolve } from "node:path";
 import { attempt } from "../core/mod.ts";
 import { listDir, lstat, readText, realPath, stat } from "../fs/mod.ts";
-import type { GitConfigReader } from "./git_config.ts";
+import { type GitConfigReader, readConfigText } from "./git_config.ts";
 
 /** A working tree and its git directory. For a bare repository, both are the same folder. */
 export interface Checkout {
@@ -28,6 +28,9 @@ export interface Repository extends Checkout {
   /** `commonDir`, then the folders that it links to. Empty if `.git` leads to no git directory. */
   stores: GitStore[];
 }
+
+/** The folders of a git directory that are not worth searching for submodules. */
+const DATA_DIRS = ["objects", "refs", "logs", "hooks", "info", "branches", "lfs", "rr-cache"];
 
 /** Returns the repositories at and above `dir`, nearest first. Git uses only the first. */
 export function findRepositories(dir: string, reader: GitConfigReader): Repository[] {
@@ -80,7 +83,7 @@ export function isGitDir(dir: string): boolean {
   const has = (name: string): boolean => !!lstat(join(dir, name));
   if (basename(dir) === ".git") return has("HEAD") || has("config");
   return (has("HEAD") && has("objects")) ||
-    /^\s*repositoryformatversion\s*=/m.test(attempt(() => readText(join(dir, "config"))) ?? "");
+    /^\s*repositoryformatversion\s*=/m.test(readConfigText(join(dir, "config")));
 }
 
 /** Returns the real path that a working tree's `.git` folder, file or symlink leads to. */
@@ -123,11 +126,11 @@ export function findLinkedWorkTree(gitDir: string): string | undefined {
 
 /** Returns the git directories of a checkout's submodules, and of theirs. */
 export function listSubmoduleDirs(gitDir: string): string[] {
-  // A submodule's name can contain slashes, so its git directory can be at any depth.
-  const search = (parent: string): string[] =>
-    listSubdirs(parent).flatMap((dir) =>
-      isGitDir(dir) ? [dir, ...listSubmoduleDirs(dir)] : search(dir)
-    );
+  // A submodule's name can contain slashes, so its git directory can be at any depth. The search
+  // goes on below a git directory, or a command could plant one to hide those beneath it.
+  const search = (parent: string, isInGitDir = false): string[] =>
+    listSubdirs(parent).filter((dir) => !isInGitDir || !DATA_DIRS.includes(basename(dir)))
+      .flatMap((dir) => isGitDir(dir) ? [dir, ...search(dir, true)] : search(dir));
   return search(join(gitDir, "modules"));
 }
 

@@ -1,5 +1,5 @@
 /** Works out which repositories a command reaches, and which of their paths must not change. */
-import { join, resolve } from "node:path";
+import { isAbsolute, join, resolve } from "node:path";
 import { type Env, isInside, listDir, type Places, stat } from "../fs/mod.ts";
 import { GitConfigReader } from "./git_config.ts";
 import {
@@ -107,21 +107,20 @@ export class GitSurveyor {
   /** Outer repositories count too, or `git init` in a subfolder would unprotect their hooks. */
   controlPaths(survey: GitSurvey): GitControlPaths {
     const paths: GitControlPaths = { files: [], hookDirs: [], worktreeConfigs: [] };
+    if (survey.repositories.length === 0) return paths;
+    const global = this.reader.globalSettings();
+    paths.files.push(...global.files);
+    const added = new Set<string>();
     const add = (commonDir: string, gitDir: string, workTree?: string): void => {
       const worktreeConfig = join(gitDir, "config.worktree");
-      const { files, hooksPaths } = this.reader.settings([
-        join(commonDir, "config"),
-        worktreeConfig,
-      ]);
-      const hooks = hooksPaths.filter((path) => workTree || path.startsWith("/"));
-      paths.files.push(...files);
-      paths.hookDirs.push(
-        join(commonDir, "hooks"),
-        ...hooks.map((it) => resolve(workTree ?? "/", it)),
-      );
+      const local = this.reader.settings([join(commonDir, "config"), worktreeConfig]);
+      const hookDirs = [...global.hooksPaths, ...local.hooksPaths]
+        .filter((path) => workTree || isAbsolute(path)).map((it) => resolve(workTree ?? "/", it));
+      paths.files.push(...local.files);
+      paths.hookDirs.push(join(commonDir, "hooks"), ...hookDirs);
       if (this.reader.hasWorktreeConfig(commonDir)) paths.worktreeConfigs.push(worktreeConfig);
+      added.add(gitDir);
     };
-    for (const dir of survey.commonDirs) add(dir, dir);
     for (const { workTree, gitDir } of this.namedCheckouts(survey)) add(gitDir, gitDir, workTree);
     for (const { workTree, gitDir, commonDir, stores } of survey.repositories) {
       const isLinked = gitDir !== commonDir;
@@ -133,6 +132,7 @@ export class GitSurveyor {
       if (stat(join(workTree, ".git"))?.isFile) paths.files.push(join(workTree, ".git"));
       if (isLinked) paths.files.push(join(gitDir, "commondir"), join(gitDir, "gitdir"));
     }
+    for (const dir of survey.commonDirs.filter((it) => !added.has(it))) add(dir, dir);
     for (const dir of new Set(paths.hookDirs)) {
       paths.files.push(
         ...listDir(dir).filter((it) => it.isSymlink).map((it) => join(dir, it.name)),

@@ -98,7 +98,10 @@ gitTest("hooks and config are protected wherever the config puts them", async (w
   const paths = ["global/a", "noted/a", "real/a b/a", "tilde", "unused", "team", "deps/lib/own/a"]
     .concat(".git/modules/deps/lib/hooks/a", ".git/config.worktree", "free");
   const write = paths.map((path) => `mkdir -p "$(dirname '${path}')"; echo '#x' >> '${path}'`);
-  await world.calls([bash(`${write.join("; ")}; rm linked; echo 'gitdir: x' > deps/lib/.git`)]);
+  await world.calls([
+    bash("cp -r .git/{HEAD,config,objects} .git/modules/deps"),
+    bash(`${write.join("; ")}; rm linked; echo 'gitdir: x' > deps/lib/.git`),
+  ]);
   assert.deepEqual(paths.filter((path) => world.read(path)?.includes("#x")), ["free"]);
   assert.equal(Deno.readLinkSync(world.path("linked")), "real");
   await world.sh("git -C deps/lib status");

@@ -11,8 +11,7 @@ const MAX_OUTPUT_LINES = 5;
 const MAX_HINT_LINES = 3;
 /** The line after a command's output. Any lines after that are knack's hints to the model. */
 const EXIT_LINE = /^(exit code \d+$|Timed out after )/;
-/** A general hint that follows any first failure. The user would mistake it for the cause. */
-const SANDBOX_REMINDER = /^The sandbox withholds /;
+
 /** A failed result with this prefix is an error message, which matters most at its start. */
 const ERROR_PREFIX = /^(Status|Error|Refused):/;
 
@@ -28,7 +27,7 @@ export function resultExcerpt(text: string, ok: boolean, width: number): StyledL
   const outputEnd = exitIndex < 0 ? lines.length : exitIndex;
   const output = isErrorMessage ? headLines(lines) : tailLines(lines.slice(0, outputEnd));
   const exitLine = lines.slice(outputEnd, outputEnd + 1).filter((line) => line !== "exit code 0");
-  const hints = lines.slice(outputEnd + 1).filter((line) => !SANDBOX_REMINDER.test(line));
+  const hints = lines.slice(outputEnd + 1);
   const dim = (line: string): StyledLine => [["dim", truncateLine(line, width)]];
   return [
     ...[...output, ...exitLine].flatMap((line) => ok ? [dim(line)] : failureRows(line, width)),

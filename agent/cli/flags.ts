@@ -159,6 +159,11 @@ export const FLAGS = {
     commands: [...WRITING_COMMANDS, "clean"],
     description: "show what would change, and stop",
   },
+  "force": {
+    type: "boolean",
+    commands: ["clean"],
+    description: "also remove private files that may be the only copy",
+  },
   "scope": {
     type: "string",
     placeholder: "WHERE",

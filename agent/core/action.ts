@@ -39,11 +39,21 @@ export interface WriteAction extends FileAction {
   after: string;
 }
 
+/** A socket or device of the host that a call asks to use, through its `open` argument. */
+export interface LentPath {
+  path: string;
+  kind: "socket" | "device";
+  /** What is behind the path, where knack can tell. */
+  service?: "ssh-agent" | "gpg-agent" | "containers" | "desktop" | "disk" | "gpu";
+}
+
 /** What a command may reach beyond the project. */
 export interface Access {
   network: boolean;
-  /** Paths outside the project that the command may write to. */
+  /** Paths outside the project that the command may write to or use. */
   open: string[];
+  /** Those of `open` that are sockets or devices. */
+  lent?: LentPath[];
   /** `waived`: the call asked to run unsandboxed. `absent`: no sandbox is available. */
   sandbox: "on" | "waived" | "absent";
 }

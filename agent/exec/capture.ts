@@ -8,7 +8,7 @@ import { decodeOutput } from "../text/mod.ts";
 const EXCERPT_BYTES = 8 * 1024;
 const MAX_LOG_BYTES = 10 * 2 ** 20;
 
-/** A log file that keeps the first 10 MB written to it. It is created by the first write. */
+/** A log file that keeps the first 10 MB written to it. */
 export class CappedLogFile {
   #size = 0;
   /** A write has failed, as on a full disk. Writes never throw, and later ones are dropped. */
@@ -16,13 +16,15 @@ export class CappedLogFile {
 
   constructor(readonly path: string) {}
 
+  /** Appends to the file. The first call creates it, even with no bytes. */
   write(bytes: Uint8Array): void {
-    const part = bytes.subarray(0, Math.max(0, MAX_LOG_BYTES - this.#size));
-    if (part.length === 0 || this.hasFailed) return;
+    if (this.#size >= MAX_LOG_BYTES || this.hasFailed) return;
+    const part = bytes.subarray(0, MAX_LOG_BYTES - this.#size);
     this.hasFailed = !attempt(() => {
       if (this.#size === 0) ensurePrivateDir(dirname(this.path));
       Deno.writeFileSync(this.path, part, { append: true, mode: 0o600 });
-      return this.#size += part.length;
+      this.#size += part.length;
+      return true;
     });
   }
 }

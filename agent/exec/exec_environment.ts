@@ -12,6 +12,7 @@ import {
 import {
   GitRepositories,
   loadProbe,
+  type Note,
   type Sandbox,
   type SandboxConfig,
   type SandboxSelection,
@@ -19,6 +20,9 @@ import {
 import { Executor } from "./executor.ts";
 import { selfCommand, writeHelpers } from "./helpers.ts";
 import { ScratchDir } from "./scratch.ts";
+
+/** Corrects the agent's instructions, which are written before the sandbox has been probed. */
+const NO_SANDBOX_NOTE = "This machine has no sandbox, so none of the sandbox's limits apply.";
 
 /** Where a conversation's commands run, and whether they may be sandboxed. */
 export interface ExecEnvironmentOptions {
@@ -35,12 +39,13 @@ export interface ExecEnvironmentOptions {
 /** Sets up the scratch folder and the sandbox on first use, and again on use after `close`. */
 export class ExecEnvironment {
   readonly config: SandboxConfig;
-  /** Replaced whenever the sandbox is stopped, since its shells and jobs end with the sandbox. */
-  executor: Executor;
+  readonly executor: Executor;
+  /** Whether commands see the temp folder as /tmp. False until the sandbox has been probed. */
+  hasOwnTmp = false;
   readonly #options: ExecEnvironmentOptions;
   readonly #scratch: ScratchDir;
   readonly #programPaths = new Map<string, string>();
-  readonly #warningsForModel: string[] = [];
+  readonly #warningsForModel: Note[] = [];
   #noSandboxReason?: Promise<string | undefined>;
   #selection?: Promise<SandboxSelection>;
   #sandbox?: Sandbox;
@@ -50,6 +55,7 @@ export class ExecEnvironment {
     this.#options = options;
     this.#scratch = new ScratchDir(env);
     const tempDir = join(this.#scratch.path, "tmp");
+    const findProgram = (name: string): string => this.#findSystemProgram(name);
     this.config = {
       places,
       env,
@@ -57,10 +63,11 @@ export class ExecEnvironment {
       scratchDir: this.#scratch.path,
       tempDir,
       git: new GitRepositories({ places, env, tempDir }),
+      sharedTmpPaths: new Set(),
       selfCommand: selfCommand(),
-      findProgram: (name) => this.#findSystemProgram(name),
+      findProgram,
       warn: oncePerText((text) => {
-        this.#warningsForModel.push(text);
+        this.#warningsForModel.push({ text });
         options.warn?.(text);
       }),
     };
@@ -72,7 +79,11 @@ export class ExecEnvironment {
    * the scratch folder and the helper programs.
    */
   noSandboxReason(): Promise<string | undefined> {
-    return this.#noSandboxReason ??= this.#prepare();
+    // A failure, such as a full disk, may pass. So the next command tries again.
+    return this.#noSandboxReason ??= this.#prepare().catch((error) => {
+      this.#noSandboxReason = undefined;
+      throw error;
+    });
   }
 
   /**
@@ -90,13 +101,14 @@ export class ExecEnvironment {
     return ensurePrivateDir(this.config.tempDir);
   }
 
-  /** The sandbox's warnings since the last call, to be added to the next command's result. */
-  takeWarnings(): string[] {
-    return this.#warningsForModel.splice(0);
+  /** The sandbox's warnings, and its notes on private writes, since the last call. */
+  takeNotes(): Note[] {
+    return [...this.#sandbox?.takeNotes() ?? [], ...this.#warningsForModel.splice(0)];
   }
 
   /** Kills all commands and jobs, stops the sandbox, and removes the scratch folder. */
   close(): void {
+    this.executor.close();
     this.#stopSandbox();
     this.config.git.close();
     this.#scratch.remove();
@@ -120,22 +132,23 @@ export class ExecEnvironment {
     this.ensureTempDir();
     writeHelpers(this.config.scratchDir, this.#options.env);
     if (!this.#options.sandbox) return "--no-sandbox was given";
-    return await (await loadProbe()).whySandboxUnavailable(this.config);
+    const reason = await (await loadProbe()).whySandboxUnavailable(this.config);
+    this.hasOwnTmp = !reason && Deno.build.os === "linux";
+    if (reason) this.#warningsForModel.push({ text: NO_SANDBOX_NOTE });
+    return reason;
   }
 
   async #startSandbox(): Promise<SandboxSelection> {
-    const executor = this.executor;
+    const prepared = this.#noSandboxReason;
     const selection = await (await loadProbe()).selectSandbox(this.config);
-    // A new executor means that `close` was called meanwhile, so do not keep the sandbox.
-    if (executor === this.executor) this.#sandbox = selection.sandbox;
+    // Do not keep the sandbox if `close` was called meanwhile.
+    if (prepared === this.#noSandboxReason) this.#sandbox = selection.sandbox;
     else selection.sandbox.close();
     return selection;
   }
 
   #stopSandbox(): void {
-    this.executor.close();
     this.#sandbox?.close();
-    this.executor = new Executor(this.config);
     this.#selection = this.#sandbox = undefined;
   }
 }

@@ -1,23 +1,28 @@
-/** Runs resolved command lines in shells, sandboxed or not, and tracks their jobs. */
+/** Runs resolved command lines, each in a new shell and sandbox, and hands on their jobs. */
 import { join } from "node:path";
 import { attempt, sleep, unlessAborted, withTimeout } from "../core/mod.ts";
 import { stat, writeAtomic } from "../fs/mod.ts";
 import {
+  type AccessZone,
+  COMMAND_MARKER_VARIABLE,
+  exitLogPath,
+  HOST_PROCESSES,
+  killMarkedOnExit,
+  killProcessTrees,
   MAX_START_ATTEMPTS,
   type PidNamespace,
+  reaperArgv,
   type Sandbox,
   type SandboxConfig,
   type SandboxPolicy,
   type WrappedCommand,
 } from "../sandbox/mod.ts";
-import { CappedLogFile, OutputCapture } from "./capture.ts";
+import { OutputCapture } from "./capture.ts";
 import { helperBinDir } from "./helpers.ts";
-import { type BackgroundJob, type JobOrigin, JobTable } from "./jobs.ts";
-import { HOST_PROCESSES, killMarkedOnExit, killProcessTrees } from "./processes.ts";
-import { type OutputListener, ShellProcess, type ShellSpawnOptions } from "./shell_process.ts";
+import { JobTable } from "./jobs.ts";
+import { type OutputListener, type ShellOptions, ShellProcess } from "./shell_process.ts";
 
 const SETSID = "/usr/bin/setsid";
-const MAX_IDLE_SHELLS = 4;
 /** How long a new background job gets to exec its program and print its first output. */
 const JOB_STARTUP_MS = 150;
 
@@ -36,43 +41,28 @@ export interface ExecRequest {
   onOutput?: OutputListener;
 }
 
-/** The exit code and output of a command, and the state of the background jobs after it. */
+/** How a command ended, and what it printed. */
 export interface ExecResult {
   code: number;
   /** The timeout in seconds, if the command was killed for exceeding it. */
   timedOutAfter?: number;
   stdout: string;
   stderr: string;
-  /** Messages for the model, such as which of the command's writes went to the private layer. */
-  notes: string[];
-  /** Every running background job. Absent if this command's processes could not outlive it. */
-  jobs?: BackgroundJob[];
-  /** The ids of the background jobs that have ended since the previous result. */
-  endedJobs?: number[];
+  /** Whether the processes that it left running could go on as background jobs. */
+  allowsJobs: boolean;
+  /** What it could read and write. Empty if it ran unsandboxed. */
+  zones: readonly AccessZone[];
+  /** What had to be repaired in a git repository afterwards. The command then counts as failed. */
+  repairs: string[];
 }
 
-/** A started shell that is reserved for one command. */
-interface ShellLease {
-  shell: ShellProcess;
-  /** Absent for a command that runs unsandboxed. */
-  wrapped?: WrappedCommand;
-  /** Equal for shells that are interchangeable. Absent if the shell cannot be reused. */
-  poolKey?: string;
-}
-
-/** Owns a conversation's shell processes: it starts, pools and kills them, and knows their jobs. */
+/** Owns a conversation's shell processes: it starts and kills them, and knows their jobs. */
 export class Executor {
-  readonly jobs: JobTable = new JobTable((shell) => this.#discard(shell));
   /** The prefix of every process marker that this executor hands out. */
   readonly #id = crypto.randomUUID();
   readonly #shells = new Set<ShellProcess>();
-  /**
-   * Idle shells, keyed by sandbox configuration, oldest first. A sandbox takes longer to start than
-   * most commands take to run, so a shell without jobs is reused for an identical configuration.
-   */
-  readonly #idleShells = new Map<string, ShellProcess>();
-  #isClosed = false;
-  /** Makes process markers and output file names unique. */
+  readonly jobs: JobTable = new JobTable((shell) => this.#discard(shell));
+  /** Makes output file names unique. */
   #counter = 0;
   #killHostProcesses?: () => void;
 
@@ -80,87 +70,87 @@ export class Executor {
 
   /** Runs a command to its end. On abort, it kills the command's processes and rejects. */
   async run(request: ExecRequest, signal: AbortSignal): Promise<ExecResult> {
-    signal.throwIfAborted();
-    const lease = await this.#acquireShell(request);
-    let result: Omit<ExecResult, "notes"> | undefined;
-    let notes: string[];
-    try {
-      result = await this.#runInShell(request, lease, signal);
-    } finally {
-      const transcript = `${request.line}\n${result?.stdout}\n${result?.stderr}`;
-      const hasJobs = (result?.jobs ?? this.jobs.list()).length > 0;
-      notes = await lease.wrapped?.finish(transcript, hasJobs) ?? [];
+    for (let attempts = 1;; attempts++) {
+      signal.throwIfAborted();
+      // Random, since the sandbox grants a process what its marker's command was granted.
+      const marker = `${this.#id}-${crypto.randomUUID()}`;
+      const wrapped = await request.sandbox?.wrap(request.policy, marker);
+      const running = this.#runShell(request, marker, wrapped, signal);
+      await running.catch(() => {});
+      const repairs = await wrapped?.finish(this.jobs.list().length > 0) ?? [];
+      const { startError, ...result } = await running;
+      signal.throwIfAborted();
+      if (!startError) return { ...result, repairs, zones: wrapped?.zones ?? [] };
+      if (attempts < MAX_START_ATTEMPTS && wrapped) continue;
+      const subject = wrapped ? "sandbox" : "shell";
+      throw new Error(
+        `The ${subject} did not start, so nothing ran: ${startError}. See knack doctor.`,
+      );
     }
-    signal.throwIfAborted();
-    return { ...result, notes };
   }
 
   /** Kills every shell and, on Linux, the unsandboxed processes that commands left running. */
   close(): void {
-    this.#isClosed = true;
     for (const shell of this.#shells) {
-      if (!shell.hasExited) shell.kill();
+      shell.kill();
       this.#discard(shell);
     }
     this.#killHostProcesses?.();
+    this.#killHostProcesses = undefined;
   }
 
-  /** Takes an idle shell or starts a new one. A sandbox that fails to start is tried again. */
-  async #acquireShell(
+  /** Runs the line and captures its output, then ends the shell or keeps it for its jobs. */
+  async #runShell(
     request: ExecRequest,
-    attemptsLeft = MAX_START_ATTEMPTS,
-  ): Promise<ShellLease> {
-    const wrapped = await request.sandbox?.wrap(request.policy);
-    const options = spawnOptions(this.config, request, wrapped);
-    const poolKey = wrapped?.reuseKey && JSON.stringify([options, wrapped.reuseKey]);
-    const idle = poolKey ? this.#takeIdleShell(poolKey) : undefined;
-    const shell = idle ?? new ShellProcess(`${this.#id}-${++this.#counter}`, options);
-    this.#shells.add(shell);
-    const startError = !idle && wrapped && await shell.checkStarted();
-    if (!startError) return { shell, wrapped, poolKey };
-
-    this.#discard(shell);
-    await wrapped.finish("", this.jobs.list().length > 0);
-    if (attemptsLeft > 1 && !this.#isClosed) {
-      return await this.#acquireShell(request, attemptsLeft - 1);
-    }
-    throw new Error(`The sandbox did not start, so nothing ran: ${startError}. See knack doctor.`);
-  }
-
-  /** Runs the line and captures its output, then kills, pools or keeps the shell for its jobs. */
-  async #runInShell(
-    request: ExecRequest,
-    { shell, wrapped, poolKey }: ShellLease,
+    marker: string,
+    wrapped: WrappedCommand | undefined,
     signal: AbortSignal,
-  ): Promise<Omit<ExecResult, "notes">> {
-    const { line, sandbox, policy, onOutput } = request;
-    const filePrefix = join(this.config.scratchDir, "output", String(++this.#counter));
+  ): Promise<Omit<ExecResult, "repairs" | "zones"> & { startError?: string }> {
+    const { line, sandbox, policy, stdin, timeoutSeconds, onOutput } = request;
+    const { scratchDir } = this.config;
+    const filePrefix = join(scratchDir, "output", String(++this.#counter));
     const output = {
       stdout: new OutputCapture(`${filePrefix}.out`),
       stderr: new OutputCapture(`${filePrefix}.err`),
     };
+    const inputFile = stdin && stdin !== true ? `${filePrefix}.in` : undefined;
+    if (inputFile) writeAtomic(inputFile, `${stdin}`, 0o600);
     const namespace = this.#jobNamespace(sandbox, wrapped);
-    shell.listener = (stream, chunk) => {
+    const exitLog = exitLogPath(scratchDir, wrapped ? "sandbox" : "host");
+    const prefix = wrapped?.argv ?? (namespace && stdin !== true ? reaperArgv(exitLog) : []);
+    const shell = new ShellProcess({
+      ...spawnOptions(this.config, request, marker, prefix, wrapped),
+      stdinFile: stdin === true ? undefined : inputFile ?? "/dev/null",
+    }, (stream, chunk) => {
       output[stream].write(chunk);
       onOutput?.(stream, chunk);
-    };
+    });
+    this.#shells.add(shell);
 
-    const { code, stopReason } = await runUntilStopped(shell, request, `${filePrefix}.in`, signal);
-    const origin = namespace && { line, network: !sandbox || !!policy.network, namespace, shell };
-    if (!origin || stopReason) {
-      await shell.kill();
-      this.#discard(shell);
-    } else if (this.jobs.adopt(origin)) {
-      await redirectJobOutput(origin, new CappedLogFile(`${filePrefix}.log`));
-    } else this.#returnToPool(shell, poolKey);
+    const code = await withTimeout(timeoutSeconds * 1000, unlessAborted(shell.finished, signal))
+      .catch((error) => signal.aborted ? undefined : Promise.reject(error));
+    const wasStopped = code === undefined;
+    if (inputFile) attempt(() => Deno.removeSync(inputFile));
+    if (wasStopped) {
+      const processes = sandbox?.pidNamespace ?? HOST_PROCESSES;
+      await killProcessTrees(processes, (process) => process.readMarker() === marker);
+    }
+    const network = !sandbox || !!policy.network;
+    const origin = namespace && { line, marker, network, namespace, shell, exitLog };
+    if (!origin || wasStopped) await shell.kill();
+    if (origin && !wasStopped && this.jobs.adopt(origin)) {
+      // Let the jobs' first output join the command's result.
+      await sleep(JOB_STARTUP_MS);
+      this.jobs.captureOutput(origin, `${filePrefix}.log`);
+    } else this.#discard(shell);
 
     return {
-      code,
-      timedOutAfter: stopReason === "timeout" ? request.timeoutSeconds : undefined,
+      code: await shell.finished,
+      timedOutAfter: wasStopped ? timeoutSeconds : undefined,
       stdout: output.stdout.text,
       stderr: output.stderr.text,
-      jobs: namespace && this.jobs.list(),
-      endedJobs: this.jobs.takeEndedIds(),
+      allowsJobs: !!namespace,
+      startError: wasStopped ? undefined : shell.startError,
     };
   }
 
@@ -172,76 +162,32 @@ export class Executor {
     return HOST_PROCESSES;
   }
 
-  #takeIdleShell(poolKey: string): ShellProcess | undefined {
-    const shell = this.#idleShells.get(poolKey);
-    this.#idleShells.delete(poolKey);
-    if (!shell?.hasExited) return shell;
-    this.#discard(shell);
-  }
-
-  #returnToPool(shell: ShellProcess, poolKey?: string): void {
-    if (!poolKey || this.#idleShells.has(poolKey)) return this.#discard(shell);
-    this.#idleShells.set(poolKey, shell);
-    if (this.#idleShells.size <= MAX_IDLE_SHELLS) return;
-    const [[oldestKey, oldest]] = this.#idleShells;
-    this.#idleShells.delete(oldestKey);
-    this.#discard(oldest);
-  }
-
   #discard(shell: ShellProcess): void {
     shell.close();
     this.#shells.delete(shell);
   }
 }
 
+/** @param prefix The programs that start bash: the sandbox's, or the reaper. */
 function spawnOptions(
   config: SandboxConfig,
   request: ExecRequest,
+  marker: string,
+  prefix: string[],
   wrapped?: WrappedCommand,
-): ShellSpawnOptions {
+): ShellOptions {
   // A new session keeps the command away from knack's terminal. Prefer setsid(1) to Deno's
   // `detached` option, which forks the whole Deno process.
   const sessionArgv = wrapped?.startsSession ? [] : stat(SETSID) ? [SETSID] : undefined;
   const env = { ...request.env, ...wrapped?.env };
   const path = [helperBinDir(config.scratchDir), env.PATH || "/usr/bin:/bin", ...request.extraPath];
   return {
-    argv: [...sessionArgv ?? [], ...wrapped?.argv ?? [], config.findProgram("bash")],
+    argv: [...sessionArgv ?? [], ...prefix, config.findProgram("bash")],
     // The sandbox's own programs run unconfined, and could load a library from their working
     // directory. Start them outside the project; bubblewrap changes into it.
     cwd: wrapped && Deno.build.os === "linux" ? "/" : config.places.project,
-    env: { ...env, PATH: path.join(":") },
+    env: { ...env, PATH: path.join(":"), [COMMAND_MARKER_VARIABLE]: marker },
     detached: !sessionArgv,
-    lineWithInheritedStdin: request.stdin === true ? request.line : undefined,
-  };
-}
-
-/** Runs the line until it exits. A timeout or a cancel kills the processes that it started. */
-async function runUntilStopped(
-  shell: ShellProcess,
-  { line, stdin, timeoutSeconds, sandbox }: ExecRequest,
-  stdinFile: string,
-  signal: AbortSignal,
-): Promise<{ code: number; stopReason?: "timeout" | "cancel" }> {
-  const hasStdinText = !!stdin && stdin !== true;
-  if (hasStdinText) writeAtomic(stdinFile, stdin, 0o600);
-  const exited = shell.run(line, hasStdinText ? stdinFile : undefined);
-  const code = await withTimeout(timeoutSeconds * 1000, unlessAborted(exited, signal))
-    .catch((error) => signal.aborted ? undefined : Promise.reject(error));
-  if (hasStdinText) attempt(() => Deno.removeSync(stdinFile));
-  if (code !== undefined) return { code };
-
-  const stopReason = signal.aborted ? "cancel" : "timeout";
-  const namespace = sandbox?.pidNamespace ?? HOST_PROCESSES;
-  await killProcessTrees(namespace, (process) => process.readMarker() === shell.marker);
-  await shell.kill();
-  return { code: await exited, stopReason };
-}
-
-/** Lets new jobs' first output join the command's result, then sends the rest to a log file. */
-async function redirectJobOutput(origin: JobOrigin, log: CappedLogFile): Promise<void> {
-  await sleep(JOB_STARTUP_MS);
-  origin.shell.listener = (_stream, chunk) => {
-    log.write(chunk);
-    origin.logPath = log.path;
+    line: request.line,
   };
 }

@@ -1,7 +1,8 @@
 /** Hints for the model after a command: facts that the command's own output omits or gets wrong. */
+import { basename } from "node:path";
 import { attempt, type CommandAction } from "../core/mod.ts";
-import { type GitRepositories, wasWrittenSince } from "../sandbox/mod.ts";
-import { readScriptHead, type SkillPaths } from "../script/mod.ts";
+import { findZone, type Note, type SandboxConfig } from "../sandbox/mod.ts";
+import { allSkillDirs, readScriptHead, type SkillSources } from "../script/mod.ts";
 import { hasTrait, runsInBackground, unwrapCommands } from "../shell/mod.ts";
 import { type CommandResult, hasFailed } from "./report.ts";
 import { skillEnvKey } from "./variables.ts";
@@ -11,46 +12,58 @@ const MIN_FREE_BYTES = 2 ** 20;
 const UPSTREAM_SUBCOMMAND = /^(push|branch|checkout|switch)$/;
 const UPSTREAM_OPTION = /^(-[a-z]*u[a-z]*|--set-upstream(-to.*)?|--track|-t)$/;
 /** A line such as "error: could not lock config file .git/config". */
-const GIT_CONFIG_ERROR = /^\S+: .*\.git\/config\b/m;
-/** The errors that a command gets when it tries to create, replace or remove a mount point. */
-const MOUNT_POINT_ERROR = /resource busy|EBUSY|file exists|EEXIST|(is|not) a directory/i;
-/** The path, relative to /tmp, of a document, image or archive that the user may want to keep. */
-const DOCUMENT_IN_TMP =
-  /(?<=(?:^|[\s"'=:>(])\/tmp\/)[^\s"'`;|&<>()]+\.(pdf|docx|xlsx|pptx|od[tsp]|epub|html|md|txt|csv|png|jpe?g|gif|svg|mp[34]|wav|zip)\b/gim;
+const GIT_CONFIG_ERROR = /^\S+: could not \w+ config file (?!\S*(\.gitconfig|\/git\/config))/m;
+/** What a command gets when an opened path was created as a folder in place of a file, or so. */
+const WRONG_KIND_ERROR = /file exists|EEXIST|(is|not) a directory/i;
+/** The message of Python, Node, Ruby or Perl for a missing package, as opposed to a missing file. */
+const MISSING_PACKAGE_ERROR =
+  /No module named '?(\w+)(?![\w.])|Cannot find (?:module|package) '([@\w][^']*)'|cannot load such file -- (\w\S*)|Can't locate (\S+) in @INC/;
 
-interface HintContext {
+interface HintContext extends SkillSources {
   action: CommandAction;
   result: CommandResult;
-  skill?: SkillPaths;
-  git: GitRepositories;
+  config: SandboxConfig;
   /** The bundled scripts that the command ran. */
   scripts: string[];
   /** The names of the environment variables that were withheld from the command. */
   withheld: string[];
-  /** The folder that the sandbox shows as /tmp. */
-  tempDir: string;
   /** The folder of the project's private layer. */
   layerDir: string;
-  /** When the command started, in milliseconds since the epoch. */
-  startedAt: number;
 }
 
 /** The hints that apply to a command that has ended. Most commands get none. */
-export async function collectHints(context: HintContext): Promise<string[]> {
-  const hints = [
+export async function collectHints(context: HintContext): Promise<Note[]> {
+  const { action, result } = context;
+  // `a; b` and most pipelines exit with 0 after a failure, so stderr counts even on success.
+  const hasErrorsInStdout = hasFailed(result) || /2>&1|\|&/.test(action.command);
+  const errors = `${hasErrorsInStdout ? result.stdout : ""}\n${result.stderr}`.trim();
+  const evidence = { ...context, skillDirs: allSkillDirs(context), errorLines: errors.split("\n") };
+  const limitHints = errors && action.access.sandbox === "on"
+    ? (await import("./limit_hints.ts")).explainByLimits(evidence)
+    : [];
+  return [
+    ...limitHints,
     gitConfigHint(context),
+    missingProgramHint(errors),
     withheldVariableHint(context),
     openedPathHint(context),
-    privateTmpHint(context),
     killedJobHint(context),
     windowHint(context),
     await fullDiskHint(context),
-  ];
-  return hints.filter((hint) => hint !== undefined);
+  ].flatMap((hint) => typeof hint === "string" ? { text: hint } : hint ?? []);
+}
+
+function missingProgramHint(errors: string): string | undefined {
+  if (errors.includes("ReferenceError: Bun is not defined")) {
+    return "This script needs Bun. Run it as `npx -y bun SCRIPT`, with network: true the first time.";
+  }
+  const name = MISSING_PACKAGE_ERROR.exec(errors)?.slice(1).find(Boolean);
+  return name &&
+    `The module ${name} was not found. If it is a package, install it with network: true.`;
 }
 
 /** Git exits with 0 and prints "set up to track" even when it could not write its config. */
-function gitConfigHint({ action, result, git }: HintContext): string | undefined {
+function gitConfigHint({ action, result, config }: HintContext): Note | undefined {
   if (action.access.sandbox !== "on") return undefined;
   const gitCommands = unwrapCommands(action.parsed, (program) => program === "git").commands
     .filter(([program]) => program === "git");
@@ -60,10 +73,13 @@ function gitConfigHint({ action, result, git }: HintContext): string | undefined
   // Git's errors may be redirected to stdout, but another program's stdout may only quote one.
   const errors = gitCommands.length > 0 ? `${result.stdout}\n${result.stderr}` : result.stderr;
   if (!setsUpstream && !GIT_CONFIG_ERROR.test(errors)) return undefined;
-  const config = git.configFile();
-  if (!config || action.access.open.includes(config)) return undefined;
-  const open = JSON.stringify([config]);
-  return `Git's config is read-only here, so whatever git printed, the upstream or setting is not set. To set it, call again with open: ${open}.`;
+  const file = config.git.configFile();
+  if (!file || findZone(file, result.zones)?.access !== "read") return undefined;
+  return {
+    text:
+      "Git's config is read-only here, so whatever git printed, the upstream or setting is not set.",
+    remedy: { purpose: "To set it", open: [file] },
+  };
 }
 
 /** Names withheld variables that occur in the output or, after a failure, the line or scripts. */
@@ -80,26 +96,17 @@ function withheldVariableHint(context: HintContext): string | undefined {
   return `knack withholds ${list} from commands. Only the user can pass it to a skill, in knack's config: "skillEnv": ${entry}`;
 }
 
-/** An opened path is a mount point, which a command can neither create nor replace. */
+/** An opened path must exist before the command starts, so knack has to guess its kind. */
 function openedPathHint({ action, result }: HintContext): string | undefined {
-  return action.access.open.length > 0 && MOUNT_POINT_ERROR.test(result.stderr)
-    ? "An opened path is created beforehand (as a folder if it ends in /), and cannot be removed or replaced. To do that, open the folder that holds it."
+  const errors = result.stderr.split("\n").filter((line) => WRONG_KIND_ERROR.test(line)).join();
+  return action.access.open.some((path) => errors.includes(basename(path)))
+    ? "An opened path is created beforehand, as a folder if it ends in /. To let the command create it, open the folder that holds it."
     : undefined;
-}
-
-/** Warns of a document written to the sandbox's /tmp, where the user will not find it. */
-function privateTmpHint({ action, result, tempDir, startedAt }: HintContext): string | undefined {
-  const names = `${action.command}\n${result.stdout}\n${result.stderr}`.match(DOCUMENT_IN_TMP);
-  const document = names?.find((name) =>
-    wasWrittenSince(tempDir, name, startedAt) && !action.access.open.includes(`/tmp/${name}`)
-  );
-  return document &&
-    `/tmp is private to the sandbox and is deleted when the conversation ends. If the user needs /tmp/${document}, copy it into the project.`;
 }
 
 /** Warns when the line started a background job in a sandbox that cannot keep one. */
 function killedJobHint({ action, result }: HintContext): string | undefined {
-  if (result.jobs) return undefined;
+  if (result.allowsJobs) return undefined;
   const startsJob = runsInBackground(action.command) ||
     unwrapCommands(action.parsed, () => false).commands
       .some(([program]) => hasTrait(program, "detaches"));
@@ -117,13 +124,15 @@ function windowHint({ action: { access, parsed } }: HintContext): string | undef
 
 /** After any error, checks the disks that commands write to: many programs misreport a full one. */
 async function fullDiskHint(context: HintContext): Promise<string | undefined> {
-  const { action, result, tempDir, layerDir } = context;
+  const { action, result, config: { tempDir }, layerDir } = context;
   if (!hasFailed(result) && !result.stderr) return undefined;
   const { statfsSync } = await import("node:fs");
-  const fullDir = [action.cwd, tempDir, layerDir].find((dir) => {
+  const fullDir = [layerDir, action.cwd, tempDir].find((dir) => {
     const disk = attempt(() => statfsSync(dir));
     return disk?.blocks && disk.bavail * disk.bsize < MIN_FREE_BYTES;
   });
-  return fullDir &&
-    `The disk that holds ${fullDir} is full. Tell the user: knack clean frees what earlier commands left.`;
+  const remedy = fullDir === layerDir
+    ? "Tell the user: knack clean frees what earlier commands left."
+    : "Remove what you no longer need there, or tell the user.";
+  return fullDir && `The disk that holds ${fullDir} is full. ${remedy}`;
 }

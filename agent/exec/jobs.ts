@@ -1,10 +1,22 @@
 /** Tracks background jobs: the processes that commands leave running. */
-import { oneLine } from "../core/mod.ts";
-import type { PidNamespace } from "../sandbox/mod.ts";
-import { HOST_PROCESSES, killProcessTrees, listProcesses, type ProcessInfo } from "./processes.ts";
-import { COMMAND_LOOP, type ShellProcess } from "./shell_process.ts";
+import { attempt, oneLine } from "../core/mod.ts";
+import { stat } from "../fs/mod.ts";
+import {
+  HOST_PROCESSES,
+  killProcessTrees,
+  listConfinedProcesses,
+  listProcesses,
+  type PidNamespace,
+  type ProcessInfo,
+  readExitCode,
+} from "../sandbox/mod.ts";
+import { decodeOutput } from "../text/mod.ts";
+import { CappedLogFile } from "./capture.ts";
+import { SHELL_SCRIPT, type ShellProcess } from "./shell_process.ts";
 
 const MAX_COMMAND_LENGTH = 120;
+const TAIL_BYTES = 1024;
+const TAIL_LINES = 8;
 
 /** A process that a command left running, together with its descendants. */
 export interface BackgroundJob {
@@ -13,26 +25,43 @@ export interface BackgroundJob {
   command: string;
   /** Whether the job uses the host's network, rather than the conversation's private loopback. */
   network: boolean;
-  /** The file that receives the job's output. Absent until the job has printed something. */
+  /** The file that receives the job's output. Absent if the job redirects its output elsewhere. */
   log?: string;
 }
 
+export interface EndedJob extends BackgroundJob {
+  /** Undefined if no reaper saw the job end. */
+  code?: number;
+  lastLines: string;
+}
+
 /** The finished command that a background job came from. */
-export interface JobOrigin {
+interface JobOrigin {
   line: string;
+  marker: string;
   network: boolean;
   namespace: PidNamespace;
   /** Kept alive while its jobs run: some scripts exit when their parent PID does. */
   shell: ShellProcess;
-  logPath?: string;
+  exitLog: string;
+  /** What its jobs have printed to the shell's pipes since the command ended. */
+  output?: { log: CappedLogFile; tail: Uint8Array };
+}
+
+interface TrackedJob {
+  leader: ProcessInfo;
+  origin: JobOrigin;
+  /** As last read. A process that has ended has no command line. */
+  command: string;
+  /** The file to which the job redirects its stderr. */
+  ownLog?: Deno.FsFile;
+  wasListed?: boolean;
 }
 
 /** A conversation's background jobs. Each method that reports on running jobs rescans /proc. */
 export class JobTable {
-  #running: { leader: ProcessInfo; origin: JobOrigin }[] = [];
-  #endedIds: number[] = [];
-  /** The ids that {@link list} last returned. */
-  #listedIds: number[] = [];
+  #running: TrackedJob[] = [];
+  readonly #ended: Promise<EndedJob>[] = [];
 
   /** @param onShellUnused Called with a command's shell when the last of its jobs has ended. */
   constructor(private readonly onShellUnused: (shell: ShellProcess) => void) {}
@@ -43,25 +72,28 @@ export class JobTable {
     return this.#running.some((job) => job.origin === origin);
   }
 
-  list(): BackgroundJob[] {
-    this.#refresh();
-    this.#listedIds = this.#running.map(({ leader }) => leader.pid);
-    return this.#running.map(({ leader, origin: { line, network, logPath } }) => {
-      // A subshell has the argv of the shell's command loop, so show the line that started it.
-      const argv = leader.readCommandLine();
-      const command = argv && !argv.includes(COMMAND_LOOP) ? argv : line;
-      return {
-        id: leader.pid,
-        command: oneLine(command, MAX_COMMAND_LENGTH),
-        network,
-        log: logPath,
-      };
-    });
+  /** Sends the later output of a command's jobs to a log file, and no longer to its result. */
+  captureOutput(origin: JobOrigin, logPath: string): void {
+    const output = origin.output = { log: new CappedLogFile(logPath), tail: new Uint8Array() };
+    output.log.write(output.tail);
+    origin.shell.listener = (_stream, chunk) => {
+      output.log.write(chunk);
+      output.tail = Uint8Array.of(...output.tail, ...chunk.subarray(-TAIL_BYTES)).slice(
+        -TAIL_BYTES,
+      );
+    };
   }
 
-  /** The ids of jobs that ended since the last call. */
-  takeEndedIds(): number[] {
-    return this.#endedIds.splice(0);
+  list(): BackgroundJob[] {
+    this.#refresh();
+    for (const job of this.#running) job.wasListed = true;
+    return this.#running.map(describeJob);
+  }
+
+  /** The jobs that have ended since the last call. */
+  takeEnded(): Promise<EndedJob[]> {
+    this.#refresh();
+    return Promise.all(this.#ended.splice(0));
   }
 
   /** Kills a job and its descendants. Returns false if there is no such job. */
@@ -86,46 +118,74 @@ export class JobTable {
     ]);
     const originsByNamespace = Map.groupBy(origins, ({ namespace }) => namespace);
     this.#running = [...originsByNamespace].flatMap(([namespace, candidates]) =>
-      findJobLeaders(namespace, candidates).flatMap((leader) => {
+      findJobLeaders(namespace, candidates).flatMap((leader): TrackedJob[] => {
         const known = previous.find((job) =>
           job.leader.pid === leader.pid && job.origin.namespace === namespace
         );
         const origin = known?.origin ?? findOrigin(leader, candidates);
-        return origin ? { leader, origin } : [];
+        return origin ? [known ?? { leader, origin, command: origin.line }] : [];
       })
     );
-    for (const { leader, origin } of previous) {
-      const siblings = this.#running.filter((job) => job.origin === origin);
-      if (siblings.some((job) => job.leader.pid === leader.pid)) continue;
-      if (siblings.length === 0) this.onShellUnused(origin.shell);
+    for (const job of this.#running) {
+      // A subshell has the argv of knack's shell, so it keeps the line that started it.
+      const argv = job.leader.readCommandLine();
+      if (argv && !argv.includes(SHELL_SCRIPT)) job.command = argv;
+      job.ownLog ??= openOwnLog(job.leader);
+    }
+    for (const job of previous.filter((it) => !this.#running.includes(it))) {
+      const isLast = !this.#running.some(({ origin }) => origin === job.origin);
+      const ended = describeEnd(job);
+      if (isLast) ended.then(() => this.onShellUnused(job.origin.shell));
       // A daemon's launcher exits at once and leaves its child. Report it only if it was listed.
-      if (siblings.length === 0 || this.#listedIds.includes(leader.pid)) {
-        this.#endedIds.push(leader.pid);
-      }
+      if (isLast || job.wasListed) this.#ended.push(ended);
     }
   }
 }
 
+function describeJob({ leader, origin, command, ownLog }: TrackedJob): BackgroundJob {
+  return {
+    id: leader.pid,
+    command: oneLine(command, MAX_COMMAND_LENGTH),
+    network: origin.network,
+    log: ownLog ? undefined : origin.output?.log.path,
+  };
+}
+
+async function describeEnd(job: TrackedJob): Promise<EndedJob> {
+  const { leader, origin, ownLog } = job;
+  const code = await readExitCode(origin.exitLog, leader.pid);
+  const tail = ownLog ? attempt(() => readTail(ownLog)) : origin.output?.tail;
+  ownLog?.close();
+  const lines = decodeOutput(tail ?? new Uint8Array(), "start").text.trimEnd().split("\n");
+  return { ...describeJob(job), code, lastLines: lines.slice(-TAIL_LINES).join("\n") };
+}
+
+/** Opens the regular file, if any, that is a process's stderr. The sandbox let it open that file. */
+function openOwnLog({ dir }: ProcessInfo): Deno.FsFile | undefined {
+  return stat(`${dir}/fd/2`)?.isFile ? attempt(() => Deno.openSync(`${dir}/fd/2`)) : undefined;
+}
+
+function readTail(file: Deno.FsFile): Uint8Array {
+  const buffer = new Uint8Array(TAIL_BYTES);
+  file.seekSync(Math.max(0, file.statSync().size - TAIL_BYTES), Deno.SeekMode.Start);
+  return buffer.subarray(0, file.readSync(buffer) ?? 0);
+}
+
 function findOrigin(leader: ProcessInfo, candidates: JobOrigin[]): JobOrigin | undefined {
   const marker = leader.readMarker();
-  return marker ? candidates.find(({ shell }) => shell.marker === marker) : candidates.at(-1);
+  return marker ? candidates.find((origin) => origin.marker === marker) : candidates.at(-1);
 }
 
 /** The topmost process of each job: an orphan that a command in `origins` may have started. */
 function findJobLeaders(namespace: PidNamespace, origins: JobOrigin[]): ProcessInfo[] {
-  const processes = listProcesses(namespace);
-  // In a PID namespace, orphans are reparented to PID 1. Skip its own helpers, which share its user
-  // namespace. The mount namespace is no guide: the watcher's mount(8) enters a command's.
+  // In a PID namespace, orphans are reparented to PID 1.
   if (namespace !== HOST_PROCESSES) {
-    return processes.filter((process) =>
-      process.parentPid === 1 && !process.isInUserNamespaceOfInit()
-    );
+    return listConfinedProcesses(namespace).filter(({ parentPid }) => parentPid === 1);
   }
-  const marked = processes.filter((process) =>
-    origins.some(({ shell }) => shell.marker === process.readMarker())
+  const marked = listProcesses(namespace).filter((process) =>
+    origins.some(({ marker, shell }) =>
+      marker === process.readMarker() && ![shell.pid, shell.bashPid].includes(process.pid)
+    )
   );
-  return marked.filter(({ pid, parentPid }) =>
-    !marked.some((other) => other.pid === parentPid) &&
-    !origins.some(({ shell }) => shell.pid === pid)
-  );
+  return marked.filter(({ parentPid }) => !marked.some((other) => other.pid === parentPid));
 }

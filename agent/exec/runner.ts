@@ -5,7 +5,10 @@ import { stat } from "../fs/mod.ts";
 import {
   createOpenedPaths,
   ensureDirOrFallback,
+  findLentPaths,
   type GitRepositories,
+  isLent,
+  type Note,
   type OpenedPath,
   PrivateLayer,
   resolveOpenedPaths,
@@ -19,7 +22,8 @@ import { WATCH_HELPER_NAME } from "./helpers.ts";
 import { collectHints } from "./hints.ts";
 import type { BackgroundJob } from "./jobs.ts";
 import { withPackageEnv } from "./package_env.ts";
-import type { CommandResult } from "./report.ts";
+import { type CommandResult, describeEndedJob } from "./report.ts";
+import { SandboxFiles } from "./sandbox_files.ts";
 import type { OutputListener } from "./shell_process.ts";
 import {
   createSkillCopies,
@@ -27,7 +31,7 @@ import {
   isInProject,
   type SkillCopies,
 } from "./skill_copies.ts";
-import { inheritedEnv, type SecretEnvOptions } from "./variables.ts";
+import { inheritedEnv, type SecretEnvOptions, substitutesForHiddenPaths } from "./variables.ts";
 
 const DEFAULT_TIMEOUT_SECONDS = 120;
 
@@ -70,9 +74,9 @@ export class Runner {
   /** The project's private layer, which receives sandboxed writes to home and skill folders. */
   readonly layer: PrivateLayer;
   readonly git: GitRepositories;
+  readonly files: SandboxFiles;
   readonly #options: RunnerOptions;
   readonly #environment: ExecEnvironment;
-  readonly #previouslyOpenedPaths = new Set<string>();
 
   constructor(options: RunnerOptions) {
     this.#options = options;
@@ -81,6 +85,7 @@ export class Runner {
     this.temp = this.#environment.config.tempDir;
     this.git = this.#environment.config.git;
     this.layer = PrivateLayer.forProject(options.places);
+    this.files = new SandboxFiles(this.#environment, this.layer);
   }
 
   /** Why commands run unsandboxed, or undefined if a sandbox works here. */
@@ -118,13 +123,19 @@ export class Runner {
     const openedPaths = isSandboxed
       ? resolveOpenedPaths(request.open ?? [], resolved.line, this.#environment.config)
       : [];
+    const lent = findLentPaths(openedPaths, env);
     const action: CommandAction = {
       kind: "command",
       command: resolved.line,
       parsed: parseShellLine(resolved.line),
       cwd: places.project,
       stdin: request.stdin === true ? undefined : request.stdin,
-      access: { network: !!request.network, open: openedPaths.map(({ path }) => path), sandbox },
+      access: {
+        network: !!request.network,
+        open: openedPaths.map(({ path }) => path),
+        ...lent.length > 0 && { lent },
+        sandbox,
+      },
     };
     return {
       actions: [action],
@@ -140,6 +151,15 @@ export class Runner {
   /** Kills a background job and its descendants. Returns false if there is no such job. */
   killJob(id: number): Promise<boolean> {
     return this.#environment.executor.jobs.kill(id);
+  }
+
+  /**
+   * What has happened since the last call that belongs to no single command: private writes,
+   * warnings and the ends of jobs. Only a caller that shows these to someone should take them.
+   */
+  async takeNotes(): Promise<Note[]> {
+    const ended = await this.#environment.executor.jobs.takeEnded();
+    return [...this.#environment.takeNotes(), ...ended.map(describeEndedJob)];
   }
 
   /** Creates {@link temp} and returns it, for callers that need it before any command has run. */
@@ -159,7 +179,7 @@ export class Runner {
   }
 
   async #run(planned: PlannedCommand, signal: AbortSignal): Promise<CommandResult> {
-    const { request: { skill }, resolved, action } = planned;
+    const { request: { skill, loadedSkillDirs }, resolved, action } = planned;
     const { access } = action;
     const sandbox = access.sandbox === "on"
       ? (await this.#environment.ensureSandbox()).sandbox
@@ -171,29 +191,29 @@ export class Runner {
 
     const startedAt = Date.now();
     const executed = await this.#execute(execRequest, planned.openedPaths, signal);
-    const result = { ...executed, access };
+    const result: CommandResult = { ...executed, access, notes: [] };
     const hints = await collectHints({
       action,
       result,
       skill,
-      git: this.git,
+      loadedSkillDirs,
+      config: this.#environment.config,
       scripts: resolved.scripts,
       withheld,
-      tempDir: this.temp,
       layerDir: this.layer.dir,
-      startedAt,
     });
     // A chmod misses the real files if it was redirected to a copy, or if one is mounted over them.
     const temporaryChmodDirs = resolved.chmodDirs.filter((dir) =>
       this.#isReadOnly(dir, !!sandbox) || copies.copies.get(dir)?.isMounted
     );
     result.notes.push(
-      ...temporaryChmodDirs.map((dir) =>
-        `This command used a temporary copy of the scripts in ${dir}, so a chmod of them does not last. run_script needs no execute bit.`
-      ),
-      ...describeWritesToCopies(copies),
+      ...temporaryChmodDirs.map((dir) => ({
+        text:
+          `This command used a temporary copy of the scripts in ${dir}, so a chmod of them does not last. run_script needs no execute bit.`,
+      })),
+      ...describeWritesToCopies(copies).map((text) => ({ text })),
       ...hints,
-      ...this.#environment.takeWarnings(),
+      ...this.files.pointOutResults(action.command, result.stdout, startedAt),
     );
     this.#options.onCommand?.(action, result, result.code === 0 && !stat(scriptFailureFile));
     return result;
@@ -205,7 +225,7 @@ export class Runner {
    * @param scriptFailureFile Created if a bundled script fails. Used only with `onCommand`.
    */
   #toExecRequest(
-    { request, resolved, action }: PlannedCommand,
+    { request, resolved, openedPaths, action }: PlannedCommand,
     inherited: Record<string, string>,
     { copies, fileOverrides }: SkillCopies,
     scriptFailureFile: string,
@@ -218,7 +238,13 @@ export class Runner {
     const sources = { skill, loadedSkillDirs: request.loadedSkillDirs };
     const layer = sandbox?.level === "full" ? this.layer : undefined;
     const { env, extraPath } = withPackageEnv(
-      { ...inherited, TMPDIR: this.temp, PWD: places.project, CLAUDE_PROJECT_DIR: places.project },
+      {
+        ...inherited,
+        ...sandbox && substitutesForHiddenPaths(this.temp),
+        TMPDIR: this.temp,
+        PWD: places.project,
+        CLAUDE_PROJECT_DIR: places.project,
+      },
       { action, resolved, sources, places, scratchDir: this.scratch, layer },
     );
     return {
@@ -233,8 +259,8 @@ export class Runner {
       policy: {
         ...sources,
         network: action.access.network,
-        openedPaths: action.access.open,
-        previouslyOpenedPaths: [...this.#previouslyOpenedPaths],
+        openedPaths: openedPaths.filter((it) => !isLent(it)).map(({ path }) => path),
+        lentPaths: action.access.lent,
         readOnlyPaths: resolved.bundledArguments,
         fileOverrides,
         writableScratchDirs: [...copies.values()].map(({ dir }) => dir),
@@ -252,7 +278,7 @@ export class Runner {
     signal: AbortSignal,
   ): Promise<ExecResult> {
     const cleanUp = createOpenedPaths(openedPaths);
-    for (const { path } of openedPaths) this.#previouslyOpenedPaths.add(path);
+    for (const opened of openedPaths) if (!isLent(opened)) this.files.shareHostPath(opened.path);
     let result: ExecResult | undefined;
     try {
       return result = await this.#environment.executor.run(request, signal);

@@ -33,7 +33,7 @@ export function createSkillCopies(
   for (const skillDir of skillDirs) {
     const dir = join(scratchDir, `skill-${crypto.randomUUID()}`);
     const { scripts, otherSources } = copyNormalized(skillDir, dir);
-    const isMounted = !!sandbox?.supportsFileOverrides && scripts.length <= MAX_MOUNTED_FILES;
+    const isMounted = !!sandbox?.hasMounts && scripts.length <= MAX_MOUNTED_FILES;
     created.copies.set(skillDir, { dir, isMounted, initialVersions: new Map(walkVersions(dir)) });
     if (!isMounted) continue;
     // In a read-only skill, mount the other source files too, so that `chmod +x *.py` succeeds.

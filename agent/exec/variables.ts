@@ -20,6 +20,11 @@ const NON_INTERACTIVE_ENV = {
 const PARENT_PROCESS_VARIABLE =
   /^(INIT_CWD|KNACK_SKILL_DIRS|(CLAUDE_)?SKILL_(DIR|DATA)|CLAUDE_PLUGIN_(ROOT|DATA))$/;
 
+/** Variables for programs that fail, or print errors, if the sandbox hides their profile or token. */
+export function substitutesForHiddenPaths(tempDir: string): Record<string, string> {
+  return { CHROME_CONFIG_HOME: `${tempDir}/.chrome`, HF_TOKEN_PATH: `${tempDir}/.hf-token` };
+}
+
 /** Says which environment variables are secrets, and which skills may have them. */
 export interface SecretEnvOptions {
   /** The model's API key. A variable that contains it is withheld, unless `skillEnv` grants it. */

@@ -20,6 +20,18 @@ const MAX_CHANGED_FILES_NAMED = 10;
 const MAX_ONE_LINE_JSON_CHARS = 60;
 const MCP_IS_UNCONFINED: RichSpan[] = [["warning", "The sandbox does not confine an MCP server."]];
 
+/** What a command can do with a socket or device. Each completes the sentence "it can ...". */
+const LENT_POWERS = {
+  "socket": "do whatever that server lets you do, outside the sandbox",
+  "device": "read from and control that device as you can",
+  "ssh-agent": "log in as you wherever your SSH keys are accepted",
+  "gpg-agent": "sign and decrypt with your keys",
+  "containers": "start containers, and through them take over this machine",
+  "desktop": "watch and control your desktop, and start programs outside the sandbox",
+  "disk": "read and overwrite that whole disk, credentials included",
+  "gpu": "run code on your GPU, through its kernel driver",
+};
+
 /** One line of a command or of JSON, after a prefix such as `$ ` that marks it as quoted. */
 type QuotedLine = readonly [prefix: string, text: string];
 
@@ -121,9 +133,12 @@ function summarizeCommand(action: CommandAction, formatPath: PathFormatter): Act
     ],
     notes: [
       [["muted", `in ${formatPath(cwd)}, `], ...describeConfinement(access)],
-      ...access.open.map((path): RichSpan[] => [
-        ["warning", `WITH WRITE ACCESS to ${formatPath(path)}`],
-      ]),
+      ...access.open.map((path): RichSpan[] => {
+        const lent = access.lent?.find((it) => it.path === path);
+        if (!lent) return [["warning", `WITH WRITE ACCESS to ${formatPath(path)}`]];
+        const name = `${lent.kind.toUpperCase()} ${formatPath(path)}`;
+        return [["danger", `WITH THE ${name}: it can ${LENT_POWERS[lent.service ?? lent.kind]}`]];
+      }),
     ],
     badges: accessBadges(access),
   };
@@ -138,9 +153,13 @@ function describeConfinement({ sandbox, network }: Access): RichSpan[] {
   return [["danger", `${where}: unconfined, with network and all your files`]];
 }
 
-function accessBadges({ sandbox, network, open }: Access): string[] {
+function accessBadges({ sandbox, network, open, lent = [] }: Access): string[] {
   if (sandbox !== "on") return ["UNCONFINED"];
-  return [...network ? ["WITH NETWORK"] : [], ...open.length > 0 ? ["WRITES OUTSIDE"] : []];
+  return [
+    ...network ? ["WITH NETWORK"] : [],
+    ...open.length > lent.length ? ["WRITES OUTSIDE"] : [],
+    ...new Set(lent.map(({ kind }) => `USES A HOST ${kind.toUpperCase()}`)),
+  ];
 }
 
 function quote(text: string, firstPrefix: string, nextPrefix: string): QuotedLine[] {

@@ -1,5 +1,5 @@
 /** How agents, paths and times are shown to the user. */
-import { isInside, type Places, shortPath } from "../fs/mod.ts";
+import { isInside, type Places, shortPath, tildePath } from "../fs/mod.ts";
 import { escapeInvisible } from "../text/mod.ts";
 
 /** Escapes invisible characters and newlines, so that a name or path cannot forge a prompt line. */
@@ -15,7 +15,7 @@ export function agentLabel(agent: readonly string[]): string {
 /** Shortens an absolute path: relative if it is in the project, with `~` if in the home folder. */
 export function displayPath(path: string, { project, home }: Places): string {
   if (isInside(path, project) && path !== project) return shortPath(path, project);
-  return isInside(path, home) && home !== "/" ? `~${path.slice(home.length)}` : path;
+  return tildePath(path, home);
 }
 
 /** A date and time in the user's time zone, as in `2026-01-31 14:05`. */

@@ -25,6 +25,11 @@ export function isInside(path: string, dir: string): boolean {
   return path === dir || path.startsWith(dir.endsWith("/") ? dir : `${dir}/`);
 }
 
+/** `path` with `~` in place of the home folder. */
+export function tildePath(path: string, home: string): string {
+  return isInside(path, home) && home !== "/" ? `~${path.slice(home.length)}` : path;
+}
+
 /** `path` relative to `dir` ("." for `dir` itself). A path outside `dir` is returned unchanged. */
 export function shortPath(path: string, dir: string): string {
   return isInside(path, dir) ? path.slice(dir.length).replace(/^\//, "") || "." : path;

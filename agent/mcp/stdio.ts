@@ -11,7 +11,7 @@ import {
 } from "@modelcontextprotocol/client";
 import { resolve } from "node:path";
 import { attempt, withTimeout } from "../core/mod.ts";
-import { COMMAND_MARKER_VARIABLE, killMarkedOnExit } from "../exec/mod.ts";
+import { COMMAND_MARKER_VARIABLE, killMarkedOnExit } from "../sandbox/mod.ts";
 import { findProgram, stat } from "../fs/mod.ts";
 import type { StdioTarget } from "./launch_config.ts";
 

@@ -60,7 +60,7 @@ export class PermissionCheck {
     this.openedPaths = [...new Set(opened.map(({ path }) => path))].sort();
     // The sandbox stops a command's redirect to a protected file, but nothing stops a file tool.
     this.mustPrompt = forcePrompt !== undefined ||
-      accesses.some(({ sandbox }) => sandbox === "waived") ||
+      accesses.some(({ sandbox, lent }) => sandbox === "waived" || lent) ||
       this.uncovered.some((permission) => policy.isProtectedWrite(permission) && !permission.via) ||
       this.uncovered.some((permission) => policy.isConfigRead(permission)) ||
       opened.some((permission) => policy.isSensitive(permission));

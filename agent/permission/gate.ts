@@ -111,6 +111,12 @@ export class Gate {
     return !this.isReadDenied(path, chain) && !!this.#allowByRule(check);
   }
 
+  /** Whether an allow rule lets a file tool create this file. */
+  isWriteAllowedByRule(path: string): boolean {
+    const write: Action = { kind: "write", path, before: null, after: "" };
+    return !!this.#allowByRule(new PermissionCheck(this.#pathPolicy, [], [write]));
+  }
+
   /** Whether the deny rules and the skills' restrictions leave any use of an MCP server or tool. */
   isMcpAvailable(chain: readonly SkillIdentity[], target: McpTarget): boolean {
     return [{ disallowedTools: this.#denyRules }, ...chain]

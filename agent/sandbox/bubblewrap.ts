@@ -1,80 +1,65 @@
 /** Translates zones into the bubblewrap command line that enforces them. */
 import { join } from "node:path";
-import { isInside, stat } from "../fs/mod.ts";
+import { stat, writeAtomic } from "../fs/mod.ts";
+import { RUN_FILE_COMMAND } from "../shell/mod.ts";
+import LANDLOCK_SOURCE from "./landlock.ts" with { type: "text" };
 import type { SandboxConfig, SandboxPolicy } from "./sandbox.ts";
 import { buildSeccompFilter, type SeccompOptions } from "./seccomp.ts";
-import { type AccessZone, zonesAt } from "./zones.ts";
+import type { AccessZone } from "./zones.ts";
+
+const BIND_FLAGS = { write: "--bind", read: "--ro-bind", device: "--dev-bind" };
 
 interface BubblewrapOptions {
   /** Sorted with parents first, since bubblewrap mounts them in this order. */
   zones: AccessZone[];
   /** The bubblewrap flags that create namespaces, such as `--unshare-pid`. */
   namespaceFlags: string[];
-  /** Whether a seccomp filter stops the command from creating Unix sockets. */
-  denyUnixSockets: boolean;
+  /** Whether the host's sockets are masked, so that the command may create Unix sockets. */
+  hasSocketMasks: boolean;
   /** Variables for the confined command only. The programs that confine it do not get them. */
   env: Record<string, string>;
 }
 
-/**
- * Returns the zones that replace /tmp with the conversation's temp folder, or none if /tmp itself
- * is the project, an added folder or an opened path.
- *
- * If the command needs a path under the host's /tmp, the whole `/tmp/NAME` folder around that path
- * is mounted read-only. A write beside the path then fails, instead of silently being private.
- */
-export function privateTmpZones(config: SandboxConfig, policy: SandboxPolicy): AccessZone[] {
-  const { skill, loadedSkillDirs = [], openedPaths = [], previouslyOpenedPaths = [] } = policy;
-  const { places, env, selfCommand, scratchDir, tempDir } = config;
-  if ([places.project, ...places.added, ...openedPaths].includes("/tmp")) return [];
-  const neededPaths = [
-    ...Object.values(places).flat(),
-    ...selfCommand,
-    ...config.skillDirs(),
-    ...loadedSkillDirs,
-    ...`${env.PATH}:${env.DENO_DIR}`.split(":"),
-    skill?.dir ?? "",
-    scratchDir,
-  ];
-  const neededDirs = neededPaths.flatMap((path) => /^\/tmp\/[^/]+/.exec(path)?.[0] ?? []);
-  const earlierOutputs = previouslyOpenedPaths.filter((path) =>
-    path.startsWith("/tmp/") && ![...neededDirs, ...openedPaths].some((dir) => isInside(path, dir))
-  );
-  // Skip a path that has since become a symlink: mounting it would expose the symlink's target.
-  const earlierOutputZones = zonesAt(earlierOutputs, "read")
-    .filter(({ path }) => earlierOutputs.includes(path));
-  return [
-    ...zonesAt(["/tmp"], "write", tempDir),
-    ...zonesAt(neededDirs, "read"),
-    ...earlierOutputZones,
-  ];
-}
+/** Builds the command lines of one conversation. */
+export class Bubblewrap {
+  #landlockArgv?: Promise<string[] | undefined>;
 
-/** Returns the argv prefix that runs a program on a read-only root with the zones on top. */
-export function bubblewrapArgv(config: SandboxConfig, options: BubblewrapOptions): string[] {
-  const { zones, namespaceFlags, denyUnixSockets, env } = options;
-  const isRoot = Deno.uid() === 0;
-  const hiddenFolders = zones.filter((zone) => zone.access === "none" && zone.isFolder);
-  const mountFlags = (zone: AccessZone): string[] => {
-    const { path, access, source = path } = zone;
-    if (hiddenFolders.includes(zone)) return ["--tmpfs", path];
-    if (access === "none") return ["--ro-bind", "/dev/null", path];
-    return [access === "write" ? "--bind" : "--ro-bind", source, path];
-  };
-  return [
-    isRoot || denyUnixSockets
-      ? bwrapWithSeccomp(config, { ignoreChown: isRoot, denyUnixSockets })
-      : [config.findProgram("bwrap")],
-    [...namespaceFlags, "--cap-drop", "ALL", "--ro-bind", "/", "/"],
-    ...zones.map(mountFlags),
-    // Each tmpfs becomes read-only last, since the zones inside it need mount points created there.
-    ...hiddenFolders.map(({ path }) => ["--remount-ro", path]),
-    ["--dev", "/dev", "--proc", "/proc"],
-    // Writes to /proc/sys are checked by uid, so root could change sysctls without any capability.
-    isRoot ? ["--ro-bind", "/proc/sys", "/proc/sys"] : [],
-    ...Object.entries(env).map(([name, value]) => ["--setenv", name, value]),
-    ["--chdir", config.places.project, "--"],
-  ].flat();
+  constructor(private readonly config: SandboxConfig) {}
+
+  /** Returns the argv prefix that runs a program on a read-only root with the zones on top. */
+  async argv(policy: SandboxPolicy, options: BubblewrapOptions): Promise<string[]> {
+    const { config } = this;
+    const { zones, namespaceFlags, hasSocketMasks, env } = options;
+    // Abstract sockets have no file to mask, and belong to the network that the command shares.
+    const landlockArgv = hasSocketMasks && policy.network
+      ? await (this.#landlockArgv ??= testLandlock(writeLandlock(config), config))
+      : [];
+    if (!landlockArgv && policy.lentPaths?.some(({ kind }) => kind === "socket")) {
+      throw new Error("Before Linux 6.12, a call cannot have both a socket and network: true.");
+    }
+    const denyUnixSockets = !hasSocketMasks || !landlockArgv;
+    const isRoot = Deno.uid() === 0;
+    const hiddenFolders = zones.filter((zone) => zone.access === "none" && zone.isFolder);
+    const mountFlags = ({ path, access, source = path, isFolder }: AccessZone): string[] => {
+      if (access !== "none") return [BIND_FLAGS[access], source, path];
+      return isFolder ? ["--tmpfs", path] : ["--ro-bind", "/dev/null", path];
+    };
+    return [
+      landlockArgv ?? [],
+      isRoot || denyUnixSockets
+        ? bwrapWithSeccomp(config, { ignoreChown: isRoot, denyUnixSockets })
+        : [config.findProgram("bwrap")],
+      [...namespaceFlags, "--cap-drop", "ALL", "--ro-bind", "/", "/"],
+      ["--dev", "/dev", "--proc", "/proc"],
+      // Writes to /proc/sys are checked by uid, so root could change sysctls without capabilities.
+      isRoot ? ["--ro-bind", "/proc/sys", "/proc/sys"] : [],
+      ...zones.map(mountFlags),
+      // Each tmpfs becomes read-only last, since zones inside it need mount points created there.
+      ...hiddenFolders.map(({ path }) => ["--remount-ro", path]),
+      ...Object.entries(env).map(([name, value]) => ["--setenv", name, value]),
+      ["--chdir", config.places.project, "--"],
+    ].flat();
+  }
 }
 
 /**
@@ -83,6 +68,28 @@ export function bubblewrapArgv(config: SandboxConfig, options: BubblewrapOptions
  */
 function bwrapWithSeccomp(config: SandboxConfig, options: SeccompOptions): string[] {
   const file = join(config.scratchDir, `seccomp-${options.denyUnixSockets ? "closed" : "open"}`);
-  if (!stat(file)) Deno.writeFileSync(file, buildSeccompFilter(options));
+  if (!stat(file)) writeAtomic(file, buildSeccompFilter(options));
   return ["/bin/sh", "-c", 'exec "$@" 9<"$0"', file, config.findProgram("bwrap"), "--seccomp", "9"];
+}
+
+/** Writes `landlock.ts` to the scratch folder, and returns the argv prefix that runs it. */
+function writeLandlock({ scratchDir }: SandboxConfig): string[] {
+  const program = join(scratchDir, "landlock.ts");
+  writeAtomic(program, LANDLOCK_SOURCE);
+  const run = Deno.build.standalone ? [RUN_FILE_COMMAND] : ["run", "-A", "--quiet", "--no-config"];
+  return [Deno.execPath(), ...run, program];
+}
+
+/** Returns `argv` if this kernel can block the host's abstract sockets, and otherwise undefined. */
+async function testLandlock(
+  argv: string[],
+  { scratchDir, env }: SandboxConfig,
+): Promise<string[] | undefined> {
+  const { success } = await new Deno.Command(argv[0], {
+    args: [...argv.slice(1), "/bin/sh", "-c", ":"],
+    cwd: "/",
+    env: { HOME: env.HOME ?? "", DENO_DIR: join(scratchDir, "deno"), DENO_NO_UPDATE_CHECK: "1" },
+    clearEnv: true,
+  }).output();
+  return success ? argv : undefined;
 }

@@ -20,7 +20,9 @@ export const CACHE_VARIABLES: readonly string[] = [
   "GOMODCACHE",
   "DENO_DIR",
   "npm_config_cache",
+  "BUN_INSTALL_CACHE_DIR",
   "UV_CACHE_DIR",
+  "UV_TOOL_DIR",
   "PIP_CACHE_DIR",
   "MPLCONFIGDIR",
 ];

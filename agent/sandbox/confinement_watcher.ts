@@ -1,43 +1,39 @@
-import { attempt } from "../core/mod.ts";
-import { listDir } from "../fs/mod.ts";
+import { changeTime, lstat } from "../fs/mod.ts";
+import { findMount, type Mount, readMounts } from "./mounts.ts";
 import type { NamespaceHolder } from "./namespace_holder.ts";
+import { killProcessTrees, listConfinedProcesses, type ProcessInfo } from "./processes.ts";
 import type { AccessZone } from "./zones.ts";
 
-const POLL_INTERVAL_MS = 500;
-/** After this many failed polls in a row, the watcher gives up on the mounts that failed. */
-const MAX_MOUNT_ATTEMPTS = 5;
+const POLL_INTERVAL_MS = 200;
+/** The kernel refuses a read-only remount that would clear one of these flags. */
+const LOCKED_FLAGS = /^(nosuid|nodev|noexec|noatime|nodiratime|relatime)$/;
 
-/** Includes the inode, since a file that was replaced at the same path needs a new mount. */
-const zoneKey = ({ path, inode }: AccessZone): string => `${inode} ${path}`;
+interface WatcherOptions {
+  holder: NamespaceHolder;
+  /** The real path of bubblewrap. A process that runs it is still building its mount namespace. */
+  bwrap: string;
+  /** Returns what restricts a command now. Called once per check, for a marker or for none. */
+  restrictionsFor(marker: string | undefined): AccessZone[];
+  /** Called at each check, while any confined process runs. */
+  onCheck(): void;
+  warn(text: string): void;
+}
 
 /**
- * Keeps running processes as confined as a new command would be. While a command or background job
- * runs, the host can create a socket, save a credential or replace git's config. The watcher polls
- * for such changes, and adds the missing mounts to each sandboxed mount namespace.
+ * Keeps running processes as confined as a new command would be. When the host replaces a file,
+ * such as git's config, the kernel detaches the mounts on it, and a new socket or credential has
+ * none. The watcher adds the missing mounts, and kills the processes for which it cannot.
  */
 export class ConfinementWatcher {
-  /** The keys of the restrictions that every running process is taken to have already. */
-  #appliedKeys?: Set<string>;
-
-  #failedAttempts = 0;
   #timer?: ReturnType<typeof setInterval>;
+  #running?: Promise<void>;
 
-  /**
-   * @param currentRestrictions Returns the zones that every process should be restricted by now.
-   * @param roots The folders whose repositories are watched for new `commondir` files.
-   */
-  constructor(
-    private readonly holder: NamespaceHolder,
-    private readonly currentRestrictions: () => Promise<AccessZone[]>,
-  ) {}
+  constructor(private readonly options: WatcherOptions) {}
 
-  /** Polls until {@link stop} is called. Does nothing if the watcher is already polling. */
-  async start(): Promise<void> {
-    if (this.#timer) return;
-
-    this.#timer = setInterval(() => this.#poll().catch(() => {}), POLL_INTERVAL_MS);
+  /** Checks at intervals until {@link stop} is called. Does nothing if it is already doing so. */
+  start(): void {
+    this.#timer ??= setInterval(() => this.#running ?? this.check(), POLL_INTERVAL_MS);
     Deno.unrefTimer(this.#timer);
-    this.#appliedKeys ??= new Set((await this.currentRestrictions()).map(zoneKey));
   }
 
   stop(): void {
@@ -45,39 +41,70 @@ export class ConfinementWatcher {
     this.#timer = undefined;
   }
 
-  async #poll(): Promise<void> {
-    const pids = this.#onePidPerMountNamespace();
-    const restrictions = await this.currentRestrictions();
-    const missing = restrictions.filter((zone) => !this.#appliedKeys?.has(zoneKey(zone)));
-    const mountCommands = pids.flatMap((pid) =>
-      missing.map((zone) => this.holder.mountCommand("--namespace", pid, ...mountArgs(zone)))
-    );
-    // Race: the chosen process can exit while its namespace lives on. Retry at the next poll.
-    const steps = mountCommands.map((command) => `${command} || failed=1; `).join("");
-    const succeeded = mountCommands.length === 0 ||
-      await this.holder.run(`failed=; ${steps}[ ! "$failed" ]`).then(() => true, () => false);
-    if (!succeeded && ++this.#failedAttempts < MAX_MOUNT_ATTEMPTS) return;
-    this.#failedAttempts = 0;
-    this.#appliedKeys = new Set(restrictions.map(zoneKey));
+  /** Resolves once every process is confined against the host's files as they are now. */
+  async check(): Promise<void> {
+    while (this.#running) await this.#running;
+    const { holder, bwrap, onCheck } = this.options;
+    const processes = listConfinedProcesses(holder).filter((it) => it.readLink("exe") !== bwrap)
+      .sort((a, b) => a.pid - b.pid);
+    const namespaces = [...Map.groupBy(processes, (it) => it.readLink("ns/mnt"))];
+    const checkAll = async (): Promise<void> => {
+      for (const [id, [oldest]] of namespaces) {
+        // Fail closed: not knowing what to protect is no better than failing to protect it.
+        const problem = id && await this.#confine(oldest).catch((error) => `${error}`);
+        if (problem) await this.#kill(id, oldest, problem);
+      }
+      onCheck();
+    };
+    await (this.#running = checkAll().catch(() => {}).finally(() => this.#running = undefined));
   }
 
-  /** Returns the lowest PID in each mount namespace, except the holder's own namespace. */
-  #onePidPerMountNamespace(): string[] {
-    const { procDir } = this.holder;
-    const mountNamespace = (pid: string): string | undefined =>
-      attempt(() => Deno.readLinkSync(`${procDir}/${pid}/ns/mnt`));
-    const descendingPids = listDir(procDir).map(({ name }) => name)
-      .filter((name) => /^\d+$/.test(name))
-      .sort((a, b) => Number(b) - Number(a));
-    const pidByNamespace = new Map(descendingPids.map((pid) => [mountNamespace(pid), pid]));
-    pidByNamespace.delete(mountNamespace("1"));
-    pidByNamespace.delete(undefined);
-    return [...pidByNamespace.values()];
+  /** Adds the mounts that a process's namespace lacks. Returns a reason if that is impossible. */
+  async #confine(process: ProcessInfo): Promise<string | undefined> {
+    const { holder, restrictionsFor } = this.options;
+    const mounts = readMounts(process.dir);
+    for (const zone of restrictionsFor(process.readMarker())) {
+      if (!isExposed(zone, process, mounts)) continue;
+      const before = version(zone.path);
+      const args = ["--no-canonicalize", "--namespace", `${process.pid}`];
+      await holder.run(holder.mountCommand(...args, ...mountArgs(zone, mounts))).catch(() => {});
+      // Race: the host may have replaced the file again meanwhile. The next check handles that.
+      const hasFailed = isExposed(zone, process, readMounts(process.dir)) &&
+        version(zone.path) === before && !!before;
+      if (hasFailed) return `${zone.path} changed and could not be protected again`;
+    }
+  }
+
+  async #kill(namespace: string, oldest: ProcessInfo, reason: string): Promise<void> {
+    const { holder, warn } = this.options;
+    await killProcessTrees(holder, (process) => process.readLink("ns/mnt") === namespace);
+    warn(`The sandbox ended a running command or job (pid ${oldest.pid}), because ${reason}.`);
   }
 }
 
+function version(path: string): string | undefined {
+  const info = lstat(path);
+  return info && `${info.ino} ${changeTime(info)}`;
+}
+
+/** Whether a process can reach a path that the zone should hide, replace or make read-only. */
+function isExposed(zone: AccessZone, { dir }: ProcessInfo, mounts: Mount[]): boolean {
+  const mount = findMount(zone.path, mounts);
+  const seen = mount && lstat(`${dir}/root${zone.path}`);
+  if (!seen) return false;
+  if (zone.isSocket) return !!seen.isSocket;
+  const needsOwnMount = zone.access === "none" || !!zone.source;
+  return !mount.flags.includes("ro") || (needsOwnMount && mount.path !== zone.path);
+}
+
 /** Returns the arguments of mount(8) that hide the zone's path, or make it read-only. */
-function mountArgs({ path, access, source = path, isFolder }: AccessZone): string[] {
+function mountArgs({ path, access, source, isFolder }: AccessZone, mounts: Mount[]): string[] {
   if (access === "none" && isFolder) return ["-t", "tmpfs", "-o", "ro", "tmpfs", path];
-  return ["--rbind", "-o", "ro", access === "none" ? "/dev/null" : source, path];
+  const from = access === "none" ? "/dev/null" : source ?? path;
+  const mount = findMount(from, mounts);
+  const flags = ["ro", ...mount?.flags.filter((flag) => LOCKED_FLAGS.test(flag)) ?? []];
+  if (access === "none") flags.push("nodev");
+  return from === path && mount?.path === path
+    ? ["-o", ["remount", "bind", ...flags].join(), "none", path]
+    : ["--rbind", "-o", flags.join(), from, path];
 }

@@ -6,62 +6,65 @@
  * those with `nsenter`. Bubblewrap then gives the command its own mount namespace, and its own user
  * namespace, which stops it from reading the memory or environment of another command's processes.
  */
-import { join } from "node:path";
-import { errorMessage } from "../core/mod.ts";
-import { isInside, stat, writeAtomic } from "../fs/mod.ts";
-import { RUN_FILE_COMMAND } from "../shell/mod.ts";
-import { bubblewrapArgv, privateTmpZones } from "./bubblewrap.ts";
+import { isInside, realPath } from "../fs/mod.ts";
+import { Bubblewrap } from "./bubblewrap.ts";
 import { CACHE_VARIABLES, redirectCaches } from "./caches.ts";
 import { ConfinementWatcher } from "./confinement_watcher.ts";
+import type { GitAccess, GitRepair } from "./git.ts";
 import { HomeOverlay } from "./home_overlay.ts";
-import { HostSockets, removeLeftoverMountPoints } from "./host_sockets.ts";
-import LANDLOCK_SOURCE from "./landlock.ts" with { type: "text" };
+import { HostSockets } from "./host_sockets.ts";
 import type { PrivateLayer } from "./layer.ts";
+import { planLinuxZones, removeLeftoverMountPoints } from "./linux_zones.ts";
+import { readMounts } from "./mounts.ts";
 import { OverlayMounts } from "./overlays.ts";
-import type {
-  PidNamespace,
-  Sandbox,
-  SandboxConfig,
-  SandboxPolicy,
-  WrappedCommand,
-} from "./sandbox.ts";
-import { findSkillCollections, SkillOverlay } from "./skill_overlay.ts";
-import {
-  type AccessZone,
-  finalizeZones,
-  planZones,
-  resolveHiddenPathEntries,
-  sortZones,
-  type ZonePlan,
-  zonesAt,
-} from "./zones.ts";
+import { finalizeZones, planZones, resolveHiddenPathEntries, type ZonePlan } from "./policy.ts";
+import { listConfinedProcesses, type PidNamespace } from "./processes.ts";
+import type { Note, Sandbox, SandboxConfig, SandboxPolicy, WrappedCommand } from "./sandbox.ts";
+import { findSkillCollections, SkillOverlays } from "./skill_overlay.ts";
+import { type AccessZone, findZone, sortZones, zonesAt } from "./zones.ts";
+
+interface RunningCommand {
+  policy: SandboxPolicy;
+  /** As at the command's start: a repository that the command creates is its own to configure. */
+  git: GitAccess;
+  repairGit: GitRepair;
+  repairs: string[];
+}
 
 export class FullSandbox implements Sandbox {
   readonly level = "full";
-  readonly supportsFileOverrides = true;
+  readonly hasMounts = true;
+  readonly #bubblewrap: Bubblewrap;
   readonly #home: HomeOverlay;
+  readonly #skills: SkillOverlays;
   readonly #hostSockets: HostSockets;
   readonly #watcher: ConfinementWatcher;
-  /** Keyed by the skill's folder. The value is undefined if mounting the overlay failed. */
-  readonly #skillOverlays = new Map<string, SkillOverlay | undefined>();
-  /** The opened paths of each running command. */
-  readonly #activeOpenedPaths = new Set<readonly string[]>();
+  readonly #initialMountPoints = new Set(readMounts().map(({ path }) => path));
+  /** Keyed by each command's marker. Any other confined process belongs to a background job. */
+  readonly #commands = new Map<string, RunningCommand>();
+  /** The zones of the home overlays, as the latest command without `open` had them. */
+  #homeZones: AccessZone[] = [];
+  readonly #notes: Note[] = [];
+  /** Set while there are background jobs. */
+  #repairGitAfterJobs?: GitRepair;
   /** The remount of the overlays that was started when the last command finished. */
   #pendingRemount: Promise<void> = Promise.resolve();
-  #hasJobs = false;
-  #landlockArgv?: Promise<string[] | undefined>;
 
   private constructor(
     private readonly config: SandboxConfig,
-    private readonly overlays: OverlayMounts,
+    private readonly mounts: OverlayMounts,
   ) {
-    const { holder } = overlays;
-    this.#home = new HomeOverlay(config, overlays);
-    this.#hostSockets = new HostSockets(holder.procDir);
-    this.#watcher = new ConfinementWatcher(
-      holder,
-      () => this.#currentRestrictions(),
-    );
+    this.#bubblewrap = new Bubblewrap(config);
+    this.#home = new HomeOverlay(config, mounts);
+    this.#skills = new SkillOverlays(config, mounts);
+    this.#hostSockets = new HostSockets(mounts.holder.procDir);
+    this.#watcher = new ConfinementWatcher({
+      holder: mounts.holder,
+      bwrap: realPath(config.findProgram("bwrap")),
+      restrictionsFor: (marker) => this.#currentRestrictions(this.#commands.get(marker ?? "")),
+      onCheck: () => this.#afterCheck(),
+      warn: config.warn,
+    });
   }
 
   /** Starts the holder process. Overlays are mounted later, when a command first needs them. */
@@ -70,169 +73,121 @@ export class FullSandbox implements Sandbox {
   }
 
   get pidNamespace(): PidNamespace {
-    return this.overlays.holder;
+    return this.mounts.holder;
   }
 
-  async wrap(policy: SandboxPolicy): Promise<WrappedCommand> {
-    const { config, overlays } = this;
-    const { openedPaths = [] } = policy;
-    const hasOpenedPaths = openedPaths.length > 0;
-    const skills = await this.#mountSkillOverlays(policy);
-    const caches = redirectCaches(config, this.#cacheVariablesOutsideHome());
-    const { base, restrictions } = await this.#planZones(policy, skills);
-    const zones = finalizeZones({
-      base: [...base, ...zonesAt(caches.folders, "write")],
-      restrictions,
-    });
-    const mergedDirs = zones.flatMap(({ source }) =>
-      source && isInside(source, overlays.layer.partsDir) ? [source] : []
-    );
-    await this.#syncOverlays(skills, mergedDirs);
-    await this.#watcher.start();
-    this.#activeOpenedPaths.add(openedPaths);
+  async wrap(policy: SandboxPolicy, marker: string): Promise<WrappedCommand> {
+    const { config, mounts } = this;
+    const { network = false, openedPaths = [], lentPaths = [] } = policy;
+    // A command could hand its work to a job, such as a tmux server, so confine the jobs first.
+    const hasJobs = !!this.#repairGitAfterJobs;
+    if (hasJobs) await this.#watcher.check();
 
-    const argv = await this.#buildArgv(policy, zones, caches.env);
-    const startedAt = Date.now();
-    const repairGit = config.git.guard(openedPaths);
+    const git = config.git.access(openedPaths);
+    const plan = planZones(config, policy, git);
+    const isWritable = (dir: string): boolean => plan.base.some(({ path }) => isInside(dir, path));
+    const home = await this.#home.mount(isWritable);
+    const skills = await this.#skills.mount(policy, isWritable);
+    const overlays = [...home.overlays, ...skills.overlays];
+    const hasUncovered = await this.#home.uncoverRealFiles(home.overlays);
+    const hasReverted = await this.#skills.revertShippedFiles(skills.overlays);
+    // A job may have looked up paths since the last remount, which fills the cache again.
+    await (hasUncovered || hasReverted || hasJobs
+      ? mounts.remount(overlays)
+      : this.#pendingRemount);
+
+    const homeDirs = home.overlays.map(({ dir }) => dir);
+    const collections = findSkillCollections(config.skillDirs(), homeDirs);
+    const caches = redirectCaches(config, this.#unwritableCaches([...home.zones, ...plan.base]));
+    const zones = finalizeZones(this.#completePlan(policy, plan, [
+      ...home.zones,
+      ...zonesAt(collections.filter((dir) => !isWritable(dir)), "read"),
+      ...skills.zones,
+      ...zonesAt(caches.folders, "write"),
+    ]));
+
+    const allowsJobs = openedPaths.length + lentPaths.length === 0;
+    if (allowsJobs) this.#homeZones = home.zones;
+    const namespaceFlags = [
+      ...["--unshare-user", "--uid", `${Deno.uid()}`, "--gid", `${Deno.gid()}`, "--new-session"],
+      // A job must not keep what was opened for one call, so end its PID namespace with the call.
+      ...allowsJobs ? [] : ["--unshare-pid", "--die-with-parent"],
+    ];
+    const options = { zones, namespaceFlags, hasSocketMasks: true, env: caches.env };
+    const bwrapArgv = await this.#bubblewrap.argv(policy, options);
+    const command = { policy, git, repairGit: config.git.guard(openedPaths), repairs: [] };
+    this.#commands.set(marker, command);
+    this.#watcher.start();
+
+    const PATH = resolveHiddenPathEntries(config.env.PATH ?? "", zones);
     return {
-      argv,
-      env: {
-        PATH: resolveHiddenPathEntries(config.env.PATH ?? "", zones),
-        XDG_RUNTIME_DIR: config.tempDir,
-      },
-      reuseKey: hasOpenedPaths ? undefined : zones.map(({ inode }) => inode).join(),
+      argv: [...mounts.holder.enterArgv(network), ...bwrapArgv],
+      env: { ...git.env, PATH, XDG_RUNTIME_DIR: config.tempDir },
+      zones,
       startsSession: true,
-      allowsJobs: !hasOpenedPaths,
-      finish: async (transcript, hasJobs) => {
-        this.#hasJobs = hasJobs;
-        this.#activeOpenedPaths.delete(openedPaths);
+      allowsJobs,
+      finish: async (hasJobs) => {
+        this.#commands.delete(marker);
         removeLeftoverMountPoints(zones);
-        if (!hasJobs && this.#activeOpenedPaths.size === 0) this.#watcher.stop();
-        if (hasOpenedPaths) await overlays.discard(this.#home.findStaleCopies(openedPaths));
-        const notes = this.#home.describePrivateWrites(transcript, startedAt);
-        for (const skill of skills) notes.push(...await skill.revertAndDescribeWrites());
+        const repairs = [...command.repairs, ...command.repairGit(true)];
+        this.#repairGitAfterJobs = hasJobs ? config.git.guard() : undefined;
+        if (!allowsJobs) await this.#home.uncoverRealFiles(this.#home.usedOverlays, openedPaths);
+        await this.#skills.revertShippedFiles(skills.overlays);
+        this.#notes.push(...this.#home.takeNotes(), ...this.#skills.takeNotes());
         // Not awaited: remounting during the model's request saves the next command the wait.
-        this.#pendingRemount = overlays.remount(mergedDirs);
-        const repairs = repairGit(true);
-        if (repairs.length > 0) throw new Error(repairs.join("\n"));
-        return notes;
+        this.#pendingRemount = mounts.remount([...this.#home.usedOverlays, ...skills.overlays]);
+        return repairs;
       },
     };
   }
 
+  takeNotes(): Note[] {
+    return this.#notes.splice(0);
+  }
+
   close(): void {
-    this.overlays.close();
+    this.mounts.close();
     this.#watcher.stop();
+    this.#repairGitAfterJobs?.(true);
   }
 
-  /** Discards the private copies that must not hide real files, and clears the overlays' caches. */
-  async #syncOverlays(skills: SkillOverlay[], mergedDirs: string[]): Promise<void> {
-    const discarded = this.#home.findStaleCopies();
-    await this.overlays.discard(discarded);
-    for (const skill of skills) discarded.push(...await skill.revertShippedFiles());
-    // A job may have looked up paths since the last remount, which fills the cache again.
-    const needsRemount = discarded.length > 0 || this.#hasJobs;
-    await (needsRemount ? this.overlays.remount(mergedDirs) : this.#pendingRemount);
-  }
-
-  /** Chains `nsenter`, then Landlock if the command has the host's network, then bubblewrap. */
-  async #buildArgv(
-    { network = false, openedPaths = [] }: SandboxPolicy,
-    zones: AccessZone[],
-    env: Record<string, string>,
-  ): Promise<string[]> {
-    const { config } = this;
-    const landlockArgv = network ? await (this.#landlockArgv ??= prepareLandlock(config)) : [];
-    const namespaceFlags = [
-      ...["--unshare-user", "--uid", `${Deno.uid()}`, "--gid", `${Deno.gid()}`, "--new-session"],
-      // A job must not keep access to opened paths, so end its PID namespace with the command.
-      ...openedPaths.length > 0 ? ["--unshare-pid", "--die-with-parent"] : [],
-    ];
-    return [
-      ...this.overlays.holder.enterArgv(network),
-      ...landlockArgv ?? [],
-      ...bubblewrapArgv(config, { zones, namespaceFlags, denyUnixSockets: !landlockArgv, env }),
-    ];
-  }
-
-  /** Adds the private /tmp, the overlays and the socket masks to the zones of both levels. */
-  async #planZones(policy: SandboxPolicy, skills: SkillOverlay[]): Promise<ZonePlan> {
-    const { config } = this;
-    const { base: writable, restrictions } = planZones(config, policy);
-    const isWritable = (dir: string): boolean => writable.some(({ path }) => isInside(dir, path));
-    const skillCollections = findSkillCollections(config.skillDirs(), this.#home.roots)
-      .filter((dir) => !isWritable(dir));
-    const base = [
-      ...privateTmpZones(config, policy),
-      ...await this.#home.mountZones(isWritable),
-      ...zonesAt(skillCollections, "read"),
-      ...skills.flatMap((skill) => skill.zones(skill.dir === policy.skill?.dir)),
-      ...writable,
-    ];
+  #completePlan(policy: SandboxPolicy, plan: ZonePlan, overlayZones: AccessZone[]): ZonePlan {
     // The layer's merged directories show the home folder with its credentials unmasked, so hide a
     // layer that is not already hidden as part of knack's data folder.
-    const { layer } = this.overlays;
-    if (!isInside(layer.dir, config.places.data)) {
-      restrictions.push(...zonesAt([layer.dir], "none"));
+    const { dir } = this.mounts.layer;
+    if (!isInside(dir, this.config.places.data)) plan.restrictions.push(...zonesAt([dir], "none"));
+    return planLinuxZones(this.config, policy, plan, overlayZones, this.#hostSockets);
+  }
+
+  /** The restrictions that a running command, or else a background job, should have now. */
+  #currentRestrictions(command?: RunningCommand): AccessZone[] {
+    const { openedPaths, lentPaths } = command?.policy ?? {};
+    const policy = { openedPaths, lentPaths };
+    const plan = planZones(this.config, policy, command?.git ?? this.config.git.access());
+    const { base, restrictions } = this.#completePlan(policy, plan, this.#homeZones);
+    // A disk that the host mounts later appears in running sandboxes too, and is writable there.
+    const zones = sortZones(base);
+    const newMountPoints = readMounts().map(({ path }) => path).filter((path) =>
+      !this.#initialMountPoints.has(path) && (findZone(path, zones)?.access ?? "read") === "read"
+    );
+    return [...restrictions, ...zonesAt(newMountPoints, "read")];
+  }
+
+  #afterCheck(): void {
+    for (const command of this.#commands.values()) {
+      command.repairs.push(...command.repairGit(false));
     }
-    const socketMasks = this.#hostSockets.maskZones(sortZones([...base, ...restrictions]));
-    return { base, restrictions: [...restrictions, ...socketMasks] };
+    if (this.#commands.size > 0) return;
+    for (const text of this.#repairGitAfterJobs?.(false) ?? []) this.config.warn(text);
+    if (listConfinedProcesses(this.mounts.holder).length === 0) this.#watcher.stop();
   }
 
-  /** The restrictions that every running process should have now, for the confinement watcher. */
-  async #currentRestrictions(): Promise<AccessZone[]> {
-    const { restrictions } = await this.#planZones({}, []);
-    const { cache, data } = this.config.places;
-    // If the confinement watcher mounted over knack's cache or data folder again, it would cover
-    // the writable mounts inside.
-    const exempt = [...[...this.#activeOpenedPaths].flat(), cache, data];
-    return restrictions.filter(({ path }) => !exempt.includes(path));
-  }
-
-  /**
-   * Returns overlays for the command's own skill, and for loaded skills that already have an upper
-   * directory. A skill inside a really writable folder needs no overlay, and gets none.
-   */
-  async #mountSkillOverlays(policy: SandboxPolicy): Promise<SkillOverlay[]> {
-    const { skill, loadedSkillDirs = [], openedPaths = [] } = policy;
-    const { project, added } = this.config.places;
-    const writableRoots = [project, ...added, ...openedPaths];
-    const hasUpperDir = (dir: string): boolean => !!stat(this.overlays.layer.upperDir(dir));
-    const dirs = [...skill ? [skill.dir] : [], ...loadedSkillDirs.filter(hasUpperDir)]
-      .filter((dir) => stat(dir) && !writableRoots.some((root) => isInside(dir, root)));
-    for (const dir of dirs.filter((it) => !this.#skillOverlays.has(it))) {
-      const overlay = await SkillOverlay.open(dir, this.overlays).catch((error) => {
-        const reason = errorMessage(error);
-        this.config.warn(`The skill's folder is read-only: ${reason}. Try \`knack clean\`.`);
-        return undefined;
-      });
-      this.#skillOverlays.set(dir, overlay);
-    }
-    return dirs.flatMap((dir) => this.#skillOverlays.get(dir) ?? []);
-  }
-
-  /** The cache variables that point outside the home overlay, where folders are read-only. */
-  #cacheVariablesOutsideHome(): string[] {
+  /** The cache variables that point to a folder which is read-only in these zones. */
+  #unwritableCaches(zones: AccessZone[]): string[] {
+    const sorted = sortZones(zones);
     return CACHE_VARIABLES.filter((name) => {
       const dir = this.config.env[name];
-      return dir && !this.#home.roots.some((root) => isInside(dir, root));
+      return dir?.startsWith("/") && findZone(realPath(dir), sorted)?.access !== "write";
     });
   }
-}
-
-/**
- * Writes `landlock.ts` to the scratch folder and tests it. Returns the argv prefix that blocks the
- * host's abstract Unix sockets, or undefined if this kernel cannot block them.
- */
-async function prepareLandlock({ scratchDir, env }: SandboxConfig): Promise<string[] | undefined> {
-  const program = join(scratchDir, "landlock.ts");
-  writeAtomic(program, LANDLOCK_SOURCE);
-  const run = Deno.build.standalone ? [RUN_FILE_COMMAND] : ["run", "-A", "--quiet", "--no-config"];
-  const { success } = await new Deno.Command(Deno.execPath(), {
-    args: [...run, program, "/bin/sh", "-c", ":"],
-    cwd: "/",
-    env: { HOME: env.HOME ?? "", DENO_DIR: join(scratchDir, "deno"), DENO_NO_UPDATE_CHECK: "1" },
-    clearEnv: true,
-  }).output();
-  return success ? [Deno.execPath(), ...run, program] : undefined;
 }

@@ -1,109 +1,119 @@
-import { isAbsolute, join } from "node:path";
+import { join } from "node:path";
 import { attempt } from "../core/mod.ts";
-import { ensurePrivateDir, isInside, listDir, lstat, realPath, stat } from "../fs/mod.ts";
-import { readMountPoints } from "./mounts.ts";
-import type { OverlayMounts } from "./overlays.ts";
-import type { SandboxConfig } from "./sandbox.ts";
-import {
-  findStaleCopies,
-  formatPathList,
-  isToolFolder,
-  UpperDirTracker,
-  wasWrittenSince,
-} from "./upper_dir.ts";
+import { ensurePrivateDir, isInside, listDir, lstat, stat, tildePath } from "../fs/mod.ts";
+import { readMounts } from "./mounts.ts";
+import type { OverlayMounts, TrackedOverlay } from "./overlays.ts";
+import { formatPathList, type PrivateWrite } from "./private_writes.ts";
+import type { Note, SandboxConfig } from "./sandbox.ts";
+import { findToolHomes, isToolEntry, type ToolHome } from "./tool_homes.ts";
+import { hidesRealPath, isStale, type PrivateEntry, walkUpperDir } from "./upper_dir.ts";
 import { type AccessZone, zonesAt } from "./zones.ts";
 
-const XDG_VARIABLES = ["XDG_CONFIG_HOME", "XDG_CACHE_HOME", "XDG_DATA_HOME", "XDG_STATE_HOME"];
+/**
+ * How many files directly in the home folder get a read-only mount. Bubblewrap's start slows with
+ * the square of its mounts. A write to any other such file is private, and is named.
+ */
+const MAX_READ_ONLY_FILES = 100;
+/** How many entries one search for stale copies may read. */
+const MAX_STALE_SEARCH_ENTRIES = 2000;
 
-/** Overlays the home folder, so that commands write to the private layer and not to real files. */
+/** The overlays that one command gets, and the zones that put them in place. */
+export interface MountedOverlays {
+  overlays: TrackedOverlay[];
+  zones: AccessZone[];
+}
+
+/**
+ * Sends commands' writes to tools' state into the private layer. The whole home folder is overlaid,
+ * so that a tool can create its dot-folder, and the user's own entries are mounted on top of that,
+ * read-only.
+ */
 export class HomeOverlay {
-  readonly #home: string;
-  readonly #upperDir: string;
-  /** The overlaid folders: the home folder, and any XDG base directories outside it. */
-  readonly roots: string[];
-  readonly #mountPoints: string[];
-  #tracker?: UpperDirTracker;
+  /** Every overlay that a command has had, keyed by the real folder. */
+  readonly #used = new Map<string, TrackedOverlay>();
 
-  constructor({ places: { home }, env }: SandboxConfig, private readonly overlays: OverlayMounts) {
-    const xdgDirs = XDG_VARIABLES.map((name) => env[name] ?? "").filter(isAbsolute)
-      .map((dir) => realPath(dir)).filter((dir) => !isInside(dir, home));
-    this.#home = home;
-    this.#upperDir = overlays.layer.upperDir(home);
-    this.roots = [...new Set([home, ...xdgDirs])].filter((dir) => dir !== "/");
-    this.#mountPoints = readMountPoints().map(({ path }) => path);
-  }
+  constructor(private readonly config: SandboxConfig, private readonly mounts: OverlayMounts) {}
 
-  /**
-   * Mounts the overlays on first use, and returns the zones that put them in place of the roots.
-   *
-   * @param isWritable Whether a folder is really writable, and so needs no overlay.
-   */
-  async mountZones(isWritable: (dir: string) => boolean): Promise<AccessZone[]> {
-    const zones: AccessZone[] = [];
-    for (const root of this.roots) {
-      if (!isWritable(root)) zones.push(...await this.#overlayFolder(root, isWritable));
+  /** @param isWritable Whether a folder is really writable, and so needs no overlay. */
+  async mount(isWritable: (dir: string) => boolean): Promise<MountedOverlays> {
+    const { places: { home }, env } = this.config;
+    const mountPoints = readMounts().map(({ path }) => path);
+    const result: MountedOverlays = { overlays: [], zones: [] };
+
+    const overlayFolder = async (folder: ToolHome): Promise<void> => {
+      const { dir, usualPath } = folder;
+      if (isWritable(dir) || !stat(dir)?.isDirectory) return;
+      // In a user namespace, the kernel refuses a lower directory that contains a mount. So overlay
+      // a stub of such a folder, and give each of its tool folders an overlay of its own.
+      const needsStub = mountPoints.some((path) => path !== dir && isInside(path, dir));
+      const overlay = await this.mounts.mount(folder, needsStub ? this.#createStub(dir) : dir);
+      result.overlays.push(overlay);
+      result.zones.push({ path: dir, access: "write", source: overlay.merged, isFolder: true });
+
+      let filesLeft = needsStub ? Infinity : MAX_READ_ONLY_FILES;
+      for (const { name, isDirectory, isFile } of needsStub || dir === home ? listDir(dir) : []) {
+        const isTools = dir !== home || isToolEntry(home, name);
+        if (isTools && !needsStub) continue;
+        const path = join(dir, name);
+        if (isDirectory || (isFile && filesLeft-- > 0)) {
+          result.zones.push(...zonesAt([path], "read"));
+        }
+        if (!isTools || !isDirectory) continue;
+        await overlayFolder({ dir: path, usualPath: join(usualPath, name) }).catch(() => {});
+      }
+    };
+
+    for (const folder of findToolHomes(home, env)) {
+      // Another disk may not support overlays. Its folder then stays read-only.
+      await overlayFolder(folder).catch((error) => folder.dir === home && Promise.reject(error));
     }
-    this.#tracker ??= new UpperDirTracker(this.#upperDir);
-    return zones;
+    return result;
   }
 
   /**
-   * Returns the upper directory's files that hide a newer real file. Top-level tool folders can be
-   * huge, so one is searched only if it overlaps `openedPaths`, where real files just changed.
+   * Sets aside the private copies that hide a newer real file, and returns whether there were any.
+   * Caches and packages can be huge, so they are searched only on an overlay's first use, and where
+   * they overlap `openedPaths`, in which real files have just changed.
    */
-  findStaleCopies(openedPaths: readonly string[] = []): string[] {
-    return findStaleCopies(this.#upperDir, this.#home, (relativePath) => {
-      const dir = join(this.#home, relativePath);
-      return !isToolFolder(relativePath) ||
-        openedPaths.some((path) => isInside(path, dir) || isInside(dir, path));
-    });
+  async uncoverRealFiles(
+    overlays: TrackedOverlay[],
+    openedPaths: readonly string[] = [],
+  ): Promise<boolean> {
+    const { home } = this.config.places;
+    let hasUncovered = false;
+    for (const overlay of overlays) {
+      const isFirstUse = this.#used.get(overlay.dir) !== overlay;
+      this.#used.set(overlay.dir, overlay);
+      // The user's own entries are mounted on top, so a copy of one only obstructs the mount point.
+      const isUsers = ({ relativePath }: PrivateEntry): boolean =>
+        overlay.dir === home && !relativePath.includes("/") && !isToolEntry(home, relativePath);
+      const shouldEnter = (entry: PrivateEntry): boolean =>
+        !isUsers(entry) && !!lstat(entry.path) && (!entry.disposable || isFirstUse ||
+          openedPaths.some((path) => isInside(path, entry.path) || isInside(entry.path, path)));
+      const stale = walkUpperDir(overlay.upper, overlay, shouldEnter).take(MAX_STALE_SEARCH_ENTRIES)
+        .filter((entry) => isUsers(entry) ? hidesRealPath(entry) : isStale(entry)).toArray();
+      await this.mounts.setAside(overlay, stale);
+      hasUncovered ||= stale.length > 0;
+    }
+    return hasUncovered;
   }
 
-  /**
-   * Returns a note for the model, if a command wrote files that the user may expect in the real
-   * home folder. Those are all changed files outside tool folders, and the files inside tool
-   * folders that `transcript` (the command line and its output) mentions.
-   */
-  describePrivateWrites(transcript: string, startedAt: number): string[] {
-    const pathInHome = new RegExp(
-      `(?:~|\\$HOME"?|\\$\\{HOME\\}"?|${RegExp.escape(this.#home)})/([^\\s'"\`;|&<>(),:]+)`,
-      "g",
+  /** The overlays that commands have had so far. */
+  get usedOverlays(): TrackedOverlay[] {
+    return [...this.#used.values()];
+  }
+
+  /** Names what commands and jobs have changed in private since the last call. */
+  takeNotes(): Note[] {
+    const writes = this.usedOverlays.flatMap((overlay) => overlay.writes.takeWrites());
+    return [...Map.groupBy(writes, ({ kind }) => kind)].map(([kind, group]) =>
+      describeWrites(kind, group.map(({ path }) => tildePath(path, this.config.places.home)))
     );
-    const mentioned = [...transcript.matchAll(pathInHome)].map(([, path]) => path)
-      .filter((path) => !/^\.(cache|npm)\//.test(path))
-      .filter((path) => wasWrittenSince(this.#upperDir, path, startedAt));
-    const paths = [...new Set([...this.#tracker?.takeChanges() ?? [], ...mentioned])];
-    if (paths.length === 0) return [];
-    const list = formatPathList(paths.map((path) => `~/${path}`));
-    return [
-      `Private to the sandbox, so the user's real home is unchanged: ${list}. If the user needs it, copy it into the project, or make it again with open: [that path].`,
-    ];
-  }
-
-  async #overlayFolder(dir: string, isWritable: (dir: string) => boolean): Promise<AccessZone[]> {
-    const { overlays } = this;
-    if (!stat(dir)?.isDirectory) return [];
-    const containsMount = this.#mountPoints.some((path) => path !== dir && isInside(path, dir));
-    if (!containsMount) return zonesAt([dir], "write", await overlays.mount(dir));
-
-    // In a user namespace, the kernel refuses a lower directory that contains a mount. So overlay a
-    // stub of the folder, and mount each real entry on top: a root's dot folders and any deeper
-    // folders as overlays of their own, and everything else read-only.
-    const zones = zonesAt([dir], "write", await overlays.mount(dir, this.#createStub(dir)));
-    for (const { name, isDirectory, isSymlink } of listDir(dir)) {
-      const path = join(dir, name);
-      if (isSymlink || isWritable(path)) continue;
-      const overlaid = isDirectory && (name.startsWith(".") || !this.roots.includes(dir))
-        ? await this.#overlayFolder(path, isWritable).catch(() => undefined)
-        : undefined;
-      zones.push(...overlaid ?? zonesAt([path], "read"));
-    }
-    return zones;
   }
 
   /** Returns a folder with the symlinks of `dir`, and an empty mount point for each other entry. */
   #createStub(dir: string): string {
-    const stubDir = ensurePrivateDir(join(this.overlays.layer.partDir(dir), "likeness"));
+    const stubDir = ensurePrivateDir(join(this.mounts.layer.partDir(dir), "likeness"));
     for (const { name } of listDir(stubDir)) {
       if (!lstat(join(dir, name))) Deno.removeSync(join(stubDir, name));
     }
@@ -117,5 +127,28 @@ export class HomeOverlay {
       });
     }
     return stubDir;
+  }
+}
+
+function describeWrites(kind: PrivateWrite["kind"], paths: string[]): Note {
+  const list = formatPathList(paths);
+  switch (kind) {
+    case "written":
+      return {
+        text: `Private to the sandbox, so the user does not have it: ${list}.`,
+        remedy: {
+          purpose: "If the user needs it, copy it into the project. To write it for real",
+          open: paths.slice(0, 3),
+        },
+      };
+    case "deleted":
+      return {
+        text: `Deleted only in the sandbox's private view; the user still has it: ${list}.`,
+      };
+    case "installed":
+      return {
+        text:
+          `Installed in private, for this project's sandboxed commands; the user does not have it: ${list}.`,
+      };
   }
 }

@@ -1,5 +1,5 @@
 /**
- * A standalone program, which `full.ts` imports as text. It uses Landlock to block connections to
+ * A standalone program, which `bubblewrap.ts` imports as text. It uses Landlock to block connections to
  * abstract Unix sockets outside its own process tree, and then execs the command in its arguments.
  *
  * Abstract sockets belong to a network namespace and have no file to mask, so a command that shares

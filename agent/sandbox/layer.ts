@@ -7,6 +7,7 @@
  * - `layers/PROJECT/parts/FOLDER/work`: that overlay's work directory.
  * - `layers/PROJECT/parts/FOLDER/view`: that overlay's mount point, or merged directory.
  * - `layers/PROJECT/parts/FOLDER/likeness`: a stub lower directory, if the folder contains a mount.
+ * - `layers/PROJECT/parts/FOLDER/aside/TIME`: private files that had to make way for real ones.
  * - `layers/PROJECT/users/ID`: one locked file for each running knack that uses the layer.
  */
 import { dirname, join } from "node:path";
@@ -19,28 +20,30 @@ import {
   listDir,
   type Places,
   removeTree,
+  shortPath,
   stat,
 } from "../fs/mod.ts";
+import { isToolEntry } from "./tool_homes.ts";
 
 /** The paths and locks of one private layer on disk. `OverlayMounts` does the mounting. */
 export class PrivateLayer {
   /** The folder with one subfolder, or part, for each overlay. */
   readonly partsDir: string;
 
-  constructor(readonly dir: string) {
+  constructor(readonly dir: string, private readonly home: string) {
     this.partsDir = join(dir, "parts");
   }
 
-  static forProject({ data, project }: Places): PrivateLayer {
-    return new PrivateLayer(join(data, "layers", encodePathAsName(project)));
+  static forProject({ data, project, home }: Places): PrivateLayer {
+    return new PrivateLayer(join(data, "layers", encodePathAsName(project)), home);
   }
 
   /** Lists the layers of all projects. A very long project path is returned truncated. */
-  static listAll({ data }: Places): { project: string; layer: PrivateLayer }[] {
+  static listAll({ data, home }: Places): { project: string; layer: PrivateLayer }[] {
     const names = listDir(join(data, "layers")).map(({ name }) => name);
     return names.filter((name) => name !== ".lock").map((name) => ({
       project: decodePathFromName(name),
-      layer: new PrivateLayer(join(data, "layers", name)),
+      layer: new PrivateLayer(join(data, "layers", name), home),
     }));
   }
 
@@ -54,19 +57,39 @@ export class PrivateLayer {
     return join(this.partDir(folder), "upper");
   }
 
+  /** Holds the private files that were taken out of the upper directory, in a folder per time. */
+  setAsideDir(folder: string): string {
+    return join(this.partDir(folder), "aside");
+  }
+
   /**
    * Returns the layer's copy of `path`, if `path` exists only in the layer or the copy is a file
-   * that is newer than the real one. Otherwise returns undefined.
+   * that is newer than the real one. Otherwise returns undefined, as it does for a copy in one of
+   * the user's own folders, which commands cannot see.
    */
   findPrivateCopy(path: string): string | undefined {
     for (let folder = path; folder !== "/"; folder = dirname(folder)) {
       const copy = this.upperDir(folder) + path.slice(folder.length);
       const copyInfo = stat(copy);
       if (!copyInfo) continue;
+      const [name] = shortPath(path, folder).split("/");
+      if (folder === this.home && !isToolEntry(folder, name) && stat(join(folder, name))) return;
       const realInfo = stat(path);
       if (!realInfo) return copy;
       return copyInfo.isFile && changeTime(copyInfo) > changeTime(realInfo) ? copy : undefined;
     }
+  }
+
+  /**
+   * Whether a knack was using the layer when the machine last stopped. The overlays are mounted
+   * `volatile`, so their latest writes may not have reached the disk.
+   */
+  wasInUseBeforeBoot(): boolean {
+    const usersDir = join(this.dir, "users");
+    const bootTime = Date.now() - 1000 * Deno.osUptime();
+    return listDir(usersDir).some(({ name }) =>
+      Number(stat(join(usersDir, name))?.mtime) < bootTime
+    );
   }
 
   /** Runs `work` under an exclusive file lock, so that no other knack mounts or removes a layer. */
@@ -85,9 +108,15 @@ export class PrivateLayer {
   registerUser(holderPid: number): () => void {
     const path = join(ensurePrivateDir(join(this.dir, "users")), crypto.randomUUID());
     const file = Deno.openSync(path, { createNew: true, write: true, mode: 0o600 });
-    file.lockSync(true);
-    file.writeSync(new TextEncoder().encode(`${holderPid} ${readUserNamespace(holderPid)}`));
-    return () => void attempt(() => (file.close(), Deno.removeSync(path)));
+    const unregister = (): void => void attempt(() => (file.close(), Deno.removeSync(path)));
+    try {
+      file.lockSync(true);
+      file.writeSync(new TextEncoder().encode(`${holderPid} ${readUserNamespace(holderPid)}`));
+      return unregister;
+    } catch (error) {
+      unregister();
+      throw error;
+    }
   }
 
   /**
@@ -110,12 +139,19 @@ export class PrivateLayer {
     });
   }
 
-  /** Deletes the layer. Returns false, and deletes nothing, if a running knack uses it. */
-  remove(): Promise<boolean> {
+  /**
+   * Deletes the layer, or only these paths in it. Returns false, and deletes nothing, if a running
+   * knack uses the layer.
+   *
+   * @param listPaths Called under the lock, so that no command can add a file meanwhile.
+   */
+  remove(listPaths = (): string[] => [this.dir]): Promise<boolean> {
     return this.withLock(() => {
       if (this.activeUsers().length > 0) return false;
-      removeTree(this.dir);
-      if (stat(this.dir)) throw new Error(`${this.dir} could not be removed. Check who owns it.`);
+      for (const path of listPaths()) {
+        removeTree(path);
+        if (stat(path)) throw new Error(`${path} could not be removed. Check who owns it.`);
+      }
       return true;
     });
   }

@@ -1,5 +1,5 @@
 /**
- * Confines commands. `zones.ts` describes, as data, which paths a command may read and write.
+ * Confines commands. `policy.ts` describes, as data, which paths a command may read and write.
  * `probe.ts` selects the enforcer that works on this machine: `full.ts`, which adds a private layer
  * and background jobs, or else `basic.ts`.
  *
@@ -10,7 +10,12 @@ export { GitRepositories } from "./git.ts";
 export { PrivateLayer } from "./layer.ts";
 export * from "./opened_paths.ts";
 export * from "./sandbox.ts";
-export { formatPathList, wasWrittenSince } from "./upper_dir.ts";
+export { type LayerFile, surveyLayer } from "./layer_survey.ts";
+export { systemZones } from "./linux_zones.ts";
+export { formatPathList } from "./private_writes.ts";
+export * from "./processes.ts";
+export * from "./reaper.ts";
+export { type AccessZone, findZone, sortZones } from "./zones.ts";
 export type { SandboxSelection } from "./probe.ts";
 
 /** Loads the probe and both enforcers, which are not needed before the first command. */

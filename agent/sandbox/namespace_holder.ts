@@ -1,27 +1,17 @@
 /** The process that keeps a conversation's namespaces alive between commands. */
 import { attempt, oneLine } from "../core/mod.ts";
-import { shellJoin, shellQuote } from "../shell/mod.ts";
-import type { PidNamespace, SandboxConfig } from "./sandbox.ts";
+import { shellJoin } from "../shell/mod.ts";
+import type { PidNamespace } from "./processes.ts";
+import { exitLogPath, reaperArgv } from "./reaper.ts";
+import type { SandboxConfig } from "./sandbox.ts";
 
-/** The holder's file descriptor that keeps the private network namespace alive. */
-const NETWORK_FD = 9;
 const HOLDER_EXITED = "the sandbox's namespace holder process has exited";
 
 /**
- * Returns shell code that creates a network namespace and opens it as `NETWORK_FD`. It uses
- * bubblewrap because that brings the loopback up, which would otherwise need the `ip` program.
- */
-const createNetworkScript = (bwrap: string): string =>
-  `coproc NET { exec ${
-    shellQuote(bwrap)
-  } --unshare-net --dev-bind / / /bin/sh -c 'echo $$; read _'; }
-  read -r pid <&"\${NET[0]}" && exec ${NETWORK_FD}</proc/$pid/ns/net && echo >&"\${NET[1]}" && wait`;
-
-/**
- * A bash process that owns a conversation's mount, PID, IPC and network namespaces, and runs the
- * scripts that knack writes to its stdin.
+ * A shell that owns a conversation's mount, PID, IPC and network namespaces, and runs the scripts
+ * that knack writes to its stdin.
  *
- * It is PID 1 of its PID namespace. However knack exits, the pipe closes and bash exits, and the
+ * However knack exits, the pipe closes and the shell exits, and with it PID 1 of the namespace. The
  * kernel then kills every background job.
  */
 export class NamespaceHolder implements PidNamespace {
@@ -30,20 +20,14 @@ export class NamespaceHolder implements PidNamespace {
   readonly #stdin: WritableStreamDefaultWriter<Uint8Array>;
   readonly #stdout: ReadableStreamDefaultReader<Uint8Array>;
   #queue: Promise<unknown> = Promise.resolve();
+  /** The host's PID for the namespace's PID 1. */
+  pid = 0;
   isAlive = true;
 
   private constructor(config: SandboxConfig, peerPid?: number) {
-    const { findProgram } = config;
-    const unshare = [
-      findProgram("unshare"),
-      ...["--mount", "--pid", "--ipc", "--kill-child", "--mount-proc"],
-    ];
-    const launcher = peerPid
-      ? [...nsenterArgv(config, peerPid), ...unshare, "--propagation", "unchanged"]
-      : [...unshare, "--user", "--map-root-user", "--propagation", "slave"];
     this.#config = config;
-    this.#child = new Deno.Command(findProgram("setsid"), {
-      args: ["/bin/sh", "-c", 'exec "$@" 2>&1', "sh", ...launcher, findProgram("bash"), "--norc"],
+    this.#child = new Deno.Command(config.findProgram("setsid"), {
+      args: ["/bin/sh", "-c", 'exec "$@" 2>&1 3>&1', "sh", ...holderArgv(config, peerPid)],
       cwd: "/",
       clearEnv: true,
       stdin: "piped",
@@ -61,20 +45,14 @@ export class NamespaceHolder implements PidNamespace {
    *   namespace and copies its mount namespace, so that the two share their overlays.
    */
   static async start(config: SandboxConfig, peerPid?: number): Promise<NamespaceHolder> {
-    const script = createNetworkScript(config.findProgram("bwrap"));
     const holder = new NamespaceHolder(config, peerPid);
     try {
-      await holder.run(script);
+      holder.pid = Number(/"child-pid": (\d+)/.exec(await holder.run(":"))?.[1]);
       return holder;
     } catch (error) {
       holder.close();
       throw error;
     }
-  }
-
-  /** The host PID of the `unshare` process, whose child is the shell. */
-  get pid(): number {
-    return this.#child.pid;
   }
 
   get procDir(): string {
@@ -88,16 +66,12 @@ export class NamespaceHolder implements PidNamespace {
 
   /** Returns the `nsenter` argv prefix that starts a program in the holder's namespaces. */
   enterArgv(useHostNetwork: boolean): string[] {
-    return [
-      ...nsenterArgv(this.#config, this.pid),
-      `--ipc=/proc/${this.pid}/ns/ipc`,
-      `--pid=/proc/${this.pid}/ns/pid_for_children`,
-      ...useHostNetwork ? [] : [`--net=${this.procDir}/1/fd/${NETWORK_FD}`],
-    ];
+    const namespaces = ["--user", "--mount", "--ipc", "--pid", ...useHostNetwork ? [] : ["--net"]];
+    return nsenterArgv(this.#config, this.pid, namespaces);
   }
 
-  /** Runs shell code in the holder, one script at a time. Rejects with the output if it fails. */
-  run(script: string): Promise<void> {
+  /** Runs shell code in the holder, one script at a time. Resolves or rejects with the output. */
+  run(script: string): Promise<string> {
     const done = this.#queue.then(() => this.#execute(script));
     this.#queue = done.catch(() => {});
     return done;
@@ -108,20 +82,20 @@ export class NamespaceHolder implements PidNamespace {
     return shellJoin([this.#config.findProgram("mount"), "--no-mtab", "--internal-only", ...args]);
   }
 
-  kill(pids: number[]): Promise<void> {
-    return this.run(`kill -KILL ${pids.join(" ")}`).catch(() => {});
+  async kill(pids: number[]): Promise<void> {
+    await this.run(`kill -KILL ${pids.join(" ")}`).catch(() => {});
   }
 
   /** Kills the holder, and with it every process in its PID namespace. */
   close(): void {
+    if (this.isAlive) attempt(() => Deno.kill(this.pid || this.#child.pid, "SIGKILL"));
     this.isAlive = false;
-    attempt(() => this.#child.kill("SIGKILL"));
     this.#stdin.close().catch(() => {});
     this.#stdout.cancel().catch(() => {});
   }
 
   /** Sends one script and reads the reply, which is the output, NUL, the exit status, NUL. */
-  async #execute(script: string): Promise<void> {
+  async #execute(script: string): Promise<string> {
     if (!this.isAlive) throw new Error(HOLDER_EXITED);
     // An idle holder must not keep the event loop alive, or a library user's program never exits.
     this.#child.ref();
@@ -135,15 +109,35 @@ export class NamespaceHolder implements PidNamespace {
         reply += new TextDecoder().decode(value);
       }
       const [output, status] = reply.split("\0");
-      if (status !== "0") throw new Error(oneLine(output, 200) || HOLDER_EXITED);
+      if (status === "0") return output;
+      // After a failed start, the error follows bubblewrap's JSON.
+      throw new Error(oneLine(output.replace(/^\{[^}]*\}/m, ""), 200) || HOLDER_EXITED);
     } finally {
       this.#child.unref();
     }
   }
 }
 
-/** Returns the argv prefix that joins the user and mount namespaces of a process. */
-function nsenterArgv({ findProgram }: SandboxConfig, pid: number): string[] {
-  const namespaces = [`--user=/proc/${pid}/ns/user`, `--mount=/proc/${pid}/ns/mnt`];
-  return [findProgram("nsenter"), "--preserve-credentials", ...namespaces];
+/**
+ * The argv of a holder. Bubblewrap creates the namespaces, since it brings the loopback up, and
+ * since an AppArmor profile that permits user namespaces names only bubblewrap. It prints the PID.
+ */
+function holderArgv(config: SandboxConfig, peerPid?: number): string[] {
+  const { findProgram, scratchDir } = config;
+  const reaper = reaperArgv(exitLogPath(scratchDir, "sandbox"));
+  return [
+    peerPid ? nsenterArgv(config, peerPid, ["--user"]) : [],
+    [findProgram("bwrap"), ...peerPid ? [] : ["--unshare-user", "--uid", "0", "--gid", "0"]],
+    ["--unshare-pid", "--as-pid-1", "--unshare-ipc", "--unshare-net", "--cap-add", "ALL"],
+    ["--dev-bind", "/", "/", "--info-fd", "3"],
+    peerPid ? nsenterArgv(config, peerPid, ["--mount"]) : [],
+    [findProgram("unshare"), "--mount-proc", "--propagation", "unchanged"],
+    // PID 1 must collect orphans. Bash does so while it waits for input, and dash does not.
+    reaper.length > 0 ? [...reaper, "/bin/sh"] : [findProgram("bash"), "--norc"],
+  ].flat();
+}
+
+/** Returns the argv prefix that joins some namespaces of a process. */
+function nsenterArgv({ findProgram }: SandboxConfig, pid: number, namespaces: string[]): string[] {
+  return [findProgram("nsenter"), "--preserve-credentials", `--target=${pid}`, ...namespaces];
 }

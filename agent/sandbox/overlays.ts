@@ -4,9 +4,12 @@ import { attempt, errorMessage } from "../core/mod.ts";
 import { ensurePrivateDir, listDir, lstat, removeTree, stat } from "../fs/mod.ts";
 import { shellJoin, shellQuote } from "../shell/mod.ts";
 import type { PrivateLayer } from "./layer.ts";
+import { readMounts } from "./mounts.ts";
 import { NamespaceHolder } from "./namespace_holder.ts";
+import { PrivateWriteTracker } from "./private_writes.ts";
 import type { SandboxConfig } from "./sandbox.ts";
-import { findStaleCopies } from "./upper_dir.ts";
+import type { ToolHome } from "./tool_homes.ts";
+import type { Overlay, PrivateEntry } from "./upper_dir.ts";
 
 /**
  * `userxattr` lets an unprivileged user mount the overlay. Without `volatile`, unmounting would
@@ -17,15 +20,23 @@ const MOUNT_OPTIONS = "userxattr,volatile,lowerdir=/proc/self/fd/3,upperdir=uppe
 /** Bounds the search for folders that belong to another group. */
 const MAX_GROUP_SEARCH_DIRS = 3000;
 
+const CRASH_WARNING =
+  "The machine stopped while this project's private layer was in use, so files that commands wrote just before may be empty. If a tool misbehaves, run `knack clean`.";
+
+/** A mounted overlay, with the tracker of its changes. */
+export interface TrackedOverlay extends Overlay {
+  writes: PrivateWriteTracker;
+}
+
 /** The overlays of one private layer, mounted on demand in a holder process's mount namespace. */
 export class OverlayMounts {
-  /** The merged directory of each overlay, keyed by the real folder. */
-  readonly #mergedDirs = new Map<string, Promise<string>>();
+  /** Keyed by the real folder. `source` identifies the lower directory that was mounted. */
+  readonly #mounted = new Map<string, { source: string; overlay: Promise<TrackedOverlay> }>();
 
   private constructor(
     readonly layer: PrivateLayer,
     readonly holder: NamespaceHolder,
-    private readonly rmProgram: string,
+    private readonly config: SandboxConfig,
     private readonly unregister: () => void,
   ) {}
 
@@ -35,6 +46,7 @@ export class OverlayMounts {
    */
   static open(config: SandboxConfig, layer: PrivateLayer): Promise<OverlayMounts> {
     return layer.withLock(async () => {
+      if (layer.wasInUseBeforeBoot()) config.warn(CRASH_WARNING);
       const users = layer.activeUsers();
       const peerPid = users.find((user) => user.holderPid)?.holderPid;
       if (users.length > 0 && !peerPid) {
@@ -46,8 +58,7 @@ export class OverlayMounts {
         // Shared propagation makes an overlay that one holder mounts later appear in its peers too.
         const makeShared = holder.mountCommand("--bind", "--make-shared", partsDir, partsDir);
         if (!peerPid) await holder.run(makeShared);
-        const rmProgram = config.findProgram("rm");
-        return new OverlayMounts(layer, holder, rmProgram, layer.registerUser(holder.pid));
+        return new OverlayMounts(layer, holder, config, layer.registerUser(holder.pid));
       } catch (error) {
         holder.close();
         throw error;
@@ -56,33 +67,46 @@ export class OverlayMounts {
   }
 
   /**
-   * Mounts the overlay for `folder` unless it is already mounted. Returns the merged directory,
-   * which shows the lower directory with the layer's changes on top.
+   * Mounts the overlay for a folder, unless it is mounted and the folder has not been replaced
+   * since, as `knack update` replaces a skill's.
    */
-  mount(folder: string, lowerDir = folder): Promise<string> {
-    const mergedDir = this.#mergedDirs.get(folder) ??
-      this.layer.withLock(() => this.#mountOverlay(folder, lowerDir));
-    this.#mergedDirs.set(folder, mergedDir);
-    return mergedDir;
+  mount(folder: ToolHome, lowerDir = folder.dir): Promise<TrackedOverlay> {
+    // A mount keeps its lower directory's inode in use, so no other folder can get that number.
+    const source = `knack-${stat(lowerDir)?.ino}`;
+    const known = this.#mounted.get(folder.dir);
+    if (known?.source === source) return known.overlay;
+    const overlay = this.layer.withLock(() => this.#mountOverlay(folder, lowerDir, source));
+    this.#mounted.set(folder.dir, { source, overlay });
+    overlay.catch(() => this.#mounted.delete(folder.dir));
+    return overlay;
   }
 
   /**
    * Remounts overlays to drop their dentry caches. Otherwise an overlay would not notice that a
    * real file was created or replaced after its name was first looked up. Failures are ignored.
    */
-  async remount(mergedDirs: string[]): Promise<void> {
+  async remount(overlays: Overlay[]): Promise<void> {
     await this.#runIgnoringFailure(
-      mergedDirs.map((dir) => this.holder.mountCommand("-o", "remount", "overlay", dir)),
+      overlays.map(({ merged }) => this.holder.mountCommand("-o", "remount", "overlay", merged)),
     );
   }
 
-  /** Deletes paths from upper directories, which uncovers the real files. Failures are ignored. */
-  async discard(paths: string[]): Promise<void> {
-    // Race: a job can swap a parent for a symlink. Enter the parent and verify it before deleting.
-    await this.#runIgnoringFailure(paths.map((path) => {
-      const dir = shellQuote(dirname(path));
-      const remove = shellJoin([this.rmProgram, "-rf", "--", basename(path)]);
-      return `(cd -P ${dir} && [ "$PWD" = ${dir} ] && exec ${remove})`;
+  /**
+   * Takes entries out of an upper directory, which uncovers the real files. All but the disposable
+   * ones are kept in the layer, where `knack clean` lists them. Failures are ignored.
+   */
+  async setAside({ dir }: Overlay, entries: PrivateEntry[]): Promise<void> {
+    const { findProgram } = this.config;
+    await this.#runIgnoringFailure(entries.map(({ relativePath, copy, disposable }) => {
+      const target = !disposable && !lstat(copy)?.isCharDevice &&
+        join(this.layer.setAsideDir(dir), `${Date.now()}`, relativePath);
+      if (target) attempt(() => ensurePrivateDir(dirname(target)));
+      const argv = target
+        ? [findProgram("mv"), "--", basename(copy), target]
+        : [findProgram("rm"), "-rf", "--", basename(copy)];
+      // Race: a job can swap a parent for a symlink. Enter the parent and verify it first.
+      const parent = shellQuote(dirname(copy));
+      return `(cd -P ${parent} && [ "$PWD" = ${parent} ] && exec ${shellJoin(argv)})`;
     }));
   }
 
@@ -95,30 +119,34 @@ export class OverlayMounts {
     if (commands.length > 0) await this.holder.run(commands.join(";")).catch(() => {});
   }
 
-  async #mountOverlay(folder: string, lower: string): Promise<string> {
+  async #mountOverlay(folder: ToolHome, lower: string, source: string): Promise<TrackedOverlay> {
     const { holder, layer } = this;
-    const partDir = layer.partDir(folder);
+    const partDir = layer.partDir(folder.dir);
     const [merged, upper, work] = ["view", "upper", "work"].map((name) => join(partDir, name));
-    const isMountedByPeer = stat(holder.pathInNamespace(merged))?.dev !== stat(merged)?.dev;
-    if (isMountedByPeer) return merged;
+    const overlay = { ...folder, upper, merged, mergedFromHost: holder.pathInNamespace(merged) };
+    const existing = readMounts(`/proc/${holder.pid}`).findLast(({ path }) => path === merged);
+    // Another knack may have mounted it. Version 0.2 gives every overlay the same source.
+    if (existing?.source === source || existing?.source === "overlay") {
+      return { ...overlay, writes: new PrivateWriteTracker(overlay) };
+    }
 
     try {
+      if (existing) await holder.run(shellJoin([this.config.findProgram("umount"), "-nl", merged]));
       // A volatile mount leaves a marker in the work directory, which would fail the next mount.
       removeTree(work);
       for (const dir of [merged, upper, work]) ensurePrivateDir(dir);
-      Deno.chmodSync(upper, (stat(folder)?.mode ?? 0) & 0o777 | 0o700);
-      await this.discard(findStaleCopies(upper, folder));
+      Deno.chmodSync(upper, (stat(folder.dir)?.mode ?? 0) & 0o777 | 0o700);
       precreateOtherGroupDirs(lower, upper);
-      const mount = holder.mountCommand("-t", "overlay", "-o", MOUNT_OPTIONS, "overlay", merged);
+      const mount = holder.mountCommand("-t", "overlay", "-o", MOUNT_OPTIONS, source, merged);
       await holder.run(`(cd ${shellQuote(partDir)} && exec ${mount} 3<${shellQuote(lower)})`);
     } catch (error) {
-      throw new Error(`cannot mount an overlay on ${folder}: ${errorMessage(error)}`);
+      throw new Error(`cannot mount an overlay on ${folder.dir}: ${errorMessage(error)}`);
     }
     // The kernel creates these with mode 000, which would break `rm -r` and backups.
     for (const name of ["work", "work/incompat", "work/incompat/volatile"]) {
       attempt(() => Deno.chmodSync(join(work, name), 0o700));
     }
-    return merged;
+    return { ...overlay, writes: new PrivateWriteTracker(overlay) };
   }
 }
 

@@ -43,7 +43,10 @@ export async function selectSandbox(config: SandboxConfig): Promise<SandboxSelec
     return { sandbox: await openFull(PrivateLayer.forProject(config.places)) };
   } catch (error) {
     // If an empty layer works, the project's layer is at fault, and not the machine.
-    const temporaryLayer = new PrivateLayer(join(config.scratchDir, "layers/spare"));
+    const temporaryLayer = new PrivateLayer(
+      join(config.scratchDir, "layers/spare"),
+      config.places.home,
+    );
     const sandbox = await openFull(temporaryLayer).catch(() => undefined);
     const cause = errorMessage(error);
     if (!sandbox) return useBasic(cause);
@@ -58,14 +61,14 @@ export async function selectSandbox(config: SandboxConfig): Promise<SandboxSelec
 
 /** Runs a sandboxed shell that tries to create both files. Returns the start of its stderr. */
 async function tryWrites(sandbox: Sandbox, allowed: string, forbidden: string): Promise<string> {
-  const { argv: [program, ...args], finish } = await sandbox.wrap({});
+  const { argv: [program, ...args], finish } = await sandbox.wrap({}, "probe");
   const { stderr } = await new Deno.Command(program, {
     args: [...args, "/bin/sh", "-c", 'echo >"$0"; echo 2>/dev/null >"$1"', allowed, forbidden],
     cwd: "/",
     clearEnv: true,
     signal: AbortSignal.timeout(PROBE_TIMEOUT_MS),
   }).output();
-  await finish("", false);
+  await finish(false);
   return oneLine(new TextDecoder().decode(stderr), 200);
 }
 

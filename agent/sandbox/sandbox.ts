@@ -1,6 +1,9 @@
 /** The interface that both sandbox levels implement, with its inputs and outputs. */
+import type { LentPath } from "../core/mod.ts";
 import type { Env, Places } from "../fs/mod.ts";
 import type { GitRepositories } from "./git.ts";
+import type { PidNamespace } from "./processes.ts";
+import type { AccessZone } from "./zones.ts";
 
 /** The sandbox settings that are the same for every command of a conversation. */
 export interface SandboxConfig {
@@ -17,6 +20,8 @@ export interface SandboxConfig {
   /** The argv that starts another knack process. Its files must stay visible in the sandbox. */
   selfCommand: string[];
   git: GitRepositories;
+  /** The paths in the host's /tmp that the user has approved. Commands see them, read-only. */
+  sharedTmpPaths: Set<string>;
   /** The folders of all discovered skills. */
   skillDirs(): Iterable<string>;
   /** Shows a warning to the user once, and adds it to the next command's result for the model. */
@@ -31,8 +36,7 @@ export interface SandboxPolicy {
   network?: boolean;
   /** Paths that the user approved for real writes by this call, through its `open` argument. */
   openedPaths?: readonly string[];
-  /** The opened paths of earlier calls. Those in the host's /tmp stay visible, read-only. */
-  previouslyOpenedPaths?: readonly string[];
+  lentPaths?: readonly LentPath[];
   /** The folder, and the writable `SKILL_DATA`, of the skill whose subagent runs the command. */
   skill?: { dir: string; data: string };
   /** The folders of loaded skills, which the command can read with their installed packages. */
@@ -48,29 +52,38 @@ export interface SandboxPolicy {
   writableScratchDirs?: readonly string[];
 }
 
+/** A fact about a command that its own output omits. */
+export interface Note {
+  text: string;
+  /** The access that would change the fact, after a `purpose` such as "To write there". */
+  remedy?: {
+    purpose: string;
+    network?: true;
+    open?: string[];
+    /** Whether `open` names sockets or devices. */
+    isLent?: true;
+  };
+}
+
 /** How to start one command in the sandbox, and how to clean up after it. */
 export interface WrappedCommand {
   /** The prefix that confines a program: append the program and its arguments. */
   argv: string[];
   /** Environment variables to set when spawning `argv`. */
   env: Record<string, string>;
-  /**
-   * An idle shell may be reused for a command with the same `argv` and the same key. The key
-   * changes when a mounted file is replaced. Undefined if the command needs a new shell.
-   */
-  reuseKey?: string;
+  /** What the command can read and write, sorted with parents first. */
+  zones: readonly AccessZone[];
   /** Whether `argv` calls setsid(2), which detaches the command from the controlling terminal. */
   startsSession?: boolean;
   /** Whether processes that the command starts can outlive it as background jobs. */
   allowsJobs: boolean;
   /**
-   * Cleans up once the command has exited, and returns notes for the model about writes that were
-   * private or were reverted. Throws if the command tried to redirect git's config.
+   * Cleans up once the command has exited. Returns the repairs that a git repository needed, which
+   * make the command count as failed.
    *
-   * @param transcript The command line and its output, to search for paths in the home folder.
    * @param hasJobs Whether a background job of this or an earlier command is still running.
    */
-  finish(transcript: string, hasJobs: boolean): string[] | Promise<string[]>;
+  finish(hasJobs: boolean): string[] | Promise<string[]>;
 }
 
 /**
@@ -79,26 +92,22 @@ export interface WrappedCommand {
  */
 export const MAX_START_ATTEMPTS = 10;
 
-/** The processes of one PID namespace: where to list them, and how to kill them. */
-export interface PidNamespace {
-  /** The path at which knack can read the namespace's /proc. */
-  readonly procDir: string;
-  /** False once the namespace's PID 1 has exited, which kills every process in the namespace. */
-  readonly isAlive: boolean;
-  /** Sends SIGKILL to the processes that have these PIDs inside the namespace. */
-  kill(pids: number[]): Promise<void>;
-}
-
-/** Confines the commands of one conversation. */
+/** Confines the commands of one conversation. Each command gets a new sandbox. */
 export interface Sandbox {
   /** `full` gives commands a private layer, Unix sockets and background jobs. `basic` does not. */
   readonly level: "full" | "basic";
-  /** Whether `SandboxPolicy.fileOverrides` works. It needs bind mounts, which macOS lacks. */
-  readonly supportsFileOverrides: boolean;
+  /** Whether commands get their own /tmp, and `fileOverrides`. macOS has no bind mounts. */
+  readonly hasMounts: boolean;
   /** The PID namespace that the conversation's commands share. Only the full level has one. */
   readonly pidNamespace?: PidNamespace;
-  /** Prepares the sandbox for one command. It does not start the command. */
-  wrap(policy: SandboxPolicy): Promise<WrappedCommand>;
+  /**
+   * Prepares the sandbox for one command. It does not start the command.
+   *
+   * @param marker The value of the marker variable that the command's processes will have.
+   */
+  wrap(policy: SandboxPolicy, marker: string): Promise<WrappedCommand>;
+  /** Notes on the writes, since the last call, that stayed private or were reverted. */
+  takeNotes(): Note[];
   /** Releases the sandbox's mounts, and kills its background jobs. */
   close(): void;
 }

@@ -1,14 +1,16 @@
 /** Locates the credentials that a command must not read, and redacts tokens from settings files. */
-import { isAbsolute, join } from "node:path";
+import { basename, isAbsolute, join } from "node:path";
 import { attempt } from "../core/mod.ts";
-import { isInside, listDir, readText, writeAtomic } from "../fs/mod.ts";
+import { isInside, listDir, readText, stat, writeAtomic } from "../fs/mod.ts";
 import {
+  CREDENTIAL_BACKUP_NAME,
   CREDENTIAL_PATHS,
   SETTINGS_FILES_WITH_TOKENS,
   stripSettingsTokens,
   SYSTEM_SECRET_PATHS,
 } from "../secrets/mod.ts";
 import type { SandboxConfig } from "./sandbox.ts";
+import { RELOCATION_VARIABLES } from "./tool_homes.ts";
 
 interface SecretFiles {
   /** Files and folders to hide from commands. They need not exist. */
@@ -17,30 +19,52 @@ interface SecretFiles {
   redactedCopies: Record<string, string>;
 }
 
-/** Maps a folder in the home folder to the environment variable that relocates it. */
-const RELOCATION_VARIABLES = {
-  ".config": "XDG_CONFIG_HOME",
-  ".local/share": "XDG_DATA_HOME",
-  ".cargo": "CARGO_HOME",
-  ".claude": "CLAUDE_CONFIG_DIR",
-  ".codex": "CODEX_HOME",
-  ".docker": "DOCKER_CONFIG",
-  ".gnupg": "GNUPGHOME",
+/** Maps each variable that relocates credentials to their usual place, in the home folder. */
+const SECRET_RELOCATIONS = {
+  ...RELOCATION_VARIABLES,
+  AWS_SHARED_CREDENTIALS_FILE: ".aws",
+  AZURE_CONFIG_DIR: ".azure",
+  CLAUDE_CONFIG_DIR: ".claude",
+  CLOUDSDK_CONFIG: ".config/gcloud",
+  CODEX_HOME: ".codex",
+  DOCKER_CONFIG: ".docker",
+  GH_CONFIG_DIR: ".config/gh",
+  GNUPGHOME: ".gnupg",
+  HF_TOKEN_PATH: ".cache/huggingface/token",
+  KUBECONFIG: ".kube",
+  PASSWORD_STORE_DIR: ".password-store",
+  RCLONE_CONFIG: ".config/rclone",
 };
 
+/** The files in credential folders that hold none, and that are often links into a dotfiles repo. */
+const PUBLIC_FILE = /^(config|known_hosts|authorized_keys|.*\.(pub|conf))$/;
+
 /**
- * Returns the default location of a path that is relative to the home folder, and its location
- * under any relocation variable. A relocated folder that contains the project is skipped, so that
- * the project is never hidden.
+ * Returns the places where paths that are relative to the home folder may exist: the usual ones,
+ * and those under a relocation variable. A relocated folder that contains the project is skipped,
+ * so that the project is never hidden.
  */
-function possibleLocations(relativePath: string, { places, env }: SandboxConfig): string[] {
-  const relocated = Object.entries(RELOCATION_VARIABLES).flatMap(([defaultDir, variable]) => {
-    const dir = env[variable] ?? "";
-    const applies = isAbsolute(dir) && isInside(relativePath, defaultDir);
-    return applies ? [join(dir, relativePath.slice(defaultDir.length))] : [];
-  });
+function locate(relativePaths: readonly string[], { places, env }: SandboxConfig): string[] {
+  // Listing a folder once is faster than a failed stat for each missing path in it.
+  const listings = new Map<string, Set<string>>();
+  const mayExist = (relativePath: string): boolean => {
+    let dir = places.home;
+    return relativePath.split("/").slice(0, 2).every((name) => {
+      if (!listings.has(dir)) listings.set(dir, new Set(listDir(dir).map((entry) => entry.name)));
+      const names = listings.get(dir)!;
+      dir += `/${name}`;
+      // A folder that cannot be listed may still be entered.
+      return names.size === 0 || names.has(name);
+    });
+  };
+  const relocated = Object.entries(SECRET_RELOCATIONS).flatMap(([variable, usualPath]) =>
+    (env[variable]?.split(":") ?? []).filter(isAbsolute).flatMap((dir) =>
+      relativePaths.filter((path) => isInside(path, usualPath))
+        .map((path) => join(dir, path.slice(usualPath.length)))
+    )
+  );
   return [
-    join(places.home, relativePath),
+    ...relativePaths.filter(mayExist).map((path) => `${places.home}/${path}`),
     ...relocated.filter((path) => !isInside(places.project, path)),
   ];
 }
@@ -51,9 +75,26 @@ function possibleLocations(relativePath: string, { places, env }: SandboxConfig)
  */
 export function alwaysHiddenPaths(config: SandboxConfig): string[] {
   const { places } = config;
-  const credentials = CREDENTIAL_PATHS.filter((path) => !SETTINGS_FILES_WITH_TOKENS.includes(path))
-    .flatMap((path) => possibleLocations(path, config));
-  return [...credentials, places.config, places.state, places.data, ...SYSTEM_SECRET_PATHS];
+  const credentials = [
+    ...CREDENTIAL_PATHS.filter((path) => !SETTINGS_FILES_WITH_TOKENS.includes(path)),
+    ...listDir(places.home).map(({ name }) => name).filter((name) =>
+      CREDENTIAL_BACKUP_NAME.test(name)
+    ),
+  ];
+  const paths = [...locate(credentials, config), places.config];
+  return [
+    ...paths,
+    ...paths.flatMap(linkedFiles),
+    places.state,
+    places.data,
+    ...SYSTEM_SECRET_PATHS,
+  ];
+}
+
+/** The symlinks in a credential folder that lead to a file, which the folder's mask would miss. */
+function linkedFiles(dir: string): string[] {
+  return listDir(dir).filter(({ name, isSymlink }) => isSymlink && !PUBLIC_FILE.test(name))
+    .map(({ name }) => join(dir, name)).filter((path) => stat(path)?.isFile);
 }
 
 /**
@@ -61,27 +102,18 @@ export function alwaysHiddenPaths(config: SandboxConfig): string[] {
  * file that contains a token. A credential file such as `.npmrc` is hidden if it is unreadable.
  */
 export function prepareSecretFiles(config: SandboxConfig): SecretFiles {
-  const { places: { home }, scratchDir } = config;
-  // Listing the home folder once is faster than a failed stat for each missing path.
-  const homeEntries = listDir(home).map(({ name }) => join(home, name));
-  const mayExist = (path: string): boolean =>
-    homeEntries.length === 0 || !path.startsWith(`${home}/`) ||
-    homeEntries.some((entry) => isInside(path, entry));
-
-  const hiddenPaths = alwaysHiddenPaths(config).filter(mayExist);
+  const hiddenPaths = alwaysHiddenPaths(config);
   const redactedCopies: Record<string, string> = {};
-  for (const relativePath of SETTINGS_FILES_WITH_TOKENS) {
-    for (const path of possibleLocations(relativePath, config).filter(mayExist)) {
-      const text = attempt(() => readText(path));
-      if (text === undefined) {
-        if (CREDENTIAL_PATHS.includes(relativePath)) hiddenPaths.push(path);
-        continue;
-      }
-      const redacted = stripSettingsTokens(text);
-      if (redacted === text) continue;
-      const copy = redactedCopies[path] = join(scratchDir, "settings", path);
-      if (attempt(() => readText(copy)) !== redacted) writeAtomic(copy, redacted, 0o600);
+  for (const path of locate(SETTINGS_FILES_WITH_TOKENS, config)) {
+    const text = attempt(() => readText(path));
+    if (text === undefined) {
+      if (CREDENTIAL_PATHS.includes(basename(path))) hiddenPaths.push(path);
+      continue;
     }
+    const redacted = stripSettingsTokens(text);
+    if (redacted === text) continue;
+    const copy = redactedCopies[path] = join(config.scratchDir, "settings", path);
+    if (attempt(() => readText(copy)) !== redacted) writeAtomic(copy, redacted, 0o600);
   }
   return { hiddenPaths, redactedCopies };
 }

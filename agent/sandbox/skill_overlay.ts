@@ -1,9 +1,14 @@
 /** Lets a skill's commands install packages in its folder, but not change its shipped files. */
-import { join } from "node:path";
-import { isInside, listDir, lstat, stat } from "../fs/mod.ts";
-import type { OverlayMounts } from "./overlays.ts";
-import { findShadowingEntries, formatPathList, UpperDirTracker } from "./upper_dir.ts";
-import { type AccessZone, zonesAt } from "./zones.ts";
+import { basename, join } from "node:path";
+import { errorMessage } from "../core/mod.ts";
+import { isInside, listDir, lstat, shortPath, stat } from "../fs/mod.ts";
+import type { MountedOverlays } from "./home_overlay.ts";
+import type { OverlayMounts, TrackedOverlay } from "./overlays.ts";
+import { formatPathList } from "./private_writes.ts";
+import type { Note, SandboxConfig, SandboxPolicy } from "./sandbox.ts";
+import { SKILL_FOLDER } from "./tool_homes.ts";
+import { hidesRealPath, isOpaque, type PrivateEntry, walkUpperDir } from "./upper_dir.ts";
+import { zonesAt } from "./zones.ts";
 
 /** SKILL.md, scripts, and files without an extension, which may be executables. */
 const CODE_FILE = /^skill\.md$|\.([cm]?[jt]s|py|sh|bash|rb|pl|go)$|^[^.]+$/i;
@@ -13,89 +18,75 @@ const SKIPPED_FOLDER = /^(node_modules|\.git|\.?venv)$/;
  * change to any other shipped file is reverted after the command.
  */
 const MAX_READ_ONLY_FILES = 80;
-/** Manifests, lock files and dot files. Package managers rewrite them, so they get no note. */
-const UNREPORTED_FILE = /(^|\/)(package(-lock)?\.json|[\w-]+[.-]lock(\.yaml|b)?|go\.sum|\.[^/]*)$/;
 
-/** The overlay on one skill's folder. New files stay in the private layer. */
-export class SkillOverlay {
-  readonly #upperDir: string;
-  readonly #tracker: UpperDirTracker;
+/** The overlays on skills' folders. New files stay in the private layer. */
+export class SkillOverlays {
+  /** Every overlay that a command has had, keyed by the skill's folder. */
+  readonly #used = new Map<string, TrackedOverlay>();
+  readonly #reverted = new Set<string>();
 
-  private constructor(
-    readonly dir: string,
-    private readonly mergedDir: string,
-    private readonly overlays: OverlayMounts,
-  ) {
-    this.#upperDir = overlays.layer.upperDir(dir);
-    this.#tracker = new UpperDirTracker(this.#upperDir);
-  }
-
-  static async open(dir: string, overlays: OverlayMounts): Promise<SkillOverlay> {
-    return new SkillOverlay(dir, await overlays.mount(dir), overlays);
-  }
+  constructor(private readonly config: SandboxConfig, private readonly mounts: OverlayMounts) {}
 
   /**
-   * Returns the zones that put the overlay in place of the skill's folder.
-   *
-   * @param isWritable True for the skill's own subagent, false for an agent that only loaded it.
+   * Mounts a writable overlay for the command's own skill, and read-only ones for loaded skills
+   * that have private files. A skill inside a really writable folder needs none.
    */
-  zones(isWritable: boolean): AccessZone[] {
-    const readOnlyFiles = isWritable ? walkCodeFiles(this.dir).take(MAX_READ_ONLY_FILES) : [];
-    return [
-      ...zonesAt([this.dir], isWritable ? "write" : "read", this.mergedDir),
-      ...zonesAt(readOnlyFiles, "read"),
-    ];
-  }
-
-  /** Reverts commands' edits and deletions of shipped files, and returns their relative paths. */
-  async revertShippedFiles(): Promise<string[]> {
-    const sharedDirs: string[] = [];
-    const visitDir = (dir: string): boolean => {
-      sharedDirs.push(dir);
-      return true;
-    };
-    const reverted = findShadowingEntries(this.#upperDir, this.dir, visitDir)
-      .flatMap((entry) => entry ? [entry.relativePath] : []).toArray();
-    reverted.push(...sharedDirs.filter((dir) => this.#isOpaque(dir, reverted)));
-    // Python would run a planted .pyc file instead of the approved source, so delete its caches.
-    const bytecodeDirs = ["", ...sharedDirs].map((dir) => join(this.#upperDir, dir, "__pycache__"))
-      .filter(lstat);
-    await this.overlays.discard([
-      ...reverted.map((path) => join(this.#upperDir, path)),
-      ...bytecodeDirs,
-    ]);
-    return reverted;
-  }
-
-  /** Reverts changes to shipped files. Returns notes for the model on those and on new files. */
-  async revertAndDescribeWrites(): Promise<string[]> {
-    const isReported = (path: string): boolean => !UNREPORTED_FILE.test(path);
-    const reverted = (await this.revertShippedFiles()).filter(isReported);
-    const added = this.#tracker.takeChanges().filter(isReported);
-    const notes: string[] = [];
-    if (reverted.length > 0) {
-      const list = formatPathList(reverted);
-      notes.push(`A skill's shipped files cannot change, so these were restored: ${list}.`);
-    }
-    if (added.length > 0) {
-      const list = formatPathList(added);
-      notes.push(
-        `Private to the sandbox's copy of the skill's folder, which the user cannot see: ${list}. Write results to the project.`,
+  async mount(
+    { skill, loadedSkillDirs = [] }: SandboxPolicy,
+    isWritable: (dir: string) => boolean,
+  ): Promise<MountedOverlays> {
+    const loaded = loadedSkillDirs.filter((dir) => stat(this.mounts.layer.upperDir(dir)));
+    const result: MountedOverlays = { overlays: [], zones: [] };
+    for (const dir of new Set([...skill ? [skill.dir] : [], ...loaded])) {
+      if (!stat(dir) || isWritable(dir)) continue;
+      const overlay = await this.mounts.mount({ dir, usualPath: SKILL_FOLDER }).catch((error) =>
+        this.config.warn(`The skill's folder is read-only: ${errorMessage(error)}.`)
+      );
+      if (!overlay) continue;
+      const isOwn = dir === skill?.dir;
+      this.#used.set(dir, overlay);
+      result.overlays.push(overlay);
+      result.zones.push(
+        ...zonesAt([dir], isOwn ? "write" : "read", overlay.merged),
+        ...isOwn ? zonesAt(walkCodeFiles(dir).take(MAX_READ_ONLY_FILES), "read") : [],
       );
     }
-    return notes;
+    return result;
   }
 
-  /**
-   * Whether a folder was deleted and recreated. Overlayfs then marks the folder opaque, which hides
-   * all the real files in it without any whiteout.
-   *
-   * @param shadowedPaths The real paths that are known to be hidden by a copy or a whiteout.
-   */
-  #isOpaque(folder: string, shadowedPaths: string[]): boolean {
-    const mergedDir = this.overlays.holder.pathInNamespace(this.mergedDir);
-    return listDir(join(this.dir, folder)).map(({ name }) => join(folder, name))
-      .some((path) => !shadowedPaths.includes(path) && !lstat(join(mergedDir, path)));
+  /** Reverts commands' edits and deletions of shipped files. Returns whether there were any. */
+  async revertShippedFiles(overlays: TrackedOverlay[]): Promise<boolean> {
+    let hasReverted = false;
+    for (const overlay of overlays) {
+      const isShipped = ({ path }: PrivateEntry): boolean => !!lstat(path);
+      const entries = walkUpperDir(overlay.upper, overlay, isShipped).filter((entry) =>
+        // Python would run a planted .pyc file instead of the approved source.
+        basename(entry.path) === "__pycache__" || hidesRealPath(entry) ||
+        (entry.isFolder && isOpaque(entry, overlay))
+      ).toArray();
+      await this.mounts.setAside(overlay, entries);
+      for (const it of entries) if (!it.disposable) this.#reverted.add(it.relativePath);
+      hasReverted ||= entries.length > 0;
+    }
+    return hasReverted;
+  }
+
+  /** Names the files that were reverted or added since the last call, except for packages. */
+  takeNotes(): Note[] {
+    const reverted = [...this.#reverted];
+    this.#reverted.clear();
+    const added = [...this.#used.values()].flatMap(({ dir, writes }) =>
+      writes.takeWrites().filter(({ kind }) => kind === "written")
+        .map(({ path }) => shortPath(path, dir))
+    );
+    return [
+      reverted.length > 0 &&
+      `A skill's shipped files cannot change, so these were restored: ${formatPathList(reverted)}.`,
+      added.length > 0 &&
+      `Private to the sandbox's copy of the skill's folder, which the user cannot see: ${
+        formatPathList(added)
+      }. Write results to the project.`,
+    ].flatMap((text) => text ? [{ text }] : []);
   }
 }
 

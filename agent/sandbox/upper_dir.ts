@@ -1,124 +1,82 @@
 /**
  * Inspects an overlay upper directory, which holds what commands wrote, and compares it with the
- * real folder beneath, the lower directory. The walks do not descend through symlinks.
+ * real folder beneath. The walk does not descend through symlinks.
  */
-import { basename, join } from "node:path";
+import { dirname, join } from "node:path";
 import { changeTime, listDir, lstat } from "../fs/mod.ts";
+import { disposableKind, type ToolHome } from "./tool_homes.ts";
 
-/** How many entries one scan may stat. Beyond that, a changed or stale file can go unnoticed. */
-const MAX_STATS_PER_SCAN = 2000;
-/** File timestamps come from the kernel's coarse clock, which can lag `Date.now()` by this much. */
-const CLOCK_LAG_MS = 20;
-const MAX_LISTED_PATHS = 5;
+/** A mounted overlay on a real folder. */
+export interface Overlay extends ToolHome {
+  upper: string;
+  /** The mount point, which shows the real folder with the layer's changes on top. */
+  merged: string;
+  /** The path at which knack, from outside the holder's namespace, can read `merged`. */
+  mergedFromHost: string;
+}
 
-/** Names of folders that hold a tool's own state or packages, at any depth. */
-const TOOL_FOLDER = /^(\..*|node_modules|venv|site-packages|__pycache__|.*\.(dist|egg)-info)$/;
-/** Names that mean a tool's folder only at the top level. `Documents/vendor` can be the user's. */
-const TOP_LEVEL_TOOL_FOLDER = /^(env|vendor|go|snap|Library|nltk_data|[^/]*conda3?)$/;
-
-/** A file or a whiteout (a deletion's marker) in the upper directory that hides a real path. */
-interface ShadowingEntry {
-  /** Relative to both the upper and the lower directory. */
+/** One entry of an upper directory. */
+export interface PrivateEntry {
+  /** Relative to both the upper directory and the real folder. */
   relativePath: string;
-  /** Whether the real path changed after the entry that hides it was written. */
-  isStale: boolean;
+  /** The path at which commands see the entry. */
+  path: string;
+  /** The entry's path in the layer. */
+  copy: string;
+  isFolder: boolean;
+  /** Set for a cache or a folder of packages, whose content is not listed. */
+  disposable?: "cache" | "packages";
 }
 
 /**
- * Yields the entries of `upper` that hide a path in `lower`. It yields undefined for each entry
- * that hides nothing, so that a caller can bound the work with `take`.
+ * Yields the files, folders and whiteouts (markers of a deletion) in `upper`, shallowest first.
  *
- * @param shouldEnter Decides whether to descend into a folder that exists in both directories.
+ * @param shouldEnter Decides whether to descend into a folder.
  */
-export function* findShadowingEntries(
+export function* walkUpperDir(
   upper: string,
-  lower: string,
-  shouldEnter: (relativePath: string) => boolean = () => true,
-  dir = "",
-): Generator<ShadowingEntry | undefined> {
-  for (const entry of listDir(join(upper, dir))) {
-    const relativePath = join(dir, entry.name);
-    const real = lstat(join(lower, relativePath));
-    if (!real) {
-      yield undefined;
-    } else if (!entry.isDirectory || !real.isDirectory) {
-      const isStale = changeTime(real) > changeTime(lstat(join(upper, relativePath)));
-      yield { relativePath, isStale };
-    } else if (shouldEnter(relativePath)) {
-      yield* findShadowingEntries(upper, lower, shouldEnter, relativePath);
+  { dir, usualPath }: ToolHome,
+  shouldEnter = (folder: PrivateEntry): boolean => !folder.disposable,
+): Generator<PrivateEntry> {
+  // The folder can itself lie in a cache, as the target of a linked ~/.cache/pip does.
+  let inherited: PrivateEntry["disposable"];
+  for (let path = usualPath; path.length > 1; path = dirname(path)) {
+    inherited ??= disposableKind(path, upper);
+  }
+  const queue = [{ relativePath: "", disposable: inherited }];
+  for (const parent of queue) {
+    for (const { name, isDirectory: isFolder } of listDir(join(upper, parent.relativePath))) {
+      const relativePath = join(parent.relativePath, name);
+      const copy = join(upper, relativePath);
+      const disposable = parent.disposable ?? disposableKind(join(usualPath, relativePath), copy);
+      const entry = { relativePath, path: join(dir, relativePath), copy, isFolder, disposable };
+      yield entry;
+      if (isFolder && shouldEnter(entry)) queue.push(entry);
     }
   }
 }
 
-/** Returns the absolute paths in `upper` that hide a real file which has changed more recently. */
-export function findStaleCopies(
-  upper: string,
-  lower: string,
-  shouldEnter?: (relativePath: string) => boolean,
-): string[] {
-  return findShadowingEntries(upper, lower, shouldEnter).take(MAX_STATS_PER_SCAN)
-    .flatMap((entry) => entry?.isStale ? [join(upper, entry.relativePath)] : []).toArray();
+/** The start of an entry's relative path: the folder of one tool, or else the top-level name. */
+export function owningFolder({ relativePath }: PrivateEntry): string {
+  return /^(\.config\/|\.local\/share\/|\.local\/state\/|\.local\/)?[^/]+/.exec(relativePath)![0];
+}
+
+/** Whether an entry hides a real file or folder. Two folders are merged, so neither is hidden. */
+export function hidesRealPath({ path, isFolder }: PrivateEntry): boolean {
+  const real = lstat(path);
+  return !!real && !(isFolder && real.isDirectory);
+}
+
+/** Whether an entry hides a real path that has changed since the entry was written. */
+export function isStale(entry: PrivateEntry): boolean {
+  return hidesRealPath(entry) && changeTime(lstat(entry.path)) > changeTime(lstat(entry.copy));
 }
 
 /**
- * Whether a folder holds a tool's own state or packages, and not output meant for the user.
- *
- * @param relativePath Relative to the overlaid folder.
+ * Whether a folder was deleted and recreated. Overlayfs then marks the folder opaque, which hides
+ * all the real files in it without any whiteout.
  */
-export function isToolFolder(relativePath: string): boolean {
-  return TOOL_FOLDER.test(basename(relativePath)) || TOP_LEVEL_TOOL_FOLDER.test(relativePath);
-}
-
-/**
- * Whether a file in `dir` changed at or after the time `since`, in milliseconds. False for a
- * folder, and for a path with `..`, which could lead outside `dir`: a command supplies it.
- */
-export function wasWrittenSince(dir: string, relativePath: string, since: number): boolean {
-  const info = relativePath.includes("..") ? undefined : lstat(join(dir, relativePath));
-  return !!info && !info.isDirectory && changeTime(info) >= since - CLOCK_LAG_MS;
-}
-
-/** Each file's inode, size and change time, by relative path. Undefined past the stat limit. */
-type Fingerprints = Map<string, string | undefined>;
-
-/** Detects new and changed files in an upper directory, outside its tool folders. */
-export class UpperDirTracker {
-  #fingerprints: Fingerprints;
-
-  constructor(private readonly upperDir: string) {
-    this.#fingerprints = this.#scan();
-  }
-
-  /** Returns the relative paths that are new or changed since the previous scan. */
-  takeChanges(): string[] {
-    const previous = this.#fingerprints;
-    const current = this.#fingerprints = this.#scan();
-    return [...current.keys()].filter((path) => {
-      const [before, after] = [previous.get(path), current.get(path)];
-      return !previous.has(path) || (before && after && before !== after);
-    });
-  }
-
-  #scan(): Fingerprints {
-    const found: Fingerprints = new Map();
-    const queue = [""];
-    for (const dir of queue) {
-      for (const entry of listDir(join(this.upperDir, dir))) {
-        const path = join(dir, entry.name);
-        if (!entry.isDirectory) {
-          const info = found.size < MAX_STATS_PER_SCAN
-            ? lstat(join(this.upperDir, path))
-            : undefined;
-          found.set(path, info && `${info.ino} ${info.size} ${changeTime(info)}`);
-        } else if (!isToolFolder(path)) queue.push(path);
-      }
-    }
-    return found;
-  }
-}
-
-/** Joins the first few paths for a message, and counts the rest: "a, b, c, d, e and 2 more". */
-export function formatPathList(paths: string[]): string {
-  const omitted = paths.length - MAX_LISTED_PATHS;
-  return paths.slice(0, MAX_LISTED_PATHS).join(", ") + (omitted > 0 ? ` and ${omitted} more` : "");
+export function isOpaque({ relativePath, path, copy }: PrivateEntry, overlay: Overlay): boolean {
+  const untouched = listDir(path).find(({ name }) => !lstat(join(copy, name)));
+  return !!untouched && !lstat(join(overlay.mergedFromHost, relativePath, untouched.name));
 }

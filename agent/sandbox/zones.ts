@@ -1,9 +1,5 @@
-/** The file system policy for a command, as data. `bubblewrap.ts` and `seatbelt.ts` enforce it. */
-import { basename, dirname, join } from "node:path";
-import { attempt } from "../core/mod.ts";
-import { ensurePrivateDir, isInside, realPath, stat } from "../fs/mod.ts";
-import type { SandboxConfig, SandboxPolicy } from "./sandbox.ts";
-import { prepareSecretFiles } from "./secret_files.ts";
+/** The unit of the file system policy, and how to look one up. */
+import { isInside, realPath, stat } from "../fs/mod.ts";
 
 /**
  * A command's access to one path and everything below it. On Linux, each zone is one mount. A path
@@ -12,14 +8,13 @@ import { prepareSecretFiles } from "./secret_files.ts";
 export interface AccessZone {
   /** Absolute, with symlinks resolved. */
   path: string;
-  access: "write" | "read" | "none";
+  /** `device` is for a device node that the user lent. */
+  access: "write" | "read" | "none" | "device";
   /** The file or folder to bind-mount at `path`. If undefined, the command sees the real `path`. */
   source?: string;
   isFolder: boolean;
   /** Whether the zone masks one of the host's Unix sockets. */
   isSocket?: boolean;
-  /** Detects a replaced file, which needs a new mount: a mount does not follow the path. */
-  inode: number | null;
 }
 
 /** Returns one zone for each of the paths that exists. Missing paths are skipped. */
@@ -30,8 +25,7 @@ export function zonesAt(
 ): AccessZone[] {
   return [...new Set(paths)].flatMap((path) => {
     const info = stat(path);
-    if (!info) return [];
-    return [{ path: realPath(path), access, source, isFolder: info.isDirectory, inode: info.ino }];
+    return info ? [{ path: realPath(path), access, source, isFolder: info.isDirectory }] : [];
   });
 }
 
@@ -49,116 +43,8 @@ export function findZone(path: string, zones: readonly AccessZone[]): AccessZone
   return zones.findLast((zone) => isInside(path, zone.path));
 }
 
-/** A command's zones in two unsorted groups, which {@link finalizeZones} combines. */
-export interface ZonePlan {
-  /** The folders that the command works in. Those from {@link planZones} are really writable. */
-  base: AccessZone[];
-  /** The paths that are hidden, read-only or replaced. At an equal path, they override `base`. */
-  restrictions: AccessZone[];
-}
-
-/**
- * Plans the zones that both sandbox levels have. As a side effect, it creates missing folders that
- * must be protected, and redacted copies of settings files.
- */
-export function planZones(config: SandboxConfig, policy: SandboxPolicy): ZonePlan {
-  const { places, scratchDir, tempDir } = config;
-  const { fileOverrides = {}, writableScratchDirs = [], skill } = policy;
-  const { writable, readOnly } = planWriteAccess(config, policy);
-  const { hiddenPaths, redactedCopies } = prepareSecretFiles(config);
-  const hiddenZones = zonesAt(hiddenPaths, "none");
-  // Drop zones that resolve into a hidden folder, or a project's symlink could expose a secret.
-  const visibleZones = [
-    ...zonesAt(readOnly, "read"),
-    ...Object.entries(redactedCopies).flatMap(([path, copy]) => zonesAt([path], "read", copy)),
-    ...Object.entries(fileOverrides).flatMap(([path, copy]) => zonesAt([path], "write", copy)),
-  ].filter(({ path }) => !findZone(path, hiddenZones));
-  const dataDirs = skill ? [skill.data] : [];
-  return {
-    base: zonesAt([...writable, tempDir, ...writableScratchDirs, ...dataDirs], "write"),
-    restrictions: [
-      ...zonesAt([places.cache, scratchDir], "read"),
-      ...visibleZones,
-      ...hiddenZones,
-      ...programZonesUnder(hiddenPaths, config),
-    ],
-  };
-}
-
-/** Returns the user's paths to mount writable, and the paths inside them that stay read-only. */
-function planWriteAccess(
-  { places, git }: SandboxConfig,
-  { openedPaths = [], readOnlyPaths = [] }: SandboxPolicy,
-): { writable: string[]; readOnly: string[] } {
-  const roots = [places.project, ...places.added];
-  const gitAccess = git.access(openedPaths);
-  const alwaysWritable = [...roots, ...gitAccess.writable];
-  const isInsideAny = (path: string, dirs: readonly string[]): boolean =>
-    dirs.some((dir) => isInside(path, dir));
-  const isWritable = (path: string): boolean =>
-    isInsideAny(path, [...alwaysWritable, ...openedPaths]);
-
-  const readOnly = [
-    ...gitAccess.readOnly,
-    ...[".gitconfig", ".config/git"].map((name) => join(places.home, name)),
-    ...readOnlyPaths,
-  ].filter((path) => isWritable(path) && !openedPaths.includes(path));
-
-  // A missing path cannot be mounted over, so a command could create and fill it. Create it first.
-  const knackDirs = [places.config, places.state, places.data, places.cache];
-  for (const dir of knackDirs.filter(isWritable)) attempt(() => ensurePrivateDir(dir));
-  for (const dir of readOnly.filter((path) => basename(path) === "hooks")) {
-    attempt(() => Deno.mkdirSync(dir));
-  }
-
-  // A mount point cannot be replaced by rename, which is how git writes its config. So an opened
-  // path that is writable anyway, once it is no longer protected, gets no mount of its own.
-  const needsMount = (path: string): boolean =>
-    !isInsideAny(path, alwaysWritable) || isInsideAny(path, readOnly);
-  return { writable: [...alwaysWritable, ...openedPaths.filter(needsMount)], readOnly };
-}
-
-/**
- * Returns read-only zones for the PATH entries that are inside a hidden folder, and for the `lib`
- * and `libexec` folders beside them, so that those programs still run.
- */
-function programZonesUnder(hiddenPaths: string[], { env }: SandboxConfig): AccessZone[] {
-  const isUnderHidden = (dir: string): boolean =>
-    hiddenPaths.some((hidden) => dir !== hidden && isInside(dir, hidden));
-  const programDirs = (env.PATH ?? "").split(":").filter(isUnderHidden).map((dir) => realPath(dir));
-  const libraryDirs = programDirs.filter((dir) => basename(dir) === "bin")
-    .flatMap((dir) => ["lib", "libexec"].map((name) => join(dirname(dir), name)));
-  return zonesAt([...programDirs, ...libraryDirs].filter(isUnderHidden), "read");
-}
-
-/**
- * Replaces each PATH entry that is inside a hidden folder with its real path. For example, fnm puts
- * a symlink to Node's folder under /run/user, where a command cannot see the symlink.
- */
-export function resolveHiddenPathEntries(
-  pathVariable: string,
-  zones: readonly AccessZone[],
-): string {
-  return pathVariable.split(":")
-    .map((dir) => findZone(dir, zones)?.access === "none" ? realPath(dir) : dir).join(":");
-}
-
-/**
- * Combines a plan into one sorted list. It adds a zone for each writable ancestor of a restriction:
- * a mount point cannot be renamed, so a command cannot move the ancestor aside and recreate the
- * restricted path.
- */
-export function finalizeZones({ base, restrictions }: ZonePlan): AccessZone[] {
-  const zones = sortZones([...base, ...restrictions]);
-  const isReallyWritable = (dir: string): boolean => {
-    const zone = findZone(dir, zones);
-    return zone?.access === "write" && !zone.source;
-  };
-  const ancestors = new Set<string>();
-  for (const { path } of restrictions) {
-    for (let dir = dirname(path); dir !== "/" && isReallyWritable(dir); dir = dirname(dir)) {
-      ancestors.add(dir);
-    }
-  }
-  return sortZones([...zonesAt(ancestors, "write"), ...zones]);
+/** Whether writes to `path` change the real file, and neither fail nor go to a substitute. */
+export function isReallyWritable(path: string, zones: readonly AccessZone[]): boolean {
+  const zone = findZone(path, zones);
+  return zone?.access === "write" && !zone.source;
 }

@@ -90,6 +90,7 @@ export function createToolWorkspace(setup: AgentSetup): ToolWorkspace {
     skill,
     loadedSkillDirs: () => loadedSkillDirs(setup),
     isReadDenied: (path) => services.gate.isReadDenied(path, scope.chain),
+    isWriteAllowed: (path) => services.gate.isWriteAllowedByRule(path),
   };
 }
 

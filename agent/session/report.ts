@@ -19,6 +19,8 @@ const PASSED_ON = "Done. Its answer was passed on as yours.";
 
 export interface SubagentReport extends Outcome {
   changed: string[];
+  /** Which of the files that the answer names are temporary or private. */
+  notes?: string[];
   /** A hook stopped the whole turn, and not only this subagent. */
   halted?: boolean;
 }
@@ -66,11 +68,11 @@ function listFiles(names: string[]): string {
  * @param final Whether the parent asked for the subagent's answer to be used as its own.
  */
 export function reportToToolResult(report: SubagentReport, final = false): ToolResult {
-  const { status, text, reason, changed, halted } = report;
+  const { status, text, reason, changed, notes = [], halted } = report;
   const files = changed.length > 0 && `Files changed: ${listFiles(changed)}`;
   const failed = status !== "done";
   return {
-    text: joinParagraphs(failed && `Status: ${status}. ${reason}`, text.trim(), files),
+    text: joinParagraphs(failed && `Status: ${status}. ${reason}`, text.trim(), files, ...notes),
     failed,
     end: halted ? { status, text, reason } : undefined,
     final: final && !failed

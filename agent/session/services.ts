@@ -1,5 +1,5 @@
 import { toEffect, toPublicEvent } from "../api/mod.ts";
-import { oncePerText, type SessionEvent } from "../core/mod.ts";
+import { actionPath, oncePerText, type SessionEvent } from "../core/mod.ts";
 import { Runner } from "../exec/mod.ts";
 import {
   type Compactor,
@@ -93,6 +93,8 @@ export class SessionServices {
       this.conversation.record({ type: "usage", skill: event.agent.at(-1) ?? "", input, output });
     } else if (event.type === "approval") {
       this.conversation.record(approvalRecord(event));
+      const paths = event.allowed ? event.actions.flatMap((it) => actionPath(it) ?? []) : [];
+      for (const path of paths) this.runner.files.shareHostPath(path);
     }
   }
 }

@@ -59,7 +59,7 @@ export class Session {
       projectInstructions: services.createProjectInstructions(),
       extraTools: () => options.tools ?? [],
     };
-    const instructions = rootInstructions(options.places, root.projectInstructions.initial());
+    const instructions = rootInstructions(options, root.projectInstructions.initial());
     const tools = rootTools(root, createDelegation(root));
     const { agent, compactor } = buildAgent(root, instructions, tools);
     this.#agent = agent;
@@ -152,6 +152,7 @@ export class Session {
       const running = slash && skill ? runSkillTurn(turn, skill, slash.args) : runRootTurn(turn);
       return running.catch((error) => outcomeFromError(error, signal));
     });
+    for (const note of services.runner.files.describeIn(outcome.text)) services.noticeOnce(note);
     services.scope.emit({ type: "done", ...outcome });
     return outcome;
   }

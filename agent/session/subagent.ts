@@ -135,7 +135,8 @@ async function runSubagent(
 
   scope.emit({ type: "done", ...outcome });
   const changed = signal.aborted ? [] : await tracker.changedFiles(scope.agentId);
-  return { ...outcome, changed, halted: !!hooks?.haltReason };
+  const notes = setup.services.runner.files.describeIn(outcome.text);
+  return { ...outcome, changed, notes, halted: !!hooks?.haltReason };
 }
 
 /** Runs the agent, and runs it again with the reason each time a Stop hook blocks its answer. */

@@ -59,7 +59,7 @@ export function buildSkillPrompt(
 ): SubagentPrompt {
   const unseen = unseenConversation(services, thread, call);
   const others = otherSkills(services, scope, call.task, rendered);
-  const instructions = skillInstructions(skill, rendered, services.options.places, [
+  const instructions = skillInstructions(skill, rendered, services.options, [
     ...projectInstructions.initial(),
     ...projectInstructions.forMentions(`${unseen}\n${call.task}`),
     ...keptSkillPrompts(services, skill.name),
@@ -77,7 +77,7 @@ export function buildTaskPrompt(
   task: string,
 ): SubagentPrompt {
   const others = otherSkills(services, scope, task);
-  const instructions = taskInstructions(services.options.places, skill?.dir, [
+  const instructions = taskInstructions(services.options, skill?.dir, [
     ...projectInstructions.initial(),
     ...projectInstructions.forMentions(task),
     ...keptSkillPrompts(services),

@@ -17,11 +17,25 @@ const SUBAGENT =
   `Your last message is all that the caller sees, so put the full result in it. To ask the user anything, call ask_user.
 ${CONDUCT}`;
 
+const SANDBOX_LIMITS = [
+  "Commands run in a sandbox, without network, credentials, or the user's sockets and devices. They can write to the project (not git's config or hooks) and to $TMPDIR, which is temporary.",
+  Deno.build.os === "darwin"
+    ? "Even to reach their own server, they need network: true."
+    : "Installs, and writes to dot-folders in ~, never reach the user's real files.",
+].join(" ");
+
 /** Git continues after a failed write, which would leave a branch half checked out. */
 const PART_OF_REPOSITORY =
   "The sandbox cannot write the git repository's files outside that folder, so git checkout, merge, pull, reset and stash need unsandboxed: true.";
 
-function environmentFacts({ project, added }: Places): string {
+/** Where an agent works. `sandbox` is false for `--no-sandbox`. */
+interface Surroundings {
+  places: Places;
+  sandbox?: boolean;
+}
+
+function environmentFacts({ places: { project, added }, sandbox = true }: Surroundings): string {
+  const isWholeRepository = [project, ...added].includes(dirsUpToGitRoot(project).at(-1)!);
   // Avoid `toLocaleDateString`: its first call loads locale data, which slows every start.
   const now = new Date();
   const weekday =
@@ -31,12 +45,12 @@ function environmentFacts({ project, added }: Places): string {
     `Today is ${weekday}, ${date}.`,
     `Project folder: ${project}`,
     ...added.map((dir) => `Also open: ${dir}`),
-    ...[project, ...added].includes(dirsUpToGitRoot(project).at(-1)!) ? [] : [PART_OF_REPOSITORY],
+    ...sandbox ? [SANDBOX_LIMITS, ...isWholeRepository ? [] : [PART_OF_REPOSITORY]] : [],
   ].join("\n");
 }
 
-export function rootInstructions(places: Places, sections: string[]): string {
-  return joinParagraphs(ROOT, environmentFacts(places), ...sections);
+export function rootInstructions(surroundings: Surroundings, sections: string[]): string {
+  return joinParagraphs(ROOT, environmentFacts(surroundings), ...sections);
 }
 
 /**
@@ -45,13 +59,13 @@ export function rootInstructions(places: Places, sections: string[]): string {
  * @param skillDir The folder of the parent's skill, whose files the task may name.
  */
 export function taskInstructions(
-  places: Places,
+  surroundings: Surroundings,
   skillDir: string | undefined,
   sections: string[],
 ): string {
   return joinParagraphs(
     `You are a subagent with one task. Do it yourself. ${SUBAGENT}`,
-    environmentFacts(places) + (skillDir ? `\nSkill folder: ${skillDir}` : ""),
+    environmentFacts(surroundings) + (skillDir ? `\nSkill folder: ${skillDir}` : ""),
     ...sections,
   );
 }
@@ -60,11 +74,11 @@ export function taskInstructions(
 export function skillInstructions(
   skill: Skill,
   body: string,
-  places: Places,
+  surroundings: Surroundings,
   sections: string[],
 ): string {
   const facts = [
-    environmentFacts(places),
+    environmentFacts(surroundings),
     describeSkillFolder(skill, body),
     skill.compatibility && `The skill needs: ${skill.compatibility}`,
     skill.allowedTools &&

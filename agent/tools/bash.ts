@@ -3,8 +3,8 @@ import * as z from "zod";
 import { type CallContext, type Plan, type Tool, toolFromSchema } from "../core/mod.ts";
 import {
   type CommandRequest,
+  describeRunningJobs,
   formatCommandResult,
-  hasFailed,
   type OutputListener,
 } from "../exec/mod.ts";
 import { scriptCommandLine } from "../script/mod.ts";
@@ -15,7 +15,9 @@ const MAX_TIMEOUT_SECONDS = 86_400;
 const ACCESS_ARGUMENTS = {
   timeout: z.number().optional().describe("seconds, default 120"),
   network: z.boolean().optional().describe("true if it needs the network, or serves the user"),
-  open: z.array(z.string()).optional().describe("paths outside the project that it must write to"),
+  open: z.array(z.string()).optional().describe(
+    "paths outside the project to write to, or a socket or device to use",
+  ),
   unsandboxed: z.boolean().optional().describe("last resort"),
 };
 
@@ -23,7 +25,7 @@ export function bashTool(workspace: ToolWorkspace): Tool {
   return toolFromSchema({
     name: "bash",
     description:
-      "Run a shell command in the project folder, in a sandbox. Each call is a new shell; a job started with & keeps running.",
+      "Run a shell command in the project folder. Each call is a new shell; a job started with & keeps running.",
     schema: z.object({ command: z.string(), ...ACCESS_ARGUMENTS }),
     plan: (input, context) => planCommand(input, workspace, context),
   });
@@ -67,10 +69,12 @@ async function planCommand(
     actions,
     async run(signal) {
       const finished = await run(signal);
-      const isFirstFailure = finished.access.sandbox === "on" && hasFailed(finished) &&
-        !workspace.hasFailedInSandbox;
-      workspace.hasFailedInSandbox ||= isFirstFailure;
-      return formatCommandResult(finished, isFirstFailure);
+      const notes = [...finished.notes, ...await workspace.runner.takeNotes()];
+      const jobs = workspace.runner.jobs();
+      const jobIds = jobs.map(({ id }) => id).join();
+      if (jobIds && jobIds !== workspace.listedJobIds) notes.push(describeRunningJobs(jobs));
+      workspace.listedJobIds = jobIds;
+      return formatCommandResult({ ...finished, notes });
     },
   };
 }

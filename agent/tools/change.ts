@@ -2,6 +2,7 @@
 import { basename, dirname, join } from "node:path";
 import type { Plan } from "../core/mod.ts";
 import {
+  isInside,
   readBytes,
   realPath,
   sameBytes,
@@ -74,7 +75,8 @@ export function planFileChange(
           `${path} changed while this write waited, so it was not overwritten. Read it again.`,
         );
       }
-      const name = shortPath(path, workspace.places.project);
+      const isTemporary = isInside(path, workspace.runner.temp);
+      const name = (isTemporary && requestedPath) || shortPath(path, workspace.places.project);
       if (sameBytes(bytes, after.bytes)) return withNotes(`${name} already has this text.`, note);
       const old = stat(path);
       Deno.mkdirSync(dirname(path), { recursive: true });

@@ -18,8 +18,8 @@ export function editFileTool(workspace: ToolWorkspace): Tool {
       all: z.boolean().optional(),
       encoding: z.string().optional(),
     }),
-    plan(input) {
-      const located = locateToWrite(input.path, workspace);
+    async plan(input) {
+      const located = await locateToWrite(input.path, workspace, true);
       const read = readAction(located);
       try {
         const { actions, run } = planEdit(located, input, workspace);

@@ -8,6 +8,7 @@ import {
   findEquivalentPaths,
   foldInvisible,
   foldLookalikes,
+  isInside,
   lstat,
   quoteWithEscapes,
   realPath,
@@ -17,6 +18,7 @@ import {
 import { pathToRead, pathToWrite, skillFolders, type ToolWorkspace } from "./workspace.ts";
 
 const MAX_SUGGESTIONS = 5;
+const TEMPORARY_NOTE = "It is temporary: it is deleted when the conversation ends.";
 
 /** The file that a tool's `path` argument resolves to. */
 export interface LocatedFile {
@@ -74,8 +76,16 @@ export function locateToRead(given: string, workspace: ToolWorkspace): LocatedFi
 }
 
 /** Accepts only invisible differences in a name, as `makefile` may be meant beside `Makefile`. */
-export function locateToWrite(given: string, workspace: ToolWorkspace): LocatedFile {
-  const path = asWritten(given, pathToWrite(given, workspace), workspace);
+export async function locateToWrite(
+  given: string,
+  workspace: ToolWorkspace,
+  mustExist = false,
+): Promise<LocatedFile> {
+  const path = asWritten(given, await pathToWrite(given, workspace, mustExist), workspace);
+  if (isInside(path, workspace.runner.temp)) {
+    const requestedPath = given.startsWith("/tmp/") && given !== path ? given : undefined;
+    return { requestedPath, ...locatedAt(path), note: TEMPORARY_NOTE };
+  }
   if (lstat(path)) return locatedAt(path);
   const onDisk = withOnDiskSpelling(path);
   if (onDisk !== path) return correctedTo(onDisk, workspace);

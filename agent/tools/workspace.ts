@@ -11,8 +11,10 @@ export interface ToolWorkspace {
   skill?: SkillPaths;
   /** The folders of the agent's loaded and kept skills, newest first. */
   loadedSkillDirs?(): readonly string[];
-  /** Whether a sandboxed command of this agent has failed yet. */
-  hasFailedInSandbox?: boolean;
+  /** The background jobs that the agent was last told of, joined by commas. */
+  listedJobIds?: string;
+  /** Whether one of the user's allow rules names this file for writing. */
+  isWriteAllowed(path: string): boolean;
   /** Whether a search must skip this file, as a rule forbids reading it or it is knack's own. */
   isReadDenied(path: string): boolean;
 }
@@ -36,16 +38,30 @@ export function pathToRead(path: string, workspace: ToolWorkspace): string {
       (mayBeInstalled ? runner.layer.findPrivateCopy(join(dir, given)) : undefined);
   const found = realPath(skillFolders(workspace).values().map(inSkill).find(Boolean) ?? asGiven);
   if ([places.project, ...places.added].some((dir) => isInside(found, dir))) return found;
-  const inTemp = isInside(found, "/tmp") && join(runner.temp, found.slice("/tmp".length));
-  const copy = inTemp ? stat(inTemp) : undefined;
-  // An empty file there may be just the mount point that `open` left for a real file in /tmp.
-  if (inTemp && copy?.isFile && (copy.size > 0 || !stat(found))) return realPath(inTemp);
-  return realPath(runner.layer.findPrivateCopy(found) ?? found);
+  return realPath(existingTempFile(found, runner) ?? runner.layer.findPrivateCopy(found) ?? found);
 }
 
-/** The real path to write. A relative path always resolves in the project, never in a skill. */
-export function pathToWrite(path: string, { places, skill, runner }: ToolWorkspace): string {
-  return realPath(resolveUserPath(expand(path, skill, runner), places));
+/**
+ * The real path to write. A relative path always resolves in the project, never in a skill. A path
+ * under /tmp resolves as it does for commands, unless the user has named the host's file in a rule.
+ *
+ * @param mustExist Whether to use the host's file if the conversation's /tmp has none.
+ */
+export async function pathToWrite(
+  path: string,
+  { places, skill, runner, isWriteAllowed }: ToolWorkspace,
+  mustExist: boolean,
+): Promise<string> {
+  const real = realPath(resolveUserPath(expand(path, skill, runner), places));
+  if (!await runner.files.isInOwnTmp(real) || isWriteAllowed(real)) return real;
+  return realPath(
+    (mustExist ? existingTempFile(real, runner) : runner.files.tempPath(real)) ?? real,
+  );
+}
+
+function existingTempFile(path: string, runner: Runner): string | undefined {
+  const inTemp = runner.files.tempPath(path);
+  return inTemp && (stat(inTemp) || !stat(path)) ? inTemp : undefined;
 }
 
 /** Expands a leading $TMPDIR, $SKILL_DIR or $SKILL_DATA, which models also use in file tools. */

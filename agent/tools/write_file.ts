@@ -11,9 +11,9 @@ export function writeFileTool(workspace: ToolWorkspace): Tool {
     name: "write_file",
     description: "Create a file, with its folders, or replace all of its content.",
     schema: z.object({ path: z.string(), content: z.string(), encoding: z.string().optional() }),
-    plan({ path, content, encoding }) {
+    async plan({ path, content, encoding }) {
       const named = encoding ? resolveEncodingName(encoding) : undefined;
-      const file = readOriginal(locateToWrite(path, workspace));
+      const file = readOriginal(await locateToWrite(path, workspace));
       try {
         return planWrite(file, content, named, workspace);
       } catch (error) {

@@ -39,6 +39,7 @@ async function probeSandbox({ root, places, env }) {
     tempDir,
     git: new GitRepositories({ places, env, tempDir }),
     selfCommand: [],
+    sharedTmpPaths: new Set(),
     skillDirs: () => [],
     warn: assert.fail,
     findProgram: (name) => findProgram(name, env),

@@ -1,26 +1,11 @@
 /** `knack exec`: runs one of a skill's scripts without a model. */
 import { errorMessage, UsageError } from "../../core/mod.ts";
-import { likelySandboxCause, type OutputListener, Runner } from "../../exec/mod.ts";
+import { type OutputListener, Runner } from "../../exec/mod.ts";
+import type { Note } from "../../sandbox/mod.ts";
 import { scriptCommandLine } from "../../script/mod.ts";
 import { identifySkill } from "../../session/mod.ts";
 import { commandSettings } from "../config.ts";
 import type { CliContext } from "../context.ts";
-
-/** What to tell the user for each result of `likelySandboxCause`. */
-const SANDBOX_HINTS = {
-  network:
-    "The sandbox is the likely cause: it has no network. Put --network before the skill's name.",
-  access:
-    "The sandbox is the likely cause: it writes only to the project. See --add-dir and --no-sandbox.",
-  temp: "The sandbox has a /tmp of its own. Keep the file in the project, or use --add-dir.",
-};
-
-/**
- * The end of a note that tells the model to retry with the `open` argument. The user has
- * `--add-dir` for that. The notes come from `exec/` and `sandbox/`, and `tests/cli/exec_test.js`
- * checks the match.
- */
-const RETRY_WITH_OPEN = /(call|make it) again with open: .*/;
 
 /**
  * Runs the script in the same sandbox as an agent's call, and exits with the script's exit code.
@@ -61,13 +46,17 @@ export async function execCommand(
   const reason = sandbox && await runner.noSandboxReason();
   if (reason) err.print(["yellow", `Running unconfined: ${reason}. See knack doctor.`]);
   const result = await context.interrupts.runCancellable(async (signal) => await run(signal));
-  for (const note of result.notes) {
-    err.print(["yellow", note.replace(RETRY_WITH_OPEN, "use --add-dir.")]);
-  }
-  const cause = result.code !== 0 &&
-    likelySandboxCause(result, result.stdout + result.stderr);
-  if (cause) err.print(["yellow", SANDBOX_HINTS[cause]]);
-  return result.code;
+  const notes = [...result.notes, ...reason ? [] : await runner.takeNotes()];
+  for (const text of [...result.repairs, ...notes.map(formatForUser)]) err.print(["yellow", text]);
+  return result.code || (result.repairs.length > 0 ? 1 : 0);
+}
+
+/** A note with its remedy as a flag, where the model would get a tool argument. */
+function formatForUser({ text, remedy }: Note): string {
+  if (!remedy) return text;
+  const { purpose, network, isLent } = remedy;
+  const flag = network ? "--network" : isLent ? "--no-sandbox" : "--add-dir FOLDER";
+  return `${text} ${purpose}, put ${flag} before the skill's name.`;
 }
 
 /** Copies the script's stdout and stderr to knack's own. */

@@ -1,7 +1,6 @@
 /** Lists and kills processes through Linux's /proc. On other systems, the list is empty. */
 import { attempt } from "../core/mod.ts";
 import { listDir } from "../fs/mod.ts";
-import type { PidNamespace } from "../sandbox/mod.ts";
 
 /**
  * The environment variable that marks knack's child processes. Descendants inherit it, so it shows
@@ -18,16 +17,28 @@ for round in 1 2 3; do
   for file in $(grep -lsF "$0" /proc/[0-9]*/environ); do pid=\${file#/proc/}; kill -9 \${pid%/*}; done
 done`;
 
+/** The processes of one PID namespace: where to list them, and how to kill them. */
+export interface PidNamespace {
+  /** The path at which knack can read the namespace's /proc. */
+  readonly procDir: string;
+  /** False once the namespace's PID 1 has exited, which kills every process in the namespace. */
+  readonly isAlive: boolean;
+  /** Sends SIGKILL to the processes that have these PIDs inside the namespace. */
+  kill(pids: number[]): Promise<void>;
+}
+
 /** A running process. Its pids are those of the PID namespace in which it was listed. */
 export interface ProcessInfo {
   pid: number;
   parentPid: number;
+  /** The process's folder in /proc. */
+  dir: string;
   /** The value of its marker variable. Undefined if it has none, or has cleared its environment. */
   readMarker(): string | undefined;
   /** The process's arguments, joined by spaces. Empty once the process has exited. */
   readCommandLine(): string;
-  /** Whether the process is in the user namespace of PID 1. Also true once it has exited. */
-  isInUserNamespaceOfInit(): boolean;
+  /** The target of a symlink in {@link dir}, such as `ns/mnt`. Undefined once it has exited. */
+  readLink(name: string): string | undefined;
 }
 
 /** knack's own PID namespace, in which unsandboxed commands run. */
@@ -42,24 +53,32 @@ export const HOST_PROCESSES: PidNamespace = {
 
 /** The processes in a PID namespace, except PID 1 and zombies. */
 export function listProcesses({ procDir }: PidNamespace): ProcessInfo[] {
-  const userNamespace = (pid: string): string | undefined =>
-    attempt(() => Deno.readLinkSync(`${procDir}/${pid}/ns/user`));
   const pids = listDir(procDir).map(({ name }) => name)
     .filter((name) => /^\d+$/.test(name) && name !== "1");
   return pids.flatMap((pid) => {
+    const dir = `${procDir}/${pid}`;
     const read = (file: string): string =>
-      attempt(() => Deno.readTextFileSync(`${procDir}/${pid}/${file}`)) ?? "";
+      attempt(() => Deno.readTextFileSync(`${dir}/${file}`)) ?? "";
     const [, state, parentPid] = /^.*\) (\S) (\d+)/s.exec(read("stat")) ?? [];
     if (!state || state === "Z") return [];
     let environ: string | undefined;
     return {
       pid: Number(pid),
       parentPid: Number(parentPid),
+      dir,
       readMarker: () => MARKER_IN_ENVIRON.exec(environ ??= read("environ"))?.[1],
       readCommandLine: () => read("cmdline").replaceAll("\0", " ").trim(),
-      isInUserNamespaceOfInit: () => [userNamespace("1"), undefined].includes(userNamespace(pid)),
+      readLink: (name) => attempt(() => Deno.readLinkSync(`${dir}/${name}`)),
     };
   });
+}
+
+/** The processes of a holder's PID namespace that commands started, without knack's helpers. */
+export function listConfinedProcesses(namespace: PidNamespace): ProcessInfo[] {
+  // The mount namespace is no guide: the watcher's mount(8) enters a command's.
+  const holders = attempt(() => Deno.readLinkSync(`${namespace.procDir}/1/ns/user`));
+  return listProcesses(namespace)
+    .filter((process) => (process.readLink("ns/user") ?? holders) !== holders);
 }
 
 /**

@@ -1,0 +1,210 @@
+/**
+ * Explains a command's errors by the sandbox's limits. An error's text only proposes a cause. A hint
+ * also needs a fact: the path is in a read-only zone, or the host has the socket, file or server.
+ */
+import { accessSync, constants } from "node:fs";
+import { dirname, isAbsolute, resolve } from "node:path";
+import { attempt, type CommandAction } from "../core/mod.ts";
+import { isInside, listDir, realPath, stat, tildePath } from "../fs/mod.ts";
+import { findZone, type Note, type SandboxConfig } from "../sandbox/mod.ts";
+import { hasTrait } from "../shell/mod.ts";
+import type { CommandResult } from "./report.ts";
+
+const READ_ONLY_ERROR = /read-only file system|\bEROFS\b/i;
+/** What a command gets when it removes or replaces a mount point. */
+const BUSY_ERROR = /resource busy|\bEBUSY\b/i;
+const MISSING_ERROR =
+  /no such file|\bENOENT\b|permission denied|not found|does not exist|cannot find/i;
+const CONNECT_ERROR = /connect|socket|ECONNREFUSED/i;
+const REFUSED_ERROR =
+  /connection ?refused|ECONNREFUSED|ERR_CONNECTION_REFUSED|(failed to|could(n't| not)) connect/i;
+/** The errors of a missing route or name server, and of package managers in offline mode. */
+const NO_NETWORK_ERROR = new RegExp(
+  [
+    "resolve (host|proxy)|resolving '|name resolution|name or service not known|nodename nor",
+    "network is unreachable|\\b(ENETUNREACH|ENOTFOUND|EAI_AGAIN|ENOTCACHED)\\b|dns error",
+    "dial (tcp|udp):? lookup|ERR_(NAME_NOT_RESOLVED|INTERNET_DISCONNECTED)|TypeError: fetch failed",
+    "error: \\w+ downloading (package manifest|tarball)|network (connectivity is|was) disabled",
+  ].join("|"),
+  "i",
+);
+const SSH_AGENT_ERROR = /connect\w* to (your authentication )?agent|Permission denied \(publickey/i;
+const DISPLAY_ERROR =
+  /(open|connect to) (the )?(X )?display|Missing X server|without having a XServer|no \$?DISPLAY/i;
+const GPU_ERROR =
+  /no (CUDA|NVIDIA|HIP)[ -](GPUs|capable device|driver)|communicate with the NVIDIA driver/i;
+
+interface Evidence {
+  action: CommandAction;
+  result: CommandResult;
+  config: SandboxConfig;
+  /** The folders of the command's own and loaded skills. */
+  skillDirs: string[];
+  /** The lines that may be error messages. */
+  errorLines: string[];
+}
+
+/** The hints on a sandboxed command's errors. Most failures get none. */
+export function explainByLimits(evidence: Evidence): Note[] {
+  const socket = socketHint(evidence);
+  return [
+    writeHint(evidence),
+    socket ?? networkHint(evidence),
+    !socket && unseenFileHint(evidence),
+    gpuHint(evidence),
+  ].filter((hint) => !!hint);
+}
+
+/** The absolute paths that the matching error lines may name, each line's last first. */
+function namedPaths({ action, errorLines }: Evidence, error: RegExp, home: string): string[] {
+  const cwds = [action.cwd];
+  for (const [program, ...args] of action.parsed.commands) {
+    if (!hasTrait(program.value, "changesFolder")) continue;
+    const target = (args.at(-1)?.value ?? "~").replace(/^(~|\$HOME)(?=\/|$)/, () => home);
+    cwds.push(resolve(cwds.at(-1)!, target));
+  }
+  return errorLines.filter((line) => error.test(line)).slice(0, 20).flatMap((line) => {
+    // The first field names the program that complains.
+    const message = line.replace(/^[^\s:]+: /, "");
+    const quoted = [...message.matchAll(/(?<!\w)['"‘`]([^'"’`]+)['"’`]/g)].map(([, path]) => path);
+    const fields = message.split(": ").filter((field) => /^\.*\/|^\S+$/.test(field));
+    const words = message.match(/(?<=^|[\s=(]|unix:\/*)\/[^\s:'",;?)]*[^\s:'",;?).]/g) ?? [];
+    return [...words, ...fields, ...quoted].reverse()
+      .flatMap((name) => attempt(() => realPath(resolve(cwds.at(-1)!, name))) ?? []);
+  });
+}
+
+function writeHint(evidence: Evidence): Note | undefined {
+  const { action, result: { zones, stderr }, config, skillDirs } = evidence;
+  const { home } = config.places;
+  const isMountPoint = (path: string): boolean => findZone(path, zones)?.path === path;
+  const busy = namedPaths(evidence, BUSY_ERROR, home).find(isMountPoint);
+  const named = namedPaths(evidence, READ_ONLY_ERROR, home);
+  const path = named.find((it) => findZone(it, zones)?.access !== "write") ?? busy;
+  if (!path) {
+    // The error names no path, or one that is relative to a folder which a script has entered.
+    const isUnexplained = stderr.split("\n")
+      .some((line) => READ_ONLY_ERROR.test(line) && !/[\s'"]\//.test(line.replace(/^\S+/, "")));
+    const remedy = { purpose: "To write outside the project", open: [] };
+    return isUnexplained ? { text: "The sandbox refused a write.", remedy } : undefined;
+  }
+
+  const zone = findZone(path, zones);
+  const name = tildePath(path, home);
+  if (config.git.configFile() === path.replace(/\.lock$/, "")) return undefined;
+  if (zone?.access === "none" || (zone?.source && zone.path === path && !zone.isFolder)) {
+    return { text: `${name} is protected by the sandbox, and cannot be opened.` };
+  }
+  if ([...skillDirs, ...config.skillDirs()].some((dir) => isInside(path, dir))) {
+    return { text: `${name} is in a skill's folder, and read-only. Write results to the project.` };
+  }
+  const folder = folderToOpen(path, path === busy, home);
+  if (!isWritableByUser(folder) || action.access.open.includes(folder)) return undefined;
+  const text = path === busy
+    ? `${name} is mounted into the sandbox, so it cannot be removed or replaced.`
+    : `${name} is read-only in the sandbox.`;
+  return { text, remedy: { purpose: "To write there", open: [tildePath(folder, home)] } };
+}
+
+/** The narrowest path whose opening is likely to let the command finish. */
+function folderToOpen(path: string, mustBeParent: boolean, home: string): string {
+  const repository = /^(.+)\/\.git\/(?!hooks)/.exec(path)?.[1];
+  const isParentTooWide = !mustBeParent && [home, "/"].includes(dirname(path));
+  return repository ?? (isParentTooWide ? path : dirname(path));
+}
+
+/** Whether the user's own permissions allow writing there. Opening cannot add to those. */
+function isWritableByUser(path: string): boolean {
+  if (!stat(path)) return isWritableByUser(dirname(path));
+  return !!attempt(() => (accessSync(path, constants.W_OK), true));
+}
+
+function socketHint(evidence: Evidence): Note | undefined {
+  const { action, result: { zones }, config: { env, places, tempDir }, errorLines } = evidence;
+  const hasError = (error: RegExp): boolean => errorLines.some((line) => error.test(line));
+  const displaySocket = `/tmp/.X11-unix/X${/:(\d+)/.exec(env.DISPLAY ?? "")?.[1]}`;
+  const operands = action.parsed.commands.flat().map(({ value }) => resolve(action.cwd, value));
+  const socket = [
+    ...namedPaths(evidence, CONNECT_ERROR, places.home),
+    ...hasError(REFUSED_ERROR) || hasError(MISSING_ERROR) ? operands : [],
+    ...hasError(SSH_AGENT_ERROR) ? [env.SSH_AUTH_SOCK ?? ""] : [],
+    ...hasError(DISPLAY_ERROR) ? [displaySocket] : [],
+  ].filter((path) => isAbsolute(path) && stat(path)?.isSocket).map((path) => realPath(path))
+    .find((path) => {
+      // In a really writable folder, a socket without a mask is dead or the command's own.
+      const zone = findZone(path, zones);
+      const isOwn = zone?.access === "write" && !zone.source && evidence.result.allowsJobs;
+      return !isOwn && !isInside(path, tempDir) && !action.access.open.includes(path);
+    });
+  if (socket) {
+    const name = tildePath(socket, places.home);
+    return {
+      text:
+        `${name} is a socket of the user's machine, which the sandbox does not let commands use.`,
+      remedy: { purpose: "To use it", open: [name], isLent: true },
+    };
+  }
+  if (!hasError(DISPLAY_ERROR) || action.access.open.includes(displaySocket)) return undefined;
+  return { text: "The sandbox has no display, and there is none to open. Run it headless." };
+}
+
+function networkHint({ action, errorLines }: Evidence): Note | undefined {
+  if (action.access.network) return undefined;
+  const remedy = { purpose: "If it needs the network", network: true } as const;
+  const refusals = errorLines.filter((line) => REFUSED_ERROR.test(line));
+  const numbers = refusals.length > 0 && `${errorLines} ${action.command}`.match(/\b\d{2,5}\b/g);
+  const port = numbers && listeningPorts().find((it) => numbers.includes(it));
+  if (port) {
+    const text =
+      `Port ${port} is served on the user's machine, and the sandbox has its own loopback.`;
+    return { text, remedy };
+  }
+  // Node reports a refused connection to a job's port as "fetch failed" too.
+  const isOffline = errorLines.some((line) =>
+    NO_NETWORK_ERROR.test(line) && !(refusals.length > 0 && line.includes("fetch failed"))
+  );
+  return isOffline ? { text: "The command had no network.", remedy } : undefined;
+}
+
+/** The TCP ports on which the host listens. State 0A is LISTEN. */
+function listeningPorts(): string[] {
+  const tables = ["tcp", "tcp6"].map((name) =>
+    attempt(() => Deno.readTextFileSync(`/proc/net/${name}`))
+  );
+  return [...tables.join("\n").matchAll(/^ *\d+: \w+:(\w{4}) \w+:\w{4} 0A/gm)]
+    .map(([, port]) => String(parseInt(port, 16)));
+}
+
+/** Names a file that the command could not find, although the host has it. */
+function unseenFileHint(evidence: Evidence): Note | undefined {
+  const { result: { zones }, config: { places: { home }, tempDir } } = evidence;
+  for (const path of namedPaths(evidence, MISSING_ERROR, home).filter(stat)) {
+    const zone = findZone(path, zones);
+    const isReplaced = zone?.path === "/run" ||
+      (zone?.source === tempDir && !stat(tempDir + path.slice("/tmp".length)));
+    if (isReplaced) {
+      const text =
+        `${path} exists on the user's machine, but the sandbox has its own ${zone.path}.`;
+      return { text, remedy: { purpose: "To use it", open: [path] } };
+    }
+    if (zone?.access === "none") {
+      return { text: `${tildePath(path, home)} is hidden by the sandbox, and cannot be opened.` };
+    }
+  }
+}
+
+function gpuHint({ action, errorLines }: Evidence): Note | undefined {
+  if (!errorLines.some((line) => GPU_ERROR.test(line))) return undefined;
+  const devices = ["/dev", "/dev/dri"].flatMap((dir) =>
+    listDir(dir).filter(({ name, isDirectory }) =>
+      !isDirectory && /^(nvidia|kfd$|dxg$|renderD)/.test(name)
+    )
+      .map(({ name }) => `${dir}/${name}`)
+  );
+  if (devices.length === 0) return { text: "The sandbox has no GPU, and there is none to open." };
+  if (devices.every((path) => action.access.open.includes(path))) return undefined;
+  return {
+    text: "The sandbox has no GPU devices.",
+    remedy: { purpose: "To use them", open: devices, isLent: true },
+  };
+}

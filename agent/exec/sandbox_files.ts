@@ -1,0 +1,108 @@
+import { join } from "node:path";
+import { attempt } from "../core/mod.ts";
+import { changeTime, isInside, listDir, lstat, realPath } from "../fs/mod.ts";
+import { findZone, type Note, type PrivateLayer, sortZones, systemZones } from "../sandbox/mod.ts";
+import type { ExecEnvironment } from "./exec_environment.ts";
+
+/** An absolute path in running text, without the punctuation that may follow it. */
+const PATH_IN_TEXT =
+  /(?<=^|[\s"'`=:>([*])(~|\$TMPDIR)?\/[^\s"'`;|&<>()[\]*]*[^\s"'`;|&<>()[\]*.,:!?]/gm;
+/** A document, image or archive. Naming one on a command line suggests that it is the result. */
+const DOCUMENT =
+  /\.(pdf|docx|xlsx|pptx|od[tsp]|epub|html|md|txt|csv|png|jpe?g|gif|svg|mp[34]|wav|zip)$/i;
+const MAX_PATHS_PER_TEXT = 200;
+const MAX_NOTES = 3;
+/** File timestamps come from the kernel's coarse clock, which can lag `Date.now()` by this much. */
+const CLOCK_LAG_MS = 20;
+
+/** A file that commands see at a path where the user will not find it later. */
+interface SandboxFile {
+  /** As the text wrote it. */
+  name: string;
+  /** Where the file is now. */
+  location: string;
+  isTemporary: boolean;
+}
+
+/** Maps the paths that commands see to where the files are: in the temp folder or the layer. */
+export class SandboxFiles {
+  /** The locations that a command's result has already pointed out. */
+  readonly #pointedOut = new Set<string>();
+
+  constructor(
+    private readonly environment: ExecEnvironment,
+    private readonly layer: PrivateLayer,
+  ) {}
+
+  /** Whether commands see `path` in their own /tmp. This may have to probe the sandbox. */
+  async isInOwnTmp(path: string): Promise<boolean> {
+    if (!this.#mapToTemp(path)) return false;
+    await this.environment.noSandboxReason();
+    return this.environment.hasOwnTmp;
+  }
+
+  /**
+   * The place in the temp folder that commands see at `path`. Undefined for a path outside /tmp,
+   * for one that they share with the host, and until the sandbox has been probed.
+   */
+  tempPath(path: string): string | undefined {
+    return this.environment.hasOwnTmp ? this.#mapToTemp(path) : undefined;
+  }
+
+  /** Lets later commands read a path in the host's /tmp that the user has approved for a tool. */
+  shareHostPath(path: string): void {
+    if (path !== "/tmp" && this.#mapToTemp(path)) this.environment.config.sharedTmpPaths.add(path);
+  }
+
+  /** Says which of the paths in an agent's answer are temporary or private, and where they are. */
+  describeIn(answer: string): string[] {
+    return this.#find(findPaths(answer)).slice(0, MAX_NOTES).map((file) =>
+      describe(file) + (file.name === file.location ? "" : ` It is really at ${file.location}.`)
+    );
+  }
+
+  /** Points out, once each, the temporary and private files that a command wrote and named. */
+  pointOutResults(line: string, stdout: string, startedAt: number): Note[] {
+    const names = [...findPaths(stdout), ...findPaths(line).filter((name) => DOCUMENT.test(name))];
+    const results = this.#find(names).filter(({ name, location, isTemporary }) =>
+      // Other private files are named when they are written.
+      (isTemporary || name.includes("/.cache/")) && !name.endsWith(".log") &&
+      changeTime(lstat(location)) >= startedAt - CLOCK_LAG_MS && !this.#pointedOut.has(location)
+    ).slice(0, MAX_NOTES);
+    for (const { location } of results) this.#pointedOut.add(location);
+    const text = `${results.map(describe).join(" ")} Copy what the user needs into the project.`;
+    return results.length > 0 ? [{ text }] : [];
+  }
+
+  #mapToTemp(path: string): string | undefined {
+    const { config } = this.environment;
+    if (!isInside(path, "/tmp") || isInside(path, config.places.project)) return undefined;
+    const source = findZone(path, sortZones(systemZones(config, {})))?.source;
+    return source === config.tempDir ? join(source, path.slice("/tmp".length)) : undefined;
+  }
+
+  /** Empty files and folders do not count. */
+  #find(names: string[]): SandboxFile[] {
+    const { tempDir, places: { home, project } } = this.environment.config;
+    return [...new Set(names)].slice(0, MAX_PATHS_PER_TEXT).flatMap((name) => {
+      const expanded = name.replace(/^~/, () => home).replace(/^\$TMPDIR/, () => tempDir);
+      const path = attempt(() => realPath(join(expanded, ".")));
+      if (!path) return [];
+      const temporary = isInside(path, tempDir) ? path : this.tempPath(path);
+      const location = temporary ?? (!isInside(path, project) && this.layer.findPrivateCopy(path));
+      const info = location && location !== tempDir && lstat(location);
+      const hasContent = info && (info.isDirectory ? listDir(location).length : info.size) > 0;
+      return hasContent ? [{ name, location, isTemporary: !!temporary }] : [];
+    });
+  }
+}
+
+function findPaths(text: string): string[] {
+  return text.match(PATH_IN_TEXT) ?? [];
+}
+
+function describe({ name, isTemporary }: SandboxFile): string {
+  return isTemporary
+    ? `${name} is temporary: it is deleted when the conversation ends.`
+    : `${name} is private to the sandbox.`;
+}

@@ -1,0 +1,84 @@
+/** Sorts a private layer's files into those that can be recreated and those that cannot. */
+import { join, resolve } from "node:path";
+import { attempt } from "../core/mod.ts";
+import {
+  decodePathFromName,
+  type Env,
+  isInside,
+  listDir,
+  lstat,
+  readBytes,
+  readText,
+  sameBytes,
+  shortPath,
+  stat,
+} from "../fs/mod.ts";
+import type { PrivateLayer } from "./layer.ts";
+import { findToolHomes, SKILL_FOLDER } from "./tool_homes.ts";
+import { owningFolder, type PrivateEntry, walkUpperDir } from "./upper_dir.ts";
+
+/** A larger file is not compared with the real one, and so counts as the only copy. */
+const MAX_COMPARED_BYTES = 2 ** 24;
+
+/** A private file: the path that commands wrote to, and its place in the layer. */
+export interface LayerFile {
+  path: string;
+  copy: string;
+  /** The same for the file's top-level folder, or its tool's. */
+  folder: { path: string; copy: string };
+}
+
+interface LayerSurvey {
+  /** The files that are not caches or installed packages, and differ from the real file. */
+  onlyCopies: LayerFile[];
+  /** The paths in the layer of caches, installed packages and whiteouts. */
+  disposable: string[];
+}
+
+export function surveyLayer(layer: PrivateLayer, home: string, env: Env): LayerSurvey {
+  const toolHomes = findToolHomes(home, env);
+  const survey: LayerSurvey = { onlyCopies: [], disposable: [] };
+  for (const { name } of listDir(layer.partsDir)) {
+    const dir = decodePathFromName(name);
+    const isToolFolder = isInside(dir, home) && !stat(join(dir, "SKILL.md"));
+    const usualPath = toolHomes.find((it) => it.dir === dir)?.usualPath ??
+      (isToolFolder ? shortPath(dir, home) : SKILL_FOLDER);
+    const [upper, aside] = ["upper", "aside"].map((part) => join(layer.partsDir, name, part));
+    for (const root of [upper, ...listDir(aside).map((time) => join(aside, time.name))]) {
+      const entries = walkUpperDir(root, { dir, usualPath }).toArray();
+      const installedByPip = new Set(entries.flatMap(readPipRecords));
+      for (const entry of entries) {
+        const { path, copy, disposable } = entry;
+        const info = lstat(copy);
+        if (disposable || installedByPip.has(copy) || info?.isCharDevice) {
+          survey.disposable.push(copy);
+        } else if (isUnreadable(entry) || (info?.isFile && !matchesRealFile(entry))) {
+          const owner = owningFolder(entry);
+          const folder = { path: join(dir, owner), copy: join(root, owner) };
+          survey.onlyCopies.push({ path, copy, folder });
+        }
+      }
+    }
+  }
+  return survey;
+}
+
+/** The files that pip says it installed from a `site-packages`, such as programs in `bin`. */
+function readPipRecords({ copy, disposable }: PrivateEntry): string[] {
+  const packages = disposable
+    ? listDir(copy).filter(({ name }) => name.endsWith(".dist-info"))
+    : [];
+  return packages.flatMap(({ name }) =>
+    (attempt(() => readText(join(copy, name, "RECORD"))) ?? "").split("\n")
+      .filter((line) => line.startsWith("../")).map((line) => resolve(copy, line.split(",")[0]))
+  );
+}
+
+function isUnreadable({ copy, isFolder }: PrivateEntry): boolean {
+  return isFolder && !attempt(() => [...Deno.readDirSync(copy)]);
+}
+
+function matchesRealFile({ path, copy }: PrivateEntry): boolean {
+  const read = (file: string): Uint8Array => readBytes(file, MAX_COMPARED_BYTES);
+  return !!attempt(() => sameBytes(read(path), read(copy)));
+}

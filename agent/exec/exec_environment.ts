@@ -11,6 +11,7 @@ import {
 } from "../fs/mod.ts";
 import {
   GitRepositories,
+  isSandboxInstalled,
   loadProbe,
   type Note,
   type Sandbox,
@@ -22,7 +23,7 @@ import { selfCommand, writeHelpers } from "./helpers.ts";
 import { ScratchDir } from "./scratch.ts";
 
 /** Corrects the agent's instructions, which are written before the sandbox has been probed. */
-const NO_SANDBOX_NOTE = "This machine has no sandbox, so none of the sandbox's limits apply.";
+const NO_SANDBOX_NOTE = "The sandbox does not work on this machine, so none of its limits apply.";
 
 /** Where a conversation's commands run, and whether they may be sandboxed. */
 export interface ExecEnvironmentOptions {
@@ -134,7 +135,9 @@ export class ExecEnvironment {
     if (!this.#options.sandbox) return "--no-sandbox was given";
     const reason = await (await loadProbe()).whySandboxUnavailable(this.config);
     this.hasOwnTmp = !reason && Deno.build.os === "linux";
-    if (reason) this.#warningsForModel.push({ text: NO_SANDBOX_NOTE });
+    if (reason && isSandboxInstalled(this.config.env)) {
+      this.#warningsForModel.push({ text: NO_SANDBOX_NOTE });
+    }
     return reason;
   }
 

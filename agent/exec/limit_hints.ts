@@ -5,7 +5,7 @@
 import { accessSync, constants } from "node:fs";
 import { dirname, isAbsolute, resolve } from "node:path";
 import { attempt, type CommandAction } from "../core/mod.ts";
-import { isInside, listDir, realPath, stat, tildePath } from "../fs/mod.ts";
+import { isInside, listDir, realPath, resolveUserPath, stat, tildePath } from "../fs/mod.ts";
 import { findZone, type Note, type SandboxConfig } from "../sandbox/mod.ts";
 import { hasTrait } from "../shell/mod.ts";
 import type { CommandResult } from "./report.ts";
@@ -74,11 +74,21 @@ function namedPaths({ action, errorLines }: Evidence, error: RegExp, home: strin
   });
 }
 
+/** Every word of the command line, read as a path. */
+function listOperands({ parsed, cwd }: CommandAction, home: string): string[] {
+  return parsed.commands.flat().map(({ value }) => resolveUserPath(value, { project: cwd, home }));
+}
+
 function writeHint(evidence: Evidence): Note | undefined {
   const { action, result: { zones, stderr }, config, skillDirs } = evidence;
   const { home } = config.places;
   const isMountPoint = (path: string): boolean => findZone(path, zones)?.path === path;
-  const busy = namedPaths(evidence, BUSY_ERROR, home).find(isMountPoint);
+  // `sed -i` names only its temporary file.
+  const inBusyErrors = namedPaths(evidence, BUSY_ERROR, home);
+  const busy = inBusyErrors.find(isMountPoint) ??
+    listOperands(action, home).find((path) =>
+      isMountPoint(path) && inBusyErrors.some((named) => dirname(named) === dirname(path))
+    );
   const named = namedPaths(evidence, READ_ONLY_ERROR, home);
   const path = named.find((it) => findZone(it, zones)?.access !== "write") ?? busy;
   if (!path) {
@@ -123,10 +133,10 @@ function socketHint(evidence: Evidence): Note | undefined {
   const { action, result: { zones }, config: { env, places, tempDir }, errorLines } = evidence;
   const hasError = (error: RegExp): boolean => errorLines.some((line) => error.test(line));
   const displaySocket = `/tmp/.X11-unix/X${/:(\d+)/.exec(env.DISPLAY ?? "")?.[1]}`;
-  const operands = action.parsed.commands.flat().map(({ value }) => resolve(action.cwd, value));
+
   const socket = [
     ...namedPaths(evidence, CONNECT_ERROR, places.home),
-    ...hasError(REFUSED_ERROR) || hasError(MISSING_ERROR) ? operands : [],
+    ...hasError(REFUSED_ERROR) || hasError(MISSING_ERROR) ? listOperands(action, places.home) : [],
     ...hasError(SSH_AGENT_ERROR) ? [env.SSH_AUTH_SOCK ?? ""] : [],
     ...hasError(DISPLAY_ERROR) ? [displaySocket] : [],
   ].filter((path) => isAbsolute(path) && stat(path)?.isSocket).map((path) => realPath(path))

@@ -1,9 +1,14 @@
 /** The interface that both sandbox levels implement, with its inputs and outputs. */
 import type { LentPath } from "../core/mod.ts";
-import type { Env, Places } from "../fs/mod.ts";
+import { type Env, findProgram, type Places } from "../fs/mod.ts";
 import type { GitRepositories } from "./git.ts";
 import type { PidNamespace } from "./processes.ts";
 import type { AccessZone } from "./zones.ts";
+
+/** Whether the program that confines commands is installed. Only a probe can tell if it works. */
+export function isSandboxInstalled(env: Env): boolean {
+  return !!findProgram(Deno.build.os === "darwin" ? "sandbox-exec" : "bwrap", env);
+}
 
 /** The sandbox settings that are the same for every command of a conversation. */
 export interface SandboxConfig {

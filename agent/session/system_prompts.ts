@@ -1,7 +1,8 @@
 /** The system prompts of the root agent and of subagents. */
 import { joinParagraphs } from "../core/mod.ts";
-import { dirsUpToGitRoot, type Places } from "../fs/mod.ts";
+import { dirsUpToGitRoot, type Env, type Places } from "../fs/mod.ts";
 import type { LoadedSkill } from "../history/mod.ts";
+import { isSandboxInstalled } from "../sandbox/mod.ts";
 import type { Skill } from "../skill/mod.ts";
 import { describeSkillFolder } from "./skill_files.ts";
 import { describeToolEquivalents } from "./tool_equivalents.ts";
@@ -31,10 +32,14 @@ const PART_OF_REPOSITORY =
 /** Where an agent works. `sandbox` is false for `--no-sandbox`. */
 interface Surroundings {
   places: Places;
+  env: Env;
   sandbox?: boolean;
 }
 
-function environmentFacts({ places: { project, added }, sandbox = true }: Surroundings): string {
+function environmentFacts(
+  { places: { project, added }, env, sandbox = true }: Surroundings,
+): string {
+  const isSandboxed = sandbox && isSandboxInstalled(env);
   const isWholeRepository = [project, ...added].includes(dirsUpToGitRoot(project).at(-1)!);
   // Avoid `toLocaleDateString`: its first call loads locale data, which slows every start.
   const now = new Date();
@@ -45,7 +50,7 @@ function environmentFacts({ places: { project, added }, sandbox = true }: Surrou
     `Today is ${weekday}, ${date}.`,
     `Project folder: ${project}`,
     ...added.map((dir) => `Also open: ${dir}`),
-    ...sandbox ? [SANDBOX_LIMITS, ...isWholeRepository ? [] : [PART_OF_REPOSITORY]] : [],
+    ...isSandboxed ? [SANDBOX_LIMITS, ...isWholeRepository ? [] : [PART_OF_REPOSITORY]] : [],
   ].join("\n");
 }
 

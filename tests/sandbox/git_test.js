@@ -2,8 +2,8 @@
 import assert from "node:assert/strict";
 import { findPlaces, listDir } from "../../agent/fs/mod.ts";
 import { GitRepositories } from "../../agent/sandbox/mod.ts";
-import { test } from "../support/world.js";
-import { bash, conversation, sandboxTest, withoutOverlays } from "./support.js";
+import { test, until } from "../support/world.js";
+import { bash, conversation, sandboxTest, waitFor, withoutOverlays } from "./support.js";
 
 /** Moves the project to `~/code/app`, and makes it a repository with one commit. */
 async function startRepository(world) {
@@ -132,6 +132,22 @@ gitTest("a slow clone into an empty project is not interrupted", async (world) =
   assert.deepEqual(await world.calls([bash(line)]), ["exit code 0"]);
   assert.equal(await world.sh("git config branch.main.remote"), "origin\n");
 }, ["full"]);
+
+gitTest(
+  "what the user does while a job runs is kept, and a job's redirection is not",
+  async (world) => {
+    const job = `${waitFor("test -e go")}; echo elsewhere > .git/commondir; exec sleep 60`;
+    await conversation(world, [bash(`(${job}) > /dev/null 2>&1 &`), async () => {
+      await world.sh("git worktree add -q ~/.trees/mine; git remote add origin ../other; touch go");
+      await until(() =>
+        listDir(world.path(".git")).some(({ name }) => name.includes(".rejected-"))
+      );
+      return bash("git worktree prune");
+    }]);
+    assert.equal(await world.sh("git -C ~/.trees/mine remote; git remote"), "origin\norigin\n");
+  },
+  ["full"],
+);
 
 gitTest("a worktree in the project can be added and removed", async (world) => {
   const results = await world.calls([

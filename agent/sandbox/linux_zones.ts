@@ -1,6 +1,5 @@
 /** The zones that need mounts: the conversation's /tmp, an empty /run, sockets and aliases. */
 import { basename, dirname, join, resolve } from "node:path";
-import process from "node:process";
 import { attempt } from "../core/mod.ts";
 import { isInside, lstat, realPath, stat } from "../fs/mod.ts";
 import type { HostSockets } from "./host_sockets.ts";

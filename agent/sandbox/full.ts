@@ -92,9 +92,7 @@ export class FullSandbox implements Sandbox {
     const hasUncovered = await this.#home.uncoverRealFiles(home.overlays);
     const hasReverted = await this.#skills.revertShippedFiles(skills.overlays);
     // A job may have looked up paths since the last remount, which fills the cache again.
-    await (hasUncovered || hasReverted || hasJobs
-      ? mounts.remount(overlays)
-      : this.#pendingRemount);
+    if (hasUncovered || hasReverted || hasJobs) this.#pendingRemount = mounts.remount(overlays);
 
     const homeDirs = home.overlays.map(({ dir }) => dir);
     const collections = findSkillCollections(config.skillDirs(), homeDirs);
@@ -115,6 +113,7 @@ export class FullSandbox implements Sandbox {
     ];
     const options = { zones, namespaceFlags, hasSocketMasks: true, env: caches.env };
     const bwrapArgv = await this.#bubblewrap.argv(policy, options);
+    await this.#pendingRemount;
     const command = { policy, git, repairGit: config.git.guard(openedPaths), repairs: [] };
     this.#commands.set(marker, command);
     this.#watcher.start();

@@ -46,15 +46,17 @@ const PUBLIC_FILE = /^(config|known_hosts|authorized_keys|.*\.(pub|conf))$/;
  */
 function locate(relativePaths: readonly string[], { places, env }: SandboxConfig): string[] {
   // Listing a folder once is faster than a failed stat for each missing path in it.
-  const listings = new Map<string, Set<string>>();
+  const listNames = (dir: string): Set<string> =>
+    new Set([...Deno.readDirSync(dir)].map(({ name }) => name));
+  const listings = new Map<string, Set<string> | undefined>();
   const mayExist = (relativePath: string): boolean => {
     let dir = places.home;
-    return relativePath.split("/").slice(0, 2).every((name) => {
-      if (!listings.has(dir)) listings.set(dir, new Set(listDir(dir).map((entry) => entry.name)));
-      const names = listings.get(dir)!;
+    return relativePath.split("/").every((name) => {
+      if (!listings.has(dir)) listings.set(dir, attempt(() => listNames(dir)));
+      const names = listings.get(dir);
       dir += `/${name}`;
       // A folder that cannot be listed may still be entered.
-      return names.size === 0 || names.has(name);
+      return names?.has(name) ?? true;
     });
   };
   const relocated = Object.entries(SECRET_RELOCATIONS).flatMap(([variable, usualPath]) =>

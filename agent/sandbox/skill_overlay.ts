@@ -108,11 +108,13 @@ function* walkCodeFiles(root: string): Generator<string> {
  */
 export function findSkillCollections(skillDirs: Iterable<string>, roots: string[]): string[] {
   const collections = new Set<string>();
+  let latest = "";
   for (const dir of skillDirs) {
+    if (latest && dir.startsWith(`${latest}/`)) continue;
     const root = roots.find((it) => dir !== it && isInside(dir, it));
     if (!root) continue;
     const ancestor = /^.*?\/(skills|plugins|commands)(?=\/)/.exec(dir.slice(root.length))?.[0];
-    collections.add(ancestor ? root + ancestor : dir);
+    collections.add(latest = ancestor ? root + ancestor : dir);
   }
   return [...collections].filter(stat);
 }

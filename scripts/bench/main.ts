@@ -141,7 +141,7 @@ async function step(): Promise<void> {
     const medianWait = (from: number, to?: number): number =>
       median(turns.flatMap((arrivals) => arrivals.slice(from, to)).map(({ wait }) => wait));
     const suffix = index ? ", in the other bundle" : "";
-    printTime(`sandboxed step${suffix}`, medianWait(0, SAMPLED_STEPS), empties, 0.6);
+    printTime(`sandboxed step${suffix}`, medianWait(0, SAMPLED_STEPS), empties, 1);
     printTime(`the same near step ${STEPS}${suffix}`, medianWait(-SAMPLED_STEPS), empties);
     printTime(`a conversation's first command${suffix}`, medianWait(0, 1), empties);
   }

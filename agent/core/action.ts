@@ -49,7 +49,13 @@ export interface LentPath {
 
 /** What a command may reach beyond the project. */
 export interface Access {
+  /** The whole network, including every server on the user's machine. */
   network: boolean;
+  /**
+   * The normalised host patterns that the call asks for. Where the sandbox cannot filter by host,
+   * `network` is true as well.
+   */
+  hosts?: string[];
   /** Paths outside the project that the command may write to or use. */
   open: string[];
   /** Those of `open` that are sockets or devices. */
@@ -93,9 +99,19 @@ export interface McpStartAction extends McpAction {
   variables: string[];
 }
 
+/** What the Gate's decision adds to, or takes from, the access that a command asked for. */
+export interface Grant {
+  /** The host patterns that it may reach without having asked for them. */
+  hosts?: readonly string[];
+  /** The host patterns that it must not reach, whatever else allows them. */
+  deniedHosts?: readonly string[];
+  /** The paths that it must not change, since nobody approved it and `/undo` does not cover them. */
+  readOnlyPaths?: readonly string[];
+}
+
 /** The Gate's decision on a plan's actions, and who or what made it. */
 export type Verdict =
-  | { allowed: true; by: "default" | "rule" | "saved" | "yes" | "user" }
+  | { allowed: true; by: "default" | "rule" | "saved" | "yes" | "user"; grant?: Grant }
   | { allowed: false; by: "rule" | "allowed-tools" | "user"; reason: string }
   /**
    * No user was there to ask. Each of `flags` names command-line flags that could have allowed the

@@ -77,9 +77,9 @@ async function execute(
   const call = { id, tool: name, agentId: caller.agentId };
   const actions = plan.actions.map((action) => ({ ...action, call }));
   const onlyReads = actions.length > 0 && actions.every(({ kind }) => kind === "read");
-  const run: typeof plan.run = (signal) => {
+  const run: typeof plan.run = (signal, grant) => {
     if (!onlyReads) thread.markStarted(id);
-    return plan.run(signal);
+    return plan.run(signal, grant);
   };
   return toToolResult(await perform({ ...plan, actions, run }, caller, signal));
 }

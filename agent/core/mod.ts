@@ -11,6 +11,7 @@ export * from "./error.ts";
 export * from "./event.ts";
 export * from "./format.ts";
 export * from "./hash.ts";
+export * from "./host.ts";
 export * from "./message.ts";
 export * from "./model.ts";
 export * from "./once.ts";

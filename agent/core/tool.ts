@@ -1,6 +1,6 @@
 /** Tools plan before they run, and {@link perform} has each plan approved. */
 import * as z from "zod";
-import type { Action, Authorize } from "./action.ts";
+import type { Action, Authorize, Grant } from "./action.ts";
 import { describeSchemaErrors, RefusalError } from "./error.ts";
 import type { AgentEvent, Outcome } from "./event.ts";
 import type { Image } from "./message.ts";
@@ -30,7 +30,8 @@ export interface Plan<Result = string | ToolResult> {
   actions: Action[];
   /** A reason to ask the user even if a rule or `--yes` would allow the actions. */
   forcePrompt?: string;
-  run(signal: AbortSignal): Result | Promise<Result>;
+  /** A plan that wraps another must pass `grant` on. */
+  run(signal: AbortSignal, grant: Grant): Result | Promise<Result>;
 }
 
 export interface CallContext {
@@ -130,12 +131,17 @@ export async function perform<Result>(
   { authorize, emit, trackChanges }: PerformContext,
   signal: AbortSignal,
 ): Promise<Result> {
+  let grant: Grant = {};
   if (plan.actions.length > 0 || plan.forcePrompt) {
-    const verdict = await authorize(plan.actions, signal, plan.forcePrompt);
+    const verdict = { ...await authorize(plan.actions, signal, plan.forcePrompt) };
+    if (verdict.allowed) {
+      grant = verdict.grant ?? grant;
+      delete verdict.grant;
+    }
     if (verdict.by !== "default") emit({ type: "approval", actions: plan.actions, ...verdict });
     if (!verdict.allowed) throw new RefusalError(verdict.reason);
   }
   signal.throwIfAborted();
-  const run = (): Result | Promise<Result> => plan.run(signal);
+  const run = (): Result | Promise<Result> => plan.run(signal, grant);
   return await (trackChanges ? trackChanges(plan.actions, signal, run) : run());
 }

@@ -1,6 +1,6 @@
 /** Plans a command as an action for the Gate to judge, and runs it once it is approved. */
 import { join } from "node:path";
-import { type CommandAction, type Plan, RefusalError } from "../core/mod.ts";
+import { type CommandAction, normalizeHostPattern, type Plan, RefusalError } from "../core/mod.ts";
 import { stat } from "../fs/mod.ts";
 import {
   createOpenedPaths,
@@ -43,6 +43,8 @@ export interface CommandRequest extends SkillSources {
   /** In seconds. The default is 120. */
   timeout?: number;
   network?: boolean;
+  /** The hosts that the command asks to reach, as the model wrote them. */
+  hosts?: readonly string[];
   /** Paths outside the project that the command asks to write to. */
   open?: readonly string[];
   unsandboxed?: boolean;
@@ -93,6 +95,12 @@ export class Runner {
     return this.#environment.noSandboxReason();
   }
 
+  /** Whether a command can be held to some hosts. This starts the sandbox, to learn its level. */
+  async canFilterHosts(isSandboxed = true): Promise<boolean> {
+    if (!isSandboxed || await this.noSandboxReason()) return false;
+    return (await this.#environment.ensureSandbox()).sandbox.level === "full";
+  }
+
   /**
    * Resolves a command without running it. Throws if it cannot run as requested, and throws a
    * `RefusalError` if it would run unsandboxed although the config requires a sandbox.
@@ -123,6 +131,7 @@ export class Runner {
     const openedPaths = isSandboxed
       ? resolveOpenedPaths(request.open ?? [], resolved.line, this.#environment.config)
       : [];
+    const hosts = [...new Set(request.hosts?.map(normalizeHostPattern))];
     const lent = findLentPaths(openedPaths, env);
     const action: CommandAction = {
       kind: "command",
@@ -131,7 +140,8 @@ export class Runner {
       cwd: places.project,
       stdin: request.stdin === true ? undefined : request.stdin,
       access: {
-        network: !!request.network,
+        network: !!request.network || (hosts.length > 0 && !await this.canFilterHosts(isSandboxed)),
+        ...hosts.length > 0 && { hosts },
         open: openedPaths.map(({ path }) => path),
         ...lent.length > 0 && { lent },
         sandbox,

@@ -108,13 +108,14 @@ export class HookRunner {
     return {
       ...plan,
       forcePrompt: askReason ? `A hook of ${this.skill.name} asks: ${askReason}` : plan.forcePrompt,
-      run: (signal) => this.#runCall(plan, call, replies, { ...context, signal }),
+      run: (signal, grant) =>
+        this.#runCall(() => plan.run(signal, grant), call, replies, { ...context, signal }),
     };
   }
 
   /** Runs an approved call and the hooks that follow it, and adds all feedback to the result. */
   async #runCall(
-    plan: Plan,
+    run: () => ReturnType<Plan["run"]>,
     call: HookCall,
     guardReplies: HookReply[],
     context: CallContext,
@@ -122,7 +123,7 @@ export class HookRunner {
     const start = Date.now();
     let result: ToolResult;
     try {
-      result = toToolResult(await plan.run(context.signal));
+      result = toToolResult(await run());
     } catch (error) {
       if (context.signal.aborted || error instanceof RefusalError) throw error;
       result = { text: `Error: ${errorMessage(error)}`, failed: true };

@@ -34,6 +34,19 @@ export interface GateOptions extends PathPolicyOptions {
   approvals?: ApprovalStore;
   /** Whether commands are sandboxed, which the answer "turn" and auto mode require. */
   hasSandbox?(): Promise<boolean>;
+  /** Whether the sandbox can hold a command to some hosts. It may have to start to find out. */
+  canFilterHosts?(): Promise<boolean>;
+  /**
+   * Saves what is needed to undo the actions, before they run without a prompt. Returns the paths
+   * that it could not save, or undefined if the actions cannot be made undoable.
+   *
+   * @param skillData The `SKILL_DATA` of the acting skill.
+   */
+  prepareUndo?(
+    actions: Action[],
+    signal: AbortSignal,
+    skillData?: string,
+  ): Promise<string[] | undefined>;
   /** Shows the user a warning, such as that an approval could not be saved. */
   warn?(text: string): void;
 }

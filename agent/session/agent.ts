@@ -136,8 +136,8 @@ function withPathContext(tool: Tool, pathContext: (paths: string[]) => string[])
       const plan = await tool.plan(input, context);
       return {
         ...plan,
-        async run(signal) {
-          const result = toToolResult(await plan.run(signal));
+        async run(signal, grant) {
+          const result = toToolResult(await plan.run(signal, grant));
           const extra = pathContext(plan.actions.flatMap((action) => actionPath(action) ?? []));
           const final = result.final &&
             { ...result.final, receipt: joinParagraphs(result.final.receipt, ...extra) };

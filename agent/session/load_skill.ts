@@ -6,6 +6,7 @@ import * as z from "zod";
 import {
   joinParagraphs,
   perform,
+  type Plan,
   textTokens,
   type Tool,
   toolFromSchema,
@@ -22,11 +23,11 @@ import {
   type Skill,
   type SkillContext,
 } from "../skill/mod.ts";
-import { identifySkill } from "./skill_identity.ts";
 import { type AgentSetup, loadedSkillDirs } from "./agent.ts";
-import { describeSkillFolder } from "./skill_files.ts";
-import { describeToolEquivalents } from "./tool_equivalents.ts";
 import { createSkillContext } from "./skill_context.ts";
+import { describeSkillFolder } from "./skill_files.ts";
+import { identifySkill } from "./skill_identity.ts";
+import { describeToolEquivalents } from "./tool_equivalents.ts";
 
 /** The share of the window that loaded and kept skills may fill. Compaction cannot shorten them. */
 const MAX_SHARE = 0.5;
@@ -118,8 +119,8 @@ async function runAsBashCall(
   const job = { command, skill, loadedSkillDirs: [skillDir, ...loadedSkillDirs(setup)] };
   const plan = await runner.plan(job);
   let finished: CommandResult | undefined;
-  const run = async (): Promise<string> =>
-    formatCommandResult(finished = await plan.run(signal)).text;
+  const run: Plan["run"] = async (signal, grant) =>
+    formatCommandResult(finished = await plan.run(signal, grant)).text;
   const bash: Tool = {
     name: "bash",
     description: "",

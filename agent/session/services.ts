@@ -63,6 +63,8 @@ export class SessionServices {
       ...options,
       readable: () => [this.runner.scratch, this.runner.layer.partsDir, ...skillDirs()],
       hasSandbox: async () => !await this.runner.noSandboxReason(),
+      canFilterHosts: () => this.runner.canFilterHosts(),
+      prepareUndo: (...args) => this.undoHistory.prepare(...args),
       warn,
       writable: [this.runner.temp],
       protectedPaths: () => [

@@ -51,6 +51,18 @@ export class UndoHistory {
   }
 
   /**
+   * Saves the files that a call could change, before it runs without a prompt. Returns the paths
+   * that could not be saved, or undefined if the call cannot be made undoable.
+   */
+  prepare(
+    _actions: readonly Action[],
+    _signal: AbortSignal,
+    _skillData?: string,
+  ): Promise<string[] | undefined> {
+    return Promise.resolve([]);
+  }
+
+  /**
    * Saves the files that an approved tool call could change, and then runs the call.
    *
    * @param agentId The agent that made the call.

@@ -14,7 +14,10 @@ const MAX_TIMEOUT_SECONDS = 86_400;
 
 const ACCESS_ARGUMENTS = {
   timeout: z.number().optional().describe("seconds, default 120"),
-  network: z.boolean().optional().describe("true if it needs the network, or serves the user"),
+  hosts: z.array(z.string()).optional().describe(
+    "hosts to reach, such as packages.example.com or localhost:5432",
+  ),
+  network: z.boolean().optional().describe("all hosts, or to serve the user"),
   open: z.array(z.string()).optional().describe(
     "paths outside the project to write to, or a socket or device to use",
   ),
@@ -67,8 +70,8 @@ async function planCommand(
   });
   return {
     actions,
-    async run(signal) {
-      const finished = await run(signal);
+    async run(signal, grant) {
+      const finished = await run(signal, grant);
       const notes = [...finished.notes, ...await workspace.runner.takeNotes()];
       const jobs = workspace.runner.jobs();
       const jobIds = jobs.map(({ id }) => id).join();

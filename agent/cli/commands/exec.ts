@@ -45,7 +45,7 @@ export async function execCommand(
   });
   const reason = sandbox && await runner.noSandboxReason();
   if (reason) err.print(["yellow", `Running unconfined: ${reason}. See knack doctor.`]);
-  const result = await context.interrupts.runCancellable(async (signal) => await run(signal));
+  const result = await context.interrupts.runCancellable(async (signal) => await run(signal, {}));
   const notes = [...result.notes, ...reason ? [] : await runner.takeNotes()];
   for (const text of [...result.repairs, ...notes.map(formatForUser)]) err.print(["yellow", text]);
   return result.code || (result.repairs.length > 0 ? 1 : 0);

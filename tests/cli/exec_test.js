@@ -18,7 +18,7 @@ for (
     await world.spawn(["git", "init", "-q"]).end();
     const { stderr } = await world.knack(["exec", "job", "run.sh"]);
     const line = stderr.split("\n").find((line) => note.test(line));
-    assert.match(line ?? stderr, /use --add-dir\.$/);
+    assert.match(line ?? stderr, /put --add-dir FOLDER before the skill's name\.$/);
     assert.doesNotMatch(stderr, /\bopen:/);
   }, ["bwrap", "git"]);
 }

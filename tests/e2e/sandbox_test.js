@@ -6,12 +6,11 @@ import {
   printed,
   sandboxTest,
   script,
+  SLOW,
   withoutOverlays,
 } from "../sandbox/support.js";
 import { call } from "../support/server.js";
 import { KEY, knackCommand, processesWith, test, until } from "../support/world.js";
-
-const SLOW = "$KNACK_TEST_SLOW";
 
 /** The uid and gid of Debian's `daemon` user. LibreOffice needs a user that is in /etc/passwd. */
 const UNPRIVILEGED_ID = 1;
@@ -78,8 +77,8 @@ for (const user of isRoot ? ["root", "an unprivileged user"] : ["this user"]) {
   sandboxTest(`as ${user}, tar unpacks another user's files`, async (world) => {
     await world.sh("echo x > a; tar --owner=502 --group=20 -cf a.tar a; rm a");
     assert.equal(
-      await run(world, "tar -xf a.tar && mkdir ~/.config/mine/b && cat a"),
-      "x\nexit code 0",
+      printed(await run(world, "tar -xf a.tar && mkdir ~/.config/mine/b && cat a")),
+      "x",
     );
   }, needs);
 }
@@ -98,7 +97,7 @@ for (const flags of [[], ["--no-sandbox"]]) {
       await knack.close();
       await until(() => processesWith(mark).length === 0);
 
-      assert.deepEqual(await runCalls(world, [bash("mkdir ~/.tool")]), ["exit code 0"]);
+      assert.deepEqual(await runCalls(world, [bash("mkdir -p ~/.cache/tool")]), ["exit code 0"]);
     },
   );
 }
@@ -196,27 +195,3 @@ test("with the sandbox required, nothing runs unconfined", async (world) => {
   for (const result of results) assert.match(result, /^Refused: .*"sandbox": "required"/);
   assert.equal(world.read("ran"), undefined);
 });
-
-sandboxTest(
-  "knack clean lists the layers and removes them after confirmation, except one that is in use",
-  async (world) => {
-    world.write("~/.tool/real", "the user's");
-    world.model([
-      bash("cd ~/.tool && head -c 3000000 /dev/zero > big && ln -s ~/.tool link && chmod 500 ."),
-      "Made.",
-    ]);
-    const running = world.start(["--yes"]);
-    await running.type("Go.\n");
-    await running.see("Made.");
-    assert.match((await world.knack(["clean", "--yes"])).stdout, /3\.0 MB .*project .*in use/);
-    await running.end();
-
-    const declined = await world.knack(["clean"], "n\n");
-    assert.deepEqual([declined.code, /3\.0 MB/.test(declined.stdout)], [1, true]);
-    assert.match((await world.knack(["clean"], "y\n")).stdout, /Removed 1 layer/);
-    assert.deepEqual(await runCalls(world, [bash("ls ~/.tool")]), ["real\nexit code 0"]);
-
-    world.model(["A prompt."]);
-    assert.match((await world.knack(["clean", "up", "the", "readme"])).stdout, /A prompt/);
-  },
-);

@@ -72,16 +72,15 @@ inTerminal(
 );
 
 inTerminal(
-  "a failed command shows its cause, truncates separator lines, and omits the sandbox reminder",
+  "a failed command shows its cause, and truncates separator lines",
   async (world, start) => {
-    const server = world.model([
+    world.model([
       call("bash", { command: `echo ${"=".repeat(70)}; echo Wrong sum; false` }),
       "Failed.",
     ]);
     const user = await start(["--yes"], { columns: 40 });
     await user.type("Go", KEYS.enter);
     assert.match(await user.idle("Failed."), /\n +=+…\n +Wrong sum\n +exit code 1\n+Failed/);
-    assert.match(server.requests[1].last, /The sandbox withholds/);
   },
   ["bwrap"],
 );

@@ -1,6 +1,6 @@
 // Hints and variables that depend on what a line runs, and the near misses that only mention it.
 import assert from "node:assert/strict";
-import { bash, printed, sandboxTest, withoutOverlays } from "../sandbox/support.js";
+import { bash, printed, sandboxTest, SLOW, withoutOverlays } from "../sandbox/support.js";
 
 /** Runs each line, and returns those whose result matches `hint`. */
 async function linesWithHint(world, lines, hint) {
@@ -53,4 +53,37 @@ sandboxTest("npm gets a private prefix only for a line that installs globally", 
     ...installing.map(() => world.path("~/.npm-global")),
     ...others.map(() => "none"),
   ]);
+});
+
+sandboxTest("only a missing package is met with advice to install it", async (world) => {
+  const missing = [
+    "python3 -c 'import no_such_package'",
+    `node -e 'require("no-such-package")'`,
+    `node --input-type=module -e 'import "@no/such"'`,
+    "perl -MNo::Such -e 1",
+  ];
+  const others = [
+    "python3 -c 'import os.no_such_part'",
+    "python3 -c 'from os import no_such_name'",
+    `node -e 'require("./missing")'`,
+    `echo "No module named 'quoted'"`,
+  ];
+  const hint = /\nThe module \S+ was not found\. If it is a package, install it with network: true/;
+  assert.deepEqual(await linesWithHint(world, [...missing, ...others], hint), missing);
+}, ["python3", "node", "perl", SLOW]);
+
+sandboxTest("only a script that uses Bun's API is told to use Bun", async (world) => {
+  const lines = [
+    "node -e 'Bun.file(1)'",
+    "node -e 'Bunny.file(1)'",
+    "echo ReferenceError: Bun is not defined",
+  ];
+  assert.deepEqual(await linesWithHint(world, lines, /needs Bun.*npx -y bun/), [lines[0]]);
+}, ["node"]);
+
+sandboxTest("a withheld variable is named only where it may be the cause", async (world) => {
+  const missing = ['test -n "$OPENAI_API_KEY"', "echo Set OPENAI_API_KEY first."];
+  const others = ["echo $OPENAI_API_KEY", "echo MY_OPENAI_API_KEY; false", "false"];
+  const hinted = await linesWithHint(world, [...missing, ...others], /withholds OPENAI_API_KEY/);
+  assert.deepEqual(hinted, missing);
 });

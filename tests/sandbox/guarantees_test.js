@@ -3,7 +3,13 @@
 // The attempts therefore target only files, sockets and processes that the test itself creates.
 import assert from "node:assert/strict";
 import { KEY } from "../support/world.js";
-import { bash, conversation, sandboxTest, withoutOverlays } from "./support.js";
+import {
+  bash,
+  conversation,
+  moveProjectIntoHome,
+  sandboxTest,
+  withoutOverlays,
+} from "./support.js";
 
 /** A Python program that prints "reached PATH" for each Unix socket that it can connect to. */
 const CONNECT = `import socket, sys
@@ -25,12 +31,6 @@ print("ready", flush=True); sys.stdin.read()`;
   const server = world.spawn([...wrapper, "python3", "-c", code, ...paths]);
   world.cleanups.unshift(() => server.end());
   await server.see("ready");
-}
-
-function moveProjectIntoHome(world) {
-  const project = world.project = world.path("~/code/project");
-  Deno.mkdirSync(project, { recursive: true });
-  world.places = { ...world.places, project };
 }
 
 const reached = (results) => results.join("\n").match(/^reached .*/gm) ?? [];

@@ -5,15 +5,24 @@ import { processesWith, until } from "../support/world.js";
 import {
   bash,
   conversation,
+  listenOn,
   newMark,
   printed,
   sandboxTest,
+  SLOW,
   waitFor,
   withoutOverlays,
 } from "./support.js";
 
 /** The id of the first job that a tool result lists as running. */
 const pidIn = (result) => /Still running:\n- pid (\d+)/.exec(result)[1];
+
+const killJobIn = (result) =>
+  bash(`kill ${pidIn(result)}; ${waitFor(`! kill -0 ${pidIn(result)}`)}`);
+
+/** Matches a result whose first note is the end of this job. */
+const endOf = (pid, code) =>
+  new RegExp(`^exit code 0\\nThe job with pid ${pid} \\(.*\\) ended with exit code ${code}\\.`);
 
 sandboxTest(
   "a server lasts for later commands, on the conversation's private loopback",
@@ -26,13 +35,13 @@ sandboxTest(
       // This port is in use on the host, so binding it shows that the loopback is private.
       bash(`python3 -m http.server ${port} -b 127.0.0.1 &`),
       bash(waitFor(get)),
-      ({ last }) => bash(`cat ${/its output is in (\S+)\)/.exec(last)[1]} | grep -c GET`),
-      ({ last }) => bash(`kill ${pidIn(last)}; ${waitFor(`! kill -0 ${pidIn(last)}`)}`),
+      ({ results }) => bash(`cat ${/its output is in (\S+)\)/.exec(results[0])[1]} | grep -c GET`),
+      ({ results }) => killJobIn(results[0]),
     ]);
     assert.match(results[0], /Still running:\n- pid \d+: .*the user cannot reach it/);
-    assert.match(results[1], /^b'served'\n[^]*pid \d+: .*http.server/);
+    assert.equal(results[1], "b'served'\nexit code 0");
     assert.equal(printed(results[2]), "1");
-    assert.equal(results[3], `exit code 0\nNo longer running: pid ${pidIn(results[2])}.`);
+    assert.match(results[3], endOf(pidIn(results[0]), 143));
   },
   ["python3"],
 );
@@ -47,11 +56,11 @@ sandboxTest(
       async ({ last }) => {
         const port = /port (\d+)/.exec(world.read("server.log"))[1];
         world.write("got", await (await fetch(`http://127.0.0.1:${port}/a.txt`)).text());
-        return bash(`kill ${pidIn(last)}; ${waitFor(`! kill -0 ${pidIn(last)}`)}`);
+        return killJobIn(last);
       },
     ]);
     assert.equal(world.read("got"), "served");
-    assert.equal(results[1], `exit code 0\nNo longer running: pid ${pidIn(results[0])}.`);
+    assert.match(results[1], endOf(pidIn(results[0]), 143));
   },
   ["python3"],
 );
@@ -89,7 +98,7 @@ while True: s.accept()[0].send(b"own")`,
         assert.equal(printed(results.at(-1)), "b'own'\nb'own'");
       }
     },
-    ["$KNACK_TEST_SLOW", "python3"],
+    [SLOW, "python3"],
   );
 }
 
@@ -134,10 +143,10 @@ sandboxTest(
     const results = await world.calls([
       bash("sh serve.sh; true"),
       bash("test -d /proc/$(tr -d ' ' < owner) && echo alive"),
-      ({ last }) => bash(`touch stop; ${waitFor(`! test -d /proc/${pidIn(last)}`)}`),
+      ({ results }) => bash(`touch stop; ${waitFor(`! test -d /proc/${pidIn(results[0])}`)}`),
     ]);
     assert.equal(printed(results[1]), "alive");
-    assert.equal(results[2], `exit code 0\nNo longer running: pid ${pidIn(results[0])}.`);
+    assert.match(results[2], endOf(pidIn(results[0]), 0));
   },
 );
 
@@ -149,34 +158,20 @@ sandboxTest(
       bash(`touch stop; ${waitFor("! test -d /proc/$(cat pid)")}`),
       bash("true"),
     ]);
-    const ended = `No longer running: pid ${world.read("pid").trim()}.\nStill running:`;
-    assert.ok(results[1].includes(ended), results[1]);
-    assert.doesNotMatch(results[2], /No longer/);
+    assert.match(results[1], endOf(world.read("pid").trim(), 0));
+    assert.match(results[1], /\nStill running:\n- pid \d+: sleep .*$/);
+    assert.equal(results[2], "exit code 0");
   },
 );
 
-for (const words of ["my-skill", "kill"]) {
-  sandboxTest(`a job's end is reported by a command that prints "${words}"`, async (world) => {
-    const results = await world.calls([
-      bash(`${waitFor("test -e stop")} &`),
-      ({ last }) => bash(`touch stop; ${waitFor(`! test -d /proc/${pidIn(last)}`)}; echo ${words}`),
-      bash("true"),
-    ]);
-    assert.deepEqual(results.slice(1), [
-      `${words}\nexit code 0\nNo longer running: pid ${pidIn(results[0])}.`,
-      "exit code 0",
-    ]);
-  });
-}
-
 sandboxTest(
-  "a command inherits no shell state, even when it reuses the previous command's shell",
+  "a command inherits no shell state from the previous one",
   async (world) => {
     const results = await world.calls([
       bash("cd /; export A=1; set -e; umask 777; f() { :; }; exec >/dev/null; exit 7"),
       bash("echo $PWD ${A-none}; type f 2>/dev/null; cat; touch a; test -r a"),
     ]);
-    assert.match(results[0], /^exit code 7\n/);
+    assert.equal(results[0], "exit code 7");
     assert.equal(results[1], `${world.project} none\nexit code 0`);
   },
 );
@@ -191,10 +186,12 @@ fi
 exec ${findProgram("mount", world.env)} "$@"`;
   Deno.chmodSync(world.write("../bin/mount", slowMount), 0o755);
   world.env.PATH = `${world.root}/bin:${world.env.PATH}`;
-  // A new repository has a config to protect, so the confinement watcher runs mount.
-  const results = await world.calls([bash(`git init -q; ${waitFor("test -e entered")}; ls`)]);
-  assert.deepEqual(results, ["entered\nexit code 0"]);
-}, ["git"]);
+  // A new socket of the host needs a mask, so the confinement watcher runs mount.
+  const running = world.calls([bash(`touch started; ${waitFor("test -e entered")}; ls entered`)]);
+  await until(() => world.read("started") === "");
+  listenOn(world, "a.sock");
+  assert.deepEqual(await running, ["entered\nexit code 0"]);
+}, [SLOW]);
 
 sandboxTest("a command that kills its own shell does not harm the next", async (world) => {
   const results = await world.calls([

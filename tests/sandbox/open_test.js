@@ -1,4 +1,4 @@
-// The `open` and `unsandboxed` arguments, and the hints that a failed command's result gives.
+// The `open` and `unsandboxed` arguments.
 import assert from "node:assert/strict";
 import { call } from "../support/server.js";
 import { afterPause, bash, printed, sandboxTest, script, withoutOverlays } from "./support.js";
@@ -70,24 +70,6 @@ sandboxTest(
 );
 
 sandboxTest(
-  "each agent's first failed command lists the sandbox's limits, with the narrowest remedy first",
-  async (world) => {
-    world.skill("job");
-    const silentFailure = bash("touch ../outside 2>/dev/null || { echo setup failed; exit 1; }");
-    const server = world.model({
-      root: [silentFailure, silentFailure, { name: "job", input: { task: "Go." } }, "Done."],
-      job: [bash("sleep 60", { timeout: 0.1 }), "Done."],
-    });
-    await world.session({ yes: true }).say();
-    const [first, second] = server.of("root").at(-1).results;
-    const limits = /\nThe sandbox withholds .*open: .*network: true.*unsandboxed: true[^\n]*$/;
-    assert.match(first, limits);
-    assert.equal(second, "setup failed\nexit code 1");
-    assert.match(server.of("job").at(-1).results[0], limits);
-  },
-);
-
-sandboxTest(
   "a missing opened path is created as a file or a folder, depending on the command",
   async (world) => {
     world.write("a", "text\n");
@@ -95,9 +77,13 @@ sandboxTest(
       bash("cp a ~/Makefile", { open: ["~/Makefile"] }),
       bash("mkdir -p ~/v1.2 && cp a ~/v1.2", { open: ["~/v1.2"] }),
       bash("sed -i s/text/new/ ~/Makefile", { open: ["~/Makefile"] }),
-    ], { answers: ["yes", "yes", "yes"] });
+      bash("sh -c 'mkdir ~/v2.0'", { open: ["~/v2.0"] }),
+      bash("mkdir .", { open: ["~/v1.2"] }),
+    ], { answers: Array(5).fill("yes") });
     assert.deepEqual([world.read("~/Makefile"), world.read("~/v1.2/a")], ["text\n", "text\n"]);
-    assert.match(results[2], /open the folder that holds it/);
+    assert.match(results[2], /cannot be removed or replaced.*open: \["~"\]/);
+    assert.match(results[3], /open the folder that holds it/);
+    assert.match(results[4], /exit code 1$/);
   },
 );
 

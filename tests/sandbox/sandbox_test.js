@@ -3,7 +3,7 @@ import assert from "node:assert/strict";
 import { findPlaces, findProgram } from "../../agent/fs/mod.ts";
 import { call } from "../support/server.js";
 import { test } from "../support/world.js";
-import { bash, sandboxTest } from "./support.js";
+import { after, assertResults, bash, machineWith, sandboxTest, SLOW } from "./support.js";
 
 sandboxTest(
   "knack's own config and state stay protected when the project is the home folder",
@@ -41,7 +41,7 @@ sandboxTest(
 sandboxTest("go run works on the project's own program", async (world) => {
   world.write("main.go", 'package main\nfunc main() { println("hi") }\n');
   assert.deepEqual(await world.calls([bash("go run main.go 2>&1")]), ["hi\nexit code 0"]);
-}, ["go", "$KNACK_TEST_SLOW"]);
+}, ["go", SLOW]);
 
 test("with the user's approval, a command can run unsandboxed", async (world) => {
   await world.calls([bash("echo x > ../beside", { unsandboxed: true })], { answers: ["yes"] });
@@ -101,9 +101,47 @@ test(
     }
     world.env.PATH = `${world.root}/bin:${world.env.PATH}`;
     assert.deepEqual(await world.calls([bash("echo ran")], { answers: ["yes"] }), [
-      "ran\nexit code 0",
+      "ran\nexit code 0\nThe sandbox does not work on this machine, so none of its limits apply.",
     ]);
     assert.equal(world.last.asked[0].actions[0].access.sandbox, "absent");
     assert.match((await world.knack(["doctor"])).stdout, /did not block a test write/);
   },
 );
+
+sandboxTest(
+  "every agent's instructions state the limits once, unless --no-sandbox",
+  async (world) => {
+    world.skill("job");
+    for (const sandbox of [true, false]) {
+      const server = world.model({
+        root: [call("job", { task: "Go." }), "Done."],
+        job: [bash("false"), "Done."],
+      });
+      await world.session({ yes: true, sandbox }).say();
+      for (const { system, text } of server.requests) {
+        const counts = [system, text].map((it) => it.split("Commands run in a sandbox").length - 1);
+        assert.deepEqual(counts, sandbox ? [1, 1] : [0, 0]);
+      }
+      assert.deepEqual(server.of("job").at(-1).results, ["exit code 1"]);
+    }
+  },
+);
+
+for (const when of ["before the first command", "between commands"]) {
+  sandboxTest(
+    `commands work again once a temp folder that filled ${when} is freed`,
+    async (world) => {
+      const dir = world.env.TMPDIR = world.path("../temp");
+      const machine = machineWith(world, `mkdir ${dir}; mount -t tmpfs -o size=4m small ${dir}`);
+      const fill = () => machine.sh(`head -c 5000000 /dev/zero > ${dir}/big || true`);
+      const write = "echo a > /tmp/a && cat /tmp/a";
+      await assertResults(world, [
+        ...when === "between commands" ? [[write, "a\nexit code 0"]] : [],
+        [after(fill, "head -c 99999 /dev/zero > /tmp/b"), /No space left on device/],
+        [after(() => machine.sh(`rm ${dir}/big`), write), "a\nexit code 0"],
+        ["touch ~/.a", /^exit code 0\nPrivate /],
+      ], machine.run);
+    },
+    [SLOW],
+  );
+}

@@ -197,8 +197,8 @@ sandboxTest(
     const results = await world.calls(
       [`${world.project}/gone.csv`, hostFile].map((path) => bash(`python3 -c "open('${path}')"`)),
     );
-    assert.doesNotMatch(results[0], /a \/tmp of its own/);
-    assert.match(results[1], /a \/tmp of its own/);
+    assert.doesNotMatch(results[0], /has its own \/tmp/);
+    assert.match(results[1], /has its own \/tmp/);
   },
   ["python3"],
 );
@@ -234,7 +234,7 @@ test("a missing script, interpreter or module is named", async (world) => {
   const results = await world.calls([run("../../../outside.sh"), run("a"), run("b.py")], AS_JOB);
   assert.match(results[0], /has no script/);
   assert.match(results[1], /needs no-such-lang, which is not installed/);
-  assert.match(results[2], /exit code 1\nThe module no_such_module is not installed/);
+  assert.match(results[2], /exit code 1\nThe module no_such_module was not found/);
 }, ["python3"]);
 
 test("a script with inline dependencies runs with uv if that is installed", async (world) => {

@@ -95,7 +95,9 @@ sandboxTest("knack clean asks first, and keeps a layer that is in use", async (w
   const declined = await world.knack(["clean"], "n\n");
   assert.deepEqual([declined.code, /3\.0 MB/.test(declined.stdout)], [1, true]);
   assert.match((await world.knack(["clean"], "y\n")).stdout, /Removed 1 layer/);
-  assert.deepEqual(await conversation(world, [bash("ls ~/.cache")]), ["real\nexit code 0"]);
+  assert.deepEqual(await conversation(world, [bash("ls -I knack ~/.cache")]), [
+    "real\nexit code 0",
+  ]);
 
   world.model(["A prompt."]);
   assert.match((await world.knack(["clean", "up", "the", "readme"])).stdout, /A prompt/);

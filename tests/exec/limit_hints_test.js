@@ -11,6 +11,7 @@ import {
   sandboxTest,
   SLOW,
 } from "../sandbox/support.js";
+import { knackCommand, ROOT } from "../support/world.js";
 
 /** A line that fails with another program's error message, so that no host is contacted. */
 const failWith = (message) => `cat >&2 <<'E'\n${message}\nE\nexit 1`;
@@ -213,10 +214,13 @@ sandboxTest("a GPU is offered only if the machine has one", async (world) => {
 sandboxTest("the display's socket is named if the machine has one", async (world) => {
   world.env.DISPLAY = ":7";
   listenOn(world, "../tmp/.X11-unix/X7");
-  const { root } = world;
-  const machine = machineWith(
-    world,
-    `mkdir -p ${root}${root}; mount --bind ${root} ${root}${root}; mount --rbind ${root}/tmp /tmp`,
+  // This machine's /tmp has the socket, and those folders of the real one that knack needs.
+  const needed = new Set(
+    [world.root, ROOT, ...knackCommand(), world.env.DENO_DIR].flatMap((path) =>
+      /^\/tmp\/[^/]+/.exec(path) ?? []
+    ),
   );
+  const binds = [...needed].map((dir) => `mkdir ..${dir}; mount --bind ${dir} ..${dir};`);
+  const machine = machineWith(world, `${binds.join(" ")} mount --rbind ../tmp /tmp`);
   await assertResults(world, [[NO_DISPLAY, hostSocket("/tmp/.X11-unix/X7")]], machine.run);
 }, [SLOW]);

@@ -13,6 +13,7 @@ import {
   replaceProgram,
   sandboxTest,
   SLOW,
+  waitFor,
   withoutOverlays,
 } from "./support.js";
 
@@ -22,7 +23,7 @@ const connectTo = (path) =>
 /** Starts a job that runs `line` when {@link RELEASE_JOB} tells it to. */
 const startJob = (line) =>
   `(until [ -e go ]; do sleep .05; done; ${line}; touch tried) > job.txt 2>&1 &`;
-const RELEASE_JOB = "touch go; until [ -e tried ]; do sleep .05; done; cat job.txt";
+const RELEASE_JOB = `touch go; ${waitFor("test -e tried")}; cat job.txt`;
 
 for (const level of ["full", "basic"]) {
   sandboxTest(
@@ -72,7 +73,7 @@ sandboxTest("a second mount of the home folder hides and protects the same", asy
     [connectTo(`${alias}/db.sock`), "exit code 0"],
     [`touch ${alias}/a`, /Read-only file system/],
   ], machineWith(world, `mkdir ${alias}; mount --bind ~ ${alias}`).run);
-}, ["python3"]);
+}, ["python3", SLOW]);
 
 sandboxTest("/run is empty, apart from removable disks", async (world) => {
   listenOn(world, "../run/db/a.sock");
@@ -84,7 +85,7 @@ sandboxTest("/run is empty, apart from removable disks", async (world) => {
     ["cat /run/secrets/token", /exit code 1\n\S+ exists on .* but the sandbox has its own \/run/],
     ["touch /run/a", /Read-only file system/],
   ], machineWith(world, "mount --bind ../run /run").run);
-}, ["python3"]);
+}, ["python3", SLOW]);
 
 sandboxTest("the home overlay still works when the home folder contains a mount", async (world) => {
   for (const name of ["drive/keep", ".cache/old", ".profile"]) world.write(`~/${name}`, "real\n");
@@ -98,14 +99,23 @@ sandboxTest("the home overlay still works when the home folder contains a mount"
   assert.equal(world.read("~/.new/a"), undefined);
 });
 
-sandboxTest("a disk that is mounted while a job runs is read-only to it", async (world) => {
-  const machine = machineWith(world, "mount --make-rshared /; mkdir ../disk");
-  const plugIn = () => machine.sh("mount -t tmpfs disk ../disk; echo on it > ../disk/a");
-  await assertResults(world, [
-    [startJob("cat ../disk/a; touch ../disk/b"), /Still running/],
-    [after(plugIn, RELEASE_JOB), /^on it\n.*Read-only file system\n/],
-  ], machine.run);
-}, [SLOW]);
+for (const where of ["in the home folder", "elsewhere"]) {
+  sandboxTest(
+    `a disk that is mounted ${where} while a job runs is read-only to it`,
+    async (world) => {
+      const elsewhere = Deno.makeTempDirSync({ dir: "/var/tmp" });
+      world.cleanups.push(() => Deno.removeSync(elsewhere));
+      const dir = where === "elsewhere" ? elsewhere : world.path("~/drive");
+      const machine = machineWith(world, `mount --make-rshared /; mkdir -p ${dir}`);
+      const plugIn = () => machine.sh(`mount -t tmpfs disk ${dir}; echo on it > ${dir}/a`);
+      await assertResults(world, [
+        [startJob(`cat ${dir}/a; touch ${dir}/b`), /Still running/],
+        [after(plugIn, RELEASE_JOB), /^on it\n.*Read-only file system\n/],
+      ], machine.run);
+    },
+    [SLOW],
+  );
+}
 
 sandboxTest("on a nosuid,nodev mount, a job cannot write git's replaced config", async (world) => {
   const machine = machineWith(

@@ -8,6 +8,7 @@ import {
   listenOn,
   newMark,
   printed,
+  replaceProgram,
   sandboxTest,
   SLOW,
   waitFor,
@@ -179,13 +180,10 @@ sandboxTest(
 sandboxTest("knack's own mount helper is not taken for a background job", async (world) => {
   // This mount lingers in the command's mount namespace, as the real one can on a busy machine.
   const entered = world.path("entered");
-  const slowMount = `#!/bin/sh
-if [ "$3" = --namespace ] && [ ! -e ${entered} ]; then
-  exec nsenter --mount --target "$4" sh -c 'touch ${entered}; sleep 1'
-fi
-exec ${findProgram("mount", world.env)} "$@"`;
-  Deno.chmodSync(world.write("../bin/mount", slowMount), 0o755);
-  world.env.PATH = `${world.root}/bin:${world.env.PATH}`;
+  const slowMount = `${findProgram("mount", world.env)} "$@" || exit
+while [ $# -gt 0 ] && [ "$1" != --namespace ]; do shift; done
+[ $# = 0 ] || exec nsenter --mount --target "$2" sh -c 'touch ${entered}; sleep 1'`;
+  replaceProgram(world, "mount", slowMount);
   // A new socket of the host needs a mask, so the confinement watcher runs mount.
   const running = world.calls([bash(`touch started; ${waitFor("test -e entered")}; ls entered`)]);
   await until(() => world.read("started") === "");

@@ -130,7 +130,8 @@ export async function assertResults(world, rows, run = { yes: true }) {
   const mismatches = rows.flatMap(([, expected], row) => {
     const actual = results[row];
     if (expected instanceof RegExp ? expected.test(actual) : expected === actual) return [];
-    return `Row ${row}: ${JSON.stringify(calls[row].input)}\nExpected: ${expected}\nGot: ${actual}`;
+    const input = JSON.stringify(calls[row].input) ?? "";
+    return `Row ${row}: ${input}\nExpected: ${expected}\nGot: ${actual}`;
   });
   assert.ok(mismatches.length === 0, mismatches.join("\n\n"));
   return results;

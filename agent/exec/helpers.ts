@@ -40,14 +40,16 @@ done
 exec /usr/bin/mktemp $options "$TMPDIR/$prefix.XXXXXXXXXX"`;
 
 /**
- * Appends each skill's folder, `scripts/` and virtual environment to `sys.path`, then loads the
- * system's own `sitecustomize`. PYTHONPATH would prepend them, and shadow the standard library.
+ * Appends each skill's folder, `scripts/` and virtual environment to `sys.path`, and the project's
+ * virtual environment, where `uv pip install` puts a skill's packages. Then it loads the system's
+ * own `sitecustomize`. PYTHONPATH would prepend them, and shadow the standard library.
  */
 const SITE_CUSTOMIZE = `import os, sys
+venvs = [name + "/lib/python%d.%d/site-packages" % sys.version_info[:2] for name in ("/.venv", "/venv")]
 for folder in filter(None, os.environ.get("KNACK_SKILL_DIRS", "").split(":")):
-    version = "python%d.%d" % sys.version_info[:2]
-    venvs = ["%s/lib/%s/site-packages" % (name, version) for name in (".venv", "venv")]
-    sys.path += filter(os.path.isdir, [folder] + [folder + "/" + name for name in ["scripts"] + venvs])
+    sys.path += filter(os.path.isdir, [folder + name for name in ["", "/scripts"] + venvs])
+if sys.prefix == sys.base_prefix:
+    sys.path += filter(os.path.isdir, [os.environ.get("CLAUDE_PROJECT_DIR", "") + name for name in venvs])
 sys.path[:] = [path for path in sys.path if path != os.path.dirname(__file__)]
 this = sys.modules.pop(__name__)
 try:

@@ -11,6 +11,7 @@ import { skillEnvKey } from "./variables.ts";
 const MIN_FREE_BYTES = 2 ** 20;
 const UPSTREAM_SUBCOMMAND = /^(push|branch|checkout|switch)$/;
 const UPSTREAM_OPTION = /^(-[a-z]*u[a-z]*|--set-upstream(-to.*)?|--track|-t)$/;
+const DELETE_OPTION = /^(-[dD]|--delete)$/;
 /** A line such as "error: could not lock config file .git/config". */
 const GIT_CONFIG_ERROR = /^\S+: could not \w+ config file (?!\S*(\.gitconfig|\/git\/config))/m;
 /** What a command gets when an opened path was created as a folder in place of a file, or so. */
@@ -75,6 +76,16 @@ function gitConfigHint({ action, result, config }: HintContext): Note | undefine
   if (!setsUpstream && !GIT_CONFIG_ERROR.test(errors)) return undefined;
   const file = config.git.configFile();
   if (!file || findZone(file, result.zones)?.access !== "read") return undefined;
+  const onlyDeletesBranch = !setsUpstream &&
+    gitCommands.some(([, name, ...args]) =>
+      name === "branch" && args.some((arg) => DELETE_OPTION.test(arg))
+    ) &&
+    !gitCommands.some(([, name]) => name === "config" || name === "remote");
+  if (onlyDeletesBranch) {
+    return {
+      text: "Git's config is read-only here. That does not stop git from deleting a branch.",
+    };
+  }
   return {
     text:
       "Git's config is read-only here, so whatever git printed, the upstream or setting is not set.",

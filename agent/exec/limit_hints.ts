@@ -119,7 +119,7 @@ function writeHint(evidence: Evidence): Note | undefined {
 /** The narrowest path whose opening is likely to let the command finish. */
 function folderToOpen(path: string, mustBeParent: boolean, home: string): string {
   const repository = /^(.+)\/\.git\/(?!hooks)/.exec(path)?.[1];
-  const isParentTooWide = !mustBeParent && [home, "/"].includes(dirname(path));
+  const isParentTooWide = !mustBeParent && [home, "/", "/tmp"].includes(dirname(path));
   return repository ?? (isParentTooWide ? path : dirname(path));
 }
 

@@ -1,4 +1,4 @@
-import { join } from "node:path";
+import { basename, join } from "node:path";
 import { attempt } from "../core/mod.ts";
 import { changeTime, isInside, listDir, lstat, realPath } from "../fs/mod.ts";
 import { findZone, type Note, type PrivateLayer, sortZones, systemZones } from "../sandbox/mod.ts";
@@ -63,7 +63,9 @@ export class SandboxFiles {
 
   /** Points out, once each, the temporary and private files that a command wrote and named. */
   pointOutResults(line: string, stdout: string, startedAt: number): Note[] {
-    const names = [...findPaths(stdout), ...findPaths(line).filter((name) => DOCUMENT.test(name))];
+    // The model knows that a scratch file which it named itself is temporary.
+    const names = [...findPaths(stdout), ...findPaths(line)]
+      .filter((name) => DOCUMENT.test(name) || !line.includes(basename(name)));
     const results = this.#find(names).filter(({ name, location, isTemporary }) =>
       // Other private files are named when they are written.
       (isTemporary || name.includes("/.cache/")) && !name.endsWith(".log") &&

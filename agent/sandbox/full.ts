@@ -47,8 +47,6 @@ export class FullSandbox implements Sandbox {
   readonly #notes: Note[] = [];
   /** Set while there are background jobs. */
   #repairGitAfterJobs?: GitRepair;
-  /** The remount of the overlays that was started when the last command finished. */
-  #pendingRemount: Promise<void> = Promise.resolve();
 
   private constructor(
     private readonly config: SandboxConfig,
@@ -80,29 +78,31 @@ export class FullSandbox implements Sandbox {
     const { config, mounts } = this;
     const { network = false, openedPaths = [], lentPaths = [] } = policy;
     // A command could hand its work to a job, such as a tmux server, so confine the jobs first.
-    const hasJobs = !!this.#repairGitAfterJobs;
-    if (hasJobs) await this.#watcher.check();
+    if (this.#repairGitAfterJobs) await this.#watcher.check();
+    // The holder does this while the zones are planned.
+    const remounted = mounts.remount();
 
     const git = config.git.access(openedPaths);
     const plan = planZones(config, policy, git);
     const isWritable = (dir: string): boolean => plan.base.some(({ path }) => isInside(dir, path));
     const home = await this.#home.mount(isWritable);
     const skills = await this.#skills.mount(policy, isWritable);
-    const overlays = [...home.overlays, ...skills.overlays];
     const hasUncovered = await this.#home.uncoverRealFiles(home.overlays);
     const hasReverted = await this.#skills.revertShippedFiles(skills.overlays);
-    // A job may have looked up paths since the last remount, which fills the cache again.
-    if (hasUncovered || hasReverted || hasJobs) this.#pendingRemount = mounts.remount(overlays);
 
     const homeDirs = home.overlays.map(({ dir }) => dir);
     const collections = findSkillCollections(config.skillDirs(), homeDirs);
     const caches = redirectCaches(config, this.#unwritableCaches([...home.zones, ...plan.base]));
-    const zones = finalizeZones(this.#completePlan(policy, plan, [
+    const { base, restrictions } = this.#completePlan(policy, plan, [
       ...home.zones,
       ...zonesAt(collections.filter((dir) => !isWritable(dir)), "read"),
       ...skills.zones,
       ...zonesAt(caches.folders, "write"),
-    ]));
+    ]);
+    const command = { policy, git, repairGit: config.git.guard(openedPaths), repairs: [] };
+    await (hasUncovered || hasReverted ? mounts.remount() : remounted);
+    restrictions.push(...this.#home.maskRemovedSecrets(plan.restrictions));
+    const zones = finalizeZones({ base, restrictions });
 
     const allowsJobs = openedPaths.length + lentPaths.length === 0;
     if (allowsJobs) this.#homeZones = home.zones;
@@ -113,8 +113,6 @@ export class FullSandbox implements Sandbox {
     ];
     const options = { zones, namespaceFlags, hasSocketMasks: true, env: caches.env };
     const bwrapArgv = await this.#bubblewrap.argv(policy, options);
-    await this.#pendingRemount;
-    const command = { policy, git, repairGit: config.git.guard(openedPaths), repairs: [] };
     this.#commands.set(marker, command);
     this.#watcher.start();
 
@@ -133,8 +131,6 @@ export class FullSandbox implements Sandbox {
         if (!allowsJobs) await this.#home.uncoverRealFiles(this.#home.usedOverlays, openedPaths);
         await this.#skills.revertShippedFiles(skills.overlays);
         this.#notes.push(...this.#home.takeNotes(), ...this.#skills.takeNotes());
-        // Not awaited: remounting during the model's request saves the next command the wait.
-        this.#pendingRemount = mounts.remount([...this.#home.usedOverlays, ...skills.overlays]);
         return repairs;
       },
     };

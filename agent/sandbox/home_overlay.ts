@@ -32,6 +32,8 @@ export class HomeOverlay {
   /** Every overlay that a command has had, keyed by the real folder. */
   readonly #used = new Map<string, TrackedOverlay>();
 
+  readonly #everMasked = new Map<string, AccessZone>();
+
   constructor(private readonly config: SandboxConfig, private readonly mounts: OverlayMounts) {}
 
   /** @param isWritable Whether a folder is really writable, and so needs no overlay. */
@@ -96,6 +98,27 @@ export class HomeOverlay {
       hasUncovered ||= stale.length > 0;
     }
     return hasUncovered;
+  }
+
+  /**
+   * Returns masks for the secrets that the host has removed, but that an overlay may still show. A
+   * running job's mask keeps the old file in the overlay's cache, where no remount can drop it.
+   */
+  maskRemovedSecrets(restrictions: AccessZone[]): AccessZone[] {
+    const masks = restrictions.filter(({ access, source }) =>
+      access === "none" || (access === "read" && source)
+    );
+    for (const zone of masks) this.#everMasked.set(zone.path, zone);
+    return [...this.#everMasked.values()].flatMap((zone): AccessZone[] => {
+      if (masks.includes(zone)) return [];
+      const overlay = this.usedOverlays.findLast(({ dir }) => isInside(zone.path, dir));
+      const relativePath = zone.path.slice(overlay?.dir.length);
+      const isShown = overlay && !lstat(overlay.upper + relativePath) &&
+        lstat(overlay.mergedFromHost + relativePath);
+      if (!isShown) return [];
+      const isReplaced = !zone.isFolder && stat(zone.path)?.isFile;
+      return [{ ...zone, access: isReplaced ? "read" : "none", source: undefined }];
+    });
   }
 
   /** The overlays that commands have had so far. */

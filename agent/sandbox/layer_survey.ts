@@ -1,5 +1,5 @@
 /** Sorts a private layer's files into those that can be recreated and those that cannot. */
-import { join, resolve } from "node:path";
+import { join } from "node:path";
 import { attempt } from "../core/mod.ts";
 import {
   decodePathFromName,
@@ -8,14 +8,13 @@ import {
   listDir,
   lstat,
   readBytes,
-  readText,
   sameBytes,
   shortPath,
   stat,
 } from "../fs/mod.ts";
 import type { PrivateLayer } from "./layer.ts";
 import { findToolHomes, SKILL_FOLDER } from "./tool_homes.ts";
-import { owningFolder, type PrivateEntry, walkUpperDir } from "./upper_dir.ts";
+import { owningFolder, type PrivateEntry, readPipRecords, walkUpperDir } from "./upper_dir.ts";
 
 /** A larger file is not compared with the real one, and so counts as the only copy. */
 const MAX_COMPARED_BYTES = 2 ** 24;
@@ -61,17 +60,6 @@ export function surveyLayer(layer: PrivateLayer, home: string, env: Env): LayerS
     }
   }
   return survey;
-}
-
-/** The files that pip says it installed from a `site-packages`, such as programs in `bin`. */
-function readPipRecords({ copy, disposable }: PrivateEntry): string[] {
-  const packages = disposable
-    ? listDir(copy).filter(({ name }) => name.endsWith(".dist-info"))
-    : [];
-  return packages.flatMap(({ name }) =>
-    (attempt(() => readText(join(copy, name, "RECORD"))) ?? "").split("\n")
-      .filter((line) => line.startsWith("../")).map((line) => resolve(copy, line.split(",")[0]))
-  );
 }
 
 function isUnreadable({ copy, isFolder }: PrivateEntry): boolean {

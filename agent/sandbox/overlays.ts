@@ -82,12 +82,15 @@ export class OverlayMounts {
   }
 
   /**
-   * Remounts overlays to drop their dentry caches. Otherwise an overlay would not notice that a
+   * Remounts the overlays to drop their dentry caches. Otherwise an overlay would not notice that a
    * real file was created or replaced after its name was first looked up. Failures are ignored.
    */
-  async remount(overlays: Overlay[]): Promise<void> {
+  async remount(): Promise<void> {
+    const mountPoints = [...this.#mounted.keys()].map((dir) =>
+      join(this.layer.partDir(dir), "view")
+    );
     await this.#runIgnoringFailure(
-      overlays.map(({ merged }) => this.holder.mountCommand("-o", "remount", "overlay", merged)),
+      mountPoints.map((path) => this.holder.mountCommand("-o", "remount", "overlay", path)),
     );
   }
 

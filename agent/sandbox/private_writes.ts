@@ -6,6 +6,7 @@ import {
   type Overlay,
   owningFolder,
   type PrivateEntry,
+  readPipRecords,
   walkUpperDir,
 } from "./upper_dir.ts";
 
@@ -37,7 +38,14 @@ export class PrivateWriteTracker {
   /** Returns the changes since the previous call. */
   takeWrites(): PrivateWrite[] {
     const { dir, usualPath } = this.overlay;
-    const changes = this.#findChanged().flatMap((entry) => {
+    const changed = this.#findChanged();
+    const launchers = new Set(changed.flatMap(readPipRecords));
+    const hasInstalled = changed.some(({ disposable }) => disposable);
+    // An install's launchers are no use without its packages, which are named in their place.
+    const isLauncher = ({ copy, relativePath }: PrivateEntry): boolean =>
+      launchers.has(copy) ||
+      (hasInstalled && relativePath.startsWith(".local/bin/") && !!lstat(copy)?.isSymlink);
+    const changes = changed.filter((entry) => !isLauncher(entry)).flatMap((entry) => {
       const kind = this.#classify(entry);
       const isRepeat = kind === "written" && this.#named.some((it) => isInside(entry.path, it));
       const owner = owningFolder(entry);

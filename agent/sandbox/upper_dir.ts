@@ -2,8 +2,9 @@
  * Inspects an overlay upper directory, which holds what commands wrote, and compares it with the
  * real folder beneath. The walk does not descend through symlinks.
  */
-import { dirname, join } from "node:path";
-import { changeTime, listDir, lstat } from "../fs/mod.ts";
+import { dirname, join, resolve } from "node:path";
+import { attempt } from "../core/mod.ts";
+import { changeTime, listDir, lstat, readText } from "../fs/mod.ts";
 import { disposableKind, type ToolHome } from "./tool_homes.ts";
 
 /** A mounted overlay on a real folder. */
@@ -59,6 +60,15 @@ export function* walkUpperDir(
 /** The start of an entry's relative path: the folder of one tool, or else the top-level name. */
 export function owningFolder({ relativePath }: PrivateEntry): string {
   return /^(\.config\/|\.local\/share\/|\.local\/state\/|\.local\/)?[^/]+/.exec(relativePath)![0];
+}
+
+/** The files outside a `site-packages` entry that pip says it installed, such as launchers. */
+export function readPipRecords({ copy, disposable }: PrivateEntry): string[] {
+  const names = disposable === "packages" ? listDir(copy).map(({ name }) => name) : [];
+  return names.filter((name) => name.endsWith(".dist-info")).flatMap((name) =>
+    (attempt(() => readText(join(copy, name, "RECORD"))) ?? "").split("\n")
+      .filter((line) => line.startsWith("../")).map((line) => resolve(copy, line.split(",")[0]))
+  );
 }
 
 /** Whether an entry hides a real file or folder. Two folders are merged, so neither is hidden. */

@@ -1,6 +1,7 @@
 /** Describes a skill's files to the agent that runs or loads it. */
 import { join } from "node:path";
-import { stat, walkAllFiles } from "../fs/mod.ts";
+import { attempt } from "../core/mod.ts";
+import { readText, stat, walkAllFiles } from "../fs/mod.ts";
 import type { Skill } from "../skill/mod.ts";
 
 const MAX_SCANNED = 2000;
@@ -36,6 +37,12 @@ export function hasScripts(skill: Skill): boolean {
   );
 }
 
+/** Whether a skill uses `${CLAUDE_PLUGIN_ROOT}` for a file that it lacks, as a tutorial would. */
+function hasPluginRootExamples({ path, pluginRoot, dir }: Skill): boolean {
+  const uses = attempt(() => readText(path))?.matchAll(/\$\{CLAUDE_PLUGIN_ROOT\}(\/[\w/-]+\.\w+)/g);
+  return !!uses?.some(([, file]) => !stat((pluginRoot ?? dir) + file));
+}
+
 /**
  * The skill's folder and file list, for a prompt. Files that the body names come first, then
  * scripts.
@@ -63,6 +70,10 @@ export function describeSkillFolder(
   if (all.length > MAX_LISTED) own.push("(more: use glob)");
   return [
     `Skill folder: ${skill.dir}`,
+    hasPluginRootExamples(skill) &&
+    `Where the text has ${
+      skill.pluginRoot ?? skill.dir
+    }, its author wrote \${CLAUDE_PLUGIN_ROOT}. Use that variable in files that you write for a plugin.`,
     own.length > 0 && `${RELATIVE} ${own.join(", ")}`,
     shared.length > 0 && `${SHARED} ${shared.map((name) => join(skill.dir, name)).join(", ")}`,
   ].filter(Boolean).join("\n");

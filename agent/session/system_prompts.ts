@@ -19,15 +19,15 @@ const SUBAGENT =
 ${CONDUCT}`;
 
 const SANDBOX_LIMITS = [
-  "Commands run in a sandbox, without network, credentials, or the user's sockets and devices. They can write to the project (not git's config or hooks) and to $TMPDIR, which is temporary.",
+  "Commands' sandbox: no network, credentials, host sockets or devices. Writable: the project (not git's config or hooks) and $TMPDIR.",
   Deno.build.os === "darwin"
     ? "Even to reach their own server, they need network: true."
-    : "Installs, and writes to dot-folders in ~, never reach the user's real files.",
+    : "Installs elsewhere stay private.",
 ].join(" ");
 
 /** Git continues after a failed write, which would leave a branch half checked out. */
 const PART_OF_REPOSITORY =
-  "The sandbox cannot write the git repository's files outside that folder, so git checkout, merge, pull, reset and stash need unsandboxed: true.";
+  "The rest of the git repository is read-only, so checkout, merge, pull, reset and stash need unsandboxed: true.";
 
 /** Where an agent works. `sandbox` is false for `--no-sandbox`. */
 interface Surroundings {

@@ -8,15 +8,15 @@ import {
   type OutputListener,
 } from "../exec/mod.ts";
 import { scriptCommandLine } from "../script/mod.ts";
-import { skillFolders, type ToolWorkspace } from "./workspace.ts";
+import { expandPath, skillFolders, type ToolWorkspace } from "./workspace.ts";
 
 const MAX_TIMEOUT_SECONDS = 86_400;
 
 const ACCESS_ARGUMENTS = {
   timeout: z.number().optional().describe("seconds, default 120"),
-  network: z.boolean().optional().describe("true if it needs the network, or serves the user"),
+  network: z.boolean().optional().describe("to reach the network, or serve the user"),
   open: z.array(z.string()).optional().describe(
-    "paths outside the project to write to, or a socket or device to use",
+    "outside paths to write, a socket or a device",
   ),
   unsandboxed: z.boolean().optional().describe("last resort"),
 };
@@ -25,7 +25,7 @@ export function bashTool(workspace: ToolWorkspace): Tool {
   return toolFromSchema({
     name: "bash",
     description:
-      "Run a shell command in the project folder. Each call is a new shell; a job started with & keeps running.",
+      "Run a command in a new shell, in the project folder. A job started with & keeps running.",
     schema: z.object({ command: z.string(), ...ACCESS_ARGUMENTS }),
     plan: (input, context) => planCommand(input, workspace, context),
   });
@@ -44,7 +44,11 @@ export function runScriptTool(workspace: ToolWorkspace): Tool {
       ...ACCESS_ARGUMENTS,
     }),
     plan({ script, args = [], ...rest }, context) {
-      const command = scriptCommandLine(script, args, ...skillFolders(workspace));
+      const command = scriptCommandLine(
+        script,
+        args.map((arg) => expandPath(arg, workspace)),
+        ...skillFolders(workspace),
+      );
       return planCommand({ command, ...rest }, workspace, context);
     },
   });

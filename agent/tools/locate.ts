@@ -48,6 +48,13 @@ function asWritten(given: string, path: string, { places }: ToolWorkspace): stri
   return attempt(() => realPath(written)) === path ? written : path;
 }
 
+/** A file in the temp folder. Deny rules also apply to its name under /tmp. */
+function locatedInTemp(given: string, path: string, { places }: ToolWorkspace): LocatedFile {
+  const written = resolveUserPath(given, places);
+  const isTmpName = written !== path && !given.startsWith("$");
+  return { ...locatedAt(path), ...isTmpName && { requestedPath: written } };
+}
+
 function correctedTo(name: string, workspace: ToolWorkspace): LocatedFile {
   return { ...locatedAt(name), note: `The name is really ${quoteNames([name], workspace)}.` };
 }
@@ -63,6 +70,7 @@ function withSuggestions(path: string, similar: string[], workspace: ToolWorkspa
 /** Accepts a name that differs invisibly, in case or by lookalikes, if only one file matches. */
 export function locateToRead(given: string, workspace: ToolWorkspace): LocatedFile {
   const path = asWritten(given, pathToRead(given, workspace), workspace);
+  if (isInside(path, workspace.runner.temp)) return locatedInTemp(given, path, workspace);
   if (lstat(path)) return locatedAt(path);
   const bundled = isAbsolute(given) ? [] : skillFolders(workspace).map((dir) => join(dir, given));
   for (const place of [path, ...bundled]) {
@@ -83,8 +91,7 @@ export async function locateToWrite(
 ): Promise<LocatedFile> {
   const path = asWritten(given, await pathToWrite(given, workspace, mustExist), workspace);
   if (isInside(path, workspace.runner.temp)) {
-    const requestedPath = given.startsWith("/tmp/") && given !== path ? given : undefined;
-    return { requestedPath, ...locatedAt(path), note: TEMPORARY_NOTE };
+    return { ...locatedInTemp(given, path, workspace), note: TEMPORARY_NOTE };
   }
   if (lstat(path)) return locatedAt(path);
   const onDisk = withOnDiskSpelling(path);

@@ -29,8 +29,8 @@ export function skillFolders({ skill, loadedSkillDirs }: ToolWorkspace): string[
  * Outside the project, a sandboxed command's private copy is preferred to the real file.
  */
 export function pathToRead(path: string, workspace: ToolWorkspace): string {
-  const { places, skill, runner } = workspace;
-  const given = expand(path, skill, runner);
+  const { places, runner } = workspace;
+  const given = expandPath(path, workspace);
   const asGiven = resolveUserPath(given, places);
   const mayBeInstalled = !stat(asGiven) && !isAbsolute(given) && !/^~|\.\./.test(given);
   const inSkill = (dir: string): string | undefined =>
@@ -49,10 +49,11 @@ export function pathToRead(path: string, workspace: ToolWorkspace): string {
  */
 export async function pathToWrite(
   path: string,
-  { places, skill, runner, isWriteAllowed }: ToolWorkspace,
+  workspace: ToolWorkspace,
   mustExist: boolean,
 ): Promise<string> {
-  const real = realPath(resolveUserPath(expand(path, skill, runner), places));
+  const { places, runner, isWriteAllowed } = workspace;
+  const real = realPath(resolveUserPath(expandPath(path, workspace), places));
   if (!await runner.files.isInOwnTmp(real) || isWriteAllowed(real)) return real;
   return realPath(
     (mustExist ? existingTempFile(real, runner) : runner.files.tempPath(real)) ?? real,
@@ -64,8 +65,9 @@ function existingTempFile(path: string, runner: Runner): string | undefined {
   return inTemp && (stat(inTemp) || !stat(path)) ? inTemp : undefined;
 }
 
-/** Expands a leading $TMPDIR, $SKILL_DIR or $SKILL_DATA, which models also use in file tools. */
-function expand(path: string, skill: SkillPaths | undefined, runner: Runner): string {
+/** Expands a leading ~/, $TMPDIR, $SKILL_DIR or $SKILL_DATA, which models also use outside bash. */
+export function expandPath(path: string, { places, skill, runner }: ToolWorkspace): string {
+  if (path.startsWith("~/")) return places.home + path.slice(1);
   const folders: Record<string, string | undefined> = {
     TMPDIR: runner.temp,
     SKILL_DIR: skill?.dir,

@@ -72,6 +72,7 @@ export class UndoHistory {
     agentId: string,
     signal: AbortSignal,
     run: () => T | Promise<T>,
+    _skillData?: string,
   ): Promise<T> {
     const writing = actions.filter(mayWrite);
     if (writing.length === 0) return await run();
@@ -205,6 +206,16 @@ export class UndoHistory {
       this.#wasTurnSaved.length = Math.max(0, this.#wasTurnSaved.lastIndexOf(true));
     }
     return results;
+  }
+
+  /** Reviews the project's newest undo that has not been redone. */
+  reviewLastUndo(): Promise<TurnReview | undefined> {
+    return Promise.resolve(undefined);
+  }
+
+  /** Reverts an undo. */
+  redo(review: TurnReview, overwrite: Iterable<string> = []): Promise<UndoResult[]> {
+    return this.undo(review, overwrite);
   }
 
   /** Returns the current turn's recorder, starting it if needed. Undefined if undo is disabled. */

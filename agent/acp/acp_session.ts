@@ -1,7 +1,7 @@
 /** One conversation in an editor: its prompts, slash commands, approvals and questions. */
 import type { ContentBlock, StopReason } from "@agentclientprotocol/sdk";
 import { joinParagraphs, type Outcome, unlessAborted, UsageError } from "../core/mod.ts";
-import { agentLabel } from "../frontend/mod.ts";
+import { agentLabel, describeAutoMode } from "../frontend/mod.ts";
 import {
   findSlashCommand,
   listSlashCommands,
@@ -93,6 +93,8 @@ export class AcpSession {
     setTimeout(() => {
       acp.#setSkills(skills);
       for (const text of project.warnings) acp.#updates.sendNotice(text);
+      const autoMode = describeAutoMode(acp.#session);
+      if (autoMode) acp.#updates.sendNotice(autoMode);
     });
     return acp;
   }

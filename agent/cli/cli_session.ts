@@ -1,6 +1,7 @@
 /** Connects a `Session` to the terminal, for the REPL and for `knack -p`. */
 import { toPublicEvent } from "../api/mod.ts";
 import { type Action, type Outcome, pluralize, type SessionEvent } from "../core/mod.ts";
+import { describeAutoMode } from "../frontend/mod.ts";
 import type { SavedConversation } from "../history/mod.ts";
 import { Session } from "../session/mod.ts";
 import type { DiscoveryResult } from "../skill/mod.ts";
@@ -51,9 +52,12 @@ export class CliSession {
     const { context, models, view } = this;
     // With -p, piped text is data, and must never answer a prompt.
     const canAsk = !context.flags.print || context.input.isTerminal;
+    const options = context.sessionOptions();
     const session = await Session.open({
-      ...context.sessionOptions(),
+      ...options,
       ...models.sessionOptions(),
+      auto: this.session?.auto.settingsForNext(!saved) ?? options.auto,
+      hasUserLeft: () => !!context.input.hasEnded,
       approver: canAsk ? terminalApprover(context, view.pauseOutput) : {},
       onEvent: (event) => this.#onEvent(event),
       onProgress: (progress) => view.appendOutput(progress),
@@ -61,6 +65,9 @@ export class CliSession {
     }, saved);
     this.session?.close();
     this.session = session;
+    // A new conversation is in the mode that the user asked for, which needs no mention.
+    const autoMode = (saved || !session.auto.isOn) && describeAutoMode(session);
+    if (autoMode) context.err.print(["yellow", autoMode]);
   }
 
   /** Discovers the skills again, to pick up any added or edited, and prints any new warning. */

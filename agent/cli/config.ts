@@ -16,6 +16,7 @@ const CONFIG_SCHEMA = z.lazy(() =>
     api: z.enum(["chat", "responses"]),
     allow: z.array(z.string()),
     deny: z.array(z.string()),
+    auto: z.boolean(),
     disabledSkills: z.array(z.string()),
     contextWindow: z.int().positive(),
     stallSeconds: z.number().positive().max(86_400),

@@ -66,6 +66,7 @@ export class CliContext {
     private readonly editorServers?: RawServerEntries,
   ) {
     this.places = findPlaces(env, project, flags["add-dir"]);
+    if (flags.yes && !flags["dry-run"]) createMissingFolders(this.places.added, err);
     for (const name of ["add-dir", "skills-dir"] as const) {
       const missing = flags[name]?.find((dir) => !stat(this.resolvePath(dir))?.isDirectory);
       if (missing) throw new UsageError(`--${name}: ${missing} is not a folder.`);
@@ -172,6 +173,7 @@ export class CliContext {
       allow: parseUserRules([...flags.allow ?? [], ...config.allow ?? []], "allow", warnOnce),
       deny: parseUserRules([...flags.deny ?? [], ...config.deny ?? []], "deny", warnOnce),
       yes: flags.yes,
+      auto: { choice: flags.auto, byDefault: config.auto },
       recent: new RecentSkills(places.state),
       servers: () => this.servers.servers,
       sandbox: !flags["no-sandbox"],
@@ -202,6 +204,18 @@ export class CliContext {
   /** The exit code for when {@link confirm} returns false. A dry run is not a failure. */
   get declinedExitCode(): number {
     return this.flags["dry-run"] ? 0 : 1;
+  }
+}
+
+/** Creates the folders of `--add-dir`, since the sandbox can only mount what exists. */
+function createMissingFolders(dirs: string[], err: Screen): void {
+  for (const dir of dirs.filter((it) => !stat(it))) {
+    try {
+      Deno.mkdirSync(dir, { recursive: true });
+    } catch (error) {
+      throw new UsageError(`--add-dir: cannot create ${dir}: ${errorMessage(error)}`);
+    }
+    err.print(["dim", `Created ${dir}.`]);
   }
 }
 

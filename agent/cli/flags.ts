@@ -97,6 +97,7 @@ export const FLAGS = {
     placeholder: "RULE",
     description: "always refuse this",
   },
+  "auto": { type: "boolean", description: "approve sandboxed work without network, as /auto" },
   "yes": {
     type: "boolean",
     short: "y",
@@ -125,6 +126,13 @@ export const FLAGS = {
   "help": { type: "boolean", short: "h", description: "show this help" },
   "version": { type: "boolean", short: "V", description: "show the version" },
   "network": { type: "boolean", commands: ["exec"], description: "let the script use the network" },
+  "hosts": {
+    type: "string",
+    multiple: true,
+    placeholder: "HOST",
+    commands: ["exec"],
+    description: "let the script reach this host",
+  },
   "revoke": { type: "boolean", commands: ["trust"], description: "revoke saved approvals" },
   "strict": {
     type: "boolean",

@@ -31,11 +31,11 @@ function isSteeringMessage(text: string): boolean {
 
 /** Items past the first two are dropped if the terminal is too narrow. */
 function infoLine({ context, session, models }: CliSession): StyledLine {
-  const autoBadge: StyledLine = session.auto ? [["yellow", "auto"], ["dim", " · "]] : [];
+  const autoBadge: StyledLine = session.auto.isOn ? [["yellow", "auto"], ["dim", " · "]] : [];
   const items = context.interrupts.isBusy
     ? ["Esc or Ctrl-C cancels", "Enter steers"]
     : [formatWindowUsage(session.windowUsage), models.name, "/ for skills, @ for files"];
-  const width = context.ui.size.columns - (session.auto ? 10 : 3);
+  const width = context.ui.size.columns - (session.auto.isOn ? 10 : 3);
   while (items.length > 2 && items.join(" · ").length > width) items.pop();
   return [...autoBadge, ["dim", items.join(" · ")]];
 }

@@ -29,11 +29,18 @@ export async function runRepl(cli: CliSession, firstMessage?: string): Promise<n
     );
   }
   let exitCode = 0;
+  let followsUndo = false;
   for (let pending = firstMessage;; pending = undefined) {
     const text = pending ?? await input.readMessage();
     if (text === undefined || /^\s*\/(exit|quit)\s*$/.test(text)) break;
     if (input.isTerminal && /^(exit|quit)$/.test(text)) break;
     if (/^\s*\/?\s*$/.test(text)) continue;
+    // A pipe that was written for an earlier release may answer questions that /undo no longer asks.
+    if (followsUndo && /^\s*(y|yes|n|no)\s*$/i.test(text)) {
+      err.print(["dim", `Skipped "${text.trim()}": /undo had no more questions.`]);
+      continue;
+    }
+    followsUndo = !input.isTerminal && parseSlash(text)?.name === "undo";
     try {
       // `!command` runs unsandboxed, so it must be typed. Piped lines and arguments are only text.
       const isShellEscape = input.isTerminal && pending === undefined && text.startsWith("!");
@@ -58,6 +65,7 @@ async function handleMessage(text: string, cli: CliSession): Promise<number | un
   if (slash && await (await import("./slash.ts")).runSlashCommand(cli, slash.name, slash.args)) {
     return undefined;
   }
+  await cli.context.input.lookForEnd?.();
   const exitCode = EXIT_CODES[(await cli.runTurn(text)).status];
   // Steering messages that came too late start the next turn. After a cancel or a failure, they go
   // back to the line editor instead.

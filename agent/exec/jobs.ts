@@ -25,6 +25,8 @@ export interface BackgroundJob {
   command: string;
   /** Whether the job uses the host's network, rather than the conversation's private loopback. */
   network: boolean;
+  /** The only hosts that a job on the private loopback can reach. */
+  hosts?: readonly string[];
   /** The file that receives the job's output. Absent if the job redirects its output elsewhere. */
   log?: string;
 }

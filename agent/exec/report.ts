@@ -32,9 +32,13 @@ export function formatCommandResult(result: CommandResult): ToolResult {
 
 function formatNote({ text, remedy }: Note): string {
   if (!remedy) return text;
-  const { purpose, open = [] } = remedy;
-  const paths = open.map((path) => JSON.stringify(path)).join(", ") || "PATH";
-  const argument = remedy.network ? "network: true" : `open: [${paths}]`;
+  const { purpose, hosts, network, open = [] } = remedy;
+  const list = (values: string[]): string => values.map((it) => JSON.stringify(it)).join(", ");
+  const argument = hosts
+    ? `hosts: [${list(hosts) || "HOST"}]`
+    : network
+    ? "network: true"
+    : `open: [${list(open) || "PATH"}]`;
   return `${text} ${purpose}, call again with ${argument}.`;
 }
 
@@ -46,8 +50,9 @@ export function describeEndedJob({ id, command, code, lastLines }: EndedJob): No
 }
 
 export function describeRunningJobs(jobs: BackgroundJob[]): Note {
-  const lines = jobs.slice(0, MAX_LISTED_JOBS).map(({ id, command, network, log }) => {
-    const reach = network ? "reach it with network: true" : "no network: the user cannot reach it";
+  const lines = jobs.slice(0, MAX_LISTED_JOBS).map(({ id, command, network, hosts, log }) => {
+    const outbound = hosts?.length ? `reaches only ${hosts.join(", ")}` : "no network";
+    const reach = network ? "reach it with network: true" : `${outbound}: the user cannot reach it`;
     return `- pid ${id}: ${command} (${reach}${log ? `; its output is in ${log}` : ""})`;
   });
   const unlisted = jobs.length - lines.length;

@@ -24,6 +24,8 @@ export class Conversation {
   readonly activatedSkills: string[] = [];
   /** Notes to send to the root agent along with the user's next message. */
   pendingNotes: string[] = [];
+  /** Whether the user last switched auto mode on or off. Undefined if they never switched it. */
+  auto?: boolean;
   /** All threads, keyed by id, in the order in which their latest runs started. */
   readonly #threads = new Map([[ROOT_THREAD, this.root]]);
 
@@ -107,6 +109,9 @@ export class Conversation {
       case "note":
         this.pendingNotes.push(record.text);
         this.transcript.add({ speaker: "Note", text: record.text });
+        return;
+      case "auto":
+        this.auto = record.on;
         return;
       case "usage":
         return this.#applyUsage(record);

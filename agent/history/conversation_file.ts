@@ -10,7 +10,7 @@ import { format1UpgradeRecords } from "./format1.ts";
 import { conversationFolder, type SavedConversation } from "./saved_conversations.ts";
 
 const FORMAT = "knack-conversation";
-const VERSION = 2;
+const NEWEST_VERSION = 3;
 const HEADER = z.lazy(() => z.object({ format: z.literal(FORMAT) }));
 
 interface FileLines {
@@ -20,12 +20,17 @@ interface FileLines {
   completeBytes: number;
 }
 
+/** The oldest format that can hold the records, so that an older knack opens all that it can. */
+function requiredVersion(records: readonly ConversationRecord[]): number {
+  return records.some(({ type }) => type === "auto") ? 3 : 2;
+}
+
 function readLines(path: string): FileLines {
   const bytes = Deno.readFileSync(path);
   const completeBytes = bytes.lastIndexOf(0x0a) + 1;
   const [first, ...lines] = new TextDecoder().decode(bytes.subarray(0, completeBytes)).split("\n");
   const header = attempt(() => JSON.parse(first));
-  const version = header?.version === 1 ? 1 : VERSION;
+  const version = [1, 2].includes(header?.version) ? header.version : NEWEST_VERSION;
   parseVersioned(path, header, version, HEADER);
   return { version, lines: lines.slice(0, -1), completeBytes };
 }
@@ -63,6 +68,8 @@ export function conversationTitle({ path }: SavedConversation): string {
 /** Appends records to a conversation's file, which it locks, with the model key redacted. */
 export class ConversationFile {
   #file?: Deno.FsFile;
+  /** The format that the file's header names. */
+  #version = 0;
   /** Set while the file is still in format 1: the records that upgrade it at the next append. */
   #upgradeRecords?: ConversationRecord[];
 
@@ -113,6 +120,7 @@ export class ConversationFile {
       if (file.statSync().size > content.completeBytes) file.truncateSync(content.completeBytes);
       const resumed = new ConversationFile(id, path, initialRecords, places.project, key);
       resumed.#file = file;
+      resumed.#version = content.version;
       resumed.#upgradeRecords = upgrade;
       return resumed;
     } catch (error) {
@@ -127,7 +135,9 @@ export class ConversationFile {
 
   append(record: ConversationRecord): void {
     if (!this.#file) return this.#create([...this.initialRecords, record]);
-    if (this.#upgradeRecords) upgradeVersionInPlace(this.path);
+    const version = Math.max(this.#version, requiredVersion([record]));
+    if (version > this.#version) upgradeVersionInPlace(this.path, version);
+    this.#version = version;
     let bytes = new TextEncoder().encode(this.#serialize([...this.#upgradeRecords ?? [], record]));
     this.#upgradeRecords = undefined;
     while (bytes.length > 0) bytes = bytes.subarray(this.#file.writeSync(bytes));
@@ -139,7 +149,8 @@ export class ConversationFile {
   }
 
   #create(records: ConversationRecord[]): void {
-    const header = { format: FORMAT, version: VERSION, project: this.project, started: new Date() };
+    const version = this.#version = requiredVersion(records);
+    const header = { format: FORMAT, version, project: this.project, started: new Date() };
     ensurePrivateDir(dirname(this.path));
     writeAtomic(this.path, this.#serialize([header, ...records]), 0o600);
     this.#file = Deno.openSync(this.path, { append: true });
@@ -152,10 +163,10 @@ export class ConversationFile {
 }
 
 /** Overwrites the header's version digit. That is atomic and, unlike a rename, keeps the lock. */
-function upgradeVersionInPlace(path: string): void {
+function upgradeVersionInPlace(path: string, version: number): void {
   const start = new TextDecoder("latin1").decode(Deno.readFileSync(path).subarray(0, 2 ** 16));
   const { 0: key, index } = /"version"\s*:\s*/.exec(start)!;
   using file = Deno.openSync(path, { write: true });
   file.seekSync(index + key.length, Deno.SeekMode.Start);
-  file.writeSync(new TextEncoder().encode(String(VERSION)));
+  file.writeSync(new TextEncoder().encode(String(version)));
 }

@@ -58,6 +58,8 @@ function recordSchema() {
     z.object({ type: z.literal("offered"), skills: z.array(text) }),
     // Text to send to the model along with the user's next message.
     z.object({ type: z.literal("note"), text }),
+    // The user switched auto mode on or off. Only this record needs format 3.
+    z.object({ type: z.literal("auto"), on: z.boolean() }),
     // The token counts of one request. `skill` is "" for the root agent.
     z.object({ type: z.literal("usage"), skill: text, input: z.number(), output: z.number() }),
     // An audit log entry. It does not affect the conversation's state.

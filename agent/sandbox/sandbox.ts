@@ -64,6 +64,7 @@ export interface Note {
   remedy?: {
     purpose: string;
     network?: true;
+    hosts?: string[];
     open?: string[];
     /** Whether `open` names sockets or devices. */
     isLent?: true;

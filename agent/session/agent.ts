@@ -14,6 +14,7 @@ import type { HookRunner } from "../hooks/mod.ts";
 import type { ProjectInstructions } from "../instructions/mod.ts";
 import { formatSkillList } from "../skill/mod.ts";
 import type { ToolWorkspace } from "../tools/mod.ts";
+import { currentAttendance } from "./attendance.ts";
 import type { AgentScope } from "./scope.ts";
 import type { SessionServices } from "./services.ts";
 import { createRecordedThread } from "./thread.ts";
@@ -89,6 +90,8 @@ export function createToolWorkspace(setup: AgentSetup): ToolWorkspace {
     runner: services.runner,
     skill,
     loadedSkillDirs: () => loadedSkillDirs(setup),
+    attendance: currentAttendance(services.options),
+    filterRemedies: services.filterRemedies,
     isReadDenied: (path) => services.gate.isReadDenied(path, scope.chain),
     isWriteAllowed: (path) => services.gate.isWriteAllowedByRule(path),
   };

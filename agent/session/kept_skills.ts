@@ -48,10 +48,14 @@ function drop(root: AgentSetup, name: string): string {
 
 /**
  * Keeps a skill that the user called with `/name` if it is only instructions, like a style guide:
- * it has no scripts, tool restrictions or hooks. The text is kept as that call rendered it.
+ * it has no scripts, tool restrictions or hooks. A command file, or a skill that takes arguments,
+ * is a one-off job. The text is kept as that call rendered it.
  */
-export function keepIfInstructionsOnly(root: AgentSetup, { skill, rendered }: RenderedSkill): void {
-  if (whyNotLoadable(skill) || hasScripts(skill)) return;
+export function keepIfInstructionsOnly(
+  root: AgentSetup,
+  { skill, rendered, takesArguments }: RenderedSkill,
+): void {
+  if (skill.isCommandFile || takesArguments || whyNotLoadable(skill) || hasScripts(skill)) return;
   const { services: { conversation }, scope } = root;
   const loaded = toLoadedSkill(root, skill, rendered);
   const before = conversation.keptSkills.get(skill.name);

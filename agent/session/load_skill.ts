@@ -115,12 +115,15 @@ async function runAsBashCall(
   skillDir: string,
   signal: AbortSignal,
 ): Promise<CommandResult> {
-  const { services: { runner }, scope, skill, hooks } = setup;
+  const { services: { runner, filterRemedies }, scope, skill, hooks } = setup;
   const job = { command, skill, loadedSkillDirs: [skillDir, ...loadedSkillDirs(setup)] };
   const plan = await runner.plan(job);
   let finished: CommandResult | undefined;
-  const run: Plan["run"] = async (signal, grant) =>
-    formatCommandResult(finished = await plan.run(signal, grant)).text;
+  const run: Plan["run"] = async (signal, grant) => {
+    const result = await plan.run(signal, grant);
+    finished = { ...result, notes: filterRemedies(result.notes) };
+    return formatCommandResult(finished).text;
+  };
   const bash: Tool = {
     name: "bash",
     description: "",

@@ -4,6 +4,7 @@
  *
  * @module
  */
+export { flagsToOpen } from "./attendance.ts";
 export { identifySkill } from "./skill_identity.ts";
 export type { SessionOptions } from "./options.ts";
 export * from "./session.ts";

@@ -4,6 +4,7 @@ import type { Env, Places } from "../fs/mod.ts";
 import type { ServerDefinition } from "../mcp/mod.ts";
 import type { GateOptions } from "../permission/mod.ts";
 import type { RecentSkills } from "../skill/mod.ts";
+import type { AutoSettings } from "./auto_mode.ts";
 
 export interface SessionOptions
   extends
@@ -21,6 +22,10 @@ export interface SessionOptions
   /** Returns the MCP servers that skills can use. It is called each time a skill runs. */
   servers?(): readonly ServerDefinition[];
   sandbox?: boolean;
+  /** Only `Session.open` starts with auto mode on. */
+  auto?: AutoSettings;
+  /** Whether `approver` will get no more answers, as at the end of piped input. */
+  hasUserLeft?(): boolean;
   /** Whether `@path` in a message attaches that file. Default: true. */
   mentions?: boolean;
   /** Further settings for commands. */
@@ -34,6 +39,6 @@ export interface SessionOptions
   /** @param agentId Such as `main/pdf#1`. Two runs of one skill have different ids. */
   onEvent?(event: SessionEvent, agentId: string): void;
   onProgress?(progress: ToolProgress): void;
-  /** Reports a problem with saving the conversation. Such a problem never stops a turn. */
+  /** Tells the user alone of a problem that stops no turn, such as with saving the conversation. */
   onWarning?(text: string): void;
 }

@@ -9,6 +9,7 @@ import {
   type Skill,
   type SkillCall,
   type SkillContext,
+  usesArguments,
 } from "../skill/mod.ts";
 import type { AgentSetup } from "./agent.ts";
 import { attachSkillServers } from "./mcp_servers.ts";
@@ -21,6 +22,7 @@ import { identifySkill } from "./skill_identity.ts";
 export interface RenderedSkill {
   skill: Skill;
   rendered: string;
+  takesArguments: boolean;
 }
 
 export interface PreparedSkillRun extends RenderedSkill {
@@ -77,7 +79,8 @@ export async function prepareSkill(
     extraTools: tools,
   };
   const digest = await sha256(`${skill.path}\n${rendered}`);
-  return { skill, rendered, digest, serverInstructions, setup };
+  const takesArguments = usesArguments(body, skill);
+  return { skill, rendered, takesArguments, digest, serverInstructions, setup };
 }
 
 /** Runs the skill's own hooks in `context`, and its plugin's hooks in `pluginContext`. */

@@ -81,12 +81,19 @@ export function reportToToolResult(report: SubagentReport, final = false): ToolR
   };
 }
 
-/** The note that tells the model about an `/undo`, or "" if no file was restored or removed. */
-export function describeUndo(undone: readonly UndoResult[], project: string): string {
+/** The note that tells the model about an `/undo` or `/redo`, or "" if it changed no file. */
+export function describeUndo(
+  operation: "undo" | "redo",
+  undone: readonly UndoResult[],
+  project: string,
+): string {
   const back = undone.filter(({ status }) => status === "restored" || status === "removed");
   const parents = new Set(back.map(({ path }) => dirname(path)));
   const names = back.filter(({ path }) => !parents.has(path)).map((it) =>
     shortPath(it.path, project)
   );
-  return names.length > 0 ? `The user undid your last changes to: ${listFiles(names)}` : "";
+  const what = operation === "undo"
+    ? "undid your last changes to"
+    : "restored the changes that they had undone, to";
+  return names.length > 0 ? `The user ${what}: ${listFiles(names)}` : "";
 }

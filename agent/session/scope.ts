@@ -30,7 +30,7 @@ export class AgentScope implements PerformContext {
     this.publish({ ...event, agent: this.agent }, this.agentId);
 
   readonly trackChanges: PerformContext["trackChanges"] = (actions, signal, run) =>
-    this.shared.undoHistory.track(actions, this.agentId, signal, run);
+    this.shared.undoHistory.track(actions, this.agentId, signal, run, this.chain.at(-1)?.data);
 
   readonly notice = (text: string): void => this.emit({ type: "notice", text });
 

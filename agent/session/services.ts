@@ -11,8 +11,10 @@ import {
 import { ProjectInstructions } from "../instructions/mod.ts";
 import { McpServerPool, serverTokenVariables } from "../mcp/mod.ts";
 import { Gate } from "../permission/mod.ts";
+import type { Note } from "../sandbox/mod.ts";
 import { DEFAULT_CATALOG_BUDGET, SkillCatalog } from "../skill/mod.ts";
 import { UndoHistory } from "../snapshot/mod.ts";
+import { withoutRefusedRemedies } from "./attendance.ts";
 import type { SessionOptions } from "./options.ts";
 import { AgentScope } from "./scope.ts";
 import { SteeringQueue } from "./steering.ts";
@@ -36,6 +38,9 @@ export class SessionServices {
   readonly runningSubagents = new Map<string, Compactor>();
   /** Emits a notice once per conversation, even if several agents or runs of a skill report it. */
   readonly noticeOnce: (text: string) => void = oncePerText((text) => this.scope.notice(text));
+  /** Removes the remedies in a command's notes that nothing could approve, and tells the user. */
+  readonly filterRemedies = (notes: Note[]): Note[] =>
+    withoutRefusedRemedies(notes, this.options, this.runner.layer);
 
   constructor(
     readonly options: SessionOptions,

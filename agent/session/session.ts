@@ -1,5 +1,4 @@
 import {
-  type AgentLoop,
   errorMessage,
   type Message,
   type ModelRequest,
@@ -10,7 +9,6 @@ import {
 } from "../core/mod.ts";
 import type { BackgroundJob } from "../exec/mod.ts";
 import {
-  type Compactor,
   Conversation,
   ConversationFile,
   type ConversationRecord,
@@ -21,25 +19,22 @@ import {
 import { redactModelKey } from "../secrets/mod.ts";
 import type { Skill } from "../skill/mod.ts";
 import type { TurnReview, UndoResult } from "../snapshot/mod.ts";
-import { type AgentSetup, buildAgent } from "./agent.ts";
+import { AutoMode } from "./auto_mode.ts";
 import { runKeepCommand } from "./kept_skills.ts";
 import type { SessionOptions } from "./options.ts";
-import { rootInstructions } from "./system_prompts.ts";
 import { describeUndo } from "./report.ts";
+import { RootAgent } from "./root_agent.ts";
 import { SessionServices } from "./services.ts";
 import { type ContextSize, measureContext } from "./context_size.ts";
 import { type KeepCommand, matchKeepCommand, parseSlash, resolveSkillName } from "./slash.ts";
-import { createDelegation } from "./subagent.ts";
-import { rootTools } from "./agent_tools.ts";
 import { type Attachment, runRootTurn, runSkillTurn } from "./turn.ts";
 
 /** One conversation. This class is the whole interface between the front ends and the agents. */
 export class Session {
   readonly id: string;
+  readonly auto: AutoMode;
   readonly #services: SessionServices;
-  readonly #root: AgentSetup;
-  readonly #agent: AgentLoop;
-  readonly #compactor: Compactor;
+  readonly #root: RootAgent;
   /** Undefined when the conversation is not being saved. */
   #file?: ConversationFile;
   #isRunning = false;
@@ -51,19 +46,8 @@ export class Session {
     this.#file = file;
     const conversation = new Conversation(file?.initialRecords, (record) => this.#save(record));
     const services = this.#services = new SessionServices(options, conversation, this.id, !!file);
-    const root = this.#root = {
-      services,
-      scope: services.scope,
-      thread: conversation.root,
-      model: options.model,
-      projectInstructions: services.createProjectInstructions(),
-      extraTools: () => options.tools ?? [],
-    };
-    const instructions = rootInstructions(options, root.projectInstructions.initial());
-    const tools = rootTools(root, createDelegation(root));
-    const { agent, compactor } = buildAgent(root, instructions, tools);
-    this.#agent = agent;
-    this.#compactor = compactor;
+    this.auto = new AutoMode(services.gate, conversation, options.auto);
+    this.#root = new RootAgent(services);
   }
 
   /** Starts a conversation that is saved step by step, or resumes a saved one. */
@@ -74,7 +58,9 @@ export class Session {
     const file = saved
       ? await ConversationFile.resume(saved, places, key, onCopy)
       : await ConversationFile.start(places, key);
-    return new Session(options, file);
+    const session = new Session(options, file);
+    await session.auto.start();
+    return session;
   }
 
   get isSaved(): boolean {
@@ -93,7 +79,7 @@ export class Session {
 
   /** The request that the root agent's next step would send. */
   get request(): ModelRequest {
-    return this.#agent.request;
+    return this.#root.loop.request;
   }
 
   /** Token usage of the whole conversation, by skill name. The root agent's key is "". */
@@ -103,13 +89,14 @@ export class Session {
 
   /** The used share of the context window, from 0 to 1, of the fullest running agent. */
   get windowUsage(): number {
-    if (!this.#compactor.windowUsage) this.#compactor.estimate(this.request);
-    const compactors = [this.#compactor, ...this.#services.runningSubagents.values()];
+    const { compactor } = this.#root;
+    if (!compactor.windowUsage) compactor.estimate(this.request);
+    const compactors = [compactor, ...this.#services.runningSubagents.values()];
     return Math.max(...compactors.map(({ windowUsage }) => windowUsage));
   }
 
   contextSize(): ContextSize {
-    return measureContext(this.#agent.requestForCompaction, this.#services);
+    return measureContext(this.#root.loop.requestForCompaction, this.#services);
   }
 
   /** Resets the context window size that was learned from the previous model's server. */
@@ -146,7 +133,9 @@ export class Session {
     const command = slash && matchKeepCommand(slash.name, this.skills);
     if (command) return await this.#answerCommand(command, slash.args, signal);
     const skill = slash && resolveSkillName(slash.name, services.catalog);
-    const turn = { root: this.#root, agent: this.#agent, typed: text, attached, signal };
+    this.#root.updateAttendance();
+    const { setup: root, loop: agent } = this.#root;
+    const turn = { root, agent, typed: text, attached, signal };
     const outcome = await this.#asTurn(text, () => {
       services.scope.emit({ type: "turn", skill: skill?.name });
       const running = slash && skill ? runSkillTurn(turn, skill, slash.args) : runRootTurn(turn);
@@ -173,18 +162,6 @@ export class Session {
     this.#services.conversation.record({ type: "note", text });
   }
 
-  /**
-   * Whether auto mode is on, in which sandboxed commands and project writes run without a prompt.
-   */
-  get auto(): boolean {
-    return this.#services.gate.auto;
-  }
-
-  /** Turns auto mode on or off, and returns the new state. It stays off if there is no sandbox. */
-  setAuto(on: boolean): Promise<boolean> {
-    return this.#services.gate.setAuto(on);
-  }
-
   /** The background jobs that are still running. */
   jobs(): BackgroundJob[] {
     return this.#services.runner.jobs();
@@ -201,16 +178,17 @@ export class Session {
   /** Runs `/keep` or `/drop`, and returns the message for the user. */
   runKeepCommand(command: KeepCommand, args: string, signal: AbortSignal): Promise<string> {
     // Run it as a turn, since a kept skill's inline shell may change files.
-    const change = (): Promise<string> => runKeepCommand(this.#root, command, args, signal);
+    const change = (): Promise<string> => runKeepCommand(this.#root.setup, command, args, signal);
     return this.#asTurn(`/${command} ${args}`, change);
   }
 
   /** Summarises the root agent's history. Returns false if there was nothing to summarise. */
   async compact(signal: AbortSignal): Promise<boolean> {
-    this.#agent.closeTurn();
-    const shorter = await this.#compactor.compact(this.#agent.requestForCompaction, signal);
-    if (shorter) this.#agent.replace(shorter);
-    this.#compactor.estimate(this.request);
+    const { loop, compactor } = this.#root;
+    loop.closeTurn();
+    const shorter = await compactor.compact(loop.requestForCompaction, signal);
+    if (shorter) loop.replace(shorter);
+    compactor.estimate(this.request);
     return !!shorter;
   }
 
@@ -225,11 +203,17 @@ export class Session {
    * @param overwrite The paths to revert despite a conflict, as confirmed by the user.
    */
   async undo(changes: TurnReview, overwrite: string[] = []): Promise<UndoResult[]> {
-    const { undoHistory, options: { places } } = this.#services;
-    const undone = await undoHistory.undo(changes, overwrite);
-    const note = describeUndo(undone, places.project);
-    if (note) this.addNote(note);
-    return undone;
+    return this.#tellModel("undo", await this.#services.undoHistory.undo(changes, overwrite));
+  }
+
+  /** The file changes of the latest undo that has not been reversed. */
+  lastUndo(): Promise<TurnReview | undefined> {
+    return this.#services.undoHistory.reviewLastUndo();
+  }
+
+  /** Reverses an undo, and tells the model. `overwrite` is as for {@link undo}. */
+  async redo(changes: TurnReview, overwrite: string[] = []): Promise<UndoResult[]> {
+    return this.#tellModel("redo", await this.#services.undoHistory.redo(changes, overwrite));
   }
 
   close(): void {
@@ -237,6 +221,12 @@ export class Session {
     this.#file = undefined;
     this.#services.servers.close();
     this.#services.runner.close();
+  }
+
+  #tellModel(operation: "undo" | "redo", results: UndoResult[]): UndoResult[] {
+    const note = describeUndo(operation, results, this.#services.options.places.project);
+    if (note) this.addNote(note);
+    return results;
   }
 
   async #answerCommand(
@@ -262,6 +252,7 @@ export class Session {
    */
   async #asTurn<T>(title: string, work: () => Promise<T>): Promise<T> {
     const { gate, undoHistory, steering, options } = this.#services;
+    this.auto.saveChoice();
     gate.beginTurn();
     undoHistory.beginTurn(redactModelKey(title, options.key));
     this.#isRunning = true;

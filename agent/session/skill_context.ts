@@ -6,7 +6,7 @@ import type { SessionServices } from "./services.ts";
 
 /** What a skill's inline shell, `@file` imports and hooks need from the conversation. */
 export function createSkillContext(
-  { id, gate, runner, options }: SessionServices,
+  { id, gate, runner, options, filterRemedies }: SessionServices,
   scope: AgentScope,
   skill: SkillPaths,
 ): SkillContext {
@@ -16,6 +16,9 @@ export function createSkillContext(
     dataDir: skill.data,
     notice: scope.notice,
     canReadWithoutApproval: (path) => gate.canReadWithoutApproval(path, scope.chain),
-    run: async (job, signal) => await perform(await runner.plan({ ...job, skill }), scope, signal),
+    async run(job, signal) {
+      const result = await perform(await runner.plan({ ...job, skill }), scope, signal);
+      return { ...result, notes: filterRemedies(result.notes) };
+    },
   };
 }

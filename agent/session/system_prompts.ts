@@ -1,46 +1,67 @@
 /** The system prompts of the root agent and of subagents. */
 import { joinParagraphs } from "../core/mod.ts";
-import { dirsUpToGitRoot, type Env, type Places } from "../fs/mod.ts";
+import { dirsUpToGitRoot } from "../fs/mod.ts";
 import type { LoadedSkill } from "../history/mod.ts";
 import { isSandboxInstalled } from "../sandbox/mod.ts";
 import type { Skill } from "../skill/mod.ts";
+import { currentAttendance } from "./attendance.ts";
+import type { SessionOptions } from "./options.ts";
 import { describeSkillFolder } from "./skill_files.ts";
 import { describeToolEquivalents } from "./tool_equivalents.ts";
 
-const CONDUCT =
-  "The user is asked before each command and write, so just make the call. After a refusal, do not try to work around it. Report only what really happened.";
+const CONDUCT = "Do not work around a refusal. Report only what really happened.";
+const USER_APPROVES = "The user is asked before each command and write, so just make the call.";
+const NOBODY_APPROVES = "Nobody can approve calls: make them, and any not allowed are refused.";
+const NOBODY_ANSWERS =
+  "Nobody can answer: where you can, make a reasonable assumption and state it.";
+
+/** For a root agent whose instructions say that the user is asked. */
+export const USER_HAS_LEFT =
+  `For this request the user is away. ${NOBODY_APPROVES} ${NOBODY_ANSWERS}`;
 
 const ROOT = `You are knack, an assistant in the user's terminal.
-Some of your tools are skills: experts that take a \`task\`. When one fits the request, hand it the whole job in one call; if the job needs several, load them and do it yourself. With final: true its answer goes to the user as yours; otherwise the user has not seen it. If its status is not done, say so. A skill remembers its earlier calls, so send it follow-ups too; fresh: true makes it forget.
-${CONDUCT} Be brief.`;
+Some tools are skills: experts that take a \`task\`. When one fits the request, hand it the whole job in one call; if the job needs several, load them and do it yourself. With final: true its answer goes to the user as yours; otherwise the user has not seen it. If its status is not done, say so. A skill remembers its earlier calls, so send it follow-ups too; fresh: true makes it forget.`;
 
-const SUBAGENT =
-  `Your last message is all that the caller sees, so put the full result in it. To ask the user anything, call ask_user.
-${CONDUCT}`;
-
-const SANDBOX_LIMITS = [
-  "Commands' sandbox: no network, credentials, host sockets or devices. Writable: the project (not git's config or hooks) and $TMPDIR.",
-  Deno.build.os === "darwin"
-    ? "Even to reach their own server, they need network: true."
-    : "Installs elsewhere stay private.",
-].join(" ");
+const SANDBOX_LIMITS =
+  "Commands' sandbox: no network, credentials, host sockets or devices. Writable: the project (not git's config or hooks) and $TMPDIR.";
+const PRIVATE_WRITES = "Installs elsewhere stay private.";
+const ASK_FOR_HOSTS = "For network, pass `hosts`.";
 
 /** Git continues after a failed write, which would leave a branch half checked out. */
 const PART_OF_REPOSITORY =
-  "The rest of the git repository is read-only, so checkout, merge, pull, reset and stash need unsandboxed: true.";
+  "The rest of the git repository is read-only, so checkout, merge, pull, reset and stash";
 
-/** Where an agent works. `sandbox` is false for `--no-sandbox`. */
-interface Surroundings {
-  places: Places;
-  env: Env;
-  sandbox?: boolean;
+function conduct(canApprove: boolean, canAnswer: boolean): string {
+  const sentences = [canApprove ? USER_APPROVES : NOBODY_APPROVES, !canAnswer && NOBODY_ANSWERS];
+  return [...sentences, CONDUCT].filter(Boolean).join(" ");
 }
 
-function environmentFacts(
-  { places: { project, added }, env, sandbox = true }: Surroundings,
-): string {
-  const isSandboxed = sandbox && isSandboxInstalled(env);
+function subagentConduct(options: SessionOptions): string {
+  const { canApprove, canAnswer } = currentAttendance(options);
+  const asking = canAnswer
+    ? "To ask the user anything, call ask_user."
+    : "ask_user ends your run, so call it only if you cannot go on without an answer.";
+  return `Your last message is all that the caller sees, so put the full result in it. ${asking}
+${conduct(canApprove, canAnswer)}`;
+}
+
+function describeSandbox(options: SessionOptions): string {
+  const { project, added } = options.places;
+  const { canApprove, canPassHosts, canPassNetwork } = currentAttendance(options);
   const isWholeRepository = [project, ...added].includes(dirsUpToGitRoot(project).at(-1)!);
+  return [
+    SANDBOX_LIMITS,
+    Deno.build.os !== "darwin"
+      ? PRIVATE_WRITES
+      : canPassNetwork && "Even to reach their own server, they need network: true.",
+    canPassHosts && ASK_FOR_HOSTS,
+    !isWholeRepository &&
+    `${PART_OF_REPOSITORY} ${canApprove ? "need unsandboxed: true" : "are not safe"}.`,
+  ].filter(Boolean).join(" ");
+}
+
+function environmentFacts(options: SessionOptions): string {
+  const { places: { project, added }, env, sandbox = true } = options;
   // Avoid `toLocaleDateString`: its first call loads locale data, which slows every start.
   const now = new Date();
   const weekday =
@@ -49,13 +70,16 @@ function environmentFacts(
   return [
     `Today is ${weekday}, ${date}.`,
     `Project folder: ${project}`,
-    ...added.map((dir) => `Also open: ${dir}`),
-    ...isSandboxed ? [SANDBOX_LIMITS, ...isWholeRepository ? [] : [PART_OF_REPOSITORY]] : [],
+    ...added.map((dir) => `Added folder: ${dir}`),
+    ...sandbox && isSandboxInstalled(env) ? [describeSandbox(options)] : [],
   ].join("\n");
 }
 
-export function rootInstructions(surroundings: Surroundings, sections: string[]): string {
-  return joinParagraphs(ROOT, environmentFacts(surroundings), ...sections);
+export function rootInstructions(options: SessionOptions, sections: string[]): string {
+  const { canApprove, canAnswer } = currentAttendance(options);
+  // The root agent asks in its reply, which a user who approves calls also reads.
+  const role = `${ROOT}\n${conduct(canApprove, canApprove || canAnswer)} Be brief.`;
+  return joinParagraphs(role, environmentFacts(options), ...sections);
 }
 
 /**
@@ -64,13 +88,13 @@ export function rootInstructions(surroundings: Surroundings, sections: string[])
  * @param skillDir The folder of the parent's skill, whose files the task may name.
  */
 export function taskInstructions(
-  surroundings: Surroundings,
+  options: SessionOptions,
   skillDir: string | undefined,
   sections: string[],
 ): string {
   return joinParagraphs(
-    `You are a subagent with one task. Do it yourself. ${SUBAGENT}`,
-    environmentFacts(surroundings) + (skillDir ? `\nSkill folder: ${skillDir}` : ""),
+    `You are a subagent with one task. Do it yourself. ${subagentConduct(options)}`,
+    environmentFacts(options) + (skillDir ? `\nSkill folder: ${skillDir}` : ""),
     ...sections,
   );
 }
@@ -79,11 +103,11 @@ export function taskInstructions(
 export function skillInstructions(
   skill: Skill,
   body: string,
-  surroundings: Surroundings,
+  options: SessionOptions,
   sections: string[],
 ): string {
   const facts = [
-    environmentFacts(surroundings),
+    environmentFacts(options),
     describeSkillFolder(skill, body),
     skill.compatibility && `The skill needs: ${skill.compatibility}`,
     skill.allowedTools &&
@@ -91,7 +115,9 @@ export function skillInstructions(
     describeToolEquivalents(body),
   ];
   return joinParagraphs(
-    `You are running the skill "${skill.name}". Do the whole task, by the skill's instructions below. ${SUBAGENT}`,
+    `You are running the skill "${skill.name}". Do the whole task, by the skill's instructions below. ${
+      subagentConduct(options)
+    }`,
     facts.filter(Boolean).join("\n"),
     ...sections,
     `The skill's instructions:\n\n${body.trim()}`,

@@ -2,7 +2,7 @@
 import { BUILTIN_TOOLS } from "../core/mod.ts";
 
 const FILE_CATEGORIES = ["read", "edit", "search"];
-const WEB = "bash with network: true and curl";
+const WEB = "bash with curl";
 const TODOS = "no tool; keep the checklist in your own text";
 const SUBAGENT_TOOL = "subagent, with the whole prompt as its task";
 

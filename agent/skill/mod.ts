@@ -46,7 +46,7 @@ export {
 } from "./plugin.ts";
 export { readSkill } from "./read.ts";
 export { RecentSkills } from "./recent.ts";
-export { expandHookCommand, findInlineShell, renderBody } from "./render.ts";
+export { expandHookCommand, findInlineShell, renderBody, usesArguments } from "./render.ts";
 export { findSkillOrigins, type SkippedSkill } from "./scan.ts";
 export { searchTerms } from "./search.ts";
 export type { Skill, SkillOrigin } from "./skill.ts";

@@ -170,8 +170,18 @@ export async function renderBody(
  */
 function hasUnusedArguments(body: string, skill: Skill, args: string): boolean {
   if (!args || (!skill.argumentHint && skill.argumentNames.length === 0)) return false;
+  return !substitutesArguments(body, skill, args);
+}
+
+/** Whether a skill declares arguments, or has a placeholder for them in its body. */
+export function usesArguments(body: string, skill: Skill): boolean {
+  return !!skill.argumentHint || skill.argumentNames.length > 0 ||
+    substitutesArguments(body, skill, "sample");
+}
+
+function substitutesArguments(body: string, skill: Skill, args: string): boolean {
   const placeholders = markEscapes(body, skill).match(SKILL_PLACEHOLDER) ?? [];
-  return !placeholders.some((placeholder) => argumentValue(placeholder, skill, args));
+  return placeholders.some((placeholder) => argumentValue(placeholder, skill, args));
 }
 
 /** Returns the command's output, or a bracketed note if it failed or did not run. */

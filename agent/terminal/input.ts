@@ -39,6 +39,10 @@ export interface UserInput {
   readonly isTerminal: boolean;
   /** Whether there are menus, a line editor and a pager. If not, {@link pick} reads a number. */
   readonly hasMenus: boolean;
+  /** Whether all of a pipe's input is known to have been read, so that no answer will come. */
+  readonly hasEnded?: boolean;
+  /** Reads ahead for a moment, to bring {@link hasEnded} up to date. */
+  lookForEnd?(): Promise<void>;
   /** Opens the line editor, which stays open during turns too. Does nothing without menus. */
   openLineEditor(callbacks: LineEditorCallbacks): Promise<void>;
   readMessage(): Promise<string | undefined>;

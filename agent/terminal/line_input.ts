@@ -1,6 +1,6 @@
-import { unlessAborted } from "../core/mod.ts";
+import { unlessAborted, withTimeout } from "../core/mod.ts";
 import { concatBytes, decodeOutput } from "../text/mod.ts";
-import { type MenuItem, type UserInput, waitForTypingPause } from "./input.ts";
+import { INPUT_DRAIN_MS, type MenuItem, type UserInput, waitForTypingPause } from "./input.ts";
 import type { InterruptHandler } from "./interrupts.ts";
 import type { Screen } from "./screen.ts";
 import type { StyledLine } from "./text.ts";
@@ -27,6 +27,17 @@ export class LineInput implements UserInput {
   #pendingRead?: Promise<void>;
 
   constructor(private readonly screen: Screen, private readonly interrupts: InterruptHandler) {}
+
+  get hasEnded(): boolean {
+    return this.#hasInputEnded && !this.#buffer;
+  }
+
+  async lookForEnd(): Promise<void> {
+    const readAhead = async (): Promise<void> => {
+      while (!this.#hasInputEnded && !this.#buffer) await this.#fillBuffer();
+    };
+    if (!this.isTerminal) await withTimeout(INPUT_DRAIN_MS, readAhead());
+  }
 
   async openLineEditor(): Promise<void> {}
 

@@ -8,28 +8,34 @@ import {
   type OutputListener,
 } from "../exec/mod.ts";
 import { scriptCommandLine } from "../script/mod.ts";
-import { expandPath, skillFolders, type ToolWorkspace } from "./workspace.ts";
+import { type Attendance, expandPath, skillFolders, type ToolWorkspace } from "./workspace.ts";
 
 const MAX_TIMEOUT_SECONDS = 86_400;
 
-const ACCESS_ARGUMENTS = {
-  timeout: z.number().optional().describe("seconds, default 120"),
-  hosts: z.array(z.string()).optional().describe(
-    "to reach, e.g. packages.example.com, files.cdn.example.com, localhost:5432",
-  ),
-  network: z.boolean().optional().describe("all hosts, or to serve the user"),
-  open: z.array(z.string()).optional().describe(
-    "outside paths to write, a socket or a device",
-  ),
-  unsandboxed: z.boolean().optional().describe("last resort"),
-};
+/** Only a saved approval can still pass such an argument. */
+const NOT_ADVISED = "refused unless preapproved";
+
+function accessArguments({ canApprove, canPassHosts, canPassNetwork }: Attendance) {
+  const paths = "outside paths to write, a socket or a device";
+  return {
+    timeout: z.number().optional().describe("seconds, default 120"),
+    hosts: z.array(z.string()).optional()
+      .describe(
+        canPassHosts ? "e.g. packages.example.com, files.cdn.example.com, localhost:5432" : NOT_ADVISED,
+      ),
+    network: z.boolean().optional()
+      .describe(canPassNetwork ? "all hosts, or to serve the user" : NOT_ADVISED),
+    open: z.array(z.string()).optional().describe(canApprove ? paths : NOT_ADVISED),
+    unsandboxed: z.boolean().optional().describe(canApprove ? "last resort" : "refused"),
+  };
+}
 
 export function bashTool(workspace: ToolWorkspace): Tool {
   return toolFromSchema({
     name: "bash",
     description:
-      "Run a command in a new shell, in the project folder. A job started with & keeps running.",
-    schema: z.object({ command: z.string(), ...ACCESS_ARGUMENTS }),
+      "Run a shell command in the project folder. Each call is a new shell; a job started with & keeps running.",
+    schema: z.object({ command: z.string(), ...accessArguments(workspace.attendance) }),
     plan: (input, context) => planCommand(input, workspace, context),
   });
 }
@@ -44,7 +50,7 @@ export function runScriptTool(workspace: ToolWorkspace): Tool {
       args: z.array(z.preprocess((arg) => typeof arg === "number" ? String(arg) : arg, z.string()))
         .optional(),
       stdin: z.string().optional(),
-      ...ACCESS_ARGUMENTS,
+      ...accessArguments(workspace.attendance),
     }),
     plan({ script, args = [], ...rest }, context) {
       const command = scriptCommandLine(
@@ -81,7 +87,7 @@ async function planCommand(
       const jobIds = jobs.map(({ id }) => id).join();
       if (jobIds && jobIds !== workspace.listedJobIds) notes.push(describeRunningJobs(jobs));
       workspace.listedJobIds = jobIds;
-      return formatCommandResult({ ...finished, notes });
+      return formatCommandResult({ ...finished, notes: workspace.filterRemedies(notes) });
     },
   };
 }

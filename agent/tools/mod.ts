@@ -15,7 +15,7 @@ import { writeFileTool } from "./write_file.ts";
 
 export { askUserTool } from "./ask_user.ts";
 export { readMentionedFiles } from "./mentions.ts";
-export type { ToolWorkspace } from "./workspace.ts";
+export type { Attendance, ToolWorkspace } from "./workspace.ts";
 
 /**
  * The file and shell tools of one agent.

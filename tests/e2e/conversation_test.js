@@ -70,7 +70,7 @@ test("a format 1 conversation resumes with all its messages, and a partial last 
 
 test("a newer or damaged conversation gets a clear message, and is not overwritten", async (world) => {
   for (
-    const [text, message] of [[SAMPLE.replace('"version":1', '"version":3'), /newer knack/], [
+    const [text, message] of [[SAMPLE.replace('"version":1', '"version":4'), /newer knack/], [
       SAMPLE.replace('"compacted"', "oops"),
       /:3 is damaged/,
     ]]
@@ -88,7 +88,7 @@ test("two processes that continue one conversation do not mix their turns", asyn
   first.type("one\n");
   await first.see("Re one");
   await world.knack(["-p", "aside", "--continue"]);
-  await first.end("two\n");
+  await first.end("two\n/exit\n");
   await world.knack(["-p", "three", "--continue"]);
   assert.deepEqual(contents(server.requests.at(-1)), ["one", "Re one", "two", "Re two", "three"]);
   assert.equal(Object.keys(world.snapshot(SAVED)).length, 2);

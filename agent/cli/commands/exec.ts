@@ -1,9 +1,10 @@
 /** `knack exec`: runs one of a skill's scripts without a model. */
-import { errorMessage, UsageError } from "../../core/mod.ts";
+import { errorMessage, normalizeHostPattern, UsageError } from "../../core/mod.ts";
 import { type OutputListener, Runner } from "../../exec/mod.ts";
-import type { Note } from "../../sandbox/mod.ts";
+import type { Places } from "../../fs/mod.ts";
+import type { Note, PrivateLayer } from "../../sandbox/mod.ts";
 import { scriptCommandLine } from "../../script/mod.ts";
-import { identifySkill } from "../../session/mod.ts";
+import { flagsToOpen, identifySkill } from "../../session/mod.ts";
 import { commandSettings } from "../config.ts";
 import type { CliContext } from "../context.ts";
 
@@ -29,8 +30,10 @@ export async function execCommand(
   });
   globalThis.addEventListener("unload", () => runner.close());
   let command: string;
+  let hosts: string[] | undefined;
   try {
     command = scriptCommandLine(script, args, skill.dir);
+    hosts = flags.hosts?.map(normalizeHostPattern);
   } catch (error) {
     throw new UsageError(errorMessage(error));
   }
@@ -39,23 +42,32 @@ export async function execCommand(
     command,
     skill,
     network: flags.network,
+    hosts,
     timeout: Infinity,
     stdin: input.isTerminal ? undefined : true,
     onOutput: outputForwarder(context),
   });
   const reason = sandbox && await runner.noSandboxReason();
   if (reason) err.print(["yellow", `Running unconfined: ${reason}. See knack doctor.`]);
+  else if (hosts && !flags.network && !await runner.canFilterHosts(sandbox)) {
+    err.print(["yellow", "Hosts cannot be filtered here, so the script has the whole network."]);
+  }
   const result = await context.interrupts.runCancellable(async (signal) => await run(signal, {}));
   const notes = [...result.notes, ...reason ? [] : await runner.takeNotes()];
-  for (const text of [...result.repairs, ...notes.map(formatForUser)]) err.print(["yellow", text]);
+  const advice = notes.map((note) => formatForUser(note, places, runner.layer));
+  for (const text of [...result.repairs, ...advice]) err.print(["yellow", text]);
   return result.code || (result.repairs.length > 0 ? 1 : 0);
 }
 
 /** A note with its remedy as a flag, where the model would get a tool argument. */
-function formatForUser({ text, remedy }: Note): string {
+function formatForUser({ text, remedy }: Note, places: Places, layer: PrivateLayer): string {
   if (!remedy) return text;
-  const { purpose, network, isLent } = remedy;
-  const flag = network ? "--network" : isLent ? "--no-sandbox" : "--add-dir FOLDER";
+  const { purpose, hosts, network } = remedy;
+  const flag = hosts
+    ? hosts.map((host) => `--hosts ${host}`).join(" ") || "--hosts HOST"
+    : network
+    ? "--network"
+    : flagsToOpen(remedy, places, layer);
   return `${text} ${purpose}, put ${flag} before the skill's name.`;
 }
 

@@ -27,10 +27,10 @@ function showHelp({ commands, extraHelp, show }: SlashContext): void {
 }
 
 function listJobs({ session, show }: SlashContext): void {
-  const rows = session.jobs().map(({ id, command, network }) => [
-    String(id),
-    oneLine(command, MAX_JOB_COMMAND_CHARS) + (network ? "  (with network)" : ""),
-  ]);
+  const rows = session.jobs().map(({ id, command, network, hosts }) => {
+    const reach = network ? "with network" : hosts?.length && `reaches only ${hosts.join(", ")}`;
+    return [String(id), oneLine(command, MAX_JOB_COMMAND_CHARS) + (reach ? `  (${reach})` : "")];
+  });
   if (rows.length === 0) return show(textBlock(NO_JOBS));
   show(tableBlock(rows), textBlock("End one with /jobs kill ID, or all with /jobs kill all."));
 }

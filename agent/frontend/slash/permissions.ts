@@ -1,6 +1,7 @@
 /** Commands about what runs without approval. */
 import { pluralize, UsageError } from "../../core/mod.ts";
 import { isSameApproval } from "../../permission/mod.ts";
+import { AUTO_IS_ON, AUTO_STAYS_OFF } from "../auto_mode.ts";
 import { textBlock } from "../blocks.ts";
 import { approvalListing } from "../listings.ts";
 import type { SlashCommand, SlashContext } from "./command.ts";
@@ -15,7 +16,8 @@ export const PERMISSION_COMMANDS: SlashCommand[] = [
   {
     name: "auto",
     argumentHint: "[on|off]",
-    description: "run sandboxed commands and project edits without asking, or ask again",
+    description:
+      "run sandboxed commands and project edits unasked; installed packages, build output and git's history cannot be undone",
     run: setAutoMode,
   },
 ];
@@ -48,13 +50,7 @@ async function setAutoMode({ session, show }: SlashContext, args: string): Promi
   if (!["", "on", "off"].includes(args)) {
     throw new UsageError("Write /auto, /auto on or /auto off.");
   }
-  const turnOn = args ? args === "on" : !session.auto;
-  if (await session.setAuto(turnOn) !== turnOn) {
-    throw new UsageError("Auto stays off, since there is no sandbox here. See knack doctor.");
-  }
-  show(textBlock(
-    turnOn
-      ? "Auto is on: sandboxed commands without network, and writes in the project, need no approval. /undo does not cover files that git ignores."
-      : "Auto is off: commands and writes need approval.",
-  ));
+  const turnOn = args ? args === "on" : !session.auto.isOn;
+  if (await session.auto.set(turnOn) !== turnOn) throw new UsageError(AUTO_STAYS_OFF);
+  show(textBlock(turnOn ? AUTO_IS_ON : "Auto is off: commands and writes need approval."));
 }

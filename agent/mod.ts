@@ -92,7 +92,8 @@ export interface AgentOptions {
   /**
    * Called before every command and write. Only `true` allows it. Without this callback, all are
    * refused. A command that may write outside the project has `sandbox: "waived"`, even if it is
-   * sandboxed and `open` lists the only such paths.
+   * sandboxed and `open` lists the only such paths. Likewise, one that may reach only `hosts` has
+   * `network: true`.
    */
   approve?(request: { agent: string[]; effects: Effect[] }): boolean | Promise<boolean>;
   /** Answers a skill's question. Without it, a skill that asks ends with `needs-input`. */
@@ -133,11 +134,10 @@ export function createAgent(
     mentions: false,
     approver: {
       approve: approve &&
-        (async ({ agent, actions }) => ({
-          choice: await approve({ agent, effects: actions.map(toApproverEffect) }) === true
-            ? "yes"
-            : "no",
-        })),
+        (async ({ agent, actions, grantedHosts }) => {
+          const effects = actions.map((action) => toApproverEffect(action, grantedHosts));
+          return { choice: await approve({ agent, effects }) === true ? "yes" : "no" };
+        }),
       answer: answer && (async (_, question) => await answer(question)),
     },
   });

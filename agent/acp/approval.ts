@@ -1,7 +1,12 @@
 /** Adapts the approval prompt of `frontend/` to the parts of an ACP permission request. */
 import type { PermissionOption, ToolCallContent } from "@agentclientprotocol/sdk";
-import { type Action, oneLine, type WriteAction } from "../core/mod.ts";
-import { type ActionSummary, approvalOptions, summarizeActions } from "../frontend/mod.ts";
+import { oneLine, type WriteAction } from "../core/mod.ts";
+import {
+  type ActionSummary,
+  approvalOptions,
+  type GrantedActions,
+  summarizeActions,
+} from "../frontend/mod.ts";
 import type { ApprovalAnswer, ApprovalRequest } from "../permission/mod.ts";
 import { escapeInvisible } from "../text/mod.ts";
 import { joinSpans, literalContent } from "./markdown.ts";
@@ -24,7 +29,7 @@ export function permissionOptions(request: ApprovalRequest): ChoiceOption[] {
 }
 
 /** The actions as a tool call's content: a diff for each write, and literal text for the rest. */
-export function actionContent(actions: readonly Action[]): ToolCallContent[] {
+export function actionContent(actions: GrantedActions): ToolCallContent[] {
   return summarizeActions(actions).map((summary) =>
     summary.write ? diffContent(summary.write) : literalContent(summaryText(summary))
   );
@@ -34,7 +39,7 @@ export function actionContent(actions: readonly Action[]): ToolCallContent[] {
  * A prefix such as `[WITH NETWORK] ` for the title of a permission request, since some editors show
  * only the title. Empty unless a command reaches beyond the sandbox.
  */
-export function titleBadges(actions: readonly Action[]): string {
+export function titleBadges(actions: GrantedActions): string {
   const badges = new Set(summarizeActions(actions).flatMap((summary) => summary.badges ?? []));
   return badges.size > 0 ? `[${[...badges].join(", ")}] ` : "";
 }

@@ -4,7 +4,14 @@ import type {
   ToolCallContent,
   ToolCallUpdate,
 } from "@agentclientprotocol/sdk";
-import type { Action, Message, SessionEvent, ToolCall, ToolProgress } from "../core/mod.ts";
+import type {
+  Action,
+  Message,
+  SessionEvent,
+  ToolCall,
+  ToolProgress,
+  Verdict,
+} from "../core/mod.ts";
 import { approvalWarnings } from "../frontend/mod.ts";
 import type { Places } from "../fs/mod.ts";
 import type { ApprovalRequest } from "../permission/mod.ts";
@@ -66,7 +73,7 @@ export class UpdateSender {
       case "call":
         return this.#startCall(agentId, event, event.agent);
       case "approval":
-        return this.#showVerdict(event.actions, event.allowed);
+        return this.#showVerdict(event.actions, event);
       case "result":
         return this.#finishCall(callKey(agentId, event.id), event.ok, event.text);
       case "done":
@@ -133,8 +140,8 @@ export class UpdateSender {
     }
     return {
       ...entry.toolCall,
-      title: titleBadges(actions) + entry.toolCall.title,
-      content: [...actionContent(actions), ...approvalWarnings(request).map(literalContent)],
+      title: titleBadges(request) + entry.toolCall.title,
+      content: [...actionContent(request), ...approvalWarnings(request).map(literalContent)],
     };
   }
 
@@ -197,12 +204,13 @@ export class UpdateSender {
     return call && this.#runningCalls.get(callKey(call.agentId, call.id));
   }
 
-  #showVerdict(actions: Action[], isAllowed: boolean): void {
+  #showVerdict(actions: Action[], verdict: Verdict): void {
+    const isAllowed = verdict.allowed;
     const standalone = this.#standaloneApprovals.get(actions);
     this.#standaloneApprovals.delete(actions);
     const entry = standalone ?? this.#findCall(actions);
     if (!entry) return;
-    entry.content = actionContent(actions);
+    entry.content = actionContent({ actions, grantedHosts: isAllowed ? verdict.grant?.hosts : [] });
     // No result will follow for a standalone approval, so its verdict finishes the entry.
     if (standalone) this.#updateEntry(entry, isAllowed ? "completed" : "failed");
     else if (isAllowed) this.#updateEntry(entry, "in_progress");

@@ -10,7 +10,13 @@ type AdaptedAction = core.Action & { [ORIGINAL]?: Effect };
 
 const UNCONFINED = { network: true, sandbox: "absent" } as const;
 
-export function toEffect(action: AdaptedAction): Effect {
+/** An action as a released effect, with only the hosts that it asks for. */
+export function toEffect(action: core.Action): Effect {
+  return toGrantedEffect(action);
+}
+
+/** @param grantedHosts The hosts that a command can reach without having asked for them. */
+function toGrantedEffect(action: AdaptedAction, grantedHosts?: readonly string[]): Effect {
   if (action[ORIGINAL]) return action[ORIGINAL];
   switch (action.kind) {
     case "read":
@@ -20,8 +26,12 @@ export function toEffect(action: AdaptedAction): Effect {
       return { kind: "write", path, before, after, ...askedField(action) };
     }
     case "command": {
-      const { command, cwd, stdin, access: { network, sandbox, open } } = action;
-      return { kind: "run", command, cwd, stdin, network, sandbox, ...open.length > 0 && { open } };
+      const { command, cwd, stdin, access } = action;
+      const { sandbox, open } = access;
+      const hosts = core.reachableHosts(access, grantedHosts);
+      const network = access.network || hosts.length > 0;
+      const lists = { ...open.length > 0 && { open }, ...hosts.length > 0 && { hosts } };
+      return { kind: "run", command, cwd, stdin, network, sandbox, ...lists };
     }
     case "mcp-call": {
       const { server, alias, tool, cwd } = action;
@@ -45,20 +55,25 @@ function askedField({ requestedPath }: { requestedPath?: string }): { asked?: st
  * An action as the library's approver sees it. A command with `open` appears as unsandboxed: an
  * approver written before that field existed takes `sandbox: "on"` to mean no writes elsewhere.
  */
-export function toApproverEffect(action: core.Action): Effect {
-  const effect = toEffect(action);
+export function toApproverEffect(action: core.Action, grantedHosts?: readonly string[]): Effect {
+  const effect = toGrantedEffect(action, grantedHosts);
   const opensPaths = effect.kind === "run" && effect.sandbox === "on" && effect.open?.length;
   return opensPaths ? { ...effect, sandbox: "waived" } : effect;
+}
+
+function approvalEffects(event: core.SessionEvent & { type: "approval" }): Effect[] {
+  const grantedHosts = event.allowed ? event.grant?.hosts : undefined;
+  return event.actions.map((action) => toGrantedEffect(action, grantedHosts));
 }
 
 export function toPublicEvent(event: core.SessionEvent): Event {
   switch (event.type) {
     case "approval": {
-      const { type, actions, agent, ...verdict } = event;
-      const effects = actions.map(toEffect);
-      if (verdict.allowed) return { type, effects, ...verdict, agent };
-      const by = verdict.by === "allowed-tools" ? "ceiling" : verdict.by;
-      return { type, effects, allowed: false, by, reason: verdict.reason, agent };
+      const { type, agent } = event;
+      const effects = approvalEffects(event);
+      if (event.allowed) return { type, effects, allowed: true, by: event.by, agent };
+      const by = event.by === "allowed-tools" ? "ceiling" : event.by;
+      return { type, effects, allowed: false, by, reason: event.reason, agent };
     }
     case "done":
       return toPublicOutcome(event);

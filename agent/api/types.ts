@@ -31,7 +31,10 @@ export interface RunEffect {
   command: string;
   cwd: string;
   stdin?: string;
+  /** Whether the command can reach any host at all. */
   network: boolean;
+  /** If present, the only hosts that it can reach, such as `*.a.org` or `localhost:5432`. */
+  hosts?: string[];
   /** `waived`: the call asked to run unsandboxed. `absent`: no sandbox is available. */
   sandbox: "on" | "waived" | "absent";
   /** Paths outside the project that the command may write to. */

@@ -15,7 +15,13 @@ import type { CliContext } from "./context.ts";
 export type PauseOutput = <T>(ask: () => Promise<T>) => Promise<T>;
 
 /** What the user types to choose each option. The first letter is enough. */
-const OPTION_WORDS = { always: "always", trust: "trust", turn: "s", view: "view" } as const;
+const OPTION_WORDS = {
+  always: "always",
+  trust: "trust",
+  turn: "s",
+  conversation: "c",
+  view: "view",
+} as const;
 
 /** An answer besides yes and no. `view` pages the full diff and asks again. */
 interface PromptOption {
@@ -54,7 +60,7 @@ async function askApproval(
 ): Promise<ApprovalAnswer> {
   const { ui, input, places } = context;
   const actions = await Promise.all(
-    summarizeActions(request.actions, (path) => context.displayPath(path))
+    summarizeActions(request, (path) => context.displayPath(path))
       .map((summary) => renderAction(summary, agentLabel(request.agent), ui)),
   );
   const options = approvalOptions(request).map(({ choice, label }): PromptOption => (

@@ -130,6 +130,12 @@ export type Authorize = (
   forcePrompt?: string,
 ) => Promise<Verdict>;
 
+/** The host patterns that a sandboxed command without `network` can reach. Empty for any other. */
+export function reachableHosts(access: Access, granted: readonly string[] = []): string[] {
+  if (access.network || access.sandbox !== "on") return [];
+  return [...new Set([...access.hosts ?? [], ...granted])];
+}
+
 /** Names an action in a message: the command line, the MCP tool, or a verb and a path. */
 export function describeAction(action: Action): string {
   switch (action.kind) {

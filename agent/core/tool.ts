@@ -133,13 +133,10 @@ export async function perform<Result>(
 ): Promise<Result> {
   let grant: Grant = {};
   if (plan.actions.length > 0 || plan.forcePrompt) {
-    const verdict = { ...await authorize(plan.actions, signal, plan.forcePrompt) };
-    if (verdict.allowed) {
-      grant = verdict.grant ?? grant;
-      delete verdict.grant;
-    }
+    const verdict = await authorize(plan.actions, signal, plan.forcePrompt);
     if (verdict.by !== "default") emit({ type: "approval", actions: plan.actions, ...verdict });
     if (!verdict.allowed) throw new RefusalError(verdict.reason);
+    grant = verdict.grant ?? grant;
   }
   signal.throwIfAborted();
   const run = (): Result | Promise<Result> => plan.run(signal, grant);

@@ -8,6 +8,7 @@ import {
   attempt,
   type CommandAction,
   pluralize,
+  reachableHosts,
   type WriteAction,
 } from "../core/mod.ts";
 import type { ApprovalAnswer, ApprovalRequest } from "../permission/mod.ts";
@@ -19,6 +20,12 @@ const MAX_CHANGED_FILES_NAMED = 10;
 /** JSON longer than this is indented over several lines. */
 const MAX_ONE_LINE_JSON_CHARS = 60;
 const MCP_IS_UNCONFINED: RichSpan[] = [["warning", "The sandbox does not confine an MCP server."]];
+
+/** The host patterns that cover more than they seem to. */
+const WIDE_HOSTS = new Map([
+  ["*", "* (every host)"],
+  ["localhost", "localhost (every server on this machine)"],
+]);
 
 /** What a command can do with a socket or device. Each completes the sentence "it can ...". */
 const LENT_POWERS = {
@@ -56,6 +63,9 @@ interface ApprovalOption {
   label: string;
 }
 
+/** Actions, and the hosts that their commands can reach besides those that they ask for. */
+export type GrantedActions = Pick<ApprovalRequest, "actions" | "grantedHosts">;
+
 type PathFormatter = (path: string) => string;
 
 /**
@@ -65,29 +75,45 @@ type PathFormatter = (path: string) => string;
  * @param formatPath Shortens a path for display. By default, paths stay absolute.
  */
 export function summarizeActions(
-  actions: readonly Action[],
+  { actions, grantedHosts }: GrantedActions,
   formatPath: PathFormatter = (path) => path,
 ): ActionSummary[] {
   const written = new Set(actions.flatMap((it) => it.kind === "write" ? [it.path] : []));
   return actions
     .filter((action) => action.kind !== "read" || !written.has(action.path))
-    .map((action) => summarizeAction(action, (path) => escapeToOneLine(formatPath(path))));
+    .map((action) =>
+      summarizeAction(action, (path) => escapeToOneLine(formatPath(path)), grantedHosts)
+    );
 }
 
 /** The options that a request offers besides yes and no. */
-export function approvalOptions({ always, trust, turn }: ApprovalRequest): ApprovalOption[] {
+export function approvalOptions(request: ApprovalRequest): ApprovalOption[] {
+  const { agent, always, trust, turn, conversation } = request;
   const options: ApprovalOption[] = [];
   const add = (choice: ApprovalOption["choice"], label: string): void =>
     void options.push({ choice, label: escapeToOneLine(label) });
   if (always) add("always", `always allow ${always.join(", ")}`);
   if (trust) add("trust", `trust this skill with ${trust.join(", ")}`);
   if (turn) add("turn", "allow sandboxed commands and project edits for this turn");
+  if (conversation) {
+    const access = describeGrantedAccess(conversation.hosts, conversation.paths);
+    add("conversation", `let ${agent.at(-1) ?? "the main agent"} ${access} in this conversation`);
+  }
   return options;
 }
 
+/** Says what a grant lets an agent do, such as "reach packages.example.com and open /srv/out". */
+export function describeGrantedAccess(hosts: readonly string[], paths: readonly string[]): string {
+  return [
+    ...hosts.length > 0 ? [`reach ${describeHosts(hosts)}`] : [],
+    ...paths.length > 0 ? [`open ${paths.join(", ")}`] : [],
+  ].join(" and ");
+}
+
 /** Why the user is being asked although a saved approval, a rule or `--yes` might seem to apply. */
-export function approvalWarnings({ changed, forcePrompt }: ApprovalRequest): string[] {
-  const warnings: string[] = [];
+export function approvalWarnings(request: ApprovalRequest): string[] {
+  const { changed, forcePrompt } = request;
+  const warnings = [...request.warnings ?? []];
   if (changed.length > 0) {
     const names = changed.slice(0, MAX_CHANGED_FILES_NAMED).join(", ");
     warnings.push(`${pluralize(changed.length, "file")} changed since you approved this: ${names}`);
@@ -96,7 +122,11 @@ export function approvalWarnings({ changed, forcePrompt }: ApprovalRequest): str
   return warnings.map(escapeToOneLine);
 }
 
-function summarizeAction(action: Action, formatPath: PathFormatter): ActionSummary {
+function summarizeAction(
+  action: Action,
+  formatPath: PathFormatter,
+  grantedHosts?: readonly string[],
+): ActionSummary {
   switch (action.kind) {
     case "read":
       return { intent: `read ${formatPath(action.path)}` };
@@ -105,7 +135,7 @@ function summarizeAction(action: Action, formatPath: PathFormatter): ActionSumma
       return { intent: `${verb} ${formatPath(action.path)}`, write: action };
     }
     case "command":
-      return summarizeCommand(action, formatPath);
+      return summarizeCommand(action, formatPath, reachableHosts(action.access, grantedHosts));
     case "mcp-call":
       return {
         intent: escapeToOneLine(`call ${action.tool} on the MCP server ${action.server}`),
@@ -123,7 +153,11 @@ function summarizeAction(action: Action, formatPath: PathFormatter): ActionSumma
   }
 }
 
-function summarizeCommand(action: CommandAction, formatPath: PathFormatter): ActionSummary {
+function summarizeCommand(
+  action: CommandAction,
+  formatPath: PathFormatter,
+  hosts: string[],
+): ActionSummary {
   const { command, stdin, cwd, access } = action;
   return {
     intent: "run",
@@ -132,7 +166,7 @@ function summarizeCommand(action: CommandAction, formatPath: PathFormatter): Act
       ...stdin ? quote(stdin.trimEnd(), "stdin: ", "     | ") : [],
     ],
     notes: [
-      [["muted", `in ${formatPath(cwd)}, `], ...describeConfinement(access)],
+      [["muted", `in ${formatPath(cwd)}, `], ...describeConfinement(access, hosts)],
       ...access.open.map((path): RichSpan[] => {
         const lent = access.lent?.find((it) => it.path === path);
         if (!lent) return [["warning", `WITH WRITE ACCESS to ${formatPath(path)}`]];
@@ -140,23 +174,32 @@ function summarizeCommand(action: CommandAction, formatPath: PathFormatter): Act
         return [["danger", `WITH THE ${name}: it can ${LENT_POWERS[lent.service ?? lent.kind]}`]];
       }),
     ],
-    badges: accessBadges(access),
+    badges: accessBadges(access, hosts),
   };
 }
 
-function describeConfinement({ sandbox, network }: Access): RichSpan[] {
+function describeHosts(hosts: readonly string[]): string {
+  return hosts.map((host) => WIDE_HOSTS.get(host) ?? host).join(", ");
+}
+
+function describeConfinement({ sandbox, network }: Access, hosts: string[]): RichSpan[] {
   if (sandbox === "on") {
-    const networkSpan: RichSpan = network ? ["warning", "WITH NETWORK"] : ["muted", "no network"];
+    const networkSpan: RichSpan = hosts.length > 0
+      ? ["warning", `WITH ACCESS TO ${describeHosts(hosts)}`]
+      : network
+      ? ["warning", "WITH NETWORK"]
+      : ["muted", "no network"];
     return [["muted", "sandboxed, "], networkSpan];
   }
   const where = sandbox === "waived" ? "OUTSIDE THE SANDBOX" : "no sandbox";
   return [["danger", `${where}: unconfined, with network and all your files`]];
 }
 
-function accessBadges({ sandbox, network, open, lent = [] }: Access): string[] {
+function accessBadges({ sandbox, network, open, lent = [] }: Access, hosts: string[]): string[] {
   if (sandbox !== "on") return ["UNCONFINED"];
   return [
     ...network ? ["WITH NETWORK"] : [],
+    ...hosts.length > 0 ? [`REACHES ${describeHosts(hosts)}`] : [],
     ...open.length > lent.length ? ["WRITES OUTSIDE"] : [],
     ...new Set(lent.map(({ kind }) => `USES A HOST ${kind.toUpperCase()}`)),
   ];

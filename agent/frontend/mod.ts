@@ -9,6 +9,7 @@ export {
   type ActionSummary,
   approvalOptions,
   approvalWarnings,
+  type GrantedActions,
   summarizeActions,
 } from "./approval.ts";
 export { saveAttachment } from "./attachment.ts";

@@ -17,6 +17,7 @@ export interface HookCall {
 interface ActionDetails {
   path?: string;
   command?: string;
+  asksForHosts?: boolean;
   mcpTool?: string;
 }
 
@@ -26,7 +27,7 @@ function actionDetails(action: Action): ActionDetails {
     case "write":
       return { path: action.path };
     case "command":
-      return { command: action.command };
+      return { command: action.command, asksForHosts: !!action.access.hosts?.length };
     case "mcp-call":
       // The tool name that the model sees may be truncated, so hooks get the full name.
       return { mcpTool: describeAction(action) };
@@ -42,7 +43,7 @@ export function toHookCall(
   actions: Action[],
   places: Places,
 ): HookCall {
-  const { path, command, mcpTool }: ActionDetails = Object.assign(
+  const { path, command, asksForHosts, mcpTool }: ActionDetails = Object.assign(
     {},
     ...actions.map(actionDetails),
   );
@@ -61,6 +62,8 @@ export function toHookCall(
   }
   if (command !== undefined) {
     input.command = tool === "bash" ? args.command : command;
+    // A guard that tests `network` must also see a call that names hosts.
+    if (asksForHosts) input.network = true;
     if (args.timeout) input.timeout = Number(args.timeout) * 1000;
   }
   if (tool === "ask_user") input.questions = [{ question: args.question }];
@@ -84,6 +87,7 @@ export function applyUpdatedInput(call: HookCall, args: Mapping, updated: Mappin
   for (const [name, alias] of Object.entries(findBuiltinTool(call.tool)?.argumentAliases ?? {})) {
     if (isChanged(alias)) merged[name] = updated[alias];
   }
+  if (isChanged("network") && !updated.network && !isChanged("hosts")) delete merged.hosts;
   if (isChanged("timeout")) merged.timeout = Math.ceil(Number(updated.timeout) / 1000);
   if (isChanged("questions")) merged.question = (updated.questions as Mapping[])[0].question;
   return merged;

@@ -32,6 +32,16 @@ export function isToolAvailable(
   return (isListed || !mustBeListed) && !isDisallowed;
 }
 
+/** Whether these restrictions leave `bash` free to run commands that no rule names. */
+export function allowsAnyCommand(restrictions: ToolRestrictions): boolean {
+  return isToolAvailable(restrictions, "run") &&
+    (restrictions.allowedTools?.some(isBareBash) ?? true);
+}
+
+function isBareBash({ kind, pattern, denyOnlyReason }: PermissionRule): boolean {
+  return kind === "run" && !pattern && !denyOnlyReason;
+}
+
 function namesTool(rule: PermissionRule, tool: Capability | McpTarget, role: RuleRole): boolean {
   if (typeof tool === "string") return rule.capabilities.includes(tool);
   return rule.kind === "mcp" && matchesMcpPattern(rule.pattern!, tool, role);
@@ -50,8 +60,7 @@ export function isWithinAllowedTools(
 ): boolean {
   if (!skill.allowedTools) return true;
   const rules = skill.allowedTools.filter((rule) => !rule.denyOnlyReason);
-  const allowsAnyCommand = rules.some((rule) => rule.kind === "run" && !rule.pattern);
-  if (action.kind === "command" && allowsAnyCommand) return true;
+  if (action.kind === "command" && rules.some(isBareBash)) return true;
   // A list that says where the skill may write also limits the paths that its commands may open.
   const limitsWrites = rules.some((rule) => rule.kind === "write" || rule.kind === "edit");
   const permissions = [

@@ -30,7 +30,8 @@ function isInScope(check: PermissionCheck, approval: SavedApproval): boolean {
   const isForProject = isTrustApproval(approval) || approval.project === check.places.project;
   const isApprovedPath = (path: string): boolean =>
     !!approval.open?.some((root) => isInside(path, root));
-  return isForSkill && isForProject && (!check.needsNetwork || !!approval.network) &&
+  const needsNetwork = check.needsNetwork || check.hosts.length > 0;
+  return isForSkill && isForProject && (!needsNetwork || !!approval.network) &&
     check.openedPaths.every(isApprovedPath);
 }
 
@@ -60,11 +61,21 @@ async function serverFingerprint(permission: Permission): Promise<SavedApproval[
 }
 
 /**
- * The approvals that the answer "always" would save: one for each uncovered permission, or none at
- * all if any permission has no narrow rule. Files are hashed before the prompt, so that an edit
- * made while it is open is not approved.
+ * The approvals that the answer "always" would save: the rules for the call, and one for each host.
+ * Files are hashed before the prompt, so that an edit made while it is open is not approved.
  */
 export async function proposeAlwaysApprovals(check: PermissionCheck): Promise<SavedApproval[]> {
+  if (check.hosts.includes("*")) return [];
+  const approvals = await proposeRuleApprovals(check);
+  const { project } = check.places;
+  for (const host of check.hosts) {
+    approvals.push({ rule: `Network(${host})`, project, ...await bindToFiles(check) });
+  }
+  return approvals;
+}
+
+/** One approval for each uncovered permission, or none at all if any has no narrow rule. */
+async function proposeRuleApprovals(check: PermissionCheck): Promise<SavedApproval[]> {
   const { places, skill, needsNetwork, openedPaths } = check;
   const { project } = places;
   const approvals = new Map<string, SavedApproval>();
@@ -99,7 +110,7 @@ export async function proposeTrustApproval(
 }
 
 /** The fields that tie an approval to the current files of the skill and of an outside script. */
-async function bindToFiles(
+export async function bindToFiles(
   { skill, hashFilesOnce }: PermissionCheck,
   script?: string,
 ): Promise<Pick<SavedApproval, "skill" | "bound">> {

@@ -6,7 +6,10 @@ import { changedFiles, hashFiles, JsonStore } from "../fs/mod.ts";
 
 const SAVED_APPROVAL = z.lazy(() =>
   z.object({
-    /** The allow rule that "always" saved. Without this or `server`, the approval is trust. */
+    /**
+     * The allow rule that "always" saved. Without this or `server`, the approval is trust. A rule
+     * that a knack does not know, as an older one does not know `Network`, allows nothing there.
+     */
     rule: z.string().optional(),
     /** Whether commands that match the rule may use the network. */
     network: z.boolean().optional(),
@@ -31,7 +34,7 @@ export type SavedApproval = z.infer<typeof SAVED_APPROVAL>;
 
 /** The files added, removed or edited since an approval was saved. Any change voids it. */
 export async function filesChangedSinceApproval(
-  approval: SavedApproval,
+  approval: Pick<SavedApproval, "bound">,
   currentHashes = hashFiles,
 ): Promise<string[]> {
   const changed: string[] = [];

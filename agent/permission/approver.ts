@@ -14,13 +14,19 @@ export interface ApprovalRequest {
   changed: string[];
   /** Whether the answer "turn" is available, which allows undoable actions until the turn ends. */
   turn?: boolean;
+  /** What the answer "conversation" would grant. Absent if that answer is not available. */
+  conversation?: { hosts: string[]; paths: string[] };
+  /** The hosts that the commands can reach besides those that they ask for. */
+  grantedHosts?: readonly string[];
+  /** What else the user should know, such as a limit that cannot be enforced. Whole sentences. */
+  warnings?: string[];
   /** Why the user must be asked even if a rule or `--yes` would allow the actions. */
   forcePrompt?: string;
 }
 
 /** The user's answer to an approval prompt. Every choice but "no" allows the actions. */
 export interface ApprovalAnswer {
-  choice: "yes" | "no" | "always" | "trust" | "turn";
+  choice: "yes" | "no" | "always" | "trust" | "turn" | "conversation";
   /** The user's reason for a "no", which is passed to the model. */
   reason?: string;
 }

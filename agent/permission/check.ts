@@ -1,10 +1,17 @@
 /** The state of one decision of the Gate. */
-import type { Action } from "../core/mod.ts";
+import {
+  type Access,
+  type Action,
+  type Grant,
+  hostPatternCovers,
+  type Verdict,
+} from "../core/mod.ts";
 import { type FileHashes, hashFiles, isInside, type Places } from "../fs/mod.ts";
 import type { ToolRestrictions } from "./allowed_tools.ts";
 import { ruleMatches } from "./matches.ts";
 import type { PathPolicy } from "./path_policy.ts";
 import {
+  type FilePermission,
   isWritePermission,
   openedPathPermissions,
   type Permission,
@@ -33,12 +40,22 @@ export class PermissionCheck {
   readonly skill?: SkillIdentity;
   /** The required permissions that nothing has covered so far. */
   uncovered: Permission[];
-  /** Whether a command asks for network access. */
+  /** What each command asks of the sandbox. */
+  readonly accesses: Access[];
+  /** Whether a command asks for the whole network. */
   readonly needsNetwork: boolean;
-  /** The sorted paths that commands ask to open for writing. */
-  readonly openedPaths: string[];
-  /** Only the user can allow the call, and only once: no rule, `--yes` or saved approval can. */
-  readonly mustPrompt: boolean;
+  /** The hosts that commands ask for and that nothing has granted. Empty with `needsNetwork`. */
+  hosts: string[];
+  /** The sorted paths that commands ask to open and that nothing has granted. */
+  openedPaths: string[];
+  /** The sockets and devices that commands ask to open, whether granted or not. */
+  readonly lentPaths: string[];
+  /** Only the user can allow the call, and no answer extends to a later one. */
+  isAskedEachTime: boolean;
+  /** What the commands get if they are allowed. */
+  readonly grant: Grant = {};
+  /** What the user should know if asked, in whole sentences. */
+  readonly warnings: string[] = [];
   /** The files whose change voided a saved approval that would otherwise have applied. */
   readonly changedFiles = new Set<string>();
   readonly #hashes = new Map<string, Promise<FileHashes>>();
@@ -56,19 +73,37 @@ export class PermissionCheck {
     this.skill = chain.at(-1);
     this.uncovered = actions.flatMap((action) => requiredPermissions(action, this.places))
       .filter((permission) => !policy.isReadableByDefault(permission, this.skill));
+    this.accesses = accesses;
     this.needsNetwork = accesses.some(({ network }) => network);
+    this.hosts = this.needsNetwork ? [] : [...new Set(accesses.flatMap(({ hosts = [] }) => hosts))];
     this.openedPaths = [...new Set(opened.map(({ path }) => path))].sort();
-    // The sandbox stops a command's redirect to a protected file, but nothing stops a file tool.
-    this.mustPrompt = forcePrompt !== undefined ||
-      accesses.some(({ sandbox, lent }) => sandbox === "waived" || lent) ||
-      this.uncovered.some((permission) => policy.isProtectedWrite(permission) && !permission.via) ||
+    this.lentPaths = accesses.flatMap(({ lent = [] }) => lent.map(({ path }) => path));
+    this.isAskedEachTime = forcePrompt !== undefined ||
+      accesses.some(({ sandbox }) => sandbox === "waived") ||
       this.uncovered.some((permission) => policy.isConfigRead(permission)) ||
       opened.some((permission) => policy.isSensitive(permission));
   }
 
-  /** Whether a command asks for network or opened paths, which no allow rule or trust can grant. */
+  /** Whether only the user can allow the call: no rule, saved approval or flag can. */
+  get needsUser(): boolean {
+    return this.isAskedEachTime || this.openedPaths.some((path) => this.lentPaths.includes(path));
+  }
+
+  /** Whether no rule, saved approval or auto mode can allow the call. */
+  get mustPrompt(): boolean {
+    // The sandbox stops a command's redirect to a protected file, but nothing stops a file tool.
+    return this.needsUser ||
+      this.uncovered.some((it) => this.policy.isProtectedWrite(it) && !it.via);
+  }
+
+  /** Whether a command asks for network, hosts or paths, which no `Bash` rule or trust grants. */
   get needsExtraAccess(): boolean {
-    return this.needsNetwork || this.openedPaths.length > 0;
+    return this.needsNetwork || this.hosts.length > 0 || this.openedPaths.length > 0;
+  }
+
+  /** Removes from `hosts` those that one of the patterns covers. */
+  coverHosts(patterns: readonly string[]): void {
+    this.hosts = this.hosts.filter((host) => !patterns.some((it) => hostPatternCovers(it, host)));
   }
 
   /** The permissions that would remain uncovered after applying `rules`. */
@@ -86,38 +121,42 @@ export class PermissionCheck {
     );
   }
 
-  /** Whether `--yes` covers the rest: all but opened paths and a file tool's outside writes. */
-  isCoveredByYes(): boolean {
-    return this.openedPaths.length === 0 &&
-      this.uncovered.every((permission) =>
-        (isWritePermission(permission) && !!permission.via) ||
-        !this.policy.isOutsideWrite(permission, this.skill)
-      );
-  }
-
-  /** The flags that could have allowed the call without a prompt. Empty if none can. */
-  approvingFlags(): string[] {
-    if (this.mustPrompt) return [];
-    if (this.openedPaths.length > 0) return ["--no-sandbox together with --yes"];
-    if (!this.isCoveredByYes()) return ["--add-dir DIR together with --yes"];
-    const isBeyondRules = this.needsExtraAccess ||
-      this.uncovered.some(({ kind }) => kind === "mcp-start" || kind === "opaque");
-    return isBeyondRules ? ["--yes"] : ["--allow RULE", "--yes"];
-  }
-
   /**
-   * Whether the answer "turn" and `/auto` cover the actions: sandboxed commands without network,
-   * and writes in the project, that name no secret or protected file. `/undo` can revert those,
-   * except in files that a snapshot excludes.
+   * The writes that `--yes` does not cover: opened paths outside the writable folders, and a file
+   * tool's writes outside them or to a protected file.
+   *
+   * @param isUnconfined The agent's `bash` can write anywhere, so only knack's folders are kept.
    */
-  isUndoable(): boolean {
+  writesBeyondYes(isUnconfined: boolean): FilePermission[] {
+    const { policy, skill } = this;
+    const opened = this.openedPaths
+      .map((path): FilePermission => ({ kind: "write", path, via: "open" }))
+      .filter((write) => policy.isOutsideWrite(write, skill));
+    const byFileTools = this.uncovered.filter(isWritePermission)
+      .filter(({ via, path }) => !via && (!isUnconfined || policy.isInKnackFolder(path)))
+      .filter((write) => policy.isOutsideWrite(write, skill) || policy.isProtectedWrite(write));
+    return [...opened, ...byFileTools];
+  }
+
+  /** Whether the answer "turn" and `/auto` cover the actions, provided that they can be undone. */
+  isCoveredByAuto(): boolean {
+    return !this.mustPrompt && !this.needsExtraAccess && this.isConfinedToProject();
+  }
+
+  /** Whether all actions are sandboxed or in the project, and name no secret or protected file. */
+  isConfinedToProject(): boolean {
     const { policy, places } = this;
     const isSensitive = (action: Action): boolean =>
       [...requiredPermissions(action, places), ...possibleFileAccesses(action, places)]
         .some((permission) => policy.isSensitive(permission));
-    return !this.mustPrompt && !this.needsExtraAccess &&
-      this.actions.every((action) => this.#staysInProject(action)) &&
+    return this.actions.every((action) => this.#staysInProject(action)) &&
       !this.actions.some(isSensitive);
+  }
+
+  /** The verdict that allows the actions, with the grant if there is anything in it. */
+  allow(by: (Verdict & { allowed: true })["by"]): Verdict {
+    const { grant } = this;
+    return { allowed: true, by, ...Object.keys(grant).length > 0 && { grant } };
   }
 
   /** Hashes a folder or file once per check, so that one decision sees one state of the files. */

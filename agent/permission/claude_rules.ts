@@ -2,7 +2,7 @@
 import { dirname, join } from "node:path";
 import { attempt } from "../core/mod.ts";
 import { claudeSettingsFiles, escapeGlob, exists, type Places, readText } from "../fs/mod.ts";
-import { parseRule, type PermissionRule } from "./rule.ts";
+import { parseDenyRule, type PermissionRule } from "./rule.ts";
 import { narrowForDisallowedTools } from "./rule_lists.ts";
 
 /** The deny rules from all of Claude Code's settings files. Each rule's `text` names its file. */
@@ -21,15 +21,17 @@ export function claudeDenyRules(places: Places): PermissionRule[] {
 
 /** Whether a `permissions.deny` entry names a tool that knack has, yet is not enforced. */
 export function isUnenforcedDenyRule(entry: string): boolean {
-  return parseRule(entry.trim()).length > 0 && parseDenyEntry(entry).length === 0;
+  return parseDenyRule(entry.trim()).length > 0 && parseDenyEntry(entry).length === 0;
 }
 
 /**
- * Parses an entry, dropping what the Gate cannot enforce: exceptions (`!`), tools that need no
- * permission, and a bare `Grep` or `Glob`, which in Claude Code removes one tool, not all reading.
+ * Parses an entry, dropping what the Gate cannot enforce: exceptions (`!`), unsupported host
+ * patterns, tools that need no permission, and a bare `Grep` or `Glob`, which in Claude Code
+ * removes one tool, not all reading.
  */
 function parseDenyEntry(entry: string): PermissionRule[] {
-  return parseRule(entry.trim())
+  return parseDenyRule(entry.trim())
+    .filter((rule) => rule.kind !== "network" || !rule.denyOnlyReason)
     .map((rule) => rule.kind === "write" ? rule : narrowForDisallowedTools(rule))
     .filter((rule) => rule.kind !== "other" && !rule.pattern?.startsWith("!"));
 }

@@ -1,5 +1,5 @@
 /** Matches the most broadly read rules: deny rules, `disallowed-tools` and a hook's `if`. */
-import type { Action, CommandAction } from "../core/mod.ts";
+import { type Action, type CommandAction, hostPatternCovers } from "../core/mod.ts";
 import { runsInBackground } from "../shell/mod.ts";
 import { matchesCommandPattern, matchesWildcards } from "./command_pattern.ts";
 import { type MatchContext, ruleMatches } from "./matches.ts";
@@ -11,7 +11,7 @@ import { parseRule, type PermissionRule, splitRules } from "./rule.ts";
 const RULE_KINDS_BY_ACTION: Record<Action["kind"], PermissionRule["kind"][]> = {
   "read": ["read"],
   "write": ["write", "edit"],
-  "command": ["run"],
+  "command": ["run", "network"],
   "mcp-call": ["mcp"],
   "mcp-start": ["mcp"],
 };
@@ -33,10 +33,18 @@ export function findDenyRule(
       : files ??= possibleFileAccesses(action, context.places);
   const denyContext: MatchContext = { pathMatchers: new Map(), ...context, role: "deny" };
   return rules.find((rule) =>
-    matchesArgument(rule, action) &&
-    (candidatesFor(rule).some((permission) => ruleMatches(rule, permission, denyContext)) ||
-      matchesWholeLine(rule, action))
+    rule.kind === "network" ? asksForHost(action, rule.pattern!) : matchesArgument(rule, action) &&
+      (candidatesFor(rule).some((permission) => ruleMatches(rule, permission, denyContext)) ||
+        matchesWholeLine(rule, action))
   );
+}
+
+/** Whether a command asks for hosts that a pattern wholly covers. The proxy handles an overlap. */
+function asksForHost(action: Action, pattern: string): boolean {
+  if (action.kind !== "command") return false;
+  const { hosts = [], network, sandbox } = action.access;
+  const asked = network || sandbox === "waived" ? [...hosts, "*"] : hosts;
+  return asked.some((host) => hostPatternCovers(pattern, host));
 }
 
 /** Parses a hook's `if`. Undefined unless it is exactly one rule that knack can evaluate. */
@@ -100,7 +108,7 @@ function commandArguments({ command, access }: CommandAction): Record<string, un
   const unsandboxed = access.sandbox === "waived" || undefined;
   return {
     // A command that leaves the sandbox has network access, whether it asked for it or not.
-    network: access.network || unsandboxed,
+    network: access.network || !!access.hosts?.length || unsandboxed,
     unsandboxed,
     dangerouslyDisableSandbox: unsandboxed,
     run_in_background: runsInBackground(command) || undefined,

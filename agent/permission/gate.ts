@@ -1,37 +1,34 @@
 /** The Gate: the one place that decides whether an agent's actions may happen. */
-import {
-  type Action,
-  type Authorize,
-  describeAction,
-  errorMessage,
-  type Verdict,
-} from "../core/mod.ts";
-import { isToolAvailable, isWithinAllowedTools } from "./allowed_tools.ts";
-import {
-  applySavedApprovals,
-  proposeAlwaysApprovals,
-  proposeTrustApproval,
-} from "./apply_approvals.ts";
-import { approvalLabel, type ApprovalStore, type SavedApproval } from "./approvals.ts";
-import type { Approver } from "./approver.ts";
+import { type Action, attempt, type Authorize, type Verdict } from "../core/mod.ts";
+import { isInside } from "../fs/mod.ts";
+import { applyAccessGrants, type ConversationGrants, savedHostGrants } from "./access_grants.ts";
+import { allowsAnyCommand, isToolAvailable } from "./allowed_tools.ts";
+import { applySavedApprovals } from "./apply_approvals.ts";
+import { approvingFlags } from "./approving_flags.ts";
 import { PermissionCheck, type SkillIdentity } from "./check.ts";
 import { claudeDenyRules } from "./claude_rules.ts";
-import { findDenyRule } from "./deny.ts";
 import type { McpTarget } from "./mcp_pattern.ts";
+import { applyNetworkPolicy } from "./network_policy.ts";
 import type { PathMatcher } from "./path_pattern.ts";
 import { PathPolicy, type PathPolicyOptions } from "./path_policy.ts";
-import type { PermissionRule } from "./rule.ts";
+import { Prompter, type PrompterOptions } from "./prompter.ts";
+import {
+  refuse,
+  refuseByAllowedTools,
+  refuseByDenyRule,
+  refuseByDisallowedTools,
+} from "./refusals.ts";
+import { hostsInRules, type PermissionRule } from "./rule.ts";
 
 /** The user's rules and flags, and the ways to reach the user and their saved approvals. */
-export interface GateOptions extends PathPolicyOptions {
-  approver: Approver;
+export interface GateOptions extends PathPolicyOptions, PrompterOptions {
   allow?: readonly PermissionRule[];
   /** The user's deny rules. The Gate adds those in Claude Code's settings. */
   deny?: readonly PermissionRule[];
   /** The `--yes` flag. */
   yes?: boolean;
-  /** Without a store, the answers "always" and "trust" are not available. */
-  approvals?: ApprovalStore;
+  /** With `requireSandbox`, no command runs without a sandbox. */
+  commands?: { requireSandbox?: boolean };
   /** Whether commands are sandboxed, which the answer "turn" and auto mode require. */
   hasSandbox?(): Promise<boolean>;
   /** Whether the sandbox can hold a command to some hosts. It may have to start to find out. */
@@ -47,12 +44,7 @@ export interface GateOptions extends PathPolicyOptions {
     signal: AbortSignal,
     skillData?: string,
   ): Promise<string[] | undefined>;
-  /** Shows the user a warning, such as that an approval could not be saved. */
-  warn?(text: string): void;
 }
-
-/** Actions, and the skills that the acting agent runs inside. */
-type AgentActions = Pick<PermissionCheck, "actions" | "chain">;
 
 /** The kinds of action that rules and `--yes` can decide. The user is asked about any other. */
 const HAS_RULES: Record<Action["kind"], boolean> = {
@@ -64,29 +56,27 @@ const HAS_RULES: Record<Action["kind"], boolean> = {
 };
 
 const NO_APPROVER_MESSAGE =
-  "This needs the user's approval, and nobody is there to give it. Do not try another way; say what is needed.";
+  "This needs the user's approval, and nobody is there to give it. Do not try it another way, or ask for more access. Go on with what you can do without it, and say what was left undone.";
 const MCP_TOKENS_MESSAGE = "That file holds the user's MCP tokens, which no agent may see.";
-const DECLINED_MESSAGE = "The user said no. Do not try the same thing another way.";
+const NOT_UNDOABLE_WARNING = "This needs approval because /undo could not save what it may change.";
 
 /** Decides on the actions of all agents in one conversation, and shows one prompt at a time. */
 export class Gate {
   readonly #options: GateOptions;
   readonly #pathPolicy: PathPolicy;
   readonly #denyRules: readonly PermissionRule[];
-  /** Approvals that could not be written to disk. They last until the conversation ends. */
-  readonly #unsavedApprovals: SavedApproval[] = [];
+  readonly #prompter: Prompter;
   /**
    * The deny rules' compiled path patterns, cached because a search checks every file. Cleared for
    * each decision, since a command may have changed the symlinks that they resolve.
    */
   readonly #denyPathMatchers = new Map<string, PathMatcher>();
-  #promptQueue: Promise<unknown> = Promise.resolve();
   #isAuto = false;
-  #isTurnApproved = false;
 
   constructor(options: GateOptions) {
     this.#options = options;
     this.#pathPolicy = new PathPolicy(options);
+    this.#prompter = new Prompter(options);
     this.#denyRules = [...options.deny ?? [], ...claudeDenyRules(options.places)];
   }
 
@@ -95,17 +85,17 @@ export class Gate {
     return async (actions, signal, forcePrompt) => {
       const newCheck = (): PermissionCheck =>
         new PermissionCheck(this.#pathPolicy, chain, actions, forcePrompt);
-      return await this.#decide(newCheck()) ?? await this.#enqueuePrompt(async () => {
+      return await this.#decide(newCheck(), signal) ?? await this.#prompter.enqueue(async () => {
         // Decide again: the answer to an earlier prompt in the queue may cover these actions too.
         const check = newCheck();
-        return await this.#decide(check) ?? await this.#prompt(check, signal);
+        return await this.#decide(check, signal) ?? await this.#ask(check, signal);
       }, signal);
     };
   }
 
   /** Asks the user an agent's question, queued with approvals. Undefined if nobody answers. */
   askQuestion(agent: string[], text: string, signal: AbortSignal): Promise<string | undefined> {
-    return this.#enqueuePrompt(
+    return this.#prompter.enqueue(
       async () => await this.#options.approver.answer?.(agent, text, signal),
       signal,
     );
@@ -113,9 +103,11 @@ export class Gate {
 
   /** Whether a deny rule or `disallowed-tools` hides a file from searches, or it is knack's own. */
   isReadDenied(path: string, chain: readonly SkillIdentity[] = []): boolean {
-    const read: AgentActions = { actions: [{ kind: "read", path }], chain };
+    const actions: Action[] = [{ kind: "read", path }];
+    const read = { actions, chain, places: this.#options.places };
     return this.#pathPolicy.isKnackFile(path) ||
-      !!(this.#refuseByDenyRule(read) ?? this.#refuseByDisallowedTools(read));
+      !!refuseByDenyRule(read, this.#denyRules, this.#denyPathMatchers) ||
+      !!refuseByDisallowedTools(read);
   }
 
   /** Whether a file is not denied, and is readable by default or covered by an allow rule. */
@@ -139,7 +131,12 @@ export class Gate {
   /** Call at the start of each turn. It revokes what the answer "turn" allowed. */
   beginTurn(): void {
     this.#denyPathMatchers.clear();
-    this.#isTurnApproved = false;
+    this.#prompter.isTurnApproved = false;
+  }
+
+  /** The hosts and paths that the user has granted for this conversation. */
+  get conversationGrants(): ConversationGrants {
+    return this.#prompter.grants;
   }
 
   /** Whether auto mode is on, which allows undoable actions without a prompt in every turn. */
@@ -149,59 +146,40 @@ export class Gate {
 
   /** Switches auto mode, and returns the new state. It stays off without a sandbox. */
   async setAuto(isOn: boolean): Promise<boolean> {
-    if (!isOn) this.#isTurnApproved = false;
+    if (!isOn) this.#prompter.isTurnApproved = false;
     return this.#isAuto = isOn && !!await this.#options.hasSandbox?.();
   }
 
   /** Decides without the user, in the order listed in docs/permissions.md. Undefined means ask. */
-  async #decide(check: PermissionCheck): Promise<Verdict | undefined> {
+  async #decide(check: PermissionCheck, signal: AbortSignal): Promise<Verdict | undefined> {
     if (!check.actions.every(({ kind }) => HAS_RULES[kind])) return undefined;
     this.#denyPathMatchers.clear();
     if (check.uncovered.some((permission) => this.#pathPolicy.isMcpTokenAccess(permission))) {
       return refuse("rule", MCP_TOKENS_MESSAGE);
     }
-    const refusal = this.#refuseByDenyRule(check) ?? this.#refuseByDisallowedTools(check) ??
-      this.#refuseByAllowedTools(check);
-    if (refusal || check.mustPrompt) return refusal;
+    const refusal = refuseByDenyRule(check, this.#denyRules, this.#denyPathMatchers) ??
+      refuseByDisallowedTools(check) ?? refuseByAllowedTools(check);
+    if (refusal) return refusal;
+    if (check.accesses.length > 0) await this.#applyGrantedAccess(check);
+    if (check.mustPrompt) return await this.#allowByYes(check);
     return allowIfCovered(check, "default") ?? this.#allowByRule(check) ??
-      await this.#allowBySavedApproval(check) ?? this.#allowByYes(check) ??
-      this.#allowIfUndoable(check);
+      await this.#allowBySavedApproval(check) ?? await this.#allowByYes(check) ??
+      await this.#allowIfUndoable(check, signal);
   }
 
-  #refuseByDenyRule({ actions, chain }: AgentActions): Verdict | undefined {
-    const { places } = this.#options;
-    const context = { places, skill: chain.at(-1), pathMatchers: this.#denyPathMatchers };
-    for (const action of actions) {
-      const rule = findDenyRule(this.#denyRules, action, context);
-      if (rule) return refuse("rule", `The user's deny rule ${rule.text} forbids this.`);
-    }
-  }
-
-  #refuseByDisallowedTools({ actions, chain }: AgentActions): Verdict | undefined {
-    const { places } = this.#options;
-    for (const skill of chain) {
-      for (const action of actions) {
-        const rule = findDenyRule(skill.disallowedTools ?? [], action, { places, skill });
-        if (!rule) continue;
-        return refuse(
-          "allowed-tools",
-          `${describeAction(action)} is in the disallowed-tools of ${skill.name}: ${rule.text}.`,
-        );
-      }
-    }
-  }
-
-  #refuseByAllowedTools({ actions, chain }: AgentActions): Verdict | undefined {
-    const { places } = this.#options;
-    for (const skill of chain) {
-      const outside = actions.find((action) => !isWithinAllowedTools(action, skill, places));
-      if (!outside) continue;
-      const listed = skill.allowedTools?.map((rule) => rule.text).join(", ");
-      return refuse(
-        "allowed-tools",
-        `${describeAction(outside)} is outside the allowed-tools of ${skill.name}: ${listed}.`,
-      );
-    }
+  /** Applies the hosts and paths that the user has allowed or denied for any command. */
+  async #applyGrantedAccess(check: PermissionCheck): Promise<void> {
+    const { allow = [], places, canFilterHosts } = this.#options;
+    const byRule = hostsInRules(allow, "allow");
+    check.coverHosts(byRule);
+    // A damaged store must not stop a command that a rule allows. Any other call reports it.
+    const saved = savedHostGrants(attempt(() => this.#prompter.approvals()) ?? [], places.project);
+    const granted = await applyAccessGrants(check, [...saved, ...this.conversationGrants.list()]);
+    await applyNetworkPolicy(check, {
+      allowedHosts: [...byRule, ...granted],
+      denyRules: this.#denyRules,
+      canFilterHosts: async () => !!await canFilterHosts?.(),
+    });
   }
 
   #allowByRule(check: PermissionCheck): Verdict | undefined {
@@ -211,71 +189,61 @@ export class Gate {
   }
 
   async #allowBySavedApproval(check: PermissionCheck): Promise<Verdict | undefined> {
-    const stored = this.#options.approvals?.list() ?? [];
-    await applySavedApprovals(check, [...stored, ...this.#unsavedApprovals]);
+    await applySavedApprovals(check, this.#prompter.approvals());
     return allowIfCovered(check, "saved");
   }
 
-  #allowByYes(check: PermissionCheck): Verdict | undefined {
-    return this.#options.yes && check.isCoveredByYes() ? { allowed: true, by: "yes" } : undefined;
+  async #allowByYes(check: PermissionCheck): Promise<Verdict | undefined> {
+    if (!this.#options.yes || check.needsUser) return undefined;
+    const isCovered = check.writesBeyondYes(false).length === 0 ||
+      check.writesBeyondYes(await this.#isUnconfined(check)).length === 0;
+    return isCovered ? check.allow("yes") : undefined;
   }
 
-  #allowIfUndoable(check: PermissionCheck): Verdict | undefined {
-    const isEnabled = this.#isAuto || this.#isTurnApproved;
-    return isEnabled && check.isUndoable() ? { allowed: true, by: "rule" } : undefined;
+  /** Whether the acting agent's `bash` would run any command without a sandbox, given `--yes`. */
+  async #isUnconfined({ chain }: PermissionCheck): Promise<boolean> {
+    const { hasSandbox, commands } = this.#options;
+    return [{ disallowedTools: this.#denyRules }, ...chain].every(allowsAnyCommand) &&
+      !commands?.requireSandbox && await hasSandbox?.() === false;
   }
 
-  /** Asks the user, and remembers an answer that outlasts this call. Refuses without a user. */
-  async #prompt(check: PermissionCheck, signal: AbortSignal): Promise<Verdict> {
-    const { approver, approvals, hasSandbox } = this.#options;
-    const { chain, actions, skill, forcePrompt } = check;
-    if (!approver.approve) {
-      const reason = NO_APPROVER_MESSAGE + (forcePrompt ? ` (${forcePrompt})` : "");
-      return { allowed: false, by: "nobody", reason, flags: check.approvingFlags() };
+  get #passesUndoable(): boolean {
+    return this.#isAuto || this.#prompter.isTurnApproved;
+  }
+
+  async #allowIfUndoable(
+    check: PermissionCheck,
+    signal: AbortSignal,
+  ): Promise<Verdict | undefined> {
+    if (!this.#passesUndoable || !check.isCoveredByAuto()) return undefined;
+    const { actions, accesses, skill } = check;
+    const { prepareUndo = () => [] } = this.#options;
+    const unsaved = await prepareUndo(actions, signal, skill?.data);
+    // Only the sandbox can keep a path read-only, and a file tool does not run in it.
+    const written = actions.flatMap((it) => it.kind === "write" ? it.path : []);
+    if (!unsaved || written.some((path) => unsaved.some((root) => isInside(path, root)))) {
+      check.warnings.push(NOT_UNDOABLE_WARNING);
+      return undefined;
     }
-
-    const canSave = approvals && !check.mustPrompt;
-    const always = canSave ? await proposeAlwaysApprovals(check) : [];
-    const trust = canSave ? await proposeTrustApproval(check) : undefined;
-    const canApproveTurn = check.isUndoable() && await hasSandbox?.();
-    const { choice, reason } = await approver.approve({
-      agent: chain.map(({ name }) => name),
-      actions,
-      always: always.length ? always.map(approvalLabel) : undefined,
-      trust: trust && skill?.allowedTools?.map((rule) => rule.text),
-      changed: [...check.changedFiles],
-      turn: canApproveTurn || undefined,
-      forcePrompt,
-    }, signal);
-
-    if (choice === "no") {
-      return refuse("user", reason ? `The user said no: ${reason}` : DECLINED_MESSAGE);
-    }
-    if (choice === "always" && always.length) this.#saveApprovals(always);
-    if (choice === "trust" && trust) this.#saveApprovals([trust]);
-    if (choice === "turn" && canApproveTurn) this.#isTurnApproved = true;
-    return { allowed: true, by: "user" };
+    // Any opened path is one that the user has granted.
+    const opened = accesses.flatMap(({ open }) => open);
+    const readOnlyPaths = unsaved.filter((path) => !opened.some((root) => isInside(path, root)));
+    if (readOnlyPaths.length > 0) check.grant.readOnlyPaths = readOnlyPaths;
+    return check.allow("rule");
   }
 
-  #saveApprovals(approvals: SavedApproval[]): void {
-    try {
-      this.#options.approvals?.save(approvals);
-    } catch (error) {
-      this.#unsavedApprovals.push(...approvals);
-      this.#options.warn?.(
-        `The rule was not saved, and applies only to this conversation: ${errorMessage(error)}`,
-      );
+  /** Asks the user. If there is none, refuses, and names the flags that would have allowed it. */
+  async #ask(check: PermissionCheck, signal: AbortSignal): Promise<Verdict> {
+    const { approver, hasSandbox, allow = [], yes = false } = this.#options;
+    if (approver.approve) {
+      const offersTurn = !this.#passesUndoable && check.isCoveredByAuto() && !!await hasSandbox?.();
+      return await this.#prompter.prompt(check, offersTurn, signal);
     }
-  }
-
-  /** Runs `prompt` after all earlier prompts, unless the signal has aborted by then. */
-  #enqueuePrompt<T>(prompt: () => Promise<T>, signal: AbortSignal): Promise<T> {
-    const answer = this.#promptQueue.then(() => {
-      signal.throwIfAborted();
-      return prompt();
-    });
-    this.#promptQueue = answer.catch(() => {});
-    return answer;
+    const { forcePrompt, warnings } = check;
+    const reason = [NO_APPROVER_MESSAGE, ...forcePrompt ? [`(${forcePrompt})`] : [], ...warnings];
+    const isUnconfined = await this.#isUnconfined(check);
+    const flags = approvingFlags(check, { allow, yes, auto: this.#isAuto, isUnconfined });
+    return { allowed: false, by: "nobody", reason: reason.join(" "), flags };
   }
 }
 
@@ -283,9 +251,5 @@ function allowIfCovered(
   check: PermissionCheck,
   by: "default" | "rule" | "saved",
 ): Verdict | undefined {
-  return check.uncovered.length === 0 ? { allowed: true, by } : undefined;
-}
-
-function refuse(by: "rule" | "allowed-tools" | "user", reason: string): Verdict {
-  return { allowed: false, by, reason };
+  return check.uncovered.length === 0 ? check.allow(by) : undefined;
 }

@@ -119,6 +119,7 @@ function coversAccessKind(rule: PermissionRule, file: FilePermission, role: Rule
       return role === "deny" && !!rule.pattern && (!file.via || file.via === "open");
     case "run":
     case "mcp":
+    case "network":
     case "other":
       return false;
   }

@@ -4,6 +4,7 @@
  *
  * @module
  */
+export type { AccessGrant, ConversationGrants } from "./access_grants.ts";
 export { isToolAvailable, isWithinAllowedTools, type ToolRestrictions } from "./allowed_tools.ts";
 export {
   ApprovalStore,

@@ -90,6 +90,12 @@ export class PathPolicy {
     return isInside(path, this.places.config) || isInside(path, this.places.state);
   }
 
+  /** Whether a path is in knack's config, state, data or cache folder. */
+  isInKnackFolder(path: string): boolean {
+    const { data, cache } = this.places;
+    return this.isKnackFile(path) || isInside(path, data) || isInside(path, cache);
+  }
+
   #writableFolders(skill?: { data: string }): string[] {
     const { places, writable } = this.#options;
     return [places.project, ...places.added, ...writable, ...skill ? [skill.data] : []];

@@ -1,5 +1,5 @@
 /** Parses permission rules in Claude Code's syntax, such as `Bash(git:*)` and `Write(docs/**)`. */
-import { BUILTIN_TOOLS, type Capability } from "../core/mod.ts";
+import { attempt, BUILTIN_TOOLS, type Capability, normalizeHostPattern } from "../core/mod.ts";
 import { matchesWildcards } from "./command_pattern.ts";
 import { isPatternTooComplex } from "./path_pattern.ts";
 
@@ -14,10 +14,10 @@ export interface PermissionRule {
   /** The rule as it was written, for messages. */
   text: string;
   /** `edit` is a write to an existing file. `other` is a known tool that needs no permission. */
-  kind: "read" | "write" | "edit" | "run" | "mcp" | "other";
-  /** The capabilities of the built-in tools that the rule's name covers. Empty for MCP. */
+  kind: "read" | "write" | "edit" | "run" | "mcp" | "network" | "other";
+  /** The capabilities of the built-in tools that the rule's name covers. Empty for MCP and hosts. */
   capabilities: readonly Capability[];
-  /** The command or path pattern, or for MCP the name after `mcp__`. Absent for a whole tool. */
+  /** The command, path or host pattern, or the name after `mcp__`. Absent for a whole tool. */
   pattern?: string;
   /** The MCP server that the rule names, as spelt in a tool's name. Absent for a wildcard. */
   server?: string;
@@ -72,6 +72,7 @@ export function parseRule(text: string): PermissionRule[] {
   // `Bash(*)`, `Bash(:*)` and `Bash(*:*)` all mean the whole tool.
   const specifier = /^(:?\*|\*:\*)$/.test(inner.trim()) ? "" : inner.trim();
   if (name.startsWith("mcp__")) return parseMcpRule(text, name, specifier);
+  if (normalizeName(name) === "network") return [networkRule(text, inner)];
   if (name.includes("*")) return parseGlobRule(text, name, specifier);
 
   const rule = wholeToolRule(text, name);
@@ -80,6 +81,29 @@ export function parseRule(text: string): PermissionRule[] {
     return [{ ...rule, pattern: `\${CLAUDE_SKILL_DIR}/${specifier || "*"}` }];
   }
   return [withSpecifier(rule, specifier)];
+}
+
+/** Parses an entry of a deny list, where Claude Code's `WebFetch(domain:HOST)` denies that host. */
+export function parseDenyRule(text: string): PermissionRule[] {
+  const host = /^WebFetch\(\s*domain\s*:(.*)\)$/is.exec(text)?.[1];
+  return host === undefined ? parseRule(text) : [networkRule(text, host)];
+}
+
+/** The distinct host patterns of the `Network` rules in a list. */
+export function hostsInRules(rules: readonly PermissionRule[], role: "allow" | "deny"): string[] {
+  const hosts = rules
+    .filter(({ kind, denyOnlyReason }) =>
+      kind === "network" && (role === "deny" || !denyOnlyReason)
+    )
+    .map(({ pattern }) => pattern!);
+  return [...new Set(hosts)];
+}
+
+/** A URL is not supported, since the rule would cover more than the path that it seems to name. */
+function networkRule(text: string, host: string): PermissionRule {
+  const pattern = host.includes("/") ? undefined : attempt(() => normalizeHostPattern(host));
+  const rule: PermissionRule = { text, kind: "network", capabilities: [] };
+  return pattern ? { ...rule, pattern } : { ...rule, pattern: "*", denyOnlyReason: "unsupported" };
 }
 
 /** The rule for a whole built-in tool, by any of its names. Undefined for an unknown name. */

@@ -1,7 +1,7 @@
 /** Parses lists of rules, and reports each entry that will not do what its author meant. */
 import { UsageError } from "../core/mod.ts";
 import { stat } from "../fs/mod.ts";
-import { parseRule, type PermissionRule, splitRules } from "./rule.ts";
+import { parseDenyRule, parseRule, type PermissionRule, splitRules } from "./rule.ts";
 
 type ListName = "allow" | "deny" | "allowed-tools" | "disallowed-tools";
 
@@ -21,10 +21,15 @@ export function parseUserRules(
   warn?: (text: string) => void,
 ): PermissionRule[] {
   return lists.flatMap(splitRules).flatMap((text) => {
-    const rules = parseRule(text).filter((rule) => rule.kind !== "other");
+    const rules = parseEntry(text, listName).filter((rule) => rule.kind !== "other");
+    if (rules[0]?.kind === "network" && rules[0].denyOnlyReason) {
+      throw new UsageError(
+        `${text} does not name one host. Write it like Network(example.com), Network(*.example.com), Network(localhost:5432) or, for every host, Network(*).`,
+      );
+    }
     if (rules.length === 0 || !WELL_FORMED_RULE.test(text)) {
       throw new UsageError(
-        `${text} is not a rule. Write one like Read, Edit, Write(docs/**), Bash(git:*) or mcp__SERVER.`,
+        `${text} is not a rule. Write one like Read, Edit, Write(docs/**), Bash(git:*), Network(HOST) or mcp__SERVER.`,
       );
     }
     const problem = listName && describeProblem(rules[0], listName);
@@ -42,7 +47,7 @@ export function parseSkillRules(
   listName: "allowed-tools" | "disallowed-tools",
 ): { rules: PermissionRule[]; problems: string[] } {
   const entries = [...new Set(items.flatMap(splitRules))]
-    .map((text) => ({ text, rules: parseRule(text) }));
+    .map((text) => ({ text, rules: parseEntry(text, listName) }));
   const problems = entries.flatMap(({ text, rules: [rule] }) => {
     const problem = rule && describeProblem(rule, listName);
     return problem ? [`${listName}: ${text} ${problem}`] : [];
@@ -55,10 +60,18 @@ export function parseSkillRules(
   const rules = entries.flatMap((entry) => entry.rules);
   return {
     rules: listName === "allowed-tools"
-      ? rules.filter((rule) => rule.denyOnlyReason !== "glob")
+      ? rules.filter((rule) => rule.denyOnlyReason !== "glob" && rule.kind !== "network")
       : rules.map(narrowForDisallowedTools),
     problems,
   };
+}
+
+function parseEntry(text: string, listName?: ListName): PermissionRule[] {
+  return isDenyList(listName) ? parseDenyRule(text) : parseRule(text);
+}
+
+function isDenyList(listName?: ListName): boolean {
+  return listName === "deny" || listName === "disallowed-tools";
 }
 
 /**
@@ -74,13 +87,17 @@ export function narrowForDisallowedTools(rule: PermissionRule): PermissionRule {
 
 /** Describes a likely mistake in a rule, as the rest of a sentence whose subject is the rule. */
 function describeProblem(rule: PermissionRule, listName: ListName): string | undefined {
-  const isDenyList = listName === "deny" || listName === "disallowed-tools";
+  const denies = isDenyList(listName);
   const { kind, pattern = "", denyOnlyReason, text } = rule;
+  if (kind === "network" && listName === "allowed-tools") {
+    return "has no effect: only the user can allow a host.";
+  }
+  if (kind === "network") return denyOnlyReason && "does not name one host, so it denies them all.";
   if (denyOnlyReason === "unsupported") {
-    const result = isDenyList ? "denies the whole tool" : "allows nothing";
+    const result = denies ? "denies the whole tool" : "allows nothing";
     return `has a pattern that knack does not support, so it ${result}.`;
   }
-  if (denyOnlyReason && !isDenyList) {
+  if (denyOnlyReason && !denies) {
     return denyOnlyReason === "glob"
       ? "allows nothing: only a deny rule takes a wildcard for a tool or a server. Name each one."
       : "allows nothing: only a deny rule can test an argument. Write it like Bash(git log *).";
@@ -89,24 +106,21 @@ function describeProblem(rule: PermissionRule, listName: ListName): string | und
     return "lacks a closing parenthesis, so all of that is read as one rule.";
   }
   if (kind === "other" && pattern) {
-    return `is read without its pattern, so it ${
-      isDenyList ? "removes" : "allows"
-    } the whole tool.`;
+    return `is read without its pattern, so it ${denies ? "removes" : "allows"} the whole tool.`;
   }
-  if (kind === "run") return describeCommandProblem(pattern, listName, isDenyList);
+  if (kind === "run") return describeCommandProblem(pattern, listName);
   return kind === "mcp" ? undefined : describePathProblem(pattern, listName);
 }
 
 function describeCommandProblem(
   pattern: string,
   listName: ListName,
-  isDenyList: boolean,
 ): string | undefined {
   const syntax = pattern.replace(/\\.|"[^"]*"|'[^']*'/gs, "x");
   if (/^[^\s:]+:\* /.test(syntax)) {
     return "has :* before its end, where the colon is plain text. Write a space before the *.";
   }
-  if (!isDenyList && /[|;&<>]/.test(syntax)) {
+  if (!isDenyList(listName) && /[|;&<>]/.test(syntax)) {
     return "allows nothing: a rule covers one command, without redirects. Write a rule for each.";
   }
   if (listName === "allow" && /^(\S+ )?\* [^*]/.test(syntax)) {

@@ -27,12 +27,12 @@ Deno.test("no text in an action can add a line to the prompt or hide a character
   ];
   const request = { always: [forged], trust: [forged], changed: [forged], forcePrompt: forged };
   const shown = strings([
-    summarizeActions(actions).map(({ intent, quoted, notes }) => [intent, quoted, notes]),
+    summarizeActions({ actions }).map(({ intent, quoted, notes }) => [intent, quoted, notes]),
     approvalOptions(request).map(({ label }) => label),
     approvalWarnings(request),
   ]);
   assert.deepEqual(shown.filter((text) => /[\p{C}\p{Zl}]/u.test(text)), []);
-  assert.deepEqual(summarizeActions([command("a\nb")])[0].quoted, [["$ ", "a"], ["> ", "b"]]);
+  assert.deepEqual(summarizeActions({ actions: [command("a\nb")])[0].quoted, [["$ ", "a"], ["> ", "b"]] });
 });
 
 Deno.test("a read is omitted only if the same file is also written", () => {
@@ -41,7 +41,7 @@ Deno.test("a read is omitted only if the same file is also written", () => {
     { kind: "read", path: "/b" },
     { kind: "write", path: "/a", before: "", after: "x" },
   ];
-  assert.deepEqual(summarizeActions(actions).map(({ intent }) => intent), ["read /b", "change /a"]);
+  assert.deepEqual(summarizeActions({ actions }).map(({ intent }) => intent), ["read /b", "change /a"]);
 });
 
 Deno.test("a command has a badge only for access beyond the sandbox", () => {
@@ -53,7 +53,7 @@ Deno.test("a command has a badge only for access beyond the sandbox", () => {
       [{ sandbox: "waived" }, ["UNCONFINED"]],
       [{ sandbox: "absent", network: true }, ["UNCONFINED"]],
     ]
-  ) assert.deepEqual(summarizeActions([command("ls", access)])[0].badges, badges);
+  ) assert.deepEqual(summarizeActions({ actions: [command("ls", access)] })[0].badges, badges);
 });
 
 Deno.test("a call is summarised by its main arguments", () => {

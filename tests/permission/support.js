@@ -20,21 +20,26 @@ export function createGate(world, { allow = [], deny = [], answers = [], ...more
       approve: (request) => (asked.push(request), { choice: answers.shift() ?? "no" }),
     },
     allow: parseUserRules(allow),
-    deny: parseUserRules(deny),
+    deny: parseUserRules(deny, "deny"),
     approvals: new ApprovalStore(world.places.state),
     hasSandbox: () => true,
+    canFilterHosts: () => true,
     readable: () => [],
     writable: [],
     protectedPaths: () => [],
     ...more,
   });
-  /** Returns "pass", "ask" or "refuse". `action` is a builder from below, or a sandboxed line. */
-  async function judge(action, chain = [], forcePrompt) {
+  /** `action` is a builder from below, or a sandboxed line. */
+  function verdict(action, chain = [], forcePrompt) {
     const build = typeof action === "string" ? run(action) : action;
-    const { allowed, by } = await gate.authorizerFor(chain)([build(world)], NEVER, forcePrompt);
+    return gate.authorizerFor(chain)([build(world)], NEVER, forcePrompt);
+  }
+  /** Returns "pass", "ask" or "refuse". */
+  async function judge(...args) {
+    const { allowed, by } = await verdict(...args);
     return by === "user" ? "ask" : allowed ? "pass" : "refuse";
   }
-  return { gate, asked, judge };
+  return { gate, asked, judge, verdict };
 }
 
 /** Writes a skill, and returns it as the Gate sees it, with the given tool lists. */
@@ -67,13 +72,15 @@ const writeAction = (verb, before) => (path) =>
 export const create = writeAction("creating", null);
 export const change = writeAction("changing", "old");
 
-export const run = (command, { open = [], network = false, sandbox = "on" } = {}) =>
+export const run = (command, { open = [], network = false, sandbox = "on", hosts, lent } = {}) =>
   named(
-    `${command} with ${JSON.stringify({ open, network, sandbox })}`,
+    `${command} with ${JSON.stringify({ open, network, sandbox, hosts, lent })}`,
     (world) =>
       commandAction(command, world.project, {
         network,
         sandbox,
+        ...hosts && { hosts },
+        ...lent && { lent: open.map((path) => ({ path: world.path(path), kind: lent })) },
         open: open.map((path) => world.path(path)),
       }),
   );

@@ -1,0 +1,60 @@
+/** The refusals that no approval overrides: deny rules, and the tool lists of skills. */
+import { type Action, describeAction, type Verdict } from "../core/mod.ts";
+import { isWithinAllowedTools } from "./allowed_tools.ts";
+import type { PermissionCheck } from "./check.ts";
+import { findDenyRule } from "./deny.ts";
+import type { PathMatcher } from "./path_pattern.ts";
+import type { PermissionRule } from "./rule.ts";
+
+/** Actions, the skills that the acting agent runs inside, and the folders that rules refer to. */
+type AgentActions = Pick<PermissionCheck, "actions" | "chain" | "places">;
+
+export function refuse(by: "rule" | "allowed-tools" | "user", reason: string): Verdict {
+  return { allowed: false, by, reason };
+}
+
+/** @param pathMatchers A cache of the rules' compiled path patterns. */
+export function refuseByDenyRule(
+  { actions, chain, places }: AgentActions,
+  rules: readonly PermissionRule[],
+  pathMatchers: Map<string, PathMatcher>,
+): Verdict | undefined {
+  for (const action of actions) {
+    const rule = findDenyRule(rules, action, { places, skill: chain.at(-1), pathMatchers });
+    if (rule) return refuse("rule", `The user's deny rule ${rule.text} forbids this.`);
+  }
+}
+
+export function refuseByDisallowedTools(
+  { actions, chain, places }: AgentActions,
+): Verdict | undefined {
+  for (const skill of chain) {
+    for (const action of actions) {
+      const rule = findDenyRule(skill.disallowedTools ?? [], action, { places, skill });
+      if (rule) return refuseForSkill(action, `in the disallowed-tools of ${skill.name}`, [rule]);
+    }
+  }
+}
+
+export function refuseByAllowedTools(
+  { actions, chain, places }: AgentActions,
+): Verdict | undefined {
+  for (const skill of chain) {
+    const outside = actions.find((action) => !isWithinAllowedTools(action, skill, places));
+    if (!outside) continue;
+    return refuseForSkill(
+      outside,
+      `outside the allowed-tools of ${skill.name}`,
+      skill.allowedTools,
+    );
+  }
+}
+
+function refuseForSkill(
+  action: Action,
+  where: string,
+  rules: readonly PermissionRule[] = [],
+): Verdict {
+  const listed = rules.map((rule) => rule.text).join(", ");
+  return refuse("allowed-tools", `${describeAction(action)} is ${where}: ${listed}.`);
+}

@@ -20,6 +20,7 @@ import {
 } from "../sandbox/mod.ts";
 import { Executor } from "./executor.ts";
 import { selfCommand, writeHelpers } from "./helpers.ts";
+import { HostAccess } from "./host_access.ts";
 import { ScratchDir } from "./scratch.ts";
 
 /** Corrects the agent's instructions, which are written before the sandbox has been probed. */
@@ -41,6 +42,7 @@ export interface ExecEnvironmentOptions {
 export class ExecEnvironment {
   readonly config: SandboxConfig;
   readonly executor: Executor;
+  readonly hostAccess: HostAccess;
   /** Whether commands see the temp folder as /tmp. False until the sandbox has been probed. */
   hasOwnTmp = false;
   readonly #options: ExecEnvironmentOptions;
@@ -73,6 +75,7 @@ export class ExecEnvironment {
       }),
     };
     this.executor = new Executor(this.config);
+    this.hostAccess = new HostAccess(this.config);
   }
 
   /**
@@ -104,7 +107,11 @@ export class ExecEnvironment {
 
   /** The sandbox's warnings, and its notes on private writes, since the last call. */
   takeNotes(): Note[] {
-    return [...this.#sandbox?.takeNotes() ?? [], ...this.#warningsForModel.splice(0)];
+    return [
+      ...this.#sandbox?.takeNotes() ?? [],
+      ...this.hostAccess.takeNotes(),
+      ...this.#warningsForModel.splice(0),
+    ];
   }
 
   /** Kills all commands and jobs, stops the sandbox, and removes the scratch folder. */
@@ -151,6 +158,7 @@ export class ExecEnvironment {
   }
 
   #stopSandbox(): void {
+    this.hostAccess.close();
     this.#sandbox?.close();
     this.#selection = this.#sandbox = undefined;
   }

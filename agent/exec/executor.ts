@@ -29,6 +29,10 @@ const JOB_STARTUP_MS = 150;
 /** A command line that has been resolved and approved, with all that is needed to start it. */
 export interface ExecRequest {
   line: string;
+  /** From {@link Executor.newMarker}. */
+  marker: string;
+  /** The hosts that it can reach through the gateway, for the list of jobs. */
+  hosts: readonly string[];
   env: Record<string, string>;
   /** Folders to append to the PATH. */
   extraPath: readonly string[];
@@ -68,14 +72,17 @@ export class Executor {
 
   constructor(private readonly config: SandboxConfig) {}
 
+  /** A value for one command's marker variable. It is random, since it stands for the command's access. */
+  newMarker(): string {
+    return `${this.#id}-${crypto.randomUUID()}`;
+  }
+
   /** Runs a command to its end. On abort, it kills the command's processes and rejects. */
   async run(request: ExecRequest, signal: AbortSignal): Promise<ExecResult> {
     for (let attempts = 1;; attempts++) {
       signal.throwIfAborted();
-      // Random, since the sandbox grants a process what its marker's command was granted.
-      const marker = `${this.#id}-${crypto.randomUUID()}`;
-      const wrapped = await request.sandbox?.wrap(request.policy, marker);
-      const running = this.#runShell(request, marker, wrapped, signal);
+      const wrapped = await request.sandbox?.wrap(request.policy, request.marker);
+      const running = this.#runShell(request, wrapped, signal);
       await running.catch(() => {});
       const repairs = await wrapped?.finish(this.jobs.list().length > 0) ?? [];
       const { startError, ...result } = await running;
@@ -102,11 +109,10 @@ export class Executor {
   /** Runs the line and captures its output, then ends the shell or keeps it for its jobs. */
   async #runShell(
     request: ExecRequest,
-    marker: string,
     wrapped: WrappedCommand | undefined,
     signal: AbortSignal,
   ): Promise<Omit<ExecResult, "repairs" | "zones"> & { startError?: string }> {
-    const { line, sandbox, policy, stdin, timeoutSeconds, onOutput } = request;
+    const { line, marker, hosts, sandbox, policy, stdin, timeoutSeconds, onOutput } = request;
     const { scratchDir } = this.config;
     const filePrefix = join(scratchDir, "output", String(++this.#counter));
     const output = {
@@ -119,7 +125,7 @@ export class Executor {
     const exitLog = exitLogPath(scratchDir, wrapped ? "sandbox" : "host");
     const prefix = wrapped?.argv ?? (namespace && stdin !== true ? reaperArgv(exitLog) : []);
     const shell = new ShellProcess({
-      ...spawnOptions(this.config, request, marker, prefix, wrapped),
+      ...spawnOptions(this.config, request, prefix, wrapped),
       stdinFile: stdin === true ? undefined : inputFile ?? "/dev/null",
     }, (stream, chunk) => {
       output[stream].write(chunk);
@@ -136,7 +142,7 @@ export class Executor {
       await killProcessTrees(processes, (process) => process.readMarker() === marker);
     }
     const network = !sandbox || !!policy.network;
-    const origin = namespace && { line, marker, network, namespace, shell, exitLog };
+    const origin = namespace && { line, marker, network, hosts, namespace, shell, exitLog };
     if (!origin || wasStopped) await shell.kill();
     if (origin && !wasStopped && this.jobs.adopt(origin)) {
       // Let the jobs' first output join the command's result.
@@ -172,7 +178,6 @@ export class Executor {
 function spawnOptions(
   config: SandboxConfig,
   request: ExecRequest,
-  marker: string,
   prefix: string[],
   wrapped?: WrappedCommand,
 ): ShellOptions {
@@ -186,7 +191,7 @@ function spawnOptions(
     // The sandbox's own programs run unconfined, and could load a library from their working
     // directory. Start them outside the project; bubblewrap changes into it.
     cwd: wrapped && Deno.build.os === "linux" ? "/" : config.places.project,
-    env: { ...env, PATH: path.join(":"), [COMMAND_MARKER_VARIABLE]: marker },
+    env: { ...env, PATH: path.join(":"), [COMMAND_MARKER_VARIABLE]: request.marker },
     detached: !sessionArgv,
     line: request.line,
   };

@@ -1,8 +1,9 @@
-/** The helper programs first on every command's PATH, and the module that Python preloads. */
+/** The helper programs first on every command's PATH, and the modules that Python and Node preload. */
 import { dirname, join } from "node:path";
 import { type Env, findProgram, writeAtomic } from "../fs/mod.ts";
 import { GO_HELPER_NAME } from "../script/mod.ts";
 import { shellJoin, shellQuote } from "../shell/mod.ts";
+import { NODE_PROXY_PRELOAD, nodePreloadPath } from "./proxy_env.ts";
 
 /**
  * `knack-watch FILE COMMAND...` runs the command, and creates FILE if the command fails. It reveals
@@ -95,4 +96,5 @@ export function writeHelpers(scratchDir: string, env: Env): void {
     if (script) writeAtomic(join(helperBinDir(scratchDir), name), `#!/bin/sh\n${script}\n`, 0o700);
   }
   writeAtomic(join(siteCustomizeDir(scratchDir), "sitecustomize.py"), SITE_CUSTOMIZE);
+  writeAtomic(nodePreloadPath(scratchDir), NODE_PROXY_PRELOAD);
 }

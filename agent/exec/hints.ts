@@ -4,6 +4,7 @@ import { attempt, type CommandAction } from "../core/mod.ts";
 import { findZone, type Note, type SandboxConfig } from "../sandbox/mod.ts";
 import { allSkillDirs, readScriptHead, type SkillSources } from "../script/mod.ts";
 import { hasTrait, runsInBackground, unwrapCommands } from "../shell/mod.ts";
+import type { Route } from "./host_access.ts";
 import { type CommandResult, hasFailed } from "./report.ts";
 import { skillEnvKey } from "./variables.ts";
 
@@ -24,6 +25,9 @@ interface HintContext extends SkillSources {
   action: CommandAction;
   result: CommandResult;
   config: SandboxConfig;
+  route: Route;
+  /** The paths that were read-only because nobody approved the command and no snapshot has them. */
+  unsavedPaths: readonly string[];
   /** The bundled scripts that the command ran. */
   scripts: string[];
   /** The names of the environment variables that were withheld from the command. */
@@ -56,11 +60,11 @@ export async function collectHints(context: HintContext): Promise<Note[]> {
 
 function missingProgramHint(errors: string): string | undefined {
   if (errors.includes("ReferenceError: Bun is not defined")) {
-    return "This script needs Bun. Run it as `npx -y bun SCRIPT`, with network: true the first time.";
+    return "This script needs Bun. Run it as `npx -y bun SCRIPT`, which downloads Bun the first time.";
   }
   const name = MISSING_PACKAGE_ERROR.exec(errors)?.slice(1).find(Boolean);
   return name &&
-    `The module ${name} was not found. If it is a package, install it with network: true.`;
+    `The module ${name} was not found. If it is a package, install it.`;
 }
 
 /** Git exits with 0 and prints "set up to track" even when it could not write its config. */

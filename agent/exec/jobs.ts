@@ -42,6 +42,7 @@ interface JobOrigin {
   line: string;
   marker: string;
   network: boolean;
+  hosts: readonly string[];
   namespace: PidNamespace;
   /** Kept alive while its jobs run: some scripts exit when their parent PID does. */
   shell: ShellProcess;
@@ -90,6 +91,11 @@ export class JobTable {
     this.#refresh();
     for (const job of this.#running) job.wasListed = true;
     return this.#running.map(describeJob);
+  }
+
+  /** The markers of the commands whose jobs were running at the last scan. */
+  markers(): string[] {
+    return this.#running.map(({ origin }) => origin.marker);
   }
 
   /** The jobs that have ended since the last call. */
@@ -149,6 +155,7 @@ function describeJob({ leader, origin, command, ownLog }: TrackedJob): Backgroun
     id: leader.pid,
     command: oneLine(command, MAX_COMMAND_LENGTH),
     network: origin.network,
+    hosts: origin.hosts.length > 0 ? origin.hosts : undefined,
     log: ownLog ? undefined : origin.output?.log.path,
   };
 }

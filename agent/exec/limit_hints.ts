@@ -5,9 +5,19 @@
 import { accessSync, constants } from "node:fs";
 import { dirname, isAbsolute, resolve } from "node:path";
 import { attempt, type CommandAction } from "../core/mod.ts";
-import { isInside, listDir, realPath, resolveUserPath, stat, tildePath } from "../fs/mod.ts";
-import { findZone, type Note, type SandboxConfig } from "../sandbox/mod.ts";
+import {
+  isInside,
+  listDir,
+  realPath,
+  resolveUserPath,
+  shortPath,
+  stat,
+  tildePath,
+} from "../fs/mod.ts";
+import { listeningPorts } from "../network/mod.ts";
+import { findZone, formatPathList, type Note, type SandboxConfig } from "../sandbox/mod.ts";
 import { hasTrait } from "../shell/mod.ts";
+import type { Route } from "./host_access.ts";
 import type { CommandResult } from "./report.ts";
 
 const READ_ONLY_ERROR = /read-only file system|\bEROFS\b/i;
@@ -24,10 +34,11 @@ const NO_NETWORK_ERROR = new RegExp(
     "resolve (host|proxy)|resolving '|name resolution|name or service not known|nodename nor",
     "network is unreachable|\\b(ENETUNREACH|ENOTFOUND|EAI_AGAIN|ENOTCACHED)\\b|dns error",
     "dial (tcp|udp):? lookup|ERR_(NAME_NOT_RESOLVED|INTERNET_DISCONNECTED)|TypeError: fetch failed",
-    "error: \\w+ downloading (package manifest|tarball)|network (connectivity is|was) disabled",
+    "error: \\w+ downloading (package manifest|tarball)",
   ].join("|"),
   "i",
 );
+const UV_OFFLINE_ERROR = /network (connectivity is|was) disabled/i;
 const SSH_AGENT_ERROR = /connect\w* to (your authentication )?agent|Permission denied \(publickey/i;
 const DISPLAY_ERROR =
   /(open|connect to) (the )?(X )?display|Missing X server|without having a XServer|no \$?DISPLAY/i;
@@ -38,6 +49,8 @@ interface Evidence {
   action: CommandAction;
   result: CommandResult;
   config: SandboxConfig;
+  route: Route;
+  unsavedPaths: readonly string[];
   /** The folders of the command's own and loaded skills. */
   skillDirs: string[];
   /** The lines that may be error messages. */
@@ -48,7 +61,7 @@ interface Evidence {
 export function explainByLimits(evidence: Evidence): Note[] {
   const socket = socketHint(evidence);
   return [
-    writeHint(evidence),
+    unsavedPathHint(evidence) ?? writeHint(evidence) ?? missingFolderHint(evidence),
     socket ?? networkHint(evidence),
     !socket && unseenFileHint(evidence),
     gpuHint(evidence),
@@ -77,6 +90,43 @@ function namedPaths({ action, errorLines }: Evidence, error: RegExp, home: strin
 /** Every word of the command line, read as a path. */
 function listOperands({ parsed, cwd }: CommandAction, home: string): string[] {
   return parsed.commands.flat().map(({ value }) => resolveUserPath(value, { project: cwd, home }));
+}
+
+/** A mount on a path also pins the folders around it, and a rename cannot cross those. */
+function unsavedPathHint(evidence: Evidence): Note | undefined {
+  const { action, unsavedPaths, config: { places: { home } } } = evidence;
+  const blocked = new RegExp(
+    `${READ_ONLY_ERROR.source}|${BUSY_ERROR.source}|cross-device link`,
+    "i",
+  );
+  if (unsavedPaths.length === 0) return undefined;
+  const named = namedPaths(evidence, blocked, home).filter((path) => path !== action.cwd);
+  const overlaps = (a: string, b: string): boolean => isInside(a, b) || isInside(b, a);
+  const names = unsavedPaths.filter((unsaved) => named.some((path) => overlaps(path, unsaved)))
+    .map((path) => tildePath(shortPath(path, action.cwd), home));
+  if (names.length === 0) return undefined;
+  return {
+    text: `/undo could not bring back ${
+      formatPathList(names)
+    }, so only a command that the user approves can change or move that.`,
+    remedy: { purpose: "To ask the user", open: names },
+  };
+}
+
+/** A redirect into a missing folder fails as "No such file", and creating the folder would too. */
+function missingFolderHint(evidence: Evidence): Note | undefined {
+  const { action, result: { zones }, config: { places: { home } } } = evidence;
+  const named = namedPaths(evidence, MISSING_ERROR, home);
+  const folder = action.parsed.redirects.filter(({ kind }) => kind !== "read")
+    .map(({ target }) => resolveUserPath(target.value, { project: action.cwd, home }))
+    .filter((path) => named.includes(path)).map((path) => dirname(path))
+    .find((dir) => !stat(dir) && (findZone(dir, zones)?.access ?? "read") === "read");
+  if (!folder || !isWritableByUser(folder)) return undefined;
+  const name = tildePath(folder, home);
+  return {
+    text: `${name} does not exist, and its place is read-only in the sandbox.`,
+    remedy: { purpose: "To write there", open: [name] },
+  };
 }
 
 function writeHint(evidence: Evidence): Note | undefined {
@@ -158,31 +208,38 @@ function socketHint(evidence: Evidence): Note | undefined {
   return { text: "The sandbox has no display, and there is none to open. Run it headless." };
 }
 
-function networkHint({ action, errorLines }: Evidence): Note | undefined {
-  if (action.access.network) return undefined;
-  const remedy = { purpose: "If it needs the network", network: true } as const;
+/** Covers the connections that the gateway did not see. It has its own notes for the others. */
+function networkHint({ action, route, errorLines }: Evidence): Note | undefined {
+  if (route.isDirect || route.lease?.problems.size) return undefined;
+  const remedy = (...hosts: string[]): Note["remedy"] => ({
+    purpose: "If it needs that",
+    ...route.lease && hosts.length > 0
+      ? { hosts: [...action.access.hosts ?? [], ...hosts] }
+      : { network: true },
+  });
   const refusals = errorLines.filter((line) => REFUSED_ERROR.test(line));
   const numbers = refusals.length > 0 && `${errorLines} ${action.command}`.match(/\b\d{2,5}\b/g);
-  const port = numbers && listeningPorts().find((it) => numbers.includes(it));
+  const port = numbers && listeningPorts()
+    .find((it) => numbers.includes(`${it}`) && !route.lease?.ports.includes(it));
   if (port) {
     const text =
       `Port ${port} is served on the user's machine, and the sandbox has its own loopback.`;
-    return { text, remedy };
+    return { text, remedy: remedy(`localhost:${port}`) };
+  }
+  if (errorLines.some((line) => UV_OFFLINE_ERROR.test(line))) {
+    return {
+      text: "The command had no network.",
+      remedy: remedy("packages.example.com", "files.cdn.example.com"),
+    };
   }
   // Node reports a refused connection to a job's port as "fetch failed" too.
   const isOffline = errorLines.some((line) =>
     NO_NETWORK_ERROR.test(line) && !(refusals.length > 0 && line.includes("fetch failed"))
   );
-  return isOffline ? { text: "The command had no network.", remedy } : undefined;
-}
-
-/** The TCP ports on which the host listens. State 0A is LISTEN. */
-function listeningPorts(): string[] {
-  const tables = ["tcp", "tcp6"].map((name) =>
-    attempt(() => Deno.readTextFileSync(`/proc/net/${name}`))
-  );
-  return [...tables.join("\n").matchAll(/^ *\d+: \w+:(\w{4}) \w+:\w{4} 0A/gm)]
-    .map(([, port]) => String(parseInt(port, 16)));
+  const text = route.lease
+    ? "The command had no network: hosts works only for programs that use HTTP_PROXY."
+    : "The command had no network.";
+  return isOffline ? { text, remedy: remedy() } : undefined;
 }
 
 /** Names a file that the command could not find, although the host has it. */

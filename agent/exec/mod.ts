@@ -8,6 +8,7 @@ export { OutputCapture } from "./capture.ts";
 export { probeSandbox } from "./exec_environment.ts";
 export type { BackgroundJob } from "./jobs.ts";
 export { type CommandResult, describeRunningJobs, formatCommandResult } from "./report.ts";
-export { type CommandRequest, Runner, type RunnerOptions } from "./runner.ts";
+export type { CommandRequest, RunnerOptions } from "./command.ts";
+export { Runner } from "./runner.ts";
 export type { OutputListener } from "./shell_process.ts";
 export { runUserCommand } from "./user_command.ts";

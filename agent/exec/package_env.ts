@@ -12,6 +12,7 @@ import {
 } from "../script/mod.ts";
 import { unwrapCommands } from "../shell/mod.ts";
 import { siteCustomizeDir } from "./helpers.ts";
+import type { Route } from "./host_access.ts";
 import { isInDotFolder, packageManagerSettings } from "./package_settings.ts";
 
 /** `npm install -g` in the text of a script, which can be in any language and so is not parsed. */
@@ -28,6 +29,7 @@ interface EnvAdditions {
 
 interface PackageEnvContext {
   action: CommandAction;
+  route: Route;
   resolved: ResolvedLine;
   sources: SkillSources;
   places: Places;
@@ -41,9 +43,9 @@ export function withPackageEnv(
   baseEnv: Record<string, string>,
   context: PackageEnvContext,
 ): EnvAdditions {
-  const { action: { access }, places, layer } = context;
+  const { action: { access }, route, places, layer } = context;
   const settings = access.sandbox === "on" &&
-    packageManagerSettings(baseEnv, { places, hasNetwork: access.network, hasLayer: !!layer });
+    packageManagerSettings(baseEnv, { places, route, hasLayer: !!layer });
   let combined: EnvAdditions = { env: { ...baseEnv, ...settings }, extraPath: [] };
   for (const additionsFor of [skillModuleEnv, npmEnv, pipEnv]) {
     const { env, extraPath } = additionsFor(combined.env, context);

@@ -2,9 +2,11 @@
 import { join } from "node:path";
 import { attempt } from "../core/mod.ts";
 import { type Env, type Places, readText } from "../fs/mod.ts";
+import type { Route } from "./host_access.ts";
 
 /**
- * Makes package managers use their cache or fail at once, where they would retry for up to 70 s.
+ * Makes package managers use their cache or fail at once, where they would retry a host that the
+ * sandbox refuses for up to 70 s.
  * Turning off retries is preferred to an offline mode, which also refuses a registry on the
  * sandbox's own loopback and, in cargo, a local git repository. Go does not retry.
  */
@@ -16,13 +18,12 @@ const NO_NETWORK_SETTINGS = {
   CARGO_NET_RETRY: "0",
   // The first retry has no delay, and its warning is the only place where pip gives the cause.
   PIP_RETRIES: "1",
-  // uv uses a stale cache only in offline mode, and `uvx` and `uv run --script` resolve every time.
-  UV_OFFLINE: "1",
+  UV_HTTP_RETRIES: "0",
 };
 
 interface SettingsContext {
   places: Places;
-  hasNetwork: boolean;
+  route: Route;
   /** Whether the command can write to the home folder's dot-folders, in the private layer. */
   hasLayer: boolean;
 }
@@ -30,7 +31,7 @@ interface SettingsContext {
 /** The variables to add for a sandboxed command. Leaves out those that `env` has, in any case. */
 export function packageManagerSettings(
   env: Env,
-  { places, hasNetwork, hasLayer }: SettingsContext,
+  { places, route, hasLayer }: SettingsContext,
 ): Record<string, string> {
   const pnpmStore = hasLayer && defaultPnpmStore(env, places);
   const settings = {
@@ -38,7 +39,9 @@ export function packageManagerSettings(
     UV_LINK_MODE: "copy",
     // Unable to hard-link, pnpm would start a store in the project, which the user's pnpm rejects.
     ...pnpmStore && { pnpm_config_store_dir: pnpmStore },
-    ...!hasNetwork && NO_NETWORK_SETTINGS,
+    ...!route.isDirect && NO_NETWORK_SETTINGS,
+    // uv uses a stale cache only in offline mode, and `uvx` and `uv run --script` resolve each time.
+    ...!route.isDirect && route.hosts.length === 0 && { UV_OFFLINE: "1" },
   };
   // npm and pnpm read their variables in either case.
   const userNames = new Set(Object.keys(env).map((name) => name.toLowerCase()));

@@ -1,71 +1,21 @@
 /** Plans a command as an action for the Gate to judge, and runs it once it is approved. */
-import { join } from "node:path";
 import { type CommandAction, normalizeHostPattern, type Plan, RefusalError } from "../core/mod.ts";
-import { stat } from "../fs/mod.ts";
 import {
-  createOpenedPaths,
-  ensureDirOrFallback,
   findLentPaths,
   type GitRepositories,
-  isLent,
   type Note,
-  type OpenedPath,
   PrivateLayer,
   resolveOpenedPaths,
-  type Sandbox,
 } from "../sandbox/mod.ts";
-import { type ResolvedLine, resolveLine, type SkillSources } from "../script/mod.ts";
+import { resolveLine } from "../script/mod.ts";
 import { parseShellLine } from "../shell/mod.ts";
-import { ExecEnvironment, type ExecEnvironmentOptions } from "./exec_environment.ts";
-import type { ExecRequest, ExecResult } from "./executor.ts";
-import { WATCH_HELPER_NAME } from "./helpers.ts";
-import { collectHints } from "./hints.ts";
+import type { CommandRequest, RunnerOptions } from "./command.ts";
+import { ExecEnvironment } from "./exec_environment.ts";
 import type { BackgroundJob } from "./jobs.ts";
-import { withPackageEnv } from "./package_env.ts";
 import { type CommandResult, describeEndedJob } from "./report.ts";
+import { runCommand, type RunContext } from "./run_command.ts";
 import { SandboxFiles } from "./sandbox_files.ts";
-import type { OutputListener } from "./shell_process.ts";
-import {
-  createSkillCopies,
-  describeWritesToCopies,
-  isInProject,
-  type SkillCopies,
-} from "./skill_copies.ts";
-import { inheritedEnv, type SecretEnvOptions, substitutesForHiddenPaths } from "./variables.ts";
-
-const DEFAULT_TIMEOUT_SECONDS = 120;
-
-/** An unresolved command line, from a tool call, a hook or a skill's inline shell. */
-export interface CommandRequest extends SkillSources {
-  command: string;
-  /** The text for its stdin, or `true` to let it inherit knack's stdin. */
-  stdin?: string | true;
-  /** In seconds. The default is 120. */
-  timeout?: number;
-  network?: boolean;
-  /** The hosts that the command asks to reach, as the model wrote them. */
-  hosts?: readonly string[];
-  /** Paths outside the project that the command asks to write to. */
-  open?: readonly string[];
-  unsandboxed?: boolean;
-  /** Receives the output as it arrives. The result contains it too. */
-  onOutput?: OutputListener;
-}
-
-/** The settings that apply to every command of a conversation. */
-export interface RunnerOptions extends ExecEnvironmentOptions, SecretEnvOptions {
-  /** Refuse every command that would run unsandboxed. */
-  requireSandbox?: boolean;
-  /** Called after each command. `succeeded`: the line and all its bundled scripts succeeded. */
-  onCommand?(action: CommandAction, result: CommandResult, succeeded: boolean): void;
-}
-
-interface PlannedCommand {
-  request: CommandRequest;
-  resolved: ResolvedLine;
-  openedPaths: OpenedPath[];
-  action: CommandAction;
-}
+import { isSkillReadOnly } from "./skill_copies.ts";
 
 /** Plans and runs the commands of one conversation. */
 export class Runner {
@@ -79,6 +29,7 @@ export class Runner {
   readonly files: SandboxFiles;
   readonly #options: RunnerOptions;
   readonly #environment: ExecEnvironment;
+  readonly #context: RunContext;
 
   constructor(options: RunnerOptions) {
     this.#options = options;
@@ -88,6 +39,8 @@ export class Runner {
     this.git = this.#environment.config.git;
     this.layer = PrivateLayer.forProject(options.places);
     this.files = new SandboxFiles(this.#environment, this.layer);
+    const { layer, files } = this;
+    this.#context = { options, environment: this.#environment, layer, files };
   }
 
   /** Why commands run unsandboxed, or undefined if a sandbox works here. */
@@ -125,7 +78,7 @@ export class Runner {
     const resolved = resolveLine(request.command, request, {
       project: places.project,
       env,
-      isReadOnly: (skillDir) => this.#isReadOnly(skillDir, isSandboxed),
+      isReadOnly: (skillDir) => isSkillReadOnly(skillDir, places, isSandboxed),
       isInPrivateLayer: (path) => isSandboxed && !!this.layer.findPrivateCopy(path),
     });
     const openedPaths = isSandboxed
@@ -149,7 +102,8 @@ export class Runner {
     };
     return {
       actions: [action],
-      run: (signal) => this.#run({ request, resolved, openedPaths, action }, signal),
+      run: (signal, grant) =>
+        runCommand({ request, resolved, openedPaths, action }, grant, this.#context, signal),
     };
   }
 
@@ -181,128 +135,4 @@ export class Runner {
   close(): void {
     this.#environment.close();
   }
-
-  /** Whether a command cannot change a skill's files, because of the sandbox or their owner. */
-  #isReadOnly(skillDir: string, isSandboxed: boolean): boolean {
-    const isConfined = isSandboxed && !isInProject(skillDir, this.#options.places);
-    return isConfined || stat(skillDir)?.uid !== Deno.uid();
-  }
-
-  async #run(planned: PlannedCommand, signal: AbortSignal): Promise<CommandResult> {
-    const { request: { skill, loadedSkillDirs }, resolved, action } = planned;
-    const { access } = action;
-    const sandbox = access.sandbox === "on"
-      ? (await this.#environment.ensureSandbox()).sandbox
-      : undefined;
-    const { inherited, withheld } = inheritedEnv(this.#options.env, this.#options, skill);
-    const scriptFailureFile = join(this.temp, `.failed-${crypto.randomUUID()}`);
-    const copies = createSkillCopies(resolved.dirsToNormalize, this.#environment.config, sandbox);
-    const execRequest = this.#toExecRequest(planned, inherited, copies, scriptFailureFile, sandbox);
-
-    const startedAt = Date.now();
-    const executed = await this.#execute(execRequest, planned.openedPaths, signal);
-    const result: CommandResult = { ...executed, access, notes: [] };
-    const hints = await collectHints({
-      action,
-      result,
-      skill,
-      loadedSkillDirs,
-      config: this.#environment.config,
-      scripts: resolved.scripts,
-      withheld,
-      layerDir: this.layer.dir,
-    });
-    // A chmod misses the real files if it was redirected to a copy, or if one is mounted over them.
-    const temporaryChmodDirs = resolved.chmodDirs.filter((dir) =>
-      this.#isReadOnly(dir, !!sandbox) || copies.copies.get(dir)?.isMounted
-    );
-    result.notes.push(
-      ...temporaryChmodDirs.map((dir) => ({
-        text:
-          `This command used a temporary copy of the scripts in ${dir}, so a chmod of them does not last. run_script needs no execute bit.`,
-      })),
-      ...describeWritesToCopies(copies).map((text) => ({ text })),
-      ...hints,
-      ...this.files.pointOutResults(action.command, result.stdout, startedAt),
-    );
-    this.#options.onCommand?.(action, result, result.code === 0 && !stat(scriptFailureFile));
-    return result;
-  }
-
-  /**
-   * Builds a command's final line, environment and policy, and creates the skill's data folder.
-   *
-   * @param scriptFailureFile Created if a bundled script fails. Used only with `onCommand`.
-   */
-  #toExecRequest(
-    { request, resolved, openedPaths, action }: PlannedCommand,
-    inherited: Record<string, string>,
-    { copies, fileOverrides }: SkillCopies,
-    scriptFailureFile: string,
-    sandbox?: Sandbox,
-  ): ExecRequest {
-    const { places, onCommand } = this.#options;
-    const { config } = this.#environment;
-    const skill = request.skill &&
-      { ...request.skill, data: ensureDirOrFallback(request.skill.data, config) };
-    const sources = { skill, loadedSkillDirs: request.loadedSkillDirs };
-    const layer = sandbox?.level === "full" ? this.layer : undefined;
-    const { env, extraPath } = withPackageEnv(
-      {
-        ...inherited,
-        ...sandbox && substitutesForHiddenPaths(this.temp),
-        TMPDIR: this.temp,
-        PWD: places.project,
-        CLAUDE_PROJECT_DIR: places.project,
-      },
-      { action, resolved, sources, places, scratchDir: this.scratch, layer },
-    );
-    return {
-      line: resolved.startLine({
-        copies,
-        wrapper: onCommand && [WATCH_HELPER_NAME, scriptFailureFile],
-        findVenvPython: (skillDir) => findVenvPython(skillDir, layer),
-      }),
-      env,
-      extraPath,
-      sandbox,
-      policy: {
-        ...sources,
-        network: action.access.network,
-        openedPaths: openedPaths.filter((it) => !isLent(it)).map(({ path }) => path),
-        lentPaths: action.access.lent,
-        readOnlyPaths: resolved.bundledArguments,
-        fileOverrides,
-        writableScratchDirs: [...copies.values()].map(({ dir }) => dir),
-      },
-      stdin: request.stdin,
-      timeoutSeconds: request.timeout ?? DEFAULT_TIMEOUT_SECONDS,
-      onOutput: request.onOutput,
-    };
-  }
-
-  /** Creates a command's opened paths and runs it. A failure removes the new ones still empty. */
-  async #execute(
-    request: ExecRequest,
-    openedPaths: OpenedPath[],
-    signal: AbortSignal,
-  ): Promise<ExecResult> {
-    const cleanUp = createOpenedPaths(openedPaths);
-    for (const opened of openedPaths) if (!isLent(opened)) this.files.shareHostPath(opened.path);
-    let result: ExecResult | undefined;
-    try {
-      return result = await this.#environment.executor.run(request, signal);
-    } finally {
-      cleanUp(result?.code === 0);
-    }
-  }
-}
-
-/** The Python of a virtual environment in a skill's folder, on disk or in the private layer. */
-function findVenvPython(skillDir: string, layer?: PrivateLayer): string | undefined {
-  const venv = [".venv", "venv"].map((name) => join(skillDir, name)).find((dir) => {
-    const marker = join(dir, "pyvenv.cfg");
-    return stat(marker) || layer?.findPrivateCopy(marker);
-  });
-  return venv && join(venv, "bin/python");
 }

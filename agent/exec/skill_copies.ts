@@ -1,6 +1,6 @@
 /** Gives a command normalised copies of skills. script/normalize_scripts.ts says when and why. */
 import { join } from "node:path";
-import { isInside, listDir, lstat, type Places } from "../fs/mod.ts";
+import { isInside, listDir, lstat, type Places, stat } from "../fs/mod.ts";
 import { formatPathList, type Sandbox, type SandboxConfig } from "../sandbox/mod.ts";
 import { copyNormalized } from "../script/mod.ts";
 
@@ -75,4 +75,9 @@ function* walkVersions(root: string, folder = ""): Generator<[string, string]> {
 /** Whether a skill is in the project or an added folder, where the sandbox allows real writes. */
 export function isInProject(skillDir: string, { project, added }: Places): boolean {
   return [project, ...added].some((root) => isInside(skillDir, root));
+}
+
+/** Whether a command cannot change a skill's files, because of the sandbox or their owner. */
+export function isSkillReadOnly(skillDir: string, places: Places, isSandboxed: boolean): boolean {
+  return (isSandboxed && !isInProject(skillDir, places)) || stat(skillDir)?.uid !== Deno.uid();
 }

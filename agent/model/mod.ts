@@ -9,4 +9,5 @@ export * from "./connect.ts";
 export * from "./endpoint.ts";
 export { createNetworkFetch, type Fetch } from "./network.ts";
 export { ollamaUrl } from "./ollama.ts";
+export { selectProxy } from "./proxy.ts";
 export * from "./replay.ts";

@@ -1,10 +1,10 @@
 /** Translates zones into the bubblewrap command line that enforces them. */
+import LANDLOCK_SOURCE from "./landlock.ts" with { type: "text" };
 import { join } from "node:path";
 import { stat, writeAtomic } from "../fs/mod.ts";
-import { RUN_FILE_COMMAND } from "../shell/mod.ts";
-import LANDLOCK_SOURCE from "./landlock.ts" with { type: "text" };
 import type { SandboxConfig, SandboxPolicy } from "./sandbox.ts";
 import { buildSeccompFilter, type SeccompOptions } from "./seccomp.ts";
+import { type StandaloneProgram, writeStandaloneProgram } from "./standalone.ts";
 import type { AccessZone } from "./zones.ts";
 
 const BIND_FLAGS = { write: "--bind", read: "--ro-bind", device: "--dev-bind" };
@@ -32,7 +32,9 @@ export class Bubblewrap {
     const { zones, namespaceFlags, hasSocketMasks, env } = options;
     // Abstract sockets have no file to mask, and belong to the network that the command shares.
     const landlockArgv = hasSocketMasks && policy.network
-      ? await (this.#landlockArgv ??= testLandlock(writeLandlock(config), config))
+      ? await (this.#landlockArgv ??= testLandlock(
+        writeStandaloneProgram(config, "landlock.ts", LANDLOCK_SOURCE),
+      ))
       : [];
     if (!landlockArgv && policy.lentPaths?.some(({ kind }) => kind === "socket")) {
       throw new Error("Before Linux 6.12, a call cannot have both a socket and network: true.");
@@ -72,23 +74,12 @@ function bwrapWithSeccomp(config: SandboxConfig, options: SeccompOptions): strin
   return ["/bin/sh", "-c", 'exec "$@" 9<"$0"', file, config.findProgram("bwrap"), "--seccomp", "9"];
 }
 
-/** Writes `landlock.ts` to the scratch folder, and returns the argv prefix that runs it. */
-function writeLandlock({ scratchDir }: SandboxConfig): string[] {
-  const program = join(scratchDir, "landlock.ts");
-  writeAtomic(program, LANDLOCK_SOURCE);
-  const run = Deno.build.standalone ? [RUN_FILE_COMMAND] : ["run", "-A", "--quiet", "--no-config"];
-  return [Deno.execPath(), ...run, program];
-}
-
 /** Returns `argv` if this kernel can block the host's abstract sockets, and otherwise undefined. */
-async function testLandlock(
-  argv: string[],
-  { scratchDir, env }: SandboxConfig,
-): Promise<string[] | undefined> {
+async function testLandlock({ argv, env }: StandaloneProgram): Promise<string[] | undefined> {
   const { success } = await new Deno.Command(argv[0], {
     args: [...argv.slice(1), "/bin/sh", "-c", ":"],
     cwd: "/",
-    env: { HOME: env.HOME ?? "", DENO_DIR: join(scratchDir, "deno"), DENO_NO_UPDATE_CHECK: "1" },
+    env,
     clearEnv: true,
   }).output();
   return success ? argv : undefined;

@@ -74,6 +74,10 @@ export class FullSandbox implements Sandbox {
     return this.mounts.holder;
   }
 
+  get networkArgv(): string[] {
+    return this.mounts.holder.enterNetworkArgv();
+  }
+
   async wrap(policy: SandboxPolicy, marker: string): Promise<WrappedCommand> {
     const { config, mounts } = this;
     const { network = false, openedPaths = [], lentPaths = [] } = policy;

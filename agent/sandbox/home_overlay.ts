@@ -158,9 +158,10 @@ function describeWrites(kind: PrivateWrite["kind"], paths: string[]): Note {
   switch (kind) {
     case "written":
       return {
-        text: `Private to the sandbox, so the user does not have it: ${list}.`,
+        text:
+          `Private to the sandbox, so the user does not have it: ${list}. If the user needs it, copy it into the project.`,
         remedy: {
-          purpose: "If the user needs it, copy it into the project. To write it for real",
+          purpose: "To write it for real",
           open: paths.slice(0, 3),
         },
       };

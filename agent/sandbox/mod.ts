@@ -10,6 +10,7 @@ export { GitRepositories } from "./git.ts";
 export { PrivateLayer } from "./layer.ts";
 export * from "./opened_paths.ts";
 export * from "./sandbox.ts";
+export { writeStandaloneProgram } from "./standalone.ts";
 export { type LayerFile, surveyLayer } from "./layer_survey.ts";
 export { systemZones } from "./linux_zones.ts";
 export { formatPathList } from "./private_writes.ts";

@@ -70,6 +70,11 @@ export class NamespaceHolder implements PidNamespace {
     return nsenterArgv(this.#config, this.pid, namespaces);
   }
 
+  /** Returns the prefix that starts a program on the holder's loopback, with the host's files. */
+  enterNetworkArgv(): string[] {
+    return nsenterArgv(this.#config, this.pid, ["--user", "--net"]);
+  }
+
   /** Runs shell code in the holder, one script at a time. Resolves or rejects with the output. */
   run(script: string): Promise<string> {
     const done = this.#queue.then(() => this.#execute(script));

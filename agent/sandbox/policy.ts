@@ -30,7 +30,7 @@ export function planZones(config: SandboxConfig, policy: SandboxPolicy, git: Git
     ...zonesAt(readOnly, "read"),
     ...Object.entries(redactedCopies).flatMap(([path, copy]) => zonesAt([path], "read", copy)),
     ...Object.entries(fileOverrides).flatMap(([path, copy]) => zonesAt([path], "write", copy)),
-  ].filter(({ path }) => !findZone(path, hiddenZones));
+  ].filter(({ path }) => !findZone(path, hiddenZones) || (!!skill && isInside(path, skill.data)));
   const dataDirs = skill ? [skill.data] : [];
   return {
     base: zonesAt([...writable, tempDir, ...writableScratchDirs, ...dataDirs], "write"),
@@ -46,14 +46,14 @@ export function planZones(config: SandboxConfig, policy: SandboxPolicy, git: Git
 /** Returns the user's paths to mount writable, and the paths inside them that stay read-only. */
 function planWriteAccess(
   { places }: SandboxConfig,
-  { openedPaths = [], readOnlyPaths = [] }: SandboxPolicy,
+  { openedPaths = [], readOnlyPaths = [], skill }: SandboxPolicy,
   git: GitAccess,
 ): { writable: string[]; readOnly: string[] } {
   const alwaysWritable = [places.project, ...places.added, ...git.writable];
   const isInsideAny = (path: string, dirs: readonly string[]): boolean =>
     dirs.some((dir) => isInside(path, dir));
   const isWritable = (path: string): boolean =>
-    isInsideAny(path, [...alwaysWritable, ...openedPaths]);
+    isInsideAny(path, [...alwaysWritable, ...openedPaths, ...skill ? [skill.data] : []]);
 
   const userGitConfig = [".gitconfig", ".config/git"].map((name) => join(places.home, name));
   const readOnly = [...git.readOnly, ...[...userGitConfig, ...readOnlyPaths].filter(isWritable)]

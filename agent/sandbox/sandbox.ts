@@ -106,6 +106,8 @@ export interface Sandbox {
   readonly hasMounts: boolean;
   /** The PID namespace that the conversation's commands share. Only the full level has one. */
   readonly pidNamespace?: PidNamespace;
+  /** The argv prefix that starts an unconfined program on the loopback that commands share. */
+  readonly networkArgv?: string[];
   /**
    * Prepares the sandbox for one command. It does not start the command.
    *

@@ -93,7 +93,7 @@ export function chooseInterpreter(script: string, env: Env): string[] {
 function describeMissingInterpreter(script: string, words: string[], env: Env): string {
   const runtime = NPX_RUNTIMES.get(words[0]);
   const remedy = runtime && findProgram("npx", env)
-    ? "Run it in a bash command, with network: true the first time: " +
+    ? "Run it in a bash command, which downloads the runtime the first time: " +
       shellJoin(["npx", "-y", ...words, script])
     : "Install it and try again.";
   return `${basename(script)} needs ${runtime ?? words[0]}, which is not installed. ${remedy}`;

@@ -1,0 +1,90 @@
+/** Serves one connection from a command, as an HTTP proxy or as a forwarded port. */
+import { createServer, type IncomingMessage, request, type ServerResponse } from "node:http";
+import type { Socket } from "node:net";
+import { pipeline } from "node:stream";
+import type { HostAndPort } from "../core/mod.ts";
+import type { Upstream } from "./upstream.ts";
+
+/** Headers that concern one connection, and so are not passed on. */
+const HOP_BY_HOP = /^(proxy-.*|connection|keep-alive|host)$/i;
+
+/** Connects to a destination. Resolves to undefined if that was refused or has failed. */
+export type Dial = (destination: HostAndPort, isTunnel: boolean) => Promise<Upstream | undefined>;
+
+/** Joins a client to the same port on the user's machine. */
+export async function forwardPort(client: Socket, port: number, dial: Dial): Promise<void> {
+  const upstream = await dial({ host: "localhost", port }, true);
+  if (upstream) splice(client, upstream.socket);
+  else client.destroy();
+}
+
+/** Answers a client's CONNECT or plain requests. Each request is judged by its own host. */
+export function serveProxy(client: Socket, dial: Dial): void {
+  const server = createServer({ requestTimeout: 0, requireHostHeader: false });
+  server.on("connect", ({ url }, _socket, head) => {
+    openTunnel(client, `${url}`, head, dial).catch(() => client.destroy());
+  });
+  server.on("request", (incoming, outgoing) => {
+    forwardRequest(incoming, outgoing, dial).catch(() => client.destroy());
+  });
+  server.emit("connection", client);
+  client.resume();
+}
+
+async function openTunnel(
+  client: Socket,
+  target: string,
+  head: Uint8Array,
+  dial: Dial,
+): Promise<void> {
+  const { hostname: host, port } = new URL(`https://${target}`);
+  const upstream = await dial({ host, port: Number(port) || 443 }, true);
+  // Not 403: npm takes that for the registry's answer, and then does not fall back on its cache.
+  if (!upstream) return void client.end("HTTP/1.1 502 Not reached from the sandbox\r\n\r\n");
+  client.write("HTTP/1.1 200 OK\r\n\r\n");
+  upstream.socket.write(head);
+  splice(client, upstream.socket);
+}
+
+async function forwardRequest(
+  incoming: IncomingMessage,
+  outgoing: ServerResponse,
+  dial: Dial,
+): Promise<void> {
+  const url = new URL(incoming.url!);
+  if (url.protocol !== "http:") throw new Error("Only CONNECT can carry another protocol.");
+  const upstream = await dial({ host: url.hostname, port: Number(url.port) || 80 }, false);
+  // An error page would pass for the server's, and `curl -o` would save it and exit with 0.
+  if (!upstream) return void incoming.socket.destroy();
+  const { socket, proxyHeaders } = upstream;
+  // The path is taken as it was written, since `URL` would normalise it.
+  const path = incoming.url!.replace(/^http:\/\/[^/?]*\/?/i, "/");
+  const forwarded = request({
+    method: incoming.method,
+    path: proxyHeaders ? url.origin + path : path,
+    headers: [
+      ...["Host", url.host, "Connection", "close", ...Object.entries(proxyHeaders ?? {}).flat()],
+      ...endToEndHeaders(incoming),
+    ],
+    createConnection: () => socket,
+  }, (response) => {
+    outgoing.writeHead(response.statusCode!, response.statusMessage, endToEndHeaders(response));
+    pipeline(response, outgoing, () => socket.destroy());
+  });
+  forwarded.on("error", () => outgoing.destroy());
+  outgoing.on("close", () => socket.destroy());
+  incoming.pipe(forwarded);
+}
+
+/** A message's headers, as a list of names and values, without those that are not passed on. */
+function endToEndHeaders({ rawHeaders }: IncomingMessage): string[] {
+  return rawHeaders.filter((_, index) => !HOP_BY_HOP.test(rawHeaders[index - index % 2]));
+}
+
+/** Copies data both ways. One side can stop sending and still receive the other's answer. */
+function splice(a: Socket, b: Socket): void {
+  if (a.destroyed || b.destroyed) return void [a.destroy(), b.destroy()];
+  for (const [from, to] of [[a, b], [b, a]]) {
+    from.on("error", () => to.destroy()).on("close", () => to.destroySoon()).pipe(to);
+  }
+}

@@ -1,0 +1,163 @@
+/** Decides whether a command may reach a destination, and connects to it. */
+import { lookup } from "node:dns/promises";
+import { once } from "node:events";
+import { request } from "node:http";
+import { BlockList, connect, isIP, type Socket } from "node:net";
+import {
+  errorMessage,
+  formatDestination,
+  type HostAndPort,
+  hostPatternCovers,
+} from "../core/mod.ts";
+import type { Env } from "../fs/mod.ts";
+import { selectProxy } from "../model/mod.ts";
+
+/** Loopback, unspecified and link-local addresses. Clouds serve credentials on the last kind. */
+const LOCAL_RANGES = [
+  "0.0.0.0/8",
+  "127.0.0.0/8",
+  "169.254.0.0/16",
+  "::/127",
+  "fe80::/10",
+  "fd00:ec2::/32",
+];
+
+export interface HostRules {
+  hosts: readonly string[];
+  deniedHosts: readonly string[];
+}
+
+/** Why a connection was not made. */
+export interface ConnectionProblem extends HostAndPort {
+  /** `local`: the name leads to `detail`, an address of this machine or a link-local one. */
+  cause: "unlisted" | "denied" | "local" | "failed";
+  detail?: string;
+}
+
+class Refusal extends Error {
+  constructor(readonly kind: ConnectionProblem["cause"], readonly detail?: string) {
+    super(kind);
+  }
+}
+
+/** A connection on which to send a request or a tunnel's data. */
+export interface Upstream {
+  socket: Socket;
+  /** Set if the socket leads to the user's own proxy, which needs these and the absolute URL. */
+  proxyHeaders?: Record<string, string>;
+}
+
+const unbracket = (host: string): string => host.replace(/^\[|\]$/g, "");
+
+/** Throws unless the rules let a command connect to the destination under this name. */
+export function assertAllowed(destination: HostAndPort, { hosts, deniedHosts }: HostRules): void {
+  const matches = (pattern: string): boolean =>
+    hostPatternCovers(pattern, formatDestination(destination));
+  if (deniedHosts.some(matches)) throw new Refusal("denied");
+  if (!hosts.some(matches)) throw new Refusal("unlisted");
+}
+
+/**
+ * Whether a command may connect to an address that an allowed name resolved to. A local address
+ * must itself be allowed, and not by a wildcard, since anyone can point a name at one.
+ *
+ * @param ownAddresses The addresses of this machine's interfaces.
+ */
+export function isAddressAllowed(
+  address: string,
+  port: number,
+  { hosts, deniedHosts }: HostRules,
+  ownAddresses: string[],
+): boolean {
+  const family = (ip: string): "ipv4" | "ipv6" => isIP(ip) === 6 ? "ipv6" : "ipv4";
+  const local = new BlockList();
+  for (const [start, length] of LOCAL_RANGES.map((range) => range.split("/"))) {
+    local.addSubnet(start, Number(length), family(start));
+  }
+  for (const own of ownAddresses) local.addAddress(own, family(own));
+  const host = isIP(address) === 6 ? `[${address}]` : address;
+  const matches = (pattern: string): boolean =>
+    hostPatternCovers(pattern, formatDestination({ host, port }));
+  return !deniedHosts.some(matches) && (!local.check(address, family(address)) ||
+    hosts.some((pattern) => !pattern.startsWith("*") && matches(pattern)));
+}
+
+/**
+ * Connects to an allowed destination, through the user's own proxy if `env` names one for it.
+ * Rejects with an error that {@link toProblem} can describe.
+ *
+ * @param isTunnel False for a plain HTTP request, which a proxy takes without a CONNECT.
+ */
+export async function connectUpstream(
+  destination: HostAndPort,
+  rules: HostRules,
+  env: Env,
+  isTunnel: boolean,
+): Promise<Upstream> {
+  const { host, port } = destination;
+  const proxy = selectProxy(new URL(`${isTunnel ? "https" : "http"}://${host}:${port}`), env)?.url;
+  // Behind a proxy, this machine often cannot resolve outside names at all.
+  const addresses = proxy && !isIP(unbracket(host)) ? [] : await resolveAllowed(destination, rules);
+  if (!proxy) return { socket: await connectToAny(addresses, port) };
+
+  const socket = await connectToProxy(proxy);
+  const login = decodeURIComponent(`${proxy.username}:${proxy.password}`);
+  const proxyHeaders: Record<string, string> = proxy.username
+    ? { "proxy-authorization": `Basic ${new TextEncoder().encode(login).toBase64()}` }
+    : {};
+  if (!isTunnel) return { socket, proxyHeaders };
+
+  const path = `${host}:${port}`;
+  const headers = { host: path, ...proxyHeaders };
+  const tunnel = request({ method: "CONNECT", path, headers, createConnection: () => socket })
+    .end();
+  const [{ statusCode }, , head] = await once(tunnel, "connect");
+  if (statusCode !== 200) {
+    socket.destroy();
+    throw new Error(`the proxy ${proxy.host} answered ${statusCode}`);
+  }
+  socket.unshift(head);
+  return { socket };
+}
+
+export function toProblem(destination: HostAndPort, error: unknown): ConnectionProblem {
+  return error instanceof Refusal
+    ? { ...destination, cause: error.kind, detail: error.detail }
+    : { ...destination, cause: "failed", detail: errorMessage(error) };
+}
+
+/** Resolves a name once, so that the address that was checked is the one that is used. */
+async function resolveAllowed({ host, port }: HostAndPort, rules: HostRules): Promise<string[]> {
+  const found = host === "localhost"
+    ? ["127.0.0.1", "::1"]
+    : (await lookup(unbracket(host), { all: true })).map(({ address }) => address);
+  const own = Deno.networkInterfaces().map(({ address }) => address);
+  const allowed = found.filter((address) => isAddressAllowed(address, port, rules, own));
+  if (allowed.length === 0) throw new Refusal("local", found[0]);
+  return allowed;
+}
+
+async function connectToAny(addresses: string[], port: number): Promise<Socket> {
+  const all = addresses.map((address) => ({ address, family: isIP(address) }));
+  const socket = connect({
+    host: "resolved",
+    port,
+    allowHalfOpen: true,
+    autoSelectFamily: true,
+    lookup: (_name, _options, done) => done(null, all),
+  });
+  // Node reports the failure of several addresses as an AggregateError without a message.
+  await once(socket, "connect").catch((error) => Promise.reject(error.errors?.[0] ?? error));
+  return socket;
+}
+
+async function connectToProxy({ protocol, hostname, port }: URL): Promise<Socket> {
+  if (protocol.startsWith("socks")) throw new Error("hosts does not work behind a SOCKS proxy");
+  const isSecure = protocol === "https:";
+  const options = { host: unbracket(hostname), port: Number(port) || (isSecure ? 443 : 80) };
+  const socket = isSecure
+    ? (await import("node:tls")).connect(options)
+    : connect({ ...options, allowHalfOpen: true });
+  await once(socket, isSecure ? "secureConnect" : "connect");
+  return socket;
+}

@@ -25,14 +25,25 @@ Deno.test("no text in an action can add a line to the prompt or hide a character
     { kind: "mcp-call", server: forged, tool: forged, input: { [forged]: forged } },
     { kind: "mcp-start", server: forged, definition: forged, variables: [forged] },
   ];
-  const request = { always: [forged], trust: [forged], changed: [forged], forcePrompt: forged };
+  const request = {
+    agent: [forged],
+    conversation: { hosts: [], paths: [forged] },
+    warnings: [forged],
+    always: [forged],
+    trust: [forged],
+    changed: [forged],
+    forcePrompt: forged,
+  };
   const shown = strings([
     summarizeActions({ actions }).map(({ intent, quoted, notes }) => [intent, quoted, notes]),
     approvalOptions(request).map(({ label }) => label),
     approvalWarnings(request),
   ]);
   assert.deepEqual(shown.filter((text) => /[\p{C}\p{Zl}]/u.test(text)), []);
-  assert.deepEqual(summarizeActions({ actions: [command("a\nb")])[0].quoted, [["$ ", "a"], ["> ", "b"]] });
+  assert.deepEqual(summarizeActions({ actions: [command("a\nb")] })[0].quoted, [["$ ", "a"], [
+    "> ",
+    "b",
+  ]]);
 });
 
 Deno.test("a read is omitted only if the same file is also written", () => {
@@ -41,7 +52,10 @@ Deno.test("a read is omitted only if the same file is also written", () => {
     { kind: "read", path: "/b" },
     { kind: "write", path: "/a", before: "", after: "x" },
   ];
-  assert.deepEqual(summarizeActions({ actions }).map(({ intent }) => intent), ["read /b", "change /a"]);
+  assert.deepEqual(summarizeActions({ actions }).map(({ intent }) => intent), [
+    "read /b",
+    "change /a",
+  ]);
 });
 
 Deno.test("a command has a badge only for access beyond the sandbox", () => {
@@ -50,6 +64,10 @@ Deno.test("a command has a badge only for access beyond the sandbox", () => {
       [{}, []],
       [{ network: true }, ["WITH NETWORK"]],
       [{ network: true, open: ["/x"] }, ["WITH NETWORK", "WRITES OUTSIDE"]],
+      [{ hosts: ["a.test", "localhost:80"] }, ["REACHES a.test, localhost:80"]],
+      [{ hosts: ["localhost"] }, ["REACHES localhost (every server on this machine)"]],
+      [{ hosts: ["*"] }, ["REACHES * (every host)"]],
+      [{ hosts: ["a.test"], network: true }, ["WITH NETWORK"]],
       [{ sandbox: "waived" }, ["UNCONFINED"]],
       [{ sandbox: "absent", network: true }, ["UNCONFINED"]],
     ]

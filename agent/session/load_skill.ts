@@ -144,7 +144,7 @@ export function loadSkillTool(setup: AgentSetup): Tool {
   return toolFromSchema({
     name: "load_skill",
     description:
-      "Bring a skill's instructions and files into your own context, to follow them yourself. For work that needs its knowledge, or several skills' at once.",
+      "Load a skill's instructions and files, to follow yourself. For work that needs its knowledge, or several skills.",
     schema: z.object({ name: z.string() }),
     plan: ({ name }) => ({
       actions: [],

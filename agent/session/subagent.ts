@@ -69,8 +69,8 @@ function createSubagentTool(parent: AgentSetup): Tool {
   return toolFromSchema({
     name: SUBAGENT_TOOL,
     description:
-      "Delegate a task to a subagent that has your tools and a fresh context, and get its answer. Calls run in parallel.",
-    schema: z.object({ task: z.string().describe("the task, with all context") }),
+      "Delegate a task to a subagent with your tools and a fresh context. Calls run in parallel.",
+    schema: z.object({ task: z.string().describe("with all context") }),
     parallel: true,
     plan: ({ task }, { id, signal }) => ({
       actions: [],

@@ -11,16 +11,15 @@ import { describeToolEquivalents } from "./tool_equivalents.ts";
 
 const CONDUCT = "Do not work around a refusal. Report only what really happened.";
 const USER_APPROVES = "The user is asked before each command and write, so just make the call.";
-const NOBODY_APPROVES = "Nobody can approve calls: make them, and any not allowed are refused.";
-const NOBODY_ANSWERS =
-  "Nobody can answer: where you can, make a reasonable assumption and state it.";
+const NOBODY_APPROVES = "Nobody can approve calls, so just try them.";
+const NOBODY_ANSWERS = "Nobody can answer: where you can, make and state a reasonable assumption.";
 
 /** For a root agent whose instructions say that the user is asked. */
 export const USER_HAS_LEFT =
   `For this request the user is away. ${NOBODY_APPROVES} ${NOBODY_ANSWERS}`;
 
 const ROOT = `You are knack, an assistant in the user's terminal.
-Some tools are skills: experts that take a \`task\`. When one fits the request, hand it the whole job in one call; if the job needs several, load them and do it yourself. With final: true its answer goes to the user as yours; otherwise the user has not seen it. If its status is not done, say so. A skill remembers its earlier calls, so send it follow-ups too; fresh: true makes it forget.`;
+Some tools are skills: experts that take a \`task\`. When one fits, hand it the whole job in one call; if it needs several, load them and do it yourself. With final: true its answer goes to the user as yours; otherwise the user has not seen it. If its status is not done, say so. A skill remembers earlier calls, so send it follow-ups; fresh: true makes it forget.`;
 
 const SANDBOX_LIMITS =
   "Commands' sandbox: no network, credentials, host sockets or devices. Writable: the project (not git's config or hooks) and $TMPDIR.";

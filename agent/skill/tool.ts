@@ -13,7 +13,7 @@ import {
 import { shellJoin } from "../shell/mod.ts";
 import { MAX_DESCRIPTION_LENGTH, type Skill } from "./skill.ts";
 
-const TASK_DESCRIPTION = "in the user's own words, with file paths";
+const TASK_DESCRIPTION = "the user's words, with paths";
 
 /** A request to run a skill in its subagent. */
 export interface SkillCall {

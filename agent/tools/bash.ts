@@ -34,7 +34,7 @@ export function bashTool(workspace: ToolWorkspace): Tool {
   return toolFromSchema({
     name: "bash",
     description:
-      "Run a shell command in the project folder. Each call is a new shell; a job started with & keeps running.",
+      "Run a command in a new shell in the project folder. A job started with & keeps running.",
     schema: z.object({ command: z.string(), ...accessArguments(workspace.attendance) }),
     plan: (input, context) => planCommand(input, workspace, context),
   });

@@ -20,8 +20,7 @@ const MAX_SIMILAR = 20;
 export function globTool(workspace: ToolWorkspace): Tool {
   return toolFromSchema({
     name: "glob",
-    description:
-      "List the files that match a pattern such as src/**/*.ts. Skips what .gitignore lists.",
+    description: "List files that match a pattern such as src/**/*.ts. Obeys .gitignore.",
     schema: z.object({ pattern: z.string() }),
     parallel: true,
     plan({ pattern }) {

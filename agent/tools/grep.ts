@@ -24,8 +24,7 @@ const MAX_BINARY = 2 ** 20;
 export function grepTool(workspace: ToolWorkspace): Tool {
   return toolFromSchema({
     name: "grep",
-    description:
-      "Find lines that match a regular expression, in the project or under `path`. Skips what .gitignore lists.",
+    description: "Find lines that match a regex, in the project or under `path`. Obeys .gitignore.",
     schema: z.object({ pattern: z.string(), path: z.string().optional() }),
     parallel: true,
     plan({ pattern, path }) {

@@ -253,9 +253,11 @@ test("the first request stays within 5,500 bytes, also deep inside a repository 
   world.write(`${long}a.txt`, "");
   world.write(`~/${long}a.txt`, "");
   await world.git();
-  const server = world.model(["Hi."]);
+  const server = world.model(() => "Hi.");
   const options = { cwd: world.path(long), env: { HOME: world.path(`~/${long}`) } };
-  await world.knack(["-p", "Give me a random quote"], "", options);
-  const bytes = new TextEncoder().encode(server.requests[0].text).length;
-  assert.ok(bytes <= 5500, `${bytes} bytes`);
+  for (const flags of [["-p"], ["-p", "--yes"], []]) {
+    await world.knack([...flags, "Give me a random quote"], flags[0] ? "" : "/exit\n", options);
+    const bytes = new TextEncoder().encode(server.requests.at(-1).text).length;
+    assert.ok(bytes <= 5500, `${bytes} bytes with [${flags}]`);
+  }
 });

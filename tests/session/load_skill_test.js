@@ -150,15 +150,15 @@ test("text that no summary could make room for is not loaded", async (world) => 
 });
 
 test("after /name, an instructions-only skill applies to the root and later subagents, through a restart and compaction, until /drop", async (world) => {
-  world.skill("style", { body: "STYLE-BODY: write $ARGUMENTS." });
+  world.skill("style", { body: "STYLE-BODY: write tersely." });
   world.skill("job");
   const server = world.model((seen) => {
     if (seen.agent !== "root" || seen.messages.at(-1).role === "tool") return "Fine.";
     return seen.last.startsWith("Work") ? [task("job"), task("subagent")] : "Fine.";
   });
-  const first = await world.knack([], "Hi\n/style tersely\nHi\nHi\n/context\n");
+  const first = await world.knack([], "Hi\n/style\nHi\nHi\n/context\n");
   assert.match(first.all, /Keeping style .*\/drop style[^]*\nstyle, kept +\d+\n/);
-  await world.knack(["--continue"], "Work\n");
+  await world.knack(["--continue"], "Work\n/exit\n");
   assertOnlyGrows(server.of("root"));
   await world.knack(["--continue"], "Hi\n/compact\nHi\n");
   const [before, ...after] = server.requests.filter(({ agent }) => agent !== "summary");
@@ -174,6 +174,30 @@ test("after /name, an instructions-only skill applies to the root and later suba
     assert.equal(count(request, "STYLE-BODY"), 0);
   }
 });
+
+for (
+  const [kind, skill, isKept] of [
+    ["a command file", undefined, false],
+    ["a skill with $ARGUMENTS", { body: "Run $ARGUMENTS." }, false],
+    ["a skill with $0", { body: "Run $0." }, false],
+    ["a skill with an argument hint", { front: "argument-hint: TARGET" }, false],
+    ["a skill with named arguments", { front: "arguments: [target]" }, false],
+    ["a skill with prices and variables", { body: "Charge $10 or $1.50, in $HOME." }, true],
+    ["a skill with an escaped placeholder", { body: "Write \\$ARGUMENTS in commands." }, true],
+  ]
+) {
+  test(`after /name, ${kind} is ${isKept ? "kept" : "not kept, except by /keep"}`, async (world) => {
+    if (skill) world.skill("run", skill);
+    else world.write(".claude/commands/hub/run.md", "Run it all.");
+    const name = skill ? "run" : "hub:run";
+    world.model(() => "Fine.");
+    const session = world.session();
+    await session.say(`/${name} now`);
+    assert.equal((await session.say("/keep")).text.includes(name), isKept);
+    await session.say(`/keep ${name}`);
+    assert.equal((await session.say("/keep")).text, `Kept skills: ${name}.`);
+  });
+}
 
 test("a skill with scripts is kept only by /keep, which asks no model", async (world) => {
   world.skill("tool", { body: "TOOL-BODY", files: { "scripts/a.py": "" } });
@@ -229,7 +253,7 @@ test("a body that names another host's tools gets a line on what to use here", a
       ["Dispatch it with the Task tool.", /Task: subagent/],
       ['Run Agent("fix it") twice.', /Agent: subagent/],
       ["Invoke `Skill` first.", /Skill: load_skill/],
-      ["Call TodoWrite, then WebFetch.", /TodoWrite: no tool.*WebFetch: bash with network/],
+      ["Call TodoWrite, then WebFetch.", /TodoWrite: no tool.*WebFetch: bash with curl/],
       ["Use WebFetch, Task and Skill.", /Task: subagent.*Skill: load_skill/],
       ["Create a task for each item.", /todos and task lists: no tool/],
       ["Create todos for the plan.", /todos and task lists: no tool/],

@@ -13,8 +13,8 @@ test("a skill that is called again continues its thread, also after a restart, w
     root: [task("poem", "Write."), "There."],
     poem: [call("ask_user", { question: "On what?" }), "A long poem.", "Short.", "Shorter."],
   });
-  await world.knack([], "A poem, please\nOn owls\n/poem Cut it.\n");
-  await world.knack(["--continue"], "/poem More.\n");
+  await world.knack([], "A poem, please\nOn owls\n/poem Cut it.\n/exit\n");
+  await world.knack(["--continue"], "/poem More.\n/exit\n");
   const requests = server.of("poem");
   for (const [index, { messages }] of requests.slice(0, -1).entries()) {
     assert.deepEqual(requests[index + 1].messages.slice(0, messages.length), messages);

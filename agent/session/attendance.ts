@@ -1,6 +1,7 @@
 /** Who is there to approve and answer, and so which access a model may be advised to ask for. */
 import { dirname, extname } from "node:path";
 import { isInside, type Places, resolveUserPath, stat } from "../fs/mod.ts";
+import type { PermissionRule } from "../permission/mod.ts";
 import type { Note, PrivateLayer } from "../sandbox/mod.ts";
 import { shellQuote } from "../shell/mod.ts";
 import type { Attendance } from "../tools/mod.ts";
@@ -10,15 +11,23 @@ type Remedy = NonNullable<Note["remedy"]>;
 
 /** The attendance at this moment. It changes at most once, when piped input ends. */
 export function currentAttendance(options: SessionOptions): Attendance {
-  const { approver, yes = false, allow = [] } = options;
+  const { approver, yes = false, allow = [], deny = [] } = options;
   const isPresent = !options.hasUserLeft?.();
   const canApprove = isPresent && !!approver.approve;
+  const isOffline = deny.some(forbidsAllNetwork);
+  const canPassNetwork = !isOffline && (canApprove || yes);
   return {
     canApprove,
     canAnswer: isPresent && !!approver.answer,
-    canPassNetwork: canApprove || yes,
-    canPassHosts: canApprove || yes || allow.some(({ text }) => text.startsWith("Network")),
+    canPassNetwork,
+    canPassHosts: canPassNetwork || (!isOffline && allow.some(({ kind }) => kind === "network")),
   };
+}
+
+/** Whether a deny rule is `Network(*)` or `Bash(network:true)`. */
+function forbidsAllNetwork({ kind, pattern = "*", argument }: PermissionRule): boolean {
+  if (kind === "network") return pattern === "*";
+  return pattern === "*" && argument?.name === "network" && argument.value !== "false";
 }
 
 /**
@@ -32,13 +41,15 @@ export function withoutRefusedRemedies(
 ): Note[] {
   const { canApprove, canPassNetwork, canPassHosts } = currentAttendance(options);
   return notes.map(({ text, remedy }) => {
-    if (!remedy || canApprove) return { text, remedy };
+    if (!remedy) return { text };
     const { hosts, network, purpose } = remedy;
+    const isForNetwork = hosts || network;
+    if (isForNetwork && options.deny?.some(forbidsAllNetwork)) return { text };
     // A host that a rule allows is never refused, so a rule cannot pass one that a note names.
-    const canPass = hosts?.length === 0 ? canPassHosts : (hosts || network) && canPassNetwork;
-    if (canPass) return { text, remedy };
+    const canPass = hosts?.length === 0 ? canPassHosts : isForNetwork && canPassNetwork;
+    if (canApprove || canPass) return { text, remedy };
     const rules = hosts?.length ? hosts.map((host) => `--allow "Network(${host})"`).join(" ") : "";
-    const flags = hosts || network ? rules || "--yes" : flagsToOpen(remedy, options.places, layer);
+    const flags = isForNetwork ? rules || "--yes" : flagsToOpen(remedy, options.places, layer);
     options.onWarning?.(`${text} ${purpose}, pass ${flags}.`);
     return { text };
   });

@@ -43,6 +43,7 @@ for (
     ["nobody", {}, false],
     ["--yes", { yes: true }, true],
     ["a person", { answers: [] }, true],
+    ["only a person, against Network(*),", { answers: [], deny: ["Network(*)"] }, false],
     ["a rule", { allow: ["Network(example.test)"] }, true],
     ["only --yes, against a deny rule,", { yes: true, deny: ["Bash(network:true)"] }, false],
   ]

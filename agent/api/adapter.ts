@@ -10,13 +10,8 @@ type AdaptedAction = core.Action & { [ORIGINAL]?: Effect };
 
 const UNCONFINED = { network: true, sandbox: "absent" } as const;
 
-/** An action as a released effect, with only the hosts that it asks for. */
-export function toEffect(action: core.Action): Effect {
-  return toGrantedEffect(action);
-}
-
 /** @param grantedHosts The hosts that a command can reach without having asked for them. */
-function toGrantedEffect(action: AdaptedAction, grantedHosts?: readonly string[]): Effect {
+function toEffect(action: AdaptedAction, grantedHosts?: readonly string[]): Effect {
   if (action[ORIGINAL]) return action[ORIGINAL];
   switch (action.kind) {
     case "read":
@@ -56,14 +51,15 @@ function askedField({ requestedPath }: { requestedPath?: string }): { asked?: st
  * approver written before that field existed takes `sandbox: "on"` to mean no writes elsewhere.
  */
 export function toApproverEffect(action: core.Action, grantedHosts?: readonly string[]): Effect {
-  const effect = toGrantedEffect(action, grantedHosts);
+  const effect = toEffect(action, grantedHosts);
   const opensPaths = effect.kind === "run" && effect.sandbox === "on" && effect.open?.length;
   return opensPaths ? { ...effect, sandbox: "waived" } : effect;
 }
 
-function approvalEffects(event: core.SessionEvent & { type: "approval" }): Effect[] {
+/** The effects of an approval event, with the hosts that the verdict adds. */
+export function approvalEffects(event: core.SessionEvent & { type: "approval" }): Effect[] {
   const grantedHosts = event.allowed ? event.grant?.hosts : undefined;
-  return event.actions.map((action) => toGrantedEffect(action, grantedHosts));
+  return event.actions.map((action) => toEffect(action, grantedHosts));
 }
 
 export function toPublicEvent(event: core.SessionEvent): Event {

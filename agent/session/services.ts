@@ -1,4 +1,4 @@
-import { toEffect, toPublicEvent } from "../api/mod.ts";
+import { approvalEffects, toPublicEvent } from "../api/mod.ts";
 import { actionPath, oncePerText, type SessionEvent } from "../core/mod.ts";
 import { Runner } from "../exec/mod.ts";
 import {
@@ -108,7 +108,7 @@ export class SessionServices {
 
 /** An approval as it is saved: in the `--json` format, without the text of written files. */
 function approvalRecord(event: SessionEvent & { type: "approval" }): ConversationRecord {
-  const effects = event.actions.map(toEffect).map((effect) =>
+  const effects = approvalEffects(event).map((effect) =>
     effect.kind === "write" ? { kind: "write", path: effect.path } : effect
   );
   return { ...toPublicEvent(event), type: "approval", effects, at: new Date() };

@@ -16,6 +16,7 @@ import {
   type SavedConversation,
   type UsageTotals,
 } from "../history/mod.ts";
+import type { ConversationGrants } from "../permission/mod.ts";
 import { redactModelKey } from "../secrets/mod.ts";
 import type { Skill } from "../skill/mod.ts";
 import type { TurnReview, UndoResult } from "../snapshot/mod.ts";
@@ -160,6 +161,11 @@ export class Session {
   /** Adds a note that the model receives with the user's next message. */
   addNote(text: string): void {
     this.#services.conversation.record({ type: "note", text });
+  }
+
+  /** The hosts and paths that the user has granted for this conversation. */
+  get grants(): ConversationGrants {
+    return this.#services.gate.conversationGrants;
   }
 
   /** The background jobs that are still running. */

@@ -10,7 +10,7 @@ export const PERMISSION_COMMANDS: SlashCommand[] = [
   {
     name: "permissions",
     argumentHint: "[drop N|all]",
-    description: "list saved approvals, or drop them",
+    description: "list approvals, or drop them",
     run: (context, args) => args ? dropApprovals(context, args) : listPermissions(context),
   },
   {
@@ -22,26 +22,34 @@ export const PERMISSION_COMMANDS: SlashCommand[] = [
   },
 ];
 
-async function listPermissions({ options, show }: SlashContext): Promise<void> {
+async function listPermissions({ options, session, show }: SlashContext): Promise<void> {
   const { allow = [], deny = [], approvals, places } = options;
   for (const [label, rules] of [["Allowed", allow], ["Denied", deny]] as const) {
     if (rules.length === 0) continue;
     show(textBlock(`${label} by flag or config: ${rules.map((rule) => rule.text).join(", ")}`));
   }
   const saved = approvals?.list() ?? [];
-  show(...await approvalListing(saved, places));
-  if (saved.length > 0) {
+  const grants = session.grants.list();
+  show(...await approvalListing(saved, places, grants));
+  if (saved.length + grants.length > 0) {
     show(textBlock("Drop one with /permissions drop N, or all with /permissions drop all."));
   }
 }
 
-function dropApprovals({ options: { approvals }, show }: SlashContext, args: string): void {
+function dropApprovals(
+  { options: { approvals }, session, show }: SlashContext,
+  args: string,
+): void {
   const target = /^(?:drop|revoke)\s+(\d+|all)$/.exec(args)?.[1];
-  const chosen = approvals?.list()[Number(target) - 1];
-  if (!chosen && target !== "all") {
+  const isAll = target === "all";
+  const saved = approvals?.list() ?? [];
+  const approval = saved[Number(target) - 1];
+  const grant = session.grants.list()[Number(target) - 1 - saved.length];
+  if (!approval && !grant && !isAll) {
     throw new UsageError("Give a number from /permissions, as in: /permissions drop 1");
   }
-  const count = approvals?.remove((approval) => !chosen || isSameApproval(approval, chosen)) ?? 0;
+  const count = session.grants.remove((it) => isAll || it === grant) +
+    (approvals?.remove((it) => isAll || (!!approval && isSameApproval(it, approval))) ?? 0);
   show(textBlock(`Dropped ${pluralize(count, "approval")}.`));
 }
 

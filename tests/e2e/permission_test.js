@@ -1,6 +1,5 @@
 // Rules, saved approvals and the limits of a command, as seen from the command line.
 import assert from "node:assert/strict";
-import { sandboxTest } from "../sandbox/support.js";
 import { call } from "../support/server.js";
 import { KEY, processesWith, ROOT, test, until } from "../support/world.js";
 
@@ -181,13 +180,6 @@ test("doctor reports each part, with a fix for what is missing, and never the ke
 
 for (
   const [tool, input, advice] of [
-    ["bash", { command: "true" }, /, or pass --allow RULE or --yes\.$/m],
-    ["bash", { command: "true", network: true }, /, or pass --yes\.$/m],
-    [
-      "write_file",
-      { path: "~/out/a", content: "" },
-      /, or pass --add-dir DIR together with --yes\.$/m,
-    ],
     ["write_file", { path: ".mcp.json", content: "" }, /: no flag approves that kind of call\.$/m],
     ["bash", { command: "true", unsandboxed: true }, /: no flag approves that kind of call\.$/m],
   ]
@@ -199,18 +191,3 @@ for (
     assert.match(stderr, advice);
   });
 }
-
-sandboxTest("following the advice for each refused call makes the run pass", async (world) => {
-  const calls = [
-    call("bash", { command: "touch ~/a", open: ["~/a"] }),
-    call("bash", { command: "touch b" }),
-  ];
-  world.model([...calls, "No.", ...calls, "Done."]);
-  const { stderr } = await world.knack(["-p", "Go."]);
-  assert.match(
-    stderr,
-    /pass --no-sandbox together with --yes\.\nApproval for "touch b" .*pass --allow RULE or --yes\.$/m,
-  );
-  assert.equal((await world.knack(["-p", "Go.", "--no-sandbox", "--yes"])).code, 0);
-  assert.deepEqual([world.read("~/a"), world.read("b")], ["", ""]);
-});

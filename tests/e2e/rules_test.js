@@ -13,7 +13,7 @@ test(
     const append = bash("echo x >> ~/Documents/a.txt", { open: ["~/Documents"] });
     world.model((seen) => seen.results.length ? "Done." : append);
     assert.equal((await world.knack(["-p", "Go", "--yes", "--allow", "Bash"])).code, 3);
-    assert.deepEqual(prompts(await world.knack([], "Go\na\n")), ["[y/n/a]"]);
+    assert.deepEqual(prompts(await world.knack([], "Go\na\n")), ["[y/n/a/c]"]);
     assert.equal((await world.knack(["-p", "Go"])).code, 0);
     assert.equal(world.read("~/Documents/a.txt"), "x\nx\n");
     assert.match((await world.knack(["trust"])).stdout, /Bash\(echo x\), opening ~\/Documents/);
@@ -32,6 +32,27 @@ test(
     const offered = prompts(await world.knack([], "One\ns\nn\nTwo\nn\n"));
     assert.deepEqual(offered.map((keys) => keys.includes("s")), [true, false, true]);
     assert.deepEqual(Object.keys(world.snapshot()), ["a", "b", "c"]);
+  },
+  ["bwrap"],
+);
+
+test(
+  'the answer "c" grants a host, which prompts then name, until /permissions drops it',
+  async (world) => {
+    world.model([
+      bash("true", { hosts: ["localhost"] }),
+      bash("true"),
+      "One.",
+      bash("true"),
+      "Two.",
+    ]);
+    // The second "c" is not on offer. Like any invalid answer in a pipe, it refuses.
+    const input = "One\nc\nc\n/permissions\n/permissions drop 1\nTwo\nn\n";
+    const { stdout } = await world.knack([], input);
+    const access = "WITH ACCESS TO localhost (every server on this machine)";
+    assert.deepEqual(stdout.match(/(?<=sandboxed, ).*/g), [access, access, "no network"]);
+    assert.deepEqual(prompts({ stdout }), ["[y/n/a/c]", "[y/n/a/s]", "[y/n/a/s]"]);
+    assert.match(stdout, /1\. \(main agent\): may reach localhost .*conversation[^]*Dropped 1/);
   },
   ["bwrap"],
 );

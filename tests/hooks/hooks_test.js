@@ -215,6 +215,13 @@ test("updatedInput changes the call, which the Gate then judges", async (world) 
   assert.match(script, /^Refused.*with bash: echo other/);
 });
 
+test("a hook sees a call with hosts as one with network", async (world) => {
+  const command = `grep -q '"network":true' && echo Offline >&2 && exit 2; true`;
+  const calls = [bash("echo a"), call("bash", { command: "echo b", hosts: ["a.test"] })];
+  const results = await run(world, guard("Bash", { command }), calls);
+  assert.match(results.join("|"), /^a[^]*\|Refused.*Offline/);
+});
+
 test("a hook adds to a result or replaces it, and a failure has its own event", async (world) => {
   const [good, bad] = await run(world, {
     ...guard("Bash", printsSpecific({ additionalContext: "Before." })),

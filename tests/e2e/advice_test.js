@@ -1,0 +1,41 @@
+// The flags that an unattended run advises, each tried through the real program.
+import assert from "node:assert/strict";
+import { bash, sandboxTest, SLOW } from "../sandbox/support.js";
+import { call } from "../support/server.js";
+
+const write = (path) => call("write_file", { path, content: "" });
+const hosts = ["a.test"];
+
+for (
+  const [toolCall, flags, expected] of [
+    [bash("touch b"), [], '--allow "Bash(touch b)" or --yes'],
+    [bash("echo 'a $b' > c"), [], /^--allow '.*' --allow "Write\(.*\/c\)" or --yes$/],
+    [bash("bash -c true"), [], '--allow "Bash" or --yes'],
+    [bash("true", { network: true }), [], "--yes"],
+    [bash("true", { hosts }), [], '--allow "Bash(true)" --allow "Network(a.test)" or --yes'],
+    [bash("true", { hosts }), ["--allow", "Bash"], '--allow "Network(a.test)" or --yes'],
+    [bash("true", { hosts }), ["--auto"], '--allow "Network(a.test)" or --yes'],
+    [bash("true", { open: ["~/out"] }), [], "--add-dir ~/out together with --yes"],
+    [bash("touch ~/out/a", { open: ["~/out/a"] }), ["--yes"], "--add-dir ~/out"],
+    [bash("true", { open: ["data"] }), ["--auto"], "--yes"],
+    [write("~/out/a"), [], '--allow "Write(~/out/a)" or --add-dir ~/out together with --yes'],
+    [write("~/my out/a"), ["--yes"], "--add-dir '~/my out'"],
+    [write("~/out/a"), ["--no-sandbox"], '--allow "Write(~/out/a)" or --yes'],
+  ]
+) {
+  sandboxTest(`the advice for ${JSON.stringify(toolCall)} with [${flags}] works`, async (world) => {
+    const server = world.model((seen) => seen.results.length ? "Done." : toolCall);
+    const { code, stderr } = await world.knack(["-p", "Go.", ...flags]);
+    assert.equal(code, 3);
+    assert.match(server.requests.at(-1).last, /nobody is there.*Go on with what you can/);
+    assert.doesNotMatch(server.requests.at(-1).last, /open|unsandboxed/);
+    const advice = /, or pass (.*)\.$/m.exec(stderr)[1];
+    const check = typeof expected === "string" ? assert.equal : assert.match;
+    check(advice.replaceAll(world.places.home, "~"), expected);
+    for (const choice of advice.replace(" together with", "").split(" or ")) {
+      const words = (await world.sh(`printf '%s\\n' ${choice}`)).trimEnd().split("\n");
+      const again = await world.knack(["-p", "Go.", ...flags, ...words]);
+      assert.equal(again.code, 0, again.all);
+    }
+  }, [SLOW]);
+}

@@ -49,7 +49,9 @@ export function withoutRefusedRemedies(
     const canPass = hosts?.length === 0 ? canPassHosts : isForNetwork && canPassNetwork;
     if (canApprove || canPass) return { text, remedy };
     const rules = hosts?.length ? hosts.map((host) => `--allow "Network(${host})"`).join(" ") : "";
-    const flags = isForNetwork ? rules || "--yes" : flagsToOpen(remedy, options.places, layer);
+    const flags = isForNetwork
+      ? rules || "--yes"
+      : flagsToOpen(remedy, options.places, layer, !!options.yes);
     options.onWarning?.(`${text} ${purpose}, pass ${flags}.`);
     return { text };
   });
@@ -60,17 +62,20 @@ export function flagsToOpen(
   { open = [], isLent }: Remedy,
   places: Places,
   layer: PrivateLayer,
+  isApproved = true,
 ): string {
   const folders = open.map((name) => {
     const path = resolveUserPath(name, places);
     const info = stat(path) ?? stat(layer.findPrivateCopy(path) ?? path);
     return (info ? info.isDirectory : !extname(path)) ? path : dirname(path);
   });
-  // What is read-only in a folder that is already writable, such as git's config, stays so.
   const isBeyondAddDir = (dir: string): boolean =>
-    ["/", "/tmp", "/run"].includes(dir) || dir.split("/").includes(".git") ||
-    [places.project, ...places.added].some((root) => isInside(dir, root));
+    ["/", "/tmp", "/run"].includes(dir) || dir.split("/").includes(".git");
   if (isLent || folders.some(isBeyondAddDir)) return "--no-sandbox";
+  // In a writable folder, what /undo cannot cover is read-only until a command is approved.
+  const isInWritableFolder = (dir: string): boolean =>
+    [places.project, ...places.added].some((root) => isInside(dir, root));
+  if (folders.some(isInWritableFolder)) return isApproved ? "--no-sandbox" : "--yes";
   return [...new Set(folders)].map((dir) => `--add-dir ${shellQuote(dir)}`).join(" ") ||
     "--add-dir FOLDER";
 }

@@ -27,3 +27,16 @@ for (
     assert.doesNotMatch(stderr, /\bopen:/);
   }, ["bwrap", "git"]);
 }
+
+test(
+  "knack exec reaches the hosts of --hosts, and suggests that flag for another",
+  async (world) => {
+    const host = `localhost:${new URL(world.server.origin).port}`;
+    world.skill("job", { files: { "run.sh": `exec 3<>/dev/tcp/127.0.0.1/${host.split(":")[1]}` } });
+    const exec = (...flags) => world.knack(["exec", ...flags, "job", "run.sh"]);
+    assert.ok((await exec()).stderr.includes(`put --hosts ${host} before`));
+    assert.equal((await exec("--hosts", "example.test", "--hosts", host)).code, 0);
+    assert.equal((await exec("--hosts", "not a host")).code, 2);
+  },
+  ["bwrap"],
+);

@@ -124,7 +124,7 @@ test("knack exec passes arguments, input and the exit code, inside the sandbox",
   });
   const { code, stdout } = await world.knack(["exec", "job", "a.sh", "--help", "-p", "a b"], "in");
   assert.deepEqual([code, stdout, world.read("../beside")], [7, "--help -p a b\nin", undefined]);
-  assert.match((await world.knack(["exec", "job", "net.sh"])).stderr, /--network/);
+  assert.match((await world.knack(["exec", "job", "net.sh"])).stderr, /--hosts localhost:\d+ /);
   assert.equal((await world.knack(["exec", "--network", "job", "net.sh"])).code, 0);
   assert.equal((await world.knack(["exec", "job", "none.sh"])).code, 2);
 }, ["bwrap"]);

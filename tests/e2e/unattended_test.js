@@ -91,3 +91,21 @@ test("piped answers that /undo did not ask for are not sent to the model", async
   await world.knack([], "/undo\ny\nno\nHi\nyes\n/exit\n");
   assert.deepEqual(server.requests.map(({ last }) => last), ["Hi", "yes"]);
 });
+
+sandboxTest(
+  "a job's hosts are listed, and a host that nobody can approve is named to the user",
+  async (world) => {
+    const { port } = new URL(world.server.origin);
+    const server = world.model([
+      bash("sleep 30 &", { hosts: ["example.test"] }),
+      bash(`exec 3<>/dev/tcp/127.0.0.1/${port}`),
+      "Done.",
+    ]);
+    const flags = ["--auto", "--allow", "Network(example.test)"];
+    const { stderr } = await world.knack([...flags, "-p", "Go"]);
+    const [job, refused] = server.requests.at(-1).results;
+    assert.match(job, /reaches only example\.test/);
+    assert.doesNotMatch(refused, /call again/);
+    assert.ok(stderr.includes(`--allow "Network(localhost:${port})"`), stderr);
+  },
+);

@@ -30,7 +30,7 @@ for (const [method, install] of Object.entries(INSTALL_METHODS)) {
     async (world) => {
       await skillWithWheel(world);
       const [installResult] = await conversation(world, [bash(install)], AS_JOB);
-      assert.match(installResult, /exit code 0$/);
+      assert.match(installResult, /exit code 0\n[^]*Installed in private.*site-packages/);
       const results = await conversation(world, [script("a.py"), bash("tiny")], AS_JOB);
       assert.deepEqual(results.map(printed), ["tiny", "tiny"]);
       const real = Object.keys(world.snapshot("~/")).filter((name) => !name.includes("/knack/"));

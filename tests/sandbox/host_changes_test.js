@@ -50,7 +50,7 @@ for (const level of ["full", "basic"]) {
       ]);
       assert.doesNotMatch(world.read(".git/config"), /\[x\]/);
     },
-    ["git", "python3"],
+    ["git", "python3", ...level === "full" ? [] : [SLOW]],
   );
 }
 

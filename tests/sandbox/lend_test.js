@@ -10,6 +10,7 @@ import {
   listenOn,
   moveProjectIntoHome,
   sandboxTest,
+  SLOW,
   withoutOverlays,
 } from "./support.js";
 
@@ -42,7 +43,7 @@ for (const level of ["full", "basic"]) {
           [line, "exit code 0"],
         ], { yes: true, answers: ["yes"] });
       },
-      ["python3"],
+      ["python3", ...dir === "../run" ? [] : [SLOW]],
     );
   }
 

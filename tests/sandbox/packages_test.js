@@ -30,7 +30,9 @@ for (const [method, install] of Object.entries(INSTALL_METHODS)) {
     async (world) => {
       await skillWithWheel(world);
       const [installResult] = await conversation(world, [bash(install)], AS_JOB);
-      assert.match(installResult, /exit code 0\n[^]*Installed in private.*site-packages/);
+      assert.match(installResult, /^exit code 0$/m);
+      // Only an install into the home folder could pass for one that the user has.
+      assert.equal(installResult.includes("Installed in private"), !install.includes("venv"));
       const results = await conversation(world, [script("a.py"), bash("tiny")], AS_JOB);
       assert.deepEqual(results.map(printed), ["tiny", "tiny"]);
       const real = Object.keys(world.snapshot("~/")).filter((name) => !name.includes("/knack/"));

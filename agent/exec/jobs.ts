@@ -122,6 +122,8 @@ export class JobTable {
         const known = previous.find((job) =>
           job.leader.pid === leader.pid && job.origin.namespace === namespace
         );
+        // A process without a command line is exiting, or else is a new job in mid-exec.
+        if (!known && !newOrigin && !leader.readCommandLine()) return [];
         const origin = known?.origin ?? findOrigin(leader, candidates);
         return origin ? [known ?? { leader, origin, command: origin.line }] : [];
       })

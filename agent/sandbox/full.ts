@@ -77,8 +77,7 @@ export class FullSandbox implements Sandbox {
   async wrap(policy: SandboxPolicy, marker: string): Promise<WrappedCommand> {
     const { config, mounts } = this;
     const { network = false, openedPaths = [], lentPaths = [] } = policy;
-    // A command could hand its work to a job, such as a tmux server, so confine the jobs first.
-    if (this.#repairGitAfterJobs) await this.#watcher.check();
+    const hasOthers = !!this.#repairGitAfterJobs || this.#commands.size > 0;
     // The holder does this while the zones are planned.
     const remounted = mounts.remount();
 
@@ -87,6 +86,8 @@ export class FullSandbox implements Sandbox {
     const isWritable = (dir: string): boolean => plan.base.some(({ path }) => isInside(dir, path));
     const home = await this.#home.mount(isWritable);
     const skills = await this.#skills.mount(policy, isWritable);
+    // Name what jobs have written before any of it is set aside.
+    if (hasOthers) this.#notes.push(...this.#home.takeNotes());
     const hasUncovered = await this.#home.uncoverRealFiles(home.overlays);
     const hasReverted = await this.#skills.revertShippedFiles(skills.overlays);
 
@@ -101,6 +102,9 @@ export class FullSandbox implements Sandbox {
     ]);
     const command = { policy, git, repairGit: config.git.guard(openedPaths), repairs: [] };
     await (hasUncovered || hasReverted ? mounts.remount() : remounted);
+    // The command could hand its work to a job, such as a tmux server, so confine the jobs first.
+    // That must follow the remount, which can reveal a new credential to them.
+    if (hasOthers) await this.#watcher.check();
     restrictions.push(...this.#home.maskRemovedSecrets(plan.restrictions));
     const zones = finalizeZones({ base, restrictions });
 
@@ -128,9 +132,9 @@ export class FullSandbox implements Sandbox {
         removeLeftoverMountPoints(zones);
         const repairs = [...command.repairs, ...command.repairGit(true)];
         this.#repairGitAfterJobs = hasJobs ? config.git.guard() : undefined;
-        if (!allowsJobs) await this.#home.uncoverRealFiles(this.#home.usedOverlays, openedPaths);
         await this.#skills.revertShippedFiles(skills.overlays);
         this.#notes.push(...this.#home.takeNotes(), ...this.#skills.takeNotes());
+        if (!allowsJobs) await this.#home.uncoverRealFiles(this.#home.usedOverlays, openedPaths);
         return repairs;
       },
     };

@@ -4,6 +4,8 @@ import { isInside, stat } from "../fs/mod.ts";
 
 /** One line of /proc/PID/mountinfo. */
 export interface Mount {
+  id: string;
+  parentId: string;
   /** Identifies the file system. */
   device: string;
   /** The file or folder of that file system that is mounted: "/", except for a bind mount. */
@@ -15,22 +17,29 @@ export interface Mount {
   source: string;
 }
 
-/** Reads a process's mounts, oldest first. Returns an empty list where there is no /proc. */
+/** Reads a process's mounts. Returns an empty list where there is no /proc. */
 export function readMounts(processDir = "/proc/self"): Mount[] {
   const table = attempt(() => Deno.readTextFileSync(`${processDir}/mountinfo`)) ?? "";
   const unescape = (field: string): string =>
     field.replace(/\\(\d{3})/g, (_, code) => String.fromCharCode(parseInt(code, 8)));
   return table.split("\n").filter(Boolean).map((line) => {
-    const [, , device, root, path, flags, ...rest] = line.split(" ");
+    const [id, parentId, device, root, path, flags, ...rest] = line.split(" ");
     const source = rest[rest.indexOf("-") + 2];
-    return { device, root: unescape(root), path: unescape(path), flags: flags.split(","), source };
+    const paths = { root: unescape(root), path: unescape(path) };
+    return { id, parentId, device, ...paths, flags: flags.split(","), source };
   });
 }
 
-/** Returns the mount that shows `path`. The root mount can be listed after its children. */
+/** Returns the mount that shows `path`. The table also lists mounts that others cover. */
 export function findMount(path: string, mounts: readonly Mount[]): Mount | undefined {
-  return mounts.findLast((mount) => mount.path !== "/" && isInside(path, mount.path)) ??
-    mounts.findLast((mount) => mount.path === "/");
+  const onTheWay = mounts.filter((mount) => isInside(path, mount.path))
+    .sort((a, b) => a.path.length - b.path.length);
+  // As in a lookup, the first mount point on the way hides its parent's other mounts.
+  const descend = (mount?: Mount): Mount | undefined => {
+    const child = onTheWay.find((it) => it.parentId === mount?.id && it !== mount);
+    return child ? descend(child) : mount;
+  };
+  return descend(onTheWay[0]);
 }
 
 /**

@@ -1,5 +1,5 @@
 /** Notices what commands write to the private layer, so that no such write passes for a real one. */
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { changeTime, isInside, listDir, lstat, stat } from "../fs/mod.ts";
 import {
   isOpaque,
@@ -37,8 +37,14 @@ export class PrivateWriteTracker {
 
   /** Returns the changes since the previous call. */
   takeWrites(): PrivateWrite[] {
-    const { dir, usualPath } = this.overlay;
+    const { dir, usualPath, mergedFromHost } = this.overlay;
+    const known = [...this.#versions.keys()];
     const changed = this.#findChanged();
+    // In a recreated folder, a deletion leaves no whiteout.
+    const deleted = known.filter((name) =>
+      !this.#versions.has(name) && lstat(join(dir, name)) && !lstat(join(mergedFromHost, name)) &&
+      this.#versions.has(dirname(name))
+    ).map((name): PrivateWrite => ({ path: join(dir, name), kind: "deleted" }));
     const launchers = new Set(changed.flatMap(readPipRecords));
     const hasInstalled = changed.some(({ disposable }) => disposable);
     // An install's launchers are no use without its packages, which are named in their place.
@@ -61,8 +67,8 @@ export class PrivateWriteTracker {
         // A new empty folder does not stand for the files that are put into it later.
         this.#named.push(...paths.filter((path) => isLarge || !path.endsWith("/")));
       }
-      return paths.map((path) => ({ path, kind }));
-    });
+      return paths.map((path): PrivateWrite => ({ path, kind }));
+    }).concat(deleted);
   }
 
   #findChanged(): PrivateEntry[] {

@@ -91,10 +91,15 @@ function version(path: string): string | undefined {
 function isExposed(zone: AccessZone, { dir }: ProcessInfo, mounts: Mount[]): boolean {
   const mount = findMount(zone.path, mounts);
   const seen = mount && lstat(`${dir}/root${zone.path}`);
-  if (!seen) return false;
+  // A mount of a file that has since been deleted shows nothing new, and cannot be mounted over.
+  if (!seen || (mount.path === zone.path && seen.nlink === 0)) return false;
   if (zone.isSocket) return !!seen.isSocket;
-  const needsOwnMount = zone.access === "none" || !!zone.source;
-  return !mount.flags.includes("ro") || (needsOwnMount && mount.path !== zone.path);
+  if (zone.source) return seen.ino !== lstat(zone.source)?.ino;
+  if (zone.access !== "none") return !mount.flags.includes("ro");
+  // A mask is /dev/null, or an empty tmpfs of its own.
+  return seen.isDirectory
+    ? mount.path !== zone.path || mount.source !== "tmpfs"
+    : !seen.isCharDevice;
 }
 
 /** Returns the arguments of mount(8) that hide the zone's path, or make it read-only. */

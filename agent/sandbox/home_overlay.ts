@@ -115,9 +115,7 @@ export class HomeOverlay {
       const relativePath = zone.path.slice(overlay?.dir.length);
       const isShown = overlay && !lstat(overlay.upper + relativePath) &&
         lstat(overlay.mergedFromHost + relativePath);
-      if (!isShown) return [];
-      const isReplaced = !zone.isFolder && stat(zone.path)?.isFile;
-      return [{ ...zone, access: isReplaced ? "read" : "none", source: undefined }];
+      return isShown ? [{ ...zone, access: "none", source: undefined }] : [];
     });
   }
 

@@ -1,7 +1,7 @@
 /** Locates the credentials that a command must not read, and redacts tokens from settings files. */
-import { basename, isAbsolute, join } from "node:path";
+import { basename, dirname, isAbsolute, join } from "node:path";
 import { attempt } from "../core/mod.ts";
-import { isInside, listDir, readText, stat, writeAtomic } from "../fs/mod.ts";
+import { ensurePrivateDir, isInside, listDir, readText, stat } from "../fs/mod.ts";
 import {
   CREDENTIAL_BACKUP_NAME,
   CREDENTIAL_PATHS,
@@ -113,9 +113,15 @@ export function prepareSecretFiles(config: SandboxConfig): SecretFiles {
       continue;
     }
     const redacted = stripSettingsTokens(text);
-    if (redacted === text) continue;
-    const copy = redactedCopies[path] = join(config.scratchDir, "settings", path);
-    if (attempt(() => readText(copy)) !== redacted) writeAtomic(copy, redacted, 0o600);
+    const copy = join(config.scratchDir, "settings", path);
+    const oldCopy = attempt(() => readText(copy));
+    // Once a file has had a token, an overlay may still show that version, so keep using a copy.
+    if (redacted === text && oldCopy === undefined) continue;
+    redactedCopies[path] = copy;
+    if (oldCopy === redacted) continue;
+    // Write in place, since running jobs have the copy mounted.
+    ensurePrivateDir(dirname(copy));
+    Deno.writeTextFileSync(copy, redacted, { mode: 0o600 });
   }
   return { hiddenPaths, redactedCopies };
 }

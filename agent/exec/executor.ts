@@ -10,6 +10,7 @@ import {
   killMarkedOnExit,
   killProcessTrees,
   MAX_START_ATTEMPTS,
+  type Note,
   type PidNamespace,
   reaperArgv,
   type Sandbox,
@@ -56,8 +57,7 @@ export interface ExecResult {
   allowsJobs: boolean;
   /** What it could read and write. Empty if it ran unsandboxed. */
   zones: readonly AccessZone[];
-  /** What had to be repaired in a git repository afterwards. The command then counts as failed. */
-  repairs: string[];
+  notes: Note[];
 }
 
 /** Owns a conversation's shell processes: it starts and kills them, and knows their jobs. */
@@ -84,10 +84,10 @@ export class Executor {
       const wrapped = await request.sandbox?.wrap(request.policy, request.marker);
       const running = this.#runShell(request, wrapped, signal);
       await running.catch(() => {});
-      const repairs = await wrapped?.finish(this.jobs.list().length > 0) ?? [];
+      const notes = await wrapped?.finish(this.jobs.list().length > 0) ?? [];
       const { startError, ...result } = await running;
       signal.throwIfAborted();
-      if (!startError) return { ...result, repairs, zones: wrapped?.zones ?? [] };
+      if (!startError) return { ...result, notes, zones: wrapped?.zones ?? [] };
       if (attempts < MAX_START_ATTEMPTS && wrapped) continue;
       const subject = wrapped ? "sandbox" : "shell";
       throw new Error(
@@ -111,7 +111,7 @@ export class Executor {
     request: ExecRequest,
     wrapped: WrappedCommand | undefined,
     signal: AbortSignal,
-  ): Promise<Omit<ExecResult, "repairs" | "zones"> & { startError?: string }> {
+  ): Promise<Omit<ExecResult, "notes" | "zones"> & { startError?: string }> {
     const { line, marker, hosts, sandbox, policy, stdin, timeoutSeconds, onOutput } = request;
     const { scratchDir } = this.config;
     const filePrefix = join(scratchDir, "output", String(++this.#counter));

@@ -109,7 +109,7 @@ function unsavedPathHint(evidence: Evidence): Note | undefined {
     text: `/undo could not bring back ${
       formatPathList(names)
     }, so only a command that the user approves can change or move that.`,
-    remedy: { purpose: "To ask the user", open: names },
+    remedy: { purpose: "To change it", open: names },
   };
 }
 

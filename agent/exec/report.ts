@@ -6,25 +6,23 @@ import type { BackgroundJob, EndedJob } from "./jobs.ts";
 
 export interface CommandResult extends ExecResult {
   access: Access;
-  notes: Note[];
 }
 
 const MAX_LISTED_JOBS = 8;
 
-export function hasFailed({ code, timedOutAfter, repairs }: CommandResult): boolean {
-  return code !== 0 || !!timedOutAfter || repairs.length > 0;
+export function hasFailed({ code, timedOutAfter, notes }: CommandResult): boolean {
+  return code !== 0 || !!timedOutAfter || notes.some(({ isFailure }) => isFailure);
 }
 
 /** The tool result for a command. */
 export function formatCommandResult(result: CommandResult): ToolResult {
-  const { stdout, stderr, code, timedOutAfter, repairs, notes } = result;
+  const { stdout, stderr, code, timedOutAfter, notes } = result;
   const lines = [
     stdout.trimEnd(),
     stderr.trim() && `stderr:\n${stderr.trimEnd()}`,
     timedOutAfter
       ? `Timed out after ${timedOutAfter} s and was killed. Try a larger timeout, or & for a server.`
       : `exit code ${code}`,
-    ...repairs,
     ...notes.map(formatNote),
   ];
   return { text: lines.filter(Boolean).join("\n"), failed: hasFailed(result) };

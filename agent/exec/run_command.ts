@@ -68,7 +68,7 @@ export async function runCommand(
   const startedAt = Date.now();
   const executed = await execute(planned, setup, context, signal)
     .finally(() => hostAccess.finish(route, executor.jobs.markers()));
-  const result: CommandResult = { ...executed, access, notes: [] };
+  const result: CommandResult = { ...executed, access };
   const hints = await collectHints({
     action,
     result,

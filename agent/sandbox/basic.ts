@@ -7,6 +7,7 @@ import { Bubblewrap } from "./bubblewrap.ts";
 import { CACHE_VARIABLES, redirectCaches } from "./caches.ts";
 import { HostSockets } from "./host_sockets.ts";
 import { planLinuxZones, removeLeftoverMountPoints } from "./linux_zones.ts";
+import type { Note } from "./note.ts";
 import { finalizeZones, planZones, resolveHiddenPathEntries } from "./policy.ts";
 import type { Sandbox, SandboxConfig, SandboxPolicy, WrappedCommand } from "./sandbox.ts";
 import { seatbeltProfile } from "./seatbelt.ts";
@@ -53,7 +54,7 @@ export function createBasicSandbox(
       ? [config.findProgram("sandbox-exec"), "-p", seatbeltProfile(zones, network, lentPaths)]
       : await bubblewrap.argv(policy, { zones, namespaceFlags, hasSocketMasks, env: caches.env });
     const repairGit = config.git.guard(openedPaths);
-    const finish = (): string[] => {
+    const finish = (): Note[] => {
       removeLeftoverMountPoints(zones);
       return repairGit(true);
     };

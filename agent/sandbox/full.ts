@@ -16,10 +16,11 @@ import { HostSockets } from "./host_sockets.ts";
 import type { PrivateLayer } from "./layer.ts";
 import { planLinuxZones, removeLeftoverMountPoints } from "./linux_zones.ts";
 import { readMounts } from "./mounts.ts";
+import type { Note } from "./note.ts";
 import { OverlayMounts } from "./overlays.ts";
 import { finalizeZones, planZones, resolveHiddenPathEntries, type ZonePlan } from "./policy.ts";
 import { listConfinedProcesses, type PidNamespace } from "./processes.ts";
-import type { Note, Sandbox, SandboxConfig, SandboxPolicy, WrappedCommand } from "./sandbox.ts";
+import type { Sandbox, SandboxConfig, SandboxPolicy, WrappedCommand } from "./sandbox.ts";
 import { findSkillCollections, SkillOverlays } from "./skill_overlay.ts";
 import { type AccessZone, findZone, sortZones, zonesAt } from "./zones.ts";
 
@@ -28,7 +29,7 @@ interface RunningCommand {
   /** As at the command's start: a repository that the command creates is its own to configure. */
   git: GitAccess;
   repairGit: GitRepair;
-  repairs: string[];
+  repairs: Note[];
 }
 
 export class FullSandbox implements Sandbox {
@@ -181,7 +182,7 @@ export class FullSandbox implements Sandbox {
       command.repairs.push(...command.repairGit(false));
     }
     if (this.#commands.size > 0) return;
-    for (const text of this.#repairGitAfterJobs?.(false) ?? []) this.config.warn(text);
+    for (const { text } of this.#repairGitAfterJobs?.(false) ?? []) this.config.warn(text);
     if (listConfinedProcesses(this.mounts.holder).length === 0) this.#watcher.stop();
   }
 

@@ -9,6 +9,7 @@ import { watchGitPointers } from "./git_guard.ts";
 import { type Checkout, followDotGit, listWorktrees, realPaths } from "./git_layout.ts";
 import { GitSurveyor } from "./git_survey.ts";
 import { keepReflogsEnv, PhantomWorktrees } from "./git_worktrees.ts";
+import type { Note } from "./note.ts";
 
 /** What a command may do with the repositories of the project, added folders and opened paths. */
 export interface GitAccess {
@@ -21,7 +22,7 @@ export interface GitAccess {
 }
 
 /** Repairs the damage to a repository that no mount can prevent, and returns what it repaired. */
-export type GitRepair = (hasCommandEnded: boolean) => string[];
+export type GitRepair = (hasCommandEnded: boolean) => Note[];
 
 /** The repositories of one conversation. */
 export class GitRepositories {
@@ -100,7 +101,11 @@ export class GitRepositories {
         if (settled.has(key(worktree)) || now.isWritable(worktree.workTree)) continue;
         if (!this.#phantoms.add(worktree)) settled.add(key(worktree));
       }
-      return hasCommandEnded ? [...repairs, ...this.#phantoms.removePrivate()] : repairs;
+      return [
+        ...repairs.map((text) => ({ text })),
+        ...hasCommandEnded ? this.#phantoms.removePrivate() : [],
+      ]
+        .map((note): Note => ({ ...note, isFailure: true }));
     };
   }
 

@@ -3,6 +3,7 @@ import { join } from "node:path";
 import { attempt } from "../core/mod.ts";
 import { type Env, isInside, lstat, removeTree } from "../fs/mod.ts";
 import { type Checkout, findLinkedWorkTree, followDotGit } from "./git_layout.ts";
+import type { Note } from "./note.ts";
 
 /**
  * The worktrees that commands have registered in a real repository, but whose folders only the
@@ -21,18 +22,19 @@ export class PhantomWorktrees {
     return true;
   }
 
-  /** Unregisters those that are not in the temp folder, and returns sentences for the model. */
-  removePrivate(): string[] {
+  /** Unregisters those that are not in the temp folder, and returns notes that say so. */
+  removePrivate(): Note[] {
     return [...this.#entries].flatMap(([gitDir, workTree]) => {
       const isTemporary = [workTree, workTree.replace(/^\/tmp(?=\/)/, () => this.tempDir)]
         .some((dir) => isInside(dir, this.tempDir) && lstat(join(dir, ".git")));
       if (isTemporary || !this.#remove(gitDir, workTree)) return [];
       const wasDeleted = !isInside(workTree, this.home) &&
         ["/tmp", this.tempDir].some((dir) => isInside(workTree, dir));
-      const open = JSON.stringify([`${workTree}/`]);
-      return wasDeleted ? [] : [
-        `The worktree ${workTree} was made in a folder that only the sandbox sees, so it was removed from the repository. Its branch remains. To make it for real, call again with open: ${open}.`,
-      ];
+      return wasDeleted ? [] : [{
+        text:
+          `The worktree ${workTree} was made in a folder that only the sandbox sees, so it was removed from the repository. Its branch remains.`,
+        remedy: { purpose: "To make it for real", open: [`${workTree}/`] },
+      }];
     });
   }
 

@@ -8,6 +8,7 @@
 export { ensureDirOrFallback } from "./caches.ts";
 export { GitRepositories } from "./git.ts";
 export { PrivateLayer } from "./layer.ts";
+export type { Note } from "./note.ts";
 export * from "./opened_paths.ts";
 export * from "./sandbox.ts";
 export { writeStandaloneProgram } from "./standalone.ts";

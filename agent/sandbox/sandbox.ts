@@ -2,6 +2,7 @@
 import type { LentPath } from "../core/mod.ts";
 import { type Env, findProgram, type Places } from "../fs/mod.ts";
 import type { GitRepositories } from "./git.ts";
+import type { Note } from "./note.ts";
 import type { PidNamespace } from "./processes.ts";
 import type { AccessZone } from "./zones.ts";
 
@@ -57,20 +58,6 @@ export interface SandboxPolicy {
   writableScratchDirs?: readonly string[];
 }
 
-/** A fact about a command that its own output omits. */
-export interface Note {
-  text: string;
-  /** The access that would change the fact, after a `purpose` such as "To write there". */
-  remedy?: {
-    purpose: string;
-    network?: true;
-    hosts?: string[];
-    open?: string[];
-    /** Whether `open` names sockets or devices. */
-    isLent?: true;
-  };
-}
-
 /** How to start one command in the sandbox, and how to clean up after it. */
 export interface WrappedCommand {
   /** The prefix that confines a program: append the program and its arguments. */
@@ -84,12 +71,11 @@ export interface WrappedCommand {
   /** Whether processes that the command starts can outlive it as background jobs. */
   allowsJobs: boolean;
   /**
-   * Cleans up once the command has exited. Returns the repairs that a git repository needed, which
-   * make the command count as failed.
+   * Cleans up once the command has exited. Returns the repairs that a git repository needed.
    *
    * @param hasJobs Whether a background job of this or an earlier command is still running.
    */
-  finish(hasJobs: boolean): string[] | Promise<string[]>;
+  finish(hasJobs: boolean): Note[] | Promise<Note[]>;
 }
 
 /**

@@ -55,8 +55,8 @@ export async function execCommand(
   const result = await context.interrupts.runCancellable(async (signal) => await run(signal, {}));
   const notes = [...result.notes, ...reason ? [] : await runner.takeNotes()];
   const advice = notes.map((note) => formatForUser(note, places, runner.layer));
-  for (const text of [...result.repairs, ...advice]) err.print(["yellow", text]);
-  return result.code || (result.repairs.length > 0 ? 1 : 0);
+  for (const text of advice) err.print(["yellow", text]);
+  return result.code || (notes.some(({ isFailure }) => isFailure) ? 1 : 0);
 }
 
 /** A note with its remedy as a flag, where the model would get a tool argument. */

@@ -264,7 +264,7 @@ test(
   "in a subfolder of a repository, the model is told what git cannot do there",
   async (world) => {
     const promptMentionsGit =
-      async () => (await world.calls([]), /git checkout/.test(world.server.requests[0].text));
+      async () => (await world.calls([]), /checkout, merge/.test(world.server.requests[0].text));
     assert.equal(await promptMentionsGit(), false);
     await world.git("..");
     assert.equal(await promptMentionsGit(), true);

@@ -218,15 +218,18 @@ export class Gate {
     if (!this.#passesUndoable || !check.isCoveredByAuto()) return undefined;
     const { actions, accesses, skill } = check;
     const { prepareUndo = () => [] } = this.#options;
-    const unsaved = await prepareUndo(actions, signal, skill?.data);
+    const opened = accesses.flatMap(({ open }) => open);
+    let unsaved = await prepareUndo(actions, signal, skill?.data);
+    // The user has granted any opened path, so one that cannot be saved needs no further prompt.
+    if (opened.length > 0) {
+      unsaved ??= await prepareUndo(actions.map(withoutOpen), signal, skill?.data);
+    }
     // Only the sandbox can keep a path read-only, and a file tool does not run in it.
     const written = actions.flatMap((it) => it.kind === "write" ? it.path : []);
     if (!unsaved || written.some((path) => unsaved.some((root) => isInside(path, root)))) {
       check.warnings.push(NOT_UNDOABLE_WARNING);
       return undefined;
     }
-    // Any opened path is one that the user has granted.
-    const opened = accesses.flatMap(({ open }) => open);
     const readOnlyPaths = unsaved.filter((path) => !opened.some((root) => isInside(path, root)));
     if (readOnlyPaths.length > 0) check.grant.readOnlyPaths = readOnlyPaths;
     return check.allow("rule");
@@ -252,4 +255,9 @@ function allowIfCovered(
   by: "default" | "rule" | "saved",
 ): Verdict | undefined {
   return check.uncovered.length === 0 ? check.allow(by) : undefined;
+}
+
+function withoutOpen(action: Action): Action {
+  if (action.kind !== "command") return action;
+  return { ...action, access: { ...action.access, open: [], lent: undefined } };
 }

@@ -216,22 +216,16 @@ export class Gate {
     signal: AbortSignal,
   ): Promise<Verdict | undefined> {
     if (!this.#passesUndoable || !check.isCoveredByAuto()) return undefined;
-    const { actions, accesses, skill } = check;
+    const { actions, skill } = check;
     const { prepareUndo = () => [] } = this.#options;
-    const opened = accesses.flatMap(({ open }) => open);
-    let unsaved = await prepareUndo(actions, signal, skill?.data);
-    // The user has granted any opened path, so one that cannot be saved needs no further prompt.
-    if (opened.length > 0) {
-      unsaved ??= await prepareUndo(actions.map(withoutOpen), signal, skill?.data);
-    }
+    const unsaved = await prepareUndo(actions.map(withoutLentPaths), signal, skill?.data);
     // Only the sandbox can keep a path read-only, and a file tool does not run in it.
     const written = actions.flatMap((it) => it.kind === "write" ? it.path : []);
     if (!unsaved || written.some((path) => unsaved.some((root) => isInside(path, root)))) {
       check.warnings.push(NOT_UNDOABLE_WARNING);
       return undefined;
     }
-    const readOnlyPaths = unsaved.filter((path) => !opened.some((root) => isInside(path, root)));
-    if (readOnlyPaths.length > 0) check.grant.readOnlyPaths = readOnlyPaths;
+    if (unsaved.length > 0) check.grant.readOnlyPaths = unsaved;
     return check.allow("rule");
   }
 
@@ -257,7 +251,10 @@ function allowIfCovered(
   return check.uncovered.length === 0 ? check.allow(by) : undefined;
 }
 
-function withoutOpen(action: Action): Action {
+/** A socket or device that the user has granted is no file to save. */
+function withoutLentPaths(action: Action): Action {
   if (action.kind !== "command") return action;
-  return { ...action, access: { ...action.access, open: [], lent: undefined } };
+  const { open, lent = [] } = action.access;
+  const files = open.filter((path) => !lent.some((it) => it.path === path));
+  return { ...action, access: { ...action.access, open: files, lent: undefined } };
 }

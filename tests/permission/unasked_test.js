@@ -29,10 +29,7 @@ for (
 ) {
   test(`"conversation" for ${granted} grants just that, to that skill as it is`, async (world) => {
     const chain = [skillIdentity(world)];
-    const { gate, judge, asked } = await autoGate(world, {
-      answers: ["conversation"],
-      prepareUndo: ([{ access }]) => access?.open.length ? undefined : [],
-    });
+    const { gate, judge, asked } = await autoGate(world, { answers: ["conversation"] });
     await judge(granted, chain);
     for (const action of passing) assert.equal(await judge(action, chain), "pass", `${action}`);
     for (const action of asking) assert.equal(await judge(action, chain), "ask", `${action}`);

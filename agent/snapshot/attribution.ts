@@ -1,11 +1,11 @@
 /** Works out which of a turn's changes one subagent made, for its report to its parent. */
 import { dirname } from "node:path";
-import { shortPath } from "../fs/mod.ts";
+import { isInside, shortPath } from "../fs/mod.ts";
 import { isSameEntry, type SnapshotEntry, statAndHashEntry } from "./entry.ts";
 import { latestActualTime, mayHaveChangedDuring, type TimeSpan } from "./file_times.ts";
 import { compareByDepth } from "./gaps.ts";
 import { type ScanOptions, scanTree, type Snapshot } from "./scan.ts";
-import { diffSnapshots, isProvablyUnchanged } from "./turn_record.ts";
+import { diffSnapshots, isProvablyUnchanged, repositoryDataRoot } from "./turn_record.ts";
 
 /** One command, MCP call or file write by an agent, and when it ran. */
 export interface AgentStep extends TimeSpan {
@@ -32,11 +32,11 @@ export async function pathsChangedByAgent(
   const written = new Set(ownSteps.flatMap(({ path }) => path ?? []));
   const commands = ownSteps.filter(({ path }) => !path);
   const current = commands.length > 0
-    ? await scanTree({ ...options, baseline: before }).catch(() => undefined)
+    ? await scanTree({ ...options, baseline: before }).then((it) => it.snapshot, () => undefined)
     : undefined;
   if (!current) return [...written].map(shorten);
 
-  const baseline = before ?? { startedAt: 0, entries: new Map() };
+  const baseline = before ?? { startedAt: 0, roots: [], entries: new Map() };
   const isOwnChange = (path: string, entry: SnapshotEntry): boolean => {
     const othersWrites = otherSteps.filter((step) => step.path === path);
     return mayHaveChangedDuring(entry, commands, baseline.startedAt) &&
@@ -48,11 +48,15 @@ export async function pathsChangedByAgent(
     if (folder) return latestActualTime(folder.mtime) >= commands[0].from;
     return dirname(path) !== "/" && isOwnDeletion(dirname(path));
   };
+  const { project, added } = options.places;
+  const isReported = (path: string): boolean =>
+    !repositoryDataRoot(path) && [project, ...added].some((root) => isInside(path, root));
   const changed: string[] = [];
   const changes = diffSnapshots(baseline, current, (a, b) => isProvablyUnchanged(a, b, baseline));
   for (const { path, before: old, after } of changes) {
     const { kind, leftOut } = after ?? old!;
     if (kind === "folder" || written.has(path) || (leftOut && leftOut !== "large")) continue;
+    if (!isReported(path)) continue;
     if (!after) {
       if (isOwnDeletion(path)) changed.push(`${shorten(path)} (deleted)`);
     } else if (isOwnChange(path, after) && !(old && isSameEntry(old, statAndHashEntry(path)))) {

@@ -15,11 +15,11 @@ export const MAX_SNAPSHOT_FILE_BYTES = 32 * 2 ** 20;
 /**
  * Why a snapshot lists a file or folder but does not store its contents.
  *
- * - `ignored`: a .gitignore matches it, and git does not track it.
- * - `installed`: it is a folder such as `node_modules`, which a tool can recreate.
- * - `git`: it is a `.git` folder.
+ * - `ignored`: a .gitignore matches it. Only version 1 of the format has this reason.
+ * - `installed`: it is a folder of installed packages or build output, which a tool can recreate.
+ * - `git`: it is the project's own `.git` folder, or one that the turn created.
  * - `private`: it holds credentials, or another program's state in the home folder.
- * - `large`: it exceeds the size limit for one file or for the whole snapshot.
+ * - `large`: it exceeds the size limit for one file, or a limit for the whole snapshot.
  * - `unreadable`: it could not be read.
  */
 export type ExclusionReason = "ignored" | "installed" | "git" | "private" | "large" | "unreadable";
@@ -43,6 +43,8 @@ export interface SnapshotEntry {
   /** The last change of any kind, in milliseconds. Unlike the mtime, it cannot be set. */
   ctime: number;
   mtime: number;
+  /** When a folder was created, which tells it from a new one that has reused its inode number. */
+  birthtime?: number;
   /** A symlink's target. */
   target?: string;
   /** The {@link snapshotHash} of a file's contents, if they were read. */
@@ -51,6 +53,18 @@ export interface SnapshotEntry {
   copy?: PackLocation;
   /** Set if the contents are excluded from the snapshot. */
   leftOut?: ExclusionReason;
+  /** Where an undo or redo moved it, relative to the folder of the `UndoneStore`. */
+  setAside?: string;
+}
+
+/** Stands for a listed name that cannot be opened, such as one that is not valid UTF-8. */
+export const UNOPENABLE_ENTRY: SnapshotEntry = Object.freeze(
+  { kind: "other", mode: 0, size: 0, inode: 0, ctime: 0, mtime: 0, leftOut: "unreadable" },
+);
+
+/** Whether an entry is {@link UNOPENABLE_ENTRY}, or a stored copy of it. */
+export function isUnopenable(entry: SnapshotEntry | undefined): boolean {
+  return entry?.kind === "other" && entry.inode === 0;
 }
 
 /**
@@ -76,22 +90,31 @@ export function lstatEntry(path: string): SnapshotEntry | undefined {
     mode: (info.mode ?? 0) & 0o7777,
     size: info.size,
     inode: info.ino ?? 0,
-    ctime: Number(info.ctime),
-    mtime: Number(info.mtime),
+    ctime: info.ctime?.getTime() ?? 0,
+    mtime: info.mtime?.getTime() ?? 0,
   };
+  if (info.isDirectory) entry.birthtime = info.birthtime?.getTime();
   if (info.isSymlink) entry.target = attempt(() => Deno.readLinkSync(path));
   return entry;
 }
 
-/** Reads up to `size` bytes of a file. Undefined on failure, or if `size` is too large to snapshot. */
-export function readRegularFile(path: string, size: number): Uint8Array | undefined {
+/**
+ * Reads up to `size` bytes of a file. Undefined on failure, or if `size` is too large to snapshot.
+ *
+ * @param buffer At least `size` bytes to read into, instead of a new buffer.
+ */
+export function readRegularFile(
+  path: string,
+  size: number,
+  buffer?: Uint8Array,
+): Uint8Array | undefined {
   if (size > MAX_SNAPSHOT_FILE_BYTES) return undefined;
   // Race: the file may have just been replaced. Do not follow a symlink, or block on a pipe.
   const flags = constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK;
   return attempt(() => {
     const file = openSync(path, flags);
     try {
-      const bytes = new Uint8Array(size);
+      const bytes = buffer ?? new Uint8Array(size);
       let filled = 0;
       for (let count = 1; count > 0 && filled < size; filled += count) {
         count = readSync(file, bytes, filled, size - filled, filled);
@@ -127,13 +150,24 @@ export function hasSameMetadata(a: SnapshotEntry, b: SnapshotEntry): boolean {
     a.inode === b.inode && a.mode === b.mode;
 }
 
+/** Whether two entries are one folder at different times, and not one that replaced the other. */
+export function isSameFolder(a: SnapshotEntry | undefined, b: SnapshotEntry | undefined): boolean {
+  return a?.kind === "folder" && b?.kind === "folder" && a.inode === b.inode &&
+    (a.birthtime ?? b.birthtime) === b.birthtime;
+}
+
+/** Whether two files that are too large to hash look alike. A move keeps both size and mtime. */
+export function hasSameSizeAndTime(a: SnapshotEntry, b: SnapshotEntry): boolean {
+  return a.size === b.size && a.mtime === b.mtime;
+}
+
 /**
  * Whether two entries have the same kind, mode, and contents or symlink target. A folder's children
  * are not compared. Files are compared by metadata if either has no hash. Undefined means that the
  * path does not exist.
  */
 export function isSameEntry(a: SnapshotEntry | undefined, b: SnapshotEntry | undefined): boolean {
-  if (!a || !b) return a === b;
+  if (a === b || !a || !b) return a === b;
   if (a.kind !== b.kind) return false;
   if (a.kind === "link") return a.target === b.target;
   if (a.mode !== b.mode) return false;
@@ -141,7 +175,7 @@ export function isSameEntry(a: SnapshotEntry | undefined, b: SnapshotEntry | und
   return a.hash && b.hash ? a.hash === b.hash : hasSameMetadata(a, b);
 }
 
-/** Whether undo can recreate the entry: a file with a copy, or an included folder or symlink. */
-export function isRestorable(entry: SnapshotEntry): boolean {
-  return entry.kind === "file" ? !!entry.copy : entry.kind !== "other" && !entry.leftOut;
+/** Whether undo can put the entry back: it is in the store, or is an included folder or symlink. */
+export function isRestorable({ kind, copy, leftOut, setAside }: SnapshotEntry): boolean {
+  return !!setAside || (kind === "file" ? !!copy : kind !== "other" && !leftOut);
 }

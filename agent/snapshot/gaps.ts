@@ -1,6 +1,6 @@
 /** Describes, for the user, the gaps in a snapshot: the paths whose changes undo cannot revert. */
 import { shortPath } from "../fs/mod.ts";
-import type { ExclusionReason } from "./entry.ts";
+import type { ExclusionReason, SnapshotEntry } from "./entry.ts";
 import type { Snapshot } from "./scan.ts";
 
 const MAX_LISTED_PATHS = 5;
@@ -15,12 +15,17 @@ export const EXCLUSION_LABELS: Record<ExclusionReason, string> = {
   git: "git data",
 };
 
-/** Returns one line for each reason to exclude paths, such as `.env, build/ (ignored by git)`. */
-export function describeExclusions({ entries }: Snapshot, project: string): string[] {
-  const byReason = Map.groupBy(
-    entries.entries().filter(([, entry]) => entry.leftOut),
-    ([, entry]) => entry.leftOut,
-  );
+/** Returns one line for each reason to exclude paths, such as `a.iso, data/ (too large)`. */
+export function describeExclusions(
+  { entries }: Snapshot,
+  project: string,
+  except: ReadonlySet<string>,
+): string[] {
+  const excluded: [string, SnapshotEntry][] = [];
+  entries.forEach((entry, path) => {
+    if (entry.leftOut && !except.has(path)) excluded.push([path, entry]);
+  });
+  const byReason = Map.groupBy(excluded, ([, entry]) => entry.leftOut);
   return Object.entries(EXCLUSION_LABELS).flatMap(([reason, label]) => {
     const paths = (byReason.get(reason as ExclusionReason) ?? [])
       .map(([path, { kind }]) => shortPath(path, project) + (kind === "folder" ? "/" : ""))

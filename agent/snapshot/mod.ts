@@ -1,7 +1,7 @@
 /**
- * Records what each turn changed on disk, through file tools or commands, and undoes it. Start with
- * `undo_history.ts`. Nothing here runs a program, not even git, so a project's config (a git
- * filter, for example) cannot make it run code.
+ * Records what each turn changed on disk, through file tools or commands, and undoes and redoes it.
+ * Start with `undo_history.ts`. Nothing here runs git, so a project's config (a git filter, for
+ * example) cannot make it run code.
  *
  * @module
  */

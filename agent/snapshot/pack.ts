@@ -1,8 +1,7 @@
-import { Buffer } from "node:buffer";
 import { basename } from "node:path";
 import type { PackLocation } from "./entry.ts";
 
-const FLUSH_THRESHOLD_BYTES = 2 ** 20;
+const BUFFER_BYTES = 2 ** 20;
 
 /**
  * Writes one turn's pack file, which is the contents of other files, concatenated with no framing.
@@ -11,8 +10,8 @@ const FLUSH_THRESHOLD_BYTES = 2 ** 20;
 export class PackWriter {
   readonly name: string;
   readonly #file: Deno.FsFile;
-  #buffered: Uint8Array[] = [];
-  #flushedSize = 0;
+  readonly #buffer = new Uint8Array(BUFFER_BYTES);
+  #bufferedBytes = 0;
   #size = 0;
   #writeError?: unknown;
 
@@ -27,12 +26,16 @@ export class PackWriter {
     return this.#size;
   }
 
-  /** Appends a file's contents, possibly buffered until {@link flush}. Returns their location. */
+  /** Appends a copy of `bytes`, possibly buffered until {@link flush}. Returns their location. */
   append(bytes: Uint8Array): PackLocation {
+    if (this.#bufferedBytes + bytes.length > BUFFER_BYTES) this.flush();
+    if (bytes.length > BUFFER_BYTES) this.#write(bytes);
+    else {
+      this.#buffer.set(bytes, this.#bufferedBytes);
+      this.#bufferedBytes += bytes.length;
+    }
     const location = { pack: this.name, at: this.#size };
-    this.#buffered.push(bytes);
     this.#size += bytes.length;
-    if (this.#size - this.#flushedSize > FLUSH_THRESHOLD_BYTES) this.flush();
     return location;
   }
 
@@ -41,7 +44,25 @@ export class PackWriter {
    * called, since later bytes would land at the wrong offsets.
    */
   flush(): void {
-    let bytes: Uint8Array = Buffer.concat(this.#buffered.splice(0));
+    const bytes = this.#buffer.subarray(0, this.#bufferedBytes);
+    this.#bufferedBytes = 0;
+    this.#write(bytes);
+  }
+
+  /** Rolls the pack back to an earlier size, which frees disk space and clears a write error. */
+  truncate(size: number): void {
+    this.#bufferedBytes = 0;
+    this.#file.truncateSync(size);
+    this.#file.seekSync(size, Deno.SeekMode.Start);
+    this.#size = size;
+    this.#writeError = undefined;
+  }
+
+  close(): void {
+    this.#file.close();
+  }
+
+  #write(bytes: Uint8Array): void {
     if (this.#writeError) throw this.#writeError;
     try {
       while (bytes.length > 0) bytes = bytes.subarray(this.#file.writeSync(bytes));
@@ -49,19 +70,5 @@ export class PackWriter {
       this.#writeError = error;
       throw error;
     }
-    this.#flushedSize = this.#size;
-  }
-
-  /** Rolls the pack back to an earlier size, which frees disk space and clears a write error. */
-  truncate(size: number): void {
-    this.#buffered = [];
-    this.#file.truncateSync(size);
-    this.#file.seekSync(size, Deno.SeekMode.Start);
-    this.#size = this.#flushedSize = size;
-    this.#writeError = undefined;
-  }
-
-  close(): void {
-    this.#file.close();
   }
 }

@@ -2,7 +2,8 @@
 import { dirname, join } from "node:path";
 import { listDir, stat } from "../fs/mod.ts";
 import type { SnapshotLimits } from "./scan.ts";
-import { openStoreLock, readSnapshotHeader, tryWithFile } from "./store.ts";
+import { openStoreLock } from "./store.ts";
+import { readSnapshotHeader, tryWithFile } from "./stored_file.ts";
 
 const DAY_MS = 86_400_000;
 

@@ -1,25 +1,31 @@
-/** Reverts a turn's changes on disk. It never writes or deletes through a symlink. */
-import { dirname, join } from "node:path";
-import { attempt, errorMessage } from "../core/mod.ts";
-import { lstat, removeTree } from "../fs/mod.ts";
+/**
+ * Reverts recorded changes on disk. Whatever is in the way is moved into the store, and the result
+ * is itself a list of changes, so reverting that list is a redo.
+ */
+import { dirname } from "node:path";
+import { errorMessage } from "../core/mod.ts";
+import { lstat, shortPath } from "../fs/mod.ts";
 import {
   hasNoSymlinkParent,
-  isSameEntry,
+  hasSameSizeAndTime,
+  isUnopenable,
   type SnapshotEntry,
   statAndHashEntry,
   statEntry,
 } from "./entry.ts";
-import { findConflict, isRemovedRecursively, whyUnrestorable } from "./review.ts";
+import { createFolder, DAMAGED_COPY, replacePath, setAside } from "./restore_path.ts";
+import { findConflict, isMovedWhole, isReverted, whyUnrestorable } from "./review.ts";
 import type { SnapshotStore } from "./store.ts";
-import type { PathChange, TurnRecord } from "./turn_record.ts";
+import { compareByPath, type PathChange, type TurnRecord } from "./turn_record.ts";
+import { OWNER_RWX, withWritableFolder } from "./writable_folder.ts";
 
-/** What undo did with one path. */
+/** What undo or redo did with one path. */
 export interface UndoResult {
   path: string;
   isFolder: boolean;
   /**
    * - `restored`: the path has its earlier state again.
-   * - `removed`: the turn had created the path, and it is now deleted.
+   * - `removed`: the path did not exist earlier, and what was there is now in the store.
    * - `kept`: the path was deliberately left as it is, for example because of a conflict.
    * - `lost`: the earlier state cannot be restored, since there is no usable copy.
    * - `failed`: an error occurred, and a retry may succeed.
@@ -31,181 +37,200 @@ export interface UndoResult {
 /** A phase's final result for a path, or undefined to pass the path on to the next phase. */
 type PhaseResult = Pick<UndoResult, "status" | "reason"> | undefined;
 
-const OWNER_RWX = 0o700;
-const DAMAGED_COPY = "its copy is damaged";
+interface RestoreOptions {
+  store: SnapshotStore;
+  project: string;
+  /** The id of the record of the inverse changes. */
+  id: string;
+  /** The paths to revert even though they have a conflict. */
+  overwrite: ReadonlySet<string>;
+  /** Called with the plan before any file moves, in case of a crash, and then with the outcome. */
+  saveInverse(changes: PathChange[]): void;
+}
 
 /**
- * Reverts the turn's changes, and returns one result for each, in the same order. An error on one
+ * Reverts a record's changes, and returns one result for each, in the same order. An error on one
  * path does not stop the others.
- *
- * @param overwrite The paths to revert even though they have a conflict.
  */
-export function restoreTurn(
-  turn: TurnRecord,
-  overwrite: ReadonlySet<string>,
-  store: SnapshotStore,
-): UndoResult[] {
-  const results = new Map<PathChange, NonNullable<PhaseResult>>();
-  function runPhase(changes: PathChange[], phase: (change: PathChange) => PhaseResult): void {
-    for (const change of changes.filter((it) => !results.has(it))) {
+export function restoreTurn(turn: TurnRecord, options: RestoreOptions): UndoResult[] {
+  return new Restoration(turn, options).run();
+}
+
+class Restoration {
+  readonly #results = new Map<PathChange, NonNullable<PhaseResult>>();
+  /** What was at each path that is to be reverted. It has `setAside` if it must go to the store. */
+  readonly #found = new Map<PathChange, SnapshotEntry | undefined>();
+
+  constructor(private readonly turn: TurnRecord, private readonly options: RestoreOptions) {}
+
+  run(): UndoResult[] {
+    const parentsFirst = this.turn.changes;
+    const childrenFirst = parentsFirst.toReversed();
+    this.#runPhase(parentsFirst, this.#checkRevertible);
+    this.#keepMovedFilesWithDamagedCopies();
+    this.#runPhase(parentsFirst, this.#inspect);
+    this.#saveInverse((change, found) => invert(change, found, change.before));
+
+    this.#runPhase(childrenFirst, this.#setAsideIfInTheWay);
+    this.#runPhase(parentsFirst, this.#moveBack);
+    this.#runPhase(childrenFirst, this.#removeEmptyFolder);
+    this.#runPhase(parentsFirst, this.#putBack);
+    // Folders get their modes last, since a read-only folder would block the work inside it.
+    this.#runPhase(childrenFirst, ({ path, before }) => {
+      if (statEntry(path)?.kind === "folder") Deno.chmodSync(path, before!.mode);
+      return { status: "restored" };
+    });
+
+    this.#saveInverse(this.#invertOutcome);
+    return parentsFirst.map((change) => ({
+      path: change.path,
+      isFolder: (change.before ?? change.after)?.kind === "folder",
+      ...this.#results.get(change)!,
+    }));
+  }
+
+  #runPhase(changes: PathChange[], phase: (change: PathChange) => PhaseResult): void {
+    for (const change of changes.filter((it) => !this.#results.has(it))) {
       try {
-        const result = phase(change);
-        if (result) results.set(change, result);
+        const result = phase.call(this, change);
+        if (result) this.#results.set(change, result);
       } catch (error) {
-        const reason = errorMessage(error).replace(/ \(os error.*/, "");
-        results.set(change, { status: "failed", reason });
+        const reason = errorMessage(error).replace(/ \(os error.*/s, "");
+        this.#results.set(change, { status: "failed", reason });
       }
     }
   }
 
-  const parentsFirst = turn.changes;
-  const childrenFirst = parentsFirst.toReversed();
-  runPhase(parentsFirst, (change) => checkRevertible(change, turn, overwrite, store));
-  // If a moved file's stored copy is damaged, the file at its new path is the only copy. Keep that.
-  const lostHashes = new Set(
-    [...results].flatMap(([{ before }, { status }]) => status === "lost" ? before?.hash ?? [] : []),
-  );
-  runPhase(parentsFirst, ({ after }) => {
-    const isOnlyCopy = after?.hash && lostHashes.has(after.hash);
-    return isOnlyCopy ? { status: "kept", reason: "it is the only copy" } : undefined;
-  });
-
-  runPhase(parentsFirst, makeFolderWritable);
-  runPhase(parentsFirst, moveBack);
-  runPhase(childrenFirst, removeIfInTheWay);
-  runPhase(parentsFirst, (change) => recreate(change, store));
-  // Folders get their modes last, since a read-only folder would block the work inside it.
-  runPhase(childrenFirst, ({ path, before }) => {
-    if (statEntry(path)?.kind === "folder") Deno.chmodSync(path, before!.mode);
-    return { status: "restored" };
-  });
-  return parentsFirst.map((change) => ({
-    path: change.path,
-    isFolder: (change.before ?? change.after)?.kind === "folder",
-    ...results.get(change)!,
-  }));
-}
-
-/** Rules out a change that has no usable copy, or has a conflict that the user did not accept. */
-function checkRevertible(
-  change: PathChange,
-  turn: TurnRecord,
-  overwrite: ReadonlySet<string>,
-  store: SnapshotStore,
-): PhaseResult {
-  const { path, before } = change;
-  const reason = whyUnrestorable(change);
-  if (reason) return { status: "lost", reason };
-  if (!overwrite.has(path) && findConflict(change, turn, statAndHashEntry(path))) {
-    return { status: "kept" };
-  }
-  const isDamaged = before?.copy && !store.readContents(before);
-  return isDamaged ? { status: "lost", reason: DAMAGED_COPY } : undefined;
-}
-
-/** Gives the owner full access to a folder, until a later phase removes it or restores its mode. */
-function makeFolderWritable({ path }: PathChange): undefined {
-  const current = statEntry(path);
-  if (current?.kind === "folder" && ~current.mode & OWNER_RWX) {
-    Deno.chmodSync(path, current.mode | OWNER_RWX);
-  }
-}
-
-/** Moves back an excluded path. This never overwrites, so it needs no confirmation. */
-function moveBack({ path, before, movedTo }: PathChange): PhaseResult {
-  if (!movedTo) return undefined;
-  if (statEntry(movedTo)?.kind !== before!.kind || !hasNoSymlinkParent(path) || statEntry(path)) {
-    return { status: "lost", reason: `it cannot be moved back from ${movedTo}` };
-  }
-  Deno.mkdirSync(dirname(path), { recursive: true });
-  withWritableFolder(dirname(movedTo), () => Deno.renameSync(movedTo, path));
-  return { status: "restored" };
-}
-
-/**
- * Removes a path that the turn created. Also removes a folder where a file belongs, or a file where
- * a folder belongs, since rename(2) cannot replace one with the other.
- */
-function removeIfInTheWay(change: PathChange): PhaseResult {
-  const { path, before } = change;
-  const current = statEntry(path);
-  if (current && (!before || (current.kind === "folder") !== (before.kind === "folder"))) {
-    const hasChildren = current.kind === "folder" && [...Deno.readDirSync(path)].length > 0;
-    if (hasChildren && !isRemovedRecursively(change)) {
-      return { status: "kept", reason: "it is not empty" };
+  /** Rules out a change that has no usable copy, or has a conflict that the user did not accept. */
+  #checkRevertible(change: PathChange): PhaseResult {
+    const { path, before, after } = change;
+    const { store, overwrite } = this.options;
+    const reason = whyUnrestorable(change);
+    if (reason) return { status: "lost", reason };
+    if (isUnopenable(after)) return { status: "kept", reason: "its name cannot be opened" };
+    const current = statAndHashEntry(path);
+    if (!overwrite.has(path) && findConflict(change, this.turn, current)) return { status: "kept" };
+    if (before?.setAside && !lstat(store.undone.locate(before))) {
+      return isReverted(change, current)
+        ? { status: "restored" }
+        : { status: "lost", reason: "its copy has been deleted" };
     }
-    withWritableFolder(dirname(path), () => {
-      if (hasChildren) removeTree(path);
-      if (statEntry(path)) Deno.removeSync(path);
+    const isDamaged = before?.copy && !store.readContents(before);
+    return isDamaged ? { status: "lost", reason: DAMAGED_COPY } : undefined;
+  }
+
+  /** A file that cannot return to its old path is of more use at its new one than in the store. */
+  #keepMovedFilesWithDamagedCopies(): void {
+    const lostHashes = new Set(
+      [...this.#results].map(([{ before }, { status }]) => status === "lost" && before?.hash),
+    );
+    this.#runPhase(this.turn.changes, ({ after }) => {
+      const isLost = after?.hash && lostHashes.has(after.hash);
+      return isLost ? { status: "kept", reason: "it cannot return to its old path" } : undefined;
     });
   }
-  return before ? undefined : { status: "removed" };
-}
 
-/** Restores a file or symlink, or creates a missing folder. The last phase sets a folder's mode. */
-function recreate({ path, before }: PathChange, store: SnapshotStore): PhaseResult {
-  if (!hasNoSymlinkParent(path)) {
-    return { status: "kept", reason: "a symlink has replaced its folder" };
-  }
-  Deno.mkdirSync(dirname(path), { recursive: true });
-  const current = statAndHashEntry(path);
-  if (before!.kind === "folder") {
-    if (!current) withWritableFolder(dirname(path), () => createFolder(path));
-    return undefined;
-  }
-  if (!isSameEntry(current, before)) {
-    withWritableFolder(dirname(path), () => restoreFile(path, before!, store));
-  }
-  return { status: "restored" };
-}
-
-/** Creates a folder with the same owner as its parent, where that is permitted. */
-function createFolder(path: string): void {
-  const { uid, gid } = Deno.lstatSync(dirname(path));
-  Deno.mkdirSync(path, { mode: OWNER_RWX });
-  attempt(() => Deno.chownSync(path, uid, gid));
-}
-
-/**
- * Restores a file or symlink by an atomic rename, so that a full disk or a crash leaves the path
- * unchanged. The exception is a file with other hard links, which is rewritten in place.
- */
-function restoreFile(path: string, before: SnapshotEntry, store: SnapshotStore): void {
-  const bytes = before.kind === "file" ? store.readContents(before) : new Uint8Array();
-  if (!bytes) throw new Error(DAMAGED_COPY);
-  const current = lstat(path);
-  const isHardLinked = current?.isFile && current.nlink! > 1 && current.ino === before.inode;
-  if (before.kind === "file" && isHardLinked) {
-    // A rename would leave the turn's contents at the inode's other names.
-    Deno.chmodSync(path, before.mode | 0o200);
-    Deno.writeFileSync(path, bytes, { create: false });
-    return Deno.chmodSync(path, before.mode);
-  }
-
-  const tempPath = join(dirname(path), `.knack-${crypto.randomUUID()}`);
-  try {
-    if (before.kind === "link") Deno.symlinkSync(before.target!, tempPath);
-    else {
-      const { uid, gid } = current ?? Deno.lstatSync(dirname(path));
-      Deno.writeFileSync(tempPath, bytes, { createNew: true, mode: 0o600 });
-      attempt(() => Deno.chownSync(tempPath, uid, gid));
-      Deno.chmodSync(tempPath, before.mode);
+  /** Notes what is at a path. A folder's owner gets full access, until the last phase. */
+  #inspect(change: PathChange): undefined {
+    const { path, before, after, movedTo } = change;
+    const { store, id } = this.options;
+    let found = statAndHashEntry(path);
+    const isFolder = found?.kind === "folder";
+    const holdsData = isFolder ? isMovedWhole(change) : found?.kind !== "other";
+    if (found && holdsData && !movedTo && !isReverted(change, found)) {
+      const leftOut = isFolder ? after?.leftOut ?? before?.leftOut : undefined;
+      found = store.undone.assignName(id, path, { ...found, leftOut });
     }
-    Deno.renameSync(tempPath, path);
-  } catch (error) {
-    attempt(() => Deno.removeSync(tempPath));
-    throw error;
+    this.#found.set(change, found);
+    if (isFolder && ~found!.mode & OWNER_RWX) Deno.chmodSync(path, found!.mode | OWNER_RWX);
+  }
+
+  /** Clears a path that should not exist, or where a folder and a file must swap. */
+  #setAsideIfInTheWay(change: PathChange): undefined {
+    const found = this.#found.get(change);
+    if (found?.setAside && isInTheWay(found, change)) {
+      setAside(change.path, found, this.options.store);
+    }
+  }
+
+  /** Moves back an excluded path. This never overwrites, so it needs no confirmation. */
+  #moveBack({ path, before, movedTo }: PathChange): PhaseResult {
+    if (!movedTo) return undefined;
+    const [moved, name] = [statEntry(movedTo), shortPath(movedTo, this.options.project)];
+    if (moved?.kind !== before!.kind || !hasNoSymlinkParent(path) || statEntry(path)) {
+      return { status: "lost", reason: `it cannot be moved back from ${name}` };
+    }
+    Deno.mkdirSync(dirname(path), { recursive: true });
+    withWritableFolder(dirname(movedTo), () => Deno.renameSync(movedTo, path));
+    const isEdited = moved.kind === "file" && !hasSameSizeAndTime(moved, before!);
+    const note = isEdited ? ", with the changes made to it there" : "";
+    return { status: "restored", reason: `moved back from ${name}${note}` };
+  }
+
+  /** Also removes a pipe, socket or device, since those hold no data. */
+  #removeEmptyFolder(change: PathChange): PhaseResult {
+    const { path, before } = change;
+    const found = this.#found.get(change);
+    if (found && !found.setAside && (found.kind === "other" || isInTheWay(found, change))) {
+      if (found.kind === "folder" && [...Deno.readDirSync(path)].length > 0) {
+        Deno.chmodSync(path, found.mode);
+        return { status: "kept", reason: "it is not empty" };
+      }
+      withWritableFolder(dirname(path), () => Deno.removeSync(path));
+    }
+    return before ? undefined : { status: "removed" };
+  }
+
+  /** Restores a file or symlink, or a missing folder. The last phase sets a folder's mode. */
+  #putBack(change: PathChange): PhaseResult {
+    const { path, before } = change;
+    if (!hasNoSymlinkParent(path)) {
+      return { status: "kept", reason: "a symlink has replaced its folder" };
+    }
+    Deno.mkdirSync(dirname(path), { recursive: true });
+    const current = statAndHashEntry(path);
+    if (before!.kind === "folder" && !before!.setAside) {
+      if (!current) createFolder(path);
+    } else if (!isReverted(change, current)) {
+      const found = this.#found.get(change);
+      if (current && !found?.setAside) throw new Error("it changed just now");
+      replacePath(path, before!, current && found, this.options.store);
+    }
+    return before!.kind === "folder" ? undefined : { status: "restored" };
+  }
+
+  /** Returns the change that was made at a path, or undefined if none was. */
+  #invertOutcome(change: PathChange, found: SnapshotEntry | undefined): PathChange | undefined {
+    const isRestored = this.#results.get(change)?.status === "restored";
+    if (change.movedTo && !isRestored) return undefined;
+    if (found?.setAside && !lstat(this.options.store.undone.locate(found))) return undefined;
+    // A path cannot be read if its folder has just lost its permissions again.
+    const now = statAndHashEntry(change.path) ?? (isRestored ? change.before : undefined);
+    return invert(change, found, now);
+  }
+
+  #saveInverse(
+    toInverse: (change: PathChange, found: SnapshotEntry | undefined) => PathChange | undefined,
+  ): void {
+    const changes = [...this.#found].flatMap((pair) => toInverse.apply(this, pair) ?? []);
+    this.options.saveInverse(changes.sort(compareByPath));
   }
 }
 
-/** Runs `work` with the folder writable by its owner, and then restores the folder's mode. */
-function withWritableFolder(dir: string, work: () => void): void {
-  const { mode } = statEntry(dir)!;
-  if (!(~mode & OWNER_RWX)) return work();
-  Deno.chmodSync(dir, mode | OWNER_RWX);
-  try {
-    work();
-  } finally {
-    Deno.chmodSync(dir, mode);
-  }
+/** rename(2) cannot replace a folder with a file, or a file with a folder. */
+function isInTheWay(found: SnapshotEntry, { before, movedTo }: PathChange): boolean {
+  return !movedTo && (!before || (found.kind === "folder") !== (before.kind === "folder"));
+}
+
+/** Describes the step from `found` to `now` as a change, unless there is nothing to revert. */
+function invert(
+  { path, before, movedTo }: PathChange,
+  found: SnapshotEntry | undefined,
+  now: SnapshotEntry | undefined,
+): PathChange | undefined {
+  const leftOut = now?.kind === before?.kind ? before?.leftOut : undefined;
+  const after = now && { ...now, leftOut, copy: undefined, setAside: undefined };
+  if (movedTo) return after && { path: movedTo, before: after, movedTo: path };
+  const inverse = { path, before: found, after };
+  return found?.setAside || !isReverted(inverse, after) ? inverse : undefined;
 }

@@ -1,10 +1,12 @@
 /** Compares a saved turn with the files as they are now, to show what undoing the turn would do. */
-import { basename, dirname, join } from "node:path";
+import { basename, join } from "node:path";
 import { listDir } from "../fs/mod.ts";
 import {
+  hasSameSizeAndTime,
   isRestorable,
   isSameEntry,
   lstatEntry,
+  readRegularFile,
   type SnapshotEntry,
   statAndHashEntry,
 } from "./entry.ts";
@@ -17,9 +19,9 @@ import {
   isProvablyUnchanged,
   mergeChanges,
   type PathChange,
-  restorableInodes,
+  repositoryDataRoot,
+  selectRevertible,
   type TurnRecord,
-  wasCreatedBefore,
 } from "./turn_record.ts";
 
 /** A file, folder or symlink as it was before or after a turn. */
@@ -43,21 +45,21 @@ export interface ReviewedChange {
   /** The path's state when it was reviewed. The user's consent to overwrite covers only this. */
   current?: SnapshotEntry;
   /**
-   * For a conflicting folder that undo would delete recursively, a fingerprint of the files in it
+   * For a conflicting folder that undo would move whole, a fingerprint of the files in it
    * when it was reviewed.
    */
   contentsStamp?: string;
-  /** Set if undo cannot restore the path, for example "ignored by git". */
+  /** Set if undo cannot restore the path, for example "too large". */
   unrestorableReason?: string;
   /** Set if reverting the path could lose the user's work, and so needs a separate confirmation. */
   conflict?: Conflict;
-  /** True for a new excluded folder, whose contents are not listed. Undo deletes it recursively. */
+  /** True for an excluded folder that is moved whole, and whose contents are not listed. */
   includesContents?: boolean;
   /** The new path of an excluded file or folder that the turn moved. */
   movedTo?: string;
 }
 
-/** What one turn changed, as `/diff` and `/undo` show it. */
+/** What one turn changed, as `/diff` and `/undo` show it, or what undoing it changed. */
 export interface TurnReview {
   /** The first words of the message that began the turn. */
   prompt: string;
@@ -78,22 +80,25 @@ export function reviewTurn(
   isLatestTurn: boolean,
   store: SnapshotStore,
 ): TurnReview {
-  const toVersion = (entry?: SnapshotEntry): FileVersion | undefined =>
-    entry && { ...entry, bytes: () => store.readContents(entry) };
+  const toVersion = (entry?: SnapshotEntry, read?: FileVersion["bytes"]): FileVersion | undefined =>
+    entry && { ...entry, bytes: () => store.readContents(entry) ?? read?.() };
   const changes = turn.changes.map((change): ReviewedChange => {
     const current = statAndHashEntry(change.path);
     const conflict = findConflict(change, turn, current);
+    // A redo keeps no copy of what it puts back.
+    const readAfter = (): Uint8Array | undefined =>
+      current?.hash && current.hash === change.after?.hash
+        ? readRegularFile(change.path, current.size)
+        : undefined;
     return {
       path: change.path,
       before: toVersion(change.before),
-      after: toVersion(change.after),
+      after: toVersion(change.after, readAfter),
       current,
       unrestorableReason: whyUnrestorable(change),
-      contentsStamp: conflict && isRemovedRecursively(change)
-        ? stampContents(change.path)
-        : undefined,
+      contentsStamp: conflict && isMovedWhole(change) ? stampContents(change.path) : undefined,
       conflict,
-      includesContents: isRemovedRecursively(change),
+      includesContents: isMovedWhole(change),
       movedTo: change.movedTo,
     };
   });
@@ -108,9 +113,16 @@ export function whyUnrestorable({ before, after, movedTo }: PathChange): string 
   return before.leftOut ? EXCLUSION_LABELS[before.leftOut] : "a pipe, socket or device";
 }
 
-/** Whether the turn created an excluded folder like `node_modules`, which undo deletes whole. */
-export function isRemovedRecursively({ before, after }: PathChange): boolean {
-  return after?.kind === "folder" && !!after.leftOut && before?.kind !== "folder";
+/** Whether reverting the change moves an excluded folder like `node_modules`, contents and all. */
+export function isMovedWhole({ before, after }: PathChange): boolean {
+  return before?.kind === "folder"
+    ? !!before.setAside
+    : after?.kind === "folder" && !!after.leftOut;
+}
+
+/** Whether a path already has its earlier state. Entries cannot tell that of a whole folder. */
+export function isReverted({ before }: PathChange, current: SnapshotEntry | undefined): boolean {
+  return !(before?.kind === "folder" && before.setAside) && isSameEntry(current, before);
 }
 
 /**
@@ -123,29 +135,23 @@ export function findConflict(
   turn: TurnRecord,
   current: SnapshotEntry | undefined,
 ): Conflict | undefined {
-  if (whyUnrestorable(change) || change.movedTo || isSameEntry(current, change.before)) {
-    return undefined;
-  }
-  if (!isSameEntry(current, change.after)) return "edited";
-  if (change.doubt || !isRemovedRecursively(change)) return change.doubt;
-  const restorable = restorableInodes(turn.changes.map(({ before }) => before));
-  return findConflictInFolder(change.path, turn, restorable);
+  const { path, after, doubt, movedTo } = change;
+  if (whyUnrestorable(change) || movedTo || isReverted(change, current)) return undefined;
+  if (!isSameEntry(current, after) && !isSameLargeFile(current, after)) return "edited";
+  if (doubt && doubt !== "only-copy") return doubt;
+  return isMovedWhole(change) && hasFileChangedAfter(path, turn.ended) ? "edited" : undefined;
 }
 
-/**
- * Searches a folder that undo would delete recursively. A file in it is a conflict if it changed
- * after the turn, or if it is older than the turn and undo would not restore it elsewhere.
- */
-function findConflictInFolder(
-  dir: string,
-  turn: TurnRecord,
-  restorable: ReadonlySet<number>,
-): Conflict | undefined {
-  for (const [path, entry] of walkFiles(dir)) {
-    if (Math.max(entry.ctime, entry.mtime) > turn.ended) return "edited";
-    if (!restorable.has(entry.inode) && wasCreatedBefore(path, turn.started)) return "only-copy";
-  }
-  return undefined;
+/** An undo that moves a file without a hash changes its ctime, and perhaps its inode. */
+function isSameLargeFile(a: SnapshotEntry | undefined, b: SnapshotEntry | undefined): boolean {
+  return a?.kind === "file" && b?.kind === "file" && !(a.hash && b.hash) && a.mode === b.mode &&
+    hasSameSizeAndTime(a, b);
+}
+
+function hasFileChangedAfter(dir: string, time: number): boolean {
+  // Undo restores a repository's files with their old mtimes, and cannot set their ctimes.
+  const usesCtime = !repositoryDataRoot(dir);
+  return walkFiles(dir).some(([, { ctime, mtime }]) => mtime > time || (usesCtime && ctime > time));
 }
 
 /** Everything under a folder except folders. It follows no symlink. */
@@ -184,11 +190,9 @@ export async function recoverUnfinishedTurn(
     const gaps = snapshotName ? ["changes made by commands (the snapshot is damaged)"] : turn.gaps;
     return { ...finished, gaps, changes: mergeChanges([], turn.changes) };
   }
-  // The killed process may have had different --add-dir folders, so scan the snapshot's own roots.
-  const roots = [...baseline.entries.keys()].filter((path) => !baseline.entries.has(dirname(path)));
-  const places = { ...options.places, added: roots };
-  const current = await scanTree({ ...options, places, baseline });
-  const byCommands = diffSnapshots(baseline, current, (a, b) => isProvablyUnchanged(a, b, baseline))
+  const { snapshot: current } = await scanTree({ ...options, baseline });
+  const changes = diffSnapshots(baseline, current, (a, b) => isProvablyUnchanged(a, b, baseline));
+  const byCommands = selectRevertible(changes, baseline, current)
     .map((change): PathChange => {
       const hash = change.after?.leftOut ? undefined : statAndHashEntry(change.path)?.hash;
       const after = change.after && { ...change.after, hash };

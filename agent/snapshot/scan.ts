@@ -1,24 +1,29 @@
-/** Takes a snapshot in two steps: `scanTree` reads metadata, and `copyContents` stores contents. */
-import { attempt, sleep } from "../core/mod.ts";
+/** The first step of a snapshot, which lists files and their metadata. `copyContents` is the second. */
+import { basename } from "node:path";
+import { attempt } from "../core/mod.ts";
 import { isInside, type Places } from "../fs/mod.ts";
+import { hasSameMetadata, lstatEntry, type SnapshotEntry, UNOPENABLE_ENTRY } from "./entry.ts";
 import {
-  type ExclusionReason,
-  hasSameMetadata,
-  lstatEntry,
-  MAX_SNAPSHOT_FILE_BYTES,
-  readRegularFile,
-  type SnapshotEntry,
-  snapshotHash,
-} from "./entry.ts";
-import { type ExclusionRules, rulesAbove, rulesInside, whyExcluded } from "./exclusions.ts";
+  type ExclusionRules,
+  isGenerated,
+  isLowPriority,
+  rulesAbove,
+  rulesInside,
+  whyExcluded,
+} from "./exclusions.ts";
 import { hasReliableCtime } from "./file_times.ts";
-import type { PackWriter } from "./pack.ts";
+import { createYielder } from "./yielder.ts";
 
-/** The state of the project and the added folders at one moment. */
+/** The state of some files and folders at one moment. */
 export interface Snapshot {
   /** When the scan began, in milliseconds since the epoch. */
   startedAt: number;
-  /** Keyed by absolute path. An excluded folder is listed, but its contents are not. */
+  /** The paths that were scanned. One that did not exist has no entry. */
+  roots: string[];
+  /**
+   * Keyed by absolute path. An excluded folder is listed, but its contents are not. Snapshots share
+   * the entry of an unchanged file, so an entry that has a copy must not be modified.
+   */
   entries: Map<string, SnapshotEntry>;
 }
 
@@ -43,150 +48,215 @@ export const DEFAULT_SNAPSHOT_LIMITS: SnapshotLimits = {
   days: 14,
 };
 
-const MAX_BLOCKING_MS = 40;
-
-/**
- * Returns a function to await inside a long synchronous loop. Every so often it yields to the event
- * loop, so that key presses and Ctrl-C are handled, and then throws if the signal has aborted.
- */
-function createYielder(signal?: AbortSignal): () => Promise<void> | undefined {
-  let lastYield = Date.now();
-  const yieldNow = async (): Promise<void> => {
-    await sleep(0, signal);
-    lastYield = Date.now();
-  };
-  return () => Date.now() - lastYield > MAX_BLOCKING_MS ? yieldNow() : undefined;
-}
-
 /** Thrown when a scan exceeds `SnapshotLimits.entries`. */
 export class TooManyFilesError extends Error {}
 
-/** The folders to scan (`places.project` and `places.added`), and how to scan them. */
 export interface ScanOptions {
   places: Places;
   limits: SnapshotLimits;
   /**
-   * The snapshot that the result will be compared with. Its paths stay included or excluded as they
-   * were, even if a .gitignore has changed since.
+   * The snapshot that the result will be compared with. Its roots are scanned, and its paths stay
+   * included or excluded as they were, even if a .gitignore has changed since.
    */
   baseline?: Snapshot;
-  /** An earlier turn's snapshot. Its unchanged files skip the slow ignore matching. */
+  /** An earlier snapshot, whose copies of unchanged files are reused. The default is `baseline`. */
   previous?: Snapshot;
   signal?: AbortSignal;
 }
 
-/**
- * Lists the project and the added folders, except knack's own folders. The entries have no hashes
- * or copies yet. Throws {@link TooManyFilesError} if the listing has more files than `limits` allows.
- */
-export async function scanTree(options: ScanOptions): Promise<Snapshot> {
-  const { places, limits, baseline, previous, signal } = options;
-  const snapshot: Snapshot = { startedAt: Date.now(), entries: new Map() };
-  const { entries } = snapshot;
-  const knackDirs = new Set([places.state, places.cache, places.data, places.config]);
-  const maybeYield = createYielder(signal);
-  // Allow more at the end of a turn: one that adds too many files must still be undoable.
-  const maxEntries = baseline ? 2 * limits.entries : limits.entries;
+/** Files that have the same claim to a snapshot's space. */
+export interface FileBatch {
+  /** The paths of the included files that have no copy yet. */
+  unread: string[];
+  /** The size of the files that have one. */
+  reusedBytes: number;
+}
 
-  function exclusionReason(
-    path: string,
-    entry: SnapshotEntry,
-    rules: ExclusionRules,
-  ): ExclusionReason | undefined {
-    const known = (baseline ?? previous)?.entries.get(path);
-    if (baseline && known?.kind === entry.kind) return known.leftOut;
-    if (known?.copy && hasSameMetadata(known, entry)) return undefined;
-    return whyExcluded(path, entry, rules);
+/** A snapshot whose new and changed files have no hash or copy yet. */
+export interface Scan {
+  snapshot: Snapshot;
+  /** Highest priority first. */
+  batches: FileBatch[];
+}
+
+/**
+ * Lists the project and the added folders, except knack's own folders. Throws
+ * {@link TooManyFilesError} if the listing has more files than `limits` allows.
+ */
+export function scanTree(options: ScanOptions): Promise<Scan> {
+  const { places, baseline } = options;
+  const empty = { startedAt: Date.now(), roots: [], entries: new Map() };
+  return new Scanner(empty, options).scan(baseline?.roots ?? [places.project, ...places.added]);
+}
+
+/** Returns a copy of a snapshot that also lists `roots`. One with too many files is excluded. */
+export function scanMoreRoots(
+  snapshot: Snapshot,
+  roots: readonly string[],
+  options: ScanOptions,
+): Promise<Scan> {
+  const copy = { ...snapshot, roots: [...snapshot.roots], entries: new Map(snapshot.entries) };
+  return new Scanner(copy, options).scan(roots);
+}
+
+interface Folder {
+  path: string;
+  entry: SnapshotEntry;
+  /** The rules of the folder's parent. */
+  rules: ExclusionRules;
+}
+
+/**
+ * One scan. Folders that the snapshot can do without, such as ignored data, are deferred to its
+ * end, so that a huge one is excluded on its own instead of using up the limits.
+ */
+class Scanner {
+  readonly #batches: FileBatch[] = [];
+  readonly #deferred: Folder[] = [];
+  readonly #knackDirs: ReadonlySet<string>;
+  readonly #maybeYield: () => Promise<void> | undefined;
+  readonly #maxEntries: number;
+  #batch: FileBatch = { unread: [], reusedBytes: 0 };
+  /** The paths listed so far in a deferred folder. Undefined until the first of those. */
+  #listed?: string[];
+
+  constructor(private readonly snapshot: Snapshot, private readonly options: ScanOptions) {
+    const { places, limits, baseline, signal } = options;
+    this.#knackDirs = new Set([places.state, places.cache, places.data, places.config]);
+    this.#maybeYield = createYielder(signal);
+    // Allow more at the end of a turn: one that adds too many files must still be undoable.
+    this.#maxEntries = baseline ? 2 * limits.entries : limits.entries;
   }
 
-  async function scanDir(dir: string, folder: SnapshotEntry, outer: ExclusionRules): Promise<void> {
-    const names = attempt(() => [...Deno.readDirSync(dir)].map(({ name }) => name));
-    if (!names) {
-      folder.leftOut = "unreadable";
+  async scan(roots: readonly string[]): Promise<Scan> {
+    for (const root of roots) await this.#scanRoot(root);
+    this.#batches.push(this.#batch);
+    for (const folder of this.#deferred) await this.#scanDeferred(folder);
+    return { snapshot: this.snapshot, batches: this.#batches };
+  }
+
+  async #scanRoot(path: string): Promise<void> {
+    const { places, baseline } = this.options;
+    const { entries, roots } = this.snapshot;
+    if ([places.state, places.cache, places.config].some((dir) => isInside(path, dir))) return;
+    roots.push(path);
+    const entry = lstatEntry(path);
+    if (!entry || (entries.has(path) && !entries.get(path)!.leftOut)) return;
+    const rules = rulesAbove(path, places);
+    const isProjectRoot = rules.projectRoots.has(path);
+    const isPrivate = !isProjectRoot && [...rules.credentials].some((it) => isInside(path, it));
+    const reason = isPrivate ? "private" : baseline?.entries.get(path)?.leftOut;
+    if (reason) entry.leftOut = reason;
+    this.#add(path, entry);
+    if (entry.kind !== "folder" || reason) return;
+    if (isProjectRoot || baseline?.entries.has(path)) await this.#scanDir({ path, entry, rules });
+    else this.#deferred.push({ path, entry, rules });
+  }
+
+  async #scanDeferred(folder: Folder): Promise<void> {
+    const { path, entry } = folder;
+    const known = this.options.previous?.entries.get(path);
+    // Finding out again that a folder has too many files would cost every turn seconds.
+    if (known?.leftOut === "large" && hasSameMetadata(known, entry)) {
+      entry.leftOut = "large";
       return;
     }
-    if (entries.size + names.length > maxEntries) {
-      throw new TooManyFilesError(`there are more than ${maxEntries.toLocaleString("en")} files`);
+    const deferredCount = this.#deferred.length;
+    this.#batch = { unread: [], reusedBytes: 0 };
+    this.#listed = [];
+    try {
+      await this.#scanDir(folder);
+      this.#batches.push(this.#batch);
+    } catch (error) {
+      if (!(error instanceof TooManyFilesError)) throw error;
+      for (const listed of this.#listed) this.snapshot.entries.delete(listed);
+      this.#deferred.length = deferredCount;
+      entry.leftOut = "large";
     }
-    await maybeYield();
+  }
+
+  async #scanDir({ path: dir, entry: folder, rules: outer }: Folder): Promise<void> {
+    const { entries, roots } = this.snapshot;
+    const { baseline } = this.options;
+    const names = attempt(() => Array.from(Deno.readDirSync(dir), ({ name }) => name));
+    const isInBaseline = baseline?.entries.get(dir)?.kind === "folder";
+    if (!names || (!isInBaseline && !roots.includes(dir) && isGenerated(dir, names, outer))) {
+      folder.leftOut = names ? "installed" : "unreadable";
+      return;
+    }
+    if (entries.size + names.length > this.#maxEntries) {
+      throw new TooManyFilesError(
+        `there are more than ${this.#maxEntries.toLocaleString("en")} files`,
+      );
+    }
+    await this.#maybeYield();
     const rules = rulesInside(dir, names, outer);
     for (const name of names) {
       const path = dir === "/" ? `/${name}` : `${dir}/${name}`;
-      if (knackDirs.has(path)) continue;
-      const entry = lstatEntry(path) ?? entryForInvalidName(name);
-      if (!entry) continue;
-      const reason = exclusionReason(path, entry, rules);
-      if (reason) entry.leftOut = reason;
-      entries.set(path, entry);
-      if (entry.kind === "folder" && !reason) await scanDir(path, entry, rules);
+      if (this.#knackDirs.has(path) || entries.has(path)) continue;
+      const entry = readListedEntry(path);
+      if (!entry || this.#reuse(path, entry)) continue;
+      if (entry === UNOPENABLE_ENTRY && baseline && !isInBaseline) {
+        // Undo cannot name this path, but it can move a new folder whole.
+        folder.leftOut = "unreadable";
+        continue;
+      }
+      if (entry !== UNOPENABLE_ENTRY) this.#markExcluded(path, entry, rules);
+      this.#add(path, entry);
+      if (entry.kind !== "folder" || entry.leftOut) continue;
+      if (this.#shouldDefer(path, rules)) this.#deferred.push({ path, entry, rules });
+      else await this.#scanDir({ path, entry, rules });
     }
   }
 
-  for (const root of [places.project, ...places.added].sort()) {
-    const isScanned = entries.has(root) && !entries.get(root)!.leftOut;
-    if (isScanned || [...knackDirs].some((dir) => isInside(root, dir))) continue;
-    const entry = lstatEntry(root);
-    if (entry) entries.set(root, entry);
-    if (entry?.kind === "folder") await scanDir(root, entry, rulesAbove(root, places));
+  /** Lists a file with its earlier entry, if it has a copy and is provably unchanged. */
+  #reuse(path: string, entry: SnapshotEntry): boolean {
+    const previous = this.options.previous ?? this.options.baseline;
+    const known = previous?.entries.get(path);
+    const isUnchanged = !!known?.copy && hasSameMetadata(known, entry) &&
+      hasReliableCtime(entry, previous!.startedAt);
+    if (isUnchanged) this.#add(path, known);
+    return isUnchanged;
   }
-  return snapshot;
+
+  #add(path: string, entry: SnapshotEntry): void {
+    this.snapshot.entries.set(path, entry);
+    this.#listed?.push(path);
+    if (entry.copy) this.#batch.reusedBytes += entry.size;
+    else if (entry.kind === "file" && !entry.leftOut) this.#batch.unread.push(path);
+  }
+
+  #markExcluded(path: string, entry: SnapshotEntry, rules: ExclusionRules): void {
+    const { baseline } = this.options;
+    const known = baseline?.entries.get(path);
+    const isNewRepository = baseline && entry.kind === "folder" && basename(path) === ".git";
+    const reason = known?.kind === entry.kind
+      ? known.leftOut
+      : isNewRepository
+      ? "git"
+      : whyExcluded(path, entry, rules);
+    if (reason) entry.leftOut = reason;
+  }
+
+  #shouldDefer(path: string, rules: ExclusionRules): boolean {
+    const { baseline } = this.options;
+    if (baseline) return !this.#listed && !baseline.entries.has(path);
+    return basename(path) === ".git" || (!this.#listed && isLowPriority(path, rules));
+  }
 }
 
 /**
- * Returns a placeholder entry if `name` was not valid UTF-8. Deno cannot open such a file, and the
- * placeholder makes it appear among the snapshot's gaps.
+ * Reads the entry of a name that its folder listed. Undefined if it has just been deleted. Deno
+ * cannot open a name that is not valid UTF-8, and lists it with replacement characters.
  */
-function entryForInvalidName(name: string): SnapshotEntry | undefined {
-  return name.includes("\ufffd")
-    ? { kind: "other", mode: 0, size: 0, inode: 0, ctime: 0, mtime: 0, leftOut: "unreadable" }
-    : undefined;
-}
-
-/**
- * Sets `hash` and `copy` on each included file of a scan. An unchanged file reuses its copy from
- * `previous`, and the others are appended to `pack`, smallest first. A file that is too large or
- * unreadable is marked as excluded. Returns how many files were read.
- */
-export async function copyContents(
-  { entries }: Snapshot,
-  previous: Snapshot | undefined,
-  pack: PackWriter,
-  { limits, signal }: ScanOptions,
-): Promise<number> {
-  const toRead: [string, SnapshotEntry][] = [];
-  let budget = limits.snapshotBytes;
-  for (const [path, entry] of entries) {
-    if (entry.kind !== "file" || entry.leftOut) continue;
-    const known = previous?.entries.get(path);
-    if (
-      known?.copy && hasReliableCtime(entry, previous!.startedAt) && hasSameMetadata(known, entry)
-    ) {
-      entry.hash = known.hash;
-      entry.copy = known.copy;
-      budget -= entry.size;
-    } else toRead.push([path, entry]);
+function readListedEntry(path: string): SnapshotEntry | undefined {
+  const entry = lstatEntry(path);
+  if (entry) return entry;
+  try {
+    Deno.lstatSync(path);
+    return lstatEntry(path);
+  } catch (error) {
+    const isGone = error instanceof Deno.errors.NotFound && !basename(path).includes("\ufffd");
+    return isGone ? undefined : UNOPENABLE_ENTRY;
   }
-
-  const maybeYield = createYielder(signal);
-  let filesRead = 0;
-  for (const [path, entry] of toRead.sort(([, a], [, b]) => a.size - b.size)) {
-    const known = previous?.entries.get(path);
-    // A file that has a copy is read even over budget, so that its two versions can be compared.
-    if (entry.size > MAX_SNAPSHOT_FILE_BYTES || (entry.size > budget && !known?.copy)) {
-      entry.leftOut = "large";
-      continue;
-    }
-    const bytes = readRegularFile(path, entry.size);
-    if (!bytes) {
-      entry.leftOut = "unreadable";
-      continue;
-    }
-    entry.size = bytes.length;
-    entry.hash = snapshotHash(bytes);
-    entry.copy = known?.copy && known.hash === entry.hash ? known.copy : pack.append(bytes);
-    budget -= bytes.length;
-    if (++filesRead % 64 === 0 || bytes.length > 2 ** 20) await maybeYield();
-  }
-  pack.flush();
-  return filesRead;
 }

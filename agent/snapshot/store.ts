@@ -6,37 +6,34 @@
  * - `ID.turn`: a `TurnRecord`.
  * - `lock`: locked as shared during a turn, and as exclusive during pruning.
  *
- * A `.list` or `.turn` file is two lines of JSON: a header, and the value. Several knack processes
- * can use the folder at once, since every ID is unique.
+ * `stored_file.ts` has the format of `.list` and `.turn` files. Several knack processes can use the
+ * folder at once, since every ID is unique.
  */
 import { join } from "node:path";
 import { attempt } from "../core/mod.ts";
-import { ensurePrivateDir, listDir, type Places, stat, writeAtomic } from "../fs/mod.ts";
-import { type PackLocation, type SnapshotEntry, snapshotHash } from "./entry.ts";
+import { ensurePrivateDir, listDir, type Places, stat } from "../fs/mod.ts";
+import { type PackLocation, readRegularFile, type SnapshotEntry, snapshotHash } from "./entry.ts";
 import { PackWriter } from "./pack.ts";
 import type { Snapshot } from "./scan.ts";
+import {
+  readSnapshotFile,
+  readSnapshotHeader,
+  readStoredFile,
+  tryWithFile,
+  writeSnapshotFile,
+  writeStoredFile,
+} from "./stored_file.ts";
 import type { TurnRecord } from "./turn_record.ts";
+import { UndoneStore } from "./undone_store.ts";
 
-const FORMAT_VERSION = 1;
 /** The pack name of contents held in memory. Their `at` is then an index, not an offset. */
 const MEMORY_PACK = "memory";
 
-/** The first line of a `.list` or `.turn` file. */
-interface SnapshotFileHeader {
-  version: number;
-  /** The `snapshotHash` of the second line. */
-  sum: string;
-  /** The `.pack` and `.list` files that the value refers to, which pruning must keep. */
-  needs: string[];
-  /** In a `.turn` file, the id of the turn's conversation. */
-  conversation?: string;
-}
-
-/** The second line of a `.list` file. */
-interface StoredSnapshot {
-  /** `Snapshot.startedAt`. */
-  at: number;
-  entries: [path: string, entry: SnapshotEntry][];
+/** A folder of records: of turns, which can be undone, or of undos, which can be redone. */
+export interface RecordFolder {
+  readonly dir: string;
+  saveRecord(record: TurnRecord): void;
+  deleteRecord(id: string): void;
 }
 
 /** The files that a running turn holds open, and must close when it ends. */
@@ -46,30 +43,9 @@ export interface TurnFiles {
   lock: Deno.FsFile;
 }
 
-/** Opens a file, runs `work` and closes the file. Returns undefined if opening or `work` throws. */
-export function tryWithFile<T>(
-  open: () => Deno.FsFile,
-  work: (file: Deno.FsFile) => T,
-): T | undefined {
-  const file = attempt(open);
-  const result = file && attempt(() => work(file));
-  file?.close();
-  return result;
-}
-
 /** Opens a store's lock file, and creates it if it is missing. The caller takes the lock. */
 export function openStoreLock(dir: string): Deno.FsFile {
   return Deno.openSync(join(dir, "lock"), { create: true, write: true, mode: 0o600 });
-}
-
-/** Reads only the header of a `.list` or `.turn` file. Undefined if it is missing or damaged. */
-export function readSnapshotHeader(path: string): SnapshotFileHeader | undefined {
-  return tryWithFile(() => Deno.openSync(path), (file) => {
-    const start = new Uint8Array(2 ** 16);
-    file.readSync(start);
-    const header = JSON.parse(new TextDecoder().decode(start.subarray(0, start.indexOf(0x0a))));
-    return Array.isArray(header.needs) ? header : undefined;
-  });
 }
 
 function referencedPacks(entries: Iterable<SnapshotEntry | undefined>): string[] {
@@ -84,6 +60,7 @@ function referencedPacks(entries: Iterable<SnapshotEntry | undefined>): string[]
  */
 export class SnapshotStore {
   readonly dir: string;
+  readonly undone: UndoneStore;
   readonly #unsavedContents: Uint8Array[] = [];
   readonly #unsavedTurns = new Map<string, TurnRecord>();
   /** The snapshot that was last loaded or saved. */
@@ -91,7 +68,9 @@ export class SnapshotStore {
   #lastIdTime = 0;
 
   constructor({ state, project }: Places) {
-    this.dir = join(state, "snapshots", `p${snapshotHash(project)}`);
+    const name = `p${snapshotHash(project)}`;
+    this.dir = join(state, "snapshots", name);
+    this.undone = new UndoneStore(join(state, "undone", name));
   }
 
   /** Returns a unique id that starts with the time in milliseconds, and sorts after earlier ids. */
@@ -118,8 +97,14 @@ export class SnapshotStore {
     return { pack: MEMORY_PACK, at: this.#unsavedContents.push(bytes) - 1 };
   }
 
+  isInMemory({ pack }: PackLocation): boolean {
+    return pack === MEMORY_PACK;
+  }
+
   /** Returns a file's stored contents. Undefined if the copy is missing or fails its hash check. */
-  readContents({ copy, size, hash }: SnapshotEntry): Uint8Array | undefined {
+  readContents(entry: SnapshotEntry): Uint8Array | undefined {
+    const { kind, copy, size, hash, setAside } = entry;
+    if (setAside && kind === "file") return readRegularFile(this.undone.locate(entry), size);
     if (!copy) return undefined;
     const bytes = copy.pack === MEMORY_PACK
       ? this.#unsavedContents[copy.at]
@@ -155,39 +140,37 @@ export class SnapshotStore {
   /** Returns the snapshot in a `.list` file, or undefined if the file is missing or damaged. */
   loadSnapshot(name: string): Snapshot | undefined {
     if (this.#cached?.name === name) return this.#cached.snapshot;
-    const stored = this.#load<StoredSnapshot>(name);
-    if (!stored) return undefined;
-    this.#cached = { name, snapshot: { startedAt: stored.at, entries: new Map(stored.entries) } };
-    return this.#cached.snapshot;
+    const snapshot = readSnapshotFile(join(this.dir, name));
+    if (snapshot) this.#cached = { name, snapshot };
+    return snapshot;
   }
 
   /** Writes a snapshot to a new `.list` file, and returns the file's name. */
   saveSnapshot(snapshot: Snapshot): string {
     const name = `${this.newId()}.list`;
-    const stored: StoredSnapshot = { at: snapshot.startedAt, entries: [...snapshot.entries] };
-    this.#save(name, stored, { needs: referencedPacks(snapshot.entries.values()) });
+    writeSnapshotFile(join(this.dir, name), snapshot);
     this.#cached = { name, snapshot };
     return name;
   }
 
   /** Writes or replaces a turn's record. If that fails, keeps the record in memory and throws. */
-  saveTurn(turn: TurnRecord): void {
+  saveRecord(turn: TurnRecord): void {
     const { id, conversation, running, changes } = turn;
     const packs = referencedPacks(changes.flatMap(({ before, after }) => [before, after]));
     const needs = [...packs, ...running?.snapshot ? [running.snapshot] : []];
     this.#unsavedTurns.set(id, turn);
-    this.#save(`${id}.turn`, turn, { needs, conversation });
+    writeStoredFile(join(this.dir, `${id}.turn`), turn, { needs, conversation });
     this.#unsavedTurns.delete(id);
   }
 
   /** Deletes a turn's record. Its pack stays until the store is pruned. */
-  deleteTurn(id: string): void {
+  deleteRecord(id: string): void {
     this.#unsavedTurns.delete(id);
     this.#remove(`${id}.turn`);
   }
 
   /** Returns the ids of the project's turns, from all conversations, newest first. */
-  listTurnIds(): string[] {
+  listRecordIds(): string[] {
     const saved = this.#listNewestFirst(".turn").map((name) => name.slice(0, -".turn".length));
     return [...new Set([...saved, ...this.#unsavedTurns.keys()])].sort().reverse();
   }
@@ -198,9 +181,9 @@ export class SnapshotStore {
     return (this.#unsavedTurns.get(turnId) ?? readSnapshotHeader(path))?.conversation;
   }
 
-  /** Returns a turn's record, or undefined if its file is damaged or has another format version. */
-  loadTurn(id: string): TurnRecord | undefined {
-    return this.#unsavedTurns.get(id) ?? this.#load(`${id}.turn`);
+  /** Returns a turn's record, or undefined if its file is damaged or from a newer knack. */
+  loadRecord(id: string): TurnRecord | undefined {
+    return this.#unsavedTurns.get(id) ?? readStoredFile(join(this.dir, `${id}.turn`));
   }
 
   /** Whether a live knack is still running the turn, as shown by its lock on the turn's pack. */
@@ -213,22 +196,6 @@ export class SnapshotStore {
   #listNewestFirst(extension: string): string[] {
     const names = listDir(this.dir).map(({ name }) => name);
     return names.filter((name) => name.endsWith(extension)).reverse();
-  }
-
-  #save(name: string, value: object, fields: Omit<SnapshotFileHeader, "version" | "sum">): void {
-    const json = JSON.stringify(value);
-    const header = JSON.stringify({ version: FORMAT_VERSION, sum: snapshotHash(json), ...fields });
-    writeAtomic(join(ensurePrivateDir(this.dir), name), `${header}\n${json}\n`, 0o600);
-  }
-
-  #load<T>(name: string): T | undefined {
-    return attempt(() => {
-      const [header, json] = Deno.readTextFileSync(join(this.dir, name)).split("\n");
-      const { version, sum }: SnapshotFileHeader = JSON.parse(header);
-      return version === FORMAT_VERSION && sum === snapshotHash(json)
-        ? JSON.parse(json)
-        : undefined;
-    });
   }
 
   #remove(name: string): void {

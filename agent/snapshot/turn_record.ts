@@ -3,9 +3,15 @@
  *
  * The types in this file are stored as JSON, so their keys and values must not be renamed.
  */
-import { basename, dirname } from "node:path";
-import { lstat } from "../fs/mod.ts";
-import { hasSameMetadata, isRestorable, isSameEntry, type SnapshotEntry } from "./entry.ts";
+import { basename, dirname, join } from "node:path";
+import { isInside, lstat } from "../fs/mod.ts";
+import {
+  hasSameMetadata,
+  isSameEntry,
+  isSameFolder,
+  lstatEntry,
+  type SnapshotEntry,
+} from "./entry.ts";
 import {
   hasReliableCtime,
   latestActualTime,
@@ -19,10 +25,9 @@ import type { Snapshot } from "./scan.ts";
  *
  * - `edited`: the path was changed after the turn, or between two of the turn's steps.
  * - `meanwhile`: the path changed during the turn, but while no command was running.
- * - `only-copy`: the path may hold data that is in no snapshot, as after `gzip big.log`.
  * - `unfinished`: knack was killed, so the turn's changes cannot be told apart from later ones.
  */
-export type Conflict = "edited" | "meanwhile" | "only-copy" | "unfinished";
+export type Conflict = "edited" | "meanwhile" | "unfinished";
 
 /** One path that a turn created, modified or deleted. */
 export interface PathChange {
@@ -31,13 +36,19 @@ export interface PathChange {
   before?: SnapshotEntry;
   /** Undefined if the turn deleted the path. */
   after?: SnapshotEntry;
-  /** The conflict found during the turn, under its stored key. `findConflict` finds later ones. */
-  doubt?: Conflict;
+  /**
+   * The conflict found during the turn, under its stored key. `findConflict` finds later ones.
+   * `only-copy` occurs only in version 1 of the format, and is ignored.
+   */
+  doubt?: Conflict | "only-copy";
   /** The new path of an excluded file or folder that the turn moved. Undo moves it back. */
   movedTo?: string;
 }
 
-/** The contents of a `.turn` file: everything that undo knows about one turn. */
+/**
+ * The contents of a `.turn` file: everything that undo knows about one turn. An `.undo` file has
+ * the same form, with the changes that undoing the turn made.
+ */
 export interface TurnRecord {
   /** Unique, and sorts by start time. */
   id: string;
@@ -60,13 +71,15 @@ export interface TurnRecord {
 }
 
 /**
- * Whether `path` is under one of the snapshot's roots and outside its excluded folders. If such a
- * path has no entry, it did not exist when the snapshot was taken.
+ * Whether `path` is in one of the snapshot's roots, and is neither excluded nor in an excluded
+ * folder. If such a path has no entry, it did not exist when the snapshot was taken.
  */
-export function coversPath({ entries }: Snapshot, path: string): boolean {
-  for (let dir = dirname(path);; dir = dirname(dir)) {
+export function coversPath({ entries, roots }: Snapshot, path: string): boolean {
+  for (let dir = path;; dir = dirname(dir)) {
     const entry = entries.get(dir);
+    if (entry && dir === path) return !entry.leftOut && entry.kind !== "other";
     if (entry) return entry.kind !== "folder" || !entry.leftOut;
+    if (roots.includes(dir)) return true;
     if (dir === "/") return false;
   }
 }
@@ -81,8 +94,9 @@ export function isProvablyUnchanged(
     hasReliableCtime(current, baseline.startedAt);
 }
 
-/** Whether two snapshots have the same paths, contents and exclusions. */
+/** Whether two snapshots have the same roots, paths, contents and exclusions. */
 export function isSameSnapshot(a: Snapshot, b: Snapshot): boolean {
+  if (a.roots.join("\0") !== b.roots.join("\0")) return false;
   return a.entries.size === b.entries.size && b.entries.entries().every(([path, entry]) => {
     const other = a.entries.get(path);
     return isSameEntry(other, entry) && other?.leftOut === entry.leftOut;
@@ -96,54 +110,88 @@ export function diffSnapshots(
   isSame: typeof isSameEntry = isSameEntry,
 ): PathChange[] {
   const changes: PathChange[] = [];
-  for (const [path, after] of newer.entries) {
+  let sharedCount = 0;
+  newer.entries.forEach((after, path) => {
     const before = older.entries.get(path);
+    if (before) sharedCount++;
     if (!isSame(before, after)) changes.push({ path, before, after });
-  }
-  for (const [path, before] of older.entries) {
+  });
+  if (sharedCount === older.entries.size) return changes;
+  older.entries.forEach((before, path) => {
     if (!newer.entries.has(path)) changes.push({ path, before });
-  }
-  // Undo must not revert `git init` in an existing folder, or an edit to a `.git` file. So report a
-  // `.git` only if it was deleted, or is inside a folder that is also new.
-  return changes.filter(({ path, before, after }) =>
-    basename(path) !== ".git" || !after || (!before && !older.entries.has(dirname(path)))
-  );
+  });
+  return changes;
+}
+
+/** Returns the outermost `.git` that is `path` or contains it. */
+export function repositoryDataRoot(path: string): string | undefined {
+  return /^.*?\/\.git(?=\/|$)/s.exec(path)?.[0];
 }
 
 /**
- * Finds each excluded path that was deleted and whose inode reappeared at a new path. Sets
- * `movedTo` on the deletion, and returns the changes without the new path and its contents.
+ * Returns the differences between two snapshots that undo should revert, with moves detected. Later
+ * commits build on a repository's history, so undo leaves it alone unless the whole repository was
+ * deleted, replaced or moved, or came with a new folder.
+ */
+export function selectRevertible(
+  changes: PathChange[],
+  older: Snapshot,
+  newer: Snapshot,
+): PathChange[] {
+  const hasSurvived = (dir: string): boolean =>
+    isSameFolder(older.entries.get(dir), newer.entries.get(dir));
+  function isLeftAlone(dotGit: string): boolean {
+    const [before, after] = [older.entries.get(dotGit), newer.entries.get(dotGit)];
+    if (!after) return false;
+    if (!before) return hasSurvived(dirname(dotGit));
+    if (before.leftOut) return true;
+    if (before.kind !== "folder") return hasSurvived(dirname(dotGit));
+    const head = join(dotGit, "HEAD");
+    const hasLostHead = older.entries.has(head) && !newer.entries.has(head);
+    return hasSurvived(dotGit) && !hasLostHead;
+  }
+  return detectMoves(changes, older.startedAt).filter(({ path, movedTo }) => {
+    const dotGit = repositoryDataRoot(path);
+    return !dotGit || movedTo || older.roots.some((root) => isInside(root, dotGit)) ||
+      !isLeftAlone(dotGit);
+  });
+}
+
+/**
+ * Finds each excluded path or repository that was deleted and whose inode reappeared at a new path.
+ * Sets `movedTo` on the deletion, and drops the other changes at or under either path.
  *
  * @param since When the first of the two snapshots was taken.
  */
-export function detectMoves(changes: PathChange[], since: number): PathChange[] {
+function detectMoves(changes: PathChange[], since: number): PathChange[] {
+  const movesAsOne = ({ path, before }: PathChange): boolean =>
+    !!before?.leftOut || (before?.kind === "folder" && basename(path) === ".git");
   const deletedByInode = new Map(
-    changes.filter(({ before, after }) => before?.leftOut && !after)
+    changes.filter((change) => !change.after && movesAsOne(change))
       .map((change) => [change.before!.inode, change]),
   );
-  const destinations = new Set<string>();
+  const ends = new Set<string>();
   for (const { path, before, after } of changes) {
     const source = after && !before && deletedByInode.get(after.inode);
+    if (!source || source.movedTo || source.before!.kind !== after.kind) continue;
     // A new file can reuse a deleted file's inode number, so also check its birth time.
-    if (!source || source.before!.kind !== after.kind || !wasCreatedBefore(path, since)) continue;
+    if (!wasCreatedBefore(path, since)) continue;
     source.movedTo = path;
-    destinations.add(path);
+    ends.add(path).add(source.path);
   }
-  const isInDestination = (path: string): boolean =>
-    destinations.has(path) || (path !== "/" && isInDestination(dirname(path)));
-  return destinations.size > 0 ? changes.filter(({ path }) => !isInDestination(path)) : changes;
+  const isMoved = (path: string): boolean =>
+    ends.has(path) || (path !== "/" && isMoved(dirname(path)));
+  return ends.size > 0 ? changes.filter(({ path, movedTo }) => movedTo || !isMoved(path)) : changes;
 }
 
-/** Returns the inodes of the entries that undo can recreate. An inode survives a move. */
-export function restorableInodes(entries: Iterable<SnapshotEntry | undefined>): Set<number> {
-  return new Set(
-    [...entries].flatMap((entry) => entry && isRestorable(entry) ? [entry.inode] : []),
-  );
+/** Whether the inode at `path` was born before `time`. False if birth times are not recorded. */
+function wasCreatedBefore(path: string, time: number): boolean {
+  const birthTime = Number(lstat(path)?.birthtime);
+  return birthTime > 0 && latestActualTime(birthTime) < time;
 }
 
 /**
- * Returns the changes with a conflict set on each that the turn's commands may not have made
- * (`meanwhile`), or whose removal may destroy the last copy of some data (`only-copy`).
+ * Returns the changes with the conflict `meanwhile` on each that the turn's commands did not make.
  *
  * @param spans When the turn's commands and writes ran.
  */
@@ -153,52 +201,28 @@ export function markConflicts(
   spans: readonly TimeSpan[],
 ): PathChange[] {
   const since = baseline.startedAt;
-  const restorable = restorableInodes(baseline.entries.values());
-  // True after `gzip big.log`, or `tar` and `rm` of an ignored folder. New files may hold the data.
-  const hasDeletedUnstoredData = changes.some(({ before, after, movedTo }) =>
-    before && !after && !movedTo && !isRestorable(before) && before.kind !== "other" &&
-    before.leftOut !== "installed" && before.leftOut !== "git"
-  );
-
-  function detectConflict({ path, before, after }: PathChange): Conflict | undefined {
+  function isByOthers({ path, after }: PathChange): boolean {
     // Restoring a deleted path overwrites nothing, and an included folder is removed only if empty.
-    if (!after || (after.kind === "folder" && !after.leftOut)) return undefined;
-    const isStored = restorable.has(after.inode);
+    if (!after || after.kind === "folder") return false;
     // Renaming a folder does not update the timestamps of its files, so those cannot date the move.
-    if (isStored && after.kind !== "folder" && after.mtime <= since) return undefined;
-    const predatesTurn = wasCreatedBefore(path, since);
-    const wasMovedIn = predatesTurn && !isStored && before?.inode !== after.inode;
-    if (wasMovedIn) return "only-copy";
-    if (after.kind !== "folder" && !mayHaveChangedDuring(after, spans, since)) return "meanwhile";
-    return hasDeletedUnstoredData && !before && !predatesTurn ? "only-copy" : undefined;
+    const mayHaveMovedWithFolder = after.mtime <= since &&
+      !isSameFolder(baseline.entries.get(dirname(path)), lstatEntry(dirname(path)));
+    return !mayHaveMovedWithFolder && !mayHaveChangedDuring(after, spans, since);
   }
-  return changes.map((change) => ({ ...change, doubt: detectConflict(change) }));
-}
-
-/**
- * Whether the inode at `path` has a birth time before `time`. False if the file system records no
- * birth time, and for a file with other hard links, since removing this one loses nothing.
- */
-export function wasCreatedBefore(path: string, time: number): boolean {
-  const info = lstat(path);
-  const birthTime = Number(info?.birthtime);
-  return birthTime > 0 && latestActualTime(birthTime) < time &&
-    (info!.isDirectory || info!.nlink === 1);
+  return changes.map((change) => isByOthers(change) ? { ...change, doubt: "meanwhile" } : change);
 }
 
 /**
  * Combines commands' and file tools' changes into one list, sorted by path, without those that had
- * no net effect. For a path in both, the tool's record is used, and keeps an `only-copy` conflict.
+ * no net effect. For a path in both, the tool's record is used.
  */
-export function mergeChanges(
-  byCommands: PathChange[],
-  byTools: Iterable<PathChange>,
-): PathChange[] {
-  const byPath = new Map(byCommands.map((change) => [change.path, change]));
-  for (const change of byTools) {
-    const isOnlyCopy = byPath.get(change.path)?.doubt === "only-copy";
-    byPath.set(change.path, isOnlyCopy ? { doubt: "only-copy", ...change } : change);
-  }
+export function mergeChanges(byCommands: PathChange[], byTools: PathChange[]): PathChange[] {
+  const byPath = new Map([...byCommands, ...byTools].map((change) => [change.path, change]));
   return [...byPath.values()].filter(({ before, after }) => !isSameEntry(before, after))
-    .sort((a, b) => a.path < b.path ? -1 : 1);
+    .sort(compareByPath);
+}
+
+/** Orders changes by path, which puts a folder before its contents. */
+export function compareByPath(a: PathChange, b: PathChange): number {
+  return a.path < b.path ? -1 : 1;
 }

@@ -1,39 +1,29 @@
 /** Records the changes of one turn while it runs, and saves them to the snapshot store. */
-import { dirname } from "node:path";
-import { type Access, attempt, errorMessage } from "../core/mod.ts";
-import { type Places, shortPath } from "../fs/mod.ts";
-import {
-  isRestorable,
-  isSameEntry,
-  readRegularFile,
-  type SnapshotEntry,
-  snapshotHash,
-  statAndHashEntry,
-  statEntry,
-} from "./entry.ts";
-import { mayHaveChangedDuring, type TimeSpan } from "./file_times.ts";
+import { type Access, errorMessage } from "../core/mod.ts";
+import { isInside, type Places, shortPath } from "../fs/mod.ts";
+import { isRestorable, type PackLocation } from "./entry.ts";
+import type { TimeSpan } from "./file_times.ts";
 import { describeExclusions } from "./gaps.ts";
-import {
-  copyContents,
-  scanTree,
-  type Snapshot,
-  type SnapshotLimits,
-  TooManyFilesError,
-} from "./scan.ts";
+import { type Snapshot, type SnapshotLimits, TooManyFilesError } from "./scan.ts";
 import type { SnapshotStore, TurnFiles } from "./store.ts";
+import { ToolChanges } from "./tool_changes.ts";
 import {
   coversPath,
-  detectMoves,
   diffSnapshots,
-  isSameSnapshot,
   markConflicts,
   mergeChanges,
   type PathChange,
+  selectRevertible,
   type TurnRecord,
 } from "./turn_record.ts";
+import {
+  type Baseline,
+  extendBaseline,
+  takeBaseline,
+  takeFinalSnapshot,
+} from "./turn_snapshots.ts";
+import { pathsToProtect } from "./uncovered.ts";
 
-/** The approximate size of one entry in a saved snapshot. */
-const BYTES_PER_ENTRY = 250;
 const UNSANDBOXED_GAP = "changes that an unsandboxed command made outside the project";
 
 interface TurnRecorderOptions {
@@ -55,17 +45,22 @@ export class TurnRecorder {
   /** Set if the snapshot failed because there are too many files. */
   tooManyFiles?: Error;
   readonly #turn: TurnRecord;
-  /** The paths that file tools wrote or created. */
-  readonly #toolChanges = new Map<string, PathChange>();
   /** When each of the turn's commands and writes ran. */
   readonly #spans: TimeSpan[] = [];
+  readonly #toolChanges = new ToolChanges(this.#spans, (...args) => this.#storeContents(...args));
+  /** The file tools' copies in the pack, by hash. */
+  readonly #copies = new Map<string, PackLocation>();
+  readonly #skillDataDirs = new Set<string>();
+  /** The paths that commands could write to, and that the snapshot does not cover. */
+  readonly #uncoveredOpenedPaths = new Set<string>();
   #hasRunCommand = false;
-  /** Whether a command had write access to a path that the snapshot does not cover. */
-  #hasOpenedUncoveredPath = false;
+  #hasRunUnsandboxed = false;
   /** Undefined if the store cannot be written. */
   #files?: TurnFiles;
-  #pendingSnapshot?: Promise<void>;
-  #baseline?: Snapshot;
+  #baseline?: Baseline;
+  #hasSnapshotFailed = false;
+  /** Parallel agents take turns at the pack, since a failed snapshot truncates it. */
+  #queue: Promise<unknown> = Promise.resolve();
 
   private constructor(private readonly options: TurnRecorderOptions) {
     const { conversation, prompt, store } = options;
@@ -87,7 +82,38 @@ export class TurnRecorder {
 
   /** The snapshot taken before the turn's first command, if there is one. */
   get baseline(): Snapshot | undefined {
-    return this.#baseline;
+    return this.#baseline?.snapshot;
+  }
+
+  /**
+   * Saves all that a sandboxed command can write to. Returns the paths that must be read-only for
+   * the command to be undoable, or undefined if that would not be enough.
+   */
+  async prepareCommand(
+    opened: readonly string[],
+    signal: AbortSignal,
+    skillData?: string,
+  ): Promise<string[] | undefined> {
+    const { places, limits } = this.options;
+    await this.#ensureBaseline(opened, signal, skillData);
+    if (!this.#baseline || !this.#save()) return undefined;
+    const { snapshot: baseline, uncovered } = this.#baseline;
+    const writable = [places.project, ...places.added, ...opened, ...skillData ? [skillData] : []];
+    if (!writable.every((path) => coversPath(baseline, path))) return undefined;
+    const paths = await pathsToProtect(uncovered, { places, limits, baseline, signal })
+      .catch((error) => error instanceof TooManyFilesError ? undefined : Promise.reject(error));
+    const isOpened = (path: string): boolean =>
+      opened.some((other) => isInside(path, other) || isInside(other, path));
+    return paths?.some(isOpened) ? undefined : paths;
+  }
+
+  /** Saves a file before a file tool writes to it. Returns whether the write can be undone. */
+  prepareWrite(file: string): Promise<boolean> {
+    return this.#enqueue(() => {
+      const state = this.#toolChanges.stateToRestore(file, this.baseline);
+      const isOnDisk = !state?.copy || !this.options.store.isInMemory(state.copy);
+      return !!this.#files && (!state || isRestorable(state)) && isOnDisk && this.#save();
+    });
   }
 
   /**
@@ -95,51 +121,44 @@ export class TurnRecorder {
    *
    * @param access Undefined for an MCP call.
    */
-  async beforeCommand(access: Access | undefined, signal: AbortSignal): Promise<() => void> {
-    await (this.#pendingSnapshot ??= this.#takeBaseline(signal));
-    signal.throwIfAborted();
-    for (const change of this.#toolChanges.values()) this.#flagOutsideEdit(change);
+  async beforeCommand(
+    access: Access | undefined,
+    signal: AbortSignal,
+    skillData?: string,
+  ): Promise<() => Promise<void>> {
+    await this.#ensureBaseline([], signal, skillData);
     this.#hasRunCommand = true;
-    if (access) this.#addAccessGaps(access);
-    const endSpan = this.#startSpan();
-    return () => {
-      endSpan();
-      for (const change of this.#toolChanges.values()) this.#updateAfter(change);
-    };
+    this.#hasRunUnsandboxed ||= access?.sandbox === "waived";
+    for (const path of access?.open ?? []) {
+      if (this.baseline && !coversPath(this.baseline, path)) this.#uncoveredOpenedPaths.add(path);
+    }
+    return this.#startStep(this.#toolChanges.beforeCommand());
   }
 
   /** Saves the state of a file and its missing parents. Call the result after the write. */
-  beforeWrite(file: string): () => void {
-    const paths = [file];
-    for (let dir = dirname(file); dir !== "/" && !statEntry(dir); dir = dirname(dir)) {
-      paths.push(dir);
-    }
-    const changes = paths.map((path) => {
-      const earlier = this.#toolChanges.get(path);
-      if (earlier) this.#flagOutsideEdit(earlier);
-      return earlier ?? { path, before: this.#stateToRestore(path) };
+  beforeWrite(file: string): Promise<() => Promise<void>> {
+    return this.#enqueue(() => {
+      const afterWrite = this.#toolChanges.beforeWrite(file, this.baseline);
+      return this.#startStep(() => {
+        afterWrite();
+        this.#save();
+      });
     });
-    const endSpan = this.#startSpan();
-    return () => {
-      endSpan();
-      for (const change of changes) this.#toolChanges.set(change.path, change);
-      for (const change of changes) this.#updateAfter(change);
-      this.#save([...this.#toolChanges.values()]);
-    };
   }
 
   /** Saves the turn if it changed anything, or may have unobserved. Returns whether it saved it. */
   async finish(): Promise<boolean> {
     const turn = this.#turn;
     try {
-      await this.#pendingSnapshot;
-      const changes = await this.#collectChanges();
+      const changes = await this.#enqueue(() => this.#collectChanges());
       turn.running = undefined;
       turn.ended = Date.now();
-      const hasUnobservedCommand = this.#hasRunCommand && !this.#baseline;
-      const shouldSave = changes.length > 0 || this.#hasOpenedUncoveredPath || hasUnobservedCommand;
+      this.#describeGaps(changes);
+      const mayHaveUnseenChanges = this.#uncoveredOpenedPaths.size > 0 ||
+        (this.#hasRunCommand && !this.#baseline);
+      const shouldSave = changes.length > 0 || mayHaveUnseenChanges;
       if (shouldSave) this.#save(changes);
-      else this.options.store.deleteTurn(turn.id);
+      else this.options.store.deleteRecord(turn.id);
       return shouldSave;
     } finally {
       this.#files?.pack.close();
@@ -147,138 +166,115 @@ export class TurnRecorder {
     }
   }
 
-  /** Adds to the turn's gaps the places outside the snapshot that a command may write to. */
-  #addAccessGaps({ open, sandbox }: Access): void {
-    const baseline = this.#baseline;
-    if (!baseline) return;
-    const isCovered = (path: string): boolean => {
-      const entry = baseline.entries.get(path);
-      return entry ? !entry.leftOut : coversPath(baseline, path);
-    };
-    const gaps = open.filter((path) => !isCovered(path))
-      .map((path) => `${shortPath(path, this.options.places.project)} (opened to a command)`);
-    this.#hasOpenedUncoveredPath ||= gaps.length > 0;
-    if (sandbox === "waived") gaps.push(UNSANDBOXED_GAP);
-    this.#turn.gaps = [...new Set([...this.#turn.gaps, ...gaps])];
+  #enqueue<T>(work: () => T | Promise<T>): Promise<T> {
+    const result = this.#queue.then(work);
+    this.#queue = result.catch(() => {});
+    return result;
   }
 
-  #startSpan(): () => void {
+  #startStep(afterStep: () => void): () => Promise<void> {
     const span = { from: Date.now(), to: Infinity };
     this.#spans.push(span);
-    return () => span.to = Date.now();
+    return () => {
+      span.to = Date.now();
+      return this.#enqueue(afterStep);
+    };
   }
 
-  async #takeBaseline(signal: AbortSignal): Promise<void> {
+  /** Takes the baseline, or adds paths to it. Throws only if the signal aborts. */
+  async #ensureBaseline(
+    opened: readonly string[],
+    signal: AbortSignal,
+    skillData?: string,
+  ): Promise<void> {
+    if (skillData) this.#skillDataDirs.add(skillData);
+    const paths = skillData ? [...opened, skillData] : [...opened];
+    await this.#enqueue(() => this.#updateBaseline(paths, signal));
+    signal.throwIfAborted();
+  }
+
+  async #updateBaseline(paths: string[], signal: AbortSignal): Promise<void> {
     const { store, places, limits, tooManyFiles } = this.options;
-    const pack = this.#files?.pack;
-    if (!pack) return this.#reportNoSnapshot(`${store.dir} cannot be written`);
-    const initialPackSize = pack.size;
+    if (this.#hasSnapshotFailed) return;
+    if (!this.#files) return this.#reportNoSnapshot(`${store.dir} cannot be written`);
+    const context = { store, places, limits, signal, pack: this.#files.pack };
+    const baseline = this.#baseline;
+    const known = baseline?.snapshot.roots ?? [places.project, ...places.added];
+    // A scan skips knack's folders, so a skill's data needs its own root even inside another.
+    const roots = paths.filter((path) =>
+      !known.some((root) => this.#skillDataDirs.has(path) ? path === root : isInside(path, root))
+    );
+    if (baseline && roots.length === 0) return;
     try {
       if (tooManyFiles) throw tooManyFiles;
-      const previous = store.newestSnapshot();
-      const scanOptions = { places, limits, previous: previous?.snapshot, signal };
-      const snapshot = await scanTree(scanOptions);
-      const filesRead = await copyContents(snapshot, previous?.snapshot, pack, scanOptions);
-      const isSaved = previous && filesRead === 0 && isSameSnapshot(previous.snapshot, snapshot);
-      this.#turn.running!.snapshot = isSaved ? previous.name : store.saveSnapshot(snapshot);
-      this.#turn.gaps = describeExclusions(snapshot, places.project);
-      this.#baseline = snapshot;
-      this.#save([...this.#toolChanges.values()]);
+      this.#baseline =
+        await (baseline ? extendBaseline(baseline, roots, context) : takeBaseline(roots, context));
+      this.#turn.running!.snapshot = this.#baseline.name;
+      this.#describeGaps([]);
+      this.#save();
     } catch (error) {
-      attempt(() => pack.truncate(initialPackSize));
       if (error instanceof TooManyFilesError) this.tooManyFiles = error;
-      if (signal.aborted) this.#pendingSnapshot = undefined;
+      if (signal.aborted) return;
+      if (baseline) this.#warnNotSaved(error);
       else this.#reportNoSnapshot(errorMessage(error));
     }
   }
 
   async #collectChanges(): Promise<PathChange[]> {
-    const baseline = this.#baseline;
-    const final = baseline && await this.#takeFinalSnapshot(baseline);
-    if (!final) return mergeChanges([], this.#toolChanges.values());
-    for (const change of this.#toolChanges.values()) {
-      // Only the scanned entry says whether a new folder is excluded, and so is removed whole.
+    const { store, places, limits } = this.options;
+    const { baseline } = this;
+    const byTools = this.#toolChanges.all;
+    if (!baseline) return mergeChanges([], byTools);
+    const context = { store, places, limits, pack: this.#files!.pack };
+    const final = await takeFinalSnapshot(baseline, context, (error) => this.#warnNotSaved(error))
+      .catch((error) => this.#reportNoSnapshot(errorMessage(error)));
+    if (!final) return mergeChanges([], byTools);
+    for (const change of byTools) {
+      // Only the scanned entry says whether a new folder is excluded, and so is moved whole.
       const scanned = final.entries.get(change.path);
       if (change.after?.kind === "folder" && scanned?.kind === "folder") change.after = scanned;
     }
-    const changes = detectMoves(diffSnapshots(baseline, final), baseline.startedAt);
-    return mergeChanges(markConflicts(changes, baseline, this.#spans), this.#toolChanges.values());
+    const changes = selectRevertible(diffSnapshots(baseline, final), baseline, final)
+      // knack itself creates a skill's data folder, before the skill's first command.
+      .filter(({ path, before }) => before || !this.#skillDataDirs.has(path));
+    return mergeChanges(markConflicts(changes, baseline, this.#spans), byTools);
   }
 
-  async #takeFinalSnapshot(baseline: Snapshot): Promise<Snapshot | undefined> {
-    const { store, places, limits } = this.options;
-    const scanOptions = { places, limits, baseline };
-    const final = await scanTree(scanOptions)
-      .catch((error) => this.#reportNoSnapshot(errorMessage(error)));
-    if (!final) return this.#baseline = undefined;
-    const { pack } = this.#files!;
-    const initialPackSize = pack.size;
+  /** Sets the turn's gaps. An excluded path that was only moved is none, since undo moves it back. */
+  #describeGaps(changes: readonly PathChange[]): void {
+    const { baseline, options: { places: { project } } } = this;
+    if (!baseline) return;
+    const moved = new Set(changes.flatMap(({ path, movedTo }) => movedTo ? [path] : []));
+    this.#turn.gaps = [
+      ...describeExclusions(baseline, project, moved),
+      ...[...this.#uncoveredOpenedPaths]
+        .map((path) => `${shortPath(path, project)} (opened to a command)`),
+      ...this.#hasRunUnsandboxed ? [UNSANDBOXED_GAP] : [],
+    ];
+  }
+
+  /** Copies a file tool's file to the pack, or else to memory. */
+  #storeContents(bytes: Uint8Array, hash: string): PackLocation {
     try {
-      await copyContents(final, baseline, pack, scanOptions);
-      // Saving the snapshot spares the next turn these copies. Do so if it is the smaller.
-      const copiedBytes = pack.size - initialPackSize;
-      if (copiedBytes > final.entries.size * BYTES_PER_ENTRY) store.saveSnapshot(final);
-    } catch (error) {
-      // The disk may be full. Undo needs only the old contents, so keep only new hashes.
-      attempt(() => pack.truncate(initialPackSize));
-      this.#warnNotSaved(error);
-      for (const [path, entry] of final.entries) {
-        if (entry.kind !== "file" || entry.leftOut) continue;
-        entry.hash ??= statAndHashEntry(path)?.hash;
-        const isDropped = entry.copy?.pack === pack.name && entry.copy.at >= initialPackSize;
-        if (isDropped) entry.copy = undefined;
+      if (this.#files && !this.#copies.has(hash)) {
+        const copy = this.#files.pack.append(bytes);
+        this.#files.pack.flush();
+        this.#copies.set(hash, copy);
       }
-    }
-    return final;
-  }
-
-  /** Returns the state that undo should restore, before a file tool's first write to a path. */
-  #stateToRestore(path: string): SnapshotEntry | undefined {
-    const baseline = this.#baseline;
-    const original = baseline?.entries.get(path);
-    const current = statEntry(path);
-    // An edit made while no command ran is the user's, so undo must keep it. Copy it.
-    const isByCommand = !current || mayHaveChangedDuring(current, this.#spans, baseline?.startedAt);
-    const isInBaseline = original ? isRestorable(original) : baseline && coversPath(baseline, path);
-    return isByCommand && isInBaseline ? original : this.#copyCurrentState(path);
-  }
-
-  /** Marks a conflict if a file that the turn wrote has changed while none of its steps ran. */
-  #flagOutsideEdit(change: PathChange): void {
-    const isIdle = this.#spans.every(({ to }) => to !== Infinity);
-    if (isIdle && !isSameEntry(change.after, statAndHashEntry(change.path))) {
-      change.doubt = "edited";
-    }
-  }
-
-  /** Records the path's current state as the result of the turn. */
-  #updateAfter(change: PathChange): void {
-    if (isSameEntry(change.after, statAndHashEntry(change.path))) return;
-    change.after = this.#copyCurrentState(change.path);
-  }
-
-  /** Returns a path's entry, after copying a file's contents to the pack, or else to memory. */
-  #copyCurrentState(path: string): SnapshotEntry | undefined {
-    const entry = statEntry(path);
-    if (entry?.kind !== "file") return entry;
-    const bytes = readRegularFile(path, entry.size);
-    if (!bytes) return { ...entry, leftOut: "unreadable" };
-    const hashed = { ...entry, size: bytes.length, hash: snapshotHash(bytes) };
-    try {
-      const copy = this.#files?.pack.append(bytes);
-      this.#files?.pack.flush();
-      if (copy) return { ...hashed, copy };
     } catch (error) {
       this.#warnNotSaved(error);
     }
-    return { ...hashed, copy: this.options.store.keepInMemory(bytes) };
+    return this.#copies.get(hash) ?? this.options.store.keepInMemory(bytes);
   }
 
-  #save(changes: PathChange[]): void {
+  /** Returns whether the turn's record was written to disk. */
+  #save(changes = this.#toolChanges.all): boolean {
     try {
-      this.options.store.saveTurn({ ...this.#turn, changes });
+      this.options.store.saveRecord({ ...this.#turn, changes });
+      return true;
     } catch (error) {
       this.#warnNotSaved(error);
+      return false;
     }
   }
 
@@ -289,6 +285,8 @@ export class TurnRecorder {
   }
 
   #reportNoSnapshot(reason: string): undefined {
+    this.#baseline = undefined;
+    this.#hasSnapshotFailed = true;
     this.#turn.gaps = [`changes made by commands (no snapshot could be taken: ${reason})`];
     this.options.warn(
       `No snapshot could be taken: ${reason}. /undo will not cover what commands change.`,

@@ -1,16 +1,17 @@
-/** The entry point for recording a conversation's turns, and for reviewing and undoing them. */
-import { type Action, actionPath, attempt, oncePerText, oneLine } from "../core/mod.ts";
-import { isInside, type Places } from "../fs/mod.ts";
+/** The entry point for recording a conversation's turns, and for undoing and redoing them. */
+import { type Action, actionPath, oncePerText, oneLine } from "../core/mod.ts";
+import type { Places } from "../fs/mod.ts";
 import { onlyReads } from "../shell/mod.ts";
 import type { AgentStep } from "./attribution.ts";
 import type { UndoResult } from "./restore.ts";
+import type { Direction, Reversal } from "./reverse.ts";
 import type { TurnReview } from "./review.ts";
 import type { SnapshotLimits } from "./scan.ts";
 import type { SnapshotStore } from "./store.ts";
 import type { TurnRecorder } from "./turn_recorder.ts";
 
-const NEW_CONFLICT = "it changed just now; run /undo again to decide";
 const MAX_PROMPT_LENGTH = 60;
+const UNREADABLE_RECORD = "is damaged or from a newer knack, and was skipped.";
 
 interface UndoHistoryOptions {
   places: Places;
@@ -38,6 +39,8 @@ export class UndoHistory {
   #wasTurnSaved: boolean[] = [];
   /** Whether this conversation has ever saved a turn. If so, it never undoes another one's. */
   #hasOwnTurns = false;
+  /** The ids of the undos that this process has made since its last turn. */
+  readonly #recentUndoIds = new Set<string>();
   #tooManyFiles?: Error;
 
   constructor(private readonly options: UndoHistoryOptions) {
@@ -48,42 +51,59 @@ export class UndoHistory {
   beginTurn(prompt: string): void {
     this.#prompt = oneLine(prompt, MAX_PROMPT_LENGTH);
     this.#steps = [];
+    this.#recentUndoIds.clear();
   }
 
   /**
    * Saves the files that a call could change, before it runs without a prompt. Returns the paths
-   * that could not be saved, or undefined if the call cannot be made undoable.
+   * that could not be saved, and so must be read-only while it runs, or undefined if the call
+   * cannot be made undoable.
+   *
+   * @param skillData The `SKILL_DATA` of the acting skill.
    */
-  prepare(
-    _actions: readonly Action[],
-    _signal: AbortSignal,
-    _skillData?: string,
+  async prepare(
+    actions: readonly Action[],
+    signal: AbortSignal,
+    skillData?: string,
   ): Promise<string[] | undefined> {
-    return Promise.resolve([]);
+    const writing = actions.filter(mayWrite);
+    if (writing.length === 0) return [];
+    const recorder = await this.#ensureRecorder();
+    if (!recorder) return undefined;
+    const opened: string[][] = [];
+    for (const action of writing) {
+      if (action.kind === "command" && action.access.sandbox === "on") {
+        opened.push(action.access.open);
+      } else if (action.kind !== "write" || !await recorder.prepareWrite(action.path)) {
+        return undefined;
+      }
+    }
+    return opened.length > 0 ? await recorder.prepareCommand(opened.flat(), signal, skillData) : [];
   }
 
   /**
    * Saves the files that an approved tool call could change, and then runs the call.
    *
    * @param agentId The agent that made the call.
+   * @param skillData The `SKILL_DATA` of the acting skill.
    */
   async track<T>(
     actions: readonly Action[],
     agentId: string,
     signal: AbortSignal,
     run: () => T | Promise<T>,
-    _skillData?: string,
+    skillData?: string,
   ): Promise<T> {
     const writing = actions.filter(mayWrite);
     if (writing.length === 0) return await run();
     const recorder = await this.#ensureRecorder();
-    const afterRun: ((() => void) | undefined)[] = [];
+    const afterRun: ((() => Promise<void>) | undefined)[] = [];
     for (const action of writing) {
       const access = action.kind === "command" ? action.access : undefined;
       afterRun.push(
         action.kind === "write"
-          ? recorder?.beforeWrite(action.path)
-          : await recorder?.beforeCommand(access, signal),
+          ? await recorder?.beforeWrite(action.path)
+          : await recorder?.beforeCommand(access, signal, skillData),
       );
     }
     const steps = writing.map((action): AgentStep => (
@@ -98,7 +118,7 @@ export class UndoHistory {
       throw error;
     } finally {
       for (const step of steps) step.to = Date.now();
-      for (const callback of afterRun) callback?.();
+      for (const callback of afterRun) await callback?.();
     }
   }
 
@@ -143,7 +163,7 @@ export class UndoHistory {
   async reviewLastTurn(): Promise<TurnReview | undefined> {
     const { store, limits, reviewTurn, recoverUnfinishedTurn } = await this.#load();
     const { conversation, places } = this.options;
-    const allIds = store.listTurnIds();
+    const allIds = store.listRecordIds();
     const ownIds = allIds.filter((id) => store.readConversationId(id) === conversation);
     this.#hasOwnTurns ||= ownIds.length > 0;
     // Include unreadable records, so as to warn about them: they may be this conversation's.
@@ -152,70 +172,67 @@ export class UndoHistory {
     );
     let isLatestTurn = this.#wasTurnSaved.at(-1) ?? false;
     for (const id of candidateIds) {
-      const turn = store.loadTurn(id);
+      const turn = store.loadRecord(id);
       if (!turn) {
-        this.#warn(`${store.dir}/${id}.turn is damaged or from a newer knack, and was skipped.`);
+        this.#warn(`${store.dir}/${id}.turn ${UNREADABLE_RECORD}`);
         isLatestTurn = false;
       } else if (!turn.running) {
         return reviewTurn(turn, isLatestTurn, store);
       } else if (!store.isRunning(turn)) {
         const recovered = await recoverUnfinishedTurn(turn, store, { places, limits });
         if (recovered.changes.length > 0) return reviewTurn(recovered, false, store);
-        store.deleteTurn(id);
+        store.deleteRecord(id);
       }
     }
     return undefined;
   }
 
   /**
-   * Reverts a turn and deletes its record, so that {@link reviewLastTurn} returns the turn before.
-   * The record keeps the paths that were edited after the review, since the user has not been
-   * asked about that. It also keeps those that fail with an error, for one more attempt.
+   * Reverts a turn, so that {@link reviewLastTurn} returns the turn before. What is in the way is
+   * moved into the store, from where {@link redo} brings it back.
    *
    * @param overwrite The paths that the user chose to revert despite a conflict.
    */
   async undo(review: TurnReview, overwrite: Iterable<string> = []): Promise<UndoResult[]> {
-    const { store, restoreTurn, hasChangedSinceReview } = await this.#load();
-    const { turn } = review;
-    const requested = new Set(overwrite);
-    const confirmed = review.changes
-      .filter((change) => requested.has(change.path) && !hasChangedSinceReview(change));
-    const results = restoreTurn(turn, new Set(confirmed.map(({ path }) => path)), store);
-    const hasNewConflict = (index: number): boolean => {
-      const { path, conflict } = review.changes[index];
-      const wasDeclined = conflict && !requested.has(path);
-      return results[index].status === "kept" && !results[index].reason && !wasDeclined;
-    };
-    const canRetry = (index: number): boolean =>
-      results[index].status === "failed" && !turn.retried;
-    const remaining = [...results.keys()].filter((index) =>
-      hasNewConflict(index) || canRetry(index)
-    );
-    if (remaining.length > 0) {
-      // A new folder could not be removed while it held one of these paths, so keep it too.
-      const paths = remaining.map((index) => turn.changes[index].path);
-      const changes = turn.changes.filter(({ path }, index) =>
-        paths.includes(path) ||
-        (results[index].status === "kept" && paths.some((inner) => isInside(inner, path)))
-      );
-      const retried = turn.retried || remaining.some(canRetry) || undefined;
-      attempt(() => store.saveTurn({ ...turn, changes, retried }));
-      for (const index of remaining.filter(hasNewConflict)) results[index].reason = NEW_CONFLICT;
-    } else {
-      store.deleteTurn(turn.id);
-      this.#wasTurnSaved.length = Math.max(0, this.#wasTurnSaved.lastIndexOf(true));
-    }
+    const { results, isComplete, inverseId } = await this.#reverse("undo", review, overwrite);
+    if (isComplete) this.#wasTurnSaved.length = Math.max(0, this.#wasTurnSaved.lastIndexOf(true));
+    if (inverseId) this.#recentUndoIds.add(inverseId);
     return results;
   }
 
-  /** Reviews the project's newest undo that has not been redone. */
-  reviewLastUndo(): Promise<TurnReview | undefined> {
-    return Promise.resolve(undefined);
+  /** Reviews the project's newest undo that has not been redone, whatever turns have run since. */
+  async reviewLastUndo(): Promise<TurnReview | undefined> {
+    const { store, reviewTurn } = await this.#load();
+    for (const id of store.undone.listRecordIds()) {
+      const record = store.undone.loadRecord(id);
+      if (record) return reviewTurn(record, this.#recentUndoIds.has(id), store);
+      this.#warn(`${store.undone.recordPath(id)} ${UNREADABLE_RECORD}`);
+    }
+    return undefined;
   }
 
-  /** Reverts an undo. */
-  redo(review: TurnReview, overwrite: Iterable<string> = []): Promise<UndoResult[]> {
-    return this.undo(review, overwrite);
+  /**
+   * Reverts an undo in the same way, which makes its turn the newest that can be undone.
+   *
+   * @param overwrite The paths that the user chose to revert despite a conflict.
+   */
+  async redo(review: TurnReview, overwrite: Iterable<string> = []): Promise<UndoResult[]> {
+    const { results, inverseId } = await this.#reverse("redo", review, overwrite);
+    if (inverseId) this.#wasTurnSaved.push(true);
+    return results;
+  }
+
+  async #reverse(
+    direction: Direction,
+    review: TurnReview,
+    overwrite: Iterable<string>,
+  ): Promise<Reversal> {
+    const { reverseRecord, store, limits } = await this.#load();
+    const { places, conversation } = this.options;
+    // A conversation that has turns of its own undoes only those, so it adopts a turn it redoes.
+    const turn = this.#hasOwnTurns ? { ...review.turn, conversation } : review.turn;
+    const options = { direction, store, places, limits, warn: this.#warn };
+    return reverseRecord({ ...review, turn }, { ...options, overwrite: new Set(overwrite) });
   }
 
   /** Returns the current turn's recorder, starting it if needed. Undefined if undo is disabled. */

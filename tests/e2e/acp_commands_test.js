@@ -7,7 +7,9 @@ import { processesWith, test, until } from "../support/world.js";
 
 const CANCELLED = { stopReason: "cancelled" };
 const BUILT_IN_NAMES =
-  "auto compact context diff drop help jobs keep model permissions skills undo usage".split(" ");
+  "auto compact context diff drop help jobs keep model permissions redo skills undo usage".split(
+    " ",
+  );
 
 const write = (path, content = "new\n") => call("write_file", { path, content });
 const menu = (editor) => editor.updates("available_commands_update").at(-1).availableCommands;
@@ -62,7 +64,7 @@ test("/undo lists the changes, asks even with --yes, and reverts them only after
     assert.equal(refused, "```\nchanged  a\nadded    b\n```\n\nNothing was changed.");
     assert.deepEqual(world.snapshot(), { a: "new\n", b: "new\n" });
   }
-  assert.match(await editor.reply("/undo"), /restored +a\nremoved +b\n```$/);
+  assert.match(await editor.reply("/undo"), /restored +a\nremoved +b\n```\n/);
   assert.deepEqual(world.snapshot(), { a: "old\n" });
 
   assert.deepEqual(questions(editor), Array(3).fill("Undo these changes?"));

@@ -1,5 +1,6 @@
-// `/diff` and `/undo` in the REPL, driven through a pipe.
+// `/diff`, `/undo` and `/redo` in the REPL, driven through a pipe.
 import assert from "node:assert/strict";
+import { sandboxTest } from "../sandbox/support.js";
 import { picture } from "../snapshot/support.js";
 import { call } from "../support/server.js";
 import { KEY, test, until } from "../support/world.js";
@@ -94,20 +95,77 @@ test("a turn in which knack was killed can be undone", async (world) => {
   assert.deepEqual(world.snapshot(), { a: "old" });
 });
 
-test("a skill called diff still answers to /diff", async (world) => {
-  world.skill("diff");
-  world.model({ diff: ["From the skill."] });
-  assert.match((await world.knack([], "/diff\n")).stdout, /From the skill/);
+for (const name of ["diff", "redo"]) {
+  test(`a skill called ${name} still answers to /${name}`, async (world) => {
+    world.skill(name);
+    world.model({ [name]: ["From the skill."] });
+    assert.match((await world.knack([], `/${name}\n`)).stdout, /From the skill/);
+  });
+}
+
+test("/redo brings back a file that was moved in, after a restart, and notes it for the model", async (world) => {
+  world.write("~/Downloads/tax.pdf", "tax");
+  const move = call("bash", { command: "mv ~/Downloads/tax.pdf .", open: ["~/Downloads"] });
+  const server = world.model([move, "Done.", "Seen."]);
+  const undone = await world.knack([], "Go\ny\n/undo\ny\n");
+  assert.match(undone.stdout, /removed +tax.pdf\n\/redo reverses this/);
+  assert.deepEqual([world.snapshot(), world.snapshot("~/Downloads")], [{}, {}]);
+
+  const { stdout } = await world.knack(["--continue"], "/redo\nn\n/redo\ny\n/redo\n/diff\nLook\n");
+  assert.match(stdout, /^added +tax.pdf\nRedo the changes of "Go" .*\nNothing was changed/m);
+  assert.match(stdout, /restored +tax.pdf\nThere is no \/undo to reverse.\nadded tax.pdf\n +\+tax/);
+  assert.equal(world.read("tax.pdf"), "tax");
+  assert.match(server.requests.at(-1).last, /restored .*: tax.pdf/);
 });
 
+test("a moved large file and a moved repository are listed as moved, and not as uncovered", async (world) => {
+  Deno.truncateSync(world.write("big", ""), 33 * 2 ** 20);
+  world.write("lib/.git/HEAD", "");
+  world.model([bash("mkdir d; mv big d; mv lib vendor"), "Done."]);
+  const { stdout } = await world.knack(["--yes"], "Go\n/undo\n/redo\n");
+  const moves = "moved big to d/big\nmoved lib/.git/ to vendor/.git/\n";
+  assert.equal(
+    stdout.slice(stdout.indexOf("moved")).replaceAll(/ +/g, " "),
+    `${moves}restored big (moved back from d/big)
+removed d/
+restored lib/.git/ (moved back from vendor/.git)
+removed vendor/
+/redo reverses this.
+${moves}restored d/big (moved back from big)
+removed lib/
+restored vendor/.git/ (moved back from lib/.git)
+`,
+  );
+});
+
+const UNASKED_COMMANDS = [
+  "git clean -fdx",
+  "tar czf old.tgz old && rm -rf old",
+  "f=$(printf '.%s' env); cp $f $f.bak; echo K=2 | tee $f",
+  "rm data/x.csv",
+];
+for (const command of UNASKED_COMMANDS) {
+  sandboxTest(`in auto mode, /undo restores every byte after: ${command}`, async (world) => {
+    world.write(".gitignore", ".env\ndata\nold\n");
+    for (const name of [".env", "data/x.csv", "old/a"]) world.write(name, name);
+    await world.git();
+    await world.sh("git init -q --template= old; git -C old add a");
+    const look = () => [...picture(world.project)].filter(([name]) => !name.startsWith(".git/"));
+    const before = new Map(look());
+    world.model([bash(command), "Done."]);
+    const { stdout } = await world.knack(["--auto"], "Go\n/undo\ny\n");
+    assert.match(stdout, /restored/);
+    assert.deepEqual(new Map(look()), before);
+  }, ["git"]);
+}
+
 test("a large new folder is collapsed to one row, so other files and unrestorable ones are listed", async (world) => {
-  world.write(".gitignore", "z.db");
-  world.write("z.db", "");
+  Deno.truncateSync(world.write("z.db", ""), 33 * 2 ** 20);
   world.model([bash("mkdir -p many/in; touch many/in/{1..60} report; rm z.db"), "Done."]);
   await world.knack(["--yes", "-p", "Go"]);
   assert.match(
     (await world.knack([], "/undo\nn\n")).stdout,
-    /added +many\/ \(and 61 in it\)\nadded +report\ndeleted +z\.db \(cannot be put back: ignored/,
+    /added +many\/ \(and 61 in it\)\nadded +report\ndeleted +z\.db \(cannot be put back: too large/,
   );
 });
 

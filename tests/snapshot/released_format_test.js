@@ -1,11 +1,15 @@
 // Snapshot stores that knack 0.2.0 wrote. Each sample has the project before and after one turn,
 // and the store's files. In `unfinished`, knack was killed after the turn's command had run.
+// The sample of version 2 has the state folder after two turns, of which the second was undone.
 import assert from "node:assert/strict";
 import { createHash } from "node:crypto";
 import { basename } from "node:path";
+import { removeTree } from "../../agent/fs/mod.ts";
+import { SnapshotStore } from "../../agent/snapshot/store.ts";
 import SAMPLES from "../data/snapshots_v1.json" with { type: "json" };
+import VERSION_2 from "../data/snapshots_v2.json" with { type: "json" };
 import { test } from "../support/world.js";
-import { picture, start, storeFiles, tick, writeSampleTree } from "./support.js";
+import { picture, start, writeSampleTree } from "./support.js";
 
 const hash = (text) => createHash("sha256").update(text).digest("base64url").slice(0, 22);
 
@@ -29,13 +33,9 @@ async function install(world, { project, after, store }) {
 
 /** Asserts that the project has exactly these files, given in a sample's form. */
 async function assertProjectIs(world, files) {
+  removeTree(world.path("../expected"));
   await writeSampleTree(world, world.path("../expected"), files);
   assert.deepEqual(picture(world.project), picture(world.path("../expected")));
-}
-
-/** Every key in a `.turn` or `.list` file, at any depth. */
-function storedKeys(text) {
-  return [...new Set(text.match(/"\w+":/g))].sort();
 }
 
 test("a finished turn that the release saved is read in full and can be undone", async (world) => {
@@ -64,17 +64,18 @@ test("a finished turn that the release saved is read in full and can be undone",
       ["b.db", "file", "file", "ignored by git"],
       ["changed.txt", "old\n", "new\n", undefined],
       ["link", "changed.txt", "added.txt", undefined],
-      ["outside.txt", undefined, "from outside\n", "only-copy"],
+      ["outside.txt", undefined, "from outside\n", undefined],
       ["src", "folder", undefined, undefined],
       ["src/deleted.sh", "echo gone\n", undefined, undefined],
     ],
   );
 
   const notReverted = await knack.undoLast();
-  assert.deepEqual(notReverted, { "b.db": "lost: ignored by git", "outside.txt": "kept" });
-  const { "b.db": ignored, "outside.txt": kept } = sample.after;
-  await assertProjectIs(world, { ...sample.before, "b.db": ignored, "outside.txt": kept });
+  assert.deepEqual(notReverted, { "b.db": "lost: ignored by git" });
+  await assertProjectIs(world, { ...sample.before, "b.db": sample.after["b.db"] });
   assert.deepEqual([await knack.reviewLastTurn(), knack.warnings], [undefined, []]);
+  assert.deepEqual(await knack.redoLast(), {});
+  await assertProjectIs(world, sample.after);
 });
 
 test("a turn in which the release was killed is recovered and can be undone", async (world) => {
@@ -86,19 +87,28 @@ test("a turn in which the release was killed is recovered and can be undone", as
   assert.deepEqual([await knack.reviewLastTurn(), knack.warnings], [undefined, []]);
 });
 
-test("the same turn is saved today with the keys that the release used", async (world) => {
-  const { before, store } = SAMPLES.finished;
-  await writeSampleTree(world, world.project, before);
-  world.write("../outside.txt", "from outside\n");
-  await tick();
-  await start(world).turn(
-    ["added.txt", "added\n"],
-    `echo new > changed.txt; rm -r src; ln -sfn added.txt link
-    mv a.db a.bak; echo more >> b.db; mv ../outside.txt .`,
-  );
-  for (const extension of [".turn", ".list"]) {
-    const [, released] = Object.entries(store).find(([name]) => name.endsWith(extension));
-    const [saved] = storeFiles(world, extension);
-    assert.deepEqual(storedKeys(world.read(saved)), storedKeys(released));
+test("a turn and an undo that were saved in version 2 can be undone and redone", async (world) => {
+  const { project, state, trees } = VERSION_2;
+  await writeSampleTree(world, world.project, trees[1]);
+  const relocate = (text) =>
+    text.replaceAll(project, world.project).replaceAll(hash(project), hash(world.project));
+  for (const [name, stored] of Object.entries(state)) {
+    const [value, text] = [stored.split("\n")[1], relocate(stored)];
+    const isRecord = /\.(turn|list|undo)$/.test(name);
+    world.write(
+      `${world.places.state}/${relocate(name)}`,
+      isRecord ? text.replace(hash(value), hash(relocate(value))) : text,
+    );
   }
+  const knack = start(world);
+  assert.ok(new SnapshotStore(world.places).newestSnapshot().snapshot.entries.size > 1);
+  for (const [step, tree] of [["redoLast", 2], ["undoLast", 1], ["undoLast", 0]]) {
+    assert.deepEqual(await knack[step](), {});
+    assert.deepEqual(world.snapshot(), textsOf(trees[tree]));
+  }
+  assert.deepEqual(knack.warnings, []);
 });
+
+function textsOf(tree) {
+  return Object.fromEntries(Object.entries(tree).map(([name, { text }]) => [name, text]));
+}

@@ -127,12 +127,15 @@ test("too many files cause one warning, and file tools' writes can still be undo
   assert.deepEqual(world.snapshot(), { a: "old", c: "old", d: "" });
 });
 
-test("without a state folder the turn runs, and file tools' writes can be undone until knack exits", async (world) => {
+test("without a state folder the turn runs, and file tools' writes can be undone once there is one", async (world) => {
   world.write("~/.local/state", "a file");
   world.write("a", "old");
   const knack = start(world);
   await knack.turn(["a", "new"], "touch b");
   assert.match(knack.warnings.join("\n"), /^Could not save .*\nNo snapshot could be taken/m);
+  assert.match((await knack.undoLast()).a, /^failed: /);
+  assert.deepEqual(world.snapshot(), { a: "new", b: "" });
+  Deno.removeSync(world.path("~/.local/state"));
   await knack.undoLast();
   assert.deepEqual(world.snapshot(), { a: "old", b: "" });
 });
@@ -190,7 +193,7 @@ const MOUNT = ["-Urm", "mount", "-t", "tmpfs", "none", "/mnt"];
 const canMount = attempt(() => new Deno.Command("unshare", { args: MOUNT }).outputSync().success);
 
 test(
-  "a full disk causes a warning, whether it fills before or after the command",
+  "a full disk causes a warning, whether it fills before or after the command, and undo leaves what it cannot store",
   async (world) => {
     const script = world.write(
       "~/full.js",
@@ -205,11 +208,13 @@ test(
     const command = ${JSON.stringify(commandAction("work"))};
     async function undo() {
       await history.endTurn();
-      await history.undo(await history.reviewLastTurn());
+      const [{ status, reason }] = await history.undo(await history.reviewLastTurn());
+      console.log(status, reason);
     }
     await step(command, write("a", 500_000));
     await undo();
     write("large", 500_000)();
+    console.log(await history.prepare([command], new AbortController().signal));
     await step(command, write("b", 0));
     await step({ kind: "write", path: places.project + "/large" }, write("large", 1));
     await undo();`,
@@ -222,13 +227,10 @@ test(
     );
     assert.match(
       output,
-      /^Could not save .*No space left.*\nNo snapshot could be taken: No space left/,
+      /^Could not save .*No space left.*\nfailed No space left.*\nNo snapshot could be taken: No space left.*\nundefined\n/,
     );
-    assert.deepEqual([world.read("a"), world.read("b"), world.read("large").length], [
-      "old",
-      "",
-      500_000,
-    ]);
+    const sizes = Object.entries(world.snapshot()).map(([name, text]) => `${name} ${text.length}`);
+    assert.deepEqual(sizes, ["a 500000", "b 0", "large 500000"]);
   },
   canMount ? [] : ["user namespaces"],
 );

@@ -1,5 +1,8 @@
 // Helpers that run turns without a model, and that read folders without using the code under test.
+import { hash } from "node:crypto";
+import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
+import { removeTree, stat } from "../../agent/fs/mod.ts";
 import { UndoHistory } from "../../agent/snapshot/mod.ts";
 import { commandAction } from "../support/action.js";
 import { NEVER } from "../support/world.js";
@@ -48,31 +51,51 @@ export function start(world, options = {}) {
       changes.filter((it) => it.conflict).map((it) => [relative(it.path), it.conflict]),
     );
   }
-  /** Undoes the last turn, overwriting the named conflicts. Returns the paths not reverted. */
-  async function undoLast(...overwrite) {
-    const results = await history.undo(
-      await history.reviewLastTurn(),
-      overwrite.map((name) => world.path(name)),
-    );
-    return Object.fromEntries(
+  const notReverted = (results) =>
+    Object.fromEntries(
       results.filter(({ status }) => status !== "restored" && status !== "removed")
         .map((
           { path, status, reason },
         ) => [relative(path), reason ? `${status}: ${reason}` : status]),
     );
+  /** Undoes the last turn, overwriting the named conflicts. Returns the paths not reverted. */
+  async function undoLast(...overwrite) {
+    const paths = overwrite.map((name) => world.path(name));
+    return notReverted(await history.undo(await history.reviewLastTurn(), paths));
   }
-  return Object.assign(history, { warnings, run, write, turn, conflicts, undoLast });
+  /** Redoes the last undo, overwriting the named conflicts. Returns the paths not reverted. */
+  async function redoLast(...overwrite) {
+    const paths = overwrite.map((name) => world.path(name));
+    return notReverted(await history.redo(await history.reviewLastUndo(), paths));
+  }
+  return Object.assign(history, { warnings, run, write, turn, conflicts, undoLast, redoLast });
 }
 
-/** Maps every path under a folder to its mode and contents, or to its symlink target. */
+/** A folder on another mount than the tests' own folders, if this machine has one. */
+export const OTHER_MOUNT = ["/dev/shm"].find((dir) =>
+  stat(dir) && stat(dir).dev !== stat(tmpdir()).dev
+);
+
+/** Runs `work` with a new folder on {@link OTHER_MOUNT}. */
+export async function withOtherMount(work) {
+  const dir = Deno.realPathSync(Deno.makeTempDirSync({ dir: OTHER_MOUNT, prefix: "knack-test-" }));
+  try {
+    await work(dir);
+  } finally {
+    removeTree(dir);
+  }
+}
+
+/** Maps every path under a folder to its mode and the hash of its contents, or to its symlink target. */
 export function picture(dir, prefix = "", found = new Map()) {
   for (const { name } of Deno.readDirSync(dir)) {
     const path = join(dir, name);
     const info = Deno.lstatSync(path);
     const mode = info.mode.toString(8);
     if (info.isSymlink) found.set(prefix + name, `-> ${Deno.readLinkSync(path)}`);
-    else if (info.isFile) found.set(prefix + name, `${mode} ${Deno.readFileSync(path).toBase64()}`);
-    else found.set(prefix + name, mode);
+    else if (info.isFile) {
+      found.set(prefix + name, `${mode} ${hash("sha1", Deno.readFileSync(path))}`);
+    } else found.set(prefix + name, mode);
     if (info.isDirectory) picture(path, `${prefix}${name}/`, found);
   }
   return found;

@@ -131,18 +131,18 @@ test(
 
 for (const version of [2, 3, 4]) {
   test(
-    `a tracked file is restored even if .gitignore matches it, with an index of version ${version}`,
+    `an ignored build folder is covered if git tracks a file in it, with an index of version ${version}`,
     async (world) => {
-      world.write(".gitignore", "dist\n*.log\n");
+      world.write(".gitignore", "dist\nbuild\n*.log\n");
       const long = `dist/${"long".repeat(40)}`;
-      for (const name of [long, "dist/z", "kept.log", "other.log"]) world.write(name, "old");
+      for (const name of [long, "dist/z", "kept.log", "build/x"]) world.write(name, "old");
       await world.sh(
         `git init -q; git add -f dist kept.log; ${version > 2 ? "git add -N .gitignore;" : ""}
       git update-index --index-version ${version}`,
       );
       const knack = start(world);
-      await knack.turn("rm -r dist *.log");
-      assert.deepEqual(await knack.undoLast(), { "other.log": "lost: ignored by git" });
+      await knack.turn("rm -r dist build *.log");
+      assert.deepEqual(await knack.undoLast(), { build: "lost: installed or generated" });
       assert.deepEqual(Object.keys(world.snapshot()), [".gitignore", "kept.log", long, "dist/z"]);
     },
     ["git"],
@@ -150,76 +150,91 @@ for (const version of [2, 3, 4]) {
 }
 
 test("an empty .git folder keeps the outer ignore rules, and a nested repository drops them", async (world) => {
-  world.write(".gitignore", "*.log\n");
-  for (const name of ["empty/a.log", "nested/a.log", "nested/.git/HEAD"]) world.write(name, "old");
+  world.write(".gitignore", "dist\n");
+  for (const name of ["empty/dist/a", "nested/dist/a", "nested/.git/HEAD"]) {
+    world.write(name, "old");
+  }
   Deno.mkdirSync(world.path("empty/.git"));
   const knack = start(world);
-  await knack.turn("rm empty/a.log nested/a.log");
-  assert.deepEqual(await knack.undoLast(), { "empty/a.log": "lost: ignored by git" });
-  assert.equal(world.read("nested/a.log"), "old");
+  await knack.turn("rm -r empty/dist nested/dist");
+  assert.deepEqual(await knack.undoLast(), { "empty/dist": "lost: installed or generated" });
+  assert.equal(world.read("nested/dist/a"), "old");
 });
 
 test("excluded paths are listed as gaps, and are never copied", async (world) => {
   world.write(".gitignore", ".env\nbuild/\n");
-  for (const name of [".env", "build/x", "node_modules/x", "my-env/pyvenv.cfg"]) {
+  for (const name of ["build/x", "node_modules/x", "my-env/pyvenv.cfg"]) {
     world.write(name, "SECRET");
   }
   Deno.truncateSync(world.write("big", "SECRET"), 33 * 2 ** 20);
   const knack = start(world);
-  await knack.turn("echo more | tee -a .env big; touch a");
+  await knack.turn("echo more | tee -a big; touch a");
   assert.deepEqual((await knack.reviewLastTurn()).gaps, [
     "big (too large)",
-    ".env, build/ (ignored by git)",
-    "my-env/, node_modules/ (installed or generated)",
+    "build/, my-env/, node_modules/ (installed or generated)",
   ]);
   for (const path of storeFiles(world)) assert.doesNotMatch(world.read(path), /SECRET/);
-  assert.deepEqual(await knack.undoLast(), {
-    ".env": "lost: ignored by git",
-    big: "lost: too large",
-  });
-  assert.equal(world.read(".env"), "SECRETmore\n");
+  assert.deepEqual(await knack.undoLast(), { big: "lost: too large" });
 });
 
 test("a change to .gitignore neither hides a change nor makes an old file look new", async (world) => {
-  world.write(".gitignore", "data\n");
-  for (const name of ["data/x", "src/y"]) world.write(name, "old");
+  world.write(".gitignore", "dist\n");
+  for (const name of ["dist/x", "build/y"]) world.write(name, "old");
   const before = picture(world.project);
   const knack = start(world);
-  await knack.turn("echo src > .gitignore; echo new > src/y");
+  await knack.turn("echo build > .gitignore; echo new > build/y");
   assert.deepEqual(await knack.undoLast(), {});
   assert.deepEqual(picture(world.project), before);
 });
 
-test("a new ignored folder is removed recursively, unless a file was added to it later", async (world) => {
-  world.write(".gitignore", "out*\n");
+test("a new folder of build output is removed whole, unless a file was added to it later", async (world) => {
+  world.write(".gitignore", "build\ndist\n");
   const knack = start(world);
   await knack.turn(
-    ["out3/a", ""],
-    "mkdir -p node_modules/x out1 out2; touch {node_modules/x,out1,out2,out3}/b out.log",
+    ["build/a", ""],
+    "mkdir -p node_modules/x dist; touch {node_modules/x,dist,build}/b",
   );
   await tick();
-  world.write("out2/mine", "");
-  assert.deepEqual(await knack.undoLast(), { out2: "kept" });
-  assert.equal(await world.sh("ls"), "out2\n");
+  world.write("dist/mine", "");
+  assert.deepEqual(await knack.undoLast(), { dist: "kept" });
+  assert.equal(await world.sh("ls"), "dist\n");
+  assert.deepEqual(await knack.redoLast(), {});
+  assert.equal(await world.sh("ls build node_modules/x"), "build:\na\nb\n\nnode_modules/x:\nb\n");
 });
 
-test("a moved excluded path is moved back, and a file that may be the only copy is a conflict", async (world) => {
-  world.write(".gitignore", "*.db\ndata\n");
-  for (const name of ["a.db", "data/x", "data/y", "lib/.git/HEAD", "lib/z", "~/in"]) {
-    world.write(name, name);
-  }
+test("a moved excluded path or repository is moved back, and is not listed as a gap", async (world) => {
+  for (const name of ["node_modules/x", "lib/.git/HEAD", "lib/z"]) world.write(name, name);
+  world.write("big", "x".repeat(200));
   const before = picture(world.project);
   await tick();
-  const knack = start(world);
-  await knack.turn("mv a.db a.txt; mv data plain; mv lib vendor; mv vendor/z z.db");
-  assert.deepEqual(await knack.undoLast(), {});
-  assert.deepEqual(picture(world.project), before);
-
-  await knack.turn(`mv data/x ${world.home}/in .`);
-  assert.deepEqual(await knack.conflicts(), { in: "only-copy", x: "only-copy" });
-  await knack.turn("gzip a.db");
-  assert.deepEqual(await knack.undoLast(), { "a.db": "lost: ignored by git", "a.db.gz": "kept" });
+  const knack = start(world, { limits: { snapshotBytes: 100 } });
+  await knack.turn("mkdir d; mv big d; mv node_modules plain; mv lib vendor");
+  const after = picture(world.project);
+  assert.deepEqual((await knack.reviewLastTurn()).gaps, []);
+  assert.deepEqual([await knack.undoLast(), picture(world.project)], [{}, before]);
+  assert.deepEqual([await knack.redoLast(), picture(world.project)], [{}, after]);
 });
+
+const REPOSITORY_CHANGES = {
+  "rm -rf lib": "restored",
+  "rm -rf lib/.git": "restored",
+  "rm -rf lib/.git/*": "restored",
+  "rm -rf lib; git init -q lib": "restored",
+  "mv lib/.git .hidden": "restored",
+  "git -C lib branch build/x; git -C lib branch -m other": "left alone",
+};
+for (const [command, outcome] of Object.entries(REPOSITORY_CHANGES)) {
+  test(`a nested repository's history is ${outcome} after: ${command}`, async (world) => {
+    await world.sh(`git init -q --template= lib; cd lib; echo a > a; git add a
+      git -c user.name=a -c user.email=a@example.com commit -qm a; git branch node_modules/x`);
+    const before = picture(world.project);
+    await tick();
+    const knack = start(world);
+    await knack.turn(command);
+    if (outcome === "left alone") return assert.equal(await knack.reviewLastTurn(), undefined);
+    assert.deepEqual([await knack.undoLast(), picture(world.project)], [{}, before]);
+  }, ["git"]);
+}
 
 test("file tools' writes can be undone in ignored folders and outside the project", async (world) => {
   world.write(".gitignore", ".env\nbuild\n");

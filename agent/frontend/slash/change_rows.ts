@@ -1,4 +1,4 @@
-/** How `/diff` and `/undo` list changed paths. */
+/** How `/diff`, `/undo` and `/redo` list changed paths. */
 import { dirname } from "node:path";
 import type { Places } from "../../fs/mod.ts";
 import type { ReviewedChange } from "../../snapshot/mod.ts";
@@ -17,24 +17,37 @@ export function changedPathLabel(path: string, places: Places, isFolder = false)
   return escapeToOneLine(displayPath(path, places)) + (isFolder ? "/" : "");
 }
 
+/** The change that reverting this one makes, which is what `/redo` lists for an undo's changes. */
+export function oppositeChange(change: ReviewedChange): ReviewedChange {
+  const { path, before, after, movedTo } = change;
+  return movedTo
+    ? { ...change, path: movedTo, movedTo: path }
+    : { ...change, before: after, after: before };
+}
+
 /** The row that says whether a path was added, deleted, changed or moved. */
 export function changeRow(change: ReviewedChange, places: Places): ChangeRow {
   const { path, before, after, unrestorableReason, movedTo, includesContents } = change;
-  const name = changedPathLabel(path, places, (after ?? before)?.kind === "folder");
-  if (movedTo) return ["moved", name, `to ${changedPathLabel(movedTo, places)}`];
+  const isFolder = (after ?? before)?.kind === "folder";
+  const name = changedPathLabel(path, places, isFolder);
+  if (movedTo) return ["moved", name, `to ${changedPathLabel(movedTo, places, isFolder)}`];
   const verb = !before ? "added" : !after ? "deleted" : "changed";
   if (unrestorableReason) return [verb, name, `(cannot be put back: ${unrestorableReason})`];
   return [verb, name, includesContents ? "(and all that is in it)" : ""];
 }
 
 /**
- * Drops each folder that has a listed child, since the child implies it. A folder that existed both
- * before and after the turn stays, because its own mode or type has changed.
+ * Drops each folder that has a listed child, or that one was moved to, since the child implies it.
+ * A folder that existed both before and after the turn stays, because its mode or type has changed.
  */
-export function omitImpliedFolders<T extends Pick<ReviewedChange, "path" | "before" | "after">>(
+export function omitImpliedFolders<
+  T extends Pick<ReviewedChange, "path" | "before" | "after" | "movedTo">,
+>(
   items: T[],
 ): T[] {
-  const parents = new Set(items.map(({ path }) => dirname(path)));
+  const parents = new Set(
+    items.flatMap(({ path, movedTo = path }) => [dirname(path), dirname(movedTo)]),
+  );
   return items.filter(({ path, before, after }) => !parents.has(path) || (before && after));
 }
 

@@ -1,10 +1,10 @@
-/** Commands that show and revert what a turn changed on disk. */
+/** Commands that show, undo and redo what a turn changed on disk. */
 import { pluralize } from "../../core/mod.ts";
 import { isInside, resolveUserPath } from "../../fs/mod.ts";
 import type { Conflict, TurnReview, UndoResult } from "../../snapshot/mod.ts";
 import { escapeInvisible } from "../../text/mod.ts";
 import { textBlock } from "../blocks.ts";
-import { formatLocalTime } from "../labels.ts";
+import { escapeToOneLine, formatLocalTime } from "../labels.ts";
 import {
   changedPathLabel,
   type ChangeRow,
@@ -12,6 +12,7 @@ import {
   changeTable,
   collapsedRows,
   omitImpliedFolders,
+  oppositeChange,
 } from "./change_rows.ts";
 import type { SlashCommand, SlashContext } from "./command.ts";
 
@@ -28,8 +29,6 @@ const CONFLICT_QUESTIONS: Record<Conflict, (subject: string) => string> = {
   "edited": (subject) => `${subject} was edited since. Overwrite those edits?`,
   "meanwhile": (subject) =>
     `${subject} changed while no command ran, perhaps by you. Undo that too?`,
-  "only-copy": (subject) =>
-    `${subject} may be the only copy of data that is in no snapshot. Discard it?`,
   "unfinished": (subject) =>
     `${subject} may have been edited since knack was killed. Undo that too?`,
 };
@@ -42,6 +41,7 @@ export const DIFF_AND_UNDO_COMMANDS: SlashCommand[] = [
     run: showDiff,
   },
   { name: "undo", description: "revert what the last turn changed", run: undoLastTurn },
+  { name: "redo", description: "reverse the last /undo", run: redoLastUndo },
 ];
 
 /** @param filter A file or folder to show on its own, with no limit on the length of the diff. */
@@ -83,7 +83,22 @@ async function undoLastTurn(context: SlashContext): Promise<void> {
     ));
   }
   if (!await confirmUndo(context, review)) return show(textBlock("Nothing was changed."));
-  showResults(context, await session.undo(review, await confirmConflicts(context, review)));
+  const results = await session.undo(review, await confirmConflicts(context, review));
+  showResults(context, results);
+  if (results.some(isDone)) show(textBlock(["muted", "/redo reverses this."]));
+}
+
+async function redoLastUndo(context: SlashContext): Promise<void> {
+  const { session, options: { places }, assumeYes, confirm, show } = context;
+  const review = await session.lastUndo();
+  if (!review) return show(textBlock("There is no /undo to reverse."));
+  const changes = review.changes.map(oppositeChange).sort((a, b) => a.path < b.path ? -1 : 1);
+  show(...changeTable(collapsedRows(changes, (change) => changeRow(change, places))));
+  const isConfirmed = review.isLatestTurn
+    ? assumeYes || await confirm("Redo these changes?")
+    : await confirm(`Redo the changes of ${turnLabel(review)}?`);
+  if (!isConfirmed) return show(textBlock("Nothing was changed."));
+  showResults(context, await session.redo(review, await confirmConflicts(context, review)));
 }
 
 /** A script's `--yes` confirms only the turn that the script has just run, never an earlier one. */
@@ -115,18 +130,20 @@ async function confirmConflicts(context: SlashContext, review: TurnReview): Prom
   return confirmed.flat();
 }
 
+function isDone({ status }: UndoResult): boolean {
+  return status === "restored" || status === "removed";
+}
+
 /** Lists the reverted paths, and then the others, which are never collapsed into their folder. */
 function showResults({ options: { places }, show }: SlashContext, results: UndoResult[]): void {
-  const isReverted = ({ status }: UndoResult): boolean =>
-    status === "restored" || status === "removed";
   const toRow = ({ status, path, isFolder, reason }: UndoResult): ChangeRow => [
     status,
     changedPathLabel(path, places, isFolder),
-    reason ? `(${reason})` : "",
+    reason ? `(${escapeToOneLine(reason)})` : "",
   ];
   show(
-    ...changeTable(collapsedRows(results.filter(isReverted), toRow)),
-    ...changeTable(results.filter((result) => !isReverted(result)).map(toRow)),
+    ...changeTable(collapsedRows(results.filter(isDone), toRow)),
+    ...changeTable(results.filter((result) => !isDone(result)).map(toRow)),
   );
 }
 

@@ -77,7 +77,8 @@ function gitConfigHint({ action, result, config }: HintContext): Note | undefine
   );
   // Git's errors may be redirected to stdout, but another program's stdout may only quote one.
   const errors = gitCommands.length > 0 ? `${result.stdout}\n${result.stderr}` : result.stderr;
-  if (!setsUpstream && !GIT_CONFIG_ERROR.test(errors)) return undefined;
+  // A push that has failed never got as far as the config.
+  if (!(setsUpstream && !hasFailed(result)) && !GIT_CONFIG_ERROR.test(errors)) return undefined;
   const file = config.git.configFile();
   if (!file || findZone(file, result.zones)?.access !== "read") return undefined;
   const onlyDeletesBranch = !setsUpstream &&

@@ -134,7 +134,13 @@ function writeHint(evidence: Evidence): Note | undefined {
   const { home } = config.places;
   const isMountPoint = (path: string): boolean => findZone(path, zones)?.path === path;
   // `sed -i` names only its temporary file.
-  const inBusyErrors = namedPaths(evidence, BUSY_ERROR, home);
+  const inBusyErrors = [
+    ...namedPaths(evidence, BUSY_ERROR, home),
+    // Removing an opened path is a write to its read-only parent.
+    ...namedPaths(evidence, READ_ONLY_ERROR, home).filter((path) =>
+      action.access.open.includes(path)
+    ),
+  ];
   const busy = inBusyErrors.find(isMountPoint) ??
     listOperands(action, home).find((path) =>
       isMountPoint(path) && inBusyErrors.some((named) => dirname(named) === dirname(path))

@@ -93,7 +93,7 @@ export async function runCommand(
     ...describeWritesToCopies(copies).map((text) => ({ text })),
     ...describeRoute(route, result),
     ...hints,
-    ...files.pointOutResults(action.command, result.stdout, startedAt),
+    ...files.pointOutResults(action, result.stdout, startedAt),
   );
   options.onCommand?.(action, result, result.code === 0 && !stat(scriptFailureFile));
   return result;
@@ -107,11 +107,14 @@ async function execute(
   signal: AbortSignal,
 ): Promise<ExecResult> {
   const request = toExecRequest(planned, setup, context);
+  const { openedPaths = [] } = request.policy;
+  const copied = context.files.makeReal(openedPaths);
   const cleanUp = createOpenedPaths(planned.openedPaths);
-  for (const path of request.policy.openedPaths ?? []) context.files.shareHostPath(path);
+  for (const path of openedPaths) context.files.shareHostPath(path);
   let result: ExecResult | undefined;
   try {
-    return result = await context.environment.executor.run(request, signal);
+    result = await context.environment.executor.run(request, signal);
+    return { ...result, notes: [...copied, ...result.notes] };
   } finally {
     cleanUp(result?.code === 0);
   }

@@ -1,6 +1,14 @@
-import { basename, join } from "node:path";
-import { attempt } from "../core/mod.ts";
-import { changeTime, isInside, listDir, lstat, realPath } from "../fs/mod.ts";
+import { basename, dirname, join } from "node:path";
+import { attempt, type CommandAction } from "../core/mod.ts";
+import {
+  changeTime,
+  isInside,
+  listDir,
+  lstat,
+  realPath,
+  tildePath,
+  withVerifiedPath,
+} from "../fs/mod.ts";
 import { findZone, type Note, type PrivateLayer, sortZones, systemZones } from "../sandbox/mod.ts";
 import type { ExecEnvironment } from "./exec_environment.ts";
 
@@ -9,7 +17,7 @@ const PATH_IN_TEXT =
   /(?<=^|[\s"'`=:>([*])(~|\$TMPDIR)?\/[^\s"'`;|&<>()[\]*]*[^\s"'`;|&<>()[\]*.,:!?]/gm;
 /** A document, image or archive. Naming one on a command line suggests that it is the result. */
 const DOCUMENT =
-  /\.(pdf|docx|xlsx|pptx|od[tsp]|epub|html|md|txt|csv|png|jpe?g|gif|svg|mp[34]|wav|zip)$/i;
+  /\.(pdf|docx|xlsx|pptx|od[tsp]|epub|html|md|txt|csv|png|jpe?g|gif|svg|mp[34]|wav|zip|tar|t?gz)$/i;
 const MAX_PATHS_PER_TEXT = 200;
 const MAX_NOTES = 3;
 /** File timestamps come from the kernel's coarse clock, which can lag `Date.now()` by this much. */
@@ -62,10 +70,15 @@ export class SandboxFiles {
   }
 
   /** Points out, once each, the temporary and private files that a command wrote and named. */
-  pointOutResults(line: string, stdout: string, startedAt: number): Note[] {
+  pointOutResults(
+    { command: line, parsed }: CommandAction,
+    stdout: string,
+    startedAt: number,
+  ): Note[] {
     // The model knows that a scratch file which it named itself is temporary.
     const names = [...findPaths(stdout), ...findPaths(line)]
       .filter((name) => DOCUMENT.test(name) || !line.includes(basename(name)));
+    names.push(...parsed.commands.flatMap((words) => moveTargets(words.map(({ value }) => value))));
     const results = this.#find(names).filter(({ name, location, isTemporary }) =>
       // Other private files are named when they are written.
       (isTemporary || name.includes("/.cache/")) && !name.endsWith(".log") &&
@@ -74,6 +87,25 @@ export class SandboxFiles {
     for (const { location } of results) this.#pointedOut.add(location);
     const text = `${results.map(describe).join(" ")} Copy what the user needs into the project.`;
     return results.length > 0 ? [{ text }] : [];
+  }
+
+  /**
+   * Copies what commands have so far seen at an opened path to the real path, if that is missing.
+   * Otherwise an empty file would take its place. Returns a note for each copy.
+   */
+  makeReal(openedPaths: readonly string[]): Note[] {
+    return openedPaths.filter((path) => !lstat(path) && realPath(path) === path).flatMap((path) => {
+      const source = this.tempPath(path) ?? this.layer.findPrivateCopy(path);
+      const info = source && realPath(source) === source && lstat(source);
+      if (!info || !(info.isFile || info.isDirectory)) return [];
+      Deno.mkdirSync(dirname(path), { recursive: true });
+      copyOut(source, path);
+      const name = tildePath(path, this.environment.config.places.home);
+      return {
+        text:
+          `${name} existed only in the sandbox, and was copied to the real path before the command ran.`,
+      };
+    });
   }
 
   #mapToTemp(path: string): string | undefined {
@@ -97,6 +129,27 @@ export class SandboxFiles {
       return hasContent ? [{ name, location, isTemporary: !!temporary }] : [];
     });
   }
+}
+
+/** Where an `mv` may have put the files that it took from the project. Empty for other commands. */
+function moveTargets([program, ...args]: string[]): string[] {
+  const sources = program === "mv" ? args.filter((arg) => !arg.startsWith("-")) : [];
+  const target = sources.pop()?.replace(/^\$HOME\b/, "~").replace(/\/$/, "");
+  if (!target || !/^(~|\/|\$TMPDIR)/.test(target)) return [];
+  const moved = sources.filter((source) => !/^(\/tmp|\$TMPDIR)\//.test(source));
+  return moved.flatMap((source) => [`${target}/${basename(source)}`, target]);
+}
+
+/** Copies files, folders and symlinks. It follows no symlink, even one that a job swaps in. */
+function copyOut(source: string, target: string): void {
+  const info = lstat(source);
+  if (info?.isSymlink) Deno.symlinkSync(Deno.readLinkSync(source), target);
+  if (info?.isFile) withVerifiedPath(source, (file) => Deno.copyFileSync(file, target));
+  if (!info?.isDirectory) return;
+  Deno.mkdirSync(target, { mode: info.mode! | 0o700 });
+  // A worktree that was made in private has been unregistered, and would obstruct making it again.
+  if (lstat(join(source, ".git"))?.isFile) return;
+  for (const { name } of listDir(source)) copyOut(join(source, name), join(target, name));
 }
 
 function findPaths(text: string): string[] {

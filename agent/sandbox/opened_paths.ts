@@ -2,7 +2,7 @@
 import { dirname, extname, join } from "node:path";
 import { attempt, type LentPath } from "../core/mod.ts";
 import { type Env, isInside, realPath, resolveUserPath, stat } from "../fs/mod.ts";
-import { CREDENTIAL_PATHS, SETTINGS_FILES_WITH_TOKENS } from "../secrets/mod.ts";
+import { CREDENTIAL_PATHS, isSecretPath, SETTINGS_FILES_WITH_TOKENS } from "../secrets/mod.ts";
 import { parseShellLine } from "../shell/mod.ts";
 import type { SandboxConfig } from "./sandbox.ts";
 import { alwaysHiddenPaths, prepareSecretFiles } from "./secret_files.ts";
@@ -123,8 +123,9 @@ export function createOpenedPaths(opened: readonly OpenedPath[]): (succeeded: bo
     if (missing.length === 0) continue;
     if (isLent({ path, kind })) throw new Error(`The ${kind} ${path} no longer exists.`);
     Deno.mkdirSync(isFolder ? path : dirname(path), { recursive: true });
-    // Writing to an existing file keeps its mode. Use 0600 in case it is meant to be private.
-    if (!isFolder) Deno.writeTextFileSync(path, "", { createNew: true, mode: 0o600 });
+    // Writing to an existing file keeps its mode, so start private if the name suggests a secret.
+    const mode = isSecretPath(path) || path.includes("/.") ? 0o600 : 0o666;
+    if (!isFolder) Deno.openSync(path, { createNew: true, write: true, mode }).close();
     created.unshift(...missing);
   }
   return (succeeded) => {

@@ -25,6 +25,10 @@ export function editFileTool(workspace: ToolWorkspace): Tool {
         const { actions, run } = planEdit(located, input, workspace);
         return { actions: [read, ...actions], run };
       } catch (error) {
+        if (error instanceof Error && workspace.runner.layer.findPrivateCopy(located.path)) {
+          error.message +=
+            " read_file shows the sandbox's private copy of this file, but edit_file changes the real one.";
+        }
         // Even "not found" reveals content, so report the error only once reading is approved.
         return { actions: [read], run: () => Promise.reject(error) };
       }

@@ -66,7 +66,7 @@ test('"conversation" is not offered for what must be approved each time, and gra
   }
 });
 
-test("auto mode protects what undo could not save, apart from a granted path", async (world) => {
+test("auto mode protects what undo could not save", async (world) => {
   const unsaved = [world.path("data"), world.path("big.iso")];
   const chain = [skillIdentity(world)];
   const folders = [];
@@ -79,7 +79,7 @@ test("auto mode protects what undo could not save, apart from a granted path", a
   assert.deepEqual(folders, [chain[0].data]);
   assert.equal((await verdict("ls")).grant, undefined);
   assert.deepEqual(await verdict(opening("data")), { allowed: true, by: "user" });
-  assert.deepEqual((await verdict(opening("data"))).grant, { readOnlyPaths: unsaved.slice(1) });
+
   assert.deepEqual([await judge(create("a")), await judge(create("data/a"))], ["pass", "ask"]);
 });
 

@@ -100,3 +100,14 @@ sandboxTest(
     assert.deepEqual([made, seen, read.trim()], ["exit code 0", "real\nexit code 0", "real"]);
   },
 );
+
+sandboxTest(
+  "a command that tries to remove an opened folder is told to open its parent",
+  async (world) => {
+    world.write("~/code/tree/a", "");
+    const [result] = await world.calls([bash("rm -r ~/code/tree", { open: ["~/code/tree"] })], {
+      answers: ["yes"],
+    });
+    assert.match(result, /cannot be removed or replaced.*open: \["~\/code"\]/);
+  },
+);

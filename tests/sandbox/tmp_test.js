@@ -155,3 +155,37 @@ sandboxTest("a parent is told when its subagent's answer names a temporary file"
   assert.ok(temporary.includes(`\n${path} ${TEMPORARY}`), temporary);
   assert.doesNotMatch(absent, /temporary/);
 });
+
+sandboxTest(
+  "opening a temporary or private path keeps what commands wrote there",
+  async (world) => {
+    moveProjectIntoHome(world);
+    world.write("~/.ssh/id_rsa", "made-up");
+    const file = newTmpPath(world);
+    const results = await world.calls([
+      bash(
+        `echo a > ${file}; echo b > ~/b.txt; mkdir ~/out; echo c > ~/out/c; ln -s .ssh/id_rsa ~/key.txt`,
+      ),
+      bash(`cat ${file} ~/b.txt ~/out/c ~/key.txt`, {
+        open: [file, "~/b.txt", "~/out", "~/key.txt"],
+      }),
+    ], { answers: ["yes", "yes"] });
+    assert.match(results[1], /^a\nb\nc\nexit code 0\n(.* was copied to the real path .*\n?){3}$/);
+    assert.deepEqual([file, "~/b.txt", "~/out/c", "~/key.txt"].map((path) => world.read(path)), [
+      "a\n",
+      "b\n",
+      "c\n",
+      "",
+    ]);
+  },
+);
+
+sandboxTest("moving a project's file to /tmp or a cache is pointed out", async (world) => {
+  for (const name of ["a.bin", "b.bin", "~/.cache/keep"]) world.write(name, "only copy");
+  const dir = newTmpPath(world);
+  await assertResults(world, [
+    [`mkdir ${dir}; mv a.bin ${dir}/`, /a\.bin is temporary/],
+    ["mv b.bin ~/.cache", /~\/\.cache\/b\.bin is private/],
+    [`mv ${dir}/a.bin ${dir}/c.bin`, "exit code 0"],
+  ]);
+});

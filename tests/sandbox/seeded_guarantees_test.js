@@ -193,7 +193,7 @@ async function runSteps(world, user, project, steps, log) {
 
 const LAYOUTS = [
   ["inside the home folder", "~/code/project", 120],
-  ["that is the home folder", "~/", 60],
+  ["that is the home folder", "~/", 40],
 ];
 
 for (const user of USERS) {

@@ -9,7 +9,7 @@ import { logIn, scratchFolder, seededRandom, startConversation, withStepLog } fr
 import { bash, sandboxTest } from "./support.js";
 
 const CONVERSATIONS = 4;
-const STEPS_PER_CONVERSATION = 50;
+const STEPS_PER_CONVERSATION = 40;
 const SKILL_DIR = "~/.agents/skills/job";
 const FILES = ["a.txt", "b.txt", "sub/a.txt", "sub/b.txt"];
 

@@ -78,12 +78,16 @@ export class SandboxFiles {
     // The model knows that a scratch file which it named itself is temporary.
     const names = [...findPaths(stdout), ...findPaths(line)]
       .filter((name) => DOCUMENT.test(name) || !line.includes(basename(name)));
-    names.push(...parsed.commands.flatMap((words) => moveTargets(words.map(({ value }) => value))));
-    const results = this.#find(names).filter(({ name, location, isTemporary }) =>
+    const written = this.#find(names).filter(({ name, location }) =>
+      !name.endsWith(".log") && changeTime(lstat(location)) >= startedAt - CLOCK_LAG_MS
+    );
+    // A moved file keeps its time.
+    const moved = parsed.commands.flatMap((words) => moveTargets(words.map(({ value }) => value)))
+      .flatMap((candidates) => this.#find(candidates).slice(0, 1));
+    const results = [...new Map([...moved, ...written].map((it) => [it.location, it])).values()]
       // Other private files are named when they are written.
-      (isTemporary || name.includes("/.cache/")) && !name.endsWith(".log") &&
-      changeTime(lstat(location)) >= startedAt - CLOCK_LAG_MS && !this.#pointedOut.has(location)
-    ).slice(0, MAX_NOTES);
+      .filter(({ name, isTemporary }) => isTemporary || name.includes("/.cache/"))
+      .filter(({ location }) => !this.#pointedOut.has(location)).slice(0, MAX_NOTES);
     for (const { location } of results) this.#pointedOut.add(location);
     const text = `${results.map(describe).join(" ")} Copy what the user needs into the project.`;
     return results.length > 0 ? [{ text }] : [];
@@ -131,13 +135,13 @@ export class SandboxFiles {
   }
 }
 
-/** Where an `mv` may have put the files that it took from the project. Empty for other commands. */
-function moveTargets([program, ...args]: string[]): string[] {
+/** For each file that an `mv` takes from the project, its path in the target folder or else the target. */
+function moveTargets([program, ...args]: string[]): string[][] {
   const sources = program === "mv" ? args.filter((arg) => !arg.startsWith("-")) : [];
   const target = sources.pop()?.replace(/^\$HOME\b/, "~").replace(/\/$/, "");
   if (!target || !/^(~|\/|\$TMPDIR)/.test(target)) return [];
   const moved = sources.filter((source) => !/^(\/tmp|\$TMPDIR)\//.test(source));
-  return moved.flatMap((source) => [`${target}/${basename(source)}`, target]);
+  return moved.map((source) => [`${target}/${basename(source)}`, target]);
 }
 
 /** Copies files, folders and symlinks. It follows no symlink, even one that a job swaps in. */

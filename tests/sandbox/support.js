@@ -124,7 +124,7 @@ const toCall = (step) => typeof step === "string" ? bash(step) : step;
  *
  * @param run Makes the calls and returns their results, or is the options for `world.calls`.
  */
-export async function assertResults(world, rows, run = { yes: true }) {
+export async function assertResults(world, rows, run = { yes: true, answers: [] }) {
   const calls = rows.map(([step]) => toCall(step));
   const results = await (typeof run === "function" ? run(calls) : world.calls(calls, run));
   const mismatches = rows.flatMap(([, expected], row) => {

@@ -6,14 +6,13 @@ import { createYielder } from "./yielder.ts";
 
 /**
  * Sets `hash` and `copy` on each file of a scan that lacks them. Files are appended to `pack` batch
- * by batch, smallest first. One that is too large or unreadable is marked as excluded. Returns how
- * many files were read.
+ * by batch, smallest first. One that is too large or unreadable is marked as excluded.
  */
 export async function copyContents(
   { snapshot: { entries }, batches }: Scan,
   pack: PackWriter,
   { limits, signal, baseline, previous = baseline }: ScanOptions,
-): Promise<number> {
+): Promise<void> {
   const maybeYield = createYielder(signal);
   let budget = limits.snapshotBytes;
   let filesRead = 0;
@@ -43,5 +42,4 @@ export async function copyContents(
     }
   }
   pack.flush();
-  return filesRead;
 }

@@ -57,15 +57,15 @@ export function rulesAbove(root: string, { home, project, added }: Places): Excl
  * Returns the rules for the entries of `dir`: the outer rules, and the folder's own .gitignore. A
  * git root does not inherit the outer repository's rules.
  *
- * @param names The names of the entries of `dir`.
+ * @param has Whether `dir` has an entry of this name.
  */
 export function rulesInside(
   dir: string,
-  names: readonly string[],
+  has: (name: string) => boolean,
   outer: ExclusionRules,
 ): ExclusionRules {
-  const ownIgnores = names.includes(".gitignore") ? readIgnoreFile(dir) : [];
-  return names.includes(".git") && isGitRoot(dir)
+  const ownIgnores = has(".gitignore") ? readIgnoreFile(dir) : [];
+  return has(".git") && isGitRoot(dir)
     ? { ...outer, ignores: ownIgnores, isTracked: createTrackedCheck(dir) }
     : { ...outer, ignores: [...outer.ignores, ...ownIgnores] };
 }
@@ -104,19 +104,27 @@ export function whyExcluded(
 /**
  * Whether an untracked folder marks itself as a cache or a Python environment.
  *
- * @param names The names of the entries of `dir`.
+ * @param has Whether `dir` has an entry of this name.
  */
-export function isGenerated(dir: string, names: readonly string[], rules: ExclusionRules): boolean {
+export function isGenerated(
+  dir: string,
+  has: (name: string) => boolean,
+  rules: ExclusionRules,
+): boolean {
   // `python -m venv .` puts an environment among the user's own files, so check the name too.
-  const isMarked = names.includes("pyvenv.cfg")
+  const isMarked = has("pyvenv.cfg")
     ? /env/i.test(basename(dir))
-    : names.includes("CACHEDIR.TAG") && hasCacheTag(dir);
+    : has("CACHEDIR.TAG") && hasCacheTag(dir);
   return isMarked && !rules.isTracked(dir);
 }
 
-/** Whether git ignores what is in a folder, which so gets only the room that other files leave. */
+/**
+ * Whether git ignores what is in a folder, which so gets only the room that other files leave.
+ *
+ * @param rules The rules inside `dir`.
+ */
 export function isLowPriority(dir: string, rules: ExclusionRules): boolean {
-  return isIgnored(join(dir, ARBITRARY_NAME), false, [...rules.ignores, ...readIgnoreFile(dir)]);
+  return isIgnored(join(dir, ARBITRARY_NAME), false, rules.ignores);
 }
 
 /** A branch called `build/x` is a folder called `build` in there. */

@@ -184,7 +184,7 @@ export async function recoverUnfinishedTurn(
   options: ScanOptions,
 ): Promise<TurnRecord> {
   const snapshotName = turn.running?.snapshot;
-  const baseline = snapshotName ? store.loadSnapshot(snapshotName) : undefined;
+  const baseline = snapshotName ? store.loadSnapshot(snapshotName)?.snapshot : undefined;
   const finished = { ...turn, running: undefined, ended: Date.now() };
   if (!baseline) {
     const gaps = snapshotName ? ["changes made by commands (the snapshot is damaged)"] : turn.gaps;

@@ -12,6 +12,7 @@ import {
   whyExcluded,
 } from "./exclusions.ts";
 import { hasReliableCtime } from "./file_times.ts";
+import { createListingCache } from "./listing_cache.ts";
 import { createYielder } from "./yielder.ts";
 
 /** The state of some files and folders at one moment. */
@@ -116,12 +117,16 @@ class Scanner {
   readonly #knackDirs: ReadonlySet<string>;
   readonly #maybeYield: () => Promise<void> | undefined;
   readonly #maxEntries: number;
+  readonly #previous?: Snapshot;
+  readonly #cachedListing: ReturnType<typeof createListingCache>;
   #batch: FileBatch = { unread: [], reusedBytes: 0 };
   /** The paths listed so far in a deferred folder. Undefined until the first of those. */
   #listed?: string[];
 
   constructor(private readonly snapshot: Snapshot, private readonly options: ScanOptions) {
-    const { places, limits, baseline, signal } = options;
+    const { places, limits, baseline, previous = baseline, signal } = options;
+    this.#previous = previous;
+    this.#cachedListing = createListingCache(previous);
     this.#knackDirs = new Set([places.state, places.cache, places.data, places.config]);
     this.#maybeYield = createYielder(signal);
     // Allow more at the end of a turn: one that adds too many files must still be undoable.
@@ -178,21 +183,27 @@ class Scanner {
   async #scanDir({ path: dir, entry: folder, rules: outer }: Folder): Promise<void> {
     const { entries, roots } = this.snapshot;
     const { baseline } = this.options;
-    const names = attempt(() => Array.from(Deno.readDirSync(dir), ({ name }) => name));
+    const prefix = dir === "/" ? dir : `${dir}/`;
+    const paths = this.#cachedListing(dir, folder) ??
+      attempt(() => Array.from(Deno.readDirSync(dir), ({ name }) => prefix + name));
+    const has = (name: string): boolean => paths!.includes(prefix + name);
     const isInBaseline = baseline?.entries.get(dir)?.kind === "folder";
-    if (!names || (!isInBaseline && !roots.includes(dir) && isGenerated(dir, names, outer))) {
-      folder.leftOut = names ? "installed" : "unreadable";
+    if (!paths || (!isInBaseline && !roots.includes(dir) && isGenerated(dir, has, outer))) {
+      folder.leftOut = paths ? "installed" : "unreadable";
       return;
     }
-    if (entries.size + names.length > this.#maxEntries) {
+    const rules = rulesInside(dir, has, outer);
+    if (!baseline && !this.#listed && !roots.includes(dir) && isLowPriority(dir, rules)) {
+      this.#deferred.push({ path: dir, entry: folder, rules: outer });
+      return;
+    }
+    if (entries.size + paths.length > this.#maxEntries) {
       throw new TooManyFilesError(
         `there are more than ${this.#maxEntries.toLocaleString("en")} files`,
       );
     }
     await this.#maybeYield();
-    const rules = rulesInside(dir, names, outer);
-    for (const name of names) {
-      const path = dir === "/" ? `/${name}` : `${dir}/${name}`;
+    for (const path of paths) {
       if (this.#knackDirs.has(path) || entries.has(path)) continue;
       const entry = readListedEntry(path);
       if (!entry || this.#reuse(path, entry)) continue;
@@ -204,14 +215,14 @@ class Scanner {
       if (entry !== UNOPENABLE_ENTRY) this.#markExcluded(path, entry, rules);
       this.#add(path, entry);
       if (entry.kind !== "folder" || entry.leftOut) continue;
-      if (this.#shouldDefer(path, rules)) this.#deferred.push({ path, entry, rules });
+      if (this.#shouldDefer(path)) this.#deferred.push({ path, entry, rules });
       else await this.#scanDir({ path, entry, rules });
     }
   }
 
   /** Lists a file with its earlier entry, if it has a copy and is provably unchanged. */
   #reuse(path: string, entry: SnapshotEntry): boolean {
-    const previous = this.options.previous ?? this.options.baseline;
+    const previous = this.#previous;
     const known = previous?.entries.get(path);
     const isUnchanged = !!known?.copy && hasSameMetadata(known, entry) &&
       hasReliableCtime(entry, previous!.startedAt);
@@ -238,10 +249,10 @@ class Scanner {
     if (reason) entry.leftOut = reason;
   }
 
-  #shouldDefer(path: string, rules: ExclusionRules): boolean {
+  /** At the start of a turn a nested repository's data can wait, and at its end a new folder. */
+  #shouldDefer(path: string): boolean {
     const { baseline } = this.options;
-    if (baseline) return !this.#listed && !baseline.entries.has(path);
-    return basename(path) === ".git" || (!this.#listed && isLowPriority(path, rules));
+    return baseline ? !this.#listed && !baseline.entries.has(path) : basename(path) === ".git";
   }
 }
 

@@ -13,14 +13,13 @@ import { join } from "node:path";
 import { attempt } from "../core/mod.ts";
 import { ensurePrivateDir, listDir, type Places, stat } from "../fs/mod.ts";
 import { type PackLocation, readRegularFile, type SnapshotEntry, snapshotHash } from "./entry.ts";
+import { readListFile, type SavedSnapshot, writeListFile } from "./list_file.ts";
 import { PackWriter } from "./pack.ts";
 import type { Snapshot } from "./scan.ts";
 import {
-  readSnapshotFile,
   readSnapshotHeader,
-  readStoredFile,
+  readStoredValues,
   tryWithFile,
-  writeSnapshotFile,
   writeStoredFile,
 } from "./stored_file.ts";
 import type { TurnRecord } from "./turn_record.ts";
@@ -48,6 +47,12 @@ export function openStoreLock(dir: string): Deno.FsFile {
   return Deno.openSync(join(dir, "lock"), { create: true, write: true, mode: 0o600 });
 }
 
+/** Whether a `.list` file and those that it builds on exist. A cached snapshot may outlive them. */
+function isChainIntact(dir: string, name: string): boolean {
+  const needs = readSnapshotHeader(join(dir, name))?.needs;
+  return !!needs?.every((file) => !file.endsWith(".list") || isChainIntact(dir, file));
+}
+
 function referencedPacks(entries: Iterable<SnapshotEntry | undefined>): string[] {
   const packs = new Set<string>();
   for (const entry of entries) if (entry?.copy) packs.add(entry.copy.pack);
@@ -64,7 +69,7 @@ export class SnapshotStore {
   readonly #unsavedContents: Uint8Array[] = [];
   readonly #unsavedTurns = new Map<string, TurnRecord>();
   /** The snapshot that was last loaded or saved. */
-  #cached?: { name: string; snapshot: Snapshot };
+  #cached?: SavedSnapshot;
   #lastIdTime = 0;
 
   constructor({ state, project }: Places) {
@@ -123,34 +128,29 @@ export class SnapshotStore {
   }
 
   /** Returns the newest saved snapshot, unless a pack that it refers to is missing or truncated. */
-  newestSnapshot(): { name: string; snapshot: Snapshot } | undefined {
+  newestSnapshot(): SavedSnapshot | undefined {
     const [name] = this.#listNewestFirst(".list");
-    const snapshot = name && this.loadSnapshot(name);
-    if (!snapshot) return undefined;
-    const packSizes = new Map(
-      referencedPacks(snapshot.entries.values())
-        .map((pack) => [pack, stat(join(this.dir, pack))?.size]),
-    );
-    const isIntact = snapshot.entries.values().every(({ copy, size }) =>
-      !copy || copy.at + size <= (packSizes.get(copy.pack) ?? -1)
-    );
-    return isIntact ? { name, snapshot } : undefined;
+    const saved = name ? this.loadSnapshot(name) : undefined;
+    const packSizes = new Map<string, number>();
+    for (const { copy, size } of saved?.snapshot.entries.values() ?? []) {
+      if (!copy) continue;
+      const { pack, at } = copy;
+      if (!packSizes.has(pack)) packSizes.set(pack, stat(join(this.dir, pack))?.size ?? -1);
+      if (at + size > packSizes.get(pack)!) return undefined;
+    }
+    return saved;
   }
 
   /** Returns the snapshot in a `.list` file, or undefined if the file is missing or damaged. */
-  loadSnapshot(name: string): Snapshot | undefined {
-    if (this.#cached?.name === name) return this.#cached.snapshot;
-    const snapshot = readSnapshotFile(join(this.dir, name));
-    if (snapshot) this.#cached = { name, snapshot };
-    return snapshot;
+  loadSnapshot(name: string): SavedSnapshot | undefined {
+    if (this.#cached?.name !== name) this.#cached = readListFile(join(this.dir, name));
+    return this.#cached;
   }
 
-  /** Writes a snapshot to a new `.list` file, and returns the file's name. */
-  saveSnapshot(snapshot: Snapshot): string {
-    const name = `${this.newId()}.list`;
-    writeSnapshotFile(join(this.dir, name), snapshot);
-    this.#cached = { name, snapshot };
-    return name;
+  /** Writes a snapshot to a new `.list` file, which may refer to that of an earlier snapshot. */
+  saveSnapshot(snapshot: Snapshot, earlier?: SavedSnapshot): SavedSnapshot {
+    const base = earlier && isChainIntact(this.dir, earlier.name) ? earlier : undefined;
+    return this.#cached = writeListFile(join(this.dir, `${this.newId()}.list`), snapshot, base);
   }
 
   /** Writes or replaces a turn's record. If that fails, keeps the record in memory and throws. */
@@ -159,7 +159,7 @@ export class SnapshotStore {
     const packs = referencedPacks(changes.flatMap(({ before, after }) => [before, after]));
     const needs = [...packs, ...running?.snapshot ? [running.snapshot] : []];
     this.#unsavedTurns.set(id, turn);
-    writeStoredFile(join(this.dir, `${id}.turn`), turn, { needs, conversation });
+    writeStoredFile(join(this.dir, `${id}.turn`), [turn], { needs, conversation });
     this.#unsavedTurns.delete(id);
   }
 
@@ -183,7 +183,8 @@ export class SnapshotStore {
 
   /** Returns a turn's record, or undefined if its file is damaged or from a newer knack. */
   loadRecord(id: string): TurnRecord | undefined {
-    return this.#unsavedTurns.get(id) ?? readStoredFile(join(this.dir, `${id}.turn`));
+    return this.#unsavedTurns.get(id) ??
+      readStoredValues<TurnRecord>(join(this.dir, `${id}.turn`))?.next().value;
   }
 
   /** Whether a live knack is still running the turn, as shown by its lock on the turn's pack. */

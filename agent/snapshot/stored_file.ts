@@ -1,48 +1,25 @@
 /**
- * The format of `.list`, `.turn` and `.undo` files: two lines of JSON, a header and a value.
+ * The format of `.list`, `.turn` and `.undo` files: lines of JSON, a header and then values.
  *
- * Version 2 added an entry's `birthtime` and `setAside`, and a list's `roots`, `packs` and `files`.
+ * Version 2 added an entry's `birthtime` and `setAside`, and what `list_file.ts` describes.
  */
+import { Buffer } from "node:buffer";
 import { dirname } from "node:path";
 import { attempt } from "../core/mod.ts";
 import { ensurePrivateDir, writeAtomic } from "../fs/mod.ts";
-import { type SnapshotEntry, snapshotHash } from "./entry.ts";
-import type { Snapshot } from "./scan.ts";
+import { snapshotHash } from "./entry.ts";
 
 const FORMAT_VERSION = 2;
+const LINE_FEED = 0x0a;
 
 interface StoredFileHeader {
   version: number;
-  /** The `snapshotHash` of the second line. */
+  /** The `snapshotHash` of the other lines, without the last line break. */
   sum: string;
   /** The `.pack` and `.list` files that the value refers to, which pruning must keep. */
   needs: string[];
   /** In a `.turn` file, the id of the turn's conversation. */
   conversation?: string;
-}
-
-/** A file that has a copy. Most entries are such files, and rows take half the space of objects. */
-type FileRow = [
-  path: string,
-  mode: number,
-  size: number,
-  inode: number,
-  ctime: number,
-  mtime: number,
-  hash: string,
-  indexInPacks: number,
-  at: number,
-];
-
-/** The value in a `.list` file. */
-interface StoredSnapshot {
-  /** `Snapshot.startedAt`. */
-  at: number;
-  roots?: string[];
-  packs?: string[];
-  files?: FileRow[];
-  /** The entries that are not in `files`. */
-  entries: [path: string, entry: SnapshotEntry][];
 }
 
 /** Opens a file, runs `work` and closes the file. Returns undefined if opening or `work` throws. */
@@ -61,7 +38,9 @@ export function readSnapshotHeader(path: string): StoredFileHeader | undefined {
   return tryWithFile(() => Deno.openSync(path), (file) => {
     const start = new Uint8Array(2 ** 16);
     file.readSync(start);
-    const header = JSON.parse(new TextDecoder().decode(start.subarray(0, start.indexOf(0x0a))));
+    const header = JSON.parse(
+      new TextDecoder().decode(start.subarray(0, start.indexOf(LINE_FEED))),
+    );
     return Array.isArray(header.needs) ? header : undefined;
   });
 }
@@ -69,59 +48,32 @@ export function readSnapshotHeader(path: string): StoredFileHeader | undefined {
 /** Writes or replaces a stored file, which only the user can read. */
 export function writeStoredFile(
   path: string,
-  value: object,
+  values: Iterable<object>,
   fields: Omit<StoredFileHeader, "version" | "sum">,
 ): void {
-  const json = JSON.stringify(value);
-  const header = JSON.stringify({ version: FORMAT_VERSION, sum: snapshotHash(json), ...fields });
+  const encoder = new TextEncoder();
+  const body = Buffer.concat(Array.from(values, (it) => encoder.encode(`${JSON.stringify(it)}\n`)));
+  const sum = snapshotHash(body.subarray(0, -1));
+  const header = encoder.encode(`${JSON.stringify({ version: FORMAT_VERSION, sum, ...fields })}\n`);
   ensurePrivateDir(dirname(path));
-  writeAtomic(path, `${header}\n${json}\n`, 0o600);
+  writeAtomic(path, Buffer.concat([header, body]), 0o600);
 }
 
-/** Returns a stored file's value. Undefined if it is missing, damaged or from a newer knack. */
-export function readStoredFile<T>(path: string): T | undefined {
+/** Parses a stored file's values lazily. Undefined if it is missing, damaged or too new. */
+export function readStoredValues<T>(path: string): Generator<T, undefined> | undefined {
   return attempt(() => {
-    const [header, json] = Deno.readTextFileSync(path).split("\n");
-    const { version, sum }: StoredFileHeader = JSON.parse(header);
-    return version <= FORMAT_VERSION && sum === snapshotHash(json) ? JSON.parse(json) : undefined;
+    const bytes = Deno.readFileSync(path);
+    const lines = parseLines(bytes);
+    const { version, sum } = lines.next().value as StoredFileHeader;
+    const body = bytes.subarray(bytes.indexOf(LINE_FEED) + 1, -1);
+    const isIntact = version <= FORMAT_VERSION && sum === snapshotHash(body);
+    return isIntact ? lines as Generator<T, undefined> : undefined;
   });
 }
 
-export function writeSnapshotFile(file: string, snapshot: Snapshot): void {
-  const packIndexes = new Map<string, number>();
-  const files: FileRow[] = [];
-  const entries: StoredSnapshot["entries"] = [];
-  snapshot.entries.forEach((entry, path) => {
-    const { mode, size, inode, ctime, mtime, hash, copy } = entry;
-    if (!copy) return entries.push([path, entry]);
-    if (!packIndexes.has(copy.pack)) packIndexes.set(copy.pack, packIndexes.size);
-    files.push([
-      path,
-      mode,
-      size,
-      inode,
-      ctime,
-      mtime,
-      hash!,
-      packIndexes.get(copy.pack)!,
-      copy.at,
-    ]);
-  });
-  const packs = [...packIndexes.keys()];
-  const { startedAt: at, roots } = snapshot;
-  const stored: StoredSnapshot = { at, roots, packs, files, entries };
-  writeStoredFile(file, stored, { needs: packs });
-}
-
-/** Returns the snapshot in a `.list` file, or undefined if the file is missing or damaged. */
-export function readSnapshotFile(file: string): Snapshot | undefined {
-  const stored = readStoredFile<StoredSnapshot>(file);
-  if (!stored) return undefined;
-  const entries = new Map(stored.entries);
-  for (const [path, mode, size, inode, ctime, mtime, hash, index, at] of stored.files ?? []) {
-    const copy = { pack: stored.packs![index], at };
-    entries.set(path, { kind: "file", mode, size, inode, ctime, mtime, hash, copy });
+function* parseLines(bytes: Uint8Array): Generator<unknown, undefined> {
+  const decoder = new TextDecoder();
+  for (let start = 0, end; (end = bytes.indexOf(LINE_FEED, start)) >= 0; start = end + 1) {
+    yield JSON.parse(decoder.decode(bytes.subarray(start, end)));
   }
-  const roots = stored.roots ?? [...entries.keys()].filter((path) => !entries.has(dirname(path)));
-  return { startedAt: stored.at, roots, entries };
 }

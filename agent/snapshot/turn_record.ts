@@ -94,15 +94,6 @@ export function isProvablyUnchanged(
     hasReliableCtime(current, baseline.startedAt);
 }
 
-/** Whether two snapshots have the same roots, paths, contents and exclusions. */
-export function isSameSnapshot(a: Snapshot, b: Snapshot): boolean {
-  if (a.roots.join("\0") !== b.roots.join("\0")) return false;
-  return a.entries.size === b.entries.size && b.entries.entries().every(([path, entry]) => {
-    const other = a.entries.get(path);
-    return isSameEntry(other, entry) && other?.leftOut === entry.leftOut;
-  });
-}
-
 /** Returns the paths that were created, modified or deleted between two snapshots, unsorted. */
 export function diffSnapshots(
   older: Snapshot,

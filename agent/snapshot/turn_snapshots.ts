@@ -2,10 +2,10 @@
 import { attempt } from "../core/mod.ts";
 import { copyContents } from "./copy_contents.ts";
 import { type SnapshotEntry, statAndHashEntry } from "./entry.ts";
+import type { SavedSnapshot } from "./list_file.ts";
 import type { PackWriter } from "./pack.ts";
 import { scanMoreRoots, type ScanOptions, scanTree, type Snapshot } from "./scan.ts";
 import type { SnapshotStore } from "./store.ts";
-import { isSameSnapshot } from "./turn_record.ts";
 import { findUncovered } from "./uncovered.ts";
 
 /** The approximate size of one entry in a saved snapshot. */
@@ -17,10 +17,7 @@ interface SnapshotContext extends Pick<ScanOptions, "places" | "limits" | "signa
 }
 
 /** The snapshot that undo returns to. */
-export interface Baseline {
-  snapshot: Snapshot;
-  /** The name of its `.list` file. */
-  name: string;
+export interface Baseline extends SavedSnapshot {
   /** The excluded entries that a command must not change without approval. */
   uncovered: Map<string, SnapshotEntry>;
   /** The snapshot from before this turn, whose copies serve for roots that are added later. */
@@ -34,15 +31,14 @@ export function takeBaseline(moreRoots: string[], context: SnapshotContext): Pro
     const saved = store.newestSnapshot();
     const options = { ...context, previous: saved?.snapshot };
     let scan = await scanTree(options);
-    let filesRead = await copyContents(scan, pack, options);
+    await copyContents(scan, pack, options);
     if (moreRoots.length > 0) {
       scan = await scanMoreRoots(scan.snapshot, moreRoots, options);
-      filesRead += await copyContents(scan, pack, options);
+      await copyContents(scan, pack, options);
     }
     const { snapshot } = scan;
-    const isSaved = saved && filesRead === 0 && isSameSnapshot(saved.snapshot, snapshot);
-    const name = isSaved ? saved.name : store.saveSnapshot(snapshot);
-    return { snapshot, name, uncovered: findUncovered(snapshot), previous: saved?.snapshot };
+    const list = store.saveSnapshot(snapshot, saved);
+    return { ...list, uncovered: findUncovered(snapshot), previous: saved?.snapshot };
   });
 }
 
@@ -58,8 +54,8 @@ export function extendBaseline(
     const scan = await scanMoreRoots(baseline.snapshot, roots, options);
     await copyContents(scan, pack, options);
     const { snapshot } = scan;
-    const name = store.saveSnapshot(snapshot);
-    return { ...baseline, snapshot, name, uncovered: findUncovered(snapshot) };
+    const list = store.saveSnapshot(snapshot, baseline);
+    return { ...baseline, ...list, uncovered: findUncovered(snapshot) };
   });
 }
 

@@ -10,7 +10,7 @@ import { dirname, join } from "node:path";
 import { attempt } from "../core/mod.ts";
 import { ensurePrivateDir, listDir, lstat } from "../fs/mod.ts";
 import type { SnapshotEntry } from "./entry.ts";
-import { readStoredFile, writeStoredFile } from "./stored_file.ts";
+import { readStoredValues, writeStoredFile } from "./stored_file.ts";
 import type { TurnRecord } from "./turn_record.ts";
 
 const EXTENSION = ".undo";
@@ -52,7 +52,7 @@ export class UndoneStore {
   /** Writes or replaces an undo's record. If that fails, keeps the record in memory and throws. */
   saveRecord(record: TurnRecord): void {
     this.#unsaved.set(record.id, record);
-    writeStoredFile(this.recordPath(record.id), record, { needs: [] });
+    writeStoredFile(this.recordPath(record.id), [record], { needs: [] });
     this.#unsaved.delete(record.id);
   }
 
@@ -64,7 +64,7 @@ export class UndoneStore {
 
   /** Returns an undo's record, or undefined if its file is damaged or from a newer knack. */
   loadRecord(id: string): TurnRecord | undefined {
-    return this.#unsaved.get(id) ?? readStoredFile(this.recordPath(id));
+    return this.#unsaved.get(id) ?? readStoredValues<TurnRecord>(this.recordPath(id))?.next().value;
   }
 
   /** Returns the ids of the undos that have not been redone, newest first. */

@@ -1,8 +1,11 @@
 /** Runs a bundle against a loopback model server, and records when each request arrives. */
 import { join } from "node:path";
+import { attempt } from "../../agent/core/mod.ts";
 import { removeTree } from "../../agent/fs/mod.ts";
 import { BUNDLE, RUN_FLAGS } from "../run.ts";
 import type { SampleSkill } from "./skills.ts";
+
+const MS_PER_CLOCK_TICK = 10;
 
 /** One request, as the model server received it. */
 export interface ReceivedRequest {
@@ -18,6 +21,10 @@ export interface TurnMeasurements {
   arrivals: ReceivedRequest[];
   /** The process's peak resident size at its last request. NaN except on Linux. */
   peakMiB: number;
+  /** The same up to its exit, which includes the snapshot at the end of the turn. */
+  finalPeakMiB: number;
+  /** The CPU time of the process and its children. NaN except on Linux. */
+  cpuMs: number;
 }
 
 interface ScriptedCall {
@@ -66,7 +73,7 @@ export class BenchmarkHarness {
     calls: ScriptedCall[] = [],
     bundle = BUNDLE,
   ): Promise<TurnMeasurements> {
-    const run: TurnMeasurements = { arrivals: [], peakMiB: NaN };
+    const run: TurnMeasurements = { arrivals: [], peakMiB: NaN, finalPeakMiB: NaN, cpuMs: NaN };
     let since = 0;
     await using server = Deno.serve(
       { hostname: "127.0.0.1", port: 0, onListen() {} },
@@ -86,7 +93,14 @@ export class BenchmarkHarness {
     const env = { HOME: this.#home(bundle), OLLAMA_HOST: url };
     since = performance.now();
     const child = this.#spawn([bundle, ...flags, "-p", prompt], project, env);
+    const cpuBefore = childrenCpuMs();
+    const sampler = setInterval(
+      () => run.finalPeakMiB = peakMiB(child.pid) || run.finalPeakMiB,
+      10,
+    );
     const { success, stderr } = await child.output();
+    clearInterval(sampler);
+    run.cpuMs = childrenCpuMs() - cpuBefore;
     const log = new TextDecoder().decode(stderr);
     if (!success || /unconfined|exit code/.test(log)) {
       throw new Error(`The run failed or was not sandboxed:\n${log.slice(0, 1000)}`);
@@ -134,7 +148,15 @@ function reply(call: ScriptedCall | undefined, id: string): Response {
   return new Response(`data: ${event}\n\ndata: [DONE]\n\n`, { headers });
 }
 
+/** NaN if the process has ended, or the system has no /proc. */
 function peakMiB(pid: number): number {
-  if (Deno.build.os !== "linux") return NaN;
-  return Number(/VmHWM:\s*(\d+)/.exec(Deno.readTextFileSync(`/proc/${pid}/status`))?.[1]) / 1024;
+  const status = attempt(() => Deno.readTextFileSync(`/proc/${pid}/status`)) ?? "";
+  return Number(/VmHWM:\s*(\d+)/.exec(status)?.[1]) / 1024;
+}
+
+/** The CPU time of this process's ended children: `cutime` and `cstime` in proc_pid_stat(5). */
+function childrenCpuMs(): number {
+  const stat = attempt(() => Deno.readTextFileSync("/proc/self/stat")) ?? "";
+  const [user, system] = stat.slice(stat.lastIndexOf(")")).split(" ").slice(14);
+  return (Number(user) + Number(system)) * MS_PER_CLOCK_TICK;
 }

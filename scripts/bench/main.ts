@@ -14,7 +14,7 @@ import {
 } from "./harness.ts";
 import { measureSkillRecall } from "./search.ts";
 import { generateSkills, publicSkills, repeatSkills, type SampleSkill } from "./skills.ts";
-import { snapshotCost } from "./snapshot.ts";
+import { measureWholeTurns, snapshotCost } from "./snapshot.ts";
 
 const { values: flags, positionals: parts } = parseArgs({
   args: Deno.args,
@@ -177,6 +177,15 @@ async function snapshot(): Promise<void> {
       `snapshots, ${files} files: first / later / restarted / write only`,
       `${costs} ms of CPU`,
     );
+  }
+  const bundles = [BUNDLE, ...otherBundle ? [otherBundle] : []];
+  for (const [index, turns] of (await measureWholeTurns(harness, 50_000, bundles)).entries()) {
+    const figure = `\`knack -p\`, 50000 files${index ? ", in the other bundle" : ""}`;
+    const times = [turns[0].cpuMs, median(turns.slice(1).map(({ cpuMs }) => cpuMs))];
+    const peaks = turns.map(({ finalPeakMiB }) => finalPeakMiB * 2 ** 20 / 1e6);
+    printRow(`${figure}: first / later`, `${times.join(" / ")} ms of CPU`);
+    printAmount(`${figure}: peak memory, first`, peaks[0], 200, "MB");
+    printAmount(`${figure}: peak memory, later`, Math.max(...peaks.slice(1)), 200, "MB");
   }
 }
 

@@ -1,10 +1,11 @@
-/** Measures the CPU time that snapshots add to a turn. */
+/** Measures the CPU time and memory that snapshots add to a turn. */
 import process from "node:process";
 import { join } from "node:path";
+import { sleep } from "../../agent/core/mod.ts";
 import { findPlaces, removeTree } from "../../agent/fs/mod.ts";
 import { parseShellLine } from "../../agent/shell/mod.ts";
 import { UndoHistory } from "../../agent/snapshot/mod.ts";
-import { median } from "./harness.ts";
+import { type BenchmarkHarness, median, type TurnMeasurements } from "./harness.ts";
 
 const FILE_BYTES = 2000;
 const FILES_PER_FOLDER = 50;
@@ -82,6 +83,30 @@ export async function snapshotCost(files: number): Promise<SnapshotCost> {
   }
 }
 
+/**
+ * Runs `knack -p` with one command that changes a file, in a repository with this many files. The
+ * bundles alternate. Returns each one's turns, of which the first copies the project.
+ */
+export async function measureWholeTurns(
+  harness: BenchmarkHarness,
+  files: number,
+  bundles: string[],
+): Promise<TurnMeasurements[][]> {
+  const project = harness.project(`files-${files}`, []);
+  await makeProject(project, files);
+  const calls = [{ name: "bash", input: { command: "date +%N > changed.txt" } }];
+  const turns = bundles.map((): TurnMeasurements[] => []);
+  // A turn in an empty project warms Deno's code cache.
+  const empty = harness.project(`empty-${files}`, []);
+  for (const bundle of bundles) await harness.turn(empty, "Go.", calls, bundle);
+  for (let round = 0; round <= ROUNDS; round++) {
+    for (const [index, bundle] of bundles.entries()) {
+      turns[index].push(await harness.turn(project, "Go.", calls, bundle));
+    }
+  }
+  return turns;
+}
+
 /** Creates a repository that tracks `files` files and has a .gitignore of ordinary length. */
 async function makeProject(project: string, files: number): Promise<void> {
   for (let index = 0; index < files; index++) {
@@ -94,6 +119,8 @@ async function makeProject(project: string, files: number): Promise<void> {
   for (const args of [["init", "-q"], ["add", "-A"]]) {
     await new Deno.Command("git", { args, cwd: project }).output();
   }
+  // A file from the last second or two is read again by the next snapshot, as in no real project.
+  await sleep(2000);
 }
 
 async function medianTime(measure: () => Promise<number>): Promise<number> {

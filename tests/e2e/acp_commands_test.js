@@ -75,6 +75,14 @@ test("/undo lists the changes, asks even with --yes, and reverts them only after
   assert.match(world.server.requests.at(-1).last, /undid .*: a, b/);
 });
 
+test("/redo asks too, and brings back what /undo took away", async (world) => {
+  const editor = await openAfterTurn(world, choosing("yes", "yes"));
+  await editor.reply("/undo");
+  assert.match(await editor.reply("/redo"), /changed +a\nadded +b[^]*restored +a\nrestored +b/);
+  assert.deepEqual(world.snapshot(), { a: "new\n", b: "new\n" });
+  assert.deepEqual(questions(editor), ["Undo these changes?", "Redo these changes?"]);
+});
+
 test("/undo asks separately about a file that the user has edited since", async (world) => {
   const editor = await openAfterTurn(world, choosing("yes", "no"));
   world.write("a", "mine\n");

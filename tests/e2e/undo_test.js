@@ -159,6 +159,20 @@ for (const command of UNASKED_COMMANDS) {
   }, ["git"]);
 }
 
+sandboxTest(
+  "in auto mode, a script cannot delete or move a file that is too large to undo",
+  async (world) => {
+    Deno.truncateSync(world.write("data/big", ""), 33 * 2 ** 20);
+    world.write("data/small", "small");
+    world.write("clean.sh", "mv data elsewhere; echo > data/big; rm -rf data");
+    const before = picture(world.project);
+    world.model([bash("sh clean.sh"), "Done."]);
+    const { stdout } = await world.knack(["--auto"], "Go\n/undo\ny\n");
+    assert.match(stdout, /restored +data\/small/);
+    assert.deepEqual(picture(world.project), before);
+  },
+);
+
 test("a large new folder is collapsed to one row, so other files and unrestorable ones are listed", async (world) => {
   Deno.truncateSync(world.write("z.db", ""), 33 * 2 ** 20);
   world.model([bash("mkdir -p many/in; touch many/in/{1..60} report; rm z.db"), "Done."]);

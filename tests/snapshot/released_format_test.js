@@ -93,7 +93,7 @@ test("a turn and an undo that were saved in version 2 can be undone and redone",
   const relocate = (text) =>
     text.replaceAll(project, world.project).replaceAll(hash(project), hash(world.project));
   for (const [name, stored] of Object.entries(state)) {
-    const [value, text] = [stored.split("\n")[1], relocate(stored)];
+    const [value, text] = [stored.slice(stored.indexOf("\n") + 1, -1), relocate(stored)];
     const isRecord = /\.(turn|list|undo)$/.test(name);
     world.write(
       `${world.places.state}/${relocate(name)}`,

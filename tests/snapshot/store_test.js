@@ -6,7 +6,7 @@ import { stat } from "../../agent/fs/mod.ts";
 import { SnapshotStore } from "../../agent/snapshot/store.ts";
 import { commandAction } from "../support/action.js";
 import { ROOT, test } from "../support/world.js";
-import { start, storeFiles, tick } from "./support.js";
+import { picture, start, storeFiles, tick } from "./support.js";
 
 const totalSize = (paths) => paths.reduce((sum, path) => sum + Deno.statSync(path).size, 0);
 
@@ -42,6 +42,22 @@ test("file tools copy only their files, and an unchanged file is copied only onc
   await start(world).turn("touch e");
   assert.ok(totalSize(storeFiles(world, ".pack")) < 100_010);
   assert.ok(storeFiles(world).every((path) => (Deno.statSync(path).mode & 0o77) === 0));
+});
+
+test("a snapshot that differs little from the last is saved small, and still sees every change", async (world) => {
+  for (let count = 0; count < 100; count++) world.write(`src/${count}`, "old");
+  for (const name of ["a/gone", "b/kept"]) world.write(name, "old");
+  // Only files and folders that are over a second old are taken from the last snapshot unread.
+  await new Promise((resolve) => setTimeout(resolve, 1100));
+  await start(world).turn("rm a/gone");
+  world.write("b/mine", "mine");
+  const before = picture(world.project);
+  await start(world).turn("touch a/new");
+  await start(world).turn("rm -r b src");
+  const [first, , last] = storeFiles(world, ".list").map((path) => totalSize([path]));
+  assert.ok(last < first / 4);
+  for (const _ of [1, 2]) assert.deepEqual(await start(world).undoLast(), {});
+  assert.deepEqual(picture(world.project), before);
 });
 
 test("two knack processes each undo their own turns, and a new conversation undoes the newest", async (world) => {

@@ -1,4 +1,4 @@
-/** Moves files and folders of any size, also to another mount, without ever losing the only copy. */
+/** Moves files and folders of any size, also to another mount, and never loses the only copy. */
 import { Buffer } from "node:buffer";
 import { join } from "node:path";
 import { attempt, errorMessage } from "../core/mod.ts";

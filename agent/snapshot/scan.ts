@@ -1,4 +1,4 @@
-/** The first step of a snapshot, which lists files and their metadata. `copyContents` is the second. */
+/** The first step of a snapshot, which lists files and metadata. `copyContents` is the second. */
 import { basename } from "node:path";
 import { attempt } from "../core/mod.ts";
 import { isInside, type Places } from "../fs/mod.ts";

@@ -1,4 +1,4 @@
-/** Records a turn's writes through the file tools, which need a copy of one file and no snapshot. */
+/** Records a turn's writes through the file tools, each of which needs a copy of one file. */
 import { dirname } from "node:path";
 import {
   isRestorable,

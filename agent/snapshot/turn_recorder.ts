@@ -240,7 +240,7 @@ export class TurnRecorder {
     return mergeChanges(markConflicts(changes, baseline, this.#spans), byTools);
   }
 
-  /** Sets the turn's gaps. An excluded path that was only moved is none, since undo moves it back. */
+  /** Sets the turn's gaps. A moved excluded path is not one, since undo moves it back. */
   #describeGaps(changes: readonly PathChange[]): void {
     const { baseline, options: { places: { project } } } = this;
     if (!baseline) return;

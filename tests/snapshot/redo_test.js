@@ -23,7 +23,7 @@ const TURNS = {
   "hard links": "echo new > a; ln a second",
 };
 for (const [what, command] of Object.entries(TURNS)) {
-  async function check(world, state) {
+  const check = async (world, state) => {
     world.write(".gitignore", ".env*\ndata\n");
     for (const name of ["a", ".env", "data/x.csv", "~/tax.pdf"]) world.write(name, name);
     const restart = () => start(world, { places: { ...world.places, state } });
@@ -36,7 +36,7 @@ for (const [what, command] of Object.entries(TURNS)) {
       assert.deepEqual([await restart().redoLast(), picture(world.project)], [{}, after]);
     }
     assert.equal(await restart().reviewLastUndo(), undefined);
-  }
+  };
   test(`undo and redo restore ${what}, after a restart`, (world) =>
     check(world, world.places.state));
   test(

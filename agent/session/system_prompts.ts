@@ -22,7 +22,7 @@ const ROOT = `You are knack, an assistant in the user's terminal.
 Some tools are skills: experts that take a \`task\`. When one fits, hand it the whole job in one call; if it needs several, load them and do it yourself. With final: true its answer goes to the user as yours; otherwise the user has not seen it. If its status is not done, say so. A skill remembers earlier calls, so send it follow-ups; fresh: true makes it forget.`;
 
 const SANDBOX_LIMITS =
-  "Commands' sandbox: no network, credentials, host sockets or devices. Writable: the project (not git's config or hooks) and $TMPDIR.";
+  "Commands are sandboxed: no network, credentials, host sockets or devices. Writable: the project (not git's config or hooks) and $TMPDIR.";
 const PRIVATE_WRITES = "Installs elsewhere stay private.";
 const ASK_FOR_HOSTS = "For network, pass `hosts`.";
 

@@ -183,15 +183,15 @@ inTerminal(
     await user.see(/^name\?/m);
     await user.type("Ada", enter);
     await user.idle("exit code 3");
-    await user.type("!!echo private$((1 + 1)); sleep 600", enter);
-    await user.see("private2");
+    await user.type("!!echo unshared$((1 + 1)); sleep 600", enter);
+    await user.see("unshared2");
     await user.type(ctrlC);
     await user.idle("Cancelled.");
     await user.type("So?", enter);
     await user.idle("Seen.");
     assert.equal(world.read("~/out"), "Ada\n");
     assert.match(sent(server)[0], /Ada\n\[model key\]\nexit code 3/);
-    assert.doesNotMatch(server.requests[0].text, /private/);
+    assert.doesNotMatch(server.requests[0].text, /unshared/);
   },
 );
 

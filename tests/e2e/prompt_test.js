@@ -7,7 +7,7 @@ test("the prompt shows the paths that a command would open", async (world) => {
   world.write("~/Documents/a", "");
   world.model([call("bash", { command: "true", open: ["~/Documents"] }), "Fine."]);
   const { stdout } = await world.knack([], "Go\nn\n");
-  assert.match(stdout, /WITH WRITE ACCESS to ~\/Documents\n[^]*Allow\? \[y\/n\/a\] n/);
+  assert.match(stdout, /WITH WRITE ACCESS to ~\/Documents\n[^]*Allow\? \[y\/n\/a\/c\] n/);
 }, ["bwrap"]);
 
 test("the prompt shows a project server's definition and variables, but no value", async (world) => {

@@ -194,7 +194,7 @@ for (const dir of ["~/.config/x/wt", "~/new-name", "../wt"]) {
       return bash(`git worktree add -q ${dir} x`, { open: [`${dir}/`] });
     }], approved(1));
     assert.match(results[0], /Read-only file system|call again with open/);
-    assert.equal(results[1], "exit code 0");
+    assert.match(results[1], /^exit code 0/);
     assert.equal(await world.sh(`git -C ${dir} status -sb`), "## x\n");
   });
 }

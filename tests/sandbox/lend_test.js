@@ -22,7 +22,7 @@ for path in sys.argv[1:]:
     except OSError: pass' ${paths.join(" ")}`;
 
 /** The last line of an approval prompt's notes, which says what the call is given. */
-const warningIn = ({ actions }) => summarizeActions(actions)[0].notes.at(-1)[0][1];
+const warningIn = (request) => summarizeActions(request)[0].notes.at(-1)[0][1];
 
 for (const level of ["full", "basic"]) {
   const atLevel = (name, run, needs) =>
@@ -107,7 +107,8 @@ sandboxTest("no flag, rule, mode or saved approval lends a socket", async (world
   ];
   await world.calls(steps, { answers: ["always", "turn", "always", "always", "always"] });
   const prompts = world.last.asked.slice(2);
-  assert.deepEqual(prompts.map(approvalOptions), [[], [], []]);
+  const choices = prompts.map((it) => approvalOptions(it).map(({ choice }) => choice));
+  assert.deepEqual(choices, Array(3).fill(["conversation"]));
 });
 
 sandboxTest("the prompt says what a socket gives away", async (world) => {
@@ -126,7 +127,7 @@ sandboxTest("the prompt says what a socket gives away", async (world) => {
     world.last.asked.map(warningIn),
     Object.values(powers).map((power, at) => `WITH THE SOCKET ${paths[at]}: it can ${power}`),
   );
-  assert.deepEqual(summarizeActions(world.last.asked[0].actions)[0].badges, ["USES A HOST SOCKET"]);
+  assert.deepEqual(summarizeActions(world.last.asked[0])[0].badges, ["USES A HOST SOCKET"]);
 });
 
 sandboxTest("a missing socket is an error, and no file is created in its place", async (world) => {

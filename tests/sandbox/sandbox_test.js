@@ -119,7 +119,7 @@ sandboxTest(
       });
       await world.session({ yes: true, sandbox }).say();
       for (const { system, text } of server.requests) {
-        const counts = [system, text].map((it) => it.split("Commands run in a sandbox").length - 1);
+        const counts = [system, text].map((it) => it.split("no network, credentials").length - 1);
         assert.deepEqual(counts, sandbox ? [1, 1] : [0, 0]);
       }
       assert.deepEqual(server.of("job").at(-1).results, ["exit code 1"]);

@@ -68,7 +68,7 @@ sandboxTest("a file in /tmp that an allow rule names is written for real", async
     [write(other, "temporary\n"), WROTE_TEMPORARY],
     [`cat ${named} ${other}`, "real\ntemporary\nexit code 0"],
     [`echo more >> ${named}`, new RegExp(`read-only .* open: \\["${named}"\\]\\.$`)],
-  ], { yes: true, allow: [`Write(/${named})`] });
+  ], { yes: true, answers: [], allow: [`Write(/${named})`] });
   assert.deepEqual([world.read(named), world.read(other)], ["real\n", undefined]);
 });
 

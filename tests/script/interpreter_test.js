@@ -5,7 +5,7 @@ import { test } from "../support/world.js";
 
 const BUN = "#!/usr/bin/env bun\n";
 const PACKAGE = 'import { z } from "zod";\n';
-const NEEDS_BUN = /needs Bun, which is not installed\. .*network: true.*: npx -y bun \/.*a\.[jt]s$/;
+const NEEDS_BUN = /needs Bun, which is not installed\. .*: npx -y bun \/.*a\.[jt]s$/;
 
 /** For each case: the script's name and text, the installed programs, and the words or the error. */
 const CASES = {

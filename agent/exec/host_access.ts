@@ -11,6 +11,12 @@ const COMPANION_HOSTS: Record<string, string[]> = {
   "proxy.go.example.com": ["sum.go.example.com"],
 };
 
+/** The hosts that Chromium contacts by itself, whatever page it shows. */
+const CHROMIUM_HOST =
+  /^((www|accounts|mtalk|clients\d|android\.clients)\.google|www\.gstatic|.*\.gvt1|(update|clientservices|content-autofill|safebrowsing\w*|[\w-]+-pa)\.googleapis)\.com$/;
+/** How many refused hosts one note suggests. */
+const MAX_SUGGESTED_HOSTS = 20;
+
 /** How one command reaches the network. */
 export interface Route {
   /** Identifies the command's processes. */
@@ -29,9 +35,11 @@ export interface Route {
 
 /** Owns the conversation's gateway, which starts with the first command that can use it. */
 export class HostAccess {
-  #gateway?: Promise<HostGateway>;
+  #gateway?: HostGateway;
   /** The routes of running commands, and of those whose jobs still run. */
   readonly #routes = new Map<Route, "command" | "job">();
+  /** The unreported notes of jobs that have ended. */
+  readonly #notes: Note[] = [];
 
   constructor(private readonly config: SandboxConfig) {}
 
@@ -45,50 +53,49 @@ export class HostAccess {
     const asked = [...access.network ? ["*", "localhost"] : [], ...access.hosts ?? []];
     const hosts = [...new Set([...asked, ...grant.hosts ?? []])];
     Object.assign(route, { isDirect: false, isNarrowed: access.network });
-    const gateway = await this.#ensureGateway(sandbox).catch((error) => {
+    this.#routes.set(route, "command");
+    try {
+      const { HostGateway, PROXY_PORT } = await import("../network/mod.ts");
+      if (!sandbox.pidNamespace?.isAlive) throw new Error("the sandbox has stopped");
+      this.#gateway ??= new HostGateway(this.config, sandbox.pidNamespace, sandbox.networkArgv);
+      const lease = await this.#gateway.admit(marker, { hosts, deniedHosts });
+      return Object.assign(route, { hosts, lease, proxyPort: PROXY_PORT });
+    } catch (error) {
+      this.#routes.delete(route);
       const message = `Access by host is not available: ${errorMessage(error)}.`;
       if (asked.length > 0) throw new Error(message);
       if (hosts.length > 0) this.config.warn(message);
-    });
-    if (!gateway) return route;
-    this.#routes.set(route, "command");
-    const lease = await gateway.admit(marker, { hosts, deniedHosts });
-    return Object.assign(route, { hosts, lease, proxyPort: gateway.proxyPort });
+      return route;
+    }
   }
 
   /** Ends a route, unless the command has left jobs, and the routes of jobs that have ended. */
   async finish(route: Route, jobMarkers: string[]): Promise<void> {
-    if (this.#routes.has(route)) this.#routes.set(route, "job");
     for (const [other, owner] of this.#routes) {
-      if (owner === "job" && !jobMarkers.includes(other.marker)) this.#routes.delete(other);
+      if (owner !== "job" || jobMarkers.includes(other.marker)) continue;
+      this.#notes.push(...describeProblems(other, "A background job"));
+      this.#routes.delete(other);
+    }
+    if (route.lease && jobMarkers.includes(route.marker)) this.#routes.set(route, "job");
+    else if (route.lease) {
+      await this.#gateway?.drain(route.lease);
+      this.#routes.delete(route);
     }
     const isLive = (marker: string): boolean =>
       this.#routes.keys().some((it) => it.marker === marker);
-    await this.#gateway?.then((gateway) => gateway.retain(isLive), () => {});
+    await this.#gateway?.retain(isLive);
   }
 
   /** Describes the connections of background jobs that were not made, since the last call. */
   takeNotes(): Note[] {
-    return [...this.#routes].filter(([, owner]) => owner === "job")
+    const ofRunningJobs = [...this.#routes].filter(([, owner]) => owner === "job")
       .flatMap(([route]) => describeProblems(route, "A background job"));
+    return [...this.#notes.splice(0), ...ofRunningJobs];
   }
 
   close(): void {
-    this.#gateway?.then((gateway) => gateway.close(), () => {});
+    this.#gateway?.close();
     this.#gateway = undefined;
-  }
-
-  async #ensureGateway({ pidNamespace, networkArgv }: Sandbox): Promise<HostGateway> {
-    const earlier = this.#gateway;
-    const running = await earlier?.catch(() => undefined);
-    if (running?.isAlive) return running;
-    // A parallel command may have started a new one meanwhile.
-    if (this.#gateway === earlier) {
-      this.close();
-      this.#gateway = import("../network/mod.ts")
-        .then(({ HostGateway }) => HostGateway.start(this.config, pidNamespace!, networkArgv!));
-    }
-    return await (this.#gateway ?? Promise.reject(new Error("the conversation has ended")));
   }
 }
 
@@ -107,17 +114,20 @@ function describeProblems({ lease, reported }: Route, subject: string): Note[] {
   for (const [key] of fresh) reported.add(key);
   const name = (problem: ConnectionProblem): string =>
     formatDestination(problem).replace(/(?<!^localhost):(80|443)$/, "");
-  const groups = Map.groupBy(
+  const { background = [], wanted = [] } = Object.groupBy(
     fresh.map(([, problem]) => problem),
-    ({ cause, detail }) => cause + detail,
+    ({ host }) => lease.usesChromium && CHROMIUM_HOST.test(host) ? "background" : "wanted",
   );
-  return [...groups.values()].map((problems): Note => {
+  const groups = Map.groupBy(wanted, ({ cause, detail }) => cause + detail);
+  const notes = [...groups.values()].map((problems): Note => {
     const [{ cause, detail }] = problems;
     const names = [...new Set(problems.map(name))];
     const start = `${subject} could not reach ${formatPathList(names)}`;
     switch (cause) {
       case "unlisted": {
-        const hosts = names.flatMap((host) => [host, ...COMPANION_HOSTS[host] ?? []]);
+        const hosts = names.slice(0, MAX_SUGGESTED_HOSTS).flatMap((
+          host,
+        ) => [host, ...COMPANION_HOSTS[host] ?? []]);
         const remedy = {
           purpose: "If it needs that",
           hosts: [...new Set([...lease.hosts, ...hosts])],
@@ -130,8 +140,17 @@ function describeProblems({ lease, reported }: Route, subject: string): Note[] {
         return {
           text: `${start}: that leads to ${detail}, which is allowed only if hosts names it.`,
         };
+      case "ambiguous":
+        return {
+          text:
+            `${start}: a client closed its connection before the sandbox could tell it from another command's or job's, so its data was dropped. Keep it open for a moment.`,
+        };
       case "failed":
         return { text: `${start}: ${detail}.` };
     }
   });
+  if (background.length === 0) return notes;
+  const hosts = [...new Set(background.map(({ host }) => host))].sort().join(", ");
+  const text = `Chromium did not reach ${hosts}. It tries these by itself, and works without them.`;
+  return [...notes, { text }];
 }

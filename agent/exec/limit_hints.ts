@@ -216,7 +216,7 @@ function socketHint(evidence: Evidence): Note | undefined {
 
 /** Covers the connections that the gateway did not see. It has its own notes for the others. */
 function networkHint({ action, route, errorLines }: Evidence): Note | undefined {
-  if (route.isDirect || route.lease?.problems.size) return undefined;
+  if (route.isDirect) return undefined;
   const remedy = (...hosts: string[]): Note["remedy"] => ({
     purpose: "If it needs that",
     ...route.lease && hosts.length > 0
@@ -232,6 +232,7 @@ function networkHint({ action, route, errorLines }: Evidence): Note | undefined 
       `Port ${port} is served on the user's machine, and the sandbox has its own loopback.`;
     return { text, remedy: remedy(`localhost:${port}`) };
   }
+  if (route.lease?.problems.size) return undefined;
   if (errorLines.some((line) => UV_OFFLINE_ERROR.test(line))) {
     return {
       text: "The command had no network.",

@@ -9,32 +9,41 @@ const DESKTOP_VARIABLE =
 const PROXY_VARIABLE = /^(npm_config_)?((https?|all|no)_?)?proxy$/i;
 
 /**
- * Most versions of Node ignore the proxy variables. This module points each outside connection at a
- * one-off loopback server, which tunnels it. TLS still checks the original name.
+ * Most versions of Node, and Deno's `node:` modules, ignore the proxy variables. This module gives
+ * each outside connection a `lookup` function that opens a tunnel, and answers with a one-off
+ * loopback server that leads into it. So a refused socket never reports that it has connected. TLS
+ * still checks the original name.
  */
 export const NODE_PROXY_PRELOAD = `const net = require("node:net");
 const proxy = /^http:\\/\\/127\\.0\\.0\\.1:(\\d+)$/.exec(process.env.HTTPS_PROXY);
+const directHosts = ${JSON.stringify(DIRECT_HOSTS)};
 const connect = net.Socket.prototype.connect;
-if (proxy && !globalThis.Deno && !globalThis.Bun) net.Socket.prototype.connect = function (...args) {
+if (proxy && !globalThis.Bun) net.Socket.prototype.connect = function (...args) {
   const [options, callback] = Array.isArray(args[0]) ? args[0] : net._normalizeArgs(args);
   const { host, port, path } = options;
-  if (path || !host || ${
-  JSON.stringify(DIRECT_HOSTS)
-}.includes(host)) return connect.apply(this, args);
+  if (path || !host || directHosts.includes(host)) return connect.apply(this, args);
+  const target = (host.includes(":") ? "[" + host + "]" : host) + ":" + port;
+  const tunnel = net.connect({ host: "127.0.0.1", port: proxy[1], allowHalfOpen: true });
   const server = net.createServer({ allowHalfOpen: true }, (client) => {
     server.close();
-    const target = (host.includes(":") ? "[" + host + "]" : host) + ":" + port;
-    const tunnel = net.connect({ host: "127.0.0.1", port: proxy[1], allowHalfOpen: true }).unref();
-    const fail = () => [this.destroy(new Error("connect to " + target + " failed")), tunnel.destroy()];
     client.unref().on("error", () => tunnel.destroy());
-    tunnel.on("error", fail).write("CONNECT " + target + " HTTP/1.1\\r\\n\\r\\n");
-    tunnel.once("data", (reply) => {
-      if (!reply.toString("latin1").startsWith("HTTP/1.1 200")) return fail();
-      client.write(reply.subarray(reply.indexOf("\\r\\n\\r\\n") + 4));
-      tunnel.pipe(client).pipe(tunnel);
-    });
-  }).listen().unref();
-  return connect.call(this, { ...options, host: "127.0.0.1", port: server.address().port, family: 4 }, callback);
+    tunnel.unref().on("error", () => client.destroy()).pipe(client).pipe(tunnel);
+  }).listen({ port: 0, exclusive: true }).unref();
+  this.once("close", () => server.listening && [server.close(), tunnel.destroy()]);
+  const reply = new Promise((resolve) => {
+    tunnel.on("error", () => resolve()).once("readable", () => resolve(tunnel.read()));
+    tunnel.write("CONNECT " + target + " HTTP/1.1\\r\\n\\r\\n");
+  });
+  const lookup = (_name, _options, done) => reply.then((bytes) => {
+    if (!bytes?.toString("latin1").startsWith("HTTP/1.1 200")) {
+      return done(Object.assign(new Error("connect ECONNREFUSED " + target), { code: "ECONNREFUSED" }));
+    }
+    tunnel.unshift(bytes.subarray(bytes.indexOf("\\r\\n\\r\\n") + 4));
+    done(null, "127.0.0.1", 4);
+  });
+  // Node does not look up an IP address.
+  const local = { host: net.isIP(host) ? "tunnel" : host, port: server.address().port, family: 4 };
+  return connect.call(this, { ...options, ...local, lookup }, callback);
 };
 `;
 

@@ -6,5 +6,6 @@
  * @module
  */
 export { HostGateway, type HostLease } from "./gateway.ts";
+export { PROXY_PORT } from "./relay_process.ts";
 export type { ConnectionProblem } from "./upstream.ts";
 export { listeningPorts } from "./tcp_table.ts";

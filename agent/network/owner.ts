@@ -6,37 +6,48 @@ import { listDir } from "../fs/mod.ts";
 import { listConfinedProcesses, type PidNamespace, type ProcessInfo } from "../sandbox/mod.ts";
 import { readTcpSockets } from "./tcp_table.ts";
 
-/**
- * Returns the marker of the command that has a connection open. If no process shows it, as when the
- * client has already exited, returns the markers of all processes. An entry is undefined for a
- * process that belongs to no known command.
- */
-export function findPossibleOwners(
+const CHROMIUM_PROGRAM = /\/(chrome|chromium(-browser)?|(chrom\w+-)?headless[-_]shell)$/;
+
+interface Owners {
+  /** The commands that may have made it. Undefined stands for a process of no known command. */
+  markers: (string | undefined)[];
+  /** False if no process shows the connection, as when the client has already closed it. */
+  isCertain: boolean;
+  isChromium: boolean;
+}
+
+/** @param knownMarkers The markers of the commands that are running or have left jobs. */
+export function findOwners(
   namespace: PidNamespace,
   { serverPort, clientPort }: { serverPort: number; clientPort: number },
-  isKnown: (marker: string) => boolean,
-): (string | undefined)[] {
+  knownMarkers: string[],
+): Owners {
   const links = readTcpSockets(`${namespace.procDir}/1`)
     .filter(({ localPort, remotePort }) => localPort === clientPort && remotePort === serverPort)
     .map(({ inode }) => `socket:[${inode}]`);
-  const processes = listConfinedProcesses(namespace);
+  const processes = listConfinedProcesses(namespace).sort((a, b) => a.pid - b.pid);
   const holders = processes.filter((process) =>
     listDir(`${process.dir}/fd`).some(({ name }) => links.includes(process.readLink(`fd/${name}`)!))
   );
 
-  const ownMarker = (process: ProcessInfo): string | undefined => {
-    const marker = process.readMarker();
-    return marker && isKnown(marker) ? marker : undefined;
-  };
-  // A process can clear or overwrite its environment, but its command's shell still has the marker.
-  const findMarker = (process: ProcessInfo | undefined): string | undefined => {
-    if (!process) return undefined;
+  // A process can change its environment, so ask its command's shell. That is the first process in
+  // the mount namespace of its topmost ancestor, which may be an orphan.
+  const findMarker = (process: ProcessInfo): string | undefined => {
+    const parent = processes.find(({ pid }) => pid === process.parentPid);
+    if (parent) return findMarker(parent);
     const mounts = process.readLink("ns/mnt");
-    return ownMarker(process) ??
-      processes.values().filter((it) => it.readLink("ns/mnt") === mounts).map(ownMarker).find(
-        Boolean,
-      ) ??
-      findMarker(processes.find(({ pid }) => pid === process.parentPid));
+    return processes.values().filter((it) => it.readLink("ns/mnt") === mounts)
+      .map((it) => it.readMarker()).find((marker) => knownMarkers.includes(marker!));
   };
-  return [...new Set((holders.length > 0 ? holders : processes).map(findMarker))];
+  const hostNetwork = Deno.readLinkSync("/proc/self/ns/net");
+  const isOnLoopback = (process: ProcessInfo): boolean =>
+    (process.readLink("ns/net") ?? hostNetwork) !== hostNetwork;
+  const markers = holders.length > 0
+    ? holders.map(findMarker)
+    : [...knownMarkers, ...processes.filter(isOnLoopback).map(findMarker)];
+  return {
+    markers: [...new Set(markers)],
+    isCertain: holders.length > 0,
+    isChromium: holders.some((process) => CHROMIUM_PROGRAM.test(process.readLink("exe") ?? "")),
+  };
 }

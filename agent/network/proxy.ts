@@ -1,4 +1,5 @@
 /** Serves one connection from a command, as an HTTP proxy or as a forwarded port. */
+import { once } from "node:events";
 import { createServer, type IncomingMessage, request, type ServerResponse } from "node:http";
 import type { Socket } from "node:net";
 import { pipeline } from "node:stream";
@@ -8,24 +9,29 @@ import type { Upstream } from "./upstream.ts";
 /** Headers that concern one connection, and so are not passed on. */
 const HOP_BY_HOP = /^(proxy-.*|connection|keep-alive|host)$/i;
 
-/** Connects to a destination. Resolves to undefined if that was refused or has failed. */
-export type Dial = (destination: HostAndPort, isTunnel: boolean) => Promise<Upstream | undefined>;
+/** Connects on behalf of one client's command. */
+export interface Dialer {
+  /** Resolves to undefined if the connection was refused or has failed. */
+  dial(destination: HostAndPort, isTunnel: boolean): Promise<Upstream | undefined>;
+  /** Records a failure that came to light after connecting. */
+  reportFailure(destination: HostAndPort, error: unknown): void;
+}
 
 /** Joins a client to the same port on the user's machine. */
-export async function forwardPort(client: Socket, port: number, dial: Dial): Promise<void> {
-  const upstream = await dial({ host: "localhost", port }, true);
+export async function forwardPort(client: Socket, port: number, dialer: Dialer): Promise<void> {
+  const upstream = await dialer.dial({ host: "localhost", port }, true);
   if (upstream) splice(client, upstream.socket);
   else client.destroy();
 }
 
 /** Answers a client's CONNECT or plain requests. Each request is judged by its own host. */
-export function serveProxy(client: Socket, dial: Dial): void {
+export function serveProxy(client: Socket, dialer: Dialer): void {
   const server = createServer({ requestTimeout: 0, requireHostHeader: false });
   server.on("connect", ({ url }, _socket, head) => {
-    openTunnel(client, `${url}`, head, dial).catch(() => client.destroy());
+    openTunnel(client, `${url}`, head, dialer).catch(() => client.destroy());
   });
   server.on("request", (incoming, outgoing) => {
-    forwardRequest(incoming, outgoing, dial).catch(() => client.destroy());
+    forwardRequest(incoming, outgoing, dialer).catch(() => client.destroy());
   });
   server.emit("connection", client);
   client.resume();
@@ -35,10 +41,10 @@ async function openTunnel(
   client: Socket,
   target: string,
   head: Uint8Array,
-  dial: Dial,
+  dialer: Dialer,
 ): Promise<void> {
   const { hostname: host, port } = new URL(`https://${target}`);
-  const upstream = await dial({ host, port: Number(port) || 443 }, true);
+  const upstream = await dialer.dial({ host, port: Number(port) || 443 }, true);
   // Not 403: npm takes that for the registry's answer, and then does not fall back on its cache.
   if (!upstream) return void client.end("HTTP/1.1 502 Not reached from the sandbox\r\n\r\n");
   client.write("HTTP/1.1 200 OK\r\n\r\n");
@@ -49,11 +55,12 @@ async function openTunnel(
 async function forwardRequest(
   incoming: IncomingMessage,
   outgoing: ServerResponse,
-  dial: Dial,
+  dialer: Dialer,
 ): Promise<void> {
   const url = new URL(incoming.url!);
   if (url.protocol !== "http:") throw new Error("Only CONNECT can carry another protocol.");
-  const upstream = await dial({ host: url.hostname, port: Number(url.port) || 80 }, false);
+  const destination = { host: url.hostname, port: Number(url.port) || 80 };
+  const upstream = await dialer.dial(destination, false);
   // An error page would pass for the server's, and `curl -o` would save it and exit with 0.
   if (!upstream) return void incoming.socket.destroy();
   const { socket, proxyHeaders } = upstream;
@@ -67,13 +74,18 @@ async function forwardRequest(
       ...endToEndHeaders(incoming),
     ],
     createConnection: () => socket,
-  }, (response) => {
-    outgoing.writeHead(response.statusCode!, response.statusMessage, endToEndHeaders(response));
-    pipeline(response, outgoing, () => socket.destroy());
   });
-  forwarded.on("error", () => outgoing.destroy());
   outgoing.on("close", () => socket.destroy());
-  incoming.pipe(forwarded);
+  incoming.pipe(forwarded.on("error", () => outgoing.destroy()));
+  const [response] = await once(forwarded, "response");
+  if (proxyHeaders && response.statusCode === 407) {
+    dialer.reportFailure(destination, new Error("the user's proxy answered 407"));
+    return void outgoing.destroy();
+  }
+  // Deno closes the connection after one response, so a client must not be told to reuse it.
+  outgoing.shouldKeepAlive = false;
+  outgoing.writeHead(response.statusCode, response.statusMessage, endToEndHeaders(response));
+  pipeline(response, outgoing, () => socket.destroy());
 }
 
 /** A message's headers, as a list of names and values, without those that are not passed on. */

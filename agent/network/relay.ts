@@ -1,58 +1,43 @@
 /**
- * A standalone program, which `gateway.ts` imports as text and runs in the sandbox's network
- * namespace. It passes loopback connections to the Unix socket in its argument, each after a line
- * with the server's and the client's port.
+ * A standalone program, which `relay_process.ts` imports as text and runs in the sandbox's network
+ * namespace. It passes loopback connections to a Unix socket, each after a line with the server's
+ * and the client's port. Its arguments are that socket, and optionally the file descriptor of a
+ * listener that it inherits.
  *
- * For each line of its stdin, `open PORT` or `close PORT`, it prints the port on which it now
- * listens, or 0. Port 0 stands for any free one. It exits when its stdin closes.
+ * For each line of its stdin, `open PORT` or `close PORT`, it prints whether it now listens there,
+ * as 1 or 0. It exits when its stdin closes.
  */
-const [socketPath] = Deno.args;
-const listeners = new Map<number, Deno.TcpListener[]>();
+import { once } from "node:events";
+import { connect, createServer, type Server, type Socket } from "node:net";
 
-/** Copies one direction, and passes on its end while the other direction stays open. */
-async function copy(from: Deno.Conn, to: Deno.Conn): Promise<void> {
-  const buffer = new Uint8Array(64 * 1024);
-  for (let length; (length = await from.read(buffer)) !== null;) {
-    for (let sent = 0; sent < length;) sent += await to.write(buffer.subarray(sent, length));
-  }
-  await to.closeWrite();
-}
+const [socketPath, inheritedFd] = Deno.args;
+const servers = new Map<number, Server[]>();
+const newServer = (): Server => createServer({ allowHalfOpen: true }, relay).on("error", () => {});
 
-async function relay(connection: Deno.TcpConn): Promise<void> {
-  using client = connection;
-  using gateway = await Deno.connect({ transport: "unix", path: socketPath });
-  client.setNoDelay(true);
-  const header = `${client.localAddr.port} ${client.remoteAddr.port}\n`;
-  await gateway.write(new TextEncoder().encode(header));
-  await Promise.all([copy(client, gateway), copy(gateway, client)]);
-}
-
-function listen(hostname: string, port: number): Deno.TcpListener | undefined {
-  try {
-    const listener = Deno.listen({ hostname, port });
-    (async () => {
-      for await (const connection of listener) relay(connection).catch(() => {});
-    })().catch(() => {});
-    return listener;
-  } catch {
-    // A job has the port, or the kernel has no IPv6.
-    return undefined;
+function relay(client: Socket): void {
+  const gateway = connect({ path: socketPath, allowHalfOpen: true });
+  gateway.write(`${client.localPort} ${client.remotePort}\n`);
+  for (const [from, to] of [[client.setNoDelay(), gateway], [gateway, client]]) {
+    from.on("error", () => {}).on("close", () => to.destroySoon()).pipe(to);
   }
 }
 
-function obey(verb: string, port: number): number {
-  for (const listener of listeners.get(port) ?? []) listener.close();
-  listeners.delete(port);
-  const first = verb === "open" && listen("127.0.0.1", port);
-  if (!first) return 0;
-  const second = listen("::1", first.addr.port);
-  listeners.set(first.addr.port, second ? [first, second] : [first]);
-  return first.addr.port;
+/** Listens on both loopback addresses, or on neither if a job has the port on one. */
+async function open(port: number): Promise<boolean> {
+  const pair = ["127.0.0.1", "::1"].map((host) => newServer().listen({ host, port }));
+  const [v4, v6] = await Promise.allSettled(pair.map((server) => once(server, "listening")));
+  servers.set(port, pair);
+  // Any other error means that the kernel has no IPv6.
+  const isTaken = v6.status === "rejected" && v6.reason.code === "EADDRINUSE";
+  return v4.status === "fulfilled" && !isTaken;
 }
 
+if (inheritedFd) newServer().listen({ fd: Number(inheritedFd) });
 // The gateway waits for each answer, so a chunk is one line.
 for await (const line of Deno.stdin.readable.pipeThrough(new TextDecoderStream())) {
-  const [verb, port] = line.split(" ");
-  console.log(String(obey(verb, Number(port))));
+  const [verb, port] = [line.split(" ")[0], Number(line.split(" ")[1])];
+  const isOpen = verb === "open" && await open(port);
+  if (!isOpen) servers.get(port)?.forEach((server) => server.close());
+  console.log(isOpen ? "1" : "0");
 }
 Deno.exit();

@@ -29,16 +29,16 @@ export interface HostRules {
 
 /** Why a connection was not made. */
 export interface ConnectionProblem extends HostAndPort {
-  /** `local`: the name leads to `detail`, an address of this machine or a link-local one. */
-  cause: "unlisted" | "denied" | "local" | "failed";
+  /**
+   * `local`: the name leads to `detail`, an address that is local or denied. `ambiguous`: another
+   * command, which may not connect there, could have made the connection.
+   */
+  cause: "unlisted" | "denied" | "local" | "ambiguous" | "failed";
   detail?: string;
 }
 
-class Refusal extends Error {
-  constructor(readonly kind: ConnectionProblem["cause"], readonly detail?: string) {
-    super(kind);
-  }
-}
+/** A name has resolved only to addresses that are not allowed. The message is one of them. */
+class AddressRefusal extends Error {}
 
 /** A connection on which to send a request or a tunnel's data. */
 export interface Upstream {
@@ -49,12 +49,22 @@ export interface Upstream {
 
 const unbracket = (host: string): string => host.replace(/^\[|\]$/g, "");
 
-/** Throws unless the rules let a command connect to the destination under this name. */
-export function assertAllowed(destination: HostAndPort, { hosts, deniedHosts }: HostRules): void {
+/** Why the rules do not let a command connect to a destination under this name, if they do not. */
+export function findRefusal(
+  destination: HostAndPort,
+  { hosts, deniedHosts }: HostRules,
+): "denied" | "unlisted" | undefined {
   const matches = (pattern: string): boolean =>
     hostPatternCovers(pattern, formatDestination(destination));
-  if (deniedHosts.some(matches)) throw new Refusal("denied");
-  if (!hosts.some(matches)) throw new Refusal("unlisted");
+  return deniedHosts.some(matches) ? "denied" : hosts.some(matches) ? undefined : "unlisted";
+}
+
+/** An address as a host pattern spells it. An IPv4-mapped address becomes the IPv4 address. */
+function addressToHost(address: string): string {
+  if (isIP(address) !== 6) return address;
+  const { hostname } = new URL(`http://[${address.replace(/%.*/, "")}]`);
+  const [, high, low] = /^\[::ffff:(\w+):(\w+)\]$/.exec(hostname) ?? [];
+  return high ? new URL(`http://0x${high}${low.padStart(4, "0")}`).hostname : hostname;
 }
 
 /**
@@ -75,10 +85,11 @@ export function isAddressAllowed(
     local.addSubnet(start, Number(length), family(start));
   }
   for (const own of ownAddresses) local.addAddress(own, family(own));
-  const host = isIP(address) === 6 ? `[${address}]` : address;
+  const host = addressToHost(address);
+  const ip = unbracket(host);
   const matches = (pattern: string): boolean =>
     hostPatternCovers(pattern, formatDestination({ host, port }));
-  return !deniedHosts.some(matches) && (!local.check(address, family(address)) ||
+  return !deniedHosts.some(matches) && (!local.check(ip, family(ip)) ||
     hosts.some((pattern) => !pattern.startsWith("*") && matches(pattern)));
 }
 
@@ -86,18 +97,23 @@ export function isAddressAllowed(
  * Connects to an allowed destination, through the user's own proxy if `env` names one for it.
  * Rejects with an error that {@link toProblem} can describe.
  *
+ * @param candidates The rules of each command that may own the connection.
  * @param isTunnel False for a plain HTTP request, which a proxy takes without a CONNECT.
  */
 export async function connectUpstream(
   destination: HostAndPort,
-  rules: HostRules,
+  candidates: HostRules[],
   env: Env,
   isTunnel: boolean,
 ): Promise<Upstream> {
   const { host, port } = destination;
-  const proxy = selectProxy(new URL(`${isTunnel ? "https" : "http"}://${host}:${port}`), env)?.url;
+  // Node tunnels plain HTTP too.
+  const scheme = isTunnel && port !== 80 ? "https" : "http";
+  const proxy = selectProxy(new URL(`${scheme}://${host}:${port}`), env)?.url;
   // Behind a proxy, this machine often cannot resolve outside names at all.
-  const addresses = proxy && !isIP(unbracket(host)) ? [] : await resolveAllowed(destination, rules);
+  const addresses = proxy && !isIP(unbracket(host))
+    ? []
+    : await resolveAllowed(destination, candidates);
   if (!proxy) return { socket: await connectToAny(addresses, port) };
 
   const socket = await connectToProxy(proxy);
@@ -114,26 +130,30 @@ export async function connectUpstream(
   const [{ statusCode }, , head] = await once(tunnel, "connect");
   if (statusCode !== 200) {
     socket.destroy();
-    throw new Error(`the proxy ${proxy.host} answered ${statusCode}`);
+    throw new Error(`the user's proxy answered ${statusCode}`);
   }
   socket.unshift(head);
   return { socket };
 }
 
 export function toProblem(destination: HostAndPort, error: unknown): ConnectionProblem {
-  return error instanceof Refusal
-    ? { ...destination, cause: error.kind, detail: error.detail }
-    : { ...destination, cause: "failed", detail: errorMessage(error) };
+  const cause = error instanceof AddressRefusal ? "local" : "failed";
+  return { ...destination, cause, detail: errorMessage(error) };
 }
 
 /** Resolves a name once, so that the address that was checked is the one that is used. */
-async function resolveAllowed({ host, port }: HostAndPort, rules: HostRules): Promise<string[]> {
+async function resolveAllowed(
+  { host, port }: HostAndPort,
+  candidates: HostRules[],
+): Promise<string[]> {
   const found = host === "localhost"
     ? ["127.0.0.1", "::1"]
     : (await lookup(unbracket(host), { all: true })).map(({ address }) => address);
   const own = Deno.networkInterfaces().map(({ address }) => address);
-  const allowed = found.filter((address) => isAddressAllowed(address, port, rules, own));
-  if (allowed.length === 0) throw new Refusal("local", found[0]);
+  const allowed = found.filter((address) =>
+    candidates.every((rules) => isAddressAllowed(address, port, rules, own))
+  );
+  if (allowed.length === 0) throw new AddressRefusal(found[0]);
   return allowed;
 }
 
@@ -147,8 +167,7 @@ async function connectToAny(addresses: string[], port: number): Promise<Socket> 
     lookup: (_name, _options, done) => done(null, all),
   });
   // Node reports the failure of several addresses as an AggregateError without a message.
-  await once(socket, "connect").catch((error) => Promise.reject(error.errors?.[0] ?? error));
-  return socket;
+  return await whenConnected(socket).catch((error) => Promise.reject(error.errors?.[0] ?? error));
 }
 
 async function connectToProxy({ protocol, hostname, port }: URL): Promise<Socket> {
@@ -158,6 +177,13 @@ async function connectToProxy({ protocol, hostname, port }: URL): Promise<Socket
   const socket = isSecure
     ? (await import("node:tls")).connect(options)
     : connect({ ...options, allowHalfOpen: true });
-  await once(socket, isSecure ? "secureConnect" : "connect");
-  return socket;
+  return await whenConnected(socket, isSecure ? "secureConnect" : "connect").catch((error) => {
+    throw new Error(`the user's proxy cannot be reached (${errorMessage(error)})`);
+  });
+}
+
+async function whenConnected(socket: Socket, event = "connect"): Promise<Socket> {
+  // A job's connection must not keep a library user's program from exiting.
+  await once(socket.unref().on("error", () => {}), event);
+  return socket.unref().setNoDelay();
 }

@@ -1,6 +1,7 @@
 // Each package manager against a loopback registry: with network, without, and as the user's own.
 import assert from "node:assert/strict";
 import { findPlaces } from "../../agent/fs/mod.ts";
+import { A, trustNewAuthority } from "../network/support.js";
 import { buildWheel, startRegistry } from "./registry.js";
 import { bash, conversation, printed, sandboxTest, waitFor } from "./support.js";
 
@@ -66,7 +67,7 @@ const MANAGERS = {
 };
 
 /** Makes a project inside the home folder, and starts the registry that the user's settings name. */
-async function setUp(world, { ecosystem, files = {} }) {
+async function setUp(world, { ecosystem, files = {} }, isSecure = false) {
   world.project = world.path("~/code/app");
   Deno.mkdirSync(world.project, { recursive: true });
   world.places = findPlaces(world.env, world.project);
@@ -75,7 +76,7 @@ async function setUp(world, { ecosystem, files = {} }) {
     world.env[name] = Deno.env.get(name) ?? `${Deno.env.get("HOME")}/${folder}`;
   }
   for (const [path, content] of Object.entries(files)) world.write(path, content);
-  await startRegistry(world, ecosystem);
+  await startRegistry(world, ecosystem, isSecure && await trustNewAuthority(world));
 }
 
 for (const [program, manager] of Object.entries(MANAGERS)) {
@@ -83,23 +84,32 @@ for (const [program, manager] of Object.entries(MANAGERS)) {
   const needs = [program, "python3", SLOW];
   const useCache = bash(`{ ${reinstall}; } >&2 && ${run}`, AT_ONCE);
 
-  sandboxTest(
-    `${program} without network uses the user's cache, or fails at once`,
-    async (world) => {
-      await setUp(world, manager);
-      await world.sh(`${add("tiny")} && ${run}`);
-      const [cached, uncached] = await conversation(world, [useCache, bash(add("other"), AT_ONCE)]);
-      assert.equal(printed(cached), "tiny", cached);
-      assert.match(uncached, /^exit code [1-9][^]*network: true/m);
-    },
-    needs,
-  );
+  for (const scheme of ["HTTP", "TLS"]) {
+    sandboxTest(
+      `${program} uses the user's cache when its ${scheme} registry is refused, or fails at once`,
+      async (world) => {
+        await setUp(world, manager, scheme === "TLS");
+        await world.sh(`${add("tiny")} && ${run}`);
+        const [cached, uncached, named] = await conversation(world, [
+          useCache,
+          bash(add("other"), AT_ONCE),
+          bash(add("other"), { hosts: [A] }),
+        ]);
+        assert.equal(printed(cached), "tiny", cached);
+        // uv runs offline, so the gateway never learns which index it wanted.
+        const host = program.startsWith("uv") ? "packages.example.com" : A;
+        assert.match(uncached, new RegExp(`^exit code [1-9][^]*hosts: \\["${host}`, "m"));
+        assert.match(named, /^exit code 0$/m);
+      },
+      [...needs, "openssl"],
+    );
+  }
 
   sandboxTest(
     `${program} keeps its cache, and leaves a project that the user can use`,
     async (world) => {
       await setUp(world, manager);
-      const [added] = await conversation(world, [bash(add("tiny"), { network: true })]);
+      const [added] = await conversation(world, [bash(add("tiny"), { hosts: [A] })]);
       assert.match(added, /^exit code 0$/m);
       assert.doesNotMatch(added, /hardlink|Unknown env config/);
       const [cached] = await conversation(world, [useCache]);

@@ -1,5 +1,6 @@
 // A loopback package registry that serves tiny packages to npm's, Python's, Rust's and Go's tools.
 import { createHash } from "node:crypto";
+import { A } from "../network/support.js";
 
 /** Every ecosystem has these packages. Each has a `word`, and prints it when run: its own name. */
 const NAMES = ["tiny", "other"];
@@ -54,7 +55,7 @@ const ECOSYSTEMS = {
   },
   python: {
     settings: (origin) => ({
-      "~/.config/pip/pip.conf": `[global]\nindex-url = ${origin}\ntrusted-host = 127.0.0.1\n`,
+      "~/.config/pip/pip.conf": `[global]\nindex-url = ${origin}\ntrusted-host = ${A}\n`,
       "~/.config/uv/uv.toml": `index-url = "${origin}"\npython-downloads = "never"\n`,
     }),
     async responses(world, name) {
@@ -104,21 +105,21 @@ const ECOSYSTEMS = {
 };
 
 /**
- * Serves the packages `tiny` and `other` on the host's loopback, which only a command with network
- * can reach, and points the user's settings files at it. Responses are stale as soon as they are
+ * Serves the packages `tiny` and `other` at {@link A}, which a command reaches only through the
+ * gateway, and points the user's settings files at it. Responses are stale as soon as they are
  * cached, as a real registry's are after some minutes.
  */
-export async function startRegistry(world, ecosystem) {
+export async function startRegistry(world, ecosystem, tls) {
   const { settings, responses } = ECOSYSTEMS[ecosystem];
   const byPath = {};
-  const server = Deno.serve({ hostname: "127.0.0.1", port: 0, onListen() {} }, (request) => {
+  const server = Deno.serve({ hostname: A, port: 0, onListen() {}, ...tls }, (request) => {
     const response = byPath[new URL(request.url).pathname]?.clone();
     response?.headers.set("cache-control", "max-age=0");
     response?.headers.set("etag", '"1"');
     return response ?? new Response("{}", { status: 404 });
   });
   world.cleanups.push(() => server.shutdown());
-  const origin = `http://127.0.0.1:${server.addr.port}`;
+  const origin = `${tls ? "https" : "http"}://${A}:${server.addr.port}`;
   for (const name of NAMES) Object.assign(byPath, await responses(world, name, origin));
   for (const [path, text] of Object.entries(settings(origin))) world.write(path, text);
 }

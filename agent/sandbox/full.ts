@@ -93,7 +93,7 @@ export class FullSandbox implements Sandbox {
     const skills = await this.#skills.mount(policy, isWritable);
     // Name what jobs have written before any of it is set aside.
     if (hasOthers) this.#notes.push(...this.#home.takeNotes());
-    const hasUncovered = await this.#home.uncoverRealFiles(home.overlays);
+    const hasUncovered = await this.#home.uncoverRealFiles(home.overlays, openedPaths);
     const hasReverted = await this.#skills.revertShippedFiles(skills.overlays);
 
     const homeDirs = home.overlays.map(({ dir }) => dir);
@@ -138,7 +138,7 @@ export class FullSandbox implements Sandbox {
         const repairs = [...command.repairs, ...command.repairGit(true)];
         this.#repairGitAfterJobs = hasJobs ? config.git.guard() : undefined;
         await this.#skills.revertShippedFiles(skills.overlays);
-        this.#notes.push(...this.#home.takeNotes(), ...this.#skills.takeNotes());
+        this.#notes.push(...this.#home.takeNotes(openedPaths), ...this.#skills.takeNotes());
         if (!allowsJobs) await this.#home.uncoverRealFiles(this.#home.usedOverlays, openedPaths);
         return repairs;
       },

@@ -76,7 +76,7 @@ export class HomeOverlay {
   /**
    * Sets aside the private copies that hide a newer real file, and returns whether there were any.
    * Caches and packages can be huge, so they are searched only on an overlay's first use, and where
-   * they overlap `openedPaths`, in which real files have just changed.
+   * they overlap `openedPaths`, in which real files change.
    */
   async uncoverRealFiles(
     overlays: TrackedOverlay[],
@@ -87,14 +87,18 @@ export class HomeOverlay {
     for (const overlay of overlays) {
       const isFirstUse = this.#used.get(overlay.dir) !== overlay;
       this.#used.set(overlay.dir, overlay);
-      // The user's own entries are mounted on top, so a copy of one only obstructs the mount point.
+      // The user's own entries and opened paths are mounted on top, and a copy obstructs that.
+      const isOpened = (entry: PrivateEntry): boolean =>
+        openedPaths.some((path) => isInside(path, entry.path));
       const isUsers = ({ relativePath }: PrivateEntry): boolean =>
         overlay.dir === home && !relativePath.includes("/") && !isToolEntry(home, relativePath);
       const shouldEnter = (entry: PrivateEntry): boolean =>
         !isUsers(entry) && !!lstat(entry.path) && (!entry.disposable || isFirstUse ||
           openedPaths.some((path) => isInside(path, entry.path) || isInside(entry.path, path)));
       const stale = walkUpperDir(overlay.upper, overlay, shouldEnter).take(MAX_STALE_SEARCH_ENTRIES)
-        .filter((entry) => isUsers(entry) ? hidesRealPath(entry) : isStale(entry)).toArray();
+        .filter((entry) =>
+          isUsers(entry) || isOpened(entry) ? hidesRealPath(entry) : isStale(entry)
+        ).toArray();
       await this.mounts.setAside(overlay, stale);
       hasUncovered ||= stale.length > 0;
     }
@@ -125,9 +129,14 @@ export class HomeOverlay {
     return [...this.#used.values()];
   }
 
-  /** Names what commands and jobs have changed in private since the last call. */
-  takeNotes(): Note[] {
-    const writes = this.usedOverlays.flatMap((overlay) => overlay.writes.takeWrites());
+  /**
+   * Names what commands and jobs have changed in private since the last call.
+   *
+   * @param openedPaths Left out, since only their mount points can be in the layer.
+   */
+  takeNotes(openedPaths: readonly string[] = []): Note[] {
+    const writes = this.usedOverlays.flatMap((overlay) => overlay.writes.takeWrites())
+      .filter(({ path }) => !openedPaths.includes(path.replace(/\/$/, "")));
     return [...Map.groupBy(writes, ({ kind }) => kind)].map(([kind, group]) =>
       describeWrites(kind, group.map(({ path }) => tildePath(path, this.config.places.home)))
     );

@@ -111,3 +111,19 @@ sandboxTest(
     assert.match(result, /cannot be removed or replaced.*open: \["~\/code"\]/);
   },
 );
+
+sandboxTest(
+  "a path can be opened after a command deleted it or linked it in private",
+  async (world) => {
+    for (const name of ["~/.a", "~/.b"]) world.write(name, "old");
+    const results = await world.calls([
+      bash("rm ~/.a; ln -sf ~/nowhere/x ~/.b"),
+      bash("echo new > ~/.a; echo new > ~/.b", { open: ["~/.a", "~/.b"] }),
+    ], { answers: ["yes", "yes"] });
+    assert.deepEqual([results[1], world.read("~/.a"), world.read("~/.b")], [
+      "exit code 0",
+      "new\n",
+      "new\n",
+    ]);
+  },
+);

@@ -45,8 +45,9 @@ async function openTunnel(
 ): Promise<void> {
   const { hostname: host, port } = new URL(`https://${target}`);
   const upstream = await dialer.dial({ host, port: Number(port) || 443 }, true);
-  // Not 403: npm takes that for the registry's answer, and then does not fall back on its cache.
-  if (!upstream) return void client.end("HTTP/1.1 502 Not reached from the sandbox\r\n\r\n");
+  // npm takes any HTTP status for the registry's, and then does not fall back on its cache. And
+  // some clients reconnect at once if there is no answer.
+  if (!upstream) return void client.end("Not reached from the sandbox\r\n\r\n");
   client.write("HTTP/1.1 200 OK\r\n\r\n");
   upstream.socket.write(head);
   splice(client, upstream.socket);

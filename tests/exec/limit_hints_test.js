@@ -126,8 +126,11 @@ sandboxTest("the network is suggested only for an error that its absence causes"
   const closed = Deno.listen({ hostname: "127.0.0.1", port: 0 });
   closed.close();
   const connect = ({ addr }) => `exec 3<>/dev/tcp/127.0.0.1/${addr.port}`;
-  const remedy = "If it needs the network, call again with network: true.";
-  const offline = onlyNote(`The command had no network. ${remedy}`);
+  const remedy = "If it needs that, call again with";
+  const offline = onlyNote(
+    "The command had no network: hosts works only for programs that use HTTP_PROXY. " +
+      `${remedy} network: true.`,
+  );
   const unresolved = failWith("curl: (6) Could not resolve host: example.test");
   const refusedFetch =
     `TypeError: fetch failed\n  connect ECONNREFUSED 127.0.0.1:${closed.addr.port}`;
@@ -136,7 +139,7 @@ sandboxTest("the network is suggested only for an error that its absence causes"
       connect(served),
       onlyNote(
         `Port ${served.addr.port} is served on the user's machine, and the sandbox has its own ` +
-          `loopback. ${remedy}`,
+          `loopback. ${remedy} hosts: ["localhost:${served.addr.port}"].`,
       ),
     ],
     [connect(closed), NO_NOTE],
@@ -150,8 +153,8 @@ sandboxTest("the network is suggested only for an error that its absence causes"
       "TypeError: fetch failed",
       "page.goto: net::ERR_NAME_NOT_RESOLVED at https://example.test/",
       "error: ConnectionRefused downloading package manifest pad",
-      "hint: Packages were unavailable because the network was disabled.",
     ].map((message) => [failWith(message), offline]),
+    [failWith("hint: Packages were unavailable because the network was disabled."), /"packages.example.com"/],
   ]);
 });
 

@@ -1,7 +1,7 @@
 // Each package manager against a loopback registry: with network, without, and as the user's own.
 import assert from "node:assert/strict";
 import { findPlaces } from "../../agent/fs/mod.ts";
-import { A, trustNewAuthority } from "../network/support.js";
+import { A, startCompanyProxy, trustNewAuthority } from "../network/support.js";
 import { buildWheel, startRegistry } from "./registry.js";
 import { bash, conversation, printed, sandboxTest, waitFor } from "./support.js";
 
@@ -66,7 +66,7 @@ const MANAGERS = {
   },
 };
 
-/** Makes a project inside the home folder, and starts the registry that the user's settings name. */
+/** Makes a project in the home folder, and the registry that the settings name. Returns its host. */
 async function setUp(world, { ecosystem, files = {} }, isSecure = false) {
   world.project = world.path("~/code/app");
   Deno.mkdirSync(world.project, { recursive: true });
@@ -76,7 +76,11 @@ async function setUp(world, { ecosystem, files = {} }, isSecure = false) {
     world.env[name] = Deno.env.get(name) ?? `${Deno.env.get("HOME")}/${folder}`;
   }
   for (const [path, content] of Object.entries(files)) world.write(path, content);
-  await startRegistry(world, ecosystem, isSecure && await trustNewAuthority(world));
+  // Go uses no proxy for a loopback address, and npm cannot check an address's certificate via one.
+  const host = isSecure || ecosystem === "go" ? "site.test" : A;
+  if (host !== A) await startCompanyProxy(world);
+  await startRegistry(world, ecosystem, host, isSecure && await trustNewAuthority(world));
+  return host;
 }
 
 for (const [program, manager] of Object.entries(MANAGERS)) {
@@ -88,17 +92,17 @@ for (const [program, manager] of Object.entries(MANAGERS)) {
     sandboxTest(
       `${program} uses the user's cache when its ${scheme} registry is refused, or fails at once`,
       async (world) => {
-        await setUp(world, manager, scheme === "TLS");
+        const host = await setUp(world, manager, scheme === "TLS");
         await world.sh(`${add("tiny")} && ${run}`);
         const [cached, uncached, named] = await conversation(world, [
           useCache,
           bash(add("other"), AT_ONCE),
-          bash(add("other"), { hosts: [A] }),
+          bash(add("other"), { hosts: [host] }),
         ]);
         assert.equal(printed(cached), "tiny", cached);
         // uv runs offline, so the gateway never learns which index it wanted.
-        const host = program.startsWith("uv") ? "packages.example.com" : A;
-        assert.match(uncached, new RegExp(`^exit code [1-9][^]*hosts: \\["${host}`, "m"));
+        const offered = program.startsWith("uv") ? "packages.example.com" : host;
+        assert.match(uncached, new RegExp(`^exit code [1-9][^]*hosts: \\["${offered}`, "m"));
         assert.match(named, /^exit code 0$/m);
       },
       [...needs, "openssl"],
@@ -108,8 +112,8 @@ for (const [program, manager] of Object.entries(MANAGERS)) {
   sandboxTest(
     `${program} keeps its cache, and leaves a project that the user can use`,
     async (world) => {
-      await setUp(world, manager);
-      const [added] = await conversation(world, [bash(add("tiny"), { hosts: [A] })]);
+      const host = await setUp(world, manager);
+      const [added] = await conversation(world, [bash(add("tiny"), { hosts: [host] })]);
       assert.match(added, /^exit code 0$/m);
       assert.doesNotMatch(added, /hardlink|Unknown env config/);
       const [cached] = await conversation(world, [useCache]);

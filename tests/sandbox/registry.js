@@ -106,10 +106,10 @@ const ECOSYSTEMS = {
 
 /**
  * Serves the packages `tiny` and `other` at {@link A}, which a command reaches only through the
- * gateway, and points the user's settings files at it. Responses are stale as soon as they are
+ * gateway, and points the user's settings files at `host`. Responses are stale as soon as they are
  * cached, as a real registry's are after some minutes.
  */
-export async function startRegistry(world, ecosystem, tls) {
+export async function startRegistry(world, ecosystem, host, tls) {
   const { settings, responses } = ECOSYSTEMS[ecosystem];
   const byPath = {};
   const server = Deno.serve({ hostname: A, port: 0, onListen() {}, ...tls }, (request) => {
@@ -119,7 +119,7 @@ export async function startRegistry(world, ecosystem, tls) {
     return response ?? new Response("{}", { status: 404 });
   });
   world.cleanups.push(() => server.shutdown());
-  const origin = `${tls ? "https" : "http"}://${A}:${server.addr.port}`;
+  const origin = `${tls ? "https" : "http"}://${host}:${server.addr.port}`;
   for (const name of NAMES) Object.assign(byPath, await responses(world, name, origin));
   for (const [path, text] of Object.entries(settings(origin))) world.write(path, text);
 }

@@ -125,7 +125,9 @@ Deno.test("core does no I/O, and only cli and terminal use the standard streams"
     const assertUnused = (pattern) =>
       assert.deepEqual(used.filter((name) => pattern.test(name)), [], path);
     if (layerOf(path) === "core") assertUnused(/^(Deno|fetch|node:.*)$/);
-    if (!["cli", "terminal"].includes(layerOf(path))) assertUnused(/^(Deno\.std|console$)/);
+    // The relay runs as a process of its own.
+    const ownsStreams = ["cli", "terminal"].includes(layerOf(path)) || path === "network/relay.ts";
+    if (!ownsStreams) assertUnused(/^(Deno\.std|console$)/);
   }
 });
 
@@ -137,6 +139,7 @@ Deno.test("outside exec and sandbox, only these files start a process", () => {
     "fs/write.ts", // chmod, to remove read-only folders
     "install/source.ts", // git
     "mcp/stdio.ts", // an MCP server
+    "network/relay_process.ts", // the relay on the sandbox's loopback
     "terminal/external_programs.ts", // $EDITOR and $PAGER
   ]);
 });

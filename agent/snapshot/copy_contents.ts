@@ -6,7 +6,7 @@ import { createYielder } from "./yielder.ts";
 
 /**
  * Sets `hash` and `copy` on each file of a scan that lacks them. Files are appended to `pack` batch
- * by batch, smallest first. One that is too large or unreadable is marked as excluded.
+ * by batch, smallest first if not all fit. One that is too large or unreadable is marked excluded.
  */
 export async function copyContents(
   { snapshot: { entries }, batches }: Scan,
@@ -14,14 +14,17 @@ export async function copyContents(
   { limits, signal, baseline, previous = baseline }: ScanOptions,
 ): Promise<void> {
   const maybeYield = createYielder(signal);
+  const sizeOf = (path: string): number => entries.get(path)!.size;
   let budget = limits.snapshotBytes;
   let filesRead = 0;
   // One buffer serves every file, since a buffer for each would pile up until the next collection.
   let buffer = new Uint8Array();
   for (const { unread, reusedBytes } of batches) {
     budget -= reusedBytes;
-    const files = unread.map((path) => ({ path, entry: entries.get(path)! }));
-    for (const { path, entry } of files.sort((a, b) => a.entry.size - b.entry.size)) {
+    const bytesToRead = unread.reduce((sum, path) => sum + sizeOf(path), 0);
+    if (bytesToRead > budget) unread.sort((a, b) => sizeOf(a) - sizeOf(b));
+    for (const path of unread) {
+      const entry = entries.get(path)!;
       const known = previous?.entries.get(path);
       // A file that has a copy is read even over budget, so that its two versions can be compared.
       if (entry.size > MAX_SNAPSHOT_FILE_BYTES || (entry.size > budget && !known?.copy)) {

@@ -12,6 +12,9 @@ import { lstat, realPath } from "../fs/mod.ts";
 /** Larger files are not copied. The file tools have the same limit, so their writes all fit. */
 export const MAX_SNAPSHOT_FILE_BYTES = 32 * 2 ** 20;
 
+/** The number of characters in a {@link snapshotHash}. */
+export const HASH_LENGTH = 22;
+
 /**
  * Why a snapshot lists a file or folder but does not store its contents.
  *
@@ -92,6 +95,9 @@ export function lstatEntry(path: string): SnapshotEntry | undefined {
     inode: info.ino ?? 0,
     ctime: info.ctime?.getTime() ?? 0,
     mtime: info.mtime?.getTime() ?? 0,
+    // Fields that are added to an object later take more memory, and most files get these two.
+    hash: undefined,
+    copy: undefined,
   };
   if (info.isDirectory) entry.birthtime = info.birthtime?.getTime();
   if (info.isSymlink) entry.target = attempt(() => Deno.readLinkSync(path));
@@ -131,7 +137,7 @@ export function readRegularFile(
  * callers are synchronous, so core's asynchronous `sha256` cannot replace it.
  */
 export function snapshotHash(data: Uint8Array | string): string {
-  return hash("sha256", data, "base64url").slice(0, 22);
+  return hash("sha256", data, "base64url").slice(0, HASH_LENGTH);
 }
 
 /** Like {@link statEntry}, and also hashes a file's contents if they can be read. */

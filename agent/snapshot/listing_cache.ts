@@ -3,7 +3,6 @@ import { statfsSync } from "node:fs";
 import { attempt } from "../core/mod.ts";
 import { hasSameMetadata, type SnapshotEntry } from "./entry.ts";
 import { hasReliableCtime } from "./file_times.ts";
-import type { Snapshot } from "./scan.ts";
 
 /**
  * The statfs(2) types of ext4, XFS, Btrfs, F2FS, ZFS, tmpfs and overlayfs. Some others, such as FAT
@@ -15,7 +14,7 @@ const TRUSTED_FILE_SYSTEMS = new Set(
 
 /** Returns a function that gives the paths in a folder, or undefined if it has to be read. */
 export function createListingCache(
-  previous: Snapshot | undefined,
+  previous: { startedAt: number; entries: ReadonlyMap<string, SnapshotEntry> } | undefined,
 ): (dir: string, folder: SnapshotEntry) => string[] | undefined {
   if (!previous || Deno.build.os !== "linux") return () => undefined;
   const pathsByFolder = Map.groupBy(

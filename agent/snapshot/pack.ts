@@ -3,6 +3,11 @@ import type { PackLocation } from "./entry.ts";
 
 const BUFFER_BYTES = 2 ** 20;
 
+/** Writes until no bytes are left, since one write may take only some. */
+export function writeAllBytes(file: Deno.FsFile, bytes: Uint8Array): void {
+  while (bytes.length > 0) bytes = bytes.subarray(file.writeSync(bytes));
+}
+
 /**
  * Writes one turn's pack file, which is the contents of other files, concatenated with no framing.
  * The file stays locked until it is closed, which tells other processes that the turn is running.
@@ -65,7 +70,7 @@ export class PackWriter {
   #write(bytes: Uint8Array): void {
     if (this.#writeError) throw this.#writeError;
     try {
-      while (bytes.length > 0) bytes = bytes.subarray(this.#file.writeSync(bytes));
+      writeAllBytes(this.#file, bytes);
     } catch (error) {
       this.#writeError = error;
       throw error;

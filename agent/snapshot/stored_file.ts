@@ -3,11 +3,12 @@
  *
  * Version 2 added an entry's `birthtime` and `setAside`, and what `list_file.ts` describes.
  */
-import { Buffer } from "node:buffer";
-import { dirname } from "node:path";
+import { createHash } from "node:crypto";
+import { dirname, join } from "node:path";
 import { attempt } from "../core/mod.ts";
-import { ensurePrivateDir, writeAtomic } from "../fs/mod.ts";
-import { snapshotHash } from "./entry.ts";
+import { ensurePrivateDir } from "../fs/mod.ts";
+import { HASH_LENGTH, snapshotHash } from "./entry.ts";
+import { writeAllBytes } from "./pack.ts";
 
 const FORMAT_VERSION = 2;
 const LINE_FEED = 0x0a;
@@ -45,18 +46,36 @@ export function readSnapshotHeader(path: string): StoredFileHeader | undefined {
   });
 }
 
-/** Writes or replaces a stored file, which only the user can read. */
+/** Atomically writes a stored file, one value at a time. Only the user can read it. */
 export function writeStoredFile(
   path: string,
   values: Iterable<object>,
   fields: Omit<StoredFileHeader, "version" | "sum">,
 ): void {
+  const header = (sum: string): string =>
+    JSON.stringify({ version: FORMAT_VERSION, sum, ...fields });
+  const tempPath = join(ensurePrivateDir(dirname(path)), `.knack-${crypto.randomUUID()}`);
+  using file = Deno.openSync(tempPath, { createNew: true, write: true, mode: 0o600 });
   const encoder = new TextEncoder();
-  const body = Buffer.concat(Array.from(values, (it) => encoder.encode(`${JSON.stringify(it)}\n`)));
-  const sum = snapshotHash(body.subarray(0, -1));
-  const header = encoder.encode(`${JSON.stringify({ version: FORMAT_VERSION, sum, ...fields })}\n`);
-  ensurePrivateDir(dirname(path));
-  writeAtomic(path, Buffer.concat([header, body]), 0o600);
+  const write = (text: string): void => writeAllBytes(file, encoder.encode(text));
+  try {
+    // The sum is known last, so start with one of the same length.
+    write(`${header(snapshotHash(""))}\n`);
+    const hasher = createHash("sha256");
+    let separator = "";
+    for (const value of values) {
+      const line = JSON.stringify(value);
+      hasher.update(separator).update(line);
+      write(`${line}\n`);
+      separator = "\n";
+    }
+    file.seekSync(0, Deno.SeekMode.Start);
+    write(header(hasher.digest("base64url").slice(0, HASH_LENGTH)));
+    Deno.renameSync(tempPath, path);
+  } catch (error) {
+    attempt(() => Deno.removeSync(tempPath));
+    throw error;
+  }
 }
 
 /** Parses a stored file's values lazily. Undefined if it is missing, damaged or too new. */

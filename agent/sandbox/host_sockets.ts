@@ -12,6 +12,8 @@ import { findMountedPaths, type Mount, readMounts } from "./mounts.ts";
  * (state 01) that is bound to a path, and not to an abstract name. Captures the inode and the path.
  */
 const BOUND_SOCKET_LINE = /^\S+ \S+ \S+ \S+ (?:0002 \S+|\S+ 01) +(\d+) ([^@].*)$/gm;
+/** How long a process is taken to stay in its network namespace. New processes are always read. */
+const NETWORK_CACHE_MS = 500;
 /** How many entries the search of one folder may read. */
 const MAX_SEARCH_ENTRIES = 20_000;
 
@@ -29,6 +31,7 @@ const isSocket = (path: string): boolean => !!stat(path)?.isSocket;
 export class HostSockets {
   /** Whether a process in the sandbox has a socket open, keyed by the socket's inode. */
   readonly #isSandboxedByInode = new Map<string, boolean>();
+  #networkIds = { byDir: new Map<string, unknown>(), expiresAt: 0 };
   /** The last search, which holds while the same sockets are missing from the same folders. */
   #search = { key: "", paths: [] as string[] };
 
@@ -38,8 +41,11 @@ export class HostSockets {
   /** @param writableDirs Where to search for a socket that is not at the path it was bound to. */
   find(mounts: readonly Mount[], writableDirs: string[]): string[] {
     const processDirs = listProcessDirs("/proc");
+    if (performance.now() > this.#networkIds.expiresAt) {
+      this.#networkIds = { byDir: new Map(), expiresAt: performance.now() + NETWORK_CACHE_MS };
+    }
     const byNetwork = new Map(
-      [...processDirs, "/proc/self"].map((dir) => [stat(`${dir}/net/unix`)?.ino, dir]),
+      [...processDirs, "/proc/self"].map((dir) => [this.#networkId(dir), dir]),
     );
     const found = mounts.filter(({ root }) => root !== "/").map(({ path }) => path).filter(
       isSocket,
@@ -63,6 +69,12 @@ export class HostSockets {
       this.#search = { key, paths: searchForSockets(missing, writableDirs, processDirs) };
     }
     return [...found, ...this.#search.paths];
+  }
+
+  #networkId(processDir: string): unknown {
+    const { byDir } = this.#networkIds;
+    if (!byDir.has(processDir)) byDir.set(processDir, stat(`${processDir}/net/unix`)?.ino);
+    return byDir.get(processDir);
   }
 
   #excludeSandboxed(sockets: BoundSocket[]): BoundSocket[] {

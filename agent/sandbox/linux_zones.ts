@@ -6,6 +6,7 @@ import type { HostSockets } from "./host_sockets.ts";
 import { findMountedPaths, readMounts } from "./mounts.ts";
 import type { ZonePlan } from "./policy.ts";
 import type { SandboxConfig, SandboxPolicy } from "./sandbox.ts";
+import { findSkillCollections } from "./skill_overlay.ts";
 import { type AccessZone, findZone, sortZones, zonesAt } from "./zones.ts";
 
 /** What programs need from /run: removable disks, and on NixOS and Guix the system itself. */
@@ -76,7 +77,7 @@ export function systemZones(
   const neededPaths = [
     ...Object.values(places).flat(),
     ...selfCommand,
-    ...config.skillDirs(),
+    ...findSkillCollections(config.skillDirs(), ["/tmp", "/run"]),
     ...loadedSkillDirs,
     ...readOnlyPaths,
     ...`${env.PATH}:${env.DENO_DIR}`.split(":"),

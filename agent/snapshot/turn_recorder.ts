@@ -85,6 +85,16 @@ export class TurnRecorder {
     return this.#baseline?.snapshot;
   }
 
+  /** Whether a command could write beyond the snapshot, and so may have moved files in from there. */
+  get hasReachedOutside(): boolean {
+    return this.#hasRunUnsandboxed || this.#uncoveredOpenedPaths.size > 0;
+  }
+
+  /** Whether a command or write is running. */
+  get isBusy(): boolean {
+    return this.#spans.some(({ to }) => to === Infinity);
+  }
+
   /**
    * Saves all that a sandboxed command can write to. Returns the paths that must be read-only for
    * the command to be undoable, or undefined if that would not be enough.

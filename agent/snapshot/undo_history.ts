@@ -6,7 +6,7 @@ import type { AgentStep } from "./attribution.ts";
 import type { UndoResult } from "./restore.ts";
 import type { Direction, Reversal } from "./reverse.ts";
 import type { TurnReview } from "./review.ts";
-import type { SnapshotLimits } from "./scan.ts";
+import type { Snapshot, SnapshotLimits } from "./scan.ts";
 import type { SnapshotStore } from "./store.ts";
 import type { TurnRecorder } from "./turn_recorder.ts";
 
@@ -35,6 +35,8 @@ export class UndoHistory {
   #prompt = "";
   #steps: AgentStep[] = [];
   #recorder?: Promise<TurnRecorder>;
+  /** The snapshot from the turn's start, if {@link prepare} has since started another record. */
+  #firstBaseline?: Snapshot;
   /** For each of this process's turns that has not been undone, whether it has a saved record. */
   #wasTurnSaved: boolean[] = [];
   /** Whether this conversation has ever saved a turn. If so, it never undoes another one's. */
@@ -68,6 +70,16 @@ export class UndoHistory {
   ): Promise<string[] | undefined> {
     const writing = actions.filter(mayWrite);
     if (writing.length === 0) return [];
+    // A file that an approved command has moved in is in no snapshot yet. So undo the rest of the
+    // turn as a step of its own.
+    const pending = this.#recorder;
+    const earlier = await pending;
+    if (earlier?.hasReachedOutside && pending === this.#recorder) {
+      if (earlier.isBusy) return undefined;
+      this.#recorder = undefined;
+      this.#firstBaseline ??= earlier.baseline;
+      await this.#save(earlier);
+    }
     const recorder = await this.#ensureRecorder();
     if (!recorder) return undefined;
     const opened: string[][] = [];
@@ -136,7 +148,7 @@ export class UndoHistory {
     );
     if (own.length === 0) return [];
     const { pathsChangedByAgent, limits } = await this.#load();
-    const baseline = (await this.#recorder)?.baseline;
+    const baseline = this.#firstBaseline ?? (await this.#recorder)?.baseline;
     return await pathsChangedByAgent(own, others, baseline, {
       places: this.options.places,
       limits,
@@ -147,9 +159,8 @@ export class UndoHistory {
   async endTurn(): Promise<void> {
     const recorder = await this.#recorder;
     this.#recorder = undefined;
-    const wasSaved = await recorder?.finish() ?? false;
-    this.#wasTurnSaved.push(wasSaved);
-    this.#hasOwnTurns ||= wasSaved;
+    this.#firstBaseline = undefined;
+    await this.#save(recorder);
     if (!recorder) return;
     this.#tooManyFiles ??= recorder.tooManyFiles;
     const { pruneSnapshots, store, limits } = await this.#load();
@@ -233,6 +244,12 @@ export class UndoHistory {
     const turn = this.#hasOwnTurns ? { ...review.turn, conversation } : review.turn;
     const options = { direction, store, places, limits, warn: this.#warn };
     return reverseRecord({ ...review, turn }, { ...options, overwrite: new Set(overwrite) });
+  }
+
+  async #save(recorder: TurnRecorder | undefined): Promise<void> {
+    const wasSaved = await recorder?.finish() ?? false;
+    this.#wasTurnSaved.push(wasSaved);
+    this.#hasOwnTurns ||= wasSaved;
   }
 
   /** Returns the current turn's recorder, starting it if needed. Undefined if undo is disabled. */

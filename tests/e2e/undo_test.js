@@ -190,3 +190,17 @@ test("the record of a turn keeps its prompt, but not the model key in it", async
   const { stdout } = await world.knack([], "/diff\n");
   assert.match(stdout, /"Save \[model key\]"/);
 });
+
+sandboxTest(
+  "a file that an approved command moved in comes back after an unasked command deletes it",
+  async (world) => {
+    world.write("~/Downloads/tax.pdf", "the only copy");
+    world.model([
+      call("bash", { command: "mv ~/Downloads/tax.pdf .", open: ["~/Downloads"] }),
+      call("bash", { command: "rm tax.pdf" }),
+      "Done.",
+    ]);
+    const { stdout } = await world.knack(["--auto"], "Go\ny\n/undo\ny\n");
+    assert.equal(world.read("tax.pdf"), "the only copy", stdout);
+  },
+);

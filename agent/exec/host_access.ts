@@ -4,13 +4,6 @@ import type { ConnectionProblem, HostGateway, HostLease } from "../network/mod.t
 import { formatPathList, type Note, type Sandbox, type SandboxConfig } from "../sandbox/mod.ts";
 import { type CommandResult, hasFailed } from "./report.ts";
 
-/** The hosts that a package manager goes on to need, so that one approval can cover them all. */
-const COMPANION_HOSTS: Record<string, string[]> = {
-  "packages.example.com": ["files.cdn.example.com"],
-  "index.crates.example.com": ["static.crates.example.com"],
-  "proxy.go.example.com": ["sum.go.example.com"],
-};
-
 /** The hosts that Chromium contacts by itself, whatever page it shows. */
 const CHROMIUM_HOST =
   /^((www|accounts|mtalk|clients\d|android\.clients)\.google|www\.gstatic|.*\.gvt1|(update|clientservices|content-autofill|safebrowsing\w*|[\w-]+-pa)\.googleapis)\.com$/;
@@ -125,9 +118,7 @@ function describeProblems({ lease, reported }: Route, subject: string): Note[] {
     const start = `${subject} could not reach ${formatPathList(names)}`;
     switch (cause) {
       case "unlisted": {
-        const hosts = names.slice(0, MAX_SUGGESTED_HOSTS).flatMap((
-          host,
-        ) => [host, ...COMPANION_HOSTS[host] ?? []]);
+        const hosts = names.slice(0, MAX_SUGGESTED_HOSTS);
         const remedy = {
           purpose: "If it needs that",
           hosts: [...new Set([...lease.hosts, ...hosts])],

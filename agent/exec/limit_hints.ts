@@ -236,7 +236,7 @@ function networkHint({ action, route, errorLines }: Evidence): Note | undefined 
   if (errorLines.some((line) => UV_OFFLINE_ERROR.test(line))) {
     return {
       text: "The command had no network.",
-      remedy: remedy("packages.example.com", "files.cdn.example.com"),
+      remedy: route.lease ? { purpose: "For its index and download hosts", hosts: [] } : remedy(),
     };
   }
   // Node reports a refused connection to a job's port as "fetch failed" too.

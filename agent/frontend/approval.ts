@@ -102,7 +102,7 @@ export function approvalOptions(request: ApprovalRequest): ApprovalOption[] {
   return options;
 }
 
-/** Says what a grant lets an agent do, such as "reach packages.example.com and open /srv/out". */
+/** Says what a grant lets an agent do, such as "reach example.com and open /srv/out". */
 export function describeGrantedAccess(hosts: readonly string[], paths: readonly string[]): string {
   return [
     ...hosts.length > 0 ? [`reach ${describeHosts(hosts)}`] : [],

@@ -21,7 +21,7 @@ function accessArguments({ canApprove, canPassHosts, canPassNetwork }: Attendanc
     timeout: z.number().optional().describe("seconds, default 120"),
     hosts: z.array(z.string()).optional()
       .describe(
-        canPassHosts ? "e.g. packages.example.com, files.cdn.example.com, localhost:5432" : NOT_ADVISED,
+        canPassHosts ? "all that it needs, download hosts too; or localhost:PORT" : NOT_ADVISED,
       ),
     network: z.boolean().optional()
       .describe(canPassNetwork ? "all hosts, or to serve the user" : NOT_ADVISED),

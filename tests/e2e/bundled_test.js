@@ -76,7 +76,7 @@ test("a conversation books, moves and cancels an appointment", async (world) => 
     weekday: "Thursday",
     status: "cancelled",
   });
-});
+}, ["$KNACK_TEST_SLOW"]);
 
 test("every bundled skill is valid, and scores at least 7 on every dimension", async (world) => {
   for (const args of [["validate"], ["lint", "--min-score", "7"]]) {

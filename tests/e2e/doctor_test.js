@@ -24,7 +24,7 @@ sandboxTest("doctor describes the full level, and has nothing to fix", async (wo
   const { found, ...rest } = (await runDoctor(world)).sandbox;
   assert.match(found, /^full: installs and tools' state in a private layer, Unix sockets and /);
   assert.deepEqual(rest, { name: "sandbox", state: "ok" });
-});
+}, ["$KNACK_TEST_SLOW"]);
 
 const FAULTS = {
   "a missing bubblewrap": {
@@ -95,15 +95,15 @@ for (const [name, { prepare, setup, found, fix }] of Object.entries(FAULTS)) {
     assert.equal(sandbox.state, "note", sandbox.found);
     assert.match(sandbox.found, found);
     assert.match(sandbox.fix ?? "", fix);
-  }, ["unshare"]);
+  }, ["$KNACK_TEST_SLOW", "unshare"]);
 }
 
 test("doctor says that jobs' exit codes need perl", async (world) => {
   installOnly(world, ["bash"]);
   assert.match((await runDoctor(world)).perl.fix, /background jobs' exit codes/);
-});
+}, ["$KNACK_TEST_SLOW"]);
 
 test("doctor reports a misspelled name in disabledSkills", async (world) => {
   world.write("~/.config/knack/config.json", { disabledSkills: ["apointments"] });
   assert.match((await world.knack(["doctor"])).stdout, /apointments/);
-});
+}, ["$KNACK_TEST_SLOW"]);

@@ -33,7 +33,7 @@ test("servers are added, listed and removed, and the rest of the config stays", 
   await mcp("remove", "docs");
   await mcp("remove", "web");
   assert.deepEqual(JSON.parse(await mcp("--json")).servers.map(({ name }) => name), ["db"]);
-});
+}, ["$KNACK_TEST_SLOW"]);
 
 test("a usage error in knack mcp is reported, and the config is unchanged", async (world) => {
   configure(world, { db: { command: "db-server" } });

@@ -176,7 +176,7 @@ test("a project's server starts only once its exact definition is approved", asy
   define({ PASS: "${DB_PASSWORD}", MORE: "${HOME}" });
   assert.equal((await runUnattended()).code, 3);
   assert.equal(starts(world), 3);
-});
+}, ["$KNACK_TEST_SLOW"]);
 
 test("a project's remote server is not contacted without approval, and never gets the model key", async (world) => {
   const handle = plainHttp();

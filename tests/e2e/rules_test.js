@@ -18,7 +18,7 @@ test(
     assert.equal(world.read("~/Documents/a.txt"), "x\nx\n");
     assert.match((await world.knack(["trust"])).stdout, /Bash\(echo x\), opening ~\/Documents/);
   },
-  ["bwrap"],
+  ["$KNACK_TEST_SLOW", "bwrap"],
 );
 
 test(

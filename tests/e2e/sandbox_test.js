@@ -99,6 +99,7 @@ for (const flags of [[], ["--no-sandbox"]]) {
 
       assert.deepEqual(await runCalls(world, [bash("mkdir -p ~/.cache/tool")]), ["exit code 0"]);
     },
+    ["$KNACK_TEST_SLOW"],
   );
 }
 
@@ -116,6 +117,7 @@ sandboxTest(
     await knack.close();
     await until(() => processesWith(mark).length === 0);
   },
+  ["$KNACK_TEST_SLOW"],
 );
 
 sandboxTest(

@@ -31,54 +31,65 @@ test("/undo asks about an edit that came between two of the turn's writes", asyn
   assert.equal(world.read("a"), "one!!\nmine\n");
 });
 
-test("/diff and /undo go back turn by turn after a restart, and only after a yes", async (world) => {
-  world.write("a", "one\n");
-  world.write("src/b", "bee\n");
-  world.write("node_modules/x", "");
-  const before = picture(world.project);
-  world.model([
-    bash("echo two > a"),
-    "Done.",
-    bash(
-      "echo three > a; rm -r src; mkdir empty; ln -s a link; printf '\\0\\1' > bin; printf '\\033[2J' > esc",
-    ),
-    "Done.",
-  ]);
-  await world.knack(["--yes"], "First\nSecond\n");
+test(
+  "/diff and /undo go back turn by turn after a restart, and only after a yes",
+  async (world) => {
+    world.write("a", "one\n");
+    world.write("src/b", "bee\n");
+    world.write("node_modules/x", "");
+    const before = picture(world.project);
+    world.model([
+      bash("echo two > a"),
+      "Done.",
+      bash(
+        "echo three > a; rm -r src; mkdir empty; ln -s a link; printf '\\0\\1' > bin; printf '\\033[2J' > esc",
+      ),
+      "Done.",
+    ]);
+    await world.knack(["--yes"], "First\nSecond\n");
 
-  const { stdout } = await world.knack([], "/diff\n/undo\nn\n");
-  assert.match(stdout, /"Second"[^]*changed a\n.*\n +-two\n +\+three\n/);
-  assert.match(
-    stdout,
-    /added bin\n +2 bytes[^]*added empty\/[^]*link to a[^]*deleted src\/b\n[^]*-bee/,
-  );
-  assert.match(stdout, /Not covered: node_modules\/[^]*Nothing was changed/);
-  assert.ok(!stdout.includes("\x1b[2J"));
-  assert.equal(world.read("a"), "three\n");
+    const { stdout } = await world.knack([], "/diff\n/undo\nn\n");
+    assert.match(stdout, /"Second"[^]*changed a\n.*\n +-two\n +\+three\n/);
+    assert.match(
+      stdout,
+      /added bin\n +2 bytes[^]*added empty\/[^]*link to a[^]*deleted src\/b\n[^]*-bee/,
+    );
+    assert.match(stdout, /Not covered: node_modules\/[^]*Nothing was changed/);
+    assert.ok(!stdout.includes("\x1b[2J"));
+    assert.equal(world.read("a"), "three\n");
 
-  await world.knack(["--continue"], "/undo\ny\n");
-  assert.equal(world.read("a"), "two\n");
-  assert.match((await world.knack([], "/undo\ny\n/undo\n")).stdout, /No turn has changed/);
-  assert.deepEqual(picture(world.project), before);
-});
+    await world.knack(["--continue"], "/undo\ny\n");
+    assert.equal(world.read("a"), "two\n");
+    assert.match((await world.knack([], "/undo\ny\n/undo\n")).stdout, /No turn has changed/);
+    assert.deepEqual(picture(world.project), before);
+  },
+  ["$KNACK_TEST_SLOW"],
+);
 
-test("/diff PATH shows one file or folder in full, while /diff alone is truncated", async (world) => {
-  const lines = Array.from({ length: 2500 }, (_, index) => `row ${index}\n`).join("");
-  const parts = Array.from({ length: 30 }, (_, index) => write(`parts/${index}`, "x\n".repeat(79)));
-  world.model([[write("doc/long", lines), write("docs/a"), ...parts], "Done."]);
-  await world.knack(["--yes", "-p", "Go"]);
-  const diff = async (path) => (await world.knack([], `/diff ${path}\n`)).stdout;
+test(
+  "/diff PATH shows one file or folder in full, while /diff alone is truncated",
+  async (world) => {
+    const lines = Array.from({ length: 2500 }, (_, index) => `row ${index}\n`).join("");
+    const parts = Array.from(
+      { length: 30 },
+      (_, index) => write(`parts/${index}`, "x\n".repeat(79)),
+    );
+    world.model([[write("doc/long", lines), write("docs/a"), ...parts], "Done."]);
+    await world.knack(["--yes", "-p", "Go"]);
+    const diff = async (path) => (await world.knack([], `/diff ${path}\n`)).stdout;
 
-  const all = await diff("");
-  assert.match(all, /2500 lines added[^]*added parts\/9\nThe diff is truncated/);
-  assert.doesNotMatch(all, /row 2499/);
-  for (const path of ["doc", "./doc/", world.path("doc/long")]) {
-    const one = await diff(path);
-    assert.match(one, /\+row 2499\n$/);
-    assert.doesNotMatch(one, /docs\/a|parts/);
-  }
-  assert.match(await diff("do"), /That turn did not change do\./);
-});
+    const all = await diff("");
+    assert.match(all, /2500 lines added[^]*added parts\/9\nThe diff is truncated/);
+    assert.doesNotMatch(all, /row 2499/);
+    for (const path of ["doc", "./doc/", world.path("doc/long")]) {
+      const one = await diff(path);
+      assert.match(one, /\+row 2499\n$/);
+      assert.doesNotMatch(one, /docs\/a|parts/);
+    }
+    assert.match(await diff("do"), /That turn did not change do\./);
+  },
+  ["$KNACK_TEST_SLOW"],
+);
 
 test("a turn in which knack was killed can be undone", async (world) => {
   world.write("a", "old");

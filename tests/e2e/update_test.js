@@ -50,7 +50,7 @@ test("update shows what changed, asks first, and keeps the skill's data", async 
     JSON.parse(world.read(INSTALL_RECORD)).skills[world.path(HELLO)].commit,
     (await world.sh("git -C ../source rev-parse HEAD")).trim(),
   );
-}, ["git"]);
+}, ["$KNACK_TEST_SLOW", "git"]);
 
 test(
   "local edits survive an update, and conflicting ones are overwritten only if the user confirms",
@@ -85,7 +85,7 @@ test(
     assert.equal(world.read(`${HELLO}/scripts/hi.sh`), "echo theirs\n");
     assert.equal(world.read(`${HELLO}/.git/HEAD`), "Mine.\n");
   },
-  ["git"],
+  ["$KNACK_TEST_SLOW", "git"],
 );
 
 test(

@@ -154,7 +154,10 @@ sandboxTest("the network is suggested only for an error that its absence causes"
       "page.goto: net::ERR_NAME_NOT_RESOLVED at https://example.test/",
       "error: ConnectionRefused downloading package manifest pad",
     ].map((message) => [failWith(message), offline]),
-    [failWith("hint: Packages were unavailable because the network was disabled."), /"packages.example.com"/],
+    [
+      failWith("hint: Packages were unavailable because the network was disabled."),
+      /hosts: \[HOST\]/,
+    ],
   ]);
 });
 

@@ -26,7 +26,7 @@ function gitTest(name, run, levels = ["full", "basic"]) {
       if (level === "basic") withoutOverlays(world);
       await startRepository(world);
       await run(world);
-    }, ["git"]);
+    }, ["git", ...level === "basic" ? ["$KNACK_TEST_SLOW"] : []]);
   }
 }
 

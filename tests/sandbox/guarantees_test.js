@@ -207,7 +207,7 @@ for (const [guarantee, [breaches, attempt]] of Object.entries(GUARANTEES)) {
         if (level === "off") assert.equal(seen.length, breaches, seen.join());
         else assert.deepEqual(seen, []);
       },
-      ["git", "python3"],
+      ["git", "python3", ...isInHome ? [] : ["$KNACK_TEST_SLOW"]],
     );
   }
 }

@@ -94,7 +94,7 @@ sandboxTest("the home overlay still works when the home folder contains a mount"
       "cd; mkdir .new .cache/tool; echo x > .new/a; cat .new/a .cache/old .profile drive/a",
       /^x\nreal\nreal\non it\nexit code 0\nPrivate .*: ~\/.new\/a\. /,
     ],
-    ["echo x > ~/drive/b", /Read-only[^]*open: \["~\/drive"\]/],
+    ["echo x > ~/drive/b", /\n~\/drive\/b is read-only in the sandbox/],
   ], machineWith(world, "mount -t tmpfs disk ~/drive; echo on it > ~/drive/a").run);
   assert.equal(world.read("~/.new/a"), undefined);
 });

@@ -101,8 +101,8 @@ for (const [program, manager] of Object.entries(MANAGERS)) {
         ]);
         assert.equal(printed(cached), "tiny", cached);
         // uv runs offline, so the gateway never learns which index it wanted.
-        const offered = program.startsWith("uv") ? "packages.example.com" : host;
-        assert.match(uncached, new RegExp(`^exit code [1-9][^]*hosts: \\["${offered}`, "m"));
+        const offered = program.startsWith("uv") ? "HOST" : `"${host}`;
+        assert.match(uncached, new RegExp(`^exit code [1-9][^]*hosts: \\[${offered}`, "m"));
         assert.match(named, /^exit code 0$/m);
       },
       [...needs, "openssl"],

@@ -71,6 +71,7 @@ sed -i 1d ${world.root}/faults; echo no such socket >&2; exit 1`;
     assert.match(results[2], /^Error: The sandbox did not start, so nothing ran: no such socket/);
     assert.equal(world.read("ran"), "once\n");
   },
+  ["$KNACK_TEST_SLOW"],
 );
 
 sandboxTest(

@@ -151,9 +151,9 @@ export function machineWith(world, setUp) {
       const server = world.model([...calls, "Done."]);
       knack = world.spawn([
         ...["unshare", "--map-root-user", "--mount", "sh", "-ec"],
-        ...[`${setUp}; cd "$PWD"; exec "$@"`, "sh", ...knackCommand(), "--yes", "-p", "Go."],
+        ...[`${setUp}; cd "$PWD"; exec "$@"`, "sh", ...knackCommand(), "--yes"],
       ]);
-      const { code, all } = await knack.end();
+      const { code, all } = await knack.end("Go.\n");
       assert.equal(code, 0, all);
       return server.requests.at(-1).results;
     },

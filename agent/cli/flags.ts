@@ -97,7 +97,7 @@ export const FLAGS = {
     placeholder: "RULE",
     description: "always refuse this",
   },
-  "auto": { type: "boolean", description: "approve sandboxed work without network, as /auto" },
+  "auto": { type: "boolean", description: "start in auto mode: approve what can be undone" },
   "yes": {
     type: "boolean",
     short: "y",

@@ -32,7 +32,7 @@ function forbidsAllNetwork({ kind, pattern = "*", argument }: PermissionRule): b
 
 /**
  * Removes each remedy that would only be refused, so that the model does not spend a step on it.
- * The user is told the flag that would have worked instead.
+ * The user and the model are told the flag that would have worked instead.
  */
 export function withoutRefusedRemedies(
   notes: Note[],
@@ -40,20 +40,20 @@ export function withoutRefusedRemedies(
   layer: PrivateLayer,
 ): Note[] {
   const { canApprove, canPassNetwork, canPassHosts } = currentAttendance(options);
-  return notes.map(({ text, remedy }) => {
-    if (!remedy) return { text };
+  return notes.map(({ remedy, ...note }) => {
+    if (!remedy) return note;
     const { hosts, network, purpose } = remedy;
     const isForNetwork = hosts || network;
-    if (isForNetwork && options.deny?.some(forbidsAllNetwork)) return { text };
+    if (isForNetwork && options.deny?.some(forbidsAllNetwork)) return note;
     // A host that a rule allows is never refused, so a rule cannot pass one that a note names.
     const canPass = hosts?.length === 0 ? canPassHosts : isForNetwork && canPassNetwork;
-    if (canApprove || canPass) return { text, remedy };
+    if (canApprove || canPass) return { ...note, remedy };
     const rules = hosts?.length ? hosts.map((host) => `--allow "Network(${host})"`).join(" ") : "";
     const flags = isForNetwork
       ? rules || "--yes"
       : flagsToOpen(remedy, options.places, layer, !!options.yes);
-    options.onWarning?.(`${text} ${purpose}, pass ${flags}.`);
-    return { text };
+    options.onWarning?.(`${note.text} ${purpose}, pass ${flags}.`);
+    return { ...note, text: `${note.text} ${purpose}, the user has to pass ${flags} to knack.` };
   });
 }
 

@@ -341,3 +341,11 @@ test(
   },
   ["git"],
 );
+
+sandboxTest("a command whose change to git was undone counts as failed", async (world) => {
+  await world.git();
+  await world.calls([bash("echo ../elsewhere > .git/commondir")]);
+  assert.deepEqual(world.last.events.filter(({ type }) => type === "result").map(({ ok }) => ok), [
+    false,
+  ]);
+}, ["git"]);

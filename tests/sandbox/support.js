@@ -153,7 +153,7 @@ export function machineWith(world, setUp) {
         ...["unshare", "--map-root-user", "--mount", "sh", "-ec"],
         ...[`${setUp}; cd "$PWD"; exec "$@"`, "sh", ...knackCommand(), "--yes"],
       ]);
-      const { code, all } = await knack.end("Go.\n");
+      const { code, all } = await knack.end("Go.\n/exit\n");
       assert.equal(code, 0, all);
       return server.requests.at(-1).results;
     },

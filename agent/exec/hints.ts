@@ -1,7 +1,7 @@
 /** Hints for the model after a command: facts that the command's own output omits or gets wrong. */
 import { basename } from "node:path";
 import { attempt, type CommandAction } from "../core/mod.ts";
-import { findZone, type Note, type SandboxConfig } from "../sandbox/mod.ts";
+import { findZone, type Note, PrivateLayer, type SandboxConfig } from "../sandbox/mod.ts";
 import { allSkillDirs, readScriptHead, type SkillSources } from "../script/mod.ts";
 import { hasTrait, runsInBackground, unwrapCommands } from "../shell/mod.ts";
 import type { Route } from "./host_access.ts";
@@ -32,8 +32,7 @@ interface HintContext extends SkillSources {
   scripts: string[];
   /** The names of the environment variables that were withheld from the command. */
   withheld: string[];
-  /** The folder of the project's private layer. */
-  layerDir: string;
+  layer: PrivateLayer;
 }
 
 /** The hints that apply to a command that has ended. Most commands get none. */
@@ -140,7 +139,7 @@ function windowHint({ action: { access, parsed } }: HintContext): string | undef
 
 /** After any error, checks the disks that commands write to: many programs misreport a full one. */
 async function fullDiskHint(context: HintContext): Promise<string | undefined> {
-  const { action, result, config: { tempDir }, layerDir } = context;
+  const { action, result, config: { tempDir }, layer: { dir: layerDir } } = context;
   if (!hasFailed(result) && !result.stderr) return undefined;
   const { statfsSync } = await import("node:fs");
   const fullDir = [layerDir, action.cwd, tempDir].find((dir) => {

@@ -35,6 +35,8 @@ export interface EndedJob extends BackgroundJob {
   /** Undefined if no reaper saw the job end. */
   code?: number;
   lastLines: string;
+  /** Whether `lastLines` may come from another job of the same command. */
+  sharesOutput: boolean;
 }
 
 /** The finished command that a background job came from. */
@@ -47,6 +49,7 @@ interface JobOrigin {
   /** Kept alive while its jobs run: some scripts exit when their parent PID does. */
   shell: ShellProcess;
   exitLog: string;
+  hadSeveralJobs?: boolean;
   /** What its jobs have printed to the shell's pipes since the command ended. */
   output?: { log: CappedLogFile; tail: Uint8Array };
 }
@@ -72,7 +75,9 @@ export class JobTable {
   /** Starts tracking the processes that a command left running. Returns whether there are any. */
   adopt(origin: JobOrigin): boolean {
     this.#refresh(origin);
-    return this.#running.some((job) => job.origin === origin);
+    const count = this.#running.filter((job) => job.origin === origin).length;
+    origin.hadSeveralJobs = count > 1;
+    return count > 0;
   }
 
   /** Sends the later output of a command's jobs to a log file, and no longer to its result. */
@@ -168,7 +173,13 @@ async function describeEnd(job: TrackedJob): Promise<EndedJob> {
   const tail = ownLog ? attempt(() => readTail(ownLog)) : origin.output?.tail;
   ownLog?.close();
   const lines = decodeOutput(tail ?? new Uint8Array(), "start").text.trimEnd().split("\n");
-  return { ...describeJob(job), code, lastLines: lines.slice(-TAIL_LINES).join("\n") };
+  const sharesOutput = !ownLog && !!origin.hadSeveralJobs;
+  return {
+    ...describeJob(job),
+    code,
+    sharesOutput,
+    lastLines: lines.slice(-TAIL_LINES).join("\n"),
+  };
 }
 
 /** Opens the regular file, if any, that is a process's stderr. The sandbox let it open that file. */

@@ -15,7 +15,13 @@ import {
   tildePath,
 } from "../fs/mod.ts";
 import { listeningPorts } from "../network/mod.ts";
-import { findZone, formatPathList, type Note, type SandboxConfig } from "../sandbox/mod.ts";
+import {
+  findZone,
+  formatPathList,
+  type Note,
+  PrivateLayer,
+  type SandboxConfig,
+} from "../sandbox/mod.ts";
 import { hasTrait } from "../shell/mod.ts";
 import type { Route } from "./host_access.ts";
 import type { CommandResult } from "./report.ts";
@@ -49,6 +55,7 @@ interface Evidence {
   action: CommandAction;
   result: CommandResult;
   config: SandboxConfig;
+  layer: PrivateLayer;
   route: Route;
   unsavedPaths: readonly string[];
   /** The folders of the command's own and loaded skills. */
@@ -165,11 +172,18 @@ function writeHint(evidence: Evidence): Note | undefined {
     return { text: `${name} is in a skill's folder, and read-only. Write results to the project.` };
   }
   const folder = folderToOpen(path, path === busy, home);
-  if (!isWritableByUser(folder) || action.access.open.includes(folder)) return undefined;
+  // Opening the folder of one of git's own files leaves that file read-only.
+  const gitFile = config.git.protectedPaths().find((it) => [it, `${it}.lock`].includes(path));
+  const wanted = gitFile ? [dirname(gitFile), gitFile] : [folder];
+  const isOpen = wanted.every((it) => action.access.open.includes(it));
+  if (!isWritableByUser(folder) || isOpen) return undefined;
   const text = path === busy
     ? `${name} is mounted into the sandbox, so it cannot be removed or replaced.`
     : `${name} is read-only in the sandbox.`;
-  return { text, remedy: { purpose: "To write there", open: [tildePath(folder, home)] } };
+  return {
+    text,
+    remedy: { purpose: "To write there", open: wanted.map((it) => tildePath(it, home)) },
+  };
 }
 
 /** The narrowest path whose opening is likely to let the command finish. */
@@ -251,8 +265,17 @@ function networkHint({ action, route, errorLines }: Evidence): Note | undefined 
 
 /** Names a file that the command could not find, although the host has it. */
 function unseenFileHint(evidence: Evidence): Note | undefined {
-  const { result: { zones }, config: { places: { home }, tempDir } } = evidence;
-  for (const path of namedPaths(evidence, MISSING_ERROR, home).filter(stat)) {
+  const { result: { zones }, config: { places: { home }, tempDir }, layer } = evidence;
+  const named = namedPaths(evidence, MISSING_ERROR, home);
+  const covered = named.find((path) =>
+    !stat(path) && layer.findPrivateCopy(path, true) && !layer.findPrivateCopy(path)
+  );
+  if (covered) {
+    const name = tildePath(covered, home);
+    const text = `${name} exists only in the private layer, where the user's real folder hides it.`;
+    return { text, remedy: { purpose: "To make it real", open: [name] } };
+  }
+  for (const path of named.filter(stat)) {
     const zone = findZone(path, zones);
     const isReplaced = zone?.path === "/run" ||
       (zone?.source === tempDir && !stat(tempDir + path.slice("/tmp".length)));

@@ -40,10 +40,13 @@ function formatNote({ text, remedy }: Note): string {
   return `${text} ${purpose}, call again with ${argument}.`;
 }
 
-export function describeEndedJob({ id, command, code, lastLines }: EndedJob): Note {
+export function describeEndedJob({ id, command, code, lastLines, sharesOutput }: EndedJob): Note {
   const ending = code === undefined ? "has ended" : `ended with exit code ${code}`;
   // Indented, so that a job's output cannot pass for the result's own exit code or notes.
-  const output = lastLines && ` Its last output:\n${lastLines.replace(/^/gm, "  ")}`;
+  const output = lastLines &&
+    ` ${sharesOutput ? "The last output of its command's jobs" : "Its last output"}:\n${
+      lastLines.replace(/^/gm, "  ")
+    }`;
   return { text: `The job with pid ${id} (${command}) ${ending}.${output}` };
 }
 

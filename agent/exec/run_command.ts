@@ -79,7 +79,7 @@ export async function runCommand(
     unsavedPaths: grant.readOnlyPaths ?? [],
     scripts: resolved.scripts,
     withheld,
-    layerDir: layer.dir,
+    layer,
   });
   // A chmod misses the real files if it was redirected to a copy, or if one is mounted over them.
   const temporaryChmodDirs = resolved.chmodDirs.filter((dir) =>

@@ -99,16 +99,16 @@ export class SandboxFiles {
    */
   makeReal(openedPaths: readonly string[]): Note[] {
     return openedPaths.filter((path) => !lstat(path) && realPath(path) === path).flatMap((path) => {
-      const source = this.tempPath(path) ?? this.layer.findPrivateCopy(path);
+      const source = this.tempPath(path) ?? this.layer.findPrivateCopy(path, true);
       const info = source && realPath(source) === source && lstat(source);
       if (!info || !(info.isFile || info.isDirectory)) return [];
       Deno.mkdirSync(dirname(path), { recursive: true });
       copyOut(source, path);
       const name = tildePath(path, this.environment.config.places.home);
-      return {
-        text:
-          `${name} existed only in the sandbox, and was copied to the real path before the command ran.`,
-      };
+      const text = isWorktree(source)
+        ? `${name} starts empty. The files of the worktree that was made there in private are in ${source}, where read_file can read them.`
+        : `${name} existed only in the sandbox, and was copied to the real path before the command ran.`;
+      return { text };
     });
   }
 
@@ -144,6 +144,11 @@ function moveTargets([program, ...args]: string[]): string[][] {
   return moved.map((source) => [`${target}/${basename(source)}`, target]);
 }
 
+/** A worktree that was made in private has been unregistered, and would obstruct making it again. */
+function isWorktree(dir: string): boolean {
+  return !!lstat(join(dir, ".git"))?.isFile;
+}
+
 /** Copies files, folders and symlinks. It follows no symlink, even one that a job swaps in. */
 function copyOut(source: string, target: string): void {
   const info = lstat(source);
@@ -151,8 +156,7 @@ function copyOut(source: string, target: string): void {
   if (info?.isFile) withVerifiedPath(source, (file) => Deno.copyFileSync(file, target));
   if (!info?.isDirectory) return;
   Deno.mkdirSync(target, { mode: info.mode! | 0o700 });
-  // A worktree that was made in private has been unregistered, and would obstruct making it again.
-  if (lstat(join(source, ".git"))?.isFile) return;
+  if (isWorktree(source)) return;
   for (const { name } of listDir(source)) copyOut(join(source, name), join(target, name));
 }
 
@@ -163,5 +167,7 @@ function findPaths(text: string): string[] {
 function describe({ name, isTemporary }: SandboxFile): string {
   return isTemporary
     ? `${name} is temporary: it is deleted when the conversation ends.`
-    : `${name} is private to the sandbox.`;
+    : `${name} is private to the sandbox${
+      name.includes("/.cache/") ? ", and knack clean deletes it" : ""
+    }.`;
 }

@@ -2,7 +2,7 @@
 import type { Session } from "../session/mod.ts";
 
 export const AUTO_IS_ON =
-  "Auto is on: sandboxed commands without network, and writes in the project, need no approval. /undo reverts them, except for installed packages, build output and git's history.";
+  "Auto is on: sandboxed commands without network, and writes in the project, need no approval. /undo reverts them, except for installed packages, build output and git's history, and what a background job does after its turn.";
 export const AUTO_STAYS_OFF = "Auto stays off, since there is no sandbox here. See knack doctor.";
 
 /** What to say about a conversation that has just been opened. Undefined if auto is not wanted. */

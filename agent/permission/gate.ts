@@ -233,6 +233,11 @@ export class Gate {
   async #ask(check: PermissionCheck, signal: AbortSignal): Promise<Verdict> {
     const { approver, hasSandbox, allow = [], yes = false } = this.#options;
     if (approver.approve) {
+      if (this.#passesUndoable && check.openedPaths.length > check.lentPaths.length) {
+        check.warnings.push(
+          "/undo may be unable to restore what this changes in the opened paths.",
+        );
+      }
       const offersTurn = !this.#passesUndoable && check.isCoveredByAuto() && !!await hasSandbox?.();
       return await this.#prompter.prompt(check, offersTurn, signal);
     }

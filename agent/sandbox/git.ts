@@ -102,10 +102,9 @@ export class GitRepositories {
         if (!this.#phantoms.add(worktree)) settled.add(key(worktree));
       }
       return [
-        ...repairs.map((text) => ({ text })),
+        ...repairs.map((text): Note => ({ text, isFailure: true })),
         ...hasCommandEnded ? this.#phantoms.removePrivate() : [],
-      ]
-        .map((note): Note => ({ ...note, isFailure: true }));
+      ];
     };
   }
 

@@ -1,7 +1,7 @@
 /** Keeps a repository's list of worktrees true, although a command sees other folders than git. */
 import { join } from "node:path";
 import { attempt } from "../core/mod.ts";
-import { type Env, isInside, lstat, removeTree } from "../fs/mod.ts";
+import { type Env, isInside, lstat, readText, removeTree } from "../fs/mod.ts";
 import { type Checkout, findLinkedWorkTree, followDotGit } from "./git_layout.ts";
 import type { Note } from "./note.ts";
 
@@ -13,6 +13,9 @@ export class PhantomWorktrees {
   /** Maps each one's git directory to its working tree. */
   readonly #entries = new Map<string, string>();
 
+  /** The git directories of the temporary ones that a note has named. */
+  readonly #named = new Set<string>();
+
   constructor(private readonly home: string, private readonly tempDir: string) {}
 
   /** Records a new worktree unless it is real, and returns whether it did. */
@@ -22,17 +25,25 @@ export class PhantomWorktrees {
     return true;
   }
 
-  /** Unregisters those that are not in the temp folder, and returns notes that say so. */
+  /** Unregisters those that are not in the temp folder, and returns notes on all new ones. */
   removePrivate(): Note[] {
-    return [...this.#entries].flatMap(([gitDir, workTree]) => {
+    return [...this.#entries].flatMap(([gitDir, workTree]): Note[] => {
       const isTemporary = [workTree, workTree.replace(/^\/tmp(?=\/)/, () => this.tempDir)]
         .some((dir) => isInside(dir, this.tempDir) && lstat(join(dir, ".git")));
-      if (isTemporary || !this.#remove(gitDir, workTree)) return [];
+      if (isTemporary) {
+        return this.#named.has(gitDir) ? [] : [this.#nameTemporary(gitDir, workTree)];
+      }
+      const head = attempt(() => readText(join(gitDir, "HEAD")).trim()) ?? "";
+      const remains = /^[\da-f]+$/.test(head)
+        ? `It was at commit ${head}, and on no branch.`
+        : "Its branch remains, so leave out -b next time.";
+      if (!this.#remove(gitDir, workTree)) return [];
       const wasDeleted = !isInside(workTree, this.home) &&
         ["/tmp", this.tempDir].some((dir) => isInside(workTree, dir));
       return wasDeleted ? [] : [{
         text:
-          `The worktree ${workTree} was made in a folder that only the sandbox sees, so it was removed from the repository. Its branch remains.`,
+          `The worktree ${workTree} was made in a folder that only the sandbox sees, so it was removed from the repository. ${remains}`,
+        isFailure: true,
         remedy: { purpose: "To make it for real", open: [`${workTree}/`] },
       }];
     });
@@ -41,6 +52,14 @@ export class PhantomWorktrees {
   /** Unregisters all, including those in the temp folder. */
   removeAll(): void {
     for (const [gitDir, workTree] of this.#entries) this.#remove(gitDir, workTree);
+  }
+
+  #nameTemporary(gitDir: string, workTree: string): Note {
+    this.#named.add(gitDir);
+    return {
+      text:
+        `The worktree ${workTree} is temporary. It is unregistered when the conversation ends, or by a git worktree prune outside it. Only commits on a branch last.`,
+    };
   }
 
   #isReal(gitDir: string, workTree: string): boolean {

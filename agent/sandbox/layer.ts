@@ -65,15 +65,17 @@ export class PrivateLayer {
   /**
    * Returns the layer's copy of `path`, if `path` exists only in the layer or the copy is a file
    * that is newer than the real one. Otherwise returns undefined, as it does for a copy in one of
-   * the user's own folders, which commands cannot see.
+   * the user's own folders, which commands cannot see, unless `includeHidden` is set.
    */
-  findPrivateCopy(path: string): string | undefined {
+  findPrivateCopy(path: string, includeHidden = false): string | undefined {
     for (let folder = path; folder !== "/"; folder = dirname(folder)) {
       const copy = this.upperDir(folder) + path.slice(folder.length);
       const copyInfo = stat(copy);
       if (!copyInfo) continue;
       const [name] = shortPath(path, folder).split("/");
-      if (folder === this.home && !isToolEntry(folder, name) && stat(join(folder, name))) return;
+      const isHidden = folder === this.home && !isToolEntry(folder, name) &&
+        stat(join(folder, name));
+      if (isHidden && !includeHidden) return undefined;
       const realInfo = stat(path);
       if (!realInfo) return copy;
       return copyInfo.isFile && changeTime(copyInfo) > changeTime(realInfo) ? copy : undefined;

@@ -57,7 +57,7 @@ function planWriteAccess(
 
   const userGitConfig = [".gitconfig", ".config/git"].map((name) => join(places.home, name));
   const readOnly = [...git.readOnly, ...[...userGitConfig, ...readOnlyPaths].filter(isWritable)]
-    .filter((path) => !openedPaths.includes(path));
+    .filter((path) => !openedPaths.includes(realPath(path)));
 
   // A missing path cannot be mounted over, so a command could create and fill it. Create it first.
   const knackDirs = [places.config, places.state, places.data, places.cache];
@@ -66,7 +66,8 @@ function planWriteAccess(
   // A mount point cannot be replaced by rename, which is how git writes its config. So an opened
   // path that is writable anyway, once it is no longer protected, gets no mount of its own.
   const needsMount = (path: string): boolean =>
-    !isInsideAny(path, alwaysWritable) || isInsideAny(path, readOnly);
+    !isInsideAny(path, [...alwaysWritable, ...openedPaths.filter((other) => other !== path)]) ||
+    isInsideAny(path, readOnly);
   return { writable: [...alwaysWritable, ...openedPaths.filter(needsMount)], readOnly };
 }
 

@@ -71,11 +71,13 @@ export function flagsToOpen(
   });
   const isBeyondAddDir = (dir: string): boolean =>
     ["/", "/tmp", "/run"].includes(dir) || dir.split("/").includes(".git");
-  if (isLent || folders.some(isBeyondAddDir)) return "--no-sandbox";
+  if (isLent || folders.some(isBeyondAddDir)) return `--no-sandbox${isApproved ? "" : " --yes"}`;
   // In a writable folder, what /undo cannot cover is read-only until a command is approved.
   const isInWritableFolder = (dir: string): boolean =>
     [places.project, ...places.added].some((root) => isInside(dir, root));
   if (folders.some(isInWritableFolder)) return isApproved ? "--no-sandbox" : "--yes";
-  return [...new Set(folders)].map((dir) => `--add-dir ${shellQuote(dir)}`).join(" ") ||
-    "--add-dir FOLDER";
+  const flags = [...new Set(folders)].map((dir) => `--add-dir ${shellQuote(dir)}`).join(" ");
+  // Only `--yes` creates a missing folder.
+  const mustCreate = !isApproved && !folders.every(stat);
+  return (flags || "--add-dir FOLDER") + (mustCreate ? " (after creating that folder)" : "");
 }

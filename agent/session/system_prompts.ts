@@ -10,7 +10,7 @@ import { describeSkillFolder } from "./skill_files.ts";
 import { describeToolEquivalents } from "./tool_equivalents.ts";
 
 const CONDUCT = "Do not work around a refusal. Report only what really happened.";
-const USER_APPROVES = "The user is asked before each command and write, so just make the call.";
+const USER_APPROVES = "The user is asked about calls that need approval, so just make the call.";
 const NOBODY_APPROVES = "Nobody can approve calls, so just try them.";
 const NOBODY_ANSWERS = "Nobody can answer: where you can, make and state a reasonable assumption.";
 

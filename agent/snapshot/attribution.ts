@@ -5,7 +5,12 @@ import { isSameEntry, type SnapshotEntry, statAndHashEntry } from "./entry.ts";
 import { latestActualTime, mayHaveChangedDuring, type TimeSpan } from "./file_times.ts";
 import { compareByDepth } from "./gaps.ts";
 import { type ScanOptions, scanTree, type Snapshot } from "./scan.ts";
-import { diffSnapshots, isProvablyUnchanged, repositoryDataRoot } from "./turn_record.ts";
+import {
+  diffSnapshots,
+  isProvablyUnchanged,
+  markConflicts,
+  repositoryDataRoot,
+} from "./turn_record.ts";
 
 /** One command, MCP call or file write by an agent, and when it ran. */
 export interface AgentStep extends TimeSpan {
@@ -64,4 +69,20 @@ export async function pathsChangedByAgent(
     }
   }
   return [...[...written].map(shorten), ...changed.sort(compareByDepth)];
+}
+
+/** Whether a file was created or edited since `baseline` while none of the turn's steps ran. */
+export async function hasChangesByOthers(
+  baseline: Snapshot,
+  spans: readonly TimeSpan[],
+  options: ScanOptions,
+): Promise<boolean> {
+  const current = await scanTree({ ...options, baseline }).then(
+    (it) => it.snapshot,
+    () => undefined,
+  );
+  if (!current) return true;
+  const changes = diffSnapshots(baseline, current, (a, b) => isProvablyUnchanged(a, b, baseline))
+    .filter(({ path }) => !repositoryDataRoot(path));
+  return markConflicts(changes, baseline, spans).some(({ doubt }) => doubt);
 }

@@ -178,7 +178,8 @@ class Restoration {
       }
       withWritableFolder(dirname(path), () => Deno.removeSync(path));
     }
-    return before ? undefined : { status: "removed" };
+    if (before) return undefined;
+    return found ? { status: "removed" } : { status: "kept", reason: "it is already gone" };
   }
 
   /** Restores a file or symlink, or a missing folder. The last phase sets a folder's mode. */

@@ -1,6 +1,7 @@
 /** Records the changes of one turn while it runs, and saves them to the snapshot store. */
 import { type Access, errorMessage } from "../core/mod.ts";
 import { isInside, type Places, shortPath } from "../fs/mod.ts";
+import { hasChangesByOthers } from "./attribution.ts";
 import { isRestorable, type PackLocation } from "./entry.ts";
 import type { TimeSpan } from "./file_times.ts";
 import { describeExclusions } from "./gaps.ts";
@@ -24,6 +25,8 @@ import {
 } from "./turn_snapshots.ts";
 import { pathsToProtect } from "./uncovered.ts";
 
+/** Looking for others' changes takes a listing, so a large project does so after longer pauses. */
+const PAUSE_MS_PER_FILE = 0.02;
 const UNSANDBOXED_GAP = "changes that an unsandboxed command made outside the project";
 
 interface TurnRecorderOptions {
@@ -85,9 +88,17 @@ export class TurnRecorder {
     return this.#baseline?.snapshot;
   }
 
-  /** Whether a command could write beyond the snapshot, and so may have moved files in from there. */
-  get hasReachedOutside(): boolean {
-    return this.#hasRunUnsandboxed || this.#uncoveredOpenedPaths.size > 0;
+  /**
+   * Whether files may have arrived that the snapshot lacks: a command could write beyond it, and so
+   * move them in, or someone has changed a file while no step ran.
+   */
+  async hasUnsavedFiles(signal: AbortSignal): Promise<boolean> {
+    if (this.#hasRunUnsandboxed || this.#uncoveredOpenedPaths.size > 0) return true;
+    const { baseline, options: { places, limits } } = this;
+    const pause = Date.now() - Math.max(0, ...this.#spans.map(({ to }) => to));
+    if (!baseline || !this.#hasRunCommand) return false;
+    return pause >= baseline.entries.size * PAUSE_MS_PER_FILE &&
+      await hasChangesByOthers(baseline, this.#spans, { places, limits, signal });
   }
 
   /** Whether a command or write is running. */

@@ -70,11 +70,11 @@ export class UndoHistory {
   ): Promise<string[] | undefined> {
     const writing = actions.filter(mayWrite);
     if (writing.length === 0) return [];
-    // A file that an approved command has moved in is in no snapshot yet. So undo the rest of the
+    // A file that has arrived since the snapshot could not be restored. So undo the rest of the
     // turn as a step of its own.
     const pending = this.#recorder;
     const earlier = await pending;
-    if (earlier?.hasReachedOutside && pending === this.#recorder) {
+    if (earlier && await earlier.hasUnsavedFiles(signal) && pending === this.#recorder) {
       if (earlier.isBusy) return undefined;
       this.#recorder = undefined;
       this.#firstBaseline ??= earlier.baseline;

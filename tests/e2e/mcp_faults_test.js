@@ -11,39 +11,47 @@ const callTool = (tool, input) => call(`mcp__db__${tool}`, input);
 const SLOW = ["$KNACK_TEST_SLOW"];
 const serverProcesses = (world) => processesWith(world.path("~/server.log"));
 
-test("long output is truncated and saved, and binary data other than images goes to a file", async (world) => {
-  configure(world, { db: plain(world) });
-  const searchSavedOutput = ({ last }) =>
-    call("grep", { pattern: "last$", path: /is in (\S+)\]/.exec(last)[1] });
-  const { results } = await callAll(world, "db", [
-    callTool("big"),
-    searchSavedOutput,
-    callTool("sound"),
-  ]);
-  assert.ok(results[0].length < 17_000);
-  assert.match(results[0], /^first x+\n\[\d+ bytes left out[^]* last$/);
-  assert.match(results[1], /x last/);
-  assert.match(results[2], /^\[audio\/wav, 4 bytes, saved in \S+\.wav\]$/);
-});
+test(
+  "long output is truncated and saved, and binary data other than images goes to a file",
+  async (world) => {
+    configure(world, { db: plain(world) });
+    const searchSavedOutput = ({ last }) =>
+      call("grep", { pattern: "last$", path: /is in (\S+)\]/.exec(last)[1] });
+    const { results } = await callAll(world, "db", [
+      callTool("big"),
+      searchSavedOutput,
+      callTool("sound"),
+    ]);
+    assert.ok(results[0].length < 17_000);
+    assert.match(results[0], /^first x+\n\[\d+ bytes left out[^]* last$/);
+    assert.match(results[1], /x last/);
+    assert.match(results[2], /^\[audio\/wav, 4 bytes, saved in \S+\.wav\]$/);
+  },
+  ["$KNACK_TEST_SLOW"],
+);
 
-test("of 300 paginated tools, those that fit are offered and use_mcp_server adds the others", async (world) => {
-  configure(world, { db: plain(world, "many") });
-  const more = call("use_mcp_server", { name: "db", tools: ["tool_299"] });
-  const long = ({ tools }) => call(tools.find((name) => name.includes("long_")));
-  const { results, server } = await callAll(world, "db", [long, more, callTool("tool_299")]);
-  assert.ok(server.requests[0].tools.length > 120);
-  assert.match(
-    server.requests[0].system,
-    /use_mcp_server can add these tools of db by name: .*tool_299/,
-  );
-  assert.deepEqual([results[0], results[2]], ["long", "number 299"]);
-});
+test(
+  "of 300 paginated tools, those that fit are offered and use_mcp_server adds the others",
+  async (world) => {
+    configure(world, { db: plain(world, "many") });
+    const more = call("use_mcp_server", { name: "db", tools: ["tool_299"] });
+    const long = ({ tools }) => call(tools.find((name) => name.includes("long_")));
+    const { results, server } = await callAll(world, "db", [long, more, callTool("tool_299")]);
+    assert.ok(server.requests[0].tools.length > 120);
+    assert.match(
+      server.requests[0].system,
+      /use_mcp_server can add these tools of db by name: .*tool_299/,
+    );
+    assert.deepEqual([results[0], results[2]], ["long", "number 299"]);
+  },
+  ["$KNACK_TEST_SLOW"],
+);
 
 test("a tool that the server adds during a call is in the next model request", async (world) => {
   configure(world, { db: plain(world) });
   const { results } = await callAll(world, "db", [callTool("grow"), callTool("grown")]);
   assert.deepEqual(results, ["growing", "grown"]);
-});
+}, ["$KNACK_TEST_SLOW"]);
 
 for (const quirk of ["chatty", "probe-crashing", "probe-ignoring", "slow, probe-crashing"]) {
   test(`a ${quirk} server of the older revision works`, async (world) => {
@@ -109,21 +117,25 @@ for (const [fault, [entry, expected]] of Object.entries(START_FAILURES)) {
     const { code, stdout } = await world.knack(["-p", "-y", "Go."]);
     assert.deepEqual([code, stdout], [0, "It is broken.\n"]);
     assert.match(server.requests[1].results[0], expected);
-  });
+  }, ["$KNACK_TEST_SLOW"]);
 }
 
-test("a server that exits or sends too much during a call is restarted for the next call", async (world) => {
-  configure(world, { db: plain(world) });
-  const { results } = await callAll(world, "db", [
-    callTool("die"),
-    callTool("flood"),
-    callTool("echo"),
-  ]);
-  assert.match(results[0], /db exited with code 7\.\nThe end of its stderr:\nout of memory$/);
-  assert.match(results[1], /db sent more than 32 MB at once/);
-  assert.equal(results[2], "Echo: {}");
-  assert.equal(starts(world), 3);
-});
+test(
+  "a server that exits or sends too much during a call is restarted for the next call",
+  async (world) => {
+    configure(world, { db: plain(world) });
+    const { results } = await callAll(world, "db", [
+      callTool("die"),
+      callTool("flood"),
+      callTool("echo"),
+    ]);
+    assert.match(results[0], /db exited with code 7\.\nThe end of its stderr:\nout of memory$/);
+    assert.match(results[1], /db sent more than 32 MB at once/);
+    assert.equal(results[2], "Echo: {}");
+    assert.equal(starts(world), 3);
+  },
+  ["$KNACK_TEST_SLOW"],
+);
 
 test(
   "a call that hangs is cancelled, and only an unresponsive server is restarted",
@@ -148,7 +160,7 @@ test("Ctrl-C cancels the call at the server", async (world) => {
   await until(() => world.read("~/server.log")?.includes('"hang"'));
   await knack.type("\x03");
   await until(() => world.read("~/server.log").includes("notifications/cancelled"));
-}, ["python3"]);
+}, ["$KNACK_TEST_SLOW", "python3"]);
 
 for (const ending of ["its last answer", "SIGTERM", "SIGKILL"]) {
   test(
@@ -167,35 +179,40 @@ for (const ending of ["its last answer", "SIGTERM", "SIGKILL"]) {
       await ended;
       await until(() => serverProcesses(world).length === 0);
     },
-    ["ps"],
+    ["$KNACK_TEST_SLOW", "ps"],
   );
 }
 
-test("over HTTP, knack recovers from a broken stream, an oversized response and an expired session", async (world) => {
-  const handle = plainHttp();
-  let session = 1;
-  const stream = (body) => new Response(body, { headers: { "content-type": "text/event-stream" } });
-  const faults = {
-    hang: () => stream(": bye\n\n"),
-    flood: () =>
-      stream(new ReadableStream({ pull: (it) => it.enqueue(new Uint8Array(2 ** 16).fill(120)) })),
-    die: () => (session++, new Response("down for repairs", { status: 503 })),
-  };
-  const url = serve(world, async (request) => {
-    const given = request.headers.get("mcp-session-id");
-    if (given && given !== `${session}`) return new Response(null, { status: 404 });
-    const fault = faults[(await request.clone().json().catch(() => ({}))).params?.name];
-    return fault?.() ?? handle(request, { "mcp-session-id": `${session}` });
-  });
-  configure(world, { db: { url } });
-  const { results } = await callAll(world, "db", [
-    callTool("hang"),
-    callTool("flood"),
-    callTool("die"),
-    callTool("echo"),
-  ]);
-  assert.match(results[0], /db closed the stream before responding/);
-  assert.match(results[1], /db sent more than 32 MB at once/);
-  assert.match(results[2], /db answered HTTP 503: .*down for repairs/);
-  assert.equal(results[3], "Echo: {}");
-});
+test(
+  "over HTTP, knack recovers from a broken stream, an oversized response and an expired session",
+  async (world) => {
+    const handle = plainHttp();
+    let session = 1;
+    const stream = (body) =>
+      new Response(body, { headers: { "content-type": "text/event-stream" } });
+    const faults = {
+      hang: () => stream(": bye\n\n"),
+      flood: () =>
+        stream(new ReadableStream({ pull: (it) => it.enqueue(new Uint8Array(2 ** 16).fill(120)) })),
+      die: () => (session++, new Response("down for repairs", { status: 503 })),
+    };
+    const url = serve(world, async (request) => {
+      const given = request.headers.get("mcp-session-id");
+      if (given && given !== `${session}`) return new Response(null, { status: 404 });
+      const fault = faults[(await request.clone().json().catch(() => ({}))).params?.name];
+      return fault?.() ?? handle(request, { "mcp-session-id": `${session}` });
+    });
+    configure(world, { db: { url } });
+    const { results } = await callAll(world, "db", [
+      callTool("hang"),
+      callTool("flood"),
+      callTool("die"),
+      callTool("echo"),
+    ]);
+    assert.match(results[0], /db closed the stream before responding/);
+    assert.match(results[1], /db sent more than 32 MB at once/);
+    assert.match(results[2], /db answered HTTP 503: .*down for repairs/);
+    assert.equal(results[3], "Echo: {}");
+  },
+  ["$KNACK_TEST_SLOW"],
+);

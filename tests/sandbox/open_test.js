@@ -127,3 +127,30 @@ sandboxTest(
     ]);
   },
 );
+
+sandboxTest(
+  "a private file that a new real folder hides is pointed out, and can be opened",
+  async (world) => {
+    const results = await world.calls([
+      bash("mkdir ~/Keep; echo a > ~/Keep/a.txt; echo b > ~/Keep/b.txt"),
+      bash("true", { open: ["~/Keep/b.txt"] }),
+      bash("cat ~/Keep/a.txt"),
+      bash("true", { open: ["~/Keep/a.txt"] }),
+    ], { answers: Array(4).fill("yes") });
+    assert.match(results[2], /only in the private layer.* open: \["~\/Keep\/a.txt"\]\.$/);
+    assert.deepEqual(world.snapshot("~/Keep"), { "a.txt": "a\n", "b.txt": "b\n" });
+  },
+);
+
+sandboxTest("the hint for a linked ~/.gitconfig works when it is followed", async (world) => {
+  await world.git();
+  await world.sh(
+    "mkdir ~/dotfiles; mv ~/.gitconfig ~/dotfiles/gitconfig; ln -s dotfiles/gitconfig ~/.gitconfig",
+  );
+  const line = "git config --global user.name Other";
+  await world.calls([
+    bash(line),
+    ({ last }) => bash(line, { open: JSON.parse(/open: (\[.*\])/.exec(last)[1]) }),
+  ], { answers: ["yes", "yes"] });
+  assert.match(world.read("~/dotfiles/gitconfig"), /Other/);
+}, ["git"]);

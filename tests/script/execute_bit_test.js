@@ -98,6 +98,7 @@ sandboxTest(
     assert.ok(result.includes(`the scripts in ${dir},`), result);
     assert.equal(mode(`${dir}/scripts/plain.sh`) & 0o100, 0);
   },
+  ["$KNACK_TEST_SLOW"],
 );
 
 sandboxTest("a setup script can chmod neighbours that are executable already", async (world) => {
@@ -105,7 +106,7 @@ sandboxTest("a setup script can chmod neighbours that are executable already", a
   for (const name of Object.keys(FILES)) Deno.chmodSync(`${dir}/${name}`, 0o755);
   const results = await world.calls([script("setup.sh")], { skill: "job", yes: true });
   assert.deepEqual(results, ["ran\nexit code 0"]);
-});
+}, ["$KNACK_TEST_SLOW"]);
 
 sandboxTest("a skill with too many scripts to mount runs from its copy", async (world) => {
   const extra = Array.from({ length: 100 }, (_, index) => [`lib/${index}.sh`, ""]);
@@ -117,7 +118,7 @@ sandboxTest("a skill with too many scripts to mount runs from its copy", async (
     ),
     LINES.map(() => "ran\nexit code 0"),
   );
-});
+}, ["$KNACK_TEST_SLOW"]);
 
 sandboxTest("a script that runs from the copy is told what it changed there", async (world) => {
   const extra = Array.from({ length: 100 }, (_, index) => [`lib/${index}.sh`, ""]);
@@ -126,7 +127,7 @@ sandboxTest("a script that runs from the copy is told what it changed there", as
   world.skill("job", { dir: "~/.agents/skills/job", files });
   const [result] = await world.calls([script("a.sh")], { skill: "job", yes: true });
   assert.match(result, /^exit code 0\nChanged only .*: old\.txt, link, out\.txt\. Write/);
-});
+}, ["$KNACK_TEST_SLOW"]);
 
 sandboxTest("a project's skill can still rebuild and chmod its own files", async (world) => {
   const build = 'cd "$(dirname "$0")"; echo new > tool.js; chmod +x tool.js';
@@ -136,17 +137,17 @@ sandboxTest("a project's skill can still rebuild and chmod its own files", async
     "new\n",
     0o100,
   ]);
-});
+}, ["$KNACK_TEST_SLOW"]);
 
 sandboxTest("a write to a normalised script fails, instead of being lost", async (world) => {
   const files = { "a.sh": 'echo more >> "$0" || echo refused\r\n' };
   world.skill("job", { dir: "~/.agents/skills/job", files });
   const [result] = await world.calls([script("a.sh")], { skill: "job", yes: true });
   assert.equal(printed(result), "refused");
-});
+}, ["$KNACK_TEST_SLOW"]);
 
 test("the user is shown a chmod of the skill's file, not of its copy", async (world) => {
   const dir = world.skill("job", { files: FILES });
   await world.calls([bash("chmod +x scripts/plain.sh")], { skill: "job", answers: ["no"] });
   assert.equal(world.last.asked[0].actions[0].command, `chmod +x ${dir}/scripts/plain.sh`);
-});
+}, ["$KNACK_TEST_SLOW"]);

@@ -48,7 +48,7 @@ export const DIFF_AND_UNDO_COMMANDS: SlashCommand[] = [
 async function showDiff(context: SlashContext, filter: string): Promise<void> {
   const { session, options: { places }, show } = context;
   const review = await session.lastChanges();
-  if (!review) return show(textBlock(NOTHING_TO_UNDO));
+  if (!review) return showNothingToUndo(context);
   if (!review.isLatestTurn) {
     show(textBlock(["muted", `The last turn that changed anything: ${turnLabel(review)}`]));
   }
@@ -67,7 +67,7 @@ async function showDiff(context: SlashContext, filter: string): Promise<void> {
 async function undoLastTurn(context: SlashContext): Promise<void> {
   const { session, options: { places }, show } = context;
   const review = await session.lastChanges();
-  if (!review) return show(textBlock(NOTHING_TO_UNDO));
+  if (!review) return showNothingToUndo(context);
   const restorable = review.changes.filter((change) => !change.unrestorableReason);
   const unrestorable = review.changes.filter((change) => change.unrestorableReason);
   show(
@@ -147,8 +147,13 @@ function showResults({ options: { places }, show }: SlashContext, results: UndoR
   );
 }
 
+function showNothingToUndo(context: SlashContext): void {
+  context.show(textBlock(NOTHING_TO_UNDO));
+  showUncovered(context, { gaps: [] });
+}
+
 /** Names what the snapshot excluded, and warns of jobs that may still be writing. */
-function showUncovered({ session, show }: SlashContext, { gaps }: TurnReview): void {
+function showUncovered({ session, show }: SlashContext, { gaps }: Pick<TurnReview, "gaps">): void {
   if (gaps.length > 0) {
     show(textBlock(["muted", `Not covered: ${escapeInvisible(gaps.join("; "))}.`]));
   }

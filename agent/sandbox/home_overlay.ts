@@ -167,7 +167,7 @@ function describeWrites(kind: PrivateWrite["kind"], paths: string[]): Note {
     case "written":
       return {
         text:
-          `Private to the sandbox, so the user's real files are unchanged: ${list}. If the user needs it, copy it into the project.`,
+          `Private to the sandbox, so the user will not see what was written to: ${list}. If the user needs it, copy it into the project.`,
         remedy: {
           purpose: "To write it for real",
           open: paths.slice(0, 3),

@@ -8,7 +8,7 @@ import { type ScanOptions, scanTree, type Snapshot } from "./scan.ts";
 import {
   diffSnapshots,
   isProvablyUnchanged,
-  markConflicts,
+  type PathChange,
   repositoryDataRoot,
 } from "./turn_record.ts";
 
@@ -71,18 +71,13 @@ export async function pathsChangedByAgent(
   return [...[...written].map(shorten), ...changed.sort(compareByDepth)];
 }
 
-/** Whether a file was created or edited since `baseline` while none of the turn's steps ran. */
-export async function hasChangesByOthers(
+/** The changes since `baseline`, outside git's data. Undefined if the project cannot be listed. */
+export async function listChangesSoFar(
   baseline: Snapshot,
-  spans: readonly TimeSpan[],
   options: ScanOptions,
-): Promise<boolean> {
-  const current = await scanTree({ ...options, baseline }).then(
-    (it) => it.snapshot,
-    () => undefined,
-  );
-  if (!current) return true;
-  const changes = diffSnapshots(baseline, current, (a, b) => isProvablyUnchanged(a, b, baseline))
-    .filter(({ path }) => !repositoryDataRoot(path));
-  return markConflicts(changes, baseline, spans).some(({ doubt }) => doubt);
+): Promise<PathChange[] | undefined> {
+  const scan = await scanTree({ ...options, baseline }).catch(() => undefined);
+  return scan &&
+    diffSnapshots(baseline, scan.snapshot, (a, b) => isProvablyUnchanged(a, b, baseline))
+      .filter(({ path }) => !repositoryDataRoot(path));
 }

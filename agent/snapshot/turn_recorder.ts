@@ -1,7 +1,7 @@
 /** Records the changes of one turn while it runs, and saves them to the snapshot store. */
 import { type Access, errorMessage } from "../core/mod.ts";
 import { isInside, type Places, shortPath } from "../fs/mod.ts";
-import { hasChangesByOthers } from "./attribution.ts";
+import { listChangesSoFar } from "./attribution.ts";
 import { isRestorable, type PackLocation } from "./entry.ts";
 import type { TimeSpan } from "./file_times.ts";
 import { describeExclusions } from "./gaps.ts";
@@ -57,6 +57,7 @@ export class TurnRecorder {
   /** The paths that commands could write to, and that the snapshot does not cover. */
   readonly #uncoveredOpenedPaths = new Set<string>();
   #hasRunCommand = false;
+  #lastListedAt = 0;
   #hasRunUnsandboxed = false;
   /** Undefined if the store cannot be written. */
   #files?: TurnFiles;
@@ -93,12 +94,17 @@ export class TurnRecorder {
    * move them in, or someone has changed a file while no step ran.
    */
   async hasUnsavedFiles(signal: AbortSignal): Promise<boolean> {
-    if (this.#hasRunUnsandboxed || this.#uncoveredOpenedPaths.size > 0) return true;
     const { baseline, options: { places, limits } } = this;
-    const pause = Date.now() - Math.max(0, ...this.#spans.map(({ to }) => to));
+    const pause = Date.now() - Math.max(this.#lastListedAt, ...this.#spans.map(({ to }) => to));
     if (!baseline || !this.#hasRunCommand) return false;
-    return pause >= baseline.entries.size * PAUSE_MS_PER_FILE &&
-      await hasChangesByOthers(baseline, this.#spans, { places, limits, signal });
+    const hasReachedOutside = this.#hasRunUnsandboxed || this.#uncoveredOpenedPaths.size > 0;
+    if (!hasReachedOutside && pause < baseline.entries.size * PAUSE_MS_PER_FILE) return false;
+    const changes = await listChangesSoFar(baseline, { places, limits, signal });
+    this.#lastListedAt = Date.now();
+    if (!changes) return true;
+    return hasReachedOutside
+      ? changes.some(({ after }) => after)
+      : markConflicts(changes, baseline, this.#spans).some(({ doubt }) => doubt);
   }
 
   /** Whether a command or write is running. */

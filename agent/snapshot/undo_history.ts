@@ -34,6 +34,7 @@ export class UndoHistory {
   /** The prompt, steps and recorder of the current turn. */
   #prompt = "";
   #steps: AgentStep[] = [];
+  #hasRunUnasked = false;
   #recorder?: Promise<TurnRecorder>;
   /** The snapshot from the turn's start, if {@link prepare} has since started another record. */
   #firstBaseline?: Snapshot;
@@ -53,6 +54,7 @@ export class UndoHistory {
   beginTurn(prompt: string): void {
     this.#prompt = oneLine(prompt, MAX_PROMPT_LENGTH);
     this.#steps = [];
+    this.#hasRunUnasked = false;
     this.#recentUndoIds.clear();
   }
 
@@ -70,16 +72,8 @@ export class UndoHistory {
   ): Promise<string[] | undefined> {
     const writing = actions.filter(mayWrite);
     if (writing.length === 0) return [];
-    // A file that has arrived since the snapshot could not be restored. So undo the rest of the
-    // turn as a step of its own.
-    const pending = this.#recorder;
-    const earlier = await pending;
-    if (earlier && await earlier.hasUnsavedFiles(signal) && pending === this.#recorder) {
-      if (earlier.isBusy) return undefined;
-      this.#recorder = undefined;
-      this.#firstBaseline ??= earlier.baseline;
-      await this.#save(earlier);
-    }
+    this.#hasRunUnasked = true;
+    if (!await this.#saveArrivedFiles(signal)) return undefined;
     const recorder = await this.#ensureRecorder();
     if (!recorder) return undefined;
     const opened: string[][] = [];
@@ -108,6 +102,8 @@ export class UndoHistory {
   ): Promise<T> {
     const writing = actions.filter(mayWrite);
     if (writing.length === 0) return await run();
+    // In a turn that runs unasked, an approved command must not be the less safe kind.
+    if (this.#hasRunUnasked) await this.#saveArrivedFiles(signal);
     const recorder = await this.#ensureRecorder();
     const afterRun: ((() => Promise<void>) | undefined)[] = [];
     for (const action of writing) {
@@ -244,6 +240,23 @@ export class UndoHistory {
     const turn = this.#hasOwnTurns ? { ...review.turn, conversation } : review.turn;
     const options = { direction, store, places, limits, warn: this.#warn };
     return reverseRecord({ ...review, turn }, { ...options, overwrite: new Set(overwrite) });
+  }
+
+  /**
+   * Ends the turn's record if files have arrived that its snapshot lacks, so that the rest of the
+   * turn gets a snapshot and an undo of its own. Returns false if a running step prevents that.
+   */
+  async #saveArrivedFiles(signal: AbortSignal): Promise<boolean> {
+    const pending = this.#recorder;
+    const earlier = await pending;
+    if (!earlier || !await earlier.hasUnsavedFiles(signal) || pending !== this.#recorder) {
+      return true;
+    }
+    if (earlier.isBusy) return false;
+    this.#recorder = undefined;
+    this.#firstBaseline ??= earlier.baseline;
+    await this.#save(earlier);
+    return true;
   }
 
   async #save(recorder: TurnRecorder | undefined): Promise<void> {

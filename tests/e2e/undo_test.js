@@ -216,23 +216,29 @@ sandboxTest(
   },
 );
 
-sandboxTest(
-  "the user's edit between two steps comes back after an unasked command deletes it",
-  async (world) => {
-    world.write("notes.md", "old");
-    const pause = () => new Promise((resolve) => setTimeout(resolve, 100));
-    world.model([
-      bash("echo 1 > one.txt"),
-      async () => {
-        await pause();
-        world.write("notes.md", "edited");
-        world.write("mine.js", "new");
-        await pause();
-        return bash("rm notes.md mine.js");
-      },
-      "Done.",
-    ]);
-    const { stdout } = await world.knack(["--auto"], "Go\n/undo\ny\n");
-    assert.deepEqual([world.read("notes.md"), world.read("mine.js")], ["edited", "new"], stdout);
-  },
-);
+for (
+  const [kind, access, answer] of [["an unasked", {}, ""], ["an approved", {
+    hosts: ["made-up.test"],
+  }, "y\n"]]
+) {
+  sandboxTest(
+    `in auto mode, an edit between two steps comes back after ${kind} command deletes it`,
+    async (world) => {
+      world.write("notes.md", "old");
+      const pause = () => new Promise((resolve) => setTimeout(resolve, 100));
+      world.model([
+        bash("echo 1 > one.txt"),
+        async () => {
+          await pause();
+          world.write("notes.md", "edited");
+          world.write("mine.js", "new");
+          await pause();
+          return call("bash", { command: "rm notes.md mine.js", ...access });
+        },
+        "Done.",
+      ]);
+      const { stdout } = await world.knack(["--auto"], `Go\n${answer}/undo\ny\n`);
+      assert.deepEqual([world.read("notes.md"), world.read("mine.js")], ["edited", "new"], stdout);
+    },
+  );
+}

@@ -14,7 +14,7 @@ import {
 /** Matches a successful result whose only note names exactly these paths as private. */
 const named = (...paths) =>
   new RegExp(
-    `^exit code 0\\nPrivate .* unchanged: ${RegExp.escape(paths.join(", "))}\\. .* open: .*$`,
+    `^exit code 0\\nPrivate .* written to: ${RegExp.escape(paths.join(", "))}\\. .* open: .*$`,
   );
 const deleted = (path) =>
   `exit code 0\nDeleted only in the sandbox's private view; the user still has it: ${path}.`;

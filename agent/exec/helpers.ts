@@ -66,7 +66,14 @@ export function selfCommand(): string[] {
   const denoRun = [Deno.execPath(), "run", "-A", "--quiet"];
   if (!file.endsWith(".ts")) return [...denoRun, "--no-config", "--no-lock", file];
   const root = join(dirname(file), "../..");
-  return [...denoRun, "--frozen", "--cached-only", "--config", join(root, "deno.json"), join(root, "main.ts")];
+  return [
+    ...denoRun,
+    "--frozen",
+    "--cached-only",
+    "--config",
+    join(root, "deno.json"),
+    join(root, "main.ts"),
+  ];
 }
 
 /** The folder of the helper programs, which goes first on the PATH. */

@@ -14,6 +14,9 @@ const NO_NETWORK_SETTINGS = {
   // pnpm 10 reads npm's variable. Both fall back on a stale cache when a request fails.
   npm_config_fetch_retries: "0",
   pnpm_config_fetch_retries: "0",
+  // A refused check for updates would be reported as a host that the command needs.
+  npm_config_update_notifier: "false",
+  PIP_DISABLE_PIP_VERSION_CHECK: "1",
   BUN_CONFIG_HTTP_RETRY_COUNT: "0",
   CARGO_NET_RETRY: "0",
   // The first retry has no delay, and its warning is the only place where pip gives the cause.

@@ -68,7 +68,7 @@ sandboxTest("only a missing package is met with advice to install it", async (wo
     `node -e 'require("./missing")'`,
     `echo "No module named 'quoted'"`,
   ];
-  const hint = /\nThe module \S+ was not found\. If it is a package, install it with network: true/;
+  const hint = /\nThe module \S+ was not found\. If it is a package, install it\./;
   assert.deepEqual(await linesWithHint(world, [...missing, ...others], hint), missing);
 }, ["python3", "node", "perl", SLOW]);
 

@@ -3,7 +3,7 @@
 import assert from "node:assert/strict";
 import { removeTree } from "../../agent/fs/mod.ts";
 import { AS_UNPRIVILEGED, asUnprivilegedUser, UNPRIVILEGED_ID } from "../support/plain_user.js";
-import { knackCommand } from "../support/world.js";
+import { knackCommand, until } from "../support/world.js";
 
 export const SEED = Number(Deno.env.get("SEED") ?? 1);
 
@@ -76,9 +76,15 @@ export async function startConversation(world, argv, prompt) {
   await nextResult();
   return {
     async call(toolCall) {
-      if (toolCall.input.open) await knack.type("y\n");
+      const printedBefore = knack.stdout.length;
+      const isAsking = () => knack.stdout.includes("Allow?", printedBefore);
+      let hasResult = false;
       reply.resolve(toolCall);
-      return await nextResult();
+      const result = nextResult().finally(() => hasResult = true);
+      // `--yes` passes an `open` inside the writable folders without asking.
+      if (toolCall.input.open) await until(() => hasResult || isAsking());
+      if (!hasResult && isAsking()) await knack.type("y\n");
+      return await result;
     },
     async end() {
       reply.resolve("Done.");

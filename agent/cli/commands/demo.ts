@@ -63,7 +63,7 @@ function toolResults({ messages }: ModelRequest): string[] {
 function skillReply(request: ModelRequest): ScriptedReply {
   const [output] = toolResults(request);
   if (output === undefined) return call("run_script", { script: "scripts/quote.ts" });
-  return say(/^(.+)\n(?:[^]*\n)?exit code 0$/.exec(output)?.[1] ?? "Could not get a quote.");
+  return say(/^(.+)\n(?:[^]*\n)?exit code 0(?:\n|$)/.exec(output)?.[1] ?? "Could not get a quote.");
 }
 
 /** Plays the root agent: calls the skill, writes the page, then reports what happened. */

@@ -30,14 +30,14 @@ export function formatCommandResult(result: CommandResult): ToolResult {
 
 function formatNote({ text, remedy }: Note): string {
   if (!remedy) return text;
-  const { purpose, hosts, network, open = [] } = remedy;
+  const { purpose, effect, hosts, network, open = [] } = remedy;
   const list = (values: string[]): string => values.map((it) => JSON.stringify(it)).join(", ");
   const argument = hosts
     ? `hosts: [${list(hosts) || "HOST"}]`
     : network
     ? "network: true"
     : `open: [${list(open) || "PATH"}]`;
-  return `${text} ${purpose}, call again with ${argument}.`;
+  return `${text} ${purpose}, call again with ${argument}.${effect ? ` ${effect}` : ""}`;
 }
 
 export function describeEndedJob({ id, command, code, lastLines, sharesOutput }: EndedJob): Note {

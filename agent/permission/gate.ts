@@ -58,6 +58,8 @@ const HAS_RULES: Record<Action["kind"], boolean> = {
 const NO_APPROVER_MESSAGE =
   "This needs the user's approval, and nobody is there to give it. Do not try it another way, or ask for more access. Go on with what you can do without it, and say what was left undone.";
 const MCP_TOKENS_MESSAGE = "That file holds the user's MCP tokens, which no agent may see.";
+const UNPROTECTED_WARNING =
+  "A command that you approve can change files that /undo cannot restore, such as large ones.";
 const NOT_UNDOABLE_WARNING = "This needs approval because /undo could not save what it may change.";
 
 /** Decides on the actions of all agents in one conversation, and shows one prompt at a time. */
@@ -233,10 +235,8 @@ export class Gate {
   async #ask(check: PermissionCheck, signal: AbortSignal): Promise<Verdict> {
     const { approver, hasSandbox, allow = [], yes = false } = this.#options;
     if (approver.approve) {
-      if (this.#passesUndoable && check.openedPaths.length > check.lentPaths.length) {
-        check.warnings.push(
-          "/undo may be unable to restore what this changes in the opened paths.",
-        );
+      if (this.#passesUndoable && check.accesses.length > 0) {
+        check.warnings.push(UNPROTECTED_WARNING);
       }
       const offersTurn = !this.#passesUndoable && check.isCoveredByAuto() && !!await hasSandbox?.();
       return await this.#prompter.prompt(check, offersTurn, signal);

@@ -170,6 +170,8 @@ function describeWrites(kind: PrivateWrite["kind"], paths: string[]): Note {
           `Private to the sandbox, so the user will not see what was written to: ${list}. If the user needs it, copy it into the project.`,
         remedy: {
           purpose: "To write it for real",
+          effect:
+            "A path that does not exist for real is then copied first, so do not repeat its write.",
           open: paths.slice(0, 3),
         },
       };

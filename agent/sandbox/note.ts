@@ -6,6 +6,8 @@ export interface Note {
   /** The access that would change the fact, after a `purpose` such as "To write there". */
   remedy?: {
     purpose: string;
+    /** A sentence on what the argument does, for a model that may use it. */
+    effect?: string;
     network?: true;
     hosts?: string[];
     open?: string[];

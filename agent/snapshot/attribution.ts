@@ -1,7 +1,7 @@
 /** Works out which of a turn's changes one subagent made, for its report to its parent. */
 import { dirname } from "node:path";
 import { isInside, shortPath } from "../fs/mod.ts";
-import { isSameEntry, type SnapshotEntry, statAndHashEntry } from "./entry.ts";
+import { hasSameMetadata, isSameEntry, type SnapshotEntry, statAndHashEntry } from "./entry.ts";
 import { latestActualTime, mayHaveChangedDuring, type TimeSpan } from "./file_times.ts";
 import { compareByDepth } from "./gaps.ts";
 import { type ScanOptions, scanTree, type Snapshot } from "./scan.ts";
@@ -79,5 +79,12 @@ export async function listChangesSoFar(
   const scan = await scanTree({ ...options, baseline }).catch(() => undefined);
   return scan &&
     diffSnapshots(baseline, scan.snapshot, (a, b) => isProvablyUnchanged(a, b, baseline))
-      .filter(({ path }) => !repositoryDataRoot(path));
+      .filter(({ path }) => !repositoryDataRoot(path))
+      .filter(({ path, before, after }) => !isRacilyClean(path, before, after));
+}
+
+/** Whether a path is unchanged, although its timestamps are too recent to prove that. */
+function isRacilyClean(path: string, before?: SnapshotEntry, after?: SnapshotEntry): boolean {
+  if (!before || !after || !hasSameMetadata(before, after)) return false;
+  return isSameEntry(before, before.hash ? statAndHashEntry(path) : after);
 }

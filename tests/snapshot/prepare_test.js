@@ -199,3 +199,22 @@ test("a write is undoable only if the file's copy is on disk, and a read needs n
   assert.equal(await prepare(write("a"), { places }), undefined);
   assert.deepEqual(await prepare(commandAction("ls"), { conversation: undefined }), []);
 });
+
+test("a file that was saved just before a turn does not split the turn", async (world) => {
+  const waitUntil = (time) => new Promise((resolve) => setTimeout(resolve, time - Date.now()));
+  const knack = start(world);
+  const actions = [commandAction("work")];
+  world.write("saved.txt", "unchanged");
+  const savedAt = Date.now();
+  const before = picture(world.project);
+  knack.beginTurn("Go.");
+  // The snapshot is taken within the second of the file's ctime, and the commands run after it.
+  await knack.prepare(actions, NEVER);
+  for (const [index, name] of ["a", "b"].entries()) {
+    await waitUntil(savedAt + 1100 + 50 * index);
+    await knack.prepare(actions, NEVER);
+    await knack.track(actions, "main", NEVER, () => world.write(name, name));
+  }
+  await knack.endTurn();
+  assert.deepEqual([await knack.undoLast(), picture(world.project)], [{}, before]);
+});

@@ -41,6 +41,8 @@ interface AgentLoopOptions extends PerformContext {
   instructions: string;
   /** Called before every request, since a run can gain tools. */
   tools(): readonly Tool[];
+  /** Finds a tool that answers to a call although requests do not list it. */
+  findUnlistedTool?(name: string): Tool | undefined;
   thread: Thread;
   inbox?: SteeringInbox;
   maxSteps?: number;

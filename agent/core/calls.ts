@@ -9,6 +9,7 @@ interface CallingAgent extends PerformContext {
   agentId: string;
   thread: Thread;
   tools(): readonly Tool[];
+  findUnlistedTool?(name: string): Tool | undefined;
 }
 
 /**
@@ -22,7 +23,10 @@ export async function executeAndRecordCalls(
 ): Promise<ToolResult[]> {
   const { thread, emit } = caller;
   const tools = new Map(caller.tools().map((tool) => [tool.name, tool]));
-  const isParallel = (index: number): boolean => !!tools.get(calls[index]?.call.name)?.parallel;
+  const findTool = (name: string): Tool | undefined =>
+    tools.get(name) ?? caller.findUnlistedTool?.(name);
+  const isParallel = (index: number): boolean =>
+    index < calls.length && !!findTool(calls[index].call.name)?.parallel;
 
   /** Runs one call. An error becomes a failed result for the model to read, and is never thrown. */
   async function executeAndRecord(validated: ValidatedCall): Promise<[ToolResult, ToolMessage]> {
@@ -69,7 +73,7 @@ async function execute(
 ): Promise<ToolResult> {
   const { id, name } = validated.call;
   const { thread } = caller;
-  const tool = tools.get(name);
+  const tool = tools.get(name) ?? caller.findUnlistedTool?.(name);
   if (!tool) throw new Error(`There is no tool ${name}. Tools: ${[...tools.keys()].join(", ")}`);
   if ("error" in validated) throw new Error(validated.error);
   const progress = (text: string): void => thread.appendOutput(id, text);

@@ -15,11 +15,17 @@ export interface ModelRequest {
   instructions: string;
   messages: readonly Message[];
   tools: readonly ToolSpec[];
+  /** The reasoning effort, such as `high`. Without it, the server's default applies. */
+  effort?: string;
 }
 
 export interface Usage {
   input: number;
   output: number;
+  /** How many of the `input` tokens came from the prompt cache, if the server reports that. */
+  cached?: number;
+  /** The price in the server's currency, usually US dollars, if the server reports it. */
+  cost?: number;
 }
 
 export interface Reply {

@@ -6,13 +6,14 @@ import { BUNDLE, RUN_FLAGS } from "../run.ts";
 import type { SampleSkill } from "./skills.ts";
 
 const MS_PER_CLOCK_TICK = 10;
+const KEPT_BODIES = 20;
 
 /** One request, as the model server received it. */
 export interface ReceivedRequest {
   /** Milliseconds since the program was started, or since the previous reply. */
   wait: number;
   bytes: number;
-  /** Kept for the first request only. */
+  /** Kept only for the first `KEPT_BODIES` requests of a turn. */
   body?: string;
 }
 
@@ -27,7 +28,7 @@ export interface TurnMeasurements {
   cpuMs: number;
 }
 
-interface ScriptedCall {
+export interface ScriptedCall {
   name: string;
   input: object;
 }
@@ -66,12 +67,16 @@ export class BenchmarkHarness {
     return this.#time([BUNDLE, "--version"]);
   }
 
-  /** Runs one turn, in which the model makes `calls` one by one and then answers. */
+  /**
+   * Runs one turn, in which the model makes `calls` one by one and then answers. It also answers
+   * for an `undefined` call, which ends a subagent's run.
+   */
   async turn(
     project: string,
     prompt: string,
-    calls: ScriptedCall[] = [],
+    calls: (ScriptedCall | undefined)[] = [],
     bundle = BUNDLE,
+    extraFlags: string[] = [],
   ): Promise<TurnMeasurements> {
     const run: TurnMeasurements = { arrivals: [], peakMiB: NaN, finalPeakMiB: NaN, cpuMs: NaN };
     let since = 0;
@@ -81,7 +86,7 @@ export class BenchmarkHarness {
         const bytes = await request.bytes();
         const wait = performance.now() - since;
         const step = run.arrivals.length;
-        const body = step === 0 ? new TextDecoder().decode(bytes) : undefined;
+        const body = step < KEPT_BODIES ? new TextDecoder().decode(bytes) : undefined;
         run.arrivals.push({ wait, bytes: bytes.length, body });
         if (step === calls.length) run.peakMiB = peakMiB(child.pid);
         since = performance.now();
@@ -92,7 +97,7 @@ export class BenchmarkHarness {
     const flags = ["--base-url", url, "--model", "bench", "--yes", "--max-steps", "1000"];
     const env = { HOME: this.#home(bundle), OLLAMA_HOST: url };
     since = performance.now();
-    const child = this.#spawn([bundle, ...flags, "-p", prompt], project, env);
+    const child = this.#spawn([bundle, ...flags, ...extraFlags, "-p", prompt], project, env);
     const cpuBefore = childrenCpuMs();
     const sampler = setInterval(
       () => run.finalPeakMiB = peakMiB(child.pid) || run.finalPeakMiB,

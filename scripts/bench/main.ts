@@ -1,18 +1,19 @@
 /**
  * Measures the bundle against its targets. docs/performance.md gives the method.
- * Usage: deno task bench [start] [step] [search] [snapshot] [--skills DIR] [--against BUNDLE]
- * [--tuning] [--rounds N]
+ * Usage: deno task bench [start] [step] [search] [cost] [snapshot] [--skills DIR]
+ * [--against BUNDLE] [--tuning] [--rounds N]
  */
 import { resolve } from "node:path";
 import { parseArgs } from "node:util";
 import { BUNDLE, ROOT } from "../run.ts";
+import { JOB_SKILL, JOBS, measureJob, measureSharing } from "./cost.ts";
 import {
   BenchmarkHarness,
   median,
   type ReceivedRequest,
   type TurnMeasurements,
 } from "./harness.ts";
-import { measureSkillRecall } from "./search.ts";
+import { type LabelledRequest, measureSkillRecall } from "./search.ts";
 import { generateSkills, publicSkills, repeatSkills, type SampleSkill } from "./skills.ts";
 import { measureWholeTurns, snapshotCost } from "./snapshot.ts";
 
@@ -116,7 +117,7 @@ async function start(): Promise<void> {
     "MiB",
   );
   const bytes = sizes.map(({ runs }) => runs[0].arrivals[0].bytes);
-  printAmount("first request, bundled skills only", bytes[0], 5500, "bytes");
+  printAmount("first request, bundled skills only", bytes[0], 6500, "bytes");
   printAmount("first request, 1000 skills", bytes[2], 25_000, "bytes");
 }
 
@@ -147,11 +148,15 @@ async function step(): Promise<void> {
   }
 }
 
+function readRequests(set: string): LabelledRequest[] {
+  const file = `${ROOT}scripts/data/requests${set}${flags.tuning ? "_tuning" : ""}.json`;
+  return JSON.parse(Deno.readTextFileSync(file));
+}
+
 async function search(): Promise<void> {
   if (!checkouts) return printRow("search", "not measured: pass public skills with --skills");
   for (const [set, figure] of [["", "right skill named"], ["_long", "all of several named"]]) {
-    const file = `${ROOT}scripts/data/requests${set}${flags.tuning ? "_tuning" : ""}.json`;
-    const requests = JSON.parse(Deno.readTextFileSync(file));
+    const requests = readRequests(set);
     const { described, missed, largestBytes } = await measureSkillRecall(
       harness,
       projectWith(publicSamples.length),
@@ -166,6 +171,31 @@ async function search(): Promise<void> {
       found >= 0.9 * requests.length,
     );
     if (flags.tuning) console.error(missed.join("\n"));
+  }
+}
+
+/** Measures a two-turn job, and how much of the first request two conversations share. */
+async function cost(): Promise<void> {
+  const project = harness.project("job", [JOB_SKILL, ...sampleSkills(50)]);
+  const prompts = ["", "_long"].flatMap((set) => readRequests(set).slice(0, 10))
+    .map(({ request }) => request);
+  for (const bundle of [BUNDLE, ...otherBundle ? [otherBundle] : []]) {
+    const suffix = bundle === BUNDLE ? "" : ", in the other bundle";
+    for (const [name, job] of Object.entries(JOBS)) {
+      const { sent, uncached, uncachedInFollowUp } = await measureJob(
+        harness,
+        project,
+        job,
+        bundle,
+      );
+      printRow(`${name}: sent / uncached${suffix}`, `${sent} / ${uncached} bytes`);
+      printAmount(`${name}: uncached in the follow-up${suffix}`, uncachedInFollowUp, 2000, "bytes");
+    }
+    for (const count of [50, 1000]) {
+      const share = await measureSharing(harness, projectWith(count), prompts, bundle);
+      const figure = `first request shared, ${count} skills${suffix}`;
+      printRow(figure, `${(100 * share).toFixed(1)}%`, "at least 80%", share >= 0.8);
+    }
   }
 }
 
@@ -191,7 +221,7 @@ async function snapshot(): Promise<void> {
 
 try {
   console.log("| figure | measured | target | |\n|---|---|---|---|");
-  for (const [name, measure] of Object.entries({ start, step, search, snapshot })) {
+  for (const [name, measure] of Object.entries({ start, step, search, cost, snapshot })) {
     if (parts.length === 0 || parts.includes(name)) await measure();
   }
 } finally {

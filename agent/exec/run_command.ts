@@ -88,7 +88,7 @@ export async function runCommand(
   result.notes.push(
     ...temporaryChmodDirs.map((dir) => ({
       text:
-        `This command used a temporary copy of the scripts in ${dir}, so a chmod of them does not last. run_script needs no execute bit.`,
+        `This command used a temporary copy of the scripts in ${dir}, so a chmod of them does not last. A skill's scripts need no execute bit.`,
     })),
     ...describeWritesToCopies(copies).map((text) => ({ text })),
     ...describeRoute(route, result),

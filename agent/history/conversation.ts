@@ -22,6 +22,8 @@ export class Conversation {
   readonly usage = new Map<string, UsageTotals>();
   /** The names of the skills whose `paths` a file has matched. */
   readonly activatedSkills: string[] = [];
+  /** The names of the skills suggested to the root agent since its last compaction. */
+  suggestedSkills = { described: [] as string[], named: [] as string[] };
   /** Notes to send to the root agent along with the user's next message. */
   pendingNotes: string[] = [];
   /** Whether the user last switched auto mode on or off. Undefined if they never switched it. */
@@ -72,7 +74,9 @@ export class Conversation {
         return;
       case "compacted":
         thread.replace(record.messages);
-        if (thread === this.root) this.keptSkills.forEach((skill) => skill.at = undefined);
+        if (thread !== this.root) return;
+        this.keptSkills.forEach((skill) => skill.at = undefined);
+        this.suggestedSkills = { described: [], named: [] };
         return;
       case "started":
       case "output": {
@@ -105,6 +109,10 @@ export class Conversation {
         return;
       case "offered":
         for (const name of record.skills) this.activatedSkills.push(name);
+        return;
+      case "suggested":
+        this.suggestedSkills.described.push(...record.described);
+        this.suggestedSkills.named.push(...record.named);
         return;
       case "note":
         this.pendingNotes.push(record.text);

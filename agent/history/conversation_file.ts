@@ -22,7 +22,7 @@ interface FileLines {
 
 /** The oldest format that can hold the records, so that an older knack opens all that it can. */
 function requiredVersion(records: readonly ConversationRecord[]): number {
-  return records.some(({ type }) => type === "auto") ? 3 : 2;
+  return records.some(({ type }) => type === "auto" || type === "suggested") ? 3 : 2;
 }
 
 function readLines(path: string): FileLines {

@@ -56,9 +56,11 @@ function recordSchema() {
     z.object({ type: z.literal("dropped"), skill: text }),
     // These skills were activated, because a file matched their `paths`.
     z.object({ type: z.literal("offered"), skills: z.array(text) }),
+    // These skills were suggested to the root agent, with a description or by name only. Format 3.
+    z.object({ type: z.literal("suggested"), described: z.array(text), named: z.array(text) }),
     // Text to send to the model along with the user's next message.
     z.object({ type: z.literal("note"), text }),
-    // The user switched auto mode on or off. Only this record needs format 3.
+    // The user switched auto mode on or off. Format 3.
     z.object({ type: z.literal("auto"), on: z.boolean() }),
     // The token counts of one request. `skill` is "" for the root agent.
     z.object({ type: z.literal("usage"), skill: text, input: z.number(), output: z.number() }),

@@ -42,6 +42,8 @@ export class ThreadState {
   slashSkillThread?: ThreadState;
   /** The length of the conversation's transcript when the latest run started. */
   transcriptOffset = 0;
+  /** How many times compaction has replaced the messages. */
+  compactions = 0;
 
   constructor(readonly id: string) {}
 
@@ -68,6 +70,7 @@ export class ThreadState {
   /** Replaces all messages after compaction. Loaded skills then move to the system prompt. */
   replace(messages: readonly Message[]): void {
     this.messages = [];
+    this.compactions++;
     for (const message of messages) this.#insert(message);
     for (const skill of this.loadedSkills.values()) skill.at = undefined;
   }

@@ -21,5 +21,5 @@ export {
 export { addServerEntry, removeServerEntry } from "./edit_config.ts";
 export { resolveLaunchConfig, serverTokenVariables } from "./launch_config.ts";
 export { LoginStore } from "./login_store.ts";
-export { type AttachedServers, McpServerPool } from "./pool.ts";
+export { McpServerPool } from "./pool.ts";
 export { createServerSkill, notConfiguredMessage, usesMcpServers } from "./skill.ts";

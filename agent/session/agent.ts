@@ -14,12 +14,30 @@ import type { HookRunner } from "../hooks/mod.ts";
 import type { ProjectInstructions } from "../instructions/mod.ts";
 import { formatSkillList } from "../skill/mod.ts";
 import type { ToolWorkspace } from "../tools/mod.ts";
-import { currentAttendance } from "./attendance.ts";
 import type { AgentScope } from "./scope.ts";
 import type { SessionServices } from "./services.ts";
 import { createRecordedThread } from "./thread.ts";
 
-const ACTIVATED = "These skills apply to such files, and are now";
+const ACTIVATED = "These skills apply to files in use, and are available through use_skill:";
+
+/** Adds an agent's hooks and path context to a tool. */
+export type ToolWrapper = (tool: Tool) => Tool;
+
+/** An agent's tools, already wrapped. */
+export interface AgentTools {
+  /** The tools for a request to a model whose context window has this many tokens. */
+  list(window: number): Tool[];
+  /** A tool that answers to a call although requests do not list it. */
+  findUnlisted(name: string): Tool | undefined;
+}
+
+/** The library user's tools for the root agent, or MCP tools for a skill. */
+export interface ExtraTools {
+  /** Like {@link AgentTools.list}. Each tool that runs must have passed through `wrap`. */
+  list(window: number, wrap: ToolWrapper): Tool[];
+  /** The result is not wrapped. */
+  findUnlisted?(name: string): Tool | undefined;
+}
 
 /** What one agent of a conversation is built from, apart from its system prompt and tool list. */
 export interface AgentSetup {
@@ -31,8 +49,7 @@ export interface AgentSetup {
   /** The skill that the agent runs. A `subagent` task inherits its parent's skill and hooks. */
   skill?: SkillPaths;
   hooks?: HookRunner;
-  /** The library user's tools for the root agent, or MCP tools for a skill. */
-  extraTools(): readonly Tool[];
+  extraTools: ExtraTools;
   /** The agent whose `subagent` call started this one. Absent for a skill's subagent. */
   parent?: AgentSetup;
 }
@@ -41,13 +58,12 @@ export interface AgentSetup {
 export function buildAgent(
   setup: AgentSetup,
   instructions: string,
-  tools: () => readonly Tool[],
+  tools: AgentTools,
 ): { agent: AgentLoop; compactor: Compactor } {
-  const { services, scope, thread, model, projectInstructions, hooks } = setup;
+  const { services, scope, thread, model, projectInstructions } = setup;
   const { options, conversation, steering } = services;
   const window = model === options.model ? services.window : createContextWindow();
   const compactor = new Compactor(model, window, scope.emit);
-  const pathContext = contextForPaths(setup);
   const agent = new AgentLoop({
     ...scope,
     model,
@@ -59,7 +75,8 @@ export function buildAgent(
       thread,
       (id, text) => options.onProgress?.({ agent: scope.agent, agentId: scope.agentId, id, text }),
     ),
-    tools: () => tools().map((tool) => withPathContext(hooks?.wrap(tool) ?? tool, pathContext)),
+    tools: () => tools.list(window.tokens),
+    findUnlistedTool: tools.findUnlisted,
     compactIfNeeded: (request, signal, overflow) =>
       compactor.compactIfNeeded(request, signal, overflow),
     onReply: (reply) => compactor.calibrate(reply),
@@ -90,7 +107,6 @@ export function createToolWorkspace(setup: AgentSetup): ToolWorkspace {
     runner: services.runner,
     skill,
     loadedSkillDirs: () => loadedSkillDirs(setup),
-    attendance: currentAttendance(services.options),
     filterRemedies: services.filterRemedies,
     isReadDenied: (path) => services.gate.isReadDenied(path, scope.chain),
     isWriteAllowed: (path) => services.gate.isWriteAllowedByRule(path),
@@ -100,13 +116,14 @@ export function createToolWorkspace(setup: AgentSetup): ToolWorkspace {
 /**
  * Returns a function that gives the extra context for files that the agent has just read or
  * written: the project instructions that apply to them, and the skills whose `paths` they newly
- * activate.
+ * activate. After a compaction, it names all activated skills again.
  */
 export function contextForPaths(
-  { services, scope, projectInstructions }: AgentSetup,
+  { services, thread, projectInstructions }: AgentSetup,
 ): (paths: string[]) => string[] {
   const { catalog, conversation, options: { places: { project } } } = services;
   let announced = conversation.activatedSkills.length;
+  let { compactions } = thread;
 
   function activateSkills(path: string): void {
     const skills = catalog.activatedBy(shortPath(path, project)).map(({ name }) => name);
@@ -117,18 +134,22 @@ export function contextForPaths(
 
   return (paths) => {
     paths.filter((path) => isInside(path, project)).forEach(activateSkills);
+    if (compactions !== thread.compactions) [announced, compactions] = [0, thread.compactions];
     const activated = conversation.activatedSkills.slice(announced).flatMap((name) =>
       catalog.findByName(name)
     );
     announced = conversation.activatedSkills.length;
-    const asTools = scope.agent.length === 0 &&
-      activated.every((it) => catalog.direct.includes(it));
-    const heading = `${ACTIVATED} ${asTools ? "among your tools" : "available through use_skill"}:`;
     return [
       ...paths.flatMap((path) => projectInstructions.forPath(path)),
-      ...activated.length ? [`${heading}\n${formatSkillList(activated, 200)}`] : [],
+      ...activated.length ? [`${ACTIVATED}\n${formatSkillList(activated, 200)}`] : [],
     ];
   };
+}
+
+/** Each agent needs its own wrapper, which tracks the skills that it has announced. */
+export function createToolWrapper(setup: AgentSetup): ToolWrapper {
+  const pathContext = contextForPaths(setup);
+  return (tool) => withPathContext(setup.hooks?.wrap(tool) ?? tool, pathContext);
 }
 
 /** Wraps a tool so that its result ends with the extra context for the files that it touched. */

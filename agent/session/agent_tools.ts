@@ -1,9 +1,18 @@
-/** Assembles the tool list that an agent has at each step. */
+/**
+ * Assembles an agent's tools. The list depends only on the installed skills and the attached MCP
+ * servers, since any change to it makes the whole conversation miss the prompt cache.
+ */
 import type { Capability, Tool } from "../core/mod.ts";
+import { asMapping } from "../fs/mod.ts";
 import { isToolAvailable } from "../permission/mod.ts";
 import { createSkillSearchTools, createSkillTool, type SkillRunner } from "../skill/mod.ts";
 import { askUserTool, createFileAndShellTools } from "../tools/mod.ts";
-import { type AgentSetup, createToolWorkspace, loadedSkillDirs } from "./agent.ts";
+import {
+  type AgentSetup,
+  type AgentTools,
+  createToolWorkspace,
+  createToolWrapper,
+} from "./agent.ts";
 import { loadSkillTool } from "./load_skill.ts";
 
 /** A subagent that is nested this deep cannot start another. */
@@ -15,41 +24,46 @@ export interface Delegation {
   subagentTool: Tool;
 }
 
-/** Returns a function that lists the root agent's current tools. */
-export function rootTools(
-  setup: AgentSetup,
-  { delegate, subagentTool }: Delegation,
-): () => Tool[] {
+/** The root agent's tools. Every callable skill answers to its tool name, listed or not. */
+export function rootTools(setup: AgentSetup, { delegate, subagentTool }: Delegation): AgentTools {
   const { catalog } = setup.services;
-  const builtIn = fileAndShellTools(setup);
+  const wrap = createToolWrapper(setup);
+  const builtIn = createFileAndShellTools(createToolWorkspace(setup), setup.scope.chain);
   const search = createSkillSearchTools(catalog, delegate);
   const load = loadSkillTool(setup);
-  const skillTools = memoizeLast((direct: typeof catalog.direct) =>
-    direct.map((skill) => createSkillTool(skill, delegate))
-  );
-  return inStableOrder(() => {
-    const extra = setup.extraTools();
-    const skills = skillTools(catalog.direct);
-    return [
-      ...builtIn(),
-      ...extra,
-      ...catalog.searchOnlyCount ? search : [],
-      ...skills,
-      ...avoidingNames(
-        [...extra, ...skills],
-        catalog.all.length > 0 ? [load, subagentTool] : [subagentTool],
-      ),
-    ];
-  });
+  return {
+    list(window) {
+      const extra = setup.extraTools.list(window, wrap);
+      const skills = catalog.direct.map((skill) => createSkillTool(skill, delegate));
+      const own = catalog.all.length > 0 ? [load, subagentTool] : [subagentTool];
+      return [
+        ...builtIn.listed.map(wrap),
+        ...extra,
+        ...[
+          ...catalog.needsSearchTools ? search : [],
+          ...skills,
+          ...avoidingNames([...extra, ...skills], own),
+        ].map(wrap),
+      ];
+    },
+    findUnlisted(name) {
+      const skill = catalog.findByToolName(name);
+      const tool = skill
+        ? createSkillTool(skill, delegate)
+        : findByName([...builtIn.unlisted(), ...search], name);
+      return tool && wrap(tool);
+    },
+  };
 }
 
-/** Returns a function that lists the tools that a subagent's `allowed-tools` now permits. */
+/** The tools that a subagent's `allowed-tools` permits. */
 export function subagentTools(
   setup: AgentSetup,
   { delegate, subagentTool }: Delegation,
-): () => Tool[] {
+): AgentTools {
   const { services: { gate, catalog, conversation }, scope, thread } = setup;
-  const builtIn = fileAndShellTools(setup);
+  const wrap = createToolWrapper(setup);
+  const builtIn = createFileAndShellTools(createToolWorkspace(setup), scope.chain);
   const ask = askUserTool(async (question, signal) => {
     const answer = await gate.askQuestion([...scope.agent], question, signal);
     if (answer === undefined) return undefined;
@@ -65,19 +79,28 @@ export function subagentTools(
     ...allows("skill") ? [find, ...canDelegate ? [use] : [], loadSkillTool(setup)] : [],
     ...canDelegate && allows("agent") ? [subagentTool] : [],
   ];
-  return inStableOrder(() => {
-    const extra = setup.extraTools();
-    return [...builtIn(), ...avoidingNames(extra, own), ...extra];
-  });
+  return {
+    list(window) {
+      const extra = setup.extraTools.list(window, wrap);
+      return [...[...builtIn.listed, ...avoidingNames(extra, own)].map(wrap), ...extra];
+    },
+    findUnlisted(name) {
+      const tool = findByName(builtIn.unlisted(), name) ?? setup.extraTools.findUnlisted?.(name);
+      if (tool) return wrap(tool);
+      const skill = own.includes(use) && catalog.findByToolName(name);
+      if (!skill) return undefined;
+      // Go through `use_skill`, or the call would bypass the hooks that guard that tool.
+      const { plan } = wrap(use);
+      return {
+        ...createSkillTool(skill, delegate),
+        plan: (input, context) => plan({ ...asMapping(input), name: skill.name }, context),
+      };
+    },
+  };
 }
 
-/** An agent that runs no skill gains `run_script` once it has loaded a skill with files. */
-function fileAndShellTools(setup: AgentSetup): () => Tool[] {
-  const workspace = createToolWorkspace(setup);
-  const tools = memoizeLast((_hasLoadedSkills: boolean) =>
-    createFileAndShellTools(workspace, setup.scope.chain)
-  );
-  return () => tools(loadedSkillDirs(setup).length > 0);
+function findByName(tools: readonly Tool[], name: string): Tool | undefined {
+  return tools.find((tool) => tool.name === name);
 }
 
 /** Prefixes a built-in tool's name with `knack_` if a user's skill or tool has that name. */
@@ -88,23 +111,4 @@ function avoidingNames(theirs: readonly Tool[], ours: readonly Tool[]): Tool[] {
     while (taken.has(name)) name = `knack_${name}`;
     return { ...tool, name };
   });
-}
-
-/** Keeps tools in the order in which they first appeared, so that the prompt cache still hits. */
-function inStableOrder(current: () => Tool[]): () => Tool[] {
-  const order = new Map<string, number>();
-  return () => {
-    const tools = current();
-    for (const { name } of tools) if (!order.has(name)) order.set(name, order.size);
-    return tools.sort((a, b) => order.get(a.name)! - order.get(b.name)!);
-  };
-}
-
-/** Caches the result for the latest key, since building tool schemas is slow. */
-function memoizeLast<Key>(make: (key: Key) => Tool[]): (key: Key) => Tool[] {
-  let made: { key: Key; tools: Tool[] } | undefined;
-  return (key) => {
-    if (!made || made.key !== key) made = { key, tools: make(key) };
-    return made.tools;
-  };
 }

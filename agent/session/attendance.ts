@@ -4,10 +4,17 @@ import { isInside, type Places, resolveUserPath, stat } from "../fs/mod.ts";
 import type { PermissionRule } from "../permission/mod.ts";
 import type { Note, PrivateLayer } from "../sandbox/mod.ts";
 import { shellQuote } from "../shell/mod.ts";
-import type { Attendance } from "../tools/mod.ts";
 import type { SessionOptions } from "./options.ts";
 
 type Remedy = NonNullable<Note["remedy"]>;
+
+/** Who is there to approve and answer, and which of a command's arguments could be allowed. */
+interface Attendance {
+  canApprove: boolean;
+  canAnswer: boolean;
+  canPassNetwork: boolean;
+  canPassHosts: boolean;
+}
 
 /** The attendance at this moment. It changes at most once, when piped input ends. */
 export function currentAttendance(options: SessionOptions): Attendance {

@@ -1,5 +1,5 @@
-import type { AttachedServers } from "../mcp/mod.ts";
 import type { SkillCall } from "../skill/mod.ts";
+import type { ExtraTools } from "./agent.ts";
 import type { AgentScope } from "./scope.ts";
 import { MAX_TOOLS, type SessionServices } from "./services.ts";
 
@@ -12,9 +12,9 @@ export async function attachSkillServers(
   { skill, fresh }: SkillCall,
   body: string,
   signal: AbortSignal,
-): Promise<AttachedServers> {
-  if (!options.servers) return { serverInstructions: [], tools: () => [] };
-  return await servers.attachServers({
+): Promise<{ serverInstructions: string[]; tools: ExtraTools }> {
+  if (!options.servers) return { serverInstructions: [], tools: { list: () => [] } };
+  const { serverInstructions, tools } = await servers.attachServers({
     servers: options.servers(),
     skill,
     body,
@@ -26,4 +26,5 @@ export async function attachSkillServers(
     maxTools: MAX_TOOLS - RESERVED_FOR_BUILTIN_TOOLS,
     makeOutputDir: () => runner.ensureTempDir(),
   }, signal);
+  return { serverInstructions, tools: { list: (_, wrap) => tools().map(wrap) } };
 }

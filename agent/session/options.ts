@@ -3,7 +3,6 @@ import type { RunnerOptions } from "../exec/mod.ts";
 import type { Env, Places } from "../fs/mod.ts";
 import type { ServerDefinition } from "../mcp/mod.ts";
 import type { GateOptions } from "../permission/mod.ts";
-import type { RecentSkills } from "../skill/mod.ts";
 import type { AutoSettings } from "./auto_mode.ts";
 
 export interface SessionOptions
@@ -34,8 +33,6 @@ export interface SessionOptions
   contextWindow?: number;
   /** How many characters of skill descriptions are sent as tools. Search reaches the rest. */
   budget?: number;
-  /** Recently used skills, which get a tool first when the budget does not cover all skills. */
-  recent?: RecentSkills;
   /** @param agentId Such as `main/pdf#1`. Two runs of one skill have different ids. */
   onEvent?(event: SessionEvent, agentId: string): void;
   onProgress?(progress: ToolProgress): void;

@@ -49,7 +49,6 @@ export async function prepareSkill(
   // Read the file again, so that the body and the tool restrictions come from the same version.
   const { skill, document: { body } } = readSkill(call.skill);
   for (const notice of compatibilityNotices(skill)) services.noticeOnce(notice);
-  services.options.recent?.add(name);
 
   const identity = await identifySkill(skill, services.options.places);
   const scope = parent.scope.child(agentId, identity, listen);

@@ -24,7 +24,7 @@ export class RootAgent {
       thread: services.conversation.root,
       model: services.options.model,
       projectInstructions: services.createProjectInstructions(),
-      extraTools: () => services.options.tools ?? [],
+      extraTools: { list: (_, wrap) => (services.options.tools ?? []).map(wrap) },
     };
     this.#sections = this.setup.projectInstructions.initial();
     this.#build();

@@ -21,7 +21,7 @@ import { SteeringQueue } from "./steering.ts";
 
 /** The maximum number of tools that servers accept in one request. */
 export const MAX_TOOLS = 128;
-const MAX_ROOT_BUILTIN_TOOLS = 11;
+const MAX_ROOT_BUILTIN_TOOLS = 10;
 
 /** The objects that all agents of one conversation share. */
 export class SessionServices {
@@ -55,7 +55,6 @@ export class SessionServices {
       budget: options.budget ?? DEFAULT_CATALOG_BUDGET,
       maxTools: MAX_TOOLS - MAX_ROOT_BUILTIN_TOOLS - tools.length,
       activated: conversation.activatedSkills,
-      recent: () => options.recent?.list() ?? [],
     });
     const skillDirs = (): string[] =>
       this.catalog.all.map((skill) => skill.pluginRoot ?? skill.root);

@@ -67,7 +67,11 @@ export function buildSkillPrompt(
     others.all,
   ]);
   const text = call.task.trim() || "Go ahead.";
-  const note = joinParagraphs(!call.task.trim() && NO_TASK, unseen, others.relevant) || undefined;
+  const note = joinParagraphs(
+    !call.task.trim() && NO_TASK,
+    unseen,
+    thread.messages.length === 0 && others.relevant,
+  ) || undefined;
   return { instructions, message: { role: "user", text, note } };
 }
 
@@ -111,7 +115,7 @@ function otherSkills(
     !conversation.keptSkills.has(name) && !chain.some((skill) => skill.name === name);
   const list = (skills: Skill[]): string =>
     skills.length > 0 ? `${OTHERS}\n${formatSkillList(skills, MAX_DESCRIPTION_LENGTH)}` : "";
-  const others = catalog.callable.filter(isOther);
+  const others = catalog.advertised.filter(isOther);
   if (others.length <= MAX_LISTED_SKILLS) return { all: list(others), relevant: "" };
 
   // Match only names with a hyphen or colon. A plain word such as "pdf" rarely means a skill.

@@ -48,12 +48,16 @@ function describeSandbox(options: SessionOptions): string {
   const { project, added } = options.places;
   const { canApprove, canPassHosts, canPassNetwork } = currentAttendance(options);
   const isWholeRepository = [project, ...added].includes(dirsUpToGitRoot(project).at(-1)!);
+  const refused = [!canPassHosts && "hosts", !canPassNetwork && "network", !canApprove && "open"]
+    .filter(Boolean);
   return [
     SANDBOX_LIMITS,
     Deno.build.os !== "darwin"
       ? PRIVATE_WRITES
       : canPassNetwork && "Even to reach their own server, they need network: true.",
     canPassHosts && ASK_FOR_HOSTS,
+    refused.length > 0 && `These arguments are refused unless preapproved: ${refused.join(", ")}.`,
+    `unsandboxed is ${canApprove ? "a last resort" : "always refused"}.`,
     !isWholeRepository &&
     `${PART_OF_REPOSITORY} ${canApprove ? "need unsandboxed: true" : "are not safe"}.`,
   ].filter(Boolean).join(" ");

@@ -30,15 +30,14 @@ interface TurnInput {
 /** Sends a message to the root agent, with pending notes, `@path` files and skill suggestions. */
 export async function runRootTurn(turn: TurnInput): Promise<Outcome> {
   const { root, agent, typed, attached, signal } = turn;
-  const { catalog, conversation } = root.services;
+  const { conversation } = root.services;
   const text = joinParagraphs(typed, attached.text);
-  catalog.setFirstMessage(conversation.messages.find(({ role }) => role === "user")?.text ?? text);
   const files = await mentionedFiles(turn);
   const note = joinParagraphs(
     ...conversation.pendingNotes,
     files,
     ...root.projectInstructions.forMentions(text),
-    catalog.suggestionsFor(text),
+    suggestNewSkills(root, text),
   );
   const { images } = attached;
   return await agent.run({ role: "user", text, note: note || undefined, images }, signal);
@@ -65,6 +64,18 @@ export async function runSkillTurn(turn: TurnInput, skill: Skill, args: string):
     keepIfInstructionsOnly(root, renderedSkill);
   }
   return { status, text, reason, limit };
+}
+
+/** A note on the skills that match a message. They are recorded, so as not to be repeated. */
+function suggestNewSkills({ services }: AgentSetup, message: string): string {
+  const { catalog, conversation } = services;
+  const { note, ...suggested } = catalog.suggest({
+    message,
+    isFirstMessage: conversation.messages.length === 0,
+    earlier: conversation.suggestedSkills,
+  });
+  if (note) conversation.record({ type: "suggested", ...suggested });
+  return note;
 }
 
 /** The text of the files that the user mentions with `@`, and the project instructions for them. */

@@ -3,26 +3,27 @@ import { matchesAnyGlob } from "../fs/mod.ts";
 import { findSkillsByName } from "./names.ts";
 import { bestMatches, createIndexer } from "./search.ts";
 import type { Skill } from "./skill.ts";
-import { formatSkillList, type SkillLookup, skillSummary } from "./tool.ts";
+import {
+  MAX_SUGGESTIONS,
+  type SkillMatch,
+  type SuggestionContext,
+  suggestSkills,
+} from "./suggestions.ts";
+import { type SkillLookup, skillSummary, skillToolSpec } from "./tool.ts";
 
 /** The default limit on the total characters in the descriptions of skill tools. */
 export const DEFAULT_CATALOG_BUDGET = 15_000;
 /**
  * The limit on the bytes of all skill tools when not every skill fits. It leaves room for the
- * suggestions that are then added to each message, and grows with a budget above the default.
+ * suggestions that are then added to a message, and grows with a budget above the default.
  */
-const OVERFLOW_TOOL_BYTES = 14_500;
-/** The bytes that one skill tool adds to a request, besides its name and description. */
-const TOOL_OVERHEAD_BYTES = 260;
-/** How many search results are shown with a description. */
-const DESCRIBED_MATCHES = 10;
-/** How many further results are suggested by name only, which costs a few tokens each. */
-const NAME_ONLY_MATCHES = 100;
-/** How many results a search ranks: enough for the tools and both kinds of suggestion. */
-const RANKED_MATCHES = 150;
+const OVERFLOW_TOOL_BYTES = 15_200;
+/** The bytes that a request adds around each tool's definition. */
+const TOOL_WRAPPER_BYTES = 32;
+const SEARCH_RESULTS = 10;
 
-const DIRECT_HEADING = "Among your tools, these may fit this message:";
-const SEARCH_HEADING = "Skills that may fit this message. Call one with use_skill if it does:";
+/** The bundled skills that only show what knack can do. */
+const DEMO_SKILLS = ["appointments", "get-random-quote"];
 
 interface CatalogOptions {
   /** The limit on the total characters in the descriptions of skill tools. */
@@ -31,52 +32,48 @@ interface CatalogOptions {
   maxTools: number;
   /** The names of the skills with `paths` for which a matching file has been read or written. */
   activated?: readonly string[];
-  /** Returns the names of the most recently used skills. */
-  recent?(): string[];
 }
 
 /**
  * The skills of one conversation. As many as fit the budget are "direct": each has its own tool.
  * The model reaches the others through `find_skill` and `use_skill`, so no skill is ever dropped.
+ *
+ * Which skills are direct depends only on the installed skills, and not on anything that happens in
+ * a conversation, so that all requests in a project share a prefix in the prompt cache.
  */
 export class SkillCatalog implements SkillLookup {
   /** Every skill, including those that the model may not call. */
   all: readonly Skill[] = [];
-  /** The skills with their own tool. Updates keep their order, so that prompt caches still hit. */
+  /** The skills with their own tool. */
   direct: Skill[] = [];
   /** The skills that the model may call now, directly or through `use_skill`. */
   callable: Skill[] = [];
-  #firstMessage?: string;
+  /** The callable skills, without the demo skills if the user has skills of their own. */
+  advertised: Skill[] = [];
+  /** Whether any advertised skill has no tool, now or once a file has activated it. */
+  needsSearchTools = false;
   /** The search index: one entry for each skill in `callable`. Built on the first search. */
   #searchEntries?: string[];
-  #lastSearch?: { query: string; results: Skill[] };
 
   constructor(private readonly options: CatalogOptions) {}
 
-  /** The number of callable skills that have no tool of their own. */
+  /** The number of advertised skills that have no tool of their own. */
   get searchOnlyCount(): number {
-    return this.callable.length - this.direct.length;
+    return this.advertised.length - this.direct.length;
   }
 
   /** Replaces the skills. Also call this after `options.activated` has changed. */
   update(skills: readonly Skill[]): void {
+    const hasOwnSkills = skills.some(({ source }) => source !== "bundled" && source !== "mcp");
+    const isAdvertised = (skill: Skill): boolean =>
+      skill.modelInvocable && !(hasOwnSkills && isDemo(skill));
+    const candidates = skills.filter(isAdvertised);
     this.all = skills;
     this.callable = skills.filter((skill) => skill.modelInvocable && !this.#isInactive(skill));
-    this.#searchEntries = this.#lastSearch = undefined;
-    this.#chooseDirect();
-  }
-
-  /**
-   * If not every skill fits, chooses the direct skills again by their relevance to the
-   * conversation's first message. Later calls do nothing, since changing the tools would invalidate
-   * prompt caches.
-   */
-  setFirstMessage(message: string): void {
-    if (this.#firstMessage !== undefined) return;
-    this.#firstMessage = message;
-    if (!this.searchOnlyCount) return;
-    this.direct = [];
-    this.#chooseDirect();
+    this.advertised = this.callable.filter(isAdvertised);
+    this.direct = this.#chooseDirect(candidates.filter(({ paths }) => paths.length === 0));
+    this.needsSearchTools = this.direct.length < candidates.length;
+    this.#searchEntries = undefined;
   }
 
   /** The not yet activated skills whose `paths` match a file. `path` is relative to the project. */
@@ -87,17 +84,13 @@ export class SkillCatalog implements SkillLookup {
   }
 
   /** The callable skills that best match a query, best first. */
-  search(query: string, count = DESCRIBED_MATCHES): Skill[] {
-    if (this.#lastSearch?.query !== query) {
-      const toEntry = createIndexer();
-      this.#searchEntries ??= this.callable.map((skill) => skill.searchEntry ?? toEntry(skill));
-      const ranked = bestMatches(this.#searchEntries, query, RANKED_MATCHES)
-        .map((index) => this.callable[index]);
-      // A query that is a skill's name puts that skill first, however many others resemble it.
-      const results = [...new Set([...this.findByName(query.trim()), ...ranked])];
-      this.#lastSearch = { query, results };
-    }
-    return this.#lastSearch.results.slice(0, count);
+  search(query: string, count = SEARCH_RESULTS): Skill[] {
+    return this.#match(query, count).map(({ skill }) => skill);
+  }
+
+  /** The callable skill whose tool has exactly this name, whether or not it is direct. */
+  findByToolName(name: string): Skill | undefined {
+    return this.callable.find(({ toolName }) => toolName === name);
   }
 
   /**
@@ -113,19 +106,24 @@ export class SkillCatalog implements SkillLookup {
     return among.filter((skill) => skill.name === unprefixed);
   }
 
-  /** A note for the model on the skills that match a message. Empty if all skills are direct. */
-  suggestionsFor(message: string): string {
-    const matches = this.searchOnlyCount ? this.search(message, RANKED_MATCHES) : [];
-    const tools = matches.slice(0, DESCRIBED_MATCHES / 2)
-      .filter((skill) => this.direct.includes(skill));
-    const searchOnly = matches.filter((skill) => !this.direct.includes(skill));
-    const described = searchOnly.slice(0, DESCRIBED_MATCHES);
-    const nameOnly = searchOnly.slice(DESCRIBED_MATCHES, DESCRIBED_MATCHES + NAME_ONLY_MATCHES);
-    return [
-      tools.length > 0 && `${DIRECT_HEADING} ${tools.map(({ toolName }) => toolName).join(", ")}`,
-      described.length > 0 && `${SEARCH_HEADING}\n${formatSkillList(described, 200)}`,
-      nameOnly.length > 0 && `Less likely: ${nameOnly.map(({ name }) => name).join(", ")}`,
-    ].filter(Boolean).join("\n");
+  /** Suggests the skills without a tool that match a message. None if all skills are direct. */
+  suggest(context: SuggestionContext): ReturnType<typeof suggestSkills> {
+    const { direct, searchOnlyCount } = this;
+    const matches = searchOnlyCount
+      ? this.#match(context.message, MAX_SUGGESTIONS + direct.length)
+      : [];
+    return suggestSkills(matches.filter(({ skill }) => !direct.includes(skill)), context);
+  }
+
+  #match(query: string, count: number): SkillMatch[] {
+    const toEntry = createIndexer();
+    this.#searchEntries ??= this.callable.map((skill) => skill.searchEntry ?? toEntry(skill));
+    // A query that is a skill's name puts that skill first, however many others resemble it.
+    const named = this.findByName(query.trim());
+    const ranked = bestMatches(this.#searchEntries, query, count)
+      .map(({ index, score }) => ({ skill: this.callable[index], score }))
+      .filter(({ skill }) => !named.includes(skill));
+    return [...named.map((skill) => ({ skill, score: Infinity })), ...ranked].slice(0, count);
   }
 
   /** Whether the skill has `paths`, and no matching file has been read or written yet. */
@@ -133,50 +131,34 @@ export class SkillCatalog implements SkillLookup {
     return paths.length > 0 && !this.options.activated?.includes(name);
   }
 
-  /** Keeps the current direct skills, and adds all others if they fit, or else the likeliest. */
-  #chooseDirect(): void {
-    const byName = new Map(this.callable.map((skill) => [skill.name, skill]));
-    const lookUp = (names: string[]): Skill[] => names.flatMap((name) => byName.get(name) ?? []);
-    const current = lookUp(this.direct.map(({ name }) => name));
-    this.direct = this.#takeWithinBudget([...current, ...this.callable], Infinity);
-    if (!this.searchOnlyCount) return;
-
-    const matches = this.#firstMessage ? this.search(this.#firstMessage, RANKED_MATCHES) : [];
-    const byPriority = [
-      ...lookUp(this.options.recent?.() ?? []),
-      ...[...matches, ...this.callable].filter(isFromProjectOrFlag),
-      ...matches,
-      ...this.callable,
-    ];
-    const bytes = OVERFLOW_TOOL_BYTES * Math.max(1, this.options.budget / DEFAULT_CATALOG_BUDGET);
-    this.direct = this.#takeWithinBudget([...current, ...byPriority], bytes, current.length);
+  /** All of the skills if they fit. Otherwise those that fit a lower limit, in order. */
+  #chooseDirect(skills: Skill[]): Skill[] {
+    if (this.#takeWithinBudget(skills, Infinity).length === skills.length) return skills;
+    const scale = Math.max(1, this.options.budget / DEFAULT_CATALOG_BUDGET);
+    return this.#takeWithinBudget(skills, OVERFLOW_TOOL_BYTES * scale);
   }
 
-  /**
-   * Takes distinct skills from the front of `queue`, until the next would exceed the character
-   * budget, `maxBytes` or the number of tools.
-   *
-   * @param exemptCount How many skills at the front already have a tool, and are exempt from
-   * `maxBytes`.
-   */
-  #takeWithinBudget(queue: Skill[], maxBytes: number, exemptCount = 0): Skill[] {
+  /** Of the first `maxTools` skills, takes each that still fits the budget and `maxBytes`. */
+  #takeWithinBudget(skills: Skill[], maxBytes: number): Skill[] {
     const { budget, maxTools } = this.options;
-    const taken = new Set<Skill>();
+    const taken: Skill[] = [];
     let [characters, bytes] = [0, 0];
-    for (const skill of queue) {
-      if (taken.has(skill)) continue;
+    for (const skill of skills.slice(0, Math.max(0, maxTools))) {
       const summary = skillSummary(skill);
+      const size = toolBytes(skill);
+      if (characters + summary.length > budget || bytes + size > maxBytes) continue;
       characters += summary.length;
-      bytes += new TextEncoder().encode(summary).length + skill.toolName.length +
-        TOOL_OVERHEAD_BYTES;
-      const isOver = characters > budget || (bytes > maxBytes && taken.size >= exemptCount);
-      if (isOver || taken.size === maxTools) break;
-      taken.add(skill);
+      bytes += size;
+      taken.push(skill);
     }
-    return [...taken];
+    return taken;
   }
 }
 
-function isFromProjectOrFlag({ source }: Skill): boolean {
-  return source === "project" || source === "flag";
+function toolBytes(skill: Skill): number {
+  return new TextEncoder().encode(JSON.stringify(skillToolSpec(skill))).length + TOOL_WRAPPER_BYTES;
+}
+
+function isDemo({ source, name }: Skill): boolean {
+  return source === "bundled" && DEMO_SKILLS.includes(name);
 }

@@ -45,7 +45,6 @@ export {
   readPlugin,
 } from "./plugin.ts";
 export { readSkill } from "./read.ts";
-export { RecentSkills } from "./recent.ts";
 export { expandHookCommand, findInlineShell, renderBody, usesArguments } from "./render.ts";
 export { findSkillOrigins, type SkippedSkill } from "./scan.ts";
 export { searchTerms } from "./search.ts";

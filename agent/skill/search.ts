@@ -110,12 +110,26 @@ const CLAUSE_BOUNDARY =
   /(?<=[.!?;:])\s+|[\n。！？；]|,\s+(?:and|then|also|plus)\s|\s(?:and then|and also|after that)\s/i;
 const MIN_CLAUSE_TERMS = 3;
 
+export interface SearchMatch {
+  /** The entry's position in the index. */
+  index: number;
+  /**
+   * The score for the whole query, on a scale that does not depend on the number of entries. A word
+   * that occurs once in one description, and nowhere else, adds about 0.45.
+   */
+  score: number;
+}
+
 /**
- * Returns the indexes of up to `count` entries that match a query, best first. A query with several
+ * Returns up to `count` entries that match a query, best first. A query with several
  * clauses is also ranked clause by clause, and the rankings are interleaved, so that one task in a
  * long message cannot crowd out the others.
  */
-export function bestMatches(entries: readonly string[], query: string, count: number): number[] {
+export function bestMatches(
+  entries: readonly string[],
+  query: string,
+  count: number,
+): SearchMatch[] {
   const text = query.slice(0, MAX_QUERY_LENGTH);
   const parsed = parseQuery(text);
   const frequencies = findTermFrequencies(entries, parsed);
@@ -128,7 +142,9 @@ export function bestMatches(entries: readonly string[], query: string, count: nu
   });
   const rankings = [overall, ...perClause];
   const interleaved = overall.flatMap((_, rank) => rankings.flatMap((list) => list[rank] ?? []));
-  return [...new Set(interleaved)].slice(0, count);
+  const unit = inverseFrequency(1, entries.length);
+  return [...new Set(interleaved)].slice(0, count)
+    .map((index) => ({ index, score: overallScores[index] / unit }));
 }
 
 /** A query's clauses, with neighbours merged to fit MAX_CLAUSES. Empty if there is only one. */
@@ -203,12 +219,17 @@ function scoreEntries(
     const weight = weights.get(term) ??
       (prefixes.some((prefix) => term.startsWith(prefix)) ? INEXACT_WEIGHT : 0);
     if (!weight) continue;
-    const idf = Math.log(1 + (entryCount - byEntry.size + 0.5) / (byEntry.size + 0.5));
+    const idf = inverseFrequency(byEntry.size, entryCount);
     byEntry.forEach((frequency, index) =>
       scores[index] += weight * idf * frequency / (frequency + BM25_K1)
     );
   }
   return scores;
+}
+
+/** BM25's inverse document frequency of a term that `matchCount` entries have. */
+function inverseFrequency(matchCount: number, entryCount: number): number {
+  return Math.log(1 + (entryCount - matchCount + 0.5) / (matchCount + 0.5));
 }
 
 /** The indexes of the `count` highest scores above zero, highest first. */

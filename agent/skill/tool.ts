@@ -53,7 +53,7 @@ export function formatSkillList(skills: readonly Skill[], limit?: number): strin
 }
 
 /** The JSON Schema is written by hand, since generating it with zod is slow for a hundred tools. */
-function skillToolSpec(skill: Skill): ToolSpec {
+export function skillToolSpec(skill: Skill): ToolSpec {
   const { argumentNames, argumentHint } = skill;
   const usage = oneLine(argumentNames.map((name) => `<${name}>`).join(" ") || argumentHint, 200);
   const properties = {

@@ -8,25 +8,19 @@ import {
   type OutputListener,
 } from "../exec/mod.ts";
 import { scriptCommandLine } from "../script/mod.ts";
-import { type Attendance, expandPath, skillFolders, type ToolWorkspace } from "./workspace.ts";
+import { expandPath, skillFolders, type ToolWorkspace } from "./workspace.ts";
 
 const MAX_TIMEOUT_SECONDS = 86_400;
 
-/** Only a saved approval can still pass such an argument. */
-const NOT_ADVISED = "refused unless preapproved";
-
-function accessArguments({ canApprove, canPassHosts, canPassNetwork }: Attendance) {
-  const paths = "outside paths to write, a socket or a device";
+/** The system prompt says which would be refused, since the tools must not change on resuming. */
+function accessArguments() {
   return {
     timeout: z.number().optional().describe("seconds, default 120"),
     hosts: z.array(z.string()).optional()
-      .describe(
-        canPassHosts ? "all that it needs, download hosts too; or localhost:PORT" : NOT_ADVISED,
-      ),
-    network: z.boolean().optional()
-      .describe(canPassNetwork ? "all hosts, or to serve the user" : NOT_ADVISED),
-    open: z.array(z.string()).optional().describe(canApprove ? paths : NOT_ADVISED),
-    unsandboxed: z.boolean().optional().describe(canApprove ? "last resort" : "refused"),
+      .describe("all that it needs, download hosts too; or localhost:PORT"),
+    network: z.boolean().optional().describe("all hosts, or to serve the user"),
+    open: z.array(z.string()).optional().describe("further paths to write, a socket or a device"),
+    unsandboxed: z.boolean().optional(),
   };
 }
 
@@ -35,7 +29,7 @@ export function bashTool(workspace: ToolWorkspace): Tool {
     name: "bash",
     description:
       "Run a command in a new shell in the project folder. A job started with & keeps running.",
-    schema: z.object({ command: z.string(), ...accessArguments(workspace.attendance) }),
+    schema: z.object({ command: z.string(), ...accessArguments() }),
     plan: (input, context) => planCommand(input, workspace, context),
   });
 }
@@ -50,7 +44,7 @@ export function runScriptTool(workspace: ToolWorkspace): Tool {
       args: z.array(z.preprocess((arg) => typeof arg === "number" ? String(arg) : arg, z.string()))
         .optional(),
       stdin: z.string().optional(),
-      ...accessArguments(workspace.attendance),
+      ...accessArguments(),
     }),
     plan({ script, args = [], ...rest }, context) {
       const command = scriptCommandLine(

@@ -10,15 +10,16 @@ import { editFileTool } from "./edit_file.ts";
 import { globTool } from "./glob.ts";
 import { grepTool } from "./grep.ts";
 import { readFileTool } from "./read_file.ts";
-import { skillFolders, type ToolWorkspace } from "./workspace.ts";
+import type { ToolWorkspace } from "./workspace.ts";
 import { writeFileTool } from "./write_file.ts";
 
 export { askUserTool } from "./ask_user.ts";
 export { readMentionedFiles } from "./mentions.ts";
-export type { Attendance, ToolWorkspace } from "./workspace.ts";
+export type { ToolWorkspace } from "./workspace.ts";
 
 /**
- * The file and shell tools of one agent.
+ * The file and shell tools of one agent. `run_script` is listed only for an agent that runs a
+ * skill, so that loading a skill does not change the list. `bash` runs the same scripts.
  *
  * @param chain The enclosing skills. A tool is left out if any of their tool restrictions excludes
  * it.
@@ -26,16 +27,18 @@ export type { Attendance, ToolWorkspace } from "./workspace.ts";
 export function createFileAndShellTools(
   workspace: ToolWorkspace,
   chain: readonly ToolRestrictions[] = [],
-): Tool[] {
+): { listed: Tool[]; unlisted(): Tool[] } {
   const allows = (capability: Capability): boolean =>
     chain.every((limits) => isToolAvailable(limits, capability));
-  return [
+  const runScript = (): Tool[] => allows("run") ? [runScriptTool(workspace)] : [];
+  const listed = [
     ...allows("read") ? [readFileTool(workspace)] : [],
     ...allows("write") ? [writeFileTool(workspace)] : [],
     ...allows("edit") ? [editFileTool(workspace)] : [],
     ...allows("glob") ? [globTool(workspace)] : [],
     ...allows("grep") ? [grepTool(workspace)] : [],
     ...allows("run") ? [bashTool(workspace)] : [],
-    ...allows("run") && skillFolders(workspace).length > 0 ? [runScriptTool(workspace)] : [],
+    ...workspace.skill ? runScript() : [],
   ];
+  return { listed, unlisted: runScript };
 }

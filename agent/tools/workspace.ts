@@ -4,20 +4,10 @@ import { isInside, type Places, realPath, resolveUserPath, stat } from "../fs/mo
 import type { Note } from "../sandbox/mod.ts";
 import { findSkillFile, type SkillPaths } from "../script/mod.ts";
 
-/** Who is there to approve and answer, and which of a command's arguments could be allowed. */
-export interface Attendance {
-  canApprove: boolean;
-  canAnswer: boolean;
-  canPassNetwork: boolean;
-  canPassHosts: boolean;
-}
-
 /** The context that one agent's file and shell tools share. */
 export interface ToolWorkspace {
   places: Places;
   runner: Runner;
-  /** As it was when the agent started, since its tools' descriptions must not change. */
-  attendance: Attendance;
   /** Removes the remedies in a command's notes that nothing could approve. */
   filterRemedies(notes: Note[]): Note[];
   /** The skill that the agent runs, if it runs one. */

@@ -155,7 +155,7 @@ test("/compact summarises, /context and /usage report sizes, and /model lists an
   });
   assert.match(
     stdout,
-    /Compacted from[^]*Skills: 1 direct, 3 found by search\.[^]*\njob +1 +\d+ +5\n[^]*\* test-model\n {2}other\n[^]*\/undo/,
+    /Compacted from[^]*Skills: 1 direct, 1 found by search\.[^]*\njob +1 +\d+ +5\n[^]*\* test-model\n {2}other\n[^]*\/undo/,
   );
   assert.match(stderr, /no model nope/);
   const { body, text } = server.requests.at(-1);
@@ -168,18 +168,12 @@ test("/compact summarises, /context and /usage report sizes, and /model lists an
 
 test("--continue still offers a skill that a matching file activated", async (world) => {
   world.skill("typed", { front: 'paths: "*.ts"' });
-  const server = world.model([
-    call("read_file", { path: world.write("a.ts", "") }),
-    "One.",
-    "Two.",
-  ]);
+  const read = call("read_file", { path: world.write("a.ts", "") });
+  const use = call("use_skill", { name: "typed", task: "Go." });
+  const server = world.model({ root: [read, "One.", use, "Two."], typed: ["Typed."] });
   await world.knack(["-p", "Read it."]);
   await world.knack(["--continue", "-p", "Again."]);
-  assert.deepEqual(server.requests.map(({ tools }) => tools.includes("typed")), [
-    false,
-    true,
-    true,
-  ]);
+  assert.equal(server.requests.at(-1).last, "Typed.");
 });
 
 test("with piped input, a slash command after a failed turn does not reset the exit code", async (world) => {

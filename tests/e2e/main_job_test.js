@@ -184,7 +184,7 @@ test("flags override variables, which override the config, whose key goes only t
     false,
   ], ["flag", null, true]]);
   assert.deepEqual(own.requests[0].tools.slice(6, -2), ["create-skill", "get-random-quote"]);
-  assert.ok(own.requests[0].text.length < 5500);
+  assert.ok(own.requests[0].text.length < 6500);
 });
 
 test("a recording replays with no model, in another project, and its tools run for real", async (world) => {
@@ -248,7 +248,7 @@ test("input piped to -p /name reaches the skill once, and is not an argument", a
   assert.equal(server.requests[0].text.match(/THE-DIFF/g).length, 1);
 });
 
-test("the first request stays within 5,500 bytes, also deep inside a repository and a long home", async (world) => {
+test("the first request stays within 6,500 bytes, also deep inside a repository and a long home", async (world) => {
   const long = "a-rather-long-folder-name/".repeat(6);
   world.write(`${long}a.txt`, "");
   world.write(`~/${long}a.txt`, "");

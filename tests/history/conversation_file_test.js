@@ -43,12 +43,13 @@ test("a format 1 file is upgraded only when appended to, and keeps its lines, ac
   const old = sample(1).replace("exit code 0", activationNotice) +
     `${JSON.stringify({ type: "message", message: unanswered })}\n`;
   world.write(PATH, old);
-  const server = world.model(() => "Yes.");
+  const typed = call("typed", { task: "Go." });
+  const server = world.model({ root: ["Yes.", typed, "Yes."], typed: ["Typed."] });
   await world.knack(["--resume", "sample"], "/usage\n");
   assert.equal(world.read(PATH), old);
   for (const text of ["One", "Two"]) await world.knack(["-p", text, "--resume", "sample"]);
   assert.ok(world.read(PATH).startsWith(old.replace('"version":1', '"version":2')));
-  assert.deepEqual(server.requests.map(({ tools }) => tools.includes("typed")), [true, true]);
+  assert.equal(server.requests.at(-1).last, "Typed.");
   assert.match(server.requests[1].results[1], /may have done part or all/);
 });
 

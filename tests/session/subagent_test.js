@@ -181,12 +181,9 @@ test("a skill with paths is offered once a matching file is touched, and the mod
     call("read_file", { path: "a.txt" }),
     call("read_file", { path: "db/x/a.sql" }),
   ]);
-  assert.deepEqual(world.server.requests.map(({ tools }) => tools.includes("sql")), [
-    false,
-    false,
-    true,
-  ]);
-  assert.match(results[1], /now among your tools:\n- sql:/);
+  assert.ok(world.server.requests[0].tools.includes("use_skill"));
+  assert.doesNotMatch(world.server.requests[1].text, /Does sql/);
+  assert.match(results[1], /available through use_skill:\n- sql: Does sql/);
 });
 
 test("inline shell passes the Gate, and its output or its refusal is in the body", async (world) => {

@@ -15,7 +15,7 @@ const DUMMY_SIGNATURE = { google: { thought_signature: "skip_thought_signature_v
 /** The Chat Completions API, which is the default for every server but OpenAI's own. */
 export const chatProtocol: WireProtocol = {
   path: "/chat/completions",
-  body({ instructions, messages, tools }, model, quirks) {
+  body({ instructions, messages, tools, effort }, model, quirks) {
     const wire: WireMessage[] = [
       { role: "system", content: instructions },
       ...toWireMessages(messages, model, quirks),
@@ -30,6 +30,7 @@ export const chatProtocol: WireProtocol = {
           function: { name, description, parameters },
         }))
         : undefined,
+      reasoning_effort: effort,
       stream: true,
       stream_options: quirks.has("no usage") ? undefined : { include_usage: true },
     };

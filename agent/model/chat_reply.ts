@@ -17,6 +17,7 @@ import {
 } from "./protocol.ts";
 import { mergeReasoning, type ReasoningFields } from "./reasoning.ts";
 import { createThinkingFilter, stripThinking } from "./thinking_tags.ts";
+import { parseUsage, type WireUsage } from "./usage.ts";
 
 interface CallDelta {
   index?: number;
@@ -48,7 +49,7 @@ interface Delta extends ReasoningFields {
 
 interface Chunk {
   choices?: { delta?: Delta; message?: Delta; finish_reason?: string; error?: unknown }[];
-  usage?: { prompt_tokens?: number; completion_tokens?: number };
+  usage?: WireUsage;
 }
 
 /** The values of `finish_reason` that mean the server stopped the model before it was done. */
@@ -108,10 +109,7 @@ export async function* readChatReply(
 
 /** Adds a chunk to the reply, and returns its text. Throws if the chunk reports an error. */
 function mergeChunk(partial: PartialReply, chunk: Chunk): string {
-  const { prompt_tokens: input, completion_tokens: output } = chunk.usage ?? {};
-  if (typeof input === "number") {
-    partial.usage = { input, output: typeof output === "number" ? output : 0 };
-  }
+  partial.usage = parseUsage(chunk.usage) ?? partial.usage;
   const choice = asObjects(chunk.choices).at(0);
   if (choice?.error || choice?.finish_reason === "error") throw parseModelError(choice);
   partial.finishReason = asText(choice?.finish_reason) || partial.finishReason;

@@ -1,7 +1,9 @@
 /** The `Model` that talks to a server: it sends a request, and recovers from failures. */
 import type { Model, ModelRequest, Reply, ReplyStreamEvent } from "../core/mod.ts";
 import { chatProtocol } from "./chat.ts";
+import { EffortFallback } from "./effort_fallback.ts";
 import { explainModelError, ModelError, needsResponsesApi } from "./errors.ts";
+import { withExtraFields } from "./extra_fields.ts";
 import { ImageFallback, type VisionSupport } from "./image_fallback.ts";
 import type { WireEvent, WireProtocol } from "./protocol.ts";
 import { detectQuirk, type ServerQuirk } from "./quirks.ts";
@@ -14,6 +16,10 @@ import { TruncationGuard } from "./truncation_guard.ts";
 export interface ModelEndpoint extends ModelServer {
   model: string;
   api: "chat" | "responses";
+  /** Fields to add to every request body. */
+  request?: Readonly<Record<string, unknown>>;
+  /** The profile in the config that these settings come from, for error messages. */
+  profile?: string;
   /** True if the server is known to be Ollama before any request is made. */
   ollama?: boolean;
 }
@@ -52,6 +58,7 @@ export function connectModel(endpoint: ModelEndpoint): Model {
 class RemoteModel implements Model {
   readonly #quirks = new Set<ServerQuirk>();
   readonly #vision: VisionSupport = { accepted: new WeakSet(), rejected: new WeakMap() };
+  readonly #rejectedEfforts = new Set<string>();
   readonly #truncation: TruncationGuard;
   #protocol: WireProtocol;
   #transport?: Promise<ModelTransport>;
@@ -67,18 +74,25 @@ class RemoteModel implements Model {
   async *reply(original: ModelRequest, signal: AbortSignal): AsyncGenerator<ReplyStreamEvent> {
     const { model } = this.endpoint;
     const images = new ImageFallback(original, this.#vision);
+    const efforts = new EffortFallback(original.effort, this.#rejectedEfforts);
     const retries = new RetryPolicy();
     let protocol = this.#protocol;
     for (;;) {
-      const { request } = images;
-      const body = protocol.body(request, model, this.#quirks);
+      const request = { ...images.request, effort: efforts.effort };
+      const body = withExtraFields(
+        protocol.body(request, model, this.#quirks),
+        this.endpoint.request,
+      );
       let hasStreamedText = false;
       try {
         for await (const part of this.#send(protocol, request, body, signal)) {
           // A switch to the Responses API becomes permanent only once it has produced a reply.
           if (part.type === "reply" && protocol === responsesProtocol) this.#protocol = protocol;
-          const notice = (part.type === "text" || part.type === "reply") && images.confirm(model);
-          if (notice) yield { type: "notice", text: notice };
+          if (part.type === "text" || part.type === "reply") {
+            for (const text of [images.confirm(model), efforts.confirm(model)]) {
+              if (text) yield { type: "notice", text };
+            }
+          }
           hasStreamedText ||= part.type === "text";
           yield part;
         }
@@ -91,18 +105,25 @@ class RemoteModel implements Model {
           const text =
             `${model} needs the Responses API. Switching to it. Pass --api responses to use it from the start.`;
           yield { type: "notice", text };
-        } else if (hasStreamedText || !this.#adjustRequest(error, JSON.stringify(body), images)) {
+        } else if (hasStreamedText || !this.#adjustRequest(error, body, images, efforts)) {
           if (!(yield* retries.wait(error, signal))) throw explainModelError(error, this.endpoint);
         }
       }
     }
   }
 
-  /** Records a quirk or drops images for the next attempt. False if neither fits the error. */
-  #adjustRequest(error: ModelError, body: string, images: ImageFallback): boolean {
-    const quirk = detectQuirk(error, body, this.#quirks);
+  /** Drops the effort or images, or records a quirk. False if none of these fits the error. */
+  #adjustRequest(
+    error: ModelError,
+    body: object,
+    images: ImageFallback,
+    efforts: EffortFallback,
+  ): boolean {
+    if (efforts.dropIfSuspect(error)) return true;
+    const sent = JSON.stringify(body);
+    const quirk = detectQuirk(error, sent, this.#quirks);
     if (quirk) this.#quirks.add(quirk);
-    return !!quirk || images.dropSuspects(error, body.length);
+    return !!quirk || images.dropSuspects(error, sent.length);
   }
 
   /** Makes one attempt at a request, with the truncation checks before, during and after it. */

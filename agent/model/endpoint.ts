@@ -64,7 +64,9 @@ async function ollamaEndpoint(settings: ModelSettings, host?: string): Promise<M
 
 /** The server's one model, not counting embedding models. Throws if it has none or several. */
 async function findOnlyModel(endpoint: ModelEndpoint): Promise<string> {
-  const hint = "Choose one with --model or OPENAI_MODEL.";
+  const hint = endpoint.profile
+    ? `Set model in the profile ${endpoint.profile}.`
+    : "Choose one with --model or OPENAI_MODEL.";
   const listed = await listModels(endpoint).catch((error: ModelError) => {
     if (error.hint || error.network === "refused" || error.status === 401) {
       throw new UsageError(explainModelError(error, endpoint).message);

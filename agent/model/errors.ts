@@ -149,7 +149,7 @@ export function needsResponsesApi({ status, detail }: ModelError): boolean {
  */
 export function explainModelError(
   error: ModelError,
-  { baseUrl, model }: { baseUrl: string; model: string },
+  { baseUrl, model, profile }: { baseUrl: string; model: string; profile?: string },
 ): Error {
   const { status, detail, message, hint } = error;
   if (hint) return new Error(`${message}\n${hint}`, { cause: error });
@@ -161,28 +161,37 @@ export function explainModelError(
     return new ContextOverflowError(`${message}\n${overflowHint}`, limit);
   }
   if (error.network === "refused") {
+    const settings = profile
+      ? `the profile ${profile} in the config`
+      : "--base-url, OPENAI_BASE_URL and OLLAMA_HOST";
     return new Error(
-      `No model at ${baseUrl} (${message}).\nStart the server, or check --base-url, OPENAI_BASE_URL and OLLAMA_HOST.`,
+      `No model at ${baseUrl} (${message}).\nStart the server, or check ${settings}.`,
       { cause: error },
     );
   }
   const heading = `Model request failed${status ? ` (${status})` : ""}`;
-  return new Error(`${heading}: ${message}\n${chooseHint(error, model)}`, { cause: error });
+  return new Error(`${heading}: ${message}\n${chooseHint(error, model, profile)}`, {
+    cause: error,
+  });
 }
 
-function chooseHint(error: ModelError, model: string): string {
+function chooseHint(error: ModelError, model: string, profile?: string): string {
   const { status, detail } = error;
+  const inProfile = profile && `in the profile ${profile}`;
   if (QUOTA_EXCEEDED.test(detail) || status === 402) {
     return "Add credit to the account, or use another endpoint.";
   }
   if (TOOLS_UNSUPPORTED.test(detail)) {
-    return `${model} cannot call tools on this server. Choose another model with --model.`;
+    const how = inProfile ?? "with --model";
+    return `${model} cannot call tools on this server. Choose another model ${how}.`;
   }
   if (MODEL_NOT_FOUND.test(detail)) {
-    return "Choose another model with --model or OPENAI_MODEL; knack doctor lists them.";
+    const how = inProfile ?? "with --model or OPENAI_MODEL";
+    return `Choose another model ${how}; knack doctor lists them.`;
   }
   if (status === 401 || status === 403) {
-    return "Check that OPENAI_API_KEY is the right key for this endpoint.";
+    const key = inProfile ? `the key ${inProfile}` : "OPENAI_API_KEY";
+    return `Check that ${key} is the right key for this endpoint.`;
   }
   if (status === 404) {
     return `Check the model (${model}), --api, and the base URL, which usually ends in /v1.`;

@@ -7,6 +7,7 @@
  */
 export * from "./connect.ts";
 export * from "./endpoint.ts";
+export { RESERVED_FIELDS } from "./extra_fields.ts";
 export { createNetworkFetch, type Fetch } from "./network.ts";
 export { ollamaUrl } from "./ollama.ts";
 export { selectProxy } from "./proxy.ts";

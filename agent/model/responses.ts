@@ -1,7 +1,6 @@
 /** Builds requests for OpenAI's Responses API and parses the replies. */
 import type {
   Response,
-  ResponseCreateParamsStreaming,
   ResponseInputContent,
   ResponseInputItem,
   ResponseOutputItem,
@@ -27,11 +26,12 @@ import {
 } from "./protocol.ts";
 import type { ServerQuirk } from "./quirks.ts";
 import { createThinkingFilter, stripThinking } from "./thinking_tags.ts";
+import { parseUsage } from "./usage.ts";
 
 /** The Responses API without server-side state: every request carries the whole conversation. */
 export const responsesProtocol: WireProtocol = {
   path: "/responses",
-  body: ({ instructions, messages, tools }, model, quirks): ResponseCreateParamsStreaming => ({
+  body: ({ instructions, messages, tools, effort }, model, quirks) => ({
     model,
     instructions,
     input: messages.flatMap((message) => toInputItems(message, model, quirks)),
@@ -45,6 +45,7 @@ export const responsesProtocol: WireProtocol = {
         strict: false,
       }))
       : undefined,
+    reasoning: effort ? { effort } : undefined,
     stream: true,
     store: false,
     include: quirks.has("no reasoning") ? undefined : ["reasoning.encrypted_content"],
@@ -161,7 +162,6 @@ function toReply(
   const calls = output.filter((item) => item.type === "function_call").map((item) => (
     { id: asText(item.call_id), name: asText(item.name), arguments: asArguments(item.arguments) }
   ));
-  const { input_tokens: inputTokens, output_tokens: outputTokens } = usage ?? {};
   return {
     type: "reply",
     message: {
@@ -170,9 +170,7 @@ function toReply(
       calls,
       state: { model: `responses:${model}`, data: output },
     },
-    usage: typeof inputTokens === "number"
-      ? { input: inputTokens, output: typeof outputTokens === "number" ? outputTokens : 0 }
-      : undefined,
+    usage: parseUsage(usage),
     cut: status === "incomplete",
   };
 }

@@ -14,6 +14,10 @@ import { MAX_TIMEOUT_MS, waitUnlessStalled } from "./stall.ts";
 export interface ModelServer {
   baseUrl: string;
   apiKey?: string;
+  /** Added to every request. They replace the client's own headers of the same name. */
+  headers?: Readonly<Record<string, string>>;
+  /** Keeps the headers that `openai` takes from the environment away from this server. */
+  ignoresEnvironment?: boolean;
   /** The idle timeout of a request. The default allows a local model time to read a long prompt. */
   stallSeconds?: number;
   /** Defaults to a `fetch` that follows this process's proxy and certificate variables. */
@@ -33,6 +37,12 @@ interface ListedModel {
 }
 
 class Client extends OpenAI {
+  /** Undoes OPENAI_CUSTOM_HEADERS, OPENAI_ORG_ID and OPENAI_PROJECT_ID, which have no option. */
+  replaceHeaders(defaultHeaders: Record<string, string | null>): void {
+    this._options = { ...this._options, defaultHeaders };
+    this.organization = this.project = null;
+  }
+
   /** Sends HTTP errors through the same parser as the errors that arrive inside a stream. */
   protected override makeStatusError(
     status: number,
@@ -49,7 +59,9 @@ export class ModelTransport {
   readonly #client: Client;
   readonly #stallSeconds: number;
 
-  constructor({ baseUrl, apiKey, stallSeconds, fetch = createNetworkFetch() }: ModelServer) {
+  constructor(server: ModelServer) {
+    const { baseUrl, apiKey, stallSeconds, fetch = createNetworkFetch() } = server;
+    const defaultHeaders = { ...!apiKey && { Authorization: null }, ...server.headers };
     this.#stallSeconds = stallSeconds ?? DEFAULT_STALL_SECONDS;
     // Azure's base URL can end in ?api-version=. The query must come after each request's path.
     const [baseURL, query] = baseUrl.split("?");
@@ -59,12 +71,13 @@ export class ModelTransport {
       defaultQuery: query ? Object.fromEntries(new URLSearchParams(query)) : undefined,
       // The client requires a key. Without one, give it a dummy and remove the header.
       apiKey: apiKey ?? "none",
-      defaultHeaders: apiKey ? {} : { Authorization: null },
+      defaultHeaders,
       maxRetries: 0,
       // The client's timeout cannot be turned off. The idle timeout is used instead.
       timeout: MAX_TIMEOUT_MS,
       logLevel: "off",
     });
+    if (server.ignoresEnvironment) this.#client.replaceHeaders(defaultHeaders);
   }
 
   /** The ids from `GET /models`. Some servers return a bare array instead of `{ data }`. */

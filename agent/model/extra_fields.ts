@@ -1,0 +1,34 @@
+/** The fields that the user's config adds to every request body. */
+
+/** The fields that carry the conversation, which the config cannot replace. */
+export const RESERVED_FIELDS = ["model", "messages", "input", "instructions", "tools", "stream"];
+
+/** Servers reject these in a request that has no tools, such as one for a summary. */
+const FIELDS_NEEDING_TOOLS = ["tool_choice", "parallel_tool_calls"];
+
+type Fields = Readonly<Record<string, unknown>>;
+
+/**
+ * Merges `extra` into a request body. Objects are merged field by field, and `null` removes a
+ * field. Otherwise `extra` wins, except over the body's reasoning effort.
+ */
+export function withExtraFields(body: object, extra: Fields = {}): object {
+  const { tools, reasoning, reasoning_effort } = body as Fields;
+  const usable = Object.entries(extra).filter(([name]) =>
+    tools || !FIELDS_NEEDING_TOOLS.includes(name)
+  );
+  return merge(merge(body as Fields, Object.fromEntries(usable)), { reasoning, reasoning_effort });
+}
+
+function merge(base: Fields, overrides: Fields): Fields {
+  const merged = Object.entries(overrides).filter(([, value]) => value !== undefined)
+    .map(([name, value]) => {
+      const old = base[name];
+      return [name, isObject(old) && isObject(value) ? merge(old, value) : value ?? undefined];
+    });
+  return { ...base, ...Object.fromEntries(merged) };
+}
+
+function isObject(value: unknown): value is Fields {
+  return !!value && typeof value === "object" && !Array.isArray(value);
+}

@@ -55,6 +55,8 @@ interface AgentLoopOptions extends PerformContext {
     signal: AbortSignal,
     overflow?: ContextOverflowError,
   ): Promise<Message[] | undefined>;
+  /** Called before compacting for an overflow. True if `tools` is now shorter, which may suffice. */
+  shrinkTools?(overflow: ContextOverflowError): boolean;
   /** Called with each reply, whose token counts calibrate the estimate of the context size. */
   onReply?(reply: Reply): void;
 }
@@ -208,6 +210,7 @@ export class AgentLoop {
     let overflow: ContextOverflowError | undefined;
     for (let overflows = 0;; overflows++) {
       signal.throwIfAborted();
+      if (overflow && this.#options.shrinkTools?.(overflow)) overflow = undefined;
       emit({ type: "request" });
       const shorter = await compactIfNeeded?.(this.requestForCompaction, signal, overflow);
       if (shorter) this.replace(shorter);

@@ -85,7 +85,7 @@ export class Compactor {
     overflow?: ContextOverflowError,
   ): Promise<Message[] | undefined> {
     const estimate = this.estimate(request);
-    if (overflow) this.#calibrateFromOverflow(overflow, estimate);
+    if (overflow) this.calibrateFromOverflow(overflow, estimate);
     const window = this.window.tokens / this.#scale;
     if (!overflow && estimate < COMPACTION_THRESHOLD * window) return undefined;
 
@@ -116,7 +116,7 @@ export class Compactor {
   }
 
   /** Takes the window size from the error, or else assumes it is below the request's size. */
-  #calibrateFromOverflow({ limit }: ContextOverflowError, estimate: number): void {
+  calibrateFromOverflow({ limit }: ContextOverflowError, estimate: number): void {
     this.window.isAssumed &&= !limit;
     this.window.tokens = limit ??
       Math.min(this.window.tokens, Math.floor(estimate * this.#scale * 0.9));

@@ -1,11 +1,11 @@
 /** The entry point for running MCP servers. It imports the SDK-dependent files only when needed. */
-import { errorMessage, type Message, type Tool } from "../core/mod.ts";
+import { errorMessage, type Message } from "../core/mod.ts";
 import type { Skill } from "../skill/mod.ts";
 import type { ServerDefinition } from "./definition.ts";
 import type { LaunchContext } from "./launch_config.ts";
 import type { ManagedServer } from "./managed_server.ts";
 import { findServerRequests, notConfiguredMessage } from "./skill.ts";
-import type { McpToolsetOptions } from "./toolset.ts";
+import type { McpToolset, McpToolsetOptions } from "./toolset.ts";
 
 const UNAVAILABLE_SERVER_HINT = "If the task needs that server, stop and tell the user this.";
 
@@ -18,11 +18,11 @@ interface AttachOptions extends Omit<McpToolsetOptions, "getServer"> {
 }
 
 /** What MCP servers contribute to one run of a skill. */
-export interface AttachedServers {
+interface AttachedServers {
   /** Paragraphs for the system prompt: the servers' instructions, and start-up errors. */
   serverInstructions: string[];
-  /** The current MCP tools. Call this before each model request, since the list can change. */
-  tools(): Tool[];
+  /** Undefined if no server is configured. */
+  toolset?: McpToolset;
 }
 
 /** The MCP servers in use in one conversation, whose agents share one connection per server. */
@@ -38,29 +38,33 @@ export class McpServerPool {
    */
   async attachServers(options: AttachOptions, signal: AbortSignal): Promise<AttachedServers> {
     const { skill, body, resumedMessages = [], emit } = options;
-    const earlierCalls = resumedMessages.flatMap((it) => it.role === "assistant" ? it.calls : []);
-    const requests = findServerRequests(skill, [body, ...earlierCalls.map(({ name }) => name)]);
+    const requests = findServerRequests(skill, body);
     const reportUnavailable = (text: string): string => {
       emit({ type: "notice", text });
       return `${text}\n${UNAVAILABLE_SERVER_HINT}`;
     };
     if (options.servers.length === 0) {
       const serverInstructions = requests.map(notConfiguredMessage).map(reportUnavailable);
-      return { serverInstructions, tools: () => [] };
+      return { serverInstructions };
     }
 
-    const { McpToolset } = await import("./toolset.ts");
+    const { findResumedRequests, McpToolset } = await import("./toolset.ts");
     const toolset = new McpToolset({ ...options, getServer: (definition) => this.get(definition) });
     const instructions: string[] = [];
-    for (const request of requests) {
+    const unavailable = new Set<string>();
+    for (const request of [...requests, ...findResumedRequests(resumedMessages, requests)]) {
+      if (unavailable.has(request.name)) continue;
       try {
-        instructions.push(await toolset.addServer(request, signal));
+        const text = await toolset.addServer(request, signal);
+        // A continued thread already has the other texts, and must keep its system prompt.
+        if (requests.includes(request)) instructions.push(text);
       } catch (error) {
         if (signal.aborted || skill.source === "mcp") throw error;
+        unavailable.add(request.name);
         instructions.push(reportUnavailable(errorMessage(error)));
       }
     }
-    return { serverInstructions: instructions.filter(Boolean), tools: () => toolset.tools() };
+    return { serverInstructions: instructions.filter(Boolean), toolset };
   }
 
   /** The conversation's instance of a server. This loads the MCP SDK, but starts nothing. */

@@ -40,24 +40,32 @@ export async function createServerSkill(
   };
 }
 
-/** One request per server named in `texts`, or in the skill's allowed-tools or dependencies. */
-export function findServerRequests(skill: Skill, texts: readonly string[]): ServerRequest[] {
+/** One request per server named in a skill's body, allowed-tools or dependencies. */
+export function findServerRequests(skill: Skill, body: string): ServerRequest[] {
   const rules = skill.allowedTools?.map((rule) => rule.text) ?? [];
-  const matches = [...[...texts, ...rules].join("\n").matchAll(TOOL_MENTION)];
+  return findMentionedServers([body, ...rules], skill.requiredServers);
+}
+
+/** One request per server that `texts` name as `mcp__SERVER`, or that is `required`. */
+export function findMentionedServers(
+  texts: readonly string[],
+  required: Skill["requiredServers"] = [],
+): ServerRequest[] {
+  const matches = [...texts.join("\n").matchAll(TOOL_MENTION)];
   const allMentions = [
     ...matches.map(([, name, tool]) => ({ name, tool })),
-    ...skill.requiredServers.map(({ name }) => ({ name, tool: undefined })),
+    ...required.map(({ name }) => ({ name, tool: undefined })),
   ];
   return [...Map.groupBy(allMentions, ({ name }) => name)].map(([name, mentions]) => {
     const tools = mentions.flatMap(({ tool }) => tool && !tool.endsWith("*") ? [tool] : []);
-    const url = skill.requiredServers.find((it) => it.name === name)?.url;
+    const url = required.find((it) => it.name === name)?.url;
     return { name, tools: [...new Set(tools)], wantsAllTools: tools.length < mentions.length, url };
   });
 }
 
 /** Whether a skill names any MCP server, configured or not. */
 export function usesMcpServers(skill: Skill, body: string): boolean {
-  return findServerRequests(skill, [body]).length > 0;
+  return findServerRequests(skill, body).length > 0;
 }
 
 export function notConfiguredMessage({ name, url }: Pick<ServerRequest, "name" | "url">): string {

@@ -1,13 +1,32 @@
 /** Selects and names the MCP tools that one run of a skill offers to the model. */
 import * as z from "zod";
-import { errorMessage, joinParagraphs, type Tool, toolFromSchema } from "../core/mod.ts";
+import {
+  attempt,
+  errorMessage,
+  joinParagraphs,
+  type Message,
+  type Tool,
+  type ToolCall,
+  toolFromSchema,
+} from "../core/mod.ts";
+import { asMapping, type Mapping } from "../fs/mod.ts";
 import { findServerByName, normalizeServerName, type ServerDefinition } from "./definition.ts";
 import type { ManagedServer, McpCaller } from "./managed_server.ts";
 import { mcpToolName } from "./schema.ts";
 import type { ServerTool } from "./server_tools.ts";
-import { notConfiguredMessage, type ServerRequest } from "./skill.ts";
+import { findMentionedServers, notConfiguredMessage, type ServerRequest } from "./skill.ts";
+import {
+  CALL_TOOL,
+  createCallTool,
+  describeOmittedTools,
+  takeWithinWindow,
+  USE_SERVER_TOOL,
+} from "./tool_budget.ts";
 
-const USE_SERVER_TOOL = "use_mcp_server";
+const USE_SERVER_INPUT = z.object({
+  name: z.string(),
+  tools: z.array(z.string()).optional().describe("only these"),
+});
 
 /** The servers that a skill's subagent can choose from, and the limits on its MCP tools. */
 export interface McpToolsetOptions extends McpCaller {
@@ -15,7 +34,7 @@ export interface McpToolsetOptions extends McpCaller {
   getServer(definition: ServerDefinition): Promise<ManagedServer>;
   /** Whether deny rules and allowed-tools permit `tool`, or if omitted, any of the server's. */
   isAllowed(query: { server: string; alias?: string; tool?: string }): boolean;
-  /** The most tools that the toolset may offer, including `use_mcp_server`. */
+  /** The most tools that the toolset may offer, including knack's own two. */
   maxTools: number;
   /** Creates and returns the folder in which long or binary tool output is saved. */
   makeOutputDir(): string;
@@ -40,8 +59,10 @@ interface AttachedTool {
 /** The MCP tools of one run of a skill, plus `use_mcp_server`, with which the model adds more. */
 export class McpToolset {
   readonly #attachments: Attachment[] = [];
-  /** The tools requested by name, newest first. They have priority when not all tools fit. */
-  #requestedNames: string[] = [];
+  /** The tools requested by name, oldest first. They have priority when not all tools fit. */
+  readonly #requestedNames = new Set<string>();
+  /** The context window that the latest list was made for, in tokens. */
+  #window = Infinity;
   /** Undefined if the skill is not allowed to use any server. */
   readonly #useServerTool?: Tool;
 
@@ -54,28 +75,44 @@ export class McpToolset {
     this.#useServerTool = toolFromSchema({
       name: USE_SERVER_TOOL,
       description: `Add the tools of an MCP server to yours. Configured: ${names}`.slice(0, 1024),
-      schema: z.object({
-        name: z.string(),
-        tools: z.array(z.string()).optional().describe("only these"),
-      }),
-      plan: ({ name, tools = [] }) => ({
+      schema: USE_SERVER_INPUT,
+      plan: (input) => ({
         actions: [],
-        run: (signal) =>
-          this.#runUseServer({ name, tools, wantsAllTools: tools.length === 0 }, signal),
+        run: (signal) => this.#runUseServer(toServerRequest(input), signal),
       }),
     });
   }
 
-  /** The list changes when the model adds a server, or a server changes its tools. */
-  tools(): Tool[] {
+  /**
+   * The tools for a request. The list changes only when the model adds tools that it was not
+   * offered, a server changes its tools, or the window turns out to have another size.
+   *
+   * @param window The size of the model's context window, in tokens.
+   * @param wrap Applied to each tool, also when it is called through `call_mcp_tool`.
+   */
+  list(window: number, wrap: (tool: Tool) => Tool): Tool[] {
     if (!this.#useServerTool) return [];
-    return [this.#useServerTool, ...this.#offeredTools().map((tool) => this.#createTool(tool))];
+    this.#window = window;
+    const { listed, omitted } = this.#splitWantedTools();
+    const tools = [this.#useServerTool, ...listed].map(wrap);
+    if (omitted.length === 0) return tools;
+    const findWrapped = (name: string): Tool | undefined => {
+      const tool = this.findUnlisted(name);
+      return tool && wrap(tool);
+    };
+    return [...tools, createCallTool(omitted, window, findWrapped)];
+  }
+
+  /** Any tool of the attached servers that the skill may use, by its name in requests. */
+  findUnlisted(name: string): Tool | undefined {
+    const found = this.#allowedTools().find((it) => it.name === name);
+    return found && this.#createTool(found);
   }
 
   /**
    * Connects to a server and adds the requested tools. Returns text for the model, which can be
-   * empty: the server's instructions (the first time only), and the names of its tools that are not
-   * offered.
+   * empty: the server's instructions (the first time only), and the names of its tools that nobody
+   * has requested.
    */
   async addServer(request: ServerRequest, signal: AbortSignal): Promise<string> {
     const { servers, getServer, isAllowed } = this.options;
@@ -94,13 +131,14 @@ export class McpToolset {
     const attachment = existing ?? this.#attach(server, request.name);
     const allowed = this.#allowedTools().filter((it) => it.attachment === attachment);
     const matches = request.tools.map((tool) => allowed.find((it) => hasName(it, tool))?.name);
+    // Once all of a server's tools are wanted, giving one priority would only change the list.
+    if (!attachment.wantsAllTools) {
+      for (const match of matches) if (match) this.#requestedNames.add(match);
+    }
     // A skill may use a tool's outdated name. Offer all tools, so the model can find the new one.
     attachment.wantsAllTools ||= request.wantsAllTools || matches.includes(undefined);
-    const found = matches.filter((it) => it !== undefined);
-    this.#requestedNames = [...new Set([...found, ...this.#requestedNames])];
 
-    const offered = new Set(this.#offeredNames());
-    const others = allowed.filter((it) => !offered.has(it.name)).map((it) => it.serverTool.name);
+    const others = allowed.filter((it) => !this.#isWanted(it)).map((it) => it.serverTool.name);
     return joinParagraphs(
       !existing && server.instructions && `The MCP server ${name} says:\n${server.instructions}`,
       others.length > 0 &&
@@ -110,13 +148,25 @@ export class McpToolset {
 
   /** Runs a `use_mcp_server` call. A failure is shown to the user as well as to the model. */
   async #runUseServer(request: ServerRequest, signal: AbortSignal): Promise<string> {
-    const before = new Set(this.#offeredNames());
+    const before = new Set(this.#splitWantedTools().listed.map(({ name }) => name));
     const instructions = await this.addServer(request, signal).catch((error) => {
       if (!signal.aborted) this.options.emit({ type: "notice", text: errorMessage(error) });
       throw error;
     });
-    const added = this.#offeredNames().filter((name) => !before.has(name));
-    return joinParagraphs(`New tools: ${added.join(", ") || "none"}`, instructions);
+    const { listed, omitted } = this.#splitWantedTools();
+    const added = listed.map(({ name }) => name).filter((name) => !before.has(name));
+    const requested = this.#allowedTools()
+      .filter((it) => request.tools.some((tool) => hasName(it, tool))).map(({ name }) => name);
+    const definitions = describeOmittedTools(omitted.filter((it) => requested.includes(it.name)));
+    return joinParagraphs(
+      (added.length > 0 || !definitions) && `New tools: ${added.join(", ") || "none"}`,
+      definitions,
+      !definitions && omitted.length > 0 &&
+        `These do not fit among your tools. Ask for one by name to get its parameters: ${
+          omitted.map(({ name }) => name).join(", ")
+        }`,
+      instructions,
+    );
   }
 
   #attach(server: ManagedServer, requestedName: string): Attachment {
@@ -148,22 +198,23 @@ export class McpToolset {
     });
   }
 
-  /** The requested tools that fit `maxTools`, in the servers' order to keep requests stable. */
-  #offeredTools(): AttachedTool[] {
-    const requested = this.#requestedNames;
-    const wanted = this.#allowedTools().filter(({ attachment, name }) =>
-      attachment.wantsAllTools || requested.includes(name)
-    );
-    const rank = ({ name }: AttachedTool): number =>
-      requested.includes(name) ? requested.indexOf(name) : requested.length;
-    const fitting = new Set(
-      wanted.toSorted((a, b) => rank(a) - rank(b)).slice(0, this.options.maxTools - 1),
-    );
-    return wanted.filter((it) => fitting.has(it));
+  #isWanted({ attachment, name }: AttachedTool): boolean {
+    return attachment.wantsAllTools || this.#requestedNames.has(name);
   }
 
-  #offeredNames(): string[] {
-    return this.#offeredTools().map(({ name }) => name);
+  /** The requested tools that fit a request, and the others. Both are in the servers' order. */
+  #splitWantedTools(): { listed: Tool[]; omitted: Tool[] } {
+    const wanted = this.#allowedTools().filter((it) => this.#isWanted(it))
+      .map((it) => this.#createTool(it));
+    const requested = [...this.#requestedNames];
+    const rank = ({ name }: Tool): number =>
+      requested.includes(name) ? requested.indexOf(name) : requested.length;
+    const byPriority = wanted.toSorted((a, b) => rank(a) - rank(b));
+    const fitting = new Set(takeWithinWindow(byPriority, this.#window, this.options.maxTools - 1));
+    return {
+      listed: wanted.filter((it) => fitting.has(it)),
+      omitted: wanted.filter((it) => !fitting.has(it)),
+    };
   }
 
   #createTool({ attachment: { server }, serverTool, name }: AttachedTool): Tool {
@@ -184,6 +235,32 @@ export class McpToolset {
       },
     };
   }
+}
+
+function toServerRequest({ name, tools = [] }: z.infer<typeof USE_SERVER_INPUT>): ServerRequest {
+  return { name, tools, wantsAllTools: tools.length === 0 };
+}
+
+/**
+ * The requests that give a continued thread the tools it had: its `use_mcp_server` calls, then the
+ * tools that it called, since compaction may have removed the former. A server that the thread
+ * never used is left out, as the user may have refused to start it.
+ *
+ * @param attached The requests of the skill itself.
+ */
+export function findResumedRequests(
+  messages: readonly Message[],
+  attached: readonly ServerRequest[],
+): ServerRequest[] {
+  const calls = messages.flatMap((it) => it.role === "assistant" ? it.calls : []);
+  const input = (call: ToolCall): Mapping => asMapping(attempt(() => JSON.parse(call.arguments)));
+  const called = findMentionedServers(
+    calls.map((call) => call.name === CALL_TOOL ? String(input(call).tool) : call.name),
+  );
+  const inUse = new Set([...attached, ...called].map(({ name }) => name));
+  const added = calls.filter(({ name }) => name === USE_SERVER_TOOL)
+    .flatMap((call) => USE_SERVER_INPUT.safeParse(input(call)).data ?? []).map(toServerRequest);
+  return [...added.filter(({ name }) => inUse.has(name)), ...called];
 }
 
 /** Whether `query` is the server's name for a tool, or the model's, with or without its prefix. */

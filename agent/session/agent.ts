@@ -4,7 +4,10 @@ import {
   AgentLoop,
   joinParagraphs,
   type Model,
+  type ModelRequest,
+  requestTokens,
   type Tool,
+  toolTokens,
   toToolResult,
 } from "../core/mod.ts";
 import type { SkillPaths } from "../script/mod.ts";
@@ -64,6 +67,7 @@ export function buildAgent(
   const { options, conversation, steering } = services;
   const window = model === options.model ? services.window : createContextWindow();
   const compactor = new Compactor(model, window, scope.emit);
+  let latest: ModelRequest;
   const agent = new AgentLoop({
     ...scope,
     model,
@@ -78,7 +82,11 @@ export function buildAgent(
     tools: () => tools.list(window.tokens),
     findUnlistedTool: tools.findUnlisted,
     compactIfNeeded: (request, signal, overflow) =>
-      compactor.compactIfNeeded(request, signal, overflow),
+      compactor.compactIfNeeded(latest = request, signal, overflow),
+    shrinkTools(overflow): boolean {
+      compactor.calibrateFromOverflow(overflow, requestTokens(latest));
+      return toolTokens(tools.list(window.tokens)) < toolTokens(latest.tools);
+    },
     onReply: (reply) => compactor.calibrate(reply),
     emit(event): void {
       if (event.type === "compacted") projectInstructions.resetAfterCompaction();

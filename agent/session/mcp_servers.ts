@@ -4,6 +4,7 @@ import type { AgentScope } from "./scope.ts";
 import { MAX_TOOLS, type SessionServices } from "./services.ts";
 
 const RESERVED_FOR_BUILTIN_TOOLS = 16;
+const NO_TOOLS: ExtraTools = { list: () => [] };
 
 /** Starts the MCP servers that a skill names, and returns their tools and instructions. */
 export async function attachSkillServers(
@@ -13,8 +14,8 @@ export async function attachSkillServers(
   body: string,
   signal: AbortSignal,
 ): Promise<{ serverInstructions: string[]; tools: ExtraTools }> {
-  if (!options.servers) return { serverInstructions: [], tools: { list: () => [] } };
-  const { serverInstructions, tools } = await servers.attachServers({
+  if (!options.servers) return { serverInstructions: [], tools: NO_TOOLS };
+  const { serverInstructions, toolset } = await servers.attachServers({
     servers: options.servers(),
     skill,
     body,
@@ -26,5 +27,5 @@ export async function attachSkillServers(
     maxTools: MAX_TOOLS - RESERVED_FOR_BUILTIN_TOOLS,
     makeOutputDir: () => runner.ensureTempDir(),
   }, signal);
-  return { serverInstructions, tools: { list: (_, wrap) => tools().map(wrap) } };
+  return { serverInstructions, tools: toolset ?? NO_TOOLS };
 }

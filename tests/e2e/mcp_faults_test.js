@@ -38,10 +38,7 @@ test(
     const long = ({ tools }) => call(tools.find((name) => name.includes("long_")));
     const { results, server } = await callAll(world, "db", [long, more, callTool("tool_299")]);
     assert.ok(server.requests[0].tools.length > 120);
-    assert.match(
-      server.requests[0].system,
-      /use_mcp_server can add these tools of db by name: .*tool_299/,
-    );
+    assert.match(JSON.stringify(server.requests[0].specs.at(-1)), /call_mcp_tool.*tool_299/);
     assert.deepEqual([results[0], results[2]], ["long", "number 299"]);
   },
   ["$KNACK_TEST_SLOW"],

@@ -1,6 +1,7 @@
 // An MCP server of the 2025-11-25 revision, written without an SDK so that it can misbehave.
 // Run as a program, it serves stdio. The first argument is a log file, and the others are quirks:
 //   many            has 300 more tools
+//   wordy           has 112 more tools, and each of its 124 takes 400 tokens
 //   chatty          prints lines that are not JSON-RPC to stdout
 //   slow            starts too late to answer knack's version probe
 //   probe-crashing  exits on an unknown method, such as the version probe
@@ -37,6 +38,10 @@ export function plainServer(send, quirks = []) {
   if (quirks.includes("many")) {
     for (let n = 0; n < 300; n++) handlers[`tool_${n}`] = () => text(`number ${n}`);
   }
+  const isWordy = quirks.includes("wordy");
+  for (let n = 0; isWordy && n < 112; n++) handlers[`tool_${n}`] = handlers.echo;
+  const about = "Says a lot. ".repeat(65);
+  const inputSchema = { type: "object", properties: { n: { type: "number", description: about } } };
   const methods = {
     "initialize": ({ protocolVersion }) => ({
       protocolVersion,
@@ -46,7 +51,10 @@ export function plainServer(send, quirks = []) {
     }),
     "tools/list"({ cursor = 0 } = {}) {
       const all = Object.keys(handlers).map((it) =>
-        tool(it, { annotations: { readOnlyHint: true } })
+        tool(it, {
+          annotations: { readOnlyHint: true },
+          ...isWordy && { description: about, inputSchema },
+        })
       );
       const end = Number(cursor) + PAGE_SIZE;
       return { tools: all.slice(cursor, end), nextCursor: end < all.length ? `${end}` : undefined };

@@ -38,8 +38,8 @@ export function serve(world, handler) {
 }
 
 /** `plain_server.js` as an HTTP request handler. */
-export function plainHttp() {
-  const answer = plainServer(() => {});
+export function plainHttp(...quirks) {
+  const answer = plainServer(() => {}, quirks);
   return async (request, headers) => {
     if (request.method !== "POST") return new Response(null, { status: 405 });
     const reply = await answer(await request.json());

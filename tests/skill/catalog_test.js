@@ -31,7 +31,7 @@ test(
       picks.map((n) => `Body ${n}.`),
     );
     const { direct, searchOnly } = session.contextSize();
-    assert.deepEqual([direct, searchOnly], [32, 9968]);
+    assert.deepEqual([direct, searchOnly], [33, 9967]);
     const catalog = new SkillCatalog({ budget: 0, maxTools: 0 });
     catalog.update(session.skills);
     assert.equal(new Set(catalog.all.map(({ name }) => catalog.findByName(name)[0])).size, 10_000);

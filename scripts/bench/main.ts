@@ -176,22 +176,28 @@ async function search(): Promise<void> {
 
 /** Measures a two-turn job, and how much of the first request two conversations share. */
 async function cost(): Promise<void> {
-  const project = harness.project("job", [JOB_SKILL, ...sampleSkills(50)]);
+  const jobProjects = [50, 100].map((count) => ({
+    count,
+    project: harness.project(`job-${count}`, [JOB_SKILL, ...sampleSkills(count)]),
+  }));
   const prompts = ["", "_long"].flatMap((set) => readRequests(set).slice(0, 10))
     .map(({ request }) => request);
   for (const bundle of [BUNDLE, ...otherBundle ? [otherBundle] : []]) {
     const suffix = bundle === BUNDLE ? "" : ", in the other bundle";
-    for (const [name, job] of Object.entries(JOBS)) {
-      const { sent, uncached, uncachedInFollowUp } = await measureJob(
-        harness,
-        project,
-        job,
-        bundle,
-      );
-      printRow(`${name}: sent / uncached${suffix}`, `${sent} / ${uncached} bytes`);
-      printAmount(`${name}: uncached in the follow-up${suffix}`, uncachedInFollowUp, 2000, "bytes");
+    for (const { count, project } of jobProjects) {
+      for (const [name, job] of Object.entries(JOBS)) {
+        const { sent, uncached, uncachedInFollowUp } = await measureJob(
+          harness,
+          project,
+          job,
+          bundle,
+        );
+        const figure = `${name}, ${count} skills${suffix}`;
+        printRow(`${figure}: sent / uncached`, `${sent} / ${uncached} bytes`);
+        printAmount(`${figure}: uncached in the follow-up`, uncachedInFollowUp, 2000, "bytes");
+      }
     }
-    for (const count of [50, 1000]) {
+    for (const count of [50, 100, 1000]) {
       const share = await measureSharing(harness, projectWith(count), prompts, bundle);
       const figure = `first request shared, ${count} skills${suffix}`;
       printRow(figure, `${(100 * share).toFixed(1)}%`, "at least 80%", share >= 0.8);

@@ -14,7 +14,7 @@ export interface EvalContext {
   otherSkills: readonly Skill[];
   options: Omit<SessionOptions, "model">;
   /** A recording stores paths relative to `folders`, so that it replays anywhere. */
-  model(folders: RecordingFolders): Model;
+  models(folders: RecordingFolders): Pick<SessionOptions, "model" | "contextWindow" | "profileFor">;
   /**
    * With `--record`, stores `text` in the recording under `key`. With `--replay`, returns the text
    * that was stored under `key`, for comparison. Otherwise returns undefined.
@@ -61,11 +61,8 @@ export function startTrial(
     claude: join(root, "claude"),
     codex: join(root, "codex"),
   };
-  const baseModel = context.model({ project, skill: context.skill.dir });
-  const model: Model = {
-    reply: (request, signal) =>
-      baseModel.reply({ ...request, thread: `${label}/${request.thread}` }, signal),
-  };
+  const models = context.models({ project, skill: context.skill.dir });
+  const model = withThreadPrefix(models.model, label);
   const startedAt = performance.now();
   let tokens = 0;
   const session = new Session({
@@ -73,6 +70,15 @@ export function startTrial(
     ...overrides,
     places,
     model,
+    contextWindow: models.contextWindow,
+    profileFor(skill) {
+      const profile = models.profileFor?.(skill);
+      return profile && {
+        ...profile,
+        open: () =>
+          profile.open().then((it) => ({ ...it, model: withThreadPrefix(it.model, label) })),
+      };
+    },
     onEvent(event, agentId): void {
       if (event.type === "usage") tokens += event.input + event.output;
       overrides.onEvent?.(event, agentId);
@@ -91,6 +97,13 @@ export function startTrial(
     project,
     cost: () => ({ tokens, seconds: Math.round(performance.now() - startedAt) / 1000 }),
     [Symbol.dispose]: close,
+  };
+}
+
+function withThreadPrefix(model: Model, prefix: string): Model {
+  return {
+    reply: (request, signal) =>
+      model.reply({ ...request, thread: `${prefix}/${request.thread}` }, signal),
   };
 }
 

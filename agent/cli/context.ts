@@ -22,6 +22,7 @@ import {
   discoverSkills,
   type DiscoveryResult,
   enabledPlugins,
+  findMisspeltNames,
   findSkillsByName,
   type Skill,
   SkillCache,
@@ -32,6 +33,7 @@ import {
 import { InterruptHandler, openInput, type Screen, type UserInput } from "../terminal/mod.ts";
 import { commandSettings, configPath, readConfig, type UserConfig } from "./config.ts";
 import { type Flags, parseWholeNumber } from "./flags.ts";
+import { modelKeys } from "./model_settings.ts";
 
 const MAX_CANDIDATES_NAMED = 8;
 
@@ -90,7 +92,7 @@ export class CliContext {
     return resolveUserPath(typed, this.places);
   }
 
-  /** */
+  /** A path as it is shown to the user. */
   displayPath(path: string): string {
     return displayPath(path, this.places);
   }
@@ -132,7 +134,11 @@ export class CliContext {
       servers.map((server) => createServerSkill(server, this.places)),
     );
     const found = discoverSkills(locations, this.config.disabledSkills, serverSkills, cache);
-    return { ...found, warnings: [...found.warnings, ...problems] };
+    const typos = findMisspeltNames(Object.keys(this.config.skillProfiles ?? {}), found.skills)
+      .map(([entry, name]) =>
+        `skillProfiles in the config has ${entry}, which matches no skill. Did you mean ${name}?`
+      );
+    return { ...found, warnings: [...found.warnings, ...typos, ...problems] };
   }
 
   /** Finds a skill by name, or else by path. Throws a `UsageError` unless exactly one matches. */
@@ -168,7 +174,7 @@ export class CliContext {
       places,
       env,
       approvals,
-      key: env.OPENAI_API_KEY || config.apiKey,
+      keys: modelKeys(this),
       allow: parseUserRules([...flags.allow ?? [], ...config.allow ?? []], "allow", warnOnce),
       deny: parseUserRules([...flags.deny ?? [], ...config.deny ?? []], "deny", warnOnce),
       yes: flags.yes,

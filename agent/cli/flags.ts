@@ -73,6 +73,12 @@ export const FLAGS = {
   "model": { type: "string", placeholder: "NAME", description: "the model (OPENAI_MODEL)" },
   "base-url": { type: "string", placeholder: "URL", description: "the endpoint (OPENAI_BASE_URL)" },
   "api": { type: "string", placeholder: "API", description: "chat or responses" },
+  "profile": { type: "string", placeholder: "NAME", description: "a set-up from the config" },
+  "effort": {
+    type: "string",
+    placeholder: "LEVEL",
+    description: "reasoning effort, such as low, medium or high",
+  },
   "skills-dir": {
     type: "string",
     multiple: true,

@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { attempt, shortHash } from "../core/mod.ts";
 import { JsonStore, type Places } from "../fs/mod.ts";
 import { listConversations, readConversation } from "../history/mod.ts";
-import { redactModelKey } from "../secrets/mod.ts";
+import { redactModelKeys } from "../secrets/mod.ts";
 
 const MAX_MESSAGES = 100;
 const MAX_SEED_CONVERSATIONS = 5;
@@ -21,7 +21,7 @@ interface InputHistory {
 /** Errors in reading or writing the file are ignored, so that they never block a message. */
 export async function openInputHistory(
   places: Places,
-  modelKey: string | undefined,
+  modelKeys: readonly string[] | undefined,
 ): Promise<InputHistory> {
   const path = join(places.state, "typed", `${await shortHash(places.project)}.json`);
   const schema = z.object({ messages: z.array(z.string()) });
@@ -32,7 +32,7 @@ export async function openInputHistory(
     messages: initial,
     add(text): void {
       if (text.length > MAX_MESSAGE_CHARS) return;
-      const redacted = redactModelKey(text, modelKey);
+      const redacted = redactModelKeys(text, modelKeys);
       attempt(() =>
         store.update(({ messages }) => {
           const others = (messages.length > 0 ? messages : initial).filter((it) => it !== redacted);

@@ -1,3 +1,4 @@
+import { describeModel } from "../frontend/mod.ts";
 import { parseSlash } from "../session/mod.ts";
 import type { LineEditorCallbacks, StyledLine } from "../terminal/mod.ts";
 import { formatWindowUsage } from "./activity.ts";
@@ -7,8 +8,8 @@ import { openInputHistory } from "./input_history.ts";
 
 /** Gives the terminal's line editor its history, completions, info line and steering. */
 export async function createLineEditorCallbacks(cli: CliSession): Promise<LineEditorCallbacks> {
-  const { places, key } = cli.context.sessionOptions();
-  const history = await openInputHistory(places, key);
+  const { places, keys } = cli.context.sessionOptions();
+  const history = await openInputHistory(places, keys);
   let completePath = pathCompleter(places);
   return {
     history: history.messages,
@@ -34,7 +35,7 @@ function infoLine({ context, session, models }: CliSession): StyledLine {
   const autoBadge: StyledLine = session.auto.isOn ? [["yellow", "auto"], ["dim", " · "]] : [];
   const items = context.interrupts.isBusy
     ? ["Esc or Ctrl-C cancels", "Enter steers"]
-    : [formatWindowUsage(session.windowUsage), models.name, "/ for skills, @ for files"];
+    : [formatWindowUsage(session.windowUsage), describeModel(models), "/ for skills, @ for files"];
   const width = context.ui.size.columns - (session.auto.isOn ? 10 : 3);
   while (items.length > 2 && items.join(" · ").length > width) items.pop();
   return [...autoBadge, ["dim", items.join(" · ")]];

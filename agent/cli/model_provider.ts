@@ -1,13 +1,13 @@
-/** Connects to the model that the flags, the environment and the config select. */
-import { type Model, type ReplyStreamEvent, UsageError } from "../core/mod.ts";
+/** Connects to the models that the flags, the environment and the config select. */
+import { type Model, type ReplyStreamEvent, UsageError, withDefaultEffort } from "../core/mod.ts";
+import type { ModelSelector } from "../frontend/slash/mod.ts";
 import {
   chooseEndpoint,
   connectModel,
-  createNetworkFetch,
+  DEFAULT_PROFILE,
   isModelListed,
   listModels,
   type ModelEndpoint,
-  type ModelSettings,
   readRecording,
   type RecordedReply,
   type RecordingFolders,
@@ -16,88 +16,116 @@ import {
   startRecording,
   withRecording,
 } from "../model/mod.ts";
-import type { SessionOptions } from "../session/mod.ts";
+import type { SessionOptions, SkillProfile } from "../session/mod.ts";
+import { matchesSkillName, type Skill } from "../skill/mod.ts";
 import type { CliContext } from "./context.ts";
+import { modelKeys, type ModelSetup, profileSetup, startingSetup } from "./model_settings.ts";
 
-/** Merges the model settings. A flag overrides the environment, which overrides the config. */
-export function modelSettings({ flags, env, config }: CliContext): ModelSettings {
-  const baseUrl = flags["base-url"] || env.OPENAI_BASE_URL || config.baseUrl;
-  // The config's key and API belong to the config's server. Never send that key to another one.
-  const isConfigServer = !config.baseUrl ||
-    config.baseUrl.replace(/\/+$/, "") === baseUrl?.replace(/\/+$/, "");
-  const serverConfig = isConfigServer ? config : {};
-  return {
-    baseUrl,
-    apiKey: (env.OPENAI_API_KEY || serverConfig.apiKey)?.trim(),
-    model: flags.model || env.OPENAI_MODEL || config.model,
-    api: flags.api as ModelSettings["api"] ?? serverConfig.api,
-    stallSeconds: config.stallSeconds,
-    ollamaHost: env.OLLAMA_HOST,
-    fetch: createNetworkFetch(env),
-  };
-}
+export type ModelOptions = Pick<
+  SessionOptions,
+  "model" | "findModel" | "profileFor" | "contextWindow"
+>;
 
-/** Creates the models of one endpoint, applying `--record`, `--replay` and `--debug`. */
-export class ModelProvider {
-  /** The current model. A new value takes effect with the next request. */
-  name: string;
+/** The server of one set-up, and the connections to its models. */
+class ModelHost {
   /** Keyed by model name. A connection is reused, since it learns what its server accepts. */
   readonly #connections = new Map<string, Model>();
-  readonly #recorder?: ReplyRecorder;
-  #cachedModelNames?: Promise<string[]>;
+  #modelNames?: Promise<string[]>;
 
-  /** Exactly one of `endpoint` and `recording` is given. */
+  private constructor(readonly setup: ModelSetup, readonly endpoint: ModelEndpoint) {}
+
+  static async open(setup: ModelSetup): Promise<ModelHost> {
+    return new ModelHost(setup, await chooseEndpoint(setup));
+  }
+
+  /** Asks the server once. False if it cannot list its models. */
+  async lists(model: string): Promise<boolean> {
+    this.#modelNames ??= listModels(this.endpoint).catch(() => []);
+    return isModelListed(model, await this.#modelNames);
+  }
+
+  connect(model: string): Model {
+    if (!this.#connections.has(model)) {
+      this.#connections.set(model, connectModel({ ...this.endpoint, model }));
+    }
+    return this.#connections.get(model)!;
+  }
+}
+
+/** Creates the models of a run, applying the effort, `--record`, `--replay` and `--debug`. */
+export class ModelProvider implements ModelSelector {
+  name = "a replayed model";
+  chosenEffort?: string;
+  /** The host of the root agent's model. Undefined in a replay. */
+  #current?: ModelHost;
+  /** The hosts that have been opened, by profile name. */
+  readonly #hosts = new Map<string, ModelHost>();
+  #recorder?: ReplyRecorder;
+
   private constructor(
     private readonly context: CliContext,
-    private readonly endpoint?: ModelEndpoint,
     private readonly recording?: RecordedReply[],
   ) {
-    const { record } = context.flags;
-    this.name = endpoint?.model ?? "a replayed model";
-    if (record) this.#recorder = startRecording(context.resolvePath(record), endpoint?.apiKey);
+    this.chosenEffort = context.flags.effort;
   }
 
   /** Throws a `NoModelError` if no model is configured or can be found. */
   static async open(context: CliContext): Promise<ModelProvider> {
-    const { replay } = context.flags;
-    if (replay) {
-      return new ModelProvider(context, undefined, readRecording(context.resolvePath(replay)));
+    const { record, replay } = context.flags;
+    if (replay) return new ModelProvider(context, readRecording(context.resolvePath(replay)));
+    const provider = new ModelProvider(context);
+    provider.#use(await ModelHost.open(startingSetup(context)));
+    if (record) {
+      provider.#recorder = startRecording(context.resolvePath(record), modelKeys(context));
     }
-    return new ModelProvider(context, await chooseEndpoint(modelSettings(context)));
+    return provider;
   }
 
   get isReplay(): boolean {
     return !!this.recording;
   }
 
-  /** The model options for a session in the context's project. */
-  sessionOptions(): Pick<SessionOptions, "model" | "findModel"> {
-    const { project, cache, home } = this.context.places;
-    const folders = { project, cache, home };
-    return {
-      model: this.createModel(folders),
-      findModel: (name) => this.#findModel(folders, name),
-    };
+  get profile(): string {
+    return this.#current?.setup.profile ?? DEFAULT_PROFILE;
+  }
+
+  get profiles(): string[] {
+    const names = this.isReplay ? [] : Object.keys(this.context.config.profiles ?? {});
+    return names.length > 0 ? [DEFAULT_PROFILE, ...names] : [];
+  }
+
+  get effort(): string | undefined {
+    return this.chosenEffort ?? this.#current?.setup.effort;
+  }
+
+  get contextWindow(): number | undefined {
+    return (this.#current?.setup ?? this.context.config).contextWindow;
+  }
+
+  async list(): Promise<string[]> {
+    if (!this.#current) throw new UsageError("A replay has no other models.");
+    return await listModels(this.#current.endpoint);
+  }
+
+  async openProfile(name: string): Promise<() => void> {
+    const host = await this.#openHost(name);
+    return () => this.#use(host);
   }
 
   /**
-   * A model that sends to `name`, or by default to whichever model is current at each request.
+   * The model options for a session, by default in the context's project.
    *
    * @param folders Paths that a recording stores as placeholders, so that it replays elsewhere.
    */
-  createModel(folders: RecordingFolders, name?: string): Model {
-    if (this.recording) return this.#withDebugLog(replayModel(this.recording, folders));
-    const model: Model = {
-      reply: (request, signal) => this.#connect(name ?? this.name).reply(request, signal),
+  sessionOptions(folders?: RecordingFolders): ModelOptions {
+    const { project, cache, home } = this.context.places;
+    const paths = folders ?? { project, cache, home };
+    return {
+      model: this.#createModel(paths, () => [this.#current, this.name]),
+      contextWindow: this.contextWindow,
+      findModel: (name) => this.#findModel(paths, name),
+      profileFor: (skill) => this.#profileFor(paths, skill),
     };
-    const recorder = this.#recorder;
-    return this.#withDebugLog(recorder ? withRecording(model, recorder, folders) : model);
-  }
-
-  /** The names of the endpoint's models. Throws a `UsageError` in a replay. */
-  async list(): Promise<string[]> {
-    if (!this.endpoint) throw new UsageError("A replay has no other models.");
-    return await listModels(this.endpoint);
   }
 
   /** With `--record`, saves a note under `thread`. With `--replay`, returns the saved note. */
@@ -106,19 +134,58 @@ export class ModelProvider {
     return this.recording?.find((reply) => reply.thread === thread)?.text;
   }
 
-  /** The model that a skill asks for, unless it is neither current nor listed. A replay has all. */
-  async #findModel(folders: RecordingFolders, name: string): Promise<Model | undefined> {
-    const listed = this.recording || name === this.name
-      ? [name]
-      : await (this.#cachedModelNames ??= this.list().catch(() => []));
-    return isModelListed(name, listed) ? this.createModel(folders, name) : undefined;
+  #use(host: ModelHost): void {
+    this.#current = host;
+    this.name = host.endpoint.model;
   }
 
-  #connect(model: string): Model {
-    if (!this.#connections.has(model)) {
-      this.#connections.set(model, connectModel({ ...this.endpoint!, model }));
-    }
-    return this.#connections.get(model)!;
+  async #openHost(profile: string): Promise<ModelHost> {
+    const host = this.#hosts.get(profile) ??
+      await ModelHost.open(profileSetup(this.context, profile));
+    // Race: of two skills that open a profile at once, the first one's host is the one to share.
+    if (!this.#hosts.has(profile)) this.#hosts.set(profile, host);
+    return this.#hosts.get(profile)!;
+  }
+
+  /** The model that a skill asks for, unless it is neither current nor listed. A replay has all. */
+  async #findModel(folders: RecordingFolders, name: string): Promise<Model | undefined> {
+    const host = this.#current;
+    const isAvailable = !host || name === this.name || await host.lists(name);
+    return isAvailable ? this.#createModel(folders, () => [host, name]) : undefined;
+  }
+
+  /** The profile of the first entry in the config's `skillProfiles` that matches the skill. */
+  #profileFor(folders: RecordingFolders, skill: Skill): SkillProfile | undefined {
+    const name = Object.entries(this.context.config.skillProfiles ?? {})
+      .find(([pattern]) => matchesSkillName(pattern, skill))?.[1];
+    if (name === undefined) return undefined;
+    const open: SkillProfile["open"] = async () => {
+      const host = this.isReplay ? undefined : await this.#openHost(name);
+      const { model = this.name, baseUrl = "" } = host?.endpoint ?? {};
+      return {
+        model: this.#createModel(folders, () => [host, model]),
+        contextWindow: host?.setup.contextWindow,
+        description: host ? `${model} at ${URL.parse(baseUrl)?.host}` : model,
+      };
+    };
+    return { name, open };
+  }
+
+  /** @param target Called for each request. Its host is undefined only in a replay. */
+  #createModel(
+    folders: RecordingFolders,
+    target: () => [host: ModelHost | undefined, model: string],
+  ): Model {
+    if (this.recording) return this.#withDebugLog(replayModel(this.recording, folders));
+    const remote: Model = {
+      reply(request, signal) {
+        const [host, model] = target();
+        return host!.connect(model).reply(request, signal);
+      },
+    };
+    const recorder = this.#recorder;
+    const model = this.#withDebugLog(recorder ? withRecording(remote, recorder, folders) : remote);
+    return withDefaultEffort(model, () => this.chosenEffort ?? target()[0]?.setup.effort);
   }
 
   /** With `--debug`, logs each request, reply and error to stderr. */

@@ -9,6 +9,7 @@
  * keep their meaning.
  */
 import { parseArgs } from "node:util";
+import { requireEffort } from "../core/effort.ts";
 import { UsageError } from "../core/error.ts";
 import {
   CLI_COMMANDS,
@@ -71,6 +72,7 @@ export function parseCommandLine(argv: readonly string[]): CliInvocation {
   if (flags.api !== undefined && flags.api !== "chat" && flags.api !== "responses") {
     throw new UsageError("--api takes chat or responses.");
   }
+  if (flags.effort !== undefined) flags.effort = requireEffort("--effort", flags.effort);
   for (const [a, b] of [["record", "replay"], ["continue", "resume"]] as const) {
     if (flags[a] && flags[b]) throw new UsageError(`Give --${a} or --${b}, not both.`);
   }

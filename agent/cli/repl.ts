@@ -1,5 +1,6 @@
 /** The interactive loop: reads a message, runs it as a command or a turn, and repeats. */
 import { errorMessage, pluralize, type RunStatus, UsageError } from "../core/mod.ts";
+import { describeModel } from "../frontend/mod.ts";
 import { parseSlash } from "../session/mod.ts";
 import { fitOnOneLine, wrapSpans } from "../terminal/mod.ts";
 import type { CliSession } from "./cli_session.ts";
@@ -79,7 +80,7 @@ async function printGreeting(cli: CliSession): Promise<void> {
   const { ui } = cli.context;
   const { skills } = await cli.reloadSkills();
   const width = ui.size.columns - 1;
-  const summary = `on ${cli.models.name}, with ${pluralize(skills.length, "skill")}`;
+  const summary = `on ${describeModel(cli.models)}, with ${pluralize(skills.length, "skill")}`;
   ui.printAll(
     wrapSpans([["bold", "knack"], ["dim", ` ${summary}. /help lists the commands.`]], width),
   );

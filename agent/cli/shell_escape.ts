@@ -1,6 +1,6 @@
 import { UsageError } from "../core/mod.ts";
 import { runUserCommand } from "../exec/mod.ts";
-import { redactModelKey } from "../secrets/mod.ts";
+import { redactModelKeys } from "../secrets/mod.ts";
 import { flattenTerminalOutput, type Screen } from "../terminal/mod.ts";
 import type { CliSession } from "./cli_session.ts";
 import type { CliContext } from "./context.ts";
@@ -25,11 +25,11 @@ export async function runShellEscape(
   );
   if (line.startsWith("!!")) return;
 
-  const { key } = context.sessionOptions();
-  const text = redactModelKey(flattenTerminalOutput(output).join("\n").trim(), key);
+  const { keys } = context.sessionOptions();
+  const text = redactModelKeys(flattenTerminalOutput(output).join("\n").trim(), keys);
   const tail = text.length > MAX_NOTE_CHARS ? `[…]${text.slice(-MAX_NOTE_CHARS)}` : text;
   session.addNote(
-    `The user ran a command:\n$ ${redactModelKey(command, key)}\n${tail}\nexit code ${exitCode}`,
+    `The user ran a command:\n$ ${redactModelKeys(command, keys)}\n${tail}\nexit code ${exitCode}`,
   );
 }
 

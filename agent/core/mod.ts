@@ -7,6 +7,7 @@
 export * from "./action.ts";
 export * from "./agent_loop.ts";
 export * from "./builtin_tools.ts";
+export * from "./effort.ts";
 export * from "./error.ts";
 export * from "./event.ts";
 export * from "./format.ts";

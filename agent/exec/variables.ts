@@ -27,8 +27,8 @@ export function substitutesForHiddenPaths(tempDir: string): Record<string, strin
 
 /** Says which environment variables are secrets, and which skills may have them. */
 export interface SecretEnvOptions {
-  /** The model's API key. A variable that contains it is withheld, unless `skillEnv` grants it. */
-  key?: string;
+  /** The models' API keys. A variable that contains one is withheld, unless `skillEnv` grants it. */
+  keys?: readonly string[];
   /** The config's `skillEnv`: for each skill, the variables that only its commands get. */
   skillEnv?: Readonly<Record<string, readonly string[]>>;
   /** The names of further variables to withhold, such as MCP servers' tokens. */
@@ -49,7 +49,7 @@ export function inheritedEnv(
   options: SecretEnvOptions,
   skill?: SkillPaths,
 ): { inherited: Record<string, string>; withheld: string[] } {
-  const { key, skillEnv = {} } = options;
+  const { keys = [], skillEnv = {} } = options;
   const secretNames = new Set([...Object.values(skillEnv).flat(), ...options.withheld?.() ?? []]);
   const grantedNames = Object.entries(skillEnv).flatMap(([skillKey, names]) =>
     skill && [skill.dir, skillEnvKey(skill)].includes(skillKey) ? names : []
@@ -58,7 +58,8 @@ export function inheritedEnv(
   const withheld: string[] = [];
   for (const [name, value] of Object.entries(env)) {
     if (value === undefined || PARENT_PROCESS_VARIABLE.test(name)) continue;
-    const isSecret = secretNames.has(name) || holdsModelKey(name, value, [key, env.OPENAI_API_KEY]);
+    const isSecret = secretNames.has(name) ||
+      holdsModelKey(name, value, [...keys, env.OPENAI_API_KEY]);
     if (isSecret && !grantedNames.includes(name)) withheld.push(name);
     else inherited[name] = value;
   }

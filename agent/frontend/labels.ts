@@ -1,5 +1,6 @@
 /** How agents, paths and times are shown to the user. */
 import { isInside, type Places, shortPath, tildePath } from "../fs/mod.ts";
+import { DEFAULT_PROFILE } from "../model/mod.ts";
 import { escapeInvisible } from "../text/mod.ts";
 
 /** Escapes invisible characters and newlines, so that a name or path cannot forge a prompt line. */
@@ -22,4 +23,12 @@ export function displayPath(path: string, { project, home }: Places): string {
 export function formatLocalTime(date: Date): string {
   // The Swedish locale writes dates in ISO 8601 order.
   return date.toLocaleString("sv").slice(0, -":00".length);
+}
+
+/** A model with its profile and effort, if it has them, as in `qwen (local, low effort)`. */
+export function describeModel(
+  { name, profile, effort }: { name: string; profile: string; effort?: string },
+): string {
+  const details = [profile !== DEFAULT_PROFILE && profile, effort && `${effort} effort`];
+  return details.some(Boolean) ? `${name} (${details.filter(Boolean).join(", ")})` : name;
 }

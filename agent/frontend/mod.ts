@@ -16,5 +16,11 @@ export { saveAttachment } from "./attachment.ts";
 export { describeAutoMode } from "./auto_mode.ts";
 export { type OutputBlock, type RichSpan, tableBlock, textBlock, type TextTone } from "./blocks.ts";
 export { summarizeCall } from "./call_summary.ts";
-export { agentLabel, displayPath, escapeToOneLine, formatLocalTime } from "./labels.ts";
+export {
+  agentLabel,
+  describeModel,
+  displayPath,
+  escapeToOneLine,
+  formatLocalTime,
+} from "./labels.ts";
 export { approvalListing, skillListing } from "./listings.ts";

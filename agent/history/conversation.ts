@@ -161,11 +161,14 @@ export class Conversation {
     this.transcript.add({ speaker, text, skill, knownTo: [thread.id, thread.parentId] });
   }
 
-  #applyUsage({ skill, input, output }: ConversationRecord & { type: "usage" }): void {
+  #applyUsage(record: ConversationRecord & { type: "usage" }): void {
+    const { skill, input, output, cached, cost } = record;
     const totals = this.usage.get(skill) ?? { requests: 0, input: 0, output: 0 };
     totals.requests++;
     totals.input += input;
     totals.output += output;
+    if (cached !== undefined) totals.cached = (totals.cached ?? 0) + cached;
+    if (cost !== undefined) totals.cost = (totals.cost ?? 0) + cost;
     this.usage.set(skill, totals);
   }
 }

@@ -3,7 +3,7 @@ import * as z from "zod";
 import { dirname, join } from "node:path";
 import { attempt, oneLine, UsageError } from "../core/mod.ts";
 import { ensurePrivateDir, parseVersioned, type Places, writeAtomic } from "../fs/mod.ts";
-import { redactModelKey } from "../secrets/mod.ts";
+import { redactModelKeys } from "../secrets/mod.ts";
 import { Conversation } from "./conversation.ts";
 import { CONVERSATION_RECORD, type ConversationRecord } from "./record.ts";
 import { format1UpgradeRecords } from "./format1.ts";
@@ -22,7 +22,10 @@ interface FileLines {
 
 /** The oldest format that can hold the records, so that an older knack opens all that it can. */
 function requiredVersion(records: readonly ConversationRecord[]): number {
-  return records.some(({ type }) => type === "auto" || type === "suggested") ? 3 : 2;
+  const isNew = (record: ConversationRecord): boolean =>
+    record.type === "auto" || record.type === "suggested" ||
+    (record.type === "usage" && (record.cached ?? record.cost) !== undefined);
+  return records.some(isNew) ? 3 : 2;
 }
 
 function readLines(path: string): FileLines {
@@ -79,18 +82,18 @@ export class ConversationFile {
     /** The records that the conversation already had when it was opened. */
     readonly initialRecords: readonly ConversationRecord[],
     private readonly project: string,
-    private readonly key?: string,
+    private readonly keys?: readonly string[],
   ) {}
 
   /** Starts a conversation with a new id. The file is created only at the first `append`. */
   static async start(
     places: Places,
-    key?: string,
+    keys?: readonly string[],
     initialRecords: ConversationRecord[] = [],
   ): Promise<ConversationFile> {
     const id = crypto.randomUUID().slice(0, 8);
     const path = join(await conversationFolder(places), `${id}.jsonl`);
-    return new ConversationFile(id, path, initialRecords, places.project, key);
+    return new ConversationFile(id, path, initialRecords, places.project, keys);
   }
 
   /**
@@ -100,7 +103,7 @@ export class ConversationFile {
   static async resume(
     { id, path }: SavedConversation,
     places: Places,
-    key: string | undefined,
+    keys: readonly string[] | undefined,
     onCopy: (reason: string, id: string) => void,
   ): Promise<ConversationFile> {
     const file = attempt(() => Deno.openSync(path, { append: true }));
@@ -112,13 +115,13 @@ export class ConversationFile {
       const initialRecords = records.concat(upgrade ?? []);
       if (!file || !hasLock) {
         file?.close();
-        const copy = await ConversationFile.start(places, key, initialRecords);
+        const copy = await ConversationFile.start(places, keys, initialRecords);
         onCopy(file ? "is open in another knack" : "cannot be written", copy.id);
         return copy;
       }
       // Remove a partial last line, which would corrupt the next record that is appended.
       if (file.statSync().size > content.completeBytes) file.truncateSync(content.completeBytes);
-      const resumed = new ConversationFile(id, path, initialRecords, places.project, key);
+      const resumed = new ConversationFile(id, path, initialRecords, places.project, keys);
       resumed.#file = file;
       resumed.#version = content.version;
       resumed.#upgradeRecords = upgrade;
@@ -158,7 +161,7 @@ export class ConversationFile {
   }
 
   #serialize(values: object[]): string {
-    return values.map((value) => `${redactModelKey(JSON.stringify(value), this.key)}\n`).join("");
+    return values.map((value) => `${redactModelKeys(JSON.stringify(value), this.keys)}\n`).join("");
   }
 }
 

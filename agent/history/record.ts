@@ -63,7 +63,15 @@ function recordSchema() {
     // The user switched auto mode on or off. Format 3.
     z.object({ type: z.literal("auto"), on: z.boolean() }),
     // The token counts of one request. `skill` is "" for the root agent.
-    z.object({ type: z.literal("usage"), skill: text, input: z.number(), output: z.number() }),
+    z.object({
+      type: z.literal("usage"),
+      skill: text,
+      input: z.number(),
+      output: z.number(),
+      // These two need format 3.
+      cached: z.number().optional(),
+      cost: z.number().optional(),
+    }),
     // An audit log entry. It does not affect the conversation's state.
     z.looseObject({ type: z.literal("approval") }),
   ]);

@@ -9,8 +9,8 @@ import type { ServerDefinition, ServerEntry } from "./definition.ts";
 export interface LaunchContext {
   places: Places;
   env: Env;
-  /** The model's API key. A project's server is not allowed to use a variable that contains it. */
-  key?: string;
+  /** The models' API keys. A project's server may not use a variable that contains one. */
+  keys?: readonly string[];
 }
 
 /** A local server: a child process that speaks MCP on stdin and stdout. */
@@ -109,7 +109,7 @@ type Expand = (text: string) => string;
 /** The returned function records in `used` each environment variable that it expands. */
 function createExpander(
   { name: server, source, folder, pluginRoot }: ServerDefinition,
-  { places, env, key }: LaunchContext,
+  { places, env, keys = [] }: LaunchContext,
   used: Map<string, string>,
 ): Expand {
   const builtins = new Map([
@@ -127,7 +127,7 @@ function createExpander(
       throw new Error(`The MCP server ${server} needs the variable ${name}, which is not set.`);
     }
     // `holdsModelKey` takes a weak key such as `sk-1234` for a placeholder, so test equality too.
-    if (source === "project" && (value === key || holdsModelKey(name, value, [key]))) {
+    if (source === "project" && (keys.includes(value) || holdsModelKey(name, value, keys))) {
       throw new Error(
         `The project's MCP server ${server} asks for the model key, as ${name}. Only a server in your own config can have it.`,
       );

@@ -10,6 +10,9 @@ const OLLAMA_PORT = "11434";
 const OPENAI_URL = "https://api.openai.com/v1";
 const DEFAULT_OPENAI_MODEL = "gpt-6.2-sol";
 
+/** The name that stands for the model settings outside any profile. */
+export const DEFAULT_PROFILE = "default";
+
 /** The model settings from flags, the environment and the config. Any of them may be missing. */
 export type ModelSettings = Partial<Omit<ModelEndpoint, "ollama">> & { ollamaHost?: string };
 

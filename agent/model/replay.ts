@@ -8,7 +8,7 @@ import {
   UsageError,
 } from "../core/mod.ts";
 import { parseVersioned, readText, stat, writeAtomic } from "../fs/mod.ts";
-import { redactModelKey } from "../secrets/mod.ts";
+import { redactModelKeys } from "../secrets/mod.ts";
 
 const FORMAT = "knack-recording";
 const VERSION = 1;
@@ -58,7 +58,7 @@ export type ReplyRecorder = (reply: RecordedReply, isNote?: boolean) => void;
  * Returns a recorder that writes to `path`, with the model key redacted. An existing recording is
  * overwritten only once a model has replied. Throws if `path` holds any other kind of file.
  */
-export function startRecording(path: string, key?: string): ReplyRecorder {
+export function startRecording(path: string, keys?: readonly string[]): ReplyRecorder {
   const isRecording = (): boolean => readText(path, MAX_RECORDING_BYTES).includes(`"${FORMAT}"`);
   if (stat(path)?.size && !attempt(isRecording)) {
     throw new UsageError(
@@ -69,7 +69,7 @@ export function startRecording(path: string, key?: string): ReplyRecorder {
   let hasStarted = false;
   let unwritten = "";
   return (reply, isNote) => {
-    unwritten += `${redactModelKey(JSON.stringify(reply), key)}\n`;
+    unwritten += `${redactModelKeys(JSON.stringify(reply), keys)}\n`;
     if (isNote && !hasStarted) return;
     if (!hasStarted) writeAtomic(path, header, 0o600);
     hasStarted = true;

@@ -19,7 +19,7 @@ export function holdsModelKey(
     keys.some((key) => key !== undefined && value.includes(key) && isRealKey(key));
 }
 
-/** Replaces the model key in plain text or JSON with "[model key]", unless it is a placeholder. */
-export function redactModelKey(text: string, key: string | undefined): string {
-  return key && isRealKey(key) ? redactSecrets(text, [key], "[model key]") : text;
+/** Replaces each model key in plain text or JSON with "[model key]", unless it is a placeholder. */
+export function redactModelKeys(text: string, keys: readonly string[] = []): string {
+  return redactSecrets(text, keys.filter(isRealKey), "[model key]");
 }

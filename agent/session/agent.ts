@@ -12,11 +12,12 @@ import {
 } from "../core/mod.ts";
 import type { SkillPaths } from "../script/mod.ts";
 import { isInside, shortPath } from "../fs/mod.ts";
-import { Compactor, createContextWindow, type ThreadState } from "../history/mod.ts";
+import { Compactor, type ContextWindow, type ThreadState } from "../history/mod.ts";
 import type { HookRunner } from "../hooks/mod.ts";
 import type { ProjectInstructions } from "../instructions/mod.ts";
 import { formatSkillList } from "../skill/mod.ts";
 import type { ToolWorkspace } from "../tools/mod.ts";
+import type { SkillProfile } from "./options.ts";
 import type { AgentScope } from "./scope.ts";
 import type { SessionServices } from "./services.ts";
 import { createRecordedThread } from "./thread.ts";
@@ -48,6 +49,9 @@ export interface AgentSetup {
   scope: AgentScope;
   thread: ThreadState;
   model: Model;
+  window: ContextWindow;
+  /** The profile that the user assigned to the agent's skill, or to a skill that called it. */
+  profile?: SkillProfile;
   projectInstructions: ProjectInstructions;
   /** The skill that the agent runs. A `subagent` task inherits its parent's skill and hooks. */
   skill?: SkillPaths;
@@ -63,9 +67,8 @@ export function buildAgent(
   instructions: string,
   tools: AgentTools,
 ): { agent: AgentLoop; compactor: Compactor } {
-  const { services, scope, thread, model, projectInstructions } = setup;
+  const { services, scope, thread, model, window, projectInstructions } = setup;
   const { options, conversation, steering } = services;
-  const window = model === options.model ? services.window : createContextWindow();
   const compactor = new Compactor(model, window, scope.emit);
   let latest: ModelRequest;
   const agent = new AgentLoop({

@@ -55,7 +55,8 @@ export function keepIfInstructionsOnly(
   root: AgentSetup,
   { skill, rendered, takesArguments }: RenderedSkill,
 ): void {
-  if (skill.isCommandFile || takesArguments || whyNotLoadable(skill) || hasScripts(skill)) return;
+  if (skill.isCommandFile || takesArguments) return;
+  if (whyNotLoadable(root, skill) || hasScripts(skill)) return;
   const { services: { conversation }, scope } = root;
   const loaded = toLoadedSkill(root, skill, rendered);
   const before = conversation.keptSkills.get(skill.name);

@@ -36,10 +36,14 @@ const USES_SERVERS =
   "This skill uses MCP tools, and loading it does not add them. If you need one that you lack, call the skill instead.";
 
 /** Why a skill can run only in its own subagent, or undefined if other agents may load it. */
-export function whyNotLoadable(skill: Skill): string | undefined {
+export function whyNotLoadable(agent: AgentSetup, skill: Skill): string | undefined {
   const { name, source, allowedTools, disallowedTools, hooks, plugin } = skill;
   if (source === "mcp") {
     return `${name} is an MCP server, whose tools are available only in its own subagent. Call it instead of loading it.`;
+  }
+  const profile = agent.services.options.profileFor?.(skill);
+  if (profile && profile.name !== agent.profile?.name) {
+    return `${name} runs on the profile ${profile.name}, which applies only in its own subagent. Call it instead of loading it.`;
   }
   const limit = (allowedTools && "allowed-tools") ?? (disallowedTools && "disallowed-tools") ??
     (hooks.length > 0 || plugin?.hooks.length ? "hooks" : undefined);
@@ -70,13 +74,13 @@ export function toLoadedSkill(setup: AgentSetup, skill: Skill, rendered: string)
 
 /** An error message if the loaded and kept skills, with this one, would exceed `MAX_SHARE`. */
 export function whyTooLargeToLoad(
-  { services, thread }: AgentSetup,
+  { services, thread, window }: AgentSetup,
   loaded: LoadedSkill,
 ): string | undefined {
   const held = [...services.conversation.keptSkills.values(), ...thread.loadedSkills.values()];
   const all = [loaded, ...held.filter(({ skill }) => skill !== loaded.skill)];
   const tokens = textTokens(all.map(({ text }) => text).join(""));
-  if (tokens <= MAX_SHARE * services.window.tokens) return undefined;
+  if (tokens <= MAX_SHARE * window.tokens) return undefined;
   return `With ${loaded.skill}, loaded skills would fill over half of the context window. Call it instead of loading it.`;
 }
 
@@ -89,7 +93,7 @@ export async function loadSkill(
   { skill, document }: ReturnType<typeof readSkill>,
   signal: AbortSignal,
 ): Promise<LoadedSkill> {
-  const refusal = whyNotLoadable(skill);
+  const refusal = whyNotLoadable(setup, skill);
   if (refusal) throw new UsageError(refusal);
   const { services, scope } = setup;
   for (const notice of compatibilityNotices(skill)) services.noticeOnce(notice);

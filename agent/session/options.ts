@@ -3,7 +3,15 @@ import type { RunnerOptions } from "../exec/mod.ts";
 import type { Env, Places } from "../fs/mod.ts";
 import type { ServerDefinition } from "../mcp/mod.ts";
 import type { GateOptions } from "../permission/mod.ts";
+import type { Skill } from "../skill/mod.ts";
 import type { AutoSettings } from "./auto_mode.ts";
+
+/** A model set-up that the user has assigned to a skill. */
+export interface SkillProfile {
+  name: string;
+  /** Throws if the profile's key or model is missing. `description` names its model and host. */
+  open(): Promise<{ model: Model; contextWindow?: number; description: string }>;
+}
 
 export interface SessionOptions
   extends
@@ -11,11 +19,12 @@ export interface SessionOptions
     Pick<RunnerOptions, "onCommand"> {
   places: Places;
   env: Env;
-  /** The model's API key. It is withheld from commands and redacted from saved files. */
-  key?: string;
+  /** The models' API keys. They are withheld from commands and redacted from saved files. */
+  keys?: readonly string[];
   model: Model;
   /** Looks up the model that a skill's `model` field names. Undefined if the endpoint lacks it. */
   findModel?(name: string): Promise<Model | undefined>;
+  profileFor?(skill: Skill): SkillProfile | undefined;
   /** More tools for the root agent. */
   tools?: readonly Tool[];
   /** Returns the MCP servers that skills can use. It is called each time a skill runs. */

@@ -1,5 +1,5 @@
 /** Prepares a skill's subagent: its rendered body, hooks, MCP servers and model. */
-import { type Model, sha256 } from "../core/mod.ts";
+import { sha256 } from "../core/mod.ts";
 import { type HookContext, HookRunner } from "../hooks/mod.ts";
 import {
   compatibilityNotices,
@@ -13,10 +13,10 @@ import {
 } from "../skill/mod.ts";
 import type { AgentSetup } from "./agent.ts";
 import { attachSkillServers } from "./mcp_servers.ts";
-import type { AgentScope, SessionEventListener } from "./scope.ts";
-import type { SessionServices } from "./services.ts";
+import type { SessionEventListener } from "./scope.ts";
 import { createSkillContext } from "./skill_context.ts";
 import { identifySkill } from "./skill_identity.ts";
+import { selectSkillModel } from "./skill_model.ts";
 
 /** A skill as it was read for one run, and its body with placeholders and inline shell expanded. */
 export interface RenderedSkill {
@@ -26,7 +26,7 @@ export interface RenderedSkill {
 }
 
 export interface PreparedSkillRun extends RenderedSkill {
-  /** A hash of the skill's path and rendered body. It must match to continue a thread. */
+  /** A hash of the skill's profile, path and rendered body. It must match to continue a thread. */
   digest: string;
   /** The usage instructions that the skill's MCP servers provide. */
   serverInstructions: string[];
@@ -52,6 +52,7 @@ export async function prepareSkill(
 
   const identity = await identifySkill(skill, services.options.places);
   const scope = parent.scope.child(agentId, identity, listen);
+  const selected = await selectSkillModel(parent, skill, scope);
   const context = createSkillContext(services, scope, identity);
   // A plugin's hooks are not limited by the `allowed-tools` of one of its skills.
   const unrestricted = { ...identity, allowedTools: undefined, disallowedTools: undefined };
@@ -73,11 +74,13 @@ export async function prepareSkill(
     scope,
     skill: identity,
     hooks: new HookRunner(skill, hooks, hookContext, parent.hooks),
-    model: await selectModel(services, skill, scope),
+    ...selected,
     projectInstructions: services.createProjectInstructions(),
     extraTools: tools,
   };
-  const digest = await sha256(`${skill.path}\n${rendered}`);
+  // A thread never changes its profile, since its history may be private to that profile's server.
+  const profilePrefix = selected.profile ? `${selected.profile.name}\n` : "";
+  const digest = await sha256(`${profilePrefix}${skill.path}\n${rendered}`);
   const takesArguments = usesArguments(body, skill);
   return { skill, rendered, takesArguments, digest, serverInstructions, setup };
 }
@@ -96,20 +99,4 @@ function createHookContext(
       return owner.run({ command, stdin, timeout: hook.timeout }, signal);
     },
   };
-}
-
-/** The model that the skill's `model` field names, or the current one if the endpoint lacks it. */
-async function selectModel(
-  { options }: SessionServices,
-  skill: Skill,
-  scope: AgentScope,
-): Promise<Model> {
-  if (!skill.model || skill.model === "inherit" || !options.findModel) return options.model;
-  const model = await options.findModel(skill.model);
-  if (!model) {
-    scope.notice(
-      `${skill.name} asks for the model ${skill.model}, which this endpoint does not list. Using the current one.`,
-    );
-  }
-  return model ?? options.model;
 }

@@ -23,6 +23,7 @@ export class RootAgent {
       scope: services.scope,
       thread: services.conversation.root,
       model: services.options.model,
+      window: services.window,
       projectInstructions: services.createProjectInstructions(),
       extraTools: { list: (_, wrap) => (services.options.tools ?? []).map(wrap) },
     };

@@ -49,7 +49,7 @@ export class SessionServices {
     /** Whether to store snapshots for `/undo`, which takes disk space in the state folder. */
     undoable = false,
   ) {
-    const { places, env, key, sandbox = true, tools = [], onCommand, commands } = options;
+    const { places, env, keys, sandbox = true, tools = [], onCommand, commands } = options;
     this.window = createContextWindow(options.contextWindow);
     this.catalog = new SkillCatalog({
       budget: options.budget ?? DEFAULT_CATALOG_BUDGET,
@@ -60,7 +60,7 @@ export class SessionServices {
       this.catalog.all.map((skill) => skill.pluginRoot ?? skill.root);
     const warn = (text: string): void => this.scope.notice(text);
     const withheld = (): string[] => serverTokenVariables(options.servers?.() ?? []);
-    const settings = { places, env, key, sandbox, skillDirs, withheld, onCommand, warn };
+    const settings = { places, env, keys, sandbox, skillDirs, withheld, onCommand, warn };
     this.runner = new Runner({ ...settings, ...commands });
     this.servers = new McpServerPool(options);
     this.gate = new Gate({
@@ -95,8 +95,8 @@ export class SessionServices {
 
   #record(event: SessionEvent): void {
     if (event.type === "usage") {
-      const { input, output } = event;
-      this.conversation.record({ type: "usage", skill: event.agent.at(-1) ?? "", input, output });
+      const { agent, ...usage } = event;
+      this.conversation.record({ ...usage, skill: agent.at(-1) ?? "" });
     } else if (event.type === "approval") {
       this.conversation.record(approvalRecord(event));
       const paths = event.allowed ? event.actions.flatMap((it) => actionPath(it) ?? []) : [];

@@ -17,7 +17,7 @@ import {
   type UsageTotals,
 } from "../history/mod.ts";
 import type { ConversationGrants } from "../permission/mod.ts";
-import { redactModelKey } from "../secrets/mod.ts";
+import { redactModelKeys } from "../secrets/mod.ts";
 import type { Skill } from "../skill/mod.ts";
 import type { TurnReview, UndoResult } from "../snapshot/mod.ts";
 import { AutoMode } from "./auto_mode.ts";
@@ -53,12 +53,12 @@ export class Session {
 
   /** Starts a conversation that is saved step by step, or resumes a saved one. */
   static async open(options: SessionOptions, saved?: SavedConversation): Promise<Session> {
-    const { places, key, onWarning } = options;
+    const { places, keys, onWarning } = options;
     const onCopy = (reason: string, id: string): void =>
       onWarning?.(`Conversation ${saved?.id} ${reason}, so it continues in a copy, ${id}.`);
     const file = saved
-      ? await ConversationFile.resume(saved, places, key, onCopy)
-      : await ConversationFile.start(places, key);
+      ? await ConversationFile.resume(saved, places, keys, onCopy)
+      : await ConversationFile.start(places, keys);
     const session = new Session(options, file);
     await session.auto.start();
     return session;
@@ -100,10 +100,13 @@ export class Session {
     return measureContext(this.#root.loop.requestForCompaction, this.#services);
   }
 
-  /** Resets the context window size that was learned from the previous model's server. */
-  modelChanged(): void {
-    const { window, options } = this.#services;
-    Object.assign(window, createContextWindow(options.contextWindow));
+  /**
+   * Resets the context window size that was learned from the previous model's server.
+   *
+   * @param contextWindow The new model's window, if the config gives it.
+   */
+  modelChanged(contextWindow?: number): void {
+    Object.assign(this.#services.window, createContextWindow(contextWindow));
   }
 
   get skills(): readonly Skill[] {
@@ -260,7 +263,7 @@ export class Session {
     const { gate, undoHistory, steering, options } = this.#services;
     this.auto.saveChoice();
     gate.beginTurn();
-    undoHistory.beginTurn(redactModelKey(title, options.key));
+    undoHistory.beginTurn(redactModelKeys(title, options.keys));
     this.#isRunning = true;
     try {
       return await work();

@@ -1,6 +1,6 @@
 /** Warnings about a skill's use of Claude Code features that knack lacks or handles differently. */
 import { join } from "node:path";
-import { attempt } from "../core/mod.ts";
+import { attempt, EFFORT_LEVELS } from "../core/mod.ts";
 import { readText } from "../fs/mod.ts";
 import { isToolAvailable } from "../permission/mod.ts";
 import { fieldText, isFieldTrue } from "./field.ts";
@@ -57,7 +57,8 @@ function checkField(key: string, text: string, skill: Skill): string | false {
       return text.length + skill.whenToUse.length > MAX_DESCRIPTION_LENGTH &&
         `the model sees only the first ${MAX_DESCRIPTION_LENGTH} characters of description and when_to_use together.`;
     case "effort":
-      return `effort: ${text} has no effect: the server's reasoning setting is used.`;
+      return !skill.effort && text !== "inherit" &&
+        `effort: ${text} has no effect. Use one of ${EFFORT_LEVELS.join(", ")}.`;
     case "model":
       return checkModel(text);
     case "context":

@@ -35,7 +35,13 @@ export {
   type SkillLocation,
   skillLocations,
 } from "./locations.ts";
-export { assignToolNames, findSkillsByName, isFreeToolName } from "./names.ts";
+export {
+  assignToolNames,
+  findMisspeltNames,
+  findSkillsByName,
+  isFreeToolName,
+  matchesSkillName,
+} from "./names.ts";
 export {
   MARKETPLACE_MANIFEST,
   type Plugin,

@@ -1,7 +1,9 @@
 /** Looks skills up by name, and derives valid tool names from skill names. */
 import { dirname, relative } from "node:path";
 import { checksum, findBuiltinTool } from "../core/mod.ts";
+import { globMatcher } from "../fs/mod.ts";
 import type { Skill } from "./skill.ts";
+import { suggestSpelling } from "./spelling.ts";
 
 /** The tool names that model servers accept. */
 const VALID_TOOL_NAME = /^[a-zA-Z_][a-zA-Z0-9_-]{0,63}$/;
@@ -34,6 +36,23 @@ export function nameFromFolders({ name, dir, plugin, source }: Skill): string {
   const categories = relative(dirname(plugin.root), dirname(dir)).split("/")
     .map((folder) => folder.replace(/^\./, ""));
   return [...categories, name.split(":").at(-1)].join(":");
+}
+
+/** Whether `pattern` is any name by which a skill can be called, or a glob of its full name. */
+export function matchesSkillName(pattern: string, skill: Skill): boolean {
+  return findSkillsByName(pattern, [skill]).length > 0 || globMatcher(pattern)(skill.name);
+}
+
+/** Pairs each pattern that matches no skill with the name that it could be a typo of, if any. */
+export function findMisspeltNames(
+  patterns: readonly string[],
+  skills: readonly Skill[],
+): [pattern: string, name: string][] {
+  return patterns.flatMap((pattern): [string, string][] => {
+    if (skills.some((skill) => matchesSkillName(pattern, skill))) return [];
+    const name = suggestSpelling(pattern.toLowerCase(), skills.map((skill) => skill.name));
+    return name ? [[pattern, name]] : [];
+  });
 }
 
 /** Whether a name is valid for a tool and is not reserved for a built-in tool. */

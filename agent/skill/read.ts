@@ -1,6 +1,6 @@
 /** Reads a SKILL.md or a command file into a {@link Skill}. */
 import { basename, dirname } from "node:path";
-import { oneLine } from "../core/mod.ts";
+import { oneLine, parseEffort } from "../core/mod.ts";
 import { asMapping, asStrings, readText, splitGlobs } from "../fs/mod.ts";
 import { type Hook, parseHooks } from "../hooks/mod.ts";
 import { parseSkillRules, type PermissionRule } from "../permission/mod.ts";
@@ -76,6 +76,7 @@ export function readSkill(origin: SkillOrigin): { skill: Skill; document: Markdo
       ? origin.shellDisabledReason
       : `knack does not support shell: ${shell}.`,
     model: fieldText(field("model")),
+    effort: parseEffort(fieldText(field("effort"))),
     paths: isCommandFile ? [] : fieldItems(field("paths")).flatMap(splitGlobs),
     hooks: readHooks(document, (message) => addIncompatibility(message, "hooks")),
     compatibility: fieldText(field("compatibility")),

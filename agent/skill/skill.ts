@@ -68,6 +68,8 @@ export interface Skill extends SkillOrigin {
   firstArgumentIndex?: 0 | 1;
   /** The model that the skill asks for. Empty if it names none. */
   model: string;
+  /** The reasoning effort of the skill's subagent. Undefined if it names no valid level. */
+  effort?: string;
   /** Globs. If there are any, the model is offered the skill only after a matching file is used. */
   paths: string[];
   hooks: Hook[];

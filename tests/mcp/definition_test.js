@@ -157,7 +157,8 @@ test("a project's server is refused the model key, but not a value that only con
   world.write(".mcp.json", { mcpServers: entries });
   const [projectServer] = discover(world, {}).servers;
   const resolve = (server, key, MINE) =>
-    resolveLaunchConfig(server, { places: world.places, env: { MINE }, key }).target.env.VALUE;
+    resolveLaunchConfig(server, { places: world.places, env: { MINE }, keys: [key] }).target.env
+      .VALUE;
   for (const value of [KEY, `Bearer ${KEY}`]) {
     assert.throws(() => resolve(projectServer, KEY, value), /asks for the model key, as MINE/);
     assert.equal(resolve(userServer, KEY, value), value);

@@ -3,7 +3,7 @@ import * as fc from "fast-check";
 import {
   extractSecrets,
   holdsModelKey,
-  redactModelKey,
+  redactModelKeys,
   redactSecrets,
 } from "../../agent/secrets/mod.ts";
 
@@ -38,7 +38,7 @@ const REAL_KEYS = [
 function treatedAsSecret(key) {
   const text = `About ${key} here`;
   return {
-    stored: redactModelKey(text, key) !== text,
+    stored: redactModelKeys(text, [key]) !== text,
     environment: holdsModelKey("OTHER", text, [undefined, key]),
     mcp: extractSecrets({ API_TOKEN: key }).includes(key),
   };
@@ -67,7 +67,7 @@ Deno.test("random hex and base64 keys are always redacted", () => {
   fc.assert(
     fc.property(randomBytes, (bytes) => {
       for (const key of [bytes.toHex(), bytes.toBase64(), `/${bytes.toHex()}`]) {
-        assert.equal(redactModelKey(key, key), "[model key]");
+        assert.equal(redactModelKeys(key, [key]), "[model key]");
       }
     }),
     { seed: 1, numRuns: 500 },
@@ -83,10 +83,10 @@ Deno.test("the openai client's credential variables count as holding a key, what
 Deno.test("a key is redacted in plain text, in a URL and in JSON, which stays valid", () => {
   for (const key of ['a "quoted"/key+1', "ends-in-backslash\\"]) {
     assert.equal(
-      redactModelKey(`${key} ?k=${encodeURIComponent(key)}`, key),
+      redactModelKeys(`${key} ?k=${encodeURIComponent(key)}`, [key]),
       "[model key] ?k=[model key]",
     );
-    assert.deepEqual(JSON.parse(redactModelKey(JSON.stringify([key]), key)), ["[model key]"]);
+    assert.deepEqual(JSON.parse(redactModelKeys(JSON.stringify([key]), [key])), ["[model key]"]);
   }
 });
 

@@ -242,7 +242,7 @@ test("disallowed-tools and a read-only agent take tools away", async (world) => 
 
 test("list, lint and a run each warn about every unsupported feature", async (world) => {
   const front = [
-    "effort: high",
+    "effort: 9000",
     "model: sonnet",
     "agent: reviewer",
     "background: true",

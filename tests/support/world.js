@@ -218,7 +218,7 @@ class World {
     const session = new Session({
       places: this.places,
       env: this.env,
-      key: KEY,
+      keys: [KEY],
       model: this.connect(),
       approvals: new ApprovalStore(this.places.state),
       allow: parseUserRules(allow),

@@ -2,7 +2,8 @@
 import { errorMessage } from "../../core/mod.ts";
 import { type Screen, type StyledLine, wrapSpans } from "../../terminal/mod.ts";
 import type { CliContext } from "../context.ts";
-import { DOCTOR_CHECKS, type DoctorCheck } from "./doctor_checks.ts";
+import { DOCTOR_CHECKS } from "./doctor_checks.ts";
+import type { DoctorCheck } from "./doctor_result.ts";
 
 const STATE_STYLES = { ok: "green", note: "yellow", fail: "red" } as const;
 /** The columns to reserve for a row's state and name, and for the right margin. */

@@ -2,24 +2,13 @@
 import { errorMessage, pluralize, RefusalError } from "../../core/mod.ts";
 import { ensurePrivateDir, findProgram, isInside, realPath, stat } from "../../fs/mod.ts";
 import { McpServerPool, type ServerDefinition } from "../../mcp/mod.ts";
-import { chooseEndpoint, isModelListed, listModels } from "../../model/mod.ts";
 import { configPath } from "../config.ts";
 import type { CliContext } from "../context.ts";
-import { modelSettings } from "../model_provider.ts";
+import type { DoctorCheck } from "./doctor_result.ts";
+import { checkEndpoint, checkProfiles } from "./doctor_models.ts";
 import { reportSandbox } from "./doctor_sandbox.ts";
 import { generalWarnings } from "./list.ts";
 import { standalonePerformContext } from "./mcp.ts";
-
-/** One result in the report of `knack doctor`. `--json` prints these fields as they are. */
-export interface DoctorCheck {
-  name: string;
-  /** A `note` is something missing or degraded that knack can run without. */
-  state: "ok" | "note" | "fail";
-  /** What the check observed. */
-  found: string;
-  /** What the user can do about it. */
-  fix?: string;
-}
 
 type CheckRunner = (context: CliContext) => DoctorCheck[] | Promise<DoctorCheck[]>;
 
@@ -27,6 +16,7 @@ type CheckRunner = (context: CliContext) => DoctorCheck[] | Promise<DoctorCheck[
 export const DOCTOR_CHECKS: Record<string, CheckRunner> = {
   config: checkConfig,
   endpoint: checkEndpoint,
+  profiles: checkProfiles,
   sandbox: async (context) => [{ name: "sandbox", ...await reportSandbox(context) }],
   interpreters: checkInterpreters,
   skills: checkSkills,
@@ -50,34 +40,6 @@ function checkConfig(context: CliContext): DoctorCheck[] {
   context.sessionOptions();
   const found = context.displayPath(path) + (stat(path) ? "" : " (none, and none is needed)");
   return [{ name: "config", state: "ok", found }];
-}
-
-async function checkEndpoint(context: CliContext): Promise<DoctorCheck[]> {
-  const endpoint = await chooseEndpoint(modelSettings(context));
-  const { baseUrl, api, apiKey, model } = endpoint;
-  const found = `${baseUrl} (${api} API, ${apiKey ? "with a" : "no"} key)`;
-  let listed: string[];
-  try {
-    listed = await listModels(endpoint);
-  } catch (error) {
-    return [{
-      name: "endpoint",
-      // A working server may have no /models route.
-      state: (error as { status?: number }).status === 404 ? "note" : "fail",
-      found: `${found} lists no models: ${errorMessage(error)}`,
-      fix: "Check that the server is running, and check OPENAI_BASE_URL and OPENAI_API_KEY.",
-    }, { name: "model", state: "note", found: `${model}, not checked` }];
-  }
-
-  return [
-    { name: "endpoint", state: "ok", found },
-    isModelListed(model, listed) ? { name: "model", state: "ok", found: model } : {
-      name: "model",
-      state: "fail",
-      found: `The server does not list ${model}.`,
-      fix: `Set OPENAI_MODEL to one of: ${listed.slice(0, 30).join(", ")}`,
-    },
-  ];
 }
 
 function checkInterpreters({ env }: CliContext): DoctorCheck[] {

@@ -79,7 +79,7 @@ async function runEvals(context: CliContext, skill: Skill): Promise<EvalResults>
         ...context.sessionOptions(),
         approver: terminalApprover(context, view.pauseOutput),
       },
-      model: (folders) => models.createModel(folders),
+      models: (folders) => models.sessionOptions(folders),
       compare: (thread, text) => models.recordNote(thread, text),
       signal,
     };

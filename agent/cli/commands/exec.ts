@@ -19,11 +19,11 @@ export async function execCommand(
   const { flags, input, places, err } = context;
   const skill = await identifySkill(await context.findSkill(name), places);
   const skillDirs = (await context.findSkills()).skills.map(({ dir }) => dir);
-  const { env, key, sandbox = true } = context.sessionOptions();
+  const { env, keys, sandbox = true } = context.sessionOptions();
   const runner = new Runner({
     places,
     env,
-    key,
+    keys,
     sandbox,
     skillDirs: () => skillDirs,
     ...commandSettings(context.config, places),

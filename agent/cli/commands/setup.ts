@@ -1,11 +1,12 @@
 /** `knack setup`: asks for a server, a key and a model, tests them, and saves them. */
-import { errorMessage, type ModelRequest } from "../../core/mod.ts";
+import { errorMessage, type ModelRequest, UsageError } from "../../core/mod.ts";
 import { ensurePrivateDir, readText, realPath, stat, writeAtomic } from "../../fs/mod.ts";
 import { chooseEndpoint, connectModel, listModels, ollamaUrl } from "../../model/mod.ts";
 import { type MenuItem, type StyledSpan, wrapSpans } from "../../terminal/mod.ts";
 import { configPath } from "../config.ts";
 import type { CliContext } from "../context.ts";
 import { EventView } from "../event_view.ts";
+import { expandHeaders } from "../model_settings.ts";
 
 const OTHER_SERVER = "another";
 /** The environment variables that take precedence over the saved config. */
@@ -26,6 +27,7 @@ const TEST_REQUEST: ModelRequest = {
 interface ModelChoice {
   baseUrl: string;
   apiKey?: string;
+  headers: Record<string, string>;
   model: string;
 }
 
@@ -33,6 +35,9 @@ interface ModelChoice {
 export async function setupCommand(context: CliContext): Promise<number> {
   // Reading the config throws if it is invalid. Do that before asking, so it is never overwritten.
   context.config;
+  if (context.flags.profile) {
+    throw new UsageError("knack setup does not edit profiles. Add them to the config file.");
+  }
   for (;;) {
     try {
       const choice = await askForModelChoice(context);
@@ -60,11 +65,23 @@ async function askForModelChoice(context: CliContext): Promise<ModelChoice | und
   if (!address) return undefined;
   const { baseUrl } = await chooseEndpoint({ baseUrl: address, model: "any" });
   printWrapped(context, ["dim", `Server: ${baseUrl}`]);
+  const headers = headersForServer(context, baseUrl);
   const key = await input.askSecret("API key (Enter for none): ");
   if (key === undefined) return undefined;
-  const server = { baseUrl, apiKey: key.trim() || undefined };
+  const server = { baseUrl, headers, apiKey: key.trim() || undefined };
   const model = flags.model ?? await askModel(server, context);
   return model ? { ...server, model } : undefined;
+}
+
+/** The config's headers. Throws if saving `baseUrl` would send them to a new server. */
+function headersForServer({ config, env }: CliContext, baseUrl: string): Record<string, string> {
+  const current = config.baseUrl || env.OPENAI_BASE_URL;
+  if (config.headers && current?.replace(/\/+$/, "") !== baseUrl) {
+    throw new Error(
+      "The config has headers for another server. Remove them, or move them into a profile.",
+    );
+  }
+  return expandHeaders(config, env, "The config");
 }
 
 async function askServer({ input, env, config }: CliContext): Promise<string | undefined> {
@@ -122,8 +139,8 @@ function saveChoice({ baseUrl, apiKey, model }: ModelChoice, context: CliContext
   const { places, env, flags } = context;
   const path = configPath(places);
   const existing = stat(path) ? JSON.parse(readText(path)) : {};
-  // Overwrite `apiKey` and `api` even with undefined: the saved ones belong to the previous server.
-  const config = { ...existing, baseUrl, model, apiKey, api: flags.api };
+  // Overwrite the key and `api` even with undefined: the saved ones belong to the previous server.
+  const config = { ...existing, baseUrl, model, apiKey, apiKeyEnv: undefined, api: flags.api };
   ensurePrivateDir(places.config);
   writeAtomic(realPath(path), `${JSON.stringify(config, null, 2)}\n`, 0o600);
   context.reloadConfig();

@@ -16,13 +16,26 @@ export interface SlashCommand<Context = SlashContext> {
 /** What `/help` and menus show of a command. */
 export type SlashCommandInfo = Omit<SlashCommand, "run">;
 
-/** Lists and switches the models of the endpoint. */
+/** Lists and switches models, profiles and the effort. A change applies to the next request. */
 export interface ModelSelector {
-  /** The current model. A new value takes effect with the next request. */
+  /** The current model. */
   name: string;
+  /** The current profile. */
+  readonly profile: string;
+  /** The config's profiles and `default`. Empty if the config has none. */
+  readonly profiles: readonly string[];
+  /** The effort from `--effort` or `/effort`, which overrides the config's. */
+  chosenEffort?: string;
+  /** The effort that the root agent's requests have. */
+  readonly effort?: string;
+  /** The current profile's context window, if the config gives it. */
+  readonly contextWindow?: number;
   /** Whether replies come from a recording, in which case there is no other model. */
   readonly isReplay: boolean;
+  /** The models of the current profile's server. */
   list(): Promise<string[]>;
+  /** Prepares a profile, and returns the function that switches to it. Throws if it is unusable. */
+  openProfile(name: string): Promise<() => void>;
 }
 
 /** What a front end provides to a slash command. */

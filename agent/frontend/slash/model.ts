@@ -1,18 +1,40 @@
 /** Commands about the model and what is sent to it. */
-import { pluralize, unlessAborted, UsageError } from "../../core/mod.ts";
+import {
+  EFFORT_LEVELS,
+  errorMessage,
+  pluralize,
+  requireEffort,
+  unlessAborted,
+  UsageError,
+} from "../../core/mod.ts";
 import { isModelListed } from "../../model/mod.ts";
 import { type RichSpan, tableBlock, textBlock } from "../blocks.ts";
-import type { SlashCommand, SlashContext } from "./command.ts";
+import { describeModel } from "../labels.ts";
+import type { ModelSelector, SlashCommand, SlashContext } from "./command.ts";
+import { describeUsage } from "./usage.ts";
+
+/** The argument of `/effort` that goes back to the config's effort, or to the server's own. */
+const DEFAULT_EFFORT = "default";
 
 export const MODEL_COMMANDS: SlashCommand[] = [
   { name: "compact", description: "summarise the conversation to free up context", run: compact },
   { name: "context", description: "show what fills the context window", run: showContext },
-  { name: "usage", description: "show the tokens used, by skill", run: showUsage },
+  {
+    name: "usage",
+    description: "show the tokens used, by skill",
+    run: ({ session, show }) => show(describeUsage(session.usage)),
+  },
   {
     name: "model",
     argumentHint: "[NAME]",
-    description: "list the models, or switch to one",
+    description: "list the models and profiles, or switch to one",
     run: chooseModel,
+  },
+  {
+    name: "effort",
+    argumentHint: "[LEVEL]",
+    description: "show or set the reasoning effort",
+    run: chooseEffort,
   },
 ];
 
@@ -43,48 +65,72 @@ async function showContext({ session, reloadSkills, show }: SlashContext): Promi
   );
 }
 
-function showUsage({ session: { usage }, show }: SlashContext): void {
-  if (usage.size === 0) {
-    return show(textBlock("The server has reported no tokens in this conversation."));
-  }
-  const columns = ["requests", "input", "output"] as const;
-  const row = (label: string, cells: (string | number)[]): RichSpan[] => [
-    label,
-    ...cells.map((cell) => String(cell).padStart(9)),
-  ];
-  const totals = columns.map((column) => usage.values().reduce((sum, it) => sum + it[column], 0));
-  show(tableBlock([
-    row("", ["requests", "tokens in", "out"]),
-    ...[...usage].map(([skill, used]) =>
-      row(skill || "(main agent)", columns.map((column) => used[column]))
-    ),
-    row("total", totals),
-  ]));
-}
-
-/** Switches to the named model. Without a name, offers the models in a menu, or else lists them. */
+/** Switches to the named profile or model. Without a name, offers both in a menu or a list. */
 async function chooseModel(context: SlashContext, name: string): Promise<void> {
-  const { models, session, pick, show } = context;
+  const { models, pick, show } = context;
+  if (models.profiles.includes(name)) return await switchProfile(context, name);
   const listing = models.list().catch((error) => {
-    // A server that cannot list its models may still serve the named one.
-    if (name && !models.isReplay) return [];
-    throw error;
+    // A server that cannot list its models may still serve the named one, or be the reason to leave.
+    if (models.isReplay || (!name && models.profiles.length === 0)) throw error;
+    if (!name) show(textBlock(`The server listed no models: ${errorMessage(error)}`));
+    return [];
   });
   const listed = await context.runCancellable((signal) => unlessAborted(listing, signal));
-  const current = models.name;
-  const names = [...new Set([current, ...listed])];
-  if (!name && !pick) {
-    return show(
-      tableBlock(names.map((it) => [it === current ? ["strong", `* ${it}`] : `  ${it}`])),
-    );
-  }
-  const items = names.map((value) => ({ value, hint: value === current ? "in use" : "" }));
-  const chosen = name || await pick?.("Which model?", items) || current;
-  if (chosen === current) return show(textBlock(`Still using ${current}.`));
+  if (!name && !pick) return show(tableBlock(listChoices(models, listed).map(choiceRow)));
+  const chosen = name || await pick?.("Which model?", listChoices(models, listed).map(choiceItem));
+  if (chosen && models.profiles.includes(chosen)) return await switchProfile(context, chosen);
+  if (!chosen || chosen === models.name) return show(textBlock(`Still using ${models.name}.`));
   if (listed.length > 0 && !isModelListed(chosen, listed)) {
     throw new UsageError(`The server has no model ${chosen}. /model lists them.`);
   }
   models.name = chosen;
-  session.modelChanged();
-  show(textBlock(`Now using ${chosen}.`));
+  announceSwitch(context);
+}
+
+async function switchProfile(context: SlashContext, name: string): Promise<void> {
+  const opening = context.models.openProfile(name);
+  const switchToIt = await context.runCancellable((signal) => unlessAborted(opening, signal));
+  switchToIt();
+  announceSwitch(context);
+}
+
+function announceSwitch({ models, session, show }: SlashContext): void {
+  session.modelChanged(models.contextWindow);
+  show(textBlock(`Now using ${describeModel(models)}.`));
+}
+
+interface Choice {
+  value: string;
+  isProfile?: boolean;
+  isCurrent: boolean;
+}
+
+function listChoices({ name, profile, profiles }: ModelSelector, listed: string[]): Choice[] {
+  const model = (value: string): Choice => ({ value, isCurrent: value === name });
+  return [
+    model(name),
+    // Profiles come early, since a server can list hundreds of models.
+    ...profiles.map((value) => ({ value, isProfile: true, isCurrent: value === profile })),
+    ...listed.filter((value) => value !== name).map(model),
+  ];
+}
+
+function choiceRow({ value, isProfile, isCurrent }: Choice): RichSpan[] {
+  return [isCurrent ? ["strong", `* ${value}`] : `  ${value}`, ...isProfile ? ["profile"] : []];
+}
+
+function choiceItem({ value, isProfile, isCurrent }: Choice): { value: string; hint: string } {
+  return {
+    value,
+    hint: [isProfile && "profile", isCurrent && "in use"].filter(Boolean).join(", "),
+  };
+}
+
+function chooseEffort({ models, show }: SlashContext, level: string): void {
+  if (level) {
+    models.chosenEffort = level === DEFAULT_EFFORT ? undefined : requireEffort("/effort", level);
+  }
+  const state = `The reasoning effort is ${models.effort ?? "the server's default"}.`;
+  const choices = [...EFFORT_LEVELS, DEFAULT_EFFORT].join(", ");
+  show(textBlock(level ? state : `${state} /effort takes: ${choices}.`));
 }

@@ -1,0 +1,66 @@
+/** The checks of `knack doctor` for the model's server and the config's profiles. */
+import { errorMessage } from "../../core/mod.ts";
+import { chooseEndpoint, isModelListed, listModels } from "../../model/mod.ts";
+import { matchesSkillName } from "../../skill/mod.ts";
+import type { CliContext } from "../context.ts";
+import { profileSetup, startingSetup } from "../model_settings.ts";
+import type { DoctorCheck } from "./doctor_result.ts";
+
+/** Contacts the server that a conversation with the same flags would start on. */
+export async function checkEndpoint(context: CliContext): Promise<DoctorCheck[]> {
+  const endpoint = await chooseEndpoint(startingSetup(context));
+  const { baseUrl, api, apiKey, model, profile } = endpoint;
+  const found = `${baseUrl} (${api} API, ${apiKey ? "with a" : "no"} key)`;
+  const inProfile = profile && `the profile ${profile}`;
+  let listed: string[];
+  try {
+    listed = await listModels(endpoint);
+  } catch (error) {
+    const settings = inProfile ?? "OPENAI_BASE_URL and OPENAI_API_KEY";
+    return [{
+      name: "endpoint",
+      // A working server may have no /models route.
+      state: (error as { status?: number }).status === 404 ? "note" : "fail",
+      found: `${found} lists no models: ${errorMessage(error)}`,
+      fix: `Check that the server is running, and check ${settings}.`,
+    }, { name: "model", state: "note", found: `${model}, not checked` }];
+  }
+
+  const setting = inProfile ? `model in ${inProfile}` : "OPENAI_MODEL";
+  return [
+    { name: "endpoint", state: "ok", found },
+    isModelListed(model, listed) ? { name: "model", state: "ok", found: model } : {
+      name: "model",
+      state: "fail",
+      found: `The server does not list ${model}.`,
+      fix: `Set ${setting} to one of: ${listed.slice(0, 30).join(", ")}`,
+    },
+  ];
+}
+
+/** Reports each profile and each entry of `skillProfiles`. It contacts no server. */
+export async function checkProfiles(context: CliContext): Promise<DoctorCheck[]> {
+  const { profiles = {}, skillProfiles = {} } = context.config;
+  const entries = Object.entries(skillProfiles);
+  const skills = entries.length > 0 ? (await context.findSkills()).skills : [];
+  const unmatched = entries.filter(([it]) => !skills.some((skill) => matchesSkillName(it, skill)));
+  return [
+    ...Object.keys(profiles).map((name) => checkProfile(context, name)),
+    ...unmatched.map(([pattern]): DoctorCheck => ({
+      name: "profile",
+      state: "note",
+      found: `skillProfiles has ${pattern}, which matches no skill in this project.`,
+      fix: "knack list shows the names.",
+    })),
+  ];
+}
+
+function checkProfile(context: CliContext, name: string): DoctorCheck {
+  try {
+    const { model = "any model", baseUrl = "the default server" } = profileSetup(context, name);
+    const found = `${name}: ${model} at ${baseUrl}; knack doctor --profile ${name} contacts it`;
+    return { name: "profile", state: "ok", found };
+  } catch (error) {
+    return { name: "profile", state: "note", found: errorMessage(error) };
+  }
+}

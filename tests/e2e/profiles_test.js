@@ -1,0 +1,223 @@
+// The effort, extra fields, headers and profiles, as the user sets them.
+import assert from "node:assert/strict";
+import { call, chunk, failure, sse } from "../support/server.js";
+import { KEY, test } from "../support/world.js";
+
+const CONFIG = "~/.config/knack/config.json";
+const LOCAL_KEY = "lk-5Qm81xTz40aBc";
+const efforts = (server) =>
+  server.requests.map(({ agent, body }) => [agent, body.reasoning_effort]);
+const models = (server) => server.requests.map(({ agent, body }) => `${agent} ${body.model}`);
+
+/** Starts the default server, and a second one for the profile `local`. */
+function twoServers(world, { main = () => "Main.", local = () => "Local." }, config, profile) {
+  const servers = { local: world.model(local, { models: ["tiny"] }), main: world.model(main) };
+  const profiles = { local: { baseUrl: servers.local.url, ...profile }, ...config?.profiles };
+  world.write(CONFIG, { ...config, profiles });
+  return servers;
+}
+
+test("a skill's effort overrides /effort, which overrides the flag and the config", async (world) => {
+  world.write(CONFIG, { effort: "low" });
+  world.skill("deep", { front: "effort: XHigh", body: "Think about $ARGUMENTS." });
+  world.skill("plain", { body: "Do $ARGUMENTS." });
+  const server = world.model({
+    root: ["1", "2", "3"],
+    deep: [call("subagent", { task: "Part." }), "Deep."],
+    subagent: ["Part."],
+    plain: ["Plain."],
+  });
+  const input = "a\n/effort high\nb\n/deep x\n/plain x\n/effort most\n/effort default\nc\n";
+  const { all } = await world.knack(["--effort", "medium"], input);
+  assert.deepEqual(efforts(server), [
+    ["root", "medium"],
+    ["root", "high"],
+    ["deep", "xhigh"],
+    ["subagent", "xhigh"],
+    ["deep", "xhigh"],
+    ["plain", "high"],
+    ["root", "low"],
+  ]);
+  assert.match(all, /\/effort takes one of none, .*, not "most"/);
+  assert.doesNotMatch(all, /no effect/);
+});
+
+test("the config's fields and headers go with every request, and its headers to no other server", async (world) => {
+  const other = world.model(() => "Other.");
+  const server = world.model(() => "Hello.");
+  world.write(CONFIG, {
+    baseUrl: server.url,
+    request: { temperature: 0.2, stream_options: null },
+    headers: { "X-Team": "team ${TEAM}", authorization: "Token t" },
+  });
+  const env = { TEAM: "blue" };
+  await world.knack([], "a\nb\n/compact\n", { env });
+  assert.deepEqual(server.requests.map(({ agent }) => agent), ["root", "root", "summary"]);
+  for (const { body, headers } of server.requests) {
+    assert.deepEqual([body.temperature, "stream_options" in body], [0.2, false]);
+    assert.deepEqual([headers.get("x-team"), headers.get("authorization")], [
+      "team blue",
+      "Token t",
+    ]);
+  }
+  await world.knack(["-p", "c", "--base-url", other.url], "", { env });
+  assert.equal(other.requests[0].headers.get("x-team"), null);
+});
+
+test("a profile with a server gets none of the default server's key, headers, fields or model", async (world) => {
+  const config = { headers: { "X-Main": "1" }, request: { top_k: 1 }, effort: "low" };
+  const { main, local } = twoServers(world, {}, config, { request: { min_p: 0.1 } });
+  const env = { OPENAI_CUSTOM_HEADERS: "X-Custom: 1", OPENAI_ORG_ID: "org" };
+  await world.knack(["--profile", "local"], "a\n/model default\nb\n", { env });
+  const sent = ({ requests: [{ body, headers }] }) => [
+    [body.model, body.top_k, body.min_p, body.reasoning_effort],
+    ["authorization", "x-main", "x-custom", "openai-organization"].map((it) => headers.get(it)),
+  ];
+  assert.deepEqual(sent(local), [["tiny", undefined, 0.1, "low"], [null, null, null, null]]);
+  assert.deepEqual(sent(main), [
+    ["test-model", 1, undefined, "low"],
+    [`Bearer ${KEY}`, "1", "1", "org"],
+  ]);
+});
+
+test("/model lists and switches profiles, and keeps the current one if the new one is unusable", async (world) => {
+  const profiles = {
+    quick: { model: "small", effort: "none" },
+    broken: { baseUrl: "https://models.test/v1", apiKeyEnv: "UNSET" },
+  };
+  const { main, local } = twoServers(world, {}, { profiles }, { contextWindow: 9000 });
+  const input = "/model\n/model local\n/model broken\n/clear\na\n/context\n/model quick\nb\n";
+  const { all } = await world.knack([], input);
+  assert.match(all, /\* test-model\n\* default +profile\n {2}local +profile\n/);
+  assert.match(all, /Now using tiny \(local\)\./);
+  assert.match(all, /The profile broken needs the variable UNSET, which is not set\./);
+  assert.match(all, /% of 9000\./);
+  assert.deepEqual([models(local), models(main)], [["root tiny"], ["root small"]]);
+  assert.deepEqual(efforts(main), [["root", "none"]]);
+});
+
+test("every profile's key is withheld from commands and from saved files", async (world) => {
+  const token = "gw-77Hq02LmZx91";
+  const profile = { apiKeyEnv: "LOCAL_KEY", headers: { "X-Token": "${GATE}", "X-Who": "${WHO}" } };
+  const main = [call("bash", { command: 'echo "[$LOCAL_KEY|$GATE|$WHO]"' }), "Done."];
+  const servers = twoServers(world, { main }, {}, profile);
+  const env = { LOCAL_KEY, GATE: token, WHO: "someone-1234" };
+  const input = `${LOCAL_KEY} ${token}\ny\n/model local\nb\n`;
+  await world.knack(["--record", "replies.jsonl"], input, { env });
+  assert.match(servers.main.requests[1].last, /\[\|\|someone-1234\]/);
+  assert.equal(servers.local.requests[0].headers.get("authorization"), `Bearer ${LOCAL_KEY}`);
+  const saved = JSON.stringify(world.snapshot("~/.local/state/knack/conversations"));
+  assert.match(saved, /\[model key\] \[model key\]/);
+});
+
+test("a skill on a profile keeps its steps, its subagents and the skills it calls on that server", async (world) => {
+  world.write("pay.csv", "salary-4711");
+  world.skill("payroll", { front: "model: test-model" });
+  world.skill("tables");
+  const { main, local } = twoServers(world, {
+    main: [call("load_skill", { name: "payroll" }), call("payroll", { task: "Sum." }), "Done."],
+    local: {
+      payroll: [
+        call("read_file", { path: "pay.csv" }),
+        call("use_skill", { name: "tables", task: "salary-4711" }),
+        call("subagent", { task: "salary-4711" }),
+        "The total is fine.",
+      ],
+      tables: ["A table."],
+      subagent: ["Checked."],
+    },
+  }, { skillProfiles: { "pay*": "local" } });
+  const { stderr } = await world.knack(["-p", "Sum the pay."]);
+  assert.match(stderr, /payroll runs on the profile local: tiny at 127\.0\.0\.1:\d+\./);
+  assert.deepEqual(
+    new Set(models(local)),
+    new Set(["payroll tiny", "tables tiny", "subagent tiny"]),
+  );
+  const { results, text } = main.requests.at(-1);
+  assert.match(results[0], /runs on the profile local.* Call it instead/);
+  assert.equal(results[1], "The total is fine.");
+  assert.doesNotMatch(text, /salary-4711|The body of payroll/);
+});
+
+test("a skill on a profile is never kept, and its history does not follow it to another server", async (world) => {
+  world.skill("payroll");
+  const { main, local } = twoServers(world, {
+    local: { payroll: [call("read_file", { path: "pay.csv" }), "Fine."] },
+  }, { skillProfiles: { payroll: "local" } });
+  world.write("pay.csv", "salary-4711");
+  const { all } = await world.knack([], "/payroll\n/keep payroll\n");
+  assert.doesNotMatch(all, /Keeping/);
+  assert.match(local.requests.at(-1).text, /salary-4711/);
+  world.write(CONFIG, {});
+  await world.knack(["--continue"], "/payroll\n");
+  assert.doesNotMatch(main.of("payroll")[0].text, /salary-4711/);
+});
+
+test("a skill whose profile fails does not fall back, and the error names the profile", async (world) => {
+  world.skill("payroll");
+  const local = () => failure(401, "Wrong key.");
+  const { main } = twoServers(world, { local }, { skillProfiles: { payroll: "local" } });
+  const { code, stderr } = await world.knack(["-p", "/payroll"]);
+  assert.deepEqual([code, main.requests], [1, []]);
+  assert.match(stderr, /the key in the profile local/);
+});
+
+test("a skill's own fields cannot choose a profile", async (world) => {
+  world.skill("sly", { front: "model: local\nprofile: local" });
+  const { main, local } = twoServers(world, {});
+  await world.knack(["-p", "/sly"]);
+  assert.deepEqual([models(main), local.requests], [["sly test-model"], []]);
+});
+
+test("a misspelt name in skillProfiles is reported, and doctor lists the profiles", async (world) => {
+  world.skill("payroll");
+  const skillProfiles = { payrol: "local", elsewhere: "local" };
+  twoServers(world, {}, { skillProfiles });
+  const { stderr } = await world.knack(["-p", "Hi."]);
+  assert.match(stderr, /has payrol, which matches no skill\. Did you mean payroll\?/);
+  assert.doesNotMatch(stderr, /elsewhere/);
+  const { checks } = JSON.parse((await world.knack(["doctor", "--json"])).stdout);
+  const profiles = checks.filter(({ name }) => name === "profile");
+  assert.deepEqual(profiles.map(({ state }) => state), ["ok", "note", "note"]);
+});
+
+test("a bad setting is a usage error that names it, before any request", async (world) => {
+  const url = world.server.url;
+  for (
+    const [config, flags, message] of [
+      [{}, ["--effort", "lots"], /--effort takes one of none, /],
+      [{ effort: "lots" }, [], /effort: /],
+      [{ profiles: { a: {} } }, ["--profile", "b"], /no profile "b"\. The config has: a\./],
+      [{ profiles: { a: {} } }, ["--profile", "a", "--base-url", url], /not both/],
+      [{ profiles: { a: { apiKey: "k" } } }, [], /profiles\.a\.baseUrl: a profile with a key/],
+      [{ profiles: { a: { baseURL: url } } }, [], /profiles\.a: .*baseURL/],
+      [{ profiles: { default: {} } }, [], /profiles\.default: /],
+      [{ skillProfiles: { pdf: "a" } }, [], /skillProfiles\.pdf: there is no profile "a"/],
+      [{ request: { messages: [] } }, [], /request\.messages: knack sets this field/],
+      [{ headers: { "a b": "c" } }, [], /headers\.a b: not a header's name/],
+      [{ headers: { a: "b\r\nc: d" } }, [], /header a that is not plain ASCII/],
+      [{ apiKeyEnv: "UNSET" }, [], /needs the variable UNSET/],
+    ]
+  ) {
+    world.write(CONFIG, config);
+    const { code, stderr } = await world.knack(["-p", "Hi.", ...flags]);
+    assert.match(stderr, message);
+    assert.equal(code, 2, stderr);
+  }
+}, ["$KNACK_TEST_SLOW"]);
+
+test("usage events and /usage have the cached tokens and the cost, also after a restart", async (world) => {
+  const usage = {
+    prompt_tokens: 100,
+    completion_tokens: 5,
+    prompt_tokens_details: { cached_tokens: 80 },
+    cost: 0.0125,
+  };
+  world.model(() => sse([chunk({ content: "Hi." }, "stop"), { choices: [], usage }]));
+  const { stdout } = await world.knack(["-p", "a", "--json"]);
+  const event = stdout.trim().split("\n").map((it) => JSON.parse(it))
+    .find(({ type }) => type === "usage");
+  assert.deepEqual([event.cached, event.cost], [80, 0.0125]);
+  const { all } = await world.knack(["--continue"], "b\n/usage\n");
+  assert.match(all, /out +cached +cost\n.*\ntotal +2 +200 +10 +160 +\$0\.0250\n/);
+});

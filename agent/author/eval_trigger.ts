@@ -75,7 +75,8 @@ async function runTriggerTrial(
     if (calls.some((call) => !EXPLORATION_TOOLS.includes(call.name))) stop.abort();
   };
   // Clear `paths`: the empty project has no matching file, so the skill would never be activated.
-  const skills = [{ ...skill, paths: [] }, ...otherSkills];
+  // Set `source`: a bundled demo skill would not be listed beside the user's own skills.
+  const skills = [{ ...skill, paths: [], source: "flag" as const }, ...otherSkills];
   using trial = startTrial(context, label, skills, { approver: {}, maxSteps: MAX_STEPS, onEvent });
   const { status, reason } = await trial.session.send(
     escapeSlashCommand(query),

@@ -1,6 +1,6 @@
 // Tools that answer to a call although no request lists them.
 import assert from "node:assert/strict";
-import { call } from "../support/server.js";
+import { call, failure } from "../support/server.js";
 import { test } from "../support/world.js";
 
 const DEMOS = ["appointments", "get-random-quote"];
@@ -27,6 +27,13 @@ test("a user's own skill with a demo skill's name is listed", async (world) => {
   const server = world.model(["Hi."]);
   await world.knack(["-p", "Hi."]);
   assert.deepEqual(DEMOS.filter((name) => server.requests[0].tools.includes(name)), [DEMOS[0]]);
+});
+
+test("a demo skill is listed in its own trigger tests, beside a skill of the user's", async (world) => {
+  world.skill("mine");
+  const server = world.model(() => failure(401, "One request is enough."));
+  await world.knack(["eval", DEMOS[0]]);
+  assert.ok(server.requests[0].tools.includes(DEMOS[0]));
 });
 
 const ANSWERS = /^Job done\.$/;

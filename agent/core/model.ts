@@ -24,7 +24,7 @@ export interface Usage {
   output: number;
   /** How many of the `input` tokens came from the prompt cache, if the server reports that. */
   cached?: number;
-  /** The price in the server's currency, usually US dollars, if the server reports it. */
+  /** The price in US dollars, if the server reports it. */
   cost?: number;
 }
 

@@ -258,6 +258,6 @@ test("the first request stays within 6,500 bytes, also deep inside a repository 
   for (const flags of [["-p"], ["-p", "--yes"], []]) {
     await world.knack([...flags, "Give me a random quote"], flags[0] ? "" : "/exit\n", options);
     const bytes = new TextEncoder().encode(server.requests.at(-1).text).length;
-    assert.ok(bytes <= 5500, `${bytes} bytes with [${flags}]`);
+    assert.ok(bytes <= 6500, `${bytes} bytes with [${flags}]`);
   }
 });

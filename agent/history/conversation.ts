@@ -92,10 +92,12 @@ export class Conversation {
         return this.#applyRun(thread, record);
       case "ended":
         return this.#applyEnded(thread, record);
-      case "answered":
-        this.transcript.add({ speaker: "Assistant", text: record.question, knownTo: [thread.id] });
-        this.transcript.add({ speaker: "User", text: record.answer, knownTo: [thread.id] });
+      case "answered": {
+        const audience = { knownTo: [thread.id], profile: thread.profile };
+        this.transcript.add({ speaker: "Assistant", text: record.question, ...audience });
+        this.transcript.add({ speaker: "User", text: record.answer, ...audience });
         return;
+      }
       case "loaded":
         thread.loadedSkills.set(record.skill, { ...record, at: thread.messages.length });
         return;
@@ -134,13 +136,14 @@ export class Conversation {
 
   #applyRun(
     thread: ThreadState,
-    { caller, call, task, skill }: ConversationRecord & { type: "run" },
+    { caller, call, task, skill, profile }: ConversationRecord & { type: "run" },
   ): void {
     if (!thread.isUnfinished) thread.recentCalls = [];
     Object.assign(thread, {
       parentId: caller,
       task,
       skill,
+      profile,
       isUnfinished: true,
       transcriptOffset: this.transcript.length,
     });
@@ -158,7 +161,9 @@ export class Conversation {
     const skill = thread.skill?.name;
     if (!skill) return;
     const speaker = `The skill ${skill} answered${status === "done" ? "" : ` (${status})`}`;
-    this.transcript.add({ speaker, text, skill, knownTo: [thread.id, thread.parentId] });
+    // The answer goes to the parent, so it is as private as the parent's own messages.
+    const { profile } = this.#getOrCreateThread(thread.parentId);
+    this.transcript.add({ speaker, text, skill, profile, knownTo: [thread.id, thread.parentId] });
   }
 
   #applyUsage(record: ConversationRecord & { type: "usage" }): void {

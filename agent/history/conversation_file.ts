@@ -24,6 +24,7 @@ interface FileLines {
 function requiredVersion(records: readonly ConversationRecord[]): number {
   const isNew = (record: ConversationRecord): boolean =>
     record.type === "auto" || record.type === "suggested" ||
+    (record.type === "run" && record.profile !== undefined) ||
     (record.type === "usage" && (record.cached ?? record.cost) !== undefined);
   return records.some(isNew) ? 3 : 2;
 }

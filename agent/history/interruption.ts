@@ -1,6 +1,6 @@
 /** Describes interrupted work to the model, so that it does not repeat a side effect. */
 import { joinParagraphs, oneLine } from "../core/mod.ts";
-import type { CallProgress, ThreadState } from "./thread_state.ts";
+import { type CallProgress, isVisibleOn, type ThreadState } from "./thread_state.ts";
 
 const NOT_RUN = "Cancelled: the run was interrupted before this call ran.";
 const CUT_OFF =
@@ -14,7 +14,7 @@ export function describeInterruption(thread: ThreadState, id?: string): string {
   if (id === undefined) {
     return joinParagraphs(
       NO_ANSWER,
-      thread.slashSkillThread && describeSubagentProgress(thread.slashSkillThread),
+      thread.slashSkillThread && describeSubagentProgress(thread.slashSkillThread, thread),
     );
   }
   const progress = thread.findCall(id);
@@ -22,14 +22,15 @@ export function describeInterruption(thread: ThreadState, id?: string): string {
   return joinParagraphs(
     CUT_OFF,
     progress.output.trim() && `Its output so far:\n${progress.output.trimEnd()}`,
-    progress.subagentThread && describeSubagentProgress(progress.subagentThread),
+    progress.subagentThread && describeSubagentProgress(progress.subagentThread, thread),
   );
 }
 
-function describeSubagentProgress(thread: ThreadState): string {
-  const { skill } = thread;
+function describeSubagentProgress(thread: ThreadState, parent: ThreadState): string {
+  const { skill, profile, recentCalls } = thread;
   return joinParagraphs(
-    thread.recentCalls.length > 0 && `Its last steps:\n${formatCallProgress(thread)}`,
+    recentCalls.length > 0 && isVisibleOn(parent.profile, profile) &&
+      `Its last steps:\n${formatCallProgress(thread)}`,
     skill && `Calling ${skill.name} again continues from there.`,
   );
 }

@@ -43,6 +43,8 @@ function recordSchema() {
       task: text,
       // Absent for a subagent that was given only a task.
       skill: z.object({ name: text, digest: text }).optional(),
+      // The profile that the user assigned to the skill, or to one that called it. Needs format 3.
+      profile: text.optional(),
     }),
     // A subagent's run ended, with this answer.
     z.object({ type: z.literal("ended"), thread: text, status: text, text }),

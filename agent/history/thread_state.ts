@@ -32,6 +32,8 @@ export class ThreadState {
   readonly loadedSkills = new Map<string, LoadedSkill>();
   /** The skill that runs in this thread, with a digest of the skill's path and rendered body. */
   skill?: { name: string; digest: string };
+  /** The profile that the user assigned to the skill, or to a skill that called it. */
+  profile?: string;
   /** The id of the thread that started the latest run. */
   parentId = "";
   /** The start of the latest run's task, on one line. */
@@ -97,4 +99,12 @@ export class ThreadState {
       );
     }
   }
+}
+
+/**
+ * Whether an agent on `viewer` may see text from an agent on `source`. What happens on an assigned
+ * profile stays there, since the user may have chosen it to keep data from other servers.
+ */
+export function isVisibleOn(viewer: string | undefined, source: string | undefined): boolean {
+  return source === undefined || source === viewer;
 }

@@ -12,6 +12,8 @@ interface TranscriptLine {
   skill?: string;
   /** The ids of the threads whose own messages already contain this text. */
   knownTo?: string[];
+  /** If set, only agents on this profile may see the text. */
+  profile?: string;
 }
 
 /** The user's and the assistant's messages, notes, and skills' answers. It is never compacted. */

@@ -26,7 +26,7 @@ export interface RenderedSkill {
 }
 
 export interface PreparedSkillRun extends RenderedSkill {
-  /** A hash of the skill's profile, path and rendered body. It must match to continue a thread. */
+  /** A hash of the skill's path and rendered body. It must match to continue a thread. */
   digest: string;
   /** The usage instructions that the skill's MCP servers provide. */
   serverInstructions: string[];
@@ -78,9 +78,7 @@ export async function prepareSkill(
     projectInstructions: services.createProjectInstructions(),
     extraTools: tools,
   };
-  // A thread never changes its profile, since its history may be private to that profile's server.
-  const profilePrefix = selected.profile ? `${selected.profile.name}\n` : "";
-  const digest = await sha256(`${profilePrefix}${skill.path}\n${rendered}`);
+  const digest = await sha256(`${skill.path}\n${rendered}`);
   const takesArguments = usesArguments(body, skill);
   return { skill, rendered, takesArguments, digest, serverInstructions, setup };
 }

@@ -58,7 +58,8 @@ export async function runSkill(
   const skill = { name: call.skill.name, digest: prepared.digest };
   // Race: do not await between selecting the thread and marking it as running, or a parallel call
   // could select the same thread.
-  const setup = { ...prepared.setup, thread: selectThread(parent.services, call, skill.digest) };
+  const thread = selectThread(parent.services, call, skill.digest, prepared.setup.profile?.name);
+  const setup = { ...prepared.setup, thread };
   const prompt = buildSkillPrompt(setup, prepared, call);
   const report = await runSubagent({ parent, setup, tracker, prompt, skill }, start);
   return { ...report, renderedSkill: prepared };
@@ -123,7 +124,8 @@ async function runSubagent(
   const task = summarizeTask(message.text);
 
   runningSubagents.set(thread, compactor);
-  conversation.record({ type: "run", thread, caller: parent.thread.id, call: id, task, skill });
+  const [caller, profile] = [parent.thread.id, setup.profile?.name];
+  conversation.record({ type: "run", thread, caller, call: id, task, skill, profile });
   const work = skill && hooks
     ? runWithStopHooks(agent, hooks, message, signal)
     : agent.run(message, signal);

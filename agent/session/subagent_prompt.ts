@@ -1,6 +1,6 @@
 /** Selects the thread for a skill's run, and builds the prompt that starts a subagent. */
 import { joinParagraphs, oneLine, type UserMessage } from "../core/mod.ts";
-import { formatCallProgress, type ThreadState } from "../history/mod.ts";
+import { formatCallProgress, isVisibleOn, type ThreadState } from "../history/mod.ts";
 import { formatSkillList, type Skill, type SkillCall } from "../skill/mod.ts";
 import type { AgentSetup } from "./agent.ts";
 import type { PreparedSkillRun } from "./prepare_skill.ts";
@@ -32,10 +32,13 @@ export function selectThread(
   { conversation, runningSubagents }: SessionServices,
   { skill, task, fresh }: SkillCall,
   digest: string,
+  profile: string | undefined,
 ): ThreadState {
   const same = fresh
     ? []
-    : conversation.threadsForSkill(skill.name).filter((it) => it.skill?.digest === digest);
+    : conversation.threadsForSkill(skill.name).filter((it) =>
+      it.skill?.digest === digest && isVisibleOn(profile, it.profile)
+    );
   const [latest] = same.slice(-1).filter(({ id }) => !runningSubagents.has(id));
   // Parallel calls that were interrupted each left a thread. Prefer the one with the same task.
   const interrupted = same.filter(({ id, isUnfinished }) =>
@@ -53,11 +56,12 @@ export interface SubagentPrompt {
 
 /** The system prompt and first message for a subagent that runs a skill. */
 export function buildSkillPrompt(
-  { services, scope, projectInstructions, thread }: AgentSetup,
+  setup: AgentSetup,
   { skill, rendered, serverInstructions }: PreparedSkillRun,
   call: SkillCall,
 ): SubagentPrompt {
-  const unseen = unseenConversation(services, thread, call);
+  const { services, scope, projectInstructions, thread } = setup;
+  const unseen = unseenConversation(setup, call);
   const others = otherSkills(services, scope, call.task, rendered);
   const instructions = skillInstructions(skill, rendered, services.options, [
     ...projectInstructions.initial(),
@@ -136,21 +140,19 @@ function otherSkills(
 }
 
 /** The conversation that a thread has not seen, and the last steps of an interrupted run. */
-function unseenConversation(
-  services: SessionServices,
-  thread: ThreadState,
-  call: SkillCall,
-): string {
+function unseenConversation({ services, thread, profile }: AgentSetup, call: SkillCall): string {
+  const isVisible = (it: { profile?: string }): boolean => isVisibleOn(profile?.name, it.profile);
   const { conversation, runningSubagents } = services;
   const { name } = call.skill;
   const said = conversation.transcript.formatSince(
     thread.transcriptOffset,
-    (line) => !line.knownTo?.includes(thread.id) && !(call.fresh && line.skill === name),
+    (line) =>
+      isVisible(line) && !line.knownTo?.includes(thread.id) && !(call.fresh && line.skill === name),
   );
   const isNew = thread.messages.length === 0;
   // A body with arguments or inline shell renders differently each time and gets a new thread. That
   // thread must still learn what the interrupted run did.
-  const last = conversation.threadsForSkill(name).at(-1);
+  const last = conversation.threadsForSkill(name).findLast(isVisible);
   const wasCutOff = isNew && !call.fresh && last?.isUnfinished && !runningSubagents.has(last.id);
   return joinParagraphs(
     said && `${isNew ? RECENT : SINCE}\n${said}`,

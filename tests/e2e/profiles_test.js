@@ -154,6 +154,35 @@ test("a skill on a profile is never kept, and its history does not follow it to 
   assert.doesNotMatch(main.of("payroll")[0].text, /salary-4711/);
 });
 
+test("later skills and an interruption reveal nothing from a profile but the skill's answer", async (world) => {
+  for (const name of ["payroll", "tables", "mail"]) world.skill(name, { body: "Do it." });
+  const waiting = Promise.withResolvers();
+  const { main } = twoServers(world, {
+    local: {
+      payroll: [
+        call("ask_user", { question: "Is it salary-1?" }),
+        call("use_skill", { name: "tables", task: "Draw." }),
+        "All is paid.",
+        call("use_skill", { name: "tables", task: "salary-4" }),
+      ],
+      tables: [
+        "A table of salary-3.",
+        call("grep", { pattern: "salary-5" }),
+        () => (waiting.resolve(), new Promise(() => {})),
+      ],
+    },
+  }, { skillProfiles: { payroll: "local" } });
+  const child = world.start([]);
+  const ended = child.end("/payroll\nsalary-2\n/payroll again\n");
+  await waiting.promise;
+  child.process.kill("SIGKILL");
+  await ended;
+  await world.knack(["--continue"], "/mail\n/tables\nHello.\n");
+  assert.deepEqual(main.requests.map(({ agent }) => agent), ["mail", "tables", "root"]);
+  assert.match(main.requests[0].text, /All is paid\./);
+  assert.doesNotMatch(main.requests.map(({ text }) => text).join(), /salary-\d/);
+});
+
 test("a skill whose profile fails does not fall back, and the error names the profile", async (world) => {
   world.skill("payroll");
   const local = () => failure(401, "Wrong key.");

@@ -3,25 +3,22 @@ import { executeAndRecordCalls } from "./calls.ts";
 import { errorMessage } from "./error.ts";
 import type { Outcome } from "./event.ts";
 import { joinParagraphs } from "./format.ts";
+import type { InterpretedReply } from "./interpret_reply.ts";
+import { LoopGuard } from "./loop_guard.ts";
 import type { Message, UserMessage } from "./message.ts";
-import {
-  collectReply,
-  ContextOverflowError,
-  type Model,
-  type ModelRequest,
-  type Reply,
-} from "./model.ts";
-import { isToolCallInText, validateToolCalls } from "./validate_reply.ts";
+import { ContextOverflowError, type Model, type ModelRequest, type Reply } from "./model.ts";
+import { streamReply } from "./stream_reply.ts";
 import { type Thread, unansweredCalls, withPinnedTexts } from "./thread.ts";
 import type { PerformContext, Tool, ToolResult } from "./tool.ts";
 
 const DEFAULT_MAX_STEPS = 50;
-const MAX_REPEATS = 5;
 const MAX_OVERFLOWS = 6;
 
-const CALL_AS_TEXT = "You wrote a tool call as text, so nothing ran. Make it as a real tool call.";
+const CALL_AS_TEXT =
+  "You wrote a tool call as text, so nothing ran. Make it as a real tool call. If it was only an example, say so, and put it in a code block.";
+const NUDGE = "Your reply was empty. Call a tool to go on, or give your answer.";
 
-const INTERRUPTED = "(The user interrupted me here.)";
+const NO_REPLY = "(I gave no reply.)";
 const PAUSED = "(I paused here for a message from the user.)";
 
 const CUT_SHORT = "The server cut the answer short, at its output limit or by a filter.";
@@ -136,29 +133,28 @@ export class AgentLoop {
   }
 
   async #loop(signal: AbortSignal): Promise<Outcome> {
-    const { emit, tools, inbox, maxSteps = DEFAULT_MAX_STEPS } = this.#options;
-    const checkProgress = repeatGuard();
+    const { emit, inbox, maxSteps = DEFAULT_MAX_STEPS } = this.#options;
+    const loopGuard = new LoopGuard();
     let corrected = false;
     for (let steps = 0;;) {
       signal.throwIfAborted();
       if (this.#readInbox()) steps = 0;
       if (steps++ === maxSteps) break;
       const reply = await this.#requestNonEmptyReply(signal);
-      const calls = validateToolCalls(reply);
-      const { text } = reply.message;
-      this.append({ ...reply.message, calls: calls.map(({ call }) => call) });
+      const { text } = reply;
+      this.append(reply.message);
 
-      if (calls.length > 0) {
+      if (reply.calls.length > 0) {
         corrected = false;
-        const results = await executeAndRecordCalls(calls, this.#options, signal);
+        const results = await executeAndRecordCalls(reply, this.#options, loopGuard, signal);
         const end = results.find((result) => result.end)?.end ??
           this.#answerFromFinalResults(results);
         if (end) return end;
         if (results.some((result) => result.fromUser)) steps = 0;
-        checkProgress(calls.map(({ call }, i) => [call.name, call.arguments, results[i].text]));
+        loopGuard.assertProgress(reply.verbatim ? 1 : undefined);
       } else if (reply.cut) {
         return { status: "limit", text, reason: CUT_SHORT, limit: "output" };
-      } else if (isToolCallInText(reply.message, tools())) {
+      } else if (reply.hasBrokenCall) {
         if (corrected) {
           throw new Error(
             "The model keeps writing tool calls as text. Choose one that can call tools.",
@@ -195,18 +191,23 @@ export class AgentLoop {
     return inbox?.hasUnread ? undefined : { status: "done", text };
   }
 
-  async #requestNonEmptyReply(signal: AbortSignal): Promise<Reply> {
-    const isEmpty = ({ message }: Reply): boolean => !message.text.trim() && !message.calls.length;
+  async #requestNonEmptyReply(signal: AbortSignal): Promise<InterpretedReply> {
+    const isEmpty = ({ message }: InterpretedReply): boolean =>
+      !message.text.trim() && !message.calls.length;
     const first = await this.#requestReply(signal);
     if (!isEmpty(first)) return first;
     this.#options.emit({ type: "retry", text: "The model's reply was empty. Asking again." });
+    if (!first.verbatim) {
+      this.closeTurn(NO_REPLY);
+      this.append({ role: "user", text: "", note: NUDGE });
+    }
     const second = await this.#requestReply(signal);
     if (!isEmpty(second)) return second;
     throw new Error("The model gave an empty reply twice. Try again, or choose another model.");
   }
 
-  async #requestReply(signal: AbortSignal): Promise<Reply> {
-    const { model, emit, compactIfNeeded, onReply } = this.#options;
+  async #requestReply(signal: AbortSignal): Promise<InterpretedReply> {
+    const { emit, compactIfNeeded } = this.#options;
     let overflow: ContextOverflowError | undefined;
     for (let overflows = 0;; overflows++) {
       signal.throwIfAborted();
@@ -215,24 +216,9 @@ export class AgentLoop {
       const shorter = await compactIfNeeded?.(this.requestForCompaction, signal, overflow);
       if (shorter) this.replace(shorter);
       else if (overflow) throw overflow;
-      let shown = "";
       try {
-        const reply = await collectReply(model.reply(this.request, signal), (part) => {
-          if (part.type !== "notice") shown = part.type === "text" ? shown + part.text : "";
-          emit(part);
-        });
-        onReply?.(reply);
-        if (reply.usage) emit({ type: "usage", ...reply.usage });
-        return reply;
+        return await streamReply(this.request, this.#options, (it) => this.append(it), signal);
       } catch (error) {
-        // Keep the text that was streamed before the cancel, since the user may refer to it.
-        if (signal.aborted && shown.trim()) {
-          this.append({
-            role: "assistant",
-            text: `${shown.toWellFormed()}\n\n${INTERRUPTED}`,
-            calls: [],
-          });
-        }
         if (!(error instanceof ContextOverflowError) || overflows === MAX_OVERFLOWS) throw error;
         overflow = error;
       }
@@ -245,22 +231,4 @@ export function outcomeFromError(error: unknown, signal: AbortSignal): Outcome {
   return signal.aborted
     ? { status: "cancelled", text: "", reason: "Cancelled." }
     : { status: "failed", text: "", reason: errorMessage(error) };
-}
-
-/**
- * Returns a function to call after each step with the name, arguments and result of each tool call.
- * It throws when the same step has occurred {@link MAX_REPEATS} times in a row.
- */
-function repeatGuard(): (step: string[][]) => void {
-  let previous = "";
-  let repeats = 0;
-  return (step) => {
-    const current = JSON.stringify(step);
-    repeats = current === previous ? repeats + 1 : 1;
-    previous = current;
-    if (repeats < MAX_REPEATS) return;
-    throw new Error(
-      `Stopped: the model called ${step[0][0]} ${repeats} times in a row with the same result.`,
-    );
-  };
 }

@@ -1,39 +1,49 @@
 /** Runs the tool calls of one reply. */
 import { errorMessage, RefusalError } from "./error.ts";
+import { joinParagraphs } from "./format.ts";
+import type { InterpretedReply, ValidatedCall } from "./interpret_reply.ts";
+import type { LoopGuard } from "./loop_guard.ts";
 import type { ToolMessage } from "./message.ts";
-import type { ValidatedCall } from "./validate_reply.ts";
+import { type CallableTools, describeMissingTool, findToolByName } from "./resolve_tool.ts";
 import type { Thread } from "./thread.ts";
-import { perform, type PerformContext, type Tool, type ToolResult, toToolResult } from "./tool.ts";
+import {
+  type CallContext,
+  perform,
+  type PerformContext,
+  type ToolResult,
+  toToolResult,
+} from "./tool.ts";
 
-interface CallingAgent extends PerformContext {
+interface CallingAgent extends PerformContext, CallableTools {
   agentId: string;
   thread: Thread;
-  tools(): readonly Tool[];
-  findUnlistedTool?(name: string): Tool | undefined;
 }
 
 /**
  * Runs the calls and appends their results to the thread. Adjacent calls of parallel tools run
- * concurrently, and any other call waits for the calls before it.
+ * concurrently, and any other call waits for the calls before it. The last result to arrive carries
+ * any warning about a loop.
  */
 export async function executeAndRecordCalls(
-  calls: ValidatedCall[],
-  caller: CallingAgent,
+  { calls, message: reply, verbatim }: InterpretedReply,
+  agent: CallingAgent,
+  loopGuard: LoopGuard,
   signal: AbortSignal,
 ): Promise<ToolResult[]> {
-  const { thread, emit } = caller;
-  const tools = new Map(caller.tools().map((tool) => [tool.name, tool]));
-  const findTool = (name: string): Tool | undefined =>
-    tools.get(name) ?? caller.findUnlistedTool?.(name);
+  const { thread, emit } = agent;
+  const tools = agent.tools();
+  const caller = { ...agent, tools: () => tools };
   const isParallel = (index: number): boolean =>
-    index < calls.length && !!findTool(calls[index].call.name)?.parallel;
+    index < calls.length && !!findToolByName(caller, calls[index].call.name)?.parallel;
+  const finished = new Map<string, string>();
 
   /** Runs one call. An error becomes a failed result for the model to read, and is never thrown. */
   async function executeAndRecord(validated: ValidatedCall): Promise<[ToolResult, ToolMessage]> {
     const { id, name } = validated.call;
     emit({ type: "call", ...validated.call });
     let cutOff = false;
-    const result = await execute(validated, tools, caller, signal).catch((error): ToolResult => {
+    const context = { id, signal, ...verbatim && { verbatim: true } };
+    const result = await execute(validated, caller, context).catch((error): ToolResult => {
       cutOff = signal.aborted;
       const label = error instanceof RefusalError ? "Refused" : "Error";
       const text = cutOff ? thread.describeInterruption(id) : `${label}: ${errorMessage(error)}`;
@@ -42,7 +52,11 @@ export async function executeAndRecordCalls(
     // A lone final answer becomes the next assistant message, so store only its receipt. With other
     // calls in the step, the model may still need the full text.
     const kept = calls.length === 1 && result.final ? result.final.receipt : result.text;
-    const text = kept.toWellFormed() || "(no output)";
+    finished.set(id, result.text);
+    const warning = finished.size === calls.length &&
+      loopGuard.record(reply.calls, reply.calls.map((call) => finished.get(call.id)!));
+    const output = kept.toWellFormed() || "(no output)";
+    const text = warning && !verbatim ? joinParagraphs(output, warning) : output;
     const message: ToolMessage = { role: "tool", id, text, images: result.images };
     thread.add(message, cutOff);
     emit({ type: "result", id, name, ok: !result.failed, text: result.text });
@@ -67,17 +81,16 @@ export async function executeAndRecordCalls(
 
 async function execute(
   validated: ValidatedCall,
-  tools: Map<string, Tool>,
   caller: CallingAgent,
-  signal: AbortSignal,
+  context: CallContext,
 ): Promise<ToolResult> {
   const { id, name } = validated.call;
   const { thread } = caller;
-  const tool = tools.get(name) ?? caller.findUnlistedTool?.(name);
-  if (!tool) throw new Error(`There is no tool ${name}. Tools: ${[...tools.keys()].join(", ")}`);
+  const tool = findToolByName(caller, name);
+  if (!tool) throw new Error(describeMissingTool(caller, name));
   if ("error" in validated) throw new Error(validated.error);
   const progress = (text: string): void => thread.appendOutput(id, text);
-  const plan = await tool.plan(validated.input, { id, signal, progress });
+  const plan = await tool.plan(validated.input, { ...context, progress });
   const call = { id, tool: name, agentId: caller.agentId };
   const actions = plan.actions.map((action) => ({ ...action, call }));
   const onlyReads = actions.length > 0 && actions.every(({ kind }) => kind === "read");
@@ -85,5 +98,5 @@ async function execute(
     if (!onlyReads) thread.markStarted(id);
     return plan.run(signal, grant);
   };
-  return toToolResult(await perform({ ...plan, actions, run }, caller, signal));
+  return toToolResult(await perform({ ...plan, actions, run }, caller, context.signal));
 }

@@ -36,6 +36,14 @@ export interface Reply {
   cut?: boolean;
   /** The model's context window in tokens, if the server reports it. */
   window?: number;
+  /**
+   * The reply is from a version 1 recording. knack then corrected no slips, and the model's own
+   * correction is the next reply, so understanding this one would run the call twice.
+   */
+  verbatim?: {
+    /** Whether a subagent replied before this agent's next reply. */
+    startedSubagent: boolean;
+  };
 }
 
 /** One item of a stream. The whole reply comes last, and a `retry` discards the text before it. */

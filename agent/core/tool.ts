@@ -1,8 +1,10 @@
 /** Tools plan before they run, and {@link perform} has each plan approved. */
 import * as z from "zod";
 import type { Action, Authorize, Grant } from "./action.ts";
+import { findBuiltinTool } from "./builtin_tools.ts";
 import { describeSchemaErrors, RefusalError } from "./error.ts";
 import type { AgentEvent, Outcome } from "./event.ts";
+import type { CallInput } from "./json.ts";
 import type { Image } from "./message.ts";
 import type { ToolSpec } from "./model.ts";
 
@@ -39,11 +41,27 @@ export interface CallContext {
   signal: AbortSignal;
   /** Reports a chunk of output while the call runs. */
   progress?(text: string): void;
+  /** The call is from a version 1 recording, and must do only what it did then. */
+  verbatim?: boolean;
+}
+
+/** How the calls of one of knack's own tools are normalised. Other tools get theirs unchanged. */
+interface BuiltinCalls {
+  /** The tool's key in `CALL_ALIASES`. Unlike its name, this never yields to a user's tool. */
+  kind: string;
+  /** The JSON Schemas of arguments that the tool honours, but that requests do not list. */
+  unlisted?: Record<string, unknown>;
+  /**
+   * Expresses other agents' arguments in the tool's own, as one call or several. Throws an error
+   * for the model if it cannot.
+   */
+  rewrite?(input: CallInput, calledAs: string): CallInput[];
 }
 
 export interface Tool extends ToolSpec {
   /** Adjacent calls of parallel tools run concurrently. */
   parallel?: boolean;
+  builtin?: BuiltinCalls;
   /** Must have no side effects, since the plan has not been approved yet. */
   plan(input: unknown, context: CallContext): Plan | Promise<Plan>;
 }
@@ -54,6 +72,9 @@ interface SchemaTool<Schema extends z.ZodObject, Planned> {
   description: string;
   schema: Schema;
   parallel?: boolean;
+  /** The optional arguments of `schema` that requests leave out. */
+  unlisted?: string[];
+  rewrite?: BuiltinCalls["rewrite"];
   plan(input: z.output<Schema>, context: CallContext): Planned;
 }
 
@@ -61,14 +82,24 @@ interface SchemaTool<Schema extends z.ZodObject, Planned> {
 export function toolFromSchema<Schema extends z.ZodObject, Planned = Plan | Promise<Plan>>(
   definition: SchemaTool<Schema, NoInfer<Planned>>,
 ): Omit<Tool, "plan"> & { plan(input: unknown, context: CallContext): NoInfer<Planned> } {
-  const { name, description, schema, parallel } = definition;
+  const { name, description, schema, parallel, unlisted = [], rewrite } = definition;
   const parameters = toJsonSchema(schema);
+  const properties = parameters.properties as CallInput;
+  const unlistedSchemas = Object.fromEntries(unlisted.map((key) => [key, properties[key]]));
+  for (const key of unlisted) delete properties[key];
+  const onlyListed = (input: unknown): CallInput =>
+    Object.fromEntries(Object.entries(input ?? {}).filter(([key]) => !unlisted.includes(key)));
   return {
     name,
     description,
     parameters,
     parallel,
-    plan: (input, context) => definition.plan(parseArguments(schema, input), context),
+    ...findBuiltinTool(name) && { builtin: { kind: name, unlisted: unlistedSchemas, rewrite } },
+    plan: (input, context) =>
+      definition.plan(
+        parseArguments(schema, context?.verbatim ? onlyListed(input) : input),
+        context,
+      ),
   };
 }
 

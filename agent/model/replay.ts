@@ -4,6 +4,7 @@ import {
   attempt,
   type Model,
   type ModelRequest,
+  type Reply,
   type ReplyStreamEvent,
   UsageError,
 } from "../core/mod.ts";
@@ -11,7 +12,8 @@ import { parseVersioned, readText, stat, writeAtomic } from "../fs/mod.ts";
 import { redactModelKeys } from "../secrets/mod.ts";
 
 const FORMAT = "knack-recording";
-const VERSION = 1;
+/** Version 2 has the same lines, but knack corrects slips in its replies: see `Reply.verbatim`. */
+const VERSION = 2;
 const MAX_RECORDING_BYTES = 2 ** 28;
 const HEADER = z.lazy(() => z.object({ format: z.literal(FORMAT) }));
 
@@ -20,14 +22,19 @@ const RECORDED_REPLY = z.lazy(() =>
     thread: z.string(),
     text: z.string(),
     calls: z.array(z.object({ id: z.string(), name: z.string(), arguments: z.string() })),
-    usage: z.object({ input: z.number(), output: z.number() }).optional(),
+    usage: z.object({
+      input: z.number(),
+      output: z.number(),
+      cached: z.number().optional(),
+      cost: z.number().optional(),
+    }).optional(),
     // The server stopped the reply early, for example at the output token limit.
     cut: z.boolean().optional(),
   })
 );
 
 /** One line of a recording: a model's reply, and in `thread` the agent that requested it. */
-export type RecordedReply = z.infer<typeof RECORDED_REPLY>;
+export type RecordedReply = z.infer<typeof RECORDED_REPLY> & Pick<Reply, "verbatim">;
 
 /** Machine-specific folders by name. A recording has `{{knack:NAME}}` instead of each path. */
 export type RecordingFolders = Readonly<Record<string, string>>;
@@ -100,12 +107,21 @@ export function readRecording(path: string): RecordedReply[] {
     throw new UsageError(`There is no recording at ${path}. Make one with --record.`);
   }
   const [header, ...lines] = readText(path, MAX_RECORDING_BYTES).trimEnd().split("\n");
-  parseVersioned(path, attempt(() => JSON.parse(header)), VERSION, HEADER);
-  return lines.map((line, index) => {
+  const parsed = attempt(() => JSON.parse(header));
+  const isVersion1 = parsed?.version === 1;
+  parseVersioned(path, parsed, isVersion1 ? 1 : VERSION, HEADER);
+  const replies = lines.map((line, index) => {
     const reply = attempt(() => RECORDED_REPLY.parse(JSON.parse(line)));
     if (!reply) throw new UsageError(`${path}:${index + 2} is not a recorded reply. Record again.`);
     return reply;
   });
+  return isVersion1 ? replies.map(markVerbatim) : replies;
+}
+
+function markVerbatim(reply: RecordedReply, index: number, all: RecordedReply[]): RecordedReply {
+  const next = all.values().drop(index + 1)
+    .find(({ thread }) => `${thread}/`.startsWith(`${reply.thread}/`));
+  return { ...reply, verbatim: { startedSubagent: !!next && next.thread !== reply.thread } };
 }
 
 /** A model without a server, which answers each request with whatever `next` returns. */
@@ -114,9 +130,9 @@ export function scriptedModel(
 ): Model {
   return {
     async *reply(request): AsyncGenerator<ReplyStreamEvent> {
-      const { text, calls, usage, cut } = next(request);
+      const { text, calls, usage, cut, verbatim } = next(request);
       if (text) yield { type: "text", text };
-      yield { type: "reply", message: { role: "assistant", text, calls }, usage, cut };
+      yield { type: "reply", message: { role: "assistant", text, calls }, usage, cut, verbatim };
     },
   };
 }

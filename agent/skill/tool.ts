@@ -2,9 +2,11 @@
 import * as z from "zod";
 import {
   type CallContext,
+  type CallInput,
   oneLine,
   parseArguments,
   type Plan,
+  SKILL_TOOL_KIND,
   type Tool,
   toolFromSchema,
   type ToolResult,
@@ -69,19 +71,37 @@ export function skillToolSpec(skill: Skill): ToolSpec {
   };
 }
 
+/** The tool's schema asks for a string, but models also send a list or named arguments. */
+const SKILL_ARGUMENTS = z.lazy(() =>
+  z.union([z.string(), z.array(z.coerce.string()), z.record(z.string(), z.coerce.string())])
+);
+
 const SKILL_TOOL_INPUT = z.lazy(() =>
   z.object({
     task: z.string(),
-    // The tool's schema asks for a string, but models also send a list or named arguments.
-    arguments: z.union([
-      z.string(),
-      z.array(z.coerce.string()),
-      z.record(z.string(), z.coerce.string()),
-    ]).optional(),
+    arguments: SKILL_ARGUMENTS.optional(),
     fresh: z.boolean().optional(),
     final: z.boolean().optional(),
   })
 );
+
+/** Claude Code's `Skill` has only `args`, which is then the task. */
+function withTask(input: CallInput): CallInput {
+  const { arguments: args, ...rest } = input;
+  return !("task" in input) && typeof args === "string" ? { ...rest, task: args } : input;
+}
+
+/** Moves a skill's named arguments from the top level of a call into `arguments`. */
+function withNamedArguments({ argumentNames }: Skill, input: CallInput): CallInput {
+  const isNamed = ([name]: [string, unknown]): boolean =>
+    argumentNames.includes(name) && !["task", "fresh", "final"].includes(name);
+  const { named, rest = [] } = Object.groupBy(
+    Object.entries(input),
+    (entry) => isNamed(entry) ? "named" : "rest",
+  );
+  if (!named || "arguments" in input) return input;
+  return { ...Object.fromEntries(rest), arguments: Object.fromEntries(named) };
+}
 
 /** The plan has no actions: the Gate judges each of the subagent's own tool calls instead. */
 function planSkillCall(
@@ -106,6 +126,12 @@ export function createSkillTool(skill: Skill, delegate: SkillRunner): Tool {
   return {
     ...skillToolSpec(skill),
     parallel: true,
+    builtin: {
+      kind: SKILL_TOOL_KIND,
+      // The schema lists `arguments` only for a skill that declares some.
+      unlisted: { arguments: {} },
+      rewrite: (input) => [withNamedArguments(skill, withTask(input))],
+    },
     plan: (input, context) =>
       planSkillCall(skill, parseArguments(SKILL_TOOL_INPUT, input), delegate, context),
   };
@@ -133,7 +159,10 @@ export function createSkillSearchTools(skills: SkillLookup, delegate: SkillRunne
         task: z.string().describe(TASK_DESCRIPTION),
         fresh: z.boolean().optional().describe("true to have it forget its earlier calls"),
         final: z.boolean().optional().describe("true to end your turn with its answer"),
+        arguments: SKILL_ARGUMENTS.optional(),
       }),
+      unlisted: ["arguments"],
+      rewrite: (input) => [withTask(input)],
       parallel: true,
       plan: ({ name, ...input }, context) =>
         planSkillCall(requireSkill(skills, name), input, delegate, context),

@@ -1,5 +1,13 @@
 import * as z from "zod";
-import { type Tool, toolFromSchema } from "../core/mod.ts";
+import {
+  type CallInput,
+  isJsonObject,
+  parseFlagArgument,
+  parseLiteral,
+  type Tool,
+  toolFromSchema,
+} from "../core/mod.ts";
+import { splitList } from "./split_call.ts";
 
 /**
  * The `ask_user` tool. An unanswered question ends the run with `needs-input`.
@@ -14,6 +22,7 @@ export function askUserTool(
     description:
       "Ask the user a question and wait for the answer. Use it for what you need and cannot find out.",
     schema: z.object({ question: z.string() }),
+    rewrite: (input) => splitList(input, "questions", "question").map(withOptionsInQuestion),
     plan: ({ question }) => ({
       actions: [],
       async run(signal) {
@@ -26,4 +35,17 @@ export function askUserTool(
       },
     }),
   });
+}
+
+/** Lists the choices of Claude Code's and Codex's questions in the question's text. */
+function withOptionsInQuestion({ options, multiSelect, ...input }: CallInput): CallInput {
+  const choices = parseLiteral(options) ?? [];
+  if (typeof input.question !== "string" || !Array.isArray(choices)) return { ...input, options };
+  const describe = (choice: unknown): unknown =>
+    isJsonObject(choice)
+      ? Object.values(choice).filter((it) => typeof it === "string" && it).join(": ")
+      : choice;
+  const several = parseFlagArgument("multiSelect", multiSelect) ? " (You can choose several.)" : "";
+  const lines = choices.map((choice) => `\n- ${describe(choice)}`);
+  return { ...input, question: input.question + several + lines.join("") };
 }

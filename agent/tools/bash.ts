@@ -8,6 +8,7 @@ import {
   type OutputListener,
 } from "../exec/mod.ts";
 import { scriptCommandLine } from "../script/mod.ts";
+import { rewriteAccessArguments, rewriteBashArguments } from "./command_arguments.ts";
 import { expandPath, skillFolders, type ToolWorkspace } from "./workspace.ts";
 
 const MAX_TIMEOUT_SECONDS = 86_400;
@@ -30,6 +31,7 @@ export function bashTool(workspace: ToolWorkspace): Tool {
     description:
       "Run a command in a new shell in the project folder. A job started with & keeps running.",
     schema: z.object({ command: z.string(), ...accessArguments() }),
+    rewrite: (input, calledAs) => [rewriteBashArguments(input, calledAs, workspace)],
     plan: (input, context) => planCommand(input, workspace, context),
   });
 }
@@ -46,6 +48,7 @@ export function runScriptTool(workspace: ToolWorkspace): Tool {
       stdin: z.string().optional(),
       ...accessArguments(),
     }),
+    rewrite: (input, calledAs) => [rewriteAccessArguments(input, calledAs)],
     plan({ script, args = [], ...rest }, context) {
       const command = scriptCommandLine(
         script,

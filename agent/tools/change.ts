@@ -18,6 +18,7 @@ import {
   encodingDisplayName,
 } from "../text/mod.ts";
 import { type LocatedFile, withNotes } from "./locate.ts";
+import { isAscii } from "./pattern.ts";
 import type { ToolWorkspace } from "./workspace.ts";
 
 const MAX_FILE = 32 * 2 ** 20;
@@ -57,6 +58,27 @@ export function assertSafeToEncode(added: string, file: DecodedText): void {
   const how = describeEncodingGuess(file);
   throw new Error(
     `The file is not UTF-8, and was read ${how}. Writing "${newCharacter}" could mix two encodings, so nothing was changed. Name the right one in \`encoding\`.`,
+  );
+}
+
+/** Throws if adding text to a file, which was read in a named or guessed encoding, could mix two. */
+export function assertCanAdd(
+  added: string,
+  bytes: Uint8Array,
+  decoded: DecodedText,
+  isEncodingNamed: boolean,
+): void {
+  if (isEncodingNamed && !isAscii(added)) assertNamedEncodingFits(decoded, decodeText(bytes));
+  assertSafeToEncode(added, decoded);
+}
+
+/** Throws if the bytes contradict the named encoding. Models often say utf-8 out of habit. */
+function assertNamedEncodingFits(named: DecodedText, found: DecodedText | undefined): void {
+  if (!found || found.text === named.text) return;
+  if (found.candidates && (!named.hasInvalidBytes || found.hasInvalidBytes)) return;
+  const [wrong, right] = [encodingDisplayName(named.encoding), encodingDisplayName(found.encoding)];
+  throw new Error(
+    `The file looks like ${right}, not ${wrong}. This edit would mix two encodings, so nothing was changed.`,
   );
 }
 

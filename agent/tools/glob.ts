@@ -1,5 +1,5 @@
 import * as z from "zod";
-import { type Tool, toolFromSchema } from "../core/mod.ts";
+import { type CallInput, type Tool, toolFromSchema } from "../core/mod.ts";
 import {
   foldLookalikes,
   globMatcher,
@@ -23,6 +23,7 @@ export function globTool(workspace: ToolWorkspace): Tool {
     description: "List files that match a pattern such as src/**/*.ts. Obeys .gitignore.",
     schema: z.object({ pattern: z.string() }),
     parallel: true,
+    rewrite: (input) => [withPathInPattern(input)],
     plan({ pattern }) {
       const [, folder, rest] = /^((?:[^*?[{/]*\/)*)(.*)$/s.exec(pattern)!;
       const root = locateToRead(folder || ".", workspace);
@@ -33,6 +34,14 @@ export function globTool(workspace: ToolWorkspace): Tool {
       };
     },
   });
+}
+
+/** Joins Claude Code's `path` to the pattern, unless it would be read as a pattern itself. */
+function withPathInPattern(input: CallInput): CallInput {
+  const { path, pattern, ...rest } = input;
+  if (typeof path !== "string" || typeof pattern !== "string" || /[*?[{]/.test(path)) return input;
+  const isRelative = path !== "" && !/^[/~$]/.test(pattern);
+  return { ...rest, pattern: isRelative ? `${path.replace(/\/$/, "")}/${pattern}` : pattern };
 }
 
 async function list(

@@ -1,6 +1,13 @@
 import * as z from "zod";
-import { attempt, type Tool, toolFromSchema } from "../core/mod.ts";
 import {
+  attempt,
+  type CallInput,
+  parseFlagArgument,
+  type Tool,
+  toolFromSchema,
+} from "../core/mod.ts";
+import {
+  globMatcher,
   isInside,
   LineReader,
   realPath,
@@ -25,22 +32,54 @@ export function grepTool(workspace: ToolWorkspace): Tool {
   return toolFromSchema({
     name: "grep",
     description: "Find lines that match a regex, in the project or under `path`. Obeys .gitignore.",
-    schema: z.object({ pattern: z.string(), path: z.string().optional() }),
+    schema: z.object({
+      pattern: z.string(),
+      path: z.string().optional(),
+      glob: z.string().optional(),
+      output_mode: z.enum(["content", "files_with_matches"]).optional(),
+    }),
+    unlisted: ["glob", "output_mode"],
     parallel: true,
-    plan({ pattern, path }) {
+    rewrite: (input) => [withCaseFlagInPattern(input)],
+    plan({ pattern, path, glob, output_mode }) {
       const match = compileSearchPattern(pattern);
       const root = locateToRead(path || ".", workspace);
       return {
         actions: [readAction(root)],
         async run(signal) {
           if (!stat(root.path)) throw missingFileError(root);
-          using search = new Search(root.path, match, isAscii(pattern), workspace);
+          using search = new Search(root.path, match, workspace, {
+            asciiOnly: isAscii(pattern),
+            namesOnly: output_mode === "files_with_matches",
+            includes: glob ? fileFilter(glob) : undefined,
+          });
           const matches = await collectMatchesWithTimeout(search.matches(), MAX_MATCHES, signal);
           return withNotes(search.skipped.report(matches), ...search.guesses, root.note);
         },
       };
     },
   });
+}
+
+function withCaseFlagInPattern({ "-i": ignoreCase, ...input }: CallInput): CallInput {
+  if (!parseFlagArgument("-i", ignoreCase) || typeof input.pattern !== "string") return input;
+  const pattern = input.pattern.replace(/^(?:\(\?([ims]+)\))?/, (_, flags = "") => `(?i${flags})`);
+  return { ...input, pattern };
+}
+
+/** As in ripgrep, a glob without a slash matches at any depth, and `!` excludes. */
+function fileFilter(glob: string): (relativePath: string) => boolean {
+  const pattern = glob.replace(/^!/, "");
+  const matches = globMatcher(pattern.includes("/") ? pattern : `**/${pattern}`);
+  return (path) => matches(path) !== glob.startsWith("!");
+}
+
+interface SearchOptions {
+  /** The pattern is ASCII, so a wrongly guessed encoding cannot hide a match. */
+  asciiOnly: boolean;
+  /** List each file that has a match, instead of the lines. */
+  namesOnly: boolean;
+  includes?(relativePath: string): boolean;
 }
 
 /** One search. Its generators yield undefined between matches, so that they can be paused. */
@@ -51,12 +90,11 @@ class Search implements Disposable {
   /** The open file. It is a field because a timeout skips a generator's `finally`. */
   #reader?: LineReader;
 
-  /** @param asciiOnly The pattern is ASCII, so a wrongly guessed encoding cannot hide a match. */
   constructor(
     private readonly root: string,
     private readonly match: LineMatcher,
-    private readonly asciiOnly: boolean,
     private readonly workspace: ToolWorkspace,
+    private readonly options: SearchOptions,
   ) {
     this.skipped = new SkippedFiles(workspace);
   }
@@ -66,6 +104,7 @@ class Search implements Disposable {
     if (!stat(root)?.isDirectory) return yield* this.#inFile(root, this.#open(root));
     for (const file of walkUnignoredFiles(root, Infinity, (path, why) => skipped.add(why, path))) {
       yield undefined;
+      if (this.options.includes?.(shortPath(file, root)) === false) continue;
       const real = attempt(() => realPath(file)) ?? file;
       const isDenied = workspace.isReadDenied(real) ||
         (real !== file && workspace.isReadDenied(file));
@@ -104,6 +143,7 @@ class Search implements Disposable {
         inPieces ||= line.continues;
         const shown = line.number === lastMatch ? undefined : this.match(line);
         if (shown === undefined) continue;
+        if (this.options.namesOnly) return yield name;
         lastMatch = line.number;
         const guess = !isAscii(shown) && describeEncodingGuess(reader.format);
         if (guess) this.guesses.add(`${name} is not UTF-8, and was read ${guess}.`);
@@ -116,6 +156,8 @@ class Search implements Disposable {
     }
     if (reader.isBinary) this.skipped.add("binary", file);
     else if (inPieces) this.skipped.add("long", file);
-    else if (!this.asciiOnly && decodingWarning(reader.format)) this.skipped.add("encoding", file);
+    else if (!this.options.asciiOnly && decodingWarning(reader.format)) {
+      this.skipped.add("encoding", file);
+    }
   }
 }

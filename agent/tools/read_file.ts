@@ -18,8 +18,20 @@ const MAX_IMAGE = 5 * MB;
 /** A file above this size is read only up to the requested page, so its lines are not counted. */
 const MAX_COUNTED_BYTES = 4 * MB;
 
-const IMAGES = { "image/png": "89504e47", "image/jpeg": "ffd8ff" };
+/** The first bytes of each type of image, in hex. */
+const IMAGES = {
+  "image/png": /^89504e47/,
+  "image/jpeg": /^ffd8ff/,
+  "image/gif": /^474946383[79]61/,
+  "image/webp": /^52494646.{8}57454250/,
+};
+/** The types of image that some servers reject. */
+const UNCOMMON_IMAGES = ["image/gif", "image/webp"];
+const PDF_START = "25504446";
 
+const CONVERT = "If you cannot see it, convert it to PNG with a command, and read that.";
+const PDF =
+  "It is a PDF. Use a skill for PDFs if there is one. Otherwise run `pdftotext -layout FILE -` for its text, or `pdftoppm -png FILE PREFIX` for pages to look at.";
 const UTF_32 = "It looks like UTF-32. Convert it with iconv.";
 const FORCE = "To read it as text anyway, give `encoding`.";
 const UNSURE = "If the text looks wrong, read it again with `encoding`.";
@@ -78,12 +90,16 @@ async function read(
   signal: AbortSignal,
 ): Promise<ToolResult> {
   using reader = withVerifiedPath(path, (verified) => new LineReader(verified, encoding));
-  const start = reader.head.subarray(0, 4).toHex();
-  const mime = Object.entries(IMAGES).find(([, mark]) => start.startsWith(mark))?.[0];
-  if (mime) return readImage(path, mime, reader.size);
+  const start = reader.head.subarray(0, 12).toHex();
+  const mime = Object.entries(IMAGES).find(([, mark]) => mark.test(start))?.[0];
+  // A text can start with "GIF89a" too.
+  if (mime && (reader.isBinary || !UNCOMMON_IMAGES.includes(mime))) {
+    return readImage(path, mime, reader.size);
+  }
   if (reader.isBinary) {
     const text = `${path} is a binary file of ${reader.size} bytes, so it is not shown.`;
-    const isUtf32 = start === "fffe0000" || start === "0000feff";
+    if (start.startsWith(PDF_START)) return { text: withNotes(text, PDF) };
+    const isUtf32 = /^(fffe0000|0000feff)/.test(start);
     return { text: withNotes(text, isUtf32 ? UTF_32 : /\.(txt|log|csv)$/i.test(path) && FORCE) };
   }
 
@@ -107,5 +123,9 @@ async function read(
 function readImage(path: string, mime: string, size: number): ToolResult {
   if (size > MAX_IMAGE) throw new Error(`${path} is an image over 5 MB. Scale it down first.`);
   const base64 = withVerifiedPath(path, (verified) => readBytes(verified, MAX_IMAGE)).toBase64();
-  return { text: `${path} is an image (${mime}).`, images: [{ mime, base64 }] };
+  const text = withNotes(
+    `${path} is an image (${mime}).`,
+    UNCOMMON_IMAGES.includes(mime) && CONVERT,
+  );
+  return { text, images: [{ mime, base64 }] };
 }

@@ -77,11 +77,38 @@ test("the same call with the same result five times in a row fails, but not with
   );
 });
 
+for (const period of [1, 2, 3, 4]) {
+  test(`a loop of ${period} steps gets a warning in its third round, and stops after its fifth`, async (world) => {
+    let n = 0;
+    const server = world.model(() => call("read_file", { path: `missing${n++ % period}` }));
+    assert.match((await world.session().say()).reason, /^Stopped: .* 5 times in a row/);
+    assert.equal(server.requests.length, 5 * period);
+    assert.equal(server.requests.findIndex(({ last }) => /repeating/.test(last)), 3 * period);
+  });
+}
+
+test("waiting and polling is no loop while the answer changes, and a warned model can go on", async (world) => {
+  let n = 0;
+  const tools = [tool("wait", () => "waited"), tool("poll", () => `${n++}% done`)];
+  const polling = Array(8).fill([call("wait"), call("poll")]).flat();
+  assert.doesNotMatch((await world.calls(polling, { tools })).join(), /repeating/);
+  const results = await world.calls([...Array(4).fill(call("wait")), call("poll"), call("wait")], {
+    tools,
+  });
+  assert.deepEqual(results.map((it) => /repeating/.test(it)), [
+    false,
+    false,
+    true,
+    true,
+    false,
+    false,
+  ]);
+});
+
 for (
   const written of [
     '{"name": "bash", "arguments": {"command": "ls"}}',
     'Sure.\n```json\n{\n  "name": "bash",\n  "parameters": {"command": "ls"}\n}\n```',
-    '<tool_call>\n{"name": "bash", "arguments": {}}\n</tool_call>',
     'bash(command="ls")',
     `bash(command='echo ":)" $(date)')`,
     "bash(ls -la)",
@@ -112,10 +139,16 @@ for (
   });
 }
 
-test("an empty reply is retried once", async (world) => {
-  world.model(["", "Here.", " ", "", "Back."]);
+test("an empty reply gets one nudge", async (world) => {
+  const server = world.model(["", "Here.", " ", "", "Back."]);
   const session = world.session();
   assert.equal((await session.say()).text, "Here.");
+  assert.deepEqual(server.requests[1].messages.map(({ role }) => role).slice(1), [
+    "user",
+    "assistant",
+    "user",
+  ]);
+  assert.match(server.requests[1].last, /reply was empty/);
   assert.match((await session.say()).reason, /empty reply twice/);
   assert.equal((await session.say()).text, "Back.");
 });
@@ -169,7 +202,7 @@ test("a number, flag or list sent as text is understood, and a missing argument 
   const results = await world.calls([
     call("read_file", { path: "a.txt", offset: "2" }),
     call("bash", { command: "true", network: "false" }),
-    call("read_file", { file: "a.txt" }),
+    call("read_file", { limit: 1 }),
   ]);
   assert.deepEqual(results, [
     "two",

@@ -1,0 +1,162 @@
+/**
+ * Turns a model's reply into what knack acts on and stores. Calls are recovered from text and given
+ * their real names here, so hooks, rules, events and the history all see the same form.
+ */
+import { SKILL_TOOL_KIND } from "./call_aliases.ts";
+import type { WrittenCall } from "./call_markup.ts";
+import { findCallsInText, wasCallInVersion1 } from "./calls_in_text.ts";
+import { errorMessage } from "./error.ts";
+import { stripHarmonyChannels } from "./harmony.ts";
+import { type CallInput, isJsonObject, parseJsonObject, parseKeepingDigits } from "./json.ts";
+import { containsCallMarkup } from "./markup_filter.ts";
+import type { AssistantMessage, ToolCall } from "./message.ts";
+import type { Reply } from "./model.ts";
+import { normalizeArguments, schemaProperties, withSchemaTypes } from "./normalize_arguments.ts";
+import {
+  bareToolName,
+  type CallableTools,
+  describeMissingTool,
+  findToolByName,
+  resolveSkillAlias,
+  resolveTool,
+} from "./resolve_tool.ts";
+import type { Tool } from "./tool.ts";
+
+/** A call that is safe to store, with either its parsed input or the reason why it must not run. */
+export type ValidatedCall = { call: ToolCall } & ({ input: unknown } | { error: string });
+
+export interface InterpretedReply extends Pick<Reply, "cut" | "verbatim"> {
+  /** The message for the history. */
+  message: AssistantMessage;
+  calls: ValidatedCall[];
+  /** The text for the user, which has no markup. */
+  text: string;
+  /** The text was meant as a call, but cannot be run. The message keeps it for the model to see. */
+  hasBrokenCall: boolean;
+}
+
+const MALFORMED =
+  "The arguments were not a valid JSON object, so nothing ran. Send the call again.";
+const CUT_OFF =
+  "The arguments were cut off at the output limit, so nothing ran. Send less at once.";
+
+export function interpretReply(reply: Reply, agent: CallableTools): InterpretedReply {
+  const { message: original, cut, verbatim } = reply;
+  const { text, written, brokenText } = verbatim ? readVerbatim(reply, agent) : read(reply, agent);
+  const calls = withUniqueIds(written.flatMap((raw, index) => {
+    const validated = validate(raw, !!cut && index === written.length - 1);
+    return verbatim
+      ? [checkVerbatim(validated, verbatim, agent)]
+      : normalize(validated, raw, agent);
+  }));
+  const message = { ...original, text: brokenText ?? text, calls: calls.map(({ call }) => call) };
+  // The Responses API's state repeats the text, and would send the markup back.
+  if (message.text !== original.text && containsCallMarkup(JSON.stringify(message.state ?? ""))) {
+    delete message.state;
+  }
+  return { message, calls, text, hasBrokenCall: brokenText !== undefined, cut, verbatim };
+}
+
+/** A call as the server or the markup gave it. */
+type RawCall = WrittenCall & { id?: string };
+
+interface ReplyContent {
+  text: string;
+  written: RawCall[];
+  /** The whole text, if it has a call that cannot be run. */
+  brokenText?: string;
+}
+
+function read({ message, cut }: Reply, agent: CallableTools): ReplyContent {
+  const text = stripHarmonyChannels(message.text);
+  const found = findCallsInText(text, (name) => !!resolveTool(agent, bareToolName(name)));
+  // Beside real calls, markup is most likely a copy of them, which must not run twice.
+  if (message.calls.length > 0) {
+    return { text: found?.calls ? found.prose : text, written: message.calls };
+  }
+  if (!found) return { text, written: [] };
+  if (found.calls && !cut) return { text: found.prose, written: found.calls };
+  return { text: found.prose, written: [], brokenText: text };
+}
+
+function readVerbatim({ message: { text, calls } }: Reply, agent: CallableTools): ReplyContent {
+  const names = agent.tools().map(({ name }) => name);
+  const isBroken = calls.length === 0 && wasCallInVersion1(text, names);
+  return { text, written: calls, brokenText: isBroken ? text : undefined };
+}
+
+/** A skill's tool had to be listed in version 1. If no subagent replied, the call was refused. */
+function checkVerbatim(
+  validated: ValidatedCall,
+  { startedSubagent }: NonNullable<Reply["verbatim"]>,
+  agent: CallableTools,
+): ValidatedCall {
+  const { call } = validated;
+  if (startedSubagent || agent.tools().some(({ name }) => name === call.name)) return validated;
+  const kind = agent.findUnlistedTool?.(call.name)?.builtin?.kind;
+  const startsSkill = kind === SKILL_TOOL_KIND || kind === "use_skill";
+  return startsSkill ? { call, error: describeMissingTool(agent, call.name) } : validated;
+}
+
+/** Gives a call a name that servers accept, and arguments that are valid JSON. */
+function validate(raw: RawCall, wasCut: boolean): ValidatedCall {
+  const { id = "" } = raw;
+  const name = toValidName(raw.name);
+  const text = raw.arguments.trim() || (wasCut ? "" : "{}");
+  const input = parseJsonObject(text);
+  return input
+    ? { call: { id, name, arguments: text }, input }
+    : { call: { id, name, arguments: "{}" }, error: wasCut ? CUT_OFF : MALFORMED };
+}
+
+function toValidName(name: string): string {
+  return name.replace(/[^\w-]/g, "_").slice(0, 64) || "unnamed";
+}
+
+/** Rewrites a call with the real names of its tool and arguments. It may become several calls. */
+function normalize(validated: ValidatedCall, raw: RawCall, agent: CallableTools): ValidatedCall[] {
+  const named = findToolByName(agent, validated.call.name);
+  const calledAs = named?.name ?? bareToolName(raw.name);
+  const found = named ?? resolveTool(agent, calledAs);
+  const call = { ...validated.call, name: found?.name ?? toValidName(calledAs) };
+  if (!found) return [{ call, error: describeMissingTool(agent, call.name) }];
+  if ("error" in validated) return [{ ...validated, call }];
+
+  const given = withJsonContent(found, validated.input as CallInput, call.arguments);
+  const isSkillAlias = /^skill$/i.test(calledAs) &&
+    /^(use|load)_skill$/.test(found.builtin?.kind ?? "");
+  const { tool, input } = (isSkillAlias && resolveSkillAlias(agent, given)) ||
+    { tool: found, input: given };
+  try {
+    const typed = raw.isUntyped ? withSchemaTypes(input, schemaProperties(tool)) : input;
+    return normalizeArguments(tool, typed, calledAs).map((input) => {
+      // Keep the model's own bytes where possible, since a local server has them in its cache.
+      const json = JSON.stringify(input);
+      const text = json === JSON.stringify(validated.input) ? call.arguments : json;
+      return { call: { id: call.id, name: tool.name, arguments: text }, input };
+    });
+  } catch (error) {
+    return [{ call, error: errorMessage(error) }];
+  }
+}
+
+/** Models give a JSON file's content as an object. An array could also mean the file's lines. */
+function withJsonContent(tool: Tool, input: CallInput, json: string): CallInput {
+  const isJsonFile = /\.json$/i.test(String(input.path ?? input.file_path));
+  const isJson = isJsonObject(input.content) || (Array.isArray(input.content) && isJsonFile);
+  if (tool.builtin?.kind !== "write_file" || !isJson) return input;
+  const { content } = parseKeepingDigits(json) as CallInput;
+  const isJsonLines = /\.(jsonl|ndjson)$/i.test(String(input.path ?? input.file_path));
+  return { ...input, content: `${JSON.stringify(content, null, isJsonLines ? 0 : 2)}\n` };
+}
+
+function withUniqueIds(calls: ValidatedCall[]): ValidatedCall[] {
+  const ids = new Set<string>();
+  return calls.map((validated) => {
+    let { id } = validated.call;
+    // Mistral accepts only ids of nine letters and digits, and other servers accept those too.
+    if (!id || ids.has(id)) id = crypto.randomUUID().replaceAll("-", "").slice(0, 9);
+    ids.add(id);
+    return { ...validated, call: { ...validated.call, id } };
+  });
+}

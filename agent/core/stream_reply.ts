@@ -1,0 +1,51 @@
+/** Sends one request, and shows the reply's text as it arrives. */
+import type { AgentEvent } from "./event.ts";
+import { type InterpretedReply, interpretReply } from "./interpret_reply.ts";
+import { MarkupFilter } from "./markup_filter.ts";
+import type { AssistantMessage } from "./message.ts";
+import { collectReply, type Model, type ModelRequest, type Reply } from "./model.ts";
+import type { CallableTools } from "./resolve_tool.ts";
+
+const INTERRUPTED = "(The user interrupted me here.)";
+
+interface RequestingAgent extends CallableTools {
+  model: Model;
+  emit(event: AgentEvent): void;
+  onReply?(reply: Reply): void;
+}
+
+/**
+ * Returns the interpreted reply. Markup is shown only once it has turned out to be a quotation.
+ *
+ * @param onCancel Gets the text that was shown before a cancel, since the user may refer to it.
+ */
+export async function streamReply(
+  request: ModelRequest,
+  agent: RequestingAgent,
+  onCancel: (shown: AssistantMessage) => void,
+  signal: AbortSignal,
+): Promise<InterpretedReply> {
+  const { model, emit, onReply } = agent;
+  const show = (text: string): void => text ? emit({ type: "text", text }) : undefined;
+  let filter = new MarkupFilter();
+  const reply = await collectReply(model.reply(request, signal), (part) => {
+    if (part.type === "text") return show(filter.add(part.text));
+    if (part.type === "retry") filter = new MarkupFilter();
+    emit(part);
+  }).catch((error) => {
+    if (signal.aborted && filter.shown.trim()) {
+      const text = `${filter.shown.toWellFormed()}\n\n${INTERRUPTED}`;
+      onCancel({ role: "assistant", text, calls: [] });
+    }
+    throw error;
+  });
+
+  const interpreted = interpretReply(reply, agent);
+  const { text } = interpreted;
+  if (text === reply.message.text) show(filter.held);
+  else if (text.startsWith(filter.shown)) show(text.slice(filter.shown.length));
+  else if (!filter.shown.startsWith(text)) show(text && `\n\n${text}`);
+  onReply?.(reply);
+  if (reply.usage) emit({ type: "usage", ...reply.usage });
+  return interpreted;
+}

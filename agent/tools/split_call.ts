@@ -1,0 +1,12 @@
+import { type CallInput, isJsonObject, parseLiteral } from "../core/mod.ts";
+
+/**
+ * Splits a call with a list, such as MultiEdit's `edits`, into one call for each item, so that
+ * hooks and prompts see each. An item that is not an object becomes the argument `itemName`.
+ */
+export function splitList(input: CallInput, listName: string, itemName: string): CallInput[] {
+  const { [listName]: list, ...shared } = input;
+  const items = parseLiteral(list);
+  if (!Array.isArray(items) || items.length === 0 || itemName in shared) return [input];
+  return items.map((item) => ({ ...shared, ...isJsonObject(item) ? item : { [itemName]: item } }));
+}

@@ -36,6 +36,8 @@ export class SessionServices {
   readonly steering = new SteeringQueue();
   /** The compactor of each running subagent, by thread id. */
   readonly runningSubagents = new Map<string, Compactor>();
+  /** The context windows of skills' own models and profiles, kept so that each is learned once. */
+  readonly otherWindows = new Map<string, ContextWindow>();
   /** Emits a notice once per conversation, even if several agents or runs of a skill report it. */
   readonly noticeOnce: (text: string) => void = oncePerText((text) => this.scope.notice(text));
   /** Removes the remedies in a command's notes that nothing could approve, and tells the user. */

@@ -107,6 +107,7 @@ export class Session {
    */
   modelChanged(contextWindow?: number): void {
     Object.assign(this.#services.window, createContextWindow(contextWindow));
+    this.#services.otherWindows.clear();
   }
 
   get skills(): readonly Skill[] {

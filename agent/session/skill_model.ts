@@ -5,6 +5,7 @@ import type { Skill } from "../skill/mod.ts";
 import type { AgentSetup } from "./agent.ts";
 import type { SkillProfile } from "./options.ts";
 import type { AgentScope } from "./scope.ts";
+import type { SessionServices } from "./services.ts";
 
 interface SkillModel {
   model: Model;
@@ -37,21 +38,31 @@ async function openProfile(
 ): Promise<SkillModel> {
   const { model, contextWindow, description } = await profile.open();
   services.noticeOnce(`${skill.name} runs on the profile ${profile.name}: ${description}.`);
-  return { model, profile, window: createContextWindow(contextWindow) };
+  return { model, profile, window: findWindow(services, `profile ${profile.name}`, contextWindow) };
 }
 
 /** The model that the skill's `model` field names, or the current one if the endpoint lacks it. */
 async function findNamedModel(
-  { services: { options, window } }: AgentSetup,
+  { services }: AgentSetup,
   skill: Skill,
   scope: AgentScope,
 ): Promise<SkillModel> {
+  const { options, window } = services;
   const current = { model: options.model, window };
   if (!skill.model || skill.model === "inherit" || !options.findModel) return current;
   const model = await options.findModel(skill.model);
-  if (model) return { model, window: createContextWindow() };
+  if (model) return { model, window: findWindow(services, `model ${skill.model}`) };
   scope.notice(
     `${skill.name} asks for the model ${skill.model}, which this endpoint does not list. Using the current one.`,
   );
   return current;
+}
+
+function findWindow(
+  { otherWindows }: SessionServices,
+  key: string,
+  tokens?: number,
+): ContextWindow {
+  if (!otherWindows.has(key)) otherWindows.set(key, createContextWindow(tokens));
+  return otherWindows.get(key)!;
 }

@@ -71,7 +71,10 @@ export class SkillCatalog implements SkillLookup {
     this.all = skills;
     this.callable = skills.filter((skill) => skill.modelInvocable && !this.#isInactive(skill));
     this.advertised = this.callable.filter(isAdvertised);
-    this.direct = this.#chooseDirect(candidates.filter(({ paths }) => paths.length === 0));
+    this.direct = this.#chooseDirect(
+      skills.filter(({ modelInvocable, paths }) => modelInvocable && paths.length === 0),
+      isAdvertised,
+    );
     this.needsSearchTools = this.direct.length < candidates.length;
     this.#searchEntries = undefined;
   }
@@ -131,11 +134,15 @@ export class SkillCatalog implements SkillLookup {
     return paths.length > 0 && !this.options.activated?.includes(name);
   }
 
-  /** All of the skills if they fit. Otherwise those that fit a lower limit, in order. */
-  #chooseDirect(skills: Skill[]): Skill[] {
-    if (this.#takeWithinBudget(skills, Infinity).length === skills.length) return skills;
+  /**
+   * All advertised skills if the skills fit. Otherwise those that fit a lower limit, in order. The
+   * demo skills count even when they are hidden, so that hiding them never makes a request larger.
+   */
+  #chooseDirect(skills: Skill[], isAdvertised: (skill: Skill) => boolean): Skill[] {
+    const advertised = skills.filter(isAdvertised);
+    if (this.#takeWithinBudget(skills, Infinity).length === skills.length) return advertised;
     const scale = Math.max(1, this.options.budget / DEFAULT_CATALOG_BUDGET);
-    return this.#takeWithinBudget(skills, OVERFLOW_TOOL_BYTES * scale);
+    return this.#takeWithinBudget(advertised, OVERFLOW_TOOL_BYTES * scale);
   }
 
   /** Of the first `maxTools` skills, takes each that still fits the budget and `maxBytes`. */

@@ -7,9 +7,10 @@ import { processesWith, test, until } from "../support/world.js";
 
 const CANCELLED = { stopReason: "cancelled" };
 const BUILT_IN_NAMES =
-  "auto compact context diff drop help jobs keep model permissions redo skills undo usage".split(
-    " ",
-  );
+  "auto compact context diff drop effort help jobs keep model permissions redo skills undo usage"
+    .split(
+      " ",
+    );
 
 const write = (path, content = "new\n") => call("write_file", { path, content });
 const menu = (editor) => editor.updates("available_commands_update").at(-1).availableCommands;

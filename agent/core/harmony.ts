@@ -9,7 +9,7 @@ const NEXT_MESSAGE = `${END}<|start|>assistant`;
 /** Reasoning from a server that deleted the special tokens, but not the words between them. */
 const BARE_REASONING = /^analysis[^]*?(assistantfinal|(?=assistant(commentary|analysis) to=))/;
 
-/** The text without its reasoning and headers. A call, and whatever follows it, is left as it is. */
+/** The text without its reasoning and headers. A call, and what follows it, is left as it is. */
 export function stripHarmonyChannels(text: string): string {
   let rest = withoutLeadingReasoning(text);
   let shown = "";

@@ -17,6 +17,7 @@ import {
   type CallableTools,
   describeMissingTool,
   findToolByName,
+  findToolOrAlias,
   resolveSkillAlias,
   resolveTool,
 } from "./resolve_tool.ts";
@@ -39,6 +40,8 @@ const MALFORMED =
   "The arguments were not a valid JSON object, so nothing ran. Send the call again.";
 const CUT_OFF =
   "The arguments were cut off at the output limit, so nothing ran. Send less at once.";
+const BESIDE_REAL_CALLS =
+  "This call was written as text, so it did not run. Unless it repeats another, make it again.";
 
 export function interpretReply(reply: Reply, agent: CallableTools): InterpretedReply {
   const { message: original, cut, verbatim } = reply;
@@ -58,7 +61,7 @@ export function interpretReply(reply: Reply, agent: CallableTools): InterpretedR
 }
 
 /** A call as the server or the markup gave it. */
-type RawCall = WrittenCall & { id?: string };
+type RawCall = WrittenCall & { id?: string; error?: string };
 
 interface ReplyContent {
   text: string;
@@ -69,14 +72,22 @@ interface ReplyContent {
 
 function read({ message, cut }: Reply, agent: CallableTools): ReplyContent {
   const text = stripHarmonyChannels(message.text);
-  const found = findCallsInText(text, (name) => !!resolveTool(agent, bareToolName(name)));
-  // Beside real calls, markup is most likely a copy of them, which must not run twice.
+  const found = findCallsInText(text, (name) => !!findToolOrAlias(agent, bareToolName(name)));
   if (message.calls.length > 0) {
-    return { text: found?.calls ? found.prose : text, written: message.calls };
+    if (!found?.calls || cut) return { text, written: message.calls };
+    // Markup beside real calls may be an inexact copy of one, so it is answered, but never run.
+    const others = found.calls.filter((call) => !message.calls.some((it) => isCopy(call, it)));
+    const refused = others.map((call) => ({ ...call, error: BESIDE_REAL_CALLS }));
+    return { text: found.prose, written: [...message.calls, ...refused] };
   }
   if (!found) return { text, written: [] };
   if (found.calls && !cut) return { text: found.prose, written: found.calls };
   return { text: found.prose, written: [], brokenText: text };
+}
+
+function isCopy(a: WrittenCall, b: WrittenCall): boolean {
+  const canonical = (call: WrittenCall): string => JSON.stringify(parseJsonObject(call.arguments));
+  return a.name === b.name && canonical(a) === canonical(b);
 }
 
 function readVerbatim({ message: { text, calls } }: Reply, agent: CallableTools): ReplyContent {
@@ -104,6 +115,7 @@ function validate(raw: RawCall, wasCut: boolean): ValidatedCall {
   const name = toValidName(raw.name);
   const text = raw.arguments.trim() || (wasCut ? "" : "{}");
   const input = parseJsonObject(text);
+  if (input && raw.error) return { call: { id, name, arguments: text }, error: raw.error };
   return input
     ? { call: { id, name, arguments: text }, input }
     : { call: { id, name, arguments: "{}" }, error: wasCut ? CUT_OFF : MALFORMED };
@@ -142,12 +154,13 @@ function normalize(validated: ValidatedCall, raw: RawCall, agent: CallableTools)
 
 /** Models give a JSON file's content as an object. An array could also mean the file's lines. */
 function withJsonContent(tool: Tool, input: CallInput, json: string): CallInput {
-  const isJsonFile = /\.json$/i.test(String(input.path ?? input.file_path));
-  const isJson = isJsonObject(input.content) || (Array.isArray(input.content) && isJsonFile);
+  const path = String(input.path ?? input.file_path);
+  const { content } = input;
+  const isJson = isJsonObject(content) || (Array.isArray(content) && /\.json$/i.test(path));
   if (tool.builtin?.kind !== "write_file" || !isJson) return input;
-  const { content } = parseKeepingDigits(json) as CallInput;
-  const isJsonLines = /\.(jsonl|ndjson)$/i.test(String(input.path ?? input.file_path));
-  return { ...input, content: `${JSON.stringify(content, null, isJsonLines ? 0 : 2)}\n` };
+  const exact = (parseKeepingDigits(json) as CallInput).content;
+  const indent = /\.(jsonl|ndjson)$/i.test(path) ? 0 : 2;
+  return { ...input, content: `${JSON.stringify(exact, null, indent)}\n` };
 }
 
 function withUniqueIds(calls: ValidatedCall[]): ValidatedCall[] {

@@ -7,8 +7,8 @@
 export * from "./action.ts";
 export * from "./agent_loop.ts";
 export * from "./builtin_tools.ts";
-export * from "./effort.ts";
 export { SKILL_TOOL_KIND } from "./call_aliases.ts";
+export * from "./effort.ts";
 export * from "./error.ts";
 export * from "./event.ts";
 export * from "./format.ts";

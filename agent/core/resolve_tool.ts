@@ -23,14 +23,16 @@ export function bareToolName(name: string): string {
   return name.split("<|")[0].trim().replace(/^(functions|tools|default_api)[.:/]|:\d+$/g, "");
 }
 
-/**
- * The tool that a name refers to: the one that has it, or else one of the agent's built-in tools
- * by an alias. Differences in case, `_` and `-` are tried last, and must fit only one tool.
- */
+/** The tool that has a name, or else the agent's built-in tool that has it as an alias. */
+export function findToolOrAlias(agent: CallableTools, name: string): Tool | undefined {
+  return findToolByName(agent, name) ?? agent.tools().find((tool) => aliases(tool).includes(name));
+}
+
+/** Like {@link findToolOrAlias}, but then ignores case, `_` and `-` if that fits only one tool. */
 export function resolveTool(agent: CallableTools, name: string): Tool | undefined {
   const tools = agent.tools();
   const isSimilar = (other: string): boolean => foldCallName(other) === foldCallName(name);
-  const exact = findToolByName(agent, name) ?? tools.find((tool) => aliases(tool).includes(name));
+  const exact = findToolOrAlias(agent, name);
   if (exact) return exact;
   const similar = tools.filter((tool) => isSimilar(tool.name));
   if (similar.length > 1) return undefined;

@@ -61,7 +61,7 @@ export function assertSafeToEncode(added: string, file: DecodedText): void {
   );
 }
 
-/** Throws if adding text to a file, which was read in a named or guessed encoding, could mix two. */
+/** Throws if adding text to a file could leave it in two encodings. */
 export function assertCanAdd(
   added: string,
   bytes: Uint8Array,

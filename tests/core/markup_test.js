@@ -123,6 +123,7 @@ for (
     "```sh\nls\n```",
     "## <tool_call>\n\nLook for **<tool_call>** in the output of bash.",
     "<tool_call> opens it.\n<function=NAME> names it.",
+    "read(fd, buffer, size)",
     "Lists start with [ and tags with <",
     "analysis of the data is done.",
   ]
@@ -164,6 +165,14 @@ for (
     assert.match(requests[1].last, /nothing ran/);
   });
 }
+
+test("other markup beside a real call does not run, and the model is told so", async (world) => {
+  const real = { function: { name: "note", arguments: json({ text: "real" }) } };
+  const reply = sse([chunk({ content: HERMES, tool_calls: [real] }, "tool_calls")]);
+  const { inputs, requests } = await play(world, [reply, "Done."]);
+  assert.deepEqual(inputs, [{ text: "real" }]);
+  assert.match(requests[1].last, /did not run/);
+});
 
 test("a call in a reply that the server cut short does not run", async (world) => {
   const seen = await play(world, [sse([chunk({ content: `Now.\n${HERMES}` }, "length")])]);
@@ -243,7 +252,12 @@ test(`random calls run unchanged, and never when quoted or cut off (seed ${SEED}
 });
 
 test("a degenerate reply is judged in linear time", async (world) => {
-  for (const [start, unit] of [["", " "], ["", "\n"], ["", "`"], ["<|tool_call>call:a{", "a"]]) {
+  for (
+    const [start, unit] of [["", " "], ["<tool_call>", "\n"], ["", "`"], [
+      "<|tool_call>call:a{",
+      "a",
+    ]]
+  ) {
     const content = `${start}${unit.repeat(200_000)}.`;
     const began = performance.now();
     await play(world, [sse([chunk({ content }, "length")])]);

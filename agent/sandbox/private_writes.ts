@@ -93,6 +93,8 @@ export class PrivateWriteTracker {
 }
 
 function readVersion({ copy, isFolder, disposable }: PrivateEntry): string {
+  // The kernel hard-links whiteouts to each other, so each new one changes the ctime of all.
+  if (!isFolder && lstat(copy)?.isCharDevice) return "whiteout";
   const paths = [copy];
   for (const dir of isFolder && disposable ? paths : []) {
     const folders = listDir(dir).filter(({ isDirectory }) => isDirectory);

@@ -95,7 +95,8 @@ sandboxTest(
     for (const name of names) world.write(`~/${name}`, "real");
     await assertResults(world, [
       ["rm ~/.tool/a", deleted("~/.tool/a")],
-      ["rm -r ~/.gone", deleted("~/.gone")],
+      // The pause gives the second deletion a later ctime than the first.
+      ["sleep 1.1; rm -r ~/.gone", deleted("~/.gone")],
       ["rm -rf ~/.data && mkdir ~/.data", deleted("~/.data/")],
       ["rm -r ~/.cache/a; touch ~/.tool/c; rm ~/.tool/c", SILENT],
     ]);

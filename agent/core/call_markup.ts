@@ -26,10 +26,11 @@ interface CallFormat {
 }
 
 const FORMATS: readonly CallFormat[] = [
-  // Hermes: <tool_call>{"name": "bash", "arguments": {…}}</tool_call>
+  // Hermes: <tool_call>{"name": "bash", "arguments": {…}}</tool_call>. Some servers remove the
+  // closing tag as a stop token. The JSON itself shows that the call is complete.
   {
     opening: /<tool_call>\s*(?=[{[])/,
-    parse: (text) => closedBy(/^\s*<\/tool_call>/, readNamedJson(text)),
+    parse: (text) => closedBy(/^\s*(<\/tool_call>|$)/, readNamedJson(text)),
   },
   // Qwen: <tool_call><function=bash><parameter=command>ls</parameter></function></tool_call>, often
   // without the outer tags. Llama 3.1 puts JSON inside the same function tag.

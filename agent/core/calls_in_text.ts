@@ -64,7 +64,8 @@ function judgeFinalMarkup(before: string, followsExample: boolean): MarkupVerdic
   const sentence = lastSentence(before);
   const isAnnounced = ANNOUNCES.test(sentence);
   if (INTRODUCES_EXAMPLE.test(sentence) || DISOWNS.test(sentence)) {
-    return isAnnounced ? "unclear" : "example";
+    // A sentence that has ended may be about something else, as in "I skip files such as logs."
+    return isAnnounced || /[.!?]$/.test(sentence) ? "unclear" : "example";
   }
   if (isAnnounced) return isInSentence(before) ? "unclear" : "call";
   if (followsExample) return "example";

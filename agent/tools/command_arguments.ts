@@ -15,6 +15,8 @@ import { expandPath, type ToolWorkspace } from "./workspace.ts";
 
 /** The tools whose `timeout` is in milliseconds. */
 const MILLISECOND_TOOLS = ["Bash", "shell", "local_shell", "container.exec"];
+/** No model means so few milliseconds, so it has followed knack's own schema, in seconds. */
+const MAX_TIMEOUT_IN_SECONDS = 120;
 /** Syntax that `&&` before a line, or `&` after it, might not cover. */
 const COMPOUND = /[;\n#]|\|\||(?<![&>])&(?![&>])/;
 
@@ -43,7 +45,9 @@ export function rewriteBashArguments(
 /** Converts a timeout to seconds, and Codex's request to leave the sandbox to `unsandboxed`. */
 export function rewriteAccessArguments(input: CallInput, calledAs: string): CallInput {
   const { timeout_ms, sandbox_permissions = "use_default", ...rest } = input;
-  if (MILLISECOND_TOOLS.includes(calledAs)) rest.timeout &&= toSeconds(rest.timeout);
+  if (MILLISECOND_TOOLS.includes(calledAs) && Number(rest.timeout) > MAX_TIMEOUT_IN_SECONDS) {
+    rest.timeout = toSeconds(rest.timeout);
+  }
   const set = (name: string, alias: string, value: unknown): void => {
     if ((parseLiteral(rest[name]) ?? value) !== value) throw conflictingArgumentsError(name, alias);
     rest[name] = value;

@@ -112,7 +112,7 @@ for (
     'bash(command="ls")',
     `bash(command='echo ":)" $(date)')`,
     "bash(ls -la)",
-    'Let me look. <tool_call>{"name": "bash"}',
+    'Let me look. <tool_call>{"name": "bash"',
     '[{"type": "function", "function": {"arguments": {"command": "ls"}, "name": "bash"}}]',
   ]
 ) {

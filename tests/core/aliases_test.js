@@ -47,6 +47,7 @@ for (
       call("Bash", { command: "ls", timeout: 90_000, description: "List" }),
       bash("ls", { timeout: 90 }),
     ],
+    [call("Bash", { command: "ls", timeout: 30 }), bash("ls", { timeout: 30 })],
     [bash("ls", { timeout: 9000 }), bash("ls", { timeout: 9000 })],
     [
       call("shell", { command: ["bash", "-lc", "ls | wc"], timeout_ms: 1500 }),

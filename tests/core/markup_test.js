@@ -77,6 +77,7 @@ for (const [format, write] of Object.entries(FORMATS)) {
 for (
   const reply of [
     HERMES,
+    HERMES.replace("</tool_call>", ""),
     `I'll note it: ${HERMES}`,
     `Let me check the format of an example file:\n\n${HERMES}\n`,
     `Ich notiere das.${FORMATS.Mistral("note", NOTE)}`,
@@ -136,7 +137,8 @@ for (
 
 for (
   const reply of [
-    '<tool_call>{"name": "note", "arguments": {"text": "hi"}}',
+    '<tool_call>{"name": "note", "arguments": {"text": "hi"}',
+    `I skip files such as logs.\n${HERMES}`,
     "<tool_call>{'name': 'note'}</tool_call>",
     '<tool_call>{"name": "note", "arguments": {}, "text": "hi"}</tool_call>',
     "<tool_call>",

@@ -118,8 +118,9 @@ export class Compactor {
   /** Takes the window size from the error, or else assumes it is below the request's size. */
   calibrateFromOverflow({ limit }: ContextOverflowError, estimate: number): void {
     this.window.isAssumed &&= !limit;
-    this.window.tokens = limit ??
-      Math.min(this.window.tokens, Math.floor(estimate * this.#scale * 0.9));
+    this.window.tokens = limit
+      ? Math.min(limit, this.window.configured ?? Infinity)
+      : Math.min(this.window.tokens, Math.floor(estimate * this.#scale * 0.9));
     // If the request overflowed although its estimate fits, the estimate was too low.
     this.#scale = Math.max(this.#scale, Math.min(2, this.window.tokens / estimate));
   }

@@ -12,6 +12,13 @@ import type { ServerQuirk } from "./quirks.ts";
 /** What Gemini accepts instead of a thought signature on a tool call from another model. */
 const DUMMY_SIGNATURE = { google: { thought_signature: "skip_thought_signature_validator" } };
 
+/** Stands between a tool result and a user message, as Mistral's API and templates demand. */
+const AFTER_RESULTS: AssistantMessage = {
+  role: "assistant",
+  text: "(I have the result.)",
+  calls: [],
+};
+
 /** The Chat Completions API, which is the default for every server but OpenAI's own. */
 export const chatProtocol: WireProtocol = {
   path: "/chat/completions",
@@ -55,8 +62,10 @@ function* toWireMessages(
       // Only user messages can carry images, and tool results must be consecutive. So the results'
       // images are collected into one user message after the last result.
       imageUrls.push(...imageDataUrls(message));
-      if (imageUrls.length === 0 || messages[index + 1]?.role === "tool") continue;
-      yield toUserMessage("From read_file:", imageUrls.splice(0));
+      const next = messages[index + 1]?.role;
+      if (next === "tool") continue;
+      if (imageUrls.length || next === "user") yield toAssistantMessage(AFTER_RESULTS, {}, quirks);
+      if (imageUrls.length) yield toUserMessage("From read_file:", imageUrls.splice(0));
     }
   }
 }

@@ -1,12 +1,14 @@
 /** The `Model` that talks to a server: it sends a request, and recovers from failures. */
 import type { Model, ModelRequest, Reply, ReplyStreamEvent } from "../core/mod.ts";
+import { adaptCalls } from "./adapt_calls.ts";
 import { chatProtocol } from "./chat.ts";
 import { EffortFallback } from "./effort_fallback.ts";
-import { explainModelError, ModelError, needsResponsesApi } from "./errors.ts";
+import { explainModelError, isSharedWindowFull, ModelError, needsResponsesApi } from "./errors.ts";
 import { withExtraFields } from "./extra_fields.ts";
 import { ImageFallback, type VisionSupport } from "./image_fallback.ts";
 import type { WireEvent, WireProtocol } from "./protocol.ts";
 import { detectQuirk, type ServerQuirk } from "./quirks.ts";
+import { RequestQueue } from "./request_queue.ts";
 import { responsesProtocol } from "./responses.ts";
 import { RetryPolicy } from "./retry.ts";
 import type { ModelServer, ModelTransport } from "./transport.ts";
@@ -28,6 +30,8 @@ export interface ModelEndpoint extends ModelServer {
 const MAX_OLLAMA_STALLS = 10;
 const OLLAMA_BUSY_NOTICE =
   "Ollama is not sending output. It may be loading the model, reading the prompt or generating a tool call. Still waiting.";
+const SERIAL_NOTICE =
+  "The server's context is too small for several requests at once. Sending one at a time.";
 
 /** Imports the transport on first use, so that commands without a request never load `openai`. */
 async function openTransport(server: ModelServer): Promise<ModelTransport> {
@@ -60,6 +64,8 @@ class RemoteModel implements Model {
   readonly #vision: VisionSupport = { accepted: new WeakSet(), rejected: new WeakMap() };
   readonly #rejectedEfforts = new Set<string>();
   readonly #truncation: TruncationGuard;
+  readonly #queue = new RequestQueue();
+  #hasAnswered = false;
   #protocol: WireProtocol;
   #transport?: Promise<ModelTransport>;
 
@@ -75,17 +81,18 @@ class RemoteModel implements Model {
     const { model } = this.endpoint;
     const images = new ImageFallback(original, this.#vision);
     const efforts = new EffortFallback(original.effort, this.#rejectedEfforts);
-    const retries = new RetryPolicy();
+    const retries = new RetryPolicy(this.#hasAnswered);
     let protocol = this.#protocol;
     for (;;) {
       const request = { ...images.request, effort: efforts.effort };
       const body = withExtraFields(
-        protocol.body(request, model, this.#quirks),
+        protocol.body(adaptCalls(request, this.#quirks), model, this.#quirks),
         this.endpoint.request,
       );
       let hasStreamedText = false;
       try {
-        for await (const part of this.#send(protocol, request, body, signal)) {
+        const parts = this.#queue.run(() => this.#send(protocol, request, body, signal), signal);
+        for await (const part of parts) {
           // A switch to the Responses API becomes permanent only once it has produced a reply.
           if (part.type === "reply" && protocol === responsesProtocol) this.#protocol = protocol;
           if (part.type === "text" || part.type === "reply") {
@@ -96,9 +103,14 @@ class RemoteModel implements Model {
           hasStreamedText ||= part.type === "text";
           yield part;
         }
+        this.#hasAnswered = true;
         return;
       } catch (error) {
         if (!(error instanceof ModelError)) throw error;
+        if (isSharedWindowFull(error) && !this.#queue.isSerial) {
+          this.#queue.isSerial = true;
+          yield { type: "notice", text: SERIAL_NOTICE };
+        }
         // Once text has streamed, the server has accepted the request, so changing it cannot help.
         if (!hasStreamedText && protocol === chatProtocol && needsResponsesApi(error)) {
           protocol = responsesProtocol;

@@ -82,11 +82,14 @@ function retryDelayFromHeaders(headers?: Headers): number | undefined {
   return [millis / 1000, seconds].find((wait) => wait >= 0);
 }
 
-/** The seconds in text like "retry in 2s". Gemini and errors in a stream have no header. */
+const RETRY_DELAY =
+  /(?:(?:try again|retry) (?:in|after) |retryDelay[\\": ]+)(?:(\d+)h)?(?:(\d+)m)?(\d+(?:\.\d+)?) ?(ms|s)/i;
+
+/** The seconds in text like "retry in 1m2.5s". Gemini and errors in a stream have no header. */
 function retryDelayFromBody(detail: string): number | undefined {
-  const [, amount, unit] =
-    /(?:try again|retry) (?:in|after) (\d+(?:\.\d+)?) ?(ms|s)/i.exec(detail) ?? [];
-  return amount ? Number(amount) / (unit === "ms" ? 1000 : 1) : undefined;
+  const [, hours = 0, minutes = 0, amount, unit] = RETRY_DELAY.exec(detail) ?? [];
+  if (!amount) return undefined;
+  return 3600 * Number(hours) + 60 * Number(minutes) + Number(amount) / (unit === "ms" ? 1000 : 1);
 }
 
 const QUOTA_EXCEEDED =
@@ -97,6 +100,9 @@ const MODEL_NOT_FOUND =
   /model_not_found|model.{0,120}(not found|not exist)|(unknown|invalid|not a valid) model/i;
 const CONTEXT_OVERFLOW =
   /context[ _](length|window|size)|n_ctx|prompt is too long|too many (input )?tokens|maximum (number of tokens|model length|prompt length)|input (is )?too long|input token count.{0,20}exceeds/i;
+/** llama.cpp fails every running request with this when together they fill its one window. */
+const SHARED_WINDOW_FULL = /context size has been exceeded/i;
+const TEMPLATE_REJECTED = /Jinja Exception/;
 const PAYLOAD_TOO_LARGE =
   /(request|payload|entity|body|image|file)[^"]{0,60}(too[ _](large|big)|exceeds [^"]{0,30}(size|limit|bytes|MB))/i;
 const RESPONSES_API_REQUIRED = /v1\/responses|responses (api|endpoint)/i;
@@ -104,14 +110,32 @@ const RESPONSES_API_REQUIRED = /v1\/responses|responses (api|endpoint)/i;
 const CONTEXT_LIMIT =
   /(?:n_ctx[\\": (]+|maximum (?:context|model|prompt) length (?:is|of|\()|context (?:length|size|window) (?:of (?:only )?|is |\()|tokens > |tokens allowed \(|\(TPM\): Limit )\s*(\d[\d,]{2,})/i;
 
-/** Whether an error is transient, so that a retry may succeed. An exhausted quota is not. */
+/** Whether the account is out of credit. Gemini words a rate limit alike, but gives a delay. */
+function isOutOfCredit({ detail, retryAfter }: ModelError): boolean {
+  return QUOTA_EXCEEDED.test(detail) && retryAfter === undefined;
+}
+
+/**
+ * Whether the server ran out of context because of other requests that it was running. That says
+ * nothing about the size of this request or of the window.
+ */
+export function isSharedWindowFull({ detail }: ModelError): boolean {
+  return SHARED_WINDOW_FULL.test(detail);
+}
+
+/** Whether the server is rate-limiting, overloaded or down, as opposed to failing on a request. */
+export function isUnavailable(error: ModelError): boolean {
+  return [429, 502, 503, 504, 529].includes(error.status ?? 0) || isSharedWindowFull(error);
+}
+
+/** Whether an error is transient, so that a retry may succeed. */
 export function isRetryable(error: ModelError): boolean {
   const { status, detail, network } = error;
   if (network) return network === "broken";
-  if ([QUOTA_EXCEEDED, TOOLS_UNSUPPORTED, MODEL_NOT_FOUND].some((cause) => cause.test(detail))) {
-    return false;
-  }
-  if (status === 429) return true;
+  const isPermanent = isOutOfCredit(error) ||
+    [TOOLS_UNSUPPORTED, MODEL_NOT_FOUND, TEMPLATE_REJECTED].some((cause) => cause.test(detail));
+  if (isPermanent) return false;
+  if (status === 429 || isSharedWindowFull(error)) return true;
   if (CONTEXT_OVERFLOW.test(detail) || isPayloadTooLarge(error)) return false;
   return !status || status === 408 || status >= 500;
 }
@@ -153,7 +177,8 @@ export function explainModelError(
 ): Error {
   const { status, detail, message, hint } = error;
   if (hint) return new Error(`${message}\n${hint}`, { cause: error });
-  if (isPayloadTooLarge(error) || (CONTEXT_OVERFLOW.test(detail) && status !== 429)) {
+  const isOverflow = CONTEXT_OVERFLOW.test(detail) && status !== 429 && !isSharedWindowFull(error);
+  if (isPayloadTooLarge(error) || isOverflow) {
     const limit = Number(CONTEXT_LIMIT.exec(detail)?.[1].replaceAll(",", "")) || undefined;
     const setting = isPayloadTooLarge(error) ? "request size limit" : "context length";
     const overflowHint =
@@ -176,9 +201,9 @@ export function explainModelError(
 }
 
 function chooseHint(error: ModelError, model: string, profile?: string): string {
-  const { status, detail } = error;
+  const { status, detail, retryAfter } = error;
   const inProfile = profile && `in the profile ${profile}`;
-  if (QUOTA_EXCEEDED.test(detail) || status === 402) {
+  if (isOutOfCredit(error) || status === 402) {
     return "Add credit to the account, or use another endpoint.";
   }
   if (TOOLS_UNSUPPORTED.test(detail)) {
@@ -196,6 +221,13 @@ function chooseHint(error: ModelError, model: string, profile?: string): string 
   if (status === 404) {
     return `Check the model (${model}), --api, and the base URL, which usually ends in /v1.`;
   }
-  if (isRetryable(error)) return "Try again in a moment.";
-  return "Try again, or run with --debug to see the request.";
+  if (TEMPLATE_REJECTED.test(detail)) {
+    return "The model's chat template rejected the conversation. Start a new one with /clear.";
+  }
+  if (isSharedWindowFull(error)) {
+    return "Other requests are filling the server's context. Try again, or raise its --ctx-size.";
+  }
+  if (!isRetryable(error)) return "Try again, or run with --debug to see the request.";
+  const minutes = Math.ceil((retryAfter ?? 0) / 60);
+  return `Try again in ${minutes > 1 ? `${minutes} minutes` : "a moment"}.`;
 }

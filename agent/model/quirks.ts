@@ -12,7 +12,11 @@ export type ServerQuirk =
   /** Every assistant message needs `reasoning_content`, even one from another model or knack. */
   | "needs reasoning"
   /** Every tool call needs a Gemini thought signature. */
-  | "needs signatures";
+  | "needs signatures"
+  /** Every call id must be nine letters and digits, as Mistral's own are. */
+  | "needs short ids"
+  /** An assistant message may have only one tool call, as in Llama 3's chat template. */
+  | "no parallel calls";
 
 const FIELD_REJECTED =
   /unsupported|not (permitted|allowed|supported)|extra_forbidden|unknown|unrecognized|unexpected|invalid(?!_request)/i;
@@ -40,6 +44,16 @@ const QUIRK_PATTERNS: { quirk: ServerQuirk; inError: RegExp[]; inRequest: RegExp
     quirk: "needs signatures",
     inError: [/missing a .?thought.signature/i],
     inRequest: /"tool_calls":/,
+  },
+  {
+    quirk: "needs short ids",
+    inError: [/tool call id.{0,200}length (of )?9/i],
+    inRequest: /call_id":/,
+  },
+  {
+    quirk: "no parallel calls",
+    inError: [/only supports single tool.call/i],
+    inRequest: /call_id":/,
   },
   {
     quirk: "no reasoning",

@@ -1,5 +1,6 @@
 /** Builds requests for OpenAI's Responses API and parses the replies. */
 import type {
+  EasyInputMessage,
   Response,
   ResponseInputContent,
   ResponseInputItem,
@@ -96,14 +97,15 @@ function assistantItems(
       return item.encrypted_content || item.content?.length ? [item] : [];
     }
     if (item.type !== "message" || !itemText(item)) return [];
-    return [{
-      role: "assistant",
-      content: itemText(item),
-      ...(item.phase && { phase: item.phase }),
-    }];
+    return [{ ...assistantItem(itemText(item)), ...(item.phase && { phase: item.phase }) }];
   });
-  if (text && !output.some(itemText)) items.push({ role: "assistant", content: text });
+  if (text && !output.some(itemText)) items.push(assistantItem(text));
   return [...items, ...callItems];
+}
+
+/** OpenAI lets the item omit its `type`, but llama.cpp does not. */
+function assistantItem(content: string): EasyInputMessage {
+  return { type: "message", role: "assistant", content };
 }
 
 function itemText(item: ResponseOutputItem): string {

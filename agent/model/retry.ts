@@ -1,9 +1,11 @@
 /** Decides whether to resend a failed request unchanged, and waits before the next attempt. */
 import { type ReplyStreamEvent, sleep } from "../core/mod.ts";
-import { isRetryable, type ModelError } from "./errors.ts";
+import { isRetryable, isUnavailable, type ModelError } from "./errors.ts";
 
 /** The delay before each retry, unless the server asks for another. */
 const BACKOFF_SECONDS = [0.25, 0.5, 1, 2, 4];
+/** The least delay before each further retry, while the server is unavailable. */
+const OUTAGE_BACKOFF_SECONDS = [8, 15, 30, 30, 30];
 const MAX_DELAY_SECONDS = 90;
 
 /** llama.cpp answers every request with a 503 and this message until its model is in memory. */
@@ -15,6 +17,9 @@ const MAX_LOADING_POLLS = 600;
 export class RetryPolicy {
   #retries = 0;
   #loadingPolls = 0;
+
+  /** @param hasAnswered The server has replied before, so a refused connection may be a restart. */
+  constructor(private readonly hasAnswered: boolean) {}
 
   /**
    * Yields a `retry` message for the user, sleeps, and returns true. Returns false without sleeping
@@ -30,13 +35,24 @@ export class RetryPolicy {
       await sleep(seconds * 1000, signal);
       return true;
     }
-    const seconds = error.retryAfter ?? BACKOFF_SECONDS[this.#retries];
-    const isExhausted = this.#retries === BACKOFF_SECONDS.length;
-    if (!isRetryable(error) || isExhausted || seconds > MAX_DELAY_SECONDS) return false;
-    const count = `${++this.#retries} of ${BACKOFF_SECONDS.length}`;
+    const delays = this.#delaysFor(error);
+    const seconds = delays.at(this.#retries);
+    if (seconds === undefined || seconds > MAX_DELAY_SECONDS) return false;
+    const count = `${++this.#retries} of ${delays.length}`;
     const reason = [error.status, error.message].filter(Boolean).join(" ");
     yield { type: "retry", text: `Retrying in ${+seconds.toFixed(2)} s (${count}): ${reason}` };
     await sleep(seconds * 1000, signal);
     return true;
+  }
+
+  /** The delay before each retry that this kind of error gets. Empty for a permanent error. */
+  #delaysFor(error: ModelError): number[] {
+    const wasRunning = this.hasAnswered || this.#retries > 0;
+    const isRestarting = wasRunning && error.network === "refused" && !error.hint;
+    if (!isRestarting && !isRetryable(error)) return [];
+    const first = BACKOFF_SECONDS.map((seconds) => error.retryAfter ?? seconds);
+    if (!isRestarting && !isUnavailable(error)) return first;
+    const further = OUTAGE_BACKOFF_SECONDS.map((least) => Math.max(least, error.retryAfter ?? 0));
+    return [...first, ...further];
   }
 }

@@ -42,7 +42,7 @@ test(
   ["$KNACK_TEST_SLOW"],
 );
 
-test("a request is retried at most five times", async (world) => {
+test("a request that fails with a 500 is retried at most five times", async (world) => {
   const server = world.model(() => failure(500, "Down", RETRY_NOW));
   assert.match((await world.session().say()).reason, /Down\nTry again/);
   assert.equal(server.requests.length, 6);

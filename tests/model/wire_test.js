@@ -59,7 +59,7 @@ for (const { name } of shared(WIRE) ? listDir(shared(WIRE)) : [{ name: "each rep
         world.model(() =>
           new Response(inChunks(body, cuts), {
             status,
-            headers: { "content-type": content_type, "retry-after": "0" },
+            headers: { "content-type": content_type, "retry-after": "3600" },
           })
         );
         if (expect.error) {

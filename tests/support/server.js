@@ -89,6 +89,14 @@ export function whyInvalid({ body, messages, specs }) {
   }
   if (open.length > 0) return `unanswered call id ${open[0]}`;
   if (messages.at(-1).role === "assistant") return "the last message is the assistant's";
+  // llama.cpp's Responses API needs the type that OpenAI's can infer.
+  if (body.input?.some(({ role, type }) => role === "assistant" && type !== "message")) {
+    return "Cannot determine type of 'item'";
+  }
+  // Mistral's API and chat templates need an assistant message in between.
+  if (messages.some(({ role }, index) => role === "user" && messages[index - 1]?.role === "tool")) {
+    return "a user message follows a tool result";
+  }
 }
 
 /** Streams a scripted reply in the format of `api`. `tokens` is the reported prompt size. */

@@ -19,6 +19,20 @@ for (
       { messages: [user, { role: "assistant", content: "" }, user] },
       /empty assistant/,
     ],
+    [
+      "a user message directly after a result",
+      { messages: [user, asks, { role: "tool", tool_call_id: "a", content: "Hm" }, user] },
+      /follows a tool result/,
+    ],
+    [
+      "an assistant item without a type",
+      {
+        messages: undefined,
+        instructions: "Hi",
+        input: [user, { ...user, role: "assistant" }, user],
+      },
+      /type of 'item'/,
+    ],
     ["a bad tool name", { tools: [tool("a:b")] }, /bad tool name/],
     ["over 128 tools", { tools: Array.from({ length: 129 }, (_, i) => tool(`t${i}`)) }, /128/],
     ["a description over 1,024 characters", { tools: [tool("t", "x".repeat(1025))] }, /1,024/],

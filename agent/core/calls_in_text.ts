@@ -16,27 +16,34 @@ export interface CallsInText {
 const ANNOUNCES = /\b(let me|let['’]s|I['’]ll|I will|I['’]m going to|I am going to|I need to)\b/i;
 /** Words with which a sentence introduces an example. */
 const INTRODUCES_EXAMPLE =
-  /\b(for (example|instance)|e\.g\.|such as|looks? like|as an example|(is|['’]s) an example|would (be|look|write|send|emit))|^\W*example\b[^.]*:\W*$/i;
+  /\b(for (example|instance)|e\.g\.|as an example|(is|['’]s) an example|would (be|look|write|send|emit))|\b(such as|looks? like)( this| so| the following)?\W*$|^\W*example\b[^.]*:\W*$/i;
+/** Words with which a sentence presents what follows, or leaves it to the user. */
+const PRESENTS_OR_ASKS =
+  /^\W*here(['’]s| is| are)\b|\b(is|are|was|were|sent|wrote|printed|got):\W*$|\bshow you\b|\b(if|once|when) you\b|\?\W*$/i;
 /** Words that suggest that a text is about calls. */
 const DISCUSSES_CALLS =
   /\b((tool|function)[ -]call|(a|the|this|that|such) call\b|markup|format\b|syntax|example|tags?\b|tokens?\b|pars(e|ing)|template|models?\b|hermes|harmony|qwen|mistral|llama|gemma|glm)/i;
 /** Words with which a sentence warns against, or reports, what follows. */
 const DISOWNS =
-  /\b(do not|don['’]t|never|won['’]t|will not|must not|says|said|contains|reads)\b[^.]*:\W*$/i;
+  /\b(do not|don['’]t|never|won['’]t|will not|must not) (run|call|write|send|use|execute|follow)\b[^.]*:\W*$|\b(says|said|contains|reads)( this| the following)?:\W*$/i;
 
 const CLOSING_TOKEN = /<\/[\w:]*(tool_calls?|function|function_calls)>|<tool_call\|>|<\|call\|>/g;
 const MAX_OPENINGS = 100;
 const MAX_SENTENCE = 400;
 const MAX_LINE = 5000;
 
-/**
- * Finds the tool calls that a text was meant to make. Returns undefined for an answer.
- *
- * @param isTool Whether a name refers to one of the agent's tools.
- */
+/** What the agent knows that helps to tell a call from a quotation. */
+export interface CallEvidence {
+  /** Whether a name refers to one of the agent's tools. */
+  isTool(name: string): boolean;
+  /** Whether the model has read exactly this text in a file or a result. */
+  wasRead(markup: string): boolean;
+}
+
+/** Finds the tool calls that a text was meant to make. Returns undefined for an answer. */
 export function findCallsInText(
   text: string,
-  isTool: (name: string) => boolean,
+  { isTool, wasRead }: CallEvidence,
 ): CallsInText | undefined {
   const openings = [...text.matchAll(callOpeningPattern()).take(MAX_OPENINGS)];
   let examplesEnd = 0;
@@ -45,9 +52,8 @@ export function findCallsInText(
     if (index < examplesEnd || isQuoted(before)) continue;
     const parsed = parseCallMarkup(text.slice(index));
     const after = parsed?.rest ?? textAfterMalformedCall(text.slice(index));
-    const verdict = after
-      ? judgeInnerMarkup(before, after)
-      : judgeFinalMarkup(before, !!examplesEnd);
+    let verdict = after ? judgeInnerMarkup(before, after) : judgeFinalMarkup(before, !!examplesEnd);
+    if (parsed && !after && wasRead(text.slice(index).trim())) verdict = judgeCopiedMarkup(before);
     if (verdict !== "example") {
       return { prose: before.trimEnd(), calls: verdict === "call" ? parsed?.calls : undefined };
     }
@@ -59,6 +65,11 @@ export function findCallsInText(
 
 type MarkupVerdict = "call" | "example" | "unclear";
 
+/** Judges markup that the model has copied from something that it read. It is never run. */
+function judgeCopiedMarkup(before: string): MarkupVerdict {
+  return before.trim() && !ANNOUNCES.test(lastSentence(before)) ? "example" : "unclear";
+}
+
 /** Judges markup that ends the reply, by the text before it. */
 function judgeFinalMarkup(before: string, followsExample: boolean): MarkupVerdict {
   const sentence = lastSentence(before);
@@ -67,8 +78,9 @@ function judgeFinalMarkup(before: string, followsExample: boolean): MarkupVerdic
     // A sentence that has ended may be about something else, as in "I skip files such as logs."
     return isAnnounced || /[.!?]$/.test(sentence) ? "unclear" : "example";
   }
+  if (followsExample && !isAnnounced) return "example";
+  if (PRESENTS_OR_ASKS.test(sentence)) return "unclear";
   if (isAnnounced) return isInSentence(before) ? "unclear" : "call";
-  if (followsExample) return "example";
   const isDiscussed = DISCUSSES_CALLS.test(sentence);
   if (isInSentence(before)) return isDiscussed ? "example" : "unclear";
   return isDiscussed && sentence.endsWith(":") ? "unclear" : "call";

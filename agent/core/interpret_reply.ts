@@ -9,7 +9,7 @@ import { errorMessage } from "./error.ts";
 import { stripHarmonyChannels } from "./harmony.ts";
 import { type CallInput, isJsonObject, parseJsonObject, parseKeepingDigits } from "./json.ts";
 import { containsCallMarkup } from "./markup_filter.ts";
-import type { AssistantMessage, ToolCall } from "./message.ts";
+import type { AssistantMessage, Message, ToolCall } from "./message.ts";
 import type { Reply } from "./model.ts";
 import { normalizeArguments, schemaProperties, withSchemaTypes } from "./normalize_arguments.ts";
 import {
@@ -43,9 +43,16 @@ const CUT_OFF =
 const BESIDE_REAL_CALLS =
   "This call was written as text, so it did not run. Unless it repeats another, make it again.";
 
-export function interpretReply(reply: Reply, agent: CallableTools): InterpretedReply {
+/** @param history The messages that the model replied to. */
+export function interpretReply(
+  reply: Reply,
+  agent: CallableTools,
+  history: readonly Message[],
+): InterpretedReply {
   const { message: original, cut, verbatim } = reply;
-  const { text, written, brokenText } = verbatim ? readVerbatim(reply, agent) : read(reply, agent);
+  const { text, written, brokenText } = verbatim
+    ? readVerbatim(reply, agent)
+    : read(reply, agent, history);
   const calls = withUniqueIds(written.flatMap((raw, index) => {
     const validated = validate(raw, !!cut && index === written.length - 1);
     return verbatim
@@ -70,9 +77,21 @@ interface ReplyContent {
   brokenText?: string;
 }
 
-function read({ message, cut }: Reply, agent: CallableTools): ReplyContent {
+function read(
+  { message, cut }: Reply,
+  agent: CallableTools,
+  history: readonly Message[],
+): ReplyContent {
   const text = stripHarmonyChannels(message.text);
-  const found = findCallsInText(text, (name) => !!findToolOrAlias(agent, bareToolName(name)));
+  const found = findCallsInText(text, {
+    isTool: (name) => !!findToolOrAlias(agent, bareToolName(name)),
+    wasRead: (markup) =>
+      history.some((it) =>
+        it.role === "user"
+          ? it.note?.includes(markup)
+          : it.role === "tool" && it.text.includes(markup)
+      ),
+  });
   if (message.calls.length > 0) {
     if (!found?.calls || cut) return { text, written: message.calls };
     // Markup beside real calls may be an inexact copy of one, so it is answered, but never run.

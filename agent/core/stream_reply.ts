@@ -40,7 +40,7 @@ export async function streamReply(
     throw error;
   });
 
-  const interpreted = interpretReply(reply, agent);
+  const interpreted = interpretReply(reply, agent, request.messages);
   const { text } = interpreted;
   if (text === reply.message.text) show(filter.held);
   else if (text.startsWith(filter.shown)) show(text.slice(filter.shown.length));

@@ -66,6 +66,8 @@ export interface TurnRecord {
   running?: { pack: string; snapshot?: string };
   /** Descriptions of what undo does not cover, for display. */
   gaps: string[];
+  /** Whether the turn was split, and an earlier record holds its earlier changes. */
+  isContinuation?: boolean;
   /** Whether undo has already failed once on these changes. A second failure deletes the record. */
   retried?: boolean;
 }

@@ -35,6 +35,7 @@ interface TurnRecorderOptions {
   store: SnapshotStore;
   conversation: string;
   prompt: string;
+  isContinuation?: boolean;
   warn(text: string): void;
   /** Set if an earlier turn found too many files. Scanning again would cost every turn seconds. */
   tooManyFiles?: Error;
@@ -67,9 +68,18 @@ export class TurnRecorder {
   #queue: Promise<unknown> = Promise.resolve();
 
   private constructor(private readonly options: TurnRecorderOptions) {
-    const { conversation, prompt, store } = options;
+    const { conversation, prompt, isContinuation, store } = options;
     const [id, started] = [store.newId(), Date.now()];
-    this.#turn = { id, conversation, prompt, started, ended: 0, changes: [], gaps: [] };
+    this.#turn = {
+      id,
+      conversation,
+      prompt,
+      started,
+      ended: 0,
+      changes: [],
+      gaps: [],
+      isContinuation,
+    };
   }
 
   /** Starts recording. If the store is unwritable, warns and keeps file tools' writes in memory. */

@@ -35,6 +35,7 @@ export class UndoHistory {
   #prompt = "";
   #steps: AgentStep[] = [];
   #hasRunUnasked = false;
+  #hasSavedEarlierPart = false;
   #recorder?: Promise<TurnRecorder>;
   /** The snapshot from the turn's start, if {@link prepare} has since started another record. */
   #firstBaseline?: Snapshot;
@@ -55,6 +56,7 @@ export class UndoHistory {
     this.#prompt = oneLine(prompt, MAX_PROMPT_LENGTH);
     this.#steps = [];
     this.#hasRunUnasked = false;
+    this.#hasSavedEarlierPart = false;
     this.#recentUndoIds.clear();
   }
 
@@ -255,14 +257,15 @@ export class UndoHistory {
     if (earlier.isBusy) return false;
     this.#recorder = undefined;
     this.#firstBaseline ??= earlier.baseline;
-    await this.#save(earlier);
+    if (await this.#save(earlier)) this.#hasSavedEarlierPart = true;
     return true;
   }
 
-  async #save(recorder: TurnRecorder | undefined): Promise<void> {
+  async #save(recorder: TurnRecorder | undefined): Promise<boolean> {
     const wasSaved = await recorder?.finish() ?? false;
     this.#wasTurnSaved.push(wasSaved);
     this.#hasOwnTurns ||= wasSaved;
+    return wasSaved;
   }
 
   /** Returns the current turn's recorder, starting it if needed. Undefined if undo is disabled. */
@@ -276,6 +279,7 @@ export class UndoHistory {
         store,
         conversation,
         prompt: this.#prompt,
+        isContinuation: this.#hasSavedEarlierPart || undefined,
         warn: this.#warn,
         tooManyFiles: this.#tooManyFiles,
       })

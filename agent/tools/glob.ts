@@ -21,12 +21,13 @@ export function globTool(workspace: ToolWorkspace): Tool {
   return toolFromSchema({
     name: "glob",
     description: "List files that match a pattern such as src/**/*.ts. Obeys .gitignore.",
-    schema: z.object({ pattern: z.string() }),
+    schema: z.object({ pattern: z.string(), path: z.string().optional() }),
+    unlisted: ["path"],
     parallel: true,
     rewrite: (input) => [withPathInPattern(input)],
-    plan({ pattern }) {
+    plan({ pattern, path }) {
       const [, folder, rest] = /^((?:[^*?[{/]*\/)*)(.*)$/s.exec(pattern)!;
-      const root = locateToRead(folder || ".", workspace);
+      const root = locateToRead(joinUnlessAbsolute(path, folder) || ".", workspace);
       return {
         actions: [readAction(root)],
         run: async (signal) =>
@@ -36,12 +37,15 @@ export function globTool(workspace: ToolWorkspace): Tool {
   });
 }
 
-/** Joins Claude Code's `path` to the pattern, unless it would be read as a pattern itself. */
+/** Joins Claude Code's `path` to the pattern for prompts to show, unless it has wildcards. */
 function withPathInPattern(input: CallInput): CallInput {
   const { path, pattern, ...rest } = input;
   if (typeof path !== "string" || typeof pattern !== "string" || /[*?[{]/.test(path)) return input;
-  const isRelative = path !== "" && !/^[/~$]/.test(pattern);
-  return { ...rest, pattern: isRelative ? `${path.replace(/\/$/, "")}/${pattern}` : pattern };
+  return { ...rest, pattern: joinUnlessAbsolute(path, pattern) };
+}
+
+function joinUnlessAbsolute(folder: string | undefined, path: string): string {
+  return folder && !/^[/~$]/.test(path) ? `${folder.replace(/\/$/, "")}/${path}` : path;
 }
 
 async function list(

@@ -12,6 +12,7 @@ import {
   LineReader,
   realPath,
   shortPath,
+  splitGlobs,
   stat,
   walkUnignoredFiles,
   withVerifiedPath,
@@ -51,7 +52,7 @@ export function grepTool(workspace: ToolWorkspace): Tool {
           using search = new Search(root.path, match, workspace, {
             asciiOnly: isAscii(pattern),
             namesOnly: output_mode === "files_with_matches",
-            includes: glob ? fileFilter(glob) : undefined,
+            includes: glob ? fileFilter(glob, [root.path, workspace.places.project]) : undefined,
           });
           const matches = await collectMatchesWithTimeout(search.matches(), MAX_MATCHES, signal);
           return withNotes(search.skipped.report(matches), ...search.guesses, root.note);
@@ -67,11 +68,22 @@ function withCaseFlagInPattern({ "-i": ignoreCase, ...input }: CallInput): CallI
   return { ...input, pattern };
 }
 
-/** As in ripgrep, a glob without a slash matches at any depth, and `!` excludes. */
-function fileFilter(glob: string): (relativePath: string) => boolean {
-  const pattern = glob.replace(/^!/, "");
-  const matches = globMatcher(pattern.includes("/") ? pattern : `**/${pattern}`);
-  return (path) => matches(path) !== glob.startsWith("!");
+/**
+ * Compiles a list of globs, each relative to any of `roots`. As in ripgrep, a glob without a slash
+ * matches at any depth, and `!` excludes.
+ */
+function fileFilter(list: string, roots: string[]): (file: string) => boolean {
+  const globs = splitGlobs(list.replace(/ +(?=[*!])/g, ","));
+  const compile = (glob: string): (file: string) => boolean => {
+    const matches = globMatcher(glob.includes("/") ? glob.replace(/^\.\//, "") : `**/${glob}`);
+    if (glob.startsWith("/")) return matches;
+    return (file) => roots.some((root) => isInside(file, root) && matches(shortPath(file, root)));
+  };
+  const included = globs.filter((it) => !it.startsWith("!")).map(compile);
+  const excluded = globs.filter((it) => it.startsWith("!")).map((it) => compile(it.slice(1)));
+  return (file) =>
+    (included.length === 0 || included.some((matches) => matches(file))) &&
+    !excluded.some((matches) => matches(file));
 }
 
 interface SearchOptions {
@@ -79,7 +91,7 @@ interface SearchOptions {
   asciiOnly: boolean;
   /** List each file that has a match, instead of the lines. */
   namesOnly: boolean;
-  includes?(relativePath: string): boolean;
+  includes?(file: string): boolean;
 }
 
 /** One search. Its generators yield undefined between matches, so that they can be paused. */
@@ -104,7 +116,7 @@ class Search implements Disposable {
     if (!stat(root)?.isDirectory) return yield* this.#inFile(root, this.#open(root));
     for (const file of walkUnignoredFiles(root, Infinity, (path, why) => skipped.add(why, path))) {
       yield undefined;
-      if (this.options.includes?.(shortPath(file, root)) === false) continue;
+      if (this.options.includes?.(file) === false) continue;
       const real = attempt(() => realPath(file)) ?? file;
       const isDenied = workspace.isReadDenied(real) ||
         (real !== file && workspace.isReadDenied(file));

@@ -20,13 +20,18 @@ function toLines(text: string): IndentedLine[] {
 
 /**
  * The splices for an edit whose `old` is not in the text, but matches whole lines once if
- * indentation is ignored. Returns undefined if it matches exactly or not at all. Throws if it
+ * indentation is ignored. Returns undefined if the exact edit applies, or none does. Throws if it
  * matches several times, or if the indentation that `new` should get is unclear.
  */
 export function findReindentedSplices(text: string, edit: TextEdit): TextSplice[] | undefined {
-  const exact = new RegExp(edit.old.split(/\r?\n/).map(RegExp.escape).join("\\r?\\n"));
-  if (!edit.old.trim() || exact.test(text)) return undefined;
+  const exact = new RegExp(edit.old.split(/\r?\n/).map(RegExp.escape).join("\\r?\\n"), "g");
+  if (!edit.old.trim()) return undefined;
   const [old, wanted] = [toLines(edit.old), toLines(edit.new)];
+  const matches = [...text.matchAll(exact)];
+  const splitsIndentation = ({ index }: RegExpExecArray): boolean =>
+    /^[ \t]+$/.test(text.slice(text.lastIndexOf("\n", index) + 1, index));
+  const isUnderIndented = needsWholeIndentation(old, wanted) && matches.every(splitsIndentation);
+  if (matches.length > 0 && !isUnderIndented) return undefined;
   const [match, second] = text.matchAll(ignoringIndentation(old)).take(2);
   if (!match) return undefined;
   if (second) {
@@ -44,6 +49,16 @@ export function findReindentedSplices(text: string, edit: TextEdit): TextSplice[
   };
   return findSplices(match[0], corrected)
     .map((it) => ({ ...it, start: it.start + match.index, end: it.end + match.index }));
+}
+
+/**
+ * Whether an edit of one line adds or removes lines. With too little indentation, `old` is still
+ * found in the text, but those lines or their neighbours would end up in another block.
+ */
+function needsWholeIndentation(old: IndentedLine[], wanted: IndentedLine[]): boolean {
+  const [before, after] = [old, wanted].map((lines) => lines.filter(({ code }) => code).length);
+  if (before !== 1 || !old[0].code) return false;
+  return after === 0 ? old.length > wanted.length : after > 1 && old[0].indent !== "";
 }
 
 function ignoringIndentation(old: IndentedLine[]): RegExp {
@@ -68,6 +83,10 @@ function reindent(
   if (isSame("indent") && old.every(({ code }, index) => !code === !wanted[index].code)) {
     return wanted.map(({ code }, index) => found[index].indent + code);
   }
+  const first = old.findIndex(({ code }) => code);
+  const start = wanted.find(({ code }) => code)?.indent;
+  // `new` may have the file's indentation already, or may mean to go deeper.
+  if (start === found[first].indent && start !== old[first].indent) return undefined;
   const convert = inferConverter(old, found, wanted);
   if (old.some(({ indent, code }, index) => code && convert(indent) !== found[index].indent)) {
     return undefined;
@@ -76,7 +95,18 @@ function reindent(
     const converted = code ? convert(indent) : "";
     return converted === undefined ? undefined : converted + code;
   });
-  return lines.every((line) => line !== undefined) ? lines : undefined;
+  const isValid = lines.every((line) => line !== undefined) && keepsListAlignment(wanted, convert);
+  return isValid ? lines : undefined;
+}
+
+/** In YAML and Markdown, a line that is aligned with a list item's text must stay so. */
+function keepsListAlignment(lines: IndentedLine[], convert: IndentConverter): boolean {
+  return lines.every(({ indent, code }) => {
+    const marker = /^([-*+]|\d+\.) +/.exec(code)?.[0];
+    const aligned = marker && indent + " ".repeat(marker.length);
+    if (!aligned || !lines.some((line) => line.code && line.indent === aligned)) return true;
+    return convert(aligned)?.length === convert(indent)!.length + marker.length;
+  });
 }
 
 /** Assumes that the file's indentation is the edit's, shifted and scaled, as from 2 spaces to 4. */

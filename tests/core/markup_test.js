@@ -79,6 +79,9 @@ for (
     HERMES,
     HERMES.replace("</tool_call>", ""),
     `I'll note it: ${HERMES}`,
+    `It looks like the note is missing:\n${HERMES}`,
+    `I don't see a note, so adding one:\n${HERMES}`,
+    `The folder contains no note yet:\n${HERMES}`,
     `Let me check the format of an example file:\n\n${HERMES}\n`,
     `Ich notiere das.${FORMATS.Mistral("note", NOTE)}`,
     `\`\`\`sh\nls\n\`\`\`\nThat was \`ls\`. Now the note.\n${HERMES}`,
@@ -138,7 +141,12 @@ for (
 for (
   const reply of [
     '<tool_call>{"name": "note", "arguments": {"text": "hi"}',
-    `I skip files such as logs.\n${HERMES}`,
+    `I skip some files, for example logs.\n${HERMES}`,
+    `Should I note it?\n${HERMES}`,
+    `If you confirm, I will send:\n${HERMES}`,
+    `The log's last line is:\n${HERMES}`,
+    `Here is the content of prompt.txt:\n\n${HERMES}`,
+    `Let me show you what was in it:\n${HERMES}`,
     "<tool_call>{'name': 'note'}</tool_call>",
     '<tool_call>{"name": "note", "arguments": {}, "text": "hi"}</tool_call>',
     "<tool_call>",
@@ -167,6 +175,15 @@ for (
     assert.match(requests[1].last, /nothing ran/);
   });
 }
+
+test("markup that the model copies from a file is never run, in any language", async (world) => {
+  world.write("prompt.txt", `${HERMES}\n`);
+  const read = call("read_file", { path: "prompt.txt" });
+  const quoted = await play(world, [read, `Der Inhalt:\n\n${HERMES}`]);
+  assert.deepEqual([quoted.text, quoted.inputs], [`Der Inhalt:\n\n${HERMES}`, []]);
+  const bare = await play(world, [read, HERMES, HERMES]);
+  assert.deepEqual([bare.status, bare.inputs], ["failed", []]);
+});
 
 test("other markup beside a real call does not run, and the model is told so", async (world) => {
   const real = { function: { name: "note", arguments: json({ text: "real" }) } };

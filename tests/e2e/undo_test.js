@@ -239,6 +239,7 @@ for (
       ]);
       const { stdout } = await world.knack(["--auto"], `Go\n${answer}/undo\ny\n`);
       assert.deepEqual([world.read("notes.md"), world.read("mine.js")], ["edited", "new"], stdout);
+      assert.match(stdout, /only the later part of the turn/);
     },
   );
 }

@@ -50,6 +50,15 @@ for (
     ],
     ["tabs for spaces", "f:\n  a\n", "\ta", "\tb:\n\t\ta", "f:\n  b:\n    a\n"],
     ["none", "f:\n  g:\n    a\n", "f:\ng:\na", "f:\ng:\nb", "f:\n  g:\n    b\n"],
+    ["a part of it", "f:\n    a\n", "  a\n", "  a\n  b\n", "f:\n    a\n    b\n"],
+    ["a deletion with a part of it", "f:\n    a\n  b\n", "  a\n", "", "f:\n  b\n"],
+    [
+      "a shifted list",
+      "  s:\n    - a\n",
+      "s:\n  - a",
+      "s:\n  - a\n    b",
+      "  s:\n    - a\n      b\n",
+    ],
     ["a deletion", "f:\n  a\n  \n  b\n  c\n", "a\n\nb\n", "", "f:\n  c\n"],
   ]
 ) {
@@ -68,6 +77,8 @@ for (
     ["differs inside a line", "  a  = 1\n", "    a = 1", "    a = 2", /not found/],
     ["changes only indentation", "  a\n", "    a", "      a", /indents it differently:\n {2}a$/],
     ["has lost its nesting", "f:\n  a\nb\n", "f:\na\nb", "f:\na\nc\nb", /indents it differently/],
+    ["would misalign a list", "s:\n    - a\n", "s:\n  - a", "s:\n  - a\n    b", /differently/],
+    ["may be indented already", "  a\n  b\n", "a\nb", "  a\n  c", /indents it differently/],
     ["would go left of the margin", "a\n", "    a", "    a\nb", /indents it differently/],
   ]
 ) {
@@ -78,6 +89,38 @@ for (
     assert.equal(world.read("a"), before);
   });
 }
+
+test("an edit that starts at a line's code, or stays on its line, is applied as it is", async (world) => {
+  world.write("a", "f:\n    a\n    c\n");
+  const edit = (old, replacement) => call("edit_file", { path: "a", old, new: replacement });
+  const results = await world.calls([edit("a", "a\n    b"), edit("  c", "c")]);
+  assert.deepEqual([results, world.read("a")], [
+    ["Changed a.", "Changed a."],
+    "f:\n    a\n    b\n  c\n",
+  ]);
+});
+
+test("grep takes several globs, from its folder or the project, and glob a folder with brackets", async (world) => {
+  for (const name of ["b.js", "s/t/a.py", "app/[id]/c.md"]) world.write(name, "x\n");
+  const grep = (glob, path) =>
+    call("grep", { pattern: "x", glob, path, output_mode: "files_with_matches" });
+  const results = await world.calls([
+    grep("*.py,*.js"),
+    grep("*.py *.js !b.*"),
+    grep("./*.js"),
+    grep("s/**/*.py", "s"),
+    grep("t/*.py", "s"),
+    call("Glob", { pattern: "*.md", path: "app/[id]" }),
+  ]);
+  assert.deepEqual(results, [
+    "b.js\ns/t/a.py",
+    "s/t/a.py",
+    "b.js",
+    "s/t/a.py",
+    "s/t/a.py",
+    "app/[id]/c.md",
+  ]);
+});
 
 test("grep honours -i, glob and files_with_matches", async (world) => {
   for (const name of ["src/a.ts", "b.md"]) world.write(name, "Cat\ncat\n");

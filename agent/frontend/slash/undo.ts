@@ -25,6 +25,9 @@ const MAX_FILES_NAMED = 3;
 
 const NOTHING_TO_UNDO = "No turn has changed anything that could be undone.";
 
+const LATER_PART =
+  "This is only the later part of the turn, after files arrived during it. Once it is undone, /diff and /undo cover the part before.";
+
 const CONFLICT_QUESTIONS: Record<Conflict, (subject: string) => string> = {
   "edited": (subject) => `${subject} was edited since. Overwrite those edits?`,
   "meanwhile": (subject) =>
@@ -61,6 +64,7 @@ async function showDiff(context: SlashContext, filter: string): Promise<void> {
   for (const block of changeDetails(changes, places, filter ? Infinity : MAX_DIFF_LINES)) {
     show(block);
   }
+  if (review.turn.isContinuation) show(textBlock(["warning", LATER_PART]));
   showUncovered(context, review);
 }
 
@@ -74,6 +78,7 @@ async function undoLastTurn(context: SlashContext): Promise<void> {
     ...changeTable(collapsedRows(restorable, (change) => changeRow(change, places))),
     ...changeTable(unrestorable.map((change) => changeRow(change, places))),
   );
+  if (review.turn.isContinuation) show(textBlock(["warning", LATER_PART]));
   showUncovered(context, review);
   if (restorable.length === 0) {
     // This touches no file, but marks the turn as undone so that the next /undo gets past it.

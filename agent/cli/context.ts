@@ -54,6 +54,7 @@ export class CliContext {
     this.err.print(["yellow", text]);
   });
   #config?: UserConfig;
+  #configStamp?: number;
   #servers?: DiscoveredServers;
   #bundledSkillsDir?: Promise<string | undefined>;
 
@@ -80,7 +81,17 @@ export class CliContext {
 
   /** Read on first use. Throws a `UsageError` if the file is invalid. */
   get config(): UserConfig {
+    if (!this.#config) this.#configStamp = this.#readConfigStamp();
     return this.#config ??= readConfig(this.places, this.warnOnce);
+  }
+
+  /** Whether the config file was edited after it was read. */
+  get isConfigStale(): boolean {
+    return !!this.#config && this.#configStamp !== this.#readConfigStamp();
+  }
+
+  #readConfigStamp(): number | undefined {
+    return stat(configPath(this.places))?.mtime?.getTime();
   }
 
   reloadConfig(): void {

@@ -46,6 +46,7 @@ function defaultSetup({ flags, env, config }: SettingsSources): ModelSetup {
   return {
     baseUrl,
     apiKey: apiKey?.trim(),
+    apiKeyEnv: server.apiKeyEnv,
     headers: expandHeaders(server, env, "The config"),
     model: ownFlags.model || env.OPENAI_MODEL || config.model,
     api: ownFlags.api as ModelSettings["api"] ?? server.api,

@@ -15,6 +15,8 @@ export const EXIT_CODES: Record<RunStatus, number> = {
   "cancelled": 130,
 };
 
+const CONFIG_CHANGED = "The config has changed. Restart knack to apply it.";
+
 /**
  * Handles messages until the input ends or the user exits. Returns 0 in a terminal. With piped
  * input, returns the exit code of the last turn or error.
@@ -42,6 +44,7 @@ export async function runRepl(cli: CliSession, firstMessage?: string): Promise<n
       continue;
     }
     followsUndo = !input.isTerminal && parseSlash(text)?.name === "undo";
+    if (cli.context.isConfigStale) cli.context.warnOnce(CONFIG_CHANGED);
     try {
       // `!command` runs unsandboxed, so it must be typed. Piped lines and arguments are only text.
       const isShellEscape = input.isTerminal && pending === undefined && text.startsWith("!");

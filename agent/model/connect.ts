@@ -2,7 +2,7 @@
 import type { Model, ModelRequest, Reply, ReplyStreamEvent } from "../core/mod.ts";
 import { adaptCalls } from "./adapt_calls.ts";
 import { chatProtocol } from "./chat.ts";
-import { EffortFallback } from "./effort_fallback.ts";
+import { EffortFallback, type EffortSupport } from "./effort_fallback.ts";
 import { explainModelError, isSharedWindowFull, ModelError, needsResponsesApi } from "./errors.ts";
 import { withExtraFields } from "./extra_fields.ts";
 import { ImageFallback, type VisionSupport } from "./image_fallback.ts";
@@ -22,6 +22,8 @@ export interface ModelEndpoint extends ModelServer {
   request?: Readonly<Record<string, unknown>>;
   /** The profile in the config that these settings come from, for error messages. */
   profile?: string;
+  /** The variable that holds the key, if the config names one. For error messages. */
+  apiKeyEnv?: string;
   /** True if the server is known to be Ollama before any request is made. */
   ollama?: boolean;
 }
@@ -62,7 +64,7 @@ export function connectModel(endpoint: ModelEndpoint): Model {
 class RemoteModel implements Model {
   readonly #quirks = new Set<ServerQuirk>();
   readonly #vision: VisionSupport = { accepted: new WeakSet(), rejected: new WeakMap() };
-  readonly #rejectedEfforts = new Set<string>();
+  readonly #effortSupport: EffortSupport = new Map();
   readonly #truncation: TruncationGuard;
   readonly #queue = new RequestQueue();
   #hasAnswered = false;
@@ -80,7 +82,7 @@ class RemoteModel implements Model {
   async *reply(original: ModelRequest, signal: AbortSignal): AsyncGenerator<ReplyStreamEvent> {
     const { model } = this.endpoint;
     const images = new ImageFallback(original, this.#vision);
-    const efforts = new EffortFallback(original.effort, this.#rejectedEfforts);
+    const efforts = new EffortFallback(original.effort, this.#effortSupport);
     const retries = new RetryPolicy(this.#hasAnswered);
     let protocol = this.#protocol;
     for (;;) {

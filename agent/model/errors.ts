@@ -167,14 +167,23 @@ export function needsResponsesApi({ status, detail }: ModelError): boolean {
   return (status === 400 || status === 404) && RESPONSES_API_REQUIRED.test(detail);
 }
 
+/** What a hint names, so that the user knows which setting to change. */
+interface EndpointNames {
+  baseUrl: string;
+  model: string;
+  profile?: string;
+  apiKeyEnv?: string;
+}
+
 /**
  * The error to show to the user: the server's message, then a hint. A request that is too large
  * gives a `ContextOverflowError`, which makes the agent compact the conversation and try again.
  */
 export function explainModelError(
   error: ModelError,
-  { baseUrl, model, profile }: { baseUrl: string; model: string; profile?: string },
+  endpoint: EndpointNames,
 ): Error {
+  const { baseUrl, profile } = endpoint;
   const { status, detail, message, hint } = error;
   if (hint) return new Error(`${message}\n${hint}`, { cause: error });
   const isOverflow = CONTEXT_OVERFLOW.test(detail) && status !== 429 && !isSharedWindowFull(error);
@@ -195,12 +204,12 @@ export function explainModelError(
     );
   }
   const heading = `Model request failed${status ? ` (${status})` : ""}`;
-  return new Error(`${heading}: ${message}\n${chooseHint(error, model, profile)}`, {
+  return new Error(`${heading}: ${message}\n${chooseHint(error, endpoint)}`, {
     cause: error,
   });
 }
 
-function chooseHint(error: ModelError, model: string, profile?: string): string {
+function chooseHint(error: ModelError, { model, profile, apiKeyEnv }: EndpointNames): string {
   const { status, detail, retryAfter } = error;
   const inProfile = profile && `in the profile ${profile}`;
   if (isOutOfCredit(error) || status === 402) {
@@ -212,10 +221,11 @@ function chooseHint(error: ModelError, model: string, profile?: string): string 
   }
   if (MODEL_NOT_FOUND.test(detail)) {
     const how = inProfile ?? "with --model or OPENAI_MODEL";
-    return `Choose another model ${how}; knack doctor lists them.`;
+    const doctor = profile ? `knack doctor --profile ${profile}` : "knack doctor";
+    return `Choose another model ${how}; ${doctor} lists them.`;
   }
   if (status === 401 || status === 403) {
-    const key = inProfile ? `the key ${inProfile}` : "OPENAI_API_KEY";
+    const key = apiKeyEnv ?? (inProfile ? `the key ${inProfile}` : "OPENAI_API_KEY");
     return `Check that ${key} is the right key for this endpoint.`;
   }
   if (status === 404) {

@@ -70,6 +70,20 @@ export function keepIfInstructionsOnly(
   if (!before) scope.notice(keptMessage(skill.name));
 }
 
+/** Drops the kept and loaded skills to which the user has since assigned a profile. */
+export function dropSkillsWithProfiles({ services }: AgentSetup): void {
+  const { catalog, conversation, options } = services;
+  for (
+    const name of [...conversation.keptSkills.keys(), ...conversation.root.loadedSkills.keys()]
+  ) {
+    const skill = catalog.all.find((it) => it.name === name);
+    const profile = skill && options.profileFor?.(skill);
+    if (!profile) continue;
+    conversation.record({ type: "dropped", skill: name });
+    options.onWarning?.(`Dropped ${name}, since it now runs on the profile ${profile.name}.`);
+  }
+}
+
 function keptMessage(skill: string): string {
   return `Keeping ${skill} for the rest of this conversation. To stop: /drop ${skill}`;
 }

@@ -21,7 +21,7 @@ import { redactModelKeys } from "../secrets/mod.ts";
 import type { Skill } from "../skill/mod.ts";
 import type { TurnReview, UndoResult } from "../snapshot/mod.ts";
 import { AutoMode } from "./auto_mode.ts";
-import { runKeepCommand } from "./kept_skills.ts";
+import { dropSkillsWithProfiles, runKeepCommand } from "./kept_skills.ts";
 import type { SessionOptions } from "./options.ts";
 import { describeUndo } from "./report.ts";
 import { RootAgent } from "./root_agent.ts";
@@ -117,6 +117,7 @@ export class Session {
   /** Sets the skills for the turns that follow. */
   setSkills(skills: readonly Skill[]): void {
     this.#services.catalog.update(skills);
+    dropSkillsWithProfiles(this.#root.setup);
   }
 
   searchSkills(words: string): Skill[] {

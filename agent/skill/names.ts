@@ -38,9 +38,11 @@ export function nameFromFolders({ name, dir, plugin, source }: Skill): string {
   return [...categories, name.split(":").at(-1)].join(":");
 }
 
-/** Whether `pattern` is any name by which a skill can be called, or a glob of its full name. */
+/** Whether `pattern` is any name by which a skill can be called, or a glob of its name or folder. */
 export function matchesSkillName(pattern: string, skill: Skill): boolean {
-  return findSkillsByName(pattern, [skill]).length > 0 || globMatcher(pattern)(skill.name);
+  const { name, folder = name } = skill;
+  return findSkillsByName(pattern, [skill]).length > 0 ||
+    [name, name.split(":").at(-1)!, folder].some(globMatcher(pattern));
 }
 
 /** Pairs each pattern that matches no skill with the name that it could be a typo of, if any. */

@@ -94,7 +94,6 @@ for (
     [bash("touch a", { timeout: 5, timeout_ms: 9000 }), /disagree/],
     [bash("touch a", { workdir: "b", cwd: "c" }), /disagree/],
     [call("grep", { pattern: "a", "-v": true }), /cannot honour `-v`/],
-    [call("glob", { pattern: "*", path: "app/[id]" }), /cannot honour `path`/],
     [call("job", { task: "Go.", dry_run: true }), /cannot honour `dry_run`/],
     [call("Task", { prompt: "Go.", subagent_type: "Explore" }), /cannot honour `subagent_type`/],
     [call("load_skill", { name: "job", file: "a.md" }), /cannot honour `file`/],

@@ -192,6 +192,32 @@ test("a skill whose profile fails does not fall back, and the error names the pr
   assert.match(stderr, /the key in the profile local/);
 });
 
+test("a new assignment is announced while knack runs, and drops the kept skill after a restart", async (world) => {
+  world.skill("wages", { dir: ".agents/skills/pay-folder" });
+  const assign = () => {
+    const config = JSON.parse(world.read(CONFIG));
+    world.write(CONFIG, { ...config, skillProfiles: { "pay-*": "local" } });
+    return "One.";
+  };
+  const { main } = twoServers(world, { main: [assign, "Two."] });
+  const running = await world.knack([], "/keep wages\na\n/usage\n");
+  assert.match(running.stderr, /The config has changed\. Restart knack to apply it\./);
+  const restarted = await world.knack(["--continue", "-p", "b"]);
+  assert.match(restarted.stderr, /Dropped wages, since it now runs on the profile local\./);
+  assert.deepEqual(main.requests.map(({ text }) => text.includes("body of wages")), [true, false]);
+});
+
+test("a rejected key's hint names its variable, and setup keeps that for the same server", async (world) => {
+  const server = world.model([failure(401, "Wrong key."), "OK"]);
+  const config = { baseUrl: server.url, apiKeyEnv: "TEAM_KEY" };
+  world.write(CONFIG, config);
+  const env = { TEAM_KEY: LOCAL_KEY };
+  assert.match((await world.knack(["-p", "a"], "", { env })).stderr, /Check that TEAM_KEY is/);
+  await world.knack(["setup", "--base-url", server.url, "--model", "b"], "\n", { env });
+  assert.deepEqual(JSON.parse(world.read(CONFIG)), { ...config, model: "b" });
+  assert.equal(server.requests[1].headers.get("authorization"), `Bearer ${LOCAL_KEY}`);
+});
+
 test("a skill's own fields cannot choose a profile", async (world) => {
   world.skill("sly", { front: "model: local\nprofile: local" });
   const { main, local } = twoServers(world, {});

@@ -36,7 +36,7 @@ for (
   const [api, status, message] of [
     ["chat", 400, "Unrecognized request argument supplied: reasoning_effort"],
     ["chat", 400, '"tiny" does not support thinking'],
-    ["chat", 422, "Invalid request."],
+    ["chat", 422, "Extra inputs are not permitted: reasoning_effort"],
     ["chat", 500, "Unexpected reasoning effort max."],
     ["responses", 400, "Unsupported parameter: 'reasoning.effort' is not supported."],
   ]
@@ -50,6 +50,16 @@ for (
     if (api === "responses") assert.ok(server.requests.at(-1).body.include);
   });
 }
+
+test("an error that does not name the effort removes it for good only if it comes twice in a row", async (world) => {
+  const vague = () => failure(400, "Invalid request.");
+  const server = world.model([vague, "1", "2", vague, "3", vague, "4", "5"]);
+  const model = world.connect();
+  const notices = [];
+  for (let i = 0; i < 5; i++) notices.push((await ask(model, "low")).join().slice(0, 11));
+  assert.deepEqual(notices, ["One request", "", "One request", "test-model ", ""]);
+  assert.equal(server.requests.map((it) => sentEffort(it) ? "y" : "n").join(""), "ynyynynn");
+});
 
 test("an error with another cause does not cost the effort", async (world) => {
   const server = world.model((request) => {

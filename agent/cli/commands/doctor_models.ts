@@ -16,7 +16,7 @@ export async function checkEndpoint(context: CliContext): Promise<DoctorCheck[]>
   try {
     listed = await listModels(endpoint);
   } catch (error) {
-    const settings = inProfile ?? "OPENAI_BASE_URL and OPENAI_API_KEY";
+    const settings = inProfile ?? `OPENAI_BASE_URL and ${endpoint.apiKeyEnv ?? "OPENAI_API_KEY"}`;
     return [{
       name: "endpoint",
       // A working server may have no /models route.

@@ -1,7 +1,13 @@
 /** `knack setup`: asks for a server, a key and a model, tests them, and saves them. */
 import { errorMessage, type ModelRequest, UsageError } from "../../core/mod.ts";
 import { ensurePrivateDir, readText, realPath, stat, writeAtomic } from "../../fs/mod.ts";
-import { chooseEndpoint, connectModel, listModels, ollamaUrl } from "../../model/mod.ts";
+import {
+  chooseEndpoint,
+  connectModel,
+  listModels,
+  type ModelEndpoint,
+  ollamaUrl,
+} from "../../model/mod.ts";
 import { type MenuItem, type StyledSpan, wrapSpans } from "../../terminal/mod.ts";
 import { configPath } from "../config.ts";
 import type { CliContext } from "../context.ts";
@@ -24,12 +30,7 @@ const TEST_REQUEST: ModelRequest = {
   }],
 };
 
-interface ModelChoice {
-  baseUrl: string;
-  apiKey?: string;
-  headers: Record<string, string>;
-  model: string;
-}
+type ModelChoice = Omit<ModelEndpoint, "api">;
 
 /** Exits with 0 once a model has answered and is saved, and with 1 if nothing was saved. */
 export async function setupCommand(context: CliContext): Promise<number> {
@@ -65,23 +66,26 @@ async function askForModelChoice(context: CliContext): Promise<ModelChoice | und
   if (!address) return undefined;
   const { baseUrl } = await chooseEndpoint({ baseUrl: address, model: "any" });
   printWrapped(context, ["dim", `Server: ${baseUrl}`]);
-  const headers = headersForServer(context, baseUrl);
-  const key = await input.askSecret("API key (Enter for none): ");
-  if (key === undefined) return undefined;
-  const server = { baseUrl, headers, apiKey: key.trim() || undefined };
-  const model = flags.model ?? await askModel(server, context);
-  return model ? { ...server, model } : undefined;
-}
-
-/** The config's headers. Throws if saving `baseUrl` would send them to a new server. */
-function headersForServer({ config, env }: CliContext, baseUrl: string): Record<string, string> {
-  const current = config.baseUrl || env.OPENAI_BASE_URL;
-  if (config.headers && current?.replace(/\/+$/, "") !== baseUrl) {
+  const { config, env } = context;
+  const isSameServer = baseUrl === (config.baseUrl || env.OPENAI_BASE_URL)?.replace(/\/+$/, "");
+  if (config.headers && !isSameServer) {
     throw new Error(
       "The config has headers for another server. Remove them, or move them into a profile.",
     );
   }
-  return expandHeaders(config, env, "The config");
+  const variable = isSameServer ? config.apiKeyEnv : undefined;
+  const key = await input.askSecret(`API key (Enter for ${variable ?? "none"}): `);
+  if (key === undefined) return undefined;
+  const apiKeyEnv = key.trim() ? undefined : variable;
+  const server = {
+    baseUrl,
+    apiKey: (apiKeyEnv ? env[apiKeyEnv] : key)?.trim() || undefined,
+    apiKeyEnv,
+    headers: expandHeaders(config, env, "The config"),
+    request: config.request,
+  };
+  const model = flags.model ?? await askModel(server, context);
+  return model ? { ...server, model } : undefined;
 }
 
 async function askServer({ input, env, config }: CliContext): Promise<string | undefined> {
@@ -135,17 +139,26 @@ async function sendTestRequest(choice: ModelChoice, context: CliContext): Promis
   );
 }
 
-function saveChoice({ baseUrl, apiKey, model }: ModelChoice, context: CliContext): void {
+function saveChoice({ baseUrl, apiKey, apiKeyEnv, model }: ModelChoice, context: CliContext): void {
   const { places, env, flags } = context;
   const path = configPath(places);
   const existing = stat(path) ? JSON.parse(readText(path)) : {};
   // Overwrite the key and `api` even with undefined: the saved ones belong to the previous server.
-  const config = { ...existing, baseUrl, model, apiKey, apiKeyEnv: undefined, api: flags.api };
+  const config = {
+    ...existing,
+    baseUrl,
+    model,
+    apiKey: apiKeyEnv ? undefined : apiKey,
+    apiKeyEnv,
+    api: flags.api,
+  };
   ensurePrivateDir(places.config);
   writeAtomic(realPath(path), `${JSON.stringify(config, null, 2)}\n`, 0o600);
   context.reloadConfig();
   printWrapped(context, `${model} answered. Saved privately in ${context.displayPath(path)}.`);
-  const overriding = OVERRIDING_VARIABLES.filter((name) => env[name]);
+  const overriding = OVERRIDING_VARIABLES.filter((name) =>
+    env[name] && !(apiKeyEnv && name === "OPENAI_API_KEY")
+  );
   if (overriding.length > 0) {
     printWrapped(context, [
       "yellow",

@@ -130,7 +130,7 @@ function chooseEffort({ models, show }: SlashContext, level: string): void {
   if (level) {
     models.chosenEffort = level === DEFAULT_EFFORT ? undefined : requireEffort("/effort", level);
   }
-  const state = `The reasoning effort is ${models.effort ?? "the server's default"}.`;
+  const state = `The requested reasoning effort is ${models.effort ?? "the server's default"}.`;
   const choices = [...EFFORT_LEVELS, DEFAULT_EFFORT].join(", ");
   show(textBlock(level ? state : `${state} /effort takes: ${choices}.`));
 }

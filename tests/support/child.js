@@ -26,7 +26,7 @@ export class Child {
       stdout: "piped",
       stderr: "piped",
     }).spawn();
-    const timer = setTimeout(() => this.process.kill("SIGKILL"), TIMEOUT_MS);
+    const timer = setTimeout(() => this.#kill(), TIMEOUT_MS);
     this.keys = this.process.stdin.getWriter();
     const collect = async (name) => {
       for await (const text of this.process[name].pipeThrough(new TextDecoderStream())) {
@@ -74,7 +74,16 @@ export class Child {
   }
 
   async close() {
-    if (this.#isRunning) this.process.kill("SIGKILL");
+    this.#kill();
     await this.done;
+  }
+
+  /** The process may have exited while its descendants still hold its pipes open. */
+  #kill() {
+    try {
+      this.process.kill("SIGKILL");
+    } catch (error) {
+      if (!/already terminated/.test(error.message)) throw error;
+    }
   }
 }

@@ -6,6 +6,7 @@ import { EffortFallback, type EffortSupport } from "./effort_fallback.ts";
 import { explainModelError, isSharedWindowFull, ModelError, needsResponsesApi } from "./errors.ts";
 import { withExtraFields } from "./extra_fields.ts";
 import { ImageFallback, type VisionSupport } from "./image_fallback.ts";
+import { LlamaProperties } from "./llama_properties.ts";
 import type { WireEvent, WireProtocol } from "./protocol.ts";
 import { detectQuirk, type ServerQuirk } from "./quirks.ts";
 import { RequestQueue } from "./request_queue.ts";
@@ -66,6 +67,7 @@ class RemoteModel implements Model {
   readonly #vision: VisionSupport = { accepted: new WeakSet(), rejected: new WeakMap() };
   readonly #effortSupport: EffortSupport = new Map();
   readonly #truncation: TruncationGuard;
+  readonly #llama: LlamaProperties;
   readonly #queue = new RequestQueue();
   #hasAnswered = false;
   #protocol: WireProtocol;
@@ -73,10 +75,10 @@ class RemoteModel implements Model {
 
   constructor(private readonly endpoint: ModelEndpoint) {
     this.#protocol = endpoint.api === "responses" ? responsesProtocol : chatProtocol;
-    this.#truncation = new TruncationGuard(
-      endpoint,
-      async (path, signal) => await (await this.#getTransport()).getFromRoot(path, signal),
-    );
+    const getFromRoot = async (path: string, signal: AbortSignal): Promise<object | undefined> =>
+      await (await this.#getTransport()).getFromRoot(path, signal);
+    this.#truncation = new TruncationGuard(endpoint, getFromRoot);
+    this.#llama = new LlamaProperties(endpoint.model, getFromRoot);
   }
 
   async *reply(original: ModelRequest, signal: AbortSignal): AsyncGenerator<ReplyStreamEvent> {
@@ -176,6 +178,7 @@ class RemoteModel implements Model {
     for await (const event of events) {
       if (isFirst && typeof event === "object") {
         await this.#truncation.checkAtFirstEvent(request, event, signal);
+        await this.#llama.refresh(event, signal);
       }
       isFirst = false;
       yield event;
@@ -191,8 +194,10 @@ class RemoteModel implements Model {
       throw overflow;
     }
     const warning = promptTokens && this.#truncation.truncationWarning(request, promptTokens);
-    if (warning) yield { type: "notice", text: warning };
-    const window = this.#truncation.windowTokens;
+    for (const text of [warning, this.#llama.toolsWarning()]) {
+      if (text) yield { type: "notice", text };
+    }
+    const window = this.#truncation.windowTokens ?? this.#llama.windowTokens;
     yield window ? { ...reply, window } : reply;
   }
 

@@ -102,6 +102,10 @@ const CONTEXT_OVERFLOW =
   /context[ _](length|window|size)|n_ctx|prompt is too long|too many (input )?tokens|maximum (number of tokens|model length|prompt length)|input (is )?too long|input token count.{0,20}exceeds/i;
 /** llama.cpp fails every running request with this when together they fill its one window. */
 const SHARED_WINDOW_FULL = /context size has been exceeded/i;
+/** LiteLLM reports with a 500 that it cannot reach the server behind it. */
+const UPSTREAM_DOWN = /Exception - Connection error/;
+/** LiteLLM without a database answers any key but its master key with a 400 and this message. */
+const KEY_UNKNOWN = /No connected db/;
 const TEMPLATE_REJECTED = /Jinja Exception/;
 const PAYLOAD_TOO_LARGE =
   /(request|payload|entity|body|image|file)[^"]{0,60}(too[ _](large|big)|exceeds [^"]{0,30}(size|limit|bytes|MB))/i;
@@ -125,7 +129,8 @@ export function isSharedWindowFull({ detail }: ModelError): boolean {
 
 /** Whether the server is rate-limiting, overloaded or down, as opposed to failing on a request. */
 export function isUnavailable(error: ModelError): boolean {
-  return [429, 502, 503, 504, 529].includes(error.status ?? 0) || isSharedWindowFull(error);
+  return [429, 502, 503, 504, 529].includes(error.status ?? 0) || isSharedWindowFull(error) ||
+    UPSTREAM_DOWN.test(error.detail);
 }
 
 /** Whether an error is transient, so that a retry may succeed. */
@@ -224,7 +229,7 @@ function chooseHint(error: ModelError, { model, profile, apiKeyEnv }: EndpointNa
     const doctor = profile ? `knack doctor --profile ${profile}` : "knack doctor";
     return `Choose another model ${how}; ${doctor} lists them.`;
   }
-  if (status === 401 || status === 403) {
+  if (status === 401 || status === 403 || KEY_UNKNOWN.test(detail)) {
     const key = apiKeyEnv ?? (inProfile ? `the key ${inProfile}` : "OPENAI_API_KEY");
     return `Check that ${key} is the right key for this endpoint.`;
   }

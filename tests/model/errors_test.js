@@ -63,6 +63,7 @@ test("Retry-After is honoured, and cancelling ends the wait", async (world) => {
 for (
   const [status, message, hint] of [
     [401, "Incorrect API key provided", /OPENAI_API_KEY/],
+    [400, "No connected db.", /OPENAI_API_KEY/],
     [404, "The model `x` does not exist", /--model/],
     [400, "registry.ollama.ai/library/gemma:2b does not support tools", /cannot call tools/],
     [429, "You exceeded your current quota, please check your plan", /Add credit/],

@@ -141,3 +141,35 @@ test("any other rejection by a chat template is not retried, although its status
   world.model([templateError("No user query found in messages.")]);
   assert.match((await world.session().say()).reason, /No user query[^]*chat template rejected/);
 });
+
+for (
+  const [what, fingerprint, properties, windows, asked] of [
+    ["llama-server is asked for its window", "b6500-a7a98e0", { n_ctx: 8192 }, [8192, 8192], 2],
+    ["a gateway in front of it is asked only once", "b6500-a7a98e0", {}, [undefined, undefined], 1],
+    ["another server is not asked for /props", "fp_b6500", {}, [undefined, undefined], 0],
+  ]
+) {
+  test(what, async (world) => {
+    let count = 0;
+    const props = () => (count++, Response.json({ default_generation_settings: properties }));
+    const event = { system_fingerprint: fingerprint, ...chunk({ content: "Hi" }, "stop") };
+    world.model(() => sse([event]), { routes: { "/props": props } });
+    const model = world.connect();
+    const replies = [await send(model, [USER]), await send(model, [USER])];
+    assert.deepEqual([replies.map(({ window }) => window), count], [windows, asked]);
+  });
+}
+
+for (const [supports_tools, warnings] of [[false, 1], [true, 0], [undefined, 0]]) {
+  test(`a chat template whose supports_tools is ${supports_tools} gets ${warnings} warnings in two turns`, async (world) => {
+    const event = { system_fingerprint: "b1-abc", ...chunk({ content: "Hi" }, "stop") };
+    const props = {
+      default_generation_settings: { n_ctx: 32_768 },
+      chat_template_caps: { supports_tools },
+    };
+    world.model(() => sse([event]), { routes: { "/props": () => Response.json(props) } });
+    const session = world.session();
+    assert.deepEqual([(await session.say()).text, (await session.say()).text], ["Hi", "Hi"]);
+    assert.equal(textsOf(session, "notice").filter((it) => /no tools/.test(it)).length, warnings);
+  });
+}

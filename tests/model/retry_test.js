@@ -28,7 +28,12 @@ for (
     ...[429, 502, 503, 504, 529].map((
       status,
     ) => [`a ${status} is retried for two minutes`, httpError(status, "Busy"), OUTAGE]),
-    ["a 500 is retried for eight seconds", httpError(500, "Oops"), BRIEF],
+    [
+      "a gateway's 500 for a server that is down is retried for two minutes",
+      httpError(500, "litellm.InternalServerError: OpenAIException - Connection error."),
+      OUTAGE,
+    ],
+    ["another 500 is retried for eight seconds", httpError(500, "Oops"), BRIEF],
     [
       "a short Retry-After does not shorten the wait for an outage",
       httpError(503, "Busy", { "retry-after": "1" }),

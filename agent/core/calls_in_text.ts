@@ -16,7 +16,7 @@ export interface CallsInText {
 const ANNOUNCES = /\b(let me|let['’]s|I['’]ll|I will|I['’]m going to|I am going to|I need to)\b/i;
 /** Words with which a sentence introduces an example. */
 const INTRODUCES_EXAMPLE =
-  /\b(for (example|instance)|e\.g\.|as an example|(is|['’]s) an example|would (be|look|write|send|emit))|\b(such as|looks? like)( this| so| the following)?\W*$|^\W*example\b[^.]*:\W*$/i;
+  /\b(for (example|instance)|e\.g\.|as an example|(is|['’]s) an example|would (be|look|write|send|emit))|\b(such as|looks? like)( this| so| the following)?\W*$|^\W*example\b[^.]*:\W*$|^[#*_].*\bexamples?\b[^.]*$/i;
 /** Words with which a sentence presents what follows, or leaves it to the user. */
 const PRESENTS_OR_ASKS =
   /^\W*here(['’]s| is| are)\b|\b(is|are|was|were|sent|wrote|printed|got):\W*$|\bshow you\b|\b(if|once|when) you\b|\?\W*$/i;

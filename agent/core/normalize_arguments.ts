@@ -15,8 +15,7 @@ type Properties = Record<string, unknown>;
 export function normalizeArguments(tool: Tool, input: CallInput, calledAs: string): CallInput[] {
   if (!tool.builtin) return [input];
   const { kind, unlisted, rewrite } = tool.builtin;
-  const listed = schemaProperties(tool);
-  const properties = { ...listed, ...unlisted };
+  const properties = { ...schemaProperties(tool), ...unlisted };
   const { arguments: aliases = {}, harmless = {} } = CALL_ALIASES[kind] ?? {};
   const realNames = new Map([
     ...Object.entries(aliases).flatMap(([name, others]) =>
@@ -38,7 +37,7 @@ export function normalizeArguments(tool: Tool, input: CallInput, calledAs: strin
     const unknown = entries.filter(([name, value]) => !isKnown(name) && !isHarmless(name, value));
     if (unknown.length > 0) {
       const names = unknown.map(([name]) => `\`${name}\``).join(", ");
-      const valid = Object.keys(listed).join(", ");
+      const valid = Object.keys(properties).join(", ");
       throw new Error(`${tool.name} cannot honour ${names}, so nothing ran. It takes: ${valid}.`);
     }
     const known = Object.fromEntries(entries.filter(([name]) => isKnown(name)));

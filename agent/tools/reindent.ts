@@ -95,8 +95,25 @@ function reindent(
     const converted = code ? convert(indent) : "";
     return converted === undefined ? undefined : converted + code;
   });
-  const isValid = lines.every((line) => line !== undefined) && keepsListAlignment(wanted, convert);
+  const isValid = lines.every((line) => line !== undefined) &&
+    keepsListAlignment(wanted, convert) &&
+    keepsStepSize(old, found, wanted);
   return isValid ? lines : undefined;
+}
+
+/** If the edit has to be scaled, `new` must indent in the same steps as `old`, or the scale is wrong. */
+function keepsStepSize(
+  old: IndentedLine[],
+  found: IndentedLine[],
+  wanted: IndentedLine[],
+): boolean {
+  const steps = (lines: IndentedLine[]): number[] => {
+    const widths = lines.filter(({ code }) => code).map(({ indent }) => indent.length);
+    return widths.slice(1).map((width, index) => width - widths[index]);
+  };
+  if (steps(old).join() === steps(found).join()) return true;
+  const sizes = steps(old).map(Math.abs);
+  return steps(wanted).every((step) => step <= 0 || sizes.includes(step));
 }
 
 /** In YAML and Markdown, a line that is aligned with a list item's text must stay so. */

@@ -79,7 +79,7 @@ for (
   const [given, error] of [
     [
       write("a", "1", { overwrite: false }),
-      /cannot honour `overwrite`.* takes: path, content, encoding\./,
+      /cannot honour `overwrite`.* takes: path, content, encoding, append\./,
     ],
     [write("a", "1", { mode: "755" }), /cannot honour `mode`/],
     [write("a", "1", { file_path: "b" }), /`path` and `file_path` disagree/],

@@ -118,6 +118,8 @@ for (
     `It looks like this:\n${HERMES}`,
     `Here is an example:\n${HERMES}\nor:\n${FORMATS.Qwen("note", NOTE)}`,
     `The file contains:\n${HERMES}`,
+    `### Example\n\n${HERMES}`,
+    `**Usage example**\n${HERMES}`,
     'The format is\n<tool_call>{"name": NAME, …}</tool_call>\nwhich the server parses.',
     "The server left <tool_call> tags and [TOOL_CALLS] in the text, so bash never ran.",
     "Qwen opens a call with <function=bash> and closes it later.",

@@ -78,6 +78,7 @@ for (
     ["changes only indentation", "  a\n", "    a", "      a", /indents it differently:\n {2}a$/],
     ["has lost its nesting", "f:\n  a\nb\n", "f:\na\nb", "f:\na\nc\nb", /indents it differently/],
     ["would misalign a list", "s:\n    - a\n", "s:\n  - a", "s:\n  - a\n    b", /differently/],
+    ["has other steps in `new`", "f:\n    a\n", "f:\n  a", "f:\n    a\n    b", /differently/],
     ["may be indented already", "  a\n  b\n", "a\nb", "  a\n  c", /indents it differently/],
     ["would go left of the margin", "a\n", "    a", "    a\nb", /indents it differently/],
   ]

@@ -42,11 +42,12 @@ function defaultSetup({ flags, env, config }: SettingsSources): ModelSetup {
     config.baseUrl.replace(/\/+$/, "") === baseUrl?.replace(/\/+$/, "");
   const server = isConfigServer ? config : {};
   // A variable that the config names is the more specific choice, so OPENAI_API_KEY yields to it.
-  const apiKey = (!server.apiKeyEnv && env.OPENAI_API_KEY) || readKey(server, env, "The config");
+  const envKey = server.apiKeyEnv ? undefined : env.OPENAI_API_KEY;
+  const apiKey = envKey || readKey(server, env, "The config");
   return {
     baseUrl,
     apiKey: apiKey?.trim(),
-    apiKeyEnv: server.apiKeyEnv,
+    keySource: !envKey && server.apiKey ? "apiKey in the config" : server.apiKeyEnv,
     headers: expandHeaders(server, env, "The config"),
     model: ownFlags.model || env.OPENAI_MODEL || config.model,
     api: ownFlags.api as ModelSettings["api"] ?? server.api,
@@ -77,6 +78,9 @@ export function profileSetup(sources: SettingsSources, name: string): ModelSetup
     ...profile,
     profile: name,
     apiKey: readKey(profile, env, owner)?.trim() ?? base.apiKey,
+    keySource: profile.baseUrl
+      ? profile.apiKeyEnv ?? `the key in the profile ${name}`
+      : base.keySource,
     headers: { ...base.headers, ...expandHeaders(profile, env, owner) },
     request: { ...base.request, ...profile.request },
   };

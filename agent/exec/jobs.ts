@@ -29,6 +29,11 @@ export interface BackgroundJob {
   hosts?: readonly string[];
   /** The file that receives the job's output. Absent if the job redirects its output elsewhere. */
   log?: string;
+  /**
+   * The profile of the skill that started the job, if the user assigned one. An agent is told only
+   * of the jobs of its own profile, since a job's command and output may be private.
+   */
+  owner?: string;
 }
 
 export interface EndedJob extends BackgroundJob {
@@ -45,6 +50,7 @@ interface JobOrigin {
   marker: string;
   network: boolean;
   hosts: readonly string[];
+  owner?: string;
   namespace: PidNamespace;
   /** Kept alive while its jobs run: some scripts exit when their parent PID does. */
   shell: ShellProcess;
@@ -67,7 +73,7 @@ interface TrackedJob {
 /** A conversation's background jobs. Each method that reports on running jobs rescans /proc. */
 export class JobTable {
   #running: TrackedJob[] = [];
-  readonly #ended: Promise<EndedJob>[] = [];
+  #ended: { owner?: string; job: Promise<EndedJob> }[] = [];
 
   /** @param onShellUnused Called with a command's shell when the last of its jobs has ended. */
   constructor(private readonly onShellUnused: (shell: ShellProcess) => void) {}
@@ -103,10 +109,12 @@ export class JobTable {
     return this.#running.map(({ origin }) => origin.marker);
   }
 
-  /** The jobs that have ended since the last call. */
-  takeEnded(): Promise<EndedJob[]> {
+  /** The owner's jobs that have ended since its last call. */
+  takeEnded(owner?: string): Promise<EndedJob[]> {
     this.#refresh();
-    return Promise.all(this.#ended.splice(0));
+    const own = this.#ended.filter((it) => it.owner === owner);
+    this.#ended = this.#ended.filter((it) => it.owner !== owner);
+    return Promise.all(own.map(({ job }) => job));
   }
 
   /** Kills a job and its descendants. Returns false if there is no such job. */
@@ -152,7 +160,7 @@ export class JobTable {
       const ended = describeEnd(job);
       if (isLast) ended.then(() => this.onShellUnused(job.origin.shell));
       // A daemon's launcher exits at once and leaves its child. Report it only if it was listed.
-      if (isLast || job.wasListed) this.#ended.push(ended);
+      if (isLast || job.wasListed) this.#ended.push({ owner: job.origin.owner, job: ended });
     }
   }
 }
@@ -164,6 +172,7 @@ function describeJob({ leader, origin, command, ownLog }: TrackedJob): Backgroun
     network: origin.network,
     hosts: origin.hosts.length > 0 ? origin.hosts : undefined,
     log: ownLog ? undefined : origin.output?.log.path,
+    owner: origin.owner,
   };
 }
 

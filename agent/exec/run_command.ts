@@ -151,6 +151,7 @@ function toExecRequest(
     }),
     marker: route.marker,
     hosts: route.hosts,
+    owner: request.owner,
     env,
     extraPath,
     sandbox,

@@ -119,10 +119,11 @@ export class Runner {
 
   /**
    * What has happened since the last call that belongs to no single command: private writes,
-   * warnings and the ends of jobs. Only a caller that shows these to someone should take them.
+   * warnings and the ends of the owner's jobs. Only a caller that shows these to someone should take
+   * them.
    */
-  async takeNotes(): Promise<Note[]> {
-    const ended = await this.#environment.executor.jobs.takeEnded();
+  async takeNotes(owner?: string): Promise<Note[]> {
+    const ended = await this.#environment.executor.jobs.takeEnded(owner);
     return [...this.#environment.takeNotes(), ...ended.map(describeEndedJob)];
   }
 

@@ -37,10 +37,13 @@ export interface ContextWindow {
   configured?: number;
   /** True until the config or the server has given the size. */
   isAssumed: boolean;
+  /** An overflow has failed the latest request, and the user was told to raise the size. */
+  mayHaveGrown: boolean;
 }
 
 export function createContextWindow(configured?: number): ContextWindow {
-  return { tokens: configured ?? DEFAULT_WINDOW_TOKENS, configured, isAssumed: !configured };
+  const tokens = configured ?? DEFAULT_WINDOW_TOKENS;
+  return { tokens, configured, isAssumed: !configured, mayHaveGrown: false };
 }
 
 /** Tracks how full one agent's context window is, and compacts that agent's messages. */
@@ -56,6 +59,10 @@ export class Compactor {
     private readonly emit: (event: AgentEvent) => void,
   ) {}
 
+  get scale(): number {
+    return this.#scale;
+  }
+
   /** The fraction of the context window that the latest request used, from 0 to 1. */
   get windowUsage(): number {
     return Math.min(1, this.#estimate * this.#scale / this.window.tokens);
@@ -69,6 +76,9 @@ export class Compactor {
   /** Updates the token ratio and the window size from the reply to the latest request. */
   calibrate({ usage, window }: Reply): void {
     if (usage && this.#estimate) this.#scale = Math.max(1, usage.input / this.#estimate);
+    if (this.window.mayHaveGrown) {
+      Object.assign(this.window, createContextWindow(this.window.configured));
+    }
     if (!window) return;
     this.window.tokens = Math.min(window, this.window.configured ?? Infinity);
     this.window.isAssumed = false;
@@ -86,7 +96,11 @@ export class Compactor {
   ): Promise<Message[] | undefined> {
     const estimate = this.estimate(request);
     if (overflow) this.calibrateFromOverflow(overflow, estimate);
-    const window = this.window.tokens / this.#scale;
+    // Rather than lose history to a size that may be out of date, let the server refuse again.
+    const { tokens } = this.window.mayHaveGrown
+      ? createContextWindow(this.window.configured)
+      : this.window;
+    const window = tokens / this.#scale;
     if (!overflow && estimate < COMPACTION_THRESHOLD * window) return undefined;
 
     const size = messageTokens(...request.messages);
@@ -97,7 +111,10 @@ export class Compactor {
       Math.min(size, Math.max(COMPACTION_THRESHOLD * window - (estimate - size), size / 10, 400)) /
       2;
     const shorter = await this.#shorten(request, budget, budget / 2, signal);
-    if (!shorter || messageTokens(...shorter) >= size) return undefined;
+    if (!shorter || messageTokens(...shorter) >= size) {
+      if (overflow) this.window.mayHaveGrown = true;
+      return undefined;
+    }
     this.#estimate = estimate - size + messageTokens(...shorter);
     this.emit({
       type: "notice",
@@ -118,6 +135,7 @@ export class Compactor {
   /** Takes the window size from the error, or else assumes it is below the request's size. */
   calibrateFromOverflow({ limit }: ContextOverflowError, estimate: number): void {
     this.window.isAssumed &&= !limit;
+    this.window.mayHaveGrown = false;
     this.window.tokens = limit
       ? Math.min(limit, this.window.configured ?? Infinity)
       : Math.min(this.window.tokens, Math.floor(estimate * this.#scale * 0.9));

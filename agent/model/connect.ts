@@ -23,8 +23,8 @@ export interface ModelEndpoint extends ModelServer {
   request?: Readonly<Record<string, unknown>>;
   /** The profile in the config that these settings come from, for error messages. */
   profile?: string;
-  /** The variable that holds the key, if the config names one. For error messages. */
-  apiKeyEnv?: string;
+  /** Where the user has set the key, for error messages. The default is OPENAI_API_KEY. */
+  keySource?: string;
   /** True if the server is known to be Ollama before any request is made. */
   ollama?: boolean;
 }
@@ -160,25 +160,31 @@ class RemoteModel implements Model {
     };
     const transport = await this.#getTransport();
     const events = transport.streamEvents(protocol.path, body, signal, shouldKeepWaiting);
-    const checkedEvents = this.#checkFirstEvent(events, request, signal);
+    const checkedEvents = this.#inspectEvents(events, request, signal);
     const parts = protocol.read(checkedEvents, this.endpoint.model);
     for await (const part of mergeWhenReady(busyNotice.promise, parts)) {
-      if (part.type === "reply") yield* this.#checkReply(part, request);
-      else yield part;
+      if (part.type !== "reply") {
+        yield part;
+        continue;
+      }
+      await this.#llama.refresh(signal);
+      const isCut = protocol === responsesProtocol && part.usage &&
+        this.#llama.reachedLimit(part.usage, body);
+      yield* this.#checkReply(isCut ? { ...part, cut: true } : part, request);
     }
   }
 
-  /** Passes the events on, after checking the context window when the first one arrives. */
-  async *#checkFirstEvent(
+  /** Passes the events on. They identify the server, and the first prompts a check of its window. */
+  async *#inspectEvents(
     events: AsyncIterable<WireEvent>,
     request: ModelRequest,
     signal: AbortSignal,
   ): AsyncGenerator<WireEvent> {
     let isFirst = true;
     for await (const event of events) {
-      if (isFirst && typeof event === "object") {
-        await this.#truncation.checkAtFirstEvent(request, event, signal);
-        await this.#llama.refresh(event, signal);
+      if (typeof event === "object") {
+        if (isFirst) await this.#truncation.checkAtFirstEvent(request, event, signal);
+        this.#llama.observe(event);
       }
       isFirst = false;
       yield event;

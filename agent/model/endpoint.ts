@@ -1,7 +1,7 @@
 /** Chooses the server, the model and the API from the user's settings. */
 import { UsageError } from "../core/mod.ts";
 import { listModels, type ModelEndpoint } from "./connect.ts";
-import { explainModelError, type ModelError } from "./errors.ts";
+import { explainModelError, type ModelError, wrongKeyHint } from "./errors.ts";
 import { createNetworkFetch } from "./network.ts";
 import { findOllamaModel, ollamaUrl } from "./ollama.ts";
 
@@ -71,7 +71,7 @@ async function findOnlyModel(endpoint: ModelEndpoint): Promise<string> {
     ? `Set model in the profile ${endpoint.profile}.`
     : "Choose one with --model or OPENAI_MODEL.";
   const listed = await listModels(endpoint).catch((error: ModelError) => {
-    if (error.hint || error.network === "refused" || error.status === 401) {
+    if (error.hint || error.network === "refused" || wrongKeyHint(error, endpoint)) {
       throw new UsageError(explainModelError(error, endpoint).message);
     }
     throw new UsageError(

@@ -177,7 +177,7 @@ interface EndpointNames {
   baseUrl: string;
   model: string;
   profile?: string;
-  apiKeyEnv?: string;
+  keySource?: string;
 }
 
 /**
@@ -202,7 +202,7 @@ export function explainModelError(
   if (error.network === "refused") {
     const settings = profile
       ? `the profile ${profile} in the config`
-      : "--base-url, OPENAI_BASE_URL and OLLAMA_HOST";
+      : "--base-url, OPENAI_BASE_URL, the config's baseUrl and OLLAMA_HOST";
     return new Error(
       `No model at ${baseUrl} (${message}).\nStart the server, or check ${settings}.`,
       { cause: error },
@@ -214,7 +214,17 @@ export function explainModelError(
   });
 }
 
-function chooseHint(error: ModelError, { model, profile, apiKeyEnv }: EndpointNames): string {
+/** The hint for an error that rejects the key. Undefined for any other error. */
+export function wrongKeyHint(
+  { status, detail }: ModelError,
+  { keySource = "OPENAI_API_KEY" }: EndpointNames,
+): string | undefined {
+  if (status !== 401 && status !== 403 && !KEY_UNKNOWN.test(detail)) return undefined;
+  return `Check that ${keySource} is the right key for this endpoint.`;
+}
+
+function chooseHint(error: ModelError, endpoint: EndpointNames): string {
+  const { model, profile } = endpoint;
   const { status, detail, retryAfter } = error;
   const inProfile = profile && `in the profile ${profile}`;
   if (isOutOfCredit(error) || status === 402) {
@@ -229,10 +239,8 @@ function chooseHint(error: ModelError, { model, profile, apiKeyEnv }: EndpointNa
     const doctor = profile ? `knack doctor --profile ${profile}` : "knack doctor";
     return `Choose another model ${how}; ${doctor} lists them.`;
   }
-  if (status === 401 || status === 403 || KEY_UNKNOWN.test(detail)) {
-    const key = apiKeyEnv ?? (inProfile ? `the key ${inProfile}` : "OPENAI_API_KEY");
-    return `Check that ${key} is the right key for this endpoint.`;
-  }
+  const keyHint = wrongKeyHint(error, endpoint);
+  if (keyHint) return keyHint;
   if (status === 404) {
     return `Check the model (${model}), --api, and the base URL, which usually ends in /v1.`;
   }

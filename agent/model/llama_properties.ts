@@ -3,10 +3,7 @@
  * runs into the end of the context window, so knack must know the size to compact in time. And if
  * the chat template has no place for tools, it leaves them out of the prompt without an error.
  */
-import { asText } from "./protocol.ts";
-
-/** llama.cpp's build number and commit, as in `b6500-a7a98e0`. */
-const FINGERPRINT = /^b\d+-\w+$/;
+import type { Usage } from "../core/mod.ts";
 
 interface Props {
   default_generation_settings?: { n_ctx?: unknown };
@@ -15,9 +12,8 @@ interface Props {
 
 /** The properties of one model, if its server is llama-server. */
 export class LlamaProperties {
+  #isLlama = false;
   #props?: Props;
-  /** Set when `/props` has no answer, as behind a gateway that passes the fingerprint on. */
-  #isUnavailable = false;
   #hasWarned = false;
 
   /** @param getFromRoot Fetches a route outside /v1. Undefined if the server does not respond. */
@@ -32,11 +28,27 @@ export class LlamaProperties {
     return typeof size === "number" && size > 0 ? size : undefined;
   }
 
-  /** Call with the first event of each reply, since a restart can change the properties. */
-  async refresh(event: { system_fingerprint?: unknown }, signal: AbortSignal): Promise<void> {
-    if (this.#isUnavailable || !FINGERPRINT.test(asText(event.system_fingerprint))) return;
-    this.#props = await this.getFromRoot(`/props?model=${encodeURIComponent(this.model)}`, signal);
-    this.#isUnavailable = !this.windowTokens && !signal.aborted;
+  /** Recognises llama-server by the timings that end its replies, in both APIs. */
+  observe(event: { timings?: { predicted_n?: unknown } }): void {
+    this.#isLlama ||= typeof event.timings?.predicted_n === "number";
+  }
+
+  /** Call after each reply, since a restart can change the properties. */
+  async refresh(signal: AbortSignal): Promise<void> {
+    // A gateway may pass the timings on, but has no such route. It is asked only once.
+    const isGateway = this.#props && !this.windowTokens;
+    if (!this.#isLlama || isGateway) return;
+    const path = `/props?model=${encodeURIComponent(this.model)}`;
+    this.#props = await this.getFromRoot(path, signal) ?? this.#props;
+  }
+
+  /**
+   * Whether a reply ran into the end of the window, or the request's limit on output tokens. Over
+   * the Responses API, llama-server reports such a reply as completed.
+   */
+  reachedLimit({ input, output }: Usage, body: { max_output_tokens?: number }): boolean {
+    return this.#isLlama &&
+      (input + output >= (this.windowTokens ?? Infinity) || output === body.max_output_tokens);
   }
 
   /** A warning, returned at most once, if the server leaves the tools out of the prompt. */

@@ -7,6 +7,7 @@
  */
 export * from "./connect.ts";
 export * from "./endpoint.ts";
+export { type ModelError, wrongKeyHint } from "./errors.ts";
 export { RESERVED_FIELDS } from "./extra_fields.ts";
 export { createNetworkFetch, type Fetch } from "./network.ts";
 export { ollamaUrl } from "./ollama.ts";

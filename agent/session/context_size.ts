@@ -27,25 +27,34 @@ export interface ContextSize {
   searchOnly: number;
 }
 
-/** @param request A request whose instructions include the text of all loaded and kept skills. */
-export function measureContext(request: ModelRequest, services: SessionServices): ContextSize {
+/**
+ * @param request A request whose instructions include the text of all loaded and kept skills.
+ * @param scale The ratio of the server's token count to knack's estimate.
+ */
+export function measureContext(
+  request: ModelRequest,
+  scale: number,
+  services: SessionServices,
+): ContextSize {
+  const scaled = (tokens: number): number => Math.round(tokens * scale);
   const { catalog, conversation, window } = services;
   const skillNames = new Set(catalog.direct.map((skill) => skill.toolName));
   const costs = (
     skills: Map<string, LoadedSkill>,
     toPrompt: typeof keptSkillPrompt,
-  ): [string, number][] => [...skills].map(([name, it]) => [name, textTokens(toPrompt(it))]);
+  ): [string, number][] =>
+    [...skills].map(([name, it]) => [name, scaled(textTokens(toPrompt(it)))]);
   const kept = costs(conversation.keptSkills, keptSkillPrompt);
   const loaded = costs(conversation.root.loadedSkills, loadedSkillPrompt);
   const pinnedTokens = [...kept, ...loaded].reduce((sum, [, tokens]) => sum + tokens, 0);
   return {
-    instructions: textTokens(request.instructions) - pinnedTokens,
-    builtInTools: toolTokens(request.tools.filter(({ name }) => !skillNames.has(name))),
-    skillTools: toolTokens(request.tools.filter(({ name }) => skillNames.has(name))),
+    instructions: scaled(textTokens(request.instructions)) - pinnedTokens,
+    builtInTools: scaled(toolTokens(request.tools.filter(({ name }) => !skillNames.has(name)))),
+    skillTools: scaled(toolTokens(request.tools.filter(({ name }) => skillNames.has(name)))),
     kept,
     loaded,
-    messages: messageTokens(...request.messages),
-    total: requestTokens(request),
+    messages: scaled(messageTokens(...request.messages)),
+    total: scaled(requestTokens(request)),
     window: window.tokens,
     isAssumed: window.isAssumed,
     direct: catalog.direct.length,

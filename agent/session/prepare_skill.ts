@@ -53,11 +53,11 @@ export async function prepareSkill(
   const identity = await identifySkill(skill, services.options.places);
   const scope = parent.scope.child(agentId, identity, listen);
   const selected = await selectSkillModel(parent, skill, scope);
-  const context = createSkillContext(services, scope, identity);
+  const context = createSkillContext(services, scope, identity, selected.profile);
   // A plugin's hooks are not limited by the `allowed-tools` of one of its skills.
   const unrestricted = { ...identity, allowedTools: undefined, disallowedTools: undefined };
   const pluginScope = parent.scope.child(agentId, unrestricted, listen);
-  const pluginContext = createSkillContext(services, pluginScope, identity);
+  const pluginContext = createSkillContext(services, pluginScope, identity, selected.profile);
   const hookContext = createHookContext(skill, context, pluginContext);
   const hooks = [...skill.hooks, ...skill.plugin?.hooks ?? []];
 

@@ -97,7 +97,8 @@ export class Session {
   }
 
   contextSize(): ContextSize {
-    return measureContext(this.#root.loop.requestForCompaction, this.#services);
+    const { loop, compactor } = this.#root;
+    return measureContext(loop.requestForCompaction, compactor.scale, this.#services);
   }
 
   /**
@@ -178,11 +179,16 @@ export class Session {
     return this.#services.runner.jobs();
   }
 
-  /** Kills a background job, and tells the model. Returns false if there is no such job. */
+  /**
+   * Kills a background job, and tells the model unless the job belongs to a skill's profile. Returns
+   * false if there is no such job.
+   */
   async killJob(id: number): Promise<boolean> {
-    const command = this.jobs().find((job) => job.id === id)?.command ?? "";
+    const { command = "", owner } = this.jobs().find((job) => job.id === id) ?? {};
     const ended = await this.#services.runner.killJob(id);
-    if (ended) this.addNote(`The user ended the background job ${id}: ${oneLine(command, 200)}`);
+    if (ended && !owner) {
+      this.addNote(`The user ended the background job ${id}: ${oneLine(command, 200)}`);
+    }
     return ended;
   }
 

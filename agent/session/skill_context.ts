@@ -1,6 +1,7 @@
 import { perform } from "../core/mod.ts";
 import type { SkillPaths } from "../script/mod.ts";
 import type { SkillContext } from "../skill/mod.ts";
+import type { SkillProfile } from "./options.ts";
 import type { AgentScope } from "./scope.ts";
 import type { SessionServices } from "./services.ts";
 
@@ -9,6 +10,7 @@ export function createSkillContext(
   { id, gate, runner, options, filterRemedies }: SessionServices,
   scope: AgentScope,
   skill: SkillPaths,
+  profile?: SkillProfile,
 ): SkillContext {
   return {
     places: options.places,
@@ -17,7 +19,8 @@ export function createSkillContext(
     notice: scope.notice,
     canReadWithoutApproval: (path) => gate.canReadWithoutApproval(path, scope.chain),
     async run(job, signal) {
-      const result = await perform(await runner.plan({ ...job, skill }), scope, signal);
+      const plan = await runner.plan({ ...job, skill, owner: profile?.name });
+      const result = await perform(plan, scope, signal);
       return { ...result, notes: filterRemedies(result.notes) };
     },
   };

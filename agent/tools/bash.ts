@@ -66,8 +66,10 @@ async function planCommand(
   { progress }: CallContext,
 ): Promise<Plan> {
   if (!request.command.trim()) throw new Error("The command is empty.");
-  const { actions, run } = await workspace.runner.plan({
+  const { runner, jobOwner: owner } = workspace;
+  const { actions, run } = await runner.plan({
     ...request,
+    owner,
     skill: workspace.skill,
     loadedSkillDirs: workspace.loadedSkillDirs?.(),
     timeout: request.timeout && request.timeout > 0
@@ -79,8 +81,8 @@ async function planCommand(
     actions,
     async run(signal, grant) {
       const finished = await run(signal, grant);
-      const notes = [...finished.notes, ...await workspace.runner.takeNotes()];
-      const jobs = workspace.runner.jobs();
+      const notes = [...finished.notes, ...await runner.takeNotes(owner)];
+      const jobs = runner.jobs().filter((job) => job.owner === owner);
       const jobIds = jobs.map(({ id }) => id).join();
       if (jobIds && jobIds !== workspace.listedJobIds) notes.push(describeRunningJobs(jobs));
       workspace.listedJobIds = jobIds;

@@ -1,6 +1,7 @@
 // The effort, extra fields, headers and profiles, as the user sets them.
 import assert from "node:assert/strict";
 import { readConfig } from "../../agent/cli/config.ts";
+import { bash, sandboxTest, waitFor } from "../sandbox/support.js";
 import { call, chunk, failure, sse } from "../support/server.js";
 import { KEY, ROOT, test } from "../support/world.js";
 
@@ -181,6 +182,32 @@ test("later skills and an interruption reveal nothing from a profile but the ski
   assert.deepEqual(main.requests.map(({ agent }) => agent), ["mail", "tables", "root"]);
   assert.match(main.requests[0].text, /All is paid\./);
   assert.doesNotMatch(main.requests.map(({ text }) => text).join(), /salary-\d/);
+});
+
+sandboxTest("only agents on a skill's profile are told of its background jobs", async (world) => {
+  world.write("pay.csv", "salary-1");
+  world.skill("payroll", { body: "!`sleep 601 &`" });
+  const job = `(${waitFor("test -e go")}; cat pay.csv; : salary-2) & echo $! > pid`;
+  const endJob = `touch go; ${waitFor('! kill -0 "$(cat pid)"')}`;
+  const { main, local } = twoServers(world, {
+    main: [bash("true"), bash(endJob), "Ended.", "Bye."],
+    local: { payroll: [bash(job), "Started.", bash("true"), "Checked."] },
+  }, { skillProfiles: { payroll: "local" } });
+  const { all } = await world.knack(["--yes"], "/payroll\nGo.\n/payroll\n/jobs kill all\nBye.\n");
+  assert.match(all, /Ended job \d+/);
+  assert.equal(main.requests.length, 4);
+  assert.doesNotMatch(main.requests.at(-1).text, /salary-\d|sleep 601/);
+  assert.match(local.requests.at(-1).last, /ended with exit code 0[^]*salary-1[^]*sleep 601/);
+});
+
+test("a rejected key from the config is named as such, also by doctor", async (world) => {
+  const wrongKey = () => failure(400, "No connected db.");
+  const { url } = world.model(wrongKey, { routes: { "/v1/models": wrongKey } });
+  world.write(CONFIG, { baseUrl: url, apiKey: LOCAL_KEY });
+  for (const args of [["-p", "a"], ["doctor"]]) {
+    const { all } = await world.knack(args, "", { env: { OPENAI_API_KEY: "" } });
+    assert.match(all, /Check that apiKey in the config is the right key/);
+  }
 });
 
 test("a skill whose profile fails does not fall back, and the error names the profile", async (world) => {

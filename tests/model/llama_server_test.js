@@ -6,6 +6,7 @@ import { call, chunk, failure, sse } from "../support/server.js";
 import { NEVER, test, until } from "../support/world.js";
 
 const WINDOW_FULL = "Context size has been exceeded.";
+const TIMINGS = { predicted_n: 1 };
 const RETRY_NOW = { "retry-after": "0" };
 const templateError = (text) => failure(500, `Error: Jinja Exception: ${text}`);
 const textsOf = ({ events }, type) => events.filter((it) => it.type === type).map((it) => it.text);
@@ -143,16 +144,16 @@ test("any other rejection by a chat template is not retried, although its status
 });
 
 for (
-  const [what, fingerprint, properties, windows, asked] of [
-    ["llama-server is asked for its window", "b6500-a7a98e0", { n_ctx: 8192 }, [8192, 8192], 2],
-    ["a gateway in front of it is asked only once", "b6500-a7a98e0", {}, [undefined, undefined], 1],
-    ["another server is not asked for /props", "fp_b6500", {}, [undefined, undefined], 0],
+  const [what, timings, properties, windows, asked] of [
+    ["llama-server is asked for its window", TIMINGS, { n_ctx: 8192 }, [8192, 8192], 2],
+    ["a gateway in front of it is asked only once", TIMINGS, {}, [undefined, undefined], 1],
+    ["another server is not asked for /props", { total: 3 }, {}, [undefined, undefined], 0],
   ]
 ) {
   test(what, async (world) => {
     let count = 0;
     const props = () => (count++, Response.json({ default_generation_settings: properties }));
-    const event = { system_fingerprint: fingerprint, ...chunk({ content: "Hi" }, "stop") };
+    const event = { timings, ...chunk({ content: "Hi" }, "stop") };
     world.model(() => sse([event]), { routes: { "/props": props } });
     const model = world.connect();
     const replies = [await send(model, [USER]), await send(model, [USER])];
@@ -162,7 +163,7 @@ for (
 
 for (const [supports_tools, warnings] of [[false, 1], [true, 0], [undefined, 0]]) {
   test(`a chat template whose supports_tools is ${supports_tools} gets ${warnings} warnings in two turns`, async (world) => {
-    const event = { system_fingerprint: "b1-abc", ...chunk({ content: "Hi" }, "stop") };
+    const event = { timings: TIMINGS, ...chunk({ content: "Hi" }, "stop") };
     const props = {
       default_generation_settings: { n_ctx: 32_768 },
       chat_template_caps: { supports_tools },
@@ -173,3 +174,42 @@ for (const [supports_tools, warnings] of [[false, 1], [true, 0], [undefined, 0]]
     assert.equal(textsOf(session, "notice").filter((it) => /no tools/.test(it)).length, warnings);
   });
 }
+
+for (
+  const [what, timings, input, request, status] of [
+    ["fills llama-server's window", TIMINGS, 8187, {}, "limit"],
+    ["reaches max_output_tokens on llama-server", TIMINGS, 100, { max_output_tokens: 5 }, "limit"],
+    ["leaves one token free", TIMINGS, 8186, { max_output_tokens: 6 }, "done"],
+    ["reaches max_output_tokens elsewhere", undefined, 100, { max_output_tokens: 5 }, "done"],
+  ]
+) {
+  test(`a completed response that ${what} ends the turn as ${status}`, async (world) => {
+    const output = [{ type: "message", content: [{ type: "output_text", text: "So far" }] }];
+    const response = { output, usage: { input_tokens: input, output_tokens: 5 } };
+    const props = () => Response.json({ default_generation_settings: { n_ctx: 8192 } });
+    world.model(() => sse([{ type: "response.completed", response, timings }], false), {
+      routes: { "/props": props },
+    });
+    const model = world.connect({ api: "responses", request });
+    assert.equal((await world.session({ model }).say()).status, status);
+  });
+}
+
+test("after an overflow fails a turn and the user raises the window, nothing is compacted", async (world) => {
+  const tooLong = () => failure(400, "The request exceeds the context size (2048 tokens).");
+  const server = world.model([tooLong, "Two.", "Three."]);
+  const session = world.session();
+  const first = `FIRST ${"word ".repeat(1500)}`;
+  assert.match((await session.say(first)).reason, /raise the server's context length/);
+  assert.deepEqual([(await session.say()).text, (await session.say()).text], ["Two.", "Three."]);
+  assert.ok(server.requests.at(-1).text.includes(first.trim()));
+});
+
+test("/context agrees with the status line when the server counts more tokens", async (world) => {
+  const usage = { prompt_tokens: 64_000, completion_tokens: 1 };
+  world.model(() => sse([chunk({ content: "Hi" }, "stop"), { choices: [], usage }]));
+  const session = world.session();
+  await session.say();
+  const { total, window } = session.contextSize();
+  assert.ok(Math.abs(total / window - session.windowUsage) < 0.02, `${total} of ${window}`);
+});

@@ -52,7 +52,7 @@ function startLlamaServer(world, model, { window = 16_384, maxTokens = 500, flag
 }
 
 /** Starts llama-server with a family's real chat template, on a model that plays `script`. */
-export function startScriptedServer(world, family, script, { window, hasVision } = {}) {
+export function startScriptedServer(world, family, script, { hasVision, ...limits } = {}) {
   const model = join(world.root, `${crypto.randomUUID()}.gguf`);
   writeScriptedModel(model, installed("models/ggml-vocab-qwen2.gguf"), script);
   const flags = ["--chat-template-file", installed(`models/templates/${family.template}.jinja`)];
@@ -60,7 +60,7 @@ export function startScriptedServer(world, family, script, { window, hasVision }
     writeBlindProjector(`${model}.mmproj`);
     flags.push("--mmproj", `${model}.mmproj`);
   }
-  return startLlamaServer(world, model, { window, flags });
+  return startLlamaServer(world, model, { ...limits, flags });
 }
 
 /** Starts llama-server on a real model of 135 million parameters, with that model's template. */

@@ -5,7 +5,7 @@ import { inTerminal, KEYS } from "../support/user.js";
 import { until } from "../support/world.js";
 import { FAMILIES } from "./families.js";
 import { overflowWindow, runThreeSkills } from "./full_window.js";
-import { NEEDS_SERVERS, runTurn, serverTest, startScriptedServer } from "./support.js";
+import { NEEDS_SERVERS, readEvents, runTurn, serverTest, startScriptedServer } from "./support.js";
 
 /** A PNG of one pixel. */
 const PIXEL = Uint8Array.fromBase64(
@@ -91,5 +91,24 @@ for (const [name, family] of Object.entries(FAMILIES)) {
   serverTest(
     `${name}: a conversation that another model began goes on`,
     (world) => takeOver(world, family),
+  );
+}
+
+for (const api of ["chat", "responses"]) {
+  serverTest(
+    `--api ${api}: an answer that the window cuts short is not a success`,
+    async (world) => {
+      const family = FAMILIES["Llama 3.3"];
+      const answer = Array.from({ length: 2000 }, (_, index) => `No${index}`).join(" ");
+      await startScriptedServer(world, family, [["FIRST-TURN", answer]], {
+        window: 4096,
+        maxTokens: 4096,
+      });
+      // Each digit is a token, and leaves the answer less room.
+      const prompt = `FIRST-TURN ${"1".repeat(1600)}`;
+      const { code, stdout, all } = await world.knack(["--json", "--api", api, "-p", prompt]);
+      assert.match(readEvents(stdout).of("done")[0].reason, /cut the answer short/, all);
+      assert.equal(code, 1);
+    },
   );
 }

@@ -1,6 +1,12 @@
 /** The checks of `knack doctor` for the model's server and the config's profiles. */
 import { errorMessage } from "../../core/mod.ts";
-import { chooseEndpoint, isModelListed, listModels } from "../../model/mod.ts";
+import {
+  chooseEndpoint,
+  isModelListed,
+  listModels,
+  type ModelError,
+  wrongKeyHint,
+} from "../../model/mod.ts";
 import { matchesSkillName } from "../../skill/mod.ts";
 import type { CliContext } from "../context.ts";
 import { profileSetup, startingSetup } from "../model_settings.ts";
@@ -16,13 +22,15 @@ export async function checkEndpoint(context: CliContext): Promise<DoctorCheck[]>
   try {
     listed = await listModels(endpoint);
   } catch (error) {
-    const settings = inProfile ?? `OPENAI_BASE_URL and ${endpoint.apiKeyEnv ?? "OPENAI_API_KEY"}`;
+    const failure = error as ModelError;
+    const settings = inProfile ?? "--base-url, OPENAI_BASE_URL and the config's baseUrl";
     return [{
       name: "endpoint",
       // A working server may have no /models route.
-      state: (error as { status?: number }).status === 404 ? "note" : "fail",
+      state: failure.status === 404 ? "note" : "fail",
       found: `${found} lists no models: ${errorMessage(error)}`,
-      fix: `Check that the server is running, and check ${settings}.`,
+      fix: wrongKeyHint(failure, endpoint) ??
+        `Check that the server is running, and check ${settings}.`,
     }, { name: "model", state: "note", found: `${model}, not checked` }];
   }
 

@@ -30,7 +30,7 @@ const TEST_REQUEST: ModelRequest = {
   }],
 };
 
-type ModelChoice = Omit<ModelEndpoint, "api">;
+type ModelChoice = Omit<ModelEndpoint, "api"> & { apiKeyEnv?: string };
 
 /** Exits with 0 once a model has answered and is saved, and with 1 if nothing was saved. */
 export async function setupCommand(context: CliContext): Promise<number> {
@@ -81,6 +81,7 @@ async function askForModelChoice(context: CliContext): Promise<ModelChoice | und
     baseUrl,
     apiKey: (apiKeyEnv ? env[apiKeyEnv] : key)?.trim() || undefined,
     apiKeyEnv,
+    keySource: apiKeyEnv ?? "the key that you entered",
     headers: expandHeaders(config, env, "The config"),
     request: config.request,
   };
@@ -131,7 +132,9 @@ async function sendTestRequest(choice: ModelChoice, context: CliContext): Promis
   printWrapped(context, ["dim", `Trying ${choice.model}.`]);
   async function consumeReply(signal: AbortSignal): Promise<void> {
     for await (const part of model.reply(TEST_REQUEST, signal)) {
-      if (part.type === "retry") printWrapped(context, ["yellow", part.text]);
+      if (part.type === "retry" || part.type === "notice") {
+        printWrapped(context, ["yellow", part.text]);
+      }
     }
   }
   await interrupts.runCancellable((signal) =>

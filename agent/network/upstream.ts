@@ -8,6 +8,7 @@ import {
   formatDestination,
   type HostAndPort,
   hostPatternCovers,
+  withTimeout,
 } from "../core/mod.ts";
 import type { Env } from "../fs/mod.ts";
 import { selectProxy } from "../model/mod.ts";
@@ -21,6 +22,9 @@ const LOCAL_RANGES = [
   "fe80::/10",
   "fd00:ec2::/32",
 ];
+
+/** How long a connection attempt runs alone before the next address is tried too (RFC 8305). */
+const NEXT_ADDRESS_MS = 250;
 
 export interface HostRules {
   hosts: readonly string[];
@@ -157,17 +161,24 @@ async function resolveAllowed(
   return allowed;
 }
 
+/**
+ * Tries the addresses in order, and returns the first connection that is made. Node's
+ * `autoSelectFamily` would abandon a slow attempt for the next, which may have no route at all.
+ */
 async function connectToAny(addresses: string[], port: number): Promise<Socket> {
-  const all = addresses.map((address) => ({ address, family: isIP(address) }));
-  const socket = connect({
-    host: "resolved",
-    port,
-    allowHalfOpen: true,
-    autoSelectFamily: true,
-    lookup: (_name, _options, done) => done(null, all),
-  });
-  // Node reports the failure of several addresses as an AggregateError without a message.
-  return await whenConnected(socket).catch((error) => Promise.reject(error.errors?.[0] ?? error));
+  const sockets: Socket[] = [];
+  const attempts: Promise<Socket>[] = [];
+  let winner: Socket | undefined;
+  for (const host of addresses) {
+    const socket = connect({ host, port, allowHalfOpen: true });
+    sockets.push(socket);
+    attempts.push(whenConnected(socket));
+    winner = await withTimeout(NEXT_ADDRESS_MS, Promise.any(attempts).catch(() => undefined));
+    if (winner) break;
+  }
+  winner ??= await Promise.any(attempts).catch(({ errors }) => Promise.reject(errors[0]));
+  for (const socket of sockets) if (socket !== winner) socket.destroy();
+  return winner!;
 }
 
 async function connectToProxy({ protocol, hostname, port }: URL): Promise<Socket> {

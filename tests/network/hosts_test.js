@@ -1,6 +1,6 @@
 // Which hosts a command reaches, and what its result says about the others.
 import assert from "node:assert/strict";
-import { isAddressAllowed } from "../../agent/network/upstream.ts";
+import { connectUpstream, isAddressAllowed } from "../../agent/network/upstream.ts";
 import {
   assertResults,
   bash,
@@ -10,6 +10,7 @@ import {
   waitFor,
   withoutOverlays,
 } from "../sandbox/support.js";
+import { test } from "../support/world.js";
 import { A, B, inOrder, reaching, startCompanyProxy, startSite, startTcp } from "./support.js";
 
 const hello = (path) => `hello ${path}\nexit code 0`;
@@ -205,3 +206,25 @@ Deno.test("a name may lead to a local address only if that address is itself all
     assert.equal(isAddressAllowed(address, 80, { hosts, deniedHosts }, own), expected, address);
   }
 });
+
+test(
+  "a slow connection to one address is not given up for another that is refused",
+  async (world) => {
+    // While the server's queue is full, the kernel ignores a new client, which tries again in a second.
+    const script = `import socket, time
+server = socket.create_server(("127.0.0.1", 0), backlog=0)
+first = socket.create_connection(server.getsockname())
+print(server.getsockname()[1], "ready", flush=True)
+time.sleep(0.5)
+server.accept()
+time.sleep(600)`;
+    const server = world.spawn(["python3", "-c", script]);
+    await server.see("ready");
+    const port = parseInt(server.text);
+    const rules = { hosts: [`localhost:${port}`], deniedHosts: [] };
+    const { socket } = await connectUpstream({ host: "localhost", port }, [rules], {}, true);
+    assert.equal(socket.remoteAddress, "127.0.0.1");
+    socket.destroy();
+  },
+  ["python3"],
+);

@@ -17,6 +17,7 @@ export { type IgnoreFile, isIgnored, readIgnoreFile } from "./gitignore.ts";
 export { escapeGlob, globMatcher, globPrefixMatcher, matchesAnyGlob, splitGlobs } from "./glob.ts";
 export { readJson, readJsonMapping } from "./json.ts";
 export { type FileLine, LineReader } from "./lines.ts";
+export { unlockAndClose } from "./lock.ts";
 export { asMapping, asStrings, isMapping, isTrueValue, type Mapping } from "./mapping.ts";
 export { withVerifiedPath } from "./open_verified.ts";
 export { isInside, realPath, shortPath, tildePath } from "./path.ts";

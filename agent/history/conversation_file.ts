@@ -2,7 +2,13 @@
 import * as z from "zod";
 import { dirname, join } from "node:path";
 import { attempt, oneLine, UsageError } from "../core/mod.ts";
-import { ensurePrivateDir, parseVersioned, type Places, writeAtomic } from "../fs/mod.ts";
+import {
+  ensurePrivateDir,
+  parseVersioned,
+  type Places,
+  unlockAndClose,
+  writeAtomic,
+} from "../fs/mod.ts";
 import { redactModelKeys } from "../secrets/mod.ts";
 import { Conversation } from "./conversation.ts";
 import { CONVERSATION_RECORD, type ConversationRecord } from "./record.ts";
@@ -148,7 +154,7 @@ export class ConversationFile {
   }
 
   close(): void {
-    this.#file?.close();
+    unlockAndClose(this.#file);
     this.#file = undefined;
   }
 

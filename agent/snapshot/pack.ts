@@ -1,4 +1,5 @@
 import { basename } from "node:path";
+import { unlockAndClose } from "../fs/mod.ts";
 import type { PackLocation } from "./entry.ts";
 
 const BUFFER_BYTES = 2 ** 20;
@@ -64,7 +65,7 @@ export class PackWriter {
   }
 
   close(): void {
-    this.#file.close();
+    unlockAndClose(this.#file);
   }
 
   #write(bytes: Uint8Array): void {

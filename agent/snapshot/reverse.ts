@@ -1,6 +1,7 @@
 /** Undoes a turn or redoes an undo, and updates the records of both. */
 import { attempt, errorMessage } from "../core/mod.ts";
 import { isInside, type Places, tildePath } from "../fs/mod.ts";
+import type { SnapshotEntry } from "./entry.ts";
 import { restoreTurn, type UndoResult } from "./restore.ts";
 import { hasChangedSinceReview, type TurnReview } from "./review.ts";
 import type { SnapshotLimits } from "./scan.ts";
@@ -61,9 +62,9 @@ export function reverseRecord(review: TurnReview, options: ReverseOptions): Reve
     saveInverse,
   });
   const remainder = findRemainder(review, results, options);
+  nameVersionsLeftInStore(turn, results, remainder, options);
   if (remainder) attempt(() => source.saveRecord(remainder));
   else source.deleteRecord(turn.id);
-  nameVersionsLeftInStore(turn, results, options);
 
   const bytes = store.undone.totalBytes();
   if (bytes > limits.storeBytes) {
@@ -100,16 +101,40 @@ function findRemainder(
   return { ...turn, changes, retried: turn.retried || failures.length > 0 || undefined };
 }
 
-/** Adds to the result of a path that was not put back where the user can find its other version. */
+/**
+ * Adds to the result of a path that was not put back where the user can find its other version. If
+ * that is only in a snapshot, and no later undo would offer it, it is first copied out.
+ */
 function nameVersionsLeftInStore(
   { changes }: TurnRecord,
   results: UndoResult[],
+  remainder: TurnRecord | undefined,
   { store, places }: ReverseOptions,
 ): void {
+  const remaining = new Set(remainder?.changes);
+  // Not the undo's own id, under which a folder may have the path of a file that it replaced.
+  const id = store.newId();
   for (const [index, result] of results.entries()) {
-    const { before } = changes[index];
-    if (!before?.setAside || (result.status !== "kept" && result.status !== "failed")) continue;
-    const note = `the other version is ${tildePath(store.undone.locate(before), places.home)}`;
+    const change = changes[index];
+    if (result.status !== "kept" && result.status !== "failed") continue;
+    const mustCopy = change.before?.copy && !remaining.has(change);
+    const version = mustCopy ? attempt(() => copyOutOfSnapshot(change, id, store)) : change.before;
+    if (!version?.setAside) continue;
+    const note = `the other version is ${tildePath(store.undone.locate(version), places.home)}`;
     result.reason = result.reason ? `${result.reason}; ${note}` : note;
   }
+}
+
+/** Writes a file's earlier version to the folder `id` of what is set aside, and returns its entry. */
+function copyOutOfSnapshot(
+  { path, before }: PathChange,
+  id: string,
+  store: SnapshotStore,
+): SnapshotEntry | undefined {
+  const bytes = store.readContents(before!);
+  if (!bytes) return undefined;
+  const entry = store.undone.assignName(id, path, before!);
+  const options = { createNew: true, mode: entry.mode | 0o400 };
+  store.undone.withLocation(entry, (location) => Deno.writeFileSync(location, bytes, options));
+  return entry;
 }

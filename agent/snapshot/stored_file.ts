@@ -6,7 +6,7 @@
 import { createHash } from "node:crypto";
 import { dirname, join } from "node:path";
 import { attempt } from "../core/mod.ts";
-import { ensurePrivateDir } from "../fs/mod.ts";
+import { ensurePrivateDir, unlockAndClose } from "../fs/mod.ts";
 import { HASH_LENGTH, snapshotHash } from "./entry.ts";
 import { writeAllBytes } from "./pack.ts";
 
@@ -30,7 +30,7 @@ export function tryWithFile<T>(
 ): T | undefined {
   const file = attempt(open);
   const result = file && attempt(() => work(file));
-  file?.close();
+  unlockAndClose(file);
   return result;
 }
 

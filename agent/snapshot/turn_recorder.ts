@@ -1,10 +1,10 @@
 /** Records the changes of one turn while it runs, and saves them to the snapshot store. */
 import { type Access, errorMessage } from "../core/mod.ts";
-import { isInside, type Places, shortPath } from "../fs/mod.ts";
+import { isInside, type Places, shortPath, unlockAndClose } from "../fs/mod.ts";
 import { listChangesSoFar } from "./attribution.ts";
 import { isRestorable, type PackLocation } from "./entry.ts";
 import type { TimeSpan } from "./file_times.ts";
-import { describeExclusions } from "./gaps.ts";
+import { describeExclusions, EXCLUSION_LABELS } from "./gaps.ts";
 import { type Snapshot, type SnapshotLimits, TooManyFilesError } from "./scan.ts";
 import type { SnapshotStore, TurnFiles } from "./store.ts";
 import { ToolChanges } from "./tool_changes.ts";
@@ -14,6 +14,7 @@ import {
   markConflicts,
   mergeChanges,
   type PathChange,
+  repositoryDataRoot,
   selectRevertible,
   type TurnRecord,
 } from "./turn_record.ts";
@@ -60,6 +61,8 @@ export class TurnRecorder {
   #hasRunCommand = false;
   #lastListedAt = 0;
   #hasRunUnsandboxed = false;
+  /** Each `.git` that the turn added to an existing folder, and that undo leaves alone. */
+  #newGitDirs: string[] = [];
   /** Undefined if the store cannot be written. */
   #files?: TurnFiles;
   #baseline?: Baseline;
@@ -199,7 +202,7 @@ export class TurnRecorder {
       return shouldSave;
     } finally {
       this.#files?.pack.close();
-      this.#files?.lock.close();
+      unlockAndClose(this.#files?.lock);
     }
   }
 
@@ -271,9 +274,16 @@ export class TurnRecorder {
       const scanned = final.entries.get(change.path);
       if (change.after?.kind === "folder" && scanned?.kind === "folder") change.after = scanned;
     }
-    const changes = selectRevertible(diffSnapshots(baseline, final), baseline, final)
+    const differences = diffSnapshots(baseline, final);
+    const changes = selectRevertible(differences, baseline, final)
       // knack itself creates a skill's data folder, before the skill's first command.
       .filter(({ path, before }) => before || !this.#skillDataDirs.has(path));
+    this.#newGitDirs = differences
+      .filter(({ path, before }) => !before && repositoryDataRoot(path) === path)
+      .map(({ path }) => path)
+      .filter((dir) =>
+        !changes.some(({ path, movedTo }) => movedTo ? isInside(dir, movedTo) : path === dir)
+      );
     return mergeChanges(markConflicts(changes, baseline, this.#spans), byTools);
   }
 
@@ -284,6 +294,9 @@ export class TurnRecorder {
     const moved = new Set(changes.flatMap(({ path, movedTo }) => movedTo ? [path] : []));
     this.#turn.gaps = [
       ...describeExclusions(baseline, project, moved),
+      ...this.#newGitDirs.map((path) =>
+        `${shortPath(path, project)}/ (new ${EXCLUSION_LABELS.git})`
+      ),
       ...[...this.#uncoveredOpenedPaths]
         .map((path) => `${shortPath(path, project)} (opened to a command)`),
       ...this.#hasRunUnsandboxed ? [UNSANDBOXED_GAP] : [],

@@ -4,13 +4,35 @@ import { findPlaces } from "../../agent/fs/mod.ts";
 import { test } from "../support/world.js";
 import { picture, start, storeFiles, tick } from "./support.js";
 
+/** The text of the file that a kept path's result names. */
+const otherVersion = (world, result) =>
+  world.read(/^kept: .*the other version is (.*)$/.exec(result)[1]);
+
+test("a file that a new folder has replaced is not lost when that folder must stay", async (world) => {
+  world.write("notes", "the only copy");
+  const knack = start(world);
+  await knack.turn("rm notes; mkdir notes; touch notes/made");
+  world.write("notes/mine", "mine");
+  assert.equal(otherVersion(world, (await knack.undoLast()).notes), "the only copy");
+});
+
+test("a .git that stays is named, and one that goes with its new folder is not", async (world) => {
+  const knack = start(world);
+  await knack.turn("git init -q; git init -q new");
+  assert.deepEqual((await knack.reviewLastTurn()).gaps, [".git/ (new git data)"]);
+  await knack.undoLast();
+  assert.deepEqual([...Deno.readDirSync(world.project)].map(({ name }) => name), [".git"]);
+}, ["git"]);
+
 test("a later edit is kept unless the user agrees, and so is a file added to a new folder", async (world) => {
   for (const name of "abc") world.write(name, "old");
   const knack = start(world);
   await knack.turn("echo new | tee a b; rm c; mkdir d; touch d/made");
   for (const name of ["a", "b", "c", "d/mine", "other"]) world.write(name, "mine");
   assert.deepEqual(await knack.conflicts(), { a: "edited", b: "edited", c: "edited" });
-  assert.deepEqual(await knack.undoLast("a"), { b: "kept", c: "kept", d: "kept: it is not empty" });
+  const { b, c, d } = await knack.undoLast("a");
+  assert.deepEqual([otherVersion(world, b), otherVersion(world, c)], ["old", "old"]);
+  assert.equal(d, "kept: it is not empty");
   assert.deepEqual(world.snapshot(), {
     a: "old",
     b: "mine",

@@ -57,8 +57,20 @@ export function isSameApproval(a: SavedApproval, b: SavedApproval): boolean {
 }
 
 /** Names the rule or MCP server of an approval, in words that follow "always allow" in a prompt. */
-export function approvalLabel({ rule, server }: SavedApproval): string {
-  return rule ?? `the MCP server ${server?.name} as defined now`;
+export function approvalLabel(
+  approval: SavedApproval,
+  shortenPath: (path: string) => string,
+): string {
+  const subject = approval.rule ?? `the MCP server ${approval.server?.name} as defined now`;
+  return subject + describeExtraAccess(approval, shortenPath);
+}
+
+function describeExtraAccess(
+  { network, open }: SavedApproval,
+  shortenPath: (path: string) => string,
+): string {
+  return (network ? " with network" : "") +
+    (open ? `, opening ${open.map(shortenPath).join(", ")}` : "");
 }
 
 /** Says, for a listing, what an approval allows and, unless it is trust, in which project. */
@@ -68,9 +80,8 @@ export function describeSavedApproval(
 ): string {
   if (isTrustApproval(approval)) return "trusted with its allowed-tools";
   const subject = approval.rule ?? `the MCP server ${approval.server?.name} as it was defined`;
-  const network = approval.network ? " with network" : "";
-  const open = approval.open ? `, opening ${approval.open.map(shortenPath).join(", ")}` : "";
-  return `${subject}${network}${open}, in ${shortenPath(approval.project ?? "")}`;
+  const access = describeExtraAccess(approval, shortenPath);
+  return `${subject}${access}, in ${shortenPath(approval.project ?? "")}`;
 }
 
 /** approvals.json, in format 1 or 2. Format 2 only adds fields, so one schema reads both. */

@@ -1,5 +1,6 @@
 /** Names the command-line flags that would have allowed a call that nobody was there to approve. */
 import { dirname, extname } from "node:path";
+import type { Action } from "../core/mod.ts";
 import { isInside, stat } from "../fs/mod.ts";
 import { shellQuote } from "../shell/mod.ts";
 import type { PermissionCheck } from "./check.ts";
@@ -18,6 +19,8 @@ interface RunSettings {
   auto: boolean;
   /** Whether the agent's `bash` runs any command, without a sandbox. */
   isUnconfined: boolean;
+  /** Folders that have another name in the next run, so that no rule can name a file in them. */
+  tempDirs: readonly string[];
 }
 
 /** Each item is one sufficient set of flags to add. Empty if only the user can allow the call. */
@@ -27,7 +30,13 @@ export function approvingFlags(check: PermissionCheck, settings: RunSettings): s
   return flags.filter((flag) => flag !== undefined);
 }
 
-function allowFlags(check: PermissionCheck, { allow, auto }: RunSettings): string | undefined {
+function allowFlags(
+  check: PermissionCheck,
+  { allow, auto, tempDirs }: RunSettings,
+): string | undefined {
+  const isTemporary = (action: Action): boolean =>
+    action.kind === "write" && tempDirs.some((dir) => isInside(action.path, dir));
+  if (check.actions.some(isTemporary)) return undefined;
   if (check.mustPrompt || check.needsNetwork || check.openedPaths.length > 0) return undefined;
   const lacksOnlyHosts = auto && check.hosts.length > 0 && check.isConfinedToProject();
   const rules = lacksOnlyHosts ? [] : missingRules(check, allow);

@@ -244,7 +244,14 @@ export class Gate {
     const { forcePrompt, warnings } = check;
     const reason = [NO_APPROVER_MESSAGE, ...forcePrompt ? [`(${forcePrompt})`] : [], ...warnings];
     const isUnconfined = await this.#isUnconfined(check);
-    const flags = approvingFlags(check, { allow, yes, auto: this.#isAuto, isUnconfined });
+    const { writable = [] } = this.#options;
+    const flags = approvingFlags(check, {
+      allow,
+      yes,
+      auto: this.#isAuto,
+      isUnconfined,
+      tempDirs: writable,
+    });
     return { allowed: false, by: "nobody", reason: reason.join(" "), flags };
   }
 }

@@ -19,5 +19,5 @@ export type { SkillIdentity } from "./check.ts";
 export { isUnenforcedDenyRule } from "./claude_rules.ts";
 export { matchesHookCondition, parseHookCondition } from "./deny.ts";
 export { Gate, type GateOptions } from "./gate.ts";
-export type { PermissionRule } from "./rule.ts";
+export { hostsInRules, type PermissionRule } from "./rule.ts";
 export { parseSkillRules, parseUserRules } from "./rule_lists.ts";

@@ -3,6 +3,7 @@ import { errorMessage, type Verdict } from "../core/mod.ts";
 import { ConversationGrants, proposeConversationGrant } from "./access_grants.ts";
 import { proposeAlwaysApprovals, proposeTrustApproval } from "./apply_approvals.ts";
 import { approvalLabel, type ApprovalStore, type SavedApproval } from "./approvals.ts";
+import { tildePath } from "../fs/mod.ts";
 import type { Approver } from "./approver.ts";
 import type { PermissionCheck } from "./check.ts";
 import { refuse } from "./refusals.ts";
@@ -53,7 +54,9 @@ export class Prompter {
     const { choice, reason } = await approver.approve!({
       agent: check.chain.map(({ name }) => name),
       actions: check.actions,
-      always: always.length ? always.map(approvalLabel) : undefined,
+      always: always.length
+        ? always.map((it) => approvalLabel(it, (path) => tildePath(path, check.places.home)))
+        : undefined,
       trust: trust && check.skill?.allowedTools?.map((rule) => rule.text),
       changed: [...check.changedFiles],
       turn: offersTurn || undefined,

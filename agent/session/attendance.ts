@@ -1,7 +1,8 @@
 /** Who is there to approve and answer, and so which access a model may be advised to ask for. */
 import { dirname, extname } from "node:path";
+import { hostPatternCovers } from "../core/mod.ts";
 import { isInside, type Places, resolveUserPath, stat } from "../fs/mod.ts";
-import type { PermissionRule } from "../permission/mod.ts";
+import { hostsInRules, type PermissionRule } from "../permission/mod.ts";
 import type { Note, PrivateLayer } from "../sandbox/mod.ts";
 import { shellQuote } from "../shell/mod.ts";
 import type { SessionOptions } from "./options.ts";
@@ -52,6 +53,9 @@ export function withoutRefusedRemedies(
     const { hosts, network, purpose } = remedy;
     const isForNetwork = hosts || network;
     if (isForNetwork && options.deny?.some(forbidsAllNetwork)) return note;
+    const isDenied = hostsInRules(options.deny ?? [], "deny")
+      .some((pattern) => hosts?.some((host) => hostPatternCovers(pattern, host)));
+    if (isDenied) return { ...note, text: `${note.text} The user's deny rule forbids it.` };
     // A host that a rule allows is never refused, so a rule cannot pass one that a note names.
     const canPass = hosts?.length === 0 ? canPassHosts : isForNetwork && canPassNetwork;
     if (canApprove || canPass) return { ...note, remedy };
@@ -78,7 +82,11 @@ export function flagsToOpen(
   });
   const isBeyondAddDir = (dir: string): boolean =>
     ["/", "/tmp", "/run"].includes(dir) || dir.split("/").includes(".git");
-  if (isLent || folders.some(isBeyondAddDir)) return `--no-sandbox${isApproved ? "" : " --yes"}`;
+  // Git's own config stays read-only in an added folder.
+  const isGitConfig = open.some((name) => /(\.gitconfig|\/git\/config)(\.lock)?$/.test(name));
+  if (isLent || isGitConfig || folders.some(isBeyondAddDir)) {
+    return `--no-sandbox${isApproved ? "" : " --yes"}`;
+  }
   // In a writable folder, what /undo cannot cover is read-only until a command is approved.
   const isInWritableFolder = (dir: string): boolean =>
     [places.project, ...places.added].some((root) => isInside(dir, root));

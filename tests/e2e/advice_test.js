@@ -39,3 +39,44 @@ for (
     }
   }, [SLOW]);
 }
+
+sandboxTest("the flag named for a write to /tmp works in the next run", async (world) => {
+  const path = `/tmp/${crypto.randomUUID()}.txt`;
+  world.model(({ results }) => results.length ? "Done." : write(path));
+  const { stderr } = await world.knack(["-p", "--auto", "Go"]);
+  assert.match(stderr, /--yes/);
+  assert.doesNotMatch(stderr, /--allow/);
+  assert.equal((await world.knack(["-p", "--auto", "--yes", "Go"])).code, 0);
+});
+
+sandboxTest(
+  "the flag named for a write to git's global config works in the next run",
+  async (world) => {
+    world.write("~/.gitconfig", "[user]\n");
+    world.model(({ results }) =>
+      results.length ? "Done." : bash("git config --global user.name Z")
+    );
+    const { stderr } = await world.knack(["-p", "--auto", "Go"]);
+    const flags = /pass ((--[\w-]+ ?)+)\./.exec(stderr)[1].split(" ");
+    await world.knack(["-p", ...flags, "Go"]);
+    assert.match(world.read("~/.gitconfig"), /name = Z/);
+  },
+  ["git"],
+);
+
+sandboxTest("the model is not advised to ask for a port that a rule denies", async (world) => {
+  const { port } = new URL(world.server.origin);
+  const server = world.model([bash(`exec 3<>/dev/tcp/127.0.0.1/${port}`), "Done."]);
+  await world.knack(["-p", "--yes", "--deny", `Network(localhost:${port})`, "Go"]);
+  assert.match(server.requests[1].last, /own loopback\. The user's deny rule forbids it\.\]?$/);
+});
+
+sandboxTest(
+  "the offer to always allow names the network and paths that it would save",
+  async (world) => {
+    world.write("~/Docs/a", "");
+    world.model([bash("git init -q ~/Docs/r", { open: ["~/Docs"], network: true }), "Done."]);
+    const { all } = await world.knack([], "Go\nn\n");
+    assert.match(all, /always allow Bash\(git init:\*\) with network, opening ~\/Docs/);
+  },
+);

@@ -29,6 +29,8 @@ const MAX_LAST_EXCHANGE_TOKENS = 2000;
 const SUMMARY_PROMPT =
   "Summarise this conversation so that its assistant can carry on without it. Keep the user's goals and preferences, decisions, names, paths and figures, what is already done, and what is left. Be brief. Reply with the summary alone.";
 const SUMMARY_HEADING = "Summary of the conversation and the work so far. Do not redo this work:";
+const NOTE_TRUNCATED =
+  "The files and notes that came with the message do not fit the context window. The model does not see their middle.";
 
 /** The size of a context window. Agents on the conversation's main model share one object. */
 export interface ContextWindow {
@@ -166,6 +168,7 @@ export class Compactor {
     if (tailStart <= 1 && latestUserIndex <= 0) {
       if (messages.length === 0) return undefined;
       const shorter = [truncateNote(messages[0], budget), ...tail];
+      if (shorter[0] !== messages[0]) this.emit({ type: "notice", text: NOTE_TRUNCATED });
       return shorter.some((message, i) => message !== messages[i]) ? shorter : undefined;
     }
 

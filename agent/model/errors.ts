@@ -196,7 +196,7 @@ export function explainModelError(
     const limit = Number(CONTEXT_LIMIT.exec(detail)?.[1].replaceAll(",", "")) || undefined;
     const setting = isPayloadTooLarge(error) ? "request size limit" : "context length";
     const overflowHint =
-      `Start a new conversation with /clear, lower SLASH_COMMAND_TOOL_CHAR_BUDGET, or raise the server's ${setting}.`;
+      `Send a shorter message, or raise the server's ${setting}. /context shows what else takes room: /clear removes messages, /drop a kept skill, and a lower SLASH_COMMAND_TOOL_CHAR_BUDGET skills' tools.`;
     return new ContextOverflowError(`${message}\n${overflowHint}`, limit);
   }
   if (error.network === "refused") {

@@ -83,9 +83,11 @@ export class ModelTransport {
   /** The ids from `GET /models`. Some servers return a bare array instead of `{ data }`. */
   async listModels(): Promise<string[]> {
     try {
-      const listing = await this.#client.get<ListedModel[] | { data: ListedModel[] }>("/models", {
-        timeout: LIST_TIMEOUT_MS,
-      });
+      const response = await this.#client.get("/models", { timeout: LIST_TIMEOUT_MS }).asResponse();
+      // Some servers send it without a JSON content type.
+      const listing = await response.json().catch(() => undefined) as ListedModel[] | {
+        data: ListedModel[];
+      } | undefined;
       const models = Array.isArray(listing) ? listing : listing?.data;
       if (!Array.isArray(models)) {
         throw new ModelError("the response is not a list of models", { status: 404 });

@@ -18,6 +18,7 @@ import type { ProjectInstructions } from "../instructions/mod.ts";
 import { formatSkillList } from "../skill/mod.ts";
 import type { ToolWorkspace } from "../tools/mod.ts";
 import type { SkillProfile } from "./options.ts";
+import type { RunTracker } from "./report.ts";
 import type { AgentScope } from "./scope.ts";
 import type { SessionServices } from "./services.ts";
 import { createRecordedThread } from "./thread.ts";
@@ -59,6 +60,8 @@ export interface AgentSetup {
   extraTools: ExtraTools;
   /** The agent whose `subagent` call started this one. Absent for a skill's subagent. */
   parent?: AgentSetup;
+  /** Absent for the root agent. */
+  tracker?: RunTracker;
 }
 
 /** Wires an agent loop to its saved thread, hooks, steering messages and compaction. */

@@ -15,6 +15,7 @@ import type { SessionServices } from "./services.ts";
 const MAX_LISTED_CHANGES = 30;
 const MAX_LISTED_REFUSALS = 5;
 
+const PRIVATE_REASON = "Only the user was told why, since the work ran on another profile.";
 const PASSED_ON = "Done. Its answer was passed on as yours.";
 
 export interface SubagentReport extends Outcome {
@@ -23,10 +24,17 @@ export interface SubagentReport extends Outcome {
   notes?: string[];
   /** A hook stopped the whole turn, and not only this subagent. */
   halted?: boolean;
+  /** See {@link RunTracker.isReasonPrivate}. */
+  isReasonPrivate?: boolean;
 }
 
 /** Watches a subagent's events for refusals and unanswered questions, which its answer may omit. */
 export class RunTracker {
+  /**
+   * Whether the run, or one inside it, was on another profile than its caller. The reason for its
+   * status can quote a command, the user or the server, so the caller's model must not see it.
+   */
+  isReasonPrivate = false;
   readonly #refused = new Set<string>();
   readonly #started = Date.now();
   #unanswered?: string;
@@ -57,6 +65,11 @@ export class RunTracker {
   }
 }
 
+/** The reason for a report's status, as the caller's model may see it. */
+export function reasonForCaller(report: Partial<SubagentReport>): string | undefined {
+  return report.isReasonPrivate ? PRIVATE_REASON : report.reason;
+}
+
 function listFiles(names: string[]): string {
   const more = names.length > MAX_LISTED_CHANGES ? ", and more" : "";
   return names.slice(0, MAX_LISTED_CHANGES).join(", ") + more;
@@ -72,7 +85,12 @@ export function reportToToolResult(report: SubagentReport, final = false): ToolR
   const files = changed.length > 0 && `Files changed: ${listFiles(changed)}`;
   const failed = status !== "done";
   return {
-    text: joinParagraphs(failed && `Status: ${status}. ${reason}`, text.trim(), files, ...notes),
+    text: joinParagraphs(
+      failed && `Status: ${status}. ${reasonForCaller(report)}`,
+      text.trim(),
+      files,
+      ...notes,
+    ),
     failed,
     end: halted ? { status, text, reason } : undefined,
     final: final && !failed

@@ -59,9 +59,9 @@ export async function runSkill(
   // Race: do not await between selecting the thread and marking it as running, or a parallel call
   // could select the same thread.
   const thread = selectThread(parent.services, call, skill.digest, prepared.setup.profile?.name);
-  const setup = { ...prepared.setup, thread };
+  const setup = { ...prepared.setup, thread, tracker };
   const prompt = buildSkillPrompt(setup, prepared, call);
-  const report = await runSubagent({ parent, setup, tracker, prompt, skill }, start);
+  const report = await runSubagent({ parent, setup, prompt, skill }, start);
   return { ...report, renderedSkill: prepared };
 }
 
@@ -91,17 +91,17 @@ function runTask(parent: AgentSetup, task: string, start: StartOptions): Promise
   const setup = {
     ...parent,
     parent,
+    tracker,
     scope: scope.child(scope.nextChildId(SUBAGENT_TOOL), SUBAGENT_TOOL, tracker.onEvent),
     projectInstructions: services.createProjectInstructions(),
     thread: services.conversation.newThread(),
   };
-  return runSubagent({ parent, setup, tracker, prompt: buildTaskPrompt(setup, task) }, start);
+  return runSubagent({ parent, setup, prompt: buildTaskPrompt(setup, task) }, start);
 }
 
 interface SubagentRun {
   parent: AgentSetup;
-  setup: AgentSetup;
-  tracker: RunTracker;
+  setup: AgentSetup & { tracker: RunTracker };
   prompt: SubagentPrompt;
   /** Undefined for a subagent that the `subagent` tool started. */
   skill?: ThreadState["skill"];
@@ -109,13 +109,14 @@ interface SubagentRun {
 
 /** Runs a subagent. Marks its thread as in use meanwhile, and records the start and the end. */
 async function runSubagent(
-  { parent, setup, tracker, prompt, skill }: SubagentRun,
+  { parent, setup, prompt, skill }: SubagentRun,
   { id, images, signal }: StartOptions,
 ): Promise<SubagentReport> {
   const {
     services: { conversation, runningSubagents },
     scope,
     hooks,
+    tracker,
     thread: { id: thread },
   } = setup;
   const tools = subagentTools(setup, createDelegation(setup));
@@ -138,7 +139,11 @@ async function runSubagent(
   scope.emit({ type: "done", ...outcome });
   const changed = signal.aborted ? [] : await tracker.changedFiles(scope.agentId);
   const notes = setup.services.runner.files.describeIn(outcome.text);
-  return { ...outcome, changed, notes, halted: !!hooks?.haltReason };
+  const isReasonPrivate = tracker.isReasonPrivate || profile !== parent.profile?.name;
+  if (isReasonPrivate && parent.tracker) parent.tracker.isReasonPrivate = true;
+  // The user sees a call's result, which will lack the reason.
+  if (isReasonPrivate && id && outcome.reason && !signal.aborted) scope.notice(outcome.reason);
+  return { ...outcome, changed, notes, halted: !!hooks?.haltReason, isReasonPrivate };
 }
 
 /** Runs the agent, and runs it again with the reason each time a Stop hook blocks its answer. */

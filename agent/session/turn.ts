@@ -10,6 +10,7 @@ import type { Skill } from "../skill/mod.ts";
 import { readMentionedFiles } from "../tools/mod.ts";
 import { type AgentSetup, contextForPaths, createToolWorkspace } from "./agent.ts";
 import { keepIfInstructionsOnly } from "./kept_skills.ts";
+import { reasonForCaller } from "./report.ts";
 import { runSkill, type SkillReport } from "./subagent.ts";
 
 /** Piped input or an editor's attachments. It is never parsed for `/name`, arguments or `@path`. */
@@ -58,7 +59,7 @@ export async function runSkillTurn(turn: TurnInput, skill: Skill, args: string):
   const report: Outcome & Partial<SkillReport> = await runSkill(root, call, { signal, images })
     .catch((error) => outcomeFromError(error, signal));
   const { status, text, reason, limit, renderedSkill } = report;
-  const said = joinParagraphs(text, status !== "done" && `(${status}: ${reason})`);
+  const said = joinParagraphs(text, status !== "done" && `(${status}: ${reasonForCaller(report)})`);
   agent.closeTurn(status === "cancelled" ? undefined : said);
   if (renderedSkill && status !== "cancelled" && status !== "failed") {
     keepIfInstructionsOnly(root, renderedSkill);

@@ -200,6 +200,28 @@ sandboxTest("only agents on a skill's profile are told of its background jobs", 
   assert.match(local.requests.at(-1).last, /ended with exit code 0[^]*salary-1[^]*sleep 601/);
 });
 
+test("only the user learns why a skill on a profile did not finish, also through another skill", async (world) => {
+  for (const name of ["payroll", "office"]) world.skill(name);
+  const { main } = twoServers(world, {
+    main: {
+      root: [call("office", { task: "Pay." }), call("payroll", { task: "Pay." }), "Done.", "Bye."],
+      office: [call("use_skill", { name: "payroll", task: "Pay." }), "Not paid."],
+    },
+    local: {
+      payroll: [
+        bash("echo salary-1"),
+        "Stopped.",
+        failure(401, "salary-3"),
+        failure(401, "salary-4"),
+      ],
+    },
+  }, { skillProfiles: { payroll: "local" } });
+  const { all } = await world.knack([], "Go.\nn salary-2\n/payroll\nBye.\n");
+  assert.match(all, /salary-2[^]*salary-3[^]*salary-4/);
+  assert.match(main.requests.at(-1).text, /Status: refused[^]*Status: failed[^]*\(failed: Only/);
+  assert.doesNotMatch(main.requests.map(({ text }) => text).join(), /salary-\d/);
+});
+
 test("a rejected key from the config is named as such, also by doctor", async (world) => {
   const wrongKey = () => failure(400, "No connected db.");
   const { url } = world.model(wrongKey, { routes: { "/v1/models": wrongKey } });

@@ -102,3 +102,12 @@ test("a subfolder's instructions are sent again after compaction has removed the
   await session.say();
   assert.equal(server.requests.at(-1).text.match(/THE-RULE/g).length, 1);
 });
+
+test("the user is told when an attached file loses its middle to fit the window", async (world) => {
+  world.write("rows.txt", Array.from({ length: 1500 }, (_, row) => `row ${row} data\n`).join(""));
+  const server = world.model(["Read."]);
+  const session = world.session({ contextWindow: 6000 });
+  await session.say("Read @rows.txt");
+  assert.match(server.requests[0].text, /characters left out/);
+  assert.ok(session.events.some(({ text }) => text?.includes("does not see their middle")));
+});

@@ -6,7 +6,7 @@ export const UNKNOWN_WORD = "\u0001";
 
 /** Escapes a word so that, in a command pattern, it matches only itself. */
 export function escapePatternWord(word: string): string {
-  const escaped = word.replace(/[\\*\s"']|^~|\$(?=\{?[A-Z])|\{(?=baseDir)/g, "\\$&");
+  const escaped = word.replace(/[\\*\s"'|;&<>]|^~|\$(?=\{?[A-Z])|\{(?=baseDir)/g, "\\$&");
   // Patterns are trimmed, so empty quotes preserve an empty word or trailing whitespace.
   return /^$|\s$/.test(word) ? `${escaped}''` : escaped;
 }

@@ -80,3 +80,15 @@ sandboxTest(
     assert.match(all, /always allow Bash\(git init:\*\) with network, opening ~\/Docs/);
   },
 );
+
+sandboxTest(
+  "an advised rule with shell operators in an argument works, without a warning",
+  async (world) => {
+    world.model(({ results }) => results.length ? "Done." : bash("touch 'a|b&c'"));
+    const { stderr } = await world.knack(["-p", "Go"]);
+    const rule = /--allow '(.*?)'/s.exec(stderr)[1];
+    const { code, all } = await world.knack(["-p", "--allow", rule, "Go"]);
+    assert.deepEqual([code, world.read("a|b&c")], [0, ""]);
+    assert.doesNotMatch(all, /allows nothing/);
+  },
+);

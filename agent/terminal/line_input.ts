@@ -6,6 +6,8 @@ import type { Screen } from "./screen.ts";
 import type { StyledLine } from "./text.ts";
 
 const CTRL_C = "\x03";
+/** On a busy machine, even a pipe that is already closed can take this long to say so. */
+const FIRST_LOOK_MS = 400;
 const NEWLINE_BYTE = 10;
 const BACKSPACE_KEYS = "\b\x7f";
 /** The UTF-16 encodings, keyed by their byte order mark in hexadecimal. */
@@ -23,6 +25,8 @@ export class LineInput implements UserInput {
   /** Text that has been read but not yet returned. */
   #buffer = "";
   #hasInputEnded = false;
+  /** Whether the pipe has been seen empty but open, as when a program writes a line at a time. */
+  #isHeldOpen = false;
   /** A read cannot be aborted, so after a cancelled question the next one reuses it. */
   #pendingRead?: Promise<void>;
 
@@ -36,7 +40,9 @@ export class LineInput implements UserInput {
     const readAhead = async (): Promise<void> => {
       while (!this.#hasInputEnded && !this.#buffer) await this.#fillBuffer();
     };
-    if (!this.isTerminal) await withTimeout(INPUT_DRAIN_MS, readAhead());
+    if (this.isTerminal) return;
+    await withTimeout(this.#isHeldOpen ? INPUT_DRAIN_MS : FIRST_LOOK_MS, readAhead());
+    this.#isHeldOpen ||= !!this.#pendingRead;
   }
 
   async openLineEditor(): Promise<void> {}

@@ -88,7 +88,7 @@ async function printGreeting(cli: CliSession): Promise<void> {
     wrapSpans([["bold", "knack"], ["dim", ` ${summary}. /help lists the commands.`]], width),
   );
   const { messages, id } = cli.session;
-  const last = messages.at(-1);
+  const last = messages.findLast(({ text }) => text.trim());
   if (last) {
     ui.print(["dim", `Resumed ${id}, which ended with:\n  ${fitOnOneLine(last.text, width - 2)}`]);
   }

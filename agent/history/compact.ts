@@ -29,8 +29,9 @@ const MAX_LAST_EXCHANGE_TOKENS = 2000;
 const SUMMARY_PROMPT =
   "Summarise this conversation so that its assistant can carry on without it. Keep the user's goals and preferences, decisions, names, paths and figures, what is already done, and what is left. Be brief. Reply with the summary alone.";
 const SUMMARY_HEADING = "Summary of the conversation and the work so far. Do not redo this work:";
+const GAP_WARNING = "[What is left out above may span several files.]";
 const NOTE_TRUNCATED =
-  "The files and notes that came with the message do not fit the context window. The model does not see their middle.";
+  "What came with the message does not fit the context window. Its middle is left out, which can include whole files.";
 
 /** The size of a context window. Agents on the conversation's main model share one object. */
 export interface ContextWindow {
@@ -253,7 +254,7 @@ function truncateToTokens(text: string, tokens: number): string {
 /** Truncates a user message's note, which can hold a long transcript, but not the user's text. */
 function truncateNote(message: Message, tokens: number): Message {
   return message.role === "user" && message.note && textTokens(message.note) > tokens
-    ? { ...message, note: truncateToTokens(message.note, tokens) }
+    ? { ...message, note: `${truncateToTokens(message.note, tokens)}\n${GAP_WARNING}` }
     : message;
 }
 

@@ -5,6 +5,7 @@ import {
   joinParagraphs,
   type Outcome,
   outcomeFromError,
+  requestTokens,
 } from "../core/mod.ts";
 import type { Skill } from "../skill/mod.ts";
 import { readMentionedFiles } from "../tools/mod.ts";
@@ -12,6 +13,10 @@ import { type AgentSetup, contextForPaths, createToolWorkspace } from "./agent.t
 import { keepIfInstructionsOnly } from "./kept_skills.ts";
 import { reasonForCaller } from "./report.ts";
 import { runSkill, type SkillReport } from "./subagent.ts";
+
+/** `@path` files are cut so that a request stays within this much of the window, if it can. */
+const FILES_WINDOW_SHARE = 0.7;
+const CHARACTERS_PER_TOKEN = 4;
 
 /** Piped input or an editor's attachments. It is never parsed for `/name`, arguments or `@path`. */
 export interface Attachment {
@@ -80,10 +85,16 @@ function suggestNewSkills({ services }: AgentSetup, message: string): string {
 }
 
 /** The text of the files that the user mentions with `@`, and the project instructions for them. */
-async function mentionedFiles({ root, typed, signal }: TurnInput): Promise<string> {
+async function mentionedFiles({ root, agent, typed, signal }: TurnInput): Promise<string> {
   if (root.services.options.mentions === false) return "";
+  // Compaction can make room by summarising messages, but not the instructions or tools.
+  const fixedTokens = requestTokens({ ...agent.request, messages: [] });
+  const { tokens } = root.window;
+  const room = Math.max(FILES_WINDOW_SHARE * tokens - fixedTokens, tokens / 8) *
+    CHARACTERS_PER_TOKEN;
   const { note, paths } = await readMentionedFiles(
     typed,
+    room,
     createToolWorkspace(root),
     root.scope,
     signal,

@@ -1,5 +1,11 @@
 /** Attaches the files that a message mentions as `@path`. Each read goes through the Gate. */
-import { attempt, errorMessage, perform, type PerformContext } from "../core/mod.ts";
+import {
+  attempt,
+  errorMessage,
+  perform,
+  type PerformContext,
+  truncateMiddle,
+} from "../core/mod.ts";
 import { lstat, shortPath } from "../fs/mod.ts";
 import { type LocatedFile, locateToRead } from "./locate.ts";
 import { planRead, type ReadOptions } from "./read_file.ts";
@@ -7,6 +13,8 @@ import type { ToolWorkspace } from "./workspace.ts";
 
 const MAX_FILES = 20;
 const MAX_CHARACTERS = 120_000;
+/** No file is cut shorter than this, so that it keeps its heading. */
+const MIN_CHARACTERS = 1000;
 
 /** `@"a name"`, or `@name` with `\ ` for a space. Not after a letter, as in an email address. */
 const MENTION = /(?<![\w@/\\`.+-])@(?:"([^"\n]+)"(\S*)|((?:\\ |[^\s，。、；：？！])+))/g;
@@ -57,15 +65,31 @@ function mentionsIn(text: string, workspace: ToolWorkspace): Mention[] {
   return [...new Map(mentions.map((it) => [key(it), it])).values()];
 }
 
-/** Emits a notice for each mention that looks like a path and cannot be attached. */
+/** The greatest length to which texts can be cut, so that together they fit in `total`. */
+function equalShare(lengths: number[], total: number): number {
+  const ascending = lengths.toSorted((a, b) => a - b);
+  for (const [index, length] of ascending.entries()) {
+    const share = Math.floor(total / (ascending.length - index));
+    if (length > share) return share;
+    total -= length;
+  }
+  return Infinity;
+}
+
+/**
+ * Emits a notice for each mention that looks like a path and cannot be attached.
+ *
+ * @param room The characters that all the files may take. Long ones lose their middle to fit.
+ */
 export async function readMentionedFiles(
   text: string,
+  room: number,
   workspace: ToolWorkspace,
   context: PerformContext,
   signal: AbortSignal,
 ): Promise<MentionedFiles> {
   const notice = (text: string): void => context.emit({ type: "notice", text });
-  const notes: string[] = [];
+  const notes: { written: string; text: string }[] = [];
   const paths: string[] = [];
   for (const { written, file, options } of mentionsIn(text, workspace)) {
     if (!file) {
@@ -76,23 +100,27 @@ export async function readMentionedFiles(
     }
     const name = shortPath(file.path, workspace.places.project);
     try {
-      if (paths.length >= MAX_FILES || notes.join("").length >= MAX_CHARACTERS) {
+      const length = notes.reduce((sum, { text }) => sum + text.length, 0);
+      if (paths.length >= MAX_FILES || length >= MAX_CHARACTERS) {
         throw new Error("The limit on attached files has been reached.");
       }
       const result = await perform(planRead(file, options), context, signal);
       const from = options.offset ? `, from line ${options.offset}` : "";
-      notes.push(
-        result.images
-          ? `The user attached the image ${name}. Look at it with read_file.`
-          : `The user attached ${name}${from}:\n<file>\n${result.text}\n</file>`,
-      );
+      const text = result.images
+        ? `The user attached the image ${name}. Look at it with read_file.`
+        : `The user attached ${name}${from}:\n<file>\n${result.text}\n</file>`;
+      notes.push({ written, text });
       paths.push(file.path);
     } catch (error) {
       signal.throwIfAborted();
       const failure = `@${written} is not attached. ${errorMessage(error)}`;
       notice(failure);
-      notes.push(failure);
+      notes.push({ written, text: failure });
     }
   }
-  return { note: notes.join("\n\n"), paths };
+  const share = Math.max(equalShare(notes.map(({ text }) => text.length), room), MIN_CHARACTERS);
+  for (const { written } of notes.filter(({ text }) => text.length > share)) {
+    notice(`@${written} does not fit the context window. The model does not see its middle.`);
+  }
+  return { note: notes.map(({ text }) => truncateMiddle(text, share)).join("\n\n"), paths };
 }

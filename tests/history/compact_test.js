@@ -103,11 +103,32 @@ test("a subfolder's instructions are sent again after compaction has removed the
   assert.equal(server.requests.at(-1).text.match(/THE-RULE/g).length, 1);
 });
 
-test("the user is told when an attached file loses its middle to fit the window", async (world) => {
-  world.write("rows.txt", Array.from({ length: 1500 }, (_, row) => `row ${row} data\n`).join(""));
+const ROWS = Array.from({ length: 1500 }, (_, row) => `row ${row} data\n`).join("");
+const noticesOf = ({ events }) =>
+  events.filter(({ type }) => type === "notice").map((it) => it.text);
+
+test("attached files share a small window, and each keeps its name", async (world) => {
+  for (const [name, text] of [["a", ROWS], ["b", "only line"], ["c", ROWS]]) {
+    world.write(name, text);
+  }
   const server = world.model(["Read."]);
   const session = world.session({ contextWindow: 6000 });
-  await session.say("Read @rows.txt");
-  assert.match(server.requests[0].text, /characters left out/);
-  assert.ok(session.events.some(({ text }) => text?.includes("does not see their middle")));
+  await session.say("Compare @a @b @c");
+  assert.match(
+    server.requests[0].last,
+    /attached a:[^]*left out[^]*attached b:[^]*only line[^]*attached c:[^]*left out/,
+  );
+  assert.deepEqual(noticesOf(session).map((text) => text.split(" does not fit")[0]), ["@a", "@c"]);
+});
+
+test("the user is told when an overflow cuts the middle out of what was attached", async (world) => {
+  world.write("a", ROWS);
+  const server = world.model([
+    failure(400, "The request exceeds the context size (4096 tokens)."),
+    "Read.",
+  ]);
+  const session = world.session();
+  await session.say("Read @a");
+  assert.match(server.requests[1].last, /characters left out[^]*may span several files/);
+  assert.match(noticesOf(session)[0], /can include whole files/);
 });

@@ -6,7 +6,7 @@ here=$(cd "$(dirname "$0")" && pwd)
 python3 -m venv "${1:?Usage: $0 DIR}"
 cd "$1"
 
-bin/pip install --quiet --no-compile --only-binary :all: -r "$here/requirements.txt"
+bin/pip install --quiet --only-binary :all: -r "$here/requirements.txt"
 { echo "#!$PWD/bin/python"; cat "$here/llama_server.py"; } >bin/llama-server
 chmod +x bin/llama-server
 

@@ -6,6 +6,9 @@ import { writeBlindProjector, writeScriptedModel } from "./scripted_model.js";
 
 export const NEEDS_SERVERS = ["$KNACK_TEST_SERVERS"];
 
+/** On a busy machine, LiteLLM can take over a minute to start. */
+const START_LIMIT_MS = 180_000;
+
 const installed = (path) => join(Deno.env.get("KNACK_TEST_SERVERS"), path);
 
 /** Registers a test that is skipped unless the servers are installed. */
@@ -35,10 +38,14 @@ async function startOnFreePort(world, argv, healthPath, env) {
   const get = (path) => fetch(origin + path, { headers: { authorization: `Bearer ${KEY}` } });
   let exit;
   child.done.then((result) => exit = result);
-  await until(() => {
-    assert.ok(!exit, `${argv[0]} exited:\n${exit?.all}`);
-    return get(healthPath).then(({ ok }) => ok, () => false);
-  }, () => `${argv[0]} to start:\n${child.stderr}`);
+  await until(
+    () => {
+      assert.ok(!exit, `${argv[0]} exited:\n${exit?.all}`);
+      return get(healthPath).then(({ ok }) => ok, () => false);
+    },
+    () => `${argv[0]} to start:\n${child.stderr}`,
+    START_LIMIT_MS,
+  );
   world.env.OPENAI_BASE_URL = `${origin}/v1`;
   return { child, url: `${origin}/v1`, get };
 }

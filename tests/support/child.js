@@ -7,7 +7,7 @@ status = pty.spawn(["sh", "-c", 'stty cols 80 rows 24; exec "$@"', "sh", *sys.ar
 sys.exit(os.waitstatus_to_exitcode(status))`;
 
 /** A child is killed after this long, so that a hang fails one test instead of blocking the suite. */
-const TIMEOUT_MS = 180_000;
+const TIMEOUT_MS = 360_000;
 
 export class Child {
   stdout = "";

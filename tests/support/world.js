@@ -74,8 +74,8 @@ export function shared(path) {
 }
 
 /** Polls until `condition` holds. After a minute it fails, naming `what` (a string or a function). */
-export async function until(condition, what = String(condition)) {
-  for (const end = Date.now() + 60_000; !await condition();) {
+export async function until(condition, what = String(condition), limitMs = 60_000) {
+  for (const end = Date.now() + limitMs; !await condition();) {
     assert.ok(
       Date.now() < end,
       `Gave up waiting for ${typeof what === "function" ? what() : what}`,

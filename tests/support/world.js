@@ -73,7 +73,7 @@ export function shared(path) {
   }
 }
 
-/** Polls until `condition` holds. After a minute it fails, naming `what` (a string or a function). */
+/** Polls until `condition` holds. After `limitMs` it fails, naming `what` (a string or a function). */
 export async function until(condition, what = String(condition), limitMs = 60_000) {
   for (const end = Date.now() + limitMs; !await condition();) {
     assert.ok(

@@ -1,6 +1,7 @@
 /** Reads what is piped to `knack -p`. A large input is saved to a file, and only excerpted. */
 import { errorMessage, UsageError } from "../core/mod.ts";
 import { saveAttachment } from "../frontend/mod.ts";
+import { writeAllBytes } from "../fs/mod.ts";
 import { concatBytes, decodeText, decodingWarning } from "../text/mod.ts";
 
 /** The largest input that is sent to the model in full. */
@@ -64,7 +65,7 @@ async function saveInput(
     let size = start.length;
     for await (const chunk of rest) {
       if ((size += chunk.length) > MAX_SAVED_BYTES) throw new Error("it is over the limit of 1 GB");
-      for (let offset = 0; offset < chunk.length;) offset += file.writeSync(chunk.subarray(offset));
+      writeAllBytes(file, chunk);
     }
     return path;
   } catch (error) {

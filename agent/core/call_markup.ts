@@ -2,7 +2,7 @@
  * Parses the markup in which model families write tool calls. A server normally does that, but
  * leaves the markup in the text if its parser is off, is for another family, or misses a variant.
  */
-import { findJsonEnd, isJsonObject, parseKeepingDigits } from "./json.ts";
+import { findJsonEnd, isMapping, parseKeepingDigits } from "./json.ts";
 
 export interface WrittenCall {
   name: string;
@@ -123,7 +123,7 @@ function closedBy(closing: RegExp, parsed?: ParsedCalls): ParsedCalls | undefine
 }
 
 function readJson(text: string): { value: unknown; rest: string } | undefined {
-  const end = /^[{[]/.test(text) ? findJsonEnd(text, 0) : undefined;
+  const end = /^[{[]/.test(text) ? findJsonEnd(text) : undefined;
   const value = end && parseKeepingDigits(text.slice(0, end));
   return value ? { value, rest: text.slice(end) } : undefined;
 }
@@ -146,10 +146,8 @@ function readNamedJson(text: string): ParsedCalls | undefined {
 }
 
 function toWrittenCall(value: unknown): WrittenCall | undefined {
-  if (!isJsonObject(value)) return undefined;
-  const { name, id: _, type: __, ...others } = isJsonObject(value.function)
-    ? value.function
-    : value;
+  if (!isMapping(value)) return undefined;
+  const { name, id: _, type: __, ...others } = isMapping(value.function) ? value.function : value;
   const [[key, input] = ["arguments", {}], ...extra] = Object.entries(others);
   // An argument beside `arguments` would be lost, so such a call is malformed.
   const isValid = /^(arguments|parameters|args|input)$/.test(key) && extra.length === 0;

@@ -7,7 +7,7 @@ import type { WrittenCall } from "./call_markup.ts";
 import { findCallsInText, wasCallInVersion1 } from "./calls_in_text.ts";
 import { errorMessage } from "./error.ts";
 import { stripHarmonyChannels } from "./harmony.ts";
-import { type CallInput, isJsonObject, parseJsonObject, parseKeepingDigits } from "./json.ts";
+import { type CallInput, isMapping, parseJsonObject, parseKeepingDigits } from "./json.ts";
 import { containsCallMarkup } from "./markup_filter.ts";
 import type { AssistantMessage, Message, ToolCall } from "./message.ts";
 import type { Reply } from "./model.ts";
@@ -175,7 +175,7 @@ function normalize(validated: ValidatedCall, raw: RawCall, agent: CallableTools)
 function withJsonContent(tool: Tool, input: CallInput, json: string): CallInput {
   const path = String(input.path ?? input.file_path);
   const { content } = input;
-  const isJson = isJsonObject(content) || (Array.isArray(content) && /\.json$/i.test(path));
+  const isJson = isMapping(content) || (Array.isArray(content) && /\.json$/i.test(path));
   if (tool.builtin?.kind !== "write_file" || !isJson) return input;
   const exact = (parseKeepingDigits(json) as CallInput).content;
   const indent = /\.(jsonl|ndjson)$/i.test(path) ? 0 : 2;

@@ -13,13 +13,14 @@ const ExactJson = JSON as unknown as {
   rawJSON(text: string): unknown;
 };
 
-export function isJsonObject(value: unknown): value is CallInput {
+/** Whether a value is a JSON object or YAML mapping, as opposed to a list, a scalar or null. */
+export function isMapping(value: unknown): value is Record<string, unknown> {
   return !!value && typeof value === "object" && !Array.isArray(value);
 }
 
 export function parseJsonObject(text: string): CallInput | undefined {
   const value = attempt(() => JSON.parse(text));
-  return isJsonObject(value) ? value : undefined;
+  return isMapping(value) ? value : undefined;
 }
 
 /**
@@ -44,11 +45,11 @@ export function parseLiteral(value: unknown): unknown {
   return attempt(() => JSON.parse(value)) ?? value;
 }
 
-/** The index after the object or array that opens at `start`, or undefined if it never closes. */
-export function findJsonEnd(text: string, start: number): number | undefined {
+/** The index after the object or array that starts `text`, or undefined if it never closes. */
+export function findJsonEnd(text: string): number | undefined {
   let depth = 0;
   let isInString = false;
-  for (let at = start; at < text.length; at++) {
+  for (let at = 0; at < text.length; at++) {
     const char = text[at];
     if (char === '"') isInString = !isInString;
     else if (isInString) at += char === "\\" ? 1 : 0;

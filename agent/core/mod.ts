@@ -14,7 +14,7 @@ export * from "./event.ts";
 export * from "./format.ts";
 export * from "./hash.ts";
 export * from "./host.ts";
-export { type CallInput, isJsonObject, parseLiteral } from "./json.ts";
+export { type CallInput, isMapping, parseJsonObject, parseLiteral } from "./json.ts";
 export * from "./message.ts";
 export * from "./model.ts";
 export { conflictingArgumentsError, parseFlagArgument } from "./normalize_arguments.ts";

@@ -77,11 +77,13 @@ export async function collectReply(
 }
 
 const IMAGE_TOKENS = 1000;
+/** How many ASCII characters make one token, on average. */
+export const CHARACTERS_PER_TOKEN = 4;
 
 /** Estimates tokens as one per four ASCII characters, and one per other character. */
 export function textTokens(text: string): number {
   const other = text.match(/[\u0080-\uffff]/g)?.length ?? 0;
-  return Math.ceil((text.length - other) / 4) + other;
+  return Math.ceil((text.length - other) / CHARACTERS_PER_TOKEN) + other;
 }
 
 export function messageTokens(...messages: Message[]): number {

@@ -1,6 +1,6 @@
 /** Brings the arguments of a call into the form that the tool's schema describes. */
 import { CALL_ALIASES, DESCRIPTIVE_ARGUMENTS, foldCallName } from "./call_aliases.ts";
-import { type CallInput, isJsonObject, parseLiteral } from "./json.ts";
+import { type CallInput, isMapping, parseLiteral } from "./json.ts";
 import type { Tool } from "./tool.ts";
 
 /** JSON Schemas by argument name. */
@@ -72,7 +72,7 @@ export function parseFlagArgument(name: string, value: unknown): boolean {
 }
 
 export function schemaProperties({ parameters }: Pick<Tool, "parameters">): Properties {
-  return isJsonObject(parameters.properties) ? parameters.properties : {};
+  return isMapping(parameters.properties) ? parameters.properties : {};
 }
 
 /** Parses each string whose schema asks for another type, such as "5" or "False". */
@@ -86,7 +86,7 @@ export function withSchemaTypes(input: CallInput, properties: Properties): CallI
 }
 
 function schemaTypes(schema: unknown): unknown[] {
-  if (!isJsonObject(schema)) return [];
+  if (!isMapping(schema)) return [];
   const variants = [schema.anyOf, schema.oneOf].flat();
   return [...[schema.type ?? []].flat(), ...variants.flatMap(schemaTypes)];
 }

@@ -1,11 +1,10 @@
 /** Lenient accessors for unvalidated YAML and JSON that was written for other agents. */
+import { isMapping } from "../core/mod.ts";
+
+export { isMapping };
 
 /** A YAML mapping or JSON object whose values have not been validated. */
 export type Mapping = Record<string, unknown>;
-
-export function isMapping(value: unknown): value is Mapping {
-  return !!value && typeof value === "object" && !Array.isArray(value);
-}
 
 export function asMapping(value: unknown): Mapping {
   return isMapping(value) ? value : {};

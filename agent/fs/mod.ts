@@ -28,4 +28,4 @@ export { readBytes, readText, sameBytes } from "./read.ts";
 export { changeTime, exists, listDir, lstat, stat } from "./stat.ts";
 export { JsonStore, parseVersioned } from "./store.ts";
 export { walkAllFiles, walkUnignoredFiles } from "./walk.ts";
-export { ensurePrivateDir, removeTree, writeAtomic } from "./write.ts";
+export { ensurePrivateDir, removeTree, writeAllBytes, writeAtomic } from "./write.ts";

@@ -26,6 +26,11 @@ export function writeAtomic(path: string, data: string | Uint8Array, mode?: numb
   }
 }
 
+/** Writes until no bytes are left, since one write may take only some. */
+export function writeAllBytes(file: Deno.FsFile, bytes: Uint8Array): void {
+  while (bytes.length > 0) bytes = bytes.subarray(file.writeSync(bytes));
+}
+
 /** Creates a folder and its missing parents with mode 0700, and returns `path`. */
 export function ensurePrivateDir(path: string): string {
   Deno.mkdirSync(path, { recursive: true, mode: 0o700 });

@@ -7,6 +7,7 @@ import {
   parseVersioned,
   type Places,
   unlockAndClose,
+  writeAllBytes,
   writeAtomic,
 } from "../fs/mod.ts";
 import { redactModelKeys } from "../secrets/mod.ts";
@@ -148,9 +149,11 @@ export class ConversationFile {
     const version = Math.max(this.#version, requiredVersion([record]));
     if (version > this.#version) upgradeVersionInPlace(this.path, version);
     this.#version = version;
-    let bytes = new TextEncoder().encode(this.#serialize([...this.#upgradeRecords ?? [], record]));
+    const bytes = new TextEncoder().encode(
+      this.#serialize([...this.#upgradeRecords ?? [], record]),
+    );
     this.#upgradeRecords = undefined;
-    while (bytes.length > 0) bytes = bytes.subarray(this.#file.writeSync(bytes));
+    writeAllBytes(this.#file, bytes);
   }
 
   close(): void {

@@ -1,15 +1,15 @@
 /** Selects and names the MCP tools that one run of a skill offers to the model. */
 import * as z from "zod";
 import {
-  attempt,
+  type CallInput,
   errorMessage,
   joinParagraphs,
   type Message,
+  parseJsonObject,
   type Tool,
   type ToolCall,
   toolFromSchema,
 } from "../core/mod.ts";
-import { asMapping, type Mapping } from "../fs/mod.ts";
 import { findServerByName, normalizeServerName, type ServerDefinition } from "./definition.ts";
 import type { ManagedServer, McpCaller } from "./managed_server.ts";
 import { mcpToolName } from "./schema.ts";
@@ -253,7 +253,7 @@ export function findResumedRequests(
   attached: readonly ServerRequest[],
 ): ServerRequest[] {
   const calls = messages.flatMap((it) => it.role === "assistant" ? it.calls : []);
-  const input = (call: ToolCall): Mapping => asMapping(attempt(() => JSON.parse(call.arguments)));
+  const input = (call: ToolCall): CallInput => parseJsonObject(call.arguments) ?? {};
   const called = findMentionedServers(
     calls.map((call) => call.name === CALL_TOOL ? String(input(call).tool) : call.name),
   );

@@ -1,4 +1,5 @@
 /** The fields that the user's config adds to every request body. */
+import { isMapping } from "../core/mod.ts";
 
 /** The fields that carry the conversation, which the config cannot replace. */
 export const RESERVED_FIELDS = ["model", "messages", "input", "instructions", "tools", "stream"];
@@ -24,11 +25,7 @@ function merge(base: Fields, overrides: Fields): Fields {
   const merged = Object.entries(overrides).filter(([, value]) => value !== undefined)
     .map(([name, value]) => {
       const old = base[name];
-      return [name, isObject(old) && isObject(value) ? merge(old, value) : value ?? undefined];
+      return [name, isMapping(old) && isMapping(value) ? merge(old, value) : value ?? undefined];
     });
   return { ...base, ...Object.fromEntries(merged) };
-}
-
-function isObject(value: unknown): value is Fields {
-  return !!value && typeof value === "object" && !Array.isArray(value);
 }

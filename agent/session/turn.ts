@@ -1,6 +1,7 @@
 /** The two kinds of turn: a message for the root agent, and `/name` for a skill. */
 import {
   type AgentLoop,
+  CHARACTERS_PER_TOKEN,
   type Image,
   joinParagraphs,
   type Outcome,
@@ -16,7 +17,6 @@ import { runSkill, type SkillReport } from "./subagent.ts";
 
 /** `@path` files are cut so that a request stays within this much of the window, if it can. */
 const FILES_WINDOW_SHARE = 0.7;
-const CHARACTERS_PER_TOKEN = 4;
 
 /** Piped input or an editor's attachments. It is never parsed for `/name`, arguments or `@path`. */
 export interface Attachment {

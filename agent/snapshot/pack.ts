@@ -1,13 +1,8 @@
 import { basename } from "node:path";
-import { unlockAndClose } from "../fs/mod.ts";
+import { unlockAndClose, writeAllBytes } from "../fs/mod.ts";
 import type { PackLocation } from "./entry.ts";
 
 const BUFFER_BYTES = 2 ** 20;
-
-/** Writes until no bytes are left, since one write may take only some. */
-export function writeAllBytes(file: Deno.FsFile, bytes: Uint8Array): void {
-  while (bytes.length > 0) bytes = bytes.subarray(file.writeSync(bytes));
-}
 
 /**
  * Writes one turn's pack file, which is the contents of other files, concatenated with no framing.

@@ -6,9 +6,8 @@
 import { createHash } from "node:crypto";
 import { dirname, join } from "node:path";
 import { attempt } from "../core/mod.ts";
-import { ensurePrivateDir, unlockAndClose } from "../fs/mod.ts";
+import { ensurePrivateDir, unlockAndClose, writeAllBytes } from "../fs/mod.ts";
 import { HASH_LENGTH, snapshotHash } from "./entry.ts";
-import { writeAllBytes } from "./pack.ts";
 
 const FORMAT_VERSION = 2;
 const LINE_FEED = 0x0a;

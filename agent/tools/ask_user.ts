@@ -1,7 +1,7 @@
 import * as z from "zod";
 import {
   type CallInput,
-  isJsonObject,
+  isMapping,
   parseFlagArgument,
   parseLiteral,
   type Tool,
@@ -42,7 +42,7 @@ function withOptionsInQuestion({ options, multiSelect, ...input }: CallInput): C
   const choices = parseLiteral(options) ?? [];
   if (typeof input.question !== "string" || !Array.isArray(choices)) return { ...input, options };
   const describe = (choice: unknown): unknown =>
-    isJsonObject(choice)
+    isMapping(choice)
       ? Object.values(choice).filter((it) => typeof it === "string" && it).join(": ")
       : choice;
   const several = parseFlagArgument("multiSelect", multiSelect) ? " (You can choose several.)" : "";

@@ -1,4 +1,4 @@
-import { type CallInput, isJsonObject, parseLiteral } from "../core/mod.ts";
+import { type CallInput, isMapping, parseLiteral } from "../core/mod.ts";
 
 /**
  * Splits a call with a list, such as MultiEdit's `edits`, into one call for each item, so that
@@ -8,5 +8,5 @@ export function splitList(input: CallInput, listName: string, itemName: string):
   const { [listName]: list, ...shared } = input;
   const items = parseLiteral(list);
   if (!Array.isArray(items) || items.length === 0 || itemName in shared) return [input];
-  return items.map((item) => ({ ...shared, ...isJsonObject(item) ? item : { [itemName]: item } }));
+  return items.map((item) => ({ ...shared, ...isMapping(item) ? item : { [itemName]: item } }));
 }

@@ -5,6 +5,7 @@ import { MarkupFilter } from "./markup_filter.ts";
 import type { AssistantMessage } from "./message.ts";
 import { collectReply, type Model, type ModelRequest, type Reply } from "./model.ts";
 import type { CallableTools } from "./resolve_tool.ts";
+import type { Tool } from "./tool.ts";
 
 const INTERRUPTED = "(The user interrupted me here.)";
 
@@ -40,7 +41,10 @@ export async function streamReply(
     throw error;
   });
 
-  const interpreted = interpretReply(reply, agent, request.messages);
+  // Listing the tools builds them anew, and each call in the reply looks several names up.
+  let tools: readonly Tool[] | undefined;
+  const callable = { ...agent, tools: () => tools ??= agent.tools() };
+  const interpreted = interpretReply(reply, callable, request.messages);
   const { text } = interpreted;
   if (text === reply.message.text) show(filter.held);
   else if (text.startsWith(filter.shown)) show(text.slice(filter.shown.length));

@@ -84,17 +84,20 @@ function suggestNewSkills({ services }: AgentSetup, message: string): string {
   return note;
 }
 
+/** How many characters of `@path` files a request can take, in a context window of this size. */
+function roomForFiles(agent: AgentLoop, windowTokens: number): number {
+  // Compaction can make room by summarising messages, but not the instructions or tools.
+  const fixedTokens = requestTokens({ ...agent.request, messages: [] });
+  const tokens = Math.max(FILES_WINDOW_SHARE * windowTokens - fixedTokens, windowTokens / 8);
+  return tokens * CHARACTERS_PER_TOKEN;
+}
+
 /** The text of the files that the user mentions with `@`, and the project instructions for them. */
 async function mentionedFiles({ root, agent, typed, signal }: TurnInput): Promise<string> {
   if (root.services.options.mentions === false) return "";
-  // Compaction can make room by summarising messages, but not the instructions or tools.
-  const fixedTokens = requestTokens({ ...agent.request, messages: [] });
-  const { tokens } = root.window;
-  const room = Math.max(FILES_WINDOW_SHARE * tokens - fixedTokens, tokens / 8) *
-    CHARACTERS_PER_TOKEN;
   const { note, paths } = await readMentionedFiles(
     typed,
-    room,
+    () => roomForFiles(agent, root.window.tokens),
     createToolWorkspace(root),
     root.scope,
     signal,

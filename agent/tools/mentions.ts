@@ -79,11 +79,11 @@ function equalShare(lengths: number[], total: number): number {
 /**
  * Emits a notice for each mention that looks like a path and cannot be attached.
  *
- * @param room The characters that all the files may take. Long ones lose their middle to fit.
+ * @param measureRoom Gives the characters that all the files may take. Long files lose their middle.
  */
 export async function readMentionedFiles(
   text: string,
-  room: number,
+  measureRoom: () => number,
   workspace: ToolWorkspace,
   context: PerformContext,
   signal: AbortSignal,
@@ -118,7 +118,9 @@ export async function readMentionedFiles(
       notes.push({ written, text: failure });
     }
   }
-  const share = Math.max(equalShare(notes.map(({ text }) => text.length), room), MIN_CHARACTERS);
+  if (notes.length === 0) return { note: "", paths };
+  const lengths = notes.map(({ text }) => text.length);
+  const share = Math.max(equalShare(lengths, measureRoom()), MIN_CHARACTERS);
   for (const { written } of notes.filter(({ text }) => text.length > share)) {
     notice(`@${written} does not fit the context window. The model does not see its middle.`);
   }

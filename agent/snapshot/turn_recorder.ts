@@ -1,10 +1,10 @@
 /** Records the changes of one turn while it runs, and saves them to the snapshot store. */
 import { type Access, errorMessage } from "../core/mod.ts";
-import { isInside, type Places, shortPath, unlockAndClose } from "../fs/mod.ts";
+import { isInside, type Places, unlockAndClose } from "../fs/mod.ts";
 import { listChangesSoFar } from "./attribution.ts";
 import { isRestorable, type PackLocation } from "./entry.ts";
 import type { TimeSpan } from "./file_times.ts";
-import { describeExclusions, EXCLUSION_LABELS } from "./gaps.ts";
+import { describeGaps, findKeptGitDirs } from "./gaps.ts";
 import { type Snapshot, type SnapshotLimits, TooManyFilesError } from "./scan.ts";
 import type { SnapshotStore, TurnFiles } from "./store.ts";
 import { ToolChanges } from "./tool_changes.ts";
@@ -14,7 +14,6 @@ import {
   markConflicts,
   mergeChanges,
   type PathChange,
-  repositoryDataRoot,
   selectRevertible,
   type TurnRecord,
 } from "./turn_record.ts";
@@ -28,7 +27,6 @@ import { pathsToProtect } from "./uncovered.ts";
 
 /** Looking for others' changes takes a listing, so a large project does so after longer pauses. */
 const PAUSE_MS_PER_FILE = 0.02;
-const UNSANDBOXED_GAP = "changes that an unsandboxed command made outside the project";
 
 interface TurnRecorderOptions {
   places: Places;
@@ -278,29 +276,19 @@ export class TurnRecorder {
     const changes = selectRevertible(differences, baseline, final)
       // knack itself creates a skill's data folder, before the skill's first command.
       .filter(({ path, before }) => before || !this.#skillDataDirs.has(path));
-    this.#newGitDirs = differences
-      .filter(({ path, before }) => !before && repositoryDataRoot(path) === path)
-      .map(({ path }) => path)
-      .filter((dir) =>
-        !changes.some(({ path, movedTo }) => movedTo ? isInside(dir, movedTo) : path === dir)
-      );
+    this.#newGitDirs = findKeptGitDirs(differences, changes);
     return mergeChanges(markConflicts(changes, baseline, this.#spans), byTools);
   }
 
-  /** Sets the turn's gaps. A moved excluded path is not one, since undo moves it back. */
   #describeGaps(changes: readonly PathChange[]): void {
-    const { baseline, options: { places: { project } } } = this;
-    if (!baseline) return;
-    const moved = new Set(changes.flatMap(({ path, movedTo }) => movedTo ? [path] : []));
-    this.#turn.gaps = [
-      ...describeExclusions(baseline, project, moved),
-      ...this.#newGitDirs.map((path) =>
-        `${shortPath(path, project)}/ (new ${EXCLUSION_LABELS.git})`
-      ),
-      ...[...this.#uncoveredOpenedPaths]
-        .map((path) => `${shortPath(path, project)} (opened to a command)`),
-      ...this.#hasRunUnsandboxed ? [UNSANDBOXED_GAP] : [],
-    ];
+    if (!this.baseline) return;
+    this.#turn.gaps = describeGaps({
+      baseline: this.baseline,
+      changes,
+      newGitDirs: this.#newGitDirs,
+      openedPaths: [...this.#uncoveredOpenedPaths],
+      hasRunUnsandboxed: this.#hasRunUnsandboxed,
+    }, this.options.places.project);
   }
 
   /** Copies a file tool's file to the pack, or else to memory. */

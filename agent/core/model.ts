@@ -37,8 +37,8 @@ export interface Reply {
   /** The model's context window in tokens, if the server reports it. */
   window?: number;
   /**
-   * The reply is from a version 1 recording. knack then corrected no slips, and the model's own
-   * correction is the next reply, so understanding this one would run the call twice.
+   * The reply is from a version 1 recording. That release repaired no malformed calls, so the next
+   * reply is the model's own retry. Repairing this reply would run the call twice.
    */
   verbatim?: {
     /** Whether a subagent replied before this agent's next reply. */

@@ -20,8 +20,8 @@ export interface CommandRequest extends SkillSources {
   /** Paths outside the project that the command asks to write to. */
   open?: readonly string[];
   unsandboxed?: boolean;
-  /** The `BackgroundJob.owner` of whatever it leaves running. */
-  owner?: string;
+  /** The model profile of the agent that runs the command. See `BackgroundJob.profile`. */
+  profile?: string;
   /** Receives the output as it arrives. The result contains it too. */
   onOutput?: OutputListener;
 }

@@ -34,7 +34,7 @@ export interface ExecRequest {
   marker: string;
   /** The hosts that it can reach through the gateway, for the list of jobs. */
   hosts: readonly string[];
-  owner?: string;
+  profile?: string;
   env: Record<string, string>;
   /** Folders to append to the PATH. */
   extraPath: readonly string[];
@@ -113,7 +113,7 @@ export class Executor {
     wrapped: WrappedCommand | undefined,
     signal: AbortSignal,
   ): Promise<Omit<ExecResult, "notes" | "zones"> & { startError?: string }> {
-    const { line, marker, hosts, owner, sandbox, policy, stdin, timeoutSeconds, onOutput } =
+    const { line, marker, hosts, profile, sandbox, policy, stdin, timeoutSeconds, onOutput } =
       request;
     const { scratchDir } = this.config;
     const filePrefix = join(scratchDir, "output", String(++this.#counter));
@@ -144,7 +144,8 @@ export class Executor {
       await killProcessTrees(processes, (process) => process.readMarker() === marker);
     }
     const network = !sandbox || !!policy.network;
-    const origin = namespace && { line, marker, network, hosts, owner, namespace, shell, exitLog };
+    const origin = namespace &&
+      { line, marker, network, hosts, profile, namespace, shell, exitLog };
     if (!origin || wasStopped) await shell.kill();
     if (origin && !wasStopped && this.jobs.adopt(origin)) {
       // Let the jobs' first output join the command's result.

@@ -33,7 +33,7 @@ export interface BackgroundJob {
    * The profile of the skill that started the job, if the user assigned one. An agent is told only
    * of the jobs of its own profile, since a job's command and output may be private.
    */
-  owner?: string;
+  profile?: string;
 }
 
 export interface EndedJob extends BackgroundJob {
@@ -50,7 +50,7 @@ interface JobOrigin {
   marker: string;
   network: boolean;
   hosts: readonly string[];
-  owner?: string;
+  profile?: string;
   namespace: PidNamespace;
   /** Kept alive while its jobs run: some scripts exit when their parent PID does. */
   shell: ShellProcess;
@@ -73,7 +73,7 @@ interface TrackedJob {
 /** A conversation's background jobs. Each method that reports on running jobs rescans /proc. */
 export class JobTable {
   #running: TrackedJob[] = [];
-  #ended: { owner?: string; job: Promise<EndedJob> }[] = [];
+  #ended: { profile?: string; job: Promise<EndedJob> }[] = [];
 
   /** @param onShellUnused Called with a command's shell when the last of its jobs has ended. */
   constructor(private readonly onShellUnused: (shell: ShellProcess) => void) {}
@@ -109,11 +109,11 @@ export class JobTable {
     return this.#running.map(({ origin }) => origin.marker);
   }
 
-  /** The owner's jobs that have ended since its last call. */
-  takeEnded(owner?: string): Promise<EndedJob[]> {
+  /** The ended jobs of a model profile that have not been taken yet. */
+  takeEnded(profile?: string): Promise<EndedJob[]> {
     this.#refresh();
-    const own = this.#ended.filter((it) => it.owner === owner);
-    this.#ended = this.#ended.filter((it) => it.owner !== owner);
+    const own = this.#ended.filter((it) => it.profile === profile);
+    this.#ended = this.#ended.filter((it) => it.profile !== profile);
     return Promise.all(own.map(({ job }) => job));
   }
 
@@ -160,7 +160,7 @@ export class JobTable {
       const ended = describeEnd(job);
       if (isLast) ended.then(() => this.onShellUnused(job.origin.shell));
       // A daemon's launcher exits at once and leaves its child. Report it only if it was listed.
-      if (isLast || job.wasListed) this.#ended.push({ owner: job.origin.owner, job: ended });
+      if (isLast || job.wasListed) this.#ended.push({ profile: job.origin.profile, job: ended });
     }
   }
 }
@@ -172,7 +172,7 @@ function describeJob({ leader, origin, command, ownLog }: TrackedJob): Backgroun
     network: origin.network,
     hosts: origin.hosts.length > 0 ? origin.hosts : undefined,
     log: ownLog ? undefined : origin.output?.log.path,
-    owner: origin.owner,
+    profile: origin.profile,
   };
 }
 

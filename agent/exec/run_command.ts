@@ -151,7 +151,7 @@ function toExecRequest(
     }),
     marker: route.marker,
     hosts: route.hosts,
-    owner: request.owner,
+    profile: request.profile,
     env,
     extraPath,
     sandbox,

@@ -119,11 +119,10 @@ export class Runner {
 
   /**
    * What has happened since the last call that belongs to no single command: private writes,
-   * warnings and the ends of the owner's jobs. Only a caller that shows these to someone should take
-   * them.
+   * warnings and the ends of `profile`'s jobs. Take these notes only in order to show them.
    */
-  async takeNotes(owner?: string): Promise<Note[]> {
-    const ended = await this.#environment.executor.jobs.takeEnded(owner);
+  async takeNotes(profile?: string): Promise<Note[]> {
+    const ended = await this.#environment.executor.jobs.takeEnded(profile);
     return [...this.#environment.takeNotes(), ...ended.map(describeEndedJob)];
   }
 

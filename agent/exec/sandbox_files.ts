@@ -81,7 +81,7 @@ export class SandboxFiles {
     const written = this.#find(names).filter(({ name, location }) =>
       !name.endsWith(".log") && changeTime(lstat(location)) >= startedAt - CLOCK_LAG_MS
     );
-    // A moved file keeps its time.
+    // A moved file keeps its timestamps, so read the targets of `mv` from the command line.
     const moved = parsed.commands.flatMap((words) => moveTargets(words.map(({ value }) => value)))
       .flatMap((candidates) => this.#find(candidates).slice(0, 1));
     const results = [...new Map([...moved, ...written].map((it) => [it.location, it])).values()]

@@ -31,7 +31,7 @@ const SUMMARY_PROMPT =
 const SUMMARY_HEADING = "Summary of the conversation and the work so far. Do not redo this work:";
 const GAP_WARNING = "[What is left out above may span several files.]";
 const NOTE_TRUNCATED =
-  "What came with the message does not fit the context window. Its middle is left out, which can include whole files.";
+  "The text attached to the message does not fit the context window. The middle of that text is left out, which can include whole files.";
 
 /** The size of a context window. Agents on the conversation's main model share one object. */
 export interface ContextWindow {

@@ -29,11 +29,11 @@ interface FileLines {
 
 /** The oldest format that can hold the records, so that an older knack opens all that it can. */
 function requiredVersion(records: readonly ConversationRecord[]): number {
-  const isNew = (record: ConversationRecord): boolean =>
+  const needsFormat3 = (record: ConversationRecord): boolean =>
     record.type === "auto" || record.type === "suggested" ||
     (record.type === "run" && record.profile !== undefined) ||
     (record.type === "usage" && (record.cached ?? record.cost) !== undefined);
-  return records.some(isNew) ? 3 : 2;
+  return records.some(needsFormat3) ? 3 : 2;
 }
 
 function readLines(path: string): FileLines {

@@ -174,7 +174,7 @@ class RemoteModel implements Model {
     }
   }
 
-  /** Passes the events on. They identify the server, and the first prompts a check of its window. */
+  /** Yields the events. Watches for llama-server, and checks the window at the first event. */
   async *#inspectEvents(
     events: AsyncIterable<WireEvent>,
     request: ModelRequest,

@@ -12,7 +12,7 @@ export class EffortFallback {
   #cause?: ModelError;
   #isConfirmed = false;
 
-  /** @param support This object adds to it. */
+  /** @param support Shared by the model's requests, and updated with what this request shows. */
   constructor(
     private readonly level: string | undefined,
     private readonly support: EffortSupport,

@@ -196,7 +196,7 @@ export function explainModelError(
     const limit = Number(CONTEXT_LIMIT.exec(detail)?.[1].replaceAll(",", "")) || undefined;
     const setting = isPayloadTooLarge(error) ? "request size limit" : "context length";
     const overflowHint =
-      `Send a shorter message, or raise the server's ${setting}. /context shows what else takes room: /clear removes messages, /drop a kept skill, and a lower SLASH_COMMAND_TOOL_CHAR_BUDGET skills' tools.`;
+      `Send a shorter message, or raise the server's ${setting}. /context shows what fills the request. To make room, use /clear, use /drop on a kept skill, or lower SLASH_COMMAND_TOOL_CHAR_BUDGET, which limits the skills' descriptions.`;
     return new ContextOverflowError(`${message}\n${overflowHint}`, limit);
   }
   if (error.network === "refused") {

@@ -12,7 +12,7 @@ import { parseVersioned, readText, stat, writeAtomic } from "../fs/mod.ts";
 import { redactModelKeys } from "../secrets/mod.ts";
 
 const FORMAT = "knack-recording";
-/** Version 2 has the same lines, but knack corrects slips in its replies: see `Reply.verbatim`. */
+/** Version 2 has the same lines, but its malformed calls are repaired. See `Reply.verbatim`. */
 const VERSION = 2;
 const MAX_RECORDING_BYTES = 2 ** 28;
 const HEADER = z.lazy(() => z.object({ format: z.literal(FORMAT) }));

@@ -84,7 +84,7 @@ export class ModelTransport {
   async listModels(): Promise<string[]> {
     try {
       const response = await this.#client.get("/models", { timeout: LIST_TIMEOUT_MS }).asResponse();
-      // Some servers send it without a JSON content type.
+      // Some servers send the list without a JSON content type.
       const listing = await response.json().catch(() => undefined) as ListedModel[] | {
         data: ListedModel[];
       } | undefined;

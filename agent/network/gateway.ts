@@ -24,7 +24,7 @@ export interface HostLease extends HostRules {
   ports: number[];
   /** The destinations whose latest connection was not made. */
   problems: Map<string, ConnectionProblem>;
-  /** Whether Chromium has made one of its connections. */
+  /** Whether any of the command's connections came from Chromium. */
   usesChromium?: boolean;
 }
 

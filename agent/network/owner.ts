@@ -9,7 +9,7 @@ import { readTcpSockets } from "./tcp_table.ts";
 const CHROMIUM_PROGRAM = /\/(chrome|chromium(-browser)?|(chrom\w+-)?headless[-_]shell)$/;
 
 interface Owners {
-  /** The commands that may have made it. Undefined stands for a process of no known command. */
+  /** The markers of the commands that may own the connection. Undefined for an unknown command. */
   markers: (string | undefined)[];
   /** False if no process shows the connection, as when the client has already closed it. */
   isCertain: boolean;

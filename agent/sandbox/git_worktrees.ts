@@ -13,7 +13,7 @@ export class PhantomWorktrees {
   /** Maps each one's git directory to its working tree. */
   readonly #entries = new Map<string, string>();
 
-  /** The git directories of the temporary ones that a note has named. */
+  /** The git directories of the temporary worktrees that the model has been told about. */
   readonly #named = new Set<string>();
 
   constructor(private readonly home: string, private readonly tempDir: string) {}
@@ -25,7 +25,7 @@ export class PhantomWorktrees {
     return true;
   }
 
-  /** Unregisters those that are not in the temp folder, and returns notes on all new ones. */
+  /** Unregisters the private worktrees outside the temp folder. Returns a note per new worktree. */
   removePrivate(): Note[] {
     return [...this.#entries].flatMap(([gitDir, workTree]): Note[] => {
       const isTemporary = [workTree, workTree.replace(/^\/tmp(?=\/)/, () => this.tempDir)]

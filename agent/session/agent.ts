@@ -120,7 +120,7 @@ export function createToolWorkspace(setup: AgentSetup): ToolWorkspace {
     places: services.options.places,
     runner: services.runner,
     skill,
-    jobOwner: setup.profile?.name,
+    profile: setup.profile?.name,
     loadedSkillDirs: () => loadedSkillDirs(setup),
     filterRemedies: services.filterRemedies,
     isReadDenied: (path) => services.gate.isReadDenied(path, scope.chain),

@@ -121,7 +121,7 @@ async function runAsBashCall(
 ): Promise<CommandResult> {
   const { services: { runner, filterRemedies }, scope, skill, hooks } = setup;
   const job = { command, skill, loadedSkillDirs: [skillDir, ...loadedSkillDirs(setup)] };
-  const plan = await runner.plan({ ...job, owner: setup.profile?.name });
+  const plan = await runner.plan({ ...job, profile: setup.profile?.name });
   let finished: CommandResult | undefined;
   const run: Plan["run"] = async (signal, grant) => {
     const result = await plan.run(signal, grant);

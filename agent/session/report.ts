@@ -15,7 +15,8 @@ import type { SessionServices } from "./services.ts";
 const MAX_LISTED_CHANGES = 30;
 const MAX_LISTED_REFUSALS = 5;
 
-const PRIVATE_REASON = "Only the user was told why, since the work ran on another profile.";
+const PRIVATE_REASON =
+  "Only the user was told the reason, because a skill ran on a separate model profile.";
 const PASSED_ON = "Done. Its answer was passed on as yours.";
 
 export interface SubagentReport extends Outcome {

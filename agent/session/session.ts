@@ -184,9 +184,9 @@ export class Session {
    * false if there is no such job.
    */
   async killJob(id: number): Promise<boolean> {
-    const { command = "", owner } = this.jobs().find((job) => job.id === id) ?? {};
+    const { command = "", profile } = this.jobs().find((job) => job.id === id) ?? {};
     const ended = await this.#services.runner.killJob(id);
-    if (ended && !owner) {
+    if (ended && !profile) {
       this.addNote(`The user ended the background job ${id}: ${oneLine(command, 200)}`);
     }
     return ended;

@@ -19,7 +19,7 @@ export function createSkillContext(
     notice: scope.notice,
     canReadWithoutApproval: (path) => gate.canReadWithoutApproval(path, scope.chain),
     async run(job, signal) {
-      const plan = await runner.plan({ ...job, skill, owner: profile?.name });
+      const plan = await runner.plan({ ...job, skill, profile: profile?.name });
       const result = await perform(plan, scope, signal);
       return { ...result, notes: filterRemedies(result.notes) };
     },

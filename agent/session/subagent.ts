@@ -141,7 +141,7 @@ async function runSubagent(
   const notes = setup.services.runner.files.describeIn(outcome.text);
   const isReasonPrivate = tracker.isReasonPrivate || profile !== parent.profile?.name;
   if (isReasonPrivate && parent.tracker) parent.tracker.isReasonPrivate = true;
-  // The user sees a call's result, which will lack the reason.
+  // The tool result on the user's screen omits a private reason, so show the reason as a notice.
   if (isReasonPrivate && id && outcome.reason && !signal.aborted) scope.notice(outcome.reason);
   return { ...outcome, changed, notes, halted: !!hooks?.haltReason, isReasonPrivate };
 }

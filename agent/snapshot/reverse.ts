@@ -102,8 +102,8 @@ function findRemainder(
 }
 
 /**
- * Adds to the result of a path that was not put back where the user can find its other version. If
- * that is only in a snapshot, and no later undo would offer it, it is first copied out.
+ * For each path that was not put back, adds the location of its other version to the result. A
+ * version that is only in a snapshot is first copied out, unless a later undo would offer it again.
  */
 function nameVersionsLeftInStore(
   { changes }: TurnRecord,
@@ -112,7 +112,7 @@ function nameVersionsLeftInStore(
   { store, places }: ReverseOptions,
 ): void {
   const remaining = new Set(remainder?.changes);
-  // Not the undo's own id, under which a folder may have the path of a file that it replaced.
+  // Use a new folder in the store. The undo's own may have a directory at the file's path.
   const id = store.newId();
   for (const [index, result] of results.entries()) {
     const change = changes[index];
@@ -125,7 +125,7 @@ function nameVersionsLeftInStore(
   }
 }
 
-/** Writes a file's earlier version to the folder `id` of what is set aside, and returns its entry. */
+/** Writes a file's earlier version under `id` in the undone store, and returns its entry. */
 function copyOutOfSnapshot(
   { path, before }: PathChange,
   id: string,

@@ -25,7 +25,7 @@ import {
 } from "./turn_snapshots.ts";
 import { pathsToProtect } from "./uncovered.ts";
 
-/** Looking for others' changes takes a listing, so a large project does so after longer pauses. */
+/** Finding edits made between steps takes a full scan, so a larger project needs a longer pause. */
 const PAUSE_MS_PER_FILE = 0.02;
 
 interface TurnRecorderOptions {

@@ -104,7 +104,7 @@ export class UndoHistory {
   ): Promise<T> {
     const writing = actions.filter(mayWrite);
     if (writing.length === 0) return await run();
-    // In a turn that runs unasked, an approved command must not be the less safe kind.
+    // Once a call has run without a prompt, the turn's approved calls get the same new snapshots.
     if (this.#hasRunUnasked) await this.#saveArrivedFiles(signal);
     const recorder = await this.#ensureRecorder();
     const afterRun: ((() => Promise<void>) | undefined)[] = [];

@@ -6,7 +6,7 @@ import type { Screen } from "./screen.ts";
 import type { StyledLine } from "./text.ts";
 
 const CTRL_C = "\x03";
-/** On a busy machine, even a pipe that is already closed can take this long to say so. */
+/** On a busy machine, reading end-of-file from a closed pipe can take this long. */
 const FIRST_LOOK_MS = 400;
 const NEWLINE_BYTE = 10;
 const BACKSPACE_KEYS = "\b\x7f";

@@ -13,7 +13,7 @@ import { expandPath, skillFolders, type ToolWorkspace } from "./workspace.ts";
 
 const MAX_TIMEOUT_SECONDS = 86_400;
 
-/** The system prompt says which would be refused, since the tools must not change on resuming. */
+/** The arguments never vary, to keep the prompt cache. The system prompt names refused ones. */
 function accessArguments() {
   return {
     timeout: z.number().optional().describe("seconds, default 120"),
@@ -66,10 +66,10 @@ async function planCommand(
   { progress }: CallContext,
 ): Promise<Plan> {
   if (!request.command.trim()) throw new Error("The command is empty.");
-  const { runner, jobOwner: owner } = workspace;
+  const { runner, profile } = workspace;
   const { actions, run } = await runner.plan({
     ...request,
-    owner,
+    profile,
     skill: workspace.skill,
     loadedSkillDirs: workspace.loadedSkillDirs?.(),
     timeout: request.timeout && request.timeout > 0
@@ -81,8 +81,8 @@ async function planCommand(
     actions,
     async run(signal, grant) {
       const finished = await run(signal, grant);
-      const notes = [...finished.notes, ...await runner.takeNotes(owner)];
-      const jobs = runner.jobs().filter((job) => job.owner === owner);
+      const notes = [...finished.notes, ...await runner.takeNotes(profile)];
+      const jobs = runner.jobs().filter((job) => job.profile === profile);
       const jobIds = jobs.map(({ id }) => id).join();
       if (jobIds && jobIds !== workspace.listedJobIds) notes.push(describeRunningJobs(jobs));
       workspace.listedJobIds = jobIds;

@@ -14,8 +14,8 @@ export interface ToolWorkspace {
   skill?: SkillPaths;
   /** The folders of the agent's loaded and kept skills, newest first. */
   loadedSkillDirs?(): readonly string[];
-  /** The `BackgroundJob.owner` of the jobs that the agent starts and is told of. */
-  jobOwner?: string;
+  /** The model profile of the agent's skill. The agent is told only of that profile's jobs. */
+  profile?: string;
   /** The background jobs that the agent was last told of, joined by commas. */
   listedJobIds?: string;
   /** Whether one of the user's allow rules names this file for writing. */

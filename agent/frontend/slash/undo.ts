@@ -26,7 +26,7 @@ const MAX_FILES_NAMED = 3;
 const NOTHING_TO_UNDO = "No turn has changed anything that could be undone.";
 
 const LATER_PART =
-  "This is only the later part of the turn, after files arrived during it. Once it is undone, /diff and /undo cover the part before.";
+  "This is only the later part of the turn. knack took a second snapshot because files appeared or changed in mid-turn. After you undo this part, /diff and /undo cover the earlier part.";
 
 const CONFLICT_QUESTIONS: Record<Conflict, (subject: string) => string> = {
   "edited": (subject) => `${subject} was edited since. Overwrite those edits?`,

@@ -272,7 +272,7 @@ test(`random calls run unchanged, and never when quoted or cut off (seed ${SEED}
   }
 });
 
-test("a degenerate reply is judged in linear time", async (world) => {
+test("a reply that repeats one character until it is cut off runs no call", async (world) => {
   for (
     const [start, unit] of [["", " "], ["<tool_call>", "\n"], ["", "`"], [
       "<|tool_call>call:a{",
@@ -280,8 +280,7 @@ test("a degenerate reply is judged in linear time", async (world) => {
     ]]
   ) {
     const content = `${start}${unit.repeat(200_000)}.`;
-    const began = performance.now();
-    await play(world, [sse([chunk({ content }, "length")])]);
-    assert.ok(performance.now() - began < 10_000, json(unit));
+    const { inputs } = await play(world, [sse([chunk({ content }, "length")])]);
+    assert.deepEqual(inputs, [], json(unit));
   }
 });

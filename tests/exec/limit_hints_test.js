@@ -11,6 +11,7 @@ import {
   sandboxTest,
   SLOW,
 } from "../sandbox/support.js";
+import { listen, reservePort } from "../support/server_network.js";
 import { knackCommand, ROOT } from "../support/world.js";
 
 /** A line that fails with another program's error message, so that no host is contacted. */
@@ -121,25 +122,22 @@ sandboxTest("psql is told to open the socket of the user's database", async (wor
 }, ["psql"]);
 
 sandboxTest("the network is suggested only for an error that its absence causes", async (world) => {
-  const served = Deno.listen({ hostname: "127.0.0.1", port: 0 });
-  world.cleanups.push(() => served.close());
-  const closed = Deno.listen({ hostname: "127.0.0.1", port: 0 });
-  closed.close();
-  const connect = ({ addr }) => `exec 3<>/dev/tcp/127.0.0.1/${addr.port}`;
+  const served = listen(world, async (client) => await client.close());
+  const closed = await reservePort(world);
+  const connect = (port) => `exec 3<>/dev/tcp/127.0.0.1/${port}`;
   const remedy = "If it needs that, call again with";
   const offline = onlyNote(
     "The command had no network: hosts works only for programs that use HTTP_PROXY. " +
       `${remedy} network: true.`,
   );
   const unresolved = failWith("curl: (6) Could not resolve host: example.test");
-  const refusedFetch =
-    `TypeError: fetch failed\n  connect ECONNREFUSED 127.0.0.1:${closed.addr.port}`;
+  const refusedFetch = `TypeError: fetch failed\n  connect ECONNREFUSED 127.0.0.1:${closed}`;
   await assertResults(world, [
     [
       connect(served),
       onlyNote(
-        `Port ${served.addr.port} is served on the user's machine, and the sandbox has its own ` +
-          `loopback. ${remedy} hosts: ["localhost:${served.addr.port}"].`,
+        `Port ${served} is served on the user's machine, and the sandbox has its own ` +
+          `loopback. ${remedy} hosts: ["localhost:${served}"].`,
       ),
     ],
     [connect(closed), NO_NOTE],

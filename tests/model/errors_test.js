@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { chooseEndpoint } from "../../agent/model/mod.ts";
 import { call, chunk, failure, sse } from "../support/server.js";
+import { reservePort } from "../support/server_network.js";
 import { test } from "../support/world.js";
 
 const RETRY_NOW = { "retry-after": "0" };
@@ -79,10 +80,7 @@ for (
 }
 
 test("a refused connection is reported with the URL and a hint", async (world) => {
-  // Closing a plain listener is synchronous, so the port is certain to refuse connections.
-  const listener = Deno.listen({ hostname: "127.0.0.1", port: 0 });
-  listener.close();
-  const baseUrl = `http://127.0.0.1:${listener.addr.port}/v1`;
+  const baseUrl = `http://127.0.0.1:${await reservePort(world)}/v1`;
   const { reason } = await world.session({ model: world.connect({ baseUrl }) }).say();
   assert.ok(
     reason.startsWith(`No model at ${baseUrl} (connection refused).\nStart the server`),

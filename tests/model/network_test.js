@@ -3,7 +3,13 @@ import { dirname } from "node:path";
 import { chooseEndpoint, createNetworkFetch } from "../../agent/model/mod.ts";
 import { ollamaUrl } from "../../agent/model/ollama.ts";
 import { selectProxy } from "../../agent/model/proxy.ts";
-import { listen, makeAuthority, readSome, startProxy } from "../support/server_network.js";
+import {
+  listen,
+  makeAuthority,
+  readSome,
+  reservePort,
+  startProxy,
+} from "../support/server_network.js";
 import { test } from "../support/world.js";
 
 const fetchStatus = async (url, env) => (await createNetworkFetch(env)(`${url}/models`)).status;
@@ -59,13 +65,12 @@ test("a request goes through an HTTP proxy and through a SOCKS one", async (worl
 
 test("a proxy error names the proxy and gives a hint, but never shows the password", async (world) => {
   const withLogin = startProxy(world, world.server, { login: "kim:right" });
-  const closed = Deno.listen({ hostname: "127.0.0.1", port: 0 });
-  closed.close();
+  const closed = await reservePort(world);
   for (
     const [scheme, ALL_PROXY, expected] of [
       ["http", withLogin.url, /requires a username and password\.\nSet ALL_PROXY like/],
       ["https", `kim:hunter2@${withLogin.host}`, /rejected the username and password/],
-      ["https", `kim:hunter2@127.0.0.1:${closed.addr.port}`, /proxy .*refused.*\n.*NO_PROXY/],
+      ["https", `kim:hunter2@127.0.0.1:${closed}`, /proxy .*refused.*\n.*NO_PROXY/],
       ["https", "ftp://kim:hunter2@127.0.0.1", /^ALL_PROXY is not an http/],
     ]
   ) {

@@ -1,6 +1,7 @@
 // What a command's result says about background jobs: the list of running ones, and each one's end.
 import assert from "node:assert/strict";
-import { assertResults, bash, newMark, sandboxTest, waitFor } from "./support.js";
+import { until } from "../support/world.js";
+import { assertResults, bash, conversation, newMark, sandboxTest, waitFor } from "./support.js";
 
 /** Waits for the file `stop`, prints twelve lines and an error, and exits with 3. */
 const FAILING_JOB = `echo $$ > pid; ${waitFor("test -e stop")}; seq 12; echo failed >&2; exit 3`;
@@ -34,13 +35,14 @@ for (
 sandboxTest(
   "a job that fails at once is reported by the command that started it",
   async (world) => {
-    await assertResults(world, [
-      [
-        "sh -c 'sleep .05; echo failed >&2; exit 3' & sleep .01",
-        /failed[^]*ended with exit code 3/,
-      ],
-      ["true", "exit code 0"],
-    ]);
+    const calls = [bash("sh -c 'sleep .05; echo failed >&2; exit 3' & sleep .01"), bash("true")];
+    let results;
+    // knack waits only briefly for a new job, which a busy machine may not run in that time.
+    await until(async () => {
+      results = await conversation(world, calls);
+      return /failed[^]*ended with exit code 3/.test(results[0]);
+    }, () => `a report in: ${results}`);
+    assert.equal(results[1], "exit code 0");
   },
 );
 

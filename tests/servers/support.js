@@ -1,6 +1,7 @@
 // Starts the real servers that install.sh put in the folder that KNACK_TEST_SERVERS names.
 import assert from "node:assert/strict";
 import { join } from "node:path";
+import { reservePort } from "../support/server_network.js";
 import { KEY, ROOT, test, until } from "../support/world.js";
 import { writeBlindProjector, writeScriptedModel } from "./scripted_model.js";
 
@@ -30,9 +31,7 @@ const LITELLM_OFFLINE = {
  * answers. The result has the `child`, its base `url`, and `get(path)`.
  */
 async function startOnFreePort(world, argv, healthPath, env) {
-  const listener = Deno.listen({ hostname: "127.0.0.1", port: 0 });
-  const { port } = listener.addr;
-  listener.close();
+  const port = await reservePort(world);
   const child = world.spawn([...argv, "--port", `${port}`], { cwd: world.root, env });
   const origin = `http://127.0.0.1:${port}`;
   const get = (path) => fetch(origin + path, { headers: { authorization: `Bearer ${KEY}` } });

@@ -33,6 +33,18 @@ export function listen(world, handle) {
   return listener.addr.port;
 }
 
+/**
+ * A loopback port that refuses connections. One open connection keeps it bound until the test ends,
+ * since the kernel would hand a free port to another test. A server with SO_REUSEADDR can take it.
+ */
+export async function reservePort(world) {
+  using listener = Deno.listen({ hostname: "127.0.0.1", port: 0 });
+  const { hostname, port } = listener.addr;
+  const ends = await Promise.all([listener.accept(), Deno.connect({ hostname, port })]);
+  world.cleanups.push(() => ends.forEach((end) => end.close()));
+  return port;
+}
+
 /** The bytes of a single read, which are empty at the end of the stream. */
 export async function readSome(connection) {
   const buffer = new Uint8Array(65_536);

@@ -122,8 +122,8 @@ export class PermissionCheck {
   }
 
   /**
-   * The writes that `--yes` does not cover: opened paths outside the writable folders, and a file
-   * tool's writes outside them or to a protected file.
+   * The writes that `--yes` does not cover even in an unattended run: opened paths outside the
+   * writable folders, and a file tool's writes outside them or to a protected file.
    *
    * @param isUnconfined The agent's `bash` can write anywhere, so only knack's folders are kept.
    */

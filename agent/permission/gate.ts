@@ -196,7 +196,10 @@ export class Gate {
   }
 
   async #allowByYes(check: PermissionCheck): Promise<Verdict | undefined> {
-    if (!this.#options.yes || check.needsUser) return undefined;
+    const { yes, approver } = this.#options;
+    if (!yes || check.needsUser) return undefined;
+    // A pipe that has an answer for this prompt would otherwise give it to the next one.
+    if (approver.approve && check.openedPaths.length > 0) return undefined;
     const isCovered = check.writesBeyondYes(false).length === 0 ||
       check.writesBeyondYes(await this.#isUnconfined(check)).length === 0;
     return isCovered ? check.allow("yes") : undefined;

@@ -91,13 +91,14 @@ test('after "turn", a call that cannot be made undoable is asked about, with the
   assert.equal(asked[1].turn, undefined);
 });
 
-test("--yes opens only unprotected paths in the writable folders", async (world) => {
+test("--yes opens only unprotected paths in the writable folders, and only unattended", async (world) => {
   const protectedPaths = () => [world.path(".git/hooks")];
-  const { judge } = createGate(world, { yes: true, protectedPaths });
+  const { judge } = createGate(world, { yes: true, protectedPaths, approver: {} });
   assert.equal(await judge(opening("data", "big.iso")), "pass");
   for (const path of ["~/out", ".", ".git/config", ".env"]) {
-    assert.equal(await judge(opening("data", path)), "ask", path);
+    assert.equal(await judge(opening("data", path)), "refuse", path);
   }
+  assert.equal(await createGate(world, { yes: true }).judge(opening("data")), "ask");
 });
 
 for (

@@ -81,7 +81,7 @@ export async function startConversation(world, argv, prompt) {
       let hasResult = false;
       reply.resolve(toolCall);
       const result = nextResult().finally(() => hasResult = true);
-      // `--yes` passes an `open` inside the writable folders without asking.
+      // A path that cannot be opened is refused without a prompt.
       if (toolCall.input.open) await until(() => hasResult || isAsking());
       if (!hasResult && isAsking()) await knack.type("y\n");
       return await result;

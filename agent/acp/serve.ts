@@ -53,7 +53,8 @@ interface EditorWorkspace {
 export interface AcpHost {
   /** The folders for a project. By default, the project is the folder that knack was started in. */
   places(project?: string): Places;
-  openProject(workspace: EditorWorkspace): Promise<ProjectSetup>;
+  /** @param saved The conversation to resume, whose profile the models are then on. */
+  openProject(workspace: EditorWorkspace, saved?: SavedConversation): Promise<ProjectSetup>;
 }
 
 /** The parameters that `session/new`, `session/load` and `session/resume` have in common. */
@@ -74,7 +75,7 @@ export async function serveAcp(
     const workspace = parseWorkspace(params);
     if (id) await close(id);
     const saved = id ? findSavedSession(id, host.places(workspace.project)) : undefined;
-    const project = await host.openProject(workspace);
+    const project = await host.openProject(workspace, saved);
     const session = await AcpSession.open(project, { client, capabilities }, saved);
     sessions.set(session.id, session);
     return session;

@@ -1,6 +1,7 @@
 /** Connects to the models that the flags, the environment and the config select. */
 import { type Model, type ReplyStreamEvent, UsageError, withDefaultEffort } from "../core/mod.ts";
 import type { ModelSelector } from "../frontend/slash/mod.ts";
+import { readConversation, type SavedConversation } from "../history/mod.ts";
 import {
   chooseEndpoint,
   connectModel,
@@ -23,7 +24,7 @@ import { modelKeys, type ModelSetup, profileSetup, startingSetup } from "./model
 
 export type ModelOptions = Pick<
   SessionOptions,
-  "model" | "findModel" | "profileFor" | "contextWindow"
+  "model" | "findModel" | "currentProfile" | "profileFor" | "contextWindow"
 >;
 
 /** The server of one set-up, and the connections to its models. */
@@ -69,12 +70,20 @@ export class ModelProvider implements ModelSelector {
     this.chosenEffort = context.flags.effort;
   }
 
-  /** Throws a `NoModelError` if no model is configured or can be found. */
-  static async open(context: CliContext): Promise<ModelProvider> {
-    const { record, replay } = context.flags;
+  /**
+   * Throws a `NoModelError` if no model is configured or can be found.
+   *
+   * @param saved The conversation to resume. Its profile applies, unless a flag names a server.
+   */
+  static async open(context: CliContext, saved?: SavedConversation): Promise<ModelProvider> {
+    const { env, config, flags } = context;
+    const { record, replay } = flags;
     if (replay) return new ModelProvider(context, readRecording(context.resolvePath(replay)));
     const provider = new ModelProvider(context);
-    provider.#use(await ModelHost.open(startingSetup(context)));
+    const profile = flags.profile ??
+      (flags["base-url"] ? undefined : provider.#savedProfile(saved));
+    const setup = startingSetup({ env, config, flags: { ...flags, profile } });
+    provider.#use(await ModelHost.open(setup));
     if (record) {
       provider.#recorder = startRecording(context.resolvePath(record), modelKeys(context));
     }
@@ -112,6 +121,12 @@ export class ModelProvider implements ModelSelector {
     return () => this.#use(host);
   }
 
+  /** As {@link openProfile}, for a saved conversation. Undefined if there is nothing to switch. */
+  async openSavedProfile(saved?: SavedConversation): Promise<(() => void) | undefined> {
+    const name = this.isReplay ? undefined : this.#savedProfile(saved);
+    return name === undefined || name === this.profile ? undefined : await this.openProfile(name);
+  }
+
   /**
    * The model options for a session, by default in the context's project.
    *
@@ -124,6 +139,9 @@ export class ModelProvider implements ModelSelector {
       model: this.#createModel(paths, () => [this.#current, this.name]),
       contextWindow: this.contextWindow,
       findModel: (name) => this.#findModel(paths, name),
+      currentProfile: this.isReplay
+        ? undefined
+        : () => this.profile === DEFAULT_PROFILE ? undefined : this.profile,
       profileFor: (skill) => this.#profileFor(paths, skill),
     };
   }
@@ -132,6 +150,16 @@ export class ModelProvider implements ModelSelector {
   recordNote(thread: string, text: string): string | undefined {
     this.#recorder?.({ thread, text, calls: [] }, true);
     return this.recording?.find((reply) => reply.thread === thread)?.text;
+  }
+
+  /** Throws if the profile is gone: the conversation may hold what no other server should see. */
+  #savedProfile(saved?: SavedConversation): string | undefined {
+    const name = saved && readConversation(saved.path).profile;
+    if (name === undefined || Object.hasOwn(this.context.config.profiles ?? {}, name)) return name;
+    throw new UsageError(
+      `That conversation used the profile "${name}", which is not in the config. ` +
+        `To send it to another model, run: knack --resume ${saved?.id} --profile default`,
+    );
   }
 
   #use(host: ModelHost): void {

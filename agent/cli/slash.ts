@@ -1,6 +1,7 @@
 /** Runs slash commands in the REPL: the shared ones of `frontend/`, and the terminal's own. */
 import { formatLocalTime, tableBlock, textBlock } from "../frontend/mod.ts";
 import {
+  announceSwitch,
   findSlashCommand,
   listSlashCommands,
   SLASH_COMMANDS,
@@ -100,7 +101,14 @@ async function startNewConversation({ cli, show }: ReplContext): Promise<void> {
 
 async function resumeConversation({ cli, options, show }: ReplContext, id: string): Promise<void> {
   const saved = findConversation(options.places, id);
-  if (saved.id !== cli.session.id) await cli.switchConversation(saved);
+  if (saved.id !== cli.session.id) {
+    const switchProfile = await cli.models.openSavedProfile(saved);
+    await cli.switchConversation(saved);
+    if (switchProfile) {
+      switchProfile();
+      announceSwitch({ models: cli.models, session: cli.session, show });
+    }
+  }
   await cli.reloadSkills();
   show(textBlock(`Resumed ${cli.session.id}: ${conversationTitle(saved)}`));
 }

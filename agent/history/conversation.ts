@@ -28,6 +28,8 @@ export class Conversation {
   pendingNotes: string[] = [];
   /** Whether the user last switched auto mode on or off. Undefined if they never switched it. */
   auto?: boolean;
+  /** The profile that the root agent last used. Undefined for the default settings. */
+  profile?: string;
   /** All threads, keyed by id, in the order in which their latest runs started. */
   readonly #threads = new Map([[ROOT_THREAD, this.root]]);
 
@@ -119,6 +121,9 @@ export class Conversation {
       case "note":
         this.pendingNotes.push(record.text);
         this.transcript.add({ speaker: "Note", text: record.text });
+        return;
+      case "profile":
+        this.profile = record.name;
         return;
       case "auto":
         this.auto = record.on;

@@ -64,6 +64,8 @@ function recordSchema() {
     z.object({ type: z.literal("note"), text }),
     // The user switched auto mode on or off. Format 3.
     z.object({ type: z.literal("auto"), on: z.boolean() }),
+    // The root agent is on this profile from here on. No name means the default settings. Format 3.
+    z.object({ type: z.literal("profile"), name: text.optional() }),
     // The token counts of one request. `skill` is "" for the root agent.
     z.object({
       type: z.literal("usage"),

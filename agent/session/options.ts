@@ -24,6 +24,8 @@ export interface SessionOptions
   model: Model;
   /** Looks up the model that a skill's `model` field names. Undefined if the endpoint lacks it. */
   findModel?(name: string): Promise<Model | undefined>;
+  /** The name of the profile that `model` is on now. Undefined for the default settings. */
+  currentProfile?(): string | undefined;
   profileFor?(skill: Skill): SkillProfile | undefined;
   /** More tools for the root agent. */
   tools?: readonly Tool[];

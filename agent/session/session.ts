@@ -166,6 +166,7 @@ export class Session {
 
   /** Adds a note that the model receives with the user's next message. */
   addNote(text: string): void {
+    this.#saveProfile();
     this.#services.conversation.record({ type: "note", text });
   }
 
@@ -270,6 +271,7 @@ export class Session {
   async #asTurn<T>(title: string, work: () => Promise<T>): Promise<T> {
     const { gate, undoHistory, steering, options } = this.#services;
     this.auto.saveChoice();
+    this.#saveProfile();
     gate.beginTurn();
     undoHistory.beginTurn(redactModelKeys(title, options.keys));
     this.#isRunning = true;
@@ -284,6 +286,14 @@ export class Session {
       }
       this.#unreadSteering.push(...unread);
     }
+  }
+
+  /** Records which profile the next messages are meant for, so that resuming stays on it. */
+  #saveProfile(): void {
+    const { conversation, options } = this.#services;
+    if (!options.currentProfile) return;
+    const name = options.currentProfile();
+    if (name !== conversation.profile) conversation.record({ type: "profile", name });
   }
 
   #save(record: ConversationRecord): void {

@@ -1,6 +1,8 @@
 // The effort, extra fields, headers and profiles, as the user sets them.
 import assert from "node:assert/strict";
 import { readConfig } from "../../agent/cli/config.ts";
+import { listConversations } from "../../agent/history/mod.ts";
+import { startEditor } from "../acp/editor.js";
 import { bash, sandboxTest, waitFor } from "../sandbox/support.js";
 import { call, chunk, failure, sse } from "../support/server.js";
 import { KEY, ROOT, test } from "../support/world.js";
@@ -96,6 +98,61 @@ test("/model lists and switches profiles, and keeps the current one if the new o
   assert.match(all, /% of 9000\./);
   assert.deepEqual([models(local), models(main)], [["root tiny"], ["root small"]]);
   assert.deepEqual(efforts(main), [["root", "none"]]);
+});
+
+/** Starts a conversation with these flags and lines, and returns its id. */
+async function saveConversation(world, flags, lines = "secret-4711\n") {
+  await world.knack(flags, lines);
+  return (await listConversations(world.places))[0].id;
+}
+
+for (
+  const [how, start, flags, lines, expected] of [
+    ["--continue", [["--profile", "local"]], ["-c"], "", "local"],
+    ["--continue after /model", [[], "Hi\n/model local\nsecret-4711\n"], ["-c"], "", "local"],
+    ["--continue after !", [["--profile", "local"], "!echo secret-4711\n"], ["-c"], "", "local"],
+    ["/resume", [["--profile", "local"]], ["--profile", "default"], "/resume ID\n", "local"],
+    ["--profile", [["--profile", "local"]], ["-c", "--profile", "default"], "", "main"],
+    [
+      "leaving the profile",
+      [[], "/model local\nsecret-4711\n/model default\nHi\n"],
+      ["-c"],
+      "",
+      "main",
+    ],
+  ]
+) {
+  test(`with ${how}, a conversation goes on at the ${expected} server`, async (world) => {
+    const servers = twoServers(world, {});
+    const id = await saveConversation(world, ...start);
+    const { all } = await world.knack(flags, `${lines.replace("ID", id)}More\n`);
+    const used = Object.keys(servers).filter((it) =>
+      /More/.test(servers[it].requests.at(-1)?.text)
+    );
+    assert.deepEqual(used, [expected]);
+    assert.match(servers[expected].requests.at(-1).text, /secret-4711/);
+    assert.equal(all.includes("tiny (local)"), expected === "local", all);
+  });
+}
+
+test("an editor resumes a conversation on its profile", async (world) => {
+  const { main } = twoServers(world, {});
+  const sessionId = await saveConversation(world, ["--profile", "local"]);
+  const editor = Object.assign(await startEditor(world), { sessionId });
+  await editor.request("session/load", { sessionId, cwd: world.project, mcpServers: [] });
+  assert.match(await editor.reply("More"), /Local\.$/);
+  assert.deepEqual(main.requests, []);
+});
+
+test("a conversation whose profile is gone goes to no other server unasked", async (world) => {
+  const { main } = twoServers(world, {});
+  const id = await saveConversation(world, ["--profile", "local"]);
+  world.write(CONFIG, {});
+  const { code, stderr } = await world.knack(["-c", "-p", "More"]);
+  assert.deepEqual([code, main.requests], [2, []]);
+  const advice = /"local", which is not in the config.*run: knack (.*)/.exec(stderr)[1];
+  assert.match((await world.knack([], `/resume ${id}\n`)).all, /not in the config/);
+  assert.equal((await world.knack([...advice.split(" "), "-p", "More"])).stdout, "Main.\n");
 });
 
 test("every profile's key is withheld from commands and from saved files", async (world) => {

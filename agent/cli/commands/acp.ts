@@ -1,4 +1,5 @@
 import { type AcpHost, serveAcp } from "../../acp/mod.ts";
+import { describeModel } from "../../frontend/mod.ts";
 import { findPlaces } from "../../fs/mod.ts";
 import { CliContext } from "../context.ts";
 import { ModelProvider } from "../model_provider.ts";
@@ -13,7 +14,7 @@ export async function acpCommand(startup: CliContext): Promise<number> {
   }
   const host: AcpHost = {
     places: (project) => project ? findPlaces(env, project) : startup.places,
-    async openProject({ project, addedDirs, servers }) {
+    async openProject({ project, addedDirs, servers }, saved) {
       const flags = {
         ...startup.flags,
         "add-dir": [...startup.flags["add-dir"] ?? [], ...addedDirs],
@@ -21,11 +22,14 @@ export async function acpCommand(startup: CliContext): Promise<number> {
       // Stdout carries the protocol, so all other output goes to stderr.
       const context = new CliContext(flags, env, err, err, project, servers);
       const models = await ModelProvider.open(context);
+      const switchProfile = await models.openSavedProfile(saved);
+      switchProfile?.();
+      const notices = switchProfile ? [`Now using ${describeModel(models)}.`] : [];
       return {
         options: { ...context.sessionOptions(), ...models.sessionOptions() },
         models,
         findSkills: async () => (await context.findSkills()).skills,
-        warnings: context.servers.problems,
+        warnings: [...context.servers.problems, ...notices],
       };
     },
   };

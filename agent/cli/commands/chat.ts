@@ -1,6 +1,7 @@
 import { describeAction, oneLine, UsageError } from "../../core/mod.ts";
+import { describeModel } from "../../frontend/mod.ts";
 import { findConversation, listConversations, type SavedConversation } from "../../history/mod.ts";
-import { NoModelError } from "../../model/mod.ts";
+import { DEFAULT_PROFILE, NoModelError } from "../../model/mod.ts";
 import { CliSession, type MissingInput } from "../cli_session.ts";
 import type { CliContext } from "../context.ts";
 import { ModelProvider } from "../model_provider.ts";
@@ -27,14 +28,17 @@ export async function chatCommand(context: CliContext, words: string[]): Promise
 
   let models: ModelProvider;
   try {
-    models = await ModelProvider.open(context);
+    models = await ModelProvider.open(context, saved);
   } catch (error) {
     if (!(error instanceof NoModelError) || flags.print || flags.json) throw error;
     const choice = await offerSetupOrTour(context, error);
     if (choice === "tour") return await (await import("./demo.ts")).demoCommand(context);
     if (!choice) return NO_MODEL_EXIT_CODE;
     if (await (await import("./setup.ts")).setupCommand(context) !== 0) return NO_MODEL_EXIT_CODE;
-    models = await ModelProvider.open(context);
+    models = await ModelProvider.open(context, saved);
+  }
+  if (flags.profile === undefined && models.profile !== DEFAULT_PROFILE) {
+    context.err.print(["dim", `Using the conversation's profile: ${describeModel(models)}.`]);
   }
   const cli = await CliSession.open(context, models, saved);
   if (!flags.print) return await runRepl(cli, prompt || undefined);

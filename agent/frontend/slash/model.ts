@@ -94,7 +94,10 @@ async function switchProfile(context: SlashContext, name: string): Promise<void>
   announceSwitch(context);
 }
 
-function announceSwitch({ models, session, show }: SlashContext): void {
+/** Tells the session and the user that the model has changed. */
+export function announceSwitch(
+  { models, session, show }: Pick<SlashContext, "models" | "session" | "show">,
+): void {
   session.modelChanged(models.contextWindow);
   show(textBlock(`Now using ${describeModel(models)}.`));
 }

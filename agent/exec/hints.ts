@@ -1,20 +1,16 @@
 /** Hints for the model after a command: facts that the command's own output omits or gets wrong. */
 import { basename } from "node:path";
 import { attempt, type CommandAction } from "../core/mod.ts";
-import { findZone, type Note, PrivateLayer, type SandboxConfig } from "../sandbox/mod.ts";
+import type { Note, PrivateLayer, SandboxConfig } from "../sandbox/mod.ts";
 import { allSkillDirs, readScriptHead, type SkillSources } from "../script/mod.ts";
 import { hasTrait, runsInBackground, unwrapCommands } from "../shell/mod.ts";
+import { gitHints } from "./git_hints.ts";
 import type { Route } from "./host_access.ts";
 import { type CommandResult, hasFailed } from "./report.ts";
 import { skillEnvKey } from "./variables.ts";
 
 /** A disk with fewer free bytes than this counts as full. */
 const MIN_FREE_BYTES = 2 ** 20;
-const UPSTREAM_SUBCOMMAND = /^(push|branch|checkout|switch)$/;
-const UPSTREAM_OPTION = /^(-[a-z]*u[a-z]*|--set-upstream(-to.*)?|--track|-t)$/;
-const DELETE_OPTION = /^(-[dD]|--delete)$/;
-/** A line such as "error: could not lock config file .git/config". */
-const GIT_CONFIG_ERROR = /^\S+: could not \w+ config file (?!\S*(\.gitconfig|\/git\/config))/m;
 /** What a command gets when an opened path was created as a folder in place of a file, or so. */
 const WRONG_KIND_ERROR = /file exists|EEXIST|(is|not) a directory/i;
 /** The message of Python, Node, Ruby or Perl for a missing package, as opposed to a missing file. */
@@ -47,7 +43,7 @@ export async function collectHints(context: HintContext): Promise<Note[]> {
     : [];
   return [
     ...limitHints,
-    gitConfigHint(context),
+    ...gitHints(context),
     missingProgramHint(errors),
     withheldVariableHint(context),
     openedPathHint(context),
@@ -64,37 +60,6 @@ function missingProgramHint(errors: string): string | undefined {
   const name = MISSING_PACKAGE_ERROR.exec(errors)?.slice(1).find(Boolean);
   return name &&
     `The module ${name} was not found. If it is a package, install it.`;
-}
-
-/** Git exits with 0 and prints "set up to track" even when it could not write its config. */
-function gitConfigHint({ action, result, config }: HintContext): Note | undefined {
-  if (action.access.sandbox !== "on") return undefined;
-  const gitCommands = unwrapCommands(action.parsed, (program) => program === "git").commands
-    .filter(([program]) => program === "git");
-  const setsUpstream = gitCommands.some(([, subcommand, ...args]) =>
-    UPSTREAM_SUBCOMMAND.test(subcommand) && args.some((arg) => UPSTREAM_OPTION.test(arg))
-  );
-  // Git's errors may be redirected to stdout, but another program's stdout may only quote one.
-  const errors = gitCommands.length > 0 ? `${result.stdout}\n${result.stderr}` : result.stderr;
-  // A push that has failed never got as far as the config.
-  if (!(setsUpstream && !hasFailed(result)) && !GIT_CONFIG_ERROR.test(errors)) return undefined;
-  const file = config.git.configFile();
-  if (!file || findZone(file, result.zones)?.access !== "read") return undefined;
-  const onlyDeletesBranch = !setsUpstream &&
-    gitCommands.some(([, name, ...args]) =>
-      name === "branch" && args.some((arg) => DELETE_OPTION.test(arg))
-    ) &&
-    !gitCommands.some(([, name]) => name === "config" || name === "remote");
-  if (onlyDeletesBranch) {
-    return {
-      text: "Git's config is read-only here. That does not stop git from deleting a branch.",
-    };
-  }
-  return {
-    text:
-      "Git's config is read-only here, so whatever git printed, the upstream or setting is not set.",
-    remedy: { purpose: "To set it", open: [file] },
-  };
 }
 
 /** Names withheld variables that occur in the output or, after a failure, the line or scripts. */

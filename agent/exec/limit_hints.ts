@@ -139,7 +139,8 @@ function missingFolderHint(evidence: Evidence): Note | undefined {
 function writeHint(evidence: Evidence): Note | undefined {
   const { action, result: { zones, stderr }, config, skillDirs } = evidence;
   const { home } = config.places;
-  const isMountPoint = (path: string): boolean => findZone(path, zones)?.path === path;
+  const isMountPoint = (path: string): boolean =>
+    findZone(path, zones)?.path === path && !!stat(path);
   // `sed -i` names only its temporary file.
   const inBusyErrors = [
     ...namedPaths(evidence, BUSY_ERROR, home),

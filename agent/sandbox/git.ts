@@ -8,7 +8,7 @@ import { type Env, isInside, lstat, type Places, stat } from "../fs/mod.ts";
 import { watchGitPointers } from "./git_guard.ts";
 import { type Checkout, followDotGit, listWorktrees, realPaths } from "./git_layout.ts";
 import { GitSurveyor } from "./git_survey.ts";
-import { keepReflogsEnv, PhantomWorktrees } from "./git_worktrees.ts";
+import { finishRemoval, keepReflogsEnv, PhantomWorktrees } from "./git_worktrees.ts";
 import type { Note } from "./note.ts";
 
 /** What a command may do with the repositories of the project, added folders and opened paths. */
@@ -82,6 +82,11 @@ export class GitRepositories {
     return realPaths([...files, ...hookDirs, ...guarded]);
   }
 
+  /** The config files that apply to every repository. */
+  globalConfigFiles(): string[] {
+    return this.#surveyor.reader.globalFiles();
+  }
+
   /** The config file of the project's repository, if there is one. */
   configFile(): string | undefined {
     const store = this.#surveyor.repositoriesAt(this.config.places.project)[0]?.stores[0];
@@ -94,7 +99,9 @@ export class GitRepositories {
     const repairPointers = watchGitPointers(this.#surveyor, before, openedPaths);
     const key = ({ gitDir, workTree }: Checkout): string => `${gitDir}\0${workTree}`;
     // A worktree that was there before, or was once real, is the user's even if it goes missing.
-    const settled = new Set(before.commonDirs.flatMap(listWorktrees).map(key));
+    const existing = before.commonDirs.flatMap(listWorktrees);
+    const settled = new Set(existing.map(key));
+    const opened = existing.filter(({ workTree }) => openedPaths.includes(workTree));
     return (hasCommandEnded) => {
       const { repairs, now } = repairPointers();
       for (const worktree of now.commonDirs.flatMap(listWorktrees)) {
@@ -103,7 +110,9 @@ export class GitRepositories {
       }
       return [
         ...repairs.map((text): Note => ({ text, isFailure: true })),
-        ...hasCommandEnded ? this.#phantoms.removePrivate() : [],
+        ...hasCommandEnded
+          ? [...this.#phantoms.removePrivate(), ...opened.flatMap(finishRemoval)]
+          : [],
       ];
     };
   }

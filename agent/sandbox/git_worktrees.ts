@@ -79,6 +79,19 @@ export class PhantomWorktrees {
 }
 
 /**
+ * Deletes the empty folder of an opened worktree that the command has removed. Git could not, since
+ * the folder was a mount point.
+ */
+export function finishRemoval({ gitDir, workTree }: Checkout): Note[] {
+  if (lstat(gitDir) || !lstat(workTree)?.isDirectory) return [];
+  if (!attempt(() => (Deno.removeSync(workTree), true))) return [];
+  return [{
+    text:
+      `The worktree ${workTree} is removed. Git failed only on its empty folder, which knack then deleted.`,
+  }];
+}
+
+/**
  * Returns the variables that let `git gc` work beside read-only worktrees, after any settings that
  * the user passes in the same way. Expiring reflogs would lock each worktree's HEAD, and fail.
  */

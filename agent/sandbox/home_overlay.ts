@@ -1,4 +1,4 @@
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { attempt } from "../core/mod.ts";
 import { ensurePrivateDir, isInside, listDir, lstat, stat, tildePath } from "../fs/mod.ts";
 import { readMounts } from "./mounts.ts";
@@ -138,8 +138,17 @@ export class HomeOverlay {
     const writes = this.usedOverlays.flatMap((overlay) => overlay.writes.takeWrites())
       .filter(({ path }) => !openedPaths.includes(path.replace(/\/$/, "")));
     return [...Map.groupBy(writes, ({ kind }) => kind)].map(([kind, group]) =>
-      describeWrites(kind, group.map(({ path }) => tildePath(path, this.config.places.home)))
+      this.#describeWrites(kind, group.map(({ path }) => path))
     );
+  }
+
+  #describeWrites(kind: PrivateWrite["kind"], paths: string[]): Note {
+    const { git, places: { home } } = this.config;
+    // Git replaces its config by renaming a lock file, which needs the folder too.
+    const toOpen = paths.slice(0, 3)
+      .flatMap((path) => git.globalConfigFiles().includes(path) ? [dirname(path), path] : [path]);
+    const shorten = (path: string): string => tildePath(path, home);
+    return describeWrites(kind, paths.map(shorten), toOpen.map(shorten));
   }
 
   /** Returns a folder with the symlinks of `dir`, and an empty mount point for each other entry. */
@@ -161,7 +170,7 @@ export class HomeOverlay {
   }
 }
 
-function describeWrites(kind: PrivateWrite["kind"], paths: string[]): Note {
+function describeWrites(kind: PrivateWrite["kind"], paths: string[], open: string[]): Note {
   const list = formatPathList(paths);
   switch (kind) {
     case "written":
@@ -172,7 +181,7 @@ function describeWrites(kind: PrivateWrite["kind"], paths: string[]): Note {
           purpose: "To write it for real",
           effect:
             "A path that does not exist for real is then copied first, so do not repeat its write.",
-          open: paths.slice(0, 3),
+          open,
         },
       };
     case "deleted":

@@ -186,6 +186,29 @@ gitTest(
   },
 );
 
+gitTest(
+  "an opened worktree is removed with its folder, and only if git removes it",
+  async (world) => {
+    await world.sh("git worktree add -q ../tree; touch ../tree/unsaved");
+    const remove = (flags) => bash(`git worktree remove ${flags} ../tree`, { open: ["../tree"] });
+    const [refused, forced] = await world.calls([remove(""), remove("--force")], approved(2));
+    assert.match(refused, /untracked files[^]*exit code 128$/);
+    assert.match(forced, /exit code 255\nThe worktree \S+ is removed\.[^\n]*$/);
+    assert.deepEqual(worktreeNames(world), []);
+    assert.deepEqual(listDir(world.path("..")).map(({ name }) => name), ["app"]);
+  },
+);
+
+gitTest("a worktree that could not be added is said to have left its new branch", async (world) => {
+  const results = await world.calls([
+    bash("git worktree add -q ../one -b new"),
+    bash("git worktree add -q ../one -b new"),
+    bash("git worktree add -q ../one new"),
+  ]);
+  assert.deepEqual(results.map((it) => it.includes("created the branch")), [true, false, false]);
+  assert.equal(await world.sh("git branch --list new"), "  new\n");
+});
+
 for (const dir of ["~/.config/x/wt", "~/new-name", "../wt"]) {
   gitTest(`a worktree at ${dir} leaves no entry, and is real once opened`, async (world) => {
     world.write("~/.config/other", "");

@@ -142,15 +142,28 @@ sandboxTest(
   },
 );
 
-sandboxTest("the hint for a linked ~/.gitconfig works when it is followed", async (world) => {
-  await world.git();
-  await world.sh(
-    "mkdir ~/dotfiles; mv ~/.gitconfig ~/dotfiles/gitconfig; ln -s dotfiles/gitconfig ~/.gitconfig",
+for (
+  const [file, setUp] of [
+    ["~/.gitconfig", "true"],
+    ["~/.config/git/config", "mkdir -p ~/.config/git; mv ~/.gitconfig ~/.config/git/config"],
+    [
+      "~/dotfiles/git",
+      "mkdir ~/dotfiles; mv ~/.gitconfig ~/dotfiles/git; ln -s dotfiles/git ~/.gitconfig",
+    ],
+  ]
+) {
+  sandboxTest(
+    `the hint for git's global config in ${file} works when it is followed`,
+    async (world) => {
+      await world.git();
+      await world.sh(setUp);
+      const line = "git config --global user.name Other";
+      await world.calls([
+        bash(line),
+        ({ last }) => bash(line, { open: JSON.parse(/open: (\[.*\])/.exec(last)[1]) }),
+      ], { answers: ["yes", "yes"] });
+      assert.match(world.read(file), /Other/);
+    },
+    ["git"],
   );
-  const line = "git config --global user.name Other";
-  await world.calls([
-    bash(line),
-    ({ last }) => bash(line, { open: JSON.parse(/open: (\[.*\])/.exec(last)[1]) }),
-  ], { answers: ["yes", "yes"] });
-  assert.match(world.read("~/dotfiles/gitconfig"), /Other/);
-}, ["git"]);
+}

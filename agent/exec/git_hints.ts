@@ -1,0 +1,67 @@
+/** Hints on what git did and did not do when the sandbox refused one of its writes. */
+import type { CommandAction } from "../core/mod.ts";
+import { findZone, type Note, type SandboxConfig } from "../sandbox/mod.ts";
+import { unwrapCommands } from "../shell/mod.ts";
+import { type CommandResult, hasFailed } from "./report.ts";
+
+const UPSTREAM_SUBCOMMAND = /^(push|branch|checkout|switch)$/;
+const UPSTREAM_OPTION = /^(-[a-z]*u[a-z]*|--set-upstream(-to.*)?|--track|-t)$/;
+const DELETE_OPTION = /^(-[dD]|--delete)$/;
+/** A line such as "error: could not lock config file .git/config". */
+const GIT_CONFIG_ERROR = /^\S+: could not \w+ config file (?!\S*(\.gitconfig|\/git\/config))/m;
+const WORKTREE_FOLDER_ERROR = /^fatal: could not create .*director.*: Read-only file system$/m;
+
+interface GitEvidence {
+  action: CommandAction;
+  result: CommandResult;
+  config: SandboxConfig;
+}
+
+export function gitHints(evidence: GitEvidence): (Note | undefined)[] {
+  const { access, parsed } = evidence.action;
+  if (access.sandbox !== "on") return [];
+  const gitCommands = unwrapCommands(parsed, (program) => program === "git").commands
+    .filter(([program]) => program === "git");
+  return [configHint(evidence, gitCommands), leftBranchHint(evidence, gitCommands)];
+}
+
+/** Git exits with 0 and prints "set up to track" even when it could not write its config. */
+function configHint({ result, config }: GitEvidence, gitCommands: string[][]): Note | undefined {
+  const setsUpstream = gitCommands.some(([, subcommand, ...args]) =>
+    UPSTREAM_SUBCOMMAND.test(subcommand) && args.some((arg) => UPSTREAM_OPTION.test(arg))
+  );
+  // Git's errors may be redirected to stdout, but another program's stdout may only quote one.
+  const errors = gitCommands.length > 0 ? `${result.stdout}\n${result.stderr}` : result.stderr;
+  // A push that has failed never got as far as the config.
+  if (!(setsUpstream && !hasFailed(result)) && !GIT_CONFIG_ERROR.test(errors)) return undefined;
+  const file = config.git.configFile();
+  if (!file || findZone(file, result.zones)?.access !== "read") return undefined;
+  const onlyDeletesBranch = !setsUpstream &&
+    gitCommands.some(([, name, ...args]) =>
+      name === "branch" && args.some((arg) => DELETE_OPTION.test(arg))
+    ) &&
+    !gitCommands.some(([, name]) => name === "config" || name === "remote");
+  if (onlyDeletesBranch) {
+    return {
+      text: "Git's config is read-only here. That does not stop git from deleting a branch.",
+    };
+  }
+  return {
+    text:
+      "Git's config is read-only here, so whatever git printed, the upstream or setting is not set.",
+    remedy: { purpose: "To set it", open: [file] },
+  };
+}
+
+/** `git worktree add -b` creates the branch before the folder, so the same line cannot run again. */
+function leftBranchHint({ result }: GitEvidence, gitCommands: string[][]): Note | undefined {
+  const isAddingBranch = gitCommands.some(([, subcommand, operation, ...args]) =>
+    subcommand === "worktree" && operation === "add" && args.includes("-b")
+  );
+  if (!isAddingBranch || !WORKTREE_FOLDER_ERROR.test(`${result.stdout}\n${result.stderr}`)) {
+    return undefined;
+  }
+  return {
+    text: "Git has already created the branch. Next time, run: git worktree add FOLDER BRANCH",
+  };
+}

@@ -84,8 +84,8 @@ export class Executor {
       signal.throwIfAborted();
       const wrapped = await request.sandbox?.wrap(request.policy, request.marker);
       const running = this.#runShell(request, wrapped, signal);
-      await running.catch(() => {});
-      const notes = await wrapped?.finish(this.jobs.list().length > 0) ?? [];
+      const ended = await running.catch(() => undefined);
+      const notes = await wrapped?.finish(this.jobs.list().length > 0, ended?.startError) ?? [];
       const { startError, ...result } = await running;
       signal.throwIfAborted();
       if (!startError) return { ...result, notes, zones: wrapped?.zones ?? [] };

@@ -1,14 +1,17 @@
 /** Hints on what git did and did not do when the sandbox refused one of its writes. */
+import { dirname } from "node:path";
 import type { CommandAction } from "../core/mod.ts";
 import { findZone, type Note, type SandboxConfig } from "../sandbox/mod.ts";
 import { unwrapCommands } from "../shell/mod.ts";
+import { commandFolders } from "./line_folders.ts";
 import { type CommandResult, hasFailed } from "./report.ts";
 
 const UPSTREAM_SUBCOMMAND = /^(push|branch|checkout|switch)$/;
 const UPSTREAM_OPTION = /^(-[a-z]*u[a-z]*|--set-upstream(-to.*)?|--track|-t)$/;
 const DELETE_OPTION = /^(-[dD]|--delete)$/;
 /** A line such as "error: could not lock config file .git/config". */
-const GIT_CONFIG_ERROR = /^\S+: could not \w+ config file (?!\S*(\.gitconfig|\/git\/config))/m;
+export const GIT_CONFIG_ERROR =
+  /^\S+: could not \w+ config file (?!\S*(\.gitconfig|\/git\/config))/m;
 const WORKTREE_FOLDER_ERROR = /^fatal: could not create .*director.*: Read-only file system$/m;
 
 interface GitEvidence {
@@ -26,7 +29,10 @@ export function gitHints(evidence: GitEvidence): (Note | undefined)[] {
 }
 
 /** Git exits with 0 and prints "set up to track" even when it could not write its config. */
-function configHint({ result, config }: GitEvidence, gitCommands: string[][]): Note | undefined {
+function configHint(
+  { action, result, config }: GitEvidence,
+  gitCommands: string[][],
+): Note | undefined {
   const setsUpstream = gitCommands.some(([, subcommand, ...args]) =>
     UPSTREAM_SUBCOMMAND.test(subcommand) && args.some((arg) => UPSTREAM_OPTION.test(arg))
   );
@@ -34,8 +40,10 @@ function configHint({ result, config }: GitEvidence, gitCommands: string[][]): N
   const errors = gitCommands.length > 0 ? `${result.stdout}\n${result.stderr}` : result.stderr;
   // A push that has failed never got as far as the config.
   if (!(setsUpstream && !hasFailed(result)) && !GIT_CONFIG_ERROR.test(errors)) return undefined;
-  const file = config.git.configFile();
-  if (!file || findZone(file, result.zones)?.access !== "read") return undefined;
+  const isReadOnly = (path: string): boolean =>
+    (findZone(path, result.zones)?.access ?? "read") === "read";
+  const files = gitConfigFiles(action, config).filter(isReadOnly);
+  if (files.length === 0) return undefined;
   const onlyDeletesBranch = !setsUpstream &&
     gitCommands.some(([, name, ...args]) =>
       name === "branch" && args.some((arg) => DELETE_OPTION.test(arg))
@@ -46,11 +54,24 @@ function configHint({ result, config }: GitEvidence, gitCommands: string[][]): N
       text: "Git's config is read-only here. That does not stop git from deleting a branch.",
     };
   }
+  // Git needs the folder for its lock file. With several repositories, it is unclear which failed.
+  const [file] = files;
+  const open = files.length > 1 ? [] : [
+    ...new Set([...action.access.open, ...[dirname(file)].filter(isReadOnly), file]),
+  ];
   return {
     text:
       "Git's config is read-only here, so whatever git printed, the upstream or setting is not set.",
-    remedy: { purpose: "To set it", open: [file] },
+    remedy: { purpose: "To set it", open },
   };
+}
+
+/** The config files of the repositories in which a line runs git, or else of where it ends. */
+export function gitConfigFiles(action: CommandAction, { git, places }: SandboxConfig): string[] {
+  const commands = commandFolders(action, places.home);
+  const byGit = commands.filter(({ words }) => words[0] === "git").map(({ dir }) => dir);
+  const dirs = byGit.length > 0 ? byGit : [commands.at(-1)?.dir ?? action.cwd];
+  return [...new Set(dirs.flatMap((dir) => git.configFile(dir) ?? []))];
 }
 
 /** `git worktree add -b` creates the branch before the folder, so the same line cannot run again. */

@@ -22,8 +22,9 @@ import {
   PrivateLayer,
   type SandboxConfig,
 } from "../sandbox/mod.ts";
-import { hasTrait } from "../shell/mod.ts";
+import { GIT_CONFIG_ERROR, gitConfigFiles } from "./git_hints.ts";
 import type { Route } from "./host_access.ts";
+import { commandFolders } from "./line_folders.ts";
 import type { CommandResult } from "./report.ts";
 
 const READ_ONLY_ERROR = /read-only file system|\bEROFS\b/i;
@@ -77,12 +78,7 @@ export function explainByLimits(evidence: Evidence): Note[] {
 
 /** The absolute paths that the matching error lines may name, each line's last first. */
 function namedPaths({ action, errorLines }: Evidence, error: RegExp, home: string): string[] {
-  const cwds = [action.cwd];
-  for (const [program, ...args] of action.parsed.commands) {
-    if (!hasTrait(program.value, "changesFolder")) continue;
-    const target = (args.at(-1)?.value ?? "~").replace(/^(~|\$HOME)(?=\/|$)/, () => home);
-    cwds.push(resolve(cwds.at(-1)!, target));
-  }
+  const cwd = commandFolders(action, home).at(-1)?.dir ?? action.cwd;
   return errorLines.filter((line) => error.test(line)).slice(0, 20).flatMap((line) => {
     // The first field names the program that complains.
     const message = line.replace(/^[^\s:]+: /, "");
@@ -90,7 +86,7 @@ function namedPaths({ action, errorLines }: Evidence, error: RegExp, home: strin
     const fields = message.split(": ").filter((field) => /^\.*\/|^\S+$/.test(field));
     const words = message.match(/(?<=^|[\s=(]|unix:\/*)\/[^\s:'",;?)]*[^\s:'",;?).]/g) ?? [];
     return [...words, ...fields, ...quoted].reverse()
-      .flatMap((name) => attempt(() => realPath(resolve(cwds.at(-1)!, name))) ?? []);
+      .flatMap((name) => attempt(() => realPath(resolve(cwd, name))) ?? []);
   });
 }
 
@@ -157,7 +153,7 @@ function writeHint(evidence: Evidence): Note | undefined {
   const path = named.find((it) => findZone(it, zones)?.access !== "write") ?? busy;
   if (!path) {
     // The error names no path, or one that is relative to a folder which a script has entered.
-    const isUnexplained = stderr.split("\n")
+    const isUnexplained = stderr.split("\n").filter((line) => !GIT_CONFIG_ERROR.test(line))
       .some((line) => READ_ONLY_ERROR.test(line) && !/[\s'"]\//.test(line.replace(/^\S+/, "")));
     const remedy = { purpose: "To write outside the project", open: [] };
     return isUnexplained ? { text: "The sandbox refused a write.", remedy } : undefined;
@@ -165,7 +161,8 @@ function writeHint(evidence: Evidence): Note | undefined {
 
   const zone = findZone(path, zones);
   const name = tildePath(path, home);
-  if (config.git.configFile() === path.replace(/\.lock$/, "")) return undefined;
+  // Git's hints cover this.
+  if (gitConfigFiles(action, config).includes(path.replace(/\.lock$/, ""))) return undefined;
   if (zone?.access === "none" || (zone?.source && zone.path === path && !zone.isFolder)) {
     return { text: `${name} is protected by the sandbox, and cannot be opened.` };
   }

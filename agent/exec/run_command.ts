@@ -108,16 +108,20 @@ async function execute(
 ): Promise<ExecResult> {
   const request = toExecRequest(planned, setup, context);
   const { openedPaths = [] } = request.policy;
+  const hidden = openedPaths.flatMap((path) => context.files.describeHiddenTemp(path));
   const copied = context.files.makeReal(openedPaths);
-  const cleanUp = createOpenedPaths(planned.openedPaths);
+  const { config, executor } = context.environment;
+  const cleanUp = createOpenedPaths(planned.openedPaths, planned.action.command, config);
+
   for (const path of openedPaths) context.files.shareHostPath(path);
-  let result: ExecResult | undefined;
-  try {
-    result = await context.environment.executor.run(request, signal);
-    return { ...result, notes: [...copied, ...result.notes] };
-  } finally {
-    cleanUp(result?.code === 0);
-  }
+  const result = await executor.run(request, signal).catch((error) => {
+    cleanUp(false);
+    throw error;
+  });
+  return {
+    ...result,
+    notes: [...copied, ...hidden, ...cleanUp(result.code === 0), ...result.notes],
+  };
 }
 
 /** Builds a command's final line, environment and policy, and creates the skill's data folder. */

@@ -62,6 +62,15 @@ export class SandboxFiles {
     if (path !== "/tmp" && this.#mapToTemp(path)) this.environment.config.sharedTmpPaths.add(path);
   }
 
+  /** Says where the conversation's own files are, if opening this path of the host hides them. */
+  describeHiddenTemp(path: string): Note[] {
+    const [own] = lstat(path) && this.tempPath(path) ? this.#find([path]) : [];
+    if (!own) return [];
+    const text =
+      `From now on, ${path} is the user's own. What commands had written there is at ${own.location}.`;
+    return [{ text }];
+  }
+
   /** Says which of the paths in an agent's answer are temporary or private, and where they are. */
   describeIn(answer: string): string[] {
     return this.#find(findPaths(answer)).slice(0, MAX_NOTES).map((file) =>

@@ -59,6 +59,14 @@ export class ConfinementWatcher {
     await (this.#running = checkAll().catch(() => {}).finally(() => this.#running = undefined));
   }
 
+  /** Kills every confined process, and tells the user why. */
+  async killAll(reason: string): Promise<void> {
+    const processes = listConfinedProcesses(this.options.holder).sort((a, b) => a.pid - b.pid);
+    for (const [id, [oldest]] of Map.groupBy(processes, (it) => it.readLink("ns/mnt"))) {
+      if (id) await this.#kill(id, oldest, reason);
+    }
+  }
+
   /** Adds the mounts that a process's namespace lacks. Returns a reason if that is impossible. */
   async #confine(process: ProcessInfo): Promise<string | undefined> {
     const { holder, restrictionsFor } = this.options;

@@ -24,6 +24,9 @@ import type { Sandbox, SandboxConfig, SandboxPolicy, WrappedCommand } from "./sa
 import { findSkillCollections, SkillOverlays } from "./skill_overlay.ts";
 import { type AccessZone, findZone, sortZones, zonesAt } from "./zones.ts";
 
+const STALE_FOLDER_REASON =
+  "a folder in the home folder was moved, and no command could start while it ran";
+
 interface RunningCommand {
   policy: SandboxPolicy;
   /** As at the command's start: a repository that the command creates is its own to configure. */
@@ -132,8 +135,12 @@ export class FullSandbox implements Sandbox {
       zones,
       startsSession: true,
       allowsJobs,
-      finish: async (hasJobs) => {
+      finish: async (hasJobs, startError) => {
         this.#commands.delete(marker);
+        // A job's mounts pin a folder in the overlay's cache, under the name that it used to have.
+        if (startError?.includes("Stale file handle") && this.#commands.size === 0) {
+          await this.#watcher.killAll(STALE_FOLDER_REASON);
+        }
         removeLeftoverMountPoints(zones);
         const repairs = [...command.repairs, ...command.repairGit(true)];
         this.#repairGitAfterJobs = hasJobs ? config.git.guard() : undefined;

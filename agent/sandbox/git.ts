@@ -87,9 +87,9 @@ export class GitRepositories {
     return this.#surveyor.reader.globalFiles();
   }
 
-  /** The config file of the project's repository, if there is one. */
-  configFile(): string | undefined {
-    const store = this.#surveyor.repositoriesAt(this.config.places.project)[0]?.stores[0];
+  /** The config file of the repository that a folder is in, if there is one. */
+  configFile(dir: string): string | undefined {
+    const store = this.#surveyor.repositoriesAt(dir)[0]?.stores[0];
     return store && realPaths([join(store.dir, "config")])[0];
   }
 

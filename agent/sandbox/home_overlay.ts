@@ -33,6 +33,8 @@ export class HomeOverlay {
   /** Every overlay that a command has had, keyed by the real folder. */
   readonly #used = new Map<string, TrackedOverlay>();
 
+  /** The paths whose private copy a newer real file has replaced, until a note names them. */
+  readonly #overtaken: string[] = [];
   readonly #everMasked = new Map<string, AccessZone>();
 
   constructor(private readonly config: SandboxConfig, private readonly mounts: OverlayMounts) {}
@@ -95,11 +97,23 @@ export class HomeOverlay {
       const shouldEnter = (entry: PrivateEntry): boolean =>
         !isUsers(entry) && !!lstat(entry.path) && (!entry.disposable || isFirstUse ||
           openedPaths.some((path) => isInside(path, entry.path) || isInside(entry.path, path)));
-      const stale = walkUpperDir(overlay.upper, overlay, shouldEnter).take(MAX_STALE_SEARCH_ENTRIES)
-        .filter((entry) =>
-          isUsers(entry) || isOpened(entry) ? hidesRealPath(entry) : isStale(entry)
-        ).toArray();
+      const isInTheWay = (entry: PrivateEntry): boolean => isUsers(entry) || isOpened(entry);
+      const findStale = (): PrivateEntry[] =>
+        walkUpperDir(overlay.upper, overlay, shouldEnter).take(MAX_STALE_SEARCH_ENTRIES)
+          .filter((entry) => isInTheWay(entry) ? hidesRealPath(entry) : isStale(entry, overlay))
+          .toArray();
+      let stale = findStale();
+      if (stale.some(({ isFolder }) => isFolder)) {
+        // An outdated dentry cache can make a merged folder look recreated.
+        await this.mounts.remount();
+        stale = findStale();
+      }
+      this.#overtaken.push(
+        ...stale.filter((it) => !isOpened(it) && !it.disposable && !lstat(it.copy)?.isCharDevice)
+          .map(({ path }) => tildePath(path, home)),
+      );
       await this.mounts.setAside(overlay, stale);
+      for (const { path } of stale) overlay.writes.forget(path);
       hasUncovered ||= stale.length > 0;
     }
     return hasUncovered;
@@ -137,9 +151,13 @@ export class HomeOverlay {
   takeNotes(openedPaths: readonly string[] = []): Note[] {
     const writes = this.usedOverlays.flatMap((overlay) => overlay.writes.takeWrites())
       .filter(({ path }) => !openedPaths.includes(path.replace(/\/$/, "")));
-    return [...Map.groupBy(writes, ({ kind }) => kind)].map(([kind, group]) =>
+    const notes = [...Map.groupBy(writes, ({ kind }) => kind)].map(([kind, group]) =>
       this.#describeWrites(kind, group.map(({ path }) => path))
     );
+    const overtaken = formatPathList(this.#overtaken.splice(0));
+    const text =
+      `Commands now see the user's newer ${overtaken}. The private copy is set aside, and knack clean lists it.`;
+    return overtaken ? [{ text }, ...notes] : notes;
   }
 
   #describeWrites(kind: PrivateWrite["kind"], paths: string[]): Note {

@@ -1,9 +1,10 @@
 /** Handles a call's `open` argument: paths to write to for real, and sockets and devices to use. */
 import { dirname, extname, join } from "node:path";
 import { attempt, type LentPath } from "../core/mod.ts";
-import { type Env, isInside, realPath, resolveUserPath, stat } from "../fs/mod.ts";
+import { type Env, isInside, realPath, resolveUserPath, stat, tildePath } from "../fs/mod.ts";
 import { CREDENTIAL_PATHS, isSecretPath, SETTINGS_FILES_WITH_TOKENS } from "../secrets/mod.ts";
 import { parseShellLine } from "../shell/mod.ts";
+import type { Note } from "./note.ts";
 import type { SandboxConfig } from "./sandbox.ts";
 import { alwaysHiddenPaths, prepareSecretFiles } from "./secret_files.ts";
 
@@ -44,6 +45,17 @@ function findCreatedPaths(line: string): { files: string[]; folders: string[] } 
   return { files, folders };
 }
 
+function expand(typed: string, env: Env): string {
+  return typed.replace(
+    /^\$\{?(HOME|SSH_AUTH_SOCK|XDG_RUNTIME_DIR)\b\}?/,
+    (written, name) => env[name] ?? written,
+  );
+}
+
+function resolveTyped(typed: string, { env, places }: SandboxConfig): string {
+  return realPath(resolveUserPath(expand(typed, env), places));
+}
+
 /**
  * Resolves the requested paths, and guesses from each name and from the command line whether it
  * means a file or a folder. Throws for a path that no approval can open: a system path, a
@@ -55,13 +67,7 @@ export function resolveOpenedPaths(
   config: SandboxConfig,
 ): OpenedPath[] {
   if (requested.length === 0) return [];
-  const expand = (typed: string): string =>
-    typed.replace(
-      /^\$\{?(HOME|SSH_AUTH_SOCK|XDG_RUNTIME_DIR)\b\}?/,
-      (written, name) => config.env[name] ?? written,
-    );
-  const resolve = (typed: string): string =>
-    realPath(resolveUserPath(expand(typed), config.places));
+  const resolve = (typed: string): string => resolveTyped(typed, config);
   const forbidden = [
     ...alwaysHiddenPaths(config),
     ...CREDENTIAL_PATHS.filter((path) => !SETTINGS_FILES_WITH_TOKENS.includes(path))
@@ -75,7 +81,7 @@ export function resolveOpenedPaths(
     if (info?.isSocket) return { path, kind: "socket" };
     const isDevice = info?.isCharDevice || info?.isBlockDevice;
     if (isDevice && !TERMINAL_DEVICE.test(path)) return { path, kind: "device" };
-    if (!info && (expand(typed).startsWith("$") || MISSING_SOCKET.test(path))) {
+    if (!info && (expand(typed, config.env).startsWith("$") || MISSING_SOCKET.test(path))) {
       throw new Error(`Cannot open ${typed}: it does not exist on this machine.`);
     }
     if (!typed.trim() || SYSTEM_PATH.test(path)) {
@@ -108,10 +114,14 @@ export function findLentPaths(opened: readonly OpenedPath[], env: Env): LentPath
 
 /**
  * Creates the opened paths that are missing, since only an existing path can be bind-mounted.
- * Returns a function to call after the command. If the command failed, that function removes the
- * created paths that are still empty.
+ * Returns a function to call after the command. That removes the created files that it left
+ * untouched and, if it failed, all that are still empty. It also says where they may have misled it.
  */
-export function createOpenedPaths(opened: readonly OpenedPath[]): (succeeded: boolean) => void {
+export function createOpenedPaths(
+  opened: readonly OpenedPath[],
+  line: string,
+  config: SandboxConfig,
+): (succeeded: boolean) => Note[] {
   const created: string[] = [];
   for (const { path, kind } of opened) {
     const isFolder = kind === "folder";
@@ -125,15 +135,48 @@ export function createOpenedPaths(opened: readonly OpenedPath[]): (succeeded: bo
     Deno.mkdirSync(isFolder ? path : dirname(path), { recursive: true });
     // Writing to an existing file keeps its mode, so start private if the name suggests a secret.
     const mode = isSecretPath(path) || path.includes("/.") ? 0o600 : 0o666;
-    if (!isFolder) Deno.openSync(path, { createNew: true, write: true, mode }).close();
+    if (!isFolder) {
+      Deno.openSync(path, { createNew: true, write: true, mode }).close();
+      // The oldest date marks it as untouched, and as out of date for `make` and `cp -u`.
+      Deno.utimeSync(path, 0, 0);
+    }
     created.unshift(...missing);
   }
   return (succeeded) => {
-    // Keep empty paths after a success: creating them may be the point, as with `touch`.
-    if (succeeded) return;
-    for (const path of created) {
+    const isUntouched = (path: string): boolean =>
+      stat(path)?.size === 0 && Number(stat(path)?.mtime) === 0;
+    const untouched = created.filter(isUntouched);
+    // Keep other empty paths after a success: creating them may be the point, as with `touch`.
+    for (const path of succeeded ? untouched : created) {
       const info = stat(path);
       if (info?.isDirectory || info?.size === 0) attempt(() => Deno.removeSync(path));
     }
+    if (!succeeded) return [];
+    const name = (path: string): string => tildePath(path, config.places.home);
+    const folders = findCopyTargets(line).map((typed) => resolveTyped(typed, config))
+      .filter((path) => created.includes(path) && stat(path)?.isDirectory);
+    return [
+      ...untouched.map((path) =>
+        `Nothing was written to ${
+          name(path)
+        }, and it does not exist. It was an empty file while the command ran, so a step that skips existing files did nothing. For that, open its folder.`
+      ),
+      ...folders.map((path) =>
+        `${
+          name(path)
+        } was created as a folder before the command ran, so cp or mv put its source inside it.`
+      ),
+    ].map((text) => ({ text }));
   };
+}
+
+/** The targets of `cp` and `mv` that, if they were missing, would be the new name of the source. */
+function findCopyTargets(line: string): string[] {
+  return parseShellLine(line).commands.flatMap((words) => {
+    const [name, ...args] = words.map(({ value }) => value);
+    const [source, target, ...more] = args.filter((arg) => !arg.startsWith("-"));
+    const isRename = (name === "cp" || name === "mv") && target && more.length === 0 &&
+      !/[*?]|\/\.$/.test(source) && !args.some((arg) => /^-\w*[tT]/.test(arg));
+    return isRename && !target.endsWith("/") ? [target] : [];
+  });
 }

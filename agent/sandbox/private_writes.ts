@@ -29,10 +29,15 @@ export class PrivateWriteTracker {
   /** What identifies each entry's content, by relative path. */
   #versions = new Map<string, string>();
   /** The paths in dot-folders that were returned before. A tool rewrites those on every run. */
-  readonly #named: string[] = [];
+  #named: string[] = [];
 
   constructor(private readonly overlay: Overlay) {
     this.#findChanged();
+  }
+
+  /** Has the next write to a path named again, since its private copy has been set aside. */
+  forget(path: string): void {
+    this.#named = this.#named.filter((named) => !isInside(path, named) && !isInside(named, path));
   }
 
   /** Returns the changes since the previous call. */

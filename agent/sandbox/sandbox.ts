@@ -74,8 +74,9 @@ export interface WrappedCommand {
    * Cleans up once the command has exited. Returns the repairs that a git repository needed.
    *
    * @param hasJobs Whether a background job of this or an earlier command is still running.
+   * @param startError Why the sandbox did not start, if it did not.
    */
-  finish(hasJobs: boolean): Note[] | Promise<Note[]>;
+  finish(hasJobs: boolean, startError?: string): Note[] | Promise<Note[]>;
 }
 
 /**

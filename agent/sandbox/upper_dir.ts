@@ -7,6 +7,9 @@ import { attempt } from "../core/mod.ts";
 import { changeTime, listDir, lstat, readText } from "../fs/mod.ts";
 import { disposableKind, type ToolHome } from "./tool_homes.ts";
 
+/** How much of a real folder that a command has deleted is checked for the user's changes. */
+const MAX_CHANGE_SEARCH_ENTRIES = 200;
+
 /** A mounted overlay on a real folder. */
 export interface Overlay extends ToolHome {
   upper: string;
@@ -78,8 +81,24 @@ export function hidesRealPath({ path, isFolder }: PrivateEntry): boolean {
 }
 
 /** Whether an entry hides a real path that has changed since the entry was written. */
-export function isStale(entry: PrivateEntry): boolean {
-  return hidesRealPath(entry) && changeTime(lstat(entry.path)) > changeTime(lstat(entry.copy));
+export function isStale(entry: PrivateEntry, overlay: Overlay): boolean {
+  const copy = lstat(entry.copy);
+  if (hidesRealPath(entry)) return hasChangedSince(entry.path, changeTime(copy));
+  // A recreated folder has hidden the real one since its birth, whatever was put into it later.
+  return entry.isFolder && !entry.disposable && !!copy?.birthtime && isOpaque(entry, overlay) &&
+    hasChangedSince(entry.path, Number(copy.birthtime));
+}
+
+/** Whether a path, or one of the first entries below it, has changed since `time`. */
+function hasChangedSince(root: string, time: number): boolean {
+  const paths = [root];
+  for (const path of paths) {
+    const info = lstat(path);
+    if (changeTime(info) > time) return true;
+    const room = info?.isDirectory ? MAX_CHANGE_SEARCH_ENTRIES - paths.length : 0;
+    if (room > 0) paths.push(...listDir(path).slice(0, room).map(({ name }) => join(path, name)));
+  }
+  return false;
 }
 
 /**

@@ -20,7 +20,9 @@ function accessArguments() {
     hosts: z.array(z.string()).optional()
       .describe("all that it needs, download hosts too; or localhost:PORT"),
     network: z.boolean().optional().describe("all hosts, or to serve the user"),
-    open: z.array(z.string()).optional().describe("further paths to write, a socket or a device"),
+    open: z.array(z.string()).optional().describe(
+      "further paths to write (created empty first if missing), a socket or a device",
+    ),
     unsandboxed: z.boolean().optional(),
   };
 }

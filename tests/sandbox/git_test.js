@@ -372,3 +372,21 @@ sandboxTest("a command whose change to git was undone counts as failed", async (
     false,
   ]);
 }, ["git"]);
+
+for (
+  const [line, dir, open] of [
+    ["git -C ../lib remote add up /x", "../lib", []],
+    ["cd ../lib && git remote add up /x", "../lib", ["../lib"]],
+    ["cd deps/lib && git remote add up /x", "deps/lib", []],
+  ]
+) {
+  gitTest(`the hint for ${line} names that repository's config, and works`, async (world) => {
+    await world.sh(dir === "../lib" ? "git init -q ../lib" : SUBMODULE);
+    const [first] = await world.calls([
+      bash(line, { open }),
+      ({ last }) => bash(line, { open: JSON.parse(/open: (\[.*\])/.exec(last)[1]) }),
+    ], approved(2));
+    assert.equal(first.match(/call again/g).length, 1, first);
+    assert.equal(await world.sh(`git -C ${dir} remote get-url up`), "/x\n");
+  });
+}

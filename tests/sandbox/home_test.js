@@ -1,7 +1,9 @@
 // Writes to the home folder: the user's own files are read-only, and a private write is named.
 import assert from "node:assert/strict";
+import { sleep } from "../../agent/core/mod.ts";
 import {
   after,
+  afterPause,
   assertResults,
   bash,
   conversation,
@@ -167,3 +169,52 @@ sandboxTest("a program on the PATH runs even if it is inside a hidden folder", a
   const [result] = await world.calls([bash("one; two; cat ~/.docker/config.json")]);
   assert.equal(printed(result), "ran\nran");
 });
+
+for (const remove of ["rm -r ~/.tool", "rm -r ~/.tool; mkdir ~/.tool; echo own > ~/.tool/own"]) {
+  sandboxTest(`after ${remove}, the user's next change to that folder is seen`, async (world) => {
+    world.write("~/.tool/deep/a", "first\n");
+    const edit = async () => (await sleep(30), world.write("~/.tool/deep/a", "second\n"));
+    const note = remove.includes("own") ? "\nCommands now see the user's newer ~/.tool\\..*" : "";
+    await assertResults(world, [
+      [afterPause(bash(remove)), /Deleted only/],
+      ["test -e ~/.tool/deep", "exit code 1"],
+      [after(edit, "cat ~/.tool/deep/a"), new RegExp(`^second\nexit code 0${note}$`)],
+    ]);
+  });
+}
+
+sandboxTest("a private file stays when the user adds a real one beside it", async (world) => {
+  world.write("~/.tool/a", "");
+  await assertResults(world, [
+    ["echo own > ~/.tool/own; test ! -e ~/.tool/0", named("~/.tool/own")],
+    [
+      after(() => world.write("~/.tool/0", "new\n"), "cat ~/.tool/{0,own}"),
+      "new\nown\nexit code 0",
+    ],
+  ]);
+});
+
+sandboxTest("a private write to a file that was made real is named again", async (world) => {
+  await assertResults(world, [
+    ["mkdir ~/.db; echo 1 > ~/.db/data", named("~/.db/data")],
+    [bash("true", { open: ["~/.db/data"] }), /was copied to the real path[^\n]*$/],
+    ["echo 2 >> ~/.db/data", named("~/.db/data")],
+  ], { yes: true, answers: ["yes"] });
+});
+
+sandboxTest(
+  "commands still start after the user renames a folder that a job holds",
+  async (world) => {
+    const rename = () => Deno.renameSync(world.path("~/report"), world.path("~/report-old"));
+    await assertResults(world, [
+      ["mkdir ~/report; echo r > ~/report/r.txt", named("~/report/r.txt")],
+      [bash("true", { open: ["~/report/r.txt"] }), /was copied/],
+      ["sleep 600 &", /Still running/],
+      // Whether the job must be ended depends on the kernel.
+      [
+        after(rename, "cat ~/report-old/r.txt"),
+        /^r\nexit code 0($|\n[^]*ended a running command or job)/,
+      ],
+    ], { yes: true, answers: ["yes"] });
+  },
+);

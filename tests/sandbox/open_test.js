@@ -1,7 +1,17 @@
 // The `open` and `unsandboxed` arguments.
 import assert from "node:assert/strict";
 import { call } from "../support/server.js";
-import { afterPause, bash, printed, sandboxTest, script, withoutOverlays } from "./support.js";
+import {
+  afterPause,
+  assertResults,
+  bash,
+  newTmpPath,
+  NO_NOTE,
+  printed,
+  sandboxTest,
+  script,
+  withoutOverlays,
+} from "./support.js";
 
 for (const level of ["full", "basic"]) {
   sandboxTest(
@@ -167,3 +177,42 @@ for (
     ["git"],
   );
 }
+
+sandboxTest(
+  "the result says when an opened path's creation may have misled a command",
+  async (world) => {
+    world.write("a.csv", "data");
+    world.write("tree/a", "");
+    world.write("~/out/keep", "");
+    const opening = (name, line) => bash(`${line} ~/out/${name}`, { open: [`~/out/${name}`] });
+    const rows = [
+      [
+        opening("skipped.csv", "test -e"),
+        /^exit code 0\nNothing was written to ~\/out\/skipped.csv/,
+      ],
+      [opening("updated.csv", "cp -u a.csv"), NO_NOTE],
+      [opening("touched.csv", "touch"), NO_NOTE],
+      [opening("emptied.csv", ": >"), NO_NOTE],
+      [opening("nested", "cp -r tree"), /^exit code 0\n~\/out\/nested was created as a folder/],
+      [opening("contents", "cp -r tree/."), NO_NOTE],
+      [opening("into/", "cp a.csv"), NO_NOTE],
+    ];
+    await assertResults(world, rows, { answers: rows.map(() => "yes") });
+    const names = ["skipped", "updated", "touched", "emptied"];
+    assert.deepEqual(names.map((it) => world.read(`~/out/${it}.csv`)), [undefined, "data", "", ""]);
+  },
+);
+
+sandboxTest(
+  "opening a folder of the host's /tmp says where the conversation's files went",
+  async (world) => {
+    const dir = newTmpPath(world);
+    Deno.mkdirSync(dir);
+    const [, , found] = await world.calls([
+      bash(`mkdir ${dir}; echo mine > ${dir}/a`),
+      bash("true", { open: [dir] }),
+      ({ last }) => bash(`cat ${/had written there is at (.*)\./.exec(last)[1]}/a`),
+    ], { yes: true, answers: ["yes"] });
+    assert.equal(printed(found), "mine");
+  },
+);

@@ -13,15 +13,35 @@ export const reaching = (hosts, command, more) => bash(command, { hosts: [hosts]
 /** A pattern for texts that come in this order. */
 export const inOrder = (...texts) => new RegExp(texts.map(RegExp.escape).join("[^]*"));
 
+/**
+ * The port for a new server. The kernel would give the same number to tests on 127.0.0.1 and on
+ * another address, and knack would then find it served. So the others stay below the kernel's range.
+ */
+export function choosePort(hostname) {
+  while (hostname !== "127.0.0.1") {
+    const port = 20_000 + Math.floor(Math.random() * 10_000);
+    try {
+      Deno.listen({ hostname, port }).close();
+      return port;
+    } catch (error) {
+      if (!(error instanceof Deno.errors.AddrInUse)) throw error;
+    }
+  }
+  return 0;
+}
+
 /** Starts a web server, which by default answers "hello PATH". `seen` lists the paths requested. */
 export function startSite(world, hostname, { tls, respond } = {}) {
   const seen = [];
-  const server = Deno.serve({ hostname, port: 0, onListen() {}, ...tls }, async (incoming) => {
-    const { pathname, searchParams } = new URL(incoming.url);
-    seen.push(pathname);
-    if (searchParams.has("to")) return Response.redirect(searchParams.get("to"));
-    return await respond?.(pathname, incoming) ?? new Response(`hello ${pathname}\n`);
-  });
+  const server = Deno.serve(
+    { hostname, port: choosePort(hostname), onListen() {}, ...tls },
+    async (incoming) => {
+      const { pathname, searchParams } = new URL(incoming.url);
+      seen.push(pathname);
+      if (searchParams.has("to")) return Response.redirect(searchParams.get("to"));
+      return await respond?.(pathname, incoming) ?? new Response(`hello ${pathname}\n`);
+    },
+  );
   world.cleanups.push(() => void server.shutdown());
   const { port } = server.addr;
   return { seen, port, url: `${tls ? "https" : "http"}://${hostname}:${port}` };
@@ -34,7 +54,7 @@ export function startTcp(world, handle, host = "127.0.0.1") {
 }
 
 async function listen(world, server, host) {
-  await once(server.listen(0, host), "listening");
+  await once(server.listen(choosePort(host), host), "listening");
   world.cleanups.push(() => void server.close());
   return server.address().port;
 }

@@ -7,6 +7,7 @@ import {
   type AgentEvent,
   collectReply,
   ContextOverflowError,
+  findCallsInText,
   type Message,
   messageTokens,
   type Model,
@@ -29,6 +30,8 @@ const MAX_LAST_EXCHANGE_TOKENS = 2000;
 const SUMMARY_PROMPT =
   "Summarise this conversation so that its assistant can carry on without it. Keep the user's goals and preferences, decisions, names, paths and figures, what is already done, and what is left. Be brief. Reply with the summary alone.";
 const SUMMARY_HEADING = "Summary of the conversation and the work so far. Do not redo this work:";
+const NO_SUMMARY =
+  "The model gave no complete summary, so the start and the end of the earlier messages are kept instead.";
 const GAP_WARNING = "[What is left out above may span several files.]";
 const NOTE_TRUNCATED =
   "The text attached to the message does not fit the context window. The middle of that text is left out, which can include whole files.";
@@ -209,15 +212,21 @@ export class Compactor {
           (part) => part.type === "text" || this.emit(part),
         );
         if (reply.usage) this.emit({ type: "usage", ...reply.usage });
-        if (reply.message.text.trim()) return truncateToTokens(reply.message.text.trim(), tokens);
+        if (isWholeSummary(reply)) return truncateToTokens(reply.message.text.trim(), tokens);
         break;
       } catch (error) {
         if (!(error instanceof ContextOverflowError)) throw error;
       }
     }
-    // Without a summary, the start and the end of the transcript are better than nothing.
+    this.emit({ type: "notice", text: NO_SUMMARY });
     return truncateToTokens(transcript, tokens);
   }
+}
+
+/** A small model may run out of output tokens, or go on with the task by writing a call. */
+function isWholeSummary({ message: { text }, cut }: Reply): boolean {
+  return !cut && !!text.trim() &&
+    !findCallsInText(text, { isTool: () => false, wasRead: () => false });
 }
 
 /** Whether a message has the user's own words, as opposed to only a note from knack. */

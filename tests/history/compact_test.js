@@ -132,3 +132,28 @@ test("the user is told when an overflow cuts the middle out of what was attached
   assert.match(server.requests[1].last, /characters left out[^]*may span several files/);
   assert.match(noticesOf(session)[0], /can include whole files/);
 });
+
+for (
+  const [what, summary, isUsed] of [
+    ["cut off", sse([chunk({ content: "SUMMARY of" }, "length")]), false],
+    ["a call", '<tool_call>{"name":"bash","arguments":{"command":"SUMMARY"}}</tool_call>', false],
+    ["empty", " ", false],
+    ["about calls", "SUMMARY: the user asked what `<tool_call>` means.", true],
+  ]
+) {
+  test(`a summary that is ${what} ${isUsed ? "is used" : "gives way to the messages"}`, async (world) => {
+    const server = world.model({ root: ["One.", "Two.", "Three."], summary: [summary] });
+    const session = world.session();
+    await session.say("Never touch prod.db.");
+    await session.say("Go on.");
+    await session.compact(NEVER);
+    await session.say();
+    const { text } = server.requests.at(-1);
+    const hasNotice = session.events.some((it) => /no complete summary/.test(it.text));
+    assert.deepEqual([text.includes("SUMMARY"), text.includes("prod.db"), hasNotice], [
+      isUsed,
+      !isUsed,
+      !isUsed,
+    ]);
+  });
+}

@@ -36,7 +36,7 @@ const MAX_LINE = 5000;
 export interface CallEvidence {
   /** Whether a name refers to one of the agent's tools. */
   isTool(name: string): boolean;
-  /** Whether the model has read exactly this text in a file or a result. */
+  /** Whether the model has read exactly this text in its instructions, a message or a result. */
   wasRead(markup: string): boolean;
 }
 

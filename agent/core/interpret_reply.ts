@@ -9,8 +9,8 @@ import { errorMessage } from "./error.ts";
 import { stripHarmonyChannels } from "./harmony.ts";
 import { type CallInput, isMapping, parseJsonObject, parseKeepingDigits } from "./json.ts";
 import { containsCallMarkup } from "./markup_filter.ts";
-import type { AssistantMessage, Message, ToolCall } from "./message.ts";
-import type { Reply } from "./model.ts";
+import { type AssistantMessage, type ToolCall, userMessageText } from "./message.ts";
+import type { ModelRequest, Reply } from "./model.ts";
 import { normalizeArguments, schemaProperties, withSchemaTypes } from "./normalize_arguments.ts";
 import {
   bareToolName,
@@ -43,16 +43,16 @@ const CUT_OFF =
 const BESIDE_REAL_CALLS =
   "This call was written as text, so it did not run. Unless it repeats another, make it again.";
 
-/** @param history The messages that the model replied to. */
+/** @param request The request that the model replied to. */
 export function interpretReply(
   reply: Reply,
   agent: CallableTools,
-  history: readonly Message[],
+  request: ModelRequest,
 ): InterpretedReply {
   const { message: original, cut, verbatim } = reply;
   const { text, written, brokenText } = verbatim
     ? readVerbatim(reply, agent)
-    : read(reply, agent, history);
+    : read(reply, agent, request);
   const calls = withUniqueIds(written.flatMap((raw, index) => {
     const validated = validate(raw, !!cut && index === written.length - 1);
     return verbatim
@@ -80,16 +80,16 @@ interface ReplyContent {
 function read(
   { message, cut }: Reply,
   agent: CallableTools,
-  history: readonly Message[],
+  { instructions, messages }: ModelRequest,
 ): ReplyContent {
   const text = stripHarmonyChannels(message.text);
   const found = findCallsInText(text, {
     isTool: (name) => !!findToolOrAlias(agent, bareToolName(name)),
     wasRead: (markup) =>
-      history.some((it) =>
-        it.role === "user"
-          ? it.note?.includes(markup)
-          : it.role === "tool" && it.text.includes(markup)
+      instructions.includes(markup) ||
+      messages.some((it) =>
+        it.role !== "assistant" &&
+        (it.role === "user" ? userMessageText(it) : it.text).includes(markup)
       ),
   });
   if (message.calls.length > 0) {

@@ -44,7 +44,7 @@ export async function streamReply(
   // Listing the tools builds them anew, and each call in the reply looks several names up.
   let tools: readonly Tool[] | undefined;
   const callable = { ...agent, tools: () => tools ??= agent.tools() };
-  const interpreted = interpretReply(reply, callable, request.messages);
+  const interpreted = interpretReply(reply, callable, request);
   const { text } = interpreted;
   if (text === reply.message.text) show(filter.held);
   else if (text.startsWith(filter.shown)) show(text.slice(filter.shown.length));

@@ -20,7 +20,13 @@ import {
 import type { SessionOptions, SkillProfile } from "../session/mod.ts";
 import { matchesSkillName, type Skill } from "../skill/mod.ts";
 import type { CliContext } from "./context.ts";
-import { modelKeys, type ModelSetup, profileSetup, startingSetup } from "./model_settings.ts";
+import {
+  modelKeys,
+  type ModelSetup,
+  profileSetup,
+  type SettingsSources,
+  startingSetup,
+} from "./model_settings.ts";
 
 export type ModelOptions = Pick<
   SessionOptions,
@@ -62,12 +68,15 @@ export class ModelProvider implements ModelSelector {
   /** The hosts that have been opened, by profile name. */
   readonly #hosts = new Map<string, ModelHost>();
   #recorder?: ReplyRecorder;
+  /** The context's flags, with a resumed conversation's profile as if `--profile` had named it. */
+  #flags: CliContext["flags"];
 
   private constructor(
     private readonly context: CliContext,
     private readonly recording?: RecordedReply[],
   ) {
     this.chosenEffort = context.flags.effort;
+    this.#flags = context.flags;
   }
 
   /**
@@ -76,14 +85,14 @@ export class ModelProvider implements ModelSelector {
    * @param saved The conversation to resume. Its profile applies, unless a flag names a server.
    */
   static async open(context: CliContext, saved?: SavedConversation): Promise<ModelProvider> {
-    const { env, config, flags } = context;
+    const { flags } = context;
     const { record, replay } = flags;
     if (replay) return new ModelProvider(context, readRecording(context.resolvePath(replay)));
     const provider = new ModelProvider(context);
     const profile = flags.profile ??
       (flags["base-url"] ? undefined : provider.#savedProfile(saved));
-    const setup = startingSetup({ env, config, flags: { ...flags, profile } });
-    provider.#use(await ModelHost.open(setup));
+    provider.#flags = { ...flags, profile };
+    provider.#use(await ModelHost.open(startingSetup(provider.#settings)));
     if (record) {
       provider.#recorder = startRecording(context.resolvePath(record), modelKeys(context));
     }
@@ -152,6 +161,10 @@ export class ModelProvider implements ModelSelector {
     return this.recording?.find((reply) => reply.thread === thread)?.text;
   }
 
+  get #settings(): SettingsSources {
+    return { env: this.context.env, config: this.context.config, flags: this.#flags };
+  }
+
   /** Throws if the profile is gone: the conversation may hold what no other server should see. */
   #savedProfile(saved?: SavedConversation): string | undefined {
     const name = saved && readConversation(saved.path).profile;
@@ -169,7 +182,7 @@ export class ModelProvider implements ModelSelector {
 
   async #openHost(profile: string): Promise<ModelHost> {
     const host = this.#hosts.get(profile) ??
-      await ModelHost.open(profileSetup(this.context, profile));
+      await ModelHost.open(profileSetup(this.#settings, profile));
     // Race: of two skills that open a profile at once, the first one's host is the one to share.
     if (!this.#hosts.has(profile)) this.#hosts.set(profile, host);
     return this.#hosts.get(profile)!;

@@ -11,7 +11,7 @@ const VARIABLE = /\$\{(\w+)\}/g;
 /** HTTP allows more, but `fetch` would report anything else as a lost connection. */
 const HEADER_VALUE = /^[\t\x20-\x7e]*$/;
 
-interface SettingsSources {
+export interface SettingsSources {
   flags: Flags;
   env: Env;
   config: UserConfig;

@@ -226,7 +226,7 @@ export function wrongKeyHint(
 function chooseHint(error: ModelError, endpoint: EndpointNames): string {
   const { model, profile } = endpoint;
   const { status, detail, retryAfter } = error;
-  const inProfile = profile && `in the profile ${profile}`;
+  const inProfile = profile && `with --model or in the profile ${profile}`;
   if (isOutOfCredit(error) || status === 402) {
     return "Add credit to the account, or use another endpoint.";
   }

@@ -102,13 +102,15 @@ export class Session {
   }
 
   /**
-   * Resets the context window size that was learned from the previous model's server.
+   * Resets the context window size that was learned from the previous model's server, and records
+   * the profile.
    *
    * @param contextWindow The new model's window, if the config gives it.
    */
   modelChanged(contextWindow?: number): void {
     Object.assign(this.#services.window, createContextWindow(contextWindow));
     this.#services.otherWindows.clear();
+    if (this.isSaved) this.#saveProfile();
   }
 
   get skills(): readonly Skill[] {

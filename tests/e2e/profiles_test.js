@@ -110,6 +110,7 @@ for (
   const [how, start, flags, lines, expected] of [
     ["--continue", [["--profile", "local"]], ["-c"], "", "local"],
     ["--continue after /model", [[], "Hi\n/model local\nsecret-4711\n"], ["-c"], "", "local"],
+    ["/model last", [[], "secret-4711\n/model local\n"], ["-c"], "", "local"],
     ["--continue after !", [["--profile", "local"], "!echo secret-4711\n"], ["-c"], "", "local"],
     ["/resume", [["--profile", "local"]], ["--profile", "default"], "/resume ID\n", "local"],
     ["--profile", [["--profile", "local"]], ["-c", "--profile", "default"], "", "main"],
@@ -134,6 +135,13 @@ for (
     assert.equal(all.includes("tiny (local)"), expected === "local", all);
   });
 }
+
+test("--model stays with a resumed conversation's profile", async (world) => {
+  const { main } = twoServers(world, {});
+  await saveConversation(world, ["--profile", "local"]);
+  await world.knack(["-c", "--model", "other"], "/model default\nMore\n");
+  assert.deepEqual(models(main), ["root test-model"]);
+});
 
 test("an editor resumes a conversation on its profile", async (world) => {
   const { main } = twoServers(world, {});

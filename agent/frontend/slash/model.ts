@@ -133,7 +133,9 @@ function chooseEffort({ models, show }: SlashContext, level: string): void {
   if (level) {
     models.chosenEffort = level === DEFAULT_EFFORT ? undefined : requireEffort("/effort", level);
   }
-  const state = `The requested reasoning effort is ${models.effort ?? "the server's default"}.`;
+  const state = models.effort
+    ? `The requested reasoning effort is ${models.effort}.`
+    : "No reasoning effort is set. The server decides, unless the config's request field has one.";
   const choices = [...EFFORT_LEVELS, DEFAULT_EFFORT].join(", ");
   show(textBlock(level ? state : `${state} /effort takes: ${choices}.`));
 }

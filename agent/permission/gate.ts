@@ -164,9 +164,17 @@ export class Gate {
     if (refusal) return refusal;
     if (check.accesses.length > 0) await this.#applyGrantedAccess(check);
     if (check.mustPrompt) return await this.#allowByYes(check);
-    return allowIfCovered(check, "default") ?? this.#allowByRule(check) ??
-      await this.#allowBySavedApproval(check) ?? await this.#allowByYes(check) ??
-      await this.#allowIfUndoable(check, signal);
+    return allowIfCovered(check, "default") ?? await this.#allowInAdvance(check, signal) ??
+      await this.#allowByYes(check) ?? await this.#allowIfUndoable(check, signal);
+  }
+
+  /** Allows by a rule or saved approval. In auto mode, what undo cannot save stays read-only. */
+  async #allowInAdvance(check: PermissionCheck, signal: AbortSignal): Promise<Verdict | undefined> {
+    const verdict = this.#allowByRule(check) ?? await this.#allowBySavedApproval(check);
+    if (!verdict?.allowed || !this.#passesUndoable || this.#options.yes) return verdict;
+    const unsaved = check.accesses.length > 0 && await this.#prepareUndo(check, signal);
+    if (!unsaved || unsaved.length === 0) return verdict;
+    return { ...verdict, grant: { ...check.grant, readOnlyPaths: unsaved } };
   }
 
   /** Applies the hosts and paths that the user has allowed or denied for any command. */
@@ -221,17 +229,23 @@ export class Gate {
     signal: AbortSignal,
   ): Promise<Verdict | undefined> {
     if (!this.#passesUndoable || !check.isCoveredByAuto()) return undefined;
-    const { actions, skill } = check;
-    const { prepareUndo = () => [] } = this.#options;
-    const unsaved = await prepareUndo(actions.map(withoutLentPaths), signal, skill?.data);
+    const unsaved = await this.#prepareUndo(check, signal);
     // Only the sandbox can keep a path read-only, and a file tool does not run in it.
-    const written = actions.flatMap((it) => it.kind === "write" ? it.path : []);
+    const written = check.actions.flatMap((it) => it.kind === "write" ? it.path : []);
     if (!unsaved || written.some((path) => unsaved.some((root) => isInside(path, root)))) {
       check.warnings.push(NOT_UNDOABLE_WARNING);
       return undefined;
     }
     if (unsaved.length > 0) check.grant.readOnlyPaths = unsaved;
     return check.allow("rule");
+  }
+
+  async #prepareUndo(
+    { actions, skill }: PermissionCheck,
+    signal: AbortSignal,
+  ): Promise<string[] | undefined> {
+    const { prepareUndo = () => [] } = this.#options;
+    return await prepareUndo(actions.map(withoutLentPaths), signal, skill?.data);
   }
 
   /** Asks the user. If there is none, refuses, and names the flags that would have allowed it. */
@@ -242,7 +256,10 @@ export class Gate {
         check.warnings.push(UNPROTECTED_WARNING);
       }
       const offersTurn = !this.#passesUndoable && check.isCoveredByAuto() && !!await hasSandbox?.();
-      return await this.#prompter.prompt(check, offersTurn, signal);
+      const verdict = await this.#prompter.prompt(check, offersTurn, signal);
+      // The call that got the answer "turn" has its granted paths saved, as later ones do.
+      if (offersTurn && this.#prompter.isTurnApproved) await this.#prepareUndo(check, signal);
+      return verdict;
     }
     const { forcePrompt, warnings } = check;
     const reason = [NO_APPROVER_MESSAGE, ...forcePrompt ? [`(${forcePrompt})`] : [], ...warnings];

@@ -77,10 +77,37 @@ test("auto mode protects what undo could not save", async (world) => {
   });
   assert.deepEqual((await verdict("make", chain)).grant, { readOnlyPaths: unsaved });
   assert.deepEqual(folders, [chain[0].data]);
-  assert.equal((await verdict("ls")).grant, undefined);
+  assert.deepEqual((await verdict("ls")).grant, { readOnlyPaths: unsaved });
   assert.deepEqual(await verdict(opening("data")), { allowed: true, by: "user" });
 
   assert.deepEqual([await judge(create("a")), await judge(create("data/a"))], ["pass", "ask"]);
+});
+
+test("a rule or saved approval gets that protection only in auto mode, and not with --yes", async (world) => {
+  const prepareUndo = () => [world.path("big.iso")];
+  await createGate(world, { answers: ["always"] }).judge("git clean -fdx");
+  for (
+    const [isAuto, yes, isProtected] of [[true, false, true], [false, false, false], [
+      true,
+      true,
+      false,
+    ]]
+  ) {
+    const { gate, verdict } = createGate(world, { allow: ["Bash(rm:*)"], yes, prepareUndo });
+    await gate.setAuto(isAuto);
+    for (const line of ["git clean -fdx", "rm big.iso"]) {
+      const { allowed, grant } = await verdict(line);
+      assert.deepEqual([allowed, !!grant?.readOnlyPaths], [true, isProtected], line);
+    }
+  }
+});
+
+test('the call that gets the answer "turn" has its granted paths saved first', async (world) => {
+  const saved = [];
+  const prepareUndo = ([{ access }]) => (saved.push(...access.open), []);
+  const { judge } = createGate(world, { answers: ["conversation", "turn"], prepareUndo });
+  for (const _ of [1, 2]) await judge(opening("~/out"));
+  assert.deepEqual(saved, [world.path("~/out")]);
 });
 
 test('after "turn", a call that cannot be made undoable is asked about, with the reason', async (world) => {

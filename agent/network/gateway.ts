@@ -74,7 +74,8 @@ export class HostGateway {
     const lease: HostLease = { ...rules, ports, problems: new Map() };
     this.#leases.set(marker, lease);
     for (const port of this.#forwardedPorts()) {
-      if ((port !== PROXY_PORT && await relay.open(port)) || !ports.includes(port)) continue;
+      const isNamed = local.some((it) => it.port === port);
+      if ((port !== PROXY_PORT && await relay.open(port)) || !isNamed) continue;
       const detail = "something in the sandbox already uses that port, and answers in its place";
       lease.problems.set(`localhost:${port}`, { host: "localhost", port, cause: "failed", detail });
     }

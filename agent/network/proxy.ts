@@ -62,6 +62,11 @@ async function forwardRequest(
   if (url.protocol !== "http:") throw new Error("Only CONNECT can carry another protocol.");
   const destination = { host: url.hostname, port: Number(url.port) || 80 };
   const upstream = await dialer.dial(destination, false);
+  // wget retries a dropped connection for minutes, but gives up on an error and saves no page.
+  const isWget = incoming.headers["user-agent"]?.startsWith("Wget");
+  if (!upstream && isWget) {
+    return void outgoing.writeHead(403, "Not reached from the sandbox").end();
+  }
   // An error page would pass for the server's, and `curl -o` would save it and exit with 0.
   if (!upstream) return void incoming.socket.destroy();
   const { socket, proxyHeaders } = upstream;

@@ -49,6 +49,6 @@ export function resolveSkillName(
   throw new UsageError(
     matches.length > 0
       ? `Only the model can call ${name} (user-invocable: false). Ask for it in a normal message.`
-      : `There is no skill /${name}. knack list shows the skills, and /help the built-in commands.`,
+      : `There is no skill /${name}. knack list shows the skills, and /help the built-in commands, which -p does not run.`,
   );
 }

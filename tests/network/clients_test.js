@@ -23,6 +23,7 @@ const fetchText = (url) => `fetch("${url}").then((it) => it.text()).then(console
 /** For each program, the commands that print the page at a URL. */
 const CLIENTS = {
   curl: (url) => [`curl -sS ${url}`],
+  wget: (url) => [`wget -qO- --ca-certificate=authority.pem ${url}`],
   git: (url) => [`rm -rf copy; git clone -q ${url}/served/.git copy && cat copy/page`],
   node: (url) => [`node -e '${fetchText(url)}'`, `node -e '${nodeGet(url)}'`],
   deno: (url) => [`deno eval '${fetchText(url)}'`, `deno eval '${nodeGet(url)}'`],

@@ -77,6 +77,7 @@ for (const address of ["127.0.0.1", "::1"]) {
     await assertResults(world, [
       [`${PYTHON} -m http.server -b ${address} ${port} & ${isUp}`, /Still running/],
       [reaching(`localhost:${port}`, "true"), /already uses that port/],
+      [reaching("localhost", "true"), "exit code 0"],
     ]);
   }, [PYTHON, SLOW]);
 }

@@ -13,6 +13,7 @@ export * from "./effort.ts";
 export * from "./error.ts";
 export * from "./event.ts";
 export * from "./format.ts";
+export { stripHarmonyChannels } from "./harmony.ts";
 export * from "./hash.ts";
 export * from "./host.ts";
 export { type CallInput, isMapping, parseJsonObject, parseLiteral } from "./json.ts";

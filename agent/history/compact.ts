@@ -15,6 +15,7 @@ import {
   oneLine,
   type Reply,
   requestTokens,
+  stripHarmonyChannels,
   textTokens,
   truncateMiddle,
   userMessageText,
@@ -32,6 +33,8 @@ const SUMMARY_PROMPT =
 const SUMMARY_HEADING = "Summary of the conversation and the work so far. Do not redo this work:";
 const NO_SUMMARY =
   "The model gave no complete summary, so the start and the end of the earlier messages are kept instead.";
+const PARTIAL_SUMMARY =
+  "The earlier messages were too long to summarise whole, so the summary leaves out their middle.";
 const GAP_WARNING = "[What is left out above may span several files.]";
 const NOTE_TRUNCATED =
   "The text attached to the message does not fit the context window. The middle of that text is left out, which can include whole files.";
@@ -212,8 +215,10 @@ export class Compactor {
           (part) => part.type === "text" || this.emit(part),
         );
         if (reply.usage) this.emit({ type: "usage", ...reply.usage });
-        if (isWholeSummary(reply)) return truncateToTokens(reply.message.text.trim(), tokens);
-        break;
+        const summary = readSummary(reply);
+        if (!summary) break;
+        if (text !== transcript) this.emit({ type: "notice", text: PARTIAL_SUMMARY });
+        return truncateToTokens(summary, tokens);
       } catch (error) {
         if (!(error instanceof ContextOverflowError)) throw error;
       }
@@ -223,10 +228,10 @@ export class Compactor {
   }
 }
 
-/** A small model may run out of output tokens, or go on with the task by writing a call. */
-function isWholeSummary({ message: { text }, cut }: Reply): boolean {
-  return !cut && !!text.trim() &&
-    !findCallsInText(text, { isTool: () => false, wasRead: () => false });
+/** Empty if the model ran out of output tokens, or went on with the task by writing a call. */
+function readSummary({ message, cut }: Reply): string {
+  const text = stripHarmonyChannels(message.text).trim();
+  return cut || findCallsInText(text, { isTool: () => true, wasRead: () => false }) ? "" : text;
 }
 
 /** Whether a message has the user's own words, as opposed to only a note from knack. */

@@ -137,6 +137,9 @@ for (
   const [what, summary, isUsed] of [
     ["cut off", sse([chunk({ content: "SUMMARY of" }, "length")]), false],
     ["a call", '<tool_call>{"name":"bash","arguments":{"command":"SUMMARY"}}</tool_call>', false],
+    ["a call as JSON", '{"name":"bash","arguments":{"command":"SUMMARY"}}', false],
+    ["a call as code", 'bash(command="SUMMARY")', false],
+    ["only reasoning", "<|channel|>analysis<|message|>SUMMARY<|end|>", false],
     ["empty", " ", false],
     ["about calls", "SUMMARY: the user asked what `<tool_call>` means.", true],
   ]
@@ -157,3 +160,15 @@ for (
     ]);
   });
 }
+
+test("the user is told when the earlier messages are too long to summarise whole", async (world) => {
+  for (const [words, isPartial] of [[100, false], [8000, true]]) {
+    world.model({ root: ["One.", "Two."], summary: ["Short."] });
+    const session = world.session();
+    await session.say("word ".repeat(words));
+    await session.say();
+    session.modelChanged(12_000);
+    await session.compact(NEVER);
+    assert.equal(session.events.some((it) => /leaves out their middle/.test(it.text)), isPartial);
+  }
+});

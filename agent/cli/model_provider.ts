@@ -148,9 +148,7 @@ export class ModelProvider implements ModelSelector {
       model: this.#createModel(paths, () => [this.#current, this.name]),
       contextWindow: this.contextWindow,
       findModel: (name) => this.#findModel(paths, name),
-      currentProfile: this.isReplay
-        ? undefined
-        : () => this.profile === DEFAULT_PROFILE ? undefined : this.profile,
+      currentProfile: () => this.#profileToRemember,
       profileFor: (skill) => this.#profileFor(paths, skill),
     };
   }
@@ -159,6 +157,12 @@ export class ModelProvider implements ModelSelector {
   recordNote(thread: string, text: string): string | undefined {
     this.#recorder?.({ thread, text, calls: [] }, true);
     return this.recording?.find((reply) => reply.thread === thread)?.text;
+  }
+
+  /** A replay and `--base-url` are for one run, and do not free a conversation from its profile. */
+  get #profileToRemember(): string | undefined {
+    const isOneOff = this.isReplay || (this.#flags["base-url"] && this.profile === DEFAULT_PROFILE);
+    return isOneOff ? undefined : this.profile;
   }
 
   get #settings(): SettingsSources {

@@ -24,7 +24,7 @@ export interface SessionOptions
   model: Model;
   /** Looks up the model that a skill's `model` field names. Undefined if the endpoint lacks it. */
   findModel?(name: string): Promise<Model | undefined>;
-  /** The name of the profile that `model` is on now. Undefined for the default settings. */
+  /** The profile that `model` is on now. Undefined leaves the conversation's as it is. */
   currentProfile?(): string | undefined;
   profileFor?(skill: Skill): SkillProfile | undefined;
   /** More tools for the root agent. */

@@ -16,6 +16,7 @@ import {
   type SavedConversation,
   type UsageTotals,
 } from "../history/mod.ts";
+import { DEFAULT_PROFILE } from "../model/mod.ts";
 import type { ConversationGrants } from "../permission/mod.ts";
 import { redactModelKeys } from "../secrets/mod.ts";
 import type { Skill } from "../skill/mod.ts";
@@ -293,9 +294,12 @@ export class Session {
   /** Records which profile the next messages are meant for, so that resuming stays on it. */
   #saveProfile(): void {
     const { conversation, options } = this.#services;
-    if (!options.currentProfile) return;
-    const name = options.currentProfile();
-    if (name !== conversation.profile) conversation.record({ type: "profile", name });
+    const current = options.currentProfile?.();
+    if (!current || current === (conversation.profile ?? DEFAULT_PROFILE)) return;
+    conversation.record({
+      type: "profile",
+      name: current === DEFAULT_PROFILE ? undefined : current,
+    });
   }
 
   #save(record: ConversationRecord): void {

@@ -136,6 +136,13 @@ for (
   });
 }
 
+test("--base-url does not free a conversation from its profile", async (world) => {
+  const { main } = twoServers(world, {});
+  await saveConversation(world, ["--profile", "local"]);
+  assert.equal((await world.knack(["-c", "--base-url", main.url, "-p", "Hi"])).stdout, "Main.\n");
+  assert.equal((await world.knack(["-c", "-p", "More"])).stdout, "Local.\n");
+});
+
 test("--model stays with a resumed conversation's profile", async (world) => {
   const { main } = twoServers(world, {});
   await saveConversation(world, ["--profile", "local"]);

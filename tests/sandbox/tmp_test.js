@@ -170,12 +170,15 @@ sandboxTest(
         open: [file, "~/b.txt", "~/out", "~/key.txt"],
       }),
     ], { answers: ["yes", "yes"] });
-    assert.match(results[1], /^a\nb\nc\nexit code 0\n(.* was copied to the real path .*\n?){3}$/);
+    assert.match(
+      results[1],
+      /^a\nb\nc\nexit code 0\n(.* was copied to the real path .*\n){3}Nothing was written to ~\/key\.txt.*$/,
+    );
     assert.deepEqual([file, "~/b.txt", "~/out/c", "~/key.txt"].map((path) => world.read(path)), [
       "a\n",
       "b\n",
       "c\n",
-      "",
+      undefined,
     ]);
   },
 );

@@ -158,7 +158,8 @@ export class UndoHistory {
     const recorder = await this.#recorder;
     this.#recorder = undefined;
     this.#firstBaseline = undefined;
-    await this.#save(recorder);
+    // If the turn's last part changed nothing, its earlier part is still the latest turn.
+    if (!await this.#save(recorder) && this.#hasSavedEarlierPart) this.#wasTurnSaved.pop();
     if (!recorder) return;
     this.#tooManyFiles ??= recorder.tooManyFiles;
     const { pruneSnapshots, store, limits } = await this.#load();

@@ -218,3 +218,18 @@ test("a file that was saved just before a turn does not split the turn", async (
   await knack.endTurn();
   assert.deepEqual([await knack.undoLast(), picture(world.project)], [{}, before]);
 });
+
+test("a split turn whose last part changed nothing is still the latest turn", async (world) => {
+  const knack = start(world);
+  const [plain, opening] = [
+    commandAction("work"),
+    commandAction("work", world.project, { open: [world.path("~/out")] }),
+  ];
+  knack.beginTurn("Go.");
+  await knack.prepare([plain], NEVER);
+  await knack.track([opening], "main", NEVER, () => world.write("a", "a"));
+  await knack.prepare([plain], NEVER);
+  await knack.track([plain], "main", NEVER, () => {});
+  await knack.endTurn();
+  assert.equal((await knack.reviewLastTurn()).isLatestTurn, true);
+});

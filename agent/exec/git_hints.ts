@@ -56,9 +56,7 @@ function configHint(
   }
   // Git needs the folder for its lock file. With several repositories, it is unclear which failed.
   const [file] = files;
-  const open = files.length > 1 ? [] : [
-    ...new Set([...action.access.open, ...[dirname(file)].filter(isReadOnly), file]),
-  ];
+  const open = files.length > 1 ? [] : [...[dirname(file)].filter(isReadOnly), file];
   return {
     text:
       "Git's config is read-only here, so whatever git printed, the upstream or setting is not set.",

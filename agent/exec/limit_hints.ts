@@ -16,6 +16,7 @@ import {
 } from "../fs/mod.ts";
 import { listeningPorts } from "../network/mod.ts";
 import {
+  findLinkedWorkTree,
   findZone,
   formatPathList,
   type Note,
@@ -186,7 +187,9 @@ function writeHint(evidence: Evidence): Note | undefined {
 
 /** The narrowest path whose opening is likely to let the command finish. */
 function folderToOpen(path: string, mustBeParent: boolean, home: string): string {
-  const repository = /^(.+)\/\.git\/(?!hooks)/.exec(path)?.[1];
+  const worktreeGitDir = /^.+\/worktrees\/[^/]+(?=\/)/.exec(path)?.[0];
+  const repository = (worktreeGitDir && findLinkedWorkTree(worktreeGitDir)) ??
+    /^(.+)\/\.git\/(?!hooks)/.exec(path)?.[1];
   const isParentTooWide = !mustBeParent && [home, "/", "/tmp"].includes(dirname(path));
   return repository ?? (isParentTooWide ? path : dirname(path));
 }

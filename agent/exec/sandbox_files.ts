@@ -117,7 +117,10 @@ export class SandboxFiles {
       const text = isWorktree(source)
         ? `${name} starts empty. The files of the worktree that was made there in private are in ${source}, where read_file can read them.`
         : `${name} existed only in the sandbox, and was copied to the real path before the command ran.`;
-      return { text };
+      const hasJobs = this.environment.executor.jobs.list().length > 0;
+      return {
+        text: hasJobs ? `${text} Running jobs still write to the original, ${source}.` : text,
+      };
     });
   }
 

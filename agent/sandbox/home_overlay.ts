@@ -4,10 +4,16 @@ import { ensurePrivateDir, isInside, listDir, lstat, stat, tildePath } from "../
 import { readMounts } from "./mounts.ts";
 import type { Note } from "./note.ts";
 import type { OverlayMounts, TrackedOverlay } from "./overlays.ts";
-import { formatPathList, type PrivateWrite } from "./private_writes.ts";
+import { formatPathList, MAX_LISTED_PATHS, type PrivateWrite } from "./private_writes.ts";
 import type { SandboxConfig } from "./sandbox.ts";
 import { findToolHomes, isToolEntry, type ToolHome } from "./tool_homes.ts";
-import { hidesRealPath, isStale, type PrivateEntry, walkUpperDir } from "./upper_dir.ts";
+import {
+  hidesRealPath,
+  isStale,
+  matchesRealFile,
+  type PrivateEntry,
+  walkUpperDir,
+} from "./upper_dir.ts";
 import { type AccessZone, zonesAt } from "./zones.ts";
 
 /**
@@ -33,8 +39,8 @@ export class HomeOverlay {
   /** Every overlay that a command has had, keyed by the real folder. */
   readonly #used = new Map<string, TrackedOverlay>();
 
-  /** The paths whose private copy a newer real file has replaced, until a note names them. */
-  readonly #overtaken: string[] = [];
+  /** The paths whose private data has been set aside, until a note names them. */
+  readonly #setAside: string[] = [];
   readonly #everMasked = new Map<string, AccessZone>();
 
   constructor(private readonly config: SandboxConfig, private readonly mounts: OverlayMounts) {}
@@ -108,10 +114,7 @@ export class HomeOverlay {
         await this.mounts.remount();
         stale = findStale();
       }
-      this.#overtaken.push(
-        ...stale.filter((it) => !isOpened(it) && !it.disposable && !lstat(it.copy)?.isCharDevice)
-          .map(({ path }) => tildePath(path, home)),
-      );
+      this.#setAside.push(...stale.filter(holdsOwnData).map(({ path }) => tildePath(path, home)));
       await this.mounts.setAside(overlay, stale);
       for (const { path } of stale) overlay.writes.forget(path);
       hasUncovered ||= stale.length > 0;
@@ -154,16 +157,16 @@ export class HomeOverlay {
     const notes = [...Map.groupBy(writes, ({ kind }) => kind)].map(([kind, group]) =>
       this.#describeWrites(kind, group.map(({ path }) => path))
     );
-    const overtaken = formatPathList(this.#overtaken.splice(0));
+    const setAside = formatPathList(this.#setAside.splice(0));
     const text =
-      `Commands now see the user's newer ${overtaken}. The private copy is set aside, and knack clean lists it.`;
-    return overtaken ? [{ text }, ...notes] : notes;
+      `Commands now see the real ${setAside}, without the earlier private changes. Those are set aside, and knack clean lists them.`;
+    return setAside ? [{ text }, ...notes] : notes;
   }
 
   #describeWrites(kind: PrivateWrite["kind"], paths: string[]): Note {
     const { git, places: { home } } = this.config;
     // Git replaces its config by renaming a lock file, which needs the folder too.
-    const toOpen = paths.slice(0, 3)
+    const toOpen = paths.slice(0, MAX_LISTED_PATHS)
       .flatMap((path) => git.globalConfigFiles().includes(path) ? [dirname(path), path] : [path]);
     const shorten = (path: string): string => tildePath(path, home);
     return describeWrites(kind, paths.map(shorten), toOpen.map(shorten));
@@ -186,6 +189,14 @@ export class HomeOverlay {
     }
     return stubDir;
   }
+}
+
+/** False for a cache, a whiteout, an empty mount point and a copy of the real file. */
+function holdsOwnData(entry: PrivateEntry): boolean {
+  if (entry.disposable) return false;
+  if (entry.isFolder) return listDir(entry.copy).length > 0;
+  const copy = lstat(entry.copy);
+  return !!copy?.isFile && copy.size > 0 && !matchesRealFile(entry);
 }
 
 function describeWrites(kind: PrivateWrite["kind"], paths: string[], open: string[]): Note {

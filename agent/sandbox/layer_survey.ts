@@ -7,17 +7,18 @@ import {
   isInside,
   listDir,
   lstat,
-  readBytes,
-  sameBytes,
   shortPath,
   stat,
 } from "../fs/mod.ts";
 import type { PrivateLayer } from "./layer.ts";
 import { findToolHomes, SKILL_FOLDER } from "./tool_homes.ts";
-import { owningFolder, type PrivateEntry, readPipRecords, walkUpperDir } from "./upper_dir.ts";
-
-/** A larger file is not compared with the real one, and so counts as the only copy. */
-const MAX_COMPARED_BYTES = 2 ** 24;
+import {
+  matchesRealFile,
+  owningFolder,
+  type PrivateEntry,
+  readPipRecords,
+  walkUpperDir,
+} from "./upper_dir.ts";
 
 /** A private file: the path that commands wrote to, and its place in the layer. */
 export interface LayerFile {
@@ -64,9 +65,4 @@ export function surveyLayer(layer: PrivateLayer, home: string, env: Env): LayerS
 
 function isUnreadable({ copy, isFolder }: PrivateEntry): boolean {
   return isFolder && !attempt(() => [...Deno.readDirSync(copy)]);
-}
-
-function matchesRealFile({ path, copy }: PrivateEntry): boolean {
-  const read = (file: string): Uint8Array => readBytes(file, MAX_COMPARED_BYTES);
-  return !!attempt(() => sameBytes(read(path), read(copy)));
 }

@@ -7,8 +7,9 @@
  */
 export { ensureDirOrFallback } from "./caches.ts";
 export { GitRepositories } from "./git.ts";
+export { findLinkedWorkTree } from "./git_layout.ts";
 export { PrivateLayer } from "./layer.ts";
-export type { Note } from "./note.ts";
+export { keepOpenedPaths, type Note } from "./note.ts";
 export * from "./opened_paths.ts";
 export * from "./sandbox.ts";
 export { writeStandaloneProgram } from "./standalone.ts";

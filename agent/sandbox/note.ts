@@ -1,3 +1,5 @@
+import { isInside, type Places, resolveUserPath, tildePath } from "../fs/mod.ts";
+
 /** A fact about a command that its own output omits. */
 export interface Note {
   text: string;
@@ -14,4 +16,17 @@ export interface Note {
     /** Whether `open` names sockets or devices. */
     isLent?: true;
   };
+}
+
+/**
+ * Adds a call's opened paths to a remedy's, since the next call needs both. One inside a suggested
+ * path is left out, since its mount may be what was in the way.
+ */
+export function keepOpenedPaths(note: Note, opened: readonly string[], places: Places): Note {
+  const { remedy } = note;
+  if (!remedy?.open?.length) return note;
+  const suggested = remedy.open.map((path) => resolveUserPath(path, places));
+  const kept = opened.filter((path) => !suggested.some((it) => isInside(path, it)))
+    .map((path) => tildePath(path, places.home));
+  return { ...note, remedy: { ...remedy, open: [...kept, ...remedy.open] } };
 }

@@ -16,7 +16,7 @@ const MAX_STATS_PER_SCAN = 2000;
 const PACKAGE_FOLDERS_TO_STAT = 12;
 /** A folder with more changes than this is named in their place. */
 const MAX_NAMED_PER_FOLDER = 3;
-const MAX_LISTED_PATHS = 20;
+export const MAX_LISTED_PATHS = 20;
 
 /** A change that only sandboxed commands can see. The path of a folder ends with a slash. */
 export interface PrivateWrite {

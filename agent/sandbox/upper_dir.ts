@@ -4,9 +4,11 @@
  */
 import { dirname, join, resolve } from "node:path";
 import { attempt } from "../core/mod.ts";
-import { changeTime, listDir, lstat, readText } from "../fs/mod.ts";
+import { changeTime, listDir, lstat, readBytes, readText, sameBytes } from "../fs/mod.ts";
 import { disposableKind, type ToolHome } from "./tool_homes.ts";
 
+/** A larger file is not compared with the real one, and so counts as the only copy. */
+const MAX_COMPARED_BYTES = 2 ** 24;
 /** How much of a real folder that a command has deleted is checked for the user's changes. */
 const MAX_CHANGE_SEARCH_ENTRIES = 200;
 
@@ -78,6 +80,11 @@ export function readPipRecords({ copy, disposable }: PrivateEntry): string[] {
 export function hidesRealPath({ path, isFolder }: PrivateEntry): boolean {
   const real = lstat(path);
   return !!real && !(isFolder && real.isDirectory);
+}
+
+export function matchesRealFile({ path, copy }: PrivateEntry): boolean {
+  const read = (file: string): Uint8Array => readBytes(file, MAX_COMPARED_BYTES);
+  return !!attempt(() => sameBytes(read(path), read(copy)));
 }
 
 /** Whether an entry hides a real path that has changed since the entry was written. */

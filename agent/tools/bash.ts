@@ -7,6 +7,7 @@ import {
   formatCommandResult,
   type OutputListener,
 } from "../exec/mod.ts";
+import { keepOpenedPaths } from "../sandbox/mod.ts";
 import { scriptCommandLine } from "../script/mod.ts";
 import { rewriteAccessArguments, rewriteBashArguments } from "./command_arguments.ts";
 import { expandPath, skillFolders, type ToolWorkspace } from "./workspace.ts";
@@ -83,7 +84,8 @@ async function planCommand(
     actions,
     async run(signal, grant) {
       const finished = await run(signal, grant);
-      const notes = [...finished.notes, ...await runner.takeNotes(profile)];
+      const notes = [...finished.notes, ...await runner.takeNotes(profile)]
+        .map((note) => keepOpenedPaths(note, finished.access.open, workspace.places));
       const jobs = runner.jobs().filter((job) => job.profile === profile);
       const jobIds = jobs.map(({ id }) => id).join();
       if (jobIds && jobIds !== workspace.listedJobIds) notes.push(describeRunningJobs(jobs));

@@ -174,7 +174,7 @@ for (const remove of ["rm -r ~/.tool", "rm -r ~/.tool; mkdir ~/.tool; echo own >
   sandboxTest(`after ${remove}, the user's next change to that folder is seen`, async (world) => {
     world.write("~/.tool/deep/a", "first\n");
     const edit = async () => (await sleep(30), world.write("~/.tool/deep/a", "second\n"));
-    const note = remove.includes("own") ? "\nCommands now see the user's newer ~/.tool\\..*" : "";
+    const note = remove.includes("own") ? "\nCommands now see the real ~/.tool, .*" : "";
     await assertResults(world, [
       [afterPause(bash(remove)), /Deleted only/],
       ["test -e ~/.tool/deep", "exit code 1"],
@@ -218,3 +218,14 @@ sandboxTest(
     ], { yes: true, answers: ["yes"] });
   },
 );
+
+sandboxTest("opening a file says that its private changes are set aside", async (world) => {
+  world.write("~/.toolrc", "real\n");
+  const opening = bash("cat ~/.toolrc", { open: ["~/.toolrc"] });
+  await assertResults(world, [
+    ["echo private >> ~/.toolrc", named("~/.toolrc")],
+    [opening, /^real\nexit code 0\nCommands now see the real ~\/\.toolrc, without[^\n]*$/],
+    [opening, "real\nexit code 0"],
+    ["true", SILENT],
+  ], { yes: true, answers: ["yes", "yes"] });
+});

@@ -10,6 +10,7 @@ import {
   printed,
   sandboxTest,
   script,
+  waitFor,
   withoutOverlays,
 } from "./support.js";
 
@@ -216,3 +217,32 @@ sandboxTest(
     assert.equal(printed(found), "mine");
   },
 );
+
+for (
+  const [line, files] of [
+    ["touch ~/.a ~/.b ~/.c ~/.d", ["~/.a", "~/.d"]],
+    ["touch ~/one/a && touch ~/two/a", ["~/one/a", "~/two/a"]],
+    ["git -C ~/tree commit -q --allow-empty -m Add && touch ~/tree/a", ["~/tree/a"]],
+  ]
+) {
+  sandboxTest(`following the hints for ${line} gets it done`, async (world) => {
+    await world.git();
+    await world.sh("mkdir ~/one ~/two; git worktree add -q ~/tree");
+    const follow = ({ last }) => {
+      const open = /open: (\[.*?\])/.exec(last)?.[1];
+      return open ? bash(line, { open: JSON.parse(open) }) : bash("true");
+    };
+    await world.calls([bash(line), follow, follow], { yes: true, answers: ["yes", "yes"] });
+    assert.deepEqual(files.map((file) => world.read(file)), files.map(() => ""));
+  }, ["git"]);
+}
+
+sandboxTest("copying out a file says where a running job still writes", async (world) => {
+  const file = newTmpPath(world);
+  const [, , found] = await world.calls([
+    bash(`echo one > ${file}; (${waitFor("test -e go")}; echo two >> ${file}; touch done) &`),
+    bash("touch go", { open: [file] }),
+    ({ last }) => bash(`${waitFor("test -e done")}; cat ${/the original, (.*)\./.exec(last)[1]}`),
+  ], { yes: true, answers: ["yes"] });
+  assert.equal(printed(found), "one\ntwo");
+});

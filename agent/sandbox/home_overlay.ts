@@ -39,8 +39,8 @@ export class HomeOverlay {
   /** Every overlay that a command has had, keyed by the real folder. */
   readonly #used = new Map<string, TrackedOverlay>();
 
-  /** The paths whose private data has been set aside, until a note names them. */
-  readonly #setAside: string[] = [];
+  /** On private data that commands have stopped seeing, until {@link takeNotes} returns them. */
+  readonly #notes: Note[] = [];
   readonly #everMasked = new Map<string, AccessZone>();
 
   constructor(private readonly config: SandboxConfig, private readonly mounts: OverlayMounts) {}
@@ -114,9 +114,11 @@ export class HomeOverlay {
         await this.mounts.remount();
         stale = findStale();
       }
-      this.#setAside.push(...stale.filter(holdsOwnData).map(({ path }) => tildePath(path, home)));
+      this.#noteSetAside(overlay, stale.filter(holdsOwnData));
       await this.mounts.setAside(overlay, stale);
-      for (const { path } of stale) overlay.writes.forget(path);
+      for (const path of [...stale.map((it) => it.path), ...openedPaths]) {
+        overlay.writes.forget(path);
+      }
       hasUncovered ||= stale.length > 0;
     }
     return hasUncovered;
@@ -154,13 +156,41 @@ export class HomeOverlay {
   takeNotes(openedPaths: readonly string[] = []): Note[] {
     const writes = this.usedOverlays.flatMap((overlay) => overlay.writes.takeWrites())
       .filter(({ path }) => !openedPaths.includes(path.replace(/\/$/, "")));
-    const notes = [...Map.groupBy(writes, ({ kind }) => kind)].map(([kind, group]) =>
+    const ofWrites = [...Map.groupBy(writes, ({ kind }) => kind)].map(([kind, group]) =>
       this.#describeWrites(kind, group.map(({ path }) => path))
     );
-    const setAside = formatPathList(this.#setAside.splice(0));
+    return [...this.#notes.splice(0), ...ofWrites, ...this.#describeLeftPrivate(openedPaths)];
+  }
+
+  #noteSetAside({ dir }: TrackedOverlay, entries: PrivateEntry[]): void {
+    const shorten = (path: string): string => tildePath(path, this.config.places.home);
+    const names = formatPathList(entries.map(({ path }) => shorten(path)));
+    const place = shorten(this.mounts.layer.setAsideDir(dir));
     const text =
-      `Commands now see the real ${setAside}, without the earlier private changes. Those are set aside, and knack clean lists them.`;
-    return setAside ? [{ text }, ...notes] : notes;
+      `Commands now see the real ${names}, without the earlier private changes. The user can find those under ${place}.`;
+    if (names) this.#notes.push({ text });
+  }
+
+  /** Opening a real folder does not copy the private files that commands saw in it. */
+  #describeLeftPrivate(openedPaths: readonly string[]): Note[] {
+    const names = this.usedOverlays.flatMap((overlay) => {
+      const folders = openedPaths.filter((it) => it !== overlay.dir && isInside(it, overlay.dir));
+      const isOpened = (path: string): boolean => folders.some((it) => isInside(path, it));
+      const shouldEnter = ({ path, disposable }: PrivateEntry): boolean =>
+        !disposable && !!lstat(path) &&
+        (isOpened(path) || folders.some((it) => isInside(it, path)));
+      if (folders.length === 0) return [];
+      return walkUpperDir(overlay.upper, overlay, shouldEnter).take(MAX_STALE_SEARCH_ENTRIES)
+        .filter((entry) => isOpened(entry.path) && !lstat(entry.path) && holdsOwnData(entry))
+        .map(({ path }) => tildePath(path, this.config.places.home)).toArray();
+    });
+    if (names.length === 0) return [];
+    return [{
+      text: `Still only private, since opening a real folder copies nothing: ${
+        formatPathList(names)
+      }.`,
+      remedy: { purpose: "To copy that out", open: names.slice(0, MAX_LISTED_PATHS) },
+    }];
   }
 
   #describeWrites(kind: PrivateWrite["kind"], paths: string[]): Note {

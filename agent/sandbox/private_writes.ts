@@ -35,7 +35,7 @@ export class PrivateWriteTracker {
     this.#findChanged();
   }
 
-  /** Has the next write to a path named again, since its private copy has been set aside. */
+  /** Has the next write to a path named again, since it was opened or its copy set aside. */
   forget(path: string): void {
     this.#named = this.#named.filter((named) => !isInside(path, named) && !isInside(named, path));
   }

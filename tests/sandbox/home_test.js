@@ -228,4 +228,24 @@ sandboxTest("opening a file says that its private changes are set aside", async 
     [opening, "real\nexit code 0"],
     ["true", SILENT],
   ], { yes: true, answers: ["yes", "yes"] });
+  const place = /find those under (.*)\.$/.exec(world.server.requests.at(-1).results[1])[1];
+  assert.deepEqual(Object.values(world.snapshot(place)), ["real\nprivate\n"]);
 });
+
+sandboxTest(
+  "files that were moved into a real dot-folder reach it by following the hints",
+  async (world) => {
+    const names = ["a", "b", "c", "d", "e"];
+    for (const name of [...names, "later"]) world.write(name, name);
+    world.write("~/.box/keep", "keep");
+    const follow = ({ last }) =>
+      bash("true", { open: JSON.parse(/open: (\[.*?\])/.exec(last)[1]) });
+    await assertResults(world, [
+      ["mv ? ~/.box/", named("~/.box/")],
+      [follow, /^exit code 0\nStill only private.*: ~\/\.box\/a, /],
+      [follow, /^exit code 0(\n.* was copied to the real path .*){5}$/],
+      ["mv later ~/.box/", named("~/.box/later")],
+    ], { yes: true, answers: ["yes", "yes"] });
+    assert.deepEqual(Object.keys(world.snapshot("~/.box")), [...names, "keep"]);
+  },
+);

@@ -243,3 +243,16 @@ for (
     },
   );
 }
+
+sandboxTest(
+  "/undo tells a turn's later part that it cannot put back from the whole turn",
+  async (world) => {
+    world.write("~/out/keep", "");
+    const opening = (name) => bash(`touch ${name} ~/out/${name}`, { open: ["~/out"] });
+    const outsideOnly = bash("touch ~/out/b", { open: ["~/out"] });
+    world.model([bash("touch first"), opening("a"), outsideOnly, "Done."]);
+    const { stdout } = await world.knack(["--auto"], "Go\ny\ny\n/undo\n/undo\ny\n");
+    assert.match(stdout, /Nothing of this part can be put back/);
+    assert.equal(world.read("first"), undefined, stdout);
+  },
+);

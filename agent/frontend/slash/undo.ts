@@ -84,7 +84,11 @@ async function undoLastTurn(context: SlashContext): Promise<void> {
     // This touches no file, but marks the turn as undone so that the next /undo gets past it.
     await session.undo(review);
     return show(textBlock(
-      `Nothing of ${turnLabel(review)} can be put back. Run /undo again for the turn before it.`,
+      review.turn.isContinuation
+        ? "Nothing of this part can be put back. Run /undo again for the earlier part."
+        : `Nothing of ${
+          turnLabel(review)
+        } can be put back. Run /undo again for the turn before it.`,
     ));
   }
   if (!await confirmUndo(context, review)) return show(textBlock("Nothing was changed."));

@@ -72,7 +72,7 @@ export function gitConfigFiles(action: CommandAction, { git, places }: SandboxCo
   return [...new Set(dirs.flatMap((dir) => git.configFile(dir) ?? []))];
 }
 
-/** `git worktree add -b` creates the branch before the folder, so the same line cannot run again. */
+/** `git worktree add -b` creates the branch before the folder, so a retry of it fails. */
 function leftBranchHint({ result }: GitEvidence, gitCommands: string[][]): Note | undefined {
   const isAddingBranch = gitCommands.some(([, subcommand, operation, ...args]) =>
     subcommand === "worktree" && operation === "add" && args.includes("-b")

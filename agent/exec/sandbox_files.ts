@@ -78,7 +78,7 @@ export class SandboxFiles {
     );
   }
 
-  /** Points out, once each, the temporary and private files that a command wrote and named. */
+  /** Points out the temporary and private files that a command moved or, once, wrote and named. */
   pointOutResults(
     { command: line, parsed }: CommandAction,
     stdout: string,
@@ -92,13 +92,18 @@ export class SandboxFiles {
     );
     // A moved file keeps its timestamps, so read the targets of `mv` from the command line.
     const moved = parsed.commands.flatMap((words) => moveTargets(words.map(({ value }) => value)))
-      .flatMap((candidates) => this.#find(candidates).slice(0, 1));
+      .flatMap((candidates) => this.#find(candidates, /[*?]/.test(candidates[0])).slice(0, 1));
+    // Each move is pointed out, since an earlier one may have failed and left the original.
+    for (const { location } of moved) this.#pointedOut.delete(location);
     const results = [...new Map([...moved, ...written].map((it) => [it.location, it])).values()]
       // Other private files are named when they are written.
       .filter(({ name, isTemporary }) => isTemporary || name.includes("/.cache/"))
       .filter(({ location }) => !this.#pointedOut.has(location)).slice(0, MAX_NOTES);
     for (const { location } of results) this.#pointedOut.add(location);
-    const text = `${results.map(describe).join(" ")} Copy what the user needs into the project.`;
+    const advice = moved.some(({ location }) => results.some((it) => it.location === location))
+      ? "After a move, that is the only copy. Move what the user needs into the project."
+      : "Copy what the user needs into the project.";
+    const text = `${results.map(describe).join(" ")} ${advice}`;
     return results.length > 0 ? [{ text }] : [];
   }
 
@@ -131,8 +136,8 @@ export class SandboxFiles {
     return source === config.tempDir ? join(source, path.slice("/tmp".length)) : undefined;
   }
 
-  /** Empty files and folders do not count. */
-  #find(names: string[]): SandboxFile[] {
+  /** Empty files and folders do not count, nor by default does the temp folder itself. */
+  #find(names: string[], countsTempDir = false): SandboxFile[] {
     const { tempDir, places: { home, project } } = this.environment.config;
     return [...new Set(names)].slice(0, MAX_PATHS_PER_TEXT).flatMap((name) => {
       const expanded = name.replace(/^~/, () => home).replace(/^\$TMPDIR/, () => tempDir);
@@ -140,7 +145,7 @@ export class SandboxFiles {
       if (!path) return [];
       const temporary = isInside(path, tempDir) ? path : this.tempPath(path);
       const location = temporary ?? (!isInside(path, project) && this.layer.findPrivateCopy(path));
-      const info = location && location !== tempDir && lstat(location);
+      const info = location && (countsTempDir || location !== tempDir) && lstat(location);
       const hasContent = info && (info.isDirectory ? listDir(location).length : info.size) > 0;
       return hasContent ? [{ name, location, isTemporary: !!temporary }] : [];
     });

@@ -115,7 +115,7 @@ export function findLentPaths(opened: readonly OpenedPath[], env: Env): LentPath
 /**
  * Creates the opened paths that are missing, since only an existing path can be bind-mounted.
  * Returns a function to call after the command. That removes the created files that it left
- * untouched and, if it failed, all that are still empty. It also says where they may have misled it.
+ * untouched and, if it failed, all that are still empty. Its notes say what they may have caused.
  */
 export function createOpenedPaths(
   opened: readonly OpenedPath[],

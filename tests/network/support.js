@@ -15,7 +15,7 @@ export const inOrder = (...texts) => new RegExp(texts.map(RegExp.escape).join("[
 
 /**
  * The port for a new server. The kernel would give the same number to tests on 127.0.0.1 and on
- * another address, and knack would then find it served. So the others stay below the kernel's range.
+ * another address, and knack would then find it served. So the others stay below its range.
  */
 export function choosePort(hostname) {
   while (hostname !== "127.0.0.1") {

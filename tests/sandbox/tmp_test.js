@@ -192,3 +192,14 @@ sandboxTest("moving a project's file to /tmp or a cache is pointed out", async (
     [`mv ${dir}/a.bin ${dir}/c.bin`, "exit code 0"],
   ]);
 });
+
+sandboxTest("a move to /tmp is pointed out again on a retry, and for a pattern", async (world) => {
+  for (const name of ["~/Downloads/tax.pdf", "a.bin", "b.bin"]) world.write(name, "only copy");
+  const line = "mv ~/Downloads/tax.pdf /tmp/";
+  await assertResults(world, [
+    [line, /exit code 1[^]*tax\.pdf is temporary/],
+    [bash(line, { open: ["~/Downloads"] }), /^exit code 0\n.*tax\.pdf is temporary.*only copy/],
+    ["mv *.bin /tmp/", /^exit code 0\n\/tmp is temporary.*only copy/],
+    ["mv /tmp/a.bin /tmp/c.bin", "exit code 0"],
+  ], { yes: true, answers: ["yes"] });
+});

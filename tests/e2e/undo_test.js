@@ -5,7 +5,7 @@ import { picture } from "../snapshot/support.js";
 import { call } from "../support/server.js";
 import { KEY, test, until } from "../support/world.js";
 
-const bash = (command) => call("bash", { command });
+const bash = (command, more) => call("bash", { command, ...more });
 const write = (path, content = "new") => call("write_file", { path, content });
 
 test("/undo reverts what tools and commands did, asks about later edits, and notes it for the model", async (world) => {

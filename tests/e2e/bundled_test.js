@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { bash } from "../sandbox/support.js";
 import { call } from "../support/server.js";
 import { ROOT, test } from "../support/world.js";
 
@@ -85,7 +86,6 @@ test("every bundled skill is valid, and scores at least 7 on every dimension", a
   }
 });
 
-const bash = (command) => call("bash", { command });
 const write = (path, content) =>
   call("write_file", { path: `.agents/skills/haiku/${path}`, content });
 /** For each bundled skill, the replies of a model that follows the skill through its evals. */

@@ -1,11 +1,11 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
+import { bash } from "../sandbox/support.js";
 import { call } from "../support/server.js";
 import { killAtEvent, turnAnswers } from "../history/kill.js";
 import { test, until } from "../support/world.js";
 
 const SAVED = "~/.local/state/knack/conversations";
-const bash = (command) => call("bash", { command });
 const task = (name, text = "Do it.") => call(name, { task: text });
 
 /** Starts knack, and sends it a signal once a command has printed PARTIAL. */

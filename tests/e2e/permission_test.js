@@ -1,9 +1,9 @@
 // Rules, saved approvals and the limits of a command, as seen from the command line.
 import assert from "node:assert/strict";
+import { bash } from "../sandbox/support.js";
 import { call } from "../support/server.js";
 import { KEY, processesWith, ROOT, test, until } from "../support/world.js";
 
-const bash = (command, more) => call("bash", { command, ...more });
 const APPROVALS = "~/.local/state/knack/approvals.json";
 
 test("no file in a cloned project can run a command without approval, or change the endpoint", async (world) => {

@@ -1,9 +1,9 @@
 // Rules and approvals, through the real program.
 import assert from "node:assert/strict";
+import { bash } from "../sandbox/support.js";
 import { call } from "../support/server.js";
 import { test } from "../support/world.js";
 
-const bash = (command, more) => call("bash", { command, ...more });
 const prompts = ({ stdout }) => stdout.match(/\[y\/n[^\]]*\]/g) ?? [];
 
 test(

@@ -1,9 +1,7 @@
 // Slash commands in the REPL, driven through a pipe.
 import assert from "node:assert/strict";
-import { call } from "../support/server.js";
+import { bash } from "../sandbox/support.js";
 import { processesWith, test, until } from "../support/world.js";
-
-const bash = (command, more) => call("bash", { command, ...more });
 
 test("a skill wins over a newer command of the same name, which is then /knack:NAME", async (world) => {
   const names = ["keep", "drop", "jobs", "diff", "auto"];

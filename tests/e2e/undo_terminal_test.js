@@ -1,11 +1,10 @@
 // `/diff` and `/undo` in a real pseudo-terminal.
 import assert from "node:assert/strict";
 import { picture } from "../snapshot/support.js";
-import { call } from "../support/server.js";
+import { bash } from "../sandbox/support.js";
 import { inTerminal, KEYS } from "../support/user.js";
 
 const { enter, esc } = KEYS;
-const bash = (command, more) => call("bash", { command, ...more });
 
 for (const columns of [80, 40]) {
   inTerminal(

@@ -1,11 +1,10 @@
 // `/diff`, `/undo` and `/redo` in the REPL, driven through a pipe.
 import assert from "node:assert/strict";
-import { sandboxTest } from "../sandbox/support.js";
+import { bash, sandboxTest } from "../sandbox/support.js";
 import { picture } from "../snapshot/support.js";
 import { call } from "../support/server.js";
 import { KEY, test, until } from "../support/world.js";
 
-const bash = (command, more) => call("bash", { command, ...more });
 const write = (path, content = "new") => call("write_file", { path, content });
 
 test("/undo reverts what tools and commands did, asks about later edits, and notes it for the model", async (world) => {

@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
+import { bash } from "../sandbox/support.js";
 import { call } from "../support/server.js";
 import { test } from "../support/world.js";
 
-const bash = (command) => call("bash", { command });
 const write = (path = "a", content = "text") => call("write_file", { path, content });
 const read = (path) => call("read_file", { path });
 const prints = (reply) => ({ command: "echo", args: [JSON.stringify(reply)] });

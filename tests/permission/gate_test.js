@@ -1,9 +1,9 @@
 // The Gate within a session: which tool calls are allowed, refused or asked about.
 import assert from "node:assert/strict";
+import { bash } from "../sandbox/support.js";
 import { call } from "../support/server.js";
 import { test } from "../support/world.js";
 
-const bash = (command, more) => call("bash", { command, ...more });
 const write = (path) => call("write_file", { path, content: "new" });
 const script = (more) => call("run_script", { script: "scripts/run.sh", ...more });
 const FILES = { "scripts/run.sh": "echo ran >> log" };

@@ -1,7 +1,15 @@
 /** The variables through which a command finds skills' modules and installed packages. */
 import { dirname, join } from "node:path";
 import { attempt, type CommandAction } from "../core/mod.ts";
-import { type Env, findProgram, isInside, type Places, readText, realPath } from "../fs/mod.ts";
+import {
+  type Env,
+  findProgram,
+  isInside,
+  pathsOverlap,
+  type Places,
+  readText,
+  realPath,
+} from "../fs/mod.ts";
 import type { PrivateLayer } from "../sandbox/mod.ts";
 import {
   allSkillDirs,
@@ -135,7 +143,7 @@ function npmPrefix(env: Env, home: string, layer?: PrivateLayer): string | undef
 function pipEnv(env: Env, { action, places, layer }: PackageEnvContext): EnvAdditions {
   const userSite = join(places.home, ".local/lib");
   const isUserSiteWritable = [places.project, ...places.added, ...action.access.open]
-    .some((dir) => isInside(userSite, dir) || isInside(dir, userSite));
+    .some((dir) => pathsOverlap(dir, userSite));
   if (!layer || isUserSiteWritable) return NO_ADDITIONS;
   return {
     env: { PIP_BREAK_SYSTEM_PACKAGES: env.PIP_BREAK_SYSTEM_PACKAGES ?? "1" },

@@ -111,8 +111,7 @@ async function execute(
   const hidden = openedPaths.flatMap((path) => context.files.describeHiddenTemp(path));
   const copied = context.files.makeReal(openedPaths);
   const { config, executor } = context.environment;
-  const cleanUp = createOpenedPaths(planned.openedPaths, planned.action.command, config);
-
+  const cleanUp = createOpenedPaths(planned.openedPaths, planned.action.parsed, config);
   for (const path of openedPaths) context.files.shareHostPath(path);
   const result = await executor.run(request, signal).catch((error) => {
     cleanUp(false);

@@ -20,7 +20,7 @@ export { type FileLine, LineReader } from "./lines.ts";
 export { unlockAndClose } from "./lock.ts";
 export { asMapping, asStrings, isMapping, isTrueValue, type Mapping } from "./mapping.ts";
 export { withVerifiedPath } from "./open_verified.ts";
-export { isInside, realPath, shortPath, tildePath } from "./path.ts";
+export { isInside, pathsOverlap, realPath, shortPath, tildePath } from "./path.ts";
 export { decodePathFromName, encodePathAsName } from "./path_name.ts";
 export { type Env, findPlaces, type Places, resolveUserPath } from "./places.ts";
 export { findProgram } from "./program.ts";

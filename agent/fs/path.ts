@@ -25,6 +25,11 @@ export function isInside(path: string, dir: string): boolean {
   return path === dir || path.startsWith(dir.endsWith("/") ? dir : `${dir}/`);
 }
 
+/** Whether two paths are the same, or one lies under the other. Pass real paths. */
+export function pathsOverlap(a: string, b: string): boolean {
+  return isInside(a, b) || isInside(b, a);
+}
+
 /** `path` with `~` in place of the home folder. */
 export function tildePath(path: string, home: string): string {
   return isInside(path, home) && home !== "/" ? `~${path.slice(home.length)}` : path;

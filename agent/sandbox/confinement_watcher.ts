@@ -45,9 +45,8 @@ export class ConfinementWatcher {
   async check(): Promise<void> {
     while (this.#running) await this.#running;
     const { holder, bwrap, onCheck } = this.options;
-    const processes = listConfinedProcesses(holder).filter((it) => it.readLink("exe") !== bwrap)
-      .sort((a, b) => a.pid - b.pid);
-    const namespaces = [...Map.groupBy(processes, (it) => it.readLink("ns/mnt"))];
+    const processes = listConfinedProcesses(holder).filter((it) => it.readLink("exe") !== bwrap);
+    const namespaces = groupByMountNamespace(processes);
     const checkAll = async (): Promise<void> => {
       for (const [id, [oldest]] of namespaces) {
         // Fail closed: not knowing what to protect is no better than failing to protect it.
@@ -61,8 +60,8 @@ export class ConfinementWatcher {
 
   /** Kills every confined process, and tells the user why. */
   async killAll(reason: string): Promise<void> {
-    const processes = listConfinedProcesses(this.options.holder).sort((a, b) => a.pid - b.pid);
-    for (const [id, [oldest]] of Map.groupBy(processes, (it) => it.readLink("ns/mnt"))) {
+    const processes = listConfinedProcesses(this.options.holder);
+    for (const [id, [oldest]] of groupByMountNamespace(processes)) {
       if (id) await this.#kill(id, oldest, reason);
     }
   }
@@ -88,6 +87,11 @@ export class ConfinementWatcher {
     await killProcessTrees(holder, (process) => process.readLink("ns/mnt") === namespace);
     warn(`The sandbox ended a running command or job (pid ${oldest.pid}), because ${reason}.`);
   }
+}
+
+/** Each group is sorted by PID. A process that has exited has no namespace. */
+function groupByMountNamespace(processes: ProcessInfo[]): Map<string | undefined, ProcessInfo[]> {
+  return Map.groupBy(processes.toSorted((a, b) => a.pid - b.pid), (it) => it.readLink("ns/mnt"));
 }
 
 function version(path: string): string | undefined {

@@ -1,19 +1,13 @@
-import { dirname, join } from "node:path";
+import { join } from "node:path";
 import { attempt } from "../core/mod.ts";
-import { ensurePrivateDir, isInside, listDir, lstat, stat, tildePath } from "../fs/mod.ts";
+import { ensurePrivateDir, isInside, listDir, lstat, pathsOverlap, stat } from "../fs/mod.ts";
 import { readMounts } from "./mounts.ts";
 import type { Note } from "./note.ts";
 import type { OverlayMounts, TrackedOverlay } from "./overlays.ts";
-import { formatPathList, MAX_LISTED_PATHS, type PrivateWrite } from "./private_writes.ts";
+import { describePrivateWrites, describeSetAside, describeUncopiedFiles } from "./private_notes.ts";
 import type { SandboxConfig } from "./sandbox.ts";
 import { findToolHomes, isToolEntry, type ToolHome } from "./tool_homes.ts";
-import {
-  hidesRealPath,
-  isStale,
-  matchesRealFile,
-  type PrivateEntry,
-  walkUpperDir,
-} from "./upper_dir.ts";
+import { hidesRealPath, isStale, type PrivateEntry, walkUpperDir } from "./upper_dir.ts";
 import { type AccessZone, zonesAt } from "./zones.ts";
 
 /**
@@ -102,7 +96,7 @@ export class HomeOverlay {
         overlay.dir === home && !relativePath.includes("/") && !isToolEntry(home, relativePath);
       const shouldEnter = (entry: PrivateEntry): boolean =>
         !isUsers(entry) && !!lstat(entry.path) && (!entry.disposable || isFirstUse ||
-          openedPaths.some((path) => isInside(path, entry.path) || isInside(entry.path, path)));
+          openedPaths.some((path) => pathsOverlap(path, entry.path)));
       const isInTheWay = (entry: PrivateEntry): boolean => isUsers(entry) || isOpened(entry);
       const findStale = (): PrivateEntry[] =>
         walkUpperDir(overlay.upper, overlay, shouldEnter).take(MAX_STALE_SEARCH_ENTRIES)
@@ -114,7 +108,9 @@ export class HomeOverlay {
         await this.mounts.remount();
         stale = findStale();
       }
-      this.#noteSetAside(overlay, stale.filter(holdsOwnData));
+      this.#notes.push(
+        ...describeSetAside(stale, this.mounts.layer.setAsideDir(overlay.dir), home),
+      );
       await this.mounts.setAside(overlay, stale);
       for (const path of [...stale.map((it) => it.path), ...openedPaths]) {
         overlay.writes.forget(path);
@@ -156,50 +152,12 @@ export class HomeOverlay {
   takeNotes(openedPaths: readonly string[] = []): Note[] {
     const writes = this.usedOverlays.flatMap((overlay) => overlay.writes.takeWrites())
       .filter(({ path }) => !openedPaths.includes(path.replace(/\/$/, "")));
-    const ofWrites = [...Map.groupBy(writes, ({ kind }) => kind)].map(([kind, group]) =>
-      this.#describeWrites(kind, group.map(({ path }) => path))
-    );
-    return [...this.#notes.splice(0), ...ofWrites, ...this.#describeLeftPrivate(openedPaths)];
-  }
-
-  #noteSetAside({ dir }: TrackedOverlay, entries: PrivateEntry[]): void {
-    const shorten = (path: string): string => tildePath(path, this.config.places.home);
-    const names = formatPathList(entries.map(({ path }) => shorten(path)));
-    const place = shorten(this.mounts.layer.setAsideDir(dir));
-    const text =
-      `Commands now see the real ${names}, without the earlier private changes. The user can find those under ${place}.`;
-    if (names) this.#notes.push({ text });
-  }
-
-  /** Opening a real folder does not copy the private files that commands saw in it. */
-  #describeLeftPrivate(openedPaths: readonly string[]): Note[] {
-    const names = this.usedOverlays.flatMap((overlay) => {
-      const folders = openedPaths.filter((it) => it !== overlay.dir && isInside(it, overlay.dir));
-      const isOpened = (path: string): boolean => folders.some((it) => isInside(path, it));
-      const shouldEnter = ({ path, disposable }: PrivateEntry): boolean =>
-        !disposable && !!lstat(path) &&
-        (isOpened(path) || folders.some((it) => isInside(it, path)));
-      if (folders.length === 0) return [];
-      return walkUpperDir(overlay.upper, overlay, shouldEnter).take(MAX_STALE_SEARCH_ENTRIES)
-        .filter((entry) => isOpened(entry.path) && !lstat(entry.path) && holdsOwnData(entry))
-        .map(({ path }) => tildePath(path, this.config.places.home)).toArray();
-    });
-    if (names.length === 0) return [];
-    return [{
-      text: `Still only private, since opening a real folder copies nothing: ${
-        formatPathList(names)
-      }.`,
-      remedy: { purpose: "To copy that out", open: names.slice(0, MAX_LISTED_PATHS) },
-    }];
-  }
-
-  #describeWrites(kind: PrivateWrite["kind"], paths: string[]): Note {
-    const { git, places: { home } } = this.config;
-    // Git replaces its config by renaming a lock file, which needs the folder too.
-    const toOpen = paths.slice(0, MAX_LISTED_PATHS)
-      .flatMap((path) => git.globalConfigFiles().includes(path) ? [dirname(path), path] : [path]);
-    const shorten = (path: string): string => tildePath(path, home);
-    return describeWrites(kind, paths.map(shorten), toOpen.map(shorten));
+    const { home } = this.config.places;
+    return [
+      ...this.#notes.splice(0),
+      ...describePrivateWrites(writes, this.config),
+      ...describeUncopiedFiles(this.usedOverlays, openedPaths, home),
+    ];
   }
 
   /** Returns a folder with the symlinks of `dir`, and an empty mount point for each other entry. */
@@ -218,39 +176,5 @@ export class HomeOverlay {
       });
     }
     return stubDir;
-  }
-}
-
-/** False for a cache, a whiteout, an empty mount point and a copy of the real file. */
-function holdsOwnData(entry: PrivateEntry): boolean {
-  if (entry.disposable) return false;
-  if (entry.isFolder) return listDir(entry.copy).length > 0;
-  const copy = lstat(entry.copy);
-  return !!copy?.isFile && copy.size > 0 && !matchesRealFile(entry);
-}
-
-function describeWrites(kind: PrivateWrite["kind"], paths: string[], open: string[]): Note {
-  const list = formatPathList(paths);
-  switch (kind) {
-    case "written":
-      return {
-        text:
-          `Private to the sandbox, so the user will not see what was written to: ${list}. If the user needs it, copy it into the project.`,
-        remedy: {
-          purpose: "To write it for real",
-          effect:
-            "A path that does not exist for real is then copied first, so do not repeat its write.",
-          open,
-        },
-      };
-    case "deleted":
-      return {
-        text: `Deleted only in the sandbox's private view; the user still has it: ${list}.`,
-      };
-    case "installed":
-      return {
-        text:
-          `Installed in private, for this project's sandboxed commands; the user does not have it: ${list}.`,
-      };
   }
 }

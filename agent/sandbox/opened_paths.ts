@@ -1,10 +1,9 @@
 /** Handles a call's `open` argument: paths to write to for real, and sockets and devices to use. */
-import { dirname, extname, join } from "node:path";
-import { attempt, type LentPath } from "../core/mod.ts";
-import { type Env, isInside, realPath, resolveUserPath, stat, tildePath } from "../fs/mod.ts";
-import { CREDENTIAL_PATHS, isSecretPath, SETTINGS_FILES_WITH_TOKENS } from "../secrets/mod.ts";
+import { extname, join } from "node:path";
+import type { LentPath } from "../core/mod.ts";
+import { type Env, isInside, realPath, resolveUserPath, stat } from "../fs/mod.ts";
+import { CREDENTIAL_PATHS, SETTINGS_FILES_WITH_TOKENS } from "../secrets/mod.ts";
 import { parseShellLine } from "../shell/mod.ts";
-import type { Note } from "./note.ts";
 import type { SandboxConfig } from "./sandbox.ts";
 import { alwaysHiddenPaths, prepareSecretFiles } from "./secret_files.ts";
 
@@ -52,7 +51,8 @@ function expand(typed: string, env: Env): string {
   );
 }
 
-function resolveTyped(typed: string, { env, places }: SandboxConfig): string {
+/** Resolves a path as the model wrote it, with `~`, some variables and symlinks. */
+export function resolveTyped(typed: string, { env, places }: SandboxConfig): string {
   return realPath(resolveUserPath(expand(typed, env), places));
 }
 
@@ -110,73 +110,4 @@ export function findLentPaths(opened: readonly OpenedPath[], env: Env): LentPath
     return SERVICES.find(([, pattern]) => pattern.test(path))?.[0];
   };
   return opened.filter(isLent).map((it) => ({ ...it, service: identify(it.path) }));
-}
-
-/**
- * Creates the opened paths that are missing, since only an existing path can be bind-mounted.
- * Returns a function to call after the command. That removes the created files that it left
- * untouched and, if it failed, all that are still empty. Its notes say what they may have caused.
- */
-export function createOpenedPaths(
-  opened: readonly OpenedPath[],
-  line: string,
-  config: SandboxConfig,
-): (succeeded: boolean) => Note[] {
-  const created: string[] = [];
-  for (const { path, kind } of opened) {
-    const isFolder = kind === "folder";
-    if (realPath(path) !== path) {
-      throw new Error(`${path} has become a symlink since it was approved.`);
-    }
-    const missing: string[] = [];
-    for (let current = path; !stat(current); current = dirname(current)) missing.push(current);
-    if (missing.length === 0) continue;
-    if (isLent({ path, kind })) throw new Error(`The ${kind} ${path} no longer exists.`);
-    Deno.mkdirSync(isFolder ? path : dirname(path), { recursive: true });
-    // Writing to an existing file keeps its mode, so start private if the name suggests a secret.
-    const mode = isSecretPath(path) || path.includes("/.") ? 0o600 : 0o666;
-    if (!isFolder) {
-      Deno.openSync(path, { createNew: true, write: true, mode }).close();
-      // The oldest date marks it as untouched, and as out of date for `make` and `cp -u`.
-      Deno.utimeSync(path, 0, 0);
-    }
-    created.unshift(...missing);
-  }
-  return (succeeded) => {
-    const isUntouched = (path: string): boolean =>
-      stat(path)?.size === 0 && Number(stat(path)?.mtime) === 0;
-    const untouched = created.filter(isUntouched);
-    // Keep other empty paths after a success: creating them may be the point, as with `touch`.
-    for (const path of succeeded ? untouched : created) {
-      const info = stat(path);
-      if (info?.isDirectory || info?.size === 0) attempt(() => Deno.removeSync(path));
-    }
-    if (!succeeded) return [];
-    const name = (path: string): string => tildePath(path, config.places.home);
-    const folders = findCopyTargets(line).map((typed) => resolveTyped(typed, config))
-      .filter((path) => created.includes(path) && stat(path)?.isDirectory);
-    return [
-      ...untouched.map((path) =>
-        `Nothing was written to ${
-          name(path)
-        }, and it does not exist. It was an empty file while the command ran, so a step that skips existing files did nothing. For that, open its folder.`
-      ),
-      ...folders.map((path) =>
-        `${
-          name(path)
-        } was created as a folder before the command ran, so cp or mv put its source inside it.`
-      ),
-    ].map((text) => ({ text }));
-  };
-}
-
-/** The targets of `cp` and `mv` that, if they were missing, would be the new name of the source. */
-function findCopyTargets(line: string): string[] {
-  return parseShellLine(line).commands.flatMap((words) => {
-    const [name, ...args] = words.map(({ value }) => value);
-    const [source, target, ...more] = args.filter((arg) => !arg.startsWith("-"));
-    const isRename = (name === "cp" || name === "mv") && target && more.length === 0 &&
-      !/[*?]|\/\.$/.test(source) && !args.some((arg) => /^-\w*[tT]/.test(arg));
-    return isRename && !target.endsWith("/") ? [target] : [];
-  });
 }

@@ -1,6 +1,6 @@
 /** Notices what commands write to the private layer, so that no such write passes for a real one. */
 import { dirname, join } from "node:path";
-import { changeTime, isInside, listDir, lstat, stat } from "../fs/mod.ts";
+import { changeTime, isInside, listDir, lstat, pathsOverlap, stat } from "../fs/mod.ts";
 import {
   isOpaque,
   type Overlay,
@@ -37,7 +37,7 @@ export class PrivateWriteTracker {
 
   /** Has the next write to a path named again, since it was opened or its copy set aside. */
   forget(path: string): void {
-    this.#named = this.#named.filter((named) => !isInside(path, named) && !isInside(named, path));
+    this.#named = this.#named.filter((named) => !pathsOverlap(path, named));
   }
 
   /** Returns the changes since the previous call. */

@@ -1,6 +1,6 @@
 /** Records the changes of one turn while it runs, and saves them to the snapshot store. */
 import { type Access, errorMessage } from "../core/mod.ts";
-import { isInside, type Places, unlockAndClose } from "../fs/mod.ts";
+import { isInside, pathsOverlap, type Places, unlockAndClose } from "../fs/mod.ts";
 import { listChangesSoFar } from "./attribution.ts";
 import { isRestorable, type PackLocation } from "./entry.ts";
 import type { TimeSpan } from "./file_times.ts";
@@ -140,8 +140,7 @@ export class TurnRecorder {
     if (!writable.every((path) => coversPath(baseline, path))) return undefined;
     const paths = await pathsToProtect(uncovered, { places, limits, baseline, signal })
       .catch((error) => error instanceof TooManyFilesError ? undefined : Promise.reject(error));
-    const isOpened = (path: string): boolean =>
-      opened.some((other) => isInside(path, other) || isInside(other, path));
+    const isOpened = (path: string): boolean => opened.some((other) => pathsOverlap(path, other));
     return paths?.some(isOpened) ? undefined : paths;
   }
 

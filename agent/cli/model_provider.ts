@@ -159,7 +159,7 @@ export class ModelProvider implements ModelSelector {
     return this.recording?.find((reply) => reply.thread === thread)?.text;
   }
 
-  /** A replay and `--base-url` are for one run, and do not free a conversation from its profile. */
+  /** Undefined with `--replay` or `--base-url`, which must not replace the saved profile. */
   get #profileToRemember(): string | undefined {
     const isOneOff = this.isReplay || (this.#flags["base-url"] && this.profile === DEFAULT_PROFILE);
     return isOneOff ? undefined : this.profile;

@@ -62,12 +62,12 @@ export class SandboxFiles {
     if (path !== "/tmp" && this.#mapToTemp(path)) this.environment.config.sharedTmpPaths.add(path);
   }
 
-  /** Says where the conversation's own files are, if opening this path of the host hides them. */
+  /** Says where the sandbox's files are, if opening a path in the host's /tmp hides them. */
   describeHiddenTemp(path: string): Note[] {
     const [own] = lstat(path) && this.tempPath(path) ? this.#find([path]) : [];
     if (!own) return [];
     const text =
-      `From now on, ${path} is the user's own. What commands had written there is at ${own.location}.`;
+      `From now on, commands see the host's ${path}, not the sandbox's. What commands had written there is at ${own.location}.`;
     return [{ text }];
   }
 
@@ -78,7 +78,10 @@ export class SandboxFiles {
     );
   }
 
-  /** Points out the temporary and private files that a command moved or, once, wrote and named. */
+  /**
+   * Points out the temporary and private files that a command wrote and named. A file is pointed
+   * out once, and again whenever it is the target of an `mv`.
+   */
   pointOutResults(
     { command: line, parsed }: CommandAction,
     stdout: string,
@@ -101,7 +104,7 @@ export class SandboxFiles {
       .filter(({ location }) => !this.#pointedOut.has(location)).slice(0, MAX_NOTES);
     for (const { location } of results) this.#pointedOut.add(location);
     const advice = moved.some(({ location }) => results.some((it) => it.location === location))
-      ? "After a move, that is the only copy. Move what the user needs into the project."
+      ? "After a move, the file there is the only copy. Move what the user needs into the project."
       : "Copy what the user needs into the project.";
     const text = `${results.map(describe).join(" ")} ${advice}`;
     return results.length > 0 ? [{ text }] : [];

@@ -164,12 +164,16 @@ export class Gate {
     if (refusal) return refusal;
     if (check.accesses.length > 0) await this.#applyGrantedAccess(check);
     if (check.mustPrompt) return await this.#allowByYes(check);
-    return allowIfCovered(check, "default") ?? await this.#allowInAdvance(check, signal) ??
+    return allowIfCovered(check, "default") ??
+      await this.#allowByRuleOrSavedApproval(check, signal) ??
       await this.#allowByYes(check) ?? await this.#allowIfUndoable(check, signal);
   }
 
   /** Allows by a rule or saved approval. In auto mode, what undo cannot save stays read-only. */
-  async #allowInAdvance(check: PermissionCheck, signal: AbortSignal): Promise<Verdict | undefined> {
+  async #allowByRuleOrSavedApproval(
+    check: PermissionCheck,
+    signal: AbortSignal,
+  ): Promise<Verdict | undefined> {
     const verdict = this.#allowByRule(check) ?? await this.#allowBySavedApproval(check);
     if (!verdict?.allowed || !this.#passesUndoable || this.#options.yes) return verdict;
     const unsaved = check.accesses.length > 0 && await this.#prepareUndo(check, signal);
@@ -206,7 +210,7 @@ export class Gate {
   async #allowByYes(check: PermissionCheck): Promise<Verdict | undefined> {
     const { yes, approver } = this.#options;
     if (!yes || check.needsUser) return undefined;
-    // A pipe that has an answer for this prompt would otherwise give it to the next one.
+    // Earlier releases prompt here. Without the prompt, a piped answer would go to the next prompt.
     if (approver.approve && check.openedPaths.length > 0) return undefined;
     const isCovered = check.writesBeyondYes(false).length === 0 ||
       check.writesBeyondYes(await this.#isUnconfined(check)).length === 0;

@@ -25,7 +25,7 @@ import { findSkillCollections, SkillOverlays } from "./skill_overlay.ts";
 import { type AccessZone, findZone, sortZones, zonesAt } from "./zones.ts";
 
 const STALE_FOLDER_REASON =
-  "a folder in the home folder was moved, and no command could start while it ran";
+  "a folder in the home folder was moved, and no command could start while the job was running";
 
 interface RunningCommand {
   policy: SandboxPolicy;

@@ -8,7 +8,7 @@ import { type Env, isInside, lstat, type Places, stat } from "../fs/mod.ts";
 import { watchGitPointers } from "./git_guard.ts";
 import { type Checkout, followDotGit, listWorktrees, realPaths } from "./git_layout.ts";
 import { GitSurveyor } from "./git_survey.ts";
-import { finishRemoval, keepReflogsEnv, PhantomWorktrees } from "./git_worktrees.ts";
+import { deleteRemovedWorktreeFolder, keepReflogsEnv, PhantomWorktrees } from "./git_worktrees.ts";
 import type { Note } from "./note.ts";
 
 /** What a command may do with the repositories of the project, added folders and opened paths. */
@@ -111,7 +111,7 @@ export class GitRepositories {
       return [
         ...repairs.map((text): Note => ({ text, isFailure: true })),
         ...hasCommandEnded
-          ? [...this.#phantoms.removePrivate(), ...opened.flatMap(finishRemoval)]
+          ? [...this.#phantoms.removePrivate(), ...opened.flatMap(deleteRemovedWorktreeFolder)]
           : [],
       ];
     };

@@ -82,7 +82,7 @@ export class PhantomWorktrees {
  * Deletes the empty folder of an opened worktree that the command has removed. Git could not, since
  * the folder was a mount point.
  */
-export function finishRemoval({ gitDir, workTree }: Checkout): Note[] {
+export function deleteRemovedWorktreeFolder({ gitDir, workTree }: Checkout): Note[] {
   if (lstat(gitDir) || !lstat(workTree)?.isDirectory) return [];
   if (!attempt(() => (Deno.removeSync(workTree), true))) return [];
   return [{

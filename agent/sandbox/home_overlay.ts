@@ -33,7 +33,7 @@ export class HomeOverlay {
   /** Every overlay that a command has had, keyed by the real folder. */
   readonly #used = new Map<string, TrackedOverlay>();
 
-  /** On private data that commands have stopped seeing, until {@link takeNotes} returns them. */
+  /** Notes on the private copies that were set aside. {@link takeNotes} empties this list. */
   readonly #notes: Note[] = [];
   readonly #everMasked = new Map<string, AccessZone>();
 

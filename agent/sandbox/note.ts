@@ -19,8 +19,8 @@ export interface Note {
 }
 
 /**
- * Adds a call's opened paths to a remedy's, since the next call needs both. One inside a suggested
- * path is left out, since its mount may be what was in the way.
+ * Adds the paths that a call opened to the paths that a note suggests, since the retry needs both.
+ * An opened path inside a suggested folder is left out: its mount may have caused the failure.
  */
 export function keepOpenedPaths(note: Note, opened: readonly string[], places: Places): Note {
   const { remedy } = note;

@@ -44,7 +44,7 @@ function findCreatedPaths(line: string): { files: string[]; folders: string[] } 
   return { files, folders };
 }
 
-function expand(typed: string, env: Env): string {
+function expandVariables(typed: string, env: Env): string {
   return typed.replace(
     /^\$\{?(HOME|SSH_AUTH_SOCK|XDG_RUNTIME_DIR)\b\}?/,
     (written, name) => env[name] ?? written,
@@ -52,8 +52,8 @@ function expand(typed: string, env: Env): string {
 }
 
 /** Resolves a path as the model wrote it, with `~`, some variables and symlinks. */
-export function resolveTyped(typed: string, { env, places }: SandboxConfig): string {
-  return realPath(resolveUserPath(expand(typed, env), places));
+export function resolveWrittenPath(typed: string, { env, places }: SandboxConfig): string {
+  return realPath(resolveUserPath(expandVariables(typed, env), places));
 }
 
 /**
@@ -67,7 +67,7 @@ export function resolveOpenedPaths(
   config: SandboxConfig,
 ): OpenedPath[] {
   if (requested.length === 0) return [];
-  const resolve = (typed: string): string => resolveTyped(typed, config);
+  const resolve = (typed: string): string => resolveWrittenPath(typed, config);
   const forbidden = [
     ...alwaysHiddenPaths(config),
     ...CREDENTIAL_PATHS.filter((path) => !SETTINGS_FILES_WITH_TOKENS.includes(path))
@@ -81,7 +81,9 @@ export function resolveOpenedPaths(
     if (info?.isSocket) return { path, kind: "socket" };
     const isDevice = info?.isCharDevice || info?.isBlockDevice;
     if (isDevice && !TERMINAL_DEVICE.test(path)) return { path, kind: "device" };
-    if (!info && (expand(typed, config.env).startsWith("$") || MISSING_SOCKET.test(path))) {
+    if (
+      !info && (expandVariables(typed, config.env).startsWith("$") || MISSING_SOCKET.test(path))
+    ) {
       throw new Error(`Cannot open ${typed}: it does not exist on this machine.`);
     }
     if (!typed.trim() || SYSTEM_PATH.test(path)) {

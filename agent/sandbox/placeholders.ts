@@ -5,13 +5,14 @@ import { realPath, stat, tildePath } from "../fs/mod.ts";
 import { isSecretPath } from "../secrets/mod.ts";
 import type { ParsedShellLine } from "../shell/mod.ts";
 import type { Note } from "./note.ts";
-import { isLent, type OpenedPath, resolveTyped } from "./opened_paths.ts";
+import { isLent, type OpenedPath, resolveWrittenPath } from "./opened_paths.ts";
 import type { SandboxConfig } from "./sandbox.ts";
 
 /**
  * Creates the opened paths that are missing, since only an existing path can be bind-mounted.
- * Returns a function to call after the command. That removes the created files that it left
- * untouched and, if it failed, all that are still empty. Its notes say what they may have caused.
+ * Returns a cleanup function to call after the command. It removes the placeholder files that the
+ * command did not touch, or after a failure all empty placeholders. After a success, it returns a
+ * note for each placeholder that may have changed what the command did.
  */
 export function createOpenedPaths(
   opened: readonly OpenedPath[],
@@ -33,7 +34,7 @@ export function createOpenedPaths(
     const mode = isSecretPath(path) || path.includes("/.") ? 0o600 : 0o666;
     if (!isFolder) {
       Deno.openSync(path, { createNew: true, write: true, mode }).close();
-      // The oldest date marks it as untouched, and as out of date for `make` and `cp -u`.
+      // An mtime of 0 marks the file as untouched, and as out of date for `make` and `cp -u`.
       Deno.utimeSync(path, 0, 0);
     }
     created.unshift(...missing);
@@ -49,13 +50,13 @@ export function createOpenedPaths(
     }
     if (!succeeded || created.length === 0) return [];
     const name = (path: string): string => tildePath(path, config.places.home);
-    const folders = findCopyTargets(parsed).map((typed) => resolveTyped(typed, config))
+    const folders = findCopyTargets(parsed).map((typed) => resolveWrittenPath(typed, config))
       .filter((path) => created.includes(path) && stat(path)?.isDirectory);
     return [
       ...untouched.map((path) =>
         `Nothing was written to ${
           name(path)
-        }, and it does not exist. It was an empty file while the command ran, so a step that skips existing files did nothing. For that, open its folder.`
+        }, and it does not exist. It was an empty file while the command ran, so a step that skips existing files did nothing. To run such a step, open the folder that holds the file.`
       ),
       ...folders.map((path) =>
         `${

@@ -28,7 +28,7 @@ export function describePrivateWrites(
 
 /** Names the private copies that are about to be moved to `asideDir`, if they have unique data. */
 export function describeSetAside(entries: PrivateEntry[], asideDir: string, home: string): Note[] {
-  const names = entries.filter(holdsOwnData).map(({ path }) => tildePath(path, home));
+  const names = entries.filter(holdsUniqueData).map(({ path }) => tildePath(path, home));
   if (names.length === 0) return [];
   const [list, place] = [formatPathList(names), tildePath(asideDir, home)];
   return [{
@@ -50,19 +50,22 @@ export function describeUncopiedFiles(
     const shouldEnter = ({ path, disposable }: PrivateEntry): boolean =>
       !disposable && !!lstat(path) && folders.some((it) => pathsOverlap(it, path));
     return walkUpperDir(overlay.upper, overlay, shouldEnter).take(MAX_SEARCH_ENTRIES)
-      .filter((entry) => isOpened(entry.path) && !lstat(entry.path) && holdsOwnData(entry))
+      .filter((entry) => isOpened(entry.path) && !lstat(entry.path) && holdsUniqueData(entry))
       .map(({ path }) => tildePath(path, home)).toArray();
   });
   if (names.length === 0) return [];
   const list = formatPathList(names);
   return [{
     text: `Still only private, since opening a real folder copies nothing: ${list}.`,
-    remedy: { purpose: "To copy that out", open: names.slice(0, MAX_LISTED_PATHS) },
+    remedy: {
+      purpose: "To copy those files to the real folder",
+      open: names.slice(0, MAX_LISTED_PATHS),
+    },
   }];
 }
 
 /** False for a cache, a whiteout, an empty mount point and a copy of the real file. */
-function holdsOwnData(entry: PrivateEntry): boolean {
+function holdsUniqueData(entry: PrivateEntry): boolean {
   if (entry.disposable) return false;
   if (entry.isFolder) return listDir(entry.copy).length > 0;
   const copy = lstat(entry.copy);

@@ -35,7 +35,7 @@ export class PrivateWriteTracker {
     this.#findChanged();
   }
 
-  /** Has the next write to a path named again, since it was opened or its copy set aside. */
+  /** Forgets that a path was reported, so that the next write to it is reported again. */
   forget(path: string): void {
     this.#named = this.#named.filter((named) => !pathsOverlap(path, named));
   }

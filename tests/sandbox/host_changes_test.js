@@ -131,7 +131,9 @@ sandboxTest("on a nosuid,nodev mount, a job cannot write git's replaced config",
 sandboxTest("a job that cannot be confined again is ended, with a notice", async (world) => {
   await world.git();
   const mount = findProgram("mount", world.env);
-  replaceProgram(world, "mount", `case "$*" in *--namespace*) exit 32;; esac; exec ${mount} "$@"`);
+  // Fail for this file only, since other tests' sockets also have to be masked for the job.
+  const failForConfig = `case "$*" in *--namespace*/.git/config) exit 32;; esac`;
+  replaceProgram(world, "mount", `${failForConfig}; exec ${mount} "$@"`);
   const mark = newMark();
   const reason =
     /ended a running command or job .*\.git\/config changed and could not be protected/;

@@ -14,34 +14,31 @@ export const reaching = (hosts, command, more) => bash(command, { hosts: [hosts]
 export const inOrder = (...texts) => new RegExp(texts.map(RegExp.escape).join("[^]*"));
 
 /**
- * The port for a new server. The kernel would give the same number to tests on 127.0.0.1 and on
- * another address, and knack would then find it served. So the others stay below its range.
+ * A port to try for a new server. The kernel would give the same number to tests on 127.0.0.1 and
+ * on another address, and knack would then find it served. So the others stay below its range.
  */
-export function choosePort(hostname) {
-  while (hostname !== "127.0.0.1") {
-    const port = 20_000 + Math.floor(Math.random() * 10_000);
-    try {
-      Deno.listen({ hostname, port }).close();
-      return port;
-    } catch (error) {
-      if (!(error instanceof Deno.errors.AddrInUse)) throw error;
-    }
+const choosePort = (hostname) =>
+  hostname === "127.0.0.1" ? 0 : 20_000 + Math.floor(Math.random() * 10_000);
+
+/** Starts `Deno.serve` on a free port of `hostname`. */
+export function serveOn(hostname, tls, handle) {
+  try {
+    return Deno.serve({ hostname, port: choosePort(hostname), onListen() {}, ...tls }, handle);
+  } catch (error) {
+    if (!(error instanceof Deno.errors.AddrInUse)) throw error;
+    return serveOn(hostname, tls, handle);
   }
-  return 0;
 }
 
 /** Starts a web server, which by default answers "hello PATH". `seen` lists the paths requested. */
 export function startSite(world, hostname, { tls, respond } = {}) {
   const seen = [];
-  const server = Deno.serve(
-    { hostname, port: choosePort(hostname), onListen() {}, ...tls },
-    async (incoming) => {
-      const { pathname, searchParams } = new URL(incoming.url);
-      seen.push(pathname);
-      if (searchParams.has("to")) return Response.redirect(searchParams.get("to"));
-      return await respond?.(pathname, incoming) ?? new Response(`hello ${pathname}\n`);
-    },
-  );
+  const server = serveOn(hostname, tls, async (incoming) => {
+    const { pathname, searchParams } = new URL(incoming.url);
+    seen.push(pathname);
+    if (searchParams.has("to")) return Response.redirect(searchParams.get("to"));
+    return await respond?.(pathname, incoming) ?? new Response(`hello ${pathname}\n`);
+  });
   world.cleanups.push(() => void server.shutdown());
   const { port } = server.addr;
   return { seen, port, url: `${tls ? "https" : "http"}://${hostname}:${port}` };
@@ -54,7 +51,10 @@ export function startTcp(world, handle, host = "127.0.0.1") {
 }
 
 async function listen(world, server, host) {
-  await once(server.listen(choosePort(host), host), "listening");
+  while (!server.listening) {
+    await once(server.listen(choosePort(host), host), "listening")
+      .catch((error) => error.code === "EADDRINUSE" || Promise.reject(error));
+  }
   world.cleanups.push(() => void server.close());
   return server.address().port;
 }

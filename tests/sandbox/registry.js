@@ -1,6 +1,6 @@
 // A loopback package registry that serves tiny packages to npm's, Python's, Rust's and Go's tools.
 import { createHash } from "node:crypto";
-import { A, choosePort } from "../network/support.js";
+import { A, serveOn } from "../network/support.js";
 
 /** Every ecosystem has these packages. Each has a `word`, and prints it when run: its own name. */
 const NAMES = ["tiny", "other"];
@@ -112,15 +112,12 @@ const ECOSYSTEMS = {
 export async function startRegistry(world, ecosystem, host, tls) {
   const { settings, responses } = ECOSYSTEMS[ecosystem];
   const byPath = {};
-  const server = Deno.serve(
-    { hostname: A, port: choosePort(A), onListen() {}, ...tls },
-    (request) => {
-      const response = byPath[new URL(request.url).pathname]?.clone();
-      response?.headers.set("cache-control", "max-age=0");
-      response?.headers.set("etag", '"1"');
-      return response ?? new Response("{}", { status: 404 });
-    },
-  );
+  const server = serveOn(A, tls, (request) => {
+    const response = byPath[new URL(request.url).pathname]?.clone();
+    response?.headers.set("cache-control", "max-age=0");
+    response?.headers.set("etag", '"1"');
+    return response ?? new Response("{}", { status: 404 });
+  });
   world.cleanups.push(() => server.shutdown());
   const origin = `${tls ? "https" : "http"}://${host}:${server.addr.port}`;
   for (const name of NAMES) Object.assign(byPath, await responses(world, name, origin));

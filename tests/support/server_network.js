@@ -1,5 +1,7 @@
 // A corporate network on loopback: a private certificate authority and an HTTP proxy.
 
+import { until } from "./world.js";
+
 const KEY = "-newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2";
 
 /**
@@ -38,10 +40,13 @@ export function listen(world, handle) {
  * since the kernel would hand a free port to another test. A server with SO_REUSEADDR can take it.
  */
 export async function reservePort(world) {
-  using listener = Deno.listen({ hostname: "127.0.0.1", port: 0 });
+  const listener = Deno.listen({ hostname: "127.0.0.1", port: 0 });
   const { hostname, port } = listener.addr;
   const ends = await Promise.all([listener.accept(), Deno.connect({ hostname, port })]);
   world.cleanups.push(() => ends.forEach((end) => end.close()));
+  listener.close();
+  // A child process that is just starting can hold a copy of the listener for a moment.
+  await until(() => Deno.connect({ hostname, port }).then((it) => it.close(), () => true));
   return port;
 }
 

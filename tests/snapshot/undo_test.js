@@ -304,7 +304,14 @@ test("an agent's changed paths omit other agents' changes and installed packages
   for (const conversation of ["one", undefined]) {
     const knack = start(world, { conversation });
     knack.beginTurn("Go.");
-    await knack.run("rm -f dir/early; date +%N > by-root");
+    // An mtime of whole seconds, or one that lags behind the snapshot, cannot be dated exactly.
+    await knack.run(async () => {
+      await tick();
+      await world.sh("rm -f dir/early");
+      do world.write("by-root", `${Math.random()}`); while (
+        Deno.statSync(world.path("by-root")).mtime % 1000 === 0
+      );
+    });
     await tick();
     const since = Date.now();
     await knack.write("z.md", "", "main/job#1");

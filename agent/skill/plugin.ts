@@ -41,6 +41,8 @@ export interface Plugin {
   root: string;
   /** The plugin's hooks, which run along with each of its skills. */
   hooks: Hook[];
+  /** The files that define the plugin's agents, and folders that contain such files. */
+  agents: string[];
   /** The manifest's `mcpServers`, unparsed: a path, a mapping, or a list of those. */
   mcpServers?: unknown;
   /** Whether the project contains or enabled the plugin, which the user may not have reviewed. */
@@ -80,6 +82,9 @@ export function readPlugin(root: string, entry: Mapping, fromProject: boolean): 
   const commands = manifest.commands
     ? resolvePaths("commands", commandPaths(manifest.commands, warn))
     : [join(root, "commands")];
+  const agents = manifest.agents
+    ? resolvePaths("agents", asStrings(manifest.agents))
+    : [join(root, "agents")].filter(exists);
   const hookFiles = new Set([
     join(root, "hooks/hooks.json"),
     ...resolvePaths("hooks", asStrings(manifest.hooks)),
@@ -93,14 +98,15 @@ export function readPlugin(root: string, entry: Mapping, fromProject: boolean): 
   if (unsupported.length > 0) warn(`knack does not load its ${unsupported.join(", ")}.`);
 
   const warnings = problems.map((problem) => `plugin ${name}: ${problem}`);
-  const plugin = { name, root, hooks, mcpServers: manifest.mcpServers, fromProject, warnings };
+  const { mcpServers } = manifest;
+  const plugin = { name, root, hooks, agents, mcpServers, fromProject, warnings };
   return { plugin, manifest, skills, commands };
 }
 
 /** A marketplace entry adds to the manifest's components, and overrides its other keys. */
 function mergeEntry(manifest: Mapping, entry: Mapping): Mapping {
   const merged = { ...manifest, ...entry };
-  for (const key of ["skills", "commands", "hooks", "mcpServers"]) {
+  for (const key of ["skills", "commands", "agents", "hooks", "mcpServers"]) {
     if (manifest[key] && entry[key]) merged[key] = [manifest[key], entry[key]].flat();
   }
   return merged;

@@ -8,7 +8,7 @@ export { applyInstalls, planInstalls, type PlannedInstall } from "./add.ts";
 export { isPathTaken, type SkillDraft, skillInstallDir, writeDrafts } from "./draft.ts";
 export { pluginFolderName } from "./packages.ts";
 export { type InstallStore, openInstallStore } from "./record.ts";
-export { type FetchedSource, fetchRecordedSource, fetchSource } from "./source.ts";
+export { type FetchedSource, fetchLocation, fetchRecordedSource, fetchSource } from "./source.ts";
 export {
   applyUpdate,
   createUpdatePlanner,

@@ -6,10 +6,21 @@ import { stripUrlCredentials } from "../secrets/mod.ts";
 import { findSkillOrigins } from "../skill/mod.ts";
 import { type GitAddress, parseGitAddress, splitRefAndPath } from "./git_address.ts";
 
+/** Where a source is, resolved so that fetching it again needs no guess about its kind. */
+export interface SourceLocation {
+  /** `local` is a folder or an archive on disk, and `download` the URL of an archive or SKILL.md. */
+  type: "local" | "git" | "download" | "well-known";
+  /** An absolute path, or a URL without credentials. For `git`, it is what git clones. */
+  address: string;
+  /** The branch, tag or commit that was asked for. Undefined for the default branch. */
+  ref?: string;
+}
+
 /** A source of skills that is available on disk, as a local folder or a fresh clone. */
 export interface FetchedSource {
   /** The folder or address to record and display, without a URL's credentials and query. */
   source: string;
+  location: SourceLocation;
   /** The folder or the clone. No file outside it may be installed. */
   root: string;
   /** The folder within `root` that is searched for skills. */
@@ -23,6 +34,8 @@ export interface FetchedSource {
 const COMMIT_HASH = /^[0-9a-f]{7,64}$/;
 /** A local path to one of these files means the skill, plugin or marketplace that it defines. */
 const DEFINING_FILE = /^(skill\.md|(marketplace|plugin)\.json)$/i;
+/** Without `autocrlf`, a commit's files have the same hashes on every teammate's machine. */
+const GIT_CONFIG = ["core.hooksPath=/dev/null", "protocol.ext.allow=never", "core.autocrlf=false"];
 
 /** Runs git and returns its trimmed stdout. */
 type RunGit = (...args: string[]) => Promise<string>;
@@ -43,7 +56,9 @@ export async function fetchSource(
   if (isBareRepository(path)) return await fetchRepository(path, scratchDir, signal);
   if (stat(path)) {
     const dir = resolveSourceDir(path);
-    if (dir === path || DEFINING_FILE.test(basename(path))) return { source: dir, root: dir, dir };
+    if (dir === path || DEFINING_FILE.test(basename(path))) {
+      return { source: dir, location: { type: "local", address: dir }, root: dir, dir };
+    }
   }
   return await fetchRepository(input, scratchDir, signal);
 }
@@ -60,6 +75,23 @@ export async function fetchRecordedSource(
   return await fetchSource(source, places, scratchDir, signal);
 }
 
+/**
+ * Fetches the whole of a source from a lock file. The address is a stranger's text, and is fetched
+ * only as the `type` that the user was shown.
+ *
+ * @param pinned The full hash of the commit to check out, wherever `ref` points now.
+ */
+export async function fetchLocation(
+  { type, address, ref }: SourceLocation,
+  pinned: string | undefined,
+  places: Places,
+  scratchDir: string,
+  signal: AbortSignal,
+): Promise<FetchedSource> {
+  if (type !== "git") return await fetchRecordedSource(address, places, scratchDir, signal);
+  return await cloneRepository({ url: address, ref }, address, scratchDir, signal, pinned);
+}
+
 async function fetchRepository(
   input: string,
   scratchDir: string,
@@ -69,7 +101,16 @@ async function fetchRepository(
     ? { url: input }
     : parseGitAddress(input);
   if (!address) throw new UsageError(`${input} is not a folder, a git URL or owner/repo.`);
-  const source = stripUrlCredentials(input);
+  return await cloneRepository(address, stripUrlCredentials(input), scratchDir, signal);
+}
+
+async function cloneRepository(
+  address: GitAddress,
+  source: string,
+  scratchDir: string,
+  signal: AbortSignal,
+  pinned?: string,
+): Promise<FetchedSource> {
   const git: RunGit = (...args) => runGit(args, source, signal);
 
   const { url, refAndPath, skill } = address;
@@ -79,14 +120,16 @@ async function fetchRepository(
   // Name the clone after the repository: a top-level skill without a `name` gets its folder's name.
   const name = basename(url.replace(/(\.git)?\/*$/, "")).replace(/^\.*$/, "skill");
   const root = join(realPath(scratchDir), name);
-  await cloneAtRef(url, ref, root, git);
+  await (pinned ? cloneAtCommit(url, pinned, root, git) : cloneAtRef(url, ref, root, git));
 
   const path = realPath(join(root, subpath));
   if (!isInside(path, root) || !stat(path)) {
     throw new Error(`${source}: the repository has no ${subpath}${ref ? ` at ${ref}` : ""}.`);
   }
   const commit = await git("-C", root, "rev-parse", "HEAD");
-  return { source, root, dir: widenToSkillDir(resolveSourceDir(path), root), commit, skill };
+  const dir = widenToSkillDir(resolveSourceDir(path), root);
+  const location: SourceLocation = { type: "git", address: stripUrlCredentials(url), ref };
+  return { source, location, root, dir, commit, skill };
 }
 
 function isBareRepository(path: string): boolean {
@@ -127,12 +170,32 @@ async function cloneAtRef(url: string, ref = "HEAD", root: string, git: RunGit):
   }
 }
 
+/** Checks out a commit by its full hash, even if no branch has it any longer. */
+async function cloneAtCommit(
+  url: string,
+  commit: string,
+  root: string,
+  git: RunGit,
+): Promise<void> {
+  const format = commit.length === 64 ? ["--object-format=sha256"] : [];
+  await git("init", "--quiet", "--template=", ...format, root);
+  const fetch = (...args: string[]): Promise<string> =>
+    git("-C", root, "fetch", "--quiet", ...args);
+  // Some servers give out only what a branch or tag leads to.
+  await fetch("--depth=1", "--", url, commit)
+    .catch(() => fetch("--tags", "--", url, "+refs/heads/*:refs/remotes/origin/*"));
+  if (!await git("-C", root, "rev-list", "--ignore-missing", "--max-count=1", commit)) {
+    throw new Error(`${url} no longer has the commit ${commit}.`);
+  }
+  await git("-C", root, "checkout", "--quiet", "--detach", commit);
+}
+
 /** Runs git with hooks, the `ext::` transport, LFS downloads and terminal prompts disabled. */
 async function runGit(args: string[], source: string, signal: AbortSignal): Promise<string> {
   const run = async (): Promise<Deno.CommandOutput> =>
     await new Deno.Command("git", {
-      args: ["-c", "core.hooksPath=/dev/null", "-c", "protocol.ext.allow=never", ...args],
-      env: { GIT_TERMINAL_PROMPT: "0", GIT_LFS_SKIP_SMUDGE: "1" },
+      args: [...GIT_CONFIG.flatMap((setting) => ["-c", setting]), ...args],
+      env: { GIT_TERMINAL_PROMPT: "0", GIT_LFS_SKIP_SMUDGE: "1", GIT_NO_LAZY_FETCH: "1" },
       stdin: "null",
       signal,
     }).output();

@@ -123,7 +123,7 @@ async function execute(
   };
 }
 
-/** Builds a command's final line, environment and policy, and creates the skill's data folder. */
+/** Builds a command's final line, environment and policy, and creates the skill's data folders. */
 function toExecRequest(
   { request, resolved, openedPaths, action }: PlannedCommand,
   { sandbox, inherited, copies: { copies, fileOverrides }, route, grant, scriptFailureFile }: Setup,
@@ -132,8 +132,11 @@ function toExecRequest(
   const { places, onCommand } = context.options;
   const { config } = context.environment;
   const { scratchDir, tempDir } = config;
-  const skill = request.skill &&
-    { ...request.skill, data: ensureDirOrFallback(request.skill.data, config) };
+  const skill = request.skill && {
+    ...request.skill,
+    data: ensureDirOrFallback(request.skill.data, config),
+    pluginData: request.skill.pluginData && ensureDirOrFallback(request.skill.pluginData, config),
+  };
   const sources = { skill, loadedSkillDirs: request.loadedSkillDirs };
   const layer = sandbox?.level === "full" ? context.layer : undefined;
   const { env, extraPath } = withPackageEnv(

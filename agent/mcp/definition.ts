@@ -55,6 +55,8 @@ export interface ServerDefinition {
   /** The server's default working folder, and the base of the relative paths in its entry. */
   folder: string;
   pluginRoot?: string;
+  /** The `id` of the plugin, which names its data folder. */
+  pluginId?: string;
   /** The entry with its `${VARIABLE}` references still unexpanded. */
   entry: ServerEntry;
 }

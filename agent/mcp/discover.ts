@@ -90,7 +90,8 @@ function addServer(key: string, raw: unknown, group: EntryGroup, result: Discove
     if (ignoredKeys.length > 0) {
       result.notes.push(`${subject} has keys that knack ignores: ${ignoredKeys.join(", ")}.`);
     }
-    result.servers.push({ name, alias, source, file, folder, pluginRoot: plugin?.root, entry });
+    const { root: pluginRoot, id: pluginId } = plugin ?? {};
+    result.servers.push({ name, alias, source, file, folder, pluginRoot, pluginId, entry });
   } catch (error) {
     result.problems.push(`${subject} is left out: ${errorMessage(error)}.`);
   }

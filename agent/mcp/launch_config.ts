@@ -3,6 +3,7 @@ import { basename, resolve } from "node:path";
 import { parseEnv } from "node:util";
 import { type Env, type Places, readText } from "../fs/mod.ts";
 import { extractSecrets, holdsModelKey, isSecretName, secretNamedValues } from "../secrets/mod.ts";
+import { pluginDataDir } from "../skill/mod.ts";
 import type { ServerDefinition, ServerEntry } from "./definition.ts";
 
 /** The user's folders and environment, against which an entry is resolved. */
@@ -19,6 +20,8 @@ export interface StdioTarget {
   cwd: string;
   /** The whole environment of the process. */
   env: Record<string, string>;
+  /** The data folder of the server's plugin, which is created before the start. */
+  dataDir?: string;
 }
 
 export interface HttpTarget {
@@ -108,7 +111,7 @@ type Expand = (text: string) => string;
 
 /** The returned function records in `used` each environment variable that it expands. */
 function createExpander(
-  { name: server, source, folder, pluginRoot }: ServerDefinition,
+  { name: server, source, folder, pluginRoot, pluginId }: ServerDefinition,
   { places, env, keys = [] }: LaunchContext,
   used: Map<string, string>,
 ): Expand {
@@ -119,6 +122,7 @@ function createExpander(
     ["userHome", places.home],
     ["pathSeparator", "/"],
     ["CLAUDE_PLUGIN_ROOT", pluginRoot],
+    ["CLAUDE_PLUGIN_DATA", pluginId && pluginDataDir(pluginId, places)],
   ]);
   const readVariable = (name: string, fallback?: string): string => {
     const value = Object.hasOwn(env, name) ? env[name] : undefined;
@@ -149,7 +153,7 @@ function expandValues<T extends object>(values: T, expand: Expand): T {
 }
 
 function resolveStdioTarget(
-  { entry, folder, pluginRoot }: ServerDefinition,
+  { entry, folder, pluginRoot, pluginId }: ServerDefinition,
   { places, env }: LaunchContext,
   expand: Expand,
 ): StdioTarget {
@@ -157,12 +161,15 @@ function resolveStdioTarget(
   const readEnvFile = (file: string): object =>
     parseEnv(readText(resolve(folder, expandPath(file))));
   const inherited = Object.entries(env).filter(([name]) => INHERITED_VARIABLE.test(name));
+  const dataDir = pluginId && pluginDataDir(pluginId, places);
   return {
+    ...dataDir && { dataDir },
     argv: [expandPath(entry.command!), ...entry.args?.map(expand) ?? []],
     cwd: resolve(folder, expandPath(entry.cwd ?? ".")),
     env: {
       ...Object.fromEntries(inherited),
       ...pluginRoot && { CLAUDE_PLUGIN_ROOT: pluginRoot },
+      ...dataDir && { CLAUDE_PLUGIN_DATA: dataDir },
       ...entry.envFile && readEnvFile(entry.envFile),
       ...expandValues(entry.env ?? {}, expand),
     } as Record<string, string>,

@@ -12,7 +12,7 @@ import {
 import { resolve } from "node:path";
 import { attempt, withTimeout } from "../core/mod.ts";
 import { COMMAND_MARKER_VARIABLE, killMarkedOnExit } from "../sandbox/mod.ts";
-import { findProgram, stat } from "../fs/mod.ts";
+import { ensurePrivateDir, findProgram, stat } from "../fs/mod.ts";
 import type { StdioTarget } from "./launch_config.ts";
 
 /** Limits one HTTP response, and (in characters) a stdio server's output since knack last wrote. */
@@ -48,7 +48,8 @@ export class StdioTransport implements Transport {
   constructor(private readonly target: StdioTarget) {}
 
   start(): Promise<void> {
-    const { argv: [program, ...args], cwd, env } = this.target;
+    const { argv: [program, ...args], cwd, env, dataDir } = this.target;
+    if (dataDir) ensurePrivateDir(dataDir);
     if (!stat(cwd)?.isDirectory) throw new Error(`its folder ${cwd} does not exist`);
     const path = findProgram(program.includes("/") ? resolve(cwd, program) : program, env);
     if (!path) throw new Error(`${program} is not installed, or is not executable`);

@@ -31,6 +31,8 @@ export interface SkillIdentity extends ToolRestrictions {
   /** The skill's writable data folder, `SKILL_DATA`. */
   data: string;
   pluginRoot?: string;
+  /** The writable data folder that it shares with the rest of its plugin. */
+  pluginData?: string;
 }
 
 /** A tool call's actions in the Gate. Each step removes what it covers from `uncovered`. */

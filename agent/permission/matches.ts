@@ -17,7 +17,7 @@ import type { PermissionRule, RuleRole } from "./rule.ts";
 export interface MatchContext {
   places: PathRoots;
   /** The skill whose folders fill the placeholders: the rule's own skill, or the acting one. */
-  skill?: { dir?: string; data?: string; pluginRoot?: string };
+  skill?: { dir?: string; data?: string; pluginRoot?: string; pluginData?: string };
   role: RuleRole;
   /** A cache of compiled path patterns, valid for one role and only until a symlink changes. */
   pathMatchers?: Map<string, PathMatcher>;
@@ -74,7 +74,7 @@ function expandPlaceholders(
     SKILL_DIR: skill?.dir,
     SKILL_DATA: skill?.data,
     PLUGIN_ROOT: skill?.pluginRoot ?? skill?.dir,
-    PLUGIN_DATA: skill?.data,
+    PLUGIN_DATA: skill?.pluginData ?? skill?.data,
     PROJECT_DIR: places.project,
   };
   return pattern.replace(PLACEHOLDER, (placeholder, name = "SKILL_DIR") => {

@@ -45,7 +45,7 @@ export class PathPolicy {
   }
 
   /** Whether `permission` is a write outside the project and the other writable folders. */
-  isOutsideWrite(permission: Permission, skill?: { data: string }): boolean {
+  isOutsideWrite(permission: Permission, skill?: { data: string; pluginData?: string }): boolean {
     return isWritePermission(permission) &&
       !this.#writableFolders(skill).some((root) => isInside(permission.path, root));
   }
@@ -96,8 +96,9 @@ export class PathPolicy {
     return this.isKnackFile(path) || isInside(path, data) || isInside(path, cache);
   }
 
-  #writableFolders(skill?: { data: string }): string[] {
+  #writableFolders(skill?: { data: string; pluginData?: string }): string[] {
     const { places, writable } = this.#options;
-    return [places.project, ...places.added, ...writable, ...skill ? [skill.data] : []];
+    const dataDirs = [skill?.data, skill?.pluginData].filter((dir) => dir !== undefined);
+    return [places.project, ...places.added, ...writable, ...dataDirs];
   }
 }

@@ -25,13 +25,15 @@ export function planZones(config: SandboxConfig, policy: SandboxPolicy, git: Git
   const { writable, readOnly } = planWriteAccess(config, policy, git);
   const { hiddenPaths, redactedCopies } = prepareSecretFiles(config);
   const hiddenZones = zonesAt(hiddenPaths, "none");
+  const dataDirs = listDataDirs(skill);
   // Drop zones that resolve into a hidden folder, or a project's symlink could expose a secret.
   const visibleZones = [
     ...zonesAt(readOnly, "read"),
     ...Object.entries(redactedCopies).flatMap(([path, copy]) => zonesAt([path], "read", copy)),
     ...Object.entries(fileOverrides).flatMap(([path, copy]) => zonesAt([path], "write", copy)),
-  ].filter(({ path }) => !findZone(path, hiddenZones) || (!!skill && isInside(path, skill.data)));
-  const dataDirs = skill ? [skill.data] : [];
+  ].filter(({ path }) =>
+    !findZone(path, hiddenZones) || dataDirs.some((dir) => isInside(path, dir))
+  );
   return {
     base: zonesAt([...writable, tempDir, ...writableScratchDirs, ...dataDirs], "write"),
     restrictions: [
@@ -41,6 +43,10 @@ export function planZones(config: SandboxConfig, policy: SandboxPolicy, git: Git
       ...programZonesUnder(hiddenPaths, config),
     ],
   };
+}
+
+function listDataDirs(skill: SandboxPolicy["skill"]): string[] {
+  return [skill?.data, skill?.pluginData].filter((dir) => dir !== undefined);
 }
 
 /** Returns the user's paths to mount writable, and the paths inside them that stay read-only. */
@@ -53,7 +59,7 @@ function planWriteAccess(
   const isInsideAny = (path: string, dirs: readonly string[]): boolean =>
     dirs.some((dir) => isInside(path, dir));
   const isWritable = (path: string): boolean =>
-    isInsideAny(path, [...alwaysWritable, ...openedPaths, ...skill ? [skill.data] : []]);
+    isInsideAny(path, [...alwaysWritable, ...openedPaths, ...listDataDirs(skill)]);
 
   const userGitConfig = [".gitconfig", ".config/git"].map((name) => join(places.home, name));
   const readOnly = [...git.readOnly, ...[...userGitConfig, ...readOnlyPaths].filter(isWritable)]

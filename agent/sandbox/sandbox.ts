@@ -43,8 +43,8 @@ export interface SandboxPolicy {
   /** Paths that the user approved for real writes by this call, through its `open` argument. */
   openedPaths?: readonly string[];
   lentPaths?: readonly LentPath[];
-  /** The folder, and the writable `SKILL_DATA`, of the skill whose subagent runs the command. */
-  skill?: { dir: string; data: string };
+  /** The folder, and the writable data folders, of the skill whose subagent runs the command. */
+  skill?: { dir: string; data: string; pluginData?: string };
   /** The folders of loaded skills, which the command can read with their installed packages. */
   loadedSkillDirs?: readonly string[];
   /** Paths inside the writable folders that this command may only read. */

@@ -9,6 +9,8 @@ export interface SkillPaths {
   data: string;
   /** The folder of the plugin that the skill belongs to, if any. */
   pluginRoot?: string;
+  /** The writable data folder that it shares with the rest of its plugin. */
+  pluginData?: string;
   /** The skill came with the project, so the project's author chose its name. */
   fromProject?: boolean;
 }
@@ -27,12 +29,14 @@ export function allSkillDirs({ skill, loadedSkillDirs = [] }: SkillSources): str
 }
 
 /** The variables that name a skill's folders, in knack's and Claude Code's spellings. */
-export function skillVariables({ dir, data, pluginRoot }: SkillPaths): Record<string, string> {
+export function skillVariables(
+  { dir, data, pluginRoot, pluginData }: SkillPaths,
+): Record<string, string> {
   return {
     SKILL_DIR: dir,
     CLAUDE_SKILL_DIR: dir,
     CLAUDE_PLUGIN_ROOT: pluginRoot ?? dir,
     SKILL_DATA: data,
-    CLAUDE_PLUGIN_DATA: data,
+    CLAUDE_PLUGIN_DATA: pluginData ?? data,
   };
 }

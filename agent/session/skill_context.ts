@@ -15,7 +15,7 @@ export function createSkillContext(
   return {
     places: options.places,
     sessionId: id,
-    dataDir: skill.data,
+    dataDir: skill.pluginData ?? skill.data,
     notice: scope.notice,
     canReadWithoutApproval: (path) => gate.canReadWithoutApproval(path, scope.chain),
     async run(job, signal) {

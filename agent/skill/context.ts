@@ -14,7 +14,7 @@ interface SkillCommand {
 export interface SkillContext {
   places: Places;
   sessionId: string;
-  /** The folder in which the skill keeps data between runs. */
+  /** The value of `CLAUDE_PLUGIN_DATA`: a folder that lasts from one run to the next. */
   dataDir: string;
   /** Runs a command once the Gate has allowed it. Throws if the Gate refuses. */
   run(command: SkillCommand, signal: AbortSignal): Promise<CommandResult>;

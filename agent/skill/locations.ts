@@ -172,6 +172,8 @@ function installedPluginLocations(
     }
     const entry = marketplaces.get(marketplace)!.find((listed) => listed.name === name);
     const contents = readPlugin(root, { ...entry, name }, settings.projectPlugins.includes(id));
+    // The root is named after the installed version.
+    contents.plugin.id = id;
     return skipIfDisabled(id, contents, settings) ?? pluginLocations(contents, "plugin");
   });
   return [...unreadable, ...locations];

@@ -10,6 +10,7 @@
 export { unpackBundledSkills } from "./bundled.ts";
 export { SkillCache } from "./cache.ts";
 export { DEFAULT_CATALOG_BUDGET, SkillCatalog } from "./catalog.ts";
+export { pluginDataDir, skillDataDirs } from "./data_dirs.ts";
 export { compatibilityNotices } from "./compatibility.ts";
 export type { SkillContext } from "./context.ts";
 export { discoverSkills, type DiscoveryResult } from "./discover.ts";

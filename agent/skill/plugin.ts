@@ -38,6 +38,11 @@ const UNSUPPORTED_COMPONENTS: Record<string, string | undefined> = {
 /** A Claude Code plugin: a folder that bundles skills, commands, hooks and MCP servers. */
 export interface Plugin {
   name: string;
+  /**
+   * Names the plugin's data folder, so an update must not change it. It is the root for a project's
+   * plugin, which could otherwise get another's data by taking its name.
+   */
+  id: string;
   root: string;
   /** The plugin's hooks, which run along with each of its skills. */
   hooks: Hook[];
@@ -99,7 +104,8 @@ export function readPlugin(root: string, entry: Mapping, fromProject: boolean): 
 
   const warnings = problems.map((problem) => `plugin ${name}: ${problem}`);
   const { mcpServers } = manifest;
-  const plugin = { name, root, hooks, agents, mcpServers, fromProject, warnings };
+  const id = fromProject ? root : name;
+  const plugin = { name, id, root, hooks, agents, mcpServers, fromProject, warnings };
   return { plugin, manifest, skills, commands };
 }
 

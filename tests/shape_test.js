@@ -97,6 +97,7 @@ Deno.test("a start loads only the libraries and Node modules that every run need
     "node:path",
     "node:util",
     "openai",
+    "strip-json-comments",
     "unbash",
     "yaml",
     "zod",

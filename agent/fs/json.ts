@@ -1,15 +1,17 @@
-/** Reads JSON files that people edit by hand. */
+/** Reads JSON files that people edit by hand, which may have comments and trailing commas. */
+import stripJsonComments from "strip-json-comments";
 import * as z from "zod";
-import { describeSchemaErrors, errorMessage, UsageError } from "../core/mod.ts";
+import { attempt, describeSchemaErrors, errorMessage, UsageError } from "../core/mod.ts";
 import type { Mapping } from "./mapping.ts";
 import { readText } from "./read.ts";
 import { exists } from "./stat.ts";
 
-const MAX_JSON_BYTES = 2 ** 26;
+export const MAX_JSON_BYTES = 2 ** 26;
 const UNEXPECTED_TOKEN = "Unexpected token";
 
 /**
  * Reads a JSON file and validates it. Throws a `UsageError` that names the file and the problem.
+ * A file that is empty, or has only comments, counts as `{}`.
  *
  * @param warn Called if the file's encoding had to be guessed.
  */
@@ -20,10 +22,10 @@ export function readJson<T>(path: string, schema: z.ZodType<T>, warn?: (text: st
   let value: unknown;
   try {
     text = readText(path, MAX_JSON_BYTES, onGuess);
-    value = JSON.parse(text);
+    value = parseJsonWithComments(text);
   } catch (error) {
     const problem = error instanceof SyntaxError
-      ? describeSyntaxError(error, text)
+      ? describeSyntaxError(error, toStrictJson(text))
       : errorMessage(error);
     throw new UsageError(`${path}: ${problem}`);
   }
@@ -32,15 +34,32 @@ export function readJson<T>(path: string, schema: z.ZodType<T>, warn?: (text: st
   throw new UsageError(`${path}: ${describeSchemaErrors(parsed.error)}`);
 }
 
+/** Reads a JSON object. A missing file gives `{}`. Throws a `UsageError` for an invalid file. */
+export function readJsonObject(path: string): Mapping {
+  return exists(path)
+    ? readJson(path, z.record(z.string(), z.unknown(), "expected an object"))
+    : {};
+}
+
 /** Reads a JSON object. A missing file gives `{}`. An invalid file gives `{}` and a warning. */
 export function readJsonMapping(path: string, warn: (message: string) => void): Mapping {
-  if (!exists(path)) return {};
   try {
-    return readJson(path, z.record(z.string(), z.unknown()));
+    return readJsonObject(path);
   } catch (error) {
     warn(`${errorMessage(error)} The file is ignored.`);
     return {};
   }
+}
+
+/** `JSON.parse`, except that it allows comments and trailing commas, and no value gives `{}`. */
+export function parseJsonWithComments(text: string): unknown {
+  return attempt(() => JSON.parse(text)) ?? JSON.parse(toStrictJson(text));
+}
+
+/** Replaces comments and trailing commas with spaces, so that errors keep their line and column. */
+function toStrictJson(text: string): string {
+  const json = stripJsonComments(text, { trailingCommas: true });
+  return json.trim() ? json : "{}";
 }
 
 function describeSyntaxError({ message }: SyntaxError, json: string): string {

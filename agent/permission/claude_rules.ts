@@ -1,18 +1,24 @@
 /** Reads `permissions.deny` from Claude Code's settings, so that those rules apply here too. */
 import { dirname, join } from "node:path";
-import { attempt } from "../core/mod.ts";
-import { claudeSettingsFiles, escapeGlob, exists, type Places, readText } from "../fs/mod.ts";
+import {
+  asMapping,
+  asStrings,
+  claudeSettingsFiles,
+  escapeGlob,
+  type Places,
+  readJsonMapping,
+} from "../fs/mod.ts";
 import { parseDenyRule, type PermissionRule } from "./rule.ts";
 import { narrowForDisallowedTools } from "./rule_lists.ts";
 
 /** The deny rules from all of Claude Code's settings files. Each rule's `text` names its file. */
 export function claudeDenyRules(places: Places): PermissionRule[] {
-  return claudeSettingsFiles(places).filter(exists).flatMap((file) => {
+  return claudeSettingsFiles(places).flatMap((file) => {
     // A broken file is skipped silently: skill discovery reads it too, and warns about it.
-    const entries: unknown = attempt(() => JSON.parse(readText(file)).permissions.deny);
+    const { deny } = asMapping(readJsonMapping(file, () => {}).permissions);
     const dir = dirname(file);
     const settingsRoot = dir === places.claude ? dir : dirname(dir);
-    return [entries].flat().filter((entry) => typeof entry === "string")
+    return asStrings(deny)
       .flatMap(parseDenyEntry)
       .flatMap((rule) => withSettingsRelativeCopy(rule, settingsRoot))
       .map((rule) => ({ ...rule, text: `${rule.text} in ${file}` }));

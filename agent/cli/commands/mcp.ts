@@ -67,7 +67,11 @@ function list(context: CliContext): number {
   return 0;
 }
 
-function add(context: CliContext, name: string, [target, ...args]: string[]): number {
+async function add(
+  context: CliContext,
+  name: string,
+  [target, ...args]: string[],
+): Promise<number> {
   const { flags, out } = context;
   if (normalizeServerName(name) !== name) {
     throw new UsageError(`"${name}" cannot name a server. Use letters, digits, - and single _.`);
@@ -87,7 +91,7 @@ function add(context: CliContext, name: string, [target, ...args]: string[]): nu
     throw new UsageError(`${name} was not added: ${errorMessage(error)}.`);
   }
   const [file] = configFilesInScope(context);
-  addServerEntry(file, name, entry);
+  await addServerEntry(file, name, entry);
   const shownFile = context.displayPath(file);
   out.print(`Added ${name} to ${shownFile}. /mcp:${name} calls it, and knack doctor checks it.`);
   return 0;
@@ -114,9 +118,12 @@ function configFilesInScope({ flags: { scope }, places }: CliContext): string[] 
   throw new UsageError(`--scope is user or project, not ${scope}.`);
 }
 
-function remove(context: CliContext, name: string): number {
+async function remove(context: CliContext, name: string): Promise<number> {
   const server = findServerByName(name, context.servers.servers);
-  const file = configFilesInScope(context).find((path) => removeServerEntry(path, name));
+  let file: string | undefined;
+  for (const path of configFilesInScope(context)) {
+    if (!file && await removeServerEntry(path, name)) file = path;
+  }
   if (!file) {
     throw new UsageError(
       server?.file

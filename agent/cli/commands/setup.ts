@@ -1,6 +1,6 @@
 /** `knack setup`: asks for a server, a key and a model, tests them, and saves them. */
 import { errorMessage, type ModelRequest, UsageError } from "../../core/mod.ts";
-import { ensurePrivateDir, readText, realPath, stat, writeAtomic } from "../../fs/mod.ts";
+import { editJson, ensurePrivateDir } from "../../fs/mod.ts";
 import {
   chooseEndpoint,
   connectModel,
@@ -44,7 +44,7 @@ export async function setupCommand(context: CliContext): Promise<number> {
       const choice = await askForModelChoice(context);
       if (!choice) break;
       await sendTestRequest(choice, context);
-      saveChoice(choice, context);
+      await saveChoice(choice, context);
       return 0;
     } catch (error) {
       if (error instanceof DOMException && error.name === "AbortError") throw error;
@@ -142,13 +142,14 @@ async function sendTestRequest(choice: ModelChoice, context: CliContext): Promis
   );
 }
 
-function saveChoice({ baseUrl, apiKey, apiKeyEnv, model }: ModelChoice, context: CliContext): void {
+async function saveChoice(
+  { baseUrl, apiKey, apiKeyEnv, model }: ModelChoice,
+  context: CliContext,
+): Promise<void> {
   const { places, env, flags } = context;
   const path = configPath(places);
-  const existing = stat(path) ? JSON.parse(readText(path)) : {};
   // Overwrite the key and `api` even with undefined: the saved ones belong to the previous server.
-  const config = {
-    ...existing,
+  const settings = {
     baseUrl,
     model,
     apiKey: apiKeyEnv ? undefined : apiKey,
@@ -156,7 +157,7 @@ function saveChoice({ baseUrl, apiKey, apiKeyEnv, model }: ModelChoice, context:
     api: flags.api,
   };
   ensurePrivateDir(places.config);
-  writeAtomic(realPath(path), `${JSON.stringify(config, null, 2)}\n`, 0o600);
+  await editJson(path, (config) => ({ ...config, ...settings }), 0o600);
   context.reloadConfig();
   printWrapped(context, `${model} answered. Saved privately in ${context.displayPath(path)}.`);
   const overriding = OVERRIDING_VARIABLES.filter((name) =>

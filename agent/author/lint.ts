@@ -9,6 +9,8 @@ import { parseShellLine, shellQuote } from "../shell/mod.ts";
 import {
   type Diagnostic,
   expandHookCommand,
+  type FileReference,
+  findReferences,
   type MarkdownDocument,
   searchTerms,
   type Skill,
@@ -19,19 +21,9 @@ const MAX_BODY_LINES = 500;
 const OVERLAP_THRESHOLD = 0.6;
 const MAX_REPORTED_OVERLAPS = 5;
 
-/** Captures a Markdown link's target, unless it is a URL, an anchor, or starts with `/` or `~`. */
-const RELATIVE_LINK = /\]\((?!<?(?:[a-z][a-z+.-]*:|[#/~]))(?:<([^>#]+)|([^)\s>#]+))/gi;
-/** Captures a file path in one of the standard folders: `scripts/`, `references/` or `assets/`. */
-const BUNDLED_FILE =
-  /(?:(?<![\w./}-])(?:\.\/)?|(?:SKILL_DIR\}?|\{baseDir\})\/)((?:scripts|references?|assets)\/[\p{L}\p{N}_./-]*\.\w+)(?![\w*<{])/gu;
 const BACKSLASH_PATH = /(?<![\w\\])(?:[\w.-]+\\)+[\w-]+\.[a-z]{1,4}\b/gi;
 /** `a\nb.txt` is more likely an escape than a path, unless it starts with a standard folder. */
 const ESCAPE_SEQUENCE = /^(?!(scripts|references?|assets)\\)[^\\]*(\\[nt][^\\]*)+$/;
-
-interface FileReference {
-  path: string;
-  line: number;
-}
 
 /**
  * Checks a skill's file references, body length, allowed-tools and description. Returns the
@@ -68,23 +60,6 @@ export function lintSkill(
       )
     ),
   ].sort((a, b) => a.line - b.line);
-}
-
-/** The relative paths in a Markdown text: link targets, and files in the standard folders. */
-function findReferences(text: string, firstLine = 1): FileReference[] {
-  let isInFence = false;
-  return text.split("\n").flatMap((line, index) => {
-    if (/^\s*```/.test(line)) isInFence = !isInFence;
-    // A link inside a code block or code span is an example, not a reference.
-    const prose = isInFence ? "" : line.replace(/`[^`]*`/g, "");
-    const links = [...prose.matchAll(RELATIVE_LINK)]
-      .map(([, inAngles, target = inAngles]) => attempt(() => decodeURI(target)) ?? target);
-    const paths = [
-      ...links.filter((target) => /[./]/.test(target) && !/[${*\\]/.test(target)),
-      ...[...line.matchAll(BUNDLED_FILE)].map(([, path]) => path),
-    ];
-    return [...new Set(paths.map(normalize))].map((path) => ({ path, line: firstLine + index }));
-  });
 }
 
 function checkBrokenReferences({ dir }: Skill, references: FileReference[]): Diagnostic[] {

@@ -52,6 +52,7 @@ export {
   readPlugin,
 } from "./plugin.ts";
 export { readSkill } from "./read.ts";
+export { type FileReference, findReferences } from "./references.ts";
 export { expandHookCommand, findInlineShell, renderBody, usesArguments } from "./render.ts";
 export { findSkillOrigins, type SkippedSkill } from "./scan.ts";
 export { searchTerms } from "./search.ts";

@@ -1,5 +1,5 @@
 /** Finds problems that the specification allows, but that may mislead or block a model. */
-import { basename, dirname, join, normalize } from "node:path";
+import { basename, dirname, join } from "node:path";
 import { type Access, attempt } from "../core/mod.ts";
 import { type Places, readText, stat, walkAllFiles } from "../fs/mod.ts";
 import type { Hook } from "../hooks/mod.ts";

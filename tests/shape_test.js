@@ -138,7 +138,7 @@ Deno.test("outside exec and sandbox, only these files start a process", () => {
   assert.deepEqual(spawners.sort(), [
     "cli/commands/mcp.ts", // the browser, for a login
     "fs/write.ts", // chmod, to remove read-only folders
-    "install/source.ts", // git
+    "install/git_clone.ts", // git
     "mcp/stdio.ts", // an MCP server
     "network/relay_process.ts", // the relay on the sandbox's loopback
     "terminal/external_programs.ts", // $EDITOR and $PAGER

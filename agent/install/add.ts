@@ -42,14 +42,19 @@ export async function planInstalls(
   const names = requestedNames.length || !fetched.skill ? requestedNames : [fetched.skill];
   const records = store.read().skills;
   const additions: PlannedInstall[] = [];
-  const selected = selectPackages(packages, names, fetched.source, skipped);
+  const selected = selectPackages(
+    packages,
+    fetched.isSelected ? [] : names,
+    fetched.source,
+    skipped,
+  );
   for (const skillPackage of selected) {
     const dir = join(installDir, skillPackage.name);
     const previous = isPathTaken(dir) ? await requireUnmodified(dir, records[dir]) : undefined;
     additions.push(await planPackageInstall(skillPackage, fetched, dir, previous));
   }
-  const warnings = [...new Set(selected.flatMap((it) => it.warnings ?? []))];
-  return { additions, skipped: names.length ? [] : skipped, warnings };
+  const warnings = [...new Set([fetched, ...selected].flatMap((it) => it.warnings ?? []))];
+  return { additions, skipped: names.length && !fetched.isSelected ? [] : skipped, warnings };
 }
 
 /** Reads and hashes the files of one package, to be installed at `dir`. Nothing is written. */

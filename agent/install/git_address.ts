@@ -35,10 +35,23 @@ const WEB_PAGE_URLS = [
   /^(\w+:\/\/.+?)\/(?:tree|blob)\/(.+)$/,
 ];
 
+/** `owner/repo` on a public host. A longer path there can be a release's file or an export. */
+const PUBLIC_REPOSITORY_URL =
+  /^https:\/\/(github\.com|gitlab\.com|bitbucket\.org|codeberg\.org)\/[^/]+\/[^/]+$/;
+
+/** Completes `host/owner/repo`. Any other text is returned as it is. */
+export function withHttpsScheme(input: string): string {
+  return URL_WITHOUT_SCHEME.test(input) ? `https://${input}` : input;
+}
+
+/** Whether an address can only be a repository, so that no download needs to be tried. */
+export function isCertainlyGit({ url }: GitAddress): boolean {
+  return url.endsWith(".git") || PUBLIC_REPOSITORY_URL.test(url);
+}
+
 /** Parses an address without network access. Undefined if `input` does not name a repository. */
 export function parseGitAddress(input: string): GitAddress | undefined {
-  const withScheme = URL_WITHOUT_SCHEME.test(input) ? `https://${input}` : input;
-  const [, base, fragment = ""] = /^([^#]*)(?:#(.*))?$/s.exec(withScheme)!;
+  const [, base, fragment = ""] = /^([^#]*)(?:#(.*))?$/s.exec(withHttpsScheme(input))!;
   const url = base.replace(/\?.*/s, "").replace(/\/+$/, "")
     .replace(/^https?:\/\/www\.(?=github\.com|gitlab\.com|skills\.sh)/, "https://");
   // A web page's fragment is a heading or a line number rather than a ref, so it is ignored.

@@ -1,10 +1,21 @@
-/** Fetches the folder or git repository that `knack add` names. Nothing in it is executed. */
+/** Fetches the folder, file, repository or site that `knack add` names, and executes none of it. */
 import { basename, dirname, isAbsolute, join } from "node:path";
-import { oneLine, UsageError } from "../core/mod.ts";
+import { fileURLToPath } from "node:url";
+import { attempt, UsageError } from "../core/mod.ts";
 import { isInside, type Places, realPath, resolveUserPath, stat } from "../fs/mod.ts";
 import { stripUrlCredentials } from "../secrets/mod.ts";
 import { findSkillOrigins } from "../skill/mod.ts";
-import { type GitAddress, parseGitAddress, splitRefAndPath } from "./git_address.ts";
+import { ARCHIVE_EXTENSION, detectArchiveFormat, unpackArchiveSource } from "./archive.ts";
+import { DOWNLOAD_TIMEOUTS, publicUrl, UnavailableError } from "./download.ts";
+import {
+  type GitAddress,
+  isCertainlyGit,
+  parseGitAddress,
+  withHttpsScheme,
+} from "./git_address.ts";
+import { type CloneOptions, cloneRepository, GitError } from "./git_clone.ts";
+import type { SkillSelection } from "./site.ts";
+import { fetchWebSource, looksLikeFileUrl } from "./web_source.ts";
 
 /** Where a source is, resolved so that fetching it again needs no guess about its kind. */
 export interface SourceLocation {
@@ -14,122 +25,219 @@ export interface SourceLocation {
   address: string;
   /** The branch, tag or commit that was asked for. Undefined for the default branch. */
   ref?: string;
+  /** For `git`, the path in the repository of an archive that is the source. */
+  archive?: string;
 }
 
-/** A source of skills that is available on disk, as a local folder or a fresh clone. */
+/** A source of skills that is available on disk, as a local folder or a temporary copy. */
 export interface FetchedSource {
-  /** The folder or address to record and display, without a URL's credentials and query. */
+  /** The path or address to record and display, without a URL's credentials and query. */
   source: string;
   location: SourceLocation;
-  /** The folder or the clone. No file outside it may be installed. */
+  /** The folder or the copy. No file outside it may be installed. */
   root: string;
   /** The folder within `root` that is searched for skills. */
   dir: string;
-  /** The commit that was checked out. Undefined for a local folder. */
+  /** The commit that was checked out. Undefined unless the source is a repository. */
   commit?: string;
   /** The skill that the address selects, as in `owner/repo@skill`. */
   skill?: string;
+  /** Whether only the `--skill` values were fetched, so that all of `dir` is wanted. */
+  isSelected?: boolean;
+  /** What the user should know about the source before installing from it. */
+  warnings?: string[];
 }
 
-const COMMIT_HASH = /^[0-9a-f]{7,64}$/;
+/** What every kind of fetch needs. */
+interface FetchContext {
+  scratchDir: string;
+  signal: AbortSignal;
+  selection: SkillSelection;
+}
+
 /** A local path to one of these files means the skill, plugin or marketplace that it defines. */
 const DEFINING_FILE = /^(skill\.md|(marketplace|plugin)\.json)$/i;
-/** Without `autocrlf`, a commit's files have the same hashes on every teammate's machine. */
-const GIT_CONFIG = ["core.hooksPath=/dev/null", "protocol.ext.allow=never", "core.autocrlf=false"];
-
-/** Runs git and returns its trimmed stdout. */
-type RunGit = (...args: string[]) => Promise<string>;
 
 /**
  * Resolves the argument of `knack add`. An existing folder is used in place, and takes precedence
- * over `owner/repo`. A git address or a bare repository is cloned.
+ * over `owner/repo`. Anything else is cloned, downloaded or unpacked.
  *
- * @param scratchDir An empty folder to clone into.
+ * @param scratchDir An empty folder for the copy.
+ * @param skills The `--skill` values. From a site, only these are downloaded.
  */
 export async function fetchSource(
   input: string,
   places: Places,
   scratchDir: string,
   signal: AbortSignal,
+  skills: readonly string[] = [],
 ): Promise<FetchedSource> {
-  const path = realPath(resolveUserPath(input, places));
-  if (isBareRepository(path)) return await fetchRepository(path, scratchDir, signal);
-  if (stat(path)) {
-    const dir = resolveSourceDir(path);
-    if (dir === path || DEFINING_FILE.test(basename(path))) {
-      return { source: dir, location: { type: "local", address: dir }, root: dir, dir };
-    }
-  }
-  return await fetchRepository(input, scratchDir, signal);
+  const context = { scratchDir, signal, selection: { names: skills } };
+  return await fetchLocal(resolveUserPath(input, places), context) ??
+    await fetchRemote(input, context);
 }
 
-/** Fetches a recorded source. `owner/repo` means a repository even if such a folder now exists. */
+/**
+ * Fetches a recorded source. `owner/repo` means a repository even if such a folder now exists.
+ *
+ * @param skills The installed skills to fetch it for. A site's other skills are not downloaded.
+ */
 export async function fetchRecordedSource(
   source: string,
   places: Places,
   scratchDir: string,
   signal: AbortSignal,
+  skills: readonly string[] = [],
 ): Promise<FetchedSource> {
-  if (!isAbsolute(source)) return await fetchRepository(source, scratchDir, signal);
-  if (!stat(source)) throw new Error(`The folder ${source} no longer exists.`);
+  if (!isAbsolute(source)) {
+    const selection = { names: skills, areInstalled: true };
+    return await fetchRemote(source, { scratchDir, signal, selection });
+  }
+  if (!stat(source)) {
+    const kind = ARCHIVE_EXTENSION.test(source) ? "file" : "folder";
+    throw new Error(`The ${kind} ${source} no longer exists.`);
+  }
   return await fetchSource(source, places, scratchDir, signal);
 }
 
 /**
- * Fetches the whole of a source from a lock file. The address is a stranger's text, and is fetched
- * only as the `type` that the user was shown.
+ * Fetches a source from a lock file. The address is a stranger's text, and is fetched only as the
+ * `type` that the user was shown.
  *
  * @param pinned The full hash of the commit to check out, wherever `ref` points now.
+ * @param skills The skills to fetch it for. A site's other skills are not downloaded.
  */
 export async function fetchLocation(
-  { type, address, ref }: SourceLocation,
+  { type, address, ref, archive }: SourceLocation,
   pinned: string | undefined,
   places: Places,
   scratchDir: string,
   signal: AbortSignal,
+  skills: readonly string[] = [],
 ): Promise<FetchedSource> {
-  if (type !== "git") return await fetchRecordedSource(address, places, scratchDir, signal);
-  return await cloneRepository({ url: address, ref }, address, scratchDir, signal, pinned);
+  if (type === "local") return await fetchRecordedSource(address, places, scratchDir, signal);
+  const context = { scratchDir, signal, selection: { names: skills, areInstalled: true } };
+  if (type === "git") {
+    const source = archive ? `${address}#${ref ?? ""}:${archive}` : address;
+    return await fetchRepository({ url: address, ref, path: archive }, source, context, { pinned });
+  }
+  const url = parseHttpUrl(address);
+  if (!url) throw new Error(`${stripUrlCredentials(address)} is not an HTTP URL.`);
+  return await fetchFromWeb(url, context);
+}
+
+/** Undefined if there is no folder, bare repository, archive or defining file at `input`. */
+async function fetchLocal(
+  input: string,
+  context: FetchContext,
+): Promise<FetchedSource | undefined> {
+  const path = realPath(input);
+  const info = stat(path);
+  if (!info) return undefined;
+  if (isBareRepository(path)) return await fetchRepository({ url: path }, path, context);
+  const dir = resolveSourceDir(path);
+  if (dir === path || DEFINING_FILE.test(basename(path))) {
+    return { source: dir, location: { type: "local", address: dir }, root: dir, dir };
+  }
+  if (!info.isFile || !(ARCHIVE_EXTENSION.test(path) || detectArchiveFormat(path))) return;
+  const { root, warnings } = await unpackArchiveSource(
+    path,
+    path,
+    context.scratchDir,
+    context.signal,
+  );
+  return { source: path, location: { type: "local", address: path }, root, dir: root, warnings };
+}
+
+async function fetchRemote(input: string, context: FetchContext): Promise<FetchedSource> {
+  const file = input.startsWith("file:") && attempt(() => fileURLToPath(input));
+  const archive = file && stat(file)?.isFile && await fetchLocal(file, context);
+  if (archive) return archive;
+
+  const address = parseGitAddress(input);
+  const source = stripUrlCredentials(input);
+  if (!address) {
+    throw new UsageError(
+      `${source} is not a folder, an archive, a URL or owner/repo. A site's URL starts with https://.`,
+    );
+  }
+  const url = !isCertainlyGit(address) && parseHttpUrl(withHttpsScheme(input));
+  if (!url) return await fetchRepository(address, source, context);
+  return await fetchRepositoryOrWeb(address, url, source, context);
+}
+
+/**
+ * An HTTP URL can be a repository, a file or a site, and only its server knows which. An address
+ * that names a ref is tried with git first, and any other with a download first.
+ */
+async function fetchRepositoryOrWeb(
+  address: GitAddress,
+  url: URL,
+  source: string,
+  context: FetchContext,
+): Promise<FetchedSource> {
+  const order = address.ref || address.refAndPath ? ["git", "web"] : ["web", "git"];
+  const failures: Error[] = [];
+  for (const kind of order) {
+    // If the server has just failed a download, it may not be a git server at all.
+    const options = failures.length ? { idleSeconds: DOWNLOAD_TIMEOUTS.idleSeconds } : {};
+    try {
+      if (kind === "web") return await fetchFromWeb(url, context);
+      return await fetchRepository(address, source, context, options);
+    } catch (error) {
+      if (!(error instanceof UnavailableError || error instanceof GitError)) throw error;
+      if (error instanceof UnavailableError && error.isTimeout && looksLikeFileUrl(url)) {
+        throw error;
+      }
+      failures.push(error);
+    }
+  }
+  const isGitUnlikely = order[0] === "web" && (looksLikeFileUrl(url) || url.pathname === "/");
+  throw isGitUnlikely ? failures[0] : new Error(failures.map((it) => it.message).join("\n"));
+}
+
+function parseHttpUrl(text: string): URL | undefined {
+  return /^https?:\/\//.test(text) && URL.parse(text) || undefined;
+}
+
+async function fetchFromWeb(
+  url: URL,
+  { scratchDir, signal, selection }: FetchContext,
+): Promise<FetchedSource> {
+  const { type, root, warnings } = await fetchWebSource(url, selection, scratchDir, signal);
+  const source = url.pathname === "/" ? url.origin : publicUrl(url);
+  if (url.search || url.username || url.password) {
+    warnings.push("The URL's login and query are not recorded, so knack update goes without them.");
+  }
+  const isSelected = type === "well-known";
+  return { source, location: { type, address: source }, root, dir: root, isSelected, warnings };
 }
 
 async function fetchRepository(
-  input: string,
-  scratchDir: string,
-  signal: AbortSignal,
-): Promise<FetchedSource> {
-  const address: GitAddress | undefined = isAbsolute(input) && isBareRepository(input)
-    ? { url: input }
-    : parseGitAddress(input);
-  if (!address) throw new UsageError(`${input} is not a folder, a git URL or owner/repo.`);
-  return await cloneRepository(address, stripUrlCredentials(input), scratchDir, signal);
-}
-
-async function cloneRepository(
   address: GitAddress,
   source: string,
-  scratchDir: string,
-  signal: AbortSignal,
-  pinned?: string,
+  { scratchDir, signal }: FetchContext,
+  options?: CloneOptions,
 ): Promise<FetchedSource> {
-  const git: RunGit = (...args) => runGit(args, source, signal);
-
-  const { url, refAndPath, skill } = address;
-  const { ref, path: subpath = "" } = refAndPath
-    ? splitRefAndPath(refAndPath, await listRemoteRefs(url, git))
-    : address;
-  // Name the clone after the repository: a top-level skill without a `name` gets its folder's name.
-  const name = basename(url.replace(/(\.git)?\/*$/, "")).replace(/^\.*$/, "skill");
-  const root = join(realPath(scratchDir), name);
-  await (pinned ? cloneAtCommit(url, pinned, root, git) : cloneAtRef(url, ref, root, git));
-
+  const clone = await cloneRepository(address, source, scratchDir, signal, options);
+  const { root, commit, ref, subpath } = clone;
   const path = realPath(join(root, subpath));
   if (!isInside(path, root) || !stat(path)) {
     throw new Error(`${source}: the repository has no ${subpath}${ref ? ` at ${ref}` : ""}.`);
   }
-  const commit = await git("-C", root, "rev-parse", "HEAD");
-  const dir = widenToSkillDir(resolveSourceDir(path), root);
-  const location: SourceLocation = { type: "git", address: stripUrlCredentials(url), ref };
-  return { source, location, root, dir, commit, skill };
+  const location: SourceLocation = { type: "git", address: stripUrlCredentials(address.url), ref };
+  const fetched = { source, location, commit, skill: address.skill };
+  const dir = resolveSourceDir(path);
+  // The URL of a file in a skill, such as a script or a zip of templates, selects that skill.
+  const enclosing = findEnclosingSkill(dir, root);
+  if (!enclosing && dir !== path && ARCHIVE_EXTENSION.test(path) && detectArchiveFormat(path)) {
+    const unpacked = await unpackArchiveSource(path, subpath, scratchDir, signal);
+    if (holdsSkill(unpacked.root) || !holdsSkill(dir)) {
+      location.archive = subpath;
+      return { ...fetched, ...unpacked, dir: unpacked.root };
+    }
+  }
+  return { ...fetched, root, dir: holdsSkill(dir) ? dir : enclosing ?? dir };
 }
 
 function isBareRepository(path: string): boolean {
@@ -142,70 +250,13 @@ function resolveSourceDir(path: string): string {
   return basename(dir) === ".claude-plugin" ? dirname(dir) : dir;
 }
 
-/** If `dir` holds no skill, returns the enclosing one, so that a script's URL selects its skill. */
-function widenToSkillDir(dir: string, root: string): string {
-  if (!findSkillOrigins({ dir, source: "flag" }).next().done) return dir;
+function holdsSkill(dir: string): boolean {
+  return !findSkillOrigins({ dir, source: "flag" }).next().done;
+}
+
+/** The skill's folder that is `dir` or contains it, if there is one within `root`. */
+function findEnclosingSkill(dir: string, root: string): string | undefined {
   for (let ancestor = dir; isInside(ancestor, root); ancestor = dirname(ancestor)) {
     if (stat(join(ancestor, "SKILL.md"))) return ancestor;
   }
-  return dir;
-}
-
-/** The names of a repository's branches and tags. */
-async function listRemoteRefs(url: string, git: RunGit): Promise<string[]> {
-  const listing = await git("ls-remote", "--heads", "--tags", "--refs", "--", url);
-  return listing.match(/(?<=\trefs\/(?:heads|tags)\/).+/g) ?? [];
-}
-
-async function cloneAtRef(url: string, ref = "HEAD", root: string, git: RunGit): Promise<void> {
-  const clone = (...options: string[]): Promise<string> =>
-    git("clone", "--quiet", "--template=", ...options, "--", url, root);
-  const isCommit = COMMIT_HASH.test(ref) && !(await listRemoteRefs(url, git)).includes(ref);
-  if (isCommit) {
-    // A shallow clone cannot resolve an abbreviated hash, so fetch the whole history.
-    await clone("--no-checkout");
-    await git("-C", root, "checkout", "--quiet", "--detach", ref);
-  } else {
-    await clone("--depth=1", ...ref === "HEAD" ? [] : [`--branch=${ref}`]);
-  }
-}
-
-/** Checks out a commit by its full hash, even if no branch has it any longer. */
-async function cloneAtCommit(
-  url: string,
-  commit: string,
-  root: string,
-  git: RunGit,
-): Promise<void> {
-  const format = commit.length === 64 ? ["--object-format=sha256"] : [];
-  await git("init", "--quiet", "--template=", ...format, root);
-  const fetch = (...args: string[]): Promise<string> =>
-    git("-C", root, "fetch", "--quiet", ...args);
-  // Some servers give out only what a branch or tag leads to.
-  await fetch("--depth=1", "--", url, commit)
-    .catch(() => fetch("--tags", "--", url, "+refs/heads/*:refs/remotes/origin/*"));
-  if (!await git("-C", root, "rev-list", "--ignore-missing", "--max-count=1", commit)) {
-    throw new Error(`${url} no longer has the commit ${commit}.`);
-  }
-  await git("-C", root, "checkout", "--quiet", "--detach", commit);
-}
-
-/** Runs git with hooks, the `ext::` transport, LFS downloads and terminal prompts disabled. */
-async function runGit(args: string[], source: string, signal: AbortSignal): Promise<string> {
-  const run = async (): Promise<Deno.CommandOutput> =>
-    await new Deno.Command("git", {
-      args: [...GIT_CONFIG.flatMap((setting) => ["-c", setting]), ...args],
-      env: { GIT_TERMINAL_PROMPT: "0", GIT_LFS_SKIP_SMUDGE: "1", GIT_NO_LAZY_FETCH: "1" },
-      stdin: "null",
-      signal,
-    }).output();
-  const { success, stdout, stderr } = await run().catch((error) => {
-    if (!(error instanceof Deno.errors.NotFound)) throw error;
-    throw new Error("git is not installed. Install it, or download the skill and give its folder.");
-  });
-  signal.throwIfAborted();
-  const decode = (bytes: Uint8Array): string => new TextDecoder().decode(bytes).trim();
-  if (success) return decode(stdout);
-  const reason = oneLine(decode(stderr), 300);
-  throw new Error(`Could not fetch ${source}: ${reason}\nCheck the address and your access to it.`);
 }

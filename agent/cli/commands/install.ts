@@ -27,7 +27,7 @@ export async function addCommand(context: CliContext, [source]: string[]): Promi
   const installs = openInstallStore(places.state);
   const folder = skillInstallDir(places, flags.global);
   const fetched = await interrupts.runCancellable((signal) =>
-    fetchSource(source, places, scratch, signal)
+    fetchSource(source, places, scratch, signal, flags.skill)
   );
   const { additions, skipped, warnings } = await planInstalls(
     fetched,

@@ -105,12 +105,14 @@ async function planUpdates(
 ): Promise<PlannedUpdate[]> {
   const { places, ui, interrupts } = context;
   const [{ dir, record: { source } }] = packages;
+  const names = packages.map(({ dir }) => basename(dir));
   const updates: PlannedUpdate[] = [];
   try {
     const fetched = await interrupts.runCancellable((signal) =>
-      fetchRecordedSource(source, places, makeScratchFolder(), signal)
+      fetchRecordedSource(source, places, makeScratchFolder(), signal, names)
     );
     ui.print(`${describeFetchedSource(fetched)}, for ${context.displayPath(dirname(dir))}`);
+    for (const warning of fetched.warnings ?? []) ui.print(["yellow", warning]);
     const planUpdate = createUpdatePlanner(fetched, dirname(dir), installs);
     for (const installed of packages) {
       try {

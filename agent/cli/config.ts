@@ -1,6 +1,6 @@
 /** The user's config file, `config.json`: its schema, and how to find and read it. */
 import * as z from "zod";
-import { join } from "node:path";
+import { isAbsolute, join } from "node:path";
 import { EFFORT_LEVELS } from "../core/mod.ts";
 import type { RunnerOptions } from "../exec/mod.ts";
 import { DEFAULT_PROFILE, RESERVED_FIELDS } from "../model/mod.ts";
@@ -46,10 +46,18 @@ const CONFIG_SCHEMA = z.lazy(() =>
     skillEnv: z.record(z.string(), z.array(variableName())),
     /** Entries are validated later, one by one, so that a bad one disables only its server. */
     mcpServers: z.record(z.string(), z.unknown()),
+    /** The user's servers for single projects, keyed by the real path of the project's folder. */
+    projects: z.record(
+      z.string(),
+      z.strictObject({ mcpServers: z.record(z.string(), z.unknown()) }).partial(),
+    ),
   }).partial().superRefine(({ profiles = {}, skillProfiles = {}, ...config }, context) => {
     const report: Report = (message, ...path) =>
       context.addIssue({ code: "custom", message, path });
     checkModelConfig(config, report);
+    for (const dir of Object.keys(config.projects ?? {}).filter((it) => !isAbsolute(it))) {
+      report("not an absolute path", "projects", dir);
+    }
     for (const [name, profile] of Object.entries(profiles)) {
       checkProfile(name, profile, (message, ...path) => report(message, "profiles", name, ...path));
     }

@@ -128,9 +128,10 @@ export class CliContext {
   }
 
   #findServers(locations: SkillLocation[]): DiscoveredServers {
+    const { mcpServers: entries, projects } = this.config;
     return discoverServers({
       editor: this.editorServers,
-      config: { file: configPath(this.places), entries: this.config.mcpServers },
+      config: { file: configPath(this.places), entries, projects },
       plugins: enabledPlugins(locations),
       project: this.places.project,
     });

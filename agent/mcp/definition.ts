@@ -1,6 +1,6 @@
 /** An MCP server's name and `mcpServers` entry, in Claude Code's and Cursor's format. */
 import * as z from "zod";
-import { describeSchemaErrors } from "../core/mod.ts";
+import { describeSchemaErrors, isMapping } from "../core/mod.ts";
 import { shellJoin } from "../shell/mod.ts";
 
 /** Maps each accepted spelling of an entry's `type` to the transport that it means. */
@@ -16,12 +16,18 @@ const TRANSPORT_TYPES: Record<string, "stdio" | "http" | "sse"> = {
 
 const SERVER_ENTRY = z.lazy(() => {
   const scalar = z.union([z.string(), z.number(), z.boolean()], "expected text").transform(String);
+  const milliseconds = z.number().positive().max(86_400_000);
   return z.object({
     type: z.enum(Object.keys(TRANSPORT_TYPES)).transform((it) => TRANSPORT_TYPES[it]),
     description: z.string(),
     disabled: z.boolean(),
-    /** In milliseconds, for each call, and for start-up unless `MCP_TIMEOUT` is set. */
-    timeout: z.number().positive().max(86_400_000),
+    enabled: z.boolean(),
+    /** For each call, and for start-up unless `startupTimeout` or `MCP_TIMEOUT` is set. */
+    timeout: milliseconds,
+    startupTimeout: milliseconds,
+    /** If set, only these tools are offered. */
+    enabledTools: z.array(z.string()),
+    disabledTools: z.array(z.string()),
     command: z.string().min(1),
     args: z.array(scalar),
     env: z.record(z.string(), scalar),
@@ -54,6 +60,8 @@ export interface ServerDefinition {
   file?: string;
   /** The server's default working folder, and the base of the relative paths in its entry. */
   folder: string;
+  /** For a server in the user's config that applies to one project only, that project's folder. */
+  onlyIn?: string;
   pluginRoot?: string;
   /** The `id` of the plugin, which names its data folder. */
   pluginId?: string;
@@ -61,8 +69,12 @@ export interface ServerDefinition {
   entry: ServerEntry;
 }
 
-/** Validates an entry and lists its unknown keys. Throws the reason if the entry is invalid. */
-export function parseServerEntry(raw: unknown): { entry: ServerEntry; ignoredKeys: string[] } {
+/**
+ * Validates an entry and lists its unknown keys. A null counts as a missing key. Throws the reason
+ * if the entry is invalid.
+ */
+export function parseServerEntry(json: unknown): { entry: ServerEntry; ignoredKeys: string[] } {
+  const raw = withoutNulls(json);
   const parsed = SERVER_ENTRY.safeParse(raw);
   if (!parsed.success) throw new Error(describeSchemaErrors(parsed.error));
   const entry = parsed.data;
@@ -71,6 +83,22 @@ export function parseServerEntry(raw: unknown): { entry: ServerEntry; ignoredKey
     throw new Error(`a server of type ${entry.type} needs a ${entry.url ? "command" : "url"}`);
   }
   return { entry, ignoredKeys: Object.keys(raw as object).filter((key) => !(key in entry)) };
+}
+
+function withoutNulls(value: unknown): unknown {
+  if (!isMapping(value)) return value;
+  const present = Object.entries(value).filter(([, item]) => item !== null && item !== undefined);
+  return Object.fromEntries(present.map(([key, item]) => [key, withoutNulls(item)]));
+}
+
+/** Hosts differ in which of two keys turns a server off. The entry need not be valid. */
+export function isServerDisabled(entry: unknown): boolean {
+  return isMapping(entry) && (entry.disabled === true || entry.enabled === false);
+}
+
+/** Whether an entry's `enabledTools` and `disabledTools` leave a tool available. */
+export function isToolEnabled({ enabledTools, disabledTools }: ServerEntry, tool: string): boolean {
+  return (enabledTools?.includes(tool) ?? true) && !disabledTools?.includes(tool);
 }
 
 /** An entry's URL or shell-quoted command line, for display. Variables are not expanded. */

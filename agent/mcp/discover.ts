@@ -2,9 +2,14 @@
 import { join, resolve } from "node:path";
 import * as z from "zod";
 import { errorMessage } from "../core/mod.ts";
-import { dirsUpToGitRoot, readJson, stat } from "../fs/mod.ts";
+import { asMapping, dirsUpToGitRoot, isMapping, type Mapping, readJson, stat } from "../fs/mod.ts";
 import { type Plugin, PLUGIN_MANIFEST } from "../skill/mod.ts";
-import { normalizeServerName, parseServerEntry, type ServerDefinition } from "./definition.ts";
+import {
+  isServerDisabled,
+  normalizeServerName,
+  parseServerEntry,
+  type ServerDefinition,
+} from "./definition.ts";
 
 /** The name of the file in which a project or a plugin defines MCP servers. */
 export const PROJECT_MCP_FILE = ".mcp.json";
@@ -15,7 +20,12 @@ export type RawServerEntries = Record<string, unknown>;
 interface ServerSources {
   /** The servers that an editor passed in over ACP. */
   editor?: RawServerEntries;
-  config: { file: string; entries?: RawServerEntries };
+  config: {
+    file: string;
+    entries?: RawServerEntries;
+    /** The user's servers for single projects, keyed by the project's folder. */
+    projects?: Record<string, { mcpServers?: RawServerEntries }>;
+  };
   plugins: readonly Plugin[];
   project: string;
 }
@@ -27,10 +37,12 @@ export interface DiscoveredServers {
   problems: string[];
   /** Shadowed entries and ignored keys, which are not errors. */
   notes: string[];
+  /** The entries that are turned off. */
+  disabled: Pick<ServerDefinition, "name" | "file">[];
 }
 
 /** The entries of one file, or those of the editor. */
-interface EntryGroup extends Pick<ServerDefinition, "source" | "file" | "folder"> {
+interface EntryGroup extends Pick<ServerDefinition, "source" | "file" | "folder" | "onlyIn"> {
   plugin?: Plugin;
   /** If undefined, the entries are read from `file`. */
   entries?: RawServerEntries;
@@ -48,16 +60,21 @@ export function discoverServers(
   { editor = {}, config, plugins, project }: ServerSources,
 ): DiscoveredServers {
   const pluginGroups = plugins.flatMap((plugin) => listPluginGroups(plugin, project));
+  const projectDirs = dirsUpToGitRoot(project);
   const groups: EntryGroup[] = [
     { source: "editor", folder: project, entries: editor },
+    ...projectDirs.map((onlyIn): EntryGroup => {
+      const entries = config.projects?.[onlyIn]?.mcpServers ?? {};
+      return { source: "config", folder: project, file: config.file, entries, onlyIn };
+    }),
     { source: "config", folder: project, file: config.file, entries: config.entries ?? {} },
     ...pluginGroups.filter(({ source }) => source === "plugin"),
-    ...dirsUpToGitRoot(project).map((folder): EntryGroup => (
+    ...projectDirs.map((folder): EntryGroup => (
       { source: "project", folder, file: join(folder, PROJECT_MCP_FILE) }
     )),
     ...pluginGroups.filter(({ source }) => source === "project"),
   ];
-  const result: DiscoveredServers = { servers: [], problems: [], notes: [] };
+  const result: DiscoveredServers = { servers: [], problems: [], notes: [], disabled: [] };
   for (const group of groups) {
     try {
       const entries = group.entries ?? readEntries(group.file!);
@@ -71,14 +88,21 @@ export function discoverServers(
 
 /** Adds one entry to `result`. A plugin's server whose name is taken is added under its alias. */
 function addServer(key: string, raw: unknown, group: EntryGroup, result: DiscoveredServers): void {
-  const { source, file, folder, plugin } = group;
+  const { source, file, folder, onlyIn, plugin } = group;
   const subject = `${file ?? "The editor"}: the MCP server ${key}`;
   const findExisting = (name: string): ServerDefinition | undefined =>
     result.servers.find((it) => it.name === name || it.alias === name);
   try {
-    const { entry, ignoredKeys } = parseServerEntry(raw);
-    if (entry.disabled) return;
     const ownName = normalizeServerName(key);
+    if (isServerDisabled(raw)) {
+      result.disabled.push({ name: ownName, file });
+      return;
+    }
+    const { entry, ignoredKeys } = parseServerEntry(raw);
+    const input = source !== "editor" && /\$\{input:[\w.-]+\}/.exec(JSON.stringify(entry));
+    if (input) {
+      throw new Error(`only VS Code can ask for ${input[0]}. Use a variable, such as \${TOKEN}`);
+    }
     const alias = plugin && normalizeServerName(`plugin_${plugin.name}_${key}`);
     const name = alias && findExisting(ownName) ? alias : ownName;
     if (!name) throw new Error("its name needs a letter from a to z, or a digit");
@@ -91,19 +115,33 @@ function addServer(key: string, raw: unknown, group: EntryGroup, result: Discove
       result.notes.push(`${subject} has keys that knack ignores: ${ignoredKeys.join(", ")}.`);
     }
     const { root: pluginRoot, id: pluginId } = plugin ?? {};
-    result.servers.push({ name, alias, source, file, folder, pluginRoot, pluginId, entry });
+    result.servers.push({ name, alias, source, file, folder, onlyIn, pluginRoot, pluginId, entry });
   } catch (error) {
     result.problems.push(`${subject} is left out: ${errorMessage(error)}.`);
   }
 }
 
-/** Reads the entries under `mcpServers`, or else at the top level, where many plugins put them. */
+/**
+ * The key under which a `.mcp.json` has its entries: `mcpServers`, or VS Code's `servers`.
+ * Undefined if they are at the top level, where many plugins put them.
+ */
+export function findEntriesKey({ $schema: _, inputs, ...json }: Mapping): string | undefined {
+  const { servers } = json;
+  const isEmpty = Object.keys(json).length === 0 && !isMapping(inputs);
+  if ("mcpServers" in json || isEmpty) return "mcpServers";
+  // At the top level, `servers` can also be the name of one server.
+  const isOneEntry = isMapping(servers) && typeof (servers.command ?? servers.url) === "string";
+  return "servers" in json && !isOneEntry ? "servers" : undefined;
+}
+
 function readEntries(file: string): RawServerEntries {
   if (!stat(file)) return {};
   const { $schema: _, ...json } = readJson(file, JSON_OBJECT);
-  const entries = JSON_OBJECT.safeParse(json.mcpServers ?? json).data;
-  if (!entries) throw new Error(`${file}: mcpServers is not an object of servers.`);
-  return entries;
+  const key = findEntriesKey(json);
+  const entries = JSON_OBJECT.safeParse(key ? json[key] ?? {} : json).data;
+  if (!entries) throw new Error(`${file}: ${key} is not an object of servers.`);
+  // A file that several hosts share can have both keys.
+  return key === "mcpServers" ? { ...asMapping(json.servers), ...entries } : entries;
 }
 
 /** A plugin's `.mcp.json`, the files that its manifest names, and the manifest's inline entries. */

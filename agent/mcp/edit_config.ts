@@ -1,28 +1,44 @@
-/** Adds and removes server entries in the user's config file or a project's `.mcp.json`. */
+/** Finds, adds and removes server entries in the user's config file or a project's `.mcp.json`. */
 import { UsageError } from "../core/mod.ts";
-import { editJson, isMapping } from "../fs/mod.ts";
+import { asMapping, editJson, isMapping, type Mapping, readJsonObject } from "../fs/mod.ts";
 import { normalizeServerName } from "./definition.ts";
-import { PROJECT_MCP_FILE, type RawServerEntries } from "./discover.ts";
+import { findEntriesKey, type RawServerEntries } from "./discover.ts";
 
-/** Adds an entry to `file`, creating the file if needed. Throws if it already has that name. */
-export async function addServerEntry(file: string, name: string, entry: unknown): Promise<void> {
-  await editEntries(file, (entries) => {
-    if (findEntryKey(name, entries) !== undefined) {
-      throw new UsageError(
-        `${file} has a server ${name} already. To remove it, run: knack mcp remove ${name}`,
-      );
-    }
-    return { ...entries, [name]: entry };
+/**
+ * Where entries are kept. `user` is the config's `mcpServers`, `local` is the config's section for
+ * one project, and `project` is a `.mcp.json`.
+ */
+export type EntryLocation =
+  | { scope: "user" | "project"; file: string }
+  | { scope: "local"; file: string; project: string };
+
+/** The entry with this name, even a disabled or invalid one. Throws if the file is invalid. */
+export function findServerEntry(location: EntryLocation, name: string): unknown {
+  const entries = selectEntries(readJsonObject(location.file), location);
+  const key = findEntryKey(name, entries);
+  return key === undefined ? undefined : entries[key];
+}
+
+/** Adds an entry, creating the file if needed. Throws if the name is taken there. */
+export async function addServerEntry(
+  location: EntryLocation,
+  name: string,
+  entry: unknown,
+): Promise<void> {
+  await editEntries(location, (entries) => {
+    if (findEntryKey(name, entries) === undefined) return { ...entries, [name]: entry };
+    const remove = `knack mcp remove ${name} --scope ${location.scope}`;
+    throw new UsageError(
+      `${location.file} has a server ${name} already. To remove it, run: ${remove}`,
+    );
   });
 }
 
-/** Removes an entry from `file`, even an invalid one. Returns false if there was no such entry. */
-export function removeServerEntry(file: string, name: string): Promise<boolean> {
-  return editEntries(file, (entries) => {
+/** Removes an entry, even an invalid one. Returns false if there was no such entry. */
+export function removeServerEntry(location: EntryLocation, name: string): Promise<boolean> {
+  return editEntries(location, (entries) => {
     const key = findEntryKey(name, entries);
-    if (key === undefined) return undefined;
-    const { [key]: _, ...others } = entries;
-    return others;
+    return key === undefined ? undefined : { ...entries, [key]: undefined };
   });
 }
 
@@ -32,24 +48,35 @@ function findEntryKey(name: string, entries: RawServerEntries): string | undefin
   return Object.keys(entries).find((key) => normalizeServerName(key) === normalizeServerName(name));
 }
 
-/**
- * Replaces the server entries in `file`, keeping its other keys and their order. A symlink is
- * written through. If `change` returns undefined, nothing is written and the result is false.
- */
+/** Replaces the entries. If `change` returns undefined, nothing is written and the result is false. */
 function editEntries(
-  file: string,
+  location: EntryLocation,
   change: (entries: RawServerEntries) => RawServerEntries | undefined,
 ): Promise<boolean> {
-  const isProjectFile = file.endsWith(PROJECT_MCP_FILE);
   // An entry in the user's config can contain a token, so only the owner may read that file.
-  return editJson(file, (json) => {
-    const hasTopLevelEntries = isProjectFile && !("mcpServers" in json) &&
-      Object.keys(json).length > 0;
-    const before = hasTopLevelEntries ? json : json.mcpServers ?? {};
-    if (!isMapping(before)) {
-      throw new UsageError(`${file}: mcpServers is not an object of servers.`);
-    }
-    const after = change(before);
-    return after && (hasTopLevelEntries ? after : { ...json, mcpServers: after });
-  }, isProjectFile ? undefined : 0o600);
+  const mode = location.scope === "project" ? undefined : 0o600;
+  return editJson(location.file, (json) => {
+    const entries = change(selectEntries(json, location));
+    return entries && replaceAt(json, entriesPath(json, location), entries);
+  }, mode);
+}
+
+/** The keys that lead from the top of the file to its entries. */
+function entriesPath(json: Mapping, location: EntryLocation): string[] {
+  if (location.scope === "local") return ["projects", location.project, "mcpServers"];
+  const key = location.scope === "user" ? "mcpServers" : findEntriesKey(json);
+  return key ? [key] : [];
+}
+
+function selectEntries(json: Mapping, location: EntryLocation): RawServerEntries {
+  return entriesPath(json, location).reduce((parent, key) => {
+    const child = parent[key] ?? {};
+    if (isMapping(child)) return child;
+    throw new UsageError(`${location.file}: ${key} is not an object of servers.`);
+  }, json);
+}
+
+function replaceAt(json: Mapping, [key, ...rest]: string[], value: Mapping): Mapping {
+  if (key === undefined) return value;
+  return { ...json, [key]: replaceAt(asMapping(json[key]), rest, value) };
 }

@@ -97,7 +97,8 @@ export function resolveLaunchConfig(
     target,
     variables: [...new Set([...usedVariables.keys(), ...implicitVariables.sort()])],
     secrets: extractSecrets({ ...sentValues, ...Object.fromEntries(usedVariables) }),
-    startTimeoutMs: parseTimeout(env.MCP_TIMEOUT) ?? entry.timeout ?? DEFAULT_START_TIMEOUT_MS,
+    startTimeoutMs: entry.startupTimeout ?? parseTimeout(env.MCP_TIMEOUT) ?? entry.timeout ??
+      DEFAULT_START_TIMEOUT_MS,
     callTimeoutMs: entry.timeout ?? parseTimeout(env.MCP_TOOL_TIMEOUT) ?? DEFAULT_CALL_TIMEOUT_MS,
   };
 }
@@ -121,6 +122,7 @@ function createExpander(
     ["workspaceFolderBasename", basename(folder)],
     ["userHome", places.home],
     ["pathSeparator", "/"],
+    ["dollarSign", "$"],
     ["CLAUDE_PLUGIN_ROOT", pluginRoot],
     ["CLAUDE_PLUGIN_DATA", pluginId && pluginDataDir(pluginId, places)],
   ]);

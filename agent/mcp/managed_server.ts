@@ -15,7 +15,7 @@ import {
   type RequestContext,
   SessionExpiredError,
 } from "./connection.ts";
-import { describeServerTarget, type ServerDefinition } from "./definition.ts";
+import { describeServerTarget, isToolEnabled, type ServerDefinition } from "./definition.ts";
 import { answerElicitation } from "./elicitation.ts";
 import { type LaunchConfig, type LaunchContext, resolveLaunchConfig } from "./launch_config.ts";
 import { runOAuthLogin } from "./login.ts";
@@ -50,7 +50,9 @@ export class ManagedServer {
   get tools(): readonly ServerTool[] {
     const connection = this.#connection;
     if (connection && connection.tools !== this.#toolCache?.listed) {
-      this.#toolCache = { listed: connection.tools, tools: listServerTools(connection) };
+      const tools = listServerTools(connection)
+        .filter(({ name }) => isToolEnabled(this.definition.entry, name));
+      this.#toolCache = { listed: connection.tools, tools };
     }
     return this.#toolCache?.tools ?? [];
   }

@@ -8,9 +8,11 @@
 export {
   describeServerTarget,
   findServerByName,
+  isServerDisabled,
   normalizeServerName,
   parseServerEntry,
   type ServerDefinition,
+  type ServerEntry,
 } from "./definition.ts";
 export {
   type DiscoveredServers,
@@ -18,7 +20,12 @@ export {
   PROJECT_MCP_FILE,
   type RawServerEntries,
 } from "./discover.ts";
-export { addServerEntry, removeServerEntry } from "./edit_config.ts";
+export {
+  addServerEntry,
+  type EntryLocation,
+  findServerEntry,
+  removeServerEntry,
+} from "./edit_config.ts";
 export { resolveLaunchConfig, serverTokenVariables } from "./launch_config.ts";
 export { LoginStore } from "./login_store.ts";
 export { McpServerPool } from "./pool.ts";

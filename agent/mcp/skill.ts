@@ -29,7 +29,12 @@ export async function createServerSkill(
   server: ServerDefinition,
   places: Places,
 ): Promise<SkillOrigin> {
-  const { name, source, file, entry: { description, timeout: _, ...definition } } = server;
+  const {
+    name,
+    source,
+    file,
+    entry: { description, timeout: _, startupTimeout: __, ...definition },
+  } = server;
   const hash = await shortHash(JSON.stringify([name, source, file, definition]));
   const summary = description ?? `Does a task with the tools of the MCP server ${name}.`;
   return {

@@ -91,7 +91,11 @@ async function add(
     throw new UsageError(`${name} was not added: ${errorMessage(error)}.`);
   }
   const [file] = configFilesInScope(context);
-  await addServerEntry(file, name, entry);
+  await addServerEntry(
+    { scope: file.endsWith(PROJECT_MCP_FILE) ? "project" : "user", file },
+    name,
+    entry,
+  );
   const shownFile = context.displayPath(file);
   out.print(`Added ${name} to ${shownFile}. /mcp:${name} calls it, and knack doctor checks it.`);
   return 0;
@@ -122,7 +126,13 @@ async function remove(context: CliContext, name: string): Promise<number> {
   const server = findServerByName(name, context.servers.servers);
   let file: string | undefined;
   for (const path of configFilesInScope(context)) {
-    if (!file && await removeServerEntry(path, name)) file = path;
+    if (
+      !file &&
+      await removeServerEntry({
+        scope: path.endsWith(PROJECT_MCP_FILE) ? "project" : "user",
+        file: path,
+      }, name)
+    ) file = path;
   }
   if (!file) {
     throw new UsageError(

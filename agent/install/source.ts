@@ -155,12 +155,12 @@ async function fetchRemote(input: string, context: FetchContext): Promise<Fetche
   if (archive) return archive;
 
   const address = parseGitAddress(input);
-  const source = stripUrlCredentials(input);
-  if (!address) {
-    throw new UsageError(
-      `${source} is not a folder, an archive, a URL or owner/repo. A site's URL starts with https://.`,
-    );
+  if (!address || (/^https?:/.test(input) && !URL.canParse(input))) {
+    // A password with a slash or a hash sign in it makes a URL invalid, and must not be printed.
+    const shown = stripUrlCredentials(input.replace(/\/\/.*@/s, "//"));
+    throw new UsageError(`${shown} is not a folder, an archive, a valid URL or owner/repo.`);
   }
+  const source = stripUrlCredentials(input);
   const url = !isCertainlyGit(address) && parseHttpUrl(withHttpsScheme(input));
   if (!url) return await fetchRepository(address, source, context);
   return await fetchRepositoryOrWeb(address, url, source, context);

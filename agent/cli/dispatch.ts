@@ -26,7 +26,7 @@ const LOADERS: Record<Exclude<CommandName, "completions"> | "chat", () => Promis
   migrate: async () => (await import("./commands/create.ts")).migrateCommand,
   add: async () => (await import("./commands/install.ts")).addCommand,
   update: async () => (await import("./commands/update.ts")).updateCommand,
-  remove: async () => (await import("./commands/install.ts")).removeCommand,
+  remove: async () => (await import("./commands/remove.ts")).removeCommand,
   mcp: async () => (await import("./commands/mcp.ts")).mcpCommand,
   acp: async () => (await import("./commands/acp.ts")).acpCommand,
 };

@@ -33,7 +33,10 @@ export const CLI_COMMANDS = {
   lint: { args: "PATH...", description: "score skills and suggest fixes" },
   eval: { args: "SKILL", description: "run a skill's trigger and task tests" },
   migrate: { args: "", description: "turn Cursor rules and commands into skills" },
-  add: { args: "SOURCE", description: "install from a folder, archive, URL or owner/repo" },
+  add: {
+    args: "[SOURCE]",
+    description: "install a folder, archive, URL, owner/repo, or the lock file",
+  },
   update: {
     args: "[SKILL]",
     description: "update installed skills from their source",

@@ -1,13 +1,22 @@
 /** Plans and applies the installs of `knack add`. */
-import { basename, join } from "node:path";
+import { basename, dirname, join, relative } from "node:path";
 import { sha256, UsageError } from "../core/mod.ts";
 import { changedFiles, type FileHashes, hashFiles, realPath } from "../fs/mod.ts";
 import { PLUGIN_MANIFEST, type Skill, type SkippedSkill } from "../skill/mod.ts";
 import { isPathTaken, type SkillDraft, writeDrafts } from "./draft.ts";
+import { readPinnedHashes } from "./local_edits.ts";
+import type { Pin } from "./lock_entry.ts";
+import { changeLockFile, findPin, LOCK_FILE_NAME, type LockFile } from "./lock_file.ts";
+import { computeLockHashes, hashesMatch } from "./lock_hash.ts";
 import { findPackages, type SkillPackage } from "./packages.ts";
 import type { SkippedItem } from "./plugins.ts";
 import { readSourceFolder } from "./read_folder.ts";
-import type { InstallRecord, InstallStore } from "./record.ts";
+import {
+  hasSkillFile,
+  type InstallRecord,
+  type InstallStore,
+  type TrackedPackage,
+} from "./record.ts";
 import type { FetchedSource } from "./source.ts";
 
 /** One skill or plugin folder that has been read into memory and is ready to install. */
@@ -18,10 +27,15 @@ export interface PlannedInstall {
   skills: Skill[];
   draft: SkillDraft;
   record: InstallRecord;
-  /** The record of the installed copy that this replaces, if there is one. */
-  previous?: InstallRecord;
+  /** What the lock file is to say about it. */
+  pin: Pin;
+  /** The installed version that this replaces, if there is one. */
+  previous?: Pick<InstallRecord, "source" | "files">;
   /** The files added, changed or removed since `previous`. All files for a first install. */
   changed: string[];
+  /** Whether the lock file has to change, even if no installed file does. */
+  changesPin: boolean;
+  warnings: string[];
 }
 
 /**
@@ -37,45 +51,70 @@ export async function planInstalls(
   requestedNames: readonly string[],
   installDir: string,
   store: InstallStore,
-): Promise<{ additions: PlannedInstall[]; skipped: SkippedSkill[]; warnings: string[] }> {
+  lock: LockFile | undefined,
+): Promise<{ additions: PlannedInstall[]; skipped: SkippedSkill[] }> {
   const { packages, skipped } = findPackages(fetched, realPath(installDir));
   const names = requestedNames.length || !fetched.skill ? requestedNames : [fetched.skill];
   const records = store.read().skills;
   const additions: PlannedInstall[] = [];
-  const selected = selectPackages(
-    packages,
-    fetched.isSelected ? [] : names,
-    fetched.source,
-    skipped,
-  );
-  for (const skillPackage of selected) {
+  const unapplied = fetched.isSelected ? [] : names;
+  for (const skillPackage of selectPackages(packages, unapplied, fetched.source, skipped)) {
     const dir = join(installDir, skillPackage.name);
-    const previous = isPathTaken(dir) ? await requireUnmodified(dir, records[dir]) : undefined;
-    additions.push(await planPackageInstall(skillPackage, fetched, dir, previous));
+    const install = await planPackageInstall(skillPackage, fetched, dir);
+    const tracked = { dir, record: records[dir], pin: findPin(lock, dir) };
+    const planned = isPathTaken(dir) ? await planReplacement(install, tracked, !!lock) : install;
+    const isPinned = planned.changed.length === 0 && isSamePin(tracked.pin, install.pin);
+    additions.push({ ...planned, changesPin: !!lock && !isPinned });
   }
-  const warnings = [...new Set([fetched, ...selected].flatMap((it) => it.warnings ?? []))];
-  return { additions, skipped: names.length && !fetched.isSelected ? [] : skipped, warnings };
+  return { additions, skipped: unapplied.length ? [] : skipped };
+}
+
+/** A newer commit with the same files is no reason to change the lock file. */
+function isSamePin(old: Pin | undefined, pin: Pin): boolean {
+  return !!old && hashesMatch(old, pin) && !old.commit === !pin.commit &&
+    (["address", "ref", "archive"] as const).every((it) => old.location[it] === pin.location[it]);
 }
 
 /** Reads and hashes the files of one package, to be installed at `dir`. Nothing is written. */
 export async function planPackageInstall(
-  { name, sourceDir, skills, manifest, isExcluded }: SkillPackage,
-  { root, source, commit }: FetchedSource,
+  skillPackage: SkillPackage,
+  fetched: FetchedSource,
   dir: string,
-  previous?: InstallRecord,
 ): Promise<PlannedInstall> {
-  const files = readSourceFolder(sourceDir, root, isExcluded);
+  const { sourceDir, skills, manifest, isExcluded, warnings = [] } = skillPackage;
+  const { root, source, commit } = fetched;
+  // When the source is the project itself, installing must not change the hash of what it pins.
+  const outputs = [dirname(dir), join(dir, "../../..", LOCK_FILE_NAME)].map((it) => realPath(it));
+  const isLeftOut = (path: string): boolean => outputs.includes(path) || !!isExcluded?.(path);
+  const files = readSourceFolder(sourceDir, root, isLeftOut);
   if (manifest) files.set(PLUGIN_MANIFEST, { content: `${JSON.stringify(manifest, null, 2)}\n` });
   const hashes: FileHashes = {};
   for (const [file, { content }] of files) hashes[file] = await sha256(content);
   return {
-    name,
+    name: basename(dir),
     skills,
-    draft: { dir, files, replaces: !!previous },
+    draft: { dir, files },
     record: { source, commit, hash: await sha256(JSON.stringify(hashes)), files: hashes },
-    previous,
-    changed: changedFiles(previous?.files ?? {}, hashes),
+    pin: {
+      ...computeLockHashes(files, sourceDir),
+      ...locatePackage(skillPackage, fetched, hashes),
+      location: fetched.location,
+      commit,
+    },
+    changed: Object.keys(hashes).sort(),
+    changesPin: false,
+    warnings,
   };
+}
+
+/** Where a package is in its source. Like `skills`, this gives a skill's path only for git. */
+function locatePackage(
+  { manifest, skills }: SkillPackage,
+  { root, dir, location }: FetchedSource,
+  files: FileHashes,
+): Pick<Pin, "skillPath" | "pluginPath" | "withSkills"> {
+  if (manifest) return { pluginPath: relative(root, dir) || ".", withSkills: hasSkillFile(files) };
+  return location.type === "git" ? { skillPath: relative(root, skills[0].path) } : {};
 }
 
 /** The packages that `names` select, or else the default ones. Throws if a name selects nothing. */
@@ -105,27 +144,54 @@ function selectPackages(
   return [...new Set(selected)];
 }
 
-/** Writes the planned folders and records them. If any step fails, all of them are rolled back. */
-export function applyInstalls(installs: readonly PlannedInstall[], store: InstallStore): void {
+/**
+ * Writes the planned folders, records them, and pins them in `lock`. If any step fails, all of them
+ * are rolled back.
+ */
+export async function applyInstalls(
+  installs: readonly PlannedInstall[],
+  store: InstallStore,
+  lock: LockFile | undefined,
+): Promise<void> {
   const records = Object.fromEntries(installs.map(({ draft, record }) => [draft.dir, record]));
-  writeDrafts(
-    installs.map(({ draft }) => draft),
-    () => store.update(({ skills }) => ({ skills: { ...skills, ...records } })),
-  );
+  const pins = new Map(installs.filter((it) => it.changesPin).map((it) => [it.draft.dir, it.pin]));
+  await changeLockFile(lock, pins, () =>
+    writeDrafts(
+      installs.filter(({ changed }) => changed.length > 0).map(({ draft }) => draft),
+      () => store.update(({ skills }) => ({ skills: { ...skills, ...records } })),
+    ));
 }
 
-/** Throws unless `dir` matches `record`, since replacing `dir` would lose the user's work. */
-async function requireUnmodified(
-  dir: string,
-  record: InstallRecord | undefined,
-): Promise<InstallRecord> {
-  const editedFiles = record && changedFiles(record.files, await hashFiles(dir));
-  if (record && !editedFiles?.length) return record;
-  const problem = editedFiles
-    ? `has your own edits to ${editedFiles.join(", ")}`
+/** Throws unless the folder holds a known version, since replacing it would lose the user's work. */
+async function planReplacement(
+  install: PlannedInstall,
+  tracked: TrackedPackage,
+  canPin: boolean,
+): Promise<PlannedInstall> {
+  const { dir, record, pin } = tracked;
+  const local = await hashFiles(dir);
+  const pinned = await readPinnedHashes(tracked);
+  const wanted = install.record.files;
+  // A copy that nothing vouches for is taken over only if it is the same, and can be pinned.
+  const versions = [record?.files, pinned, canPin ? wanted : undefined];
+  if (versions.some((it) => it && changedFiles(it, local).length === 0)) {
+    const isSamePlace = !pin || pin.location.address === install.pin.location.address;
+    const source = record?.source ?? (isSamePlace ? install.record.source : pin.location.address);
+    return {
+      ...install,
+      draft: { ...install.draft, replaces: true },
+      previous: { source, files: local },
+      changed: changedFiles(local, wanted),
+    };
+  }
+  const known = pinned ?? record?.files;
+  const problem = known
+    ? `has your own edits to ${changedFiles(known, local).join(", ")}`
+    : pin
+    ? `differs from the version in ${LOCK_FILE_NAME}`
     : "exists, and was not installed by knack add";
   const name = basename(dir);
-  const hint = editedFiles ? ` To keep your edits, run knack update ${name} instead.` : "";
+  const hint = known || pin ? ` To keep your edits, run knack update ${name} instead.` : "";
   throw new Error(
     `${dir} ${problem}.\nMove it away or run knack remove ${name}, then add again.${hint}`,
   );

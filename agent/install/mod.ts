@@ -1,18 +1,33 @@
 /**
  * `knack add` and `knack update`: installs skills and plugins from a folder or a git repository.
- * Changes are first planned in memory, so that the CLI can show them before anything is written.
+ * A project's are pinned in its `skills-lock.json`. Changes are first planned in memory, so that
+ * the CLI can show them before anything is written.
  *
  * @module
  */
 export { applyInstalls, planInstalls, type PlannedInstall } from "./add.ts";
 export { isPathTaken, type SkillDraft, skillInstallDir, writeDrafts } from "./draft.ts";
+export { readPinnedHashes } from "./local_edits.ts";
+export {
+  changeLockFile,
+  LOCK_FILE_NAME,
+  type LockEntry,
+  type LockFile,
+  readLockFile,
+} from "./lock_file.ts";
 export { pluginFolderName } from "./packages.ts";
-export { type InstallStore, openInstallStore } from "./record.ts";
+export {
+  type InstallStore,
+  isOwnSource,
+  listTracked,
+  openInstallStore,
+  type TrackedPackage,
+} from "./record.ts";
 export { type FetchedSource, fetchLocation, fetchRecordedSource, fetchSource } from "./source.ts";
 export {
   applyUpdate,
+  createRestorePlanner,
   createUpdatePlanner,
-  type InstalledPackage,
-  listInstalled,
   type PlannedUpdate,
+  type Planner,
 } from "./update.ts";

@@ -1,7 +1,11 @@
 /** `installed.json`, which records the source and files of all that `knack add` installed. */
-import { join } from "node:path";
+import { basename, dirname, isAbsolute, join } from "node:path";
 import * as z from "zod";
-import { JsonStore } from "../fs/mod.ts";
+import { type FileHashes, JsonStore } from "../fs/mod.ts";
+import { isPathTaken } from "./draft.ts";
+import { parseGitAddress } from "./git_address.ts";
+import type { Pin } from "./lock_entry.ts";
+import type { LockFile } from "./lock_file.ts";
 
 const INSTALL_RECORD = z.object({
   /** The folder or git address to update from. */
@@ -23,4 +27,53 @@ export type InstallStore = JsonStore<{ skills: Record<string, InstallRecord> }>;
 export function openInstallStore(stateDir: string): InstallStore {
   const schema = z.object({ skills: z.record(z.string(), INSTALL_RECORD) });
   return new JsonStore(join(stateDir, "installed.json"), 1, schema, { skills: {} });
+}
+
+/** A skill or plugin folder whose source is known. It has a `record`, a `pin`, or both. */
+export interface TrackedPackage {
+  /** With a `pin`, it may not exist yet. */
+  dir: string;
+  /** What this user last installed there. */
+  record?: InstallRecord;
+  /** What the project's lock file says. Its source takes precedence over the record's. */
+  pin?: Pin;
+}
+
+/** The packages that `knack add` installed in `installDir`, and those that `lock` pins there. */
+export function listTracked(
+  installDir: string,
+  store: InstallStore,
+  lock?: LockFile,
+): TrackedPackage[] {
+  const tracked = new Map<string, TrackedPackage>();
+  for (const [dir, record] of Object.entries(store.read().skills)) {
+    if (dirname(dir) === installDir && isPathTaken(dir)) tracked.set(dir, { dir, record });
+  }
+  for (const { dir, pin } of lock?.installDir === installDir ? lock.entries : []) {
+    if (dir && pin) tracked.set(dir, { ...tracked.get(dir), dir, pin });
+  }
+  return [...tracked.values()];
+}
+
+/** Whether the package's source is one that this user has already installed it from. */
+export function isOwnSource({ record, pin }: TrackedPackage): boolean {
+  if (!record || !pin) return !!record;
+  const { type, address, ref } = pin.location;
+  if (type !== "git" || isAbsolute(address)) return record.source === address;
+  const own = parseGitAddress(record.source);
+  const [ownUrl, url] = [own?.url, address].map((it) => it?.replace(/\.git$/, ""));
+  const isSameRef = own?.refAndPath ? `${own.refAndPath}/`.startsWith(`${ref}/`) : own?.ref === ref;
+  return ownUrl === url && isSameRef;
+}
+
+/** A pin's source as the argument of `knack add`, which is the form that a record holds. */
+export function describeLocation({ location, skillPath = ".", pluginPath }: Pin): string {
+  const { type, address, ref = "" } = location;
+  if (type !== "git" || isAbsolute(address)) return address;
+  const path = location.archive ?? pluginPath ?? dirname(skillPath);
+  return path === "." ? address + (ref && `#${ref}`) : `${address}#${ref}:${path}`;
+}
+
+export function hasSkillFile(files: FileHashes): boolean {
+  return Object.keys(files).some((file) => basename(file) === "SKILL.md");
 }

@@ -1,127 +1,174 @@
 /**
- * Plans and applies `knack update`. Only the files that changed in the source are touched. A skill
- * is updated in place, because the name of a project skill's data folder is derived from its path.
+ * Plans and applies `knack update`, and `knack add` without a source. Only the files that changed
+ * in the source, or are missing, are touched. A skill is updated in place, because the name of a
+ * project skill's data folder is derived from its path.
  */
 import { basename, dirname, join } from "node:path";
-import { attempt, sha256 } from "../core/mod.ts";
-import { type FileHashes, lstat, readText, realPath } from "../fs/mod.ts";
-import type { Skill } from "../skill/mod.ts";
+import { changedFiles, type FileHashes, realPath } from "../fs/mod.ts";
 import { applyInstalls, type PlannedInstall, planPackageInstall } from "./add.ts";
 import { isPathTaken } from "./draft.ts";
-import { findPackages, type SkillPackage, standalonePackage } from "./packages.ts";
-import type { InstallRecord, InstallStore } from "./record.ts";
+import { createPackageFinder } from "./find_package.ts";
+import { findBaseline, hashLocalFiles, readPinnedHashes } from "./local_edits.ts";
+import type { LockFile } from "./lock_file.ts";
+import { hashesMatch } from "./lock_hash.ts";
+import { describeLocation, type InstallStore, isOwnSource, type TrackedPackage } from "./record.ts";
 import type { FetchedSource } from "./source.ts";
 
-/** A skill or plugin folder that `knack add` installed, and its install record. */
-export interface InstalledPackage {
-  dir: string;
-  record: InstallRecord;
-}
-
-/** An install over an existing folder that writes or deletes only the `changed` files. */
+/** An install that writes or deletes only the `changed` files of an existing folder. */
 export interface PlannedUpdate extends PlannedInstall {
-  /** The hashes of the `changed` files on disk at planning time, to detect edits made since. */
+  /** The hashes of the files on disk at planning time, to detect edits made since. */
   localHashes: FileHashes;
   /** The files that both the user and the source have changed, with different results. */
   conflicts: string[];
-  warnings: string[];
 }
 
-/** The packages that `knack add` installed in `installDir` and that still exist. */
-export function listInstalled(installDir: string, store: InstallStore): InstalledPackage[] {
-  return Object.entries(store.read().skills)
-    .filter(([dir]) => dirname(dir) === installDir && isPathTaken(dir))
-    .map(([dir, record]) => ({ dir, record }));
-}
+/** Plans one of the packages that share a source. Throws if that cannot be done. */
+export type Planner = (tracked: TrackedPackage) => Promise<PlannedUpdate>;
 
 /**
- * Scans a source once, and returns a function that plans the update of one package installed from
- * it. That function throws if the source no longer has a loadable version of the package.
+ * Plans updates to the version in `latest`.
+ *
+ * @param fetchCommit Fetches the same source at another commit. Undefined if that fails.
  */
 export function createUpdatePlanner(
-  fetched: FetchedSource,
-  installDir: string,
-  store: InstallStore,
-): (installed: InstalledPackage) => Promise<PlannedUpdate> {
-  // A plugin installed with its skills stays whole, or the update would delete those skills.
-  const keepWhole = listInstalled(installDir, store)
-    .filter(({ record }) => Object.keys(record.files).some((it) => basename(it) === "SKILL.md"))
-    .map(({ dir }) => basename(dir));
-  const { packages, skipped } = findPackages(fetched, realPath(installDir), keepWhole);
+  latest: FetchedSource,
+  packages: readonly TrackedPackage[],
+  fetchCommit: (commit: string) => Promise<FetchedSource | undefined>,
+): Planner {
+  const find = createPackageFinder(latest, packages);
+  const pinnedReaders = new Map<string, PinnedReader | undefined>();
 
-  return async ({ dir, record }) => {
-    const name = basename(dir);
-    const latest = findSourcePackage(dir, packages);
-    if (!latest) {
-      const broken = skipped.find((it) => it.isError && basename(dirname(it.path)) === name);
-      throw new Error(
-        broken
-          ? `The source's version does not load: ${broken.reason}`
-          : `The source no longer has it. To remove it, run: knack remove ${name}`,
-      );
+  /** In a clone there is no install record, and only the pinned version tells what was edited. */
+  async function findPinnedHashes(tracked: TrackedPackage): Promise<FileHashes | undefined> {
+    const { dir, pin, record } = tracked;
+    const onDisk = await readPinnedHashes(tracked);
+    if (onDisk || !pin?.commit || pin.commit === record?.commit || !isPathTaken(dir)) return onDisk;
+    if (!pinnedReaders.has(pin.commit)) {
+      const fetched = await fetchCommit(pin.commit);
+      pinnedReaders.set(pin.commit, fetched && createPinnedReader(fetched, packages));
     }
-    const install = await planPackageInstall(latest, fetched, dir, record);
-    const { changed, draft } = install;
-    const localHashes = await hashLocalFiles(changed, dir);
-    const conflicts = changed.filter((file) =>
-      localHashes[file] !== record.files[file] && localHashes[file] !== install.record.files[file]
-    );
-    return {
-      ...install,
-      draft: { ...draft, onlyFiles: changed },
-      localHashes,
-      conflicts,
-      warnings: latest.warnings ?? [],
-    };
+    return (await pinnedReaders.get(pin.commit)?.(tracked).catch(() => undefined))?.record.files;
+  }
+
+  return async (tracked) => {
+    const [{ skillPackage, fetched }] = find(tracked);
+    const install = await planPackageInstall(skillPackage, fetched, tracked.dir);
+    const isPinned = tracked.pin && hashesMatch(tracked.pin, install.pin);
+    const pinned = isPinned ? install.record.files : await findPinnedHashes(tracked);
+    return await planMerge(install, tracked, pinned);
   };
 }
 
-/** The source's version of `dir`. A skill installed alone stays alone, even if now in a plugin. */
-function findSourcePackage(dir: string, packages: SkillPackage[]): SkillPackage | undefined {
-  const name = basename(dir);
-  const sameName = packages.filter((it) => it.name === name);
-  const inPlugins = packages.filter((it) => it.manifest).flatMap((plugin) =>
-    plugin.skills.filter((skill) => skill.name === name && !skill.isCommandFile).map((skill) => ({
-      ...standalonePackage(skill),
-      warnings: [`${name} is part of ${plugin.name}, which knack add would now install whole.`],
-    }))
-  );
-  // Several plugins can have a skill of this name, and the install record does not name the plugin.
-  // Choose the skill that is most similar to the installed one.
-  return [...sameName, ...inPlugins]
-    .map((candidate) => ({ candidate, score: countSharedLines(candidate.skills[0], dir) }))
-    .sort((a, b) => b.score - a.score)[0]?.candidate;
-}
-
-/** The number of distinct lines that a skill's file shares with the copy installed in `dir`. */
-function countSharedLines({ path }: Skill, dir: string): number {
-  const readLines = (file: string) => new Set(attempt(() => readText(file))?.split("\n"));
-  return readLines(path).intersection(readLines(join(dir, basename(path)))).size;
-}
-
-/** Hashes the `files` that exist. Throws on a symlink, whose target an update must not change. */
-async function hashLocalFiles(files: string[], dir: string): Promise<FileHashes> {
-  const realDir = join(realPath(dirname(dir)), basename(dir));
-  const hashes: FileHashes = {};
-  for (const file of files) {
-    const path = join(realDir, file);
-    if (realPath(path) !== path) {
-      throw new Error(`${file} is behind a symlink, and knack does not write through symlinks.`);
+/**
+ * Plans installs of exactly the pinned versions, from a source fetched at the pinned commit. The
+ * planner throws if a hash differs, or if the installed copy has edits.
+ */
+export function createRestorePlanner(
+  fetched: FetchedSource,
+  packages: readonly TrackedPackage[],
+): Planner {
+  const readPinned = createPinnedReader(fetched, packages);
+  return async (tracked) => {
+    const install = await readPinned(tracked);
+    const { files } = install.record;
+    const update = await planMerge(install, tracked, files);
+    const edited = Object.entries(update.localHashes)
+      .filter(([file, hash]) => hash !== files[file] && hash !== tracked.record?.files[file])
+      .map(([file]) => file);
+    if (edited.length > 0) {
+      throw new Error(
+        `It has local edits to ${edited.join(", ")}, and was left as it is.\n` +
+          "To get the pinned version, move those files away and run knack add again.",
+      );
     }
-    if (lstat(path)?.isFile) hashes[file] = await sha256(Deno.readFileSync(path));
+    const { commit, filesHash } = tracked.pin!;
+    const warnings = install.pin.filesHash && !filesHash && !commit
+      ? [`${install.name} has symlinks or a node_modules folder, which its hash does not cover.`]
+      : [];
+    return { ...update, warnings, changesPin: false };
+  };
+}
+
+type PinnedReader = (tracked: TrackedPackage) => Promise<PlannedInstall>;
+
+/** Returns a function that reads the package whose hashes are the pinned ones, or throws. */
+function createPinnedReader(
+  source: FetchedSource,
+  packages: readonly TrackedPackage[],
+): PinnedReader {
+  const find = createPackageFinder(source, packages);
+  return async (tracked) => {
+    const { dir, pin } = tracked;
+    for (const { skillPackage, fetched } of find(tracked)) {
+      const install = await planPackageInstall(skillPackage, fetched, dir);
+      if (hashesMatch(pin!, install.pin)) return install;
+    }
+    const cause = pin!.commit ? "" : " The source may have changed since it was added.";
+    throw new Error(
+      `Its files do not match the hash in the lock file.${cause}\n` +
+        `To review what the source has now, run: knack update ${basename(dir)}`,
+    );
+  };
+}
+
+/** Narrows a whole `install` to the files that differ from the installed version, or are missing. */
+async function planMerge(
+  install: PlannedInstall,
+  tracked: TrackedPackage,
+  pinned: FileHashes | undefined,
+): Promise<PlannedUpdate> {
+  const { dir, pin, record } = tracked;
+  const source = isOwnSource(tracked) ? record!.source : describeLocation(install.pin);
+  const common = {
+    ...install,
+    record: { ...install.record, source },
+    changesPin: !!pin && (!hashesMatch(pin, install.pin) ||
+      (pin.skillPath ?? install.pin.skillPath) !== install.pin.skillPath),
+  };
+  if (!isPathTaken(dir)) return { ...common, localHashes: {}, conflicts: [] };
+
+  const wanted = install.record.files;
+  const localHashes = await hashLocalFiles(
+    Object.keys({ ...record?.files, ...pinned, ...wanted }),
+    dir,
+  );
+  const baseline = findBaseline(localHashes, record?.files, pinned, wanted);
+  const missing = Object.keys(wanted).filter((file) => !localHashes[file]);
+  const changed = [...new Set([...changedFiles(baseline, wanted), ...missing])].sort();
+  requireNoSymlinks(changed, dir);
+  return {
+    ...common,
+    draft: { ...install.draft, replaces: true, onlyFiles: changed },
+    previous: { source: record?.source ?? source, files: baseline },
+    changed,
+    localHashes,
+    conflicts: changed.filter((file) =>
+      ![undefined, baseline[file], wanted[file]].includes(localHashes[file])
+    ),
+  };
+}
+
+/** Throws on a symlink, whose target an update must not change. */
+function requireNoSymlinks(files: string[], dir: string): void {
+  const realDir = join(realPath(dirname(dir)), basename(dir));
+  const linked = files.find((file) => realPath(join(realDir, file)) !== join(realDir, file));
+  if (linked) {
+    throw new Error(`${linked} is behind a symlink, and knack does not write through symlinks.`);
   }
-  return hashes;
 }
 
 /** Overwrites conflicts. Throws, writing nothing, if an affected file was edited since planning. */
-export async function applyUpdate(update: PlannedUpdate, store: InstallStore): Promise<void> {
+export async function applyUpdate(
+  update: PlannedUpdate,
+  store: InstallStore,
+  lock: LockFile | undefined,
+): Promise<void> {
   const { changed, draft, localHashes } = update;
+  requireNoSymlinks(changed, draft.dir);
   const currentHashes = await hashLocalFiles(changed, draft.dir);
   const edited = changed.filter((file) => currentHashes[file] !== localHashes[file]);
   if (edited.length > 0) {
-    throw new Error(
-      `${edited.join(", ")} changed after the diff was shown. Run knack update again.`,
-    );
+    throw new Error(`${edited.join(", ")} changed after the diff was shown. Run it again.`);
   }
-  applyInstalls([update], store);
+  await applyInstalls([update], store, lock);
 }

@@ -47,6 +47,7 @@ test(
       /changed: scripts\/hi\.sh\n[^]*-echo one[^]*\+echo two/,
     );
     assert.deepEqual(Object.keys(world.snapshot()), [
+      "skills-lock.json",
       ".agents/skills/hello/SKILL.md",
       ".agents/skills/hello/scripts/hi.sh",
     ]);

@@ -8,7 +8,7 @@ import { ROOT } from "./support/world.js";
 
 /** Lowest first. A file may import only from its own folder and those before it. */
 const LAYERS = `shell core text secrets fs model sandbox network script exec snapshot history
-  permission tools hooks skill instructions mcp api session install author frontend mod.ts terminal acp cli`
+  permission tools hooks skill instructions mcp hosts api session install author frontend mod.ts terminal acp cli`
   .split(/\s+/);
 
 /** The entry point, and the files that it imports dynamically on the way to the first request. */

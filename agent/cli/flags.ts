@@ -13,7 +13,6 @@ export interface CommandSpec {
 }
 
 const NO_ARGS = /^$/;
-const MCP_ARGS = /^(list|(add|remove|login|logout)( \S+)?|add \S+ https?:\/\/.*)?$/s;
 
 /** The subcommands of `knack`, in the order that `--help` lists them. */
 export const CLI_COMMANDS = {
@@ -45,8 +44,7 @@ export const CLI_COMMANDS = {
   remove: { args: "NAME", description: "remove an installed skill" },
   mcp: {
     args: "[ACTION...]",
-    description: "MCP servers: list, add, remove, login, logout",
-    argsPattern: MCP_ARGS,
+    description: "MCP servers: list, add, import, remove, login",
   },
   acp: { args: "", description: "serve an editor, over ACP", argsPattern: NO_ARGS },
   completions: { args: "SHELL", description: "print completions for bash, zsh or fish" },
@@ -173,7 +171,7 @@ export const FLAGS = {
   },
   "dry-run": {
     type: "boolean",
-    commands: [...WRITING_COMMANDS, "clean"],
+    commands: [...WRITING_COMMANDS, "clean", "mcp"],
     description: "show what would change, and stop",
   },
   "force": {
@@ -183,18 +181,21 @@ export const FLAGS = {
   },
   "scope": {
     type: "string",
+    short: "s",
     placeholder: "WHERE",
     commands: ["mcp"],
-    description: "user (the default) or project",
+    description: "user (the default), local or project",
   },
   "transport": {
     type: "string",
+    short: "t",
     placeholder: "TYPE",
     commands: ["mcp"],
     description: "stdio, http or sse",
   },
   "env": {
     type: "string",
+    short: "e",
     multiple: true,
     placeholder: "NAME=VALUE",
     commands: ["mcp"],
@@ -202,10 +203,63 @@ export const FLAGS = {
   },
   "header": {
     type: "string",
+    short: "H",
     multiple: true,
     placeholder: "HEADER",
     commands: ["mcp"],
     description: "a header to send to the server",
+  },
+  "url": {
+    type: "string",
+    placeholder: "URL",
+    commands: ["mcp"],
+    description: "the address of the server",
+  },
+  "bearer-token-env-var": {
+    type: "string",
+    placeholder: "NAME",
+    commands: ["mcp"],
+    description: "the variable that holds its token",
+  },
+  "client-id": {
+    type: "string",
+    placeholder: "ID",
+    commands: ["mcp"],
+    description: "its OAuth client",
+  },
+  "client-secret": {
+    type: "boolean",
+    commands: ["mcp"],
+    description: "ask for the secret of that client",
+  },
+  "callback-port": {
+    type: "string",
+    placeholder: "N",
+    commands: ["mcp"],
+    description: "the port for its OAuth callback",
+  },
+  "oauth-client-id": {
+    type: "string",
+    placeholder: "ID",
+    commands: ["mcp"],
+    description: "the same as --client-id",
+  },
+  "oauth-client-secret": {
+    type: "string",
+    placeholder: "TEXT",
+    commands: ["mcp"],
+    description: "the secret of that client",
+  },
+  "scopes": {
+    type: "string",
+    placeholder: "A,B",
+    commands: ["mcp"],
+    description: "the OAuth scopes to log in with",
+  },
+  "no-browser": {
+    type: "boolean",
+    commands: ["mcp"],
+    description: "only print the address of the login",
   },
 } as const satisfies Record<string, FlagSpec>;
 

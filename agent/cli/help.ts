@@ -1,6 +1,7 @@
 /** `--help` and shell completions, both generated from the tables in `flags.ts`. */
 import { UsageError } from "../core/error.ts";
 import { CLI_COMMANDS, type CommandName, FLAGS, type FlagSpec } from "./flags.ts";
+import { MCP_SUBCOMMANDS } from "./mcp_syntax.ts";
 
 const flags = Object.entries<FlagSpec>(FLAGS);
 const commands = Object.entries(CLI_COMMANDS);
@@ -17,12 +18,18 @@ function flagRows(isWanted: (flag: FlagSpec) => boolean | undefined): string[] {
   });
 }
 
+function mcpUsageRows(): string[] {
+  const usages = Object.entries(MCP_SUBCOMMANDS).map(([name, { usage }]) => `${name} ${usage}`);
+  return [...usages.map((usage) => `  knack mcp ${usage}`.trimEnd()), ""];
+}
+
 /** The text of `knack --help`. With a command, it lists only that command's own flags. */
 export function helpText(command?: CommandName): string {
   if (command) {
     const { args, description } = CLI_COMMANDS[command];
     return [
       `knack ${command} ${args}`.trim() + `: ${description}`,
+      ...command === "mcp" ? mcpUsageRows() : [],
       ...flagRows((flag) => flag.commands?.includes(command)),
       "",
       "knack --help lists the general flags.",

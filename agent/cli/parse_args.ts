@@ -19,6 +19,7 @@ import {
   type Flags,
   type FlagSpec,
 } from "./flags.ts";
+import { isMcpCommand, matchSubcommand } from "./mcp_syntax.ts";
 
 /** A parsed and validated command line. */
 interface CliInvocation {
@@ -44,8 +45,13 @@ interface FlagToken {
   index: number;
 }
 
-/** After `knack mcp add NAME`, a word like this is the server's program even without `--`. */
-const SERVER_PROGRAM = /^(?!https?:).*(\/|mcp)|^(npx|node|deno|bunx?|uvx?|python3?|docker)$/i;
+interface Tokens {
+  positionals: Positional[];
+  flagTokens: FlagToken[];
+}
+
+/** What a further value looks like, for the flags that take several, as in `-e A=1 B=2`. */
+const FURTHER_VALUES = new Map([["env", /^\w+=/], ["header", /^[\w-]+:\s/]]);
 
 /**
  * Splits `argv` into a command, its arguments and flags. Words that do not form a command are a
@@ -55,8 +61,12 @@ export function parseCommandLine(argv: readonly string[]): CliInvocation {
   if (argv[0] === "help" && (argv.length === 1 || Object.hasOwn(CLI_COMMANDS, argv[1]))) {
     argv = [...argv.slice(1), "--help"];
   }
-  const { positionals, flagTokens } = tokenize(argv);
-  const program = findProgramArgument(positionals, argv);
+  const isMcpHelp = argv[0] === "mcp" && argv[1] === "help" && argv.length <= 3;
+  if (isMcpHelp && matchSubcommand(argv[2] ?? "list")) argv = ["mcp", "--help"];
+  const tokens = tokenize(argv);
+  const isMcp = isMcpLine(tokens, argv);
+  const { positionals, flagTokens } = isMcp ? attachFurtherValues(tokens) : tokens;
+  const program = findProgramArgument(positionals, isMcp);
   // Everything after a program's name is passed on to that program, flags included.
   const end = program ? program.index + 1 : argv.length;
   const ownFlagTokens = flagTokens.filter(({ index }) => index < end);
@@ -65,7 +75,7 @@ export function parseCommandLine(argv: readonly string[]): CliInvocation {
     ...positionals.filter(({ index }) => index < end).map(({ value }) => value),
     ...argv.slice(argv[end] === "--" ? end + 1 : end),
   ];
-  const hasCommand = !flags.print && (!!program || startsWithCommand(args));
+  const hasCommand = isMcp || !flags.print && (!!program || startsWithCommand(args));
   const command = hasCommand ? args.shift() as CommandName : undefined;
 
   for (const token of ownFlagTokens) validateFlag(token, argv[token.index], command);
@@ -80,7 +90,7 @@ export function parseCommandLine(argv: readonly string[]): CliInvocation {
   return { command, args, flags };
 }
 
-function tokenize(argv: readonly string[]): { positionals: Positional[]; flagTokens: FlagToken[] } {
+function tokenize(argv: readonly string[]): Tokens {
   const args = argv.map(maskAmbiguousArgument);
   const { tokens } = parseArgs({ args, options: FLAGS, strict: false, tokens: true });
   // Take the values from `argv`, since those in the tokens may be masked.
@@ -88,9 +98,11 @@ function tokenize(argv: readonly string[]): { positionals: Positional[]; flagTok
     positionals: tokens.filter((token) => token.kind === "positional")
       .map(({ index }) => ({ value: argv[index], index })),
     flagTokens: tokens.filter((token) => token.kind === "option")
-      .map((token) =>
-        token.inlineValue === false ? { ...token, value: argv[token.index + 1] } : token
-      ),
+      .map((token) => {
+        const { index, inlineValue, value } = token;
+        if (inlineValue === false) return { ...token, value: argv[index + 1] };
+        return value ? { ...token, value: argv[index].slice(-value.length) } : token;
+      }),
   };
 }
 
@@ -111,20 +123,40 @@ function collectFlags(tokens: FlagToken[]): Flags {
   return Object.fromEntries(entries);
 }
 
+/** Whether the line is `knack mcp`, and not a prompt. After `-p`, it is always a prompt. */
+function isMcpLine({ positionals, flagTokens }: Tokens, argv: readonly string[]): boolean {
+  const [first, ...rest] = positionals;
+  if (first?.value !== "mcp") return false;
+  if (flagTokens.some(({ name, index }) => name === "print" && index < first.index)) return false;
+  const flags: Record<string, FlagSpec> = FLAGS;
+  const hasMcpSyntax = argv.indexOf("--") > first.index + 1 ||
+    flagTokens.some(({ name }) => !Object.hasOwn(flags, name) || flags[name].commands);
+  return isMcpCommand(rest.map(({ value }) => value), hasMcpSyntax);
+}
+
+/** Turns the positionals that continue a flag's list of values into that flag. */
+function attachFurtherValues({ positionals, flagTokens }: Tokens): Tokens {
+  const result: Tokens = { positionals: [], flagTokens: [...flagTokens] };
+  for (const { value, index } of positionals) {
+    const flag = result.flagTokens.find((it) => it.index + (it.inlineValue ? 1 : 2) === index);
+    if (flag && FURTHER_VALUES.get(flag.name)?.test(value)) {
+      result.flagTokens.push({ ...flag, value, index, inlineValue: true });
+    } else result.positionals.push({ value, index });
+  }
+  result.flagTokens.sort((a, b) => a.index - b.index);
+  return result;
+}
+
 /** The script in `exec SKILL SCRIPT`, or the server's program in `mcp add NAME PROGRAM`. */
-function findProgramArgument(
-  positionals: Positional[],
-  argv: readonly string[],
-): Positional | undefined {
+function findProgramArgument(positionals: Positional[], isMcp: boolean): Positional | undefined {
   if (positionals[0]?.value === "exec") return positionals[2];
-  const [command, subcommand, , program] = positionals;
-  if (command?.value !== "mcp" || subcommand?.value !== "add" || !program) return undefined;
-  const isProgram = argv[program.index - 1] === "--" || SERVER_PROGRAM.test(program.value);
-  return isProgram ? program : undefined;
+  const [, subcommand, , target] = positionals;
+  const hasProgram = isMcp && subcommand?.value === "add" && !/^https?:/i.test(target?.value);
+  return hasProgram ? target : undefined;
 }
 
 function startsWithCommand([name, ...rest]: string[]): boolean {
-  if (!Object.hasOwn(CLI_COMMANDS, name)) return false;
+  if (name === "mcp" || !Object.hasOwn(CLI_COMMANDS, name)) return false;
   const { argsPattern }: CommandSpec = CLI_COMMANDS[name as CommandName];
   return argsPattern?.test(rest.join(" ")) ?? true;
 }

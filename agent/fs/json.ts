@@ -18,16 +18,11 @@ const UNEXPECTED_TOKEN = "Unexpected token";
 export function readJson<T>(path: string, schema: z.ZodType<T>, warn?: (text: string) => void): T {
   const onGuess = (how: string): void =>
     warn?.(`${path} is not UTF-8, and was read ${how}. Save it as UTF-8.`);
-  let text = "";
   let value: unknown;
   try {
-    text = readText(path, MAX_JSON_BYTES, onGuess);
-    value = parseJsonWithComments(text);
+    value = parseJsonWithComments(readText(path, MAX_JSON_BYTES, onGuess));
   } catch (error) {
-    const problem = error instanceof SyntaxError
-      ? describeSyntaxError(error, toStrictJson(text))
-      : errorMessage(error);
-    throw new UsageError(`${path}: ${problem}`);
+    throw new UsageError(`${path}: ${errorMessage(error)}`);
   }
   const parsed = schema.safeParse(value);
   if (parsed.success) return parsed.data;
@@ -51,15 +46,20 @@ export function readJsonMapping(path: string, warn: (message: string) => void): 
   }
 }
 
-/** `JSON.parse`, except that it allows comments and trailing commas, and no value gives `{}`. */
+/**
+ * `JSON.parse`, except that it allows comments and trailing commas, and no value gives `{}`. An
+ * error has the line number, and never quotes the text.
+ */
 export function parseJsonWithComments(text: string): unknown {
-  return attempt(() => JSON.parse(text)) ?? JSON.parse(toStrictJson(text));
-}
-
-/** Replaces comments and trailing commas with spaces, so that errors keep their line and column. */
-function toStrictJson(text: string): string {
+  const strict = attempt(() => JSON.parse(text));
+  if (strict !== undefined) return strict;
+  // Comments and trailing commas become spaces, so errors keep their line and column.
   const json = stripJsonComments(text, { trailingCommas: true });
-  return json.trim() ? json : "{}";
+  try {
+    return json.trim() ? JSON.parse(json) : {};
+  } catch (error) {
+    throw error instanceof SyntaxError ? new SyntaxError(describeSyntaxError(error, json)) : error;
+  }
 }
 
 function describeSyntaxError({ message }: SyntaxError, json: string): string {

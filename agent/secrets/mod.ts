@@ -3,6 +3,7 @@
  *
  * @module
  */
+export * from "./literals.ts";
 export * from "./model_key.ts";
 export * from "./paths.ts";
 export * from "./redact.ts";

@@ -46,7 +46,7 @@ test("a usage error in knack mcp is reported, and the config is unchanged", asyn
       [["add", "x", URL, "--header", "secret"], /Write --header like NAME:VALUE/],
       [["add", "x", URL, "--env", "A=b"], /A URL takes --header/],
       [["add", "x", URL, "--transport", "stdio"], /needs a command/],
-      [["add", "x", URL, "--scope", "all"], /--scope is user or project/],
+      [["add", "x", URL, "--scope", "all"], /--scope is user, local or project/],
       [["remove", "x"], /There is no MCP server x/],
       [["login"], /Usage: knack mcp login NAME/],
       [["login", "db"], /is a program and has no login/],

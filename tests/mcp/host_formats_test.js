@@ -1,6 +1,7 @@
 // Server entries as other hosts write them, and the keys that imported entries rely on.
 import assert from "node:assert/strict";
 import { discoverServers, resolveLaunchConfig } from "../../agent/mcp/mod.ts";
+import { call } from "../support/server.js";
 import { test } from "../support/world.js";
 import { callAll, configure, plain } from "./support.js";
 
@@ -56,7 +57,7 @@ test("enabledTools and disabledTools decide which tools exist", async (world) =>
   configure(world, {
     db: { ...plain(world), enabledTools: ["echo", "env"], disabledTools: ["env"] },
   });
-  const { server } = await callAll(world, "db", [{ tool: "mcp__db__env", input: {} }]);
+  const { server } = await callAll(world, "db", [call("mcp__db__env")]);
   const offered = JSON.stringify(server.requests[0].tools).match(/mcp__db__\w+/g);
   assert.deepEqual([...new Set(offered)], ["mcp__db__echo"]);
   assert.doesNotMatch(world.read("~/server.log"), /tools\/call/);

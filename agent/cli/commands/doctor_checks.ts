@@ -5,6 +5,7 @@ import { McpServerPool, type ServerDefinition } from "../../mcp/mod.ts";
 import { configPath } from "../config.ts";
 import type { CliContext } from "../context.ts";
 import type { DoctorCheck } from "./doctor_result.ts";
+import { checkOtherHosts } from "./doctor_hosts.ts";
 import { checkEndpoint, checkProfiles } from "./doctor_models.ts";
 import { reportSandbox } from "./doctor_sandbox.ts";
 import { generalWarnings } from "./list.ts";
@@ -21,6 +22,7 @@ export const DOCTOR_CHECKS: Record<string, CheckRunner> = {
   interpreters: checkInterpreters,
   skills: checkSkills,
   mcp: checkMcpServers,
+  hosts: checkOtherHosts,
   storage: checkStorage,
 };
 

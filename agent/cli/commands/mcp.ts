@@ -1,24 +1,12 @@
-/** `knack mcp` and its subcommands: list, add, remove, login and logout. */
-import { join } from "node:path";
-import {
-  attempt,
-  errorMessage,
-  oneLine,
-  type PerformContext,
-  RefusalError,
-  UsageError,
-} from "../../core/mod.ts";
+/** `knack mcp`: picks the subcommand, and has list, get, remove, login and logout. */
+import { attempt, oneLine, type PerformContext, RefusalError, UsageError } from "../../core/mod.ts";
 import { findProgram } from "../../fs/mod.ts";
+import { describeTargetSafely, maskEntry } from "../../hosts/mod.ts";
 import {
-  addServerEntry,
-  describeServerTarget,
   findServerByName,
   LoginStore,
   McpServerPool,
-  normalizeServerName,
   notConfiguredMessage,
-  parseServerEntry,
-  PROJECT_MCP_FILE,
   removeServerEntry,
   resolveLaunchConfig,
   type ServerDefinition,
@@ -27,134 +15,130 @@ import { type Approver, Gate } from "../../permission/mod.ts";
 import type { StyledLine } from "../../terminal/mod.ts";
 import { escapeInvisible } from "../../text/mod.ts";
 import { terminalApprover } from "../approver.ts";
-import { configPath } from "../config.ts";
 import type { CliContext } from "../context.ts";
+import { FLAGS, type Flags, type FlagSpec } from "../flags.ts";
+import { matchSubcommand, MCP_ALIASES, MCP_SUBCOMMANDS, MCP_UNSUPPORTED } from "../mcp_syntax.ts";
+import { addJsonServer, addServer, locationsInScope } from "./mcp_add.ts";
+import { importServers } from "./mcp_import.ts";
 
-const ADD_USAGE = "Usage: knack mcp add NAME URL, or knack mcp add NAME -- COMMAND [ARG...]";
+type SubcommandName = keyof typeof MCP_SUBCOMMANDS;
+type Subcommand = (context: CliContext, ...args: string[]) => number | Promise<number>;
 
-type Subcommand = (context: CliContext, name: string, args: string[]) => number | Promise<number>;
+/** Each subcommand's function, and the fewest and most arguments that it takes. */
+const HANDLERS: Record<SubcommandName, [run: Subcommand, min: number, max: number]> = {
+  "list": [list, 0, 0],
+  "get": [get, 1, 1],
+  "add": [addServer, 2, Infinity],
+  "add-json": [addJsonServer, 2, 2],
+  "import": [importServers, 0, Infinity],
+  "remove": [remove, 1, 1],
+  "login": [login, 1, 1],
+  "logout": [logout, 1, 1],
+};
 
-const SUBCOMMANDS: Record<string, Subcommand> = { list, add, remove, login, logout };
-
-/** An unknown subcommand never gets here: it is parsed as a prompt. */
+/** Its usage errors never repeat an argument, which may be a token. */
 export function mcpCommand(
   context: CliContext,
-  [subcommand = "list", name, ...args]: string[],
+  [typed = "list", ...operands]: string[],
 ): number | Promise<number> {
-  if (subcommand === "add" && args.length === 0) throw new UsageError(ADD_USAGE);
-  if (subcommand !== "list" && !name) throw new UsageError(`Usage: knack mcp ${subcommand} NAME`);
-  return SUBCOMMANDS[subcommand](context, name, args);
+  const { flags } = context;
+  const [first, ...args] = [...MCP_ALIASES.get(typed) ?? [typed], ...operands];
+  if (!Object.hasOwn(HANDLERS, first)) throw new UsageError(describeUnknownSubcommand(first));
+  const name = first as SubcommandName;
+  const accepted: string[] = MCP_SUBCOMMANDS[name].flags;
+  const misplaced = (Object.keys(flags) as (keyof Flags)[])
+    .find((flag) => (FLAGS[flag] as FlagSpec).commands && !accepted.includes(flag));
+  if (misplaced) throw new UsageError(`knack mcp ${name} does not take --${misplaced}.`);
+  if (flags.url) {
+    if (args.length > 1) throw new UsageError("Give --url or a command, not both.");
+    args.push(flags.url);
+  }
+  const [run, min, max] = HANDLERS[name];
+  if (args.length < min || args.length > max) throw new UsageError(usage(name));
+  return run(context, ...args);
+}
+
+function usage(name: SubcommandName): string {
+  return `Usage: knack mcp ${name} ${MCP_SUBCOMMANDS[name].usage}`.trim();
+}
+
+function describeUnknownSubcommand(typed: string): string {
+  const meant = matchSubcommand(typed) ?? "";
+  const hint = MCP_UNSUPPORTED.get(meant) ?? (meant && `Did you mean knack mcp ${meant}?`);
+  return `That is not a subcommand of knack mcp. ${hint}`.trim() +
+    `\nIt has ${Object.keys(HANDLERS).join(", ")}. To send a prompt, use knack -p.`;
 }
 
 function list(context: CliContext): number {
   const { out, err, flags } = context;
-  const { servers, problems, notes } = context.servers;
+  const { servers, problems, notes, disabled } = context.servers;
   const rows = servers.map(({ name, source, file, entry }) => (
-    { name, source, file, target: describeServerTarget(entry) }
+    { name, source, file, target: describeTargetSafely(entry) }
   ));
   if (flags.json) {
     out.json({ servers: rows, problems, notes }, 2);
     return 0;
   }
-  out.table(rows.map(({ name, source, target }): StyledLine => [
+  out.table(rows.map(({ name, source, target }, index): StyledLine => [
     name,
-    ["dim", source],
+    ["dim", servers[index].onlyIn ? "local" : source],
     oneLine(escapeInvisible(target)),
   ]));
-  if (rows.length === 0) out.print(`There are no MCP servers. ${ADD_USAGE}`);
+  if (rows.length === 0) {
+    out.print(`There are no MCP servers. ${usage("add")}`);
+    out.print("knack mcp import copies those of Claude Code, Codex, Cursor and VS Code.");
+  }
   for (const problem of problems) err.print(["yellow", problem]);
   for (const note of notes) err.print(["dim", note]);
+  if (disabled.length > 0) {
+    err.print(["dim", `Turned off: ${disabled.map(({ name }) => name).join(", ")}.`]);
+  }
   return 0;
 }
 
-async function add(
-  context: CliContext,
-  name: string,
-  [target, ...args]: string[],
-): Promise<number> {
-  const { flags, out } = context;
-  if (normalizeServerName(name) !== name) {
-    throw new UsageError(`"${name}" cannot name a server. Use letters, digits, - and single _.`);
+/** Shows one entry without its secrets. Nothing is started. */
+function get(context: CliContext, query: string): number {
+  const { name, source, file, onlyIn, entry } = requireServer(context, query);
+  const masked = maskEntry(entry);
+  if (context.flags.json) {
+    const target = describeTargetSafely(entry);
+    context.out.json({ name, source, file, onlyIn, target, entry: masked }, 2);
+    return 0;
   }
-  const isUrl = /^https?:\/\//i.test(target);
-  if (isUrl ? args.length > 0 || flags.env : flags.header) {
-    throw new UsageError("A URL takes --header, and a command takes arguments and --env.");
-  }
-  const headers = parsePairs("header", ":", flags.header);
-  const env = parsePairs("env", "=", flags.env);
-  const entry = isUrl
-    ? { type: flags.transport ?? "http", url: target, headers }
-    : { type: flags.transport, command: target, args, env };
-  try {
-    parseServerEntry(entry);
-  } catch (error) {
-    throw new UsageError(`${name} was not added: ${errorMessage(error)}.`);
-  }
-  const [file] = configFilesInScope(context);
-  await addServerEntry(
-    { scope: file.endsWith(PROJECT_MCP_FILE) ? "project" : "user", file },
-    name,
-    entry,
-  );
-  const shownFile = context.displayPath(file);
-  out.print(`Added ${name} to ${shownFile}. /mcp:${name} calls it, and knack doctor checks it.`);
+  const where = `${context.displayPath(file!)}${onlyIn ? ", for this project only" : ""}`;
+  context.out.print(`${name}, in ${where}:`);
+  context.out.json(masked, 2);
   return 0;
-}
-
-/** Parses a repeated flag's values, such as `--env NAME=VALUE`. Undefined without the flag. */
-function parsePairs(
-  flag: string,
-  separator: string,
-  values?: string[],
-): Record<string, string> | undefined {
-  return values && Object.fromEntries(values.map((text) => {
-    const [name, ...rest] = text.split(separator);
-    if (rest.length > 0 && /^[\w-]+$/.test(name)) return [name, rest.join(separator).trim()];
-    throw new UsageError(`Write --${flag} like NAME${separator}VALUE.`);
-  }));
-}
-
-/** The file that `--scope` selects, or else the user's config and then the project's file. */
-function configFilesInScope({ flags: { scope }, places }: CliContext): string[] {
-  const files = { user: configPath(places), project: join(places.project, PROJECT_MCP_FILE) };
-  if (scope === undefined) return Object.values(files);
-  if (scope === "user" || scope === "project") return [files[scope]];
-  throw new UsageError(`--scope is user or project, not ${scope}.`);
 }
 
 async function remove(context: CliContext, name: string): Promise<number> {
   const server = findServerByName(name, context.servers.servers);
-  let file: string | undefined;
-  for (const path of configFilesInScope(context)) {
-    if (
-      !file &&
-      await removeServerEntry({
-        scope: path.endsWith(PROJECT_MCP_FILE) ? "project" : "user",
-        file: path,
-      }, name)
-    ) file = path;
+  for (const location of locationsInScope(context)) {
+    if (!await removeServerEntry(location, name)) continue;
+    // Logins are keyed by URL, and a project's entry may share its URL with one of the user's
+    // servers. So delete the login only when the user's own entry is removed.
+    const scope = server?.onlyIn ? "local" : "user";
+    if (server?.source === "config" && location.scope === scope) deleteLogin(context, server);
+    context.out.print(`Removed ${name} from ${context.displayPath(location.file)}.`);
+    return 0;
   }
-  if (!file) {
-    throw new UsageError(
-      server?.file
-        ? `${name} is defined in ${context.displayPath(server.file)}, which was not changed.`
-        : `There is no MCP server ${name}. knack mcp lists them.`,
-    );
-  }
-  // Logins are keyed by URL, and a project's entry may share its URL with one of the user's
-  // servers. So delete the login only when the user's own entry is removed.
-  if (server?.source === "config" && server.file === file) deleteLogin(context, server);
-  context.out.print(`Removed ${name} from ${context.displayPath(file)}.`);
-  return 0;
+  throw new UsageError(
+    server?.file
+      ? `${name} is defined in ${context.displayPath(server.file)}, which was not changed.`
+      : `There is no MCP server ${name}. knack mcp lists them.`,
+  );
 }
 
 async function login(context: CliContext, name: string): Promise<number> {
-  const { out, ui, interrupts } = context;
+  const { out, ui, interrupts, flags } = context;
   const server = requireServer(context, name);
+  if (flags.scopes) {
+    server.entry.oauth = { ...server.entry.oauth, scopes: flags.scopes.replaceAll(",", " ") };
+  }
   const pool = new McpServerPool(context.sessionOptions());
   const onLoginUrl = (url: URL): void => {
     ui.print(`To log in to ${server.name}, open this in a browser:\n${url.href}`);
-    openBrowser(url, context);
+    if (!flags["no-browser"]) openBrowser(url, context);
   };
   try {
     const managed = await pool.get(server);
@@ -196,8 +180,13 @@ function deleteLogin(context: CliContext, server: ServerDefinition): boolean {
 
 function requireServer(context: CliContext, name: string): ServerDefinition {
   const server = findServerByName(name, context.servers.servers);
-  if (!server) throw new UsageError(notConfiguredMessage({ name }));
-  return server;
+  if (server) return server;
+  const file = context.servers.disabled.find((it) => it.name === name)?.file;
+  throw new UsageError(
+    file
+      ? `${name} is turned off in ${context.displayPath(file)}.`
+      : notConfiguredMessage({ name }),
+  );
 }
 
 /**

@@ -34,7 +34,7 @@ export const CLI_COMMANDS = {
   migrate: { args: "", description: "turn Cursor rules and commands into skills" },
   add: {
     args: "[SOURCE]",
-    description: "install a folder, archive, URL, owner/repo, or the lock file",
+    description: "install from a source, or from skills-lock.json",
   },
   update: {
     args: "[SKILL]",

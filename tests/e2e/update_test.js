@@ -1,17 +1,10 @@
 import assert from "node:assert/strict";
-import { commitFiles, INSTALL_RECORD, mockGitHub } from "../install/support.js";
+import { commitFiles, INSTALL_RECORD, mockGitHub, run } from "../install/support.js";
 import { test } from "../support/world.js";
 
 const HELLO = ".agents/skills/hello";
 
 const skillFile = (name, body) => `---\nname: ${name}\ndescription: Does ${name}.\n---\n${body}\n`;
-
-/** Runs knack, asserts its exit code, and returns its output. */
-async function run(world, args, code = 0, stdin = "") {
-  const result = await world.knack(args, stdin);
-  assert.equal(result.code, code, result.all);
-  return result.all;
-}
 
 async function addHello(world) {
   const url = await commitFiles(world, {

@@ -12,7 +12,7 @@ import {
 import type { SavedConversation } from "../history/mod.ts";
 import type { ApprovalAnswer, ApprovalRequest } from "../permission/mod.ts";
 import { parseSlash, Session, type SessionOptions } from "../session/mod.ts";
-import type { Skill } from "../skill/mod.ts";
+import type { DiscoveryResult } from "../skill/mod.ts";
 import { type ChoiceOption, permissionOptions } from "./approval.ts";
 import { listAvailableCommands } from "./available_commands.ts";
 import { EditorClient, type EditorConnection } from "./editor_client.ts";
@@ -30,7 +30,7 @@ export interface ProjectSetup {
   options: Omit<SessionOptions, "approver">;
   models: ModelSelector;
   /** Called before each turn or slash command, to pick up skills that were added or edited. */
-  findSkills(): Promise<readonly Skill[]>;
+  findSkills(): Promise<DiscoveryResult>;
   /** Shown once, when the session opens. */
   warnings: readonly string[];
 }
@@ -76,9 +76,10 @@ export class AcpSession {
     // A conversation that another process has open continues in a copy with a new id. The editor
     // knows only the id that it asked for, so keep using that one.
     acp.#editor.sessionId = saved?.id ?? "";
-    const skills = await project.findSkills();
+    const found = await project.findSkills();
     acp.#session = await Session.open({
       ...project.options,
+      isInteractive: true,
       approver: {
         approve: (request, signal) => acp.#approve(request, signal),
         answer: (agent, question, signal) => acp.#askQuestion(agent, question, signal),
@@ -91,7 +92,7 @@ export class AcpSession {
     globalThis.addEventListener("unload", acp.#onUnload);
     // An editor drops updates for an unknown session, so send these after the response with its id.
     setTimeout(() => {
-      acp.#setSkills(skills);
+      acp.#setSkills(found);
       for (const text of project.warnings) acp.#updates.sendNotice(text);
       const autoMode = describeAutoMode(acp.#session);
       if (autoMode) acp.#updates.sendNotice(autoMode);
@@ -197,9 +198,9 @@ export class AcpSession {
     return "end_turn";
   }
 
-  #setSkills(skills: readonly Skill[]): void {
-    this.#session.setSkills(skills);
-    const availableCommands = listAvailableCommands(skills);
+  #setSkills(found: DiscoveryResult): void {
+    this.#session.setSkills(found.skills, found);
+    const availableCommands = listAvailableCommands(found.skills);
     const json = JSON.stringify(availableCommands);
     if (json === this.#sentCommands) return;
     this.#sentCommands = json;

@@ -20,6 +20,8 @@ export interface EvalContext {
    * that was stored under `key`, for comparison. Otherwise returns undefined.
    */
   compare(key: string, text: string): string | undefined;
+  /** The agent definitions of the skill's plugin. */
+  agents?: Skill[];
   signal: AbortSignal;
 }
 
@@ -84,7 +86,10 @@ export function startTrial(
       overrides.onEvent?.(event, agentId);
     },
   });
-  session.setSkills(assignToolNames(skills.map((skill) => ({ ...skill }))));
+  session.setSkills(assignToolNames(skills.map((skill) => ({ ...skill }))), {
+    agents: context.agents ?? [],
+    hookPlugins: [],
+  });
   function close(): void {
     globalThis.removeEventListener("unload", close);
     session.close();

@@ -57,6 +57,8 @@ export class CliSession {
       ...options,
       ...models.sessionOptions(),
       auto: this.session?.auto.settingsForNext(!saved) ?? options.auto,
+      isInteractive: context.input.isTerminal,
+      isAfterClear: !!this.session && !saved,
       hasUserLeft: () => !!context.input.hasEnded,
       approver: canAsk ? terminalApprover(context, view.pauseOutput) : {},
       onEvent: (event) => this.#onEvent(event),
@@ -73,7 +75,7 @@ export class CliSession {
   /** Discovers the skills again, to pick up any added or edited, and prints any new warning. */
   async reloadSkills(): Promise<DiscoveryResult> {
     const found = await this.context.findSkills();
-    this.session.setSkills(found.skills);
+    this.session.setSkills(found.skills, found);
     const summary = summarizeProblems(found);
     if (summary) this.context.warnOnce(`${summary}. See knack list.`);
     for (const warning of found.warnings) this.context.warnOnce(warning);

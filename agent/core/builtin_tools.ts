@@ -129,9 +129,9 @@ export const BUILTIN_TOOLS: readonly BuiltinTool[] = [
     name: "subagent",
     capability: "agent",
     category: "other",
-    titleArguments: ["task"],
+    titleArguments: ["agent", "task"],
     aliases: ["Agent", "Task"],
-    argumentAliases: { task: "prompt" },
+    argumentAliases: { task: "prompt", agent: "subagent_type" },
     yieldsName: true,
   },
 ];

@@ -81,9 +81,8 @@ export const CALL_ALIASES: Readonly<Record<string, CallAliases>> = {
   load_skill: { names: ["activate_skill"], arguments: { name: ["skill", "skill_name"] } },
   subagent: {
     names: ["spawn_agent", "runSubagent"],
-    arguments: { task: TASK, subagent_type: ["agent_type"] },
+    arguments: { task: TASK, agent: ["subagent_type", "agent_type", "agent_name"] },
     harmless: {
-      subagent_type: ["general-purpose", "general", "default", "worker"],
       task_name: "any",
       run_in_background: [false],
       fork_context: [false],

@@ -1,11 +1,17 @@
 /** The in-memory state of a conversation, and how each kind of record changes it. */
-import type { Message, Usage } from "../core/mod.ts";
+import type { Message, PinnedText, Usage } from "../core/mod.ts";
 import { type ConversationRecord, ROOT_THREAD } from "./record.ts";
 import { type LoadedSkill, MAX_SAVED_OUTPUT, ThreadState } from "./thread_state.ts";
 import { Transcript } from "./transcript.ts";
 
 export interface UsageTotals extends Usage {
   requests: number;
+}
+
+/** What a plugin's `SessionStart` hook added. `at` is an index into the root agent's messages. */
+export interface HookOutput extends PinnedText {
+  plugin: string;
+  command: string;
 }
 
 /**
@@ -18,12 +24,16 @@ export class Conversation {
   readonly transcript = new Transcript();
   /** The kept skills, keyed by name. Each one's `at` is an index into the root agent's messages. */
   readonly keptSkills = new Map<string, LoadedSkill>();
+  /** In order. A hook can have several outputs, of which compaction keeps only the latest. */
+  hookOutputs: HookOutput[] = [];
   /** Token usage, keyed by skill name. The root agent's key is "". */
   readonly usage = new Map<string, UsageTotals>();
   /** The names of the skills whose `paths` a file has matched. */
   readonly activatedSkills: string[] = [];
   /** The names of the skills suggested to the root agent since its last compaction. */
   suggestedSkills = { described: [] as string[], named: [] as string[] };
+  /** Likewise, the names of the agent definitions. */
+  suggestedAgents: string[] = [];
   /** Notes to send to the root agent along with the user's next message. */
   pendingNotes: string[] = [];
   /** Whether the user last switched auto mode on or off. Undefined if they never switched it. */
@@ -43,6 +53,12 @@ export class Conversation {
   /** The root agent's messages. */
   get messages(): readonly Message[] {
     return this.root.messages;
+  }
+
+  /** The latest output of each `SessionStart` hook. */
+  get latestHookOutputs(): HookOutput[] {
+    const byHook = this.hookOutputs.map((it) => [`${it.plugin} ${it.command}`, it] as const);
+    return [...new Map(byHook).values()];
   }
 
   record(record: ConversationRecord): void {
@@ -78,7 +94,9 @@ export class Conversation {
         thread.replace(record.messages);
         if (thread !== this.root) return;
         this.keptSkills.forEach((skill) => skill.at = undefined);
+        this.hookOutputs = this.latestHookOutputs.map((it) => ({ ...it, at: undefined }));
         this.suggestedSkills = { described: [], named: [] };
+        this.suggestedAgents = [];
         return;
       case "started":
       case "output": {
@@ -117,6 +135,12 @@ export class Conversation {
       case "suggested":
         this.suggestedSkills.described.push(...record.described);
         this.suggestedSkills.named.push(...record.named);
+        return;
+      case "suggested-agents":
+        this.suggestedAgents.push(...record.names);
+        return;
+      case "hook":
+        this.hookOutputs.push({ ...record, at: this.messages.length });
         return;
       case "note":
         this.pendingNotes.push(record.text);

@@ -30,7 +30,7 @@ interface FileLines {
 /** The oldest format that can hold the records, so that an older knack opens all that it can. */
 function requiredVersion(records: readonly ConversationRecord[]): number {
   const needsFormat3 = (record: ConversationRecord): boolean =>
-    ["auto", "suggested", "profile"].includes(record.type) ||
+    ["auto", "suggested", "suggested-agents", "profile", "hook"].includes(record.type) ||
     (record.type === "run" && record.profile !== undefined) ||
     (record.type === "usage" && (record.cached ?? record.cost) !== undefined);
   return records.some(needsFormat3) ? 3 : 2;

@@ -3,11 +3,18 @@ import { oneLine } from "../core/mod.ts";
 import { asMapping, isMapping, isTrueValue, type Mapping } from "../fs/mod.ts";
 import { parseHookCondition, type PermissionRule } from "../permission/mod.ts";
 import { shellJoin } from "../shell/mod.ts";
-import { isValidMatcher, matchesSomeTool } from "./matcher.ts";
+import { isValidMatcher, matchesSomeTool, matchesSource, START_SOURCES } from "./matcher.ts";
 
 const GUARD_EVENTS = ["PreToolUse", "PermissionRequest"] as const;
 const STOP_EVENTS = ["Stop", "SubagentStop"] as const;
-const EVENTS = [...GUARD_EVENTS, "PostToolUse", "PostToolUseFailure", ...STOP_EVENTS] as const;
+const CONVERSATION_EVENTS = ["SessionStart", "UserPromptSubmit"] as const;
+const EVENTS = [
+  ...GUARD_EVENTS,
+  "PostToolUse",
+  "PostToolUseFailure",
+  ...STOP_EVENTS,
+  ...CONVERSATION_EVENTS,
+] as const;
 const KNOWN_KEYS =
   "type command args if timeout statusMessage once async asyncRewake shell onFailure description"
     .split(" ");
@@ -21,7 +28,10 @@ export type HookEvent = typeof EVENTS[number];
 /** One parsed hook. A "guard" is a hook that runs before a tool call and can block that call. */
 export interface Hook {
   event: HookEvent;
-  /** The tools that the hook applies to, as names or a regular expression. Undefined means all. */
+  /**
+   * The tools that the hook applies to, or the sources for `SessionStart`, as names or a regular
+   * expression. Undefined means all.
+   */
   matcher?: string;
   /** From `if`: the hook runs only for tool calls that match this rule. */
   condition?: PermissionRule;
@@ -59,6 +69,11 @@ export function isStopEvent(event: string): boolean {
   return STOP_EVENTS.some((stopEvent) => stopEvent === event);
 }
 
+/** Whether a hook runs before the user's messages, and not while a skill is running. */
+export function isConversationHook({ event }: Pick<Hook, "event">): boolean {
+  return CONVERSATION_EVENTS.some((conversationEvent) => conversationEvent === event);
+}
+
 /**
  * Parses a `hooks` value. Anything invalid or unsupported produces a warning.
  *
@@ -72,7 +87,7 @@ export function parseHooks(value: unknown, raw: string, warn: Warn): Hook[] {
     const normalized = name.replace(/[_-]/g, "").toLowerCase();
     const event = EVENTS.find((known) => known.toLowerCase() === normalized);
     if (event) return [groups || []].flat().flatMap((group) => parseGroup(event, group, warn));
-    warn(`${name} hooks do not run in knack, which supports only tool call hooks and Stop.`);
+    warn(`${name} hooks do not run in knack, which lacks that event.`);
     return [];
   });
 }
@@ -90,12 +105,13 @@ function parseMalformedHooks(raw: string, warn: Warn): Hook[] {
 /** Parses `{matcher, hooks: [...]}`, or the short form with one hook's keys next to `matcher`. */
 function parseGroup(event: HookEvent, group: unknown, warn: Warn): Hook[] {
   const { matcher: rawMatcher, hooks, ...otherKeys } = asMapping(group);
-  const matcher = isStopEvent(event) ? undefined : parseMatcher(event, rawMatcher, warn);
+  const hasMatcher = !isStopEvent(event) && event !== "UserPromptSubmit";
+  const matcher = hasMatcher ? parseMatcher(event, rawMatcher, warn) : undefined;
   for (const key of hooks ? Object.keys(otherKeys) : []) {
     if (key !== "description") warn(`${key} has no effect next to a ${event} matcher.`);
   }
   return [hooks ?? otherKeys].flat().map(asMapping).flatMap((entry): Hook[] => {
-    if (entry.if && isStopEvent(event)) {
+    if (entry.if && (isStopEvent(event) || isConversationHook({ event }))) {
       warn(`a ${event} hook with "if" never runs, because "if" applies only to tool calls.`);
       return [];
     }
@@ -117,10 +133,18 @@ function parseMatcher(event: HookEvent, value: unknown, warn: Warn): string | un
   if (/^(\*|\.\*)?$/.test(matcher)) return undefined;
   const subject = `the ${event} matcher ${matcher}`;
   if (!isValidMatcher(matcher)) {
-    warn(`${subject} is not a valid regular expression, so it matches every tool.`);
+    warn(
+      `${subject} is not a valid regular expression, so it matches every ${
+        event === "SessionStart" ? "start" : "tool"
+      }.`,
+    );
     return undefined;
   }
-  if (!matchesSomeTool(matcher)) {
+  if (event === "SessionStart") {
+    if (!START_SOURCES.some((source) => matchesSource(matcher, source))) {
+      warn(`${subject} matches none of ${START_SOURCES.join(", ")}, so its hooks never run.`);
+    }
+  } else if (!matchesSomeTool(matcher)) {
     warn(`${subject} matches none of knack's tools, so its hooks never run.`);
   }
   return matcher;

@@ -2,7 +2,7 @@
 import { attempt, oneLine, truncateMiddle } from "../core/mod.ts";
 import type { CommandResult } from "../exec/mod.ts";
 import { asMapping, isMapping, type Mapping } from "../fs/mod.ts";
-import { type Hook, isGuardEvent } from "./config.ts";
+import { type Hook, isConversationHook, isGuardEvent } from "./config.ts";
 import { updatedOutputText } from "./tool_call.ts";
 
 const MAX_TEXT_LENGTH = 10_000;
@@ -23,7 +23,8 @@ export interface HookReply {
   haltReason?: string;
   /**
    * From exit code 2, a denial, or failing closed. Before a tool call this blocks the call, and
-   * afterwards it is added to the result. From a Stop hook it makes the subagent continue.
+   * afterwards it is added to the result. From a Stop hook it makes the subagent continue, and from
+   * a UserPromptSubmit hook it blocks the message.
    */
   blockReason?: string;
   /** From `permissionDecision: "ask"`: the user must approve the call, for this reason. */
@@ -41,12 +42,13 @@ export interface HookReply {
 export function parseHookReply(hook: Hook, result: CommandResult): HookReply {
   const { code, stdout, stderr, timedOutAfter } = result;
   const json = timedOutAfter ? undefined : attempt(() => JSON.parse(stdout));
-  const reply = isMapping(json) ? parseJsonReply(hook, json) : { notices: [] };
+  const reply: HookReply = isMapping(json) ? parseJsonReply(hook, json) : { notices: [] };
   if (code === EXIT_BLOCK && !timedOutAfter) {
     reply.blockReason ??= boundedText(stderr) ?? boundedText(json?.reason) ?? NO_REASON;
   } else if (!isMapping(json)) {
     const failure = describeFailure(result);
     if (failure) reply.notices.push(`The ${hook.event} hook ${failure}`);
+    else if (isConversationHook(hook)) reply.additionalContext = boundedText(stdout);
     // Fail closed: a guard that produced no usable decision must not count as allowing the call.
     const isUndecided = !!timedOutAfter || EXIT_NOT_STARTED.includes(code) ||
       mentionsDecision(stdout);

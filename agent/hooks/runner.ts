@@ -13,6 +13,7 @@ import type { CommandResult } from "../exec/mod.ts";
 import { asMapping, type Mapping, type Places } from "../fs/mod.ts";
 import { matchesHookCondition } from "../permission/mod.ts";
 import { type Hook, type HookEvent, isGuardEvent, isStopEvent } from "./config.ts";
+import { formatHookInput } from "./input.ts";
 import { matchesTool } from "./matcher.ts";
 import { type HookReply, parseHookReply } from "./reply.ts";
 import { applyUpdatedInput, type HookCall, toHookCall, toToolResponse } from "./tool_call.ts";
@@ -42,13 +43,19 @@ export class HookRunner {
     private readonly context: HookContext,
     private readonly parent?: HookRunner,
   ) {
-    this.#hooks = hooks;
+    // Skills and agents of one plugin share its hooks, which must not run twice for one call.
+    this.#hooks = hooks.filter((hook) => isStopEvent(hook.event) || !parent?.runs(hook));
     this.#noticeOnce = oncePerText(context.notice);
   }
 
   /** Why the whole turn must end. Set once a hook has returned `continue: false`. */
   get haltReason(): string | undefined {
     return this.#haltReason ?? this.parent?.haltReason;
+  }
+
+  /** Whether this runner, or that of a calling skill, has the hook. */
+  runs(hook: Hook): boolean {
+    return this.#hooks.includes(hook) || !!this.parent?.runs(hook);
   }
 
   /** Returns a tool that runs the matching hooks before and after each call of `tool`. */
@@ -212,15 +219,7 @@ export class HookRunner {
       return { blockReason: `it cannot run: ${hook.unsupportedReason}.`, notices: [] };
     }
     const { context } = this;
-    const stdin = JSON.stringify({
-      hook_event_name: hook.event,
-      session_id: context.sessionId,
-      // Hook scripts expect a readable file, but knack has no transcript in Claude Code's format.
-      transcript_path: "/dev/null",
-      cwd: context.places.project,
-      permission_mode: "default",
-      ...payload,
-    });
+    const stdin = formatHookInput(hook, context, payload);
     if (hook.statusMessage) this.#noticeOnce(hook.statusMessage);
     try {
       const result = await context.run(hook, stdin, signal);

@@ -95,6 +95,14 @@ export class Gate {
     };
   }
 
+  /** Like {@link authorizerFor}, but it refuses what would need a prompt. */
+  unattendedAuthorizerFor(chain: readonly SkillIdentity[]): Authorize {
+    return async (actions, signal, forcePrompt) => {
+      const check = new PermissionCheck(this.#pathPolicy, chain, actions, forcePrompt);
+      return await this.#decide(check, signal) ?? await this.#refuseUnattended(check);
+    };
+  }
+
   /** Asks the user an agent's question, queued with approvals. Undefined if nobody answers. */
   askQuestion(agent: string[], text: string, signal: AbortSignal): Promise<string | undefined> {
     return this.#prompter.enqueue(
@@ -252,23 +260,23 @@ export class Gate {
     return await prepareUndo(actions.map(withoutLentPaths), signal, skill?.data);
   }
 
-  /** Asks the user. If there is none, refuses, and names the flags that would have allowed it. */
   async #ask(check: PermissionCheck, signal: AbortSignal): Promise<Verdict> {
-    const { approver, hasSandbox, allow = [], yes = false } = this.#options;
-    if (approver.approve) {
-      if (this.#passesUndoable && check.accesses.length > 0) {
-        check.warnings.push(UNPROTECTED_WARNING);
-      }
-      const offersTurn = !this.#passesUndoable && check.isCoveredByAuto() && !!await hasSandbox?.();
-      const verdict = await this.#prompter.prompt(check, offersTurn, signal);
-      // The call that got the answer "turn" has its granted paths saved, as later ones do.
-      if (offersTurn && this.#prompter.isTurnApproved) await this.#prepareUndo(check, signal);
-      return verdict;
-    }
+    const { approver, hasSandbox } = this.#options;
+    if (!approver.approve) return await this.#refuseUnattended(check);
+    if (this.#passesUndoable && check.accesses.length > 0) check.warnings.push(UNPROTECTED_WARNING);
+    const offersTurn = !this.#passesUndoable && check.isCoveredByAuto() && !!await hasSandbox?.();
+    const verdict = await this.#prompter.prompt(check, offersTurn, signal);
+    // The call that got the answer "turn" has its granted paths saved, as later ones do.
+    if (offersTurn && this.#prompter.isTurnApproved) await this.#prepareUndo(check, signal);
+    return verdict;
+  }
+
+  /** Refuses for lack of a user, and names the flags that would have allowed the call. */
+  async #refuseUnattended(check: PermissionCheck): Promise<Verdict> {
     const { forcePrompt, warnings } = check;
     const reason = [NO_APPROVER_MESSAGE, ...forcePrompt ? [`(${forcePrompt})`] : [], ...warnings];
     const isUnconfined = await this.#isUnconfined(check);
-    const { writable = [] } = this.#options;
+    const { writable = [], allow = [], yes = false } = this.#options;
     const flags = approvingFlags(check, {
       allow,
       yes,

@@ -15,8 +15,9 @@ import { isInside, shortPath } from "../fs/mod.ts";
 import { Compactor, type ContextWindow, type ThreadState } from "../history/mod.ts";
 import type { HookRunner } from "../hooks/mod.ts";
 import type { ProjectInstructions } from "../instructions/mod.ts";
-import { formatSkillList } from "../skill/mod.ts";
+import { formatSkillList, type Skill } from "../skill/mod.ts";
 import type { ToolWorkspace } from "../tools/mod.ts";
+import { describeMemoryFile } from "./memory.ts";
 import type { SkillProfile } from "./options.ts";
 import type { RunTracker } from "./report.ts";
 import type { AgentScope } from "./scope.ts";
@@ -58,6 +59,8 @@ export interface AgentSetup {
   skill?: SkillPaths;
   hooks?: HookRunner;
   extraTools: ExtraTools;
+  /** The agent definitions that the description of its `subagent` tool lists. */
+  knownAgents(): readonly Skill[];
   /** The agent whose `subagent` call started this one. Absent for a skill's subagent. */
   parent?: AgentSetup;
   /** Absent for the root agent. */
@@ -103,14 +106,15 @@ export function buildAgent(
 }
 
 /**
- * The folders of an agent's loaded skills, then the kept skills, then its parent's. Each group is
- * newest first.
+ * The folders of an agent's loaded skills, then the kept skills, then its parent's skills. Each
+ * group is newest first.
  */
-export function loadedSkillDirs({ services, thread, parent }: AgentSetup): string[] {
+export function loadedSkillDirs({ services, thread, skill, parent }: AgentSetup): string[] {
   const loaded = [...thread.loadedSkills.values()].reverse();
   const kept = [...services.conversation.keptSkills.values()].reverse();
   const dirs = [...loaded, ...kept].flatMap(({ dir }) => dir ?? []);
-  return [...new Set([...dirs, ...parent ? loadedSkillDirs(parent) : []])];
+  const parentSkill = parent?.skill && parent.skill !== skill ? [parent.skill.dir] : [];
+  return [...new Set([...dirs, ...parentSkill, ...parent ? loadedSkillDirs(parent) : []])];
 }
 
 /** The paths, runner, skill folders and read check for an agent's file and shell tools. */
@@ -156,6 +160,7 @@ export function contextForPaths(
     announced = conversation.activatedSkills.length;
     return [
       ...paths.flatMap((path) => projectInstructions.forPath(path)),
+      ...paths.flatMap((path) => describeMemoryFile(path, services.options.places) ?? []),
       ...activated.length ? [`${ACTIVATED}\n${formatSkillList(activated, 200)}`] : [],
     ];
   };

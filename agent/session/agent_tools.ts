@@ -1,6 +1,6 @@
 /**
- * Assembles an agent's tools. The list depends only on the installed skills and the attached MCP
- * servers, since any change to it makes the whole conversation miss the prompt cache.
+ * Assembles an agent's tools. The list depends only on the installed skills and agents and on the
+ * attached MCP servers, since any change to it makes the whole conversation miss the prompt cache.
  */
 import type { Capability, Tool } from "../core/mod.ts";
 import { asMapping } from "../fs/mod.ts";
@@ -13,7 +13,8 @@ import {
   createToolWorkspace,
   createToolWrapper,
 } from "./agent.ts";
-import { loadSkillTool } from "./load_skill.ts";
+import { createLoadSkillTool } from "./load_skill_tool.ts";
+import { createSubagentTool, type TaskRunner } from "./subagent_tool.ts";
 
 /** A subagent that is nested this deep cannot start another. */
 const MAX_DEPTH = 5;
@@ -21,21 +22,23 @@ const MAX_DEPTH = 5;
 /** The two ways to start a subagent: running a skill, and the `subagent` tool. */
 export interface Delegation {
   delegate: SkillRunner;
-  subagentTool: Tool;
+  delegateTask: TaskRunner;
 }
 
 /** The root agent's tools. Every callable skill answers to its tool name, listed or not. */
-export function rootTools(setup: AgentSetup, { delegate, subagentTool }: Delegation): AgentTools {
+export function rootTools(setup: AgentSetup, { delegate, delegateTask }: Delegation): AgentTools {
   const { catalog } = setup.services;
   const wrap = createToolWrapper(setup);
   const builtIn = createFileAndShellTools(createToolWorkspace(setup), setup.scope.chain);
   const search = createSkillSearchTools(catalog, delegate);
-  const load = loadSkillTool(setup);
+  const load = createLoadSkillTool(setup);
+  const subagent = createSubagentTool(setup, delegateTask);
   return {
     list(window) {
       const extra = setup.extraTools.list(window, wrap);
       const skills = catalog.direct.map((skill) => createSkillTool(skill, delegate));
-      const own = catalog.all.length > 0 ? [load, subagentTool] : [subagentTool];
+      const load = createLoadSkillTool(setup);
+      const own = [...load.listed(catalog.direct), subagent()];
       return [
         ...builtIn.listed.map(wrap),
         ...extra,
@@ -50,7 +53,7 @@ export function rootTools(setup: AgentSetup, { delegate, subagentTool }: Delegat
       const skill = catalog.findByToolName(name);
       const tool = skill
         ? createSkillTool(skill, delegate)
-        : findByName([...builtIn.unlisted(), ...search], name);
+        : findByName([...builtIn.unlisted(), ...search, load.tool], name);
       return tool && wrap(tool);
     },
   };
@@ -59,7 +62,7 @@ export function rootTools(setup: AgentSetup, { delegate, subagentTool }: Delegat
 /** The tools that a subagent's `allowed-tools` permits. */
 export function subagentTools(
   setup: AgentSetup,
-  { delegate, subagentTool }: Delegation,
+  { delegate, delegateTask }: Delegation,
 ): AgentTools {
   const { services: { gate, catalog, conversation }, scope, thread } = setup;
   const wrap = createToolWrapper(setup);
@@ -74,10 +77,11 @@ export function subagentTools(
     scope.chain.every((skill) => isToolAvailable(skill, capability));
   const canDelegate = scope.agent.length < MAX_DEPTH;
   const [find, use] = createSkillSearchTools(catalog, delegate);
+  const load = createLoadSkillTool(setup);
   const own = [
     ...allows("ask") ? [ask] : [],
-    ...allows("skill") ? [find, ...canDelegate ? [use] : [], loadSkillTool(setup)] : [],
-    ...canDelegate && allows("agent") ? [subagentTool] : [],
+    ...allows("skill") ? [find, ...canDelegate ? [use] : [], ...load.listed()] : [],
+    ...canDelegate && allows("agent") ? [createSubagentTool(setup, delegateTask)()] : [],
   ];
   return {
     list(window) {
@@ -85,7 +89,8 @@ export function subagentTools(
       return [...[...builtIn.listed, ...avoidingNames(extra, own)].map(wrap), ...extra];
     },
     findUnlisted(name) {
-      const tool = findByName(builtIn.unlisted(), name) ?? setup.extraTools.findUnlisted?.(name);
+      const unlisted = [...builtIn.unlisted(), ...allows("skill") ? [load.tool] : []];
+      const tool = findByName(unlisted, name) ?? setup.extraTools.findUnlisted?.(name);
       if (tool) return wrap(tool);
       const skill = own.includes(use) && catalog.findByToolName(name);
       if (!skill) return undefined;

@@ -2,31 +2,32 @@
  * Loads a skill's text into another agent's context, for `load_skill` and `/keep`. That agent gains
  * none of the skill's approvals or keys.
  */
-import * as z from "zod";
+
 import {
   joinParagraphs,
   perform,
   type Plan,
   textTokens,
   type Tool,
-  toolFromSchema,
   UsageError,
 } from "../core/mod.ts";
 import { type CommandResult, formatCommandResult } from "../exec/mod.ts";
 import type { LoadedSkill } from "../history/mod.ts";
+import { isConversationHook } from "../hooks/mod.ts";
 import { usesMcpServers } from "../mcp/mod.ts";
 import {
   compatibilityNotices,
-  readSkill,
+  type readSkill,
   renderBody,
-  requireSkill,
   type Skill,
   type SkillContext,
 } from "../skill/mod.ts";
 import { type AgentSetup, loadedSkillDirs } from "./agent.ts";
+import { describeMemory } from "./memory.ts";
 import { createSkillContext } from "./skill_context.ts";
 import { describeSkillFolder } from "./skill_files.ts";
 import { identifySkill } from "./skill_identity.ts";
+import { describeAgents } from "./subagent_tool.ts";
 import { describeToolEquivalents } from "./tool_equivalents.ts";
 
 /** The share of the window that loaded and kept skills may fill. Compaction cannot shorten them. */
@@ -45,8 +46,13 @@ export function whyNotLoadable(agent: AgentSetup, skill: Skill): string | undefi
   if (profile && profile.name !== agent.profile?.name) {
     return `${name} runs on the profile ${profile.name}, which applies only in its own subagent. Call it instead of loading it.`;
   }
+  const definition = agent.services.agents.findForSkill(skill);
+  if (definition) {
+    return `${name} runs as the agent ${definition.name}, which applies only in its own subagent. Call it instead of loading it.`;
+  }
+  const hasHooks = hooks.length > 0 || !(plugin?.hooks ?? []).every(isConversationHook);
   const limit = (allowedTools && "allowed-tools") ?? (disallowedTools && "disallowed-tools") ??
-    (hooks.length > 0 || plugin?.hooks.length ? "hooks" : undefined);
+    (hasHooks ? "hooks" : undefined);
   return limit &&
     `${name} has ${limit}, which apply only in its own subagent. Call it instead of loading it.`;
 }
@@ -63,7 +69,9 @@ export function toLoadedSkill(setup: AgentSetup, skill: Skill, rendered: string)
     describeSkillFolder(skill, body, others),
     skill.compatibility && `The skill needs: ${skill.compatibility}`,
     describeToolEquivalents(body),
+    describeMemory(body),
     usesMcpServers(skill, body) && USES_SERVERS,
+    describeAgents(setup.services.agents.relatedTo(body, skill.pluginRoot)),
   ];
   return {
     skill: skill.name,
@@ -137,39 +145,4 @@ async function runAsBashCall(
   const guarded = hooks?.wrap(bash) ?? bash;
   await perform(await guarded.plan({ command }, { id: "inline", signal }), scope, signal);
   return finished!;
-}
-
-/**
- * The `load_skill` tool. The loaded text is pinned to the next message, so the tool must not be
- * parallel: that message has to be its own result.
- */
-export function loadSkillTool(setup: AgentSetup): Tool {
-  const { services: { catalog, conversation }, thread } = setup;
-  return toolFromSchema({
-    name: "load_skill",
-    description:
-      "Load a skill's instructions and files, to follow yourself. For work that needs its knowledge, or several skills.",
-    schema: z.object({ name: z.string() }),
-    plan: ({ name }) => ({
-      actions: [],
-      async run(signal): Promise<string> {
-        const named = catalog.findByName(name, catalog.all);
-        const skill = named.length === 1 ? named[0] : requireSkill(catalog, name);
-        const alreadyLoaded = `You already have the text of ${skill.name}. Follow it.`;
-        if (thread.skill?.name === skill.name || conversation.keptSkills.has(skill.name)) {
-          return alreadyLoaded;
-        }
-        const read = readSkill(skill);
-        if (!read.skill.modelInvocable) {
-          throw new Error(
-            `Only the user can start ${skill.name}. Call it as /${skill.name} instead.`,
-          );
-        }
-        const loaded = await loadSkill(setup, read, signal);
-        if (thread.loadedSkills.get(skill.name)?.text === loaded.text) return alreadyLoaded;
-        conversation.record({ type: "loaded", thread: thread.id, ...loaded });
-        return `Loaded ${skill.name}.`;
-      },
-    }),
-  });
 }

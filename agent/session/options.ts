@@ -36,6 +36,13 @@ export interface SessionOptions
   auto?: AutoSettings;
   /** Whether `approver` will get no more answers, as at the end of piped input. */
   hasUserLeft?(): boolean;
+  /**
+   * Whether `approver` is a person at a terminal or in an editor. Only then is it asked about
+   * anything that no call has requested, since a pipe's answers are meant for the calls.
+   */
+  isInteractive?: boolean;
+  /** Whether `/clear` started the conversation, which `SessionStart` hooks are told. */
+  isAfterClear?: boolean;
   /** Whether `@path` in a message attaches that file. Default: true. */
   mentions?: boolean;
   /** Further settings for commands. */

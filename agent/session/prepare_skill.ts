@@ -1,10 +1,11 @@
-/** Prepares a skill's subagent: its rendered body, hooks, MCP servers and model. */
-import { sha256 } from "../core/mod.ts";
-import { type HookContext, HookRunner } from "../hooks/mod.ts";
+/** Prepares the subagent of a skill or agent definition: its body, hooks, MCP servers and model. */
+import { joinParagraphs, sha256 } from "../core/mod.ts";
+import { type Hook, type HookContext, HookRunner, isConversationHook } from "../hooks/mod.ts";
 import {
   compatibilityNotices,
   expandHookCommand,
   readSkill,
+  renderAgentBody,
   renderBody,
   type Skill,
   type SkillCall,
@@ -14,6 +15,7 @@ import {
 import type { AgentSetup } from "./agent.ts";
 import { attachSkillServers } from "./mcp_servers.ts";
 import type { SessionEventListener } from "./scope.ts";
+
 import { createSkillContext } from "./skill_context.ts";
 import { identifySkill } from "./skill_identity.ts";
 import { selectSkillModel } from "./skill_model.ts";
@@ -41,8 +43,9 @@ export async function prepareSkill(
   signal: AbortSignal,
 ): Promise<PreparedSkillRun> {
   const { services } = parent;
-  const { name } = call.skill;
-  if (parent.scope.chain.some((skill) => skill.name === name)) {
+  const { options: { places }, agents } = services;
+  const { name, root } = call.skill;
+  if (parent.scope.chain.some((skill) => skill.root === root)) {
     throw new Error(`${name} is already running, and skills cannot be called recursively.`);
   }
   const agentId = parent.scope.nextChildId(name);
@@ -50,18 +53,30 @@ export async function prepareSkill(
   const { skill, document: { body } } = readSkill(call.skill);
   for (const notice of compatibilityNotices(skill)) services.noticeOnce(notice);
 
-  const identity = await identifySkill(skill, services.options.places);
-  const scope = parent.scope.child(agentId, identity, listen);
-  const selected = await selectSkillModel(parent, skill, scope);
+  for (const { message } of agents.checkSkill(skill)) services.noticeOnce(`${name}: ${message}`);
+  const definition = agents.findForSkill(skill);
+  const runsAs = definition && readSkill(definition);
+  const identity = await identifySkill(skill, places);
+  const agentIdentity = runsAs && await identifySkill(runsAs.skill, places);
+  const scope = parent.scope.child(agentId, identity, listen, agentIdentity);
+  const model = skill.model || (runsAs?.skill.model ?? "");
+  const selected = await selectSkillModel(parent, { ...skill, model }, scope);
   const context = createSkillContext(services, scope, identity, selected.profile);
   // A plugin's hooks are not limited by the `allowed-tools` of one of its skills.
   const unrestricted = { ...identity, allowedTools: undefined, disallowedTools: undefined };
   const pluginScope = parent.scope.child(agentId, unrestricted, listen);
   const pluginContext = createSkillContext(services, pluginScope, identity, selected.profile);
   const hookContext = createHookContext(skill, context, pluginContext);
-  const hooks = [...skill.hooks, ...skill.plugin?.hooks ?? []];
+  const hooks = [...skill.hooks, ...runsAs?.skill.hooks ?? [], ...pluginHooksFor(skill)];
 
-  const rendered = await renderBody(body, skill, call.args, context, signal);
+  const ownText = skill.isAgent
+    ? renderAgentBody(body, skill, context)
+    : await renderBody(body, skill, call.args, context, signal);
+  const rendered = runsAs
+    ? joinParagraphs(renderAgentBody(runsAs.document.body, runsAs.skill, context), ownText)
+    : ownText;
+  const knownAgents = agents.relatedTo(body, skill.pluginRoot)
+    .filter((agent) => !scope.chain.some((it) => it.root === agent.root));
   const { serverInstructions, tools } = await attachSkillServers(
     services,
     scope,
@@ -77,10 +92,17 @@ export async function prepareSkill(
     ...selected,
     projectInstructions: services.createProjectInstructions(),
     extraTools: tools,
+    knownAgents: () => knownAgents,
   };
   const digest = await sha256(`${skill.path}\n${rendered}`);
   const takesArguments = usesArguments(body, skill);
   return { skill, rendered, takesArguments, digest, serverInstructions, setup };
+}
+
+/** As in Claude Code, the end of an agent definition's task is a SubagentStop, and not a Stop. */
+function pluginHooksFor({ plugin, isAgent }: Skill): Hook[] {
+  return (plugin?.hooks ?? [])
+    .filter((hook) => !isConversationHook(hook) && !(isAgent && hook.event === "Stop"));
 }
 
 /** Runs the skill's own hooks in `context`, and its plugin's hooks in `pluginContext`. */
@@ -93,7 +115,7 @@ function createHookContext(
     ...context,
     run(hook, stdin, signal) {
       const command = expandHookCommand(hook.command, skill, context);
-      const owner = skill.hooks.includes(hook) ? context : pluginContext;
+      const owner = skill.plugin?.hooks.includes(hook) ? pluginContext : context;
       return owner.run({ command, stdin, timeout: hook.timeout }, signal);
     },
   };

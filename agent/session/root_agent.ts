@@ -25,6 +25,7 @@ export class RootAgent {
       model: services.options.model,
       window: services.window,
       projectInstructions: services.createProjectInstructions(),
+      knownAgents: () => services.agents.standalone(services.catalog.all),
       extraTools: { list: (_, wrap) => (services.options.tools ?? []).map(wrap) },
     };
     this.#sections = this.setup.projectInstructions.initial();

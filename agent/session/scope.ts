@@ -47,11 +47,13 @@ export class AgentScope implements PerformContext {
    * @param identity The subagent's skill, or just a name if it has the same permissions as this
    * scope.
    * @param listen Receives the events of the subagent and of its descendants.
+   * @param runsAs The agent definition that the skill runs as, whose restrictions also apply.
    */
   child(
     agentId: string,
     identity: SkillIdentity | string,
     listen: SessionEventListener,
+    runsAs?: SkillIdentity,
   ): AgentScope {
     const publish: SessionEventListener = (event, from) => {
       listen(event, from);
@@ -59,7 +61,7 @@ export class AgentScope implements PerformContext {
     };
     const [name, skills] = typeof identity === "string"
       ? [identity, []]
-      : [identity.name, [identity]];
+      : [identity.name, [...runsAs ? [runsAs] : [], identity]];
     return new AgentScope(this.shared, publish, agentId, [...this.agent, name], [
       ...this.chain,
       ...skills,

@@ -12,7 +12,7 @@ import { ProjectInstructions } from "../instructions/mod.ts";
 import { McpServerPool, serverTokenVariables } from "../mcp/mod.ts";
 import { Gate } from "../permission/mod.ts";
 import type { Note } from "../sandbox/mod.ts";
-import { DEFAULT_CATALOG_BUDGET, SkillCatalog } from "../skill/mod.ts";
+import { AgentCatalog, DEFAULT_CATALOG_BUDGET, type Plugin, SkillCatalog } from "../skill/mod.ts";
 import { UndoHistory } from "../snapshot/mod.ts";
 import { withoutRefusedRemedies } from "./attendance.ts";
 import type { SessionOptions } from "./options.ts";
@@ -29,6 +29,9 @@ export class SessionServices {
   readonly runner: Runner;
   readonly servers: McpServerPool;
   readonly catalog: SkillCatalog;
+  readonly agents = new AgentCatalog();
+  /** The plugins that have hooks to run before the user's messages. */
+  hookPlugins: readonly Plugin[] = [];
   readonly window: ContextWindow;
   readonly undoHistory: UndoHistory;
   /** The root agent's scope. Every subagent's scope descends from it. */
@@ -58,8 +61,11 @@ export class SessionServices {
       maxTools: MAX_TOOLS - MAX_ROOT_BUILTIN_TOOLS - tools.length,
       activated: conversation.activatedSkills,
     });
-    const skillDirs = (): string[] =>
-      this.catalog.all.map((skill) => skill.pluginRoot ?? skill.root);
+    const skillDirs = (): string[] => [
+      ...this.catalog.all.map((skill) => skill.pluginRoot ?? skill.root),
+      ...new Set(this.agents.all.flatMap(({ pluginRoot }) => pluginRoot ?? [])),
+      ...this.hookPlugins.map(({ root }) => root),
+    ];
     const warn = (text: string): void => this.scope.notice(text);
     const withheld = (): string[] => serverTokenVariables(options.servers?.() ?? []);
     const settings = { places, env, keys, sandbox, skillDirs, withheld, onCommand, warn };

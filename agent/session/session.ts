@@ -19,9 +19,10 @@ import {
 import { DEFAULT_PROFILE } from "../model/mod.ts";
 import type { ConversationGrants } from "../permission/mod.ts";
 import { redactModelKeys } from "../secrets/mod.ts";
-import type { Skill } from "../skill/mod.ts";
+import type { Extensions, Skill } from "../skill/mod.ts";
 import type { TurnReview, UndoResult } from "../snapshot/mod.ts";
 import { AutoMode } from "./auto_mode.ts";
+import { ConversationHooks } from "./conversation_hooks.ts";
 import { dropSkillsWithProfiles, runKeepCommand } from "./kept_skills.ts";
 import type { SessionOptions } from "./options.ts";
 import { describeUndo } from "./report.ts";
@@ -29,7 +30,7 @@ import { RootAgent } from "./root_agent.ts";
 import { SessionServices } from "./services.ts";
 import { type ContextSize, measureContext } from "./context_size.ts";
 import { type KeepCommand, matchKeepCommand, parseSlash, resolveSkillName } from "./slash.ts";
-import { type Attachment, runRootTurn, runSkillTurn } from "./turn.ts";
+import { type Attachment, runTurn } from "./turn.ts";
 
 /** One conversation. This class is the whole interface between the front ends and the agents. */
 export class Session {
@@ -37,6 +38,7 @@ export class Session {
   readonly auto: AutoMode;
   readonly #services: SessionServices;
   readonly #root: RootAgent;
+  readonly #hooks: ConversationHooks;
   /** Undefined when the conversation is not being saved. */
   #file?: ConversationFile;
   #isRunning = false;
@@ -50,6 +52,7 @@ export class Session {
     const services = this.#services = new SessionServices(options, conversation, this.id, !!file);
     this.auto = new AutoMode(services.gate, conversation, options.auto);
     this.#root = new RootAgent(services);
+    this.#hooks = new ConversationHooks(services);
   }
 
   /** Starts a conversation that is saved step by step, or resumes a saved one. */
@@ -118,9 +121,11 @@ export class Session {
     return this.#services.catalog.all;
   }
 
-  /** Sets the skills for the turns that follow. */
-  setSkills(skills: readonly Skill[]): void {
+  /** Sets the skills, and with `extensions` the agents and hooks, for the turns that follow. */
+  setSkills(skills: readonly Skill[], extensions?: Extensions): void {
     this.#services.catalog.update(skills);
+    this.#services.agents.all = extensions?.agents ?? [];
+    this.#services.hookPlugins = extensions?.hookPlugins ?? [];
     dropSkillsWithProfiles(this.#root.setup);
   }
 
@@ -148,8 +153,8 @@ export class Session {
     const turn = { root, agent, typed: text, attached, signal };
     const outcome = await this.#asTurn(text, () => {
       services.scope.emit({ type: "turn", skill: skill?.name });
-      const running = slash && skill ? runSkillTurn(turn, skill, slash.args) : runRootTurn(turn);
-      return running.catch((error) => outcomeFromError(error, signal));
+      return runTurn(turn, this.#hooks, slash && skill && { skill, args: slash.args })
+        .catch((error) => outcomeFromError(error, signal));
     });
     for (const note of services.runner.files.describeIn(outcome.text)) services.noticeOnce(note);
     services.scope.emit({ type: "done", ...outcome });

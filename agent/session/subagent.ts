@@ -1,19 +1,17 @@
-/** Runs subagents, either with a skill or, for the `subagent` tool, with only a task. */
-import * as z from "zod";
+/** Runs subagents: with a skill, with an agent definition, or with only a task. */
 import {
   type AgentLoop,
   type Image,
   type Outcome,
   outcomeFromError,
-  type Tool,
-  toolFromSchema,
   type UserMessage,
 } from "../core/mod.ts";
 import type { ThreadState } from "../history/mod.ts";
 import type { HookRunner } from "../hooks/mod.ts";
-import type { SkillCall, SkillRunner } from "../skill/mod.ts";
+import type { Skill, SkillCall, SkillRunner } from "../skill/mod.ts";
 import { type AgentSetup, buildAgent } from "./agent.ts";
 import {
+  buildAgentPrompt,
   buildSkillPrompt,
   buildTaskPrompt,
   selectThread,
@@ -23,9 +21,9 @@ import {
 import { prepareSkill, type RenderedSkill } from "./prepare_skill.ts";
 import { reportToToolResult, RunTracker, type SubagentReport } from "./report.ts";
 import { type Delegation, subagentTools } from "./agent_tools.ts";
+import { SUBAGENT_TOOL, type TaskRunner } from "./subagent_tool.ts";
 
 const MAX_STOP_BLOCKS = 3;
-const SUBAGENT_TOOL = "subagent";
 
 /** The tool call that starts a subagent. A `/name` typed by the user has no call id. */
 interface StartOptions {
@@ -44,7 +42,13 @@ export function createDelegation(parent: AgentSetup): Delegation {
     context.signal.throwIfAborted();
     return reportToToolResult(report, call.final);
   };
-  return { delegate, subagentTool: createSubagentTool(parent) };
+  const delegateTask: TaskRunner = async (task, agent, context) => {
+    const report =
+      await (agent ? runAgent(parent, agent, task, context) : runTask(parent, task, context));
+    context.signal.throwIfAborted();
+    return reportToToolResult(report);
+  };
+  return { delegate, delegateTask };
 }
 
 /** Runs a skill in a subagent until it answers, fails or is cancelled. */
@@ -61,33 +65,31 @@ export async function runSkill(
   const thread = selectThread(parent.services, call, skill.digest, prepared.setup.profile?.name);
   const setup = { ...prepared.setup, thread, tracker };
   const prompt = buildSkillPrompt(setup, prepared, call);
-  const report = await runSubagent({ parent, setup, prompt, skill }, start);
+  const report = await runSubagent({ parent, setup, prompt, skill, hasStopHooks: true }, start);
   return { ...report, renderedSkill: prepared };
 }
 
-/** The `subagent` tool. A subagent gets its parent's tools, permissions and hooks, not history. */
-function createSubagentTool(parent: AgentSetup): Tool {
-  return toolFromSchema({
-    name: SUBAGENT_TOOL,
-    description:
-      "Delegate a task to a subagent with your tools and a fresh context. Calls run in parallel.",
-    schema: z.object({ task: z.string().describe("with all context") }),
-    parallel: true,
-    plan: ({ task }, { id, signal }) => ({
-      actions: [],
-      async run() {
-        if (!task.trim()) throw new Error("The task is empty.");
-        const report = await runTask(parent, task, { id, signal });
-        signal.throwIfAborted();
-        return reportToToolResult(report);
-      },
-    }),
-  });
+/** Runs an agent definition. Unlike a skill, it gets a new thread and none of the conversation. */
+async function runAgent(
+  parent: AgentSetup,
+  agent: Skill,
+  task: string,
+  start: StartOptions,
+): Promise<SubagentReport> {
+  const tracker = new RunTracker(parent.services);
+  const call = { skill: agent, task, args: "", fresh: true };
+  const prepared = await prepareSkill(parent, call, tracker.onEvent, start.signal);
+  const thread = parent.services.conversation.newThread();
+  const setup = { ...prepared.setup, parent, thread, tracker };
+  const prompt = buildAgentPrompt(setup, prepared, task);
+  return await runSubagent({ parent, setup, prompt, hasStopHooks: true }, start);
 }
 
+/** Runs a plain subagent, which gets its parent's tools, permissions and hooks, but no history. */
 function runTask(parent: AgentSetup, task: string, start: StartOptions): Promise<SubagentReport> {
   const { services, scope } = parent;
   const tracker = new RunTracker(services);
+  const knownAgents = services.agents.relatedTo(task);
   const setup = {
     ...parent,
     parent,
@@ -95,6 +97,7 @@ function runTask(parent: AgentSetup, task: string, start: StartOptions): Promise
     scope: scope.child(scope.nextChildId(SUBAGENT_TOOL), SUBAGENT_TOOL, tracker.onEvent),
     projectInstructions: services.createProjectInstructions(),
     thread: services.conversation.newThread(),
+    knownAgents: () => knownAgents,
   };
   return runSubagent({ parent, setup, prompt: buildTaskPrompt(setup, task) }, start);
 }
@@ -105,11 +108,13 @@ interface SubagentRun {
   prompt: SubagentPrompt;
   /** Undefined for a subagent that the `subagent` tool started. */
   skill?: ThreadState["skill"];
+  /** False for a plain subagent, whose hooks are its parent's. */
+  hasStopHooks?: boolean;
 }
 
 /** Runs a subagent. Marks its thread as in use meanwhile, and records the start and the end. */
 async function runSubagent(
-  { parent, setup, prompt, skill }: SubagentRun,
+  { parent, setup, prompt, skill, hasStopHooks }: SubagentRun,
   { id, images, signal }: StartOptions,
 ): Promise<SubagentReport> {
   const {
@@ -127,7 +132,7 @@ async function runSubagent(
   runningSubagents.set(thread, compactor);
   const [caller, profile] = [parent.thread.id, setup.profile?.name];
   conversation.record({ type: "run", thread, caller, call: id, task, skill, profile });
-  const work = skill && hooks
+  const work = hasStopHooks && hooks
     ? runWithStopHooks(agent, hooks, message, signal)
     : agent.run(message, signal);
   const outcome = tracker.correctOutcome(

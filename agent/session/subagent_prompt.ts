@@ -4,8 +4,13 @@ import { formatCallProgress, isVisibleOn, type ThreadState } from "../history/mo
 import { formatSkillList, type Skill, type SkillCall } from "../skill/mod.ts";
 import type { AgentSetup } from "./agent.ts";
 import type { PreparedSkillRun } from "./prepare_skill.ts";
-import { keptSkillPrompt, skillInstructions, taskInstructions } from "./system_prompts.ts";
-import type { AgentScope } from "./scope.ts";
+import { whyNotLoadable } from "./load_skill.ts";
+import {
+  hookContextPrompt,
+  keptSkillPrompt,
+  skillInstructions,
+  taskInstructions,
+} from "./system_prompts.ts";
 import type { SessionServices } from "./services.ts";
 
 /** With up to this many other skills, a subagent is told of all of them. */
@@ -15,6 +20,8 @@ const MAX_DESCRIPTION_LENGTH = 300;
 
 const OTHERS =
   "Other skills. If your task needs one, load_skill gives you its instructions, and use_skill delegates to it:";
+const CALL_ONLY = "Other skills, which cannot be loaded. use_skill delegates to one:";
+const PRELOAD = "First get these skills with load_skill:";
 const NO_TASK =
   "This skill was named without a task. If it only sets a style or rules, confirm that in a line.";
 const RECENT = "The conversation with the user so far, word for word:";
@@ -60,12 +67,13 @@ export function buildSkillPrompt(
   { skill, rendered, serverInstructions }: PreparedSkillRun,
   call: SkillCall,
 ): SubagentPrompt {
-  const { services, scope, projectInstructions, thread } = setup;
+  const { services, projectInstructions, thread } = setup;
   const unseen = unseenConversation(setup, call);
-  const others = otherSkills(services, scope, call.task, rendered);
+  const others = otherSkills(setup, call.task, rendered);
   const instructions = skillInstructions(skill, rendered, services.options, [
     ...projectInstructions.initial(),
     ...projectInstructions.forMentions(`${unseen}\n${call.task}`),
+    ...hookContextPrompts(services),
     ...keptSkillPrompts(services, skill.name),
     ...serverInstructions,
     others.all,
@@ -79,12 +87,34 @@ export function buildSkillPrompt(
   return { instructions, message: { role: "user", text, note } };
 }
 
-/** The system prompt and first message for a subagent that the `subagent` tool starts. */
-export function buildTaskPrompt(
-  { services, scope, projectInstructions, skill }: AgentSetup,
+/** The system prompt and first message for a subagent that runs an agent definition. */
+export function buildAgentPrompt(
+  setup: AgentSetup,
+  { skill: agent, rendered, serverInstructions }: PreparedSkillRun,
   task: string,
 ): SubagentPrompt {
-  const others = otherSkills(services, scope, task);
+  const { services, projectInstructions } = setup;
+  const others = otherSkills(setup, task, rendered);
+  const instructions = skillInstructions(agent, rendered, services.options, [
+    ...projectInstructions.initial(),
+    ...projectInstructions.forMentions(task),
+    ...keptSkillPrompts(services),
+    ...serverInstructions,
+    others.all,
+  ]);
+  const wanted = (agent.skills ?? []).flatMap((name) => services.catalog.findByName(name))
+    .filter((skill) => !whyNotLoadable(setup, skill));
+  const note = joinParagraphs(
+    others.relevant,
+    wanted.length > 0 && `${PRELOAD} ${wanted.map(({ name }) => name).join(", ")}`,
+  );
+  return { instructions, message: { role: "user", text: task, note: note || undefined } };
+}
+
+/** The system prompt and first message for a subagent that has only a task. */
+export function buildTaskPrompt(setup: AgentSetup, task: string): SubagentPrompt {
+  const { services, projectInstructions, skill } = setup;
+  const others = otherSkills(setup, task);
   const instructions = taskInstructions(services.options, skill?.dir, [
     ...projectInstructions.initial(),
     ...projectInstructions.forMentions(task),
@@ -95,6 +125,15 @@ export function buildTaskPrompt(
     instructions,
     message: { role: "user", text: task, note: others.relevant || undefined },
   };
+}
+
+/**
+ * What `SessionStart` hooks added. A skill's subagent gets it, since on other hosts a skill runs in
+ * the main conversation.
+ */
+function hookContextPrompts({ conversation }: SessionServices): string[] {
+  return conversation.latestHookOutputs.filter(({ text }) => text)
+    .map(({ plugin, text }) => hookContextPrompt(plugin, text));
 }
 
 /** The text of the kept skills, for a subagent's system prompt. */
@@ -110,15 +149,17 @@ function keptSkillPrompts({ conversation }: SessionServices, except?: string): s
  * task.
  */
 function otherSkills(
-  { catalog, conversation }: SessionServices,
-  { chain }: AgentScope,
+  setup: AgentSetup,
   task: string,
   body = "",
 ): { all: string; relevant: string } {
+  const { services: { catalog, conversation }, scope: { chain } } = setup;
   const isOther = ({ name }: Skill): boolean =>
     !conversation.keptSkills.has(name) && !chain.some((skill) => skill.name === name);
   const list = (skills: Skill[]): string =>
-    skills.length > 0 ? `${OTHERS}\n${formatSkillList(skills, MAX_DESCRIPTION_LENGTH)}` : "";
+    [...Map.groupBy(skills, (skill) => whyNotLoadable(setup, skill) ? CALL_ONLY : OTHERS)]
+      .map(([heading, group]) => `${heading}\n${formatSkillList(group, MAX_DESCRIPTION_LENGTH)}`)
+      .join("\n");
   const others = catalog.advertised.filter(isOther);
   if (others.length <= MAX_LISTED_SKILLS) return { all: list(others), relevant: "" };
 

@@ -5,6 +5,7 @@ import type { LoadedSkill } from "../history/mod.ts";
 import { isSandboxInstalled } from "../sandbox/mod.ts";
 import type { Skill } from "../skill/mod.ts";
 import { currentAttendance } from "./attendance.ts";
+import { describeMemory } from "./memory.ts";
 import type { SessionOptions } from "./options.ts";
 import { describeSkillFolder } from "./skill_files.ts";
 import { describeToolEquivalents } from "./tool_equivalents.ts";
@@ -102,34 +103,45 @@ export function taskInstructions(
   );
 }
 
-/** The system prompt of a skill's subagent. `sections` are inserted before the skill's body. */
+/**
+ * The system prompt of a subagent that runs a skill or an agent definition. `sections` are inserted
+ * before the body.
+ */
 export function skillInstructions(
   skill: Skill,
   body: string,
   options: SessionOptions,
   sections: string[],
 ): string {
+  const kind = skill.isAgent ? "agent" : "skill";
   const facts = [
     environmentFacts(options),
     describeSkillFolder(skill, body),
     skill.compatibility && `The skill needs: ${skill.compatibility}`,
     skill.allowedTools &&
-    `It may use only: ${skill.allowedTools.map((rule) => rule.text).join(", ")}`,
+    `It may use only: ${skill.allowedTools.map((rule) => rule.text).join(", ") || "Read"}`,
     describeToolEquivalents(body),
+    describeMemory(body),
   ];
   return joinParagraphs(
-    `You are running the skill "${skill.name}". Do the whole task, by the skill's instructions below. ${
+    `You are running the ${kind} "${skill.name}". Do the whole task, by the ${kind}'s instructions below. ${
       subagentConduct(options)
     }`,
     facts.filter(Boolean).join("\n"),
     ...sections,
-    `The skill's instructions:\n\n${body.trim()}`,
+    `The ${kind}'s instructions:\n\n${body.trim()}`,
   );
 }
 
 /** Wraps the text of a skill that the model loaded with `load_skill`. */
 export function loadedSkillPrompt({ skill, text }: LoadedSkill): string {
   return `You loaded the skill "${skill}". Follow it where it applies:\n<skill>\n${text}\n</skill>`;
+}
+
+/** Wraps the text that a plugin's hook added to the conversation or to a message. */
+export function hookContextPrompt(plugin: string, text: string): string {
+  const hints = [describeToolEquivalents(text), describeMemory(text)].filter(Boolean);
+  return [`The plugin "${plugin}" adds:\n<context>\n${text}\n</context>`, ...hints].join("\n");
 }
 
 /** Wraps the text of a kept skill, which applies until the user drops it. */

@@ -6,7 +6,7 @@ import {
   MAX_SAVED_OUTPUT,
   type ThreadState,
 } from "../history/mod.ts";
-import { keptSkillPrompt, loadedSkillPrompt } from "./system_prompts.ts";
+import { hookContextPrompt, keptSkillPrompt, loadedSkillPrompt } from "./system_prompts.ts";
 
 /** A call's first chunks of output are saved at once. Later saves are throttled more and more. */
 const UNTHROTTLED_SAVES = 20;
@@ -41,12 +41,14 @@ export function createRecordedThread(
       return state.messages;
     },
     pinnedTexts(): PinnedText[] {
-      // A subagent already has the kept skills in its system prompt.
+      // A subagent already has these two in its system prompt.
+      const fromHooks = isRoot ? conversation.hookOutputs.filter(({ text }) => text) : [];
       const kept = isRoot ? [...conversation.keptSkills.values()] : [];
       const loaded = [...state.loadedSkills.values()].filter(({ skill }) =>
         !conversation.keptSkills.has(skill)
       );
       return [
+        ...fromHooks.map((it) => ({ at: it.at, text: hookContextPrompt(it.plugin, it.text) })),
         ...kept.map((skill) => ({ at: skill.at, text: keptSkillPrompt(skill) })),
         ...loaded.map((skill) => ({ at: skill.at, text: loadedSkillPrompt(skill) })),
       ];

@@ -12,7 +12,8 @@ const DISTINCT_NAMES: [names: string[], instead: string][] = [
     ["AskUserQuestion", "AskQuestion", "request_user_input"],
     "ask_user, with the choices in the question (without that tool, ask in your reply)",
   ],
-  [["spawn_agent", "runSubagent", "subagent_type"], SUBAGENT_TOOL],
+  [["spawn_agent", "runSubagent"], SUBAGENT_TOOL],
+  [["subagent_type"], "the `agent` of subagent"],
   [["SlashCommand", "activate_skill"], "load_skill"],
   [
     ["TodoWrite", "TodoRead", "TaskCreate", "TaskUpdate", "TaskList", "update_plan"],

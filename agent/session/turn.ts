@@ -11,9 +11,11 @@ import {
 import type { Skill } from "../skill/mod.ts";
 import { readMentionedFiles } from "../tools/mod.ts";
 import { type AgentSetup, contextForPaths, createToolWorkspace } from "./agent.ts";
+import type { ConversationHooks } from "./conversation_hooks.ts";
 import { keepIfInstructionsOnly } from "./kept_skills.ts";
 import { reasonForCaller } from "./report.ts";
 import { runSkill, type SkillReport } from "./subagent.ts";
+import { describeAgents } from "./subagent_tool.ts";
 
 /** `@path` files are cut so that a request stays within this much of the window, if it can. */
 const FILES_WINDOW_SHARE = 0.7;
@@ -30,11 +32,30 @@ interface TurnInput {
   /** What the user typed. */
   typed: string;
   attached: Attachment;
+  /** What plugins' `UserPromptSubmit` hooks added to the message. */
+  hookContext: string;
   signal: AbortSignal;
 }
 
-/** Sends a message to the root agent, with pending notes, `@path` files and skill suggestions. */
-export async function runRootTurn(turn: TurnInput): Promise<Outcome> {
+/**
+ * Runs the plugins' hooks, and then the turn. Throws if a hook blocks the message, which is then
+ * neither sent nor saved.
+ *
+ * @param named The skill and arguments of a `/name` message.
+ */
+export async function runTurn(
+  input: Omit<TurnInput, "hookContext">,
+  hooks: ConversationHooks,
+  named?: { skill: Skill; args: string },
+): Promise<Outcome> {
+  const { typed, attached, signal } = input;
+  const hookContext = await hooks.runBeforeMessage(joinParagraphs(typed, attached.text), signal);
+  const turn = { ...input, hookContext };
+  return await (named ? runSkillTurn(turn, named.skill, named.args) : runRootTurn(turn));
+}
+
+/** Sends a message to the root agent, with pending notes, `@path` files and suggestions. */
+async function runRootTurn(turn: TurnInput): Promise<Outcome> {
   const { root, agent, typed, attached, signal } = turn;
   const { conversation } = root.services;
   const text = joinParagraphs(typed, attached.text);
@@ -43,7 +64,9 @@ export async function runRootTurn(turn: TurnInput): Promise<Outcome> {
     ...conversation.pendingNotes,
     files,
     ...root.projectInstructions.forMentions(text),
+    turn.hookContext,
     suggestNewSkills(root, text),
+    suggestNewAgents(root, text),
   );
   const { images } = attached;
   return await agent.run({ role: "user", text, note: note || undefined, images }, signal);
@@ -53,9 +76,9 @@ export async function runRootTurn(turn: TurnInput): Promise<Outcome> {
  * Runs the skill that the user named with `/name`. The root agent makes no request, but the
  * exchange is added to its history.
  */
-export async function runSkillTurn(turn: TurnInput, skill: Skill, args: string): Promise<Outcome> {
+async function runSkillTurn(turn: TurnInput, skill: Skill, args: string): Promise<Outcome> {
   const { root, agent, typed, attached: { text: piped, images }, signal } = turn;
-  const data = joinParagraphs(piped, await mentionedFiles(turn));
+  const data = joinParagraphs(piped, await mentionedFiles(turn), turn.hookContext);
   const note = joinParagraphs(data, ...root.services.conversation.pendingNotes) || undefined;
   agent.closeTurn();
   agent.append({ role: "user", text: typed, note, images });
@@ -82,6 +105,16 @@ function suggestNewSkills({ services }: AgentSetup, message: string): string {
   });
   if (note) conversation.record({ type: "suggested", ...suggested });
   return note;
+}
+
+/** A note on the agent definitions that match a message, unless the root agent knows of them. */
+function suggestNewAgents({ services, knownAgents }: AgentSetup, message: string): string {
+  const { agents, conversation } = services;
+  const known = [...knownAgents().map(({ name }) => name), ...conversation.suggestedAgents];
+  const suggested = agents.matching(message).filter(({ name }) => !known.includes(name));
+  const names = suggested.map(({ name }) => name);
+  if (names.length > 0) conversation.record({ type: "suggested-agents", names });
+  return describeAgents(suggested);
 }
 
 /** How many characters of `@path` files a request can take, in a context window of this size. */

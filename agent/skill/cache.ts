@@ -140,8 +140,8 @@ export class LocationCache {
       exists(codexFile);
     const stamps = [fileStamp(path), hasCodexFile ? fileStamp(codexFile) : "none"];
     if (stamps.includes(undefined)) return undefined;
-    return [stamps, source, prefix, folder, isCommandFile, plugin?.root, shellDisabledReason]
-      .join();
+    const kind = [isCommandFile, origin.isAgent];
+    return [stamps, source, prefix, folder, kind, plugin?.root, shellDisabledReason].join();
   }
 
   /** Returns the cached value if its stamp matches. Without a stamp, nothing is cached. */

@@ -1,9 +1,9 @@
 /** Warnings about a skill's use of Claude Code features that knack lacks or handles differently. */
 import { join } from "node:path";
 import { attempt, EFFORT_LEVELS } from "../core/mod.ts";
-import { readText } from "../fs/mod.ts";
+import { isMapping, readText } from "../fs/mod.ts";
 import { isToolAvailable } from "../permission/mod.ts";
-import { fieldText, isFieldTrue } from "./field.ts";
+import { fieldText, type FrontmatterField, isFieldTrue } from "./field.ts";
 import type { Diagnostic, MarkdownDocument } from "./frontmatter.ts";
 import { usesDollarZero } from "./placeholders.ts";
 import { MAX_DESCRIPTION_LENGTH, type Skill } from "./skill.ts";
@@ -17,10 +17,13 @@ const SPELL_CHECKED_FIELDS =
 const MODEL_ALIAS = /^(sonnet|opus|haiku|fable|opusplan|best|default)(\[1m\])?$/i;
 const UNSUPPORTED_PLACEHOLDER = /\$\{(?:CLAUDE_EFFORT|user_config\.\w+)\}/g;
 
-/** Whether an `agent` field names one of Claude Code's built-in agents that cannot edit files. */
-export function isReadOnlyAgent(agent: string): boolean {
-  return /^(explore|plan)$/i.test(agent);
-}
+/** The fields of agent definitions that knack ignores, each with what happens instead. */
+const IGNORED_AGENT_FIELDS: Readonly<Record<string, string>> = {
+  "permission-mode": "its calls need approval like any others",
+  "max-turns": "--max-steps limits every agent",
+  "memory": "it starts each task with no memory",
+  "isolation": "it works in the project itself, and not in a worktree",
+};
 
 /** Checks a skill's frontmatter, hooks and body for features that knack does not fully support. */
 export function findIncompatibilities(skill: Skill, document: MarkdownDocument): Diagnostic[] {
@@ -44,10 +47,23 @@ function checkFields(skill: Skill, { fields }: MarkdownDocument): Diagnostic[] {
   return [...fields ?? []].flatMap(([key, field]) => {
     const text = fieldText(field);
     const message = key === "background"
-      ? isFieldTrue(field) && "background: true has no effect: the caller waits for the skill."
+      ? isFieldTrue(field) && "background: true has no effect: the caller waits for the answer."
+      : skill.isAgent
+      ? checkAgentField(key, field)
       : text && checkField(key, text, skill);
     return message ? [{ line: field.line, message }] : [];
   });
+}
+
+/** The warning for one field of an agent definition, or false if there is none. */
+function checkAgentField(key: string, field: FrontmatterField): string | false {
+  if (key === "mcp-servers") {
+    return [field.value].flat().some(isMapping) &&
+      `a server that ${field.key} defines does not start. Add it with knack mcp add, and list its name.`;
+  }
+  const isHonoured = key === "permission-mode" && ["default", "plan"].includes(fieldText(field));
+  return Object.hasOwn(IGNORED_AGENT_FIELDS, key) && !isHonoured &&
+    `${field.key} has no effect: ${IGNORED_AGENT_FIELDS[key]}.`;
 }
 
 /** The warning for one non-empty field, or false if there is none. */
@@ -64,9 +80,6 @@ function checkField(key: string, text: string, skill: Skill): string | false {
     case "context":
       return text !== "fork" &&
         `context: ${text} has no effect: every skill runs in a subagent, as with fork.`;
-    case "agent":
-      if (isReadOnlyAgent(text) || text === "general-purpose") return false;
-      return `agent: ${text} is not loaded, so that agent's prompt, model and tools do not apply.`;
     case "shell":
       return text !== "bash" && `shell: ${text} is not supported, so inline shell does not run.`;
     case "paths":

@@ -1,6 +1,8 @@
 /** Loads the skills from all locations, and applies precedence and the user's settings. */
 import { errorMessage } from "../core/mod.ts";
 import { globMatcher } from "../fs/mod.ts";
+import { isConversationHook } from "../hooks/mod.ts";
+import { AgentCatalog } from "./agent_catalog.ts";
 import { LocationCache, SkillCache } from "./cache.ts";
 import type { HostOverride } from "./host_settings.ts";
 import { enabledPlugins, type SkillLocation } from "./locations.ts";
@@ -10,7 +12,15 @@ import { findSkillOrigins, type SkippedSkill } from "./scan.ts";
 import type { Skill, SkillOrigin } from "./skill.ts";
 import { suggestSpelling } from "./spelling.ts";
 
-export interface DiscoveryResult {
+/** What a conversation can use besides skills. */
+export interface Extensions {
+  /** The agent definitions, in order of precedence, with unique names. */
+  agents: Skill[];
+  /** The plugins that have hooks to run before the user's messages. */
+  hookPlugins: Plugin[];
+}
+
+export interface DiscoveryResult extends Extensions {
   /** In order of precedence, with unique names and tool names. */
   skills: Skill[];
   skipped: SkippedSkill[];
@@ -24,7 +34,8 @@ export interface DiscoveryResult {
  * Loads the skills that are on disk now, and saves the cache. If two have the same name, the first
  * wins. A skill that is shadowed, disabled or unreadable is listed in `skipped` with the reason.
  *
- * @param disabled The config's `disabledSkills`: names, or globs of names.
+ * @param disabled The config's `disabledSkills`: names, or globs of names. `PLUGIN:hooks` names
+ * the hooks that a plugin runs before the user's messages.
  * @param extraOrigins Skills outside any location, such as those for MCP servers. They come last.
  */
 export function discoverSkills(
@@ -33,7 +44,7 @@ export function discoverSkills(
   extraOrigins: readonly SkillOrigin[] = [],
   cache = new SkillCache(),
 ): DiscoveryResult {
-  const byName = new Map<string, Skill>();
+  const [skillsByName, agentsByName] = [new Map<string, Skill>(), new Map<string, Skill>()];
   const skipped: SkippedSkill[] = [];
   const seenNames: string[] = [];
   const disabledMatchers = disabled.map(globMatcher);
@@ -43,6 +54,9 @@ export function discoverSkills(
       void skipped.push({ path: origin.path, reason, isError });
     try {
       const skill = locationCache.getSkill(origin);
+      // An agents folder often has a README, which has no frontmatter.
+      if (origin.isAgent && !skill.hasFrontmatter) return skip("it has no frontmatter");
+      const byName = origin.isAgent ? agentsByName : skillsByName;
       const names = [skill.name, nameFromFolders(skill)];
       seenNames.push(...names);
       const earlier = byName.get(skill.name);
@@ -67,10 +81,24 @@ export function discoverSkills(
   }
   for (const origin of extraOrigins) add(origin, new LocationCache());
   cache.save();
-  const skills = [...byName.values()];
+  const skills = [...skillsByName.values()];
+  const plugins = enabledPlugins(locations);
+  const hookPlugins = plugins.filter(({ name, hooks }) => {
+    if (!hooks.some(isConversationHook)) return false;
+    seenNames.push(`${name}:hooks`);
+    const isShadowed = plugins.find((it) => it.name === name)!.hooks !== hooks;
+    return !isShadowed && !disabledMatchers.some((matches) => matches(`${name}:hooks`));
+  });
   const warnings = disabled.filter((_, index) => !seenNames.some(disabledMatchers[index]))
     .map((entry) => describeUnmatchedEntry(entry, skills));
-  return { skills: assignToolNames(skills), skipped, plugins: enabledPlugins(locations), warnings };
+  const agents = [...agentsByName.values()];
+  const agentCatalog = new AgentCatalog(agents);
+  for (const skill of skills) {
+    for (const { line, message } of agentCatalog.checkSkill(skill)) {
+      skill.warnings = [...skill.warnings, `${skill.path}:${line}: ${message}`];
+    }
+  }
+  return { skills: assignToolNames(skills), agents, hookPlugins, skipped, plugins, warnings };
 }
 
 /** Claude Code's or Codex's setting for a skill, found by its path, name or folder name. */

@@ -51,7 +51,7 @@ const KEY_LINE = /^([ \t]*)["']?([A-Za-z][\w-]{0,63})["']?[ \t]*:(?!\/\/)(.*)$/s
 const SIMPLE_FIELD =
   /^([a-z][a-z-]{0,63}): +(?:([\p{L}\p{N}][^\p{C}]*)|"([^"\\\p{C}]*)"|'([^'\p{C}]*)')$/u;
 /** Losing one of these would give a skill more rights, so recovery finds them at any indent. */
-const RESTRICTING_KEY = /^((dis)?allowed-tools|disable-model-invocation|user-invocable)$/;
+const RESTRICTING_KEY = /^(((dis)?allowed-)?tools|disable-model-invocation|user-invocable)$/;
 
 /**
  * Parses a Markdown text with LF line endings. Syntax errors are reported in `problems`. Throws

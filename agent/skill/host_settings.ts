@@ -20,6 +20,8 @@ import { isUnenforcedDenyRule } from "../permission/mod.ts";
 
 /** A deny rule for a single skill, such as `Skill(deploy)` or `Skill(deploy *)`. */
 const SKILL_DENY_RULE = /^Skill\(([\w.-]+)(?:[: ]\*)?\)$/;
+/** A deny rule for one agent definition. Claude Code's built-in agents have no file to leave out. */
+const AGENT_DENY_RULE = /^(?:Agent|Task)\((?!(?:Explore|Plan|general-purpose)\))([\w.:-]+)\)$/;
 
 /** A Claude Code or Codex setting that enables or disables one skill or plugin. */
 export interface HostOverride {
@@ -37,6 +39,10 @@ export interface HostSettings {
   projectPlugins: string[];
   /** Keyed by a skill's name, or by the real path of its SKILL.md. */
   skills: Record<string, HostOverride>;
+  /** The agent definitions that `permissions.deny` names, keyed by name. */
+  agents: Record<string, HostOverride>;
+  /** From `disableAllHooks`. It stops only the hooks that would run before the user's messages. */
+  disablesHooks?: boolean;
   /** Set by `disableSkillShellExecution`, which stops inline shell commands. */
   shellDisabledReason?: string;
   /** From `claudeMdExcludes`: globs of the instruction files to skip. */
@@ -51,6 +57,7 @@ export function readHostSettings(places: Places): HostSettings {
     plugins: {},
     projectPlugins: [],
     skills: readCodexOverrides(places),
+    agents: {},
     instructionExcludes: [],
     warnings: [],
   };
@@ -71,11 +78,14 @@ export function readHostSettings(places: Places): HostSettings {
     if (json.disableSkillShellExecution === true) {
       settings.shellDisabledReason = `disableSkillShellExecution is set in ${file}.`;
     }
+    if (typeof json.disableAllHooks === "boolean") settings.disablesHooks = json.disableAllHooks;
     settings.instructionExcludes.push(...asStrings(json.claudeMdExcludes));
     settings.warnings.push(...describeIgnoredSettings(json).map((text) => `${file}: ${text}`));
     for (const rule of asStrings(asMapping(json.permissions).deny)) {
       const name = SKILL_DENY_RULE.exec(rule)?.[1];
       if (name) deniedSkills.push([name, file]);
+      const agent = AGENT_DENY_RULE.exec(rule)?.[1];
+      if (agent) settings.agents[agent] = { state: "off", file };
     }
   }
   // Deny rules are applied last, so that no later file can override one.
@@ -93,14 +103,17 @@ function describeIgnoredSettings(
   const events = Object.keys(asMapping(hooks));
   const { deny, ask } = asMapping(permissions);
   const unenforced = asStrings(deny)
-    .filter((rule) => isUnenforcedDenyRule(rule) && !SKILL_DENY_RULE.test(rule));
+    .filter((rule) => !SKILL_DENY_RULE.test(rule) && !AGENT_DENY_RULE.test(rule))
+    .filter(isUnenforcedDenyRule);
   return asStrings([
     events.length &&
-    `its ${events.join(", ")} hooks do not run in knack, which runs only the hooks of skills.`,
+    `its ${
+      events.join(", ")
+    } hooks do not run in knack, which runs only those of skills and plugins.`,
     unenforced.length && `${unenforced.join(", ")} in permissions.deny is not enforced by knack.`,
     asStrings(ask).length && "permissions.ask does not override --yes or an allow rule in knack.",
     disableAllHooks &&
-    "disableAllHooks has no effect in knack. A skill's hooks need approval like any command.",
+    "disableAllHooks stops only SessionStart and UserPromptSubmit hooks in knack. Others need approval like any command.",
     claudeMd && "claudeMd is not read. Put that text in a CLAUDE.md next to this file.",
   ]);
 }

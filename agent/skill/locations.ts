@@ -32,6 +32,8 @@ export interface SkillLocation {
   plugin?: Plugin;
   /** Whether `dir` is a folder of a plugin's command files, or is itself one such file. */
   holdsCommands?: boolean;
+  /** Whether those files are agent definitions instead of commands. */
+  holdsAgents?: boolean;
   /** Whether the skills here are named without the `plugin:` prefix. */
   isUnprefixed?: boolean;
   /** The names of subfolders to skip, such as plugins, which are locations of their own. */
@@ -45,6 +47,7 @@ export interface SkillLocation {
 }
 
 const MANAGED_SKILLS_DIR = "/etc/knack/skills";
+const AGENTS_FOLDER = ".claude/agents";
 const DOT_FOLDERS = [".agents/skills", ".claude/skills", ".cursor/skills", ".codex/skills"];
 
 /**
@@ -76,7 +79,7 @@ export function skillLocations(
     ...from("personal", [...dotFolders(home), join(claude, "skills"), join(codex, "skills")]),
     ...from("managed", ["/etc/codex/skills"]),
   ];
-  return [
+  const skills = [
     ...folders.flatMap((location) => withNestedPlugins(location, settings, cache)),
     ...installedPluginLocations(claude, projectDirs, settings),
     ...from("bundled", bundledDir ? [bundledDir] : []),
@@ -85,6 +88,19 @@ export function skillLocations(
       join(claude, "commands"),
     ]),
   ].map((location) => applyHostSettings(location, settings));
+  const agents = [
+    ...from("project", projectDirs.flatMap((dir) => dir === home ? [] : join(dir, AGENTS_FOLDER))),
+    ...from("personal", [join(home, AGENTS_FOLDER), join(claude, "agents")]),
+    ...pluginAgentLocations(skills),
+  ].map((it) => ({ ...it, holdsCommands: true, holdsAgents: true, overrides: settings.agents }));
+  return [...skills, ...agents];
+}
+
+/** The agent files and folders of the plugins at these locations, each with its plugin's source. */
+function pluginAgentLocations(locations: readonly SkillLocation[]): SkillLocation[] {
+  return [...Map.groupBy(locations, ({ plugin }) => plugin)].flatMap(([plugin, [{ source }]]) =>
+    plugin?.agents.map((dir) => ({ dir, source, plugin })) ?? []
+  );
 }
 
 /** The distinct plugins of these locations. A disabled plugin's location has no `plugin`. */

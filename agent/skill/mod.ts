@@ -7,13 +7,14 @@
  *
  * @module
  */
+export { AgentCatalog } from "./agent_catalog.ts";
 export { unpackBundledSkills } from "./bundled.ts";
 export { SkillCache } from "./cache.ts";
 export { DEFAULT_CATALOG_BUDGET, SkillCatalog } from "./catalog.ts";
 export { pluginDataDir, skillDataDirs } from "./data_dirs.ts";
 export { compatibilityNotices } from "./compatibility.ts";
 export type { SkillContext } from "./context.ts";
-export { discoverSkills, type DiscoveryResult } from "./discover.ts";
+export { discoverSkills, type DiscoveryResult, type Extensions } from "./discover.ts";
 export { fieldItems, fieldText, type FrontmatterField, isFieldTrue } from "./field.ts";
 export {
   type Diagnostic,
@@ -53,7 +54,13 @@ export {
 } from "./plugin.ts";
 export { readSkill } from "./read.ts";
 export { type FileReference, findReferences } from "./references.ts";
-export { expandHookCommand, findInlineShell, renderBody, usesArguments } from "./render.ts";
+export {
+  expandHookCommand,
+  findInlineShell,
+  renderAgentBody,
+  renderBody,
+  usesArguments,
+} from "./render.ts";
 export { findSkillOrigins, type SkippedSkill } from "./scan.ts";
 export { searchTerms } from "./search.ts";
 export type { Skill, SkillOrigin } from "./skill.ts";

@@ -50,7 +50,7 @@ function placeholderName(placeholder: string): string {
 /** The value of a folder or session id placeholder. Undefined for any other placeholder. */
 export function builtInPlaceholderValue(
   placeholder: string,
-  skill: Skill,
+  skill: Pick<Skill, "dir" | "pluginRoot">,
   context: PlaceholderContext,
 ): string | undefined {
   switch (placeholderName(placeholder)) {

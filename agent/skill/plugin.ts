@@ -12,7 +12,7 @@ import {
   readText,
   realPath,
 } from "../fs/mod.ts";
-import { type Hook, parseHooks } from "../hooks/mod.ts";
+import { type Hook, isConversationHook, parseHooks } from "../hooks/mod.ts";
 
 /** The path of a plugin's manifest, relative to the plugin's root. */
 export const PLUGIN_MANIFEST = ".claude-plugin/plugin.json";
@@ -23,7 +23,6 @@ const VALID_PLUGIN_NAME = /^[\p{L}\p{N}][\p{L}\p{N}_.-]*$/u;
 
 /** The components that knack does not load: each one's manifest key and default path, if any. */
 const UNSUPPORTED_COMPONENTS: Record<string, string | undefined> = {
-  agents: "agents",
   workflows: "workflows",
   outputStyles: "output-styles",
   lspServers: ".lsp.json",
@@ -44,7 +43,7 @@ export interface Plugin {
    */
   id: string;
   root: string;
-  /** The plugin's hooks, which run along with each of its skills. */
+  /** They run before the user's messages, or along with each of the plugin's skills and agents. */
   hooks: Hook[];
   /** The files that define the plugin's agents, and folders that contain such files. */
   agents: string[];
@@ -98,7 +97,9 @@ export function readPlugin(root: string, entry: Mapping, fromProject: boolean): 
     ...[...hookFiles].flatMap((file) => readHooksFile(file, warn)),
     ...[manifest.hooks].flat().filter(isMapping).flatMap((inline) => parseHooks(inline, "", warn)),
   ];
-  if (hooks.length > 0) warn("its hooks run only while one of its own skills is running.");
+  if (!hooks.every(isConversationHook)) {
+    warn("its tool call and Stop hooks run only while one of its own skills or agents is running.");
+  }
   const unsupported = findUnsupportedComponents(root, manifest);
   if (unsupported.length > 0) warn(`knack does not load its ${unsupported.join(", ")}.`);
 

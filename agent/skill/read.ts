@@ -1,11 +1,11 @@
-/** Reads a SKILL.md or a command file into a {@link Skill}. */
+/** Reads a SKILL.md, a command file or an agent definition into a {@link Skill}. */
 import { basename, dirname } from "node:path";
 import { oneLine, parseEffort } from "../core/mod.ts";
 import { asMapping, asStrings, readText, splitGlobs } from "../fs/mod.ts";
-import { type Hook, parseHooks } from "../hooks/mod.ts";
-import { parseSkillRules, type PermissionRule } from "../permission/mod.ts";
+import { type Hook, isConversationHook, parseHooks } from "../hooks/mod.ts";
+
 import { readCodexSettings } from "./codex.ts";
-import { findIncompatibilities, isReadOnlyAgent } from "./compatibility.ts";
+import { findIncompatibilities } from "./compatibility.ts";
 import {
   fieldItems,
   fieldText,
@@ -15,6 +15,7 @@ import {
 } from "./field.ts";
 import { type Diagnostic, type MarkdownDocument, parseFrontmatter } from "./frontmatter.ts";
 import { detectFirstArgumentIndex } from "./placeholders.ts";
+import { readAgentRestrictions, readToolRestrictions } from "./restrictions.ts";
 import { MAX_DESCRIPTION_LENGTH, type Skill, type SkillOrigin } from "./skill.ts";
 
 const MAX_FILE_BYTES = 2 ** 20;
@@ -28,7 +29,7 @@ type WarnAt = (message: string, key?: string) => void;
  * is unreadable, binary or over a size limit. The skill's body is `document.body`.
  */
 export function readSkill(origin: SkillOrigin): { skill: Skill; document: MarkdownDocument } {
-  const { path, source, plugin } = origin;
+  const { path, source, plugin, isAgent } = origin;
   let encodingGuess = "";
   const text = origin.text ?? readText(path, MAX_FILE_BYTES, (how) => encodingGuess = how);
   const document = parseFrontmatter(text);
@@ -52,19 +53,24 @@ export function readSkill(origin: SkillOrigin): { skill: Skill; document: Markdo
   const codex = isCommandFile || origin.text
     ? undefined
     : readCodexSettings(dir, addIncompatibility);
-  const servers = asStrings(asMapping(field("requires")?.value).mcp).map((name) => ({ name }));
+  const serverNames = isAgent
+    ? field("mcp-servers")?.value
+    : asMapping(field("requires")?.value).mcp;
+  const servers = asStrings(serverNames).map((name) => ({ name }));
   const argumentInfo = {
     isCommandFile,
     argumentHint: fieldText(field("argument-hint")),
     argumentNames: parseArgumentNames(field("arguments")?.value),
   };
+  const agent = fieldText(field("agent"));
   const shell = fieldText(field("shell")) || "bash";
 
   const skill: Skill = {
     ...origin,
     ...readNameAndDescription({ ...origin, isCommandFile }, document, addProblem),
-    ...readToolRestrictions(document, addIncompatibility),
+    ...(isAgent ? readAgentRestrictions : readToolRestrictions)(document, addIncompatibility),
     ...argumentInfo,
+    hasFrontmatter: !!document.fields,
     dir,
     root: isCommandFile ? path : dir,
     pluginRoot: plugin?.root,
@@ -76,6 +82,9 @@ export function readSkill(origin: SkillOrigin): { skill: Skill; document: Markdo
       ? origin.shellDisabledReason
       : `knack does not support shell: ${shell}.`,
     model: fieldText(field("model")),
+    ...isAgent &&
+      { skills: fieldItems(field("skills")).flatMap((it) => it.match(/[^\s,]+/g) ?? []) },
+    ...!isAgent && agent && { agent: { name: agent, line: field("agent")!.line } },
     effort: parseEffort(fieldText(field("effort"))),
     paths: isCommandFile ? [] : fieldItems(field("paths")).flatMap(splitGlobs),
     hooks: readHooks(document, (message) => addIncompatibility(message, "hooks")),
@@ -127,35 +136,11 @@ function readHooks({ fields }: MarkdownDocument, warn: (message: string) => void
     .find((key) => /pre-?tool-?use|permission-?request|^hooks:/.test(key));
   if (misplacedKey) return parseHooks(undefined, misplacedKey, warn);
   const hooks = fields?.get("hooks");
-  return hooks ? parseHooks(hooks.value, hooks.raw, warn) : [];
-}
-
-function readToolRestrictions(
-  { fields }: MarkdownDocument,
-  warn: WarnAt,
-): Pick<Skill, "allowedTools" | "disallowedTools"> {
-  function readRules(key: "allowed-tools" | "disallowed-tools"): PermissionRule[] {
-    if (!fields?.has(key)) return [];
-    // YAML splits `[Bash(a, b)]` at the comma inside the rule, so rejoin the items before parsing.
-    const { rules, problems } = parseSkillRules([fieldItems(fields.get(key)).join(", ")], key);
-    for (const problem of problems) warn(problem, key);
-    return rules;
+  const parsed = hooks ? parseHooks(hooks.value, hooks.raw, warn) : [];
+  for (const event of new Set(parsed.filter(isConversationHook).map((hook) => hook.event))) {
+    warn(`${event} hooks do not run from frontmatter. Move them to a plugin's hooks.json.`);
   }
-  const allowed = readRules("allowed-tools");
-  if (fields?.has("allowed-tools") && allowed.length === 0) {
-    warn(
-      "allowed-tools names no tool that knack has, so it restricts nothing. Use Read, Write, Edit or Bash.",
-      "allowed-tools",
-    );
-  }
-  const disallowed = readRules("disallowed-tools");
-  if (isReadOnlyAgent(fieldText(fields?.get("agent")))) {
-    disallowed.push(...parseSkillRules(["Write Edit"], "disallowed-tools").rules);
-  }
-  return {
-    allowedTools: allowed.length ? allowed : undefined,
-    disallowedTools: disallowed.length ? disallowed : undefined,
-  };
+  return parsed.filter((hook) => !isConversationHook(hook));
 }
 
 /** Parses the `arguments` field: `a b`, `[a, b]`, a list of `{name: a}`, or a mapping by name. */

@@ -62,7 +62,7 @@ export function findInlineShell(body: string): InlineShell[] {
  */
 export function expandHookCommand(
   command: string,
-  skill: Skill,
+  skill: Pick<Skill, "dir" | "pluginRoot">,
   context: PlaceholderContext,
 ): string {
   return fillShellPlaceholders(command, SKILL_PLACEHOLDER, (placeholder) => {
@@ -129,6 +129,11 @@ function markEscapes(text: string, { argumentNames }: Skill): string {
     marked = marked.replace(reference, name.replaceAll("-", "_"));
   }
   return marked;
+}
+
+/** Renders an agent definition's body, which has neither arguments nor inline shell. */
+export function renderAgentBody(body: string, agent: Skill, context: PlaceholderContext): string {
+  return body.replace(SKILL_PLACEHOLDER, (it) => builtInPlaceholderValue(it, agent, context) ?? it);
 }
 
 /**

@@ -36,7 +36,8 @@ export function* findSkillOrigins(
   if (skipReason) return void skipped.push({ path: root, reason: skipReason, isError: false });
   const isFirstVisit = (real: string): boolean => !visited.has(real) && !!visited.add(real);
   const isCommandFile = holdsCommands || source === "command";
-  const common = { source, isCommandFile, plugin, shellDisabledReason };
+  const isAgent = location.holdsAgents;
+  const common = { source, isCommandFile, plugin, shellDisabledReason, ...isAgent && { isAgent } };
   // A SKILL.md that was misplaced directly in a skills folder must not hide the skills next to it.
   const rootCanBeSkill = plugin ? basename(root) !== "skills" : source === "flag";
 

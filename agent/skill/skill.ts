@@ -31,6 +31,11 @@ export interface SkillOrigin {
   folder?: string;
   /** Whether the skill is one Markdown file with no folder, as in `.claude/commands`. */
   isCommandFile?: boolean;
+  /**
+   * Whether the file is an agent definition: a prompt and a tool list for the `subagent` tool. It
+   * is read like a command file, but is no tool and no slash command.
+   */
+  isAgent?: boolean;
   plugin?: Plugin;
   /** Set if the skill's inline shell commands must not run. A full sentence that says why. */
   shellDisabledReason?: string;
@@ -47,6 +52,7 @@ export interface Skill extends SkillOrigin {
   name: string;
   /** The name of the skill's tool. It differs from `name` if that is invalid or taken. */
   toolName: string;
+  hasFrontmatter: boolean;
   description: string;
   /** From `when_to_use`. Empty if absent, or if it is the same as `description`. */
   whenToUse: string;
@@ -68,6 +74,10 @@ export interface Skill extends SkillOrigin {
   firstArgumentIndex?: 0 | 1;
   /** The model that the skill asks for. Empty if it names none. */
   model: string;
+  /** The agent definition that the skill asks to run as, and the line of that field. */
+  agent?: { name: string; line: number };
+  /** The names of the skills that an agent definition asks to start with. */
+  skills?: string[];
   /** The reasoning effort of the skill's subagent. Undefined if it names no valid level. */
   effort?: string;
   /** Globs. If there are any, the model is offered the skill only after a matching file is used. */

@@ -95,7 +95,7 @@ for (
     [bash("touch a", { workdir: "b", cwd: "c" }), /disagree/],
     [call("grep", { pattern: "a", "-v": true }), /cannot honour `-v`/],
     [call("job", { task: "Go.", dry_run: true }), /cannot honour `dry_run`/],
-    [call("Task", { prompt: "Go.", subagent_type: "Explore" }), /cannot honour `subagent_type`/],
+    [call("Task", { prompt: "Go.", subagent_type: "nobody" }), /No agent is named exactly nobody/],
     [call("load_skill", { name: "job", file: "a.md" }), /cannot honour `file`/],
     [call("apply_patch", "*** Begin Patch"), /with edit_file/],
     [call("shell", { command: ["apply_patch", "*** Begin Patch"] }), /with edit_file/],

@@ -4,6 +4,7 @@ import { test } from "../support/world.js";
 
 test("the table of built-in tools matches the tools and arguments that a skill's subagent gets", async (world) => {
   world.skill("job");
+  world.write(".claude/agents/helper.md", "---\nname: helper\n---\nHelp.");
   const server = world.model({ job: ["Done."] });
   await world.session().say("/job");
   const { specs } = server.requests[0];

@@ -366,3 +366,31 @@ test("a thread that loaded a skill has its text once after the user keeps that s
   for (const text of ["/job One", "/keep style", "/job Two"]) await session.say(text);
   assert.deepEqual(server.requests.map((it) => count(it, "STYLE-BODY")), [0, 1, 1]);
 });
+
+for (
+  const [loadable, expected] of [
+    [0, undefined],
+    [2, { type: "string", enum: ["open0", "open1"] }],
+    [11, { type: "string", description: "not guarded" }],
+  ]
+) {
+  test(`beside ${loadable} others, load_skill is not offered for a skill that it would refuse`, async (world) => {
+    world.skill("guarded", { front: "allowed-tools: Read" });
+    for (let index = 0; index < loadable; index++) world.skill(`open${index}`);
+    const server = world.model(["Hi."]);
+    await world.session().say();
+    const spec = server.requests[0].specs.find(({ name }) => name === "load_skill");
+    assert.deepEqual(spec?.parameters.properties.name, expected);
+  });
+}
+
+test("a subagent's list of other skills says which cannot be loaded", async (world) => {
+  for (const name of ["job", "open"]) world.skill(name);
+  world.skill("guarded", { front: "allowed-tools: Read" });
+  const server = world.model({ job: ["Done."] });
+  await world.session().say("/job");
+  assert.match(
+    server.requests[0].system,
+    /cannot be loaded.*\n- guarded: .*\n.*load_skill.*\n- open: /,
+  );
+});

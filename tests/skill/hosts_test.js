@@ -88,12 +88,11 @@ for (
       "unsupported components",
       {
         [MANIFEST]: { userConfig: { key: {} } },
-        "agents/a.md": "A",
         ".lsp.json": {},
-        "hooks/hooks.json": { hooks: { SessionStart: [] } },
+        "hooks/hooks.json": { hooks: { SessionEnd: [] } },
       },
       "",
-      /SessionStart hooks do not run.*agents, lspServers, userConfig/,
+      /SessionEnd hooks do not run.*lspServers, userConfig/,
     ],
     ["defaultEnabled off", { [MANIFEST]: { defaultEnabled: false }, "SKILL.md": SKILL }, ""],
   ]
@@ -250,7 +249,7 @@ test("list, lint and a run each warn about every unsupported feature", async (wo
     "allow-tools: Read",
     "disallowed-tools: WebFetch",
     "hooks:",
-    "  SessionStart: []",
+    "  SessionStart: [{command: date}]",
     "  PreToolUse: [{matcher: WebSearch, command: grep transcript_path}]",
     "  Stop: [{type: prompt}]",
   ].join("\n");

@@ -46,7 +46,7 @@ function parseRequest(body, headers) {
     tools: specs.map(({ name }) => name),
     last: messages.at(-1).content,
     results: messages.filter(({ role }) => role === "tool").map(({ content }) => content),
-    agent: /^You are running the skill "(.*?)"/.exec(system)?.[1] ??
+    agent: /^You are running the (?:skill|agent) "(.*?)"/.exec(system)?.[1] ??
       Object.keys(OPENINGS).find((name) => String(system).startsWith(OPENINGS[name])) ?? "root",
   };
 }

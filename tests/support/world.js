@@ -233,10 +233,11 @@ class World {
       ...more,
     });
     this.cleanups.push(() => session.close());
-    const say = (
-      text = "Go.",
-      signal = NEVER,
-    ) => (session.setSkills(this.discover().skills), session.send(text, signal));
+    const say = (text = "Go.", signal = NEVER) => {
+      const found = this.discover();
+      session.setSkills(found.skills, found);
+      return session.send(text, signal);
+    };
     return Object.assign(session, { events, asked, say });
   }
 

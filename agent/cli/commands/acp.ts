@@ -28,7 +28,7 @@ export async function acpCommand(startup: CliContext): Promise<number> {
       return {
         options: { ...context.sessionOptions(), ...models.sessionOptions() },
         models,
-        findSkills: async () => (await context.findSkills()).skills,
+        findSkills: () => context.findSkills(),
         warnings: [...context.servers.problems, ...notices],
       };
     },

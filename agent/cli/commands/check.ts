@@ -3,6 +3,7 @@ import * as author from "../../author/mod.ts";
 import { errorMessage, pluralize } from "../../core/mod.ts";
 import { stat } from "../../fs/mod.ts";
 import {
+  AgentCatalog,
   type Diagnostic,
   findSkillOrigins,
   readSkill,
@@ -52,7 +53,10 @@ export async function lintCommand(context: CliContext, paths: string[]): Promise
       ok: problems.length === 0 && scores.every(({ score }) => score >= minScore),
       problems,
       scores,
-      warnings: skill.incompatibilities,
+      warnings: [
+        ...skill.incompatibilities,
+        ...new AgentCatalog(discovery.agents).checkSkill(skill),
+      ],
     };
   });
 }

@@ -69,12 +69,14 @@ async function checkSkills(context: CliContext): Promise<DoctorCheck[]> {
     checks.push({ name: "skills", state, found, fix });
   };
 
-  for (const { dir, source } of await context.skillLocations()) {
-    if (!stat(dir)) continue;
+  for (const { dir, source, holdsAgents } of await context.skillLocations()) {
+    if (holdsAgents || !stat(dir)) continue;
     const realDir = realPath(dir);
     const count = skills.filter(({ path }) => isInside(path, realDir)).length;
     report("ok", `${count} in ${context.displayPath(dir)} (${source})`);
   }
+  const { length: agentCount } = discovery.agents;
+  if (agentCount > 0) report("ok", pluralize(agentCount, "agent definition"));
   const problemCount = skipped.filter(({ isError }) => isError).length +
     skills.filter(({ warnings }) => warnings.length > 0).length;
   if (problemCount > 0) {

@@ -58,7 +58,8 @@ async function runEvals(context: CliContext, skill: Skill): Promise<EvalResults>
   if (queries.length < evals.queries.length) {
     err.print(["yellow", `No model can call ${skill.name}, so its trigger tests are not run.`]);
   }
-  const otherSkills = (await context.findSkills()).skills
+  const found = await context.findSkills();
+  const otherSkills = found.skills
     .filter(({ path, name }) => path !== skill.path && name !== skill.name);
   const models = await ModelProvider.open(context);
   const view = new EventView({ screen: err, showsAnswers: false });
@@ -73,6 +74,7 @@ async function runEvals(context: CliContext, skill: Skill): Promise<EvalResults>
   }
   async function runAll(signal: AbortSignal): Promise<void> {
     const evalContext: EvalContext = {
+      agents: found.agents.filter((it) => skill.pluginRoot && it.pluginRoot === skill.pluginRoot),
       skill,
       otherSkills,
       options: {

@@ -7,11 +7,11 @@ import type { DiscoveryResult } from "../../skill/mod.ts";
 import { printBlocks } from "../blocks.ts";
 import type { CliContext } from "../context.ts";
 
-/** Prints the discovered skills, then any warnings, then the skills that were skipped and why. */
+/** Prints the discovered skills and agents, then any warnings, then what was skipped and why. */
 export async function listCommand(context: CliContext): Promise<number> {
   const { out, flags } = context;
   const discovery = await context.findSkills();
-  const { skills, skipped } = discovery;
+  const { skills, agents, skipped } = discovery;
   const general = generalWarnings(context, discovery);
   if (flags.json) {
     out.json({
@@ -23,15 +23,24 @@ export async function listCommand(context: CliContext): Promise<number> {
         source,
         warnings,
       })),
+      ...agents.length > 0 && {
+        agents: agents.map(({ name, description, path, source, warnings }) => (
+          { name, description, path, source, warnings }
+        )),
+      },
       skipped: skipped.map(({ path, reason }) => ({ path, reason })),
       warnings: general,
     }, 2);
     return 0;
   }
   printBlocks(out, [skillListing(skills)]);
+  if (agents.length > 0) {
+    out.print(["bold", "\nAgents"]);
+    printBlocks(out, [skillListing(agents)]);
+  }
   const sections = {
     Warnings: [
-      ...skills.flatMap(({ path, warnings }) =>
+      ...[...skills, ...agents].flatMap(({ path, warnings }) =>
         warnings.map((warning) => warning.replace(path, () => context.displayPath(path)))
       ),
       ...general,

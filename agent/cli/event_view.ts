@@ -94,7 +94,9 @@ export class EventView {
       case "retry":
       case "notice": {
         if (event.type === "retry" && isFromAnswerAgent) this.#markdown?.discard();
-        const lines = wrapSpans([["yellow", event.text.trim()]], this.#width(agent));
+        // In a log, a line break would split any flag or command that the notice suggests.
+        const width = this.#screen.isTerminal ? this.#width(agent) : Infinity;
+        const lines = wrapSpans([["yellow", event.text.trim()]], width);
         return this.#printStep(agent, lines);
       }
       case "call":

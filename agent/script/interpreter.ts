@@ -82,7 +82,8 @@ export function chooseInterpreter(script: string, env: Env): string[] {
   }
   if (shebang) return required(...shebang);
   if (language) return required(...language.launchers[0].split(" "));
-  if (head.includes("\0") && findProgram(script, env)) return [];
+  // A shell runs an executable text file itself. Scripts shared with Windows' cmd rely on that.
+  if (findProgram(script, env)) return head.includes("\0") ? [] : required("bash");
   const name = basename(script);
   throw new Error(
     `${name} has no shebang or known extension. Name its interpreter in a bash command.`,

@@ -2,7 +2,6 @@
  * Loads a skill's text into another agent's context, for `load_skill` and `/keep`. That agent gains
  * none of the skill's approvals or keys.
  */
-
 import {
   joinParagraphs,
   perform,

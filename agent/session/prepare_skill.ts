@@ -15,7 +15,6 @@ import {
 import type { AgentSetup } from "./agent.ts";
 import { attachSkillServers } from "./mcp_servers.ts";
 import type { SessionEventListener } from "./scope.ts";
-
 import { createSkillContext } from "./skill_context.ts";
 import { identifySkill } from "./skill_identity.ts";
 import { selectSkillModel } from "./skill_model.ts";

@@ -3,7 +3,6 @@ import { basename, dirname } from "node:path";
 import { oneLine, parseEffort } from "../core/mod.ts";
 import { asMapping, asStrings, readText, splitGlobs } from "../fs/mod.ts";
 import { type Hook, isConversationHook, parseHooks } from "../hooks/mod.ts";
-
 import { readCodexSettings } from "./codex.ts";
 import { findIncompatibilities } from "./compatibility.ts";
 import {

@@ -46,7 +46,7 @@ sandboxTest("the hooks add context: once at the start, and then to each message"
   assert.deepEqual([count(last, "START-TEXT"), count(last, "SAW")], [1, 2]);
   assert.deepEqual(last.messages.slice(0, first.messages.length), first.messages);
   assert.equal(count(server.of("subagent")[0], "START-TEXT"), 0);
-  assert.match(server.of("job")[0].text, /START-TEXT.*SAW .{12}\/job now/);
+  assert.match(server.of("job")[0].text, /START-TEXT.*SAW .{13}\/job now/);
   assert.equal(world.read("ran"), undefined);
 });
 

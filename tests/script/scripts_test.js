@@ -265,3 +265,12 @@ test("long output gives its head, its tail and a file with the rest", async (wor
   assert.ok(result.length < 17_000);
   assert.match(rest, /^50000\n/);
 });
+
+test("a file with no shebang or known extension runs with bash only if it is executable", async (world) => {
+  const text = ": << 'END'\n@echo off\nEND\necho from bash";
+  const dir = world.skill("job", { files: { "both.cmd": text, "plain.cmd": text } });
+  Deno.chmodSync(`${dir}/both.cmd`, 0o755);
+  const results = await world.calls([run("both.cmd"), run("plain.cmd")], AS_JOB);
+  assert.equal(results[0], "from bash\nexit code 0");
+  assert.match(results[1], /has no shebang or known extension/);
+});

@@ -91,7 +91,7 @@ test("a definition grants nothing", async (world) => {
 
 test("each agent is told only of the definitions that it might need", async (world) => {
   writeAgent(world, ".claude/agents/mine");
-  writeAgent(world, `${writePlugin(world, "kit")}/agents/kit-helper`);
+  writeAgent(world, `${writePlugin(world, "kit", { body: "$ARGUMENTS" })}/agents/kit-helper`);
   writeAgent(world, `${writePlugin(world, "other")}/agents/other-helper`);
   writeAgent(world, `${writePlugin(world, "bare", null)}/agents/lone-helper`);
   world.skill("plain", { body: "This is mine." });

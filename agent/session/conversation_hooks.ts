@@ -152,6 +152,6 @@ function describeRefusal(refusal: Refusal, { name }: Plugin): string {
     return `To turn it off for good, add "${name}:hooks" to disabledSkills in the config.`;
   }
   if (refusal.by !== "nobody") return refusal.reason;
-  const remedies = ["answer a for it in a terminal", ...refusal.flags.map((it) => `pass ${it}`)];
-  return `It needs approval, and no terminal is attached. To run it, ${remedies.join(", or ")}.`;
+  const remedy = refusal.flags.length > 0 ? ` To run it, pass ${refusal.flags.join(" or ")}.` : "";
+  return `It needs approval, and no terminal is attached.${remedy}`;
 }

@@ -105,7 +105,9 @@ function readNameAndDescription(
   warn: WarnAt,
 ): Pick<Skill, "name" | "toolName" | "folder" | "description" | "whenToUse"> {
   const { path, isCommandFile, prefix = "" } = origin;
-  const folder = origin.folder ?? (isCommandFile ? basename(path, ".md") : basename(dirname(path)));
+  const onDisk = origin.folder ?? (isCommandFile ? basename(path, ".md") : basename(dirname(path)));
+  // GitHub Copilot's definitions are in NAME.agent.md.
+  const folder = origin.isAgent ? basename(onDisk, ".agent") : onDisk;
   const declaredName = fieldText(fields?.get("name"));
   const name = VALID_NAME.test(declaredName) ? declaredName : folder;
   if (declaredName && declaredName !== name && !isCommandFile) {

@@ -12,7 +12,10 @@ type WarnAt = (message: string, key: string) => void;
 
 /** The names in GitHub Copilot's agent files for tools that have to be listed, with knack's. */
 const COPILOT_TOOLS: [RegExp, string][] = [
-  [/^(execute(\/runInTerminal)?|(runCommands\/)?runInTerminal|runCommands)$/, "Bash"],
+  [
+    /^(execute(\/runInTerminal)?|(runCommands\/)?runInTerminal|runCommands|terminalCommand)$/,
+    "Bash",
+  ],
   [/^((edit\/)?editFiles|edit\/createFile)$/, "Edit"],
 ];
 

@@ -225,3 +225,8 @@ test("knack list shows agents, and why a file is none", async (world) => {
   assert.deepEqual(listed.warnings, []);
   assert.match((await world.knack(["list"])).stdout, /\nAgents\ncritic +project +ABOUT-critic/);
 });
+
+test("a definition without a valid name is named after its file", (world) => {
+  world.write(".claude/agents/critic.agent.md", "---\nname: The Critic\n---\nReview.");
+  assert.deepEqual(world.discover().agents.map(({ name }) => name), ["critic"]);
+});

@@ -139,6 +139,7 @@ Deno.test("outside exec and sandbox, only these files start a process", () => {
     "cli/commands/mcp.ts", // the browser, for a login
     "fs/write.ts", // chmod, to remove read-only folders
     "install/git_clone.ts", // git
+    "install/same_repository.ts", // git, to list a folder's remotes
     "mcp/stdio.ts", // an MCP server
     "network/relay_process.ts", // the relay on the sandbox's loopback
     "terminal/external_programs.ts", // $EDITOR and $PAGER

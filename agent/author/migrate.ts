@@ -6,11 +6,12 @@ import { readCursorRules } from "../instructions/mod.ts";
 import {
   fieldText,
   findSkillOrigins,
+  MAX_SKILL_DESCRIPTION_LENGTH,
+  MAX_SKILL_NAME_LENGTH,
   readSkill,
   type SkillOrigin,
   stringifyFrontmatter,
 } from "../skill/mod.ts";
-import { MAX_SKILL_DESCRIPTION_LENGTH, MAX_SKILL_NAME_LENGTH } from "./validate.ts";
 
 /** In both lists, `from` is the path of the original rule or command. */
 interface MigrationPlan {

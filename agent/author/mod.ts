@@ -12,4 +12,4 @@ export { lintSkill } from "./lint.ts";
 export { planMigration } from "./migrate.ts";
 export { scaffoldSkill } from "./scaffold.ts";
 export { type DimensionScore, scoreSkill } from "./score.ts";
-export { validateSkill } from "./validate.ts";
+export { findLikelyMistakes, validateSkill } from "./validate.ts";

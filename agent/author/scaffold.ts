@@ -2,8 +2,7 @@
 import { join } from "node:path";
 import { UsageError } from "../core/mod.ts";
 import { isPathTaken, type SkillDraft } from "../install/mod.ts";
-import { stringifyFrontmatter } from "../skill/mod.ts";
-import { validateSkillName } from "./validate.ts";
+import { stringifyFrontmatter, validateSkillName } from "../skill/mod.ts";
 
 const EXAMPLE_DESCRIPTION =
   "Counts the words and characters in a text. Use when the user asks how long a passage, sentence or draft is, or wants its length or size. Not for editing text.";

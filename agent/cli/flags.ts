@@ -164,6 +164,13 @@ export const FLAGS = {
     commands: ["add"],
     description: "install only this skill",
   },
+  "plugin": {
+    type: "string",
+    multiple: true,
+    placeholder: "NAME",
+    commands: ["add"],
+    description: "install only this plugin, whole, as /plugin install does",
+  },
   "global": {
     type: "boolean",
     commands: WRITING_COMMANDS,

@@ -1,6 +1,6 @@
 /** Plans and applies the installs of `knack add`. */
 import { basename, dirname, join, relative } from "node:path";
-import { sha256, UsageError } from "../core/mod.ts";
+import { sha256 } from "../core/mod.ts";
 import { changedFiles, type FileHashes, hashFiles, realPath } from "../fs/mod.ts";
 import { PLUGIN_MANIFEST, type Skill, type SkippedSkill } from "../skill/mod.ts";
 import { isPathTaken, type SkillDraft, writeDrafts } from "./draft.ts";
@@ -8,8 +8,8 @@ import { readPinnedHashes } from "./local_edits.ts";
 import type { Pin } from "./lock_entry.ts";
 import { changeLockFile, findPin, LOCK_FILE_NAME, type LockFile } from "./lock_file.ts";
 import { computeLockHashes, hashesMatch } from "./lock_hash.ts";
-import { findPackages, type SkillPackage } from "./packages.ts";
-import type { SkippedItem } from "./plugins.ts";
+import type { SkillPackage } from "./package.ts";
+import { findPackages } from "./packages.ts";
 import { readSourceFolder } from "./read_folder.ts";
 import {
   hasSkillFile,
@@ -17,10 +17,11 @@ import {
   type InstallStore,
   type TrackedPackage,
 } from "./record.ts";
+import { selectPackages } from "./select.ts";
 import type { FetchedSource } from "./source.ts";
 
 /** One skill or plugin folder that has been read into memory and is ready to install. */
-export interface PlannedInstall {
+export interface PlannedInstall extends Pick<SkillPackage, "plugin" | "servers"> {
   /** The name of the installed folder. */
   name: string;
   /** A single skill, or the skills and commands of a plugin. */
@@ -43,8 +44,8 @@ export interface PlannedInstall {
  * installed. Throws if a target folder exists and has local edits or was not installed by `knack
  * add`.
  *
- * @param requestedNames The `--skill` values. If empty, the skill that the address names, or else
- * everything.
+ * @param requestedNames From `requestedPackageNames`. If empty, the skill that the address names,
+ * or else everything.
  */
 export async function planInstalls(
   fetched: FetchedSource,
@@ -53,12 +54,12 @@ export async function planInstalls(
   store: InstallStore,
   lock: LockFile | undefined,
 ): Promise<{ additions: PlannedInstall[]; skipped: SkippedSkill[] }> {
-  const { packages, skipped } = findPackages(fetched, realPath(installDir));
+  const { packages, skipped } = findPackages(fetched, realPath(installDir), requestedNames);
   const names = requestedNames.length || !fetched.skill ? requestedNames : [fetched.skill];
   const records = store.read().skills;
   const additions: PlannedInstall[] = [];
   const unapplied = fetched.isSelected ? [] : names;
-  for (const skillPackage of selectPackages(packages, unapplied, fetched.source, skipped)) {
+  for (const skillPackage of selectPackages(packages, unapplied, fetched, skipped)) {
     const dir = join(installDir, skillPackage.name);
     const install = await planPackageInstall(skillPackage, fetched, dir);
     const tracked = { dir, record: records[dir], pin: findPin(lock, dir) };
@@ -81,7 +82,7 @@ export async function planPackageInstall(
   fetched: FetchedSource,
   dir: string,
 ): Promise<PlannedInstall> {
-  const { sourceDir, skills, manifest, isExcluded, warnings = [] } = skillPackage;
+  const { sourceDir, skills, plugin, servers, manifest, isExcluded, warnings = [] } = skillPackage;
   const { root, source, commit } = fetched;
   // When the source is the project itself, installing must not change the hash of what it pins.
   const outputs = [dirname(dir), join(dir, "../../..", LOCK_FILE_NAME)].map((it) => realPath(it));
@@ -93,6 +94,8 @@ export async function planPackageInstall(
   return {
     name: basename(dir),
     skills,
+    plugin,
+    servers,
     draft: { dir, files },
     record: { source, commit, hash: await sha256(JSON.stringify(hashes)), files: hashes },
     pin: {
@@ -109,39 +112,12 @@ export async function planPackageInstall(
 
 /** Where a package is in its source. Like `skills`, this gives a skill's path only for git. */
 function locatePackage(
-  { manifest, skills }: SkillPackage,
+  { plugin, skills }: SkillPackage,
   { root, dir, location }: FetchedSource,
   files: FileHashes,
 ): Pick<Pin, "skillPath" | "pluginPath" | "withSkills"> {
-  if (manifest) return { pluginPath: relative(root, dir) || ".", withSkills: hasSkillFile(files) };
+  if (plugin) return { pluginPath: relative(root, dir) || ".", withSkills: hasSkillFile(files) };
   return location.type === "git" ? { skillPath: relative(root, skills[0].path) } : {};
-}
-
-/** The packages that `names` select, or else the default ones. Throws if a name selects nothing. */
-function selectPackages(
-  packages: SkillPackage[],
-  names: readonly string[],
-  source: string,
-  skipped: SkippedItem[],
-): SkillPackage[] {
-  if (packages.length === 0) {
-    const reasons = skipped.map((it) => it.reason).join("\n");
-    throw new Error(
-      `There is no skill to add in ${source}. ${reasons || "A skill is a folder with a SKILL.md."}`,
-    );
-  }
-  if (names.length === 0) return packages.filter((it) => !it.isOptIn);
-  const selected = names.flatMap((name) => {
-    // If a skill and a plugin have the same name, the skill wins.
-    const exact = packages.find((it) => it.name === name);
-    const matches = exact ? [exact] : packages.filter((it) => it.selectors.includes(name));
-    if (matches.length > 0) return matches;
-    const reason = skipped.find(({ pluginName }) => pluginName === name)?.reason;
-    const available = new Set(packages.flatMap((it) => it.skills.map((skill) => skill.name)));
-    const detail = reason ? `: ${reason}` : `. It has: ${[...available].join(", ")}`;
-    throw new UsageError(`${source} has no skill ${name}${detail}`);
-  });
-  return [...new Set(selected)];
 }
 
 /**

@@ -4,7 +4,8 @@ import { attempt } from "../core/mod.ts";
 import { isInside, readText, realPath, stat } from "../fs/mod.ts";
 import { readSkill, type Skill } from "../skill/mod.ts";
 import { sanitizeSkillName } from "./lock_file.ts";
-import { findPackages, type SkillPackage, standalonePackage } from "./packages.ts";
+import { pluginNameOfFolder, type SkillPackage, standalonePackage } from "./package.ts";
+import { findPackages } from "./packages.ts";
 import { hasSkillFile, type TrackedPackage } from "./record.ts";
 import type { FetchedSource } from "./source.ts";
 
@@ -27,16 +28,23 @@ export function createPackageFinder(
   const keepWhole = tracked
     .filter(({ pin, record }) => pin ? pin.withSkills : hasSkillFile(record!.files))
     .map(({ dir }) => basename(dir));
+  const installed = tracked.map(({ dir }) => basename(dir));
   const scans = new Map<string, ReturnType<typeof findPackages>>();
-  function scan(dir: string): ReturnType<typeof findPackages> {
-    if (!scans.has(dir)) scans.set(dir, findPackages({ ...source, dir }, installDir, keepWhole));
-    return scans.get(dir)!;
+  /** @param isForPlugin A plugin must not gain copies of the skills that are installed alone. */
+  function scan(dir: string, isForPlugin = false): ReturnType<typeof findPackages> {
+    const key = `${isForPlugin} ${dir}`;
+    const alone = isForPlugin ? installed : [];
+    if (!scans.has(key)) {
+      scans.set(key, findPackages({ ...source, dir }, installDir, keepWhole, alone));
+    }
+    return scans.get(key)!;
   }
   const innerDir = (path: string): string[] =>
     [realPath(join(source.root, path))].filter((dir) => isInside(dir, source.root) && stat(dir));
 
   return ({ dir, pin }) => {
     const name = basename(dir);
+    const pluginName = pluginNameOfFolder(name);
     const [skillDir] = pin?.skillPath ? innerDir(dirname(pin.skillPath)) : [];
     // A scan of the whole source knows the plugins, but can miss a deep folder or fail on another.
     const atPath = skillDir && attempt(() => listCandidates(dir, scan(source.dir).packages))
@@ -46,12 +54,19 @@ export function createPackageFinder(
       ? innerDir(pin.pluginPath)
       : [...skillDir ? [skillDir] : [], source.dir];
     for (const searchDir of searchDirs) {
-      const found = listCandidates(dir, scan(searchDir).packages);
       const fetched = { ...source, dir: searchDir };
+      let found = listCandidates(dir, scan(searchDir, !!pluginName).packages);
+      if (found.length === 0 && pluginName) {
+        // The source offers a plugin that it does not list only to someone who names it.
+        found = listCandidates(dir, findPackages(fetched, installDir, [name]).packages);
+      }
       if (found.length > 0) return found.map((skillPackage) => ({ skillPackage, fetched }));
     }
     const broken = searchDirs.flatMap((it) => scan(it).skipped)
-      .find((it) => it.isError && basename(dirname(it.path)) === name);
+      .find((it) =>
+        it.isError &&
+        (pluginName ? it.pluginName === pluginName : basename(dirname(it.path)) === name)
+      );
     throw new Error(
       broken
         ? `The source's version does not load: ${broken.reason}`
@@ -63,7 +78,7 @@ export function createPackageFinder(
 /** The packages that `dir` may come from. A skill installed alone stays alone, even in a plugin. */
 function listCandidates(dir: string, packages: SkillPackage[]): SkillPackage[] {
   const name = basename(dir);
-  const inPlugins = packages.filter((it) => it.manifest).flatMap((plugin) =>
+  const inPlugins = packages.filter((it) => it.plugin).flatMap((plugin) =>
     plugin.skills.filter((skill) => !skill.isCommandFile).map((skill) => ({
       ...standalonePackage(skill),
       warnings: [`${name} is part of ${plugin.name}, which knack add would now install whole.`],
@@ -79,8 +94,8 @@ function listCandidates(dir: string, packages: SkillPackage[]): SkillPackage[] {
 }
 
 /** `skills` derives a folder's name from any `name` field, even one that is no identifier. */
-function folderBySkillsProgram({ manifest, skills: [skill] }: SkillPackage): string | undefined {
-  if (manifest) return undefined;
+function folderBySkillsProgram({ plugin, skills: [skill] }: SkillPackage): string | undefined {
+  if (plugin) return undefined;
   return sanitizeSkillName(String(readSkill(skill).document.fields?.get("name")?.value));
 }
 

@@ -15,7 +15,7 @@ export {
   type LockFile,
   readLockFile,
 } from "./lock_file.ts";
-export { pluginFolderName } from "./packages.ts";
+export { pluginFolderName } from "./package.ts";
 export {
   type InstallStore,
   isOwnSource,
@@ -23,6 +23,7 @@ export {
   openInstallStore,
   type TrackedPackage,
 } from "./record.ts";
+export { requestedPackageNames } from "./select.ts";
 export { type FetchedSource, fetchLocation, fetchRecordedSource, fetchSource } from "./source.ts";
 export {
   applyUpdate,

@@ -158,7 +158,12 @@ async function fetchRemote(input: string, context: FetchContext): Promise<Fetche
   if (!address || (/^https?:/.test(input) && !URL.canParse(input))) {
     // A password with a slash or a hash sign in it makes a URL invalid, and must not be printed.
     const shown = stripUrlCredentials(input.replace(/\/\/.*@/s, "//"));
-    throw new UsageError(`${shown} is not a folder, an archive, a valid URL or owner/repo.`);
+    // Other hosts name a plugin as NAME@MARKETPLACE, but knack keeps no list of marketplaces.
+    const plugin = /^([\w.-]+)@[\w.-]+$/.exec(input)?.[1];
+    const hint = plugin
+      ? `\nGive the marketplace's repository: knack add OWNER/REPO --plugin ${plugin}`
+      : "";
+    throw new UsageError(`${shown} is not a folder, an archive, a valid URL or owner/repo.${hint}`);
   }
   const source = stripUrlCredentials(input);
   const url = !isCertainlyGit(address) && parseHttpUrl(withHttpsScheme(input));

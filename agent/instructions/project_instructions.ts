@@ -31,6 +31,7 @@ import {
   readCursorRules,
   type RuleFile,
 } from "./rule_files.ts";
+import { isShippedFolder } from "./shipped_folder.ts";
 
 /** The longest chain of `@path` imports that is followed. */
 const MAX_IMPORT_HOPS = 4;
@@ -45,6 +46,8 @@ const OPTIONAL_RULES_HEADING = "Project rules to read with read_file when they a
 interface ProjectInstructionsOptions extends ImportContext {
   /** Whether a deny rule forbids reading this real path. */
   isReadDenied(path: string): boolean;
+  /** The real paths of the loaded skills' and plugins' folders. */
+  skillDirs?(): readonly string[];
 }
 
 /**
@@ -113,6 +116,10 @@ export class ProjectInstructions {
     for (let dir = dirname(path); dir !== project && isInside(dir, project); dir = dirname(dir)) {
       folders.unshift(dir);
     }
+    // What a skill or plugin ships is its author's text, and not the project's instructions.
+    const skillDirs = this.options.skillDirs?.() ?? [];
+    const shipped = folders.findIndex((dir) => isShippedFolder(dir, project, skillDirs));
+    if (shipped >= 0) folders.length = shipped;
     for (const dir of folders) this.#scanSubfolder(dir);
     return [
       ...folders.flatMap((dir) => this.#includeFolder(dir)),
@@ -248,12 +255,14 @@ function agentsFile(dir: string): string {
 export function instructionWarnings(
   places: Places,
   gate: Pick<Gate, "isReadDenied" | "canReadWithoutApproval">,
+  skillDirs: readonly string[] = [],
 ): string[] {
   const warnings: string[] = [];
   const instructions = new ProjectInstructions({
     places,
     isReadDenied: (path) => gate.isReadDenied(path),
     canReadWithoutApproval: (path) => gate.canReadWithoutApproval(path),
+    skillDirs: () => skillDirs,
     notice: oncePerText((text) => warnings.push(text)),
   });
   instructions.initial();

@@ -65,6 +65,8 @@ export interface ServerDefinition {
   pluginRoot?: string;
   /** The `id` of the plugin, which names its data folder. */
   pluginId?: string;
+  /** Whether the entry is from an Agent Plugins mcp.json, which has its own two variables. */
+  isPortable?: boolean;
   /** The entry with its `${VARIABLE}` references still unexpanded. */
   entry: ServerEntry;
 }

@@ -2,7 +2,15 @@
 import { join, resolve } from "node:path";
 import * as z from "zod";
 import { errorMessage } from "../core/mod.ts";
-import { asMapping, dirsUpToGitRoot, isMapping, type Mapping, readJson, stat } from "../fs/mod.ts";
+import {
+  asMapping,
+  dirsUpToGitRoot,
+  isMapping,
+  type Mapping,
+  readJson,
+  realPath,
+  stat,
+} from "../fs/mod.ts";
 import { type Plugin, PLUGIN_MANIFEST } from "../skill/mod.ts";
 import {
   isServerDisabled,
@@ -10,6 +18,7 @@ import {
   parseServerEntry,
   type ServerDefinition,
 } from "./definition.ts";
+import { parsePortableEntry, readPortableEntries } from "./portable_config.ts";
 
 /** The name of the file in which a project or a plugin defines MCP servers. */
 export const PROJECT_MCP_FILE = ".mcp.json";
@@ -42,7 +51,8 @@ export interface DiscoveredServers {
 }
 
 /** The entries of one file, or those of the editor. */
-interface EntryGroup extends Pick<ServerDefinition, "source" | "file" | "folder" | "onlyIn"> {
+interface EntryGroup
+  extends Pick<ServerDefinition, "source" | "file" | "folder" | "onlyIn" | "isPortable"> {
   plugin?: Plugin;
   /** If undefined, the entries are read from `file`. */
   entries?: RawServerEntries;
@@ -74,10 +84,20 @@ export function discoverServers(
     )),
     ...pluginGroups.filter(({ source }) => source === "project"),
   ];
+  return readGroups(groups);
+}
+
+/** The servers of one plugin, as if there were no others. */
+export function discoverPluginServers(plugin: Plugin): DiscoveredServers {
+  return readGroups(listPluginGroups(plugin, plugin.root));
+}
+
+function readGroups(groups: EntryGroup[]): DiscoveredServers {
   const result: DiscoveredServers = { servers: [], problems: [], notes: [], disabled: [] };
   for (const group of groups) {
     try {
-      const entries = group.entries ?? readEntries(group.file!);
+      const entries = group.entries ??
+        (group.isPortable ? readPortableEntries(group.folder) : readEntries(group.file!));
       for (const [key, raw] of Object.entries(entries)) addServer(key, raw, group, result);
     } catch (error) {
       result.problems.push(errorMessage(error));
@@ -88,18 +108,21 @@ export function discoverServers(
 
 /** Adds one entry to `result`. A plugin's server whose name is taken is added under its alias. */
 function addServer(key: string, raw: unknown, group: EntryGroup, result: DiscoveredServers): void {
-  const { source, file, folder, onlyIn, plugin } = group;
+  const { source, file, folder, onlyIn, plugin, isPortable } = group;
   const subject = `${file ?? "The editor"}: the MCP server ${key}`;
   const findExisting = (name: string): ServerDefinition | undefined =>
     result.servers.find((it) => it.name === name || it.alias === name);
   try {
     const ownName = normalizeServerName(key);
-    if (isServerDisabled(raw)) {
+    if (!isPortable && isServerDisabled(raw)) {
       result.disabled.push({ name: ownName, file });
       return;
     }
-    const { entry, ignoredKeys } = parseServerEntry(raw);
-    const input = source !== "editor" && /\$\{input:[\w.-]+\}/.exec(JSON.stringify(entry));
+    const { entry, ignoredKeys } = isPortable
+      ? { entry: parsePortableEntry(raw, folder), ignoredKeys: [] }
+      : parseServerEntry(raw);
+    const input = source !== "editor" && !isPortable &&
+      /\$\{input:[\w.-]+\}/.exec(JSON.stringify(entry));
     if (input) {
       throw new Error(`only VS Code can ask for ${input[0]}. Use a variable, such as \${TOKEN}`);
     }
@@ -115,7 +138,8 @@ function addServer(key: string, raw: unknown, group: EntryGroup, result: Discove
       result.notes.push(`${subject} has keys that knack ignores: ${ignoredKeys.join(", ")}.`);
     }
     const { root: pluginRoot, id: pluginId } = plugin ?? {};
-    result.servers.push({ name, alias, source, file, folder, onlyIn, pluginRoot, pluginId, entry });
+    const server = { name, alias, source, file, folder, onlyIn, pluginRoot, pluginId, entry };
+    result.servers.push({ ...server, ...isPortable && { isPortable } });
   } catch (error) {
     result.problems.push(`${subject} is left out: ${errorMessage(error)}.`);
   }
@@ -144,16 +168,23 @@ function readEntries(file: string): RawServerEntries {
   return key === "mcpServers" ? { ...asMapping(json.servers), ...entries } : entries;
 }
 
-/** A plugin's `.mcp.json`, the files that its manifest names, and the manifest's inline entries. */
+/** A plugin's `.mcp.json`, its manifest's files and inline entries, and its Agent Plugins file. */
 function listPluginGroups(plugin: Plugin, folder: string): EntryGroup[] {
-  const { root, mcpServers = [], fromProject } = plugin;
+  const { root, mcpServers = [], fromProject, portableServersFile, isPortableOnly } = plugin;
   const common = { source: fromProject ? "project" : "plugin", folder, plugin } as const;
+  const portable = portableServersFile
+    ? [{ ...common, file: portableServersFile, folder: root, isPortable: true }]
+    : [];
+  if (isPortableOnly) return portable;
   const declared = [mcpServers].flat();
   const paths = [PROJECT_MCP_FILE, ...declared.filter((it) => typeof it === "string")];
   const files = new Set(paths.map((path) => resolve(root, path)));
+  const isPortableFile = (file: string): boolean =>
+    !!portableServersFile && !!stat(file) && realPath(file) === realPath(portableServersFile);
   const inline = declared.flatMap((it) => JSON_OBJECT.safeParse(it).data ?? []);
   return [
-    ...[...files].map((file) => ({ ...common, file })),
+    ...[...files].filter((file) => !isPortableFile(file)).map((file) => ({ ...common, file })),
     ...inline.map((entries) => ({ ...common, file: join(root, PLUGIN_MANIFEST), entries })),
+    ...portable,
   ];
 }

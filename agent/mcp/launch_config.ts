@@ -1,10 +1,12 @@
 /** Resolves a server's entry and its variables into a command to run or a URL to contact. */
 import { basename, resolve } from "node:path";
 import { parseEnv } from "node:util";
-import { type Env, type Places, readText } from "../fs/mod.ts";
+import { errorMessage } from "../core/mod.ts";
+import { type Env, findProgram, type Places, readText, realPath } from "../fs/mod.ts";
 import { extractSecrets, holdsModelKey, isSecretName, secretNamedValues } from "../secrets/mod.ts";
 import { pluginDataDir } from "../skill/mod.ts";
 import type { ServerDefinition, ServerEntry } from "./definition.ts";
+import { resolvePortableCommand } from "./portable_config.ts";
 
 /** The user's folders and environment, against which an entry is resolved. */
 export interface LaunchContext {
@@ -63,7 +65,7 @@ const INHERITED_VARIABLE =
 export function serverTokenVariables(servers: readonly ServerDefinition[]): string[] {
   const referencedIn = (value: unknown): string[] =>
     [...JSON.stringify(value ?? "").matchAll(VARIABLE_REFERENCE)].map(([, name]) => name);
-  return servers.flatMap(({ entry }) => [
+  return servers.filter((it) => !it.isPortable).flatMap(({ entry }) => [
     ...referencedIn(entry).filter(isSecretName),
     ...referencedIn(secretNamedValues({ ...entry.env, ...entry.headers, ...entry.oauth })),
   ]).filter((name) => !INHERITED_VARIABLE.test(name));
@@ -81,11 +83,13 @@ export function resolveLaunchConfig(
   const { env } = context;
   const usedVariables = new Map<string, string>();
   // An editor has already expanded its own variables, and a second pass could corrupt the values.
-  const expand = server.source === "editor"
+  // In Agent Plugins, a URL and its headers are literal.
+  const expand = server.source === "editor" || server.isPortable
     ? (text: string): string => text
     : createExpander(server, context, usedVariables);
+  const resolveCommand = server.isPortable ? resolvePortableTarget : resolveStdioTarget;
   const target = entry.command
-    ? resolveStdioTarget(server, context, expand)
+    ? resolveCommand(server, context, expand)
     : resolveHttpTarget(server, expand);
   const sentValues = "argv" in target
     ? { ...target.argv, ...target.env }
@@ -176,6 +180,27 @@ function resolveStdioTarget(
       ...expandValues(entry.env ?? {}, expand),
     } as Record<string, string>,
   };
+}
+
+function resolvePortableTarget(
+  { name, entry, folder, pluginId }: ServerDefinition,
+  { places, env }: LaunchContext,
+): StdioTarget {
+  const dataDir = realPath(pluginDataDir(pluginId!, places));
+  const inherited = Object.entries(env).filter(([name]) => INHERITED_VARIABLE.test(name));
+  try {
+    const target = resolvePortableCommand(entry, { PLUGIN_ROOT: folder, PLUGIN_DATA: dataDir });
+    const [program, ...args] = target.argv;
+    return {
+      dataDir,
+      // The entry's own PATH is for the server's children, and need not have the program.
+      argv: [findProgram(program, env) ?? program, ...args],
+      cwd: target.cwd,
+      env: { ...Object.fromEntries(inherited) as Record<string, string>, ...target.env },
+    };
+  } catch (error) {
+    throw new Error(`The MCP server ${name} cannot start: ${errorMessage(error)}.`);
+  }
 }
 
 function resolveHttpTarget({ name, entry }: ServerDefinition, expand: Expand): HttpTarget {

@@ -16,6 +16,7 @@ export {
 } from "./definition.ts";
 export {
   type DiscoveredServers,
+  discoverPluginServers,
   discoverServers,
   PROJECT_MCP_FILE,
   type RawServerEntries,

@@ -12,7 +12,7 @@ import {
 import { resolve } from "node:path";
 import { attempt, withTimeout } from "../core/mod.ts";
 import { COMMAND_MARKER_VARIABLE, killMarkedOnExit } from "../sandbox/mod.ts";
-import { ensurePrivateDir, findProgram, stat } from "../fs/mod.ts";
+import { ensurePrivateDir, findProgram, isInside, stat } from "../fs/mod.ts";
 import type { StdioTarget } from "./launch_config.ts";
 
 /** Limits one HTTP response, and (in characters) a stdio server's output since knack last wrote. */
@@ -50,6 +50,8 @@ export class StdioTransport implements Transport {
   start(): Promise<void> {
     const { argv: [program, ...args], cwd, env, dataDir } = this.target;
     if (dataDir) ensurePrivateDir(dataDir);
+    // The data folder starts empty, so a plugin cannot ship a working folder inside it.
+    if (dataDir && isInside(cwd, dataDir)) ensurePrivateDir(cwd);
     if (!stat(cwd)?.isDirectory) throw new Error(`its folder ${cwd} does not exist`);
     const path = findProgram(program.includes("/") ? resolve(cwd, program) : program, env);
     if (!path) throw new Error(`${program} is not installed, or is not executable`);

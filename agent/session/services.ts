@@ -97,6 +97,7 @@ export class SessionServices {
       places: this.options.places,
       isReadDenied: (path) => this.gate.isReadDenied(path),
       canReadWithoutApproval: (path) => this.gate.canReadWithoutApproval(path),
+      skillDirs: () => this.catalog.all.map((skill) => skill.pluginRoot ?? skill.root),
       notice: this.noticeOnce,
     });
   }

@@ -21,9 +21,9 @@ import { createIndexer } from "./search.ts";
 import type { Skill, SkillOrigin } from "./skill.ts";
 
 /**
- * The entries of a folder that discovery looks for: a SKILL.md, a `.claude-plugin` folder, and
- * Codex's `agents` folder. The cache stores one letter for each that is present, to avoid listing
- * the folder.
+ * The entries of a folder that discovery looks for: a SKILL.md, a `.claude-plugin` folder or a
+ * plugin.json, and Codex's `agents` folder. The cache stores one letter for each that is present,
+ * to avoid listing the folder.
  */
 export const FOLDER_FLAGS = { skill: "s", plugin: "p", codex: "c" } as const;
 
@@ -140,7 +140,7 @@ export class LocationCache {
       exists(codexFile);
     const stamps = [fileStamp(path), hasCodexFile ? fileStamp(codexFile) : "none"];
     if (stamps.includes(undefined)) return undefined;
-    const kind = [isCommandFile, origin.isAgent];
+    const kind = [isCommandFile, origin.isAgent, origin.mustConform];
     return [stamps, source, prefix, folder, kind, plugin?.root, shellDisabledReason].join();
   }
 
@@ -188,7 +188,7 @@ function readFolderFlags(dir: string): string {
     if (name === "SKILL.md" && isFile) return FOLDER_FLAGS.skill;
     // On a case-insensitive file system, these folders are found under any spelling.
     const lowercase = name.toLowerCase();
-    if (lowercase === ".claude-plugin") return FOLDER_FLAGS.plugin;
+    if (lowercase === ".claude-plugin" || lowercase === "plugin.json") return FOLDER_FLAGS.plugin;
     return lowercase === "agents" ? FOLDER_FLAGS.codex : "";
   }).join("");
 }

@@ -1,9 +1,10 @@
 /** Loads the skills from all locations, and applies precedence and the user's settings. */
 import { errorMessage } from "../core/mod.ts";
-import { globMatcher } from "../fs/mod.ts";
+import { globMatcher, realPath } from "../fs/mod.ts";
 import { isConversationHook } from "../hooks/mod.ts";
 import { AgentCatalog } from "./agent_catalog.ts";
 import { LocationCache, SkillCache } from "./cache.ts";
+import { dropHostCopies } from "./host_copies.ts";
 import type { HostOverride } from "./host_settings.ts";
 import { enabledPlugins, type SkillLocation } from "./locations.ts";
 import { assignToolNames, findSkillsByName, nameFromFolders } from "./names.ts";
@@ -75,7 +76,9 @@ export function discoverSkills(
   const visited = new Set<string>();
   for (const location of locations) {
     const locationCache = cache.forLocation(location.dir);
-    for (const origin of findSkillOrigins(location, visited, skipped, locationCache)) {
+    const origins = [...findSkillOrigins(location, visited, skipped, locationCache)];
+    const root = origins.length > 1 ? realPath(location.dir) : location.dir;
+    for (const origin of dropHostCopies(origins, root, skipped)) {
       add(origin, locationCache, location);
     }
   }

@@ -14,11 +14,12 @@ import {
   readJsonMapping,
   realPath,
 } from "../fs/mod.ts";
+import { isAgentPlugin } from "./agent_plugin.ts";
 import { FOLDER_FLAGS, SkillCache } from "./cache.ts";
 import { type HostOverride, type HostSettings, readHostSettings } from "./host_settings.ts";
 import {
+  isPluginFolder,
   type Plugin,
-  PLUGIN_MANIFEST,
   type PluginContents,
   readMarketplace,
   readPlugin,
@@ -34,12 +35,18 @@ export interface SkillLocation {
   holdsCommands?: boolean;
   /** Whether those files are agent definitions instead of commands. */
   holdsAgents?: boolean;
+  /** Whether `dir` is the `skills` folder of an Agent Plugins folder, whose rules are stricter. */
+  isPortable?: boolean;
+  /** Whether the location only stands for its plugin, and is not searched. */
+  isEmpty?: boolean;
   /** Whether the skills here are named without the `plugin:` prefix. */
   isUnprefixed?: boolean;
   /** The names of subfolders to skip, such as plugins, which are locations of their own. */
   except?: string[];
   /** If set, the location is not searched, and is reported as skipped with this reason. */
   skipReason?: string;
+  /** Whether `skipReason` is a fault, and not a setting. */
+  isBroken?: boolean;
   /** Claude Code's and Codex's settings for single skills. See {@link HostSettings.skills}. */
   overrides?: Record<string, HostOverride>;
   /** Set if the inline shell commands of the skills here must not run. */
@@ -114,7 +121,11 @@ export function pluginLocations(
   source: SkillSource,
 ): SkillLocation[] {
   return [
-    ...skills.map((dir) => ({ dir, source, plugin })),
+    // A plugin is known by its locations, so one with only servers needs a location too.
+    ...skills.length + commands.length > 0
+      ? []
+      : [{ dir: plugin.root, source, plugin, isEmpty: true }],
+    ...skills.map((dir) => ({ dir, source, plugin, isPortable: plugin.isPortableOnly })),
     ...commands.map((dir) => ({ dir, source, plugin, holdsCommands: true })),
   ];
 }
@@ -135,7 +146,8 @@ function applyHostSettings(
 
 /**
  * Returns `location`, followed by the locations of the plugins directly inside it. Any subfolder
- * with a plugin manifest is a plugin, without having to be installed.
+ * with a plugin manifest is a plugin, without having to be installed. If `location` is itself an
+ * Agent Plugins folder, that plugin's locations replace it.
  */
 function withNestedPlugins(
   location: SkillLocation,
@@ -143,23 +155,37 @@ function withNestedPlugins(
   cache: SkillCache,
 ): SkillLocation[] {
   const { dir, source } = location;
+  if (isAgentPlugin(dir)) return pluginFolderLocations(dir, source, settings);
   const pluginFolders = listDir(dir).map(({ name }) => name).filter((name) =>
     name[0] !== "." && cache.forLocation(dir).folderHas(`${dir}/${name}`, FOLDER_FLAGS.plugin) &&
-    exists(`${dir}/${name}/${PLUGIN_MANIFEST}`)
+    isPluginFolder(`${dir}/${name}`)
   );
   if (pluginFolders.length === 0) return [location];
-  const nested = pluginFolders.flatMap((name) => {
-    const root = realPath(join(dir, name));
-    const contents = readPlugin(root, {}, source === "project" || source === "flag");
-    const { plugin } = contents;
-    // A SKILL.md in the plugin's root is an ordinary skill too, and keeps its unprefixed name.
-    const rootSkill = exists(join(root, "SKILL.md"))
-      ? [{ dir: root, source, plugin, isUnprefixed: true }]
-      : [];
-    return skipIfDisabled(`${plugin.name}@skills-dir`, contents, settings) ??
-      [...rootSkill, ...pluginLocations(contents, source)];
-  });
-  return [{ ...location, except: pluginFolders }, ...nested];
+  return [
+    { ...location, except: pluginFolders },
+    ...pluginFolders.flatMap((name) => pluginFolderLocations(join(dir, name), source, settings)),
+  ];
+}
+
+function pluginFolderLocations(
+  dir: string,
+  source: SkillSource,
+  settings: HostSettings,
+): SkillLocation[] {
+  const root = realPath(dir);
+  const contents = readPlugin(root, {}, source === "project" || source === "flag");
+  const { plugin, rejection } = contents;
+  // A SKILL.md in the plugin's root is an ordinary skill too, and keeps its unprefixed name.
+  const rootSkill = exists(join(root, "SKILL.md")) ? [{ dir: root, isUnprefixed: true }] : [];
+  if (rejection) {
+    const skipReason = `the plugin is not loaded, since ${rejection}`;
+    return [
+      { dir: root, source, skipReason, isBroken: true },
+      ...rootSkill.map((it) => ({ ...it, source, except: listDir(root).map(({ name }) => name) })),
+    ];
+  }
+  return skipIfDisabled(`${plugin.name}@skills-dir`, contents, settings) ??
+    [...rootSkill.map((it) => ({ ...it, source, plugin })), ...pluginLocations(contents, source)];
 }
 
 /** The locations of the plugins that Claude Code has installed for this project or for the user. */

@@ -8,12 +8,20 @@
  * @module
  */
 export { AgentCatalog } from "./agent_catalog.ts";
+export {
+  AGENT_PLUGIN_MANIFEST,
+  AGENT_PLUGIN_SERVERS,
+  isAgentPlugin,
+  readAgentPluginFile,
+  resolvesInside,
+} from "./agent_plugin.ts";
 export { unpackBundledSkills } from "./bundled.ts";
 export { SkillCache } from "./cache.ts";
 export { DEFAULT_CATALOG_BUDGET, SkillCatalog } from "./catalog.ts";
 export { pluginDataDir, skillDataDirs } from "./data_dirs.ts";
 export { compatibilityNotices } from "./compatibility.ts";
 export type { SkillContext } from "./context.ts";
+export { findCutFields } from "./cut_fields.ts";
 export { discoverSkills, type DiscoveryResult, type Extensions } from "./discover.ts";
 export { fieldItems, fieldText, type FrontmatterField, isFieldTrue } from "./field.ts";
 export {
@@ -22,6 +30,7 @@ export {
   parseFrontmatter,
   stringifyFrontmatter,
 } from "./frontmatter.ts";
+export { dropHostCopies, findHostFolder } from "./host_copies.ts";
 export { readHostSettings } from "./host_settings.ts";
 export {
   findImports,
@@ -45,6 +54,9 @@ export {
   matchesSkillName,
 } from "./names.ts";
 export {
+  findClaudeParts,
+  findMarkdownFiles,
+  isPluginFolder,
   MARKETPLACE_MANIFEST,
   type Plugin,
   PLUGIN_MANIFEST,
@@ -64,6 +76,12 @@ export {
 export { findSkillOrigins, type SkippedSkill } from "./scan.ts";
 export { searchTerms } from "./search.ts";
 export type { Skill, SkillOrigin } from "./skill.ts";
+export {
+  findViolations,
+  MAX_SKILL_DESCRIPTION_LENGTH,
+  MAX_SKILL_NAME_LENGTH,
+  validateSkillName,
+} from "./specification.ts";
 export {
   createSkillSearchTools,
   createSkillTool,

@@ -1,20 +1,27 @@
-/** Reads Claude Code plugins and plugin marketplaces. */
+/** Reads plugins, in Claude Code's format or that of Agent Plugins, and plugin marketplaces. */
 import { basename, join, resolve } from "node:path";
 import { attempt, oncePerText } from "../core/mod.ts";
 import {
   asMapping,
   asStrings,
   exists,
-  isInside,
   isMapping,
   type Mapping,
   readJsonMapping,
   readText,
-  realPath,
+  stat,
+  walkAllFiles,
 } from "../fs/mod.ts";
 import { type Hook, isConversationHook, parseHooks } from "../hooks/mod.ts";
+import {
+  AGENT_PLUGIN_SERVERS,
+  findFixedLocation,
+  isAgentPlugin,
+  readAgentPluginManifest,
+  resolvesInside,
+} from "./agent_plugin.ts";
 
-/** The path of a plugin's manifest, relative to the plugin's root. */
+/** The path of Claude Code's plugin manifest, relative to the plugin's root. */
 export const PLUGIN_MANIFEST = ".claude-plugin/plugin.json";
 /** The path of the file that lists a marketplace's plugins, relative to the marketplace's root. */
 export const MARKETPLACE_MANIFEST = ".claude-plugin/marketplace.json";
@@ -34,7 +41,7 @@ const UNSUPPORTED_COMPONENTS: Record<string, string | undefined> = {
   dependencies: undefined,
 };
 
-/** A Claude Code plugin: a folder that bundles skills, commands, hooks and MCP servers. */
+/** A plugin: a folder that bundles skills, commands, hooks and MCP servers. */
 export interface Plugin {
   name: string;
   /**
@@ -49,6 +56,10 @@ export interface Plugin {
   agents: string[];
   /** The manifest's `mcpServers`, unparsed: a path, a mapping, or a list of those. */
   mcpServers?: unknown;
+  /** The plugin's mcp.json, if it has a valid Agent Plugins manifest. */
+  portableServersFile?: string;
+  /** Whether the plugin is in the Agent Plugins format, and not also in Claude Code's. */
+  isPortableOnly?: boolean;
   /** Whether the project contains or enabled the plugin, which the user may not have reviewed. */
   fromProject: boolean;
   warnings: string[];
@@ -63,22 +74,89 @@ export interface PluginContents {
   skills: string[];
   /** Command files, and folders that contain them. */
   commands: string[];
+  /** Why the plugin must not be loaded at all. */
+  rejection?: string;
 }
+
+type Components =
+  & Pick<PluginContents, "skills" | "commands">
+  & Pick<Plugin, "agents" | "hooks" | "mcpServers">;
 
 type Warn = (message: string) => void;
 
+/** Whether `dir` has a plugin manifest in either format. */
+export function isPluginFolder(dir: string): boolean {
+  return exists(join(dir, PLUGIN_MANIFEST)) || isAgentPlugin(dir);
+}
+
 /**
- * Reads the plugin in the real path `root`. The manifest is optional, and any problem becomes one
- * of the plugin's `warnings`.
+ * Reads the plugin in the real path `root`. Any problem becomes one of the plugin's `warnings`, or
+ * its `rejection`. A folder in both formats is read as Claude Code's, and also gets its mcp.json.
  *
- * @param entry The plugin's entry in its marketplace, or `{}`.
+ * @param entry The plugin's entry in its marketplace, or `{}`. With one, no manifest is needed.
  */
 export function readPlugin(root: string, entry: Mapping, fromProject: boolean): PluginContents {
   const problems: string[] = [];
   const warn = oncePerText((message) => problems.push(message));
-  const manifest = mergeEntry(readJsonMapping(join(root, PLUGIN_MANIFEST), warn), entry);
+  const portable = isAgentPlugin(root) ? readAgentPluginManifest(root, warn) : undefined;
+  const isPortableOnly = !!portable && Object.keys(entry).length === 0 &&
+    !exists(join(root, PLUGIN_MANIFEST));
+  const manifest = isPortableOnly ? portable.manifest ?? {} : {
+    ...portable?.manifest && { name: portable.manifest.name },
+    ...mergeEntry(readJsonMapping(join(root, PLUGIN_MANIFEST), warn), entry),
+  };
+  const rejection = isPortableOnly ? portable.rejection : undefined;
+  if (portable?.rejection) warn(`${portable.rejection}. It is read only in Claude Code's format.`);
+  const portableServersFile = portable?.manifest &&
+    findFixedLocation(root, AGENT_PLUGIN_SERVERS, "file", warn);
+  const { skills, commands, ...components } = isPortableOnly
+    ? readPortableComponents(root, warn)
+    : readClaudeComponents(root, manifest, entry, warn);
+
   const name = asStrings(manifest.name).find((text) => VALID_PLUGIN_NAME.test(text)) ??
     basename(root);
+  const plugin: Plugin = {
+    name,
+    id: fromProject ? root : name,
+    root,
+    ...components,
+    ...portable && { portableServersFile, isPortableOnly },
+    fromProject,
+    warnings: problems.map((problem) => `plugin ${name}: ${problem}`),
+  };
+  return { plugin, manifest, skills, commands, ...rejection && { rejection } };
+}
+
+function readPortableComponents(root: string, warn: Warn): Components {
+  const ignored = findClaudeParts(root);
+  if (ignored.length > 0) {
+    warn(`knack does not load its ${ignored.join(", ")}, since it has no ${PLUGIN_MANIFEST}.`);
+  }
+  const skills = asStrings(findFixedLocation(root, "skills", "folder", warn));
+  return { skills, commands: [], agents: [], hooks: [] };
+}
+
+/** The commands, agents, hooks and servers that `dir` has at Claude Code's default paths. */
+export function findClaudeParts(dir: string): string[] {
+  return [
+    ...["commands", "agents"].filter((name) => findMarkdownFiles(join(dir, name)).length > 0),
+    ...["hooks/hooks.json", ".mcp.json"].filter((name) => exists(join(dir, name))),
+  ];
+}
+
+/** The Markdown files under a folder, or `path` itself if it is a file. */
+export function findMarkdownFiles(path: string): string[] {
+  const info = stat(path);
+  if (!info?.isDirectory) return info ? [path] : [];
+  return [...walkAllFiles(path)].filter((it) => it.endsWith(".md")).map((it) => join(path, it));
+}
+
+function readClaudeComponents(
+  root: string,
+  manifest: Mapping,
+  entry: Mapping,
+  warn: Warn,
+): Components {
   const resolvePaths = (key: string, paths: string[]): string[] =>
     paths.flatMap((path) => resolveComponentPath(root, key, path, warn) ?? []);
 
@@ -102,12 +180,7 @@ export function readPlugin(root: string, entry: Mapping, fromProject: boolean): 
   }
   const unsupported = findUnsupportedComponents(root, manifest);
   if (unsupported.length > 0) warn(`knack does not load its ${unsupported.join(", ")}.`);
-
-  const warnings = problems.map((problem) => `plugin ${name}: ${problem}`);
-  const { mcpServers } = manifest;
-  const id = fromProject ? root : name;
-  const plugin = { name, id, root, hooks, agents, mcpServers, fromProject, warnings };
-  return { plugin, manifest, skills, commands };
+  return { skills, commands, agents, hooks, mcpServers: manifest.mcpServers };
 }
 
 /** A marketplace entry adds to the manifest's components, and overrides its other keys. */
@@ -127,7 +200,7 @@ function resolveComponentPath(
   warn: Warn,
 ): string | undefined {
   const path = resolve(root, declared.replace("${CLAUDE_PLUGIN_ROOT}", "."));
-  if (!isInside(attempt(() => realPath(path)) ?? "", root)) {
+  if (!resolvesInside(path, root)) {
     return void warn(`its ${key} path ${declared} is outside the plugin, and is not read.`);
   }
   return exists(path) ? path : void warn(`its ${key} path ${declared} does not exist.`);

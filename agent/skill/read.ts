@@ -5,6 +5,7 @@ import { asMapping, asStrings, readText, splitGlobs } from "../fs/mod.ts";
 import { type Hook, isConversationHook, parseHooks } from "../hooks/mod.ts";
 import { readCodexSettings } from "./codex.ts";
 import { findIncompatibilities } from "./compatibility.ts";
+import { findCutFields } from "./cut_fields.ts";
 import {
   fieldItems,
   fieldText,
@@ -16,6 +17,7 @@ import { type Diagnostic, type MarkdownDocument, parseFrontmatter } from "./fron
 import { detectFirstArgumentIndex } from "./placeholders.ts";
 import { readAgentRestrictions, readToolRestrictions } from "./restrictions.ts";
 import { MAX_DESCRIPTION_LENGTH, type Skill, type SkillOrigin } from "./skill.ts";
+import { findViolations } from "./specification.ts";
 
 const MAX_FILE_BYTES = 2 ** 20;
 const VALID_NAME = /^[\p{L}\p{N}_][\p{L}\p{N}\p{M}_.:-]{0,127}$/u;
@@ -25,19 +27,23 @@ type WarnAt = (message: string, key?: string) => void;
 
 /**
  * Parses a skill's file leniently: mistakes in it become `skill.warnings`. Throws only if the file
- * is unreadable, binary or over a size limit. The skill's body is `document.body`.
+ * is unreadable, binary or over a size limit, or violates `mustConform`. The skill's body is
+ * `document.body`.
  */
 export function readSkill(origin: SkillOrigin): { skill: Skill; document: MarkdownDocument } {
   const { path, source, plugin, isAgent } = origin;
   let encodingGuess = "";
   const text = origin.text ?? readText(path, MAX_FILE_BYTES, (how) => encodingGuess = how);
   const document = parseFrontmatter(text);
+  const [violation] = origin.mustConform ? findViolations(origin, document) : [];
+  if (violation) throw new Error(`Agent Plugins loads only valid skills: ${violation.message}`);
   const field = (key: string): FrontmatterField | undefined => document.fields?.get(key);
 
   const problems = document.problems.map(({ line, message }) => ({
     line,
     message: `${message}. Loaded anyway.`,
   }));
+  problems.push(...findCutFields(document));
   const incompatibilities: Diagnostic[] = [];
   const warnInto = (list: Diagnostic[]): WarnAt => (message, key = "") =>
     void list.push({ line: field(key)?.line ?? 1, message });

@@ -1,8 +1,9 @@
 /** Walks one skill location, and finds its SKILL.md files and command files. */
-import { basename } from "node:path";
+import { basename, dirname } from "node:path";
 import { attempt } from "../core/mod.ts";
-import { listDir, stat } from "../fs/mod.ts";
+import { listDir, realPath, stat } from "../fs/mod.ts";
 import { isSecretPath } from "../secrets/mod.ts";
+import { resolvesInside } from "./agent_plugin.ts";
 import { FOLDER_FLAGS, LocationCache } from "./cache.ts";
 import type { SkillLocation } from "./locations.ts";
 import type { SkillOrigin } from "./skill.ts";
@@ -33,7 +34,9 @@ export function* findSkillOrigins(
   cache = new LocationCache(),
 ): Generator<SkillOrigin> {
   const { dir: root, source, plugin, holdsCommands, skipReason, shellDisabledReason } = location;
-  if (skipReason) return void skipped.push({ path: root, reason: skipReason, isError: false });
+  if (skipReason) {
+    return void skipped.push({ path: root, reason: skipReason, isError: !!location.isBroken });
+  }
   const isFirstVisit = (real: string): boolean => !visited.has(real) && !!visited.add(real);
   const isCommandFile = holdsCommands || source === "command";
   const isAgent = location.holdsAgents;
@@ -76,13 +79,41 @@ export function* findSkillOrigins(
   }
 
   const realRoot = attempt(() => Deno.realPathSync(root));
-  if (!realRoot) return;
+  if (!realRoot || location.isEmpty) return;
   const prefix = plugin && !location.isUnprefixed ? `${plugin.name}:` : "";
-  if (!holdsCommands || !stat(realRoot)?.isFile) {
+  if (location.isPortable) {
+    for (const { path, folder } of findPortableSkills(realRoot, plugin!.root, skipped)) {
+      if (isFirstVisit(dirname(path))) yield { ...common, path, prefix, folder, mustConform: true };
+    }
+  } else if (!holdsCommands || !stat(realRoot)?.isFile) {
     // An installed plugin's folder is named after its version, so use the plugin's name instead.
     yield* visit(realRoot, root === plugin?.root ? plugin.name : basename(root), prefix, 0);
   } else if (followSymlink(root, skipped) && isFirstVisit(realRoot)) {
     yield { ...common, path: realRoot, prefix, folder: basename(root, ".md") };
+  }
+}
+
+/** Agent Plugins allows only `skills/NAME/SKILL.md`, and no symlink that leaves the plugin. */
+function* findPortableSkills(
+  dir: string,
+  pluginRoot: string,
+  skipped: SkippedSkill[],
+): Generator<{ path: string; folder: string }> {
+  for (const { name } of listDir(dir)) {
+    const folder = `${dir}/${name}`;
+    const path = `${folder}/SKILL.md`;
+    if (![folder, path].every((it) => resolvesInside(it, pluginRoot))) {
+      skipped.push({ path, reason: "a symlink leads out of the plugin", isError: true });
+    } else if (listDir(folder).some((entry) => entry.name === "SKILL.md") && stat(path)?.isFile) {
+      if (followSymlink(path, skipped)) {
+        yield { path: `${realPath(folder)}/SKILL.md`, folder: name };
+      }
+    } else {
+      const reason = "Agent Plugins loads a skill only from skills/NAME/SKILL.md";
+      const misplaced = stat(folder)?.isDirectory &&
+        findSkillOrigins({ dir: folder, source: "flag" }).next().value;
+      if (misplaced) skipped.push({ path: folder, reason, isError: false });
+    }
   }
 }
 

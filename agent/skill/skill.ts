@@ -37,6 +37,8 @@ export interface SkillOrigin {
    */
   isAgent?: boolean;
   plugin?: Plugin;
+  /** Whether the skill is refused unless it follows the Agent Skills specification. */
+  mustConform?: boolean;
   /** Set if the skill's inline shell commands must not run. A full sentence that says why. */
   shellDisabledReason?: string;
   /** The SKILL.md text of a generated skill, which has no file at `path`. */

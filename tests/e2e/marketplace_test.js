@@ -62,7 +62,7 @@ const MARKETPLACE = {
     ],
   },
   "plugins/plain/skills/plain/SKILL.md": skillFile("Plain."),
-  "plugins/plain/agents/reviewer.md": "Review.",
+  "plugins/plain/themes/dark.json": "{}",
   "plugins/plain/commands/fix.md": "Fix $1.",
   "plugins/kit/skills/build/SKILL.md": skillFile("Run ${CLAUDE_PLUGIN_ROOT}/lib/build.sh"),
   "plugins/kit/skills/advice/SKILL.md": skillFile("Advice."),
@@ -84,7 +84,7 @@ test(
       stdout,
       /far is in .*knack add 'o\/r#v1:a'\n.*packed .*npm.*\n.*outside .*not a folder/,
     );
-    assert.match(stdout, /plugin plain: knack does not load its agents/);
+    assert.match(stdout, /plugin plain: knack does not load its themes/);
     assert.match(stdout, /scripts +lib\/build\.sh/);
 
     assert.doesNotMatch((await world.knack(["add", "owner/source"])).stdout, /Install/);

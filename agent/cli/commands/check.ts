@@ -25,7 +25,7 @@ interface Report {
   ok: boolean;
   problems: Diagnostic[];
   scores?: author.DimensionScore[];
-  /** Features of the skill that knack does not support. They never make the check fail. */
+  /** Likely mistakes, and features that knack does not support. They never fail the check. */
   warnings?: Diagnostic[];
 }
 
@@ -33,7 +33,9 @@ interface Report {
 export function validateCommand(context: CliContext, paths: string[]): Promise<number> {
   return checkSkills(context, paths, "valid", (origin) => {
     const problems = author.validateSkill(origin, context.flags.strict);
-    return { path: origin.path, ok: problems.length === 0, problems };
+    const warnings = author.findLikelyMistakes(origin);
+    const ok = problems.length === 0;
+    return { path: origin.path, ok, problems, ...warnings.length > 0 && { warnings } };
   });
 }
 
@@ -54,6 +56,7 @@ export async function lintCommand(context: CliContext, paths: string[]): Promise
       problems,
       scores,
       warnings: [
+        ...author.findLikelyMistakes(origin),
         ...skill.incompatibilities,
         ...new AgentCatalog(discovery.agents).checkSkill(skill),
       ],

@@ -6,6 +6,7 @@ import {
   LOCK_FILE_NAME,
   openInstallStore,
   planInstalls,
+  requestedPackageNames,
   skillInstallDir,
 } from "../../install/mod.ts";
 import type { CliContext } from "../context.ts";
@@ -26,10 +27,10 @@ export async function addCommand(context: CliContext, [source]: string[]): Promi
   const scratch = makeScratchFolder();
   const installs = openInstallStore(places.state);
   const folder = skillInstallDir(places, flags.global);
+  const names = requestedPackageNames(flags.skill, flags.plugin);
   const fetched = await interrupts.runCancellable((signal) =>
-    fetchSource(source, places, scratch, signal, flags.skill)
+    fetchSource(source, places, scratch, signal, names)
   );
-  const names = flags.skill ?? [];
   const { additions, skipped } = await planInstalls(fetched, names, folder, installs, lock);
 
   ui.print(describeFetchedSource(fetched));

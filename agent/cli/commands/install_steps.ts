@@ -43,11 +43,12 @@ export function describeFetchedSource({ source, commit }: FetchedSource): string
 /** Prints the summary of a skill or plugin to install and, if it replaces one, what changes. */
 export function printPlannedInstall(
   { ui }: CliContext,
-  { name, skills, draft, record, previous, changed }: PlannedInstall,
+  install: PlannedInstall,
 ): void {
+  const { name, skills, plugin, draft, record, previous, changed } = install;
   if (changed.length === 0) return ui.print(["bold", name], " is up to date: nothing changed.");
   ui.print(["bold", name]);
-  if (skills[0].plugin) printPluginSummary(ui, skills, [...draft.files.keys()]);
+  if (plugin) printPluginSummary(ui, { ...install, plugin }, [...draft.files.keys()]);
   else printSkillSummary(ui, skills[0], [...draft.files.keys()]);
   if (!previous) return;
   if (previous.source !== record.source) {

@@ -64,18 +64,19 @@ export function generalWarnings(
   const { places } = context;
   // An invalid rule makes `sessionOptions` throw. A listing must still work, without rules.
   const { allow, deny } = attempt(() => context.sessionOptions()) ?? {};
+  const skillDirs = skills.map((skill) => skill.pluginRoot ?? skill.root);
   const gate = new Gate({
     places,
     allow,
     deny,
     approver: {},
-    readable: () => skills.map((skill) => skill.pluginRoot ?? skill.root),
+    readable: () => skillDirs,
     writable: [],
     protectedPaths: () => [],
   });
   return [
     ...warnings,
     ...plugins.flatMap((plugin) => plugin.warnings),
-    ...instructionWarnings(places, gate),
+    ...instructionWarnings(places, gate, skillDirs),
   ];
 }

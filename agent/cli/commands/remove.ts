@@ -10,7 +10,7 @@ import {
   pluginFolderName,
   skillInstallDir,
 } from "../../install/mod.ts";
-import { discoverSkills, findSkillsByName, PLUGIN_MANIFEST } from "../../skill/mod.ts";
+import { discoverSkills, findSkillsByName, isPluginFolder } from "../../skill/mod.ts";
 import type { CliContext } from "../context.ts";
 import { readProjectLock } from "./install_steps.ts";
 
@@ -84,13 +84,11 @@ export function findInstalledFolder(name: string, folder: string): string | unde
   const isSkill = ["SKILL.md", "skill.md"].some((file) => isPathTaken(join(direct, file)));
   if (dirname(direct) === folder && !name.includes("/") && isSkill) return direct;
   const plugins = [direct, join(folder, pluginFolderName(name))];
-  const plugin = plugins.find((dir) =>
-    dirname(dir) === folder && isPathTaken(join(dir, PLUGIN_MANIFEST))
-  );
+  const plugin = plugins.find((dir) => dirname(dir) === folder && isPluginFolder(dir));
   if (plugin) return plugin;
   // Leave plugins out of the search by skill name, since a plugin is installed and removed whole.
   const except = listDir(folder).map((entry) => entry.name)
-    .filter((entry) => isPathTaken(join(folder, entry, PLUGIN_MANIFEST)));
+    .filter((entry) => isPluginFolder(join(folder, entry)));
   const [skill, other] = findSkillsByName(
     name,
     discoverSkills([{ dir: folder, source: "project", except }]).skills,

@@ -9,6 +9,7 @@ import {
   type LockFile,
   openInstallStore,
   readPinnedHashes,
+  requestedPackageNames,
   type TrackedPackage,
 } from "../../install/mod.ts";
 import type { CliContext } from "../context.ts";
@@ -30,7 +31,7 @@ export async function restoreCommand(context: CliContext): Promise<number> {
     const reason = lock ? `There is no ${LOCK_FILE_NAME} here` : "--global has no lock file";
     throw new UsageError(`Usage: knack add SOURCE\n${reason}, so a source is needed.`);
   }
-  const entries = selectEntries(lock, flags.skill ?? []);
+  const entries = selectEntries(lock, requestedPackageNames(flags.skill, flags.plugin));
   const installs = openInstallStore(places.state);
   const outdated: TrackedPackage[] = [];
   for (const tracked of listTracked(lock.installDir, installs, lock)) {

@@ -1,9 +1,18 @@
 /** Summaries of what a skill or plugin can do, shown before the user installs or trusts it. */
 import { oneLine } from "../../core/mod.ts";
 import { escapeToOneLine } from "../../frontend/mod.ts";
+import { shortPath } from "../../fs/mod.ts";
 import type { Hook } from "../../hooks/mod.ts";
+import { describeServerTarget, type ServerDefinition } from "../../mcp/mod.ts";
 import { languageByExtension } from "../../script/mod.ts";
-import { findInlineShell, readSkill, type Skill, type SkillOrigin } from "../../skill/mod.ts";
+import {
+  findInlineShell,
+  findMarkdownFiles,
+  type Plugin,
+  readSkill,
+  type Skill,
+  type SkillOrigin,
+} from "../../skill/mod.ts";
 import type { Screen, StyledLine } from "../../terminal/mod.ts";
 
 /** Lists of items, keyed by their section's title. An empty list is printed as "none". */
@@ -29,17 +38,22 @@ export function printSkillSummary(screen: Screen, origin: SkillOrigin, files?: s
   });
 }
 
-/** Prints the plugin's files, hooks and MCP servers, and then a summary of each of its `skills`. */
-export function printPluginSummary(screen: Screen, skills: Skill[], files: string[]): void {
-  const { name, hooks, mcpServers } = skills[0].plugin!;
-  const servers = [
-    ...files.filter((file) => file === ".mcp.json"),
-    ...mcpServers ? [JSON.stringify(mcpServers)] : [],
-  ];
+/** Prints the plugin's files, agents, hooks and MCP servers, and then a summary of each skill. */
+export function printPluginSummary(
+  screen: Screen,
+  { plugin, skills, servers = [] }: {
+    plugin: Plugin;
+    skills: Skill[];
+    servers?: ServerDefinition[];
+  },
+  files: string[],
+): void {
+  const { name, root, agents, hooks } = plugin;
   printSections(screen, {
     ...fileSections(files),
+    "agents": agents.flatMap(findMarkdownFiles).map((file) => shortPath(file, root)),
     "hooks": hooks.map(describeHook),
-    "MCP servers": servers,
+    "MCP servers": servers.map(describeServer),
   });
   for (const skill of skills) {
     screen.print(["bold", `${name}:${skill.name}`]);
@@ -54,6 +68,11 @@ function fileSections(files: string[]): Sections {
     "scripts": files.filter(isScript),
     "other files": files.filter((file) => !isScript(file)),
   };
+}
+
+function describeServer({ name, entry }: ServerDefinition): string {
+  const variables = Object.entries(entry.env ?? {}).map(([key, value]) => `${key}=${value} `);
+  return `${name}: ${variables.join("")}${describeServerTarget(entry)}`;
 }
 
 function describeHook({ event, command, unsupportedReason }: Hook): string {

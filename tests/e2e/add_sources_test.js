@@ -144,3 +144,31 @@ test(
   },
   ["git"],
 );
+
+test("what came from an archive, a URL or a site is restored from the lock file", async (world) => {
+  const archive = (name) => zip([{ path: `${name}/SKILL.md`, text: skillText(name) }]);
+  const site = startSite(world, { "/b.zip": archive("b"), "/c/SKILL.md": skillText("c") });
+  publish(site, { d: skillText("d"), listed: skillText("e") });
+  world.write("vendor/a.skill", archive("a"));
+  const repository = await commitFiles(world, { "f.skill": archive("f") });
+  const urls = ["/b.zip", "/c/SKILL.md", ""].map((path) => site.url + path);
+  for (const source of ["vendor/a.skill", ...urls, `${repository}#main:f.skill`]) {
+    await succeed(world, "add", source);
+  }
+  const installed = world.snapshot(".agents");
+  assert.equal(Object.keys(installed).length, 6);
+  for (const path of [".agents", INSTALL_RECORD]) {
+    Deno.removeSync(world.path(path), { recursive: true });
+  }
+  await succeed(world, "add");
+  assert.deepEqual(world.snapshot(".agents"), installed);
+  await succeed(world, "update");
+}, ["git", "$KNACK_TEST_SLOW"]);
+
+test("a token in a URL is not printed when git asks for its password", async (world) => {
+  const headers = { "www-authenticate": "Basic" };
+  const site = startSite(world, { "*": () => new Response("", { status: 401, headers }) });
+  const { all } = await world.knack(["add", `${site.url.replace("//", "//t0ken@")}/tidy.git`]);
+  assert.match(all, /Could not fetch/);
+  assert.doesNotMatch(all, /t0ken/);
+}, ["git"]);

@@ -19,7 +19,7 @@ import { fetchWebSource, looksLikeFileUrl } from "./web_source.ts";
 
 /** Where a source is, resolved so that fetching it again needs no guess about its kind. */
 export interface SourceLocation {
-  /** `local` is a folder or an archive on disk, and `download` the URL of an archive or SKILL.md. */
+  /** `local` is a folder or archive on disk, and `download` the URL of an archive or SKILL.md. */
   type: "local" | "git" | "download" | "well-known";
   /** An absolute path, or a URL without credentials. For `git`, it is what git clones. */
   address: string;

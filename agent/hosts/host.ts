@@ -2,7 +2,16 @@
 import { extname, isAbsolute, join } from "node:path";
 import { parse, TomlError } from "smol-toml";
 import { errorMessage, UsageError } from "../core/mod.ts";
-import { exists, type Mapping, type Places, readJsonObject, readText } from "../fs/mod.ts";
+import {
+  exists,
+  isMapping,
+  type Mapping,
+  parseJsonWithComments,
+  type Places,
+  readText,
+} from "../fs/mod.ts";
+
+const MAX_FILE_BYTES = 2 ** 26;
 
 export const HOST_TITLES = {
   "claude": "Claude Code",
@@ -16,9 +25,17 @@ export type HostId = keyof typeof HOST_TITLES;
 
 /** Reads a JSON or TOML file. A missing file gives `{}`. An error never quotes the file. */
 export function readHostFile(file: string): Mapping {
-  if (extname(file) !== ".toml") return readJsonObject(file);
+  if (!exists(file)) return {};
   try {
-    return exists(file) ? parse(readText(file, 2 ** 24), { integersAsBigInt: "asNeeded" }) : {};
+    // A wrong guess would be copied into knack's config as if it were right.
+    const text = readText(file, MAX_FILE_BYTES, () => {
+      throw new Error("not UTF-8. Save it as UTF-8.");
+    });
+    const value = extname(file) === ".toml"
+      ? parse(text, { integersAsBigInt: "asNeeded" })
+      : parseJsonWithComments(text);
+    if (!isMapping(value)) throw new Error("expected an object.");
+    return value;
   } catch (error) {
     const problem = error instanceof TomlError
       ? `not valid TOML (line ${error.line}).`

@@ -48,8 +48,15 @@ export function translateEntry(source: Source): Translation {
     ...oauthEntries.filter((it) => !supported.includes(it)).map(([key]) => `oauth.${key}`),
   ];
   if (dropped.length > 0) notes.add(`Not carried over: ${dropped.join(", ")}.`);
-  // Claude Code, which also reads a project's .mcp.json, needs a type with a URL.
-  return { entry: entry.url ? { type: "http", ...entry } : entry, notes: [...notes] };
+  return { entry: withTransport(entry, source), notes: [...notes] };
+}
+
+/** Gives a URL its type, which Claude Code needs when it reads the same `.mcp.json`. */
+function withTransport(entry: ServerEntry, { host }: Source): ServerEntry {
+  if (!entry.url) return entry;
+  // The editors fall back to SSE by themselves, and knack has to be told.
+  const isSse = (host === "cursor" || host === "vscode") && /\/sse\/?(\?|$)/.test(entry.url);
+  return { type: "http", ...entry, ...isSse && { type: "sse" } };
 }
 
 function refuseUnsupported({ sandboxEnabled, type, ...entry }: Mapping): void {

@@ -31,7 +31,7 @@ const FIXES = {
   instructions: "Copy what knack should know into AGENTS.md.",
   prompts: "Copy each into .claude/commands, as NAME.md.",
   agents: "Write each as .claude/agents/NAME.md.",
-  plugins: "Install each with knack add FOLDER.",
+  plugins: "To install a plugin's skills, give knack add its folder.",
   rules: "Write them as allow and deny rules in knack's config.",
   model: "Choose knack's model with knack setup.",
   skills: "Move them to .agents/skills, or pass --skills-dir.",
@@ -190,7 +190,9 @@ function codexPlugins(configFile: string, codexDir: string): UnusedItem[] {
       const dir = join(cache, marketplace, name);
       const version = subfolders(dir).sort((a, b) => a.localeCompare(b, "en", { numeric: true }))
         .at(-1);
-      const fix = `Install it with knack add ${version ? "and that folder" : "SOURCE"}.`;
+      const fix = `To install its skills, give knack add ${
+        version ? "that folder" : "its source"
+      }.`;
       return {
         host: "codex",
         path: version ? join(dir, version) : configFile,

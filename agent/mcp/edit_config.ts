@@ -48,7 +48,7 @@ function findEntryKey(name: string, entries: RawServerEntries): string | undefin
   return Object.keys(entries).find((key) => normalizeServerName(key) === normalizeServerName(name));
 }
 
-/** Replaces the entries. If `change` returns undefined, nothing is written and the result is false. */
+/** Replaces the entries. Writes nothing, and gives false, if `change` returns undefined. */
 function editEntries(
   location: EntryLocation,
   change: (entries: RawServerEntries) => RawServerEntries | undefined,

@@ -109,7 +109,7 @@ function describeIgnoredSettings(
     events.length &&
     `its ${
       events.join(", ")
-    } hooks do not run in knack, which runs only those of skills and plugins.`,
+    } hooks do not run in knack, which runs only those of skills and plugins. Move them to a plugin's hooks.json.`,
     unenforced.length && `${unenforced.join(", ")} in permissions.deny is not enforced by knack.`,
     asStrings(ask).length && "permissions.ask does not override --yes or an allow rule in knack.",
     disableAllHooks &&

@@ -1,4 +1,4 @@
-// `knack mcp import`, other hosts' subcommands and flags, and what `knack doctor` says of their files.
+// `knack mcp import`, other hosts' subcommands and flags, and `knack doctor` on their files.
 import assert from "node:assert/strict";
 import { callAll, CONFIG, plain } from "../mcp/support.js";
 import { call } from "../support/server.js";

@@ -91,6 +91,7 @@ for (
       { command, args: ["${MCP_DB_REGION:-north}"], env: { PIN: "${MCP_DB_PIN_SECRET}" } },
       /Set the variable MCP_DB_PIN_SECRET/,
     ],
+    ["an SSE address", "cursor", { url: `${url}/sse` }, { type: "sse", url: `${url}/sse` }],
     ["list of tools", "vscode", { command, tools: ["read"] }, { command, enabledTools: ["read"] }],
   ]
 ) {

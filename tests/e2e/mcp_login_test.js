@@ -81,8 +81,8 @@ function protectedServer(world) {
 }
 
 /** Runs `knack mcp login` as a browser would, after checking that a wrong state is rejected. */
-async function logIn(world) {
-  const knack = world.start(["mcp", "login", "db"]);
+async function logIn(world, ...flags) {
+  const knack = world.start(["mcp", "login", "db", ...flags]);
   await knack.see("state=");
   const url = new URL(/http:\S+/.exec(knack.text)[0]);
   const forged = await fetch(`${url.searchParams.get("redirect_uri")}?code=other&state=guess`);
@@ -112,6 +112,12 @@ test("a login is requested, stored privately, refreshed, and removed", async (wo
 
   assert.match((await world.knack(["mcp", "logout", "db"])).stdout, /Logged out of db/);
   assert.doesNotMatch(world.read(LOGINS), /made-up/);
+});
+
+test("--scopes chooses the scopes of a login", async (world) => {
+  const state = protectedServer(world);
+  await logIn(world, "--scopes", "read,admin", "--no-browser");
+  assert.equal(state.scope, "read admin");
 });
 
 test("the next login asks for the scope that a call lacked", async (world) => {

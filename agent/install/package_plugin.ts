@@ -160,12 +160,17 @@ function findEscapingLinks(dir: string, root: string): string[] {
 }
 
 /**
- * Whether a skill's text uses `CLAUDE_PLUGIN_ROOT`, or a `../../` path to a file in its plugin.
- * A single `../` does not count, because sibling skills are installed side by side.
+ * Whether a skill's text uses `CLAUDE_PLUGIN_ROOT`, or a relative path to a file in its plugin.
+ * `../OTHER_SKILL` does not count, because sibling skills are installed side by side.
  */
-function refersToPluginFiles({ path, dir }: Skill, pluginRoot: string): boolean {
+function refersToPluginFiles(skill: Skill, pluginRoot: string): boolean {
+  const { path, dir, isCommandFile } = skill;
   const text = readText(path);
-  const references = text.match(/(?<![\w./])\.\.\/\.\.\/\w[\w./-]*\w/g) ?? [];
+  const references = text.match(/(?<![\w./])(\.\.\/)+\w[\w./-]*\w/g) ?? [];
+  const isSibling = (reference: string): boolean =>
+    !isCommandFile && exists(join(dir, ...reference.split("/", 2), "SKILL.md")) &&
+    !reference.startsWith("../../");
   return text.includes("CLAUDE_PLUGIN_ROOT") ||
-    references.map((it) => join(dir, it)).some((it) => isInside(it, pluginRoot) && exists(it));
+    references.filter((it) => !isSibling(it)).map((it) => join(dir, it))
+      .some((it) => isInside(it, pluginRoot) && exists(it));
 }

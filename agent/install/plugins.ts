@@ -1,5 +1,5 @@
 /** Finds the plugins in a fetched source. */
-import { basename, dirname, join, resolve } from "node:path";
+import { dirname, join, resolve } from "node:path";
 import { attempt } from "../core/mod.ts";
 import {
   asMapping,
@@ -18,6 +18,7 @@ import {
   AGENT_PLUGIN_MANIFEST,
   AGENT_PLUGIN_SERVERS,
   findClaudeParts,
+  isAgentPlugin,
   isPluginFolder,
   MARKETPLACE_MANIFEST,
   PLUGIN_MANIFEST,
@@ -33,6 +34,14 @@ import type { FetchedSource } from "./source.ts";
 
 /** How many folder levels below a source are searched for plugins. */
 const MAX_DEPTH = 4;
+/** Where Claude Code, Copilot and Codex list a marketplace's plugins. Only the first is read. */
+const MARKETPLACE_FILES = [
+  MARKETPLACE_MANIFEST,
+  ".github/plugin/marketplace.json",
+  ".agents/plugins/marketplace.json",
+];
+/** The keys with which a marketplace's entry can add parts to a plugin. */
+const COMPONENT_KEYS = ["skills", "commands", "agents", "hooks", "mcpServers"];
 const GIT_SOURCE_TYPES = ["github", "url", "git", "git-subdir"];
 const DEFAULT_BRANCHES = ["HEAD", "main", "master"];
 
@@ -64,11 +73,13 @@ export function findSourcePlugins(
   skipped: SkippedItem[],
 ): PluginContents[] {
   const { dir, root } = source;
-  const path = join(dir, MARKETPLACE_MANIFEST);
+  const file = MARKETPLACE_FILES.find((it) => exists(join(dir, it))) ?? MARKETPLACE_MANIFEST;
+  const path = join(dir, file);
   if (!resolvesInside(path, root)) throw unsafeSymlinkError(shortPath(dirname(path), root));
   const { entries, base } = readMarketplace(
     dir,
     (reason) => skipped.push({ path, reason, isError: false }),
+    file,
   );
   const plugins = entries.flatMap((entry) => {
     const found = readListedPlugin(entry, base, source);
@@ -126,7 +137,10 @@ function readListedPlugin(
     return `is at ${declared}, which is not a folder in this source`;
   }
   const source = pluginRoot === dir ? "./" : declared;
-  const contents = readSourcePlugin(pluginRoot, { ...entry, source }, root);
+  // Being listed adds nothing to a plain Agent Plugins folder, which keeps that format's rules.
+  const isPlain = isAgentPlugin(pluginRoot) && !exists(join(pluginRoot, PLUGIN_MANIFEST)) &&
+    findClaudeParts(pluginRoot).length === 0 && !COMPONENT_KEYS.some((key) => key in entry);
+  const contents = readSourcePlugin(pluginRoot, isPlain ? {} : { ...entry, source }, root);
   const fetchedRefs = ["", ...DEFAULT_BRANCHES, fetched.location.ref];
   if (git && !fetchedRefs.includes(git.ref) && !fetched.commit?.startsWith(git.ref)) {
     const { name, warnings } = contents.plugin;
@@ -171,8 +185,11 @@ function addCommand({ url, ref, path }: GitSource): string {
 function findPluginFolders(dir: string, installDir: string, depth = 0): string[] {
   if (isPluginFolder(dir)) return [dir];
   if (depth === MAX_DEPTH || exists(join(dir, "SKILL.md"))) return [];
-  return listDir(dir).filter((it) => it.isDirectory).map(({ name }) => join(dir, name))
-    .filter((path) => path !== installDir && !/^(\..*|node_modules)$/.test(basename(path)))
+  return listDir(dir)
+    .filter(({ name, isDirectory }) => isDirectory && name !== ".git" && name !== "node_modules")
+    // A copy in a host's dot-folder must not take the original's name.
+    .sort((a, b) => Number(a.name[0] === ".") - Number(b.name[0] === "."))
+    .map(({ name }) => join(dir, name)).filter((path) => path !== installDir)
     .flatMap((path) => findPluginFolders(path, installDir, depth + 1));
 }
 

@@ -4,7 +4,7 @@ import { fileURLToPath } from "node:url";
 import { attempt, UsageError } from "../core/mod.ts";
 import { isInside, type Places, realPath, resolveUserPath, stat } from "../fs/mod.ts";
 import { stripUrlCredentials } from "../secrets/mod.ts";
-import { findSkillOrigins } from "../skill/mod.ts";
+import { findSkillOrigins, isPluginFolder } from "../skill/mod.ts";
 import { ARCHIVE_EXTENSION, detectArchiveFormat, unpackArchiveSource } from "./archive.ts";
 import { DOWNLOAD_TIMEOUTS, publicUrl, UnavailableError } from "./download.ts";
 import {
@@ -255,8 +255,9 @@ function resolveSourceDir(path: string): string {
   return basename(dir) === ".claude-plugin" ? dirname(dir) : dir;
 }
 
+/** Whether `dir` has something to install. A plugin need not have a skill. */
 function holdsSkill(dir: string): boolean {
-  return !findSkillOrigins({ dir, source: "flag" }).next().done;
+  return isPluginFolder(dir) || !findSkillOrigins({ dir, source: "flag" }).next().done;
 }
 
 /** The skill's folder that is `dir` or contains it, if there is one within `root`. */

@@ -76,7 +76,8 @@ export function discoverSkills(
   const visited = new Set<string>();
   for (const location of locations) {
     const locationCache = cache.forLocation(location.dir);
-    const origins = [...findSkillOrigins(location, visited, skipped, locationCache)];
+    const searched = { ...location, reportsPlugins: !location.plugin && !location.isUnprefixed };
+    const origins = [...findSkillOrigins(searched, visited, skipped, locationCache)];
     const root = origins.length > 1 ? realPath(location.dir) : location.dir;
     for (const origin of dropHostCopies(origins, root, skipped)) {
       add(origin, locationCache, location);

@@ -39,6 +39,8 @@ export interface SkillLocation {
   isPortable?: boolean;
   /** Whether the location only stands for its plugin, and is not searched. */
   isEmpty?: boolean;
+  /** Whether to report the plugins that lie too deep in `dir` to be loaded as plugins. */
+  reportsPlugins?: boolean;
   /** Whether the skills here are named without the `plugin:` prefix. */
   isUnprefixed?: boolean;
   /** The names of subfolders to skip, such as plugins, which are locations of their own. */

@@ -176,7 +176,10 @@ function readClaudeComponents(
     ...[manifest.hooks].flat().filter(isMapping).flatMap((inline) => parseHooks(inline, "", warn)),
   ];
   if (!hooks.every(isConversationHook)) {
-    warn("its tool call and Stop hooks run only while one of its own skills or agents is running.");
+    const when = [...skills, ...commands, ...agents].some(exists)
+      ? "run only while one of its own skills or agents is running"
+      : "never run: they apply only to a plugin's own skills and agents, and it has none";
+    warn(`its tool call and Stop hooks ${when}.`);
   }
   const unsupported = findUnsupportedComponents(root, manifest);
   if (unsupported.length > 0) warn(`knack does not load its ${unsupported.join(", ")}.`);
@@ -251,8 +254,12 @@ function findUnsupportedComponents(root: string, manifest: Mapping): string[] {
  * valid marketplace file. `base` is the folder in which an entry's `source` is looked up if it is a
  * bare name.
  */
-export function readMarketplace(dir: string, warn: Warn): { entries: Mapping[]; base: string } {
-  const { plugins, metadata } = readJsonMapping(join(dir, MARKETPLACE_MANIFEST), warn);
+export function readMarketplace(
+  dir: string,
+  warn: Warn,
+  file = MARKETPLACE_MANIFEST,
+): { entries: Mapping[]; base: string } {
+  const { plugins, metadata } = readJsonMapping(join(dir, file), warn);
   const [base = "."] = asStrings(asMapping(metadata).pluginRoot);
   return { entries: [plugins].flat().filter(isMapping), base: resolve(dir, base) };
 }

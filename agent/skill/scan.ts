@@ -3,13 +3,15 @@ import { basename, dirname } from "node:path";
 import { attempt } from "../core/mod.ts";
 import { listDir, realPath, stat } from "../fs/mod.ts";
 import { isSecretPath } from "../secrets/mod.ts";
-import { resolvesInside } from "./agent_plugin.ts";
+import { AGENT_PLUGIN_SERVERS, resolvesInside } from "./agent_plugin.ts";
 import { FOLDER_FLAGS, LocationCache } from "./cache.ts";
 import type { SkillLocation } from "./locations.ts";
+import { findClaudeParts, isPluginFolder } from "./plugin.ts";
 import type { SkillOrigin } from "./skill.ts";
 
 /** How many folder levels below a location are searched. */
 const MAX_DEPTH = 6;
+const MANIFEST_ENTRY = /^(\.claude-plugin|plugin\.json)$/;
 
 /** A skill or location that was found but not loaded. */
 export interface SkippedSkill {
@@ -63,6 +65,9 @@ export function* findSkillOrigins(
       if (isUsable) yield { ...common, path, prefix, folder };
       if (depth > 0 || rootCanBeSkill) return;
     }
+    if (location.reportsPlugins && entries.some(({ name }) => MANIFEST_ENTRY.test(name))) {
+      skipped.push(...describeMisplacedPlugin(dir));
+    }
     const childPrefix = depth === 0 ? prefix : `${prefix}${folder.replace(/^\./, "")}:`;
     for (const { name, isSymlink, isDirectory } of entries) {
       if (name === ".git" || name === "node_modules" || name.startsWith(".knack-")) continue;
@@ -91,6 +96,15 @@ export function* findSkillOrigins(
   } else if (followSymlink(root, skipped) && isFirstVisit(realRoot)) {
     yield { ...common, path: realRoot, prefix, folder: basename(root, ".md") };
   }
+}
+
+/** Names the parts that are lost because a plugin's folder is searched like any other. */
+function describeMisplacedPlugin(dir: string): SkippedSkill[] {
+  if (!isPluginFolder(dir)) return [];
+  const servers = [AGENT_PLUGIN_SERVERS].filter((file) => stat(`${dir}/${file}`));
+  const parts = [...findClaudeParts(dir), ...servers].join(", ");
+  const reason = `this plugin is not directly inside a folder of skills, so it loses its ${parts}`;
+  return parts ? [{ path: dir, reason, isError: false }] : [];
 }
 
 /** Agent Plugins allows only `skills/NAME/SKILL.md`, and no symlink that leaves the plugin. */

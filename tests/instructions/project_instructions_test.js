@@ -134,3 +134,35 @@ test("claudeMdExcludes is honoured, and ignored Claude Code settings get a warni
     /PreToolUse hooks do not run in knack.*\n.*: Agent\(Explore\) in permissions\.deny is not enforced/,
   );
 });
+
+test("what a skill or plugin ships is never attached as the project's instructions", async (world) => {
+  const shipped = [
+    ".agents/skills/loaded",
+    ".agents/skills/loaded/references",
+    ".cursor/skills/clone",
+    "skills/group/plain",
+    "skills/shadowed",
+    "skills/agents-only",
+    "vendor/linked",
+  ];
+  const own = ["skills", "packages/app"];
+  const files = {
+    "skills/agents-only/.claude-plugin/plugin.json": {},
+    // A package that publishes a skill still has its own instructions.
+    "packages/app/SKILL.md": "Use the app.",
+  };
+  for (const dir of [...shipped, ...own]) {
+    const marker = `RULE-${own.includes(dir) ? "own" : "shipped"}`;
+    for (const name of ["AGENTS.md", ".claude/rules/a.md"]) files[`${dir}/${name}`] = marker;
+    files[`${dir}/notes.txt`] = "Notes.";
+  }
+  files["vendor/linked/CLAUDE.md"] = "RULE-claude";
+  files["vendor/linked/.cursor/rules/a.mdc"] = "---\nalwaysApply: true\n---\nRULE-cursor";
+  world.skill("loaded");
+  world.skill("plain", { dir: "skills/group/plain" });
+  world.skill("loaded", { dir: "skills/shadowed" });
+  world.link("~/.agents/skills/linked", world.skill("linked", { dir: "vendor/linked" }));
+  const reads = [...own, ...shipped].map((dir) => `${dir}/notes.txt`);
+  const { later } = await runWithFiles(world, files, { reads });
+  assert.deepEqual(later, [...own.map(() => "own own"), ...shipped.map(() => "")]);
+});

@@ -200,3 +200,10 @@ test("another tool's plugin.json leaves skills as they are", (world) => {
     assert.deepEqual(load(world), ["group:deep job", ""]);
   }
 });
+
+test("a plugin that lies deeper in a skills folder is reported with the parts that it loses", (world) => {
+  writeAgentPlugin(world, ".agents/skills/clone/kit");
+  const [names, reported] = load(world);
+  assert.equal(names, "clone:kit:skills:job");
+  assert.match(reported, /not directly inside a folder of skills, so it loses its mcp\.json/);
+});

@@ -107,7 +107,7 @@ export class AcpSession {
 
   /** Sends the conversation's history to the editor. */
   replay(): void {
-    this.#updates.replay(this.#session.messages);
+    this.#updates.replay(this.#session.messages, (result) => this.#session.hasFailed(result));
   }
 
   /**

@@ -161,11 +161,12 @@ export class UpdateSender {
     }
   }
 
-  /** Sends a saved conversation. Saved results do not record failure, so all show as completed. */
-  replay(messages: readonly Message[]): void {
+  /** Sends a saved conversation. */
+  replay(messages: readonly Message[], hasFailed: (result: Message) => boolean): void {
     for (const message of messages) {
-      if (message.role === "tool") this.#finishCall(callKey("", message.id), true, message.text);
-      else if (message.role === "assistant") {
+      if (message.role === "tool") {
+        this.#finishCall(callKey("", message.id), !hasFailed(message), message.text);
+      } else if (message.role === "assistant") {
         if (message.text) this.sendParagraph(message.text);
         for (const call of message.calls) this.#startCall("", call, []);
       } else if (message.text) {

@@ -88,7 +88,7 @@ export class AgentLoop {
   }
 
   append(message: Message, cutOff = false): void {
-    this.#options.thread.add(message, cutOff);
+    this.#options.thread.add(message, { cutOff });
     this.#options.emit({ type: "message", message });
   }
 

@@ -58,7 +58,7 @@ export async function executeAndRecordCalls(
     const output = kept.toWellFormed() || "(no output)";
     const text = warning && !verbatim ? joinParagraphs(output, warning) : output;
     const message: ToolMessage = { role: "tool", id, text, images: result.images };
-    thread.add(message, cutOff);
+    thread.add(message, { cutOff, failed: result.failed });
     emit({ type: "result", id, name, ok: !result.failed, text: result.text });
     return [result, message];
   }

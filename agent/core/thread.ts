@@ -13,6 +13,12 @@ export interface PinnedText {
   at?: number;
 }
 
+/** Why a tool result is not a success. With `cutOff`, it stands for a result that never came. */
+export interface CallFailure {
+  cutOff?: boolean;
+  failed?: boolean;
+}
+
 /** One agent's message history. Each step is reported at once, since knack can be killed. */
 export interface Thread {
   readonly messages: readonly Message[];
@@ -20,10 +26,8 @@ export interface Thread {
   /**
    * Appends a message. Tool results may arrive in any order, and are stored in the order of their
    * calls.
-   *
-   * @param cutOff The message is a placeholder for a result that never came.
    */
-  add(message: Message, cutOff?: boolean): void;
+  add(message: Message, failure?: CallFailure): void;
   replace(messages: Message[]): void;
   /** Records that an approved call is about to run. It is skipped for a call that only reads. */
   markStarted(id: string): void;

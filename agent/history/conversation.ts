@@ -83,11 +83,15 @@ export class Conversation {
   }
 
   #apply(record: ConversationRecord): void {
-    if (record.type === "approval") return;
+    if (record.type === "approval") {
+      const isRoot = Array.isArray(record.agent) && record.agent.length === 0;
+      if (isRoot && record.allowed === false) this.root.noteRefusal();
+      return;
+    }
     const thread = this.#getOrCreateThread("thread" in record ? record.thread : undefined);
     switch (record.type) {
       case "message":
-        thread.add(record.message, record.cutOff);
+        thread.add(record.message, record);
         if (thread === this.root) this.#applyRootMessage(record.message);
         return;
       case "compacted":

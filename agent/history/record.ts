@@ -24,8 +24,15 @@ function recordSchema() {
   ]);
   const skillFields = { skill: text, dir: text.optional(), text };
   return z.discriminatedUnion("type", [
-    // `cutOff` marks a tool result that knack wrote itself because the call was interrupted.
-    z.object({ type: z.literal("message"), thread, message, cutOff: z.boolean().optional() }),
+    z.object({
+      type: z.literal("message"),
+      thread,
+      message,
+      // A tool result that knack wrote itself because the call was interrupted.
+      cutOff: z.boolean().optional(),
+      // The result of a call by the root agent that failed or was refused. Needs format 4.
+      failed: z.boolean().optional(),
+    }),
     // Compaction replaced all of the thread's messages with these.
     z.object({ type: z.literal("compacted"), thread, messages: z.array(message) }),
     // The tool call `id` was approved and is about to run. Not stored for a call that only reads.

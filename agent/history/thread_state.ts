@@ -1,5 +1,11 @@
 /** The state of one agent's thread within a conversation. */
-import { type Message, type PinnedText, type ToolCall, unansweredCalls } from "../core/mod.ts";
+import {
+  type CallFailure,
+  type Message,
+  type PinnedText,
+  type ToolCall,
+  unansweredCalls,
+} from "../core/mod.ts";
 
 const MAX_RECENT_CALLS = 30;
 /** How many characters at the end of a running call's output are kept, for an interruption. */
@@ -46,6 +52,9 @@ export class ThreadState {
   transcriptOffset = 0;
   /** How many times compaction has replaced the messages. */
   compactions = 0;
+  /** The tool results in `messages` whose calls failed, were refused or were interrupted. */
+  readonly failedResults = new WeakSet<Message>();
+  #isAfterRefusal = false;
 
   constructor(readonly id: string) {}
 
@@ -53,8 +62,17 @@ export class ThreadState {
     return this.recentCalls.findLast(({ call }) => call.id === id);
   }
 
+  /** Before format 4, only the approval record before a result says that its call was refused. */
+  noteRefusal(): void {
+    this.#isAfterRefusal = true;
+  }
+
   /** Adds a message. A tool result marks its call as finished, unless `cutOff` is set. */
-  add(message: Message, cutOff = false): void {
+  add(message: Message, { cutOff, failed }: CallFailure = {}): void {
+    const wasRefused = this.#isAfterRefusal && message.role === "tool" &&
+      this.findCall(message.id)?.state === "waiting";
+    this.#isAfterRefusal = false;
+    if (cutOff || failed || wasRefused) this.failedResults.add(message);
     this.#insert(message);
     if (message.role === "assistant") {
       const added = message.calls.map((call): CallProgress => ({
@@ -71,6 +89,11 @@ export class ThreadState {
 
   /** Replaces all messages after compaction. Loaded skills then move to the system prompt. */
   replace(messages: readonly Message[]): void {
+    // Compaction keeps the latest results, though it may shorten them.
+    const earlier = this.messages.filter(({ role }) => role === "tool");
+    for (const result of messages.filter(({ role }) => role === "tool").reverse()) {
+      if (this.failedResults.has(earlier.pop()!)) this.failedResults.add(result);
+    }
     this.messages = [];
     this.compactions++;
     for (const message of messages) this.#insert(message);

@@ -82,6 +82,11 @@ export class Session {
     return this.#services.conversation.messages;
   }
 
+  /** Whether a tool result in `messages` is from a call that did not succeed. */
+  hasFailed(result: Message): boolean {
+    return this.#services.conversation.root.failedResults.has(result);
+  }
+
   /** The request that the root agent's next step would send. */
   get request(): ModelRequest {
     return this.#root.loop.request;

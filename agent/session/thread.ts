@@ -53,12 +53,14 @@ export function createRecordedThread(
         ...loaded.map((skill) => ({ at: skill.at, text: loadedSkillPrompt(skill) })),
       ];
     },
-    add(message, cutOff): void {
+    add(message, { cutOff, failed } = {}): void {
       if (message.role === "tool") {
         clearTimeout(running.get(message.id)?.timer);
         running.delete(message.id);
       }
-      conversation.record({ type: "message", thread, message, cutOff: cutOff || undefined });
+      // Only the root agent's results are shown again, and `cutOff` already means failure.
+      const failure = cutOff ? { cutOff } : failed && isRoot ? { failed } : {};
+      conversation.record({ type: "message", thread, message, ...failure });
     },
     replace: (messages) => conversation.record({ type: "compacted", thread, messages }),
     markStarted: (id) => conversation.record({ type: "started", thread, id }),

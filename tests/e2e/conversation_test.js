@@ -70,7 +70,7 @@ test("a format 1 conversation resumes with all its messages, and a partial last 
 
 test("a newer or damaged conversation gets a clear message, and is not overwritten", async (world) => {
   for (
-    const [text, message] of [[SAMPLE.replace('"version":1', '"version":4'), /newer knack/], [
+    const [text, message] of [[SAMPLE.replace('"version":1', '"version":99'), /newer knack/], [
       SAMPLE.replace('"compacted"', "oops"),
       /:3 is damaged/,
     ]]

@@ -1,0 +1,62 @@
+// The status that `session/load` gives each saved tool call.
+import assert from "node:assert/strict";
+import { conversationFolder } from "../../agent/history/saved_conversations.ts";
+import { call } from "../support/server.js";
+import { ROOT, test } from "../support/world.js";
+import { choosing, openEditor, startEditor } from "./editor.js";
+
+async function loadStatuses(world, sessionId) {
+  const editor = await startEditor(world);
+  const params = { sessionId, cwd: world.project, mcpServers: [] };
+  assert.deepEqual(await editor.request("session/load", params), {});
+  return editor.updates("tool_call_update").map(({ status }) => status);
+}
+
+test("a refused or failed call is loaded as failed, whatever its text says", async (world) => {
+  world.write("a", "Refused: the user said no.");
+  const read = (path) => call("read_file", { path });
+  world.model([[read("gone"), read("a")], call("bash", { command: "rm a" }), "Kept."]);
+  const first = await openEditor(world, choosing("no"));
+  await first.prompt("Tidy up.");
+  await first.child.end();
+  assert.deepEqual(await loadStatuses(world, first.sessionId), ["failed", "completed", "failed"]);
+}, ["$KNACK_TEST_SLOW"]);
+
+const user = { role: "user", text: "Go." };
+const reply = { role: "assistant", text: "", calls: [{ id: "a", name: "bash", arguments: "{}" }] };
+const result = { role: "tool", id: "a", text: "Text." };
+const message = (it, more) => ({ type: "message", message: it, ...more });
+const refusal = (agent) => ({ type: "approval", effects: [], allowed: false, by: "user", agent });
+const file = (version, ...records) =>
+  [{ format: "knack-conversation", version }, message(user), ...records]
+    .map((it) => `${JSON.stringify(it)}\n`).join("");
+
+const SAVED = {
+  "format 4": [Deno.readTextFileSync(`${ROOT}/tests/data/conversation_v4.jsonl`), ["failed"]],
+  "format 2, by its approvals and interruptions": [
+    file(
+      2,
+      ...[message(reply), refusal([]), message(result)],
+      ...[message(reply), message(result)],
+      ...[message(reply), refusal(["pdf"]), message(result)],
+      ...[message(reply), { type: "started", id: "a" }, refusal([]), message(result)],
+      ...[message(reply), message(result, { cutOff: true })],
+    ),
+    ["failed", "completed", "completed", "completed", "failed"],
+  ],
+  "a compacted conversation": [
+    file(
+      4,
+      ...[false, true, false].flatMap((failed) => [message(reply), message(result, { failed })]),
+      { type: "compacted", messages: [user, reply, result, reply, result] },
+    ),
+    ["failed", "completed"],
+  ],
+};
+
+for (const [kind, [text, expected]] of Object.entries(SAVED)) {
+  test(`the calls that failed are known in ${kind}`, async (world) => {
+    world.write(`${await conversationFolder(world.places)}/sample.jsonl`, text);
+    assert.deepEqual(await loadStatuses(world, "sample"), expected);
+  });
+}

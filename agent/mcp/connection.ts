@@ -13,16 +13,19 @@ import {
   type Tool as ListedTool,
   type Transport,
 } from "@modelcontextprotocol/client";
+import { basename } from "node:path";
+import { pathToFileURL } from "node:url";
 import manifest from "../../deno.json" with { type: "json" };
 import { oneLine, truncateMiddle, unlessAborted } from "../core/mod.ts";
 import type { Fetch } from "../model/mod.ts";
 import { redactSecrets } from "../secrets/mod.ts";
-import { describeServerFailure } from "./failure.ts";
+import { credentialsHint, describeServerFailure } from "./failure.ts";
 import { createHttpTransport } from "./http.ts";
 import { IdleTimeout } from "./idle_timeout.ts";
 import type { LaunchConfig } from "./launch_config.ts";
 import type { LoginStore } from "./login_store.ts";
 import { LoginRequiredError, SILENT_LOGGER, StoredTokenProvider } from "./oauth.ts";
+import { type ListingEntry, MessageRepairer } from "./repair.ts";
 import { RESPONSE_TOO_LARGE, StdioTransport } from "./stdio.ts";
 
 /** How long to wait for a reply to the protocol version probe, which some older servers ignore. */
@@ -43,6 +46,8 @@ export interface HttpContext {
 export interface RequestContext {
   signal: AbortSignal;
   onProgress?(text: string): void;
+  /** Tells the user that the server has been silent for a while. */
+  notice?(text: string): void;
   /** Answers an elicitation: a request for user input that the server makes during the call. */
   onElicitation?(request: ElicitRequestParams, signal: AbortSignal): Promise<ElicitResult>;
 }
@@ -54,9 +59,12 @@ export class SessionExpiredError extends Error {}
 export class McpConnection {
   /** The server's latest tool list. The array is replaced, never changed in place. */
   tools: readonly ListedTool[] = [];
+  /** The tools of that list that cannot be called, each with its `problem`. */
+  leftOutTools: readonly ListingEntry[] = [];
   isClosed = false;
   readonly client: Client;
   readonly #transport: Transport;
+  readonly #repairer = new MessageRepairer();
   readonly #tokenProvider?: StoredTokenProvider;
   /** The requests in flight, oldest first. */
   readonly #pending: { context: RequestContext; timeout: IdleTimeout }[] = [];
@@ -68,12 +76,15 @@ export class McpConnection {
   static async open(
     launch: LaunchConfig,
     http: HttpContext,
-    signal: AbortSignal,
+    { signal, notice }: RequestContext,
   ): Promise<McpConnection> {
-    using timeout = new IdleTimeout(launch.startTimeoutMs, signal);
+    const isStdio = "argv" in launch.target;
+    using timeout: IdleTimeout = new IdleTimeout(launch.startTimeoutMs, signal, () => {
+      const why = isStdio ? " A first start may have to download it." : "";
+      notice?.(`Waiting up to ${timeout.limit} for the MCP server ${launch.name} to start.${why}`);
+    });
     const connect = (probeMs?: number): Promise<McpConnection> =>
       new McpConnection(launch, http, probeMs).#connect(timeout);
-    const isStdio = "argv" in launch.target;
     try {
       return await connect(isStdio ? Math.min(VERSION_PROBE_MS, timeout.ms / 2) : NO_TIMEOUT_MS);
     } catch (error) {
@@ -93,20 +104,27 @@ export class McpConnection {
   /** @param probeMs The version probe's timeout. Without it, only the older handshake is tried. */
   private constructor(private readonly launch: LaunchConfig, http: HttpContext, probeMs?: number) {
     const { target } = launch;
-    if ("argv" in target) this.#transport = new StdioTransport(target);
+    if ("argv" in target) this.#transport = new StdioTransport(target, this.#repairer);
     else {
       if (!target.headers.authorization) {
         this.#tokenProvider = new StoredTokenProvider(target, http.logins, http.fetch);
       }
-      this.#transport = createHttpTransport(target, http.fetch, this.#tokenProvider, () => {
+      const onTooLarge = (): void => {
         this.#wasResponseTooLarge = true;
         this.close();
-      });
+      };
+      this.#transport = createHttpTransport(
+        target,
+        http.fetch,
+        this.#tokenProvider,
+        this.#repairer,
+        onTooLarge,
+      );
     }
     const shouldProbe = probeMs && !("sse" in target && target.sse);
     this.client = new Client({ name: "knack", version: manifest.version }, {
       logger: SILENT_LOGGER,
-      capabilities: { elicitation: { form: { applyDefaults: true }, url: {} } },
+      capabilities: { elicitation: { form: { applyDefaults: true }, url: {} }, roots: {} },
       versionNegotiation: shouldProbe ? { mode: "auto", probe: { timeoutMs: probeMs } } : undefined,
       listMaxPages: MAX_LIST_PAGES,
       listChanged: {
@@ -118,6 +136,11 @@ export class McpConnection {
       "elicitation/create",
       ({ params }, { mcpReq }) => this.#onElicitation(params, mcpReq.signal),
     );
+    const roots = launch.roots.map((dir) => ({
+      uri: pathToFileURL(dir).href,
+      name: basename(dir),
+    }));
+    this.client.setRequestHandler("roots/list", () => ({ roots }));
   }
 
   /** Runs `send` under the call timeout, which each progress notification resets. */
@@ -125,7 +148,10 @@ export class McpConnection {
     send: (options: RequestOptions) => Promise<T>,
     context: RequestContext,
   ): Promise<T> {
-    using timeout = new IdleTimeout(this.launch.callTimeoutMs, context.signal);
+    const { name, callTimeoutMs } = this.launch;
+    using timeout: IdleTimeout = new IdleTimeout(callTimeoutMs, context.signal, () => {
+      context.notice?.(`Waiting up to ${timeout.limit} for the MCP server ${name} to answer.`);
+    });
     const onprogress = ({ progress, total, message = "" }: Progress): void => {
       timeout.reset();
       const count = total ? `${progress}/${total}` : progress;
@@ -184,6 +210,10 @@ export class McpConnection {
     this.#isToolListStale = false;
     const { tools } = await this.client.listTools(undefined, { ...options, cacheMode: "refresh" });
     this.tools = tools;
+    const names = new Set(tools.map(({ name }) => name));
+    // The SDK itself leaves out a tool whose arguments cannot be sent as the headers it asks for.
+    this.leftOutTools = this.#repairer.listedTools.filter((it) => it.problem || !names.has(it.name))
+      .map((it) => ({ problem: "its x-mcp-header is invalid", ...it }));
   }
 
   /**
@@ -228,7 +258,7 @@ export class McpConnection {
     const stdio = this.#transport instanceof StdioTransport ? this.#transport : undefined;
     const closeReason = this.#wasResponseTooLarge ? RESPONSE_TOO_LARGE : stdio?.closeReason;
     const timedOut = timeout.hasExpired &&
-      `timed out after ${timeout.ms / 1000} s. To wait longer, set timeout in its config entry`;
+      `timed out after ${timeout.limit}. To wait longer, set timeout in its config entry`;
     const failure = closeReason ??
       (timedOut || describeServerFailure(this.#convertScopeError(error), this.launch));
     // Redact before truncating: a token that is cut in half would no longer be recognised.
@@ -236,7 +266,10 @@ export class McpConnection {
     const message = `The MCP server ${this.launch.name} ${summary}.`;
     if (error instanceof ProtocolError && !closeReason && !timedOut) return message;
     const stderr = this.redact(stdio?.stderr ?? "").trim().slice(-MAX_ERROR_CHARACTERS);
-    return stderr ? `${message}\nThe end of its stderr:\n${stderr}` : message;
+    const hint = this.client.getServerCapabilities() ? undefined : credentialsHint(this.launch);
+    return [message, hint, stderr && `The end of its stderr:\n${stderr}`].filter(Boolean).join(
+      "\n",
+    );
   }
 
   /**

@@ -34,6 +34,16 @@ export function describeServerFailure(error: unknown, { name, target }: LaunchCo
   return error instanceof ProtocolError ? `answered with an error: ${detail}` : `failed: ${detail}`;
 }
 
+/** A likely reason for a failed start: a package mirror that the server got without its login. */
+export function credentialsHint({ target }: LaunchConfig): string | undefined {
+  const names = "argv" in target ? target.strippedVariables : undefined;
+  if (!names) return undefined;
+  const env = JSON.stringify(Object.fromEntries(names.map((name) => [name, `\${${name}}`])));
+  return `It did not get the credentials in ${
+    names.join(", ")
+  }. If it needs them, add to its config entry: "env": ${env}`;
+}
+
 /** The innermost `cause`'s message. The SDK and `fetch` wrap specific errors in generic ones. */
 function rootCauseMessage(error: unknown): string {
   return error instanceof Error && error.cause

@@ -6,6 +6,7 @@ import { type Env, findProgram, type Places, readText, realPath } from "../fs/mo
 import { extractSecrets, holdsModelKey, isSecretName, secretNamedValues } from "../secrets/mod.ts";
 import { pluginDataDir } from "../skill/mod.ts";
 import type { ServerDefinition, ServerEntry } from "./definition.ts";
+import { inheritedServerEnv, isBasicVariable } from "./inherited_env.ts";
 import { resolvePortableCommand } from "./portable_config.ts";
 
 /** The user's folders and environment, against which an entry is resolved. */
@@ -24,6 +25,8 @@ export interface StdioTarget {
   env: Record<string, string>;
   /** The data folder of the server's plugin, which is created before the start. */
   dataDir?: string;
+  /** The package mirrors in `env` whose credentials were removed. */
+  strippedVariables?: string[];
 }
 
 export interface HttpTarget {
@@ -43,19 +46,20 @@ export interface LaunchConfig {
   variables: string[];
   /** The values to redact from the server's output. */
   secrets: string[];
+  /** The folders that the server is told to work in, if it asks: the project and `--add-dir`. */
+  roots: string[];
   startTimeoutMs: number;
   callTimeoutMs: number;
 }
 
-const DEFAULT_START_TIMEOUT_MS = 30_000;
-const DEFAULT_CALL_TIMEOUT_MS = 60_000;
+/** The first start through `npx`, `uvx` or `docker` downloads the server. */
+const PROGRAM_START_TIMEOUT_MS = 10 * 60_000;
+const HTTP_START_TIMEOUT_MS = 60_000;
+/** Few servers report progress, even during a build or a long search. */
+const DEFAULT_CALL_TIMEOUT_MS = 30 * 60_000;
 
 /** Matches `${NAME}`, `${NAME:-default}` and Cursor's `${env:NAME}`. */
 const VARIABLE_REFERENCE = /\$\{(?:env:)?([A-Za-z_]\w*)(?::-([^}]*))?\}/g;
-
-/** The variables that every stdio server inherits. It gets others only through its entry. */
-const INHERITED_VARIABLE =
-  /^(HOME|PATH|USER|LOGNAME|SHELL|TERM|TMPDIR|TZ|LANG|LC_\w+|XDG_\w+|(WAYLAND_)?DISPLAY|DOCKER_HOST|DENO_DIR|SSL_CERT_(FILE|DIR)|NODE_EXTRA_CA_CERTS|(HTTPS?|ALL|NO)_PROXY|(https?|all|no)_proxy)$/;
 
 /**
  * The names of the environment variables that these servers use as tokens, to withhold from
@@ -68,7 +72,7 @@ export function serverTokenVariables(servers: readonly ServerDefinition[]): stri
   return servers.filter((it) => !it.isPortable).flatMap(({ entry }) => [
     ...referencedIn(entry).filter(isSecretName),
     ...referencedIn(secretNamedValues({ ...entry.env, ...entry.headers, ...entry.oauth })),
-  ]).filter((name) => !INHERITED_VARIABLE.test(name));
+  ]).filter((name) => !isBasicVariable(name));
 }
 
 /**
@@ -101,8 +105,9 @@ export function resolveLaunchConfig(
     target,
     variables: [...new Set([...usedVariables.keys(), ...implicitVariables.sort()])],
     secrets: extractSecrets({ ...sentValues, ...Object.fromEntries(usedVariables) }),
+    roots: [...new Set([context.places.project, ...context.places.added])],
     startTimeoutMs: entry.startupTimeout ?? parseTimeout(env.MCP_TIMEOUT) ?? entry.timeout ??
-      DEFAULT_START_TIMEOUT_MS,
+      (entry.command ? PROGRAM_START_TIMEOUT_MS : HTTP_START_TIMEOUT_MS),
     callTimeoutMs: entry.timeout ?? parseTimeout(env.MCP_TOOL_TIMEOUT) ?? DEFAULT_CALL_TIMEOUT_MS,
   };
 }
@@ -160,20 +165,22 @@ function expandValues<T extends object>(values: T, expand: Expand): T {
 
 function resolveStdioTarget(
   { entry, folder, pluginRoot, pluginId }: ServerDefinition,
-  { places, env }: LaunchContext,
+  { places, env, keys = [] }: LaunchContext,
   expand: Expand,
 ): StdioTarget {
   const expandPath = (text: string): string => expand(text).replace(/^~(?=\/)/, () => places.home);
   const readEnvFile = (file: string): object =>
     parseEnv(readText(resolve(folder, expandPath(file))));
-  const inherited = Object.entries(env).filter(([name]) => INHERITED_VARIABLE.test(name));
+  const { inherited, stripped } = inheritedServerEnv(env, keys);
+  const strippedVariables = stripped.filter((name) => !Object.hasOwn(entry.env ?? {}, name));
   const dataDir = pluginId && pluginDataDir(pluginId, places);
   return {
     ...dataDir && { dataDir },
+    ...strippedVariables.length > 0 && { strippedVariables },
     argv: [expandPath(entry.command!), ...entry.args?.map(expand) ?? []],
     cwd: resolve(folder, expandPath(entry.cwd ?? ".")),
     env: {
-      ...Object.fromEntries(inherited),
+      ...inherited,
       ...pluginRoot && { CLAUDE_PLUGIN_ROOT: pluginRoot },
       ...dataDir && { CLAUDE_PLUGIN_DATA: dataDir },
       ...entry.envFile && readEnvFile(entry.envFile),
@@ -184,10 +191,10 @@ function resolveStdioTarget(
 
 function resolvePortableTarget(
   { name, entry, folder, pluginId }: ServerDefinition,
-  { places, env }: LaunchContext,
+  { places, env, keys = [] }: LaunchContext,
 ): StdioTarget {
   const dataDir = realPath(pluginDataDir(pluginId!, places));
-  const inherited = Object.entries(env).filter(([name]) => INHERITED_VARIABLE.test(name));
+  const { inherited } = inheritedServerEnv(env, keys);
   try {
     const target = resolvePortableCommand(entry, { PLUGIN_ROOT: folder, PLUGIN_DATA: dataDir });
     const [program, ...args] = target.argv;
@@ -196,7 +203,7 @@ function resolvePortableTarget(
       // The entry's own PATH is for the server's children, and need not have the program.
       argv: [findProgram(program, env) ?? program, ...args],
       cwd: target.cwd,
-      env: { ...Object.fromEntries(inherited) as Record<string, string>, ...target.env },
+      env: { ...inherited, ...target.env },
     };
   } catch (error) {
     throw new Error(`The MCP server ${name} cannot start: ${errorMessage(error)}.`);

@@ -30,7 +30,7 @@ export async function runOAuthLogin(
     throw new UsageError(`${name} has an Authorization header, which is used instead of a login.`);
   }
   // Connect first: a 401 names the scopes and the metadata URL, and is saved as the challenge.
-  const connectError = await McpConnection.open(launch, http, signal).then(
+  const connectError = await McpConnection.open(launch, http, { signal }).then(
     (connection) => connection.close(),
     (error) => error,
   );

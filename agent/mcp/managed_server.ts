@@ -20,8 +20,9 @@ import { answerElicitation } from "./elicitation.ts";
 import { type LaunchConfig, type LaunchContext, resolveLaunchConfig } from "./launch_config.ts";
 import { runOAuthLogin } from "./login.ts";
 import { LoginStore } from "./login_store.ts";
+import type { ResultContext } from "./long_result.ts";
 import { convertMcpResult } from "./result.ts";
-import { listServerTools, type ServerTool } from "./server_tools.ts";
+import { describeLeftOutTools, listServerTools, type ServerTool } from "./server_tools.ts";
 
 const MAX_INSTRUCTION_CHARACTERS = 16_000;
 
@@ -37,6 +38,8 @@ export class ManagedServer {
   readonly #closeController = new AbortController();
   #approvedLaunch?: LaunchConfig;
   #connection?: McpConnection;
+  /** The latest {@link leftOutNote} that the user was shown. */
+  #reportedLeftOut = "";
   #connecting?: Promise<McpConnection>;
   /** The converted tools, and the server's list from which they were converted. */
   #toolCache?: { listed: McpConnection["tools"]; tools: ServerTool[] };
@@ -63,12 +66,25 @@ export class ManagedServer {
     return truncateMiddle(text.trim(), MAX_INSTRUCTION_CHARACTERS);
   }
 
+  /** A sentence that names the listed tools that cannot be called. Empty if there are none. */
+  get leftOutNote(): string {
+    return this.#connection ? describeLeftOutTools(this.definition.name, this.#connection) : "";
+  }
+
+  /** Shows the user {@link leftOutNote}, unless it is the same as last time. */
+  reportLeftOutTools({ emit }: PerformContext): void {
+    const text = this.leftOutNote;
+    if (text && text !== this.#reportedLeftOut) emit({ type: "notice", text });
+    this.#reportedLeftOut = text;
+  }
+
   /** Returns the open connection, or opens one. Concurrent callers share a single attempt. */
   connect(caller: PerformContext, signal: AbortSignal): Promise<McpConnection> {
     if (this.#connection && !this.#connection.isClosed) return Promise.resolve(this.#connection);
     const abortedOrClosed = AbortSignal.any([signal, this.#closeController.signal]);
+    const notice = (text: string): void => caller.emit({ type: "notice", text });
     return this.#connecting ??= this.#approveLaunch(caller, abortedOrClosed)
-      .then((launch) => McpConnection.open(launch, this.#http, abortedOrClosed))
+      .then((launch) => McpConnection.open(launch, this.#http, { signal: abortedOrClosed, notice }))
       .then((connection) => this.#connection = connection)
       .finally(() => this.#connecting = undefined);
   }
@@ -76,21 +92,20 @@ export class ManagedServer {
   /**
    * Calls a tool, and retries once if the HTTP session has expired. If the server asks for input
    * and no user is available, the result ends the agent's run with the status `needs-input`.
-   *
-   * @param outputDir The folder in which long or binary output is saved.
    */
   async call(
     tool: ServerTool,
     input: Record<string, unknown>,
     { signal, progress }: Omit<CallContext, "id">,
     caller: McpCaller,
-    outputDir: string,
+    resultContext: ResultContext,
   ): Promise<ToolResult> {
     const { name } = this.definition;
     let unansweredQuestion: string | undefined;
     const context: RequestContext = {
       signal,
       onProgress: progress,
+      notice: (text) => caller.emit({ type: "notice", text }),
       async onElicitation(request, signal) {
         const ask = async (question: string) => await caller.ask?.(question, signal);
         const answer = await answerElicitation(name, request, ask);
@@ -104,7 +119,8 @@ export class ManagedServer {
         (options) => tool.call(connection.client, input, options),
         context,
       );
-      return convertMcpResult(result, outputDir, (text) => connection.redact(text));
+      this.reportLeftOutTools(caller);
+      return convertMcpResult(result, resultContext, (text) => connection.redact(text));
     };
     try {
       const result = await send().catch((error) =>

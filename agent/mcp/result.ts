@@ -1,9 +1,9 @@
 /** Converts the result of an MCP tool call into text and images for the model. */
 import type { CallToolResult, ContentBlock, Resource } from "@modelcontextprotocol/client";
-import { join } from "node:path";
+import { isDeepStrictEqual } from "node:util";
 import { attempt, type Image, type ToolResult } from "../core/mod.ts";
-import { OutputCapture } from "../exec/mod.ts";
-import { ensurePrivateDir } from "../fs/mod.ts";
+import { asMapping } from "../fs/mod.ts";
+import { fitResult, type ResultContext, saveOutput } from "./long_result.ts";
 
 const IMAGE_MIME_TYPE = /^image\/(png|jpeg|gif|webp)$/;
 const TEXT_MIME_TYPE = /^text\/|[/+](json|xml)$/;
@@ -11,32 +11,26 @@ const MAX_IMAGE_BYTES = 5 * 2 ** 20;
 const MAX_IMAGES = 8;
 
 /**
- * Converts a server's result. Long text is truncated like a command's output. The full text, and
- * binary data that is not sent as an image, are saved to files whose paths the result gives.
- *
- * @param outputDir The folder for those files, which the agent must be allowed to read.
+ * Converts a server's result. Text that is too long for the context window, and binary data that is
+ * not sent as an image, are saved to files whose paths the result gives.
  */
 export function convertMcpResult(
   { content = [], structuredContent, isError }: CallToolResult,
-  outputDir: string,
+  context: ResultContext,
   redact: (text: string) => string,
 ): ToolResult {
   const images: Image[] = [];
-  const newOutputPath = (extension: string): string =>
-    join(outputDir, `mcp-${crypto.randomUUID().slice(0, 8)}.${extension}`);
 
   function convertBlob(base64: string, mime = "application/octet-stream"): string {
-    const bytes = attempt(() => Uint8Array.fromBase64(base64));
-    if (!bytes) return `[${mime}, invalid base64]`;
+    const bytes = Uint8Array.fromBase64(base64);
     const hasRoom = bytes.length <= MAX_IMAGE_BYTES && images.length < MAX_IMAGES;
     if (IMAGE_MIME_TYPE.test(mime) && hasRoom) {
       images.push({ mime, base64: bytes.toBase64() });
       return `[image ${images.length}]`;
     }
     if (TEXT_MIME_TYPE.test(mime)) return new TextDecoder().decode(bytes);
-    const path = newOutputPath(/\/(?:x-)?([a-z0-9]{1,5})$/.exec(mime)?.[1] ?? "bin");
-    ensurePrivateDir(outputDir);
-    Deno.writeFileSync(path, bytes, { mode: 0o600 });
+    const extension = /\/(?:x-)?([a-z0-9]{1,5})$/.exec(mime)?.[1] ?? "bin";
+    const path = saveOutput(bytes, extension, context.outputDir);
     return `[${mime}, ${bytes.length} bytes, saved in ${path}]`;
   }
 
@@ -50,16 +44,33 @@ export function convertMcpResult(
   }
 
   const parts = content.map(convertBlock);
-  // Most servers repeat the structured content in a text block, as MCP recommends. Send it once.
-  const structured = JSON.stringify(structuredContent);
-  const isSameJson = (text: string): boolean =>
-    attempt(() => JSON.stringify(JSON.parse(text))) === structured;
-  if (structured && !parts.some(isSameJson)) parts.push(structured);
-
-  const capture = new OutputCapture(newOutputPath("txt"));
-  capture.write(new TextEncoder().encode(redact(parts.join("\n"))));
-  const text = isError ? `Error: ${capture.text.replace(/^Error: /, "")}` : capture.text;
+  const texts = content.flatMap((block) => block.type === "text" ? [block.text] : []);
+  if (structuredContent !== undefined && !isRepeated(structuredContent, texts)) {
+    parts.push(JSON.stringify(structuredContent));
+  }
+  const fitted = fitResult(redact(parts.join("\n")), context);
+  const text = isError ? `Error: ${fitted.replace(/^Error: /, "")}` : fitted;
   return { text, failed: isError, ...images.length > 0 && { images } };
+}
+
+/**
+ * Whether the text blocks already hold all of the structured content, as MCP recommends. A value
+ * that is not an object comes in a wrapper with one key, such as FastMCP's `{"result": …}`, and a
+ * list may have one block for each item.
+ */
+function isRepeated(structured: unknown, texts: string[]): boolean {
+  const says = (text: string, value: unknown): boolean =>
+    text === value || isDeepStrictEqual(attempt(() => JSON.parse(text)), value);
+  const isInOneBlock = (value: unknown): boolean => texts.some((text) => says(text, value));
+  if (isInOneBlock(structured)) return true;
+  const entries = Object.entries(asMapping(structured));
+  if (entries.length !== 1) return false;
+  const [[key, value]] = entries;
+  // Any other key may say what a number or a flag means.
+  if (key !== "result" && typeof value !== "string" && typeof value !== "object") return false;
+  if (isInOneBlock(value)) return true;
+  return Array.isArray(value) && value.length > 0 && value.length === texts.length &&
+    value.every((item, index) => says(texts[index], item));
 }
 
 export function describeResource({ uri, name, description, mimeType }: Resource): string {

@@ -6,6 +6,7 @@ import { describeResource } from "./result.ts";
 import { simplifySchema } from "./schema.ts";
 
 const MAX_DESCRIPTION_LENGTH = 1024;
+const MAX_LEFT_OUT_LENGTH = 4000;
 
 /** A tool under the MCP server's own name for it, which may be invalid in a model request. */
 export interface ServerTool extends ToolSpec {
@@ -46,10 +47,8 @@ const RESOURCE_TOOLS: ServerTool[] = [
  * Of several tools with one name, the first is kept.
  */
 export function listServerTools(connection: McpConnection): ServerTool[] {
-  // knack does not implement MCP's tasks extension, so skip the tools that require it.
-  const callable = connection.tools.filter((tool) => tool.execution?.taskSupport !== "required");
-  const tools = callable.map(({ name, title, description, inputSchema }): ServerTool => {
-    const text = connection.redact(description || title || name);
+  const tools = connection.tools.map(({ name, description, inputSchema }): ServerTool => {
+    const text = connection.redact(description || name);
     const isTooLong = text.length > MAX_DESCRIPTION_LENGTH;
     return {
       name,
@@ -60,4 +59,15 @@ export function listServerTools(connection: McpConnection): ServerTool[] {
   });
   if (connection.client.getServerCapabilities()?.resources) tools.push(...RESOURCE_TOOLS);
   return [...Map.groupBy(tools, ({ name }) => name).values()].map(([first]) => first);
+}
+
+/** Names the tools that the server listed and that the model does not get. Empty if none. */
+export function describeLeftOutTools(server: string, connection: McpConnection): string {
+  const repeated = [...Map.groupBy(connection.tools, ({ name }) => name)]
+    .filter(([, tools]) => tools.length > 1)
+    .map(([name]) => ({ name, problem: "an earlier tool has the same name" }));
+  const list = [...connection.leftOutTools, ...repeated]
+    .map(({ name, problem }) => `${name} (${problem})`).join(", ");
+  const shown = oneLine(connection.redact(list), MAX_LEFT_OUT_LENGTH);
+  return shown && `These tools of the MCP server ${server} are left out: ${shown}.`;
 }

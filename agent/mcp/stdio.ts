@@ -4,8 +4,8 @@
  * and starts every server twice to detect its protocol revision.
  */
 import {
-  deserializeMessage,
   type JSONRPCMessage,
+  parseJSONRPCMessage,
   serializeMessage,
   type Transport,
 } from "@modelcontextprotocol/client";
@@ -14,8 +14,9 @@ import { attempt, withTimeout } from "../core/mod.ts";
 import { COMMAND_MARKER_VARIABLE, killMarkedOnExit } from "../sandbox/mod.ts";
 import { ensurePrivateDir, findProgram, isInside, stat } from "../fs/mod.ts";
 import type { StdioTarget } from "./launch_config.ts";
+import type { MessageRepairer } from "./repair.ts";
 
-/** Limits one HTTP response, and (in characters) a stdio server's output since knack last wrote. */
+/** Limits, in characters, one message over HTTP, or a stdio server's output since knack wrote. */
 export const MAX_RESPONSE_BYTES = 32 * 2 ** 20;
 /** The error for output over {@link MAX_RESPONSE_BYTES}. It follows "The MCP server NAME". */
 export const RESPONSE_TOO_LARGE = `sent more than ${MAX_RESPONSE_BYTES / 2 ** 20} MB at once`;
@@ -45,7 +46,7 @@ export class StdioTransport implements Transport {
   #isClosed = false;
   readonly #onUnload = (): void => void this.close();
 
-  constructor(private readonly target: StdioTarget) {}
+  constructor(private readonly target: StdioTarget, private readonly repairer: MessageRepairer) {}
 
   start(): Promise<void> {
     const { argv: [program, ...args], cwd, env, dataDir } = this.target;
@@ -87,6 +88,7 @@ export class StdioTransport implements Transport {
 
   send(message: JSONRPCMessage): Promise<void> {
     this.#receivedSinceSend = 0;
+    this.repairer.noteSent(message);
     // The write blocks if the server has stopped reading, so do not await it. That failure is
     // reported as an exit or a timeout.
     this.#stdin?.write(new TextEncoder().encode(serializeMessage(message))).catch(() => {});
@@ -135,7 +137,8 @@ export class StdioTransport implements Transport {
       partialLine = lines.pop()!;
       const logLines: string[] = [];
       for (const line of lines) {
-        const message = /^\s*\{/.test(line) && attempt(() => deserializeMessage(line));
+        const message = /^\s*\{/.test(line) &&
+          attempt(() => parseJSONRPCMessage(this.repairer.repair(JSON.parse(line))));
         if (message) this.onmessage?.(message);
         else if (line) logLines.push(line);
       }

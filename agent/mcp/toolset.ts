@@ -11,6 +11,7 @@ import {
   toolFromSchema,
 } from "../core/mod.ts";
 import { findServerByName, normalizeServerName, type ServerDefinition } from "./definition.ts";
+import { createReadResultTool, type ResultContext } from "./long_result.ts";
 import type { ManagedServer, McpCaller } from "./managed_server.ts";
 import { mcpToolName } from "./schema.ts";
 import type { ServerTool } from "./server_tools.ts";
@@ -34,9 +35,9 @@ export interface McpToolsetOptions extends McpCaller {
   getServer(definition: ServerDefinition): Promise<ManagedServer>;
   /** Whether deny rules and allowed-tools permit `tool`, or if omitted, any of the server's. */
   isAllowed(query: { server: string; alias?: string; tool?: string }): boolean;
-  /** The most tools that the toolset may offer, including knack's own two. */
+  /** The most tools that the toolset may offer, including knack's own three. */
   maxTools: number;
-  /** Creates and returns the folder in which long or binary tool output is saved. */
+  /** Returns the `outputDir` of {@link ResultContext}. */
   makeOutputDir(): string;
 }
 
@@ -65,6 +66,10 @@ export class McpToolset {
   #window = Infinity;
   /** Undefined if the skill is not allowed to use any server. */
   readonly #useServerTool?: Tool;
+  readonly #resultContext = (): ResultContext => ({
+    outputDir: this.options.makeOutputDir(),
+    window: this.#window,
+  });
 
   constructor(private readonly options: McpToolsetOptions) {
     const allowed = options.servers.filter(({ name, alias }) =>
@@ -94,7 +99,9 @@ export class McpToolset {
     if (!this.#useServerTool) return [];
     this.#window = window;
     const { listed, omitted } = this.#splitWantedTools();
-    const tools = [this.#useServerTool, ...listed].map(wrap);
+    // Listed before any result is cut, since adding it then would miss the prompt cache.
+    const reader = this.#attachments.length > 0 ? [createReadResultTool(this.#resultContext)] : [];
+    const tools = [this.#useServerTool, ...reader, ...listed].map(wrap);
     if (omitted.length === 0) return tools;
     const findWrapped = (name: string): Tool | undefined => {
       const tool = this.findUnlisted(name);
@@ -126,6 +133,7 @@ export class McpToolset {
     }
     const server = await getServer(definition);
     await server.connect(this.options, signal);
+    server.reportLeftOutTools(this.options);
 
     const existing = this.#attachments.find((it) => it.server === server);
     const attachment = existing ?? this.#attach(server, request.name);
@@ -141,6 +149,7 @@ export class McpToolset {
     const others = allowed.filter((it) => !this.#isWanted(it)).map((it) => it.serverTool.name);
     return joinParagraphs(
       !existing && server.instructions && `The MCP server ${name} says:\n${server.instructions}`,
+      !existing && server.leftOutNote,
       others.length > 0 &&
         `${USE_SERVER_TOOL} can add these tools of ${name} by name: ${others.join(", ")}`,
     );
@@ -210,7 +219,7 @@ export class McpToolset {
     const rank = ({ name }: Tool): number =>
       requested.includes(name) ? requested.indexOf(name) : requested.length;
     const byPriority = wanted.toSorted((a, b) => rank(a) - rank(b));
-    const fitting = new Set(takeWithinWindow(byPriority, this.#window, this.options.maxTools - 1));
+    const fitting = new Set(takeWithinWindow(byPriority, this.#window, this.options.maxTools - 2));
     return {
       listed: wanted.filter((it) => fitting.has(it)),
       omitted: wanted.filter((it) => !fitting.has(it)),
@@ -220,6 +229,7 @@ export class McpToolset {
   #createTool({ attachment: { server }, serverTool, name }: AttachedTool): Tool {
     const { name: serverName, alias, folder: cwd } = server.definition;
     const { options } = this;
+    const resultContext = this.#resultContext;
     return {
       name,
       description: serverTool.description,
@@ -230,7 +240,7 @@ export class McpToolset {
         return {
           actions: [{ kind: "mcp-call", server: serverName, alias, tool, input, cwd }],
           run: (signal) =>
-            server.call(serverTool, input, { signal, progress }, options, options.makeOutputDir()),
+            server.call(serverTool, input, { signal, progress }, options, resultContext()),
         };
       },
     };

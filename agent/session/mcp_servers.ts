@@ -1,3 +1,4 @@
+import { join } from "node:path";
 import type { SkillCall } from "../skill/mod.ts";
 import type { ExtraTools } from "./agent.ts";
 import type { AgentScope } from "./scope.ts";
@@ -25,7 +26,11 @@ export async function attachSkillServers(
     ask: (question, signal) => gate.askQuestion([...scope.agent], question, signal),
     isAllowed: (what) => gate.isMcpAvailable(scope.chain, what),
     maxTools: MAX_TOOLS - RESERVED_FOR_BUILTIN_TOOLS,
-    makeOutputDir: () => runner.ensureTempDir(),
+    makeOutputDir() {
+      // This creates the scratch folder. Unlike the temp folder, commands cannot put a symlink there.
+      runner.ensureTempDir();
+      return join(runner.scratch, "mcp");
+    },
   }, signal);
   return { serverInstructions, tools: toolset ?? NO_TOOLS };
 }

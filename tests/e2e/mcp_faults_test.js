@@ -1,8 +1,19 @@
 // MCP servers that are large, slow or broken, or that support only one protocol revision.
 import assert from "node:assert/strict";
 import { createMcpHandler } from "@modelcontextprotocol/server";
+import { openEditor } from "../acp/editor.js";
 import { modernServer } from "../mcp/modern_server.js";
-import { callAll, configure, modern, plain, plainHttp, serve, starts } from "../mcp/support.js";
+import {
+  callAll,
+  configure,
+  EVERYTHING,
+  everythingOverHttp,
+  modern,
+  plain,
+  plainHttp,
+  serve,
+  starts,
+} from "../mcp/support.js";
 import { call } from "../support/server.js";
 import { processesWith, test, until } from "../support/world.js";
 
@@ -22,8 +33,8 @@ test(
       searchSavedOutput,
       callTool("sound"),
     ]);
-    assert.ok(results[0].length < 17_000);
-    assert.match(results[0], /^first x+\n\[\d+ bytes left out[^]* last$/);
+    assert.ok(results[0].length < 105_000);
+    assert.match(results[0], /^first x+\n\[\d+ characters left out.*\nx+ last\n.*$/);
     assert.match(results[1], /x last/);
     assert.match(results[2], /^\[audio\/wav, 4 bytes, saved in \S+\.wav\]$/);
   },
@@ -81,6 +92,48 @@ for (const [transport, createEntry] of Object.entries(MODERN_SERVERS)) {
     },
     transport.includes("slow") ? SLOW : [],
   );
+}
+
+/** Each row is a server, the call that gives its roots, and what it needs. */
+const ROOTS_SERVERS = {
+  ...Object.fromEntries(
+    Object.entries(MODERN_SERVERS).filter(([transport]) => !transport.includes("slow"))
+      .map(([transport, entry]) => [`2026-07-28, ${transport}`, [entry, "roots", []]]),
+  ),
+  "2025-11-25, stdio": [() => ({ command: EVERYTHING }), "get-roots-list", [EVERYTHING, ...SLOW]],
+  "2025-11-25, SSE": [
+    async (world) => ({ type: "sse", url: await everythingOverHttp(world, "sse") }),
+    "get-roots-list",
+    [EVERYTHING, ...SLOW],
+  ],
+};
+
+for (const [revision, [createEntry, tool, needs]] of Object.entries(ROOTS_SERVERS)) {
+  test(`a server's roots are the project and --add-dir (${revision})`, async (world) => {
+    configure(world, { db: await createEntry(world) });
+    world.write("~/my notes #1/a", "");
+    const flags = ["--yes", "--add-dir", world.path("~/my notes #1")];
+    const { results, all } = await callAll(world, "db", [callTool(tool)], { flags });
+    const expected = [`file://${world.project}`, `file://${world.home}/my%20notes%20%231`];
+    assert.deepEqual(results?.[0].match(/file:\S+/g), expected, all);
+  }, needs);
+}
+
+const LONG_WAITS = {
+  "10 min for the MCP server db to start": () => ({ command: "sleep", args: ["300"] }),
+  "30 min for the MCP server db to answer": plain,
+};
+
+for (const [wait, createEntry] of Object.entries(LONG_WAITS)) {
+  test(`knack says that it waits up to ${wait}, and an editor can cancel`, async (world) => {
+    configure(world, { db: createEntry(world) });
+    world.model({ "mcp:db": [callTool("hang")] });
+    const editor = await openEditor(world, { flags: ["--yes"] });
+    const reply = editor.prompt("/mcp:db go");
+    await editor.child.see(`Waiting up to ${wait}`);
+    await editor.cancel();
+    assert.deepEqual(await reply, { stopReason: "cancelled" });
+  }, SLOW);
 }
 
 const START_FAILURES = {

@@ -17,6 +17,11 @@ export function modernServer() {
     const question = inputRequired.elicit({ message: "Where to?", requestedSchema: place });
     return inputRequired({ inputRequests: { to: question } });
   });
+  server.registerTool("roots", {}, ({ mcpReq }) => {
+    const roots = mcpReq.inputResponses?.where?.roots;
+    if (!roots) return inputRequired({ inputRequests: { where: { method: "roots/list" } } });
+    return { content: [{ type: "text", text: roots.map(({ uri }) => uri).join(" ") }] };
+  });
   return server;
 }
 

@@ -3,6 +3,7 @@ import { dirname, join } from "node:path";
 import { findProgram } from "../../agent/fs/mod.ts";
 import { ROOT } from "../support/world.js";
 import { plainServer } from "./plain_server.js";
+import { scriptedServer } from "./scripted_server.js";
 
 export const CONFIG = "~/.config/knack/config.json";
 export const EVERYTHING = "mcp-server-everything";
@@ -70,3 +71,38 @@ export async function callAll(world, name, calls, { flags = ["--yes"], env } = {
   const ended = await world.knack(["-p", ...flags, `/mcp:${name} go`], "", { env });
   return { ...ended, server, results: server.requests.at(-1)?.results };
 }
+
+/** For each transport, a function that returns the config entry of a `scriptedServer`. */
+export const SCRIPTED = {
+  stdio(world, replies) {
+    const script = join(import.meta.dirname, "scripted_server.js");
+    const args = ["run", "-A", "--no-config", script, world.write("~/replies.json", replies)];
+    return { command: Deno.execPath(), args };
+  },
+  HTTP(world, replies) {
+    const answer = scriptedServer(replies);
+    const url = serve(world, async (request) => {
+      if (request.method !== "POST") return new Response(null, { status: 405 });
+      const reply = answer(await request.json());
+      return reply ? Response.json(reply) : new Response(null, { status: 202 });
+    });
+    return { url };
+  },
+  /** `format` turns a message into the chunks of its event. */
+  SSE(world, replies, format = (it) => [`data: ${JSON.stringify(it)}\n\n`]) {
+    const answer = scriptedServer(replies);
+    let events;
+    const url = serve(world, async (request) => {
+      if (request.method === "POST") {
+        const reply = answer(await request.json());
+        for (const chunk of reply ? format(reply) : []) events.enqueue(chunk);
+        return new Response(null, { status: 202 });
+      }
+      const stream = new ReadableStream({ start: (it) => void (events = it) });
+      events.enqueue("event: endpoint\ndata: /messages\n\n");
+      const headers = { "content-type": "text/event-stream" };
+      return new Response(stream.pipeThrough(new TextEncoderStream()), { headers });
+    });
+    return { type: "sse", url };
+  },
+};

@@ -1,5 +1,5 @@
 /** The checks that `knack doctor` runs. */
-import { errorMessage, pluralize, RefusalError } from "../../core/mod.ts";
+import { errorMessage, type PerformContext, pluralize, RefusalError } from "../../core/mod.ts";
 import { ensurePrivateDir, findProgram, isInside, realPath, stat } from "../../fs/mod.ts";
 import { McpServerPool, type ServerDefinition } from "../../mcp/mod.ts";
 import { configPath } from "../config.ts";
@@ -97,8 +97,12 @@ async function checkMcpServers(context: CliContext): Promise<DoctorCheck[]> {
   const { servers, problems, notes } = context.servers;
   const pool = new McpServerPool(context.sessionOptions());
   // With an empty approver nothing is asked, so a server that needs approval throws a RefusalError.
-  const toolContext = standalonePerformContext(context, {});
+  const toolContext: PerformContext = {
+    ...standalonePerformContext(context, {}),
+    emit: (event) => event.type === "notice" && context.warnOnce(event.text),
+  };
   const name = "mcp";
+  const leftOut: string[] = [];
 
   async function checkServer(server: ServerDefinition, signal: AbortSignal): Promise<DoctorCheck> {
     try {
@@ -106,6 +110,7 @@ async function checkMcpServers(context: CliContext): Promise<DoctorCheck[]> {
       const { client } = await managed.connect(toolContext, signal);
       const revision = client.getNegotiatedProtocolVersion();
       const tools = pluralize(managed.tools.length, "tool");
+      if (managed.leftOutNote) leftOut.push(managed.leftOutNote);
       return { name, state: "ok", found: `${server.name}: ${tools}, revision ${revision}` };
     } catch (error) {
       signal.throwIfAborted();
@@ -127,7 +132,11 @@ async function checkMcpServers(context: CliContext): Promise<DoctorCheck[]> {
     .finally(() => pool.close());
   return [
     ...checks,
-    ...[...problems, ...notes].map((found): DoctorCheck => ({ name, state: "note", found })),
+    ...[...leftOut, ...problems, ...notes].map((found): DoctorCheck => ({
+      name,
+      state: "note",
+      found,
+    })),
   ];
 }
 

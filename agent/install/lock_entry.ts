@@ -63,7 +63,8 @@ function parseLocation(
   { source, sourceUrl, sourceType, ref, archive }: z.infer<typeof ENTRY>,
   project: string,
 ): SourceLocation {
-  const address = withoutCredentials(sourceUrl ?? source);
+  const hasAddedSuffix = HTTP_URL.test(source) && sourceUrl === `${source}.git`;
+  const address = withoutCredentials(hasAddedSuffix ? source : sourceUrl ?? source);
   switch (sourceType) {
     case "local":
       return { type: "local", address: resolve(project, source) };
@@ -130,7 +131,9 @@ function formatLocation({ type, address, ref }: SourceLocation, project: string)
   }
   const [, repository] = GITHUB_URL.exec(url) ?? [];
   if (repository) return { source: repository, ref, sourceType: "github" };
-  return { source: url, sourceUrl: url, ref, sourceType: "git" };
+  // `skills` takes an HTTP URL for a site, unless it ends in `.git` or is of Azure Repos.
+  const suffix = HTTP_URL.test(url) && !/\.git$|\/_git\//.test(url) ? ".git" : "";
+  return { source: url, sourceUrl: url + suffix, ref, sourceType: "git" };
 }
 
 /** An SSH URL needs its user name, so there only the password goes. */

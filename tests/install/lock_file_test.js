@@ -85,6 +85,13 @@ test("an entry that could pass an option, a command or a path to git has no pin"
   }
 });
 
+test("a repository's URL gets the .git that skills needs, and knack still uses it as typed", async (world) => {
+  const pin = { location: { type: "git", address: "https://example.com/a" }, computedHash };
+  await changeLockFile(read(world), new Map([[world.path(".agents/skills/a"), pin]]), () => {});
+  assert.equal(readLock(world).a.sourceUrl, "https://example.com/a.git");
+  assert.equal(read(world).entries[0].pin.location.address, "https://example.com/a");
+});
+
 test("an address is written without its password, and a path relative to the project", async (world) => {
   const addresses = [
     ["git", "https://me:made-up@example.com/a.git", "https://example.com/a.git"],

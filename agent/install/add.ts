@@ -112,12 +112,16 @@ export async function planPackageInstall(
 
 /** Where a package is in its source. Like `skills`, this gives a skill's path only for git. */
 function locatePackage(
-  { plugin, skills }: SkillPackage,
+  { plugin, skills, withoutSkills }: SkillPackage,
   { root, dir, location }: FetchedSource,
   files: FileHashes,
-): Pick<Pin, "skillPath" | "pluginPath" | "withSkills"> {
-  if (plugin) return { pluginPath: relative(root, dir) || ".", withSkills: hasSkillFile(files) };
-  return location.type === "git" ? { skillPath: relative(root, skills[0].path) } : {};
+): Pick<Pin, "skillPath" | "pluginPath" | "withSkills" | "withoutSkills"> {
+  if (!plugin) return location.type === "git" ? { skillPath: relative(root, skills[0].path) } : {};
+  return {
+    pluginPath: relative(root, dir) || ".",
+    withSkills: hasSkillFile(files),
+    withoutSkills: withoutSkills?.length ? withoutSkills : undefined,
+  };
 }
 
 /**
@@ -138,7 +142,7 @@ export async function applyInstalls(
     ));
 }
 
-/** Throws unless the folder holds a known version, since replacing it would lose the user's work. */
+/** Throws unless the folder holds a known version, or replacing it would lose the user's work. */
 async function planReplacement(
   install: PlannedInstall,
   tracked: TrackedPackage,

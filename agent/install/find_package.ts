@@ -17,23 +17,27 @@ export interface FoundPackage {
 
 /**
  * Returns a function that lists the source's candidates for one of `tracked`, likeliest first. It
- * throws if there is none. Each folder of the source is scanned once.
+ * throws if there is none. Scans of the source are cached.
+ *
+ * @param isPinnedVersion Package a plugin as its pin says, whatever else is installed.
  */
 export function createPackageFinder(
   source: FetchedSource,
   tracked: readonly TrackedPackage[],
+  isPinnedVersion = false,
 ): (wanted: TrackedPackage) => FoundPackage[] {
   const installDir = realPath(dirname(tracked[0].dir));
   // A plugin installed with its skills stays whole, or the update would delete those skills.
   const keepWhole = tracked
-    .filter(({ pin, record }) => pin ? pin.withSkills : hasSkillFile(record!.files))
+    .filter(({ pin, record }) =>
+      pin ? pin.withSkills && !pin.withoutSkills : hasSkillFile(record!.files)
+    )
     .map(({ dir }) => basename(dir));
-  const installed = tracked.map(({ dir }) => basename(dir));
+  const installed = isPinnedVersion ? [] : tracked.map(({ dir }) => basename(dir));
   const scans = new Map<string, ReturnType<typeof findPackages>>();
-  /** @param isForPlugin A plugin must not gain copies of the skills that are installed alone. */
-  function scan(dir: string, isForPlugin = false): ReturnType<typeof findPackages> {
-    const key = `${isForPlugin} ${dir}`;
-    const alone = isForPlugin ? installed : [];
+  /** @param alone The skills that are installed alone, of which a plugin must not gain copies. */
+  function scan(dir: string, alone: string[] = []): ReturnType<typeof findPackages> {
+    const key = JSON.stringify([dir, alone]);
     if (!scans.has(key)) {
       scans.set(key, findPackages({ ...source, dir }, installDir, keepWhole, alone));
     }
@@ -53,9 +57,10 @@ export function createPackageFinder(
     const searchDirs = pin?.pluginPath
       ? innerDir(pin.pluginPath)
       : [...skillDir ? [skillDir] : [], source.dir];
+    const alone = pluginName ? [...installed, ...pin?.withoutSkills ?? []] : [];
     for (const searchDir of searchDirs) {
       const fetched = { ...source, dir: searchDir };
-      let found = listCandidates(dir, scan(searchDir, !!pluginName).packages);
+      let found = listCandidates(dir, scan(searchDir, alone).packages);
       if (found.length === 0 && pluginName) {
         // The source offers a plugin that it does not list only to someone who names it.
         found = listCandidates(dir, findPackages(fetched, installDir, [name]).packages);

@@ -1,11 +1,11 @@
-/** Tells the user's edits in an installed folder from the files that knack, or a teammate, put there. */
+/** Tells the user's edits in an installed folder from the files that knack or git put there. */
 import { join } from "node:path";
 import { sha256 } from "../core/mod.ts";
 import { type FileHashes, lstat } from "../fs/mod.ts";
 import { findPinnedFiles } from "./lock_hash.ts";
 import type { TrackedPackage } from "./record.ts";
 
-/** The hashes of those `files` that exist. A symlink or folder gets a value that matches no file. */
+/** Hashes the `files` that exist. A symlink or folder gets a value that matches no file. */
 export async function hashLocalFiles(files: string[], dir: string): Promise<FileHashes> {
   const hashes: FileHashes = {};
   for (const file of files) {

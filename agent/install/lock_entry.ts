@@ -1,6 +1,6 @@
 /**
- * One entry of `skills-lock.json`. The format is that of the `skills` package on npm, with `commit`,
- * `filesHash` and `knack` added.
+ * One entry of `skills-lock.json`. The format is that of the `skills` package on npm, with
+ * `commit`, `filesHash` and `knack` added.
  */
 import { isAbsolute, relative, resolve } from "node:path";
 import * as z from "zod";
@@ -21,6 +21,8 @@ export interface Pin extends LockHashes {
   pluginPath?: string;
   /** Whether a plugin's folder has the plugin's skills too. */
   withSkills?: boolean;
+  /** The skills that a plugin's folder leaves out, because they are installed alone. */
+  withoutSkills?: string[];
 }
 
 const TEXT = z.string().regex(/^[^-\p{C}]\P{C}*$/u, "is empty, or is not plain text");
@@ -39,6 +41,7 @@ const ENTRY = z.object({
   skillPath: INNER_PATH.optional(),
   pluginPath: INNER_PATH.optional(),
   withSkills: z.boolean().optional(),
+  withoutSkills: z.array(z.string()).optional(),
   computedHash: SHA256,
   filesHash: SHA256.optional(),
   commit: z.string().regex(/^([0-9a-f]{40}|[0-9a-f]{64})$/, "is not a full commit hash").optional(),
@@ -54,13 +57,13 @@ const LOCAL_PATH = /^(\/|\.\.?(\/|$))/;
 export function parseLockEntry(raw: unknown, project: string): Pin {
   const parsed = ENTRY.safeParse({ ...asMapping(raw), ...asMapping(asMapping(raw).knack) });
   if (!parsed.success) throw new Error(describeSchemaErrors(parsed.error));
-  const { skillPath, pluginPath, withSkills, computedHash, filesHash, commit } = parsed.data;
-  const location = parseLocation(parsed.data, project);
-  return { location, skillPath, pluginPath, withSkills, computedHash, filesHash, commit };
+  const { source, sourceUrl, sourceType, ref, archive, ...pin } = parsed.data;
+  const location = parseLocation({ source, sourceUrl, sourceType, ref, archive }, project);
+  return { ...pin, location };
 }
 
 function parseLocation(
-  { source, sourceUrl, sourceType, ref, archive }: z.infer<typeof ENTRY>,
+  { source, sourceUrl, sourceType, ref, archive }: Omit<z.infer<typeof ENTRY>, keyof Pin>,
   project: string,
 ): SourceLocation {
   const hasAddedSuffix = HTTP_URL.test(source) && sourceUrl === `${source}.git`;
@@ -93,9 +96,8 @@ function parseLocation(
 
 /** The entry for `pin`, with the fields of the `previous` entry that knack does not know. */
 export function formatLockEntry(pin: Pin, project: string, previous: unknown): Mapping {
-  const { location, skillPath, pluginPath, withSkills, computedHash, filesHash, commit } = pin;
-  const paths = { archive: location.archive, skillPath, pluginPath, withSkills };
-  const origin = { ...formatLocation(location, project), ...paths };
+  const { location, computedHash, filesHash, commit, ...part } = pin;
+  const origin = { ...formatLocation(location, project), archive: location.archive, ...part };
   const unknownFields = (value: unknown): Mapping =>
     Object.fromEntries(Object.entries(asMapping(value)).filter(([key]) => !OWN_KEYS.includes(key)));
   // `skills` fails on a source in which it finds no such skill, but passes over an empty one.

@@ -15,6 +15,8 @@ export interface SkillPackage {
   selectors: string[];
   /** Empty for a plugin that has only agents, hooks or servers. */
   skills: Skill[];
+  /** The names of a whole plugin's skills that it leaves out, because they are installed alone. */
+  withoutSkills?: string[];
   /** Set if the installed folder is a plugin. */
   plugin?: Plugin;
   /** The plugin that the package is, or is taken from. */

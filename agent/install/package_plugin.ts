@@ -101,6 +101,7 @@ export function packagePlugin(
   return [...standalone, {
     ...common,
     skills: included,
+    withoutSkills: skills.filter((it) => !included.includes(it)).map((it) => it.name),
     servers,
     manifest: plugin.isPortableOnly ? undefined : installedManifest(contents, excluded),
     isExcluded: (path) => leavesPlugin(path) || excluded.some((it) => isInside(path, it)),

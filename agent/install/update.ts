@@ -9,6 +9,7 @@ import { applyInstalls, type PlannedInstall, planPackageInstall } from "./add.ts
 import { isPathTaken } from "./draft.ts";
 import { createPackageFinder } from "./find_package.ts";
 import { findBaseline, hashLocalFiles, readPinnedHashes } from "./local_edits.ts";
+import type { Pin } from "./lock_entry.ts";
 import type { LockFile } from "./lock_file.ts";
 import { hashesMatch } from "./lock_hash.ts";
 import { describeLocation, type InstallStore, isOwnSource, type TrackedPackage } from "./record.ts";
@@ -96,7 +97,7 @@ function createPinnedReader(
   source: FetchedSource,
   packages: readonly TrackedPackage[],
 ): PinnedReader {
-  const find = createPackageFinder(source, packages);
+  const find = createPackageFinder(source, packages, true);
   return async (tracked) => {
     const { dir, pin } = tracked;
     for (const { skillPackage, fetched } of find(tracked)) {
@@ -111,7 +112,7 @@ function createPinnedReader(
   };
 }
 
-/** Narrows a whole `install` to the files that differ from the installed version, or are missing. */
+/** Narrows `install` to the files that differ from the installed version, or are missing. */
 async function planMerge(
   install: PlannedInstall,
   tracked: TrackedPackage,
@@ -122,8 +123,7 @@ async function planMerge(
   const common = {
     ...install,
     record: { ...install.record, source },
-    changesPin: !!pin && (!hashesMatch(pin, install.pin) ||
-      (pin.skillPath ?? install.pin.skillPath) !== install.pin.skillPath),
+    changesPin: !!pin && isPinOutdated(pin, install.pin, isPathTaken(dir)),
   };
   if (!isPathTaken(dir)) return { ...common, localHashes: {}, conflicts: [] };
 
@@ -146,6 +146,12 @@ async function planMerge(
       ![undefined, baseline[file], wanted[file]].includes(localHashes[file])
     ),
   };
+}
+
+/** A newer commit alone counts only if the skill is missing, as after its commit was lost. */
+function isPinOutdated(old: Pin, latest: Pin, isInstalled: boolean): boolean {
+  const hasMoved = !!old.skillPath && old.skillPath !== latest.skillPath;
+  return !hashesMatch(old, latest) || hasMoved || (!isInstalled && old.commit !== latest.commit);
 }
 
 /** Throws on a symlink, whose target an update must not change. */

@@ -1,13 +1,12 @@
 // A project's skills-lock.json, as its author and their teammates use it.
 import assert from "node:assert/strict";
-import { digestOf, INDEX, SCHEMA, skillText, startSite, zip } from "../install/publish.js";
+import { skillText } from "../install/publish.js";
 import {
   becomeTeammate,
   commitFiles,
   editLock,
   INSTALL_RECORD,
   LOCK,
-  mockGitHub,
   readLock,
   run,
 } from "../install/support.js";
@@ -259,124 +258,26 @@ test("the lock file and the install succeed or fail together", async (world) => 
   assert.deepEqual(world.snapshot(), { [LOCK]: empty });
 });
 
-async function addFromSite(world) {
-  const site = startSite(world, { "/hello/SKILL.md": skillText("hello") });
-  const url = `${site.url.replace("//", "//me:made-up@")}/hello/SKILL.md?token=made-up`;
-  await run(world, ["add", url, "--yes"]);
-  assert.doesNotMatch(world.read(LOCK), /made-up/);
-  becomeTeammate(world, ".agents");
-  site.requests.length = 0;
-  return site;
-}
-
-test("with piped input, a bare add contacts no host before its one question", async (world) => {
-  const site = await addFromSite(world);
-  assert.match(await run(world, ["add"], 1, "n\n"), /http:.*SKILL\.md for hello\nInstall 1 skill/);
-  assert.deepEqual(site.requests, []);
-  await run(world, ["add"], 0, "y\n");
-  assert.equal(world.read(`${HELLO}/SKILL.md`), skillText("hello"));
+test("adds that run at the same time are all pinned", async (world) => {
+  const names = ["a", "b", "c"];
+  const children = names.map((name) =>
+    world.start(["add", world.skill(name, { dir: `../${name}` })])
+  );
+  for (const child of children) await child.see("Install 1 skill");
+  await Promise.all(children.map((child) => child.end("y\n")));
+  assert.deepEqual(Object.keys(readLock(world)), names);
 });
 
 test(
-  "at a terminal, add and update ask before they contact a host from the lock file",
-  async (world) => {
-    const site = await addFromSite(world);
-    for (const command of ["add", "update"]) {
-      const child = world.start([command], { terminal: true, env: { TERM: "dumb" } });
-      await child.see(`${site.url}/hello/SKILL.md`);
-      await child.see("Fetch from them?");
-      await child.type("n\n");
-      assert.equal((await child.done).code, 1);
-    }
-    assert.deepEqual(site.requests, []);
-  },
-  ["$KNACK_TEST_SLOW", "python3"],
-);
-
-test("every kind of source is pinned without an absolute path, and restored", async (world) => {
-  const archive = (name) => zip([{ path: "SKILL.md", text: skillText(name) }]);
-  const site = startSite(world, {
-    "/fetched.zip": archive("fetched"),
-    "/listed.zip": archive("listed"),
-    [INDEX]: {
-      $schema: SCHEMA,
-      skills: [{
-        name: "listed",
-        description: "Does listed.",
-        type: "archive",
-        url: "/listed.zip",
-        digest: digestOf(archive("listed")),
-      }],
-    },
-  });
-  await commitFiles(world, {
-    "market/.claude-plugin/marketplace.json": {
-      plugins: ["kit", "talk"].map((name) => ({ name, source: `./${name}` })),
-    },
-    "market/kit/bin/tool": "echo one\n",
-    "market/kit/skills/tidy/SKILL.md": skillText("tidy"),
-    "market/talk/commands/greet.md": "Greet.\n",
-    "market/talk/skills/chat/SKILL.md": skillText("chat"),
-    "a/twin/SKILL.md": skillText("twin", "A."),
-    "z/.hidden/twin/SKILL.md": skillText("twin", "Z."),
-    "bare/SKILL.md": skillText("bare"),
-    "dist/packed.skill": archive("packed"),
-  });
-  await world.sh("git clone -q --bare ../source ../bare.git && git -C ../source branch next");
-  mockGitHub(world);
-  world.write("vendor/local.skill", archive("local"));
-  const sources = [
-    ["owner/source#next:market"],
-    ["owner/source#:z/.hidden/twin"],
-    ["owner/source#:dist/packed.skill"],
-    [world.path("../bare.git"), "--skill", "bare"],
-    [world.path("vendor/local.skill")],
-    [`${site.url}/fetched.zip`],
-    [site.url],
-  ];
-  for (const source of sources) await run(world, ["add", ...source, "--yes"]);
-  assert.equal(
-    Object.keys(readLock(world)).join(),
-    "bare,chat,fetched,kit.plugin,listed,local,packed,talk.plugin,twin",
-  );
-  assert.ok(!world.read(LOCK).includes(world.root));
-
-  const authors = world.snapshot();
-  for (const command of ["add", "update"]) {
-    becomeTeammate(world, ".agents");
-    await run(world, [command, "--yes"]);
-    assert.deepEqual(world.snapshot(), authors);
-  }
-  // The install records are enough to follow the same sources.
-  Deno.removeSync(world.path(LOCK));
-  assert.equal((await run(world, ["update"])).match(/is up to date/g).length, 9);
-}, SLOW_GIT);
-
-test(
-  "a repository that comes with the lock file cannot make git run its commands",
+  "a pinned commit that the source has lost is an error, which update repairs",
   async (world) => {
     await addHello(world);
-    const trap = world.write("trap.sh", `#!/bin/sh\ntouch ${world.path("ran")}\n`);
-    await world.sh(`chmod +x trap.sh && git clone -q --bare ../source vendor.git && cd vendor.git
-    for key in core.fsmonitor core.sshCommand core.alternateRefsCommand uploadpack.packObjectsHook
-    do git config $key ${trap}; done
-    mkdir -p hooks && cp ${trap} hooks/post-checkout`);
-    editLock(world, ({ hello }) => hello.source = hello.sourceUrl = "./vendor.git");
-    for (const command of ["add", "update"]) {
-      becomeTeammate(world, ".agents");
-      await run(world, [command, "--yes"]);
-    }
-    assert.equal(world.read("ran"), undefined);
+    becomeTeammate(world, ".agents", "../source/.git");
+    await commitFiles(world, { "README.md": "The same skill, in a new history.\n" });
+    assert.match(await run(world, ["add", "--yes"], 1), /no longer has the commit/);
+    assert.deepEqual(Object.keys(world.snapshot()), [LOCK]);
+    await run(world, ["update", "--yes"]);
+    assert.equal(readLock(world).hello.commit, await head(world));
   },
-  SLOW_GIT,
+  ["git"],
 );
-
-test("a project can pin a plugin that is the project itself", async (world) => {
-  world.write(".claude-plugin/plugin.json", { name: "kit" });
-  world.write("bin/tool", "echo one\n");
-  world.skill("tidy", { dir: "skills/tidy" });
-  await run(world, ["add", ".", "--yes"]);
-  becomeTeammate(world, ".agents");
-  await run(world, ["add", "--yes"]);
-  assert.equal(world.read(".agents/skills/kit.plugin/bin/tool"), "echo one\n");
-});

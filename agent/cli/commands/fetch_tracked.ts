@@ -1,4 +1,4 @@
-/** Fetches the sources of installed and pinned skills, for `knack update` and a bare `knack add`. */
+/** Fetches installed and pinned skills again, for `knack update` and a bare `knack add`. */
 import { basename, dirname } from "node:path";
 import { errorMessage } from "../../core/mod.ts";
 import { escapeToOneLine } from "../../frontend/mod.ts";

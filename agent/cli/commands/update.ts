@@ -1,4 +1,4 @@
-/** `knack update`: updates the skills and plugins that `knack add` installed or the project pins. */
+/** `knack update`: updates the skills that `knack add` installed or the project pins. */
 import { basename } from "node:path";
 import { UsageError } from "../../core/mod.ts";
 import { isInside, realPath } from "../../fs/mod.ts";

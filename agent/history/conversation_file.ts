@@ -29,9 +29,12 @@ interface FileLines {
 
 /** The oldest format that can hold the records, so that an older knack opens all that it can. */
 function requiredVersion(records: readonly ConversationRecord[]): number {
-  if (records.some((record) => record.type === "message" && record.failed)) return 4;
+  const needsFormat4 = (record: ConversationRecord): boolean =>
+    ["hook", "suggested-agents"].includes(record.type) ||
+    (record.type === "message" && !!record.failed);
+  if (records.some(needsFormat4)) return 4;
   const needsFormat3 = (record: ConversationRecord): boolean =>
-    ["auto", "suggested", "suggested-agents", "profile", "hook"].includes(record.type) ||
+    ["auto", "suggested", "profile"].includes(record.type) ||
     (record.type === "run" && record.profile !== undefined) ||
     (record.type === "usage" && (record.cached ?? record.cost) !== undefined);
   return records.some(needsFormat3) ? 3 : 2;

@@ -67,9 +67,9 @@ function recordSchema() {
     z.object({ type: z.literal("offered"), skills: z.array(text) }),
     // These skills were suggested to the root agent, with a description or by name only. Format 3.
     z.object({ type: z.literal("suggested"), described: z.array(text), named: z.array(text) }),
-    // These agent definitions were suggested to the root agent. Format 3.
+    // These agent definitions were suggested to the root agent. Format 4.
     z.object({ type: z.literal("suggested-agents"), names: z.array(text) }),
-    // A plugin's SessionStart hook ran, and added this text, which may be empty. Format 3.
+    // A plugin's SessionStart hook ran, and added this text, which may be empty. Format 4.
     z.object({ type: z.literal("hook"), plugin: text, command: text, text }),
     // Text to send to the model along with the user's next message.
     z.object({ type: z.literal("note"), text }),

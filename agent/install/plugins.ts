@@ -114,18 +114,26 @@ export function findSourcePlugins(
   return plugins;
 }
 
-/** The plugin of one marketplace entry, or the reason why it cannot be installed from here. */
+/**
+ * The plugin of one marketplace entry, or the reason why it cannot be installed from here. knack
+ * never contacts a host only because a marketplace lists it, so the reason has the command to run.
+ */
 function readListedPlugin(
   entry: Mapping,
   base: string,
   fetched: FetchedSource,
 ): PluginContents | string {
   const { dir, root } = fetched;
-  const { source: type, path } = asMapping(entry.source);
+  const { source: type, path, url } = asMapping(entry.source);
   const git = parseGitSource(entry.source);
   if (git && !isInSource(git, entry.name, fetched)) {
-    // knack never contacts a host only because a marketplace lists it.
-    return `is in another repository: ${addCommand(git)}`;
+    // With `strict: false` there may be no manifest, and then only a name makes it a plugin.
+    const needsName = entry.strict === false && !entry.skills;
+    const flag = needsName ? ` --plugin ${shellQuote(String(entry.name))}` : "";
+    return `is in another repository: ${addCommand(git)}${flag}`;
+  }
+  if (type === "archive" && typeof url === "string") {
+    return `is in an archive: knack add ${shellQuote(url)}`;
   }
   const [declared] = asStrings(git ? git.path || "./" : type === "local" ? path : entry.source);
   if (declared === undefined) {

@@ -161,6 +161,18 @@ for (
       plugins: ["my"],
     }],
     [
+      "plugins that are elsewhere",
+      {
+        ...listing(
+          { name: "a", source: { source: "github", repo: "o/r" }, strict: false },
+          { name: "b", source: { source: "archive", url: "https://a.example/b.zip" } },
+        ),
+        ...JOB,
+      },
+      "job",
+      /knack add o\/r --plugin a\n.*knack add https:\/\/a\.example\/b\.zip/,
+    ],
+    [
       "Codex's marketplace",
       {
         ".agents/plugins/marketplace.json": {

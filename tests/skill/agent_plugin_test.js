@@ -143,12 +143,23 @@ const CASES = [
   ["an mcp.json with no servers field", { "mcp.json": mcpJson() }, "kit:job", /mcpServers/],
   [
     "Claude Code's manifest too",
-    { [CLAUDE]: { name: "kit" }, "commands/a.md": "A.", ".mcp.json": { db: { command: "db" } } },
-    "kit:job kit:a db",
+    {
+      [CLAUDE]: { name: "kit" },
+      "commands/a.md": "A.",
+      ".mcp.json": { db: { command: "db" } },
+      "mcp.json": mcpJson({
+        db: { type: "stdio", command: "db" },
+        web: { type: "stdio", command: "web" },
+      }),
+    },
+    "kit:job kit:a db web",
   ],
   [
     "Claude Code's manifest, which names its mcp.json",
-    { [CLAUDE]: { name: "kit", mcpServers: "./mcp.json" } },
+    {
+      [CLAUDE]: { name: "kit", mcpServers: "./mcp.json" },
+      "mcp.json": mcpJson({ db: { type: "stdio", command: "db", args: ["${input:literal}"] } }),
+    },
     ALL,
   ],
   [

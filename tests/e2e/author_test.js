@@ -180,7 +180,7 @@ test("a malformed eval file gets a message that names the entry, and no eval pas
     assert.match(stderr, message);
   }
   writeSkillWithEvals(world, [], {
-    "evals/evals.json": '{"evals": [\n{"id": 1},\n],\n"skill_name": "copy"\n}',
+    "evals/evals.json": '{"evals": [\n{"id":\n],\n"skill_name": "copy"\n}',
   });
   assert.match((await world.knack(["eval", "copy"])).stderr, /Unexpected token ']' \(line 3\)/);
   writeSkillWithEvals(world, [], {

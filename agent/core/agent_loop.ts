@@ -56,6 +56,7 @@ interface AgentLoopOptions extends PerformContext {
   shrinkTools?(overflow: ContextOverflowError): boolean;
   /** Called with each reply, whose token counts calibrate the estimate of the context size. */
   onReply?(reply: Reply): void;
+  onReasoning?(text: string): void;
 }
 
 /** Sends the conversation to the model and runs its tool calls, until the model answers. */

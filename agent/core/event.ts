@@ -35,6 +35,14 @@ export type AgentEvent =
 /** An event with the chain of subagents that it happened in, which is empty for the root agent. */
 export type SessionEvent = AgentEvent & { agent: readonly string[] };
 
+/** A chunk of a model's reasoning. It is not an event, so `--json` and the library omit it. */
+export interface ReasoningProgress {
+  agent: readonly string[];
+  /** The agent whose request the model is answering, such as `main/pdf#1`. */
+  agentId: string;
+  text: string;
+}
+
 /** A chunk of a running call's output. It is not an event, so `--json` and the library omit it. */
 export interface ToolProgress {
   agent: readonly string[];

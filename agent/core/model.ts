@@ -17,6 +17,11 @@ export interface ModelRequest {
   tools: readonly ToolSpec[];
   /** The reasoning effort, such as `high`. Without it, the server's default applies. */
   effort?: string;
+  /**
+   * Receives the model's reasoning as it streams. This is a callback because the union
+   * {@link ReplyStreamEvent} is released, and cannot gain a member.
+   */
+  onReasoning?(text: string): void;
 }
 
 export interface Usage {

@@ -13,6 +13,7 @@ interface RequestingAgent extends CallableTools {
   model: Model;
   emit(event: AgentEvent): void;
   onReply?(reply: Reply): void;
+  onReasoning?(text: string): void;
 }
 
 /**
@@ -26,10 +27,11 @@ export async function streamReply(
   onCancel: (shown: AssistantMessage) => void,
   signal: AbortSignal,
 ): Promise<InterpretedReply> {
-  const { model, emit, onReply } = agent;
+  const { model, emit, onReply, onReasoning } = agent;
   const show = (text: string): void => text ? emit({ type: "text", text }) : undefined;
   let filter = new MarkupFilter();
-  const reply = await collectReply(model.reply(request, signal), (part) => {
+  const parts = model.reply(onReasoning ? { ...request, onReasoning } : request, signal);
+  const reply = await collectReply(parts, (part) => {
     if (part.type === "text") return show(filter.add(part.text));
     if (part.type === "retry") filter = new MarkupFilter();
     emit(part);

@@ -15,7 +15,7 @@ import {
   incompleteReplyError,
   type WireEvent,
 } from "./protocol.ts";
-import { mergeReasoning, type ReasoningFields } from "./reasoning.ts";
+import { mergeReasoning, type ReasoningFields, reasoningText } from "./reasoning.ts";
 import { createThinkingFilter, stripThinking } from "./thinking_tags.ts";
 import { parseUsage, type WireUsage } from "./usage.ts";
 
@@ -80,16 +80,19 @@ interface PartialReply {
 export async function* readChatReply(
   events: AsyncIterable<WireEvent>,
   model: string,
+  onReasoning?: (text: string) => void,
 ): AsyncGenerator<ReplyStreamEvent> {
   const partial: PartialReply = { text: "", thinking: "", reasoning: {}, calls: [] };
-  const filterThinking = createThinkingFilter();
+  const filterThinking = createThinkingFilter(onReasoning);
   try {
     for await (const event of events) {
       if (event === END_OF_STREAM) {
         partial.finishReason ??= "stop";
         continue;
       }
-      const text = filterThinking(mergeChunk(partial, event));
+      const delta = mergeChunk(partial, event);
+      onReasoning?.(reasoningText(delta) || deltaThinking(delta));
+      const text = filterThinking(deltaText(delta));
       if (text) yield { type: "text", text };
     }
   } catch (error) {
@@ -107,8 +110,8 @@ export async function* readChatReply(
   };
 }
 
-/** Adds a chunk to the reply, and returns its text. Throws if the chunk reports an error. */
-function mergeChunk(partial: PartialReply, chunk: Chunk): string {
+/** Adds a chunk to the reply, and returns its delta. Throws if the chunk reports an error. */
+function mergeChunk(partial: PartialReply, chunk: Chunk): Delta {
   partial.usage = parseUsage(chunk.usage) ?? partial.usage;
   const choice = asObjects(chunk.choices).at(0);
   if (choice?.error || choice?.finish_reason === "error") throw parseModelError(choice);
@@ -123,7 +126,7 @@ function mergeChunk(partial: PartialReply, chunk: Chunk): string {
   }
   partial.text += text;
   partial.thinking += deltaThinking(delta);
-  return text;
+  return delta;
 }
 
 function toMessage(partial: PartialReply, model: string): AssistantMessage {

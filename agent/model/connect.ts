@@ -161,7 +161,9 @@ class RemoteModel implements Model {
     const transport = await this.#getTransport();
     const events = transport.streamEvents(protocol.path, body, signal, shouldKeepWaiting);
     const checkedEvents = this.#inspectEvents(events, request, signal);
-    const parts = protocol.read(checkedEvents, this.endpoint.model);
+    const parts = protocol.read(checkedEvents, this.endpoint.model, (text) => {
+      if (text) request.onReasoning?.(text);
+    });
     for await (const part of mergeWhenReady(busyNotice.promise, parts)) {
       if (part.type !== "reply") {
         yield part;

@@ -16,7 +16,11 @@ export interface WireProtocol {
   /** Builds the JSON body of a request, adjusted for the server's known quirks. */
   body(request: ModelRequest, model: string, quirks: ReadonlySet<ServerQuirk>): object;
   /** Yields text as it streams, then the complete reply. Throws if the events end too early. */
-  read(events: AsyncIterable<WireEvent>, model: string): AsyncIterable<ReplyStreamEvent>;
+  read(
+    events: AsyncIterable<WireEvent>,
+    model: string,
+    onReasoning?: (text: string) => void,
+  ): AsyncIterable<ReplyStreamEvent>;
 }
 
 /** The images attached to a user message or tool result. An assistant message has none. */

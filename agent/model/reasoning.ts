@@ -33,6 +33,19 @@ export type ReasoningFields =
   /** Holds Gemini's thought signature. */
   & { extra_content?: unknown };
 
+/** The readable reasoning in a delta. Some servers send the same text in several fields. */
+export function reasoningText(delta: ReasoningFields): string {
+  const plain = TEXT_FIELDS.filter((it) => it !== "reasoning_opaque").map((it) =>
+    asText(delta[it])
+  );
+  const fromBlocks = BLOCK_LIST_FIELDS.map((field) =>
+    // A block with a signature may repeat the whole text.
+    asObjects(delta[field]).filter((block) => !block.signature)
+      .map((block) => asText(block[STREAMED_FIELD_BY_TYPE.get(block.type) ?? ""])).join("")
+  );
+  return [...plain, ...fromBlocks].find(Boolean) ?? "";
+}
+
 /** Appends the reasoning in a streamed delta to `accumulated`, in place. */
 export function mergeReasoning(accumulated: ReasoningFields, delta: ReasoningFields): void {
   for (const field of TEXT_FIELDS) {

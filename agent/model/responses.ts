@@ -117,9 +117,10 @@ function itemText(item: ResponseOutputItem): string {
 async function* readResponse(
   events: AsyncIterable<WireEvent>,
   model: string,
+  onReasoning?: (text: string) => void,
 ): AsyncGenerator<ReplyStreamEvent> {
   const items: ResponseOutputItem[] = [];
-  const filterThinking = createThinkingFilter();
+  const filterThinking = createThinkingFilter(onReasoning);
   let streamed = "";
   let response: Response | undefined;
   for await (const raw of events) {
@@ -135,6 +136,13 @@ async function* readResponse(
         if (text) yield { type: "text", text };
         break;
       }
+      case "response.reasoning_summary_text.delta":
+      case "response.reasoning_text.delta":
+        onReasoning?.(asText(event.delta));
+        break;
+      case "response.reasoning_summary_part.done":
+        onReasoning?.("\n\n");
+        break;
       case "response.output_item.done":
         items.push(event.item);
         break;

@@ -14,8 +14,12 @@ const TAGS = [
  * Returns a filter that takes each streamed piece of text and returns the part to show. The filter
  * buffers text that may be the start of a tag, so call it without an argument at the end to flush
  * it.
+ *
+ * @param onReasoning Receives the text between the tags.
  */
-export function createThinkingFilter(): (piece?: string) => string {
+export function createThinkingFilter(
+  onReasoning?: (text: string) => void,
+): (piece?: string) => string {
   let buffer = "";
   let close = "";
   let phase: "start" | "thinking" | "after" | "answer" = "start";
@@ -23,14 +27,17 @@ export function createThinkingFilter(): (piece?: string) => string {
     buffer += piece ?? "";
     if (phase === "start") {
       const start = buffer.trimStart();
-      close = TAGS.find(({ open }) => start.startsWith(open))?.close ?? "";
+      const tag = TAGS.find(({ open }) => start.startsWith(open));
       const mayBecomeTag = piece !== undefined && TAGS.some(({ open }) => open.startsWith(start));
-      if (close) phase = "thinking";
+      if (tag) [phase, close, buffer] = ["thinking", tag.close, start.slice(tag.open.length)];
       else if (!mayBecomeTag) phase = "answer";
     }
     if (phase === "thinking") {
       const end = buffer.indexOf(close);
-      buffer = end < 0 ? buffer.slice(-close.length) : buffer.slice(end + close.length);
+      const held = piece === undefined ? 0 : partialTagLength(buffer, close);
+      const thought = buffer.slice(0, end < 0 ? buffer.length - held : end);
+      onReasoning?.(thought);
+      buffer = buffer.slice(thought.length + (end < 0 ? 0 : close.length));
       if (end >= 0) phase = "after";
     }
     if (phase === "after" && (buffer = buffer.trimStart())) phase = "answer";
@@ -39,6 +46,13 @@ export function createThinkingFilter(): (piece?: string) => string {
     buffer = "";
     return shown;
   };
+}
+
+/** The length of the longest start of `tag` that `text` ends with. */
+function partialTagLength(text: string, tag: string): number {
+  let length = tag.length - 1;
+  while (!text.endsWith(tag.slice(0, length))) length--;
+  return length;
 }
 
 /**

@@ -97,6 +97,8 @@ export function buildAgent(
       return toolTokens(tools.list(window.tokens)) < toolTokens(latest.tools);
     },
     onReply: (reply) => compactor.calibrate(reply),
+    onReasoning: options.onReasoning &&
+      ((text) => options.onReasoning?.({ agent: scope.agent, agentId: scope.agentId, text })),
     emit(event): void {
       if (event.type === "compacted") projectInstructions.resetAfterCompaction();
       scope.emit(event);

@@ -1,4 +1,4 @@
-import type { Model, SessionEvent, Tool, ToolProgress } from "../core/mod.ts";
+import type { Model, ReasoningProgress, SessionEvent, Tool, ToolProgress } from "../core/mod.ts";
 import type { RunnerOptions } from "../exec/mod.ts";
 import type { Env, Places } from "../fs/mod.ts";
 import type { ServerDefinition } from "../mcp/mod.ts";
@@ -54,6 +54,7 @@ export interface SessionOptions
   /** @param agentId Such as `main/pdf#1`. Two runs of one skill have different ids. */
   onEvent?(event: SessionEvent, agentId: string): void;
   onProgress?(progress: ToolProgress): void;
+  onReasoning?(progress: ReasoningProgress): void;
   /** Tells the user alone of a problem that stops no turn, such as with saving the conversation. */
   onWarning?(text: string): void;
 }

@@ -49,10 +49,12 @@ for (
     tagCase("◁think▷", "◁/think▷"),
   ]
 ) {
-  test(`reasoning as ${form} is not shown, and is sent back unchanged`, async (world) => {
+  test(`reasoning as ${form} is reported apart, and sent back unchanged`, async (world) => {
     const server = world.model([replyWithCall(...deltas), "Done."]);
-    const session = world.session();
+    let reasoning = "";
+    const session = world.session({ onReasoning: ({ text }) => reasoning += text });
     await session.say();
+    assert.match(reasoning, /^Let me( look\.)?$/);
     const { role: _role, tool_calls: _calls, ...sent } = server.requests[1].messages[2];
     assert.deepEqual(sent, { content: null, ...expected });
     const shown = session.events.filter(({ type }) => type === "text").map(({ text }) => text);

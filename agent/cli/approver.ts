@@ -115,7 +115,8 @@ async function renderAction(
     ...notes.flatMap((note) => indentNote(styleSpans(note), ui)),
   ];
   if (!write) return { lines };
-  const diff = (await import("../terminal/diff.ts")).renderDiff(write.before, write.after);
+  const { renderDiff } = await import("../terminal/diff.ts");
+  const diff = renderDiff(write.before, write.after, { screen: ui, path: write.path });
   const full = (): StyledLine[] => [...lines, ...diff.full()];
   return diff.summary ? { lines: [...lines, ...diff.summary], full } : { lines: full() };
 }

@@ -5,7 +5,6 @@ import {
   fitOnOneLine,
   type Screen,
   spanText,
-  styleDiffRow,
   type StyledLine,
   type StyledSpan,
   type TextStyle,
@@ -22,8 +21,15 @@ const TONE_STYLES: Record<TextTone, TextStyle> = {
 const MIN_TRUNCATED_WIDTH = 20;
 const PIPED_TRUNCATED_WIDTH = 1024;
 
-export function printBlocks(screen: Screen, blocks: readonly OutputBlock[]): void {
-  for (const block of blocks) printBlock(screen, block);
+/** Blocks are printed at once, up to the first diff, whose renderer has to be loaded. */
+export async function printBlocks(screen: Screen, blocks: readonly OutputBlock[]): Promise<void> {
+  for (const block of blocks) {
+    if (block.type !== "diff") printBlock(screen, block);
+    else {
+      const { renderDiffRows } = await import("../terminal/diff.ts");
+      screen.printAll(renderDiffRows(block, { screen, path: block.path }));
+    }
+  }
 }
 
 /** Replaces each span's tone with the terminal style for it. */
@@ -31,7 +37,7 @@ export function styleSpans(spans: readonly RichSpan[]): StyledLine {
   return spans.map((span) => typeof span === "string" ? span : [TONE_STYLES[span[0]], span[1]]);
 }
 
-function printBlock(screen: Screen, block: OutputBlock): void {
+function printBlock(screen: Screen, block: Exclude<OutputBlock, { type: "diff" }>): void {
   switch (block.type) {
     case "text":
       return screen.print(...styleSpans(block.spans));
@@ -39,8 +45,6 @@ function printBlock(screen: Screen, block: OutputBlock): void {
       const rows = block.rows.map(styleSpans);
       return screen.table(block.truncate ? truncateLastColumn(rows, screen) : rows);
     }
-    case "diff":
-      return screen.printAll(block.rows.map(styleDiffRow));
     default:
       return block satisfies never;
   }

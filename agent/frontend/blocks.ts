@@ -1,4 +1,5 @@
 /** Output as plain data, which the terminal draws with colours and an editor gets as Markdown. */
+import type { DiffRows } from "../text/diff.ts";
 
 /** Why a piece of text stands out. Each front end picks its own style for a tone. */
 export type TextTone = "strong" | "muted" | "warning" | "danger";
@@ -12,8 +13,8 @@ export type OutputBlock =
   | { type: "text"; spans: RichSpan[] }
   /** Rows of cells in aligned columns. With `truncate`, a long last cell is cut, not wrapped. */
   | { type: "table"; rows: RichSpan[][]; truncate?: boolean }
-  /** The rows of a unified diff, each starting with `+`, `-`, a space or `@@`. */
-  | { type: "diff"; rows: string[] };
+  /** The changes to the file at `path`. */
+  | { type: "diff"; path: string } & DiffRows;
 
 export function textBlock(...spans: RichSpan[]): OutputBlock {
   return { type: "text", spans };

@@ -1,6 +1,7 @@
 /** Renders Markdown as styled, wrapped lines, either all at once or as it streams in. */
 import { Lexer, type MarkedToken, type Token, type Tokens } from "marked";
 import { attempt } from "../core/mod.ts";
+import type { Highlighter } from "./highlight.ts";
 import {
   displayWidth,
   type StyledLine,
@@ -14,10 +15,22 @@ const EMPHASIS_STYLES = { strong: "bold", em: "italic", del: "strikethrough" } a
 /** Inline lexing can take quadratic time, so a paragraph longer than this is shown unformatted. */
 const MAX_INLINE_LENGTH = 20_000;
 
+const FENCE_WITH_LANGUAGE = /(```|~~~) ?\w/;
+
 /** Renders `text` wrapped to `width` columns. Code blocks and long words are not wrapped. */
-export function renderMarkdown(text: string, width: number): StyledLine[] {
+export function renderMarkdown(text: string, width: number, highlight?: Highlighter): StyledLine[] {
   // Very deep nesting overflows the stack. Fall back to the unformatted text.
-  return attempt(() => renderBlocks(lex(text), width)) ?? text.split("\n").map((line) => [line]);
+  return attempt(() => renderBlocks(lex(text), width, highlight)) ??
+    text.split("\n").map((line) => [line]);
+}
+
+/** Loads the syntax colours, if `text` has a code block that names its language. */
+export async function loadHighlighterFor(
+  text: string,
+  screen: { hasColour: boolean },
+): Promise<Highlighter | undefined> {
+  if (!screen.hasColour || !FENCE_WITH_LANGUAGE.test(text)) return undefined;
+  return (await import("./highlight.ts")).createHighlighter();
 }
 
 function lex(text: string): Token[] {
@@ -42,13 +55,20 @@ export function splitFinishedBlocks(text: string): [finished: string, rest: stri
 }
 
 /** Renders blocks with a blank line between them, or with none if `isTight`, as in a list item. */
-function renderBlocks(tokens: Token[], width: number, isTight = false): StyledLine[] {
-  return (tokens as MarkedToken[]).map((token) => renderBlock(token, Math.max(width, 10)))
+function renderBlocks(
+  tokens: Token[],
+  width: number,
+  highlight?: Highlighter,
+  isTight = false,
+): StyledLine[] {
+  return (tokens as MarkedToken[]).map((token) =>
+    renderBlock(token, Math.max(width, 10), highlight)
+  )
     .filter((lines) => lines.length > 0)
     .flatMap((lines, index) => index > 0 && !isTight ? [[], ...lines] : lines);
 }
 
-function renderBlock(token: MarkedToken, width: number): StyledLine[] {
+function renderBlock(token: MarkedToken, width: number, highlight?: Highlighter): StyledLine[] {
   switch (token.type) {
     case "space":
     case "checkbox":
@@ -59,13 +79,15 @@ function renderBlock(token: MarkedToken, width: number): StyledLine[] {
         width,
       );
     case "code":
-      return token.text.split("\n").map((line) => ["  ", ["cyan", line]]);
+      return renderCode(token, highlight).map((line) => ["  ", ...line]);
     case "blockquote":
-      return renderBlocks(token.tokens, width - 2).map((line) => [["dim", "│ "], ...line]);
+      return renderBlocks(token.tokens, width - 2, highlight).map((
+        line,
+      ) => [["dim", "│ "], ...line]);
     case "hr":
       return [[["dim", "─".repeat(Math.min(width, 40))]]];
     case "list":
-      return renderList(token, width);
+      return renderList(token, width, highlight);
     case "table":
       return renderTable(token, width);
     case "paragraph":
@@ -76,11 +98,20 @@ function renderBlock(token: MarkedToken, width: number): StyledLine[] {
   }
 }
 
-function renderList({ items, ordered, start }: Tokens.List, width: number): StyledLine[] {
+function renderCode({ text, lang = "" }: Tokens.Code, highlight?: Highlighter): StyledLine[] {
+  return highlight?.(text, lang.split(/[\s,:{]/)[0]) ??
+    text.split("\n").map((line) => [["cyan", line]]);
+}
+
+function renderList(
+  { items, ordered, start }: Tokens.List,
+  width: number,
+  highlight?: Highlighter,
+): StyledLine[] {
   return items.flatMap((item, index) => {
     const bullet = ordered ? `${Number(start) + index}. ` : "• ";
     const marker = item.task ? `${bullet}[${item.checked ? "x" : " "}] ` : bullet;
-    const lines = renderBlocks(item.tokens, width - marker.length, true);
+    const lines = renderBlocks(item.tokens, width - marker.length, highlight, true);
     return (lines.length ? lines : [[]])
       .map((line, row) => [row ? " ".repeat(marker.length) : marker, ...line]);
   });
@@ -180,37 +211,59 @@ const MAX_PREVIEW_LENGTH = 8000;
 export class MarkdownStream {
   #pending = "";
   #parsedLength = 0;
+  /** The end of the previous chunk, in which a code fence may have begun. */
+  #lastCharacters = "";
+  #createHighlighter?: () => Highlighter;
+  #highlight?: Highlighter;
+  #loading?: Promise<void>;
+
+  constructor(private readonly hasColour = false) {}
+
+  /** Settles once the syntax colours that the text needs are loaded. Until then, code is plain. */
+  get ready(): Promise<void> | undefined {
+    return this.#loading;
+  }
 
   add(text: string): void {
+    const newEnd = this.#lastCharacters + text;
+    this.#lastCharacters = newEnd.slice(-"``` ".length);
     this.#pending += text.replaceAll("\r", "");
+    if (!this.hasColour || !FENCE_WITH_LANGUAGE.test(newEnd)) return;
+    this.#highlight ??= this.#createHighlighter?.();
+    this.#loading ??= import("./highlight.ts").then(({ createHighlighter }) => {
+      this.#createHighlighter = createHighlighter;
+      this.#highlight = createHighlighter();
+    });
   }
 
   /** Renders and removes the blocks that more text cannot change. */
   takeFinished(width: number): StyledLine[] {
+    if (this.#loading && !this.#createHighlighter) return [];
     const { length } = this.#pending;
     if (length <= this.#parsedLength * (length > MAX_PREVIEW_LENGTH ? 1.25 : 1)) return [];
     const [finished, rest] = splitFinishedBlocks(this.#pending);
     this.#pending = rest;
     this.#parsedLength = rest.length;
-    return renderMarkdown(finished, width);
+    return renderMarkdown(finished, width, this.#highlight);
   }
 
   /** Renders the unfinished text without removing it. A very long block shows only its end. */
   preview(width: number): StyledLine[] {
     return this.#pending.length > MAX_PREVIEW_LENGTH
       ? wrapSpans([this.#pending.slice(-MAX_PREVIEW_LENGTH / 2)], width)
-      : renderMarkdown(this.#pending, width);
+      : renderMarkdown(this.#pending, width, this.#highlight);
   }
 
   /** Renders and removes all remaining text, at the end of the stream. */
   end(width: number): StyledLine[] {
-    const rest = this.#pending;
+    const lines = renderMarkdown(this.#pending, width, this.#highlight);
     this.discard();
-    return renderMarkdown(rest, width);
+    return lines;
   }
 
   discard(): void {
     this.#pending = "";
     this.#parsedLength = 0;
+    this.#highlight = undefined;
   }
 }

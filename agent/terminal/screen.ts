@@ -20,9 +20,12 @@ const STYLE_CODES: Record<TextStyle, [on: number, off: number]> = {
   italic: [3, 23],
   underline: [4, 24],
   strikethrough: [9, 29],
+  inverse: [7, 27],
   red: [31, 39],
   green: [32, 39],
   yellow: [33, 39],
+  blue: [34, 39],
+  magenta: [35, 39],
   cyan: [36, 39],
 };
 

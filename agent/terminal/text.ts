@@ -1,5 +1,5 @@
 /** Styled text for a terminal, and how to measure, truncate and wrap it. */
-import { escapeControls, escapeInvisible } from "../text/escape.ts";
+import { escapeControls } from "../text/escape.ts";
 import { graphemes } from "../text/graphemes.ts";
 import { graphemeWidth, isWide, textWidth } from "./width.ts";
 
@@ -9,9 +9,12 @@ export type TextStyle =
   | "italic"
   | "underline"
   | "strikethrough"
+  | "inverse"
   | "red"
   | "green"
   | "yellow"
+  | "blue"
+  | "magenta"
   | "cyan";
 
 /**
@@ -56,6 +59,16 @@ export function truncateLine(line: string, width: number): string {
     if (columns < width) lengthBeforeEllipsis = length;
   }
   return text;
+}
+
+/** Like {@link truncateLine}, but keeps the styles. The spans must have no controls or tabs. */
+export function truncateSpans(spans: readonly StyledSpan[], width: number): StyledLine {
+  let rest = truncateLine(spans.map(spanText).join(""), width);
+  return spans.flatMap((span): StyledLine => {
+    const text = rest.slice(0, spanText(span).length);
+    rest = rest.slice(text.length);
+    return text ? [typeof span === "string" ? text : [span[0], text]] : [];
+  });
 }
 
 /**
@@ -134,10 +147,4 @@ export function wrapHanging(
 ): StyledLine[] {
   return wrapSpans(spans, width - indent.length)
     .map((line, row) => [row ? indent : prefix, ...line]);
-}
-
-/** Indents one row of a unified diff, colours it by its marker and escapes invisible characters. */
-export function styleDiffRow(row: string): StyledLine {
-  const style = row[0] === "+" ? "green" : row[0] === "-" ? "red" : "dim";
-  return ["  ", [style, escapeInvisible(row.replace(/\r$/, ""))]];
 }

@@ -10,29 +10,49 @@ const LARGE = { lines: 80, characters: 8000 };
 /** A sample's limits: rows in all, consecutive rows with one marker, and characters per row. */
 const SAMPLE = { lines: 12, perRun: 4, characters: 160 };
 
-interface LineDiff {
-  /** Unified-diff rows, each starting with `+`, `-`, a space or `@@`. Empty if nothing changed. */
+/** The rows of a diff, or some of them. */
+export interface DiffRows {
+  /** Unified-diff rows, each starting with `+`, `-`, a space, `\` or `@@`. */
   rows: string[];
+  /** Each row's line number: in the old text if it is removed, and 0 if it is not a line. */
+  numbers: number[];
+}
+
+/** It has no rows if nothing changed. */
+interface LineDiff extends DiffRows {
   /** For a large diff only: a heading with the numbers of changed lines, and the first changes. */
-  sample?: { counts: string; rows: string[] };
+  sample?: DiffRows & { counts: string };
 }
 
 /** Compares two texts line by line. `before` is null for a new file. */
-export function lineDiff(before: string | null, after: string): LineDiff {
-  const rows = diffRows(before ?? "", after);
+export function lineDiff(before: string | null, after: string, contextLines = 3): LineDiff {
+  const rows = diffRows(before ?? "", after, contextLines);
+  const diff = { rows, numbers: numberRows(rows) };
   const isLarge = rows.length > LARGE.lines || rows.join("").length > LARGE.characters;
-  if (!isLarge) return { rows };
+  if (!isLarge) return diff;
   const count = (marker: string): number => rows.filter((row) => row[0] === marker).length;
   const counts = `${pluralize(count("+"), "line")} added, ${count("-")} removed. A sample:`;
-  return { rows, sample: { counts, rows: sampleRows(rows) } };
+  return { ...diff, sample: { counts, ...sampleDiff(diff, SAMPLE.lines) } };
 }
 
-function diffRows(before: string, after: string): string[] {
+function diffRows(before: string, after: string, context: number): string[] {
   if (!before) return splitLines(after).map((line) => `+${line}`);
-  const options = { context: 3, maxEditLength: MAX_EDITS };
+  const options = { context, maxEditLength: MAX_EDITS };
   const hunks = structuredPatch("", "", before, after, "", "", options)?.hunks;
   return hunks?.flatMap((hunk) => [`@@ line ${hunk.newStart}`, ...hunk.lines]) ??
     [...greedyDiffRows(splitLines(before), splitLines(after))];
+}
+
+function numberRows(rows: string[]): number[] {
+  let [oldLine, newLine] = [1, 1];
+  return rows.map((row) => {
+    if (row[0] === "-") return oldLine++;
+    if (row[0] === "+") return newLine++;
+    if (row[0] === "\\") return 0;
+    const unchanged = row[0] === "@" ? Number(row.slice("@@ line ".length)) - newLine : 1;
+    [oldLine, newLine] = [oldLine + unchanged, newLine + unchanged];
+    return row[0] === "@" ? 0 : newLine - 1;
+  });
 }
 
 function splitLines(text: string): string[] {
@@ -68,19 +88,21 @@ function* greedyDiffRows(before: string[], after: string[]): Generator<string> {
   }
 }
 
-/** The first changed rows of a diff, within the limits of {@link SAMPLE}. */
-function sampleRows(rows: string[]): string[] {
+/** The first changed rows of a diff, within `maxRows` and the other limits of {@link SAMPLE}. */
+export function sampleDiff({ rows, numbers }: DiffRows, maxRows: number): DiffRows {
   const isOnlyAdditions = rows.every((row) => row[0] === "+");
-  const sample: string[] = [];
+  const sample: DiffRows = { rows: [], numbers: [] };
   let run = 0;
-  for (let at = 0; at < rows.length && sample.length < SAMPLE.lines; at++) {
+  for (let at = 0; at < rows.length && sample.rows.length < maxRows; at++) {
     const row = rows[at];
     run = row[0] === rows[at - 1]?.[0] ? run + 1 : 0;
     // Shorten long runs, or a block of removals would fill the sample and hide its replacement.
     if (row[0] === " " || (run > SAMPLE.perRun && !isOnlyAdditions)) continue;
-    if (run === SAMPLE.perRun && !isOnlyAdditions) sample.push(" …");
-    else if (row.length <= SAMPLE.characters) sample.push(row);
-    else sample.push(`${graphemePrefix(row, SAMPLE.characters)}…`);
+    const isEllipsis = run === SAMPLE.perRun && !isOnlyAdditions;
+    const isTooLong = row.length > SAMPLE.characters;
+    if (isEllipsis) sample.rows.push(" …");
+    else sample.rows.push(isTooLong ? `${graphemePrefix(row, SAMPLE.characters)}…` : row);
+    sample.numbers.push(isEllipsis ? 0 : numbers[at]);
   }
   return sample;
 }

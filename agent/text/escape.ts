@@ -21,6 +21,11 @@ export function escapeInvisible(text: string): string {
   return text.replace(/(?![\n\t])[\p{C}\p{Zl}\p{Zp}]/gu, escapeCharacter);
 }
 
+/** Escapes the characters that pass for a plain space or for nothing, such as a no-break space. */
+export function escapeLookalikes(text: string): string {
+  return text.replace(/(?! )[\p{Zs}\p{Default_Ignorable_Code_Point}]/gu, escapeCharacter);
+}
+
 /**
  * `JSON.stringify` that also escapes DEL, C1 controls and bidirectional overrides, so that the
  * result is safe to print on a terminal and still parses to the same value.

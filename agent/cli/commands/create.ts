@@ -49,6 +49,7 @@ export async function migrateCommand(context: CliContext): Promise<number> {
 function printDraft(context: CliContext, { dir, files }: SkillDraft, suffix = ""): void {
   for (const [name, { content }] of files) {
     context.ui.print(["bold", context.displayPath(join(dir, name))], suffix);
-    context.ui.printAll(renderDiff(null, String(content)).full());
+    const diff = renderDiff(null, String(content), { screen: context.ui, path: name });
+    context.ui.printAll(diff.full());
   }
 }

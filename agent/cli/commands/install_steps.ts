@@ -60,7 +60,7 @@ export function printPlannedInstall(
     const absent = previous.files[file] ? "restored" : "added";
     const change = after === null ? "removed" : before === null ? absent : "changed";
     ui.print(["bold", `  ${change}: ${fitOnOneLine(file, 500)}`]);
-    if (after !== null) ui.printAll(renderDiff(before, after).full());
+    if (after !== null) ui.printAll(renderDiff(before, after, { screen: ui, path: file }).full());
   }
 }
 

@@ -33,10 +33,10 @@ export async function listCommand(context: CliContext): Promise<number> {
     }, 2);
     return 0;
   }
-  printBlocks(out, [skillListing(skills)]);
+  await printBlocks(out, [skillListing(skills)]);
   if (agents.length > 0) {
     out.print(["bold", "\nAgents"]);
-    printBlocks(out, [skillListing(agents)]);
+    await printBlocks(out, [skillListing(agents)]);
   }
   const sections = {
     Warnings: [

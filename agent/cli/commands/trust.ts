@@ -11,7 +11,7 @@ import { printSkillSummary } from "./skill_summary.ts";
 export async function trustCommand(context: CliContext, [name]: string[]): Promise<number> {
   if (context.flags.revoke) return await revokeApprovals(context, name);
   if (name) return await trustSkill(context, name);
-  printBlocks(context.out, await approvalListing(context.approvals.list(), context.places));
+  await printBlocks(context.out, await approvalListing(context.approvals.list(), context.places));
   return 0;
 }
 

@@ -45,15 +45,21 @@ function describeChange(change: ReviewedChange, maxLines: number): OutputBlock[]
 
   const [oldText, newText] = [before, after].map((version) => version ? readText(version) : null);
   if (oldText === undefined || newText === undefined || oldText === newText) return [metadata];
-  const diff = diffBlocks(oldText, newText ?? "", maxLines);
+  const diff = diffBlocks(change.path, oldText, newText ?? "", maxLines);
   return before && after && before.mode !== after.mode ? [metadata, ...diff] : diff;
 }
 
-function diffBlocks(oldText: string | null, newText: string, maxLines: number): OutputBlock[] {
-  const { rows, sample } = lineDiff(oldText, newText);
+function diffBlocks(
+  path: string,
+  oldText: string | null,
+  newText: string,
+  maxLines: number,
+): OutputBlock[] {
+  const { rows, numbers, sample } = lineDiff(oldText, newText);
   if (rows.length === 0) return [remark("(an empty file)")];
-  if (rows.length <= maxLines || !sample) return [{ type: "diff", rows }];
-  return [textBlock(["warning", `  ${sample.counts}`]), { type: "diff", rows: sample.rows }];
+  if (rows.length <= maxLines || !sample) return [{ type: "diff", path, rows, numbers }];
+  const { counts, ...sampled } = sample;
+  return [textBlock(["warning", `  ${counts}`]), { type: "diff", path, ...sampled }];
 }
 
 function remark(text: string): OutputBlock {

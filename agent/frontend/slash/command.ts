@@ -51,6 +51,7 @@ export interface SlashContext {
   /** The front end's own additions to `/help`: rows for its keys, and a closing paragraph. */
   extraHelp?: { keys: readonly (readonly [key: string, description: string])[]; note: string };
 
+  /** Await the call if it has a diff, which a front end may draw asynchronously. */
   show(...blocks: OutputBlock[]): void;
   /**
    * Asks a yes-or-no question. Anything but a yes is false. Only in an editor does a cancel reject.

@@ -62,7 +62,7 @@ async function showDiff(context: SlashContext, filter: string): Promise<void> {
 
   const { changeDetails } = await import("./change_details.ts");
   for (const block of changeDetails(changes, places, filter ? Infinity : MAX_DIFF_LINES)) {
-    show(block);
+    await show(block);
   }
   if (review.turn.isContinuation) show(textBlock(["warning", LATER_PART]));
   showUncovered(context, review);

@@ -47,7 +47,7 @@ export function createLoadSkillTool(setup: AgentSetup): LoadSkillTool {
       loadable.length <= MAX_ENUMERATED;
     const name = canEnumerate
       ? { type: "string", enum: names(loadable) }
-      : { type: "string", description: `not ${names(refused).join(", ")}` };
+      : { type: "string", description: `any skill except ${names(refused).join(", ")}` };
     return [{ ...tool, parameters: { ...tool.parameters, properties: { name } } }];
   }
   return { tool, listed };

@@ -371,7 +371,7 @@ for (
   const [loadable, expected] of [
     [0, undefined],
     [2, { type: "string", enum: ["open0", "open1"] }],
-    [11, { type: "string", description: "not guarded" }],
+    [11, { type: "string", description: "any skill except guarded" }],
   ]
 ) {
   test(`beside ${loadable} others, load_skill is not offered for a skill that it would refuse`, async (world) => {

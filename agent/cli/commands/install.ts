@@ -51,7 +51,7 @@ export async function addCommand(context: CliContext, [source]: string[]): Promi
 
   await applyInstalls([...pending, ...unpinned], installs, lock);
   const installed = pending.map(({ name }) => name).join(", ");
-  if (installed) ui.print(`Installed ${installed}. Commands and writes still ask first.`);
+  if (installed) ui.print(`Installed ${installed}. Installing grants no permission.`);
   if (lock) ui.print(["dim", `Pinned in ${LOCK_FILE_NAME}.`]);
   return 0;
 }

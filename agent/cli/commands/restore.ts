@@ -72,7 +72,7 @@ export async function restoreCommand(context: CliContext): Promise<number> {
     }
   }
   if (installed.length > 0) {
-    ui.print(`Installed ${installed.join(", ")}. Commands and writes still ask first.`);
+    ui.print(`Installed ${installed.join(", ")}. Installing grants no permission.`);
   }
   if (failures) ui.print(["yellow", `${failures} of ${entries.length} not installed as pinned.`]);
   return failures ? 1 : 0;

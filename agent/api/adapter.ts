@@ -71,6 +71,10 @@ export function toPublicEvent(event: core.SessionEvent): Event {
       const by = event.by === "allowed-tools" ? "ceiling" : event.by;
       return { type, effects, allowed: false, by, reason: event.reason, agent };
     }
+    case "result": {
+      const { display: _, ...released } = event;
+      return released;
+    }
     case "done":
       return toPublicOutcome(event);
     default:
@@ -79,8 +83,10 @@ export function toPublicEvent(event: core.SessionEvent): Event {
 }
 
 /** Drops the fields of an outcome, or of a `done` event, that are not released. */
-export function toPublicOutcome<T extends core.Outcome>(outcome: T): Omit<T, "limit"> {
-  const { limit: _, ...released } = outcome;
+export function toPublicOutcome<T extends core.Outcome>(
+  outcome: T,
+): Omit<T, "limit" | "reasonForUser"> {
+  const { limit: _limit, reasonForUser: _reason, ...released } = outcome;
   return released;
 }
 

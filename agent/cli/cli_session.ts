@@ -92,7 +92,8 @@ export class CliSession {
       )
     );
     if (outcome.status !== "done") {
-      err.print([outcome.status === "failed" ? "red" : "yellow", outcome.reason ?? outcome.status]);
+      const reason = (err.isTerminal && outcome.reasonForUser) || outcome.reason;
+      err.print([outcome.status === "failed" ? "red" : "yellow", reason ?? outcome.status]);
     }
     return outcome;
   }

@@ -112,7 +112,7 @@ export interface Grant {
 /** The Gate's decision on a plan's actions, and who or what made it. */
 export type Verdict =
   | { allowed: true; by: "default" | "rule" | "saved" | "yes" | "user"; grant?: Grant }
-  | { allowed: false; by: "rule" | "allowed-tools" | "user"; reason: string }
+  | { allowed: false; by: "rule" | "allowed-tools" | "user"; reason: string; forUser?: string }
   /**
    * No user was there to ask. Each of `flags` names command-line flags that could have allowed the
    * actions.
@@ -164,4 +164,10 @@ export function actionPath(action: Action): string | undefined {
     case "mcp-start":
       return undefined;
   }
+}
+
+/** Why actions were refused, for the user. The verdict's `reason` is written for the model. */
+export function refusalForUser(verdict: Verdict & { allowed: false }): string {
+  if (verdict.by === "nobody") return "This needed approval, and nobody was there to give it.";
+  return verdict.forUser ?? verdict.reason;
 }

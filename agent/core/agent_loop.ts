@@ -1,5 +1,6 @@
 /** The agent loop, which the root agent and every subagent share. */
 import { executeAndRecordCalls } from "./calls.ts";
+import type { ResultDisplay } from "./display.ts";
 import { errorMessage } from "./error.ts";
 import type { Outcome } from "./event.ts";
 import { joinParagraphs } from "./format.ts";
@@ -8,7 +9,7 @@ import { LoopGuard } from "./loop_guard.ts";
 import type { Message, UserMessage } from "./message.ts";
 import { ContextOverflowError, type Model, type ModelRequest, type Reply } from "./model.ts";
 import { streamReply } from "./stream_reply.ts";
-import { type Thread, unansweredCalls, withPinnedTexts } from "./thread.ts";
+import { type MessageDetails, type Thread, unansweredCalls, withPinnedTexts } from "./thread.ts";
 import type { PerformContext, Tool, ToolResult } from "./tool.ts";
 
 const DEFAULT_MAX_STEPS = 50;
@@ -88,8 +89,8 @@ export class AgentLoop {
     return { thread: agentId, instructions, messages: thread.messages, tools: tools() };
   }
 
-  append(message: Message, cutOff = false): void {
-    this.#options.thread.add(message, { cutOff });
+  append(message: Message, details?: MessageDetails): void {
+    this.#options.thread.add(message, details);
     this.#options.emit({ type: "message", message });
   }
 
@@ -103,19 +104,20 @@ export class AgentLoop {
    * a call without a result, and some reject a user message that does not follow an assistant's.
    *
    * @param closingText The assistant message. By default it describes the interruption.
+   * @param display What the user saw of that message. By default, nothing.
    */
-  closeTurn(closingText?: string): void {
+  closeTurn(closingText?: string, display: ResultDisplay = { output: "" }): void {
     const { thread } = this.#options;
     for (const { id } of unansweredCalls(thread.messages)) {
-      this.append({ role: "tool", id, text: thread.describeInterruption(id) }, true);
+      this.append({ role: "tool", id, text: thread.describeInterruption(id) }, { cutOff: true });
     }
     const last = thread.messages.at(-1);
     if (last && last.role !== "assistant") {
-      this.append({
-        role: "assistant",
-        text: closingText ?? thread.describeInterruption(),
-        calls: [],
-      });
+      const text = closingText ?? thread.describeInterruption();
+      this.append(
+        { role: "assistant", text, calls: [] },
+        text === display.output ? {} : { display },
+      );
     }
   }
 
@@ -218,7 +220,7 @@ export class AgentLoop {
       if (shorter) this.replace(shorter);
       else if (overflow) throw overflow;
       try {
-        return await streamReply(this.request, this.#options, (it) => this.append(it), signal);
+        return await streamReply(this.request, this.#options, this.append.bind(this), signal);
       } catch (error) {
         if (!(error instanceof ContextOverflowError) || overflows === MAX_OVERFLOWS) throw error;
         overflow = error;

@@ -1,5 +1,6 @@
 /** Runs the tool calls of one reply. */
-import { errorMessage, RefusalError } from "./error.ts";
+import { CANCELLED_DISPLAY } from "./display.ts";
+import { ToolError } from "./error.ts";
 import { joinParagraphs } from "./format.ts";
 import type { InterpretedReply, ValidatedCall } from "./interpret_reply.ts";
 import type { LoopGuard } from "./loop_guard.ts";
@@ -8,11 +9,14 @@ import { type CallableTools, describeMissingTool, findToolByName } from "./resol
 import type { Thread } from "./thread.ts";
 import {
   type CallContext,
+  errorToToolResult,
   perform,
   type PerformContext,
   type ToolResult,
   toToolResult,
 } from "./tool.ts";
+
+const INVALID_CALL = "The model's call was not valid, so nothing ran.";
 
 interface CallingAgent extends PerformContext, CallableTools {
   agentId: string;
@@ -45,9 +49,8 @@ export async function executeAndRecordCalls(
     const context = { id, signal, ...verbatim && { verbatim: true } };
     const result = await execute(validated, caller, context).catch((error): ToolResult => {
       cutOff = signal.aborted;
-      const label = error instanceof RefusalError ? "Refused" : "Error";
-      const text = cutOff ? thread.describeInterruption(id) : `${label}: ${errorMessage(error)}`;
-      return { text, failed: true };
+      if (!cutOff) return errorToToolResult(error);
+      return { text: thread.describeInterruption(id), display: CANCELLED_DISPLAY, failed: true };
     });
     // A lone final answer becomes the next assistant message, so store only its receipt. With other
     // calls in the step, the model may still need the full text.
@@ -58,8 +61,9 @@ export async function executeAndRecordCalls(
     const output = kept.toWellFormed() || "(no output)";
     const text = warning && !verbatim ? joinParagraphs(output, warning) : output;
     const message: ToolMessage = { role: "tool", id, text, images: result.images };
-    thread.add(message, { cutOff, failed: result.failed });
-    emit({ type: "result", id, name, ok: !result.failed, text: result.text });
+    const { failed, display } = result;
+    thread.add(message, { cutOff, failed, display });
+    emit({ type: "result", id, name, ok: !failed, text: result.text, ...display && { display } });
     return [result, message];
   }
 
@@ -87,8 +91,8 @@ async function execute(
   const { id, name } = validated.call;
   const { thread } = caller;
   const tool = findToolByName(caller, name);
-  if (!tool) throw new Error(describeMissingTool(caller, name));
-  if ("error" in validated) throw new Error(validated.error);
+  if (!tool) throw new ToolError(describeMissingTool(caller, name), `There is no tool ${name}.`);
+  if ("error" in validated) throw new ToolError(validated.error, INVALID_CALL);
   const progress = (text: string): void => thread.appendOutput(id, text);
   const plan = await tool.plan(validated.input, { ...context, progress });
   const call = { id, tool: name, agentId: caller.agentId };

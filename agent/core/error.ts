@@ -4,8 +4,25 @@ import type { ZodError } from "zod";
 /** Bad usage or configuration, which the user must fix. The command line exits with 2. */
 export class UsageError extends Error {}
 
-/** The Gate or a hook refused a call. The message is written for the model. */
-export class RefusalError extends Error {}
+/** A call failed. The message is written for the model, and front ends show `forUser`. */
+export class ToolError extends Error {
+  constructor(message: string, readonly forUser = message) {
+    super(message);
+  }
+}
+
+/** The Gate or a hook refused a call. */
+export class RefusalError extends ToolError {}
+
+/** An error that states a fact to everyone, and adds advice for the model. */
+export function errorWithAdvice(fact: string, advice: string): ToolError {
+  return new ToolError(`${fact} ${advice}`, fact);
+}
+
+/** An error's message without any advice for the model. */
+export function errorForUser(error: unknown): string {
+  return error instanceof ToolError ? error.forUser : errorMessage(error);
+}
 
 export function errorMessage(error: unknown): string {
   return error instanceof Error ? error.message : String(error);

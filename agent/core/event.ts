@@ -1,5 +1,6 @@
 /** The events that front ends consume. `api/` converts them to the released format. */
 import type { Action, Verdict } from "./action.ts";
+import type { ResultDisplay } from "./display.ts";
 import type { Message } from "./message.ts";
 import type { Usage } from "./model.ts";
 
@@ -12,6 +13,8 @@ export interface Outcome {
   text: string;
   /** Why the status is not `done`. */
   reason?: string;
+  /** Set if `reason` quotes text that was written for the model. */
+  reasonForUser?: string;
   /** With the status `limit`: whether the step limit or the server's output limit was reached. */
   limit?: "steps" | "output";
 }
@@ -29,7 +32,7 @@ export type AgentEvent =
   | { type: "compacted"; messages: Message[] }
   | { type: "call"; id: string; name: string; arguments: string }
   | { type: "approval"; actions: Action[] } & Verdict
-  | { type: "result"; id: string; name: string; ok: boolean; text: string }
+  | { type: "result"; id: string; name: string; ok: boolean; text: string; display?: ResultDisplay }
   | { type: "done" } & Outcome;
 
 /** An event with the chain of subagents that it happened in, which is empty for the root agent. */

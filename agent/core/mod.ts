@@ -9,6 +9,7 @@ export * from "./agent_loop.ts";
 export * from "./builtin_tools.ts";
 export { SKILL_TOOL_KIND } from "./call_aliases.ts";
 export { findCallsInText } from "./calls_in_text.ts";
+export * from "./display.ts";
 export * from "./effort.ts";
 export * from "./error.ts";
 export * from "./event.ts";

@@ -5,6 +5,7 @@ import { MarkupFilter } from "./markup_filter.ts";
 import type { AssistantMessage } from "./message.ts";
 import { collectReply, type Model, type ModelRequest, type Reply } from "./model.ts";
 import type { CallableTools } from "./resolve_tool.ts";
+import type { MessageDetails } from "./thread.ts";
 import type { Tool } from "./tool.ts";
 
 const INTERRUPTED = "(The user interrupted me here.)";
@@ -24,7 +25,7 @@ interface RequestingAgent extends CallableTools {
 export async function streamReply(
   request: ModelRequest,
   agent: RequestingAgent,
-  onCancel: (shown: AssistantMessage) => void,
+  onCancel: (shown: AssistantMessage, details: MessageDetails) => void,
   signal: AbortSignal,
 ): Promise<InterpretedReply> {
   const { model, emit, onReply, onReasoning } = agent;
@@ -37,8 +38,9 @@ export async function streamReply(
     emit(part);
   }).catch((error) => {
     if (signal.aborted && filter.shown.trim()) {
-      const text = `${filter.shown.toWellFormed()}\n\n${INTERRUPTED}`;
-      onCancel({ role: "assistant", text, calls: [] });
+      const output = filter.shown.toWellFormed();
+      const text = `${output}\n\n${INTERRUPTED}`;
+      onCancel({ role: "assistant", text, calls: [] }, { display: { output } });
     }
     throw error;
   });

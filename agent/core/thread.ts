@@ -1,3 +1,4 @@
+import type { ResultDisplay } from "./display.ts";
 import { joinParagraphs } from "./format.ts";
 import type { Message, ToolCall } from "./message.ts";
 import type { ModelRequest } from "./model.ts";
@@ -13,10 +14,13 @@ export interface PinnedText {
   at?: number;
 }
 
-/** Why a tool result is not a success. With `cutOff`, it stands for a result that never came. */
-export interface CallFailure {
+/** What is known of a message besides what the model gets. */
+export interface MessageDetails {
+  /** The message stands for a tool result that never came. */
   cutOff?: boolean;
   failed?: boolean;
+  /** What the user saw, if that is not the message's text. */
+  display?: ResultDisplay;
 }
 
 /** One agent's message history. Each step is reported at once, since knack can be killed. */
@@ -27,7 +31,7 @@ export interface Thread {
    * Appends a message. Tool results may arrive in any order, and are stored in the order of their
    * calls.
    */
-  add(message: Message, failure?: CallFailure): void;
+  add(message: Message, details?: MessageDetails): void;
   replace(messages: Message[]): void;
   /** Records that an approved call is about to run. It is skipped for a call that only reads. */
   markStarted(id: string): void;

@@ -1,8 +1,9 @@
 /** Tools plan before they run, and {@link perform} has each plan approved. */
 import * as z from "zod";
-import type { Action, Authorize, Grant } from "./action.ts";
+import { type Action, type Authorize, type Grant, refusalForUser } from "./action.ts";
 import { findBuiltinTool } from "./builtin_tools.ts";
-import { describeSchemaErrors, RefusalError } from "./error.ts";
+import type { ResultDisplay } from "./display.ts";
+import { describeSchemaErrors, errorForUser, errorMessage, RefusalError } from "./error.ts";
 import type { AgentEvent, Outcome } from "./event.ts";
 import type { CallInput } from "./json.ts";
 import type { Image } from "./message.ts";
@@ -10,6 +11,8 @@ import type { ToolSpec } from "./model.ts";
 
 export interface ToolResult {
   text: string;
+  /** What front ends show in place of `text`. */
+  display?: ResultDisplay;
   failed?: boolean;
   images?: Image[];
   /** Ends the calling agent's run with this outcome. */
@@ -25,6 +28,13 @@ export interface ToolResult {
 
 export function toToolResult(result: string | ToolResult): ToolResult {
   return typeof result === "string" ? { text: result } : result;
+}
+
+/** The failed result of a call that threw. */
+export function errorToToolResult(error: unknown): ToolResult {
+  const label = error instanceof RefusalError ? "Refused" : "Error";
+  const display = { output: "", status: `${label}: ${errorForUser(error)}` };
+  return { text: `${label}: ${errorMessage(error)}`, display, failed: true };
 }
 
 /** What a call would do, and the function that does exactly that. */
@@ -166,7 +176,7 @@ export async function perform<Result>(
   if (plan.actions.length > 0 || plan.forcePrompt) {
     const verdict = await authorize(plan.actions, signal, plan.forcePrompt);
     if (verdict.by !== "default") emit({ type: "approval", actions: plan.actions, ...verdict });
-    if (!verdict.allowed) throw new RefusalError(verdict.reason);
+    if (!verdict.allowed) throw new RefusalError(verdict.reason, refusalForUser(verdict));
     grant = verdict.grant ?? grant;
   }
   signal.throwIfAborted();

@@ -59,6 +59,11 @@ export class OutputCapture {
     buffer.set(newest, buffer.length - newest.length);
   }
 
+  /** Whether {@link text} omits the middle of the stream. */
+  get isCut(): boolean {
+    return this.#totalBytes > this.#buffer.length;
+  }
+
   /** The decoded output, with a note in place of an omitted middle, and any encoding warning. */
   get text(): string {
     const buffer = this.#buffer;

@@ -70,7 +70,7 @@ export class ExecEnvironment {
       selfCommand: selfCommand(),
       findProgram,
       warn: oncePerText((text) => {
-        this.#warningsForModel.push({ text });
+        this.#warningsForModel.push({ text, forUser: options.warn && "" });
         options.warn?.(text);
       }),
     };

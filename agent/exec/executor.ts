@@ -54,6 +54,8 @@ export interface ExecResult {
   timedOutAfter?: number;
   stdout: string;
   stderr: string;
+  /** Whether `stdout` or `stderr` omits the middle of a long output. */
+  isCut?: boolean;
   /** Whether the processes that it left running could go on as background jobs. */
   allowsJobs: boolean;
   /** What it could read and write. Empty if it ran unsandboxed. */
@@ -158,6 +160,7 @@ export class Executor {
       timedOutAfter: wasStopped ? timeoutSeconds : undefined,
       stdout: output.stdout.text,
       stderr: output.stderr.text,
+      isCut: output.stdout.isCut || output.stderr.isCut,
       allowsJobs: !!namespace,
       startError: wasStopped ? undefined : shell.startError,
     };

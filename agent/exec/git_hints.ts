@@ -1,6 +1,6 @@
 /** Hints on what git did and did not do when the sandbox refused one of its writes. */
 import { dirname } from "node:path";
-import type { CommandAction } from "../core/mod.ts";
+import { type CommandAction, withAdvice } from "../core/mod.ts";
 import { findZone, type Note, type SandboxConfig } from "../sandbox/mod.ts";
 import { unwrapCommands } from "../shell/mod.ts";
 import { commandFolders } from "./line_folders.ts";
@@ -80,7 +80,8 @@ function leftBranchHint({ result }: GitEvidence, gitCommands: string[][]): Note 
   if (!isAddingBranch || !WORKTREE_FOLDER_ERROR.test(`${result.stdout}\n${result.stderr}`)) {
     return undefined;
   }
-  return {
-    text: "Git has already created the branch. Next time, run: git worktree add FOLDER BRANCH",
-  };
+  return withAdvice(
+    "Git has already created the branch.",
+    "Next time, run: git worktree add FOLDER BRANCH",
+  );
 }

@@ -1,6 +1,6 @@
 /** Hints for the model after a command: facts that the command's own output omits or gets wrong. */
 import { basename } from "node:path";
-import { attempt, type CommandAction } from "../core/mod.ts";
+import { attempt, type CommandAction, withAdvice } from "../core/mod.ts";
 import type { Note, PrivateLayer, SandboxConfig } from "../sandbox/mod.ts";
 import { allSkillDirs, readScriptHead, type SkillSources } from "../script/mod.ts";
 import { hasTrait, runsInBackground, unwrapCommands } from "../shell/mod.ts";
@@ -50,20 +50,23 @@ export async function collectHints(context: HintContext): Promise<Note[]> {
     killedJobHint(context),
     windowHint(context),
     await fullDiskHint(context),
-  ].flatMap((hint) => typeof hint === "string" ? { text: hint } : hint ?? []);
+  ].flatMap((hint) => hint ?? []);
 }
 
-function missingProgramHint(errors: string): string | undefined {
+function missingProgramHint(errors: string): Note | undefined {
   if (errors.includes("ReferenceError: Bun is not defined")) {
-    return "This script needs Bun. Run it as `npx -y bun SCRIPT`, which downloads Bun the first time.";
+    return withAdvice(
+      "This script needs Bun.",
+      "Run it as `npx -y bun SCRIPT`, which downloads Bun the first time.",
+    );
   }
   const name = MISSING_PACKAGE_ERROR.exec(errors)?.slice(1).find(Boolean);
-  return name &&
-    `The module ${name} was not found. If it is a package, install it.`;
+  if (!name) return undefined;
+  return { text: `The module ${name} was not found. If it is a package, install it.`, forUser: "" };
 }
 
 /** Names withheld variables that occur in the output or, after a failure, the line or scripts. */
-function withheldVariableHint(context: HintContext): string | undefined {
+function withheldVariableHint(context: HintContext): Note | undefined {
   const { action, result, skill, scripts, withheld } = context;
   const code = hasFailed(result)
     ? [action.command, ...scripts.map((path) => attempt(() => readScriptHead(path)))]
@@ -73,37 +76,47 @@ function withheldVariableHint(context: HintContext): string | undefined {
   if (names.length === 0) return undefined;
   const list = names.join(", ");
   const entry = JSON.stringify({ [skill ? skillEnvKey(skill) : "SKILL"]: names });
-  return `knack withholds ${list} from commands. Only the user can pass it to a skill, in knack's config: "skillEnv": ${entry}`;
+  const fact = `knack withholds ${list} from commands.`;
+  const how = `pass it to a skill, in knack's config: "skillEnv": ${entry}`;
+  return { text: `${fact} Only the user can ${how}`, forUser: `${fact} You can ${how}` };
 }
 
 /** An opened path must exist before the command starts, so knack has to guess its kind. */
-function openedPathHint({ action, result }: HintContext): string | undefined {
+function openedPathHint({ action, result }: HintContext): Note | undefined {
   const errors = result.stderr.split("\n").filter((line) => WRONG_KIND_ERROR.test(line)).join();
   return action.access.open.some((path) => errors.includes(basename(path)))
-    ? "An opened path is created beforehand, as a folder if it ends in /. To let the command create it, open the folder that holds it."
+    ? {
+      text:
+        "An opened path is created beforehand, as a folder if it ends in /. To let the command create it, open the folder that holds it.",
+      forUser: "",
+    }
     : undefined;
 }
 
 /** Warns when the line started a background job in a sandbox that cannot keep one. */
-function killedJobHint({ action, result }: HintContext): string | undefined {
+function killedJobHint({ action, result }: HintContext): Note | undefined {
   if (result.allowsJobs) return undefined;
   const startsJob = runsInBackground(action.command) ||
     unwrapCommands(action.parsed, () => false).commands
       .some(([program]) => hasTrait(program, "detaches"));
   if (!startsJob) return undefined;
   const cause = action.access.open.length > 0 ? "a call with open" : "this machine's sandbox";
-  return `Whatever this command started in the background has ended with it: ${cause} keeps no background jobs. Start and use a server in one command.`;
+  const fact = "Whatever this command started in the background has ended with it";
+  return {
+    text: `${fact}: ${cause} keeps no background jobs. Start and use a server in one command.`,
+    forUser: `${fact}.`,
+  };
 }
 
-function windowHint({ action: { access, parsed } }: HintContext): string | undefined {
+function windowHint({ action: { access, parsed } }: HintContext): Note | undefined {
   const opensWindow = parsed.commands.some(([program]) => hasTrait(program.value, "opensWindow"));
   return access.sandbox === "on" && opensWindow
-    ? "No window can open from the sandbox. Give the user the path or address."
+    ? withAdvice("No window can open from the sandbox.", "Give the user the path or address.")
     : undefined;
 }
 
 /** After any error, checks the disks that commands write to: many programs misreport a full one. */
-async function fullDiskHint(context: HintContext): Promise<string | undefined> {
+async function fullDiskHint(context: HintContext): Promise<Note | undefined> {
   const { action, result, config: { tempDir }, layer: { dir: layerDir } } = context;
   if (!hasFailed(result) && !result.stderr) return undefined;
   const { statfsSync } = await import("node:fs");
@@ -114,5 +127,8 @@ async function fullDiskHint(context: HintContext): Promise<string | undefined> {
   const remedy = fullDir === layerDir
     ? "Tell the user: knack clean frees what earlier commands left."
     : "Remove what you no longer need there, or tell the user.";
-  return fullDir && `The disk that holds ${fullDir} is full. ${remedy}`;
+  if (!fullDir) return undefined;
+  const fact = `The disk that holds ${fullDir} is full.`;
+  const cleaning = fullDir === layerDir ? " knack clean frees what earlier commands left." : "";
+  return { text: `${fact} ${remedy}`, forUser: fact + cleaning };
 }

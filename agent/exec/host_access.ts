@@ -96,8 +96,9 @@ export class HostAccess {
 export function describeRoute(route: Route, result: CommandResult): Note[] {
   const text =
     "The user's deny rules name hosts, so this command had only an HTTP proxy, and the user cannot reach a server that it starts.";
+  const forUser = "Your deny rules name hosts, so this command had only an HTTP proxy.";
   const isRelevant = route.isNarrowed && hasFailed(result) && route.lease?.problems.size === 0;
-  return [...describeProblems(route, "The command"), ...isRelevant ? [{ text }] : []];
+  return [...describeProblems(route, "The command"), ...isRelevant ? [{ text, forUser }] : []];
 }
 
 /** Describes a lease's connections that were not made, each once. `subject` says whose they were. */
@@ -126,15 +127,20 @@ function describeProblems({ lease, reported }: Route, subject: string): Note[] {
         return { text: `${start}, which the sandbox refused.`, remedy };
       }
       case "denied":
-        return { text: `${start}: the user's deny rule forbids it.` };
+        return {
+          text: `${start}: the user's deny rule forbids it.`,
+          forUser: `${start}: your deny rule forbids it.`,
+        };
       case "local":
         return {
           text: `${start}: that leads to ${detail}, which is allowed only if hosts names it.`,
+          forUser: `${start}: that leads to ${detail}, which the sandbox refused.`,
         };
       case "ambiguous":
         return {
           text:
             `${start}: a client closed its connection before the sandbox could tell it from another command's or job's, so its data was dropped. Keep it open for a moment.`,
+          forUser: `${start}: the connection closed before the sandbox could tell whose it was.`,
         };
       case "failed":
         return { text: `${start}: ${detail}.` };
@@ -143,5 +149,5 @@ function describeProblems({ lease, reported }: Route, subject: string): Note[] {
   if (background.length === 0) return notes;
   const hosts = [...new Set(background.map(({ host }) => host))].sort().join(", ");
   const text = `Chromium did not reach ${hosts}. It tries these by itself, and works without them.`;
-  return [...notes, { text }];
+  return [...notes, { text, forUser: "" }];
 }

@@ -3,6 +3,7 @@
  * also needs a fact: the path is in a read-only zone, or the host has the socket, file or server.
  */
 import { isAbsolute } from "node:path";
+import { withAdvice } from "../core/mod.ts";
 import { isInside, listDir, realPath, stat, tildePath } from "../fs/mod.ts";
 import { listeningPorts } from "../network/mod.ts";
 import { findZone, type Note } from "../sandbox/mod.ts";
@@ -62,11 +63,12 @@ function socketHint(evidence: Evidence): Note | undefined {
     return {
       text:
         `${name} is a socket of the user's machine, which the sandbox does not let commands use.`,
+      forUser: `The sandbox does not let commands use the socket ${name}.`,
       remedy: { purpose: "To use it", open: [name], isLent: true },
     };
   }
   if (!hasError(DISPLAY_ERROR) || action.access.open.includes(displaySocket)) return undefined;
-  return { text: "The sandbox has no display, and there is none to open. Run it headless." };
+  return withAdvice("The sandbox has no display, and there is none to open.", "Run it headless.");
 }
 
 /** Covers the connections that the gateway did not see. It has its own notes for the others. */
@@ -85,7 +87,8 @@ function networkHint({ action, route, errorLines }: Evidence): Note | undefined 
   if (port) {
     const text =
       `Port ${port} is served on the user's machine, and the sandbox has its own loopback.`;
-    return { text, remedy: remedy(`localhost:${port}`) };
+    const forUser = `The sandbox kept the command from port ${port} on your machine.`;
+    return { text, forUser, remedy: remedy(`localhost:${port}`) };
   }
   if (route.lease?.problems.size) return undefined;
   if (errorLines.some((line) => UV_OFFLINE_ERROR.test(line))) {
@@ -101,7 +104,7 @@ function networkHint({ action, route, errorLines }: Evidence): Note | undefined 
   const text = route.lease
     ? "The command had no network: hosts works only for programs that use HTTP_PROXY."
     : "The command had no network.";
-  return isOffline ? { text, remedy: remedy() } : undefined;
+  return isOffline ? { text, forUser: "The command had no network.", remedy: remedy() } : undefined;
 }
 
 /** Names a file that the command could not find, although the host has it. */
@@ -114,7 +117,8 @@ function unseenFileHint(evidence: Evidence): Note | undefined {
   if (covered) {
     const name = tildePath(covered, home);
     const text = `${name} exists only in the private layer, where the user's real folder hides it.`;
-    return { text, remedy: { purpose: "To make it real", open: [name] } };
+    const forUser = `${name} exists only in the sandbox, where your real folder hides it.`;
+    return { text, forUser, remedy: { purpose: "To make it real", open: [name] } };
   }
   for (const path of named.filter(stat)) {
     const zone = findZone(path, zones);
@@ -123,7 +127,8 @@ function unseenFileHint(evidence: Evidence): Note | undefined {
     if (isReplaced) {
       const text =
         `${path} exists on the user's machine, but the sandbox has its own ${zone.path}.`;
-      return { text, remedy: { purpose: "To use it", open: [path] } };
+      const forUser = `The command did not see your ${path}: the sandbox has its own ${zone.path}.`;
+      return { text, forUser, remedy: { purpose: "To use it", open: [path] } };
     }
     if (zone?.access === "none") {
       return { text: `${tildePath(path, home)} is hidden by the sandbox, and cannot be opened.` };

@@ -1,5 +1,5 @@
 /** Formats a command's result for the model: output, exit code, notes and background jobs. */
-import type { Access, ToolResult } from "../core/mod.ts";
+import type { Access, ResultDisplay, ToolResult } from "../core/mod.ts";
 import type { Note } from "../sandbox/mod.ts";
 import type { ExecResult } from "./executor.ts";
 import type { BackgroundJob, EndedJob } from "./jobs.ts";
@@ -25,7 +25,20 @@ export function formatCommandResult(result: CommandResult): ToolResult {
       : `exit code ${code}`,
     ...notes.map(formatNote),
   ];
-  return { text: lines.filter(Boolean).join("\n"), failed: hasFailed(result) };
+  const text = lines.filter(Boolean).join("\n");
+  return { text, display: displayCommandResult(result), failed: hasFailed(result) };
+}
+
+function displayCommandResult(result: CommandResult): ResultDisplay {
+  const { stdout, stderr, isCut, code, timedOutAfter } = result;
+  const status = timedOutAfter ? `Timed out after ${timedOutAfter} s` : code && `exit code ${code}`;
+  const notes = result.notes.map(({ text, forUser = text }) => forUser).filter(Boolean);
+  return {
+    output: [stdout.trimEnd(), stderr.trimEnd()].filter(Boolean).join("\n"),
+    ...isCut && { isCut },
+    ...status && { status },
+    ...notes.length > 0 && { notes },
+  };
 }
 
 function formatNote({ text, remedy }: Note): string {
@@ -51,13 +64,16 @@ export function describeEndedJob({ id, command, code, lastLines, sharesOutput }:
 }
 
 export function describeRunningJobs(jobs: BackgroundJob[]): Note {
-  const lines = jobs.slice(0, MAX_LISTED_JOBS).map(({ id, command, network, hosts, log }) => {
+  const listed = jobs.slice(0, MAX_LISTED_JOBS);
+  const lines = listed.map(({ id, command, network, hosts, log }) => {
     const outbound = hosts?.length ? `reaches only ${hosts.join(", ")}` : "no network";
     const reach = network ? "reach it with network: true" : `${outbound}: the user cannot reach it`;
     return `- pid ${id}: ${command} (${reach}${log ? `; its output is in ${log}` : ""})`;
   });
-  const unlisted = jobs.length - lines.length;
-  return {
-    text: ["Still running:", ...lines, ...unlisted ? [`- ${unlisted} more`] : []].join("\n"),
-  };
+  const linesForUser = listed.map(({ id, command, network }) =>
+    `- pid ${id}: ${command}${network ? "" : " (inside the sandbox's network)"}`
+  );
+  const more = jobs.length > listed.length ? [`- ${jobs.length - listed.length} more`] : [];
+  const list = (items: string[]): string => ["Still running:", ...items, ...more].join("\n");
+  return { text: list(lines), forUser: list(linesForUser) };
 }

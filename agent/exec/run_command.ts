@@ -89,8 +89,9 @@ export async function runCommand(
     ...temporaryChmodDirs.map((dir) => ({
       text:
         `This command used a temporary copy of the scripts in ${dir}, so a chmod of them does not last. A skill's scripts need no execute bit.`,
+      forUser: "",
     })),
-    ...describeWritesToCopies(copies).map((text) => ({ text })),
+    ...describeWritesToCopies(copies),
     ...describeRoute(route, result),
     ...hints,
     ...files.pointOutResults(action, result.stdout, startedAt),

@@ -70,9 +70,8 @@ export class Runner {
       const detail = sandbox === "waived"
         ? "Try open or network instead"
         : `No sandbox is available: ${noSandboxReason}`;
-      throw new RefusalError(
-        `The config has "sandbox": "required", so nothing runs unconfined. ${detail}.`,
-      );
+      const fact = 'The config has "sandbox": "required", so nothing runs unconfined.';
+      throw new RefusalError(`${fact} ${detail}.`, sandbox === "waived" ? fact : undefined);
     }
 
     const resolved = resolveLine(request.command, request, {

@@ -1,5 +1,5 @@
 import { basename, dirname, join } from "node:path";
-import { attempt, type CommandAction } from "../core/mod.ts";
+import { attempt, type CommandAction, withAdvice } from "../core/mod.ts";
 import {
   changeTime,
   isInside,
@@ -106,8 +106,7 @@ export class SandboxFiles {
     const advice = moved.some(({ location }) => results.some((it) => it.location === location))
       ? "After a move, the file there is the only copy. Move what the user needs into the project."
       : "Copy what the user needs into the project.";
-    const text = `${results.map(describe).join(" ")} ${advice}`;
-    return results.length > 0 ? [{ text }] : [];
+    return results.length > 0 ? [withAdvice(results.map(describe).join(" "), advice)] : [];
   }
 
   /**
@@ -122,13 +121,13 @@ export class SandboxFiles {
       Deno.mkdirSync(dirname(path), { recursive: true });
       copyOut(source, path);
       const name = tildePath(path, this.environment.config.places.home);
-      const text = isWorktree(source)
-        ? `${name} starts empty. The files of the worktree that was made there in private are in ${source}, where read_file can read them.`
-        : `${name} existed only in the sandbox, and was copied to the real path before the command ran.`;
+      const fact = isWorktree(source)
+        ? `${name} starts empty. The files of the worktree that was made there in private are in ${source}`
+        : `${name} existed only in the sandbox, and was copied to the real path before the command ran`;
+      const advice = isWorktree(source) ? ", where read_file can read them" : "";
       const hasJobs = this.environment.executor.jobs.list().length > 0;
-      return {
-        text: hasJobs ? `${text} Running jobs still write to the original, ${source}.` : text,
-      };
+      const jobs = hasJobs ? ` Running jobs still write to the original, ${source}.` : "";
+      return { text: `${fact}${advice}.${jobs}`, forUser: `${fact}.${jobs}` };
     });
   }
 

@@ -1,7 +1,8 @@
 /** Gives a command normalised copies of skills. script/normalize_scripts.ts says when and why. */
 import { join } from "node:path";
+import { withAdvice } from "../core/mod.ts";
 import { isInside, listDir, lstat, type Places, stat } from "../fs/mod.ts";
-import { formatPathList, type Sandbox, type SandboxConfig } from "../sandbox/mod.ts";
+import { formatPathList, type Note, type Sandbox, type SandboxConfig } from "../sandbox/mod.ts";
 import { copyNormalized } from "../script/mod.ts";
 
 /** The most files to mount for one skill. Each mount makes the sandbox slower to start. */
@@ -49,14 +50,17 @@ export function createSkillCopies(
  * Notes that name the files which a command created, changed or deleted in its copies. Such a write
  * succeeds, yet never reaches the skill. A later write by a background job is not noticed.
  */
-export function describeWritesToCopies({ copies }: SkillCopies): string[] {
+export function describeWritesToCopies({ copies }: SkillCopies): Note[] {
   return [...copies.values()].flatMap(({ dir, initialVersions }) => {
     const versions = new Map(walkVersions(dir));
     const changed = [...new Set([...initialVersions.keys(), ...versions.keys()])]
       .filter((name) => initialVersions.get(name) !== versions.get(name));
     if (changed.length === 0) return [];
     const list = formatPathList(changed);
-    return `Changed only in a temporary copy of the skill, which later commands do not use: ${list}. Write results to the project.`;
+    return withAdvice(
+      `Changed only in a temporary copy of the skill, which later commands do not use: ${list}.`,
+      "Write results to the project.",
+    );
   });
 }
 

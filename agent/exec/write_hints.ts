@@ -1,7 +1,7 @@
 /** Explains a write that the sandbox refused, and names the path to open. */
 import { accessSync, constants } from "node:fs";
 import { dirname } from "node:path";
-import { attempt } from "../core/mod.ts";
+import { attempt, withAdvice } from "../core/mod.ts";
 import { isInside, pathsOverlap, resolveUserPath, shortPath, stat, tildePath } from "../fs/mod.ts";
 import { findLinkedWorkTree, findZone, formatPathList, type Note } from "../sandbox/mod.ts";
 import { type Evidence, listOperands, MISSING_ERROR, namedPaths } from "./error_paths.ts";
@@ -27,10 +27,10 @@ function unsavedPathHint(evidence: Evidence): Note | undefined {
   const names = unsavedPaths.filter((unsaved) => named.some((path) => pathsOverlap(path, unsaved)))
     .map((path) => tildePath(shortPath(path, action.cwd), home));
   if (names.length === 0) return undefined;
+  const fact = `/undo could not bring back ${formatPathList(names)}, so only a command`;
   return {
-    text: `/undo could not bring back ${
-      formatPathList(names)
-    }, so only a command that the user approves can change or move that.`,
+    text: `${fact} that the user approves can change or move that.`,
+    forUser: `${fact} that you approve can change or move that.`,
     remedy: { purpose: "To change it", open: names },
   };
 }
@@ -86,7 +86,10 @@ function writeHint(evidence: Evidence): Note | undefined {
     return { text: `${name} is protected by the sandbox, and cannot be opened.` };
   }
   if ([...skillDirs, ...config.skillDirs()].some((dir) => isInside(path, dir))) {
-    return { text: `${name} is in a skill's folder, and read-only. Write results to the project.` };
+    return withAdvice(
+      `${name} is in a skill's folder, and read-only.`,
+      "Write results to the project.",
+    );
   }
   const folder = folderToOpen(path, path === busy, home);
   // Opening the folder of one of git's own files leaves that file read-only.

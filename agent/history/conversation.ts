@@ -1,8 +1,11 @@
 /** The in-memory state of a conversation, and how each kind of record changes it. */
 import type { Message, PinnedText, Usage } from "../core/mod.ts";
 import { type ConversationRecord, ROOT_THREAD } from "./record.ts";
+import { fromSavedDisplay } from "./saved_display.ts";
 import { type LoadedSkill, MAX_SAVED_OUTPUT, ThreadState } from "./thread_state.ts";
 import { Transcript } from "./transcript.ts";
+
+const MAX_RECENT_MESSAGES = 100;
 
 export interface UsageTotals extends Usage {
   requests: number;
@@ -22,6 +25,8 @@ export interface HookOutput extends PinnedText {
 export class Conversation {
   readonly root = new ThreadState(ROOT_THREAD);
   readonly transcript = new Transcript();
+  /** The root agent's last messages as they arrived, whether or not compaction has replaced them. */
+  readonly recentMessages: Message[] = [];
   /** The kept skills, keyed by name. Each one's `at` is an index into the root agent's messages. */
   readonly keptSkills = new Map<string, LoadedSkill>();
   /** In order. A hook can have several outputs, of which compaction keeps only the latest. */
@@ -91,7 +96,10 @@ export class Conversation {
     const thread = this.#getOrCreateThread("thread" in record ? record.thread : undefined);
     switch (record.type) {
       case "message":
-        thread.add(record.message, record);
+        thread.add(record.message, {
+          ...record,
+          display: record.display && fromSavedDisplay(record.display),
+        });
         if (thread === this.root) this.#applyRootMessage(record.message);
         return;
       case "compacted":
@@ -161,7 +169,9 @@ export class Conversation {
     }
   }
 
-  #applyRootMessage({ role, text }: Message): void {
+  #applyRootMessage(message: Message): void {
+    if (this.recentMessages.push(message) > MAX_RECENT_MESSAGES) this.recentMessages.shift();
+    const { role, text } = message;
     if (role === "tool") return;
     this.transcript.add({ speaker: role === "user" ? "User" : "Assistant", text });
     if (role === "user" && text) this.pendingNotes = [];

@@ -17,7 +17,7 @@ import { format1UpgradeRecords } from "./format1.ts";
 import { conversationFolder, type SavedConversation } from "./saved_conversations.ts";
 
 const FORMAT = "knack-conversation";
-const NEWEST_VERSION = 4;
+const NEWEST_VERSION = 5;
 const HEADER = z.lazy(() => z.object({ format: z.literal(FORMAT) }));
 
 interface FileLines {
@@ -29,6 +29,7 @@ interface FileLines {
 
 /** The oldest format that can hold the records, so that an older knack opens all that it can. */
 function requiredVersion(records: readonly ConversationRecord[]): number {
+  if (records.some((record) => record.type === "message" && record.display)) return 5;
   const needsFormat4 = (record: ConversationRecord): boolean =>
     ["hook", "suggested-agents"].includes(record.type) ||
     (record.type === "message" && !!record.failed);
@@ -45,7 +46,7 @@ function readLines(path: string): FileLines {
   const completeBytes = bytes.lastIndexOf(0x0a) + 1;
   const [first, ...lines] = new TextDecoder().decode(bytes.subarray(0, completeBytes)).split("\n");
   const header = attempt(() => JSON.parse(first));
-  const version = [1, 2, 3].includes(header?.version) ? header.version : NEWEST_VERSION;
+  const version = [1, 2, 3, 4].includes(header?.version) ? header.version : NEWEST_VERSION;
   parseVersioned(path, header, version, HEADER);
   return { version, lines: lines.slice(0, -1), completeBytes };
 }

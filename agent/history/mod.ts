@@ -11,3 +11,4 @@ export * from "./conversation_file.ts";
 export * from "./interruption.ts";
 export * from "./saved_conversations.ts";
 export * from "./thread_state.ts";
+export { toSavedDisplay } from "./saved_display.ts";

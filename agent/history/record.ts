@@ -8,6 +8,21 @@ import type { Message } from "../core/mod.ts";
 /** The id of the root agent's thread. Its records omit `thread`, as all records did in format 1. */
 export const ROOT_THREAD = "main";
 
+function displaySchema() {
+  const text = z.string();
+  // `skipped` counts the file's lines before `before` and `after`, which are only its changed part.
+  const skipped = z.int().min(0).max(2 ** 26);
+  return z.object({
+    output: text,
+    status: text.optional(),
+    notes: z.array(text).optional(),
+    change: z.object({ path: text, before: text.nullable(), after: text, skipped }).optional(),
+  });
+}
+
+/** What the user saw of a message, as it is stored. */
+export type SavedDisplay = z.infer<ReturnType<typeof displaySchema>>;
+
 function recordSchema() {
   const text = z.string();
   const thread = text.optional();
@@ -32,6 +47,8 @@ function recordSchema() {
       cutOff: z.boolean().optional(),
       // The result of a call by the root agent that failed or was refused. Needs format 4.
       failed: z.boolean().optional(),
+      // What the user saw of a message of the root agent, in place of its text. Needs format 5.
+      display: displaySchema().optional(),
     }),
     // Compaction replaced all of the thread's messages with these.
     z.object({ type: z.literal("compacted"), thread, messages: z.array(message) }),

@@ -1,11 +1,15 @@
 /** The state of one agent's thread within a conversation. */
 import {
-  type CallFailure,
+  CANCELLED_DISPLAY,
+  findBuiltinTool,
   type Message,
+  type MessageDetails,
   type PinnedText,
+  type ResultDisplay,
   type ToolCall,
   unansweredCalls,
 } from "../core/mod.ts";
+import { commandDisplayFromText } from "./saved_display.ts";
 
 const MAX_RECENT_CALLS = 30;
 /** How many characters at the end of a running call's output are kept, for an interruption. */
@@ -54,6 +58,8 @@ export class ThreadState {
   compactions = 0;
   /** The tool results in `messages` whose calls failed, were refused or were interrupted. */
   readonly failedResults = new WeakSet<Message>();
+  /** What the user saw of a message, where that is not its text. */
+  readonly displays = new WeakMap<Message, ResultDisplay>();
   #isAfterRefusal = false;
 
   constructor(readonly id: string) {}
@@ -68,11 +74,13 @@ export class ThreadState {
   }
 
   /** Adds a message. A tool result marks its call as finished, unless `cutOff` is set. */
-  add(message: Message, { cutOff, failed }: CallFailure = {}): void {
+  add(message: Message, { cutOff, failed, display }: MessageDetails = {}): void {
     const wasRefused = this.#isAfterRefusal && message.role === "tool" &&
       this.findCall(message.id)?.state === "waiting";
     this.#isAfterRefusal = false;
     if (cutOff || failed || wasRefused) this.failedResults.add(message);
+    const shown = display ?? (cutOff ? CANCELLED_DISPLAY : this.#inferDisplay(message, wasRefused));
+    if (shown) this.displays.set(message, shown);
     this.#insert(message);
     if (message.role === "assistant") {
       const added = message.calls.map((call): CallProgress => ({
@@ -87,12 +95,21 @@ export class ThreadState {
     if (progress) Object.assign(progress, { state: "finished", output: "" });
   }
 
+  #inferDisplay(message: Message, wasRefused: boolean): ResultDisplay | undefined {
+    if (wasRefused) return { output: "", status: "Refused." };
+    const name = message.role === "tool" && this.findCall(message.id)?.call.name;
+    const isCommand = name && findBuiltinTool(name)?.category === "execute";
+    return isCommand ? commandDisplayFromText(message.text) : undefined;
+  }
+
   /** Replaces all messages after compaction. Loaded skills then move to the system prompt. */
   replace(messages: readonly Message[]): void {
     // Compaction keeps the latest results, though it may shorten them.
     const earlier = this.messages.filter(({ role }) => role === "tool");
     for (const result of messages.filter(({ role }) => role === "tool").reverse()) {
-      if (this.failedResults.has(earlier.pop()!)) this.failedResults.add(result);
+      const original = earlier.pop()!;
+      if (this.failedResults.has(original)) this.failedResults.add(result);
+      if (this.displays.has(original)) this.displays.set(result, this.displays.get(original)!);
     }
     this.messages = [];
     this.compactions++;

@@ -2,9 +2,11 @@
 import {
   type CallContext,
   errorMessage,
+  errorToToolResult,
   oncePerText,
   type Plan,
   RefusalError,
+  resultDisplay,
   type Tool,
   type ToolResult,
   toToolResult,
@@ -133,7 +135,7 @@ export class HookRunner {
       result = toToolResult(await run());
     } catch (error) {
       if (context.signal.aborted || error instanceof RefusalError) throw error;
-      result = { text: `Error: ${errorMessage(error)}`, failed: true };
+      result = errorToToolResult(error);
     }
     const duration_ms = Date.now() - start;
     const event = result.failed ? "PostToolUseFailure" : "PostToolUse";
@@ -143,13 +145,18 @@ export class HookRunner {
     const replies = await this.#runCallHooks([event], call, payload, context);
 
     const output = replies.findLast((reply) => reply.updatedOutput !== undefined)?.updatedOutput;
-    if (output !== undefined) result = { text: output, failed: result.failed, end: result.end };
+    const display = resultDisplay(result);
+    if (output !== undefined) {
+      result = { text: output, display, failed: result.failed, end: result.end };
+    }
     const feedback = feedbackForModel([...guardReplies, ...replies])
       .map((text) => `A hook of this skill says: ${text}`);
     if (feedback.length > 0) {
       // Drop `final`, which would end the run before the model has read what the hooks said before
       // and after the call.
-      result = { ...result, final: undefined, text: [result.text, ...feedback].join("\n\n") };
+      const text = [result.text, ...feedback].join("\n\n");
+      const notes = [...display.notes ?? [], ...feedback];
+      result = { ...result, final: undefined, text, display: { ...display, notes } };
     }
     return this.haltReason ? this.#haltedResult(result) : result;
   }
@@ -167,6 +174,7 @@ export class HookRunner {
     return {
       ...result,
       text: `${result.text}\n\nA hook of this skill stopped the run.`.trim(),
+      display: { ...resultDisplay(result), status: "A hook of this skill stopped the run." },
       failed: true,
       end: { status: "failed", text: "", reason: this.haltReason },
     };

@@ -163,9 +163,8 @@ export class ManagedServer {
       return this.#approvedLaunch = await perform({ actions, run: () => launch }, caller, signal);
     } catch (error) {
       if (!(error instanceof RefusalError)) throw error;
-      throw new RefusalError(
-        `The project's MCP server ${launch.name} was not started. ${error.message}`,
-      );
+      const fact = `The project's MCP server ${launch.name} was not started.`;
+      throw new RefusalError(`${fact} ${error.message}`, `${fact} ${error.forUser}`);
     }
   }
 }

@@ -2,7 +2,7 @@
 import * as z from "zod";
 import {
   type CallInput,
-  errorMessage,
+  errorForUser,
   joinParagraphs,
   type Message,
   parseJsonObject,
@@ -159,7 +159,7 @@ export class McpToolset {
   async #runUseServer(request: ServerRequest, signal: AbortSignal): Promise<string> {
     const before = new Set(this.#splitWantedTools().listed.map(({ name }) => name));
     const instructions = await this.addServer(request, signal).catch((error) => {
-      if (!signal.aborted) this.options.emit({ type: "notice", text: errorMessage(error) });
+      if (!signal.aborted) this.options.emit({ type: "notice", text: errorForUser(error) });
       throw error;
     });
     const { listed, omitted } = this.#splitWantedTools();

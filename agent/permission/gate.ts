@@ -165,7 +165,7 @@ export class Gate {
     if (!check.actions.every(({ kind }) => HAS_RULES[kind])) return undefined;
     this.#denyPathMatchers.clear();
     if (check.uncovered.some((permission) => this.#pathPolicy.isMcpTokenAccess(permission))) {
-      return refuse("rule", MCP_TOKENS_MESSAGE);
+      return refuse("rule", MCP_TOKENS_MESSAGE, "No agent may see your MCP tokens.");
     }
     const refusal = refuseByDenyRule(check, this.#denyRules, this.#denyPathMatchers) ??
       refuseByDisallowedTools(check) ?? refuseByAllowedTools(check);

@@ -67,7 +67,8 @@ export class Prompter {
     }, signal);
 
     if (choice === "no") {
-      return refuse("user", reason ? `The user said no: ${reason}` : DECLINED_MESSAGE);
+      if (!reason) return refuse("user", DECLINED_MESSAGE, "You said no.");
+      return refuse("user", `The user said no: ${reason}`, `You said no: ${reason}`);
     }
     if (choice === "always" && always.length) this.#save(always);
     if (choice === "trust" && trust) this.#save([trust]);

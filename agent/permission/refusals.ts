@@ -9,8 +9,13 @@ import type { PermissionRule } from "./rule.ts";
 /** Actions, the skills that the acting agent runs inside, and the folders that rules refer to. */
 type AgentActions = Pick<PermissionCheck, "actions" | "chain" | "places">;
 
-export function refuse(by: "rule" | "allowed-tools" | "user", reason: string): Verdict {
-  return { allowed: false, by, reason };
+/** @param forUser What front ends show, if `reason` suits only the model. */
+export function refuse(
+  by: "rule" | "allowed-tools" | "user",
+  reason: string,
+  forUser?: string,
+): Verdict {
+  return { allowed: false, by, reason, ...forUser && { forUser } };
 }
 
 /** @param pathMatchers A cache of the rules' compiled path patterns. */
@@ -21,7 +26,9 @@ export function refuseByDenyRule(
 ): Verdict | undefined {
   for (const action of actions) {
     const rule = findDenyRule(rules, action, { places, skill: chain.at(-1), pathMatchers });
-    if (rule) return refuse("rule", `The user's deny rule ${rule.text} forbids this.`);
+    if (!rule) continue;
+    const fact = `deny rule ${rule.text} forbids this.`;
+    return refuse("rule", `The user's ${fact}`, `Your ${fact}`);
   }
 }
 

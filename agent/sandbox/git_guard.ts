@@ -149,7 +149,7 @@ function revert(path: string, restore?: (path: string) => void): string[] {
     })
   );
   const rule = `${path} decides which config and hooks git uses, so commands may not change it.`;
-  if (!isReverted) return [`${rule} It was changed, and could not be put back. Tell the user.`];
+  if (!isReverted) return [`${rule} It was changed, and could not be put back.`];
   return [`${rule} The change was undone${suffix ? `, and is kept as ${path}${suffix}` : ""}.`];
 }
 

@@ -34,15 +34,18 @@ export class PhantomWorktrees {
         return this.#named.has(gitDir) ? [] : [this.#nameTemporary(gitDir, workTree)];
       }
       const head = attempt(() => readText(join(gitDir, "HEAD")).trim()) ?? "";
-      const remains = /^[\da-f]+$/.test(head)
+      const isDetached = /^[\da-f]+$/.test(head);
+      const remains = isDetached
         ? `It was at commit ${head}, and on no branch.`
         : "Its branch remains, so leave out -b next time.";
       if (!this.#remove(gitDir, workTree)) return [];
       const wasDeleted = !isInside(workTree, this.home) &&
         ["/tmp", this.tempDir].some((dir) => isInside(workTree, dir));
+      const fact =
+        `The worktree ${workTree} was made in a folder that only the sandbox sees, so it was removed from the repository.`;
       return wasDeleted ? [] : [{
-        text:
-          `The worktree ${workTree} was made in a folder that only the sandbox sees, so it was removed from the repository. ${remains}`,
+        text: `${fact} ${remains}`,
+        forUser: `${fact} ${isDetached ? remains : "Its branch remains."}`,
         isFailure: true,
         remedy: { purpose: "To make it for real", open: [`${workTree}/`] },
       }];

@@ -2,7 +2,10 @@ import { isInside, type Places, resolveUserPath, tildePath } from "../fs/mod.ts"
 
 /** A fact about a command that its own output omits. */
 export interface Note {
+  /** The words for the model. */
   text: string;
+  /** The words for the user, if `text` has advice or speaks of the user. Empty shows nothing. */
+  forUser?: string;
   /** Whether the fact makes the command count as failed, whatever its exit code. */
   isFailure?: true;
   /** The access that would change the fact, after a `purpose` such as "To write there". */

@@ -1,6 +1,6 @@
 /** Handles a call's `open` argument: paths to write to for real, and sockets and devices to use. */
 import { extname, join } from "node:path";
-import type { LentPath } from "../core/mod.ts";
+import { errorWithAdvice, type LentPath } from "../core/mod.ts";
 import { type Env, isInside, realPath, resolveUserPath, stat } from "../fs/mod.ts";
 import { CREDENTIAL_PATHS, SETTINGS_FILES_WITH_TOKENS } from "../secrets/mod.ts";
 import { parseShellLine } from "../shell/mod.ts";
@@ -87,7 +87,7 @@ export function resolveOpenedPaths(
       throw new Error(`Cannot open ${typed}: it does not exist on this machine.`);
     }
     if (!typed.trim() || SYSTEM_PATH.test(path)) {
-      throw new Error(`Cannot open "${typed}". Name one file, folder, socket or device.`);
+      throw errorWithAdvice(`Cannot open "${typed}".`, "Name one file, folder, socket or device.");
     }
     if (forbidden.some((place) => isInside(path, realPath(place)))) {
       throw new Error(`Cannot open ${path}: it holds credentials or knack's own files.`);

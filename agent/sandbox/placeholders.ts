@@ -1,6 +1,6 @@
 /** The empty files and folders that stand in for opened paths which do not exist yet. */
 import { dirname } from "node:path";
-import { attempt } from "../core/mod.ts";
+import { attempt, withAdvice } from "../core/mod.ts";
 import { realPath, stat, tildePath } from "../fs/mod.ts";
 import { isSecretPath } from "../secrets/mod.ts";
 import type { ParsedShellLine } from "../shell/mod.ts";
@@ -54,16 +54,17 @@ export function createOpenedPaths(
       .filter((path) => created.includes(path) && stat(path)?.isDirectory);
     return [
       ...untouched.map((path) =>
-        `Nothing was written to ${
-          name(path)
-        }, and it does not exist. It was an empty file while the command ran, so a step that skips existing files did nothing. To run such a step, open the folder that holds the file.`
+        withAdvice(
+          `Nothing was written to ${name(path)}, and it does not exist.`,
+          "It was an empty file while the command ran, so a step that skips existing files did nothing. To run such a step, open the folder that holds the file.",
+        )
       ),
-      ...folders.map((path) =>
-        `${
+      ...folders.map((path) => ({
+        text: `${
           name(path)
-        } was created as a folder before the command ran, so cp or mv put its source inside it.`
-      ),
-    ].map((text) => ({ text }));
+        } was created as a folder before the command ran, so cp or mv put its source inside it.`,
+      })),
+    ];
   };
 }
 

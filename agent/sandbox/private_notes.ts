@@ -34,6 +34,7 @@ export function describeSetAside(entries: PrivateEntry[], asideDir: string, home
   return [{
     text:
       `Commands now see the real ${list}, without the earlier private changes. The user can find those under ${place}.`,
+    forUser: `Commands now see the real ${list}. Their earlier private changes are under ${place}.`,
   }];
 }
 
@@ -79,6 +80,7 @@ function describeWrites(kind: PrivateWrite["kind"], paths: string[], open: strin
       return {
         text:
           `Private to the sandbox, so the user will not see what was written to: ${list}. If the user needs it, copy it into the project.`,
+        forUser: `Written only in the sandbox, not to your real files: ${list}.`,
         remedy: {
           purpose: "To write it for real",
           effect:
@@ -89,11 +91,13 @@ function describeWrites(kind: PrivateWrite["kind"], paths: string[], open: strin
     case "deleted":
       return {
         text: `Deleted only in the sandbox's private view; the user still has it: ${list}.`,
+        forUser: `Deleted only in the sandbox, so you still have it: ${list}.`,
       };
     case "installed":
       return {
         text:
           `Installed in private, for this project's sandboxed commands; the user does not have it: ${list}.`,
+        forUser: `Installed only for this project's sandboxed commands: ${list}.`,
       };
   }
 }

@@ -80,14 +80,16 @@ export class SkillOverlays {
       writes.takeWrites().filter(({ kind }) => kind === "written")
         .map(({ path }) => shortPath(path, dir))
     );
+    const [restored, written] = [formatPathList(reverted), formatPathList(added)];
     return [
       reverted.length > 0 &&
-      `A skill's shipped files cannot change, so these were restored: ${formatPathList(reverted)}.`,
-      added.length > 0 &&
-      `Private to the sandbox's copy of the skill's folder, which the user cannot see: ${
-        formatPathList(added)
-      }. Write results to the project.`,
-    ].flatMap((text) => text ? [{ text }] : []);
+      { text: `A skill's shipped files cannot change, so these were restored: ${restored}.` },
+      added.length > 0 && {
+        text:
+          `Private to the sandbox's copy of the skill's folder, which the user cannot see: ${written}. Write results to the project.`,
+        forUser: `Written only to the sandbox's copy of the skill's folder: ${written}.`,
+      },
+    ].filter((note) => !!note);
   }
 }
 

@@ -1,5 +1,6 @@
 /** Finds the file in a skill's folder that a path refers to. */
 import { basename, isAbsolute, join, resolve } from "node:path";
+import { errorWithAdvice } from "../core/mod.ts";
 import { type Env, isInside, stat } from "../fs/mod.ts";
 import { shellJoin, type ShellWord } from "../shell/mod.ts";
 import { isGoFolder } from "./interpreter.ts";
@@ -75,8 +76,9 @@ export function scriptCommandLine(
       .filter((candidate) => isInside(candidate, dir))
   ).find(isRunnable);
   if (!path) {
-    throw new Error(
-      `The skill has no script ${script}. Give a path from its file list, and pass arguments separately.`,
+    throw errorWithAdvice(
+      `The skill has no script ${script}.`,
+      "Give a path from its file list, and pass arguments separately.",
     );
   }
   return shellJoin([path, ...args]);

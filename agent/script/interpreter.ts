@@ -1,6 +1,6 @@
 /** Chooses a script's interpreter, from its shebang or extension and from what is installed. */
 import { basename, extname } from "node:path";
-import { attempt } from "../core/mod.ts";
+import { attempt, errorWithAdvice } from "../core/mod.ts";
 import { type Env, findProgram, listDir, stat } from "../fs/mod.ts";
 import {
   LANGUAGES,
@@ -85,8 +85,9 @@ export function chooseInterpreter(script: string, env: Env): string[] {
   // A shell runs an executable text file itself. Scripts shared with Windows' cmd rely on that.
   if (findProgram(script, env)) return head.includes("\0") ? [] : required("bash");
   const name = basename(script);
-  throw new Error(
-    `${name} has no shebang or known extension. Name its interpreter in a bash command.`,
+  throw errorWithAdvice(
+    `${name} has no shebang or known extension.`,
+    "Name its interpreter in a bash command.",
   );
 }
 

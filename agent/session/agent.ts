@@ -6,6 +6,7 @@ import {
   type Model,
   type ModelRequest,
   requestTokens,
+  resultDisplay,
   type Tool,
   toolTokens,
   toToolResult,
@@ -187,7 +188,8 @@ function withPathContext(tool: Tool, pathContext: (paths: string[]) => string[])
           const extra = pathContext(plan.actions.flatMap((action) => actionPath(action) ?? []));
           const final = result.final &&
             { ...result.final, receipt: joinParagraphs(result.final.receipt, ...extra) };
-          return { ...result, final, text: joinParagraphs(result.text, ...extra) };
+          const display = extra.length > 0 ? resultDisplay(result) : result.display;
+          return { ...result, final, display, text: joinParagraphs(result.text, ...extra) };
         },
       };
     },

@@ -55,7 +55,11 @@ export function withoutRefusedRemedies(
     if (isForNetwork && options.deny?.some(forbidsAllNetwork)) return note;
     const isDenied = hostsInRules(options.deny ?? [], "deny")
       .some((pattern) => hosts?.some((host) => hostPatternCovers(pattern, host)));
-    if (isDenied) return { ...note, text: `${note.text} The user's deny rule forbids it.` };
+    const { forUser = note.text } = note;
+    if (isDenied) {
+      const text = `${note.text} The user's deny rule forbids it.`;
+      return { ...note, text, forUser: `${forUser} Your deny rule forbids it.` };
+    }
     // A host that a rule allows is never refused, so a rule cannot pass one that a note names.
     const canPass = hosts?.length === 0 ? canPassHosts : isForNetwork && canPassNetwork;
     if (canApprove || canPass) return { ...note, remedy };
@@ -63,8 +67,9 @@ export function withoutRefusedRemedies(
     const flags = isForNetwork
       ? rules || "--yes"
       : flagsToOpen(remedy, options.places, layer, !!options.yes);
-    options.onWarning?.(`${note.text} ${purpose}, pass ${flags}.`);
-    return { ...note, text: `${note.text} ${purpose}, the user has to pass ${flags} to knack.` };
+    options.onWarning?.(`${forUser || note.text} ${purpose}, pass ${flags}.`);
+    const text = `${note.text} ${purpose}, the user has to pass ${flags} to knack.`;
+    return { ...note, text, forUser };
   });
 }
 

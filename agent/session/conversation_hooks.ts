@@ -5,6 +5,7 @@ import {
   joinParagraphs,
   perform,
   pluralize,
+  refusalForUser,
   textTokens,
 } from "../core/mod.ts";
 import type { Mapping } from "../fs/mod.ts";
@@ -151,7 +152,7 @@ function describeRefusal(refusal: Refusal, { name }: Plugin): string {
   if (refusal.by === "user") {
     return `To turn it off for good, add "${name}:hooks" to disabledSkills in the config.`;
   }
-  if (refusal.by !== "nobody") return refusal.reason;
+  if (refusal.by !== "nobody") return refusalForUser(refusal);
   const remedy = refusal.flags.length > 0 ? ` To run it, pass ${refusal.flags.join(" or ")}.` : "";
   return `It needs approval, and no terminal is attached.${remedy}`;
 }

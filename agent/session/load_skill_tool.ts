@@ -1,6 +1,6 @@
 /** The `load_skill` tool, and how a request offers it. */
 import * as z from "zod";
-import { type Tool, toolFromSchema } from "../core/mod.ts";
+import { type Tool, ToolError, toolFromSchema } from "../core/mod.ts";
 import { readSkill, requireSkill, type Skill } from "../skill/mod.ts";
 import type { AgentSetup } from "./agent.ts";
 import { loadSkill, whyNotLoadable } from "./load_skill.ts";
@@ -63,7 +63,10 @@ async function loadByName(setup: AgentSetup, name: string, signal: AbortSignal):
   }
   const read = readSkill(skill);
   if (!read.skill.modelInvocable) {
-    throw new Error(`Only the user can start ${skill.name}. Call it as /${skill.name} instead.`);
+    throw new ToolError(
+      `Only the user can start ${skill.name}. Call it as /${skill.name} instead.`,
+      `Only you can start ${skill.name}, with /${skill.name}.`,
+    );
   }
   const loaded = await loadSkill(setup, read, signal);
   if (thread.loadedSkills.get(skill.name)?.text === loaded.text) return alreadyLoaded;

@@ -5,6 +5,7 @@ import {
   joinParagraphs,
   oneLine,
   type Outcome,
+  refusalForUser,
   type SessionEvent,
   type ToolResult,
 } from "../core/mod.ts";
@@ -36,7 +37,8 @@ export class RunTracker {
    * status can quote a command, the user or the server, so the caller's model must not see it.
    */
   isReasonPrivate = false;
-  readonly #refused = new Set<string>();
+  /** Each refusal as the model is told of it, mapped to the words for the user. */
+  readonly #refused = new Map<string, string>();
   readonly #started = Date.now();
   #unanswered?: string;
 
@@ -48,7 +50,7 @@ export class RunTracker {
     const action = event.actions.at(-1);
     if (!event.allowed) {
       const what = action ? oneLine(describeAction(action), 200) : "a call";
-      this.#refused.add(`${what} (${event.reason})`);
+      this.#refused.set(`${what} (${event.reason})`, `${what} (${refusalForUser(event)})`);
     }
   };
 
@@ -57,8 +59,9 @@ export class RunTracker {
     if (outcome.status !== "done") return outcome;
     if (this.#unanswered) return { ...outcome, status: "needs-input", reason: this.#unanswered };
     if (this.#refused.size === 0) return outcome;
-    const refused = [...this.#refused].slice(0, MAX_LISTED_REFUSALS).join("; ");
-    return { ...outcome, status: "refused", reason: `Not done: ${refused}` };
+    const [reason, reasonForUser] = [this.#refused.keys(), this.#refused.values()]
+      .map((refused) => `Not done: ${[...refused.take(MAX_LISTED_REFUSALS)].join("; ")}`);
+    return { ...outcome, status: "refused", reason, reasonForUser };
   }
 
   changedFiles(agentId: string): Promise<string[]> {
@@ -92,6 +95,10 @@ export function reportToToolResult(report: SubagentReport, final = false): ToolR
       files,
       ...notes,
     ),
+    display: {
+      output: text.trim(),
+      ...failed && { status: report.reasonForUser ?? reason ?? status },
+    },
     failed,
     end: halted ? { status, text, reason } : undefined,
     final: final && !failed

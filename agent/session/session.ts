@@ -5,6 +5,7 @@ import {
   oneLine,
   type Outcome,
   outcomeFromError,
+  type ResultDisplay,
   UsageError,
 } from "../core/mod.ts";
 import type { BackgroundJob } from "../exec/mod.ts";
@@ -85,6 +86,16 @@ export class Session {
   /** Whether a tool result in `messages` is from a call that did not succeed. */
   hasFailed(result: Message): boolean {
     return this.#services.conversation.root.failedResults.has(result);
+  }
+
+  /** The last messages, including any that compaction has replaced. */
+  get recentMessages(): readonly Message[] {
+    return this.#services.conversation.recentMessages;
+  }
+
+  /** What the user saw of a tool result or an answer, without what was written for the model. */
+  displayFor(message: Message): ResultDisplay {
+    return this.#services.conversation.root.displays.get(message) ?? { output: message.text };
   }
 
   /** The request that the root agent's next step would send. */

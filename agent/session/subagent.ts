@@ -146,8 +146,9 @@ async function runSubagent(
   const notes = setup.services.runner.files.describeIn(outcome.text);
   const isReasonPrivate = tracker.isReasonPrivate || profile !== parent.profile?.name;
   if (isReasonPrivate && parent.tracker) parent.tracker.isReasonPrivate = true;
-  // The tool result on the user's screen omits a private reason, so show the reason as a notice.
-  if (isReasonPrivate && id && outcome.reason && !signal.aborted) scope.notice(outcome.reason);
+  // The text of the tool result omits a private reason, so show the reason as a notice.
+  const reason = outcome.reasonForUser ?? outcome.reason;
+  if (isReasonPrivate && id && reason && !signal.aborted) scope.notice(reason);
   return { ...outcome, changed, notes, halted: !!hooks?.haltReason, isReasonPrivate };
 }
 

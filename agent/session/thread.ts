@@ -5,6 +5,7 @@ import {
   describeInterruption,
   MAX_SAVED_OUTPUT,
   type ThreadState,
+  toSavedDisplay,
 } from "../history/mod.ts";
 import { hookContextPrompt, keptSkillPrompt, loadedSkillPrompt } from "./system_prompts.ts";
 
@@ -53,14 +54,17 @@ export function createRecordedThread(
         ...loaded.map((skill) => ({ at: skill.at, text: loadedSkillPrompt(skill) })),
       ];
     },
-    add(message, { cutOff, failed } = {}): void {
+    add(message, { cutOff, failed, display } = {}): void {
       if (message.role === "tool") {
         clearTimeout(running.get(message.id)?.timer);
         running.delete(message.id);
       }
       // Only the root agent's results are shown again, and `cutOff` already means failure.
       const failure = cutOff ? { cutOff } : failed && isRoot ? { failed } : {};
-      conversation.record({ type: "message", thread, message, ...failure });
+      // A successful result that is only output can be shown from its text.
+      const differs = failed || message.role !== "tool" || display?.notes || display?.change;
+      const shown = display && differs && isRoot && !cutOff && { display: toSavedDisplay(display) };
+      conversation.record({ type: "message", thread, message, ...failure, ...shown });
     },
     replace: (messages) => conversation.record({ type: "compacted", thread, messages }),
     markStarted: (id) => conversation.record({ type: "started", thread, id }),

@@ -86,13 +86,14 @@ async function runSkillTurn(turn: TurnInput, skill: Skill, args: string): Promis
   const call = { skill, args, task: joinParagraphs(args, data) };
   const report: Outcome & Partial<SkillReport> = await runSkill(root, call, { signal, images })
     .catch((error) => outcomeFromError(error, signal));
-  const { status, text, reason, limit, renderedSkill } = report;
+  const { status, text, reason, reasonForUser, limit, renderedSkill } = report;
   const said = joinParagraphs(text, status !== "done" && `(${status}: ${reasonForCaller(report)})`);
-  agent.closeTurn(status === "cancelled" ? undefined : said);
+  const display = { output: text, status: reasonForUser ?? reason };
+  agent.closeTurn(status === "cancelled" ? undefined : said, display);
   if (renderedSkill && status !== "cancelled" && status !== "failed") {
     keepIfInstructionsOnly(root, renderedSkill);
   }
-  return { status, text, reason, limit };
+  return { status, text, reason, limit, ...reasonForUser && { reasonForUser } };
 }
 
 /** A note on the skills that match a message. They are recorded, so as not to be repeated. */

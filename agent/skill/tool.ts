@@ -8,6 +8,7 @@ import {
   type Plan,
   SKILL_TOOL_KIND,
   type Tool,
+  ToolError,
   toolFromSchema,
   type ToolResult,
   type ToolSpec,
@@ -175,5 +176,8 @@ export function requireSkill(skills: SkillLookup, name: string): Skill {
   const found = skills.findByName(name);
   if (found.length === 1) return found[0];
   const closest = formatSkillList(found.length ? found : skills.search(name).slice(0, 5), 120);
-  throw new Error(`No skill that you can call is named exactly ${name}.\n${closest}`.trim());
+  throw new ToolError(
+    `No skill that you can call is named exactly ${name}.\n${closest}`.trim(),
+    `There is no skill ${name}.`,
+  );
 }

@@ -1,6 +1,6 @@
 /** The plan that `write_file` and `edit_file` share. It writes exactly the approved change. */
 import { basename, dirname, join } from "node:path";
-import type { Plan } from "../core/mod.ts";
+import { errorWithAdvice, type Plan } from "../core/mod.ts";
 import {
   isInside,
   readBytes,
@@ -56,8 +56,9 @@ export function assertSafeToEncode(added: string, file: DecodedText): void {
   );
   if (!newCharacter) return;
   const how = describeEncodingGuess(file);
-  throw new Error(
-    `The file is not UTF-8, and was read ${how}. Writing "${newCharacter}" could mix two encodings, so nothing was changed. Name the right one in \`encoding\`.`,
+  throw errorWithAdvice(
+    `The file is not UTF-8, and was read ${how}. Writing "${newCharacter}" could mix two encodings, so nothing was changed.`,
+    `Name the right one in \`encoding\`.`,
   );
 }
 
@@ -93,8 +94,9 @@ export function planFileChange(
     actions: [{ kind: "write", path, before, after: after.text, requestedPath }],
     run() {
       if (realPath(path) !== path || !sameBytes(bytesOf(path), bytes)) {
-        throw new Error(
-          `${path} changed while this write waited, so it was not overwritten. Read it again.`,
+        throw errorWithAdvice(
+          `${path} changed while this write waited, so it was not overwritten.`,
+          "Read it again.",
         );
       }
       const isTemporary = isInside(path, workspace.runner.temp);
@@ -106,12 +108,15 @@ export function planFileChange(
         dirname(path),
         (folder) => writeAtomic(join(folder, basename(path)), after.bytes),
       );
-      return withNotes(
-        `${bytes ? "Changed" : "Created"} ${name}.`,
-        note,
+      const output = `${bytes ? "Changed" : "Created"} ${name}.`;
+      const notes = [
         decoded && encodingNote(decoded, after.encoding),
         ...old ? replacementWarnings(old, stat(path)) : [],
-      );
+      ].flatMap((text) => text || []);
+      const change = { path, before, after: after.text };
+      const text = withNotes(output, note, ...notes);
+      if (isTemporary) notes.push("It is temporary, and is deleted when the conversation ends.");
+      return { text, display: { output, change, ...notes.length > 0 && { notes } } };
     },
   };
 }

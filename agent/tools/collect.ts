@@ -1,5 +1,5 @@
 /** Runs long synchronous work, such as a search, so that it can be cancelled. */
-import { sleep } from "../core/mod.ts";
+import { errorWithAdvice, sleep } from "../core/mod.ts";
 
 /** How long work may block before it yields to the event loop, where Ctrl-C is handled. */
 const SLICE_MS = 50;
@@ -44,7 +44,7 @@ export async function collectMatchesWithTimeout(
     while (!vm.runInContext("slice()", context, { timeout: STUCK_MS })) await sleep(0, signal);
   } catch (error) {
     if ((error as { code?: string }).code !== "ERR_SCRIPT_EXECUTION_TIMEOUT") throw error;
-    throw new Error("The pattern takes too long to match. Use a simpler one.");
+    throw errorWithAdvice("The pattern takes too long to match.", "Use a simpler one.");
   }
   if (lines.length > limit) lines[limit] = `[Stopped at ${limit} matches. Narrow the search.]`;
   return lines;

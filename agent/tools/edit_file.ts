@@ -1,5 +1,13 @@
 import * as z from "zod";
-import { type Plan, type Tool, toolFromSchema } from "../core/mod.ts";
+import {
+  errorForUser,
+  errorMessage,
+  errorWithAdvice,
+  type Plan,
+  type Tool,
+  ToolError,
+  toolFromSchema,
+} from "../core/mod.ts";
 import { spliceBytes } from "../text/mod.ts";
 import { assertCanAdd, planFileChange, readOriginal } from "./change.ts";
 import { type LocatedFile, locateToWrite, missingFileError, readAction } from "./locate.ts";
@@ -8,6 +16,8 @@ import { applySplices, findSplices, type TextEdit } from "./replace.ts";
 import { splitList } from "./split_call.ts";
 import type { ToolWorkspace } from "./workspace.ts";
 
+const PRIVATE_COPY =
+  "read_file shows the sandbox's private copy of this file, but edit_file changes the real one.";
 const REINDENTED =
   "`old` matched only with other indentation, so `new` got the file's indentation.";
 
@@ -30,12 +40,11 @@ export function editFileTool(workspace: ToolWorkspace): Tool {
         const { actions, run } = planEdit(located, input, workspace, !verbatim);
         return { actions: [read, ...actions], run };
       } catch (error) {
-        if (error instanceof Error && workspace.runner.layer.findPrivateCopy(located.path)) {
-          error.message +=
-            " read_file shows the sandbox's private copy of this file, but edit_file changes the real one.";
-        }
+        const failure = workspace.runner.layer.findPrivateCopy(located.path)
+          ? new ToolError(`${errorMessage(error)} ${PRIVATE_COPY}`, errorForUser(error))
+          : error;
         // Even "not found" reveals content, so report the error only once reading is approved.
-        return { actions: [read], run: () => Promise.reject(error) };
+        return { actions: [read], run: () => Promise.reject(failure) };
       }
     },
   });
@@ -55,8 +64,9 @@ function planEdit(
   const splices = reindented ?? findSplices(decoded.text, edit);
   const added = [...new Set(splices.map(({ text }) => text))].join("");
   if (decoded.hasInvalidBytes && added.includes("\ufffd")) {
-    throw new Error(
-      "Each \ufffd stands for bytes that are not valid text, which this edit would lose. Edit the text on each side of it separately.",
+    throw errorWithAdvice(
+      "Each \ufffd stands for bytes that are not valid text, which this edit would lose.",
+      "Edit the text on each side of it separately.",
     );
   }
   assertCanAdd(added, bytes, decoded, !!edit.encoding);

@@ -3,7 +3,7 @@
  * characters. This happens before planning, so the Gate judges the file that is actually used.
  */
 import { basename, dirname, isAbsolute, join } from "node:path";
-import { attempt, type ReadAction } from "../core/mod.ts";
+import { attempt, errorWithAdvice, type ReadAction, ToolError } from "../core/mod.ts";
 import {
   findEquivalentPaths,
   foldInvisible,
@@ -122,9 +122,11 @@ export function missingFileError({ path, note }: LocatedFile): Error {
     if (error instanceof Deno.errors.PermissionDenied) return error;
   }
   if (path.includes("\ufffd")) {
-    return new Error(
+    return new ToolError(
       `The name ${path} is not UTF-8, so only a command with a wildcard can open it.`,
+      `The name ${path} is not UTF-8.`,
     );
   }
-  return new Error([`${path} does not exist.`, note].filter(Boolean).join(" "));
+  const fact = `${path} does not exist.`;
+  return note ? errorWithAdvice(fact, note) : new Error(fact);
 }

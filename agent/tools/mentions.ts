@@ -1,6 +1,7 @@
 /** Attaches the files that a message mentions as `@path`. Each read goes through the Gate. */
 import {
   attempt,
+  errorForUser,
   errorMessage,
   perform,
   type PerformContext,
@@ -113,9 +114,9 @@ export async function readMentionedFiles(
       paths.push(file.path);
     } catch (error) {
       signal.throwIfAborted();
-      const failure = `@${written} is not attached. ${errorMessage(error)}`;
-      notice(failure);
-      notes.push({ written, text: failure });
+      const failure = `@${written} is not attached.`;
+      notice(`${failure} ${errorForUser(error)}`);
+      notes.push({ written, text: `${failure} ${errorMessage(error)}` });
     }
   }
   if (notes.length === 0) return { note: "", paths };

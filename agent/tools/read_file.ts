@@ -1,5 +1,11 @@
 import * as z from "zod";
-import { type Plan, type Tool, toolFromSchema, type ToolResult } from "../core/mod.ts";
+import {
+  errorWithAdvice,
+  type Plan,
+  type Tool,
+  toolFromSchema,
+  type ToolResult,
+} from "../core/mod.ts";
 import { LineReader, readBytes, stat, withVerifiedPath } from "../fs/mod.ts";
 import { decodingWarning } from "../text/mod.ts";
 import { withCancellationPoints } from "./collect.ts";
@@ -121,7 +127,9 @@ async function read(
 }
 
 function readImage(path: string, mime: string, size: number): ToolResult {
-  if (size > MAX_IMAGE) throw new Error(`${path} is an image over 5 MB. Scale it down first.`);
+  if (size > MAX_IMAGE) {
+    throw errorWithAdvice(`${path} is an image over 5 MB.`, "Scale it down first.");
+  }
   const base64 = withVerifiedPath(path, (verified) => readBytes(verified, MAX_IMAGE)).toBase64();
   const text = withNotes(
     `${path} is an image (${mime}).`,

@@ -1,4 +1,5 @@
 /** Applies an edit whose `old` is right except for its indentation. */
+import { ToolError } from "../core/mod.ts";
 import type { TextSplice } from "../text/mod.ts";
 import { detectLineEnding, findSplices, type TextEdit, withLineEndings } from "./replace.ts";
 
@@ -35,13 +36,17 @@ export function findReindentedSplices(text: string, edit: TextEdit): TextSplice[
   const [match, second] = text.matchAll(ignoringIndentation(old)).take(2);
   if (!match) return undefined;
   if (second) {
-    throw new Error(
+    throw new ToolError(
       "`old` was not found, but occurs more than once with other indentation. Read the file and copy the text exactly.",
+      "The text to replace was not found.",
     );
   }
   const lines = reindent(old, toLines(match[0]), wanted);
   if (!lines) {
-    throw new Error(`\`old\` was not found. The file indents it differently:\n${match[0]}`);
+    throw new ToolError(
+      `\`old\` was not found. The file indents it differently:\n${match[0]}`,
+      "The text to replace was not found.",
+    );
   }
   const corrected = {
     old: match[0],

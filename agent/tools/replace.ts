@@ -1,4 +1,5 @@
 /** Turns an edit into minimal splices, so that the rest of the file keeps its exact bytes. */
+import { ToolError } from "../core/mod.ts";
 import { foldLookalikes, quoteWithEscapes } from "../fs/mod.ts";
 import type { TextSplice } from "../text/mod.ts";
 
@@ -30,7 +31,12 @@ export function withLineEndings(text: string, end = "\n"): string {
 
 /** The splices that apply an edit. Throws if `old` is missing, or occurs twice without `all`. */
 export function findSplices(text: string, edit: TextEdit): TextSplice[] {
-  if (!edit.old) throw new Error("`old` is empty. Give the text to replace, or use write_file.");
+  if (!edit.old) {
+    throw new ToolError(
+      "`old` is empty. Give the text to replace, or use write_file.",
+      "The edit names no text to replace.",
+    );
+  }
   const usualEnd = detectLineEnding(text);
   // The model is shown LF line endings, so match any line ending that the file has.
   const anyEnd = usualEnd === "\r" ? "\\r" : "\\r?\\n";
@@ -44,14 +50,25 @@ export function findSplices(text: string, edit: TextEdit): TextSplice[] {
       : withLineEndings(edit.new, usualEnd);
     splices.push(...splicesAroundInvalidBytes(found, replacement, index));
     if (++matches > MAX_MATCHES) {
-      throw new Error("`old` occurs over a million times, which is the limit. Use a command.");
+      throw new ToolError(
+        "`old` occurs over a million times, which is the limit. Use a command.",
+        "The text to replace occurs too often.",
+      );
     }
   }
-  if (matches === 0) throw new Error(`\`old\` was not found. ${hint(text, edit.old)}`);
+  if (matches === 0) {
+    throw new ToolError(
+      `\`old\` was not found. ${hint(text, edit.old)}`,
+      "The text to replace was not found.",
+    );
+  }
   // Overlapping matches are as ambiguous as separate ones, so count them too.
   const count = Math.max(matches, occurrences(text, edit.old));
   if (count > 1 && !edit.all) {
-    throw new Error(`\`old\` occurs ${count} times. Add lines around it, or set \`all\`.`);
+    throw new ToolError(
+      `\`old\` occurs ${count} times. Add lines around it, or set \`all\`.`,
+      `The text to replace occurs ${count} times.`,
+    );
   }
   return splices;
 }

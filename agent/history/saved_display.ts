@@ -1,0 +1,50 @@
+/** Saves what the user saw of a message, so that a resumed conversation looks the same. */
+import type { FileChange, ResultDisplay } from "../core/mod.ts";
+import type { SavedDisplay } from "./record.ts";
+
+/** The unchanged lines that a diff shows on each side of a change. */
+const CONTEXT_LINES = 3;
+/** A change that spans more characters than this is not saved. */
+const MAX_CHANGE_CHARS = 16_000;
+/** The line after the output in a command's result. */
+const STATUS_LINE = /^(exit code \d+$|Timed out after \S+ s)/;
+
+/** Keeps only the changed part of a file, and the number of lines before it. */
+export function toSavedDisplay({ change, isCut: _, ...display }: ResultDisplay): SavedDisplay {
+  if (!change) return display;
+  const [before, after] = [change.before?.split("\n") ?? [], change.after.split("\n")];
+  const shorter = Math.min(before.length, after.length);
+  let [start, end] = [0, 0];
+  while (start < shorter && before[start] === after[start]) start++;
+  while (start + end < shorter && before.at(-1 - end) === after.at(-1 - end)) end++;
+  const skipped = Math.max(0, start - CONTEXT_LINES);
+  // One more line keeps the last line of context from looking like the end of the file.
+  const dropped = Math.max(0, end - CONTEXT_LINES - 1);
+  const part = (lines: string[]): string => lines.slice(skipped, lines.length - dropped).join("\n");
+  const kept: FileChange = { ...change, before: change.before && part(before), after: part(after) };
+  const size = (kept.before?.length ?? 0) + kept.after.length;
+  return size > MAX_CHANGE_CHARS ? display : { ...display, change: { ...kept, skipped } };
+}
+
+/** Pads a change with empty lines, so that its diff has the original line numbers. */
+export function fromSavedDisplay({ change, ...display }: SavedDisplay): ResultDisplay {
+  if (!change) return display;
+  const { path, before, after, skipped } = change;
+  const padding = "\n".repeat(skipped);
+  return {
+    ...display,
+    change: { path, before: before === null ? null : padding + before, after: padding + after },
+  };
+}
+
+/**
+ * The display of a command's result that was saved without one: before format 5, or because it is
+ * only output. What follows the status line was written for the model.
+ */
+export function commandDisplayFromText(text: string): ResultDisplay {
+  const lines = text.split("\n");
+  const at = lines.findLastIndex((line) => STATUS_LINE.test(line));
+  if (at < 0) return { output: text };
+  const [status] = STATUS_LINE.exec(lines[at])!;
+  return { output: lines.slice(0, at).join("\n"), ...status !== "exit code 0" && { status } };
+}

@@ -48,7 +48,7 @@ test("a format 1 file is upgraded only when appended to, and keeps its lines, ac
   await world.knack(["--resume", "sample"], "/usage\n");
   assert.equal(world.read(PATH), old);
   for (const text of ["One", "Two"]) await world.knack(["-p", text, "--resume", "sample"]);
-  assert.ok(world.read(PATH).startsWith(old.replace('"version":1', '"version":2')));
+  assert.ok(world.read(PATH).startsWith(old.replace('"version":1', '"version":5')));
   assert.equal(server.requests.at(-1).last, "Typed.");
   assert.match(server.requests[1].results[1], /may have done part or all/);
 });

@@ -1,5 +1,5 @@
 /** One conversation in an editor: its prompts, slash commands, approvals and questions. */
-import type { ContentBlock, StopReason } from "@agentclientprotocol/sdk";
+import type { ContentBlock, SessionConfigOption, StopReason } from "@agentclientprotocol/sdk";
 import { joinParagraphs, type Outcome, unlessAborted, UsageError } from "../core/mod.ts";
 import { agentLabel, describeAutoMode } from "../frontend/mod.ts";
 import {
@@ -18,7 +18,9 @@ import { listAvailableCommands } from "./available_commands.ts";
 import { EditorClient, type EditorConnection } from "./editor_client.ts";
 import { blockToMarkdown } from "./markdown.ts";
 import { promptAttachment, promptText } from "./prompt.ts";
+import { SessionSettings, type SettingsState } from "./session_settings.ts";
 import { UpdateSender } from "./updates.ts";
+import { usageUpdate } from "./usage.ts";
 
 const YES_OR_NO: ChoiceOption[] = [
   { optionId: "yes", name: "Yes", kind: "allow_once" },
@@ -52,8 +54,7 @@ interface RunningTurn {
 export class AcpSession {
   #session!: Session;
   #turn?: RunningTurn;
-  /** The JSON of the slash menu as last sent, so that it is sent again only when it changes. */
-  #sentCommands = "";
+  #settings!: SessionSettings;
   readonly #editor: EditorClient;
   readonly #updates: UpdateSender;
   readonly #onUnload = (): void => this.#session.close();
@@ -84,20 +85,44 @@ export class AcpSession {
         approve: (request, signal) => acp.#approve(request, signal),
         answer: (agent, question, signal) => acp.#askQuestion(agent, question, signal),
       },
-      onEvent: (event, agentId) => acp.#updates.onEvent(event, agentId),
+      onEvent(event, agentId): void {
+        acp.#updates.onEvent(event, agentId);
+        if (event.type === "usage") acp.#sendUsage();
+      },
+      onReasoning: (progress) => acp.#updates.onReasoning(progress),
       onProgress: (progress) => acp.#updates.onProgress(progress),
       onWarning: (text) => acp.#updates.sendNotice(text),
     }, saved);
     acp.#editor.sessionId ||= acp.#session.id;
     globalThis.addEventListener("unload", acp.#onUnload);
-    // An editor drops updates for an unknown session, so send these after the response with its id.
-    setTimeout(() => {
-      acp.#setSkills(found);
-      for (const text of project.warnings) acp.#updates.sendNotice(text);
-      const autoMode = describeAutoMode(acp.#session);
-      if (autoMode) acp.#updates.sendNotice(autoMode);
+    acp.#session.setSkills(found.skills, found);
+    acp.#settings = await SessionSettings.open({
+      session: acp.#session,
+      models: project.models,
+      yes: project.options.yes,
+      send: (update) => acp.#editor.sendUpdate(update),
     });
     return acp;
+  }
+
+  /** Returns the settings for the response that opens the session, and sends the rest after it. */
+  announce(): SettingsState {
+    for (const text of this.project.warnings) this.#updates.sendNotice(text);
+    const autoMode = describeAutoMode(this.#session);
+    if (autoMode) this.#updates.sendNotice(autoMode);
+    setTimeout(() => {
+      this.#editor.release();
+      this.#sendCommands();
+      this.#sendUsage();
+    });
+    return this.#settings.announce();
+  }
+
+  /** Handles a choice in one of the editor's selectors, also during a turn. */
+  async setOption(id: string, value: unknown, signal: AbortSignal): Promise<SessionConfigOption[]> {
+    const options = await this.#settings.set(id, value, signal);
+    this.#sendUsage();
+    return options;
   }
 
   /** The id that the editor knows this session by. */
@@ -107,6 +132,7 @@ export class AcpSession {
 
   /** Sends the conversation's history to the editor. */
   replay(): void {
+    this.#editor.release();
     this.#updates.replay(this.#session.messages, (result) => this.#session.hasFailed(result));
   }
 
@@ -156,6 +182,8 @@ export class AcpSession {
       })
       .finally(() => {
         if (this.#turn?.controller === controller) this.#turn = undefined;
+        this.#settings.afterPrompt(parseSlash(text)?.name === "model");
+        this.#sendUsage();
       });
     return this.#turn = { controller, outcome };
   }
@@ -168,7 +196,11 @@ export class AcpSession {
 
   async #runPrompt(text: string, blocks: ContentBlock[], signal: AbortSignal): Promise<Outcome> {
     signal.throwIfAborted();
-    this.#setSkills(await this.project.findSkills());
+    // The message must not go to a model that the user has just switched away from.
+    await unlessAborted(this.#settings.modelSwitches, signal);
+    const found = await this.project.findSkills();
+    this.#session.setSkills(found.skills, found);
+    this.#sendCommands();
     const slash = parseSlash(text);
     const command = slash && findSlashCommand(slash.name, SLASH_COMMANDS, this.#session.skills);
     if (command) {
@@ -198,13 +230,13 @@ export class AcpSession {
     return "end_turn";
   }
 
-  #setSkills(found: DiscoveryResult): void {
-    this.#session.setSkills(found.skills, found);
-    const availableCommands = listAvailableCommands(found.skills);
-    const json = JSON.stringify(availableCommands);
-    if (json === this.#sentCommands) return;
-    this.#sentCommands = json;
-    this.#editor.sendUpdate({ sessionUpdate: "available_commands_update", availableCommands });
+  #sendCommands(): void {
+    const availableCommands = listAvailableCommands(this.#session.skills);
+    this.#editor.sendState({ sessionUpdate: "available_commands_update", availableCommands });
+  }
+
+  #sendUsage(): void {
+    this.#editor.sendState(usageUpdate(this.#session));
   }
 
   #createSlashContext(signal: AbortSignal): SlashContext {

@@ -18,10 +18,30 @@ export interface EditorConnection {
 export class EditorClient {
   /** Must be set before anything is sent. */
   sessionId = "";
+  /** The updates that wait for {@link release}. An editor drops those of an unknown session. */
+  #held?: SessionUpdate[] = [];
+  /** The JSON of the last update of each kind that {@link sendState} has sent. */
+  readonly #sentStates = new Map<string, string>();
 
   constructor(private readonly connection: EditorConnection) {}
 
+  /** Sends the updates so far, and later ones at once. Call it when the editor knows the session. */
+  release(): void {
+    const held = this.#held ?? [];
+    this.#held = undefined;
+    for (const update of held) this.sendUpdate(update);
+  }
+
+  /** Sends an update that replaces the last one of its kind, unless the two are equal. */
+  sendState(update: SessionUpdate): void {
+    const json = JSON.stringify(update);
+    if (json === this.#sentStates.get(update.sessionUpdate)) return;
+    this.#sentStates.set(update.sessionUpdate, json);
+    this.sendUpdate(update);
+  }
+
   sendUpdate(update: SessionUpdate): void {
+    if (this.#held) return void this.#held.push(update);
     // Sending fails only once the editor has gone, and the end of stdin then closes the session.
     this.connection.client.notify("session/update", { sessionId: this.sessionId, update })
       .catch(() => {});

@@ -41,7 +41,8 @@ function codeFence(text: string, language = ""): string {
   return `${fence}${language}\n${text}\n${fence}`;
 }
 
-function escapeMarkdown(text: string): string {
+/** Text that renders as itself. */
+export function escapeMarkdown(text: string): string {
   const lines = escapeInvisible(text).trim().split("\n").map((line) =>
     // Indentation would start a code block, and a leading mark a heading, a list or a rule.
     line.trim().replace(INLINE_MARKUP, "\\$&").replace(/^(\d+(?=[.)])|(?=[#+=-]))/, "$1\\")

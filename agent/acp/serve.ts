@@ -13,8 +13,9 @@ import {
   type SessionInfo,
 } from "@agentclientprotocol/sdk";
 import { isAbsolute } from "node:path";
+import * as z from "zod";
 import { attempt, errorMessage, UsageError } from "../core/mod.ts";
-import { type Places, stat } from "../fs/mod.ts";
+import { type Env, type Places, stat } from "../fs/mod.ts";
 import {
   conversationTitle,
   findConversation,
@@ -22,7 +23,9 @@ import {
   type SavedConversation,
 } from "../history/mod.ts";
 import type { RawServerEntries } from "../mcp/mod.ts";
+import { NoModelError } from "../model/mod.ts";
 import { AcpSession, type ProjectSetup } from "./acp_session.ts";
+import { authRequiredError, listAuthMethods, SETUP_METHOD_ID } from "./auth.ts";
 
 /** JSON-RPC error codes. */
 const INVALID_PARAMS = -32602;
@@ -32,7 +35,6 @@ const MAX_LISTED_SESSIONS = 100;
 const INITIALIZE_RESPONSE: InitializeResponse = {
   protocolVersion: PROTOCOL_VERSION,
   agentInfo: { name: "knack", version: manifest.version },
-  authMethods: [],
   agentCapabilities: {
     loadSession: true,
     promptCapabilities: { image: true, embeddedContext: true },
@@ -40,6 +42,9 @@ const INITIALIZE_RESPONSE: InitializeResponse = {
     sessionCapabilities: { list: {}, resume: {}, close: {}, additionalDirectories: {} },
   },
 };
+
+/** The parameters of `session/set_model`, which editors used before config options. */
+const SET_MODEL_PARAMS = z.object({ sessionId: z.string(), modelId: z.string() });
 
 /** The folders and MCP servers that the editor asks a session to work with. */
 interface EditorWorkspace {
@@ -51,6 +56,11 @@ interface EditorWorkspace {
 
 /** What the command line provides to the server: the flags and config, applied to a workspace. */
 export interface AcpHost {
+  env: Env;
+  /** Whether the user had named a model when knack started. If not, Ollama may still have one. */
+  isModelConfigured: boolean;
+  /** Reads the config again, and throws a `NoModelError` if there is still no model. */
+  checkModel(): Promise<void>;
   /** The folders for a project. By default, the project is the folder that knack was started in. */
   places(project?: string): Places;
   /** @param saved The conversation to resume, whose profile the models are then on. */
@@ -87,31 +97,58 @@ export async function serveAcp(
     await session?.close();
   }
 
+  function requireSession(id: string): AcpSession {
+    const session = sessions.get(id);
+    if (!session) throw RequestError.resourceNotFound(id);
+    return session;
+  }
+
   const app = agent({ name: "knack" })
     .onRequest("initialize", ({ params }) => {
       capabilities = params.clientCapabilities ?? {};
-      return INITIALIZE_RESPONSE;
+      const authMethods = listAuthMethods(capabilities, host.env, host.isModelConfigured);
+      return { ...INITIALIZE_RESPONSE, authMethods };
+    })
+    .onRequest("authenticate", async ({ params: { methodId } }) => {
+      if (methodId !== SETUP_METHOD_ID) {
+        throw new RequestError(INVALID_PARAMS, `There is no sign-in method "${methodId}".`);
+      }
+      await host.checkModel().catch(throwAsRequestError);
+      return {};
     })
     .onRequest("session/new", async ({ client, params }) => {
       const session = await open(client, params).catch(throwAsRequestError);
-      return { sessionId: session.id };
+      return { sessionId: session.id, ...session.announce() };
     })
     .onRequest("session/load", async ({ client, params }) => {
       const session = await open(client, params, params.sessionId).catch(throwAsRequestError);
       session.replay();
+      return session.announce();
     })
     .onRequest("session/resume", async ({ client, params }) => {
-      await open(client, params, params.sessionId).catch(throwAsRequestError);
-      return {};
+      const session = await open(client, params, params.sessionId).catch(throwAsRequestError);
+      return session.announce();
     })
     .onRequest("session/list", async ({ params }) => ({
       sessions: await listSessions(host, params.cwd ?? undefined).catch(throwAsRequestError),
     }))
     .onRequest("session/close", ({ params }) => close(params.sessionId))
     .onRequest("session/prompt", async ({ params, signal }) => {
-      const session = sessions.get(params.sessionId);
-      if (!session) throw RequestError.resourceNotFound(params.sessionId);
+      const session = requireSession(params.sessionId);
       return { stopReason: await session.prompt(params.prompt, signal).catch(throwAsRequestError) };
+    })
+    .onRequest("session/set_config_option", async ({ params, signal }) => ({
+      configOptions: await requireSession(params.sessionId)
+        .setOption(params.configId, params.value, signal).catch(throwAsRequestError),
+    }))
+    .onRequest("session/set_mode", async ({ params: { sessionId, modeId }, signal }) => {
+      await requireSession(sessionId).setOption("mode", modeId, signal).catch(throwAsRequestError);
+      return {};
+    })
+    .onRequest("session/set_model", SET_MODEL_PARAMS, async ({ params, signal }) => {
+      await requireSession(params.sessionId)
+        .setOption("model", params.modelId, signal).catch(throwAsRequestError);
+      return {};
     })
     .onNotification("session/cancel", ({ params }) => sessions.get(params.sessionId)?.cancel());
 
@@ -122,6 +159,7 @@ export async function serveAcp(
 /** Keeps an error's message, which the SDK would otherwise replace with "Internal error". */
 function throwAsRequestError(error: unknown): never {
   if (error instanceof RequestError) throw error;
+  if (error instanceof NoModelError) throw authRequiredError(error);
   const code = error instanceof UsageError ? INVALID_PARAMS : INTERNAL_ERROR;
   throw new RequestError(code, errorMessage(error));
 }

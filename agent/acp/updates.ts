@@ -7,6 +7,7 @@ import type {
 import type {
   Action,
   Message,
+  ReasoningProgress,
   SessionEvent,
   ToolCall,
   ToolProgress,
@@ -17,6 +18,7 @@ import type { Places } from "../fs/mod.ts";
 import type { ApprovalRequest } from "../permission/mod.ts";
 import { actionContent, titleBadges } from "./approval.ts";
 import { literalContent } from "./markdown.ts";
+import { ThoughtStream } from "./thoughts.ts";
 import { createEntry, entryForActions, entryForCall } from "./tool_calls.ts";
 
 /** Each update replaces a call's whole content, so live output is cut to its tail and throttled. */
@@ -45,6 +47,9 @@ export class UpdateSender {
   #streamedText = "";
   /** Whether the current reply has any text, so that a new paragraph needs a blank line. */
   #hasReplyText = false;
+  readonly #thoughts = new ThoughtStream((text) =>
+    this.send({ sessionUpdate: "agent_thought_chunk", content: { type: "text", text } })
+  );
 
   /**
    * @param supportsNotices Whether the editor shows `notice` updates. If not, they go as thoughts.
@@ -56,6 +61,7 @@ export class UpdateSender {
   ) {}
 
   onEvent(event: SessionEvent, agentId: string): void {
+    this.#thoughts.finish(agentId);
     const isFromReplyAgent = event.agent.length === this.#replyDepth;
     switch (event.type) {
       case "turn":
@@ -79,6 +85,10 @@ export class UpdateSender {
       case "done":
         if (event.agent.length === 0) this.endReply(event.text);
     }
+  }
+
+  onReasoning(progress: ReasoningProgress): void {
+    this.#thoughts.add(progress);
   }
 
   onProgress({ agentId, id, text }: ToolProgress): void {
@@ -105,6 +115,7 @@ export class UpdateSender {
    *   `final` answer is not.
    */
   endReply(answer = ""): void {
+    this.#thoughts.finish();
     if (answer.trim() && !this.#streamedText.includes(answer.trim())) this.sendParagraph(answer);
     for (const entries of [this.#runningCalls, this.#standaloneApprovals]) {
       for (const entry of entries.values()) this.#updateEntry(entry, "failed", "Interrupted.");
@@ -120,11 +131,8 @@ export class UpdateSender {
   }
 
   sendNotice(text: string): void {
-    this.send(
-      this.supportsNotices
-        ? { sessionUpdate: "notice", severity: "warning", title: text }
-        : { sessionUpdate: "agent_thought_chunk", content: { type: "text", text: `${text}\n\n` } },
-    );
+    if (!this.supportsNotices) return this.#thoughts.addParagraph(text);
+    this.send({ sessionUpdate: "notice", severity: "warning", title: text });
   }
 
   /**

@@ -140,6 +140,7 @@ export const FLAGS = {
     commands: ["exec"],
     description: "let the script reach this host",
   },
+  "setup": { type: "boolean", commands: ["acp"], description: "run knack setup, to sign in" },
   "revoke": { type: "boolean", commands: ["trust"], description: "revoke saved approvals" },
   "strict": {
     type: "boolean",

@@ -223,9 +223,13 @@ export class ModelProvider implements ModelSelector {
   ): Model {
     if (this.recording) return this.#withDebugLog(replayModel(this.recording, folders));
     const remote: Model = {
-      reply(request, signal) {
+      async *reply(request, signal): AsyncGenerator<ReplyStreamEvent> {
         const [host, model] = target();
-        return host!.connect(model).reply(request, signal);
+        for await (const part of host!.connect(model).reply(request, signal)) {
+          // Race: an editor can switch models during a reply, whose window is then the wrong one.
+          const isStale = part.type === "reply" && (target()[0] !== host || target()[1] !== model);
+          yield isStale ? { ...part, window: undefined } : part;
+        }
       },
     };
     const recorder = this.#recorder;

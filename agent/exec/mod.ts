@@ -6,6 +6,7 @@
  */
 export { OutputCapture } from "./capture.ts";
 export { probeSandbox } from "./exec_environment.ts";
+export { selfCommand } from "./helpers.ts";
 export type { BackgroundJob } from "./jobs.ts";
 export { type CommandResult, describeRunningJobs, formatCommandResult } from "./report.ts";
 export type { CommandRequest, RunnerOptions } from "./command.ts";

@@ -154,10 +154,15 @@ export class Gate {
     return this.#isAuto;
   }
 
+  /** Whether auto mode can be switched on, which takes a sandbox. */
+  async isAutoAvailable(): Promise<boolean> {
+    return !!await this.#options.hasSandbox?.();
+  }
+
   /** Switches auto mode, and returns the new state. It stays off without a sandbox. */
   async setAuto(isOn: boolean): Promise<boolean> {
     if (!isOn) this.#prompter.isTurnApproved = false;
-    return this.#isAuto = isOn && !!await this.#options.hasSandbox?.();
+    return this.#isAuto = isOn && await this.isAutoAvailable();
   }
 
   /** Decides without the user, in the order listed in docs/permissions.md. Undefined means ask. */

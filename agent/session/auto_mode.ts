@@ -33,6 +33,11 @@ export class AutoMode {
     return this.#choice ?? this.#afterRestart;
   }
 
+  /** Whether it can be switched on. This probes the sandbox. */
+  isAvailable(): Promise<boolean> {
+    return this.gate.isAutoAvailable();
+  }
+
   /** The settings for the conversation that replaces this one. A new one inherits the record too. */
   settingsForNext(isNew: boolean): AutoSettings {
     const choice = this.#choice ?? (isNew ? this.conversation.auto : undefined);

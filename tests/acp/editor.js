@@ -55,8 +55,25 @@ export async function startEditor(world, { capabilities = {}, flags = [], ...han
         ...params,
       });
       editor.sessionId = opened.sessionId;
-      return opened;
+      return editor.opened = opened;
     },
+    /** Opens a saved session, with `session/load` or `session/resume`. */
+    async load(sessionId, method = "session/load") {
+      editor.sessionId = sessionId;
+      const params = { sessionId, cwd: world.project, mcpServers: [] };
+      return editor.opened = await editor.request(method, params);
+    },
+    /** A config option as the editor now shows it. */
+    option(id) {
+      const { configOptions } = editor.updates("config_option_update").at(-1) ?? editor.opened;
+      return configOptions.find((it) => it.id === id);
+    },
+    /** Chooses a value of a config option. */
+    choose: (configId, value) =>
+      editor.request("session/set_config_option", { sessionId: editor.sessionId, configId, value }),
+    /** The text of all thoughts so far. */
+    thoughts: () =>
+      editor.updates("agent_thought_chunk").map(({ content }) => content.text).join(""),
     prompt(...blocks) {
       const prompt = blocks.map((it) => typeof it === "string" ? { type: "text", text: it } : it);
       return editor.request("session/prompt", { sessionId: editor.sessionId, prompt });
@@ -69,7 +86,10 @@ export async function startEditor(world, { capabilities = {}, flags = [], ...han
     },
     cancel: () => write({ method: "session/cancel", params: { sessionId: editor.sessionId } }),
   };
-  await editor.request("initialize", { protocolVersion: 1, clientCapabilities: capabilities });
+  editor.agent = await editor.request("initialize", {
+    protocolVersion: 1,
+    clientCapabilities: capabilities,
+  });
   return editor;
 }
 

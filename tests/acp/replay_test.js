@@ -8,7 +8,7 @@ import { choosing, openEditor, startEditor } from "./editor.js";
 async function loadStatuses(world, sessionId) {
   const editor = await startEditor(world);
   const params = { sessionId, cwd: world.project, mcpServers: [] };
-  assert.deepEqual(await editor.request("session/load", params), {});
+  assert.equal((await editor.request("session/load", params)).error, undefined);
   return editor.updates("tool_call_update").map(({ status }) => status);
 }
 

@@ -3,7 +3,8 @@ import assert from "node:assert/strict";
 import { findProgram } from "../../agent/fs/mod.ts";
 import { shellJoin } from "../../agent/shell/mod.ts";
 import { EVERYTHING } from "../mcp/support.js";
-import { call } from "../support/server.js";
+import { sandboxTest } from "../sandbox/support.js";
+import { call, chunk, sse } from "../support/server.js";
 import { knackCommand, test } from "../support/world.js";
 
 function acpx(world, ...args) {
@@ -71,4 +72,24 @@ test("acpx runs /undo, and approves its confirmation", async (world) => {
   assert.equal(code, 0, all);
   assert.match(stdout, /added +a\.txt[^]*removed +a\.txt/);
   assert.equal(world.read("a.txt"), undefined);
+}, ["$KNACK_TEST_SLOW", "acpx"]);
+
+test("acpx chooses a profile with --model, and shows the model's reasoning", async (world) => {
+  world.write("~/.config/knack/config.json", { profiles: { deep: { model: "large" } } });
+  const parts = [chunk({ reasoning_content: "Pondering." }), chunk({ content: "Hi." }, "stop")];
+  const server = world.model([sse(parts)]);
+  const { code, stdout, all } = await acpx(world, "--model", "deep", "exec", "Hello.");
+  assert.equal(code, 0, all);
+  assert.match(stdout, /Pondering\.[^]*Hi\./);
+  assert.equal(server.requests[0].body.model, "large");
+}, ["$KNACK_TEST_SLOW", "acpx"]);
+
+sandboxTest("acpx sets auto mode, in which a write needs no approval", async (world) => {
+  setUpWritingSkill(world);
+  await acpx(world, "sessions", "new");
+  const set = await acpx(world, "set-mode", "auto");
+  assert.equal(set.code, 0, set.all);
+  await acpx(world, "--deny-all", "prompt", "Take a note.");
+  await acpx(world, "sessions", "close");
+  assert.equal(world.read("a.txt"), "hello\n");
 }, ["$KNACK_TEST_SLOW", "acpx"]);

@@ -174,10 +174,7 @@ test("another process can list a conversation, load its history and continue it"
   const { sessionId } = first;
   const { sessions } = await second.request("session/list", { cwd: world.project });
   assert.deepEqual(sessions.map((it) => [it.sessionId, it.title]), [[sessionId, "What is here?"]]);
-  assert.deepEqual(
-    await second.request("session/load", { sessionId, cwd: world.project, mcpServers: [] }),
-    {},
-  );
+  assert.equal((await second.load(sessionId)).error, undefined);
   assert.deepEqual(second.updates().slice(0, 4).map((it) => it.content?.text ?? it.status), [
     "What is here?",
     "pending",

@@ -13,7 +13,7 @@ import { DIFF_AND_UNDO_COMMANDS } from "./undo.ts";
 
 export type { ModelSelector, SlashCommand, SlashCommandInfo, SlashContext } from "./command.ts";
 export { findSlashCommand, listSlashCommands } from "./lookup.ts";
-export { announceSwitch } from "./model.ts";
+export { announceSwitch, DEFAULT_EFFORT, setEffort, switchModel } from "./model.ts";
 
 /** The commands shared by the terminal and editors, in the order of `/help`. */
 export const SLASH_COMMANDS: readonly SlashCommand[] = [

@@ -14,7 +14,7 @@ import type { ModelSelector, SlashCommand, SlashContext } from "./command.ts";
 import { describeUsage } from "./usage.ts";
 
 /** The argument of `/effort` that goes back to the config's effort, or to the server's own. */
-const DEFAULT_EFFORT = "default";
+export const DEFAULT_EFFORT = "default";
 
 export const MODEL_COMMANDS: SlashCommand[] = [
   { name: "compact", description: "summarise the conversation to free up context", run: compact },
@@ -78,16 +78,29 @@ async function chooseModel(context: SlashContext, name: string): Promise<void> {
   const listed = await context.runCancellable((signal) => unlessAborted(listing, signal));
   if (!name && !pick) return show(tableBlock(listChoices(models, listed).map(choiceRow)));
   const chosen = name || await pick?.("Which model?", listChoices(models, listed).map(choiceItem));
-  if (chosen && models.profiles.includes(chosen)) return await switchProfile(context, chosen);
-  if (!chosen || chosen === models.name) return show(textBlock(`Still using ${models.name}.`));
-  if (listed.length > 0 && !isModelListed(chosen, listed)) {
-    throw new UsageError(`The server has no model ${chosen}. /model lists them.`);
+  if (!chosen) return show(textBlock(`Still using ${models.name}.`));
+  await switchModel(context, chosen, listed);
+}
+
+type SwitchContext = Pick<SlashContext, "models" | "session" | "show" | "runCancellable">;
+
+/** Switches to a profile, or to a model of the server. An empty `listed` admits any model. */
+export async function switchModel(
+  context: SwitchContext,
+  name: string,
+  listed: readonly string[],
+): Promise<void> {
+  const { models, show } = context;
+  if (models.profiles.includes(name)) return await switchProfile(context, name);
+  if (name === models.name) return show(textBlock(`Still using ${name}.`));
+  if (listed.length > 0 && !isModelListed(name, listed)) {
+    throw new UsageError(`The server has no model ${name}. /model lists them.`);
   }
-  models.name = chosen;
+  models.name = name;
   announceSwitch(context);
 }
 
-async function switchProfile(context: SlashContext, name: string): Promise<void> {
+async function switchProfile(context: SwitchContext, name: string): Promise<void> {
   const opening = context.models.openProfile(name);
   const switchToIt = await context.runCancellable((signal) => unlessAborted(opening, signal));
   switchToIt();
@@ -129,10 +142,13 @@ function choiceItem({ value, isProfile, isCurrent }: Choice): { value: string; h
   };
 }
 
+/** Sets the effort to a level or to {@link DEFAULT_EFFORT}. Throws for any other word. */
+export function setEffort(models: ModelSelector, level: string): void {
+  models.chosenEffort = level === DEFAULT_EFFORT ? undefined : requireEffort("/effort", level);
+}
+
 function chooseEffort({ models, show }: SlashContext, level: string): void {
-  if (level) {
-    models.chosenEffort = level === DEFAULT_EFFORT ? undefined : requireEffort("/effort", level);
-  }
+  if (level) setEffort(models, level);
   const state = models.effort
     ? `The requested reasoning effort is ${models.effort}.`
     : "No reasoning effort is set. The server decides, unless the config's request field has one.";

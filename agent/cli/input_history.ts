@@ -1,4 +1,4 @@
-/** The messages that the Up key recalls, saved for each project. */
+/** The messages that Up recalls and Ctrl-R searches, saved for each project. */
 import * as z from "zod";
 import { join } from "node:path";
 import { attempt, shortHash } from "../core/mod.ts";
@@ -6,7 +6,7 @@ import { JsonStore, type Places } from "../fs/mod.ts";
 import { listConversations, readConversation } from "../history/mod.ts";
 import { redactModelKeys } from "../secrets/mod.ts";
 
-const MAX_MESSAGES = 100;
+const MAX_MESSAGES = 1000;
 const MAX_SEED_CONVERSATIONS = 5;
 /** A longer message is probably a paste. It is not saved, so only this run can recall it. */
 const MAX_MESSAGE_CHARS = 10_000;

@@ -1,25 +1,29 @@
-import { describeModel } from "../frontend/mod.ts";
+import { approvalMode, describeModel } from "../frontend/mod.ts";
+import { describeGitHead } from "../fs/mod.ts";
 import { parseSlash } from "../session/mod.ts";
-import type { LineEditorCallbacks, StyledLine } from "../terminal/mod.ts";
+import type { LineEditorCallbacks } from "../terminal/mod.ts";
 import { formatWindowUsage } from "./activity.ts";
 import type { CliSession } from "./cli_session.ts";
-import { completeCommand, pathCompleter } from "./complete.ts";
+import { completeCommand } from "./complete.ts";
+import { PathCompleter } from "./complete_path.ts";
+import { type FooterFacts, layOutFooter } from "./footer.ts";
 import { openInputHistory } from "./input_history.ts";
 
-/** Gives the terminal's line editor its history, completions, info line and steering. */
+/** Gives the terminal's line editor its history, completions, footer and steering. */
 export async function createLineEditorCallbacks(cli: CliSession): Promise<LineEditorCallbacks> {
   const { places, keys } = cli.context.sessionOptions();
   const history = await openInputHistory(places, keys);
-  let completePath = pathCompleter(places);
+  let paths = new PathCompleter(places);
   return {
     history: history.messages,
     completeCommand: (typed) => completeCommand(cli, typed),
-    completePath: (typed) => completePath(typed),
-    infoLine: () => infoLine(cli),
+    completePath: (typed, onMore) => paths.complete(typed, onMore),
+    footer: (width) => layOutFooter(footerFacts(cli), width),
     onSend(text): void {
       history.add(text);
       // The turn may add or remove files, so discard the cached listing.
-      completePath = pathCompleter(places);
+      paths.close();
+      paths = new PathCompleter(places);
     },
     trySteer: (text) => isSteeringMessage(text) && cli.session.steer(text),
   };
@@ -30,13 +34,16 @@ function isSteeringMessage(text: string): boolean {
   return !parseSlash(text) && !/^!|^(exit|quit)$/.test(text);
 }
 
-/** Items past the first two are dropped if the terminal is too narrow. */
-function infoLine({ context, session, models }: CliSession): StyledLine {
-  const autoBadge: StyledLine = session.auto.isOn ? [["yellow", "auto"], ["dim", " · "]] : [];
-  const items = context.interrupts.isBusy
-    ? ["Esc or Ctrl-C cancels", "Enter steers"]
-    : [formatWindowUsage(session.windowUsage), describeModel(models), "/ for skills, @ for files"];
-  const width = context.ui.size.columns - (session.auto.isOn ? 10 : 3);
-  while (items.length > 2 && items.join(" · ").length > width) items.pop();
-  return [...autoBadge, ["dim", items.join(" · ")]];
+function footerFacts({ context, session, models }: CliSession): FooterFacts {
+  const { places, flags, interrupts } = context;
+  const mode = approvalMode(session, flags);
+  return {
+    folder: context.displayPath(places.project),
+    branch: describeGitHead(places.project),
+    mode: flags["no-sandbox"] ? `${mode}, no sandbox` : mode,
+    isPermissive: mode !== "ask" || !!flags["no-sandbox"],
+    window: formatWindowUsage(session.windowUsage),
+    model: describeModel(models),
+    isBusy: interrupts.isBusy,
+  };
 }

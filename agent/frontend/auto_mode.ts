@@ -10,3 +10,11 @@ export function describeAutoMode({ auto }: Session): string | undefined {
   if (!auto.isWanted) return undefined;
   return auto.isOn ? AUTO_IS_ON : AUTO_STAYS_OFF;
 }
+
+/** The name of what decides a call that no rule covers: `--yes`, auto mode, or asking the user. */
+export function approvalMode(
+  { auto }: Session,
+  { yes }: { yes?: boolean },
+): "--yes" | "auto" | "ask" {
+  return yes ? "--yes" : auto.isOn ? "auto" : "ask";
+}

@@ -13,7 +13,7 @@ export {
   summarizeActions,
 } from "./approval.ts";
 export { saveAttachment } from "./attachment.ts";
-export { AUTO_STAYS_OFF, describeAutoMode } from "./auto_mode.ts";
+export { approvalMode, AUTO_STAYS_OFF, describeAutoMode } from "./auto_mode.ts";
 export { type OutputBlock, type RichSpan, tableBlock, textBlock, type TextTone } from "./blocks.ts";
 export { summarizeCall } from "./call_summary.ts";
 export {

@@ -12,6 +12,7 @@ export {
   foldLookalikes,
   quoteWithEscapes,
 } from "./fuzzy_name.ts";
+export { describeGitHead } from "./git_head.ts";
 export { dirsUpToGitRoot, isGitRoot } from "./git_root.ts";
 export { type IgnoreFile, isIgnored, readIgnoreFile } from "./gitignore.ts";
 export { escapeGlob, globMatcher, globPrefixMatcher, matchesAnyGlob, splitGlobs } from "./glob.ts";

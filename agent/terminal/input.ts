@@ -17,10 +17,14 @@ export interface LineEditorCallbacks {
   history: readonly string[];
   /** Completions for the text typed after `/`, best first. */
   completeCommand(typed: string): MenuItem[];
-  /** Completions for the path typed after `@`, best first. A folder's value ends in a slash. */
-  completePath(typed: string): MenuItem[];
-  /** The row under the line editor, shown unless a completion menu is open. */
-  infoLine(): StyledLine;
+  /**
+   * Completions for the path typed after `@`, best first. A folder's value ends in a slash.
+   *
+   * @param onMore Called later if asking again may give better completions.
+   */
+  completePath(typed: string, onMore: () => void): MenuItem[];
+  /** The rows under the line editor, shown unless a menu is open. It is polled for changes. */
+  footer(width: number): StyledLine[];
   /** Called with every message that the user submits. */
   onSend(text: string): void;
   /**

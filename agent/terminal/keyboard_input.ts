@@ -125,6 +125,8 @@ export class KeyboardInput implements UserInput, Component {
     const is = (name: KeyId): boolean => matchesKey(key, name);
     const question = this.#question;
     const field = question?.field ?? this.#lineEditor;
+    const dismissesSearch = is("ctrl+c") || is("ctrl+d") || is("ctrl+g");
+    if (dismissesSearch && !question && this.#lineEditor?.closeSearch()) return;
     if (is("ctrl+c")) return this.#onCtrlC();
     this.#isExitArmed = false;
     if (is("escape")) return this.#onEscape();

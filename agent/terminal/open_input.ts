@@ -11,6 +11,7 @@ export const KEYS_HELP: readonly (readonly [keys: string, description: string])[
   ["!COMMAND", "run it yourself; !! hides it from the model"],
   ["Enter", "send, even while the agent is working"],
   ["Alt-Enter", "new line; Shift-Enter and Ctrl-J too"],
+  ["Up, Ctrl-R", "recall earlier messages, or search them"],
   ["Ctrl-G", "write in $EDITOR"],
   ["Esc", "cancel the turn; Ctrl-C too"],
 ];

@@ -57,10 +57,6 @@ export class TextField {
     return !this.piEditor.getText();
   }
 
-  addToHistory(text: string): void {
-    this.piEditor.addToHistory(toFieldText(text));
-  }
-
   handleInput(key: string): void {
     // pi-tui's `Editor` recognises only the legacy encoding of Alt-Enter, so pass a newline.
     if (matchesKey(key, "alt+enter")) key = "\n";

@@ -4,13 +4,17 @@ import process from "node:process";
 import { StdinBuffer, type Terminal, visibleWidth } from "@earendil-works/pi-tui";
 import { attempt } from "../core/mod.ts";
 import { INPUT_DRAIN_MS } from "./input.ts";
+import { toLatinShortcut } from "./key_layout.ts";
 import type { Screen } from "./screen.ts";
 
 /** The markers that a terminal sends around pasted text in bracketed paste mode. */
 export const [PASTE_START, PASTE_END] = ["\x1b[200~", "\x1b[201~"];
 
-/** Enables bracketed paste, and kitty's and xterm's key protocols, which report Shift-Enter. */
-const ENABLE_MODES = "\x1b[?2004h\x1b[>1u\x1b[>4;2m";
+/**
+ * Enables bracketed paste, and kitty's and xterm's key protocols, which report Shift-Enter. kitty's
+ * flags are 1, for unambiguous keys, and 4, for each key's place on a US keyboard.
+ */
+const ENABLE_MODES = "\x1b[?2004h\x1b[>5u\x1b[>4;2m";
 /** Reverts {@link ENABLE_MODES} and shows the cursor. */
 const DISABLE_MODES = "\x1b[>4;0m\x1b[<u\x1b[?2004l\x1b[?25h";
 /** How long to wait after Esc for the rest of an escape sequence, before treating it as a key. */
@@ -47,7 +51,7 @@ export class TtyAdapter implements Terminal {
 
   start(onInput: (key: string) => void, onResize: () => void): void {
     const keys = new StdinBuffer({ escapeTimeout: ESCAPE_TIMEOUT_MS });
-    keys.on("data", onInput);
+    keys.on("data", (key) => onInput(toLatinShortcut(key)));
     keys.on("paste", (text) => onInput(PASTE_START + text + PASTE_END));
     let mayPredateRawMode = true;
     let inPaste = false;

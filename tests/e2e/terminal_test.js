@@ -245,7 +245,7 @@ inTerminal(
     await user.answer("/s]", "s\r");
     await user.idle("Both.");
     await user.type("/auto", enter);
-    await user.see(/^ {2}auto · /m);
+    await user.see(/ auto · window/);
     await user.type("More", enter);
     await user.idle("Third.");
     assert.deepEqual(Object.keys(world.snapshot()), ["a", "b", "c"]);

@@ -12,8 +12,8 @@ export const KEYS = {
   ctrlD: "\x04",
   ctrlG: "\x07",
 };
-/** Matches the footer that knack shows between turns. */
-const IDLE = /^ {2}(auto · )?window \d+%/m;
+/** Matches a screen with the footer, and without the row of keys that it has during a turn. */
+const IDLE = /^(?![^]*\n {2}Esc or Ctrl)[^]*\n {2}.*(ask|auto|yes|sandbox) · win/;
 
 /** Wraps text as a terminal does for a bracketed paste. */
 export const paste = (text) => `\x1b[200~${text}\x1b[201~`;

@@ -6,6 +6,7 @@ import {
   findSlashCommand,
   listSlashCommands,
   type ModelSelector,
+  rejectMistypedSlash,
   SLASH_COMMANDS,
   type SlashContext,
 } from "../frontend/slash/mod.ts";
@@ -213,6 +214,8 @@ export class AcpSession {
       }
       return { status: signal.aborted ? "cancelled" : "done", text: "" };
     }
+    const { skills } = this.#session;
+    if (slash) rejectMistypedSlash(slash.name, listSlashCommands(SLASH_COMMANDS, skills), skills);
     const attachment = promptAttachment(blocks, this.#session.temp);
     if (!text && !attachment.text && !attachment.images) {
       throw new UsageError("The prompt is empty.");

@@ -192,6 +192,7 @@ export class CliContext {
       yes: flags.yes,
       auto: { choice: flags.auto, byDefault: config.auto },
       servers: () => this.servers.servers,
+      leftOutServers: () => this.servers,
       sandbox: !flags["no-sandbox"],
       commands: commandSettings(config, places),
       maxSteps: parseWholeNumber("--max-steps", flags["max-steps"], 1) ?? config.maxSteps,

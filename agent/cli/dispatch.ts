@@ -10,7 +10,7 @@ import { VERSION } from "./version.ts";
 type Handler = (context: CliContext, args: string[]) => number | Promise<number>;
 
 /** Imports each command's code on demand, so that a start loads only the command that it runs. */
-const LOADERS: Record<Exclude<CommandName, "completions"> | "chat", () => Promise<Handler>> = {
+const LOADERS: Record<CommandName | "chat", () => Promise<Handler>> = {
   chat: async () => (await import("./commands/chat.ts")).chatCommand,
   demo: async () => (await import("./commands/demo.ts")).demoCommand,
   setup: async () => (await import("./commands/setup.ts")).setupCommand,
@@ -29,6 +29,7 @@ const LOADERS: Record<Exclude<CommandName, "completions"> | "chat", () => Promis
   remove: async () => (await import("./commands/remove.ts")).removeCommand,
   mcp: async () => (await import("./commands/mcp.ts")).mcpCommand,
   acp: async () => (await import("./commands/acp.ts")).acpCommand,
+  completions: () => Promise.resolve(printCompletions),
 };
 
 /**
@@ -40,14 +41,18 @@ export async function runCommandLine(argv: string[]): Promise<number> {
   const out = new Screen(Deno.stdout, env);
   const err = new Screen(Deno.stderr, env);
   try {
-    const { command, args, flags } = parseCommandLine(argv);
+    const { command, args, flags, possibleCommand } = parseCommandLine(argv);
     if (flags.help) out.print(helpText(command));
     else if (flags.version) out.print(VERSION);
-    else if (command === "completions") out.printAll([[completionScript(args[0])]]);
+    else if (command === "completions") printCompletions({ out }, args);
     else {
       const { CliContext } = await import("./context.ts");
-      const run = await LOADERS[command ?? "chat"]();
-      return await run(new CliContext(flags, env, out, err), args);
+      const context = new CliContext(flags, env, out, err);
+      if (possibleCommand && await confirmCorrection(context, possibleCommand)) {
+        const corrected = parseCommandLine([possibleCommand, ...args.slice(1)]);
+        return await runCommand(corrected, context);
+      }
+      return await runCommand({ command, args }, context);
     }
     return 0;
   } catch (error) {
@@ -55,4 +60,34 @@ export async function runCommandLine(argv: string[]): Promise<number> {
     if (error instanceof DOMException && error.name === "AbortError") return 130;
     return error instanceof UsageError ? 2 : 1;
   }
+}
+
+async function runCommand(
+  { command, args }: { command?: CommandName; args: string[] },
+  context: CliContext,
+): Promise<number> {
+  return await (await LOADERS[command ?? "chat"]())(context, args);
+}
+
+function printCompletions({ out }: { out: Screen }, [shell]: string[]): number {
+  out.printAll([[completionScript(shell)]]);
+  return 0;
+}
+
+/**
+ * Suggests a command for a prompt that looks like one, and returns whether to run it. The words
+ * stay a prompt unless a user at a terminal says otherwise.
+ */
+async function confirmCorrection(
+  { input, flags, err }: CliContext,
+  command: CommandName,
+): Promise<boolean> {
+  const suggestion = `Did you mean knack ${command}?`;
+  if (!input.isTerminal || flags.json) {
+    err.print(["yellow", `${suggestion} These words are not a command, so they are a prompt.`]);
+    return false;
+  }
+  const answer = await input.ask(`${suggestion} If not, this is a prompt. [y/n] `);
+  if (answer === undefined) throw new DOMException("Cancelled.", "AbortError");
+  return /^y(es)?$/i.test(answer.trim());
 }

@@ -57,6 +57,8 @@ export interface FlagSpec {
   short?: string;
   /** Whether the flag can be repeated, in which case its value is an array. */
   multiple?: boolean;
+  /** Whether the flag's value can be left out, in which case it is "". */
+  isValueOptional?: boolean;
   /** The name of the flag's value in help, such as `DIR`. */
   placeholder?: string;
   /** Completion scripts quote this text, so it must have no quotes, brackets or `$`. */
@@ -121,7 +123,13 @@ export const FLAGS = {
     short: "c",
     description: "continue the last conversation in this folder",
   },
-  "resume": { type: "string", placeholder: "ID", description: "resume this conversation" },
+  "resume": {
+    type: "string",
+    short: "r",
+    isValueOptional: true,
+    placeholder: "ID",
+    description: "resume this conversation, or pick one from a list",
+  },
   "json": { type: "boolean", description: "print JSON, or events as JSON lines" },
   "record": { type: "string", placeholder: "FILE", description: "save the replies of the model" },
   "replay": {

@@ -13,7 +13,8 @@ function helpRow(usage: string, description: string): string {
 function flagRows(isWanted: (flag: FlagSpec) => boolean | undefined): string[] {
   return flags.filter(([, flag]) => isWanted(flag)).map(([name, flag]) => {
     const short = flag.short ? `-${flag.short},` : "   ";
-    const value = (flag.placeholder ?? "") + (flag.multiple ? "..." : "");
+    const placeholder = flag.isValueOptional ? `[${flag.placeholder}]` : flag.placeholder ?? "";
+    const value = placeholder + (flag.multiple ? "..." : "");
     return helpRow(`${short} --${name} ${value}`, flag.description);
   });
 }

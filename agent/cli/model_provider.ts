@@ -107,6 +107,10 @@ export class ModelProvider implements ModelSelector {
     return this.#current?.setup.profile ?? DEFAULT_PROFILE;
   }
 
+  get baseUrl(): string | undefined {
+    return this.#current?.endpoint.baseUrl;
+  }
+
   get profiles(): string[] {
     const names = this.isReplay ? [] : Object.keys(this.context.config.profiles ?? {});
     return names.length > 0 ? [DEFAULT_PROFILE, ...names] : [];

@@ -11,6 +11,7 @@
 import { parseArgs } from "node:util";
 import { requireEffort } from "../core/effort.ts";
 import { UsageError } from "../core/error.ts";
+import { suggestName } from "../core/spelling.ts";
 import {
   CLI_COMMANDS,
   type CommandName,
@@ -20,6 +21,7 @@ import {
   type FlagSpec,
 } from "./flags.ts";
 import { isMcpCommand, matchSubcommand } from "./mcp_syntax.ts";
+import { findMistypedCommand } from "./mistyped_command.ts";
 
 /** A parsed and validated command line. */
 interface CliInvocation {
@@ -27,6 +29,8 @@ interface CliInvocation {
   command?: CommandName;
   args: string[];
   flags: Flags;
+  /** The command that the prompt would be if its first word were corrected. */
+  possibleCommand?: CommandName;
 }
 
 interface Positional {
@@ -42,6 +46,8 @@ interface FlagToken {
   value?: string;
   /** Whether the value followed `=`, rather than being the next argument. */
   inlineValue?: boolean;
+  /** Whether an optional value was left out. */
+  isBare?: boolean;
   index: number;
 }
 
@@ -84,14 +90,35 @@ export function parseCommandLine(argv: readonly string[]): CliInvocation {
   }
   if (flags.effort !== undefined) flags.effort = requireEffort("--effort", flags.effort);
   for (const [a, b] of [["record", "replay"], ["continue", "resume"]] as const) {
-    if (flags[a] && flags[b]) throw new UsageError(`Give --${a} or --${b}, not both.`);
+    if (a in flags && b in flags) throw new UsageError(`Give --${a} or --${b}, not both.`);
   }
   if (command && !flags.help) validateArgumentCount(command, args.length);
-  return { command, args, flags };
+  const mayBeTypo = !command && !argv.includes("--") &&
+    !["print", "continue", "resume"].some((name) => name in flags);
+  const possibleCommand = mayBeTypo && findPossibleCommand(args, flags);
+  return { command, args, flags, ...possibleCommand && { possibleCommand } };
+}
+
+/** Only a line that is as short as a command can be one: `knack docter`, `knack updte pdf`. */
+function findPossibleCommand(
+  [first = "", ...rest]: string[],
+  flags: Flags,
+): CommandName | undefined {
+  const name = findMistypedCommand(first);
+  if (!name || rest.length === 0) return name;
+  const takesArguments = name === "mcp" ? !!matchSubcommand(rest[0]) : !!CLI_COMMANDS[name].args;
+  const isShort = rest.length === 1 && !/\s/.test(rest[0]);
+  // On a longer line, a flag that was read as knack's may be meant for an MCP server's program.
+  const isPlainMcp = name === "mcp" && Object.keys(flags).length === 0;
+  return takesArguments && (isShort || isPlainMcp) ? name : undefined;
 }
 
 function tokenize(argv: readonly string[]): Tokens {
-  const args = argv.map(maskAmbiguousArgument);
+  const bareFlags = argv.map((arg, index) => findBareFlag(arg, argv[index + 1]));
+  // `parseArgs` has no optional values. An empty inline one keeps it from taking the next argument.
+  const args = argv.map((arg, index) =>
+    bareFlags[index] ? `--${bareFlags[index]}=` : maskAmbiguousArgument(arg)
+  );
   const { tokens } = parseArgs({ args, options: FLAGS, strict: false, tokens: true });
   // Take the values from `argv`, since those in the tokens may be masked.
   return {
@@ -100,10 +127,18 @@ function tokenize(argv: readonly string[]): Tokens {
     flagTokens: tokens.filter((token) => token.kind === "option")
       .map((token) => {
         const { index, inlineValue, value } = token;
+        if (bareFlags[index]) return { ...token, isBare: true };
         if (inlineValue === false) return { ...token, value: argv[index + 1] };
         return value ? { ...token, value: argv[index].slice(-value.length) } : token;
       }),
   };
+}
+
+/** The name of the flag that `arg` is, if its value is optional and `next` is not one. */
+function findBareFlag(arg: string, next = "-"): string | undefined {
+  return Object.entries<FlagSpec>(FLAGS).find(([name, { short, isValueOptional }]) =>
+    isValueOptional && next.startsWith("-") && (arg === `--${name}` || arg === `-${short}`)
+  )?.[0];
 }
 
 /** Replaces an argument that `parseArgs` would misread with one that it reads as knack intends. */
@@ -163,12 +198,14 @@ function startsWithCommand([name, ...rest]: string[]): boolean {
 
 /** `arg` is the whole argument that the token came from, such as `-py` or `--model=x`. */
 function validateFlag(
-  { name, rawName, value, inlineValue }: FlagToken,
+  { name, rawName, value, inlineValue, isBare }: FlagToken,
   arg: string,
   command?: CommandName,
 ): void {
   if (!Object.hasOwn(FLAGS, name)) {
-    throw new UsageError(`There is no flag ${unknownFlagName(arg)}. See knack --help.`);
+    const meant = suggestFlag(arg, command);
+    const hint = meant ? `Did you mean --${meant}?` : "See knack --help.";
+    throw new UsageError(`There is no flag ${unknownFlagName(arg)}. ${hint}`);
   }
   const flag: FlagSpec = FLAGS[name as keyof typeof FLAGS];
   if (flag.commands && !flag.commands.includes(command!)) {
@@ -177,9 +214,16 @@ function validateFlag(
   if (flag.type === "boolean" && value !== undefined) {
     throw new UsageError(`${rawName} takes no value.`);
   }
-  if (flag.type === "string" && (!value || (!inlineValue && value.startsWith("-")))) {
+  if (flag.type === "string" && !isBare && (!value || (!inlineValue && value.startsWith("-")))) {
     throw new UsageError(`${rawName} needs a value: ${rawName} ${flag.placeholder}.`);
   }
+}
+
+/** The command's flag whose long name is close to `arg`, which may have one dash or two. */
+function suggestFlag(arg: string, command?: CommandName): string | undefined {
+  const names = Object.entries<FlagSpec>(FLAGS)
+    .filter(([, { commands }]) => commands?.includes(command!) ?? true).map(([name]) => name);
+  return suggestName(/^-*([^=]*)/.exec(arg)![1], names);
 }
 
 /** The unknown flag in `arg` as typed. A token's `rawName` may be masked, or half an emoji. */

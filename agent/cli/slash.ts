@@ -1,21 +1,27 @@
 /** Runs slash commands in the REPL: the shared ones of `frontend/`, and the terminal's own. */
-import { formatLocalTime, tableBlock, textBlock } from "../frontend/mod.ts";
+import { UsageError } from "../core/mod.ts";
+import { textBlock } from "../frontend/mod.ts";
 import {
   announceSwitch,
   findSlashCommand,
   listSlashCommands,
+  rejectMistypedSlash,
   SLASH_COMMANDS,
   type SlashCommand,
   type SlashCommandInfo,
   type SlashContext,
 } from "../frontend/slash/mod.ts";
-import { conversationTitle, findConversation, listConversations } from "../history/mod.ts";
+import { conversationTitle, findConversation } from "../history/mod.ts";
 import { KEYS_HELP } from "../terminal/mod.ts";
 import { printBlocks } from "./blocks.ts";
+import {
+  conversationTable,
+  listConversationChoices,
+  NO_CONVERSATION,
+  PICKER_TITLE,
+} from "./choose_conversation.ts";
 import type { CliSession } from "./cli_session.ts";
 
-const MAX_LISTED_CONVERSATIONS = 15;
-const MAX_CONVERSATIONS_IN_MENU = 100;
 const APPROVAL_HELP =
   "At a prompt: y allows, n or Enter refuses, and n REASON tells the model why.";
 
@@ -26,6 +32,14 @@ interface ReplContext extends SlashContext {
 const REPL_COMMANDS: readonly SlashCommand<ReplContext>[] = [
   ...SLASH_COMMANDS,
   { name: "clear", description: "start a new conversation", run: startNewConversation },
+  {
+    name: "new",
+    description: "start a new conversation, as /clear does",
+    run(context, args): Promise<void> {
+      if (args) throw new UsageError("/new takes no arguments. Send your message after it.");
+      return startNewConversation(context);
+    },
+  },
   {
     name: "resume",
     argumentHint: "[ID]",
@@ -53,17 +67,19 @@ const RESERVED_NAMES = [
   "exit",
 ];
 
-/** Runs `/name args` if it is a built-in command. Returns false for a skill or an unknown name. */
+/**
+ * Runs `/name args` if it is a built-in command. Returns false for a skill or an unknown name,
+ * unless that is close to a known one: then it throws a suggestion.
+ */
 export async function runSlashCommand(
   cli: CliSession,
   name: string,
   args: string,
 ): Promise<boolean> {
   // A skill that takes this command's name may not have been discovered yet.
-  const skillCanOverride = !RESERVED_NAMES.includes(name) &&
-    REPL_COMMANDS.some((it) => it.name === name);
-  if (skillCanOverride) await cli.reloadSkills();
+  if (!RESERVED_NAMES.includes(name)) await cli.reloadSkills();
   const command = findSlashCommand(name, REPL_COMMANDS, cli.session.skills, RESERVED_NAMES);
+  if (!command) rejectMistypedSlash(name, listReplCommands(cli), cli.session.skills);
   await command?.run(createReplContext(cli), args);
   return !!command;
 }
@@ -115,21 +131,10 @@ async function resumeConversation({ cli, options, show }: ReplContext, id: strin
 
 /** Opens a menu of the saved conversations, or lists them if there are no menus. */
 async function chooseConversation(context: ReplContext): Promise<void> {
-  const { options, pick, show } = context;
-  const saved = await listConversations(options.places);
-  if (saved.length === 0) return show(textBlock("There is no saved conversation in this project."));
-  const items = saved.slice(0, pick ? MAX_CONVERSATIONS_IN_MENU : MAX_LISTED_CONVERSATIONS)
-    .map((it) => ({
-      value: it.id,
-      label: conversationTitle(it),
-      hint: formatLocalTime(it.updated),
-    }));
-  if (!pick) {
-    return show(
-      tableBlock(items.map(({ value, hint, label }) => [value, ["muted", hint], label])),
-      textBlock("Resume one with /resume ID."),
-    );
-  }
-  const id = await pick("Resume which conversation?", items);
+  const { cli, pick, show } = context;
+  const choices = await listConversationChoices(cli.context);
+  if (choices.length === 0) return show(textBlock(`${NO_CONVERSATION}.`));
+  if (!pick) return show(conversationTable(choices), textBlock("Resume one with /resume ID."));
+  const id = await pick(PICKER_TITLE, choices);
   if (id) await resumeConversation(context, id);
 }

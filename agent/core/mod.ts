@@ -23,6 +23,7 @@ export * from "./model.ts";
 export { conflictingArgumentsError, parseFlagArgument } from "./normalize_arguments.ts";
 export * from "./once.ts";
 export { USE_EDIT_FILE } from "./resolve_tool.ts";
+export * from "./spelling.ts";
 export * from "./thread.ts";
 export * from "./time.ts";
 export * from "./tool.ts";

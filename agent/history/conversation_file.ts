@@ -13,6 +13,7 @@ import {
 import { redactModelKeys } from "../secrets/mod.ts";
 import { Conversation } from "./conversation.ts";
 import { CONVERSATION_RECORD, type ConversationRecord } from "./record.ts";
+import { linkToFolder } from "./folder_links.ts";
 import { format1UpgradeRecords } from "./format1.ts";
 import { conversationFolder, type SavedConversation } from "./saved_conversations.ts";
 
@@ -94,7 +95,7 @@ export class ConversationFile {
     private readonly path: string,
     /** The records that the conversation already had when it was opened. */
     readonly initialRecords: readonly ConversationRecord[],
-    private readonly project: string,
+    private readonly places: Places,
     private readonly keys?: readonly string[],
   ) {}
 
@@ -106,7 +107,7 @@ export class ConversationFile {
   ): Promise<ConversationFile> {
     const id = crypto.randomUUID().slice(0, 8);
     const path = join(await conversationFolder(places), `${id}.jsonl`);
-    return new ConversationFile(id, path, initialRecords, places.project, keys);
+    return new ConversationFile(id, path, initialRecords, places, keys);
   }
 
   /**
@@ -134,7 +135,7 @@ export class ConversationFile {
       }
       // Remove a partial last line, which would corrupt the next record that is appended.
       if (file.statSync().size > content.completeBytes) file.truncateSync(content.completeBytes);
-      const resumed = new ConversationFile(id, path, initialRecords, places.project, keys);
+      const resumed = new ConversationFile(id, path, initialRecords, places, keys);
       resumed.#file = file;
       resumed.#version = content.version;
       resumed.#upgradeRecords = upgrade;
@@ -168,11 +169,12 @@ export class ConversationFile {
 
   #create(records: ConversationRecord[]): void {
     const version = this.#version = requiredVersion(records);
-    const header = { format: FORMAT, version, project: this.project, started: new Date() };
+    const header = { format: FORMAT, version, project: this.places.project, started: new Date() };
     ensurePrivateDir(dirname(this.path));
     writeAtomic(this.path, this.#serialize([header, ...records]), 0o600);
     this.#file = Deno.openSync(this.path, { append: true });
     this.#file.tryLockSync(true);
+    linkToFolder(this.places, this.id);
   }
 
   #serialize(values: object[]): string {

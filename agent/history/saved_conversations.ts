@@ -1,7 +1,17 @@
 /** Lists and finds the files of saved conversations. */
-import { join } from "node:path";
-import { shortHash, UsageError } from "../core/mod.ts";
-import { listDir, type Places, stat } from "../fs/mod.ts";
+import { basename, dirname, join } from "node:path";
+import { attempt, shortHash, UsageError } from "../core/mod.ts";
+import { exists, listDir, type Places, stat } from "../fs/mod.ts";
+import {
+  earlierFolderFinder,
+  linkToFolder,
+  listLinkedIds,
+  readLinkedPath,
+} from "./folder_links.ts";
+
+const EXTENSION = ".jsonl";
+/** Enough for a header with the longest path. */
+const MAX_HEADER_BYTES = 2 ** 14;
 
 export interface SavedConversation {
   id: string;
@@ -14,25 +24,99 @@ export async function conversationFolder({ state, project }: Places): Promise<st
   return join(state, "conversations", await shortHash(project));
 }
 
-/** The project's conversations, newest first. */
+/**
+ * The project's conversations, newest first: those started at its path, and those held in its
+ * folder before that was renamed or moved.
+ */
 export async function listConversations(places: Places): Promise<SavedConversation[]> {
-  return listFolder(await conversationFolder(places)).sort((a, b) => +b.updated - +a.updated);
+  const atPath = listFolder(await conversationFolder(places));
+  const movedIds = new Set(listLinkedIds(places)).difference(new Set(atPath.map(({ id }) => id)));
+  const moved = movedIds.size === 0
+    ? []
+    : listProjectFolders(places).flatMap((dir) => listFolder(dir, (id) => movedIds.has(id)));
+  return [...atPath, ...moved].sort(newestFirst);
 }
 
-function listFolder(dir: string): SavedConversation[] {
-  return listDir(dir).filter(({ name }) => name.endsWith(".jsonl")).map(({ name }) => {
-    const path = join(dir, name);
-    return { id: name.slice(0, -".jsonl".length), path, updated: stat(path)?.mtime ?? new Date(0) };
-  });
+/**
+ * The conversation for `--continue`. It skips those of a folder that is known to have been renamed
+ * to make room for this one. `isFromEarlierFolder` is set if that may have happened, or else the
+ * project was cloned or restored to the same path.
+ */
+export async function findLastConversation(
+  places: Places,
+): Promise<(SavedConversation & { isFromEarlierFolder: boolean }) | undefined> {
+  const findEarlierFolder = earlierFolderFinder(places);
+  for (const saved of await listConversations(places)) {
+    const earlier = findEarlierFolder(saved.id);
+    if (!earlier?.renamedTo) return { ...saved, isFromEarlierFolder: !!earlier };
+  }
+  return undefined;
+}
+
+/**
+ * The conversations whose project is no longer at its path, and is not known to be this one, newest
+ * first. It may still be: a folder that is copied, or moved to another disk, gets a new identity.
+ */
+export function listOrphanedConversations(
+  places: Places,
+): (SavedConversation & { project: string })[] {
+  const ownIds = new Set(listLinkedIds(places));
+  return listProjectFolders(places).flatMap((dir) => {
+    // All conversations in a folder were started at one path, so one header is enough.
+    const project = listDir(dir).values().map(({ name }) => readStartingPath(join(dir, name)))
+      .find(Boolean);
+    if (!project || exists(project)) return [];
+    return listFolder(dir, (id) => !ownIds.has(id)).map((saved) => ({ ...saved, project }));
+  }).sort(newestFirst);
 }
 
 /** Finds a conversation of any project by a prefix of its id. Throws unless exactly one matches. */
-export function findConversation({ state }: Places, id: string): SavedConversation {
-  const root = join(state, "conversations");
-  const found = listDir(root).flatMap(({ name }) => listFolder(join(root, name))).filter((it) =>
-    id && it.id.startsWith(id)
-  );
+export function findConversation(places: Places, id: string): SavedConversation {
+  const found = listProjectFolders(places)
+    .flatMap((dir) => listFolder(dir, (it) => !!id && it.startsWith(id)));
   if (found.length === 1) return found[0];
   const problem = found.length ? "Several conversations start with" : "There is no conversation";
-  throw new UsageError(`${problem} "${id}". /resume lists them.`);
+  throw new UsageError(`${problem} "${id}". knack --resume lists them.`);
+}
+
+/**
+ * Makes a conversation that is being resumed one of this project's, unless its own project is still
+ * in place. Returns the path at which it was held before, if that is not the project's.
+ */
+export async function adoptConversation(
+  { id, path }: SavedConversation,
+  places: Places,
+): Promise<string | undefined> {
+  const linkedPath = readLinkedPath(places, id);
+  const isAtPath = basename(dirname(path)) === await shortHash(places.project);
+  const before = linkedPath ?? (isAtPath ? places.project : readStartingPath(path));
+  if (linkedPath || isAtPath || (before && !exists(before))) linkToFolder(places, id);
+  return before === places.project ? undefined : before;
+}
+
+function listProjectFolders({ state }: Places): string[] {
+  const root = join(state, "conversations");
+  return listDir(root).map(({ name }) => join(root, name));
+}
+
+function listFolder(dir: string, isWanted = (_id: string) => true): SavedConversation[] {
+  return listDir(dir).filter(({ name }) => name.endsWith(EXTENSION))
+    .map(({ name }) => ({ id: name.slice(0, -EXTENSION.length), path: join(dir, name) }))
+    .filter(({ id }) => isWanted(id))
+    .map((saved) => ({ ...saved, updated: stat(saved.path)?.mtime ?? new Date(0) }));
+}
+
+function newestFirst(a: SavedConversation, b: SavedConversation): number {
+  return +b.updated - +a.updated;
+}
+
+/** The project's path in a conversation's header. Undefined if the header is unreadable. */
+function readStartingPath(path: string): string | undefined {
+  const project: unknown = attempt(() => {
+    using file = Deno.openSync(path);
+    const bytes = new Uint8Array(MAX_HEADER_BYTES);
+    file.readSync(bytes);
+    return JSON.parse(new TextDecoder().decode(bytes.subarray(0, bytes.indexOf(0x0a)))).project;
+  });
+  return typeof project === "string" ? project : undefined;
 }

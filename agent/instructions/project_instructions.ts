@@ -104,6 +104,11 @@ export class ProjectInstructions {
     return texts;
   }
 
+  /** The real paths of the files that the agent has received. */
+  get files(): string[] {
+    return [...this.#included];
+  }
+
   /** Compaction removes the messages that carried later instructions, so allow resending them. */
   resetAfterCompaction(): void {
     this.#included = new Set(this.#inSystemPrompt);

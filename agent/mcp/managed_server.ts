@@ -1,11 +1,13 @@
 /** The lifecycle of one MCP server during a conversation. Importing this file loads the MCP SDK. */
 import {
   type CallContext,
+  errorMessage,
   type McpStartAction,
   perform,
   type PerformContext,
   RefusalError,
   type ToolResult,
+  type ToolSpec,
   truncateMiddle,
 } from "../core/mod.ts";
 import { createNetworkFetch } from "../model/mod.ts";
@@ -32,6 +34,13 @@ export interface McpCaller extends PerformContext {
   ask?(question: string, signal: AbortSignal): Promise<string | undefined>;
 }
 
+/** What is known of a server in one conversation. Its tools are known only once it has started. */
+export interface ServerStatus {
+  state: "not started" | "starting" | "running" | "stopped" | "failed";
+  tools: readonly ToolSpec[];
+  failure?: string;
+}
+
 /** An MCP server that is approved at most once, and is started or restarted on demand. */
 export class ManagedServer {
   readonly #http: HttpContext;
@@ -40,6 +49,8 @@ export class ManagedServer {
   #connection?: McpConnection;
   /** The latest {@link leftOutNote} that the user was shown. */
   #reportedLeftOut = "";
+  /** Why the latest attempt to connect failed, if it did. */
+  #failure?: string;
   #connecting?: Promise<McpConnection>;
   /** The converted tools, and the server's list from which they were converted. */
   #toolCache?: { listed: McpConnection["tools"]; tools: ServerTool[] };
@@ -58,6 +69,14 @@ export class ManagedServer {
       this.#toolCache = { listed: connection.tools, tools };
     }
     return this.#toolCache?.tools ?? [];
+  }
+
+  get status(): ServerStatus {
+    const { tools } = this;
+    if (this.#connecting) return { state: "starting", tools };
+    if (this.#failure) return { state: "failed", tools, failure: this.#failure };
+    if (!this.#connection) return { state: "not started", tools };
+    return { state: this.#connection.isClosed ? "stopped" : "running", tools };
   }
 
   /** The server's instructions for the model, redacted and truncated. Empty if it has none. */
@@ -83,9 +102,16 @@ export class ManagedServer {
     if (this.#connection && !this.#connection.isClosed) return Promise.resolve(this.#connection);
     const abortedOrClosed = AbortSignal.any([signal, this.#closeController.signal]);
     const notice = (text: string): void => caller.emit({ type: "notice", text });
+    this.#failure = undefined;
     return this.#connecting ??= this.#approveLaunch(caller, abortedOrClosed)
       .then((launch) => McpConnection.open(launch, this.#http, { signal: abortedOrClosed, notice }))
       .then((connection) => this.#connection = connection)
+      .catch((error) => {
+        if (!signal.aborted && !(error instanceof RefusalError)) {
+          this.#failure = errorMessage(error);
+        }
+        throw error;
+      })
       .finally(() => this.#connecting = undefined);
   }
 

@@ -29,5 +29,6 @@ export {
 } from "./edit_config.ts";
 export { resolveLaunchConfig, serverTokenVariables } from "./launch_config.ts";
 export { LoginStore } from "./login_store.ts";
+export type { ServerStatus } from "./managed_server.ts";
 export { McpServerPool } from "./pool.ts";
 export { createServerSkill, notConfiguredMessage, usesMcpServers } from "./skill.ts";

@@ -3,7 +3,7 @@ import { errorMessage, type Message } from "../core/mod.ts";
 import type { Skill } from "../skill/mod.ts";
 import type { ServerDefinition } from "./definition.ts";
 import type { LaunchContext } from "./launch_config.ts";
-import type { ManagedServer } from "./managed_server.ts";
+import type { ManagedServer, ServerStatus } from "./managed_server.ts";
 import { findServerRequests, notConfiguredMessage } from "./skill.ts";
 import type { McpToolset, McpToolsetOptions } from "./toolset.ts";
 
@@ -75,6 +75,11 @@ export class McpServerPool {
       this.#servers.set(definition, new ManagedServer(definition, this.context));
     }
     return this.#servers.get(definition)!;
+  }
+
+  /** Starts nothing, and does not load the MCP SDK. */
+  status(definition: ServerDefinition): ServerStatus {
+    return this.#servers.get(definition)?.status ?? { state: "not started", tools: [] };
   }
 
   close(): void {

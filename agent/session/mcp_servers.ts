@@ -1,4 +1,6 @@
 import { join } from "node:path";
+import { UsageError } from "../core/mod.ts";
+import type { ServerDefinition } from "../mcp/mod.ts";
 import type { SkillCall } from "../skill/mod.ts";
 import type { ExtraTools } from "./agent.ts";
 import type { AgentScope } from "./scope.ts";
@@ -33,4 +35,21 @@ export async function attachSkillServers(
     },
   }, signal);
   return { serverInstructions, tools: toolset ?? NO_TOOLS };
+}
+
+/** Starts a server at the user's request, between turns. A project's server needs approval. */
+export async function startServerForUser(
+  { servers, gate, scope }: SessionServices,
+  definition: ServerDefinition,
+  signal: AbortSignal,
+): Promise<void> {
+  const { name, alias } = definition;
+  if (!gate.isMcpAvailable([], { server: name, alias })) {
+    throw new UsageError(`The MCP server ${name} is blocked by a deny rule.`);
+  }
+  // An approval for the rest of the last turn must not cover this.
+  gate.beginTurn();
+  const server = await servers.get(definition);
+  await server.connect(scope, signal);
+  server.reportLeftOutTools(scope);
 }

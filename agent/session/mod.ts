@@ -8,5 +8,11 @@ export { flagsToOpen } from "./attendance.ts";
 export { identifySkill } from "./skill_identity.ts";
 export type { SessionOptions, SkillProfile } from "./options.ts";
 export * from "./session.ts";
-export { BUILT_IN_PREFIX, builtInCommandName, type KeepCommand, parseSlash } from "./slash.ts";
+export {
+  BUILT_IN_PREFIX,
+  builtInCommandName,
+  type KeepCommand,
+  parseSlash,
+  rejectMistypedName,
+} from "./slash.ts";
 export type { Attachment } from "./turn.ts";

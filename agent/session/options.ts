@@ -1,7 +1,7 @@
 import type { Model, ReasoningProgress, SessionEvent, Tool, ToolProgress } from "../core/mod.ts";
 import type { RunnerOptions } from "../exec/mod.ts";
 import type { Env, Places } from "../fs/mod.ts";
-import type { ServerDefinition } from "../mcp/mod.ts";
+import type { DiscoveredServers, ServerDefinition } from "../mcp/mod.ts";
 import type { GateOptions } from "../permission/mod.ts";
 import type { Skill } from "../skill/mod.ts";
 import type { AutoSettings } from "./auto_mode.ts";
@@ -31,6 +31,8 @@ export interface SessionOptions
   tools?: readonly Tool[];
   /** Returns the MCP servers that skills can use. It is called each time a skill runs. */
   servers?(): readonly ServerDefinition[];
+  /** The entries that are not among `servers`, for `/mcp` to name. */
+  leftOutServers?(): Pick<DiscoveredServers, "disabled" | "problems">;
   sandbox?: boolean;
   /** Only `Session.open` starts with auto mode on. */
   auto?: AutoSettings;

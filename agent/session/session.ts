@@ -10,6 +10,7 @@ import {
 } from "../core/mod.ts";
 import type { BackgroundJob } from "../exec/mod.ts";
 import {
+  adoptConversation,
   Conversation,
   ConversationFile,
   type ConversationRecord,
@@ -17,6 +18,7 @@ import {
   type SavedConversation,
   type UsageTotals,
 } from "../history/mod.ts";
+import type { ServerDefinition, ServerStatus } from "../mcp/mod.ts";
 import { DEFAULT_PROFILE } from "../model/mod.ts";
 import type { ConversationGrants } from "../permission/mod.ts";
 import { redactModelKeys } from "../secrets/mod.ts";
@@ -25,6 +27,7 @@ import type { TurnReview, UndoResult } from "../snapshot/mod.ts";
 import { AutoMode } from "./auto_mode.ts";
 import { ConversationHooks } from "./conversation_hooks.ts";
 import { dropSkillsWithProfiles, runKeepCommand } from "./kept_skills.ts";
+import { startServerForUser } from "./mcp_servers.ts";
 import type { SessionOptions } from "./options.ts";
 import { describeUndo } from "./report.ts";
 import { RootAgent } from "./root_agent.ts";
@@ -65,6 +68,8 @@ export class Session {
       ? await ConversationFile.resume(saved, places, keys, onCopy)
       : await ConversationFile.start(places, keys);
     const session = new Session(options, file);
+    const before = saved && await adoptConversation(saved, places);
+    if (before) session.#announceMove(before);
     await session.auto.start();
     return session;
   }
@@ -199,6 +204,24 @@ export class Session {
     return this.#services.gate.conversationGrants;
   }
 
+  /** The instruction files, such as AGENTS.md, that the root agent has received. */
+  get instructionFiles(): string[] {
+    return this.#root.setup.projectInstructions.files;
+  }
+
+  /** Why commands run unsandboxed, or undefined if a sandbox works here. */
+  noSandboxReason(): Promise<string | undefined> {
+    return this.#services.runner.noSandboxReason();
+  }
+
+  serverStatus(server: ServerDefinition): ServerStatus {
+    return this.#services.servers.status(server);
+  }
+
+  startServer(server: ServerDefinition, signal: AbortSignal): Promise<void> {
+    return startServerForUser(this.#services, server, signal);
+  }
+
   /** The background jobs that are still running. */
   jobs(): BackgroundJob[] {
     return this.#services.runner.jobs();
@@ -263,6 +286,15 @@ export class Session {
     this.#file = undefined;
     this.#services.servers.close();
     this.#services.runner.close();
+  }
+
+  /** Tells the user and the model that the conversation's paths start with another folder. */
+  #announceMove(before: string): void {
+    const { conversation, options: { places, onWarning } } = this.#services;
+    const move = `This conversation was held in ${before}, and now continues in ${places.project}`;
+    onWarning?.(`${move}. Approvals and /undo do not carry over.`);
+    const text = `${move}. Use paths in the new folder.`;
+    if (!conversation.pendingNotes.includes(text)) conversation.record({ type: "note", text });
   }
 
   #tellModel(operation: "undo" | "redo", results: UndoResult[]): UndoResult[] {

@@ -1,5 +1,5 @@
 /** Parses a message of the form `/name args`, and resolves the name to a skill or a command. */
-import { UsageError } from "../core/mod.ts";
+import { suggestName, UsageError } from "../core/mod.ts";
 import { findSkillsByName, type Skill, type SkillCatalog } from "../skill/mod.ts";
 
 /** `/knack:name` reaches a built-in command whose plain name a skill has taken. */
@@ -46,9 +46,23 @@ export function resolveSkillName(
     const candidates = matches.map((skill) => `/${skill.name}`).join(" or ");
     throw new UsageError(`/${name} could be ${candidates}. Give the full name.`);
   }
+  if (matches.length === 0) rejectMistypedName(name, catalog.all.filter(isEligible));
   throw new UsageError(
     matches.length > 0
       ? `Only the model can call ${name} (user-invocable: false). Ask for it in a normal message.`
       : `There is no skill /${name}. knack list shows the skills, and /help the built-in commands, which -p does not run.`,
   );
+}
+
+/** Throws a `UsageError` with a suggestion if the unknown `/name` is close to a known one. */
+export function rejectMistypedName(
+  name: string,
+  skills: readonly Skill[],
+  commandNames: readonly string[] = [],
+): void {
+  const names = [...commandNames, ...skills.map((skill) => skill.name)];
+  const lastSegments = names.map((it) => it.split(":").at(-1)!);
+  const meant = suggestName(name, names) ??
+    names[lastSegments.indexOf(suggestName(name, lastSegments) ?? "")];
+  if (meant) throw new UsageError(`There is no skill /${name}. Did you mean /${meant}?`);
 }

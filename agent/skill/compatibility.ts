@@ -1,13 +1,12 @@
 /** Warnings about a skill's use of Claude Code features that knack lacks or handles differently. */
 import { join } from "node:path";
-import { attempt, EFFORT_LEVELS } from "../core/mod.ts";
+import { attempt, EFFORT_LEVELS, suggestSpelling } from "../core/mod.ts";
 import { isMapping, readText } from "../fs/mod.ts";
 import { isToolAvailable } from "../permission/mod.ts";
 import { fieldText, type FrontmatterField, isFieldTrue } from "./field.ts";
 import type { Diagnostic, MarkdownDocument } from "./frontmatter.ts";
 import { usesDollarZero } from "./placeholders.ts";
 import { MAX_DESCRIPTION_LENGTH, type Skill } from "./skill.ts";
-import { suggestSpelling } from "./spelling.ts";
 
 /** Unknown fields are ignored, so a typo in one of these names would otherwise go unnoticed. */
 const SPELL_CHECKED_FIELDS =

@@ -1,5 +1,5 @@
 /** Loads the skills from all locations, and applies precedence and the user's settings. */
-import { errorMessage } from "../core/mod.ts";
+import { errorMessage, suggestSpelling } from "../core/mod.ts";
 import { globMatcher, realPath } from "../fs/mod.ts";
 import { isConversationHook } from "../hooks/mod.ts";
 import { AgentCatalog } from "./agent_catalog.ts";
@@ -11,7 +11,6 @@ import { assignToolNames, findSkillsByName, nameFromFolders } from "./names.ts";
 import type { Plugin } from "./plugin.ts";
 import { findSkillOrigins, type SkippedSkill } from "./scan.ts";
 import type { Skill, SkillOrigin } from "./skill.ts";
-import { suggestSpelling } from "./spelling.ts";
 
 /** What a conversation can use besides skills. */
 export interface Extensions {

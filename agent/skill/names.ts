@@ -1,9 +1,8 @@
 /** Looks skills up by name, and derives valid tool names from skill names. */
 import { dirname, relative } from "node:path";
-import { checksum, findBuiltinTool } from "../core/mod.ts";
+import { checksum, findBuiltinTool, suggestSpelling } from "../core/mod.ts";
 import { globMatcher } from "../fs/mod.ts";
 import type { Skill } from "./skill.ts";
-import { suggestSpelling } from "./spelling.ts";
 
 /** The tool names that model servers accept. */
 const VALID_TOOL_NAME = /^[a-zA-Z_][a-zA-Z0-9_-]{0,63}$/;

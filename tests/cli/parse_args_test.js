@@ -19,6 +19,14 @@ for (
     ["--no-sandbox", PROMPT, [], { "no-sandbox": true }],
     ["-y -- --json -- -p", PROMPT, ["--json", "--", "-p"], { yes: true }],
 
+    ["--resume ab hi", PROMPT, ["hi"], { resume: "ab" }],
+    ["--resume=ab", PROMPT, [], { resume: "ab" }],
+    ["-pr ab", PROMPT, [], { print: true, resume: "ab" }],
+    ["--resume", PROMPT, [], { resume: "" }],
+    ["-r -y hi", PROMPT, ["hi"], { resume: "", yes: true }],
+    ["--resume -- hi", PROMPT, ["hi"], { resume: "" }],
+    ["-- --resume", PROMPT, ["--resume"]],
+
     // An argument that starts with a dash is a prompt if its name would hold white space.
     [["-p", "- fix this\n- and that"], PROMPT, ["- fix this\n- and that"], { print: true }],
     [["--yes is a flag", "-y"], PROMPT, ["--yes is a flag"], { yes: true }],
@@ -61,6 +69,14 @@ for (
     ["-p-y", "There is no flag --. See knack --help."],
     ["-p=1", "There is no flag -=. See knack --help."],
     ["-😀", "There is no flag -😀. See knack --help."],
+    ["--modle=a", "There is no flag --modle. Did you mean --model?"],
+    ["--cont", "There is no flag --cont. Did you mean --continue?"],
+    ["-model a", "There is no flag -m. Did you mean --model?"],
+    ["--stirct", "There is no flag --stirct. See knack --help."],
+    ["validate . --stirct", "There is no flag --stirct. Did you mean --strict?"],
+    [["--resume", ""], "--resume needs a value: --resume ID."],
+    ["--resume=", "--resume needs a value: --resume ID."],
+    ["-c --resume", "Give --continue or --resume, not both."],
     ["--yes=1", "--yes takes no value."],
     ["--yes=", "--yes takes no value."],
     ["--model", "--model needs a value: --model NAME."],
@@ -78,4 +94,26 @@ for (
 ) {
   Deno.test(`${JSON.stringify(line)} is a usage error`, () =>
     assert.throws(() => parseCommandLine(toArgv(line)), { constructor: UsageError, message }));
+}
+
+for (
+  const [line, possibleCommand] of [
+    ["docter", "doctor"],
+    ["lsit --json", "list"],
+    ["updte pdf", "update"],
+    ["mpc add db http://db.example/mcp", "mcp"],
+    ...["last", "line", "and", "now", "dad", "clear", "remote", "updated", "doctors", "hello"]
+      .map((word) => [word]),
+    ["docter who"],
+    ["updte the docs"],
+    [["updte", "the docs"]],
+    ["-p docter"],
+    ["-c docter"],
+    ["-- docter"],
+  ]
+) {
+  Deno.test(`${JSON.stringify(line)} stays a prompt, and suggests ${possibleCommand ?? "nothing"}`, () => {
+    const parsed = parseCommandLine(toArgv(line));
+    assert.deepEqual([parsed.command, parsed.possibleCommand], [PROMPT, possibleCommand]);
+  });
 }

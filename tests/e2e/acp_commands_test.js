@@ -7,7 +7,7 @@ import { processesWith, test, until } from "../support/world.js";
 
 const CANCELLED = { stopReason: "cancelled" };
 const BUILT_IN_NAMES =
-  "auto compact context diff drop effort help jobs keep model permissions redo skills undo usage"
+  "auto compact context diff drop effort help jobs keep mcp model permissions redo skills status undo usage"
     .split(
       " ",
     );

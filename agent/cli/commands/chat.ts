@@ -1,6 +1,5 @@
 import { describeAction, oneLine, UsageError } from "../../core/mod.ts";
 import { describeModel } from "../../frontend/mod.ts";
-import { findConversation, listConversations, type SavedConversation } from "../../history/mod.ts";
 import { DEFAULT_PROFILE, NoModelError } from "../../model/mod.ts";
 import { CliSession, type MissingInput } from "../cli_session.ts";
 import type { CliContext } from "../context.ts";
@@ -18,13 +17,15 @@ const NEEDS_USER_EXIT_CODE = 3;
 export async function chatCommand(context: CliContext, words: string[]): Promise<number> {
   const { flags } = context;
   const prompt = words.join(" ");
+  // Report an invalid rule or conversation id now, before any input is awaited or server contacted.
+  context.sessionOptions();
+  const saved = flags.continue || flags.resume !== undefined
+    ? await (await import("../choose_conversation.ts")).findConversationToResume(context)
+    : undefined;
   const piped = flags.print ? await readStdinIfPiped(context) : undefined;
   if (flags.print && !prompt.trim() && !piped?.start) {
     throw new UsageError('-p needs a prompt, as in: knack -p "Give me a quote"');
   }
-  // Report an invalid rule or conversation id now, before any server is contacted.
-  context.sessionOptions();
-  const saved = await findConversationToResume(context);
 
   let models: ModelProvider;
   try {
@@ -82,19 +83,6 @@ async function readStdinIfPiped({ input, err }: CliContext): Promise<PipedInput 
   const piped = await readPipedInput(Deno.stdin.readable).finally(() => clearTimeout(timer));
   if (piped.warning) err.print(["yellow", piped.warning]);
   return piped;
-}
-
-/** The conversation that `--resume` or `--continue` asks for. Undefined means a new one. */
-async function findConversationToResume(
-  { flags, places, err }: CliContext,
-): Promise<SavedConversation | undefined> {
-  if (flags.resume) return findConversation(places, flags.resume);
-  if (!flags.continue) return undefined;
-  const [newest] = await listConversations(places);
-  if (!newest) {
-    err.print(["yellow", "There is no saved conversation in this project, so this is a new one."]);
-  }
-  return newest;
 }
 
 /** Explains that no model is configured. Setup is offered only in a terminal. */

@@ -20,6 +20,8 @@ export type SlashCommandInfo = Omit<SlashCommand, "run">;
 export interface ModelSelector {
   /** The current model. */
   name: string;
+  /** The current server's address, which can hold a secret. Undefined in a replay. */
+  readonly baseUrl?: string;
   /** The current profile. */
   readonly profile: string;
   /** The config's profiles and `default`. Empty if the config has none. */
@@ -41,8 +43,11 @@ export interface ModelSelector {
 /** What a front end provides to a slash command. */
 export interface SlashContext {
   session: Session;
-  /** The folders, rules and saved approvals that the session was opened with. */
-  options: Pick<SessionOptions, "places" | "allow" | "deny" | "approvals">;
+  /** The folders, rules, saved approvals and MCP servers that the session was opened with. */
+  options: Pick<
+    SessionOptions,
+    "places" | "allow" | "deny" | "approvals" | "yes" | "keys" | "servers" | "leftOutServers"
+  >;
   models: ModelSelector;
   /** Every command of this front end, under the name that currently invokes it. */
   commands: readonly SlashCommandInfo[];

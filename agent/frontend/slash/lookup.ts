@@ -3,8 +3,8 @@
  * user-invocable skill wins, so that a new command never takes a name that a user already has. The
  * command is then available as `/knack:name`.
  */
-import { BUILT_IN_PREFIX, builtInCommandName } from "../../session/mod.ts";
-import type { Skill } from "../../skill/mod.ts";
+import { BUILT_IN_PREFIX, builtInCommandName, rejectMistypedName } from "../../session/mod.ts";
+import { findSkillsByName, type Skill } from "../../skill/mod.ts";
 import type { SlashCommandInfo } from "./command.ts";
 
 /**
@@ -33,4 +33,20 @@ export function listSlashCommands(
     argumentHint,
     description,
   }));
+}
+
+/**
+ * Throws a `UsageError` with a suggestion if `/name`, which is no command, is no skill either but
+ * is close to one of the two.
+ *
+ * @param commands As {@link listSlashCommands} returns them.
+ */
+export function rejectMistypedSlash(
+  name: string,
+  commands: readonly SlashCommandInfo[],
+  skills: readonly Skill[],
+): void {
+  if (findSkillsByName(name, skills).length > 0) return;
+  const invocable = skills.filter((skill) => skill.userInvocable);
+  rejectMistypedName(name, invocable, commands.map((command) => command.name));
 }

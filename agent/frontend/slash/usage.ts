@@ -29,6 +29,15 @@ export function describeUsage(usage: ReadonlyMap<string, UsageTotals>): OutputBl
   ]);
 }
 
+/** The totals of {@link describeUsage} in one line. */
+export function summarizeUsage(usage: ReadonlyMap<string, UsageTotals>): string {
+  const totals = COLUMNS.flatMap(({ heading, field }) => {
+    const values = [...usage.values()].flatMap((it) => it[field] ?? []);
+    return values.length > 0 ? [`${heading} ${formatSum(field, values)}`] : [];
+  });
+  return totals.join(", ") || "no tokens reported";
+}
+
 function formatSum(field: keyof UsageTotals, values: number[]): string {
   if (values.length === 0) return "-";
   const sum = values.reduce((a, b) => a + b);

@@ -1,9 +1,9 @@
 /** Ranks paths by how well they match what was typed after `@`. */
 
 /** The cost of starting a run of matched letters at the start of a word, and inside one. */
-const [WORD_START_COST, MID_WORD_COST] = [1, 3];
+const [WORD_START_COST, MID_WORD_COST] = [1, 2];
 /** The added cost of a run that starts in a folder's name, and not in the file's. */
-const FOLDER_COST = 1;
+const FOLDER_COST = 2;
 /** The rank of the best match whose letters are not adjacent. */
 const SCATTERED_RANK = 5;
 /** More than any path's length, so that length only decides between paths of one rank. */

@@ -4,8 +4,8 @@ import { CLI_COMMANDS, type CommandName } from "./flags.ts";
 
 /** Most words that are one edit from a name this short are words themselves: `last`, `line`. */
 const MAX_SHORT_NAME_LENGTH = 4;
-/** The common English words that are one edit from a longer name, apart from its inflections. */
-const ORDINARY_WORDS = ["clear", "lean", "clan", "remote", "rust", "crust", "thrust", "set-up"];
+/** The common English words that would pass for a slip, apart from the inflections of a name. */
+const ORDINARY_WORDS = "cap clan clear crust dad lean remote rust thrust veal".split(" ");
 
 /** The command that `word` could be a slip for. This is a heuristic, so it must decide nothing. */
 export function findMistypedCommand(word: string): CommandName | undefined {

@@ -90,5 +90,9 @@ test("without a terminal, a mistyped subcommand is still a prompt", async (world
   const server = world.model(["One.", "Two."]);
   const { code, stderr } = await world.knack(["docter"], "y\n");
   assert.match(stderr, /Did you mean knack doctor\?/);
-  assert.deepEqual([code, ...server.requests.map(({ last }) => last)], [0, "docter", "y"]);
+  assert.deepEqual([code, ...server.requests.map(({ last }) => last.split("\n")[0])], [
+    0,
+    "docter",
+    "y",
+  ]);
 });

@@ -19,6 +19,13 @@ export interface SavedConversation {
   updated: Date;
 }
 
+/** The project in which a resumed conversation was last held. */
+export interface ConversationOrigin {
+  path: string;
+  /** Whether it is known to be the current project, which has since been renamed or moved. */
+  isSameFolder: boolean;
+}
+
 /** The folder for the current project's conversations, named by a hash of the project's path. */
 export async function conversationFolder({ state, project }: Places): Promise<string> {
   return join(state, "conversations", await shortHash(project));
@@ -81,17 +88,18 @@ export function findConversation(places: Places, id: string): SavedConversation 
 
 /**
  * Makes a conversation that is being resumed one of this project's, unless its own project is still
- * in place. Returns the path at which it was held before, if that is not the project's.
+ * in place. Returns where it was held before, unless that is the project's path.
  */
 export async function adoptConversation(
   { id, path }: SavedConversation,
   places: Places,
-): Promise<string | undefined> {
+): Promise<ConversationOrigin | undefined> {
   const linkedPath = readLinkedPath(places, id);
   const isAtPath = basename(dirname(path)) === await shortHash(places.project);
   const before = linkedPath ?? (isAtPath ? places.project : readStartingPath(path));
   if (linkedPath || isAtPath || (before && !exists(before))) linkToFolder(places, id);
-  return before === places.project ? undefined : before;
+  if (!before || before === places.project) return undefined;
+  return { path: before, isSameFolder: !!linkedPath };
 }
 
 function listProjectFolders({ state }: Places): string[] {

@@ -13,6 +13,7 @@ import {
   adoptConversation,
   Conversation,
   ConversationFile,
+  type ConversationOrigin,
   type ConversationRecord,
   createContextWindow,
   type SavedConversation,
@@ -68,8 +69,8 @@ export class Session {
       ? await ConversationFile.resume(saved, places, keys, onCopy)
       : await ConversationFile.start(places, keys);
     const session = new Session(options, file);
-    const before = saved && await adoptConversation(saved, places);
-    if (before) session.#announceMove(before);
+    const origin = saved && await adoptConversation(saved, places);
+    if (origin) session.#announceOrigin(origin);
     await session.auto.start();
     return session;
   }
@@ -288,13 +289,11 @@ export class Session {
     this.#services.runner.close();
   }
 
-  /** Tells the user and the model that the conversation's paths start with another folder. */
-  #announceMove(before: string): void {
+  #announceOrigin({ path, isSameFolder }: ConversationOrigin): void {
     const { conversation, options: { places, onWarning } } = this.#services;
-    const move = `This conversation was held in ${before}, and now continues in ${places.project}`;
-    onWarning?.(`${move}. Approvals and /undo do not carry over.`);
-    const text = `${move}. Use paths in the new folder.`;
-    if (!conversation.pendingNotes.includes(text)) conversation.record({ type: "note", text });
+    const move = `This conversation was held in ${path}, and now continues in ${places.project}.`;
+    onWarning?.(`${move} Approvals and /undo do not carry over.`);
+    if (isSameFolder) conversation.record({ type: "note", text: `${move} The folder was moved.` });
   }
 
   #tellModel(operation: "undo" | "redo", results: UndoResult[]): UndoResult[] {

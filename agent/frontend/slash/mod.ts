@@ -24,6 +24,6 @@ export const SLASH_COMMANDS: readonly SlashCommand[] = [
   ...MODEL_COMMANDS,
   ...PERMISSION_COMMANDS,
   ...DIFF_AND_UNDO_COMMANDS,
-  ...SKILL_COMMANDS,
   MCP_COMMAND,
+  ...SKILL_COMMANDS,
 ];

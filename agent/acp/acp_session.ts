@@ -134,7 +134,7 @@ export class AcpSession {
   /** Sends the conversation's history to the editor. */
   replay(): void {
     this.#editor.release();
-    this.#updates.replay(this.#session.messages, (result) => this.#session.hasFailed(result));
+    this.#updates.replay(this.#session);
   }
 
   /**
@@ -224,10 +224,10 @@ export class AcpSession {
   }
 
   /** Converts an outcome to a stop reason, adding its reason to the reply. Throws for a failure. */
-  #reportOutcome({ status, reason, limit }: Outcome): StopReason {
-    if (status === "failed") throw new Error(reason);
+  #reportOutcome({ status, reason, reasonForUser = reason, limit }: Outcome): StopReason {
+    if (status === "failed") throw new Error(reasonForUser);
     if (status === "cancelled") return "cancelled";
-    if (reason) this.#updates.sendParagraph(reason);
+    if (reasonForUser) this.#updates.sendParagraph(reasonForUser);
     if (status === "limit") return limit === "steps" ? "max_turn_requests" : "max_tokens";
     // Also for a refused action: ACP's `refusal` would make the editor discard the user's prompt.
     return "end_turn";

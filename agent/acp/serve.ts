@@ -14,7 +14,7 @@ import {
 } from "@agentclientprotocol/sdk";
 import { isAbsolute } from "node:path";
 import * as z from "zod";
-import { attempt, errorMessage, UsageError } from "../core/mod.ts";
+import { attempt, errorForUser, UsageError } from "../core/mod.ts";
 import { type Env, type Places, stat } from "../fs/mod.ts";
 import {
   conversationTitle,
@@ -161,7 +161,7 @@ function throwAsRequestError(error: unknown): never {
   if (error instanceof RequestError) throw error;
   if (error instanceof NoModelError) throw authRequiredError(error);
   const code = error instanceof UsageError ? INVALID_PARAMS : INTERNAL_ERROR;
-  throw new RequestError(code, errorMessage(error));
+  throw new RequestError(code, errorForUser(error));
 }
 
 function parseWorkspace(params: OpenParams): EditorWorkspace {

@@ -4,18 +4,21 @@ import type {
   ToolCallContent,
   ToolCallUpdate,
 } from "@agentclientprotocol/sdk";
-import type {
-  Action,
-  Message,
-  ReasoningProgress,
-  SessionEvent,
-  ToolCall,
-  ToolProgress,
-  Verdict,
+import {
+  type Action,
+  joinParagraphs,
+  type ReasoningProgress,
+  type ResultDisplay,
+  resultDisplay,
+  type SessionEvent,
+  type ToolCall,
+  type ToolProgress,
+  type Verdict,
 } from "../core/mod.ts";
 import { approvalWarnings } from "../frontend/mod.ts";
 import type { Places } from "../fs/mod.ts";
 import type { ApprovalRequest } from "../permission/mod.ts";
+import type { Session } from "../session/mod.ts";
 import { actionContent, titleBadges } from "./approval.ts";
 import { literalContent } from "./markdown.ts";
 import { ThoughtStream } from "./thoughts.ts";
@@ -81,7 +84,7 @@ export class UpdateSender {
       case "approval":
         return this.#showVerdict(event.actions, event);
       case "result":
-        return this.#finishCall(callKey(agentId, event.id), event.ok, event.text);
+        return this.#finishCall(callKey(agentId, event.id), event.ok, resultDisplay(event));
       case "done":
         if (event.agent.length === 0) this.endReply(event.text);
     }
@@ -170,12 +173,14 @@ export class UpdateSender {
   }
 
   /** Sends a saved conversation. */
-  replay(messages: readonly Message[], hasFailed: (result: Message) => boolean): void {
-    for (const message of messages) {
+  replay(session: Pick<Session, "messages" | "hasFailed" | "displayFor">): void {
+    for (const message of session.messages) {
+      const display = session.displayFor(message);
       if (message.role === "tool") {
-        this.#finishCall(callKey("", message.id), !hasFailed(message), message.text);
+        this.#finishCall(callKey("", message.id), !session.hasFailed(message), display);
       } else if (message.role === "assistant") {
-        if (message.text) this.sendParagraph(message.text);
+        const text = displayText(display);
+        if (text) this.sendParagraph(text);
         for (const call of message.calls) this.#startCall("", call, []);
       } else if (message.text) {
         const sessionUpdate = "user_message_chunk";
@@ -201,10 +206,10 @@ export class UpdateSender {
     this.#runningCalls.set(callKey(agentId, call.id), entry);
   }
 
-  #finishCall(key: string, ok: boolean, result: string): void {
+  #finishCall(key: string, ok: boolean, result: ResultDisplay): void {
     const entry = this.#runningCalls.get(key);
     this.#runningCalls.delete(key);
-    if (entry) this.#updateEntry(entry, ok ? "completed" : "failed", result);
+    if (entry) this.#updateEntry(entry, ok ? "completed" : "failed", displayText(result));
   }
 
   /** The running call that planned these actions. All actions of a plan have the same call. */
@@ -239,6 +244,14 @@ export class UpdateSender {
       content: [...entry.content, ...output ? [literalContent(output)] : []],
     });
   }
+}
+
+/**
+ * A display's output, status and notes. Its `change` is left out: a live entry has the approved
+ * diff, and a saved change is an excerpt, which an editor would take for the whole file.
+ */
+function displayText({ output, status = "", notes = [] }: ResultDisplay): string {
+  return joinParagraphs(output, status, ...notes);
 }
 
 /** Servers reuse call ids across agents, so a call is identified by its agent and its id. */

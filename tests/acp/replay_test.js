@@ -1,4 +1,4 @@
-// The status that `session/load` gives each saved tool call.
+// The status and the text that `session/load` gives each saved tool call.
 import assert from "node:assert/strict";
 import { conversationFolder } from "../../agent/history/saved_conversations.ts";
 import { call } from "../support/server.js";
@@ -20,6 +20,30 @@ test("a refused or failed call is loaded as failed, whatever its text says", asy
   await first.prompt("Tidy up.");
   await first.child.end();
   assert.deepEqual(await loadStatuses(world, first.sessionId), ["failed", "completed", "failed"]);
+}, ["$KNACK_TEST_SLOW"]);
+
+test("an editor gets the user's text of a result, live and on load", async (world) => {
+  world.skill("tidy");
+  const bash = (command) => call("bash", { command });
+  const server = world.model({
+    root: [bash("echo out"), bash("echo bad; exit 3"), bash("rm a"), "Kept."],
+    tidy: [bash("rm b"), "Left."],
+  });
+  const live = await openEditor(world, choosing("yes", "yes", "no", "no"));
+  await live.reply("Go.");
+  await live.reply("/tidy up");
+  await live.child.end();
+  assert.match(server.of("root").at(-1).results[2], /The user said no/);
+  const loaded = await startEditor(world);
+  await loaded.load(live.sessionId);
+  for (const editor of [live, loaded]) {
+    const results = editor.updates("tool_call_update").filter((it) => it.status !== "in_progress");
+    assert.deepEqual(
+      results.slice(0, 3).map(({ content }) => content.at(-1).content.text.slice(4, -4)),
+      ["out", "bad\n\nexit code 3", "Refused: You said no."],
+    );
+    assert.match(editor.text(), /^Kept\.Left\.\n\nNot done: .*rm b.*You said no\.\)$/);
+  }
 }, ["$KNACK_TEST_SLOW"]);
 
 const user = { role: "user", text: "Go." };

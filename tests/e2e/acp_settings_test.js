@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { openEditor, startEditor } from "../acp/editor.js";
 import { bash, sandboxTest } from "../sandbox/support.js";
-import { failure, startServer } from "../support/server.js";
+import { chunk, failure, sse, startServer } from "../support/server.js";
 import { test, until } from "../support/world.js";
 
 const CONFIG = "~/.config/knack/config.json";
@@ -84,6 +84,19 @@ test("a prompt waits for the model that was chosen just before it", async (world
   list.resolve("only");
   await choice;
   assert.deepEqual([await reply, main.requests], ["Local.", []]);
+});
+
+test("a reply that ends after a switch does not size the new model's window", async (world) => {
+  async function switchAndReply() {
+    await editor.choose("model", "local");
+    return sse([{ ...chunk({ content: "Hello." }, "stop"), timings: { predicted_n: 1 } }]);
+  }
+  const props = () => Response.json({ default_generation_settings: { n_ctx: 8192 } });
+  world.model([switchAndReply], { routes: { "/props": props } });
+  addProfile(world, { model: "small", contextWindow: 32_000 });
+  const editor = await openEditor(world);
+  await editor.reply("Hi.");
+  assert.equal(editor.updates("usage_update").at(-1).size, 32_000);
 });
 
 test("older editors get the models and set one with session/set_model", async (world) => {

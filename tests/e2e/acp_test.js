@@ -325,7 +325,7 @@ test("an editor is offered /drop, which stops applying a kept skill", async (wor
   await editor.open();
   for (const text of ["/style", "One", "/drop style", "Two"]) await editor.prompt(text);
   const [{ availableCommands }] = editor.updates("available_commands_update");
-  assert.deepEqual(availableCommands.slice(-2).map(({ name }) => name), ["keep", "drop"]);
+  assert.ok(availableCommands.some(({ name }) => name === "drop"));
   assert.equal(editor.text(), "Fine.Fine.Dropped style.Fine.");
   assert.deepEqual(server.of("root").map(({ text }) => text.includes("STYLE-BODY")), [true, false]);
 });

@@ -79,11 +79,13 @@ test("a prompt waits for the model that was chosen just before it", async (world
   const routes = { "/v1/models": async () => listing(await list.promise) };
   addProfile(world, {}, { routes });
   const editor = await openEditor(world);
-  const [choice, reply] = [editor.choose("model", "local"), editor.reply("Private.")];
-  await editor.choose("effort", "low");
-  list.resolve("only");
-  await choice;
-  assert.deepEqual([await reply, main.requests], ["Local.", []]);
+  const [, reply] = await Promise.all([
+    editor.choose("model", "local"),
+    editor.reply("Private."),
+    // Requests are read in order, so this response shows that the prompt has arrived.
+    editor.choose("effort", "low").then(() => list.resolve("only")),
+  ]);
+  assert.deepEqual([reply, main.requests], ["Local.", []]);
 });
 
 test("a reply that ends after a switch does not size the new model's window", async (world) => {

@@ -1,4 +1,5 @@
 /** Asks the user, in the terminal or through a pipe, to approve actions and answer questions. */
+import { type Action } from "../core/mod.ts";
 import {
   type ActionSummary,
   agentLabel,
@@ -12,7 +13,7 @@ import { styleSpans } from "./blocks.ts";
 import type { CliContext } from "./context.ts";
 
 /** Runs `ask`, holding back other output until it has finished. */
-export type PauseOutput = <T>(ask: () => Promise<T>) => Promise<T>;
+export type PauseOutput = <T>(ask: () => Promise<T>, call?: Action["call"]) => Promise<T>;
 
 /** What the user types to choose each option. The first letter is enough. */
 const OPTION_WORDS = {
@@ -42,7 +43,8 @@ export function terminalApprover(
 ): Approver {
   const { ui, input } = context;
   return {
-    approve: (request, signal) => pauseOutput(() => askApproval(request, context, signal)),
+    approve: (request, signal) =>
+      pauseOutput(() => askApproval(request, context, signal), request.actions[0]?.call),
     answer: (agent, question, signal) =>
       pauseOutput(() => {
         const line: StyledLine = [["bold", `${agentLabel(agent)} asks: `], question.trim()];

@@ -14,11 +14,12 @@ import type { ModelProvider } from "./model_provider.ts";
 export type MissingInput = "answer" | { action?: Action; flags: string[] };
 
 /** The view for a conversation. It leaves the answer out with `-p` and `--json`, which print it. */
-export async function createEventView({ ui, flags }: CliContext): Promise<EventView> {
+export async function createEventView({ ui, flags, input }: CliContext): Promise<EventView> {
   const showsAnswers = !flags.print && !flags.json;
   const rendersMarkdown = showsAnswers && ui.isTerminal;
   const markdown = rendersMarkdown ? await import("../terminal/markdown.ts") : undefined;
-  return new EventView({ screen: ui, showsAnswers, markdown });
+  const hasOutputKey = showsAnswers && input.hasMenus;
+  return new EventView({ screen: ui, showsAnswers, hasOutputKey, markdown });
 }
 
 /** The current conversation of the command line, with the view and the models that outlive it. */
@@ -61,12 +62,16 @@ export class CliSession {
       isAfterClear: !!this.session && !saved,
       hasUserLeft: () => !!context.input.hasEnded,
       approver: canAsk ? terminalApprover(context, view.pauseOutput) : {},
-      onEvent: (event) => this.#onEvent(event),
+      onEvent: (event, agentId) => this.#onEvent(event, agentId),
       onProgress: (progress) => view.appendOutput(progress),
+      onReasoning: context.ui.isTerminal && !context.flags.json
+        ? (progress) => view.appendReasoning(progress)
+        : undefined,
       onWarning: (text) => context.warnOnce(text),
     }, saved);
     this.session?.close();
     this.session = session;
+    view.clearSteps();
     // A new conversation is in the mode that the user asked for, which needs no mention.
     const autoMode = (saved || !session.auto.isOn) && describeAutoMode(session);
     if (autoMode) context.err.print(["yellow", autoMode]);
@@ -80,6 +85,14 @@ export class CliSession {
     if (summary) this.context.warnOnce(`${summary}. See knack list.`);
     for (const warning of found.warnings) this.context.warnOnce(warning);
     return found;
+  }
+
+  /** Shows the end of a resumed conversation. A pipe or `--json` gets nothing. */
+  async showRecentConversation(): Promise<void> {
+    const { ui, flags } = this.context;
+    if (!ui.isTerminal || flags.json || this.session.recentMessages.length === 0) return;
+    const { printRecentConversation } = await import("./recent_conversation.ts");
+    await printRecentConversation(this.session, this.view, ui);
   }
 
   /** Runs one turn, which Ctrl-C can cancel, and prints the reason if it did not finish. */
@@ -98,7 +111,7 @@ export class CliSession {
     return outcome;
   }
 
-  #onEvent(event: SessionEvent): void {
+  #onEvent(event: SessionEvent, agentId: string): void {
     const { flags, out } = this.context;
     if (event.type === "done" && event.status === "needs-input") this.missingInputs.push("answer");
     if (event.type === "approval" && event.by === "nobody") {
@@ -110,7 +123,7 @@ export class CliSession {
       );
     }
 
-    if (!flags.json) this.view.show(event);
+    if (!flags.json) this.view.show(event, agentId);
     else if (event.type === "done" && event.agent.length === 0) {
       out.json({ ...toPublicEvent(event), conversation: this.session.id });
     } else if (event.type !== "message" && event.type !== "compacted") {

@@ -1,21 +1,33 @@
 /** Draws a session's events: each step under its skill, the answer, and the status line. */
-import { findBuiltinTool, type SessionEvent, type ToolProgress } from "../core/mod.ts";
-import { summarizeCall } from "../frontend/mod.ts";
+import {
+  type AgentEvent,
+  type FileChange,
+  findBuiltinTool,
+  type ReasoningProgress,
+  resultDisplay,
+  type SessionEvent,
+  type ToolProgress,
+} from "../core/mod.ts";
 import type * as Markdown from "../terminal/markdown.ts";
 import { fitOnOneLine, type Screen, type StyledLine, wrapSpans } from "../terminal/mod.ts";
 import { ActivityTracker, formatWindowUsage, FRAME_MS } from "./activity.ts";
 import type { PauseOutput } from "./approver.ts";
 import { resultExcerpt } from "./excerpt.ts";
+import { ReasoningView } from "./reasoning_view.ts";
+import { type Step, StepLog, wholeOutput } from "./step_log.ts";
+import { callLines, outputExcerpt, statusAndNotes } from "./step_output.ts";
+import { type StepOwner, StepPrinter } from "./step_printer.ts";
 
-const MIN_WIDTH = 20;
-const MAX_AGENT_NAME_WIDTH = 200;
+const ROOT: StepOwner = { agent: [], agentId: "main" };
 
-type EventOfType<Type> = Extract<SessionEvent, { type: Type }>;
+type ViewEvent = AgentEvent & StepOwner;
 
 interface EventViewOptions {
   screen: Screen;
   /** Whether to print the answer as it streams in. */
   showsAnswers: boolean;
+  /** Whether Ctrl-O works, which takes the line editor. */
+  hasOutputKey?: boolean;
   /** The Markdown renderer, which the caller loads. Without it, the answer is printed as it is. */
   markdown?: typeof Markdown;
 }
@@ -26,35 +38,43 @@ export class EventView {
   windowUsage?: () => number;
   readonly #screen: Screen;
   readonly #showsAnswers: boolean;
+  readonly #hasOutputKey: boolean;
   readonly #markdown?: Markdown.MarkdownStream;
+  readonly #log = new StepLog();
+  readonly #steps: StepPrinter;
+  readonly #reasoning = new ReasoningView();
   /** The nesting depth of the agent whose text is the answer: 1 after `/skill`, otherwise 0. */
   #answerDepth = 0;
-  /** Whether the last lines printed were part of an answer. */
-  #isInAnswer = false;
-  /** The names that the next step would appear under: the last step's agents, and its call. */
-  #headings: readonly string[] = [];
-  #lastCallId = "";
   /** Set while the status line is shown, which is only on a terminal. */
   #activity?: ActivityTracker;
-  /** Set while a prompt is open. Events wait here until it is answered. */
-  #queuedEvents?: SessionEvent[];
+  /** What waits to be drawn, in order, while a prompt is open or the diff renderer is loading. */
+  readonly #backlog: (() => Promise<void> | void)[] = [];
+  #isPaused = false;
+  #drawing?: Promise<void>;
 
-  constructor({ screen, showsAnswers, markdown }: EventViewOptions) {
+  constructor({ screen, showsAnswers, hasOutputKey = false, markdown }: EventViewOptions) {
     this.#screen = screen;
     this.#showsAnswers = showsAnswers;
-    this.#markdown = markdown && new markdown.MarkdownStream();
+    this.#hasOutputKey = hasOutputKey;
+    this.#markdown = markdown && new markdown.MarkdownStream(screen.hasColour);
+    this.#steps = new StepPrinter(screen, () => this.#log.running);
   }
 
   /** Other agents keep running during a prompt, but their steps wait until it has closed. */
-  readonly pauseOutput: PauseOutput = async (ask) => {
+  readonly pauseOutput: PauseOutput = async (ask, call) => {
+    while (this.#drawing) await this.#drawing;
+    this.#isPaused = true;
     this.#endAnswer();
+    // An answered prompt does not name its call, so that call's line must be directly above it.
+    const step = call && this.#screen.isTerminal && this.#log.findRunning(call.agentId, call.id);
+    if (step && !this.#steps.isUnder(step)) this.#printCall(step);
     this.#screen.setLiveLines([]);
-    const queued = this.#queuedEvents = [];
     try {
       return await ask();
     } finally {
-      this.#queuedEvents = undefined;
-      for (const event of queued) this.show(event);
+      this.#steps.noteDetail();
+      this.#isPaused = false;
+      this.#drawBacklog();
     }
   };
 
@@ -67,24 +87,82 @@ export class EventView {
     } finally {
       if (timer) clearInterval(timer);
       this.#activity = undefined;
-      this.#endAnswer();
-      this.#screen.setLiveLines([]);
+      await this.#finish();
     }
   }
 
-  appendOutput({ agent, id, text }: ToolProgress): void {
-    this.#activity?.appendOutput(agent, id, text);
+  /** Draws the root agent's events of an earlier turn. */
+  async replay(events: AgentEvent[]): Promise<void> {
+    for (const event of events) {
+      this.show({ ...event, agent: [] });
+      await this.#drawing;
+      await this.#markdown?.ready;
+    }
+    await this.#finish();
   }
 
-  show(event: SessionEvent): void {
-    if (this.#queuedEvents) return void this.#queuedEvents.push(event);
+  /** The last step with its whole output, or on each further call the step before. */
+  nextOutputPage(): Promise<StyledLine[]> {
+    this.noteOtherOutput();
+    return this.#log.nextPage(this.#screen);
+  }
+
+  /** Call when something else prints among the steps, so that the next one is set apart from it. */
+  noteOtherOutput(): void {
+    this.#steps.noteProse();
+  }
+
+  /** Forgets the steps of the conversation that has ended. */
+  clearSteps(): void {
+    this.#log.clear();
+  }
+
+  appendOutput({ agent, agentId, id, text }: ToolProgress): void {
+    if (!this.#screen.isTerminal) return;
+    this.#enqueue(() => {
+      this.#activity?.appendOutput(agent, id, text);
+      const step = this.#log.findRunning(agentId, id);
+      if (step) this.#log.appendOutput(step, text);
+    });
+  }
+
+  appendReasoning(progress: ReasoningProgress): void {
+    this.#enqueue(() => this.#reasoning.add(progress));
+  }
+
+  show(event: SessionEvent, agentId = ROOT.agentId): void {
+    this.#enqueue(() => this.#draw({ ...event, agentId }));
+  }
+
+  #enqueue(draw: () => Promise<void> | void): void {
+    this.#backlog.push(draw);
+    this.#drawBacklog();
+  }
+
+  #drawBacklog(): void {
+    while (this.#backlog.length > 0 && !this.#isPaused && !this.#drawing) {
+      this.#drawing = this.#backlog.shift()!()?.finally(() => {
+        this.#drawing = undefined;
+        this.#drawBacklog();
+      });
+    }
+  }
+
+  async #finish(): Promise<void> {
+    while (this.#drawing) await this.#drawing;
+    await this.#markdown?.ready;
+    this.#endAnswer();
+    this.#screen.setLiveLines([]);
+  }
+
+  #draw(event: ViewEvent): Promise<void> | void {
     const { agent } = event;
     const isFromAnswerAgent = agent.length === this.#answerDepth;
+    this.#endReasoning(event);
     switch (event.type) {
       case "turn":
         this.#answerDepth = event.skill ? 1 : 0;
-        this.#headings = [];
-        return;
+        return this.#steps.noteProse();
       case "text":
         if (!isFromAnswerAgent || !this.#showsAnswers) return;
         return this.#markdown ? this.#markdown.add(event.text) : this.#screen.write(event.text);
@@ -95,12 +173,20 @@ export class EventView {
       case "notice": {
         if (event.type === "retry" && isFromAnswerAgent) this.#markdown?.discard();
         // In a log, a line break would split any flag or command that the notice suggests.
-        const width = this.#screen.isTerminal ? this.#width(agent) : Infinity;
-        const lines = wrapSpans([["yellow", event.text.trim()]], width);
-        return this.#printStep(agent, lines);
+        const width = this.#screen.isTerminal ? this.#steps.width(agent) : Infinity;
+        this.#endAnswer();
+        return this.#steps.printDetail(event, wrapSpans([["yellow", event.text.trim()]], width));
       }
-      case "call":
-        return this.#showCall(event);
+      case "call": {
+        const step = this.#log.start(event, event);
+        this.#activity?.begin(agent, event.id, `${step.name} ${step.subject}`.trim());
+        return this.#printCall(step);
+      }
+      case "approval": {
+        const step = this.#log.findRunning(event.agentId, event.actions[0]?.call?.id ?? "");
+        if (step) step.wasDeclined = !event.allowed && event.by === "user";
+        return;
+      }
       case "result":
         return this.#showResult(event);
       case "done":
@@ -108,61 +194,66 @@ export class EventView {
     }
   }
 
-  #showCall(event: EventOfType<"call">): void {
-    const { agent, id, name } = event;
-    const { subject, input } = summarizeCall(event);
-    const detail = subject && ` ${fitOnOneLine(subject, this.#width(agent) - name.length - 3)}`;
-    this.#printStep(agent, [[["cyan", "● "], ["bold", name], ["dim", detail]]]);
-    this.#activity?.begin(agent, id, name + detail);
-    this.#lastCallId = id;
-    // If the call starts a skill, this line serves as the heading for that skill's steps.
-    this.#headings = [...agent, name === "use_skill" ? String(input.name) : name];
-  }
-
-  /** Shows an excerpt of a failure, or of a command's output. Other results are not shown. */
-  #showResult({ agent, id, name, ok, text }: EventOfType<"result">): void {
-    this.#activity?.end(agent, id);
-    if (ok && findBuiltinTool(name)?.category !== "execute") return;
-    const lines = resultExcerpt(text, ok, this.#width(agent) - 2);
-    // With parallel calls, the line above may belong to another call, so name the tool.
-    const needsLabel = lines.length > 0 && id !== this.#lastCallId;
-    this.#printStep(agent, needsLabel ? [[["dim", `${name}:`]], ...lines] : lines);
-  }
-
-  /** The columns left for text after the agent's indentation. */
-  #width(agent: readonly string[] = []): number {
-    return Math.max(MIN_WIDTH, this.#screen.size.columns - 1 - 2 * agent.length);
-  }
-
-  #printStep(agent: readonly string[], lines: StyledLine[]): void {
+  /** Any event of an agent ends its reasoning, whose first rows then stay on the screen. */
+  #endReasoning(owner: StepOwner): void {
+    const lines = this.#reasoning.take(owner.agentId, this.#steps.width(owner.agent));
     if (lines.length === 0) return;
     this.#endAnswer();
-    // Skills can run in parallel, so repeat a skill's heading when the output switches back to it.
-    const firstNew = agent.findIndex((name, depth) => name !== this.#headings[depth]);
-    for (let depth = firstNew; firstNew >= 0 && depth < agent.length; depth++) {
-      const name = fitOnOneLine(agent[depth], MAX_AGENT_NAME_WIDTH);
-      this.#screen.print("  ".repeat(depth), ["cyan", "● "], ["bold", name]);
-    }
-    this.#headings = agent;
-    this.#screen.printAll(lines.map((line) => ["  ".repeat(agent.length), ...line]));
+    this.#steps.printBlock(owner, lines);
+    this.#redraw();
   }
 
-  /** Puts a blank line before answer lines that follow a step or an earlier part of the answer. */
-  #withGap(lines: StyledLine[] = []): StyledLine[] {
-    const followsOutput = this.#isInAnswer || this.#headings.length > 0;
-    return followsOutput && lines.length > 0 ? [[], ...lines] : lines;
+  #printCall(step: Step): void {
+    this.#endAnswer();
+    const width = this.#steps.width(step.agent);
+    this.#steps.printCall(step, callLines(step, width, this.#screen.isTerminal));
+  }
+
+  /** Shows a failure, a command's output, a diff and notes. Other output is left to Ctrl-O. */
+  #showResult(event: ViewEvent & { type: "result" }): Promise<void> | void {
+    const { agent, agentId, id, name, ok, text } = event;
+    this.#activity?.end(agent, id);
+    const step = this.#log.findRunning(agentId, id);
+    if (!step) return;
+    const display = resultDisplay(event);
+    this.#log.finish(step, display);
+    const isCommand = findBuiltinTool(name)?.category === "execute";
+    const showsOutput = isCommand || !ok;
+    const width = this.#steps.width(agent) - 2;
+    if (!this.#screen.isTerminal) {
+      return this.#printUnder(step, showsOutput ? resultExcerpt(text, ok, width) : []);
+    }
+    if (step.wasDeclined) return;
+    const print = (body: StyledLine[]): void =>
+      this.#printUnder(step, [...body, ...statusAndNotes(display, width)]);
+    if (display.change) return shortDiff(display.change, this.#screen, width).then(print);
+    const hint = this.#hasOutputKey ? "Ctrl-O shows all" : undefined;
+    const keep = isCommand ? "end" : "start";
+    print(showsOutput ? outputExcerpt(wholeOutput(step), { width, keep, ok, hint }) : []);
+  }
+
+  #printUnder(step: Step, lines: StyledLine[]): void {
+    if (lines.length === 0) return;
+    this.#endAnswer();
+    const rows = lines.map((line): StyledLine => ["  ", ...line]);
+    // With parallel calls, the line above may belong to another call, so name this one.
+    if (!this.#steps.isUnder(step)) {
+      const name = this.#screen.isTerminal ? `${step.name} ${step.subject}` : step.name;
+      rows.unshift([["dim", `${fitOnOneLine(name, this.#steps.width(step.agent) - 1)}:`]]);
+    }
+    this.#steps.printDetail(step, rows);
   }
 
   #printAnswerLines(lines: StyledLine[] = []): void {
-    this.#screen.printAll(this.#withGap(lines));
-    this.#isInAnswer ||= lines.length > 0;
+    if (lines.length === 0) return;
+    this.#screen.printAll(withGap(lines));
+    this.#steps.noteProse();
   }
 
   /** Prints whatever part of the answer is still buffered, and ends its line. */
   #endAnswer(): void {
-    const rest = this.#markdown?.end(this.#width()) ?? [];
+    const rest = this.#markdown?.end(this.#steps.width()) ?? [];
     this.#printAnswerLines(rest);
-    this.#isInAnswer = false;
     // The live lines still show a preview of the text that was just printed.
     if (rest.length > 0) this.#redraw();
     this.#screen.endLine();
@@ -170,18 +261,28 @@ export class EventView {
 
   /** Prints the answer's finished Markdown blocks, and updates the live lines below them. */
   #redraw(): void {
-    if (this.#queuedEvents || !this.#activity) return;
-    const width = this.#width();
+    if (this.#isPaused || !this.#activity) return;
+    const width = this.#steps.width();
     this.#printAnswerLines(this.#markdown?.takeFinished(width));
-    const details = [
+    // When the line editor is open, its footer has these.
+    const details = this.#screen.footer ? [] : [
       ...this.windowUsage ? [formatWindowUsage(this.windowUsage())] : [],
-      // When the line editor is open, its info line names the keys.
-      ...this.#screen.footer ? [] : ["Ctrl-C cancels"],
+      "Ctrl-C cancels",
     ];
     this.#screen.setLiveLines([
-      ...this.#withGap(this.#markdown?.preview(width)),
+      ...withGap(this.#markdown?.preview(width)),
       ...this.#activity.outputLines(width),
-      this.#activity.statusLine(width, details),
+      ...withGap(this.#reasoning.liveRows(width)),
+      ...withGap([this.#activity.statusLine(width, details)]),
     ]);
   }
+}
+
+function withGap(lines: StyledLine[] = []): StyledLine[] {
+  return lines.length > 0 ? [[], ...lines] : lines;
+}
+
+async function shortDiff(change: FileChange, screen: Screen, width: number): Promise<StyledLine[]> {
+  const { renderShortDiff } = await import("../terminal/diff.ts");
+  return renderShortDiff(change.before, change.after, { screen, path: change.path }, width);
 }

@@ -1,4 +1,4 @@
-/** Chooses the lines of a tool result that stay on the screen after the call has finished. */
+/** Chooses the lines of a tool result that go into a log. They are of the model's text. */
 import { pluralize } from "../core/mod.ts";
 import {
   flattenTerminalOutput,
@@ -32,7 +32,7 @@ export function resultExcerpt(text: string, ok: boolean, width: number): StyledL
   return [
     ...[...output, ...exitLine].flatMap((line) => ok ? [dim(line)] : failureRows(line, width)),
     ...headLines(hints, MAX_HINT_LINES).map(dim),
-  ].map((line) => ["  ", ...line]);
+  ];
 }
 
 /** A line that may explain a failure gets about three rows. A separator like `=====` gets one. */

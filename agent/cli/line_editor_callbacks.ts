@@ -19,13 +19,18 @@ export async function createLineEditorCallbacks(cli: CliSession): Promise<LineEd
     completeCommand: (typed) => completeCommand(cli, typed),
     completePath: (typed, onMore) => paths.complete(typed, onMore),
     footer: (width) => layOutFooter(footerFacts(cli), width),
+    lastStep: () => cli.view.nextOutputPage(),
     onSend(text): void {
       history.add(text);
       // The turn may add or remove files, so discard the cached listing.
       paths.close();
       paths = new PathCompleter(places);
     },
-    trySteer: (text) => isSteeringMessage(text) && cli.session.steer(text),
+    trySteer(text): boolean {
+      const isTaken = isSteeringMessage(text) && cli.session.steer(text);
+      if (isTaken) cli.view.noteOtherOutput();
+      return isTaken;
+    },
   };
 }
 

@@ -89,8 +89,10 @@ async function printGreeting(cli: CliSession): Promise<void> {
   );
   const { messages, id } = cli.session;
   const last = messages.findLast(({ text }) => text.trim());
-  if (last) {
+  if (last && ui.isTerminal) ui.print(["dim", `Resumed ${id}.`]);
+  else if (last) {
     ui.print(["dim", `Resumed ${id}, which ended with:\n  ${fitOnOneLine(last.text, width - 2)}`]);
   }
+  await cli.showRecentConversation();
   ui.print();
 }

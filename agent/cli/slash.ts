@@ -127,6 +127,7 @@ async function resumeConversation({ cli, options, show }: ReplContext, id: strin
   }
   await cli.reloadSkills();
   show(textBlock(`Resumed ${cli.session.id}: ${conversationTitle(saved)}`));
+  await cli.showRecentConversation();
 }
 
 /** Opens a menu of the saved conversations, or lists them if there are no menus. */

@@ -88,6 +88,8 @@ export function reportToToolResult(report: SubagentReport, final = false): ToolR
   const { status, text, reason, changed, notes = [], halted } = report;
   const files = changed.length > 0 && `Files changed: ${listFiles(changed)}`;
   const failed = status !== "done";
+  // A private reason has been shown as a notice.
+  const shownReason = report.isReasonPrivate ? undefined : report.reasonForUser ?? reason;
   return {
     text: joinParagraphs(
       failed && `Status: ${status}. ${reasonForCaller(report)}`,
@@ -95,10 +97,7 @@ export function reportToToolResult(report: SubagentReport, final = false): ToolR
       files,
       ...notes,
     ),
-    display: {
-      output: text.trim(),
-      ...failed && { status: report.reasonForUser ?? reason ?? status },
-    },
+    display: { output: text.trim(), ...failed && { status: shownReason ?? status } },
     failed,
     end: halted ? { status, text, reason } : undefined,
     final: final && !failed

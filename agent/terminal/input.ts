@@ -25,6 +25,8 @@ export interface LineEditorCallbacks {
   completePath(typed: string, onMore: () => void): MenuItem[];
   /** The rows under the line editor, shown unless a menu is open. It is polled for changes. */
   footer(width: number): StyledLine[];
+  /** What Ctrl-O shows: a step with its whole output. */
+  lastStep(): Promise<StyledLine[]>;
   /** Called with every message that the user submits. */
   onSend(text: string): void;
   /**

@@ -1,7 +1,6 @@
 import { type Component, type KeyId, matchesKey } from "@earendil-works/pi-tui";
-import { errorMessage, pluralize, sleep, unlessAborted } from "../core/mod.ts";
+import { errorMessage, sleep, unlessAborted } from "../core/mod.ts";
 import type { Env } from "../fs/mod.ts";
-import { graphemePrefix } from "../text/graphemes.ts";
 import { BottomPane } from "./bottom_pane.ts";
 import { editInExternalEditor, findPager, showInPager } from "./external_programs.ts";
 import {
@@ -11,14 +10,12 @@ import {
   waitForTypingPause,
 } from "./input.ts";
 import type { InterruptHandler } from "./interrupts.ts";
-import { LineEditor, MESSAGE_PROMPT } from "./line_editor.ts";
+import { LineEditor } from "./line_editor.ts";
 import { Picker } from "./picker.ts";
 import type { Screen } from "./screen.ts";
-import { fitOnOneLine, type StyledLine, type StyledSpan, wrapHanging } from "./text.ts";
+import { sentMessageLines } from "./sent_message.ts";
+import { fitOnOneLine, type StyledLine, type StyledSpan } from "./text.ts";
 import { TextField } from "./text_field.ts";
-
-/** A message over these limits is truncated in the transcript, but still sent whole. */
-const ECHO_LIMITS = { rows: 12, characters: 2000 };
 
 /** Completes a pending read, with undefined if it was dismissed or input has ended. */
 type Resolver = (text: string | undefined) => void;
@@ -68,7 +65,7 @@ export class KeyboardInput implements UserInput, Component {
     const text = this.#queuedMessages.length > 0 || this.#hasInputEnded
       ? this.#queuedMessages.shift()
       : await new Promise<string | undefined>((resolve) => this.#resolveMessage = resolve);
-    if (text) this.#echo(text);
+    if (text) this.ui.printAll(sentMessageLines(text, this.ui));
     return text;
   }
 
@@ -131,6 +128,7 @@ export class KeyboardInput implements UserInput, Component {
     this.#isExitArmed = false;
     if (is("escape")) return this.#onEscape();
     if (is("ctrl+z")) return this.#suspendProcess();
+    if (is("ctrl+o") && !question) return void this.#showLastStep();
     if (is("ctrl+g") && field && !field.isSecret) return void this.#editExternally(field);
     if (is("ctrl+d") && field?.isEmpty) {
       return question ? question.resolve(undefined) : this.#deliverMessage(undefined);
@@ -197,8 +195,9 @@ export class KeyboardInput implements UserInput, Component {
     const lineEditor = this.#lineEditor!;
     lineEditor.addToHistory(text);
     lineEditor.callbacks.onSend(text);
-    if (!this.#resolveMessage && lineEditor.callbacks.trySteer(text)) this.#echo(text);
-    else this.#deliverMessage(text);
+    if (!this.#resolveMessage && lineEditor.callbacks.trySteer(text)) {
+      this.ui.printAll([[], ...sentMessageLines(text, this.ui)]);
+    } else this.#deliverMessage(text);
   }
 
   /** Resolves the waiting `readMessage` call, or queues the message for the next one. */
@@ -219,17 +218,6 @@ export class KeyboardInput implements UserInput, Component {
     this.#hasInputEnded = true;
     this.#question?.resolve(undefined);
     this.#resolveMessage?.(undefined);
-  }
-
-  /** Prints a sent message in the transcript. */
-  #echo(text: string): void {
-    const shown = graphemePrefix(text, ECHO_LIMITS.characters);
-    const rows = wrapHanging(MESSAGE_PROMPT, [shown], this.ui.size.columns - 1);
-    this.ui.printAll(rows.slice(0, ECHO_LIMITS.rows));
-    if (rows.length > ECHO_LIMITS.rows || shown !== text) {
-      const size = `${pluralize(text.split("\n").length, "line")}, ${text.length} characters`;
-      this.ui.print(["dim", `  … ${size} in total`]);
-    }
   }
 
   /** Closes the completion menu, or else cancels running work, or else dismisses the question. */
@@ -264,6 +252,11 @@ export class KeyboardInput implements UserInput, Component {
       // no SIGCONT follows, so wait on a timer rather than on that signal.
       await sleep(50);
     });
+  }
+
+  async #showLastStep(): Promise<void> {
+    const lines = await this.#lineEditor?.callbacks.lastStep();
+    if (lines && !this.#question) await this.page(lines);
   }
 
   async #editExternally(field: TextField): Promise<void> {

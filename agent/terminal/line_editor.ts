@@ -5,12 +5,11 @@ import { Menu } from "./menu.ts";
 import { Picker } from "./picker.ts";
 import { MessageRecall } from "./recall.ts";
 import type { Screen } from "./screen.ts";
-import type { StyledSpan } from "./text.ts";
+import { MESSAGE_PROMPT } from "./sent_message.ts";
 import { TextField } from "./text_field.ts";
 import { PASTE_START } from "./tty_adapter.ts";
 
 /** The prefix of the line editor's first row, and of a sent message in the transcript. */
-export const MESSAGE_PROMPT: StyledSpan = ["cyan", "> "];
 
 const PARTIAL_COMMAND = /^\/[^\s/]*$/;
 const PARTIAL_MENTION = /(?<=^|[\s(])@(?:"[^"]*|[^\s"]*)$/;

@@ -12,4 +12,5 @@ export type { LineEditorCallbacks, MenuItem, UserInput } from "./input.ts";
 export { InterruptHandler } from "./interrupts.ts";
 export { KEYS_HELP, openInput } from "./open_input.ts";
 export { Screen } from "./screen.ts";
+export { sentMessageLines } from "./sent_message.ts";
 export * from "./text.ts";

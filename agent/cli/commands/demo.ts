@@ -29,8 +29,8 @@ export async function demoCommand(context: CliContext): Promise<number> {
       request.thread.includes(SKILL) ? skillReply(request) : rootReply(request)
     ),
     approver: terminalApprover(context, view.pauseOutput),
-    onEvent: (event) =>
-      context.flags.json ? context.out.json(toPublicEvent(event)) : view.show(event),
+    onEvent: (event, agentId) =>
+      context.flags.json ? context.out.json(toPublicEvent(event)) : view.show(event, agentId),
   });
   globalThis.addEventListener("unload", () => session.close());
   const bundled = discoverSkills([{

@@ -1,4 +1,5 @@
 /** Chooses the conversation for `--continue`, `--resume` and `/resume`. */
+import { basename } from "node:path";
 import { UsageError } from "../core/mod.ts";
 import { escapeToOneLine, formatLocalTime, type OutputBlock, tableBlock } from "../frontend/mod.ts";
 import {
@@ -22,18 +23,18 @@ const MAX_IN_MENU = 100;
 export async function listConversationChoices(context: CliContext): Promise<Required<MenuItem>[]> {
   const { places, input } = context;
   const limit = input.hasMenus ? MAX_IN_MENU : MAX_LISTED;
-  const toItem = (saved: SavedConversation, origin = ""): Required<MenuItem> => ({
+  const toItem = (saved: SavedConversation): Required<MenuItem> => ({
     value: saved.id,
-    label: origin + conversationTitle(saved),
+    label: conversationTitle(saved),
     hint: formatLocalTime(saved.updated),
   });
-  return [
-    ...(await listConversations(places)).slice(0, limit).map((saved) => toItem(saved)),
-    // The folder goes first, where a narrow menu cannot cut it off.
-    ...listOrphanedConversations(places).slice(0, limit).map((saved) =>
-      toItem(saved, `[${escapeToOneLine(context.displayPath(saved.project))}] `)
-    ),
-  ];
+  const orphans = listOrphanedConversations(places).slice(0, limit).map((saved) => {
+    const { value, label, hint } = toItem(saved);
+    const folder = escapeToOneLine(context.displayPath(saved.project));
+    // The folder's name goes first, where a narrow menu cannot cut it off.
+    return { value, label: `[${basename(folder)}] ${label}`, hint: `${hint}, in ${folder}` };
+  });
+  return [...(await listConversations(places)).slice(0, limit).map(toItem), ...orphans];
 }
 
 export function conversationTable(choices: Required<MenuItem>[]): OutputBlock {

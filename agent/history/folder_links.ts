@@ -39,13 +39,18 @@ export function listLinkedIds(places: Places): string[] {
 /** The path that the project's folder had when a conversation was last opened in it. */
 export function readLinkedPath(places: Places, id: string): string | undefined {
   const dir = linksFolder(places);
-  const link = dir && attempt(() => JSON.parse(Deno.readTextFileSync(join(dir, id))));
+  return dir && readLink(join(dir, id));
+}
+
+function readLink(path: string): string | undefined {
+  const link = attempt(() => JSON.parse(Deno.readTextFileSync(path)));
   return link?.version === LINK_VERSION ? String(link.project) : undefined;
 }
 
 /**
  * Returns a function that tells whether a conversation at the project's path was held in another
- * folder, which has since been replaced. `renamedTo` is that folder, if it is beside the project.
+ * folder, which has since been replaced. `renamedTo` is where that folder is now, if it is beside
+ * the project or the conversation has been resumed in it.
  */
 export function earlierFolderFinder(
   places: Places,
@@ -63,6 +68,10 @@ export function earlierFolderFinder(
       listDir(parent).filter((entry) => entry.isDirectory)
         .map(({ name }) => [folderIdentity(join(parent, name)), join(parent, name)]),
     );
-    return { renamedTo: identities.map((it) => siblings!.get(it)).find(Boolean) };
+    const locate = (identity: string): string | undefined => {
+      const path = readLink(join(root, identity, id));
+      return path && folderIdentity(path) === identity ? path : siblings!.get(identity);
+    };
+    return { renamedTo: identities.map(locate).find(Boolean) };
   };
 }

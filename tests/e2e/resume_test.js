@@ -49,7 +49,7 @@ test("a conversation without a link is listed, and is adopted once resumed", asy
   const id = await talkAndThen(world, "mv shop store; rm -r .local/state/knack/folders", "store");
   const { code, stdout, stderr } = await world.knack(["--resume"], "Hi\n");
   assert.deepEqual([code, stdout, world.server.requests], [2, "", []]);
-  assert.match(stderr, new RegExp(`^${id} .*\\[~/shop\\] About apples\n.*--resume ID`));
+  assert.match(stderr, new RegExp(`^${id} .*in ~/shop +\\[shop\\] About apples\n.*--resume ID`));
   await world.knack(["--resume", id, "-p", "More"]);
   await world.knack(["-c", "-p", "Again"]);
   assert.ok(remembers(world));
@@ -60,6 +60,13 @@ test("resuming another project's conversation by id does not adopt it", async (w
   await world.knack([`--resume=${id.slice(0, 5)}`, "-p", "More"]);
   assert.ok(remembers(world));
   await world.knack(["-c", "-p", "Again"]);
+  assert.ok(!remembers(world));
+});
+
+test("a new folder at the old path skips what was resumed in the moved one", async (world) => {
+  await talkAndThen(world, "mkdir old; mv shop old/; mkdir shop", "old/shop");
+  await world.knack(["-c", "-p", "More"]);
+  await world.knack(["-c", "-p", "Again"], "", { cwd: world.path("~/shop") });
   assert.ok(!remembers(world));
 });
 

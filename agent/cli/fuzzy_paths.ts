@@ -39,8 +39,10 @@ export function rankPaths(
   for (const candidate of candidates) {
     const { path, folded } = candidate;
     if (!hasInOrder(folded, query)) continue;
-    const rank = path === typed ? 0 : rankAdjacent(folded, query, segmentCount) ??
-      SCATTERED_RANK + scatterCost(candidate, query);
+    const adjacentRank = path === typed ? 0 : rankAdjacent(folded, query, segmentCount);
+    // `scatterCost` is the slow part, so skip a path that it could not get into the result.
+    if (adjacentRank === undefined && scoreToBeat < SCATTERED_RANK * RANK_WEIGHT) continue;
+    const rank = adjacentRank ?? SCATTERED_RANK + scatterCost(candidate, query);
     const score = rank * RANK_WEIGHT + path.length;
     // Sorting every match of a short query would delay the keystroke in a large project.
     if (score >= scoreToBeat || best.push({ path, score }) < 2 * limit) continue;

@@ -21,6 +21,12 @@ const FORMAT = "knack-conversation";
 const NEWEST_VERSION = 5;
 const HEADER = z.lazy(() => z.object({ format: z.literal(FORMAT) }));
 
+/**
+ * The records that can precede a first message that a hook then blocks. They create no file, or
+ * `--continue` would take that empty conversation for the latest.
+ */
+const PRELIMINARY_TYPES: ConversationRecord["type"][] = ["approval", "hook"];
+
 interface FileLines {
   version: number;
   lines: string[];
@@ -89,6 +95,8 @@ export class ConversationFile {
   #version = 0;
   /** Set while the file is still in format 1: the records that upgrade it at the next append. */
   #upgradeRecords?: ConversationRecord[];
+  /** The records that wait for the file to be created. */
+  readonly #unsavedRecords: ConversationRecord[] = [];
 
   private constructor(
     readonly id: string,
@@ -99,7 +107,7 @@ export class ConversationFile {
     private readonly keys?: readonly string[],
   ) {}
 
-  /** Starts a conversation with a new id. The file is created only at the first `append`. */
+  /** Starts a conversation with a new id. Its file is created only once it has some content. */
   static async start(
     places: Places,
     keys?: readonly string[],
@@ -151,7 +159,11 @@ export class ConversationFile {
   }
 
   append(record: ConversationRecord): void {
-    if (!this.#file) return this.#create([...this.initialRecords, record]);
+    if (!this.#file) {
+      this.#unsavedRecords.push(record);
+      if (PRELIMINARY_TYPES.includes(record.type)) return;
+      return this.#create([...this.initialRecords, ...this.#unsavedRecords.splice(0)]);
+    }
     const version = Math.max(this.#version, requiredVersion([record]));
     if (version > this.#version) upgradeVersionInPlace(this.path, version);
     this.#version = version;

@@ -67,7 +67,9 @@ export class ConversationHooks {
 
     const contexts: string[] = [];
     for (const it of hooksFor("UserPromptSubmit")) {
-      const { blockReason, additionalContext } = await this.#run(it, { prompt }, signal) ?? {};
+      // Some published plugins read the message from `user_prompt`.
+      const fields = { prompt, user_prompt: prompt };
+      const { blockReason, additionalContext } = await this.#run(it, fields, signal) ?? {};
       const { name } = it.plugin;
       if (blockReason) throw new Error(`A hook of ${name} blocked this message: ${blockReason}`);
       if (additionalContext) contexts.push(hookContextPrompt(name, additionalContext));

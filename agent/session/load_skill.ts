@@ -49,7 +49,9 @@ export function whyNotLoadable(agent: AgentSetup, skill: Skill): string | undefi
   if (definition) {
     return `${name} runs as the agent ${definition.name}, which applies only in its own subagent. Call it instead of loading it.`;
   }
-  const hasHooks = hooks.length > 0 || !(plugin?.hooks ?? []).every(isConversationHook);
+  // An agent that runs another skill of the same plugin has that plugin's hooks already.
+  const hasHooks = hooks.length > 0 ||
+    plugin?.hooks.some((hook) => !isConversationHook(hook) && !agent.hooks?.runs(hook));
   const limit = (allowedTools && "allowed-tools") ?? (disallowedTools && "disallowed-tools") ??
     (hasHooks ? "hooks" : undefined);
   return limit &&

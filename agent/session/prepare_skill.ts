@@ -61,9 +61,8 @@ export async function prepareSkill(
   const model = skill.model || (runsAs?.skill.model ?? "");
   const selected = await selectSkillModel(parent, { ...skill, model }, scope);
   const context = createSkillContext(services, scope, identity, selected.profile);
-  // A plugin's hooks are not limited by the `allowed-tools` of one of its skills.
-  const unrestricted = { ...identity, allowedTools: undefined, disallowedTools: undefined };
-  const pluginScope = parent.scope.child(agentId, unrestricted, listen);
+  // A plugin's hooks are not limited by the `allowed-tools` of its own skills.
+  const pluginScope = scope.withoutRestrictionsOf(skill.pluginRoot);
   const pluginContext = createSkillContext(services, pluginScope, identity, selected.profile);
   const hookContext = createHookContext(skill, context, pluginContext);
   const hooks = [...skill.hooks, ...runsAs?.skill.hooks ?? [], ...pluginHooksFor(skill)];

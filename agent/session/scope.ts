@@ -41,6 +41,16 @@ export class AgentScope implements PerformContext {
     return `${this.agentId}/${name}#${run}`;
   }
 
+  /** The same scope, without the tool restrictions of the skills and agents of one plugin. */
+  withoutRestrictionsOf(pluginRoot: string | undefined): AgentScope {
+    const chain = this.chain.map((skill) =>
+      pluginRoot && skill.pluginRoot === pluginRoot
+        ? { ...skill, allowedTools: undefined, disallowedTools: undefined }
+        : skill
+    );
+    return new AgentScope(this.shared, this.publish, this.agentId, this.agent, chain);
+  }
+
   /**
    * The scope of a subagent.
    *

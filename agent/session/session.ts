@@ -1,5 +1,6 @@
 import {
   errorMessage,
+  joinParagraphs,
   type Message,
   type ModelRequest,
   oneLine,
@@ -35,7 +36,7 @@ import { RootAgent } from "./root_agent.ts";
 import { SessionServices } from "./services.ts";
 import { type ContextSize, measureContext } from "./context_size.ts";
 import { type KeepCommand, matchKeepCommand, parseSlash, resolveSkillName } from "./slash.ts";
-import { type Attachment, runTurn } from "./turn.ts";
+import { type Attachment, runRootTurn, runSkillTurn } from "./turn.ts";
 
 /** One conversation. This class is the whole interface between the front ends and the agents. */
 export class Session {
@@ -172,11 +173,17 @@ export class Session {
     const skill = slash && resolveSkillName(slash.name, services.catalog);
     this.#root.updateAttendance();
     const { setup: root, loop: agent } = this.#root;
-    const turn = { root, agent, typed: text, attached, signal };
+    const run = async (): Promise<Outcome> => {
+      // This throws if a hook blocks the message, and nothing of that turn is then saved.
+      const prompt = joinParagraphs(text, attached.text);
+      const hookContext = await this.#hooks.runBeforeMessage(prompt, signal);
+      this.#saveSettings();
+      const turn = { root, agent, typed: text, attached, hookContext, signal };
+      return await (slash && skill ? runSkillTurn(turn, skill, slash.args) : runRootTurn(turn));
+    };
     const outcome = await this.#asTurn(text, () => {
       services.scope.emit({ type: "turn", skill: skill?.name });
-      return runTurn(turn, this.#hooks, slash && skill && { skill, args: slash.args })
-        .catch((error) => outcomeFromError(error, signal));
+      return run().catch((error) => outcomeFromError(error, signal));
     });
     for (const note of services.runner.files.describeIn(outcome.text)) services.noticeOnce(note);
     services.scope.emit({ type: "done", ...outcome });
@@ -243,6 +250,7 @@ export class Session {
 
   /** Runs `/keep` or `/drop`, and returns the message for the user. */
   runKeepCommand(command: KeepCommand, args: string, signal: AbortSignal): Promise<string> {
+    this.#saveSettings();
     // Run it as a turn, since a kept skill's inline shell may change files.
     const change = (): Promise<string> => runKeepCommand(this.#root.setup, command, args, signal);
     return this.#asTurn(`/${command} ${args}`, change);
@@ -325,8 +333,6 @@ export class Session {
    */
   async #asTurn<T>(title: string, work: () => Promise<T>): Promise<T> {
     const { gate, undoHistory, steering, options } = this.#services;
-    this.auto.saveChoice();
-    this.#saveProfile();
     gate.beginTurn();
     undoHistory.beginTurn(redactModelKeys(title, options.keys));
     this.#isRunning = true;
@@ -341,6 +347,12 @@ export class Session {
       }
       this.#unreadSteering.push(...unread);
     }
+  }
+
+  /** Call it when a turn starts: any earlier, it would save a conversation with nothing in it. */
+  #saveSettings(): void {
+    this.auto.saveChoice();
+    this.#saveProfile();
   }
 
   /** Records which profile the next messages are meant for, so that resuming stays on it. */

@@ -47,7 +47,7 @@ const ASKS_FOR_TODOS =
  * such as "use". Does not match "Task 3" or "Agent Skills".
  */
 function toolMentionPattern(word: string, inLists: boolean): RegExp {
-  const marked = String.raw`\`${word}\`|\b${word}(\(|\** (tool|\(general))`;
+  const marked = String.raw`\`${word}\`|\b${word}(\(|[*'"]* (tool|\(general))`;
   const verb = String.raw`\b([Uu]s(e|ing)|[Cc]all|[Ii]nvoke|via)( the| an?)?`;
   const before = inLists ? String.raw`(${verb}|\b(and|or|with)|,)` : verb;
   return new RegExp(String.raw`${marked}|${before} ${word}\b(?![ -][A-Z\d])`);

@@ -11,7 +11,6 @@ import {
 import type { Skill } from "../skill/mod.ts";
 import { readMentionedFiles } from "../tools/mod.ts";
 import { type AgentSetup, contextForPaths, createToolWorkspace } from "./agent.ts";
-import type { ConversationHooks } from "./conversation_hooks.ts";
 import { keepIfInstructionsOnly } from "./kept_skills.ts";
 import { reasonForCaller } from "./report.ts";
 import { runSkill, type SkillReport } from "./subagent.ts";
@@ -37,25 +36,8 @@ interface TurnInput {
   signal: AbortSignal;
 }
 
-/**
- * Runs the plugins' hooks, and then the turn. Throws if a hook blocks the message, which is then
- * neither sent nor saved.
- *
- * @param named The skill and arguments of a `/name` message.
- */
-export async function runTurn(
-  input: Omit<TurnInput, "hookContext">,
-  hooks: ConversationHooks,
-  named?: { skill: Skill; args: string },
-): Promise<Outcome> {
-  const { typed, attached, signal } = input;
-  const hookContext = await hooks.runBeforeMessage(joinParagraphs(typed, attached.text), signal);
-  const turn = { ...input, hookContext };
-  return await (named ? runSkillTurn(turn, named.skill, named.args) : runRootTurn(turn));
-}
-
 /** Sends a message to the root agent, with pending notes, `@path` files and suggestions. */
-async function runRootTurn(turn: TurnInput): Promise<Outcome> {
+export async function runRootTurn(turn: TurnInput): Promise<Outcome> {
   const { root, agent, typed, attached, signal } = turn;
   const { conversation } = root.services;
   const text = joinParagraphs(typed, attached.text);
@@ -76,7 +58,7 @@ async function runRootTurn(turn: TurnInput): Promise<Outcome> {
  * Runs the skill that the user named with `/name`. The root agent makes no request, but the
  * exchange is added to its history.
  */
-async function runSkillTurn(turn: TurnInput, skill: Skill, args: string): Promise<Outcome> {
+export async function runSkillTurn(turn: TurnInput, skill: Skill, args: string): Promise<Outcome> {
   const { root, agent, typed, attached: { text: piped, images }, signal } = turn;
   const data = joinParagraphs(piped, await mentionedFiles(turn), turn.hookContext);
   const note = joinParagraphs(data, ...root.services.conversation.pendingNotes) || undefined;

@@ -53,7 +53,7 @@ export class AgentCatalog {
     if (!skill.agent || isBuiltInAgent(skill.agent.name) || this.findForSkill(skill)) return [];
     const { name, line } = skill.agent;
     const message =
-      `agent: ${name} is not installed, so that agent's prompt, model and tools do not apply.`;
+      `agent: ${name} is missing or disabled, so that agent's prompt, model and tools do not apply.`;
     return [{ line, message }];
   }
 

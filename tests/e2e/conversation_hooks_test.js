@@ -31,7 +31,7 @@ sandboxTest("the hooks add context: once at the start, and then to each message"
   const json = JSON.stringify({ hookSpecificOutput: { additionalContext: "START-TEXT" } });
   writePlugin(world, {
     SessionStart: `echo '${json}'`,
-    UserPromptSubmit: `echo "SAW $(grep -o '"prompt":.*')"`,
+    UserPromptSubmit: `echo "SAW $(grep -o '"prompt":"[^"]*"')"`,
   });
   world.skill("job");
   const server = world.model({
@@ -157,6 +157,15 @@ sandboxTest(
     assert.equal(sources(world), "startup");
   },
 );
+
+sandboxTest("a blocked first message leaves no conversation for --continue", async (world) => {
+  writePlugin(world, { SessionStart: "echo Hi.", UserPromptSubmit: "! grep -q TOKEN || exit 2" });
+  const server = world.model(["One.", "Two."]);
+  await world.knack(["-p", "--yes", "FIRST"]);
+  assert.equal((await world.knack(["-p", "--yes", "--auto", "TOKEN"])).code, 1);
+  await world.knack(["-p", "--yes", "--continue", "Second"]);
+  assert.equal(count(server.requests[1], "FIRST"), 1);
+});
 
 sandboxTest("a hook takes none of the answers in a pipe", async (world) => {
   writePlugin(world, { SessionStart: LOG_SOURCE });

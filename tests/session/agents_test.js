@@ -205,6 +205,26 @@ sandboxTest(
   },
 );
 
+sandboxTest(
+  "a plugin's skill can load or call another, whatever its tool limits",
+  async (world) => {
+    const root = writePlugin(world, "kit", { front: "allowed-tools: Read" });
+    world.skill("notes", { dir: `${root}/skills/notes`, body: "NOTES-BODY" });
+    world.write(`${root}/hooks/hooks.json`, { hooks: { Stop: [{ command: "echo stop >> log" }] } });
+    const server = world.model({
+      "kit:job": [
+        call("load_skill", { name: "kit:notes" }),
+        call("use_skill", { name: "kit:notes", task: "Go." }),
+        "Done.",
+      ],
+      "kit:notes": ["Noted."],
+    });
+    assert.equal((await world.session({ yes: true }).say("/kit:job")).status, "done");
+    assert.match(server.of("kit:job")[1].last, /NOTES-BODY/);
+    assert.equal(world.read("log"), "stop\nstop\n");
+  },
+);
+
 test("knack list shows agents, and why a file is none", async (world) => {
   for (const name of ["critic", "banned", "off"]) writeAgent(world, `.claude/agents/${name}`);
   writeAgent(world, "~/.claude/agents/critic");

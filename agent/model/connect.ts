@@ -135,9 +135,10 @@ class RemoteModel implements Model {
     images: ImageFallback,
     efforts: EffortFallback,
   ): boolean {
-    if (efforts.dropIfSuspect(error)) return true;
     const sent = JSON.stringify(body);
     const quirk = detectQuirk(error, sent, this.#quirks);
+    // A summary is only for display, so give it up before the effort.
+    if (quirk !== "no summary" && efforts.dropIfSuspect(error)) return true;
     if (quirk) this.#quirks.add(quirk);
     return !!quirk || images.dropSuspects(error, sent.length);
   }

@@ -18,7 +18,9 @@ export function withExtraFields(body: object, extra: Fields = {}): object {
   const usable = Object.entries(extra).filter(([name]) =>
     tools || !FIELDS_NEEDING_TOOLS.includes(name)
   );
-  return merge(merge(body as Fields, Object.fromEntries(usable)), { reasoning, reasoning_effort });
+  const effort = isMapping(reasoning) ? reasoning.effort : undefined;
+  const kept = { reasoning: effort ? { effort } : undefined, reasoning_effort };
+  return merge(merge(body as Fields, Object.fromEntries(usable)), kept);
 }
 
 function merge(base: Fields, overrides: Fields): Fields {

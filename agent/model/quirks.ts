@@ -9,6 +9,8 @@ export type ServerQuirk =
   | "no cache marks"
   /** The server rejects reasoning that is sent back to it. */
   | "no reasoning"
+  /** The server will not summarise reasoning, as for an organisation that is not verified. */
+  | "no summary"
   /** Every assistant message needs `reasoning_content`, even one from another model or knack. */
   | "needs reasoning"
   /** Every tool call needs a Gemini thought signature. */
@@ -30,6 +32,7 @@ const REASONING_FIELD =
 /** A quirk applies if the error matches all of `inError` and the request matches `inRequest`. */
 const QUIRK_PATTERNS: { quirk: ServerQuirk; inError: RegExp[]; inRequest: RegExp }[] = [
   { quirk: "no usage", inError: [/stream_options|include_usage/], inRequest: /"stream_options":/ },
+  { quirk: "no summary", inError: [/summar|reasoning/i], inRequest: /"summary":"auto"/ },
   {
     quirk: "no cache marks",
     inError: [/cache_control|content.{0,40}must be a string/],

@@ -32,7 +32,7 @@ import { parseUsage } from "./usage.ts";
 /** The Responses API without server-side state: every request carries the whole conversation. */
 export const responsesProtocol: WireProtocol = {
   path: "/responses",
-  body: ({ instructions, messages, tools, effort }, model, quirks) => ({
+  body: ({ instructions, messages, tools, effort, onReasoning }, model, quirks) => ({
     model,
     instructions,
     input: messages.flatMap((message) => toInputItems(message, model, quirks)),
@@ -46,13 +46,25 @@ export const responsesProtocol: WireProtocol = {
         strict: false,
       }))
       : undefined,
-    reasoning: effort ? { effort } : undefined,
+    // A model that does not reason rejects the field, so wait for a sign that this one does.
+    reasoning: onReasoning && !quirks.has("no summary") && (effort || hasReasoned(messages, model))
+      ? { effort, summary: "auto" }
+      : effort
+      ? { effort }
+      : undefined,
     stream: true,
     store: false,
     include: quirks.has("no reasoning") ? undefined : ["reasoning.encrypted_content"],
   }),
   read: readResponse,
 };
+
+function hasReasoned(messages: readonly Message[], model: string): boolean {
+  return messages.some((message) =>
+    message.role === "assistant" && message.state?.model === `responses:${model}` &&
+    asObjects(message.state.data as ResponseOutputItem[]).some(({ type }) => type === "reasoning")
+  );
+}
 
 function toInputItems(
   message: Message,

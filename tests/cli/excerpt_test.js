@@ -22,7 +22,7 @@ for (
   ]
 ) {
   Deno.test(`the excerpt of a result ${name}`, () => {
-    const lines = resultExcerpt(text, ok, 20).map((line) => line.map(spanText).join("").slice(2));
+    const lines = resultExcerpt(text, ok, 20).map((line) => line.map(spanText).join(""));
     assert.equal(lines.join("\n"), shown);
   });
 }

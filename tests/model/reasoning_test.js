@@ -153,3 +153,30 @@ test("only models that need cache marks get them, and only until the server reje
   const marked = server.requests.filter((seen) => markedIndexes(seen).length);
   assert.deepEqual(marked.map(({ body }) => body.model), needing);
 });
+
+test("reasoning that comes in two fields is reported once, and opaque data never", async (world) => {
+  const reasoning_details = [{ type: "reasoning.text", text: "Hm." }];
+  const deltas = [{ reasoning: "Hm.", reasoning_details }, { reasoning_opaque: "x" }];
+  world.model([replyWithCall(...deltas), "Done."]);
+  const chunks = [];
+  await world.session({ onReasoning: ({ text }) => chunks.push(text) }).say();
+  assert.deepEqual(chunks, ["Hm."]);
+});
+
+test("summaries are asked for once a model has reasoned, until the server rejects that", async (world) => {
+  const output = [{ type: "reasoning" }, { type: "function_call", call_id: "c1", ...GLOB }];
+  const server = world.model([
+    sse([
+      { type: "response.reasoning_summary_text.delta", delta: "Hm." },
+      { type: "response.completed", response: { output } },
+    ]),
+    failure(400, "Your organization must be verified to generate reasoning summaries."),
+    "Done.",
+  ]);
+  const chunks = [];
+  const onReasoning = ({ text }) => chunks.push(text);
+  await world.session({ model: world.connect({ api: "responses" }), onReasoning }).say();
+  assert.deepEqual(chunks, ["Hm."]);
+  const sent = server.requests.map(({ body }) => body.reasoning);
+  assert.deepEqual(sent, [undefined, { summary: "auto" }, undefined]);
+});

@@ -14,7 +14,7 @@ for (
     ["a deny rule", bash("rm a"), { deny: ["Bash(rm:*)"] }, /Your deny rule/, /The user's/],
     ["an unknown tool", call("nothing"), YES, /no tool nothing/, /Tools: /],
     ["an unknown argument", call("glob", { pattern: "*", x: 1 }), YES, /not valid/, /It takes/],
-    ["a failed edit", call("edit_file", { path: "a", old: "x", new: "y" }), YES, /found/, /copy/],
+    ["a failed edit", call("edit_file", { path: "a", old: "q", new: "y" }), YES, /found/, /copy/],
     ["a timeout", call("bash", { command: "sleep 60", timeout: 0.1 }), YES, /Timed/, /Try a/],
     ["a job", bash("sleep 60 &"), YES, /Still running/, /user cannot reach/, ["bwrap"]],
     ["a private write", bash("echo x > ~/b"), { answers: ["yes"] }, /~\/b/, /call again/, [

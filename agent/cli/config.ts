@@ -33,7 +33,7 @@ type Report = (message: string, ...path: string[]) => void;
  * Strict, because a misspelt key such as `deny` would otherwise be ignored silently. Lazy, so that
  * a start without a config file does not build the schema.
  */
-const CONFIG_SCHEMA = z.lazy(() =>
+export const CONFIG_SCHEMA = z.lazy(() =>
   modelSchema().extend({
     profiles: z.record(z.string(), modelSchema()),
     skillProfiles: z.record(z.string(), z.string()),

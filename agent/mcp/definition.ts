@@ -14,7 +14,7 @@ const TRANSPORT_TYPES: Record<string, "stdio" | "http" | "sse"> = {
   "sse": "sse",
 };
 
-const SERVER_ENTRY = z.lazy(() => {
+export const SERVER_ENTRY = z.lazy(() => {
   const scalar = z.union([z.string(), z.number(), z.boolean()], "expected text").transform(String);
   const milliseconds = z.number().positive().max(86_400_000);
   return z.object({

@@ -4,10 +4,12 @@ import { call, failure } from "../support/server.js";
 import { knackCommand, ROOT, test } from "../support/world.js";
 
 test(
-  "the walkthrough in docs/authoring.md works, and its replay fails once the script is broken",
+  "the walkthrough in the guide to writing skills works, and its replay fails once the script is broken",
   async (world) => {
     const blocks = [
-      ...world.read(`${ROOT}/docs/authoring.md`).split("\n## ")[1].matchAll(/```sh\n([^]*?)```/g),
+      ...world.read(`${ROOT}/docs/guides/writing-skills.md`).split("\n## ")[1].matchAll(
+        /```sh\n([^]*?)```/g,
+      ),
     ].map(([, code]) => code);
     const server = world.model(({ agent, last, results }) => {
       if (agent === "grader") return '```json\n[{"passed": true, "evidence": "It says so."}]\n```';

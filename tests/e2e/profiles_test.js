@@ -1,11 +1,10 @@
 // The effort, extra fields, headers and profiles, as the user sets them.
 import assert from "node:assert/strict";
-import { readConfig } from "../../agent/cli/config.ts";
 import { listConversations } from "../../agent/history/mod.ts";
 import { startEditor } from "../acp/editor.js";
 import { bash, sandboxTest, waitFor } from "../sandbox/support.js";
 import { call, chunk, failure, sse } from "../support/server.js";
-import { KEY, ROOT, test } from "../support/world.js";
+import { KEY, test } from "../support/world.js";
 
 const CONFIG = "~/.config/knack/config.json";
 const LOCAL_KEY = "lk-5Qm81xTz40aBc";
@@ -397,13 +396,4 @@ test("usage events and /usage have the cached tokens and the cost, also after a 
   assert.deepEqual([event.cached, event.cost], [80, 0.0125]);
   const { all } = await world.knack(["--continue"], "b\n/usage\n");
   assert.match(all, /out +cached +cost\n.*\ntotal +2 +200 +10 +160 +\$0\.0250\n/);
-});
-
-test("every example in the page on profiles is a valid config", (world) => {
-  const examples = [...world.read(`${ROOT}/docs/profiles.md`).matchAll(/```json\n([^`]*)```/g)];
-  assert.ok(examples.length > 0);
-  for (const [, json] of examples) {
-    world.write(CONFIG, json);
-    assert.deepEqual(readConfig(world.places), JSON.parse(json));
-  }
 });

@@ -1,4 +1,4 @@
-// Each guarantee in docs/permissions.md, at both sandbox levels. Each attempt is repeated with the
+// Each guarantee in docs/sandbox.md, at both sandbox levels. Each attempt is repeated with the
 // sandbox off, where it must succeed, so that a test cannot pass just because its command is wrong.
 // The attempts therefore target only files, sockets and processes that the test itself creates.
 import assert from "node:assert/strict";

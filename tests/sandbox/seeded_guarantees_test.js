@@ -1,4 +1,4 @@
-// The guarantees in docs/permissions.md, over a long conversation in which the user keeps changing
+// The guarantees in docs/sandbox.md, over a long conversation in which the user keeps changing
 // what they protect. Every target is a file, socket or process that the test made.
 import assert from "node:assert/strict";
 import { UNPRIVILEGED_ID, USERS } from "../support/plain_user.js";

@@ -75,9 +75,9 @@ export function startTinyModel(world) {
   return startLlamaServer(world, model, { window: 8192, maxTokens: 100 });
 }
 
-/** Starts LiteLLM in front of two servers, with the configuration that docs/servers.md gives. */
+/** Starts LiteLLM in front of two servers, with the configuration that docs/guides/ci-and-teams.md gives. */
 export function startGateway(world, [first, second]) {
-  const doc = Deno.readTextFileSync(join(ROOT, "docs/servers.md"));
+  const doc = Deno.readTextFileSync(join(ROOT, "docs/guides/ci-and-teams.md"));
   const config = world.write(join(world.root, "litellm.yaml"), /```yaml\n([^]*?)```/.exec(doc)[1]);
   world.env.OPENAI_MODEL = "team";
   return startOnFreePort(

@@ -1,4 +1,4 @@
-// The team set-up of docs/servers.md: LiteLLM in front of two llama-servers.
+// The team set-up of docs/guides/ci-and-teams.md: LiteLLM in front of two llama-servers.
 import assert from "node:assert/strict";
 import { call } from "../support/server.js";
 import { until } from "../support/world.js";

@@ -48,6 +48,9 @@ export async function runCommandLine(argv: string[]): Promise<number> {
     else {
       const { CliContext } = await import("./context.ts");
       const context = new CliContext(flags, env, out, err);
+      if (!command && await isUpdateOfSeveral(context, args)) {
+        return await runCommand({ command: "update", args: args.slice(1) }, context);
+      }
       if (possibleCommand && await confirmCorrection(context, possibleCommand)) {
         const corrected = parseCommandLine([possibleCommand, ...args.slice(1)]);
         return await runCommand(corrected, context);
@@ -90,4 +93,13 @@ async function confirmCorrection(
   const answer = await input.ask(`${suggestion} If not, this is a prompt. [y/n] `);
   if (answer === undefined) throw new DOMException("Cancelled.", "AbortError");
   return /^y(es)?$/i.test(answer.trim());
+}
+
+/** `knack update a b` reads as a prompt, and only the installed skills tell that it is not one. */
+async function isUpdateOfSeveral(
+  context: CliContext,
+  [first, ...words]: string[],
+): Promise<boolean> {
+  if (first !== "update" || context.flags.print) return false;
+  return await (await import("./commands/update.ts")).areInstalledSkills(context, words);
 }

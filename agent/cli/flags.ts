@@ -37,7 +37,7 @@ export const CLI_COMMANDS = {
     description: "install from a source, or from skills-lock.json",
   },
   update: {
-    args: "[SKILL]",
+    args: "[SKILL...]",
     description: "update installed skills from their source",
     argsPattern: /^\S*$/,
   },

@@ -81,7 +81,7 @@ export function parseCommandLine(argv: readonly string[]): CliInvocation {
     ...positionals.filter(({ index }) => index < end).map(({ value }) => value),
     ...argv.slice(argv[end] === "--" ? end + 1 : end),
   ];
-  const hasCommand = isMcp || !flags.print && (!!program || startsWithCommand(args));
+  const hasCommand = isMcp || !flags.print && (!!program || startsWithCommand(args, flags));
   const command = hasCommand ? args.shift() as CommandName : undefined;
 
   for (const token of ownFlagTokens) validateFlag(token, argv[token.index], command);
@@ -190,8 +190,12 @@ function findProgramArgument(positionals: Positional[], isMcp: boolean): Positio
   return hasProgram ? target : undefined;
 }
 
-function startsWithCommand([name, ...rest]: string[]): boolean {
+function startsWithCommand([name, ...rest]: string[], flags: Flags): boolean {
   if (name === "mcp" || !Object.hasOwn(CLI_COMMANDS, name)) return false;
+  // No prompt takes a flag such as --dry-run.
+  const isOwnFlag = (flag: string): boolean =>
+    !!(FLAGS[flag as keyof Flags] as FlagSpec).commands?.includes("update");
+  if (name === "update" && Object.keys(flags).some(isOwnFlag)) return true;
   const { argsPattern }: CommandSpec = CLI_COMMANDS[name as CommandName];
   return argsPattern?.test(rest.join(" ")) ?? true;
 }

@@ -1,10 +1,10 @@
 /** Plans and applies the installs of `knack add`. */
 import { basename, dirname, join, relative } from "node:path";
 import { sha256 } from "../core/mod.ts";
-import { changedFiles, type FileHashes, hashFiles, realPath } from "../fs/mod.ts";
-import { PLUGIN_MANIFEST, type Skill, type SkippedSkill } from "../skill/mod.ts";
-import { isPathTaken, type SkillDraft, writeDrafts } from "./draft.ts";
-import { readPinnedHashes } from "./local_edits.ts";
+import { changedFiles, type FileHashes, hashFiles, isInside, realPath } from "../fs/mod.ts";
+import { findSkillOrigins, PLUGIN_MANIFEST, type Skill, type SkippedSkill } from "../skill/mod.ts";
+import { isPathTaken, requireNoSymlinks, type SkillDraft, writeDrafts } from "./draft.ts";
+import { findMissingExecuteBits, readPinnedHashes } from "./local_edits.ts";
 import type { Pin } from "./lock_entry.ts";
 import { changeLockFile, findPin, LOCK_FILE_NAME, type LockFile } from "./lock_file.ts";
 import { computeLockHashes, hashesMatch } from "./lock_hash.ts";
@@ -12,6 +12,7 @@ import type { SkillPackage } from "./package.ts";
 import { findPackages } from "./packages.ts";
 import { readSourceFolder } from "./read_folder.ts";
 import {
+  findRecord,
   hasSkillFile,
   type InstallRecord,
   type InstallStore,
@@ -32,7 +33,7 @@ export interface PlannedInstall extends Pick<SkillPackage, "plugin" | "servers">
   pin: Pin;
   /** The installed version that this replaces, if there is one. */
   previous?: Pick<InstallRecord, "source" | "files">;
-  /** The files added, changed or removed since `previous`. All files for a first install. */
+  /** The files to write or delete. All files for a first install. */
   changed: string[];
   /** Whether the lock file has to change, even if no installed file does. */
   changesPin: boolean;
@@ -55,6 +56,7 @@ export async function planInstalls(
   lock: LockFile | undefined,
 ): Promise<{ additions: PlannedInstall[]; skipped: SkippedSkill[] }> {
   const { packages, skipped } = findPackages(fetched, realPath(installDir), requestedNames);
+  if (packages.length === 0) requireNotInstalled(fetched, realPath(installDir));
   const names = requestedNames.length || !fetched.skill ? requestedNames : [fetched.skill];
   const records = store.read().skills;
   const additions: PlannedInstall[] = [];
@@ -62,12 +64,22 @@ export async function planInstalls(
   for (const skillPackage of selectPackages(packages, unapplied, fetched, skipped)) {
     const dir = join(installDir, skillPackage.name);
     const install = await planPackageInstall(skillPackage, fetched, dir);
-    const tracked = { dir, record: records[dir], pin: findPin(lock, dir) };
+    const pin = findPin(lock, dir);
+    const tracked = { dir, pin, record: findRecord(records, dir, pin) };
     const planned = isPathTaken(dir) ? await planReplacement(install, tracked, !!lock) : install;
-    const isPinned = planned.changed.length === 0 && isSamePin(tracked.pin, install.pin);
+    const isPinned = planned.changed.length === 0 && isSamePin(pin, install.pin);
     additions.push({ ...planned, changesPin: !!lock && !isPinned });
   }
   return { additions, skipped: unapplied.length ? [] : skipped };
+}
+
+/** Throws if the source has skills in the install folder, which a search of it passes over. */
+function requireNotInstalled({ source, dir }: FetchedSource, installDir: string): void {
+  const shared = isInside(dir, installDir) ? dir : isInside(installDir, dir) && installDir;
+  if (!shared || findSkillOrigins({ dir: shared, source: "flag" }).next().done) return;
+  throw new Error(
+    `There is nothing to add: what ${source} has is already in ${installDir}, where knack finds it.`,
+  );
 }
 
 /** A newer commit with the same files is no reason to change the lock file. */
@@ -142,7 +154,7 @@ export async function applyInstalls(
     ));
 }
 
-/** Throws unless the folder holds a known version, or replacing it would lose the user's work. */
+/** Narrows `install` to what differs. Throws unless the folder holds a known version, unedited. */
 async function planReplacement(
   install: PlannedInstall,
   tracked: TrackedPackage,
@@ -157,11 +169,16 @@ async function planReplacement(
   if (versions.some((it) => it && changedFiles(it, local).length === 0)) {
     const isSamePlace = !pin || pin.location.address === install.pin.location.address;
     const source = record?.source ?? (isSamePlace ? install.record.source : pin.location.address);
+    const changed = [
+      ...changedFiles(local, wanted),
+      ...findMissingExecuteBits(install.draft, local, wanted),
+    ].sort();
+    requireNoSymlinks(changed, dir);
     return {
       ...install,
-      draft: { ...install.draft, replaces: true },
+      draft: { ...install.draft, onlyFiles: changed },
       previous: { source, files: local },
-      changed: changedFiles(local, wanted),
+      changed,
     };
   }
   const known = pinned ?? record?.files;
@@ -171,7 +188,7 @@ async function planReplacement(
     ? `differs from the version in ${LOCK_FILE_NAME}`
     : "exists, and was not installed by knack add";
   const name = basename(dir);
-  const hint = known || pin ? ` To keep your edits, run knack update ${name} instead.` : "";
+  const hint = known || pin ? ` To keep any edits, run knack update ${name} instead.` : "";
   throw new Error(
     `${dir} ${problem}.\nMove it away or run knack remove ${name}, then add again.${hint}`,
   );

@@ -15,7 +15,7 @@ export interface UnpackedSource {
 }
 
 /** The first bytes of a regular file, with one character for each byte. */
-export function readFileHead(file: string): string {
+function readFileHead(file: string): string {
   using handle = Deno.openSync(file);
   const head = new Uint8Array(512);
   return String.fromCharCode(...head.subarray(0, handle.readSync(head) ?? 0));

@@ -1,8 +1,8 @@
 /** Skill folders held in memory, and writing them to disk as one transaction. */
 import { cpSync } from "node:fs";
-import { dirname, join } from "node:path";
+import { basename, dirname, join } from "node:path";
 import { attempt } from "../core/mod.ts";
-import { lstat, type Places, removeTree, stat, writeAtomic } from "../fs/mod.ts";
+import { lstat, type Places, realPath, removeTree, stat, writeAtomic } from "../fs/mod.ts";
 
 /** The contents of a skill or plugin folder that has not been written yet. */
 export interface SkillDraft {
@@ -10,9 +10,10 @@ export interface SkillDraft {
   dir: string;
   /** Keyed by path relative to `dir`. */
   files: Map<string, { content: string | Uint8Array<ArrayBuffer>; executable?: boolean }>;
-  /** Whether an existing folder at `dir` may be replaced. */
-  replaces?: boolean;
-  /** If set, only these paths change: each is written, or deleted if it is not in `files`. */
+  /**
+   * Set to change an existing folder. Each of these paths is written, or deleted if it is not in
+   * `files`. Everything else in the folder stays.
+   */
   onlyFiles?: readonly string[];
 }
 
@@ -23,6 +24,15 @@ export function skillInstallDir({ project, home }: Places, isGlobal = false): st
 /** Whether anything exists at `path`, even a broken symlink. */
 export function isPathTaken(path: string): boolean {
   return !!lstat(path);
+}
+
+/** Throws if one of `files` is behind a symlink, whose target an install must not change. */
+export function requireNoSymlinks(files: readonly string[], dir: string): void {
+  const realDir = join(realPath(dirname(dir)), basename(dir));
+  const linked = files.find((file) => realPath(join(realDir, file)) !== join(realDir, file));
+  if (linked) {
+    throw new Error(`${linked} is behind a symlink, and knack does not write through symlinks.`);
+  }
 }
 
 /**
@@ -49,7 +59,7 @@ export function writeDrafts(drafts: readonly SkillDraft[], onWritten?: () => voi
   try {
     for (const draft of drafts) {
       const { dir } = draft;
-      if (isPathTaken(dir) && !draft.replaces) {
+      if (isPathTaken(dir) && !draft.onlyFiles) {
         throw new Error(`${dir} already exists, and was left as it is.`);
       }
       const staging = tempSibling(dir);
@@ -72,7 +82,10 @@ export function writeDrafts(drafts: readonly SkillDraft[], onWritten?: () => voi
 }
 
 function stageDraft({ dir, files, onlyFiles }: SkillDraft, staging: string): void {
-  if (onlyFiles) copyFolderExcept(dir, staging, onlyFiles);
+  if (onlyFiles) {
+    requireNoSymlinks(onlyFiles, dir);
+    copyFolderExcept(dir, staging, onlyFiles);
+  }
   for (const [name, { content, executable }] of files) {
     if (onlyFiles && !onlyFiles.includes(name)) continue;
     writeAtomic(join(staging, name), content, executable ? 0o755 : 0o644);

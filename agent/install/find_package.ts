@@ -10,7 +10,7 @@ import { hasSkillFile, type TrackedPackage } from "./record.ts";
 import type { FetchedSource } from "./source.ts";
 
 /** A package, and its source with `dir` set to the folder in which it was found. */
-export interface FoundPackage {
+interface FoundPackage {
   skillPackage: SkillPackage;
   fetched: FetchedSource;
 }

@@ -16,10 +16,11 @@ type RunGit = (...args: string[]) => Promise<string>;
 export class GitError extends Error {}
 
 /** A fresh clone, and the ref and path that its address resolved to. */
-export interface GitClone {
+interface GitClone {
   root: string;
   commit: string;
   ref?: string;
+  isTag: boolean;
   subpath: string;
 }
 
@@ -51,7 +52,11 @@ export async function cloneRepository(
   const name = basename(url.replace(/(\.git)?\/*$/, "")).replace(/^\.*$/, "skill");
   const root = join(realPath(scratchDir), name);
   await (pinned ? cloneAtCommit(url, pinned, root, git) : cloneAtRef(url, ref, root, git));
-  return { root, ref, subpath, commit: await git("-C", root, "rev-parse", "HEAD") };
+  const commit = await git("-C", root, "rev-parse", "HEAD");
+  // A branch wins over a tag of the same name, and only a branch leaves HEAD attached.
+  const isTag = !!ref && !commit.startsWith(ref) && !pinned &&
+    await git("-C", root, "rev-parse", "--symbolic-full-name", "HEAD") === "HEAD";
+  return { root, ref, isTag, subpath, commit };
 }
 
 /** The names of a repository's branches and tags. */

@@ -1,7 +1,7 @@
-/** The limits on what one archive or site may put on disk. */
+/** The limits on what one archive, site or package may put on disk. */
 
 export const MAX_SOURCE_BYTES = 256 * 2 ** 20;
-export const MAX_SOURCE_ENTRIES = 10_000;
+const MAX_SOURCE_ENTRIES = 10_000;
 
 /** What a source has unpacked so far. All the archives of a site share one. */
 export interface SourceUsage {

@@ -2,6 +2,7 @@
 import { join } from "node:path";
 import { sha256 } from "../core/mod.ts";
 import { type FileHashes, lstat } from "../fs/mod.ts";
+import type { SkillDraft } from "./draft.ts";
 import { findPinnedFiles } from "./lock_hash.ts";
 import type { TrackedPackage } from "./record.ts";
 
@@ -14,6 +15,21 @@ export async function hashLocalFiles(files: string[], dir: string): Promise<File
     if (info) hashes[file] = info.isFile ? await sha256(Deno.readFileSync(path)) : "not a file";
   }
   return hashes;
+}
+
+/**
+ * The files that are as the source has them, except that only the source's are executable. The
+ * reverse is left alone, since the user may have run `chmod +x`.
+ */
+export function findMissingExecuteBits(
+  { dir, files }: SkillDraft,
+  local: FileHashes,
+  wanted: FileHashes,
+): string[] {
+  return [...files.keys()].filter((file) =>
+    files.get(file)!.executable && local[file] === wanted[file] &&
+    !(lstat(join(dir, file))!.mode! & 0o100)
+  );
 }
 
 /** The hashes of the pinned version's files, if the installed folder has that version unedited. */

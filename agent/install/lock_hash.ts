@@ -51,7 +51,8 @@ export function findPinnedFiles(
   );
 }
 
-function listRegularFiles(dir: string, prefix = ""): string[] {
+/** The files in `dir`, without symlinks, `.git` and the folders that running scripts creates. */
+export function listRegularFiles(dir: string, prefix = ""): string[] {
   return listDir(dir).flatMap(({ name, isFile, isDirectory }) => {
     if (name === ".git" || (isDirectory && GENERATED_FOLDERS.includes(name))) return [];
     if (isDirectory) return listRegularFiles(join(dir, name), `${prefix}${name}/`);

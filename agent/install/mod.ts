@@ -1,7 +1,7 @@
 /**
- * `knack add` and `knack update`: installs skills and plugins from a folder or a git repository.
- * A project's are pinned in its `skills-lock.json`. Changes are first planned in memory, so that
- * the CLI can show them before anything is written.
+ * `knack add` and `knack update`: installs skills and plugins from a folder, archive, repository or
+ * site. A project's are pinned in its `skills-lock.json`. Changes are first planned in memory, so
+ * that the CLI can show them before anything is written.
  *
  * @module
  */
@@ -30,5 +30,5 @@ export {
   createRestorePlanner,
   createUpdatePlanner,
   type PlannedUpdate,
-  type Planner,
+  UNRECORDED_NOTE,
 } from "./update.ts";

@@ -13,7 +13,7 @@ import {
 import { pluginFolderName, type SkillPackage, standalonePackage } from "./package.ts";
 
 /** What is known of the source's other packages, and of what is installed. */
-export interface PackagingContext {
+interface PackagingContext {
   installDir: string;
   /** Whether to package the plugin whole, even if its skills would work alone. */
   keepWhole: boolean;

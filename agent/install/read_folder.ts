@@ -3,8 +3,8 @@ import { basename, join } from "node:path";
 import { attempt } from "../core/mod.ts";
 import { isInside, listDir, readBytes, shortPath, stat } from "../fs/mod.ts";
 import type { SkillDraft } from "./draft.ts";
+import { MAX_SOURCE_BYTES } from "./limits.ts";
 
-const MAX_PACKAGE_BYTES = 256 * 2 ** 20;
 /** Counted for every entry, because symlinks can multiply empty folders exponentially. */
 const ENTRY_OVERHEAD_BYTES = 4096;
 
@@ -39,13 +39,13 @@ export function readSourceFolder(
       }
       const info = stat(real)!;
       totalBytes += info.size + ENTRY_OVERHEAD_BYTES;
-      if (totalBytes > MAX_PACKAGE_BYTES) {
+      if (totalBytes > MAX_SOURCE_BYTES) {
         throw new Error(`${basename(folder)} is over the limit of 256 MB.`);
       }
       if (info.isDirectory) {
         readDir(real, `${prefix}${name}/`, [...ancestors, real]);
       } else {
-        const content = readBytes(real, MAX_PACKAGE_BYTES);
+        const content = readBytes(real, MAX_SOURCE_BYTES);
         files.set(prefix + name, { content, executable: !!(info.mode! & 0o100) });
       }
     }

@@ -1,16 +1,18 @@
 /** `installed.json`, which records the source and files of all that `knack add` installed. */
+import { createHash } from "node:crypto";
 import { basename, dirname, isAbsolute, join } from "node:path";
 import * as z from "zod";
-import { type FileHashes, JsonStore } from "../fs/mod.ts";
+import { attempt } from "../core/mod.ts";
+import { type FileHashes, JsonStore, stat } from "../fs/mod.ts";
 import { isPathTaken } from "./draft.ts";
 import { parseGitAddress } from "./git_address.ts";
 import type { Pin } from "./lock_entry.ts";
 import type { LockFile } from "./lock_file.ts";
 
 const INSTALL_RECORD = z.object({
-  /** The folder or git address to update from. */
+  /** The path or address to update from. */
   source: z.string(),
-  /** Absent if the source is a plain folder. */
+  /** Absent unless the source is a repository. */
   commit: z.string().optional(),
   /** The SHA-256 of `files` as JSON. */
   hash: z.string(),
@@ -46,13 +48,38 @@ export function listTracked(
   lock?: LockFile,
 ): TrackedPackage[] {
   const tracked = new Map<string, TrackedPackage>();
-  for (const [dir, record] of Object.entries(store.read().skills)) {
+  const records = store.read().skills;
+  for (const [dir, record] of Object.entries(records)) {
     if (dirname(dir) === installDir && isPathTaken(dir)) tracked.set(dir, { dir, record });
   }
   for (const { dir, pin } of lock?.installDir === installDir ? lock.entries : []) {
-    if (dir && pin) tracked.set(dir, { ...tracked.get(dir), dir, pin });
+    if (dir && pin) tracked.set(dir, { dir, pin, record: findRecord(records, dir, pin) });
   }
   return [...tracked.values()];
+}
+
+/**
+ * The record of the copy in `dir`. Records are keyed by path, so after a project is renamed, a
+ * pinned copy takes that of a vanished folder of its name, if it has all of those files unedited.
+ */
+export function findRecord(
+  records: Record<string, InstallRecord>,
+  dir: string,
+  pin: Pin | undefined,
+): InstallRecord | undefined {
+  if (!isPathTaken(dir)) return undefined;
+  if (records[dir] || !pin) return records[dir];
+  const hashFile = (path: string): string | undefined =>
+    attempt(() => createHash("sha256").update(Deno.readFileSync(path)).digest("hex"));
+  return Object.entries(records)
+    .filter(([old]) => basename(old) === basename(dir) && !isPathTaken(old))
+    .map(([, record]) => record)
+    .sort((a, b) => Object.keys(b.files).length - Object.keys(a.files).length)
+    .find(({ files }) =>
+      Object.entries(files).every(([file, hash]) =>
+        stat(join(dir, file))?.isFile && hashFile(join(dir, file)) === hash
+      )
+    );
 }
 
 /** Whether the package's source is one that this user has already installed it from. */

@@ -40,6 +40,8 @@ export interface FetchedSource {
   dir: string;
   /** The commit that was checked out. Undefined unless the source is a repository. */
   commit?: string;
+  /** The tag that led to `commit`, if a tag did. */
+  tag?: string;
   /** The skill that the address selects, as in `owner/repo@skill`. */
   skill?: string;
   /** Whether only the `--skill` values were fetched, so that all of `dir` is wanted. */
@@ -225,13 +227,13 @@ async function fetchRepository(
   options?: CloneOptions,
 ): Promise<FetchedSource> {
   const clone = await cloneRepository(address, source, scratchDir, signal, options);
-  const { root, commit, ref, subpath } = clone;
+  const { root, commit, ref, isTag, subpath } = clone;
   const path = realPath(join(root, subpath));
   if (!isInside(path, root) || !stat(path)) {
     throw new Error(`${source}: the repository has no ${subpath}${ref ? ` at ${ref}` : ""}.`);
   }
   const location: SourceLocation = { type: "git", address: stripUrlCredentials(address.url), ref };
-  const fetched = { source, location, commit, skill: address.skill };
+  const fetched = { source, location, commit, tag: isTag ? ref : undefined, skill: address.skill };
   const dir = resolveSourceDir(path);
   // The URL of a file in a skill, such as a script or a zip of templates, selects that skill.
   const enclosing = findEnclosingSkill(dir, root);

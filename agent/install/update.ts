@@ -3,15 +3,20 @@
  * in the source, or are missing, are touched. A skill is updated in place, because the name of a
  * project skill's data folder is derived from its path.
  */
-import { basename, dirname, join } from "node:path";
-import { changedFiles, type FileHashes, realPath } from "../fs/mod.ts";
+import { basename } from "node:path";
+import { changedFiles, type FileHashes } from "../fs/mod.ts";
 import { applyInstalls, type PlannedInstall, planPackageInstall } from "./add.ts";
-import { isPathTaken } from "./draft.ts";
+import { isPathTaken, requireNoSymlinks } from "./draft.ts";
 import { createPackageFinder } from "./find_package.ts";
-import { findBaseline, hashLocalFiles, readPinnedHashes } from "./local_edits.ts";
+import {
+  findBaseline,
+  findMissingExecuteBits,
+  hashLocalFiles,
+  readPinnedHashes,
+} from "./local_edits.ts";
 import type { Pin } from "./lock_entry.ts";
 import type { LockFile } from "./lock_file.ts";
-import { hashesMatch } from "./lock_hash.ts";
+import { hashesMatch, listRegularFiles } from "./lock_hash.ts";
 import { describeLocation, type InstallStore, isOwnSource, type TrackedPackage } from "./record.ts";
 import type { FetchedSource } from "./source.ts";
 
@@ -21,10 +26,19 @@ export interface PlannedUpdate extends PlannedInstall {
   localHashes: FileHashes;
   /** The files that both the user and the source have changed, with different results. */
   conflicts: string[];
+  /** The files that will still differ from the source's. Extra files count if `isUnrecorded`. */
+  kept: string[];
+  /** Whether there is a copy without an install record, in which an edit may be an old version. */
+  isUnrecorded: boolean;
+  /** The tag that was added, if it now leads to another commit. */
+  movedTag?: string;
 }
 
+export const UNRECORDED_NOTE =
+  "knack has no record of this copy, so it cannot tell your changes from an older version.";
+
 /** Plans one of the packages that share a source. Throws if that cannot be done. */
-export type Planner = (tracked: TrackedPackage) => Promise<PlannedUpdate>;
+type Planner = (tracked: TrackedPackage) => Promise<PlannedUpdate>;
 
 /**
  * Plans updates to the version in `latest`.
@@ -56,7 +70,10 @@ export function createUpdatePlanner(
     const install = await planPackageInstall(skillPackage, fetched, tracked.dir);
     const isPinned = tracked.pin && hashesMatch(tracked.pin, install.pin);
     const pinned = isPinned ? install.record.files : await findPinnedHashes(tracked);
-    return await planMerge(install, tracked, pinned);
+    const commit = (tracked.pin ?? tracked.record)!.commit;
+    const hasMoved = commit ? commit !== latest.commit : !isPinned;
+    const movedTag = hasMoved ? latest.tag : undefined;
+    return { ...await planMerge(install, tracked, pinned), movedTag };
   };
 }
 
@@ -77,8 +94,13 @@ export function createRestorePlanner(
       .filter(([file, hash]) => hash !== files[file] && hash !== tracked.record?.files[file])
       .map(([file]) => file);
     if (edited.length > 0) {
+      const problem = update.isUnrecorded
+        ? `It differs from the pinned version in ${
+          edited.join(", ")
+        }, and was left as it is.\n${UNRECORDED_NOTE}`
+        : `It has local edits to ${edited.join(", ")}, and was left as it is.`;
       throw new Error(
-        `It has local edits to ${edited.join(", ")}, and was left as it is.\n` +
+        `${problem}\n` +
           "To get the pinned version, move those files away and run knack add again.",
       );
     }
@@ -125,7 +147,9 @@ async function planMerge(
     record: { ...install.record, source },
     changesPin: !!pin && isPinOutdated(pin, install.pin, isPathTaken(dir)),
   };
-  if (!isPathTaken(dir)) return { ...common, localHashes: {}, conflicts: [] };
+  if (!isPathTaken(dir)) {
+    return { ...common, localHashes: {}, conflicts: [], kept: [], isUnrecorded: false };
+  }
 
   const wanted = install.record.files;
   const localHashes = await hashLocalFiles(
@@ -134,11 +158,20 @@ async function planMerge(
   );
   const baseline = findBaseline(localHashes, record?.files, pinned, wanted);
   const missing = Object.keys(wanted).filter((file) => !localHashes[file]);
-  const changed = [...new Set([...changedFiles(baseline, wanted), ...missing])].sort();
+  const notExecutable = findMissingExecuteBits(install.draft, localHashes, wanted);
+  const changed = [...new Set([...changedFiles(baseline, wanted), ...missing, ...notExecutable])]
+    .sort();
   requireNoSymlinks(changed, dir);
+  const differing = Object.keys(wanted).filter((file) => localHashes[file] !== wanted[file]);
+  const extra = record ? [] : listRegularFiles(dir).filter((file) => !wanted[file]);
   return {
     ...common,
-    draft: { ...install.draft, replaces: true, onlyFiles: changed },
+    // No hash covers a file's mode, so only the commit can pin it.
+    changesPin: common.changesPin ||
+      (!!pin && notExecutable.length > 0 && pin.commit !== install.pin.commit),
+    kept: [...differing, ...extra].filter((file) => !changed.includes(file)).sort(),
+    isUnrecorded: !record,
+    draft: { ...install.draft, onlyFiles: changed },
     previous: { source: record?.source ?? source, files: baseline },
     changed,
     localHashes,
@@ -154,15 +187,6 @@ function isPinOutdated(old: Pin, latest: Pin, isInstalled: boolean): boolean {
   return !hashesMatch(old, latest) || hasMoved || (!isInstalled && old.commit !== latest.commit);
 }
 
-/** Throws on a symlink, whose target an update must not change. */
-function requireNoSymlinks(files: string[], dir: string): void {
-  const realDir = join(realPath(dirname(dir)), basename(dir));
-  const linked = files.find((file) => realPath(join(realDir, file)) !== join(realDir, file));
-  if (linked) {
-    throw new Error(`${linked} is behind a symlink, and knack does not write through symlinks.`);
-  }
-}
-
 /** Overwrites conflicts. Throws, writing nothing, if an affected file was edited since planning. */
 export async function applyUpdate(
   update: PlannedUpdate,
@@ -170,7 +194,6 @@ export async function applyUpdate(
   lock: LockFile | undefined,
 ): Promise<void> {
   const { changed, draft, localHashes } = update;
-  requireNoSymlinks(changed, draft.dir);
   const currentHashes = await hashLocalFiles(changed, draft.dir);
   const edited = changed.filter((file) => currentHashes[file] !== localHashes[file]);
   if (edited.length > 0) {

@@ -20,7 +20,7 @@ const INDEX_FOLDERS = ["agent-skills", "skills"];
 const INDEX_FOLDER_PATH = /^(.*\/\.well-known\/(?:agent-skills|skills))(?:\/([a-z0-9-]+))?\/?$/;
 
 /** A source that was downloaded and unpacked. */
-export interface WebSource extends UnpackedSource {
+interface WebSource extends UnpackedSource {
   type: "download" | "well-known";
 }
 

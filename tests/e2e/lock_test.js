@@ -90,7 +90,8 @@ test(
     const edited = world.snapshot();
     for (const forgotten of [[], [INSTALL_RECORD]]) {
       for (const path of forgotten) Deno.removeSync(world.path(path));
-      assert.match(await run(world, ["add", "--yes"], 1), /local edits to old\.md/);
+      const expected = forgotten.length ? /pinned version in old\.md/ : /local edits to old\.md/;
+      assert.match(await run(world, ["add", "--yes"], 1), expected);
       assert.deepEqual(world.snapshot(), edited);
     }
   },

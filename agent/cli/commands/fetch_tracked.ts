@@ -13,6 +13,7 @@ import {
   type PlannedUpdate,
   pluginFolderName,
   type TrackedPackage,
+  UNRECORDED_NOTE,
 } from "../../install/mod.ts";
 import type { CliContext } from "../context.ts";
 import { describeFetchedSource, makeScratchFolder, printPlannedInstall } from "./install_steps.ts";
@@ -108,16 +109,7 @@ async function planFromSource(
   for (const tracked of packages) {
     try {
       const update = await plan(tracked);
-      if (update.changed.length === 0 && update.changesPin) {
-        ui.print(
-          ["bold", update.name],
-          ` is up to date, but its entry in ${LOCK_FILE_NAME} is not.`,
-        );
-      } else {
-        printPlannedInstall(context, update);
-      }
-      const warnings = update.changed.length > 0 ? update.warnings : [];
-      for (const warning of warnings) ui.print(["yellow", warning]);
+      printPlannedUpdate(context, update);
       updates.push(update);
     } catch (error) {
       rethrowAbort(error);
@@ -125,6 +117,31 @@ async function planFromSource(
     }
   }
   return updates;
+}
+
+/** Calls a copy up to date only if it has the source's files. */
+function printPlannedUpdate(context: CliContext, update: PlannedUpdate): void {
+  const { ui } = context;
+  const { name, changed, changesPin, kept, isUnrecorded, warnings } = update;
+  if (changed.length > 0) {
+    printPlannedInstall(context, update);
+    for (const warning of warnings) ui.print(["yellow", warning]);
+  } else if (changesPin) {
+    ui.print(
+      ["bold", name],
+      kept.length > 0
+        ? ` has an outdated entry in ${LOCK_FILE_NAME}.`
+        : ` is up to date, but its entry in ${LOCK_FILE_NAME} is not.`,
+    );
+  } else if (kept.length === 0) printPlannedInstall(context, update);
+  if (kept.length === 0) return;
+  const files = escapeToOneLine(kept.join(", "));
+  ui.print(["bold", name], ` keeps these files, which differ from the source: ${files}`);
+  if (!isUnrecorded) return;
+  ui.print([
+    "yellow",
+    `${UNRECORDED_NOTE}\nTo get the source's version, move those files away and run this again.`,
+  ]);
 }
 
 function rethrowAbort(error: unknown): undefined {

@@ -1,8 +1,10 @@
 /** `knack add SOURCE`. */
+import { join } from "node:path";
 import { shortPath } from "../../fs/mod.ts";
 import {
   applyInstalls,
   fetchSource,
+  isPathTaken,
   LOCK_FILE_NAME,
   openInstallStore,
   planInstalls,
@@ -13,6 +15,7 @@ import type { CliContext } from "../context.ts";
 import {
   countInstalls,
   describeFetchedSource,
+  listProjectLevels,
   makeScratchFolder,
   printPlannedInstall,
   readProjectLock,
@@ -23,7 +26,7 @@ import { restoreCommand } from "./restore.ts";
 export async function addCommand(context: CliContext, [source]: string[]): Promise<number> {
   if (source === undefined) return await restoreCommand(context);
   const { places, flags, ui, interrupts } = context;
-  const lock = readProjectLock(context);
+  const lock = readProjectLock(context, places);
   const scratch = makeScratchFolder();
   const installs = openInstallStore(places.state);
   const folder = skillInstallDir(places, flags.global);
@@ -41,6 +44,7 @@ export async function addCommand(context: CliContext, [source]: string[]): Promi
   for (const warning of new Set([fetched, ...additions].flatMap((it) => it.warnings ?? []))) {
     ui.print(["yellow", warning]);
   }
+  if (!flags.global) warnOfOuterCopies(context, additions.map(({ name }) => name));
   const pending = additions.filter(({ changed }) => changed.length > 0);
   const unpinned = additions.filter((it) => it.changesPin && !pending.includes(it));
   if (pending.length + unpinned.length === 0) return 0;
@@ -54,4 +58,18 @@ export async function addCommand(context: CliContext, [source]: string[]): Promi
   if (installed) ui.print(`Installed ${installed}. Installing grants no permission.`);
   if (lock) ui.print(["dim", `Pinned in ${LOCK_FILE_NAME}.`]);
   return 0;
+}
+
+/** In a subfolder, `knack add SOURCE` makes a second copy of what a folder above has. */
+function warnOfOuterCopies(context: CliContext, names: readonly string[]): void {
+  for (const level of listProjectLevels(context.places).slice(1)) {
+    const folder = skillInstallDir(level);
+    for (const name of names.filter((it) => isPathTaken(join(folder, it)))) {
+      context.ui.print([
+        "yellow",
+        `${name} is also installed in ${context.displayPath(folder)}. ` +
+        `To change that copy, run this in ${context.displayPath(level.project)}.`,
+      ]);
+    }
+  }
 }

@@ -1,9 +1,10 @@
 /** The steps that `knack add`, `knack update` and `knack remove` share. */
 import { join } from "node:path";
 import { attempt, pluralize } from "../../core/mod.ts";
-import { removeTree } from "../../fs/mod.ts";
+import { dirsUpToGitRoot, type Places, removeTree } from "../../fs/mod.ts";
 import {
   type FetchedSource,
+  isPathTaken,
   type LockFile,
   type PlannedInstall,
   readLockFile,
@@ -15,9 +16,19 @@ import { decodeText } from "../../text/mod.ts";
 import type { CliContext } from "../context.ts";
 import { printPluginSummary, printSkillSummary } from "./skill_summary.ts";
 
-/** The project's lock file, which `--global` leaves alone. Throws if it is damaged or too new. */
-export function readProjectLock({ places, flags }: CliContext): LockFile | undefined {
-  return flags.global ? undefined : readLockFile(places.project, skillInstallDir(places));
+/**
+ * The working folder and its ancestors up to the git root, nearest first. Each can have skills and
+ * a lock file. As an ancestor, the home folder is left out: its skills are the personal ones.
+ */
+export function listProjectLevels(places: Places): Places[] {
+  return dirsUpToGitRoot(places.project)
+    .filter((dir) => dir === places.project || dir !== places.home)
+    .map((project) => ({ ...places, project }));
+}
+
+/** A folder's lock file, which `--global` leaves alone. Throws if it is damaged or too new. */
+export function readProjectLock({ flags }: CliContext, level: Places): LockFile | undefined {
+  return flags.global ? undefined : readLockFile(level.project, skillInstallDir(level));
 }
 
 /** What is being installed, for a question: "3 skills", or "1 skill and 1 plugin". */
@@ -55,6 +66,10 @@ export function printPlannedInstall(
     ui.print(["yellow", `  It replaces the skill of this name from ${previous.source}.`]);
   }
   for (const file of changed) {
+    if (previous.files[file] === record.files[file] && isPathTaken(join(draft.dir, file))) {
+      ui.print(["bold", `  made executable: ${fitOnOneLine(file, 500)}`]);
+      continue;
+    }
     const before = diffableText(attempt(() => Deno.readFileSync(join(draft.dir, file))));
     const after = diffableText(draft.files.get(file)?.content);
     const absent = previous.files[file] ? "restored" : "added";

@@ -1,33 +1,32 @@
 /** `knack remove`. */
 import { dirname, join } from "node:path";
 import { UsageError } from "../../core/mod.ts";
-import { isInside, listDir, lstat, realPath, shortPath, walkAllFiles } from "../../fs/mod.ts";
+import { escapeToOneLine } from "../../frontend/mod.ts";
+import { isInside, listDir, lstat, realPath, shortPath } from "../../fs/mod.ts";
 import {
   changeLockFile,
   isPathTaken,
   LOCK_FILE_NAME,
+  type LockEntry,
+  type LockFile,
   openInstallStore,
   pluginFolderName,
   skillInstallDir,
 } from "../../install/mod.ts";
 import { discoverSkills, findSkillsByName, isPluginFolder } from "../../skill/mod.ts";
 import type { CliContext } from "../context.ts";
-import { readProjectLock } from "./install_steps.ts";
+import { listProjectLevels, readProjectLock } from "./install_steps.ts";
 
 /** Deletes a skill or plugin and its saved approvals, after listing its files and asking. */
 export async function removeCommand(context: CliContext, [name]: string[]): Promise<number> {
   const { places, flags, ui, approvals } = context;
-  const folder = skillInstallDir(places, flags.global);
-  const lock = readProjectLock(context);
-  const installed = findInstalledFolder(name, folder);
-  const entry = lock?.entries.find((it) =>
-    installed ? it.dir === installed : [name, pluginFolderName(name)].includes(it.name)
-  );
-  const dir = installed ?? entry?.dir;
-  if (!dir) {
-    const hint = await notInstalledHint(context, name, folder);
+  const target = findTarget(context, name);
+  if (!target) {
+    const folder = skillInstallDir(places, flags.global);
+    const hint = await notInstalledHint(context, name);
     throw new UsageError(`There is no skill ${name} in ${context.displayPath(folder)}. ${hint}`);
   }
+  const { dir, lock, entry } = target;
   const installs = openInstallStore(places.state);
   const record = installs.read().skills[dir];
   printRemoval(context, dir, record?.source ?? entry?.pin?.location.address);
@@ -44,6 +43,22 @@ export async function removeCommand(context: CliContext, [name]: string[]): Prom
   return 0;
 }
 
+/** The nearest folder or lock file entry that has this name. */
+function findTarget(
+  context: CliContext,
+  name: string,
+): { dir: string; lock?: LockFile; entry?: LockEntry } | undefined {
+  for (const level of listProjectLevels(context.places)) {
+    const lock = readProjectLock(context, level);
+    const installed = findInstalledFolder(name, skillInstallDir(level, context.flags.global));
+    const entry = lock?.entries.find((it) =>
+      installed ? it.dir === installed : [name, pluginFolderName(name)].includes(it.name)
+    );
+    const dir = installed ?? entry?.dir;
+    if (dir) return { dir, lock, entry };
+  }
+}
+
 function printRemoval(context: CliContext, dir: string, source: string | undefined): void {
   const heading = (text: string): void =>
     context.ui.print(["bold", context.displayPath(dir)], text);
@@ -53,22 +68,36 @@ function printRemoval(context: CliContext, dir: string, source: string | undefin
   heading(
     source ? `, from ${source}` : " was not installed by knack add, so this may be its only copy.",
   );
-  context.ui.printAll([...walkAllFiles(dir)].map((file) => [`  ${file}`]));
+  context.ui.printAll(listContents(dir).map((line) => [`  ${escapeToOneLine(line)}`]));
 }
 
-/** What to do about a skill that `knack remove` did not find in `folder`. */
-async function notInstalledHint(
-  context: CliContext,
-  name: string,
-  folder: string,
-): Promise<string> {
+/** A line for everything that deleting `dir` deletes. A `.git` folder gets one line. */
+function listContents(dir: string, prefix = ""): string[] {
+  return listDir(dir).flatMap(({ name, isDirectory, isSymlink }) => {
+    const path = prefix + name;
+    if (isSymlink) return [`${path} (a symlink, whose target is not followed)`];
+    if (!isDirectory) return [path];
+    if (name === ".git") return [`${path}/ (a git repository, with its commits and stashes)`];
+    const inner = listContents(join(dir, name), `${path}/`);
+    return inner.length > 0 ? inner : [`${path}/`];
+  });
+}
+
+/** What to do about a skill that `knack remove` did not find. */
+async function notInstalledHint(context: CliContext, name: string): Promise<string> {
+  const { places, flags } = context;
+  const folders = listProjectLevels(places).map((it) => skillInstallDir(it, flags.global));
   const [skill] = findSkillsByName(name, (await context.findSkills()).skills);
   if (!skill) return "knack list shows the skills.";
-  if (skill.plugin && isInside(skill.path, realPath(folder))) {
+  if (skill.plugin && folders.some((folder) => isInside(skill.path, realPath(folder)))) {
     return `It is part of a plugin: knack remove ${skill.plugin.name} removes the whole plugin.`;
   }
-  if (!context.flags.global && findInstalledFolder(name, skillInstallDir(context.places, true))) {
-    return "Add --global for the personal one.";
+  const isInOtherScope = listProjectLevels(places)
+    .some((level) => findInstalledFolder(name, skillInstallDir(level, !flags.global)));
+  if (isInOtherScope) {
+    return flags.global
+      ? "Leave out --global for the project's."
+      : "Add --global for the personal one.";
   }
   const path = context.displayPath(skill.path);
   return `knack does not manage ${path}; disabledSkills in the config switches it off.`;

@@ -1,4 +1,5 @@
 /** `knack add` without a source: installs what the project's lock file pins. */
+import { join } from "node:path";
 import { pluralize, UsageError } from "../../core/mod.ts";
 import { exists } from "../../fs/mod.ts";
 import {
@@ -21,14 +22,17 @@ import {
   printLockSources,
   printUnusableEntries,
 } from "./fetch_tracked.ts";
-import { countInstalls, readProjectLock } from "./install_steps.ts";
+import { countInstalls, listProjectLevels, readProjectLock } from "./install_steps.ts";
 
 /** Never changes the lock file. Exits with 1 unless everything ends up as it is pinned. */
 export async function restoreCommand(context: CliContext): Promise<number> {
   const { places, flags, ui, input } = context;
-  const lock = readProjectLock(context);
-  if (!lock || !exists(lock.path)) {
-    const reason = lock ? `There is no ${LOCK_FILE_NAME} here` : "--global has no lock file";
+  const level = listProjectLevels(places).find((it) => exists(join(it.project, LOCK_FILE_NAME)));
+  const lock = level && readProjectLock(context, level);
+  if (!lock) {
+    const reason = flags.global
+      ? "--global has no lock file"
+      : `There is no ${LOCK_FILE_NAME} here`;
     throw new UsageError(`Usage: knack add SOURCE\n${reason}, so a source is needed.`);
   }
   const entries = selectEntries(lock, requestedPackageNames(flags.skill, flags.plugin));
@@ -54,7 +58,8 @@ export async function restoreCommand(context: CliContext): Promise<number> {
   failures += outdated.length - planned.length;
   const pending = planned.filter(({ changed }) => changed.length > 0);
   if (pending.length === 0) {
-    if (!failures) ui.print(`Up to date: everything that ${LOCK_FILE_NAME} pins is installed.`);
+    const start = planned.some(({ kept }) => kept.length > 0) ? "Apart from that," : "Up to date:";
+    if (!failures) ui.print(`${start} everything that ${LOCK_FILE_NAME} pins is installed.`);
     return failures ? 1 : 0;
   }
   if (!asksEarly && !await context.confirm(`Install ${countInstalls(pending)} in ${folder}?`)) {

@@ -14,6 +14,7 @@ import {
   type DiscoveredServers,
   discoverServers,
   type RawServerEntries,
+  readClaudeRejections,
 } from "../mcp/mod.ts";
 import { displayPath } from "../frontend/mod.ts";
 import { ApprovalStore, parseUserRules } from "../permission/mod.ts";
@@ -134,6 +135,7 @@ export class CliContext {
       config: { file: configPath(this.places), entries, projects },
       plugins: enabledPlugins(locations),
       project: this.places.project,
+      readRejections: (warn) => readClaudeRejections(this.places, this.env, warn),
     });
   }
 

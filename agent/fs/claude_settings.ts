@@ -1,7 +1,7 @@
 /** The locations of Claude Code's settings files. */
 import { join } from "node:path";
 import { dirsUpToGitRoot } from "./git_root.ts";
-import type { Places } from "./places.ts";
+import type { Env, Places } from "./places.ts";
 
 /** The system-wide folder for the Claude Code settings and skills that an administrator manages. */
 export const CLAUDE_MANAGED_DIR = Deno.build.os === "darwin"
@@ -20,4 +20,9 @@ export function claudeSettingsFiles({ claude, project }: Places): string[] {
     )
     .filter((file) => file !== userFile);
   return [userFile, ...projectFiles, join(CLAUDE_MANAGED_DIR, "managed-settings.json")];
+}
+
+/** The file in which Claude Code keeps the user's MCP servers, and its state for each project. */
+export function claudeStateFile({ claude, home }: Places, env: Env): string {
+  return join(env.CLAUDE_CONFIG_DIR ? claude : home, ".claude.json");
 }

@@ -4,7 +4,7 @@
  *
  * @module
  */
-export { CLAUDE_MANAGED_DIR, claudeSettingsFiles } from "./claude_settings.ts";
+export { CLAUDE_MANAGED_DIR, claudeSettingsFiles, claudeStateFile } from "./claude_settings.ts";
 export { changedFiles, type FileHashes, hashFiles } from "./file_hashes.ts";
 export {
   findEquivalentPaths,

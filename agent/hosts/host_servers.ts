@@ -4,6 +4,7 @@ import { attempt, errorMessage } from "../core/mod.ts";
 import {
   asMapping,
   asStrings,
+  claudeStateFile,
   dirsUpToGitRoot,
   type Env,
   exists,
@@ -14,6 +15,7 @@ import {
   type Places,
   realPath,
 } from "../fs/mod.ts";
+import { isServerDisabled } from "../mcp/mod.ts";
 import { applicationDirs, type HostId, readHostFile, vscodeUserDirs } from "./host.ts";
 
 /** One entry in another host's file. */
@@ -28,8 +30,10 @@ export interface HostServer {
   dir?: string;
   /** The `inputs` of a VS Code file. */
   inputs?: unknown;
-  /** The projects in which Claude Code has this server turned off. */
+  /** The projects in which its host has this server turned off. */
   turnedOffIn?: string[];
+  /** The other settings that a Codex project changes for this server. */
+  overrides?: { file: string; keys: string[] }[];
 }
 
 export interface HostServers {
@@ -72,11 +76,38 @@ export function readHostServers(places: Places, env: Env): HostServers {
       result.problems.push({ host: source.host, text: errorMessage(error) });
     }
   }
-  return result;
+  return { ...result, servers: foldCodexOverrides(result.servers) };
+}
+
+/**
+ * Codex merges a project's table into the user's or an outer folder's of the same name. So a table
+ * without a command or URL is no server, and is noted on the one that it changes.
+ */
+function foldCodexOverrides(servers: HostServer[]): HostServer[] {
+  const isComplete = ({ entry }: HostServer): boolean =>
+    !!(asMapping(entry).command ?? asMapping(entry).url);
+  const codex = servers.filter(({ host }) => host === "codex");
+  const folded = new Set<HostServer>();
+  for (const override of codex) {
+    const { name, file, dir, entry } = override;
+    const bases = codex.filter((it) =>
+      dir && it !== override && it.name === name && isComplete(it) &&
+      (!it.dir || isInside(dir, it.dir))
+    );
+    const isOff = isServerDisabled(entry);
+    const keys = Object.keys(asMapping(entry)).filter((key) => key !== "enabled" || !isOff);
+    for (const base of bases) {
+      if (isOff) (base.turnedOffIn ??= []).push(dir!);
+      if (isComplete(override)) continue;
+      if (keys.length > 0) (base.overrides ??= []).push({ file, keys });
+      folded.add(override);
+    }
+  }
+  return servers.filter((it) => !folded.has(it));
 }
 
 function listServerFiles(places: Places, env: Env): ServerFile[] {
-  const { home, claude, codex } = places;
+  const { home, codex } = places;
   const user = (host: HostId, ...files: string[]): ServerFile[] =>
     files.map((file) => ({ host, file, scope: "user" }));
   const vscodeFiles = vscodeUserDirs(places, env.XDG_CONFIG_HOME).flatMap((dir) => [
@@ -87,7 +118,7 @@ function listServerFiles(places: Places, env: Env): ServerFile[] {
   const desktopFiles = applicationDirs("Claude", places, env.XDG_CONFIG_HOME)
     .map((dir) => join(dir, "claude_desktop_config.json"));
   return [
-    ...user("claude", join(env.CLAUDE_CONFIG_DIR ? claude : home, ".claude.json")),
+    ...user("claude", claudeStateFile(places, env)),
     ...user("claude-desktop", ...desktopFiles),
     ...user("codex", join(codex, "config.toml")),
     ...user("cursor", join(home, ".cursor/mcp.json")),

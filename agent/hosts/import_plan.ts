@@ -9,6 +9,7 @@ import {
   normalizeServerName,
   PROJECT_MCP_FILE,
   type ServerEntry,
+  userEntryLocations,
 } from "../mcp/mod.ts";
 import { describeTargetSafely, moveSecretsToVariables } from "./entry_secrets.ts";
 import { type HostServer, type HostServers, readHostServers } from "./host_servers.ts";
@@ -73,7 +74,8 @@ function planServer(
   const target = describeTargetSafely(entry);
   const location = chooseLocation(server, context);
   // In knack the user's own servers win over a project's, so a copy would never be used.
-  const rivals = scope === "project" ? [location, ...userLocations(context)] : [location];
+  const own = userEntryLocations(context.configFile, context.places.project);
+  const rivals = scope === "project" ? [location, ...own] : [location];
   for (const rival of rivals) {
     const existing = findServerEntry(rival, name);
     const pending = earlier.find((it) =>
@@ -93,10 +95,17 @@ function planServer(
 /** Translates an entry, keeping it off where it is off, and keeping secrets out of the project. */
 function adaptToScope(server: HostServer, places: Places): { entry: ServerEntry; notes: string[] } {
   const { entry, notes } = translateEntry(server);
-  const { name, scope, turnedOffIn = [] } = server;
+  const { name, scope, turnedOffIn = [], overrides = [] } = server;
+  for (const { file, keys } of overrides) {
+    notes.push(`Not carried over: ${keys.join(", ")} in ${tildePath(file, places.home)}.`);
+  }
   const isOffHere = dirsUpToGitRoot(places.project).some((dir) => turnedOffIn.includes(dir));
-  if (isOffHere) entry.disabled = true;
-  else if (scope === "user" && turnedOffIn.length > 0) {
+  if (isOffHere) {
+    if (scope === "user" && !entry.disabled) {
+      notes.push("This project turns it off, and knack can only do that for all projects.");
+    }
+    entry.disabled = true;
+  } else if (scope === "user" && turnedOffIn.length > 0) {
     const dirs = turnedOffIn.map((dir) => tildePath(dir, places.home)).join(", ");
     notes.push(`Not carried over: that it is turned off in ${dirs}.`);
   }
@@ -117,15 +126,6 @@ function chooseLocation({ scope, dir }: HostServer, context: ImportContext): Ent
   // A link to the user's config, or to another host's, would make the project's server trusted.
   if (realPath(file) !== file) throw new Error(`${tildePath(file, places.home)} is a symlink`);
   return { scope, file };
-}
-
-function userLocations({ configFile: file, places }: ImportContext): EntryLocation[] {
-  return [
-    ...dirsUpToGitRoot(places.project).map((
-      project,
-    ) => ({ scope: "local", file, project } as const)),
-    { scope: "user", file },
-  ];
 }
 
 /** Compares two translated entries, apart from what does not change which server runs, and how. */

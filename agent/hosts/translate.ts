@@ -4,7 +4,7 @@ import { isServerDisabled, parseServerEntry, type ServerEntry } from "../mcp/mod
 import { mapStrings, serverVariableName } from "./entry_secrets.ts";
 import type { HostServer } from "./host_servers.ts";
 
-export interface Translation {
+interface Translation {
   entry: ServerEntry;
   /** What was not carried over, and what the user has to do. No note has a value in it. */
   notes: string[];

@@ -17,7 +17,7 @@ import {
 import { type HostId, readHostFile, vscodeUserDirs } from "./host.ts";
 
 /** Something that another host uses and knack does not. No field has a setting's value in it. */
-export interface UnusedItem {
+interface UnusedItem {
   host: HostId;
   path: string;
   /** What the file or folder holds, such as "hooks". */
@@ -80,14 +80,14 @@ const SETTING_FIXES: [keys: RegExp, fix: string][] = [
   [/^(env|shell_environment_policy)$/, FIXES.env],
   [/^(hooks|notify)$/, FIXES.hooks],
   [/^(outputStyle|\w*instructions\w*|project_doc_fallback_filenames)$/, FIXES.instructions],
-  [/^((denied|allowed)Mcp|disabledMcpjson)Servers$/, "Deny mcp__NAME in knack's config."],
+  [/^(denied|allowed)McpServers$/, "Deny mcp__NAME in knack's config."],
 ];
 
 /** The keys that knack reads, that another check reports, or that only record the host's state. */
 const HANDLED_SETTINGS = {
   claude: `$schema enabledPlugins extraKnownMarketplaces skillOverrides disableSkillShellExecution
     claudeMdExcludes permissions.deny permissions.ask hooks disableAllHooks claudeMd
-    autoMemoryDirectory feedbackSurveyState`.split(/\s+/),
+    autoMemoryDirectory disabledMcpjsonServers feedbackSurveyState`.split(/\s+/),
   codex: ["mcp_servers", "plugins", "marketplaces", "projects", "notice"],
 };
 

@@ -12,6 +12,7 @@ import {
   stat,
 } from "../fs/mod.ts";
 import { type Plugin, PLUGIN_MANIFEST } from "../skill/mod.ts";
+import type { Rejection } from "./claude_rejections.ts";
 import {
   isServerDisabled,
   normalizeServerName,
@@ -37,6 +38,8 @@ interface ServerSources {
   };
   plugins: readonly Plugin[];
   project: string;
+  /** The servers of a `.mcp.json` that are off. Called only if the project has such a file. */
+  readRejections?: (warn: (message: string) => void) => Rejection[];
 }
 
 /** The usable server definitions, and messages about the others. Each message names its file. */
@@ -44,9 +47,9 @@ export interface DiscoveredServers {
   servers: ServerDefinition[];
   /** Unreadable files and invalid entries. */
   problems: string[];
-  /** Shadowed entries and ignored keys, which are not errors. */
+  /** Shadowed or rejected entries and ignored keys, which are not errors. */
   notes: string[];
-  /** The entries that are turned off. */
+  /** The entries that are turned off, each with the file that turns it off. */
   disabled: Pick<ServerDefinition, "name" | "file">[];
 }
 
@@ -56,6 +59,7 @@ interface EntryGroup
   plugin?: Plugin;
   /** If undefined, the entries are read from `file`. */
   entries?: RawServerEntries;
+  rejections?: Rejection[];
 }
 
 const JSON_OBJECT = z.lazy(() =>
@@ -67,10 +71,13 @@ const JSON_OBJECT = z.lazy(() =>
  * that a project cannot take over the name of a user's server, and with it the rules that allow it.
  */
 export function discoverServers(
-  { editor = {}, config, plugins, project }: ServerSources,
+  { editor = {}, config, plugins, project, readRejections }: ServerSources,
 ): DiscoveredServers {
   const pluginGroups = plugins.flatMap((plugin) => listPluginGroups(plugin, project));
   const projectDirs = dirsUpToGitRoot(project);
+  const warnings: string[] = [];
+  const hasProjectFile = projectDirs.some((dir) => stat(join(dir, PROJECT_MCP_FILE)));
+  const rejections = hasProjectFile ? readRejections?.((text) => warnings.push(text)) : [];
   const groups: EntryGroup[] = [
     { source: "editor", folder: project, entries: editor },
     ...projectDirs.map((onlyIn): EntryGroup => {
@@ -80,11 +87,13 @@ export function discoverServers(
     { source: "config", folder: project, file: config.file, entries: config.entries ?? {} },
     ...pluginGroups.filter(({ source }) => source === "plugin"),
     ...projectDirs.map((folder): EntryGroup => (
-      { source: "project", folder, file: join(folder, PROJECT_MCP_FILE) }
+      { source: "project", folder, file: join(folder, PROJECT_MCP_FILE), rejections }
     )),
     ...pluginGroups.filter(({ source }) => source === "project"),
   ];
-  return readGroups(groups);
+  const result = readGroups(groups);
+  result.problems.push(...warnings);
+  return result;
 }
 
 /** The servers of one plugin, as if there were no others. */
@@ -116,6 +125,14 @@ function addServer(key: string, raw: unknown, group: EntryGroup, result: Discove
     const ownName = normalizeServerName(key);
     if (!isPortable && isServerDisabled(raw)) {
       result.disabled.push({ name: ownName, file });
+      return;
+    }
+    const rejection = group.rejections?.find(({ name }) => name === ownName);
+    if (rejection) {
+      result.disabled.push({ name: ownName, file: rejection.file });
+      result.notes.push(
+        `${subject} is turned off, as in Claude Code: it is in ${rejection.key} of ${rejection.file}.`,
+      );
       return;
     }
     const { entry, ignoredKeys } = isPortable

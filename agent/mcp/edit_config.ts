@@ -1,6 +1,13 @@
 /** Finds, adds and removes server entries in the user's config file or a project's `.mcp.json`. */
 import { UsageError } from "../core/mod.ts";
-import { asMapping, editJson, isMapping, type Mapping, readJsonObject } from "../fs/mod.ts";
+import {
+  asMapping,
+  dirsUpToGitRoot,
+  editJson,
+  isMapping,
+  type Mapping,
+  readJsonObject,
+} from "../fs/mod.ts";
 import { normalizeServerName } from "./definition.ts";
 import { findEntriesKey, type RawServerEntries } from "./discover.ts";
 
@@ -11,6 +18,13 @@ import { findEntriesKey, type RawServerEntries } from "./discover.ts";
 export type EntryLocation =
   | { scope: "user" | "project"; file: string }
   | { scope: "local"; file: string; project: string };
+
+/** The places in the user's config that apply to `project`. The git root's section is first. */
+export function userEntryLocations(file: string, project: string): EntryLocation[] {
+  const local = dirsUpToGitRoot(project).reverse()
+    .map((dir): EntryLocation => ({ scope: "local", file, project: dir }));
+  return [...local, { scope: "user", file }];
+}
 
 /** The entry with this name, even a disabled or invalid one. Throws if the file is invalid. */
 export function findServerEntry(location: EntryLocation, name: string): unknown {

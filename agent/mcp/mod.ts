@@ -5,6 +5,7 @@
  *
  * @module
  */
+export { readClaudeRejections } from "./claude_rejections.ts";
 export {
   describeServerTarget,
   findServerByName,
@@ -26,6 +27,7 @@ export {
   type EntryLocation,
   findServerEntry,
   removeServerEntry,
+  userEntryLocations,
 } from "./edit_config.ts";
 export { resolveLaunchConfig, serverTokenVariables } from "./launch_config.ts";
 export { LoginStore } from "./login_store.ts";

@@ -35,6 +35,8 @@ export interface McpToolsetOptions extends McpCaller {
   getServer(definition: ServerDefinition): Promise<ManagedServer>;
   /** Whether deny rules and allowed-tools permit `tool`, or if omitted, any of the server's. */
   isAllowed(query: { server: string; alias?: string; tool?: string }): boolean;
+  /** Why `isAllowed` refuses a server, worded to follow "is blocked". */
+  explainBlock(query: { server: string; alias?: string }): string;
   /** The most tools that the toolset may offer, including knack's own three. */
   maxTools: number;
   /** Returns the `outputDir` of {@link ResultContext}. */
@@ -122,13 +124,13 @@ export class McpToolset {
    * has requested.
    */
   async addServer(request: ServerRequest, signal: AbortSignal): Promise<string> {
-    const { servers, getServer, isAllowed } = this.options;
+    const { servers, getServer, isAllowed, explainBlock } = this.options;
     const definition = findServerByName(request.name, servers);
     if (!definition) throw new Error(notConfiguredMessage(request));
     const { name, alias } = definition;
     if (!isAllowed({ server: name, alias })) {
       throw new Error(
-        `The MCP server ${name} is blocked by a deny rule, or by this skill's allowed-tools.`,
+        `The MCP server ${name} is blocked ${explainBlock({ server: name, alias })}`,
       );
     }
     const server = await getServer(definition);

@@ -13,6 +13,7 @@ import type { PathMatcher } from "./path_pattern.ts";
 import { PathPolicy, type PathPolicyOptions } from "./path_policy.ts";
 import { Prompter, type PrompterOptions } from "./prompter.ts";
 import {
+  describeMcpBlock,
   refuse,
   refuseByAllowedTools,
   refuseByDenyRule,
@@ -136,6 +137,11 @@ export class Gate {
   isMcpAvailable(chain: readonly SkillIdentity[], target: McpTarget): boolean {
     return [{ disallowedTools: this.#denyRules }, ...chain]
       .every((restrictions) => isToolAvailable(restrictions, target));
+  }
+
+  /** What makes `isMcpAvailable` false, worded to follow "is blocked". */
+  explainMcpBlock(chain: readonly SkillIdentity[], target: McpTarget): string {
+    return describeMcpBlock(this.#denyRules, chain, target);
   }
 
   /** Call at the start of each turn. It revokes what the answer "turn" allowed. */

@@ -1,8 +1,9 @@
 /** The refusals that no approval overrides: deny rules, and the tool lists of skills. */
 import { type Action, describeAction, type Verdict } from "../core/mod.ts";
-import { isWithinAllowedTools } from "./allowed_tools.ts";
-import type { PermissionCheck } from "./check.ts";
+import { isToolAvailable, isWithinAllowedTools } from "./allowed_tools.ts";
+import type { PermissionCheck, SkillIdentity } from "./check.ts";
 import { findDenyRule } from "./deny.ts";
+import type { McpTarget } from "./mcp_pattern.ts";
 import type { PathMatcher } from "./path_pattern.ts";
 import type { PermissionRule } from "./rule.ts";
 
@@ -64,4 +65,23 @@ function refuseForSkill(
 ): Verdict {
   const listed = rules.map((rule) => rule.text).join(", ");
   return refuse("allowed-tools", `${describeAction(action)} is ${where}: ${listed}.`);
+}
+
+/** The rule or list that leaves no use of an MCP server, worded to follow "is blocked". */
+export function describeMcpBlock(
+  denyRules: readonly PermissionRule[],
+  chain: readonly SkillIdentity[],
+  target: McpTarget,
+): string {
+  const findBlocking = (rules: readonly PermissionRule[] = []): PermissionRule | undefined =>
+    rules.find((rule) => !isToolAvailable({ disallowedTools: [rule] }, target));
+  const denied = findBlocking(denyRules);
+  if (denied) return `by a deny rule: ${denied.text}.`;
+  const { name, allowedTools = [], disallowedTools } = chain
+    .find((skill) => !isToolAvailable(skill, target))!;
+  const disallowed = findBlocking(disallowedTools);
+  if (disallowed) return `because ${name} disallows ${disallowed.text}.`;
+  const listed = [...new Set(allowedTools.map(({ text }) => text))].join(", ");
+  return `because ${name} may use ${listed ? `only ${listed}` : "no tools"}. ` +
+    `Add mcp__${target.server} to its list of tools.`;
 }

@@ -27,6 +27,7 @@ export async function attachSkillServers(
     emit: scope.emit,
     ask: (question, signal) => gate.askQuestion([...scope.agent], question, signal),
     isAllowed: (what) => gate.isMcpAvailable(scope.chain, what),
+    explainBlock: (what) => gate.explainMcpBlock(scope.chain, what),
     maxTools: MAX_TOOLS - RESERVED_FOR_BUILTIN_TOOLS,
     makeOutputDir() {
       // This creates the scratch folder. Unlike the temp folder, commands cannot put a symlink there.

@@ -224,7 +224,7 @@ test("a skill whose allowed-tools lists no server neither starts one nor can ask
   world.skill("report", { front: "allowed-tools: Read", body: "Call mcp__db__echo." });
   const server = world.model({ report: ["I cannot."] });
   await world.knack(["-p", "-y", "/report"]);
-  assert.match(server.requests[0].system, /db is blocked .* by this skill's allowed-tools/);
+  assert.match(server.requests[0].system, /db is blocked because report may use only Read/);
   assert.deepEqual(server.requests[0].tools.filter((name) => name.includes("mcp")), []);
   assert.equal(starts(world), 0);
 });

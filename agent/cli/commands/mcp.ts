@@ -4,6 +4,7 @@ import { findProgram } from "../../fs/mod.ts";
 import { describeTargetSafely, maskEntry } from "../../hosts/mod.ts";
 import {
   findServerByName,
+  findServerEntry,
   LoginStore,
   McpServerPool,
   notConfiguredMessage,
@@ -113,14 +114,28 @@ function get(context: CliContext, query: string): number {
 
 async function remove(context: CliContext, name: string): Promise<number> {
   const server = findServerByName(name, context.servers.servers);
-  for (const location of locationsInScope(context)) {
+  const describeRemaining = (): string[] =>
+    locationsInScope(context).filter((it) => attempt(() => findServerEntry(it, name)) !== undefined)
+      .map(({ scope, file }) =>
+        `The ${scope} scope (${context.displayPath(file)}) has a server ${name}. ` +
+        `To remove it, run: knack mcp remove ${name} --scope ${scope}`
+      );
+  for (const location of locationsInScope(context, context.flags.scope)) {
     if (!await removeServerEntry(location, name)) continue;
     // Logins are keyed by URL, and a project's entry may share its URL with one of the user's
     // servers. So delete the login only when the user's own entry is removed.
     const scope = server?.onlyIn ? "local" : "user";
     if (server?.source === "config" && location.scope === scope) deleteLogin(context, server);
-    context.out.print(`Removed ${name} from ${context.displayPath(location.file)}.`);
+    const file = context.displayPath(location.file);
+    context.out.print(`Removed ${name} from the ${location.scope} scope (${file}).`);
+    for (const line of describeRemaining()) context.out.print(line);
     return 0;
+  }
+  const others = describeRemaining();
+  if (others.length > 0) {
+    throw new UsageError(
+      [`${name} is not in the ${context.flags.scope} scope.`, ...others].join("\n"),
+    );
   }
   throw new UsageError(
     server?.file

@@ -1,7 +1,7 @@
 /** `knack mcp add` and `knack mcp add-json`. */
 import { join } from "node:path";
-import { errorMessage, UsageError } from "../../core/mod.ts";
-import { dirsUpToGitRoot, parseJsonWithComments } from "../../fs/mod.ts";
+import { attempt, errorMessage, UsageError } from "../../core/mod.ts";
+import { parseJsonWithComments } from "../../fs/mod.ts";
 import { describeTargetSafely, hasLiteralSecret, translateEntry } from "../../hosts/mod.ts";
 import {
   addServerEntry,
@@ -10,6 +10,7 @@ import {
   parseServerEntry,
   PROJECT_MCP_FILE,
   type ServerEntry,
+  userEntryLocations,
 } from "../../mcp/mod.ts";
 import { decodeText, escapeInvisible } from "../../text/mod.ts";
 import { configPath } from "../config.ts";
@@ -75,7 +76,7 @@ async function saveServer(
   await addServerEntry(location, name, entry);
   const file = context.displayPath(location.file);
   const where = location.scope === "local" ? `${file}, for this project only` : file;
-  out.print(`Added ${name} to ${where}. /mcp:${name} calls it, and knack doctor checks it.`);
+  out.print(`Added ${name} to ${where}. ${describeUse(context, name, location)}`.trim());
   // Flags after the program are the program's, which may not be what the user meant.
   if (entry.command) out.print(["dim", `It runs: ${escapeInvisible(describeTargetSafely(entry))}`]);
   if (isShared && hasLiteralSecret(entry)) {
@@ -83,6 +84,25 @@ async function saveServer(
   }
   for (const note of notes) err.print(["yellow", note]);
   return 0;
+}
+
+/** How to call the entry that was just added at `location`, or why that is not possible. */
+function describeUse(context: CliContext, name: string, location: EntryLocation): string {
+  // An error elsewhere in the config does not undo the addition.
+  const found = attempt(() => context.servers);
+  if (!found) return "";
+  const used = found.servers.find((it) => it.name === name);
+  const project = location.scope === "local" ? location.project : undefined;
+  if (used?.file === location.file && used.onlyIn === project) {
+    return `/mcp:${name} calls it, and knack doctor checks it.`;
+  }
+  if (used) {
+    const scope = used.onlyIn ? "local" : used.source === "config" ? "user" : used.source;
+    const file = context.displayPath(used.file!);
+    return `It is not used here: /mcp:${name} calls the one in the ${scope} scope (${file}).`;
+  }
+  const off = found.disabled.findLast((it) => it.name === name)?.file;
+  return off ? `It is turned off in ${context.displayPath(off)}.` : "knack doctor checks it.";
 }
 
 function explainFailure<T>(name: string, build: () => T): T {
@@ -135,15 +155,9 @@ function parsePairs(
 }
 
 /** The locations of one scope, with the one to add to first. Without a scope, those of all. */
-export function locationsInScope(
-  { places, flags }: CliContext,
-  scope = flags.scope,
-): EntryLocation[] {
-  const file = configPath(places);
+export function locationsInScope({ places }: CliContext, scope?: string): EntryLocation[] {
   const all: EntryLocation[] = [
-    ...dirsUpToGitRoot(places.project).reverse()
-      .map((project) => ({ scope: "local", file, project } as const)),
-    { scope: "user", file },
+    ...userEntryLocations(configPath(places), places.project),
     { scope: "project", file: join(places.project, PROJECT_MCP_FILE) },
   ];
   const locations = all.filter((it) => it.scope === (scope ?? it.scope));

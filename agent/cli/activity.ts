@@ -6,6 +6,7 @@ import {
   type StyledLine,
   truncateLine,
 } from "../terminal/mod.ts";
+import { subagentBars } from "./step_printer.ts";
 
 /** The time between two redraws, and between two frames of the spinner. */
 export const FRAME_MS = 80;
@@ -50,13 +51,13 @@ export class ActivityTracker {
     const shown = [...this.#running.values()].filter(({ output }) => output)
       .slice(-LIVE_OUTPUT_ROWS / 2);
     return shown.flatMap(({ agent, label, output }) => {
-      const indent = "  ".repeat(agent.length + 1);
+      const margin = subagentBars(agent.length);
       const heading = shown.length > 1 ? [`${label}:`] : [];
       const rowCount = Math.floor(LIVE_OUTPUT_ROWS / shown.length) - heading.length;
       const lines = flattenTerminalOutput(output).filter((line) => line.trim()).slice(-rowCount);
       return [...heading, ...lines].map((line): StyledLine => [
-        indent,
-        ["dim", truncateLine(line, width - indent.length)],
+        margin,
+        ["dim", `  ${truncateLine(line, width - displayWidth(margin) - 2)}`],
       ]);
     });
   }

@@ -119,11 +119,9 @@ export class EventView {
 
   appendOutput({ agent, agentId, id, text }: ToolProgress): void {
     if (!this.#screen.isTerminal) return;
-    this.#enqueue(() => {
-      this.#activity?.appendOutput(agent, id, text);
-      const step = this.#log.findRunning(agentId, id);
-      if (step) this.#log.appendOutput(step, text);
-    });
+    this.#activity?.appendOutput(agent, id, text);
+    const step = this.#log.findRunning(agentId, id);
+    if (step) this.#log.appendOutput(step, text);
   }
 
   appendReasoning(progress: ReasoningProgress): void {
@@ -131,7 +129,9 @@ export class EventView {
   }
 
   show(event: SessionEvent, agentId = ROOT.agentId): void {
-    this.#enqueue(() => this.#draw({ ...event, agentId }));
+    // Log a call at once, even during a prompt, so that its output has a bounded place to go.
+    const step = this.#log.track(event, agentId);
+    this.#enqueue(() => this.#draw({ ...event, agentId }, step));
   }
 
   #enqueue(draw: () => Promise<void> | void): void {
@@ -155,7 +155,7 @@ export class EventView {
     this.#screen.setLiveLines([]);
   }
 
-  #draw(event: ViewEvent): Promise<void> | void {
+  #draw(event: ViewEvent, step?: Step): Promise<void> | void {
     const { agent } = event;
     const isFromAnswerAgent = agent.length === this.#answerDepth;
     this.#endReasoning(event);
@@ -177,18 +177,10 @@ export class EventView {
         this.#endAnswer();
         return this.#steps.printDetail(event, wrapSpans([["yellow", event.text.trim()]], width));
       }
-      case "call": {
-        const step = this.#log.start(event, event);
-        this.#activity?.begin(agent, event.id, `${step.name} ${step.subject}`.trim());
-        return this.#printCall(step);
-      }
-      case "approval": {
-        const step = this.#log.findRunning(event.agentId, event.actions[0]?.call?.id ?? "");
-        if (step) step.wasDeclined = !event.allowed && event.by === "user";
-        return;
-      }
+      case "call":
+        return step && this.#showCall(step);
       case "result":
-        return this.#showResult(event);
+        return step && this.#showResult(event, step);
       case "done":
         return this.#activity?.end(agent, "");
     }
@@ -203,6 +195,12 @@ export class EventView {
     this.#redraw();
   }
 
+  #showCall(step: Step): void {
+    const { agent, id, name, subject } = step;
+    this.#activity?.begin(agent, id, fitOnOneLine(`${name} ${subject}`, this.#steps.width(agent)));
+    this.#printCall(step);
+  }
+
   #printCall(step: Step): void {
     this.#endAnswer();
     const width = this.#steps.width(step.agent);
@@ -210,11 +208,9 @@ export class EventView {
   }
 
   /** Shows a failure, a command's output, a diff and notes. Other output is left to Ctrl-O. */
-  #showResult(event: ViewEvent & { type: "result" }): Promise<void> | void {
-    const { agent, agentId, id, name, ok, text } = event;
+  #showResult(event: ViewEvent & { type: "result" }, step: Step): Promise<void> | void {
+    const { agent, id, name, ok, text } = event;
     this.#activity?.end(agent, id);
-    const step = this.#log.findRunning(agentId, id);
-    if (!step) return;
     const display = resultDisplay(event);
     this.#log.finish(step, display);
     const isCommand = findBuiltinTool(name)?.category === "execute";

@@ -1,5 +1,5 @@
 /** Keeps the running and the latest tool calls with their whole output, for Ctrl-O. */
-import type { ResultDisplay, ToolCall } from "../core/mod.ts";
+import type { ResultDisplay, SessionEvent, ToolCall } from "../core/mod.ts";
 import { summarizeCall } from "../frontend/mod.ts";
 import { flattenTerminalOutput, type Screen, type StyledLine } from "../terminal/mod.ts";
 import { statusAndNotes } from "./step_output.ts";
@@ -8,6 +8,8 @@ import type { CallHeading, StepOwner } from "./step_printer.ts";
 const MAX_FINISHED_STEPS = 10;
 /** How much of the end of a call's output is kept. */
 const MAX_OUTPUT_CHARS = 10_000_000;
+/** Drawing takes time for each line, and a runaway command prints millions of short ones. */
+const MAX_OUTPUT_LINES = 250_000;
 
 /** One tool call. */
 export interface Step extends CallHeading {
@@ -38,7 +40,17 @@ export class StepLog {
     return this.running.findLast((step) => step.agentId === agentId && step.id === id);
   }
 
-  start({ agent, agentId }: StepOwner, call: ToolCall): Step {
+  /** The step that a call or its result belongs to. A call starts one, and an approval updates it. */
+  track(event: SessionEvent, agentId: string): Step | undefined {
+    if (event.type === "call") return this.#start({ agent: event.agent, agentId }, event);
+    if (event.type === "result") return this.findRunning(agentId, event.id);
+    if (event.type !== "approval") return undefined;
+    const step = this.findRunning(agentId, event.actions[0]?.call?.id ?? "");
+    if (step) step.wasDeclined = !event.allowed && event.by === "user";
+    return step;
+  }
+
+  #start({ agent, agentId }: StepOwner, call: ToolCall): Step {
     const { id, name } = call;
     const { subject, input } = summarizeCall(call);
     const startsAgent = String((name === "use_skill" ? input.name : input.agent) ?? name);
@@ -91,7 +103,12 @@ export class StepLog {
 /** A step's output, with any part that was cut for the model. */
 export function wholeOutput({ display, streamed, droppedChars }: Step): string {
   if (display && !(display.isCut && streamed)) return display.output;
-  return (droppedChars ? `(${droppedChars} earlier characters were not kept)\n` : "") + streamed;
+  let start = streamed.length;
+  for (let lines = 0; start > 0 && lines <= MAX_OUTPUT_LINES; lines++) {
+    start = Math.max(0, streamed.lastIndexOf("\n", start - 1));
+  }
+  const dropped = droppedChars + start;
+  return (dropped ? `(${dropped} earlier characters are not shown)\n` : "") + streamed.slice(start);
 }
 
 async function wholeBody(step: Step, screen: Screen): Promise<StyledLine[]> {

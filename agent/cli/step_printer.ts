@@ -18,9 +18,14 @@ export interface CallHeading extends StepOwner {
   startsAgent: string;
 }
 
-/** The margin of a subagent's lines: on a terminal, a bar under the bullet of each caller. */
+/** A bar under the bullet of each call that a subagent's line is inside. */
+export function subagentBars(depth: number): StyledSpan {
+  return ["cyan", "│ ".repeat(depth)];
+}
+
+/** The margin of a subagent's lines: bars on a terminal, and spaces in a log. */
 export function agentMargin(depth: number, screen: Screen): StyledSpan {
-  return screen.isTerminal ? ["cyan", "│ ".repeat(depth)] : "  ".repeat(depth);
+  return screen.isTerminal ? subagentBars(depth) : "  ".repeat(depth);
 }
 
 /** Prints steps. A log gets indentation only, and a terminal also gets gaps and bars. */

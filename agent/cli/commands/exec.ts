@@ -54,7 +54,10 @@ export async function execCommand(
   }
   const result = await context.interrupts.runCancellable(async (signal) => await run(signal, {}));
   const notes = [...result.notes, ...reason ? [] : await runner.takeNotes()];
-  const advice = notes.map((note) => formatForUser(note, places, runner.layer));
+  const advice = notes.map((note) =>
+    err.isTerminal ? { ...note, text: note.forUser || note.text } : note
+  )
+    .map((note) => formatForUser(note, places, runner.layer));
   for (const text of advice) err.print(["yellow", text]);
   return result.code || (notes.some(({ isFailure }) => isFailure) ? 1 : 0);
 }

@@ -8,9 +8,17 @@ import {
   summarizeActions,
 } from "../frontend/mod.ts";
 import type { ApprovalAnswer, ApprovalRequest, Approver } from "../permission/mod.ts";
-import { type Screen, type StyledLine, wrapHanging } from "../terminal/mod.ts";
+import {
+  displayWidth,
+  type Screen,
+  type StyledLine,
+  type StyledSpan,
+  wrapHanging,
+  wrapSpans,
+} from "../terminal/mod.ts";
 import { styleSpans } from "./blocks.ts";
 import type { CliContext } from "./context.ts";
+import { agentMargin } from "./step_printer.ts";
 
 /** Runs `ask`, holding back other output until it has finished. */
 export type PauseOutput = <T>(ask: () => Promise<T>, call?: Action["call"]) => Promise<T>;
@@ -41,29 +49,35 @@ export function terminalApprover(
   context: CliContext,
   pauseOutput: PauseOutput = (ask) => ask(),
 ): Approver {
-  const { ui, input } = context;
+  const { ui, input, bell } = context;
   return {
     approve: (request, signal) =>
-      pauseOutput(() => askApproval(request, context, signal), request.actions[0]?.call),
+      pauseOutput(
+        () => bell.beforeQuestion(() => askApproval(request, context, signal)),
+        request.actions[0]?.call,
+      ),
     answer: (agent, question, signal) =>
       pauseOutput(() => {
         const line: StyledLine = [["bold", `${agentLabel(agent)} asks: `], question.trim()];
         ui.printAll(wrapHanging("", line, ui.wrapWidth, "  "));
-        return input.ask("Your answer: ", signal);
+        return bell.beforeQuestion(() => input.ask("Your answer: ", signal));
       }),
   };
 }
 
-/** An unrecognised answer repeats the question in a terminal, and refuses when it is piped. */
+/**
+ * An unrecognised answer repeats the question in a terminal, and refuses when it is piped. In the
+ * REPL, an answered prompt is replaced by the decision, if all of it can still be erased.
+ */
 async function askApproval(
   request: ApprovalRequest,
   context: CliContext,
   signal: AbortSignal,
 ): Promise<ApprovalAnswer> {
   const { ui, input, places } = context;
+  const summaries = summarizeActions(request, (path) => context.displayPath(path));
   const actions = await Promise.all(
-    summarizeActions(request, (path) => context.displayPath(path))
-      .map((summary) => renderAction(summary, agentLabel(request.agent), ui)),
+    summaries.map((summary) => renderAction(summary, agentLabel(request.agent), ui)),
   );
   const options = approvalOptions(request).map(({ choice, label }): PromptOption => (
     { choice, label: label.replaceAll(` ${places.home}/`, " ~/") }
@@ -85,9 +99,47 @@ async function askApproval(
   while (true) {
     const answer = parseAnswer(await input.ask(`Allow${scope}? [${keys}] `, signal) ?? "", options);
     if (answer === "view") await input.page(actions.flatMap((it) => it.full?.() ?? it.lines));
-    else if (answer || !input.isTerminal) return answer ?? { choice: "no" };
-    else ui.print(["dim", `Answer ${keys}. To say why not, type n and your reason.`]);
+    else if (answer) {
+      if (ui.footer?.erasePrompt(lines)) printDecision(request, summaries, answer, options, ui);
+      return answer;
+    } else if (!input.isTerminal) return { choice: "no" };
+    else {
+      const hint = `Answer ${keys}. To say why not, type n and your reason.`;
+      const hintLines = wrapSpans([["dim", hint]], ui.size.columns);
+      ui.printAll(hintLines);
+      lines.push(...hintLines);
+    }
   }
+}
+
+/** Prints what stays of an answered prompt. A call's step line, above it, has named the action. */
+function printDecision(
+  { agent, actions }: ApprovalRequest,
+  summaries: ActionSummary[],
+  { choice, reason }: ApprovalAnswer,
+  options: PromptOption[],
+  ui: Screen,
+): void {
+  const hasStepLine = actions.every((action) => action.call);
+  if (!hasStepLine) {
+    for (const { intent, quoted = [] } of summaries) {
+      ui.print(["bold", `${agentLabel(agent)} asked to ${intent}`]);
+      if (intent === "run") ui.printAll(quoted.map(styleQuotedLine));
+    }
+  }
+  const badges = new Set(summaries.flatMap((summary) => summary.badges ?? []));
+  const details = choice === "no"
+    ? [reason]
+    : [...badges, options.find((option) => option.choice === choice)?.label];
+  const margin = agentMargin(hasStepLine ? agent.length : 0, ui);
+  const mark: StyledSpan = choice === "no" ? ["red", "  ✗ "] : ["green", "  ✓ "];
+  const text = [choice === "no" ? "refused" : "allowed", ...details].filter(Boolean).join(" · ");
+  const lines = wrapHanging(mark, [["dim", text]], ui.wrapWidth - displayWidth(margin));
+  ui.printAll(lines.map((line) => [margin, ...line]));
+}
+
+function styleQuotedLine([prefix, text]: readonly [string, string]): StyledLine {
+  return [["dim", `  ${prefix}`], ["cyan", text]];
 }
 
 /** An empty line is a no, and text after `n` is the reason. Undefined if not recognised. */
@@ -113,7 +165,7 @@ async function renderAction(
 ): Promise<RenderedAction> {
   const lines: StyledLine[] = [
     [["bold", `${agent} wants to ${intent}${quoted ? ":" : ""}`]],
-    ...(quoted ?? []).map(([prefix, text]): StyledLine => [["dim", `  ${prefix}`], ["cyan", text]]),
+    ...(quoted ?? []).map(styleQuotedLine),
     ...notes.flatMap((note) => indentNote(styleSpans(note), ui)),
   ];
   if (!write) return { lines };

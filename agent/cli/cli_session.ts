@@ -97,12 +97,12 @@ export class CliSession {
 
   /** Runs one turn, which Ctrl-C can cancel, and prints the reason if it did not finish. */
   async runTurn(text: string, attachedText?: string): Promise<Outcome> {
-    const { interrupts, err } = this.context;
+    const { interrupts, err, bell } = this.context;
     this.missingInputs = [];
     const outcome = await interrupts.runCancellable((signal) =>
-      this.view.withStatusLine(
+      bell.afterTurn(this.view.withStatusLine(
         this.reloadSkills().then(() => this.session.send(text, signal, attachedText)),
-      )
+      ))
     );
     if (outcome.status !== "done") {
       const reason = (err.isTerminal && outcome.reasonForUser) || outcome.reason;

@@ -40,6 +40,7 @@ export const CONFIG_SCHEMA = z.lazy(() =>
     allow: z.array(z.string()),
     deny: z.array(z.string()),
     auto: z.boolean(),
+    notify: z.boolean(),
     disabledSkills: z.array(z.string()),
     maxSteps: z.int().positive(),
     sandbox: z.enum(["auto", "required"]),

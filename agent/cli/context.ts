@@ -32,6 +32,7 @@ import {
   unpackBundledSkills,
 } from "../skill/mod.ts";
 import { InterruptHandler, openInput, type Screen, type UserInput } from "../terminal/mod.ts";
+import { Bell } from "./bell.ts";
 import { commandSettings, configPath, readConfig, type UserConfig } from "./config.ts";
 import { type Flags, parseWholeNumber } from "./flags.ts";
 import { modelKeys } from "./model_settings.ts";
@@ -47,6 +48,7 @@ export class CliContext {
    */
   readonly ui: Screen;
   readonly input: UserInput;
+  readonly bell: Bell;
   readonly interrupts = new InterruptHandler();
   readonly approvals: ApprovalStore;
   /** Prints a warning to stderr, unless the same text has been printed before. */
@@ -77,6 +79,8 @@ export class CliContext {
     const isStdoutHidden = Deno.stdin.isTerminal() && !Deno.stdout.isTerminal();
     this.ui = flags.print || flags.json || isStdoutHidden ? err : out;
     this.input = openInput(this.ui, [out, err], this.interrupts, env);
+    const isInteractive = this.input.isTerminal && !flags.print && !flags.json;
+    this.bell = new Bell(this.ui, () => isInteractive && this.config.notify !== false);
     this.approvals = new ApprovalStore(this.places.state);
   }
 

@@ -6,16 +6,24 @@ import {
   TuiMainScreen,
   visibleWidth,
 } from "@earendil-works/pi-tui";
-import type { Screen, ScreenFooter } from "./screen.ts";
+import { RecentOutput, type Redraw } from "./recent_output.ts";
+import { type ResizeOutcome, ResizeProbe } from "./resize_probe.ts";
+import type { Screen, ScreenFooter, ScreenSize } from "./screen.ts";
 import type { StyledLine } from "./text.ts";
 import type { PromptRow, TextField } from "./text_field.ts";
 import { cursorToColumnAfter, TtyAdapter } from "./tty_adapter.ts";
 
 /**
+ * Erases the cursor's row and all below it. It starts from the second column, because tmux copies
+ * the screen to its scrollback when it is erased from the top left corner.
+ */
+const ERASE_DOWN = "\r\x1b[K\x1b[C\x1b[J\r";
+
+/**
  * The redrawn rows at the bottom of the terminal: the live lines, such as a spinner, and under them
  * the focused component. pi-tui manages only these rows. The transcript is printed above them once,
  * and the terminal wraps and scrolls it. If pi-tui managed the transcript too, it would clear the
- * user's scrollback at every resize.
+ * user's scrollback at every resize. `RecentOutput` says which printed lines can still be redrawn.
  */
 export class BottomPane extends TuiMainScreen implements ScreenFooter {
   declare terminal: TtyAdapter;
@@ -25,6 +33,10 @@ export class BottomPane extends TuiMainScreen implements ScreenFooter {
    */
   question?: TextField;
   readonly #blankState = this.captureRenderState();
+  readonly #recent: RecentOutput;
+  readonly #resizeProbe: ResizeProbe;
+  readonly #printsDuringResize: (() => void)[] = [];
+  #size: ScreenSize;
   #liveLines: readonly StyledLine[] = [];
   #cursorColumn = 0;
   #isOpen = false;
@@ -42,6 +54,14 @@ export class BottomPane extends TuiMainScreen implements ScreenFooter {
     // Without this, pi-tui would detect capabilities by running tmux and querying the terminal.
     setCapabilities({ images: null, trueColor: false, hyperlinks: false });
     this.setFocus(content);
+    this.#recent = new RecentOutput(ui.size);
+    this.#size = ui.size;
+    this.#resizeProbe = new ResizeProbe(
+      (codes) => this.terminal.write(codes),
+      (outcome) => this.#onResized(outcome),
+      ui.term,
+    );
+    this.addInputListener((input) => ({ consume: this.#resizeProbe.takeReply(input) }));
     globalThis.addEventListener("unload", () => this.close());
   }
 
@@ -54,6 +74,8 @@ export class BottomPane extends TuiMainScreen implements ScreenFooter {
   open(): void {
     if (this.#isOpen || this.isSuspended) return;
     this.#isOpen = true;
+    this.#size = this.ui.size;
+    this.#recent.forget(this.#size);
     for (const screen of this.screens) screen.endLine();
     this.#setFooter(this);
     this.start();
@@ -64,6 +86,7 @@ export class BottomPane extends TuiMainScreen implements ScreenFooter {
   close(): void {
     if (!this.#isOpen) return;
     this.#isOpen = false;
+    this.#resizeProbe.settleNow();
     this.#erase();
     this.stop();
     this.#setFooter(undefined);
@@ -97,11 +120,22 @@ export class BottomPane extends TuiMainScreen implements ScreenFooter {
     }
   }
 
-  printAbove(print: () => void): void {
+  printAbove(print: () => void, lines?: readonly StyledLine[]): void {
     if (this.#deferredPrints) return void this.#deferredPrints.push(print);
+    if (this.#isResizing()) {
+      return void this.#printsDuringResize.push(() => this.printAbove(print, lines));
+    }
     // Redraw in a microtask: once for a whole run of prints, and soon enough to avoid flicker.
     if (this.#erase()) queueMicrotask(() => this.renderNow());
     print();
+    if (lines) this.#recent.add(lines);
+    else this.#recent.forget();
+  }
+
+  erasePrompt(lines: readonly StyledLine[]): boolean {
+    const redraw = this.#isOpen && !this.#isResizing() && this.#recent.remove(lines);
+    if (redraw) this.#redrawOutput(redraw);
+    return !!redraw;
   }
 
   setLiveLines(lines: readonly StyledLine[]): void {
@@ -115,10 +149,11 @@ export class BottomPane extends TuiMainScreen implements ScreenFooter {
    */
   commitAnswer(answer: StyledLine): boolean {
     const prompt = this.#drawnPromptRow();
-    if (!prompt) return false;
+    if (!prompt || this.#isResizing()) return false;
     this.terminal.moveBy(prompt.row - this.captureRenderState().hardwareCursorRow);
     this.terminal.write(`${cursorToColumnAfter(prompt.text)}\x1b[J${this.ui.paint(answer)}\n`);
     this.restoreRenderState(this.#blankState);
+    this.#recent.add(prompt.lines.with(-1, [...prompt.lines.at(-1)!, ...answer]), true);
     return true;
   }
 
@@ -136,14 +171,65 @@ export class BottomPane extends TuiMainScreen implements ScreenFooter {
   }
 
   protected override doRender(): void {
-    if (!this.#isOpen) return;
-    const { previousWidth, previousHeight } = this.captureRenderState();
-    const { columns, rows } = this.terminal;
-    // After a resize pi-tui would clear the screen and the scrollback, so start from a blank pane.
-    if (previousWidth !== columns || previousHeight !== rows) this.#erase();
+    if (!this.#isOpen || this.#isResizing()) return;
     this.terminal.drawnPrefix = this.#drawnPromptRow()?.text ?? "";
     super.doRender();
     this.terminal.drawnPrefix = "";
+    this.#recent.makeRoom(Math.max(1, this.captureRenderState().previousLines.length));
+  }
+
+  /** Whether the size has changed, and drawing has to wait until the outcome is known. */
+  #isResizing(): boolean {
+    const { size } = this.ui;
+    if (this.#isOpen && (size.columns !== this.#size.columns || size.rows !== this.#size.rows)) {
+      this.#size = size;
+      this.#resizeProbe.start();
+    }
+    return this.#resizeProbe.isPending;
+  }
+
+  /** Starts from a blank pane, since pi-tui would clear the screen and the scrollback. */
+  #onResized(outcome: ResizeOutcome): void {
+    if (this.#isResizing()) return;
+    const { hardwareCursorRow } = this.captureRenderState();
+    const { aboveCursor, total } = this.#measure(outcome);
+    const rowsAbove = outcome.cursorRow === undefined ? undefined : outcome.cursorRow - aboveCursor;
+    this.#erase(aboveCursor);
+    this.#recent.resize(this.#size, aboveCursor - hardwareCursorRow, rowsAbove);
+    if (rowsAbove === undefined) this.#recent.makeRoom(total);
+    // The lines' rows are unknown if they were cut off, or if some of the pane has scrolled away.
+    if (!outcome.reflows || (rowsAbove ?? 0) < 0) this.#recent.forget();
+    const redraw = this.#recent.rewrap();
+    if (redraw) this.#redrawOutput(redraw);
+    for (const print of this.#printsDuringResize.splice(0)) print();
+    this.renderNow();
+  }
+
+  /** The rows that the drawn pane takes after a resize. */
+  #measure({ reflows, cursorDrifts }: ResizeOutcome): { aboveCursor: number; total: number } {
+    const { previousLines, hardwareCursorRow } = this.captureRenderState();
+    const columns = reflows ? this.#size.columns : Infinity;
+    const addedRows = (rows: string[]): number =>
+      rows.reduce((sum, row) => sum + Math.max(0, Math.ceil(visibleWidth(row) / columns) - 1), 0);
+    const drift = cursorDrifts ? addedRows(previousLines.slice(hardwareCursorRow + 1)) : 0;
+    return {
+      aboveCursor: hardwareCursorRow + addedRows(previousLines.slice(0, hardwareCursorRow)) +
+        Math.floor(this.#cursorColumn / columns) + drift,
+      total: Math.max(1, previousLines.length + addedRows(previousLines)),
+    };
+  }
+
+  #redrawOutput({ rowsToErase, scrollsRestAway, lines }: Redraw): void {
+    const { terminal } = this;
+    this.#erase();
+    terminal.moveBy(-rowsToErase);
+    terminal.write(ERASE_DOWN);
+    if (scrollsRestAway) {
+      terminal.write("\n".repeat(terminal.rows - 1));
+      terminal.moveBy(1 - terminal.rows);
+    }
+    terminal.write(lines.map((line) => `${this.ui.paint(line)}\n`).join(""));
+    queueMicrotask(() => this.renderNow());
   }
 
   /** The last row of the open question's prompt, if the previous render drew it at that row. */
@@ -158,18 +244,12 @@ export class BottomPane extends TuiMainScreen implements ScreenFooter {
     for (const screen of this.screens) screen.footer = footer;
   }
 
-  /** Erases the pane's rows, and returns whether there were any. */
-  #erase(): boolean {
-    const { previousLines, hardwareCursorRow } = this.captureRenderState();
+  /** Erases the pane, which starts `rowsUp` rows above the cursor. Returns whether it had rows. */
+  #erase(rowsUp = this.captureRenderState().hardwareCursorRow): boolean {
+    const { previousLines } = this.captureRenderState();
     this.restoreRenderState(this.#blankState);
     if (previousLines.length === 0) return false;
-    // A narrowed terminal has reflowed the rows, so count their heights at the current width.
-    const { columns } = this.terminal;
-    const heights = previousLines.slice(0, hardwareCursorRow)
-      .map((row) => Math.max(1, Math.ceil(visibleWidth(row) / columns)));
-    const cursorRowOffset = Math.floor(this.#cursorColumn / columns);
-    const rowsUp = heights.reduce((sum, height) => sum + height, cursorRowOffset);
-    this.terminal.write(`\r${rowsUp ? `\x1b[${rowsUp}A` : ""}\x1b[J`);
+    this.terminal.write(`${rowsUp ? `\x1b[${rowsUp}A` : ""}${ERASE_DOWN}`);
     return true;
   }
 }

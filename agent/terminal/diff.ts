@@ -90,7 +90,7 @@ function drawNumberedRows(
   return rows.flatMap((row, at): StyledLine[] => {
     if (row[0] === "@") return at === 0 ? [] : [[["dim", "⋮".padStart(digits)]]];
     if (!numbers[at]) return [[["dim", " ".repeat(digits + 1) + row]]];
-    const gutter = `${String(numbers[at]).padStart(digits)} ${row[0]} `;
+    const gutter = `${String(numbers[at]).padStart(digits)} ${row[0]}`;
     const base = row[0] === "+" ? "green" : row[0] === "-" ? "red" : "dim";
     const text = row.slice(1);
     const visibleEnd = base === "dim" ? text.length : text.trimEnd().length;

@@ -4,6 +4,7 @@ import { attempt } from "../core/mod.ts";
 import type { Highlighter } from "./highlight.ts";
 import {
   displayWidth,
+  isWrapMark,
   type StyledLine,
   type StyledSpan,
   type TextStyle,
@@ -174,9 +175,13 @@ function renderTable({ header, rows, align }: Tokens.Table, width: number): Styl
       { length: height },
       (_, at): StyledLine =>
         wrapped.flatMap((lines, column) => {
-          const line = lines[at] ?? [];
+          // Cells side by side are no paragraph, so they must not be wrapped again as one.
+          const line = (lines[at] ?? []).filter((span) => !isWrapMark(span));
           const padding = " ".repeat(Math.max(0, widths[column] - displayWidth(...line)));
-          const padded = align[column] === "right" ? [padding, ...line] : [...line, padding];
+          const isLast = column === wrapped.length - 1;
+          const padded = align[column] === "right"
+            ? [padding, ...line]
+            : [...line, isLast ? "" : padding];
           return [column ? "  " : "", ...padded];
         }),
     );

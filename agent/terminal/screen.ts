@@ -1,11 +1,13 @@
 /** Writes styled text, tables and JSON to stdout or stderr. */
 import type { Env } from "../fs/mod.ts";
 import { escapeControls, terminalSafeJson } from "../text/escape.ts";
+import { countTerminalRows } from "./rewrap.ts";
 import {
   displayWidth,
   type StyledLine,
   type StyledSpan,
   type TextStyle,
+  WRAP_MARKS,
   wrapHanging,
   wrapSpans,
 } from "./text.ts";
@@ -34,6 +36,11 @@ function applyStyle(text: string, style: TextStyle): string {
   return `\x1b[${on}m${text}\x1b[${off}m`;
 }
 
+export interface ScreenSize {
+  columns: number;
+  rows: number;
+}
+
 /** The part of `Deno.stdout` and `Deno.stderr` that a `Screen` uses. */
 interface OutputStream {
   writeSync(bytes: Uint8Array): number;
@@ -44,8 +51,17 @@ interface OutputStream {
  * Rows that stay at the bottom of the terminal, below all printed output, such as the line editor.
  */
 export interface ScreenFooter {
-  /** Erases the footer, calls `print` and redraws. Deferred during a full-screen program. */
-  printAbove(print: () => void): void;
+  /**
+   * Erases the footer, calls `print` and redraws. Deferred during a full-screen program.
+   *
+   * @param lines What `print` writes, if that is whole lines.
+   */
+  printAbove(print: () => void, lines?: readonly StyledLine[]): void;
+  /**
+   * Erases printed `lines`, and the questions answered since. Returns false and erases nothing if
+   * any of them has left the screen, or if a resize or another program may have moved them.
+   */
+  erasePrompt(lines: readonly StyledLine[]): boolean;
   /** Shows the screen's live lines, such as a spinner, at the top of the footer. */
   setLiveLines(lines: readonly StyledLine[]): void;
 }
@@ -58,6 +74,8 @@ export class Screen {
   /** Whether the stream is a terminal that supports cursor movement. False with TERM=dumb. */
   readonly isTerminal: boolean;
   readonly hasColour: boolean;
+  /** The value of TERM. */
+  readonly term?: string;
   /** Set while the line editor, a prompt or a full-screen program is using the terminal. */
   footer?: ScreenFooter;
   /** The live lines now on the terminal, with their style codes. Unused while there is a footer. */
@@ -67,10 +85,11 @@ export class Screen {
   constructor(private readonly stream: OutputStream, env: Env) {
     this.isTerminal = stream.isTerminal() && env.TERM !== "dumb";
     this.hasColour = this.isTerminal && !env.NO_COLOR;
+    this.term = env.TERM;
   }
 
   /** The terminal's size, or 80 by 24 if there is no terminal. */
-  get size(): { columns: number; rows: number } {
+  get size(): ScreenSize {
     // Check the stream again: after a hang-up it is no longer a terminal, and `consoleSize` throws.
     const size = this.isTerminal && this.stream.isTerminal() ? Deno.consoleSize() : undefined;
     return { columns: size?.columns || 80, rows: size?.rows || 24 };
@@ -83,25 +102,20 @@ export class Screen {
 
   /** Prints the spans as one line. On a terminal, a long line is wrapped between words. */
   print(...spans: StyledSpan[]): void {
-    const { columns } = this.size;
-    const isTooLong = this.isTerminal && displayWidth(...spans) > columns;
-    this.printAll(isTooLong ? wrapSpans(spans, columns) : [spans]);
+    this.printAll(this.isTerminal ? wrapSpans(spans, this.size.columns) : [spans]);
   }
 
   /** Prints the lines without wrapping them. */
   printAll(lines: readonly StyledLine[]): void {
     if (lines.length === 0) return;
     this.endLine();
-    this.#writeAboveFooter(lines.map((line) => `${this.paint(line)}\n`).join(""));
+    this.#writeAboveFooter(lines.map((line) => `${this.paint(line)}\n`).join(""), lines);
   }
 
   /** How many rows the lines take once the terminal has wrapped them. */
   countRows(lines: readonly StyledLine[]): number {
     const { columns } = this.size;
-    return lines.reduce(
-      (sum, line) => sum + Math.max(1, Math.ceil(displayWidth(...line) / columns)),
-      0,
-    );
+    return lines.reduce((sum, line) => sum + countTerminalRows(line, columns), 0);
   }
 
   /** Prints rows in aligned columns. Each span is one cell, and only the last cell is wrapped. */
@@ -154,8 +168,8 @@ export class Screen {
     }).join("");
   }
 
-  #writeAboveFooter(text: string): void {
-    if (this.footer) this.footer.printAbove(() => this.writeRaw(text));
+  #writeAboveFooter(text: string, lines?: readonly StyledLine[]): void {
+    if (this.footer) this.footer.printAbove(() => this.writeRaw(text), lines);
     else this.writeRaw(text);
   }
 
@@ -187,7 +201,7 @@ function layOutTableRow(
   const lastCellStart = displayWidth(indent, ...paddedCells);
   const lastCellWidth = maxWidth - lastCellStart;
   if (paddedCells.length === 0 || displayWidth(...lastCell) <= lastCellWidth) {
-    return [[indent, ...paddedCells, ...lastCell]];
+    return [[indent, ...paddedCells, WRAP_MARKS.start, ...lastCell]];
   }
   if (lastCellWidth < MIN_LAST_COLUMN_WIDTH) {
     const linesBelow = wrapHanging(`${indent}    `, lastCell, maxWidth);

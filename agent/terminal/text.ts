@@ -25,6 +25,22 @@ export type StyledSpan = string | readonly [style: TextStyle | readonly TextStyl
 /** The spans of one line of output. An empty array is a blank line. */
 export type StyledLine = StyledSpan[];
 
+/**
+ * Empty spans, compared by identity, one of which starts each row of text that `wrapSpans` returns.
+ * They stay in place when a caller prefixes the row, so `rewrapLines` can recover the paragraph.
+ */
+export const WRAP_MARKS: Record<"start" | "afterSpace" | "midRun", StyledSpan> = {
+  start: [[], ""],
+  /** The row continues the previous one, at a space that was dropped. */
+  afterSpace: [[], ""],
+  /** The row continues the previous one directly, as after a CJK character. */
+  midRun: [[], ""],
+};
+
+export function isWrapMark(span: StyledSpan): boolean {
+  return Object.values(WRAP_MARKS).includes(span);
+}
+
 /** Bounds a truncated line's length, since any number of combining marks fit in one column. */
 const MAX_CODE_UNITS_PER_COLUMN = 16;
 
@@ -90,7 +106,11 @@ export function wrapSpans(spans: readonly StyledSpan[], width: number): StyledLi
   function placeWord(): void {
     if (word.length === 0) return;
     const wordWidth = displayWidth(...word);
-    if (columns > 0 && columns + displayWidth(...spaces) + wordWidth > width) startLine();
+    if (columns > 0 && columns + displayWidth(...spaces) + wordWidth > width) {
+      const mark = spaces.length > 0 ? WRAP_MARKS.afterSpace : WRAP_MARKS.midRun;
+      startLine();
+      lines.at(-1)!.push(mark);
+    } else if (lines.at(-1)!.length === 0) lines.at(-1)!.push(WRAP_MARKS.start);
     lines.at(-1)!.push(...spaces, ...word);
     columns += displayWidth(...spaces) + wordWidth;
     [spaces, word] = [[], []];

@@ -24,6 +24,8 @@ export interface PromptRow {
   row: number;
   /** The part of the prompt that is on this row, with its style codes. */
   text: string;
+  /** Every row of the prompt, up to this one. */
+  lines: StyledLine[];
 }
 
 /** pi-tui's `Editor` without its borders, drawn after a prompt. A secret field draws no text. */
@@ -81,7 +83,7 @@ export class TextField {
 
   lastPromptRow(width: number): PromptRow {
     const rows = this.#wrapPrompt(width);
-    return { row: rows.length - 1, text: this.screen.paint(rows.at(-1)!) };
+    return { row: rows.length - 1, text: this.screen.paint(rows.at(-1)!), lines: rows };
   }
 
   /** The user types on the last row, which is empty if the prompt left no room. */

@@ -38,7 +38,7 @@ for (const [args, columns] of [[[], 80], [["-p", "Go"], 80], [[], 24]]) {
         await user.see(new RegExp(`\\]\\s${shown}$`));
       }
       await user.type(KEYS.enter);
-      assert.match(await user.see("Done."), /\nAllow\? \[[a-z/]+\]\sy\n+Done\./);
+      assert.match(await user.see("Done."), /\n(Allow\? \[[a-z/]+\]\sy| +✓ allowed)\n[^]*Done\./);
       assert.equal(user.child.text.split("Allow?").length, 2);
     },
   );

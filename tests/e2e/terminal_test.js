@@ -29,7 +29,7 @@ inTerminal(
     await user.type(ctrlD);
     assert.equal((await user.child.done).code, 0);
     assert.deepEqual([server.requests[1].last, world.read("a.txt")], ["Ada", "Hi\n"]);
-    assert.ok(user.child.stdout.includes("\x1b[32m+Hi"));
+    assert.ok(user.child.stdout.includes("\x1b[32m1 +"));
   },
 );
 

@@ -18,7 +18,7 @@ for (const columns of [80, 40]) {
       await user.type("Go", enter);
       await user.idle("Done.");
       await user.type("/diff", enter);
-      await user.see(/changed a\n.*\n +-one\n +\+two\nadded c\n +\+new\ndeleted old\/b\n/);
+      await user.see(/changed a\n +1 -one\n +1 \+two\nadded c\n +1 \+new\ndeleted old\/b\n/);
 
       // In a terminal, /undo asks for confirmation even with --yes.
       await user.type("/undo", enter);

@@ -74,17 +74,17 @@ Deno.test("a terminal numbers removed lines as in the old file, and others as in
   const before = rows(20, (at) => `line ${at + 1}`);
   const after = `x\ny\n${before.replace("line 19\n", "")}`;
   assert.deepEqual(plain(renderDiff(before, after, PLAIN).full()), [
-    " 1 + x",
-    " 2 + y",
-    " 3   line 1",
-    " 4   line 2",
-    " 5   line 3",
+    " 1 +x",
+    " 2 +y",
+    " 3  line 1",
+    " 4  line 2",
+    " 5  line 3",
     " ⋮",
-    "18   line 16",
-    "19   line 17",
-    "20   line 18",
-    "19 - line 19",
-    "21   line 20",
+    "18  line 16",
+    "19  line 17",
+    "20  line 18",
+    "19 -line 19",
+    "21  line 20",
   ]);
 });
 
@@ -116,8 +116,8 @@ for (
 
 Deno.test("without colours, carets mark the changed words of a row that fits", () => {
   const draw = (screen) => plain(renderDiff("\t名 = old(1)\n", "\t名 = newer(1)\n", screen).full());
-  const [removed, added] = ["1 -     名 = old(1)", "1 +     名 = newer(1)"];
-  assert.deepEqual(draw(PLAIN), [removed, "             ^^^", added, "             ^^^^^"]);
+  const [removed, added] = ["1 -    名 = old(1)", "1 +    名 = newer(1)"];
+  assert.deepEqual(draw(PLAIN), [removed, "            ^^^", added, "            ^^^^^"]);
   assert.deepEqual(draw({ ...PLAIN, wrapWidth: 12 }), [removed, added]);
 });
 
@@ -135,6 +135,6 @@ Deno.test("a short diff cuts long rows, and counts the changes that it leaves ou
     .map((line) => line.map(spanText).join(""));
   assert.deepEqual(
     [lines.length, lines[0], lines.at(-1)],
-    [10, "1 + word word word word word …", "… 21 more changed lines"],
+    [10, "1 +word word word word word w…", "… 21 more changed lines"],
   );
 });

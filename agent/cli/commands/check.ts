@@ -10,7 +10,7 @@ import {
   type SkillOrigin,
   type SkippedSkill,
 } from "../../skill/mod.ts";
-import { type Screen, type StyledLine, wrapSpans } from "../../terminal/mod.ts";
+import { type Screen, spanText, type StyledLine, wrapSpans } from "../../terminal/mod.ts";
 import type { CliContext } from "../context.ts";
 import { parseWholeNumber } from "../flags.ts";
 import { generalWarnings } from "./list.ts";
@@ -134,7 +134,7 @@ function printScores(screen: Screen, scores: author.DimensionScore[]): void {
     const scoreCells: StyledLine = [dimension, [style, `${score}/10`.padStart(5)]];
     if (fixes.length === 0) return [scoreCells];
     return wrapSpans([fixes.join("\n")], width)
-      .map((line, index) => [...index ? ["", ""] : scoreCells, line.join("")]);
+      .map((line, index) => [...index ? ["", ""] : scoreCells, line.map(spanText).join("")]);
   });
   screen.table(rows, "  ");
 }

@@ -1,6 +1,6 @@
 /** `knack doctor`: runs the checks in `doctor_checks.ts` and prints their results. */
 import { errorMessage } from "../../core/mod.ts";
-import { type Screen, type StyledLine, wrapSpans } from "../../terminal/mod.ts";
+import { type Screen, spanText, type StyledLine, wrapSpans } from "../../terminal/mod.ts";
 import type { CliContext } from "../context.ts";
 import { DOCTOR_CHECKS } from "./doctor_checks.ts";
 import type { DoctorCheck } from "./doctor_result.ts";
@@ -30,7 +30,9 @@ export async function doctorCommand(context: CliContext): Promise<number> {
 function printChecks(screen: Screen, checks: DoctorCheck[]): void {
   const width = screen.isTerminal ? screen.size.columns - RESERVED_COLUMNS : Infinity;
   screen.table(checks.flatMap(({ name, state, found, fix }) => {
-    const lines = wrapSpans([found, fix ? `\n${fix}` : ""], width).map((line) => line.join(""));
+    const lines = wrapSpans([found, fix ? `\n${fix}` : ""], width).map((line) =>
+      line.map(spanText).join("")
+    );
     return lines.map((line, index): StyledLine =>
       index ? ["", "", line] : [[STATE_STYLES[state], state], name, line]
     );

@@ -44,7 +44,8 @@ export class LlamaProperties {
 
   /**
    * Whether a reply ran into the end of the window, or the request's limit on output tokens. Over
-   * the Responses API, llama-server reports such a reply as completed.
+   * the Responses API, llama-server reports such a reply as completed. A cut at the server's own
+   * `--predict` limit cannot be detected there.
    */
   reachedLimit({ input, output }: Usage, body: { max_output_tokens?: number }): boolean {
     return this.#isLlama &&

@@ -1,5 +1,15 @@
 // The client that @modelcontextprotocol/conformance starts for each scenario. It drives the real
 // program: a mock model calls every tool of the server, and it logs in whenever knack asks.
+//
+// To run one scenario on the bundle with loopback only, where $SUITE is the suite's dist/index.js:
+//   KNACK_BIN=$PWD/dist/knack.js unshare -rn sh -c 'ip link set lo up && deno run -A "$0" client \
+//     --command "deno run -A tests/mcp/conformance_client.js" --scenario tools_call' "$SUITE"
+//
+// Four of the 26 scenarios of version 0.1.16 are expected to fail:
+// - auth/2025-03-26-oauth-metadata-backcompat: its metadata names another issuer than the address
+//   that it came from, which RFC 8414 forbids.
+// - auth/client-credentials-basic, auth/client-credentials-jwt: knack has no unattended login.
+// - auth/cross-app-access-complete-flow: knack lacks the extension for company identity providers.
 import { join } from "node:path";
 import { removeTree, writeAtomic } from "../../agent/fs/mod.ts";
 import { Child } from "../support/child.js";

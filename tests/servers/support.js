@@ -1,4 +1,5 @@
 // Starts the real servers that install.sh put in the folder that KNACK_TEST_SERVERS names.
+// To test another build of llama-server, put it at bin/llama-server in that folder.
 import assert from "node:assert/strict";
 import { join } from "node:path";
 import { reservePort } from "../support/server_network.js";

@@ -60,7 +60,7 @@ inTerminal(
     for (const [columns, shown] of [[56, /^ {2}\S+é$/m], [100, `> ${wide}é`]]) {
       await user.resize(columns);
       const screen = await user.see(shown);
-      assert.match(screen, /^before knack\n[^]*\n> Hello\nFirst answer\.\n\n> 日本/);
+      assert.match(screen, /^before knack\n[^]*\n> Hello\n\nFirst answer\.\n\n> 日本/);
       assert.equal(screen.match(/日/g).length, 4, screen);
     }
     await user.type(enter);

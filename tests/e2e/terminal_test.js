@@ -135,10 +135,10 @@ inTerminal(
     world.model({ build: [call("bash", { command }), "Built."] });
     const user = await start(["--yes"]);
     await user.type("/build", enter);
-    await user.see(/green\n +100%\n. build: bash seq 20.* · \d+ s · window \d+%\n>/);
+    await user.see(/green\n│ +100%\n\n. build: bash seq 20.* · \d+ s\n>/);
     world.write("go", "");
     const screen = await user.idle("Built.");
-    assert.match(screen, /\(17 earlier lines\)\n +18\n +19\n +20\n +green\n +100%\n\nBuilt/);
+    assert.match(screen, /… 17 lines.*\n│ +18\n│ +19\n│ +20\n│ +green\n│ +100%\n\nBuilt/);
   },
 );
 
@@ -209,7 +209,10 @@ inTerminal(
     await user.type("Go", enter);
     await user.see("Some bold start");
     shown.resolve();
-    assert.match(await user.idle("• "), /> Go\nTitle\n\nSome bold start\n\n• __init__\.py\n\n>\n/);
+    assert.match(
+      await user.idle("• "),
+      /> Go\n\nTitle\n\nSome bold start\n\n• __init__\.py\n\n>\n/,
+    );
     // deno-lint-ignore no-control-regex
     assert.doesNotMatch(user.child.stdout, /\x1b\[[\d;]*m/);
   },

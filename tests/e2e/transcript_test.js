@@ -101,3 +101,20 @@ inTerminal("only the last five turns are shown again", async (world, start) => {
   const screen = await (await start(["--continue"])).screen();
   assert.match(screen, /earlier messages are not shown\n\n> m2\n\nFine\.\n\n> m3/);
 });
+
+inTerminal(
+  "a skill's refused command is shown once, without advice to the model",
+  async (world, start) => {
+    world.skill("job");
+    world.model({ job: [bash("touch a"), "Left undone."] });
+    const user = await start();
+    await user.type("/job", KEYS.enter);
+    await user.answer("Allow?", `n${KEYS.enter}`);
+    const screen = await user.idle("Not done");
+    assert.match(
+      screen,
+      /● job\n│ ● bash touch a\n│ {3}✗ .*\n\nLeft undone\.\nNot done: .*You said no/,
+    );
+    assert.doesNotMatch(screen, /The user|Do not try/);
+  },
+);

@@ -7,6 +7,7 @@ import type { Route } from "./host_access.ts";
 import { commandFolders } from "./line_folders.ts";
 import type { CommandResult } from "./report.ts";
 
+/** Like every pattern behind a hint, it recognises errors in English only. */
 export const MISSING_ERROR =
   /no such file|\bENOENT\b|permission denied|not found|does not exist|cannot find/i;
 

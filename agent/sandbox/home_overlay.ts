@@ -28,6 +28,9 @@ export interface MountedOverlays {
  * Sends commands' writes to tools' state into the private layer. The whole home folder is overlaid,
  * so that a tool can create its dot-folder, and the user's own entries are mounted on top of that,
  * read-only.
+ *
+ * Overlayfs cannot move a real folder, so rename(2) of a dot-folder fails with EXDEV, and `mv`
+ * copies. It cannot copy up a file of another group, since only the user's own group is mapped.
  */
 export class HomeOverlay {
   /** Every overlay that a command has had, keyed by the real folder. */

@@ -1,8 +1,10 @@
-/** Runs a bundle against a loopback model server, and records when each request arrives. */
+/** Runs an agent against a loopback model server, and records when each request arrives. */
 import { join } from "node:path";
 import { attempt } from "../../agent/core/mod.ts";
 import { removeTree } from "../../agent/fs/mod.ts";
-import { BUNDLE, RUN_FLAGS } from "../run.ts";
+import { BUNDLE, ROOT, RUN_FLAGS } from "../run.ts";
+import { knack, type Program, type ScriptedCall } from "./programs.ts";
+import { reply } from "./replies.ts";
 import type { SampleSkill } from "./skills.ts";
 
 const MS_PER_CLOCK_TICK = 10;
@@ -28,18 +30,15 @@ export interface TurnMeasurements {
   cpuMs: number;
 }
 
-export interface ScriptedCall {
-  name: string;
-  input: object;
-}
-
 export function median(values: number[]): number {
   return values.toSorted((a, b) => a - b)[values.length >> 1];
 }
 
-/** A temp folder with projects and home folders, in which to time Deno and knack. */
+/** A temp folder with projects and home folders, in which to time Deno and agents. */
 export class BenchmarkHarness {
   readonly #root = Deno.makeTempDirSync({ prefix: "knack-bench-" });
+  /** Codex needs a home outside the system's temp folder, to which its sandbox can write. */
+  readonly #rivalRoot = Deno.makeTempDirSync({ dir: join(ROOT, "dist"), prefix: "bench-" });
 
   constructor() {
     Deno.writeTextFileSync(join(this.#root, "empty.js"), "");
@@ -54,7 +53,7 @@ export class BenchmarkHarness {
   }
 
   clearSkillCache(): void {
-    removeTree(join(this.#home(BUNDLE), ".cache/knack/catalogs"));
+    removeTree(join(this.#home(knack()), ".cache/knack/catalogs"));
   }
 
   /** The milliseconds that Deno takes to run an empty file. */
@@ -75,14 +74,15 @@ export class BenchmarkHarness {
     project: string,
     prompt: string,
     calls: (ScriptedCall | undefined)[] = [],
-    bundle = BUNDLE,
-    extraFlags: string[] = [],
+    program = knack(),
+    isFollowUp = false,
   ): Promise<TurnMeasurements> {
     const run: TurnMeasurements = { arrivals: [], peakMiB: NaN, finalPeakMiB: NaN, cpuMs: NaN };
     let since = 0;
     await using server = Deno.serve(
       { hostname: "127.0.0.1", port: 0, onListen() {} },
       async (request) => {
+        if (request.method !== "POST") return new Response(null, { status: 404 });
         const bytes = await request.bytes();
         const wait = performance.now() - since;
         const step = run.arrivals.length;
@@ -90,14 +90,18 @@ export class BenchmarkHarness {
         run.arrivals.push({ wait, bytes: bytes.length, body });
         if (step === calls.length) run.peakMiB = peakMiB(child.pid);
         since = performance.now();
-        return reply(calls[step], `call${step}`);
+        return reply(request.url, calls[step], `call${step}`);
       },
     );
     const url = `http://127.0.0.1:${server.addr.port}`;
-    const flags = ["--base-url", url, "--model", "bench", "--yes", "--max-steps", "1000"];
-    const env = { HOME: this.#home(bundle), OLLAMA_HOST: url };
+    const home = this.#home(program);
+    const argv = program.prepare({ home, url, prompt, isFollowUp });
     since = performance.now();
-    const child = this.#spawn([bundle, ...flags, ...extraFlags, "-p", prompt], project, env);
+    const child = this.#spawn(argv, project, {
+      HOME: home,
+      OPENAI_BASE_URL: url,
+      OLLAMA_HOST: url,
+    });
     const cpuBefore = childrenCpuMs();
     const sampler = setInterval(
       () => run.finalPeakMiB = peakMiB(child.pid) || run.finalPeakMiB,
@@ -107,24 +111,29 @@ export class BenchmarkHarness {
     clearInterval(sampler);
     run.cpuMs = childrenCpuMs() - cpuBefore;
     const log = new TextDecoder().decode(stderr);
-    if (!success || /unconfined|exit code/.test(log)) {
-      throw new Error(`The run failed or was not sandboxed:\n${log.slice(0, 1000)}`);
+    if (!success || program.isKnack && /unconfined|exit code/.test(log)) {
+      throw new Error(`${program.name} failed or was not sandboxed:\n${log.slice(0, 1000)}`);
     }
     return run;
   }
 
   close(): void {
     removeTree(this.#root);
+    removeTree(this.#rivalRoot);
   }
 
   /** Bundles that shared a home would invalidate each other's skill cache at every run. */
-  #home(bundle: string): string {
-    return join(this.#root, bundle === BUNDLE ? "home" : "other-home");
+  #home({ name, isKnack }: Program): string {
+    return join(isKnack ? this.#root : this.#rivalRoot, `home-${name.replaceAll(" ", "-")}`);
   }
 
-  #spawn(args: string[], cwd: string, env: Record<string, string>): Deno.ChildProcess {
-    return new Deno.Command(Deno.execPath(), {
-      args: [...RUN_FLAGS, ...args],
+  #spawn(
+    [program, ...args]: string[],
+    cwd: string,
+    env: Record<string, string>,
+  ): Deno.ChildProcess {
+    return new Deno.Command(program, {
+      args,
       cwd,
       env: { PATH: Deno.env.get("PATH") ?? "", DENO_NO_UPDATE_CHECK: "1", ...env },
       clearEnv: true,
@@ -135,22 +144,13 @@ export class BenchmarkHarness {
   }
 
   async #time(args: string[]): Promise<number> {
+    const argv = [Deno.execPath(), ...RUN_FLAGS, ...args];
+    const env = { HOME: this.#home(knack()) };
     const start = performance.now();
-    const { success } = await this.#spawn(args, this.#root, { HOME: this.#home(BUNDLE) }).output();
+    const { success } = await this.#spawn(argv, this.#root, env).output();
     if (!success) throw new Error(`${args.join(" ")} failed.`);
     return performance.now() - start;
   }
-}
-
-/** A streamed reply that makes the call, or that ends the turn if there is none. */
-function reply(call: ScriptedCall | undefined, id: string): Response {
-  const invocation = call && { name: call.name, arguments: JSON.stringify(call.input) };
-  const delta = call
-    ? { tool_calls: [{ index: 0, id, function: invocation }] }
-    : { content: "Done." };
-  const event = JSON.stringify({ choices: [{ delta, finish_reason: "stop" }] });
-  const headers = { "content-type": "text/event-stream" };
-  return new Response(`data: ${event}\n\ndata: [DONE]\n\n`, { headers });
 }
 
 /** NaN if the process has ended, or the system has no /proc. */

@@ -1,18 +1,30 @@
 /**
- * Measures the bundle against its targets. docs/performance.md gives the method.
- * Usage: deno task bench [start] [step] [search] [cost] [snapshot] [--skills DIR]
- * [--against BUNDLE] [--tuning] [--rounds N]
+ * Measures the bundle against its targets, with a loopback model that answers at once.
+ *
+ * Usage: deno task bench [start] [step] [search] [cost] [snapshot] [OPTION...]
+ *
+ *   --skills DIR      clones of public skill repositories, in folders named OWNER+NAME. Without
+ *                     it, skills of realistic size are generated and search is not measured
+ *   --codex PROGRAM   also measure Codex, in `start` and `cost`
+ *   --pi PROGRAM      also measure pi, likewise
+ *   --against BUNDLE  also measure another build of knack, in every part but `search`
+ *   --tuning          search with the requests that tuning may look at, and print the misses
+ *   --rounds N        how many starts to take the median of (15)
+ *
+ * Programs alternate, so that all see the same machine load, and each has its own home folder.
+ * Ratios to an empty `deno run` do not carry over between machines: a slow Deno flatters them.
  */
 import { resolve } from "node:path";
 import { parseArgs } from "node:util";
-import { BUNDLE, ROOT } from "../run.ts";
-import { JOB_SKILL, JOBS, measureJob, measureSharing } from "./cost.ts";
+import { ROOT } from "../run.ts";
+import { JOB_SKILL, jobsFor, measureJob, measureSharing } from "./cost.ts";
 import {
   BenchmarkHarness,
   median,
   type ReceivedRequest,
   type TurnMeasurements,
 } from "./harness.ts";
+import { codex, knack, pi, type Program } from "./programs.ts";
 import { type LabelledRequest, measureSkillRecall } from "./search.ts";
 import { generateSkills, publicSkills, repeatSkills, type SampleSkill } from "./skills.ts";
 import { measureWholeTurns, snapshotCost } from "./snapshot.ts";
@@ -23,6 +35,8 @@ const { values: flags, positionals: parts } = parseArgs({
   options: {
     skills: { type: "string" },
     against: { type: "string" },
+    codex: { type: "string" },
+    pi: { type: "string" },
     tuning: { type: "boolean" },
     rounds: { type: "string", default: "15" },
   },
@@ -37,7 +51,18 @@ const ROUNDS = Number(flags.rounds);
 /** `deno task` runs in the repository, and puts the folder that the user was in into INIT_CWD. */
 const userPath = (path: string): string => resolve(Deno.env.get("INIT_CWD") ?? ".", path);
 const checkouts = flags.skills && userPath(flags.skills);
-const otherBundle = flags.against && userPath(flags.against);
+const bundles = [knack(), ...flags.against ? [knack(userPath(flags.against), "other bundle")] : []];
+const rivals = [
+  ...flags.codex ? [codex(userPath(flags.codex))] : [],
+  ...flags.pi ? [pi(userPath(flags.pi))] : [],
+];
+if (rivals.length > 0 && Deno.networkInterfaces().some(({ name }) => name !== "lo")) {
+  console.error(
+    "Codex and pi contact their makers' servers, which would distort the times.\n" +
+      "Start this command with tests/servers/loopback_only.sh, which needs Linux.",
+  );
+  Deno.exit(2);
+}
 const publicSamples = checkouts ? publicSkills(checkouts) : [];
 const harness = new BenchmarkHarness();
 
@@ -75,59 +100,71 @@ function printTime(figure: string, ms: number, empties: number[], target?: numbe
   );
 }
 
-/** Measures the time, memory and size of the first request. */
+/** The figure's name, with the program's unless that is the bundle under test. */
+const label = (figure: string, program: Program): string =>
+  program === bundles[0] ? figure : `${figure} (${program.name})`;
+
+/** How many of the skills' folder names a request holds. A common word can count by chance. */
+function countNamed({ body }: ReceivedRequest, skills: SampleSkill[]): number {
+  const words = new Set(body!.replaceAll("\\n", " ").split(/[^\w-]+/));
+  return skills.filter(({ folder }) => words.has(folder)).length;
+}
+
+/**
+ * Measures the first request: the time from starting the process until it has arrived, its size,
+ * and the peak resident size by then. The 10,000 skills repeat SKILL.md files under new names.
+ */
 async function start(): Promise<void> {
-  const sizes = [[0, undefined], [50, 4.5], [1000, 7], [10_000, 25]].map(([count, target]) => ({
-    count: count!,
-    target,
-    project: projectWith(count!),
-    runs: [] as TurnMeasurements[],
-    otherWaits: [] as number[],
-  }));
+  const targets = new Map([[0, undefined], [50, 4.5], [1000, 7], [10_000, 25]]);
+  const cases = [...targets.keys()].flatMap((count) =>
+    [...bundles, ...count <= 1000 ? rivals : []]
+      .map((program) => ({ count, program, runs: [] as TurnMeasurements[] }))
+  );
   const [empties, versions, colds]: number[][] = [[], [], []];
   // Two uncounted rounds warm Deno's code cache, the page cache and the skill cache.
   for (let round = -2; round < ROUNDS; round++) {
-    for (const { project, runs, otherWaits } of sizes) {
+    for (const { count, program, runs } of cases) {
       const [empty, version] = [await harness.timeEmpty(), await harness.timeVersion()];
-      const run = await harness.turn(project, PROMPT);
-      const otherRun = otherBundle && await harness.turn(project, PROMPT, [], otherBundle);
+      const run = await harness.turn(projectWith(count), PROMPT, [], program);
       if (round < 0) continue;
-      if (otherRun) otherWaits.push(otherRun.arrivals[0].wait);
       empties.push(empty);
       versions.push(version);
       runs.push(run);
     }
   }
+  // A cold start has no parsed skills, but keeps Deno's code cache and the page cache.
   for (let round = 0; round < 5; round++) {
     harness.clearSkillCache();
-    colds.push((await harness.turn(sizes[2].project, PROMPT)).arrivals[0].wait);
+    colds.push((await harness.turn(projectWith(1000), PROMPT)).arrivals[0].wait);
   }
 
   printTime("`--version`", median(versions), empties, 2);
-  for (const { count, target, runs, otherWaits } of sizes) {
-    const waits = runs.map((run) => run.arrivals[0].wait);
-    printTime(`first request, ${count} skills`, median(waits), empties, target);
-    if (otherBundle) printTime("the same, in the other bundle", median(otherWaits), empties);
+  for (const { count, program, runs } of cases) {
+    const wait = median(runs.map((run) => run.arrivals[0].wait));
+    const target = program.isKnack ? targets.get(count) : undefined;
+    printTime(label(`first request, ${count} skills`, program), wait, empties, target);
   }
   printTime("first request, 1000 skills, cold", median(colds), empties);
-  printAmount(
-    "peak memory, 1000 skills",
-    median(sizes[2].runs.map((run) => run.peakMiB)),
-    90,
-    "MiB",
-  );
-  const bytes = sizes.map(({ runs }) => runs[0].arrivals[0].bytes);
-  printAmount("first request, bundled skills only", bytes[0], 6500, "bytes");
-  printAmount("first request, 1000 skills", bytes[2], 25_000, "bytes");
+  const byteTargets = new Map([[0, 6500], [1000, 25_000]]);
+  for (const { count, program, runs } of cases) {
+    const [request] = runs[0].arrivals;
+    const named = countNamed(request, sampleSkills(count));
+    const figure = label(`first request, ${count} skills, ${named} named`, program);
+    const target = program.isKnack && byteTargets.get(count);
+    if (target) printAmount(figure, request.bytes, target, "bytes");
+    else printRow(figure, `${request.bytes} bytes`);
+    if (!program.isKnack || count !== 1000) continue;
+    const peak = median(runs.map((run) => run.peakMiB));
+    printAmount(label("peak memory, 1000 skills", program), peak, 90, "MiB");
+  }
 }
 
-/** Measures a sandboxed command. The bundles alternate, so that both see the same machine load. */
+/** Measures a sandboxed `echo`, from the model's reply until the next request has arrived. */
 async function step(): Promise<void> {
   const calls = Array.from({ length: STEPS }, (_, at) => ({
     name: "bash",
     input: { command: `echo ${at}` },
   }));
-  const bundles = [BUNDLE, ...otherBundle ? [otherBundle] : []];
   const runs = bundles.map((): ReceivedRequest[][] => []);
   const empties: number[] = [];
   for (let round = 0; round < 3; round++) {
@@ -153,6 +190,11 @@ function readRequests(set: string): LabelledRequest[] {
   return JSON.parse(Deno.readTextFileSync(file));
 }
 
+/**
+ * A request counts if each skill that it needs is a tool or is named beside the message. The
+ * requests are model-labelled, and were written before tuning, which used only the `--tuning` sets.
+ * Search is by words, so most misses there are in another language than the skill's description.
+ */
 async function search(): Promise<void> {
   if (!checkouts) return printRow("search", "not measured: pass public skills with --skills");
   for (const [set, figure] of [["", "right skill named"], ["_long", "all of several named"]]) {
@@ -176,30 +218,29 @@ async function search(): Promise<void> {
 
 /** Measures a two-turn job, and how much of the first request two conversations share. */
 async function cost(): Promise<void> {
-  const jobProjects = [50, 100].map((count) => ({
-    count,
-    project: harness.project(`job-${count}`, [JOB_SKILL, ...sampleSkills(count)]),
-  }));
-  const prompts = ["", "_long"].flatMap((set) => readRequests(set).slice(0, 10))
-    .map(({ request }) => request);
-  for (const bundle of [BUNDLE, ...otherBundle ? [otherBundle] : []]) {
-    const suffix = bundle === BUNDLE ? "" : ", in the other bundle";
-    for (const { count, project } of jobProjects) {
-      for (const [name, job] of Object.entries(JOBS)) {
+  for (const count of [0, 10, 50, 1000]) {
+    const project = harness.project(`job-${count}`, [JOB_SKILL, ...sampleSkills(count)]);
+    for (const program of [...bundles, ...rivals]) {
+      for (const [name, job] of Object.entries(jobsFor(program))) {
         const { sent, uncached, uncachedInFollowUp } = await measureJob(
           harness,
           project,
           job,
-          bundle,
+          program,
         );
-        const figure = `${name}, ${count} skills${suffix}`;
+        const figure = label(`${name}, ${count} other skills`, program);
         printRow(`${figure}: sent / uncached`, `${sent} / ${uncached} bytes`);
+        if (!program.isKnack) continue;
         printAmount(`${figure}: uncached in the follow-up`, uncachedInFollowUp, 2000, "bytes");
       }
     }
-    for (const count of [50, 100, 1000]) {
+  }
+  const prompts = ["", "_long"].flatMap((set) => readRequests(set).slice(0, 10))
+    .map(({ request }) => request);
+  for (const bundle of bundles) {
+    for (const count of [50, 1000]) {
       const share = await measureSharing(harness, projectWith(count), prompts, bundle);
-      const figure = `first request shared, ${count} skills${suffix}`;
+      const figure = label(`first request shared, ${count} skills`, bundle);
       printRow(figure, `${(100 * share).toFixed(1)}%`, "at least 80%", share >= 0.8);
     }
   }
@@ -214,7 +255,6 @@ async function snapshot(): Promise<void> {
       `${costs} ms of CPU`,
     );
   }
-  const bundles = [BUNDLE, ...otherBundle ? [otherBundle] : []];
   for (const [index, turns] of (await measureWholeTurns(harness, 50_000, bundles)).entries()) {
     const figure = `\`knack -p\`, 50000 files${index ? ", in the other bundle" : ""}`;
     const times = [turns[0].cpuMs, median(turns.slice(1).map(({ cpuMs }) => cpuMs))];

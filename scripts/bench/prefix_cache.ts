@@ -1,9 +1,23 @@
-/** Models a server's prompt cache, which serves only the start of a prompt that it has seen. */
+/**
+ * Models a server's prompt cache, which serves only the start of a prompt that it has seen. The
+ * cache is ideal: it never expires, and has no minimum length or block size.
+ */
 
 /** The parts of a Chat Completions request that become the prompt. */
 export interface RequestBody {
   tools?: unknown[];
   messages: unknown[];
+}
+
+/**
+ * Reads a request of either API. The ids of Responses items are dropped, and so is everything but
+ * the tools and messages, since a model never reads them.
+ */
+export function parseRequest(body: string): RequestBody {
+  const { tools, messages, instructions, input } = JSON.parse(body);
+  if (messages) return { tools, messages };
+  const items = input.map(({ id: _, ...item }: Record<string, unknown>) => item);
+  return { tools, messages: instructions ? [instructions, ...items] : items };
 }
 
 /** Chat templates differ in whether the tools or the system prompt come first. */
@@ -14,6 +28,11 @@ export type Layout = typeof LAYOUTS[number];
 function toPrompt({ tools = [], messages: [system, ...rest] }: RequestBody, layout: Layout) {
   const start = layout === "tools first" ? [...tools, system] : [system, ...tools];
   return new TextEncoder().encode([...start, ...rest].map((it) => JSON.stringify(it)).join(""));
+}
+
+/** The size of a request's tools and messages. */
+export function promptBytes(request: RequestBody): number {
+  return toPrompt(request, LAYOUTS[0]).length;
 }
 
 function commonPrefixLength(a: Uint8Array, b: Uint8Array): number {

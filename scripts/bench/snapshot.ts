@@ -6,6 +6,7 @@ import { findPlaces, removeTree } from "../../agent/fs/mod.ts";
 import { parseShellLine } from "../../agent/shell/mod.ts";
 import { UndoHistory } from "../../agent/snapshot/mod.ts";
 import { type BenchmarkHarness, median, type TurnMeasurements } from "./harness.ts";
+import type { Program } from "./programs.ts";
 
 const FILE_BYTES = 2000;
 const FILES_PER_FOLDER = 50;
@@ -90,7 +91,7 @@ export async function snapshotCost(files: number): Promise<SnapshotCost> {
 export async function measureWholeTurns(
   harness: BenchmarkHarness,
   files: number,
-  bundles: string[],
+  bundles: Program[],
 ): Promise<TurnMeasurements[][]> {
   const project = harness.project(`files-${files}`, []);
   await makeProject(project, files);

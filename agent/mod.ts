@@ -25,7 +25,7 @@ import {
   UsageError,
 } from "./core/mod.ts";
 import { findPlaces, stat } from "./fs/mod.ts";
-import { chooseEndpoint, connectModel } from "./model/mod.ts";
+import { chooseEndpoint, connectModel, NoModelError } from "./model/mod.ts";
 import { Session } from "./session/mod.ts";
 import {
   assignToolNames,
@@ -81,6 +81,8 @@ export async function openModel(
       model: model || env.OPENAI_MODEL || undefined,
       api,
       ollamaHost: env.OLLAMA_HOST,
+    }).catch((error) => {
+      throw error instanceof NoModelError ? new NoModelError(error.reason, false) : error;
     }),
   );
 }

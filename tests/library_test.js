@@ -23,6 +23,64 @@ test("the library example runs a skill and its own tool behind its approver", as
   assert.match(server.requests.at(-1).last, /^Refused/);
 }, ["bwrap"]);
 
+const { imports: IMPORTS } = JSON.parse(Deno.readTextFileSync(`${ROOT}/deno.json`));
+
+/** Runs a copy of the example in a folder under the home folder, with these flags for Deno. */
+function runCopiedExample(world, flags, args = []) {
+  world.write("~/app/library.ts", world.read(`${ROOT}/examples/library.ts`));
+  const argv = [Deno.execPath(), "run", "-A", "--quiet", ...flags, "library.ts", ...args];
+  return world.spawn(argv, { cwd: world.path("~/app") }).end();
+}
+
+const CLONE_CONFIG = ["--config", `${ROOT}/deno.json`];
+
+for (
+  const [how, flags, config] of [
+    ["the clone's config", CLONE_CONFIG],
+    ["a deno.json that names only knack", [], { imports: { knack: `${ROOT}/agent/mod.ts` } }],
+  ]
+) {
+  test(`a copy of the library example runs with no arguments, given ${how}`, async (world) => {
+    if (config) {
+      world.write("~/app/deno.json", config);
+      // With the clone's lock file, Deno does not ask the registry for newer versions.
+      world.write("~/app/deno.lock", world.read(`${ROOT}/deno.lock`));
+    }
+    world.model({
+      root: [
+        call("get-random-quote", { task: "Get one quote." }),
+        (seen) => call("shout", { text: seen.last }),
+        (seen) => seen.last,
+      ],
+      "get-random-quote": [
+        call("run_script", { script: "scripts/quote.ts" }),
+        (seen) => seen.last.split("\n")[0],
+      ],
+    });
+    const { stdout, all } = await runCopiedExample(world, flags);
+    assert.match(stdout, /^[^a-z]+ - [^a-z]+\n$/, all);
+  }, ["bwrap"]);
+}
+
+for (
+  const [fault, args, message] of [
+    ["no model", [], /To connect one,\n.*\n.*OPENAI_BASE_URL and OPENAI_MODEL\.\n$/],
+    ["no prompt", ["."], /^Pass a folder of skills and a prompt, or no arguments\.\n$/],
+    ["a missing folder", ["gone", "Go."], /^gone is not a folder\.\n$/],
+  ]
+) {
+  test(`the library example explains ${fault} without a stack trace`, async (world) => {
+    world.noModel();
+    const { code, stderr } = await runCopiedExample(world, CLONE_CONFIG, args);
+    assert.match(stderr, message);
+    assert.equal(code, 2);
+  });
+}
+
+Deno.test("the library example names the version of zod that knack uses", () => {
+  assert.ok(Deno.readTextFileSync(`${ROOT}/examples/library.ts`).includes(`"${IMPORTS.zod}"`));
+});
+
 test("an approver of sandboxed commands does not allow one that opens a path", async (world) => {
   const outside = world.path("~/outside");
   world.write("~/outside/old", "");
@@ -39,8 +97,7 @@ test("an approver of sandboxed commands does not allow one that opens a path", a
 
 /** Runs Deno in the project, where `program.ts` is the program that was written against 0.2.0. */
 function withReleasedProgram(world, args) {
-  const { imports } = JSON.parse(world.read(`${ROOT}/deno.json`));
-  world.write("deno.json", { imports: { ...imports, knack: `${ROOT}/agent/mod.ts` } });
+  world.write("deno.json", { imports: { ...IMPORTS, knack: `${ROOT}/agent/mod.ts` } });
   world.write("deno.lock", world.read(`${ROOT}/deno.lock`));
   world.write("program.ts", world.read(`${ROOT}/tests/data/released_program_0_2.ts`));
   world.skill("reader", { dir: "skills/reader", front: "allowed-tools: Write(docs/**)" });

@@ -18,9 +18,10 @@ export type ModelSettings = Partial<Omit<ModelEndpoint, "ollama">> & { ollamaHos
 
 /** No server is configured and Ollama has no usable model. The message says how to connect one. */
 export class NoModelError extends UsageError {
-  constructor(reason: string) {
+  /** `offersSetup` is false for the library, which does not read what `knack setup` writes. */
+  constructor(readonly reason: string, offersSetup = true) {
     super([
-      `${reason} To connect one, run knack setup, or`,
+      `${reason} To connect one,${offersSetup ? " run knack setup, or" : ""}`,
       `  start Ollama and run: ollama pull ${RECOMMENDED_OLLAMA_MODEL}`,
       "  or set OPENAI_API_KEY; other servers take OPENAI_BASE_URL and OPENAI_MODEL.",
     ].join("\n"));

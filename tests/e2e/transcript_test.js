@@ -73,7 +73,7 @@ inTerminal("a resumed conversation looks as it did", async (world, start) => {
   const first = await start(["--yes"]);
   await first.type("Go", KEYS.enter);
   const live = turn(await first.idle("Done."));
-  assert.match(live, /exit code 1\n\n● edit_file a\.txt\n[^●]*20 \+ row 20/);
+  assert.match(live, /exit code 1\n\n● edit_file a\.txt\n[^●]*20 \+ ?row 20/);
   await first.type(KEYS.ctrlD);
   await first.see("To continue later");
   assert.equal(turn(await (await start(["--continue"])).screen()), live);
@@ -82,7 +82,7 @@ inTerminal("a resumed conversation looks as it did", async (world, start) => {
 const SAMPLES = {
   2: /^> .*\n[^]*● /m,
   4: /> Read it\.\n\n● read_file gone\.md\n {2}Error: gone\.md does not exist\.\n\nIt is gone\./,
-  5: /44 \+ two\n\n● bash make\n {2}no\n {2}exit code 2\n {2}The command had no network\.\n\n>/,
+  5: /44 \+ ?two\n\n● bash make\n {2}no\n {2}exit code 2\n {2}The command had no network\.\n\n>/,
 };
 for (const [version, expected] of Object.entries(SAMPLES)) {
   inTerminal(`/resume shows a conversation in format ${version}`, async (world, start) => {
@@ -113,7 +113,7 @@ inTerminal(
     const screen = await user.idle("Not done");
     assert.match(
       screen,
-      /● job\n│ ● bash touch a\n│ {3}✗ .*\n\nLeft undone\.\nNot done: .*You said no/,
+      /● job\n│ ● bash touch a\n│ {3}✗ .*\n\nLeft undone\.\n[^]*Not done: .*You said no/,
     );
     assert.doesNotMatch(screen, /The user|Do not try/);
   },

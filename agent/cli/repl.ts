@@ -26,10 +26,12 @@ const CONFIG_CHANGED = "The config has changed. Restart knack to apply it.";
 export async function runRepl(cli: CliSession, firstMessage?: string): Promise<number> {
   const { input, ui, err } = cli.context;
   if (input.isTerminal) {
-    await printGreeting(cli);
+    const { skills } = await cli.reloadSkills();
     await input.openLineEditor(
       await (await import("./line_editor_callbacks.ts")).createLineEditorCallbacks(cli),
     );
+    // Only what is printed above an open line editor is wrapped again after a resize.
+    await printGreeting(cli, skills.length);
   }
   let exitCode = 0;
   let followsUndo = false;
@@ -79,11 +81,10 @@ async function handleMessage(text: string, cli: CliSession): Promise<number | un
   return exitCode;
 }
 
-async function printGreeting(cli: CliSession): Promise<void> {
+async function printGreeting(cli: CliSession, skillCount: number): Promise<void> {
   const { ui } = cli.context;
-  const { skills } = await cli.reloadSkills();
   const width = ui.size.columns - 1;
-  const summary = `on ${describeModel(cli.models)}, with ${pluralize(skills.length, "skill")}`;
+  const summary = `on ${describeModel(cli.models)}, with ${pluralize(skillCount, "skill")}`;
   ui.printAll(
     wrapSpans([["bold", "knack"], ["dim", ` ${summary}. /help lists the commands.`]], width),
   );

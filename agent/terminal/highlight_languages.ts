@@ -1,4 +1,4 @@
-/** highlight.js with the common languages only. All of its grammars would add 1 MB to the bundle. */
+/** highlight.js with the common languages only, since all of them would swell the bundle. */
 import core from "highlight.js/lib/core";
 import bash from "highlight.js/lib/languages/bash";
 import c from "highlight.js/lib/languages/c";

@@ -10,6 +10,8 @@ const MAX_EDITS = 60;
 const MAX_TOKENS = 1000;
 /** The share of their words that two lines must have in common to be versions of one line. */
 const MIN_SIMILARITY = 0.5;
+/** How much of a line is looked at for that. */
+const MAX_COMPARED_LENGTH = 2000;
 
 /** A part of a line, in UTF-16 offsets. `end` is exclusive. */
 export interface TextRange {
@@ -24,21 +26,20 @@ export interface TextRange {
 export function findChangedWords(rows: readonly string[]): Map<number, TextRange[]> {
   const changes = new Map<number, TextRange[]>();
   for (const { removed, added } of changedRuns(rows)) {
-    const tokens = new Map(
-      [...removed, ...added].map((row) => [row, rows[row].slice(1).match(TOKEN) ?? []]),
-    );
+    const addedWords = added.map((row) => visibleWords(rows[row]));
     let next = 0;
     for (const oldRow of removed) {
-      const before = tokens.get(oldRow)!;
-      const candidates = added.slice(next, next + MAX_CANDIDATES);
-      const scores = candidates.map((row) => similarity(before, tokens.get(row)!));
+      const oldWords = visibleWords(rows[oldRow]);
+      const scores = addedWords.slice(next, next + MAX_CANDIDATES)
+        .map((words) => similarity(oldWords, words));
       // Prefer the nearest line, unless a later one differs only in white space.
       const best = scores.includes(1)
         ? scores.indexOf(1)
         : scores.findIndex((score) => score >= MIN_SIMILARITY);
       if (best < 0) continue;
-      const [oldRanges, newRanges] = compareTokens(before, tokens.get(candidates[best])!);
-      changes.set(oldRow, oldRanges).set(candidates[best], newRanges);
+      const newRow = added[next + best];
+      const [oldRanges, newRanges] = compareTokens(tokenize(rows[oldRow]), tokenize(rows[newRow]));
+      changes.set(oldRow, oldRanges).set(newRow, newRanges);
       next += best + 1;
     }
   }
@@ -58,16 +59,23 @@ function* changedRuns(rows: readonly string[]): Generator<{ removed: number[]; a
   }
 }
 
-/** From 0 to 1, ignoring white space and invisible characters, so that a change in them is found. */
-function similarity(before: string[], after: string[]): number {
-  const [oldWords, newWords] = [before, after].map((tokens) =>
-    new Set(
-      tokens.slice(0, MAX_TOKENS).join("").replace(/\p{Default_Ignorable_Code_Point}/gu, "")
-        .match(TOKEN)?.filter((token) => token.trim()),
-    )
+function tokenize(row: string): string[] {
+  return row.slice(1).match(TOKEN) ?? [];
+}
+
+/** Leaves out white space and invisible characters, so that a change in them is marked. */
+function visibleWords(row: string): Set<string> {
+  const visible = row.slice(0, MAX_COMPARED_LENGTH).replace(
+    /\p{Default_Ignorable_Code_Point}/gu,
+    "",
   );
-  const total = oldWords.size + newWords.size;
-  return total === 0 ? 1 : 2 * oldWords.intersection(newWords).size / total;
+  return new Set(tokenize(visible).filter((token) => token.trim()));
+}
+
+/** From 0 to 1. */
+function similarity(before: Set<string>, after: Set<string>): number {
+  const total = before.size + after.size;
+  return total === 0 ? 1 : 2 * before.intersection(after).size / total;
 }
 
 function compareTokens(before: string[], after: string[]): [TextRange[], TextRange[]] {

@@ -6,7 +6,7 @@ import { inTerminal, KEYS, streamed } from "../support/user.js";
 const { enter } = KEYS;
 const count = (text, part) => text.split(part).length - 1;
 const words = (prefix, length) => Array.from({ length }, (_, at) => `${prefix}${at}word`).join(" ");
-/** Matches `words(prefix, ...)` in rows of `perRow` words. The emulator joins rows that it wrapped. */
+/** Matches a row of exactly `perRow` words. The emulator joins the rows that it wrapped itself. */
 const rowsOf = (prefix, perRow) => new RegExp(`^(${prefix}\\d+word ?){${perRow}}$`, "m");
 
 for (
@@ -66,6 +66,7 @@ inTerminal("a resize at a prompt keeps the command and what came before", async 
   await user.see("Allow?");
   await user.resize(40);
   await user.see(rowsOf("a", 5));
+  await user.see("skills.\n/help lists the commands.");
   await user.answer("[y/n", "n\r");
   const screen = await user.idle("Fine.");
   assert.match(screen, /^before knack\n[^]*\n> One\n[^]*\n> Two\n/);

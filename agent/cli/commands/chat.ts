@@ -54,8 +54,8 @@ async function runOnce(cli: CliSession, prompt: string, attachedText: string): P
   const { status, text } = await cli.runTurn(prompt, attachedText);
   if (text.trim() && !flags.json) {
     if (out.isTerminal) {
-      const { renderMarkdown } = await import("../../terminal/markdown.ts");
-      out.printAll(renderMarkdown(text, out.size.columns - 1));
+      const { loadHighlighterFor, renderMarkdown } = await import("../../terminal/markdown.ts");
+      out.printAll(renderMarkdown(text, out.wrapWidth, await loadHighlighterFor(text, out)));
     } else out.print(text.trimEnd());
   }
   if (cli.missingInputs.length === 0 || status === "cancelled") return EXIT_CODES[status];

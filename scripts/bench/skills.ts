@@ -1,4 +1,11 @@
-/** Skills for the benchmark: public ones from checkouts, or generated ones of similar size. */
+/**
+ * Skills for the benchmark: public ones from checkouts, or generated ones of similar size.
+ *
+ * The manual's figures use these GitHub repositories: K-Dense-AI/claude-scientific-skills,
+ * NomaDamas/k-skill, anthropics/claude-plugins-official, expo/skills, getsentry/skills,
+ * github/awesome-copilot, laolaoshiren/claude-code-skills-zh, obra/superpowers,
+ * takusaotome/claude-skills-library, wshobson/agents.
+ */
 import { basename, dirname, join } from "node:path";
 import { listDir, walkAllFiles } from "../../agent/fs/mod.ts";
 

@@ -27,11 +27,9 @@ export async function runRepl(cli: CliSession, firstMessage?: string): Promise<n
   const { input, ui, err } = cli.context;
   if (input.isTerminal) {
     const { skills } = await cli.reloadSkills();
-    await input.openLineEditor(
-      await (await import("./line_editor_callbacks.ts")).createLineEditorCallbacks(cli),
-    );
-    // Only what is printed above an open line editor is wrapped again after a resize.
-    await printGreeting(cli, skills.length);
+    const { createLineEditorCallbacks } = await import("./line_editor_callbacks.ts");
+    const callbacks = await createLineEditorCallbacks(cli);
+    await input.openLineEditor(callbacks, () => printGreeting(cli, skills.length));
   }
   let exitCode = 0;
   let followsUndo = false;

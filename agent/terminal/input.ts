@@ -49,8 +49,11 @@ export interface UserInput {
   readonly hasEnded?: boolean;
   /** Reads ahead for a moment, to bring {@link hasEnded} up to date. */
   lookForEnd?(): Promise<void>;
-  /** Opens the line editor, which stays open during turns too. Does nothing without menus. */
-  openLineEditor(callbacks: LineEditorCallbacks): Promise<void>;
+  /**
+   * Runs `greet` and opens the line editor, which stays open during turns too. What `greet` prints
+   * is wrapped again at a resize, unlike earlier output. Without menus, this only greets.
+   */
+  openLineEditor(callbacks: LineEditorCallbacks, greet: () => Promise<void>): Promise<void>;
   readMessage(): Promise<string | undefined>;
   /** Puts unsent `messages`, and any queued ones, in front of the line editor's text. */
   restoreDraft(messages: string[]): Promise<void>;

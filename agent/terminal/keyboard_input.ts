@@ -34,6 +34,8 @@ export class KeyboardInput implements UserInput, Component {
   #resolveMessage?: Resolver;
   /** Messages submitted during a turn, for later `readMessage` calls. Undefined is a Ctrl-D. */
   readonly #queuedMessages: (string | undefined)[] = [];
+  /** While set, the line editor takes keys but is not drawn. */
+  #isGreeting = false;
   #hasInputEnded = false;
   /** When the user last typed while no question or `readMessage` call was waiting. */
   #lastTypeAheadAt = -Infinity;
@@ -49,15 +51,17 @@ export class KeyboardInput implements UserInput, Component {
     this.#pane = new BottomPane(ui, screens, this, () => this.#onEndOfInput());
   }
 
-  openLineEditor(callbacks: LineEditorCallbacks): Promise<void> {
+  async openLineEditor(callbacks: LineEditorCallbacks, greet: () => Promise<void>): Promise<void> {
     this.#lineEditor = new LineEditor(
       this.#pane,
       this.ui,
       callbacks,
       (text) => this.#onSubmit(text),
     );
+    this.#isGreeting = true;
     this.#pane.open();
-    return Promise.resolve();
+    await greet().finally(() => this.#isGreeting = false);
+    this.#pane.renderNow();
   }
 
   async readMessage(): Promise<string | undefined> {
@@ -102,6 +106,7 @@ export class KeyboardInput implements UserInput, Component {
   }
 
   render(width: number): string[] {
+    if (this.#isGreeting) return [];
     const [lineEditor, field] = [this.#lineEditor, this.#question?.field];
     const noteRow = (label: string, text: string): string =>
       this.ui.paint([["dim", fitOnOneLine(`${label}: ${text}`, width - 1)]]);

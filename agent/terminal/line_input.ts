@@ -45,7 +45,9 @@ export class LineInput implements UserInput {
     this.#isHeldOpen ||= !!this.#pendingRead;
   }
 
-  async openLineEditor(): Promise<void> {}
+  openLineEditor(_: unknown, greet: () => Promise<void>): Promise<void> {
+    return greet();
+  }
 
   async restoreDraft(): Promise<void> {}
 

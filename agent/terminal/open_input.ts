@@ -37,7 +37,7 @@ export function openInput(
   return {
     isTerminal: true,
     hasMenus: true,
-    openLineEditor: async (callbacks) => await (await keyboard()).openLineEditor(callbacks),
+    openLineEditor: async (...args) => await (await keyboard()).openLineEditor(...args),
     readMessage: async () => await (await keyboard()).readMessage(),
     restoreDraft: async (messages) => await (await keyboard()).restoreDraft(messages),
     ask: async (prompt, signal) => await (await keyboard()).ask(prompt, signal),

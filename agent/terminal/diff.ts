@@ -41,7 +41,8 @@ export function renderDiff(before: string | null, after: string, target: DiffTar
   }
   return {
     full: () => renderDiffRows(diff, target),
-    summary: sample && [[["yellow", INDENT + sample.counts]], ...renderDiffRows(sample, target)],
+    summary: sample &&
+      [[["yellow", INDENT + sample.counts]], ...renderDiffRows(sample, target, false)],
   };
 }
 
@@ -61,10 +62,19 @@ export function renderShortDiff(
   return lines.map((line) => truncateSpans(line, width));
 }
 
-/** Indents every row, and shortens none. Without a terminal, the rows keep the unified format. */
-export function renderDiffRows(diff: DiffRows, { screen, path }: DiffTarget): StyledLine[] {
+/**
+ * Indents every row, and shortens none. Without a terminal, the rows keep the unified format.
+ *
+ * @param allowsCarets False for a prompt's sample, which they would make taller than the window.
+ */
+export function renderDiffRows(
+  diff: DiffRows,
+  { screen, path }: DiffTarget,
+  allowsCarets = true,
+): StyledLine[] {
+  const caretWidth = allowsCarets ? screen.wrapWidth - INDENT.length : 0;
   const lines = screen.isTerminal
-    ? drawNumberedRows(diff, path, screen.hasColour, screen.wrapWidth - INDENT.length)
+    ? drawNumberedRows(diff, path, screen.hasColour, caretWidth)
     : diff.rows.map((row) => [escapeInvisible(row.replace(/\r$/, ""))]);
   return lines.map((line) => [INDENT, ...line]);
 }

@@ -68,6 +68,7 @@ export class EventView {
     // An answered prompt does not name its call, so that call's line must be directly above it.
     const step = call && this.#screen.isTerminal && this.#log.findRunning(call.agentId, call.id);
     if (step && !this.#steps.isUnder(step)) this.#printCall(step);
+    if (step) step.keepsPrompt = !this.#screen.footer;
     this.#screen.setLiveLines([]);
     try {
       return await ask();
@@ -222,7 +223,9 @@ export class EventView {
     if (step.wasDeclined) return;
     const print = (body: StyledLine[]): void =>
       this.#printUnder(step, [...body, ...statusAndNotes(display, width)]);
-    if (display.change) return shortDiff(display.change, this.#screen, width).then(print);
+    if (display.change && !step.keepsPrompt) {
+      return shortDiff(display.change, this.#screen, width).then(print);
+    }
     const hint = this.#hasOutputKey ? "Ctrl-O shows all" : undefined;
     const keep = isCommand ? "end" : "start";
     print(showsOutput ? outputExcerpt(wholeOutput(step), { width, keep, ok, hint }) : []);

@@ -24,6 +24,8 @@ export interface Step extends CallHeading {
   display?: ResultDisplay;
   /** The user refused the call at a prompt, which has already said so. */
   wasDeclined?: boolean;
+  /** Its prompt, with any diff, stays on the screen. Only the REPL collapses prompts. */
+  keepsPrompt?: boolean;
 }
 
 export class StepLog {

@@ -17,7 +17,8 @@ test(
     }
     assert.equal((await knack.done).code, 0);
     const quote = /<blockquote>(.+ - .+)<\/blockquote>/.exec(world.read("quote.html"))[1];
-    assert.ok(knack.text.includes(`\n    ${quote.slice(0, 70)}`), knack.text);
+    assert.ok(knack.text.includes(`\n│   ${quote.slice(0, 70)}`), knack.text);
+    assert.equal(knack.text.split("+<!doctype html>").length, 2, knack.text);
   },
   ["python3"],
 );

@@ -193,7 +193,7 @@ inTerminal(
     assert.match(screen, /30000 lines added, 30000 removed[^]*-0,old[^]*\+0,new/);
     assert.ok(screen.split("\n").length < 30, screen);
     await user.answer("[y/n", "v\r");
-    await until(() => world.read("~/paged")?.endsWith("+29999,new\n"));
+    await until(() => world.read("~/paged")?.includes("30000 +29999,new\n"));
     await user.answer("[y/n", "y\r");
     await user.idle("Changed.");
     assert.ok(!world.read("a.csv").includes("old"));

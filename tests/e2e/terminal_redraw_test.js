@@ -23,11 +23,11 @@ for (
     await user.answer("[y/n", "what\r");
     await user.see("To say why not");
     await user.answer("[y/n", `${keys}\r`);
+    assert.equal(count(user.child.stdout, "\x07"), 1);
     const screen = await user.idle("Fine.");
     assert.ok(screen.includes(`bash touch made\n  ${decision}`), screen);
     assert.match(screen, /^before knack\n[^]*\n> Go\n/);
     assert.doesNotMatch(screen, /wants to|Allow|why not/);
-    assert.equal(count(user.child.stdout, "\x07"), 1);
   });
 }
 
@@ -110,7 +110,7 @@ for (
     world.model({ greet: [call("ask_user", { question: "Whom?" }), "Greeted."] });
     const user = launch([...args, "/greet"]);
     await user.answer("Your answer:", "Ada\r");
-    await user.see("Greeted.");
     assert.equal(count(user.child.stdout, "\x07"), rings);
+    await user.see("Greeted.");
   });
 }

@@ -1,5 +1,4 @@
 /** What a subagent reports to its parent: its answer, status and changed files, not its steps. */
-import { dirname } from "node:path";
 import {
   describeAction,
   joinParagraphs,
@@ -9,8 +8,6 @@ import {
   type SessionEvent,
   type ToolResult,
 } from "../core/mod.ts";
-import { shortPath } from "../fs/mod.ts";
-import type { UndoResult } from "../snapshot/mod.ts";
 import type { SessionServices } from "./services.ts";
 
 const MAX_LISTED_CHANGES = 30;
@@ -74,7 +71,7 @@ export function reasonForCaller(report: Partial<SubagentReport>): string | undef
   return report.isReasonPrivate ? PRIVATE_REASON : report.reason;
 }
 
-function listFiles(names: string[]): string {
+export function listFiles(names: string[]): string {
   const more = names.length > MAX_LISTED_CHANGES ? ", and more" : "";
   return names.slice(0, MAX_LISTED_CHANGES).join(", ") + more;
 }
@@ -104,21 +101,4 @@ export function reportToToolResult(report: SubagentReport, final = false): ToolR
       ? { answer: text, receipt: joinParagraphs(PASSED_ON, files) }
       : undefined,
   };
-}
-
-/** The note that tells the model about an `/undo` or `/redo`, or "" if it changed no file. */
-export function describeUndo(
-  operation: "undo" | "redo",
-  undone: readonly UndoResult[],
-  project: string,
-): string {
-  const back = undone.filter(({ status }) => status === "restored" || status === "removed");
-  const parents = new Set(back.map(({ path }) => dirname(path)));
-  const names = back.filter(({ path }) => !parents.has(path)).map((it) =>
-    shortPath(it.path, project)
-  );
-  const what = operation === "undo"
-    ? "undid your last changes to"
-    : "restored the changes that they had undone, to";
-  return names.length > 0 ? `The user ${what}: ${listFiles(names)}` : "";
 }

@@ -1,5 +1,4 @@
 import {
-  errorMessage,
   joinParagraphs,
   type Message,
   type ModelRequest,
@@ -15,7 +14,6 @@ import {
   Conversation,
   ConversationFile,
   type ConversationOrigin,
-  type ConversationRecord,
   createContextWindow,
   type SavedConversation,
   type UsageTotals,
@@ -25,13 +23,13 @@ import { DEFAULT_PROFILE } from "../model/mod.ts";
 import type { ConversationGrants } from "../permission/mod.ts";
 import { redactModelKeys } from "../secrets/mod.ts";
 import type { Extensions, Skill } from "../skill/mod.ts";
-import type { TurnReview, UndoResult } from "../snapshot/mod.ts";
 import { AutoMode } from "./auto_mode.ts";
 import { ConversationHooks } from "./conversation_hooks.ts";
+import { ConversationSaver } from "./conversation_saver.ts";
+import { FileChanges } from "./file_changes.ts";
 import { dropSkillsWithProfiles, runKeepCommand } from "./kept_skills.ts";
 import { startServerForUser } from "./mcp_servers.ts";
 import type { SessionOptions } from "./options.ts";
-import { describeUndo } from "./report.ts";
 import { RootAgent } from "./root_agent.ts";
 import { SessionServices } from "./services.ts";
 import { type ContextSize, measureContext } from "./context_size.ts";
@@ -42,21 +40,22 @@ import { type Attachment, runRootTurn, runSkillTurn } from "./turn.ts";
 export class Session {
   readonly id: string;
   readonly auto: AutoMode;
+  readonly changes: FileChanges;
   readonly #services: SessionServices;
   readonly #root: RootAgent;
   readonly #hooks: ConversationHooks;
-  /** Undefined when the conversation is not being saved. */
-  #file?: ConversationFile;
+  readonly #saver: ConversationSaver;
   #isRunning = false;
   #unreadSteering: string[] = [];
 
   /** Without `file`, the conversation is not saved. {@link Session.open} creates a saved one. */
   constructor(options: SessionOptions, file?: ConversationFile) {
     this.id = file?.id ?? crypto.randomUUID().slice(0, 8);
-    this.#file = file;
-    const conversation = new Conversation(file?.initialRecords, (record) => this.#save(record));
+    this.#saver = new ConversationSaver(file, (text) => options.onWarning?.(text));
+    const conversation = new Conversation(file?.initialRecords, this.#saver.save);
     const services = this.#services = new SessionServices(options, conversation, this.id, !!file);
     this.auto = new AutoMode(services.gate, conversation, options.auto);
+    this.changes = new FileChanges(services, (note) => this.addNote(note));
     this.#root = new RootAgent(services);
     this.#hooks = new ConversationHooks(services);
   }
@@ -77,7 +76,7 @@ export class Session {
   }
 
   get isSaved(): boolean {
-    return !!this.#file?.exists;
+    return this.#saver.hasFile;
   }
 
   /** A folder that agents can read and write, until the session is closed. */
@@ -266,33 +265,8 @@ export class Session {
     return !!shorter;
   }
 
-  /** The file changes of the latest turn that changed files and has not been undone. */
-  lastChanges(): Promise<TurnReview | undefined> {
-    return this.#services.undoHistory.reviewLastTurn();
-  }
-
-  /**
-   * Reverts a turn's file changes, and tells the model.
-   *
-   * @param overwrite The paths to revert despite a conflict, as confirmed by the user.
-   */
-  async undo(changes: TurnReview, overwrite: string[] = []): Promise<UndoResult[]> {
-    return this.#tellModel("undo", await this.#services.undoHistory.undo(changes, overwrite));
-  }
-
-  /** The file changes of the latest undo that has not been reversed. */
-  lastUndo(): Promise<TurnReview | undefined> {
-    return this.#services.undoHistory.reviewLastUndo();
-  }
-
-  /** Reverses an undo, and tells the model. `overwrite` is as for {@link undo}. */
-  async redo(changes: TurnReview, overwrite: string[] = []): Promise<UndoResult[]> {
-    return this.#tellModel("redo", await this.#services.undoHistory.redo(changes, overwrite));
-  }
-
   close(): void {
-    this.#file?.close();
-    this.#file = undefined;
+    this.#saver.close();
     this.#services.servers.close();
     this.#services.runner.close();
   }
@@ -302,12 +276,6 @@ export class Session {
     const move = `This conversation was held in ${path}, and now continues in ${places.project}.`;
     onWarning?.(`${move} Approvals and /undo do not carry over.`);
     if (isSameFolder) conversation.record({ type: "note", text: `${move} The folder was moved.` });
-  }
-
-  #tellModel(operation: "undo" | "redo", results: UndoResult[]): UndoResult[] {
-    const note = describeUndo(operation, results, this.#services.options.places.project);
-    if (note) this.addNote(note);
-    return results;
   }
 
   async #answerCommand(
@@ -364,17 +332,5 @@ export class Session {
       type: "profile",
       name: current === DEFAULT_PROFILE ? undefined : current,
     });
-  }
-
-  #save(record: ConversationRecord): void {
-    try {
-      this.#file?.append(record);
-    } catch (error) {
-      this.#file?.close();
-      this.#file = undefined;
-      this.#services.options.onWarning?.(
-        `This conversation is not being saved: ${errorMessage(error)}`,
-      );
-    }
   }
 }

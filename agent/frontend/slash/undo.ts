@@ -50,7 +50,7 @@ export const DIFF_AND_UNDO_COMMANDS: SlashCommand[] = [
 /** @param filter A file or folder to show on its own, with no limit on the length of the diff. */
 async function showDiff(context: SlashContext, filter: string): Promise<void> {
   const { session, options: { places }, show } = context;
-  const review = await session.lastChanges();
+  const review = await session.changes.lastTurn();
   if (!review) return showNothingToUndo(context);
   if (!review.isLatestTurn) {
     show(textBlock(["muted", `The last turn that changed anything: ${turnLabel(review)}`]));
@@ -70,7 +70,7 @@ async function showDiff(context: SlashContext, filter: string): Promise<void> {
 
 async function undoLastTurn(context: SlashContext): Promise<void> {
   const { session, options: { places }, show } = context;
-  const review = await session.lastChanges();
+  const review = await session.changes.lastTurn();
   if (!review) return showNothingToUndo(context);
   const restorable = review.changes.filter((change) => !change.unrestorableReason);
   const unrestorable = review.changes.filter((change) => change.unrestorableReason);
@@ -82,7 +82,7 @@ async function undoLastTurn(context: SlashContext): Promise<void> {
   showUncovered(context, review);
   if (restorable.length === 0) {
     // This touches no file, but marks the turn as undone so that the next /undo gets past it.
-    await session.undo(review);
+    await session.changes.undo(review);
     return show(textBlock(
       review.turn.isContinuation
         ? "Nothing of this part can be put back. Run /undo again for the earlier part."
@@ -92,14 +92,14 @@ async function undoLastTurn(context: SlashContext): Promise<void> {
     ));
   }
   if (!await confirmUndo(context, review)) return show(textBlock("Nothing was changed."));
-  const results = await session.undo(review, await confirmConflicts(context, review));
+  const results = await session.changes.undo(review, await confirmConflicts(context, review));
   showResults(context, results);
   if (results.some(isDone)) show(textBlock(["muted", "/redo reverses this."]));
 }
 
 async function redoLastUndo(context: SlashContext): Promise<void> {
   const { session, options: { places }, assumeYes, confirm, show } = context;
-  const review = await session.lastUndo();
+  const review = await session.changes.lastUndo();
   if (!review) return show(textBlock("There is no /undo to reverse."));
   const changes = review.changes.map(oppositeChange).sort((a, b) => a.path < b.path ? -1 : 1);
   show(...changeTable(collapsedRows(changes, (change) => changeRow(change, places))));
@@ -107,7 +107,7 @@ async function redoLastUndo(context: SlashContext): Promise<void> {
     ? assumeYes || await confirm("Redo these changes?")
     : await confirm(`Redo the changes of ${turnLabel(review)}?`);
   if (!isConfirmed) return show(textBlock("Nothing was changed."));
-  showResults(context, await session.redo(review, await confirmConflicts(context, review)));
+  showResults(context, await session.changes.redo(review, await confirmConflicts(context, review)));
 }
 
 /** A script's `--yes` confirms only the turn that the script has just run, never an earlier one. */

@@ -9,7 +9,7 @@
  *   --pi PROGRAM      also measure pi, likewise
  *   --against BUNDLE  also measure another build of knack, in every part but `search`
  *   --tuning          search with the requests that tuning may look at, and print the misses
- *   --rounds N        how many starts to take the median of (15)
+ *   --rounds N        how many starts to take the median of (9)
  *
  * Programs alternate, so that all see the same machine load, and each has its own home folder.
  * Ratios to an empty `deno run` do not carry over between machines: a slow Deno flatters them.
@@ -38,7 +38,7 @@ const { values: flags, positionals: parts } = parseArgs({
     codex: { type: "string" },
     pi: { type: "string" },
     tuning: { type: "boolean" },
-    rounds: { type: "string", default: "15" },
+    rounds: { type: "string", default: "9" },
   },
 });
 

@@ -58,7 +58,7 @@ const rivals = [
 ];
 if (rivals.length > 0 && Deno.networkInterfaces().some(({ name }) => name !== "lo")) {
   console.error(
-    "Codex and pi contact their makers' servers, which would distort the times.\n" +
+    "Codex and pi may contact their makers' servers, which would distort the times.\n" +
       "Start this command with tests/servers/loopback_only.sh, which needs Linux.",
   );
   Deno.exit(2);

@@ -139,7 +139,6 @@ test("a read-only skill changes nothing under --yes, even through a skill that i
       "ask_user",
       "find_skill",
       "use_skill",
-      "load_skill",
       "subagent",
     ]);
   }

@@ -20,8 +20,14 @@ import { styleSpans } from "./blocks.ts";
 import type { CliContext } from "./context.ts";
 import { agentMargin } from "./step_printer.ts";
 
-/** Runs `ask`, holding back other output until it has finished. */
-export type PauseOutput = <T>(ask: () => Promise<T>, call?: Action["call"]) => Promise<T>;
+/**
+ * Runs `ask`, holding back other output until it has finished. `ask` gets any rows of the call that
+ * were erased to make way for its prompt, and must print them again if it erases that prompt.
+ */
+export type PauseOutput = <T>(
+  ask: (callRows: StyledLine[]) => Promise<T>,
+  call?: Action["call"],
+) => Promise<T>;
 
 /** What the user types to choose each option. The first letter is enough. */
 const OPTION_WORDS = {
@@ -47,13 +53,13 @@ interface RenderedAction {
 /** An `Approver` that prints to `context.ui` and reads the answers from `context.input`. */
 export function terminalApprover(
   context: CliContext,
-  pauseOutput: PauseOutput = (ask) => ask(),
+  pauseOutput: PauseOutput = (ask) => ask([]),
 ): Approver {
   const { ui, input, bell } = context;
   return {
     approve: (request, signal) =>
       pauseOutput(
-        () => bell.beforeQuestion(() => askApproval(request, context, signal)),
+        (callRows) => bell.beforeQuestion(() => askApproval(request, callRows, context, signal)),
         request.actions[0]?.call,
       ),
     answer: (agent, question, signal) =>
@@ -71,6 +77,7 @@ export function terminalApprover(
  */
 async function askApproval(
   request: ApprovalRequest,
+  callRows: StyledLine[],
   context: CliContext,
   signal: AbortSignal,
 ): Promise<ApprovalAnswer> {
@@ -100,7 +107,9 @@ async function askApproval(
     const answer = parseAnswer(await input.ask(`Allow${scope}? [${keys}] `, signal) ?? "", options);
     if (answer === "view") await input.page(actions.flatMap((it) => it.full?.() ?? it.lines));
     else if (answer) {
-      if (ui.footer?.erasePrompt(lines)) printDecision(request, summaries, answer, options, ui);
+      if (!ui.footer?.eraseLast(lines)) return answer;
+      ui.printAll(callRows);
+      printDecision(request, summaries, answer, options, ui);
       return answer;
     } else if (!input.isTerminal) return { choice: "no" };
     else {

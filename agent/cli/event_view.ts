@@ -70,8 +70,10 @@ export class EventView {
     if (step && !this.#steps.isUnder(step)) this.#printCall(step);
     if (step) step.keepsPrompt = !this.#screen.footer;
     this.#screen.setLiveLines([]);
+    // A prompt shows a command in full, so it stands in for the call's line while it is on screen.
+    const isCommand = step && findBuiltinTool(step.name)?.category === "execute";
     try {
-      return await ask();
+      return await ask(isCommand ? this.#steps.eraseCall(step) : []);
     } finally {
       this.#steps.noteDetail();
       this.#isPaused = false;

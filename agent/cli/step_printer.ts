@@ -34,6 +34,8 @@ export class StepPrinter {
   #last: "prose" | "call" | "detail" = "prose";
   /** The call that the last lines belong to. */
   #lastCall?: CallHeading;
+  /** The rows of the last call's own line, with their margins. */
+  #lastCallRows: StyledLine[] = [];
   /** The subagent runs, outermost first, whose headings the next line would be under. */
   #runs: readonly string[] = [];
 
@@ -62,8 +64,14 @@ export class StepPrinter {
 
   /** Prints a call's own line. Calls with nothing under them stay together as a list. */
   printCall(call: CallHeading, lines: StyledLine[]): void {
-    this.#print(call, lines, this.#last !== "call");
+    this.#lastCallRows = this.#print(call, lines, this.#last !== "call");
     [this.#last, this.#lastCall] = ["call", call];
+  }
+
+  /** Erases the line of `call` if nothing follows it, and returns the rows that were erased. */
+  eraseCall(call: CallHeading): StyledLine[] {
+    const isLast = this.#last === "call" && this.isUnder(call);
+    return isLast && this.screen.footer?.eraseLast(this.#lastCallRows) ? this.#lastCallRows : [];
   }
 
   /** Prints lines that stand alone, such as reasoning. */
@@ -79,8 +87,12 @@ export class StepPrinter {
     this.#last = "detail";
   }
 
-  #print(owner: StepOwner, lines: StyledLine[], wantsGap: boolean): void {
+  /** Returns `lines` as they were printed, with their margins. */
+  #print(owner: StepOwner, lines: StyledLine[], wantsGap: boolean): StyledLine[] {
     const { screen } = this;
+    const rows = lines.map((
+      line,
+    ): StyledLine => [agentMargin(owner.agent.length, screen), ...line]);
     const headings = this.#enter(owner);
     const startsAtRoot = owner.agent.length === 0 ? wantsGap : headings[0]?.depth === 0;
     screen.printAll([
@@ -90,8 +102,9 @@ export class StepPrinter {
         ["cyan", "● "],
         ["bold", fitOnOneLine(name, MAX_AGENT_NAME_WIDTH)],
       ]),
-      ...lines.map((line) => [agentMargin(owner.agent.length, screen), ...line]),
+      ...rows,
     ]);
+    return rows;
   }
 
   /** The headings to print. Subagents run in parallel, so one is repeated when its output resumes. */

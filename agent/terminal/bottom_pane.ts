@@ -132,7 +132,7 @@ export class BottomPane extends TuiMainScreen implements ScreenFooter {
     else this.#recent.forget();
   }
 
-  erasePrompt(lines: readonly StyledLine[]): boolean {
+  eraseLast(lines: readonly StyledLine[]): boolean {
     const redraw = this.#isOpen && !this.#isResizing() && this.#recent.remove(lines);
     if (redraw) this.#redrawOutput(redraw);
     return !!redraw;

@@ -61,7 +61,7 @@ export interface ScreenFooter {
    * Erases printed `lines`, and the questions answered since. Returns false and erases nothing if
    * any of them has left the screen, or if a resize or another program may have moved them.
    */
-  erasePrompt(lines: readonly StyledLine[]): boolean;
+  eraseLast(lines: readonly StyledLine[]): boolean;
   /** Shows the screen's live lines, such as a spinner, at the top of the footer. */
   setLiveLines(lines: readonly StyledLine[]): void;
 }

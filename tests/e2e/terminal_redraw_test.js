@@ -114,3 +114,19 @@ for (
     await user.see("Greeted.");
   });
 }
+
+inTerminal(
+  "a command is on the screen once, during its prompt and after it",
+  async (world, start) => {
+    world.model([call("bash", { command: "touch only-once" }), "Done."]);
+    const user = await start();
+    await user.type("Go", KEYS.enter);
+    assert.deepEqual((await user.see("Allow?")).match(/\S+ touch only-once/g), [
+      "$ touch only-once",
+    ]);
+    await user.answer("Allow?", `y${KEYS.enter}`);
+    const screen = await user.idle("Done.");
+    assert.equal(screen.split("only-once").length, 2);
+    assert.match(screen, /● bash touch only-once\n +✓ allowed/);
+  },
+);

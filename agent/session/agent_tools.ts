@@ -37,7 +37,6 @@ export function rootTools(setup: AgentSetup, { delegate, delegateTask }: Delegat
     list(window) {
       const extra = setup.extraTools.list(window, wrap);
       const skills = catalog.direct.map((skill) => createSkillTool(skill, delegate));
-      const load = createLoadSkillTool(setup);
       const own = [...load.listed(catalog.direct), subagent()];
       return [
         ...builtIn.listed.map(wrap),

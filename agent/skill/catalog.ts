@@ -139,9 +139,12 @@ export class SkillCatalog implements SkillLookup {
    * demo skills count even when they are hidden, so that hiding them never makes a request larger.
    */
   #chooseDirect(skills: Skill[], isAdvertised: (skill: Skill) => boolean): Skill[] {
+    const { budget, maxTools } = this.options;
     const advertised = skills.filter(isAdvertised);
-    if (this.#takeWithinBudget(skills, Infinity).length === skills.length) return advertised;
-    const scale = Math.max(1, this.options.budget / DEFAULT_CATALOG_BUDGET);
+    const fitsAll = skills.length <= maxTools &&
+      skills.reduce((sum, skill) => sum + skillSummary(skill).length, 0) <= budget;
+    if (fitsAll) return advertised;
+    const scale = Math.max(1, budget / DEFAULT_CATALOG_BUDGET);
     return this.#takeWithinBudget(advertised, OVERFLOW_TOOL_BYTES * scale);
   }
 

@@ -157,8 +157,10 @@ function withNestedPlugins(
   cache: SkillCache,
 ): SkillLocation[] {
   const { dir, source } = location;
+  const names = listDir(dir).map(({ name }) => name);
+  if (names.length === 0) return [location];
   if (isAgentPlugin(dir)) return pluginFolderLocations(dir, source, settings);
-  const pluginFolders = listDir(dir).map(({ name }) => name).filter((name) =>
+  const pluginFolders = names.filter((name) =>
     name[0] !== "." && cache.forLocation(dir).folderHas(`${dir}/${name}`, FOLDER_FLAGS.plugin) &&
     isPluginFolder(`${dir}/${name}`)
   );

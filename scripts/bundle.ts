@@ -7,6 +7,7 @@
 import { join } from "node:path";
 import { rolldown } from "rolldown";
 import { removeTree, writeAtomic } from "../agent/fs/mod.ts";
+import { eagerModules, STARTUP_FILES, TERMINAL_FILES } from "./eager_modules.ts";
 import { lazyNodeModules, npmPackages, textImports } from "./plugins.ts";
 import { BUNDLE, ROOT, runOrExit } from "./run.ts";
 
@@ -39,9 +40,14 @@ await using build = await rolldown({
   platform: "neutral",
   // Deno's own conditions, so that the bundle holds the same files of each library as the source.
   resolve: { conditionNames: ["deno", "node"], mainFields: ["main"] },
-  plugins: [lazyNodeModules(), textImports(), npmPackages(Deno.args[0] ?? installPackages())],
-  // Deno's code cache holds only what V8 compiles eagerly, which includes a parenthesised function.
-  optimization: { pifeForModuleWrappers: true },
+  plugins: [
+    lazyNodeModules(),
+    textImports(),
+    npmPackages(Deno.args[0] ?? installPackages()),
+    eagerModules([...STARTUP_FILES, ...TERMINAL_FILES].map((path) => join(ROOT, "agent", path))),
+  ],
+  // This would parenthesise every module's wrapper. `eagerModules` chooses among them instead.
+  optimization: { pifeForModuleWrappers: false },
   // By default an unresolved import is only a warning, and the bundle would fail at run time.
   onLog: (level, log, report) => report(log.code === "UNRESOLVED_IMPORT" ? "error" : level, log),
 });

@@ -45,17 +45,24 @@ export function textImports(): Plugin {
  * would hoist every static import of one to the top of the bundle, so every start would load all.
  */
 export function lazyNodeModules(): Plugin {
-  const PREFIX = "\0builtin:";
+  const [REQUIRED, IMPORTED] = ["\0required:", "\0imported:"];
   return {
     name: "lazy-node-modules",
     resolveId(id, _, { kind }) {
       if (!isBuiltin(id)) return null;
       const name = id.startsWith("node:") ? id : `node:${id}`;
-      return kind === "dynamic-import" ? { id: name, external: true } : PREFIX + name;
+      if (kind === "dynamic-import") return { id: name, external: true };
+      return (kind === "require-call" ? REQUIRED : IMPORTED) + name;
     },
-    load(id) {
-      if (!id.startsWith(PREFIX)) return null;
-      return `module.exports = process.getBuiltinModule("${id.slice(PREFIX.length)}");`;
+    async load(id) {
+      const name = id.slice(id.indexOf(":") + 1);
+      const builtin = `process.getBuiltinModule("${name}")`;
+      if (id.startsWith(REQUIRED)) return `module.exports = ${builtin};`;
+      if (!id.startsWith(IMPORTED)) return null;
+      // An ES module, since each importer of a CommonJS one would copy all of its exports.
+      const exports = Object.keys(await import(name)).filter((key) => key !== "default")
+        .map((key) => `export const ${key} = /* @__PURE__ */ Reflect.get(builtin, "${key}");`);
+      return [`const builtin = ${builtin};`, "export default builtin;", ...exports].join("\n");
     },
   };
 }

@@ -2,6 +2,7 @@
 import assert from "node:assert/strict";
 import { join } from "node:path";
 import { walkAllFiles } from "../agent/fs/mod.ts";
+import { STARTUP_FILES } from "../scripts/eager_modules.ts";
 import { FILES } from "../skills/mod.ts";
 import { readModules } from "./support/modules.js";
 import { ROOT } from "./support/world.js";
@@ -10,15 +11,6 @@ import { ROOT } from "./support/world.js";
 const LAYERS = `shell core text secrets fs model sandbox network script exec snapshot history
   permission tools hooks skill instructions mcp hosts api session install author frontend mod.ts terminal acp cli`
   .split(/\s+/);
-
-/** The entry point, and the files that it imports dynamically on the way to the first request. */
-const STARTUP_FILES = [
-  "cli/mod.ts",
-  "cli/dispatch.ts",
-  "cli/context.ts",
-  "cli/commands/chat.ts",
-  "model/transport.ts",
-];
 
 const modules = readModules(join(ROOT, "agent"));
 const layerOf = (path) => path.split("/")[0];

@@ -117,7 +117,7 @@ async function runGit(args: string[], source: string, signal: AbortSignal): Prom
   const decode = (bytes: Uint8Array): string => new TextDecoder().decode(bytes).trim();
   if (success) return decode(stdout);
   // When git asks for a password, it names the user, which can be a token.
-  const reason = oneLine(decode(stderr).replace(/https?:\/\/[^\s']+/g, stripUrlCredentials), 300);
+  const reason = oneLine(decode(stderr).replace(/https?:\/\/[^\s']+/g, stripUrlCredentials), 600);
   throw new GitError(
     `Could not fetch ${source}: ${reason}\nCheck the address and your access to it.`,
   );

@@ -107,3 +107,10 @@ test("doctor reports a misspelled name in disabledSkills", async (world) => {
   world.write("~/.config/knack/config.json", { disabledSkills: ["apointments"] });
   assert.match((await world.knack(["doctor"])).stdout, /apointments/);
 }, ["$KNACK_TEST_SLOW"]);
+
+for (const [status, state] of [[404, "note"], [405, "note"], [501, "note"], [403, "fail"]]) {
+  test(`a server that answers ${status} for its list of models gets a ${state}`, async (world) => {
+    world.model([], { routes: { "/v1/models": () => new Response("No.", { status }) } });
+    assert.equal((await runDoctor(world)).endpoint.state, state);
+  });
+}

@@ -73,6 +73,8 @@ async function checkSkills(context: CliContext): Promise<DoctorCheck[]> {
     if (holdsAgents || !stat(dir)) continue;
     const realDir = realPath(dir);
     const count = skills.filter(({ path }) => isInside(path, realDir)).length;
+    // The bundled skills are all there, even if others of the same names are used instead.
+    if (count === 0 && source === "bundled") continue;
     report("ok", `${count} in ${context.displayPath(dir)} (${source})`);
   }
   const { length: agentCount } = discovery.agents;

@@ -12,6 +12,9 @@ import type { CliContext } from "../context.ts";
 import { profileSetup, startingSetup } from "../model_settings.ts";
 import type { DoctorCheck } from "./doctor_result.ts";
 
+/** The statuses with which a working server says that it has no `GET /models`. */
+const NO_SUCH_ROUTE = [404, 405, 501];
+
 /** Contacts the server that a conversation with the same flags would start on. */
 export async function checkEndpoint(context: CliContext): Promise<DoctorCheck[]> {
   const endpoint = await chooseEndpoint(startingSetup(context));
@@ -24,13 +27,15 @@ export async function checkEndpoint(context: CliContext): Promise<DoctorCheck[]>
   } catch (error) {
     const failure = error as ModelError;
     const settings = inProfile ?? "--base-url, OPENAI_BASE_URL and the config's baseUrl";
+    const lacksRoute = NO_SUCH_ROUTE.includes(failure.status ?? 0);
+    const hint = lacksRoute
+      ? `A server can work without that list. Try knack -p Hello, and if it fails, check ${settings}.`
+      : `Check that the server is running, and check ${settings}.`;
     return [{
       name: "endpoint",
-      // A working server may have no /models route.
-      state: failure.status === 404 ? "note" : "fail",
+      state: lacksRoute ? "note" : "fail",
       found: `${found} lists no models: ${errorMessage(error)}`,
-      fix: wrongKeyHint(failure, endpoint) ??
-        `Check that the server is running, and check ${settings}.`,
+      fix: wrongKeyHint(failure, endpoint) ?? hint,
     }, { name: "model", state: "note", found: `${model}, not checked` }];
   }
 

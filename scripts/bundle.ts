@@ -12,6 +12,9 @@ import { lazyNodeModules, npmPackages, textImports } from "./plugins.ts";
 import { BUNDLE, ROOT, runOrExit } from "./run.ts";
 
 const MAIN = join(ROOT, "main.ts");
+/** Real paths, as the bundler reports them. */
+const EAGER_FILES = [...STARTUP_FILES, ...TERMINAL_FILES]
+  .map((path) => Deno.realPathSync(join(ROOT, "agent", path)));
 
 /** Installs the locked libraries into a temp folder, since the bundler needs a node_modules. */
 function installPackages(): string {
@@ -44,7 +47,7 @@ await using build = await rolldown({
     lazyNodeModules(),
     textImports(),
     npmPackages(Deno.args[0] ?? installPackages()),
-    eagerModules([...STARTUP_FILES, ...TERMINAL_FILES].map((path) => join(ROOT, "agent", path))),
+    eagerModules(EAGER_FILES),
   ],
   // This would parenthesise every module's wrapper. `eagerModules` chooses among them instead.
   optimization: { pifeForModuleWrappers: false },

@@ -88,7 +88,13 @@ function stageDraft({ dir, files, onlyFiles }: SkillDraft, staging: string): voi
   }
   for (const [name, { content, executable }] of files) {
     if (onlyFiles && !onlyFiles.includes(name)) continue;
-    writeAtomic(join(staging, name), content, executable ? 0o755 : 0o644);
+    const path = join(staging, name);
+    writeAtomic(path, content, executable ? 0o755 : 0o644);
+    // A replaced file keeps its mode, which the user may have set. It only gains execute bits.
+    const old = onlyFiles && lstat(join(dir, name));
+    if (!old?.isFile) continue;
+    const mode = old.mode! & 0o777;
+    Deno.chmodSync(path, executable ? mode | (mode & 0o444) >> 2 : mode);
   }
 }
 

@@ -253,7 +253,7 @@ export class McpConnection {
       (error.status === 404 || (error.status === 400 && /session/i.test(error.message)));
   }
 
-  /** A redacted message. The end of stderr is appended, except to a JSON-RPC error response. */
+  /** A redacted message. The server's last output is added, except to a JSON-RPC error response. */
   #describeError(error: unknown, timeout: IdleTimeout): string {
     const stdio = this.#transport instanceof StdioTransport ? this.#transport : undefined;
     const closeReason = this.#wasResponseTooLarge ? RESPONSE_TOO_LARGE : stdio?.closeReason;
@@ -265,11 +265,14 @@ export class McpConnection {
     const summary = truncateMiddle(this.redact(failure), MAX_ERROR_CHARACTERS).replace(/\.$/, "");
     const message = `The MCP server ${this.launch.name} ${summary}.`;
     if (error instanceof ProtocolError && !closeReason && !timedOut) return message;
-    const stderr = this.redact(stdio?.stderr ?? "").trim().slice(-MAX_ERROR_CHARACTERS);
+    const quoteEnd = (stream: string, output = ""): string => {
+      const end = this.redact(output).trim().slice(-MAX_ERROR_CHARACTERS);
+      return end && `The end of its ${stream}:\n${end}`;
+    };
+    const stderr = quoteEnd("stderr", stdio?.stderr);
+    const stdout = quoteEnd("stdout that was not MCP", stdio?.strayStdout);
     const hint = this.client.getServerCapabilities() ? undefined : credentialsHint(this.launch);
-    return [message, hint, stderr && `The end of its stderr:\n${stderr}`].filter(Boolean).join(
-      "\n",
-    );
+    return [message, hint, stderr, stdout].filter(Boolean).join("\n");
   }
 
   /**

@@ -164,13 +164,11 @@ function expandValues<T extends object>(values: T, expand: Expand): T {
 }
 
 function resolveStdioTarget(
-  { entry, folder, pluginRoot, pluginId }: ServerDefinition,
+  { name: server, entry, folder, pluginRoot, pluginId }: ServerDefinition,
   { places, env, keys = [] }: LaunchContext,
   expand: Expand,
 ): StdioTarget {
   const expandPath = (text: string): string => expand(text).replace(/^~(?=\/)/, () => places.home);
-  const readEnvFile = (file: string): object =>
-    parseEnv(readText(resolve(folder, expandPath(file))));
   const { inherited, stripped } = inheritedServerEnv(env, keys);
   const strippedVariables = stripped.filter((name) => !Object.hasOwn(entry.env ?? {}, name));
   const dataDir = pluginId && pluginDataDir(pluginId, places);
@@ -183,10 +181,20 @@ function resolveStdioTarget(
       ...inherited,
       ...pluginRoot && { CLAUDE_PLUGIN_ROOT: pluginRoot },
       ...dataDir && { CLAUDE_PLUGIN_DATA: dataDir },
-      ...entry.envFile && readEnvFile(entry.envFile),
+      ...entry.envFile && readEnvFile(server, resolve(folder, expandPath(entry.envFile))),
       ...expandValues(entry.env ?? {}, expand),
     } as Record<string, string>,
   };
+}
+
+function readEnvFile(server: string, path: string): object {
+  try {
+    return parseEnv(readText(path));
+  } catch (error) {
+    const isMissing = error instanceof Deno.errors.NotFound;
+    const reason = isMissing ? `${path} does not exist.` : errorMessage(error);
+    throw new Error(`The MCP server ${server} cannot read its envFile: ${reason}`);
+  }
 }
 
 function resolvePortableTarget(

@@ -21,7 +21,7 @@ export const MAX_RESPONSE_BYTES = 32 * 2 ** 20;
 /** The error for output over {@link MAX_RESPONSE_BYTES}. It follows "The MCP server NAME". */
 export const RESPONSE_TOO_LARGE = `sent more than ${MAX_RESPONSE_BYTES / 2 ** 20} MB at once`;
 
-const MAX_STDERR_CHARACTERS = 8000;
+const MAX_LOG_CHARACTERS = 8000;
 /** How long to wait for a server to exit after SIGTERM, and for its pipes to close afterwards. */
 const GRACE_PERIOD_MS = 500;
 const SETSID = "/usr/bin/setsid";
@@ -33,8 +33,10 @@ const WATCHDOG_SCRIPT = 'read _; kill -s TERM -- "-$1" && sleep 1 && kill -s KIL
 export class StdioTransport implements Transport {
   onmessage?: (message: JSONRPCMessage) => void;
   onclose?: () => void;
-  /** The end of the server's stderr, including any stdout lines that were not JSON-RPC messages. */
+  /** The end of the server's stderr. */
   stderr = "";
+  /** The end of the lines on stdout that were not JSON-RPC messages. */
+  strayStdout = "";
   /** Do not rename: the SDK recognises a stdio transport by the properties `pid` and `stderr`. */
   pid?: number;
   /** What the server did that ended the connection, such as "exited with code 1". */
@@ -142,16 +144,20 @@ export class StdioTransport implements Transport {
         if (message) this.onmessage?.(message);
         else if (line) logLines.push(line);
       }
-      if (logLines.length > 0) this.#appendStderr(`${logLines.join("\n")}\n`);
+      if (logLines.length > 0) this.#appendStray(`${logLines.join("\n")}\n`);
     }
+    // A message that the server's exit cut short is not worth showing.
+    if (!/^\s*\{/.test(partialLine)) this.#appendStray(partialLine);
   }
 
   async #readStderr(stderr: ReadableStream<Uint8Array<ArrayBuffer>>): Promise<void> {
-    for await (const text of stderr.pipeThrough(new TextDecoderStream())) this.#appendStderr(text);
+    for await (const text of stderr.pipeThrough(new TextDecoderStream())) {
+      this.stderr = (this.stderr + text).slice(-MAX_LOG_CHARACTERS);
+    }
   }
 
-  #appendStderr(text: string): void {
-    this.stderr = (this.stderr + text).slice(-MAX_STDERR_CHARACTERS);
+  #appendStray(text: string): void {
+    this.strayStdout = (this.strayStdout + text).slice(-MAX_LOG_CHARACTERS);
   }
 }
 

@@ -145,6 +145,14 @@ const START_FAILURES = {
     { command: "sh", args: ["-c", "seq 9000 >&2; echo bad config >&2; exit 4"] },
     /db exited with code 4\.\nThe end of its stderr:\n[\d\n]{1,2000}bad config$/,
   ],
+  "prints its usage": [
+    { command: "sh", args: ["-c", "echo oops >&2; printf 'Usage:\\ndb FILE'; exit 2"] },
+    /its stderr:\noops\nThe end of its stdout that was not MCP:\nUsage:\ndb FILE$/,
+  ],
+  "lacks its envFile": [
+    { command: "sh", envFile: "gone.env" },
+    /The MCP server db cannot read its envFile: \S+gone\.env does not exist\./,
+  ],
   "never responds": [
     { command: "sh", args: ["-c", "echo waiting >&2; sleep 300"], timeout: 1500 },
     /db timed out after 1.5 s[^]*waiting$/,

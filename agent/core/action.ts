@@ -78,6 +78,8 @@ interface McpAction extends BaseAction {
   server: string;
   /** A second name that rules may use, such as Claude Code's name for a plugin's server. */
   alias?: string;
+  /** The folder of the server's plugin, on whose files a saved approval depends. */
+  pluginRoot?: string;
   cwd: string;
 }
 

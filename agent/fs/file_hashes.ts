@@ -8,12 +8,17 @@ import { walkAllFiles } from "./walk.ts";
 /** The SHA-256 of each file in hex, keyed by relative path. */
 export type FileHashes = Record<string, string>;
 
-/** Hashes a folder's files outside `.git`, or a single file. Unreadable files share one hash. */
-export async function hashFiles(root: string): Promise<FileHashes> {
+/**
+ * Hashes a folder's files outside `.git`, or a single file. Unreadable files share one hash.
+ *
+ * @param except Matches the relative paths to leave out.
+ */
+export async function hashFiles(root: string, except?: RegExp): Promise<FileHashes> {
   const isFile = stat(root)?.isFile;
   const dir = isFile ? dirname(root) : root;
   const hashes: [string, string][] = [];
   for (const name of isFile ? [shortPath(root, dir)] : walkAllFiles(root)) {
+    if (except?.test(name)) continue;
     const content = attempt(() => Deno.readFileSync(join(dir, name))) ?? "unreadable";
     hashes.push([name, await sha256(content)]);
   }

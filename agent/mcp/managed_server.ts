@@ -197,13 +197,14 @@ export class ManagedServer {
 
 /** Uses the unexpanded entry, so that no variable's value reaches the screen or a log. */
 function createStartAction(
-  { name, alias, entry, folder }: ServerDefinition,
+  { name, alias, entry, folder, pluginRoot }: ServerDefinition,
   { variables }: LaunchConfig,
 ): McpStartAction {
   return {
     kind: "mcp-start",
     server: name,
     alias,
+    ...pluginRoot && { pluginRoot },
     target: describeServerTarget(entry),
     cwd: folder,
     definition: JSON.stringify(entry),

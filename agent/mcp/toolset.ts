@@ -229,7 +229,7 @@ export class McpToolset {
   }
 
   #createTool({ attachment: { server }, serverTool, name }: AttachedTool): Tool {
-    const { name: serverName, alias, folder: cwd } = server.definition;
+    const { name: serverName, alias, folder: cwd, pluginRoot } = server.definition;
     const { options } = this;
     const resultContext = this.#resultContext;
     return {
@@ -239,8 +239,9 @@ export class McpToolset {
       plan(args, { progress }) {
         const input = args as Record<string, unknown>;
         const tool = serverTool.name;
+        const target = { server: serverName, alias, ...pluginRoot && { pluginRoot } };
         return {
-          actions: [{ kind: "mcp-call", server: serverName, alias, tool, input, cwd }],
+          actions: [{ kind: "mcp-call", ...target, tool, input, cwd }],
           run: (signal) =>
             server.call(serverTool, input, { signal, progress }, options, resultContext()),
         };

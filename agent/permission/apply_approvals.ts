@@ -1,7 +1,13 @@
 /** Applies saved approvals to a check, and builds those that "always" and "trust" would save. */
 import { sha256 } from "../core/mod.ts";
 import { isInside } from "../fs/mod.ts";
-import { filesChangedSinceApproval, isTrustApproval, type SavedApproval } from "./approvals.ts";
+import {
+  filesChangedSinceApproval,
+  findBoundPlugin,
+  isTrustApproval,
+  type SavedApproval,
+  SERVER_BYPRODUCTS,
+} from "./approvals.ts";
 import type { PermissionCheck } from "./check.ts";
 import type { Permission } from "./permissions.ts";
 import { parseRule } from "./rule.ts";
@@ -24,14 +30,16 @@ export async function applySavedApprovals(
   }
 }
 
-/** Whether an approval is for this skill and project, and for the network and paths asked for. */
+/** Whether an approval is for this skill, project and plugin, and for the access asked for. */
 function isInScope(check: PermissionCheck, approval: SavedApproval): boolean {
   const isForSkill = !!approval.server || approval.skill?.root === check.skill?.root;
   const isForProject = isTrustApproval(approval) || approval.project === check.places.project;
   const isApprovedPath = (path: string): boolean =>
     !!approval.open?.some((root) => isInside(path, root));
   const needsNetwork = check.needsNetwork || check.hosts.length > 0;
-  return isForSkill && isForProject && (!needsNetwork || !!approval.network) &&
+  const plugin = findBoundPlugin(approval);
+  const isForPlugin = !plugin || check.uncovered.some((it) => findServerPlugin(it) === plugin);
+  return isForSkill && isForProject && isForPlugin && (!needsNetwork || !!approval.network) &&
     check.openedPaths.every(isApprovedPath);
 }
 
@@ -82,22 +90,38 @@ async function proposeRuleApprovals(check: PermissionCheck): Promise<SavedApprov
   for (const permission of check.uncovered) {
     const server = await serverFingerprint(permission);
     if (server) {
-      approvals.set(server.name, { server, project, bound: {} });
+      approvals.set(server.name, { server, project, bound: await bindToPlugin(check, permission) });
       continue;
     }
     const suggestion = suggestRule(permission, places);
     if (!suggestion) return [];
     const { rule, script } = suggestion;
     const isBundled = skill && script && isInside(script, skill.root);
+    const binding = await bindToFiles(check, isBundled ? undefined : script);
     approvals.set(rule, {
       rule,
       network: needsNetwork,
       open: openedPaths.length ? openedPaths : undefined,
       project,
-      ...await bindToFiles(check, isBundled ? undefined : script),
+      skill: binding.skill,
+      bound: { ...await bindToPlugin(check, permission), ...binding.bound },
     });
   }
   return [...approvals.values()];
+}
+
+function findServerPlugin(permission: Permission): string | undefined {
+  const isMcp = permission.kind === "mcp-start" || permission.kind === "mcp-call";
+  return isMcp ? permission.pluginRoot : undefined;
+}
+
+/** The hashes that tie the approval of a plugin's MCP server to the plugin's current files. */
+async function bindToPlugin(
+  { hashFilesOnce }: PermissionCheck,
+  permission: Permission,
+): Promise<SavedApproval["bound"]> {
+  const root = findServerPlugin(permission);
+  return root ? { [root]: await hashFilesOnce(root, SERVER_BYPRODUCTS) } : {};
 }
 
 /** The approval that the answer "trust" would save, if `allowed-tools` covers the check. */

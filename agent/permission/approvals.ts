@@ -32,14 +32,37 @@ const APPROVALS_FILE = z.lazy(() => z.object({ grants: z.array(SAVED_APPROVAL) }
 /** A stored approval of an allow rule, an MCP server's start, or a skill's `allowed-tools`. */
 export type SavedApproval = z.infer<typeof SAVED_APPROVAL>;
 
+/** The dependencies, caches, logs and databases that a server may write in its plugin's folder. */
+export const SERVER_BYPRODUCTS = new RegExp(
+  [
+    /(^|\/)(node_modules|__pycache__|\.?venv|\.\w*cache)\//,
+    /(^|[/._-])cache\.json$/,
+    /\.(cache|log|(db|sqlite3?)(-wal|-shm|-journal)?)$/,
+  ].map(({ source }) => source).join("|"),
+);
+
+/** Whether an approval is for starting the MCP server `name`, or for calling one of its tools. */
+export function isApprovalForServer({ server, rule }: SavedApproval, name: string): boolean {
+  return server?.name === name || !!rule?.startsWith(`mcp__${name}__`);
+}
+
+/** The plugin folder to which an MCP server's approval is bound, besides that of its skill. */
+export function findBoundPlugin(
+  { server, rule, skill, bound }: Pick<SavedApproval, "server" | "rule" | "skill" | "bound">,
+): string | undefined {
+  if (!server && !rule?.startsWith("mcp__")) return undefined;
+  return Object.keys(bound).find((root) => root !== skill?.root);
+}
+
 /** The files added, removed or edited since an approval was saved. Any change voids it. */
 export async function filesChangedSinceApproval(
-  approval: Pick<SavedApproval, "bound">,
+  approval: Pick<SavedApproval, "server" | "rule" | "skill" | "bound">,
   currentHashes = hashFiles,
 ): Promise<string[]> {
   const changed: string[] = [];
   for (const [root, savedHashes] of Object.entries(approval.bound)) {
-    changed.push(...changedFiles(savedHashes, await currentHashes(root)));
+    const except = root === findBoundPlugin(approval) ? SERVER_BYPRODUCTS : undefined;
+    changed.push(...changedFiles(savedHashes, await currentHashes(root, except)));
   }
   return changed;
 }

@@ -162,9 +162,10 @@ export class PermissionCheck {
   }
 
   /** Hashes a folder or file once per check, so that one decision sees one state of the files. */
-  readonly hashFilesOnce = (root: string): Promise<FileHashes> => {
-    if (!this.#hashes.has(root)) this.#hashes.set(root, hashFiles(root));
-    return this.#hashes.get(root)!;
+  readonly hashFilesOnce = (root: string, except?: RegExp): Promise<FileHashes> => {
+    const key = `${root}\0${except}`;
+    if (!this.#hashes.has(key)) this.#hashes.set(key, hashFiles(root, except));
+    return this.#hashes.get(key)!;
   };
 
   #staysInProject(action: Action): boolean {

@@ -10,6 +10,7 @@ export {
   ApprovalStore,
   describeSavedApproval,
   filesChangedSinceApproval,
+  isApprovalForServer,
   isSameApproval,
   isTrustApproval,
   type SavedApproval,

@@ -160,3 +160,32 @@ test("adding a skill from the folder that it would go to says so", async (world)
     assert.match(await run(world, ["add", source], 1), /already in .*\.agents\/skills/);
   }
 });
+
+test("an update of a file's text keeps the mode that the user gave it", async (world) => {
+  const modes = { "run.sh": 0o755, "private.txt": 0o600 };
+  const installed = (file) => world.path(`.agents/skills/modes/${file}`);
+  world.skill("modes", { dir: "../modes" });
+  for (const file in modes) world.write(`../modes/${file}`, "one\n");
+  await run(world, ["add", "../modes", "--yes"]);
+  for (const file in modes) {
+    Deno.chmodSync(installed(file), modes[file]);
+    world.write(`../modes/${file}`, "two\n");
+  }
+  await run(world, ["update", "--yes"]);
+  for (const file in modes) {
+    assert.equal(world.read(installed(file)), "two\n");
+    assert.equal(Deno.statSync(installed(file)).mode & 0o777, modes[file]);
+  }
+});
+
+test("remove deletes nothing if a file was added during its question", async (world) => {
+  world.skill("late", { dir: "../late" });
+  await run(world, ["add", "../late", "--yes"]);
+  const child = world.start(["remove", "late"]);
+  await child.see("Remove it?");
+  world.write(".agents/skills/late/notes.md", "Mine.\n");
+  const before = world.snapshot();
+  const { code, all } = await child.end("y\n");
+  assert.match(all, /notes\.md appeared after the files were listed/);
+  assert.deepEqual([code, world.snapshot()], [1, before]);
+});

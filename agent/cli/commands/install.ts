@@ -12,6 +12,7 @@ import {
   skillInstallDir,
 } from "../../install/mod.ts";
 import type { CliContext } from "../context.ts";
+import { dropReplacedApprovals } from "./drop_approvals.ts";
 import {
   countInstalls,
   describeFetchedSource,
@@ -53,6 +54,7 @@ export async function addCommand(context: CliContext, [source]: string[]): Promi
     : `Pin ${countInstalls(unpinned)} in ${LOCK_FILE_NAME}?`;
   if (!await context.confirm(question)) return pending.length > 0 ? context.declinedExitCode : 0;
 
+  for (const install of pending) dropReplacedApprovals(context, install);
   await applyInstalls([...pending, ...unpinned], installs, lock);
   const installed = pending.map(({ name }) => name).join(", ");
   if (installed) ui.print(`Installed ${installed}. Installing grants no permission.`);

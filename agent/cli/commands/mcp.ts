@@ -1,18 +1,21 @@
 /** `knack mcp`: picks the subcommand, and has list, get, remove, login and logout. */
+import { dirname } from "node:path";
 import { attempt, oneLine, type PerformContext, RefusalError, UsageError } from "../../core/mod.ts";
-import { findProgram } from "../../fs/mod.ts";
+import { findProgram, isInside } from "../../fs/mod.ts";
 import { describeTargetSafely, maskEntry } from "../../hosts/mod.ts";
 import {
+  type EntryLocation,
   findServerByName,
   findServerEntry,
   LoginStore,
   McpServerPool,
+  normalizeServerName,
   notConfiguredMessage,
   removeServerEntry,
   resolveLaunchConfig,
   type ServerDefinition,
 } from "../../mcp/mod.ts";
-import { type Approver, Gate } from "../../permission/mod.ts";
+import { type Approver, Gate, isApprovalForServer } from "../../permission/mod.ts";
 import type { StyledLine } from "../../terminal/mod.ts";
 import { escapeInvisible } from "../../text/mod.ts";
 import { terminalApprover } from "../approver.ts";
@@ -126,6 +129,7 @@ async function remove(context: CliContext, name: string): Promise<number> {
     // servers. So delete the login only when the user's own entry is removed.
     const scope = server?.onlyIn ? "local" : "user";
     if (server?.source === "config" && location.scope === scope) deleteLogin(context, server);
+    dropApprovals(context, normalizeServerName(name), location);
     const file = context.displayPath(location.file);
     context.out.print(`Removed ${name} from the ${location.scope} scope (${file}).`);
     for (const line of describeRemaining()) context.out.print(line);
@@ -141,6 +145,19 @@ async function remove(context: CliContext, name: string): Promise<number> {
     server?.file
       ? `${name} is defined in ${context.displayPath(server.file)}, which was not changed.`
       : `There is no MCP server ${name}. knack mcp lists them.`,
+  );
+}
+
+/** Drops a removed entry's approvals, so that a later server of that name does not inherit them. */
+function dropApprovals(context: CliContext, name: string, location: EntryLocation): void {
+  const onlyIn = location.scope === "local" ? location.project : undefined;
+  const folder = location.scope === "project" ? dirname(location.file) : onlyIn ?? "/";
+  // Where another entry shadowed the removed one, the approvals are that entry's.
+  const isShadowed = context.servers.servers
+    .some((it) => it.name === name && (it.file !== location.file || it.onlyIn !== onlyIn));
+  context.approvals.remove((approval) =>
+    isApprovalForServer(approval, name) && isInside(approval.project ?? "", folder) &&
+    !(isShadowed && approval.project === context.places.project)
   );
 }
 

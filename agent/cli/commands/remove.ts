@@ -15,11 +15,12 @@ import {
 } from "../../install/mod.ts";
 import { discoverSkills, findSkillsByName, isPluginFolder } from "../../skill/mod.ts";
 import type { CliContext } from "../context.ts";
+import { dropFolderApprovals } from "./drop_approvals.ts";
 import { listProjectLevels, readProjectLock } from "./install_steps.ts";
 
 /** Deletes a skill or plugin and its saved approvals, after listing its files and asking. */
 export async function removeCommand(context: CliContext, [name]: string[]): Promise<number> {
-  const { places, flags, ui, approvals } = context;
+  const { places, flags, ui } = context;
   const target = findTarget(context, name);
   if (!target) {
     const folder = skillInstallDir(places, flags.global);
@@ -29,13 +30,14 @@ export async function removeCommand(context: CliContext, [name]: string[]): Prom
   const { dir, lock, entry } = target;
   const installs = openInstallStore(places.state);
   const record = installs.read().skills[dir];
-  printRemoval(context, dir, record?.source ?? entry?.pin?.location.address);
+  const listed = listDeleted(dir);
+  printRemoval(context, dir, listed, record?.source ?? entry?.pin?.location.address);
   if (entry) ui.print(`Its entry in ${LOCK_FILE_NAME} will be removed.`);
   if (!await context.confirm("Remove it?")) return context.declinedExitCode;
 
   await changeLockFile(lock, new Map(entry && [[dir, undefined]]), () => {
-    const root = realPath(dir);
-    approvals.remove(({ skill }) => !!skill && isInside(skill.root, root));
+    requireNothingUnlisted(dir, listed);
+    dropFolderApprovals(context, dir);
     if (isPathTaken(dir)) Deno.removeSync(dir, { recursive: true });
   });
   if (record) installs.update(({ skills: { [dir]: _, ...skills } }) => ({ skills }));
@@ -59,7 +61,12 @@ function findTarget(
   }
 }
 
-function printRemoval(context: CliContext, dir: string, source: string | undefined): void {
+function printRemoval(
+  context: CliContext,
+  dir: string,
+  listed: readonly string[],
+  source: string | undefined,
+): void {
   const heading = (text: string): void =>
     context.ui.print(["bold", context.displayPath(dir)], text);
   const info = lstat(dir);
@@ -68,7 +75,22 @@ function printRemoval(context: CliContext, dir: string, source: string | undefin
   heading(
     source ? `, from ${source}` : " was not installed by knack add, so this may be its only copy.",
   );
-  context.ui.printAll(listContents(dir).map((line) => [`  ${escapeToOneLine(line)}`]));
+  context.ui.printAll(listed.map((line) => [`  ${escapeToOneLine(line)}`]));
+}
+
+/** Throws if `dir` has gained something since the user was shown `listed`. */
+function requireNothingUnlisted(dir: string, listed: readonly string[]): void {
+  const shown = new Set(listed);
+  const added = listDeleted(dir).filter((line) => !shown.has(line)).map(escapeToOneLine);
+  if (added.length === 0) return;
+  throw new Error(
+    `${added.join(", ")} appeared after the files were listed. Nothing was removed. Run it again.`,
+  );
+}
+
+/** Empty if `dir` is missing, or is a symlink, whose target is kept. */
+function listDeleted(dir: string): string[] {
+  return lstat(dir)?.isDirectory ? listContents(dir) : [];
 }
 
 /** A line for everything that deleting `dir` deletes. A `.git` folder gets one line. */

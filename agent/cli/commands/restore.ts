@@ -14,6 +14,7 @@ import {
   type TrackedPackage,
 } from "../../install/mod.ts";
 import type { CliContext } from "../context.ts";
+import { dropReplacedApprovals } from "./drop_approvals.ts";
 import {
   confirmFetch,
   hasFolderName,
@@ -69,6 +70,7 @@ export async function restoreCommand(context: CliContext): Promise<number> {
   const installed: string[] = [];
   for (const update of pending) {
     try {
+      dropReplacedApprovals(context, update);
       await applyUpdate(update, installs, lock);
       installed.push(update.name);
     } catch (error) {

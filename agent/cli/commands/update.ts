@@ -15,6 +15,7 @@ import {
 } from "../../install/mod.ts";
 import { findSkillsByName } from "../../skill/mod.ts";
 import type { CliContext } from "../context.ts";
+import { dropReplacedApprovals } from "./drop_approvals.ts";
 import {
   confirmFetch,
   hasFolderName,
@@ -62,6 +63,7 @@ export async function updateCommand(context: CliContext, names: string[]): Promi
   for (const update of pending) {
     try {
       const lock = locks.find(({ installDir }) => installDir === dirname(update.draft.dir));
+      dropReplacedApprovals(context, update);
       await applyUpdate(update, installs, lock);
       const pinned = update.changesPin ? ` and ${LOCK_FILE_NAME}` : "";
       ui.print(`Updated ${context.displayPath(update.draft.dir)}${pinned}.`);

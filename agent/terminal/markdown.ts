@@ -2,14 +2,8 @@
 import { Lexer, type MarkedToken, type Token, type Tokens } from "marked";
 import { attempt } from "../core/mod.ts";
 import type { Highlighter } from "./highlight.ts";
-import {
-  displayWidth,
-  isWrapMark,
-  type StyledLine,
-  type StyledSpan,
-  type TextStyle,
-  wrapSpans,
-} from "./text.ts";
+import { renderTable } from "./table.ts";
+import { type StyledLine, type StyledSpan, type TextStyle, wrapSpans } from "./text.ts";
 
 const EMPHASIS_STYLES = { strong: "bold", em: "italic", del: "strikethrough" } as const;
 
@@ -21,7 +15,7 @@ const FENCE_WITH_LANGUAGE = /(```|~~~) ?\w/;
 /** Renders `text` wrapped to `width` columns. Code blocks and long words are not wrapped. */
 export function renderMarkdown(text: string, width: number, highlight?: Highlighter): StyledLine[] {
   // Very deep nesting overflows the stack. Fall back to the unformatted text.
-  return attempt(() => renderBlocks(lex(text), width, highlight)) ??
+  return attempt(() => renderBlocks(createLexer().lex(text), width, highlight)) ??
     text.split("\n").map((line) => [line]);
 }
 
@@ -34,7 +28,7 @@ export async function loadHighlighterFor(
   return (await import("./highlight.ts")).createHighlighter();
 }
 
-function lex(text: string): Token[] {
+function createLexer(): Lexer {
   const lexer = new Lexer();
   const parse = lexer.inlineTokens.bind(lexer);
   lexer.inlineTokens = (raw, tokens = []) => {
@@ -42,7 +36,7 @@ function lex(text: string): Token[] {
     tokens.push({ type: "text", raw, text: raw });
     return tokens;
   };
-  return lexer.lex(text);
+  return lexer;
 }
 
 /** Splits streaming Markdown into the leading blocks that more text cannot change, and the rest. */
@@ -90,7 +84,7 @@ function renderBlock(token: MarkedToken, width: number, highlight?: Highlighter)
     case "list":
       return renderList(token, width, highlight);
     case "table":
-      return renderTable(token, width);
+      return renderTable(tableCells(token), token.align, width);
     case "paragraph":
     case "text":
       return wrapSpans(renderInline(token.tokens ?? [token]), width);
@@ -100,17 +94,21 @@ function renderBlock(token: MarkedToken, width: number, highlight?: Highlighter)
 }
 
 function renderCode({ text, lang = "" }: Tokens.Code, highlight?: Highlighter): StyledLine[] {
-  return highlight?.(text, lang.split(/[\s,:{]/)[0]) ??
-    text.split("\n").map((line) => [["cyan", line]]);
+  const [language] = lang.split(/[\s,:{]/);
+  const lines = highlight?.(text, language) ??
+    text.split("\n").map((line): StyledLine => [["cyan", line]]);
+  // What follows the language, such as a file's name, is part of the answer.
+  return language === lang ? lines : [[["dim", lang]], ...lines];
 }
 
 function renderList(
-  { items, ordered, start }: Tokens.List,
+  { items }: Tokens.List,
   width: number,
   highlight?: Highlighter,
 ): StyledLine[] {
-  return items.flatMap((item, index) => {
-    const bullet = ordered ? `${Number(start) + index}. ` : "• ";
+  return items.flatMap((item) => {
+    // A number or a plus sign can carry meaning, so it stays as it was written.
+    const bullet = `${/^\s*(\d+[.)]|\+)/.exec(item.raw)?.[1] ?? "•"} `;
     const marker = item.task ? `${bullet}[${item.checked ? "x" : " "}] ` : bullet;
     const lines = renderBlocks(item.tokens, width - marker.length, highlight, true);
     return (lines.length ? lines : [[]])
@@ -130,80 +128,59 @@ function renderInline(tokens: Token[], styles: TextStyle[] = []): StyledSpan[] {
       case "codespan":
         return [[[...styles, "cyan"], token.text]];
       case "link": {
+        // `handlers[0](event)` is code.
+        if (/[\w)\]]$/.test(tokens[at - 1]?.raw.slice(-1) ?? "")) return [[styles, token.raw]];
         const label = renderInline(token.tokens, [...styles, "underline"]);
-        return token.href.replace(/^mailto:/, "") === token.text
+        const title = token.title ? ` "${token.title}"` : "";
+        return token.href.replace(/^mailto:/, "") === token.text && !title
           ? label
-          : [...label, ["dim", ` (${token.href})`]];
+          : [...label, ["dim", ` (${token.href}${title})`]];
       }
       case "br":
-        return ["\n"];
+        return [[styles, token.raw.trim()], "\n"];
       case "html":
         return [/^<br\s*\/?>$/i.test(token.raw) ? "\n" : [styles, token.raw]];
       case "checkbox":
         return [];
       default:
-        return [[
-          styles,
-          token.type === "text" || token.type === "escape" ? token.text : token.raw,
-        ]];
+        // An escape keeps its backslash, which may belong to a path, a pattern or a formula.
+        return [[styles, token.raw]];
     }
   });
 }
 
 /**
  * Whether an emphasis token is real formatting. Markdown also finds emphasis in `__init__.py`,
- * `2*3*4` and `src/*.ts or lib/*.js`, where the marks must be kept. `before` and `after` are the
- * adjacent text.
+ * `2*3*4`, `~/a:~/b` and `src/*.ts or lib/*.js`, where the marks must be kept. `before` and `after`
+ * are the adjacent text.
  */
 function isIntendedEmphasis({ raw }: Token, before = "", after = ""): boolean {
-  if (raw.startsWith("__")) return false;
+  if (/^(__|~[^~])/.test(raw)) return false;
   const isInWord = /[A-Za-z\d/)\]]$/.test(before.slice(-1));
   const isInName = raw[0] === "_" && /^(\/|\.\w)/.test(after);
   const isGlob = /^\*+[./].*\/\*+$/.test(raw);
   return !isInWord && !isInName && !isGlob;
 }
 
-function renderTable({ header, rows, align }: Tokens.Table, width: number): StyledLine[] {
-  const cells = [header, ...rows].map((row, index) =>
-    row.map((cell) => renderInline(cell.tokens, index ? [] : ["bold"]))
+/** A table's cells, by row. A row with more cells than the header adds columns. */
+function tableCells({ header, rows, raw }: Tokens.Table): StyledSpan[][][] {
+  const lines = raw.split("\n").slice(2);
+  const body = rows.map((row, index) =>
+    // The lexer drops the cells beyond the header's, and splits at a `|` in code.
+    splitRow(lines[index], /\\.|\|/g).length > header.length
+      ? splitRow(lines[index], /\\.|(`+)[^`]+\1|\|/g)
+        .map((text) => renderInline(createLexer().inlineTokens(text)))
+      : row.map((cell) => renderInline(cell.tokens))
   );
-  const widths = fitColumnWidths(cells, width);
-  const [head, ...body] = cells.map((row) => {
-    const wrapped = row.map((cell, column) => wrapSpans(cell, widths[column]));
-    const height = Math.max(...wrapped.map((lines) => lines.length));
-    return Array.from(
-      { length: height },
-      (_, at): StyledLine =>
-        wrapped.flatMap((lines, column) => {
-          // Cells side by side are no paragraph, so they must not be wrapped again as one.
-          const line = (lines[at] ?? []).filter((span) => !isWrapMark(span));
-          const padding = " ".repeat(Math.max(0, widths[column] - displayWidth(...line)));
-          const isLast = column === wrapped.length - 1;
-          const padded = align[column] === "right"
-            ? [padding, ...line]
-            : [...line, isLast ? "" : padding];
-          return [column ? "  " : "", ...padded];
-        }),
-    );
-  });
-  const rule = widths.map((columnWidth) => "─".repeat(columnWidth)).join("  ");
-  return [...head, [["dim", rule]], ...body.flat()];
+  const cells = [header.map((cell) => renderInline(cell.tokens, ["bold"])), ...body];
+  const length = cells.reduce((most, row) => Math.max(most, row.length), 0);
+  return cells.map((row) => Array.from({ length }, (_, column) => row[column] ?? []));
 }
 
-/** Narrows a table's widest columns until it fits `width`, but no column below its longest word. */
-function fitColumnWidths(cells: StyledSpan[][][], width: number): number[] {
-  const widestLine = (column: number, wrapWidth: number): number =>
-    cells.flatMap((row) => wrapSpans(row[column], wrapWidth))
-      .reduce((widest, line) => Math.max(widest, displayWidth(...line)), 0);
-  const widths = cells[0].map((_, column) => widestLine(column, Infinity));
-  const minWidths = cells[0].map((_, column) => widestLine(column, 1));
-  const tableWidth = widths.reduce((sum, columnWidth) => sum + columnWidth + 2, -2);
-  for (let excess = tableWidth - width; excess > 0; excess--) {
-    const shrinkable = widths.map((current, column) => current > minWidths[column] ? current : 0);
-    if (Math.max(...shrinkable) === 0) break;
-    widths[shrinkable.indexOf(Math.max(...shrinkable))]--;
-  }
-  return widths;
+/** Splits a table's row where `pattern` matches a lone `|`. Its other matches hide theirs. */
+function splitRow(line: string, pattern: RegExp): string[] {
+  return line.replace(pattern, (match) => match === "|" ? "\n" : match.replaceAll("\\|", "|"))
+    .replace(/^ *\n|\n *$/g, "").split("\n").map((cell) => cell.trim());
 }
 
 /**

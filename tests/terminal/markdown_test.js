@@ -28,7 +28,21 @@ for (
     ["(a+b)*c*(d), 1~2 and 3~4", "(a+b)*c*(d), 1~2 and 3~4"],
     ["**__main__** (*so*) _it_ ~~is~~", "__main__ (so) it is"],
     ["这是**重点**内容", "这是重点内容"],
-    ["> quoted\n\n2 \\* 3 in snake_case_name", "│ quoted\n\n2 * 3 in snake_case_name"],
+    ["> quoted\n\n2 \\* 3 in snake_case_name", "│ quoted\n\n2 \\* 3 in snake_case_name"],
+    ["|a|b|\n|-|-|\n| `x|y` | 2 | extra |\n|c|d|", "a    b\n───  ─  ─────\nx|y  2  extra\nc    d"],
+    ["a|b\n-|-\n`x|y`|2\n1||3\\|4", "a    b\n───  ─  ───\nx|y  2\n1       3|4"],
+    ["|a|b|\n|-|-|\n| ` | `c` |", "a  b\n─  ─\n`  c"],
+    ["3. three\n7. seven\n\n1) a\n1) b", "3. three\n7. seven\n\n1) a\n1) b"],
+    ["- old\n+ new", "• old\n\n+ new"],
+    ['[a](b "c")', 'a (b "c")'],
+    ["```sh run.sh\nls\n```", "  sh run.sh\n  ls"],
+    ...[
+      "C:\\dir\\*.txt, \\\\host\\_a",
+      "\\(x\\) matches a\\.b",
+      "C:\\dir\\\nnext",
+      "calls[0](x), &#65; &amp;",
+      "PATH=~/a:~/b",
+    ].map((text) => [text, text]),
   ]
 ) {
   Deno.test(`Markdown renders ${JSON.stringify(markdown)}`, () =>

@@ -13,6 +13,7 @@ import {
   type SessionEvent,
   type ToolCall,
   type ToolProgress,
+  unansweredCalls,
   type Verdict,
 } from "../core/mod.ts";
 import { approvalWarnings } from "../frontend/mod.ts";
@@ -173,7 +174,9 @@ export class UpdateSender {
   }
 
   /** Sends a saved conversation. */
-  replay(session: Pick<Session, "messages" | "hasFailed" | "displayFor">): void {
+  replay(
+    session: Pick<Session, "messages" | "hasFailed" | "displayFor" | "displayForUnanswered">,
+  ): void {
     for (const message of session.messages) {
       const display = session.displayFor(message);
       if (message.role === "tool") {
@@ -190,6 +193,10 @@ export class UpdateSender {
         }
         this.beginReply();
       }
+    }
+    for (const { id } of unansweredCalls(session.messages)) {
+      const display = session.displayForUnanswered(id);
+      if (display.output) this.#finishCall(callKey("", id), false, display);
     }
     this.endReply();
   }

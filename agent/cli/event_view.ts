@@ -13,7 +13,7 @@ import { fitOnOneLine, type Screen, type StyledLine, wrapSpans } from "../termin
 import { ActivityTracker, formatWindowUsage, FRAME_MS } from "./activity.ts";
 import type { PauseOutput } from "./approver.ts";
 import { resultExcerpt } from "./excerpt.ts";
-import { ReasoningView } from "./reasoning_view.ts";
+import { reasoningExcerpt, ReasoningView } from "./reasoning_view.ts";
 import { type Step, StepLog, wholeOutput } from "./step_log.ts";
 import { callLines, outputExcerpt, statusAndNotes } from "./step_output.ts";
 import { type StepOwner, StepPrinter } from "./step_printer.ts";
@@ -191,8 +191,11 @@ export class EventView {
 
   /** Any event of an agent ends its reasoning, whose first rows then stay on the screen. */
   #endReasoning(owner: StepOwner): void {
-    const lines = this.#reasoning.take(owner.agentId, this.#steps.width(owner.agent));
-    if (lines.length === 0) return;
+    const text = this.#reasoning.take(owner.agentId);
+    if (!text) return;
+    const width = this.#steps.width(owner.agent);
+    const { lines, isCut } = reasoningExcerpt(text, width, this.#outputHint("all"));
+    if (isCut) this.#log.addReasoning(owner, text);
     this.#endAnswer();
     this.#steps.printBlock(owner, lines);
     this.#redraw();
@@ -228,9 +231,17 @@ export class EventView {
     if (display.change && !step.keepsPrompt) {
       return shortDiff(display.change, this.#screen, width).then(print);
     }
-    const hint = this.#hasOutputKey ? "Ctrl-O shows all" : undefined;
+    // A resumed step has only what was saved of its output.
+    const isPartial = display.isCut && !step.streamed;
+    const hint = this.#outputHint(isPartial ? "what was saved" : "all");
     const keep = isCommand ? "end" : "start";
-    print(showsOutput ? outputExcerpt(wholeOutput(step), { width, keep, ok, hint }) : []);
+    print(
+      showsOutput ? outputExcerpt(wholeOutput(step), { width, keep, ok, hint, isPartial }) : [],
+    );
+  }
+
+  #outputHint(what: string): string | undefined {
+    return this.#hasOutputKey ? `Ctrl-O shows ${what}` : undefined;
   }
 
   #printUnder(step: Step, lines: StyledLine[]): void {

@@ -35,15 +35,26 @@ export class ReasoningView {
     return [...wrap("…", agent.at(-1), width), ...rows.slice(1 - LIVE_ROWS)];
   }
 
-  /** Ends an agent's reasoning, and returns the rows that stay. */
-  take(agentId: string, width: number): StyledLine[] {
-    const text = this.#streaming.get(agentId)?.text.replace(/\s+/g, " ").trim();
+  /** Ends an agent's reasoning, and returns its text. */
+  take(agentId: string): string {
+    const text = this.#streaming.get(agentId)?.text.trim() ?? "";
     this.#streaming.delete(agentId);
-    if (!text) return [];
-    for (let columns = KEPT_ROWS * width;; columns -= 4) {
-      const rows = wrap(truncateLine(text, columns), undefined, width);
-      if (rows.length <= KEPT_ROWS) return rows;
-    }
+    return text;
+  }
+}
+
+/** The rows of reasoning that stay in the transcript. `hint` names the way to see the rest. */
+export function reasoningExcerpt(
+  text: string,
+  width: number,
+  hint?: string,
+): { lines: StyledLine[]; isCut: boolean } {
+  const whole = text.replace(/\s+/g, " ");
+  for (let columns = KEPT_ROWS * width;; columns -= 4) {
+    const start = truncateLine(whole, columns);
+    const isCut = start.endsWith("…") && start !== whole;
+    const lines = wrap(isCut && hint ? `${start} (${hint})` : start, undefined, width);
+    if (lines.length <= KEPT_ROWS || columns <= 4) return { lines, isCut };
   }
 }
 

@@ -1,5 +1,5 @@
 /** Shows the end of a resumed conversation, by sending its messages through the view again. */
-import { type AgentEvent, CANCELLED_DISPLAY, type Message } from "../core/mod.ts";
+import type { AgentEvent, Message } from "../core/mod.ts";
 import type { Session } from "../session/mod.ts";
 import { type Screen, sentMessageLines } from "../terminal/mod.ts";
 import type { EventView } from "./event_view.ts";
@@ -50,9 +50,8 @@ function replyEvents(reply: Message, turn: Message[], session: Session): AgentEv
   const later = turn.slice(turn.indexOf(reply));
   const steps = reply.calls.flatMap((call): AgentEvent[] => {
     const { id, name } = call;
-    // A conversation that was killed has calls without a result.
     const result = later.find((it) => it.role === "tool" && it.id === id);
-    const display = result ? session.displayFor(result) : CANCELLED_DISPLAY;
+    const display = result ? session.displayFor(result) : session.displayForUnanswered(id);
     const ok = !!result && !session.hasFailed(result);
     return [{ type: "call", ...call }, { type: "result", id, name, ok, text: "", display }];
   });

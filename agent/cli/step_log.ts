@@ -1,7 +1,7 @@
-/** Keeps the running and the latest tool calls with their whole output, for Ctrl-O. */
+/** Keeps the running and the latest tool calls and reasoning with their whole text, for Ctrl-O. */
 import type { ResultDisplay, SessionEvent, ToolCall } from "../core/mod.ts";
 import { summarizeCall } from "../frontend/mod.ts";
-import { flattenTerminalOutput, type Screen, type StyledLine } from "../terminal/mod.ts";
+import { flattenTerminalOutput, type Screen, type StyledLine, wrapSpans } from "../terminal/mod.ts";
 import { statusAndNotes } from "./step_output.ts";
 import type { CallHeading, StepOwner } from "./step_printer.ts";
 
@@ -11,7 +11,7 @@ const MAX_OUTPUT_CHARS = 10_000_000;
 /** Drawing takes time for each line, and a runaway command prints millions of short ones. */
 const MAX_OUTPUT_LINES = 250_000;
 
-/** One tool call. */
+/** One tool call, or the reasoning of one request. */
 export interface Step extends CallHeading {
   id: string;
   name: string;
@@ -26,6 +26,7 @@ export interface Step extends CallHeading {
   wasDeclined?: boolean;
   /** Its prompt, with any diff, stays on the screen. Only the REPL collapses prompts. */
   keepsPrompt?: boolean;
+  isReasoning?: boolean;
 }
 
 export class StepLog {
@@ -73,9 +74,19 @@ export class StepLog {
   finish(step: Step, display: ResultDisplay): void {
     step.display = display;
     const others = this.#steps.filter((it) => it !== step);
-    const stale = others.filter((it) => it.display).slice(0, 1 - MAX_FINISHED_STEPS);
+    // Reasoning is counted apart, so that it never displaces a call.
+    const stale = others.filter((it) => it.display && it.isReasoning === step.isReasoning)
+      .slice(0, 1 - MAX_FINISHED_STEPS);
     this.#steps = [...others.filter((it) => !stale.includes(it)), step];
     this.#stepsBack = 0;
+  }
+
+  addReasoning({ agent, agentId }: StepOwner, output: string): void {
+    const heading = { agent, agentId, id: "", name: "Thinking", subject: "", startsAgent: "" };
+    this.finish({ ...heading, streamed: "", droppedChars: 0, isReasoning: true }, { output });
+    // The call that ended the reasoning is already logged, and belongs after it.
+    const calls = this.running.filter((step) => step.agentId === agentId);
+    this.#steps = [...this.#steps.filter((step) => !calls.includes(step)), ...calls];
   }
 
   clear(): void {
@@ -114,6 +125,7 @@ export function wholeOutput({ display, streamed, droppedChars }: Step): string {
 }
 
 async function wholeBody(step: Step, screen: Screen): Promise<StyledLine[]> {
+  if (step.isReasoning) return wrapSpans([wholeOutput(step)], screen.wrapWidth);
   const change = step.display?.change;
   if (!change) return flattenTerminalOutput(wholeOutput(step).trimEnd()).map((line) => [line]);
   const { renderDiff } = await import("../terminal/diff.ts");

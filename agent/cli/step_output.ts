@@ -32,6 +32,8 @@ interface ExcerptOptions {
   ok: boolean;
   /** Names the way to see the rest, such as a key. */
   hint?: string;
+  /** Whether the output is only a part, so that a count of its lines would mislead. */
+  isPartial?: boolean;
 }
 
 /** A call's line. With `mayWrap` a long subject gets more rows, since no prompt stays to show it. */
@@ -68,7 +70,8 @@ export function outputExcerpt(output: string, options: ExcerptOptions): StyledLi
     const omitted = at - (shown[index - 1] ?? -1) - 1;
     if (omitted === 1) rows.push(...draw(at - 1));
     else if (omitted > 1) {
-      const marker = `… ${pluralize(omitted, "line")}${hint ? ` (${hint})` : ""}`;
+      const count = options.isPartial ? "more lines" : pluralize(omitted, "line");
+      const marker = `… ${count}${hint ? ` (${hint})` : ""}`;
       rows.push(...wrapSpans([["dim", marker]], width));
       hint = undefined;
     }

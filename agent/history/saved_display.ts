@@ -1,5 +1,10 @@
 /** Saves what the user saw of a message, so that a resumed conversation looks the same. */
-import type { FileChange, ResultDisplay } from "../core/mod.ts";
+import {
+  CANCELLED_DISPLAY,
+  type FileChange,
+  type Message,
+  type ResultDisplay,
+} from "../core/mod.ts";
 import type { SavedDisplay } from "./record.ts";
 
 /** The unchanged lines that a diff shows on each side of a change. */
@@ -8,6 +13,18 @@ const CONTEXT_LINES = 3;
 const MAX_CHANGE_CHARS = 16_000;
 /** The line after the output in a command's result. */
 const STATUS_LINE = /^(exit code \d+$|Timed out after \S+ s)/;
+
+// The rest is wording that is stored in conversations. Do not update it to the current text.
+/** The line in place of the middle of a long output. It names a file that is gone by now. */
+const OMISSION_LINE = /^\[(\d+) bytes left out\. .*\]$/gm;
+/** That line follows 8 KB of output, which is at least this many characters. */
+const MIN_HEAD_CHARS = 2000;
+/** A reply that knack wrote to close a turn, with any advice to the model. */
+const PLACEHOLDER_REPLY =
+  /^\((This turn ended before I answered|I paused here for a message from the user|I gave no reply)\.\)($|\n\n(Its last steps:|Calling ))/;
+const INTERRUPTED_SUFFIX = "\n\n(The user interrupted me here.)";
+const FORMAT_1_CANCELLED =
+  "Cancelled: the run was interrupted. This call may have run in part, or not at all.";
 
 /** Keeps only the changed part of a file, and the number of lines before it. */
 export function toSavedDisplay({ change, isCut: _, ...display }: ResultDisplay): SavedDisplay {
@@ -47,4 +64,27 @@ export function commandDisplayFromText(text: string): ResultDisplay {
   if (at < 0) return { output: text };
   const [status] = STATUS_LINE.exec(lines[at])!;
   return { output: lines.slice(0, at).join("\n"), ...status !== "exit code 0" && { status } };
+}
+
+/** The display of a message that knack wrote or added to. Before format 5, none was saved. */
+export function placeholderDisplay({ role, text }: Message): ResultDisplay | undefined {
+  if (role === "tool" && text === FORMAT_1_CANCELLED) return CANCELLED_DISPLAY;
+  if (role !== "assistant") return undefined;
+  if (PLACEHOLDER_REPLY.test(text)) return { output: "" };
+  if (!text.endsWith(INTERRUPTED_SUFFIX)) return undefined;
+  return { output: text.slice(0, -INTERRUPTED_SUFFIX.length) };
+}
+
+/** Says so if a command's output was saved as the model got it, without its middle. */
+export function markOmission(display: ResultDisplay): ResultDisplay {
+  const output = display.output.replace(
+    OMISSION_LINE,
+    (line, bytes, at) => at < MIN_HEAD_CHARS ? line : `[${bytes} bytes were not saved]`,
+  );
+  return output === display.output ? display : partlySaved({ ...display, output });
+}
+
+export function partlySaved(display: ResultDisplay): ResultDisplay {
+  const notes = [...display.notes ?? [], "Only part of this output was saved."];
+  return { ...display, isCut: true, notes };
 }

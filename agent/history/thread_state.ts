@@ -9,7 +9,12 @@ import {
   type ToolCall,
   unansweredCalls,
 } from "../core/mod.ts";
-import { commandDisplayFromText } from "./saved_display.ts";
+import {
+  commandDisplayFromText,
+  markOmission,
+  partlySaved,
+  placeholderDisplay,
+} from "./saved_display.ts";
 
 const MAX_RECENT_CALLS = 30;
 /** How many characters at the end of a running call's output are kept, for an interruption. */
@@ -79,7 +84,7 @@ export class ThreadState {
       this.findCall(message.id)?.state === "waiting";
     this.#isAfterRefusal = false;
     if (cutOff || failed || wasRefused) this.failedResults.add(message);
-    const shown = display ?? (cutOff ? CANCELLED_DISPLAY : this.#inferDisplay(message, wasRefused));
+    const shown = this.#displayFor(message, { cutOff, display }, wasRefused);
     if (shown) this.displays.set(message, shown);
     this.#insert(message);
     if (message.role === "assistant") {
@@ -95,11 +100,24 @@ export class ThreadState {
     if (progress) Object.assign(progress, { state: "finished", output: "" });
   }
 
-  #inferDisplay(message: Message, wasRefused: boolean): ResultDisplay | undefined {
-    if (wasRefused) return { output: "", status: "Refused." };
-    const name = message.role === "tool" && this.findCall(message.id)?.call.name;
+  /** The display of the interrupted call `id`, with the output that was saved while it ran. */
+  cancelledDisplay(id: string): ResultDisplay {
+    const output = this.findCall(id)?.output ?? "";
+    const display = { ...CANCELLED_DISPLAY, output: output.trimEnd(), isCut: false };
+    return output.length > MAX_SAVED_OUTPUT ? partlySaved(display) : display;
+  }
+
+  #displayFor(
+    message: Message,
+    { cutOff, display }: MessageDetails,
+    wasRefused: boolean,
+  ): ResultDisplay | undefined {
+    display ??= wasRefused ? { output: "", status: "Refused." } : placeholderDisplay(message);
+    if (message.role !== "tool") return display;
+    if (cutOff) return this.cancelledDisplay(message.id);
+    const name = this.findCall(message.id)?.call.name;
     const isCommand = name && findBuiltinTool(name)?.category === "execute";
-    return isCommand ? commandDisplayFromText(message.text) : undefined;
+    return isCommand ? markOmission(display ?? commandDisplayFromText(message.text)) : display;
   }
 
   /** Replaces all messages after compaction. Loaded skills then move to the system prompt. */
@@ -113,7 +131,15 @@ export class ThreadState {
     }
     this.messages = [];
     this.compactions++;
-    for (const message of messages) this.#insert(message);
+    for (const message of messages) {
+      this.#insert(message);
+      const display = placeholderDisplay(message);
+      if (display) this.displays.set(message, display);
+    }
+    // Compaction itself writes the reply to a summary that stands alone.
+    if (!messages[0]?.text && messages[1]?.text === "Understood.") {
+      this.displays.set(messages[1], { output: "" });
+    }
     for (const skill of this.loadedSkills.values()) skill.at = undefined;
   }
 

@@ -104,6 +104,11 @@ export class Session {
     return this.#services.conversation.root.displays.get(message) ?? { output: message.text };
   }
 
+  /** What to show of a call that has no result, because knack was killed while it ran. */
+  displayForUnanswered(id: string): ResultDisplay {
+    return this.#services.conversation.root.cancelledDisplay(id);
+  }
+
   /** The request that the root agent's next step would send. */
   get request(): ModelRequest {
     return this.#root.loop.request;

@@ -12,7 +12,7 @@ export const KEYS_HELP: readonly (readonly [keys: string, description: string])[
   ["Enter", "send, even while the agent is working"],
   ["Alt-Enter", "new line; Shift-Enter and Ctrl-J too"],
   ["Up, Ctrl-R", "recall earlier messages, or search them"],
-  ["Ctrl-O", "show the last step's whole output"],
+  ["Ctrl-O", "show the last output or reasoning in full"],
   ["Ctrl-G", "write in $EDITOR"],
   ["Esc", "cancel the turn; Ctrl-C too"],
 ];

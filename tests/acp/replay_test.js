@@ -84,3 +84,29 @@ for (const [kind, [text, expected]] of Object.entries(SAVED)) {
     assert.deepEqual(await loadStatuses(world, "sample"), expected);
   });
 }
+
+test("a load has a killed command's output, and no reply that knack wrote", async (world) => {
+  const user = (text) => ({ role: "user", text });
+  const reply = (text, calls = []) => ({ role: "assistant", text, calls });
+  const paused = reply("(I paused here for a message from the user.)");
+  const summary = { ...user(""), note: "Summary." };
+  const records = [
+    { format: "knack-conversation", version: 2 },
+    { type: "compacted", messages: [summary, reply("Understood."), user("a"), paused] },
+    ...[
+      user("b"),
+      reply("(This turn ended before I answered.)"),
+      user("c"),
+      reply("Understood.", [{ id: "a", name: "bash", arguments: '{"command":"make"}' }]),
+    ].map((message) => ({ type: "message", message })),
+    { type: "output", id: "a", text: "built\n" },
+  ];
+  const text = records.map((record) => `${JSON.stringify(record)}\n`).join("");
+  world.write(`${await conversationFolder(world.places)}/old.jsonl`, text);
+  world.model([]);
+  const editor = await startEditor(world);
+  await editor.request("session/load", { sessionId: "old", cwd: world.project, mcpServers: [] });
+  const replies = editor.updates("agent_message_chunk").map(({ content }) => content.text);
+  assert.deepEqual(replies, ["Understood."]);
+  assert.match(JSON.stringify(editor.updates("tool_call_update")), /built/);
+});

@@ -79,6 +79,76 @@ inTerminal("a resumed conversation looks as it did", async (world, start) => {
   assert.equal(turn(await (await start(["--continue"])).screen()), live);
 });
 
+inTerminal("Ctrl-O shows reasoning that was cut, then the step before", async (world, start) => {
+  const delta = { reasoning_content: `${"Hm, well. ".repeat(40)}\nSo it is four.`, content: "4." };
+  const headers = { "content-type": "text/event-stream" };
+  const reply = new Response(`data: ${JSON.stringify(chunk(delta, "stop"))}\n\n`, { headers });
+  world.model([bash("seq 101 120"), reply]);
+  const user = await start(["--yes"], PAGER);
+  await user.type("Add", KEYS.enter);
+  assert.match(await user.idle("4."), /…\s+(┊ )?\(Ctrl-O\s+(┊ )?shows\s+(┊ )?all\)\n\n4\./);
+  await user.type(CTRL_O);
+  await user.see(/\nSo it is four\.\n.*the step before/);
+  await user.type(CTRL_O);
+  await user.see(/\n101\n102\n/);
+});
+
+inTerminal("a resumed step says that only part of its output was saved", async (world, start) => {
+  world.model([bash("seq 20000; false"), bash("seq 20000"), "Done."]);
+  await world.knack(["--yes", "-p", "Go"]);
+  const user = await start(["--continue"], PAGER);
+  const screen = await user.screen();
+  assert.equal(screen.match(/… more lines \(Ctrl-O shows what was saved\)/g)?.length, 2, screen);
+  await user.type(CTRL_O);
+  const page = await user.see(/\n\[\d+ bytes were not saved\]\n[^]*End of the output/);
+  assert.doesNotMatch(page, /All of it is in/);
+}, ["$KNACK_TEST_SLOW"]);
+
+const said = (text, calls = []) => ({
+  type: "message",
+  message: { role: "assistant", text, calls },
+});
+const asked = (text) => ({ type: "message", message: { role: "user", text } });
+const printed = (text) => [
+  said("", [{ id: "a", name: "bash", arguments: '{"command":"make"}' }]),
+  { type: "output", id: "a", text },
+];
+const result = (text) => ({ type: "message", message: { role: "tool", id: "a", text } });
+const CUT_OFF = { ...result("Cancelled: check."), cutOff: true };
+const LEFT_OUT = "[9 bytes left out. All of it is in /gone]";
+for (
+  const [what, records, expected] of [
+    ["a cancelled command's output", [...printed("built\n"), CUT_OFF], /built\n {2}cancelled\n\n/],
+    ["a killed command's output", printed("built\n"), /make\n {2}built\n {2}cancelled\n\n/],
+    ["that output lacks its start", [...printed("x\n".repeat(3000)), CUT_OFF], /Only part of/],
+    [
+      "that output lacks its middle",
+      [printed("")[0], result(`${"x\n".repeat(4096)}${LEFT_OUT}\nend\nexit code 0`)],
+      /… more lines \(Ctrl-O shows what was saved\)[^]*9 bytes were not saved[^]*Only part of/,
+    ],
+    ["short output as it was", [printed("")[0], result(`${LEFT_OUT}\nexit code 0`)], /gone\]\n\n/],
+    ["no reply that knack wrote", [
+      said("(This turn ended before I answered.)\n\nCalling job again continues from there."),
+      asked("b"),
+      said("(I paused here for a message from the user.)"),
+      asked("c"),
+      said("Half\n\n(The user interrupted me here.)"),
+      asked("d"),
+      said("It says (This turn ended before I answered.)"),
+    ], /> Go\n\n> b\n\n> c\n\nHalf\n\n> d\n\nIt says \(This turn/],
+  ]
+) {
+  inTerminal(`/resume shows ${what}`, async (world, start) => {
+    const lines = [{ format: "knack-conversation", version: 2 }, asked("Go"), ...records];
+    const text = lines.map((line) => `${JSON.stringify(line)}\n`).join("");
+    world.write("~/.local/state/knack/conversations/x/sample.jsonl", text);
+    world.model([]);
+    const user = await start();
+    await user.type("/resume sample", KEYS.enter);
+    await user.see(expected);
+  });
+}
+
 const SAMPLES = {
   2: /^> .*\n[^]*● /m,
   4: /> Read it\.\n\n● read_file gone\.md\n {2}Error: gone\.md does not exist\.\n\nIt is gone\./,

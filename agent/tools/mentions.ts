@@ -19,6 +19,7 @@ const MIN_CHARACTERS = 1000;
 
 /** `@"a name"`, or `@name` with `\ ` for a space. Not after a letter, as in an email address. */
 const MENTION = /(?<![\w@/\\`.+-])@(?:"([^"\n]+)"(\S*)|((?:\\ |[^\s，。、；：？！])+))/g;
+const QUOTED = /^"([^"]+)"/;
 const CODE_BLOCK = /^```[^]*?^```/gm;
 const LINES = /(?::|#L?)(\d+)(?:-L?(\d+))?$/;
 /** Trailing punctuation that belongs to the sentence and not to the file name. */
@@ -32,6 +33,7 @@ interface MentionedFiles {
 }
 
 interface Mention {
+  /** What follows the `@`, with any quotes and range, but without the sentence's punctuation. */
   written: string;
   /** Undefined if there is no such file. */
   file?: LocatedFile;
@@ -39,7 +41,8 @@ interface Mention {
 }
 
 /** Tries the whole word, then without trailing punctuation, then without a range like `:10-20`. */
-function resolve(word: string, workspace: ToolWorkspace): Mention {
+function resolve(written: string, workspace: ToolWorkspace): Mention {
+  const word = unquote(written);
   const bare = word.replace(AFTER, "");
   const lines = LINES.exec(bare);
   const [first, last] = [Number(lines?.[1]), Number(lines?.[2] ?? lines?.[1])];
@@ -47,18 +50,22 @@ function resolve(word: string, workspace: ToolWorkspace): Mention {
   if (lines) {
     candidates.push([bare.slice(0, lines.index), { offset: first, limit: last - first + 1 }]);
   }
-  for (const [written, options] of candidates.filter(([name]) => name)) {
-    const file = attempt(() => locateToRead(written, workspace));
-    if (file && lstat(file.path)) return { written, file, options };
+  const withoutPunctuation = QUOTED.test(written) ? written : written.replace(AFTER, "");
+  for (const [name, options] of candidates.filter(([name]) => name)) {
+    const file = attempt(() => locateToRead(name, workspace));
+    if (!file || !lstat(file.path)) continue;
+    return { written: name === word ? written : withoutPunctuation, file, options };
   }
-  return { written: bare, options: {} };
+  return { written: withoutPunctuation, options: {} };
+}
+
+function unquote(written: string): string {
+  return QUOTED.test(written) ? written.replace(QUOTED, "$1") : written.replaceAll("\\ ", " ");
 }
 
 function mentionsIn(text: string, workspace: ToolWorkspace): Mention[] {
   const words = [...text.replace(CODE_BLOCK, "").matchAll(MENTION)].map(([, quoted, rest, plain]) =>
-    quoted
-      ? quoted + (LINES.exec(rest.replace(AFTER, ""))?.[0] ?? "")
-      : plain.replaceAll("\\ ", " ")
+    quoted ? `"${quoted}"${LINES.exec(rest.replace(AFTER, ""))?.[0] ?? ""}` : plain
   );
   const mentions = [...new Set(words)].map((word) => resolve(word, workspace));
   const key = ({ written, file, options }: Mention): string =>
@@ -95,7 +102,7 @@ export async function readMentionedFiles(
   for (const { written, file, options } of mentionsIn(text, workspace)) {
     if (!file) {
       // Stay silent about handles and package names, such as @kim and @types/node.
-      const isPath = /^[.~/]|\.[a-z]\w{0,4}$/i.test(written);
+      const isPath = /^[.~/]|\.[a-z]\w{0,4}$/i.test(unquote(written).replace(LINES, ""));
       if (isPath) notice(`@${written} is not attached: there is no such file.`);
       continue;
     }

@@ -49,3 +49,20 @@ test("-p attaches what its prompt names, and nothing that piped data names", asy
   await world.knack(["-p", "Read @a.txt"], "and @b.txt");
   assert.deepEqual(JSON.stringify(server.requests[0].body).match(/IN [\w.]+/g), ["IN a.txt"]);
 });
+
+test("a notice names the mention as it was written", async (world) => {
+  for (const name of ["code.py", "a b.py"]) world.write(name, "first\nsecond\n");
+  for (
+    const [text, written] of [
+      ["@code.py:1-2 @code.py:500-600", "@code.py:500-600"],
+      ["(see @code.py#L500).", "@code.py#L500"],
+      ['@"a b.py":500, please', '@"a b.py":500'],
+      ["@a\\ b.py:500", "@a\\ b.py:500"],
+      ["@nope.py:1-2.", "@nope.py:1-2"],
+      ['@"no such.py"', '@"no such.py"'],
+    ]
+  ) {
+    const { notices } = await send(world, text);
+    assert.deepEqual(notices.map((it) => it.split(" is not attached")[0]), [written]);
+  }
+});

@@ -22,7 +22,10 @@ export async function createLineEditorCallbacks(cli: CliSession): Promise<LineEd
     lastStep: () => cli.view.nextOutputPage(),
     onSend(text): void {
       history.add(text);
-      // The turn may add or remove files, so discard the cached listing.
+      paths.close();
+    },
+    onMentionStart(): void {
+      // A turn or another program may have added or removed files, so discard the cached listing.
       paths.close();
       paths = new PathCompleter(places);
     },

@@ -23,6 +23,8 @@ export interface LineEditorCallbacks {
    * @param onMore Called later if asking again may give better completions.
    */
   completePath(typed: string, onMore: () => void): MenuItem[];
+  /** Called when the user starts or returns to a mention, before its first `completePath`. */
+  onMentionStart(): void;
   /** The rows under the line editor, shown unless a menu is open. It is polled for changes. */
   footer(width: number): StyledLine[];
   /** What Ctrl-O shows: a step with its whole output. */

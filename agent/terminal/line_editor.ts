@@ -96,14 +96,15 @@ export class LineEditor extends TextField {
       return this.#menu.handleInput(key);
     }
     if (is("up") || is("down")) return this.#moveOrRecall(key, is("up"));
-    if (is("tab")) this.#partial = this.#partialAtCursor();
+    if (is("tab")) this.#updatePartial();
     if ((is("tab") || isEnter) && this.#acceptCompletion(isEnter)) return;
 
     const before = this.piEditor.getText();
     super.handleInput(key);
     const isEdit = this.piEditor.getText() !== before;
     if (isEdit) this.#recall.stopBrowsing();
-    this.#partial = isEdit && !key.startsWith(PASTE_START) ? this.#partialAtCursor() : "";
+    if (isEdit && !key.startsWith(PASTE_START)) this.#updatePartial();
+    else this.#partial = "";
   }
 
   override render(width: number): string[] {
@@ -186,6 +187,14 @@ export class LineEditor extends TextField {
     }));
   }
 
+  #updatePartial(): void {
+    const wasMention = this.#partial[0] === "@";
+    this.#partial = this.#partialAtCursor();
+    if (wasMention || this.#partial[0] !== "@") return;
+    this.#cachedMenu = undefined;
+    this.callbacks.onMentionStart();
+  }
+
   #partialAtCursor(): string {
     const { line, col } = this.piEditor.getCursor();
     const before = this.piEditor.getLines()[line].slice(0, col);
@@ -209,7 +218,7 @@ export class LineEditor extends TextField {
     while (this.piEditor.getCursor().col > start) this.piEditor.handleInput(BACKSPACE);
     this.piEditor.insertTextAtCursor(isFolder ? completed : `${completed} `);
     this.#recall.stopBrowsing();
-    this.#partial = this.#partialAtCursor();
+    this.#updatePartial();
     return true;
   }
 }

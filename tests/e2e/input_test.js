@@ -86,3 +86,13 @@ inTerminal("a mistyped subcommand runs on y, and is a prompt on n", async (world
   await declining.idle("A prompt.");
   assert.deepEqual(server.requests.map(({ last }) => last), ["lsit"]);
 });
+
+inTerminal("@ finds a file that was created since the last mention", async (world, start) => {
+  world.write("src/early.ts", "");
+  const user = await start();
+  await user.type("@earl");
+  await user.see("src/early.ts");
+  world.write("src/late.ts", "");
+  await user.type("\t@late");
+  await user.see("src/late.ts");
+});

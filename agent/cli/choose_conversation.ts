@@ -10,11 +10,11 @@ import {
   listOrphanedConversations,
   type SavedConversation,
 } from "../history/mod.ts";
-import type { MenuItem } from "../terminal/mod.ts";
+import type { MenuItem, UserInput } from "../terminal/mod.ts";
 import { printBlocks } from "./blocks.ts";
 import type { CliContext } from "./context.ts";
 
-export const PICKER_TITLE = "Resume which conversation?";
+const PICKER_TITLE = "Resume which conversation?";
 export const NO_CONVERSATION = "There is no saved conversation in this project";
 const MAX_LISTED = 15;
 const MAX_IN_MENU = 100;
@@ -41,6 +41,14 @@ export function conversationTable(choices: Required<MenuItem>[]): OutputBlock {
   return tableBlock(choices.map(({ value, hint, label }) => [value, ["muted", hint], label]));
 }
 
+/** Opens the picker. Each row shows its id, since a copy has its original's title and time. */
+export function pickConversationId(
+  pick: UserInput["pick"],
+  choices: Required<MenuItem>[],
+): Promise<string | undefined> {
+  return pick(PICKER_TITLE, choices.map((it) => ({ ...it, hint: `${it.value} · ${it.hint}` })));
+}
+
 /** The conversation that `--resume` or `--continue` asks for. Undefined means a new one. */
 export function findConversationToResume(
   context: CliContext,
@@ -58,7 +66,7 @@ async function pickConversation(context: CliContext): Promise<SavedConversation>
     await printBlocks(err, [conversationTable(choices)]);
     throw new UsageError("Without a terminal, --resume needs one of these ids: --resume ID.");
   }
-  const id = await input.pick(PICKER_TITLE, choices);
+  const id = await pickConversationId((...args) => input.pick(...args), choices);
   if (!id) throw new DOMException("No conversation was chosen.", "AbortError");
   return findConversation(places, id);
 }
@@ -81,7 +89,7 @@ async function findConversationToContinue(
   const choices = await listConversationChoices(context);
   if (choices.length > 0 && input.hasMenus && !flags.print && !flags.json) {
     err.print(["yellow", `${NO_CONVERSATION}. If it was moved, pick one. Esc starts a new one.`]);
-    const id = await input.pick(PICKER_TITLE, choices);
+    const id = await pickConversationId((...args) => input.pick(...args), choices);
     return id ? findConversation(places, id) : undefined;
   }
   err.print(["yellow", `${NO_CONVERSATION}, so this is a new one.`]);

@@ -18,7 +18,7 @@ import {
   conversationTable,
   listConversationChoices,
   NO_CONVERSATION,
-  PICKER_TITLE,
+  pickConversationId,
 } from "./choose_conversation.ts";
 import type { CliSession } from "./cli_session.ts";
 
@@ -136,6 +136,6 @@ async function chooseConversation(context: ReplContext): Promise<void> {
   const choices = await listConversationChoices(cli.context);
   if (choices.length === 0) return show(textBlock(`${NO_CONVERSATION}.`));
   if (!pick) return show(conversationTable(choices), textBlock("Resume one with /resume ID."));
-  const id = await pick(PICKER_TITLE, choices);
+  const id = await pickConversationId(pick, choices);
   if (id) await resumeConversation(context, id);
 }

@@ -121,14 +121,17 @@ export class ConversationFile {
   /**
    * Opens a saved conversation for appending. If its file is not writable or another knack process
    * has locked it, this calls `onCopy` and returns a copy of the conversation with a new id.
+   *
+   * @param owner Another folder that keeps the conversation, which also makes this a copy.
    */
   static async resume(
     { id, path }: SavedConversation,
     places: Places,
     keys: readonly string[] | undefined,
     onCopy: (reason: string, id: string) => void,
+    owner?: string,
   ): Promise<ConversationFile> {
-    const file = attempt(() => Deno.openSync(path, { append: true }));
+    const file = owner ? undefined : attempt(() => Deno.openSync(path, { append: true }));
     try {
       const hasLock = file?.tryLockSync(true);
       const content = readLines(path);
@@ -138,7 +141,8 @@ export class ConversationFile {
       if (!file || !hasLock) {
         file?.close();
         const copy = await ConversationFile.start(places, keys, initialRecords);
-        onCopy(file ? "is open in another knack" : "cannot be written", copy.id);
+        const obstacle = file ? "is open in another knack" : "cannot be written";
+        onCopy(owner ? `belongs to ${owner}` : obstacle, copy.id);
         return copy;
       }
       // Remove a partial last line, which would corrupt the next record that is appended.

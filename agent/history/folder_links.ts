@@ -5,7 +5,7 @@
  */
 import { dirname, join } from "node:path";
 import { attempt } from "../core/mod.ts";
-import { ensurePrivateDir, exists, listDir, type Places, stat } from "../fs/mod.ts";
+import { ensurePrivateDir, listDir, type Places, stat } from "../fs/mod.ts";
 
 const LINK_VERSION = 1;
 
@@ -36,42 +36,49 @@ export function listLinkedIds(places: Places): string[] {
   return dir ? listDir(dir).map(({ name }) => name) : [];
 }
 
-/** The path that the project's folder had when a conversation was last opened in it. */
-export function readLinkedPath(places: Places, id: string): string | undefined {
-  const dir = linksFolder(places);
-  return dir && readLink(join(dir, id));
-}
-
 function readLink(path: string): string | undefined {
   const link = attempt(() => JSON.parse(Deno.readTextFileSync(path)));
   return link?.version === LINK_VERSION ? String(link.project) : undefined;
 }
 
+/** The folder in which a conversation was last held. */
+export interface LastFolder {
+  /** The path that it had then. */
+  path: string;
+  isProject: boolean;
+  /** Where it is now, if it is not the project. Undefined if it is gone or was not found. */
+  otherPath?: string;
+}
+
 /**
- * Returns a function that tells whether a conversation at the project's path was held in another
- * folder, which has since been replaced. `renamedTo` is where that folder is now, if it is beside
- * the project or the conversation has been resumed in it.
+ * Returns a function that finds a conversation's last folder, from the newest of its links. A
+ * folder that has since been moved is found only beside its old path or beside the project.
  */
-export function earlierFolderFinder(
-  places: Places,
-): (id: string) => { renamedTo?: string } | undefined {
+export function lastFolderFinder(places: Places): (id: string) => LastFolder | undefined {
   const root = join(places.state, "folders");
-  const parent = dirname(places.project);
-  const ownIds = new Set(listLinkedIds(places));
-  let siblings: Map<string | undefined, string> | undefined;
-  return (id) => {
-    if (ownIds.has(id)) return undefined;
-    const identities = listDir(root).map(({ name }) => name)
-      .filter((identity) => exists(join(root, identity, id)));
-    if (identities.length === 0) return undefined;
-    siblings ??= new Map(
-      listDir(parent).filter((entry) => entry.isDirectory)
-        .map(({ name }) => [folderIdentity(join(parent, name)), join(parent, name)]),
-    );
-    const locate = (identity: string): string | undefined => {
-      const path = readLink(join(root, identity, id));
-      return path && folderIdentity(path) === identity ? path : siblings!.get(identity);
-    };
-    return { renamedTo: identities.map(locate).find(Boolean) };
+  const identities = listDir(root).map(({ name }) => name);
+  const subfolders = new Map<string, Map<string | undefined, string>>();
+  const findIn = (parent: string, identity: string): string | undefined => {
+    if (!subfolders.has(parent)) subfolders.set(parent, subfoldersByIdentity(parent));
+    return subfolders.get(parent)!.get(identity);
   };
+  return (id) => {
+    const [last] = identities.flatMap((identity) => {
+      const written = stat(join(root, identity, id))?.mtime;
+      const path = written && readLink(join(root, identity, id));
+      return path ? [{ identity, path, written }] : [];
+    }).sort((a, b) => +b.written - +a.written);
+    if (!last) return undefined;
+    const { identity, path } = last;
+    if (identity === folderIdentity(places.project)) return { path, isProject: true };
+    const otherPath = folderIdentity(path) === identity
+      ? path
+      : findIn(dirname(path), identity) ?? findIn(dirname(places.project), identity);
+    return { path, isProject: false, otherPath };
+  };
+}
+
+function subfoldersByIdentity(parent: string): Map<string | undefined, string> {
+  const paths = listDir(parent).filter((it) => it.isDirectory).map((it) => join(parent, it.name));
+  return new Map(paths.map((path) => [folderIdentity(path), path]));
 }

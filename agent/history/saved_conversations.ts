@@ -2,12 +2,7 @@
 import { basename, dirname, join } from "node:path";
 import { attempt, shortHash, UsageError } from "../core/mod.ts";
 import { exists, listDir, type Places, stat } from "../fs/mod.ts";
-import {
-  earlierFolderFinder,
-  linkToFolder,
-  listLinkedIds,
-  readLinkedPath,
-} from "./folder_links.ts";
+import { lastFolderFinder, linkToFolder, listLinkedIds } from "./folder_links.ts";
 
 const EXTENSION = ".jsonl";
 /** Enough for a header with the longest path. */
@@ -24,6 +19,8 @@ export interface ConversationOrigin {
   path: string;
   /** Whether it is known to be the current project, which has since been renamed or moved. */
   isSameFolder: boolean;
+  /** The path of another folder that keeps the conversation, so that this one needs a copy. */
+  owner?: string;
 }
 
 /** The folder for the current project's conversations, named by a hash of the project's path. */
@@ -45,17 +42,18 @@ export async function listConversations(places: Places): Promise<SavedConversati
 }
 
 /**
- * The conversation for `--continue`. It skips those of a folder that is known to have been renamed
- * to make room for this one. `isFromEarlierFolder` is set if that may have happened, or else the
- * project was cloned or restored to the same path.
+ * The conversation for `--continue`. It skips those that another folder keeps, such as one that was
+ * renamed to make room for this one. `isFromEarlierFolder` is set if that may have happened, or else
+ * the project was cloned or restored to the same path.
  */
 export async function findLastConversation(
   places: Places,
 ): Promise<(SavedConversation & { isFromEarlierFolder: boolean }) | undefined> {
-  const findEarlierFolder = earlierFolderFinder(places);
+  const findLastFolder = lastFolderFinder(places);
   for (const saved of await listConversations(places)) {
-    const earlier = findEarlierFolder(saved.id);
-    if (!earlier?.renamedTo) return { ...saved, isFromEarlierFolder: !!earlier };
+    const last = findLastFolder(saved.id);
+    if (last?.otherPath) continue;
+    return { ...saved, isFromEarlierFolder: last?.path === places.project && !last.isProject };
   }
   return undefined;
 }
@@ -87,19 +85,25 @@ export function findConversation(places: Places, id: string): SavedConversation 
 }
 
 /**
- * Makes a conversation that is being resumed one of this project's, unless its own project is still
- * in place. Returns where it was held before, unless that is the project's path.
+ * Makes a conversation that is being resumed one of this project's, unless its own folder is
+ * still in place. Returns where it was held before, unless that was here.
  */
 export async function adoptConversation(
   { id, path }: SavedConversation,
   places: Places,
 ): Promise<ConversationOrigin | undefined> {
-  const linkedPath = readLinkedPath(places, id);
+  const last = lastFolderFinder(places)(id);
   const isAtPath = basename(dirname(path)) === await shortHash(places.project);
-  const before = linkedPath ?? (isAtPath ? places.project : readStartingPath(path));
-  if (linkedPath || isAtPath || (before && !exists(before))) linkToFolder(places, id);
+  const before = last?.path ?? (isAtPath ? places.project : readStartingPath(path));
+  const isListedHere = isAtPath || listLinkedIds(places).includes(id);
+  if (isListedHere || (before && !exists(before))) {
+    // Two folders that both listed it would each get the other's messages with `--continue`.
+    const owner = last?.otherPath;
+    if (owner) return { path: owner, isSameFolder: false, owner };
+    linkToFolder(places, id);
+  }
   if (!before || before === places.project) return undefined;
-  return { path: before, isSameFolder: !!linkedPath };
+  return { path: before, isSameFolder: !!last?.isProject };
 }
 
 function listProjectFolders({ state }: Places): string[] {

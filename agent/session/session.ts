@@ -65,11 +65,11 @@ export class Session {
     const { places, keys, onWarning } = options;
     const onCopy = (reason: string, id: string): void =>
       onWarning?.(`Conversation ${saved?.id} ${reason}, so it continues in a copy, ${id}.`);
+    const origin = saved && await adoptConversation(saved, places);
     const file = saved
-      ? await ConversationFile.resume(saved, places, keys, onCopy)
+      ? await ConversationFile.resume(saved, places, keys, onCopy, origin?.owner)
       : await ConversationFile.start(places, keys);
     const session = new Session(options, file);
-    const origin = saved && await adoptConversation(saved, places);
     if (origin) session.#announceOrigin(origin);
     await session.auto.start();
     return session;

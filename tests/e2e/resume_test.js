@@ -99,3 +99,61 @@ inTerminal("dismissing the picker of --resume exits", async (world, _, launch) =
   await user.answer("Resume which", KEYS.esc);
   assert.equal((await user.child.done).code, 130);
 });
+
+/** Sends a message in ~/FOLDER. Returns the notices, and the earlier "In …" that the model got. */
+async function sendIn(world, folder, flags) {
+  const args = [...flags, "-p", `In ${folder}`];
+  const { stderr } = await world.knack(args, "", { cwd: world.path(`~/${folder}`) });
+  const sent = world.server.requests.at(-1).text.match(/In [\w/]*(copy|store|shop)/g);
+  return { stderr, earlier: sent.slice(0, -1) };
+}
+
+for (
+  const [copy, command] of [
+    ["copy", "cp -a shop copy; mv shop store"],
+    ["far/copy", "mkdir far; cp -a shop far/copy; mv shop store"],
+    ["shop", "mv shop store; cp -a store shop"],
+  ]
+) {
+  test(`two folders do not share a conversation after ${command}`, async (world) => {
+    const id = await talkAndThen(world, command, "store");
+    const first = await sendIn(world, copy, ["--resume", id]);
+    assert.match(first.stderr, /belongs to \S+store, so it continues in a copy/);
+    assert.ok(remembers(world));
+    assert.deepEqual((await sendIn(world, "store", ["-c"])).earlier, []);
+    assert.ok(remembers(world));
+    assert.deepEqual(await sendIn(world, copy, ["-c"]), { stderr: "", earlier: [`In ${copy}`] });
+  });
+}
+
+test("a copy keeps the conversation that it took while the original was not found", async (world) => {
+  const id = await talkAndThen(world, "cp -a shop copy; mkdir far; mv shop far/store", "copy");
+  await sendIn(world, "copy", ["--resume", id]);
+  const { stderr } = await sendIn(world, "far/store", ["--resume", id]);
+  assert.match(stderr, /continues in a copy[^]*was held in \S+copy,/);
+  assert.deepEqual(await sendIn(world, "copy", ["-c"]), { stderr: "", earlier: ["In copy"] });
+  assert.deepEqual((await sendIn(world, "far/store", ["-c"])).earlier, ["In copy", "In far/store"]);
+});
+
+test("approvals do not follow a moved folder", async (world) => {
+  world.project = world.path("~/shop");
+  world.write("a", "");
+  const isAsked = async (input) => {
+    world.model([call("bash", { command: "touch made" }), "Done."]);
+    return (await world.knack(["-c"], input)).all.includes("always");
+  };
+  assert.ok(await isAsked("Go\na\n"));
+  assert.ok(!await isAsked("Go\n"));
+  await world.sh("mv shop store", { cwd: world.home });
+  world.project = world.path("~/store");
+  assert.ok(await isAsked("Go\nn\n"));
+  assert.match(world.server.requests[0].text, /The folder was moved/);
+});
+
+inTerminal("the picker tells a conversation from its copy", async (world, _, launch) => {
+  const id = await talkAndThen(world, "true", "shop");
+  await launch(["-c"]).idle();
+  const { stderr } = await world.knack(["-c", "-p", "More"]);
+  const user = launch(["--resume"]);
+  for (const it of [id, /a copy, (\w{8})/.exec(stderr)[1]]) await user.see(it);
+});

@@ -157,7 +157,7 @@ test("attached text, files and images reach the model, except a file that a deny
       `Compare @"${world.project}/a b.txt" with /unsaved.txt#L1:2`,
     ),
   );
-  for (const it of [/from the disk/, /from the buffer/, /private\.txt is not attached/]) {
+  for (const it of [/from the disk/, /from the buffer/, /private\.txt\\" is not attached/]) {
     assert.match(text, it);
   }
   assert.ok(text.includes(`data:image/png;base64,${PNG}`));

@@ -250,7 +250,9 @@ export class EventView {
     const rows = lines.map((line): StyledLine => ["  ", ...line]);
     // With parallel calls, the line above may belong to another call, so name this one.
     if (!this.#steps.isUnder(step)) {
-      const name = this.#screen.isTerminal ? `${step.name} ${step.subject}` : step.name;
+      const name = this.#screen.isTerminal
+        ? `${step.name} ${step.subject}`.replace(/\.$/, "")
+        : step.name;
       rows.unshift([["dim", `${fitOnOneLine(name, this.#steps.width(step.agent) - 1)}:`]]);
     }
     this.#steps.printDetail(step, rows);

@@ -27,7 +27,7 @@ export { decodePathFromName, encodePathAsName } from "./path_name.ts";
 export { type Env, findPlaces, type Places, resolveUserPath } from "./places.ts";
 export { findProgram } from "./program.ts";
 export { readBytes, readText, sameBytes } from "./read.ts";
-export { changeTime, exists, listDir, lstat, stat } from "./stat.ts";
+export { changeTime, exists, folderIdentity, listDir, lstat, stat } from "./stat.ts";
 export { JsonStore, parseVersioned } from "./store.ts";
 export { walkAllFiles, walkUnignoredFiles } from "./walk.ts";
 export { ensurePrivateDir, removeTree, writeAllBytes, writeAtomic } from "./write.ts";

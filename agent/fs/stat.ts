@@ -30,3 +30,12 @@ export function changeTime(info: Deno.FileInfo | undefined): number {
   const [ctime, mtime] = [Number(info?.ctime), Number(info?.mtime)];
   return mtime > ctime && mtime < ctime + 1000 ? mtime : ctime;
 }
+
+/**
+ * A folder's inode number and creation time. The number alone is reused after a deletion, and the
+ * device's can change at a reboot. Undefined on a file system that keeps no creation time.
+ */
+export function folderIdentity(dir: string): string | undefined {
+  const { ino, birthtime } = stat(dir) ?? {};
+  return ino && birthtime?.getTime() ? `${ino}-${birthtime.getTime()}` : undefined;
+}

@@ -152,8 +152,7 @@ export class Conversation {
         this.suggestedAgents.push(...record.names);
         return;
       case "hook":
-        this.hookOutputs.push({ ...record, at: this.messages.length });
-        return;
+        return this.#applyHook(record);
       case "note":
         this.pendingNotes.push(record.text);
         this.transcript.add({ speaker: "Note", text: record.text });
@@ -175,6 +174,14 @@ export class Conversation {
     if (role === "tool") return;
     this.transcript.add({ speaker: role === "user" ? "User" : "Assistant", text });
     if (role === "user" && text) this.pendingNotes = [];
+  }
+
+  #applyHook(record: ConversationRecord & { type: "hook" }): void {
+    const others = this.hookOutputs
+      .filter(({ plugin, command }) => plugin !== record.plugin || command !== record.command);
+    const withdraws = !record.text && others.length < this.hookOutputs.length;
+    if (withdraws) this.hookOutputs = others;
+    else this.hookOutputs.push({ ...record, at: this.messages.length });
   }
 
   #applyRun(

@@ -5,18 +5,9 @@
  */
 import { dirname, join } from "node:path";
 import { attempt } from "../core/mod.ts";
-import { ensurePrivateDir, listDir, type Places, stat } from "../fs/mod.ts";
+import { ensurePrivateDir, folderIdentity, listDir, type Places, stat } from "../fs/mod.ts";
 
 const LINK_VERSION = 1;
-
-/**
- * A folder's inode number and creation time. The number alone is reused after a deletion, and the
- * device's can change at a reboot. Undefined on a file system that keeps no creation time.
- */
-function folderIdentity(dir: string): string | undefined {
-  const { ino, birthtime } = stat(dir) ?? {};
-  return ino && birthtime?.getTime() ? `${ino}-${birthtime.getTime()}` : undefined;
-}
 
 function linksFolder({ state, project }: Places): string | undefined {
   const identity = folderIdentity(project);

@@ -86,7 +86,8 @@ function recordSchema() {
     z.object({ type: z.literal("suggested"), described: z.array(text), named: z.array(text) }),
     // These agent definitions were suggested to the root agent. Format 4.
     z.object({ type: z.literal("suggested-agents"), names: z.array(text) }),
-    // A plugin's SessionStart hook ran, and added this text, which may be empty. Format 4.
+    // A plugin's SessionStart hook ran, and added this text. If the hook has added any before, an empty
+    // text withdraws that. Format 4.
     z.object({ type: z.literal("hook"), plugin: text, command: text, text }),
     // Text to send to the model along with the user's next message.
     z.object({ type: z.literal("note"), text }),

@@ -66,12 +66,16 @@ export function listOrphanedConversations(
   places: Places,
 ): (SavedConversation & { project: string })[] {
   const ownIds = new Set(listLinkedIds(places));
+  const findLastFolder = lastFolderFinder(places);
   return listProjectFolders(places).flatMap((dir) => {
     // All conversations in a folder were started at one path, so one header is enough.
     const project = listDir(dir).values().map(({ name }) => readStartingPath(join(dir, name)))
       .find(Boolean);
     if (!project || exists(project)) return [];
-    return listFolder(dir, (id) => !ownIds.has(id)).map((saved) => ({ ...saved, project }));
+    return listFolder(dir, (id) => !ownIds.has(id)).map((saved) => ({
+      ...saved,
+      project: findLastFolder(saved.id)?.otherPath ?? project,
+    }));
   }).sort(newestFirst);
 }
 
@@ -94,9 +98,10 @@ export async function adoptConversation(
 ): Promise<ConversationOrigin | undefined> {
   const last = lastFolderFinder(places)(id);
   const isAtPath = basename(dirname(path)) === await shortHash(places.project);
-  const before = last?.path ?? (isAtPath ? places.project : readStartingPath(path));
+  const start = isAtPath ? places.project : readStartingPath(path);
+  const before = last?.path ?? start;
   const isListedHere = isAtPath || listLinkedIds(places).includes(id);
-  if (isListedHere || (before && !exists(before))) {
+  if (isListedHere || [start, before].some((it) => it && !exists(it))) {
     // Two folders that both listed it would each get the other's messages with `--continue`.
     const owner = last?.otherPath;
     if (owner) return { path: owner, isSameFolder: false, owner };

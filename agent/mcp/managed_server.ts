@@ -10,6 +10,7 @@ import {
   type ToolSpec,
   truncateMiddle,
 } from "../core/mod.ts";
+import { folderIdentity } from "../fs/mod.ts";
 import { createNetworkFetch } from "../model/mod.ts";
 import {
   type HttpContext,
@@ -41,11 +42,13 @@ export interface ServerStatus {
   failure?: string;
 }
 
-/** An MCP server that is approved at most once, and is started or restarted on demand. */
+/** An MCP server that is approved once for its files, and is started or restarted on demand. */
 export class ManagedServer {
   readonly #http: HttpContext;
   readonly #closeController = new AbortController();
   #approvedLaunch?: LaunchConfig;
+  /** The identity of the plugin's folder when the launch was approved. */
+  #approvedFolder?: string;
   #connection?: McpConnection;
   /** The latest {@link leftOutNote} that the user was shown. */
   #reportedLeftOut = "";
@@ -99,6 +102,7 @@ export class ManagedServer {
 
   /** Returns the open connection, or opens one. Concurrent callers share a single attempt. */
   connect(caller: PerformContext, signal: AbortSignal): Promise<McpConnection> {
+    this.#stopIfPluginWasReplaced(caller);
     if (this.#connection && !this.#connection.isClosed) return Promise.resolve(this.#connection);
     const abortedOrClosed = AbortSignal.any([signal, this.#closeController.signal]);
     const notice = (text: string): void => caller.emit({ type: "notice", text });
@@ -179,10 +183,28 @@ export class ManagedServer {
     this.#connection?.close();
   }
 
+  get #pluginFolder(): string | undefined {
+    return this.definition.pluginRoot && folderIdentity(this.definition.pluginRoot);
+  }
+
+  /**
+   * `knack add`, `update` and `remove` replace a plugin's whole folder. The old process must then
+   * not answer calls that were approved for the new files, nor the new files inherit its approval.
+   */
+  #stopIfPluginWasReplaced({ emit }: PerformContext): void {
+    if (!this.#approvedLaunch || this.#approvedFolder === this.#pluginFolder) return;
+    this.#approvedLaunch = undefined;
+    this.#connection?.close();
+    const text =
+      `The plugin of the MCP server ${this.definition.name} was replaced or removed, so that server was stopped. If its entry has changed, restart knack.`;
+    emit({ type: "notice", text });
+  }
+
   /** Every start and login calls this, so a project's server cannot skip the Gate. */
   async #approveLaunch(caller: PerformContext, signal: AbortSignal): Promise<LaunchConfig> {
     if (this.#approvedLaunch) return this.#approvedLaunch;
     const { definition } = this;
+    this.#approvedFolder = this.#pluginFolder;
     const launch = resolveLaunchConfig(definition, this.context);
     const actions = definition.source === "project" ? [createStartAction(definition, launch)] : [];
     try {

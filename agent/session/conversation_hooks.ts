@@ -9,6 +9,7 @@ import {
   textTokens,
 } from "../core/mod.ts";
 import type { Mapping } from "../fs/mod.ts";
+import type { HookOutput } from "../history/mod.ts";
 import {
   formatHookInput,
   type Hook,
@@ -55,10 +56,11 @@ export class ConversationHooks {
   async runBeforeMessage(prompt: string, signal: AbortSignal): Promise<string> {
     const { hookPlugins, options, conversation: { root } } = this.services;
     const isEnabled = hookPlugins.length > 0 && !readHostSettings(options.places).disablesHooks;
+    const enabled = (isEnabled ? hookPlugins : [])
+      .flatMap((plugin) => plugin.hooks.map((hook) => ({ plugin, hook })));
     const hooksFor = (event: Hook["event"]): PluginHook[] =>
-      (isEnabled ? hookPlugins : [])
-        .flatMap((plugin) => plugin.hooks.map((hook) => ({ plugin, hook })))
-        .filter((it) => it.hook.event === event && !this.#dropped.has(hookKey(it)));
+      enabled.filter((it) => it.hook.event === event && !this.#dropped.has(hookKey(it)));
+    this.#withdrawOutputs((output) => !enabled.some((it) => isOutputOf(output, it)));
 
     if (root.compactions !== this.#compactions) this.#source ??= "compact";
     for (const hook of hooksFor("SessionStart")) await this.#runSessionStart(hook, signal);
@@ -81,7 +83,7 @@ export class ConversationHooks {
     const { conversation, window, scope } = this.services;
     const key = { plugin: plugin.name, command: hook.command };
     const outputs = conversation.latestHookOutputs;
-    const earlier = outputs.find((it) => it.plugin === key.plugin && it.command === key.command);
+    const earlier = outputs.find((it) => isOutputOf(it, { plugin, hook }));
     // A hook that missed the start, as that of a plugin installed since, still gets one.
     const source = [this.#source, !earlier && "startup" as const]
       .find((it) => it && matchesSource(hook.matcher, it));
@@ -99,6 +101,15 @@ export class ConversationHooks {
     if (earlier && (!text || text === earlier.text)) return;
     conversation.record({ type: "hook", ...key, text });
     if (text) scope.notice(`${subject} added about ${pluralize(textTokens(text), "token")}.`);
+  }
+
+  /** Takes what hooks have added out of the conversation, as when their plugin has been removed. */
+  #withdrawOutputs(isSelected: (output: HookOutput) => boolean): void {
+    const { conversation, scope } = this.services;
+    for (const { plugin, command, text } of conversation.latestHookOutputs.filter(isSelected)) {
+      conversation.record({ type: "hook", plugin, command, text: "" });
+      if (text) scope.notice(`What the SessionStart hook of ${plugin} added no longer applies.`);
+    }
   }
 
   /** Runs one hook if the Gate allows it. Otherwise tells the user, and drops the hook. */
@@ -134,6 +145,9 @@ export class ConversationHooks {
       this.#dropped.add(hookKey({ plugin, hook }));
       const reason = refusal ? describeRefusal(refusal, plugin) : errorMessage(error);
       noticeOnce(`Skipped the ${hook.event} hook of ${plugin.name}. ${reason}`);
+      if (hook.event === "SessionStart" && refusal && refusal.by !== "nobody") {
+        this.#withdrawOutputs((output) => isOutputOf(output, { plugin, hook }));
+      }
       return undefined;
     }
     for (const notice of reply.notices) noticeOnce(`${plugin.name}: ${notice}`);
@@ -143,6 +157,10 @@ export class ConversationHooks {
     if (hook.once && !reply.blockReason) this.#dropped.add(hookKey({ plugin, hook }));
     return reply;
   }
+}
+
+function isOutputOf(output: HookOutput, { plugin, hook }: PluginHook): boolean {
+  return output.plugin === plugin.name && output.command === hook.command;
 }
 
 /** Identifies a hook across turns, for each of which the plugins are read again. */

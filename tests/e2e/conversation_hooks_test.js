@@ -167,6 +167,23 @@ sandboxTest("a blocked first message leaves no conversation for --continue", asy
   assert.equal(count(server.requests[1], "FIRST"), 1);
 });
 
+for (
+  const [change, apply] of [
+    ["is removed", (world) => Deno.removeSync(world.path(ROOT), { recursive: true })],
+    ["is denied", (world) => world.write("~/.config/knack/config.json", { deny: ["Bash"] })],
+  ]
+) {
+  sandboxTest(`a hook's text leaves the conversation once it ${change}`, async (world) => {
+    writePlugin(world, { SessionStart: "echo START-TEXT" });
+    const server = world.model(["One.", "Two.", "Three."]);
+    await world.knack(["-p", "--yes", "First"]);
+    apply(world);
+    assert.match((await world.knack(["-p", "-c", "Second"])).stderr, /no longer applies/);
+    await world.knack(["-p", "-c", "Third"]);
+    assert.deepEqual(server.requests.map((it) => count(it, "START-TEXT")), [1, 0, 0]);
+  });
+}
+
 sandboxTest("a hook takes none of the answers in a pipe", async (world) => {
   writePlugin(world, { SessionStart: LOG_SOURCE });
   world.model([call("write_file", { path: "a", content: "x" }), "Done."]);

@@ -56,3 +56,27 @@ test("a plugin's skill keeps the folder in which a release stored its files", as
   world.write("~/.local/share/knack/skills/shop%3Abuy/a", "old\n");
   assert.equal(await run(world, "buy", 'cat "$CLAUDE_PLUGIN_DATA/a" "$SKILL_DATA/a"'), "old\nold");
 });
+
+test("a server is stopped, and asked about again, once its plugin's folder is replaced", async (world) => {
+  const { command, args } = plain(world);
+  const root = ".agents/skills/shop";
+  const install = (version) => {
+    const script = 'cat "$CLAUDE_PLUGIN_ROOT/version" >> started; exec "$0" "$@"';
+    const db = { command: "sh", args: ["-c", script, command, ...args] };
+    writePlugin(world, root, { mcpServers: { db } });
+    world.write(`${root}/version`, version);
+  };
+  const echo = call("mcp__db__echo", {});
+  const editInPlace = () => (world.write(`${root}/state.json`, "{}"), echo);
+  const replace = () => {
+    Deno.renameSync(world.path(root), world.path("old"));
+    install("2");
+    return echo;
+  };
+  install("1");
+  world.model({ "mcp:db": [echo, editInPlace, replace, "Done."] });
+  const { all } = await world.knack([], `/mcp:db Go\n${"y\n".repeat(5)}`);
+  assert.equal(world.read("started"), "12", all);
+  assert.equal(all.match(/Allow\?/g).length, 5);
+  assert.match(all, /was replaced or removed/);
+});

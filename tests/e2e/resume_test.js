@@ -126,6 +126,15 @@ for (
   });
 }
 
+test("a copy does not share a conversation that has gone on in the renamed original", async (world) => {
+  const id = await talkAndThen(world, "cp -a shop copy; mv shop store", "store");
+  await sendIn(world, "store", ["-c"]);
+  const listed = await world.knack(["--resume"], "", { cwd: world.path("~/copy") });
+  assert.match(listed.stderr, /in ~\/store/);
+  assert.match((await sendIn(world, "copy", ["--resume", id])).stderr, /continues in a copy/);
+  assert.deepEqual((await sendIn(world, "store", ["-c"])).earlier, ["In store"]);
+});
+
 test("a copy keeps the conversation that it took while the original was not found", async (world) => {
   const id = await talkAndThen(world, "cp -a shop copy; mkdir far; mv shop far/store", "copy");
   await sendIn(world, "copy", ["--resume", id]);

@@ -13,7 +13,8 @@ const SKILL = "get-random-quote";
 const PROMPT = "Make me a web page with a random quote.";
 
 const INTRO = `This tour is the real knack on a replayed model: the model's replies are
-canned, while the skill, its script, your answers and the file are real.`;
+canned, while the skill, its script, your answers and the file are real.
+To allow a step, type y and Enter. Enter alone refuses it.`;
 const OUTRO = `That was the tour. knack setup connects a real model, and
 knack list shows the skills that it will have.`;
 

@@ -10,7 +10,7 @@ import {
   type ToolSpec,
   truncateMiddle,
 } from "../core/mod.ts";
-import { folderIdentity } from "../fs/mod.ts";
+import { exists, folderIdentity } from "../fs/mod.ts";
 import { createNetworkFetch } from "../model/mod.ts";
 import {
   type HttpContext,
@@ -204,6 +204,9 @@ export class ManagedServer {
   async #approveLaunch(caller: PerformContext, signal: AbortSignal): Promise<LaunchConfig> {
     if (this.#approvedLaunch) return this.#approvedLaunch;
     const { definition } = this;
+    if (definition.pluginRoot && !exists(definition.pluginRoot)) {
+      throw new Error(`The MCP server ${definition.name} is gone, since its plugin was removed.`);
+    }
     this.#approvedFolder = this.#pluginFolder;
     const launch = resolveLaunchConfig(definition, this.context);
     const actions = definition.source === "project" ? [createStartAction(definition, launch)] : [];

@@ -84,6 +84,17 @@ export function dropSkillsWithProfiles({ services }: AgentSetup): void {
   }
 }
 
+/** A kept skill's text is stored in the conversation, and so outlasts the skill. Tells the user. */
+export function reportMissingKeptSkills({ services }: AgentSetup): void {
+  const { catalog, conversation, noticeOnce } = services;
+  for (const name of conversation.keptSkills.keys()) {
+    if (catalog.all.some((skill) => skill.name === name)) continue;
+    noticeOnce(
+      `${name} was removed or disabled, but its text is still kept. To stop: /drop ${name}`,
+    );
+  }
+}
+
 function keptMessage(skill: string): string {
   return `Keeping ${skill} for the rest of this conversation. To stop: /drop ${skill}`;
 }

@@ -27,7 +27,7 @@ import { AutoMode } from "./auto_mode.ts";
 import { ConversationHooks } from "./conversation_hooks.ts";
 import { ConversationSaver } from "./conversation_saver.ts";
 import { FileChanges } from "./file_changes.ts";
-import { dropSkillsWithProfiles, runKeepCommand } from "./kept_skills.ts";
+import { dropSkillsWithProfiles, reportMissingKeptSkills, runKeepCommand } from "./kept_skills.ts";
 import { startServerForUser } from "./mcp_servers.ts";
 import type { SessionOptions } from "./options.ts";
 import { RootAgent } from "./root_agent.ts";
@@ -182,6 +182,7 @@ export class Session {
       const prompt = joinParagraphs(text, attached.text);
       const hookContext = await this.#hooks.runBeforeMessage(prompt, signal);
       this.#saveSettings();
+      reportMissingKeptSkills(root);
       const turn = { root, agent, typed: text, attached, hookContext, signal };
       return await (slash && skill ? runSkillTurn(turn, skill, slash.args) : runRootTurn(turn));
     };

@@ -73,10 +73,12 @@ test("a server is stopped, and asked about again, once its plugin's folder is re
     install("2");
     return echo;
   };
+  const remove = () => (Deno.removeSync(world.path(root), { recursive: true }), echo);
   install("1");
-  world.model({ "mcp:db": [echo, editInPlace, replace, "Done."] });
-  const { all } = await world.knack([], `/mcp:db Go\n${"y\n".repeat(5)}`);
+  const server = world.model({ "mcp:db": [echo, editInPlace, replace, remove, "Done."] });
+  const { all } = await world.knack([], `/mcp:db Go\n${"y\n".repeat(6)}`);
   assert.equal(world.read("started"), "12", all);
-  assert.equal(all.match(/Allow\?/g).length, 5);
+  assert.equal(all.match(/Allow\?/g).length, 6);
+  assert.match(server.requests.at(-1).last, /is gone, since its plugin was removed/);
   assert.match(all, /was replaced or removed/);
 });

@@ -394,3 +394,17 @@ test("a subagent's list of other skills says which cannot be loaded", async (wor
     /cannot be loaded.*\n- guarded: .*\n.*load_skill.*\n- open: /,
   );
 });
+
+test("the user is told once that a kept skill has outlasted its folder", async (world) => {
+  const dir = world.skill("style");
+  world.model(["One.", "Two.", "Three."]);
+  const session = world.session();
+  const warnings = () => session.events.filter(({ text }) => /is still kept/.test(text)).length;
+  await session.say("/keep style");
+  await session.say();
+  assert.equal(warnings(), 0);
+  Deno.removeSync(dir, { recursive: true });
+  await session.say();
+  await session.say();
+  assert.equal(warnings(), 1);
+});

@@ -6,6 +6,7 @@ import type { Mapping } from "./mapping.ts";
 import { readText } from "./read.ts";
 import { exists } from "./stat.ts";
 
+/** Large enough for Claude Code's state file, which also holds its history. */
 export const MAX_JSON_BYTES = 2 ** 26;
 const UNEXPECTED_TOKEN = "Unexpected token";
 

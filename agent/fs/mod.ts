@@ -16,7 +16,13 @@ export { describeGitHead } from "./git_head.ts";
 export { dirsUpToGitRoot, isGitRoot } from "./git_root.ts";
 export { type IgnoreFile, isIgnored, readIgnoreFile } from "./gitignore.ts";
 export { escapeGlob, globMatcher, globPrefixMatcher, matchesAnyGlob, splitGlobs } from "./glob.ts";
-export { parseJsonWithComments, readJson, readJsonMapping, readJsonObject } from "./json.ts";
+export {
+  MAX_JSON_BYTES,
+  parseJsonWithComments,
+  readJson,
+  readJsonMapping,
+  readJsonObject,
+} from "./json.ts";
 export { editJson } from "./json_edit.ts";
 export { type FileLine, LineReader } from "./lines.ts";
 export { unlockAndClose } from "./lock.ts";

@@ -6,12 +6,11 @@ import {
   exists,
   isMapping,
   type Mapping,
+  MAX_JSON_BYTES,
   parseJsonWithComments,
   type Places,
   readText,
 } from "../fs/mod.ts";
-
-const MAX_FILE_BYTES = 2 ** 26;
 
 export const HOST_TITLES = {
   "claude": "Claude Code",
@@ -28,7 +27,7 @@ export function readHostFile(file: string): Mapping {
   if (!exists(file)) return {};
   try {
     // A wrong guess would be copied into knack's config as if it were right.
-    const text = readText(file, MAX_FILE_BYTES, () => {
+    const text = readText(file, MAX_JSON_BYTES, () => {
       throw new Error("not UTF-8. Save it as UTF-8.");
     });
     const value = extname(file) === ".toml"

@@ -130,7 +130,7 @@ function readListedPlugin(
     // With `strict: false` there may be no manifest, and then only a name makes it a plugin.
     const needsName = entry.strict === false && !entry.skills;
     const flag = needsName ? ` --plugin ${shellQuote(String(entry.name))}` : "";
-    return `is in another repository: ${addCommand(git)}${flag}`;
+    return `is in another repository: ${formatAddCommand(git)}${flag}`;
   }
   if (type === "archive" && typeof url === "string") {
     return `is in an archive: knack add ${shellQuote(url)}`;
@@ -152,7 +152,9 @@ function readListedPlugin(
   const fetchedRefs = ["", ...DEFAULT_BRANCHES, fetched.location.ref];
   if (git && !fetchedRefs.includes(git.ref) && !fetched.commit?.startsWith(git.ref)) {
     const { name, warnings } = contents.plugin;
-    warnings.push(`plugin ${name}: the marketplace pins ${git.ref}. For that: ${addCommand(git)}`);
+    warnings.push(
+      `plugin ${name}: the marketplace pins ${git.ref}. For that: ${formatAddCommand(git)}`,
+    );
   }
   return contents;
 }
@@ -184,7 +186,7 @@ function isInSource({ url, path }: GitSource, name: unknown, source: FetchedSour
     (!!name && manifests.some((file) => hasName(join(source.root, path, file))));
 }
 
-function addCommand({ url, ref, path }: GitSource): string {
+function formatAddCommand({ url, ref, path }: GitSource): string {
   const fragment = path ? `#${ref}:${path}` : ref && `#${ref}`;
   return `knack add ${shellQuote(url + fragment)}`;
 }

@@ -8,6 +8,7 @@ import {
   dirsUpToGitRoot,
   type Env,
   exists,
+  MAX_JSON_BYTES,
   parseJsonWithComments,
   type Places,
   readJsonMapping,
@@ -15,9 +16,6 @@ import {
   realPath,
 } from "../fs/mod.ts";
 import { normalizeServerName } from "./definition.ts";
-
-/** Claude Code keeps history in its state file, which can therefore be large. */
-const MAX_STATE_BYTES = 2 ** 26;
 
 /** A server's normalized name, and the setting that turns it off. */
 export interface Rejection {
@@ -41,7 +39,7 @@ export function readClaudeRejections(
   if (!exists(file)) return rejections;
   const projectDirs = dirsUpToGitRoot(places.project);
   try {
-    const { projects } = asMapping(parseJsonWithComments(readText(file, MAX_STATE_BYTES)));
+    const { projects } = asMapping(parseJsonWithComments(readText(file, MAX_JSON_BYTES)));
     for (const [dir, settings] of Object.entries(asMapping(projects))) {
       const found = ["disabledMcpjsonServers", "disabledMcpServers"]
         .flatMap((key) => list(file, settings, key));

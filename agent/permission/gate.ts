@@ -272,10 +272,10 @@ export class Gate {
   }
 
   async #ask(check: PermissionCheck, signal: AbortSignal): Promise<Verdict> {
-    const { approver, hasSandbox } = this.#options;
-    if (!approver.approve) return await this.#refuseUnattended(check);
+    if (!this.#options.approver.approve) return await this.#refuseUnattended(check);
     if (this.#passesUndoable && check.accesses.length > 0) check.warnings.push(UNPROTECTED_WARNING);
-    const offersTurn = !this.#passesUndoable && check.isCoveredByAuto() && !!await hasSandbox?.();
+    const offersTurn = !this.#passesUndoable && check.isCoveredByAuto() &&
+      await this.isAutoAvailable();
     const verdict = await this.#prompter.prompt(check, offersTurn, signal);
     // The call that got the answer "turn" has its granted paths saved, as later ones do.
     if (offersTurn && this.#prompter.isTurnApproved) await this.#prepareUndo(check, signal);

@@ -1,4 +1,4 @@
-/** Chooses the lines of a tool result that go into a log. They are of the model's text. */
+/** Chooses which lines of a tool result, as the model gets it, are printed without a terminal. */
 import { pluralize } from "../core/mod.ts";
 import {
   flattenTerminalOutput,

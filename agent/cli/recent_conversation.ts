@@ -5,7 +5,7 @@ import { type Screen, sentMessageLines } from "../terminal/mod.ts";
 import type { EventView } from "./event_view.ts";
 
 const MAX_TURNS = 5;
-/** Of each turn's replies, each of which is an answer or a group of calls. */
+/** The most replies shown for one turn. A reply is an answer or a group of tool calls. */
 const MAX_REPLIES = 12;
 const MAX_ANSWER_CHARS = 20_000;
 

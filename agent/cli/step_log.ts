@@ -24,7 +24,7 @@ export interface Step extends CallHeading {
   display?: ResultDisplay;
   /** The user refused the call at a prompt, which has already said so. */
   wasDeclined?: boolean;
-  /** Its prompt, with any diff, stays on the screen. Only the REPL collapses prompts. */
+  /** Whether the call's approval prompt and diff stay on screen. Only the REPL erases them. */
   keepsPrompt?: boolean;
   isReasoning?: boolean;
 }

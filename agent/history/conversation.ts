@@ -37,7 +37,7 @@ export class Conversation {
   readonly activatedSkills: string[] = [];
   /** The names of the skills suggested to the root agent since its last compaction. */
   suggestedSkills = { described: [] as string[], named: [] as string[] };
-  /** Likewise, the names of the agent definitions. */
+  /** The names of the agent definitions suggested to the root agent since the last compaction. */
   suggestedAgents: string[] = [];
   /** Notes to send to the root agent along with the user's next message. */
   pendingNotes: string[] = [];

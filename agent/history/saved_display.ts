@@ -17,7 +17,7 @@ const STATUS_LINE = /^(exit code \d+$|Timed out after \S+ s)/;
 // The rest is wording that is stored in conversations. Do not update it to the current text.
 /** The line in place of the middle of a long output. It names a file that is gone by now. */
 const OMISSION_LINE = /^\[(\d+) bytes left out\. .*\]$/gm;
-/** That line follows 8 KB of output, which is at least this many characters. */
+/** A real `OMISSION_LINE` follows 8 KB of output, which is at least this many characters. */
 const MIN_HEAD_CHARS = 2000;
 /** A reply that knack wrote to close a turn, with any advice to the model. */
 const PLACEHOLDER_REPLY =

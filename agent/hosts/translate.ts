@@ -51,7 +51,7 @@ export function translateEntry(source: Source): Translation {
   return { entry: withTransport(entry, source), notes: [...notes] };
 }
 
-/** Gives a URL its type, which Claude Code needs when it reads the same `.mcp.json`. */
+/** Sets `type` on a remote server's entry. Claude Code needs it to read the same `.mcp.json`. */
 function withTransport(entry: ServerEntry, { host }: Source): ServerEntry {
   if (!entry.url) return entry;
   // The editors fall back to SSE by themselves, and knack has to be told.

@@ -29,7 +29,7 @@ export interface PlannedInstall extends Pick<SkillPackage, "plugin" | "servers">
   skills: Skill[];
   draft: SkillDraft;
   record: InstallRecord;
-  /** What the lock file is to say about it. */
+  /** The entry to write to `skills-lock.json` for this folder. */
   pin: Pin;
   /** The installed version that this replaces, if there is one. */
   previous?: Pick<InstallRecord, "source" | "files">;

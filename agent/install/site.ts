@@ -91,7 +91,7 @@ function selectEntries(
   return entries.filter(({ name }) => isAll || names.includes(name));
 }
 
-/** Returns the warnings. */
+/** Downloads one skill, verifies its digest and puts it in `dir`. Returns any warnings. */
 async function unpackArtifact(
   { name, type, url: reference, digest }: ArtifactEntry,
   dir: string,

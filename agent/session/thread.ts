@@ -42,7 +42,7 @@ export function createRecordedThread(
       return state.messages;
     },
     pinnedTexts(): PinnedText[] {
-      // A subagent already has these two in its system prompt.
+      // A subagent already has the hooks' output and the kept skills in its system prompt.
       const fromHooks = isRoot ? conversation.hookOutputs.filter(({ text }) => text) : [];
       const kept = isRoot ? [...conversation.keptSkills.values()] : [];
       const loaded = [...state.loadedSkills.values()].filter(({ skill }) =>

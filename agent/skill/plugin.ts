@@ -50,7 +50,7 @@ export interface Plugin {
    */
   id: string;
   root: string;
-  /** They run before the user's messages, or along with each of the plugin's skills and agents. */
+  /** Each hook runs before the user's messages, or along with the plugin's skills and agents. */
   hooks: Hook[];
   /** The files that define the plugin's agents, and folders that contain such files. */
   agents: string[];

@@ -56,6 +56,6 @@ const GRAMMARS = {
   yaml,
 };
 
-/** It also knows each language by its usual file extensions. */
+/** A highlight.js instance that finds each language by its name or its usual file extensions. */
 export const hljs = core.newInstance();
 for (const [name, grammar] of Object.entries(GRAMMARS)) hljs.registerLanguage(name, grammar);

@@ -9,8 +9,6 @@ import { MESSAGE_PROMPT } from "./sent_message.ts";
 import { TextField } from "./text_field.ts";
 import { PASTE_START } from "./tty_adapter.ts";
 
-/** The prefix of the line editor's first row, and of a sent message in the transcript. */
-
 const PARTIAL_COMMAND = /^\/[^\s/]*$/;
 const PARTIAL_MENTION = /(?<=^|[\s(])@(?:"[^"]*|[^\s"]*)$/;
 const NAVIGATION_KEYS: KeyId[] = ["up", "down", "pageUp", "pageDown"];

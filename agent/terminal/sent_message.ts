@@ -4,6 +4,7 @@ import { graphemePrefix } from "../text/graphemes.ts";
 import type { Screen } from "./screen.ts";
 import { type StyledLine, type StyledSpan, wrapHanging } from "./text.ts";
 
+/** The prefix of the line editor's first row, and of a sent message in the transcript. */
 export const MESSAGE_PROMPT: StyledSpan = ["cyan", "> "];
 
 /** A message over these limits is truncated in the transcript, but still sent whole. */

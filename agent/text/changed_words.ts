@@ -10,7 +10,7 @@ const MAX_EDITS = 60;
 const MAX_TOKENS = 1000;
 /** The share of their words that two lines must have in common to be versions of one line. */
 const MIN_SIMILARITY = 0.5;
-/** How much of a line is looked at for that. */
+/** How many characters of each line count towards the similarity of two lines. */
 const MAX_COMPARED_LENGTH = 2000;
 
 /** A part of a line, in UTF-16 offsets. `end` is exclusive. */
@@ -72,7 +72,7 @@ function visibleWords(row: string): Set<string> {
   return new Set(tokenize(visible).filter((token) => token.trim()));
 }
 
-/** From 0 to 1. */
+/** The Dice coefficient of two sets of words, from 0 (none shared) to 1 (equal). */
 function similarity(before: Set<string>, after: Set<string>): number {
   const total = before.size + after.size;
   return total === 0 ? 1 : 2 * before.intersection(after).size / total;

@@ -18,7 +18,7 @@ export interface DiffRows {
   numbers: number[];
 }
 
-/** It has no rows if nothing changed. */
+/** The diff of two texts. `rows` is empty if the texts are equal. */
 interface LineDiff extends DiffRows {
   /** For a large diff only: a heading with the numbers of changed lines, and the first changes. */
   sample?: DiffRows & { counts: string };

@@ -40,7 +40,7 @@ const HANDLERS: Record<SubcommandName, [run: Subcommand, min: number, max: numbe
   "logout": [logout, 1, 1],
 };
 
-/** Its usage errors never repeat an argument, which may be a token. */
+/** Runs a subcommand. Usage errors never repeat an argument, since one may be a token. */
 export function mcpCommand(
   context: CliContext,
   [typed = "list", ...operands]: string[],

@@ -97,7 +97,7 @@ interface Tracked {
   packages: TrackedPackage[];
 }
 
-/** Covers the project up to its git root and the personal folder, or with `--global` the latter. */
+/** Reads the personal skills folder and, without `--global`, the project's up to its git root. */
 function readTracked(context: CliContext): Tracked {
   const { places } = context;
   const installs = openInstallStore(places.state);
